@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: example test lint bench clean
+
+example: $(READY)
+	$(BIN)/hilbertgen generate --low 0.1 --ripple 0.01 -o out
+
+test: $(READY)
+	$(BIN)/pytest -n auto $(PYTEST_FLAGS)
+
+# mypy cannot follow setuptools' package-dir, so it gets the installed layout as links.
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/lint && mkdir -p build/lint/hilbertgen
+	ln -s "$(CURDIR)"/hilbertgen/*.py $(foreach d,design hdl sim boards,"$(CURDIR)/$(d)") build/lint/hilbertgen
+	cd build/lint && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p hilbertgen
+
+bench: $(READY)
+	$(BIN)/python benchmarks/design_time.py
+
+clean:
+	rm -rf build out
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@

@@ -1,0 +1,96 @@
+"""The arithmetic graph that every structure is written in, and every later pass reads.
+
+A node is a stream of fixed-point numbers, measured in input LSBs. It reads other nodes through
+taps, which carry the delays, shifts and signs, so each node is one register in hardware.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+
+class Kind(StrEnum):
+    INPUT = "input"
+    #: Its taps added, each first cut down to the node's LSB. It may tap itself, as an integrator.
+    SUM = "sum"
+    #: Its tap rounded to the node's LSB, ties to even.
+    ROUND = "round"
+    #: Its tap saturated to the input's full scale.
+    CLIP = "clip"
+    #: -1 when any tap is past the input's full scale, else 0.
+    OVERFLOW = "overflow"
+
+
+@dataclass(frozen=True)
+class Tap:
+    """The value `sign * 2**shift` times what `node` was `delay` samples ago."""
+
+    node: int
+    delay: int = 0
+    shift: int = 0
+    sign: int = 1
+
+    def delayed(self, samples: int) -> "Tap":
+        return replace(self, delay=self.delay + samples)
+
+    def scaled(self, shift: int, sign: int = 1) -> "Tap":
+        return replace(self, shift=self.shift + shift, sign=self.sign * sign)
+
+    def __neg__(self) -> "Tap":
+        return self.scaled(0, -1)
+
+
+@dataclass(frozen=True)
+class Node:
+    """An operation whose result is a whole multiple of `2**lsb`."""
+
+    name: str
+    kind: Kind
+    taps: tuple[Tap, ...]
+    lsb: int
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Nodes in the order of evaluation, the input first. Outputs are `i`, `q` and `overflow`."""
+
+    width: int
+    nodes: tuple[Node, ...]
+    outputs: dict[str, Tap]
+
+    def lsb(self, tap: Tap) -> int:
+        return self.nodes[tap.node].lsb + tap.shift
+
+    def taps(self) -> Iterator[Tap]:
+        """Yield every tap, the outputs included."""
+        for node in self.nodes:
+            yield from node.taps
+        yield from self.outputs.values()
+
+    def history(self) -> list[int]:
+        """Return the longest delay at which each node is read."""
+        longest = [0] * len(self.nodes)
+        for tap in self.taps():
+            longest[tap.node] = max(longest[tap.node], tap.delay)
+        return longest
+
+    def last_readers(self) -> list[int]:
+        """Return the last node that reads each node; an output counts as one past the end."""
+        last = list(range(len(self.nodes)))
+        for index, node in enumerate(self.nodes):
+            for tap in node.taps:
+                last[tap.node] = index
+        for tap in self.outputs.values():
+            last[tap.node] = len(self.nodes)
+        return last
+
+    def feedback(self, index: int) -> int:
+        """Return the delay at which an integrator reads itself; 0 for any other node."""
+        return next((tap.delay for tap in self.nodes[index].taps if tap.node == index), 0)
+
+    @property
+    def adders(self) -> int:
+        return sum(
+            node.kind is Kind.ROUND or (node.kind is Kind.SUM and len(node.taps) == 2)
+            for node in self.nodes
+        )

@@ -1,0 +1,63 @@
+"""Everything that the user asks of a core."""
+
+from dataclasses import dataclass
+
+from hilbertgen.design import checks
+from hilbertgen.design.errors import RequestError
+from hilbertgen.design.spec import Spec
+
+MAX_WIDTH = 32
+MAX_OUT_WIDTH = 40
+MAX_CLOCKS = 1_000_000_000
+
+
+@dataclass(frozen=True)
+class Request:
+    """A spec and the options of `hilbertgen generate`, under the same names."""
+
+    spec: Spec
+    structure: str = "auto"
+    minimize: str = "area"
+    method: str = "minimax"
+    width: int = 16
+    out_width: int | None = None
+    max_error: float = 1.0
+    clocks_per_sample: int | None = None
+    name: str = "hilbert"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.spec, Spec):
+            raise RequestError(f"The spec is {self.spec!r}; it must be a hilbertgen.Spec.")
+        checks.one_of("--minimize", self.minimize, ("area", "coefficients"))
+        checks.one_of("--method", self.method, ("minimax", "window", "halfband"))
+        self._whole("width", 2, MAX_WIDTH)
+        if self.out_width is not None:
+            self._whole("out_width", 2, MAX_OUT_WIDTH)
+        if self.clocks_per_sample is not None:
+            self._whole("clocks_per_sample", 1, MAX_CLOCKS)
+        object.__setattr__(self, "max_error", checks.finite("--max-error", self.max_error))
+        if self.max_error < 0.5:
+            raise RequestError(
+                f"--max-error is {self.max_error:g}, but rounding the output alone takes 0.5 LSB. "
+                "Give 0.5 or more, and a larger --out-width if you need a finer LSB."
+            )
+
+    @property
+    def output_lsb(self) -> int:
+        """One output LSB is 2 to this power, in input LSBs."""
+        return 0 if self.out_width is None else self.width - self.out_width
+
+    def _whole(self, field: str, least: int, most: int) -> None:
+        flag = "--" + field.replace("_", "-")
+        object.__setattr__(self, field, checks.whole(flag, getattr(self, field), least, most))
+
+
+def clocks_at(clock: float, spec: Spec) -> int:
+    """Return the whole clocks that a sample may take at a clock rate in Hz."""
+    if spec.fs is None:
+        raise RequestError("--clock needs --fs; without a sample rate, use --clocks-per-sample.")
+    if checks.positive("--clock", clock) < spec.fs:
+        raise RequestError(
+            f"--clock is {clock:g} Hz, under the sample rate; it must be at least {spec.fs:g} Hz."
+        )
+    return int(min(clock / spec.fs * (1 + 1e-12), MAX_CLOCKS))

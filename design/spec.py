@@ -1,0 +1,127 @@
+"""What the filter must do: a band, and how flat the gain of Q is in it."""
+
+import math
+from dataclasses import dataclass
+
+from hilbertgen.design import checks
+from hilbertgen.design.errors import RequestError
+
+MIN_RIPPLE = 1e-8
+MAX_RIPPLE = 0.5
+#: Outside the band the gain stays under this plus the ripple.
+GAIN_CEILING = 1.05
+
+
+def rejection_of(ripple: float) -> float:
+    """Return the image rejection in dB of I + jQ when the gain of Q is 1 - ripple."""
+    return 20 * math.log10((2 - ripple) / ripple)
+
+
+def ripple_of(rejection: float) -> float:
+    """Return the largest ripple that keeps the image `rejection` dB down."""
+    return 2 / (1 + 10 ** (rejection / 20))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spec:
+    """A band and a tolerance.
+
+    `low` and `high` are in Hz when `fs` is given, else fractions of Nyquist. `high` defaults to
+    the mirror of `low` for Type III and to Nyquist for Type IV. Give either `ripple`, the largest
+    gain error of Q in the band, or `rejection`, the least image rejection in dB.
+    """
+
+    low: float
+    high: float | None = None
+    fs: float | None = None
+    ripple: float | None = None
+    rejection: float | None = None
+    type: int = 3
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "type", checks.one_of("The type", self.type, (3, 4)))
+        object.__setattr__(self, "low", checks.positive("The low edge", self.low))
+        optional = {
+            "high": "The high edge",
+            "fs": "The sample rate",
+            "ripple": "The ripple",
+            "rejection": "The rejection",
+        }
+        for field, label in optional.items():
+            if (value := getattr(self, field)) is not None:
+                object.__setattr__(self, field, checks.positive(label, value))
+        self._check_band()
+        self._check_tolerance()
+
+    @property
+    def nyquist(self) -> float:
+        """Half the sample rate, in the unit of the edges."""
+        return 1.0 if self.fs is None else self.fs / 2
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """Both edges as fractions of Nyquist."""
+        low = self.low / self.nyquist
+        if self.high is not None:
+            return low, self.high / self.nyquist
+        return low, 1 - low if self.type == 3 else 1.0
+
+    @property
+    def tolerance(self) -> float:
+        """The ripple allowed, whichever way it was given."""
+        return self.ripple or ripple_of(self.rejection or 0)
+
+    @property
+    def stride(self) -> int:
+        """Samples between taps: a Type III filter is a Type IV filter in z²."""
+        return 2 if self.type == 3 else 1
+
+    @property
+    def edge(self) -> float:
+        """The edge of that Type IV filter. A lopsided band takes the tighter of its two sides."""
+        low, high = self.band
+        return 2 * min(low, 1 - high) if self.type == 3 and self.high else low * self.stride
+
+    def describe_band(self) -> str:
+        low, high = (edge * self.nyquist for edge in self.band)
+        unit = "of Nyquist" if self.fs is None else f"Hz at {self.fs:.10g} samples a second"
+        return f"{low:.10g} to {high:.10g} {unit}"
+
+    def _check_band(self) -> None:
+        for side, edge in ("low", self.low), ("high", self.high):
+            reaches_nyquist = side == "high" and self.type == 4
+            if edge is None or edge < self.nyquist or (edge == self.nyquist and reaches_nyquist):
+                continue
+            if self.fs is None:
+                raise RequestError(
+                    f"The {side} edge is {edge:g}, at or past Nyquist (1). "
+                    "Give a fraction of Nyquist, or add --fs for edges in Hz."
+                )
+            raise RequestError(
+                f"The {side} edge is {edge:g} Hz, at or past Nyquist; "
+                f"it must be under {self.nyquist:g} Hz."
+            )
+        if self.high is not None and self.high <= self.low:
+            raise RequestError(
+                f"The edges are in the wrong order: low is {self.low:g} and high is "
+                f"{self.high:g}. The low edge must be under the high edge."
+            )
+        if self.band[1] <= self.band[0]:
+            raise RequestError(
+                f"The low edge {self.low:g} is not under its mirror, the default high edge. "
+                f"Keep it under {self.nyquist / 2:g}, or give --high."
+            )
+
+    def _check_tolerance(self) -> None:
+        if (self.ripple is None) == (self.rejection is None):
+            raise RequestError("Give exactly one of --ripple and --rejection.")
+        if self.ripple is not None and not MIN_RIPPLE <= self.ripple <= MAX_RIPPLE:
+            raise RequestError(
+                f"The ripple is {self.ripple:g}; it must be from {MIN_RIPPLE:g} to {MAX_RIPPLE:g}."
+            )
+        least, most = rejection_of(MAX_RIPPLE), rejection_of(MIN_RIPPLE)
+        if self.rejection is not None and not least <= self.rejection <= most:
+            raise RequestError(
+                f"The rejection is {self.rejection:g} dB; "
+                f"it must be from {least + 0.05:.1f} to {most:.1f} dB."
+            )

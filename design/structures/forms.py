@@ -1,0 +1,36 @@
+"""The three classic forms of a single filter."""
+
+from hilbertgen.design.builder import Builder
+from hilbertgen.design.graph import Tap
+from hilbertgen.design.request import Request
+from hilbertgen.design.structures.fir import Fir
+from hilbertgen.design.sums import folded_filter, products, weighted_sum
+
+
+def direct(builder: Builder, fir: Fir, request: Request, variant: int) -> tuple[Tap, Tap]:
+    """Weight every tap of the delay line on its own."""
+    x, count = builder.input, len(fir.side)
+    line = [x.delayed(k * fir.stride) for k in range(2 * count)]
+    newer = weighted_sum(builder, line[count - 1 :: -1], fir.side, "newer", variant)
+    older = weighted_sum(builder, line[count:], fir.side, "older", variant)
+    return x.delayed(fir.centre), builder.add(older, -newer, "q_sum")
+
+
+def folded(builder: Builder, fir: Fir, request: Request, variant: int) -> tuple[Tap, Tap]:
+    """Subtract the two taps that share a coefficient, then weight the difference."""
+    x = builder.input
+    return x.delayed(fir.centre), folded_filter(builder, x, fir.side, fir.stride, "q", variant)
+
+
+def transposed(builder: Builder, fir: Fir, request: Request, variant: int) -> tuple[Tap, Tap]:
+    """Multiply the input by every coefficient, and add the products into a chain of delays."""
+    side = products(builder, builder.input, fir.side, "x", variant)
+    terms = [product and -product for product in side[::-1]] + side
+    chain = terms[-1]
+    assert chain, "a filter does not end in a zero"
+    for k in reversed(range(len(terms) - 1)):
+        chain = chain.delayed(fir.stride)
+        if term := terms[k]:
+            first, second = (chain, term) if chain.sign > 0 else (term, chain)
+            chain = builder.add(first, second, f"chain{k}")
+    return builder.input.delayed(fir.centre), chain
