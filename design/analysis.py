@@ -41,7 +41,7 @@ def own_error(graph: Graph, node: Node) -> tuple[float, float]:
     """Return the least and the greatest error that a node adds to its operands."""
     if node.kind is Kind.ROUND:
         return -(2.0 ** (node.lsb - 1)), 2.0 ** (node.lsb - 1)
-    if node.kind is not Kind.SUM:
+    if not node.cuts:
         return 0.0, 0.0
     errors = [-tap.sign * dropped(node.lsb, graph.lsb(tap)) for tap in node.taps]
     return sum(min(error, 0.0) for error in errors), sum(max(error, 0.0) for error in errors)
@@ -115,7 +115,7 @@ def _tightened(graph: Graph, index: int, linear: Range, known: list[Range]) -> R
     if node.kind in (Kind.INPUT, Kind.CLIP):
         most = rescale(1, graph.width - 1 - node.lsb) - 1
         least = -1 - most
-    elif node.kind is Kind.SUM and not graph.feedback(index):
+    elif node.cuts and not graph.feedback(index):
         least = most = 0
         for tap in node.taps:
             codes = known[tap.node].least, known[tap.node].most

@@ -13,6 +13,9 @@ class Kind(StrEnum):
     INPUT = "input"
     #: Its taps added, each first cut down to the node's LSB. It may tap itself, as an integrator.
     SUM = "sum"
+    #: Its tap cut down to the node's LSB, or zero if it has none. In hardware that takes turns,
+    #: the copies that share a register become a multiplexer.
+    COPY = "copy"
     #: Its tap rounded to the node's LSB, ties to even.
     ROUND = "round"
     #: Its tap saturated to the input's full scale.
@@ -41,6 +44,14 @@ class Tap:
 
 
 @dataclass(frozen=True)
+class Turn:
+    """Nodes with one `unit` share an operator, each in its own `slot` of a sample's clocks."""
+
+    unit: str
+    slot: int
+
+
+@dataclass(frozen=True)
 class Node:
     """An operation whose result is a whole multiple of `2**lsb`."""
 
@@ -48,6 +59,12 @@ class Node:
     kind: Kind
     taps: tuple[Tap, ...]
     lsb: int
+    turn: Turn | None = None
+
+    @property
+    def cuts(self) -> bool:
+        """Whether the node ignores the bits of its taps that lie under its LSB."""
+        return self.kind in (Kind.SUM, Kind.COPY)
 
 
 @dataclass(frozen=True)

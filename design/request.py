@@ -8,6 +8,7 @@ from hilbertgen.design.spec import Spec
 
 MAX_WIDTH = 32
 MAX_OUT_WIDTH = 40
+MAX_CHANNELS = 256
 MAX_CLOCKS = 1_000_000_000
 
 
@@ -23,6 +24,8 @@ class Request:
     out_width: int | None = None
     max_error: float = 1.0
     clocks_per_sample: int | None = None
+    channels: int = 1
+    ram: str = "auto"
     name: str = "hilbert"
 
     def __post_init__(self) -> None:
@@ -30,7 +33,9 @@ class Request:
             raise RequestError(f"The spec is {self.spec!r}; it must be a hilbertgen.Spec.")
         checks.one_of("--minimize", self.minimize, ("area", "coefficients"))
         checks.one_of("--method", self.method, ("minimax", "window", "halfband"))
+        checks.one_of("--ram", self.ram, ("auto", "never"))
         self._whole("width", 2, MAX_WIDTH)
+        self._whole("channels", 1, MAX_CHANNELS)
         if self.out_width is not None:
             self._whole("out_width", 2, MAX_OUT_WIDTH)
         if self.clocks_per_sample is not None:
@@ -52,12 +57,13 @@ class Request:
         object.__setattr__(self, field, checks.whole(flag, getattr(self, field), least, most))
 
 
-def clocks_at(clock: float, spec: Spec) -> int:
-    """Return the whole clocks that a sample may take at a clock rate in Hz."""
+def clocks_at(clock: float, spec: Spec, channels: int) -> int:
+    """Return the whole clocks that a sample of one channel may take at a clock rate in Hz."""
     if spec.fs is None:
         raise RequestError("--clock needs --fs; without a sample rate, use --clocks-per-sample.")
-    if checks.positive("--clock", clock) < spec.fs:
+    if checks.positive("--clock", clock) < (rate := spec.fs * channels):
         raise RequestError(
-            f"--clock is {clock:g} Hz, under the sample rate; it must be at least {spec.fs:g} Hz."
+            f"--clock is {clock:g} Hz, but {rate:g} samples arrive each second; "
+            "it must be at least that."
         )
-    return int(min(clock / spec.fs * (1 + 1e-12), MAX_CLOCKS))
+    return int(min(clock / rate * (1 + 1e-12), MAX_CLOCKS))

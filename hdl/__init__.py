@@ -1,0 +1,1 @@
+"""From an arithmetic graph to hardware: pipelining, storage, Amaranth and Verilog."""

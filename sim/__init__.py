@@ -1,0 +1,1 @@
+"""The golden model, and the harness that holds hardware to it."""

@@ -1,0 +1,50 @@
+"""What a generated module may be called."""
+
+import re
+
+from hilbertgen.design.errors import RequestError
+
+MAX_NAME = 100
+
+#: Reserved in IEEE 1800-2017, which takes in every Verilog standard, or by Icarus Verilog.
+KEYWORDS = frozenset(
+    """
+    accept_on alias always always_comb always_ff always_latch and assert assign assume automatic
+    before begin bind bins binsof bit bool break buf bufif0 bufif1 byte case casex casez cell
+    chandle checker class clocking cmos config const constraint context continue cover covergroup
+    coverpoint cross deassign default defparam design disable dist do edge else end endcase
+    endchecker endclass endclocking endconfig endfunction endgenerate endgroup endinterface
+    endmodule endpackage endprimitive endprogram endproperty endsequence endspecify endtable
+    endtask enum event eventually expect export extends extern final first_match for force foreach
+    forever fork forkjoin function generate genvar global highz0 highz1 if iff ifnone ignore_bins
+    illegal_bins implements implies import incdir include initial inout input inside instance int
+    integer interconnect interface intersect join join_any join_none large let liblist library
+    local localparam logic longint macromodule matches medium modport module nand negedge nettype
+    new nexttime nmos nor noshowcancelled not notif0 notif1 null or output package packed
+    parameter pmos posedge primitive priority program property protected pull0 pull1 pulldown
+    pullup pulsestyle_ondetect pulsestyle_onevent pure rand randc randcase randsequence rcmos real
+    realtime ref reg reject_on release repeat restrict return rnmos rpmos rtran rtranif0 rtranif1
+    s_always s_eventually s_nexttime s_until s_until_with scalared sequence shortint shortreal
+    showcancelled signed small soft solve specify specparam static string strong strong0 strong1
+    struct super supply0 supply1 sync_accept_on sync_reject_on table tagged task this throughout
+    time timeprecision timeunit tran tranif0 tranif1 tri tri0 tri1 triand trior trireg type
+    typedef union unique unique0 unsigned until until_with untyped use uwire var vectored virtual
+    void wait wait_order wand weak weak0 weak1 while wildcard wire with within wone wor wreal xnor
+    xor
+    """.split()  # noqa: SIM905
+)
+_PORTS = re.compile(r"clk|rst|in_(valid|ready|data)|out_(valid|i|q|overflow|channel)")
+
+
+def check_name(name: object) -> None:
+    """Refuse a name that some Verilog tool would not take for the top module."""
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_$]*", name):
+        raise RequestError(
+            f"The name {name!r} is not a Verilog identifier. "
+            "Use ASCII letters, digits and underscores, and do not start with a digit."
+        )
+    if len(name) > MAX_NAME:
+        raise RequestError(f"The name has {len(name)} characters; the limit is {MAX_NAME}.")
+    if name in KEYWORDS or _PORTS.fullmatch(name):
+        role = "a Verilog keyword" if name in KEYWORDS else "one of the core's ports"
+        raise RequestError(f"The name {name!r} is {role}. Choose another, such as '{name}_core'.")

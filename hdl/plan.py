@@ -1,0 +1,96 @@
+"""Everything about a core's hardware short of describing it: timing, registers and RAM."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from hilbertgen.design.analysis import Range
+from hilbertgen.design.graph import Graph
+from hilbertgen.design.ports import Ports, Timing
+from hilbertgen.design.request import Request
+from hilbertgen.hdl.fabric import ICE40, Fabric
+from hilbertgen.hdl.interleave import Section, fold, interleave, period_of, split
+from hilbertgen.hdl.polarity import inverted_registers
+from hilbertgen.hdl.schedule import Schedule, retime, schedule
+from hilbertgen.hdl.storage import Place, Storage, Word, allocate
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """The choices of the scheduler, which the design file keeps. See `interleave.fold`."""
+
+    loop: int
+    schedules: tuple[Schedule, ...]
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A section that has been retimed and given storage."""
+
+    section: Section
+    storage: Storage
+    inverted: frozenset[Place]
+
+
+@dataclass(frozen=True)
+class Plan:
+    ports: Ports
+    timing: Timing
+    pipeline: Pipeline
+    stages: tuple[Stage, ...]
+    fabric: Fabric
+
+
+def plan(
+    graph: Graph, ranges: Sequence[Range], request: Request, pipeline: Pipeline | None = None
+) -> Plan:
+    """Plan the hardware of a graph, by a saved `pipeline` if there is one."""
+    fabric = ICE40
+    words = [Word(node.lsb, span.bits) for node, span in zip(graph.nodes, ranges, strict=True)]
+    *front, back = split(interleave(graph, request.channels), words)
+    period = period_of(graph)
+    pipeline = pipeline or _pipeline(front, back, period, request.channels)
+    sections = [*front, fold(back, period, pipeline.loop)]
+    stages = []
+    for section, times in zip(sections, pipeline.schedules, strict=True):
+        section = _retimed(section, times)
+        storage = allocate(section.graph, section.words, fabric if request.ram == "auto" else None)
+        inverted = inverted_registers(section.graph, storage) if fabric.adds_only else frozenset()
+        stages.append(Stage(section, storage, inverted))
+    words_late, step = _lateness(pipeline, period)
+    wake = max(stage.storage.flush_clocks for stage in stages)
+    timing = Timing(words_late // request.channels, step + 1, period, wake)
+    return Plan(Ports.of(graph, ranges, request), timing, pipeline, tuple(stages), fabric)
+
+
+def _pipeline(front: list[Section], back: Section, period: int, channels: int) -> Pipeline:
+    """Find the shortest loop that can be pipelined in full, and schedule every section."""
+
+    def scheduled(section: Section, output_time: int | None = None) -> Schedule | None:
+        return schedule(section.graph, [word.bits for word in section.words], output_time)
+
+    ahead = tuple(filter(None, map(scheduled, front)))
+    for loop in itertools.count(1):
+        if math.gcd(loop, period) == 1 and (times := scheduled(fold(back, period, loop))):
+            break
+    # Wait for the end of a round of channels, so that outputs keep the order of the inputs.
+    if wait := -_lateness(Pipeline(loop, (*ahead, times)), period)[0] % channels:
+        times = scheduled(fold(back, period, loop), times.output_time + wait * period)
+    assert times
+    return Pipeline(loop, (*ahead, times))
+
+
+def _lateness(pipeline: Pipeline, period: int) -> tuple[int, int]:
+    """Return how many inputs later an output comes, and at which step of that input's period."""
+    *front, back = pipeline.schedules
+    late, step = divmod(back.output_time + (period - 1) * pipeline.loop, period)
+    return late + sum(times.output_time + 1 for times in front), step
+
+
+def _retimed(section: Section, times: Schedule) -> Section:
+    choices = {
+        index: tuple(steps[(k - times.times[index]) % len(steps)] for k in range(len(steps)))
+        for index, steps in section.choices.items()
+    }
+    return replace(section, graph=retime(section.graph, times), choices=choices)

@@ -1,0 +1,77 @@
+"""Pipelining: when each node works on a sample, so that the fewest register bits are needed.
+
+Every node ends in a register, and all registers step together. A node with time t holds its
+result for a sample t steps after the input register took that sample. Delays and pipeline
+registers are then one and the same, and a late reader simply taps a line further down.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hilbertgen.design.graph import Graph, Kind, Tap
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The time of each node, and the time at which the outputs are read."""
+
+    times: tuple[int, ...]
+    output_time: int
+
+
+def schedule(graph: Graph, bits: Sequence[int], output_time: int | None = None) -> Schedule | None:
+    """Return the schedule with the least storage, or None if a loop is too short to pipeline.
+
+    This is Leiserson and Saxe's minimum-area retiming. Its constraints are all differences, so
+    the linear program has whole-number solutions.
+    """
+    from scipy.optimize import linprog
+    from scipy.sparse import coo_array
+
+    # Unknowns: each node's time, each node's last read time, and the output time plus one.
+    count = len(graph.nodes)
+    reads = [(index, tap) for index, node in enumerate(graph.nodes) for tap in node.taps]
+    reads += [(2 * count, tap) for tap in graph.outputs.values()]
+    differences = []
+    for reader, tap in reads:
+        differences.append((tap.node, reader, tap.delay - 1))
+        differences.append((reader, count + tap.node, 1 - tap.delay))
+    differences += [(index, count + index, 0) for index in range(count)]
+    larger, smaller, limits = np.array(differences).T
+    rows = np.arange(len(limits))
+    matrix = coo_array(
+        (np.repeat([1.0, -1.0], len(rows)), (np.r_[rows, rows], np.r_[larger, smaller])),
+        shape=(len(rows), 2 * count + 1),
+    )
+    bounds = [(0, 0) if node.kind is Kind.INPUT else (None, None) for node in graph.nodes]
+    last = (1, None) if output_time is None else (output_time + 1,) * 2
+    result = linprog(
+        np.r_[-np.array(bits), bits, 0.5],
+        matrix,
+        limits,
+        bounds=[*bounds, *[(None, None)] * count, last],
+        method="highs-ds",
+    )
+    if not result.success:
+        return None
+    times = np.rint(result.x).astype(int).tolist()
+    return Schedule(tuple(times[:count]), times[-1] - 1)
+
+
+def retime(graph: Graph, plan: Schedule) -> Graph:
+    """Return the graph with each tap's delay turned into a position: 0 is a node's own register."""
+
+    def moved(tap: Tap, time: int) -> Tap:
+        tap = tap.delayed(time - plan.times[tap.node])
+        if tap.delay < 0:
+            raise ValueError(f"{graph.nodes[tap.node].name} is read before it is computed")
+        return tap
+
+    nodes = tuple(
+        replace(node, taps=tuple(moved(tap, time - 1) for tap in node.taps))
+        for node, time in zip(graph.nodes, plan.times, strict=True)
+    )
+    outputs = {name: moved(tap, plan.output_time) for name, tap in graph.outputs.items()}
+    return replace(graph, nodes=nodes, outputs=outputs)

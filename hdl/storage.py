@@ -1,0 +1,122 @@
+"""Delay lines: which bits of each node are kept, for how long, and in registers or in RAM."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from hilbertgen.design.graph import Graph
+from hilbertgen.hdl.fabric import Fabric
+
+#: A node and a position on its delay line.
+Place = tuple[int, int]
+
+#: A RAM's read register, the register after it, and at least two words.
+_SHORTEST_RAM = 4
+
+
+@dataclass(frozen=True)
+class Word:
+    """A signed word of `bits` bits, the lowest of which weighs `2**lsb`."""
+
+    lsb: int
+    bits: int
+
+    def above(self, lsb: int) -> "Word":
+        """Return the word without its bits under `lsb`; the sign always stays."""
+        dropped = min(max(lsb - self.lsb, 0), self.bits - 1)
+        return Word(self.lsb + dropped, self.bits - dropped)
+
+
+@dataclass(frozen=True)
+class Ram:
+    """Stretches of one `length`, side by side. Each runs from a register in `starts` to another."""
+
+    length: int
+    starts: tuple[Place, ...]
+    width: int
+
+    @property
+    def address_bits(self) -> int:
+        """The last two steps are registers, and reads stay clear of the word being written."""
+        return (self.length - 2).bit_length()
+
+    def blocks(self, fabric: Fabric) -> int:
+        return fabric.blocks(1 << self.address_bits, self.width)
+
+    def saving(self, fabric: Fabric) -> float:
+        """Return the logic cells that the RAM saves over plain registers."""
+        price = self.blocks(fabric) * fabric.ram_cells + self.address_bits
+        return (self.length - 1) * self.width - price
+
+
+@dataclass(frozen=True)
+class Storage:
+    registers: dict[Place, Word]
+    rams: tuple[Ram, ...]
+
+    @property
+    def flush_clocks(self) -> int:
+        """Clocks that it takes to make all history zero."""
+        return max((ram.length for ram in self.rams), default=1)
+
+
+def allocate(graph: Graph, words: Sequence[Word], fabric: Fabric | None) -> Storage:
+    """Return the storage of a retimed graph; with no `fabric`, all of it is registers."""
+    stops = _stops(graph, words)
+    stretches: dict[int, list[tuple[Place, int]]] = defaultdict(list)
+    for index, line in enumerate(stops):
+        for start, end in pairwise(line):
+            stretches[end - start].append(((index, start), line[end].bits))
+    rams = _pack(stretches, fabric) if fabric else ()
+
+    skips = {start: ram.length for ram in rams for start in ram.starts}
+    registers = {}
+    for index, line in enumerate(stops):
+        registers[index, 0] = line[0]
+        for start, end in pairwise(line):
+            for position in range(start + skips.get((index, start), 1), end + 1):
+                registers[index, position] = line[end]
+    return Storage(registers, rams)
+
+
+def _stops(graph: Graph, words: Sequence[Word]) -> list[dict[int, Word]]:
+    """Return the word at each position that is read. A line sheds bits that no later stop needs."""
+    reads = [
+        (tap, node.lsb - tap.shift if node.cuts else words[tap.node].lsb)
+        for node in graph.nodes
+        for tap in node.taps
+    ]
+    reads += [(tap, words[tap.node].lsb) for tap in graph.outputs.values()]
+    wanted = [{0: word.lsb + word.bits} for word in words]
+    for tap, lsb in reads:
+        wanted[tap.node][tap.delay] = min(lsb, wanted[tap.node].get(tap.delay, lsb))
+    stops = []
+    for word, line in zip(words, wanted, strict=True):
+        positions = sorted(line)
+        for later, earlier in pairwise(reversed(positions)):
+            line[earlier] = min(line[earlier], line[later])
+        stops.append({position: word.above(line[position]) for position in positions})
+    return stops
+
+
+def _pack(stretches: dict[int, list[tuple[Place, int]]], fabric: Fabric) -> tuple[Ram, ...]:
+    """Return the RAMs that save the most.
+
+    Stretches of nearly one length may share a RAM and its address; the longer ones make up the
+    rest in registers. Dynamic programming over the sorted lengths finds where to part them.
+    """
+    lengths = sorted((length for length in stretches if length >= _SHORTEST_RAM), reverse=True)
+    best: list[tuple[float, tuple[Ram, ...]]] = [(0, ())]
+    for last, length in enumerate(lengths):
+        # Just past a power of two, a few registers halve the depth.
+        shorter = max((1 << (length - 2).bit_length() - 1) + 1, _SHORTEST_RAM)
+        options = [best[last]]
+        members: list[tuple[Place, int]] = []
+        for first in range(last, max(last - 16, -1), -1):
+            members += stretches[lengths[first]]
+            starts, widths = zip(*sorted(members), strict=True)
+            for ram in Ram(length, starts, sum(widths)), Ram(shorter, starts, sum(widths)):
+                options.append((best[first][0] + ram.saving(fabric), (*best[first][1], ram)))
+        best.append(max(options, key=lambda option: option[0]))
+    return best[-1][1]

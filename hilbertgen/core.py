@@ -1,0 +1,160 @@
+"""A finished design, and all that can be had from it."""
+
+import os
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from hilbertgen import describe, designfile
+from hilbertgen.design.analysis import Range, error_bound, ranges
+from hilbertgen.design.errors import VerificationError
+from hilbertgen.design.ports import Ports, Timing
+from hilbertgen.design.request import Request
+from hilbertgen.design.response import Floats, Ints, Performance, measure
+from hilbertgen.design.structures.base import coefficient_count
+from hilbertgen.designfile import Design
+from hilbertgen.files import write_all
+from hilbertgen.hdl.cost import Cost, cost
+from hilbertgen.hdl.plan import Plan, plan
+from hilbertgen.sim import benches, harness
+from hilbertgen.sim.engines import Hardware
+from hilbertgen.sim.golden import Golden
+
+if TYPE_CHECKING:
+    from hilbertgen.hdl.component import HilbertTransformer
+
+
+class Core:
+    """One Hilbert transformer, as a bit-true model, an Amaranth component and Verilog."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+
+    def __repr__(self) -> str:
+        return f"<Core {self.name}: {self.structure}, {self.request.spec.describe_band()}>"
+
+    @property
+    def request(self) -> Request:
+        return self.design.request
+
+    @property
+    def name(self) -> str:
+        return self.request.name
+
+    @property
+    def structure(self) -> str:
+        return self.design.structure
+
+    @property
+    def ports(self) -> Ports:
+        return self.plan.ports
+
+    @property
+    def timing(self) -> Timing:
+        return self.plan.timing
+
+    @property
+    def delay(self) -> float:
+        """Samples by which the output stream lags the input, pipeline included."""
+        return self.golden.delay
+
+    @property
+    def impulse_response(self) -> Floats:
+        """Of Q in the output stream, leading zeros included."""
+        return self.golden.impulse_response
+
+    @property
+    def coefficient_count(self) -> int:
+        return coefficient_count(self.design.filter)
+
+    @cached_property
+    def performance(self) -> Performance:
+        """The ripple, rejection and peak gain of the quantized filter."""
+        return measure(self.golden.taps, *self.request.spec.band)
+
+    @cached_property
+    def cost(self) -> Cost:
+        return cost(self.plan)
+
+    @cached_property
+    def plan(self) -> Plan:
+        return plan(self.design.graph, self._ranges, self.request, self.design.pipeline)
+
+    @cached_property
+    def golden(self) -> Golden:
+        graph = self.design.graph
+        bound = error_bound(graph) / 2.0**self.ports.output_lsb
+        return Golden(graph, self._ranges, self.ports, self.timing, self.design.filter.taps(), bound)
+
+    def model(self, samples: ArrayLike) -> tuple[Ints | None, Ints]:
+        """Return the codes of I and Q that follow a reset, one for each input code.
+
+        A Type IV core has no I, and gives None for it.
+        """
+        outputs = self.golden.model().process(samples)
+        return outputs.get("i"), outputs["q"]
+
+    def component(self) -> "HilbertTransformer":
+        """Return a new Amaranth component with streams `i` and `o`."""
+        from hilbertgen.hdl.component import HilbertTransformer
+
+        return HilbertTransformer(self.plan)
+
+    def verilog(self) -> str:
+        return self._verilog
+
+    def verify(
+        self, engine: str | None = None, *, full: bool = True, verilog: str | None = None
+    ) -> harness.Verdict:
+        """Raise VerificationError unless the core keeps every promise.
+
+        Icarus and Verilator run `verilog` if it is given, in place of the core's own.
+        """
+        spec = self.request.spec
+        if not self.performance.meets(spec.tolerance):
+            raise VerificationError(
+                f"The filter has a ripple of {self.performance.ripple:.4g} and a peak gain of "
+                f"{self.performance.peak_gain:.4g}; the spec allows a ripple of {spec.tolerance:g}."
+            )
+        if self.golden.error_bound > self.request.max_error:
+            raise VerificationError(
+                f"The error bound is {self.golden.error_bound:.3f} LSB, "
+                f"past --max-error {self.request.max_error:g}."
+            )
+        source = self.verilog if verilog is None else lambda: verilog
+        hardware = Hardware(self.name, self.ports, self.cost.register_bits, self._plain, source)
+        return harness.verify(self.golden, hardware, spec.band, engine, full)
+
+    def write(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write the Verilog, its test bench and the design file: all of them, or none."""
+        script, _ = harness.checked_script(self.golden, self.request.spec.band, full=False)
+        design = replace(self.design, pipeline=self.plan.pipeline)
+        files = {
+            f"{self.name}.v": self.verilog(),
+            f"{self.name}_tb.v": benches.self_checking(self.name, self.ports, script),
+            f"{self.name}.json": designfile.dumps(design, describe.facts(self)),
+        }
+        return write_all(Path(folder), files)
+
+    @cached_property
+    def _ranges(self) -> list[Range]:
+        return ranges(self.design.graph)
+
+    @cached_property
+    def _verilog(self) -> str:
+        from hilbertgen.hdl.verilog import to_verilog
+
+        return to_verilog(self._plain(), self.name, describe.header(self))
+
+    def _plain(self) -> Any:
+        from hilbertgen.hdl.component import PlainCore
+
+        return PlainCore(self.plan)
+
+
+def load(path: str | os.PathLike[str]) -> Core:
+    """Rebuild the core of a design file, with no new search."""
+    return Core(designfile.read(Path(path)))

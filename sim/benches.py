@@ -1,0 +1,169 @@
+"""Verilog benches: one that records a core for the harness, and one that checks it by itself."""
+
+import numpy as np
+
+from hilbertgen.design.errors import VerificationError
+from hilbertgen.design.ports import Ports
+from hilbertgen.design.response import Ints
+from hilbertgen.sim.protocol import Script
+
+# A row of the drive is one word: {clocks to hold, rst, in_valid, in_data in 32 bits}.
+_CORE = """\
+  reg [63:0] row;
+  reg [29:0] held = 1;
+  reg [47:0] clock = 0;
+  reg was_ready = 0;
+  wire in_ready, out_valid;
+{wires}
+  {name} core (
+    .clk(clk), .rst(row[33]), .in_valid(row[32]), .in_ready(in_ready), .in_data(row[{top}:0]),
+    .out_valid(out_valid), {connections}
+  );
+  wire happened = out_valid !== 1'b0 || in_ready !== was_ready;
+  wire [{bits}-1:0] results = out_valid === 1'b0 ? {bits}'d0 : {{{results}}};
+
+  always @(posedge clk) begin
+    clock <= clock + 1;
+    was_ready <= in_ready;
+    held <= held == row[63:34] ? 1 : held + 1;
+  end
+"""
+
+_RECORDER = """\
+module {name}_recorder (input wire clk);
+{core}
+  integer drive, events, got;
+  reg [63:0] next;
+  initial begin
+    drive = $fopen("drive.bin", "rb");
+    events = $fopen("events.hex", "w");
+    got = $fread(next, drive);
+    row = next;
+  end
+  always @(posedge clk) begin
+    if (happened) $fwrite(events, "%h\\n", {{clock, 7'd0, in_ready, 7'd0, out_valid, results}});
+    if (held == row[63:34]) begin
+      got = $fread(next, drive);
+      row <= next;
+      if (got != 8) begin
+        $fclose(events);
+        $finish;
+      end
+    end
+  end
+endmodule
+"""
+
+_SELF_CHECKING = """\
+// Self-checking test bench for {name}, made by hilbertgen. Simulate it with {name}.v; it needs no
+// other file. It prints PASS or FAIL, and in Icarus and Verilator a failure also sets the exit status.
+module {name}_tb;
+  reg clk = 0;
+  always #5 clk = ~clk;
+
+  // {{clocks to hold, rst, in_valid, in_data in 32 bits}}
+  reg [63:0] drive [0:{rows}-1];
+  // {{clock, in_ready, out_valid, {fields}}} when out_valid is high or in_ready changes
+  reg [{bits}+49:0] expected [0:{events}-1];
+  integer driven = 0, seen = 0;
+
+{core}
+  task fail;
+    begin
+      $display("FAIL: {name} at clock %0d: in_ready %b, out_valid %b, out_q %0d; event %0d should be %h",
+               clock, in_ready, out_valid, $signed(out_q), seen, expected[seen]);
+`ifdef __ICARUS__
+      $fatal(1);
+`elsif VERILATOR
+      $stop;
+`else
+      $finish;
+`endif
+    end
+  endtask
+
+  always @(posedge clk) begin
+    if (happened) begin
+      if ({{clock, in_ready, out_valid, results}} !== expected[seen]) fail;
+      seen <= seen + 1;
+    end
+    if (held == row[63:34]) begin
+      if (driven < {rows} - 1) row <= drive[driven + 1];
+      else if (seen != {events}) fail;
+      else begin
+        $display("PASS: {name} matches the golden model for %0d clocks", clock + 1);
+        $finish;
+      end
+      driven <= driven + 1;
+    end
+  end
+
+  initial begin
+{vectors}
+    row = drive[0];
+  end
+endmodule
+"""
+
+
+def recorder(name: str, ports: Ports) -> str:
+    """Return a module that plays `drive.bin` into the core and writes `events.hex`."""
+    padded = [
+        f"{{{64 - bits}{{{_top_bit(port, bits)}}}}}, out_{port}"
+        for port, bits in ports.outputs.items()
+    ]
+    return _RECORDER.format(name=name, core=_core(name, ports, padded, 64 * len(padded)))
+
+
+def drive_words(drive: Ints) -> Ints:
+    hold, rst, valid, data = drive.T
+    return hold << 34 | rst << 33 | valid << 32 | data & 0xFFFF_FFFF
+
+
+def read_events(text: str, ports: Ports, engine: str) -> Ints:
+    """Return what the recorder wrote, in the form of `Script.events`."""
+    try:
+        words = np.frombuffer(bytes.fromhex(text), ">i8").reshape(-1, 1 + len(ports.outputs))
+    except ValueError:
+        line = next(line for line in text.lower().splitlines() if "x" in line or "z" in line)
+        raise VerificationError(
+            f"In {engine}, an output is X or Z at clock {int(line[:12], 16)}."
+        ) from None
+    head = words[:, 0]
+    return np.c_[head >> 16, head >> 8 & 1, head & 1, words[:, 1:]].astype(np.int64)
+
+
+def self_checking(name: str, ports: Ports, script: Script) -> str:
+    """Return NAME_tb.v, with its vectors inside."""
+    fields = [f"out_{port}" for port in ports.outputs]
+    bits = sum(ports.outputs.values())
+    words = drive_words(script.drive).tolist()
+    vectors = [f"    drive[{k}] = 64'h{word:x};" for k, word in enumerate(words)]
+    for k, (word, *values) in enumerate(script.events.tolist()):
+        for value, width in zip(values, (1, 1, *ports.outputs.values()), strict=True):
+            word = word << width | value % (1 << width)
+        vectors.append(f"    expected[{k}] = {bits + 50}'h{word:x};")
+    return _SELF_CHECKING.format(
+        name=name,
+        core=_core(name, ports, fields, bits),
+        fields=", ".join(fields),
+        bits=bits,
+        rows=len(words),
+        events=len(script.events),
+        vectors="\n".join(vectors),
+    )
+
+
+def _top_bit(port: str, bits: int) -> str:
+    return f"out_{port}[{bits - 1}]" if port in ("i", "q") else "1'b0"
+
+
+def _core(name: str, ports: Ports, results: list[str], bits: int) -> str:
+    return _CORE.format(
+        name=name,
+        top=ports.input_width - 1,
+        wires="\n".join(f"  wire [{n - 1}:0] out_{port};" for port, n in ports.outputs.items()),
+        connections=", ".join(f".out_{port}(out_{port})" for port in ports.outputs),
+        results=", ".join(results),
+        bits=bits,
+    )

@@ -1,0 +1,119 @@
+"""The simulators. Each plays a drive into a core and returns the events that it saw."""
+
+import shutil
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hilbertgen.design import checks
+from hilbertgen.design.errors import ToolError
+from hilbertgen.design.ports import Ports
+from hilbertgen.design.response import Ints
+from hilbertgen.design.tools import run_tool
+from hilbertgen.sim import benches
+
+#: The programs that each engine needs on PATH, and the Debian packages that hold them.
+_NEEDS = {
+    "amaranth": ((), ""),
+    "icarus": (("iverilog", "vvp"), "iverilog"),
+    "verilator": (("verilator", "make"), "verilator g++ make"),
+}
+ENGINES = tuple(_NEEDS)
+#: Clocks times register bits that an engine gets through in ten seconds or so.
+_PATIENCE = {"amaranth": 5e7, "icarus": 2e8, "verilator": float("inf")}
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """A core with the plain interface, in both its forms. Each is made only if it is used."""
+
+    name: str
+    ports: Ports
+    register_bits: int
+    component: Callable[[], Any]
+    verilog: Callable[[], str]
+
+
+def installed(engine: str) -> bool:
+    return all(map(shutil.which, _NEEDS[engine][0]))
+
+
+def suitable(hardware: Hardware, clocks: int) -> list[str]:
+    """Return the installed engines that would be done soon, or else the fastest one."""
+    engines = list(filter(installed, ENGINES))
+    work = clocks * max(hardware.register_bits, 500)
+    return [engine for engine in engines if work <= _PATIENCE[engine]] or engines[-1:]
+
+
+def require(engine: str) -> None:
+    if not installed(checks.one_of("--engine", engine, ENGINES)):
+        programs, packages = _NEEDS[engine]
+        raise ToolError(
+            f"The {engine} engine needs {' and '.join(programs)} on PATH (apt install {packages}). "
+            "The amaranth engine needs nothing installed."
+        )
+
+
+def simulate(engine: str, hardware: Hardware, drive: Ints) -> Ints:
+    require(engine)
+    if engine == "amaranth":
+        return _amaranth(hardware, drive)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        (folder / "core.v").write_text(hardware.verilog(), encoding="utf-8")
+        (folder / "bench.v").write_text(benches.recorder(hardware.name, hardware.ports))
+        benches.drive_words(drive).astype(">i8").tofile(folder / "drive.bin")
+        (_icarus if engine == "icarus" else _verilator)(f"{hardware.name}_recorder", folder)
+        return benches.read_events((folder / "events.hex").read_text(), hardware.ports, engine)
+
+
+def _icarus(bench: str, folder: Path) -> None:
+    (folder / "clock.v").write_text(
+        f"module {bench}_clock; reg clk = 0; always #5 clk = ~clk; {bench} bench (clk); endmodule\n"
+    )
+    command = ["iverilog", "-g2005", "-o", "bench", "clock.v", "bench.v", "core.v"]
+    run_tool("Icarus Verilog", command, folder)
+    run_tool("Icarus Verilog", ["vvp", "-n", "bench"], folder)
+
+
+def _verilator(bench: str, folder: Path) -> None:
+    shutil.copy(Path(__file__).with_name("clock.cpp"), folder)
+    command = ["verilator", "--cc", "--exe", "--build", "-j", "2", "-Wno-fatal", "-Wno-lint"]
+    command += ["--prefix", "Vbench", "--top-module", bench, "--output-split-cfuncs", "500"]
+    command += ["-MAKEFLAGS", "OPT_FAST=-O1 OPT_GLOBAL=-O0", "clock.cpp", "bench.v", "core.v"]
+    run_tool("Verilator", command, folder)
+    run_tool("The Verilator simulation", [str(folder / "obj_dir" / "Vbench")], folder)
+
+
+def _amaranth(hardware: Hardware, drive: Ints) -> Ints:
+    from amaranth.hdl import ClockDomain, Module
+    from amaranth.sim import Simulator
+
+    m = Module()
+    m.domains.sync = domain = ClockDomain()
+    m.submodules.core = core = hardware.component()
+    outputs = [getattr(core, f"out_{name}") for name in hardware.ports.outputs]
+    events = []
+
+    async def bench(ctx: Any) -> None:
+        clock = was_ready = 0
+        tick = ctx.tick().sample(core.in_ready, core.out_valid, *outputs)
+        for hold, rst, in_valid, in_data in drive.tolist():
+            ctx.set(domain.rst, rst)
+            ctx.set(core.in_valid, in_valid)
+            ctx.set(core.in_data, in_data)
+            for _ in range(hold):
+                _, _, ready, valid, *values = await tick
+                if valid or ready != was_ready:
+                    events.append([clock, ready, valid, *(value * valid for value in values)])
+                clock, was_ready = clock + 1, ready
+
+    simulator = Simulator(m)
+    simulator.add_clock(1e-8)
+    simulator.add_testbench(bench)
+    simulator.run()
+    return np.array(events, np.int64).reshape(-1, 3 + len(outputs))

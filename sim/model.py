@@ -1,0 +1,163 @@
+"""The golden model: the unscheduled graph, evaluated bit for bit in NumPy."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hilbertgen.design.analysis import Range
+from hilbertgen.design.errors import RequestError, VerificationError
+from hilbertgen.design.graph import Graph, Kind, Tap
+from hilbertgen.design.ports import Ports, Timing
+from hilbertgen.design.response import Ints
+
+Codes = NDArray[Any]
+
+#: Samples at a time: few enough that the live nodes stay in the processor's cache.
+_BLOCK = 1 << 14
+
+
+class Model:
+    """A core's output stream, pipeline delay included. It keeps its history between calls.
+
+    With `checked`, every node is held to its range, which the hardware's widths come from.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        ranges: Sequence[Range],
+        ports: Ports,
+        timing: Timing,
+        checked: bool = False,
+    ) -> None:
+        self._graph, self._ranges, self._ports, self._checked = graph, ranges, ports, checked
+        self._outputs = {name: t.delayed(timing.pipeline_delay) for name, t in graph.outputs.items()}
+        lengths = Graph(graph.width, graph.nodes, self._outputs).history()
+        self._last_readers = graph.last_readers()
+        # Words too wide for int64 are Python integers, so that nothing can wrap.
+        self._types = [np.int64 if span.bits < 62 else object for span in ranges]
+        self._history: list[Codes] = [
+            np.zeros(length * ports.channels, dtype)
+            for length, dtype in zip(lengths, self._types, strict=True)
+        ]
+        self._count = 0
+
+    def process(self, samples: ArrayLike) -> dict[str, Ints]:
+        """Return the codes on each output port for the next input codes."""
+        codes = input_codes(samples, self._graph.width)
+        outputs = {name: np.empty(len(codes), np.int64) for name in self._ports.outputs}
+        for start in range(0, len(codes), _BLOCK):
+            for name, values in self._block(codes[start : start + _BLOCK]).items():
+                outputs[name][start : start + _BLOCK] = values
+        return outputs
+
+    def _block(self, codes: Ints) -> dict[str, Codes]:
+        count, lines = len(codes), {}
+
+        def read(tap: Tap, lsb: int, dtype: Any = np.int64) -> Codes:
+            line = lines[tap.node]
+            end = len(line) - tap.delay * self._ports.channels
+            values = line[end - count : end]
+            if dtype is object:
+                values = values.astype(object)
+            shift = self._graph.lsb(tap) - lsb
+            return values << shift if shift > 0 else values >> -shift if shift else values
+
+        for index, node in enumerate(self._graph.nodes):
+            taps = [tap for tap in node.taps if tap.node != index]
+            wide = any(self._types[n] is object for n in (index, *(tap.node for tap in taps)))
+            dtype = object if wide else np.int64
+            if node.kind is Kind.INPUT:
+                values = codes
+            elif node.cuts:
+                terms = [(tap.sign, read(tap, node.lsb, dtype)) for tap in taps]
+                values = self._integrate(index, _signed_sum(terms, count))
+            else:
+                exact = [(read(t, self._graph.lsb(t), dtype), self._graph.lsb(t)) for t in taps]
+                values = self._limit(node.kind, node.lsb, exact)
+            if self._checked:
+                self._check(index, values)
+            lines[index] = self._remember(index, values.astype(self._types[index], copy=False))
+            for tap in taps:
+                if self._last_readers[tap.node] == index:
+                    lines.pop(tap.node, None)
+
+        outputs = {
+            name: -read(tap, 0) if name == "overflow" else read(tap, self._ports.output_lsb)
+            for name, tap in self._outputs.items()
+        }
+        if self._ports.channels > 1:
+            outputs["channel"] = (self._count + np.arange(count)) % self._ports.channels
+        self._count += count
+        return outputs
+
+    def _remember(self, index: int, values: Codes) -> Codes:
+        """Return a node's new values after its history, and keep the end as the next history."""
+        if not (length := len(self._history[index])):
+            return values
+        line = np.concatenate([self._history[index], values])
+        self._history[index] = line[-length:].copy()
+        return line
+
+    def _integrate(self, index: int, values: Codes) -> Codes:
+        if not (stride := self._graph.feedback(index) * self._ports.channels):
+            return values
+        padding = np.zeros(-len(values) % stride, values.dtype)
+        line = np.concatenate([self._history[index][-stride:], values, padding])
+        return line.reshape(-1, stride).cumsum(axis=0).ravel()[stride:][: len(values)]
+
+    def _limit(self, kind: Kind, lsb: int, operands: list[tuple[Codes, int]]) -> Codes:
+        """Round or saturate. Each operand comes with the weight of its LSB."""
+        values, exact = operands[0]
+        if kind is Kind.ROUND:
+            drop = lsb - exact
+            if drop > 60:
+                values = values.astype(object)
+            return (values + ((1 << drop - 1) - 1) + (values >> drop & 1)) >> drop
+        limits = [1 << self._graph.width - 1 - weight for _, weight in operands]
+        if kind is Kind.CLIP:
+            return np.clip(values, -limits[0], limits[0] - 1)
+        past = [(v < -top) | (v >= top) for (v, _), top in zip(operands, limits, strict=True)]
+        return -np.any(past, axis=0).astype(np.int64)
+
+    def _check(self, index: int, values: Codes) -> None:
+        span = self._ranges[index]
+        if values.min() < span.least or values.max() > span.most:
+            raise VerificationError(
+                f"{self._graph.nodes[index].name} runs from {values.min()} to {values.max()}, "
+                f"outside its computed range of {span.least} to {span.most}."
+            )
+
+
+def _signed_sum(terms: list[tuple[int, Codes]], count: int) -> Codes:
+    if not terms:
+        return np.zeros(count, np.int64)
+    (sign, total), *rest = terms
+    total = total if sign > 0 else -total
+    for sign, values in rest:
+        total = total + values if sign > 0 else total - values
+    return total
+
+
+def input_codes(samples: ArrayLike, width: int) -> Ints:
+    """Return samples as integers, or refuse those that a `width`-bit port cannot carry."""
+    values = np.asarray(samples)
+    if values.ndim != 1 or values.dtype.kind not in "iuf":
+        raise RequestError(
+            f"The samples are {values.dtype} of shape {values.shape}; give a flat array of integers."
+        )
+    top = 1 << width - 1
+    if values.dtype.kind == "f":
+        values = values.astype(float)
+    wrong = (values < -top) | (values >= top)
+    if values.dtype.kind == "f":
+        wrong |= values != np.rint(values)
+    if wrong.any():
+        at = int(wrong.argmax())
+        raise RequestError(
+            f"Sample {at} is {values[at]}; a {width}-bit input takes whole numbers "
+            f"from {-top} to {top - 1}."
+        )
+    return values.astype(np.int64, copy=False)

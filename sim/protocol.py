@@ -1,0 +1,94 @@
+"""The plain interface clock by clock: what a bench drives, and what it must then see.
+
+Clocks are counted by rising edges from power-up, and a value at a clock is the one that a
+register would capture at that edge.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hilbertgen.design.errors import VerificationError
+from hilbertgen.design.ports import Ports, Timing
+from hilbertgen.design.response import Ints
+from hilbertgen.sim.stimuli import Burst
+
+
+@dataclass(frozen=True)
+class Script:
+    """`drive` has rows of (clocks to hold, rst, in_valid, in_data).
+
+    `events` has a row for each clock at which `out_valid` is high or `in_ready` changes:
+    (clock, in_ready, out_valid, each output port). Outputs are 0 when they are not valid.
+    """
+
+    drive: Ints
+    events: Ints
+
+    @property
+    def clocks(self) -> int:
+        return int(self.drive[:, 0].sum())
+
+
+def script(
+    runs: Sequence[tuple[Burst, dict[str, Ints]]], ports: Ports, timing: Timing
+) -> Script:
+    """Return the script for some bursts, each with its outputs.
+
+    One clock of `rst` parts them. It comes straight after an input, while that is being worked on.
+    """
+    pace, start = timing.clocks_per_sample, 0
+    drive, busy, valid = [], [], []
+    for number, (burst, outputs) in enumerate(runs, 1):
+        spacing = np.maximum(pace, 1 + burst.gaps)
+        spacing[0] = 1 + max(timing.wake_clocks, burst.gaps[0])
+        accepts = start - 1 + np.cumsum(spacing)
+        rows = np.zeros((len(accepts), 2, 4), np.int64)
+        rows[:, 0, 0], rows[:, 0, 3] = burst.gaps, ~burst.samples
+        rows[:, 1, 0], rows[:, 1, 2], rows[:, 1, 3] = spacing - burst.gaps, 1, burst.samples
+        last = number == len(runs)
+        ending = [pace + timing.latency_clocks + 2, 0, 0, 0] if last else [1, 1, 1, -1]
+        end = accepts[-1] + 1 + ending[0]
+        drive += [rows[rows[:, :, 0] > 0], [ending]]
+
+        busy.append([[start, start + timing.wake_clocks]])
+        if pace > 1:
+            busy.append(np.c_[accepts + 1, np.minimum(accepts + pace, end)])
+        results = np.c_[accepts + timing.latency_clocks, *(outputs[n] for n in ports.outputs)]
+        valid.append(results[results[:, 0] < end])
+        start = end
+    return Script(np.concatenate(drive), _events(np.concatenate(busy), np.concatenate(valid)))
+
+
+def _events(busy: Ints, valid: Ints) -> Ints:
+    """Merge the spans in which `in_ready` is low with the outputs."""
+    edges, counts = np.unique(busy, return_counts=True)
+    changes = edges[(counts % 2 == 1) & (edges > 0)]
+    clocks = np.union1d(changes, valid[:, 0])
+    events = np.zeros((len(clocks), 2 + valid.shape[1]), np.int64)
+    events[:, 0] = clocks
+    events[:, 1] = np.searchsorted(changes, clocks, side="right") % 2
+    at = np.searchsorted(clocks, valid[:, 0])
+    events[at, 2], events[at, 3:] = 1, valid[:, 1:]
+    return events
+
+
+def compare(expected: Ints, seen: Ints, ports: Ports, engine: str) -> None:
+    """Raise at the first event in which a simulation departs from the script."""
+    shared = min(len(expected), len(seen))
+    wrong = np.flatnonzero((expected[:shared] != seen[:shared]).any(axis=1))
+    if not len(wrong) and len(expected) == len(seen):
+        return
+    at = int(wrong[0]) if len(wrong) else shared
+    if at == shared or expected[at, 0] != seen[at, 0]:
+        clock = min(events[at, 0] for events in (expected, seen) if at < len(events))
+        raise VerificationError(
+            f"In {engine}, in_ready or out_valid departs from the model at clock {clock}."
+        )
+    column = int(np.argmax(expected[at] != seen[at]))
+    port = ["", "in_ready", "out_valid", *(f"out_{name}" for name in ports.outputs)][column]
+    raise VerificationError(
+        f"In {engine}, {port} is {seen[at, column]} at clock {seen[at, 0]}, "
+        f"but the model gives {expected[at, column]}."
+    )
