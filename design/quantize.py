@@ -99,7 +99,9 @@ class Pricing:
         if self.groups is not None and (bits := max(odd).bit_length()) < 28:
             peers = values[fixed & (np.asarray(self.groups) == self.groups[index])]
             known = sorted({1} | {n for n in map(_odd, peers) if 0 < n < 4 << bits})
-            near = np.isin(one_adder_from(odd, known, bits + 1), known, kind="sort").any(axis=(1, 2))
+            near = np.isin(one_adder_from(odd, known, bits + 1), known, kind="sort").any(
+                axis=(1, 2)
+            )
             adders = np.where(near, np.minimum(adders, 1), np.minimum(adders, 1 + adders / 2))
             adders[np.isin(odd, known)] = 0
         fraction_bits = np.array([_fraction_bits(option) for option in options])

@@ -5,13 +5,14 @@ centre, and the response is -j times the amplitude 2 Σ side[k] sin((k + 1/2) ω
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hilbertgen.design.spec import GAIN_CEILING, Spec, rejection_of
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
 
 
@@ -63,7 +64,7 @@ def dense_amplitude(taps: Floats) -> tuple[Floats, Floats]:
     return grid, -centred.imag
 
 
-def settle_on_peaks(taps: Floats, frequencies: Floats, reach: ArrayLike) -> Floats:
+def settle_on_peaks(taps: Floats, frequencies: Floats, reach: Floats | float) -> Floats:
     """Move each frequency to the extremum within `reach` of it, by Newton's method."""
     least, most = frequencies - reach, frequencies + reach
     for _ in range(2):

@@ -38,7 +38,9 @@ def _logic_without_register(stage: Stage) -> int:
         if node.kind is Kind.SUM and len(node.taps) == 2:
             a, b = node.taps
             # Sum bits that no reader needs still make a carry.
-            first_carry = section.graph.lsb(b) if b.sign < 0 else max(map(section.graph.lsb, (a, b)))
+            first_carry = (
+                section.graph.lsb(b) if b.sign < 0 else max(map(section.graph.lsb, (a, b)))
+            )
             cells += max(stage.storage.registers[index, 0].lsb - max(node.lsb, first_carry), 0)
             differ = (place(a) in stage.inverted) != (place(b) in stage.inverted)
             if stage.inverted and differ != (b.sign < 0):
@@ -50,5 +52,7 @@ def _logic_without_register(stage: Stage) -> int:
         elif steps := section.choices.get(index):
             # A LUT gates two taps, or joins four such pairs.
             pairs = (len(node.taps) + 1) // 2
-            cells += (pairs - 1 + (pairs + 1) // 3) * bits + 2 * len(node.taps) * (len(set(steps)) > 1)
+            cells += (pairs - 1 + (pairs + 1) // 3) * bits + 2 * len(node.taps) * (
+                len(set(steps)) > 1
+            )
     return cells

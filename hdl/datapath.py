@@ -102,7 +102,8 @@ class Datapath:
         Reset cannot clear a RAM. But the registers that feed it hold zero during `clear`, so it
         keeps running then, and `clear` lasts until the zeros have come through.
         """
-        m, outputs = self.m, {}
+        m = self.m
+        outputs: dict[Place, Number] = {}
         if not self.stage.storage.rams:
             return {}
         running = Signal(name="ram_step")
@@ -113,12 +114,16 @@ class Datapath:
             name, bits = f"delay{ram.length}", ram.address_bits
             # Reads never meet writes, which Yosys would otherwise add logic to handle.
             memory = Memory(shape=ram.width, depth=1 << bits, init=[], attrs={"no_rw_check": 1})
-            m.submodules[f"{self.graph.nodes[ram.starts[0][0]].name}_{name}_{len(outputs)}"] = memory
+            m.submodules[f"{self.graph.nodes[ram.starts[0][0]].name}_{name}_{len(outputs)}"] = (
+                memory
+            )
             write, read = memory.write_port(), memory.read_port()
             address = Signal(bits, name=f"{name}_read_address", reset_less=True)
             data = Signal(ram.width, name=f"{name}_read_data")
             with m.If(running):
-                m.d.sync += address.eq(self.pointer[:bits] + C((3 - ram.length) % (1 << bits), bits))
+                m.d.sync += address.eq(
+                    self.pointer[:bits] + C((3 - ram.length) % (1 << bits), bits)
+                )
             fields: list[Value] = []
             for node, start in ram.starts:
                 source = self.registers[node, start]

@@ -90,7 +90,8 @@ def fold(section: Section, period: int, loop: int) -> Section:
     def folded(tap: Tap, slot: int) -> Tap:
         return replace(tap, node=unit_of[tap.node]).delayed((slot - slots[tap.node]) * loop)
 
-    nodes, words, choices = [], [], {}
+    nodes: list[Node] = []
+    words, choices = [], {}
     for name, members in units.items():
         lsb = min(graph.nodes[index].lsb for index in members)
         top = max(section.words[index].lsb + section.words[index].bits for index in members)
@@ -98,7 +99,9 @@ def fold(section: Section, period: int, loop: int) -> Section:
         kind = graph.nodes[members[0]].kind
         if kind is Kind.COPY:
             taps = tuple(dict.fromkeys(tap for read in reads.values() for tap in read))
-            steps = {slot * loop % period: taps.index(*read) for slot, read in reads.items() if read}
+            steps = {
+                slot * loop % period: taps.index(read[0]) for slot, read in reads.items() if read
+            }
             choices[len(nodes)] = tuple(steps.get(step) for step in range(period))
         else:
             [taps] = set(reads.values())

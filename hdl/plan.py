@@ -74,6 +74,7 @@ def _pipeline(front: list[Section], back: Section, period: int, channels: int) -
     for loop in itertools.count(1):
         if math.gcd(loop, period) == 1 and (times := scheduled(fold(back, period, loop))):
             break
+    assert times
     # Wait for the end of a round of channels, so that outputs keep the order of the inputs.
     if wait := -_lateness(Pipeline(loop, (*ahead, times)), period)[0] % channels:
         times = scheduled(fold(back, period, loop), times.output_time + wait * period)

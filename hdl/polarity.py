@@ -35,7 +35,9 @@ def inverted_registers(graph: Graph, storage: Storage) -> frozenset[Place]:
     outputs = [(place(tap), _UPRIGHT, False) for tap in graph.outputs.values()]
 
     parities = _Parities()
-    for a, b, differ in outputs + needs + wishes + [(p, _UPRIGHT, False) for p in storage.registers]:
+    for a, b, differ in (
+        outputs + needs + wishes + [(p, _UPRIGHT, False) for p in storage.registers]
+    ):
         parities.join(a, b, differ)
     upright = parities.find(_UPRIGHT)[1]
     return frozenset(p for p in storage.registers if parities.find(p)[1] != upright)

@@ -8,7 +8,9 @@ _DECLARATION = re.compile(
     r"(?P<name>\w+)(?P<initial> = \S+)?;"
 )
 _USE = re.compile(r"(?<![\w'])([A-Za-z_]\w*)(?:\[(\d+)(?::(\d+))?\])?")
-_UNUSED = "  // Some bits of these are dropped on purpose: they only make a carry, or are rounded off."
+_UNUSED = (
+    "  // Some bits of these are dropped on purpose: they only make a carry, or are rounded off."
+)
 
 
 def tidy(text: str, name: str, ports: list[str]) -> str:

@@ -57,7 +57,8 @@ def _root(
 def generate(
     low: Annotated[str, _option("F", "Low band edge: Hz with --fs, else a fraction of Nyquist.")],
     high: Annotated[
-        str | None, _option("F", "High band edge. Default: the mirror of --low; Nyquist for Type IV.")
+        str | None,
+        _option("F", "High band edge. Default: the mirror of --low; Nyquist for Type IV."),
     ] = None,
     fs: Annotated[str | None, _option("HZ", "Sample rate, such as 48k.")] = None,
     ripple: Annotated[float | None, _option("D", "Largest gain error of Q in the band.")] = None,
@@ -77,7 +78,9 @@ def generate(
     clock: Annotated[str | None, _option("HZ", "The same, as a clock rate; needs --fs.")] = None,
     channels: Annotated[int, _option("K", "Interleaved channels through one datapath.")] = 1,
     ram: Annotated[str, _option("auto|never", "Whether long delays may go to RAM.")] = "auto",
-    name: Annotated[str, Option("--name", metavar="NAME", help="Of the module and files.")] = "hilbert",
+    name: Annotated[
+        str, Option("--name", metavar="NAME", help="Of the module and files.")
+    ] = "hilbert",
     output: Annotated[Path, Option("-o", "--output", metavar="DIR", help="Folder.")] = Path("out"),
     no_verify: Annotated[bool, Option("--no-verify", help="Skip the simulation.")] = False,
     as_json: AsJson = False,
@@ -138,7 +141,11 @@ def verify(
         progress("Verifying")
         verdict = core.verify(engine, verilog=verilog)
         # Amaranth simulates the design and not the file, so it can vouch only for the same text.
-        if verilog and verdict.engines == ("amaranth",) and _logic(verilog) != _logic(core.verilog()):
+        if (
+            verilog
+            and verdict.engines == ("amaranth",)
+            and _logic(verilog) != _logic(core.verilog())
+        ):
             raise VerificationError(
                 f"{source} is not the Verilog that {design} gives. Generate it again, "
                 "or simulate the file itself with --engine icarus or verilator."

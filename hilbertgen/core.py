@@ -87,7 +87,9 @@ class Core:
     def golden(self) -> Golden:
         graph = self.design.graph
         bound = error_bound(graph) / 2.0**self.ports.output_lsb
-        return Golden(graph, self._ranges, self.ports, self.timing, self.design.filter.taps(), bound)
+        return Golden(
+            graph, self._ranges, self.ports, self.timing, self.design.filter.taps(), bound
+        )
 
     def model(self, samples: ArrayLike) -> tuple[Ints | None, Ints]:
         """Return the codes of I and Q that follow a reset, one for each input code.

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def command(request: Request) -> str:
-    """Return the command that makes this request; it names no folder, so it is the same anywhere."""
+    """Return the command for a request. It names no folder, so it is the same anywhere."""
     words = ["hilbertgen", "generate"]
     for source in request.spec, request:
         for field in fields(source):
@@ -20,7 +20,9 @@ def command(request: Request) -> str:
             if field.name != "spec" and value != field.default:
                 words.append("--" + field.name.replace("_", "-"))
                 if value is not True:
-                    words.append(repr(value).removesuffix(".0") if type(value) is float else str(value))
+                    words.append(
+                        repr(value).removesuffix(".0") if type(value) is float else str(value)
+                    )
     return shlex.join(words)
 
 

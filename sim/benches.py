@@ -32,7 +32,9 @@ _CORE = """\
 _RECORDER = """\
 module {name}_recorder (input wire clk);
 {core}
-  integer drive, events, got;
+  // Unless it is public, Verilator 5.006 takes the handle of $fread for a local variable.
+  integer drive /* verilator public */;
+  integer events, got;
   reg [63:0] next;
   initial begin
     drive = $fopen("drive.bin", "rb");
@@ -56,7 +58,7 @@ endmodule
 
 _SELF_CHECKING = """\
 // Self-checking test bench for {name}, made by hilbertgen. Simulate it with {name}.v; it needs no
-// other file. It prints PASS or FAIL, and in Icarus and Verilator a failure also sets the exit status.
+// other file. It prints PASS or FAIL; with Icarus or Verilator, FAIL also sets the exit status.
 module {name}_tb;
   reg clk = 0;
   always #5 clk = ~clk;
@@ -70,7 +72,7 @@ module {name}_tb;
 {core}
   task fail;
     begin
-      $display("FAIL: {name} at clock %0d: in_ready %b, out_valid %b, out_q %0d; event %0d should be %h",
+      $display("FAIL: {name} at clock %0d: ready %b, valid %b, Q %0d; expected[%0d] is %h",
                clock, in_ready, out_valid, $signed(out_q), seen, expected[seen]);
 `ifdef __ICARUS__
       $fatal(1);

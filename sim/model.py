@@ -33,7 +33,9 @@ class Model:
         checked: bool = False,
     ) -> None:
         self._graph, self._ranges, self._ports, self._checked = graph, ranges, ports, checked
-        self._outputs = {name: t.delayed(timing.pipeline_delay) for name, t in graph.outputs.items()}
+        self._outputs = {
+            name: t.delayed(timing.pipeline_delay) for name, t in graph.outputs.items()
+        }
         lengths = Graph(graph.width, graph.nodes, self._outputs).history()
         self._last_readers = graph.last_readers()
         # Words too wide for int64 are Python integers, so that nothing can wrap.
@@ -54,7 +56,8 @@ class Model:
         return outputs
 
     def _block(self, codes: Ints) -> dict[str, Codes]:
-        count, lines = len(codes), {}
+        count = len(codes)
+        lines: dict[int, Codes] = {}
 
         def read(tap: Tap, lsb: int, dtype: Any = np.int64) -> Codes:
             line = lines[tap.node]
@@ -146,7 +149,7 @@ def input_codes(samples: ArrayLike, width: int) -> Ints:
     values = np.asarray(samples)
     if values.ndim != 1 or values.dtype.kind not in "iuf":
         raise RequestError(
-            f"The samples are {values.dtype} of shape {values.shape}; give a flat array of integers."
+            f"The samples are {values.dtype} of shape {values.shape}; give a flat list of integers."
         )
     top = 1 << width - 1
     if values.dtype.kind == "f":

@@ -31,9 +31,7 @@ class Script:
         return int(self.drive[:, 0].sum())
 
 
-def script(
-    runs: Sequence[tuple[Burst, dict[str, Ints]]], ports: Ports, timing: Timing
-) -> Script:
+def script(runs: Sequence[tuple[Burst, dict[str, Ints]]], ports: Ports, timing: Timing) -> Script:
     """Return the script for some bursts, each with its outputs.
 
     One clock of `rst` parts them. It comes straight after an input, while that is being worked on.
@@ -50,7 +48,7 @@ def script(
         last = number == len(runs)
         ending = [pace + timing.latency_clocks + 2, 0, 0, 0] if last else [1, 1, 1, -1]
         end = accepts[-1] + 1 + ending[0]
-        drive += [rows[rows[:, :, 0] > 0], [ending]]
+        drive += [rows[rows[:, :, 0] > 0], np.array([ending])]
 
         busy.append([[start, start + timing.wake_clocks]])
         if pace > 1:

@@ -49,7 +49,12 @@ def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]
     inner = [matched(taps) for taps in _inner_responses(golden)] if full else []
     first = np.r_[on_all_channels(worst), chance.integers(-top, top, length // 8 + 50)]
     second = on_all_channels(
-        np.r_[-top, np.zeros(dwell)], ~worst, np.full(dwell, -top), *tones, *inner, *map(np.invert, inner)
+        np.r_[-top, np.zeros(dwell)],
+        ~worst,
+        np.full(dwell, -top),
+        *tones,
+        *inner,
+        *map(np.invert, inner),
     )
     second = np.r_[second, chance.integers(-top, top, 2000 + length if full else 200)]
 

@@ -1,0 +1,90 @@
+"""The harness passes good cores on every engine, and fails cores with a planted fault."""
+
+import re
+from dataclasses import replace
+
+import pytest
+
+from hilbertgen import Core, ToolError, VerificationError
+from hilbertgen.design.analysis import Range
+from hilbertgen.design.graph import Kind
+from support import EASY, ENGINES, TEXTBOOK, core_of, icarus, run, verilator
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_every_engine_passes_a_good_core(engine):
+    verdict = core_of(EASY, out_width=12).verify(engine)
+    assert verdict.engines == (engine,)
+    assert verdict.samples > 2000
+    assert 0.4 < verdict.worst_error <= 1
+
+
+def test_a_flipped_sign_in_the_graph_is_caught():
+    design = core_of(TEXTBOOK).design
+    nodes = list(design.graph.nodes)
+    index = next(k for k, node in enumerate(nodes) if node.kind is Kind.SUM)
+    a, b = nodes[index].taps
+    nodes[index] = replace(nodes[index], taps=(a, -b))
+    broken = Core(replace(design, graph=replace(design.graph, nodes=tuple(nodes))))
+    with pytest.raises(VerificationError, match="exact convolution"):
+        broken.verify("amaranth", full=False)
+
+
+def test_any_narrowed_register_is_caught():
+    good = core_of(EASY, structure="folded")
+    for index, span in enumerate(good.golden.ranges):
+        if index and max(span.most, -span.least) > 1.01 * 2 ** (span.bits - 2):
+            broken = Core(good.design)
+            broken._ranges = list(good.golden.ranges)
+            broken._ranges[index] = Range(-1 << span.bits - 2, (1 << span.bits - 2) - 1)
+            # The model keeps the true ranges, so only the hardware is wrong.
+            broken.golden = good.golden
+            with pytest.raises(VerificationError, match="out_q"):
+                broken.verify("amaranth")
+
+
+@icarus
+@pytest.mark.parametrize(
+    ("pattern", "fault", "symptom"),
+    [
+        (r" \+ ", " - ", "out_q"),
+        (r"if \(!in_ready\) (x_z9\w*) <= \S+;\s*else ", "", "out_q"),
+        (r"else if \(in_valid\) (x_z3)", r"else \1", "out_[iq]"),
+        (r"out_valid <= accept", "out_valid <= in_ready", "out_valid"),
+        (r"out_valid <= accept", "out_valid <= 1'bx", "X or Z"),
+    ],
+)
+def test_faults_in_the_verilog_are_caught(pattern, fault, symptom):
+    core = core_of(TEXTBOOK, structure="folded")
+    broken, count = re.subn(pattern, fault, core.verilog(), count=1)
+    assert count
+    with pytest.raises(VerificationError, match=symptom):
+        core.verify("icarus", full=False, verilog=broken)
+
+
+def test_a_missing_engine_is_named(monkeypatch):
+    core = core_of(EASY)
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(ToolError, match="apt install iverilog"):
+        core.verify("icarus")
+    assert core.verify(full=False).engines == ("amaranth",)
+
+
+@icarus
+@pytest.mark.parametrize("standard", ["-g2005", "-g2012"])
+def test_the_test_bench_checks_by_itself(tmp_path, standard):
+    core = core_of(TEXTBOOK)
+    core.write(tmp_path)
+    run("iverilog", standard, "hilbert.v", "hilbert_tb.v", cwd=tmp_path)
+    assert "PASS" in run("vvp", "a.out", cwd=tmp_path)
+    (tmp_path / "hilbert.v").write_text(core.verilog().replace(" + ", " - ", 1))
+    run("iverilog", standard, "hilbert.v", "hilbert_tb.v", cwd=tmp_path)
+    assert "FAIL" in run("vvp", "a.out", cwd=tmp_path, status=1)
+
+
+@verilator
+def test_the_test_bench_runs_in_verilator(tmp_path):
+    core_of(EASY).write(tmp_path)
+    flags = "--binary -j 2 --top-module hilbert_tb -CFLAGS -O0 hilbert.v hilbert_tb.v"
+    run("verilator", *flags.split(), "-MAKEFLAGS", "OPT_FAST= OPT_GLOBAL=", cwd=tmp_path)
+    assert "PASS" in run(tmp_path / "obj_dir/Vhilbert_tb", cwd=tmp_path)

@@ -1,0 +1,82 @@
+"""What the tests share: the named specs, cached cores, and ways to run things."""
+
+import contextlib
+import io
+import subprocess
+import sys
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pytest
+
+import hilbertgen as hg
+from hilbertgen import cli
+
+ROOT = Path(__file__).parent.parent
+
+TEXTBOOK = hg.Spec(low=0.1, ripple=0.01)
+SDR = hg.Spec(low=0.05, ripple=0.001)
+VOICE = hg.Spec(low=0.0125, ripple=0.001)
+WIDE = hg.Spec(low=0.01, ripple=0.004)
+SHARP = hg.Spec(low=0.00125, ripple=0.0001)
+EASY = hg.Spec(low=0.2, ripple=0.01)
+
+icarus = pytest.mark.needs("iverilog")
+verilator = pytest.mark.needs("verilator")
+ENGINES = [
+    "amaranth",
+    pytest.param("icarus", marks=icarus),
+    pytest.param("verilator", marks=verilator),
+]
+
+core_of = cache(hg.generate)
+
+
+def noise(count, width=16, seed=0):
+    return np.random.default_rng(seed).integers(-1 << width - 1, 1 << width - 1, count)
+
+
+def response_error(taps, delay, low, high):
+    """Return the largest distance from -j in a band, by a method that shares no code with ours."""
+    size = 1 << max(16, (64 * len(taps)).bit_length())
+    grid = np.linspace(0, 1, size // 2 + 1)
+    response = np.fft.rfft(taps, size) * np.exp(1j * np.pi * grid * delay)
+    edges = np.exp(-1j * np.pi * np.outer([low, high], np.arange(len(taps)) - delay)) @ taps
+    return np.abs(np.r_[response[(grid >= low) & (grid <= high)], edges] + 1j).max()
+
+
+def assert_meets_spec(core):
+    spec = core.request.spec
+    assert response_error(core.impulse_response, core.delay, *spec.band) <= spec.tolerance
+    assert np.abs(np.fft.rfft(core.impulse_response, 1 << 17)).max() < 1.05 + spec.tolerance
+
+
+@dataclass
+class Result:
+    status: int
+    out: str
+    err: str
+
+
+def run_cli(*arguments):
+    """Run the command line in this process."""
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        mock.patch.object(sys, "argv", ["hilbertgen", *map(str, arguments)]),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+        pytest.raises(SystemExit) as exit,
+    ):
+        cli.main()
+    return Result(exit.value.code or 0, out.getvalue(), err.getvalue())
+
+
+def run(*command, cwd, status=0, **options):
+    done = subprocess.run(
+        list(map(str, command)), cwd=cwd, capture_output=True, text=True, **options
+    )
+    assert done.returncode == status, done.stdout[-3000:] + done.stderr[-3000:]
+    return done.stdout + done.stderr
