@@ -1,8 +1,10 @@
 """Writing a graph node by node."""
 
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from hilbertgen.design.graph import Graph, Kind, Node, Tap
+from hilbertgen.design.graph import Graph, Kind, Node, Tap, Turn
 from hilbertgen.design.request import Request
 
 
@@ -13,6 +15,19 @@ class Builder:
         self.nodes = [Node("x", Kind.INPUT, (), 0)]
         self.input = Tap(0)
         self._names = Counter(["x"])
+        self._turn: Turn | None = None
+
+    @contextmanager
+    def turn(self, section: str, slot: int) -> Iterator[None]:
+        """Make nodes that share their operators with those of the same names in other slots."""
+        self._turn = Turn(section, slot)
+        yield
+        self._turn = None
+
+    def copy(self, tap: Tap | None, name: str) -> Tap:
+        """Return a tap, or zero, through a node of its own, which may differ from slot to slot."""
+        assert tap is None or tap.sign > 0, "a multiplexer cannot negate"
+        return self._node(name, Kind.COPY, tap) if tap else self._node(name, Kind.COPY, lsb=0)
 
     def add(self, a: Tap, b: Tap, name: str) -> Tap:
         """Return a + b. The node holds its first tap with a plus sign, so it costs one adder."""
@@ -29,7 +44,9 @@ class Builder:
                 part: tap for part, tap in outputs.items() if part == "q" or tap != parts[part]
             }
             for part, tap in exposed.items():
-                outputs[part] = self._node(f"{part}_clipped", Kind.CLIP, tap)
+                outputs[part] = self._node(
+                    f"{part}_clipped", Kind.CLIP, tap, lsb=request.output_lsb
+                )
             outputs["overflow"] = self._node("overflow", Kind.OVERFLOW, *exposed.values(), lsb=0)
         return Graph(request.width, tuple(self.nodes), outputs)
 
@@ -44,10 +61,13 @@ class Builder:
         return self._node(f"{part}_rounded", Kind.ROUND, tap, lsb=lsb)
 
     def _node(self, name: str, kind: Kind, *taps: Tap, lsb: int | None = None) -> Tap:
-        self._names[name] += 1
-        if self._names[name] > 1:
-            name = f"{name}_{self._names[name]}"
+        turn = self._turn
+        prefix = f"{turn.unit}{turn.slot}_" if turn else ""
+        self._names[prefix + name] += 1
+        if (repeats := self._names[prefix + name]) > 1:
+            name = f"{name}_{repeats}"
         if lsb is None:
             lsb = min(self.lsb(tap) for tap in taps)
-        self.nodes.append(Node(name, kind, taps, lsb))
+        turn = turn and Turn(f"{turn.unit}_{name}", turn.slot)
+        self.nodes.append(Node(prefix + name, kind, taps, lsb, turn))
         return Tap(len(self.nodes) - 1)

@@ -49,6 +49,12 @@ class Coefficients:
     def __len__(self) -> int:
         return len(self.integers)
 
+    def __getitem__(self, part: slice) -> "Coefficients":
+        return Coefficients(self.integers[part], self.fraction_bits)
+
+    def scaled(self, shift: int) -> "Coefficients":
+        return Coefficients(self.integers, self.fraction_bits - shift)
+
     @property
     def values(self) -> Floats:
         return np.ldexp(np.array(self.integers, float), -self.fraction_bits)

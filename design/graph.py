@@ -105,6 +105,13 @@ class Graph:
         """Return the delay at which an integrator reads itself; 0 for any other node."""
         return next((tap.delay for tap in self.nodes[index].taps if tap.node == index), 0)
 
+    def units(self) -> dict[str, list[int]]:
+        """Return the nodes that each operator computes: one, unless several take turns on it."""
+        units: dict[str, list[int]] = {}
+        for index, node in enumerate(self.nodes):
+            units.setdefault(node.turn.unit if node.turn else node.name, []).append(index)
+        return units
+
     @property
     def adders(self) -> int:
         return sum(

@@ -33,8 +33,9 @@ def minimax(count: int, edge: float) -> tuple[Floats, float]:
 
     The ripple comes with it, measured at the extrema of the coefficients returned.
     """
-    side, reference = np.zeros(count), band_grid(edge, count + 1)
-    error = -np.ones(count + 1)
+    side: Floats = np.zeros(count)
+    reference = band_grid(edge, count + 1)
+    error: Floats = -np.ones(count + 1)
     best = side, 1.0
     for _ in range(_MAX_EXCHANGES):
         # Solving for a correction, not afresh, also removes the last step's rounding error.

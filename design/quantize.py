@@ -17,8 +17,7 @@ from numpy.typing import NDArray
 
 from hilbertgen.design.csd import Coefficients, digit_count, odd_part
 from hilbertgen.design.mcm import adder_graph, one_adder_from
-from hilbertgen.design.response import Floats, band_grid
-from hilbertgen.design.spec import GAIN_CEILING
+from hilbertgen.design.response import Floats
 
 Flags = NDArray[np.bool_]
 
@@ -34,16 +33,6 @@ class Mask:
     frequencies: Floats
     target: Floats
     tolerance: Floats
-
-    @classmethod
-    def of(cls, edge: float, ripple: float, points: int) -> "Mask":
-        """Return a Type IV spec, with `points` frequencies in the band and a few below it."""
-        below = np.linspace(0, edge, 10)[1:-1]
-        return cls(
-            np.r_[below, band_grid(edge, points)],
-            np.r_[np.zeros(len(below)), np.ones(points)],
-            np.r_[np.full(len(below), GAIN_CEILING + ripple - 0.01), np.full(points, ripple)],
-        )
 
 
 class Model(Protocol):
@@ -218,11 +207,3 @@ def _odd(value: float) -> int:
 
 def _fraction_bits(value: float) -> int:
     return float(value).as_integer_ratio()[1].bit_length() - 1
-
-
-def round_until(values: Floats, ripple: float, accept: Callable[[Floats], bool]) -> Floats | None:
-    """Return `values` rounded to the shortest word that passes `accept`, if 48 bits will do."""
-    for bits in range(max(1, int(-math.log2(ripple)) - 2), 49):
-        if accept(rounded := np.ldexp(np.rint(np.ldexp(values, bits)), -bits)):
-            return rounded
-    return None

@@ -24,6 +24,7 @@ class Request:
     out_width: int | None = None
     max_error: float = 1.0
     clocks_per_sample: int | None = None
+    subfilters: int = 1
     channels: int = 1
     ram: str = "auto"
     name: str = "hilbert"
@@ -35,6 +36,9 @@ class Request:
         checks.one_of("--method", self.method, ("minimax", "window", "halfband"))
         checks.one_of("--ram", self.ram, ("auto", "never"))
         self._whole("width", 2, MAX_WIDTH)
+        self._whole("subfilters", 1, 3)
+        if self.subfilters > 1 and self.structure not in ("auto", "ft-pi"):
+            raise RequestError(f"--subfilters is for --structure ft-pi, not {self.structure}.")
         self._whole("channels", 1, MAX_CHANNELS)
         if self.out_width is not None:
             self._whole("out_width", 2, MAX_OUT_WIDTH)
@@ -51,6 +55,11 @@ class Request:
     def output_lsb(self) -> int:
         """One output LSB is 2 to this power, in input LSBs."""
         return 0 if self.out_width is None else self.width - self.out_width
+
+    @property
+    def clock_budget(self) -> int:
+        """The most clocks a sample may take. A structure asked for by name may choose its own."""
+        return self.clocks_per_sample or (1 if self.structure == "auto" else MAX_CLOCKS)
 
     def _whole(self, field: str, least: int, most: int) -> None:
         flag = "--" + field.replace("_", "-")

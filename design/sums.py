@@ -61,6 +61,11 @@ def weighted_sum(
     return _total(builder, shares[1], f"{name}_sum", shuffle).tap
 
 
+def total(builder: Builder, taps: Sequence[Tap], name: str) -> Tap:
+    """Return the sum of some taps, as a balanced tree."""
+    return _total(builder, [_Term(tap, 1.0) for tap in taps], name, None).tap
+
+
 def antisymmetric_pairs(
     builder: Builder, centre: Tap, offsets: Sequence[tuple[int, int] | None], name: str
 ) -> list[Tap | None]:

@@ -7,10 +7,11 @@ cuts that are subtracted in balance, and the errors cancel on average at every s
 import heapq
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 from hilbertgen.design.analysis import dropped
 from hilbertgen.design.graph import Graph, Kind
-from hilbertgen.design.linear import Gain, gains
+from hilbertgen.design.linear import gains
 
 #: The mean error allowed, as a fraction of one output LSB.
 _BIAS = 0.02
@@ -30,79 +31,108 @@ def trim(graph: Graph, budget: float, output_lsb: int) -> Graph:
     )
 
 
+class _Move(NamedTuple):
+    """Dropping one more bit of a unit, and what that adds to the error of Q."""
+
+    price: float
+    unit: int
+    version: int
+    spread: float
+    centre: float
+
+
 class _Search:
-    """Greedily drop the bit that saves the most logic for the error it adds."""
+    """Greedily drop the bit that saves the most logic for the error it adds.
+
+    Nodes that take turns on one operator must keep one LSB. Such a unit goes by its first node.
+    """
 
     def __init__(self, graph: Graph, budget: float, bias: float) -> None:
         self.nodes, self.budget, self.bias = graph.nodes, budget, bias
         self.lsbs = [node.lsb for node in graph.nodes]
-        self.gains: dict[int, Gain] = {
+        self.gains = {
             index: gain
             for index, gain in enumerate(gains(graph))
-            if gain and gain.worst and graph.nodes[index].kind is Kind.SUM
+            if gain and graph.nodes[index].cuts
         }
         self.readers: list[list[int]] = [[] for _ in graph.nodes]
         for index, node in enumerate(graph.nodes):
             for tap in node.taps:
                 self.readers[tap.node].append(index)
-        # A bit of a node is also a bit of its delay line, though long lines are cheap RAM.
-        self.savings = [
-            1 + min(history, 8 * len(readers))
-            for history, readers in zip(graph.history(), self.readers, strict=True)
-        ]
-        # A node that only feeds the rounding keeps the bit that the rounding looks at.
-        self.ceilings = {
-            index: math.floor(math.log2(min(budget, 32 * bias) / gain.worst)) + 4
-            for index, gain in self.gains.items()
-        }
-        for node in graph.nodes:
-            if node.kind is Kind.ROUND and (tap := node.taps[0]).node in self.gains:
-                self.ceilings[tap.node] = node.lsb - 1 - tap.shift
-        for tap in graph.outputs.values():
-            self.ceilings[tap.node] = self.lsbs[tap.node]
-
+        self.unit_of = {index: unit[0] for unit in graph.units().values() for index in unit}
+        self.members: dict[int, list[int]] = {}
+        self.ceilings: dict[int, int] = {}
+        self.savings: dict[int, int] = {}
+        history = graph.history()
         negligible = min(budget, bias) / (64 * len(graph.nodes))
-        for index, gain in self.gains.items():
-            self.lsbs[index] = max(self.lsbs[index], math.floor(math.log2(negligible / gain.worst)))
+        for unit in graph.units().values():
+            self._set(unit, min(self.lsbs[index] for index in unit))
+            if gain := sum(self.gains[index].worst for index in unit if index in self.gains):
+                self.members[unit[0]] = unit
+                self._set(unit, max(self.lsbs[unit[0]], math.floor(math.log2(negligible / gain))))
+                self.ceilings[unit[0]] = math.floor(math.log2(min(budget, 32 * bias) / gain)) + 4
+                # A bit of a node is also a bit of its delay line, though long lines are cheap RAM.
+                line = max(min(history[index], 8 * len(self.readers[index])) for index in unit)
+                self.savings[unit[0]] = 1 + line
+        # Rounding looks at the bit under its LSB, and an output that is not rounded is kept whole.
+        for node in graph.nodes:
+            if node.kind is Kind.ROUND:
+                self._cap(node.taps[0].node, node.lsb - 1 - node.taps[0].shift)
+        for tap in graph.outputs.values():
+            self._cap(tap.node, graph.nodes[tap.node].lsb)
+
         self.spread, self.centre = self._error(list(self.gains))
         # One queue each for moves that lower, keep and raise the mean error.
-        self.queues: list[list[tuple[float, int, int, float, float]]] = [[], [], []]
+        self.queues: list[list[_Move]] = [[], [], []]
         self.versions = [0] * len(graph.nodes)
 
     def run(self) -> None:
-        for index in self.gains:
-            self._offer(index)
+        for unit in self.members:
+            self._offer(unit)
         while queue := self._best_queue():
-            _, index, _, spread, centre = heapq.heappop(queue)
-            if self.spread + spread + abs(self.centre + centre) > self.budget * (1 - 1e-9):
+            move = heapq.heappop(queue)
+            spread, centre = self.spread + move.spread, self.centre + move.centre
+            if spread + abs(centre) > self.budget * (1 - 1e-9):
                 continue
-            self.lsbs[index] += 1
-            self.spread += spread
-            self.centre += centre
-            taps = self.nodes[index].taps
-            for neighbour in {index, *self.readers[index], *(tap.node for tap in taps)}:
-                self._offer(neighbour)
+            members = self.members[move.unit]
+            self._set(members, self.lsbs[move.unit] + 1)
+            self.spread, self.centre = spread, centre
+            operands = [tap.node for index in members for tap in self.nodes[index].taps]
+            for unit in {self.unit_of[index] for index in (*self._affected(members), *operands)}:
+                self._offer(unit)
 
-    def _best_queue(self) -> list[tuple[float, int, int, float, float]] | None:
+    def _set(self, members: list[int], lsb: int) -> None:
+        for index in members:
+            self.lsbs[index] = lsb
+
+    def _cap(self, index: int, lsb: int) -> None:
+        if (unit := self.unit_of[index]) in self.members:
+            self.ceilings[unit] = min(self.ceilings[unit], lsb)
+
+    def _affected(self, members: list[int]) -> list[int]:
+        readers = (reader for index in members for reader in self.readers[index])
+        return sorted(index for index in {*members, *readers} if index in self.gains)
+
+    def _best_queue(self) -> list[_Move] | None:
         for queue in self.queues:
-            while queue and queue[0][2] != self.versions[queue[0][1]]:
+            while queue and queue[0].version != self.versions[queue[0].unit]:
                 heapq.heappop(queue)
         limit = max(self.bias, abs(self.centre))
-        open_queues = [q for q in self.queues if q and abs(self.centre + q[0][4]) <= limit]
-        return min(open_queues, key=lambda queue: queue[0], default=None)
+        allowed = [q for q in self.queues if q and abs(self.centre + q[0].centre) <= limit]
+        return min(allowed, key=lambda queue: queue[0], default=None)
 
-    def _offer(self, index: int) -> None:
-        """Queue the move that drops one more bit of a node."""
-        self.versions[index] += 1
-        if index not in self.gains or self.lsbs[index] >= self.ceilings[index]:
+    def _offer(self, unit: int) -> None:
+        self.versions[unit] += 1
+        if unit not in self.members or self.lsbs[unit] >= self.ceilings[unit]:
             return
-        affected = sorted({index, *self.readers[index]} & self.gains.keys())
-        before = self._error(affected)
-        self.lsbs[index] += 1
-        spread, centre = (new - old for new, old in zip(self._error(affected), before, strict=True))
-        self.lsbs[index] -= 1
+        members, lsb = self.members[unit], self.lsbs[unit]
+        affected = self._affected(members)
+        self._set(members, lsb + 1)
+        after = self._error(affected)
+        self._set(members, lsb)
+        spread, centre = (new - old for new, old in zip(after, self._error(affected), strict=True))
         direction = 0 if abs(centre) < 1e-9 * self.bias else int(math.copysign(1, centre))
-        move = spread / self.savings[index], index, self.versions[index], spread, centre
+        move = _Move(spread / self.savings[unit], unit, self.versions[unit], spread, centre)
         heapq.heappush(self.queues[1 + direction], move)
 
     def _error(self, indices: list[int]) -> tuple[float, float]:

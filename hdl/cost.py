@@ -20,14 +20,15 @@ class Cost:
 
 def cost(plan: Plan) -> Cost:
     rams = [ram for stage in plan.stages for ram in stage.storage.rams]
-    blocks = sum(ram.blocks(plan.fabric) for ram in rams)
-    addresses = sum(ram.address_bits for ram in rams) + (plan.timing.wake_clocks - 1).bit_length()
+    blocks = sum(ram.blocks(plan.family) for ram in rams)
+    addresses = sum(ram.address_bits for ram in rams)
     phase = (plan.timing.clocks_per_sample - 1).bit_length()
     bits = sum(word.bits for stage in plan.stages for word in stage.storage.registers.values())
-    bits += addresses + phase + 2
-    cells = bits + 2 * phase + 4 + sum(map(_logic_without_register, plan.stages))
+    counters = (plan.timing.wake_clocks - 1).bit_length() + phase + plan.ports.outputs.get("channel", 0)
+    bits += addresses + counters + 2
+    cells = bits + counters + 2 * len(rams) + 4 + sum(map(_logic_without_register, plan.stages))
     adders = sum(stage.section.graph.adders for stage in plan.stages)
-    return Cost(adders, bits, blocks, cells, cells + blocks * plan.fabric.ram_cells)
+    return Cost(adders, bits, blocks, cells, cells + blocks * plan.family.ram_cells)
 
 
 def _logic_without_register(stage: Stage) -> int:

@@ -82,9 +82,7 @@ def fold(section: Section, period: int, loop: int) -> Section:
         node.turn.slot if node.turn else 0 if node.kind is Kind.INPUT else period - 1
         for node in graph.nodes
     ]
-    units: dict[str, list[int]] = {}
-    for index, node in enumerate(graph.nodes):
-        units.setdefault(node.turn.unit if node.turn else node.name, []).append(index)
+    units = graph.units()
     unit_of = {index: unit for unit, members in enumerate(units.values()) for index in members}
 
     def folded(tap: Tap, slot: int) -> Tap:

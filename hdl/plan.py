@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from hilbertgen.design.analysis import Range
+from hilbertgen.design.devices import ICE40, Family
 from hilbertgen.design.graph import Graph
 from hilbertgen.design.ports import Ports, Timing
 from hilbertgen.design.request import Request
-from hilbertgen.hdl.fabric import ICE40, Fabric
 from hilbertgen.hdl.interleave import Section, fold, interleave, period_of, split
 from hilbertgen.hdl.polarity import inverted_registers
 from hilbertgen.hdl.schedule import Schedule, retime, schedule
@@ -39,14 +39,14 @@ class Plan:
     timing: Timing
     pipeline: Pipeline
     stages: tuple[Stage, ...]
-    fabric: Fabric
+    family: Family
 
 
 def plan(
     graph: Graph, ranges: Sequence[Range], request: Request, pipeline: Pipeline | None = None
 ) -> Plan:
     """Plan the hardware of a graph, by a saved `pipeline` if there is one."""
-    fabric = ICE40
+    family = ICE40
     words = [Word(node.lsb, span.bits) for node, span in zip(graph.nodes, ranges, strict=True)]
     *front, back = split(interleave(graph, request.channels), words)
     period = period_of(graph)
@@ -55,13 +55,13 @@ def plan(
     stages = []
     for section, times in zip(sections, pipeline.schedules, strict=True):
         section = _retimed(section, times)
-        storage = allocate(section.graph, section.words, fabric if request.ram == "auto" else None)
-        inverted = inverted_registers(section.graph, storage) if fabric.adds_only else frozenset()
+        storage = allocate(section.graph, section.words, family if request.ram == "auto" else None)
+        inverted = inverted_registers(section.graph, storage) if family.adds_only else frozenset()
         stages.append(Stage(section, storage, inverted))
     words_late, step = _lateness(pipeline, period)
     wake = max(stage.storage.flush_clocks for stage in stages)
     timing = Timing(words_late // request.channels, step + 1, period, wake)
-    return Plan(Ports.of(graph, ranges, request), timing, pipeline, tuple(stages), fabric)
+    return Plan(Ports.of(graph, ranges, request), timing, pipeline, tuple(stages), family)
 
 
 def _pipeline(front: list[Section], back: Section, period: int, channels: int) -> Pipeline:

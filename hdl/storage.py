@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from hilbertgen.design.devices import Family
 from hilbertgen.design.graph import Graph
-from hilbertgen.hdl.fabric import Fabric
 
 #: A node and a position on its delay line.
 Place = tuple[int, int]
@@ -41,12 +41,12 @@ class Ram:
         """The last two steps are registers, and reads stay clear of the word being written."""
         return (self.length - 2).bit_length()
 
-    def blocks(self, fabric: Fabric) -> int:
-        return fabric.blocks(1 << self.address_bits, self.width)
+    def blocks(self, family: Family) -> int:
+        return family.blocks(1 << self.address_bits, self.width)
 
-    def saving(self, fabric: Fabric) -> float:
+    def saving(self, family: Family) -> float:
         """Return the logic cells that the RAM saves over plain registers."""
-        price = self.blocks(fabric) * fabric.ram_cells + self.address_bits
+        price = self.blocks(family) * family.ram_cells + self.address_bits
         return (self.length - 1) * self.width - price
 
 
@@ -61,14 +61,14 @@ class Storage:
         return max((ram.length for ram in self.rams), default=1)
 
 
-def allocate(graph: Graph, words: Sequence[Word], fabric: Fabric | None) -> Storage:
-    """Return the storage of a retimed graph; with no `fabric`, all of it is registers."""
+def allocate(graph: Graph, words: Sequence[Word], family: Family | None) -> Storage:
+    """Return the storage of a retimed graph; with no `family`, all of it is registers."""
     stops = _stops(graph, words)
     stretches: dict[int, list[tuple[Place, int]]] = defaultdict(list)
     for index, line in enumerate(stops):
         for start, end in pairwise(line):
             stretches[end - start].append(((index, start), line[end].bits))
-    rams = _pack(stretches, fabric) if fabric else ()
+    rams = _pack(stretches, family) if family else ()
 
     skips = {start: ram.length for ram in rams for start in ram.starts}
     registers = {}
@@ -100,7 +100,7 @@ def _stops(graph: Graph, words: Sequence[Word]) -> list[dict[int, Word]]:
     return stops
 
 
-def _pack(stretches: dict[int, list[tuple[Place, int]]], fabric: Fabric) -> tuple[Ram, ...]:
+def _pack(stretches: dict[int, list[tuple[Place, int]]], family: Family) -> tuple[Ram, ...]:
     """Return the RAMs that save the most.
 
     Stretches of nearly one length may share a RAM and its address; the longer ones make up the
@@ -117,6 +117,6 @@ def _pack(stretches: dict[int, list[tuple[Place, int]]], fabric: Fabric) -> tupl
             members += stretches[lengths[first]]
             starts, widths = zip(*sorted(members), strict=True)
             for ram in Ram(length, starts, sum(widths)), Ram(shorter, starts, sum(widths)):
-                options.append((best[first][0] + ram.saving(fabric), (*best[first][1], ram)))
+                options.append((best[first][0] + ram.saving(family), (*best[first][1], ram)))
         best.append(max(options, key=lambda option: option[0]))
     return best[-1][1]

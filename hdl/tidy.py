@@ -16,13 +16,14 @@ _UNUSED = (
 def tidy(text: str, name: str, ports: list[str]) -> str:
     """Return Yosys' one module under a new name, with a modern port list in the order given."""
     body = text[text.index(");\n", text.index("\nmodule ")) + 3 : text.rindex("endmodule")]
+    body = re.sub(r"\(\* (?:src|force_downto) = .*? \*\) ?", "", body)
     body = re.sub(r"\\(\w+)\$(\d+) ", r"\1_\2", body)
     if name not in ports:
         body = re.sub(rf"(?<![\w'])(?<!\(\* ){re.escape(name)}(?!\w)", f"{name}_net", body)
     directions, declarations, statements = {}, {}, []
     for line in _inline_register_inputs(body).splitlines():
         if not (match := _DECLARATION.fullmatch(line)):
-            statements.append(line)
+            statements += [line] if line.strip() else []
         elif match["kind"] in ("input", "output"):
             directions[match["name"]] = match["kind"]
         else:

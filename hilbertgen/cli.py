@@ -76,6 +76,7 @@ def generate(
         int | None, _option("N", "The most clocks that a sample may take.")
     ] = None,
     clock: Annotated[str | None, _option("HZ", "The same, as a clock rate; needs --fs.")] = None,
+    subfilters: Annotated[int, _option("1|2|3", "Physical subfilters in ft-pi.")] = 1,
     channels: Annotated[int, _option("K", "Interleaved channels through one datapath.")] = 1,
     ram: Annotated[str, _option("auto|never", "Whether long delays may go to RAM.")] = "auto",
     name: Annotated[
@@ -104,6 +105,7 @@ def generate(
         out_width=out_width,
         max_error=max_error,
         clocks_per_sample=clocks_per_sample,
+        subfilters=subfilters,
         channels=channels,
         ram=ram,
         name=name,

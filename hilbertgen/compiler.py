@@ -50,10 +50,15 @@ def compile_request(request: Request, progress: Progress = lambda _: None) -> Co
     names = list(STRUCTURES) if request.structure == "auto" else [request.structure]
     # One thread is faster on matrices this small, and its sums do not depend on the machine's size.
     with threadpool_limits(1):
-        cores = []
+        cores, refusals = [], []
         for name in names:
             progress(f"Designing {name}")
-            cores.append(best_of(request, name))
+            try:
+                cores.append(best_of(request, name))
+            except RequestError as refusal:
+                refusals.append(refusal)
+    if not cores:
+        raise refusals[0]
     return min(cores, key=merit)
 
 

@@ -86,4 +86,4 @@ class Golden:
             # A large --max-error makes the mean itself noisy; do not count that as bias.
             doubt = 3 * max(errors.std() - 0.4, 0) / np.sqrt(len(errors))
             worst = max(worst, abs(errors.mean()) - doubt)
-        return worst
+        return float(worst)

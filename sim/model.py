@@ -78,7 +78,8 @@ class Model:
                 terms = [(tap.sign, read(tap, node.lsb, dtype)) for tap in taps]
                 values = self._integrate(index, _signed_sum(terms, count))
             else:
-                exact = [(read(t, self._graph.lsb(t), dtype), self._graph.lsb(t)) for t in taps]
+                lsbs = [min(self._graph.lsb(tap), node.lsb) for tap in taps]
+                exact = [(read(tap, lsb, dtype), lsb) for tap, lsb in zip(taps, lsbs, strict=True)]
                 values = self._limit(node.kind, node.lsb, exact)
             if self._checked:
                 self._check(index, values)

@@ -6,6 +6,7 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from hilbertgen.design.builder import Builder
 from hilbertgen.design.csd import Coefficients
+from hilbertgen.design.errors import RequestError
 from hilbertgen.design.graph import Tap
 from hilbertgen.design.request import Request
 from hilbertgen.design.response import Floats
@@ -44,3 +45,11 @@ class Structure(Generic[F]):
 
 
 AnyStructure = Structure[Any]
+
+
+def require_minimax(request: Request, structure: str) -> None:
+    if request.method != "minimax":
+        raise RequestError(
+            f"--method {request.method} designs a single filter, and {structure} is made of "
+            "several. Leave --method out, or use --structure folded."
+        )

@@ -10,13 +10,12 @@ from hilbertgen.design import halfband, minimax, window
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.estimates import check_length
-from hilbertgen.design.quantize import LinearModel, Mask, Pricing, quantize, round_until
+from hilbertgen.design.quantize import Pricing
 from hilbertgen.design.request import Request
-from hilbertgen.design.response import Floats, antisymmetric, meets, sine_basis
+from hilbertgen.design.response import Floats, antisymmetric
+from hilbertgen.design.sides import Limits, quantize_side
 from hilbertgen.design.spec import Spec
 
-#: Up to this many coefficients are searched one by one; more are rounded.
-_SEARCH_LIMIT = 128
 _KEPT = 6
 
 _METHODS: dict[str, tuple[Callable[[float, float], int], Callable[..., tuple[Floats, float]]]] = {
@@ -63,6 +62,7 @@ def cheapest(
     check_length(spec, method)
     shortest, solve = _METHODS[method]
     least = shortest(spec.edge, spec.tolerance)
+    limits = Limits.of(spec.tolerance)
     found: list[tuple[float, Floats]] = []
     for extra in sorted({0, 1, 2} | {round(least * share) for share in (0.02, 0.05, 0.1, 0.2)}):
         if found and minimize == "coefficients":
@@ -71,7 +71,9 @@ def cheapest(
             continue
         count = least + extra
         pricing = Pricing([0] * count if shared else None)
-        priced = _quantized(spec, *solve(count, spec.edge), pricing, move=method != "window")
+        # A window design is only rounded; moving its coefficients would make it another design.
+        rounds = 0 if method == "window" else min(20 * count, 150, 120_000 // count**2 + 2)
+        priced = quantize_side(solve(count, spec.edge)[0], spec.edge, limits, pricing, rounds)
         sides = [(price, np.trim_zeros(side, "b")) for price, side in priced[:_KEPT]]
         sides = [(price + storage * len(side), side) for price, side in sides]
         stale = found and sides and sides[0][0] > found[0][0]
@@ -84,24 +86,3 @@ def cheapest(
             "the band held down. Widen the band, or try another --method."
         )
     return [Fir(Coefficients.exactly(side), spec.stride) for _, side in found[:_KEPT]]
-
-
-def _quantized(
-    spec: Spec, side: Floats, ripple: float, pricing: Pricing, move: bool
-) -> list[tuple[float, Floats]]:
-    """Return priced quantizations of `side`. Unless they may `move`, they are only rounded."""
-
-    def accept(values: Floats) -> bool:
-        return meets(antisymmetric(values, spec.stride), spec)
-
-    found = []
-    if (rounded := round_until(side, spec.tolerance, accept)) is not None:
-        found.append((pricing.of_all(rounded), rounded))
-    if move and (count := len(side)) <= _SEARCH_LIMIT:
-        # Peaks between the points of the grid stand a little higher.
-        limit = max(0.997 * spec.tolerance, (ripple + 2 * spec.tolerance) / 3)
-        mask = Mask.of(spec.edge, limit, 16 * count + 16)
-        model = LinearModel(sine_basis(count, mask.frequencies), mask)
-        rounds = min(20 * count, 150, 120_000 // count**2 + 2)
-        found += quantize(model, side, pricing, accept, rounds)
-    return sorted(found, key=lambda entry: entry[0])

@@ -12,7 +12,7 @@ import hilbertgen as hg
 from hilbertgen.design.tools import YOSYS
 from support import EASY, TEXTBOOK, assert_meets_spec, core_of, icarus, noise, run, verilator
 
-FORMS = ["direct", "folded", "transposed"]
+FORMS = ["direct", "folded", "transposed", "ft", "ft-pi"]
 
 
 def random_core(structure, seed):
@@ -25,7 +25,8 @@ def random_core(structure, seed):
         structure=structure,
         width=[2, 32, chance.randint(3, 31)][seed % 3],
         out_width=chance.choice([None, None, chance.randint(2, 40)]),
-        max_error=chance.choice([0.5, 1, 1, 4]),
+        max_error=chance.choice([0.5 + 0.1 * structure.startswith("ft"), 1, 1, 4]),
+        subfilters=1 + seed % 3 * (structure == "ft-pi"),
     )
 
 
@@ -96,7 +97,7 @@ def stream_through(core, samples, seed=0):
     return np.array(seen).T
 
 
-@pytest.mark.parametrize("options", [{}])
+@pytest.mark.parametrize("options", [{}, {"structure": "ft-pi", "subfilters": 2}, {"channels": 9}])
 def test_the_component_honours_backpressure(options):
     core, samples = core_of(TEXTBOOK, **options), noise(150)
     assert np.array_equal(stream_through(core, samples), core.model(samples))

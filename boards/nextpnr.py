@@ -1,0 +1,46 @@
+"""Reading what nextpnr says of a design."""
+
+import re
+from dataclasses import dataclass
+
+#: nextpnr's names for each resource, over the three families.
+_RESOURCES = {
+    "cells": ("ICESTORM_LC", "TRELLIS_COMB", "LUT4"),
+    "flip-flops": ("TRELLIS_FF", "DFF"),
+    "block RAMs": ("ICESTORM_RAM", "DP16KD", "BSRAM"),
+    "DSP blocks": ("ICESTORM_DSP", "MULT18X18D", "MULT18X18"),
+    "distributed RAMs": ("TRELLIS_RAMW", "RAM16SDP4"),
+}
+
+
+@dataclass(frozen=True)
+class Log:
+    """`usage` gives (used, available) of each resource. `fmax` is in MHz, once routed."""
+
+    usage: dict[str, tuple[int, int]]
+    fmax: float | None
+
+    @classmethod
+    def parse(cls, text: str) -> "Log":
+        rows = re.findall(r"^Info:\s+(\w+):\s+(\d+)/\s*(\d+)\s+\d+%", text, re.MULTILINE)
+        counts = {name: (int(used), int(available)) for name, used, available in rows}
+        usage = {
+            resource: counts[name]
+            for resource, names in _RESOURCES.items()
+            for name in names
+            if name in counts
+        }
+        routed = text.partition("Routing complete")[2]
+        clocks = dict(re.findall(r"Max frequency for clock +'(.*)': ([\d.]+) MHz", routed))
+        return cls(usage, min(map(float, clocks.values()), default=None))
+
+    def used(self, resource: str) -> int:
+        return self.usage.get(resource, (0, 0))[0]
+
+    @property
+    def overfull(self) -> list[str]:
+        return [
+            f"{used} {resource} of {available}"
+            for resource, (used, available) in self.usage.items()
+            if used > available
+        ]

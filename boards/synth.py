@@ -1,0 +1,118 @@
+"""Measuring a core alone: cells after synthesis, and Fmax after place and route."""
+
+import json
+import re
+import statistics
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from hilbertgen.boards.nextpnr import Log
+from hilbertgen.boards.tools import Toolchain
+from hilbertgen.design import checks
+from hilbertgen.design.devices import DEVICES, ECP5, ICE40, Device
+from hilbertgen.design.errors import ToolError
+
+#: Yosys' cell types for each resource, with how much of it one such cell takes.
+_CELL_TYPES = {
+    "luts": {
+        r"SB_LUT4|LUT[1-6]|INV|ALU|SRLC?\d+E|RAM\d+X1S": 1,
+        r"CCU2C|RAM(32|64)X1D": 2,
+        r"RAM(32|64)M|RAM128X1D|RAM16S(DP)?[124]": 4,
+        r"TRELLIS_DPR16X4": 6,
+    },
+    "flip_flops": {r"SB_DFF\w*|TRELLIS_FF|FD[RSCP]E|DFF\w*": 1},
+    "ram_blocks": {
+        r"SB_RAM40_4K\w*|P?DPW?16KD|RAMB18E1|(SD?P|DP)(X9)?B?|pROM(X9)?": 1,
+        "RAMB36E1": 2,
+    },
+    "dsp_blocks": {r"SB_MAC16|MULT\w+|DSP48E1": 1},
+}
+_SYNTH = {"xilinx": "synth_xilinx -flatten -noiopad", "gowin": "synth_gowin -noiopads"}
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """`cells` are logic cells on iCE40, and elsewhere LUTs with carry and distributed RAM.
+
+    `fmax_mhz` is the median over the seeds; None if the core was not routed, or does not fit.
+    """
+
+    device: str
+    cells: int
+    flip_flops: int
+    ram_blocks: int
+    dsp_blocks: int
+    fits: bool | None = None
+    fmax_mhz: float | None = None
+
+    @property
+    def area(self) -> int:
+        """The measure that `auto` estimates: cells, with block RAM counted as cells."""
+        family = DEVICES[self.device].family
+        return max(self.cells, self.flip_flops) + self.ram_blocks * family.ram_cells
+
+
+def measure(
+    verilog: str, top: str, device: str, seeds: int = 1, toolchain: Toolchain | None = None
+) -> Measurement:
+    """Synthesize, then place and route once for each seed. With no seeds, only pack."""
+    part = DEVICES[checks.one_of("--device", device, DEVICES)]
+    checks.whole("--seeds", seeds, 0, 99)
+    tools, family = toolchain or Toolchain(), part.family.name
+    if part.package:
+        tools.command(f"nextpnr-{family}")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        (folder / "core.v").write_text(verilog, encoding="utf-8")
+        synth = _SYNTH.get(family, f"synth_{family}") + " -dsp" * (device == "ice40-up5k")
+        script = f"read_verilog core.v; {synth} -top {top}; tee -q -o stat.json stat -json"
+        tools.run("yosys", ["-q", "-p", f"{script}; write_json core.json"], folder)
+        types = json.loads((folder / "stat.json").read_text())["design"]["num_cells_by_type"]
+        luts, flip_flops, rams, dsps = (_count(types, kind) for kind in _CELL_TYPES)
+        result = Measurement(device, luts, flip_flops, rams, dsps)
+        if not part.package:
+            return result
+        _drop_ports_past_the_pins(folder / "core.json", top, part)
+        with ThreadPoolExecutor(4) as pool:
+            runs = range(1, seeds + 1) or [None]
+            logs = list(pool.map(lambda seed: _place_and_route(tools, device, folder, seed), runs))
+    cells = logs[0].used("cells") if part.family is ICE40 else luts
+    clocks = [log.fmax for log in logs if log.fmax]
+    fits = not logs[0].overfull and cells <= part.cells and rams <= part.ram_blocks
+    fmax = statistics.median(clocks) if clocks and fits else None
+    return replace(result, cells=cells, fits=fits and (bool(clocks) or not seeds), fmax_mhz=fmax)
+
+
+def _count(types: dict[str, int], kind: str) -> int:
+    return sum(
+        number * weight
+        for name, number in types.items()
+        for pattern, weight in _CELL_TYPES[kind].items()
+        if re.fullmatch(pattern, name)
+    )
+
+
+def _drop_ports_past_the_pins(netlist: Path, top: str, part: Device) -> None:
+    """Leave the data ports unconnected if the package is too small. The logic is not pruned."""
+    design = json.loads(netlist.read_text())
+    module = design["modules"][top]
+    if sum(len(port["bits"]) for port in module["ports"].values()) > part.pins:
+        module["ports"] = {name: p for name, p in module["ports"].items() if len(p["bits"]) == 1}
+        netlist.write_text(json.dumps(design))
+
+
+def _place_and_route(tools: Toolchain, device: str, folder: Path, seed: int | None) -> Log:
+    part, log = DEVICES[device], folder / f"seed{seed}.log"
+    size = device.partition("-")[2]
+    arguments = [f"--{size.replace('f', 'k') if part.family is ECP5 else size}"]
+    arguments += ["--package", part.package, "--json", "core.json", "--log", log.name, "--quiet"]
+    arguments += ["--seed", str(seed), "--timing-allow-fail"] if seed else ["--pack-only"]
+    try:
+        tools.run(f"nextpnr-{part.family.name}", arguments, folder)
+    except ToolError:
+        text = log.read_text() if log.exists() else ""
+        if not (Log.parse(text).overfull or re.search("Unable to (find legal )?place", text)):
+            raise
+    return Log.parse(log.read_text())

@@ -1,0 +1,42 @@
+"""Finding the open toolchain: the YoWASP packages that pip installs, or programs on PATH."""
+
+import shutil
+import sys
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+from pathlib import Path
+
+from hilbertgen.design import checks
+from hilbertgen.design.errors import ToolError
+from hilbertgen.design.tools import run_tool
+
+
+@dataclass(frozen=True)
+class Toolchain:
+    """`source` is "yowasp" or "system"."""
+
+    source: str = "yowasp"
+
+    def __post_init__(self) -> None:
+        checks.one_of("--tools", self.source, ("yowasp", "system"))
+
+    def command(self, tool: str) -> list[str]:
+        """Return how to start a tool. Packages run in this interpreter, so they need no PATH."""
+        if self.source == "system":
+            if path := shutil.which(tool):
+                return [path]
+            raise ToolError(
+                f"{tool} is not on PATH. Install it, for instance with the OSS CAD Suite, "
+                "or leave out --tools system."
+            )
+        for name in f"yowasp-{tool}", tool:
+            for script in entry_points(group="console_scripts", name=name):
+                start = f"import sys, {script.module} as tool; sys.exit(tool.{script.attr}())"
+                return [sys.executable, "-c", start]
+        raise ToolError(
+            f'{tool} is not installed. Run pip install ".[boards]" in the hilbertgen checkout, '
+            "or add --tools system to use one on PATH."
+        )
+
+    def run(self, tool: str, arguments: list[str], folder: Path) -> str:
+        return run_tool(tool, [*self.command(tool), *arguments], folder)

@@ -1,0 +1,114 @@
+"""The frequency-transformed filter in hardware, by Clenshaw's form of the Chebyshev recurrence.
+
+Each pass takes b(k) = weight(k) x + carry through the subfilter, and hands on
+
+    carry = 2 G b(k) + z^-2D b(k + 1).
+
+Only every other pass has a weight. The last one gives Q, with G in place of 2 G. The delayed
+b(k + 1) is the end of the previous subfilter's own line, and x runs down the line that I needs
+anyway, so the recurrence adds no storage.
+"""
+
+from collections.abc import Sequence
+
+from hilbertgen.design.builder import Builder
+from hilbertgen.design.csd import Coefficients, signed_digits
+from hilbertgen.design.graph import Tap
+from hilbertgen.design.request import Request
+from hilbertgen.design.structures.ft import Ft
+from hilbertgen.design.sums import folded_filter, total, weighted_sum
+
+
+def cascade(builder: Builder, ft: Ft, request: Request, variant: int) -> tuple[Tap, Tap]:
+    """Give every pass a subfilter of its own."""
+    x = builder.input
+    earlier: list[Tap] = []
+    b = _weighted(builder, ft, 0, variant)
+    for k in range(ft.passes):
+        extras = earlier
+        if k % 2 and any(_weight(ft, k + 1).integers):
+            extras = [*earlier, _weighted(builder, ft, k + 1, variant)]
+        subfilter = ft.subfilter.scaled(k + 1 < ft.passes)
+        earlier = [b.delayed(ft.span)]
+        b = folded_filter(builder, b, subfilter, ft.stride, f"pass{k}", variant, extras)
+    return x.delayed(ft.passes * ft.span // 2), b
+
+
+def recirculating(builder: Builder, ft: Ft, request: Request, variant: int) -> tuple[Tap, Tap]:
+    """Let the passes take turns on one subfilter, or on two, after a first that stands alone.
+
+    Whatever differs from pass to pass goes through a copy, which becomes a multiplexer.
+    """
+    alone, per_slot = min(request.subfilters - 1, 1), max(request.subfilters - 1, 1)
+    twice = ft.subfilter.scaled(1)
+    lanes = _lanes([_weight(ft, k) for k in range(2 * alone, ft.passes, 2)])
+    x = builder.input
+    carry: Tap | None = None
+    earlier: Tap | None = None
+    if alone:
+        b = _weighted(builder, ft, 0, variant)
+        carry = folded_filter(builder, b, twice, ft.stride, "first", variant)
+        x, earlier = x.delayed(ft.span // 2), b.delayed(ft.span)
+    for k in range(alone, ft.passes):
+        slot, place = divmod(k - alone, per_slot)
+        with builder.turn("loop" if place == 0 else "second", slot):
+            if place == 0:
+                x, carry = builder.copy(x, "x"), builder.copy(carry, "carry")
+            assert carry
+            b = carry
+            if place == per_slot - 1:
+                shifts = [lane.get(k // 2 - alone) if k % 2 == 0 else None for _, lane in lanes]
+                digits = [
+                    builder.copy(None if shift is None else x.scaled(shift), "digit").scaled(
+                        0, sign
+                    )
+                    for (sign, _), shift in zip(lanes, shifts, strict=True)
+                ]
+                b = builder.add(carry, total(builder, digits, "weighted"), "b")
+            # The last pass needs G b + earlier, which is half of 2 G b + 2 earlier.
+            fed = builder.copy(earlier and earlier.scaled(k + 1 == ft.passes), "earlier")
+            carry = folded_filter(builder, b, twice, ft.stride, "g", variant, [fed])
+        x = x.delayed((k + 1) * ft.span // 2 - k * ft.span // 2)
+        earlier = b.delayed(ft.span)
+    assert carry
+    return x, carry.scaled(-1)
+
+
+def _weight(ft: Ft, k: int) -> Coefficients:
+    """Return the weight of x in an even pass. The passes run from the prototype's end inwards."""
+    index = len(ft.prototype) - 1 - k // 2
+    return ft.prototype[index : index + 1].scaled(1)
+
+
+def _weighted(builder: Builder, ft: Ft, k: int, variant: int) -> Tap:
+    x = builder.input.delayed(k * ft.span // 2)
+    return weighted_sum(builder, [x], _weight(ft, k), f"weight{k}", variant)
+
+
+def _lanes(weights: Sequence[Coefficients]) -> list[tuple[int, dict[int, int]]]:
+    """Deal the weights' signed digits to lanes. A lane has one sign, and a shift for each weight.
+
+    A lane is a multiplexer over the shifts that it uses, so a digit goes where its shift already
+    is, or else where the shifts are near it.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    result = []
+    for sign in 1, -1:
+        shifts = [
+            [at - weight.fraction_bits for s, at in signed_digits(weight.integers[0]) if s == sign]
+            for weight in weights
+        ]
+        lanes: list[dict[int, int]] = [{} for _ in max(shifts, key=len)]
+        for index, wanted in sorted(enumerate(shifts), key=lambda entry: -len(entry[1])):
+            if wanted:
+                costs = [[_strangeness(shift, lane) for lane in lanes] for shift in wanted]
+                for digit, lane in zip(*linear_sum_assignment(costs), strict=True):
+                    lanes[lane][index] = wanted[digit]
+        result += [(sign, lane) for lane in lanes]
+    return result
+
+
+def _strangeness(shift: int, lane: dict[int, int]) -> float:
+    distance = min((abs(shift - used) for used in lane.values()), default=1)
+    return distance and 4 + distance

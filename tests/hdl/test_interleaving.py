@@ -1,0 +1,77 @@
+"""Channels, and delay lines in RAM."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import hilbertgen as hg
+from hilbertgen.boards.synth import measure
+from hilbertgen.design.devices import ICE40
+from hilbertgen.design.graph import Graph, Kind, Node, Tap
+from hilbertgen.hdl.storage import Word, allocate
+from support import EASY, core_of, icarus, noise
+
+
+@pytest.mark.parametrize(
+    ("structure", "channels"), [("folded", 3), ("transposed", 8), ("ft-pi", 2)]
+)
+def test_channels_do_not_leak(structure, channels):
+    core = core_of(EASY, structure=structure, channels=channels)
+    core.verify(full=False)
+    samples = noise(300 * channels)
+    together = core.golden.model().process(samples)
+    assert together["channel"].tolist() == [k % channels for k in range(len(samples))]
+    for channel in range(channels):
+        mine = together["channel"] == channel
+        i, q = core.model(samples * mine)
+        assert not i[~mine].any() and not q[~mine].any()
+        assert np.array_equal(q[mine], together["q"][mine])
+        assert np.array_equal(i[mine][core.delay :], samples[mine][: -core.delay])
+        assert np.abs(q[mine] - np.convolve(samples[mine], core.impulse_response)[:300]).max() <= 1
+
+
+def test_the_clock_is_shared_by_the_channels():
+    spec = hg.Spec(low=5000, fs=48_000, ripple=0.01)
+    with pytest.raises(hg.RequestError, match="at least 3 clocks"):
+        hg.generate(spec, structure="ft-pi", channels=4, clock=48_000 * 8)
+
+
+@given(st.sets(st.integers(0, 600), min_size=1, max_size=12), st.integers(2, 40))
+def test_storage_covers_every_step_of_a_line_once(stops, bits):
+    taps = {str(stop): Tap(0, stop) for stop in stops}
+    storage = allocate(Graph(bits, (Node("x", Kind.INPUT, (), 0),), taps), [Word(0, bits)], ICE40)
+    in_ram = [p + k for ram in storage.rams for _, p in ram.starts for k in range(1, ram.length)]
+    positions = [position for _, position in storage.registers]
+    assert sorted(in_ram + positions) == list(range(max(stops) + 1))
+    assert stops <= set(positions)
+    assert sum(ram.saving(ICE40) for ram in storage.rams) >= 0
+
+
+def test_equal_lengths_share_a_ram():
+    taps = {str(k): Tap(0, 40 * k) for k in range(5)}
+    [ram] = allocate(Graph(4, (Node("x", Kind.INPUT, (), 0),), taps), [Word(0, 4)], ICE40).rams
+    assert (ram.length, ram.width, ram.blocks(ICE40)) == (40, 16, 1)
+
+
+@icarus
+def test_ram_never_gives_the_same_outputs():
+    with_ram, without = (
+        core_of(EASY, structure="folded", channels=8, ram=r) for r in ("auto", "never")
+    )
+    assert with_ram.cost.ram_blocks and not without.cost.ram_blocks
+    assert "no_rw_check" not in without.verilog()
+    without.verify("icarus", full=False)
+    samples = noise(2000)
+    assert np.abs(with_ram.model(samples)[1] - without.golden.exact_q(samples)).max() <= 1
+
+
+@pytest.mark.parametrize("device", ["ice40-hx8k", "ecp5-25f", "xilinx", "gowin"])
+def test_ram_is_inferred_in_every_family(device):
+    core = core_of(hg.Spec(low=0.3, ripple=0.05), structure="folded", channels=100, width=8)
+    measured = measure(core.verilog(), core.name, device, seeds=0)
+    assert measured.dsp_blocks == 0
+    assert measured.flip_flops <= core.cost.register_bits + 50 < 600
+    if device == "ice40-hx8k":
+        assert measured.ram_blocks == core.cost.ram_blocks
+        assert measured.cells == pytest.approx(core.cost.cells, rel=0.15)
