@@ -35,6 +35,11 @@ class Builder:
             0, a.sign
         )
 
+    def integrate(self, tap: Tap, stride: int, name: str) -> Tap:
+        """Return the running sum of every `stride`-th value of a tap."""
+        itself = Tap(len(self.nodes), stride)
+        return self._node(name, Kind.SUM, itself, tap, lsb=self.lsb(tap))
+
     def finish(self, i: Tap, q: Tap, request: Request) -> Graph:
         """Bring I and Q to the output's format, and return the graph. Type IV drops I."""
         parts = {"i": i, "q": q} if request.spec.type == 3 else {"q": q}

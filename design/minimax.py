@@ -5,6 +5,7 @@ most N - 1 zeros, so the N + 1 points of alternation are always the edge, every 
 Nyquist: the exchange never has to choose among them.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 
@@ -55,19 +56,27 @@ def minimax(count: int, edge: float) -> tuple[Floats, float]:
 
 def shortest(edge: float, ripple: float) -> int:
     """Return the fewest coefficients whose minimax filter meets `ripple`."""
-    guess = length_for_small_ripple(edge, ripple) / 2
-    return fewest(lambda count: minimax(count, edge)[1], ripple, guess, edge)
+    return fewest(lambda count: minimax(count, edge)[1], ripple, likely_count(edge, ripple), edge)
+
+
+def likely_count(edge: float, ripple: float) -> float:
+    """Estimate `shortest` by (18), which is too high for a narrow band."""
+    return min(length_for_small_ripple(edge, ripple) / 2, -math.log(ripple) / _decay(edge))
+
+
+def _decay(edge: float) -> float:
+    """Return the log of what one more coefficient divides a good filter's ripple by."""
+    return 2 * math.log(math.tan(math.pi * (1 + edge) / 4))
 
 
 def fewest(ripple_at: Callable[[int], float], ripple: float, guess: float, edge: float) -> int:
     """Return the least count for which the falling function `ripple_at` is within `ripple`.
 
-    Each coefficient divides a good filter's ripple by about tan²(π (1 + edge) / 4), so two or
-    three trials find the answer.
+    The ripple falls at a known rate, so two or three trials find the answer.
     """
-    decay = 2 * np.log(np.tan(np.pi * (1 + edge) / 4))
+    decay = _decay(edge)
     fails, passes = 0, np.inf
-    count = max(1, round(min(guess, -np.log(ripple) / decay)))
+    count = max(1, round(guess))
     while True:
         reached = max(ripple_at(count), 1e-300)
         if reached <= ripple:

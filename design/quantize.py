@@ -10,52 +10,17 @@ import math
 import random
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hilbertgen.design.csd import Coefficients, digit_count, odd_part
+from hilbertgen.design.fit import Flags, Model
 from hilbertgen.design.mcm import adder_graph, one_adder_from
 from hilbertgen.design.response import Floats
-
-Flags = NDArray[np.bool_]
 
 #: Adders that one unit of the barrier, averaged over the grid, is worth for each free coefficient.
 _THRIFTS = (0.5, 1.5, 0.15, 4.0)
 _VALUES_TRIED = 12
-
-
-@dataclass(frozen=True)
-class Mask:
-    """The limits on an amplitude at each frequency of a grid: within `tolerance` of `target`."""
-
-    frequencies: Floats
-    target: Floats
-    tolerance: Floats
-
-
-class Model(Protocol):
-    """Errors of a design on a grid, scaled so that the spec is met when all are within ±1."""
-
-    def errors(self, values: Floats) -> Floats: ...
-
-    def slopes(self, values: Floats) -> Floats:
-        """Return the derivative of each error (rows) by each value (columns)."""
-
-
-class LinearModel:
-    """An amplitude that is `basis @ values`."""
-
-    def __init__(self, basis: Floats, mask: Mask) -> None:
-        self._slopes = np.asfortranarray(basis / mask.tolerance[:, None])
-        self._offset = mask.target / mask.tolerance
-
-    def errors(self, values: Floats) -> Floats:
-        return self._slopes @ values - self._offset
-
-    def slopes(self, values: Floats) -> Floats:
-        return self._slopes
 
 
 @dataclass(frozen=True)
@@ -68,11 +33,12 @@ class Pricing:
 
     groups: Sequence[int] | None = None
     nonzero: float = 2.0
-    per_bit: float = 0.02
+    per_bit: float | Floats = 0.02
 
     def of_all(self, values: Floats) -> float:
         whole = Coefficients.exactly(values)
-        price = self.nonzero * whole.nonzero + self.per_bit * sum(map(_fraction_bits, values))
+        bits = np.array([_fraction_bits(value) for value in values])
+        price = self.nonzero * whole.nonzero + float(np.sum(self.per_bit * bits))
         if self.groups is None:
             return price + whole.digits - whole.nonzero
         for group in set(self.groups):
@@ -94,7 +60,8 @@ class Pricing:
             adders = np.where(near, np.minimum(adders, 1), np.minimum(adders, 1 + adders / 2))
             adders[np.isin(odd, known)] = 0
         fraction_bits = np.array([_fraction_bits(option) for option in options])
-        return adders + self.nonzero * (options != 0) + self.per_bit * fraction_bits
+        per_bit = np.broadcast_to(self.per_bit, len(values))[index]
+        return adders + self.nonzero * (options != 0) + per_bit * fraction_bits
 
 
 def quantize(
@@ -103,13 +70,16 @@ def quantize(
     pricing: Pricing,
     accept: Callable[[Floats], bool],
     rounds: int,
+    movable: Flags | None = None,
 ) -> list[tuple[float, Floats]]:
     """Return priced sets of values, cheapest first, that pass `accept`, the true test of the spec.
 
     `start` must be inside the mask. After a few passes over all the values, each of the remaining
-    `rounds` frees some values of the best set and fixes them again.
+    `rounds` frees some values of the best set and fixes them again. Values that are not `movable`
+    stay as they start.
     """
-    everything = np.ones(len(start), bool)
+    everything = np.ones(len(start), bool) if movable is None else movable
+    indices = np.flatnonzero(everything).tolist()
     if np.abs(model.errors(start)).max() >= 1:
         return []
     centre, _ = _centre(model, start, everything, steps=30)
@@ -121,7 +91,7 @@ def quantize(
         free = everything.copy()
         if not afresh:
             free[:] = False
-            free[chance.sample(range(len(start)), min(len(start), chance.randint(3, 12)))] = True
+            free[chance.sample(indices, min(len(indices), chance.randint(3, 12)))] = True
         thrift = _THRIFTS[turn % len(_THRIFTS)] * (chance.uniform(0.5, 2) if turn > 3 else 1)
         blur = np.array([chance.lognormvariate(0, 1.5 * (turn > 3)) for _ in start])
         values = _dive(model, centre if afresh else current[1], free, pricing, thrift, blur)
@@ -148,20 +118,31 @@ def _dive(
         direction = np.zeros(len(values))
         direction[free] = covariance[pick] / covariance[pick, pick]
         errors, slope = model.errors(values), model.slopes(values) @ direction
-        options = _options(values[index], errors, slope)
-        moved = errors + np.outer(options - values[index], slope)
-        crowding = -np.log(np.maximum(1 - moved**2, 1e-300)).mean(axis=1)
-        scores = pricing.of_options(options, index, values, ~free)
-        scores += thrift * (len(indices) - 0.99) * crowding
-        for option in options[np.argsort(scores, kind="stable")]:
-            trial = values + (option - values[index]) * direction
-            trial[index] = option
-            if np.abs(model.errors(trial)).max() < 1:
+        # Where the model is not linear, a long move can leave the valley; then try shorter ones.
+        for reach in 1, 1 / 16, 1 / 256:
+            options = _options(values[index], errors, slope / reach)
+            moved = errors + np.outer(options - values[index], slope)
+            crowding = -np.log(np.maximum(1 - moved**2, 1e-300)).mean(axis=1)
+            scores = pricing.of_options(options, index, values, ~free)
+            scores += thrift * (len(indices) - 0.99) * crowding
+            ranked = options[np.argsort(scores, kind="stable")]
+            if (trial := _first_inside(model, values, index, direction, ranked)) is not None:
                 break
         else:
             return None
         values, free[index] = trial, False
     return values + 0.0  # No negative zero, so that equal sets have equal bytes.
+
+
+def _first_inside(
+    model: Model, values: Floats, index: int, direction: Floats, options: Floats
+) -> Floats | None:
+    for option in options:
+        trial = values + (option - values[index]) * direction
+        trial[index] = option
+        if np.abs(model.errors(trial)).max() < 1:
+            return trial
+    return None
 
 
 def _options(value: float, errors: Floats, slope: Floats) -> Floats:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hilbertgen.design.quantize import LinearModel, Mask, Pricing, quantize
+from hilbertgen.design.fit import LinearModel, Mask
+from hilbertgen.design.quantize import Pricing, quantize
 from hilbertgen.design.response import (
     Floats,
     antisymmetric,
@@ -34,13 +35,14 @@ class Limits:
 
     def mask(self, edge: float, points: int, reached: float = 0.0) -> Mask:
         """Return the limits on a grid. They stay wider than a ripple already `reached`."""
+        # Below the edge, the mask only keeps a fit from running wild; `hold` applies the ceiling.
         below = np.linspace(0, edge, 10)[1:-1]
         # Peaks between the points of the grid stand a little higher.
         ripple = max(0.997 * self.ripple, (reached + 2 * self.ripple) / 3)
         return Mask(
             np.r_[below, band_grid(edge, points)],
             np.r_[np.zeros(len(below)), np.full(points, self.gain)],
-            np.r_[np.full(len(below), self.ceiling), np.full(points, ripple)],
+            np.r_[np.full(len(below), 2 * self.ceiling), np.full(points, ripple)],
         )
 
     def ripple_of(self, taps: Floats, edge: float) -> float:

@@ -61,27 +61,30 @@ def weighted_sum(
     return _total(builder, shares[1], f"{name}_sum", shuffle).tap
 
 
-def total(builder: Builder, taps: Sequence[Tap], name: str) -> Tap:
-    """Return the sum of some taps, as a balanced tree."""
-    return _total(builder, [_Term(tap, 1.0) for tap in taps], name, None).tap
+def total(builder: Builder, taps: Sequence[Tap], name: str, sizes: Sequence[float] = ()) -> Tap:
+    """Return the sum of some taps: the smallest first if `sizes` are given, else as a tree."""
+    return _total(builder, list(map(_Term, taps, sizes or [1.0] * len(taps))), name, None).tap
 
 
-def antisymmetric_pairs(
-    builder: Builder, centre: Tap, offsets: Sequence[tuple[int, int] | None], name: str
+def pairs(
+    builder: Builder, x: Tap, side: Coefficients, span: int, step: int, name: str, sign: int = -1
 ) -> list[Tap | None]:
-    """Return older minus newer for each pair of delays (newer, older), counted from `centre`.
+    """Return the two taps of x that share each coefficient: older plus `sign` times newer.
 
-    Every other pair is built the other way round and negated, so that the errors of bits dropped
-    further on have both signs and cancel on average.
+    The outermost two are `span` samples apart, and the next lie `step` further in. Every other
+    difference is built the other way round and negated, so that the errors of bits dropped further
+    on have both signs and cancel on average.
     """
-    pairs: list[Tap | None] = []
-    for k, offset in enumerate(offsets):
-        if offset is None:
-            pairs.append(None)
-            continue
-        terms = [-centre.delayed(offset[0]), centre.delayed(offset[1])]
-        pairs.append(builder.add(terms[1 - k % 2], terms[k % 2], f"{name}_pair{k}"))
-    return pairs
+    result: list[Tap | None] = []
+    for k, weight in enumerate(side.integers):
+        inset = (len(side) - 1 - k) * step
+        older, newer = x.delayed(span - inset), x.delayed(inset).scaled(0, sign)
+        if not weight or 2 * inset == span:
+            result.append(older if weight else None)
+        else:
+            first, second = (newer, older) if k % 2 else (older, newer)
+            result.append(builder.add(first, second, f"{name}_pair{k}"))
+    return result
 
 
 def folded_filter(
@@ -94,13 +97,8 @@ def folded_filter(
     extras: Sequence[Tap] = (),
 ) -> Tap:
     """Return x through the antisymmetric filter `side`, taps `stride` apart, plus `extras`."""
-    count = len(side)
-    offsets = [
-        ((count - 1 - k) * stride, (count + k) * stride) if weight else None
-        for k, weight in enumerate(side.integers)
-    ]
-    pairs = antisymmetric_pairs(builder, x, offsets, name)
-    return weighted_sum(builder, pairs, side, name, variant, extras)
+    differences = pairs(builder, x, side, (2 * len(side) - 1) * stride, stride, name)
+    return weighted_sum(builder, differences, side, name, variant, extras)
 
 
 @lru_cache(maxsize=64)

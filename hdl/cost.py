@@ -24,7 +24,9 @@ def cost(plan: Plan) -> Cost:
     addresses = sum(ram.address_bits for ram in rams)
     phase = (plan.timing.clocks_per_sample - 1).bit_length()
     bits = sum(word.bits for stage in plan.stages for word in stage.storage.registers.values())
-    counters = (plan.timing.wake_clocks - 1).bit_length() + phase + plan.ports.outputs.get("channel", 0)
+    counters = (
+        (plan.timing.wake_clocks - 1).bit_length() + phase + plan.ports.outputs.get("channel", 0)
+    )
     bits += addresses + counters + 2
     cells = bits + counters + 2 * len(rams) + 4 + sum(map(_logic_without_register, plan.stages))
     adders = sum(stage.section.graph.adders for stage in plan.stages)

@@ -126,9 +126,12 @@ class Core:
                 f"The error bound is {self.golden.error_bound:.3f} LSB, "
                 f"past --max-error {self.request.max_error:g}."
             )
+        return harness.verify(self.golden, self.hardware(verilog), spec.band, engine, full)
+
+    def hardware(self, verilog: str | None = None) -> Hardware:
+        """Return the core as the simulators take it."""
         source = self.verilog if verilog is None else lambda: verilog
-        hardware = Hardware(self.name, self.ports, self.cost.register_bits, self._plain, source)
-        return harness.verify(self.golden, hardware, spec.band, engine, full)
+        return Hardware(self.name, self.ports, self.cost.register_bits, self._plain, source)
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write the Verilog, its test bench and the design file: all of them, or none."""

@@ -53,3 +53,9 @@ def require_minimax(request: Request, structure: str) -> None:
             f"--method {request.method} designs a single filter, and {structure} is made of "
             "several. Leave --method out, or use --structure folded."
         )
+
+
+def stretch_words(samples: float, request: Request) -> float:
+    """Estimate the words of logic in a stretch of delay. One in RAM is worth about seven."""
+    words = samples * request.channels
+    return min(words, 7 * max(1, words / 256)) if request.ram == "auto" else words

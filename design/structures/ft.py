@@ -22,7 +22,7 @@ from hilbertgen.design.request import Request
 from hilbertgen.design.response import Floats, amplitude, antisymmetric, meets, worst_frequencies
 from hilbertgen.design.sides import Limits, quantize_side
 from hilbertgen.design.spec import Spec
-from hilbertgen.design.structures.base import coefficient_count, require_minimax
+from hilbertgen.design.structures.base import coefficient_count, require_minimax, stretch_words
 
 #: The part of the ripple that the prototype takes before it is quantized. The subfilter's digits
 #: are paid for in every pass, so it gets the rest of the slack.
@@ -100,7 +100,8 @@ def best_prototype_edge(spec: Spec) -> float:
 def search(request: Request) -> list[Ft]:
     def area(subfilter: int, prototype: int, adders: float) -> float:
         """Estimate the words of logic."""
-        return (2 * prototype - 1) * (2 * subfilter * (request.spec.stride + 1) + adders + 2)
+        stretch = stretch_words(request.spec.stride, request)
+        return (2 * prototype - 1) * (2 * subfilter * (stretch + 1) + adders + 2)
 
     return _search(request, "ft", area, math.inf)
 
@@ -114,11 +115,9 @@ def search_interleaved(request: Request) -> list[Ft]:
         )
 
     def area(subfilter: int, prototype: int, adders: float) -> float:
-        """Estimate the words of logic. A stretch of delay in RAM is worth about seven."""
-        stretch = request.spec.stride * request.channels
-        shared = stretch * slots(2 * prototype - 1, physical)
-        if request.ram == "auto":
-            stretch, shared = min(stretch, 7), min(shared, 7)
+        """Estimate the words of logic."""
+        stretch = stretch_words(request.spec.stride, request)
+        shared = stretch_words(request.spec.stride * slots(2 * prototype - 1, physical), request)
         lines = (2 * subfilter - 1) * (stretch * (physical > 1) + shared * max(physical - 1, 1))
         return lines + physical * (2 * subfilter + adders) + 4 * math.sqrt(prototype)
 
@@ -175,7 +174,7 @@ def _narrowest_edge(count: int, ripple: float) -> float:
     def excess(edge: float) -> float:
         return math.log(minimax.minimax(count, edge)[1] / (_PROTOTYPE_SHARE * ripple) + 1e-30)
 
-    # The ripple falls at least as fast as in `minimax.fewest`, which bounds the edge from above.
+    # The ripple falls at least as fast as `minimax` expects, which bounds the edge from above.
     above = min(4 / math.pi * math.atan((ripple / 4) ** (-0.5 / count)) - 1, 0.9999)
     return float(brentq(excess, above / 20, above, rtol=1e-4))
 

@@ -12,13 +12,15 @@ import hilbertgen as hg
 from hilbertgen.design.tools import YOSYS
 from support import EASY, TEXTBOOK, assert_meets_spec, core_of, icarus, noise, run, verilator
 
-FORMS = ["direct", "folded", "transposed", "ft", "ft-pi"]
+FORMS = ["direct", "folded", "transposed", "ft", "ft-pi", "frm", "pps"]
 
 
 def random_core(structure, seed):
     chance = random.Random(f"{structure}{seed}")
     spec = hg.Spec(
-        low=chance.uniform(0.06, 0.35), ripple=10 ** chance.uniform(-3, -1), type=3 + seed % 2
+        low=chance.uniform(0.06, 0.2 if structure == "frm" else 0.35),
+        ripple=10 ** chance.uniform(-3, -1),
+        type=3 + seed % 2,
     )
     return hg.generate(
         spec,

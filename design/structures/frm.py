@@ -1,0 +1,162 @@
+"""Frequency-response masking: the choice of factors and sizes, quantization, and the graph."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from hilbertgen.design import masking
+from hilbertgen.design.builder import Builder
+from hilbertgen.design.csd import Coefficients
+from hilbertgen.design.errors import RequestError
+from hilbertgen.design.fit import Flags, lower_peak
+from hilbertgen.design.graph import Tap
+from hilbertgen.design.masking import MaskingModel, Shape
+from hilbertgen.design.quantize import Pricing, quantize
+from hilbertgen.design.request import Request
+from hilbertgen.design.response import Floats, antisymmetric, meets, stretch
+from hilbertgen.design.sides import Limits
+from hilbertgen.design.spec import Spec
+from hilbertgen.design.structures.base import coefficient_count, require_minimax, stretch_words
+from hilbertgen.design.sums import folded_filter, pairs, weighted_sum
+
+#: The share of the ripple that is spent before quantizing; the rest buys short coefficients.
+_GOALS = {"coefficients": 0.96, "area": 0.85}
+_SHAPES_TRIED = 4
+
+
+@dataclass(frozen=True)
+class Level:
+    """One masking step. `masking` and `base` each run from their filter's centre outwards."""
+
+    factor: int
+    masking: Coefficients
+    base: Coefficients
+
+
+@dataclass(frozen=True)
+class Frm:
+    """`shaping` is the innermost H1, and `levels` run from it outwards."""
+
+    shaping: Coefficients
+    levels: tuple[Level, ...]
+    stride: int
+
+    @property
+    def parts(self) -> dict[str, Coefficients]:
+        parts = {"shaping": self.shaping}
+        for number, level in enumerate(self.levels, 1):
+            parts |= {f"masking {number}": level.masking, f"base {number}": level.base}
+        return parts
+
+    def taps(self) -> Floats:
+        taps = antisymmetric(self.shaping.values)
+        for level in self.levels:
+            taps = masking.masked(taps, level.factor, level.masking.values, level.base.values)
+        return stretch(taps, self.stride)
+
+
+def build(builder: Builder, frm: Frm, request: Request, variant: int) -> tuple[Tap, Tap]:
+    """The long delays are on the input's own line, whose words are the narrowest."""
+    x = builder.input
+    step = frm.stride * math.prod(level.factor for level in frm.levels)
+    span = (2 * len(frm.shaping) - 1) * step
+    q = folded_filter(builder, x, frm.shaping, step, "shaping", variant)
+    for number, level in enumerate(frm.levels, 1):
+        step //= level.factor
+        masking_span = (2 * len(level.masking) - 1 - level.factor % 2) * step
+        base_span = (2 * len(level.base) - 1) * step
+        span += masking_span
+        centre = x.delayed((span - base_span) // 2)
+        inputs = pairs(builder, q, level.masking, masking_span, step, f"masking{number}", sign=1)
+        inputs += pairs(builder, centre, level.base, base_span, step, f"base{number}")
+        weights = Coefficients.exactly([*level.masking.values, *level.base.values])
+        q = weighted_sum(builder, inputs, weights, f"level{number}", variant)
+    return x.delayed(span // 2), q
+
+
+def search(request: Request) -> list[Frm]:
+    require_minimax(request, "frm")
+    spec, goal = request.spec, _GOALS[request.minimize]
+
+    def merit(shape: Shape) -> float:
+        return sum(shape.counts) if request.minimize == "coefficients" else _words(shape, request)
+
+    shapes = [
+        masking.smallest(guess, spec.edge, spec.tolerance, goal)
+        for guess in sorted(_guesses(spec), key=merit)[:_SHAPES_TRIED]
+    ]
+    designs = (_quantized(spec, shape, goal) for shape in sorted(filter(None, shapes), key=merit))
+    if not (found := list(itertools.islice(filter(None, designs), 2))):
+        raise RequestError(
+            f"The band {spec.describe_band()} is too easy for frm, which gains only on a sharp "
+            "edge. Use --structure folded."
+        )
+    return sorted(found, key=coefficient_count) if request.minimize == "coefficients" else found
+
+
+def words(request: Request) -> float:
+    return min((_words(shape, request) for shape in _guesses(request.spec)), default=math.inf)
+
+
+def _guesses(spec: Spec) -> list[Shape]:
+    one = [(factor,) for factor in range(2, 100)]
+    two = list(itertools.product(range(2, 25), repeat=2))
+    return [
+        masking.guess_shape(factors, spec.edge, spec.tolerance)
+        for factors in one + two
+        if spec.edge * math.prod(factors) < 0.9
+    ]
+
+
+def _words(shape: Shape, request: Request) -> float:
+    """Estimate the logic in input words: the adders, and the storage, wider after a filter."""
+    inner, *steps = (stretch_words(s * request.spec.stride, request) for s in shape.steps())
+    wider = (request.width + 8) / request.width
+    storage = (2 * shape.counts[0] - 1) * inner
+    for step, masks, bases in zip(steps, shape.counts[1::2], shape.counts[2::2], strict=True):
+        storage += 2 * step * (masks * wider + bases / 2)
+    return storage + 3 * wider * sum(shape.counts)
+
+
+@lru_cache(maxsize=16)
+def _quantized(spec: Spec, shape: Shape, goal: float) -> Frm | None:
+    """Quantize all the subfilters together, so that each makes up for the others' rounding."""
+
+    def design(values: Floats) -> Frm:
+        shaping, *rest = map(Coefficients.exactly, shape.split(values))
+        levels = map(Level, shape.factors, rest[::2], rest[1::2])
+        return Frm(shaping, tuple(levels), spec.stride)
+
+    def accept(values: Floats) -> bool:
+        return all(map(np.any, shape.split(values))) and meets(design(values).taps(), spec)
+
+    points = 16 * (shape.counts[0] * shape.steps()[0] + sum(shape.counts))
+    model = MaskingModel(shape, Limits.of(spec.tolerance).mask(spec.edge, points))
+    start = masking.optimise(shape, spec.edge, spec.tolerance, goal)[0]
+    if np.abs(model.errors(start)).max() >= 0.995:
+        start = lower_peak(model, start, 0.98)[0]
+    values, movable = _with_pinned_gains(shape, start)
+    groups = np.repeat([(part + 1) // 2 for part in range(len(shape.counts))], shape.counts)
+    rounds = int(np.clip(1e7 / (points * len(values) ** 1.5), 2, 24))
+    found = quantize(model, values, Pricing(groups.tolist()), accept, rounds, movable)
+    return design(found[0][1]) if found else None
+
+
+def _with_pinned_gains(shape: Shape, start: Floats) -> tuple[Floats, Flags]:
+    """Gain moves freely between a masking filter and what feeds it: make its centre a power of 2.
+
+    Return the values, and which of them may still move.
+    """
+    values, movable = start.copy(), np.ones(len(start), bool)
+    parts, flags = shape.split(values), np.split(movable, np.cumsum(shape.counts)[:-1])
+    for at in range(len(parts) - 2, 0, -2):
+        pinned = 2.0 ** round(math.log2(abs(parts[at][0])))
+        gain = pinned / parts[at][0]
+        parts[at] *= gain
+        for feeding in parts[max(at - 2, 0) : at]:
+            feeding /= gain
+        parts[at][0], flags[at][0] = pinned, False
+    return values, movable

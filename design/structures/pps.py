@@ -1,0 +1,183 @@
+"""Piecewise polynomial taps: a few taps far apart, then integrators.
+
+Differencing a spline degree + 1 times leaves taps only at its knots and at the centre, and as many
+integrators undo the differences. As in a CIC filter, the response is finite only if the integers
+cancel exactly. So the sparse taps are derived from the quantized spline in whole numbers, and
+nothing ahead of the last integrator is ever rounded.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from hilbertgen.design import minimax, splines
+from hilbertgen.design.builder import Builder
+from hilbertgen.design.csd import Coefficients, signed_digits, trailing_zeros
+from hilbertgen.design.errors import RequestError
+from hilbertgen.design.fit import lower_peak
+from hilbertgen.design.graph import Tap
+from hilbertgen.design.quantize import Pricing, quantize
+from hilbertgen.design.request import Request
+from hilbertgen.design.response import Floats, antisymmetric, meets
+from hilbertgen.design.sides import Limits
+from hilbertgen.design.spec import Spec
+from hilbertgen.design.splines import Layout
+from hilbertgen.design.structures.base import coefficient_count, require_minimax, stretch_words
+from hilbertgen.design.sums import folded_filter, pairs, total, weighted_sum
+
+#: The shares of the ripple that may be spent before quantizing; the rest buys short coefficients.
+_GOALS = {"coefficients": (0.96,), "area": (0.9, 0.7)}
+_SIZES_TRIED = 4
+_KEPT = 4
+#: Digit positions whose sums share adders. Sharing further apart would make the adders wide.
+_BANDS = (9, 13, 6, 17)
+
+
+@dataclass(frozen=True)
+class Pps:
+    """See `hilbertgen.design.splines` for how the knots' `weights` and the `centre` make a side."""
+
+    degree: int
+    knots: tuple[int, ...]
+    weights: Coefficients
+    centre: Coefficients
+    stride: int
+
+    @property
+    def parts(self) -> dict[str, Coefficients]:
+        return {"centre taps": self.centre, "knot weights": self.weights}
+
+    def spline(self) -> Coefficients:
+        """Return one side of the spline, exactly."""
+        side = [0] * (self.knots[-1] + 1)
+        for knot, weight in zip(self.knots, self.weights.integers, strict=True):
+            for k in range(knot + 1):
+                side[k] += weight * math.comb(knot - k + self.degree, self.degree)
+        return Coefficients(tuple(side), self.weights.fraction_bits)
+
+    def differences(self) -> list[int]:
+        """Return all the taps of the spline, differenced degree + 1 times."""
+        side = self.spline().integers
+        taps = [-tap for tap in reversed(side)] + list(side)
+        for _ in range(self.degree + 1):
+            taps = [new - old for old, new in itertools.pairwise([0, *taps, 0])]
+        return taps
+
+    def taps(self) -> Floats:
+        side = self.spline().values
+        side[: len(self.centre)] += self.centre.values
+        return antisymmetric(side, self.stride)
+
+
+def build(builder: Builder, pps: Pps, request: Request, variant: int) -> tuple[Tap, Tap]:
+    x, stride, sparse = builder.input, pps.stride, pps.differences()
+    side = Coefficients(tuple(sparse[len(sparse) // 2 :]), pps.weights.fraction_bits)
+    sign = (-1) ** pps.degree
+    inputs = pairs(builder, x, side, (len(sparse) - 1) * stride, stride, "knot", sign)
+    used = [k for k, tap in enumerate(inputs) if tap]
+    bands = _bands([side.integers[k] for k in used], _BANDS[variant % len(_BANDS)])
+    sums = [
+        weighted_sum(
+            builder,
+            [inputs[k] for k in used],
+            Coefficients(band, side.fraction_bits),
+            f"band{number}",
+            variant // len(_BANDS),
+        )
+        for number, band in enumerate(bands)
+    ]
+    q = total(builder, sums, "sparse", [max(map(abs, band)) for band in bands])
+    for order in range(pps.degree + 1):
+        q = builder.integrate(q, stride, f"integrator{order + 1}")
+    length = pps.knots[-1] + 1
+    if pps.centre.nonzero:
+        near = x.delayed((length - len(pps.centre)) * stride)
+        q = folded_filter(builder, near, pps.centre, stride, "centre", variant // len(_BANDS), [q])
+    return x.delayed((2 * length - 1) * stride // 2), q
+
+
+def _bands(integers: list[int], width: int) -> list[tuple[int, ...]]:
+    """Split long constants by digit position. One that fits in a band goes whole, where it lies."""
+    bands: dict[int, list[int]] = {}
+    for index, value in enumerate(integers):
+        lowest = trailing_zeros(value)
+        short = abs(value).bit_length() - lowest <= width
+        for sign, position in signed_digits(value):
+            at = (lowest + abs(value).bit_length()) // 2 if short else position
+            bands.setdefault(at // width, [0] * len(integers))[index] += sign << position
+    return [tuple(band) for _, band in sorted(bands.items())]
+
+
+def search(request: Request) -> list[Pps]:
+    require_minimax(request, "pps")
+    spec, counted = request.spec, request.minimize == "coefficients"
+
+    def merit(layout: Layout) -> tuple[int, float]:
+        return counted * len(layout), _words(layout, request)
+
+    layouts = {
+        splines.fewest_knots(guess.degree, guess.centre, spec.edge, spec.tolerance, goal)
+        for guess in sorted(_guesses(spec), key=merit)[: _SIZES_TRIED * (1 + counted)]
+        for goal in _GOALS[request.minimize]
+    }
+    ranked = sorted((each for each in layouts if each), key=lambda each: (merit(each), each.knots))
+    if minimax.likely_count(spec.edge, spec.tolerance) < 16:
+        # One knot just past the centre taps always does, if to no advantage.
+        count = minimax.shortest(spec.edge, spec.tolerance)
+        ranked.append(Layout(1, count, (count,)))
+    designs = (_quantized(spec, layout) for layout in ranked)
+    if not (found := list(itertools.islice(filter(None, designs), _KEPT))):
+        raise RequestError(
+            f"No spline reaches a ripple of {spec.tolerance:g} on the band {spec.describe_band()}. "
+            "Use --structure frm or folded."
+        )
+    return sorted(found, key=coefficient_count) if counted else found
+
+
+def words(request: Request) -> float:
+    return min(_words(layout, request) for layout in _guesses(request.spec))
+
+
+def _guesses(spec: Spec) -> list[Layout]:
+    """Return likely layouts of each degree. Centre taps take over where knots would crowd."""
+    length, guesses = minimax.likely_count(spec.edge, spec.tolerance), []
+    for degree, crowding in itertools.product(range(1, 8), (1.3, 2.4)):
+        centre = max(1, round(min(crowding / splines.spacing(degree, spec.tolerance), length / 2)))
+        count = splines.likely_knots(degree, centre, spec.edge, spec.tolerance)
+        knots = np.geomspace(centre, 1.15 * length + 1, count + 1)[1:]
+        guesses.append(Layout(degree, centre, tuple(map(math.ceil, knots))))
+    return list(dict.fromkeys(guesses))
+
+
+def _words(layout: Layout, request: Request) -> float:
+    """Estimate the logic in input words. The exact part grows by log2(length) bits an order."""
+    gaps = np.diff([*range(layout.centre + 1), *layout.knots]) * request.spec.stride
+    storage = 2 * sum(stretch_words(gap, request) for gap in gaps)
+    fraction = layout.degree * math.log2(layout.knots[-1] + 1) / 1.3 + 10
+    derived = (layout.degree + 2) // 2 * fraction / 3.5
+    adders = (3 * len(layout) + derived) * (request.width + 8)
+    integrators = (layout.degree + 1) * request.spec.stride * (request.width + fraction)
+    return storage + (adders + integrators) / request.width
+
+
+@lru_cache(maxsize=16)
+def _quantized(spec: Spec, layout: Layout) -> Pps | None:
+    def design(values: Floats) -> Pps:
+        centre, weights = map(Coefficients.exactly, np.split(values, [layout.centre]))
+        return Pps(layout.degree, layout.knots, weights, centre, spec.stride)
+
+    def accept(values: Floats) -> bool:
+        return bool(values[-1]) and meets(design(values).taps(), spec)
+
+    points = 12 * layout.knots[-1] + 64
+    model = layout.model(Limits.of(0.994 * spec.tolerance).mask(spec.edge, points))
+    start = lower_peak(model, np.zeros(len(layout)), 0.9)[0]
+    # The last knot has the finest weight, and each of its bits widens all of the exact part.
+    per_bit = np.full(len(layout), 0.03)
+    per_bit[-3:] = [0.1, 0.3, 0.8][-len(layout) :]
+    rounds = int(np.clip(2e6 / (points * len(layout)), 4, 20))
+    found = quantize(model, start, Pricing(nonzero=-0.5, per_bit=per_bit), accept, rounds)
+    return design(found[0][1]) if found else None
