@@ -36,6 +36,9 @@ class Device:
     package: str = ""
     pins: int = 0
 
+    def holds(self, cells: float, ram_blocks: int) -> bool:
+        return cells <= self.cells and ram_blocks <= self.ram_blocks
+
 
 DEVICES = {
     "ice40-hx1k": Device(ICE40, 1280, 16, "tq144", 96),
@@ -48,5 +51,5 @@ DEVICES = {
     "gowin": Device(GOWIN),
     "xilinx": Device(XILINX),
 }
-#: The iCE40 is the smallest family, so with no --device a core is made lean there.
-ANY_DEVICE = Device(ICE40)
+#: With no --device, a core is made lean for the smallest family, and to fit this part if it can.
+DEFAULT_DEVICE = "ice40-hx8k"

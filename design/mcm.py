@@ -78,7 +78,7 @@ def adder_graph(
     if not targets:
         return AdderGraph(())
     bits = min(max(targets).bit_length(), _TABLE_BITS)
-    tries = tries or max(1, min(60, 2000 // len(targets), (1 << 23) >> bits))
+    tries = tries or max(1, min(200, 1500 // len(targets), (1 << 24) >> bits))
     graphs = (_Search(targets, bits, max_depth, seed).run() for seed in range(tries))
     if max_depth is None:
         return min(graphs, key=lambda graph: (len(graph.adders), graph.depth))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from hilbertgen.design import checks
+from hilbertgen.design.devices import DEFAULT_DEVICE, DEVICES, Device
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.spec import Spec
 
@@ -27,6 +28,8 @@ class Request:
     subfilters: int = 1
     channels: int = 1
     ram: str = "auto"
+    dsp: bool = False
+    device: str | None = None
     name: str = "hilbert"
 
     def __post_init__(self) -> None:
@@ -35,6 +38,9 @@ class Request:
         checks.one_of("--minimize", self.minimize, ("area", "coefficients"))
         checks.one_of("--method", self.method, ("minimax", "window", "halfband"))
         checks.one_of("--ram", self.ram, ("auto", "never"))
+        object.__setattr__(self, "dsp", checks.one_of("--dsp", self.dsp, (False, True)))
+        if self.device is not None:
+            checks.one_of("--device", self.device, DEVICES)
         self._whole("width", 2, MAX_WIDTH)
         self._whole("subfilters", 1, 3)
         if self.subfilters > 1 and self.structure not in ("auto", "ft-pi"):
@@ -55,6 +61,10 @@ class Request:
     def output_lsb(self) -> int:
         """One output LSB is 2 to this power, in input LSBs."""
         return 0 if self.out_width is None else self.width - self.out_width
+
+    @property
+    def target(self) -> Device:
+        return DEVICES[self.device or DEFAULT_DEVICE]
 
     @property
     def clock_budget(self) -> int:

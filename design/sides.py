@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hilbertgen.design.csd import Coefficients
+from hilbertgen.design.exact import fewest_adders
 from hilbertgen.design.fit import LinearModel, Mask
+from hilbertgen.design.mcm import adder_graph
 from hilbertgen.design.quantize import Pricing, quantize
 from hilbertgen.design.response import (
     Floats,
@@ -18,6 +21,8 @@ from hilbertgen.design.spec import GAIN_CEILING
 
 #: Up to this many coefficients are searched one by one; more are only rounded.
 _SEARCH_LIMIT = 128
+#: Up to this many, mixed-integer programming then looks for a set with fewer adders.
+_EXACT_LIMIT = 8
 
 
 @dataclass(frozen=True)
@@ -72,4 +77,10 @@ def quantize_side(
         mask = limits.mask(edge, 16 * count + 16, limits.ripple_of(antisymmetric(side), edge))
         model = LinearModel(sine_basis(count, mask.frequencies), mask)
         found += quantize(model, side, pricing, accept, rounds)
+        if pricing.groups is not None and count <= _EXACT_LIMIT:
+            best = Coefficients.exactly(min(found, key=lambda entry: entry[0])[1])
+            adders = len(adder_graph(best.integers, max_depth=3, tries=1).adders)
+            values = fewest_adders(model, side, int(-math.log2(limits.ripple)) + 4, beat=adders)
+            if values is not None and accept(values):
+                found.append((pricing.of_all(values), values))
     return sorted(found, key=lambda entry: entry[0])

@@ -17,9 +17,6 @@ from hilbertgen.design.minimax import likely_count
 from hilbertgen.design.response import Floats, sine_basis
 from hilbertgen.design.sides import Limits
 
-#: How much longer than the minimax filter a spline may be.
-_REACH = 1.5
-
 
 @dataclass(frozen=True)
 class Layout:
@@ -55,13 +52,16 @@ def likely_knots(degree: int, centre: int, edge: float, ripple: float) -> int:
 
 
 def fewest_knots(
-    degree: int, centre: int, edge: float, ripple: float, goal: float
+    degree: int, centre: int, edge: float, ripple: float, goal: float, reach: float
 ) -> Layout | None:
-    """Return the layout with the fewest knots whose error is within `goal` times the ripple."""
+    """Return the layout with the fewest knots whose error is within `goal` times the ripple.
+
+    The spline is at most `reach` times as long as the minimax filter.
+    """
     count, best = likely_knots(degree, centre, edge, ripple), None
     failed = 0
     for _ in range(8):
-        layout, error = _placer(edge, ripple).place(degree, centre, count)
+        layout, error = _placer(edge, ripple, reach).place(degree, centre, count)
         if error <= goal:
             best = layout
         else:
@@ -77,9 +77,9 @@ def fewest_knots(
 class _Placer:
     """Moves knots by Gauss-Newton steps, solving for the weights afresh at each."""
 
-    def __init__(self, edge: float, ripple: float) -> None:
+    def __init__(self, edge: float, ripple: float, reach: float) -> None:
         self.length = likely_count(edge, ripple)
-        self.longest = math.ceil(_REACH * self.length) + 4
+        self.longest = math.ceil(reach * self.length) + 4
         # Far knots show only at low frequencies, so the grid may thin out as they fade.
         full = Limits.of(ripple).mask(edge, 8 * self.longest)
         rows = np.unique(np.geomspace(100, len(full.target) + 99, 700).round().astype(int) - 100)
@@ -143,4 +143,4 @@ class _Placer:
         return knots, misses / emphasis
 
 
-_placer = lru_cache(maxsize=2)(_Placer)
+_placer = lru_cache(maxsize=3)(_Placer)

@@ -1,10 +1,12 @@
 """What a planned core costs, counted from its registers, adders and RAM."""
 
+import math
 from dataclasses import dataclass
 
 from hilbertgen.design.graph import Kind
-from hilbertgen.hdl.plan import Plan, Stage
+from hilbertgen.hdl.plan import GraphPlan, Plan, Stage
 from hilbertgen.hdl.polarity import place
+from hilbertgen.hdl.serial_plan import SerialPlan
 
 
 @dataclass(frozen=True)
@@ -14,11 +16,39 @@ class Cost:
     ram_blocks: int
     #: Logic cells of a 4-input LUT, a carry and a flip-flop.
     cells: int
-    #: Cells, with block RAM counted as the cells that it is worth. `auto` minimises this.
+    #: Cells, with a block RAM or a multiplier counted as `ram_cells`. `auto` minimises this.
     area: float
+    multipliers: int = 0
 
 
 def cost(plan: Plan) -> Cost:
+    return _serial_cost(plan) if isinstance(plan, SerialPlan) else _graph_cost(plan)
+
+
+def _serial_cost(plan: SerialPlan) -> Cost:
+    family, lanes, width = plan.family, plan.lanes, plan.ports.input_width
+    blocks = sum(2 * family.blocks(1 << lane.address_bits, width) for lane in lanes)
+    phase = (len(plan.rom) - 1).bit_length()
+    bits = 2 * width + plan.accumulator.bits + plan.ports.output_width + 2 * plan.tree_stages + 16
+    bits += phase + plan.timing.wake_clocks.bit_length() + plan.ports.outputs.get("channel", 0)
+    for lane in lanes:
+        bits += 2 * lane.address_bits + 2 * width + 3 + (2 + 2 * plan.multiply) * lane.factor_bits
+    bits += 2 * plan.ports.output_width * ("overflow" in plan.ports.outputs) - width - 2
+    # Beside the registers: the halving, the masks that clear each RAM, and its write address.
+    logic = plan.accumulator.bits * (not plan.multiply) + (2 * len(lanes) - 1) * width
+    logic += sum(2 * lane.address_bits + 4 for lane in lanes) + phase + 12
+    row = 3 + sum(lane.address_bits + lane.factor_bits for lane in lanes)
+    # Synthesis builds a ROM of up to a thousand bits for each block in logic.
+    if row * len(plan.rom) > 1024 * family.blocks(len(plan.rom), row):
+        blocks += family.blocks(len(plan.rom), row)
+    else:
+        bits, logic = bits + row, logic + math.ceil(row * len(plan.rom) / 14)
+    multipliers = len(lanes) * plan.multiply
+    area = bits + logic + (blocks + multipliers) * family.ram_cells
+    return Cost(2 * len(lanes) + 1, bits, blocks, bits + logic, area, multipliers)
+
+
+def _graph_cost(plan: GraphPlan) -> Cost:
     rams = [ram for stage in plan.stages for ram in stage.storage.rams]
     blocks = sum(ram.blocks(plan.family) for ram in rams)
     addresses = sum(ram.address_bits for ram in rams)

@@ -59,7 +59,9 @@ class Datapath:
     def _register(self, place: Place) -> Number:
         word, inverted = self.stage.storage.registers[place], place in self.stage.inverted
         name = self.graph.nodes[place[0]].name + (f"_z{place[1]}" if place[1] else "")
-        signal = Signal(word.bits, name=name + "_n" * inverted, reset_less=True)
+        signal = Signal(
+            word.bits, name=name + "_n" * inverted, reset_less=True, attrs={"cleared": 1}
+        )
         return Number(signal, word.lsb, inverted)
 
     def _read(self, tap: Tap) -> Number:

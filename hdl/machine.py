@@ -1,12 +1,15 @@
-"""The handshake and sequencing around a core's datapaths."""
+"""A whole core: its datapath between the input and output handshakes."""
 
 from dataclasses import dataclass
 
-from amaranth.hdl import C, Module, Mux, Signal, Value
+from amaranth.hdl import C, Module, Signal, Value
 
 from hilbertgen.hdl.arithmetic import Number
 from hilbertgen.hdl.datapath import Datapath, Drive
-from hilbertgen.hdl.plan import Plan
+from hilbertgen.hdl.plan import GraphPlan, Plan
+from hilbertgen.hdl.sequencer import Sequencer, count
+from hilbertgen.hdl.serial import SerialDatapath
+from hilbertgen.hdl.serial_plan import SerialPlan
 from hilbertgen.hdl.storage import Word
 
 
@@ -24,35 +27,19 @@ class Wires:
 
 def add_core(m: Module, plan: Plan, wires: Wires) -> None:
     """Add the planned core to a module."""
-    timing = plan.timing
-    awake, clear, accept, step = (Signal(name=n) for n in ("awake", "clear", "accept", "step"))
-    phase = Signal(range(timing.clocks_per_sample))
     free = ~wires.out_valid | wires.out_ready
-    m.d.comb += [clear.eq(~awake), accept.eq(wires.in_valid & wires.in_ready)]
-    if timing.clocks_per_sample == 1:
-        m.d.comb += [wires.in_ready.eq(awake & free), step.eq(wires.in_valid & free)]
-        finishing = accept
+    control = Sequencer(m, plan.timing.clocks_per_sample, wires.in_valid, wires.in_ready, free)
+    if isinstance(plan, SerialPlan):
+        serial = SerialDatapath(m, plan, control, wires.in_data)
+        control.wake(serial.woken)
+        outputs, finishing = serial.outputs, serial.finishing
     else:
-        busy = Signal()
-        m.d.comb += wires.in_ready.eq(awake & ~busy & free)
-        m.d.comb += step.eq((wires.in_valid | busy) & free)
-        with m.If(step & awake):
-            last = count(m, phase, timing.clocks_per_sample)
-            m.d.sync += busy.eq(~last)
-        finishing = step & awake & (phase == C(timing.latency_clocks - 1, len(phase)))
-    m.d.sync += wires.out_valid.eq(finishing | ~free)
+        outputs = _add_stages(m, plan, control, wires.in_data)
+        late = plan.timing.latency_clocks - 1
+        finishing = control.step & (control.phase == late) if len(control.phase) else control.step
+    m.d.sync += wires.out_valid.eq(finishing & control.awake | ~free)
 
-    values = [Number(wires.in_data, 0)]
-    woken = C(1, 1)
-    for stage in plan.stages:
-        drive = Drive(clear, step if stage is plan.stages[-1] else accept, phase)
-        datapath = Datapath(m, stage, drive, values)
-        values = list(datapath.outputs.values())
-        if stage.storage.flush_clocks == timing.wake_clocks > 1:
-            woken = datapath.pointer == C(timing.wake_clocks - 1, len(datapath.pointer))
-    m.d.sync += awake.eq(awake | woken)
-
-    for name, number in datapath.outputs.items():
+    for name, number in outputs.items():
         lsb = number.lsb if name == "overflow" else plan.ports.output_lsb
         m.d.comb += wires.outputs[name].eq(number.stored(Word(lsb, plan.ports.outputs[name])))
     if plan.ports.channels > 1:
@@ -60,8 +47,16 @@ def add_core(m: Module, plan: Plan, wires: Wires) -> None:
             count(m, wires.outputs["channel"], plan.ports.channels)
 
 
-def count(m: Module, counter: Signal, modulus: int) -> Value:
-    """Step a counter round, and return whether it is at its last value."""
-    last = counter == C(modulus - 1, len(counter))
-    m.d.sync += counter.eq(Mux(last, 0, (counter + C(1, len(counter)))[: len(counter)]))
-    return last
+def _add_stages(m: Module, plan: GraphPlan, control: Sequencer, sample: Value) -> dict[str, Number]:
+    """Chain the stages. Only the last steps more than once a sample."""
+    outputs, woken = {"x": Number(sample, 0)}, C(1, 1)
+    for stage in plan.stages:
+        step = control.step if stage is plan.stages[-1] else control.accept
+        datapath = Datapath(
+            m, stage, Drive(control.clear, step, control.phase), [*outputs.values()]
+        )
+        outputs = datapath.outputs
+        if stage.storage.flush_clocks == plan.timing.wake_clocks > 1:
+            woken = datapath.pointer == plan.timing.wake_clocks - 1
+    control.wake(woken)
+    return outputs

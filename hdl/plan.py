@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from hilbertgen.design.analysis import Range
-from hilbertgen.design.devices import ICE40, Family
+from hilbertgen.design.devices import Device, Family
 from hilbertgen.design.graph import Graph
 from hilbertgen.design.ports import Ports, Timing
 from hilbertgen.design.request import Request
 from hilbertgen.hdl.interleave import Section, fold, interleave, period_of, split
 from hilbertgen.hdl.polarity import inverted_registers
 from hilbertgen.hdl.schedule import Schedule, retime, schedule
+from hilbertgen.hdl.serial_plan import SerialPlan
 from hilbertgen.hdl.storage import Place, Storage, Word, allocate
 
 
@@ -34,7 +35,7 @@ class Stage:
 
 
 @dataclass(frozen=True)
-class Plan:
+class GraphPlan:
     ports: Ports
     timing: Timing
     pipeline: Pipeline
@@ -42,26 +43,58 @@ class Plan:
     family: Family
 
 
-def plan(
+Plan = GraphPlan | SerialPlan
+
+
+def plan_graph(
     graph: Graph, ranges: Sequence[Range], request: Request, pipeline: Pipeline | None = None
-) -> Plan:
+) -> GraphPlan:
     """Plan the hardware of a graph, by a saved `pipeline` if there is one."""
-    family = ICE40
     words = [Word(node.lsb, span.bits) for node, span in zip(graph.nodes, ranges, strict=True)]
     *front, back = split(interleave(graph, request.channels), words)
     period = period_of(graph)
     pipeline = pipeline or _pipeline(front, back, period, request.channels)
     sections = [*front, fold(back, period, pipeline.loop)]
-    stages = []
-    for section, times in zip(sections, pipeline.schedules, strict=True):
-        section = _retimed(section, times)
-        storage = allocate(section.graph, section.words, family if request.ram == "auto" else None)
-        inverted = inverted_registers(section.graph, storage) if family.adds_only else frozenset()
-        stages.append(Stage(section, storage, inverted))
+    sections = [_retimed(*pair) for pair in zip(sections, pipeline.schedules, strict=True)]
+    family = request.target.family
+    stages = [
+        Stage(
+            each,
+            storage,
+            inverted_registers(each.graph, storage) if family.adds_only else frozenset(),
+        )
+        for each, storage in zip(sections, _storage(sections, request), strict=True)
+    ]
     words_late, step = _lateness(pipeline, period)
     wake = max(stage.storage.flush_clocks for stage in stages)
     timing = Timing(words_late // request.channels, step + 1, period, wake)
-    return Plan(Ports.of(graph, ranges, request), timing, pipeline, tuple(stages), family)
+    return GraphPlan(Ports.of(graph, ranges, request), timing, pipeline, tuple(stages), family)
+
+
+def _storage(sections: list[Section], request: Request) -> list[Storage]:
+    """Weigh RAM at its usual price, or at the nearest one at which the device has room."""
+    device = request.target
+
+    def at(price: float) -> list[Storage]:
+        family = replace(device.family, ram_cells=round(device.family.ram_cells * price))
+        return [
+            allocate(s.graph, s.words, family if request.ram == "auto" else None) for s in sections
+        ]
+
+    usual = at(1)
+    bits, blocks = _size(usual, device)
+    if request.ram == "auto" and not device.holds(bits, blocks):
+        for power in range(1, 13):
+            storage = at(1.25 ** (power if blocks > device.ram_blocks else -power))
+            if device.holds(*_size(storage, device)):
+                return storage
+    return usual
+
+
+def _size(storage: list[Storage], device: Device) -> tuple[float, int]:
+    """Return the cells, allowing a little for control, and the blocks of RAM."""
+    bits = sum(word.bits for each in storage for word in each.registers.values())
+    return 1.06 * bits, sum(ram.blocks(device.family) for each in storage for ram in each.rams)
 
 
 def _pipeline(front: list[Section], back: Section, period: int, channels: int) -> Pipeline:

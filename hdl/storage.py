@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from hilbertgen.design.devices import Family
@@ -64,6 +64,8 @@ class Storage:
 def allocate(graph: Graph, words: Sequence[Word], family: Family | None) -> Storage:
     """Return the storage of a retimed graph; with no `family`, all of it is registers."""
     stops = _stops(graph, words)
+    if family:
+        stops = [_with_joints(line, family) for line in stops]
     stretches: dict[int, list[tuple[Place, int]]] = defaultdict(list)
     for index, line in enumerate(stops):
         for start, end in pairwise(line):
@@ -100,6 +102,27 @@ def _stops(graph: Graph, words: Sequence[Word]) -> list[dict[int, Word]]:
     return stops
 
 
+def _with_joints(line: dict[int, Word], family: Family) -> dict[int, Word]:
+    """Break a long stretch after a power of two, where two RAMs waste fewer blocks than one."""
+    joined = {0: line[0]}
+    for start, end in pairwise(line):
+        while end - start > 2 * _SHORTEST_RAM:
+            whole = Ram(end - start, (), line[end].bits)
+            head = replace(whole, length=_power_below(whole.length))
+            rest = replace(whole, length=whole.length - head.length)
+            if head.saving(family) + max(rest.saving(family), 0) <= max(whole.saving(family), 0):
+                break
+            start += head.length
+            joined[start] = line[end]
+        joined[end] = line[end]
+    return joined
+
+
+def _power_below(length: int) -> int:
+    """Return the longest stretch whose RAM is half as deep."""
+    return max((1 << (length - 2).bit_length() - 1) + 1, _SHORTEST_RAM)
+
+
 def _pack(stretches: dict[int, list[tuple[Place, int]]], family: Family) -> tuple[Ram, ...]:
     """Return the RAMs that save the most.
 
@@ -110,7 +133,7 @@ def _pack(stretches: dict[int, list[tuple[Place, int]]], family: Family) -> tupl
     best: list[tuple[float, tuple[Ram, ...]]] = [(0, ())]
     for last, length in enumerate(lengths):
         # Just past a power of two, a few registers halve the depth.
-        shorter = max((1 << (length - 2).bit_length() - 1) + 1, _SHORTEST_RAM)
+        shorter = _power_below(length)
         options = [best[last]]
         members: list[tuple[Place, int]] = []
         for first in range(last, max(last - 16, -1), -1):

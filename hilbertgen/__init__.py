@@ -5,7 +5,7 @@
 >>> i, q = core.model([1000, 0, -1000, 0] * 20)
 """
 
-from hilbertgen.compiler import generate
+from hilbertgen.compiler import compare, generate
 from hilbertgen.core import Core, load
 from hilbertgen.design.errors import HilbertgenError, RequestError, ToolError, VerificationError
 from hilbertgen.design.spec import Spec
@@ -17,6 +17,7 @@ __all__ = [
     "Spec",
     "ToolError",
     "VerificationError",
+    "compare",
     "generate",
     "load",
 ]

@@ -1,36 +1,44 @@
-"""From a request to the best core: search, build, trim, plan, and compare the costs."""
+"""From a request to a core: checking it, and choosing among the structures."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from hilbertgen.core import Core
 from hilbertgen.design import checks
-from hilbertgen.design.builder import Builder
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.estimates import check_length
 from hilbertgen.design.request import Request, clocks_at
 from hilbertgen.design.spec import Spec
 from hilbertgen.design.structures import STRUCTURES
-from hilbertgen.design.structures.base import Filter
-from hilbertgen.design.trim import trim
 from hilbertgen.designfile import Design
 from hilbertgen.hdl.names import check_name
-from hilbertgen.sim.golden import MAX_BIAS
+from hilbertgen.optimise import best_of, merit
+from hilbertgen.parallel import in_processes
 
-Progress = Callable[[str], None]
+#: `auto` designs every structure whose first estimate is within this factor of the least.
+_CONTENDERS = 1.5
 
-#: Graph nodes that one structure may have planned, over all its trials. Work, not time, bounds
-#: the search, so that a request always gives the same core.
-_WORK = 3000
-_MOST_TRIALS = 48
+
+@dataclass(frozen=True)
+class Candidate:
+    """The best core of a structure, or the reason why there is none."""
+
+    structure: str
+    core: Core | None
+    reason: str | None = None
 
 
 def generate(spec: Spec, *, clock: float | None = None, **options: Any) -> Core:
     """Design a core. The options are the flags of `hilbertgen generate`; see `Request`."""
-    return compile_request(make_request(spec, clock, **options))
+    return choose(make_request(spec, clock, **options))
+
+
+def compare(spec: Spec, *, clock: float | None = None, **options: Any) -> list[Candidate]:
+    """Design every structure. The best comes first, and those ruled out last."""
+    return candidates(make_request(spec, clock, **options), STRUCTURES)
 
 
 def make_request(spec: Spec, clock: float | None, **options: Any) -> Request:
@@ -46,59 +54,50 @@ def make_request(spec: Spec, clock: float | None, **options: Any) -> Request:
     return request
 
 
-def compile_request(request: Request, progress: Progress = lambda _: None) -> Core:
-    names = list(STRUCTURES) if request.structure == "auto" else [request.structure]
-    # One thread is faster on matrices this small, and its sums do not depend on the machine's size.
-    with threadpool_limits(1):
-        cores, refusals = [], []
-        for name in names:
-            progress(f"Designing {name}")
-            try:
-                cores.append(best_of(request, name))
-            except RequestError as refusal:
-                refusals.append(refusal)
-    if not cores:
-        raise refusals[0]
-    return min(cores, key=merit)
-
-
-def merit(core: Core) -> tuple[float, float]:
-    """Return what the request minimises; less is better."""
-    counted = core.request.minimize == "coefficients"
-    return core.coefficient_count if counted else 0, core.cost.area
-
-
-def best_of(request: Request, structure: str) -> Core:
-    """Return the cheapest core of one structure: try its filters, then networks for the best."""
-    filters = STRUCTURES[structure].search(request)
-    trials = {(0, 0): realize(request, structure, filters[0], 0)}
-    budget = min(max(_WORK // len(trials[0, 0].design.graph.nodes), 1), _MOST_TRIALS)
-
-    def ranked() -> list[tuple[int, int]]:
-        return sorted(trials, key=lambda trial: merit(trials[trial]))
-
-    for turn in range(1, budget):
-        if turn < min(3 * len(filters), budget // 2):
-            variant, index = divmod(turn, len(filters))
-        else:
-            index, variant = ranked()[turn % 2 % len(trials)][0], turn
-        trials[index, variant] = realize(request, structure, filters[index], variant)
-
-    # Cuts cancel only on average, and not for the few codes of a very narrow input.
-    index, variant = ranked()[0]
-    core = trials[index, variant]
-    for share in 0.5, 0.2, 0.05, 0.01:
-        if core.golden.bias() <= 0.6 * MAX_BIAS:
-            break
-        core = realize(request, structure, filters[index], variant, share)
+def choose(request: Request) -> Core:
+    """Return the best core that the request allows."""
+    waiting = list(STRUCTURES) if request.structure == "auto" else [request.structure]
+    by_area = request.structure == "auto" and request.minimize == "area"
+    estimates = {name: STRUCTURES[name].estimate(request) if by_area else 0 for name in waiting}
+    tried: list[Candidate] = []
+    while waiting and not any(candidate.core for candidate in tried):
+        limit = _CONTENDERS * min(estimates[name] for name in waiting)
+        tried += candidates(request, [name for name in waiting if estimates[name] <= limit])
+        waiting = [name for name in waiting if estimates[name] > limit]
+    if not (cores := [candidate.core for candidate in tried if candidate.core]):
+        raise RequestError(tried[0].reason)
+    core = min(cores, key=merit)
+    if request.device and not core.fits:
+        raise RequestError(
+            f"The {core.structure} core takes about {core.cost.cells} logic cells and "
+            f"{core.cost.ram_blocks} block RAMs; {request.device} has {request.target.cells} and "
+            f"{request.target.ram_blocks}. Allow more clocks a sample, or choose a larger --device."
+        )
     return core
 
 
-def realize(
-    request: Request, structure: str, design: Filter, variant: int = 0, share: float = 1.0
-) -> Core:
-    """Return the core of a filter, trimmed to a `share` of the error allowed beyond rounding."""
-    builder = Builder()
-    graph = builder.finish(*STRUCTURES[structure].build(builder, design, request, variant), request)
-    budget = share * (request.max_error - 0.5) * 2.0**request.output_lsb
-    return Core(Design(request, structure, design, trim(graph, budget, request.output_lsb)))
+def candidates(request: Request, names: Iterable[str]) -> list[Candidate]:
+    """Design some structures side by side. Those that share a search run in one process."""
+    groups: dict[Callable[..., Any], list[str]] = {}
+    for name in names:
+        groups.setdefault(STRUCTURES[name].search, []).append(name)
+    found = [
+        Candidate(name, Core(result))
+        if isinstance(result, Design)
+        else Candidate(name, None, result)
+        for results in in_processes(_design, [(request, group) for group in groups.values()])
+        for name, result in results.items()
+    ]
+    return sorted(found, key=lambda each: (each.core is None, each.core and merit(each.core)))
+
+
+def _design(request: Request, names: list[str]) -> dict[str, Design | str]:
+    results: dict[str, Design | str] = {}
+    # One thread is faster on matrices this small, and its sums do not depend on the machine's size.
+    with threadpool_limits(1):
+        for name in names:
+            try:
+                results[name] = best_of(request, name).settled
+            except RequestError as refusal:
+                results[name] = str(refusal)
+    return results

@@ -15,10 +15,12 @@ from hilbertgen.design.ports import Ports, Timing
 from hilbertgen.design.request import Request
 from hilbertgen.design.response import Floats, Ints, Performance, measure
 from hilbertgen.design.structures.base import coefficient_count
+from hilbertgen.design.structures.serial import Serial
 from hilbertgen.designfile import Design
 from hilbertgen.files import write_all
 from hilbertgen.hdl.cost import Cost, cost
-from hilbertgen.hdl.plan import Plan, plan
+from hilbertgen.hdl.plan import GraphPlan, Plan, plan_graph
+from hilbertgen.hdl.serial_plan import plan_serial
 from hilbertgen.sim import benches, harness
 from hilbertgen.sim.engines import Hardware
 from hilbertgen.sim.golden import Golden
@@ -81,7 +83,21 @@ class Core:
 
     @cached_property
     def plan(self) -> Plan:
-        return plan(self.design.graph, self._ranges, self.request, self.design.pipeline)
+        graph, request = self.design.graph, self.request
+        if isinstance(self.design.filter, Serial):
+            return plan_serial(self.design.filter, Ports.of(graph, self._ranges, request), request)
+        return plan_graph(graph, self._ranges, request, self.design.pipeline)
+
+    @property
+    def settled(self) -> Design:
+        """The design with its schedule, so that it can be rebuilt with no search at all."""
+        scheduled = isinstance(self.plan, GraphPlan) and self.plan.pipeline
+        return replace(self.design, pipeline=scheduled or None)
+
+    @property
+    def fits(self) -> bool:
+        """Whether the estimated cost is within the device that the core is tuned for."""
+        return self.request.target.holds(self.cost.cells, self.cost.ram_blocks)
 
     @cached_property
     def golden(self) -> Golden:
@@ -136,11 +152,10 @@ class Core:
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write the Verilog, its test bench and the design file: all of them, or none."""
         script, _ = harness.checked_script(self.golden, self.request.spec.band, full=False)
-        design = replace(self.design, pipeline=self.plan.pipeline)
         files = {
             f"{self.name}.v": self.verilog(),
             f"{self.name}_tb.v": benches.self_checking(self.name, self.ports, script),
-            f"{self.name}.json": designfile.dumps(design, describe.facts(self)),
+            f"{self.name}.json": designfile.dumps(self.settled, describe.facts(self)),
         }
         return write_all(Path(folder), files)
 

@@ -56,6 +56,7 @@ def summary(core: "Core") -> dict[str, str]:
     spec, ports, timing, cost = core.request.spec, core.ports, core.timing, core.cost
     channels = f", {ports.channels} channels" * (ports.channels > 1)
     lsb = f"2^{ports.output_lsb} input LSBs" if ports.output_lsb else "the input's"
+    multipliers = f"{counted(cost.multipliers, 'multiplier')}, " * bool(cost.multipliers)
     saturated = ", saturated" * ("overflow" in ports.outputs)
     return {
         "Structure": f"{core.structure}, Type {'III' if spec.type == 3 else 'IV'}, "
@@ -65,7 +66,7 @@ def summary(core: "Core") -> dict[str, str]:
         "Rejection": f"{core.performance.rejection:.1f} dB "
         f"(asked {rejection_of(spec.tolerance):.1f} dB)",
         "Logic": f"{counted(cost.adders, 'adder')}, {cost.register_bits} register bits, "
-        f"{counted(cost.ram_blocks, 'block RAM')}, about {cost.cells} logic cells",
+        f"{counted(cost.ram_blocks, 'block RAM')}, {multipliers}about {cost.cells} logic cells",
         "Delay": f"{counted(core.delay, 'sample')}; latency "
         f"{counted(timing.latency_clocks, 'clock')}; "
         f"{counted(timing.clocks_per_sample, 'clock')} a sample",

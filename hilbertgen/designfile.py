@@ -28,7 +28,7 @@ _SECTIONS = ("request", "core", "filter", "graph", "pipeline")
 
 @dataclass(frozen=True)
 class Design:
-    """All the choices behind a core. With no `pipeline`, one is yet to be scheduled."""
+    """All the choices behind a core. `pipeline` is None until scheduled, and for `serial`."""
 
     request: Request
     structure: str
@@ -90,7 +90,8 @@ def _design(document: dict[str, Any]) -> Design:
         if not all(0 <= tap.node <= index and tap.delay >= 0 for tap in node.taps):
             raise ValueError(f"{node.name} reads a value that is not there yet")
     design = decode(STRUCTURES[structure].filter_type, document["filter"])
-    return Design(request, structure, design, graph, decode(Pipeline, document["pipeline"]))
+    pipeline = None if document["pipeline"] is None else decode(Pipeline, document["pipeline"])
+    return Design(request, structure, design, graph, pipeline)
 
 
 def _checksum(document: dict[str, Any]) -> str:

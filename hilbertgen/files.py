@@ -23,6 +23,14 @@ def read_bytes(path: Path, what: str, limit_mib: int) -> bytes:
     return data
 
 
+def verilog_beside(design: Path, name: str) -> str | None:
+    """Return the core's Verilog as it stands on disk next to its design file, if it is there."""
+    path = design.with_name(f"{name}.v")
+    return (
+        read_bytes(path, "Verilog", 256).decode("utf-8-sig", "replace") if path.exists() else None
+    )
+
+
 def check_folder(folder: Path) -> None:
     """Refuse an output folder that cannot be one, before any long work."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))

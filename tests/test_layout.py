@@ -44,7 +44,7 @@ def test_every_package_is_listed():
         for folder in MAY_IMPORT
         for path in (ROOT / folder).rglob("*.py")
     }
-    assert set(listed) == found | {"hilbertgen"}
+    assert set(listed) == found | {"hilbertgen", "hilbertgen.cli"}
 
 
 def test_refusals_load_nothing_heavy(tmp_path):

@@ -36,12 +36,16 @@ class Structure(Generic[F]):
 
     `search` returns the most promising filters that meet a request, or raises RequestError with
     the reason why there is none. `build` adds a filter's nodes and returns I and Q; its last
-    argument picks among equivalent adder networks.
+    argument picks among equivalent adder networks. `estimate` guesses the area in logic cells at
+    once, so that `auto` can pass over what has no chance. The hardware of a structure that is not
+    `from_graph` computes the graph's exact sum in its own way.
     """
 
     filter_type: type[F]
     search: Callable[[Request], Sequence[F]]
     build: Callable[[Builder, F, Request, int], tuple[Tap, Tap]]
+    estimate: Callable[[Request], float]
+    from_graph: bool = True
 
 
 AnyStructure = Structure[Any]
@@ -56,6 +60,8 @@ def require_minimax(request: Request, structure: str) -> None:
 
 
 def stretch_words(samples: float, request: Request) -> float:
-    """Estimate the words of logic in a stretch of delay. One in RAM is worth about seven."""
-    words = samples * request.channels
-    return min(words, 7 * max(1, words / 256)) if request.ram == "auto" else words
+    """Estimate the words of logic in a stretch of delay. Its RAM counts too."""
+    words, family = samples * request.channels, request.target.family
+    depth, width = family.ram_shapes[0]
+    in_ram = 1 + family.ram_cells / width * max(1, words / depth)
+    return min(words, in_ram) if request.ram == "auto" else words

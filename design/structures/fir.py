@@ -1,5 +1,6 @@
 """A single antisymmetric filter: the search for its coefficients."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -15,6 +16,7 @@ from hilbertgen.design.request import Request
 from hilbertgen.design.response import Floats, antisymmetric
 from hilbertgen.design.sides import Limits, quantize_side
 from hilbertgen.design.spec import Spec
+from hilbertgen.design.structures.base import stretch_words
 
 _KEPT = 6
 
@@ -46,18 +48,23 @@ class Fir:
 
 
 def search(request: Request) -> list[Fir]:
-    # Each coefficient brings two stretches of the delay line, each about an adder a sample.
-    return cheapest(request.spec, request.method, request.minimize, 2.0 * request.spec.stride)
+    storage = 2 * stretch_words(request.spec.stride, request)
+    return cheapest(request.spec, request.method, request.minimize, "adders", storage)
+
+
+def estimate(request: Request) -> float:
+    spec = request.spec
+    storage = 2 * stretch_words(spec.stride, request) * request.width
+    adders = (1.9 - 0.25 * math.log10(spec.tolerance)) * (request.width + 2)
+    return max(minimax.likely_count(spec.edge, spec.tolerance), 1) * (storage + adders)
 
 
 @lru_cache(maxsize=8)
-def cheapest(
-    spec: Spec, method: str, minimize: str, storage: float, shared: bool = True
-) -> list[Fir]:
-    """Return the filters with the lowest price in adders, where a coefficient adds `storage`.
+def cheapest(spec: Spec, method: str, minimize: str, currency: str, storage: float) -> list[Fir]:
+    """Return the cheapest filters in shared adders, digits or bits. A coefficient adds `storage`.
 
     A longer filter has ripple to spare, and so needs fewer digits; lengths are tried until that
-    stops paying. With `shared` false, every signed digit counts as an adder.
+    stops paying.
     """
     check_length(spec, method)
     shortest, solve = _METHODS[method]
@@ -70,9 +77,17 @@ def cheapest(
         if found and 0 < extra < least // 100:
             continue
         count = least + extra
-        pricing = Pricing([0] * count if shared else None)
+        pricing = {
+            "adders": Pricing([0] * count),
+            "digits": Pricing(nonzero=1, per_bit=0.01),
+            "bits": Pricing(nonzero=0, per_bit=1),
+        }[currency]
         # A window design is only rounded; moving its coefficients would make it another design.
-        rounds = 0 if method == "window" else min(20 * count, 150, 120_000 // count**2 + 2)
+        rounds = (
+            0
+            if method == "window" or currency == "bits"
+            else min(8 * count, 100, 80_000 // count**2 + 2)
+        )
         priced = quantize_side(solve(count, spec.edge)[0], spec.edge, limits, pricing, rounds)
         sides = [(price, np.trim_zeros(side, "b")) for price, side in priced[:_KEPT]]
         sides = [(price + storage * len(side), side) for price, side in sides]

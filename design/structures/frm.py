@@ -97,8 +97,9 @@ def search(request: Request) -> list[Frm]:
     return sorted(found, key=coefficient_count) if request.minimize == "coefficients" else found
 
 
-def words(request: Request) -> float:
-    return min((_words(shape, request) for shape in _guesses(request.spec)), default=math.inf)
+def estimate(request: Request) -> float:
+    words = (_words(shape, request) for shape in _guesses(request.spec))
+    return request.width * min(words, default=math.inf)
 
 
 def _guesses(spec: Spec) -> list[Shape]:

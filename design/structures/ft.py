@@ -9,7 +9,7 @@ other. This module finds the two; `ft_graphs` builds them.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -86,6 +86,7 @@ def estimated_counts(spec: Spec, edge: float) -> tuple[int, int]:
     return math.ceil(subfilter / (2 * spec.stride)), math.ceil(prototype / 2)
 
 
+@lru_cache(maxsize=8)
 def best_prototype_edge(spec: Spec) -> float:
     """Return the edge that needs the fewest coefficients in all: the paper's (87).
 
@@ -98,31 +99,51 @@ def best_prototype_edge(spec: Spec) -> float:
 
 
 def search(request: Request) -> list[Ft]:
-    def area(subfilter: int, prototype: int, adders: float) -> float:
-        """Estimate the words of logic."""
-        stretch = stretch_words(request.spec.stride, request)
-        return (2 * prototype - 1) * (2 * subfilter * (stretch + 1) + adders + 2)
-
-    return _search(request, "ft", area, math.inf)
+    return _search(request, "ft", partial(_words, request), math.inf)
 
 
 def search_interleaved(request: Request) -> list[Ft]:
-    physical = request.subfilters
-    if request.clock_budget < (least := slots(3, physical)):
+    if request.clock_budget < (least := slots(3, request.subfilters)):
         raise RequestError(
-            f"ft-pi with --subfilters {physical} needs at least {least} clocks a sample, and may "
-            f"take {request.clock_budget}. Raise --clocks-per-sample or --clock."
+            f"ft-pi with --subfilters {request.subfilters} needs at least {least} clocks a sample, "
+            f"and may take {request.clock_budget}. Raise --clocks-per-sample or --clock."
         )
+    return _search(request, "ft-pi", partial(_words_interleaved, request), _most_weights(request))
 
-    def area(subfilter: int, prototype: int, adders: float) -> float:
-        """Estimate the words of logic."""
-        stretch = stretch_words(request.spec.stride, request)
-        shared = stretch_words(request.spec.stride * slots(2 * prototype - 1, physical), request)
-        lines = (2 * subfilter - 1) * (stretch * (physical > 1) + shared * max(physical - 1, 1))
-        return lines + physical * (2 * subfilter + adders) + 4 * math.sqrt(prototype)
 
-    most = max(n for n in range(2, 500) if slots(2 * n - 1, physical) <= request.clock_budget)
-    return _search(request, "ft-pi", area, most)
+def estimate(request: Request) -> float:
+    counts = estimated_counts(request.spec, best_prototype_edge(request.spec))
+    return (request.width + 8) * _words(request, counts[0], max(counts[1], 2), 0)
+
+
+def estimate_interleaved(request: Request) -> float:
+    sizes = (estimated_counts(request.spec, edge) for edge in np.geomspace(0.02, 0.99, 40))
+    most = _most_weights(request)
+    words = (_words_interleaved(request, m, max(n, 2), 0) for m, n in sizes if max(n, 2) <= most)
+    return (request.width + 8) * min(words, default=math.inf)
+
+
+def _words(request: Request, subfilter: int, prototype: int, adders: float) -> float:
+    """Estimate the words of logic, given the subfilter's adders beyond two a coefficient."""
+    stretch = stretch_words(request.spec.stride, request)
+    return (2 * prototype - 1) * (2 * subfilter * (stretch + 1) + adders + 2)
+
+
+def _words_interleaved(request: Request, subfilter: int, prototype: int, adders: float) -> float:
+    physical, stride = request.subfilters, request.spec.stride
+    alone = stretch_words(stride, request) * (physical > 1)
+    shared = stretch_words(stride * slots(2 * prototype - 1, physical), request) * max(
+        physical - 1, 1
+    )
+    lines = (2 * subfilter - 1) * (alone + shared) + shared
+    return lines + physical * (2 * subfilter + adders) + 8 + 4 * math.sqrt(prototype)
+
+
+def _most_weights(request: Request) -> int:
+    fitting = (
+        n for n in range(500) if slots(2 * n - 1, request.subfilters) <= request.clock_budget
+    )
+    return max(fitting)
 
 
 def slots(passes: int, subfilters: int) -> int:

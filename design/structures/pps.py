@@ -28,10 +28,11 @@ from hilbertgen.design.splines import Layout
 from hilbertgen.design.structures.base import coefficient_count, require_minimax, stretch_words
 from hilbertgen.design.sums import folded_filter, pairs, total, weighted_sum
 
-#: The shares of the ripple that may be spent before quantizing; the rest buys short coefficients.
-_GOALS = {"coefficients": (0.96,), "area": (0.9, 0.7)}
+#: The share of the ripple that may be spent before quantizing, which leaves the rest to buy short
+#: coefficients; and the length, relative to the minimax filter's. Longer splines need fewer knots.
+_GOALS = {"coefficients": ((0.96, 1.5),), "area": ((0.9, 1.5), (0.85, 1.25), (0.9, 1.1))}
 _SIZES_TRIED = 4
-_KEPT = 4
+_KEPT = 5
 #: Digit positions whose sums share adders. Sharing further apart would make the adders wide.
 _BANDS = (9, 13, 6, 17)
 
@@ -119,7 +120,7 @@ def search(request: Request) -> list[Pps]:
         return counted * len(layout), _words(layout, request)
 
     layouts = {
-        splines.fewest_knots(guess.degree, guess.centre, spec.edge, spec.tolerance, goal)
+        splines.fewest_knots(guess.degree, guess.centre, spec.edge, spec.tolerance, *goal)
         for guess in sorted(_guesses(spec), key=merit)[: _SIZES_TRIED * (1 + counted)]
         for goal in _GOALS[request.minimize]
     }
@@ -137,8 +138,8 @@ def search(request: Request) -> list[Pps]:
     return sorted(found, key=coefficient_count) if counted else found
 
 
-def words(request: Request) -> float:
-    return min(_words(layout, request) for layout in _guesses(request.spec))
+def estimate(request: Request) -> float:
+    return request.width * min(_words(layout, request) for layout in _guesses(request.spec))
 
 
 def _guesses(spec: Spec) -> list[Layout]:

@@ -14,7 +14,7 @@ def saved(tmp_path):
 
 def test_loading_rebuilds_the_same_files_with_no_search(saved, tmp_path, monkeypatch):
     monkeypatch.setattr("hilbertgen.hdl.plan.schedule", None)
-    monkeypatch.setattr("hilbertgen.compiler.best_of", None)
+    monkeypatch.setattr("hilbertgen.optimise.best_of", None)
     for path in hg.load(saved).write(tmp_path / "again"):
         assert path.read_bytes() == (tmp_path / path.name).read_bytes()
 

@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hilbertgen as hg
-from hilbertgen.compiler import realize
 from hilbertgen.design import masking
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.linear import impulse_response
@@ -14,6 +13,7 @@ from hilbertgen.design.request import Request
 from hilbertgen.design.structures import STRUCTURES
 from hilbertgen.design.structures.base import coefficient_count
 from hilbertgen.design.structures.pps import Pps
+from hilbertgen.optimise import realize
 from support import SHARP, TEXTBOOK, WIDE, assert_meets_spec, core_of, noise, response_error
 
 

@@ -1,0 +1,93 @@
+"""The ROM of a serial core: which pairs of taps each lane adds at each clock.
+
+Signed digits are visited from the lowest weight up, and the accumulator is halved between weights.
+That needs no multiplier and no shifter. Halving drops only bits that can no longer change, so the
+sum is exact down to the last bit kept.
+"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hilbertgen.design.csd import Coefficients, signed_digits
+
+#: A coefficient's index, and the factor for its pair of taps: ±1, or any integer with multipliers.
+Term = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Step:
+    """Halve the accumulator if asked, then add a term from each lane that has one."""
+
+    halve: bool
+    terms: tuple[Term | None, ...]
+
+
+@dataclass(frozen=True)
+class Program:
+    steps: tuple[Step, ...]
+    #: At the end, a term's LSB weighs 2 to this power.
+    weight: int
+    #: The accumulator is within this many times the largest pair whenever it is halved or read.
+    gain: float
+
+
+def lanes_of(ends: Sequence[int]) -> list[range]:
+    """Return the coefficients of each lane, from where each lane ends."""
+    return list(itertools.starmap(range, itertools.pairwise([0, *ends])))
+
+
+def program(side: Coefficients, ends: Sequence[int], multiply: bool) -> Program:
+    terms: dict[int, list[Term]] = defaultdict(list)
+    for index, value in enumerate(side.integers):
+        for factor, position in [(value, 0)] * bool(value) if multiply else signed_digits(value):
+            terms[position].append((index, factor))
+    steps, partial, gain = [], np.zeros(len(side)), 0.0
+    for position in range(min(terms), max(terms) + 1):
+        columns = [[term for term in terms[position] if term[0] in lane] for lane in lanes_of(ends)]
+        rows = list(itertools.zip_longest(*columns)) or [(None,) * len(ends)]
+        for row, together in enumerate(rows):
+            steps.append(Step(row == 0 and position > min(terms), together))
+        partial /= 2
+        for index, factor in terms[position]:
+            partial[index] += factor
+        gain = max(gain, float(np.abs(partial).sum()))
+    return Program(tuple(steps), position - side.fraction_bits, gain)
+
+
+def fewest_lanes(
+    side: Coefficients, steps: int, multiply: bool, most: int
+) -> tuple[int, ...] | None:
+    """Return the ends of the fewest lanes that finish within `steps`; None if `most` cannot.
+
+    Each lane holds its own stretch of the history, at least two coefficients long.
+    """
+    count = len(side)
+    busy = np.zeros((count + 1, 2 + max(map(abs, side.integers)).bit_length()), int)
+    for index, value in enumerate(side.integers, 1):
+        busy[index, [0] * bool(value) if multiply else [at for _, at in signed_digits(value)]] = 1
+    used = np.flatnonzero(busy.any(axis=0))
+    before = busy[:, used[0] : used[-1] + 1].cumsum(axis=0)
+
+    def length(ends: Sequence[int]) -> tuple[int, int]:
+        """Return the steps that the lanes take, and a measure of their imbalance to break ties."""
+        loads = np.diff(before[[0, *ends]], axis=0)
+        return int(np.maximum(loads.max(axis=0), 1).sum()), int((loads**3).sum())
+
+    work = before.sum(axis=1)
+    for lanes in range(max(1, work[-1] // max(steps, 1)), min(most, max(count // 2, 1)) + 1):
+        ends = np.searchsorted(work, np.arange(1, lanes) * work[-1] / lanes).tolist()
+        for lane in range(lanes - 1):
+            ends[lane] = max(ends[lane], ends[lane - 1] + 2 if lane else 2)
+        ends = [min(end, count - 2 * (lanes - 1 - lane)) for lane, end in enumerate(ends)] + [count]
+        for move in (16, -16, 4, -4, 1, -1) * 3:
+            for lane in range(lanes - 1):
+                trial = [end + move * (k == lane) for k, end in enumerate(ends)]
+                if np.diff([0, *trial]).min() >= 2 and length(trial) < length(ends):
+                    ends = trial
+        if length(ends)[0] <= steps:
+            return tuple(ends)
+    return None

@@ -1,0 +1,64 @@
+"""A single filter worked out over many clocks, from history in RAM and a program in ROM."""
+
+import math
+from dataclasses import dataclass
+
+from hilbertgen.design import minimax
+from hilbertgen.design.errors import RequestError
+from hilbertgen.design.program import fewest_lanes, program
+from hilbertgen.design.request import Request
+from hilbertgen.design.structures import fir
+
+MAX_LANES = 64
+#: The shortest sample, with its sum still one step; the pipeline's registers need this long.
+LEAST_CLOCKS = 4
+
+
+@dataclass(frozen=True)
+class Serial(fir.Fir):
+    """`lanes` says where each lane's coefficients end."""
+
+    lanes: tuple[int, ...]
+
+
+def overhead(channels: int) -> int:
+    """Return the clocks of a sample that move history along, and so add nothing."""
+    return 2 + (channels > 1)
+
+
+def search(request: Request) -> list[Serial]:
+    if request.ram == "never":
+        raise RequestError("serial keeps its history in RAM, so it cannot meet --ram never.")
+    if request.clock_budget < LEAST_CLOCKS:
+        raise RequestError(
+            f"serial needs several clocks a sample, and may take {request.clock_budget}. "
+            "Raise --clocks-per-sample or --clock."
+        )
+    # A longer history costs little here; digits cost clocks, and word length costs multipliers.
+    price = ("bits", 16.0) if request.dsp else ("digits", 0.3)
+    filters = fir.cheapest(request.spec, request.method, request.minimize, *price)
+    spare = overhead(request.channels)
+    found = [
+        Serial(each.side, each.stride, lanes)
+        for each in filters
+        if (lanes := fewest_lanes(each.side, request.clock_budget - spare, request.dsp, MAX_LANES))
+    ]
+    if not found:
+        side, least = filters[0].side, request.clock_budget
+        while not (lanes := fewest_lanes(side, least, request.dsp, MAX_LANES)):
+            least += 1 + least // 8
+        least = len(program(side, lanes, request.dsp).steps) + spare
+        raise RequestError(
+            f"serial needs about {least} clocks a sample for this filter, and may take "
+            f"{request.clock_budget}. Raise --clocks-per-sample or --clock."
+        )
+    return sorted(found, key=lambda design: len(design.lanes))
+
+
+def estimate(request: Request) -> float:
+    spec = request.spec
+    count = minimax.likely_count(spec.edge, spec.tolerance)
+    terms = count * (1 if request.dsp else 1.3 - 0.4 * math.log10(spec.tolerance))
+    lanes = math.ceil(terms / max(request.clock_budget - 2, 0.01))
+    blocks = max(2 * lanes, 2 * count * spec.stride * request.channels * request.width / 4096)
+    return request.width * (7 + 3 * lanes) + 40 * lanes + 100 * (blocks + lanes / 2)

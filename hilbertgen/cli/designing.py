@@ -1,0 +1,159 @@
+"""The commands that make and check a design: generate, compare and verify."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from hilbertgen import describe
+from hilbertgen.boards.synth import Measurement, measure
+from hilbertgen.boards.tools import Toolchain
+from hilbertgen.cli.options import AsJson, DesignFile, Seeds, Tools, option, takes_request
+from hilbertgen.cli.output import FIRST_RUN, brief_facts, columns, print_json, progress
+from hilbertgen.compiler import Candidate, candidates, choose
+from hilbertgen.core import load
+from hilbertgen.design.devices import DEFAULT_DEVICE
+from hilbertgen.design.errors import VerificationError
+from hilbertgen.design.request import Request
+from hilbertgen.design.structures import STRUCTURES
+from hilbertgen.files import check_folder, verilog_beside
+from hilbertgen.sim.harness import Verdict
+
+
+@takes_request
+def generate(
+    request: Request,
+    output: Annotated[Path, option("DIR", "Where the files go.", "-o", "--output")] = Path("out"),
+    no_verify: Annotated[bool, Option("--no-verify", help="Skip the simulation.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Design a core, verify it, and write its Verilog, test bench and design file."""
+    check_folder(output)
+    with progress("Designing") as show:
+        core = choose(request)
+        show(f"Writing Verilog ({FIRST_RUN})")
+        core.verilog()
+        show("Verifying")
+        verdict = None if no_verify else core.verify(full=False)
+        files = [str(path) for path in core.write(output)]
+    if as_json:
+        print_json(
+            {"core": brief_facts(core), "verified": verdict and asdict(verdict), "files": files}
+        )
+    else:
+        rows = describe.summary(core) | {"Verified": _verdict(verdict), "Files": ", ".join(files)}
+        print(describe.table(rows))
+
+
+@takes_request
+def compare(
+    request: Request,
+    measured: Annotated[
+        bool, Option("--measure", help="Also synthesize, place and route each core.")
+    ] = False,
+    seeds: Seeds = 1,
+    tools: Tools = "yowasp",
+    as_json: AsJson = False,
+) -> None:
+    """Design every structure and show them side by side, the best first."""
+    toolchain, device = Toolchain(tools), request.device or DEFAULT_DEVICE
+    measurements = {}
+    with progress("Designing every structure") as show:
+        found = candidates(
+            request, STRUCTURES if request.structure == "auto" else [request.structure]
+        )
+        for core in (each.core for each in found if each.core and measured):
+            show(f"Measuring {core.structure} ({FIRST_RUN})")
+            measurements[core.structure] = measure(
+                core.verilog(), core.name, device, seeds, toolchain
+            )
+    if as_json:
+        rows = [
+            {
+                "structure": each.structure,
+                "core": each.core and brief_facts(each.core),
+                "ruled_out": each.reason,
+                "measured": (result := measurements.get(each.structure)) and asdict(result),
+            }
+            for each in found
+        ]
+        print_json(
+            {"device": device, "best": found[0].core and found[0].structure, "candidates": rows}
+        )
+        return
+    titles = [
+        "Structure",
+        "Coeffs",
+        "Adders",
+        "Cells",
+        "RAMs",
+        "Area",
+        "Clocks",
+        "Delay",
+        "dB",
+        "Fits",
+    ]
+    titles += ["Real cells", "Real RAMs", "MHz"] * measured
+    print(columns([titles, *(_row(each, measurements.get(each.structure)) for each in found)]))
+    block = request.target.family.ram_cells
+    print(
+        f"\nEstimates for {device}. Area is cells, plus {block} for each block RAM or multiplier."
+    )
+
+
+def _row(candidate: Candidate, measured: Measurement | None) -> list[object]:
+    if not (core := candidate.core):
+        return [candidate.structure, f"ruled out: {candidate.reason}"]
+    cost = core.cost
+    row = [
+        core.structure,
+        core.coefficient_count,
+        cost.adders,
+        cost.cells,
+        cost.ram_blocks,
+        cost.area,
+    ]
+    row += [core.timing.clocks_per_sample, f"{core.delay:g}", f"{core.performance.rejection:.1f}"]
+    row.append("yes" if core.fits else "no")
+    if measured:
+        row += [measured.cells, measured.ram_blocks, measured.fmax_mhz or "-"]
+    return row
+
+
+def verify(
+    design: DesignFile,
+    engine: Annotated[
+        str | None, option("NAME", "amaranth, icarus or verilator. Default: those installed.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Hold a core, and the Verilog beside its design file, to the golden model."""
+    core = load(design)
+    verilog = verilog_beside(design, core.name)
+    with progress("Verifying"):
+        verdict = core.verify(engine, verilog=verilog)
+        # Amaranth simulates the design and not the file, so it can vouch only for the same text.
+        unread = verilog is not None and verdict.engines == ("amaranth",)
+        if unread and _logic(verilog or "") != _logic(core.verilog()):
+            raise VerificationError(
+                f"{core.name}.v is not the Verilog that {design} gives. Generate it again, "
+                "or simulate the file itself with --engine icarus or verilator."
+            )
+    if as_json:
+        print_json({"core": brief_facts(core), "verified": asdict(verdict)})
+    else:
+        print(f"{core.name} passes: {_verdict(verdict)}.")
+
+
+def _logic(verilog: str) -> list[str]:
+    return [word for line in verilog.splitlines() for word in line.partition("//")[0].split()]
+
+
+def _verdict(verdict: Verdict | None) -> str:
+    if verdict is None:
+        return "no (--no-verify)"
+    return (
+        f"{', '.join(verdict.engines)}; {verdict.samples} samples equal the golden model; "
+        f"worst error {verdict.worst_error:.2f} LSB, bias {verdict.bias:.3f} LSB"
+    )

@@ -1,0 +1,81 @@
+"""The flags that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from hilbertgen.cli.units import parse_frequency
+from hilbertgen.compiler import make_request
+from hilbertgen.design.devices import DEVICES
+from hilbertgen.design.request import Request
+from hilbertgen.design.spec import Spec
+from hilbertgen.design.structures import STRUCTURES
+
+
+def option(metavar: str, help: str, *names: str) -> Any:
+    return Option(*names, metavar=metavar, help=help)
+
+
+AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+DesignFile = Annotated[Path, Argument(metavar="NAME.json", help="A design file.")]
+Tools = Annotated[str, option("yowasp|system", "The packaged toolchain, or the one on PATH.")]
+Seeds = Annotated[int, option("N", "Place and route N times, and give the median Fmax.")]
+DeviceName = Annotated[str | None, option("PART", f"{', '.join(DEVICES)}.")]
+
+
+def _request(
+    low: Annotated[str, option("F", "Low band edge: Hz with --fs, else a fraction of Nyquist.")],
+    high: Annotated[
+        str | None, option("F", "High band edge. Default: --low mirrored; Nyquist for Type IV.")
+    ] = None,
+    fs: Annotated[str | None, option("HZ", "Sample rate, such as 48k.")] = None,
+    ripple: Annotated[float | None, option("D", "Largest gain error of Q in the band.")] = None,
+    rejection: Annotated[float | None, option("DB", "Least image rejection.")] = None,
+    type: Annotated[int, option("3|4", "Type IV reaches Nyquist, and gives Q alone.")] = 3,
+    structure: Annotated[str, option("NAME", f"auto, {', '.join(STRUCTURES)}.")] = "auto",
+    minimize: Annotated[str, option("WHAT", "area or coefficients.")] = "area",
+    method: Annotated[str, option("NAME", "minimax, window or halfband.")] = "minimax",
+    width: Annotated[int, option("N", "Input bits, signed, 2 to 32.")] = 16,
+    out_width: Annotated[
+        int | None, option("N", "Round and saturate I and Q to N bits at the input's full scale.")
+    ] = None,
+    max_error: Annotated[float, option("LSB", "Bound on the arithmetic error of Q.")] = 1.0,
+    clocks_per_sample: Annotated[
+        int | None, option("N", "The most clocks that a sample may take.")
+    ] = None,
+    clock: Annotated[str | None, option("HZ", "The same, as a clock rate; needs --fs.")] = None,
+    subfilters: Annotated[int, option("1|2|3", "Physical subfilters in ft-pi.")] = 1,
+    channels: Annotated[int, option("K", "Interleaved channels through one datapath.")] = 1,
+    ram: Annotated[str, option("auto|never", "Whether long delays may go to RAM.")] = "auto",
+    dsp: Annotated[bool, Option("--dsp", help="Allow hardware multipliers.")] = False,
+    device: DeviceName = None,
+    name: Annotated[str, option("NAME", "Of the module and its files.", "--name")] = "hilbert",
+) -> Request:
+    flags = dict(locals())
+
+    def frequency(flag: str, needs_fs: bool = False) -> Any:
+        text = flags.pop(flag)
+        return None if text is None else parse_frequency(f"--{flag}", text, needs_fs)
+
+    edges = {edge: frequency(edge, needs_fs=fs is None) for edge in ("low", "high")}
+    rest = {field: flags.pop(field) for field in ("ripple", "rejection", "type")}
+    spec = Spec(**edges, fs=frequency("fs"), **rest)
+    return make_request(spec, frequency("clock"), **flags)
+
+
+def takes_request(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags of a request, in the place of its first parameter."""
+    shared = inspect.signature(_request).parameters
+    own = list(inspect.signature(command).parameters.values())[1:]
+
+    @functools.wraps(command)
+    def wrapper(**flags: Any) -> None:
+        command(_request(**{name: flags.pop(name) for name in shared}), **flags)
+
+    wrapper.__signature__ = inspect.Signature([*shared.values(), *own])  # type: ignore[attr-defined]
+    wrapper.__annotations__ = _request.__annotations__ | command.__annotations__
+    return wrapper
