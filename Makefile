@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+BENCHMARKS ?= area choice design_time
 READY := .venv/.ready
 
 .PHONY: example test lint bench clean
@@ -19,7 +20,7 @@ lint: $(READY)
 	cd build/lint && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p hilbertgen
 
 bench: $(READY)
-	$(BIN)/python benchmarks/design_time.py
+	set -e; for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py; done
 
 clean:
 	rm -rf build out

@@ -79,7 +79,12 @@ def adder_graph(
         return AdderGraph(())
     bits = min(max(targets).bit_length(), _TABLE_BITS)
     tries = tries or max(1, min(200, 1500 // len(targets), (1 << 24) >> bits))
-    graphs = (_Search(targets, bits, max_depth, seed).run() for seed in range(tries))
+    graphs = []
+    for seed in range(tries):
+        graphs.append(_Search(targets, bits, max_depth, seed).run())
+        # A run takes a stepping stone only when none can do without, so one extra is the least.
+        if max_depth is None and len(graphs[-1].adders) <= len(targets) + 1:
+            break
     if max_depth is None:
         return min(graphs, key=lambda graph: (len(graph.adders), graph.depth))
     return min(graphs, key=lambda graph: len(graph.adders) + graph.balancing_registers)
@@ -210,9 +215,11 @@ class _Search:
         stones, counts = np.unique(np.concatenate(votes), return_counts=True)
         fresh = ~np.isin(stones, list(self.depths), kind="sort")
         stones, counts = stones[fresh], counts[fresh]
+        # One run in three gambles on a blind first step, and one on stones that are a vote short.
+        if self.seed % 3 == 1 and not self.adders:
+            return (2 << self.random.randrange(1, self.bits - 1)) + self.random.choice((-1, 1))
         if not len(stones):
             return None
-        # One run in three also gambles on stones that are a vote short of the best.
         best = stones[counts >= counts.max() - (self.seed % 3 == 2 and self.random.random() < 0.3)]
         return int(best[int(len(best) * self.random.random() ** 2) if self.seed else 0])
 

@@ -21,7 +21,8 @@ from hilbertgen.design.spec import GAIN_CEILING
 
 #: Up to this many coefficients are searched one by one; more are only rounded.
 _SEARCH_LIMIT = 128
-#: Up to this many, mixed-integer programming then looks for a set with fewer adders.
+#: Up to this many, a thorough search ends with mixed-integer programming, which looks for a set
+#: with fewer adders.
 _EXACT_LIMIT = 8
 
 
@@ -77,7 +78,7 @@ def quantize_side(
         mask = limits.mask(edge, 16 * count + 16, limits.ripple_of(antisymmetric(side), edge))
         model = LinearModel(sine_basis(count, mask.frequencies), mask)
         found += quantize(model, side, pricing, accept, rounds)
-        if pricing.groups is not None and count <= _EXACT_LIMIT:
+        if pricing.groups is not None and rounds > 4 and count <= _EXACT_LIMIT:
             best = Coefficients.exactly(min(found, key=lambda entry: entry[0])[1])
             adders = len(adder_graph(best.integers, max_depth=3, tries=1).adders)
             values = fewest_adders(model, side, int(-math.log2(limits.ripple)) + 4, beat=adders)

@@ -64,7 +64,7 @@ class _Search:
         self.ceilings: dict[int, int] = {}
         self.savings: dict[int, int] = {}
         history = graph.history()
-        negligible = min(budget, bias) / (64 * len(graph.nodes))
+        negligible = min(budget, bias) / (16 * len(graph.nodes))
         for unit in graph.units().values():
             self._set(unit, min(self.lsbs[index] for index in unit))
             if gain := sum(self.gains[index].worst for index in unit if index in self.gains):

@@ -19,7 +19,7 @@ from hilbertgen.optimise import best_of, merit
 from hilbertgen.parallel import in_processes
 
 #: `auto` designs every structure whose first estimate is within this factor of the least.
-_CONTENDERS = 1.5
+_CONTENDERS = 1.3
 
 
 @dataclass(frozen=True)

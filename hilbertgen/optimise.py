@@ -11,7 +11,7 @@ from hilbertgen.sim.golden import MAX_BIAS
 
 #: Graph nodes that one structure may have planned, over all its trials. Work, not time, bounds
 #: the search, so that a request always gives the same core.
-_WORK = 3000
+_WORK = 1500
 _MOST_TRIALS = 48
 
 

@@ -4,7 +4,7 @@ from hilbertgen.design.structures import fir, forms, frm, ft, ft_graphs, pps, se
 from hilbertgen.design.structures.base import AnyStructure, Structure
 
 STRUCTURES: dict[str, AnyStructure] = {
-    "direct": Structure(fir.Fir, fir.search, forms.direct, lambda r: 1.2 * fir.estimate(r)),
+    "direct": Structure(fir.Fir, fir.search, forms.direct, lambda r: 1.35 * fir.estimate(r)),
     "folded": Structure(fir.Fir, fir.search, forms.folded, fir.estimate),
     "transposed": Structure(fir.Fir, fir.search, forms.transposed, fir.estimate),
     "ft": Structure(ft.Ft, ft.search, ft_graphs.cascade, ft.estimate),

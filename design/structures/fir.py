@@ -69,32 +69,36 @@ def cheapest(spec: Spec, method: str, minimize: str, currency: str, storage: flo
     check_length(spec, method)
     shortest, solve = _METHODS[method]
     least = shortest(spec.edge, spec.tolerance)
-    limits = Limits.of(spec.tolerance)
-    found: list[tuple[float, Floats]] = []
-    for extra in sorted({0, 1, 2} | {round(least * share) for share in (0.02, 0.05, 0.1, 0.2)}):
-        if found and minimize == "coefficients":
-            break
-        if found and 0 < extra < least // 100:
-            continue
-        count = least + extra
+
+    def priced(count: int, rounds: int) -> list[tuple[float, Floats]]:
         pricing = {
             "adders": Pricing([0] * count),
-            "digits": Pricing(nonzero=1, per_bit=0.01),
+            "digits": Pricing(nonzero=1, per_bit=0.06),
             "bits": Pricing(nonzero=0, per_bit=1),
         }[currency]
         # A window design is only rounded; moving its coefficients would make it another design.
-        rounds = (
-            0
-            if method == "window" or currency == "bits"
-            else min(8 * count, 100, 80_000 // count**2 + 2)
-        )
-        priced = quantize_side(solve(count, spec.edge)[0], spec.edge, limits, pricing, rounds)
-        sides = [(price, np.trim_zeros(side, "b")) for price, side in priced[:_KEPT]]
-        sides = [(price + storage * len(side), side) for price, side in sides]
-        stale = found and sides and sides[0][0] > found[0][0]
-        found = sorted(found + sides, key=lambda entry: entry[0])
-        if stale:
-            break
+        rounds *= method != "window" and currency != "bits"
+        start, limits = solve(count, spec.edge)[0], Limits.of(spec.tolerance)
+        sides = quantize_side(start, spec.edge, limits, pricing, rounds)[:_KEPT]
+        trimmed = [(price, np.trim_zeros(side, "b")) for price, side in sides]
+        return [(price + storage * len(side), side) for price, side in trimmed]
+
+    # A quick look at each length, then a thorough search of the best one.
+    looks: dict[int, list[tuple[float, Floats]]] = {}
+    best = 0
+    for extra in sorted({0, 1, 2} | {round(least * share) for share in (0.02, 0.05, 0.1, 0.2)}):
+        if best and 0 < extra < least // 100:
+            continue
+        if sides := priced(least + extra, 4 if least < 40 else 2):
+            looks[least + extra] = sides
+            if best and sides[0][0] > looks[best][0][0]:
+                break
+            best = least + extra
+            if minimize == "coefficients":
+                break
+    if best and (rounds := min(20 * best, 1400 // best, 80_000 // best**2)) > 4:
+        looks[best] = priced(best, rounds)
+    found = sorted((entry for sides in looks.values() for entry in sides), key=lambda e: e[0])
     if not found:
         raise RequestError(
             f"No {method} filter reaches a ripple of {spec.tolerance:g} with the gain outside "

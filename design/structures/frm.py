@@ -99,7 +99,7 @@ def search(request: Request) -> list[Frm]:
 
 def estimate(request: Request) -> float:
     words = (_words(shape, request) for shape in _guesses(request.spec))
-    return request.width * min(words, default=math.inf)
+    return 0.88 * request.width * min(words, default=math.inf)
 
 
 def _guesses(spec: Spec) -> list[Shape]:

@@ -139,7 +139,7 @@ def search(request: Request) -> list[Pps]:
 
 
 def estimate(request: Request) -> float:
-    return request.width * min(_words(layout, request) for layout in _guesses(request.spec))
+    return 0.93 * request.width * min(_words(layout, request) for layout in _guesses(request.spec))
 
 
 def _guesses(spec: Spec) -> list[Layout]:

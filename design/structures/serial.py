@@ -35,8 +35,13 @@ def search(request: Request) -> list[Serial]:
             "Raise --clocks-per-sample or --clock."
         )
     # A longer history costs little here; digits cost clocks, and word length costs multipliers.
-    price = ("bits", 16.0) if request.dsp else ("digits", 0.3)
-    filters = fir.cheapest(request.spec, request.method, request.minimize, *price)
+    # With several lanes it costs clocks too, as each digit position takes at least one.
+    prices = [("digits", 0.3), ("bits", 16.0)][request.dsp :]
+    filters = [
+        each
+        for price in prices
+        for each in fir.cheapest(request.spec, request.method, request.minimize, *price)
+    ]
     spare = overhead(request.channels)
     found = [
         Serial(each.side, each.stride, lanes)
@@ -44,7 +49,8 @@ def search(request: Request) -> list[Serial]:
         if (lanes := fewest_lanes(each.side, request.clock_budget - spare, request.dsp, MAX_LANES))
     ]
     if not found:
-        side, least = filters[0].side, request.clock_budget
+        side = min((each.side for each in filters), key=lambda side: side.fraction_bits)
+        least = request.clock_budget
         while not (lanes := fewest_lanes(side, least, request.dsp, MAX_LANES)):
             least += 1 + least // 8
         least = len(program(side, lanes, request.dsp).steps) + spare

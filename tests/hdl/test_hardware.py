@@ -12,7 +12,7 @@ import hilbertgen as hg
 from hilbertgen.design.tools import YOSYS
 from support import EASY, TEXTBOOK, assert_meets_spec, core_of, icarus, noise, run, verilator
 
-FORMS = ["direct", "folded", "transposed", "ft", "ft-pi", "frm", "pps"]
+FORMS = ["direct", "folded", "transposed", "ft", "ft-pi", "frm", "pps", "serial"]
 
 
 def random_core(structure, seed):
@@ -99,7 +99,10 @@ def stream_through(core, samples, seed=0):
     return np.array(seen).T
 
 
-@pytest.mark.parametrize("options", [{}, {"structure": "ft-pi", "subfilters": 2}, {"channels": 9}])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"structure": "ft-pi", "subfilters": 2}, {"channels": 9}, {"structure": "serial"}],
+)
 def test_the_component_honours_backpressure(options):
     core, samples = core_of(TEXTBOOK, **options), noise(150)
     assert np.array_equal(stream_through(core, samples), core.model(samples))

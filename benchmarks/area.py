@@ -1,0 +1,96 @@
+"""Cells and Fmax after place and route: the headline requests, then every structure."""
+
+from functools import cache
+from typing import Any
+
+import plots
+from baseline import FORMS, baseline_verilog
+from common import SPECS, publish
+
+import hilbertgen as hg
+from hilbertgen.boards.synth import Measurement, measure
+
+HX8K, ECP5 = "ice40-hx8k", "ecp5-25f"
+#: Cores larger than this are not synthesized; the table gives the cost model's count.
+TOO_LARGE = 10_000
+
+HEADLINES: list[tuple[str, str, dict[str, Any]]] = [
+    ("textbook", "`--ram never`", {"ram": "never"}),
+    ("sdr", "`--ram never`", {"ram": "never"}),
+    ("wide", "one sample a clock", {}),
+    ("voice", "250 clocks a sample", {"clocks_per_sample": 250}),
+    ("sharp", "one sample a clock", {}),
+]
+
+
+@cache
+def measured(verilog: str, top: str, device: str, seeds: int) -> Measurement:
+    return measure(verilog, top, device, seeds)
+
+
+def baseline(name: str) -> Measurement:
+    """Return the smaller of the two hand-written forms."""
+    forms = [baseline_verilog(SPECS[name], form)[0] for form in FORMS]
+    best = min(forms, key=lambda verilog: measured(verilog, "baseline", HX8K, 0).cells)
+    return measured(best, "baseline", HX8K, 3 if measured(best, "baseline", HX8K, 0).fits else 0)
+
+
+def mhz(result: Measurement) -> str:
+    return f"{result.fmax_mhz:.0f}" if result.fmax_mhz else "does not fit"
+
+
+def headlines() -> None:
+    rows = []
+    for name, request, options in HEADLINES:
+        core = hg.generate(SPECS[name], **options)
+        ours = measured(core.verilog(), core.name, HX8K, 3)
+        row = [f"{name}, {request}", f"`{core.structure}`", ours.cells, ours.ram_blocks, mhz(ours)]
+        if name in ("voice", "sharp"):
+            rows.append([*row, "", "", "", ""])
+            continue
+        theirs = baseline(name)
+        faster = (
+            f"{ours.fmax_mhz / theirs.fmax_mhz:.2f}" if ours.fmax_mhz and theirs.fmax_mhz else ""
+        )
+        rows.append([*row, theirs.cells, mhz(theirs), f"{ours.cells / theirs.cells:.2f}", faster])
+    titles = ["Request", "`auto` picks", "Cells", "Block RAMs", "MHz", "Baseline cells"]
+    publish("headlines", [*titles, "Baseline MHz", "Cell ratio", "Fmax ratio"], rows)
+
+
+def every_structure() -> None:
+    cells: dict[str, dict[str, str]] = {}
+    areas: dict[str, dict[str, float]] = {}
+    for name, spec in SPECS.items():
+        for structure in "direct", "folded", "transposed", "ft", "frm", "pps", "ft-pi", "serial":
+            core = hg.generate(spec, structure=structure)
+            core.verify(full=False)
+            small = core.cost.cells <= TOO_LARGE
+            size = measured(core.verilog(), core.name, HX8K, 0) if small else core.cost
+            pace = core.timing.clocks_per_sample
+            text = (
+                "~" * (not small) + f"{size.cells} + {size.ram_blocks}" + f" / {pace}" * (pace > 1)
+            )
+            cells.setdefault(structure, {})[name] = text
+            areas.setdefault(structure, {})[name] = size.area
+    rows = [[f"`{structure}`", *row.values()] for structure, row in cells.items()]
+    publish("structures", ["Structure", *SPECS], rows)
+    plots.cost_against_sharpness(areas)
+
+
+def on_ecp5() -> None:
+    rows = []
+    for name, structure in ("wide", "ft"), ("wide", "ft-pi"), ("sharp", "pps"):
+        core = hg.generate(SPECS[name], structure=structure, device=ECP5)
+        size = measured(core.verilog(), core.name, ECP5, 0 if structure == "ft" else 3)
+        routed = f"{size.fmax_mhz:.0f}" if size.fmax_mhz else "not routed"
+        rows.append(
+            [f"{name}, `{structure}`", size.cells, size.flip_flops, size.ram_blocks, routed]
+        )
+    publish("ecp5", ["Core", "LUTs", "Flip-flops", "Block RAMs", "MHz"], rows)
+
+
+if __name__ == "__main__":
+    plots.masking_responses()
+    headlines()
+    on_ecp5()
+    every_structure()

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import hilbertgen as hg
+from hilbertgen.design.csd import Coefficients
+from hilbertgen.design.program import fewest_lanes, lanes_of, program
+from support import SDR, VOICE, core_of, icarus, noise, run, verilator
+
+
+@given(
+    st.lists(st.integers(-4000, 4000), min_size=1, max_size=30).filter(any),
+    st.integers(1, 40),
+    st.booleans(),
+)
+def test_a_program_adds_up_to_its_coefficients(integers, steps, multiply):
+    side = Coefficients(tuple(integers), 12)
+    if not (ends := fewest_lanes(side, steps, multiply, 8)):
+        assert steps < len(program(side, [len(side)], multiply).steps)
+        return
+    work, total = program(side, ends, multiply), np.zeros(len(side))
+    assert len(work.steps) <= steps
+    for step in work.steps:
+        total /= 1 + step.halve
+        for lane, term in zip(lanes_of(ends), step.terms, strict=True):
+            if term:
+                assert term[0] in lane and (multiply or abs(term[1]) == 1)
+                total[term[0]] += term[1]
+    assert np.array_equal(total * 2.0**work.weight, side.values)
+
+
+@icarus
+@verilator
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"clocks_per_sample": 30},
+        {"clocks_per_sample": 32, "channels": 3, "out_width": 12},
+        {"clocks_per_sample": 4, "dsp": True, "out_width": 20},
+        {"clocks_per_sample": 5, "dsp": True, "type": 4},
+    ],
+)
+def test_lanes_are_added_to_meet_the_clock_budget(options, tmp_path):
+    spec = hg.Spec(low=SDR.low, ripple=SDR.ripple, type=options.pop("type", 3))
+    core = core_of(spec, structure="serial", **options)
+    assert core.timing.clocks_per_sample <= options["clocks_per_sample"]
+    assert len(core.design.filter.lanes) > 1
+    assert (" * " in core.verilog()) == ("dsp" in options)
+    assert core.verify("icarus", full=False).worst_error <= 0.5 + 1e-6
+    core.write(tmp_path)
+    assert run("verilator", "--lint-only", "-Wall", "hilbert.v", cwd=tmp_path) == ""
+    assert hg.load(tmp_path / "hilbert.json").verilog() == core.verilog()
+
+
+def test_audio_rates_get_one_lane():
+    core = core_of(VOICE, clocks_per_sample=250)
+    assert (core.structure, core.design.filter.lanes) == ("serial", (len(core.design.filter.side),))
+    samples = noise(1000)
+    assert np.array_equal(
+        core.model(samples)[1], np.rint(np.convolve(samples, core.impulse_response)[:1000])
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [({"clocks_per_sample": 6}, r"about \d+ clocks"), ({"ram": "never"}, "RAM")],
+)
+def test_what_cannot_work_is_refused(options, cause):
+    with pytest.raises(hg.RequestError, match=cause):
+        hg.generate(SDR, structure="serial", **options)
