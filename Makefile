@@ -16,7 +16,7 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/lint && mkdir -p build/lint/hilbertgen
-	ln -s "$(CURDIR)"/hilbertgen/*.py $(foreach d,hilbertgen/cli design hdl sim boards,"$(CURDIR)/$(d)") build/lint/hilbertgen
+	ln -s "$(CURDIR)"/hilbertgen/*.py $(foreach d,hilbertgen/cli hilbertgen/formats hilbertgen/report design hdl sim boards,"$(CURDIR)/$(d)") build/lint/hilbertgen
 	cd build/lint && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p hilbertgen
 
 bench: $(READY)

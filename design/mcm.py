@@ -93,7 +93,8 @@ def adder_graph(
 def one_adder_from(first: Sequence[int] | Ints, second: Sequence[int] | Ints, bits: int) -> Ints:
     """Return, indexed by [first, second, way], the odd values that one adder makes of each pair.
 
-    The relation is symmetric: c comes of a and b exactly when a comes of c and b.
+    The ways shift the first, then the second, and the last two halve the result. The relation is
+    symmetric: c comes of a and b exactly when a comes of c and b.
     """
     a = np.asarray(first, np.int64)[:, None, None]
     b = np.asarray(second, np.int64)[None, :, None]
@@ -122,6 +123,10 @@ class _Search:
         self.random = random.Random(seed)
         forced = max(_least_depth(target) for target in targets)
         self.max_depth = _UNREACHED - 1 if max_depth is None else max(max_depth, forced)
+        # Halving a sum can put one net on both inputs of a carry cell, so hardware goes without.
+        # These pick the ways of `one_adder_from` that make a value, and those that undo them.
+        self.ways = slice(None if max_depth is None else -2)
+        self.undoing = slice(0 if max_depth is None else 2 * self.bits, None)
         self.adders: dict[int, Adder] = {}
         self.depths: dict[int, int] = {}
         # The least depth at which one more adder makes each odd value; the last entry is a dump.
@@ -168,7 +173,7 @@ class _Search:
         self.depths[value] = depth
         if depth < self.max_depth and value >> self.bits == 0:
             values, depths = self._usable()
-            made = self._index(one_adder_from([value], values, self.bits)[0])
+            made = self._index(one_adder_from([value], values, self.bits)[0, :, self.ways])
             levels = np.maximum(depths, depth) + 1
             for level in np.unique(levels):
                 index = made[levels == level]
@@ -178,7 +183,7 @@ class _Search:
     def _make(self, value: int) -> None:
         """Add the shallowest adder that makes `value`, with operands of equal depth if it can."""
         values, _ = self._usable()
-        partners = one_adder_from([value], values, self.bits)[0]
+        partners = one_adder_from([value], values, self.bits)[0, :, self.undoing]
         rows, columns = np.nonzero(np.isin(partners, values, kind="sort"))
         pairs = zip(values[rows].tolist(), partners[rows, columns].tolist(), strict=True)
 
@@ -205,7 +210,7 @@ class _Search:
     def _stepping_stone(self, targets: list[int]) -> int | None:
         """Return a value within reach that puts many targets within reach."""
         votes = []
-        partners = one_adder_from(targets, self._usable()[0], self.bits)
+        partners = one_adder_from(targets, self._usable()[0], self.bits)[..., self.undoing]
         for target, stones in zip(targets, partners, strict=True):
             # A stone can also be both operands: target = stone (2^k ± 1).
             factors = one_adder_from([1], [1], self.bits).ravel()

@@ -16,6 +16,7 @@ class Ports:
     output_lsb: int
     outputs: dict[str, int]
     channels: int
+    interface: str = "plain"
 
     @classmethod
     def of(cls, graph: Graph, ranges: Sequence[Range], request: Request) -> "Ports":
@@ -25,11 +26,29 @@ class Ports:
         outputs = {name: 1 if name == "overflow" else width for name in graph.outputs}
         if request.channels > 1:
             outputs["channel"] = (request.channels - 1).bit_length()
-        return cls(graph.width, request.output_lsb, outputs, request.channels)
+        return cls(graph.width, request.output_lsb, outputs, request.channels, request.interface)
 
     @property
     def output_width(self) -> int:
         return self.outputs["q"]
+
+    @property
+    def axis_fields(self) -> dict[str, tuple[str, int]]:
+        """The bus and the lowest bit of each output in AXI4-Stream; each starts a new byte."""
+        fields, used = {}, {"tdata": 0, "tuser": 0}
+        for name in sorted(self.outputs, key=lambda name: name != "channel"):
+            bus = "tuser" if name in ("channel", "overflow") else "tdata"
+            fields[name] = bus, used[bus]
+            used[bus] += padded(self.outputs[name])
+        return fields
+
+    def bus_width(self, bus: str) -> int:
+        fields = self.axis_fields
+        return max(8, sum(padded(bits) for n, bits in self.outputs.items() if fields[n][0] == bus))
+
+
+def padded(bits: int) -> int:
+    return -(-bits // 8) * 8
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from hilbertgen.design import checks
 from hilbertgen.design.devices import DEFAULT_DEVICE, DEVICES, Device
 from hilbertgen.design.errors import RequestError
+from hilbertgen.design.imported import Imported
 from hilbertgen.design.spec import Spec
 
 MAX_WIDTH = 32
@@ -30,7 +31,9 @@ class Request:
     ram: str = "auto"
     dsp: bool = False
     device: str | None = None
+    interface: str = "plain"
     name: str = "hilbert"
+    coefficients: Imported | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.spec, Spec):
@@ -41,6 +44,7 @@ class Request:
         object.__setattr__(self, "dsp", checks.one_of("--dsp", self.dsp, (False, True)))
         if self.device is not None:
             checks.one_of("--device", self.device, DEVICES)
+        checks.one_of("--interface", self.interface, ("plain", "axis"))
         self._whole("width", 2, MAX_WIDTH)
         self._whole("subfilters", 1, 3)
         if self.subfilters > 1 and self.structure not in ("auto", "ft-pi"):
@@ -61,6 +65,11 @@ class Request:
     def output_lsb(self) -> int:
         """One output LSB is 2 to this power, in input LSBs."""
         return 0 if self.out_width is None else self.width - self.out_width
+
+    @property
+    def sign(self) -> int:
+        """-1 if the user's own taps are kept at +90°."""
+        return self.coefficients.sign if self.coefficients else 1
 
     @property
     def target(self) -> Device:

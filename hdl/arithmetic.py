@@ -15,6 +15,10 @@ class Number:
     lsb: int
     inverted: bool = False
 
+    @property
+    def sign_weight(self) -> int:
+        return self.lsb + len(self.wires) - 1
+
     def scaled(self, shift: int) -> "Number":
         return replace(self, lsb=self.lsb + shift)
 
@@ -32,23 +36,34 @@ def zero(bits: int, inverted: bool) -> Value:
     return C((1 << bits) - 1 if inverted else 0, bits)
 
 
-def add(m: Module, name: str, word: Word, a: Number, b: Number, subtract: bool) -> Number:
-    """Return a ± b in `word`, the same way up as `a`, because ~(a ± b) = ~a ∓ b."""
+def add(
+    m: Module, name: str, word: Word, a: Number, b: Number, subtract: bool, same_sign: bool = False
+) -> Number:
+    """Return a ± b in `word`, the same way up as `a`, because ~(a ± b) = ~a ∓ b.
+
+    If a and b are known to have the `same_sign`, the adder stops short of it. One net on both
+    inputs of an iCE40 carry cell can make nextpnr's router loop for ever.
+    """
     if not subtract and a.lsb > b.lsb:
         a, b = b, a
     # Bits under the LSB of b are those of a, and need no carry.
     low = min(max(b.lsb - word.lsb, 0), word.bits - 1)
     high = word.above(word.lsb + low)
     first, minus = a.stored(word, a.inverted), subtract != a.inverted
+    added = high.bits
+    if same_sign and not subtract and a.inverted == b.inverted:
+        added = min(max(a.sign_weight, b.sign_weight, high.lsb) - high.lsb, added)
+    bits = min(added + 1, high.bits)
+    left, right = first[low:][:added], b.stored(high, minus and b.inverted)[:added]
     if minus and b.inverted:
         # An extra low bit of 1 in both operands is the carry in of a + ~b + 1.
-        total = Signal(high.bits + 1, name=f"{name}_next")
-        m.d.comb += total.eq(Cat(1, first[low:]) + Cat(1, b.stored(high, inverted=True)))
+        total = Signal(bits + 1, name=f"{name}_next")
+        m.d.comb += total.eq(Cat(1, left) + Cat(1, right))
     else:
-        total = Signal(high.bits, name=f"{name}_next")
-        second = b.stored(high)
-        m.d.comb += total.eq(first[low:] - second if minus else first[low:] + second)
-    return Number(Cat(first[:low], total[-high.bits :]), word.lsb, a.inverted)
+        total = Signal(bits, name=f"{name}_next")
+        m.d.comb += total.eq(left - right if minus else left + right)
+    sign = first[-1].replicate(high.bits - bits)
+    return Number(Cat(first[:low], total[-bits:], sign), word.lsb, a.inverted)
 
 
 def round_to_even(m: Module, name: str, word: Word, value: Number) -> Number:

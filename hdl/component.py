@@ -1,8 +1,9 @@
 """A core as an Amaranth component: with streams, or with the flat ports of the Verilog."""
 
+from dataclasses import dataclass
 from typing import Any
 
-from amaranth.hdl import C, Module, Shape, signed, unsigned
+from amaranth.hdl import C, ClockDomain, Module, Shape, Signal, Value, signed, unsigned
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -13,7 +14,7 @@ from hilbertgen.hdl.plan import Plan
 _FIELDS = {"i": "real", "q": "imag", "overflow": "overflow", "channel": "channel"}
 
 
-def _shapes(ports: Ports) -> dict[str, Shape]:
+def shapes(ports: Ports) -> dict[str, Shape]:
     return {
         name: signed(bits) if name in ("i", "q") else unsigned(bits)
         for name, bits in ports.outputs.items()
@@ -30,7 +31,7 @@ class HilbertTransformer(wiring.Component):
 
     def __init__(self, plan: Plan) -> None:
         self.timing, self._plan = plan.timing, plan
-        fields = {_FIELDS[name]: shape for name, shape in _shapes(plan.ports).items()}
+        fields = {_FIELDS[name]: shape for name, shape in shapes(plan.ports).items()}
         super().__init__(
             {
                 "i": In(stream.Signature(signed(plan.ports.input_width))),
@@ -46,6 +47,20 @@ class HilbertTransformer(wiring.Component):
         return m
 
 
+@dataclass(frozen=True)
+class Pins:
+    """How a simulator drives a core with flat ports, whatever they are called."""
+
+    clock: Signal
+    reset: Signal
+    reset_level: int
+    in_valid: Signal
+    in_ready: Signal
+    in_data: Signal
+    out_valid: Signal
+    outputs: list[Value]
+
+
 class PlainCore(wiring.Component):
     """The plain interface, whose outputs cannot be held back."""
 
@@ -53,16 +68,27 @@ class PlainCore(wiring.Component):
         self._plan = plan
         super().__init__(
             {
+                "clk": In(1),
+                "rst": In(1),
                 "in_valid": In(1),
                 "in_ready": Out(1),
                 "in_data": In(signed(plan.ports.input_width)),
                 "out_valid": Out(1),
-                **{f"out_{name}": Out(shape) for name, shape in _shapes(plan.ports).items()},
+                **{f"out_{name}": Out(shape) for name, shape in shapes(plan.ports).items()},
             }
         )
+        self.attributes: dict[str, list[str]] = {}
+
+    @property
+    def pins(self) -> Pins:
+        outputs = [getattr(self, f"out_{name}") for name in self._plan.ports.outputs]
+        source = self.in_valid, self.in_ready, self.in_data
+        return Pins(self.clk, self.rst, 1, *source, self.out_valid, outputs)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
+        m.domains.sync = domain = ClockDomain(local=True)
+        m.d.comb += [domain.clk.eq(self.clk), domain.rst.eq(self.rst)]
         outputs = {name: getattr(self, f"out_{name}") for name in self._plan.ports.outputs}
         wires = Wires(self.in_valid, self.in_ready, self.in_data, self.out_valid, C(1), outputs)
         add_core(m, self._plan, wires)

@@ -8,7 +8,7 @@ from functools import reduce
 from amaranth.hdl import C, Cat, Module, Signal, Value
 from amaranth.lib.memory import Memory
 
-from hilbertgen.design.graph import Kind, Node, Tap
+from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.hdl import arithmetic
 from hilbertgen.hdl.arithmetic import Number
 from hilbertgen.hdl.plan import Stage
@@ -37,6 +37,8 @@ class Datapath:
         self.pointer = Signal(range(stage.storage.flush_clocks), name="write_address")
         # Registers that the stage adds for its multiplexers: each with its first and next value.
         self._selects: list[tuple[Signal, Value, Value]] = []
+
+        self._signs = _inherited_signs(self.graph)
 
         sources = self._ram_outputs()
         for index, node in enumerate(self.graph.nodes):
@@ -72,7 +74,8 @@ class Datapath:
         match node.kind:
             case Kind.SUM:
                 a, b = [Number(C(0, 1), word.lsb), *operands][-2:]
-                return arithmetic.add(self.m, node.name, word, a, b, node.taps[-1].sign < 0)
+                subtract, same_sign = node.taps[-1].sign < 0, index in self._signs
+                return arithmetic.add(self.m, node.name, word, a, b, subtract, same_sign)
             case Kind.ROUND:
                 return arithmetic.round_to_even(self.m, node.name, word, operands[0])
             case Kind.CLIP:
@@ -142,3 +145,17 @@ class Datapath:
                 data.eq(read.data),
             ]
         return outputs
+
+
+def _inherited_signs(graph: Graph) -> dict[int, Place]:
+    """Find the sums of a value and its own multiples, and the register whose sign each repeats."""
+    signs: dict[int, Place] = {}
+    for index, node in enumerate(graph.nodes):
+        if node.kind is Kind.SUM and len(node.taps) == 2 and node.taps[1].sign > 0:
+            roots = [signs.get(tap.node, (tap.node, 0)) for tap in node.taps]
+            a, b = (
+                (root, at + tap.delay + 1) for (root, at), tap in zip(roots, node.taps, strict=True)
+            )
+            if a == b:
+                signs[index] = a
+    return signs

@@ -33,7 +33,9 @@ KEYWORDS = frozenset(
     xor
     """.split()  # noqa: SIM905
 )
-_PORTS = re.compile(r"clk|rst|in_(valid|ready|data)|out_(valid|i|q|overflow|channel)")
+_PORTS = re.compile(
+    r"clk|rst|in_(valid|ready|data)|out_(valid|i|q|overflow|channel)|aclk|aresetn|[sm]_axis_data_t\w+"
+)
 
 
 def check_name(name: object) -> None:

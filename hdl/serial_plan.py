@@ -56,18 +56,18 @@ class SerialPlan:
 
 
 def plan_serial(design: Serial, ports: Ports, request: Request) -> SerialPlan:
-    spacing = design.stride * request.channels
+    spacing, gap = design.stride * request.channels, design.gap * request.channels
     work = program(design.side, design.lanes, request.dsp)
     lanes = tuple(
         Lane(
             coefficients,
             (len(coefficients) - 1) * spacing,
-            (len(coefficients) * spacing).bit_length(),
+            (len(coefficients) * spacing + gap - spacing).bit_length(),
             _factor_bits(design, coefficients) if request.dsp else 2,
         )
         for coefficients in lanes_of(design.lanes)
     )
-    rom = _rom(work, lanes, spacing, request)
+    rom = _rom(work, lanes, spacing, gap, request)
     guard = max(work.weight - (ports.output_lsb - 1), 0)
     top = math.ceil(work.gain * ((1 << ports.input_width) - 1) + 1).bit_length() + 1
     # After the last term: the ROM, address, RAM and pair registers, the tree, and the accumulator.
@@ -89,7 +89,9 @@ def _factor_bits(design: Serial, coefficients: range) -> int:
     return 1 + max(1, *(abs(design.side.integers[k]).bit_length() for k in coefficients))
 
 
-def _rom(work: Program, lanes: tuple[Lane, ...], spacing: int, request: Request) -> tuple[Row, ...]:
+def _rom(
+    work: Program, lanes: tuple[Lane, ...], spacing: int, gap: int, request: Request
+) -> tuple[Row, ...]:
     """Wrap the program in the rows that move history from RAM to RAM.
 
     Each RAM hands on the word that is one sample short of the next RAM's first tap. The older RAMs
@@ -107,6 +109,6 @@ def _rom(work: Program, lanes: tuple[Lane, ...], spacing: int, request: Request)
     rows = [Row((1 - spacing,) * len(lanes), idle), *(row(s.terms, s.halve) for s in work.steps)]
     rows += [Row(idle, idle)] * (LEAST_CLOCKS - len(work.steps) - overhead(request.channels))
     if request.channels > 1:
-        rows.append(Row((lanes[0].reach + spacing // 2,) * len(lanes), idle, centre=True))
-    outgoing = tuple(lane.reach + spacing - 1 for lane in lanes)
+        rows.append(Row((lanes[0].reach + gap // 2,) * len(lanes), idle, centre=True))
+    outgoing = tuple(lane.reach + (spacing if k else gap) - 1 for k, lane in enumerate(lanes))
     return (*rows, Row(outgoing, idle, centre=request.channels == 1, last=True))

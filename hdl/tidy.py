@@ -8,12 +8,10 @@ _DECLARATION = re.compile(
     r"(?P<name>\w+)(?P<initial> = \S+)?;"
 )
 _USE = re.compile(r"(?<![\w'])([A-Za-z_]\w*)(?:\[(\d+)(?::(\d+))?\])?")
-_UNUSED = (
-    "  // Some bits of these are dropped on purpose: they only make a carry, or are rounded off."
-)
+_UNUSED = "  // Some bits here go unused on purpose: they are padding, a carry in, or rounded off."
 
 
-def tidy(text: str, name: str, ports: list[str]) -> str:
+def tidy(text: str, name: str, ports: list[str], attributes: dict[str, list[str]]) -> str:
     """Return Yosys' one module under a new name, with a modern port list in the order given."""
     body = text[text.index(");\n", text.index("\nmodule ")) + 3 : text.rindex("endmodule")]
     body = re.sub(r"\(\* (?:src|force_downto) = .*? \*\) ?", "", body)
@@ -41,7 +39,8 @@ def tidy(text: str, name: str, ports: list[str]) -> str:
     for port in ports:
         line = f"  {directions[port]:6} {declarations.pop(port)[0].strip(' ;')}"
         line += "," * (port != ports[-1])
-        lines += _waived([line]) if port in partly_used else [line]
+        described = [*(f"  (* {attribute} *)" for attribute in attributes.get(port, [])), line]
+        lines += _waived(described) if port in partly_used else described
     lines.append(");")
     nets = sorted(declarations, key=_natural_order)
     lines += [declarations[net][0] for net in nets if net not in partly_used]

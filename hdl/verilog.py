@@ -52,4 +52,6 @@ def to_verilog(component: wiring.Component, name: str, header: str) -> str:
         run_tool("Yosys", [*YOSYS, "-q", "export.ys"], folder)
         text = (folder / "core.v").read_text()
     comment = "".join(f"// {line}".rstrip() + "\n" for line in header.splitlines())
-    return comment + "\n" + tidy(text, name, ["clk", "rst", *component.signature.members])
+    return (
+        comment + "\n" + tidy(text, name, list(component.signature.members), component.attributes)
+    )

@@ -14,7 +14,11 @@ _hints = cache(get_type_hints)
 def encode(value: Any, brief: bool = False) -> Any:
     """Return plain lists, dictionaries and scalars. With `brief`, defaults are left out."""
     if dataclasses.is_dataclass(value):
-        pairs = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
+        pairs = (
+            (field, getattr(value, field.name))
+            for field in dataclasses.fields(value)
+            if field.compare
+        )
         return {f.name: encode(item, brief) for f, item in pairs if not brief or item != f.default}
     if isinstance(value, dict):
         return {key: encode(item, brief) for key, item in value.items()}

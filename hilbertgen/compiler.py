@@ -1,7 +1,7 @@
 """From a request to a core: checking it, and choosing among the structures."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -13,8 +13,10 @@ from hilbertgen.design.estimates import check_length
 from hilbertgen.design.request import Request, clocks_at
 from hilbertgen.design.spec import Spec
 from hilbertgen.design.structures import STRUCTURES
+from hilbertgen.design.structures.fir import Fir
 from hilbertgen.designfile import Design
 from hilbertgen.hdl.names import check_name
+from hilbertgen.importing import import_taps
 from hilbertgen.optimise import best_of, merit
 from hilbertgen.parallel import in_processes
 
@@ -31,18 +33,39 @@ class Candidate:
     reason: str | None = None
 
 
-def generate(spec: Spec, *, clock: float | None = None, **options: Any) -> Core:
-    """Design a core. The options are the flags of `hilbertgen generate`; see `Request`."""
-    return choose(make_request(spec, clock, **options))
+def generate(spec: Spec | None = None, **options: Any) -> Core:
+    """Design a core. The options are the flags of `hilbertgen generate`, with _ for -.
+
+    With `coefficients`, a file or an array of taps, the spec may be left out.
+    """
+    return choose(make_request(spec, **options))
 
 
-def compare(spec: Spec, *, clock: float | None = None, **options: Any) -> list[Candidate]:
+def compare(spec: Spec | None = None, **options: Any) -> list[Candidate]:
     """Design every structure. The best comes first, and those ruled out last."""
-    return candidates(make_request(spec, clock, **options), STRUCTURES)
+    return candidates(make_request(spec, **options), STRUCTURES)
 
 
-def make_request(spec: Spec, clock: float | None, **options: Any) -> Request:
-    """Check everything that can be checked without solving anything."""
+def make_request(
+    spec: Spec | dict[str, Any] | None,
+    *,
+    clock: float | None = None,
+    coefficients: Any = None,
+    keep_sign: bool = False,
+    **options: Any,
+) -> Request:
+    """Check all that can be checked without solving anything. `spec` may be a Spec's fields."""
+    if coefficients is not None:
+        stated = asdict(spec) if isinstance(spec, Spec) else spec or {}
+        spec, options["coefficients"] = import_taps(coefficients, keep_sign, **stated)
+    elif keep_sign:
+        raise RequestError("--keep-sign is for taps given with --coefficients.")
+    elif not isinstance(spec, Spec):
+        if not isinstance(spec, dict) or spec.get("low") is None:
+            raise RequestError(
+                "Give a spec (--low, and --ripple or --rejection), or --coefficients."
+            )
+        spec = Spec(**{field: value for field, value in spec.items() if value is not None})
     request = Request(spec, **options)
     if clock is not None:
         if request.clocks_per_sample is not None:
@@ -50,13 +73,16 @@ def make_request(spec: Spec, clock: float | None, **options: Any) -> Request:
         request = replace(request, clocks_per_sample=clocks_at(clock, spec, request.channels))
     checks.one_of("--structure", request.structure, ("auto", *STRUCTURES))
     check_name(request.name)
-    check_length(spec, request.method)
+    if not request.coefficients:
+        check_length(spec, request.method)
     return request
 
 
 def choose(request: Request) -> Core:
     """Return the best core that the request allows."""
     waiting = list(STRUCTURES) if request.structure == "auto" else [request.structure]
+    if request.coefficients and request.structure == "auto":
+        waiting = [name for name in waiting if issubclass(STRUCTURES[name].filter_type, Fir)]
     by_area = request.structure == "auto" and request.minimize == "area"
     estimates = {name: STRUCTURES[name].estimate(request) if by_area else 0 for name in waiting}
     tried: list[Candidate] = []

@@ -18,9 +18,11 @@ from hilbertgen.design.structures.base import coefficient_count
 from hilbertgen.design.structures.serial import Serial
 from hilbertgen.designfile import Design
 from hilbertgen.files import write_all
+from hilbertgen.formats.fusesoc import core_file
 from hilbertgen.hdl.cost import Cost, cost
 from hilbertgen.hdl.plan import GraphPlan, Plan, plan_graph
 from hilbertgen.hdl.serial_plan import plan_serial
+from hilbertgen.report.datasheet import datasheet
 from hilbertgen.sim import benches, harness
 from hilbertgen.sim.engines import Hardware
 from hilbertgen.sim.golden import Golden
@@ -75,7 +77,7 @@ class Core:
     @cached_property
     def performance(self) -> Performance:
         """The ripple, rejection and peak gain of the quantized filter."""
-        return measure(self.golden.taps, *self.request.spec.band)
+        return measure(self.request.sign * self.golden.taps, *self.request.spec.band)
 
     @cached_property
     def cost(self) -> Cost:
@@ -147,15 +149,17 @@ class Core:
     def hardware(self, verilog: str | None = None) -> Hardware:
         """Return the core as the simulators take it."""
         source = self.verilog if verilog is None else lambda: verilog
-        return Hardware(self.name, self.ports, self.cost.register_bits, self._plain, source)
+        return Hardware(self.name, self.ports, self.cost.register_bits, self._flat, source)
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write the Verilog, its test bench and the design file: all of them, or none."""
+        """Write the Verilog, test bench, design file, datasheet and FuseSoC file: all, or none."""
         script, _ = harness.checked_script(self.golden, self.request.spec.band, full=False)
         files = {
             f"{self.name}.v": self.verilog(),
             f"{self.name}_tb.v": benches.self_checking(self.name, self.ports, script),
             f"{self.name}.json": designfile.dumps(self.settled, describe.facts(self)),
+            f"{self.name}.html": datasheet(self),
+            f"{self.name}.core": core_file(self.request),
         }
         return write_all(Path(folder), files)
 
@@ -167,12 +171,13 @@ class Core:
     def _verilog(self) -> str:
         from hilbertgen.hdl.verilog import to_verilog
 
-        return to_verilog(self._plain(), self.name, describe.header(self))
+        return to_verilog(self._flat(), self.name, describe.header(self))
 
-    def _plain(self) -> Any:
+    def _flat(self) -> Any:
+        from hilbertgen.hdl.axis import AxisCore
         from hilbertgen.hdl.component import PlainCore
 
-        return PlainCore(self.plan)
+        return (AxisCore if self.ports.interface == "axis" else PlainCore)(self.plan)
 
 
 def load(path: str | os.PathLike[str]) -> Core:

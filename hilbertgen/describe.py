@@ -1,6 +1,7 @@
 """A core in words and figures: for the terminal, the Verilog's header and the design file."""
 
 import shlex
+import textwrap
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
@@ -13,16 +14,21 @@ if TYPE_CHECKING:
 
 def command(request: Request) -> str:
     """Return the command for a request. It names no folder, so it is the same anywhere."""
+    flags = {
+        field.name: getattr(source, field.name)
+        for source in (request.spec, request)
+        for field in fields(source)
+        if field.name != "spec" and getattr(source, field.name) != field.default
+    }
+    if taps := request.coefficients:
+        measured = {field.name for field in fields(request.spec)} - set(taps.given)
+        flags = {flag: value for flag, value in flags.items() if flag not in measured}
+        flags |= {"coefficients": taps.source} | ({"keep_sign": True} if taps.sign < 0 else {})
     words = ["hilbertgen", "generate"]
-    for source in request.spec, request:
-        for field in fields(source):
-            value = getattr(source, field.name)
-            if field.name != "spec" and value != field.default:
-                words.append("--" + field.name.replace("_", "-"))
-                if value is not True:
-                    words.append(
-                        repr(value).removesuffix(".0") if type(value) is float else str(value)
-                    )
+    for flag, value in flags.items():
+        words.append("--" + flag.replace("_", "-"))
+        if value is not True:
+            words.append(repr(value).removesuffix(".0") if type(value) is float else str(value))
     return shlex.join(words)
 
 
@@ -34,6 +40,7 @@ def facts(core: "Core") -> dict[str, Any]:
         "input_width": core.ports.input_width,
         "output_width": core.ports.output_width,
         "output_lsb": 2**core.ports.output_lsb,
+        "interface": core.ports.interface,
         "channels": core.ports.channels,
         "delay": core.delay,
         "latency_clocks": core.timing.latency_clocks,
@@ -57,14 +64,16 @@ def summary(core: "Core") -> dict[str, str]:
     channels = f", {ports.channels} channels" * (ports.channels > 1)
     lsb = f"2^{ports.output_lsb} input LSBs" if ports.output_lsb else "the input's"
     multipliers = f"{counted(cost.multipliers, 'multiplier')}, " * bool(cost.multipliers)
+    taps = core.request.coefficients
+    asked = not taps or bool({"ripple", "rejection"} & set(taps.given))
     saturated = ", saturated" * ("overflow" in ports.outputs)
     return {
         "Structure": f"{core.structure}, Type {'III' if spec.type == 3 else 'IV'}, "
         f"{len(core.golden.taps)} taps, {counted(core.coefficient_count, 'coefficient')}{channels}",
         "Band": spec.describe_band(),
-        "Ripple": f"{core.performance.ripple:.4g} (asked {spec.tolerance:.4g})",
-        "Rejection": f"{core.performance.rejection:.1f} dB "
-        f"(asked {rejection_of(spec.tolerance):.1f} dB)",
+        "Ripple": f"{core.performance.ripple:.4g}" + f" (asked {spec.tolerance:.4g})" * asked,
+        "Rejection": f"{core.performance.rejection:.1f} dB"
+        + f" (asked {rejection_of(spec.tolerance):.1f} dB)" * asked,
         "Logic": f"{counted(cost.adders, 'adder')}, {cost.register_bits} register bits, "
         f"{counted(cost.ram_blocks, 'block RAM')}, {multipliers}about {cost.cells} logic cells",
         "Delay": f"{counted(core.delay, 'sample')}; latency "
@@ -76,17 +85,36 @@ def summary(core: "Core") -> dict[str, str]:
     }
 
 
+def handshake(core: "Core") -> str:
+    """Say how the ports are used."""
+    ports, wake = core.ports, counted(core.timing.wake_clocks, "clock")
+    if ports.interface == "plain":
+        return (
+            "An input is taken at a rising edge of clk with in_valid and in_ready high, and each "
+            "gives one clock of out_valid. rst is synchronous and active high. After it, and after "
+            f"power-up, in_ready stays low for {wake} while the history is cleared."
+        )
+    fields = ", ".join(
+        f"{name} in {bus}[{at + ports.outputs[name] - 1}:{at}]"
+        for name, (bus, at) in ports.axis_fields.items()
+    )
+    last = "marks the last channel" if ports.channels > 1 else "follows its input sample"
+    return (
+        f"AXI4-Stream. The input is s_axis_data_tdata[{ports.input_width - 1}:0]. The output has "
+        f"{fields}; signed fields are extended to whole bytes, and tlast {last}. aresetn is "
+        f"synchronous. After it, and after power-up, s_axis_data_tready stays low for {wake}."
+    )
+
+
 def header(core: "Core") -> str:
-    wake = counted(core.timing.wake_clocks, "clock")
+    sine = "a sine" if core.request.sign > 0 else "minus a sine"
     return f"""\
-Module {core.name}: a Hilbert transformer. A cosine in gives a sine on out_q.
+Module {core.name}: a Hilbert transformer. A cosine in gives {sine} on Q.
 Made by: {command(core.request)}
 
 {table(summary(core))}
 
-An input is taken at a rising edge of clk with in_valid and in_ready high, and each gives one
-clock of out_valid. rst is synchronous and active high. After it, and after power-up, in_ready
-stays low for {wake} while the history is cleared.
+{textwrap.fill(handshake(core), 96)}
 
 Nets: x is the input, NAME_z3 is NAME three steps later, NAME_next is the adder in front of NAME,
 and NAME_n is stored inverted.

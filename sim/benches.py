@@ -3,7 +3,7 @@
 import numpy as np
 
 from hilbertgen.design.errors import VerificationError
-from hilbertgen.design.ports import Ports
+from hilbertgen.design.ports import Ports, padded
 from hilbertgen.design.response import Ints
 from hilbertgen.sim.protocol import Script
 
@@ -15,10 +15,7 @@ _CORE = """\
   reg was_ready = 0;
   wire in_ready, out_valid;
 {wires}
-  {name} core (
-    .clk(clk), .rst(row[33]), .in_valid(row[32]), .in_ready(in_ready), .in_data(row[{top}:0]),
-    .out_valid(out_valid), {connections}
-  );
+{instance}
   wire happened = out_valid !== 1'b0 || in_ready !== was_ready;
   wire [{bits}-1:0] results = out_valid === 1'b0 ? {bits}'d0 : {{{results}}};
 
@@ -41,6 +38,7 @@ module {name}_recorder (input wire clk);
     events = $fopen("events.hex", "w");
     got = $fread(next, drive);
     row = next;
+    {dump}
   end
   always @(posedge clk) begin
     if (happened) $fwrite(events, "%h\\n", {{clock, 7'd0, in_ready, 7'd0, out_valid, results}});
@@ -108,13 +106,14 @@ endmodule
 """
 
 
-def recorder(name: str, ports: Ports) -> str:
+def recorder(name: str, ports: Ports, waves: bool) -> str:
     """Return a module that plays `drive.bin` into the core and writes `events.hex`."""
-    padded = [
+    words = [
         f"{{{64 - bits}{{{_top_bit(port, bits)}}}}}, out_{port}"
         for port, bits in ports.outputs.items()
     ]
-    return _RECORDER.format(name=name, core=_core(name, ports, padded, 64 * len(padded)))
+    dump = '$dumpfile("waves.vcd"); $dumpvars(0, core);' * waves
+    return _RECORDER.format(name=name, core=_core(name, ports, words, 64 * len(words)), dump=dump)
 
 
 def drive_words(drive: Ints) -> Ints:
@@ -163,9 +162,36 @@ def _top_bit(port: str, bits: int) -> str:
 def _core(name: str, ports: Ports, results: list[str], bits: int) -> str:
     return _CORE.format(
         name=name,
-        top=ports.input_width - 1,
+        instance=(_axis if ports.interface == "axis" else _plain)(name, ports),
         wires="\n".join(f"  wire [{n - 1}:0] out_{port};" for port, n in ports.outputs.items()),
-        connections=", ".join(f".out_{port}(out_{port})" for port in ports.outputs),
         results=", ".join(results),
         bits=bits,
     )
+
+
+def _plain(name: str, ports: Ports) -> str:
+    outputs = ", ".join(f".out_{port}(out_{port})" for port in ports.outputs)
+    return f"""\
+  {name} core (
+    .clk(clk), .rst(row[33]),
+    .in_valid(row[32]), .in_ready(in_ready), .in_data(row[{ports.input_width - 1}:0]),
+    .out_valid(out_valid), {outputs}
+  );"""
+
+
+def _axis(name: str, ports: Ports) -> str:
+    fields = "".join(
+        f"  assign out_{port} = {bus}[{at} +: {ports.outputs[port]}];\n"
+        for port, (bus, at) in ports.axis_fields.items()
+    )
+    return f"""\
+  wire [{ports.bus_width("tdata") - 1}:0] tdata;
+  wire [{ports.bus_width("tuser") - 1}:0] tuser;
+  wire tlast;
+{fields}\
+  {name} core (
+    .aclk(clk), .aresetn(!row[33]), .s_axis_data_tvalid(row[32]), .s_axis_data_tready(in_ready),
+    .s_axis_data_tdata(row[{padded(ports.input_width) - 1}:0]), .s_axis_data_tlast(1'b0),
+    .m_axis_data_tvalid(out_valid), .m_axis_data_tready(1'b1), .m_axis_data_tdata(tdata),
+    .m_axis_data_tlast(tlast), .m_axis_data_tuser(tuser)
+  );"""

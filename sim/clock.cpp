@@ -4,10 +4,11 @@
 
 int main(int argc, char** argv) {
     Verilated::commandArgs(argc, argv);
+    Verilated::traceEverOn(true);
     Vbench bench;
-    for (bench.clk = 0; !Verilated::gotFinish(); bench.clk = !bench.clk) bench.eval();
+    for (bench.clk = 0; !Verilated::gotFinish(); bench.clk = !bench.clk) {
+        bench.eval();
+        Verilated::timeInc(5);
+    }
     bench.final();
 }
-
-// Verilator 4 asks for the time.
-double sc_time_stamp() { return 0; }

@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,7 +30,7 @@ _PATIENCE = {"amaranth": 5e7, "icarus": 2e8, "verilator": float("inf")}
 
 @dataclass(frozen=True)
 class Hardware:
-    """A core with the plain interface, in both its forms. Each is made only if it is used."""
+    """A core with flat ports, in both its forms. Each is made only if it is used."""
 
     name: str
     ports: Ports
@@ -58,16 +59,21 @@ def require(engine: str) -> None:
         )
 
 
-def simulate(engine: str, hardware: Hardware, drive: Ints) -> Ints:
+def simulate(engine: str, hardware: Hardware, drive: Ints, vcd: Path | None = None) -> Ints:
     require(engine)
     if engine == "amaranth":
-        return _amaranth(hardware, drive)
+        return _amaranth(hardware, drive, vcd)
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
+        folder, bench = Path(scratch), f"{hardware.name}_recorder"
         (folder / "core.v").write_text(hardware.verilog(), encoding="utf-8")
-        (folder / "bench.v").write_text(benches.recorder(hardware.name, hardware.ports))
+        (folder / "bench.v").write_text(benches.recorder(hardware.name, hardware.ports, bool(vcd)))
         benches.drive_words(drive).astype(">i8").tofile(folder / "drive.bin")
-        (_icarus if engine == "icarus" else _verilator)(f"{hardware.name}_recorder", folder)
+        if engine == "icarus":
+            _icarus(bench, folder)
+        else:
+            _verilator(bench, folder, bool(vcd))
+        if vcd:
+            shutil.move(folder / "waves.vcd", vcd)
         return benches.read_events((folder / "events.hex").read_text(), hardware.ports, engine)
 
 
@@ -80,40 +86,41 @@ def _icarus(bench: str, folder: Path) -> None:
     run_tool("Icarus Verilog", ["vvp", "-n", "bench"], folder)
 
 
-def _verilator(bench: str, folder: Path) -> None:
+def _verilator(bench: str, folder: Path, trace: bool) -> None:
     shutil.copy(Path(__file__).with_name("clock.cpp"), folder)
     command = ["verilator", "--cc", "--exe", "--build", "-j", "2", "-Wno-fatal", "-Wno-lint"]
     command += ["--prefix", "Vbench", "--top-module", bench, "--output-split-cfuncs", "500"]
     command += ["-MAKEFLAGS", "OPT_FAST=-O1 OPT_GLOBAL=-O0", "clock.cpp", "bench.v", "core.v"]
-    run_tool("Verilator", command, folder)
+    run_tool("Verilator", command + ["--trace"] * trace, folder)
     run_tool("The Verilator simulation", [str(folder / "obj_dir" / "Vbench")], folder)
 
 
-def _amaranth(hardware: Hardware, drive: Ints) -> Ints:
-    from amaranth.hdl import ClockDomain, Module
+def _amaranth(hardware: Hardware, drive: Ints, vcd: Path | None) -> Ints:
     from amaranth.sim import Simulator
 
-    m = Module()
-    m.domains.sync = domain = ClockDomain()
-    m.submodules.core = core = hardware.component()
-    outputs = [getattr(core, f"out_{name}") for name in hardware.ports.outputs]
-    events = []
+    core = hardware.component()
+    pins, events = core.pins, []
 
     async def bench(ctx: Any) -> None:
         clock = was_ready = 0
-        tick = ctx.tick().sample(core.in_ready, core.out_valid, *outputs)
         for hold, rst, in_valid, in_data in drive.tolist():
-            ctx.set(domain.rst, rst)
-            ctx.set(core.in_valid, in_valid)
-            ctx.set(core.in_data, in_data)
+            ctx.set(pins.reset, rst == pins.reset_level)
+            ctx.set(pins.in_valid, in_valid)
+            ctx.set(pins.in_data, in_data)
             for _ in range(hold):
-                _, _, ready, valid, *values = await tick
+                ready, valid = ctx.get(pins.in_ready), ctx.get(pins.out_valid)
                 if valid or ready != was_ready:
-                    events.append([clock, ready, valid, *(value * valid for value in values)])
+                    events.append(
+                        [clock, ready, valid, *(valid * ctx.get(v) for v in pins.outputs)]
+                    )
                 clock, was_ready = clock + 1, ready
+                for level in 1, 0:
+                    if vcd:
+                        await ctx.delay(5e-9)
+                    ctx.set(pins.clock, level)
 
-    simulator = Simulator(m)
-    simulator.add_clock(1e-8)
+    simulator = Simulator(core)
     simulator.add_testbench(bench)
-    simulator.run()
-    return np.array(events, np.int64).reshape(-1, 3 + len(outputs))
+    with simulator.write_vcd(str(vcd)) if vcd else nullcontext():
+        simulator.run()
+    return np.array(events, np.int64).reshape(-1, 3 + len(pins.outputs))

@@ -44,7 +44,10 @@ def test_every_package_is_listed():
         for folder in MAY_IMPORT
         for path in (ROOT / folder).rglob("*.py")
     }
-    assert set(listed) == found | {"hilbertgen", "hilbertgen.cli"}
+    inside = {
+        ".".join(p.parent.relative_to(ROOT).parts) for p in (ROOT / "hilbertgen").rglob("*.py")
+    }
+    assert set(listed) == found | inside
 
 
 def test_refusals_load_nothing_heavy(tmp_path):

@@ -52,6 +52,12 @@ AnyStructure = Structure[Any]
 
 
 def require_minimax(request: Request, structure: str) -> None:
+    """Refuse the options that belong to a single filter."""
+    if request.coefficients:
+        raise RequestError(
+            f"{structure} designs its own subfilters, so it cannot take --coefficients. "
+            "Use folded, transposed, direct or serial."
+        )
     if request.method != "minimax":
         raise RequestError(
             f"--method {request.method} designs a single filter, and {structure} is made of "

@@ -13,7 +13,7 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.design.estimates import check_length
 from hilbertgen.design.quantize import Pricing
 from hilbertgen.design.request import Request
-from hilbertgen.design.response import Floats, antisymmetric
+from hilbertgen.design.response import Floats, stretch
 from hilbertgen.design.sides import Limits, quantize_side
 from hilbertgen.design.spec import Spec
 from hilbertgen.design.structures.base import stretch_words
@@ -29,34 +29,52 @@ _METHODS: dict[str, tuple[Callable[[float, float], int], Callable[..., tuple[Flo
 
 @dataclass(frozen=True)
 class Fir:
-    """`side` holds the taps after the centre, nearest first, which stand `stride` samples apart."""
+    """`side` holds the taps after the centre, nearest first, which stand `stride` samples apart.
+
+    The innermost two stand `gap` apart. That is `stride` too, unless a user's taps of odd length
+    have no zeros between them.
+    """
 
     side: Coefficients
     stride: int
+    gap: int
 
     @property
     def parts(self) -> dict[str, Coefficients]:
         return {"taps": self.side}
 
     @property
-    def centre(self) -> int:
-        """The delay in samples, rounded down for Type IV."""
-        return (2 * len(self.side) - 1) * self.stride // 2
+    def span(self) -> int:
+        """Samples from the first tap to the last."""
+        return 2 * (len(self.side) - 1) * self.stride + self.gap
 
     def taps(self) -> Floats:
-        return antisymmetric(self.side.values, self.stride)
+        side = stretch(self.side.values, self.stride)
+        return np.r_[-side[::-1], np.zeros(self.gap - 1), side]
 
 
 def search(request: Request) -> list[Fir]:
     storage = 2 * stretch_words(request.spec.stride, request)
-    return cheapest(request.spec, request.method, request.minimize, "adders", storage)
+    return filters(request, "adders", storage)
+
+
+def filters(request: Request, currency: str, storage: float) -> list[Fir]:
+    """Return the user's own taps if there are any, and else the `cheapest`."""
+    if taps := request.coefficients:
+        return [Fir(taps.side, taps.stride, taps.gap)]
+    return cheapest(request.spec, request.method, request.minimize, currency, storage)
+
+
+def likely_count(request: Request) -> float:
+    spec, taps = request.spec, request.coefficients
+    return len(taps.side) if taps else max(minimax.likely_count(spec.edge, spec.tolerance), 1)
 
 
 def estimate(request: Request) -> float:
     spec = request.spec
     storage = 2 * stretch_words(spec.stride, request) * request.width
     adders = (1.9 - 0.25 * math.log10(spec.tolerance)) * (request.width + 2)
-    return max(minimax.likely_count(spec.edge, spec.tolerance), 1) * (storage + adders)
+    return likely_count(request) * (storage + adders)
 
 
 @lru_cache(maxsize=8)
@@ -104,4 +122,4 @@ def cheapest(spec: Spec, method: str, minimize: str, currency: str, storage: flo
             f"No {method} filter reaches a ripple of {spec.tolerance:g} with the gain outside "
             "the band held down. Widen the band, or try another --method."
         )
-    return [Fir(Coefficients.exactly(side), spec.stride) for _, side in found[:_KEPT]]
+    return [Fir(Coefficients.exactly(side), spec.stride, spec.stride) for _, side in found[:_KEPT]]

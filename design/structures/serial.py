@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 
-from hilbertgen.design import minimax
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.program import fewest_lanes, program
 from hilbertgen.design.request import Request
@@ -37,14 +36,10 @@ def search(request: Request) -> list[Serial]:
     # A longer history costs little here; digits cost clocks, and word length costs multipliers.
     # With several lanes it costs clocks too, as each digit position takes at least one.
     prices = [("digits", 0.3), ("bits", 16.0)][request.dsp :]
-    filters = [
-        each
-        for price in prices
-        for each in fir.cheapest(request.spec, request.method, request.minimize, *price)
-    ]
+    filters = [each for price in prices for each in fir.filters(request, *price)]
     spare = overhead(request.channels)
     found = [
-        Serial(each.side, each.stride, lanes)
+        Serial(each.side, each.stride, each.gap, lanes)
         for each in filters
         if (lanes := fewest_lanes(each.side, request.clock_budget - spare, request.dsp, MAX_LANES))
     ]
@@ -63,7 +58,7 @@ def search(request: Request) -> list[Serial]:
 
 def estimate(request: Request) -> float:
     spec = request.spec
-    count = minimax.likely_count(spec.edge, spec.tolerance)
+    count = fir.likely_count(request)
     terms = count * (1 if request.dsp else 1.3 - 0.4 * math.log10(spec.tolerance))
     lanes = math.ceil(terms / max(request.clock_budget - 2, 0.01))
     blocks = max(2 * lanes, 2 * count * spec.stride * request.channels * request.width / 4096)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hilbertgen.cli import designing, hardware
+from hilbertgen.cli import designing, hardware, signals
 from hilbertgen.design.errors import HilbertgenError
 
 app = typer.Typer(
@@ -16,7 +16,14 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in designing.generate, designing.compare, designing.verify, hardware.synth:
+for _command in (
+    designing.generate,
+    designing.compare,
+    designing.verify,
+    signals.simulate,
+    signals.export,
+    hardware.synth,
+):
     app.command()(_command)
 
 

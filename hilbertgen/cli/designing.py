@@ -28,7 +28,7 @@ def generate(
     no_verify: Annotated[bool, Option("--no-verify", help="Skip the simulation.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Design a core, verify it, and write its Verilog, test bench and design file."""
+    """Design a core, verify it, and write its Verilog, test bench, design file and datasheet."""
     check_folder(output)
     with progress("Designing") as show:
         core = choose(request)
@@ -37,13 +37,15 @@ def generate(
         show("Verifying")
         verdict = None if no_verify else core.verify(full=False)
         files = [str(path) for path in core.write(output)]
+    notes = request.coefficients.notes if request.coefficients else ()
     if as_json:
+        verified = verdict and asdict(verdict)
         print_json(
-            {"core": brief_facts(core), "verified": verdict and asdict(verdict), "files": files}
+            {"core": brief_facts(core), "verified": verified, "notes": notes, "files": files}
         )
     else:
         rows = describe.summary(core) | {"Verified": _verdict(verdict), "Files": ", ".join(files)}
-        print(describe.table(rows))
+        print(*(f"Note: {note}" for note in notes), describe.table(rows), sep="\n")
 
 
 @takes_request

@@ -12,7 +12,6 @@ from hilbertgen.cli.units import parse_frequency
 from hilbertgen.compiler import make_request
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.request import Request
-from hilbertgen.design.spec import Spec
 from hilbertgen.design.structures import STRUCTURES
 
 
@@ -28,14 +27,22 @@ DeviceName = Annotated[str | None, option("PART", f"{', '.join(DEVICES)}.")]
 
 
 def _request(
-    low: Annotated[str, option("F", "Low band edge: Hz with --fs, else a fraction of Nyquist.")],
+    low: Annotated[
+        str | None, option("F", "Low band edge: Hz with --fs, else a fraction of Nyquist.")
+    ] = None,
     high: Annotated[
         str | None, option("F", "High band edge. Default: --low mirrored; Nyquist for Type IV.")
     ] = None,
     fs: Annotated[str | None, option("HZ", "Sample rate, such as 48k.")] = None,
     ripple: Annotated[float | None, option("D", "Largest gain error of Q in the band.")] = None,
     rejection: Annotated[float | None, option("DB", "Least image rejection.")] = None,
-    type: Annotated[int, option("3|4", "Type IV reaches Nyquist, and gives Q alone.")] = 3,
+    type: Annotated[
+        int | None, option("3|4", "3 by default; 4 reaches Nyquist, with Q alone.")
+    ] = None,
+    coefficients: Annotated[
+        Path | None, option("FILE", "Build these taps; no spec is needed.")
+    ] = None,
+    keep_sign: Annotated[bool, Option("--keep-sign", help="Keep +90° taps as they are.")] = False,
     structure: Annotated[str, option("NAME", f"auto, {', '.join(STRUCTURES)}.")] = "auto",
     minimize: Annotated[str, option("WHAT", "area or coefficients.")] = "area",
     method: Annotated[str, option("NAME", "minimax, window or halfband.")] = "minimax",
@@ -53,6 +60,7 @@ def _request(
     ram: Annotated[str, option("auto|never", "Whether long delays may go to RAM.")] = "auto",
     dsp: Annotated[bool, Option("--dsp", help="Allow hardware multipliers.")] = False,
     device: DeviceName = None,
+    interface: Annotated[str, option("plain|axis", "The ports: plain, or AXI4-Stream.")] = "plain",
     name: Annotated[str, option("NAME", "Of the module and its files.", "--name")] = "hilbert",
 ) -> Request:
     flags = dict(locals())
@@ -63,8 +71,8 @@ def _request(
 
     edges = {edge: frequency(edge, needs_fs=fs is None) for edge in ("low", "high")}
     rest = {field: flags.pop(field) for field in ("ripple", "rejection", "type")}
-    spec = Spec(**edges, fs=frequency("fs"), **rest)
-    return make_request(spec, frequency("clock"), **flags)
+    spec = {**edges, "fs": frequency("fs"), **rest}
+    return make_request(spec, clock=frequency("clock"), **flags)
 
 
 def takes_request(command: Callable[..., None]) -> Callable[..., None]:

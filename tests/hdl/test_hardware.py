@@ -1,5 +1,6 @@
 """Cores of random specs and options, and what the tools make of their Verilog."""
 
+import json
 import random
 import re
 from dataclasses import replace
@@ -52,6 +53,17 @@ def test_synthesis_needs_no_latch_and_no_dsp(synth, tmp_path):
     cells = (tmp_path / "cells.txt").read_text()
     assert re.search("SB_DFF|TRELLIS_FF|FDRE", cells)
     assert not re.search(r"(?i)latch|LDCE|LDPE|MAC16|MULT18|DSP48", cells)
+
+
+@pytest.mark.parametrize("structure", ["folded", "transposed", "pps"])
+def test_no_carry_cell_has_one_net_on_both_inputs(structure, tmp_path):
+    """nextpnr's iCE40 router can loop for ever on such a cell."""
+    core_of(TEXTBOOK, structure=structure).write(tmp_path)
+    run(*YOSYS, "-q", "-p", "read_verilog hilbert.v; synth_ice40 -json cells.json", cwd=tmp_path)
+    cells = json.loads((tmp_path / "cells.json").read_text())["modules"]["hilbert"]["cells"]
+    luts = [cell["connections"] for cell in cells.values() if cell["type"] == "SB_LUT4"]
+    assert len(luts) > 100
+    assert not [c for c in luts if c["I1"] == c["I2"] and c["I1"] not in (["0"], ["1"])]
 
 
 def test_the_verilog_can_be_read():

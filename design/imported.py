@@ -1,0 +1,21 @@
+"""Taps that the user already has."""
+
+from dataclasses import dataclass, field
+
+from hilbertgen.design.csd import Coefficients
+
+
+@dataclass(frozen=True)
+class Imported:
+    """One side of the taps, cleaned and exact in binary. See `Fir` for `stride` and `gap`."""
+
+    source: str
+    side: Coefficients
+    stride: int
+    gap: int
+    #: -1 for taps kept at +90°, which give -sine for a cosine.
+    sign: int
+    #: The flags that the user gave of the spec; the rest was measured from the taps.
+    given: tuple[str, ...]
+    #: What was done to the taps on the way in. It is shown, but is no part of the design.
+    notes: tuple[str, ...] = field(default=(), compare=False)

@@ -1,0 +1,120 @@
+"""A core behind AXI4-Stream, with the port names and the field layout of AMD's FIR Compiler."""
+
+from typing import Any
+
+from amaranth.hdl import C, Cat, ClockDomain, Module, Mux, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from hilbertgen.design.ports import padded
+from hilbertgen.hdl.component import Pins, shapes
+from hilbertgen.hdl.machine import Wires, add_core
+from hilbertgen.hdl.plan import Plan
+
+
+class AxisCore(wiring.Component):
+    """One transfer a clock in each direction, and no path from `m_axis_data_tready` to the core.
+
+    With one channel, `tlast` travels with its sample. With several, it marks the last channel.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, ports = plan, plan.ports
+        super().__init__(
+            {
+                "aclk": In(1),
+                "aresetn": In(1, init=1),
+                "s_axis_data_tvalid": In(1),
+                "s_axis_data_tready": Out(1),
+                "s_axis_data_tdata": In(padded(ports.input_width)),
+                "s_axis_data_tlast": In(1),
+                "m_axis_data_tvalid": Out(1),
+                "m_axis_data_tready": In(1, init=1),
+                "m_axis_data_tdata": Out(ports.bus_width("tdata")),
+                "m_axis_data_tlast": Out(1),
+                "m_axis_data_tuser": Out(ports.bus_width("tuser")),
+            }
+        )
+
+    @property
+    def attributes(self) -> dict[str, list[str]]:
+        """What lets Vivado infer the interfaces, for each port."""
+        info = 'X_INTERFACE_INFO = "xilinx.com:{}"'.format
+        result = {
+            "aclk": [
+                info("signal:clock:1.0 aclk CLK"),
+                'X_INTERFACE_PARAMETER = "ASSOCIATED_BUSIF S_AXIS_DATA:M_AXIS_DATA, '
+                'ASSOCIATED_RESET aresetn"',
+            ],
+            "aresetn": [
+                info("signal:reset:1.0 aresetn RST"),
+                'X_INTERFACE_PARAMETER = "POLARITY ACTIVE_LOW"',
+            ],
+        }
+        for port in self.signature.members:
+            bus, _, role = port.upper().rpartition("_")
+            result.setdefault(port, [info(f"interface:axis:1.0 {bus} {role}")])
+        return result
+
+    @property
+    def pins(self) -> Pins:
+        ports = self._plan.ports
+        outputs = [
+            getattr(self, f"m_axis_data_{bus}")[at:][: shape.width]
+            for name, shape in shapes(ports).items()
+            for bus, at in [ports.axis_fields[name]]
+        ]
+        outputs = [
+            v.as_signed() if s.signed else v
+            for v, s in zip(outputs, shapes(ports).values(), strict=True)
+        ]
+        source = self.s_axis_data_tvalid, self.s_axis_data_tready, self.s_axis_data_tdata
+        return Pins(self.aclk, self.aresetn, 0, *source, self.m_axis_data_tvalid, outputs)
+
+    def elaborate(self, platform: Any) -> Module:
+        m, ports = Module(), self._plan.ports
+        m.domains.sync = domain = ClockDomain(local=True)
+        m.d.comb += [domain.clk.eq(self.aclk), domain.rst.eq(~self.aresetn)]
+        outputs = {name: Signal(shape, name=f"out_{name}") for name, shape in shapes(ports).items()}
+        out_valid, held = Signal(name="out_valid"), Signal(name="skid_full")
+        sample = self.s_axis_data_tdata[: ports.input_width]
+        source = self.s_axis_data_tvalid, self.s_axis_data_tready, sample
+        add_core(m, self._plan, Wires(*source, out_valid, ~held, outputs))
+        if ports.channels > 1:
+            last = outputs["channel"] == ports.channels - 1
+        else:
+            last = self._passed_last(m, out_valid & ~held)
+
+        # A word that the sink does not take goes to the skid register, and the core waits.
+        word = Cat(*outputs.values(), last)
+        skid, sent = Signal(len(word), name="skid", reset_less=True), Signal(len(word), name="sent")
+        with m.If(~held):
+            m.d.sync += skid.eq(word)
+        m.d.sync += held.eq(self.m_axis_data_tvalid & ~self.m_axis_data_tready)
+        m.d.comb += [
+            self.m_axis_data_tvalid.eq(out_valid | held),
+            sent.eq(Mux(held, skid, word)),
+            self.m_axis_data_tlast.eq(sent[-1]),
+        ]
+        at = 0
+        for name, output in outputs.items():
+            bus, start = ports.axis_fields[name]
+            value = sent[at : (at := at + len(output))]
+            field = getattr(self, f"m_axis_data_{bus}")[start:][: padded(len(output))]
+            m.d.comb += field.eq(value.as_signed() if output.shape().signed else value)
+        return m
+
+    def _passed_last(self, m: Module, leaving: Value) -> Value:
+        """Queue the `tlast` of each input until its output leaves the core."""
+        timing = self._plan.timing
+        bits = (timing.latency_clocks // timing.clocks_per_sample + 1).bit_length()
+        flags = [Signal(name=f"tlast{k}", reset_less=True) for k in range(1 << bits)]
+        head, tail = Signal(bits, name="tlast_head"), Signal(bits, name="tlast_tail")
+        with m.If(self.s_axis_data_tvalid & self.s_axis_data_tready):
+            m.d.sync += head.eq(head + 1)
+            for k, flag in enumerate(flags):
+                with m.If(head == C(k, bits)):
+                    m.d.sync += flag.eq(self.s_axis_data_tlast)
+        with m.If(leaving):
+            m.d.sync += tail.eq(tail + 1)
+        return Cat(flag & (tail == C(k, bits)) for k, flag in enumerate(flags)).any()

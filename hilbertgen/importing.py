@@ -1,0 +1,207 @@
+"""From a user's taps to a filter that can be built, and the spec that it meets."""
+
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hilbertgen.design import checks
+from hilbertgen.design.csd import Coefficients
+from hilbertgen.design.errors import RequestError
+from hilbertgen.design.estimates import MAX_TAPS
+from hilbertgen.design.imported import Imported
+from hilbertgen.design.response import Floats, dense_amplitude, measure
+from hilbertgen.design.spec import GAIN_CEILING, MAX_RIPPLE, MIN_RIPPLE, Spec
+from hilbertgen.formats.tap_files import TapList, from_array, read_taps
+
+#: Real taps this far under the largest are rounding dust. SciPy's remez leaves about 1e-5.
+_DUST = 1e-4
+#: Rounding real taps may move the response by this share of their own ripple.
+_ROUNDING = 0.02
+
+
+def import_taps(source: Any, keep_sign: bool, **stated: Any) -> tuple[Spec, Imported]:
+    """Return taps from a file or an array, and their spec: what is `stated`, and measured."""
+    is_file = isinstance(source, str | os.PathLike)
+    label = str(source) if is_file else "The list of coefficients"
+    given = read_taps(Path(source)) if is_file else from_array(source, label)
+    stated = {field: value for field, value in stated.items() if value is not None}
+    notes: list[str] = []
+    whole = _check_values(given, label)
+    taps = _at_unit_gain(_cleaned(given, whole, label, notes), whole, notes)
+    sign = 1 if _nominal_gain(taps) > 0 else -1
+    taps = taps * sign
+    if sign < 0:
+        action = "kept, so a cosine gives minus a sine" if keep_sign else "flipped to -90°"
+        notes.append(f"The taps have the +90° convention; {action}.")
+    if stated.setdefault("type", kind := 4 - len(taps) % 2) != kind:
+        raise RequestError(
+            f"{label} has {len(taps)} taps, so it is not of --type {stated['type']}."
+        )
+
+    spec = _spec(taps, stated, label)
+    if not whole:
+        taps = _rounded(taps, spec if stated.keys() & {"ripple", "rejection"} else None, notes)
+        spec = _spec(taps, stated, label)
+    if abs((gain := _nominal_gain(taps)) - 1) > 0.02:
+        notes.append(f"The gain in the band is {gain:.3f}, which counts as ripple.")
+
+    side, stride, gap = taps[(len(taps) + 1) // 2 :], 1, 1 + len(taps) % 2
+    if gap == 2 and not side[1::2].any():
+        side, stride = side[::2], 2
+    sign = sign if keep_sign else 1
+    name = "".join(c if c.isascii() and c.isprintable() else "_" for c in Path(label).name)
+    exact = Coefficients.exactly(sign * np.trim_zeros(side, "b"))
+    flags = tuple(sorted(stated.keys() - {"type"}))
+    return spec, Imported(
+        name if is_file else "taps", exact, stride, gap, sign, flags, tuple(notes)
+    )
+
+
+def _place(given: TapList, index: int) -> str:
+    line = f", line {given.lines[index]}" if given.lines else ""
+    return f"tap {index} ({given.values[index]:.10g}{line})"
+
+
+def _check_values(given: TapList, label: str) -> bool:
+    """Return whether the taps are integers, however they are spelt."""
+    if not 2 <= len(given.values) <= MAX_TAPS:
+        raise RequestError(f"{label} has {len(given.values)} taps; it needs from 2 to {MAX_TAPS}.")
+    for index, value in enumerate(given.values):
+        if not abs(value) < 2**53:
+            raise RequestError(
+                f"{label}: {_place(given, index)} is not a finite number under 2^53."
+            )
+    if not any(given.values):
+        raise RequestError(f"{label} has only zeros.")
+    return all(value == int(value) for value in given.values)
+
+
+def _cleaned(given: TapList, whole: bool, label: str, notes: list[str]) -> Floats:
+    """Return exactly antisymmetric taps, with no zeros at the ends."""
+    taps = np.array(given.values, float)
+    dust = 0 if whole else _DUST * np.abs(taps).max()
+    used = np.flatnonzero(taps)
+    # Zeros may have been added at one end alone, to suit a library.
+    for start, end in (0, len(taps)), (used[0], used[-1] + 1):
+        mismatch = np.abs(taps[start:end] + taps[start:end][::-1])
+        if mismatch.max() <= dust / 10:
+            break
+    else:
+        mismatch = np.abs(taps + taps[::-1])
+        if np.abs(taps - taps[::-1]).max() <= dust:
+            raise RequestError(
+                f"{label} is symmetric, as a low-pass is; Hilbert taps are antisymmetric."
+            )
+        at = int(np.argmax(mismatch > dust / 10))
+        other = "0" if 2 * at + 1 == len(taps) else f"minus {_place(given, len(taps) - 1 - at)}"
+        raise RequestError(f"{label} is not antisymmetric: {_place(given, at)} should be {other}.")
+    taps = (taps[start:end] - taps[start:end][::-1]) / 2
+    removed = float(mismatch.max())
+    between = taps[len(taps) // 2 % 2 :: 2]
+    if len(taps) % 2 and np.abs(between).max() <= dust:
+        removed = max(removed, float(np.abs(between).max()))
+        between[:] = 0
+    tiny = np.abs(taps) < dust * 1e-8
+    removed, taps[tiny] = max(removed, np.abs(taps[tiny]).max(initial=0)), 0
+    if removed:
+        notes.append(f"Rounding dust of up to {removed:.1e} was cleaned from the taps.")
+    if dropped := len(given.values) - len(taps := np.trim_zeros(taps)):
+        notes.append(f"{dropped} zero taps were dropped from the ends.")
+    return taps
+
+
+def _nominal_gain(taps: Floats) -> float:
+    gain = dense_amplitude(taps)[1]
+    return float(np.median(gain[np.abs(gain) > np.abs(gain).max() / 2]))
+
+
+def _at_unit_gain(taps: Floats, whole: bool, notes: list[str]) -> Floats:
+    gain = abs(_nominal_gain(taps))
+    power = min(
+        (math.floor(math.log2(gain)) + up for up in (0, 1)), key=lambda p: abs(gain / 2.0**p - 1)
+    )
+    if power:
+        kept = "Integer taps are kept exactly, and" if whole else "The taps were"
+        notes.append(f"{kept} scaled by 2^{-power} to bring the gain near 1.")
+    return np.ldexp(taps, -power)
+
+
+def _flat_band(taps: Floats, ripple: float | None = None) -> tuple[float, float, float]:
+    """Return the band where the gain is within `ripple`, or within its own ripples, and that."""
+    grid, gain = dense_amplitude(taps)
+    nominal = _nominal_gain(taps)
+    error = np.abs(gain - (nominal if ripple is None else 1))
+    middle = int(np.median(np.flatnonzero(gain > nominal / 2)))
+
+    def stretch_within(limit: float) -> slice:
+        outside = np.r_[-1, np.flatnonzero(error > limit), len(error)]
+        after = np.searchsorted(outside, middle)
+        return slice(outside[after - 1] + 1, outside[after])
+
+    if ripple is None:
+        inner = gain[stretch_within(nominal / 2)]
+        turns = inner[1:-1][np.diff(np.diff(inner) > 0)]
+        if len(turns) > 1:
+            error = np.abs(gain - (turns.max() + turns.min()) / 2)
+        # Taps with no ripple to speak of still need an edge: at 0.001%, or 1% if very short.
+        ripple = max(0.5005 * float(np.ptp(turns)), 1e-5) if len(turns) > 1 else 0.01
+    band = grid[stretch_within(ripple)]
+    return (float(band[0]), float(band[-1]), ripple) if len(band) > 1 else (0, 0, ripple)
+
+
+def _spec(taps: Floats, stated: dict[str, Any], label: str) -> Spec:
+    """Return the stated spec if the taps meet it, with what it leaves open measured."""
+    fields, ripple = dict(stated), None
+    for name in fields.keys() & {"ripple", "rejection"}:
+        ripple = Spec(low=0.1, **{name: fields[name]}).tolerance
+    if "low" not in fields:
+        low, high, flatness = _flat_band(taps, ripple)
+        if not low:
+            raise RequestError(
+                f"{label} has no band in which its gain stays within {flatness:.3g} of 1."
+            )
+        nyquist = checks.positive("The sample rate", fields.get("fs", 2)) / 2
+        fields["low"] = _to_digits(low * nyquist, math.ceil)
+        mirrored = len(taps) % 2 and abs(low + high - 1) < 1e-9
+        if not mirrored and high < 1:
+            fields.setdefault("high", _to_digits(high * nyquist, math.floor, 5))
+    band = Spec(**fields) if ripple else Spec(**fields, ripple=MAX_RIPPLE)
+    reached = measure(taps, *band.band)
+    if not reached.meets(band.tolerance):
+        fault = f"a ripple of {reached.ripple:.4g} ({reached.rejection:.1f} dB)"
+        if reached.ripple <= band.tolerance:
+            fault = f"a gain of {reached.peak_gain:.3g} outside the band"
+        raise RequestError(
+            f"{label} has {fault} on {band.describe_band()}; the limit is a ripple of "
+            f"{band.tolerance:.4g}. Narrow the band, or allow more ripple."
+        )
+    if ripple:
+        return band
+    ripple = max(reached.ripple, reached.peak_gain - GAIN_CEILING, MIN_RIPPLE)
+    return Spec(**fields, ripple=_to_digits(ripple * 1.0001, math.ceil))
+
+
+def _to_digits(value: float, direction: Any, digits: int = 4) -> float:
+    exponent = math.floor(math.log10(value)) + 1 - digits
+    return float(f"{direction(value / 10.0**exponent)}e{exponent}")
+
+
+def _rounded(taps: Floats, spec: Spec | None, notes: list[str]) -> Floats:
+    """Round real taps to the shortest word that leaves their response as it is."""
+    allowed = _ROUNDING * _flat_band(taps)[2]
+    for bits in range(4, 53):
+        rounded = np.ldexp(np.rint(np.ldexp(taps, bits)), -bits)
+        # A tap too small for the word keeps its leading digit, so the filter keeps its length.
+        lost = (rounded == 0) & (np.abs(taps) > 2.0**-26)
+        rounded[lost] = np.sign(taps[lost]) * 2.0 ** np.rint(np.log2(np.abs(taps[lost])))
+        moved = np.abs(dense_amplitude(rounded - taps)[1]).max()
+        if moved <= allowed and (not spec or measure(rounded, *spec.band).meets(spec.tolerance)):
+            break
+    if moved:
+        notes.append(
+            f"Taps were rounded to {bits} fraction bits, which moves the gain by {moved:.1e}."
+        )
+    return np.trim_zeros(rounded)

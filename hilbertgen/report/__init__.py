@@ -1,0 +1,1 @@
+"""The datasheet, and other pictures of a core."""

@@ -1,0 +1,163 @@
+"""NAME.html: one page on a core, with nothing outside it."""
+
+import math
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hilbertgen import describe
+from hilbertgen.design.csd import Coefficients, signed_digits
+from hilbertgen.design.ports import Ports, padded
+from hilbertgen.design.response import dense_amplitude
+from hilbertgen.design.spec import rejection_of
+from hilbertgen.report.diagrams import block_diagram, timing_diagram
+from hilbertgen.report.svg import Chart
+
+if TYPE_CHECKING:
+    from hilbertgen.core import Core
+
+
+def datasheet(core: "Core") -> str:
+    cost, name = core.cost, escape(core.name)
+    summary = "".join(
+        f"<tr><th>{label}<td>{escape(value)}" for label, value in describe.summary(core).items()
+    )
+    ports = _port_list(core.ports)
+    connections = ",\n".join(f"  .{port}({port})" for port, *_ in ports)
+    costs = [[cost.adders, cost.multipliers, cost.register_bits, cost.ram_blocks, cost.cells]]
+    parts = "".join(_coefficients(*part) for part in core.design.filter.parts.items())
+    return f"""\
+<!DOCTYPE html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{name}: Hilbert transformer</title>
+<style>
+{Path(__file__).with_name("datasheet.css").read_text()}</style>
+<h1>{name}</h1>
+<pre>{escape(describe.command(core.request))}</pre>
+<table>{summary}</table>
+<h2>Response</h2>
+<div class="charts">{"".join(_charts(core))}</div>
+<h2>Structure</h2>
+{block_diagram(core)}
+<h2>Ports, formats and timing</h2>
+{_table(["Port", "Direction", "Bits", "Meaning"], ports)}
+<p>{escape(describe.handshake(core))}</p>
+{timing_diagram(core)}
+<h2>Error bound</h2>
+<p>For every input, Q is within {core.golden.error_bound:.3f} output LSB of the exact response of
+the quantized filter, unless it saturates. No input overflows anything inside.</p>
+<h2>Cost</h2>
+{_table(["Adders", "Multipliers", "Register bits", "Block RAMs", "Logic cells"], costs)}
+<p>Counted for the {core.request.target.family.name} family;
+<code>hilbertgen synth</code> measures it.</p>
+<h2>Coefficients</h2>
+{parts}
+<h2>Instantiation</h2>
+<pre>{name} transformer (
+{connections}
+);</pre>
+</html>
+"""
+
+
+def _charts(core: "Core") -> list[str]:
+    spec, taps = core.request.spec, core.golden.taps
+    grid, gain = dense_amplitude(core.request.sign * taps)
+    frequency, (low, high) = grid * spec.nyquist, (edge * spec.nyquist for edge in spec.band)
+    unit = "Frequency, Hz" if spec.fs else "Fraction of Nyquist"
+    whole, ripple, wanted = (0, spec.nyquist), spec.tolerance, rejection_of(spec.tolerance)
+    rejection = 20 * np.log10((np.abs(1 + gain) + 1e-15) / (np.abs(1 - gain) + 1e-15))
+    near = 0, min(high, 12 * low)
+    peak, time = 1.15 * np.abs(taps).max(), np.arange(len(taps)) - (len(taps) - 1) / 2
+    stems = np.c_[0 * taps, taps, 0 * taps].ravel()
+    return [
+        Chart("Gain of Q", unit, "Gain", whole, (0, 1.15 + ripple)).draw(frequency, gain),
+        Chart(
+            "Gain error at the low edge, and the spec",
+            unit,
+            "Percent",
+            near,
+            (-150 * ripple, 150 * ripple),
+        ).draw(
+            frequency, 100 * (gain - 1), [(low, high, 100 * ripple), (low, high, -100 * ripple)]
+        ),
+        Chart(
+            "Image rejection, and the spec",
+            unit,
+            "dB",
+            whole,
+            (0, 10 * math.ceil(wanted / 10) + 30),
+        ).draw(frequency, rejection, [(low, high, wanted)]),
+        Chart(
+            "Impulse response of Q",
+            "Samples from the centre",
+            "Tap",
+            (time[0] - 1, time[-1] + 1),
+            (-peak, peak),
+        ).draw(time.repeat(3), stems),
+    ]
+
+
+def _port_list(ports: Ports) -> list[tuple[str, str, int, str]]:
+    lsb = f"signed; one LSB is {2**ports.output_lsb:g} of the input's"
+    if ports.interface == "axis":
+
+        def carried(bus: str) -> str:
+            names = [name for name, (on, _) in ports.axis_fields.items() if on == bus]
+            return ", then ".join(names) or "zero"
+
+        return [
+            ("aclk", "in", 1, "clock"),
+            ("aresetn", "in", 1, "synchronous reset, active low"),
+            ("s_axis_data_tvalid", "in", 1, "a sample is offered"),
+            ("s_axis_data_tready", "out", 1, "the core can take it"),
+            ("s_axis_data_tdata", "in", padded(ports.input_width), "the sample, signed"),
+            ("s_axis_data_tlast", "in", 1, "end of a packet; tie low if there are none"),
+            ("m_axis_data_tvalid", "out", 1, "a result is offered"),
+            ("m_axis_data_tready", "in", 1, "the sink can take it"),
+            ("m_axis_data_tdata", "out", ports.bus_width("tdata"), f"{carried('tdata')}; {lsb}"),
+            ("m_axis_data_tlast", "out", 1, "end of a packet, or the last channel"),
+            ("m_axis_data_tuser", "out", ports.bus_width("tuser"), carried("tuser")),
+        ]
+    meanings = {
+        "i": f"I, {lsb}",
+        "q": f"Q, {lsb}",
+        "overflow": "I or Q is saturated",
+        "channel": "of this output",
+    }
+    return [
+        ("clk", "in", 1, "clock"),
+        ("rst", "in", 1, "synchronous reset, active high"),
+        ("in_valid", "in", 1, "a sample is offered"),
+        ("in_ready", "out", 1, "the core can take it"),
+        ("in_data", "in", ports.input_width, "the sample, signed"),
+        ("out_valid", "out", 1, "the outputs hold a result"),
+        *((f"out_{name}", "out", bits, meanings[name]) for name, bits in ports.outputs.items()),
+    ]
+
+
+def _coefficients(part: str, values: Coefficients) -> str:
+    rows = [
+        (k, f"{value:.10g}", integer, _digits(integer, values.fraction_bits))
+        for k, (value, integer) in enumerate(zip(values.values, values.integers, strict=True))
+    ]
+    titles = ["Index", "Value", f"× 2^{values.fraction_bits}", "Signed digits"]
+    digits = describe.counted(values.digits, "signed digit")
+    title = f"<summary>{part.capitalize()}: {values.nonzero} non-zero, {digits}</summary>"
+    return f"<details{' open' * (len(rows) <= 40)}>{title}{_table(titles, rows)}</details>\n"
+
+
+def _digits(integer: int, fraction_bits: int) -> str:
+    digits = reversed(signed_digits(integer))
+    return " ".join(f"{'+' if sign > 0 else '−'}2^{at - fraction_bits}" for sign, at in digits)
+
+
+def _table(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    head = "<tr>" + "".join(f"<th>{escape(title)}" for title in titles)
+    body = ("<tr>" + "".join(f"<td>{escape(str(cell))}" for cell in row) for row in rows)
+    return "<table>" + "\n".join([head, *body]) + "</table>"

@@ -1,0 +1,151 @@
+"""The block diagram and the timing diagram of a core."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from hilbertgen.describe import counted
+from hilbertgen.design.structures.frm import Frm
+from hilbertgen.design.structures.ft import Ft
+from hilbertgen.design.structures.pps import Pps
+from hilbertgen.design.structures.serial import Serial
+from hilbertgen.report.svg import figure, path, text
+
+if TYPE_CHECKING:
+    from hilbertgen.core import Core
+
+_WIDTH = 960
+
+
+@dataclass(frozen=True)
+class _Block:
+    """A step on the way to Q. It may read the input's delay line, and may feed itself."""
+
+    title: str
+    detail: str
+    tapped: bool = False
+    loops: bool = False
+
+
+def _blocks(core: "Core") -> list[_Block]:
+    design, count = core.design.filter, counted(core.coefficient_count, "coefficient")
+    if isinstance(design, Serial):
+        step = "Multiply" if core.request.dsp else "Add or subtract"
+        return [
+            _Block("Pair from RAM", counted(len(design.lanes), "lane"), tapped=True),
+            _Block(step, f"{count} in ROM"),
+            _Block("Accumulate", counted(core.timing.clocks_per_sample, "clock"), loops=True),
+        ]
+    if isinstance(design, Ft):
+        shared = core.structure == "ft-pi"
+        passes = f"{design.passes} passes" + f", {core.request.subfilters} physical" * shared
+        return [
+            _Block("Weights", counted(design.prototype.nonzero, "coefficient"), tapped=True),
+            _Block("Subfilter G" if shared else "Cascade of G", passes, loops=shared),
+        ]
+    if isinstance(design, Frm):
+        blocks = [_Block("Shaping H1", counted(design.shaping.nonzero, "coefficient"), True)]
+        for level in design.levels:
+            sizes = (
+                f"M = {level.factor}; {level.masking.nonzero} + {level.base.nonzero} coefficients"
+            )
+            blocks.append(_Block("Masking HM, base Hb", sizes, tapped=True))
+        return blocks
+    if isinstance(design, Pps):
+        return [
+            _Block("Sparse taps", counted(len(design.knots), "knot"), tapped=True),
+            _Block("Integrators", f"{design.degree + 1} in a row", loops=True),
+            _Block("Add centre taps", counted(design.centre.nonzero, "coefficient"), tapped=True),
+        ]
+    network = _Block("Shifts and adds", count, tapped=core.structure != "folded")
+    if core.structure == "transposed":
+        return [network, _Block("Chain of sums", counted(len(core.golden.taps), "tap"))]
+    return [_Block("Subtract pairs", "of like taps", tapped=True), network][network.tapped :]
+
+
+def block_diagram(core: "Core") -> str:
+    saturates = "overflow" in core.ports.outputs
+    blocks = [
+        *_blocks(core),
+        _Block("Round" + ", saturate" * saturates, f"{core.ports.output_width} bits"),
+    ]
+    parts = [text(14, 39, "x"), _arrow(26, 35, 60, 35), _box(60, 14, 820, "Delay line", "")]
+    if "i" in core.ports.outputs:
+        parts += [_arrow(880, 35, 928, 35), text(944, 39, "I")]
+    pitch = 860 / len(blocks)
+    for k, block in enumerate(blocks):
+        left, width = 60 + k * pitch, pitch - 40
+        parts += [_box(left, 92, width, block.title, block.detail)]
+        parts += [_arrow(left + width, 113, left + pitch + 8 * (k + 1 == len(blocks)), 113)]
+        if block.tapped:
+            parts.append(_arrow(left + width / 2, 56, left + width / 2, 92))
+        if block.loops:
+            right = left + width + 18
+            parts += [
+                path("wire", (right, 113), (right, 156), (left + 30, 156)),
+                _arrow(left + 30, 156, left + 30, 134),
+            ]
+    return figure(_WIDTH, 166, "Block diagram", [*parts, text(944, 117, "Q")])
+
+
+def _frame(x: float, y: float, width: float, height: int) -> str:
+    return f'<rect class="block" x="{x:.1f}" y="{y}" width="{width:.1f}" height="{height}" rx="4"/>'
+
+
+def _box(x: float, y: float, width: float, title: str, detail: str) -> str:
+    frame = _frame(x, y, width, 42)
+    middle = x + width / 2
+    return (
+        frame
+        + text(middle, y + (18 if detail else 25), title, extra=' class="name"')
+        + text(middle, y + 34, detail)
+    )
+
+
+def _arrow(x0: float, y0: float, x1: float, y1: float) -> str:
+    """Return a level or upright arrow."""
+    dx, dy = (7 * ((b > a) - (b < a)) for a, b in ((x0, x1), (y0, y1)))
+    head = (x1 - dx - dy / 2, y1 - dy - dx / 2), (x1, y1), (x1 - dx + dy / 2, y1 - dy + dx / 2)
+    return path("wire", (x0, y0), (x1, y1)) + path("wire", *head)
+
+
+def timing_diagram(core: "Core") -> str:
+    """Three inputs at the full rate. Long waits are left out, as the clock numbers show."""
+    pace, latency = core.timing.clocks_per_sample, core.timing.latency_clocks
+    inputs = {k * pace: str(k) for k in range(3)}
+    outputs = {clock + latency: name for clock, name in inputs.items()}
+    clocks = sorted({clock + near for clock in (*inputs, *outputs) for near in (-1, 0, 1)})
+    axis = core.ports.interface == "axis"
+    names = (
+        ["s_tvalid", "s_tready", "s_tdata", "m_tvalid", "m_tdata"]
+        if axis
+        else ["in_valid", "in_ready", "in_data", "out_valid", "outputs"]
+    )
+    rows: list[list[bool | str]] = [
+        [0 <= clock <= 2 * pace for clock in clocks],
+        [clock % pace == 0 or not 0 <= clock < 3 * pace for clock in clocks],
+        [f"x{-(-clock // pace)}" if 0 <= clock <= 2 * pace else "" for clock in clocks],
+        [clock in outputs for clock in clocks],
+        [f"y{outputs[clock]}" if clock in outputs else "" for clock in clocks],
+    ]
+    step = min(860 / len(clocks), 90)
+    parts = [text(80, 14, "clock", "end")]
+    for k, clock in enumerate(clocks):
+        skipped = k and clock > clocks[k - 1] + 1
+        parts += [text(90 + (k + 0.5) * step, 14, str(clock))]
+        parts += [path("limit" if skipped else "grid", (90 + k * step, 4), (90 + k * step, 176))]
+    for row, (name, values) in enumerate(zip(names, rows, strict=True)):
+        top = 26 + 30 * row
+        parts.append(text(80, top + 14, name, "end"))
+        if isinstance(values[0], bool):
+            corners = [
+                (90 + (k + end) * step, top + 18.0 * (not high))
+                for k, high in enumerate(values)
+                for end in (0, 1)
+            ]
+            parts.append(path("curve", *corners))
+            continue
+        for k, value in enumerate(values):
+            if value:
+                parts.append(_frame(91 + k * step, top, step - 2, 18))
+                parts.append(text(90 + (k + 0.5) * step, top + 13, str(value)))
+    return figure(_WIDTH, 180, "Timing, from the first input", parts)

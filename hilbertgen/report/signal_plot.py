@@ -1,0 +1,45 @@
+"""A picture of a core's output for a recording."""
+
+from pathlib import Path
+
+import numpy as np
+
+from hilbertgen.design.errors import RequestError
+from hilbertgen.files import replacing
+from hilbertgen.formats.results import Complexes
+
+_SHOWN = 600
+
+
+def check_suffix(path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise RequestError(f"The plot {path} must end in .png, .svg or .pdf.")
+
+
+def plot_signal(
+    path: Path, signal: Complexes, settled: int, rate: float | None, full_scale: int
+) -> None:
+    """Plot I and Q where they are loudest, the envelope, and the two-sided spectrum."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 8), layout="constrained")
+    waves, envelope, spectrum = figure.subplots(3)
+    time, unit = np.arange(len(signal)) / (rate or 1), "Time, s" if rate else "Sample"
+    start = max(0, min(int(np.abs(signal).argmax()) - _SHOWN // 2, len(signal) - _SHOWN))
+    for part, name in (signal.real, "I"), (signal.imag, "Q"), (np.abs(signal), "Envelope"):
+        waves.plot(time[start:][:_SHOWN], part[start:][:_SHOWN], lw=1, label=name)
+    waves.set(xlabel=unit, ylabel="Input LSBs")
+    waves.legend(ncols=3, loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
+    envelope.plot(time, np.abs(signal), lw=0.8, color="C2")
+    envelope.set(xlabel=unit, ylabel="Envelope", ylim=0)
+
+    steady = signal[settled:] if len(signal) > 2 * settled else signal
+    window = np.kaiser(len(steady), 14)
+    level = np.abs(np.fft.fftshift(np.fft.fft(steady * window))) / window.sum() / full_scale
+    frequency = np.fft.fftshift(np.fft.fftfreq(len(steady))) * (rate or 2)
+    spectrum.plot(frequency, 20 * np.log10(level + 1e-9), lw=0.7)
+    spectrum.set(xlabel="Frequency, Hz" if rate else "Fraction of Nyquist", ylabel="I + jQ, dBFS")
+    for axes in waves, envelope, spectrum:
+        axes.grid(alpha=0.3)
+    with replacing(path) as aside:
+        figure.savefig(aside, format=path.suffix[1:].lower(), dpi=100)

@@ -1,0 +1,60 @@
+"""Running long inputs through the model or a simulator, block by block."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from hilbertgen.design.response import Ints
+from hilbertgen.sim import engines, protocol
+from hilbertgen.sim.golden import Golden
+from hilbertgen.sim.stimuli import Burst
+
+#: A simulator runs a whole recording at once, so it is held in memory.
+MAX_SIMULATED = 20_000_000
+
+
+def play_model(
+    golden: Golden, blocks: Iterator[Ints], vcd: Path | None = None
+) -> Iterator[dict[str, Ints]]:
+    """Yield the model's outputs. Its waveform has the ports only, and a step for each sample."""
+    model = golden.model()
+    if vcd is None:
+        yield from map(model.process, blocks)
+        return
+    from vcd import VCDWriter
+
+    widths = {"in_data": golden.ports.input_width}
+    widths |= {f"out_{name}": bits for name, bits in golden.ports.outputs.items()}
+    with vcd.open("w") as file, VCDWriter(file, timescale="10 ns", date="") as writer:
+        wires = [
+            writer.register_var("model", name, "wire", size=bits) for name, bits in widths.items()
+        ]
+        time = 0
+        for block in blocks:
+            outputs = model.process(block)
+            for row in np.c_[block, *outputs.values()].tolist():
+                for wire, value in zip(wires, row, strict=True):
+                    writer.change(wire, time, value)
+                time += 1
+            yield outputs
+
+
+def play_hardware(
+    golden: Golden,
+    hardware: engines.Hardware,
+    engine: str,
+    blocks: Iterator[Ints],
+    vcd: Path | None = None,
+) -> Iterator[dict[str, Ints]]:
+    """Yield a simulator's outputs, once they are seen to equal the model's."""
+    inputs = list(blocks)
+    expected = list(play_model(golden, iter(inputs)))
+    outputs = {name: np.concatenate([part[name] for part in expected]) for name in expected[0]}
+    run = Burst.steady(np.concatenate(inputs)), outputs
+    script = protocol.script([run], golden.ports, golden.timing)
+    seen = engines.simulate(engine, hardware, script.drive, vcd)
+    protocol.compare(script.events, seen, golden.ports, engine)
+    results = seen[seen[:, 2] == 1, 3:]
+    for part in np.split(results, np.cumsum([len(part["q"]) for part in expected])[:-1]):
+        yield dict(zip(golden.ports.outputs, part.T, strict=True))

@@ -1,0 +1,212 @@
+"""Users' own taps: every way of writing one list must give the same filter."""
+
+import struct
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.signal import remez
+
+import hilbertgen as hg
+from hilbertgen.formats.tap_files import read_taps
+from hilbertgen.importing import import_taps
+from support import EASY, TEXTBOOK, core_of, icarus, noise, run, run_cli
+
+INTEGERS = [-12, 0, -38, 0, -90, 0, -320, 0, 320, 0, 90, 0, 38, 0, 12]
+NL = "\n"
+REALS = [tap / 512 for tap in INTEGERS]
+
+
+def joined(values, between=", ", form="{}"):
+    return between.join(form.format(value) for value in values)
+
+
+def rows(form, values=REALS):
+    return "".join(form.format(k, value) + "\n" for k, value in enumerate(values))
+
+
+FILES = {
+    "decimal.coe": "; made by a tool, radix = 2\nRadix = 10;\n"
+    f"COEFDATA =\n{joined(INTEGERS, ',' + NL)}; the end\n",
+    "real.COE": f"radix=10; coefdata={joined(REALS, ',')};",
+    "hex.coe": f"radix=16;\ncoefdata={joined([t % 65536 for t in INTEGERS], ',', '{:04X}')};",
+    "hex18.coe": f"radix=16;\ncoefdata={joined([t % 2**18 for t in INTEGERS], ',', '{:05x}')};",
+    "binary.coe": "radix=2;\nCoefficient_Width = 10;\n"
+    f"coefdata={joined([t % 1024 for t in INTEGERS], ',', '{:010b}')};",
+    "matlab.fcf": f"% Filter Length : 15\n% Stable : Yes\n\nNumerator:\n{joined(REALS, NL)}\n",
+    "hex.fcf": "% Coefficient Format: Hexadecimal\nNumerator:\n"
+    + joined([struct.pack(">d", t).hex() for t in REALS], "\n"),
+    "intel.txt": f"# bank 1\n{joined(INTEGERS, ' ')}\n",
+    "mixed.txt": "-12, 0 -38, 0 -90 0, -320, 0, 320 0 90, 0, 38, 0, 12\n",
+    "floats.h": f"/* {{1, 2}} */\n#define N 15\n"
+    f"const float h[N] = {{\n{joined(REALS, ', // a tap' + NL, '{:e}f')},\n}};\n",
+    "hex.c": "int16_t h[15] = {"
+    + joined([t % 65536 for t in INTEGERS], ", ", "(int16_t)0x{:04x}")
+    + "};",
+    "column.csv": rows("{1}"),
+    "row.csv": joined(REALS, ","),
+    "indexed.csv": "Hilbert taps, 15 of them\n\nn,h\n" + rows("{},{}") + ",\n\n",
+    "indexed_integers.csv": rows("{},{}", INTEGERS),
+    "german.csv": "sep=;\nNr;Größe\n" + rows("{};{}").replace(".", ","),
+    "decimal_commas.csv": rows("{1}").replace(".", ","),
+    "quoted.csv": rows('"{}","{}"').replace(".", ","),
+    "tabs.txt": rows("{}\t{}").replace("-", "\u2212"),
+    "matlab.m": f"h = [{joined(REALS[:8], ' ')} ...\n {joined(REALS[8:], ' ')}];",
+    "shown.txt": f"h =\n\n   1.0e+02 *\n\n  Columns 1 through 8\n\n"
+    f"{joined([t / 100 for t in INTEGERS[:8]], '  ')}\n\n  Columns 9 through 15\n\n"
+    f"{joined([t / 100 for t in INTEGERS[8:]], '  ')}\n",
+    "numpy.txt": repr(np.array(REALS, np.float32)),
+    "printed.txt": str(np.array(INTEGERS)),
+    "wrapped.txt": joined(INTEGERS[:5])
+    + ",\n"
+    + joined(INTEGERS[5:10])
+    + ",\n"
+    + joined(INTEGERS[10:]),
+}
+
+
+def taps_of(source, keep_sign=False, **spec):
+    imported = import_taps(source, keep_sign, **spec)[1]
+    return imported.side.values.tolist(), imported.stride
+
+
+@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize(
+    ("encoding", "newline"),
+    [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-16-be", "\r")],
+)
+def test_every_format_reads_alike(name, encoding, newline, tmp_path):
+    (tmp_path / name).write_text(FILES[name], encoding=encoding, newline=newline)
+    assert taps_of(tmp_path / name) == (REALS[8::2], 2)
+
+
+def test_npy_and_arrays(tmp_path):
+    np.save(tmp_path / "taps.npy", np.array([INTEGERS], np.int16))
+    assert taps_of(tmp_path / "taps.npy") == taps_of(REALS) == (REALS[8::2], 2)
+
+
+@settings(max_examples=50)
+@given(
+    st.lists(st.floats(-9, 9), min_size=5, max_size=9, unique=True),
+    st.sampled_from([",", ";", "\t", " ", "\n", ", "]),
+)
+def test_numbers_come_back_exactly(tmp_path_factory, values, between):
+    path = tmp_path_factory.mktemp("taps") / "taps.txt"
+    path.write_text(joined(values, between, "{!r}"))
+    assert list(read_taps(path).values) == values
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("radix=10;\ncoefdata=-1,\n0\n1;", "Line 3 .* no comma between 0 and 1"),
+        ("radix=10;\ncoefdata=-1,,1;", "two commas"),
+        ("radix=8;\ncoefdata=-1,0,1;", "radix"),
+        ("radix=16;\ncoefdata=ff,0,0.5;", "radix 16"),
+        ("radix=10;", "coefdata"),
+        ("-3\n0\n-20\n0\n21\n0\n3\n", r"tap 2 \(-20, line 3\) should be minus tap 4"),
+        ("-1\n5\n1\n", "tap 1 .* should be 0"),
+        ("1 4 6 4 1", "symmetric"),
+        ("-0.5\n0\nO.5\n", "Line 3"),
+        ("-0.5x\n0\n0.5\n", "antisymmetric|Line 1"),
+        ("-0.5\nnan\n0.5\n", "finite"),
+        ("0 0 0", "only zeros"),
+        ("", "no row of numbers"),
+        ("-1,5\n-3,5\n3,5\n1,5\n", "two columns or one number"),
+        ("-1 0 1\n-2 0 2\n", "banks"),
+        ("a = [-1 0 1]\nb = [-2 0 2]\n", "lines 1, 2"),
+        ("[-0.1, 0, ..., 0, 0.1]", "NumPy left taps out"),
+        ("float h[] = {-0.5, 0,", "never closed"),
+        ("PK\x03\x04\0\0", "workbook"),
+        pytest.param("1\n" * 2**21, "2 MiB", id="huge"),
+    ],
+)
+def test_faults_are_placed(text, cause, tmp_path):
+    (tmp_path / "taps").write_text(text)
+    with pytest.raises(hg.RequestError, match=cause):
+        import_taps(tmp_path / "taps", False)
+
+
+def test_scipy_taps_are_flipped_and_dusted():
+    taps = np.pad(remez(27, [0.1, 0.9], [1], type="hilbert", fs=2), 1)
+    spec, imported = import_taps(taps, False)
+    assert imported.stride == 2
+    assert imported.side.values == pytest.approx(-taps[15:-1:2], abs=1e-4)
+    assert (spec.low, spec.ripple) == pytest.approx((0.1, 0.0055), abs=3e-4)
+    assert all(word in " ".join(imported.notes) for word in ("flipped", "dust", "zero taps"))
+
+
+def test_keep_sign_gives_minus_a_sine():
+    core = hg.generate(coefficients=REALS[::-1], keep_sign=True)
+    assert np.trim_zeros(core.impulse_response).tolist() == REALS[::-1]
+    core.verify(full=False)
+
+
+@icarus
+@pytest.mark.parametrize("structure", ["direct", "folded", "transposed", "serial"])
+@pytest.mark.parametrize(
+    "taps", [[-5, 2, -12, -3, -40, 0, 40, 3, 12, -2, 5], [-3, -10, -40, 40, 10, 3]]
+)
+def test_dense_and_even_length_taps_are_kept_exactly(structure, taps, tmp_path):
+    core = hg.generate(coefficients=taps, structure=structure, channels=2)
+    assert (np.trim_zeros(core.impulse_response) * 64).tolist() == taps
+    core.verify("icarus", full=False)
+    core.write(tmp_path)
+    assert np.array_equal(
+        hg.load(tmp_path / "hilbert.json").model(noise(99))[1], core.model(noise(99))[1]
+    )
+
+
+def test_taps_are_checked_against_a_spec(tmp_path):
+    path = tmp_path / "my\ntaps <b>.txt"
+    path.write_text(joined(INTEGERS))
+    flags = [
+        "generate",
+        "--coefficients",
+        path,
+        "--no-verify",
+        "-o",
+        tmp_path / "out",
+        "--low",
+        0.2,
+    ]
+    refused = run_cli(*flags, "--ripple", 0.001)
+    assert refused.status == 2 and "a ripple of 0.0" in refused.err
+    assert "Note: Integer taps are kept exactly" in run_cli(*flags, "--ripple", 0.05).out
+    assert "--coefficients 'my_taps <b>.txt'\n" in (tmp_path / "out/hilbert.v").read_text()
+    assert "<b>" not in (tmp_path / "out/hilbert.html").read_text()
+    assert run_cli(*flags, "--structure", "pps").status == 2
+
+
+@pytest.mark.parametrize("suffix", [".coe", ".csv", ".h"])
+def test_exported_taps_read_back(suffix, tmp_path):
+    core = core_of(EASY)
+    core.write(tmp_path)
+    assert (
+        run_cli("export", tmp_path / "hilbert.json", "-o", tmp_path / f"taps{suffix}").status == 0
+    )
+    assert taps_of(tmp_path / f"taps{suffix}") == (core.design.filter.side.values.tolist(), 2)
+
+
+def test_a_long_word_is_rounded_for_amd(tmp_path):
+    core_of(TEXTBOOK, structure="ft").write(tmp_path)
+    assert (
+        run_cli("export", tmp_path / "hilbert.json", "-o", tmp_path / "t.coe", "--bits", 4).status
+        == 2
+    )
+    run_cli("export", tmp_path / "hilbert.json", "-o", tmp_path / "t.coe", "--bits", 16)
+    taps = read_taps(tmp_path / "t.coe").values
+    assert len(taps) % 4 == 3 and not any(taps[1::2]) and 2**14 < max(taps) < 2**15
+    import_taps(tmp_path / "t.coe", False, low=0.1, ripple=0.01)
+
+
+@pytest.mark.needs("gcc")
+def test_the_c_header_compiles(tmp_path):
+    core_of(EASY).write(tmp_path)
+    run_cli("export", tmp_path / "hilbert.json", "-o", tmp_path / "taps.h")
+    (tmp_path / "main.c").write_text(
+        '#include "taps.h"\nint main(void) { return hilbert_taps[HILBERT_TAP_COUNT / 2]; }'
+    )
+    run("gcc", "-Wall", "-Werror", "main.c", cwd=tmp_path)
+    run(tmp_path / "a.out", cwd=tmp_path)
