@@ -1,6 +1,5 @@
 """What the benchmarks share: the named specs, and the page that holds their results."""
 
-import os
 import re
 import subprocess
 import sys
@@ -11,6 +10,13 @@ from pathlib import Path
 import hilbertgen as hg
 
 DOCS = Path(__file__).parent.parent / "docs"
+
+# A child inherits its parent's peak memory, so a small process stands between.
+_WATCH = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 SPECS = {
     "textbook": hg.Spec(low=0.1, ripple=0.01),
@@ -36,9 +42,14 @@ def publish(table: str, titles: Sequence[str], rows: Sequence[Sequence[object]])
 def timed(*arguments: object) -> tuple[float, float]:
     """Run a hilbertgen command; return its seconds, and the MiB of its largest process."""
     start = time.perf_counter()
-    command = [sys.executable, "-m", "hilbertgen", *map(str, arguments)]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"hilbertgen {arguments[0]} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
+    command = [
+        sys.executable,
+        "-c",
+        _WATCH,
+        sys.executable,
+        "-m",
+        "hilbertgen",
+        *map(str, arguments),
+    ]
+    kibibytes = subprocess.run(command, check=True, capture_output=True).stdout
+    return time.perf_counter() - start, int(kibibytes) / 1024

@@ -103,6 +103,8 @@ def _text(path: Path) -> Recording:
     table = Table.sniff(path, lines(path))
     head = [row for _, row in itertools.islice(table.rows(lines(path)), 1000)]
     width, skip, rate, notes = len(head[0]), 0, None, []
+    if table.header:
+        notes.append(f"The samples of {path} start at line {table.start}.")
     if len(head) > 1 and width > 1:
         first = [row[0] for row in head]
         steps = np.diff(np.array(first, float))

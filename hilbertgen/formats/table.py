@@ -17,10 +17,8 @@ Line = tuple[int, str]
 _LINES_SNIFFED = 2000
 _COMMENT = re.compile(r"(^|\s)(#|%|//).*")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+(e[-+]?\d+)?", re.I)
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
-_LEADING_NUMBER = re.compile(
-    r"""["' ]*[-+]?[.,]?\d[\d.,]*([ed][-+]?\d+)?["' ]*([;,\t |]|$)""", re.I
-)
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
+_DAMAGED = re.compile(r"[-+(]?[.,]?\d[\d.,e+-]*\S{0,2}|n/?a|#\S+", re.I)
 
 
 @dataclass(frozen=True)
@@ -31,24 +29,24 @@ class Table:
     delimiter: str
     start: int
     header: tuple[str, ...]
+    #: The columns that hold words in every row, and are passed over.
+    labels: frozenset[int]
 
     @classmethod
     def sniff(cls, path: Path, lines: Iterable[Line]) -> "Table":
         sample = list(itertools.islice(_content(lines), _LINES_SNIFFED))
-        first = next((k for k, (_, text) in enumerate(sample) if _is_data(text)), None)
+        labels = _label_columns(sample)
+        first = next((k for k, (_, text) in enumerate(sample) if _is_data(text, labels)), None)
         if first is None:
             raise RequestError(f"{path} holds no row of numbers.")
-        # A first row with a slip in it must not pass for a title.
-        if (
-            first
-            and _LEADING_NUMBER.match(sample[first - 1][1])
-            and not _is_title(sample[first - 1][1])
-        ):
-            first -= 1
         title = sample[first - 1][1] if first else ""
         delimiter = _delimiter(path, sample[first:], title)
-        table = cls(path, delimiter, sample[first][0], tuple(_fields(title, delimiter)))
-        table._check_commas(sample[first:])
+        header, width = _fields(title, delimiter), len(_fields(sample[first][1], delimiter))
+        # A first row with a slip in it must not pass for a header.
+        if len(header) == width and any(map(_DAMAGED.fullmatch, header)):
+            first, header = first - 1, []
+        table = cls(path, delimiter, sample[first][0], tuple(header), labels)
+        table._check_grouping(sample[first:])
         return table
 
     def rows(self, lines: Iterable[Line]) -> Iterator[tuple[int, list[int | float]]]:
@@ -56,7 +54,10 @@ class Table:
         for at, text in _content(lines):
             fields = _fields(text, self.delimiter)
             if at >= self.start and tuple(fields) != self.header:
-                yield at, [self._number(field, at) for field in fields]
+                yield (
+                    at,
+                    [self._number(f, at) for k, f in enumerate(fields) if k not in self.labels],
+                )
 
     def _number(self, field: str, line: int) -> int | float:
         if NUMBER.fullmatch(field):
@@ -66,13 +67,16 @@ class Table:
         what = f"{field[:40]!r}, which is not a number" if field else "an empty field"
         raise RequestError(f"Line {line} of {self.path} has {what}.")
 
-    def _check_commas(self, sample: Sequence[Line]) -> None:
-        fields = [(at, f) for at, text in sample for f in _fields(text, self.delimiter) if "," in f]
-        if fields and all(_THOUSANDS.fullmatch(field) for _, field in fields):
-            raise RequestError(
-                f"Line {fields[0][0]} of {self.path} has {fields[0][1]}, whose comma could mark "
-                "decimals or thousands. Save the numbers with no grouping, or with decimal points."
-            )
+    def _check_grouping(self, sample: Sequence[Line]) -> None:
+        """Where semicolons part the columns, a point may group thousands as a comma may."""
+        fields = [(at, field) for at, text in sample for field in _fields(text, self.delimiter)]
+        for mark in ",." if self.delimiter == ";" else ",":
+            marked = [(at, field) for at, field in fields if mark in field]
+            if marked and all(_THOUSANDS.fullmatch(field) for _, field in marked):
+                raise RequestError(
+                    f"Line {marked[0][0]} of {self.path} has {marked[0][1]}, where '{mark}' could "
+                    "mark decimals or thousands. Save it with no grouping, and commas between cells."
+                )
 
 
 def is_index(column: Sequence[float]) -> bool:
@@ -85,17 +89,31 @@ def _content(lines: Iterable[Line]) -> Iterator[Line]:
         if "#" in text or "%" in text or "/" in text:
             # A spreadsheet's error value is a damaged number and not a comment.
             text = text if re.search(r"#(N/A|[A-Z/0]+[!?])", text) else _COMMENT.sub("", text)
-        if text.strip(" \t,;|\"'"):
+        if text.strip(" \t,;|\"'") and not text.startswith("```"):
             yield at, text.rstrip()
 
 
-def _is_data(text: str) -> bool:
-    words = re.findall(r"[^\s,;|\"']+", text)
-    return all(map(NUMBER.fullmatch, words))
+def _is_numeric(field: str) -> bool:
+    return bool(NUMBER.fullmatch(field) or _DECIMAL_COMMA.fullmatch(field))
 
 
-def _is_title(text: str) -> bool:
-    return bool(re.search(r"[^\W\d_]{3}", text))
+def _cells(text: str) -> list[str]:
+    return _fields(text, next((mark for mark in ";\t," if mark in text), ""))
+
+
+def _label_columns(sample: Sequence[Line]) -> frozenset[int]:
+    if len(sample) < 3 or any(_is_data(text, frozenset()) for _, text in sample):
+        return frozenset()
+    cells = _cells(sample[-1][1])
+    labels = frozenset(k for k, cell in enumerate(cells) if not _is_numeric(cell))
+    return labels if len(labels) < len(cells) else frozenset()
+
+
+def _is_data(text: str, labels: frozenset[int]) -> bool:
+    if labels:
+        numbers = [cell for k, cell in enumerate(_cells(text)) if k not in labels]
+        return bool(numbers) and all(map(_is_numeric, numbers))
+    return all(map(NUMBER.fullmatch, re.findall(r"[^\s,;|\"']+", text)))
 
 
 def _fields(text: str, delimiter: str) -> list[str]:
@@ -108,8 +126,7 @@ def _fields(text: str, delimiter: str) -> list[str]:
     fields = [field.strip(" \t\"'") for field in fields]
     # Spreadsheets pad rows with empty cells on either side.
     used = [k for k, field in enumerate(fields) if field]
-    fields = fields[used[0] : used[-1] + 1] if used else []
-    return fields
+    return fields[used[0] : used[-1] + 1] if used else []
 
 
 def _delimiter(path: Path, sample: Sequence[Line], title: str) -> str:

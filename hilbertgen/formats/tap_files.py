@@ -37,7 +37,7 @@ def read_taps(path: Path) -> TapList:
         return _coe(path, text)
     if start := re.search(r"^\s*numerator\s*:.*", text, re.I | re.M):
         return _fcf(path, text, start.end())
-    code = _blank(r"/\*.*?\*/|(//|#|%)[^\n]*", text)
+    code = _blank(r"/\*.*?\*/|(//|#(?!N/A|[A-Z/0]+[!?])|%)[^\n]*", text)
     if lists := _bracketed(code):
         if len(lists) > 1:
             places = ", ".join(str(_line(text, start)) for start, _ in lists[:5])
@@ -220,6 +220,8 @@ def _table(path: Path, numbered: list[Line]) -> TapList:
         and is_index(values[0])
     ):
         rows, values = rows[1:], values[1:]
+    if is_index([row[0] for row in values]) and (short := [at for at, row in rows if len(row) < 2]):
+        raise RequestError(f"Line {short[0]} of {path} has an index and no tap.")
     if len(values) > 1 and len({len(row) for row in values}) == 1 and len(values[0]) > 1:
         columns = list(zip(*values, strict=True))
         wanted = [column for column in columns if not is_index(column)]

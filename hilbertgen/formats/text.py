@@ -12,6 +12,7 @@ _LOOKALIKES = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-")
     | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
     | dict.fromkeys("\u201c\u201d", '"')
+    | {chr(0xFEE0 + ord(plain)): plain for plain in "0123456789.,+"}
     | dict.fromkeys("\ufeff\u200b\x1a")
 )
 NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)", re.I | re.A)

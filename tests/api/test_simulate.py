@@ -106,6 +106,8 @@ def test_clipping_is_counted(simulate, tmp_path):
         (b"", "no row"),
         (b"1\n2\nx\n", "Line 3"),
         (b"1,2\n-3,-4\n5\n", "columns"),
+        (b"left,right\nn/a,5\n-3,4\n", "Line 2"),
+        (b"1.200;5\n-31.000;4\n", "thousands"),
         (b"1\ninf\n", "Line 2"),
         (b"RIFF\0\0\0\0WAVE", "WAV"),
         (b"\x93NUMPY\x01\0", "damaged"),
