@@ -1,7 +1,11 @@
-"""Reading what nextpnr says of a design."""
+"""Running nextpnr, and reading what it says of a design."""
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
+
+from hilbertgen.boards.tools import Toolchain
+from hilbertgen.design.errors import ToolError
 
 #: nextpnr's names for each resource, over the three families.
 _RESOURCES = {
@@ -44,3 +48,15 @@ class Log:
             for resource, (used, available) in self.usage.items()
             if used > available
         ]
+
+
+def place_and_route(toolchain: Toolchain, tool: str, arguments: list[str], folder: Path) -> Log:
+    """Run nextpnr with a `--log`. A design that is too large is a result, and not an error."""
+    log = folder / arguments[arguments.index("--log") + 1]
+    try:
+        toolchain.run(tool, arguments, folder)
+    except ToolError:
+        text = log.read_text(errors="replace") if log.exists() else ""
+        if not (Log.parse(text).overfull or re.search("Unable to (find legal )?place", text)):
+            raise
+    return Log.parse(log.read_text(errors="replace"))

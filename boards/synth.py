@@ -8,11 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from hilbertgen.boards.nextpnr import Log
+from hilbertgen.boards.nextpnr import Log, place_and_route
 from hilbertgen.boards.tools import Toolchain
 from hilbertgen.design import checks
 from hilbertgen.design.devices import DEVICES, ECP5, ICE40, Device
-from hilbertgen.design.errors import ToolError
 
 #: Yosys' cell types for each resource, with how much of it one such cell takes.
 _CELL_TYPES = {
@@ -77,7 +76,7 @@ def measure(
         _drop_ports_past_the_pins(folder / "core.json", top, part)
         with ThreadPoolExecutor(4) as pool:
             runs = range(1, seeds + 1) or [None]
-            logs = list(pool.map(lambda seed: _place_and_route(tools, device, folder, seed), runs))
+            logs = list(pool.map(lambda seed: _route(tools, device, folder, seed), runs))
     cells = logs[0].used("cells") if part.family is ICE40 else luts
     clocks = [log.fmax for log in logs if log.fmax]
     fits = not logs[0].overfull and cells <= part.cells and rams <= part.ram_blocks
@@ -103,16 +102,10 @@ def _drop_ports_past_the_pins(netlist: Path, top: str, part: Device) -> None:
         netlist.write_text(json.dumps(design))
 
 
-def _place_and_route(tools: Toolchain, device: str, folder: Path, seed: int | None) -> Log:
-    part, log = DEVICES[device], folder / f"seed{seed}.log"
+def _route(tools: Toolchain, device: str, folder: Path, seed: int | None) -> Log:
+    part, log = DEVICES[device], f"seed{seed}.log"
     size = device.partition("-")[2]
     arguments = [f"--{size.replace('f', 'k') if part.family is ECP5 else size}"]
-    arguments += ["--package", part.package, "--json", "core.json", "--log", log.name, "--quiet"]
+    arguments += ["--package", part.package, "--json", "core.json", "--log", log, "--quiet"]
     arguments += ["--seed", str(seed), "--timing-allow-fail"] if seed else ["--pack-only"]
-    try:
-        tools.run(f"nextpnr-{part.family.name}", arguments, folder)
-    except ToolError:
-        text = log.read_text() if log.exists() else ""
-        if not (Log.parse(text).overfull or re.search("Unable to (find legal )?place", text)):
-            raise
-    return Log.parse(log.read_text())
+    return place_and_route(tools, f"nextpnr-{part.family.name}", arguments, folder)

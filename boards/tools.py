@@ -23,7 +23,8 @@ class Toolchain:
     def command(self, tool: str) -> list[str]:
         """Return how to start a tool. Packages run in this interpreter, so they need no PATH."""
         if self.source == "system":
-            if path := shutil.which(tool):
+            # Outside YoWASP, one nextpnr-himbaechel serves several families.
+            if path := shutil.which(tool) or shutil.which(tool.removesuffix("-gowin")):
                 return [path]
             raise ToolError(
                 f"{tool} is not on PATH. Install it, for instance with the OSS CAD Suite, "

@@ -18,7 +18,7 @@ from hilbertgen.hdl.tidy import tidy
 _SCRIPT = """
 read_rtlil core.il
 proc -norom -noopt
-flatten
+flatten -noscopeinfo
 setattr -unset init -unset cleared a:cleared
 rename -hide w:*signature* w:*__*
 opt_expr -mux_bool -keepdc

@@ -1,4 +1,4 @@
-// Clocks the recorder bench under Verilator until the bench finishes.
+// Clocks a bench under Verilator until the bench finishes.
 #include "Vbench.h"
 #include "verilated.h"
 

@@ -68,31 +68,28 @@ def simulate(engine: str, hardware: Hardware, drive: Ints, vcd: Path | None = No
         (folder / "core.v").write_text(hardware.verilog(), encoding="utf-8")
         (folder / "bench.v").write_text(benches.recorder(hardware.name, hardware.ports, bool(vcd)))
         benches.drive_words(drive).astype(">i8").tofile(folder / "drive.bin")
-        if engine == "icarus":
-            _icarus(bench, folder)
-        else:
-            _verilator(bench, folder, bool(vcd))
+        run_tool(
+            f"The {engine} simulation", compile_bench(engine, bench, folder, bool(vcd)), folder
+        )
         if vcd:
             shutil.move(folder / "waves.vcd", vcd)
         return benches.read_events((folder / "events.hex").read_text(), hardware.ports, engine)
 
 
-def _icarus(bench: str, folder: Path) -> None:
-    (folder / "clock.v").write_text(
-        f"module {bench}_clock; reg clk = 0; always #5 clk = ~clk; {bench} bench (clk); endmodule\n"
-    )
-    command = ["iverilog", "-g2005", "-o", "bench", "clock.v", "bench.v", "core.v"]
-    run_tool("Icarus Verilog", command, folder)
-    run_tool("Icarus Verilog", ["vvp", "-n", "bench"], folder)
-
-
-def _verilator(bench: str, folder: Path, trace: bool) -> None:
+def compile_bench(engine: str, bench: str, folder: Path, trace: bool = False) -> list[str]:
+    """Compile bench.v, whose one port is a clock, with core.v; return the command that runs it."""
+    if engine == "icarus":
+        clock = f"reg clk = 0; always #5 clk = ~clk; {bench} bench (clk);"
+        (folder / "clock.v").write_text(f"module {bench}_clock; {clock} endmodule\n")
+        command = ["iverilog", "-g2005", "-o", "bench", "clock.v", "bench.v", "core.v"]
+        run_tool("Icarus Verilog", command, folder)
+        return ["vvp", "-n", "bench"]
     shutil.copy(Path(__file__).with_name("clock.cpp"), folder)
     command = ["verilator", "--cc", "--exe", "--build", "-j", "2", "-Wno-fatal", "-Wno-lint"]
     command += ["--prefix", "Vbench", "--top-module", bench, "--output-split-cfuncs", "500"]
     command += ["-MAKEFLAGS", "OPT_FAST=-O1 OPT_GLOBAL=-O0", "clock.cpp", "bench.v", "core.v"]
     run_tool("Verilator", command + ["--trace"] * trace, folder)
-    run_tool("The Verilator simulation", [str(folder / "obj_dir" / "Vbench")], folder)
+    return [str(folder / "obj_dir" / "Vbench")]
 
 
 def _amaranth(hardware: Hardware, drive: Ints, vcd: Path | None) -> Ints:

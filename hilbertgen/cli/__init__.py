@@ -1,5 +1,6 @@
 """The command line."""
 
+import signal
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -23,6 +24,9 @@ for _command in (
     signals.simulate,
     signals.export,
     hardware.synth,
+    hardware.boards,
+    hardware.build,
+    hardware.run,
 ):
     app.command()(_command)
 
@@ -49,3 +53,7 @@ def main() -> None:
     except HilbertgenError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(error.exit_status)
+    except SystemExit as stop:
+        if stop.code == 128 + signal.SIGINT:
+            print("Interrupted; unfinished files were not written.", file=sys.stderr)
+        raise

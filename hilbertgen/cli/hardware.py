@@ -1,14 +1,32 @@
 """The commands that take a design towards an FPGA."""
 
+from contextlib import ExitStack, closing
 from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
 
 from hilbertgen import describe
+from hilbertgen.boards.catalog import BOARDS, find_board
+from hilbertgen.boards.framing import DEFAULT_BAUD
+from hilbertgen.boards.host import Host, Port, SerialPort
 from hilbertgen.boards.synth import measure
 from hilbertgen.boards.tools import Toolchain
-from hilbertgen.cli.options import AsJson, DesignFile, DeviceName, Seeds, Tools
-from hilbertgen.cli.output import FIRST_RUN, print_json, progress
+from hilbertgen.cli.options import AsJson, DesignFile, DeviceName, Seeds, Tools, option
+from hilbertgen.cli.output import FIRST_RUN, columns, print_json, progress
+from hilbertgen.cli.signals import RecordingFile, ResultFile, Scale, report
 from hilbertgen.core import load
+from hilbertgen.design import checks
 from hilbertgen.design.devices import DEFAULT_DEVICE, DEVICES, ICE40
+from hilbertgen.design.errors import RequestError
+from hilbertgen.files import check_outputs
+from hilbertgen.formats import results
+from hilbertgen.formats.recordings import open_recording
+from hilbertgen.playback import play
+from hilbertgen.sim import engines
+
+Baud = Annotated[int, option("N", "Bits a second on the UART; the same for build and run.")]
 
 
 def synth(
@@ -38,3 +56,97 @@ def synth(
         "Fmax": f"{result.fmax_mhz:.1f} MHz" if result.fmax_mhz else fmax,
     }
     print(describe.table(rows))
+
+
+def boards(as_json: AsJson = False) -> None:
+    """List the boards that have a short name."""
+    found = [find_board(name) for name in BOARDS]
+    if as_json:
+        keys = "name", "family", "part", "device", "clock"
+        print_json([{key: getattr(board, key) for key in keys} for board in found])
+        return
+    rows = [[board.name, board.part, board.device, f"{board.clock / 1e6:g} MHz"] for board in found]
+    print(columns([["Board", "FPGA", "--device", "Clock"], *rows]))
+    print("\nAny other iCE40, ECP5 or Gowin platform class works as --board package.module:Class.")
+
+
+def build(
+    design: DesignFile,
+    board: Annotated[str, option("NAME", "See hilbertgen boards.")],
+    output: Annotated[Path, option("DIR", "Where the files go.", "-o", "--output")] = Path("build"),
+    program: Annotated[
+        bool, Option("--program", help="Load the bitstream into the board.")
+    ] = False,
+    baud: Baud = DEFAULT_BAUD,
+    tools: Tools = "yowasp",
+    as_json: AsJson = False,
+) -> None:
+    """Make a bitstream of a core behind a UART, with a self-test."""
+    from hilbertgen.deploy import deploy
+
+    toolchain, target, core = Toolchain(tools), find_board(board), load(design)
+    with progress(f"Building for {board} ({FIRST_RUN})") as show:
+        result = deploy(core, target, output, baud, toolchain, program, show)
+    usage, files = result.log.usage, list(map(str, result.files))
+    rate = target.clock / core.timing.clocks_per_sample / core.ports.channels
+    if as_json:
+        timing = {"fmax_mhz": result.log.fmax, "clock_mhz": target.clock / 1e6, "sample_rate": rate}
+        print_json(
+            {"board": board, "usage": usage, **timing, "programmed": program, "files": files}
+        )
+        return
+    rows = {"Board": f"{board}, {target.part}"}
+    rows |= {
+        name[0].upper() + name[1:]: f"{used} of {of}" for name, (used, of) in usage.items() if used
+    }
+    rows["Fmax"] = f"{result.log.fmax:.1f} MHz, for a clock of {target.clock / 1e6:g} MHz"
+    short = f", under the design's {fs:g}" if (fs := core.request.spec.fs) and rate < fs else ""
+    rows["Core rate"] = f"up to {rate:.6g} samples a second{short}"
+    rows |= {"Programmed": "yes" if program else "no (--program does)", "Files": ", ".join(files)}
+    print(describe.table(rows))
+
+
+def run(
+    design: DesignFile,
+    source: RecordingFile,
+    output: ResultFile,
+    port: Annotated[str | None, option("DEVICE", "The board's UART, such as /dev/ttyUSB1.")] = None,
+    simulated: Annotated[bool, Option("--simulated", help="Use a simulated board.")] = False,
+    engine: Annotated[str | None, option("NAME", "For --simulated. Default: the fastest.")] = None,
+    baud: Baud = DEFAULT_BAUD,
+    timeout: Annotated[float, option("S", "Silence after which a frame is sent again.")] = 0.5,
+    scale: Scale = None,
+    as_json: AsJson = False,
+) -> None:
+    """Send a recording through a board, and check every sample against the model."""
+    if simulated == (port is not None):
+        raise RequestError("Give either --port or --simulated.")
+    results.check_suffix(output)
+    check_outputs([output], inputs=[design, source])
+    core, recording = load(design), open_recording(source)
+    if recording.channels != core.ports.channels:
+        raise RequestError(
+            f"{source} has {recording.channels} channels and the core {core.ports.channels}; on a "
+            f"board they must match. Generate the core with --channels {recording.channels}."
+        )
+    from hilbertgen.boards.simulated import simulated_board
+    from hilbertgen.deploy import cargo_of
+
+    cargo, total, sent = cargo_of(core), recording.frames * recording.channels, 0
+    with progress("Starting") as show, ExitStack() as stack:
+        if port is None:
+            engine = engine or [*filter(engines.installed, engines.ENGINES)][-1]
+            link: Port = stack.enter_context(simulated_board(cargo, engine))
+        else:
+            patience = checks.positive("--timeout", timeout)
+            link = stack.enter_context(closing(SerialPort(port, baud, patience)))
+
+        def done(samples: int) -> None:
+            nonlocal sent
+            show(f"{(sent := sent + samples)} of {total} samples")
+
+        host = Host(link, core.golden, cargo.identity)
+        played = play(core, recording, output, lambda blocks: host.play(blocks, done), scale)
+    if host.retries:
+        played.notes.append(f"{describe.counted(host.retries, 'frame')} had to be sent again.")
+    report(core, played, port or f"simulated board in {engine}", [output], as_json)

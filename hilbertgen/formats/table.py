@@ -75,7 +75,8 @@ class Table:
             if marked and all(_THOUSANDS.fullmatch(field) for _, field in marked):
                 raise RequestError(
                     f"Line {marked[0][0]} of {self.path} has {marked[0][1]}, where '{mark}' could "
-                    "mark decimals or thousands. Save it with no grouping, and commas between cells."
+                    "mark decimals or thousands. Save it with no grouping, and commas between "
+                    "cells."
                 )
 
 

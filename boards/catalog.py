@@ -1,0 +1,78 @@
+"""The boards that have a short name, and finding any other by its import path."""
+
+import importlib
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hilbertgen.design.errors import RequestError
+
+#: A board's name, and its platform class in amaranth-boards.
+BOARDS = {
+    "icebreaker": "icebreaker:ICEBreakerPlatform",
+    "icestick": "icestick:ICEStickPlatform",
+    "ice40-hx8k-evn": "ice40_hx8k_b_evn:ICE40HX8KBEVNPlatform",
+    "ulx3s-12f": "ulx3s:ULX3S_12F_Platform",
+    "ulx3s-25f": "ulx3s:ULX3S_25F_Platform",
+    "ulx3s-45f": "ulx3s:ULX3S_45F_Platform",
+    "ulx3s-85f": "ulx3s:ULX3S_85F_Platform",
+    "tang-nano-9k": "tang_nano_9k:TangNano9kPlatform",
+}
+
+
+@dataclass(frozen=True)
+class Board:
+    name: str
+    platform_class: type[Any]
+    #: "ice40", "ecp5" or "gowin".
+    family: str
+    part: str
+    clock: float
+
+    @property
+    def device(self) -> str:
+        """The part as `--device` names it."""
+        size = self.part.lower().removeprefix("ice40").rpartition("-")[2]
+        return "gowin" if self.family == "gowin" else f"{self.family}-{size}"
+
+
+def find_board(name: str) -> Board:
+    """Return a board from the table, or from `package.module:Class`."""
+    from amaranth import vendor
+
+    path = f"amaranth_boards.{BOARDS[name]}" if name in BOARDS else name
+    module, _, attribute = path.rpartition(":" if ":" in path else ".")
+    if not module or module.startswith("."):
+        raise RequestError(
+            f"The board {name!r} is unknown; choose from {', '.join(BOARDS)}, "
+            "or give a platform class as package.module:Class."
+        )
+    sys.path.append(str(Path.cwd()))
+    try:
+        platform_class = getattr(importlib.import_module(module), attribute)
+    except (ImportError, AttributeError) as error:
+        raise RequestError(f"The board {name!r} cannot be imported: {error}.") from None
+    finally:
+        sys.path.pop()
+
+    families = {
+        vendor.SiliconBluePlatform: "ice40",
+        vendor.LatticePlatform: "ecp5",
+        vendor.GowinPlatform: "gowin",
+    }
+    bases = getattr(platform_class, "__mro__", ())
+    family = next((family for base, family in families.items() if base in bases), None)
+    try:
+        platform = platform_class() if family else None
+    except TypeError as error:
+        raise RequestError(f"The board {name!r} cannot be set up: {error}.") from None
+    if not family or not platform or (family == "ecp5" and platform.family != "ecp5"):
+        raise RequestError(f"{name} is not the platform class of an iCE40, ECP5 or Gowin board.")
+    if ("uart", 0) not in platform.resources or platform.default_clk is None:
+        raise RequestError(
+            f"The board {name} needs a default clock and a UART. Add UARTResource(0, ...) to the "
+            "resources of a subclass, and give that."
+        )
+    part = platform.part if family == "gowin" else platform.device
+    return Board(name, platform_class, family, part, platform.default_clk_frequency)

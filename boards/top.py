@@ -1,0 +1,39 @@
+"""The link on a board's pins."""
+
+import itertools
+from typing import Any
+
+from amaranth.build import ResourceError
+from amaranth.hdl import Elaboratable, Module, Signal
+from amaranth.lib import io
+
+from hilbertgen.boards.link import Cargo, Link
+
+
+class Top(Elaboratable):
+    """Uses UART 0. LED 0 blinks if the self-test fails; else LED 1, or the only one, lights."""
+
+    def __init__(self, cargo: Cargo, divisor: int) -> None:
+        self.link = Link(cargo, divisor)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.link = link = self.link
+        uart = platform.request("uart", 0, dir="-")
+        m.submodules.rx = rx = io.Buffer("i", uart.rx)
+        m.submodules.tx = tx = io.Buffer("o", uart.tx)
+        m.d.comb += [link.rx.eq(rx.i), tx.o.eq(link.tx)]
+
+        timer = Signal(int(platform.default_clk_frequency / 4).bit_length())
+        m.d.sync += timer.eq(timer + 1)
+        leds = []
+        for number in itertools.count():
+            try:
+                leds.append(io.Buffer("o", platform.request("led", number, dir="-")))
+            except ResourceError:
+                break
+        m.submodules += leds
+        for number, led in enumerate(leds):
+            alarm, steady = number == 0, number == min(len(leds) - 1, 1)
+            m.d.comb += led.o.eq((link.failed & timer[-1] & alarm) | (link.passed & steady))
+        return m
