@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS ?= area choice design_time model_speed bitstreams
+BENCHMARKS ?= area analytic choice design_time model_speed bitstreams
 READY := .venv/.ready
 
 .PHONY: example test lint bench clean

@@ -11,6 +11,7 @@ from amaranth.lib.wiring import In, Out
 from hilbertgen.boards.buffers import Inbox, Outbox
 from hilbertgen.boards.framing import HELLO, IDENTITY_BYTES, Packing, SelfTest
 from hilbertgen.boards.uart import Receiver, Transmitter
+from hilbertgen.hdl.sequencer import second_of_two
 from hilbertgen.sim.golden import Golden
 
 
@@ -56,6 +57,12 @@ class Link(wiring.Component):
         part = Signal(range(max(IDENTITY_BYTES + 1, packing.output_bytes)))
         tested, answered = Signal(range(test.samples + 1)), Signal(8)
         m.d.comb += core.i.payload.eq(sample)
+
+        yields = C(1)
+        if self.cargo.golden.timing.decimation > 1:
+            counter = Module()
+            yields = second_of_two(counter, core.i.valid & core.i.ready, packing.ports.channels)
+            m.submodules.decimation = ResetInserter(restart)(counter)
 
         def each_byte(count: int, then: str) -> None:
             m.d.sync += part.eq(part + 1)
@@ -103,6 +110,8 @@ class Link(wiring.Component):
                 with m.If(core.i.ready):
                     m.d.sync += tested.eq(tested + 1)
                     m.next = "collect"
+                    with m.If(~yields):
+                        m.next = "next sample"
             with m.State("collect"), m.If(core.o.valid):
                 reply(core.o.payload.as_value().word_select(part, 8))
                 m.d.comb += core.o.ready.eq(part == packing.output_bytes - 1)

@@ -48,9 +48,13 @@ def own_error(graph: Graph, node: Node) -> tuple[float, float]:
 
 
 def error_bound(graph: Graph) -> float:
-    """Return how far Q can be from the exact convolution before saturation, in input LSBs."""
+    """Return how far I or Q can be from the exact response before saturation, in input LSBs."""
+    return max(_error_bound(graph, name) for name in "iq" if name in graph.outputs)
+
+
+def _error_bound(graph: Graph, output: str) -> float:
     spread = centre = 0.0
-    for node, gain in zip(graph.nodes, gains(graph), strict=True):
+    for node, gain in zip(graph.nodes, gains(graph, output), strict=True):
         least, most = own_error(graph, node)
         if gain:
             spread += (most - least) / 2 * gain.worst

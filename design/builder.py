@@ -1,11 +1,14 @@
 """Writing a graph node by node."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from hilbertgen.design.graph import Graph, Kind, Node, Tap, Turn
 from hilbertgen.design.request import Request
+
+#: A loop cannot be exact, so it starts with an LSB far finer than any request needs.
+_UNTRIMMED_LOOP = -100
 
 
 class Builder:
@@ -40,14 +43,17 @@ class Builder:
         itself = Tap(len(self.nodes), stride)
         return self._node(name, Kind.SUM, itself, tap, lsb=self.lsb(tap))
 
+    def recurse(self, tap: Tap, digits: Sequence[tuple[int, int]], stride: int, name: str) -> Tap:
+        """Return w = tap + a z^-stride w, for a given as (sign, shift) digits."""
+        itself = (Tap(len(self.nodes), stride, shift, sign) for sign, shift in digits)
+        return self._node(name, Kind.SUM, tap, *itself, lsb=_UNTRIMMED_LOOP)
+
     def finish(self, i: Tap, q: Tap, request: Request) -> Graph:
         """Bring I and Q to the output's format, and return the graph. Type IV drops I."""
         parts = {"i": i, "q": q} if request.spec.type == 3 else {"q": q}
         outputs = {part: self._round(tap, request.output_lsb, part) for part, tap in parts.items()}
         if request.out_width is not None:
-            exposed = {
-                part: tap for part, tap in outputs.items() if part == "q" or tap != parts[part]
-            }
+            exposed = {part: tap for part, tap in outputs.items() if part == "q" or tap.node}
             for part, tap in exposed.items():
                 outputs[part] = self._node(
                     f"{part}_clipped", Kind.CLIP, tap, lsb=request.output_lsb

@@ -11,7 +11,7 @@ from enum import StrEnum
 
 class Kind(StrEnum):
     INPUT = "input"
-    #: Its taps added, each first cut down to the node's LSB. It may tap itself, as an integrator.
+    #: Its taps added, each first cut down to the node's LSB. It may tap itself, at one delay.
     SUM = "sum"
     #: Its tap cut down to the node's LSB, or zero if it has none. In hardware that takes turns,
     #: the copies that share a register become a multiplexer.
@@ -102,8 +102,12 @@ class Graph:
         return last
 
     def feedback(self, index: int) -> int:
-        """Return the delay at which an integrator reads itself; 0 for any other node."""
+        """Return the delay at which a node reads itself; 0 if it does not."""
         return next((tap.delay for tap in self.nodes[index].taps if tap.node == index), 0)
+
+    def pole(self, index: int) -> float:
+        """Return the gain with which a node reads itself: 1 for an integrator."""
+        return sum(t.sign * 2.0**t.shift for t in self.nodes[index].taps if t.node == index)
 
     def units(self) -> dict[str, list[int]]:
         """Return the nodes that each operator computes: one, unless several take turns on it."""
@@ -114,7 +118,5 @@ class Graph:
 
     @property
     def adders(self) -> int:
-        return sum(
-            node.kind is Kind.ROUND or (node.kind is Kind.SUM and len(node.taps) == 2)
-            for node in self.nodes
-        )
+        sums = (max(len(node.taps) - 1, 0) for node in self.nodes if node.kind is Kind.SUM)
+        return sum(sums) + sum(node.kind is Kind.ROUND for node in self.nodes)

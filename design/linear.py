@@ -1,5 +1,6 @@
 """A graph seen as a linear system: impulse responses to each node, and from each node to Q."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from hilbertgen.design.response import Floats
 
 #: Integrators must cancel exactly, so graphs that have them work in integers with this for 1.
 _EXACT_ONE = 1 << 512
+#: Where the tail of a decaying response is cut: far under an LSB of the widest output.
+_NEGLIGIBLE = 2.0**-50
 
 
 @dataclass(frozen=True)
@@ -60,9 +63,20 @@ def _integrated(response: Response, stride: int, name: str) -> Response:
     return Response(response.start, rows[:, :-stride])
 
 
+def recursed(response: Response, pole: float, stride: int) -> Response:
+    """Return a response through 1 / (1 - pole z^-stride), until what is left is negligible."""
+    from scipy.signal import lfilter
+
+    tail = stride * math.ceil(math.log(_NEGLIGIBLE * (1 - pole)) / math.log(pole))
+    rows = np.pad(response.rows, [(0, 0), (0, tail)])
+    rows = lfilter([1], np.r_[1, np.zeros(stride - 1), -pole], rows)
+    left = np.abs(rows).max(axis=0)[::-1].cumsum()[::-1]
+    return Response(response.start, rows[:, : max(int((left > _NEGLIGIBLE).sum()), 1)])
+
+
 def responses(graph: Graph, sources: Iterable[int] = ()) -> Iterator[Response]:
     """Yield each node's response to the input in row 0, and to an impulse added at each source."""
-    exact = any(graph.feedback(index) for index in range(len(graph.nodes)))
+    exact = any(graph.pole(index) == 1 for index in range(len(graph.nodes)))
     dtype, one = (object, _EXACT_ONE) if exact else (float, 1.0)
     row_of = {node: row for row, node in enumerate([0, *sources])}
     last_readers = graph.last_readers()
@@ -75,7 +89,11 @@ def responses(graph: Graph, sources: Iterable[int] = ()) -> Iterator[Response]:
             parts.append(Response(0, impulse))
         live[index] = _total(parts, dtype)
         if stride := graph.feedback(index):
-            live[index] = _integrated(live[index], stride, node.name)
+            live[index] = (
+                _integrated(live[index], stride, node.name)
+                if exact
+                else recursed(live[index], graph.pole(index), stride)
+            )
         yield live[index]
         for tap in node.taps:
             if last_readers[tap.node] == index:
@@ -91,24 +109,26 @@ def impulse_response(graph: Graph, output: str = "q") -> Floats:
 
 @dataclass(frozen=True)
 class Gain:
-    """How an error at a node reaches Q: at its worst, and at DC."""
+    """How an error at a node reaches an output: at its worst, and at DC."""
 
     worst: float
     dc: float
 
 
-def gains(graph: Graph) -> list[Gain | None]:
-    """Return each node's gain to Q; None ahead of an integrator, where nothing may be rounded."""
-    output = graph.outputs["q"]
+def gains(graph: Graph, name: str = "q") -> list[Gain | None]:
+    """Return each node's gain to an output; None ahead of an integrator, where all is exact."""
+    output = graph.outputs[name]
     arriving: dict[int, list[Response]] = defaultdict(list)
     arriving[output.node].append(Response(0, np.ones((1, 1))).through(output))
     result: list[Gain | None] = [None] * len(graph.nodes)
     exact: set[int] = set()
     for index in reversed(range(len(graph.nodes))):
         node, response = graph.nodes[index], _total(arriving.pop(index, []), float)
-        if index in exact or graph.feedback(index):
+        if index in exact or graph.pole(index) == 1:
             exact.update(tap.node for tap in node.taps)
             continue
+        if stride := graph.feedback(index):
+            response = recursed(response, graph.pole(index), stride)
         result[index] = Gain(float(np.abs(response.rows).sum()), float(response.rows.sum()))
         if node.kind is not Kind.OVERFLOW and response.rows.any():
             for tap in node.taps:

@@ -3,16 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from hilbertgen.design.analysis import Range
 from hilbertgen.design.graph import Graph
 from hilbertgen.design.request import Request
 
+SIGNED = ("i", "q", "phase", "frequency")
+
 
 @dataclass(frozen=True)
 class Ports:
-    """`outputs` gives the bits of `i`, `q`, `overflow` and `channel`, for those the core has."""
+    """`outputs` gives the bits of each output port, and `output_width` is that of I and Q."""
 
     input_width: int
+    output_width: int
     output_lsb: int
     outputs: dict[str, int]
     channels: int
@@ -26,11 +32,9 @@ class Ports:
         outputs = {name: 1 if name == "overflow" else width for name in graph.outputs}
         if request.channels > 1:
             outputs["channel"] = (request.channels - 1).bit_length()
-        return cls(graph.width, request.output_lsb, outputs, request.channels, request.interface)
-
-    @property
-    def output_width(self) -> int:
-        return self.outputs["q"]
+        return cls(
+            graph.width, width, request.output_lsb, outputs, request.channels, request.interface
+        )
 
     @property
     def axis_fields(self) -> dict[str, tuple[str, int]]:
@@ -60,3 +64,9 @@ class Timing:
     clocks_per_sample: int
     #: Clock edges after power-up or `rst` at which `in_ready` is low.
     wake_clocks: int
+    #: With 2, only the second of each two samples of a channel gives an output.
+    decimation: int = 1
+
+    def yields(self, start: int, count: int, channels: int) -> NDArray[np.bool_]:
+        """Return which of `count` inputs give an output, after `start` others."""
+        return (start + np.arange(count)) // channels % self.decimation == self.decimation - 1

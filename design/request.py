@@ -11,6 +11,7 @@ from hilbertgen.design.spec import Spec
 MAX_WIDTH = 32
 MAX_OUT_WIDTH = 40
 MAX_CHANNELS = 256
+DETECTABLE = ("envelope", "phase", "frequency")
 MAX_CLOCKS = 1_000_000_000
 
 
@@ -31,6 +32,11 @@ class Request:
     ram: str = "auto"
     dsp: bool = False
     device: str | None = None
+    transition: float | None = None
+    decimate: int = 1
+    shift: float | None = None
+    sideband: str = "upper"
+    detect: tuple[str, ...] = ()
     interface: str = "plain"
     name: str = "hilbert"
     coefficients: Imported | None = None
@@ -45,6 +51,7 @@ class Request:
         if self.device is not None:
             checks.one_of("--device", self.device, DEVICES)
         checks.one_of("--interface", self.interface, ("plain", "axis"))
+        self._check_analytic_options()
         self._whole("width", 2, MAX_WIDTH)
         self._whole("subfilters", 1, 3)
         if self.subfilters > 1 and self.structure not in ("auto", "ft-pi"):
@@ -79,6 +86,29 @@ class Request:
     def clock_budget(self) -> int:
         """The most clocks a sample may take. A structure asked for by name may choose its own."""
         return self.clocks_per_sample or (1 if self.structure == "auto" else MAX_CLOCKS)
+
+    def _check_analytic_options(self) -> None:
+        self._whole("decimate", 1, 2)
+        if self.decimate > 1 and self.structure not in ("auto", "folded", "bandpass"):
+            raise RequestError(f"--decimate is for folded and bandpass, not {self.structure}.")
+        if self.transition is not None:
+            object.__setattr__(self, "transition", checks.positive("--transition", self.transition))
+            if self.structure not in ("auto", "bandpass"):
+                raise RequestError(f"--transition is for bandpass, not {self.structure}.")
+        checks.one_of("--sideband", self.sideband, ("upper", "lower"))
+        if self.shift is not None:
+            object.__setattr__(self, "shift", checks.finite("--shift", self.shift))
+            if abs(self.shift) > self.spec.nyquist:
+                raise RequestError(
+                    f"--shift is {self.shift:g}; it must be within ±{self.spec.nyquist:g}, Nyquist."
+                )
+        elif self.sideband == "lower":
+            raise RequestError("--sideband needs a carrier; give it with --shift.")
+        names = self.detect.split(",") if isinstance(self.detect, str) else self.detect
+        named = {checks.one_of("--detect", name, DETECTABLE) for name in names if name}
+        object.__setattr__(self, "detect", tuple(name for name in DETECTABLE if name in named))
+        if self.spec.type == 4 and (self.decimate > 1 or self.shift is not None or self.detect):
+            raise RequestError("--decimate, --shift and --detect need I, which --type 4 lacks.")
 
     def _whole(self, field: str, least: int, most: int) -> None:
         flag = "--" + field.replace("_", "-")

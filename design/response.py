@@ -4,6 +4,7 @@ Design works on one side of a Type IV filter: `side[k]` is the tap k + 1/2 sampl
 centre, and the response is -j times the amplitude 2 Σ side[k] sin((k + 1/2) ω).
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -76,17 +77,24 @@ def settle_on_peaks(taps: Floats, frequencies: Floats, reach: Floats | float) ->
 
 @dataclass(frozen=True)
 class Performance:
-    """What a filter achieves: the largest gain error in the band, and the largest gain anywhere."""
+    """What a filter achieves: the largest gain error of Q in the band, and its largest gain.
+
+    `leak` is the largest image, where I is filtered too; otherwise the ripple sets it.
+    """
 
     ripple: float
     peak_gain: float
+    leak: float | None = None
 
     @property
     def rejection(self) -> float:
-        return rejection_of(max(self.ripple, 1e-16))
+        if self.leak is None:
+            return rejection_of(max(self.ripple, 1e-16))
+        return -20 * math.log10(max(self.leak, 1e-16))
 
     def meets(self, ripple: float) -> bool:
-        return self.ripple <= ripple and self.peak_gain < GAIN_CEILING + ripple
+        clean = self.leak is None or self.rejection >= rejection_of(ripple)
+        return clean and self.ripple <= ripple and self.peak_gain < GAIN_CEILING + ripple
 
 
 def worst_frequencies(taps: Floats, low: float, high: float) -> Floats:

@@ -18,21 +18,31 @@ _BIAS = 0.02
 
 
 def trim(graph: Graph, budget: float, output_lsb: int) -> Graph:
-    """Return the graph with coarser LSBs, which add at most `budget` input LSBs of error to Q."""
-    if budget <= 0:
-        return graph
-    search = _Search(graph, budget, _BIAS * 2.0**output_lsb)
-    search.run()
-    return replace(
-        graph,
-        nodes=tuple(
-            replace(node, lsb=lsb) for node, lsb in zip(graph.nodes, search.lsbs, strict=True)
-        ),
-    )
+    """Return the graph with coarser LSBs, which add at most `budget` input LSBs of error.
+
+    I and Q share no adder that could be cut, so each has the whole budget.
+    """
+    for output in "qi":
+        if budget > 0 and _is_computed(graph, output):
+            search = _Search(graph, output, budget, _BIAS * 2.0**output_lsb)
+            search.run()
+            nodes = (replace(n, lsb=lsb) for n, lsb in zip(graph.nodes, search.lsbs, strict=True))
+            graph = replace(graph, nodes=tuple(nodes))
+    return graph
+
+
+def _is_computed(graph: Graph, output: str) -> bool:
+    """Whether an output is more than the input delayed."""
+    if output not in graph.outputs:
+        return False
+    node = graph.nodes[graph.outputs[output].node]
+    while node.kind in (Kind.ROUND, Kind.CLIP):
+        node = graph.nodes[node.taps[0].node]
+    return node.kind is Kind.SUM
 
 
 class _Move(NamedTuple):
-    """Dropping one more bit of a unit, and what that adds to the error of Q."""
+    """Dropping one more bit of a unit, and what that adds to the output's error."""
 
     price: float
     unit: int
@@ -47,12 +57,12 @@ class _Search:
     Nodes that take turns on one operator must keep one LSB. Such a unit goes by its first node.
     """
 
-    def __init__(self, graph: Graph, budget: float, bias: float) -> None:
+    def __init__(self, graph: Graph, output: str, budget: float, bias: float) -> None:
         self.nodes, self.budget, self.bias = graph.nodes, budget, bias
         self.lsbs = [node.lsb for node in graph.nodes]
         self.gains = {
             index: gain
-            for index, gain in enumerate(gains(graph))
+            for index, gain in enumerate(gains(graph, output))
             if gain and graph.nodes[index].cuts
         }
         self.readers: list[list[int]] = [[] for _ in graph.nodes]
@@ -136,7 +146,7 @@ class _Search:
         heapq.heappush(self.queues[1 + direction], move)
 
     def _error(self, indices: list[int]) -> tuple[float, float]:
-        """Return the half-width and the centre of the error that some nodes add to Q."""
+        """Return the half-width and the centre of the error that some nodes add."""
         spread = centre = 0.0
         for index in indices:
             gain = self.gains[index]

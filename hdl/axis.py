@@ -7,9 +7,11 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from hilbertgen.design.ports import padded
-from hilbertgen.hdl.component import Pins, shapes
+from hilbertgen.hdl.component import Pins
 from hilbertgen.hdl.machine import Wires, add_core
 from hilbertgen.hdl.plan import Plan
+from hilbertgen.hdl.sequencer import second_of_two
+from hilbertgen.hdl.streams import shapes
 
 
 class AxisCore(wiring.Component):
@@ -59,15 +61,11 @@ class AxisCore(wiring.Component):
     @property
     def pins(self) -> Pins:
         ports = self._plan.ports
-        outputs = [
-            getattr(self, f"m_axis_data_{bus}")[at:][: shape.width]
-            for name, shape in shapes(ports).items()
-            for bus, at in [ports.axis_fields[name]]
-        ]
-        outputs = [
-            v.as_signed() if s.signed else v
-            for v, s in zip(outputs, shapes(ports).values(), strict=True)
-        ]
+        outputs = []
+        for name, shape in shapes(ports.outputs).items():
+            bus, start = ports.axis_fields[name]
+            field = getattr(self, f"m_axis_data_{bus}")[start:][: shape.width]
+            outputs.append(field.as_signed() if shape.signed else field)
         source = self.s_axis_data_tvalid, self.s_axis_data_tready, self.s_axis_data_tdata
         return Pins(self.aclk, self.aresetn, 0, *source, self.m_axis_data_tvalid, outputs)
 
@@ -75,7 +73,9 @@ class AxisCore(wiring.Component):
         m, ports = Module(), self._plan.ports
         m.domains.sync = domain = ClockDomain(local=True)
         m.d.comb += [domain.clk.eq(self.aclk), domain.rst.eq(~self.aresetn)]
-        outputs = {name: Signal(shape, name=f"out_{name}") for name, shape in shapes(ports).items()}
+        outputs = {
+            name: Signal(shape, name=f"out_{name}") for name, shape in shapes(ports.outputs).items()
+        }
         out_valid, held = Signal(name="out_valid"), Signal(name="skid_full")
         sample = self.s_axis_data_tdata[: ports.input_width]
         source = self.s_axis_data_tvalid, self.s_axis_data_tready, sample
@@ -110,11 +110,18 @@ class AxisCore(wiring.Component):
         bits = (timing.latency_clocks // timing.clocks_per_sample + 1).bit_length()
         flags = [Signal(name=f"tlast{k}", reset_less=True) for k in range(1 << bits)]
         head, tail = Signal(bits, name="tlast_head"), Signal(bits, name="tlast_tail")
-        with m.If(self.s_axis_data_tvalid & self.s_axis_data_tready):
+        accept, last = self.s_axis_data_tvalid & self.s_axis_data_tready, self.s_axis_data_tlast
+        if timing.decimation > 1:
+            # An output ends a packet if either of its two inputs does.
+            earlier = Signal(name="tlast_earlier")
+            with m.If(accept):
+                m.d.sync += earlier.eq(last)
+            accept, last = accept & second_of_two(m, accept, 1), last | earlier
+        with m.If(accept):
             m.d.sync += head.eq(head + 1)
             for k, flag in enumerate(flags):
                 with m.If(head == C(k, bits)):
-                    m.d.sync += flag.eq(self.s_axis_data_tlast)
+                    m.d.sync += flag.eq(last)
         with m.If(leaving):
             m.d.sync += tail.eq(tail + 1)
         return Cat(flag & (tail == C(k, bits)) for k, flag in enumerate(flags)).any()

@@ -3,45 +3,35 @@
 from dataclasses import dataclass
 from typing import Any
 
-from amaranth.hdl import C, ClockDomain, Module, Shape, Signal, Value, signed, unsigned
-from amaranth.lib import data, stream, wiring
+from amaranth.hdl import C, ClockDomain, Module, Signal, Value, signed
+from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from hilbertgen.design.ports import Ports
 from hilbertgen.hdl.machine import Wires, add_core
 from hilbertgen.hdl.plan import Plan
-
-_FIELDS = {"i": "real", "q": "imag", "overflow": "overflow", "channel": "channel"}
-
-
-def shapes(ports: Ports) -> dict[str, Shape]:
-    return {
-        name: signed(bits) if name in ("i", "q") else unsigned(bits)
-        for name, bits in ports.outputs.items()
-    }
+from hilbertgen.hdl.streams import field_of, layout, shapes
 
 
 class HilbertTransformer(wiring.Component):
     """Takes real samples on stream `i` and gives analytic ones on stream `o`.
 
-    The payload of `o` has I in `real` and Q in `imag`, then `overflow` and `channel` if the core
-    has them. An output comes `timing.latency_clocks` after its input, and an input is taken every
+    The payload of `o` has I in `real` and Q in `imag`, and any other output port under its own
+    name. An output comes `timing.latency_clocks` after its input, and an input is taken every
     `timing.clocks_per_sample` clocks. While `o` is not ready the whole core waits.
     """
 
     def __init__(self, plan: Plan) -> None:
         self.timing, self._plan = plan.timing, plan
-        fields = {_FIELDS[name]: shape for name, shape in shapes(plan.ports).items()}
         super().__init__(
             {
                 "i": In(stream.Signature(signed(plan.ports.input_width))),
-                "o": Out(stream.Signature(data.StructLayout(fields))),
+                "o": Out(stream.Signature(layout(plan.ports.outputs))),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        outputs = {name: self.o.payload[_FIELDS[name]] for name in self._plan.ports.outputs}
+        outputs = {name: self.o.payload[field_of(name)] for name in self._plan.ports.outputs}
         i, o = self.i, self.o
         add_core(m, self._plan, Wires(i.valid, i.ready, i.payload, o.valid, o.ready, outputs))
         return m
@@ -74,7 +64,7 @@ class PlainCore(wiring.Component):
                 "in_ready": Out(1),
                 "in_data": In(signed(plan.ports.input_width)),
                 "out_valid": Out(1),
-                **{f"out_{name}": Out(shape) for name, shape in shapes(plan.ports).items()},
+                **{f"out_{name}": Out(shape) for name, shape in shapes(plan.ports.outputs).items()},
             }
         )
         self.attributes: dict[str, list[str]] = {}

@@ -1,10 +1,12 @@
 """What a planned core costs, counted from its registers, adders and RAM."""
 
+import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from hilbertgen.design.cordic import Follower, Polar
 from hilbertgen.design.graph import Kind
-from hilbertgen.hdl.plan import GraphPlan, Plan, Stage
+from hilbertgen.hdl.plan import ChainPlan, GraphPlan, Plan, Stage
 from hilbertgen.hdl.polarity import place
 from hilbertgen.hdl.serial_plan import SerialPlan
 
@@ -22,7 +24,26 @@ class Cost:
 
 
 def cost(plan: Plan) -> Cost:
+    if isinstance(plan, ChainPlan):
+        return functools.reduce(_with_follower, plan.followers, cost(plan.filter))
     return _serial_cost(plan) if isinstance(plan, SerialPlan) else _graph_cost(plan)
+
+
+def _with_follower(before: Cost, block: Follower) -> Cost:
+    cordic, parts = block.cordic, 1 if isinstance(block, Polar) else 2
+    angles = cordic.angle_bits * (not isinstance(block, Polar) or block.wanted != ("envelope",))
+    bits = cordic.iterations * (2 * cordic.bits + angles) + parts * len(cordic.shrink) * cordic.bits
+    bits += cordic.latency * (1 + sum(block.tags.values())) + sum(block.outputs.values())
+    # An adder that may subtract needs a second cell for each bit of the shifted operand.
+    cells = bits + sum(2 * (cordic.bits - k) for k in range(cordic.iterations))
+    adders = cordic.iterations * (2 + bool(angles)) + parts * len(cordic.shrink)
+    return replace(
+        before,
+        adders=before.adders + adders,
+        register_bits=before.register_bits + bits,
+        cells=before.cells + cells,
+        area=before.area + cells,
+    )
 
 
 def _serial_cost(plan: SerialPlan) -> Cost:
@@ -78,6 +99,8 @@ def _logic_without_register(stage: Stage) -> int:
             differ = (place(a) in stage.inverted) != (place(b) in stage.inverted)
             if stage.inverted and differ != (b.sign < 0):
                 cells += stage.storage.registers[place(b)].bits
+        elif node.kind is Kind.SUM:
+            cells += round(1.7 * bits * max(len(node.taps) - 2, 0))
         elif node.kind is Kind.ROUND:
             cells += 1 + (node.lsb - section.graph.lsb(node.taps[0])) // 3
         elif node.kind in (Kind.CLIP, Kind.OVERFLOW):

@@ -73,9 +73,14 @@ class Datapath:
         word, operands = self.stage.section.words[index], list(map(self._read, node.taps))
         match node.kind:
             case Kind.SUM:
-                a, b = [Number(C(0, 1), word.lsb), *operands][-2:]
-                subtract, same_sign = node.taps[-1].sign < 0, index in self._signs
-                return arithmetic.add(self.m, node.name, word, a, b, subtract, same_sign)
+                terms = list(zip(operands, node.taps, strict=True))
+                total = terms.pop(0)[0] if node.taps[0].sign > 0 else Number(C(0, 1), word.lsb)
+                for k, (term, tap) in enumerate(terms):
+                    name = node.name + f"_part{k}" * (k + 1 < len(terms))
+                    total = arithmetic.add(
+                        self.m, name, word, total, term, tap.sign < 0, index in self._signs
+                    )
+                return total
             case Kind.ROUND:
                 return arithmetic.round_to_even(self.m, node.name, word, operands[0])
             case Kind.CLIP:

@@ -34,7 +34,7 @@ KEYWORDS = frozenset(
     """.split()  # noqa: SIM905
 )
 _PORTS = re.compile(
-    r"clk|rst|in_(valid|ready|data)|out_(valid|i|q|overflow|channel)|aclk|aresetn|[sm]_axis_data_t\w+"
+    r"clk|rst|in_(valid|ready|data)|out_(valid|i|q|overflow|channel|envelope|phase|frequency)|aclk|aresetn|[sm]_axis_data_t\w+"
 )
 
 

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from hilbertgen.design.analysis import Range
+from hilbertgen.design.cordic import Follower, followers_of
 from hilbertgen.design.devices import Device, Family
 from hilbertgen.design.graph import Graph
 from hilbertgen.design.ports import Ports, Timing
 from hilbertgen.design.request import Request
-from hilbertgen.hdl.interleave import Section, fold, interleave, period_of, split
+from hilbertgen.hdl.interleave import Section, fold, interleave, period_of, polyphase, split
 from hilbertgen.hdl.polarity import inverted_registers
 from hilbertgen.hdl.schedule import Schedule, retime, schedule
 from hilbertgen.hdl.serial_plan import SerialPlan
@@ -43,7 +44,24 @@ class GraphPlan:
     family: Family
 
 
-Plan = GraphPlan | SerialPlan
+@dataclass(frozen=True)
+class ChainPlan:
+    """A filter with blocks after it."""
+
+    ports: Ports
+    timing: Timing
+    filter: GraphPlan | SerialPlan
+    followers: tuple[Follower, ...]
+
+
+Plan = GraphPlan | SerialPlan | ChainPlan
+
+
+def with_followers(plan: GraphPlan | SerialPlan, request: Request) -> Plan:
+    followers, ports = followers_of(request, plan.ports)
+    latency = plan.timing.latency_clocks + sum(block.cordic.latency for block in followers)
+    timing = replace(plan.timing, latency_clocks=latency)
+    return ChainPlan(ports, timing, plan, followers) if followers else plan
 
 
 def plan_graph(
@@ -51,11 +69,15 @@ def plan_graph(
 ) -> GraphPlan:
     """Plan the hardware of a graph, by a saved `pipeline` if there is one."""
     words = [Word(node.lsb, span.bits) for node, span in zip(graph.nodes, ranges, strict=True)]
-    *front, back = split(interleave(graph, request.channels), words)
-    period = period_of(graph)
-    pipeline = pipeline or _pipeline(front, back, period, request.channels)
+    period, channels, halved = period_of(graph), request.channels, request.decimate > 1
+    *front, back = (
+        polyphase(graph, words, channels) if halved else split(interleave(graph, channels), words)
+    )
+    # The section that holds a sample back for decimation is no part of the pipeline.
+    held, front = (front, []) if halved else ([], front)
+    pipeline = pipeline or _pipeline(front, back, period, channels)
     sections = [*front, fold(back, period, pipeline.loop)]
-    sections = [_retimed(*pair) for pair in zip(sections, pipeline.schedules, strict=True)]
+    sections = held + [_retimed(*pair) for pair in zip(sections, pipeline.schedules, strict=True)]
     family = request.target.family
     stages = [
         Stage(
@@ -67,7 +89,9 @@ def plan_graph(
     ]
     words_late, step = _lateness(pipeline, period)
     wake = max(stage.storage.flush_clocks for stage in stages)
-    timing = Timing(words_late // request.channels, step + 1, period, wake)
+    timing = Timing(
+        words_late // channels * request.decimate, step + 1, period, wake, request.decimate
+    )
     return GraphPlan(Ports.of(graph, ranges, request), timing, pipeline, tuple(stages), family)
 
 

@@ -33,3 +33,12 @@ def count(m: Module, counter: Signal, modulus: int) -> Value:
     last = counter == modulus - 1
     m.d.sync += counter.eq(Mux(last, 0, (counter + 1)[: len(counter)]))
     return last
+
+
+def second_of_two(m: Module, accept: Value, channels: int) -> Value:
+    """Return whether the input now due is the second of two samples of its channel."""
+    second, channel = Signal(name="second"), Signal(range(channels), name="in_channel")
+    with m.If(accept):
+        with m.If(count(m, channel, channels) if channels > 1 else 1):
+            m.d.sync += second.eq(~second)
+    return second

@@ -5,6 +5,7 @@
 >>> i, q = core.model([1000, 0, -1000, 0] * 20)
 """
 
+from hilbertgen.blocks import Polar, Shifter
 from hilbertgen.compiler import compare, generate
 from hilbertgen.core import Core, load
 from hilbertgen.design.errors import HilbertgenError, RequestError, ToolError, VerificationError
@@ -13,7 +14,9 @@ from hilbertgen.design.spec import Spec
 __all__ = [
     "Core",
     "HilbertgenError",
+    "Polar",
     "RequestError",
+    "Shifter",
     "Spec",
     "ToolError",
     "VerificationError",

@@ -1,5 +1,6 @@
 """From a request to a core: checking it, and choosing among the structures."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -42,7 +43,7 @@ def generate(spec: Spec | None = None, **options: Any) -> Core:
 
 
 def compare(spec: Spec | None = None, **options: Any) -> list[Candidate]:
-    """Design every structure. The best comes first, and those ruled out last."""
+    """Design every structure. The best comes first, then any with a caveat or ruled out."""
     return candidates(make_request(spec, **options), STRUCTURES)
 
 
@@ -80,11 +81,17 @@ def make_request(
 
 def choose(request: Request) -> Core:
     """Return the best core that the request allows."""
-    waiting = list(STRUCTURES) if request.structure == "auto" else [request.structure]
-    if request.coefficients and request.structure == "auto":
-        waiting = [name for name in waiting if issubclass(STRUCTURES[name].filter_type, Fir)]
+    waiting = [request.structure]
+    if request.structure == "auto":
+        # Asking for a transition is asking for stopbands.
+        allowed = [name for name in STRUCTURES if not _ruled_out(request, name)]
+        waiting = [n for n in allowed if not STRUCTURES[n].caveat or request.transition]
     by_area = request.structure == "auto" and request.minimize == "area"
     estimates = {name: STRUCTURES[name].estimate(request) if by_area else 0 for name in waiting}
+    if request.coefficients:
+        estimates |= {
+            n: math.inf for n in waiting if not issubclass(STRUCTURES[n].filter_type, Fir)
+        }
     tried: list[Candidate] = []
     while waiting and not any(candidate.core for candidate in tried):
         limit = _CONTENDERS * min(estimates[name] for name in waiting)
@@ -114,7 +121,22 @@ def candidates(request: Request, names: Iterable[str]) -> list[Candidate]:
         for results in in_processes(_design, [(request, group) for group in groups.values()])
         for name, result in results.items()
     ]
-    return sorted(found, key=lambda each: (each.core is None, each.core and merit(each.core)))
+    return sorted(found, key=_rank)
+
+
+def _rank(candidate: Candidate) -> tuple[Any, ...]:
+    if not candidate.core:
+        return (2,)
+    return bool(STRUCTURES[candidate.structure].caveat), merit(candidate.core)
+
+
+def _ruled_out(request: Request, name: str) -> str | None:
+    """Return why the options of an `auto` request exclude a structure."""
+    try:
+        replace(request, structure=name, subfilters=1)
+    except RequestError as refusal:
+        return str(refusal)
+    return None
 
 
 def _design(request: Request, names: list[str]) -> dict[str, Design | str]:
@@ -123,7 +145,7 @@ def _design(request: Request, names: list[str]) -> dict[str, Design | str]:
     with threadpool_limits(1):
         for name in names:
             try:
-                results[name] = best_of(request, name).settled
+                results[name] = _ruled_out(request, name) or best_of(request, name).settled
             except RequestError as refusal:
                 results[name] = str(refusal)
     return results

@@ -6,22 +6,26 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hilbertgen import describe, designfile
 from hilbertgen.design.analysis import Range, error_bound, ranges
+from hilbertgen.design.analytic import measure_pair
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.ports import Ports, Timing
 from hilbertgen.design.request import Request
 from hilbertgen.design.response import Floats, Ints, Performance, measure
-from hilbertgen.design.structures.base import coefficient_count
+from hilbertgen.design.structures.bandpass import transition_of
+from hilbertgen.design.structures.base import Pair, coefficient_count
+from hilbertgen.design.structures.iir import Iir
 from hilbertgen.design.structures.serial import Serial
 from hilbertgen.designfile import Design
 from hilbertgen.files import write_all
 from hilbertgen.formats.fusesoc import core_file
 from hilbertgen.hdl.cost import Cost, cost
-from hilbertgen.hdl.plan import GraphPlan, Plan, plan_graph
-from hilbertgen.hdl.serial_plan import plan_serial
+from hilbertgen.hdl.plan import ChainPlan, GraphPlan, Plan, plan_graph, with_followers
+from hilbertgen.hdl.serial_plan import SerialPlan, plan_serial
 from hilbertgen.report.datasheet import datasheet
 from hilbertgen.sim import benches, harness
 from hilbertgen.sim.engines import Hardware
@@ -62,7 +66,7 @@ class Core:
 
     @property
     def delay(self) -> float:
-        """Samples by which the output stream lags the input, pipeline included."""
+        """Input samples by which the output lags, pipeline included; for `iir`, at mid-band."""
         return self.golden.delay
 
     @property
@@ -77,7 +81,11 @@ class Core:
     @cached_property
     def performance(self) -> Performance:
         """The ripple, rejection and peak gain of the quantized filter."""
-        return measure(self.request.sign * self.golden.taps, *self.request.spec.band)
+        golden, request = self.golden, self.request
+        if golden.i_taps is None:
+            return measure(request.sign * golden.taps, *request.spec.band)
+        transition = transition_of(request) if self.structure == "bandpass" else None
+        return measure_pair(golden.i_taps, golden.taps, request.spec, transition)
 
     @cached_property
     def cost(self) -> Cost:
@@ -85,15 +93,12 @@ class Core:
 
     @cached_property
     def plan(self) -> Plan:
-        graph, request = self.design.graph, self.request
-        if isinstance(self.design.filter, Serial):
-            return plan_serial(self.design.filter, Ports.of(graph, self._ranges, request), request)
-        return plan_graph(graph, self._ranges, request, self.design.pipeline)
+        return with_followers(self._filter_plan, self.request)
 
     @property
     def settled(self) -> Design:
         """The design with its schedule, so that it can be rebuilt with no search at all."""
-        scheduled = isinstance(self.plan, GraphPlan) and self.plan.pipeline
+        scheduled = isinstance(self._filter_plan, GraphPlan) and self._filter_plan.pipeline
         return replace(self.design, pipeline=scheduled or None)
 
     @property
@@ -103,19 +108,36 @@ class Core:
 
     @cached_property
     def golden(self) -> Golden:
-        graph = self.design.graph
-        bound = error_bound(graph) / 2.0**self.ports.output_lsb
+        graph, design = self.design.graph, self.design.filter
+        taps = design.taps()
+        centre = (len(taps) - 1) / 2
+        if isinstance(design, Iir):
+            centre = round(design.group_delay(np.mean(self.request.spec.band, keepdims=True))[0], 2)
         return Golden(
-            graph, self._ranges, self.ports, self.timing, self.design.filter.taps(), bound
+            graph=graph,
+            ranges=self._ranges,
+            ports=self.ports,
+            timing=self.timing,
+            filter_ports=self._filter_plan.ports,
+            followers=self.plan.followers if isinstance(self.plan, ChainPlan) else (),
+            taps=taps,
+            i_taps=design.i_taps() if isinstance(design, Pair) else None,
+            centre=centre,
+            error_bound=error_bound(graph) / 2.0**self.ports.output_lsb,
         )
 
     def model(self, samples: ArrayLike) -> tuple[Ints | None, Ints]:
-        """Return the codes of I and Q that follow a reset, one for each input code.
+        """Return the codes of I and Q for the input codes that follow a reset.
 
         A Type IV core has no I, and gives None for it.
         """
         outputs = self.golden.model().process(samples)
         return outputs.get("i"), outputs["q"]
+
+    def outputs(self, samples: ArrayLike) -> dict[str, Ints]:
+        """Return the codes on every output port, by its name without `out_`."""
+        outputs = self.golden.model().process(samples)
+        return {name: outputs[name] for name in self.ports.outputs}
 
     def component(self) -> "HilbertTransformer":
         """Return a new Amaranth component with streams `i` and `o`."""
@@ -162,6 +184,13 @@ class Core:
             f"{self.name}.core": core_file(self.request),
         }
         return write_all(Path(folder), files)
+
+    @cached_property
+    def _filter_plan(self) -> GraphPlan | SerialPlan:
+        graph, request = self.design.graph, self.request
+        if isinstance(self.design.filter, Serial):
+            return plan_serial(self.design.filter, Ports.of(graph, self._ranges, request), request)
+        return plan_graph(graph, self._ranges, request, self.design.pipeline)
 
     @cached_property
     def _ranges(self) -> list[Range]:

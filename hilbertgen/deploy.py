@@ -43,6 +43,8 @@ def cargo_of(core: Core) -> Cargo:
         core.ports.outputs,
         core.delay,
         core.ports.channels,
+        core.golden.followers,
+        core.timing.decimation,
     )
     digest = hashlib.sha256(json.dumps(encode(design)).encode()).digest()
     return Cargo(core.component, core.golden, digest[: framing.IDENTITY_BYTES])

@@ -6,7 +6,9 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from hilbertgen.design.request import Request
+from hilbertgen.design.response import Floats
 from hilbertgen.design.spec import rejection_of
+from hilbertgen.design.structures import STRUCTURES
 
 if TYPE_CHECKING:
     from hilbertgen.core import Core
@@ -27,7 +29,9 @@ def command(request: Request) -> str:
     words = ["hilbertgen", "generate"]
     for flag, value in flags.items():
         words.append("--" + flag.replace("_", "-"))
-        if value is not True:
+        if isinstance(value, tuple):
+            words.append(",".join(value))
+        elif value is not True:
             words.append(repr(value).removesuffix(".0") if type(value) is float else str(value))
     return shlex.join(words)
 
@@ -42,6 +46,8 @@ def facts(core: "Core") -> dict[str, Any]:
         "output_lsb": 2**core.ports.output_lsb,
         "interface": core.ports.interface,
         "channels": core.ports.channels,
+        "decimation": core.timing.decimation,
+        "outputs": core.ports.outputs,
         "delay": core.delay,
         "latency_clocks": core.timing.latency_clocks,
         "clocks_per_sample": core.timing.clocks_per_sample,
@@ -54,8 +60,17 @@ def facts(core: "Core") -> dict[str, Any]:
         "register_bits": core.cost.register_bits,
         "ram_blocks": core.cost.ram_blocks,
         "estimated_cells": core.cost.cells,
-        "impulse_response": (core.impulse_response + 0.0).tolist(),
+        **{key: (taps + 0.0).tolist() for key, taps in _impulse_responses(core).items()},
     }
+
+
+def _impulse_responses(core: "Core") -> dict[str, Floats]:
+    if core.structure == "iir":
+        return {}
+    of_i = (
+        {} if core.golden.i_taps is None else {"i_impulse_response": core.golden.i_impulse_response}
+    )
+    return {"impulse_response": core.impulse_response, **of_i}
 
 
 def summary(core: "Core") -> dict[str, str]:
@@ -66,10 +81,13 @@ def summary(core: "Core") -> dict[str, str]:
     multipliers = f"{counted(cost.multipliers, 'multiplier')}, " * bool(cost.multipliers)
     taps = core.request.coefficients
     asked = not taps or bool({"ripple", "rejection"} & set(taps.given))
+    caveat = STRUCTURES[core.structure].caveat
+    kind = caveat or ("Type III" if spec.type == 3 else "Type IV")
+    kind += f", {len(core.golden.taps)} taps" * (core.structure != "iir")
     saturated = ", saturated" * ("overflow" in ports.outputs)
     return {
-        "Structure": f"{core.structure}, Type {'III' if spec.type == 3 else 'IV'}, "
-        f"{len(core.golden.taps)} taps, {counted(core.coefficient_count, 'coefficient')}{channels}",
+        "Structure": f"{core.structure}, {kind}, "
+        f"{counted(core.coefficient_count, 'coefficient')}{channels}",
         "Band": spec.describe_band(),
         "Ripple": f"{core.performance.ripple:.4g}" + f" (asked {spec.tolerance:.4g})" * asked,
         "Rejection": f"{core.performance.rejection:.1f} dB"
@@ -80,9 +98,30 @@ def summary(core: "Core") -> dict[str, str]:
         f"{counted(timing.latency_clocks, 'clock')}; "
         f"{counted(timing.clocks_per_sample, 'clock')} a sample",
         "Input": f"{ports.input_width} bits, signed",
-        "Output": f"{'I and Q' if 'i' in ports.outputs else 'Q alone'}, {ports.output_width} bits, "
+        "Output": f"{'I and Q' if spec.type == 3 else 'Q alone'}, {ports.output_width} bits, "
         f"signed{saturated}; LSB is {lsb}; Q within {core.golden.error_bound:.3g} LSB",
-    }
+    } | _afterwards(core)
+
+
+def _afterwards(core: "Core") -> dict[str, str]:
+    """Return a line for each thing that is done to I and Q."""
+    request, rows = core.request, {}
+    nyquist, unit = request.spec.nyquist, "Hz" if request.spec.fs else "of Nyquist"
+    if request.decimate > 1:
+        rows["Half rate"] = (
+            f"an output for every two inputs; a tone at f over {nyquist / 2:g} {unit} lands at f "
+            f"- {nyquist:g}"
+        )
+    if request.shift is not None:
+        rows["Shift"] = f"{request.shift:+g} {unit}; I is the {request.sideband} sideband"
+    if request.detect:
+        units = {
+            "envelope": "in output LSBs",
+            "phase": "65536 to the turn",
+            "frequency": "a step in phase",
+        }
+        rows["Detects"] = ", ".join(f"{name} ({units[name]})" for name in request.detect)
+    return rows
 
 
 def handshake(core: "Core") -> str:
@@ -91,8 +130,9 @@ def handshake(core: "Core") -> str:
     if ports.interface == "plain":
         return (
             "An input is taken at a rising edge of clk with in_valid and in_ready high, and each "
-            "gives one clock of out_valid. rst is synchronous and active high. After it, and after "
-            f"power-up, in_ready stays low for {wake} while the history is cleared."
+            f"{'two give' if core.timing.decimation > 1 else 'gives'} one clock of out_valid. rst "
+            "is synchronous and active high. After it, and after power-up, in_ready stays low for "
+            f"{wake} while the history is cleared."
         )
     fields = ", ".join(
         f"{name} in {bus}[{at + ports.outputs[name] - 1}:{at}]"

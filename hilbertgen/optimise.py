@@ -5,6 +5,7 @@ from hilbertgen.design.builder import Builder
 from hilbertgen.design.request import Request
 from hilbertgen.design.structures import STRUCTURES
 from hilbertgen.design.structures.base import Filter
+from hilbertgen.design.structures.iir import Iir
 from hilbertgen.design.trim import trim
 from hilbertgen.designfile import Design
 from hilbertgen.sim.golden import MAX_BIAS
@@ -59,4 +60,7 @@ def realize(
     graph = builder.finish(*STRUCTURES[structure].build(builder, design, request, variant), request)
     budget = share * (request.max_error - 0.5) * 2.0**request.output_lsb
     budget *= STRUCTURES[structure].from_graph
+    if isinstance(design, Iir):
+        # Errors under half an LSB round away, so the output falls silent when the input does.
+        budget = min(budget, 0.49 * 2.0**request.output_lsb)
     return Core(Design(request, structure, design, trim(graph, budget, request.output_lsb)))

@@ -9,10 +9,13 @@ import numpy as np
 
 from hilbertgen.core import Core
 from hilbertgen.design import checks
+from hilbertgen.design.cordic import PHASE_BITS
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.response import Ints
+from hilbertgen.design.response import Floats, Ints
 from hilbertgen.formats.recordings import Recording
-from hilbertgen.formats.results import Complexes, Shape, result_file
+from hilbertgen.formats.results import Shape, result_file
+from hilbertgen.sim import dft
+from hilbertgen.sim.dft import Complexes
 
 #: One run of a core from reset: it takes blocks of input codes, and yields the outputs of each.
 Player = Callable[[Iterator[Ints]], Iterator[dict[str, Ints]]]
@@ -67,7 +70,7 @@ def play(
             f"The sample rate is {recording.rate:g} Hz, and the design's {design_rate:g} Hz. "
             f"It was not resampled, so the band is {low:.5g} to {high:.5g} Hz."
         )
-    if "i" not in ports.outputs:
+    if core.request.spec.type == 4:
         played.notes.append("A Type IV core has no I, so I is written as 0.")
 
     def codes(columns: slice) -> Iterator[Ints]:
@@ -89,14 +92,55 @@ def play(
         player(codes(slice(k, k + ports.channels)))
         for k in range(0, recording.channels, ports.channels)
     ]
-    rate = played.rate or _DEFAULT_RATE
-    shape = Shape(recording.frames, recording.channels, rate, ports.input_width, ports.output_width)
+    # Angles are written in half turns, and all else in input LSBs.
+    units = {
+        name: (2.0 ** (1 - PHASE_BITS), 1)
+        if name in ("phase", "frequency")
+        else (2.0**ports.output_lsb, top)
+        for name in core.request.detect or "iq"
+    }
+    full_scales = {name: float(full_scale) for name, (_, full_scale) in units.items()}
+    rate, decimation = played.rate or _DEFAULT_RATE, core.timing.decimation
+    shape = Shape(
+        recording.frames // decimation,
+        recording.channels,
+        full_scales,
+        rate / decimation,
+        ports.output_width,
+    )
     with result_file(output, shape) as write:
         for parts in zip(*runs, strict=True):
-            columns = [(p.get("i", 0) + 1j * p["q"]).reshape(-1, ports.channels) for p in parts]
-            block = np.hstack(columns) * 2.0**ports.output_lsb
+            block = np.hstack([_columns(part, units, ports.channels) for part in parts])
             played.saturated += sum(int(np.sum(part.get("overflow", 0))) for part in parts)
-            if len(played.excerpt) < EXCERPT:
-                played.excerpt = np.r_[played.excerpt, block[:, 0]]
+            if len(played.excerpt) < EXCERPT // decimation and not core.request.detect:
+                played.excerpt = np.r_[played.excerpt, block[:, 0] + 1j * block[:, 1]]
             write(block)
     return played
+
+
+def _columns(
+    outputs: dict[str, Ints], units: dict[str, tuple[float, int]], channels: int
+) -> Floats:
+    zeros = np.zeros(len(next(iter(outputs.values()))))
+    columns = [outputs.get(name, zeros) * unit for name, (unit, _) in units.items()]
+    return np.stack(columns, axis=1).reshape(-1, channels * len(units))
+
+
+def error_from_ideal(core: Core, played: Played) -> float | None:
+    """Return the RMS error of the excerpt against the DFT's analytic signal, in dB under it.
+
+    Only the middle is compared, away from where the recording starts and stops. An allpass pair
+    has no one delay, so its Q is held against the analytic signal of its own I.
+    """
+    result, decimation = played.excerpt, core.timing.decimation
+    middle = slice(
+        max(len(result) // 4, math.ceil(2 * core.delay / decimation)), 3 * len(result) // 4
+    )
+    if core.request.shift is not None or len(result[middle]) < 16:
+        return None
+    source, delay = (result.real, 0.0) if core.structure == "iir" else (played.inputs, core.delay)
+    method = dft.analytic if decimation == 1 else dft.analytic_at_half_rate
+    ideal = method(np.pad(source, (0, len(source))), delay)[middle]
+    ideal = ideal.real * (core.request.spec.type == 3) + 1j * core.request.sign * ideal.imag
+    size, error = float(np.linalg.norm(ideal)), float(np.linalg.norm(result[middle] - ideal))
+    return round(20 * math.log10(max(error / size, 1e-15)), 1) if size else None

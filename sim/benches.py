@@ -3,7 +3,7 @@
 import numpy as np
 
 from hilbertgen.design.errors import VerificationError
-from hilbertgen.design.ports import Ports, padded
+from hilbertgen.design.ports import SIGNED, Ports, padded
 from hilbertgen.design.response import Ints
 from hilbertgen.sim.protocol import Script
 
@@ -70,8 +70,8 @@ module {name}_tb;
 {core}
   task fail;
     begin
-      $display("FAIL: {name} at clock %0d: ready %b, valid %b, Q %0d; expected[%0d] is %h",
-               clock, in_ready, out_valid, $signed(out_q), seen, expected[seen]);
+      $display("FAIL: {name} at clock %0d: ready %b, valid %b, outputs %h; expected[%0d] is %h",
+               clock, in_ready, out_valid, results, seen, expected[seen]);
 `ifdef __ICARUS__
       $fatal(1);
 `elsif VERILATOR
@@ -156,7 +156,7 @@ def self_checking(name: str, ports: Ports, script: Script) -> str:
 
 
 def _top_bit(port: str, bits: int) -> str:
-    return f"out_{port}[{bits - 1}]" if port in ("i", "q") else "1'b0"
+    return f"out_{port}[{bits - 1}]" if port in SIGNED else "1'b0"
 
 
 def _core(name: str, ports: Ports, results: list[str], bits: int) -> str:

@@ -4,86 +4,137 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hilbertgen.design.analysis import Range
+from hilbertgen.design.cordic import Follower
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.graph import Graph
 from hilbertgen.design.ports import Ports, Timing
 from hilbertgen.design.response import Floats, Ints, stretch
+from hilbertgen.sim.followers import model_of
 from hilbertgen.sim.model import Model
 
 MAX_BIAS = 0.05
 _BIAS_SAMPLES = 30_000
 
 
+class Stream:
+    """The models of a filter and of the blocks after it. I and Q stay among the outputs."""
+
+    def __init__(self, first: Model, followers: Sequence[Follower]) -> None:
+        self._first, self._rest = first, [model_of(block) for block in followers]
+
+    def process(self, samples: ArrayLike) -> dict[str, Ints]:
+        return self.follow(self._first.process(samples))
+
+    def follow(self, outputs: dict[str, Ints]) -> dict[str, Ints]:
+        for model in self._rest:
+            outputs = model.process(outputs)
+        return outputs
+
+
 @dataclass(frozen=True)
 class Golden:
-    """`taps` is the filter multiplied out from its coefficients; it owes nothing to `graph`."""
+    """`taps` and `i_taps` are multiplied out from the coefficients, and owe nothing to `graph`.
+
+    With no `i_taps`, I is the input, `centre` samples late. `ports` and `timing` are those of the
+    whole core, and `filter_ports` those ahead of its `followers`.
+    """
 
     graph: Graph
     ranges: Sequence[Range]
     ports: Ports
     timing: Timing
+    filter_ports: Ports
+    followers: Sequence[Follower]
     taps: Floats
+    i_taps: Floats | None
+    centre: float
     #: In output LSBs.
     error_bound: float
 
-    def model(self, checked: bool = False) -> Model:
-        return Model(self.graph, self.ranges, self.ports, self.timing, checked)
+    def model(self) -> Stream:
+        return Stream(self._filter(), self.followers)
 
     @property
     def impulse_response(self) -> Floats:
-        """Of Q in the output stream of one channel."""
-        return np.r_[np.zeros(self.timing.pipeline_delay), self.taps]
+        """Of Q in the output stream of one channel. Decimation keeps its even samples."""
+        return np.r_[np.zeros(self._lead), self.taps]
+
+    @property
+    def i_impulse_response(self) -> Floats:
+        late = np.r_[np.zeros(int(self.centre)), 1] if self.i_taps is None else self.i_taps
+        return np.r_[np.zeros(self._lead), late]
 
     @property
     def delay(self) -> float:
-        """Samples by which the output lags the input: a whole number, except for Type IV."""
-        half, odd = divmod(len(self.taps) - 1, 2)
-        return self.timing.pipeline_delay + half + (0.5 if odd else 0)
+        """Input samples by which the output lags."""
+        delay = float(self._lead + self.centre)
+        return int(delay) if delay.is_integer() else delay
 
-    def exact_q(self, samples: Ints) -> Floats:
+    def exact(self, samples: Ints, output: str = "q") -> Floats:
         """Return the convolution, in output LSBs."""
-        taps = stretch(self.impulse_response, self.ports.channels)
+        channels = self.ports.channels
+        taps = stretch(
+            self.impulse_response if output == "q" else self.i_impulse_response, channels
+        )
         size = 1 << (len(samples) + len(taps)).bit_length()
-        exact = np.fft.irfft(np.fft.rfft(samples, size) * np.fft.rfft(taps, size))[: len(samples)]
-        return np.ldexp(exact, -self.ports.output_lsb)
+        exact = np.fft.irfft(np.fft.rfft(samples, size) * np.fft.rfft(taps, size))
+        if output == "i" and self.i_taps is None:
+            exact = np.rint(exact)
+        kept = np.flatnonzero(self.timing.yields(0, len(samples), channels))
+        return np.ldexp(
+            exact[kept - (self.timing.decimation - 1) * channels], -self.ports.output_lsb
+        )
 
     def checked_outputs(self, samples: Ints) -> tuple[dict[str, Ints], float]:
         """Return the model's outputs and its worst error, having held both to the promises."""
-        outputs = self.model(checked=True).process(samples)
-        top = 1 << self.ports.output_width - 1
-        exact = self.exact_q(samples)
-        slack = 1e-9 + 1e-14 * top
-        errors = np.abs(outputs["q"] - np.clip(exact, -top, top - 1))
-        if errors.max() > self.error_bound + slack:
-            raise VerificationError(
-                f"The model's Q is {errors.max():.3f} LSB from the exact convolution at sample "
-                f"{errors.argmax()}, past its bound of {self.error_bound:.3f}."
-            )
+        outputs = self._filter(checked=True).process(samples)
+        top = 1 << self.filter_ports.output_width - 1
+        bound, worst = self.error_bound + 1e-9 + 1e-14 * top, 0.0
         # How far past full scale a sample is; within the bound, the flag may go either way.
-        excess = np.maximum(exact - (top - 1), -top - exact)
-        if "i" in outputs:
-            late = np.r_[np.zeros(int(self.delay) * self.ports.channels), samples][: len(samples)]
-            wanted = np.rint(np.ldexp(late, -self.ports.output_lsb))
-            if not np.array_equal(outputs["i"], np.minimum(wanted, top - 1)):
-                raise VerificationError(f"The model's I is not the input delayed by {self.delay}.")
-            excess[wanted >= top] = np.inf
-        sure = np.abs(excess - 0.5) > self.error_bound + slack
+        excess = np.full(len(outputs["q"]), -np.inf)
+        for name in (name for name in "qi" if name in outputs):
+            exact = self.exact(samples, name)
+            if name == "i" and self.i_taps is None:
+                if not np.array_equal(outputs["i"], np.minimum(np.rint(exact), top - 1)):
+                    raise VerificationError(
+                        f"The model's I is not the input delayed by {self.delay}."
+                    )
+                excess[np.rint(exact) >= top] = np.inf
+                continue
+            errors = np.abs(outputs[name] - np.clip(exact, -top, top - 1))
+            if (worst := max(worst, float(errors.max()))) > bound:
+                raise VerificationError(
+                    f"The model's {name.upper()} is {worst:.3f} LSB from the exact convolution at "
+                    f"sample {errors.argmax()}, past its bound of {self.error_bound:.3f}."
+                )
+            excess = np.max([excess, exact - (top - 1), -top - exact], axis=0)
+        sure = np.abs(excess - 0.5) > bound
         if "overflow" in outputs and (outputs["overflow"] != (excess > 0.5))[sure].any():
             raise VerificationError("The model's overflow flag does not follow saturation.")
-        return outputs, float(errors.max())
+        return self.model().follow(outputs), worst
 
     def bias(self) -> float:
-        """Return the largest mean error of Q, in LSBs, on noise from a few codes to full scale."""
+        """Return the largest mean error, in LSBs, on noise from a few codes to full scale."""
         noise, width, worst = np.random.default_rng(0), self.ports.input_width, 0.0
-        top = 1 << self.ports.output_width - 1
+        top = 1 << self.filter_ports.output_width - 1
         for bits in sorted({width, min(width, 3), min(width, 7)}):
             samples = noise.integers(-1 << bits - 1, 1 << bits - 1, _BIAS_SAMPLES)
-            exact = self.exact_q(samples)
-            errors = self.model().process(samples)["q"] - exact
-            errors = errors[np.abs(exact) < top - 1]
-            # A large --max-error makes the mean itself noisy; do not count that as bias.
-            doubt = 3 * max(errors.std() - 0.4, 0) / np.sqrt(len(errors))
-            worst = max(worst, abs(errors.mean()) - doubt)
+            outputs = self._filter().process(samples)
+            for name in "q" if self.i_taps is None else "qi":
+                exact = self.exact(samples, name)
+                errors = (outputs[name] - exact)[np.abs(exact) < top - 1]
+                # A large --max-error makes the mean itself noisy; do not count that as bias.
+                doubt = 3 * max(errors.std() - 0.4, 0) / np.sqrt(len(errors))
+                worst = max(worst, abs(errors.mean()) - doubt)
         return float(worst)
+
+    @property
+    def _lead(self) -> int:
+        """The pipeline's delay. A half-rate output is counted from the first input of its two."""
+        return self.timing.pipeline_delay - (self.timing.decimation - 1)
+
+    def _filter(self, checked: bool = False) -> Model:
+        return Model(self.graph, self.ranges, self.filter_ports, self.timing, checked)

@@ -32,6 +32,7 @@ class Model:
         timing: Timing,
         checked: bool = False,
     ) -> None:
+        self._timing = timing
         self._graph, self._ranges, self._ports, self._checked = graph, ranges, ports, checked
         self._outputs = {
             name: t.delayed(timing.pipeline_delay) for name, t in graph.outputs.items()
@@ -53,6 +54,9 @@ class Model:
         for start in range(0, len(codes), _BLOCK):
             for name, values in self._block(codes[start : start + _BLOCK]).items():
                 outputs[name][start : start + _BLOCK] = values
+        if self._timing.decimation > 1:
+            kept = self._timing.yields(self._count - len(codes), len(codes), self._ports.channels)
+            return {name: values[kept] for name, values in outputs.items()}
         return outputs
 
     def _block(self, codes: Ints) -> dict[str, Codes]:
@@ -76,7 +80,7 @@ class Model:
                 values = codes
             elif node.cuts:
                 terms = [(tap.sign, read(tap, node.lsb, dtype)) for tap in taps]
-                values = self._integrate(index, _signed_sum(terms, count))
+                values = self._fed_back(index, _signed_sum(terms, count))
             else:
                 lsbs = [min(self._graph.lsb(tap), node.lsb) for tap in taps]
                 exact = [(read(tap, lsb, dtype), lsb) for tap, lsb in zip(taps, lsbs, strict=True)]
@@ -105,9 +109,18 @@ class Model:
         self._history[index] = line[-length:].copy()
         return line
 
-    def _integrate(self, index: int, values: Codes) -> Codes:
+    def _fed_back(self, index: int, values: Codes) -> Codes:
+        """Add what a node reads of itself."""
         if not (stride := self._graph.feedback(index) * self._ports.channels):
             return values
+        if self._graph.pole(index) != 1:
+            digits = [(t.sign, -t.shift) for t in self._graph.nodes[index].taps if t.node == index]
+            states = self._history[index][-stride:].tolist()
+            for k, value in enumerate(values.tolist()):
+                for sign, drop in digits:
+                    value += sign * (states[k] >> drop)
+                states.append(value)
+            return np.array(states[stride:], values.dtype)
         padding = np.zeros(-len(values) % stride, values.dtype)
         line = np.concatenate([self._history[index][-stride:], values, padding])
         return line.reshape(-1, stride).cumsum(axis=0).ravel()[stride:][: len(values)]

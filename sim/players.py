@@ -17,7 +17,7 @@ MAX_SIMULATED = 20_000_000
 def play_model(
     golden: Golden, blocks: Iterator[Ints], vcd: Path | None = None
 ) -> Iterator[dict[str, Ints]]:
-    """Yield the model's outputs. Its waveform has the ports only, and a step for each sample."""
+    """Yield the model's outputs. Its waveform has the ports only, and a step for each output."""
     model = golden.model()
     if vcd is None:
         yield from map(model.process, blocks)
@@ -33,7 +33,8 @@ def play_model(
         time = 0
         for block in blocks:
             outputs = model.process(block)
-            for row in np.c_[block, *outputs.values()].tolist():
+            shown = block[golden.timing.yields(0, len(block), golden.ports.channels)]
+            for row in np.c_[shown, *(outputs[name] for name in golden.ports.outputs)].tolist():
                 for wire, value in zip(wires, row, strict=True):
                     writer.change(wire, time, value)
                 time += 1

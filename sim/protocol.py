@@ -53,7 +53,8 @@ def script(runs: Sequence[tuple[Burst, dict[str, Ints]]], ports: Ports, timing: 
         busy.append([[start, start + timing.wake_clocks]])
         if pace > 1:
             busy.append(np.c_[accepts + 1, np.minimum(accepts + pace, end)])
-        results = np.c_[accepts + timing.latency_clocks, *(outputs[n] for n in ports.outputs)]
+        kept = accepts[timing.yields(0, len(accepts), ports.channels)]
+        results = np.c_[kept + timing.latency_clocks, *(outputs[n] for n in ports.outputs)]
         valid.append(results[results[:, 0] < end])
         start = end
     return Script(np.concatenate(drive), _events(np.concatenate(busy), np.concatenate(valid)))

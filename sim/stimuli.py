@@ -47,6 +47,8 @@ def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]
     worst = matched(golden.impulse_response)
     tones = [np.rint((top - 1) * np.cos(np.pi * edge * np.arange(dwell))) for edge in band]
     inner = [matched(taps) for taps in _inner_responses(golden)] if full else []
+    if golden.i_taps is not None:
+        inner.append(matched(golden.i_impulse_response))
     first = np.r_[on_all_channels(worst), chance.integers(-top, top, length // 8 + 50)]
     second = on_all_channels(
         np.r_[-top, np.zeros(dwell)],

@@ -1,5 +1,7 @@
+import json
 import os
 import shutil
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -30,3 +32,19 @@ def pytest_runtest_setup(item):
             if not shutil.which(program):
                 stop = pytest.fail if item.config.getoption("--require-tools") else pytest.skip
                 stop(f"{program} is not on PATH")
+
+
+@pytest.fixture
+def programmers(tmp_path, monkeypatch):
+    """Put stand-ins on PATH that record their arguments and the size of their file."""
+    folder, record = tmp_path / "bin", tmp_path / "called.json"
+    folder.mkdir()
+    for name in "iceprog", "openFPGALoader":
+        (folder / name).write_text(
+            f"#!{sys.executable}\nimport json, os, sys\n"
+            f"call = [{name!r}, *sys.argv[1:-1]], os.path.getsize(sys.argv[-1])\n"
+            f"json.dump(call, open({str(record)!r}, 'w'))\n"
+        )
+        (folder / name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(folder), prepend=os.pathsep)
+    return lambda: json.loads(record.read_text())

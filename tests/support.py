@@ -2,8 +2,11 @@
 
 import contextlib
 import io
+import os
+import select
 import subprocess
 import sys
+import threading
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -80,3 +83,27 @@ def run(*command, cwd, status=0, **options):
     )
     assert done.returncode == status, done.stdout[-3000:] + done.stderr[-3000:]
     return done.stdout + done.stderr
+
+
+@contextlib.contextmanager
+def terminal(board, outward=bytes, inward=bytes):
+    """Yield the name of a pseudo-terminal wired to a board, through filters that may do damage."""
+    master, slave = os.openpty()
+    stop = threading.Event()
+
+    def pump():
+        while not stop.is_set():
+            if select.select([master], [], [], 0.01)[0]:
+                board.write(outward(os.read(master, 4096)))
+            while data := board.read(5000):
+                os.write(master, inward(data))
+
+    thread = threading.Thread(target=pump)
+    thread.start()
+    try:
+        yield os.ttyname(slave)
+    finally:
+        stop.set()
+        thread.join()
+        os.close(master)
+        os.close(slave)

@@ -30,3 +30,10 @@ def test_an_envelope_from_a_recording(tmp_path):
     soundfile.write(tmp_path / "in.wav", envelope * np.cos(2 * np.pi * 1500 * time), 8000)
     run(sys.executable, EXAMPLES / "envelope.py", "in.wav", "out.wav", cwd=tmp_path)
     assert np.abs(soundfile.read(tmp_path / "out.wav")[0] - envelope)[50:-50].max() < 0.01
+
+
+def test_am_fm_and_ssb(tmp_path):
+    printed = run(sys.executable, EXAMPLES / "radio.py", "out", cwd=tmp_path)
+    percent, hertz, decibels = map(float, re.findall(r"[\d.]+", printed))
+    assert percent < 0.35 and hertz < 20 and decibels >= 60
+    assert len(list(tmp_path.glob("out/*_tb.v"))) == 3

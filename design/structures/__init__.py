@@ -1,6 +1,6 @@
 """The table of structures. A new one is a module here and a line below."""
 
-from hilbertgen.design.structures import fir, forms, frm, ft, ft_graphs, pps, serial
+from hilbertgen.design.structures import bandpass, fir, forms, frm, ft, ft_graphs, iir, pps, serial
 from hilbertgen.design.structures.base import AnyStructure, Structure
 
 STRUCTURES: dict[str, AnyStructure] = {
@@ -14,4 +14,8 @@ STRUCTURES: dict[str, AnyStructure] = {
     "frm": Structure(frm.Frm, frm.search, frm.build, frm.estimate),
     "pps": Structure(pps.Pps, pps.search, pps.build, pps.estimate),
     "serial": Structure(serial.Serial, serial.search, forms.folded, serial.estimate, False),
+    "bandpass": Structure(
+        bandpass.Bandpass, bandpass.search, bandpass.build, caveat="filters I too"
+    ),
+    "iir": Structure(iir.Iir, iir.search, iir.build, caveat="not linear in phase"),
 }

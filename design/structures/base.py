@@ -1,8 +1,9 @@
 """What a structure is: a search for quantized filters, and the graph of such a filter."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar, runtime_checkable
 
 from hilbertgen.design.builder import Builder
 from hilbertgen.design.csd import Coefficients
@@ -21,6 +22,13 @@ class Filter(Protocol):
 
     def taps(self) -> Floats:
         """Return the impulse response, multiplied out from the coefficients alone."""
+
+
+@runtime_checkable
+class Pair(Filter, Protocol):
+    """A design in which I is filtered too. `taps` are those of Q."""
+
+    def i_taps(self) -> Floats: ...
 
 
 def coefficient_count(design: Filter) -> int:
@@ -44,8 +52,10 @@ class Structure(Generic[F]):
     filter_type: type[F]
     search: Callable[[Request], Sequence[F]]
     build: Callable[[Builder, F, Request, int], tuple[Tap, Tap]]
-    estimate: Callable[[Request], float]
+    estimate: Callable[[Request], float] = lambda _: math.inf
     from_graph: bool = True
+    #: How it differs from a plain Hilbert transformer, if it does; then `auto` never picks it.
+    caveat: str | None = None
 
 
 AnyStructure = Structure[Any]
@@ -55,13 +65,25 @@ def require_minimax(request: Request, structure: str) -> None:
     """Refuse the options that belong to a single filter."""
     if request.coefficients:
         raise RequestError(
-            f"{structure} designs its own subfilters, so it cannot take --coefficients. "
+            f"{structure} designs its own filters, so it cannot take --coefficients. "
             "Use folded, transposed, direct or serial."
         )
     if request.method != "minimax":
         raise RequestError(
             f"--method {request.method} designs a single filter, and {structure} is made of "
             "several. Leave --method out, or use --structure folded."
+        )
+
+
+def require_i(request: Request, structure: str) -> None:
+    if request.spec.type == 4:
+        raise RequestError(f"{structure} makes I and Q together, so it has no --type 4.")
+
+
+def require_rounding(request: Request, structure: str) -> None:
+    if request.max_error == 0.5:
+        raise RequestError(
+            f"{structure} rounds inside as well, so it needs a --max-error over 0.5."
         )
 
 

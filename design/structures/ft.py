@@ -22,7 +22,12 @@ from hilbertgen.design.request import Request
 from hilbertgen.design.response import Floats, amplitude, antisymmetric, meets, worst_frequencies
 from hilbertgen.design.sides import Limits, quantize_side
 from hilbertgen.design.spec import Spec
-from hilbertgen.design.structures.base import coefficient_count, require_minimax, stretch_words
+from hilbertgen.design.structures.base import (
+    coefficient_count,
+    require_minimax,
+    require_rounding,
+    stretch_words,
+)
 
 #: The part of the ripple that the prototype takes before it is quantized. The subfilter's digits
 #: are paid for in every pass, so it gets the rest of the slack.
@@ -156,9 +161,7 @@ def _search(
 ) -> list[Ft]:
     """Quantize the most promising sizes, whose prototypes have at `most` so many coefficients."""
     require_minimax(request, name)
-    if request.max_error == 0.5:
-        raise RequestError(f"{name} rounds after each pass, so it needs a --max-error over 0.5.")
-
+    require_rounding(request, name)
     counted = request.minimize == "coefficients"
     sizes = sorted(_sizes(request.spec, most), key=lambda s: (counted * (s[0] + s[1]), area(*s)))
     found: list[tuple[tuple[int, float], Ft]] = []

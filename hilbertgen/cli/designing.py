@@ -76,6 +76,7 @@ def compare(
                 "structure": each.structure,
                 "core": each.core and brief_facts(each.core),
                 "ruled_out": each.reason,
+                "caveat": STRUCTURES[each.structure].caveat,
                 "measured": (result := measurements.get(each.structure)) and asdict(result),
             }
             for each in found
@@ -97,6 +98,7 @@ def compare(
         "Fits",
     ]
     titles += ["Real cells", "Real RAMs", "MHz"] * measured
+    titles.append("")
     print(columns([titles, *(_row(each, measurements.get(each.structure)) for each in found)]))
     block = request.target.family.ram_cells
     print(
@@ -120,7 +122,7 @@ def _row(candidate: Candidate, measured: Measurement | None) -> list[object]:
     row.append("yes" if core.fits else "no")
     if measured:
         row += [measured.cells, measured.ram_blocks, measured.fmax_mhz or "-"]
-    return row
+    return [*row, STRUCTURES[core.structure].caveat or ""]
 
 
 def verify(

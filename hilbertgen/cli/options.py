@@ -60,6 +60,15 @@ def _request(
     ram: Annotated[str, option("auto|never", "Whether long delays may go to RAM.")] = "auto",
     dsp: Annotated[bool, Option("--dsp", help="Allow hardware multipliers.")] = False,
     device: DeviceName = None,
+    transition: Annotated[
+        str | None, option("F", "For bandpass: from the band to its stopbands.")
+    ] = None,
+    decimate: Annotated[int, option("1|2", "2 gives I and Q at half rate.")] = 1,
+    shift: Annotated[str | None, option("F", "Move I + jQ up by F, or down if negative.")] = None,
+    sideband: Annotated[str, option("upper|lower", "Of a carrier at --shift.")] = "upper",
+    detect: Annotated[
+        str, option("LIST", "Give envelope,phase,frequency in place of I and Q.")
+    ] = "",
     interface: Annotated[str, option("plain|axis", "The ports: plain, or AXI4-Stream.")] = "plain",
     name: Annotated[str, option("NAME", "Of the module and its files.", "--name")] = "hilbert",
 ) -> Request:
@@ -72,7 +81,8 @@ def _request(
     edges = {edge: frequency(edge, needs_fs=fs is None) for edge in ("low", "high")}
     rest = {field: flags.pop(field) for field in ("ripple", "rejection", "type")}
     spec = {**edges, "fs": frequency("fs"), **rest}
-    return make_request(spec, clock=frequency("clock"), **flags)
+    more = {flag: frequency(flag, needs_fs=fs is None) for flag in ("transition", "shift")}
+    return make_request(spec, clock=frequency("clock"), **more, **flags)
 
 
 def takes_request(command: Callable[..., None]) -> Callable[..., None]:

@@ -29,7 +29,7 @@ def print_json(result: Any) -> None:
 
 
 def brief_facts(core: Core) -> dict[str, Any]:
-    return {key: value for key, value in describe.facts(core).items() if key != "impulse_response"}
+    return {key: value for key, value in describe.facts(core).items() if "response" not in key}
 
 
 def columns(rows: Sequence[Sequence[Any]]) -> str:
@@ -41,5 +41,5 @@ def columns(rows: Sequence[Sequence[Any]]) -> str:
     for name, *cells in rows:
         if len(cells) + 1 == len(widths):
             cells = [str(cell).rjust(width) for cell, width in zip(cells, widths[1:], strict=True)]
-        lines.append("  ".join([str(name).ljust(first), *cells]))
+        lines.append("  ".join([str(name).ljust(first), *cells]).rstrip())
     return "\n".join(lines)

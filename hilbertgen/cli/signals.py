@@ -18,7 +18,7 @@ from hilbertgen.files import check_outputs, replacing, verilog_beside
 from hilbertgen.formats import export as tap_export
 from hilbertgen.formats import results
 from hilbertgen.formats.recordings import open_recording
-from hilbertgen.playback import Played, Player, play
+from hilbertgen.playback import Played, Player, error_from_ideal, play
 from hilbertgen.report import signal_plot
 from hilbertgen.sim import engines, players
 
@@ -46,6 +46,8 @@ def simulate(
         signal_plot.check_suffix(plot)
     check_outputs([output, vcd, plot], inputs=[design, source])
     core, recording = load(design), open_recording(source)
+    if plot and (core.request.detect or recording.frames < 8):
+        raise RequestError("--plot needs I and Q, which --detect replaces, and at least 8 samples.")
     player: Any = partial(players.play_model, core.golden)
     if engine != "model":
         engines.require(engine)
@@ -62,9 +64,8 @@ def simulate(
         played = play(core, recording, output, first_only, scale)
         if plot:
             full_scale = 1 << core.ports.input_width - 1
-            signal_plot.plot_signal(
-                plot, played.excerpt, len(core.impulse_response), played.rate, full_scale
-            )
+            rate = played.rate and played.rate / core.timing.decimation
+            signal_plot.plot_signal(plot, played.excerpt, int(2 * core.delay), rate, full_scale)
     report(core, played, engine, [path for path in (output, vcd, plot) if path], as_json)
 
 
@@ -73,8 +74,9 @@ def report(core: Core, played: Played, engine: str, files: list[Path], as_json: 
         name: getattr(played, name)
         for name in ("frames", "channels", "scale", "clipped", "saturated", "notes")
     }
+    error = error_from_ideal(core, played)
     if as_json:
-        print_json({"engine": engine, **facts, "files": list(map(str, files))})
+        print_json({"engine": engine, **facts, "error_db": error, "files": list(map(str, files))})
         return
     rate = f" at {played.rate:g} Hz" if played.rate else ""
     rows = {
@@ -84,8 +86,10 @@ def report(core: Core, played: Played, engine: str, files: list[Path], as_json: 
         f"{counted(played.saturated, 'output')} saturated",
         "Engine": engine + ", equal to the golden model" * (engine != "model"),
         "Delay": counted(core.delay, "sample"),
-        "Files": ", ".join(map(str, files)),
     }
+    if error is not None:
+        rows["Error"] = f"{error:.1f} dB RMS against the ideal analytic signal"
+    rows["Files"] = ", ".join(map(str, files))
     print(describe.table(rows), *(f"Note: {note}" for note in played.notes), sep="\n")
 
 

@@ -1,4 +1,4 @@
-"""Writing I and Q block by block: to .npy, WAV or CSV."""
+"""Writing results block by block: to .npy, WAV or CSV."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -6,24 +6,23 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hilbertgen.design.errors import RequestError
+from hilbertgen.design.response import Floats
 from hilbertgen.files import replacing
 
-Complexes = NDArray[np.complex128]
 SUFFIXES = (".npy", ".wav", ".csv", ".txt")
 
 
 @dataclass(frozen=True)
 class Shape:
-    """Of the result: `frames` rows of I + jQ in input LSBs, with a column for each channel."""
+    """A result has `frames` rows, and for each channel a column for each name in `full_scales`."""
 
     frames: int
     channels: int
+    full_scales: dict[str, float]
     rate: float
-    input_width: int
-    output_width: int
+    bits: int
 
 
 def check_suffix(path: Path) -> str:
@@ -33,29 +32,33 @@ def check_suffix(path: Path) -> str:
 
 
 @contextmanager
-def result_file(path: Path, shape: Shape) -> Iterator[Callable[[Complexes], object]]:
+def result_file(path: Path, shape: Shape) -> Iterator[Callable[[Floats], object]]:
     """Yield a function that takes each block. The file appears only when all have been written."""
-    suffix = check_suffix(path)
+    suffix, names = check_suffix(path), list(shape.full_scales)
     with replacing(path) as aside:
         if suffix == ".wav":
             import soundfile
 
             # Floats, because Q can pass the input's full scale, which is 1.0.
-            subtype = "FLOAT" if shape.output_width <= 25 else "DOUBLE"
-            large = shape.frames * shape.channels * 16 >= 1 << 32
-            kind = "RF64" if large else "WAV"
-            with soundfile.SoundFile(
-                aside, "w", max(round(shape.rate), 1), 2 * shape.channels, subtype, format=kind
-            ) as wav:
-                yield lambda block: wav.write(np.ldexp(block.view(float), 1 - shape.input_width))
+            subtype = "FLOAT" if shape.bits <= 25 else "DOUBLE"
+            scales = np.tile(list(shape.full_scales.values()), shape.channels)
+            kind = "RF64" if shape.frames * len(scales) * 8 >= 1 << 32 else "WAV"
+            rate = max(round(shape.rate), 1)
+            with soundfile.SoundFile(aside, "w", rate, len(scales), subtype, format=kind) as wav:
+                yield lambda block: wav.write(block / scales)
             return
         with aside.open("wb") as file:
             if suffix == ".npy":
-                size = (shape.frames, shape.channels)[: 1 + (shape.channels > 1)]
-                header = {"descr": "<c16", "fortran_order": False, "shape": size}
-                np.lib.format.write_array_header_1_0(file, header)
-                yield lambda block: file.write(block.astype("<c16").tobytes())
+                paired = names == ["i", "q"]
+                axes = (n for n in (shape.channels, 1 if paired else len(names)) if n > 1)
+                header = {"descr": "<c16" if paired else "<f8", "fortran_order": False}
+                np.lib.format.write_array_header_1_0(
+                    file, header | {"shape": (shape.frames, *axes)}
+                )
+                yield lambda block: file.write(block.astype("<f8").tobytes())
             else:
                 numbers = range(shape.channels) if shape.channels > 1 else [""]
-                file.write(",".join(f"i{n},q{n}" for n in numbers).encode() + b"\n")
-                yield lambda block: np.savetxt(file, block.view(float), "%.17g", ",")
+                file.write(
+                    ",".join(f"{name}{n}" for n in numbers for name in names).encode() + b"\n"
+                )
+                yield lambda block: np.savetxt(file, block, "%.17g", ",")

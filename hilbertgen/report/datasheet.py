@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hilbertgen import describe
+from hilbertgen.design.analytic import pair_response
 from hilbertgen.design.csd import Coefficients, signed_digits
 from hilbertgen.design.ports import Ports, padded
-from hilbertgen.design.response import dense_amplitude
+from hilbertgen.design.response import Floats, dense_amplitude
 from hilbertgen.design.spec import rejection_of
+from hilbertgen.design.structures.iir import Iir
 from hilbertgen.report.diagrams import block_diagram, timing_diagram
 from hilbertgen.report.svg import Chart
 
@@ -67,40 +69,52 @@ the quantized filter, unless it saturates. No input overflows anything inside.</
 
 def _charts(core: "Core") -> list[str]:
     spec, taps = core.request.spec, core.golden.taps
-    grid, gain = dense_amplitude(core.request.sign * taps)
+    line: Floats
+    image: Floats
+    if core.golden.i_taps is None:
+        grid, gain = dense_amplitude(core.request.sign * taps)
+        line, image = np.abs(1 + gain) / 2, np.abs(1 - gain) / 2
+    else:
+        grid, gain, line, image = pair_response(core.golden.i_taps, taps, np.zeros(0))
     frequency, (low, high) = grid * spec.nyquist, (edge * spec.nyquist for edge in spec.band)
     unit = "Frequency, Hz" if spec.fs else "Fraction of Nyquist"
     whole, ripple, wanted = (0, spec.nyquist), spec.tolerance, rejection_of(spec.tolerance)
-    rejection = 20 * np.log10((np.abs(1 + gain) + 1e-15) / (np.abs(1 - gain) + 1e-15))
+    rejection = 20 * np.log10((line + 1e-15) / (image + 1e-15))
     near = 0, min(high, 12 * low)
-    peak, time = 1.15 * np.abs(taps).max(), np.arange(len(taps)) - (len(taps) - 1) / 2
-    stems = np.c_[0 * taps, taps, 0 * taps].ravel()
-    return [
-        Chart("Gain of Q", unit, "Gain", whole, (0, 1.15 + ripple)).draw(frequency, gain),
-        Chart(
-            "Gain error at the low edge, and the spec",
-            unit,
-            "Percent",
-            near,
-            (-150 * ripple, 150 * ripple),
-        ).draw(
-            frequency, 100 * (gain - 1), [(low, high, 100 * ripple), (low, high, -100 * ripple)]
-        ),
-        Chart(
-            "Image rejection, and the spec",
-            unit,
-            "dB",
-            whole,
-            (0, 10 * math.ceil(wanted / 10) + 30),
-        ).draw(frequency, rejection, [(low, high, wanted)]),
-        Chart(
-            "Impulse response of Q",
-            "Samples from the centre",
-            "Tap",
-            (time[0] - 1, time[-1] + 1),
-            (-peak, peak),
-        ).draw(time.repeat(3), stems),
-    ]
+    depth, limits = (
+        10 * math.ceil(wanted / 10) + 30,
+        [(low, high, s * 100 * ripple) for s in (1, -1)],
+    )
+    first = Chart("Gain of Q", unit, "Gain", whole, (0, 1.15 + ripple)).draw(frequency, gain)
+    second = Chart(
+        "Gain error at the low edge, and the spec",
+        unit,
+        "Percent",
+        near,
+        (-150 * ripple, 150 * ripple),
+    )
+    charts = [first, second.draw(frequency, 100 * (gain - 1), limits)]
+    if isinstance(core.design.filter, Iir):
+        delay = core.design.filter.group_delay(grid) + core.timing.pipeline_delay
+        most = 1.2 * delay[(frequency >= low) & (frequency <= high)].max(initial=core.delay)
+        charts[1] = Chart("Group delay", unit, "Samples", whole, (0, most)).draw(frequency, delay)
+    elif core.golden.i_taps is not None:
+        both = Chart("Gain of I + jQ", unit, "dB", (-spec.nyquist, spec.nyquist), (-depth, 5))
+        level = 20 * np.log10(np.r_[image[::-1], line] + 1e-15)
+        charts[0] = both.draw(np.r_[-frequency[::-1], frequency], level, [(-high, -low, -wanted)])
+    third = Chart("Image rejection, and the spec", unit, "dB", whole, (0, depth))
+    return [*charts, third.draw(frequency, rejection, [(low, high, wanted)]), _impulse_chart(taps)]
+
+
+def _impulse_chart(taps: Floats) -> str:
+    peak = np.abs(taps).max()
+    taps = taps[: np.flatnonzero(np.abs(taps) > 1e-4 * peak)[-1] + 1]
+    chart = Chart(
+        "Impulse response of Q", "Sample", "Tap", (-1, len(taps)), (-1.15 * peak, 1.15 * peak)
+    )
+    return chart.draw(
+        np.arange(len(taps), dtype=float).repeat(3), np.c_[0 * taps, taps, 0 * taps].ravel()
+    )
 
 
 def _port_list(ports: Ports) -> list[tuple[str, str, int, str]]:
@@ -129,6 +143,9 @@ def _port_list(ports: Ports) -> list[tuple[str, str, int, str]]:
         "q": f"Q, {lsb}",
         "overflow": "I or Q is saturated",
         "channel": "of this output",
+        "envelope": "the magnitude of I + jQ, unsigned",
+        "phase": "signed, 65536 to the turn",
+        "frequency": "the step in phase since the last sample",
     }
     return [
         ("clk", "in", 1, "clock"),

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from hilbertgen.describe import counted
+from hilbertgen.design.structures.bandpass import Bandpass
 from hilbertgen.design.structures.frm import Frm
 from hilbertgen.design.structures.ft import Ft
+from hilbertgen.design.structures.iir import Iir
 from hilbertgen.design.structures.pps import Pps
 from hilbertgen.design.structures.serial import Serial
 from hilbertgen.report.svg import figure, path, text
@@ -56,6 +58,10 @@ def _blocks(core: "Core") -> list[_Block]:
             _Block("Integrators", f"{design.degree + 1} in a row", loops=True),
             _Block("Add centre taps", counted(design.centre.nonzero, "coefficient"), tapped=True),
         ]
+    if isinstance(design, Iir):
+        return [_Block("Allpass chain", counted(len(design.poles) // 2, "section"), loops=True)]
+    if isinstance(design, Bandpass):
+        return [_Block("Sine filter", counted(design.sine.nonzero, "coefficient"), tapped=True)]
     network = _Block("Shifts and adds", count, tapped=core.structure != "folded")
     if core.structure == "transposed":
         return [network, _Block("Chain of sums", counted(len(core.golden.taps), "tap"))]
@@ -68,15 +74,20 @@ def block_diagram(core: "Core") -> str:
         *_blocks(core),
         _Block("Round" + ", saturate" * saturates, f"{core.ports.output_width} bits"),
     ]
-    parts = [text(14, 39, "x"), _arrow(26, 35, 60, 35), _box(60, 14, 820, "Delay line", "")]
-    if "i" in core.ports.outputs:
+    blocks += [_Block("CORDIC on I and Q", type(each).__name__) for each in core.golden.followers]
+    upper = {"iir": "Allpass chain of I", "bandpass": "Delay line, and the cosine filter on it"}
+    parts = [text(14, 39, "x"), _arrow(26, 35, 60, 35)]
+    parts.append(_box(60, 14, 820, upper.get(core.structure, "Delay line"), ""))
+    if core.request.spec.type == 3:
         parts += [_arrow(880, 35, 928, 35), text(944, 39, "I")]
     pitch = 860 / len(blocks)
     for k, block in enumerate(blocks):
         left, width = 60 + k * pitch, pitch - 40
         parts += [_box(left, 92, width, block.title, block.detail)]
         parts += [_arrow(left + width, 113, left + pitch + 8 * (k + 1 == len(blocks)), 113)]
-        if block.tapped:
+        if core.structure == "iir" and k == 0:
+            parts += [path("wire", (40, 35), (40, 113)), _arrow(40, 113, left, 113)]
+        elif block.tapped:
             parts.append(_arrow(left + width / 2, 56, left + width / 2, 92))
         if block.loops:
             right = left + width + 18
@@ -112,7 +123,8 @@ def timing_diagram(core: "Core") -> str:
     """Three inputs at the full rate. Long waits are left out, as the clock numbers show."""
     pace, latency = core.timing.clocks_per_sample, core.timing.latency_clocks
     inputs = {k * pace: str(k) for k in range(3)}
-    outputs = {clock + latency: name for clock, name in inputs.items()}
+    kept = list(inputs)[core.timing.decimation - 1 :: core.timing.decimation]
+    outputs = {clock + latency: str(k) for k, clock in enumerate(kept)}
     clocks = sorted({clock + near for clock in (*inputs, *outputs) for near in (-1, 0, 1)})
     axis = core.ports.interface == "axis"
     names = (

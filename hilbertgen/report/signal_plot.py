@@ -6,7 +6,7 @@ import numpy as np
 
 from hilbertgen.design.errors import RequestError
 from hilbertgen.files import replacing
-from hilbertgen.formats.results import Complexes
+from hilbertgen.sim.dft import Complexes
 
 _SHOWN = 600
 

@@ -20,6 +20,7 @@ def test_compare_ranks_the_structures_and_gives_reasons():
     assert result["best"] == core_of(EASY).structure
     assert "clocks a sample" in rows["serial"]["ruled_out"]
     assert "at least 3 clocks" in rows["ft-pi"]["ruled_out"]
+    assert rows["iir"]["caveat"] == "not linear in phase" and rows["iir"]["core"]
     assert rows["ft"]["core"]["estimated_cells"] > rows["folded"]["core"]["estimated_cells"]
 
 

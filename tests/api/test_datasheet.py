@@ -7,7 +7,7 @@ from hilbertgen.report.datasheet import datasheet
 from support import TEXTBOOK, core_of
 
 
-@pytest.mark.parametrize("structure", ["folded", "ft-pi", "pps", "serial"])
+@pytest.mark.parametrize("structure", ["folded", "ft-pi", "pps", "serial", "bandpass", "iir"])
 def test_the_datasheet_stands_alone_and_is_whole(structure):
     core = core_of(TEXTBOOK, structure=structure)
     page = datasheet(core)

@@ -41,7 +41,8 @@ def test_an_am_recording_through_icarus(simulate, tmp_path):
     envelope = 16_000 + 12_000 * np.sin(2 * np.pi * 200 * time)
     samples = np.rint(envelope * np.cos(2 * np.pi * 9000 * time)).astype(np.int16)
     soundfile.write(tmp_path / "am.wav", samples, 48_000)
-    simulate("am.wav", "--engine", "icarus", "--plot", tmp_path / "plot.png")
+    report = simulate("am.wav", "--engine", "icarus", "--plot", tmp_path / "plot.png")
+    assert -80 < report["error_db"] < -43
     result, delay = np.load(tmp_path / "out.npy"), core_of(AUDIO).delay
     assert np.array_equal(result, analytic(samples))
     assert np.abs(np.abs(result[delay:]) - envelope[:-delay])[30:].max() <= 0.01 * 28_000

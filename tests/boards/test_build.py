@@ -1,6 +1,5 @@
 import json
 import os
-import sys
 from pathlib import Path
 
 import pytest
@@ -20,22 +19,6 @@ PROGRAMMERS = {
     **{f"ulx3s-{size}f": ["openFPGALoader", "-b", "ulx3s", "-m"] for size in (12, 25, 45, 85)},
     "tang-nano-9k": ["openFPGALoader", "-b", "tangnano9k"],
 }
-
-
-@pytest.fixture
-def programmers(tmp_path, monkeypatch):
-    """Put stand-ins on PATH that record their arguments and the size of their file."""
-    folder, record = tmp_path / "bin", tmp_path / "called.json"
-    folder.mkdir()
-    for name in "iceprog", "openFPGALoader":
-        (folder / name).write_text(
-            f"#!{sys.executable}\nimport json, os, sys\n"
-            f"call = [{name!r}, *sys.argv[1:-1]], os.path.getsize(sys.argv[-1])\n"
-            f"json.dump(call, open({str(record)!r}, 'w'))\n"
-        )
-        (folder / name).chmod(0o755)
-    monkeypatch.setenv("PATH", str(folder))
-    return lambda: json.loads(record.read_text())
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,6 @@
 """The real host code against the simulated top, bit by bit, and over a pseudo-terminal."""
 
-import contextlib
 import json
-import os
-import select
 import signal
 import subprocess
 import sys
@@ -23,7 +20,7 @@ from hilbertgen.boards.link import Link
 from hilbertgen.boards.simulated import simulated_board
 from hilbertgen.deploy import cargo_of
 from hilbertgen.design.graph import Kind
-from support import EASY, TEXTBOOK, core_of, icarus, noise, run_cli, verilator
+from support import EASY, TEXTBOOK, core_of, icarus, noise, run_cli, terminal, verilator
 
 SAMPLES = noise(700)
 
@@ -37,30 +34,6 @@ def faulty(core):
     )
     broken = hg.Core(replace(core.design, graph=replace(core.design.graph, nodes=tuple(nodes))))
     return replace(cargo_of(core), component=broken.component)
-
-
-@contextlib.contextmanager
-def terminal(board, outward=bytes, inward=bytes):
-    """Yield the name of a pseudo-terminal wired to a board, through filters that may do damage."""
-    master, slave = os.openpty()
-    stop = threading.Event()
-
-    def pump():
-        while not stop.is_set():
-            if select.select([master], [], [], 0.01)[0]:
-                board.write(outward(os.read(master, 4096)))
-            while data := board.read(5000):
-                os.write(master, inward(data))
-
-    thread = threading.Thread(target=pump)
-    thread.start()
-    try:
-        yield os.ttyname(slave)
-    finally:
-        stop.set()
-        thread.join()
-        os.close(master)
-        os.close(slave)
 
 
 def damaging(faults):
@@ -205,8 +178,11 @@ def test_run_simulated_needs_nothing_installed(arguments, tmp_path, monkeypatch)
 
 
 @icarus
-def test_a_slow_core_with_channels_and_odd_widths():
-    core = core_of(EASY, structure="serial", channels=2, width=19, out_width=11)
+@pytest.mark.parametrize(
+    "options", [{"structure": "serial"}, {"decimate": 2, "detect": "envelope"}]
+)
+def test_other_cores_with_channels_and_odd_widths(options):
+    core = core_of(EASY, channels=2, width=19, out_width=11, **options)
     cargo, samples = cargo_of(core), noise(60, 19)
     with simulated_board(cargo, "icarus") as port:
         [outputs] = Host(port, core.golden, cargo.identity).play(iter([samples]), lambda _: None)

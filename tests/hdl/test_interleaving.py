@@ -63,7 +63,7 @@ def test_ram_never_gives_the_same_outputs():
     assert "no_rw_check" not in without.verilog()
     without.verify("icarus", full=False)
     samples = noise(2000)
-    assert np.abs(with_ram.model(samples)[1] - without.golden.exact_q(samples)).max() <= 1
+    assert np.abs(with_ram.model(samples)[1] - without.golden.exact(samples)).max() <= 1
 
 
 @pytest.mark.parametrize("device", ["ice40-hx8k", "ecp5-25f", "xilinx", "gowin"])

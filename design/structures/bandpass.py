@@ -1,0 +1,166 @@
+"""A complex band-pass filter: a low-pass prototype mixed up to the centre of the band.
+
+The prototype times a cosine gives I, and times a sine gives Q. The two share one delay line, and
+together they pass the band and reject all else, negative frequencies included.
+"""
+
+import contextlib
+import itertools
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from hilbertgen.design import halfband, minimax
+from hilbertgen.design.analytic import measure_pair
+from hilbertgen.design.builder import Builder
+from hilbertgen.design.csd import Coefficients
+from hilbertgen.design.errors import RequestError
+from hilbertgen.design.estimates import MAX_TAPS, length_for_window
+from hilbertgen.design.fit import LinearModel, Mask
+from hilbertgen.design.graph import Tap
+from hilbertgen.design.quantize import Pricing, quantize
+from hilbertgen.design.request import Request
+from hilbertgen.design.response import Floats
+from hilbertgen.design.structures.base import coefficient_count, require_i, require_minimax
+from hilbertgen.design.sums import pairs, weighted_sum
+
+#: The share of the tolerance that the prototype takes; the rest is for quantizing.
+_SHARES = {"coefficients": 0.95, "area": 0.75}
+_SEARCH_LIMIT = 128
+#: SciPy's exchange is tried up to this length, and always measured; past it, a window serves.
+_EXCHANGE_LIMIT = 1200
+
+
+@dataclass(frozen=True)
+class Bandpass:
+    """Each side runs from the centre outwards; with an odd `length`, from the centre tap."""
+
+    cosine: Coefficients
+    sine: Coefficients
+    length: int
+
+    @property
+    def parts(self) -> dict[str, Coefficients]:
+        return {"I taps": self.cosine, "Q taps": self.sine}
+
+    def taps(self) -> Floats:
+        return _whole(self.sine.values, self.length, -1)
+
+    def i_taps(self) -> Floats:
+        return _whole(self.cosine.values, self.length, 1)
+
+
+def _whole(side: Floats, length: int, sign: int) -> Floats:
+    return np.r_[sign * side[::-1][: length // 2], side]
+
+
+def build(builder: Builder, design: Bandpass, request: Request, variant: int) -> tuple[Tap, Tap]:
+    def filtered(side: Coefficients, name: str, sign: int) -> Tap:
+        inputs = pairs(builder, builder.input, side, design.length - 1, 1, name, sign)
+        return weighted_sum(builder, inputs, side, name, variant)
+
+    return filtered(design.cosine, "i", 1), filtered(design.sine, "q", -1)
+
+
+def transition_of(request: Request) -> float:
+    """Return the transition as a fraction of Nyquist.
+
+    By default DC and Nyquist are just in the stopbands. It is never so wide that the image is not.
+    """
+    low, high = request.spec.band
+    room = min(low, 1 - high)
+    return min(request.transition / request.spec.nyquist, 2 * room) if request.transition else room
+
+
+def search(request: Request) -> list[Bandpass]:
+    require_minimax(request, "bandpass")
+    require_i(request, "bandpass")
+    (low, high), transition = request.spec.band, transition_of(request)
+    tolerance = request.spec.tolerance / 2
+    if (taps := length_for_window(transition / 2, 2 * tolerance)) > MAX_TAPS:
+        raise RequestError(
+            f"bandpass needs about {taps:.0f} taps here, past the limit of {MAX_TAPS}. "
+            "Widen --transition, or allow more ripple."
+        )
+    passband, aim = (high - low) / 2, _SHARES[request.minimize] * tolerance
+    if math.isclose(2 * passband + transition, 1) and math.isclose(low + high, 1):
+        count = minimax.shortest(1 - 2 * passband, 2 * aim)
+        prototypes = [halfband.halfband(count, passband)[0]]
+    else:
+        prototypes = [_prototype(passband, transition, aim, odd) for odd in (1, 0)]
+    found = [design for taps in prototypes for design in _quantized(request, taps)]
+    if not found:
+        raise RequestError(
+            f"No bandpass filter reaches this spec on {request.spec.describe_band()}."
+        )
+    return sorted(found, key=coefficient_count)
+
+
+def _prototype(passband: float, transition: float, tolerance: float, odd: int) -> Floats:
+    """Return the shortest low-pass of odd or of even length, by halving the range of lengths."""
+    from scipy.signal import firwin, kaiser_beta, remez
+
+    stopband = passband + transition
+
+    def attempt(length: int) -> Floats | None:
+        beta = kaiser_beta(-20 * math.log10(tolerance) + 2)
+        tries = [firwin(length, passband + transition / 2, window=("kaiser", beta))]
+        if 3 <= length <= _EXCHANGE_LIMIT:
+            with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
+                density = max(32, math.ceil(40 / (length * passband)))
+                edges = [0, passband, stopband, 1]
+                tries.insert(0, remez(length, edges, [1, 0], fs=2, grid_density=min(density, 2000)))
+        for taps in tries:
+            gain = np.abs(np.fft.rfft(taps, 1 << max(14, (32 * length).bit_length())))
+            grid = np.linspace(0, 1, len(gain))
+            errors = np.r_[gain[grid <= passband + grid[1]] - 1, gain[grid >= stopband - grid[1]]]
+            if np.abs(errors).max() <= tolerance and gain.max() < 1.03 + tolerance:
+                return taps
+        return None
+
+    fails, passes = 0, math.ceil(length_for_window(transition / 2, 2 * tolerance) / 2)
+    while (best := attempt(2 * passes + odd)) is None:
+        fails, passes = passes, passes + 1 + passes // 8
+    while passes - fails > 1:
+        middle = (fails + passes) // 2
+        if (taps := attempt(2 * middle + odd)) is None:
+            fails = middle
+        else:
+            best, passes = taps, middle
+    return best
+
+
+def _quantized(request: Request, prototype: Floats) -> list[Bandpass]:
+    """Mix the prototype up, and quantize both filters together. Taps that mix to zero stay zero."""
+    spec, transition, length = request.spec, transition_of(request), len(prototype)
+    (low, high), offsets = spec.band, np.arange(length // 2, length) - (length - 1) / 2
+    turn = 2 * prototype[length // 2 :] * np.exp(0.5j * np.pi * (low + high) * offsets)
+    mixed = np.r_[turn.real, turn.imag]
+    used = np.abs(mixed) > 1e-12
+
+    def design(values: Floats) -> Bandpass:
+        whole = np.zeros(len(mixed))
+        whole[used] = values
+        cosine, sine = map(Coefficients.exactly, np.split(whole, 2))
+        return Bandpass(cosine, sine, length)
+
+    def accept(values: Floats) -> bool:
+        trial = design(values)
+        return measure_pair(trial.i_taps(), trial.taps(), spec, transition).meets(spec.tolerance)
+
+    steps = (2.0**-bits for bits in range(int(-math.log2(spec.tolerance)), 48))
+    found = [*itertools.islice(filter(accept, (np.rint(mixed[used] / s) * s for s in steps)), 1)]
+    if (count := int(used.sum())) <= _SEARCH_LIMIT:
+        band = np.linspace(low, high, round(12 * length * (high - low)) + 12)
+        rest = np.linspace(high + transition, 2 + low - transition, 16 * length + 12)
+        target = np.r_[np.ones(len(band)), np.zeros(len(rest))]
+        mask = Mask(np.r_[band, rest], target, np.full(len(target), 0.497 * spec.tolerance))
+        angles = np.pi * np.outer(mask.frequencies, offsets)
+        basis = np.c_[np.cos(angles) * np.where(offsets, 1, 0.5), np.sin(angles)][:, used]
+        pricing = Pricing(np.repeat([0, 1], len(offsets))[used].tolist())
+        rounds = min(24, 20_000 // count**2 + 2)
+        searched = quantize(LinearModel(basis, mask), mixed[used], pricing, accept, rounds)
+        found = [values for _, values in searched[:2]] or found
+    return list(map(design, found))

@@ -1,0 +1,134 @@
+"""The allpass pair: two chains of sections (a - z^-2) / (1 - a z^-2) whose phases differ by 90°.
+
+It is an elliptic half-band filter turned by a quarter of the sample rate. Both gains are exactly 1
+and very few coefficients are needed, but the phase is not linear.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hilbertgen.design.analytic import measure_pair
+from hilbertgen.design.builder import Builder
+from hilbertgen.design.csd import Coefficients, signed_digits
+from hilbertgen.design.errors import RequestError
+from hilbertgen.design.graph import Tap
+from hilbertgen.design.linear import Response, recursed
+from hilbertgen.design.quantize import Pricing, quantize
+from hilbertgen.design.request import Request
+from hilbertgen.design.response import Floats
+from hilbertgen.design.spec import Spec
+from hilbertgen.design.structures.base import require_i, require_minimax, require_rounding
+
+
+@dataclass(frozen=True)
+class Iir:
+    """`poles` rise, and go to the chains of I and Q in turn. Q's chain has a sample more delay."""
+
+    poles: Coefficients
+
+    @property
+    def parts(self) -> dict[str, Coefficients]:
+        return {"I sections": self.poles[::2], "Q sections": self.poles[1::2]}
+
+    @property
+    def q_delay(self) -> int:
+        """Each section as built takes two samples, so a chain that is one short waits for it."""
+        return 1 + 2 * (len(self.poles) % 2)
+
+    def taps(self) -> Floats:
+        """Return Q's impulse response, as far as it is not negligible."""
+        return _chain(self.poles.values[1::2], self.q_delay)
+
+    def i_taps(self) -> Floats:
+        return _chain(self.poles.values[::2], 0)
+
+    def group_delay(self, frequencies: Floats) -> Floats:
+        """Return the delay of I in samples."""
+        poles, cosine = self.poles.values[::2, None], np.cos(2 * np.pi * frequencies)
+        return (2 + 2 * (1 - poles**2) / (1 - 2 * poles * cosine + poles**2)).sum(axis=0)
+
+
+def _chain(poles: Floats, delay: int) -> Floats:
+    taps: Floats = np.r_[np.zeros(delay), 1]
+    for pole in poles:
+        numerator = np.convolve(taps, [0, 0, pole, 0, -1])
+        taps = recursed(Response(0, numerator[None]), pole, 2).rows[0]
+    return taps
+
+
+def build(builder: Builder, iir: Iir, request: Request, variant: int) -> tuple[Tap, Tap]:
+    """A section is w = x + a z^-2 w, then y = w - x - z^-4 w, with one multiple of a.
+
+    What is cut off in the loop reaches y through 1 - z^-4, which blocks DC and the pole's peak.
+    """
+
+    def chain(x: Tap, poles: Coefficients, name: str) -> Tap:
+        for number, pole in enumerate(poles.integers):
+            digits = [
+                (sign, at - poles.fraction_bits) for sign, at in reversed(signed_digits(pole))
+            ]
+            state = builder.recurse(x, digits, 2, f"{name}_state{number}")
+            older = builder.add(x, state.delayed(4), f"{name}_older{number}")
+            x = builder.add(state, -older, f"{name}_section{number}")
+        return x
+
+    x = builder.input
+    return chain(x, iir.poles[::2], "i"), chain(x.delayed(iir.q_delay), iir.poles[1::2], "q")
+
+
+def elliptic_poles(count: int, edge: float) -> Floats:
+    """Return the coefficients with the least phase error from `edge` to 1 - `edge`."""
+    from scipy.special import ellipj, ellipk
+
+    selectivity = math.tan(math.pi * (1 - 2 * edge) / 4) ** 2
+    steps = 2 * np.arange(1, count + 1) * ellipk(selectivity**2) / (2 * count + 1)
+    squares = selectivity * ellipj(steps, selectivity**2)[0] ** 2
+    damping = np.sqrt((1 - squares * selectivity) * (1 - squares / selectivity)) / (1 + squares)
+    return (1 - damping) / (1 + damping)
+
+
+class _PhaseModel:
+    """How far the chains are from 90° apart, as a share of what the rejection allows."""
+
+    def __init__(self, spec: Spec, count: int) -> None:
+        lowest = math.tan(math.pi * spec.edge / 2)
+        self.omega = np.arctan(np.geomspace(lowest, 100 * max(lowest, 1), 60 * count + 60))[:, None]
+        self.signs = (-1.0) ** np.arange(1, count + 1)
+        self.limit = 0.995 * 2 * math.atan(spec.tolerance / (2 - spec.tolerance))
+
+    def errors(self, values: Floats) -> Floats:
+        # A section's phase is π - 2ω, less twice the angle of its denominator.
+        angles = np.arctan2(values * np.sin(2 * self.omega), 1 - values * np.cos(2 * self.omega))
+        phases = np.pi - 2 * self.omega - 2 * angles
+        return (phases @ self.signs - self.omega[:, 0] + np.pi / 2) / self.limit
+
+    def slopes(self, values: Floats) -> Floats:
+        size = 1 - 2 * values * np.cos(2 * self.omega) + values**2
+        return -2 * np.sin(2 * self.omega) / size * self.signs / self.limit
+
+
+def search(request: Request) -> list[Iir]:
+    require_minimax(request, "iir")
+    require_i(request, "iir")
+    require_rounding(request, "iir")
+    spec = request.spec
+
+    def accept(values: Floats) -> bool:
+        design = Iir(Coefficients.exactly(values))
+        stable = 0 < values.min() <= values.max() < 1
+        return stable and measure_pair(design.i_taps(), design.taps(), spec).meets(spec.tolerance)
+
+    def designs() -> Iterator[Iir]:
+        for count in range(1, 64):
+            model, start = _PhaseModel(spec, count), elliptic_poles(count, spec.edge / 2)
+            # A digit inside a loop costs clock rate as well as area.
+            for _, values in quantize(model, start, Pricing(nonzero=-1), accept, 12)[:1]:
+                yield Iir(Coefficients.exactly(values))
+
+    if not (found := list(itertools.islice(designs(), 1 + (request.minimize == "area")))):
+        raise RequestError(f"No allpass pair reaches this spec on {spec.describe_band()}.")
+    return found

@@ -1,0 +1,61 @@
+"""Blocks to put after a core in your own design. Each is a model and an Amaranth component."""
+
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from hilbertgen.design import checks, cordic
+from hilbertgen.design.request import DETECTABLE, MAX_OUT_WIDTH
+from hilbertgen.design.response import Ints
+from hilbertgen.sim.followers import model_of
+from hilbertgen.sim.model import input_codes
+
+if TYPE_CHECKING:
+    from amaranth.lib.wiring import Component
+
+
+class _Block:
+    def __init__(self, block: cordic.Follower) -> None:
+        checks.whole("The width", block.width, 2, MAX_OUT_WIDTH)
+        self._block = block
+
+    @property
+    def latency(self) -> int:
+        """Clocks from an input to its output; one sample is taken each clock."""
+        return self._block.cordic.latency
+
+    def model(self, i: ArrayLike, q: ArrayLike) -> dict[str, Ints]:
+        """Return each output's codes for the samples that follow a reset."""
+        codes = {"i": input_codes(i, self._block.width), "q": input_codes(q, self._block.width)}
+        outputs = model_of(self._block).process(codes)
+        return {name: outputs[name] for name in self._block.outputs}
+
+    def component(self) -> "Component":
+        """Return a component with streams `i` and `o`; `i` connects to a core's `o`."""
+        from hilbertgen.hdl.cordic import component_of
+
+        return component_of(self._block)
+
+
+class Polar(_Block):
+    """The `envelope`, `phase` and `frequency` of I + jQ, or those named, from `width`-bit parts."""
+
+    phase_error = staticmethod(cordic.Polar.phase_error)
+
+    def __init__(self, width: int, *outputs: str) -> None:
+        named = {checks.one_of("An output", name, DETECTABLE) for name in outputs}
+        super().__init__(
+            cordic.Polar(width, tuple(n for n in DETECTABLE if n in named or not named))
+        )
+
+
+class Shifter(_Block):
+    """I + jQ moved by `shift`: in Hz with `fs`, else a fraction of Nyquist.
+
+    The real part is the upper sideband of a carrier at `shift`; or the lower, if asked.
+    """
+
+    def __init__(self, width: int, shift: float, *, fs: float = 2, sideband: str = "upper") -> None:
+        cycles = checks.finite("The shift", shift) / checks.positive("The sample rate", fs)
+        lower = checks.one_of("The sideband", sideband, ("upper", "lower")) == "lower"
+        super().__init__(cordic.Shifter(width, cycles, lower))

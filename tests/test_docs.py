@@ -1,0 +1,75 @@
+"""Every hilbertgen command and Python block in the docs is run, and every link is followed."""
+
+import re
+import shlex
+import shutil
+import sys
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+import soundfile
+
+import hilbertgen as hg
+from hilbertgen.boards.simulated import simulated_board
+from hilbertgen.deploy import cargo_of
+from support import EASY, ROOT, core_of, run, run_cli, terminal, verilator
+
+PAGES = {
+    str(p.relative_to(ROOT)): p.read_text()
+    for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+}
+COMMANDS = {
+    page: found
+    for page, text in PAGES.items()
+    if (found := re.findall(r"^    hilbertgen (.*)", text, re.M))
+}
+BLOCKS = [
+    block for text in PAGES.values() for block in re.findall(r"```python\n(.*?)```", text, re.S)
+]
+
+
+@verilator
+@pytest.mark.parametrize("page", COMMANDS)
+def test_the_commands_run(page, tmp_path, monkeypatch, programmers):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples")
+    soundfile.write("in.wav", 0.5 * np.cos(np.arange(200)), 48_000)
+    core_of(EASY).write("out")
+    for command in COMMANDS[page]:
+        with ExitStack() as stack:
+            if "/dev/ttyUSB1" in command:
+                board = stack.enter_context(
+                    simulated_board(cargo_of(hg.load("out/hilbert.json")), "verilator")
+                )
+                command = command.replace("/dev/ttyUSB1", stack.enter_context(terminal(board)))
+            result = run_cli(*shlex.split(command))
+        assert (result.status, result.err) == (0, ""), command
+
+
+@pytest.mark.parametrize("index", range(len(BLOCKS)))
+def test_the_python_runs(index, tmp_path):
+    run(sys.executable, "-c", BLOCKS[index], cwd=tmp_path)
+
+
+def test_make_example_is_the_first_command_of_the_readme():
+    assert f"hilbertgen {COMMANDS['README.md'][0]}\n" in (ROOT / "Makefile").read_text()
+
+
+def test_links_lead_somewhere():
+    for page, text in PAGES.items():
+        for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text):
+            path = (ROOT / page).parent / target
+            assert path.exists(), (page, target)
+            assert not anchor or f"# {anchor.replace('-', ' ')}\n" in path.read_text().lower(), (
+                page,
+                anchor,
+            )
+
+
+def test_the_reference_names_every_flag():
+    flags = set(re.findall(r"--[a-z-]+[a-z]", run_cli("generate", "--help").out)) - {
+        "--help",
+        "--output",
+    }
+    assert not {flag for flag in flags if flag not in PAGES["docs/reference.md"]}
