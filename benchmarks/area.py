@@ -29,7 +29,7 @@ def measured(verilog: str, top: str, device: str, seeds: int) -> Measurement:
 
 
 def baseline(name: str) -> Measurement:
-    """Return the smaller of the two hand-written forms."""
+    """Return the smaller of the two plain forms."""
     forms = [baseline_verilog(SPECS[name], form)[0] for form in FORMS]
     best = min(forms, key=lambda verilog: measured(verilog, "baseline", HX8K, 0).cells)
     return measured(best, "baseline", HX8K, 3 if measured(best, "baseline", HX8K, 0).fits else 0)

@@ -42,8 +42,6 @@ class Request:
     coefficients: Imported | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.spec, Spec):
-            raise RequestError(f"The spec is {self.spec!r}; it must be a hilbertgen.Spec.")
         checks.one_of("--minimize", self.minimize, ("area", "coefficients"))
         checks.one_of("--method", self.method, ("minimax", "window", "halfband"))
         checks.one_of("--ram", self.ram, ("auto", "never"))

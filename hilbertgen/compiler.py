@@ -1,8 +1,7 @@
 """From a request to a core: checking it, and choosing among the structures."""
 
-import math
 from collections.abc import Callable, Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -21,8 +20,10 @@ from hilbertgen.importing import import_taps
 from hilbertgen.optimise import best_of, merit
 from hilbertgen.parallel import in_processes
 
-#: `auto` designs every structure whose first estimate is within this factor of the least.
-_CONTENDERS = 1.3
+#: `auto` designs each structure whose estimate is within the first factor of the least estimate,
+#: and then any within the second factor of the best core that it got.
+_NEAR_THE_LEAST = 1.3
+_NEAR_THE_BEST = 1.1
 
 
 @dataclass(frozen=True)
@@ -48,25 +49,27 @@ def compare(spec: Spec | None = None, **options: Any) -> list[Candidate]:
 
 
 def make_request(
-    spec: Spec | dict[str, Any] | None,
+    spec: Spec | None = None,
     *,
     clock: float | None = None,
     coefficients: Any = None,
     keep_sign: bool = False,
     **options: Any,
 ) -> Request:
-    """Check all that can be checked without solving anything. `spec` may be a Spec's fields."""
+    """Check all that can be checked without solving anything. Options may add to the spec."""
+    if not isinstance(spec, Spec | None):
+        raise RequestError(f"The spec is {spec!r}; it must be a hilbertgen.Spec.")
+    added = {field.name: options.pop(field.name, None) for field in fields(Spec)}
+    given = [*(asdict(spec) if spec else {}).items(), *added.items()]
+    stated = {field: value for field, value in given if value is not None}
     if coefficients is not None:
-        stated = asdict(spec) if isinstance(spec, Spec) else spec or {}
         spec, options["coefficients"] = import_taps(coefficients, keep_sign, **stated)
     elif keep_sign:
         raise RequestError("--keep-sign is for taps given with --coefficients.")
-    elif not isinstance(spec, Spec):
-        if not isinstance(spec, dict) or spec.get("low") is None:
-            raise RequestError(
-                "Give a spec (--low, and --ripple or --rejection), or --coefficients."
-            )
-        spec = Spec(**{field: value for field, value in spec.items() if value is not None})
+    elif "low" in stated:
+        spec = Spec(**stated)
+    else:
+        raise RequestError("Give a spec (--low, and --ripple or --rejection), or --coefficients.")
     request = Request(spec, **options)
     if clock is not None:
         if request.clocks_per_sample is not None:
@@ -81,24 +84,16 @@ def make_request(
 
 def choose(request: Request) -> Core:
     """Return the best core that the request allows."""
-    waiting = [request.structure]
-    if request.structure == "auto":
-        # Asking for a transition is asking for stopbands.
-        allowed = [name for name in STRUCTURES if not _ruled_out(request, name)]
-        waiting = [n for n in allowed if not STRUCTURES[n].caveat or request.transition]
-    by_area = request.structure == "auto" and request.minimize == "area"
-    estimates = {name: STRUCTURES[name].estimate(request) if by_area else 0 for name in waiting}
-    if request.coefficients:
-        estimates |= {
-            n: math.inf for n in waiting if not issubclass(STRUCTURES[n].filter_type, Fir)
-        }
-    tried: list[Candidate] = []
-    while waiting and not any(candidate.core for candidate in tried):
-        limit = _CONTENDERS * min(estimates[name] for name in waiting)
-        tried += candidates(request, [name for name in waiting if estimates[name] <= limit])
-        waiting = [name for name in waiting if estimates[name] > limit]
-    if not (cores := [candidate.core for candidate in tried if candidate.core]):
-        raise RequestError(tried[0].reason)
+    waiting = _estimates(request)
+    cores: list[Core] = []
+    reasons = []
+    while batch := _contenders(waiting, min(cores, key=merit, default=None)):
+        for candidate in candidates(request, batch):
+            del waiting[candidate.structure]
+            cores += filter(None, [candidate.core])
+            reasons.append(candidate.reason)
+    if not cores:
+        raise RequestError(reasons[0])
     core = min(cores, key=merit)
     if request.device and not core.fits:
         raise RequestError(
@@ -107,6 +102,31 @@ def choose(request: Request) -> Core:
             f"{request.target.ram_blocks}. Allow more clocks a sample, or choose a larger --device."
         )
     return core
+
+
+def _estimates(request: Request) -> dict[str, float]:
+    """Return the structures in the running, each with its likely area; 0 if it must be tried."""
+    if request.structure != "auto":
+        return {request.structure: 0}
+    # A structure with a caveat must be asked for, and a transition asks for `bandpass`.
+    return {
+        name: structure.estimate(request) if request.minimize == "area" else 0
+        for name, structure in STRUCTURES.items()
+        if not _ruled_out(request, name)
+        and (not structure.caveat or request.transition)
+        and (not request.coefficients or issubclass(structure.filter_type, Fir))
+    } or {"folded": 0}
+
+
+def _contenders(estimates: dict[str, float], best: Core | None) -> list[str]:
+    """Return the structures that may yet beat the best core so far, or fit where it does not."""
+    if best is None:
+        limit = _NEAR_THE_LEAST * min(estimates.values(), default=0)
+    else:
+        limit, part = _NEAR_THE_BEST * best.cost.area, best.request.target
+        if best.request.device and not best.fits:
+            limit = max(limit, part.cells + part.ram_blocks * part.family.ram_cells)
+    return [name for name, area in estimates.items() if area <= limit]
 
 
 def candidates(request: Request, names: Iterable[str]) -> list[Candidate]:

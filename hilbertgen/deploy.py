@@ -1,6 +1,7 @@
 """Putting a core on a board, and finding one that would fit when it does not."""
 
 import hashlib
+import itertools
 import json
 import shutil
 import tempfile
@@ -21,8 +22,8 @@ from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.errors import RequestError
 from hilbertgen.files import check_folder, staging
 
-#: What the link adds to a core on an iCE40, roughly: logic cells and block RAMs.
-_LINK = 900, 4
+#: What the link adds to a core on an iCE40, roughly.
+_LINK_CELLS, _LINK_BLOCKS = 900, 4
 #: Past this many times the cells of the part, synthesis is not worth the wait.
 _HOPELESS = 1.5
 _ALTERNATIVES_BUILT = 2
@@ -63,63 +64,64 @@ def deploy(
     check_folder(output)
     build.divisor(board, baud)
 
-    def attempt(candidate: Core, folder: str) -> build.Build:
+    def builds(candidate: Core, folder: str) -> build.Build:
         return build.build(cargo_of(candidate), board, baud, toolchain, Path(folder))
 
-    with tempfile.TemporaryDirectory() as scratch:
-        part = DEVICES.get(board.device)
-        hopeless = part and core.cost.cells > _HOPELESS * part.cells
-        if not hopeless and (result := attempt(core, scratch)).bitstream:
-            files = {
-                result.bitstream: result.bitstream.suffix,
-                Path(scratch, "top.tim"): ".nextpnr.log",
-            }
-            with staging(output) as aside:
-                for source, suffix in files.items():
-                    shutil.copy(source, aside / f"{core.name}{suffix}")
-            if program:
-                show("Programming")
-                build.program(board, Path(scratch))
-            return Deployed(
-                result.log, [output / f"{core.name}{suffix}" for suffix in files.values()]
-            )
-
-    if part and hopeless:
-        fault = f"needs about {core.cost.cells + _LINK[0]} cells of {part.cells}"
-    elif result.log.fmax:
-        fault = f"reaches {result.log.fmax:.1f} MHz, and the clock is {board.clock / 1e6:g} MHz"
+    part = DEVICES.get(board.device)
+    if part and core.cost.cells > _HOPELESS * part.cells:
+        fault = f"needs about {core.cost.cells + _LINK_CELLS} cells of {part.cells}"
     else:
-        fault = "needs " + (
-            " and ".join(result.log.overfull)
-            or f"{result.log.used('cells')} cells, too many to place"
-        )
+        with tempfile.TemporaryDirectory() as scratch:
+            result = builds(core, scratch)
+            if result.bitstream:
+                files = _deliver(result.bitstream, output, core.name)
+                if program:
+                    show("Programming")
+                    build.program(board, Path(scratch))
+                return Deployed(result.log, files)
+        fault = _fault(result.log, board)
+
     show("The core does not fit or is too slow; building one that may")
     advice = "Use a larger or faster board, or a looser spec."
-    for _, other in zip(range(_ALTERNATIVES_BUILT), _alternatives(core, board), strict=False):
+    for other in itertools.islice(_alternatives(core, board), _ALTERNATIVES_BUILT):
         with tempfile.TemporaryDirectory() as scratch:
-            if attempt(other, scratch).bitstream:
+            if builds(other, scratch).bitstream:
                 advice = f"This builds: {describe.command(other.request)}"
                 break
     raise RequestError(f"With its link, the core {fault} on {board.name}. {advice}")
 
 
+def _deliver(bitstream: Path, output: Path, name: str) -> list[Path]:
+    sources = {
+        name + bitstream.suffix: bitstream,
+        f"{name}.nextpnr.log": bitstream.with_suffix(".tim"),
+    }
+    with staging(output) as aside:
+        for file, source in sources.items():
+            shutil.copy(source, aside / file)
+    return [output / file for file in sources]
+
+
+def _fault(log: Log, board: Board) -> str:
+    if log.fmax:
+        return f"reaches {log.fmax:.1f} MHz, and the clock is {board.clock / 1e6:g} MHz"
+    crowded = f"{log.used('cells')} cells, too many to place"
+    return f"needs {' and '.join(log.overfull) or crowded}"
+
+
 def _alternatives(core: Core, board: Board) -> Iterator[Core]:
-    """Yield cores of the same spec that should have room: at the board's clock, then slower."""
+    """Yield cores of the same spec that should have room: with more clocks, then fewer bits."""
     request, part = core.request, DEVICES.get(board.device)
-    fs = request.spec.fs
-    budgets = [int(board.clock / fs / request.channels)] if fs else [256, 4096]
     fresh = replace(request, structure="auto", minimize="area", ram="auto", subfilters=1)
-    for clocks in budgets:
-        for width in sorted({request.width, min(request.width, 12)}, reverse=True):
-            device = board.device if part else None
-            try:
-                other = choose(
-                    replace(fresh, clocks_per_sample=max(clocks, 1), width=width, device=device)
-                )
-            except RequestError:
-                continue
-            roomy = not part or part.holds(
-                other.cost.cells + _LINK[0], other.cost.ram_blocks + _LINK[1]
-            )
-            if roomy and other.cost != core.cost:
-                yield other
+    fresh = replace(fresh, device=board.device if part else None)
+    rate = request.spec.fs and request.spec.fs * request.channels
+    budgets = [max(int(board.clock / rate), 1)] if rate else [256, 4096]
+    widths = sorted({request.width, min(request.width, 12)}, reverse=True)
+    for width, clocks in itertools.product(widths, budgets):
+        try:
+            other = choose(replace(fresh, clocks_per_sample=clocks, width=width))
+        except RequestError:
+            continue
+        size = other.cost.cells + _LINK_CELLS, other.cost.ram_blocks + _LINK_BLOCKS
+        if other.cost != core.cost and (not part or part.holds(*size)):
+            yield other

@@ -27,7 +27,6 @@ def import_taps(source: Any, keep_sign: bool, **stated: Any) -> tuple[Spec, Impo
     is_file = isinstance(source, str | os.PathLike)
     label = str(source) if is_file else "The list of coefficients"
     given = read_taps(Path(source)) if is_file else from_array(source, label)
-    stated = {field: value for field, value in stated.items() if value is not None}
     notes: list[str] = []
     whole = _check_values(given, label)
     taps = _at_unit_gain(_cleaned(given, whole, label, notes), whole, notes)

@@ -21,7 +21,7 @@ from hilbertgen.sim import benches
 _NEEDS = {
     "amaranth": ((), ""),
     "icarus": (("iverilog", "vvp"), "iverilog"),
-    "verilator": (("verilator", "make"), "verilator g++ make"),
+    "verilator": (("verilator", "g++", "make"), "verilator g++ make"),
 }
 ENGINES = tuple(_NEEDS)
 #: Clocks times register bits that an engine gets through in ten seconds or so.

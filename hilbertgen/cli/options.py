@@ -74,15 +74,11 @@ def _request(
 ) -> Request:
     flags = dict(locals())
 
-    def frequency(flag: str, needs_fs: bool = False) -> Any:
-        text = flags.pop(flag)
-        return None if text is None else parse_frequency(f"--{flag}", text, needs_fs)
-
-    edges = {edge: frequency(edge, needs_fs=fs is None) for edge in ("low", "high")}
-    rest = {field: flags.pop(field) for field in ("ripple", "rejection", "type")}
-    spec = {**edges, "fs": frequency("fs"), **rest}
-    more = {flag: frequency(flag, needs_fs=fs is None) for flag in ("transition", "shift")}
-    return make_request(spec, clock=frequency("clock"), **more, **flags)
+    for flag in "low", "high", "transition", "shift", "fs", "clock":
+        if flags[flag] is not None:
+            needs_fs = fs is None and flag != "clock"
+            flags[flag] = parse_frequency(f"--{flag}", flags[flag], needs_fs)
+    return make_request(**flags)
 
 
 def takes_request(command: Callable[..., None]) -> Callable[..., None]:

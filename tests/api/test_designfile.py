@@ -1,9 +1,14 @@
 import json
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 import hilbertgen as hg
+from hilbertgen import describe
 from support import TEXTBOOK, core_of
+
+SAVED = Path(__file__).with_name("saved")
 
 
 @pytest.fixture
@@ -58,3 +63,16 @@ def test_a_missing_or_huge_file_is_refused(tmp_path):
         file.truncate(1 << 30)
     with pytest.raises(hg.RequestError, match="limit"):
         hg.load(tmp_path / "huge.json")
+
+
+@pytest.mark.parametrize("path", sorted(SAVED.glob("*.json")), ids=lambda path: path.stem)
+def test_files_of_every_format_version_still_open_whole(path):
+    """Never regenerate these: users hold such files, and each .npy is what its core gave then."""
+    core, saved = hg.load(path), json.loads(path.read_text())["core"]
+    now = describe.facts(core)
+    for key in "structure", "outputs", "delay", "latency_clocks", "clocks_per_sample", "output_lsb":
+        assert now[key] == saved[key]
+    samples, *outputs = np.load(path.with_suffix(".npy"))
+    for seen, wanted in zip(core.outputs(samples).values(), outputs, strict=True):
+        assert np.array_equal(seen, wanted[: len(samples) // saved["decimation"]])
+    core.verify("amaranth", full=False)

@@ -81,6 +81,12 @@ def test_few_allpass_coefficients(spec, most):
         assert design.poles.values.min() > 0 and design.poles.values.max() < 1
 
 
+@pytest.mark.parametrize("spec", [hg.Spec(low=0.45, ripple=0.5), hg.Spec(low=0.4999, ripple=1e-8)])
+def test_poles_stay_inside_when_the_spec_would_let_them_out(spec):
+    for design in iir.search(Request(spec, structure="iir")):
+        assert 0 < design.poles.values.min() <= design.poles.values.max() < 0.999
+
+
 @pytest.mark.parametrize("max_error", [1, 8])
 def test_the_allpass_pair_falls_silent(max_error):
     core = core_of(TEXTBOOK, structure="iir", max_error=max_error)
