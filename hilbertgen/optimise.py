@@ -14,6 +14,8 @@ from hilbertgen.sim.golden import MAX_BIAS
 #: the search, so that a request always gives the same core.
 _WORK = 1500
 _MOST_TRIALS = 48
+#: LSBs of error past which trimming stops: coarser cuts could not be kept free of bias.
+_MOST_ERROR = 8
 
 
 def merit(core: Core) -> tuple[bool, int, float]:
@@ -45,7 +47,7 @@ def best_of(request: Request, structure: str) -> Core:
     # Cuts cancel only on average, and not for the few codes of a very narrow input.
     index, variant = ranked()[0]
     core = trials[index, variant]
-    for share in 0.5, 0.2, 0.05, 0.01:
+    for share in 0.5, 0.2, 0.05, 0.01, 0.001:
         if core.golden.bias() <= 0.6 * MAX_BIAS:
             break
         core = realize(request, structure, filters[index], variant, share)
@@ -58,7 +60,7 @@ def realize(
     """Return the core of a filter, trimmed to a `share` of the error allowed beyond rounding."""
     builder = Builder()
     graph = builder.finish(*STRUCTURES[structure].build(builder, design, request, variant), request)
-    budget = share * (request.max_error - 0.5) * 2.0**request.output_lsb
+    budget = share * min(request.max_error - 0.5, _MOST_ERROR) * 2.0**request.output_lsb
     budget *= STRUCTURES[structure].from_graph
     if isinstance(design, Iir):
         # Errors under half an LSB round away, so the output falls silent when the input does.

@@ -35,7 +35,10 @@ ENGINES = [
     pytest.param("verilator", marks=verilator),
 ]
 
-core_of = cache(hg.generate)
+
+@cache
+def core_of(spec, structure="folded", **options):
+    return hg.generate(spec, structure=structure, **options)
 
 
 def noise(count, width=16, seed=0):

@@ -17,7 +17,7 @@ from support import EASY, WIDE, core_of, run_cli
 def test_compare_ranks_the_structures_and_gives_reasons():
     result = json.loads(run_cli("compare", "--low", 0.2, "--ripple", 0.01, "--json").out)
     rows = {row["structure"]: row for row in result["candidates"]}
-    assert result["best"] == core_of(EASY).structure
+    assert result["best"] == core_of(EASY, "auto").structure
     assert "clocks a sample" in rows["serial"]["ruled_out"]
     assert "at least 3 clocks" in rows["ft-pi"]["ruled_out"]
     assert rows["iir"]["caveat"] == "not linear in phase" and rows["iir"]["core"]
@@ -33,7 +33,7 @@ def test_compare_prints_a_table_with_measurements():
 
 
 def test_a_sharp_spec_gets_a_sparse_structure():
-    assert core_of(WIDE).structure in ("pps", "frm")
+    assert core_of(WIDE, "auto").structure in ("pps", "frm")
 
 
 def test_a_core_that_cannot_fit_is_refused_with_the_numbers():

@@ -67,7 +67,7 @@ def test_no_carry_cell_has_one_net_on_both_inputs(structure, tmp_path):
 
 
 def test_the_verilog_can_be_read():
-    verilog = core_of(TEXTBOOK, structure="folded").verilog()
+    verilog = core_of(TEXTBOOK).verilog()
     assert "hilbertgen generate --low 0.1 --ripple 0.01 --structure folded\n" in verilog
     assert verilog.count("\nmodule ") == 1
     assert not re.search(r"\\|always @\*|reg .*\b_\d+_|/\w+/", verilog)

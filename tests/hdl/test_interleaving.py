@@ -1,5 +1,7 @@
 """Channels, and delay lines in RAM."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -56,14 +58,12 @@ def test_equal_lengths_share_a_ram():
 
 @icarus
 def test_ram_never_gives_the_same_outputs():
-    with_ram, without = (
-        core_of(EASY, structure="folded", channels=8, ram=r) for r in ("auto", "never")
-    )
+    with_ram = core_of(EASY, channels=8)
+    without = hg.Core(replace(with_ram.design, request=replace(with_ram.request, ram="never")))
     assert with_ram.cost.ram_blocks and not without.cost.ram_blocks
     assert "no_rw_check" not in without.verilog()
     without.verify("icarus", full=False)
-    samples = noise(2000)
-    assert np.abs(with_ram.model(samples)[1] - without.golden.exact(samples)).max() <= 1
+    assert np.array_equal(with_ram.model(noise(2000)), without.model(noise(2000)))
 
 
 @pytest.mark.parametrize("device", ["ice40-hx8k", "ecp5-25f", "xilinx", "gowin"])

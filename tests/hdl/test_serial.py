@@ -54,7 +54,7 @@ def test_lanes_are_added_to_meet_the_clock_budget(options, tmp_path):
 
 
 def test_audio_rates_get_one_lane():
-    core = core_of(VOICE, clocks_per_sample=250)
+    core = core_of(VOICE, "auto", clocks_per_sample=250)
     assert (core.structure, core.design.filter.lanes) == ("serial", (len(core.design.filter.side),))
     samples = noise(1000)
     assert np.array_equal(

@@ -31,7 +31,7 @@ def test_a_flipped_sign_in_the_graph_is_caught():
 
 
 def test_any_narrowed_register_is_caught():
-    good = core_of(EASY, structure="folded")
+    good = core_of(EASY)
     for index, span in enumerate(good.golden.ranges):
         if index and max(span.most, -span.least) > 1.01 * 2 ** (span.bits - 2):
             broken = Core(good.design)
@@ -48,14 +48,18 @@ def test_any_narrowed_register_is_caught():
     ("pattern", "fault", "symptom"),
     [
         (r" \+ ", " - ", "out_q"),
-        (r"if \(!in_ready\) (x_z9\w*) <= \S+;\s*else ", "", "out_q"),
+        (
+            r"(always \S+ clk\))\s+if \(!in_ready\) (x_z9\w*) <= (\S+;)\s*else ",
+            r"initial \2 = \3 \1 if (in_ready) ",
+            "out_q",
+        ),
         (r"else if \(in_valid\) (x_z3)", r"else \1", "out_[iq]"),
-        (r"out_valid <= accept", "out_valid <= in_ready", "out_valid"),
-        (r"out_valid <= accept", "out_valid <= 1'bx", "X or Z"),
+        (r"else out_valid <= .*;", "else out_valid <= in_ready;", "out_valid"),
+        (r"else out_valid <= .*;", "else out_valid <= 1'bx;", "X or Z"),
     ],
 )
 def test_faults_in_the_verilog_are_caught(pattern, fault, symptom):
-    core = core_of(TEXTBOOK, structure="folded")
+    core = core_of(TEXTBOOK)
     broken, count = re.subn(pattern, fault, core.verilog(), count=1)
     assert count
     with pytest.raises(VerificationError, match=symptom):

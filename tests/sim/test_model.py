@@ -26,6 +26,14 @@ def test_silence_and_dc_give_zero():
         assert not core.model(np.full(100, level))[1][50:].any()
 
 
+@pytest.mark.parametrize("structure", ["transposed", "bandpass"])
+def test_a_huge_error_allowance_brings_no_bias(structure):
+    core = core_of(Spec(low=0.3, high=0.32, rejection=50), structure=structure, max_error=1e6)
+    for bits in 4, 16:
+        samples = noise(50_000, bits)
+        assert abs((core.model(samples)[1] - core.golden.exact(samples)).mean()) < 0.05
+
+
 def test_type_4_has_q_alone():
     core = core_of(Spec(low=0.3, ripple=0.01, type=4))
     assert core.model([5, 6])[0] is None
