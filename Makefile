@@ -1,31 +1,34 @@
 PYTHON ?= python3
 BIN := .venv/bin
 BENCHMARKS ?= area analytic choice design_time model_speed bitstreams
-READY := .venv/.ready
 
 .PHONY: example test lint bench clean
 
-example: $(READY)
+example: .venv/.base
 	$(BIN)/hilbertgen generate --low 0.1 --ripple 0.01 -o out
 
-test: $(READY)
+test: .venv/.dev
 	$(BIN)/pytest -n auto $(PYTEST_FLAGS)
 
 # mypy cannot follow setuptools' package-dir, so it gets the installed layout as links.
-lint: $(READY)
+lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/lint && mkdir -p build/lint/hilbertgen
 	ln -s "$(CURDIR)"/hilbertgen/*.py $(foreach d,hilbertgen/cli hilbertgen/formats hilbertgen/report design hdl sim boards,"$(CURDIR)/$(d)") build/lint/hilbertgen
 	cd build/lint && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p hilbertgen
 
-bench: $(READY)
+bench: .venv/.dev
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py; done
 
 clean:
 	rm -rf build out
 
-$(READY): pyproject.toml
+.venv/.base: pyproject.toml
 	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.dev: .venv/.base
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@

@@ -44,34 +44,9 @@ def play(
     core: Core, recording: Recording, output: Path, player: Player, scale: float | None = None
 ) -> Played:
     """Write the core's response to a recording. A core of one channel runs once for each."""
-    ports, design_rate = core.ports, core.request.spec.fs
-    if ports.channels not in (1, recording.channels):
-        raise RequestError(
-            f"The core has {ports.channels} channels and the recording {recording.channels}; "
-            "give it a column or a WAV channel for each."
-        )
+    ports, decimation = core.ports, core.timing.decimation
+    played = _begin(core, recording, scale)
     top = 1 << ports.input_width - 1
-    scale = (
-        checks.positive("--scale", scale)
-        if scale is not None
-        else top
-        if recording.fractions
-        else 1
-    )
-    played = Played(recording.frames, recording.channels, recording.rate or design_rate, scale)
-    played.notes += recording.notes
-    if (
-        recording.rate
-        and design_rate
-        and not math.isclose(recording.rate, design_rate, rel_tol=1e-3)
-    ):
-        low, high = (edge * recording.rate / 2 for edge in core.request.spec.band)
-        played.notes.append(
-            f"The sample rate is {recording.rate:g} Hz, and the design's {design_rate:g} Hz. "
-            f"It was not resampled, so the band is {low:.5g} to {high:.5g} Hz."
-        )
-    if core.request.spec.type == 4:
-        played.notes.append("A Type IV core has no I, so I is written as 0.")
 
     def codes(columns: slice) -> Iterator[Ints]:
         done = 0
@@ -81,32 +56,26 @@ def play(
                     f"Sample {done + finite.argmin()} of the recording is not finite."
                 )
             done += len(block)
-            scaled = np.rint(block[:, columns] * scale)
+            scaled = np.rint(block[:, columns] * played.scale)
             played.clipped += int(((scaled < -top) | (scaled >= top)).sum())
             samples = np.clip(scaled, -top, top - 1).astype(np.int64)
             if not columns.start and len(played.inputs) < EXCERPT:
                 played.inputs = np.r_[played.inputs, samples[:, 0]]
             yield samples.ravel()
 
-    runs = [
-        player(codes(slice(k, k + ports.channels)))
-        for k in range(0, recording.channels, ports.channels)
-    ]
-    # Angles are written in half turns, and all else in input LSBs.
+    starts = range(0, recording.channels, ports.channels)
+    runs = [player(codes(slice(start, start + ports.channels))) for start in starts]
+    # Each column's unit and full scale: angles are in half turns, and all else in input LSBs.
+    angle, level = (2.0 ** (1 - PHASE_BITS), 1), (2.0**ports.output_lsb, top)
     units = {
-        name: (2.0 ** (1 - PHASE_BITS), 1)
-        if name in ("phase", "frequency")
-        else (2.0**ports.output_lsb, top)
-        for name in core.request.detect or "iq"
+        n: angle if n in ("phase", "frequency") else level for n in core.request.detect or "iq"
     }
-    full_scales = {name: float(full_scale) for name, (_, full_scale) in units.items()}
-    rate, decimation = played.rate or _DEFAULT_RATE, core.timing.decimation
     shape = Shape(
-        recording.frames // decimation,
-        recording.channels,
-        full_scales,
-        rate / decimation,
-        ports.output_width,
+        frames=recording.frames // decimation,
+        channels=recording.channels,
+        full_scales={name: full_scale for name, (_, full_scale) in units.items()},
+        rate=(played.rate or _DEFAULT_RATE) / decimation,
+        bits=ports.output_width,
     )
     with result_file(output, shape) as write:
         for parts in zip(*runs, strict=True):
@@ -116,6 +85,29 @@ def play(
                 played.excerpt = np.r_[played.excerpt, block[:, 0] + 1j * block[:, 1]]
             write(block)
     return played
+
+
+def _begin(core: Core, recording: Recording, scale: float | None) -> Played:
+    """Check that the recording suits the core, and settle its scale."""
+    spec = core.request.spec
+    if core.ports.channels not in (1, recording.channels):
+        raise RequestError(
+            f"The core has {core.ports.channels} channels and the recording {recording.channels}; "
+            "give it a column or a WAV channel for each."
+        )
+    if scale is None:
+        scale = 1 << core.ports.input_width - 1 if recording.fractions else 1
+    rate, notes = recording.rate or spec.fs, list(recording.notes)
+    if rate and spec.fs and not math.isclose(rate, spec.fs, rel_tol=1e-3):
+        low, high = (edge * rate / 2 for edge in spec.band)
+        notes.append(
+            f"The sample rate is {rate:g} Hz, and the design's {spec.fs:g} Hz. "
+            f"It was not resampled, so the band is {low:.5g} to {high:.5g} Hz."
+        )
+    if spec.type == 4:
+        notes.append("A Type IV core has no I, so I is written as 0.")
+    scale = checks.positive("--scale", scale)
+    return Played(recording.frames, recording.channels, rate, scale, notes=notes)
 
 
 def _columns(

@@ -1,5 +1,6 @@
 """The commands that exchange data with a design: simulate and export."""
 
+from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
@@ -18,7 +19,7 @@ from hilbertgen.files import check_outputs, replacing, verilog_beside
 from hilbertgen.formats import export as tap_export
 from hilbertgen.formats import results
 from hilbertgen.formats.recordings import open_recording
-from hilbertgen.playback import Played, Player, error_from_ideal, play
+from hilbertgen.playback import Played, error_from_ideal, play
 from hilbertgen.report import signal_plot
 from hilbertgen.sim import engines, players
 
@@ -48,25 +49,31 @@ def simulate(
     core, recording = load(design), open_recording(source)
     if plot and (core.request.detect or recording.frames < 8):
         raise RequestError("--plot needs I and Q, which --detect replaces, and at least 8 samples.")
-    player: Any = partial(players.play_model, core.golden)
-    if engine != "model":
-        engines.require(engine)
-        if recording.frames * recording.channels > players.MAX_SIMULATED:
-            raise RequestError(
-                f"{source} has over {players.MAX_SIMULATED} samples, the limit for {engine}. "
-                "Use --engine model, which has none."
-            )
-        hardware = core.hardware(verilog_beside(design, core.name))
-        player = partial(players.play_hardware, core.golden, hardware, engine)
+    run = _engine(core, engine, design, recording.frames * recording.channels)
     with progress("Simulating"), replacing(vcd) if vcd else nullcontext() as waveform:
+        # Only the first channel's run gets the waveform.
         waveforms = iter([waveform])
-        first_only: Player = lambda blocks: player(blocks, next(waveforms, None))  # noqa: E731
-        played = play(core, recording, output, first_only, scale)
+        played = play(
+            core, recording, output, lambda blocks: run(blocks, next(waveforms, None)), scale
+        )
         if plot:
             full_scale = 1 << core.ports.input_width - 1
             rate = played.rate and played.rate / core.timing.decimation
             signal_plot.plot_signal(plot, played.excerpt, int(2 * core.delay), rate, full_scale)
     report(core, played, engine, [path for path in (output, vcd, plot) if path], as_json)
+
+
+def _engine(core: Core, engine: str, design: Path, samples: int) -> Callable[..., Any]:
+    if engine == "model":
+        return partial(players.play_model, core.golden)
+    engines.require(engine)
+    if samples > players.MAX_SIMULATED:
+        raise RequestError(
+            f"The recording has {samples} samples, and {engine} takes up to "
+            f"{players.MAX_SIMULATED}. Use --engine model, which has no limit."
+        )
+    hardware = core.hardware(verilog_beside(design, core.name))
+    return partial(players.play_hardware, core.golden, hardware, engine)
 
 
 def report(core: Core, played: Played, engine: str, files: list[Path], as_json: bool) -> None:

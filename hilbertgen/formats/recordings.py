@@ -45,7 +45,7 @@ def open_recording(path: Path) -> Recording:
         recording = _audio(path)
     else:
         recording = _npy(path) if start.startswith(b"\x93NUMPY") else _text(path)
-    if not recording.frames:
+    if not recording.frames * recording.channels:
         raise RequestError(f"{path} holds no samples.")
     if recording.channels > MAX_CHANNELS:
         raise RequestError(
@@ -76,15 +76,9 @@ def _npy(path: Path) -> Recording:
             f"{path} holds {array.dtype} of shape {array.shape}; "
             "a recording is real, with a column for each channel."
         )
-    in_rows = (
-        array.ndim == 2
-        and array.shape[0] < array.shape[1]
-        and (len(array) == 1 or array.shape[1] > MAX_CHANNELS)
-    )
-    frames, channels = (
-        (array.T if in_rows else array).shape[0],
-        array.size // max(array.shape[in_rows], 1),
-    )
+    rows, columns = len(array), array.shape[1] if array.ndim == 2 else 1
+    in_rows = rows < columns and (rows == 1 or columns > MAX_CHANNELS)
+    frames, channels = (columns, rows) if in_rows else (rows, columns)
 
     def blocks() -> Iterator[Floats]:
         # Mapping the file anew for each block lets go of the pages already read.
@@ -93,7 +87,7 @@ def _npy(path: Path) -> Recording:
             block = (whole.T if in_rows else whole)[start : start + BLOCK]
             yield np.array(block, float).reshape(-1, channels)
 
-    fractions = array.dtype.kind == "f" and _peak(blocks()) <= 2
+    fractions = array.dtype.kind == "f" and array.size > 0 and _peak(blocks()) <= 2
     notes = (f"Each row of {path} was taken as a channel.",) * (in_rows and channels > 1)
     return Recording(frames, channels, None, fractions, blocks, notes)
 
@@ -102,30 +96,10 @@ def _text(path: Path) -> Recording:
     check_size(path, "text recording", MAX_TEXT_MIB)
     table = Table.sniff(path, lines(path))
     head = [row for _, row in itertools.islice(table.rows(lines(path)), 1000)]
-    width, skip, rate, notes = len(head[0]), 0, None, []
-    if table.header:
-        notes.append(f"The samples of {path} start at line {table.start}.")
-    if len(head) > 1 and width > 1:
-        first = [row[0] for row in head]
-        steps = np.diff(np.array(first, float))
-        timed = (
-            bool(table.header) and len(table.header) == width and _TIME.fullmatch(table.header[0])
-        )
-        steady = len(head) > 3 and steps.min() > 0 and np.ptp(steps) < 0.05 * steps.min()
-        if (
-            is_index(first)
-            or (timed and steps.min() >= 0)
-            or (steady and isinstance(first[1], float))
-        ):
-            skip = 1
-            notes.append(f"The first column of {path} is an index or a time, and was left out.")
-            if (
-                timed
-                and not is_index(first)
-                and first[-1] > first[0]
-                and not re.search(r"\b[mun]s\b", table.header[0])
-            ):
-                rate = float(f"{(len(first) - 1) / (first[-1] - first[0]):.4g}")
+    width = len(head[0])
+    skip, rate = _time_column(table, [row[0] for row in head]) if width > 1 else (False, None)
+    notes = [f"The samples of {path} start at line {table.start}."] * bool(table.header)
+    notes += [f"The first column of {path} is an index or a time, and was left out."] * skip
     real = False
 
     def blocks() -> Iterator[Floats]:
@@ -151,6 +125,18 @@ def _text(path: Path) -> Recording:
     return Recording(
         sum(size for size, _ in sizes), channels, rate, fractions, blocks, tuple(notes)
     )
+
+
+def _time_column(table: Table, first: list[int | float]) -> tuple[bool, float | None]:
+    """Return whether the first column is an index or a time, and the rate if it is in seconds."""
+    steps = np.diff(np.array(first, float))
+    if is_index(first) or not len(steps) or steps.min() < 0:
+        return is_index(first), None
+    if table.header and _TIME.fullmatch(table.header[0]):
+        in_seconds = steps.any() and not re.search(r"\b[mun]s\b", table.header[0])
+        return True, float(f"{1 / steps.mean():.4g}") if in_seconds else None
+    steady = len(steps) > 2 and np.ptp(steps) < 0.05 * steps.min()
+    return bool(steady) and isinstance(first[1], float), None
 
 
 def _peak(blocks: Iterator[Floats]) -> float:

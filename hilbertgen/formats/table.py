@@ -35,6 +35,9 @@ class Table:
     @classmethod
     def sniff(cls, path: Path, lines: Iterable[Line]) -> "Table":
         sample = list(itertools.islice(_content(lines), _LINES_SNIFFED))
+        # pandas heads an index and unnamed columns with ",0,1".
+        if sample[1:] and re.fullmatch(r"[,;]0([,;]\d+)*", sample[0][1]) and sample[1][1][0] == "0":
+            sample[0] = sample[0][0], re.sub(r"(^|[,;])", r"\1column", sample[0][1])
         labels = _label_columns(sample)
         first = next((k for k, (_, text) in enumerate(sample) if _is_data(text, labels)), None)
         if first is None:
@@ -54,10 +57,8 @@ class Table:
         for at, text in _content(lines):
             fields = _fields(text, self.delimiter)
             if at >= self.start and tuple(fields) != self.header:
-                yield (
-                    at,
-                    [self._number(f, at) for k, f in enumerate(fields) if k not in self.labels],
-                )
+                wanted = (field for k, field in enumerate(fields) if k not in self.labels)
+                yield at, [self._number(field, at) for field in wanted]
 
     def _number(self, field: str, line: int) -> int | float:
         if NUMBER.fullmatch(field):
@@ -75,8 +76,8 @@ class Table:
             if marked and all(_THOUSANDS.fullmatch(field) for _, field in marked):
                 raise RequestError(
                     f"Line {marked[0][0]} of {self.path} has {marked[0][1]}, where '{mark}' could "
-                    "mark decimals or thousands. Save it with no grouping, and commas between "
-                    "cells."
+                    "mark decimals or thousands. Save it with no grouping, and commas as "
+                    "separators."
                 )
 
 
@@ -146,9 +147,8 @@ def _delimiter(path: Path, sample: Sequence[Line], title: str) -> str:
         return ","
     # Every comma stands between digits, so it could be a decimal comma.
     halves = [word.split(",") for word in words]
-    if any(len(h) == 1 or h[0] == "-0" or re.match(r"0\d", h[1]) for h in halves) or len(
-        words
-    ) > len(rows):
+    decimal = any(len(h) == 1 or h[0] == "-0" or re.match(r"0\d", h[1]) for h in halves)
+    if decimal or len(words) > len(rows):
         return ""
     if len(_fields(title, ",")) == 2 or is_index([int(half[0] or 0) for half in halves]):
         return ","

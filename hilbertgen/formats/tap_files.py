@@ -16,7 +16,7 @@ from hilbertgen.formats.table import Line, Table, is_index
 from hilbertgen.formats.text import NUMBER, lines, number
 
 MAX_MIB = 2
-_BRACKETS = {"{": "}", "[": "]", "(": ")"}
+_CAST = r"\(\s*[A-Za-z_][\w ]*\)"
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,9 @@ def read_taps(path: Path) -> TapList:
     text = "\n".join(line for _, line in numbered)
     if re.search(r"^[^;#%/\n]*\b(radix|coefdata|memory_initialization_\w+)\s*=", text, re.I | re.M):
         return _coe(path, text)
-    if start := re.search(r"^\s*numerator\s*:.*", text, re.I | re.M):
+    if start := re.search(r"^[ \t]*numerator[ \t]*:.*", text, re.I | re.M):
         return _fcf(path, text, start.end())
-    code = _blank(r"/\*.*?\*/|(//|#(?!N/A|[A-Z/0]+[!?])|%)[^\n]*", text)
+    code = _blank(r"/\*.*?(\*/|\Z)|(//|#(?!N/A|[A-Z/0]+[!?])|%)[^\n]*", text)
     if lists := _bracketed(code):
         if len(lists) > 1:
             places = ", ".join(str(_line(text, start)) for start, _ in lists[:5])
@@ -45,8 +45,10 @@ def read_taps(path: Path) -> TapList:
                 f"{path} holds several lists, at lines {places}. Keep only the taps."
             )
         return _listing(path, code, *lists[0])
-    if unclosed := re.search(r"=\s*[\[{]|^\s*[\[{]\s*[-+.\d]", code, re.M):
-        at = _line(text, unclosed.end())
+    if unclosed := re.search(
+        r"=\s*[\[{][^\]}]*\Z|^[ \t]*[\[{]\s*[-+.\d][^\]}]*\Z|=\s*(\[\s*\]|\{\s*\})", code, re.M
+    ):
+        at = _line(text, unclosed.start())
         raise RequestError(f"The list at line {at} of {path} is empty or never closed.")
     return _table(path, _matlab_display(list(enumerate(code.split("\n"), 1))))
 
@@ -105,7 +107,7 @@ def _coe(path: Path, text: str) -> TapList:
     code = re.sub(r"(?m)^([ \t]*);", r"\1 ", code)
     found = {
         match[1].lower().removeprefix("memory_initialization_"): match
-        for match in re.finditer(r"(\w+)\s*=([^;=]*?)(?=;|\b\w+\s*=|\Z)", code)
+        for match in re.finditer(r"\b(\w+)\s*=([^;=]*?)(?=;|\b\w+\s*=|\Z)", code)
     }
 
     def setting(keyword: str, allowed: Sequence[int]) -> int | None:
@@ -123,12 +125,10 @@ def _coe(path: Path, text: str) -> TapList:
     tokens = _tokens(code, *data.span(2), r"[^\s,]+|,")
     for (at, before), (_, after) in itertools.pairwise(tokens):
         if (before == ",") == (after == ","):
-            fault = (
-                "two commas in a row"
-                if before == ","
-                else f"no comma between {before[:20]} and {after[:20]}"
+            gap = f"no comma between {before[:20]} and {after[:20]}"
+            raise RequestError(
+                f"Line {at} of {path} has {'two commas in a row' if before == ',' else gap}."
             )
-            raise RequestError(f"Line {at} of {path} has {fault}.")
     values = [token for token in tokens if token[1] != ","]
     return _parsed(
         path,
@@ -140,41 +140,42 @@ def _coe(path: Path, text: str) -> TapList:
 
 def _fcf(path: Path, text: str, start: int) -> TapList:
     code = _blank(r"%[^\n]*", text)
-    if other := re.compile(r"^\s*([a-z][a-z ]*):", re.I | re.M).search(code, start):
+    if other := re.compile(r"^[ \t]*([a-z][a-z ]*):", re.I | re.M).search(code, start):
         raise RequestError(f"{path} has a {other[1]} section, so it is not one FIR filter.")
     tokens = _tokens(code, start, len(code), r"[^\s,]+")
     style = re.search(r"coefficient format\s*:\s*(hex|bin)", text, re.I)
-    if (
-        style
-        and all(re.fullmatch(r"[0-9a-fA-F]{16}", token) for _, token in tokens)
-        and style[1].lower() == "hex"
-    ):
+    radix = {"hex": 16, "bin": 2}[style[1].lower()] if style else 10
+    if radix == 16 and all(re.fullmatch(r"[0-9a-fA-F]{16}", token) for _, token in tokens):
         doubles = [struct.unpack(">d", bytes.fromhex(token))[0] for _, token in tokens]
         return TapList(doubles, [at for at, _ in tokens])
-    return _parsed(path, tokens, {"hex": 16, "bin": 2}[style[1].lower()] if style else 10)
+    return _parsed(path, tokens, radix)
 
 
 def _bracketed(code: str) -> list[tuple[int, int]]:
-    """Return the spans inside the innermost brackets that hold lists of numbers."""
-    spans = []
-    code = _blank(r"\(\s*[A-Za-z_][\w ]*\)", code)
-    for match in re.finditer(r"[\[{(](?=\s*[-+.\d])([^\[\]{}()]*)[\]})]", code):
-        declares = re.search(r"\w\s*$", code[max(match.start() - 9, 0) : match.start()])
-        words = re.findall(r"[^\s,;]+", match[1])
-        is_list = sum(bool(re.match(r"[-+]?\.?\d", word)) for word in words) > max(
-            1, len(words) / 2
-        )
-        if is_list and _BRACKETS[match[0][0]] == match[0][-1] and not (declares and len(words) < 4):
-            spans.append(match.span(1))
+    """Return the spans inside the innermost brackets that hold lists of numbers.
+
+    If most numbers stand outside them, the brackets are only part of a title, and there are none.
+    """
+
+    def numbers(text: str) -> int:
+        return len(re.findall(r"(?<![\w.])\.?\d", text))
+
+    code = _blank(_CAST, code)
+    spans = [
+        match.span(1)
+        for match in re.finditer(r"[\[{(](?=\s*[-+.\d])([^\[\]{}()]*)[\]})]", code)
+        if numbers(match[1]) > 1 and not code.endswith("shape=", 0, match.start())
+    ]
     # A column from NumPy has brackets round each number.
     if not spans and (column := re.search(r"\[(\s*\[[^\[\],]+\]\s*,?){2,}\s*\]", code)):
-        return [column.span()]
-    return spans
+        spans = [column.span()]
+    inside = sum(numbers(code[start:end]) for start, end in spans)
+    return spans if 2 * inside > numbers(code) else []
 
 
 def _listing(path: Path, code: str, start: int, end: int) -> TapList:
     """Read an array of C, MATLAB, Python or NumPy."""
-    code = _blank(r"\(\s*[A-Za-z_][\w ]*\)|\.\.\.(?=[ \t]*\n)", code)
+    code = _blank(_CAST + r"|\.\.\.(?=[ \t]*\n)", code)
     tokens = _tokens(code, start, end, r"[^\s,;\[\]\\]+")
     if elided := next((at for at, token in tokens if token == "..."), None):
         raise RequestError(
@@ -200,38 +201,33 @@ def _matlab_display(numbered: list[Line]) -> list[Line]:
     return result
 
 
+def _one_delimiter(line: str) -> str:
+    """Intel's format parts numbers with commas or spaces, and may mix the two."""
+    has_commas = re.search(r"\d\s*, *[-+]|\d, ", line)
+    return re.sub(r"(?<=\d) +(?=[-+.\d])", ",", line) if has_commas else line
+
+
 def _table(path: Path, numbered: list[Line]) -> TapList:
-    # Intel's format parts numbers with commas or spaces, and may mix the two.
-    numbered = [
-        (
-            at,
-            re.sub(r"(?<=\d) +(?=[-+.\d])", ",", text)
-            if re.search(r"\d\s*, *[-+]|\d, ", text)
-            else text,
-        )
-        for at, text in numbered
-    ]
+    """Read a row or a column, with or without an index; or one list wrapped over several lines."""
+    numbered = [(at, _one_delimiter(line)) for at, line in numbered]
     rows = list(Table.sniff(path, numbered).rows(numbered))
-    values = [row for _, row in rows]
-    if (
-        len(values) == 2
-        and len(values[0]) == len(values[1])
-        and values[0][0] >= 0
-        and is_index(values[0])
-    ):
-        rows, values = rows[1:], values[1:]
+    lengths = {len(row) for _, row in rows}
+    if len(rows) == 2 and len(lengths) == 1 and rows[0][1][0] >= 0 and is_index(rows[0][1]):
+        del rows[0]
+    places, values = zip(*rows, strict=True)
     if is_index([row[0] for row in values]) and (short := [at for at, row in rows if len(row) < 2]):
         raise RequestError(f"Line {short[0]} of {path} has an index and no tap.")
-    if len(values) > 1 and len({len(row) for row in values}) == 1 and len(values[0]) > 1:
-        columns = list(zip(*values, strict=True))
-        wanted = [column for column in columns if not is_index(column)]
-        if len(wanted) == 1:
-            return TapList(wanted[0], [at for at, _ in rows])
-        for parts, name in (values, "rows, or banks,"), (wanted, "columns"):
-            whole = sum(
-                np.allclose(part, -np.array(part[::-1], float)) and any(part) for part in parts
-            )
-            if len(wanted) < len(columns) or whole == len(parts):
-                name = "columns" if len(wanted) < len(columns) else name
-                raise RequestError(f"{path} has several {name} of taps. Keep only one.")
+    if len(rows) > 1 and len(lengths) == 1 and lengths != {1}:
+        columns = [column for column in zip(*values, strict=True) if not is_index(column)]
+        if len(columns) == 1:
+            return TapList(columns[0], places)
+        if len(columns) < len(values[0]) or all(map(_is_filter, columns)):
+            raise RequestError(f"{path} has several columns of taps. Keep only one.")
+        if all(map(_is_filter, values)):
+            raise RequestError(f"{path} has several rows, or banks, of taps. Keep only one.")
     return TapList([v for row in values for v in row], [at for at, row in rows for _ in row])
+
+
+def _is_filter(values: Sequence[float]) -> bool:
+    taps = np.array(values, float)
+    return bool(taps.any()) and np.allclose(taps, -taps[::-1])

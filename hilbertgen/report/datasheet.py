@@ -81,10 +81,8 @@ def _charts(core: "Core") -> list[str]:
     whole, ripple, wanted = (0, spec.nyquist), spec.tolerance, rejection_of(spec.tolerance)
     rejection = 20 * np.log10((line + 1e-15) / (image + 1e-15))
     near = 0, min(high, 12 * low)
-    depth, limits = (
-        10 * math.ceil(wanted / 10) + 30,
-        [(low, high, s * 100 * ripple) for s in (1, -1)],
-    )
+    depth = 10 * math.ceil(wanted / 10) + 30
+    limits = [(low, high, sign * 100 * ripple) for sign in (1, -1)]
     first = Chart("Gain of Q", unit, "Gain", whole, (0, 1.15 + ripple)).draw(frequency, gain)
     second = Chart(
         "Gain error at the low edge, and the spec",

@@ -51,6 +51,8 @@ FILES = {
     "german.csv": "sep=;\nNr;Größe\n" + rows("{};{}").replace(".", ","),
     "decimal_commas.csv": rows("{1}").replace(".", ","),
     "labelled.csv": "tap,note\n" + rows("{1},tap number {0}"),
+    "pandas.csv": ",0\n" + rows("{},{}"),
+    "titled.txt": "firpm(14, [0.2 0.8], [1 1]) (15 taps, 9 bits)\n" + rows("{1}"),
     "quoted.csv": rows('"{}","{}"').replace(".", ","),
     "tabs.txt": rows("{}\t{}").replace("-", "\u2212"),
     "matlab.m": f"h = [{joined(REALS[:8], ' ')} ...\n {joined(REALS[8:], ' ')}];",
@@ -121,6 +123,7 @@ def test_numbers_come_back_exactly(tmp_path_factory, values, between):
         ("[-0.1, 0, ..., 0, 0.1]", "NumPy left taps out"),
         ("float h[] = {-0.5, 0,", "never closed"),
         ("PK\x03\x04\0\0", "workbook"),
+        pytest.param("\n" * 200_000, "no row", id="blank"),
         pytest.param("1\n" * 2**21, "2 MiB", id="huge"),
     ],
 )
