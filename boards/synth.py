@@ -74,6 +74,9 @@ def measure(
         if not part.package:
             return result
         _drop_ports_past_the_pins(folder / "core.json", top, part)
+        if seeds > 1:
+            # A YoWASP tool compiles itself on first use, which is not safe to do twice at once.
+            tools.run(f"nextpnr-{family}", ["--version"], folder)
         with ThreadPoolExecutor(4) as pool:
             runs = range(1, seeds + 1) or [None]
             logs = list(pool.map(lambda seed: _route(tools, device, folder, seed), runs))

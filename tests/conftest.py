@@ -1,7 +1,9 @@
 import json
 import os
 import shutil
+import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -24,6 +26,22 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "needs(*programs): skip unless the programs are on PATH")
+
+
+def pytest_sessionstart(session):
+    """A YoWASP tool compiles itself on first use, which two workers must not do at once."""
+    if not hasattr(session.config, "workerinput"):
+        for tool in (
+            "yosys",
+            "icepack",
+            "ecppack",
+            "nextpnr-ice40",
+            "nextpnr-ecp5",
+            "nextpnr-himbaechel-gowin",
+        ):
+            program = Path(sys.executable).with_name(f"yowasp-{tool}")
+            if program.exists():
+                subprocess.run([program, "--help"], stdin=subprocess.DEVNULL, capture_output=True)
 
 
 def pytest_runtest_setup(item):
