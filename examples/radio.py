@@ -23,7 +23,7 @@ def error_of(core: hg.Core, result: np.ndarray, wanted: np.ndarray) -> float:
 
 
 def am_detector() -> hg.Core:
-    core = hg.generate(INTERMEDIATE, detect="envelope", name="am_detector")
+    core = hg.generate(INTERMEDIATE, structure="folded", detect="envelope", name="am_detector")
     envelope = 16_000 + 8000 * MESSAGE
     result = core.outputs(np.rint(envelope * np.cos(2 * np.pi * 11_000 * TIME)))["envelope"]
     print(
@@ -33,7 +33,9 @@ def am_detector() -> hg.Core:
 
 
 def fm_discriminator() -> hg.Core:
-    core = hg.generate(INTERMEDIATE, detect="frequency", name="fm_discriminator")
+    core = hg.generate(
+        INTERMEDIATE, structure="folded", detect="frequency", name="fm_discriminator"
+    )
     frequency = 12_000 + 3000 * MESSAGE
     samples = np.rint(20_000 * np.cos(2 * np.pi * np.cumsum(frequency) / RATE))
     result = core.outputs(samples)["frequency"] * RATE / 65_536

@@ -44,6 +44,11 @@ def pytest_sessionstart(session):
                 subprocess.run([program, "--help"], stdin=subprocess.DEVNULL, capture_output=True)
 
 
+def pytest_collection_modifyitems(items):
+    """Start with the longest tests, so that no worker is left with one at the end."""
+    items.sort(key=lambda item: item.path.stem not in ("test_long_runs", "test_docs", "test_build"))
+
+
 def pytest_runtest_setup(item):
     for marker in item.iter_markers("needs"):
         for program in marker.args:

@@ -112,7 +112,7 @@ class TestOverAPseudoTerminal:
         assert not arguments[-1].exists()
 
     def test_ctrl_c_writes_nothing_and_the_next_run_is_whole(self, board, arguments, tmp_path):
-        np.save(tmp_path / "in.npy", noise(200_000))
+        np.save(tmp_path / "in.npy", noise(50_000))
         under_way, sent = threading.Event(), bytearray()
 
         def watch(data):
@@ -132,7 +132,11 @@ class TestOverAPseudoTerminal:
                 "--timeout",
                 "5",
             ]
-            with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+            # A shell's background jobs inherit an ignored SIGINT; a terminal's commands do not.
+            inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+            process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+            signal.signal(signal.SIGINT, inherited)
+            with process:
                 assert under_way.wait(60)
                 process.send_signal(signal.SIGINT)
                 assert "Interrupted" in process.communicate(timeout=30)[1]

@@ -82,7 +82,7 @@ def test_components_equal_their_models_under_backpressure(block):
 @icarus
 def test_lyons_shift_from_25_to_20_khz():
     """Everything but the wanted line, the image at 30 kHz included, is 60 dB down."""
-    core = hg.generate(hg.Spec(low=15e3, fs=100e3, rejection=66), shift=-5e3)
+    core = hg.generate(hg.Spec(low=15e3, fs=100e3, rejection=66), structure="folded", shift=-5e3)
     time = np.arange(2200)
     tone = np.rint(30_000 * np.cos(2 * np.pi * 25e3 / 100e3 * time + 0.4)).astype(np.int64)
     [outputs] = players.play_hardware(core.golden, core.hardware(), "icarus", iter([tone]))

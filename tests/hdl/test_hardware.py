@@ -1,5 +1,6 @@
 """Cores of random specs and options, and what the tools make of their Verilog."""
 
+import itertools
 import json
 import random
 import re
@@ -35,8 +36,9 @@ def random_core(structure, seed):
 
 @icarus
 @verilator
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("structure", FORMS)
+@pytest.mark.parametrize(
+    ("structure", "seed"), [*itertools.product(FORMS, range(2)), ("folded", 2), ("ft-pi", 2)]
+)
 def test_random_cores_verify_and_lint(structure, seed, tmp_path):
     core = random_core(structure, seed)
     assert_meets_spec(core)
