@@ -1,5 +1,6 @@
 """Delay lines: which bits of each node are kept, for how long, and in registers or in RAM."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +14,8 @@ Place = tuple[int, int]
 
 #: A RAM's read register, the register after it, and at least two words.
 _SHORTEST_RAM = 4
+#: With no more bits than this to a block, Yosys builds a RAM of flip-flops and multiplexers.
+_TOO_FEW_BITS = 64
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ class Ram:
 
     def saving(self, family: Family) -> float:
         """Return the logic cells that the RAM saves over plain registers."""
+        if self.width << self.address_bits <= _TOO_FEW_BITS * self.blocks(family):
+            return -math.inf
         price = self.blocks(family) * family.ram_cells + self.address_bits
         return (self.length - 1) * self.width - price
 

@@ -50,6 +50,13 @@ def test_storage_covers_every_step_of_a_line_once(stops, bits):
     assert sum(ram.saving(ICE40) for ram in storage.rams) >= 0
 
 
+def test_no_ram_is_too_small_to_be_inferred_however_cheap_blocks_are():
+    taps = {"a": Tap(0, 5), "b": Tap(0, 14)}
+    graph = Graph(16, (Node("x", Kind.INPUT, (), 0),), taps)
+    rams = allocate(graph, [Word(0, 16)], replace(ICE40, ram_cells=1)).rams
+    assert [ram.length for ram in rams] == [9]
+
+
 def test_equal_lengths_share_a_ram():
     taps = {str(k): Tap(0, 40 * k) for k in range(5)}
     [ram] = allocate(Graph(4, (Node("x", Kind.INPUT, (), 0),), taps), [Word(0, 4)], ICE40).rams
