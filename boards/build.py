@@ -11,6 +11,7 @@ from hilbertgen.boards.nextpnr import Log, place_and_route
 from hilbertgen.boards.tools import Toolchain
 from hilbertgen.boards.top import Top
 from hilbertgen.design.errors import RequestError, ToolError
+from hilbertgen.hdl.verilog import DROP_INITIAL_VALUES
 
 _BITSTREAMS = {"ice40": "top.bin", "ecp5": "top.bit", "gowin": "top.fs"}
 _PROGRAMMERS = {"iceprog": "fpga-icestorm", "openFPGALoader": "openfpgaloader"}
@@ -43,7 +44,7 @@ def build(cargo: Cargo, board: Board, baud: int, toolchain: Toolchain, folder: P
         Top(cargo, divisor(board, baud)),
         "top",
         emit_src=False,
-        script_after_read="setattr -unset init -unset cleared a:cleared",
+        script_after_read=DROP_INITIAL_VALUES,
     )
     plan.extract(folder)
     synthesis, routing, packing = json.loads(plan.files["build_top.json"])["commands"]

@@ -1,14 +1,13 @@
 """Finding the open toolchain: the YoWASP packages that pip installs, or programs on PATH."""
 
 import shutil
-import sys
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 from pathlib import Path
 
 from hilbertgen.design import checks
 from hilbertgen.design.errors import ToolError
-from hilbertgen.design.tools import run_tool
+from hilbertgen.design.tools import packaged, run_tool
 
 
 @dataclass(frozen=True)
@@ -32,8 +31,7 @@ class Toolchain:
             )
         for name in f"yowasp-{tool}", tool:
             for script in entry_points(group="console_scripts", name=name):
-                start = f"import sys, {script.module} as tool; sys.exit(tool.{script.attr}())"
-                return [sys.executable, "-c", start]
+                return packaged(script.module, f"{script.attr}()")
         raise ToolError(
             f'{tool} is not installed. Run pip install ".[boards]" in the hilbertgen checkout, '
             "or add --tools system to use one on PATH."

@@ -11,15 +11,17 @@ from amaranth.lib import wiring
 from hilbertgen.design.tools import YOSYS, run_tool
 from hilbertgen.hdl.tidy import tidy
 
+#: A Yosys command. Registers that are cleared at power-up lose their initial value: where it
+#: differs from the value that they are cleared to, an ECP5 would spend a LUT on each bit.
+DROP_INITIAL_VALUES = "setattr -unset init -unset cleared a:cleared"
+
 # `proc` turns processes into cells, so no `always @*` is left to miss time zero in a simulator.
 # `opt_dff` then finds the resets and enables again, and each register reads as it was meant.
-# Registers that are cleared at power-up lose their initial value: where it differs from the value
-# that they are cleared to, an ECP5 would spend a LUT on each bit.
-_SCRIPT = """
+_SCRIPT = f"""
 read_rtlil core.il
 proc -norom -noopt
 flatten -noscopeinfo
-setattr -unset init -unset cleared a:cleared
+{DROP_INITIAL_VALUES}
 rename -hide w:*signature* w:*__*
 opt_expr -mux_bool -keepdc
 opt_clean
