@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 BENCHMARKS ?= area analytic choice design_time model_speed bitstreams
+MINUTES ?= 30
+SEED ?= 0
 
-.PHONY: example test lint bench clean
+.PHONY: example test soak oldest lint bench clean
 
 example: .venv/.base
 	$(BIN)/hilbertgen generate --low 0.1 --ripple 0.01 -o out
@@ -10,12 +12,22 @@ example: .venv/.base
 test: .venv/.dev
 	$(BIN)/pytest -n auto $(PYTEST_FLAGS)
 
+soak: .venv/.dev
+	$(BIN)/python tests/soak.py --minutes $(MINUTES) --seed $(SEED)
+
+# The tests again, with each dependency at its lower bound.
+oldest:
+	$(PYTHON) -m venv --clear build/oldest
+	sed -n 's/^ *"\([a-z-]*\)>=\([0-9.]*\).*/\1==\2.*/p' pyproject.toml > build/oldest/pins.txt
+	build/oldest/bin/pip install --quiet --constraint build/oldest/pins.txt --editable ".[dev]"
+	build/oldest/bin/pytest -n auto $(PYTEST_FLAGS)
+
 # mypy cannot follow setuptools' package-dir, so it gets the installed layout as links.
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/lint && mkdir -p build/lint/hilbertgen
-	ln -s "$(CURDIR)"/hilbertgen/*.py $(foreach d,hilbertgen/cli hilbertgen/formats hilbertgen/report design hdl sim boards,"$(CURDIR)/$(d)") build/lint/hilbertgen
+	ln -s "$(CURDIR)"/hilbertgen/*.py $(foreach d,hilbertgen/cli hilbertgen/formats hilbertgen/report hilbertgen/system design hdl sim boards,"$(CURDIR)/$(d)") build/lint/hilbertgen
 	cd build/lint && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p hilbertgen
 
 bench: .venv/.dev

@@ -17,6 +17,9 @@ _TRIES = 8
 _MOST_NOISE = 6 * BUFFER_BYTES
 #: No board's clock is slower, in Hz; it bounds the time that a core takes.
 _SLOWEST_CLOCK = 1e6
+#: Seconds that one read may block. It is set once: changing it reconfigures the port, which on an
+#: FTDI chip damages the bytes in flight.
+_POLL = 0.02
 
 
 class Port(Protocol):
@@ -36,15 +39,15 @@ class SerialPort:
         try:
             import serial
         except ImportError:
-            raise ToolError('pyserial is not installed. Run pip install ".[boards]".') from None
+            raise ToolError("pyserial is not installed. Run pip install pyserial.") from None
         if baud <= 0:
             raise RequestError(f"--baud is {baud}; it must be greater than 0.")
         self.name, self._deadline = name, 0.0
         # The longest frame, all escapes, may still be on its way out.
-        self._silence = patience + 20 * BUFFER_BYTES / baud
+        self._silence = self._wait = patience + 20 * BUFFER_BYTES / baud
         try:
             self._serial = serial.Serial(
-                name, baud, write_timeout=4 * self._silence, exclusive=True
+                name, baud, timeout=_POLL, write_timeout=4 * self._silence, exclusive=True
             )
         except (OSError, ValueError) as error:
             from serial.tools.list_ports import comports
@@ -61,13 +64,16 @@ class SerialPort:
         self._deadline = time.monotonic() + 4 * self._silence
 
     def read(self, work_clocks: int) -> bytes:
+        self._wait = self._silence + work_clocks / _SLOWEST_CLOCK
+        until = time.monotonic() + self._wait
         with self._watched():
-            if self._serial.timeout != (timeout := self._silence + work_clocks / _SLOWEST_CLOCK):
-                self._serial.timeout = timeout
-            return self._serial.read(max(self._serial.in_waiting, 1))
+            while not (data := self._serial.read(max(self._serial.in_waiting, 1))):
+                if time.monotonic() > until:
+                    break
+        return data
 
     def expired(self) -> bool:
-        return time.monotonic() > self._deadline + self._serial.timeout
+        return time.monotonic() > self._deadline + self._wait
 
     def close(self) -> None:
         self._serial.close()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from hilbertgen.boards.tools import Toolchain
+from hilbertgen.design.devices import Device
 from hilbertgen.design.errors import ToolError
 
 #: nextpnr's names for each resource, over the three families.
@@ -37,6 +38,18 @@ class Log:
         routed = text.partition("Routing complete")[2]
         clocks = dict(re.findall(r"Max frequency for clock +'(.*)': ([\d.]+) MHz", routed))
         return cls(usage, min(map(float, clocks.values()), default=None))
+
+    def on(self, part: Device) -> "Log":
+        """Return the log with a part's own size. For an ECP5 12F, nextpnr gives the 25F's."""
+        share = min(part.cells / self.usage["cells"][1], 1) if "cells" in self.usage else 1
+        limits = {"block RAMs": part.ram_blocks}
+        for resource in self.usage.keys() & {"cells", "flip-flops", "distributed RAMs"}:
+            limits[resource] = round(share * self.usage[resource][1])
+        usage = {
+            resource: (used, int(min(available, limits.get(resource, available))))
+            for resource, (used, available) in self.usage.items()
+        }
+        return Log(usage, self.fmax)
 
     def used(self, resource: str) -> int:
         return self.usage.get(resource, (0, 0))[0]

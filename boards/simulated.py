@@ -1,11 +1,9 @@
 """The board's top in a simulator, behind a UART that is modelled bit by bit."""
 
 import subprocess
-import tempfile
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 from amaranth.hdl import ClockDomain, Module
@@ -18,6 +16,7 @@ from hilbertgen.boards.link import Cargo, Link
 from hilbertgen.design.errors import ToolError
 from hilbertgen.hdl.verilog import to_verilog
 from hilbertgen.sim import engines
+from hilbertgen.system.tools import scratch, started
 
 #: Clocks a bit, as on a 12 MHz board at the default baud rate.
 DIVISOR = 12
@@ -177,13 +176,12 @@ def _in_amaranth(cargo: Cargo) -> Iterator[Wire]:
 
 @contextmanager
 def _in_verilog(cargo: Cargo, engine: str) -> Iterator[Wire]:
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
+    with scratch() as folder:
         (folder / "core.v").write_text(to_verilog(_Clocked(cargo), "board", ""))
         (folder / "bench.v").write_text(_BENCH)
         command = engines.compile_bench(engine, "bench", folder)
         pipe = subprocess.PIPE
-        with subprocess.Popen(command, cwd=folder, stdin=pipe, stdout=pipe, text=True) as process:
+        with started(command, cwd=folder, stdin=pipe, stdout=pipe, text=True) as process:
 
             def wire(levels: list[tuple[int, int]]) -> list[int]:
                 assert process.stdin and process.stdout
@@ -198,7 +196,4 @@ def _in_verilog(cargo: Cargo, engine: str) -> Iterator[Wire]:
                     changes.append(int(line))
                 return changes
 
-            try:
-                yield wire
-            finally:
-                process.kill()
+            yield wire

@@ -3,7 +3,6 @@
 import json
 import re
 import statistics
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +11,7 @@ from hilbertgen.boards.nextpnr import Log, place_and_route
 from hilbertgen.boards.tools import Toolchain
 from hilbertgen.design import checks
 from hilbertgen.design.devices import DEVICES, ECP5, ICE40, Device
+from hilbertgen.system.tools import scratch
 
 #: Yosys' cell types for each resource, with how much of it one such cell takes.
 _CELL_TYPES = {
@@ -62,8 +62,7 @@ def measure(
     tools, family = toolchain or Toolchain(), part.family.name
     if part.package:
         tools.command(f"nextpnr-{family}")
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
+    with scratch() as folder:
         (folder / "core.v").write_text(verilog, encoding="utf-8")
         synth = _SYNTH.get(family, f"synth_{family}") + " -dsp" * (device == "ice40-up5k")
         script = f"read_verilog core.v; {synth} -top {top}; tee -q -o stat.json stat -json"

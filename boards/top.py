@@ -1,6 +1,7 @@
 """The link on a board's pins."""
 
 import itertools
+from contextlib import suppress
 from typing import Any
 
 from amaranth.build import ResourceError
@@ -23,6 +24,12 @@ class Top(Elaboratable):
         m.submodules.rx = rx = io.Buffer("i", uart.rx)
         m.submodules.tx = tx = io.Buffer("o", uart.tx)
         m.d.comb += [link.rx.eq(rx.i), tx.o.eq(link.tx)]
+
+        # The ULX3S's ESP32 loads a bitstream of its own if its GPIO0 stays low.
+        with suppress(ResourceError, AttributeError):
+            gpio0 = platform.request("esp32", 0, dir="-").gpio0
+            m.submodules.esp32_gpio0 = boot = io.Buffer("o", gpio0)
+            m.d.comb += boot.o.eq(1)
 
         timer = Signal(int(platform.default_clk_frequency / 4).bit_length())
         m.d.sync += timer.eq(timer + 1)

@@ -32,6 +32,14 @@ class Builder:
         assert tap is None or tap.sign > 0, "a multiplexer cannot negate"
         return self._node(name, Kind.COPY, tap) if tap else self._node(name, Kind.COPY, lsb=0)
 
+    def carry(self, tap: Tap | None, name: str) -> Tap:
+        """Return a copy that brings one slot's result round to the next.
+
+        The slots share their registers, so the result cannot gain low bits at each turn: like any
+        loop, it is inexact.
+        """
+        return self._node(name, Kind.COPY, *filter(None, [tap]), lsb=_UNTRIMMED_LOOP)
+
     def add(self, a: Tap, b: Tap, name: str) -> Tap:
         """Return a + b. The node holds its first tap with a plus sign, so it costs one adder."""
         return self._node(name, Kind.SUM, a.scaled(0, a.sign), b.scaled(0, a.sign)).scaled(

@@ -1,11 +1,12 @@
 """Checks on single values from the user, each returning the value in its plain Python type."""
 
+import difflib
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import TypeVar
 
-from hilbertgen.design.errors import RequestError
+from hilbertgen.design.errors import KeywordError, RequestError
 
 T = TypeVar("T")
 
@@ -37,3 +38,12 @@ def one_of(label: str, value: object, choices: Collection[T]) -> T:
         if value == choice:
             return choice
     raise RequestError(f"{label} is {value!r}; choose from {', '.join(map(str, choices))}.")
+
+
+def keywords(given: Iterable[str], known: Collection[str]) -> None:
+    """Refuse a keyword argument that is not known, with the one that was likely meant."""
+    for name in given:
+        if name not in known:
+            near = difflib.get_close_matches(name.lower(), known, 1)
+            advice = f"Did you mean {near[0]!r}?" if near else f"Choose from {', '.join(known)}."
+            raise KeywordError(f"There is no option {name!r}. {advice}")

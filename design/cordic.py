@@ -9,6 +9,8 @@ from hilbertgen.design.request import Request
 
 PHASE_BITS = 16
 ACCUMULATOR_BITS = 32
+#: The most that a block adds to the error of an envelope, or of a part, in LSBs.
+MOST_ERROR = 2
 #: Outputs that only ride along through a block.
 TAGS = ("overflow", "channel")
 
@@ -78,6 +80,10 @@ class Polar:
     def outputs(self) -> dict[str, int]:
         return {n: self.width if n == "envelope" else PHASE_BITS for n in self.wanted} | self.tags
 
+    def bounds(self, incoming: dict[str, float]) -> dict[str, float]:
+        """Return the bound on the envelope's error, given those of I and Q."""
+        return {"envelope": math.hypot(incoming["i"], incoming["q"]) + MOST_ERROR}
+
     @staticmethod
     def phase_error(magnitude: float) -> float:
         """Return the bound on the phase's error in radians. Two such bound the frequency's."""
@@ -111,6 +117,10 @@ class Shifter:
     def outputs(self) -> dict[str, int]:
         flag = {"overflow": 1} if self.saturate else {}
         return dict.fromkeys("iq", self.width + (not self.saturate)) | flag | self.tags
+
+    def bounds(self, incoming: dict[str, float]) -> dict[str, float]:
+        """Return the bounds on the errors of I and Q. A turn can bring both errors onto one."""
+        return dict.fromkeys("iq", math.hypot(incoming["i"], incoming["q"]) + MOST_ERROR)
 
 
 Follower = Polar | Shifter

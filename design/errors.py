@@ -13,6 +13,10 @@ class RequestError(HilbertgenError, ValueError):
     exit_status = 2
 
 
+class KeywordError(RequestError, TypeError):
+    """A keyword argument is unknown. Python's own error for that is a TypeError."""
+
+
 class VerificationError(HilbertgenError):
     """A core does not do what it promises."""
 

@@ -8,6 +8,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
+#: The outputs that a whole graph may have, in the order of the ports.
+OUTPUTS = ("i", "q", "overflow")
+
 
 class Kind(StrEnum):
     INPUT = "input"
@@ -69,7 +72,7 @@ class Node:
 
 @dataclass(frozen=True)
 class Graph:
-    """Nodes in the order of evaluation, the input first. Outputs are `i`, `q` and `overflow`."""
+    """Nodes in the order of evaluation, the input first. See `OUTPUTS`."""
 
     width: int
     nodes: tuple[Node, ...]
@@ -115,6 +118,11 @@ class Graph:
         for index, node in enumerate(self.nodes):
             units.setdefault(node.turn.unit if node.turn else node.name, []).append(index)
         return units
+
+    @property
+    def integrates(self) -> bool:
+        """Whether any node is an integrator, in which an error would stay for ever."""
+        return any(self.pole(index) == 1 for index in range(len(self.nodes)))
 
     @property
     def adders(self) -> int:

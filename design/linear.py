@@ -76,7 +76,7 @@ def recursed(response: Response, pole: float, stride: int) -> Response:
 
 def responses(graph: Graph, sources: Iterable[int] = ()) -> Iterator[Response]:
     """Yield each node's response to the input in row 0, and to an impulse added at each source."""
-    exact = any(graph.pole(index) == 1 for index in range(len(graph.nodes)))
+    exact = graph.integrates
     dtype, one = (object, _EXACT_ONE) if exact else (float, 1.0)
     row_of = {node: row for row, node in enumerate([0, *sources])}
     last_readers = graph.last_readers()

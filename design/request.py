@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from hilbertgen.design import checks
+from hilbertgen.design import checks, units
 from hilbertgen.design.devices import DEFAULT_DEVICE, DEVICES, Device
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.imported import Imported
@@ -86,6 +86,9 @@ class Request:
         return self.clocks_per_sample or (1 if self.structure == "auto" else MAX_CLOCKS)
 
     def _check_analytic_options(self) -> None:
+        for field in "transition", "shift":
+            value = units.frequency(f"--{field}", getattr(self, field), self.spec.fs is None)
+            object.__setattr__(self, field, value)
         self._whole("decimate", 1, 2)
         if self.decimate > 1 and self.structure not in ("auto", "folded", "bandpass"):
             raise RequestError(f"--decimate is for folded and bandpass, not {self.structure}.")
@@ -113,11 +116,12 @@ class Request:
         object.__setattr__(self, field, checks.whole(flag, getattr(self, field), least, most))
 
 
-def clocks_at(clock: float, spec: Spec, channels: int) -> int:
+def clocks_at(clock: float | str, spec: Spec, channels: int) -> int:
     """Return the whole clocks that a sample of one channel may take at a clock rate in Hz."""
+    clock = checks.positive("--clock", units.frequency("--clock", clock))
     if spec.fs is None:
         raise RequestError("--clock needs --fs; without a sample rate, use --clocks-per-sample.")
-    if checks.positive("--clock", clock) < (rate := spec.fs * channels):
+    if clock < (rate := spec.fs * channels):
         raise RequestError(
             f"--clock is {clock:g} Hz, but {rate:g} samples arrive each second; "
             "it must be at least that."

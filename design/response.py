@@ -92,6 +92,11 @@ class Performance:
             return rejection_of(max(self.ripple, 1e-16))
         return -20 * math.log10(max(self.leak, 1e-16))
 
+    @property
+    def phase_error(self) -> float:
+        """The most that I and Q stray from 90° apart, in degrees, if all the image is from that."""
+        return math.degrees(2 * math.atan(10 ** (-self.rejection / 20)))
+
     def meets(self, ripple: float) -> bool:
         clean = self.leak is None or self.rejection >= rejection_of(ripple)
         return clean and self.ripple <= ripple and self.peak_gain < GAIN_CEILING + ripple

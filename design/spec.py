@@ -1,9 +1,11 @@
 """What the filter must do: a band, and how flat the gain of Q is in it."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
-from hilbertgen.design import checks
+from hilbertgen.design import checks, units
 from hilbertgen.design.errors import RequestError
 
 MIN_RIPPLE = 1e-8
@@ -22,13 +24,30 @@ def ripple_of(rejection: float) -> float:
     return 2 / (1 + 10 ** (rejection / 20))
 
 
+def numbers_of(stated: Mapping[str, Any]) -> dict[str, Any]:
+    """Return some fields of a spec, with any that is text read as a number."""
+    needs_fs = stated.get("fs") is None
+    readers: dict[str, Callable[[Any], Any]] = {
+        "low": lambda value: units.frequency("--low", value, needs_fs),
+        "high": lambda value: units.frequency("--high", value, needs_fs),
+        "fs": lambda value: units.frequency("--fs", value),
+        "ripple": units.ripple,
+        "rejection": units.rejection,
+    }
+    return {
+        **stated,
+        **{name: read(stated[name]) for name, read in readers.items() if name in stated},
+    }
+
+
 @dataclass(frozen=True, kw_only=True)
 class Spec:
     """A band and a tolerance.
 
     `low` and `high` are in Hz when `fs` is given, else fractions of Nyquist. `high` defaults to
     the mirror of `low` for Type III and to Nyquist for Type IV. Give either `ripple`, the largest
-    gain error of Q in the band, or `rejection`, the least image rejection in dB.
+    gain error of Q in the band, or `rejection`, the least image rejection in dB. Each may be
+    text, as on the command line: "48k", "1%" or "0.1dB".
     """
 
     low: float
@@ -38,7 +57,13 @@ class Spec:
     rejection: float | None = None
     type: int = 3
 
+    def __new__(cls, *_: Any, **given: Any) -> Self:
+        checks.keywords(given, [field.name for field in fields(cls)])
+        return super().__new__(cls)
+
     def __post_init__(self) -> None:
+        for field, value in numbers_of(vars(self)).items():
+            object.__setattr__(self, field, value)
         object.__setattr__(self, "type", checks.one_of("The type", self.type, (3, 4)))
         object.__setattr__(self, "low", checks.positive("The low edge", self.low))
         optional = {

@@ -20,25 +20,27 @@ _BIAS = 0.02
 def trim(graph: Graph, budget: float, output_lsb: int) -> Graph:
     """Return the graph with coarser LSBs, which add at most `budget` input LSBs of error.
 
-    I and Q share no adder that could be cut, so each has the whole budget.
+    No node that leads to both I and Q is cut, so each has the whole budget, and an I that is the
+    input stays exact.
     """
-    for output in "qi":
-        if budget > 0 and _is_computed(graph, output):
-            search = _Search(graph, output, budget, _BIAS * 2.0**output_lsb)
+    behind = {name: _behind(graph, name) for name in "qi" if name in graph.outputs}
+    shared = behind["q"] & behind.get("i", set())
+    for output, sources in behind.items():
+        if budget > 0 and any(graph.nodes[index].kind is Kind.SUM for index in sources):
+            search = _Search(graph, output, shared, budget, _BIAS * 2.0**output_lsb)
             search.run()
             nodes = (replace(n, lsb=lsb) for n, lsb in zip(graph.nodes, search.lsbs, strict=True))
             graph = replace(graph, nodes=tuple(nodes))
     return graph
 
 
-def _is_computed(graph: Graph, output: str) -> bool:
-    """Whether an output is more than the input delayed."""
-    if output not in graph.outputs:
-        return False
-    node = graph.nodes[graph.outputs[output].node]
-    while node.kind in (Kind.ROUND, Kind.CLIP):
-        node = graph.nodes[node.taps[0].node]
-    return node.kind is Kind.SUM
+def _behind(graph: Graph, output: str) -> set[int]:
+    """Return the nodes that an output is made from."""
+    found = {graph.outputs[output].node}
+    for index in reversed(range(len(graph.nodes))):
+        if index in found:
+            found.update(tap.node for tap in graph.nodes[index].taps)
+    return found
 
 
 class _Move(NamedTuple):
@@ -57,13 +59,15 @@ class _Search:
     Nodes that take turns on one operator must keep one LSB. Such a unit goes by its first node.
     """
 
-    def __init__(self, graph: Graph, output: str, budget: float, bias: float) -> None:
+    def __init__(
+        self, graph: Graph, output: str, spared: set[int], budget: float, bias: float
+    ) -> None:
         self.nodes, self.budget, self.bias = graph.nodes, budget, bias
         self.lsbs = [node.lsb for node in graph.nodes]
         self.gains = {
             index: gain
             for index, gain in enumerate(gains(graph, output))
-            if gain and graph.nodes[index].cuts
+            if gain and graph.nodes[index].cuts and index not in spared
         }
         self.readers: list[list[int]] = [[] for _ in graph.nodes]
         for index, node in enumerate(graph.nodes):

@@ -1,4 +1,4 @@
-"""A core behind AXI4-Stream, with the port names and the field layout of AMD's FIR Compiler."""
+"""A core behind AXI4-Stream, with the port names of AMD's FIR Compiler."""
 
 from typing import Any
 

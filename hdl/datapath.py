@@ -19,12 +19,13 @@ from hilbertgen.hdl.storage import Place
 class Drive:
     """What moves a stage: `step` shifts every register, and `clear` zeroes them all.
 
-    `phase` counts the steps within a sample.
+    `phase` counts the steps within a sample. The stage counts `clear_clocks` from reset.
     """
 
     clear: Value
     step: Value
     phase: Value
+    clear_clocks: int
 
 
 class Datapath:
@@ -34,7 +35,7 @@ class Datapath:
         self.m, self.stage, self.drive = m, stage, drive
         self.graph = stage.section.graph
         self.registers = {place: self._register(place) for place in stage.storage.registers}
-        self.pointer = Signal(range(stage.storage.flush_clocks), name="write_address")
+        self.pointer = Signal(range(drive.clear_clocks), name="write_address")
         # Registers that the stage adds for its multiplexers: each with its first and next value.
         self._selects: list[tuple[Signal, Value, Value]] = []
 
@@ -114,7 +115,7 @@ class Datapath:
         """
         m = self.m
         outputs: dict[Place, Number] = {}
-        if not self.stage.storage.rams:
+        if self.drive.clear_clocks == 1:
             return {}
         running = Signal(name="ram_step")
         m.d.comb += running.eq(self.drive.step | self.drive.clear)

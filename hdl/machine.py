@@ -67,9 +67,10 @@ def _add_stages(
     for stage in plan.stages:
         step = last_step if stage is plan.stages[-1] else control.accept
         inputs = [Number(sample, 0)] * (halved and stage is plan.stages[-1]) + [*outputs.values()]
-        datapath = Datapath(m, stage, Drive(control.clear, step, control.phase), inputs)
+        clearing = plan.pipeline.settle_clocks + stage.storage.flush_clocks
+        datapath = Datapath(m, stage, Drive(control.clear, step, control.phase, clearing), inputs)
         outputs = datapath.outputs
-        if stage.storage.flush_clocks == timing.wake_clocks > 1:
+        if clearing == timing.wake_clocks > 1:
             woken = datapath.pointer == timing.wake_clocks - 1
     control.wake(woken)
     if timing.clocks_per_sample == 1:

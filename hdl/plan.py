@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from hilbertgen.design.analysis import Range
 from hilbertgen.design.cordic import Follower, followers_of
@@ -17,6 +17,10 @@ from hilbertgen.hdl.schedule import Schedule, retime, schedule
 from hilbertgen.hdl.serial_plan import SerialPlan
 from hilbertgen.hdl.storage import Place, Storage, Word, allocate
 
+#: An iCE40's block RAM reads zero for about 3 us after configuration. This many clocks outlast
+#: that at up to 340 MHz, which no iCE40 reaches.
+_RAM_SETTLES = 1024
+
 
 @dataclass(frozen=True)
 class Pipeline:
@@ -24,6 +28,8 @@ class Pipeline:
 
     loop: int
     schedules: tuple[Schedule, ...]
+    #: Clocks for which clearing runs on, so that it ends well even if RAM is slow to start.
+    settle_clocks: int = field(default=0, metadata={"format": 2})
 
 
 @dataclass(frozen=True)
@@ -75,6 +81,7 @@ def plan_graph(
     )
     # The section that holds a sample back for decimation is no part of the pipeline.
     held, front = (front, []) if halved else ([], front)
+    is_new = pipeline is None
     pipeline = pipeline or _pipeline(front, back, period, channels)
     sections = [*front, fold(back, period, pipeline.loop)]
     sections = held + [_retimed(*pair) for pair in zip(sections, pipeline.schedules, strict=True)]
@@ -88,7 +95,9 @@ def plan_graph(
         for each, storage in zip(sections, _storage(sections, request), strict=True)
     ]
     words_late, step = _lateness(pipeline, period)
-    wake = max(stage.storage.flush_clocks for stage in stages)
+    if is_new and graph.integrates and any(stage.storage.rams for stage in stages):
+        pipeline = replace(pipeline, settle_clocks=_RAM_SETTLES)
+    wake = pipeline.settle_clocks + max(stage.storage.flush_clocks for stage in stages)
     timing = Timing(
         words_late // channels * request.decimate, step + 1, period, wake, request.decimate
     )

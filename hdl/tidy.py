@@ -14,7 +14,7 @@ _UNUSED = "  // Some bits here go unused on purpose: they are padding, a carry i
 def tidy(text: str, name: str, ports: list[str], attributes: dict[str, list[str]]) -> str:
     """Return Yosys' one module under a new name, with a modern port list in the order given."""
     body = text[text.index(");\n", text.index("\nmodule ")) + 3 : text.rindex("endmodule")]
-    body = re.sub(r"\(\* (?:src|force_downto|hdlname|init) = .*? \*\) ?", "", body)
+    body = re.sub(r"\(\* (?!no_rw_check )\w+ = .*? \*\) ?", "", body)
     body = re.sub(r"\\(\S+) ", lambda escaped: re.sub(r"\W", "_", escaped[1]), body)
     if name not in ports:
         body = re.sub(rf"(?<![\w'])(?<!\(\* ){re.escape(name)}(?!\w)", f"{name}_net", body)

@@ -2,14 +2,13 @@
 
 import re
 import shutil
-import tempfile
 from pathlib import Path
 
 from amaranth.back import rtlil
 from amaranth.lib import wiring
 
-from hilbertgen.design.tools import YOSYS, run_tool
 from hilbertgen.hdl.tidy import tidy
+from hilbertgen.system.tools import YOSYS, run_tool, scratch
 
 #: A Yosys command. Registers that are cleared at power-up lose their initial value: where it
 #: differs from the value that they are cleared to, an ECP5 would spend a LUT on each bit.
@@ -46,8 +45,7 @@ def to_verilog(component: wiring.Component, name: str, header: str) -> str:
     netlist = _BLANK_MEMORY.sub(
         lambda cell: "" if re.search(r"\\DATA \d+'0*\n", cell[0]) else cell[0], netlist
     )
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
+    with scratch() as folder:
         (folder / "core.il").write_text(netlist)
         (folder / "export.ys").write_text(_SCRIPT)
         shutil.copy(Path(__file__).with_name("widen.v"), folder)

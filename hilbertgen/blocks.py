@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from hilbertgen.design import checks, cordic
+from hilbertgen.design import checks, cordic, units
 from hilbertgen.design.request import DETECTABLE, MAX_OUT_WIDTH
 from hilbertgen.design.response import Ints
 from hilbertgen.sim.followers import model_of
@@ -55,7 +55,17 @@ class Shifter(_Block):
     The real part is the upper sideband of a carrier at `shift`; or the lower, if asked.
     """
 
-    def __init__(self, width: int, shift: float, *, fs: float = 2, sideband: str = "upper") -> None:
-        cycles = checks.finite("The shift", shift) / checks.positive("The sample rate", fs)
+    def __init__(
+        self,
+        width: int,
+        shift: float | str,
+        *,
+        fs: float | str | None = None,
+        sideband: str = "upper",
+        **unknown: object,
+    ) -> None:
+        checks.keywords(unknown, ("width", "shift", "fs", "sideband"))
+        rate = 2 if fs is None else checks.positive("The sample rate", units.frequency("fs", fs))
+        cycles = checks.finite("The shift", units.frequency("shift", shift, fs is None)) / rate
         lower = checks.one_of("The sideband", sideband, ("upper", "lower")) == "lower"
         super().__init__(cordic.Shifter(width, cycles, lower))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import types
+from collections.abc import Iterator
 from enum import Enum
 from functools import cache
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
@@ -14,17 +15,30 @@ _hints = cache(get_type_hints)
 def encode(value: Any, brief: bool = False) -> Any:
     """Return plain lists, dictionaries and scalars. With `brief`, defaults are left out."""
     if dataclasses.is_dataclass(value):
-        pairs = (
-            (field, getattr(value, field.name))
-            for field in dataclasses.fields(value)
-            if field.compare
-        )
-        return {f.name: encode(item, brief) for f, item in pairs if not brief or item != f.default}
+        return {field.name: encode(item, brief) for field, item in _stored(value, brief)}
     if isinstance(value, dict):
         return {key: encode(item, brief) for key, item in value.items()}
     if isinstance(value, tuple | list):
         return [encode(item, brief) for item in value]
     return value
+
+
+def format_needed(value: Any) -> int:
+    """Return the first format that has every field in use; a later field names its `format`."""
+    if not dataclasses.is_dataclass(value):
+        return 1
+    needs = (
+        max(field.metadata.get("format", 1), format_needed(item))
+        for field, item in _stored(value, brief=True)
+    )
+    return max(needs, default=1)
+
+
+def _stored(value: Any, brief: bool) -> Iterator[tuple[dataclasses.Field[Any], Any]]:
+    for field in dataclasses.fields(value):
+        item, optional = getattr(value, field.name), brief or "format" in field.metadata
+        if field.compare and not (optional and item == field.default):
+            yield field, item
 
 
 def decode(kind: type[T], data: Any) -> T:

@@ -6,19 +6,20 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from hilbertgen.advice import ways_to_fit
 from hilbertgen.core import Core
 from hilbertgen.design import checks
-from hilbertgen.design.errors import RequestError
+from hilbertgen.design.errors import RequestError, VerificationError
 from hilbertgen.design.estimates import check_length
 from hilbertgen.design.request import Request, clocks_at
-from hilbertgen.design.spec import Spec
+from hilbertgen.design.spec import Spec, numbers_of
 from hilbertgen.design.structures import STRUCTURES
 from hilbertgen.design.structures.fir import Fir
 from hilbertgen.designfile import Design
 from hilbertgen.hdl.names import check_name
 from hilbertgen.importing import import_taps
 from hilbertgen.optimise import best_of, merit
-from hilbertgen.parallel import in_processes
+from hilbertgen.system.parallel import in_processes
 
 #: `auto` designs each structure whose estimate is within the first factor of the least estimate,
 #: and then any within the second factor of the best core that it got.
@@ -33,6 +34,8 @@ class Candidate:
     structure: str
     core: Core | None
     reason: str | None = None
+    #: Whether the reason is a core that failed its checks, and not the request.
+    faulty: bool = False
 
 
 def generate(spec: Spec | None = None, **options: Any) -> Core:
@@ -51,21 +54,28 @@ def compare(spec: Spec | None = None, **options: Any) -> list[Candidate]:
 def make_request(
     spec: Spec | None = None,
     *,
-    clock: float | None = None,
+    clock: float | str | None = None,
     coefficients: Any = None,
     keep_sign: bool = False,
+    array: str | int | None = None,
+    normalize: bool = False,
     **options: Any,
 ) -> Request:
     """Check all that can be checked without solving anything. Options may add to the spec."""
     if not isinstance(spec, Spec | None):
         raise RequestError(f"The spec is {spec!r}; it must be a hilbertgen.Spec.")
+    for_taps = {"keep_sign": keep_sign, "array": array is not None, "normalize": normalize}
+    known = [field.name for field in (*fields(Spec), *fields(Request))]
+    checks.keywords(options, [*known, "clock", *for_taps])
     added = {field.name: options.pop(field.name, None) for field in fields(Spec)}
     given = [*(asdict(spec) if spec else {}).items(), *added.items()]
-    stated = {field: value for field, value in given if value is not None}
+    stated = numbers_of({field: value for field, value in given if value is not None})
     if coefficients is not None:
-        spec, options["coefficients"] = import_taps(coefficients, keep_sign, **stated)
-    elif keep_sign:
-        raise RequestError("--keep-sign is for taps given with --coefficients.")
+        spec, options["coefficients"] = import_taps(
+            coefficients, keep_sign, array=array, normalize=normalize, **stated
+        )
+    elif flag := next((name for name, used in for_taps.items() if used), None):
+        raise RequestError(f"--{flag.replace('_', '-')} is for taps given with --coefficients.")
     elif "low" in stated:
         spec = Spec(**stated)
     else:
@@ -86,20 +96,22 @@ def choose(request: Request) -> Core:
     """Return the best core that the request allows."""
     waiting = _estimates(request)
     cores: list[Core] = []
-    reasons = []
+    refused: list[Candidate] = []
     while batch := _contenders(waiting, min(cores, key=merit, default=None)):
         for candidate in candidates(request, batch):
             del waiting[candidate.structure]
-            cores += filter(None, [candidate.core])
-            reasons.append(candidate.reason)
+            if candidate.core:
+                cores.append(candidate.core)
+            else:
+                refused.append(candidate)
     if not cores:
-        raise RequestError(reasons[0])
+        raise (VerificationError if refused[0].faulty else RequestError)(refused[0].reason)
     core = min(cores, key=merit)
     if request.device and not core.fits:
         raise RequestError(
             f"The {core.structure} core takes about {core.cost.cells} logic cells and "
             f"{core.cost.ram_blocks} block RAMs; {request.device} has {request.target.cells} and "
-            f"{request.target.ram_blocks}. Allow more clocks a sample, or choose a larger --device."
+            f"{request.target.ram_blocks}. It fits with {', or '.join(ways_to_fit(core))}."
         )
     return core
 
@@ -137,7 +149,7 @@ def candidates(request: Request, names: Iterable[str]) -> list[Candidate]:
     found = [
         Candidate(name, Core(result))
         if isinstance(result, Design)
-        else Candidate(name, None, result)
+        else Candidate(name, None, str(result), isinstance(result, VerificationError))
         for results in in_processes(_design, [(request, group) for group in groups.values()])
         for name, result in results.items()
     ]
@@ -159,13 +171,15 @@ def _ruled_out(request: Request, name: str) -> str | None:
     return None
 
 
-def _design(request: Request, names: list[str]) -> dict[str, Design | str]:
-    results: dict[str, Design | str] = {}
+def _design(request: Request, names: list[str]) -> dict[str, Design | Exception]:
+    results: dict[str, Design | Exception] = {}
     # One thread is faster on matrices this small, and its sums do not depend on the machine's size.
     with threadpool_limits(1):
         for name in names:
             try:
-                results[name] = _ruled_out(request, name) or best_of(request, name).settled
-            except RequestError as refusal:
-                results[name] = str(refusal)
+                if reason := _ruled_out(request, name):
+                    raise RequestError(reason)
+                results[name] = best_of(request, name).settled
+            except (RequestError, VerificationError) as refusal:
+                results[name] = refusal
     return results

@@ -21,15 +21,16 @@ from hilbertgen.design.structures.base import Pair, coefficient_count
 from hilbertgen.design.structures.iir import Iir
 from hilbertgen.design.structures.serial import Serial
 from hilbertgen.designfile import Design
-from hilbertgen.files import write_all
+from hilbertgen.files import check_outputs, design_files, write_all
 from hilbertgen.formats.fusesoc import core_file
 from hilbertgen.hdl.cost import Cost, cost
 from hilbertgen.hdl.plan import ChainPlan, GraphPlan, Plan, plan_graph, with_followers
 from hilbertgen.hdl.serial_plan import SerialPlan, plan_serial
 from hilbertgen.report.datasheet import datasheet
-from hilbertgen.sim import benches, harness
+from hilbertgen.sim import benches, harness, netlist
 from hilbertgen.sim.engines import Hardware
 from hilbertgen.sim.golden import Golden
+from hilbertgen.sim.stream import Stream
 
 if TYPE_CHECKING:
     from hilbertgen.hdl.component import HilbertTransformer
@@ -77,6 +78,11 @@ class Core:
     @property
     def coefficient_count(self) -> int:
         return coefficient_count(self.design.filter)
+
+    @property
+    def notes(self) -> list[str]:
+        """What was done to imported taps, and what of the request went unused."""
+        return describe.notes(self)
 
     @cached_property
     def performance(self) -> Performance:
@@ -129,15 +135,18 @@ class Core:
     def model(self, samples: ArrayLike) -> tuple[Ints | None, Ints]:
         """Return the codes of I and Q for the input codes that follow a reset.
 
-        A Type IV core has no I, and gives None for it.
+        A Type IV core has no I, and gives None for it. See `Stream.process` for the shapes.
         """
-        outputs = self.golden.model().process(samples)
+        outputs = Stream(self.golden, every_output=True).process(samples)
         return outputs.get("i"), outputs["q"]
 
     def outputs(self, samples: ArrayLike) -> dict[str, Ints]:
         """Return the codes on every output port, by its name without `out_`."""
-        outputs = self.golden.model().process(samples)
-        return {name: outputs[name] for name in self.ports.outputs}
+        return self.stream().process(samples)
+
+    def stream(self) -> Stream:
+        """Return a model, just after reset, that keeps its history from one block to the next."""
+        return Stream(self.golden)
 
     def component(self) -> "HilbertTransformer":
         """Return a new Amaranth component with streams `i` and `o`."""
@@ -148,13 +157,43 @@ class Core:
     def verilog(self) -> str:
         return self._verilog
 
+    def check(self) -> None:
+        """Raise VerificationError unless the core keeps the promises that need no simulator."""
+        self._check_figures()
+        harness.checked_script(self.golden, self.request.spec.band, full=False)
+        harness.checked_bias(self.golden)
+
     def verify(
         self, engine: str | None = None, *, full: bool = True, verilog: str | None = None
     ) -> harness.Verdict:
         """Raise VerificationError unless the core keeps every promise.
 
-        Icarus and Verilator run `verilog` if it is given, in place of the core's own.
+        `verilog` is run in place of the core's own. Only `engine="amaranth"` alone runs none.
         """
+        self._check_figures()
+        hardware, band = self.hardware(verilog), self.request.spec.band
+        with_verilog = engine is None or verilog is not None
+        return harness.verify(self.golden, hardware, band, engine, full, with_verilog)
+
+    def hardware(self, verilog: str | None = None) -> Hardware:
+        """Return the core as the simulators take it."""
+        source = self.verilog if verilog is None else lambda: verilog
+        return Hardware(self.name, self.ports, self.cost.register_bits, self._flat, source)
+
+    def write(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write the Verilog, test bench, design file, datasheet and FuseSoC file: all, or none."""
+        paths = check_destination(Path(folder), self.request)
+        script, _ = harness.checked_script(self.golden, self.request.spec.band, full=False)
+        texts = [
+            self._readable_verilog,
+            benches.self_checking(self.name, self.ports, script),
+            designfile.dumps(self.settled, describe.facts(self)),
+            datasheet(self),
+            core_file(self.request),
+        ]
+        return write_all(Path(folder), {p.name: text for p, text in zip(paths, texts, strict=True)})
+
+    def _check_figures(self) -> None:
         spec = self.request.spec
         if not self.performance.meets(spec.tolerance):
             raise VerificationError(
@@ -166,24 +205,6 @@ class Core:
                 f"The error bound is {self.golden.error_bound:.3f} LSB, "
                 f"past --max-error {self.request.max_error:g}."
             )
-        return harness.verify(self.golden, self.hardware(verilog), spec.band, engine, full)
-
-    def hardware(self, verilog: str | None = None) -> Hardware:
-        """Return the core as the simulators take it."""
-        source = self.verilog if verilog is None else lambda: verilog
-        return Hardware(self.name, self.ports, self.cost.register_bits, self._flat, source)
-
-    def write(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write the Verilog, test bench, design file, datasheet and FuseSoC file: all, or none."""
-        script, _ = harness.checked_script(self.golden, self.request.spec.band, full=False)
-        files = {
-            f"{self.name}.v": self.verilog(),
-            f"{self.name}_tb.v": benches.self_checking(self.name, self.ports, script),
-            f"{self.name}.json": designfile.dumps(self.settled, describe.facts(self)),
-            f"{self.name}.html": datasheet(self),
-            f"{self.name}.core": core_file(self.request),
-        }
-        return write_all(Path(folder), files)
 
     @cached_property
     def _filter_plan(self) -> GraphPlan | SerialPlan:
@@ -202,11 +223,23 @@ class Core:
 
         return to_verilog(self._flat(), self.name, describe.header(self))
 
+    @cached_property
+    def _readable_verilog(self) -> str:
+        netlist.check_text(self.verilog(), self.name)
+        return self.verilog()
+
     def _flat(self) -> Any:
         from hilbertgen.hdl.axis import AxisCore
         from hilbertgen.hdl.component import PlainCore
 
         return (AxisCore if self.ports.interface == "axis" else PlainCore)(self.plan)
+
+
+def check_destination(folder: Path, request: Request) -> list[Path]:
+    """Return the files of a request, unless one would replace its taps or another design's file."""
+    paths, taps = design_files(folder, request.name), request.coefficients
+    check_outputs(paths, [Path(taps.path)] if taps and taps.path else [], of_design=request.name)
+    return paths
 
 
 def load(path: str | os.PathLike[str]) -> Core:

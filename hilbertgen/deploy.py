@@ -4,7 +4,6 @@ import hashlib
 import itertools
 import json
 import shutil
-import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -21,6 +20,7 @@ from hilbertgen.core import Core
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.errors import RequestError
 from hilbertgen.files import check_folder, staging
+from hilbertgen.system.tools import scratch
 
 #: What the link adds to a core on an iCE40, roughly.
 _LINK_CELLS, _LINK_BLOCKS = 900, 4
@@ -64,42 +64,42 @@ def deploy(
     check_folder(output)
     build.divisor(board, baud)
 
-    def builds(candidate: Core, folder: str) -> build.Build:
-        return build.build(cargo_of(candidate), board, baud, toolchain, Path(folder))
+    def builds(candidate: Core, folder: Path) -> build.Build:
+        return build.build(cargo_of(candidate), board, baud, toolchain, folder)
 
     part = DEVICES.get(board.device)
     if part and core.cost.cells > _HOPELESS * part.cells:
         fault = f"needs about {core.cost.cells + _LINK_CELLS} cells of {part.cells}"
     else:
-        with tempfile.TemporaryDirectory() as scratch:
-            result = builds(core, scratch)
+        with scratch() as folder:
+            result = builds(core, folder)
             if result.bitstream:
-                files = _deliver(result.bitstream, output, core.name)
+                _deliver(result.bitstream, files := build_files(output, core.name, board))
                 if program:
                     show("Programming")
-                    build.program(board, Path(scratch))
+                    build.program(board, folder)
                 return Deployed(result.log, files)
         fault = _fault(result.log, board)
 
     show("The core does not fit or is too slow; building one that may")
     advice = "Use a larger or faster board, or a looser spec."
     for other in itertools.islice(_alternatives(core, board), _ALTERNATIVES_BUILT):
-        with tempfile.TemporaryDirectory() as scratch:
-            if builds(other, scratch).bitstream:
+        with scratch() as folder:
+            if builds(other, folder).bitstream:
                 advice = f"This builds: {describe.command(other.request)}"
                 break
     raise RequestError(f"With its link, the core {fault} on {board.name}. {advice}")
 
 
-def _deliver(bitstream: Path, output: Path, name: str) -> list[Path]:
-    sources = {
-        name + bitstream.suffix: bitstream,
-        f"{name}.nextpnr.log": bitstream.with_suffix(".tim"),
-    }
-    with staging(output) as aside:
-        for file, source in sources.items():
-            shutil.copy(source, aside / file)
-    return [output / file for file in sources]
+def build_files(output: Path, name: str, board: Board) -> list[Path]:
+    """Return where the bitstream and nextpnr's log go."""
+    return [output / f"{name}{build.SUFFIXES[board.family]}", output / f"{name}.nextpnr.log"]
+
+
+def _deliver(bitstream: Path, files: list[Path]) -> None:
+    with staging(files[0].parent) as aside:
+        for file, source in zip(files, (bitstream, bitstream.with_suffix(".tim")), strict=True):
+            shutil.copy(source, aside / file.name)
 
 
 def _fault(log: Log, board: Board) -> str:

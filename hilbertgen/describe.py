@@ -3,12 +3,15 @@
 import shlex
 import textwrap
 from dataclasses import fields
+from decimal import ROUND_CEILING, Context
 from typing import TYPE_CHECKING, Any
 
 from hilbertgen.design.request import Request
 from hilbertgen.design.response import Floats
 from hilbertgen.design.spec import rejection_of
 from hilbertgen.design.structures import STRUCTURES
+from hilbertgen.design.structures.bandpass import transition_of
+from hilbertgen.version import generator
 
 if TYPE_CHECKING:
     from hilbertgen.core import Core
@@ -25,7 +28,10 @@ def command(request: Request) -> str:
     if taps := request.coefficients:
         measured = {field.name for field in fields(request.spec)} - set(taps.given)
         flags = {flag: value for flag, value in flags.items() if flag not in measured}
-        flags |= {"coefficients": taps.source} | ({"keep_sign": True} if taps.sign < 0 else {})
+        handling = {"keep_sign": taps.sign < 0, "array": taps.array, "normalize": taps.normalize}
+        flags |= {"coefficients": taps.source} | {
+            f: value for f, value in handling.items() if value
+        }
     words = ["hilbertgen", "generate"]
     for flag, value in flags.items():
         words.append("--" + flag.replace("_", "-"))
@@ -52,9 +58,11 @@ def facts(core: "Core") -> dict[str, Any]:
         "latency_clocks": core.timing.latency_clocks,
         "clocks_per_sample": core.timing.clocks_per_sample,
         "wake_clocks": core.timing.wake_clocks,
-        "ripple": _rounded(core.performance.ripple),
+        "ripple": 0.0 if core.structure == "iir" else _rounded(core.performance.ripple),
+        "phase_error": _rounded(core.performance.phase_error) if core.structure == "iir" else 0.0,
         "rejection": _rounded(core.performance.rejection),
         "error_bound": _rounded(core.golden.error_bound),
+        "output_error_bounds": {n: _rounded(b) for n, b in core.golden.output_bounds.items()},
         "coefficient_count": core.coefficient_count,
         "adders": core.cost.adders,
         "register_bits": core.cost.register_bits,
@@ -76,31 +84,63 @@ def _impulse_responses(core: "Core") -> dict[str, Floats]:
 def summary(core: "Core") -> dict[str, str]:
     """Return a line on each thing that a user first wants to know."""
     spec, ports, timing, cost = core.request.spec, core.ports, core.timing, core.cost
-    channels = f", {ports.channels} channels" * (ports.channels > 1)
-    lsb = f"2^{ports.output_lsb} input LSBs" if ports.output_lsb else "the input's"
-    multipliers = f"{counted(cost.multipliers, 'multiplier')}, " * bool(cost.multipliers)
-    taps = core.request.coefficients
-    asked = not taps or bool({"ripple", "rejection"} & set(taps.given))
-    caveat = STRUCTURES[core.structure].caveat
-    kind = caveat or ("Type III" if spec.type == 3 else "Type IV")
-    kind += f", {len(core.golden.taps)} taps" * (core.structure != "iir")
-    saturated = ", saturated" * ("overflow" in ports.outputs)
+    kind = [STRUCTURES[core.structure].caveat or ("Type III" if spec.type == 3 else "Type IV")]
+    if core.structure != "iir":
+        kind.append(f"{len(core.golden.taps)} taps")
+    kind.append(counted(core.coefficient_count, "coefficient"))
+    if ports.channels > 1:
+        kind.append(f"{ports.channels} channels")
+    multipliers = f"{counted(cost.multipliers, 'multiplier')}, " if cost.multipliers else ""
+    pace = f"{counted(timing.clocks_per_sample, 'clock')} a sample"
+    if (allowed := core.request.clocks_per_sample or 1) > timing.clocks_per_sample:
+        pace += f", of {allowed} allowed"
     return {
-        "Structure": f"{core.structure}, {kind}, "
-        f"{counted(core.coefficient_count, 'coefficient')}{channels}",
+        "Structure": ", ".join([core.structure, *kind]),
         "Band": spec.describe_band(),
-        "Ripple": f"{core.performance.ripple:.4g}" + f" (asked {spec.tolerance:.4g})" * asked,
-        "Rejection": f"{core.performance.rejection:.1f} dB"
-        + f" (asked {rejection_of(spec.tolerance):.1f} dB)" * asked,
+        **_response(core),
         "Logic": f"{counted(cost.adders, 'adder')}, {cost.register_bits} register bits, "
         f"{counted(cost.ram_blocks, 'block RAM')}, {multipliers}about {cost.cells} logic cells",
         "Delay": f"{counted(core.delay, 'sample')}; latency "
-        f"{counted(timing.latency_clocks, 'clock')}; "
-        f"{counted(timing.clocks_per_sample, 'clock')} a sample",
+        f"{counted(timing.latency_clocks, 'clock')}; {pace}",
         "Input": f"{ports.input_width} bits, signed",
-        "Output": f"{'I and Q' if spec.type == 3 else 'Q alone'}, {ports.output_width} bits, "
-        f"signed{saturated}; LSB is {lsb}; Q within {core.golden.error_bound:.3g} LSB",
-    } | _afterwards(core)
+        "Output": _outputs(core),
+        **_afterwards(core),
+    }
+
+
+def _response(core: "Core") -> dict[str, str]:
+    reached, tolerance, taps = (
+        core.performance,
+        core.request.spec.tolerance,
+        core.request.coefficients,
+    )
+    ripple, rejection = f"{reached.ripple:.4g}", f"{reached.rejection:.1f} dB"
+    if not taps or {"ripple", "rejection"} & set(taps.given):
+        ripple += f" (asked {tolerance:.4g})"
+        rejection += f" (asked {rejection_of(tolerance):.1f} dB)"
+    if core.structure == "iir":
+        phase = f"{reached.phase_error:.3g} degrees from quadrature; both gains are exactly 1"
+        return {"Phase error": phase, "Rejection": rejection}
+    return {"Ripple": ripple, "Rejection": rejection}
+
+
+def _outputs(core: "Core") -> str:
+    request, ports, bounds = core.request, core.ports, core.golden.output_bounds
+    lsb = f"LSB is 2^{ports.output_lsb} input LSBs" if ports.output_lsb else "LSB is the input's"
+    if request.detect:
+        formats = {
+            "envelope": f"unsigned; {lsb}; within {upwards(bounds.get('envelope', 0))} LSB",
+            "phase": "signed; 65536 to the turn",
+            "frequency": "signed; the step in phase",
+        }
+        return ", ".join(f"{n} ({ports.outputs[n]} bits, {formats[n]})" for n in request.detect)
+    parts = "I and Q" if request.spec.type == 3 else "Q alone"
+    signed = "signed, saturated" if "overflow" in ports.outputs else "signed"
+    inexact = "each" if bounds.get("i") == bounds["q"] else "Q"
+    error = f"{inexact} within {upwards(bounds['q'])} LSB"
+    if request.shift is not None:
+        error += ", the shifter's error included"
+    return f"{parts}, {ports.output_width} bits, {signed}; {lsb}; {error}"
 
 
 def _afterwards(core: "Core") -> dict[str, str]:
@@ -113,15 +153,37 @@ def _afterwards(core: "Core") -> dict[str, str]:
             f"- {nyquist:g}"
         )
     if request.shift is not None:
-        rows["Shift"] = f"{request.shift:+g} {unit}; I is the {request.sideband} sideband"
-    if request.detect:
-        units = {
-            "envelope": "in output LSBs",
-            "phase": "65536 to the turn",
-            "frequency": "a step in phase",
-        }
-        rows["Detects"] = ", ".join(f"{name} ({units[name]})" for name in request.detect)
+        use = "the shifted signal is detected; it is" if request.detect else "I is"
+        rows["Shift"] = f"{request.shift:+g} {unit}; {use} the {request.sideband} sideband"
     return rows
+
+
+def notes(core: "Core") -> list[str]:
+    """Say what was done to imported taps, and where the core is not what a user may expect."""
+    request, cost, part = core.request, core.cost, core.request.target
+    found = list(request.coefficients.notes) if request.coefficients else []
+    if not request.device and not core.fits:
+        found.append(
+            f"The core is too large for any iCE40: it takes about {cost.cells} logic cells and "
+            f"{counted(cost.ram_blocks, 'block RAM')}, and the largest has {part.cells} and "
+            f"{part.ram_blocks}. Give --device to tune it for your part, and check that it fits."
+        )
+    if request.dsp and not cost.multipliers:
+        found.append(f"--dsp went unused: {core.structure} has no multiplier; only serial does.")
+    if (request.clocks_per_sample or 1) > core.timing.clocks_per_sample == 1:
+        found.append(
+            f"The spare clocks went unused: {core.structure} takes 1 clock a sample, of the "
+            f"{request.clocks_per_sample} allowed. Only serial and ft-pi take more."
+        )
+    if request.subfilters > 1 and core.structure != "ft-pi":
+        found.append(f"--subfilters went unused: it is for ft-pi, and this is {core.structure}.")
+    if request.coefficients and request.method != "minimax":
+        found.append("--method went unused: the taps were given, and not designed.")
+    if request.transition:
+        built = transition_of(request) * request.spec.nyquist
+        if built < request.transition * (1 - 1e-9):
+            found.append(f"--transition was narrowed to {built:g}, to stop the band's image too.")
+    return found
 
 
 def handshake(core: "Core") -> str:
@@ -132,7 +194,7 @@ def handshake(core: "Core") -> str:
             "An input is taken at a rising edge of clk with in_valid and in_ready high, and each "
             f"{'two give' if core.timing.decimation > 1 else 'gives'} one clock of out_valid. rst "
             "is synchronous and active high. After it, and after power-up, in_ready stays low for "
-            f"{wake} while the history is cleared."
+            f"{wake} while the history is cleared.{_power_up(core, 'rst high')}"
         )
     fields = ", ".join(
         f"{name} in {bus}[{at + ports.outputs[name] - 1}:{at}]"
@@ -142,15 +204,33 @@ def handshake(core: "Core") -> str:
     return (
         f"AXI4-Stream. The input is s_axis_data_tdata[{ports.input_width - 1}:0]. The output has "
         f"{fields}; signed fields are extended to whole bytes, and tlast {last}. aresetn is "
-        f"synchronous. After it, and after power-up, s_axis_data_tready stays low for {wake}."
+        "synchronous. After it, and after power-up, s_axis_data_tready stays low for "
+        f"{wake}.{_power_up(core, 'aresetn low')}"
     )
 
 
+def _power_up(core: "Core", in_reset: str) -> str:
+    if not core.cost.ram_blocks:
+        return ""
+    slow_ram = " On an iCE40, block RAM reads zero for about 3 us after configuration."
+    pipeline = core.settled.pipeline
+    if pipeline and pipeline.settle_clocks:
+        return f"{slow_ram} The wait outlasts that, so the core needs no reset at power-up."
+    return f"{slow_ram} Hold {in_reset} for 15 us at power-up, or the outputs may be wrong."
+
+
 def header(core: "Core") -> str:
-    sine = "a sine" if core.request.sign > 0 else "minus a sine"
+    request = core.request
+    if request.detect:
+        action = f"It gives the {' and '.join(request.detect)} of the analytic signal."
+    elif request.shift is not None:
+        action = "It gives the analytic signal, moved in frequency."
+    else:
+        action = f"A cosine in gives {'a sine' if request.sign > 0 else 'minus a sine'} on Q."
     return f"""\
-Module {core.name}: a Hilbert transformer. A cosine in gives {sine} on Q.
-Made by: {command(core.request)}
+Module {core.name}: a Hilbert transformer. {action}
+Made by: {command(request)}
+Generator: {generator()}
 
 {table(summary(core))}
 
@@ -159,6 +239,11 @@ Made by: {command(core.request)}
 Nets: x is the input, NAME_z3 is NAME three steps later, NAME_next is the adder in front of NAME,
 and NAME_n is stored inverted.
 """
+
+
+def upwards(bound: float) -> str:
+    """Return a bound to three figures, which is still a bound."""
+    return f"{Context(3, ROUND_CEILING).create_decimal(repr(round(bound, 9))).normalize():f}"
 
 
 def table(rows: dict[str, str]) -> str:

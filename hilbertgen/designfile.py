@@ -7,22 +7,23 @@ later release cannot change the bits or the timing of a saved core.
 import hashlib
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from hilbertgen.codec import decode, encode
+from hilbertgen.codec import decode, encode, format_needed
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.graph import Graph
+from hilbertgen.design.graph import OUTPUTS, Graph
 from hilbertgen.design.request import Request
 from hilbertgen.design.structures import STRUCTURES
 from hilbertgen.design.structures.base import Filter
-from hilbertgen.files import read_bytes
+from hilbertgen.files import MAX_DESIGN_MIB, read_bytes
 from hilbertgen.hdl.names import check_name
 from hilbertgen.hdl.plan import Pipeline
+from hilbertgen.version import generator
 
-FORMAT_VERSION = 1
-MAX_MIB = 32
+#: The newest format. A file is written in the oldest that can hold it.
+FORMAT_VERSION = 2
 _SECTIONS = ("request", "core", "filter", "graph", "pipeline")
 
 
@@ -39,7 +40,8 @@ class Design:
 
 def dumps(design: Design, facts: dict[str, Any]) -> str:
     document = {
-        "format_version": FORMAT_VERSION,
+        "format_version": format_needed(design),
+        "generator": generator(),
         "request": encode(design.request),
         "core": facts,
         "filter": encode(design.filter),
@@ -50,7 +52,7 @@ def dumps(design: Design, facts: dict[str, Any]) -> str:
 
 
 def read(path: Path) -> Design:
-    data = read_bytes(path, "design file", MAX_MIB)
+    data = read_bytes(path, "design file", MAX_DESIGN_MIB)
 
     def damaged(cause: object) -> RequestError:
         cause = str(cause).rstrip(".")
@@ -84,6 +86,9 @@ def _design(document: dict[str, Any]) -> Design:
         raise ValueError(f"the structure {structure!r} is unknown, perhaps from a newer hilbertgen")
     request, graph = decode(Request, document["request"]), decode(Graph, document["graph"])
     check_name(request.name)
+    # The order of the outputs lays out the ports, and the order of JSON's keys means nothing.
+    outputs = sorted(graph.outputs, key=OUTPUTS.index)
+    graph = replace(graph, outputs={name: graph.outputs[name] for name in outputs})
     for index, node in enumerate(graph.nodes):
         if not re.fullmatch(r"[a-z][a-z0-9_]*", node.name):
             raise ValueError(f"{node.name!r} is not the name of a node")

@@ -1,8 +1,8 @@
 """Reading and writing the user's files, so that a failure is explained and loses nothing."""
 
+import json
 import os
 import stat
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,8 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hilbertgen.design.errors import RequestError
+from hilbertgen.system.stops import undone_on_stop, uninterrupted
+from hilbertgen.system.tools import scratch
 
+MAX_DESIGN_MIB = 32
 _MEBIBYTE = 1 << 20
+_DESIGN_ENDINGS = (".v", "_tb.v", ".json", ".html", ".core")
 
 
 def check_size(path: Path, what: str, limit_mib: int) -> bytes:
@@ -59,16 +63,57 @@ def check_folder(folder: Path) -> None:
         raise RequestError(f"The output folder {folder} cannot be made: {nearest} is read-only.")
 
 
-def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path] = ()) -> None:
-    """Refuse output files that cannot be written, or would replace an input or each other."""
-    taken = {path.resolve() for path in inputs}
+def design_files(folder: Path, name: str) -> list[Path]:
+    """Return a design's Verilog, test bench, design file, datasheet and FuseSoC file."""
+    return [folder / f"{name}{ending}" for ending in _DESIGN_ENDINGS]
+
+
+def design_inputs(design: Path, name: str) -> list[Path]:
+    """Return a design file, whatever it is called now, and the files of its core beside it."""
+    return [design, *design_files(design.parent, name)]
+
+
+def check_outputs(
+    outputs: Iterable[Path | None], inputs: Iterable[Path] = (), of_design: str | None = None
+) -> None:
+    """Refuse output files that would replace an input, each other, or a file of a saved design.
+
+    Outputs that are the files `of_design` may replace those of that name.
+    """
+    taken = list(inputs)
     for path in filter(None, outputs):
-        check_folder(path.parent)
-        if path.is_dir():
-            raise RequestError(f"{path} is a folder; move it, or choose another name.")
-        if path.resolve() in taken:
+        _check_writable(path)
+        if owner := next((name for name in _designs_with(path) if name != of_design), None):
+            raise RequestError(f"{path} is a file of the design {owner}; choose another name.")
+        if any(_same(path, other) for other in taken):
             raise RequestError(f"{path} is also an input or another output; choose another name.")
-        taken.add(path.resolve())
+        taken.append(path)
+
+
+def _check_writable(path: Path) -> None:
+    check_folder(path.parent)
+    if path.is_dir():
+        raise RequestError(f"{path} is a folder; move it, or choose another name.")
+
+
+def _same(one: Path, other: Path) -> bool:
+    """Whether two paths lead to one file: through links, or where letter case is ignored."""
+    with suppress(OSError):
+        return one.samefile(other)
+    return os.path.realpath(one) == os.path.realpath(other)
+
+
+def _designs_with(path: Path) -> Iterator[str]:
+    """Yield the name of each saved design that has this file among its own."""
+    # A folder that is yet to be made may stand in the path, as in new/../out.
+    folder = Path(os.path.realpath(path.parent))
+    for ending in _DESIGN_ENDINGS:
+        if path.name.endswith(ending):
+            name = path.name.removesuffix(ending)
+            with suppress(ValueError, TypeError, LookupError, RecursionError):
+                saved = json.loads(read_bytes(folder / f"{name}.json", "file", MAX_DESIGN_MIB))
+                if saved["format_version"] and saved["core"]:
+                    yield name
 
 
 @contextmanager
@@ -76,18 +121,25 @@ def staging(folder: Path) -> Iterator[Path]:
     """Yield a place to write files. They move into `folder` only if all goes well."""
     check_folder(folder)
     new_folders = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".hilbertgen-") as aside:
-            yield Path(aside)
-            written = sorted(Path(aside).iterdir())
-            check_outputs(folder / path.name for path in written)
-            for path in written:
-                path.replace(folder / path.name)
-    except BaseException as error:
+
+    def remove_new_folders() -> None:
         for path in new_folders:
             with suppress(OSError):
                 path.rmdir()
+
+    try:
+        with undone_on_stop(remove_new_folders):
+            folder.mkdir(parents=True, exist_ok=True)
+            with scratch(folder) as aside:
+                yield aside
+                written = sorted(aside.iterdir())
+                for path in written:
+                    _check_writable(folder / path.name)
+                with uninterrupted():
+                    for path in written:
+                        path.replace(folder / path.name)
+    except BaseException as error:
+        remove_new_folders()
         if isinstance(error, OSError):
             raise RequestError(f"Nothing could be written to {folder}: {error.strerror}.") from None
         raise

@@ -22,7 +22,9 @@ _DUST = 1e-4
 _ROUNDING = 0.02
 
 
-def import_taps(source: Any, keep_sign: bool, **stated: Any) -> tuple[Spec, Imported]:
+def import_taps(
+    source: Any, keep_sign: bool, array=None, normalize=False, **stated: Any
+) -> tuple[Spec, Imported]:
     """Return taps from a file or an array, and their spec: what is `stated`, and measured."""
     is_file = isinstance(source, str | os.PathLike)
     label = str(source) if is_file else "The list of coefficients"

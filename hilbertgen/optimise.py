@@ -2,6 +2,7 @@
 
 from hilbertgen.core import Core
 from hilbertgen.design.builder import Builder
+from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.request import Request
 from hilbertgen.design.structures import STRUCTURES
 from hilbertgen.design.structures.base import Filter
@@ -26,7 +27,19 @@ def merit(core: Core) -> tuple[bool, int, float]:
 
 
 def best_of(request: Request, structure: str) -> Core:
-    """Return the cheapest core of one structure: try its filters, then networks for the best."""
+    """Return the cheapest core of one structure. Every new core comes from here, checked."""
+    core = _cheapest(request, structure)
+    try:
+        core.check()
+    except VerificationError as error:
+        raise VerificationError(
+            f"The {structure} core broke a promise, which is a fault in hilbertgen. {error}"
+        ) from None
+    return core
+
+
+def _cheapest(request: Request, structure: str) -> Core:
+    """Try a structure's filters, then networks for the best."""
     filters = STRUCTURES[structure].search(request)
     trials = {(0, 0): realize(request, structure, filters[0], 0)}
     budget = min(max(_WORK // len(trials[0, 0].design.graph.nodes), 1), _MOST_TRIALS)

@@ -1,4 +1,4 @@
-"""Verilog benches: one that records a core for the harness, and one that checks it by itself."""
+"""Verilog benches: those that drive a core for the harness, and one that checks it by itself."""
 
 import numpy as np
 
@@ -116,6 +116,15 @@ def recorder(name: str, ports: Ports, waves: bool) -> str:
     return _RECORDER.format(name=name, core=_core(name, ports, words, 64 * len(words)), dump=dump)
 
 
+def pins(name: str, ports: Ports) -> str:
+    """Return a module that only connects a row of the drive to the core, whatever its interface."""
+    outputs = "".join(f", output [{n - 1}:0] out_{port}" for port, n in ports.outputs.items())
+    return (
+        f"module {name}_pins (input clk, input [33:0] row, output in_ready, out_valid{outputs});\n"
+        f"{_instance(name, ports)}\nendmodule\n"
+    )
+
+
 def drive_words(drive: Ints) -> Ints:
     hold, rst, valid, data = drive.T
     return hold << 34 | rst << 33 | valid << 32 | data & 0xFFFF_FFFF
@@ -162,11 +171,15 @@ def _top_bit(port: str, bits: int) -> str:
 def _core(name: str, ports: Ports, results: list[str], bits: int) -> str:
     return _CORE.format(
         name=name,
-        instance=(_axis if ports.interface == "axis" else _plain)(name, ports),
+        instance=_instance(name, ports),
         wires="\n".join(f"  wire [{n - 1}:0] out_{port};" for port, n in ports.outputs.items()),
         results=", ".join(results),
         bits=bits,
     )
+
+
+def _instance(name: str, ports: Ports) -> str:
+    return (_axis if ports.interface == "axis" else _plain)(name, ports)
 
 
 def _plain(name: str, ports: Ports) -> str:

@@ -1,9 +1,9 @@
 """The simulators. Each plays a drive into a core and returns the events that it saw."""
 
+import re
 import shutil
-import tempfile
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,8 @@ from hilbertgen.design import checks
 from hilbertgen.design.errors import ToolError
 from hilbertgen.design.ports import Ports
 from hilbertgen.design.response import Ints
-from hilbertgen.design.tools import run_tool
 from hilbertgen.sim import benches
+from hilbertgen.system.tools import run_tool, scratch
 
 #: The programs that each engine needs on PATH, and the Debian packages that hold them.
 _NEEDS = {
@@ -26,6 +26,8 @@ _NEEDS = {
 ENGINES = tuple(_NEEDS)
 #: Clocks times register bits that an engine gets through in ten seconds or so.
 _PATIENCE = {"amaranth": 5e7, "icarus": 2e8, "verilator": float("inf")}
+#: An older Verilator, such as Ubuntu 22.04's, is used only when it is asked for.
+_OLDEST_VERILATOR = 4.2
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,24 @@ def installed(engine: str) -> bool:
     return all(map(shutil.which, _NEEDS[engine][0]))
 
 
+def dependable() -> list[str]:
+    """Return the engines that may be used unasked, the slowest first."""
+    found = filter(installed, ENGINES)
+    return [engine for engine in found if engine != "verilator" or not _outdated_verilator()]
+
+
+def _outdated_verilator() -> str | None:
+    """Return the version of the Verilator on PATH, if it is older than we can vouch for."""
+    with scratch() as folder, suppress(ToolError):
+        printed = run_tool("Verilator", ["verilator", "--version"], folder)
+        if (version := re.search(r"\d+\.\d+", printed)) and float(version[0]) < _OLDEST_VERILATOR:
+            return version[0]
+    return None
+
+
 def suitable(hardware: Hardware, clocks: int) -> list[str]:
     """Return the installed engines that would be done soon, or else the fastest one."""
-    engines = list(filter(installed, ENGINES))
+    engines = dependable()
     work = clocks * max(hardware.register_bits, 500)
     return [engine for engine in engines if work <= _PATIENCE[engine]] or engines[-1:]
 
@@ -63,8 +80,8 @@ def simulate(engine: str, hardware: Hardware, drive: Ints, vcd: Path | None = No
     require(engine)
     if engine == "amaranth":
         return _amaranth(hardware, drive, vcd)
-    with tempfile.TemporaryDirectory() as scratch:
-        folder, bench = Path(scratch), f"{hardware.name}_recorder"
+    with scratch() as folder:
+        bench = f"{hardware.name}_recorder"
         (folder / "core.v").write_text(hardware.verilog(), encoding="utf-8")
         (folder / "bench.v").write_text(benches.recorder(hardware.name, hardware.ports, bool(vcd)))
         benches.drive_words(drive).astype(">i8").tofile(folder / "drive.bin")
@@ -87,8 +104,18 @@ def compile_bench(engine: str, bench: str, folder: Path, trace: bool = False) ->
     shutil.copy(Path(__file__).with_name("clock.cpp"), folder)
     command = ["verilator", "--cc", "--exe", "--build", "-j", "2", "-Wno-fatal", "-Wno-lint"]
     command += ["--prefix", "Vbench", "--top-module", bench, "--output-split-cfuncs", "500"]
-    command += ["-MAKEFLAGS", "OPT_FAST=-O1 OPT_GLOBAL=-O0", "clock.cpp", "bench.v", "core.v"]
-    run_tool("Verilator", command + ["--trace"] * trace, folder)
+    # Its makefile refuses a CURDIR with a space in it, though every path here is relative.
+    command += ["-MAKEFLAGS", "OPT_FAST=-O1 OPT_GLOBAL=-O0 CURDIR=."]
+    command += ["clock.cpp", "bench.v", "core.v", *(["--trace"] if trace else [])]
+    try:
+        run_tool("Verilator", command, folder)
+    except ToolError as error:
+        if version := _outdated_verilator():
+            raise ToolError(
+                f"{error} This is Verilator {version}; install {_OLDEST_VERILATOR:.3f} or newer, "
+                "or leave out --engine."
+            ) from None
+        raise
     return [str(folder / "obj_dir" / "Vbench")]
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,6 +74,18 @@ class Golden:
         delay = float(self._lead + self.centre)
         return int(delay) if delay.is_integer() else delay
 
+    @property
+    def output_bounds(self) -> dict[str, float]:
+        """How far each port in output LSBs can be from its exact value, blocks included."""
+        if self.i_taps is not None:
+            of_i = self.error_bound
+        else:
+            of_i = 0.5 if self.ports.output_lsb > 0 else 0.0
+        bounds = {"i": of_i, "q": self.error_bound}
+        for block in self.followers:
+            bounds = block.bounds(bounds)
+        return {name: bounds[name] for name in self.ports.outputs if name in bounds}
+
     def exact(self, samples: Ints, output: str = "q") -> Floats:
         """Return the convolution, in output LSBs."""
         channels = self.ports.channels
@@ -118,6 +131,10 @@ class Golden:
 
     def bias(self) -> float:
         """Return the largest mean error, in LSBs, on noise from a few codes to full scale."""
+        return self._bias
+
+    @cached_property
+    def _bias(self) -> float:
         noise, width, worst = np.random.default_rng(0), self.ports.input_width, 0.0
         top = 1 << self.filter_ports.output_width - 1
         for bits in sorted({width, min(width, 3), min(width, 7)}):

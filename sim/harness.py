@@ -8,7 +8,7 @@ bit and clock for clock.
 from dataclasses import dataclass
 
 from hilbertgen.design.errors import VerificationError
-from hilbertgen.sim import engines, protocol, stimuli
+from hilbertgen.sim import engines, netlist, protocol, stimuli
 from hilbertgen.sim.golden import MAX_BIAS, Golden
 
 
@@ -21,6 +21,8 @@ class Verdict:
     clocks: int
     worst_error: float
     bias: float
+    #: Whether, for want of a Verilog simulator, the Verilog ran as the netlist that Yosys reads.
+    as_netlist: bool = False
 
 
 def checked_script(
@@ -33,27 +35,39 @@ def checked_script(
     return protocol.script(runs, golden.ports, golden.timing), max(errors)
 
 
+def checked_bias(golden: Golden) -> float:
+    if (bias := golden.bias()) > MAX_BIAS:
+        raise VerificationError(f"Q has a mean error of {bias:.3f} LSB, past {MAX_BIAS}.")
+    return bias
+
+
 def verify(
     golden: Golden,
     hardware: engines.Hardware,
     band: tuple[float, float],
     engine: str | None = None,
     full: bool = True,
+    with_verilog: bool = False,
 ) -> Verdict:
     """Raise VerificationError unless the core keeps its promises.
 
     With no `engine`, the full set runs on every suitable one. The quick set runs on one, which is
-    a Verilog simulator if any is installed.
+    a Verilog simulator if any is installed. Amaranth simulates the design and not its Verilog, so
+    if it is the only engine, `with_verilog` also runs that as a netlist.
     """
     if engine is not None:
         engines.require(engine)
     script, worst = checked_script(golden, band, full)
-    if (bias := golden.bias()) > MAX_BIAS:
-        raise VerificationError(f"Q has a mean error of {bias:.3f} LSB, past {MAX_BIAS}.")
+    bias = checked_bias(golden)
     chosen = [engine] if engine else engines.suitable(hardware, script.clocks)
     if not full:
         chosen = [name for name in chosen if name != "amaranth"][:1] or chosen
     for name in chosen:
         seen = engines.simulate(name, hardware, script.drive)
         protocol.compare(script.events, seen, golden.ports, name)
-    return Verdict(tuple(chosen), int(script.events[:, 2].sum()), script.clocks, worst, bias)
+    if as_netlist := with_verilog and chosen == ["amaranth"]:
+        cells = netlist.read_back(hardware.verilog(), hardware.name, golden.ports)
+        seen = netlist.simulate(cells, golden.ports, script.drive)
+        protocol.compare(script.events, seen, golden.ports, f"{hardware.name}.v")
+    samples = int(script.events[:, 2].sum())
+    return Verdict(tuple(chosen), samples, script.clocks, worst, bias, as_netlist)

@@ -13,9 +13,9 @@ from support import ROOT, run
 
 MAY_IMPORT = {
     "design": {"design"},
-    "hdl": {"design", "hdl"},
-    "sim": {"design", "sim"},
-    "boards": {"design", "hdl", "sim", "boards"},
+    "hdl": {"design", "system", "hdl"},
+    "sim": {"design", "system", "sim"},
+    "boards": {"design", "system", "hdl", "sim", "boards"},
 }
 
 
@@ -51,9 +51,8 @@ def test_every_package_is_listed():
 
 
 def test_refusals_load_nothing_heavy(tmp_path):
-    code = (
-        "import sys, hilbertgen.cli; print({'scipy', 'amaranth', 'matplotlib'} & set(sys.modules))"
-    )
+    heavy = {"scipy", "amaranth", "matplotlib"}
+    code = f"import sys, hilbertgen.cli.commands; print({heavy} & set(sys.modules))"
     assert run(sys.executable, "-c", code, cwd=tmp_path).strip() == "set()"
 
 

@@ -80,9 +80,11 @@ def search(request: Request) -> list[Bandpass]:
     (low, high), transition = request.spec.band, transition_of(request)
     tolerance = request.spec.tolerance / 2
     if (taps := length_for_window(transition / 2, 2 * tolerance)) > MAX_TAPS:
+        can_widen = length_for_window(min(low, 1 - high), 2 * tolerance) <= MAX_TAPS
+        advice = "Widen --transition" if can_widen else "Move the edges away from 0 and Nyquist"
         raise RequestError(
             f"bandpass needs about {taps:.0f} taps here, past the limit of {MAX_TAPS}. "
-            "Widen --transition, or allow more ripple."
+            f"{advice}, or allow more ripple."
         )
     passband, aim = (high - low) / 2, _SHARES[request.minimize] * tolerance
     if math.isclose(2 * passband + transition, 1) and math.isclose(low + high, 1):

@@ -66,12 +66,12 @@ def require_minimax(request: Request, structure: str) -> None:
     if request.coefficients:
         raise RequestError(
             f"{structure} designs its own filters, so it cannot take --coefficients. "
-            "Use folded, transposed, direct or serial."
+            "Leave out --structure and --transition, or --coefficients."
         )
     if request.method != "minimax":
         raise RequestError(
             f"--method {request.method} designs a single filter, and {structure} is made of "
-            "several. Leave --method out, or use --structure folded."
+            "several. Leave out --method."
         )
 
 
@@ -85,6 +85,14 @@ def require_rounding(request: Request, structure: str) -> None:
         raise RequestError(
             f"{structure} rounds inside as well, so it needs a --max-error over 0.5."
         )
+
+
+def more_clocks(request: Request, clocks: int) -> str:
+    """Say how to allow so many clocks a sample."""
+    if not (fs := request.spec.fs):
+        return f"Give --clocks-per-sample {clocks}."
+    rate = math.ceil(clocks * fs * request.channels)
+    return f"Give --clocks-per-sample {clocks}, or --clock {rate}."
 
 
 def stretch_words(samples: float, request: Request) -> float:

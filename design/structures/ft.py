@@ -24,6 +24,7 @@ from hilbertgen.design.sides import Limits, quantize_side
 from hilbertgen.design.spec import Spec
 from hilbertgen.design.structures.base import (
     coefficient_count,
+    more_clocks,
     require_minimax,
     require_rounding,
     stretch_words,
@@ -111,7 +112,7 @@ def search_interleaved(request: Request) -> list[Ft]:
     if request.clock_budget < (least := slots(3, request.subfilters)):
         raise RequestError(
             f"ft-pi with --subfilters {request.subfilters} needs at least {least} clocks a sample, "
-            f"and may take {request.clock_budget}. Raise --clocks-per-sample or --clock."
+            f"and may take {request.clock_budget}. {more_clocks(request, least)}"
         )
     return _search(request, "ft-pi", partial(_words_interleaved, request), _most_weights(request))
 

@@ -53,7 +53,7 @@ def recirculating(builder: Builder, ft: Ft, request: Request, variant: int) -> t
         slot, place = divmod(k - alone, per_slot)
         with builder.turn("loop" if place == 0 else "second", slot):
             if place == 0:
-                x, carry = builder.copy(x, "x"), builder.copy(carry, "carry")
+                x, carry = builder.copy(x, "x"), builder.carry(carry, "carry")
             assert carry
             b = carry
             if place == per_slot - 1:

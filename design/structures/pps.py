@@ -133,7 +133,7 @@ def search(request: Request) -> list[Pps]:
     if not (found := list(itertools.islice(filter(None, designs), _KEPT))):
         raise RequestError(
             f"No spline reaches a ripple of {spec.tolerance:g} on the band {spec.describe_band()}. "
-            "Use --structure frm or folded."
+            "Use --structure folded."
         )
     return sorted(found, key=coefficient_count) if counted else found
 

@@ -7,6 +7,7 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.design.program import fewest_lanes, program
 from hilbertgen.design.request import Request
 from hilbertgen.design.structures import fir
+from hilbertgen.design.structures.base import more_clocks
 
 MAX_LANES = 64
 #: The shortest sample, with its sum still one step; the pipeline's registers need this long.
@@ -28,11 +29,6 @@ def overhead(channels: int) -> int:
 def search(request: Request) -> list[Serial]:
     if request.ram == "never":
         raise RequestError("serial keeps its history in RAM, so it cannot meet --ram never.")
-    if request.clock_budget < LEAST_CLOCKS:
-        raise RequestError(
-            f"serial needs several clocks a sample, and may take {request.clock_budget}. "
-            "Raise --clocks-per-sample or --clock."
-        )
     # A longer history costs little here; digits cost clocks, and word length costs multipliers.
     # With several lanes it costs clocks too, as each digit position takes at least one.
     prices = [("digits", 0.3), ("bits", 16.0)][request.dsp :]
@@ -41,6 +37,7 @@ def search(request: Request) -> list[Serial]:
     found = [
         Serial(each.side, each.stride, each.gap, lanes)
         for each in filters
+        if request.clock_budget >= LEAST_CLOCKS
         if (lanes := fewest_lanes(each.side, request.clock_budget - spare, request.dsp, MAX_LANES))
     ]
     if not found:
@@ -48,10 +45,10 @@ def search(request: Request) -> list[Serial]:
         least = request.clock_budget
         while not (lanes := fewest_lanes(side, least, request.dsp, MAX_LANES)):
             least += 1 + least // 8
-        least = len(program(side, lanes, request.dsp).steps) + spare
+        least = max(len(program(side, lanes, request.dsp).steps) + spare, LEAST_CLOCKS)
         raise RequestError(
             f"serial needs about {least} clocks a sample for this filter, and may take "
-            f"{request.clock_budget}. Raise --clocks-per-sample or --clock."
+            f"{request.clock_budget}. {more_clocks(request, least)}"
         )
     return sorted(found, key=lambda design: len(design.lanes))
 

@@ -1,59 +1,26 @@
-"""The command line."""
+"""The command line. Nothing slow is imported until signals are being handled."""
 
-import signal
 import sys
-from importlib.metadata import version
-from typing import Annotated
+from typing import Any
 
-import typer
-
-from hilbertgen.cli import designing, hardware, signals
-from hilbertgen.design.errors import HilbertgenError
-
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-for _command in (
-    designing.generate,
-    designing.compare,
-    designing.verify,
-    signals.simulate,
-    signals.export,
-    hardware.synth,
-    hardware.boards,
-    hardware.build,
-    hardware.run,
-):
-    app.command()(_command)
-
-
-def _print_version(asked: bool) -> None:
-    if asked:
-        print(f"hilbertgen {version('hilbertgen')}")
-        raise typer.Exit
-
-
-_VERSION = typer.Option(
-    "--version", callback=_print_version, is_eager=True, help="Show the version."
-)
-
-
-@app.callback()
-def _root(_: Annotated[bool, _VERSION] = False) -> None:
-    """From a one-line spec to a verified, multiplierless Hilbert transformer in Verilog."""
+from hilbertgen.system.stops import stopping_cleanly
 
 
 def main() -> None:
-    try:
-        app(prog_name="hilbertgen")
-    except HilbertgenError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(error.exit_status)
-    except SystemExit as stop:
-        if stop.code == 128 + signal.SIGINT:
-            print("Interrupted; unfinished files were not written.", file=sys.stderr)
-        raise
+    with stopping_cleanly():
+        from hilbertgen.cli.commands import app
+        from hilbertgen.design.errors import HilbertgenError
+
+        try:
+            app(prog_name="hilbertgen")
+        except HilbertgenError as error:
+            print(f"error: {error}", file=sys.stderr)
+            sys.exit(error.exit_status)
+
+
+def __getattr__(name: str) -> Any:
+    if name != "app":
+        raise AttributeError(f"module 'hilbertgen.cli' has no attribute {name!r}")
+    from hilbertgen.cli.commands import app
+
+    return app

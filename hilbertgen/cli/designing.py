@@ -12,12 +12,11 @@ from hilbertgen.boards.tools import Toolchain
 from hilbertgen.cli.options import AsJson, DesignFile, Seeds, Tools, option, takes_request
 from hilbertgen.cli.output import FIRST_RUN, brief_facts, columns, print_json, progress
 from hilbertgen.compiler import Candidate, candidates, choose
-from hilbertgen.core import load
+from hilbertgen.core import check_destination, load
 from hilbertgen.design.devices import DEFAULT_DEVICE
-from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.request import Request
 from hilbertgen.design.structures import STRUCTURES
-from hilbertgen.files import check_folder, verilog_beside
+from hilbertgen.files import verilog_beside
 from hilbertgen.sim.harness import Verdict
 
 
@@ -29,7 +28,7 @@ def generate(
     as_json: AsJson = False,
 ) -> None:
     """Design a core, verify it, and write its Verilog, test bench, design file and datasheet."""
-    check_folder(output)
+    check_destination(output, request)
     with progress("Designing") as show:
         core = choose(request)
         show(f"Writing Verilog ({FIRST_RUN})")
@@ -37,7 +36,7 @@ def generate(
         show("Verifying")
         verdict = None if no_verify else core.verify(full=False)
         files = [str(path) for path in core.write(output)]
-    notes = request.coefficients.notes if request.coefficients else ()
+    notes = core.notes
     if as_json:
         verified = verdict and asdict(verdict)
         print_json(
@@ -70,6 +69,7 @@ def compare(
             measurements[core.structure] = measure(
                 core.verilog(), core.name, device, seeds, toolchain
             )
+    notes = request.coefficients.notes if request.coefficients else ()
     if as_json:
         rows = [
             {
@@ -81,9 +81,8 @@ def compare(
             }
             for each in found
         ]
-        print_json(
-            {"device": device, "best": found[0].core and found[0].structure, "candidates": rows}
-        )
+        best = found[0].core and found[0].structure
+        print_json({"device": device, "best": best, "candidates": rows, "notes": notes})
         return
     titles = [
         "Structure",
@@ -99,6 +98,8 @@ def compare(
     ]
     titles += ["Real cells", "Real RAMs", "MHz"] * measured
     titles.append("")
+    for note in notes:
+        print(f"Note: {note}")
     print(columns([titles, *(_row(each, measurements.get(each.structure)) for each in found)]))
     block = request.target.family.ram_cells
     print(
@@ -137,27 +138,17 @@ def verify(
     verilog = verilog_beside(design, core.name)
     with progress("Verifying"):
         verdict = core.verify(engine, verilog=verilog)
-        # Amaranth simulates the design and not the file, so it can vouch only for the same text.
-        unread = verilog is not None and verdict.engines == ("amaranth",)
-        if unread and _logic(verilog or "") != _logic(core.verilog()):
-            raise VerificationError(
-                f"{core.name}.v is not the Verilog that {design} gives. Generate it again, "
-                "or simulate the file itself with --engine icarus or verilator."
-            )
     if as_json:
         print_json({"core": brief_facts(core), "verified": asdict(verdict)})
     else:
         print(f"{core.name} passes: {_verdict(verdict)}.")
 
 
-def _logic(verilog: str) -> list[str]:
-    return [word for line in verilog.splitlines() for word in line.partition("//")[0].split()]
-
-
 def _verdict(verdict: Verdict | None) -> str:
     if verdict is None:
         return "no (--no-verify)"
+    engines = [*verdict.engines, *(["the Verilog as Yosys reads it"] if verdict.as_netlist else [])]
     return (
-        f"{', '.join(verdict.engines)}; {verdict.samples} samples equal the golden model; "
+        f"{', '.join(engines)}; {verdict.samples} samples equal the golden model; "
         f"worst error {verdict.worst_error:.2f} LSB, bias {verdict.bias:.3f} LSB"
     )

@@ -82,9 +82,10 @@ def build(
     as_json: AsJson = False,
 ) -> None:
     """Make a bitstream of a core behind a UART, with a self-test."""
-    from hilbertgen.deploy import deploy
+    from hilbertgen.deploy import build_files, deploy
 
     toolchain, target, core = Toolchain(tools), find_board(board), load(design)
+    check_outputs(build_files(output, core.name, target), inputs=[design])
     with progress(f"Building for {board} ({FIRST_RUN})") as show:
         result = deploy(core, target, output, baud, toolchain, program, show)
     usage, files = result.log.usage, list(map(str, result.files))
@@ -135,7 +136,7 @@ def run(
     cargo, total, sent = cargo_of(core), recording.frames * recording.channels, 0
     with progress("Starting") as show, ExitStack() as stack:
         if port is None:
-            engine = engine or [*filter(engines.installed, engines.ENGINES)][-1]
+            engine = engine or engines.dependable()[-1]
             link: Port = stack.enter_context(simulated_board(cargo, engine))
         else:
             patience = checks.positive("--timeout", timeout)

@@ -8,7 +8,6 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from hilbertgen.cli.units import parse_frequency
 from hilbertgen.compiler import make_request
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.request import Request
@@ -34,8 +33,10 @@ def _request(
         str | None, option("F", "High band edge. Default: --low mirrored; Nyquist for Type IV.")
     ] = None,
     fs: Annotated[str | None, option("HZ", "Sample rate, such as 48k.")] = None,
-    ripple: Annotated[float | None, option("D", "Largest gain error of Q in the band.")] = None,
-    rejection: Annotated[float | None, option("DB", "Least image rejection.")] = None,
+    ripple: Annotated[
+        str | None, option("D", "Largest gain error of Q in the band: 0.01, 1% or 0.1dB.")
+    ] = None,
+    rejection: Annotated[str | None, option("DB", "Least image rejection.")] = None,
     type: Annotated[
         int | None, option("3|4", "3 by default; 4 reaches Nyquist, with Q alone.")
     ] = None,
@@ -43,6 +44,10 @@ def _request(
         Path | None, option("FILE", "Build these taps; no spec is needed.")
     ] = None,
     keep_sign: Annotated[bool, Option("--keep-sign", help="Keep +90° taps as they are.")] = False,
+    array: Annotated[
+        str | None, option("NAME", "Which array of the file; a name, or a number from 1.")
+    ] = None,
+    normalize: Annotated[bool, Option("--normalize", help="Scale the taps to unit gain.")] = False,
     structure: Annotated[str, option("NAME", f"auto, {', '.join(STRUCTURES)}.")] = "auto",
     minimize: Annotated[str, option("WHAT", "area or coefficients.")] = "area",
     method: Annotated[str, option("NAME", "minimax, window or halfband.")] = "minimax",
@@ -72,13 +77,7 @@ def _request(
     interface: Annotated[str, option("plain|axis", "The ports: plain, or AXI4-Stream.")] = "plain",
     name: Annotated[str, option("NAME", "Of the module and its files.", "--name")] = "hilbert",
 ) -> Request:
-    flags = dict(locals())
-
-    for flag in "low", "high", "transition", "shift", "fs", "clock":
-        if flags[flag] is not None:
-            needs_fs = fs is None and flag != "clock"
-            flags[flag] = parse_frequency(f"--{flag}", flags[flag], needs_fs)
-    return make_request(**flags)
+    return make_request(**locals())
 
 
 def takes_request(command: Callable[..., None]) -> Callable[..., None]:

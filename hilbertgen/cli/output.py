@@ -1,6 +1,7 @@
 """What the commands print."""
 
 import json
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -8,8 +9,11 @@ from typing import Any
 
 from hilbertgen import describe
 from hilbertgen.core import Core
+from hilbertgen.system.stops import undone_on_stop
 
 FIRST_RUN = "the first run ever of a YoWASP tool compiles it, for a minute or so"
+#: Clears the spinner's line, and shows the cursor again.
+_RESTORE_LINE = b"\r\x1b[K\x1b[?25h"
 
 
 @contextmanager
@@ -20,7 +24,10 @@ def progress(text: str) -> Iterator[Callable[[str], None]]:
         return
     from rich.console import Console
 
-    with Console(stderr=True).status(text) as status:
+    with (
+        undone_on_stop(lambda: os.write(2, _RESTORE_LINE)),
+        Console(stderr=True).status(text) as status,
+    ):
         yield status.update
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from hilbertgen import describe
 from hilbertgen.design.analytic import pair_response
+from hilbertgen.design.cordic import ACCUMULATOR_BITS
 from hilbertgen.design.csd import Coefficients, signed_digits
 from hilbertgen.design.ports import Ports, padded
 from hilbertgen.design.response import Floats, dense_amplitude
@@ -17,6 +18,7 @@ from hilbertgen.design.spec import rejection_of
 from hilbertgen.design.structures.iir import Iir
 from hilbertgen.report.diagrams import block_diagram, timing_diagram
 from hilbertgen.report.svg import Chart
+from hilbertgen.version import generator
 
 if TYPE_CHECKING:
     from hilbertgen.core import Core
@@ -41,6 +43,7 @@ def datasheet(core: "Core") -> str:
 {Path(__file__).with_name("datasheet.css").read_text()}</style>
 <h1>{name}</h1>
 <pre>{escape(describe.command(core.request))}</pre>
+<p>Made by {escape(generator())}.</p>
 <table>{summary}</table>
 <h2>Response</h2>
 <div class="charts">{"".join(_charts(core))}</div>
@@ -51,8 +54,7 @@ def datasheet(core: "Core") -> str:
 <p>{escape(describe.handshake(core))}</p>
 {timing_diagram(core)}
 <h2>Error bound</h2>
-<p>For every input, Q is within {core.golden.error_bound:.3f} output LSB of the exact response of
-the quantized filter, unless it saturates. No input overflows anything inside.</p>
+<p>{_error_bounds(core)} No input overflows anything inside.</p>
 <h2>Cost</h2>
 {_table(["Adders", "Multipliers", "Register bits", "Block RAMs", "Logic cells"], costs)}
 <p>Counted for the {core.request.target.family.name} family;
@@ -65,6 +67,28 @@ the quantized filter, unless it saturates. No input overflows anything inside.</
 );</pre>
 </html>
 """
+
+
+def _error_bounds(core: "Core") -> str:
+    request, bounds = core.request, core.golden.output_bounds
+    names = {"i": "I", "q": "Q", "envelope": "the envelope"}
+    claims = [
+        f"{names[name]} is within {describe.upwards(bound)} output LSB of its exact value"
+        if bound
+        else f"{names[name]} is exact"
+        for name, bound in bounds.items()
+    ]
+    if {"phase", "frequency"} & set(request.detect):
+        claims.append(
+            "the phase is within 1 LSB + 0.25 / magnitude radians of the angle of the I + jQ inside"
+        )
+    if "frequency" in request.detect:
+        claims.append("the frequency has the errors of its two phases")
+    exact = "the quantized filter's response"
+    if request.shift is not None:
+        exact += f" times a tone whose frequency has {ACCUMULATOR_BITS} bits"
+    saturating = ", unless a value saturates" if "overflow" in core.ports.outputs else ""
+    return f"For every input, {', and '.join(claims)}{saturating}. Exact values come from {exact}."
 
 
 def _charts(core: "Core") -> list[str]:
@@ -80,7 +104,9 @@ def _charts(core: "Core") -> list[str]:
     unit = "Frequency, Hz" if spec.fs else "Fraction of Nyquist"
     whole, ripple, wanted = (0, spec.nyquist), spec.tolerance, rejection_of(spec.tolerance)
     rejection = 20 * np.log10((line + 1e-15) / (image + 1e-15))
-    near = 0, min(high, 12 * low)
+    # A few ripples of the band, and enough below it to see the gain leave the spec.
+    reach = min(3 * low, (high - low) / 3)
+    near = max(low - reach / 4, 0), low + reach
     depth = 10 * math.ceil(wanted / 10) + 30
     limits = [(low, high, sign * 100 * ripple) for sign in (1, -1)]
     first = Chart("Gain of Q", unit, "Gain", whole, (0, 1.15 + ripple)).draw(frequency, gain)
@@ -95,6 +121,10 @@ def _charts(core: "Core") -> list[str]:
     if isinstance(core.design.filter, Iir):
         delay = core.design.filter.group_delay(grid) + core.timing.pipeline_delay
         most = 1.2 * delay[(frequency >= low) & (frequency <= high)].max(initial=core.delay)
+        allowed = math.degrees(2 * math.atan(10 ** (-wanted / 20)))
+        phase = Chart("Phase error, and the spec", unit, "Degrees", whole, (0, 1.5 * allowed))
+        error = np.degrees(2 * np.arctan2(image, line))
+        charts[0] = phase.draw(frequency, error, [(low, high, allowed)])
         charts[1] = Chart("Group delay", unit, "Samples", whole, (0, most)).draw(frequency, delay)
     elif core.golden.i_taps is not None:
         both = Chart("Gain of I + jQ", unit, "dB", (-spec.nyquist, spec.nyquist), (-depth, 5))
@@ -116,12 +146,21 @@ def _impulse_chart(taps: Floats) -> str:
 
 
 def _port_list(ports: Ports) -> list[tuple[str, str, int, str]]:
-    lsb = f"signed; one LSB is {2**ports.output_lsb:g} of the input's"
+    lsb = f"one LSB is {2**ports.output_lsb:g} of the input's"
+    meanings = {
+        "i": f"I, signed; {lsb}",
+        "q": f"Q, signed; {lsb}",
+        "overflow": "I or Q is saturated",
+        "channel": "of this output",
+        "envelope": f"the magnitude of I + jQ, unsigned; {lsb}",
+        "phase": "signed, 65536 to the turn",
+        "frequency": "the step in phase since the last sample",
+    }
     if ports.interface == "axis":
 
         def carried(bus: str) -> str:
             names = [name for name, (on, _) in ports.axis_fields.items() if on == bus]
-            return ", then ".join(names) or "zero"
+            return ", then ".join(f"{name} ({meanings[name]})" for name in names) or "zero"
 
         return [
             ("aclk", "in", 1, "clock"),
@@ -132,19 +171,10 @@ def _port_list(ports: Ports) -> list[tuple[str, str, int, str]]:
             ("s_axis_data_tlast", "in", 1, "end of a packet; tie low if there are none"),
             ("m_axis_data_tvalid", "out", 1, "a result is offered"),
             ("m_axis_data_tready", "in", 1, "the sink can take it"),
-            ("m_axis_data_tdata", "out", ports.bus_width("tdata"), f"{carried('tdata')}; {lsb}"),
+            ("m_axis_data_tdata", "out", ports.bus_width("tdata"), carried("tdata")),
             ("m_axis_data_tlast", "out", 1, "end of a packet, or the last channel"),
             ("m_axis_data_tuser", "out", ports.bus_width("tuser"), carried("tuser")),
         ]
-    meanings = {
-        "i": f"I, {lsb}",
-        "q": f"Q, {lsb}",
-        "overflow": "I or Q is saturated",
-        "channel": "of this output",
-        "envelope": "the magnitude of I + jQ, unsigned",
-        "phase": "signed, 65536 to the turn",
-        "frequency": "the step in phase since the last sample",
-    }
     return [
         ("clk", "in", 1, "clock"),
         ("rst", "in", 1, "synchronous reset, active high"),

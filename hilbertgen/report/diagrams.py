@@ -69,17 +69,14 @@ def _blocks(core: "Core") -> list[_Block]:
 
 
 def block_diagram(core: "Core") -> str:
-    saturates = "overflow" in core.ports.outputs
-    blocks = [
-        *_blocks(core),
-        _Block("Round" + ", saturate" * saturates, f"{core.ports.output_width} bits"),
-    ]
-    blocks += [_Block("CORDIC on I and Q", type(each).__name__) for each in core.golden.followers]
+    """I runs along the top and Q below it. Any block after the filter stands across both."""
+    rounding = "Round, saturate" if "overflow" in core.ports.outputs else "Round"
+    blocks = [*_blocks(core), _Block(rounding, f"{core.golden.filter_ports.output_width} bits")]
     upper = {"iir": "Allpass chain of I", "bandpass": "Delay line, and the cosine filter on it"}
     parts = [text(14, 39, "x"), _arrow(26, 35, 60, 35)]
     parts.append(_box(60, 14, 820, upper.get(core.structure, "Delay line"), ""))
     if core.request.spec.type == 3:
-        parts += [_arrow(880, 35, 928, 35), text(944, 39, "I")]
+        parts.append(_arrow(880, 35, 928, 35))
     pitch = 860 / len(blocks)
     for k, block in enumerate(blocks):
         left, width = 60 + k * pitch, pitch - 40
@@ -95,7 +92,18 @@ def block_diagram(core: "Core") -> str:
                 path("wire", (right, 113), (right, 156), (left + 30, 156)),
                 _arrow(left + 30, 156, left + 30, 134),
             ]
-    return figure(_WIDTH, 166, "Block diagram", [*parts, text(944, 117, "Q")])
+    wires, end = {"I": 35, "Q": 113} if core.request.spec.type == 3 else {"Q": 113}, 928
+    for follower in core.golden.followers:
+        parts += [text(end - 24, y - 7, name) for name, y in wires.items()]
+        parts += [_frame(end, 14, 90, 120), text(end + 45, 86, "CORDIC")]
+        parts.append(text(end + 45, 70, type(follower).__name__, extra=' class="name"'))
+        if "q" not in follower.outputs:
+            levels = {1: [74], 2: [35, 113], 3: [35, 74, 113]}[len(core.request.detect)]
+            wires = dict(zip(core.request.detect, levels, strict=True))
+        parts += [_arrow(end + 90, y, end + 138, y) for y in wires.values()]
+        end += 138
+    parts += [text(end + 10, y + 4, name, "start") for name, y in wires.items()]
+    return figure(end + 24 + 8 * max(map(len, wires)), 166, "Block diagram", parts)
 
 
 def _frame(x: float, y: float, width: float, height: int) -> str:

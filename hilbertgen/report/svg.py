@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
+from itertools import pairwise
 
 import numpy as np
 
@@ -47,7 +48,8 @@ class Chart:
         for tick in _ticks(*self.y_span):
             parts.append(path("grid", (_LEFT, self._y(tick)), (_RIGHT, self._y(tick))))
             parts.append(text(_LEFT - 5, self._y(tick) + 4, f"{tick:.9g}", "end"))
-        parts.append(path("curve", *((self._x(a), self._y(b)) for a, b in self._thinned(x, y))))
+        for piece in self._within(self._thinned(x, y)):
+            parts.append(path("curve", *((self._x(a), self._y(b)) for a, b in piece)))
         for start, end, level in limits:
             parts.append(
                 path("limit", (self._x(start), self._y(level)), (self._x(end), self._y(level)))
@@ -63,6 +65,22 @@ class Chart:
 
     def _y(self, value: float) -> float:
         return float(np.interp(value, self.y_span, (_BOTTOM, _TOP)))
+
+    def _within(self, points: list[Span]) -> list[list[Span]]:
+        """Cut a curve where it leaves the chart, so that it is not drawn flat along the frame."""
+        (least, most), pieces = self.y_span, list[list[Span]]()
+        for (x0, y0), (x1, y1) in pairwise(points):
+            if max(y0, y1) < least or min(y0, y1) > most:
+                continue
+            start, end = (x0, y0), (x1, y1)
+            if (level := min(max(y0, least), most)) != y0:
+                start = x0 + (x1 - x0) * (level - y0) / (y1 - y0), level
+            if (level := min(max(y1, least), most)) != y1:
+                end = x0 + (x1 - x0) * (level - y0) / (y1 - y0), level
+            if not pieces or pieces[-1][-1] != start:
+                pieces.append([start])
+            pieces[-1].append(end)
+        return pieces
 
     def _thinned(self, x: Floats, y: Floats) -> list[Span]:
         """Keep the lowest and the highest point of each pixel, so that no peak is lost."""

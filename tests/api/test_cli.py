@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from hilbertgen.cli.units import parse_frequency
+from hilbertgen.design.units import parse_frequency
 from support import EASY, core_of, icarus, run, run_cli
 
 EASY_FLAGS = ["--low", "0.2", "--ripple", "0.01"]

@@ -32,7 +32,7 @@ def test_rejection_gives_the_ripple():
         ({"low": 1}, "Nyquist"),
         ({"low": 300}, "--fs"),
         ({"low": 0.5}, "mirror"),
-        ({"low": "0.1"}, "finite number"),
+        ({"low": [0.1]}, "finite number"),
         ({"low": True}, "finite number"),
         ({"low": 10**400}, "too large"),
         ({"high": 1}, "Nyquist"),

@@ -11,7 +11,7 @@ import pytest
 from amaranth.sim import Simulator
 
 import hilbertgen as hg
-from hilbertgen.design.tools import YOSYS
+from hilbertgen.system.tools import YOSYS
 from support import EASY, TEXTBOOK, assert_meets_spec, core_of, icarus, noise, run, verilator
 
 FORMS = ["direct", "folded", "transposed", "ft", "ft-pi", "frm", "pps", "serial"]

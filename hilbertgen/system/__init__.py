@@ -1,0 +1,1 @@
+"""The operating system: outside programs, worker processes, scratch folders and signals."""
