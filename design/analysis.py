@@ -49,10 +49,10 @@ def own_error(graph: Graph, node: Node) -> tuple[float, float]:
 
 def error_bound(graph: Graph) -> float:
     """Return how far I or Q can be from the exact response before saturation, in input LSBs."""
-    return max(_error_bound(graph, name) for name in "iq" if name in graph.outputs)
+    return max(error_bound_of(graph, name) for name in "iq" if name in graph.outputs)
 
 
-def _error_bound(graph: Graph, output: str) -> float:
+def error_bound_of(graph: Graph, output: str) -> float:
     spread = centre = 0.0
     for node, gain in zip(graph.nodes, gains(graph, output), strict=True):
         least, most = own_error(graph, node)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hilbertgen import describe, designfile
-from hilbertgen.design.analysis import Range, error_bound, ranges
+from hilbertgen.design.analysis import Range, error_bound, error_bound_of, ranges
 from hilbertgen.design.analytic import measure_pair
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.ports import Ports, Timing
@@ -159,9 +159,27 @@ class Core:
 
     def check(self) -> None:
         """Raise VerificationError unless the core keeps the promises that need no simulator."""
-        self._check_figures()
+        self.check_figures()
         harness.checked_script(self.golden, self.request.spec.band, full=False)
         harness.checked_bias(self.golden)
+
+    def check_figures(self) -> None:
+        """Raise VerificationError unless analysis shows the spec, the error bound and I to hold."""
+        spec = self.request.spec
+        if not self.performance.meets(spec.tolerance):
+            raise VerificationError(
+                f"The filter has a ripple of {self.performance.ripple:.4g} and a peak gain of "
+                f"{self.performance.peak_gain:.4g}; the spec allows a ripple of {spec.tolerance:g}."
+            )
+        if self.golden.error_bound > self.request.max_error:
+            raise VerificationError(
+                f"The error bound is {self.golden.error_bound:.3f} LSB, "
+                f"past --max-error {self.request.max_error:g}."
+            )
+        if self.golden.i_taps is None and "i" in self.design.graph.outputs:
+            rounding = 2.0 ** (self.ports.output_lsb - 1) if self.ports.output_lsb > 0 else 0
+            if error_bound_of(self.design.graph, "i") > rounding:
+                raise VerificationError("I is not the input: bits are cut off it on the way.")
 
     def verify(
         self, engine: str | None = None, *, full: bool = True, verilog: str | None = None
@@ -170,7 +188,7 @@ class Core:
 
         `verilog` is run in place of the core's own. Only `engine="amaranth"` alone runs none.
         """
-        self._check_figures()
+        self.check_figures()
         hardware, band = self.hardware(verilog), self.request.spec.band
         with_verilog = engine is None or verilog is not None
         return harness.verify(self.golden, hardware, band, engine, full, with_verilog)
@@ -192,19 +210,6 @@ class Core:
             core_file(self.request),
         ]
         return write_all(Path(folder), {p.name: text for p, text in zip(paths, texts, strict=True)})
-
-    def _check_figures(self) -> None:
-        spec = self.request.spec
-        if not self.performance.meets(spec.tolerance):
-            raise VerificationError(
-                f"The filter has a ripple of {self.performance.ripple:.4g} and a peak gain of "
-                f"{self.performance.peak_gain:.4g}; the spec allows a ripple of {spec.tolerance:g}."
-            )
-        if self.golden.error_bound > self.request.max_error:
-            raise VerificationError(
-                f"The error bound is {self.golden.error_bound:.3f} LSB, "
-                f"past --max-error {self.request.max_error:g}."
-            )
 
     @cached_property
     def _filter_plan(self) -> GraphPlan | SerialPlan:

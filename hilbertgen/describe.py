@@ -6,6 +6,7 @@ from dataclasses import fields
 from decimal import ROUND_CEILING, Context
 from typing import TYPE_CHECKING, Any
 
+from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.request import Request
 from hilbertgen.design.response import Floats
 from hilbertgen.design.spec import rejection_of
@@ -184,6 +185,15 @@ def notes(core: "Core") -> list[str]:
         if built < request.transition * (1 - 1e-9):
             found.append(f"--transition was narrowed to {built:g}, to stop the band's image too.")
     return found
+
+
+def broken_promises(core: "Core") -> list[str]:
+    """Say if a saved design is one that an earlier release got wrong. Its bits stay the same."""
+    try:
+        core.check_figures()
+    except VerificationError as error:
+        return [f"This design breaks a promise; generate it again. {error}"]
+    return []
 
 
 def handshake(core: "Core") -> str:

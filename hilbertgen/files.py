@@ -29,7 +29,7 @@ def check_size(path: Path, what: str, limit_mib: int) -> bytes:
         if status.st_size > limit_mib * _MEBIBYTE:
             raise RequestError(f"The {what} {path} is past the limit of {limit_mib} MiB.")
         with path.open("rb") as file:
-            return file.read(16)
+            return file.read(512)
     except OSError as error:
         raise RequestError(f"The {what} {path} cannot be read: {error.strerror}.") from None
 

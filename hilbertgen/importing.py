@@ -12,26 +12,38 @@ from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.estimates import MAX_TAPS
 from hilbertgen.design.imported import Imported
-from hilbertgen.design.response import Floats, dense_amplitude, measure
+from hilbertgen.design.response import Floats, amplitude, dense_amplitude, measure
 from hilbertgen.design.spec import GAIN_CEILING, MAX_RIPPLE, MIN_RIPPLE, Spec
 from hilbertgen.formats.tap_files import TapList, from_array, read_taps
+from hilbertgen.formats.tap_files.lookalikes import other_filter
 
 #: Real taps this far under the largest are rounding dust. SciPy's remez leaves about 1e-5.
 _DUST = 1e-4
 #: Rounding real taps may move the response by this share of their own ripple.
 _ROUNDING = 0.02
+#: The dB of rejection that a wrong gain may cost before that is pointed out.
+_WORTH_NORMALIZING = 1.5
 
 
 def import_taps(
-    source: Any, keep_sign: bool, array=None, normalize=False, **stated: Any
+    source: Any,
+    keep_sign: bool,
+    *,
+    array: str | int | None = None,
+    normalize: bool = False,
+    **stated: Any,
 ) -> tuple[Spec, Imported]:
     """Return taps from a file or an array, and their spec: what is `stated`, and measured."""
-    is_file = isinstance(source, str | os.PathLike)
-    label = str(source) if is_file else "The list of coefficients"
-    given = read_taps(Path(source)) if is_file else from_array(source, label)
-    notes: list[str] = []
+    path = Path(source) if isinstance(source, str | os.PathLike) else None
+    label = str(source) if path else "The list of coefficients"
+    array = None if array is None else str(array)
+    fs = checks.positive("The sample rate", stated["fs"]) if "fs" in stated else None
+    if array is not None and not path:
+        raise RequestError("--array chooses among the lists in a file, and these taps are in none.")
+    given = read_taps(path, array, fs) if path else from_array(source, label)
+    notes = list(given.notes)
     whole = _check_values(given, label)
-    taps = _at_unit_gain(_cleaned(given, whole, label, notes), whole, notes)
+    taps = _cleaned(given, whole, label, notes, fs)
     sign = 1 if _nominal_gain(taps) > 0 else -1
     taps = taps * sign
     if sign < 0:
@@ -41,24 +53,87 @@ def import_taps(
         raise RequestError(
             f"{label} has {len(taps)} taps, so it is not of --type {stated['type']}."
         )
-
-    spec = _spec(taps, stated, label)
-    if not whole:
-        taps = _rounded(taps, spec if stated.keys() & {"ripple", "rejection"} else None, notes)
-        spec = _spec(taps, stated, label)
-    if abs((gain := _nominal_gain(taps)) - 1) > 0.02:
-        notes.append(f"The gain in the band is {gain:.3f}, which counts as ripple.")
+    spec, taps = _scaled(taps, whole, normalize, stated, label, notes)
 
     side, stride, gap = taps[(len(taps) + 1) // 2 :], 1, 1 + len(taps) % 2
     if gap == 2 and not side[1::2].any():
         side, stride = side[::2], 2
     sign = sign if keep_sign else 1
-    name = "".join(c if c.isascii() and c.isprintable() else "_" for c in Path(label).name)
-    exact = Coefficients.exactly(sign * np.trim_zeros(side, "b"))
-    flags = tuple(sorted(stated.keys() - {"type"}))
     return spec, Imported(
-        name if is_file else "taps", exact, stride, gap, sign, flags, tuple(notes)
+        source=_printable(path.name) if path else "taps",
+        side=Coefficients.exactly(sign * np.trim_zeros(side, "b")),
+        stride=stride,
+        gap=gap,
+        sign=sign,
+        given=tuple(sorted(stated.keys() - {"type"})),
+        notes=tuple(notes),
+        array=array and _printable(array),
+        normalize=bool(normalize),
+        path=str(path.absolute()) if path else None,
     )
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isascii() and c.isprintable() else "_" for c in text)
+
+
+def _scaled(
+    taps: Floats, whole: bool, normalize: bool, stated: dict[str, Any], label: str, notes: list[str]
+) -> tuple[Spec, Floats]:
+    """Return the taps as they will be built, and their spec.
+
+    They are scaled by a power of two, which is exact. They are brought right to unit gain if that
+    is asked for, or if they meet a stated spec only so.
+    """
+    scaling: list[str] = []
+    near, has_limit = _near_unit_gain(taps, whole, scaling), stated.keys() & {"ripple", "rejection"}
+    gain = _middle_gain(near, stated)
+    if normalize or not _meets_as_given(near, gain, stated, label):
+        factor = gain * np.abs(taps).max() / np.abs(near).max()
+        why = "" if normalize else ", at which alone they meet the spec"
+        scaling = [f"The taps were divided by {factor:.7g} to normalize them to unit gain{why}."]
+        near, whole, gain = near / gain, False, 1.0
+    notes += scaling
+    spec = _spec(near, stated, label)
+    if not whole:
+        near = _rounded(near, spec if has_limit else None, notes)
+        spec = _spec(near, stated, label)
+    now, better = (measure(near / each, *spec.band).rejection for each in (1, gain))
+    if better > now + _WORTH_NORMALIZING:
+        notes.append(
+            f"The gain in the band is {gain:.4g}, which counts as ripple. With --normalize the "
+            f"rejection would be {better:.1f} dB, and not {now:.1f}."
+        )
+    return spec, near
+
+
+def _meets_as_given(taps: Floats, gain: float, stated: dict[str, Any], label: str) -> bool:
+    """Whether taps meet what is stated. With no edges given, a sliver of their band will not do."""
+    widths = []
+    for trial in taps, taps / gain:
+        try:
+            low, high = _spec(trial, stated, label).band
+        except _Misses:
+            low = high = 0
+        widths.append(high - low)
+    return widths[0] > widths[1] / 2
+
+
+def _middle_gain(taps: Floats, stated: dict[str, Any]) -> float:
+    """Return the gain halfway between the highest and the lowest in the band."""
+    low, high, _ = _flat_band(taps)
+    if "low" in stated:
+        fields = {name: stated[name] for name in stated.keys() - {"ripple", "rejection"}}
+        low, high = Spec(**fields, ripple=MAX_RIPPLE).band
+    if not low:
+        return _nominal_gain(taps)
+    grid, gain = dense_amplitude(taps)
+    inside = np.r_[gain[(grid > low) & (grid < high)], amplitude(taps, [low, high])]
+    return float(inside.max() + max(inside.min(), 0)) / 2
+
+
+class _Misses(RequestError):
+    """Taps do not meet the spec."""
 
 
 def _place(given: TapList, index: int) -> str:
@@ -80,7 +155,7 @@ def _check_values(given: TapList, label: str) -> bool:
     return all(value == int(value) for value in given.values)
 
 
-def _cleaned(given: TapList, whole: bool, label: str, notes: list[str]) -> Floats:
+def _cleaned(given: TapList, whole: bool, label: str, notes: list[str], fs: float | None) -> Floats:
     """Return exactly antisymmetric taps, with no zeros at the ends."""
     taps = np.array(given.values, float)
     dust = 0 if whole else _DUST * np.abs(taps).max()
@@ -96,6 +171,8 @@ def _cleaned(given: TapList, whole: bool, label: str, notes: list[str]) -> Float
             raise RequestError(
                 f"{label} is symmetric, as a low-pass is; Hilbert taps are antisymmetric."
             )
+        if what := other_filter([given], fs):
+            raise RequestError(f"{label} {what}")
         at = int(np.argmax(mismatch > dust / 10))
         other = "0" if 2 * at + 1 == len(taps) else f"minus {_place(given, len(taps) - 1 - at)}"
         raise RequestError(f"{label} is not antisymmetric: {_place(given, at)} should be {other}.")
@@ -119,7 +196,7 @@ def _nominal_gain(taps: Floats) -> float:
     return float(np.median(gain[np.abs(gain) > np.abs(gain).max() / 2]))
 
 
-def _at_unit_gain(taps: Floats, whole: bool, notes: list[str]) -> Floats:
+def _near_unit_gain(taps: Floats, whole: bool, notes: list[str]) -> Floats:
     gain = abs(_nominal_gain(taps))
     power = min(
         (math.floor(math.log2(gain)) + up for up in (0, 1)), key=lambda p: abs(gain / 2.0**p - 1)
@@ -161,8 +238,9 @@ def _spec(taps: Floats, stated: dict[str, Any], label: str) -> Spec:
     if "low" not in fields:
         low, high, flatness = _flat_band(taps, ripple)
         if not low:
-            raise RequestError(
-                f"{label} has no band in which its gain stays within {flatness:.3g} of 1."
+            raise _Misses(
+                f"{label} has no band in which its gain stays within {flatness:.3g} of 1. Leave "
+                "out --ripple and --rejection to see what it reaches."
             )
         nyquist = checks.positive("The sample rate", fields.get("fs", 2)) / 2
         fields["low"] = _to_digits(low * nyquist, math.ceil)
@@ -175,9 +253,11 @@ def _spec(taps: Floats, stated: dict[str, Any], label: str) -> Spec:
         fault = f"a ripple of {reached.ripple:.4g} ({reached.rejection:.1f} dB)"
         if reached.ripple <= band.tolerance:
             fault = f"a gain of {reached.peak_gain:.3g} outside the band"
-        raise RequestError(
-            f"{label} has {fault} on {band.describe_band()}; the limit is a ripple of "
-            f"{band.tolerance:.4g}. Narrow the band, or allow more ripple."
+        flags = [f"--{name}" for name in ("low", "high", "ripple", "rejection") if name in stated]
+        advice = f" Leave out {' and '.join(flags)} to see what it reaches." if flags else ""
+        raise _Misses(
+            f"{label} has {fault} on {band.describe_band()}, even at unit gain; the limit is a "
+            f"ripple of {band.tolerance:.4g}.{advice}"
         )
     if ripple:
         return band

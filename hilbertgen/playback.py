@@ -13,6 +13,7 @@ from hilbertgen.design.cordic import PHASE_BITS
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.response import Floats, Ints
 from hilbertgen.formats.recordings import Recording
+from hilbertgen.formats.recordings.levels import check_finite
 from hilbertgen.formats.results import Shape, result_file
 from hilbertgen.sim import dft
 from hilbertgen.sim.dft import Complexes
@@ -21,13 +22,19 @@ from hilbertgen.sim.dft import Complexes
 Player = Callable[[Iterator[Ints]], Iterator[dict[str, Ints]]]
 
 _DEFAULT_RATE = 48_000
+#: Codes under which rounding a real signal is a large part of the error.
+_FAINT = 64
 #: Frames kept from the start, for plots.
 EXCERPT = 1 << 16
 
 
 @dataclass
 class Played:
-    """What happened to a recording. `excerpt` is the start of the first channel, in and out."""
+    """What happened to a recording.
+
+    `inputs` and `columns` are the start of the first channel, in and out, and `rate` is the file's
+    own or else the design's.
+    """
 
     frames: int
     channels: int
@@ -37,7 +44,14 @@ class Played:
     saturated: int = 0
     notes: list[str] = field(default_factory=list)
     inputs: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
-    excerpt: Complexes = field(default_factory=lambda: np.zeros(0, complex))
+    columns: dict[str, Floats] = field(default_factory=dict)
+    file_rate: float | None = None
+    offset: float = 0
+
+    @property
+    def excerpt(self) -> Complexes:
+        """I + jQ of `columns`; empty behind a detector."""
+        return self.columns.get("i", np.zeros(0)) + 1j * self.columns.get("q", np.zeros(0))
 
 
 def play(
@@ -51,12 +65,9 @@ def play(
     def codes(columns: slice) -> Iterator[Ints]:
         done = 0
         for block in recording.blocks():
-            if not (finite := np.isfinite(block).all(axis=1)).all():
-                raise RequestError(
-                    f"Sample {done + finite.argmin()} of the recording is not finite."
-                )
+            check_finite(block, done)
             done += len(block)
-            scaled = np.rint(block[:, columns] * played.scale)
+            scaled = np.rint((block[:, columns] - played.offset) * played.scale)
             played.clipped += int(((scaled < -top) | (scaled >= top)).sum())
             samples = np.clip(scaled, -top, top - 1).astype(np.int64)
             if not columns.start and len(played.inputs) < EXCERPT:
@@ -81,9 +92,11 @@ def play(
         for parts in zip(*runs, strict=True):
             block = np.hstack([_columns(part, units, ports.channels) for part in parts])
             played.saturated += sum(int(np.sum(part.get("overflow", 0))) for part in parts)
-            if len(played.excerpt) < EXCERPT // decimation and not core.request.detect:
-                played.excerpt = np.r_[played.excerpt, block[:, 0] + 1j * block[:, 1]]
+            for k, name in enumerate(units):
+                if len(kept := played.columns.get(name, np.zeros(0))) < EXCERPT // decimation:
+                    played.columns[name] = np.r_[kept, block[:, k]]
             write(block)
+    played.notes += _level_notes(core, recording, played)
     return played
 
 
@@ -93,21 +106,40 @@ def _begin(core: Core, recording: Recording, scale: float | None) -> Played:
     if core.ports.channels not in (1, recording.channels):
         raise RequestError(
             f"The core has {core.ports.channels} channels and the recording {recording.channels}; "
-            "give it a column or a WAV channel for each."
+            "give it a column or a WAV channel for each, or choose them with --column."
         )
-    if scale is None:
-        scale = 1 << core.ports.input_width - 1 if recording.fractions else 1
     rate, notes = recording.rate or spec.fs, list(recording.notes)
+    if scale is None and recording.levels:
+        scale, guesses = recording.levels.scale(core.ports.input_width, recording.offset)
+        notes += guesses
+    elif scale is None:
+        scale = 1 << core.ports.input_width - 1 if recording.fractions else 1
     if rate and spec.fs and not math.isclose(rate, spec.fs, rel_tol=1e-3):
         low, high = (edge * rate / 2 for edge in spec.band)
         notes.append(
-            f"The sample rate is {rate:g} Hz, and the design's {spec.fs:g} Hz. "
-            f"It was not resampled, so the band is {low:.5g} to {high:.5g} Hz."
+            f"The sample rate is {rate:.9g} Hz, and the design's {spec.fs:.9g} Hz. "
+            f"It was not resampled, so the band is {low:.6g} to {high:.6g} Hz."
         )
     if spec.type == 4:
         notes.append("A Type IV core has no I, so I is written as 0.")
     scale = checks.positive("--scale", scale)
-    return Played(recording.frames, recording.channels, rate, scale, notes=notes)
+    played = Played(recording.frames, recording.channels, rate, scale, notes=notes)
+    played.file_rate, played.offset = recording.rate, recording.offset or 0
+    return played
+
+
+def _level_notes(core: Core, recording: Recording, played: Played) -> Iterator[str]:
+    """Say where the levels spoil the result, and which flag would mend that."""
+    levels, top = recording.levels, 1 << core.ports.input_width - 1
+    if played.clipped > played.frames * played.channels / 1000:
+        yield f"{played.clipped} inputs were clipped; a smaller --scale avoids that."
+    if not levels:
+        return
+    if recording.offset is None and (middle := levels.mid_scale):
+        yield f"No code is negative; if they are offset binary, give --offset {middle}."
+    peak = max(played.offset - levels.least, levels.most - played.offset) * played.scale
+    if not levels.whole and peak < min(_FAINT, top / 8):
+        yield f"The signal peaks at only {peak:.3g} LSB; a larger --scale uses more of the input."
 
 
 def _columns(
@@ -136,3 +168,18 @@ def error_from_ideal(core: Core, played: Played) -> float | None:
     ideal = ideal.real * (core.request.spec.type == 3) + 1j * core.request.sign * ideal.imag
     size, error = float(np.linalg.norm(ideal)), float(np.linalg.norm(result[middle] - ideal))
     return round(20 * math.log10(max(error / size, 1e-15)), 1) if size else None
+
+
+def power_outside_band(core: Core, played: Played) -> float | None:
+    """Return the share of the excerpt's power that lies outside the core's band."""
+    count, (low, high) = len(played.inputs), core.request.spec.band
+    power = np.abs(np.fft.rfft(played.inputs * np.hanning(count))) ** 2
+    if count < 16 or not power.any():
+        return None
+    power[0] /= 2
+    # The window smears a tone over two bins on each side, and one at an edge is in the band.
+    frequencies, smear = np.arange(len(power)) * 2 / count, 4 / count
+    outside = (frequencies < max(low - smear, low / 2)) | (
+        frequencies > high + min(smear, (1 - high) / 2)
+    )
+    return round(float(power[outside].sum() / power.sum()), 4)

@@ -26,6 +26,7 @@ VOICE = hg.Spec(low=0.0125, ripple=0.001)
 WIDE = hg.Spec(low=0.01, ripple=0.004)
 SHARP = hg.Spec(low=0.00125, ripple=0.0001)
 EASY = hg.Spec(low=0.2, ripple=0.01)
+TINY = hg.Spec(low=0.3, ripple=0.05)
 
 icarus = pytest.mark.needs("iverilog")
 verilator = pytest.mark.needs("verilator")

@@ -15,12 +15,22 @@ from hilbertgen.boards.synth import measure
 from hilbertgen.boards.tools import Toolchain
 from hilbertgen.cli.options import AsJson, DesignFile, DeviceName, Seeds, Tools, option
 from hilbertgen.cli.output import FIRST_RUN, columns, print_json, progress
-from hilbertgen.cli.signals import RecordingFile, ResultFile, Scale, report
+from hilbertgen.cli.signals import (
+    Columns,
+    Offset,
+    Rate,
+    RawFormat,
+    RecordingFile,
+    ResultFile,
+    Scale,
+    reading_of,
+    report,
+)
 from hilbertgen.core import load
 from hilbertgen.design import checks
 from hilbertgen.design.devices import DEFAULT_DEVICE, DEVICES, ICE40
 from hilbertgen.design.errors import RequestError
-from hilbertgen.files import check_outputs
+from hilbertgen.files import check_outputs, design_inputs
 from hilbertgen.formats import results
 from hilbertgen.formats.recordings import open_recording
 from hilbertgen.playback import play
@@ -90,11 +100,11 @@ def build(
         result = deploy(core, target, output, baud, toolchain, program, show)
     usage, files = result.log.usage, list(map(str, result.files))
     rate = target.clock / core.timing.clocks_per_sample / core.ports.channels
+    notes = describe.broken_promises(core)
     if as_json:
         timing = {"fmax_mhz": result.log.fmax, "clock_mhz": target.clock / 1e6, "sample_rate": rate}
-        print_json(
-            {"board": board, "usage": usage, **timing, "programmed": program, "files": files}
-        )
+        outcome = {"programmed": program, "notes": notes, "files": files}
+        print_json({"board": board, "usage": usage, **timing, **outcome})
         return
     rows = {"Board": f"{board}, {target.part}"}
     rows |= {
@@ -104,7 +114,7 @@ def build(
     short = f", under the design's {fs:g}" if (fs := core.request.spec.fs) and rate < fs else ""
     rows["Core rate"] = f"up to {rate:.6g} samples a second{short}"
     rows |= {"Programmed": "yes" if program else "no (--program does)", "Files": ", ".join(files)}
-    print(describe.table(rows))
+    print(describe.table(rows), *(f"Note: {note}" for note in notes), sep="\n")
 
 
 def run(
@@ -117,18 +127,26 @@ def run(
     baud: Baud = DEFAULT_BAUD,
     timeout: Annotated[float, option("S", "Silence after which a frame is sent again.")] = 0.5,
     scale: Scale = None,
+    column: Columns = None,
+    format: RawFormat = None,
+    rate: Rate = None,
+    offset: Offset = None,
     as_json: AsJson = False,
 ) -> None:
     """Send a recording through a board, and check every sample against the model."""
     if simulated == (port is not None):
         raise RequestError("Give either --port or --simulated.")
     results.check_suffix(output)
-    check_outputs([output], inputs=[design, source])
-    core, recording = load(design), open_recording(source)
+    core = load(design)
+    check_outputs([output], [source, *design_inputs(design, core.name)])
+    recording = open_recording(source, reading_of(core, column, format, rate, offset))
+    check_outputs([output], recording.files)
     if recording.channels != core.ports.channels:
+        or_fewer = ", or give --column" if recording.channels > core.ports.channels else ""
         raise RequestError(
             f"{source} has {recording.channels} channels and the core {core.ports.channels}; on a "
-            f"board they must match. Generate the core with --channels {recording.channels}."
+            f"board they must match. Generate the core with --channels {recording.channels}"
+            f"{or_fewer}."
         )
     from hilbertgen.boards.simulated import simulated_board
     from hilbertgen.deploy import cargo_of

@@ -12,20 +12,43 @@ from hilbertgen import describe
 from hilbertgen.cli.options import AsJson, DesignFile, option
 from hilbertgen.cli.output import print_json, progress
 from hilbertgen.core import Core, load
-from hilbertgen.describe import counted
+from hilbertgen.describe import broken_promises, counted
 from hilbertgen.design import checks
 from hilbertgen.design.errors import RequestError
-from hilbertgen.files import check_outputs, replacing, verilog_beside
+from hilbertgen.design.units import parse_frequency
+from hilbertgen.files import check_outputs, design_inputs, replacing, verilog_beside
 from hilbertgen.formats import export as tap_export
 from hilbertgen.formats import results
-from hilbertgen.formats.recordings import open_recording
-from hilbertgen.playback import Played, error_from_ideal, play
+from hilbertgen.formats.recordings import RAW_FORMATS, Reading, open_recording
+from hilbertgen.playback import Played, error_from_ideal, play, power_outside_band
 from hilbertgen.report import signal_plot
 from hilbertgen.sim import engines, players
 
-RecordingFile = Annotated[Path, Argument(metavar="INPUT", help="A WAV, CSV, text or .npy file.")]
+RecordingFile = Annotated[
+    Path, Argument(metavar="INPUT", help="WAV, CSV, text, .npy, .mat, SigMF or raw samples.")
+]
+Columns = Annotated[
+    str | None, option("LIST", "Columns or variables to play, by name or by number from 1.")
+]
+RawFormat = Annotated[str | None, option("TYPE", f"Of a raw file: {', '.join(RAW_FORMATS)}.")]
+Rate = Annotated[str | None, option("HZ", "The file's sample rate.")]
+Offset = Annotated[float | None, option("CODE", "Subtract this from every value in the file.")]
 ResultFile = Annotated[Path, option("FILE", "I and Q: .npy, .wav or .csv.", "-o", "--output")]
 Scale = Annotated[float | None, option("S", "Input codes for a value of 1 in the file.")]
+#: Past this share of the power outside the band, a recording does not suit the core.
+_MOSTLY_OUTSIDE = 0.45
+
+
+def reading_of(
+    core: Core, column: str | None, format: str | None, rate: str | None, offset: float | None
+) -> Reading:
+    return Reading(
+        columns=() if column is None else tuple(word.strip() for word in column.split(",")),
+        format=format,
+        rate=None if rate is None else checks.positive("--rate", parse_frequency("--rate", rate)),
+        offset=None if offset is None else checks.finite("--offset", offset),
+        channels=core.ports.channels,
+    )
 
 
 def simulate(
@@ -36,8 +59,12 @@ def simulate(
     vcd: Annotated[
         Path | None, option("FILE", "Write a waveform of the first channel's run.")
     ] = None,
-    plot: Annotated[Path | None, option("FILE", "Plot I, Q, envelope and spectrum.")] = None,
+    plot: Annotated[Path | None, option("FILE", "Plot the outputs, and their spectrum.")] = None,
     scale: Scale = None,
+    column: Columns = None,
+    format: RawFormat = None,
+    rate: Rate = None,
+    offset: Offset = None,
     as_json: AsJson = False,
 ) -> None:
     """Play a recording through a core."""
@@ -45,10 +72,12 @@ def simulate(
     results.check_suffix(output)
     if plot:
         signal_plot.check_suffix(plot)
-    check_outputs([output, vcd, plot], inputs=[design, source])
-    core, recording = load(design), open_recording(source)
-    if plot and (core.request.detect or recording.frames < 8):
-        raise RequestError("--plot needs I and Q, which --detect replaces, and at least 8 samples.")
+    core, outputs = load(design), [output, vcd, plot]
+    check_outputs(outputs, [source, *design_inputs(design, core.name)])
+    recording = open_recording(source, reading_of(core, column, format, rate, offset))
+    check_outputs(outputs, recording.files)
+    if plot and recording.frames < 8:
+        raise RequestError(f"--plot needs at least 8 samples, and {source} has {recording.frames}.")
     run = _engine(core, engine, design, recording.frames * recording.channels)
     with progress("Simulating"), replacing(vcd) if vcd else nullcontext() as waveform:
         # Only the first channel's run gets the waveform.
@@ -57,10 +86,17 @@ def simulate(
             core, recording, output, lambda blocks: run(blocks, next(waveforms, None)), scale
         )
         if plot:
-            full_scale = 1 << core.ports.input_width - 1
-            rate = played.rate and played.rate / core.timing.decimation
-            signal_plot.plot_signal(plot, played.excerpt, int(2 * core.delay), rate, full_scale)
+            _plot(plot, core, played)
     report(core, played, engine, [path for path in (output, vcd, plot) if path], as_json)
+
+
+def _plot(path: Path, core: Core, played: Played) -> None:
+    full_scale, decimation = 1 << core.ports.input_width - 1, core.timing.decimation
+    rate, settled = played.rate and played.rate / decimation, int(2 * core.delay / decimation)
+    if core.request.detect:
+        signal_plot.plot_detected(path, played.columns, rate)
+    else:
+        signal_plot.plot_signal(path, played.excerpt, settled, rate, full_scale)
 
 
 def _engine(core: Core, engine: str, design: Path, samples: int) -> Callable[..., Any]:
@@ -77,18 +113,24 @@ def _engine(core: Core, engine: str, design: Path, samples: int) -> Callable[...
 
 
 def report(core: Core, played: Played, engine: str, files: list[Path], as_json: bool) -> None:
-    facts = {
-        name: getattr(played, name)
-        for name in ("frames", "channels", "scale", "clipped", "saturated", "notes")
-    }
-    error = error_from_ideal(core, played)
+    error, outside = error_from_ideal(core, played), power_outside_band(core, played) or 0
+    if outside > _MOSTLY_OUTSIDE:
+        played.notes.append(
+            f"{outside:.0%} of the recording's power lies outside the core's band, where no "
+            "accuracy is promised."
+        )
+    played.notes += broken_promises(core)
     if as_json:
-        print_json({"engine": engine, **facts, "error_db": error, "files": list(map(str, files))})
+        names = "frames", "channels", "scale", "offset", "clipped", "saturated", "notes"
+        facts = {name: getattr(played, name) for name in names}
+        facts |= {"rate": played.file_rate, "error_db": error, "power_outside_band": outside}
+        print_json({"engine": engine, **facts, "files": list(map(str, files))})
         return
-    rate = f" at {played.rate:g} Hz" if played.rate else ""
+    rate = f" at {played.file_rate:.9g} Hz" if played.file_rate else ", no rate given"
+    offset = f", after {played.offset:g} is taken off" if played.offset else ""
     rows = {
         "Input": f"{counted(played.frames, 'sample')}{rate}, {counted(played.channels, 'channel')}",
-        "Scaling": f"1.0 in the file is {counted(played.scale, 'input LSB')}",
+        "Scaling": f"1.0 in the file is {counted(played.scale, 'input LSB')}{offset}",
         "Clipping": f"{counted(played.clipped, 'input')} clipped, "
         f"{counted(played.saturated, 'output')} saturated",
         "Engine": engine + ", equal to the golden model" * (engine != "model"),
@@ -96,6 +138,8 @@ def report(core: Core, played: Played, engine: str, files: list[Path], as_json: 
     }
     if error is not None:
         rows["Error"] = f"{error:.1f} dB RMS against the ideal analytic signal"
+        if outside >= 0.01:
+            rows["Error"] += f", with {outside:.0%} of the power outside the band"
     rows["Files"] = ", ".join(map(str, files))
     print(describe.table(rows), *(f"Note: {note}" for note in played.notes), sep="\n")
 
@@ -108,8 +152,8 @@ def export(
 ) -> None:
     """Write a core's taps for another tool."""
     suffix = checks.one_of("The output's suffix", output.suffix.lower(), tap_export.SUFFIXES)
-    check_outputs([output], inputs=[design])
     core = load(design)
+    check_outputs([output], design_inputs(design, core.name))
     taps = tap_export.integer_taps(core, bits)
     with replacing(output) as aside:
         aside.write_text(tap_export.exported(core.name, taps, suffix), newline="\n")

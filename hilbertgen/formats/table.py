@@ -1,8 +1,8 @@
-"""Columns of numbers in a text file: CSV and its many dialects."""
+"""The layout of a text file with columns of numbers: CSV and its many dialects."""
 
 import csv
-import itertools
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,75 +10,101 @@ from pathlib import Path
 import numpy as np
 
 from hilbertgen.design.errors import RequestError
-from hilbertgen.formats.text import NUMBER, number
+from hilbertgen.formats.text import NUMBER, Line, number
 
-Line = tuple[int, str]
-
-_LINES_SNIFFED = 2000
+#: The layout is told from so many lines, or from fewer if they are very long.
+_LINES_SNIFFED, _CHARACTERS_SNIFFED = 2000, 1 << 20
 _COMMENT = re.compile(r"(^|\s)(#|%|//).*")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+(e[-+]?\d+)?", re.I)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 _DAMAGED = re.compile(r"[-+(]?[.,]?\d[\d.,e+-]*\S{0,2}|n/?a|#\S+", re.I)
+#: A name that says that the number beside it is a setting, and no sample.
+_SETTING = re.compile(r".*(\w[ _]\w|[:=]$|rate|interval|length|points|count|^fs$|^dt$).*", re.I)
+_DIGITS = {
+    2: re.compile(r"(0b)?[01]{1,53}", re.I),
+    8: re.compile(r"[0-7]{1,17}"),
+    16: re.compile(r"(0x)?[\da-f]{1,13}", re.I),
+}
+#: As the row of radices in a Vivado ILA capture has them.
+_RADICES = {"HEX": 16, "BINARY": 2, "OCTAL": 8}
+
+
+class NoNumbers(RequestError):
+    """A text file has no row of numbers."""
 
 
 @dataclass(frozen=True)
 class Table:
-    """A layout. `delimiter` is "" for white space, and `start` the first data line."""
+    """`delimiter` is "" for white space. Cells are counted from 0, empty ones too."""
 
     path: Path
     delimiter: str
+    #: The first line of numbers.
     start: int
-    header: tuple[str, ...]
-    #: The columns that hold words in every row, and are passed over.
+    #: The cells in a whole row.
+    width: int
+    #: The cells that hold numbers, each with its radix.
+    radices: dict[int, int]
+    #: The cells that hold words, in every row or in a few.
     labels: frozenset[int]
+    #: The rows above the numbers, and every line there, comments included.
+    headings: tuple[list[str], ...]
+    preamble: tuple[str, ...]
+    #: The first rows of numbers.
+    head: tuple[list[str], ...]
 
     @classmethod
     def sniff(cls, path: Path, lines: Iterable[Line]) -> "Table":
-        sample = list(itertools.islice(_content(lines), _LINES_SNIFFED))
-        # pandas heads an index and unnamed columns with ",0,1".
-        if sample[1:] and re.fullmatch(r"[,;]0([,;]\d+)*", sample[0][1]) and sample[1][1][0] == "0":
-            sample[0] = sample[0][0], re.sub(r"(^|[,;])", r"\1column", sample[0][1])
-        labels = _label_columns(sample)
-        first = next((k for k, (_, text) in enumerate(sample) if _is_data(text, labels)), None)
-        if first is None:
-            raise RequestError(f"{path} holds no row of numbers.")
+        raw = _first_lines(lines)
+        sample = list(content(raw))
+        first = _first_row(path, sample)
         title = sample[first - 1][1] if first else ""
         delimiter = _delimiter(path, sample[first:], title)
-        header, width = _fields(title, delimiter), len(_fields(sample[first][1], delimiter))
-        # A first row with a slip in it must not pass for a header.
-        if len(header) == width and any(map(_DAMAGED.fullmatch, header)):
-            first, header = first - 1, []
-        table = cls(path, delimiter, sample[first][0], tuple(header), labels)
-        table._check_grouping(sample[first:])
-        return table
+        headings = [cells(text, delimiter) for _, text in sample[:first]]
+        body = [cells(text, delimiter) for _, text in sample[first:]]
+        radices, width = _radices(body, headings), Counter(map(len, body)).most_common(1)[0][0]
+        labels = _labels(body, radices)
+        radices = {k: radix for k, radix in radices.items() if k not in labels and k < width}
+        if not radices:
+            raise NoNumbers(f"{path} holds no column of numbers.")
+        # A first row with a slip in it must not pass for a heading.
+        if headings and _is_damaged_row(headings[-1], radices):
+            first -= 1
+            body.insert(0, headings.pop())
+        start = sample[first][0]
+        preamble = tuple(text for at, text in raw if at < start)
+        _check_grouping(path, delimiter, zip(sample[first:], body, strict=True), labels)
+        return cls(
+            path, delimiter, start, width, radices, labels, tuple(headings), preamble, tuple(body)
+        )
+
+    def body(self, lines: Iterable[Line]) -> Iterator[tuple[int, list[str]]]:
+        """Yield the cells of each line of numbers. Headings may be repeated among them."""
+        for at, text in content(lines):
+            if at >= self.start and (row := cells(text, self.delimiter)) not in self.headings:
+                yield at, row
 
     def rows(self, lines: Iterable[Line]) -> Iterator[tuple[int, list[int | float]]]:
-        """Yield the numbers of each data line, with the line's number."""
-        for at, text in _content(lines):
-            fields = _fields(text, self.delimiter)
-            if at >= self.start and tuple(fields) != self.header:
-                wanted = (field for k, field in enumerate(fields) if k not in self.labels)
-                yield at, [self._number(field, at) for field in wanted]
+        """Yield all the numbers of each line, which may differ in length, with its number."""
+        for at, row in self.body(lines):
+            if used := [k for k, cell in enumerate(row) if cell and k not in self.labels]:
+                span = (k for k in range(used[0], used[-1] + 1) if k not in self.labels)
+                yield at, [self.number(row, k, at) for k in span]
 
-    def _number(self, field: str, line: int) -> int | float:
-        if NUMBER.fullmatch(field):
-            return number(field)
-        if _DECIMAL_COMMA.fullmatch(field):
-            return float(field.replace(",", "."))
-        what = f"{field[:40]!r}, which is not a number" if field else "an empty field"
-        raise RequestError(f"Line {line} of {self.path} has {what}.")
+    def number(self, row: Sequence[str], position: int, line: int) -> int | float:
+        cell = row[position] if position < len(row) else ""
+        if (value := value_of(cell, self.radices.get(position, 10))) is None:
+            what = f"{cell[:40]!r}, which is not a number" if cell else "an empty field"
+            raise RequestError(f"Line {line} of {self.path} has {what}.")
+        return value
 
-    def _check_grouping(self, sample: Sequence[Line]) -> None:
-        """Where semicolons part the columns, a point may group thousands as a comma may."""
-        fields = [(at, field) for at, text in sample for field in _fields(text, self.delimiter)]
-        for mark in ",." if self.delimiter == ";" else ",":
-            marked = [(at, field) for at, field in fields if mark in field]
-            if marked and all(_THOUSANDS.fullmatch(field) for _, field in marked):
-                raise RequestError(
-                    f"Line {marked[0][0]} of {self.path} has {marked[0][1]}, where '{mark}' could "
-                    "mark decimals or thousands. Save it with no grouping, and commas as "
-                    "separators."
-                )
+
+def value_of(cell: str, radix: int = 10) -> int | float | None:
+    if radix != 10:
+        return int(cell, radix) if _DIGITS[radix].fullmatch(cell) else None
+    if NUMBER.fullmatch(cell):
+        return number(cell)
+    return float(cell.replace(",", ".")) if _DECIMAL_COMMA.fullmatch(cell) else None
 
 
 def is_index(column: Sequence[float]) -> bool:
@@ -86,49 +112,152 @@ def is_index(column: Sequence[float]) -> bool:
     return len(column) >= 3 and bool((np.diff(np.array(column, float)) == 1).all())
 
 
-def _content(lines: Iterable[Line]) -> Iterator[Line]:
+def content(lines: Iterable[Line]) -> Iterator[Line]:
+    """Yield the lines that are not blank, without their comments."""
     for at, text in lines:
         if "#" in text or "%" in text or "/" in text:
             # A spreadsheet's error value is a damaged number and not a comment.
             text = text if re.search(r"#(N/A|[A-Z/0]+[!?])", text) else _COMMENT.sub("", text)
         if text.strip(" \t,;|\"'") and not text.startswith("```"):
-            yield at, text.rstrip()
+            yield at, text.rstrip(" ")
 
 
-def _is_numeric(field: str) -> bool:
-    return bool(NUMBER.fullmatch(field) or _DECIMAL_COMMA.fullmatch(field))
-
-
-def _cells(text: str) -> list[str]:
-    return _fields(text, next((mark for mark in ";\t," if mark in text), ""))
-
-
-def _label_columns(sample: Sequence[Line]) -> frozenset[int]:
-    if len(sample) < 3 or any(_is_data(text, frozenset()) for _, text in sample):
-        return frozenset()
-    cells = _cells(sample[-1][1])
-    labels = frozenset(k for k, cell in enumerate(cells) if not _is_numeric(cell))
-    return labels if len(labels) < len(cells) else frozenset()
-
-
-def _is_data(text: str, labels: frozenset[int]) -> bool:
-    if labels:
-        numbers = [cell for k, cell in enumerate(_cells(text)) if k not in labels]
-        return bool(numbers) and all(map(_is_numeric, numbers))
-    return all(map(NUMBER.fullmatch, re.findall(r"[^\s,;|\"']+", text)))
-
-
-def _fields(text: str, delimiter: str) -> list[str]:
+def cells(text: str, delimiter: str) -> list[str]:
     if not delimiter:
-        fields = text.split()
-    elif '"' in text:
-        fields = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+        # A unit in brackets belongs to the name before it.
+        found = re.findall(r'"[^"]*"|\S+(?: [(\[][^\s\d]*[)\]])?', text)
+    elif '"' in text and len(text) < csv.field_size_limit():
+        found = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
     else:
-        fields = text.split(delimiter)
-    fields = [field.strip(" \t\"'") for field in fields]
-    # Spreadsheets pad rows with empty cells on either side.
-    used = [k for k, field in enumerate(fields) if field]
-    return fields[used[0] : used[-1] + 1] if used else []
+        found = text.split(delimiter)
+    return [cell.strip(" \t\"'") for cell in found]
+
+
+def _first_lines(lines: Iterable[Line]) -> list[Line]:
+    taken, filled, characters = [], 0, 0
+    for line in lines:
+        taken.append(line)
+        filled, characters = filled + any(content([line])), characters + len(line[1])
+        if filled >= _LINES_SNIFFED or (characters > _CHARACTERS_SNIFFED and filled > 2):
+            break
+    return taken
+
+
+def _first_row(path: Path, sample: list[Line]) -> int:
+    """Return where the numbers start: at the first row that is shaped like the last rows."""
+    # pandas heads an index and unnamed columns with ",0,1".
+    if sample[1:] and re.fullmatch(r"[,;]0([,;]\d+)*", sample[0][1]) and sample[1][1][0] == "0":
+        return 1
+    for k, (_, text) in enumerate(sample[:-1]):
+        if text.strip('"').startswith("Radix - "):
+            return k + 1
+    late = [text for _, text in sample if re.search(r"\d", text)]
+    late = late[-max(len(late) // 4, 3) :]
+    mark = next((m for m in ";\t|," if 2 * sum(m in t.rstrip(";") for t in late) > len(late)), "")
+    rows = [cells(text, mark) for _, text in sample]
+    radices = _radices(rows[len(rows) // 2 :], [])
+    shapes = [
+        "".join(_kind(cell, radices.get(k, 10)) for k, cell in enumerate(row)) for row in rows
+    ]
+    numeric = [shape for shape in shapes if "N" in shape]
+    if not numeric:
+        raise NoNumbers(f"{path} holds no row of numbers.")
+    # Of shapes that are as common as each other, the one with the fewest words is the data's.
+    counts = Counter(numeric[-max(len(numeric) // 4, 3) :])
+    usual = min(counts, key=lambda shape: (-counts[shape], shape.count("W"), -len(shape)))
+    if counts[usual] < 2 and usual.count("W") >= usual.count("N"):
+        raise NoNumbers(f"{path} holds no row of numbers.")
+    wanted = [k for k, kind in enumerate(usual) if kind == "N"]
+
+    def kinds(shape: str) -> set[str]:
+        extra = shape[len(usual) :].replace(" ", "")
+        return {shape[k] if k < len(shape) else " " for k in wanted} | set(extra)
+
+    first = next(k for k, shape in enumerate(shapes) if kinds(shape) == {"N"})
+    while first and kinds(shapes[first - 1]) == {"N", " "}:
+        first -= 1
+    return first
+
+
+def _kind(cell: str, radix: int) -> str:
+    """Return N for one or more numbers, W for words, and a space for nothing."""
+    if not cell:
+        return " "
+    if radix != 10:
+        # "adc" is a heading, though it could be read as 2780.
+        return "N" if _DIGITS[radix].fullmatch(cell) and cell.lower() not in ("adc", "dac") else "W"
+    return "N" if all(map(NUMBER.fullmatch, re.findall(r"[^\s,;|\"']+", cell))) else "W"
+
+
+def _columns(rows: Sequence[list[str]]) -> dict[int, list[str]]:
+    found: dict[int, list[str]] = {}
+    for row in rows:
+        for k, cell in enumerate(row):
+            if cell:
+                found.setdefault(k, []).append(cell)
+    return dict(sorted(found.items()))
+
+
+def _radices(rows: Sequence[list[str]], headings: Sequence[list[str]]) -> dict[int, int]:
+    """Return the radix of each column that is not empty: as declared, or as its digits show."""
+    if headings and headings[-1][0].startswith("Radix - "):
+        return {
+            k: _RADICES.get(cell.removeprefix("Radix - "), 10)
+            for k, cell in enumerate(headings[-1])
+        }
+    return {k: _radix_of(column) for k, column in _columns(rows).items()}
+
+
+def _radix_of(column: list[str]) -> int:
+    if len(column) < 3 or not all(map(_DIGITS[16].fullmatch, (cell[-13:] for cell in column))):
+        return 10
+    length = len(column[0])
+    padded = length >= 4 and any(cell[0] == "0" for cell in column)
+    if padded and all(len(cell) == length and _DIGITS[2].fullmatch(cell) for cell in column):
+        return 2 if any("1" in cell[:-1] for cell in column) else 10
+    # A letter or two is a slip in a decimal, and a column of letters alone is one of labels.
+    lettered = sum(not NUMBER.fullmatch(cell) for cell in column)
+    is_hex = lettered >= max(2, len(column) / 10) and any(cell[0].isdigit() for cell in column)
+    return 16 if is_hex and all(map(_DIGITS[16].fullmatch, column)) else 10
+
+
+def _labels(rows: Sequence[list[str]], radices: dict[int, int]) -> frozenset[int]:
+    """Return the columns of words, and those beside them that hold the values of settings."""
+    columns, labels = _columns(rows), set[int]()
+    for k, column in columns.items():
+        words = [cell for cell in column if value_of(cell, radices.get(k, 10)) is None]
+        wordy = sum(not _DAMAGED.fullmatch(cell) for cell in words)
+        is_setting = k - 1 in labels and len(column) <= len(columns[k - 1]) < len(rows)
+        if is_setting or 2 * wordy > len(column):
+            labels.add(k)
+    # With no other column, the words are damaged numbers.
+    return frozenset(labels if columns.keys() - labels else ())
+
+
+def _is_damaged_row(row: list[str], radices: dict[int, int]) -> bool:
+    inside = [row[k] for k in radices if k < len(row)]
+    if len(inside) < len(radices) or not inside[0] or _SETTING.fullmatch(inside[0]):
+        return False
+    numbers = [cell for cell in inside if NUMBER.fullmatch(cell)]
+    # Oscilloscopes head their channels with bare numbers: x-axis,1,2.
+    if numbers and set(numbers) <= set("12345678") and re.match(r"[tx]", inside[0], re.I):
+        return False
+    beside = any(cell for k, cell in enumerate(row) if k > max(radices))
+    return not beside and any(map(_DAMAGED.fullmatch, inside))
+
+
+def _check_grouping(
+    path: Path, delimiter: str, rows: Iterable[tuple[Line, list[str]]], labels: frozenset[int]
+) -> None:
+    """Where semicolons part the columns, a point may group thousands as a comma may."""
+    fields = [(at, cell) for (at, _), row in rows for k, cell in enumerate(row) if k not in labels]
+    for mark in ",." if delimiter == ";" else ",":
+        marked = [(at, field) for at, field in fields if mark in field]
+        if marked and all(_THOUSANDS.fullmatch(field) for _, field in marked):
+            raise RequestError(
+                f"Line {marked[0][0]} of {path} has {marked[0][1]}, where '{mark}' could "
+                "mark decimals or thousands. Save it with no grouping, and commas as separators."
+            )
 
 
 def _delimiter(path: Path, sample: Sequence[Line], title: str) -> str:
@@ -136,7 +265,7 @@ def _delimiter(path: Path, sample: Sequence[Line], title: str) -> str:
     unquoted = [re.sub(r'"[^"]*"', "0", row) for row in rows]
     # A semicolon that only ends the last row is MATLAB's, and parts nothing.
     for delimiter in ";|\t":
-        if any(delimiter in row.rstrip(";") for row in unquoted):
+        if 2 * sum(delimiter in row.rstrip(";") for row in unquoted) >= len(rows):
             return delimiter
     if all(row.endswith(";") for row in rows) and len(rows) > 1:
         return ";"
@@ -150,7 +279,7 @@ def _delimiter(path: Path, sample: Sequence[Line], title: str) -> str:
     decimal = any(len(h) == 1 or h[0] == "-0" or re.match(r"0\d", h[1]) for h in halves)
     if decimal or len(words) > len(rows):
         return ""
-    if len(_fields(title, ",")) == 2 or is_index([int(half[0] or 0) for half in halves]):
+    if sum(map(bool, cells(title, ","))) == 2 or is_index([int(half[0] or 0) for half in halves]):
         return ","
     raise RequestError(
         f"Line {sample[0][0]} of {path} has {rows[0]}, which could be two columns or one number "

@@ -7,7 +7,9 @@ from pathlib import Path
 
 from hilbertgen.design.errors import RequestError
 
-_LONGEST_LINE = 1 << 24
+MAX_LINE_MIB = 16
+_LONGEST_LINE = MAX_LINE_MIB << 20
+_CHUNK = 1 << 18
 _LOOKALIKES = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-")
     | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
@@ -19,22 +21,40 @@ NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|nan|inf(?:ini
 _INTEGER = re.compile(r"[-+]?\d{1,300}", re.A)
 
 
-def lines(path: Path) -> Iterator[tuple[int, str]]:
-    """Yield each line with its number, in plain characters, whatever the encoding and line ends."""
-    with path.open("rb") as file:
-        encoding = _encoding(file.read(4096), path)
-    with path.open(
-        encoding=encoding, errors="legacy" if encoding == "utf-8" else "replace"
-    ) as file:
-        for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), 1):
-            if len(line) == _LONGEST_LINE:
-                raise RequestError(f"Line {number} of {path} is past the limit of 16 MiB.")
-            yield (
-                number,
-                (
-                    line if line.isascii() and "\x1a" not in line else line.translate(_LOOKALIKES)
-                ).rstrip("\n"),
-            )
+Line = tuple[int, str]
+
+
+class NotText(RequestError):
+    """A file is binary."""
+
+
+def chunks(path: Path) -> Iterator[Line]:
+    """Yield whole lines, many at a time, with the number of the first.
+
+    They come in plain characters and end in a newline, whatever the encoding and the line ends.
+    """
+    with path.open("rb") as raw:
+        encoding = _encoding(raw.read(4096), path)
+    errors, first = "legacy" if encoding == "utf-8" else "replace", 1
+    with path.open(encoding=encoding, errors=errors) as file:
+        while text := file.read(_CHUNK):
+            text += file.readline(_LONGEST_LINE + 1)
+            text = text if text.endswith("\n") else text + "\n"
+            count = text.count("\n")
+            if len(text) - text.rfind("\n", 0, -1) - 2 > _LONGEST_LINE:
+                raise RequestError(
+                    f"Line {first + count - 1} of {path} is past the limit of {MAX_LINE_MIB} MiB. "
+                    "Save it with a line for each sample."
+                )
+            plain = text.isascii() and "\x1a" not in text
+            yield first, text if plain else text.translate(_LOOKALIKES)
+            first += count
+
+
+def lines(path: Path) -> Iterator[Line]:
+    """Yield each line with its number."""
+    for first, text in chunks(path):
+        yield from enumerate(text[:-1].split("\n"), first)
 
 
 def number(text: str) -> int | float:
@@ -47,7 +67,8 @@ def _encoding(start: bytes, path: Path) -> str:
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    if b"\0" not in start:
+    controls = len(re.findall(rb"[\x01-\x08\x0e-\x19]", start))
+    if b"\0" not in start and controls <= len(start) // 50:
         return "utf-8"
     for encoding, zeros, letters in (
         ("utf-16-le", start[1::2], start[::2]),
@@ -56,7 +77,7 @@ def _encoding(start: bytes, path: Path) -> str:
         if zeros.count(0) > 0.8 * len(zeros) and letters.count(0) < 0.1 * len(letters):
             return encoding
     kind = "a workbook or archive" if start.startswith(b"PK") else "not text"
-    raise RequestError(f"{path} is {kind}. Save it as CSV, plain text or .npy.")
+    raise NotText(f"{path} is {kind}. Save it as CSV, plain text or .npy.")
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:

@@ -1,12 +1,17 @@
 """A picture of a core's output for a recording."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hilbertgen.design.errors import RequestError
+from hilbertgen.design.response import Floats
 from hilbertgen.files import replacing
 from hilbertgen.sim.dft import Complexes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _SHOWN = 600
 
@@ -41,5 +46,32 @@ def plot_signal(
     spectrum.set(xlabel="Frequency, Hz" if rate else "Fraction of Nyquist", ylabel="I + jQ, dBFS")
     for axes in waves, envelope, spectrum:
         axes.grid(alpha=0.3)
+    _save(figure, path)
+
+
+def plot_detected(path: Path, columns: dict[str, Floats], rate: float | None) -> None:
+    """Plot each detected output. The envelope is in input LSBs, and the others in half turns."""
+    from matplotlib.figure import Figure
+
+    units = {
+        "envelope": (1, "Envelope, input LSBs"),
+        "phase": (180, "Phase, degrees"),
+        "frequency": (rate / 2, "Frequency, Hz") if rate else (1, "Frequency, of Nyquist"),
+    }
+    figure = Figure(figsize=(9, 1 + 2.4 * len(columns)), layout="constrained")
+    rows = figure.subplots(len(columns), squeeze=False)
+    for [axes], (name, values) in zip(rows, columns.items(), strict=True):
+        scale, label = units[name]
+        # The phase turns with the carrier, so all of it would be a solid band.
+        shown = (
+            slice(len(values) // 2, len(values) // 2 + _SHOWN) if name == "phase" else slice(None)
+        )
+        axes.plot(np.arange(len(values))[shown] / (rate or 1), scale * values[shown], lw=0.8)
+        axes.set(xlabel="Time, s" if rate else "Sample", ylabel=label)
+        axes.grid(alpha=0.3)
+    _save(figure, path)
+
+
+def _save(figure: "Figure", path: Path) -> None:
     with replacing(path) as aside:
         figure.savefig(aside, format=path.suffix[1:].lower(), dpi=100)

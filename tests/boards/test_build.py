@@ -9,9 +9,8 @@ import hilbertgen as hg
 from hilbertgen.boards import build
 from hilbertgen.boards.catalog import BOARDS, find_board
 from hilbertgen.system.tools import YOSYS
-from support import EASY, core_of, icarus, run, run_cli
+from support import EASY, TINY, core_of, icarus, run, run_cli
 
-TINY = hg.Spec(low=0.3, ripple=0.05)
 PROGRAMMERS = {
     "icebreaker": ["iceprog"],
     "icestick": ["iceprog"],
@@ -22,14 +21,14 @@ PROGRAMMERS = {
 
 
 @pytest.mark.parametrize(
-    ("board", "file", "mark"),
+    ("board", "file", "mark", "cells"),
     [
-        ("icestick", "hilbert.bin", b"\x7e\xaa\x99\x7e"),
-        ("ulx3s-12f", "hilbert.bit", b"LFE5U-12F"),
-        ("tang-nano-9k", "hilbert.fs", b"1010010111000011"),
+        ("icestick", "hilbert.bin", b"\x7e\xaa\x99\x7e", 1280),
+        ("ulx3s-12f", "hilbert.bit", b"LFE5U-12F", 12_144),
+        ("tang-nano-9k", "hilbert.fs", b"1010010111000011", 8640),
     ],
 )
-def test_a_bitstream_for_each_family(board, file, mark, tmp_path, programmers):
+def test_a_bitstream_for_each_family(board, file, mark, cells, tmp_path, programmers):
     core_of(TINY, width=8).write(tmp_path)
     result = run_cli(
         "build",
@@ -44,7 +43,7 @@ def test_a_bitstream_for_each_family(board, file, mark, tmp_path, programmers):
     assert result.status == 0, result.err
     report, bitstream = json.loads(result.out), (tmp_path / "b" / file).read_bytes()
     assert report["fmax_mhz"] > report["clock_mhz"]
-    assert 0 < report["usage"]["cells"][0] < report["usage"]["cells"][1]
+    assert 0 < report["usage"]["cells"][0] < report["usage"]["cells"][1] == cells
     assert mark in bitstream[:400]
     assert programmers() == [PROGRAMMERS[board], len(bitstream)]
 

@@ -7,16 +7,20 @@ the Verilog and the test bench of each core. `faulty_core` breaks its error boun
 import json
 import lzma
 import shutil
+from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import hilbertgen as hg
-from hilbertgen import describe
+from hilbertgen import describe, moved
 from hilbertgen.design.structures import STRUCTURES
-from support import icarus, run
+from hilbertgen.sim import harness, netlist
+from support import icarus, noise, run, run_cli
 
 DESIGNS = sorted(Path(__file__).parent.glob("*/*.json"))
+SOUND = [design for design in DESIGNS if design.stem != "faulty_core"]
 PORTS_AND_TIMING = """name structure input_width output_width output_lsb interface channels
 decimation outputs delay latency_clocks clocks_per_sample wake_clocks coefficient_count"""
 
@@ -49,3 +53,50 @@ def test_an_old_bench_passes_on_new_verilog(design, tmp_path):
     (tmp_path / "new.v").write_text(core.verilog())
     run("iverilog", "-g2005", "new.v", f"{core.name}_tb.v", cwd=tmp_path)
     assert "PASS" in run("vvp", "a.out", cwd=tmp_path)
+
+
+@pytest.mark.parametrize("design", SOUND, ids=lambda path: path.stem)
+def test_old_verilog_passes_with_no_simulator(design, tmp_path):
+    core = hg.load(unpacked(design, tmp_path))
+    script, _ = harness.checked_script(core.golden, core.request.spec.band, full=False)
+    cells = netlist.read_back((tmp_path / f"{core.name}.v").read_text(), core.name, core.ports)
+    assert np.array_equal(netlist.simulate(cells, core.ports, script.drive), script.events)
+
+
+def test_verify_judges_the_logic_of_the_verilog_and_not_its_text(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    design, verilog = (
+        unpacked(DESIGNS[0].with_stem("direct_core"), tmp_path),
+        tmp_path / "direct_core.v",
+    )
+    renamed = verilog.read_text().replace("x_z", "history").replace("always @", "always\n@")
+    verilog.write_text(renamed)
+    assert "the Verilog as Yosys reads it" in run_cli("verify", design).out
+    verilog.write_text(renamed.replace("history3 <= history2", "history3 <= history1"))
+    result = run_cli("verify", design)
+    assert result.status == 1 and "In direct_core.v, out_" in result.err
+
+
+@every_design
+def test_the_order_of_keys_never_matters(design, tmp_path):
+    def in_reverse(pairs):
+        return dict(reversed(pairs))
+
+    reordered = json.loads(design.read_text(), object_pairs_hook=in_reverse)
+    (tmp_path / "reordered.json").write_text(json.dumps(reordered))
+    core, same = hg.load(design), hg.load(tmp_path / "reordered.json")
+    assert repr(same.design) == repr(core.design)
+    assert repr(same.ports) == repr(core.ports)
+
+
+def test_a_faulty_design_opens_and_is_called_faulty(tmp_path):
+    design = unpacked(DESIGNS[0].with_stem("faulty_core"), tmp_path)
+    np.save(tmp_path / "in.npy", noise(50))
+    played = run_cli("simulate", design, tmp_path / "in.npy", "-o", tmp_path / "out.npy")
+    assert "breaks a promise; generate it again" in played.out
+    assert run_cli("verify", design).status == 1
+
+
+def test_modules_import_by_their_old_paths():
+    for old, new in moved.MOVED.items():
+        assert import_module(f"hilbertgen.{old}") is import_module(f"hilbertgen.{new}")

@@ -1,0 +1,218 @@
+"""Recordings that are not text: audio, arrays, raw samples and SigMF."""
+
+import json
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hilbertgen.design import checks
+from hilbertgen.design.errors import RequestError
+from hilbertgen.design.response import Floats
+from hilbertgen.files import check_size, open_npy, read_bytes
+from hilbertgen.formats.recordings import timebase
+from hilbertgen.formats.recordings.sheet import (
+    BLOCK,
+    HEAD,
+    MAX_CHANNELS,
+    MAX_COLUMNS,
+    Body,
+    Column,
+    Reading,
+    Role,
+    Sheet,
+)
+from hilbertgen.formats.variables import read_variables
+
+MAX_MIB = 16_384
+MAX_VARIABLES_MIB = 1024
+RAW_TYPES = {"s8": "i1", "u8": "u1", "s16": "<i2", "s32": "<i4", "f32": "<f4", "f64": "<f8"}
+_MAX_META_MIB = 16
+
+
+def audio(path: Path, reading: Reading) -> Sheet:
+    import soundfile
+
+    def read(chosen: list[int]) -> Body:
+        def blocks() -> Iterator[Floats]:
+            for block in soundfile.blocks(path, BLOCK, always_2d=True):
+                yield block[:, chosen]
+
+        return Body(info.frames, blocks, [True] * len(chosen))
+
+    try:
+        info = soundfile.info(path)
+    except soundfile.LibsndfileError as error:
+        raise RequestError(f"{path} cannot be read as a WAV file: {error.error_string}") from None
+    notes = []
+    if re.search(r"data : \d+ \(should be \d+\)", info.extra_info):
+        notes.append(f"{path} is shorter than its header says; what is there was used.")
+    names = ["left", "right"] if info.channels == 2 else [""] * info.channels
+    columns = [Column(k, name) for k, name in enumerate(names, 1)]
+    bits = re.fullmatch(r"PCM_[SU]?(\d+)", info.subtype)
+    code = 2.0 ** (1 - int(bits[1])) if bits else 1.0
+    head = [np.zeros(0)] * info.channels
+    return Sheet(columns, head, read, rate=info.samplerate, code=code, notes=tuple(notes))
+
+
+def npy(path: Path, reading: Reading) -> Sheet:
+    # An array has no headings, and a ramp of whole numbers is a fair test signal.
+    return replace(matrix(path, lambda: open_npy(path), reading), roles=frozenset({Role.TIME}))
+
+
+def matrix(path: Path, load: Callable[[], NDArray[Any]], reading: Reading) -> Sheet:
+    """Return an array with a channel in each column, or in each row if the rows are very long."""
+    array = _checked(load(), str(path))
+    rows, columns = len(array), array.shape[1] if array.ndim == 2 else 1
+    if not in_rows(rows, columns, reading):
+        return _columns_of(path, load)
+    notes = (f"Each row of {path} was taken as a column.",) if rows > 1 else ()
+    return replace(_columns_of(path, lambda: load().T), notes=notes)
+
+
+def in_rows(rows: int, columns: int, reading: Reading) -> bool:
+    """Whether time runs along the rows. A few samples of many channels are wide too."""
+    is_long = columns >= 16 * rows or columns > MAX_CHANNELS
+    return rows < columns and (rows == 1 or (is_long and columns != reading.channels))
+
+
+def variables(path: Path, reading: Reading) -> Sheet:
+    """Each vector is a column. A scalar may give the rate."""
+    found = read_variables(path, "recording", MAX_VARIABLES_MIB)
+    settings = [f"{name} = {value}" for name, value in found.items() if not value.ndim]
+    columns: list[Column] = []
+    vectors: list[NDArray[Any]] = []
+    for name, array in found.items():
+        if array.ndim in (1, 2) and array.size // max(array.shape) <= MAX_CHANNELS:
+            parts = np.atleast_2d(array if array.shape[-1] > len(array) else array.T)
+            for k, vector in enumerate(parts, 1):
+                label = name if array.ndim == 1 else f"{name}[{k}]"
+                columns.append(Column(len(columns) + 1, label, variable=name, rows=len(vector)))
+                vectors.append(vector)
+    if not columns:
+        raise RequestError(
+            f"{path} holds no vector, and no matrix of up to {MAX_CHANNELS} channels."
+        )
+
+    def read(chosen: list[int]) -> Body:
+        picked = [_checked(vectors[k], f"{columns[k].name} in {path}") for k in chosen]
+        if len(set(map(len, picked))) > 1:
+            lengths = ", ".join(f"{columns[k].name} {len(vectors[k])}" for k in chosen)
+            raise RequestError(f"The variables of {path} differ in length: {lengths}.")
+
+        def blocks() -> Iterator[Floats]:
+            for start in range(0, len(picked[0]), BLOCK):
+                yield np.column_stack([v[start : start + BLOCK] for v in picked]).astype(float)
+
+        return Body(len(picked[0]), blocks, [vector.dtype.kind == "f" for vector in picked])
+
+    head = [vector[:HEAD].real.astype(float) for vector in vectors]
+    roles = frozenset({Role.TIME, Role.INDEX})
+    return Sheet(columns, head, read, roles, timebase.stated_rate(settings))
+
+
+def raw(path: Path, reading: Reading) -> Sheet:
+    """Samples with no header, low byte first, with the core's channels in turn."""
+    kind = reading.format or path.suffix[1:].lower()
+    sheet = _samples(path, np.dtype(RAW_TYPES[kind]), reading.channels, 0, 0)
+    order = "" if kind.endswith("8") else ", low byte first"
+    layout = f", {reading.channels} channels in turn" if reading.channels > 1 else ""
+    return replace(sheet, notes=(f"{path} was read as raw {kind} samples{order}{layout}.",))
+
+
+def sigmf(path: Path, reading: Reading) -> Sheet:
+    """Either file of the pair stands for both."""
+    if path.suffix.lower() == ".sigmf":
+        raise RequestError(
+            f"{path} is a SigMF archive. Unpack it with tar, and give its -meta file."
+        )
+    meta = path if path.suffix.lower() == ".sigmf-meta" else path.with_suffix(".sigmf-meta")
+    text = read_bytes(meta, "SigMF metadata", _MAX_META_MIB)
+    try:
+        document = json.loads(text)
+        fields, captures = document["global"], document.get("captures", [])
+        datatype, rate = str(fields["core:datatype"]), fields.get("core:sample_rate")
+        headers = [capture.get("core:header_bytes", 0) for capture in captures] or [0]
+        channels, trailing = (
+            fields.get("core:num_channels", 1),
+            fields.get("core:trailing_bytes", 0),
+        )
+        name = Path(fields.get("core:dataset", meta.with_suffix(".sigmf-data").name)).name
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
+        raise RequestError(f"{meta} is not SigMF metadata: {error!r}.") from None
+    parts = re.fullmatch(
+        r"r(?:([iu])(8)(?:_[lb]e)?|([iu])(16|32)_([lb])e|(f)(32|64)_([lb])e)", datatype
+    )
+    if not parts:
+        why = "it is complex already" if datatype.startswith("c") else "SigMF has no such type"
+        raise RequestError(f"{meta} has the datatype {datatype[:20]!r}: {why}. Give real samples.")
+    if any(headers[1:]):
+        raise RequestError(f"{meta} has headers between its captures. Keep only one capture.")
+    kind, bits, *order = filter(None, parts.groups())
+    dtype = np.dtype(f"{'>' if order == ['b'] else '<'}{kind}{int(bits) // 8}")
+    data = meta.with_name(name)
+    check_size(data, "SigMF dataset", MAX_MIB)
+    sheet = _samples(
+        data,
+        dtype,
+        checks.whole(f"core:num_channels in {meta}", channels, 1, MAX_CHANNELS),
+        checks.whole(f"core:header_bytes in {meta}", headers[0], 0, MAX_MIB << 20),
+        checks.whole(f"core:trailing_bytes in {meta}", trailing, 0, MAX_MIB << 20),
+    )
+    rate = None if rate is None else checks.positive(f"core:sample_rate in {meta}", rate)
+    notes = (f"The {len(headers)} captures of {meta} were played as one.",) if headers[1:] else ()
+    return replace(sheet, rate=rate, notes=notes, companions=(meta, data))
+
+
+def _samples(path: Path, dtype: np.dtype[Any], channels: int, skip: int, trailing: int) -> Sheet:
+    size = path.stat().st_size - skip - trailing
+    frames, left = divmod(size, dtype.itemsize * channels)
+    if size <= 0:
+        raise RequestError(f"{path} holds no samples.")
+    if left:
+        raise RequestError(
+            f"{path} has {size} bytes of samples, which is no multiple of the "
+            f"{dtype.itemsize * channels} that each takes. Check its type, and that it is whole."
+        )
+    sheet = _columns_of(path, lambda: np.memmap(path, dtype, "r", skip, (frames, channels)))
+    if dtype.kind == "f":
+        return sheet
+    bits = 8 * dtype.itemsize
+    columns = [replace(column, bits=bits) for column in sheet.columns]
+    return replace(sheet, columns=columns, zero=1 << bits - 1 if dtype.kind == "u" else 0)
+
+
+def _checked(array: NDArray[Any], label: str) -> NDArray[Any]:
+    if array.dtype.kind not in "iuf" or array.ndim not in (1, 2):
+        raise RequestError(
+            f"{label} holds {array.dtype} of shape {array.shape}; "
+            "a recording is real, with a column for each channel."
+        )
+    return array
+
+
+def _columns_of(path: Path, load: Callable[[], NDArray[Any]]) -> Sheet:
+    array = load()
+    if not array.size:
+        raise RequestError(f"{path} holds no samples.")
+    frames, width, real = len(array), array.size // len(array), array.dtype.kind == "f"
+    if width > MAX_COLUMNS:
+        raise RequestError(f"{path} has {width} columns; the limit is {MAX_COLUMNS}.")
+
+    def rows(start: int, count: int) -> Floats:
+        # Mapping the file anew for each block lets go of the pages already read.
+        with np.errstate(invalid="ignore"):
+            return np.array(load()[start : start + count], float).reshape(-1, width)
+
+    def read(chosen: list[int]) -> Body:
+        def blocks() -> Iterator[Floats]:
+            for start in range(0, frames, BLOCK):
+                yield rows(start, BLOCK)[:, chosen]
+
+        return Body(frames, blocks, [real] * len(chosen))
+
+    return Sheet([Column(k + 1) for k in range(width)], list(rows(0, HEAD).T), read)

@@ -1,0 +1,142 @@
+"""Telling signals from times, indices and flags, by name, unit and behaviour."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from hilbertgen.design.errors import RequestError
+from hilbertgen.design.response import Floats
+from hilbertgen.formats.recordings.sheet import Column, Role, Sheet
+from hilbertgen.formats.recordings.timebase import SECONDS
+
+_MEASURED = re.compile(r"[kmuµμn]?(v|volts?|a|amps?|pa)|voltage|current")
+_OTHER_UNITS = re.compile(
+    r"-*|[(\[].*[)\]]|sequence|index|samples?|counts?|codes?|lsb|a\.?u\.?|n/a|none|g|%"
+    r"|(radix - )?((un)?signed|hex|binary|octal)"
+)
+_NAMES = {
+    Role.TIME: re.compile(r"t|time(stamps?|s)?|tout|elapsed|zeit|temps|tiempo|tempo"),
+    Role.INDEX: re.compile(r"n|k|no|nr|num(ber)?|index|idx|samples?|seq(uence)?|row|count(er)?|id"),
+    Role.FLAG: re.compile(r"trig(ger)?|t?(valid|ready|last)|en(able)?|clk|rst|reset|marker|event"),
+    Role.SIGNAL: re.compile(r"ch(an(nel)?)?|adc|dac|left|right|signal|value|amplitude|data"),
+}
+#: Rows of steady rise after which a column with no name is surely no signal; and of any rise.
+_STEADY_ROWS, _RISING_ROWS = 3, 16
+
+
+def words_of(column: Column) -> list[str]:
+    """Return the words of a name and its unit: `timeUs (s)` gives time, us and s."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", f"{column.name} {column.unit}")
+    return re.findall(r"[^\W\d_]+", text.lower())
+
+
+def is_unit(cell: str) -> bool:
+    cell = cell.lower()
+    return cell in SECONDS or bool(_MEASURED.fullmatch(cell) or _OTHER_UNITS.fullmatch(cell))
+
+
+def is_measured(column: Column) -> bool:
+    """Whether the values are in volts or the like, and so have no full scale."""
+    words = words_of(column)
+    return bool(words) and (
+        words[0] in ("v", "volt", "volts", "voltage")
+        or bool(words[1:] and _MEASURED.fullmatch(words[-1]) and words[-1] != "a")
+        or bool(re.search(r"[(\[]A[)\]]", column.name))
+    )
+
+
+def seconds_in(column: Column) -> float | None:
+    """Return the unit of a column of times, if its heading has one."""
+    return next((SECONDS[word] for word in reversed(words_of(column)) if word in SECONDS), None)
+
+
+def roles_of(sheet: Sheet) -> list[Role]:
+    """Class each column. One that stands alone is a signal, whatever it looks like."""
+    if len(sheet.columns) == 1:
+        return [Role.SIGNAL]
+    named = [_by_name(*pair) for pair in zip(sheet.columns, sheet.head, strict=True)]
+    roles = []
+    for role, values in zip(named, sheet.head, strict=True):
+        guess = _by_behaviour(values[np.isfinite(values)])
+        roles.append(role or (guess if guess in sheet.roles else Role.SIGNAL))
+    if Role.SIGNAL not in roles and None in named:
+        # A ramp or a step, against a time or an index.
+        roles[len(named) - 1 - named[::-1].index(None)] = Role.SIGNAL
+    return roles
+
+
+def select(path: Path, sheet: Sheet, roles: list[Role], wanted: tuple[str, ...]) -> list[int]:
+    """Return the columns that --column lists, or else the signals."""
+    listed = ", ".join(map(str, sheet.columns[:20])) + (", ..." if sheet.columns[20:] else "")
+    if not wanted:
+        signals = [k for k, role in enumerate(roles) if role is Role.SIGNAL]
+        if len({sheet.columns[k].variable for k in signals}) != 1:
+            problem = "several variables that could be the signal" if signals else "no plain signal"
+            raise RequestError(f"{path} has {problem}. Give --column, one or more of {listed}.")
+        return signals
+    chosen = []
+    for word in wanted:
+        if not (found := _matching(sheet, word)):
+            raise RequestError(f"{path} has no column {word!r} of numbers; it has {listed}.")
+        if len(found) > 1 and not sheet.columns[found[0]].variable:
+            raise RequestError(f"{path} has several columns {word!r}; give a number: {listed}.")
+        chosen += found
+    return chosen
+
+
+def _matching(sheet: Sheet, word: str) -> list[int]:
+    """A whole number is a position. A name may lack its unit, its bits, its path and its case."""
+
+    def short(name: str) -> str:
+        return re.sub(r"\s*[(\[].*", "", name).rpartition("/")[2].lower()
+
+    def where(matches: list[bool]) -> list[int]:
+        return [k for k, match in enumerate(matches) if match]
+
+    columns = sheet.columns
+    if word.isdecimal():
+        return where([str(column.number) == word for column in columns])
+    return (
+        where([word in (column.name, column.variable) for column in columns])
+        or where([column.name.lower() == word.lower() for column in columns])
+        or where([short(column.name) == word.lower() for column in columns])
+    )
+
+
+def _by_name(column: Column, values: Floats) -> Role | None:
+    """Return what the heading says, if the values agree."""
+    words, values = words_of(column), values[np.isfinite(values)]
+    says = {role for role, names in _NAMES.items() if any(map(names.fullmatch, words))}
+    steps = np.diff(values)
+    rises = (steps < 0).sum() <= len(steps) / 10 and (steps > 0).any()
+    if is_measured(column):
+        return Role.SIGNAL
+    if rises and (Role.TIME in says or seconds_in(column)):
+        return Role.TIME
+    if rises and Role.INDEX in says and (values == np.rint(values)).all():
+        return Role.INDEX
+    if (Role.FLAG in says or column.bits == 1) and np.isin(values, (0, 1)).all():
+        return Role.FLAG
+    # A logic analyser names the bits of every probe that has more than one.
+    if column.unit.upper() in ("HEX", "UNSIGNED", "BINARY") and np.isin(values, (0, 1)).all():
+        return Role.SIGNAL if column.bits and column.bits_stated else Role.FLAG
+    return Role.SIGNAL if Role.SIGNAL in says else None
+
+
+def _by_behaviour(values: Floats) -> Role:
+    if len(values) < _STEADY_ROWS:
+        return Role.SIGNAL
+    steps, whole = np.diff(values), (values == np.rint(values)).all()
+    steady = steps.min() > 0 and np.ptp(steps) < 0.05 * steps.min()
+    if whole:
+        # A counter may wrap.
+        counts = (steps == 1).mean() > 0.9 and (steps[steps != 1] < 0).all()
+        if counts or (steady and len(values) >= _RISING_ROWS):
+            return Role.INDEX
+        if len(values) >= _RISING_ROWS and set(values) == {0, 1}:
+            return Role.FLAG
+    rising = len(values) >= _RISING_ROWS and steps.min() >= 0 and (steps > 0).mean() > 0.9
+    if rising or (steady and not whole and len(values) > _STEADY_ROWS):
+        return Role.INDEX if whole else Role.TIME
+    return Role.SIGNAL

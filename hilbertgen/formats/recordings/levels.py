@@ -1,0 +1,95 @@
+"""From the values of a file to the codes of a core."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hilbertgen.design.errors import RequestError
+from hilbertgen.design.response import Floats
+
+#: Real numbers up to this are fractions of full scale, though they may overshoot it.
+_FRACTIONS = 2
+#: Real numbers that peak under this many codes would be spoilt by rounding to codes.
+_FEW_CODES = 64
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The values of a recording, before any offset is taken off.
+
+    They are `real` if any is written so, `measured` if an instrument gave them in its own unit, and
+    `words` if the file gives them a number of bits.
+    """
+
+    least: float
+    most: float
+    mean: float
+    whole: bool
+    real: bool
+    measured: bool
+    words: bool
+
+    @classmethod
+    def of(cls, blocks: Iterator[Floats], real: bool, measured: bool, words: bool) -> "Levels":
+        least, most, mean, whole, rows = math.inf, -math.inf, 0.0, True, 0
+        for block in blocks:
+            check_finite(block, rows)
+            least, most = min(least, float(block.min())), max(most, float(block.max()))
+            rows += len(block)
+            mean += (float((block / block.size).sum()) - mean) * len(block) / rows
+            whole = whole and bool((block == np.rint(block)).all())
+        return cls(least, most, mean, whole, real, measured, words)
+
+    @property
+    def fractions(self) -> bool:
+        """Whether the values, as they stand, are fractions of full scale."""
+        return self.real and max(-self.least, self.most) <= _FRACTIONS
+
+    def scale(self, width: int, offset: float | None) -> tuple[float, list[str]]:
+        """Return the codes of a `width`-bit core for a value of 1, and what was guessed."""
+        top, zero = 1 << width - 1, offset or 0
+        least, most = self.least - zero, self.most - zero
+        peak, fits = max(-least, most), -top <= least and most < top
+        if self.real and peak <= (1 if self.measured else _FRACTIONS):
+            return top, []
+        if self.real and not self.whole:
+            if self.measured or not min(_FEW_CODES, top / 4) <= peak <= top:
+                return _fitted(peak, top)
+            return 1, ["The values are too large for fractions, so they were rounded to codes."]
+        if fits:
+            return 1, []
+        if offset is None:
+            self.check_signed(width)
+        return _fitted(peak, top) if self.words or offset is not None else (1, [])
+
+    @property
+    def mid_scale(self) -> int | None:
+        """The code for zero, if the values look like those of a converter with no sign."""
+        if self.least < 0 or self.most < 4 or not self.whole:
+            return None
+        middle = 1 << round(math.log2(max(self.mean, 1)))
+        return middle if self.most < 2 * middle and abs(self.mean / middle - 1) < 0.3 else None
+
+    def check_signed(self, width: int) -> None:
+        if middle := self.mid_scale:
+            raise RequestError(
+                f"The codes run from {self.least:g} to {self.most:g}, and a {width}-bit input ends "
+                f"at {(1 << width - 1) - 1}. If they are offset binary, give --offset {middle}; "
+                "to clip them, give --scale 1."
+            )
+
+
+def check_finite(block: Floats, first: int) -> None:
+    if not (finite := np.isfinite(block).all(axis=1)).all():
+        raise RequestError(f"Sample {first + finite.argmin()} of the recording is not finite.")
+
+
+def _fitted(peak: float, top: int) -> tuple[float, list[str]]:
+    """A power of two is exact, and so is easy to undo."""
+    scale = 2.0 ** math.floor(math.log2((top - 1) / peak))
+    return scale, [
+        f"The values reach {peak:.6g}, so they were scaled by {scale:g} to fit the input; "
+        "--scale sets another factor."
+    ]

@@ -1,0 +1,109 @@
+"""What every reader of recordings gives: columns of numbers, and what the file says of them."""
+
+import tempfile
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+
+import numpy as np
+
+from hilbertgen.design.errors import RequestError
+from hilbertgen.design.response import Floats
+
+BLOCK = 1 << 16
+#: Rows from which the columns are classed.
+HEAD = 2000
+MAX_CHANNELS = 256
+MAX_COLUMNS = 1024
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The flags that say how to read a file, and the channels that the core has."""
+
+    columns: tuple[str, ...] = ()
+    format: str | None = None
+    rate: float | None = None
+    offset: float | None = None
+    channels: int = 1
+
+
+class Role(StrEnum):
+    SIGNAL = "a signal"
+    TIME = "a time"
+    INDEX = "an index"
+    FLAG = "a flag"
+
+
+@dataclass(frozen=True)
+class Column:
+    #: From 1, as a spreadsheet counts them.
+    number: int
+    name: str = ""
+    unit: str = ""
+    #: The bits of a word, where the file has words, and whether it states them or only suggests.
+    bits: int | None = None
+    bits_stated: bool = True
+    #: Whether the values are bare words, whose sign is yet to be read.
+    bare: bool = False
+    #: The variable that it is part of, and its length, where columns may differ in that.
+    variable: str = ""
+    rows: int | None = None
+
+    def __str__(self) -> str:
+        return f"{self.number} ({self.name[:40]!r})" if self.name else str(self.number)
+
+
+@dataclass(frozen=True)
+class Body:
+    """The rows of some columns. `blocks` starts afresh at each call.
+
+    `real` says which columns are written as real numbers, even if their values are whole.
+    """
+
+    frames: int
+    blocks: Callable[[], Iterator[Floats]]
+    real: Sequence[bool]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`head` has the first values of each column, and `read` takes indices into `columns`."""
+
+    columns: Sequence[Column]
+    head: Sequence[Floats]
+    read: Callable[[list[int]], Body]
+    #: What a column with no telling name may turn out to be, beside a signal.
+    roles: frozenset[Role] = frozenset()
+    rate: float | None = None
+    #: The value that stands for zero, in a format of unsigned codes.
+    zero: float = 0
+    #: One code, in a format whose values are fractions of full scale.
+    code: float | None = None
+    notes: tuple[str, ...] = ()
+    #: Other files that belong to the recording.
+    companions: tuple[Path, ...] = ()
+
+
+def spooled(blocks: Iterable[Floats], width: int) -> tuple[int, Callable[[], Iterator[Floats]]]:
+    """Keep rows in a file with no name, so that text is parsed once and memory stays flat."""
+    frames = 0
+
+    def replay() -> Iterator[Floats]:
+        for start in range(0, frames, BLOCK):
+            file.seek(8 * width * start)
+            yield np.frombuffer(file.read(8 * width * BLOCK)).reshape(-1, width)
+
+    try:
+        file = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(replay, file.close)
+        for block in blocks:
+            file.write(block.astype(float).tobytes())
+            frames += len(block)
+    except OSError as error:
+        raise RequestError(
+            f"The samples cannot be kept in the temporary folder: {error.strerror}. Set TMPDIR."
+        ) from None
+    return frames, replay

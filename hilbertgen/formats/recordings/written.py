@@ -1,0 +1,219 @@
+"""Recordings that are text: tables of columns, and the words of a memory."""
+
+import itertools
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from hilbertgen.design.errors import RequestError
+from hilbertgen.design.response import Floats
+from hilbertgen.files import check_size
+from hilbertgen.formats import memory
+from hilbertgen.formats.recordings import binary, timebase
+from hilbertgen.formats.recordings.columns import is_unit
+from hilbertgen.formats.recordings.sheet import (
+    BLOCK,
+    HEAD,
+    MAX_COLUMNS,
+    Body,
+    Column,
+    Reading,
+    Role,
+    Sheet,
+    spooled,
+)
+from hilbertgen.formats.table import Table, cells, value_of
+from hilbertgen.formats.text import chunks, lines
+
+MAX_TEXT_MIB = 512
+#: Tektronix puts its settings beside the first rows.
+_ROWS_WITH_SETTINGS = 50
+
+
+def words(path: Path, reading: Reading) -> Sheet:
+    """The words of a $readmemh file, with the core's channels in turn."""
+    check_size(path, "text recording", MAX_TEXT_MIB)
+    first = [word for _, word in itertools.islice(memory.words(path, lines(path)), HEAD)]
+    radix, channels = 16 if reading.format else memory.radix_of(first), reading.channels
+
+    def blocks() -> Iterator[Floats]:
+        found = memory.words(path, lines(path))
+        while block := list(itertools.islice(found, BLOCK * channels)):
+            if len(block) % channels:
+                raise RequestError(f"The words of {path} do not make whole rows of {channels}.")
+            values = [memory.value(path, word, radix) for word in block]
+            yield np.array(values, float).reshape(-1, channels)
+
+    frames, replay = spooled(blocks(), channels)
+    if not frames:
+        raise RequestError(f"{path} holds no samples.")
+    bits = max(_bits_written(word, radix) for word in first)
+    columns = [Column(k + 1, bits=bits, bits_stated=False, bare=True) for k in range(channels)]
+
+    def read(chosen: list[int]) -> Body:
+        return Body(frames, lambda: (block[:, chosen] for block in replay()), [False] * len(chosen))
+
+    return Sheet(columns, list(next(replay())[:HEAD].T), read)
+
+
+def table(path: Path, reading: Reading) -> Sheet:
+    check_size(path, "text recording", MAX_TEXT_MIB)
+    layout = Table.sniff(path, lines(path))
+    positions, notes = list(layout.radices), []
+    if layout.headings:
+        notes.append(f"The samples of {path} start at line {layout.start}.")
+    rate = timebase.stated_rate(_settings(layout), decimal_comma=layout.delimiter != ",")
+    if binary.in_rows(len(layout.head), len(positions), reading):
+        sheet = _along_rows(layout, reading)
+        return replace(sheet, roles=frozenset(Role), rate=rate, notes=(*notes, *sheet.notes))
+    if len(positions) > MAX_COLUMNS:
+        raise RequestError(f"{path} has {len(positions)} columns; the limit is {MAX_COLUMNS}.")
+    if layout.labels:
+        listed = ", ".join(str(k + 1) for k in sorted(layout.labels))
+        notes.append(f"Words or settings were passed over in column {listed}.")
+    names, units = _names_and_units(layout)
+    columns = [_column(layout, k, names.get(k, ""), units.get(k, "")) for k in positions]
+    head = [np.array([_value(layout, row, k) for row in layout.head], float) for k in positions]
+
+    def read(chosen: list[int]) -> Body:
+        parser = _Parser(layout, [positions[k] for k in chosen])
+        return Body(*spooled(parser.blocks(), len(chosen)), parser.real)
+
+    return Sheet(columns, head, read, frozenset(Role), rate, notes=tuple(notes))
+
+
+class _Parser:
+    """Reads some columns by NumPy's parser, and line by line only where that gives up."""
+
+    def __init__(self, layout: Table, positions: list[int]) -> None:
+        self.layout, self.positions = layout, positions
+        self.real = [
+            any(isinstance(_value(layout, row, k, 0), float) for row in layout.head)
+            for k in positions
+        ]
+
+    def blocks(self) -> Iterator[Floats]:
+        for first, text in chunks(self.layout.path):
+            if (skipped := self.layout.start - first) > 0:
+                first, text = first + skipped, "".join(text.split("\n", skipped)[skipped:])
+            block = self._quickly(text)
+            if block is None or self._may_be_real(block):
+                block = self._line_by_line(first, text)
+            yield block
+
+    def _quickly(self, text: str) -> Floats | None:
+        layout, mark = self.layout, self.layout.delimiter
+        if mark != ",":
+            text = text.replace(",", ".")
+        elif '"' in text:
+            text = re.sub(r'("[-+]?\d*),(?=\d[\de+-]*")', r"\1.", text, flags=re.I)
+        if layout.labels and ("#" in text or "%" in text or "//" in text):
+            return None
+        radices = {k: layout.radices[k] for k in self.positions if layout.radices[k] != 10}
+        with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
+            block = np.loadtxt(
+                text.split("\n"),
+                delimiter=mark or None,
+                comments=None,
+                quotechar='"',
+                usecols=self.positions,
+                converters={k: partial(int, base=radix) for k, radix in radices.items()},
+                ndmin=2,
+            )
+            found = text.count(mark) + len(block) if mark else len(text.split())
+            if found == len(block) * layout.width and np.isfinite(block).all():
+                return block
+        return None
+
+    def _may_be_real(self, block: Floats) -> bool:
+        """Whether a column that began with integers may now have a number spelt as a real."""
+        unsure = block[:, [not real for real in self.real]]
+        peaks = np.abs(unsure).max(axis=0, initial=0)
+        return bool((unsure != np.rint(unsure)).any() or ((peaks > 0) & (peaks <= 2)).any())
+
+    def _line_by_line(self, first: int, text: str) -> Floats:
+        layout, rows = self.layout, []
+        last = max(self.positions)
+        for at, row in layout.body(enumerate(text.split("\n"), first)):
+            if len(row) <= last or any(row[layout.width :]):
+                raise RequestError(
+                    f"Line {at} of {layout.path} has {len(row)} columns, and most rows have "
+                    f"{layout.width}."
+                )
+            rows.append([layout.number(row, k, at) for k in self.positions])
+            if not all(map(math.isfinite, rows[-1])):
+                raise RequestError(f"Line {at} of {layout.path} is not a finite number.")
+        for k, column in enumerate(zip(*rows, strict=True)):
+            self.real[k] |= float in map(type, column)
+        return np.array(rows, float).reshape(-1, len(self.positions))
+
+
+def _value(layout: Table, row: list[str], position: int, missing: float = math.nan) -> float:
+    value = value_of(row[position], layout.radices[position]) if position < len(row) else None
+    return missing if value is None else value
+
+
+def _along_rows(layout: Table, reading: Reading) -> Sheet:
+    rows, real = [], False
+    for at, row in layout.rows(lines(layout.path)):
+        rows.append(np.array(row, float))
+        real = real or float in map(type, row)
+        if len(rows) > MAX_COLUMNS:
+            raise RequestError(f"{layout.path} has over {MAX_COLUMNS} rows, and as many columns.")
+        if len(row) != len(rows[0]):
+            raise RequestError(
+                f"Line {at} of {layout.path} has {len(row)} columns, and the first {len(rows[0])}."
+            )
+        if not np.isfinite(rows[-1]).all():
+            raise RequestError(f"Line {at} of {layout.path} has a number that is not finite.")
+    array = np.array(rows)
+    sheet = binary.matrix(layout.path, lambda: array, reading)
+    return replace(
+        sheet, read=lambda chosen: replace(sheet.read(chosen), real=[real] * len(chosen))
+    )
+
+
+def _names_and_units(layout: Table) -> tuple[dict[int, str], dict[int, str]]:
+    """The last heading names the columns, unless it holds their units. It may be a comment."""
+    rows = list(layout.headings)
+    if not rows and (comments := [line for line in layout.preamble if line.strip()]):
+        rows = [cells(comments[-1].lstrip("#%/ \t"), layout.delimiter)]
+    whole = list(itertools.takewhile(lambda row: len(row) > max(layout.radices), reversed(rows)))
+    if not whole or (not layout.delimiter and len(whole[0]) != layout.width):
+        return {}, {}
+    last = {k: whole[0][k] for k in layout.radices}
+    if whole[1:] and all(map(is_unit, last.values())):
+        return {k: whole[1][k] for k in layout.radices}, last
+    return last, {}
+
+
+def _column(layout: Table, position: int, name: str, unit: str) -> Column:
+    radix, ends = layout.radices[position], re.search(r"\[(\d+):(\d+)\]$", name)
+    column = Column(position + 1, name, unit, bare=radix != 10)
+    if ends:
+        return replace(column, bits=abs(int(ends[1]) - int(ends[2])) + 1)
+    if radix == 10:
+        return column
+    bits = max(_bits_written(row[position], radix) for row in layout.head if position < len(row))
+    return replace(column, bits=bits, bits_stated=radix == 2)
+
+
+def _bits_written(word: str, radix: int) -> int:
+    return len(re.sub(r"(?i)^0x|_", "", word)) * (radix.bit_length() - 1)
+
+
+def _settings(layout: Table) -> Iterator[str]:
+    """Yield lines in which a setting may stand, before its value."""
+    yield from layout.preamble
+    # Rigol puts each value under its name.
+    for above, below in itertools.pairwise(layout.headings):
+        yield from (f"{name}: {value}" for name, value in zip(above, below, strict=False))
+    for row in layout.head[:_ROWS_WITH_SETTINGS]:
+        yield " ".join(cell for k, cell in enumerate(row) if k in layout.labels)

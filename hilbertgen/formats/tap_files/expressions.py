@@ -1,0 +1,141 @@
+"""The value of a constant expression, such as `(short)(32768 * 0.6)` or `to_signed(-99, 16)`."""
+
+import math
+import operator
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from hilbertgen.formats.literals import Token
+
+Value = int | float
+
+_PRODUCTS: dict[str, Callable[[Any, Any], Value]] = {
+    "*": operator.mul,
+    ".*": operator.mul,
+    "/": operator.truediv,
+    "./": operator.truediv,
+    "<<": lambda value, bits: value << min(bits, 999),
+}
+_ROUNDINGS: dict[str, Callable[[Value], int]] = {
+    r"l*(round|rint)f?": lambda value: int(math.copysign(math.floor(abs(value) + 0.5), value)),
+    r"floorf?": math.floor,
+    r"ceilf?": math.ceil,
+    r"int|fix|truncf?|\$rtoi": math.trunc,
+}
+#: Functions and macros that change a number's type or scale, and not the filter.
+_CONVERSION = re.compile(
+    r"\$?(to_|conv_)?((un)?signed|std_u?logic_vector|slv|[su]fixed|integer|real)|resize|fi"
+    r"|(u?int|float)\d*(_t|_c)?|single|double|short|\w*(q\d+|fix)\w*",
+    re.IGNORECASE,
+)
+_INTEGER_TYPE = re.compile(r".*(int|short|long|char).*|[qsiu]\d+(_t)?", re.IGNORECASE)
+
+
+class Unreadable(Exception):
+    """An expression is not a constant. The argument is the token at fault."""
+
+
+class Expressions:
+    """Reads from `at`, and leaves that after what it has read.
+
+    `closers` gives the index of the bracket that closes each opening one.
+    """
+
+    def __init__(
+        self, tokens: Sequence[Token], closers: Mapping[int, int], constants: Mapping[str, Value]
+    ) -> None:
+        self.tokens, self.closers, self.constants = tokens, closers, constants
+        self.at = 0
+
+    def text(self, ahead: int = 0) -> str:
+        return self.tokens[min(self.at + ahead, len(self.tokens) - 1)].text
+
+    def value(self) -> Value:
+        start = self.tokens[self.at]
+        try:
+            return self._sum()
+        except (ArithmeticError, TypeError, ValueError):
+            raise Unreadable(start) from None
+
+    def scaled(self, value: Value) -> Value:
+        """Return a value after the products and quotients that follow."""
+        while operation := _PRODUCTS.get(self.text()):
+            self.at += 1
+            value = operation(value, self._factor())
+        return value
+
+    def _sum(self) -> Value:
+        value = self.scaled(self._factor())
+        while self.text() in ("+", "-") and not self._starts_another():
+            sign = -1 if self._take().text == "-" else 1
+            value += sign * self.scaled(self._factor())
+        return value
+
+    def _starts_another(self) -> bool:
+        sign, operand = self.tokens[self.at : self.at + 2]
+        return sign.spaced and not operand.spaced
+
+    def _factor(self) -> Value:
+        if self.text() in ("+", "-"):
+            return (-1 if self._take().text == "-" else 1) * self._factor()
+        if names := self._cast():
+            value = self._factor()
+            return math.trunc(value) if any(map(_INTEGER_TYPE.fullmatch, names)) else value
+        value = self._primary()
+        if self.text() in ("^", "**", ".^"):
+            self.at += 1
+            value = math.pow(value, self._factor())
+            return int(value) if value.is_integer() else value
+        return value
+
+    def _cast(self) -> list[str]:
+        if self.text() != "(" or self.at not in self.closers:
+            return []
+        inside = self.tokens[self.at + 1 : min(self.closers[self.at], self.at + 5)]
+        if not inside or any(t.kind != "name" or t.text in self.constants for t in inside):
+            return []
+        self.at = self.closers[self.at] + 1
+        return [token.text for token in inside]
+
+    def _primary(self) -> Value:
+        token = self._take()
+        if token.kind == "number":
+            return token.value
+        if token.text in ("(", "[") and self.at - 1 in self.closers:
+            closer, value = self.closers[self.at - 1], self._sum()
+            if self.at != closer:
+                raise Unreadable(self.tokens[self.at])
+            self.at += 1
+            return value
+        while token.kind == "name" and self.text() == ".":
+            self.at += 1
+            token = self._take()
+        if token.kind == "name" and self.text() == "'" and self.text(1) == "(":
+            self.at += 1
+        if token.kind == "name" and self.text() == "(" and self.at in self.closers:
+            return self._call(token)
+        if token.text.lstrip("`") in self.constants:
+            return self.constants[token.text.lstrip("`")]
+        raise Unreadable(token)
+
+    def _call(self, name: Token) -> Value:
+        rounding = next(
+            (f for names, f in _ROUNDINGS.items() if re.fullmatch(names, name.text)), None
+        )
+        if not rounding and not _CONVERSION.fullmatch(name.text):
+            raise Unreadable(name)
+        closer = self.closers[self.at]
+        self.at += 1
+        value = self._sum()
+        if self.at != closer and self.text() != ",":
+            raise Unreadable(self.tokens[self.at])
+        self.at = closer + 1
+        return rounding(value) if rounding else value
+
+    def _take(self) -> Token:
+        token = self.tokens[self.at]
+        if self.at + 1 == len(self.tokens):
+            raise Unreadable(token)
+        self.at += 1
+        return token

@@ -1,0 +1,77 @@
+"""What every reader of tap files gives: lists of numbers, of which one should be the taps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hilbertgen.design.errors import RequestError
+from hilbertgen.design.response import Floats
+from hilbertgen.formats.literals import twos_complement
+
+
+@dataclass(frozen=True)
+class TapList:
+    """Taps as written, each with its line if it has one."""
+
+    values: Sequence[int | float]
+    lines: Sequence[int] = ()
+    name: str = ""
+    notes: tuple[str, ...] = ()
+    #: Why some of it could not be read. That matters only if this list is the one.
+    fault: str | None = None
+
+    @property
+    def floats(self) -> Floats:
+        """The values over the largest, with what is not finite as zero."""
+        values = np.array([value if abs(value) < 1e300 else 0 for value in self.values], float)
+        return values / max(np.abs(values).max(initial=0), 1e-300)
+
+    def resembles(self, sign: int) -> bool:
+        """Whether the list is nearly its own mirror image times `sign`, zeros at the ends aside."""
+        return any(
+            len(taps) > 1 and np.sum((taps - sign * taps[::-1]) ** 2) < 0.2 * np.sum(taps**2)
+            for taps in (self.floats, np.trim_zeros(self.floats))
+        )
+
+    def signed(self, are_words: bool = False, bits: int | None = None) -> "TapList":
+        """Return the list as two's complement, if it is written in bits or makes sense only so."""
+        words = [value for value in self.values if isinstance(value, int)]
+        if len(words) < len(self.values) or not any(words) or self.resembles(-1):
+            return self
+        wrapped = replace(self, values=twos_complement(words, bits))
+        if are_words and min(words) >= 0:
+            return wrapped
+        values = np.trim_zeros(wrapped.floats)
+        if len(values) > 2 and np.array_equal(values, -values[::-1]):
+            return replace(wrapped, notes=(*self.notes, "The taps were read as two's complement."))
+        return self
+
+
+def from_array(array: Any, source: str) -> TapList:
+    try:
+        values = np.asarray(array)
+    except ValueError:
+        raise RequestError(f"{source} has rows of unequal length; taps are one real row.") from None
+    if values.dtype.kind == "c" and not values.imag.any():
+        values = values.real
+    if values.dtype.kind not in "iuf" or np.squeeze(values).ndim > 1:
+        raise RequestError(
+            f"{source} holds {values.dtype} of shape {values.shape}; taps are one real row."
+        )
+    return TapList(values.ravel().astype(float if values.dtype.kind == "f" else object).tolist())
+
+
+def lists_in(array: Any, name: str, source: str) -> list[TapList]:
+    """Return a vector as one list, a matrix as a list for each row or column, and I + jQ as two."""
+    array = np.squeeze(array)
+    if array.dtype.kind == "c" and array.ndim == 1 and array.imag.any():
+        parts = {"real": array.real, "imag": array.imag}
+        return [
+            lists_in(part, f"{name}.{key}".lstrip("."), source)[0] for key, part in parts.items()
+        ]
+    if array.ndim != 2:
+        return [replace(from_array(array, source), name=name).signed()]
+    rows = array if len(array) <= array.shape[1] else array.T
+    return [lists_in(row, name and f"{name}[{k}]", source)[0] for k, row in enumerate(rows, 1)]

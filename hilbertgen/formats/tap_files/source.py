@@ -1,0 +1,270 @@
+"""Lists of numbers in C, Verilog, VHDL, MATLAB or Python: in brackets, or assigned one by one."""
+
+import math
+import re
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from hilbertgen.design.errors import RequestError
+from hilbertgen.design.estimates import MAX_TAPS
+from hilbertgen.formats import literals
+from hilbertgen.formats.literals import Token
+from hilbertgen.formats.tap_files.expressions import Expressions, Unreadable, Value
+from hilbertgen.formats.tap_files.lists import TapList
+
+_ASSIGNMENTS = ("=", ":=", "<=")
+_OPENERS, _CLOSERS = ("(", "[", "{"), (")", "]", "}")
+#: A call with more arguments than this is a list, as in `c(1, 2, ...)`.
+_MOST_ARGUMENTS = 6
+
+
+def source(path: Path, text: str) -> list[TapList] | None:
+    """Return the lists, unless most numbers stand in bare rows, under a title with brackets."""
+    try:
+        program = _Program(path, text)
+    except RecursionError:
+        raise RequestError(f"{path} has brackets nested too deeply to read.") from None
+    if program.unclosed:
+        raise RequestError(
+            f"The list at line {program.unclosed.line} of {path} is empty or never closed."
+        )
+    listed = sum(len(found.values) or 1 for found in program.lists)
+    return program.lists if listed > program.bare_numbers() else None
+
+
+@dataclass
+class _Entries:
+    """A list as it is gathered: each value with its line, by index."""
+
+    name: str
+    found: dict[int, tuple[Value, int]] = field(default_factory=dict)
+    are_words: bool = False
+    faults: list[str] = field(default_factory=list)
+
+    def put(self, index: int, value: Value, line: int, path: Path) -> None:
+        if self.found.setdefault(index, (value, line))[0] != value:
+            self.faults.append(f"Line {line} of {path} gives tap {index} a second value.")
+
+    def finished(self, factor: Value = 1) -> TapList:
+        first, last = min(self.found), max(self.found)
+        if last - first > 100 * MAX_TAPS:
+            return TapList([], name=self.name, fault=f"The indices of {self.name} reach {last}.")
+        filler = 0, self.found[first][1]
+        values, lines = zip(
+            *(self.found.get(k, filler) for k in range(first, last + 1)), strict=True
+        )
+        missing = len(values) - len(self.found)
+        notes = (f"{missing} taps that the file leaves out were taken as zero.",) if missing else ()
+        taps = TapList(values, lines, self.name, notes, next(iter(self.faults), None))
+        taps = taps.signed(self.are_words)
+        # A power of two changes nothing, and without it integers stay exact.
+        factor = int(math.copysign(1, factor)) if abs(math.frexp(factor)[0]) == 0.5 else factor
+        return replace(taps, values=[value * factor for value in taps.values])
+
+
+class _Program:
+    def __init__(self, path: Path, text: str) -> None:
+        self.path = path
+        self.tokens = [*literals.tokens(text), Token("mark", ";", text.count("\n") + 1)]
+        self.closers: dict[int, int] = {}
+        self.unclosed = self._match_brackets()
+        self.openers = {closer: opener for opener, closer in self.closers.items()}
+        self.constants: dict[str, Value] = {}
+        self.reader = Expressions(self.tokens, self.closers, self.constants)
+        #: The tokens that are in some list.
+        self.taken: set[int] = set()
+        lists = [*self._assigned(), *self._bracketed()]
+        self.lists = sorted(lists, key=lambda found: tuple(found.lines[:1]))
+        if not self.lists and not self.unclosed:
+            self.unclosed = self._empty_list()
+
+    def bare_numbers(self) -> int:
+        """Count the numbers outside the lists, on lines that have no name."""
+        worded = {token.line for token in self.tokens if token.kind == "name"}
+        return sum(
+            token.kind == "number" and token.line not in worded and at not in self.taken
+            for at, token in enumerate(self.tokens)
+        )
+
+    def _match_brackets(self) -> Token | None:
+        """Fill `closers`, the innermost first. Return the start of a list that never ends."""
+        stack = []
+        for at, token in enumerate(self.tokens):
+            if token.text in _OPENERS:
+                stack.append(at)
+            elif token.text in _CLOSERS and stack:
+                self.closers[stack.pop()] = at
+        for at in stack:
+            token, before = self.tokens[at], self.tokens[at - 1]
+            opens = before.text in _ASSIGNMENTS or (token.text != "(" and before.line != token.line)
+            if (opens or not at) and any(t.kind == "number" for t in self.tokens[at + 1 : at + 3]):
+                return token
+        return None
+
+    def _empty_list(self) -> Token | None:
+        for opener, closer in self.closers.items():
+            if closer == opener + 1 and self.tokens[opener - 1].text in _ASSIGNMENTS:
+                return self.tokens[opener]
+        return None
+
+    def _assigned(self) -> list[TapList]:
+        """Gather `c[3] = 5`, `3: c <= 5` and `c3 = 5`, and note every named constant."""
+        gathered: dict[str, _Entries] = {}
+        for at, token in enumerate(self.tokens):
+            if token.text not in _ASSIGNMENTS or not (name := self._target(at)):
+                continue
+            index = self._index(at)
+            numbered = re.fullmatch(r"(.*?)_?(\d{1,6})", name) if index is None else None
+            key, index = (numbered[1], int(numbered[2])) if numbered else (name, index)
+            entries = gathered.setdefault(key, _Entries(key))
+            self.reader.at = at + 1
+            try:
+                value = self.reader.value()
+            except Unreadable as error:
+                if index is not None and error.args[0].kind == "damaged":
+                    entries.faults.append(self._fault(error.args[0]))
+                continue
+            if index is None or numbered:
+                self.constants[name] = value
+            if index is not None:
+                entries.put(index, value, token.line, self.path)
+                entries.are_words |= any(t.is_word for t in self.tokens[at : self.reader.at])
+        return [entries.finished() for entries in gathered.values() if len(entries.found) > 2]
+
+    def _index(self, assignment: int) -> int | None:
+        """Return the subscript of what is assigned to, or the label of its case."""
+        before = self.tokens[max(assignment - 5, 0) : assignment]
+        shape = " ".join("0" if t.kind == "number" else t.text.lower() for t in before)
+        if re.search(r"\w (\[ 0 \]|\( 0 \))$|0 (:|=>) (begin )?\w+$", shape):
+            value = next(t.value for t in reversed(before) if t.kind == "number")
+            return value if isinstance(value, int) else None
+        return None
+
+    def _target(self, assignment: int) -> str:
+        """Return the name before `=`, which is h in `float h[9]` and in `h : vector(0 to 8)`."""
+        words: list[Token] = []
+        at = assignment - 1
+        while at >= 0 and assignment - at < 40:
+            token = self.tokens[at]
+            if token.text in (";", ",", "}", "=>", *_OPENERS, *_ASSIGNMENTS):
+                break
+            if words and token.line != words[-1].line:
+                break
+            words.append(token)
+            at = self.openers.get(at, at) - 1
+        names = [t.text for t in words if t.kind == "name" or t.text == ":"]
+        names = [name for name in names if not re.fullmatch(r"__\w+|[A-Z]+MEM|begin", name)]
+        declared = names[names.index(":") + 1 :] if ":" in names else []
+        found = [name for name in (*declared, *names) if name not in (":", "default")]
+        return found[0] if found else ""
+
+    def _name_of(self, opener: int) -> str:
+        """Return the name that a list is assigned to, or its key in a dictionary."""
+        at = opener - 1
+        while at > 0 and opener - at < 40 and self.tokens[at].text not in (";", ",", "]", "}"):
+            token, before = self.tokens[at], self.tokens[at - 1]
+            if token.text in _ASSIGNMENTS:
+                return self._target(at)
+            if token.text == ":" and (before.kind == "quoted" or before.text == "'"):
+                return before.text.strip('"') if before.text != "'" else self.tokens[at - 2].text
+            at = self.openers.get(at, at) - 1
+        return ""
+
+    def _bracketed(self) -> list[TapList]:
+        lists: list[TapList] = []
+        last_list = -1
+        for opener, closer in self.closers.items():
+            if last_list > opener or closer - opener < 3:
+                continue
+            rows = self._rows(opener, closer)
+            count, before = sum(len(row.found) for row in rows), self.tokens[opener - 1]
+            is_call = opener > 0 and self.tokens[opener].text == "(" and before.kind == "name"
+            is_shape = self._name_of(opener) == "shape"
+            if count < 2 or count <= sum(len(row.faults) for row in rows) or is_shape:
+                continue
+            if is_call and count <= _MOST_ARGUMENTS:
+                continue
+            lists += [row.finished(self._factor(opener, closer)) for row in rows if row.found]
+            self.taken.update(range(opener, closer))
+            last_list = opener
+        return lists
+
+    def _rows(self, opener: int, closer: int) -> list[_Entries]:
+        """Read what is between two brackets. MATLAB's semicolons part a column, or a matrix."""
+        reader, name = self.reader, self._name_of(opener)
+        rows, index = [_Entries(name)], 0
+        reader.at = opener + 1
+        while reader.at < closer:
+            start = reader.at
+            if reader.text() in (",", ";"):
+                if reader.text() == ";" and len(rows[-1].found) > 1 and self._is_matrix(start):
+                    rows.append(_Entries(name))
+                reader.at += 1
+                continue
+            if reader.text().lower() in ("others", "default"):
+                break
+            try:
+                key = self._key(index)
+                rows[-1].put(key, reader.value(), self.tokens[start].line, self.path)
+                index = key + 1
+                rows[-1].are_words |= any(t.is_word for t in self.tokens[start : reader.at])
+            except Unreadable as error:
+                rows[-1].faults.append(self._fault(error.args[0]))
+                reader.at = self.closers.get(start, start) + 1
+                while reader.at < closer and self._goes_on(reader.at):
+                    reader.at = self.closers.get(reader.at, reader.at) + 1
+        return rows
+
+    def _is_matrix(self, semicolon: int) -> bool:
+        """Whether the row that ends here has several numbers, and so is not part of a column."""
+        before = (token.text for token in self.tokens[max(semicolon - 3, 0) : semicolon])
+        return not any(text in (";", "[") for text in before)
+
+    def _goes_on(self, at: int) -> bool:
+        """Whether a token is still part of an entry that could not be read."""
+        token = self.tokens[at]
+        return token.text not in (",", ";") and not (token.spaced and token.kind == "number")
+
+    def _key(self, index: int) -> int:
+        """Read any `3 =>`, `3:` or `[3] =` before a value, and return the value's index."""
+        reader = self.reader
+        designated = reader.text() == "[" and reader.text(2) == "]" and reader.text(3) == "="
+        if designated or reader.text(1) in ("=>", ":"):
+            token = self.tokens[reader.at + designated]
+            if token.kind != "number" or not isinstance(token.value, int):
+                raise Unreadable(token)
+            reader.at += 4 if designated else 2
+            return token.value
+        return index
+
+    def _factor(self, opener: int, closer: int) -> Value:
+        """Return what the whole list is multiplied by, as in `1e-3 * [...]` or `[...] / 100`."""
+        factor: Value = 1
+        at = opener - 1
+        while at > 0 and (self.tokens[at].text in ("(", ".") or self.tokens[at].kind == "name"):
+            at -= 1
+        if at > 0 and self.tokens[at].text == "-":
+            factor = -1
+        elif at > 0 and self.tokens[at].text in ("*", ".*"):
+            self.reader.at = at - 1
+            while self.reader.at and self.tokens[self.reader.at - 1].text not in _ASSIGNMENTS:
+                self.reader.at -= 1
+            before = [*self.tokens[self.reader.at : at], self.tokens[-1]]
+            with suppress(Unreadable):
+                if all(token.text not in _OPENERS for token in before):
+                    factor = Expressions(before, {}, self.constants).value()
+        self.reader.at = closer + 1
+        while self.reader.text() in (")", "'", "."):
+            self.reader.at += 1
+        with suppress(Unreadable, ArithmeticError, TypeError, ValueError):
+            factor = self.reader.scaled(factor)
+        return factor
+
+    def _fault(self, token: Token) -> str:
+        if token.text == "...":
+            return (
+                f"Line {token.line} of {self.path} has '...', where NumPy left taps out. "
+                "Use numpy.save."
+            )
+        return f"Line {token.line} of {self.path} has {token.text[:40]!r}, which is not a number."

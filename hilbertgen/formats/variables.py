@@ -1,0 +1,112 @@
+"""Files of named arrays: MATLAB's .mat, NumPy's .npz, and Octave's text."""
+
+import math
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hilbertgen.design.errors import RequestError
+from hilbertgen.files import check_size
+from hilbertgen.formats.text import chunks
+
+Variables = dict[str, NDArray[Any]]
+
+
+def holds_variables(path: Path, start: bytes) -> bool:
+    """Whether a file that starts with these bytes is one of ours."""
+    return _is_npz(path, start) or _is_octave(start) or _is_mat(path, start)
+
+
+def read_variables(path: Path, what: str, limit_mib: int) -> Variables:
+    """Return the arrays of numbers by name; a field of a struct is named `struct.field`.
+
+    They are held in memory, so the limit applies to them unpacked.
+    """
+    start = check_size(path, what, limit_mib)
+    if start.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        raise RequestError(f"{path} is in MATLAB's HDF5 format. Save it again with save -v7.")
+    reader = _npz if _is_npz(path, start) else _octave if _is_octave(start) else _mat
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            found = dict(_numeric(reader(path, limit_mib << 20), ""))
+    except _TooLarge:
+        raise RequestError(f"Unpacked, {path} is past the limit of {limit_mib} MiB.") from None
+    except Exception as error:
+        # SciPy and zipfile meet damage with a dozen kinds of exception.
+        raise RequestError(f"{path} is damaged, or not a file of arrays: {error}.") from None
+    if not found:
+        raise RequestError(f"{path} holds no array of numbers.")
+    return found
+
+
+class _TooLarge(Exception):
+    pass
+
+
+def _is_npz(path: Path, start: bytes) -> bool:
+    return start.startswith(b"PK") and (b".npy" in start or path.suffix.lower() == ".npz")
+
+
+def _is_octave(start: bytes) -> bool:
+    return bool(re.match(rb"(# Created by Octave.*\s+)?# name: .*\s+# type: ", start))
+
+
+def _is_mat(path: Path, start: bytes) -> bool:
+    # Version 4, which oscilloscopes still write, has no signature; `save -ascii` is plain text.
+    is_version_4 = path.suffix.lower() == ".mat" and b"\0\0" in start[:20]
+    return is_version_4 or bool(re.match(rb"MATLAB \d\.\d MAT-file|\x89HDF", start))
+
+
+def _npz(path: Path, limit: int) -> dict[str, Any]:
+    with zipfile.ZipFile(path) as archive:
+        if sum(member.file_size for member in archive.infolist()) > limit:
+            raise _TooLarge
+    found = {}
+    with np.load(path, allow_pickle=False) as arrays:
+        for name in arrays.files:
+            try:
+                found[name] = arrays[name]
+            except ValueError as error:
+                # Objects would have to be unpickled, and are no arrays of numbers anyway.
+                if "allow_pickle" not in str(error):
+                    raise
+    return found
+
+
+def _mat(path: Path, limit: int) -> dict[str, Any]:
+    from scipy.io import loadmat, whosmat
+
+    with path.open("rb") as file:
+        if sum(8 * math.prod(shape) for _, shape, _ in whosmat(file)) > limit:
+            raise _TooLarge
+        file.seek(0)
+        found = loadmat(file, simplify_cells=True)
+        file.seek(0)
+        # MATLAB stores whole doubles as small integers, and only the class says what they were.
+        reals = [name for name, _, kind in whosmat(file) if kind in ("double", "single")]
+    return found | {name: np.asarray(found[name]) * 1.0 for name in reals}
+
+
+def _octave(path: Path, limit: int) -> dict[str, Any]:
+    found = {}
+    for section in re.split(r"(?m)^# name: ", "".join(text for _, text in chunks(path)))[1:]:
+        name, *rows = section.splitlines()
+        if re.fullmatch(r"# type: (float )?(scalar|matrix)", rows[0]):
+            found[name] = np.loadtxt(rows)
+    return found
+
+
+def _numeric(variables: dict[str, Any], prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:
+    for name, value in variables.items():
+        if isinstance(value, dict):
+            yield from _numeric(value, f"{prefix}{name}.")
+        elif isinstance(value, np.ndarray | np.number | int | float):
+            array = np.squeeze(value)
+            if array.size and array.dtype.kind in "iufc":
+                yield prefix + name, array

@@ -1,0 +1,105 @@
+"""What boards, programmers and hosts are known to get wrong."""
+
+import os
+import tempfile
+
+import pytest
+import serial
+
+import hilbertgen as hg
+from hilbertgen.boards.catalog import find_board
+from hilbertgen.boards.host import SerialPort
+from hilbertgen.boards.nextpnr import Log
+from hilbertgen.boards.programming import program
+from hilbertgen.boards.top import Top
+from hilbertgen.deploy import cargo_of
+from hilbertgen.design.devices import DEVICES
+from hilbertgen.sim import engines
+from support import TINY, core_of, icarus, verilator
+
+
+def stand_in(name, script, folder, monkeypatch):
+    (folder / name).write_text(f"#!/bin/sh\n{script}\n")
+    (folder / name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(folder), prepend=os.pathsep)
+
+
+def test_the_ulx3s_holds_gpio0_high_and_leaves_en_alone():
+    top = Top(cargo_of(core_of(TINY, width=8)), 25)
+    files = find_board("ulx3s-25f").platform_class().prepare(top, "top", emit_src=False).files
+    assert 'LOCATE COMP "esp32_0__gpio0__io" SITE "L2"' in files["top.lpf"]
+    assert "esp32_0__en" not in files["top.il"]
+    buffer = files["top.il"].partition("module \\top.esp32_gpio0")[2].partition("\nend")[0]
+    assert "connect \\esp32_0__gpio0__io [0] 1'1" in buffer
+
+
+def test_a_12f_has_half_of_what_nextpnr_reports():
+    log = Log({"cells": (13_000, 24_288), "flip-flops": (9, 24_288), "block RAMs": (40, 56)}, 50)
+    assert log.on(DEVICES["ecp5-25f"]) == log
+    assert log.on(DEVICES["ecp5-12f"]).overfull == ["13000 cells of 12144", "40 block RAMs of 32"]
+
+
+@pytest.mark.parametrize(
+    ("board", "tool", "printed", "fault"),
+    [
+        ("icestick", "iceprog", r"cdone: high\nreset..\ncdone: low\ncdone: high\nBye.", None),
+        (
+            "icestick",
+            "iceprog",
+            r"cdone: high\nreset..\ncdone: low\ncdone: low\nBye.",
+            "cdone: low",
+        ),
+        ("ice40-hx8k-evn", "iceprog", r"cdone: low\nBye.", "J7"),
+        ("tang-nano-9k", "openFPGALoader", r"Done\nCRC check : FAIL", "CRC check"),
+    ],
+)
+def test_a_failed_load_is_not_called_programmed(
+    board, tool, printed, fault, tmp_path, monkeypatch, capfd
+):
+    stand_in(tool, f"printf '{printed}\\n' >&2; echo progress", tmp_path, monkeypatch)
+    for suffix in "bin", "fs":
+        (tmp_path / f"top.{suffix}").touch()
+    if fault:
+        with pytest.raises(hg.ToolError, match=f"did not start.*{fault}"):
+            program(find_board(board), tmp_path)
+    else:
+        program(find_board(board), tmp_path)
+    assert capfd.readouterr().out == ""
+
+
+def test_the_serial_port_is_configured_once(monkeypatch):
+    calls, configure = [], serial.Serial._reconfigure_port
+    monkeypatch.setattr(
+        serial.Serial, "_reconfigure_port", lambda *a, **k: calls.append(configure(*a, **k))
+    )
+    master, slave = os.openpty()
+    port = SerialPort(os.ttyname(slave), 1_000_000, 0.01)
+    for work_clocks, reply in (0, b"a"), (5000, b""), (90_000, b"b"):
+        port.write(b"x")
+        os.write(master, reply)
+        assert port.read(work_clocks) == reply
+    port.close()
+    os.close(master)
+    os.close(slave)
+    assert len(calls) == 1
+
+
+@verilator
+def test_an_old_verilator_is_passed_over_or_named(tmp_path, monkeypatch):
+    script = '[ "$1" = --version ] && echo "Verilator 4.038 2020-07-11" || { echo Error; exit 1; }'
+    stand_in("verilator", script, tmp_path, monkeypatch)
+    assert "verilator" not in engines.dependable()
+    with pytest.raises(hg.ToolError, match=r"Verilator 4\.038; install 4\.200"):
+        core_of(TINY).verify("verilator", full=False)
+
+
+@icarus
+@verilator
+def test_a_space_in_the_temporary_folder(tmp_path, monkeypatch):
+    (folder := tmp_path / "my files").mkdir()
+    monkeypatch.setenv("TMPDIR", str(folder))
+    monkeypatch.setattr(tempfile, "tempdir", None)
+    core = hg.Core(core_of(TINY, width=8).design)
+    for engine in "icarus", "verilator":
+        assert core.verify(engine, full=False).engines == (engine,)
+    assert not list(folder.iterdir())

@@ -1,0 +1,49 @@
+"""An iCE40's block RAM reads zero for about 3 us after configuration."""
+
+import json
+import re
+from dataclasses import replace
+
+import pytest
+
+import hilbertgen as hg
+from hilbertgen import describe
+from support import core_of, icarus
+
+SPEC = hg.Spec(low=0.06, ripple=0.05)
+#: 3 us at 300 MHz.
+SLOW_CLOCKS = 900
+
+
+def with_slow_ram(core):
+    """Return the Verilog, with every RAM deaf and reading zero at first."""
+    text, reads = re.subn(r"<= (\w+\[\w+_address\]);", r"<= started ? \1 : 0;", core.verilog())
+    text, writes = re.subn(r"(\w+\[write_address[^;]*\] <= )([^;]*);", r"\1started ? \2 : 0;", text)
+    assert reads == writes > 0
+    timer = "integer age = 0; always @(posedge clk) age <= age + 1;"
+    timer += f"wire started = age > {SLOW_CLOCKS};"
+    return text.replace("\n);\n", f"\n);\n{timer}\n", 1)
+
+
+@icarus
+def test_integrators_wait_for_ram_with_no_reset():
+    core = core_of(SPEC, "pps", width=12)
+    core.verify("icarus", full=False, verilog=with_slow_ram(core))
+    assert "needs no reset at power-up" in describe.handshake(core)
+
+    hasty = hg.Core(replace(core.design, pipeline=replace(core.design.pipeline, settle_clocks=0)))
+    with pytest.raises(hg.VerificationError, match="out_"):
+        hasty.verify("icarus", full=False, verilog=with_slow_ram(hasty))
+    assert "Hold rst high for 15 us" in describe.handshake(hasty)
+
+
+def test_the_wait_is_saved_in_a_format_that_older_releases_decline(tmp_path):
+    core = core_of(SPEC, "pps", width=12)
+    design = core.write(tmp_path)[2]
+    assert json.loads(design.read_text())["format_version"] == 2
+    assert hg.load(design).timing == core.timing
+
+
+def test_other_cores_with_ram_say_what_to_do():
+    assert "Hold rst high" in describe.header(core_of(SPEC, "serial")).replace("\n", " ")
+    assert "iCE40" not in describe.header(core_of(SPEC, ram="never"))
