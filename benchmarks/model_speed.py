@@ -11,6 +11,17 @@ from common import SPECS, publish, timed
 import hilbertgen as hg
 
 RATE = 48_000
+CSV_ROWS = 2_000_000
+
+
+def from_csv(folder: Path, samples: np.ndarray) -> list[str]:
+    table = np.c_[np.arange(len(samples)) / RATE, samples / 32_768]
+    np.savetxt(folder / "in.csv", table, "%.9f", ",", header="time,v", comments="")
+    seconds, mebibytes = timed(
+        "simulate", folder / "hilbert.json", folder / "in.csv", "-o", folder / "out.npy"
+    )
+    title = "`simulate`, CSV of two million times and values"
+    return [title, f"{len(samples) / seconds / 1e6:.2f}", f"{mebibytes:.0f}"]
 
 
 def main() -> None:
@@ -31,6 +42,7 @@ def main() -> None:
             )
             speed = f"{minutes * 60 * RATE / seconds / 1e6:.1f}"
             rows.append([f"`simulate`, {minutes} min of WAV at 48 kHz", speed, f"{mebibytes:.0f}"])
+        rows.append(from_csv(folder, samples[:CSV_ROWS]))
     publish("model", ["On sdr", "Million samples a second", "Peak MiB"], rows)
 
 

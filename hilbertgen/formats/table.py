@@ -17,9 +17,10 @@ _LINES_SNIFFED, _CHARACTERS_SNIFFED = 2000, 1 << 20
 _COMMENT = re.compile(r"(^|\s)(#|%|//).*")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+(e[-+]?\d+)?", re.I)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
-_DAMAGED = re.compile(r"[-+(]?[.,]?\d[\d.,e+-]*\S{0,2}|n/?a|#\S+", re.I)
+#: What was meant as a number, and is no word or date.
+_DAMAGED = re.compile(r"(?!\d+([-./])\d+\1\d+$)[-+(]?[.,]?\d[\d.,e+-]* ?\S{0,2}|n/?a|#\S+", re.I)
 #: A name that says that the number beside it is a setting, and no sample.
-_SETTING = re.compile(r".*(\w[ _]\w|[:=]$|rate|interval|length|points|count|^fs$|^dt$).*", re.I)
+_SETTING = re.compile(r"\D*(\D[ _]\D|[:=]$|rate|interval|length|points|count|^fs$|^dt$)\D*", re.I)
 _DIGITS = {
     2: re.compile(r"(0b)?[01]{1,53}", re.I),
     8: re.compile(r"[0-7]{1,17}"),
@@ -201,10 +202,8 @@ def _columns(rows: Sequence[list[str]]) -> dict[int, list[str]]:
 def _radices(rows: Sequence[list[str]], headings: Sequence[list[str]]) -> dict[int, int]:
     """Return the radix of each column that is not empty: as declared, or as its digits show."""
     if headings and headings[-1][0].startswith("Radix - "):
-        return {
-            k: _RADICES.get(cell.removeprefix("Radix - "), 10)
-            for k, cell in enumerate(headings[-1])
-        }
+        declared = (cell.removeprefix("Radix - ") for cell in headings[-1])
+        return {k: _RADICES.get(name, 10) for k, name in enumerate(declared) if name}
     return {k: _radix_of(column) for k, column in _columns(rows).items()}
 
 

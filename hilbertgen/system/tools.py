@@ -12,9 +12,6 @@ from typing import Any
 from hilbertgen.design.errors import ToolError
 from hilbertgen.system.stops import undone_on_stop, uninterrupted
 
-#: WebAssembly reserves this much address space for a YoWASP tool, and uses little of it.
-_WASM_GIB = 8
-
 
 def packaged(module: str, call: str) -> list[str]:
     """Return the command that runs a tool from a package of this interpreter, on PATH or not."""
@@ -84,7 +81,7 @@ def failure(printed: str, status: int) -> str:
     if (short_of_memory or status < 0) and (limit := _address_space_limit()):
         return (
             f"it ran out of address space, which ulimit -v limits to {limit / 2**30:.1f} GiB. A "
-            f"YoWASP tool reserves up to {_WASM_GIB} GiB and uses little; raise or lift the limit."
+            "YoWASP tool reserves several GiB and uses little; raise or lift the limit."
         )
     return reason
 

@@ -178,7 +178,7 @@ def test_notes_reach_the_command_line_and_files_name_their_generator(tmp_path):
     [
         ({"channels": 16, "ram": "never"}, ["ram", "device"]),
         ({"width": 32, "out_width": 40}, ["structure", "device"]),
-        ({"channels": 256, "ram": "never", "decimate": 2, "width": 32}, ["device"]),
+        ({"channels": 256, "decimate": 2, "width": 32, "detect": "phase"}, ["device"]),
     ],
 )
 def test_every_way_to_fit_works(options, offered):

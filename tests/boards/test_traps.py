@@ -1,6 +1,7 @@
 """What boards, programmers and hosts are known to get wrong."""
 
 import os
+import re
 import tempfile
 
 import pytest
@@ -30,7 +31,7 @@ def test_the_ulx3s_holds_gpio0_high_and_leaves_en_alone():
     assert 'LOCATE COMP "esp32_0__gpio0__io" SITE "L2"' in files["top.lpf"]
     assert "esp32_0__en" not in files["top.il"]
     buffer = files["top.il"].partition("module \\top.esp32_gpio0")[2].partition("\nend")[0]
-    assert "connect \\esp32_0__gpio0__io [0] 1'1" in buffer
+    assert re.findall(r"connect \\(oe?)\S* (1'.)\n", buffer) == [("o", "1'1"), ("oe", "1'1")]
 
 
 def test_a_12f_has_half_of_what_nextpnr_reports():

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ import hilbertgen as hg
 from hilbertgen.formats.recordings import Reading, open_recording
 from support import core_of, run_cli
 
-AUDIO = hg.Spec(low=4800, fs=48_000, ripple=0.01)
+AUDIO = hg.Spec(low=4800, fs=48_000, ripple=0.1)
 COUNT = 200
 CODES = np.rint(1500 * np.cos(0.9 * np.arange(COUNT) + 0.3)).astype(int)
 VOLTS = np.round(CODES / 2048, 4)
@@ -66,6 +67,7 @@ FILES = {
     "comment.csv": (rows("{v}", "#Sample rate: 2.5 MSa/s\n\nChannel 1 (V)\n"), VOLTS, 2.5e6),
     "count.csv": (rows("{n},{v}", "200\nSampling frequency (kHz),44.1\n"), VOLTS, 44_100),
     "dated.csv": (rows("2026-01-05 10:00:00.{n:03},{v}", "stamp,value\n"), VOLTS, None),
+    "days.csv": (rows("05.01.2026;{v}", "day;value\n"), VOLTS, None),
     "ila.csv": (rows("{n},{n},0,1,{c}", ILA + "UNSIGNED,HEX,SIGNED\n"), CODES, None),
     "ila-hex.csv": (rows("{n},{n},0,1,{w:03x}", ILA + "UNSIGNED,HEX,HEX\n"), CODES, None),
     "ila-binary.csv": (rows("{n},{n},0,1,{w:012b}", ILA + "UNSIGNED,HEX,BINARY\n"), CODES, None),
@@ -251,6 +253,10 @@ UNEVEN = timed(np.cumsum(np.resize([5.2e-6, 20e-6, 36.5e-6], COUNT)))
         ("in.txt", timed(np.r_[np.nan, TIMES]), "Line 2 "),
         ("in.txt", timed(np.r_[TIMES[:90], np.nan, TIMES[91:]]), "Line 92 "),
         ("in.csv", rows("{n},{v}", "n,v\n").replace("\n70,", "\n70,,"), "Line 72 "),
+        ("in.csv", rows("{t:.9f},{v} V", "time,v\n"), "Line 2 .* V'"),
+        ("in.csv", rows("{t:.9f},", "time,v\n"), "no plain signal"),
+        ("in.csv", "about " + rows("{t:.9f},{v}"), "Line 1 "),
+        ("in.csv", rows("{t:.9f},{v}")[1:], "uneven"),
         ("in.s16", b"abc", "no multiple"),
         ("in.hex", "0123\n@5\n0456\n", "Line 2 "),
         ("in.hex", ":0200000000639B\n", "Intel HEX"),
@@ -264,7 +270,7 @@ UNEVEN = timed(np.cumsum(np.resize([5.2e-6, 20e-6, 36.5e-6], COUNT)))
     ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
 )
 def test_faults_are_named(name, content, cause, simulate):
-    assert cause in simulate(name, content, status=2)
+    assert re.search(cause, simulate(name, content, status=2))
 
 
 def test_rate_plays_uneven_times_as_even(simulate):

@@ -1,6 +1,7 @@
 """Telling signals from times, indices and flags, by name, unit and behaviour."""
 
 import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,7 @@ _STEADY_ROWS, _RISING_ROWS = 3, 16
 def words_of(column: Column) -> list[str]:
     """Return the words of a name and its unit: `timeUs (s)` gives time, us and s."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", f"{column.name} {column.unit}")
-    return re.findall(r"[^\W\d_]+", text.lower())
+    return re.findall(r"[^\W\d_]+", unicodedata.normalize("NFC", text).lower())
 
 
 def is_unit(cell: str) -> bool:
@@ -52,10 +53,10 @@ def seconds_in(column: Column) -> float | None:
 
 
 def roles_of(sheet: Sheet) -> list[Role]:
-    """Class each column. One that stands alone is a signal, whatever it looks like."""
-    if len(sheet.columns) == 1:
-        return [Role.SIGNAL]
+    """Class each column. One that stands alone is a signal, unless it is headed as a time."""
     named = [_by_name(*pair) for pair in zip(sheet.columns, sheet.head, strict=True)]
+    if len(named) == 1 and named != [Role.TIME]:
+        return [Role.SIGNAL]
     roles = []
     for role, values in zip(named, sheet.head, strict=True):
         guess = _by_behaviour(values[np.isfinite(values)])
@@ -136,7 +137,9 @@ def _by_behaviour(values: Floats) -> Role:
             return Role.INDEX
         if len(values) >= _RISING_ROWS and set(values) == {0, 1}:
             return Role.FLAG
-    rising = len(values) >= _RISING_ROWS and steps.min() >= 0 and (steps > 0).mean() > 0.9
+    # One step back is a damaged time, which must not make the column a signal.
+    slips = 0 if whole or len(values) < 4 * _RISING_ROWS else 1
+    rising = len(values) >= _RISING_ROWS and (steps < 0).sum() <= slips and (steps > 0).mean() > 0.9
     if rising or (steady and not whole and len(values) > _STEADY_ROWS):
         return Role.INDEX if whole else Role.TIME
     return Role.SIGNAL

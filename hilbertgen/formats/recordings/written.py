@@ -117,19 +117,24 @@ class _Parser:
         if layout.labels and ("#" in text or "%" in text or "//" in text):
             return None
         radices = {k: layout.radices[k] for k in self.positions if layout.radices[k] != 10}
+        # With no `usecols`, NumPy itself sees to it that every row is as long as the first.
+        every = sorted(self.positions) == list(range(layout.width))
         with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
             block = np.loadtxt(
                 text.split("\n"),
                 delimiter=mark or None,
                 comments=None,
                 quotechar='"',
-                usecols=self.positions,
+                usecols=None if every else self.positions,
                 converters={k: partial(int, base=radix) for k, radix in radices.items()},
                 ndmin=2,
             )
-            found = text.count(mark) + len(block) if mark else len(text.split())
+            if every:
+                found = block.size
+            else:
+                found = text.count(mark) + len(block) if mark else len(text.split())
             if found == len(block) * layout.width and np.isfinite(block).all():
-                return block
+                return block.reshape(-1, layout.width)[:, self.positions] if every else block
         return None
 
     def _may_be_real(self, block: Floats) -> bool:
