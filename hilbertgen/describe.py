@@ -154,7 +154,7 @@ def _afterwards(core: "Core") -> dict[str, str]:
             f"- {nyquist:g}"
         )
     if request.shift is not None:
-        use = "the shifted signal is detected; it is" if request.detect else "I is"
+        use = "the detector gets" if request.detect else "I is"
         rows["Shift"] = f"{request.shift:+g} {unit}; {use} the {request.sideband} sideband"
     return rows
 
