@@ -27,7 +27,7 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/lint && mkdir -p build/lint/hilbertgen
-	ln -s "$(CURDIR)"/hilbertgen/*.py $(foreach d,hilbertgen/cli hilbertgen/formats hilbertgen/report hilbertgen/system design hdl sim boards,"$(CURDIR)/$(d)") build/lint/hilbertgen
+	ln -s "$(CURDIR)"/hilbertgen/* $(foreach d,design hdl sim boards,"$(CURDIR)/$(d)") build/lint/hilbertgen
 	cd build/lint && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p hilbertgen
 
 bench: .venv/.dev

@@ -10,8 +10,8 @@ import itertools
 import numpy as np
 
 from hilbertgen import Spec
-from hilbertgen.design import minimax
-from hilbertgen.design.response import antisymmetric, meets
+from hilbertgen.design.filters import minimax
+from hilbertgen.design.filters.response import antisymmetric, meets
 
 FORMS = ("folded", "transposed")
 

@@ -6,7 +6,6 @@ from common import publish
 
 import hilbertgen as hg
 from hilbertgen.boards.synth import measure
-from hilbertgen.design.structures import STRUCTURES
 
 #: Rivals whose counted area is within this factor of the least are synthesized.
 NEAR = 1.25
@@ -23,9 +22,7 @@ def main() -> None:
         width, clocks = chance.choice([8, 12, 14, 18, 24]), chance.choice([1, 1, 1, 8, 30, 200])
         chosen = hg.generate(spec, width=width, clocks_per_sample=clocks)
         rivals = hg.compare(spec, width=width, clocks_per_sample=clocks)
-        cores = [
-            each.core for each in rivals if each.core and not STRUCTURES[each.structure].caveat
-        ]
+        cores = [each.core for each in rivals if each.core and not each.caveat]
         least = min(core.cost.area for core in cores)
         areas = {
             core.structure: measure(core.verilog(), core.name, "ice40-hx8k", seeds=0).area

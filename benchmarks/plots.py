@@ -7,8 +7,9 @@ from common import DOCS, SPECS
 from matplotlib.figure import Figure
 
 import hilbertgen as hg
-from hilbertgen.design import masking, minimax
-from hilbertgen.design.response import antisymmetric, stretch
+from hilbertgen.design.filters import minimax
+from hilbertgen.design.filters.response import antisymmetric, stretch
+from hilbertgen.design.structures import masking
 from hilbertgen.design.structures.frm import Frm
 
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hilbertgen.design.ports import Ports
-from hilbertgen.design.response import Ints
+from hilbertgen.design.arrays import Ints
+from hilbertgen.design.graph.ports import Ports
 from hilbertgen.sim.golden import Golden
 
 VERSION = 1

@@ -8,8 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from hilbertgen.boards.framing import BUFFER_BYTES, FLAG, HELLO, Packing, frame, unframe
+from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import RequestError, ToolError, VerificationError
-from hilbertgen.design.response import Ints
 from hilbertgen.sim.golden import Golden
 
 _TRIES = 8

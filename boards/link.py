@@ -11,7 +11,7 @@ from amaranth.lib.wiring import In, Out
 from hilbertgen.boards.buffers import Inbox, Outbox
 from hilbertgen.boards.framing import HELLO, IDENTITY_BYTES, Packing, SelfTest
 from hilbertgen.boards.uart import Receiver, Transmitter
-from hilbertgen.hdl.sequencer import second_of_two
+from hilbertgen.hdl.logic.sequencer import second_of_two
 from hilbertgen.sim.golden import Golden
 
 

@@ -14,7 +14,7 @@ from amaranth.sim import Simulator
 from hilbertgen.boards.framing import SelfTest
 from hilbertgen.boards.link import Cargo, Link
 from hilbertgen.design.errors import ToolError
-from hilbertgen.hdl.verilog import to_verilog
+from hilbertgen.hdl.export.verilog import to_verilog
 from hilbertgen.sim import engines
 from hilbertgen.system.tools import scratch, started
 

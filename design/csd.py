@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hilbertgen.design.response import Floats
+from hilbertgen.design.arrays import Floats
 
 
 def signed_digits(value: int) -> list[tuple[int, int]]:

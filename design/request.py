@@ -52,8 +52,6 @@ class Request:
         self._check_analytic_options()
         self._whole("width", 2, MAX_WIDTH)
         self._whole("subfilters", 1, 3)
-        if self.subfilters > 1 and self.structure not in ("auto", "ft-pi"):
-            raise RequestError(f"--subfilters is for --structure ft-pi, not {self.structure}.")
         self._whole("channels", 1, MAX_CHANNELS)
         if self.out_width is not None:
             self._whole("out_width", 2, MAX_OUT_WIDTH)
@@ -90,12 +88,8 @@ class Request:
             value = units.frequency(f"--{field}", getattr(self, field), self.spec.fs is None)
             object.__setattr__(self, field, value)
         self._whole("decimate", 1, 2)
-        if self.decimate > 1 and self.structure not in ("auto", "folded", "bandpass"):
-            raise RequestError(f"--decimate is for folded and bandpass, not {self.structure}.")
         if self.transition is not None:
             object.__setattr__(self, "transition", checks.positive("--transition", self.transition))
-            if self.structure not in ("auto", "bandpass"):
-                raise RequestError(f"--transition is for bandpass, not {self.structure}.")
         checks.one_of("--sideband", self.sideband, ("upper", "lower"))
         if self.shift is not None:
             object.__setattr__(self, "shift", checks.finite("--shift", self.shift))

@@ -1,4 +1,4 @@
-"""Frequencies, ripples and levels as people write them."""
+"""Frequencies, ripples and counts as people write them."""
 
 import math
 import re
@@ -53,3 +53,7 @@ def rejection(value: Any) -> Any:
     if not (match := _RATIO.fullmatch(value)) or match[2] == "%":
         raise RequestError(f"--rejection is {value!r}; write a number of dB, such as 60.")
     return float(match[1])
+
+
+def counted(number: float, noun: str) -> str:
+    return f"{number:.10g} {noun}{'' if number == 1 else 's'}"

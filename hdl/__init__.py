@@ -1,1 +1,1 @@
-"""From an arithmetic graph to hardware: pipelining, storage, Amaranth and Verilog."""
+"""From a graph to hardware. The modules here put a planned core behind an interface."""

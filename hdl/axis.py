@@ -6,12 +6,12 @@ from amaranth.hdl import C, Cat, ClockDomain, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from hilbertgen.design.ports import padded
+from hilbertgen.design.graph.ports import padded
+from hilbertgen.hdl.assembly import Wires, add_core
 from hilbertgen.hdl.component import Pins
-from hilbertgen.hdl.machine import Wires, add_core
-from hilbertgen.hdl.plan import Plan
-from hilbertgen.hdl.sequencer import second_of_two
-from hilbertgen.hdl.streams import shapes
+from hilbertgen.hdl.logic.sequencer import second_of_two
+from hilbertgen.hdl.logic.streams import shapes
+from hilbertgen.hdl.planning.plan import Plan
 
 
 class AxisCore(wiring.Component):

@@ -7,9 +7,9 @@ from amaranth.hdl import C, ClockDomain, Module, Signal, Value, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from hilbertgen.hdl.machine import Wires, add_core
-from hilbertgen.hdl.plan import Plan
-from hilbertgen.hdl.streams import field_of, layout, shapes
+from hilbertgen.hdl.assembly import Wires, add_core
+from hilbertgen.hdl.logic.streams import field_of, layout, shapes
+from hilbertgen.hdl.planning.plan import Plan
 
 
 class HilbertTransformer(wiring.Component):

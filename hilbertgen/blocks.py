@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from hilbertgen.design import checks, cordic, units
+from hilbertgen.design import checks, units
+from hilbertgen.design.arrays import Ints
+from hilbertgen.design.graph import cordic
 from hilbertgen.design.request import DETECTABLE, MAX_OUT_WIDTH
-from hilbertgen.design.response import Ints
 from hilbertgen.sim.followers import model_of
 from hilbertgen.sim.model import input_codes
 
@@ -32,7 +33,7 @@ class _Block:
 
     def component(self) -> "Component":
         """Return a component with streams `i` and `o`; `i` connects to a core's `o`."""
-        from hilbertgen.hdl.cordic import component_of
+        from hilbertgen.hdl.machines.unrolled.logic import component_of
 
         return component_of(self._block)
 

@@ -1,4 +1,4 @@
-"""From a request to a core: checking it, and choosing among the structures."""
+"""From a request to a core: checking it, and choosing a structure and its machine."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, fields, replace
@@ -7,16 +7,15 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from hilbertgen.advice import ways_to_fit
+from hilbertgen.circuit.designfile import Design
+from hilbertgen.circuit.pairs import Pairing, names, pair_of, pairs
 from hilbertgen.core import Core
 from hilbertgen.design import checks
 from hilbertgen.design.errors import RequestError, VerificationError
-from hilbertgen.design.estimates import check_length
+from hilbertgen.design.filters.estimates import check_length
 from hilbertgen.design.request import Request, clocks_at
 from hilbertgen.design.spec import Spec, numbers_of
-from hilbertgen.design.structures import STRUCTURES
-from hilbertgen.design.structures.fir import Fir
-from hilbertgen.designfile import Design
-from hilbertgen.hdl.names import check_name
+from hilbertgen.hdl.export.names import check_name
 from hilbertgen.importing import import_taps
 from hilbertgen.optimise import best_of, merit
 from hilbertgen.system.parallel import in_processes
@@ -36,6 +35,11 @@ class Candidate:
     reason: str | None = None
     #: Whether the reason is a core that failed its checks, and not the request.
     faulty: bool = False
+    machine: str | None = None
+
+    @property
+    def caveat(self) -> str | None:
+        return pair_of(self.structure, self.machine).structure.caveat
 
 
 def generate(spec: Spec | None = None, **options: Any) -> Core:
@@ -48,7 +52,7 @@ def generate(spec: Spec | None = None, **options: Any) -> Core:
 
 def compare(spec: Spec | None = None, **options: Any) -> list[Candidate]:
     """Design every structure. The best comes first, then any with a caveat or ruled out."""
-    return candidates(make_request(spec, **options), STRUCTURES)
+    return candidates(make_request(spec, **options), names())
 
 
 def make_request(
@@ -85,7 +89,11 @@ def make_request(
         if request.clocks_per_sample is not None:
             raise RequestError("Give --clock or --clocks-per-sample, not both.")
         request = replace(request, clocks_per_sample=clocks_at(clock, spec, request.channels))
-    checks.one_of("--structure", request.structure, ("auto", *STRUCTURES))
+    checks.one_of("--structure", request.structure, ("auto", *names()))
+    if request.structure != "auto":
+        refusals = [pair.refusal(request) for pair in pairs(request.structure)]
+        if all(refusals):
+            raise RequestError(refusals[0])
     check_name(request.name)
     if not request.coefficients:
         check_length(spec, request.method)
@@ -98,8 +106,8 @@ def choose(request: Request) -> Core:
     cores: list[Core] = []
     refused: list[Candidate] = []
     while batch := _contenders(waiting, min(cores, key=merit, default=None)):
-        for candidate in candidates(request, batch):
-            del waiting[candidate.structure]
+        waiting = {pair: area for pair, area in waiting.items() if pair not in batch}
+        for candidate in _designed(request, batch):
             if candidate.core:
                 cores.append(candidate.core)
             else:
@@ -116,42 +124,46 @@ def choose(request: Request) -> Core:
     return core
 
 
-def _estimates(request: Request) -> dict[str, float]:
-    """Return the structures in the running, each with its likely area; 0 if it must be tried."""
+def _estimates(request: Request) -> dict[Pairing, float]:
+    """Return the pairs in the running, each with its likely area; 0 if it must be tried."""
     if request.structure != "auto":
-        return {request.structure: 0}
-    # A structure with a caveat must be asked for, and a transition asks for `bandpass`.
-    return {
-        name: structure.estimate(request) if request.minimize == "area" else 0
-        for name, structure in STRUCTURES.items()
-        if not _ruled_out(request, name)
-        and (not structure.caveat or request.transition)
-        and (not request.coefficients or issubclass(structure.filter_type, Fir))
-    } or {"folded": 0}
+        return dict.fromkeys(pairs(request.structure), 0)
+    # A structure with a caveat must be asked for, if only by an option that no other takes.
+    allowed = [pair for pair in pairs() if not _ruled_out(request, pair)]
+    running = [pair for pair in allowed if not pair.structure.caveat] or allowed
+    if not running:
+        raise RequestError(_ruled_out(request, pairs()[0]))
+    by_area = request.minimize == "area"
+    return {pair: pair.structure.estimate(request) if by_area else 0 for pair in running}
 
 
-def _contenders(estimates: dict[str, float], best: Core | None) -> list[str]:
-    """Return the structures that may yet beat the best core so far, or fit where it does not."""
+def _contenders(estimates: dict[Pairing, float], best: Core | None) -> list[Pairing]:
+    """Return the pairs that may yet beat the best core so far, or fit where it does not."""
     if best is None:
         limit = _NEAR_THE_LEAST * min(estimates.values(), default=0)
     else:
         limit, part = _NEAR_THE_BEST * best.cost.area, best.request.target
         if best.request.device and not best.fits:
             limit = max(limit, part.cells + part.ram_blocks * part.family.ram_cells)
-    return [name for name, area in estimates.items() if area <= limit]
+    return [pair for pair, area in estimates.items() if area <= limit]
 
 
 def candidates(request: Request, names: Iterable[str]) -> list[Candidate]:
-    """Design some structures side by side. Those that share a search run in one process."""
-    groups: dict[Callable[..., Any], list[str]] = {}
-    for name in names:
-        groups.setdefault(STRUCTURES[name].search, []).append(name)
+    """Design some structures, on each machine that suits them. The best comes first."""
+    return _designed(request, [pair for name in names for pair in pairs(name)])
+
+
+def _designed(request: Request, chosen: list[Pairing]) -> list[Candidate]:
+    """Design pairs side by side. Those that share a search run in one process."""
+    groups: dict[Callable[..., Any], list[tuple[str, str]]] = {}
+    for pair in chosen:
+        groups.setdefault(pair.structure.search, []).append((pair.name, pair.machine_name))
     found = [
-        Candidate(name, Core(result))
+        Candidate(name, Core(result), machine=machine)
         if isinstance(result, Design)
-        else Candidate(name, None, str(result), isinstance(result, VerificationError))
+        else Candidate(name, None, str(result), isinstance(result, VerificationError), machine)
         for results in in_processes(_design, [(request, group) for group in groups.values()])
-        for name, result in results.items()
+        for (name, machine), result in results.items()
     ]
     return sorted(found, key=_rank)
 
@@ -159,27 +171,25 @@ def candidates(request: Request, names: Iterable[str]) -> list[Candidate]:
 def _rank(candidate: Candidate) -> tuple[Any, ...]:
     if not candidate.core:
         return (2,)
-    return bool(STRUCTURES[candidate.structure].caveat), merit(candidate.core)
+    return bool(candidate.caveat), merit(candidate.core)
 
 
-def _ruled_out(request: Request, name: str) -> str | None:
-    """Return why the options of an `auto` request exclude a structure."""
-    try:
-        replace(request, structure=name, subfilters=1)
-    except RequestError as refusal:
-        return str(refusal)
-    return None
+def _ruled_out(request: Request, pair: Pairing) -> str | None:
+    """Return why a request excludes a pair. In a comparison, --subfilters excludes none."""
+    return pair.refusal(replace(request, subfilters=1))
 
 
-def _design(request: Request, names: list[str]) -> dict[str, Design | Exception]:
-    results: dict[str, Design | Exception] = {}
+def _design(
+    request: Request, group: list[tuple[str, str]]
+) -> dict[tuple[str, str], Design | Exception]:
+    results: dict[tuple[str, str], Design | Exception] = {}
     # One thread is faster on matrices this small, and its sums do not depend on the machine's size.
     with threadpool_limits(1):
-        for name in names:
+        for key in group:
             try:
-                if reason := _ruled_out(request, name):
+                if reason := _ruled_out(request, pair_of(*key)):
                     raise RequestError(reason)
-                results[name] = best_of(request, name).settled
+                results[key] = best_of(request, *key).settled
             except (RequestError, VerificationError) as refusal:
-                results[name] = refusal
+                results[key] = refusal
     return results

@@ -8,18 +8,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from hilbertgen import describe
 from hilbertgen.boards import build, framing
 from hilbertgen.boards.catalog import Board
 from hilbertgen.boards.link import Cargo
 from hilbertgen.boards.nextpnr import Log
 from hilbertgen.boards.tools import Toolchain
-from hilbertgen.codec import encode
+from hilbertgen.circuit.codec import encode
 from hilbertgen.compiler import choose
 from hilbertgen.core import Core
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.errors import RequestError
-from hilbertgen.files import check_folder, staging
+from hilbertgen.report import describe
+from hilbertgen.system.files import check_folder, staging
 from hilbertgen.system.tools import scratch
 
 #: What the link adds to a core on an iCE40, roughly.

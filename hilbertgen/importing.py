@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from hilbertgen.design import checks
+from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.estimates import MAX_TAPS
+from hilbertgen.design.filters.estimates import MAX_TAPS
+from hilbertgen.design.filters.response import amplitude, dense_amplitude, measure
 from hilbertgen.design.imported import Imported
-from hilbertgen.design.response import Floats, amplitude, dense_amplitude, measure
 from hilbertgen.design.spec import GAIN_CEILING, MAX_RIPPLE, MIN_RIPPLE, Spec
 from hilbertgen.formats.tap_files import TapList, from_array, read_taps
 from hilbertgen.formats.tap_files.lookalikes import other_filter

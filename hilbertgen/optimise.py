@@ -1,14 +1,18 @@
-"""The best core of one structure: search, build, trim, plan, and compare the costs."""
+"""The best core of one structure on one machine: search, build, trim, plan, and compare."""
 
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+from hilbertgen.circuit.designfile import Design
+from hilbertgen.circuit.pairs import Pairing, pair_of
 from hilbertgen.core import Core
-from hilbertgen.design.builder import Builder
-from hilbertgen.design.errors import VerificationError
+from hilbertgen.design.errors import RequestError, VerificationError
+from hilbertgen.design.graph.builder import Builder
+from hilbertgen.design.graph.trim import trim
 from hilbertgen.design.request import Request
-from hilbertgen.design.structures import STRUCTURES
 from hilbertgen.design.structures.base import Filter
-from hilbertgen.design.structures.iir import Iir
-from hilbertgen.design.trim import trim
-from hilbertgen.designfile import Design
+from hilbertgen.hdl.machines import BLOCK_MACHINES
 from hilbertgen.sim.golden import MAX_BIAS
 
 #: Graph nodes that one structure may have planned, over all its trials. Work, not time, bounds
@@ -26,9 +30,9 @@ def merit(core: Core) -> tuple[bool, int, float]:
     return must_fit and not core.fits, counted * core.coefficient_count, core.cost.area
 
 
-def best_of(request: Request, structure: str) -> Core:
-    """Return the cheapest core of one structure. Every new core comes from here, checked."""
-    core = _cheapest(request, structure)
+def best_of(request: Request, structure: str, machine: str | None = None) -> Core:
+    """Return the cheapest core of one pair. Every new core comes from here, checked."""
+    core = _with_best_blocks(_cheapest(request, pair_of(structure, machine)))
     try:
         core.check()
     except VerificationError as error:
@@ -38,24 +42,25 @@ def best_of(request: Request, structure: str) -> Core:
     return core
 
 
-def _cheapest(request: Request, structure: str) -> Core:
+def _cheapest(request: Request, pair: Pairing) -> Core:
     """Try a structure's filters, then networks for the best."""
-    filters = STRUCTURES[structure].search(request)
-    trials = {(0, 0): realize(request, structure, filters[0], 0)}
+    filters = pair.structure.search(request)
+    trial = partial(realize, request, pair.name, machine=pair.machine_name)
+    trials = {(0, 0): trial(filters[0], 0)}
     budget = min(max(_WORK // len(trials[0, 0].design.graph.nodes), 1), _MOST_TRIALS)
     budget = max(budget, min(len(filters), 2))
-    if not STRUCTURES[structure].from_graph:
-        return min((realize(request, structure, each) for each in filters[:budget]), key=merit)
+    if not pair.machine.from_graph:
+        return min(map(trial, filters[:budget]), key=merit)
 
     def ranked() -> list[tuple[int, int]]:
-        return sorted(trials, key=lambda trial: merit(trials[trial]))
+        return sorted(trials, key=lambda key: merit(trials[key]))
 
     for turn in range(1, budget):
         if turn < min(3 * len(filters), max(budget // 2, len(filters))):
             variant, index = divmod(turn, len(filters))
         else:
             index, variant = ranked()[turn % 2 % len(trials)][0], turn
-        trials[index, variant] = realize(request, structure, filters[index], variant)
+        trials[index, variant] = trial(filters[index], variant)
 
     # Cuts cancel only on average, and not for the few codes of a very narrow input.
     index, variant = ranked()[0]
@@ -63,19 +68,31 @@ def _cheapest(request: Request, structure: str) -> Core:
     for share in 0.5, 0.2, 0.05, 0.01, 0.001:
         if core.golden.bias() <= 0.6 * MAX_BIAS:
             break
-        core = realize(request, structure, filters[index], variant, share)
+        core = trial(filters[index], variant, share)
+    return core
+
+
+def _with_best_blocks(core: Core) -> Core:
+    """Return the core with its blocks on whichever machine is smallest and keeps up."""
+    for name in list(BLOCK_MACHINES)[1:] if core.golden.followers else ():
+        with suppress(RequestError):
+            core = min(core, Core(replace(core.settled, block_machine=name)), key=merit)
     return core
 
 
 def realize(
-    request: Request, structure: str, design: Filter, variant: int = 0, share: float = 1.0
+    request: Request,
+    structure: str,
+    design: Filter,
+    variant: int = 0,
+    share: float = 1.0,
+    machine: str | None = None,
 ) -> Core:
     """Return the core of a filter, trimmed to a `share` of the error allowed beyond rounding."""
-    builder = Builder()
-    graph = builder.finish(*STRUCTURES[structure].build(builder, design, request, variant), request)
-    budget = share * min(request.max_error - 0.5, _MOST_ERROR) * 2.0**request.output_lsb
-    budget *= STRUCTURES[structure].from_graph
-    if isinstance(design, Iir):
-        # Errors under half an LSB round away, so the output falls silent when the input does.
-        budget = min(budget, 0.49 * 2.0**request.output_lsb)
-    return Core(Design(request, structure, design, trim(graph, budget, request.output_lsb)))
+    pair, builder = pair_of(structure, machine), Builder()
+    graph = builder.finish(*pair.structure.build(builder, design, request, variant), request)
+    if pair.machine.from_graph:
+        lsbs = min(share * min(request.max_error - 0.5, _MOST_ERROR), design.most_inner_error)
+        graph = trim(graph, lsbs * 2.0**request.output_lsb, request.output_lsb)
+    named = None if pair == pair_of(structure) else pair.machine_name
+    return Core(Design(request, structure, design, graph, machine=named))

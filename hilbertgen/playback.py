@@ -9,9 +9,9 @@ import numpy as np
 
 from hilbertgen.core import Core
 from hilbertgen.design import checks
-from hilbertgen.design.cordic import PHASE_BITS
+from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.response import Floats, Ints
+from hilbertgen.design.graph.cordic import PHASE_BITS
 from hilbertgen.formats.recordings import Recording
 from hilbertgen.formats.recordings.levels import check_finite
 from hilbertgen.formats.results import Shape, result_file
@@ -162,7 +162,8 @@ def error_from_ideal(core: Core, played: Played) -> float | None:
     )
     if core.request.shift is not None or len(result[middle]) < 16:
         return None
-    source, delay = (result.real, 0.0) if core.structure == "iir" else (played.inputs, core.delay)
+    linear_phase = core.design.filter.linear_phase
+    source, delay = (played.inputs, core.delay) if linear_phase else (result.real, 0.0)
     method = dft.analytic if decimation == 1 else dft.analytic_at_half_rate
     ideal = method(np.pad(source, (0, len(source))), delay)[middle]
     ideal = ideal.real * (core.request.spec.type == 3) + 1j * core.request.sign * ideal.imag

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import VerificationError
-from hilbertgen.design.ports import SIGNED, Ports, padded
-from hilbertgen.design.response import Ints
+from hilbertgen.design.graph.ports import SIGNED, Ports, padded
 from hilbertgen.sim.protocol import Script
 
 # A row of the drive is one word: {clocks to hold, rst, in_valid, in_data in 32 bits}.

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from hilbertgen.design import checks
+from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import ToolError
-from hilbertgen.design.ports import Ports
-from hilbertgen.design.response import Ints
+from hilbertgen.design.graph.ports import Ports
 from hilbertgen.sim import benches
 from hilbertgen.system.tools import run_tool, scratch
 

@@ -1,9 +1,19 @@
 """Bit-true models of the blocks that follow a core. Each keeps its state between calls."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
-from hilbertgen.design.cordic import ACCUMULATOR_BITS, PHASE_BITS, Cordic, Follower, Polar, Shifter
-from hilbertgen.design.response import Ints
+from hilbertgen.design.arrays import Ints
+from hilbertgen.design.graph.cordic import (
+    ACCUMULATOR_BITS,
+    PHASE_BITS,
+    Cordic,
+    Follower,
+    Polar,
+    Shifter,
+)
 
 Outputs = dict[str, Ints]
 
@@ -60,8 +70,14 @@ class ShifterModel:
         return inputs | clipped | {"overflow": past | inputs.get("overflow", np.int64(0))}
 
 
+_MODELS: dict[type, Callable[[Any], PolarModel | ShifterModel]] = {
+    Polar: PolarModel,
+    Shifter: ShifterModel,
+}
+
+
 def model_of(block: Follower) -> PolarModel | ShifterModel:
-    return PolarModel(block) if isinstance(block, Polar) else ShifterModel(block)
+    return _MODELS[type(block)](block)
 
 
 def _shrunk(cordic: Cordic, value: Ints) -> Ints:

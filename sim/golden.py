@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hilbertgen.design.analysis import Range
-from hilbertgen.design.cordic import Follower
+from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.errors import VerificationError
+from hilbertgen.design.filters.response import stretch
 from hilbertgen.design.graph import Graph
-from hilbertgen.design.ports import Ports, Timing
-from hilbertgen.design.response import Floats, Ints, stretch
+from hilbertgen.design.graph.analysis import Range
+from hilbertgen.design.graph.cordic import Follower
+from hilbertgen.design.graph.ports import Ports, Timing
 from hilbertgen.sim.followers import model_of
 from hilbertgen.sim.model import Model
 

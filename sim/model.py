@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hilbertgen.design.analysis import Range
+from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import RequestError, VerificationError
 from hilbertgen.design.graph import Graph, Kind, Tap
-from hilbertgen.design.ports import Ports, Timing
-from hilbertgen.design.response import Ints
+from hilbertgen.design.graph.analysis import Range
+from hilbertgen.design.graph.ports import Ports, Timing
 
 Codes = NDArray[Any]
 

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import VerificationError
-from hilbertgen.design.ports import SIGNED, Ports
-from hilbertgen.design.response import Ints
+from hilbertgen.design.graph.ports import SIGNED, Ports
 from hilbertgen.sim import benches
 from hilbertgen.system.tools import YOSYS, run_tool, scratch
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hilbertgen.design.response import Ints
+from hilbertgen.design.arrays import Ints
 from hilbertgen.sim import engines, protocol
 from hilbertgen.sim.golden import Golden
 from hilbertgen.sim.stimuli import Burst

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import VerificationError
-from hilbertgen.design.ports import Ports, Timing
-from hilbertgen.design.response import Ints
+from hilbertgen.design.graph.ports import Ports, Timing
 from hilbertgen.sim.stimuli import Burst
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hilbertgen.design.linear import responses
-from hilbertgen.design.response import Floats, Ints
+from hilbertgen.design.arrays import Floats, Ints
+from hilbertgen.design.graph.linear import responses
 from hilbertgen.sim.golden import Golden
 
 #: Samples that the full set spends on driving inner nodes to their extremes.

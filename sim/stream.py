@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.response import Ints
 from hilbertgen.sim.golden import Golden
 
 

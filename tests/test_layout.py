@@ -1,53 +1,127 @@
-"""The import rules and the packaging."""
+"""The floor plan, the import rules and the packaging."""
 
 import ast
 import os
+import re
 import shutil
 import sys
 import tomllib
 import zipfile
-
-import pytest
+from collections import Counter
+from graphlib import TopologicalSorter
 
 from support import ROOT, run
 
-MAY_IMPORT = {
-    "design": {"design"},
-    "hdl": {"design", "system", "hdl"},
-    "sim": {"design", "system", "sim"},
-    "boards": {"design", "system", "hdl", "sim", "boards"},
+#: The folders that install inside the package.
+TOP = ("design", "hdl", "sim", "boards")
+#: A stage imports only from itself and those before it. Each takes in the folders below it.
+STAGES = (
+    "design",
+    "design.filters",
+    "design.digits",
+    "design.graph",
+    "design.structures",
+    "system",
+    "hdl.planning",
+    "hdl.logic",
+    "hdl.machines",
+    "hdl",
+    "hdl.export",
+    "sim",
+    "boards",
+    "circuit",
+    "formats",
+    "report",
+    "",
+    "cli",
+)
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts)
+    .removeprefix("hilbertgen.")
+    .removesuffix("__init__")
+    .rstrip("."): path
+    for folder in (*TOP, "hilbertgen")
+    for path in (ROOT / folder).rglob("*.py")
+}
+#: These offer public names from later stages, which they load only at first use.
+FACADES = ("", "design", "__main__")
+
+
+def stage_of(module):
+    inside = (stage for stage in STAGES if not stage or f"{module}.".startswith(f"{stage}."))
+    return max(inside, key=len)
+
+
+def imports(module):
+    """Yield all that a module imports: at the top, in a function, or only for its annotations."""
+    for node in ast.walk(ast.parse(MODULES[module].read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{module} has a relative import"
+            for alias in node.names:
+                name = f"{node.module}.{alias.name}"
+                yield name if name.removeprefix("hilbertgen.") in MODULES else node.module
+
+
+OURS = {
+    module: {
+        name.removeprefix("hilbertgen").lstrip(".")
+        for name in imports(module)
+        if name.partition(".")[0] == "hilbertgen"
+    }
+    for module in MODULES
+    if module not in FACADES
 }
 
 
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.ImportFrom):
-            yield node.module
-        elif isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+def test_imports_follow_the_stages():
+    for module, imported in OURS.items():
+        for other in imported:
+            assert other in MODULES, f"{module} imports {other} by an old path"
+            assert STAGES.index(stage_of(other)) <= STAGES.index(stage_of(module)), (module, other)
 
 
-@pytest.mark.parametrize("folder", MAY_IMPORT)
-def test_imports_go_one_way(folder):
-    for path in (ROOT / folder).rglob("*.py"):
-        for module in imports(path):
-            top, _, rest = module.partition(".")
-            assert top != "hilbertgen" or rest.split(".")[0] in MAY_IMPORT[folder], (path, module)
-            if top == "amaranth":
-                assert folder in ("hdl", "boards") or path.name == "engines.py", path
+def test_there_is_no_import_circle():
+    assert set(TopologicalSorter(OURS).static_order()) >= OURS.keys()
+
+
+def test_the_model_knows_nothing_of_the_hardware():
+    for module, imported in OURS.items():
+        if stage_of(module) == "sim":
+            assert not [other for other in imported if other.startswith("hdl")], module
+
+
+def test_amaranth_stays_out_of_design_and_planning():
+    users = {module for module in MODULES if any(n.startswith("amaranth") for n in imports(module))}
+    allowed = {"hdl.logic", "hdl.machines", "hdl", "hdl.export", "boards"}
+    assert {m for m in users if stage_of(m) not in allowed} == {"sim.engines", "blocks"}
+
+
+def test_no_folder_is_crowded():
+    counts = Counter(path.parent for path in MODULES.values())
+    assert max(counts.values()) <= 15, counts.most_common(1)
+
+
+def test_no_structure_or_plan_is_told_apart_outside_its_own_module():
+    names = "direct|folded|transposed|ft|ft-pi|frm|pps|serial|bandpass|iir"
+    test = rf"""(structure|name|machine) ([!=]=|(not )?in) \(?("auto", )?"({names})"
+        |isinstance\(.*\b(Fir|Ft|Frm|Pps|Serial|Bandpass|Iir|Polar|Shifter|\w+Plan)\b"""
+    for module, path in MODULES.items():
+        assert not re.search(test.replace("\n        ", ""), path.read_text()), module
+
+
+def test_the_architecture_page_has_every_stage_in_order():
+    page = (ROOT / "docs/architecture.md").read_text()
+    listed = re.findall(r"^\| `([\w/]+)/` \|", page, re.M)
+    assert [f.removeprefix("hilbertgen").strip("/").replace("/", ".") for f in listed] == [*STAGES]
 
 
 def test_every_package_is_listed():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    found = {
-        "hilbertgen." + ".".join(path.parent.relative_to(ROOT).parts)
-        for folder in MAY_IMPORT
-        for path in (ROOT / folder).rglob("*.py")
-    }
-    inside = {
-        ".".join(p.parent.relative_to(ROOT).parts) for p in (ROOT / "hilbertgen").rglob("*.py")
-    }
-    assert set(listed) == found | inside
+    packages = {module for module, path in MODULES.items() if path.name == "__init__.py"}
+    assert set(listed) == {f"hilbertgen.{package}".rstrip(".") for package in packages}
+    assert {path.parent for path in MODULES.values()} == {MODULES[p].parent for p in packages}
 
 
 def test_refusals_load_nothing_heavy(tmp_path):
@@ -58,7 +132,7 @@ def test_refusals_load_nothing_heavy(tmp_path):
 
 def test_the_wheel_works_alone_with_no_system_tools(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
-    for name in (*MAY_IMPORT, "hilbertgen"):
+    for name in (*TOP, "hilbertgen"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in "pyproject.toml", "README.md", "LICENSE":
         shutil.copy(ROOT / name, source)
@@ -68,7 +142,7 @@ def test_the_wheel_works_alone_with_no_system_tools(tmp_path):
         wheel.extractall(site)
         names = set(wheel.namelist())
     assert {name.split("/")[0] for name in names if ".dist-info" not in name} == {"hilbertgen"}
-    for folder in MAY_IMPORT:
+    for folder in TOP:
         files = (path for path in (source / folder).rglob("*") if path.is_file())
         assert {f"hilbertgen/{path.relative_to(source).as_posix()}" for path in files} <= names
 

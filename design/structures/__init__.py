@@ -1,21 +1,16 @@
 """The table of structures. A new one is a module here and a line below."""
 
-from hilbertgen.design.structures import bandpass, fir, forms, frm, ft, ft_graphs, iir, pps, serial
-from hilbertgen.design.structures.base import AnyStructure, Structure
+from hilbertgen.design.structures import bandpass, forms, frm, ft_graphs, iir, pps
+from hilbertgen.design.structures.base import AnyStructure
 
 STRUCTURES: dict[str, AnyStructure] = {
-    "direct": Structure(fir.Fir, fir.search, forms.direct, lambda r: 1.35 * fir.estimate(r)),
-    "folded": Structure(fir.Fir, fir.search, forms.folded, fir.estimate),
-    "transposed": Structure(fir.Fir, fir.search, forms.transposed, fir.estimate),
-    "ft": Structure(ft.Ft, ft.search, ft_graphs.cascade, ft.estimate),
-    "ft-pi": Structure(
-        ft.Ft, ft.search_interleaved, ft_graphs.recirculating, ft.estimate_interleaved
-    ),
-    "frm": Structure(frm.Frm, frm.search, frm.build, frm.estimate),
-    "pps": Structure(pps.Pps, pps.search, pps.build, pps.estimate),
-    "serial": Structure(serial.Serial, serial.search, forms.folded, serial.estimate, False),
-    "bandpass": Structure(
-        bandpass.Bandpass, bandpass.search, bandpass.build, caveat="filters I too"
-    ),
-    "iir": Structure(iir.Iir, iir.search, iir.build, caveat="not linear in phase"),
+    "direct": forms.DIRECT,
+    "folded": forms.FOLDED,
+    "transposed": forms.TRANSPOSED,
+    "ft": ft_graphs.FT,
+    "ft-pi": ft_graphs.FT_PI,
+    "frm": frm.FRM,
+    "pps": pps.PPS,
+    "bandpass": bandpass.BANDPASS,
+    "iir": iir.IIR,
 }

@@ -12,19 +12,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hilbertgen.design import halfband, minimax
-from hilbertgen.design.analytic import measure_pair
-from hilbertgen.design.builder import Builder
+from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients
+from hilbertgen.design.digits.quantize import Pricing, quantize
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.estimates import MAX_TAPS, length_for_window
-from hilbertgen.design.fit import LinearModel, Mask
+from hilbertgen.design.filters import halfband, minimax
+from hilbertgen.design.filters.analytic import measure_pair
+from hilbertgen.design.filters.estimates import MAX_TAPS, length_for_window
+from hilbertgen.design.filters.fit import LinearModel, Mask
+from hilbertgen.design.filters.response import Performance
 from hilbertgen.design.graph import Tap
-from hilbertgen.design.quantize import Pricing, quantize
+from hilbertgen.design.graph.builder import Builder
+from hilbertgen.design.graph.ports import Timing
+from hilbertgen.design.graph.sums import pairs, weighted_sum
 from hilbertgen.design.request import Request
-from hilbertgen.design.response import Floats
-from hilbertgen.design.structures.base import coefficient_count, require_i, require_minimax
-from hilbertgen.design.sums import pairs, weighted_sum
+from hilbertgen.design.structures.base import (
+    Outline,
+    Pair,
+    Step,
+    Structure,
+    coefficient_count,
+    require_i,
+    require_minimax,
+)
+from hilbertgen.design.units import counted
 
 #: The share of the tolerance that the prototype takes; the rest is for quantizing.
 _SHARES = {"coefficients": 0.95, "area": 0.75}
@@ -34,7 +45,7 @@ _EXCHANGE_LIMIT = 1200
 
 
 @dataclass(frozen=True)
-class Bandpass:
+class Bandpass(Pair):
     """Each side runs from the centre outwards; with an odd `length`, from the centre tap."""
 
     cosine: Coefficients
@@ -50,6 +61,15 @@ class Bandpass:
 
     def i_taps(self) -> Floats:
         return _whole(self.cosine.values, self.length, 1)
+
+    def performance(self, request: Request) -> Performance:
+        return measure_pair(self.i_taps(), self.taps(), request.spec, transition_of(request))
+
+    def notes(self, request: Request) -> list[str]:
+        built = transition_of(request) * request.spec.nyquist
+        if request.transition and built < request.transition * (1 - 1e-9):
+            return [f"--transition was narrowed to {built:g}, to stop the band's image too."]
+        return []
 
 
 def _whole(side: Floats, length: int, sign: int) -> Floats:
@@ -149,8 +169,7 @@ def _quantized(request: Request, prototype: Floats) -> list[Bandpass]:
         return Bandpass(cosine, sine, length)
 
     def accept(values: Floats) -> bool:
-        trial = design(values)
-        return measure_pair(trial.i_taps(), trial.taps(), spec, transition).meets(spec.tolerance)
+        return design(values).performance(request).meets(spec.tolerance)
 
     steps = (2.0**-bits for bits in range(int(-math.log2(spec.tolerance)), 48))
     found = [*itertools.islice(filter(accept, (np.rint(mixed[used] / s) * s for s in steps)), 1)]
@@ -166,3 +185,18 @@ def _quantized(request: Request, prototype: Floats) -> list[Bandpass]:
         searched = quantize(LinearModel(basis, mask), mixed[used], pricing, accept, rounds)
         found = [values for _, values in searched[:2]] or found
     return list(map(design, found))
+
+
+def _outline(design: Bandpass, request: Request, timing: Timing) -> Outline:
+    sine = Step("Sine filter", counted(design.sine.nonzero, "coefficient"), tapped=True)
+    return Outline([sine], upper="Delay line, and the cosine filter on it")
+
+
+BANDPASS = Structure(
+    Bandpass,
+    search,
+    build,
+    _outline,
+    takes=frozenset({"decimate", "transition"}),
+    caveat="filters I too",
+)

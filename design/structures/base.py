@@ -3,32 +3,84 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, Protocol, TypeVar, runtime_checkable
+from typing import Any, ClassVar, Generic, TypeVar
 
-from hilbertgen.design.builder import Builder
+import numpy as np
+
+from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.errors import RequestError
+from hilbertgen.design.filters.analytic import measure_pair
+from hilbertgen.design.filters.response import Performance, measure
 from hilbertgen.design.graph import Tap
+from hilbertgen.design.graph.builder import Builder
+from hilbertgen.design.graph.ports import Timing
 from hilbertgen.design.request import Request
-from hilbertgen.design.response import Floats
 
 
-class Filter(Protocol):
-    """A quantized design. It is a frozen dataclass, which the design file stores field by field."""
+class Filter:
+    """A quantized design. It is a frozen dataclass, which the design file stores field by field.
+
+    The defaults are those of a plain transformer: finite antisymmetric taps, and the input for I.
+    """
+
+    #: Whether the impulse response ends, and whether every frequency is delayed alike.
+    finite: ClassVar[bool] = True
+    linear_phase: ClassVar[bool] = True
+    #: The most error that may be made ahead of the rounding, in output LSBs, whatever is allowed.
+    most_inner_error: ClassVar[float] = math.inf
 
     @property
     def parts(self) -> dict[str, Coefficients]:
         """The free coefficients, by the name of the part that they belong to."""
+        raise NotImplementedError
 
     def taps(self) -> Floats:
-        """Return the impulse response, multiplied out from the coefficients alone."""
+        """Return Q's impulse response, multiplied out from the coefficients alone."""
+        raise NotImplementedError
+
+    def i_taps(self) -> Floats | None:
+        """Return I's impulse response, if I is filtered too."""
+        return None
+
+    def group_delay(self, frequencies: Floats) -> Floats:
+        """Return the delay of I in samples."""
+        return np.full(len(frequencies), (len(self.taps()) - 1) / 2)
+
+    def performance(self, request: Request) -> Performance:
+        return measure(request.sign * self.taps(), *request.spec.band)
+
+    def notes(self, request: Request) -> list[str]:
+        """Say where the filter is not quite what was asked for."""
+        return []
 
 
-@runtime_checkable
-class Pair(Filter, Protocol):
-    """A design in which I is filtered too. `taps` are those of Q."""
+class Pair(Filter):
+    """A design in which I is filtered too."""
 
-    def i_taps(self) -> Floats: ...
+    def i_taps(self) -> Floats:
+        raise NotImplementedError
+
+    def performance(self, request: Request) -> Performance:
+        return measure_pair(self.i_taps(), self.taps(), request.spec)
+
+
+@dataclass(frozen=True)
+class Step:
+    """A box of the block diagram. It may read the input's delay line, and may feed itself."""
+
+    title: str
+    detail: str
+    tapped: bool = False
+    loops: bool = False
+
+
+@dataclass(frozen=True)
+class Outline:
+    """The block diagram: the `steps` that make Q, under the one box that makes I."""
+
+    steps: Sequence[Step]
+    upper: str = "Delay line"
 
 
 def coefficient_count(design: Filter) -> int:
@@ -45,15 +97,16 @@ class Structure(Generic[F]):
     `search` returns the most promising filters that meet a request, or raises RequestError with
     the reason why there is none. `build` adds a filter's nodes and returns I and Q; its last
     argument picks among equivalent adder networks. `estimate` guesses the area in logic cells at
-    once, so that `auto` can pass over what has no chance. The hardware of a structure that is not
-    `from_graph` computes the graph's exact sum in its own way.
+    once, so that `auto` can pass over what has no chance. `outline` draws it.
     """
 
     filter_type: type[F]
     search: Callable[[Request], Sequence[F]]
     build: Callable[[Builder, F, Request, int], tuple[Tap, Tap]]
+    outline: Callable[[F, Request, Timing], Outline]
     estimate: Callable[[Request], float] = lambda _: math.inf
-    from_graph: bool = True
+    #: The fields of a request that it acts on, of those that not every structure does.
+    takes: frozenset[str] = frozenset()
     #: How it differs from a plain Hilbert transformer, if it does; then `auto` never picks it.
     caveat: str | None = None
 
@@ -62,12 +115,7 @@ AnyStructure = Structure[Any]
 
 
 def require_minimax(request: Request, structure: str) -> None:
-    """Refuse the options that belong to a single filter."""
-    if request.coefficients:
-        raise RequestError(
-            f"{structure} designs its own filters, so it cannot take --coefficients. "
-            "Leave out --structure and --transition, or --coefficients."
-        )
+    """Refuse the methods that belong to a single filter."""
     if request.method != "minimax":
         raise RequestError(
             f"--method {request.method} designs a single filter, and {structure} is made of "

@@ -7,16 +7,20 @@ from functools import lru_cache
 
 import numpy as np
 
-from hilbertgen.design import halfband, minimax, window
+from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients
+from hilbertgen.design.digits.quantize import Pricing
+from hilbertgen.design.digits.sides import Limits, quantize_side
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.estimates import check_length
-from hilbertgen.design.quantize import Pricing
+from hilbertgen.design.filters import halfband, minimax, window
+from hilbertgen.design.filters.estimates import check_length
+from hilbertgen.design.filters.response import stretch
 from hilbertgen.design.request import Request
-from hilbertgen.design.response import Floats, stretch
-from hilbertgen.design.sides import Limits, quantize_side
 from hilbertgen.design.spec import Spec
-from hilbertgen.design.structures.base import stretch_words
+from hilbertgen.design.structures.base import (
+    Filter,
+    stretch_words,
+)
 
 _KEPT = 6
 
@@ -28,7 +32,7 @@ _METHODS: dict[str, tuple[Callable[[float, float], int], Callable[..., tuple[Flo
 
 
 @dataclass(frozen=True)
-class Fir:
+class Fir(Filter):
     """`side` holds the taps after the centre, nearest first, which stand `stride` samples apart.
 
     The innermost two stand `gap` apart. That is `stride` too, unless a user's taps of odd length

@@ -1,10 +1,13 @@
 """The three classic forms of a single filter."""
 
-from hilbertgen.design.builder import Builder
 from hilbertgen.design.graph import Tap
+from hilbertgen.design.graph.builder import Builder
+from hilbertgen.design.graph.ports import Timing
+from hilbertgen.design.graph.sums import pairs, products, weighted_sum
 from hilbertgen.design.request import Request
-from hilbertgen.design.structures.fir import Fir
-from hilbertgen.design.sums import pairs, products, weighted_sum
+from hilbertgen.design.structures.base import Outline, Step, Structure, coefficient_count
+from hilbertgen.design.structures.fir import Fir, estimate, search
+from hilbertgen.design.units import counted
 
 
 def direct(builder: Builder, fir: Fir, request: Request, variant: int) -> tuple[Tap, Tap]:
@@ -36,3 +39,34 @@ def transposed(builder: Builder, fir: Fir, request: Request, variant: int) -> tu
             first, second = (chain, term) if chain.sign > 0 else (term, chain)
             chain = builder.add(first, second, f"chain{k}")
     return builder.input.delayed(fir.span // 2), chain
+
+
+def _network(fir: Fir, tapped: bool) -> Step:
+    return Step("Shifts and adds", counted(coefficient_count(fir), "coefficient"), tapped)
+
+
+def _direct_outline(fir: Fir, request: Request, timing: Timing) -> Outline:
+    return Outline([_network(fir, tapped=True)])
+
+
+def _folded_outline(fir: Fir, request: Request, timing: Timing) -> Outline:
+    return Outline(
+        [Step("Subtract pairs", "of like taps", tapped=True), _network(fir, tapped=False)]
+    )
+
+
+def _transposed_outline(fir: Fir, request: Request, timing: Timing) -> Outline:
+    return Outline(
+        [_network(fir, tapped=True), Step("Chain of sums", counted(fir.span + 1, "tap"))]
+    )
+
+
+def _direct_estimate(request: Request) -> float:
+    """Each half has a network of its own."""
+    return 1.35 * estimate(request)
+
+
+_ANY_TAPS = frozenset({"coefficients"})
+DIRECT = Structure(Fir, search, direct, _direct_outline, _direct_estimate, _ANY_TAPS)
+FOLDED = Structure(Fir, search, folded, _folded_outline, estimate, _ANY_TAPS | {"decimate"})
+TRANSPOSED = Structure(Fir, search, transposed, _transposed_outline, estimate, _ANY_TAPS)

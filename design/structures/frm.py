@@ -7,20 +7,31 @@ from functools import lru_cache
 
 import numpy as np
 
-from hilbertgen.design import masking
-from hilbertgen.design.builder import Builder
+from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients
+from hilbertgen.design.digits.quantize import Pricing, quantize
+from hilbertgen.design.digits.sides import Limits
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.fit import Flags, lower_peak
+from hilbertgen.design.filters.fit import Flags, lower_peak
+from hilbertgen.design.filters.response import antisymmetric, meets, stretch
 from hilbertgen.design.graph import Tap
-from hilbertgen.design.masking import MaskingModel, Shape
-from hilbertgen.design.quantize import Pricing, quantize
+from hilbertgen.design.graph.builder import Builder
+from hilbertgen.design.graph.ports import Timing
+from hilbertgen.design.graph.sums import folded_filter, pairs, weighted_sum
 from hilbertgen.design.request import Request
-from hilbertgen.design.response import Floats, antisymmetric, meets, stretch
-from hilbertgen.design.sides import Limits
 from hilbertgen.design.spec import Spec
-from hilbertgen.design.structures.base import coefficient_count, require_minimax, stretch_words
-from hilbertgen.design.sums import folded_filter, pairs, weighted_sum
+from hilbertgen.design.structures import masking
+from hilbertgen.design.structures.base import (
+    Filter,
+    Outline,
+    Step,
+    Structure,
+    coefficient_count,
+    require_minimax,
+    stretch_words,
+)
+from hilbertgen.design.structures.masking import MaskingModel, Shape
+from hilbertgen.design.units import counted
 
 #: The share of the ripple that is spent before quantizing; the rest buys short coefficients.
 _GOALS = {"coefficients": 0.96, "area": 0.85}
@@ -37,7 +48,7 @@ class Level:
 
 
 @dataclass(frozen=True)
-class Frm:
+class Frm(Filter):
     """`shaping` is the innermost H1, and `levels` run from it outwards."""
 
     shaping: Coefficients
@@ -161,3 +172,14 @@ def _with_pinned_gains(shape: Shape, start: Floats) -> tuple[Floats, Flags]:
             feeding /= gain
         parts[at][0], flags[at][0] = pinned, False
     return values, movable
+
+
+def _outline(frm: Frm, request: Request, timing: Timing) -> Outline:
+    steps = [Step("Shaping H1", counted(frm.shaping.nonzero, "coefficient"), tapped=True)]
+    for level in frm.levels:
+        sizes = f"M = {level.factor}; {level.masking.nonzero} + {level.base.nonzero} coefficients"
+        steps.append(Step("Masking HM, base Hb", sizes, tapped=True))
+    return Outline(steps)
+
+
+FRM = Structure(Frm, search, build, _outline, estimate)

@@ -13,16 +13,18 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from hilbertgen.design import minimax
+from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients
+from hilbertgen.design.digits.quantize import Pricing
+from hilbertgen.design.digits.sides import Limits, quantize_side
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.estimates import length_for_any_ripple
-from hilbertgen.design.quantize import Pricing
+from hilbertgen.design.filters import minimax
+from hilbertgen.design.filters.estimates import length_for_any_ripple
+from hilbertgen.design.filters.response import amplitude, antisymmetric, meets, worst_frequencies
 from hilbertgen.design.request import Request
-from hilbertgen.design.response import Floats, amplitude, antisymmetric, meets, worst_frequencies
-from hilbertgen.design.sides import Limits, quantize_side
 from hilbertgen.design.spec import Spec
 from hilbertgen.design.structures.base import (
+    Filter,
     coefficient_count,
     more_clocks,
     require_minimax,
@@ -37,7 +39,7 @@ _SIZES_TRIED = 5
 
 
 @dataclass(frozen=True)
-class Ft:
+class Ft(Filter):
     """`subfilter` and `prototype` each hold the taps after their filter's centre."""
 
     subfilter: Coefficients
@@ -163,15 +165,15 @@ def _search(
     """Quantize the most promising sizes, whose prototypes have at `most` so many coefficients."""
     require_minimax(request, name)
     require_rounding(request, name)
-    counted = request.minimize == "coefficients"
-    sizes = sorted(_sizes(request.spec, most), key=lambda s: (counted * (s[0] + s[1]), area(*s)))
+    fewest = request.minimize == "coefficients"
+    sizes = sorted(_sizes(request.spec, most), key=lambda s: (fewest * (s[0] + s[1]), area(*s)))
     found: list[tuple[tuple[int, float], Ft]] = []
     for subfilter, prototype, _ in sizes:
         if design := _quantized(request.spec, subfilter, prototype):
             # A coefficient of one digit needs no adder of its own, and one of zero saves two.
             side = design.subfilter
             words = area(len(side), prototype, side.digits + side.nonzero - 2 * len(side))
-            found.append(((counted * coefficient_count(design), words), design))
+            found.append(((fewest * coefficient_count(design), words), design))
         if len(found) == _SIZES_TRIED:
             break
     if not found:

@@ -11,12 +11,21 @@ anyway, so the recurrence adds no storage.
 
 from collections.abc import Sequence
 
-from hilbertgen.design.builder import Builder
 from hilbertgen.design.csd import Coefficients, signed_digits
 from hilbertgen.design.graph import Tap
+from hilbertgen.design.graph.builder import Builder
+from hilbertgen.design.graph.ports import Timing
+from hilbertgen.design.graph.sums import folded_filter, total, weighted_sum
 from hilbertgen.design.request import Request
-from hilbertgen.design.structures.ft import Ft
-from hilbertgen.design.sums import folded_filter, total, weighted_sum
+from hilbertgen.design.structures.base import Outline, Step, Structure
+from hilbertgen.design.structures.ft import (
+    Ft,
+    estimate,
+    estimate_interleaved,
+    search,
+    search_interleaved,
+)
+from hilbertgen.design.units import counted
 
 
 def cascade(builder: Builder, ft: Ft, request: Request, variant: int) -> tuple[Tap, Tap]:
@@ -112,3 +121,27 @@ def _lanes(weights: Sequence[Coefficients]) -> list[tuple[int, dict[int, int]]]:
 def _strangeness(shift: int, lane: dict[int, int]) -> float:
     distance = min((abs(shift - used) for used in lane.values()), default=1)
     return distance and 4 + distance
+
+
+def _weights(ft: Ft) -> Step:
+    return Step("Weights", counted(ft.prototype.nonzero, "coefficient"), tapped=True)
+
+
+def _cascade_outline(ft: Ft, request: Request, timing: Timing) -> Outline:
+    return Outline([_weights(ft), Step("Cascade of G", f"{ft.passes} passes")])
+
+
+def _recirculating_outline(ft: Ft, request: Request, timing: Timing) -> Outline:
+    passes = f"{ft.passes} passes, {request.subfilters} physical"
+    return Outline([_weights(ft), Step("Subfilter G", passes, loops=True)])
+
+
+FT = Structure(Ft, search, cascade, _cascade_outline, estimate)
+FT_PI = Structure(
+    Ft,
+    search_interleaved,
+    recirculating,
+    _recirculating_outline,
+    estimate_interleaved,
+    takes=frozenset({"subfilters", "clocks_per_sample"}),
+)

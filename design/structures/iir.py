@@ -11,24 +11,38 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hilbertgen.design.analytic import measure_pair
-from hilbertgen.design.builder import Builder
+from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients, signed_digits
+from hilbertgen.design.digits.quantize import Pricing, quantize
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.graph import Tap
-from hilbertgen.design.linear import Response, recursed
-from hilbertgen.design.quantize import Pricing, quantize
+from hilbertgen.design.graph.builder import Builder
+from hilbertgen.design.graph.linear import Response, recursed
+from hilbertgen.design.graph.ports import Timing
 from hilbertgen.design.request import Request
-from hilbertgen.design.response import Floats
 from hilbertgen.design.spec import Spec
-from hilbertgen.design.structures.base import require_i, require_minimax, require_rounding
+from hilbertgen.design.structures.base import (
+    Outline,
+    Pair,
+    Step,
+    Structure,
+    require_i,
+    require_minimax,
+    require_rounding,
+)
+from hilbertgen.design.units import counted
 
 
 @dataclass(frozen=True)
-class Iir:
+class Iir(Pair):
     """`poles` rise, and go to the chains of I and Q in turn. Q's chain has a sample more delay."""
 
     poles: Coefficients
+
+    finite = False
+    linear_phase = False
+    # Errors under half an LSB round away, so the output falls silent when the input does.
+    most_inner_error = 0.49
 
     @property
     def parts(self) -> dict[str, Coefficients]:
@@ -47,7 +61,6 @@ class Iir:
         return _chain(self.poles.values[::2], 0)
 
     def group_delay(self, frequencies: Floats) -> Floats:
-        """Return the delay of I in samples."""
         poles, cosine = self.poles.values[::2, None], np.cos(2 * np.pi * frequencies)
         return (2 + 2 * (1 - poles**2) / (1 - 2 * poles * cosine + poles**2)).sum(axis=0)
 
@@ -124,8 +137,7 @@ def search(request: Request) -> list[Iir]:
     spec = request.spec
 
     def accept(values: Floats) -> bool:
-        design = Iir(Coefficients.exactly(values))
-        return measure_pair(design.i_taps(), design.taps(), spec).meets(spec.tolerance)
+        return Iir(Coefficients.exactly(values)).performance(request).meets(spec.tolerance)
 
     def designs() -> Iterator[Iir]:
         for count in range(1, 64):
@@ -137,3 +149,11 @@ def search(request: Request) -> list[Iir]:
     if not (found := list(itertools.islice(designs(), 1 + (request.minimize == "area")))):
         raise RequestError(f"No allpass pair reaches this spec on {spec.describe_band()}.")
     return found
+
+
+def _outline(iir: Iir, request: Request, timing: Timing) -> Outline:
+    chain = Step("Allpass chain", counted(len(iir.poles) // 2, "section"), loops=True)
+    return Outline([chain], upper="Allpass chain of I")
+
+
+IIR = Structure(Iir, search, build, _outline, caveat="not linear in phase")

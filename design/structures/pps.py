@@ -13,20 +13,32 @@ from functools import lru_cache
 
 import numpy as np
 
-from hilbertgen.design import minimax, splines
-from hilbertgen.design.builder import Builder
+from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients, signed_digits, trailing_zeros
+from hilbertgen.design.digits.quantize import Pricing, quantize
+from hilbertgen.design.digits.sides import Limits
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.fit import lower_peak
+from hilbertgen.design.filters import minimax
+from hilbertgen.design.filters.fit import lower_peak
+from hilbertgen.design.filters.response import antisymmetric, meets
 from hilbertgen.design.graph import Tap
-from hilbertgen.design.quantize import Pricing, quantize
+from hilbertgen.design.graph.builder import Builder
+from hilbertgen.design.graph.ports import Timing
+from hilbertgen.design.graph.sums import folded_filter, pairs, total, weighted_sum
 from hilbertgen.design.request import Request
-from hilbertgen.design.response import Floats, antisymmetric, meets
-from hilbertgen.design.sides import Limits
 from hilbertgen.design.spec import Spec
-from hilbertgen.design.splines import Layout
-from hilbertgen.design.structures.base import coefficient_count, require_minimax, stretch_words
-from hilbertgen.design.sums import folded_filter, pairs, total, weighted_sum
+from hilbertgen.design.structures import splines
+from hilbertgen.design.structures.base import (
+    Filter,
+    Outline,
+    Step,
+    Structure,
+    coefficient_count,
+    require_minimax,
+    stretch_words,
+)
+from hilbertgen.design.structures.splines import Layout
+from hilbertgen.design.units import counted
 
 #: The share of the ripple that may be spent before quantizing, which leaves the rest to buy short
 #: coefficients; and the length, relative to the minimax filter's. Longer splines need fewer knots.
@@ -38,8 +50,8 @@ _BANDS = (9, 13, 6, 17)
 
 
 @dataclass(frozen=True)
-class Pps:
-    """See `hilbertgen.design.splines` for how the knots' `weights` and the `centre` make a side."""
+class Pps(Filter):
+    """See `splines` for how the knots' `weights` and the `centre` make a side."""
 
     degree: int
     knots: tuple[int, ...]
@@ -114,14 +126,14 @@ def _bands(integers: list[int], width: int) -> list[tuple[int, ...]]:
 
 def search(request: Request) -> list[Pps]:
     require_minimax(request, "pps")
-    spec, counted = request.spec, request.minimize == "coefficients"
+    spec, fewest = request.spec, request.minimize == "coefficients"
 
     def merit(layout: Layout) -> tuple[int, float]:
-        return counted * len(layout), _words(layout, request)
+        return fewest * len(layout), _words(layout, request)
 
     layouts = {
         splines.fewest_knots(guess.degree, guess.centre, spec.edge, spec.tolerance, *goal)
-        for guess in sorted(_guesses(spec), key=merit)[: _SIZES_TRIED * (1 + counted)]
+        for guess in sorted(_guesses(spec), key=merit)[: _SIZES_TRIED * (1 + fewest)]
         for goal in _GOALS[request.minimize]
     }
     ranked = sorted((each for each in layouts if each), key=lambda each: (merit(each), each.knots))
@@ -135,7 +147,7 @@ def search(request: Request) -> list[Pps]:
             f"No spline reaches a ripple of {spec.tolerance:g} on the band {spec.describe_band()}. "
             "Use --structure folded."
         )
-    return sorted(found, key=coefficient_count) if counted else found
+    return sorted(found, key=coefficient_count) if fewest else found
 
 
 def estimate(request: Request) -> float:
@@ -182,3 +194,16 @@ def _quantized(spec: Spec, layout: Layout) -> Pps | None:
     rounds = int(np.clip(2e6 / (points * len(layout)), 4, 20))
     found = quantize(model, start, Pricing(nonzero=-0.5, per_bit=per_bit), accept, rounds)
     return design(found[0][1]) if found else None
+
+
+def _outline(pps: Pps, request: Request, timing: Timing) -> Outline:
+    return Outline(
+        [
+            Step("Sparse taps", counted(len(pps.knots), "knot"), tapped=True),
+            Step("Integrators", f"{pps.degree + 1} in a row", loops=True),
+            Step("Add centre taps", counted(pps.centre.nonzero, "coefficient"), tapped=True),
+        ]
+    )
+
+
+PPS = Structure(Pps, search, build, _outline, estimate)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from hilbertgen.cli import designing, hardware, signals
-from hilbertgen.version import generator
+from hilbertgen.system.version import generator
 
 app = typer.Typer(
     add_completion=False,

@@ -6,18 +6,18 @@ from typing import Annotated
 
 from typer import Option
 
-from hilbertgen import describe
 from hilbertgen.boards.synth import Measurement, measure
 from hilbertgen.boards.tools import Toolchain
+from hilbertgen.circuit.pairs import names
 from hilbertgen.cli.options import AsJson, DesignFile, Seeds, Tools, option, takes_request
 from hilbertgen.cli.output import FIRST_RUN, brief_facts, columns, print_json, progress
 from hilbertgen.compiler import Candidate, candidates, choose
-from hilbertgen.core import check_destination, load
+from hilbertgen.core import Core, check_destination, load
 from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.request import Request
-from hilbertgen.design.structures import STRUCTURES
-from hilbertgen.files import verilog_beside
+from hilbertgen.report import describe
 from hilbertgen.sim.harness import Verdict
+from hilbertgen.system.files import verilog_beside
 
 
 @takes_request
@@ -59,16 +59,12 @@ def compare(
 ) -> None:
     """Design every structure and show them side by side, the best first."""
     toolchain, device = Toolchain(tools), request.device or DEFAULT_DEVICE
-    measurements = {}
+    measurements: dict[Core | None, Measurement] = {}
     with progress("Designing every structure") as show:
-        found = candidates(
-            request, STRUCTURES if request.structure == "auto" else [request.structure]
-        )
+        found = candidates(request, names() if request.structure == "auto" else [request.structure])
         for core in (each.core for each in found if each.core and measured):
             show(f"Measuring {core.structure} ({FIRST_RUN})")
-            measurements[core.structure] = measure(
-                core.verilog(), core.name, device, seeds, toolchain
-            )
+            measurements[core] = measure(core.verilog(), core.name, device, seeds, toolchain)
     notes = request.coefficients.notes if request.coefficients else ()
     if as_json:
         rows = [
@@ -76,8 +72,8 @@ def compare(
                 "structure": each.structure,
                 "core": each.core and brief_facts(each.core),
                 "ruled_out": each.reason,
-                "caveat": STRUCTURES[each.structure].caveat,
-                "measured": (result := measurements.get(each.structure)) and asdict(result),
+                "caveat": each.caveat,
+                "measured": (result := measurements.get(each.core)) and asdict(result),
             }
             for each in found
         ]
@@ -100,7 +96,7 @@ def compare(
     titles.append("")
     for note in notes:
         print(f"Note: {note}")
-    print(columns([titles, *(_row(each, measurements.get(each.structure)) for each in found)]))
+    print(columns([titles, *(_row(each, measurements.get(each.core)) for each in found)]))
     block = request.target.family.ram_cells
     print(
         f"\nEstimates for {device}. Area is cells, plus {block} for each block RAM or multiplier."
@@ -123,7 +119,7 @@ def _row(candidate: Candidate, measured: Measurement | None) -> list[object]:
     row.append("yes" if core.fits else "no")
     if measured:
         row += [measured.cells, measured.ram_blocks, measured.fmax_mhz or "-"]
-    return [*row, STRUCTURES[core.structure].caveat or ""]
+    return [*row, candidate.caveat or ""]
 
 
 def verify(

@@ -7,7 +7,6 @@ from typing import Annotated
 
 from typer import Option
 
-from hilbertgen import describe
 from hilbertgen.boards.catalog import BOARDS, find_board
 from hilbertgen.boards.framing import DEFAULT_BAUD
 from hilbertgen.boards.host import Host, Port, SerialPort
@@ -30,11 +29,14 @@ from hilbertgen.core import load
 from hilbertgen.design import checks
 from hilbertgen.design.devices import DEFAULT_DEVICE, DEVICES, ICE40
 from hilbertgen.design.errors import RequestError
-from hilbertgen.files import check_outputs, design_inputs
+from hilbertgen.design.units import counted
 from hilbertgen.formats import results
 from hilbertgen.formats.recordings import open_recording
 from hilbertgen.playback import play
+from hilbertgen.report import describe
+from hilbertgen.report.notes import broken_promises
 from hilbertgen.sim import engines
+from hilbertgen.system.files import check_outputs, design_inputs
 
 Baud = Annotated[int, option("N", "Bits a second on the UART; the same for build and run.")]
 
@@ -100,7 +102,7 @@ def build(
         result = deploy(core, target, output, baud, toolchain, program, show)
     usage, files = result.log.usage, list(map(str, result.files))
     rate = target.clock / core.timing.clocks_per_sample / core.ports.channels
-    notes = describe.broken_promises(core)
+    notes = broken_promises(core)
     if as_json:
         timing = {"fmax_mhz": result.log.fmax, "clock_mhz": target.clock / 1e6, "sample_rate": rate}
         outcome = {"programmed": program, "notes": notes, "files": files}
@@ -167,5 +169,5 @@ def run(
         host = Host(link, core.golden, cargo.identity)
         played = play(core, recording, output, lambda blocks: host.play(blocks, done), scale)
     if host.retries:
-        played.notes.append(f"{describe.counted(host.retries, 'frame')} had to be sent again.")
+        played.notes.append(f"{counted(host.retries, 'frame')} had to be sent again.")
     report(core, played, port or f"simulated board in {engine}", [output], as_json)

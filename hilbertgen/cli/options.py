@@ -8,14 +8,14 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from hilbertgen.circuit.pairs import names
 from hilbertgen.compiler import make_request
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.request import Request
-from hilbertgen.design.structures import STRUCTURES
 
 
-def option(metavar: str, help: str, *names: str) -> Any:
-    return Option(*names, metavar=metavar, help=help)
+def option(metavar: str, help: str, *flags: str) -> Any:
+    return Option(*flags, metavar=metavar, help=help)
 
 
 AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
@@ -48,7 +48,7 @@ def _request(
         str | None, option("NAME", "Which array of the file; a name, or a number from 1.")
     ] = None,
     normalize: Annotated[bool, Option("--normalize", help="Scale the taps to unit gain.")] = False,
-    structure: Annotated[str, option("NAME", f"auto, {', '.join(STRUCTURES)}.")] = "auto",
+    structure: Annotated[str, option("NAME", f"auto, {', '.join(names())}.")] = "auto",
     minimize: Annotated[str, option("WHAT", "area or coefficients.")] = "area",
     method: Annotated[str, option("NAME", "minimax, window or halfband.")] = "minimax",
     width: Annotated[int, option("N", "Input bits, signed, 2 to 32.")] = 16,

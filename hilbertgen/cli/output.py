@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from hilbertgen import describe
 from hilbertgen.core import Core
+from hilbertgen.report import describe
 from hilbertgen.system.stops import undone_on_stop
 
 FIRST_RUN = "the first run ever of a YoWASP tool compiles it, for a minute or so"

@@ -8,21 +8,20 @@ from typing import Annotated, Any
 
 from typer import Argument
 
-from hilbertgen import describe
 from hilbertgen.cli.options import AsJson, DesignFile, option
 from hilbertgen.cli.output import print_json, progress
 from hilbertgen.core import Core, load
-from hilbertgen.describe import broken_promises, counted
 from hilbertgen.design import checks
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.units import parse_frequency
-from hilbertgen.files import check_outputs, design_inputs, replacing, verilog_beside
+from hilbertgen.design.units import counted, parse_frequency
 from hilbertgen.formats import export as tap_export
 from hilbertgen.formats import results
 from hilbertgen.formats.recordings import RAW_FORMATS, Reading, open_recording
 from hilbertgen.playback import Played, error_from_ideal, play, power_outside_band
-from hilbertgen.report import signal_plot
+from hilbertgen.report import describe, signal_plot
+from hilbertgen.report.notes import broken_promises
 from hilbertgen.sim import engines, players
+from hilbertgen.system.files import check_outputs, design_inputs, replacing, verilog_beside
 
 RecordingFile = Annotated[
     Path, Argument(metavar="INPUT", help="WAV, CSV, text, .npy, .mat, SigMF or raw samples.")

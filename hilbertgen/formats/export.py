@@ -5,17 +5,17 @@ import textwrap
 
 import numpy as np
 
-from hilbertgen.core import Core
+from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design import checks
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.response import measure
+from hilbertgen.design.filters.response import measure
 
 _MOST_BITS = 32
 SUFFIXES = (".coe", ".csv", ".h")
 
 
-def integer_taps(core: Core, bits: int | None = None) -> Coefficients:
+def integer_taps(core: Circuit, bits: int | None = None) -> Coefficients:
     """Return the whole impulse response in `bits`-bit words.
 
     By default it is exact if 32 bits will hold it, and else in the fewest bits that meet the spec.

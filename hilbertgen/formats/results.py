@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.response import Floats
-from hilbertgen.files import replacing
+from hilbertgen.system.files import replacing
 
 SUFFIXES = (".npy", ".wav", ".csv", ".txt")
 

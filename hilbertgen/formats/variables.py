@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hilbertgen.design.errors import RequestError
-from hilbertgen.files import check_size
 from hilbertgen.formats.text import chunks
+from hilbertgen.system.files import check_size
 
 Variables = dict[str, NDArray[Any]]
 

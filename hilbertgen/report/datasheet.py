@@ -4,27 +4,25 @@ import math
 from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hilbertgen import describe
-from hilbertgen.design.analytic import pair_response
-from hilbertgen.design.cordic import ACCUMULATOR_BITS
+from hilbertgen.circuit.circuit import Circuit
+from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients, signed_digits
-from hilbertgen.design.ports import Ports, padded
-from hilbertgen.design.response import Floats, dense_amplitude
+from hilbertgen.design.filters.analytic import pair_response
+from hilbertgen.design.filters.response import dense_amplitude
+from hilbertgen.design.graph.cordic import ACCUMULATOR_BITS
+from hilbertgen.design.graph.ports import Ports, padded
 from hilbertgen.design.spec import rejection_of
-from hilbertgen.design.structures.iir import Iir
+from hilbertgen.design.units import counted
+from hilbertgen.report import describe
 from hilbertgen.report.diagrams import block_diagram, timing_diagram
 from hilbertgen.report.svg import Chart
-from hilbertgen.version import generator
-
-if TYPE_CHECKING:
-    from hilbertgen.core import Core
+from hilbertgen.system.version import generator
 
 
-def datasheet(core: "Core") -> str:
+def datasheet(core: Circuit) -> str:
     cost, name = core.cost, escape(core.name)
     summary = "".join(
         f"<tr><th>{label}<td>{escape(value)}" for label, value in describe.summary(core).items()
@@ -69,7 +67,7 @@ def datasheet(core: "Core") -> str:
 """
 
 
-def _error_bounds(core: "Core") -> str:
+def _error_bounds(core: Circuit) -> str:
     request, bounds = core.request, core.golden.output_bounds
     names = {"i": "I", "q": "Q", "envelope": "the envelope"}
     claims = [
@@ -91,7 +89,7 @@ def _error_bounds(core: "Core") -> str:
     return f"For every input, {', and '.join(claims)}{saturating}. Exact values come from {exact}."
 
 
-def _charts(core: "Core") -> list[str]:
+def _charts(core: Circuit) -> list[str]:
     spec, taps = core.request.spec, core.golden.taps
     line: Floats
     image: Floats
@@ -118,7 +116,7 @@ def _charts(core: "Core") -> list[str]:
         (-150 * ripple, 150 * ripple),
     )
     charts = [first, second.draw(frequency, 100 * (gain - 1), limits)]
-    if isinstance(core.design.filter, Iir):
+    if not core.design.filter.linear_phase:
         delay = core.design.filter.group_delay(grid) + core.timing.pipeline_delay
         most = 1.2 * delay[(frequency >= low) & (frequency <= high)].max(initial=core.delay)
         allowed = math.degrees(2 * math.atan(10 ** (-wanted / 20)))
@@ -192,7 +190,7 @@ def _coefficients(part: str, values: Coefficients) -> str:
         for k, (value, integer) in enumerate(zip(values.values, values.integers, strict=True))
     ]
     titles = ["Index", "Value", f"× 2^{values.fraction_bits}", "Signed digits"]
-    digits = describe.counted(values.digits, "signed digit")
+    digits = counted(values.digits, "signed digit")
     title = f"<summary>{part.capitalize()}: {values.nonzero} non-zero, {digits}</summary>"
     return f"<details{' open' * (len(rows) <= 40)}>{title}{_table(titles, rows)}</details>\n"
 

@@ -1,80 +1,19 @@
 """The block diagram and the timing diagram of a core."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
-from hilbertgen.describe import counted
-from hilbertgen.design.structures.bandpass import Bandpass
-from hilbertgen.design.structures.frm import Frm
-from hilbertgen.design.structures.ft import Ft
-from hilbertgen.design.structures.iir import Iir
-from hilbertgen.design.structures.pps import Pps
-from hilbertgen.design.structures.serial import Serial
+from hilbertgen.circuit.circuit import Circuit
+from hilbertgen.design.structures.base import Step
 from hilbertgen.report.svg import figure, path, text
-
-if TYPE_CHECKING:
-    from hilbertgen.core import Core
 
 _WIDTH = 960
 
 
-@dataclass(frozen=True)
-class _Block:
-    """A step on the way to Q. It may read the input's delay line, and may feed itself."""
-
-    title: str
-    detail: str
-    tapped: bool = False
-    loops: bool = False
-
-
-def _blocks(core: "Core") -> list[_Block]:
-    design, count = core.design.filter, counted(core.coefficient_count, "coefficient")
-    if isinstance(design, Serial):
-        step = "Multiply" if core.request.dsp else "Add or subtract"
-        return [
-            _Block("Pair from RAM", counted(len(design.lanes), "lane"), tapped=True),
-            _Block(step, f"{count} in ROM"),
-            _Block("Accumulate", counted(core.timing.clocks_per_sample, "clock"), loops=True),
-        ]
-    if isinstance(design, Ft):
-        shared = core.structure == "ft-pi"
-        passes = f"{design.passes} passes" + f", {core.request.subfilters} physical" * shared
-        return [
-            _Block("Weights", counted(design.prototype.nonzero, "coefficient"), tapped=True),
-            _Block("Subfilter G" if shared else "Cascade of G", passes, loops=shared),
-        ]
-    if isinstance(design, Frm):
-        blocks = [_Block("Shaping H1", counted(design.shaping.nonzero, "coefficient"), True)]
-        for level in design.levels:
-            sizes = (
-                f"M = {level.factor}; {level.masking.nonzero} + {level.base.nonzero} coefficients"
-            )
-            blocks.append(_Block("Masking HM, base Hb", sizes, tapped=True))
-        return blocks
-    if isinstance(design, Pps):
-        return [
-            _Block("Sparse taps", counted(len(design.knots), "knot"), tapped=True),
-            _Block("Integrators", f"{design.degree + 1} in a row", loops=True),
-            _Block("Add centre taps", counted(design.centre.nonzero, "coefficient"), tapped=True),
-        ]
-    if isinstance(design, Iir):
-        return [_Block("Allpass chain", counted(len(design.poles) // 2, "section"), loops=True)]
-    if isinstance(design, Bandpass):
-        return [_Block("Sine filter", counted(design.sine.nonzero, "coefficient"), tapped=True)]
-    network = _Block("Shifts and adds", count, tapped=core.structure != "folded")
-    if core.structure == "transposed":
-        return [network, _Block("Chain of sums", counted(len(core.golden.taps), "tap"))]
-    return [_Block("Subtract pairs", "of like taps", tapped=True), network][network.tapped :]
-
-
-def block_diagram(core: "Core") -> str:
+def block_diagram(core: Circuit) -> str:
     """I runs along the top and Q below it. Any block after the filter stands across both."""
     rounding = "Round, saturate" if "overflow" in core.ports.outputs else "Round"
-    blocks = [*_blocks(core), _Block(rounding, f"{core.golden.filter_ports.output_width} bits")]
-    upper = {"iir": "Allpass chain of I", "bandpass": "Delay line, and the cosine filter on it"}
+    outline = core.pair.structure.outline(core.design.filter, core.request, core.timing)
+    blocks = [*outline.steps, Step(rounding, f"{core.golden.filter_ports.output_width} bits")]
     parts = [text(14, 39, "x"), _arrow(26, 35, 60, 35)]
-    parts.append(_box(60, 14, 820, upper.get(core.structure, "Delay line"), ""))
+    parts.append(_box(60, 14, 820, outline.upper, ""))
     if core.request.spec.type == 3:
         parts.append(_arrow(880, 35, 928, 35))
     pitch = 860 / len(blocks)
@@ -82,7 +21,7 @@ def block_diagram(core: "Core") -> str:
         left, width = 60 + k * pitch, pitch - 40
         parts += [_box(left, 92, width, block.title, block.detail)]
         parts += [_arrow(left + width, 113, left + pitch + 8 * (k + 1 == len(blocks)), 113)]
-        if core.structure == "iir" and k == 0:
+        if k == 0 and not block.tapped:
             parts += [path("wire", (40, 35), (40, 113)), _arrow(40, 113, left, 113)]
         elif block.tapped:
             parts.append(_arrow(left + width / 2, 56, left + width / 2, 92))
@@ -127,7 +66,7 @@ def _arrow(x0: float, y0: float, x1: float, y1: float) -> str:
     return path("wire", (x0, y0), (x1, y1)) + path("wire", *head)
 
 
-def timing_diagram(core: "Core") -> str:
+def timing_diagram(core: Circuit) -> str:
     """Three inputs at the full rate. Long waits are left out, as the clock numbers show."""
     pace, latency = core.timing.clocks_per_sample, core.timing.latency_clocks
     inputs = {k * pace: str(k) for k in range(3)}

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.response import Floats
-from hilbertgen.files import replacing
 from hilbertgen.sim.dft import Complexes
+from hilbertgen.system.files import replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from hilbertgen.design.response import Floats
+from hilbertgen.design.arrays import Floats
 
 _WIDTH, _HEIGHT = 480, 250
 _LEFT, _RIGHT, _TOP, _BOTTOM = 64, 466, 12, 208

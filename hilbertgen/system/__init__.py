@@ -1,1 +1,1 @@
-"""The operating system: outside programs, worker processes, scratch folders and signals."""
+"""The operating system: files, outside programs, worker processes and signals."""

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import hilbertgen as hg
-from hilbertgen.design import exact
 from hilbertgen.design.csd import Coefficients
-from hilbertgen.design.fit import LinearModel
-from hilbertgen.design.response import antisymmetric, sine_basis
-from hilbertgen.design.sides import Limits
+from hilbertgen.design.digits import exact
+from hilbertgen.design.digits.sides import Limits
+from hilbertgen.design.filters.fit import LinearModel
+from hilbertgen.design.filters.response import antisymmetric, sine_basis
 from support import EASY, WIDE, core_of, run_cli
 
 

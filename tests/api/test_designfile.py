@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import hilbertgen as hg
-from hilbertgen import describe
+from hilbertgen.report import describe
 from support import TEXTBOOK, core_of
 
 SAVED = Path(__file__).with_name("saved")
@@ -18,7 +18,7 @@ def saved(tmp_path):
 
 
 def test_loading_rebuilds_the_same_files_with_no_search(saved, tmp_path, monkeypatch):
-    monkeypatch.setattr("hilbertgen.hdl.plan.schedule", None)
+    monkeypatch.setattr("hilbertgen.hdl.machines.pipelined.plan.schedule", None)
     monkeypatch.setattr("hilbertgen.optimise.best_of", None)
     for path in hg.load(saved).write(tmp_path / "again"):
         assert path.read_bytes() == (tmp_path / path.name).read_bytes()

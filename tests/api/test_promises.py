@@ -11,8 +11,9 @@ import pytest
 
 import hilbertgen as hg
 import soak
-from hilbertgen import describe, optimise
-from hilbertgen.hdl import verilog
+from hilbertgen import optimise
+from hilbertgen.hdl.export import verilog
+from hilbertgen.report import describe
 from hilbertgen.report.datasheet import datasheet
 from support import EASY, TEXTBOOK, TINY, core_of, noise, run_cli
 

@@ -9,14 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hilbertgen.design import adder_graph
-from hilbertgen.design.analysis import error_bound, ranges
-from hilbertgen.design.builder import Builder
 from hilbertgen.design.csd import Coefficients, digit_count, odd_part, signed_digits
-from hilbertgen.design.linear import impulse_response
-from hilbertgen.design.ports import Ports, Timing
+from hilbertgen.design.graph.analysis import error_bound, ranges
+from hilbertgen.design.graph.builder import Builder
+from hilbertgen.design.graph.linear import impulse_response
+from hilbertgen.design.graph.ports import Ports, Timing
+from hilbertgen.design.graph.sums import products, weighted_sum
+from hilbertgen.design.graph.trim import trim
 from hilbertgen.design.request import Request
-from hilbertgen.design.sums import products, weighted_sum
-from hilbertgen.design.trim import trim
 from hilbertgen.sim.model import Model
 from support import TEXTBOOK
 

@@ -6,11 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hilbertgen as hg
-from hilbertgen.design import masking
 from hilbertgen.design.csd import Coefficients
-from hilbertgen.design.linear import impulse_response
+from hilbertgen.design.graph.linear import impulse_response
 from hilbertgen.design.request import Request
-from hilbertgen.design.structures import STRUCTURES
+from hilbertgen.design.structures import STRUCTURES, masking
 from hilbertgen.design.structures.base import coefficient_count
 from hilbertgen.design.structures.pps import Pps
 from hilbertgen.optimise import realize

@@ -3,9 +3,9 @@ import pytest
 from numpy.polynomial import chebyshev
 
 from hilbertgen import RequestError, Spec, generate
-from hilbertgen.design.minimax import minimax
+from hilbertgen.design.filters.minimax import minimax
+from hilbertgen.design.filters.response import antisymmetric
 from hilbertgen.design.request import Request
-from hilbertgen.design.response import antisymmetric
 from hilbertgen.design.structures import ft
 from hilbertgen.design.structures.base import coefficient_count
 from support import SHARP, TEXTBOOK, WIDE, core_of, response_error

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.signal import remez
 
 from hilbertgen import RequestError, Spec
-from hilbertgen.design import estimates, halfband, minimax, window
-from hilbertgen.design.response import amplitude, antisymmetric, measure
+from hilbertgen.design.filters import estimates, halfband, minimax, window
+from hilbertgen.design.filters.response import amplitude, antisymmetric, measure
 from support import SDR, SHARP, TEXTBOOK, VOICE, WIDE, response_error
 
 

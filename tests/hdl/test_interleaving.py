@@ -11,7 +11,7 @@ import hilbertgen as hg
 from hilbertgen.boards.synth import measure
 from hilbertgen.design.devices import ICE40
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
-from hilbertgen.hdl.storage import Word, allocate
+from hilbertgen.hdl.planning.storage import Word, allocate
 from support import EASY, core_of, icarus, noise
 
 

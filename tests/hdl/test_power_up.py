@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 import hilbertgen as hg
-from hilbertgen import describe
+from hilbertgen.report import describe
 from support import core_of, icarus
 
 SPEC = hg.Spec(low=0.06, ripple=0.05)

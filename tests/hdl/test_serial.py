@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import hilbertgen as hg
 from hilbertgen.design.csd import Coefficients
-from hilbertgen.design.program import fewest_lanes, lanes_of, program
+from hilbertgen.hdl.machines.serial.program import fewest_lanes, lanes_of, program
 from support import SDR, VOICE, core_of, icarus, noise, run, verilator
 
 

@@ -1,7 +1,8 @@
 """Files that a release wrote, which later code must keep working.
 
 Never regenerate them: users hold such files. Each folder is one release, with the design file,
-the Verilog and the test bench of each core. `faulty_core` breaks its error bound, as it did then.
+the Verilog and the test bench of each core, and a list of its modules with what each defined.
+`faulty_core` breaks its error bound, as it did then.
 """
 
 import json
@@ -14,8 +15,8 @@ import numpy as np
 import pytest
 
 import hilbertgen as hg
-from hilbertgen import describe, moved
-from hilbertgen.design.structures import STRUCTURES
+from hilbertgen.circuit import pairs
+from hilbertgen.report import describe
 from hilbertgen.sim import harness, netlist
 from support import icarus, noise, run, run_cli
 
@@ -36,7 +37,7 @@ def unpacked(design, folder):
 
 def test_every_structure_and_block_is_pinned():
     saved = [json.loads(path.read_text())["core"] for path in DESIGNS]
-    assert {core["structure"] for core in saved} == set(STRUCTURES)
+    assert {core["structure"] for core in saved} == set(pairs.names())
     assert {name for core in saved for name in core["outputs"]} == set(
         "i q overflow channel envelope phase frequency".split()  # noqa: SIM905
     )
@@ -97,6 +98,10 @@ def test_a_faulty_design_opens_and_is_called_faulty(tmp_path):
     assert run_cli("verify", design).status == 1
 
 
-def test_modules_import_by_their_old_paths():
-    for old, new in moved.MOVED.items():
-        assert import_module(f"hilbertgen.{old}") is import_module(f"hilbertgen.{new}")
+def test_every_function_and_class_imports_by_its_old_path():
+    for listing in Path(__file__).parent.glob("*/modules.txt"):
+        for path, *defined in map(str.split, listing.read_text().splitlines()):
+            module = import_module(path)
+            assert [name for name in defined if not hasattr(module, name)] == [], path
+    assert import_module("hilbertgen.design.spec").Spec is hg.Spec
+    assert import_module("hilbertgen.design.mcm").adder_graph is hg.design.adder_graph

@@ -6,8 +6,8 @@ from dataclasses import replace
 import pytest
 
 from hilbertgen import Core, ToolError, VerificationError
-from hilbertgen.design.analysis import Range
 from hilbertgen.design.graph import Kind
+from hilbertgen.design.graph.analysis import Range
 from support import EASY, ENGINES, TEXTBOOK, core_of, icarus, run, verilator
 
 

@@ -12,9 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from hilbertgen.design import checks
+from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.response import Floats
-from hilbertgen.files import check_size
 from hilbertgen.formats.recordings import binary, written
 from hilbertgen.formats.recordings.columns import is_measured, roles_of, seconds_in, select
 from hilbertgen.formats.recordings.levels import Levels
@@ -23,6 +22,7 @@ from hilbertgen.formats.recordings.timebase import Steps
 from hilbertgen.formats.table import NoNumbers
 from hilbertgen.formats.text import NotText
 from hilbertgen.formats.variables import holds_variables
+from hilbertgen.system.files import check_size
 
 __all__ = ["RAW_FORMATS", "Reading", "Recording", "open_recording"]
 

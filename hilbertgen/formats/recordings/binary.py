@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hilbertgen.design import checks
+from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.response import Floats
-from hilbertgen.files import check_size, open_npy, read_bytes
 from hilbertgen.formats.recordings import timebase
 from hilbertgen.formats.recordings.sheet import (
     BLOCK,
@@ -27,6 +26,7 @@ from hilbertgen.formats.recordings.sheet import (
     Sheet,
 )
 from hilbertgen.formats.variables import read_variables
+from hilbertgen.system.files import check_size, open_npy, read_bytes
 
 MAX_MIB = 16_384
 MAX_VARIABLES_MIB = 1024

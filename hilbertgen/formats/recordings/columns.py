@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.response import Floats
 from hilbertgen.formats.recordings.sheet import Column, Role, Sheet
 from hilbertgen.formats.recordings.timebase import SECONDS
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.response import Floats
 
 #: Real numbers up to this are fractions of full scale, though they may overshoot it.
 _FRACTIONS = 2

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.response import Floats
 
 BLOCK = 1 << 16
 #: Rows from which the columns are classed.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hilbertgen.design.response import Floats
+from hilbertgen.design.arrays import Floats
 
 SECONDS = {
     name: 10.0**power

@@ -12,9 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
+from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.response import Floats
-from hilbertgen.files import check_size
 from hilbertgen.formats import memory
 from hilbertgen.formats.recordings import binary, timebase
 from hilbertgen.formats.recordings.columns import is_unit
@@ -31,6 +30,7 @@ from hilbertgen.formats.recordings.sheet import (
 )
 from hilbertgen.formats.table import Table, cells, value_of
 from hilbertgen.formats.text import chunks, lines
+from hilbertgen.system.files import check_size
 
 MAX_TEXT_MIB = 512
 #: Tektronix puts its settings beside the first rows.

@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from hilbertgen.design.errors import RequestError
-from hilbertgen.files import check_size, open_npy
 from hilbertgen.formats.tap_files import vendors
 from hilbertgen.formats.tap_files.lists import TapList, from_array, lists_in
 from hilbertgen.formats.tap_files.lookalikes import other_filter
@@ -16,6 +15,7 @@ from hilbertgen.formats.tap_files.plain import plain
 from hilbertgen.formats.tap_files.source import source
 from hilbertgen.formats.text import lines
 from hilbertgen.formats.variables import holds_variables, read_variables
+from hilbertgen.system.files import check_size, open_npy
 
 __all__ = ["MAX_MIB", "TapList", "from_array", "read_taps"]
 

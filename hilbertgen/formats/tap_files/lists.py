@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.response import Floats
 from hilbertgen.formats.literals import twos_complement
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hilbertgen.design.response import Floats
+from hilbertgen.design.arrays import Floats
 from hilbertgen.formats.tap_files.lists import TapList
 
 #: A pair's band is where its gain stays within this share of the median, and its image under it.

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.estimates import MAX_TAPS
+from hilbertgen.design.filters.estimates import MAX_TAPS
 from hilbertgen.formats import literals
 from hilbertgen.formats.literals import Token
 from hilbertgen.formats.tap_files.expressions import Expressions, Unreadable, Value

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.estimates import MAX_TAPS
+from hilbertgen.design.filters.estimates import MAX_TAPS
 from hilbertgen.formats import memory
 from hilbertgen.formats.literals import without_comments
 from hilbertgen.formats.tap_files.lists import TapList

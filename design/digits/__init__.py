@@ -1,0 +1,1 @@
+"""Coefficients with few signed digits, and the adders that they share."""

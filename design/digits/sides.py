@@ -1,0 +1,82 @@
+"""Quantizing one side of an antisymmetric filter, so that its gain stays within limits."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hilbertgen.design.arrays import Floats
+from hilbertgen.design.csd import Coefficients
+from hilbertgen.design.digits.exact import fewest_adders
+from hilbertgen.design.digits.mcm import adder_graph
+from hilbertgen.design.digits.quantize import Pricing, quantize
+from hilbertgen.design.filters.fit import LinearModel, Mask
+from hilbertgen.design.filters.response import antisymmetric, band_grid, measure, sine_basis
+from hilbertgen.design.spec import GAIN_CEILING
+
+#: Up to this many coefficients are searched one by one; more are only rounded.
+_SEARCH_LIMIT = 128
+#: Up to this many, a thorough search ends with mixed-integer programming, which looks for a set
+#: with fewer adders.
+_EXACT_LIMIT = 8
+
+
+@dataclass(frozen=True)
+class Limits:
+    """A gain within `ripple` of `gain` in the band, and at most `ceiling` anywhere."""
+
+    gain: float
+    ripple: float
+    ceiling: float
+
+    @classmethod
+    def of(cls, ripple: float) -> "Limits":
+        """Return the limits of a whole Hilbert transformer."""
+        return cls(1.0, ripple * (1 - 1e-6), GAIN_CEILING + ripple - 0.005)
+
+    def mask(self, edge: float, points: int, reached: float = 0.0) -> Mask:
+        """Return the limits on a grid. They stay wider than a ripple already `reached`."""
+        # Below the edge, the mask only keeps a fit from running wild; `hold` applies the ceiling.
+        below = np.linspace(0, edge, 10)[1:-1]
+        # Peaks between the points of the grid stand a little higher.
+        ripple = max(0.997 * self.ripple, (reached + 2 * self.ripple) / 3)
+        return Mask(
+            np.r_[below, band_grid(edge, points)],
+            np.r_[np.zeros(len(below)), np.full(points, self.gain)],
+            np.r_[np.full(len(below), 2 * self.ceiling), np.full(points, ripple)],
+        )
+
+    def ripple_of(self, taps: Floats, edge: float) -> float:
+        """Return the ripple of Type IV taps, or infinity if they pass the ceiling."""
+        reached = measure(taps / self.gain, edge, 1)
+        within = reached.peak_gain * self.gain <= self.ceiling + 1e-12
+        return reached.ripple * self.gain if within else math.inf
+
+    def hold(self, taps: Floats, edge: float) -> bool:
+        return self.ripple_of(taps, edge) <= self.ripple
+
+
+def quantize_side(
+    side: Floats, edge: float, limits: Limits, pricing: Pricing, rounds: int
+) -> list[tuple[float, Floats]]:
+    """Return priced quantizations of `side`, cheapest first, from rounding and from a search."""
+
+    def accept(values: Floats) -> bool:
+        return limits.hold(antisymmetric(values), edge)
+
+    found = []
+    for bits in range(max(1, int(-math.log2(limits.ripple)) - 2), 49):
+        if accept(rounded := np.ldexp(np.rint(np.ldexp(side, bits)), -bits)):
+            found.append((pricing.of_all(rounded), rounded))
+            break
+    if found and rounds and (count := len(side)) <= _SEARCH_LIMIT:
+        mask = limits.mask(edge, 16 * count + 16, limits.ripple_of(antisymmetric(side), edge))
+        model = LinearModel(sine_basis(count, mask.frequencies), mask)
+        found += quantize(model, side, pricing, accept, rounds)
+        if pricing.groups is not None and rounds > 4 and count <= _EXACT_LIMIT:
+            best = Coefficients.exactly(min(found, key=lambda entry: entry[0])[1])
+            adders = len(adder_graph(best.integers, max_depth=3, tries=1).adders)
+            values = fewest_adders(model, side, int(-math.log2(limits.ripple)) + 4, beat=adders)
+            if values is not None and accept(values):
+                found.append((pricing.of_all(values), values))
+    return sorted(found, key=lambda entry: entry[0])

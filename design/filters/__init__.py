@@ -1,0 +1,1 @@
+"""Filters in floating point, and their responses."""

@@ -1,0 +1,112 @@
+"""Minimax fits of designs that the Remez exchange cannot take: products of filters, and splines."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hilbertgen.design.arrays import Floats
+
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Mask:
+    """The limits on an amplitude at each frequency of a grid: within `tolerance` of `target`."""
+
+    frequencies: Floats
+    target: Floats
+    tolerance: Floats
+
+
+class Model(Protocol):
+    """Errors of a design on a grid, scaled so that the spec is met when all are within ±1."""
+
+    def errors(self, values: Floats) -> Floats: ...
+
+    def slopes(self, values: Floats) -> Floats:
+        """Return the derivative of each error (rows) by each value (columns)."""
+
+
+class LinearModel:
+    """An amplitude that is `basis @ values`."""
+
+    def __init__(self, basis: Floats, mask: Mask) -> None:
+        self._slopes = np.asfortranarray(basis / mask.tolerance[:, None])
+        self._offset = mask.target / mask.tolerance
+
+    def errors(self, values: Floats) -> Floats:
+        return self._slopes @ values - self._offset
+
+    def slopes(self, values: Floats) -> Floats:
+        return self._slopes
+
+
+def least_squares(matrix: Floats, wanted: Floats) -> Floats:
+    """Solve by the normal equations, with columns scaled and a trace of damping."""
+    gram = matrix.T @ matrix
+    scale = 1 / np.sqrt(np.diag(gram) + 1e-300)
+    balanced = gram * np.outer(scale, scale) + 1e-14 * np.eye(len(scale))
+    return scale * np.linalg.solve(balanced, scale * (matrix.T @ wanted))
+
+
+def lower_peak(
+    model: Model, values: Floats, goal: float, most_power: int = 512
+) -> tuple[Floats, float]:
+    """Return values with a small largest error, and that error.
+
+    This is Gauss-Newton on a p-norm, with p doubling from 2. It stops early when the peak is
+    within `goal`, or when the weighted mean, a floor under the best peak, is well past it.
+    """
+    values = _lower_mean_square(model, values)
+    errors = model.errors(values)
+    for power in (1 << bits for bits in range(2, most_power.bit_length())):
+        for _ in range(10):
+            if np.abs(errors).max() <= goal:
+                return values, float(np.abs(errors).max())
+            before = _norm(errors, power)
+            values, errors = _descend(model, values, errors, power)
+            if _norm(errors, power) > before * (1 - 0.02 / power):
+                break
+        weights = np.abs(errors / np.abs(errors).max()) ** (power - 2)
+        if np.sqrt(weights @ errors**2 / weights.sum()) > 1.1 * goal > 0:
+            break
+    return values, float(np.abs(errors).max())
+
+
+def _lower_mean_square(model: Model, values: Floats) -> Floats:
+    """Take whole steps, even uphill: a product of filters has curved valleys that they jump."""
+    errors = model.errors(values)
+    visited = [(float(np.linalg.norm(errors)), values)]
+    for _ in range(16):
+        values = values + least_squares(model.slopes(values), -errors)
+        errors = model.errors(values)
+        visited.append((float(np.linalg.norm(errors)), values))
+        if not 1e-3 < abs(visited[-1][0] / visited[-2][0] - 1) < 1e9:
+            break
+    return min(visited, key=lambda point: point[0])[1]
+
+
+def _descend(model: Model, values: Floats, errors: Floats, power: int) -> tuple[Floats, Floats]:
+    """Take one step down the p-norm, and return the new values and errors."""
+    weights = np.abs(errors / np.abs(errors).max()) ** (power / 2 - 1)
+    rows = weights > 1e-5
+    slopes = model.slopes(values)[rows] * weights[rows, None]
+    step = least_squares(slopes, -(errors * weights)[rows]) / (power - 1)
+    for size in 2, 1, 1 / 4, 1 / 16, 1 / 128:
+        trial = values + size * step
+        moved = model.errors(trial)
+        bend = ((moved - errors) * weights)[rows] - slopes @ (size * step)
+        if np.abs(bend).max() > 1e-3 * np.abs(errors).max():
+            # Follow the curve of the valley, which the straight step left.
+            trial = trial - least_squares(slopes, bend)
+            moved = model.errors(trial)
+        if _norm(moved, power) < _norm(errors, power):
+            return trial, moved
+    return values, errors
+
+
+def _norm(errors: Floats, power: int) -> float:
+    peak = np.abs(errors).max()
+    return float(peak * np.mean(np.abs(errors / peak) ** power) ** (1 / power))

@@ -1,0 +1,130 @@
+"""The range of every node, and a bound on the arithmetic error of Q, for any input."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from hilbertgen.design.errors import VerificationError
+from hilbertgen.design.graph.linear import gains, responses
+from hilbertgen.design.graph.nodes import Graph, Kind, Node
+
+#: Covers the rounding of the floating-point sums behind a range.
+_MARGIN = 1 + 1e-11
+
+
+@dataclass(frozen=True)
+class Range:
+    """The least and the greatest code of a node."""
+
+    least: int
+    most: int
+
+    @property
+    def bits(self) -> int:
+        """The width of the signed word that holds the range."""
+        return 1 + max(self.most, -1 - self.least, 0).bit_length()
+
+
+def rescale(code: int, bits: int) -> int:
+    """Return code × 2**bits, rounded down."""
+    return code << bits if bits >= 0 else code >> -bits
+
+
+def dropped(lsb: int, operand_lsb: int) -> float:
+    """Return the most that cutting an operand down to `lsb` takes off it."""
+    return 2.0**lsb - 2.0**operand_lsb if operand_lsb < lsb else 0.0
+
+
+def own_error(graph: Graph, node: Node) -> tuple[float, float]:
+    """Return the least and the greatest error that a node adds to its operands."""
+    if node.kind is Kind.ROUND:
+        return -(2.0 ** (node.lsb - 1)), 2.0 ** (node.lsb - 1)
+    if not node.cuts:
+        return 0.0, 0.0
+    errors = [-tap.sign * dropped(node.lsb, graph.lsb(tap)) for tap in node.taps]
+    return sum(min(error, 0.0) for error in errors), sum(max(error, 0.0) for error in errors)
+
+
+def error_bound(graph: Graph) -> float:
+    """Return how far I or Q can be from the exact response before saturation, in input LSBs."""
+    return max(error_bound_of(graph, name) for name in "iq" if name in graph.outputs)
+
+
+def error_bound_of(graph: Graph, output: str) -> float:
+    spread = centre = 0.0
+    for node, gain in zip(graph.nodes, gains(graph, output), strict=True):
+        least, most = own_error(graph, node)
+        if gain:
+            spread += (most - least) / 2 * gain.worst
+            centre += (most + least) / 2 * gain.dc
+        elif most > least:
+            raise VerificationError(f"{node.name} drops bits ahead of an integrator.")
+    return spread + abs(centre)
+
+
+def ranges(graph: Graph) -> list[Range]:
+    """Return the codes that each node can take.
+
+    The signal's part is exact: full-scale input matched to the signs of the node's impulse
+    response. Rounding errors are carried along as an interval until they enter a delay line with
+    several taps. There they become a source with a response of its own, because intervals alone
+    grow without limit through a cascade of filters.
+    """
+    delays = defaultdict(set)
+    for node in graph.nodes:
+        for tap in node.taps:
+            delays[tap.node].add(tap.delay)
+    inexact = [False] * len(graph.nodes)
+    for index, node in enumerate(graph.nodes):
+        inexact[index] = any(own_error(graph, node)) or any(inexact[t.node] for t in node.taps)
+    sources = [index for index in sorted(delays) if len(delays[index]) > 1 and inexact[index]]
+
+    full_scale = 1 << (graph.width - 1)
+    spans = np.zeros((1 + len(sources), 2))
+    spans[0] = -full_scale, full_scale - 1
+    errors: list[tuple[float, float]] = []
+    result: list[Range] = []
+    for index, response in enumerate(responses(graph, sources)):
+        node = graph.nodes[index]
+        least, most = own_error(graph, node)
+        for tap in node.taps:
+            if tap.node != index:
+                ends = [tap.sign * 2.0**tap.shift * end for end in errors[tap.node]]
+                least, most = least + min(ends), most + max(ends)
+        if index in sources:
+            spans[1 + sources.index(index)] = least, most
+            least = most = 0.0
+        errors.append((least, most))
+
+        rows = response.floats
+        total, size = rows.sum(axis=1), np.abs(rows).sum(axis=1)
+        rising, falling = (size + total) / 2, (total - size) / 2
+        low, high = spans[: len(rows)].T
+        scale = _MARGIN * 2.0**-node.lsb
+        linear = Range(
+            math.ceil((rising @ low + falling @ high + least) * scale),
+            math.floor((rising @ high + falling @ low + most) * scale),
+        )
+        result.append(_tightened(graph, index, linear, result))
+    return result
+
+
+def _tightened(graph: Graph, index: int, linear: Range, known: list[Range]) -> Range:
+    """Narrow a range by what the node's operands allow, which is exact at a power of two."""
+    node = graph.nodes[index]
+    if node.kind is Kind.OVERFLOW:
+        return Range(-1, 0)
+    if node.kind in (Kind.INPUT, Kind.CLIP):
+        most = rescale(1, graph.width - 1 - node.lsb) - 1
+        least = -1 - most
+    elif node.cuts and not graph.feedback(index):
+        least = most = 0
+        for tap in node.taps:
+            codes = known[tap.node].least, known[tap.node].most
+            ends = [tap.sign * rescale(code, graph.lsb(tap) - node.lsb) for code in codes]
+            least, most = least + min(ends), most + max(ends)
+    else:
+        return linear
+    return Range(max(linear.least, least), min(linear.most, most))

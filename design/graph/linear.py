@@ -1,0 +1,136 @@
+"""A graph seen as a linear system: impulse responses to each node, and from each node to Q."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hilbertgen.design.arrays import Floats
+from hilbertgen.design.errors import VerificationError
+from hilbertgen.design.graph.nodes import Graph, Kind, Tap
+
+#: Integrators must cancel exactly, so graphs that have them work in integers with this for 1.
+_EXACT_ONE = 1 << 512
+#: Where the tail of a decaying response is cut: far under an LSB of the widest output.
+_NEGLIGIBLE = 2.0**-50
+
+
+@dataclass(frozen=True)
+class Response:
+    """Impulse responses from `start` samples on, one row for each source."""
+
+    start: int
+    rows: NDArray[Any]
+
+    def through(self, tap: Tap) -> "Response":
+        if self.rows.dtype == object:
+            rows = (self.rows * (tap.sign << max(tap.shift, 0))) >> max(-tap.shift, 0)
+        else:
+            rows = self.rows * (tap.sign * 2.0**tap.shift)
+        return Response(self.start + tap.delay, rows)
+
+    @property
+    def floats(self) -> Floats:
+        return self.rows.astype(float) / _EXACT_ONE if self.rows.dtype == object else self.rows
+
+    @property
+    def of_input(self) -> Floats:
+        """The response to the graph's input, from sample 0."""
+        return np.r_[np.zeros(self.start), self.floats[0]]
+
+
+def _total(responses: Iterable[Response], dtype: Any) -> Response:
+    parts = list(responses)
+    start = min((part.start for part in parts), default=0)
+    end = max((part.start + part.rows.shape[1] for part in parts), default=1)
+    rows = np.zeros((max((len(part.rows) for part in parts), default=1), end - start), dtype)
+    for part in parts:
+        height, length = part.rows.shape
+        rows[:height, part.start - start :][:, :length] += part.rows
+    return Response(start, rows)
+
+
+def _integrated(response: Response, stride: int, name: str) -> Response:
+    rows = response.rows.copy()
+    for phase in range(stride):
+        rows[:, phase::stride] = np.cumsum(rows[:, phase::stride], axis=1)
+    if rows[:, -stride:].any():
+        raise VerificationError(f"The integrator {name} never returns to zero after an impulse.")
+    return Response(response.start, rows[:, :-stride])
+
+
+def recursed(response: Response, pole: float, stride: int) -> Response:
+    """Return a response through 1 / (1 - pole z^-stride), until what is left is negligible."""
+    from scipy.signal import lfilter
+
+    tail = stride * math.ceil(math.log(_NEGLIGIBLE * (1 - pole)) / math.log(pole))
+    rows = np.pad(response.rows, [(0, 0), (0, tail)])
+    rows = lfilter([1], np.r_[1, np.zeros(stride - 1), -pole], rows)
+    left = np.abs(rows).max(axis=0)[::-1].cumsum()[::-1]
+    return Response(response.start, rows[:, : max(int((left > _NEGLIGIBLE).sum()), 1)])
+
+
+def responses(graph: Graph, sources: Iterable[int] = ()) -> Iterator[Response]:
+    """Yield each node's response to the input in row 0, and to an impulse added at each source."""
+    exact = graph.integrates
+    dtype, one = (object, _EXACT_ONE) if exact else (float, 1.0)
+    row_of = {node: row for row, node in enumerate([0, *sources])}
+    last_readers = graph.last_readers()
+    live: dict[int, Response] = {}
+    for index, node in enumerate(graph.nodes):
+        parts = [live[tap.node].through(tap) for tap in node.taps if tap.node != index]
+        if index in row_of:
+            impulse = np.zeros((row_of[index] + 1, 1), dtype)
+            impulse[-1] = one
+            parts.append(Response(0, impulse))
+        live[index] = _total(parts, dtype)
+        if stride := graph.feedback(index):
+            live[index] = (
+                _integrated(live[index], stride, node.name)
+                if exact
+                else recursed(live[index], graph.pole(index), stride)
+            )
+        yield live[index]
+        for tap in node.taps:
+            if last_readers[tap.node] == index:
+                live.pop(tap.node, None)
+
+
+def impulse_response(graph: Graph, output: str = "q") -> Floats:
+    """Return the taps of an output, with no rounding anywhere."""
+    tap = graph.outputs[output]
+    response = next(r for index, r in enumerate(responses(graph)) if index == tap.node)
+    return response.through(tap).of_input
+
+
+@dataclass(frozen=True)
+class Gain:
+    """How an error at a node reaches an output: at its worst, and at DC."""
+
+    worst: float
+    dc: float
+
+
+def gains(graph: Graph, name: str = "q") -> list[Gain | None]:
+    """Return each node's gain to an output; None ahead of an integrator, where all is exact."""
+    output = graph.outputs[name]
+    arriving: dict[int, list[Response]] = defaultdict(list)
+    arriving[output.node].append(Response(0, np.ones((1, 1))).through(output))
+    result: list[Gain | None] = [None] * len(graph.nodes)
+    exact: set[int] = set()
+    for index in reversed(range(len(graph.nodes))):
+        node, response = graph.nodes[index], _total(arriving.pop(index, []), float)
+        if index in exact or graph.pole(index) == 1:
+            exact.update(tap.node for tap in node.taps)
+            continue
+        if stride := graph.feedback(index):
+            response = recursed(response, graph.pole(index), stride)
+        result[index] = Gain(float(np.abs(response.rows).sum()), float(response.rows.sum()))
+        if node.kind is not Kind.OVERFLOW and response.rows.any():
+            for tap in node.taps:
+                arriving[tap.node].append(response.through(tap))
+    return result

@@ -1,0 +1,161 @@
+"""Dropping low bits from adders and registers, as far as an error budget allows.
+
+Cutting bits off costs no logic, but it rounds down. So the search keeps cuts that are added and
+cuts that are subtracted in balance, and the errors cancel on average at every signal level.
+"""
+
+import heapq
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from hilbertgen.design.graph.analysis import dropped
+from hilbertgen.design.graph.linear import gains
+from hilbertgen.design.graph.nodes import Graph, Kind
+
+#: The mean error allowed, as a fraction of one output LSB.
+_BIAS = 0.02
+
+
+def trim(graph: Graph, budget: float, output_lsb: int) -> Graph:
+    """Return the graph with coarser LSBs, which add at most `budget` input LSBs of error.
+
+    No node that leads to both I and Q is cut, so each has the whole budget, and an I that is the
+    input stays exact.
+    """
+    behind = {name: _behind(graph, name) for name in "qi" if name in graph.outputs}
+    shared = behind["q"] & behind.get("i", set())
+    for output, sources in behind.items():
+        if budget > 0 and any(graph.nodes[index].kind is Kind.SUM for index in sources):
+            search = _Search(graph, output, shared, budget, _BIAS * 2.0**output_lsb)
+            search.run()
+            nodes = (replace(n, lsb=lsb) for n, lsb in zip(graph.nodes, search.lsbs, strict=True))
+            graph = replace(graph, nodes=tuple(nodes))
+    return graph
+
+
+def _behind(graph: Graph, output: str) -> set[int]:
+    """Return the nodes that an output is made from."""
+    found = {graph.outputs[output].node}
+    for index in reversed(range(len(graph.nodes))):
+        if index in found:
+            found.update(tap.node for tap in graph.nodes[index].taps)
+    return found
+
+
+class _Move(NamedTuple):
+    """Dropping one more bit of a unit, and what that adds to the output's error."""
+
+    price: float
+    unit: int
+    version: int
+    spread: float
+    centre: float
+
+
+class _Search:
+    """Greedily drop the bit that saves the most logic for the error it adds.
+
+    Nodes that take turns on one operator must keep one LSB. Such a unit goes by its first node.
+    """
+
+    def __init__(
+        self, graph: Graph, output: str, spared: set[int], budget: float, bias: float
+    ) -> None:
+        self.nodes, self.budget, self.bias = graph.nodes, budget, bias
+        self.lsbs = [node.lsb for node in graph.nodes]
+        self.gains = {
+            index: gain
+            for index, gain in enumerate(gains(graph, output))
+            if gain and graph.nodes[index].cuts and index not in spared
+        }
+        self.readers: list[list[int]] = [[] for _ in graph.nodes]
+        for index, node in enumerate(graph.nodes):
+            for tap in node.taps:
+                self.readers[tap.node].append(index)
+        self.unit_of = {index: unit[0] for unit in graph.units().values() for index in unit}
+        self.members: dict[int, list[int]] = {}
+        self.ceilings: dict[int, int] = {}
+        self.savings: dict[int, int] = {}
+        history = graph.history()
+        negligible = min(budget, bias) / (16 * len(graph.nodes))
+        for unit in graph.units().values():
+            self._set(unit, min(self.lsbs[index] for index in unit))
+            if gain := sum(self.gains[index].worst for index in unit if index in self.gains):
+                self.members[unit[0]] = unit
+                self._set(unit, max(self.lsbs[unit[0]], math.floor(math.log2(negligible / gain))))
+                self.ceilings[unit[0]] = math.floor(math.log2(min(budget, 32 * bias) / gain)) + 4
+                # A bit of a node is also a bit of its delay line, though long lines are cheap RAM.
+                line = max(min(history[index], 8 * len(self.readers[index])) for index in unit)
+                self.savings[unit[0]] = 1 + line
+        # Rounding looks at the bit under its LSB, and an output that is not rounded is kept whole.
+        for node in graph.nodes:
+            if node.kind is Kind.ROUND:
+                self._cap(node.taps[0].node, node.lsb - 1 - node.taps[0].shift)
+        for tap in graph.outputs.values():
+            self._cap(tap.node, graph.nodes[tap.node].lsb)
+
+        self.spread, self.centre = self._error(list(self.gains))
+        # One queue each for moves that lower, keep and raise the mean error.
+        self.queues: list[list[_Move]] = [[], [], []]
+        self.versions = [0] * len(graph.nodes)
+
+    def run(self) -> None:
+        for unit in self.members:
+            self._offer(unit)
+        while queue := self._best_queue():
+            move = heapq.heappop(queue)
+            spread, centre = self.spread + move.spread, self.centre + move.centre
+            if spread + abs(centre) > self.budget * (1 - 1e-9):
+                continue
+            members = self.members[move.unit]
+            self._set(members, self.lsbs[move.unit] + 1)
+            self.spread, self.centre = spread, centre
+            operands = [tap.node for index in members for tap in self.nodes[index].taps]
+            for unit in {self.unit_of[index] for index in (*self._affected(members), *operands)}:
+                self._offer(unit)
+
+    def _set(self, members: list[int], lsb: int) -> None:
+        for index in members:
+            self.lsbs[index] = lsb
+
+    def _cap(self, index: int, lsb: int) -> None:
+        if (unit := self.unit_of[index]) in self.members:
+            self.ceilings[unit] = min(self.ceilings[unit], lsb)
+
+    def _affected(self, members: list[int]) -> list[int]:
+        readers = (reader for index in members for reader in self.readers[index])
+        return sorted(index for index in {*members, *readers} if index in self.gains)
+
+    def _best_queue(self) -> list[_Move] | None:
+        for queue in self.queues:
+            while queue and queue[0].version != self.versions[queue[0].unit]:
+                heapq.heappop(queue)
+        limit = max(self.bias, abs(self.centre))
+        allowed = [q for q in self.queues if q and abs(self.centre + q[0].centre) <= limit]
+        return min(allowed, key=lambda queue: queue[0], default=None)
+
+    def _offer(self, unit: int) -> None:
+        self.versions[unit] += 1
+        if unit not in self.members or self.lsbs[unit] >= self.ceilings[unit]:
+            return
+        members, lsb = self.members[unit], self.lsbs[unit]
+        affected = self._affected(members)
+        self._set(members, lsb + 1)
+        after = self._error(affected)
+        self._set(members, lsb)
+        spread, centre = (new - old for new, old in zip(after, self._error(affected), strict=True))
+        direction = 0 if abs(centre) < 1e-9 * self.bias else int(math.copysign(1, centre))
+        move = _Move(spread / self.savings[unit], unit, self.versions[unit], spread, centre)
+        heapq.heappush(self.queues[1 + direction], move)
+
+    def _error(self, indices: list[int]) -> tuple[float, float]:
+        """Return the half-width and the centre of the error that some nodes add."""
+        spread = centre = 0.0
+        for index in indices:
+            gain = self.gains[index]
+            for tap in self.nodes[index].taps:
+                half = dropped(self.lsbs[index], self.lsbs[tap.node] + tap.shift) / 2
+                spread += half * gain.worst
+                centre -= half * gain.dc * tap.sign
+        return spread, centre

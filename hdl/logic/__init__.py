@@ -1,0 +1,1 @@
+"""What machines are built of, in Amaranth: adders, the handshake and streams."""

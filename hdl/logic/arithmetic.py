@@ -1,0 +1,87 @@
+"""The logic of each kind of node, as Amaranth values."""
+
+from dataclasses import dataclass, replace
+
+from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
+
+from hilbertgen.hdl.planning.storage import Word
+
+
+@dataclass(frozen=True)
+class Number:
+    """Wires that hold a signed number whose lowest bit weighs `2**lsb`, or hold its complement."""
+
+    wires: Value
+    lsb: int
+    inverted: bool = False
+
+    @property
+    def sign_weight(self) -> int:
+        return self.lsb + len(self.wires) - 1
+
+    def scaled(self, shift: int) -> "Number":
+        return replace(self, lsb=self.lsb + shift)
+
+    def stored(self, word: Word, inverted: bool = False) -> Value:
+        """Return the bits of the number that fall in `word`, padded and sign-extended."""
+        wires = self.wires if inverted == self.inverted else ~self.wires
+        zeros = min(max(self.lsb - word.lsb, 0), word.bits)
+        start = min(max(word.lsb - self.lsb, 0), len(wires) - 1)
+        kept = wires[start : min(len(wires), start + word.bits - zeros)]
+        extension = wires[-1].replicate(word.bits - zeros - len(kept))
+        return Cat(zero(zeros, inverted), kept, extension)
+
+
+def zero(bits: int, inverted: bool) -> Value:
+    return C((1 << bits) - 1 if inverted else 0, bits)
+
+
+def add(
+    m: Module, name: str, word: Word, a: Number, b: Number, subtract: bool, same_sign: bool = False
+) -> Number:
+    """Return a ± b in `word`, the same way up as `a`, because ~(a ± b) = ~a ∓ b.
+
+    If a and b are known to have the `same_sign`, the adder stops short of it. One net on both
+    inputs of an iCE40 carry cell can make nextpnr's router loop for ever.
+    """
+    if not subtract and a.lsb > b.lsb:
+        a, b = b, a
+    # Bits under the LSB of b are those of a, and need no carry.
+    low = min(max(b.lsb - word.lsb, 0), word.bits - 1)
+    high = word.above(word.lsb + low)
+    first, minus = a.stored(word, a.inverted), subtract != a.inverted
+    added = high.bits
+    if same_sign and not subtract and a.inverted == b.inverted:
+        added = min(max(a.sign_weight, b.sign_weight, high.lsb) - high.lsb, added)
+    bits = min(added + 1, high.bits)
+    left, right = first[low:][:added], b.stored(high, minus and b.inverted)[:added]
+    if minus and b.inverted:
+        # An extra low bit of 1 in both operands is the carry in of a + ~b + 1.
+        total = Signal(bits + 1, name=f"{name}_next")
+        m.d.comb += total.eq(Cat(1, left) + Cat(1, right))
+    else:
+        total = Signal(bits, name=f"{name}_next")
+        m.d.comb += total.eq(left - right if minus else left + right)
+    sign = first[-1].replicate(high.bits - bits)
+    return Number(Cat(first[:low], total[-bits:], sign), word.lsb, a.inverted)
+
+
+def round_to_even(m: Module, name: str, word: Word, value: Number) -> Number:
+    """Add a half and cut; after a tie, clearing the lowest bit makes the result even."""
+    total = Signal(word.bits + 1, name=f"{name}_next")
+    m.d.comb += total.eq(value.stored(Word(word.lsb - 1, word.bits + 1)) + C(1, word.bits + 1))
+    fraction = value.stored(Word(value.lsb, word.lsb - value.lsb))
+    tie = fraction == C(1 << len(fraction) - 1, len(fraction))
+    return Number(Cat(total[1] & ~tie, total[2:]), word.lsb)
+
+
+def exceeds(value: Number, width: int) -> Value:
+    """Return whether the number is past the full scale of a `width`-bit input."""
+    top = value.stored(Word(width - 1, max(value.lsb + len(value.wires) - width + 1, 1)))
+    return top.any() & ~top.all()
+
+
+def clip(word: Word, value: Number, width: int) -> Number:
+    sign = value.wires[-1] ^ value.inverted
+    limit = Number(Cat(~sign.replicate(width - 1 - word.lsb), sign), word.lsb)
+    return Number(Mux(exceeds(value, width), limit.stored(word), value.stored(word)), word.lsb)

@@ -1,0 +1,49 @@
+"""The input handshake, and the count of clocks within a sample."""
+
+from amaranth.hdl import Module, Mux, Signal, Value
+
+from hilbertgen.hdl.logic.arithmetic import Number
+
+#: A machine's outputs by name, and what is high one clock before they are whole.
+Results = tuple[dict[str, Number], Value]
+
+
+class Sequencer:
+    """Says when a core works.
+
+    `clear` lasts from reset until `wake`. `accept` marks an input, and `step` that clock and the
+    `period` - 1 after it, which `phase` counts. Nothing moves unless the output is `free`.
+    """
+
+    def __init__(self, m: Module, period: int, valid: Value, ready: Signal, free: Value) -> None:
+        self.m, self.free = m, free
+        self.awake, self.clear = Signal(name="awake"), Signal(name="clear")
+        self.accept, self.step = Signal(name="accept"), Signal(name="step")
+        self.phase = Signal(range(period), name="phase")
+        m.d.comb += [self.clear.eq(~self.awake), self.accept.eq(valid & ready)]
+        if period == 1:
+            m.d.comb += [ready.eq(self.awake & free), self.step.eq(valid & free)]
+        else:
+            busy = Signal(name="busy")
+            m.d.comb += [ready.eq(self.awake & ~busy & free), self.step.eq((valid | busy) & free)]
+            with m.If(self.step & self.awake):
+                m.d.sync += busy.eq(~count(m, self.phase, period))
+
+    def wake(self, condition: Value) -> None:
+        self.m.d.sync += self.awake.eq(self.awake | condition)
+
+
+def count(m: Module, counter: Signal, modulus: int) -> Value:
+    """Step a counter round, and return whether it is at its last value."""
+    last = counter == modulus - 1
+    m.d.sync += counter.eq(Mux(last, 0, (counter + 1)[: len(counter)]))
+    return last
+
+
+def second_of_two(m: Module, accept: Value, channels: int) -> Value:
+    """Return whether the input now due is the second of two samples of its channel."""
+    second, channel = Signal(name="second"), Signal(range(channels), name="in_channel")
+    with m.If(accept):
+        with m.If(count(m, channel, channels) if channels > 1 else 1):
+            m.d.sync += second.eq(~second)
+    return second

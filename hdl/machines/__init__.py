@@ -1,0 +1,17 @@
+"""The tables of machines. A new one is a package here and a line below.
+
+The first of each table runs everything, and is the one that a design file need not name.
+"""
+
+from typing import Any
+
+from hilbertgen.hdl.machines import pipelined, serial, unrolled
+from hilbertgen.hdl.machines.base import BlockMachine, Machine
+
+MACHINES: dict[str, Machine[Any]] = {
+    "pipelined": pipelined.MACHINE,
+    "serial": serial.MACHINE,
+}
+BLOCK_MACHINES: dict[str, BlockMachine] = {
+    "unrolled": unrolled.MACHINE,
+}

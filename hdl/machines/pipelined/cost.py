@@ -1,0 +1,51 @@
+"""What a pipelined graph costs, counted from its registers, adders and RAM."""
+
+from hilbertgen.design.graph import Kind
+from hilbertgen.hdl.machines.pipelined.plan import GraphPlan, Stage
+from hilbertgen.hdl.planning.plan import Cost
+from hilbertgen.hdl.planning.polarity import place
+
+
+def graph_cost(plan: GraphPlan) -> Cost:
+    rams = [ram for stage in plan.stages for ram in stage.storage.rams]
+    blocks = sum(ram.blocks(plan.family) for ram in rams)
+    addresses = sum(ram.address_bits for ram in rams)
+    phase = (plan.timing.clocks_per_sample - 1).bit_length()
+    bits = sum(word.bits for stage in plan.stages for word in stage.storage.registers.values())
+    counters = (
+        (plan.timing.wake_clocks - 1).bit_length() + phase + plan.ports.outputs.get("channel", 0)
+    )
+    bits += addresses + counters + 2
+    cells = bits + counters + 2 * len(rams) + 4 + sum(map(_logic_without_register, plan.stages))
+    adders = sum(stage.section.graph.adders for stage in plan.stages)
+    return Cost(adders, bits, blocks, cells, cells + blocks * plan.family.ram_cells)
+
+
+def _logic_without_register(stage: Stage) -> int:
+    """Return the cells that are not the LUT in front of some register."""
+    section, cells = stage.section, 0
+    for index, node in enumerate(section.graph.nodes):
+        bits = section.words[index].bits
+        if node.kind is Kind.SUM and len(node.taps) == 2:
+            a, b = node.taps
+            # Sum bits that no reader needs still make a carry.
+            first_carry = (
+                section.graph.lsb(b) if b.sign < 0 else max(map(section.graph.lsb, (a, b)))
+            )
+            cells += max(stage.storage.registers[index, 0].lsb - max(node.lsb, first_carry), 0)
+            differ = (place(a) in stage.inverted) != (place(b) in stage.inverted)
+            if stage.inverted and differ != (b.sign < 0):
+                cells += stage.storage.registers[place(b)].bits
+        elif node.kind is Kind.SUM:
+            cells += round(1.7 * bits * max(len(node.taps) - 2, 0))
+        elif node.kind is Kind.ROUND:
+            cells += 1 + (node.lsb - section.graph.lsb(node.taps[0])) // 3
+        elif node.kind in (Kind.CLIP, Kind.OVERFLOW):
+            cells += 2
+        elif steps := section.choices.get(index):
+            # A LUT gates two taps, or joins four such pairs.
+            pairs = (len(node.taps) + 1) // 2
+            cells += (pairs - 1 + (pairs + 1) // 3) * bits + 2 * len(node.taps) * (
+                len(set(steps)) > 1
+            )
+    return cells

@@ -1,0 +1,156 @@
+"""The plan of a pipelined graph: its timing, registers and RAM."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from hilbertgen.design.devices import Device, Family
+from hilbertgen.design.graph import Graph
+from hilbertgen.design.graph.analysis import Range
+from hilbertgen.design.graph.ports import Ports, Timing
+from hilbertgen.design.request import Request
+from hilbertgen.hdl.planning.interleave import (
+    Section,
+    fold,
+    interleave,
+    period_of,
+    polyphase,
+    split,
+)
+from hilbertgen.hdl.planning.plan import Plan
+from hilbertgen.hdl.planning.polarity import inverted_registers
+from hilbertgen.hdl.planning.schedule import Schedule, retime, schedule
+from hilbertgen.hdl.planning.storage import Place, Storage, Word, allocate
+
+#: An iCE40's block RAM reads zero for about 3 us after configuration. This many clocks outlast
+#: that at up to 340 MHz, which no iCE40 reaches.
+_RAM_SETTLES = 1024
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """The choices of the scheduler, which the design file keeps. See `interleave.fold`."""
+
+    loop: int
+    schedules: tuple[Schedule, ...]
+    #: Clocks for which clearing runs on, so that it ends well even if RAM is slow to start.
+    settle_clocks: int = field(default=0, metadata={"format": 2})
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A section that has been retimed and given storage."""
+
+    section: Section
+    storage: Storage
+    inverted: frozenset[Place]
+
+
+@dataclass(frozen=True)
+class GraphPlan(Plan):
+    machine = "pipelined"
+    pipeline: Pipeline
+    stages: tuple[Stage, ...]
+    family: Family
+
+    @property
+    def choices(self) -> Pipeline:
+        return self.pipeline
+
+    @property
+    def outwaits_ram(self) -> bool:
+        return self.pipeline.settle_clocks > 0
+
+
+def plan_graph(
+    graph: Graph, ranges: Sequence[Range], request: Request, pipeline: Pipeline | None = None
+) -> GraphPlan:
+    """Plan the hardware of a graph, by a saved `pipeline` if there is one."""
+    words = [Word(node.lsb, span.bits) for node, span in zip(graph.nodes, ranges, strict=True)]
+    period, channels, halved = period_of(graph), request.channels, request.decimate > 1
+    *front, back = (
+        polyphase(graph, words, channels) if halved else split(interleave(graph, channels), words)
+    )
+    # The section that holds a sample back for decimation is no part of the pipeline.
+    held, front = (front, []) if halved else ([], front)
+    is_new = pipeline is None
+    pipeline = pipeline or _pipeline(front, back, period, channels)
+    sections = [*front, fold(back, period, pipeline.loop)]
+    sections = held + [_retimed(*pair) for pair in zip(sections, pipeline.schedules, strict=True)]
+    family = request.target.family
+    stages = [
+        Stage(
+            each,
+            storage,
+            inverted_registers(each.graph, storage) if family.adds_only else frozenset(),
+        )
+        for each, storage in zip(sections, _storage(sections, request), strict=True)
+    ]
+    words_late, step = _lateness(pipeline, period)
+    if is_new and graph.integrates and any(stage.storage.rams for stage in stages):
+        pipeline = replace(pipeline, settle_clocks=_RAM_SETTLES)
+    wake = pipeline.settle_clocks + max(stage.storage.flush_clocks for stage in stages)
+    timing = Timing(
+        words_late // channels * request.decimate, step + 1, period, wake, request.decimate
+    )
+    return GraphPlan(Ports.of(graph, ranges, request), timing, pipeline, tuple(stages), family)
+
+
+def _storage(sections: list[Section], request: Request) -> list[Storage]:
+    """Weigh RAM at its usual price, or at the nearest one at which the device has room."""
+    device = request.target
+
+    def at(price: float) -> list[Storage]:
+        family = replace(device.family, ram_cells=round(device.family.ram_cells * price))
+        return [
+            allocate(s.graph, s.words, family if request.ram == "auto" else None) for s in sections
+        ]
+
+    usual = at(1)
+    bits, blocks = _size(usual, device)
+    if request.ram == "auto" and not device.holds(bits, blocks):
+        for power in range(1, 13):
+            storage = at(1.25 ** (power if blocks > device.ram_blocks else -power))
+            if device.holds(*_size(storage, device)):
+                return storage
+    return usual
+
+
+def _size(storage: list[Storage], device: Device) -> tuple[float, int]:
+    """Return the cells, allowing a little for control, and the blocks of RAM."""
+    bits = sum(word.bits for each in storage for word in each.registers.values())
+    return 1.06 * bits, sum(ram.blocks(device.family) for each in storage for ram in each.rams)
+
+
+def _pipeline(front: list[Section], back: Section, period: int, channels: int) -> Pipeline:
+    """Find the shortest loop that can be pipelined in full, and schedule every section."""
+
+    def scheduled(section: Section, output_time: int | None = None) -> Schedule | None:
+        return schedule(section.graph, [word.bits for word in section.words], output_time)
+
+    ahead = tuple(filter(None, map(scheduled, front)))
+    for loop in itertools.count(1):
+        if math.gcd(loop, period) == 1 and (times := scheduled(fold(back, period, loop))):
+            break
+    assert times
+    # Wait for the end of a round of channels, so that outputs keep the order of the inputs.
+    if wait := -_lateness(Pipeline(loop, (*ahead, times)), period)[0] % channels:
+        times = scheduled(fold(back, period, loop), times.output_time + wait * period)
+    assert times
+    return Pipeline(loop, (*ahead, times))
+
+
+def _lateness(pipeline: Pipeline, period: int) -> tuple[int, int]:
+    """Return how many inputs later an output comes, and at which step of that input's period."""
+    *front, back = pipeline.schedules
+    late, step = divmod(back.output_time + (period - 1) * pipeline.loop, period)
+    return late + sum(times.output_time + 1 for times in front), step
+
+
+def _retimed(section: Section, times: Schedule) -> Section:
+    choices = {
+        index: tuple(steps[(k - times.times[index]) % len(steps)] for k in range(len(steps)))
+        for index, steps in section.choices.items()
+    }
+    return replace(section, graph=retime(section.graph, times), choices=choices)

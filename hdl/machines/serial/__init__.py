@@ -1,0 +1,59 @@
+"""A single filter worked out over many clocks, from history in RAM and a program in ROM."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from hilbertgen.design.graph.ports import Ports, Timing
+from hilbertgen.design.request import Request
+from hilbertgen.design.structures.base import AnyStructure, Outline, Step, coefficient_count
+from hilbertgen.design.structures.forms import FOLDED
+from hilbertgen.design.units import counted
+from hilbertgen.hdl.machines.base import Job, Machine
+from hilbertgen.hdl.machines.serial import search
+from hilbertgen.hdl.machines.serial.cost import serial_cost
+from hilbertgen.hdl.machines.serial.plan import SerialPlan, plan_serial
+
+if TYPE_CHECKING:
+    from amaranth.hdl import Module, Value
+
+    from hilbertgen.hdl.logic.sequencer import Results, Sequencer
+
+
+def _adapt(structure: AnyStructure) -> AnyStructure | None:
+    """Its RAMs give the taps in pairs, so it runs the folded form."""
+    if structure is not FOLDED:
+        return None
+    return replace(
+        structure,
+        filter_type=search.Serial,
+        search=search.search,
+        outline=_outline,
+        estimate=search.estimate,
+        takes=frozenset({"coefficients", "clocks_per_sample", "dsp"}),
+    )
+
+
+def _outline(design: search.Serial, request: Request, timing: Timing) -> Outline:
+    count = counted(coefficient_count(design), "coefficient")
+    return Outline(
+        [
+            Step("Pair from RAM", counted(len(design.lanes), "lane"), tapped=True),
+            Step("Multiply" if request.dsp else "Add or subtract", f"{count} in ROM"),
+            Step("Accumulate", counted(timing.clocks_per_sample, "clock"), loops=True),
+        ]
+    )
+
+
+def _plan(job: Job) -> SerialPlan:
+    return plan_serial(job.filter, Ports.of(job.graph, job.ranges, job.request), job.request)
+
+
+def _lower(m: "Module", plan: SerialPlan, control: "Sequencer", sample: "Value") -> "Results":
+    from hilbertgen.hdl.machines.serial.logic import lower
+
+    return lower(m, plan, control, sample)
+
+
+MACHINE = Machine(
+    _adapt, _plan, serial_cost, _lower, from_graph=False, aliases={"folded": "serial"}
+)

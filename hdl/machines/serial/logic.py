@@ -1,0 +1,217 @@
+"""The serial machine in Amaranth.
+
+    ROM -> addresses -> RAMs -> pair -> (multiply) -> tree of lanes -> accumulator -> round
+
+Each arrow is a register. The history runs in through the newer RAMs, from the outermost lane to
+the innermost, and out again through the older ones.
+"""
+
+import operator
+from functools import reduce
+
+from amaranth.hdl import C, Cat, Module, Mux, Signal, Value, signed
+from amaranth.lib import data
+from amaranth.lib.memory import Memory
+
+from hilbertgen.hdl.logic import arithmetic
+from hilbertgen.hdl.logic.arithmetic import Number
+from hilbertgen.hdl.logic.sequencer import Results, Sequencer
+from hilbertgen.hdl.machines.serial.plan import Lane, SerialPlan
+from hilbertgen.hdl.planning.storage import Word
+
+
+def lower(m: Module, plan: SerialPlan, control: Sequencer, sample: Value) -> Results:
+    serial = SerialDatapath(m, plan, control, sample)
+    control.wake(serial.woken)
+    return serial.outputs, serial.finishing
+
+
+class SerialDatapath:
+    """Adds the machine to a module. `finishing` is high one clock before the outputs are whole."""
+
+    def __init__(self, m: Module, plan: SerialPlan, control: Sequencer, sample: Value) -> None:
+        self.m, self.plan, self.control = m, plan, control
+        # Where subtraction is dear, the newer RAMs hold their words inverted.
+        self.inverted = plan.family.adds_only
+        row = self._rom()
+        first = self._flag("first", control.accept, 3)
+        last = self._flag("last", row.last, 4 + plan.tree_stages)
+
+        self.pointer = Signal(range(plan.timing.wake_clocks), name="write_address")
+        with m.If(control.clear | (row.last & control.free)):
+            m.d.sync += self.pointer.eq(self.pointer + 1)
+        self.woken = self.pointer.all()
+
+        x = Signal(len(sample), name="x" + "_n" * self.inverted, reset_less=True)
+        with m.If(control.clear):
+            m.d.sync += x.eq(arithmetic.zero(len(x), self.inverted))
+        with m.Elif(control.accept):
+            m.d.sync += x.eq(~sample if self.inverted else sample)
+
+        newer, older = self._history(row, Number(x, 0, self.inverted), first, last[2])
+        terms = [
+            self._term(k, older[k], newer[k], getattr(row, f"factor{k}")) for k in range(len(older))
+        ]
+        halve = self._flag("halve", row.halve, 3 + plan.tree_stages)[-1]
+        q = self._accumulate(self._tree(terms), halve, last[3 + plan.tree_stages])
+        i = Number(self._centre(newer[0], self._flag("centre", row.centre, 2)[-1]), 0)
+        self.outputs = self._finish(i, q)
+        self.finishing = last[3 + plan.tree_stages + ("overflow" in self.outputs)]
+
+    def _register(self, name: str, value: Value, zero_if: Value | None = None) -> Signal:
+        register = Signal(value.shape(), name=name, reset_less=True)
+        with self.m.If(self.control.free):
+            self.m.d.sync += register.eq(value if zero_if is None else Mux(zero_if, 0, value))
+        return register
+
+    def _flag(self, name: str, value: Value, clocks: int) -> list[Value]:
+        """Return a control bit now, and each number of clocks later."""
+        line = [value]
+        for late in range(1, clocks + 1):
+            line.append(self._register(f"{name}_z{late}", line[-1], self.control.clear))
+        return line
+
+    def _rom(self) -> data.View:
+        fields = {"halve": 1, "centre": 1, "last": 1}
+        for k, lane in enumerate(self.plan.lanes):
+            fields |= {f"offset{k}": lane.address_bits, f"factor{k}": signed(lane.factor_bits)}
+        words = []
+        for row in self.plan.rom:
+            word: dict[str, int] = {"halve": row.halve, "centre": row.centre, "last": row.last}
+            for k, lane in enumerate(self.plan.lanes):
+                word[f"offset{k}"] = -row.ages[k] % (1 << lane.address_bits)
+                word[f"factor{k}"] = row.factors[k]
+            words.append(word)
+        layout = data.StructLayout(fields)
+        self.m.submodules.rom = rom = Memory(shape=layout, depth=len(words), init=words)
+        read, row = rom.read_port(), Signal(layout.size, name="row")
+        self.m.d.comb += [
+            read.addr.eq(self.control.phase),
+            read.en.eq(self.control.free),
+            row.eq(read.data),
+        ]
+        return data.View(layout, row)
+
+    def _history(
+        self, row: data.View, x: Number, first: list[Value], last: Value
+    ) -> tuple[list[Number], list[Number]]:
+        """Add the RAMs, and return the words that the newer and the older ones read."""
+        lanes = list(enumerate(self.plan.lanes))
+        newer, older = [], []
+        word, moment = x, first[2]
+        for k, lane in reversed(lanes):
+            offset = getattr(row, f"offset{k}")
+            word = self._ram(f"newer{k}", lane, offset, 0, word, moment, self.inverted, word is x)
+            newer.append(word)
+            moment = last
+        for k, lane in lanes:
+            # The first gets its word after the pointer has moved on, and the others before.
+            offset, lead = ~getattr(row, f"offset{k}"), lane.reach - (k == 0)
+            word = self._ram(f"older{k}", lane, offset, lead, word, moment, False, False)
+            older.append(word)
+            moment = first[3]
+        return newer[::-1], older
+
+    def _ram(
+        self,
+        name: str,
+        lane: Lane,
+        offset: Value,
+        lead: int,
+        word: Number,
+        moment: Value,
+        inverted: bool,
+        clears_itself: bool,
+    ) -> Number:
+        """Add a RAM that is read at `offset` from the pointer and written at `lead` from it."""
+        m, control, bits = self.m, self.control, lane.address_bits
+        width = len(word.wires)
+        memory = Memory(shape=width, depth=1 << bits, init=[], attrs={"no_rw_check": 1})
+        m.submodules[name] = memory
+        write, read = memory.write_port(), memory.read_port()
+        incoming = word.stored(Word(0, width), inverted)
+        if not clears_itself:
+            incoming = Mux(control.clear, arithmetic.zero(width, inverted), incoming)
+        result = Signal(width, name=f"{name}_word" + "_n" * inverted)
+        m.d.comb += [
+            write.addr.eq(self.pointer[:bits] + C(lead % (1 << bits), bits)),
+            write.data.eq(incoming),
+            write.en.eq(control.clear | (moment & control.free)),
+            read.addr.eq(self._register(f"{name}_address", (self.pointer[:bits] + offset)[:bits])),
+            read.en.eq(control.free),
+            result.eq(read.data),
+        ]
+        return Number(result, 0, inverted)
+
+    def _term(self, lane: int, older: Number, newer: Number, factor: Value) -> Value:
+        """Return the factor times older minus newer."""
+        word = Word(0, len(older.wires) + 1)
+        for late in range(1, 3 + self.plan.multiply):
+            factor = self._register(f"factor{lane}_z{late}", factor)
+        if self.plan.multiply:
+            pair = arithmetic.add(self.m, f"pair{lane}", word, older, newer, subtract=True)
+            # Words read before the RAM is clear are unknown, and in simulation so is 0 times that.
+            clearing = self._register(f"pair{lane}_clearing", self.control.clear)
+            product = self._register(f"pair{lane}", pair.wires.as_signed(), clearing) * factor
+            return self._register(f"product{lane}", product)
+        # The factor is 0, 1 or -1. Without its carry in, the sum is the complement of -pair.
+        negative = factor[1]
+        total = Signal(word.bits + 1, name=f"pair{lane}_next")
+        self.m.d.comb += total.eq(
+            Cat(1, older.stored(word)) + Cat(~negative, newer.stored(word, True))
+        )
+        pair = (total[1:] ^ negative.replicate(word.bits)).as_signed()
+        return self._register(f"pair{lane}", pair, zero_if=~factor[0])
+
+    def _tree(self, terms: list[Value]) -> Value:
+        for level in range((len(terms) - 1).bit_length()):
+            sums = (reduce(operator.add, terms[k : k + 2]) for k in range(0, len(terms), 2))
+            terms = [self._register(f"lanes{level}_{k}", total) for k, total in enumerate(sums)]
+        return terms[0]
+
+    def _accumulate(self, term: Value, halve: Value, done: Value) -> Number:
+        """Return the sum. Its lowest bit says whether any bit has been shifted out below."""
+        m, word, guard = self.m, self.plan.accumulator, self.plan.guard_bits
+        total = Signal(word.bits, name="accumulator", reset_less=True)
+        inexact = Signal(name="inexact", reset_less=True)
+        start = Signal(word.bits, name="accumulator_scaled")
+        m.d.comb += start.eq(Mux(halve, Cat(total[1:], total[-1]), total))
+        addend = Number(term, 0).stored(Word(0, word.bits - guard))
+        with m.If(self.control.clear | (done & self.control.free)):
+            m.d.sync += [total.eq(0), inexact.eq(0)]
+        with m.Elif(self.control.free):
+            m.d.sync += total.eq(Cat(start[:guard], start[guard:] + addend))
+            m.d.sync += inexact.eq(inexact | (halve & total[0]))
+        return Number(Cat(inexact, total), word.lsb - 1)
+
+    def _centre(self, word: Number, moment: Value) -> Value:
+        """Return I, held until Q is ready. A deep tree may outlast a sample, and needs a line."""
+        centre = Signal(len(word.wires), name="centre", reset_less=True)
+        with self.m.If(moment & self.control.free):
+            self.m.d.sync += centre.eq(word.stored(Word(0, len(centre))))
+        for late in range(self.plan.tree_stages + 3 - self.plan.timing.clocks_per_sample):
+            centre = self._register(f"centre_z{late + 1}", centre)
+        return centre
+
+    def _finish(self, i: Number, q: Number) -> dict[str, Number]:
+        ports, outputs = self.plan.ports, {}
+        saturates = "overflow" in ports.outputs
+        for name, value in ("i", i), ("q", q):
+            if name in ports.outputs and value.lsb < ports.output_lsb:
+                bits = max(value.lsb + len(value.wires) - ports.output_lsb + 1, 2)
+                word = Word(ports.output_lsb, bits if saturates else ports.output_width)
+                value = arithmetic.round_to_even(self.m, f"{name}_rounded", word, value)
+                value = Number(self._register(f"{name}_rounded", value.wires), word.lsb)
+            if name in ports.outputs:
+                outputs[name] = value
+        if not saturates:
+            return outputs
+        word, width = Word(ports.output_lsb, ports.output_width), ports.input_width
+        past = Cat(arithmetic.exceeds(value, width) for value in outputs.values()).any()
+        clipped = {
+            name: arithmetic.clip(word, value, width).wires for name, value in outputs.items()
+        }
+        return {
+            name: Number(self._register(f"{name}_final", wires), word.lsb)
+            for name, wires in {**clipped, "overflow": past}.items()
+        }

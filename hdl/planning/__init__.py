@@ -1,0 +1,1 @@
+"""What machines plan with: interleaving, schedules, storage and cost. No Amaranth."""

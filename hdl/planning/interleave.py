@@ -1,0 +1,132 @@
+"""Replacing z by z^K, so that one datapath does the work of K.
+
+The K slots of an interleaved datapath are independent. They can carry K channels. Or each slot
+can feed the next, which folds a cascade of K like sections onto one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from hilbertgen.design.graph import Graph, Kind, Node, Tap
+from hilbertgen.hdl.planning.storage import Word
+
+
+@dataclass(frozen=True)
+class Section:
+    """A graph whose registers all step together, `period` times for each sample.
+
+    A node in `choices` is a multiplexer: it lists, for each step of the period, which of the
+    node's taps to take, or None for zero.
+    """
+
+    graph: Graph
+    words: Sequence[Word]
+    period: int
+    choices: dict[int, tuple[int | None, ...]]
+
+
+def interleave(graph: Graph, factor: int) -> Graph:
+    """Return the graph of H(z^factor)."""
+
+    def slowed(tap: Tap) -> Tap:
+        return replace(tap, delay=tap.delay * factor)
+
+    return replace(
+        graph,
+        nodes=tuple(replace(node, taps=tuple(map(slowed, node.taps))) for node in graph.nodes),
+        outputs={name: slowed(tap) for name, tap in graph.outputs.items()},
+    )
+
+
+def polyphase(graph: Graph, words: Sequence[Word], channels: int) -> list[Section]:
+    """Return sections that compute only every other output of a graph whose delays are all on x.
+
+    The first holds back one sample of each channel. The second steps once for each two, and has a
+    line for the newer of the two and a line for the older.
+    """
+
+    def moved(tap: Tap) -> Tap:
+        if tap.node:
+            return replace(tap, node=tap.node + 1)
+        return replace(tap, node=tap.delay % 2, delay=tap.delay // 2)
+
+    x = graph.nodes[0]
+    nodes = [replace(x, name="x_newer"), replace(x, name="x_older")]
+    nodes += [replace(node, taps=tuple(map(moved, node.taps))) for node in graph.nodes[1:]]
+    halved = Graph(graph.width, tuple(nodes), {n: moved(tap) for n, tap in graph.outputs.items()})
+    holding = Graph(graph.width, (x,), {"older": Tap(0, channels - 1)})
+    return [
+        Section(holding, words[:1], 1, {}),
+        Section(interleave(halved, channels), [words[0], *words], 1, {}),
+    ]
+
+
+def period_of(graph: Graph) -> int:
+    """Return the number of slots in which the graph's nodes take turns."""
+    return 1 + max((node.turn.slot for node in graph.nodes if node.turn), default=0)
+
+
+def split(graph: Graph, words: Sequence[Word]) -> list[Section]:
+    """Part the nodes that step once a sample from those after them that take turns.
+
+    Each tap that crosses is an output of the first section and an input of the second. Delays
+    stay in the first, where a sample of delay is one word and not one for each slot.
+    """
+    first = next((index for index, node in enumerate(graph.nodes) if node.turn), None)
+    if first is None or first == 1:
+        return [Section(graph, words, 1, {})]
+    later = [tap for node in graph.nodes[first:] for tap in node.taps]
+    later += graph.outputs.values()
+    crossing = sorted({(tap.node, tap.delay) for tap in later if tap.node < first})
+    outputs = {f"{graph.nodes[n].name}_held{delay or ''}": Tap(n, delay) for n, delay in crossing}
+    inputs = [Node(name, Kind.INPUT, (), graph.lsb(tap)) for name, tap in outputs.items()]
+
+    def moved(tap: Tap) -> Tap:
+        if tap.node < first:
+            return replace(tap, node=crossing.index((tap.node, tap.delay)), delay=0)
+        return replace(tap, node=tap.node - first + len(inputs))
+
+    rest = [replace(node, taps=tuple(map(moved, node.taps))) for node in graph.nodes[first:]]
+    front = Graph(graph.width, graph.nodes[:first], outputs)
+    back = Graph(graph.width, (*inputs, *rest), {n: moved(t) for n, t in graph.outputs.items()})
+    back_words = [*(words[node] for node, _ in crossing), *words[first:]]
+    return [Section(front, words[:first], 1, {}), Section(back, back_words, 1, {})]
+
+
+def fold(section: Section, period: int, loop: int) -> Section:
+    """Merge the nodes that share a unit into one node that steps `period` times a sample.
+
+    Slot s works on a sample s × `loop` steps after slot 0 does, so `loop` is the time that a
+    result has to come round. It must have no factor in common with `period`. Inputs belong to the
+    first slot, and whatever follows the turns to the last.
+    """
+    graph = interleave(section.graph, period)
+    slots = [
+        node.turn.slot if node.turn else 0 if node.kind is Kind.INPUT else period - 1
+        for node in graph.nodes
+    ]
+    units = graph.units()
+    unit_of = {index: unit for unit, members in enumerate(units.values()) for index in members}
+
+    def folded(tap: Tap, slot: int) -> Tap:
+        return replace(tap, node=unit_of[tap.node]).delayed((slot - slots[tap.node]) * loop)
+
+    nodes: list[Node] = []
+    words, choices = [], {}
+    for name, members in units.items():
+        lsb = min(graph.nodes[index].lsb for index in members)
+        top = max(section.words[index].lsb + section.words[index].bits for index in members)
+        reads = {slots[i]: tuple(folded(t, slots[i]) for t in graph.nodes[i].taps) for i in members}
+        kind = graph.nodes[members[0]].kind
+        if kind is Kind.COPY:
+            taps = tuple(dict.fromkeys(tap for read in reads.values() for tap in read))
+            steps = {
+                slot * loop % period: taps.index(read[0]) for slot, read in reads.items() if read
+            }
+            choices[len(nodes)] = tuple(steps.get(step) for step in range(period))
+        else:
+            [taps] = set(reads.values())
+        nodes.append(Node(name, kind, taps, lsb))
+        words.append(Word(lsb, top - lsb))
+    outputs = {name: folded(tap, period - 1) for name, tap in graph.outputs.items()}
+    return Section(Graph(graph.width, tuple(nodes), outputs), words, period, choices)

@@ -1,0 +1,1 @@
+"""A structure on a machine: the pairs there are, the design of one, and what follows from it."""

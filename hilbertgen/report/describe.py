@@ -1,0 +1,225 @@
+"""A core in words and figures: for the terminal, the Verilog's header and the design file."""
+
+import shlex
+import textwrap
+from dataclasses import fields
+from decimal import ROUND_CEILING, Context
+from typing import Any
+
+from hilbertgen.circuit.circuit import Circuit
+from hilbertgen.design.arrays import Floats
+from hilbertgen.design.request import Request
+from hilbertgen.design.spec import rejection_of
+from hilbertgen.design.units import counted
+from hilbertgen.system.version import generator
+
+
+def command(request: Request) -> str:
+    """Return the command for a request. It names no folder, so it is the same anywhere."""
+    flags = {
+        field.name: getattr(source, field.name)
+        for source in (request.spec, request)
+        for field in fields(source)
+        if field.name != "spec" and getattr(source, field.name) != field.default
+    }
+    if taps := request.coefficients:
+        measured = {field.name for field in fields(request.spec)} - set(taps.given)
+        flags = {flag: value for flag, value in flags.items() if flag not in measured}
+        handling = {"keep_sign": taps.sign < 0, "array": taps.array, "normalize": taps.normalize}
+        flags |= {"coefficients": taps.source} | {
+            f: value for f, value in handling.items() if value
+        }
+    words = ["hilbertgen", "generate"]
+    for flag, value in flags.items():
+        words.append("--" + flag.replace("_", "-"))
+        if isinstance(value, tuple):
+            words.append(",".join(value))
+        elif value is not True:
+            words.append(repr(value).removesuffix(".0") if type(value) is float else str(value))
+    return shlex.join(words)
+
+
+def facts(core: Circuit) -> dict[str, Any]:
+    """Return the `core` object of the design file."""
+    # Either the phases are exact and the gain ripples, or the other way round.
+    linear_phase = core.design.filter.linear_phase
+    return {
+        "name": core.name,
+        "structure": core.structure,
+        "input_width": core.ports.input_width,
+        "output_width": core.ports.output_width,
+        "output_lsb": 2**core.ports.output_lsb,
+        "interface": core.ports.interface,
+        "channels": core.ports.channels,
+        "decimation": core.timing.decimation,
+        "outputs": core.ports.outputs,
+        "delay": core.delay,
+        "latency_clocks": core.timing.latency_clocks,
+        "clocks_per_sample": core.timing.clocks_per_sample,
+        "wake_clocks": core.timing.wake_clocks,
+        "ripple": _rounded(core.performance.ripple) if linear_phase else 0.0,
+        "phase_error": 0.0 if linear_phase else _rounded(core.performance.phase_error),
+        "rejection": _rounded(core.performance.rejection),
+        "error_bound": _rounded(core.golden.error_bound),
+        "output_error_bounds": {n: _rounded(b) for n, b in core.golden.output_bounds.items()},
+        "coefficient_count": core.coefficient_count,
+        "adders": core.cost.adders,
+        "register_bits": core.cost.register_bits,
+        "ram_blocks": core.cost.ram_blocks,
+        "estimated_cells": core.cost.cells,
+        **{key: (taps + 0.0).tolist() for key, taps in _impulse_responses(core).items()},
+    }
+
+
+def _impulse_responses(core: Circuit) -> dict[str, Floats]:
+    if not core.design.filter.finite:
+        return {}
+    of_i = (
+        {} if core.golden.i_taps is None else {"i_impulse_response": core.golden.i_impulse_response}
+    )
+    return {"impulse_response": core.impulse_response, **of_i}
+
+
+def summary(core: Circuit) -> dict[str, str]:
+    """Return a line on each thing that a user first wants to know."""
+    spec, ports, timing, cost = core.request.spec, core.ports, core.timing, core.cost
+    kind = [core.pair.structure.caveat or ("Type III" if spec.type == 3 else "Type IV")]
+    if core.design.filter.finite:
+        kind.append(f"{len(core.golden.taps)} taps")
+    kind.append(counted(core.coefficient_count, "coefficient"))
+    if ports.channels > 1:
+        kind.append(f"{ports.channels} channels")
+    multipliers = f"{counted(cost.multipliers, 'multiplier')}, " if cost.multipliers else ""
+    pace = f"{counted(timing.clocks_per_sample, 'clock')} a sample"
+    if (allowed := core.request.clocks_per_sample or 1) > timing.clocks_per_sample:
+        pace += f", of {allowed} allowed"
+    return {
+        "Structure": ", ".join([core.structure, *kind]),
+        "Band": spec.describe_band(),
+        **_response(core),
+        "Logic": f"{counted(cost.adders, 'adder')}, {cost.register_bits} register bits, "
+        f"{counted(cost.ram_blocks, 'block RAM')}, {multipliers}about {cost.cells} logic cells",
+        "Delay": f"{counted(core.delay, 'sample')}; latency "
+        f"{counted(timing.latency_clocks, 'clock')}; {pace}",
+        "Input": f"{ports.input_width} bits, signed",
+        "Output": _outputs(core),
+        **_afterwards(core),
+    }
+
+
+def _response(core: Circuit) -> dict[str, str]:
+    reached, tolerance, taps = (
+        core.performance,
+        core.request.spec.tolerance,
+        core.request.coefficients,
+    )
+    ripple, rejection = f"{reached.ripple:.4g}", f"{reached.rejection:.1f} dB"
+    if not taps or {"ripple", "rejection"} & set(taps.given):
+        ripple += f" (asked {tolerance:.4g})"
+        rejection += f" (asked {rejection_of(tolerance):.1f} dB)"
+    if not core.design.filter.linear_phase:
+        phase = f"{reached.phase_error:.3g} degrees from quadrature; both gains are exactly 1"
+        return {"Phase error": phase, "Rejection": rejection}
+    return {"Ripple": ripple, "Rejection": rejection}
+
+
+def _outputs(core: Circuit) -> str:
+    request, ports, bounds = core.request, core.ports, core.golden.output_bounds
+    lsb = f"LSB is 2^{ports.output_lsb} input LSBs" if ports.output_lsb else "LSB is the input's"
+    if request.detect:
+        formats = {
+            "envelope": f"unsigned; {lsb}; within {upwards(bounds.get('envelope', 0))} LSB",
+            "phase": "signed; 65536 to the turn",
+            "frequency": "signed; the step in phase",
+        }
+        return ", ".join(f"{n} ({ports.outputs[n]} bits, {formats[n]})" for n in request.detect)
+    parts = "I and Q" if request.spec.type == 3 else "Q alone"
+    signed = "signed, saturated" if "overflow" in ports.outputs else "signed"
+    inexact = "each" if bounds.get("i") == bounds["q"] else "Q"
+    error = f"{inexact} within {upwards(bounds['q'])} LSB"
+    if request.shift is not None:
+        error += ", the shifter's error included"
+    return f"{parts}, {ports.output_width} bits, {signed}; {lsb}; {error}"
+
+
+def _afterwards(core: Circuit) -> dict[str, str]:
+    """Return a line for each thing that is done to I and Q."""
+    request, rows = core.request, {}
+    nyquist, unit = request.spec.nyquist, "Hz" if request.spec.fs else "of Nyquist"
+    if request.decimate > 1:
+        rows["Half rate"] = (
+            f"an output for every two inputs; a tone at f over {nyquist / 2:g} {unit} lands at f "
+            f"- {nyquist:g}"
+        )
+    if request.shift is not None:
+        use = "the detector gets" if request.detect else "I is"
+        rows["Shift"] = f"{request.shift:+g} {unit}; {use} the {request.sideband} sideband"
+    return rows
+
+
+def handshake(core: Circuit) -> str:
+    """Say how the ports are used."""
+    ports, wake = core.ports, counted(core.timing.wake_clocks, "clock")
+    if ports.interface == "plain":
+        return (
+            "An input is taken at a rising edge of clk with in_valid and in_ready high, and each "
+            f"{'two give' if core.timing.decimation > 1 else 'gives'} one clock of out_valid. rst "
+            "is synchronous and active high. After it, and after power-up, in_ready stays low for "
+            f"{wake} while the history is cleared.{_power_up(core, 'rst high')}"
+        )
+    fields = ", ".join(
+        f"{name} in {bus}[{at + ports.outputs[name] - 1}:{at}]"
+        for name, (bus, at) in ports.axis_fields.items()
+    )
+    last = "marks the last channel" if ports.channels > 1 else "follows its input sample"
+    return (
+        f"AXI4-Stream. The input is s_axis_data_tdata[{ports.input_width - 1}:0]. The output has "
+        f"{fields}; signed fields are extended to whole bytes, and tlast {last}. aresetn is "
+        "synchronous. After it, and after power-up, s_axis_data_tready stays low for "
+        f"{wake}.{_power_up(core, 'aresetn low')}"
+    )
+
+
+def _power_up(core: Circuit, in_reset: str) -> str:
+    if not core.cost.ram_blocks:
+        return ""
+    slow_ram = " On an iCE40, block RAM reads zero for about 3 us after configuration."
+    if core.plan.parts[0].outwaits_ram:
+        return f"{slow_ram} The wait outlasts that, so the core needs no reset at power-up."
+    return f"{slow_ram} Hold {in_reset} for 15 us at power-up, or the outputs may be wrong."
+
+
+def header(core: Circuit) -> str:
+    request = core.request
+    if request.detect:
+        action = f"It gives the {' and '.join(request.detect)} of the analytic signal."
+    elif request.shift is not None:
+        action = "It gives the analytic signal, moved in frequency."
+    else:
+        action = f"A cosine in gives {'a sine' if request.sign > 0 else 'minus a sine'} on Q."
+    return f"""\
+Module {core.name}: a Hilbert transformer. {action}
+Made by: {command(request)}
+Generator: {generator()}
+
+{table(summary(core))}
+
+{textwrap.fill(handshake(core), 96)}
+
+Nets: x is the input, NAME_z3 is NAME three steps later, NAME_next is the adder in front of NAME,
+and NAME_n is stored inverted.
+"""
+
+
+def upwards(bound: float) -> str:
+    """Return a bound to three figures, which is still a bound."""
+    return f"{Context(3, ROUND_CEILING).create_decimal(repr(round(bound, 9))).normalize():f}"
+
+
+def table(rows: dict[str, str]) -> str:
+    width = max(map(len, rows)) + 2
+    return "\n".join(f"{label:{width}}{text}" for label, text in rows.items())
+
+
+def _rounded(figure: float) -> float:
+    return float(f"{figure:.6g}")

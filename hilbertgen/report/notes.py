@@ -1,0 +1,41 @@
+"""What a user should be told of a core, beyond its figures."""
+
+from hilbertgen.circuit.circuit import Circuit
+from hilbertgen.circuit.pairs import takers
+from hilbertgen.design.errors import VerificationError
+from hilbertgen.design.units import counted
+
+
+def notes(core: Circuit) -> list[str]:
+    """Say what was done to imported taps, and where the core is not what a user may expect."""
+    request, cost, part = core.request, core.cost, core.request.target
+    found = list(request.coefficients.notes) if request.coefficients else []
+    if not request.device and not core.fits:
+        found.append(
+            f"The core is too large for any iCE40: it takes about {cost.cells} logic cells and "
+            f"{counted(cost.ram_blocks, 'block RAM')}, and the largest has {part.cells} and "
+            f"{part.ram_blocks}. Give --device to tune it for your part, and check that it fits."
+        )
+    if request.dsp and not cost.multipliers:
+        found.append(f"--dsp went unused: it is for {takers('dsp')}, not {core.structure}.")
+    if (request.clocks_per_sample or 1) > core.timing.clocks_per_sample == 1:
+        found.append(
+            f"The spare clocks went unused: {core.structure} takes 1 clock a sample, of the "
+            f"{request.clocks_per_sample} allowed. Only {takers('clocks_per_sample')} take more."
+        )
+    if request.subfilters > 1 and "subfilters" not in core.pair.structure.takes:
+        found.append(
+            f"--subfilters went unused: it is for {takers('subfilters')}, not {core.structure}."
+        )
+    if request.coefficients and request.method != "minimax":
+        found.append("--method went unused: the taps were given, and not designed.")
+    return found + core.design.filter.notes(request)
+
+
+def broken_promises(core: Circuit) -> list[str]:
+    """Say if a saved design is one that an earlier release got wrong. Its bits stay the same."""
+    try:
+        core.check_figures()
+    except VerificationError as error:
+        return [f"This design breaks a promise; generate it again. {error}"]
+    return []

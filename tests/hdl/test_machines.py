@@ -1,0 +1,87 @@
+"""A machine that is added to its table is chosen, saved and lowered with no other change."""
+
+import json
+from dataclasses import dataclass, replace
+
+import pytest
+
+import hilbertgen as hg
+from hilbertgen.circuit.pairs import names, pairs
+from hilbertgen.design.structures import STRUCTURES
+from hilbertgen.hdl.machines import BLOCK_MACHINES, MACHINES
+from hilbertgen.hdl.machines.pipelined.plan import GraphPlan
+from support import TINY, core_of
+
+
+@dataclass(frozen=True)
+class CheapPlan(GraphPlan):
+    machine = "cheap"
+
+
+@pytest.fixture
+def lowered(monkeypatch):
+    """Add machines that are the usual ones at a tenth of the area, and list what they lower."""
+    usual, blocks, calls = MACHINES["pipelined"], BLOCK_MACHINES["unrolled"], []
+
+    def cheaper(cost):
+        return replace(cost, area=cost.area / 10)
+
+    def plan_block(*arguments):
+        plan = blocks.plan(*arguments)
+        return replace(plan, machine="cheap", cost=cheaper(plan.cost))
+
+    machine = replace(
+        usual,
+        adapt=lambda structure: structure if structure is STRUCTURES["transposed"] else None,
+        plan=lambda job: CheapPlan(**vars(usual.plan(job))),
+        cost=lambda plan: cheaper(usual.cost(plan)),
+        lower=lambda *arguments: calls.append("filter") or usual.lower(*arguments),
+    )
+    block_machine = replace(
+        blocks, plan=plan_block, component=lambda p: calls.append("block") or blocks.component(p)
+    )
+    monkeypatch.setitem(MACHINES, "cheap", machine)
+    monkeypatch.setitem(BLOCK_MACHINES, "cheap", block_machine)
+    # Workers would start with the tables as they are on disk.
+    monkeypatch.setattr("os.cpu_count", lambda: 1)
+    return calls
+
+
+def test_one_line_adds_a_machine(lowered, tmp_path, monkeypatch):
+    core = hg.generate(TINY, width=6, detect="envelope")
+    assert (core.structure, core.pair.machine_name) == ("transposed", "cheap")
+    core.verify("amaranth", full=False)
+    assert set(lowered) == {"filter", "block"}
+
+    design = core.write(tmp_path)[2]
+    saved = json.loads(design.read_text())
+    assert saved["format_version"] == 2
+    assert saved["core"]["machine"] == saved["core"]["block_machine"] == "cheap"
+    assert hg.load(design).plan == core.plan
+    monkeypatch.delitem(MACHINES, "cheap")
+    with pytest.raises(hg.RequestError, match="'cheap' is unknown"):
+        hg.load(design)
+
+
+def test_serial_names_the_folded_structure_on_the_serial_machine():
+    [pair] = pairs("serial")
+    assert (pair.machine_name, pair.structure.build) == ("serial", STRUCTURES["folded"].build)
+    assert "serial" in names() and "serial" not in STRUCTURES
+    assert core_of(TINY, "folded", clocks_per_sample=8).timing.clocks_per_sample == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (
+            {"structure": "serial", "decimate": 2},
+            "--decimate is for folded and bandpass, not serial",
+        ),
+        ({"structure": "iir", "transition": 0.1}, "--transition is for bandpass, not iir"),
+        ({"structure": "ft", "subfilters": 2}, "--subfilters is for ft-pi, not ft"),
+        ({"structure": "frm", "coefficients": [-1, 0, 1]}, "direct, folded, transposed and serial"),
+    ],
+)
+def test_an_option_that_a_pair_does_not_take_is_refused(options, cause):
+    with pytest.raises(hg.RequestError, match=cause):
+        hg.generate(None if "coefficients" in options else TINY, **options)
