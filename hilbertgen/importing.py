@@ -239,9 +239,10 @@ def _spec(taps: Floats, stated: dict[str, Any], label: str) -> Spec:
     if "low" not in fields:
         low, high, flatness = _flat_band(taps, ripple)
         if not low:
+            advice = "Leave out the ripple or rejection" if ripple else "Give a band, with --low,"
             raise _Misses(
-                f"{label} has no band in which its gain stays within {flatness:.3g} of 1. Leave "
-                "out --ripple and --rejection to see what it reaches."
+                f"{label} has no band in which its gain stays within {flatness:.3g} of 1. "
+                f"{advice} to see what it reaches."
             )
         nyquist = checks.positive("The sample rate", fields.get("fs", 2)) / 2
         fields["low"] = _to_digits(low * nyquist, math.ceil)

@@ -25,7 +25,8 @@ class Stream:
         for each of the K channels, and gives outputs in K columns.
         """
         values, channels = np.asarray(samples), self._ports.channels
-        if in_columns := values.ndim == 2:
+        # For one channel, a list inside a list is more likely a slip than a column.
+        if in_columns := values.ndim == 2 and (channels > 1 or not isinstance(samples, list)):
             self._check_columns(values.shape)
         outputs = self._model.process(values.ravel() if in_columns else values)
         self._taken += values.size

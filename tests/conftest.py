@@ -18,6 +18,9 @@ settings.register_profile(
 settings.load_profile("seeded")
 # The tests run in parallel, and threads on small matrices would only fight over the cores.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# Most of a small Verilator build is its runtime library, which is the same every time.
+if shutil.which("ccache"):
+    os.environ.setdefault("OBJCACHE", "ccache")
 
 
 def pytest_addoption(parser):

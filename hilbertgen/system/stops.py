@@ -6,9 +6,11 @@ finalizer or a library's `except` can be lost, and then the command runs on.
 
 import os
 import signal
+import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import NoReturn
 
 _SIGNALS = [
@@ -29,14 +31,26 @@ _undo: list[Callable[[], object]] = []
 @contextmanager
 def stopping_cleanly() -> Iterator[None]:
     """Handle Ctrl-C and the like, except those that were being ignored, as under `nohup`."""
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    handled = [n for n in _SIGNALS if in_main_thread and signal.getsignal(n) != signal.SIG_IGN]
-    before = {number: signal.signal(number, _on_signal) for number in handled}
-    try:
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in (n for n in _SIGNALS if signal.getsignal(n) != signal.SIG_IGN):
+                stack.callback(signal.signal, number, signal.signal(number, _on_signal))
+            if sys.platform != "win32":
+                listening, telling = os.pipe()
+                os.set_blocking(telling, False)
+                stack.callback(os.close, telling)
+                stack.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(telling))
+                threading.Thread(target=_wake_main_thread, args=[listening], daemon=True).start()
         yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+
+
+def _wake_main_thread(listening: int) -> None:
+    """Only the main thread runs handlers, and it sleeps on if another thread got the signal."""
+    with os.fdopen(listening, "rb", buffering=0) as pipe:
+        while caught := pipe.read(1):
+            while caught[0] in _SIGNALS and signal.getsignal(caught[0]) is _on_signal:
+                signal.pthread_kill(threading.main_thread().ident or 0, caught[0])
+                time.sleep(0.1)
 
 
 @contextmanager

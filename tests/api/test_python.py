@@ -40,6 +40,11 @@ def test_a_column_for_each_channel(decimate):
         stream.process(samples)
 
 
+def test_one_channel_may_be_a_column():
+    core, samples = core_of(TINY), noise(50)
+    assert np.array_equal(core.model(samples[:, None])[1], core.model(samples)[1][:, None])
+
+
 def test_frequencies_may_be_text():
     spec = hg.Spec(low="300Hz", high="3k", fs="48k", rejection="60dB")
     assert (

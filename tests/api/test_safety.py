@@ -145,6 +145,17 @@ main()
     assert process.returncode == 130 and not list(tmp_path.iterdir())
 
 
+def test_a_signal_that_another_thread_gets_wakes_the_main_one(tmp_path):
+    script = """
+import signal, threading, time
+from hilbertgen.system.stops import stopping_cleanly
+with stopping_cleanly():
+    threading.Timer(0.2, lambda: signal.pthread_kill(threading.get_ident(), signal.SIGTERM)).start()
+    time.sleep(3600)
+"""
+    assert "Interrupted" in run(sys.executable, "-c", script, cwd=tmp_path, status=143, timeout=60)
+
+
 @linux
 def test_a_limit_on_address_space_is_named(tmp_path):
     command = f"ulimit -v 2500000; exec '{sys.executable}' -m hilbertgen generate --coefficients t"

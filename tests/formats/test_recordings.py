@@ -158,6 +158,14 @@ def test_silence_and_ramps_with_a_channel_s_name_stay_channels(tmp_path):
     assert np.array_equal(samples, np.c_[CODES, 0 * CODES, np.arange(COUNT)])
 
 
+def test_a_signal_that_starts_like_a_time_or_a_flag_stays_a_signal(tmp_path):
+    count = np.arange(9000)
+    slow, quiet = np.round(np.sin(count / 1500), 6), np.where(count < 3000, count % 2, count % 77)
+    wanted = np.c_[np.resize(VOLTS, 9000), slow, quiet]
+    samples, _ = read(write(tmp_path / "in.txt", saved(np.savetxt, np.c_[count / 8e3, wanted])))
+    assert np.array_equal(samples, wanted)
+
+
 def test_column_chooses_by_name_or_number(tmp_path):
     path = write(tmp_path / "in.csv", rows("{t:.9f},{v},{c},x", "time,CH1 (V),u/adc[11:0],tag\n"))
     for words in ("adc", "ch1"), ("3", "2"), ("u/adc[11:0]", "CH1 (V)"):
@@ -257,6 +265,7 @@ UNEVEN = timed(np.cumsum(np.resize([5.2e-6, 20e-6, 36.5e-6], COUNT)))
         ("in.csv", rows("{t:.9f},", "time,v\n"), "no plain signal"),
         ("in.csv", "about " + rows("{t:.9f},{v}"), "Line 1 "),
         ("in.csv", rows("{t:.9f},{v}")[1:], "uneven"),
+        ("in.csv", rows("1766200000,{v}", "timestamp,v\n"), "uneven.*--rate"),
         ("in.s16", b"abc", "no multiple"),
         ("in.hex", "0123\n@5\n0456\n", "Line 2 "),
         ("in.hex", ":0200000000639B\n", "Intel HEX"),

@@ -79,7 +79,10 @@ def test_serial_names_the_folded_structure_on_the_serial_machine():
         ),
         ({"structure": "iir", "transition": 0.1}, "--transition is for bandpass, not iir"),
         ({"structure": "ft", "subfilters": 2}, "--subfilters is for ft-pi, not ft"),
-        ({"structure": "frm", "coefficients": [-1, 0, 1]}, "direct, folded, transposed and serial"),
+        (
+            {"structure": "frm", "coefficients": [-1, 0, -6, 0, 6, 0, 1]},
+            "direct, folded, transposed and serial",
+        ),
     ],
 )
 def test_an_option_that_a_pair_does_not_take_is_refused(options, cause):

@@ -15,7 +15,14 @@ from hilbertgen.design import checks
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import RequestError
 from hilbertgen.formats.recordings import binary, written
-from hilbertgen.formats.recordings.columns import is_measured, roles_of, seconds_in, select
+from hilbertgen.formats.recordings.columns import (
+    is_guess,
+    is_measured,
+    keeps_to,
+    roles_of,
+    seconds_in,
+    select,
+)
 from hilbertgen.formats.recordings.levels import Levels
 from hilbertgen.formats.recordings.sheet import MAX_CHANNELS, Body, Column, Reading, Role, Sheet
 from hilbertgen.formats.recordings.timebase import Steps
@@ -75,16 +82,7 @@ class Recording:
 def open_recording(path: Path, reading: Reading | None = None) -> Recording:
     reading = reading or Reading()
     sheet = _sheet(path, reading)
-    roles = roles_of(sheet)
-    chosen = select(path, sheet, roles, reading.columns)
-    if len(chosen) > MAX_CHANNELS:
-        raise RequestError(
-            f"{path} has {len(chosen)} channels; the limit is {MAX_CHANNELS}. Give --column."
-        )
-    clock = _clock(sheet, roles, chosen)
-    body = sheet.read(chosen if clock is None else [*chosen, clock])
-    if not body.frames:
-        raise RequestError(f"{path} holds no samples.")
+    roles, chosen, clock, body = _read(path, sheet, reading)
     notes = [*sheet.notes, *_choice(sheet, roles, chosen)]
 
     rate = sheet.rate
@@ -126,6 +124,33 @@ def open_recording(path: Path, reading: Reading | None = None) -> Recording:
     )
 
 
+def _read(
+    path: Path, sheet: Sheet, reading: Reading
+) -> tuple[list[Role], list[int], int | None, Body]:
+    """Return each column's role, the signals, the clock, and the rows of those last two."""
+    roles = roles_of(sheet)
+    chosen = select(path, sheet, roles, reading.columns)
+    others = _beside(sheet, chosen)
+    clock = _clock(sheet, roles, others)
+    guesses = [k for k in others if roles[k] is not Role.SIGNAL and is_guess(sheet, k)]
+    read = [*chosen, *(k for k in others if k == clock or (k in guesses and not reading.columns))]
+    body = sheet.read(read)
+    if not body.frames:
+        raise RequestError(f"{path} holds no samples.")
+    for k in set(guesses) & set(read):
+        if not keeps_to(roles[k], body.column(read.index(k))):
+            roles[k] = Role.SIGNAL
+
+    chosen = select(path, sheet, roles, reading.columns)
+    if len(chosen) > MAX_CHANNELS:
+        raise RequestError(
+            f"{path} has {len(chosen)} channels; the limit is {MAX_CHANNELS}. Give --column."
+        )
+    clock = _clock(sheet, roles, [k for k in read if k not in chosen])
+    wanted = chosen if clock is None else [*chosen, clock]
+    return roles, chosen, clock, body if wanted == read else body.part([*map(read.index, wanted)])
+
+
 def _sheet(path: Path, reading: Reading) -> Sheet:
     start = check_size(path, "recording", binary.MAX_MIB)
     signed = next((each for each in _FORMATS if each.signed(path, start)), None)
@@ -143,12 +168,14 @@ def _sheet(path: Path, reading: Reading) -> Sheet:
         ) from None
 
 
-def _clock(sheet: Sheet, roles: list[Role], chosen: list[int]) -> int | None:
-    """Return the column that says when the samples were taken: a time, or else an index."""
+def _beside(sheet: Sheet, chosen: list[int]) -> list[int]:
+    """Return the other columns that are as long as those chosen."""
     rows = sheet.columns[chosen[0]].rows
-    others = [
-        k for k, column in enumerate(sheet.columns) if k not in chosen and column.rows == rows
-    ]
+    return [k for k, column in enumerate(sheet.columns) if k not in chosen and column.rows == rows]
+
+
+def _clock(sheet: Sheet, roles: list[Role], others: list[int]) -> int | None:
+    """Return the column that says when the samples were taken: a time, or else an index."""
     times = sorted(
         (k for k in others if roles[k] is Role.TIME), key=lambda k: not seconds_in(sheet.columns[k])
     )
@@ -173,7 +200,7 @@ def _timed(
     notes: list[str],
 ) -> float | None:
     """Return the rate, having checked that the last column of `body` steps evenly."""
-    steps = Steps.of(lambda: (block[:, -1] for block in body.blocks()), body.frames)
+    steps = Steps.of(lambda: body.column(-1), body.frames)
     if role is Role.INDEX:
         if steps.longest > 1.5 * max(steps.shortest, 1):
             notes.append(f"Column {column} steps {steps.describe(None)}, so rows may be missing.")

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -67,6 +68,22 @@ def roles_of(sheet: Sheet) -> list[Role]:
     return roles
 
 
+def is_guess(sheet: Sheet, index: int) -> bool:
+    """Whether a column has no telling heading, so that its first rows alone classed it."""
+    return _by_name(sheet.columns[index], sheet.head[index]) is None
+
+
+def keeps_to(role: Role, blocks: Iterator[Floats]) -> bool:
+    """Whether a whole column is as its first rows were. A slow or quiet signal is not."""
+    strays = count = 0
+    for values in blocks:
+        strays += int(
+            (~np.isin(values, (0, 1)) if role is Role.FLAG else np.diff(values) < 0).sum()
+        )
+        count += len(values)
+    return strays <= (0 if role is Role.FLAG else count / 10)
+
+
 def select(path: Path, sheet: Sheet, roles: list[Role], wanted: tuple[str, ...]) -> list[int]:
     """Return the columns that --column lists, or else the signals."""
     listed = ", ".join(map(str, sheet.columns[:20])) + (", ..." if sheet.columns[20:] else "")
@@ -113,7 +130,9 @@ def _by_name(column: Column, values: Floats) -> Role | None:
     rises = (steps < 0).sum() <= len(steps) / 10 and (steps > 0).any()
     if is_measured(column):
         return Role.SIGNAL
-    if rises and (Role.TIME in says or seconds_in(column)):
+    # A coarse clock may not tick at all in the first rows.
+    stands_still = not steps.any() and bool(words) and _NAMES[Role.TIME].fullmatch(words[0])
+    if stands_still or (rises and (Role.TIME in says or seconds_in(column))):
         return Role.TIME
     if rises and Role.INDEX in says and (values == np.rint(values)).all():
         return Role.INDEX

@@ -67,6 +67,13 @@ class Body:
     blocks: Callable[[], Iterator[Floats]]
     real: Sequence[bool]
 
+    def part(self, indices: list[int]) -> "Body":
+        real = [self.real[k] for k in indices]
+        return Body(self.frames, lambda: (block[:, indices] for block in self.blocks()), real)
+
+    def column(self, index: int) -> Iterator[Floats]:
+        return (block[:, index] for block in self.blocks())
+
 
 @dataclass(frozen=True)
 class Sheet:

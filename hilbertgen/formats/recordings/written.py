@@ -57,10 +57,8 @@ def words(path: Path, reading: Reading) -> Sheet:
     bits = max(_bits_written(word, radix) for word in first)
     columns = [Column(k + 1, bits=bits, bits_stated=False, bare=True) for k in range(channels)]
 
-    def read(chosen: list[int]) -> Body:
-        return Body(frames, lambda: (block[:, chosen] for block in replay()), [False] * len(chosen))
-
-    return Sheet(columns, list(next(replay())[:HEAD].T), read)
+    body = Body(frames, replay, [False] * channels)
+    return Sheet(columns, list(next(replay())[:HEAD].T), body.part)
 
 
 def table(path: Path, reading: Reading) -> Sheet:
