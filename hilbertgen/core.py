@@ -71,7 +71,7 @@ class Core(Circuit):
     ) -> harness.Verdict:
         """Raise VerificationError unless the core keeps every promise.
 
-        `verilog` is run in place of the core's own. Only `engine="amaranth"` alone runs none.
+        `verilog` is run in place of the core's own. Without it, "amaranth" runs only the design.
         """
         self.check_figures()
         hardware, band = self.hardware(verilog), self.request.spec.band

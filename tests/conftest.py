@@ -3,6 +3,8 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -29,22 +31,21 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "needs(*programs): skip unless the programs are on PATH")
+    if not hasattr(config, "workerinput"):
+        designs = tempfile.TemporaryDirectory()
+        config.add_cleanup(designs.cleanup)
+        os.environ["DESIGNS_OF_THIS_RUN"] = designs.name
 
 
 def pytest_sessionstart(session):
     """A YoWASP tool compiles itself on first use, which two workers must not do at once."""
     if not hasattr(session.config, "workerinput"):
-        for tool in (
-            "yosys",
-            "icepack",
-            "ecppack",
-            "nextpnr-ice40",
-            "nextpnr-ecp5",
-            "nextpnr-himbaechel-gowin",
-        ):
-            program = Path(sys.executable).with_name(f"yowasp-{tool}")
-            if program.exists():
-                subprocess.run([program, "--help"], stdin=subprocess.DEVNULL, capture_output=True)
+        tools = "yosys nextpnr-himbaechel-gowin nextpnr-ecp5 nextpnr-ice40 icepack ecppack"
+        programs = [Path(sys.executable).with_name(f"yowasp-{tool}") for tool in tools.split()]
+        with ThreadPoolExecutor(2) as pool:
+            for program in filter(Path.exists, programs):
+                command = [program, "--help"]
+                pool.submit(subprocess.run, command, stdin=subprocess.DEVNULL, capture_output=True)
 
 
 def pytest_collection_modifyitems(items):

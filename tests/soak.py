@@ -127,6 +127,7 @@ def taps_of(seed):
 def attempt(flags, folder):
     """Make and check one core in the current folder; return its structure, or "refused"."""
     import hilbertgen as hg
+    from hilbertgen.sim import harness, netlist, protocol
     from support import run, run_cli
 
     result = run_cli(*arguments_of(flags), "--no-verify", "-o", folder)
@@ -145,6 +146,13 @@ def attempt(flags, folder):
     # One request in ten gets every stimulus on every engine, which takes as long as the other nine.
     is_small = core.cost.cells < 3000 and core.timing.clocks_per_sample < 20
     core.verify(full=is_small and random.Random(str(flags)).random() < 0.1, verilog=verilog)
+    # This is all that runs the Verilog for a user with no simulator.
+    script, _ = harness.checked_script(core.golden, core.request.spec.band, full=False)
+    if script.clocks * core.cost.adders < 2e6:
+        seen = netlist.simulate(
+            netlist.read_back(verilog, name, core.ports), core.ports, script.drive
+        )
+        protocol.compare(script.events, seen, core.ports, "the netlist")
     assert core.timing.clocks_per_sample <= core.request.clock_budget
     assert core.request.dsp or not core.cost.multipliers
     assert core.request.ram == "auto" or not core.cost.ram_blocks

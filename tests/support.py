@@ -1,8 +1,10 @@
 """What the tests share: the named specs, cached cores, and ways to run things."""
 
 import contextlib
+import hashlib
 import io
 import os
+import pickle
 import select
 import subprocess
 import sys
@@ -39,7 +41,16 @@ ENGINES = [
 
 @cache
 def core_of(spec, structure="folded", **options):
-    return hg.generate(spec, structure=structure, **options)
+    """Return a core, which is designed once for all the workers of a test run."""
+    if not (folder := os.environ.get("DESIGNS_OF_THIS_RUN")):
+        return hg.generate(spec, structure=structure, **options)
+    key = hashlib.sha256(repr((spec, structure, sorted(options.items()))).encode()).hexdigest()
+    path = Path(folder, key)
+    if not path.exists():
+        aside = path.with_suffix(f".{os.getpid()}")
+        aside.write_bytes(pickle.dumps(hg.generate(spec, structure=structure, **options).design))
+        aside.replace(path)
+    return hg.Core(pickle.loads(path.read_bytes()))
 
 
 def noise(count, width=16, seed=0):

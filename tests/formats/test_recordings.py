@@ -71,6 +71,13 @@ FILES = {
     "ila.csv": (rows("{n},{n},0,1,{c}", ILA + "UNSIGNED,HEX,SIGNED\n"), CODES, None),
     "ila-hex.csv": (rows("{n},{n},0,1,{w:03x}", ILA + "UNSIGNED,HEX,HEX\n"), CODES, None),
     "ila-binary.csv": (rows("{n},{n},0,1,{w:012b}", ILA + "UNSIGNED,HEX,BINARY\n"), CODES, None),
+    "ila-unsigned.csv": (rows("{n},{n},0,1,{w}", ILA + "UNSIGNED,HEX,UNSIGNED\n"), CODES, None),
+    "labview.lvm": (
+        rows("{t:.6f}\t{v}", "Delta_X\t2.083333E-5\t\nX_Value\tVoltage\tComment\n"),
+        VOLTS,
+        48_000,
+    ),
+    "full-scale.txt": (rows("{v}", "# FS: 2.5 V\n"), VOLTS, None),
     "headed-hex.txt": (rows("{w:03x}", "adc\n"), CODES, None),
     "prefixed.csv": (rows("{n},0x{x:04X}", "n,data\n"), CODES, None),
     "words.hex": (rows("{x:04x} // {n}", "/* a\ncapture */ @0\n"), CODES, None),

@@ -25,6 +25,7 @@ from hilbertgen.formats.recordings.columns import (
 )
 from hilbertgen.formats.recordings.levels import Levels
 from hilbertgen.formats.recordings.sheet import MAX_CHANNELS, Body, Column, Reading, Role, Sheet
+from hilbertgen.formats.recordings.signs import word_spans
 from hilbertgen.formats.recordings.timebase import Steps
 from hilbertgen.formats.table import NoNumbers
 from hilbertgen.formats.text import NotText
@@ -94,7 +95,7 @@ def open_recording(path: Path, reading: Reading | None = None) -> Recording:
     columns, offset = [sheet.columns[k] for k in chosen], reading.offset
     spans: Floats = np.zeros(len(chosen))
     if offset is None:
-        spans = _spans(columns, [sheet.head[k] for k in chosen], body, notes)
+        spans = word_spans(columns, [sheet.head[k] for k in chosen], body, notes)
     if offset is None and (offset := sheet.zero or None):
         notes.append(f"The samples have no sign, so {offset} was taken off; --offset sets another.")
 
@@ -228,24 +229,3 @@ def _timed(
         notes.append(f"The settings in {path} say {stated:.9g} Hz; its times were believed.")
         return rate
     return stated or rate
-
-
-def _spans(columns: list[Column], heads: list[Floats], body: Body, notes: list[str]) -> Floats:
-    """Return 2 to the bits of each column of bare words, and 0 for the other columns."""
-    spans = np.zeros(len(columns))
-    if not any(column.bare for column in columns):
-        return spans
-    most = np.max([block.max(axis=0) for block in body.blocks()], axis=0)
-    for k, (column, head) in enumerate(zip(columns, heads, strict=True)):
-        if column.bare and column.bits:
-            used = int(most[k]).bit_length()
-            # Digits hold four bits, and a word may have fewer. About half of a signal is negative.
-            negative = (2 * head[head > 0] >= 1 << used).mean() if (head > 0).any() else 0
-            narrower = not column.bits_stated and 0.25 < negative < 0.75
-            bits = used if narrower else max(used, column.bits)
-            spans[k] = 2.0**bits
-            notes.append(
-                f"Column {column} was read as two's complement of {bits} bits; with --offset, "
-                "it has no sign."
-            )
-    return spans

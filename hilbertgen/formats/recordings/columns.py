@@ -21,7 +21,7 @@ _NAMES = {
     Role.TIME: re.compile(r"t|time(stamps?|s)?|tout|elapsed|zeit|temps|tiempo|tempo"),
     Role.INDEX: re.compile(r"n|k|no|nr|num(ber)?|index|idx|samples?|seq(uence)?|row|count(er)?|id"),
     Role.FLAG: re.compile(r"trig(ger)?|t?(valid|ready|last)|en(able)?|clk|rst|reset|marker|event"),
-    Role.SIGNAL: re.compile(r"ch(an(nel)?)?|adc|dac|left|right|signal|value|amplitude|data"),
+    Role.SIGNAL: re.compile(r"ch(an(nel)?)?|adc|dac|left|right|signal|amplitude"),
 }
 #: Rows of steady rise after which a column with no name is surely no signal; and of any rise.
 _STEADY_ROWS, _RISING_ROWS = 3, 16

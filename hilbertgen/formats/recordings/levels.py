@@ -69,8 +69,11 @@ class Levels:
         """The code for zero, if the values look like those of a converter with no sign."""
         if self.least < 0 or self.most < 4 or not self.whole:
             return None
-        middle = 1 << round(math.log2(max(self.mean, 1)))
-        return middle if self.most < 2 * middle and abs(self.mean / middle - 1) < 0.3 else None
+        # A small signal may lie wholly under mid-scale.
+        half = 1 << int(self.most).bit_length() - 1
+        if self.mean > 1.5 * half:
+            return 2 * half
+        return half if self.mean > half / 2 else None
 
     def check_signed(self, width: int) -> None:
         if middle := self.mid_scale:

@@ -42,7 +42,9 @@ def stated_rate(settings: Iterable[str], decimal_comma: bool = False) -> float |
         line = re.sub(r"(?<=\d)[, ](?=\d00\b|050\b|025\b)", "", line[:500])
         for match in _SETTING.finditer(line.replace(",", ".") if decimal_comma else line):
             value, units = float(match["value"]), (match["before"] or "", match["after"])
-            if not 1e-15 < value < 1e15:
+            # FS may be a full scale, and TS a time stamp.
+            in_volts = any(unit.lower() in ("v", "mv", "vpp") for unit in units)
+            if in_volts or not 1e-15 < value < (1e15 if match["rate"] else 1e6):
                 continue
             if match["rate"]:
                 found = (re.fullmatch(r"([kmg]?)(hz|sa?/s|sps)", u.lower()) for u in units)

@@ -90,6 +90,9 @@ class Expressions:
         return value
 
     def _cast(self) -> list[str]:
+        if self.text() == "static_cast" and self.text(3) == ">":
+            self.at += 4
+            return [self.text(-2)]
         if self.text() != "(" or self.at not in self.closers:
             return []
         inside = self.tokens[self.at + 1 : min(self.closers[self.at], self.at + 5)]

@@ -23,12 +23,17 @@ def source(path: Path, text: str) -> list[TapList] | None:
     """Return the lists, unless most numbers stand in bare rows, under a title with brackets."""
     try:
         program = _Program(path, text)
+        if not program.lists and all(t.is_word or t.kind == "mark" for t in program.tokens):
+            # Literals alone, as in a file to be included between two brackets.
+            program = _Program(path, f"{{{text}\n}}")
     except RecursionError:
         raise RequestError(f"{path} has brackets nested too deeply to read.") from None
     if program.unclosed:
         raise RequestError(
             f"The list at line {program.unclosed.line} of {path} is empty or never closed."
         )
+    if program.unreadable and not program.lists and not program.bare_numbers():
+        raise RequestError(program.unreadable)
     listed = sum(len(found.values) or 1 for found in program.lists)
     return program.lists if listed > program.bare_numbers() else None
 
@@ -74,6 +79,8 @@ class _Program:
         self.reader = Expressions(self.tokens, self.closers, self.constants)
         #: The tokens that are in some list.
         self.taken: set[int] = set()
+        #: The first fault in something long that was assigned, and is too far gone to be a list.
+        self.unreadable: str | None = None
         lists = [*self._assigned(), *self._bracketed()]
         self.lists = sorted(lists, key=lambda found: tuple(found.lines[:1]))
         if not self.lists and not self.unclosed:
@@ -181,7 +188,10 @@ class _Program:
             count, before = sum(len(row.found) for row in rows), self.tokens[opener - 1]
             is_call = opener > 0 and self.tokens[opener].text == "(" and before.kind == "name"
             is_shape = self._name_of(opener) == "shape"
-            if count < 2 or count <= sum(len(row.faults) for row in rows) or is_shape:
+            faults = [fault for row in rows for fault in row.faults]
+            if len(faults) > _MOST_ARGUMENTS and self._name_of(opener):
+                self.unreadable = self.unreadable or faults[0]
+            if count < 2 or count <= len(faults) or is_shape:
                 continue
             if is_call and count <= _MOST_ARGUMENTS:
                 continue
