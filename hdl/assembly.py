@@ -6,7 +6,7 @@ from itertools import pairwise
 from amaranth.hdl import Module, Signal, Value
 from amaranth.lib import wiring
 
-from hilbertgen.hdl.logic.sequencer import Sequencer, count
+from hilbertgen.hdl.logic.sequencer import Sequencer, count, second_of_two
 from hilbertgen.hdl.logic.streams import field_of
 from hilbertgen.hdl.machines import BLOCK_MACHINES, MACHINES
 from hilbertgen.hdl.planning.plan import BlockPlan, Plan
@@ -27,18 +27,21 @@ class Wires:
 
 def add_core(m: Module, plan: Plan, wires: Wires) -> None:
     """Add the planned core to a module."""
-    first, blocks = plan.parts
-    if blocks:
-        _add_chain(m, first, blocks, wires)
+    if plan.parts[1]:
+        _add_chain(m, plan, wires)
     else:
-        _add_filter(m, first, wires)
+        _add_filter(m, plan, wires)
 
 
-def _add_filter(m: Module, plan: Plan, wires: Wires) -> None:
-    free = ~wires.out_valid | wires.out_ready
+def _add_filter(m: Module, plan: Plan, wires: Wires, in_step: bool = False) -> None:
+    """A filter that is `in_step` with what follows waits whenever that does."""
+    free = wires.out_ready if in_step else ~wires.out_valid | wires.out_ready
     control = Sequencer(m, plan.timing.clocks_per_sample, wires.in_valid, wires.in_ready, free)
     outputs, finishing = MACHINES[plan.machine].lower(m, plan, control, wires.in_data)
-    m.d.sync += wires.out_valid.eq(finishing & control.awake | ~free)
+    if plan.timing.decimation > 1 and not plan.decimates:
+        finishing &= second_of_two(m, finishing & control.awake & free, plan.ports.channels)
+    with m.If(free):
+        m.d.sync += wires.out_valid.eq(finishing & control.awake)
 
     for name, number in outputs.items():
         lsb = number.lsb if name == "overflow" else plan.ports.output_lsb
@@ -48,16 +51,30 @@ def _add_filter(m: Module, plan: Plan, wires: Wires) -> None:
             count(m, wires.outputs["channel"], plan.ports.channels)
 
 
-def _add_chain(m: Module, plan: Plan, after: tuple[BlockPlan, ...], wires: Wires) -> None:
+def _add_chain(m: Module, whole: Plan, wires: Wires) -> None:
+    """Blocks that iterate count on the clocks between samples, so then all parts wait together."""
+    plan, after = whole.parts
     blocks = [BLOCK_MACHINES[each.machine].component(each) for each in after]
     for block, each in zip(blocks, after, strict=True):
         m.submodules[type(each.block).__name__.lower()] = block
     first, last = blocks[0].i, blocks[-1].o
     inner = {name: first.payload[field_of(name)] for name in plan.ports.outputs}
-    _add_filter(
-        m, plan, replace(wires, out_valid=first.valid, out_ready=first.ready, outputs=inner)
-    )
+    ahead = replace(wires, out_valid=first.valid, out_ready=first.ready, outputs=inner)
+    if whole.timing.clocks_per_sample > plan.timing.clocks_per_sample:
+        ahead = _paced(m, ahead, whole.timing.clocks_per_sample)
+    in_step = any(each.interval > 1 for each in after)
+    _add_filter(m, plan, ahead, in_step)
     for source, sink in pairwise(blocks):
         wiring.connect(m, source.o, sink.i)
-    m.d.comb += [wires.out_valid.eq(last.valid), last.ready.eq(wires.out_ready)]
+    ready = ~last.valid | wires.out_ready if in_step else wires.out_ready
+    m.d.comb += [wires.out_valid.eq(last.valid), last.ready.eq(ready)]
     m.d.comb += [port.eq(last.payload[field_of(name)]) for name, port in wires.outputs.items()]
+
+
+def _paced(m: Module, wires: Wires, clocks: int) -> Wires:
+    """Let an input through only every so many clocks."""
+    ready, resting = Signal(name="filter_ready"), Signal(name="resting")
+    m.d.comb += wires.in_ready.eq(ready & ~resting)
+    with m.If(wires.out_ready & (resting | wires.in_valid & ready)):
+        m.d.sync += resting.eq(~count(m, Signal(range(clocks), name="pace"), clocks))
+    return replace(wires, in_valid=wires.in_valid & ~resting, in_ready=ready)

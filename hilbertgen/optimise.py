@@ -9,7 +9,6 @@ from hilbertgen.circuit.pairs import Pairing, pair_of
 from hilbertgen.core import Core
 from hilbertgen.design.errors import RequestError, VerificationError
 from hilbertgen.design.graph.builder import Builder
-from hilbertgen.design.graph.trim import trim
 from hilbertgen.design.request import Request
 from hilbertgen.design.structures.base import Filter
 from hilbertgen.hdl.machines import BLOCK_MACHINES
@@ -18,7 +17,6 @@ from hilbertgen.sim.golden import MAX_BIAS
 #: Graph nodes that one structure may have planned, over all its trials. Work, not time, bounds
 #: the search, so that a request always gives the same core.
 _WORK = 1500
-_MOST_TRIALS = 48
 #: LSBs of error past which trimming stops: coarser cuts could not be kept free of bias.
 _MOST_ERROR = 8
 
@@ -47,10 +45,10 @@ def _cheapest(request: Request, pair: Pairing) -> Core:
     filters = pair.structure.search(request)
     trial = partial(realize, request, pair.name, machine=pair.machine_name)
     trials = {(0, 0): trial(filters[0], 0)}
-    budget = min(max(_WORK // len(trials[0, 0].design.graph.nodes), 1), _MOST_TRIALS)
+    budget = min(max(_WORK // len(trials[0, 0].design.graph.nodes), 1), pair.machine.most_trials)
     budget = max(budget, min(len(filters), 2))
     if not pair.machine.from_graph:
-        return min(map(trial, filters[:budget]), key=merit)
+        budget = min(budget, len(filters))
 
     def ranked() -> list[tuple[int, int]]:
         return sorted(trials, key=lambda key: merit(trials[key]))
@@ -91,8 +89,7 @@ def realize(
     """Return the core of a filter, trimmed to a `share` of the error allowed beyond rounding."""
     pair, builder = pair_of(structure, machine), Builder()
     graph = builder.finish(*pair.structure.build(builder, design, request, variant), request)
-    if pair.machine.from_graph:
-        lsbs = min(share * min(request.max_error - 0.5, _MOST_ERROR), design.most_inner_error)
-        graph = trim(graph, lsbs * 2.0**request.output_lsb, request.output_lsb)
+    lsbs = min(share * min(request.max_error - 0.5, _MOST_ERROR), design.most_inner_error)
+    graph = pair.machine.cut(graph, lsbs * 2.0**request.output_lsb, request.output_lsb)
     named = None if pair == pair_of(structure) else pair.machine_name
     return Core(Design(request, structure, design, graph, machine=named))

@@ -1,6 +1,6 @@
 """The golden model: the unscheduled graph, evaluated bit for bit in NumPy."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import RequestError, VerificationError
-from hilbertgen.design.graph import Graph, Kind, Tap
+from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.design.graph.analysis import Range
 from hilbertgen.design.graph.ports import Ports, Timing
 
@@ -81,6 +81,8 @@ class Model:
             elif node.cuts:
                 terms = [(tap.sign, read(tap, node.lsb, dtype)) for tap in taps]
                 values = self._fed_back(index, _signed_sum(terms, count))
+            elif node.kind is Kind.DOT:
+                values = self._dot(node, read)
             else:
                 lsbs = [min(self._graph.lsb(tap), node.lsb) for tap in taps]
                 exact = [(read(tap, lsb, dtype), lsb) for tap, lsb in zip(taps, lsbs, strict=True)]
@@ -100,6 +102,15 @@ class Model:
             outputs["channel"] = (self._count + np.arange(count)) % self._ports.channels
         self._count += count
         return outputs
+
+    def _dot(self, node: Node, read: Callable[[Tap, int, Any], Codes]) -> Codes:
+        source = node.taps[0].node
+        weights, lsb = self._graph.weights(node)
+        drop, own = node.lsb - lsb, self._graph.nodes[source].lsb
+        bits = sum(map(abs, weights.values())).bit_length() + self._ranges[source].bits
+        dtype = np.int64 if max(bits, bits - drop, drop) < 62 else object
+        total: Any = sum(w * read(Tap(source, delay), own, dtype) for delay, w in weights.items())
+        return total + (1 << drop - 1) >> drop if drop > 0 else total << -drop
 
     def _remember(self, index: int, values: Codes) -> Codes:
         """Return a node's new values after its history, and keep the end as the next history."""

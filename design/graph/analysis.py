@@ -37,10 +37,18 @@ def dropped(lsb: int, operand_lsb: int) -> float:
     return 2.0**lsb - 2.0**operand_lsb if operand_lsb < lsb else 0.0
 
 
+def rounded_up(lsb: int, exact_lsb: int) -> tuple[float, float]:
+    """Return the least and the greatest error of rounding to `lsb`, ties upwards."""
+    half = 2.0 ** (lsb - 1) if exact_lsb < lsb else 0.0
+    return half - dropped(lsb, exact_lsb), half
+
+
 def own_error(graph: Graph, node: Node) -> tuple[float, float]:
     """Return the least and the greatest error that a node adds to its operands."""
     if node.kind is Kind.ROUND:
         return -(2.0 ** (node.lsb - 1)), 2.0 ** (node.lsb - 1)
+    if node.kind is Kind.DOT:
+        return rounded_up(node.lsb, min(map(graph.lsb, node.taps)))
     if not node.cuts:
         return 0.0, 0.0
     errors = [-tap.sign * dropped(node.lsb, graph.lsb(tap)) for tap in node.taps]

@@ -30,7 +30,7 @@ class Builder:
     def copy(self, tap: Tap | None, name: str) -> Tap:
         """Return a tap, or zero, through a node of its own, which may differ from slot to slot."""
         assert tap is None or tap.sign > 0, "a multiplexer cannot negate"
-        return self._node(name, Kind.COPY, tap) if tap else self._node(name, Kind.COPY, lsb=0)
+        return self.node(name, Kind.COPY, tap) if tap else self.node(name, Kind.COPY, lsb=0)
 
     def carry(self, tap: Tap | None, name: str) -> Tap:
         """Return a copy that brings one slot's result round to the next.
@@ -38,23 +38,23 @@ class Builder:
         The slots share their registers, so the result cannot gain low bits at each turn: like any
         loop, it is inexact.
         """
-        return self._node(name, Kind.COPY, *filter(None, [tap]), lsb=_UNTRIMMED_LOOP)
+        return self.node(name, Kind.COPY, *filter(None, [tap]), lsb=_UNTRIMMED_LOOP)
 
     def add(self, a: Tap, b: Tap, name: str) -> Tap:
         """Return a + b. The node holds its first tap with a plus sign, so it costs one adder."""
-        return self._node(name, Kind.SUM, a.scaled(0, a.sign), b.scaled(0, a.sign)).scaled(
+        return self.node(name, Kind.SUM, a.scaled(0, a.sign), b.scaled(0, a.sign)).scaled(
             0, a.sign
         )
 
     def integrate(self, tap: Tap, stride: int, name: str) -> Tap:
         """Return the running sum of every `stride`-th value of a tap."""
         itself = Tap(len(self.nodes), stride)
-        return self._node(name, Kind.SUM, itself, tap, lsb=self.lsb(tap))
+        return self.node(name, Kind.SUM, itself, tap, lsb=self.lsb(tap))
 
     def recurse(self, tap: Tap, digits: Sequence[tuple[int, int]], stride: int, name: str) -> Tap:
         """Return w = tap + a z^-stride w, for a given as (sign, shift) digits."""
         itself = (Tap(len(self.nodes), stride, shift, sign) for sign, shift in digits)
-        return self._node(name, Kind.SUM, tap, *itself, lsb=_UNTRIMMED_LOOP)
+        return self.node(name, Kind.SUM, tap, *itself, lsb=_UNTRIMMED_LOOP)
 
     def finish(self, i: Tap, q: Tap, request: Request) -> Graph:
         """Bring I and Q to the output's format, and return the graph. Type IV drops I."""
@@ -63,10 +63,10 @@ class Builder:
         if request.out_width is not None:
             exposed = {part: tap for part, tap in outputs.items() if part == "q" or tap.node}
             for part, tap in exposed.items():
-                outputs[part] = self._node(
+                outputs[part] = self.node(
                     f"{part}_clipped", Kind.CLIP, tap, lsb=request.output_lsb
                 )
-            outputs["overflow"] = self._node("overflow", Kind.OVERFLOW, *exposed.values(), lsb=0)
+            outputs["overflow"] = self.node("overflow", Kind.OVERFLOW, *exposed.values(), lsb=0)
         return Graph(request.width, tuple(self.nodes), outputs)
 
     def lsb(self, tap: Tap) -> int:
@@ -74,12 +74,13 @@ class Builder:
 
     def _round(self, tap: Tap, lsb: int, part: str) -> Tap:
         if tap.sign < 0:
-            tap = self._node(f"{part}_negated", Kind.SUM, tap)
+            tap = self.node(f"{part}_negated", Kind.SUM, tap)
         if self.lsb(tap) >= lsb:
             return tap
-        return self._node(f"{part}_rounded", Kind.ROUND, tap, lsb=lsb)
+        return self.node(f"{part}_rounded", Kind.ROUND, tap, lsb=lsb)
 
-    def _node(self, name: str, kind: Kind, *taps: Tap, lsb: int | None = None) -> Tap:
+    def node(self, name: str, kind: Kind, *taps: Tap, lsb: int | None = None) -> Tap:
+        """Return a new node of any kind. With no `lsb` it is exact."""
         turn = self._turn
         prefix = f"{turn.unit}{turn.slot}_" if turn else ""
         self._names[prefix + name] += 1

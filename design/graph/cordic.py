@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 
-from hilbertgen.design.csd import signed_digits
+from hilbertgen.design.csd import signed_digits, trailing_zeros
 from hilbertgen.design.graph.ports import Ports
 from hilbertgen.design.request import Request
 
@@ -86,6 +86,11 @@ class Polar:
         return self.wanted != ("envelope",)
 
     @property
+    def state_bits(self) -> int:
+        """What is kept from sample to sample: each channel's last phase."""
+        return PHASE_BITS * self.channels * ("frequency" in self.wanted)
+
+    @property
     def outputs(self) -> dict[str, int]:
         return {n: self.width if n == "envelope" else PHASE_BITS for n in self.wanted} | self.tags
 
@@ -129,6 +134,11 @@ class Shifter:
     @property
     def needs_angle(self) -> bool:
         return True
+
+    @property
+    def state_bits(self) -> int:
+        """The bits of the tone's phase that ever change, and the count of channels."""
+        return ACCUMULATOR_BITS - trailing_zeros(self.step or 1 << ACCUMULATOR_BITS) + (self.channels - 1).bit_length()
 
     @property
     def outputs(self) -> dict[str, int]:

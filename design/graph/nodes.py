@@ -4,6 +4,7 @@ A node is a stream of fixed-point numbers, measured in input LSBs. It reads othe
 taps, which carry the delays, shifts and signs, so each node is one register in hardware.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -16,6 +17,9 @@ class Kind(StrEnum):
     INPUT = "input"
     #: Its taps added, each first cut down to the node's LSB. It may tap itself, at one delay.
     SUM = "sum"
+    #: Its taps added exactly, then rounded to the node's LSB, ties upwards. They are all on one
+    #: other node.
+    DOT = "dot"
     #: Its tap cut down to the node's LSB, or zero if it has none. In hardware that takes turns,
     #: the copies that share a register become a multiplexer.
     COPY = "copy"
@@ -80,6 +84,14 @@ class Graph:
 
     def lsb(self, tap: Tap) -> int:
         return self.nodes[tap.node].lsb + tap.shift
+
+    def weights(self, node: Node) -> tuple[dict[int, int], int]:
+        """Return a DOT's whole weight at each delay, and the LSB of its exact sum."""
+        lowest = min(tap.shift for tap in node.taps)
+        weights: dict[int, int] = defaultdict(int)
+        for tap in node.taps:
+            weights[tap.delay] += tap.sign << tap.shift - lowest
+        return dict(weights), self.nodes[node.taps[0].node].lsb + lowest
 
     def taps(self) -> Iterator[Tap]:
         """Yield every tap, the outputs included."""

@@ -9,12 +9,13 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from hilbertgen.design.graph.analysis import dropped
+from hilbertgen.design.graph.analysis import dropped, rounded_up
 from hilbertgen.design.graph.linear import gains
 from hilbertgen.design.graph.nodes import Graph, Kind
 
 #: The mean error allowed, as a fraction of one output LSB.
 _BIAS = 0.02
+_ADDING = (Kind.SUM, Kind.DOT)
 
 
 def trim(graph: Graph, budget: float, output_lsb: int) -> Graph:
@@ -26,7 +27,7 @@ def trim(graph: Graph, budget: float, output_lsb: int) -> Graph:
     behind = {name: _behind(graph, name) for name in "qi" if name in graph.outputs}
     shared = behind["q"] & behind.get("i", set())
     for output, sources in behind.items():
-        if budget > 0 and any(graph.nodes[index].kind is Kind.SUM for index in sources):
+        if budget > 0 and any(graph.nodes[index].kind in _ADDING for index in sources):
             search = _Search(graph, output, shared, budget, _BIAS * 2.0**output_lsb)
             search.run()
             nodes = (replace(n, lsb=lsb) for n, lsb in zip(graph.nodes, search.lsbs, strict=True))
@@ -67,7 +68,7 @@ class _Search:
         self.gains = {
             index: gain
             for index, gain in enumerate(gains(graph, output))
-            if gain and graph.nodes[index].cuts and index not in spared
+            if gain and graph.nodes[index].kind in (*_ADDING, Kind.COPY) and index not in spared
         }
         self.readers: list[list[int]] = [[] for _ in graph.nodes]
         for index, node in enumerate(graph.nodes):
@@ -153,8 +154,13 @@ class _Search:
         """Return the half-width and the centre of the error that some nodes add."""
         spread = centre = 0.0
         for index in indices:
-            gain = self.gains[index]
-            for tap in self.nodes[index].taps:
+            gain, node = self.gains[index], self.nodes[index]
+            if node.kind is Kind.DOT:
+                exact = min(self.lsbs[tap.node] + tap.shift for tap in node.taps)
+                least, most = rounded_up(self.lsbs[index], exact)
+                spread += (most - least) / 2 * gain.worst
+                centre += (most + least) / 2 * gain.dc
+            for tap in node.taps if node.cuts else ():
                 half = dropped(self.lsbs[index], self.lsbs[tap.node] + tap.shift) / 2
                 spread += half * gain.worst
                 centre -= half * gain.dc * tap.sign

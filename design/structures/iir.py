@@ -32,6 +32,9 @@ from hilbertgen.design.structures.base import (
 )
 from hilbertgen.design.units import counted
 
+#: A coefficient's length costs next to nothing in whole words, and registers a bit at a time.
+_BIT_PRICES = (0.02, 0.5)
+
 
 @dataclass(frozen=True)
 class Iir(Pair):
@@ -139,16 +142,21 @@ def search(request: Request) -> list[Iir]:
     def accept(values: Floats) -> bool:
         return Iir(Coefficients.exactly(values)).performance(request).meets(spec.tolerance)
 
-    def designs() -> Iterator[Iir]:
+    def designs() -> Iterator[list[Iir]]:
         for count in range(1, 64):
             model, start = _PhaseModel(spec, count), elliptic_poles(count, spec.edge / 2)
             # A digit inside a loop costs clock rate as well as area.
-            for _, values in quantize(model, start, Pricing(nonzero=-1), accept, 12)[:1]:
-                yield Iir(Coefficients.exactly(values))
+            best = [
+                Iir(Coefficients.exactly(values))
+                for per_bit in _BIT_PRICES
+                for _, values in quantize(model, start, Pricing(None, -1, per_bit), accept, 12)[:1]
+            ]
+            if best:
+                yield best
 
     if not (found := list(itertools.islice(designs(), 1 + (request.minimize == "area")))):
         raise RequestError(f"No allpass pair reaches this spec on {spec.describe_band()}.")
-    return found
+    return list(dict.fromkeys(itertools.chain(*found)))
 
 
 def _outline(iir: Iir, request: Request, timing: Timing) -> Outline:

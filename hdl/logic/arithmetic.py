@@ -1,9 +1,11 @@
 """The logic of each kind of node, as Amaranth values."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
+from hilbertgen.design.graph import Kind, Node
 from hilbertgen.hdl.planning.storage import Word
 
 
@@ -34,6 +36,24 @@ class Number:
 
 def zero(bits: int, inverted: bool) -> Value:
     return C((1 << bits) - 1 if inverted else 0, bits)
+
+
+def operate(
+    m: Module, node: Node, word: Word, operands: Sequence[Number], width: int, same_sign: bool = False
+) -> Number:
+    """Return what a node makes of whole words, in a core whose input has `width` bits."""
+    if node.kind is Kind.ROUND:
+        return round_to_even(m, node.name, word, operands[0])
+    if node.kind is Kind.CLIP:
+        return clip(word, operands[0], width)
+    if node.kind is Kind.OVERFLOW:
+        return Number(Cat(exceeds(operand, width) for operand in operands).any(), word.lsb)
+    terms = list(zip(operands, node.taps, strict=True))
+    total = terms.pop(0)[0] if node.taps[0].sign > 0 else Number(C(0, 1), word.lsb)
+    for k, (term, tap) in enumerate(terms):
+        name = node.name + f"_part{k}" * (k + 1 < len(terms))
+        total = add(m, name, word, total, term, tap.sign < 0, same_sign)
+    return total
 
 
 def add(
@@ -85,3 +105,9 @@ def clip(word: Word, value: Number, width: int) -> Number:
     sign = value.wires[-1] ^ value.inverted
     limit = Number(Cat(~sign.replicate(width - 1 - word.lsb), sign), word.lsb)
     return Number(Mux(exceeds(value, width), limit.stored(word), value.stored(word)), word.lsb)
+
+
+def table(rows: Sequence[int], bits: int, address: Value) -> Value:
+    """Return a row of a table in logic. Each bit is one constant, shifted by the address."""
+    columns = (sum((row >> bit & 1) << k for k, row in enumerate(rows)) for bit in range(bits))
+    return Cat((C(column, len(rows)) >> address)[0] if column else C(0, 1) for column in columns)

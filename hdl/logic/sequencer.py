@@ -24,10 +24,15 @@ class Sequencer:
         if period == 1:
             m.d.comb += [ready.eq(self.awake & free), self.step.eq(valid & free)]
         else:
-            busy = Signal(name="busy")
+            self._busy = busy = Signal(name="busy")
             m.d.comb += [ready.eq(self.awake & ~busy & free), self.step.eq((valid | busy) & free)]
             with m.If(self.step & self.awake):
                 m.d.sync += busy.eq(~count(m, self.phase, period))
+
+    def end_at(self, last: Value) -> None:
+        """Take the last step of a sample from a machine's own count, in place of `phase`."""
+        with self.m.If(self.step & self.awake):
+            self.m.d.sync += self._busy.eq(~last)
 
     def wake(self, condition: Value) -> None:
         self.m.d.sync += self.awake.eq(self.awake | condition)

@@ -5,13 +5,16 @@ The first of each table runs everything, and is the one that a design file need 
 
 from typing import Any
 
-from hilbertgen.hdl.machines import pipelined, serial, unrolled
+from hilbertgen.hdl.machines import digit_serial, distributed, iterative, pipelined, serial, unrolled
 from hilbertgen.hdl.machines.base import BlockMachine, Machine
 
 MACHINES: dict[str, Machine[Any]] = {
     "pipelined": pipelined.MACHINE,
+    "distributed": distributed.MACHINE,
+    "digit-serial": digit_serial.MACHINE,
     "serial": serial.MACHINE,
 }
-BLOCK_MACHINES: dict[str, BlockMachine] = {
+BLOCK_MACHINES: dict[str, BlockMachine[Any]] = {
     "unrolled": unrolled.MACHINE,
+    "iterative": iterative.MACHINE,
 }

@@ -1,16 +1,19 @@
 """What a machine is: a way to plan a graph for a rate and a device, its cost, and its logic."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from hilbertgen.design.devices import Family
+from hilbertgen.design.errors import RequestError
 from hilbertgen.design.graph import Graph
 from hilbertgen.design.graph.analysis import Range
 from hilbertgen.design.graph.cordic import Follower
-from hilbertgen.design.graph.ports import Timing
+from hilbertgen.design.graph.trim import trim
 from hilbertgen.design.request import Request
 from hilbertgen.design.structures.base import AnyStructure
 from hilbertgen.hdl.planning.plan import BlockPlan, Cost, Plan
+from hilbertgen.hdl.planning.storage import fitted
 
 if TYPE_CHECKING:
     from amaranth.hdl import Module, Value
@@ -19,6 +22,7 @@ if TYPE_CHECKING:
     from hilbertgen.hdl.logic.sequencer import Results, Sequencer
 
 P = TypeVar("P", bound=Plan)
+B = TypeVar("B", bound=BlockPlan)
 
 
 @dataclass(frozen=True)
@@ -47,19 +51,41 @@ class Machine(Generic[P]):
     lower: Callable[["Module", P, "Sequencer", "Value"], "Results"]
     #: The dataclass of `Plan.choices`.
     choices_type: type | None = None
-    #: Whether it builds the graph node for node, so that the network and its cuts matter. If not,
-    #: it computes the graph's exact sum in its own way.
+    #: Returns the graph that it computes, from an exact one, an error budget and the output's LSB.
+    cut: Callable[[Graph, float, int], Graph] = trim
+    #: Whether it builds a structure's adders one for one, so that other networks are worth trying.
     from_graph: bool = True
+    #: The most filters and networks that are planned for one structure.
+    most_trials: int = 48
+    #: The fewest clocks a sample that must be allowed, by --clock or --clocks-per-sample.
+    least_clocks: int = 1
     #: For some structures, a name by which `--structure` asks for them on this machine.
     aliases: Mapping[str, str] = field(default_factory=dict)
 
 
+def cheapest_plan(
+    request: Request, ways: Iterable[Callable[[Family | None], P]], cost: Callable[[P], Cost]
+) -> P:
+    """Return the best of some ways to plan, each of which takes the RAM that it may use."""
+
+    def size(plan: P) -> tuple[float, int]:
+        return (counted := cost(plan)).cells, counted.ram_blocks
+
+    plans = [fitted(request, way, size) for way in ways]
+    if not plans:
+        raise RequestError(
+            f"The loops of this filter do not fit in {request.clocks_per_sample} clocks a sample, "
+            "taken a digit at a time. Allow more clocks."
+        )
+    return min(plans, key=lambda plan: (not request.target.holds(*size(plan)), cost(plan).area))
+
+
 @dataclass(frozen=True)
-class BlockMachine:
+class BlockMachine(Generic[B]):
     """One way to run the blocks after a filter.
 
-    `plan` is given the filter's timing, and raises RequestError if that leaves too few clocks.
+    `plan` is given the most clocks that a sample may take, and raises RequestError if too few.
     """
 
-    plan: Callable[[Follower, Timing, Request], BlockPlan]
-    component: Callable[[BlockPlan], "Component"]
+    plan: Callable[[Follower, int], B]
+    component: Callable[[B], "Component"]

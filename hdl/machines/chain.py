@@ -1,5 +1,6 @@
 """A filter and the blocks after it, as one plan."""
 
+import math
 from dataclasses import dataclass, replace
 
 from hilbertgen.design.graph.cordic import Follower, followers_of
@@ -26,12 +27,22 @@ def with_followers(plan: Plan, request: Request, machine: str | None = None) -> 
     """Add the blocks that a request asks for, on a machine that is by default the first."""
     followers, ports = followers_of(request, plan.ports)
     planner = BLOCK_MACHINES[machine or next(iter(BLOCK_MACHINES))].plan
-    blocks = tuple(planner(block, plan.timing, request) for block in followers)
-    latency = plan.timing.latency_clocks + sum(block.latency for block in blocks)
-    timing = replace(plan.timing, latency_clocks=latency)
+    # With several channels, half-rate outputs come in bursts at the input's rate.
+    spread, own = request.decimate if request.channels == 1 else 1, plan.timing.clocks_per_sample
+    blocks = tuple(planner(b, spread * (request.clocks_per_sample or own)) for b in followers)
+    timing = replace(
+        plan.timing,
+        latency_clocks=plan.timing.latency_clocks + sum(block.latency for block in blocks),
+        clocks_per_sample=max([own, *(math.ceil(block.interval / spread) for block in blocks)]),
+    )
     return ChainPlan(ports, timing, plan, blocks) if blocks else plan
 
 
 def cost(plan: Plan) -> Cost:
     first, blocks = plan.parts
-    return sum((block.cost for block in blocks), MACHINES[first.machine].cost(first))
+    total = sum((block.cost for block in blocks), MACHINES[first.machine].cost(first))
+    if (pace := plan.timing.clocks_per_sample) == first.timing.clocks_per_sample:
+        return total
+    # The counter that holds inputs back to the blocks' pace.
+    bits = (pace - 1).bit_length() + 1
+    return total + Cost(0, bits, 0, bits + 7, bits + 7)

@@ -3,6 +3,8 @@
 from dataclasses import astuple, dataclass
 from typing import Any, ClassVar
 
+from hilbertgen.design.devices import Family
+from hilbertgen.design.graph import Graph, Kind, Node
 from hilbertgen.design.graph.cordic import Follower
 from hilbertgen.design.graph.ports import Ports, Timing
 
@@ -18,8 +20,19 @@ class Cost:
     area: float
     multipliers: int = 0
 
+    @classmethod
+    def of(cls, family: Family, adders: int, bits: int, cells: int, blocks: int = 0) -> "Cost":
+        return cls(adders, bits, blocks, cells, cells + blocks * family.ram_cells)
+
     def __add__(self, other: "Cost") -> "Cost":
         return Cost(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+
+def limiting_cells(graph: Graph, node: Node) -> int:
+    """Return the cells that rounding or saturation takes, beside those of its register."""
+    if node.kind is Kind.ROUND:
+        return 1 + (node.lsb - graph.lsb(node.taps[0])) // 3
+    return 2 * (node.kind in (Kind.CLIP, Kind.OVERFLOW))
 
 
 @dataclass(frozen=True)
@@ -30,6 +43,8 @@ class BlockPlan:
     block: Follower
     latency: int
     cost: Cost
+    #: The fewest clocks from one of its inputs to the next.
+    interval: int = 1
 
 
 @dataclass(frozen=True)
@@ -38,6 +53,8 @@ class Plan:
 
     #: Its name in the table of machines.
     machine: ClassVar[str]
+    #: Whether at half rate it works out only the outputs that are kept. If not, the rest are dropped.
+    decimates: ClassVar[bool] = False
     ports: Ports
     timing: Timing
 

@@ -2,16 +2,24 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import TypeVar
 
 from hilbertgen.design.devices import Family
 from hilbertgen.design.graph import Graph
+from hilbertgen.design.graph.analysis import Range
+from hilbertgen.design.request import Request
 
 #: A node and a position on its delay line.
 Place = tuple[int, int]
 
+T = TypeVar("T")
+
+#: An iCE40's block RAM reads zero for about 3 us after configuration. This many clocks outlast
+#: that at up to 340 MHz, which no iCE40 reaches.
+RAM_SETTLES = 1024
 #: A RAM's read register, the register after it, and at least two words.
 _SHORTEST_RAM = 4
 #: With no more bits than this to a block, Yosys builds a RAM of flip-flops and multiplexers.
@@ -29,6 +37,10 @@ class Word:
         """Return the word without its bits under `lsb`; the sign always stays."""
         dropped = min(max(lsb - self.lsb, 0), self.bits - 1)
         return Word(self.lsb + dropped, self.bits - dropped)
+
+
+def words_of(graph: Graph, ranges: Sequence[Range]) -> list[Word]:
+    return [Word(node.lsb, span.bits) for node, span in zip(graph.nodes, ranges, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -64,6 +76,26 @@ class Storage:
     def flush_clocks(self) -> int:
         """Clocks that it takes to make all history zero."""
         return max((ram.length for ram in self.rams), default=1)
+
+
+def fitted(
+    request: Request, stored: Callable[[Family | None], T], size: Callable[[T], tuple[float, int]]
+) -> T:
+    """Weigh RAM at its usual price, or at the nearest one at which the device has room.
+
+    `stored` plans with a family's RAM or with none, and `size` gives the cells and the blocks.
+    """
+    device = request.target
+    if request.ram == "never":
+        return stored(None)
+    usual = stored(device.family)
+    cells, blocks = size(usual)
+    for power in () if device.holds(cells, blocks) else range(1, 13):
+        price = 1.25 ** (power if blocks > device.ram_blocks else -power)
+        other = stored(replace(device.family, ram_cells=round(device.family.ram_cells * price)))
+        if device.holds(*size(other)):
+            return other
+    return usual
 
 
 def allocate(graph: Graph, words: Sequence[Word], family: Family | None) -> Storage:

@@ -2,7 +2,7 @@
 
 from hilbertgen.design.graph import Kind
 from hilbertgen.hdl.machines.pipelined.plan import GraphPlan, Stage
-from hilbertgen.hdl.planning.plan import Cost
+from hilbertgen.hdl.planning.plan import Cost, limiting_cells
 from hilbertgen.hdl.planning.polarity import place
 
 
@@ -18,7 +18,7 @@ def graph_cost(plan: GraphPlan) -> Cost:
     bits += addresses + counters + 2
     cells = bits + counters + 2 * len(rams) + 4 + sum(map(_logic_without_register, plan.stages))
     adders = sum(stage.section.graph.adders for stage in plan.stages)
-    return Cost(adders, bits, blocks, cells, cells + blocks * plan.family.ram_cells)
+    return Cost.of(plan.family, adders, bits, cells, blocks)
 
 
 def _logic_without_register(stage: Stage) -> int:
@@ -26,6 +26,7 @@ def _logic_without_register(stage: Stage) -> int:
     section, cells = stage.section, 0
     for index, node in enumerate(section.graph.nodes):
         bits = section.words[index].bits
+        cells += limiting_cells(section.graph, node)
         if node.kind is Kind.SUM and len(node.taps) == 2:
             a, b = node.taps
             # Sum bits that no reader needs still make a carry.
@@ -38,10 +39,6 @@ def _logic_without_register(stage: Stage) -> int:
                 cells += stage.storage.registers[place(b)].bits
         elif node.kind is Kind.SUM:
             cells += round(1.7 * bits * max(len(node.taps) - 2, 0))
-        elif node.kind is Kind.ROUND:
-            cells += 1 + (node.lsb - section.graph.lsb(node.taps[0])) // 3
-        elif node.kind in (Kind.CLIP, Kind.OVERFLOW):
-            cells += 2
         elif steps := section.choices.get(index):
             # A LUT gates two taps, or joins four such pairs.
             pairs = (len(node.taps) + 1) // 2

@@ -72,23 +72,9 @@ class Datapath:
 
     def _result(self, index: int, node: Node) -> Number:
         word, operands = self.stage.section.words[index], list(map(self._read, node.taps))
-        match node.kind:
-            case Kind.SUM:
-                terms = list(zip(operands, node.taps, strict=True))
-                total = terms.pop(0)[0] if node.taps[0].sign > 0 else Number(C(0, 1), word.lsb)
-                for k, (term, tap) in enumerate(terms):
-                    name = node.name + f"_part{k}" * (k + 1 < len(terms))
-                    total = arithmetic.add(
-                        self.m, name, word, total, term, tap.sign < 0, index in self._signs
-                    )
-                return total
-            case Kind.ROUND:
-                return arithmetic.round_to_even(self.m, node.name, word, operands[0])
-            case Kind.CLIP:
-                return arithmetic.clip(word, operands[0], self.graph.width)
-            case Kind.OVERFLOW:
-                flags = (arithmetic.exceeds(operand, self.graph.width) for operand in operands)
-                return Number(Cat(*flags).any(), word.lsb)
+        if node.kind is not Kind.COPY:
+            same_sign = index in self._signs
+            return arithmetic.operate(self.m, node, word, operands, self.graph.width, same_sign)
         gated = [
             operand.stored(word) & self._select(index, choice).replicate(word.bits)
             for choice, operand in enumerate(operands)

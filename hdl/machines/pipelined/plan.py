@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from hilbertgen.design.devices import Device, Family
+from hilbertgen.design.devices import Family
 from hilbertgen.design.graph import Graph
 from hilbertgen.design.graph.analysis import Range
 from hilbertgen.design.graph.ports import Ports, Timing
@@ -21,11 +21,7 @@ from hilbertgen.hdl.planning.interleave import (
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.polarity import inverted_registers
 from hilbertgen.hdl.planning.schedule import Schedule, retime, schedule
-from hilbertgen.hdl.planning.storage import Place, Storage, Word, allocate
-
-#: An iCE40's block RAM reads zero for about 3 us after configuration. This many clocks outlast
-#: that at up to 340 MHz, which no iCE40 reaches.
-_RAM_SETTLES = 1024
+from hilbertgen.hdl.planning.storage import RAM_SETTLES, Place, Storage, allocate, fitted, words_of
 
 
 @dataclass(frozen=True)
@@ -50,6 +46,7 @@ class Stage:
 @dataclass(frozen=True)
 class GraphPlan(Plan):
     machine = "pipelined"
+    decimates = True
     pipeline: Pipeline
     stages: tuple[Stage, ...]
     family: Family
@@ -67,7 +64,7 @@ def plan_graph(
     graph: Graph, ranges: Sequence[Range], request: Request, pipeline: Pipeline | None = None
 ) -> GraphPlan:
     """Plan the hardware of a graph, by a saved `pipeline` if there is one."""
-    words = [Word(node.lsb, span.bits) for node, span in zip(graph.nodes, ranges, strict=True)]
+    words = words_of(graph, ranges)
     period, channels, halved = period_of(graph), request.channels, request.decimate > 1
     *front, back = (
         polyphase(graph, words, channels) if halved else split(interleave(graph, channels), words)
@@ -89,7 +86,7 @@ def plan_graph(
     ]
     words_late, step = _lateness(pipeline, period)
     if is_new and graph.integrates and any(stage.storage.rams for stage in stages):
-        pipeline = replace(pipeline, settle_clocks=_RAM_SETTLES)
+        pipeline = replace(pipeline, settle_clocks=RAM_SETTLES)
     wake = pipeline.settle_clocks + max(stage.storage.flush_clocks for stage in stages)
     timing = Timing(
         words_late // channels * request.decimate, step + 1, period, wake, request.decimate
@@ -98,29 +95,13 @@ def plan_graph(
 
 
 def _storage(sections: list[Section], request: Request) -> list[Storage]:
-    """Weigh RAM at its usual price, or at the nearest one at which the device has room."""
-    device = request.target
+    def size(storage: list[Storage]) -> tuple[float, int]:
+        """Allow a few cells for control."""
+        bits = sum(word.bits for each in storage for word in each.registers.values())
+        rams = (ram for each in storage for ram in each.rams)
+        return 1.06 * bits, sum(ram.blocks(request.target.family) for ram in rams)
 
-    def at(price: float) -> list[Storage]:
-        family = replace(device.family, ram_cells=round(device.family.ram_cells * price))
-        return [
-            allocate(s.graph, s.words, family if request.ram == "auto" else None) for s in sections
-        ]
-
-    usual = at(1)
-    bits, blocks = _size(usual, device)
-    if request.ram == "auto" and not device.holds(bits, blocks):
-        for power in range(1, 13):
-            storage = at(1.25 ** (power if blocks > device.ram_blocks else -power))
-            if device.holds(*_size(storage, device)):
-                return storage
-    return usual
-
-
-def _size(storage: list[Storage], device: Device) -> tuple[float, int]:
-    """Return the cells, allowing a little for control, and the blocks of RAM."""
-    bits = sum(word.bits for each in storage for word in each.registers.values())
-    return 1.06 * bits, sum(ram.blocks(device.family) for each in storage for ram in each.rams)
+    return fitted(request, lambda ram: [allocate(s.graph, s.words, ram) for s in sections], size)
 
 
 def _pipeline(front: list[Section], back: Section, period: int, channels: int) -> Pipeline:

@@ -55,5 +55,11 @@ def _lower(m: "Module", plan: SerialPlan, control: "Sequencer", sample: "Value")
 
 
 MACHINE = Machine(
-    _adapt, _plan, serial_cost, _lower, from_graph=False, aliases={"folded": "serial"}
+    _adapt,
+    _plan,
+    serial_cost,
+    _lower,
+    cut=lambda graph, budget, lsb: graph,
+    from_graph=False,
+    aliases={"folded": "serial"},
 )

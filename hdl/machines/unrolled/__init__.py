@@ -3,8 +3,6 @@
 from typing import TYPE_CHECKING
 
 from hilbertgen.design.graph.cordic import Follower
-from hilbertgen.design.graph.ports import Timing
-from hilbertgen.design.request import Request
 from hilbertgen.hdl.machines.base import BlockMachine
 from hilbertgen.hdl.planning.plan import BlockPlan, Cost
 
@@ -12,7 +10,7 @@ if TYPE_CHECKING:
     from amaranth.lib.wiring import Component
 
 
-def _plan(block: Follower, timing: Timing, request: Request) -> BlockPlan:
+def _plan(block: Follower, clocks: int) -> BlockPlan:
     return BlockPlan("unrolled", block, block.cordic.latency, _cost(block))
 
 

@@ -4,21 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value, signed
-from amaranth.lib import stream, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib import wiring
 
-from hilbertgen.design.graph.cordic import (
-    ACCUMULATOR_BITS,
-    PHASE_BITS,
-    Cordic,
-    Follower,
-    Polar,
-    Shifter,
-)
-from hilbertgen.hdl.logic import arithmetic
+from hilbertgen.design.graph.cordic import PHASE_BITS, Cordic, Follower, Polar, Shifter
+from hilbertgen.hdl.logic import blocks
 from hilbertgen.hdl.logic.arithmetic import Number
-from hilbertgen.hdl.logic.sequencer import count
-from hilbertgen.hdl.logic.streams import layout
 from hilbertgen.hdl.planning.storage import Word
 
 
@@ -32,10 +22,7 @@ class _Block(wiring.Component):
         self.cordic: Cordic = block.cordic
         self.latency = self.cordic.latency
         self._tags = block.tags
-        inputs = layout(dict.fromkeys("iq", block.width) | block.tags)
-        super().__init__(
-            {"i": In(stream.Signature(inputs)), "o": Out(stream.Signature(layout(block.outputs)))}
-        )
+        super().__init__(blocks.streams(block))
 
     def elaborate(self, platform: Any) -> Module:
         self._m = m = Module()
@@ -114,20 +101,14 @@ class PolarDetector(_Block):
         cordic, wanted = self.cordic, self._block.wanted
         left = self.i.payload.real[-1]
         x, y = self._start(left, left)
-        # The angle starts with half an LSB of the phase, so that cutting it rounds it.
-        half = C(1 << cordic.angle_bits - PHASE_BITS - 1, cordic.angle_bits - 1)
-        angle = self._register("angle0", Cat(half, left), cordic.angle_bits)
+        angle = self._register("angle0", blocks.first_angle(self._block, left), cordic.angle_bits)
         for k in range(cordic.iterations):
             x, y, angle = self._rotate(k, x, y, angle, back=~y[-1])
         results = {"envelope": self._shrunk("envelope", x)}
         results["phase"] = phase = self._delayed(
             "phase", angle[-PHASE_BITS:], len(cordic.shrink).bit_length()
         )
-        previous = phase
-        with self._m.If(finishing):
-            for channel in range(self._block.channels):
-                previous = self._register(f"previous{channel}", previous, PHASE_BITS, resets=True)
-        results["frequency"] = phase - previous
+        results["frequency"] = blocks.frequency(self._m, self._block, phase, finishing)
         return {name: results[name] for name in wanted} | tags
 
 
@@ -139,29 +120,14 @@ class FrequencyShifter(_Block):
         super().__init__(block)
 
     def _compute(self, tags: dict[str, Value], finishing: Value) -> dict[str, Value]:
-        m, block, cordic = self._m, self._block, self.cordic
-        phase = Signal(ACCUMULATOR_BITS, name="phase")
-        with m.If(self.i.valid):
-            turn = Signal(range(block.channels), name="turn")
-            with m.If(count(m, turn, block.channels) if len(turn) else 1):
-                m.d.sync += phase.eq(phase + block.step)
-        # The iterations reach a quarter turn either way; a change of sign does the rest.
-        far = phase[-1] ^ phase[-2]
+        block, cordic = self._block, self.cordic
+        far, near = blocks.tone(self._m, block, self.i.valid)
         x, y = self._start(far, far ^ block.conjugate)
-        near = Number(phase, 0).stored(
-            Word(ACCUMULATOR_BITS - cordic.angle_bits, cordic.angle_bits - 1)
-        )
-        angle = self._register("angle0", near.as_signed(), cordic.angle_bits)
+        angle = self._register("angle0", near, cordic.angle_bits)
         for k in range(cordic.iterations):
             x, y, angle = self._rotate(k, x, y, angle, back=angle[-1])
         results = {"real": self._shrunk("real", x), "imag": self._shrunk("imag", y)}
-        if not block.saturate:
-            return results | tags
-        numbers = {name: Number(value, 0) for name, value in results.items()}
-        past = [arithmetic.exceeds(number, block.width) for number in numbers.values()]
-        word = Word(0, block.width)
-        clipped = {name: arithmetic.clip(word, n, block.width).wires for name, n in numbers.items()}
-        return clipped | tags | {"overflow": Cat(*past, tags.get("overflow", C(0))).any()}
+        return blocks.shifted(block, results, tags)
 
 
 _COMPONENTS: dict[type, Callable[[Any], _Block]] = {Polar: PolarDetector, Shifter: FrequencyShifter}

@@ -1,0 +1,109 @@
+"""Multiplying adder networks out, for machines that work a whole weighted sum at once.
+
+What is left are the nodes whose history matters, each made of DOT nodes and a few plain sums.
+"""
+
+import heapq
+from collections import defaultdict
+from dataclasses import replace
+from fractions import Fraction
+
+from hilbertgen.design.csd import signed_digits
+from hilbertgen.design.graph.builder import Builder
+from hilbertgen.design.graph.nodes import Graph, Kind, Tap
+from hilbertgen.design.graph.sums import total
+
+#: A node's weight at each delay.
+Weights = dict[int, Fraction]
+
+#: With this many bits to drop, ties are too rare for rounding them upwards to show as bias.
+_RARE_TIES = 7
+
+
+def fuse(graph: Graph) -> Graph:
+    """Return a graph with the same outputs, bit for bit, as one that has no cuts."""
+    builder, kept = Builder(), _kept(graph)
+    made = {0: builder.input}
+
+    def moved(tap: Tap) -> Tap:
+        return made[tap.node].delayed(tap.delay).scaled(tap.shift, tap.sign)
+
+    for index in sorted(kept - {0}):
+        node = graph.nodes[index]
+        if not node.cuts:
+            made[index] = builder.node(node.name, node.kind, *map(moved, node.taps), lsb=node.lsb)
+            continue
+        parts = []
+        for source, weights in _multiplied_out(graph, index, kept).items():
+            digits = [moved(tap) for tap in _digits(source, weights)]
+            name = f"{node.name}_of_{graph.nodes[source].name}"
+            parts += [builder.node(name, Kind.DOT, *digits)] if len(digits) > 1 else digits
+        tap = total(builder, parts, node.name)
+        if stride := graph.feedback(index):
+            tap = builder.integrate(tap, stride, node.name)
+        made[index] = tap if tap.sign > 0 else builder.node(node.name, Kind.SUM, tap)
+    outputs = {name: moved(tap) for name, tap in graph.outputs.items()}
+    return Graph(graph.width, tuple(builder.nodes), outputs)
+
+
+def round_once(graph: Graph) -> Graph:
+    """Let each DOT that only a ROUND reads do that rounding itself, where ties are rare."""
+    readers = [tap.node for tap in graph.taps()]
+    for index in reversed(range(len(graph.nodes))):
+        node = graph.nodes[index]
+        if node.kind is not Kind.ROUND or readers.count((tap := node.taps[0]).node) > 1:
+            continue
+        dot = graph.nodes[tap.node]
+        if dot.kind is Kind.DOT and graph.weights(dot)[1] + tap.shift <= node.lsb - _RARE_TIES:
+            taps = tuple(each.delayed(tap.delay).scaled(tap.shift) for each in dot.taps)
+            nodes = list(graph.nodes)
+            nodes[index] = replace(node, kind=Kind.DOT, taps=taps)
+            return round_once(_without(replace(graph, nodes=tuple(nodes)), tap.node))
+    return graph
+
+
+def _without(graph: Graph, index: int) -> Graph:
+    def moved(tap: Tap) -> Tap:
+        return replace(tap, node=tap.node - (tap.node > index))
+
+    others = graph.nodes[:index] + graph.nodes[index + 1 :]
+    nodes = tuple(replace(node, taps=tuple(map(moved, node.taps))) for node in others)
+    return Graph(graph.width, nodes, {name: moved(tap) for name, tap in graph.outputs.items()})
+
+
+def _kept(graph: Graph) -> set[int]:
+    """Return the nodes that are read at several delays, or that are not just part of a sum."""
+    delays = defaultdict(set)
+    kept = {tap.node for tap in graph.outputs.values()}
+    for index, node in enumerate(graph.nodes):
+        for tap in node.taps:
+            delays[tap.node].add(tap.delay)
+        if not node.cuts or graph.feedback(index):
+            kept.add(index)
+        if not node.cuts:
+            kept.update(tap.node for tap in node.taps)
+    return kept | {index for index, read in delays.items() if len(read) > 1}
+
+
+def _multiplied_out(graph: Graph, index: int, kept: set[int]) -> dict[int, Weights]:
+    """Return what a sum takes from each kept node but itself."""
+    weights: dict[int, Weights] = {index: {0: Fraction(1)}}
+    waiting = [-index]
+    while waiting:
+        at = -heapq.heappop(waiting)
+        through = weights.pop(at)
+        for tap in (tap for tap in graph.nodes[at].taps if tap.node != at):
+            if tap.node not in weights and tap.node not in kept:
+                heapq.heappush(waiting, -tap.node)
+            row, factor = weights.setdefault(tap.node, {}), tap.sign * Fraction(2) ** tap.shift
+            for delay, weight in through.items():
+                row[delay + tap.delay] = row.get(delay + tap.delay, 0) + weight * factor
+    return dict(sorted(weights.items()))
+
+
+def _digits(source: int, weights: Weights) -> list[Tap]:
+    return [
+        Tap(source, delay, at + 1 - weight.denominator.bit_length(), sign)
+        for delay, weight in sorted(weights.items())
+        for sign, at in signed_digits(weight.numerator)
+    ]

@@ -1,0 +1,68 @@
+"""The control of a machine that works in frames, and its delay lines."""
+
+from amaranth.hdl import Cat, Module, Signal, Value
+
+from hilbertgen.hdl.logic.lines import DelayLines
+from hilbertgen.hdl.logic.sequencer import Sequencer, count
+from hilbertgen.hdl.planning.frames import SMALL_DIGIT, FramedPlan, Span
+
+
+class Frames:
+    """Everything moves at `advance`. It stays high during `clear`, to run zeros down the lines.
+
+    `during` has a signal for each span of the plan, and `finishing` is high one clock before the
+    outputs are whole.
+    """
+
+    def __init__(self, m: Module, plan: FramedPlan, control: Sequencer) -> None:
+        timing, steps = plan.timing, plan.timing.clocks_per_sample
+        self.clear, self.advance = control.clear, Signal(name="advance")
+        m.d.comb += self.advance.eq(control.step | control.clear)
+        with m.If(control.clear):
+            count(m, control.phase, steps)
+
+        self.lines = DelayLines(m, plan.lines, self.advance, plan.pointer_bits)
+        last = timing.wake_clocks - 1
+        control.wake(Cat(bit for k, bit in enumerate(self.lines.pointer) if last >> k & 1).all())
+
+        pulses = {step: Signal(name=f"at_step{step}", init=step == 0) for step in sorted(plan.pulses)}
+        self.during: dict[Span, Value] = {}
+        with m.If(self.advance):
+            for step, pulse in pulses.items():
+                before = (step - 1) % steps
+                m.d.sync += pulse.eq(pulses.get(before, control.phase == before))
+            for start, end in sorted(plan.spans):
+                if (length := (end - start) % steps) == 1:
+                    self.during[start, end] = pulses[start]
+                    continue
+                within = Signal(name=f"from_step{start}_to{end}", init=-start % steps < length)
+                m.d.sync += within.eq(pulses[(start - 1) % steps] | within & ~pulses[(end - 1) % steps])
+                self.during[start, end] = within
+
+        control.end_at(pulses[steps - 1])
+        self.finishing = control.step & pulses[timing.latency_clocks - 1]
+
+
+def choose(select: Value, a: Value, b: Value) -> Value:
+    """Return a multiplexer as gates, which synthesis does not turn into an enable of its own."""
+    return select & a | ~select & b
+
+
+def add_digits(
+    m: Module, name: str, a: Value, b: Value, last: Value, carry_in: Value
+) -> tuple[Value, Signal, Value]:
+    """Return a digit of a + b, the carry's register, and its next value.
+
+    At the `last` digit of a word, that is the `carry_in` of the next word.
+    """
+    carry = Signal(name=f"{name}_carry", reset_less=True)
+    if len(a) > SMALL_DIGIT:
+        total = Signal(len(a) + 2, name=f"{name}_next")
+        m.d.comb += total.eq(Cat(1, a) + Cat(carry, b))
+        *bits, out = total[1:]
+    else:
+        bits, out = [], carry
+        for left, right in zip(a, b, strict=True):
+            bits.append(left ^ right ^ out)
+            out = left & right | out & (left | right)
+    return Cat(bits), carry, choose(last, carry_in, out)

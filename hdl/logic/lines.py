@@ -1,0 +1,56 @@
+"""Narrow delay lines as registers and RAM."""
+
+from amaranth.hdl import C, Cat, Module, Signal, Value
+from amaranth.lib.memory import Memory
+
+from hilbertgen.hdl.planning.lines import Lines
+
+
+class DelayLines:
+    """Adds lines that move at `step`. `pointer` counts the steps in `bits` or more, for the RAMs.
+
+    Drive each of `heads`, and index by a line's name and a position to read it.
+    """
+
+    def __init__(self, m: Module, plan: Lines, step: Value, bits: int = 0) -> None:
+        self.pointer = pointer = Signal(max(bits, plan.address_bits), name="write_address")
+        with m.If(step):
+            m.d.sync += pointer.eq(pointer + C(1, len(pointer)))
+        self.heads = {line.name: Signal(line.bits, name=f"{line.name}_z0") for line in plan.lines}
+        self._places: dict[tuple[str, int], Value] = {(n, 0): v for n, v in self.heads.items()}
+        skips = {piece: bank.length for bank in plan.banks for piece in bank.pieces}
+        writes = [self._bank(m, plan, number, step, pointer) for number in range(len(plan.banks))]
+        for index, line in enumerate(plan.lines):
+            position = 0
+            while position < line.length:
+                if (index, position) not in skips:
+                    register = Signal(line.bits, name=f"{line.name}_z{position + 1}", reset_less=True)
+                    with m.If(step):
+                        m.d.sync += register.eq(self[line.name, position])
+                    self._places[line.name, position + 1] = register
+                position += skips.get((index, position), 1)
+        for bank, data in zip(plan.banks, writes, strict=True):
+            m.d.comb += data.eq(Cat(self[plan.lines[k].name, start] for k, start in bank.pieces))
+
+    def __getitem__(self, place: tuple[str, int]) -> Value:
+        return self._places[place]
+
+    def _bank(self, m: Module, plan: Lines, number: int, step: Value, pointer: Value) -> Signal:
+        """Add a RAM, and return its write data. No read meets a write."""
+        bank = plan.banks[number]
+        name = f"{plan.lines[bank.pieces[0][0]].name}_bank{number}_delay{bank.length}"
+        bits = bank.address_bits
+        memory = Memory(shape=bank.width, depth=1 << bits, init=[], attrs={"no_rw_check": 1})
+        m.submodules[name] = memory
+        write, read = memory.write_port(), memory.read_port()
+        address = Signal(bits, name=f"{name}_read_address", reset_less=True)
+        data = Signal(bank.width, name=f"{name}_read_data")
+        with m.If(step):
+            m.d.sync += address.eq(pointer[:bits] + C((2 - bank.length) % (1 << bits), bits))
+        m.d.comb += [write.addr.eq(pointer[:bits]), write.en.eq(step)]
+        m.d.comb += [read.addr.eq(address), read.en.eq(step), data.eq(read.data)]
+        at = 0
+        for index, start in bank.pieces:
+            line = plan.lines[index]
+            self._places[line.name, start + bank.length] = data[at : (at := at + line.bits)]
+        return write.data

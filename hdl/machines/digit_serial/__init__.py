@@ -1,0 +1,42 @@
+"""An adder a few bits wide for each node of any graph, which takes each word a digit at a time."""
+
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+from hilbertgen.design.graph.ports import Ports
+from hilbertgen.design.structures.base import AnyStructure
+from hilbertgen.hdl.machines.base import Job, Machine, cheapest_plan
+from hilbertgen.hdl.machines.digit_serial.cost import digit_serial_cost
+from hilbertgen.hdl.machines.digit_serial.plan import DigitSerialPlan, Frame, Planner, likely_frames
+from hilbertgen.hdl.planning.storage import words_of
+
+if TYPE_CHECKING:
+    from amaranth.hdl import Module, Value
+
+    from hilbertgen.hdl.logic.sequencer import Results, Sequencer
+
+
+def _adapt(structure: AnyStructure) -> AnyStructure | None:
+    """`ft-pi` has its own use for the clocks."""
+    if "clocks_per_sample" in structure.takes:
+        return None
+    return replace(structure, takes=structure.takes | {"clocks_per_sample", "decimate"})
+
+
+def _plan(job: Job) -> DigitSerialPlan:
+    graph, request, words = job.graph, job.request, words_of(job.graph, job.ranges)
+    ports, saved = Ports.of(graph, job.ranges, request), job.choices
+    frames = [(saved.steps, saved.packed)] if saved else likely_frames(graph, words, request.clocks_per_sample or 1, request.channels)
+    planners = (Planner(graph, words, request, *frame, saved) for frame in frames)
+    ways = (partial(planner.plan, ports) for planner in planners if planner.frame)
+    return cheapest_plan(request, ways, digit_serial_cost)
+
+
+def _lower(m: "Module", plan: DigitSerialPlan, control: "Sequencer", sample: "Value") -> "Results":
+    from hilbertgen.hdl.machines.digit_serial.logic import lower
+
+    return lower(m, plan, control, sample)
+
+
+MACHINE = Machine(_adapt, _plan, digit_serial_cost, _lower, Frame, least_clocks=2, most_trials=4)

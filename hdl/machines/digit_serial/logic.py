@@ -1,0 +1,117 @@
+"""The digit-serial machine in Amaranth. Every node ends in a register, the head of its line."""
+
+from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
+
+from hilbertgen.design.graph import Kind, Node, Tap
+from hilbertgen.hdl.logic import arithmetic
+from hilbertgen.hdl.logic.arithmetic import Number
+from hilbertgen.hdl.logic.frames import Frames, add_digits, choose
+from hilbertgen.hdl.logic.lines import DelayLines
+from hilbertgen.hdl.logic.sequencer import Results, Sequencer
+from hilbertgen.hdl.machines.digit_serial.plan import (
+    DigitSerialPlan,
+    When,
+    reach,
+)
+from hilbertgen.hdl.planning.frames import span
+from hilbertgen.hdl.planning.storage import Word
+
+
+def lower(m: Module, plan: DigitSerialPlan, control: Sequencer, sample: Value) -> Results:
+    frames = Frames(m, plan, control)
+    return _Datapath(m, plan, frames, sample).outputs, frames.finishing
+
+
+class _Datapath:
+    def __init__(self, m: Module, plan: DigitSerialPlan, frames: Frames, sample: Value) -> None:
+        self.m, self.plan, self.frames = m, plan, frames
+        graph, names = plan.graph, [line.name for line in plan.lines.lines]
+        self._names = names
+
+        x = Signal(len(sample), name="x_digits", reset_less=True)
+        rest = Number(x, 0).stored(Word(plan.digit, len(x)))
+        self._load(x, Mux(frames.during[span(0, 1, plan.frame.steps)], sample.as_unsigned(), rest))
+        m.d.comb += frames.lines.heads[names[0]].eq(Number(x, 0).stored(Word(0, plan.digit)))
+        self._history(x[0])
+        for index, node in enumerate(graph.nodes):
+            if node.kind is Kind.INPUT:
+                continue
+            if node.kind is Kind.SUM:
+                value = self._sum(index, node)
+            elif node.kind is Kind.ROUND:
+                value = self._round(index, node)
+            elif node.kind is Kind.COPY:
+                value = self._fit(index, node)
+            else:
+                word, operands = plan.words[index], list(map(self._word, node.taps))
+                value = arithmetic.operate(m, node, word, operands, graph.width).stored(word)
+            inverted = index in plan.inverted
+            register = Signal(len(value), name=names[index], reset_less=True)
+            self._load(register, ~value if inverted else value, inverted)
+            m.d.comb += frames.lines.heads[names[index]].eq(register)
+        self.outputs = {name: self._word(tap) for name, tap in graph.outputs.items()}
+
+    def _history(self, bit: Value) -> None:
+        m, plan = self.m, self.plan
+        if not plan.inputs:
+            return
+        step = Signal(name="history_step")
+        m.d.comb += step.eq(self.frames.advance & self.frames.during[plan.packing])
+        history = DelayLines(m, plan.history, step)
+        m.d.comb += history.heads["history"].eq(bit)
+        for index, position in plan.inputs.items():
+            m.d.comb += self.frames.lines.heads[self._names[index]].eq(history["history", position])
+
+    def _load(self, register: Signal, value: Value, inverted: bool = False) -> None:
+        with self.m.If(self.frames.advance):
+            rest = arithmetic.zero(len(register), inverted)
+            self.m.d.sync += register.eq(Mux(self.frames.clear, rest, value))
+
+    def _at(self, index: int, position: int) -> Value:
+        wires = self.frames.lines[self._names[index], position]
+        return ~wires if index in self.plan.inverted else wires
+
+    def _window(self, reader: Node | None, k: int, tap: Tap) -> Value:
+        """Return the digits that a tap reads, the oldest and lowest first."""
+        digits = reach(self.plan.graph, self.plan.words, self.plan.digit, reader, k, tap)
+        return Cat(self._at(tap.node, tap.delay + digits[-1] - digit) for digit in digits)
+
+    def _word(self, tap: Tap, reader: Node | None = None) -> Number:
+        wires = self._window(reader, 1, tap)[: self.plan.words[tap.node].bits]
+        return Number(wires, self.plan.graph.lsb(tap))
+
+    def _digit(self, reader: Node, tap: Tap) -> Value:
+        cut = reader.lsb - self.plan.graph.lsb(tap)
+        return self._window(reader, 0, tap)[cut % self.plan.digit :][: self.plan.digit]
+
+    def _sum(self, index: int, node: Node) -> Value:
+        """To subtract is to add the complement, with a carry of 1 into the lowest digit."""
+        *first, b = (self._digit(node, tap) for tap in node.taps)
+        subtracts = node.taps[-1].sign < 0
+        a = first[0] if first else C(0, self.plan.digit)
+        return self._added(index, a, ~b if subtracts else b, C(subtracts, 1), subtracts)
+
+    def _round(self, index: int, node: Node) -> Value:
+        """Carry in a half if anything is under it, or if the result would be odd without."""
+        low = self._word(node.taps[1], node)
+        *under, half, odd = low.stored(Word(low.lsb, node.lsb - low.lsb + 1))
+        digit = self._digit(node, node.taps[0])
+        return self._added(index, digit, C(0, len(digit)), half & Cat(*under, odd).any(), False)
+
+    def _added(self, index: int, a: Value, b: Value, carry_in: Value, rests_high: bool) -> Value:
+        last, name = self.frames.during[self.plan.ends[index]], self.plan.graph.nodes[index].name
+        total, carry, carried = add_digits(self.m, name, a, b, last, carry_in)
+        self._load(carry, carried, rests_high)
+        return total
+
+    def _fit(self, index: int, node: Node) -> Value:
+        fit, digit = self.plan.fits[index], self._digit(node, node.taps[0])
+        held = self._at(index, 0)[-1]
+        sign = choose(self._when(fit.extend[fit.sign_bit]), held, digit[fit.sign_bit])
+        return Cat(
+            choose(self._when(extend), sign if k > fit.sign_bit else held, bit & ~self._when(zero))
+            for k, (bit, zero, extend) in enumerate(zip(digit, fit.zero, fit.extend, strict=True))
+        )
+
+    def _when(self, when: When) -> Value:
+        return self.frames.during[when] if isinstance(when, tuple) else C(when, 1)

@@ -1,0 +1,220 @@
+"""The plan of a digit-serial core: when each stream starts, and the lines that keep them in step."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from hilbertgen.design.devices import Family
+from hilbertgen.design.graph import Graph, Kind, Node, Tap
+from hilbertgen.design.graph.ports import Ports
+from hilbertgen.design.request import Request
+from hilbertgen.hdl.machines.digit_serial.streams import PARALLEL, Streams, tapped_apart
+from hilbertgen.hdl.planning import frames
+from hilbertgen.hdl.planning.frames import Span
+from hilbertgen.hdl.planning.interleave import interleave
+from hilbertgen.hdl.planning.lines import Line, Lines, plan_lines
+from hilbertgen.hdl.planning.schedule import Schedule, retime, schedule
+from hilbertgen.hdl.planning.storage import Word
+
+#: Bits by which a frame may outlast the widest word. A longer one needs fewer copies.
+_SLACK = (0, 3, 8, 16)
+#: Samples of history past which packing always pays.
+_SHORT_HISTORY = 128
+#: When a bit of a copy is replaced: in a span, or always, or never.
+When = Span | bool
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The choices that the design file keeps. A node's time is that of its first digit.
+
+    With one bit a step, the input's history may be `packed`: it moves only as many steps as the
+    input has bits. Each tap then stops on the sign, as a sum needs, but all start at one time.
+    """
+
+    steps: int
+    packed: bool
+    schedule: Schedule
+
+
+@dataclass(frozen=True)
+class Fit:
+    """When each bit of a copy's digit is zero, and when it repeats the sign from `sign_bit`."""
+
+    zero: tuple[When, ...]
+    extend: tuple[When, ...]
+    sign_bit: int
+
+
+@dataclass(frozen=True)
+class DigitSerialPlan(frames.FramedPlan):
+    """The delays of `graph` are the positions of the newest digit that each tap reads."""
+
+    machine = "digit-serial"
+    frame: Frame
+    digit: int
+    graph: Graph
+    words: Sequence[Word]
+    fits: dict[int, Fit]
+    #: For each sum, its last step, which sets the carry for the next word.
+    ends: dict[int, Span]
+    inverted: frozenset[int]
+    #: The packed history, if any, and the position on it of each input node but the first.
+    history: Lines
+    inputs: dict[int, int]
+
+    @property
+    def packing(self) -> Span:
+        return frames.span(0, self.graph.width, self.frame.steps)
+
+    @property
+    def choices(self) -> Frame:
+        return self.frame
+
+
+def likely_frames(graph: Graph, words: Sequence[Word], most: int, channels: int) -> list[tuple[int, bool]]:
+    """Return the steps worth trying, and whether packed, for the two narrowest digits allowed."""
+    bits = _widest(graph, words)
+    digit = frames.digit_bits(bits, most)
+    steps = {math.ceil((bits + slack) / digit) for slack in _SLACK} | {math.ceil(bits / (digit + 1))}
+    history, found = graph.history()[0] * channels, []
+    for count in sorted(each for each in steps if 2 <= each <= most):
+        packs = count >= bits and count > graph.width
+        found += [(count, True)] * packs + [(count, False)] * (not packs or history < _SHORT_HISTORY)
+    return found
+
+
+def _widest(graph: Graph, words: Sequence[Word]) -> int:
+    return max(w.bits for n, w in zip(graph.nodes, words, strict=True) if n.kind not in PARALLEL)
+
+
+def reach(graph: Graph, words: Sequence[Word], digit: int, reader: Node | None, k: int, tap: Tap) -> range:
+    """Return the digits of a word that a reader needs, through its tap `k`, to make its first.
+
+    A ROUND decides its carry a step ahead, so its digits count one higher. No `reader` is an output.
+    """
+    top = words[tap.node].bits - 1
+    if not reader or reader.kind in PARALLEL:
+        return range(1 if graph.nodes[tap.node].kind in PARALLEL else top // digit + 1)
+    cut = reader.lsb - graph.lsb(tap)
+    if reader.kind is Kind.ROUND and k:
+        return range(1, min(cut, top) // digit + 2)
+    return range(cut // digit, math.ceil(cut / digit) + 1)
+
+
+def reads(graph: Graph) -> Iterator[tuple[Node | None, int, Tap]]:
+    for node in graph.nodes:
+        yield from ((node, k, tap) for k, tap in enumerate(node.taps))
+    yield from ((None, 0, tap) for tap in graph.outputs.values())
+
+
+class Planner:
+    """Does all that owes nothing to the price of RAM. `frame` is None if a loop is too short."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        words: Sequence[Word],
+        request: Request,
+        steps: int,
+        packed: bool,
+        saved: Frame | None,
+    ) -> None:
+        self.request, self.original, self.steps, self.packed = request, graph, steps, packed
+        self.digit = frames.digit_bits(_widest(graph, words), steps)
+        graph, self.inputs = interleave(graph, request.channels), dict[int, int]()
+        if packed:
+            graph, words, self.inputs = tapped_apart(graph, words)
+        self.streams = Streams(graph, words, steps * self.digit)
+        graph = self.streams.graph
+        nodes = (
+            replace(node, taps=tuple(self._timed(node, *each) for each in enumerate(node.taps)))
+            for node in graph.nodes
+        )
+        outputs = {name: self._timed(None, 0, tap) for name, tap in graph.outputs.items()}
+        self.timed = Graph(graph.width, tuple(nodes), outputs)
+        self.bits = [
+            word.bits if node.kind in PARALLEL else self.digit
+            for node, word in zip(graph.nodes, self.streams.words, strict=True)
+        ]
+        self.frame = saved or self._frame()
+
+    def plan(self, ports: Ports, ram: Family | None) -> DigitSerialPlan:
+        assert self.frame
+        steps, times, words = self.steps, self.frame.schedule.times, self.streams.words
+        graph, family = retime(self.timed, self.frame.schedule), self.request.target.family
+        stops, added = defaultdict(set), {0, *self.inputs}
+        for reader, k, tap in reads(graph):
+            digits = len(reach(graph, words, self.digit, reader, k, tap))
+            stops[tap.node].update(range(tap.delay, tap.delay + digits))
+            if not reader or (reader.kind is not Kind.COPY and tap.sign > 0):
+                added.add(tap.node)
+        inverts = family.adds_only and self.digit > frames.SMALL_DIGIT
+        inverted = frozenset(t.node for t in graph.taps() if inverts and t.sign < 0) - added
+        inputs = {node: delay * graph.width for node, delay in self.inputs.items()}
+        history = Line("history", 1, tuple(inputs.values()))
+        lines = [
+            Line(node.name + "_n" * (k in inverted), self.bits[k], tuple(sorted(stops[k])))
+            for k, node in enumerate(graph.nodes)
+        ]
+        fits = {index: self._fit(index, times[index]) for index in self.streams.fits}
+        ends = {
+            index: frames.span(times[index] - 1, 1, steps)
+            for index, node in enumerate(graph.nodes)
+            if node.kind in (Kind.SUM, Kind.ROUND)
+        }
+        whens = [when for fit in fits.values() for when in (*fit.zero, *fit.extend)]
+        spans = {frames.span(0, 1, steps), *ends.values(), *(w for w in whens if type(w) is tuple)}
+        flush = max(line.length for line in lines) + len(graph.outputs)
+        if inputs:
+            spans.add(frames.span(0, graph.width, steps))
+            flush += (2 + max(self.inputs.values())) * steps
+        output_time = self.frame.schedule.output_time
+        return DigitSerialPlan(
+            ports,
+            frames.timing_of(self.original, self.request, steps, output_time, flush),
+            family,
+            plan_lines(lines, ram),
+            frozenset(spans),
+            frames.settles(self.original, self.request),
+            self.frame,
+            self.digit,
+            graph,
+            words,
+            fits,
+            ends,
+            inverted,
+            plan_lines([history], ram),
+            inputs,
+        )
+
+    def _timed(self, reader: Node | None, k: int, tap: Tap) -> Tap:
+        """Return a tap with its delay in steps, less those by which it looks ahead in the word."""
+        digits = reach(self.streams.graph, self.streams.words, self.digit, reader, k, tap)
+        return replace(tap, delay=tap.delay * self.steps - digits[-1])
+
+    def _frame(self) -> Frame | None:
+        if not (times := schedule(self.timed, self.bits)):
+            return None
+        late = times.output_time // self.steps
+        if wait := frames.words_to_wait(late, self.request):
+            times = schedule(self.timed, self.bits, (late + wait) * self.steps)
+        return times and Frame(self.steps, self.packed, times)
+
+    def _fit(self, index: int, time: int) -> Fit:
+        graph, digit, steps = self.streams.graph, self.digit, self.steps
+        [tap] = graph.nodes[index].taps
+        cut = graph.nodes[index].lsb - graph.lsb(tap)
+        # Any valid copy of the sign will do, and one that ends a digit needs least logic.
+        sign = min(self.streams.fits[index] - cut, steps * digit) - 1
+        if (aligned := sign - (sign + 1) % digit) >= self.streams.words[tap.node].bits - cut - 1:
+            sign = aligned
+
+        def when(first: int, end: int) -> When:
+            first, end = max(first, 0), min(end, steps)
+            return frames.span(time + first, end - first, steps) if 0 < end - first < steps else end > first
+
+        zero = (when(0, math.ceil((-cut - bit) / digit)) for bit in range(digit))
+        extend = (when((sign - bit) // digit + 1, steps) for bit in range(digit))
+        return Fit(tuple(zero), tuple(extend), sign % digit)

@@ -1,0 +1,63 @@
+"""Distributed arithmetic: each weighted sum takes a digit of all its taps at every clock."""
+
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+from hilbertgen.design.graph import Graph
+from hilbertgen.design.graph.fuse import fuse, round_once
+from hilbertgen.design.graph.ports import Ports
+from hilbertgen.design.graph.trim import trim
+from hilbertgen.design.request import Request
+from hilbertgen.design.structures import fir
+from hilbertgen.design.structures.base import AnyStructure
+from hilbertgen.hdl.machines.base import Job, Machine, cheapest_plan
+from hilbertgen.hdl.machines.distributed.cost import distributed_cost
+from hilbertgen.hdl.machines.distributed.plan import DistributedPlan, Frame, Planner, likely_steps
+from hilbertgen.hdl.planning.storage import words_of
+
+if TYPE_CHECKING:
+    from amaranth.hdl import Module, Value
+
+    from hilbertgen.hdl.logic.sequencer import Results, Sequencer
+
+
+def _adapt(structure: AnyStructure) -> AnyStructure | None:
+    """A sum takes over a frame, which is too long for a loop; and `ft-pi` has its own frames."""
+    if not structure.filter_type.finite or "clocks_per_sample" in structure.takes:
+        return None
+    takes = structure.takes | {"clocks_per_sample", "decimate"}
+    return replace(structure, takes=takes, search=_SEARCHES.get(structure.search, structure.search))
+
+
+def _single_filters(request: Request) -> list[fir.Fir]:
+    """A table grows with the bits of its coefficients, and a tree of adders with their digits."""
+    return [*fir.filters(request, "bits", 4.0)[:2], *fir.filters(request, "digits", 0.3)[:3]]
+
+
+_SEARCHES = {fir.search: _single_filters}
+
+
+def _cut(graph: Graph, budget: float, output_lsb: int) -> Graph:
+    """With next to no budget, bias is the concern, and ties must go to even."""
+    graph = trim(fuse(graph), budget, output_lsb)
+    return round_once(graph) if budget > 0.01 * 2.0**output_lsb else graph
+
+
+def _plan(job: Job) -> DistributedPlan:
+    graph, request, words = job.graph, job.request, words_of(job.graph, job.ranges)
+    ports, saved = Ports.of(graph, job.ranges, request), job.choices
+    frames = [saved.steps] if saved else likely_steps(graph, words, request.clocks_per_sample or 1)
+    planners = (Planner(graph, words, request, steps, saved) for steps in frames)
+    return cheapest_plan(request, (partial(p.plan, ports) for p in planners), distributed_cost)
+
+
+def _lower(m: "Module", plan: DistributedPlan, control: "Sequencer", sample: "Value") -> "Results":
+    from hilbertgen.hdl.machines.distributed.logic import lower
+
+    return lower(m, plan, control, sample)
+
+
+MACHINE = Machine(
+    _adapt, _plan, distributed_cost, _lower, Frame, _cut, from_graph=False, least_clocks=2
+)

@@ -1,0 +1,82 @@
+"""A DOT node in hardware: its tree, and the accumulator that joins the digits up again."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from hilbertgen.design.graph import Graph
+from hilbertgen.hdl.machines.distributed.tree import Register, smallest_tree
+from hilbertgen.hdl.planning.frames import digit_bits
+from hilbertgen.hdl.planning.storage import Word
+
+
+@dataclass(frozen=True)
+class Dot:
+    """At each step the accumulator drops a `digit` into the register under it, and adds the last
+    of the tree's `registers`, which are `depth` steps deep. It begins each frame at `start`.
+
+    Side by side, the two then hold the result from bit `cut` to bit `top`, which is its sign, or
+    the complement if it `flips`.
+    """
+
+    delays: tuple[int, ...]
+    registers: tuple[Register, ...]
+    depth: int
+    digit: int
+    start: int
+    accumulator_bits: int
+    low_bits: int
+    cut: int
+    top: int
+    flips: bool
+
+    @cached_property
+    def inverted(self) -> frozenset[int]:
+        """The registers that every adder after them wants inverted. For taps that is a wish."""
+        wishes = defaultdict(set)
+        for register in self.registers:
+            for operand in register.operands if register.adds and not register.carries else ():
+                wishes[operand.register].add(operand.inverted)
+        return frozenset(index for index, ways in wishes.items() if ways == {True})
+
+
+def sent(word: Word, steps: int) -> Word:
+    """Return a word as it goes down a line: with its sign twice, if the frame has room."""
+    return replace(word, bits=min(word.bits + 1, steps * digit_bits(word.bits, steps)))
+
+
+def plan_dot(graph: Graph, index: int, words: Sequence[Word], steps: int) -> Dot:
+    """Return the hardware of a DOT node, for frames of `steps`.
+
+    Words fill the frame from its top, in offset binary, which adds 2**(frame - 1) to each. Starting
+    at `bias`, and adding `ones` times that at each step, adds `bias` * 2**frame to the total and
+    keeps it positive. `bias` is such that the two reach no bit under the result's sign.
+    """
+    node = graph.nodes[index]
+    (weights, lsb), own = graph.weights(node), words[node.taps[0].node]
+    source, digit = sent(own, steps), digit_bits(own.bits, steps)
+    tree = smallest_tree(weights, digit, roomy=source != own)
+    if sum(tree.weights) % 2:
+        weights, lsb = {delay: 2 * weight for delay, weight in weights.items()}, lsb - 1
+        tree = smallest_tree(weights, digit, roomy=source != own)
+    frame, ones = steps * digit, (1 << digit) - 1
+    cut = frame - source.bits + node.lsb - lsb
+    top, half_sum = cut + words[index].bits - 1, sum(tree.weights) // 2
+    bias = -(tree.offset // ones)
+    bias += -(bias + half_sum) % (1 << max(top - frame, 0))
+    start = bias + (1 << cut - 1 if node.lsb > lsb else 0)
+    reach = bias + sum(weight for weight in tree.weights if weight > 0)
+    last = Register((ones * reach).bit_length(), (tree.root,), tree.offset + ones * bias)
+    return Dot(
+        tree.delays,
+        (*tree.registers, last),
+        tree.depth + 1,
+        digit,
+        start,
+        accumulator_bits=(ones * reach + max(reach, start)).bit_length(),
+        low_bits=max(frame - digit - max(cut, 0), 0),
+        cut=cut,
+        top=top,
+        flips=bool(bias + half_sum << frame >> top & 1),
+    )

@@ -1,0 +1,203 @@
+"""The plan of a distributed core: its frame, its schedule, and the lines that follow from them.
+
+DOT nodes read *digit lines*. All other nodes are whole words, which step once a frame, at the
+*tick*, when the accumulators are full. Times are counted in ticks.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from hilbertgen.design.devices import Family
+from hilbertgen.design.graph import Graph, Kind, Tap
+from hilbertgen.design.graph.ports import Ports
+from hilbertgen.design.request import Request
+from hilbertgen.hdl.machines.distributed.dots import Dot, plan_dot, sent
+from hilbertgen.hdl.planning import frames
+from hilbertgen.hdl.planning.interleave import interleave
+from hilbertgen.hdl.planning.lines import Line, Lines, plan_lines
+from hilbertgen.hdl.planning.schedule import Schedule, retime, schedule
+from hilbertgen.hdl.planning.storage import Word
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The choices that the design file keeps. No tree is more than `depth` steps deep."""
+
+    steps: int
+    depth: int
+    schedule: Schedule
+
+
+@dataclass(frozen=True)
+class Source:
+    """A node that runs down a digit line, `lag` steps behind the input's frames.
+
+    So that pairs of taps subtract cheaply, the line is inverted up to the position `turn`, if any.
+    """
+
+    name: str
+    word: Word
+    steps: int
+    lag: int
+    turn: int = -1
+
+    @property
+    def digit(self) -> int:
+        return frames.digit_bits(self.word.bits, self.steps)
+
+    @property
+    def padding(self) -> int:
+        return self.steps * self.digit - self.word.bits
+
+    def position(self, frames_late: int) -> int:
+        return frames_late * self.steps - self.lag
+
+    def window(self, frames_late: int, depth: int) -> range:
+        """Return the positions of a word's digits at the tick, the lowest digit first."""
+        lowest = self.position(frames_late) + depth
+        return range(lowest - self.padding // self.digit, lowest - self.steps, -1)
+
+    def place(self, position: int) -> tuple[str, int]:
+        """Return the line that has a position, and where on it."""
+        if position <= self.turn:
+            return f"{self.name}_newer_n", position
+        return self.name, position - max(self.turn, 0)
+
+
+@dataclass(frozen=True)
+class DistributedPlan(frames.FramedPlan):
+    """The delays of `graph` are positions: on `word_lines`, or in frames on a source's line."""
+
+    machine = "distributed"
+    frame: Frame
+    graph: Graph
+    words: Sequence[Word]
+    sources: dict[int, Source]
+    dots: dict[int, Dot]
+    word_lines: Lines
+
+    @property
+    def choices(self) -> Frame:
+        return self.frame
+
+    @property
+    def tick(self) -> frames.Span:
+        return frames.span(self.frame.depth + 1, 1, self.frame.steps)
+
+
+def likely_steps(graph: Graph, words: Sequence[Word], most: int) -> list[int]:
+    """Return the longest frames, of `most` steps or fewer, at which some line or pair gets narrower."""
+    sizes = {words[node.taps[0].node].bits for node in graph.nodes if node.kind is Kind.DOT}
+    steps = {math.ceil(bits / digit) for bits in sizes for digit in range(1, bits)}
+    steps |= {bits // digit + 1 for bits in sizes for digit in range(1, frames.SMALL_DIGIT + 1)}
+    return sorted(each for each in steps if each <= most)[-4:]
+
+
+class Planner:
+    """Does all that owes nothing to the price of RAM, for a frame of `steps` or a saved one."""
+
+    def __init__(
+        self, graph: Graph, words: Sequence[Word], request: Request, steps: int, saved: Frame | None
+    ) -> None:
+        self.request, self.words, self.original = request, words, graph
+        graph = interleave(graph, request.channels)
+        self.dots = {
+            index: plan_dot(graph, index, words, steps)
+            for index, node in enumerate(graph.nodes)
+            if node.kind is Kind.DOT
+        }
+        depth = saved.depth if saved else max(dot.depth for dot in self.dots.values())
+        self.sources = {
+            at: Source(graph.nodes[at].name, sent(words[at], steps), steps, depth + 1 if at else 0)
+            for at in sorted({graph.nodes[index].taps[0].node for index in self.dots})
+        }
+        self.frame = saved or Frame(steps, depth, self._schedule(graph, steps, depth))
+        self.graph = retime(graph, self.frame.schedule)
+        if request.target.family.adds_only:
+            self.sources = {at: self._turned(at) for at in self.sources}
+
+    def plan(self, ports: Ports, ram: Family | None) -> DistributedPlan:
+        steps, depth = self.frame.steps, self.frame.depth
+        stops: dict[int, set[int]] = defaultdict(set)
+        for index, dot in self.dots.items():
+            stops[self.graph.nodes[index].taps[0].node].update(positions(self, index, dot))
+        for tap in word_taps(self.graph):
+            source = self.sources.get(tap.node)
+            stops[tap.node].update(source.window(tap.delay, depth) if source else [tap.delay])
+        lines = [line for at, source in self.sources.items() for line in _lines(source, stops[at])]
+        word_lines = [
+            Line(self.graph.nodes[at].name, self.words[at].bits, tuple(sorted(read)))
+            for at, read in sorted(stops.items())
+            if at not in self.sources
+        ]
+        flush = max(max(stops[at]) for at in self.sources) + depth
+        flush += (3 + max((line.length for line in word_lines), default=0)) * steps
+        output_time = self.frame.schedule.output_time * steps + depth
+        carrying = (dot for dot in self.dots.values() if any(r.carries for r in dot.registers))
+        pulses = 0, depth + 1, *(depth - dot.depth for dot in carrying)
+        return DistributedPlan(
+            ports,
+            frames.timing_of(self.original, self.request, steps, output_time, flush),
+            self.request.target.family,
+            plan_lines(lines, ram),
+            frozenset(frames.span(step, 1, steps) for step in pulses),
+            frames.settles(self.original, self.request),
+            self.frame,
+            self.graph,
+            self.words,
+            self.sources,
+            self.dots,
+            plan_lines(word_lines, ram),
+        )
+
+    def _schedule(self, graph: Graph, steps: int, depth: int) -> Schedule:
+        """A word is whole on a digit line a frame after it starts down it."""
+
+        def later(tap: Tap, kind: Kind | None = None) -> Tap:
+            if not (source := self.sources.get(tap.node)):
+                return tap
+            return tap.delayed(-math.ceil(source.lag / steps) if kind is Kind.DOT else -1)
+
+        nodes = (replace(n, taps=tuple({later(Tap(t.node, t.delay), n.kind): 0 for t in n.taps})) for n in graph.nodes)
+        timed = Graph(graph.width, tuple(nodes), {n: later(t) for n, t in graph.outputs.items()})
+        bits = [word.bits for word in self.words]
+        times = schedule(timed, bits)
+        assert times, "only integrators loop, and they are whole words"
+        if wait := frames.words_to_wait(times.output_time + depth // steps, self.request):
+            times = schedule(timed, bits, times.output_time + wait)
+        assert times
+        return times
+
+    def _turned(self, at: int) -> Source:
+        """Invert a line as far as the newer taps of its largest sum of differences."""
+        source = self.sources[at]
+        wished = [
+            [position for k, position in enumerate(positions(self, index, dot)) if k in dot.inverted]
+            for index, dot in self.dots.items()
+            if self.graph.nodes[index].taps[0].node == at and source.digit > 1
+        ]
+        return replace(source, turn=max(max(wished, key=len, default=[]), default=-1))
+
+
+def positions(plan: Planner | DistributedPlan, index: int, dot: Dot) -> list[int]:
+    """Return where on its source's line each tap of a DOT is. A shallow tree reads further down."""
+    taps = plan.graph.nodes[index].taps
+    moved = min(tap.delay for tap in taps) - dot.delays[0]
+    source, spare = plan.sources[taps[0].node], plan.frame.depth - dot.depth
+    return [source.position(delay + moved) + spare for delay in dot.delays]
+
+
+def word_taps(graph: Graph) -> Iterator[Tap]:
+    """Yield the taps that read whole words."""
+    for node in graph.nodes:
+        yield from node.taps if node.kind is not Kind.DOT else ()
+    yield from graph.outputs.values()
+
+
+def _lines(source: Source, stops: set[int]) -> Iterator[Line]:
+    parts: dict[str, set[int]] = defaultdict(set)
+    for name, position in map(source.place, sorted(stops)):
+        parts[name].add(position)
+    return (Line(name, source.digit, tuple(sorted(read))) for name, read in parts.items())

@@ -1,0 +1,175 @@
+"""Iterative CORDIC blocks as Amaranth components."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import astuple, dataclass, fields
+from typing import Any
+
+from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
+from amaranth.lib import wiring
+
+from hilbertgen.design.graph.cordic import PHASE_BITS, Polar, Shifter
+from hilbertgen.hdl.logic import arithmetic, blocks
+from hilbertgen.hdl.logic.arithmetic import Number
+from hilbertgen.hdl.machines.iterative.plan import Engine, IterativePlan, Row, registers_outputs
+from hilbertgen.hdl.planning.storage import Word
+
+
+@dataclass(frozen=True)
+class _Vector:
+    """What goes from engine to engine, for the one clock that it is `valid`."""
+
+    valid: Value
+    parts: Sequence[Value]
+    angle: Value
+    tags: dict[str, Value]
+    #: Whether each part is yet to be negated.
+    negate: Sequence[Value] = (C(0), C(0))
+
+
+class _Block(wiring.Component):
+    """Takes a sample on stream `i`, no sooner than the plan's `interval` after the last.
+
+    Its result comes on `o`. While `o` is not ready, nothing moves and no clock counts.
+    """
+
+    def __init__(self, plan: IterativePlan) -> None:
+        self._plan, self._cordic = plan, plan.block.cordic
+        self._block: Any = plan.block
+        super().__init__(blocks.streams(plan.block))
+
+    def elaborate(self, platform: Any) -> Module:
+        m, cordic, taken = Module(), self._cordic, self.i.payload
+        m.d.comb += self.i.ready.eq(self.o.ready)
+        wide = Word(-cordic.guard, cordic.bits)
+        parts = [Number(part, 0).stored(wide) for part in (taken.real, taken.imag)]
+        with m.If(self.o.ready):
+            negate, angle = self._start(m)
+            tags = {name: taken[name] for name in self._block.tags}
+            vector = _Vector(self.i.valid, parts, angle, tags, negate)
+            for number, engine in enumerate(self._plan.engines):
+                vector = self._engine(m, f"engine{number}", engine, vector)
+            loads = [self.o.payload[name].eq(v) for name, v in self._finish(m, vector).items()]
+            loads.append(self.o.valid.eq(vector.valid))
+            if registers_outputs(self._block):
+                m.d.sync += loads
+        if not registers_outputs(self._block):
+            m.d.comb += loads
+        return m
+
+    def _start(self, m: Module) -> tuple[Sequence[Value], Value]:
+        """Return whether each part is negated first, and the angle to start from."""
+        raise NotImplementedError
+
+    def _back(self, y: Value, angle: Value) -> Value:
+        """Return whether the next turn is clockwise."""
+        raise NotImplementedError
+
+    def _finish(self, m: Module, vector: _Vector) -> dict[str, Value]:
+        raise NotImplementedError
+
+    def _engine(self, m: Module, name: str, engine: Engine, given: _Vector) -> _Vector:
+        cordic, (row, running, done) = self._cordic, _program(m, name, engine, given.valid)
+        parts = [Signal(cordic.bits, name=f"{name}_{part}", reset_less=True) for part in "xy"]
+        angle = Signal(cordic.angle_bits, name=f"{name}_angle", reset_less=True)
+        back = self._back(parts[1], angle)
+        # The sum that shrinks a part starts from a half, and so is rounded.
+        half = C(1, 1) if not engine.iterations else running & bool(engine.shrink)
+        for k, part in enumerate(parts):
+            operand = Signal(cordic.bits, name=f"{part.name}_operand", reset_less=True)
+            minus = Signal(name=f"{part.name}_minus", reset_less=True)
+            choices = [given.parts[k], *(_shifted(parts[1 - k], by) for by in engine.loads)]
+            choices += [_shifted(operand, by) for by in engine.moves]
+            steered = row["steers"] & (back if k else ~back)
+            flip = steered | row["negates"] | given.negate[k] & ~running
+            m.d.sync += operand.eq(_chosen(row["choice"], choices) ^ flip.replicate(cordic.bits))
+            m.d.sync += minus.eq(flip ^ (minus & row["keeps"] & ~row["steers"]))
+            with m.If(~row["keeps"]):
+                m.d.sync += part.eq(Cat(C(0, cordic.guard - 1), half))
+            with m.Elif(row["adds"]):
+                m.d.sync += part.eq((Cat(1, part) + Cat(minus, operand))[1:])
+
+        held = {n: Signal(len(v), name=f"{name}_{n}", reset_less=True) for n, v in given.tags.items()}
+        with m.If(~running):
+            m.d.sync += [tag.eq(given.tags[n]) for n, tag in held.items()]
+            m.d.sync += angle.eq(C(0) if engine.iterations else given.angle)
+        if engine.iterations:
+            self._turn(m, engine, angle, given.angle, running, row["turns"], back)
+        # Shrinking takes each part from the other's accumulator.
+        crossed = engine.iterations and engine.shrink
+        return _Vector(done, parts[::-1] if crossed else parts, angle, held)
+
+    def _turn(
+        self, m: Module, engine: Engine, angle: Signal, first: Value, running: Value, turns: Value, back: Value
+    ) -> None:
+        """Add the angle that came in, and then that of each iteration."""
+        index = Signal(range(len(engine.iterations) + 1), name=f"{angle.name}_index", reset_less=True)
+        table = [0, *(self._cordic.angles[k] for k in engine.iterations)]
+        step = Signal(len(angle), name=f"{angle.name}_step", reset_less=True)
+        minus = Signal(name=f"{angle.name}_minus", reset_less=True)
+        looked_up = arithmetic.table(table, len(angle), index) ^ (~back).replicate(len(angle))
+        m.d.sync += step.eq(Mux(running, looked_up, Number(first, 0).stored(Word(0, len(angle)))))
+        m.d.sync += minus.eq(running & ~back)
+        with m.If(~running):
+            m.d.sync += index.eq(0)
+        with m.Elif(turns):
+            m.d.sync += [angle.eq((Cat(1, angle) + Cat(minus, step))[1:]), index.eq(index + 1)]
+
+
+class _Detector(_Block):
+    def _start(self, m: Module) -> tuple[Sequence[Value], Value]:
+        left = self.i.payload.real[-1]
+        return (left, left), blocks.first_angle(self._block, left)
+
+    def _back(self, y: Value, angle: Value) -> Value:
+        return ~y[-1]
+
+    def _finish(self, m: Module, vector: _Vector) -> dict[str, Value]:
+        phase = vector.angle[-PHASE_BITS:]
+        results = {"envelope": vector.parts[0][self._cordic.guard :], "phase": phase}
+        results["frequency"] = blocks.frequency(m, self._block, phase, vector.valid)
+        return {name: results[name] for name in self._block.wanted} | vector.tags
+
+
+class _Shifter(_Block):
+    def _start(self, m: Module) -> tuple[Sequence[Value], Value]:
+        far, near = blocks.tone(m, self._block, self.i.valid)
+        return (far, far ^ self._block.conjugate), near
+
+    def _back(self, y: Value, angle: Value) -> Value:
+        return angle[-1]
+
+    def _finish(self, m: Module, vector: _Vector) -> dict[str, Value]:
+        real, imag = (part[self._cordic.guard :] for part in vector.parts)
+        return blocks.shifted(self._block, {"real": real, "imag": imag}, vector.tags)
+
+
+def _program(m: Module, name: str, engine: Engine, start: Value) -> tuple[dict[str, Signal], Signal, Signal]:
+    """Return the fields of the row in force, whether that is past the idle row, and `done`."""
+    running, done = Signal(name=f"{name}_running"), Signal(name=f"{name}_done")
+    counter = Signal(range(len(engine.rows)), name=f"{name}_row")
+    upcoming = [astuple(row) for row in (*engine.rows[1:], Row())]
+    row = {}
+    for field, column in zip(fields(Row), zip(*upcoming, strict=True), strict=True):
+        row[field.name] = register = Signal(range(max(*column, 1) + 1), name=f"{name}_{field.name}")
+        m.d.sync += register.eq(Mux(running | start, arithmetic.table(column, len(register), counter), 0))
+    going = (running | start) & ~row["last"]
+    m.d.sync += [running.eq(going), done.eq(row["last"]), counter.eq(Mux(going, counter + 1, 0))]
+    return row, running, done
+
+
+def _shifted(value: Value, by: int) -> Value:
+    return Number(value, 0).stored(Word(by, len(value)))
+
+
+def _chosen(select: Value, choices: Sequence[Value]) -> Value:
+    for bit in select:
+        pairs = (choices[k : k + 2] for k in range(0, len(choices), 2))
+        choices = [Mux(bit, pair[1], pair[0]) if len(pair) > 1 else pair[0] for pair in pairs]
+    return choices[0]
+
+
+_COMPONENTS: dict[type, Callable[[IterativePlan], _Block]] = {Polar: _Detector, Shifter: _Shifter}
+
+
+def component_of(plan: IterativePlan) -> wiring.Component:
+    return _COMPONENTS[type(plan.block)](plan)

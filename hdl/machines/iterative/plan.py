@@ -1,0 +1,159 @@
+"""The programs of an iterative block, and how its steps are shared among engines.
+
+An engine has an accumulator and an operand register for each part of the vector. At each clock the
+operands take one of a few shifted values, so a long shift may take several clocks. More choices
+save clocks and cost a wider multiplexer; so do more engines.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+from hilbertgen.design.graph.cordic import PHASE_BITS, Follower
+from hilbertgen.hdl.planning.plan import BlockPlan, Cost
+
+_MOVES = ((), (1,), (1, 2), (1, 3), (1, 4), (1, 5), (1, 2, 3), (1, 3, 8))
+_LOAD_SPACINGS = (1, 2, 3, 4, 6, 8, 12, 64)
+
+
+@dataclass(frozen=True)
+class Row:
+    """One clock. The default is the idle row, which takes the input and clears the accumulators."""
+
+    #: What the operands take: the input, or one of the engine's `loads`, or one of its `moves`.
+    choice: int = 0
+    keeps: bool = False
+    adds: bool = False
+    #: The operands take their signs from the way that the vector must turn; the angle is added to.
+    steers: bool = False
+    turns: bool = False
+    negates: bool = False
+    last: bool = False
+
+
+@dataclass(frozen=True)
+class Engine:
+    """Does some iterations, and then takes their gain off by the digits of `shrink`, if any.
+
+    A load is the other accumulator, shifted so far; a move shifts an operand further.
+    """
+
+    iterations: range
+    shrink: tuple[tuple[int, int], ...]
+    loads: tuple[int, ...]
+    moves: tuple[int, ...]
+
+    @property
+    def choices(self) -> int:
+        return 1 + len(self.loads) + len(self.moves)
+
+    @cached_property
+    def rows(self) -> tuple[Row, ...]:
+        rows, adding = [Row()], Row(keeps=True, adds=True, turns=True)
+        if self.iterations:
+            rows.append(adding)
+        for k in self.iterations:
+            load, *moves = self._way_to(k)
+            rows += [replace(load, steers=True), *moves, adding]
+        sign, reached = 1, 0
+        for number, (wanted, shift) in enumerate(self.shrink):
+            fresh = number == 0 and bool(self.iterations)
+            first, *rest = self._way_to(shift) if fresh else self._moved(shift - reached)
+            # Each term is added as its operand moves on to the next.
+            rows += [replace(first, keeps=not fresh, adds=number > 0, negates=wanted != sign), *rest]
+            sign, reached = wanted, shift
+        if self.shrink:
+            rows.append(Row(keeps=True, adds=True))
+        return (*rows[:-1], replace(rows[-1], last=True))
+
+    def _way_to(self, shift: int) -> list[Row]:
+        ways = (
+            [Row(1 + choice, keeps=True), *self._moved(shift - load)]
+            for choice, load in enumerate(self.loads)
+            if load == shift or (load < shift and self.moves)
+        )
+        return min(ways, key=len)
+
+    def _moved(self, distance: int) -> list[Row]:
+        rows = []
+        for choice, move in reversed(list(enumerate(self.moves, 1 + len(self.loads)))):
+            count, distance = divmod(distance, move)
+            rows += [Row(choice, keeps=True)] * count
+        return rows
+
+
+@dataclass(frozen=True)
+class IterativePlan(BlockPlan):
+    engines: tuple[Engine, ...] = ()
+
+
+def registers_outputs(block: Follower) -> bool:
+    """Whether the results need logic, and so a register, after the last engine."""
+    return "frequency" in block.outputs or "overflow" in block.outputs
+
+
+def plan_engines(block: Follower, clocks: int) -> IterativePlan | None:
+    """Return the smallest chain of engines that takes a sample every so many clocks."""
+    count = block.cordic.iterations
+    shrink = tuple(block.cordic.shrink) if {"q", "envelope"} & block.outputs.keys() else ()
+
+    def area(engines: tuple[Engine, ...]) -> float:
+        return sum(_engine_cost(block, engine).area for engine in engines)
+
+    def best(start: int, end: int, digits: tuple[tuple[int, int], ...]) -> Iterator[Engine]:
+        quick = (e for e in _engines(range(start, end), digits) if len(e.rows) <= clocks)
+        return itertools.islice(sorted(quick, key=lambda engine: area((engine,))), 1)
+
+    @cache
+    def chain(start: int) -> tuple[Engine, ...] | None:
+        """Return the best engines for the iterations from `start` on, and the shrinking."""
+        if start == count and not shrink:
+            return ()
+        options: list[tuple[Engine, ...]] = [(engine,) for engine in best(start, count, shrink)]
+        for parts in range(1, count - start + 1):
+            end = start + math.ceil((count - start) / parts)
+            if (found := list(best(start, end, ()))) and (rest := chain(end)) is not None:
+                options.append((*found, *rest))
+                if len(options) > 2:
+                    break
+        return min(options, key=area, default=None)
+
+    if not (engines := chain(0)):
+        return None
+    cost = sum((_engine_cost(block, engine) for engine in engines), _ends_cost(block))
+    lengths = [len(engine.rows) for engine in engines]
+    latency = sum(lengths) + registers_outputs(block)
+    return IterativePlan("iterative", block, latency, cost, max(lengths), engines)
+
+
+def _engines(iterations: range, shrink: tuple[tuple[int, int], ...]) -> Iterator[Engine]:
+    for spacing, moves in itertools.product(_LOAD_SPACINGS, _MOVES):
+        loads = set(iterations[::spacing])
+        if shrink and loads and min(loads) > shrink[0][1]:
+            loads.add(shrink[0][1])
+        if moves or (spacing == 1 and not shrink):
+            yield Engine(iterations, shrink, tuple(sorted(loads)), moves)
+
+
+def _engine_cost(block: Follower, engine: Engine) -> Cost:
+    cordic, rows, turning = block.cordic, len(engine.rows), len(engine.iterations)
+    parts = 2 if turning else block.scaled_parts
+    angle_bits = cordic.angle_bits * block.needs_angle * (turning > 0 or "phase" in block.outputs)
+    columns = (engine.choices - 1).bit_length() + 2 + 2 * bool(turning) + 2 * bool(engine.shrink)
+    counters = (rows - 1).bit_length() + turning.bit_length() * bool(angle_bits)
+    bits = parts * (2 * cordic.bits + 1) + 2 * angle_bits + columns + counters + 2
+    bits += sum(block.tags.values())
+    # A LUT takes two choices and the sign. The program and the angles are tables in logic.
+    logic = parts * cordic.bits * 0.8 * (engine.choices - 2) + columns * rows / 16
+    logic += angle_bits * min(turning, 24) / 16 + 12
+    cells = bits + round(logic)
+    return Cost(parts + bool(angle_bits), bits, 0, cells, cells)
+
+
+def _ends_cost(block: Follower) -> Cost:
+    """Count the tone ahead of the engines, and the logic after them."""
+    bits = sum(block.outputs.values()) * registers_outputs(block) + block.state_bits
+    cells = bits + PHASE_BITS * ("frequency" in block.outputs) + 6 * registers_outputs(block)
+    return Cost(bool(block.state_bits), bits, 0, cells, cells)
