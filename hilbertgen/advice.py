@@ -39,12 +39,12 @@ def _fits_with(core: Core, **changes: Any) -> bool:
 def _with_more_clocks(core: Core) -> Core | None:
     """Return a core that fits, from the pair that is likely smallest when time is no object."""
     request = replace(core.request, clocks_per_sample=MAX_CLOCKS)
-    able = [
-        p for p in pairs() if "clocks_per_sample" in p.structure.takes and not p.refusal(request)
-    ]
-    if not able or core.pair.structure.caveat:
+    named = pairs(core.structure if core.pair.structure.caveat else "auto")
+    able = [p for p in named if "clocks_per_sample" in p.structure.takes and not p.refusal(request)]
+    if not able:
         return None
-    pair = min(able, key=lambda each: each.structure.estimate(request))
+    # Of those with no estimate, the last in the table takes the most clocks.
+    pair = min(reversed(able), key=lambda each: each.structure.estimate(request))
     with suppress(HilbertgenError), threadpool_limits(1):
         slower = best_of(replace(request, structure=pair.name), pair.name, pair.machine_name)
         # A tighter limit may steer the search, so the advice is tried as it will be given.

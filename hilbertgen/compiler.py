@@ -1,6 +1,6 @@
 """From a request to a core: checking it, and choosing a structure and its machine."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
@@ -15,12 +15,15 @@ from hilbertgen.design.errors import RequestError, VerificationError
 from hilbertgen.design.filters.estimates import check_length
 from hilbertgen.design.request import Request, clocks_at
 from hilbertgen.design.spec import Spec, numbers_of
+from hilbertgen.design.structures.base import Filter
 from hilbertgen.hdl.export.names import check_name
 from hilbertgen.importing import import_taps
-from hilbertgen.optimise import best_of, merit
+from hilbertgen.optimise import cheapest, finished, merit
 from hilbertgen.system.parallel import in_processes
 
-#: `auto` designs each structure whose estimate is within the first factor of the least estimate,
+Search = Callable[[Request], Sequence[Filter]]
+
+#: `auto` designs each pair whose estimate is within the first factor of the least estimate,
 #: and then any within the second factor of the best core that it got.
 _NEAR_THE_LEAST = 1.3
 _NEAR_THE_BEST = 1.1
@@ -102,12 +105,12 @@ def make_request(
 
 def choose(request: Request) -> Core:
     """Return the best core that the request allows."""
-    waiting = _estimates(request)
+    waiting, searched = _estimates(request), dict[Search, Sequence[Filter]]()
     cores: list[Core] = []
     refused: list[Candidate] = []
     while batch := _contenders(waiting, min(cores, key=merit, default=None)):
         waiting = {pair: area for pair, area in waiting.items() if pair not in batch}
-        for candidate in _designed(request, batch):
+        for candidate in _designed(request, batch, searched):
             if candidate.core:
                 cores.append(candidate.core)
             else:
@@ -126,14 +129,12 @@ def choose(request: Request) -> Core:
 
 def _estimates(request: Request) -> dict[Pairing, float]:
     """Return the pairs in the running, each with its likely area; 0 if it must be tried."""
-    if request.structure != "auto":
-        return dict.fromkeys(pairs(request.structure), 0)
     # A structure with a caveat must be asked for, if only by an option that no other takes.
-    allowed = [pair for pair in pairs() if not _ruled_out(request, pair)]
+    allowed = [pair for pair in pairs(request.structure) if not _ruled_out(request, pair)]
     running = [pair for pair in allowed if not pair.structure.caveat] or allowed
     if not running:
         raise RequestError(_ruled_out(request, pairs()[0]))
-    by_area = request.minimize == "area"
+    by_area = request.minimize == "area" and len(running) > 1
     return {pair: pair.structure.estimate(request) if by_area else 0 for pair in running}
 
 
@@ -142,36 +143,51 @@ def _contenders(estimates: dict[Pairing, float], best: Core | None) -> list[Pair
     if best is None:
         limit = _NEAR_THE_LEAST * min(estimates.values(), default=0)
     else:
-        limit, part = _NEAR_THE_BEST * best.cost.area, best.request.target
+        limit, part = _NEAR_THE_BEST * best.filter_cost.area, best.request.target
         if best.request.device and not best.fits:
             limit = max(limit, part.cells + part.ram_blocks * part.family.ram_cells)
     return [pair for pair, area in estimates.items() if area <= limit]
 
 
 def candidates(request: Request, names: Iterable[str]) -> list[Candidate]:
-    """Design some structures, on each machine that suits them. The best comes first."""
-    return _designed(request, [pair for name in names for pair in pairs(name)])
+    """Design some structures, each on the best machine for it. The best comes first."""
+    chosen = []
+    for name in names:
+        able = [pair for pair in pairs(name) if not _ruled_out(request, pair)]
+        chosen += able or [pair_of(name)]
+    return _designed(request, chosen, {})
 
 
-def _designed(request: Request, chosen: list[Pairing]) -> list[Candidate]:
-    """Design pairs side by side. Those that share a search run in one process."""
-    groups: dict[Callable[..., Any], list[tuple[str, str]]] = {}
+def _designed(
+    request: Request, chosen: list[Pairing], searched: dict[Search, Sequence[Filter]]
+) -> list[Candidate]:
+    """Return the best of each name, and add to the filters `searched`.
+
+    Pairs are designed side by side, but those that share a search run in one process.
+    """
+    groups: dict[Search, list[tuple[str, str]]] = {}
     for pair in chosen:
         groups.setdefault(pair.structure.search, []).append((pair.name, pair.machine_name))
-    found = [
-        Candidate(name, Core(result), machine=machine)
-        if isinstance(result, Design)
-        else Candidate(name, None, str(result), isinstance(result, VerificationError), machine)
-        for results in in_processes(_design, [(request, group) for group in groups.values()])
-        for (name, machine), result in results.items()
-    ]
-    return sorted(found, key=_rank)
+    calls = [(request, group, searched.get(search)) for search, group in groups.items()]
+    found: list[Candidate] = []
+    for search, (filters, results) in zip(groups, in_processes(_design, calls), strict=True):
+        searched[search] = filters
+        found += [
+            Candidate(name, Core(result), machine=machine)
+            if isinstance(result, Design)
+            else Candidate(name, None, str(result), isinstance(result, VerificationError), machine)
+            for (name, machine), result in results.items()
+        ]
+    best: dict[str, Candidate] = {}
+    for candidate in sorted(found, key=_rank):
+        best.setdefault(candidate.structure, candidate)
+    return list(best.values())
 
 
 def _rank(candidate: Candidate) -> tuple[Any, ...]:
     if not candidate.core:
         return (2,)
-    return bool(candidate.caveat), merit(candidate.core)
+    return bool(candidate.caveat), merit(candidate.core), candidate.core.pair.is_twin
 
 
 def _ruled_out(request: Request, pair: Pairing) -> str | None:
@@ -180,16 +196,26 @@ def _ruled_out(request: Request, pair: Pairing) -> str | None:
 
 
 def _design(
-    request: Request, group: list[tuple[str, str]]
-) -> dict[tuple[str, str], Design | Exception]:
+    request: Request, group: list[tuple[str, str]], filters: Sequence[Filter] | None
+) -> tuple[Sequence[Filter], dict[tuple[str, str], Design | Exception]]:
+    """Return a group's filters, and its refusals, and the best core of each name."""
     results: dict[tuple[str, str], Design | Exception] = {}
+    cores = []
     # One thread is faster on matrices this small, and its sums do not depend on the machine's size.
     with threadpool_limits(1):
         for key in group:
             try:
-                if reason := _ruled_out(request, pair_of(*key)):
+                if reason := _ruled_out(request, pair := pair_of(*key)):
                     raise RequestError(reason)
-                results[key] = best_of(request, *key).settled
+                filters = filters or pair.structure.search(request)
+                cores.append(cheapest(request, pair, filters))
             except (RequestError, VerificationError) as refusal:
                 results[key] = refusal
-    return results
+        done = set()
+        for core in (core for core in sorted(cores, key=merit) if core.structure not in done):
+            try:
+                results[core.structure, core.machine] = finished(core).settled
+                done.add(core.structure)
+            except VerificationError as fault:
+                results[core.structure, core.machine] = fault
+    return filters or (), results

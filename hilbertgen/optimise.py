@@ -1,5 +1,6 @@
 """The best core of one structure on one machine: search, build, trim, plan, and compare."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -29,20 +30,25 @@ def merit(core: Core) -> tuple[bool, int, float]:
 
 
 def best_of(request: Request, structure: str, machine: str | None = None) -> Core:
-    """Return the cheapest core of one pair. Every new core comes from here, checked."""
-    core = _with_best_blocks(_cheapest(request, pair_of(structure, machine)))
+    """Return the cheapest core of one pair."""
+    pair = pair_of(structure, machine)
+    return finished(cheapest(request, pair, pair.structure.search(request)))
+
+
+def finished(core: Core) -> Core:
+    """Return a core with the best blocks. Every new core comes through here, and is checked."""
+    core = _with_best_blocks(core)
     try:
         core.check()
     except VerificationError as error:
         raise VerificationError(
-            f"The {structure} core broke a promise, which is a fault in hilbertgen. {error}"
+            f"The {core.structure} core broke a promise, which is a fault in hilbertgen. {error}"
         ) from None
     return core
 
 
-def _cheapest(request: Request, pair: Pairing) -> Core:
+def cheapest(request: Request, pair: Pairing, filters: Sequence[Filter]) -> Core:
     """Try a structure's filters, then networks for the best."""
-    filters = pair.structure.search(request)
     trial = partial(realize, request, pair.name, machine=pair.machine_name)
     trials = {(0, 0): trial(filters[0], 0)}
     budget = min(max(_WORK // len(trials[0, 0].design.graph.nodes), 1), pair.machine.most_trials)

@@ -42,9 +42,7 @@ class Builder:
 
     def add(self, a: Tap, b: Tap, name: str) -> Tap:
         """Return a + b. The node holds its first tap with a plus sign, so it costs one adder."""
-        return self.node(name, Kind.SUM, a.scaled(0, a.sign), b.scaled(0, a.sign)).scaled(
-            0, a.sign
-        )
+        return self.node(name, Kind.SUM, a.scaled(0, a.sign), b.scaled(0, a.sign)).scaled(0, a.sign)
 
     def integrate(self, tap: Tap, stride: int, name: str) -> Tap:
         """Return the running sum of every `stride`-th value of a tap."""
@@ -63,9 +61,7 @@ class Builder:
         if request.out_width is not None:
             exposed = {part: tap for part, tap in outputs.items() if part == "q" or tap.node}
             for part, tap in exposed.items():
-                outputs[part] = self.node(
-                    f"{part}_clipped", Kind.CLIP, tap, lsb=request.output_lsb
-                )
+                outputs[part] = self.node(f"{part}_clipped", Kind.CLIP, tap, lsb=request.output_lsb)
             outputs["overflow"] = self.node("overflow", Kind.OVERFLOW, *exposed.values(), lsb=0)
         return Graph(request.width, tuple(self.nodes), outputs)
 

@@ -138,7 +138,11 @@ class Shifter:
     @property
     def state_bits(self) -> int:
         """The bits of the tone's phase that ever change, and the count of channels."""
-        return ACCUMULATOR_BITS - trailing_zeros(self.step or 1 << ACCUMULATOR_BITS) + (self.channels - 1).bit_length()
+        return (
+            ACCUMULATOR_BITS
+            - trailing_zeros(self.step or 1 << ACCUMULATOR_BITS)
+            + (self.channels - 1).bit_length()
+        )
 
     @property
     def outputs(self) -> dict[str, int]:

@@ -9,6 +9,7 @@ import itertools
 import math
 import warnings
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -94,6 +95,7 @@ def transition_of(request: Request) -> float:
     return min(request.transition / request.spec.nyquist, 2 * room) if request.transition else room
 
 
+@lru_cache(maxsize=2)
 def search(request: Request) -> list[Bandpass]:
     require_minimax(request, "bandpass")
     require_i(request, "bandpass")

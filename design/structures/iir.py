@@ -143,16 +143,18 @@ def search(request: Request) -> list[Iir]:
         return Iir(Coefficients.exactly(values)).performance(request).meets(spec.tolerance)
 
     def designs() -> Iterator[list[Iir]]:
+        prices = _BIT_PRICES
         for count in range(1, 64):
             model, start = _PhaseModel(spec, count), elliptic_poles(count, spec.edge / 2)
             # A digit inside a loop costs clock rate as well as area.
             best = [
                 Iir(Coefficients.exactly(values))
-                for per_bit in _BIT_PRICES
+                for per_bit in prices
                 for _, values in quantize(model, start, Pricing(None, -1, per_bit), accept, 12)[:1]
             ]
             if best:
                 yield best
+                prices = prices[:1]
 
     if not (found := list(itertools.islice(designs(), 1 + (request.minimize == "area")))):
         raise RequestError(f"No allpass pair reaches this spec on {spec.describe_band()}.")

@@ -39,7 +39,12 @@ def zero(bits: int, inverted: bool) -> Value:
 
 
 def operate(
-    m: Module, node: Node, word: Word, operands: Sequence[Number], width: int, same_sign: bool = False
+    m: Module,
+    node: Node,
+    word: Word,
+    operands: Sequence[Number],
+    width: int,
+    same_sign: bool = False,
 ) -> Number:
     """Return what a node makes of whole words, in a core whose input has `width` bits."""
     if node.kind is Kind.ROUND:

@@ -25,7 +25,9 @@ class Frames:
         last = timing.wake_clocks - 1
         control.wake(Cat(bit for k, bit in enumerate(self.lines.pointer) if last >> k & 1).all())
 
-        pulses = {step: Signal(name=f"at_step{step}", init=step == 0) for step in sorted(plan.pulses)}
+        pulses = {
+            step: Signal(name=f"at_step{step}", init=step == 0) for step in sorted(plan.pulses)
+        }
         self.during: dict[Span, Value] = {}
         with m.If(self.advance):
             for step, pulse in pulses.items():
@@ -36,7 +38,9 @@ class Frames:
                     self.during[start, end] = pulses[start]
                     continue
                 within = Signal(name=f"from_step{start}_to{end}", init=-start % steps < length)
-                m.d.sync += within.eq(pulses[(start - 1) % steps] | within & ~pulses[(end - 1) % steps])
+                m.d.sync += within.eq(
+                    pulses[(start - 1) % steps] | within & ~pulses[(end - 1) % steps]
+                )
                 self.during[start, end] = within
 
         control.end_at(pulses[steps - 1])

@@ -24,7 +24,9 @@ class DelayLines:
             position = 0
             while position < line.length:
                 if (index, position) not in skips:
-                    register = Signal(line.bits, name=f"{line.name}_z{position + 1}", reset_less=True)
+                    register = Signal(
+                        line.bits, name=f"{line.name}_z{position + 1}", reset_less=True
+                    )
                     with m.If(step):
                         m.d.sync += register.eq(self[line.name, position])
                     self._places[line.name, position + 1] = register

@@ -5,7 +5,14 @@ The first of each table runs everything, and is the one that a design file need 
 
 from typing import Any
 
-from hilbertgen.hdl.machines import digit_serial, distributed, iterative, pipelined, serial, unrolled
+from hilbertgen.hdl.machines import (
+    digit_serial,
+    distributed,
+    iterative,
+    pipelined,
+    serial,
+    unrolled,
+)
 from hilbertgen.hdl.machines.base import BlockMachine, Machine
 
 MACHINES: dict[str, Machine[Any]] = {

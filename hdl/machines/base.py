@@ -1,7 +1,7 @@
 """What a machine is: a way to plan a graph for a rate and a device, its cost, and its logic."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from hilbertgen.design.devices import Family
@@ -57,10 +57,23 @@ class Machine(Generic[P]):
     from_graph: bool = True
     #: The most filters and networks that are planned for one structure.
     most_trials: int = 48
-    #: The fewest clocks a sample that must be allowed, by --clock or --clocks-per-sample.
+    #: The fewest clocks a sample that a request must allow, unless it gives an alias.
     least_clocks: int = 1
     #: For some structures, a name by which `--structure` asks for them on this machine.
     aliases: Mapping[str, str] = field(default_factory=dict)
+    #: Structures whose cores on this machine are those of another name. `auto` passes over them.
+    twins: frozenset[str] = frozenset()
+
+
+def with_spare_clocks(structure: AnyStructure, share: Callable[[int], float]) -> AnyStructure:
+    """Return a structure whose area falls to a `share` that depends on the clocks allowed."""
+    return replace(
+        structure,
+        takes=structure.takes | {"clocks_per_sample", "decimate"},
+        estimate=lambda request: (
+            structure.estimate(request) * share(request.clocks_per_sample or 1)
+        ),
+    )
 
 
 def cheapest_plan(

@@ -49,7 +49,11 @@ class FramedPlan(Plan):
 
     def frame_cost(self) -> Cost:
         """Count the lines and the control."""
-        steps, pulses, halved = self.timing.clocks_per_sample, self.pulses, self.timing.decimation - 1
+        steps, pulses, halved = (
+            self.timing.clocks_per_sample,
+            self.pulses,
+            self.timing.decimation - 1,
+        )
         counters = self.ports.outputs.get("channel", 0) * (1 + halved) + halved
         longer = sum((b - a) % steps > 1 for a, b in self.spans)
         bits = self.pointer_bits + counters + len(pulses) + longer + 3

@@ -76,7 +76,9 @@ def plan_lines(lines: Sequence[Line], family: Family | None) -> Lines:
     """Return the cheapest storage that a local search finds; with no `family`, only registers."""
     if not family:
         return Lines(tuple(lines), ())
-    left = [(end - start, k, start) for k, line in enumerate(lines) for start, end in line.stretches]
+    left = [
+        (end - start, k, start) for k, line in enumerate(lines) for start, end in line.stretches
+    ]
     banks = []
     for length in _lengths([(steps, lines[k].bits) for steps, k, _ in left], family):
         room = sum(steps // length * lines[k].bits for steps, k, _ in left)

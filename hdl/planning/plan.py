@@ -64,6 +64,11 @@ class Plan:
         return self, ()
 
     @property
+    def method(self) -> str:
+        """How its machine goes about the work, in a few words."""
+        raise NotImplementedError
+
+    @property
     def choices(self) -> Any:
         """What the design file must keep, so that a later release plans the same timing."""
         return None

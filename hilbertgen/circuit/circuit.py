@@ -39,6 +39,10 @@ class Circuit:
         return self.design.structure
 
     @property
+    def machine(self) -> str:
+        return self.pair.machine_name
+
+    @property
     def ports(self) -> Ports:
         return self.plan.ports
 
@@ -72,6 +76,11 @@ class Circuit:
     @cached_property
     def cost(self) -> Cost:
         return chain.cost(self.plan)
+
+    @property
+    def filter_cost(self) -> Cost:
+        """Without the blocks."""
+        return chain.cost(self.plan.parts[0])
 
     @cached_property
     def plan(self) -> Plan:

@@ -51,12 +51,11 @@ class Design:
 
 
 def dumps(design: Design, facts: dict[str, Any]) -> str:
-    machines = {key: name for key in _MACHINES if (name := getattr(design, key))}
     document = {
         "format_version": format_needed(design),
         "generator": generator(),
         "request": encode(design.request),
-        "core": facts | machines,
+        "core": facts,
         "filter": encode(design.filter),
         "graph": encode(design.graph, brief=True),
         "pipeline": encode(design.pipeline),
@@ -100,6 +99,8 @@ def _design(document: dict[str, Any]) -> Design:
     pair = pair_of(structure, machine)
     if block_machine is not None:
         checks.one_of("its block_machine", block_machine, BLOCK_MACHINES)
+    machine = None if pair == pair_of(structure) else machine
+    block_machine = None if block_machine == next(iter(BLOCK_MACHINES)) else block_machine
     request, graph = decode(Request, document["request"]), decode(Graph, document["graph"])
     check_name(request.name)
     # The order of the outputs lays out the ports, and the order of JSON's keys means nothing.

@@ -6,7 +6,7 @@ from typing import Any
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.request import Request
 from hilbertgen.design.structures import STRUCTURES
-from hilbertgen.design.structures.base import AnyStructure
+from hilbertgen.design.structures.base import AnyStructure, more_clocks
 from hilbertgen.hdl.machines import MACHINES
 from hilbertgen.hdl.machines.base import Machine
 
@@ -16,32 +16,55 @@ _DEMANDS = ("coefficients", "decimate", "transition", "subfilters")
 
 @dataclass(frozen=True)
 class Pairing:
-    """`name` is what `--structure` takes: the structure's own, unless the machine has an alias."""
+    """`name` is what `--structure` takes: the structure's own, or the machine's alias for it."""
 
     name: str
     machine_name: str
     structure: AnyStructure = field(compare=False)
     machine: Machine[Any] = field(compare=False)
 
+    @property
+    def is_twin(self) -> bool:
+        return self.name in self.machine.twins
+
+    def has_time(self, request: Request) -> bool:
+        by_alias = self.name in self.machine.aliases.values()
+        return by_alias or (request.clocks_per_sample or 1) >= self.machine.least_clocks
+
     def refusal(self, request: Request) -> str | None:
         """Return why the options of a request rule this pair out, if they do."""
-        defaults = {each.name: each.default for each in fields(request)}
-        for option in _DEMANDS:
-            if getattr(request, option) != defaults[option] and option not in self.structure.takes:
-                return f"--{option} is for {takers(option)}, not {self.name}."
+        if option := self._untaken(request):
+            able = (pair for pair in pairs(self.name) if not pair._untaken(request))
+            least = min((pair.machine.least_clocks for pair in able), default=None)
+            advice = (
+                f", which needs spare clocks for it. {more_clocks(request, least)}"
+                if least
+                else "."
+            )
+            return f"--{option} is for {takers(option, request)}, not {self.name}{advice}"
+        if not self.has_time(request):
+            return f"The {self.machine_name} machine needs {self.machine.least_clocks} clocks a sample."
         return None
+
+    def _untaken(self, request: Request) -> str | None:
+        defaults = {each.name: each.default for each in fields(request)}
+        given = (option for option in _DEMANDS if getattr(request, option) != defaults[option])
+        return next((option for option in given if option not in self.structure.takes), None)
 
 
 def pairs(name: str = "auto") -> list[Pairing]:
     """Return the pairs that a value of `--structure` allows, those with a caveat last."""
     found = [
-        Pairing(machine.aliases.get(structure_name, structure_name), machine_name, adapted, machine)
+        Pairing(each, machine_name, adapted, machine)
         for machine_name, machine in MACHINES.items()
         for structure_name, structure in STRUCTURES.items()
         if (adapted := machine.adapt(structure))
+        for each in dict.fromkeys(
+            [machine.aliases.get(structure_name, structure_name), structure_name]
+        )
     ]
     found.sort(key=lambda pair: bool(pair.structure.caveat))
-    return [pair for pair in found if name in ("auto", pair.name)]
+    return [pair for pair in found if pair.name == name or (name == "auto" and not pair.is_twin)]
 
 
 def names() -> list[str]:
@@ -50,14 +73,15 @@ def names() -> list[str]:
 
 def pair_of(name: str, machine: str | None = None) -> Pairing:
     """Return a pair; with no `machine`, the first of that name."""
-    for pair in pairs():
+    for pair in pairs(name):
         if pair.name == name and machine in (None, pair.machine_name):
             return pair
     what = f"the structure {name!r}" + (f" on the machine {machine!r}" if machine else "")
     raise RequestError(f"{what} is unknown, perhaps from a newer hilbertgen")
 
 
-def takers(option: str) -> str:
-    """List the structures that act on an option."""
-    *others, last = dict.fromkeys(p.name for p in pairs() if option in p.structure.takes)
+def takers(option: str, request: Request) -> str:
+    """List the structures that act on an option, in the clocks that a request allows."""
+    able = (p for p in pairs() if option in p.structure.takes and p.has_time(request))
+    *others, last = dict.fromkeys(pair.name for pair in able)
     return f"{', '.join(others)} and {last}" if others else last

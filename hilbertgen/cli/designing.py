@@ -70,6 +70,7 @@ def compare(
         rows = [
             {
                 "structure": each.structure,
+                "machine": each.core and each.core.machine,
                 "core": each.core and brief_facts(each.core),
                 "ruled_out": each.reason,
                 "caveat": each.caveat,
@@ -82,6 +83,7 @@ def compare(
         return
     titles = [
         "Structure",
+        "Machine",
         "Coeffs",
         "Adders",
         "Cells",
@@ -109,6 +111,7 @@ def _row(candidate: Candidate, measured: Measurement | None) -> list[object]:
     cost = core.cost
     row = [
         core.structure,
+        core.machine,
         core.coefficient_count,
         cost.adders,
         cost.cells,

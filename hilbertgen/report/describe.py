@@ -46,6 +46,8 @@ def facts(core: Circuit) -> dict[str, Any]:
     return {
         "name": core.name,
         "structure": core.structure,
+        "machine": core.machine,
+        **{"block_machine": block.machine for block in core.plan.parts[1]},
         "input_width": core.ports.input_width,
         "output_width": core.ports.output_width,
         "output_lsb": 2**core.ports.output_lsb,
@@ -95,6 +97,7 @@ def summary(core: Circuit) -> dict[str, str]:
         pace += f", of {allowed} allowed"
     return {
         "Structure": ", ".join([core.structure, *kind]),
+        "Machine": _machine(core),
         "Band": spec.describe_band(),
         **_response(core),
         "Logic": f"{counted(cost.adders, 'adder')}, {cost.register_bits} register bits, "
@@ -105,6 +108,12 @@ def summary(core: Circuit) -> dict[str, str]:
         "Output": _outputs(core),
         **_afterwards(core),
     }
+
+
+def _machine(core: Circuit) -> str:
+    first, blocks = core.plan.parts
+    after = f"; {blocks[0].machine} CORDIC" if blocks else ""
+    return f"{core.machine}: {first.method}{after}"
 
 
 def _response(core: Circuit) -> dict[str, str]:

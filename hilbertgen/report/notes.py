@@ -17,15 +17,17 @@ def notes(core: Circuit) -> list[str]:
             f"{part.ram_blocks}. Give --device to tune it for your part, and check that it fits."
         )
     if request.dsp and not cost.multipliers:
-        found.append(f"--dsp went unused: it is for {takers('dsp')}, not {core.structure}.")
+        found.append(
+            f"--dsp went unused: only the serial machine multiplies, and this core is {core.machine}."
+        )
     if (request.clocks_per_sample or 1) > core.timing.clocks_per_sample == 1:
         found.append(
-            f"The spare clocks went unused: {core.structure} takes 1 clock a sample, of the "
-            f"{request.clocks_per_sample} allowed. Only {takers('clocks_per_sample')} take more."
+            f"The spare clocks went unused: this core takes 1 clock a sample, of the "
+            f"{request.clocks_per_sample} allowed, as none that takes more was smaller."
         )
     if request.subfilters > 1 and "subfilters" not in core.pair.structure.takes:
         found.append(
-            f"--subfilters went unused: it is for {takers('subfilters')}, not {core.structure}."
+            f"--subfilters went unused: it is for {takers('subfilters', request)}, not {core.structure}."
         )
     if request.coefficients and request.method != "minimax":
         found.append("--method went unused: the taps were given, and not designed.")

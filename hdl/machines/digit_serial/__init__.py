@@ -1,12 +1,11 @@
 """An adder a few bits wide for each node of any graph, which takes each word a digit at a time."""
 
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 from hilbertgen.design.graph.ports import Ports
 from hilbertgen.design.structures.base import AnyStructure
-from hilbertgen.hdl.machines.base import Job, Machine, cheapest_plan
+from hilbertgen.hdl.machines.base import Job, Machine, cheapest_plan, with_spare_clocks
 from hilbertgen.hdl.machines.digit_serial.cost import digit_serial_cost
 from hilbertgen.hdl.machines.digit_serial.plan import DigitSerialPlan, Frame, Planner, likely_frames
 from hilbertgen.hdl.planning.storage import words_of
@@ -21,13 +20,17 @@ def _adapt(structure: AnyStructure) -> AnyStructure | None:
     """`ft-pi` has its own use for the clocks."""
     if "clocks_per_sample" in structure.takes:
         return None
-    return replace(structure, takes=structure.takes | {"clocks_per_sample", "decimate"})
+    return with_spare_clocks(structure, lambda clocks: 1.8 * min(clocks, 48) ** -0.48)
 
 
 def _plan(job: Job) -> DigitSerialPlan:
     graph, request, words = job.graph, job.request, words_of(job.graph, job.ranges)
     ports, saved = Ports.of(graph, job.ranges, request), job.choices
-    frames = [(saved.steps, saved.packed)] if saved else likely_frames(graph, words, request.clocks_per_sample or 1, request.channels)
+    frames = (
+        [(saved.steps, saved.packed)]
+        if saved
+        else likely_frames(graph, words, request.clocks_per_sample or 1, request.channels)
+    )
     planners = (Planner(graph, words, request, *frame, saved) for frame in frames)
     ways = (partial(planner.plan, ports) for planner in planners if planner.frame)
     return cheapest_plan(request, ways, digit_serial_cost)

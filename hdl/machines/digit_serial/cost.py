@@ -24,4 +24,8 @@ def digit_serial_cost(plan: DigitSerialPlan) -> Cost:
         else:
             wrong = sum((tap.sign < 0) != (tap.node in plan.inverted) for tap in node.taps)
             bits, logic = bits + digit + 1, logic + 1 + digit * wrong * plan.family.adds_only
-    return Cost.of(plan.family, graph.adders, bits, bits + logic) + plan.frame_cost() + plan.history.cost(plan.family)
+    return (
+        Cost.of(plan.family, graph.adders, bits, bits + logic)
+        + plan.frame_cost()
+        + plan.history.cost(plan.family)
+    )

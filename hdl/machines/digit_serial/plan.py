@@ -9,6 +9,7 @@ from hilbertgen.design.devices import Family
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.design.graph.ports import Ports
 from hilbertgen.design.request import Request
+from hilbertgen.design.units import counted
 from hilbertgen.hdl.machines.digit_serial.streams import PARALLEL, Streams, tapped_apart
 from hilbertgen.hdl.planning import frames
 from hilbertgen.hdl.planning.frames import Span
@@ -69,19 +70,29 @@ class DigitSerialPlan(frames.FramedPlan):
         return frames.span(0, self.graph.width, self.frame.steps)
 
     @property
+    def method(self) -> str:
+        return f"adders of {counted(self.digit, 'bit')}"
+
+    @property
     def choices(self) -> Frame:
         return self.frame
 
 
-def likely_frames(graph: Graph, words: Sequence[Word], most: int, channels: int) -> list[tuple[int, bool]]:
+def likely_frames(
+    graph: Graph, words: Sequence[Word], most: int, channels: int
+) -> list[tuple[int, bool]]:
     """Return the steps worth trying, and whether packed, for the two narrowest digits allowed."""
     bits = _widest(graph, words)
     digit = frames.digit_bits(bits, most)
-    steps = {math.ceil((bits + slack) / digit) for slack in _SLACK} | {math.ceil(bits / (digit + 1))}
+    steps = {math.ceil((bits + slack) / digit) for slack in _SLACK} | {
+        math.ceil(bits / (digit + 1))
+    }
     history, found = graph.history()[0] * channels, []
     for count in sorted(each for each in steps if 2 <= each <= most):
         packs = count >= bits and count > graph.width
-        found += [(count, True)] * packs + [(count, False)] * (not packs or history < _SHORT_HISTORY)
+        found += [(count, True)] * packs + [(count, False)] * (
+            not packs or history < _SHORT_HISTORY
+        )
     return found
 
 
@@ -89,7 +100,9 @@ def _widest(graph: Graph, words: Sequence[Word]) -> int:
     return max(w.bits for n, w in zip(graph.nodes, words, strict=True) if n.kind not in PARALLEL)
 
 
-def reach(graph: Graph, words: Sequence[Word], digit: int, reader: Node | None, k: int, tap: Tap) -> range:
+def reach(
+    graph: Graph, words: Sequence[Word], digit: int, reader: Node | None, k: int, tap: Tap
+) -> range:
     """Return the digits of a word that a reader needs, through its tap `k`, to make its first.
 
     A ROUND decides its carry a step ahead, so its digits count one higher. No `reader` is an output.
@@ -213,7 +226,11 @@ class Planner:
 
         def when(first: int, end: int) -> When:
             first, end = max(first, 0), min(end, steps)
-            return frames.span(time + first, end - first, steps) if 0 < end - first < steps else end > first
+            return (
+                frames.span(time + first, end - first, steps)
+                if 0 < end - first < steps
+                else end > first
+            )
 
         zero = (when(0, math.ceil((-cut - bit) / digit)) for bit in range(digit))
         extend = (when((sign - bit) // digit + 1, steps) for bit in range(digit))

@@ -11,7 +11,7 @@ from hilbertgen.design.graph.trim import trim
 from hilbertgen.design.request import Request
 from hilbertgen.design.structures import fir
 from hilbertgen.design.structures.base import AnyStructure
-from hilbertgen.hdl.machines.base import Job, Machine, cheapest_plan
+from hilbertgen.hdl.machines.base import Job, Machine, cheapest_plan, with_spare_clocks
 from hilbertgen.hdl.machines.distributed.cost import distributed_cost
 from hilbertgen.hdl.machines.distributed.plan import DistributedPlan, Frame, Planner, likely_steps
 from hilbertgen.hdl.planning.storage import words_of
@@ -26,16 +26,13 @@ def _adapt(structure: AnyStructure) -> AnyStructure | None:
     """A sum takes over a frame, which is too long for a loop; and `ft-pi` has its own frames."""
     if not structure.filter_type.finite or "clocks_per_sample" in structure.takes:
         return None
-    takes = structure.takes | {"clocks_per_sample", "decimate"}
-    return replace(structure, takes=takes, search=_SEARCHES.get(structure.search, structure.search))
+    adapted = with_spare_clocks(structure, lambda clocks: min(clocks, 20) ** -0.37)
+    return replace(adapted, search=_single_filters) if structure.search is fir.search else adapted
 
 
 def _single_filters(request: Request) -> list[fir.Fir]:
     """A table grows with the bits of its coefficients, and a tree of adders with their digits."""
     return [*fir.filters(request, "bits", 4.0)[:2], *fir.filters(request, "digits", 0.3)[:3]]
-
-
-_SEARCHES = {fir.search: _single_filters}
 
 
 def _cut(graph: Graph, budget: float, output_lsb: int) -> Graph:
@@ -59,5 +56,13 @@ def _lower(m: "Module", plan: DistributedPlan, control: "Sequencer", sample: "Va
 
 
 MACHINE = Machine(
-    _adapt, _plan, distributed_cost, _lower, Frame, _cut, from_graph=False, least_clocks=2
+    _adapt,
+    _plan,
+    distributed_cost,
+    _lower,
+    Frame,
+    _cut,
+    from_graph=False,
+    least_clocks=2,
+    twins=frozenset({"direct", "transposed"}),
 )

@@ -38,6 +38,8 @@ def _inverters(plan: DistributedPlan, index: int, dot: Dot) -> int:
         operand.register
         for register in dot.registers
         for operand in register.operands
-        if register.adds and register.bits > SMALL_DIGIT and operand.inverted != stored[operand.register]
+        if register.adds
+        and register.bits > SMALL_DIGIT
+        and operand.inverted != stored[operand.register]
     }
     return plan.family.adds_only * sum(dot.registers[k].bits for k in wrong)

@@ -1,6 +1,6 @@
 """The distributed machine in Amaranth.
 
-    word -> digit line -> (pairs) -> tables or adders -> tree -> accumulator -> word
+word -> digit line -> (pairs) -> tables or adders -> tree -> accumulator -> word
 """
 
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
@@ -87,13 +87,19 @@ class _Datapath:
         for k, register in enumerate(dot.registers[len(values) :], len(values)):
             kind = "table" if register.table else "sum" if register.adds else "held"
             name = f"{node.name}_{kind}{k}"
-            value = self._pair(name, dot, register, values) if register.carries else _value(register, values)
+            value = (
+                self._pair(name, dot, register, values)
+                if register.carries
+                else _value(register, values)
+            )
             if k in dot.inverted:
                 values.append(~self._register(f"{name}_n", register.bits, ~value))
             else:
                 values.append(self._register(name, register.bits, value))
         total = self._accumulated(node.name, dot, values[-1])
-        cut, top = (bit + dot.low_bits - source.digit * (source.steps - 1) for bit in (dot.cut, dot.top))
+        cut, top = (
+            bit + dot.low_bits - source.digit * (source.steps - 1) for bit in (dot.cut, dot.top)
+        )
         total = Cat(C(0, max(-cut, 0)), total, C(0, max(top + 1 - len(total), 0)))[max(cut, 0) :]
         sign = total[top - cut]
         return Cat(total[: top - cut], ~sign if dot.flips else sign)

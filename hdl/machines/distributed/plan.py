@@ -13,6 +13,7 @@ from hilbertgen.design.devices import Family
 from hilbertgen.design.graph import Graph, Kind, Tap
 from hilbertgen.design.graph.ports import Ports
 from hilbertgen.design.request import Request
+from hilbertgen.design.units import counted
 from hilbertgen.hdl.machines.distributed.dots import Dot, plan_dot, sent
 from hilbertgen.hdl.planning import frames
 from hilbertgen.hdl.planning.interleave import interleave
@@ -77,6 +78,10 @@ class DistributedPlan(frames.FramedPlan):
     sources: dict[int, Source]
     dots: dict[int, Dot]
     word_lines: Lines
+
+    @property
+    def method(self) -> str:
+        return f"{counted(self.sources[0].digit, 'bit')} of each tap a clock"
 
     @property
     def choices(self) -> Frame:
@@ -160,7 +165,10 @@ class Planner:
                 return tap
             return tap.delayed(-math.ceil(source.lag / steps) if kind is Kind.DOT else -1)
 
-        nodes = (replace(n, taps=tuple({later(Tap(t.node, t.delay), n.kind): 0 for t in n.taps})) for n in graph.nodes)
+        nodes = (
+            replace(n, taps=tuple({later(Tap(t.node, t.delay), n.kind): 0 for t in n.taps}))
+            for n in graph.nodes
+        )
         timed = Graph(graph.width, tuple(nodes), {n: later(t) for n, t in graph.outputs.items()})
         bits = [word.bits for word in self.words]
         times = schedule(timed, bits)
@@ -174,7 +182,11 @@ class Planner:
         """Invert a line as far as the newer taps of its largest sum of differences."""
         source = self.sources[at]
         wished = [
-            [position for k, position in enumerate(positions(self, index, dot)) if k in dot.inverted]
+            [
+                position
+                for k, position in enumerate(positions(self, index, dot))
+                if k in dot.inverted
+            ]
             for index, dot in self.dots.items()
             if self.graph.nodes[index].taps[0].node == at and source.digit > 1
         ]

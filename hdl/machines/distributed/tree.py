@@ -125,7 +125,10 @@ class _Grower:
             if not newer or newer is older or abs(newer.weight) != abs(older.weight):
                 yield self._held(older)
             elif 2 * delay > mirror and self.carries:
-                operands = Operand(older.register), Operand(newer.register, 0, newer.weight != older.weight)
+                operands = (
+                    Operand(older.register),
+                    Operand(newer.register, 0, newer.weight != older.weight),
+                )
                 self.registers.append(Register(older.most.bit_length(), operands, carries=True))
                 yield replace(older, register=len(self.registers) - 1)
             elif 2 * delay > mirror:
@@ -161,8 +164,12 @@ class _Grower:
 
         terms, level = sorted(terms, key=lambda term: term.size << term.lsb), []
         if len(terms) % 2:
-            changes = accumulate((bits(k) - bits(k + 1) for k in range(0, len(terms) - 1, 2)), initial=0)
-            costs = [change + t.most.bit_length() for change, t in zip(changes, terms[::2], strict=True)]
+            changes = accumulate(
+                (bits(k) - bits(k + 1) for k in range(0, len(terms) - 1, 2)), initial=0
+            )
+            costs = [
+                change + t.most.bit_length() for change, t in zip(changes, terms[::2], strict=True)
+            ]
             level.append(self._held(terms.pop(2 * costs.index(min(costs)))))
         for a, b in zip(terms[::2], terms[1::2], strict=True):
             unit = (1 if max(a.weight, b.weight) > 0 else -1) << min(a.lsb, b.lsb)
@@ -187,5 +194,7 @@ class _Grower:
         return _Term(term.register, ones, -term.weight)
 
     def _held(self, term: _Term) -> _Term:
-        self.registers.append(Register(self.registers[term.register].bits, (Operand(term.register),)))
+        self.registers.append(
+            Register(self.registers[term.register].bits, (Operand(term.register),))
+        )
         return replace(term, register=len(self.registers) - 1)

@@ -88,7 +88,9 @@ class _Block(wiring.Component):
             with m.Elif(row["adds"]):
                 m.d.sync += part.eq((Cat(1, part) + Cat(minus, operand))[1:])
 
-        held = {n: Signal(len(v), name=f"{name}_{n}", reset_less=True) for n, v in given.tags.items()}
+        held = {
+            n: Signal(len(v), name=f"{name}_{n}", reset_less=True) for n, v in given.tags.items()
+        }
         with m.If(~running):
             m.d.sync += [tag.eq(given.tags[n]) for n, tag in held.items()]
             m.d.sync += angle.eq(C(0) if engine.iterations else given.angle)
@@ -99,10 +101,19 @@ class _Block(wiring.Component):
         return _Vector(done, parts[::-1] if crossed else parts, angle, held)
 
     def _turn(
-        self, m: Module, engine: Engine, angle: Signal, first: Value, running: Value, turns: Value, back: Value
+        self,
+        m: Module,
+        engine: Engine,
+        angle: Signal,
+        first: Value,
+        running: Value,
+        turns: Value,
+        back: Value,
     ) -> None:
         """Add the angle that came in, and then that of each iteration."""
-        index = Signal(range(len(engine.iterations) + 1), name=f"{angle.name}_index", reset_less=True)
+        index = Signal(
+            range(len(engine.iterations) + 1), name=f"{angle.name}_index", reset_less=True
+        )
         table = [0, *(self._cordic.angles[k] for k in engine.iterations)]
         step = Signal(len(angle), name=f"{angle.name}_step", reset_less=True)
         minus = Signal(name=f"{angle.name}_minus", reset_less=True)
@@ -143,7 +154,9 @@ class _Shifter(_Block):
         return blocks.shifted(self._block, {"real": real, "imag": imag}, vector.tags)
 
 
-def _program(m: Module, name: str, engine: Engine, start: Value) -> tuple[dict[str, Signal], Signal, Signal]:
+def _program(
+    m: Module, name: str, engine: Engine, start: Value
+) -> tuple[dict[str, Signal], Signal, Signal]:
     """Return the fields of the row in force, whether that is past the idle row, and `done`."""
     running, done = Signal(name=f"{name}_running"), Signal(name=f"{name}_done")
     counter = Signal(range(len(engine.rows)), name=f"{name}_row")
@@ -151,7 +164,9 @@ def _program(m: Module, name: str, engine: Engine, start: Value) -> tuple[dict[s
     row = {}
     for field, column in zip(fields(Row), zip(*upcoming, strict=True), strict=True):
         row[field.name] = register = Signal(range(max(*column, 1) + 1), name=f"{name}_{field.name}")
-        m.d.sync += register.eq(Mux(running | start, arithmetic.table(column, len(register), counter), 0))
+        m.d.sync += register.eq(
+            Mux(running | start, arithmetic.table(column, len(register), counter), 0)
+        )
     going = (running | start) & ~row["last"]
     m.d.sync += [running.eq(going), done.eq(row["last"]), counter.eq(Mux(going, counter + 1, 0))]
     return row, running, done

@@ -62,7 +62,10 @@ class Engine:
             fresh = number == 0 and bool(self.iterations)
             first, *rest = self._way_to(shift) if fresh else self._moved(shift - reached)
             # Each term is added as its operand moves on to the next.
-            rows += [replace(first, keeps=not fresh, adds=number > 0, negates=wanted != sign), *rest]
+            rows += [
+                replace(first, keeps=not fresh, adds=number > 0, negates=wanted != sign),
+                *rest,
+            ]
             sign, reached = wanted, shift
         if self.shrink:
             rows.append(Row(keeps=True, adds=True))

@@ -52,6 +52,10 @@ class GraphPlan(Plan):
     family: Family
 
     @property
+    def method(self) -> str:
+        return "whole words" + (", which take turns" * (self.timing.clocks_per_sample > 1))
+
+    @property
     def choices(self) -> Pipeline:
         return self.pipeline
 

@@ -1,10 +1,11 @@
-"""A single filter worked out over many clocks, from history in RAM and a program in ROM."""
+"""Sums of the input's taps, worked out over many clocks, from history in RAM and a program in ROM."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from hilbertgen.design.graph.ports import Ports, Timing
 from hilbertgen.design.request import Request
+from hilbertgen.design.structures.bandpass import BANDPASS
 from hilbertgen.design.structures.base import AnyStructure, Outline, Step, coefficient_count
 from hilbertgen.design.structures.forms import FOLDED
 from hilbertgen.design.units import counted
@@ -20,17 +21,22 @@ if TYPE_CHECKING:
 
 
 def _adapt(structure: AnyStructure) -> AnyStructure | None:
-    """Its RAMs give the taps in pairs, so it runs the folded form."""
-    if structure is not FOLDED:
-        return None
-    return replace(
-        structure,
-        filter_type=search.Serial,
-        search=search.search,
-        outline=_outline,
-        estimate=search.estimate,
-        takes=frozenset({"coefficients", "clocks_per_sample", "dsp"}),
-    )
+    """Its RAMs give the input's taps in pairs, so it runs the folded form and the band-pass."""
+    takes = structure.takes | {"clocks_per_sample", "dsp"}
+    if structure is FOLDED:
+        return replace(
+            structure,
+            filter_type=search.Serial,
+            outline=_outline,
+            takes=takes,
+            search=search.search,
+            estimate=search.estimate,
+        )
+    if structure is BANDPASS:
+        return replace(
+            structure, filter_type=search.SerialBandpass, search=search.search_bandpass, takes=takes
+        )
+    return None
 
 
 def _outline(design: search.Serial, request: Request, timing: Timing) -> Outline:
@@ -61,5 +67,7 @@ MACHINE = Machine(
     _lower,
     cut=lambda graph, budget, lsb: graph,
     from_graph=False,
+    least_clocks=search.LEAST_CLOCKS,
     aliases={"folded": "serial"},
+    twins=frozenset({"folded"}),
 )

@@ -15,10 +15,12 @@ def serial_cost(plan: SerialPlan) -> Cost:
     for lane in lanes:
         bits += 2 * lane.address_bits + 2 * width + 3 + (2 + 2 * plan.multiply) * lane.factor_bits
     bits += 2 * plan.ports.output_width * ("overflow" in plan.ports.outputs) - width - 2
+    bits += plan.sums_i * (len(lanes) * (3 * width + 5 + 2 * lanes[0].factor_bits) + 10)
     # Beside the registers: the halving, the masks that clear each RAM, and its write address.
     logic = plan.accumulator.bits * (not plan.multiply) + (2 * len(lanes) - 1) * width
     logic += sum(2 * lane.address_bits + 4 for lane in lanes) + phase + 12
-    row = 3 + sum(lane.address_bits + lane.factor_bits for lane in lanes)
+    logic += (plan.timing.decimation - 1) * (lanes[-1].address_bits + 2)
+    row = 3 + plan.sums_i + sum(lane.address_bits + lane.factor_bits for lane in lanes)
     # Synthesis builds a ROM of up to a thousand bits for each block in logic.
     if row * len(plan.rom) > 1024 * family.blocks(len(plan.rom), row):
         blocks += family.blocks(len(plan.rom), row)

@@ -8,6 +8,7 @@ the innermost, and out again through the older ones.
 
 import operator
 from functools import reduce
+from typing import Any
 
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
@@ -49,13 +50,22 @@ class SerialDatapath:
             m.d.sync += x.eq(~sample if self.inverted else sample)
 
         newer, older = self._history(row, Number(x, 0, self.inverted), first, last[2])
+        plus = self._flag("plus", row.plus, 2)[-1] if plan.sums_i else None
         terms = [
-            self._term(k, older[k], newer[k], getattr(row, f"factor{k}")) for k in range(len(older))
+            self._term(k, older[k], newer[k], getattr(row, f"factor{k}"), plus)
+            for k in range(len(older))
         ]
         halve = self._flag("halve", row.halve, 3 + plan.tree_stages)[-1]
-        q = self._accumulate(self._tree(terms), halve, last[3 + plan.tree_stages])
-        i = Number(self._centre(newer[0], self._flag("centre", row.centre, 2)[-1]), 0)
-        self.outputs = self._finish(i, q)
+        done = last[3 + plan.tree_stages]
+        centre = self._flag("centre", row.centre, 4 + plan.tree_stages if plan.sums_i else 2)
+        total = self._accumulate(
+            self._tree(terms), halve, done | centre[-2] if plan.sums_i else done
+        )
+        outputs = {"q": self._rounded("q", total)}
+        if "i" in plan.ports.outputs:
+            i = self._centre(outputs["q"] if plan.sums_i else newer[0], centre[-1])
+            outputs = {"i": self._rounded("i", i)} | outputs
+        self.outputs = self._saturated(outputs) if "overflow" in plan.ports.outputs else outputs
         self.finishing = last[3 + plan.tree_stages + ("overflow" in self.outputs)]
 
     def _register(self, name: str, value: Value, zero_if: Value | None = None) -> Signal:
@@ -72,12 +82,13 @@ class SerialDatapath:
         return line
 
     def _rom(self) -> data.View:
-        fields = {"halve": 1, "centre": 1, "last": 1}
+        flags = ["halve", "centre", "last"] + ["plus"] * self.plan.sums_i
+        fields: dict[str, Any] = dict.fromkeys(flags, 1)
         for k, lane in enumerate(self.plan.lanes):
             fields |= {f"offset{k}": lane.address_bits, f"factor{k}": signed(lane.factor_bits)}
         words = []
         for row in self.plan.rom:
-            word: dict[str, int] = {"halve": row.halve, "centre": row.centre, "last": row.last}
+            word = {flag: int(getattr(row, flag)) for flag in flags}
             for k, lane in enumerate(self.plan.lanes):
                 word[f"offset{k}"] = -row.ages[k] % (1 << lane.address_bits)
                 word[f"factor{k}"] = row.factors[k]
@@ -101,7 +112,11 @@ class SerialDatapath:
         word, moment = x, first[2]
         for k, lane in reversed(lanes):
             offset = getattr(row, f"offset{k}")
-            word = self._ram(f"newer{k}", lane, offset, 0, word, moment, self.inverted, word is x)
+            # A word that is written further on is read that much later.
+            lead = self.plan.timing.pipeline_delay * self.plan.ports.channels * (word is x)
+            word = self._ram(
+                f"newer{k}", lane, offset, lead, word, moment, self.inverted, word is x
+            )
             newer.append(word)
             moment = last
         for k, lane in lanes:
@@ -143,17 +158,26 @@ class SerialDatapath:
         ]
         return Number(result, 0, inverted)
 
-    def _term(self, lane: int, older: Number, newer: Number, factor: Value) -> Value:
-        """Return the factor times older minus newer."""
-        word = Word(0, len(older.wires) + 1)
-        for late in range(1, 3 + self.plan.multiply):
+    def _term(
+        self, lane: int, older: Number, newer: Number, factor: Value, plus: Value | None
+    ) -> Value:
+        """Return the factor times older minus newer, or older `plus` newer."""
+        word, name = Word(0, len(older.wires) + 1), f"pair{lane}"
+        for late in range(1, 3 + (2 if plus is not None else self.plan.multiply)):
             factor = self._register(f"factor{lane}_z{late}", factor)
-        if self.plan.multiply:
-            pair = arithmetic.add(self.m, f"pair{lane}", word, older, newer, subtract=True)
+        if plus is not None or self.plan.multiply:
+            if plus is None:
+                pair = arithmetic.add(self.m, name, word, older, newer, subtract=True).wires
+            else:
+                pair = self._either(name, older, newer, plus)
             # Words read before the RAM is clear are unknown, and in simulation so is 0 times that.
-            clearing = self._register(f"pair{lane}_clearing", self.control.clear)
-            product = self._register(f"pair{lane}", pair.wires.as_signed(), clearing) * factor
-            return self._register(f"product{lane}", product)
+            clearing = self._register(f"{name}_clearing", self.control.clear)
+            pair = self._register(name, pair.as_signed(), clearing)
+            if self.plan.multiply:
+                return self._register(f"product{lane}", pair * factor)
+            minus = factor[1].replicate(word.bits + 1)
+            product = ((pair + minus)[: len(minus)] ^ minus).as_signed()
+            return self._register(f"product{lane}", product, zero_if=~factor[0])
         # The factor is 0, 1 or -1. Without its carry in, the sum is the complement of -pair.
         negative = factor[1]
         total = Signal(word.bits + 1, name=f"pair{lane}_next")
@@ -162,6 +186,14 @@ class SerialDatapath:
         )
         pair = (total[1:] ^ negative.replicate(word.bits)).as_signed()
         return self._register(f"pair{lane}", pair, zero_if=~factor[0])
+
+    def _either(self, name: str, older: Number, newer: Number, plus: Value) -> Value:
+        """Return older plus or minus newer, a clock later."""
+        word = Word(0, len(older.wires))
+        a = self._register(f"{name}_older", older.stored(word))
+        b = self._register(f"{name}_newer", newer.stored(word) ^ (~plus).replicate(word.bits))
+        minus = self._register(f"{name}_minus", ~plus)
+        return (Cat(1, a, a[-1]) + Cat(minus, b, b[-1]))[1:-1]
 
     def _tree(self, terms: list[Value]) -> Value:
         for level in range((len(terms) - 1).bit_length()):
@@ -184,28 +216,28 @@ class SerialDatapath:
             m.d.sync += inexact.eq(inexact | (halve & total[0]))
         return Number(Cat(inexact, total), word.lsb - 1)
 
-    def _centre(self, word: Number, moment: Value) -> Value:
+    def _centre(self, word: Number, moment: Value) -> Number:
         """Return I, held until Q is ready. A deep tree may outlast a sample, and needs a line."""
-        centre = Signal(len(word.wires), name="centre", reset_less=True)
+        plan, centre = self.plan, Signal(len(word.wires), name="centre", reset_less=True)
         with self.m.If(moment & self.control.free):
-            self.m.d.sync += centre.eq(word.stored(Word(0, len(centre))))
-        for late in range(self.plan.tree_stages + 3 - self.plan.timing.clocks_per_sample):
+            self.m.d.sync += centre.eq(word.stored(Word(word.lsb, len(centre))))
+        for late in range(
+            0 if plan.sums_i else plan.tree_stages + 3 - plan.timing.clocks_per_sample
+        ):
             centre = self._register(f"centre_z{late + 1}", centre)
-        return centre
+        return Number(centre, word.lsb)
 
-    def _finish(self, i: Number, q: Number) -> dict[str, Number]:
-        ports, outputs = self.plan.ports, {}
-        saturates = "overflow" in ports.outputs
-        for name, value in ("i", i), ("q", q):
-            if name in ports.outputs and value.lsb < ports.output_lsb:
-                bits = max(value.lsb + len(value.wires) - ports.output_lsb + 1, 2)
-                word = Word(ports.output_lsb, bits if saturates else ports.output_width)
-                value = arithmetic.round_to_even(self.m, f"{name}_rounded", word, value)
-                value = Number(self._register(f"{name}_rounded", value.wires), word.lsb)
-            if name in ports.outputs:
-                outputs[name] = value
-        if not saturates:
-            return outputs
+    def _rounded(self, name: str, value: Number) -> Number:
+        ports = self.plan.ports
+        if value.lsb >= ports.output_lsb:
+            return value
+        bits = max(value.lsb + len(value.wires) - ports.output_lsb + 1, 2)
+        word = Word(ports.output_lsb, bits if "overflow" in ports.outputs else ports.output_width)
+        value = arithmetic.round_to_even(self.m, f"{name}_rounded", word, value)
+        return Number(self._register(f"{name}_rounded", value.wires), word.lsb)
+
+    def _saturated(self, outputs: dict[str, Number]) -> dict[str, Number]:
+        ports = self.plan.ports
         word, width = Word(ports.output_lsb, ports.output_width), ports.input_width
         past = Cat(arithmetic.exceeds(value, width) for value in outputs.values()).any()
         clipped = {

@@ -1,13 +1,14 @@
 """The layout of a serial core: its lanes' RAMs, its ROM, and its timing."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hilbertgen.design.devices import Family
 from hilbertgen.design.graph.ports import Ports, Timing
 from hilbertgen.design.request import Request
-from hilbertgen.hdl.machines.serial.program import Program, Term, lanes_of, program
-from hilbertgen.hdl.machines.serial.search import LEAST_CLOCKS, Serial, overhead
+from hilbertgen.design.units import counted
+from hilbertgen.hdl.machines.serial.program import Program, Term, lanes_of
+from hilbertgen.hdl.machines.serial.search import LEAST_CLOCKS, Serial, SerialBandpass, programs
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.storage import Word
 
@@ -33,10 +34,12 @@ class Row:
     ages: tuple[int, ...]
     factors: tuple[int, ...]
     halve: bool = False
-    #: The first lane's newer RAM gives I.
+    #: The first lane's newer RAM gives I; or, where I is a sum, that is done.
     centre: bool = False
     #: Each newer RAM hands a word on.
     last: bool = False
+    #: The taps of each pair are added, for I.
+    plus: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,48 +52,67 @@ class SerialPlan(Plan):
     #: The accumulator at the end of a sample, and how many of its low bits only catch halvings.
     accumulator: Word
     guard_bits: int
+    #: Whether I is a sum too, which is worked out ahead of Q.
+    sums_i: bool = False
 
     @property
     def tree_stages(self) -> int:
-        return _tree_stages(len(self.lanes), self.multiply)
+        return _tree_stages(len(self.lanes), self.multiply, self.sums_i)
+
+    @property
+    def method(self) -> str:
+        work = "a coefficient" if self.multiply else "a signed digit"
+        return f"{counted(len(self.lanes), 'lane')}, taking {work} a clock from a program"
 
 
-def plan_serial(design: Serial, ports: Ports, request: Request) -> SerialPlan:
+def plan_serial(design: Serial | SerialBandpass, ports: Ports, request: Request) -> SerialPlan:
     spacing, gap = design.stride * request.channels, design.gap * request.channels
-    work = program(design.side, design.lanes, request.dsp)
+    works, late = programs(design, request.dsp), request.decimate - 1
+    sums_i, weight = len(works) > 1, works[0].weight
+
+    def ages(coefficients: range) -> int:
+        """A half-rate output is a sample late, which the outermost lane holds."""
+        held = late * request.channels * (coefficients.stop == design.lanes[-1])
+        return (len(coefficients) - 1) * spacing + max(gap, spacing) + held
+
     lanes = tuple(
         Lane(
             coefficients,
             (len(coefficients) - 1) * spacing,
-            (len(coefficients) * spacing + gap - spacing).bit_length(),
+            ages(coefficients).bit_length(),
             _factor_bits(design, coefficients) if request.dsp else 2,
         )
         for coefficients in lanes_of(design.lanes)
     )
-    rom = _rom(work, lanes, spacing, gap, request)
-    guard = max(work.weight - (ports.output_lsb - 1), 0)
-    top = math.ceil(work.gain * ((1 << ports.input_width) - 1) + 1).bit_length() + 1
+    rom = _rom(works, lanes, spacing, gap, request)
+    guard = max(weight - (ports.output_lsb - 1), 0)
+    largest_pair = (1 << ports.input_width) - (not sums_i)
+    top = math.ceil(max(work.gain for work in works) * largest_pair + 1).bit_length() + 1
     # After the last term: the ROM, address, RAM and pair registers, the tree, and the accumulator.
     # Then rounding, saturation, and the clock at which the result is seen.
-    latency = len(rom) + 4 + _tree_stages(len(lanes), request.dsp) + ("overflow" in ports.outputs)
+    latency = (
+        len(rom) + 4 + _tree_stages(len(lanes), request.dsp, sums_i) + ("overflow" in ports.outputs)
+    )
     # Clearing lasts one turn of the write address, and must outlast the pipeline too.
     wake = 1 << max((latency - len(rom) + 2).bit_length(), *(lane.address_bits for lane in lanes))
-    timing = Timing(0, latency, len(rom), wake)
-    accumulator = Word(work.weight - guard, top + guard)
+    timing = Timing(late, latency, len(rom), wake, request.decimate)
+    accumulator = Word(weight - guard, top + guard)
     family = request.target.family
-    return SerialPlan(ports, timing, family, lanes, rom, request.dsp, accumulator, guard)
+    return SerialPlan(ports, timing, family, lanes, rom, request.dsp, accumulator, guard, sums_i)
 
 
-def _tree_stages(lanes: int, multiply: bool) -> int:
-    return (lanes - 1).bit_length() + multiply
+def _tree_stages(lanes: int, multiply: bool, sums_i: bool) -> int:
+    """A pair that may add or subtract needs a register before it, and one for its factor."""
+    return (lanes - 1).bit_length() + (2 if sums_i else multiply)
 
 
-def _factor_bits(design: Serial, coefficients: range) -> int:
-    return 1 + max(1, *(abs(design.side.integers[k]).bit_length() for k in coefficients))
+def _factor_bits(design: Serial | SerialBandpass, coefficients: range) -> int:
+    factors = (side.integers[k] for side in design.sides for k in coefficients)
+    return 1 + max(1, *(abs(factor).bit_length() for factor in factors))
 
 
 def _rom(
-    work: Program, lanes: tuple[Lane, ...], spacing: int, gap: int, request: Request
+    works: list[Program], lanes: tuple[Lane, ...], spacing: int, gap: int, request: Request
 ) -> tuple[Row, ...]:
     """Wrap the program in the rows that move history from RAM to RAM.
 
@@ -106,9 +128,13 @@ def _rom(
         return Row(tuple(ages), tuple(term[1] if term else 0 for term in terms), halve)
 
     idle = (0,) * len(lanes)
-    rows = [Row((1 - spacing,) * len(lanes), idle), *(row(s.terms, s.halve) for s in work.steps)]
-    rows += [Row(idle, idle)] * (LEAST_CLOCKS - len(work.steps) - overhead(request.channels))
-    if request.channels > 1:
-        rows.append(Row((lanes[0].reach + gap // 2,) * len(lanes), idle, centre=True))
+    rows = [Row((1 - spacing,) * len(lanes), idle)]
+    *of_i, of_q = ([row(step.terms, step.halve) for step in work.steps] for work in works)
+    for steps in of_i:
+        rows += [*(replace(each, plus=True) for each in steps), Row(idle, idle, centre=True)]
+    fetches = not of_i and request.channels > 1
+    rows += of_q
+    rows += [Row(idle, idle)] * (LEAST_CLOCKS - len(rows) - fetches - 1)
+    rows += [Row((lanes[0].reach + gap // 2,) * len(lanes), idle, centre=True)] * fetches
     outgoing = tuple(lane.reach + (spacing if k else gap) - 1 for k, lane in enumerate(lanes))
-    return (*rows, Row(outgoing, idle, centre=request.channels == 1, last=True))
+    return (*rows, Row(outgoing, idle, centre=not (of_i or fetches), last=True))

@@ -40,13 +40,24 @@ def lanes_of(ends: Sequence[int]) -> list[range]:
     return list(itertools.starmap(range, itertools.pairwise([0, *ends])))
 
 
-def program(side: Coefficients, ends: Sequence[int], multiply: bool) -> Program:
+def _digits(value: int, multiply: bool) -> list[tuple[int, int]]:
+    """Return the factors and positions of a coefficient. A multiplier takes it whole."""
+    return [(value, 0)] * bool(value) if multiply else signed_digits(value)
+
+
+def top_position(sides: Sequence[Coefficients], multiply: bool) -> int:
+    values = (value for side in sides for value in side.integers)
+    return max(position for value in values for _, position in _digits(value, multiply))
+
+
+def program(side: Coefficients, ends: Sequence[int], multiply: bool, top: int = 0) -> Program:
+    """It goes on halving up to the position `top`, so that two sums can end at one scale."""
     terms: dict[int, list[Term]] = defaultdict(list)
     for index, value in enumerate(side.integers):
-        for factor, position in [(value, 0)] * bool(value) if multiply else signed_digits(value):
+        for factor, position in _digits(value, multiply):
             terms[position].append((index, factor))
     steps, partial, gain = [], np.zeros(len(side)), 0.0
-    for position in range(min(terms), max(terms) + 1):
+    for position in range(min(terms), max(*terms, top) + 1):
         columns = [[term for term in terms[position] if term[0] in lane] for lane in lanes_of(ends)]
         rows = list(itertools.zip_longest(*columns)) or [(None,) * len(ends)]
         for row, together in enumerate(rows):
@@ -59,18 +70,21 @@ def program(side: Coefficients, ends: Sequence[int], multiply: bool) -> Program:
 
 
 def fewest_lanes(
-    side: Coefficients, steps: int, multiply: bool, most: int
+    side: Coefficients, steps: int, multiply: bool, most: int, *others: Coefficients
 ) -> tuple[int, ...] | None:
     """Return the ends of the fewest lanes that finish within `steps`; None if `most` cannot.
 
-    Each lane holds its own stretch of the history, at least two coefficients long.
+    Each lane holds its own stretch of the history, at least two coefficients long. The sums of
+    any `others` sides, on the same taps, come out of the same steps.
     """
-    count = len(side)
-    busy = np.zeros((count + 1, 2 + max(map(abs, side.integers)).bit_length()), int)
-    for index, value in enumerate(side.integers, 1):
-        busy[index, [0] * bool(value) if multiply else [at for _, at in signed_digits(value)]] = 1
-    used = np.flatnonzero(busy.any(axis=0))
-    before = busy[:, used[0] : used[-1] + 1].cumsum(axis=0)
+    count, sides = len(side), (side, *others)
+    parts, positions = [], top_position(sides, multiply) + 1
+    for each in sides:
+        busy = np.zeros((count + 1, positions), int)
+        for index, value in enumerate(each.integers, 1):
+            busy[index, [at for _, at in _digits(value, multiply)]] = 1
+        parts.append(busy[:, busy.any(axis=0).argmax() :])
+    before = np.hstack(parts).cumsum(axis=0)
 
     def length(ends: Sequence[int]) -> tuple[int, int]:
         """Return the steps that the lanes take, and a measure of their imbalance to break ties."""

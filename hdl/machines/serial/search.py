@@ -1,13 +1,16 @@
-"""A single filter priced for the serial machine, and the lanes that it needs there."""
+"""Filters priced for the serial machine, and the lanes that they need there."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
+from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.request import Request
-from hilbertgen.design.structures import fir
+from hilbertgen.design.structures import bandpass, fir
 from hilbertgen.design.structures.base import more_clocks
-from hilbertgen.hdl.machines.serial.program import fewest_lanes, program
+from hilbertgen.hdl.machines.serial.program import Program, fewest_lanes, program, top_position
 
 MAX_LANES = 64
 #: The shortest sample, with its sum still one step; the pipeline's registers need this long.
@@ -20,35 +23,86 @@ class Serial(fir.Fir):
 
     lanes: tuple[int, ...]
 
+    @property
+    def sides(self) -> tuple[Coefficients, ...]:
+        return (self.side,)
 
-def overhead(channels: int) -> int:
-    """Return the clocks of a sample that move history along, and so add nothing."""
-    return 2 + (channels > 1)
+
+@dataclass(frozen=True)
+class SerialBandpass(bandpass.Bandpass):
+    """The same for two sums on one history, which is read as a single filter's is."""
+
+    lanes: tuple[int, ...]
+    stride = 1
+
+    @property
+    def gap(self) -> int:
+        return 1 - self.length % 2
+
+    @property
+    def sides(self) -> tuple[Coefficients, ...]:
+        """Those of I and Q, at one scale. A centre tap is paired with itself, and so halved."""
+        cosine = self.cosine.values
+        cosine[0] /= 2 - self.gap
+        both = Coefficients.exactly([*cosine, *self.sine.values])
+        return both[: len(cosine)], both[len(cosine) :]
+
+
+Laned = TypeVar("Laned", Serial, SerialBandpass)
+
+
+def programs(design: Serial | SerialBandpass, multiply: bool) -> list[Program]:
+    top = top_position(design.sides, multiply)
+    return [program(side, design.lanes, multiply, top) for side in design.sides]
+
+
+def overhead(channels: int, sums: int = 1) -> int:
+    """Return the clocks of a sample that move history along or fetch I, and so add nothing."""
+    return 2 + (channels > 1 or sums > 1)
 
 
 def search(request: Request) -> list[Serial]:
-    if request.ram == "never":
-        raise RequestError("serial keeps its history in RAM, so it cannot meet --ram never.")
+    _require_ram(request)
     # A longer history costs little here; digits cost clocks, and word length costs multipliers.
     # With several lanes it costs clocks too, as each digit position takes at least one.
     prices = [("digits", 0.3), ("bits", 16.0)][request.dsp :]
     filters = [each for price in prices for each in fir.filters(request, *price)]
-    spare = overhead(request.channels)
+    return _laned([Serial(each.side, each.stride, each.gap, ()) for each in filters], request)
+
+
+def search_bandpass(request: Request) -> list[SerialBandpass]:
+    _require_ram(request)
+    filters = bandpass.search(request)
+    return _laned([SerialBandpass(f.cosine, f.sine, f.length, ()) for f in filters], request)
+
+
+def _require_ram(request: Request) -> None:
+    if request.ram == "never":
+        raise RequestError("serial keeps its history in RAM, so it cannot meet --ram never.")
+
+
+def _laned(designs: Sequence[Laned], request: Request) -> list[Laned]:
+    """Return the designs that can keep up, each with its fewest lanes."""
+    spare = overhead(request.channels, len(designs[0].sides))
+
+    def within(design: Laned, steps: int) -> Laned | None:
+        first, *others = design.sides
+        lanes = fewest_lanes(first, steps, request.dsp, MAX_LANES, *others)
+        return replace(design, lanes=lanes) if lanes else None
+
+    clocks = request.clock_budget
     found = [
-        Serial(each.side, each.stride, each.gap, lanes)
-        for each in filters
-        if request.clock_budget >= LEAST_CLOCKS
-        if (lanes := fewest_lanes(each.side, request.clock_budget - spare, request.dsp, MAX_LANES))
+        each for d in designs if clocks >= LEAST_CLOCKS and (each := within(d, clocks - spare))
     ]
     if not found:
-        side = min((each.side for each in filters), key=lambda side: side.fraction_bits)
-        least = request.clock_budget
-        while not (lanes := fewest_lanes(side, least, request.dsp, MAX_LANES)):
+        shortest, least = min(designs, key=lambda design: design.sides[0].fraction_bits), clocks
+        while not (able := within(shortest, least)):
             least += 1 + least // 8
-        least = max(len(program(side, lanes, request.dsp).steps) + spare, LEAST_CLOCKS)
+        steps = sum(len(work.steps) for work in programs(able, request.dsp))
+        least = max(steps + spare, LEAST_CLOCKS)
         raise RequestError(
             f"serial needs about {least} clocks a sample for this filter, and may take "
-            f"{request.clock_budget}. {more_clocks(request, least)}"
+            f"{clocks}. {more_clocks(request, least)}"
         )
     return sorted(found, key=lambda design: len(design.lanes))
 
