@@ -9,7 +9,7 @@ from amaranth.lib import wiring
 from hilbertgen.hdl.logic.sequencer import Sequencer, count, second_of_two
 from hilbertgen.hdl.logic.streams import field_of
 from hilbertgen.hdl.machines import BLOCK_MACHINES, MACHINES
-from hilbertgen.hdl.planning.plan import BlockPlan, Plan
+from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.storage import Word
 
 

@@ -20,6 +20,7 @@ import time
 import traceback
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
 
@@ -74,8 +75,8 @@ def request_of(seed, small=False):
         flags["max-error"] = chance.choice([0.5, 0.51, 0.75, 2, 4.5, 100])
     channels = chance.choice([2, 3, 4, 5, 7, 16]) if sometimes(0.3) else 1
     flags["channels"] = channels if channels > 1 else None
-    if sometimes(0.4):
-        clocks = round(between(1, 400))
+    if spare := sometimes(0.6):
+        clocks = round(between(1.5, 400))
         flags |= {"clock": clocks * fs * channels} if fs else {"clocks-per-sample": clocks}
     if sometimes(0.65, "ft-pi"):
         flags["subfilters"] = chance.randint(2, 3)
@@ -87,7 +88,7 @@ def request_of(seed, small=False):
     if sometimes(0.5, "bandpass"):
         flags["transition"] = frequency(between(0.05, 0.5))
     if "type" not in flags or sometimes(0.03):
-        if sometimes(0.3, "auto", "folded", "bandpass"):
+        if sometimes(0.3, *(() if spare else ("auto", "folded", "serial", "bandpass"))):
             flags["decimate"] = 2
         if sometimes(0.2):
             flags["shift"] = frequency(chance.choice([0, 1, -0.5, round(chance.uniform(-1, 1), 4)]))
@@ -125,10 +126,11 @@ def taps_of(seed):
 
 
 def attempt(flags, folder):
-    """Make and check one core in the current folder; return its structure, or "refused"."""
+    """Make and check one core in the current folder; return its pair, or "refused"."""
     import hilbertgen as hg
-    from hilbertgen.sim import harness, netlist, protocol
-    from support import run, run_cli
+    from hilbertgen.circuit.pairs import pairs
+    from hilbertgen.optimise import best_of
+    from support import run_cli
 
     result = run_cli(*arguments_of(flags), "--no-verify", "-o", folder)
     if result.status == 2:
@@ -142,10 +144,26 @@ def attempt(flags, folder):
         return "refused"
     assert result.status == 0, result.err
     name = flags.get("name", "hilbert")
-    core, verilog = hg.load(folder / f"{name}.json"), (folder / f"{name}.v").read_text()
+    core, chance = hg.load(folder / f"{name}.json"), random.Random(str(flags))
+    # Half the time, check a machine that lost; a fault in one would otherwise go unseen.
+    rivals = [p for p in pairs(core.structure) if p != core.pair and not p.refusal(core.request)]
+    if rivals and chance.random() < 0.5:
+        with suppress(hg.RequestError):
+            rival = best_of(core.request, core.structure, chance.choice(rivals).machine_name)
+            core = hg.load(rival.write(folder)[2])
+            assert core.verilog() == rival.verilog(), "the design file loses something"
+    check(core, folder, chance)
+    return f"{core.structure} {core.machine}"
+
+
+def check(core, folder, chance):
+    from hilbertgen.sim import harness, netlist, protocol
+    from support import run
+
+    name, verilog = core.name, (folder / f"{core.name}.v").read_text()
     # One request in ten gets every stimulus on every engine, which takes as long as the other nine.
     is_small = core.cost.cells < 3000 and core.timing.clocks_per_sample < 20
-    core.verify(full=is_small and random.Random(str(flags)).random() < 0.1, verilog=verilog)
+    core.verify(full=is_small and chance.random() < 0.1, verilog=verilog)
     # This is all that runs the Verilog for a user with no simulator.
     script, _ = harness.checked_script(core.golden, core.request.spec.band, full=False)
     if script.clocks * core.cost.adders < 2e6:
@@ -160,7 +178,6 @@ def attempt(flags, folder):
     if shutil.which("verilator"):
         (folder / "core.v").write_text(verilog)
         run("verilator", "--lint-only", "-Wall", "-Wno-DECLFILENAME", "core.v", cwd=folder)
-    return core.structure
 
 
 def try_seed(seed, small=False):

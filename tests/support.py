@@ -19,6 +19,9 @@ import pytest
 
 import hilbertgen as hg
 from hilbertgen import cli
+from hilbertgen.circuit.pairs import pair_of
+from hilbertgen.compiler import make_request
+from hilbertgen.optimise import cheapest, finished
 
 ROOT = Path(__file__).parent.parent
 
@@ -51,6 +54,13 @@ def core_of(spec, structure="folded", **options):
         aside.write_bytes(pickle.dumps(hg.generate(spec, structure=structure, **options).design))
         aside.replace(path)
     return hg.Core(pickle.loads(path.read_bytes()))
+
+
+@cache
+def on_machine(spec, structure, machine, **options):
+    """Return a core on a machine that `generate` might not pick, of a filter that is at hand."""
+    pair, request = pair_of(structure, machine), make_request(spec, structure=structure, **options)
+    return finished(cheapest(request, pair, [core_of(spec, structure).design.filter]))
 
 
 def noise(count, width=16, seed=0):

@@ -80,8 +80,9 @@ class Builder:
         turn = self._turn
         prefix = f"{turn.unit}{turn.slot}_" if turn else ""
         self._names[prefix + name] += 1
-        if (repeats := self._names[prefix + name]) > 1:
+        while (repeats := self._names[prefix + name]) > 1:
             name = f"{name}_{repeats}"
+            self._names[prefix + name] += 1
         if lsb is None:
             lsb = min(self.lsb(tap) for tap in taps)
         turn = turn and Turn(f"{turn.unit}_{name}", turn.slot)

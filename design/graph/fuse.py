@@ -4,6 +4,7 @@ What is left are the nodes whose history matters, each made of DOT nodes and a f
 """
 
 import heapq
+import re
 from collections import defaultdict
 from dataclasses import replace
 from fractions import Fraction
@@ -33,15 +34,18 @@ def fuse(graph: Graph) -> Graph:
         if not node.cuts:
             made[index] = builder.node(node.name, node.kind, *map(moved, node.taps), lsb=node.lsb)
             continue
-        parts = []
+        parts, name = [], _stem(node.name)
         for source, weights in _multiplied_out(graph, index, kept).items():
             digits = [moved(tap) for tap in _digits(source, weights)]
-            name = f"{node.name}_of_{graph.nodes[source].name}"
-            parts += [builder.node(name, Kind.DOT, *digits)] if len(digits) > 1 else digits
-        tap = total(builder, parts, node.name)
+            if len(digits) > 1:
+                digits = [
+                    builder.node(f"{name}_of_{_stem(graph.nodes[source].name)}", Kind.DOT, *digits)
+                ]
+            parts += digits
+        tap = total(builder, parts, name)
         if stride := graph.feedback(index):
-            tap = builder.integrate(tap, stride, node.name)
-        made[index] = tap if tap.sign > 0 else builder.node(node.name, Kind.SUM, tap)
+            tap = builder.integrate(tap, stride, name)
+        made[index] = tap if tap.sign > 0 else builder.node(name, Kind.SUM, tap)
     outputs = {name: moved(tap) for name, tap in graph.outputs.items()}
     return Graph(graph.width, tuple(builder.nodes), outputs)
 
@@ -60,6 +64,11 @@ def round_once(graph: Graph) -> Graph:
             nodes[index] = replace(node, kind=Kind.DOT, taps=taps)
             return round_once(_without(replace(graph, nodes=tuple(nodes)), tap.node))
     return graph
+
+
+def _stem(name: str) -> str:
+    """Return the name of the filter that a node is the last adder of."""
+    return re.sub(r"_sum(_\d+)?$", "", name)
 
 
 def _without(graph: Graph, index: int) -> Graph:

@@ -74,6 +74,13 @@ def likely_count(request: Request) -> float:
     return len(taps.side) if taps else max(minimax.likely_count(spec.edge, spec.tolerance), 1)
 
 
+def history_area(request: Request) -> float:
+    """Estimate the least area that holds the input's history, however many clocks there are."""
+    family, words = request.target.family, 2 * likely_count(request) * request.spec.stride
+    per_bit = family.ram_cells / math.prod(family.ram_shapes[0]) if request.ram == "auto" else 1
+    return words * request.channels * request.width * per_bit
+
+
 def estimate(request: Request) -> float:
     spec = request.spec
     storage = 2 * stretch_words(spec.stride, request) * request.width

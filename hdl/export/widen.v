@@ -24,6 +24,17 @@ module widen (A, B, Y);
   endgenerate
 endmodule
 
+(* techmap_celltype = "$shr" *)
+module widen_shifted (A, B, Y);
+  parameter A_SIGNED = 0, B_SIGNED = 0, A_WIDTH = 1, B_WIDTH = 1, Y_WIDTH = 1;
+  (* force_downto *) input [A_WIDTH-1:0] A;
+  (* force_downto *) input [B_WIDTH-1:0] B;
+  (* force_downto *) output [Y_WIDTH-1:0] Y;
+  wire _TECHMAP_FAIL_ = A_WIDTH >= Y_WIDTH;
+  wire [Y_WIDTH-1:0] a = A;
+  assign Y = a >> B;
+endmodule
+
 (* techmap_celltype = "$logic_not" *)
 module none_set (A, Y);
   parameter A_SIGNED = 0, A_WIDTH = 1, Y_WIDTH = 1;

@@ -11,6 +11,7 @@ from hilbertgen.design.graph.analysis import Range
 from hilbertgen.design.graph.cordic import Follower
 from hilbertgen.design.graph.trim import trim
 from hilbertgen.design.request import Request
+from hilbertgen.design.structures import fir
 from hilbertgen.design.structures.base import AnyStructure
 from hilbertgen.hdl.planning.plan import BlockPlan, Cost, Plan
 from hilbertgen.hdl.planning.storage import fitted
@@ -65,15 +66,18 @@ class Machine(Generic[P]):
     twins: frozenset[str] = frozenset()
 
 
-def with_spare_clocks(structure: AnyStructure, share: Callable[[int], float]) -> AnyStructure:
-    """Return a structure whose area falls to a `share` that depends on the clocks allowed."""
-    return replace(
-        structure,
-        takes=structure.takes | {"clocks_per_sample", "decimate"},
-        estimate=lambda request: (
-            structure.estimate(request) * share(request.clocks_per_sample or 1)
-        ),
-    )
+def with_spare_clocks(structure: AnyStructure, share: Callable[[int, int], float]) -> AnyStructure:
+    """Return a structure whose logic falls to a `share`, given the clocks allowed and the width.
+
+    The share is best put a little low, as `auto` tries only what might beat the core that it has.
+    """
+
+    def estimate(request: Request) -> float:
+        whole, history = structure.estimate(request), fir.history_area(request)
+        return history + (whole - history) * share(request.clocks_per_sample or 1, request.width)
+
+    takes = structure.takes | {"clocks_per_sample", "decimate"}
+    return replace(structure, takes=takes, estimate=estimate)
 
 
 def cheapest_plan(

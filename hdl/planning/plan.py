@@ -53,7 +53,7 @@ class Plan:
 
     #: Its name in the table of machines.
     machine: ClassVar[str]
-    #: Whether at half rate it works out only the outputs that are kept. If not, the rest are dropped.
+    #: Whether at half rate it works out only the outputs that are kept, or all of them.
     decimates: ClassVar[bool] = False
     ports: Ports
     timing: Timing

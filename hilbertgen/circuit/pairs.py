@@ -43,7 +43,7 @@ class Pairing:
             )
             return f"--{option} is for {takers(option, request)}, not {self.name}{advice}"
         if not self.has_time(request):
-            return f"The {self.machine_name} machine needs {self.machine.least_clocks} clocks a sample."
+            return f"The {self.machine_name} machine needs spare clocks."
         return None
 
     def _untaken(self, request: Request) -> str | None:

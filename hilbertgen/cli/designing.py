@@ -83,7 +83,6 @@ def compare(
         return
     titles = [
         "Structure",
-        "Machine",
         "Coeffs",
         "Adders",
         "Cells",
@@ -93,6 +92,7 @@ def compare(
         "Delay",
         "dB",
         "Fits",
+        "Machine",
     ]
     titles += ["Real cells", "Real RAMs", "MHz"] * measured
     titles.append("")
@@ -111,7 +111,6 @@ def _row(candidate: Candidate, measured: Measurement | None) -> list[object]:
     cost = core.cost
     row = [
         core.structure,
-        core.machine,
         core.coefficient_count,
         cost.adders,
         cost.cells,
@@ -119,7 +118,7 @@ def _row(candidate: Candidate, measured: Measurement | None) -> list[object]:
         cost.area,
     ]
     row += [core.timing.clocks_per_sample, f"{core.delay:g}", f"{core.performance.rejection:.1f}"]
-    row.append("yes" if core.fits else "no")
+    row += ["yes" if core.fits else "no", core.machine]
     if measured:
         row += [measured.cells, measured.ram_blocks, measured.fmax_mhz or "-"]
     return [*row, candidate.caveat or ""]

@@ -42,12 +42,12 @@ def command(request: Request) -> str:
 def facts(core: Circuit) -> dict[str, Any]:
     """Return the `core` object of the design file."""
     # Either the phases are exact and the gain ripples, or the other way round.
-    linear_phase = core.design.filter.linear_phase
+    linear_phase, blocks = core.design.filter.linear_phase, core.plan.parts[1]
     return {
         "name": core.name,
         "structure": core.structure,
         "machine": core.machine,
-        **{"block_machine": block.machine for block in core.plan.parts[1]},
+        **({"block_machine": blocks[0].machine} if blocks else {}),
         "input_width": core.ports.input_width,
         "output_width": core.ports.output_width,
         "output_lsb": 2**core.ports.output_lsb,

@@ -18,7 +18,7 @@ def notes(core: Circuit) -> list[str]:
         )
     if request.dsp and not cost.multipliers:
         found.append(
-            f"--dsp went unused: only the serial machine multiplies, and this core is {core.machine}."
+            f"--dsp went unused: the {core.machine} machine has no multipliers; serial has."
         )
     if (request.clocks_per_sample or 1) > core.timing.clocks_per_sample == 1:
         found.append(
@@ -26,9 +26,8 @@ def notes(core: Circuit) -> list[str]:
             f"{request.clocks_per_sample} allowed, as none that takes more was smaller."
         )
     if request.subfilters > 1 and "subfilters" not in core.pair.structure.takes:
-        found.append(
-            f"--subfilters went unused: it is for {takers('subfilters', request)}, not {core.structure}."
-        )
+        able = takers("subfilters", request)
+        found.append(f"--subfilters went unused: it is for {able}, not {core.structure}.")
     if request.coefficients and request.method != "minimax":
         found.append("--method went unused: the taps were given, and not designed.")
     return found + core.design.filter.notes(request)

@@ -24,8 +24,10 @@ def as_axis(core, **changes):
         {"structure": "ft-pi"},
         {"structure": "serial"},
         {"channels": 3, "width": 12, "out_width": 12},
+        {"clocks_per_sample": 5},
+        {"structure": "iir", "clocks_per_sample": 30, "shift": 0.1},
     ],
-    ids=["parallel", "ft-pi", "serial", "channels"],
+    ids=["parallel", "ft-pi", "serial", "channels", "distributed", "digit-serial and iterative"],
 )
 def test_nothing_is_lost_repeated_or_changed(options, tmp_path, monkeypatch):
     core = as_axis(core_of(TEXTBOOK, **options))

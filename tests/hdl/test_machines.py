@@ -67,15 +67,16 @@ def test_serial_names_the_folded_structure_on_the_serial_machine():
     [pair] = pairs("serial")
     assert (pair.machine_name, pair.structure.build) == ("serial", STRUCTURES["folded"].build)
     assert "serial" in names() and "serial" not in STRUCTURES
-    assert core_of(TINY, "folded", clocks_per_sample=8).timing.clocks_per_sample == 1
+    by_name = core_of(hg.Spec(low=0.05, ripple=0.003), "folded", clocks_per_sample=100)
+    assert (by_name.structure, by_name.machine) == ("folded", "serial")
 
 
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
         (
-            {"structure": "serial", "decimate": 2},
-            "--decimate is for folded and bandpass, not serial",
+            {"structure": "frm", "decimate": 2},
+            "is for folded, serial and bandpass, not frm, which .* Give --clocks-per-sample 2.",
         ),
         ({"structure": "iir", "transition": 0.1}, "--transition is for bandpass, not iir"),
         ({"structure": "ft", "subfilters": 2}, "--subfilters is for ft-pi, not ft"),

@@ -8,7 +8,7 @@ import pytest
 
 import hilbertgen as hg
 from hilbertgen.report import describe
-from support import core_of, icarus
+from support import core_of, icarus, on_machine
 
 SPEC = hg.Spec(low=0.06, ripple=0.05)
 #: 3 us at 300 MHz.
@@ -35,6 +35,14 @@ def test_integrators_wait_for_ram_with_no_reset():
     with pytest.raises(hg.VerificationError, match="out_"):
         hasty.verify("icarus", full=False, verilog=with_slow_ram(hasty))
     assert "Hold rst high for 15 us" in describe.handshake(hasty)
+
+
+@icarus
+@pytest.mark.parametrize("machine", ["distributed", "digit-serial"])
+def test_they_wait_on_every_machine(machine):
+    core = on_machine(SPEC, "pps", machine, clocks_per_sample=9)
+    core.verify("icarus", full=False, verilog=with_slow_ram(core))
+    assert "needs no reset at power-up" in describe.handshake(core)
 
 
 def test_the_wait_is_saved_in_a_format_that_older_releases_decline(tmp_path):

@@ -4,8 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hilbertgen as hg
+from hilbertgen.compiler import make_request
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.hdl.machines.serial.program import fewest_lanes, lanes_of, program
+from hilbertgen.optimise import best_of
 from support import SDR, VOICE, core_of, icarus, noise, run, verilator
 
 
@@ -69,3 +71,20 @@ def test_audio_rates_get_one_lane():
 def test_what_cannot_work_is_refused(options, cause):
     with pytest.raises(hg.RequestError, match=cause):
         hg.generate(SDR, structure="serial", **options)
+
+
+@icarus
+@pytest.mark.parametrize(
+    ("spec", "structure", "options"),
+    [
+        (hg.Spec(low=0.2, ripple=0.01), "serial", {"decimate": 2, "clocks_per_sample": 10}),
+        (hg.Spec(low=0.3, ripple=0.05), "bandpass", {"decimate": 2, "channels": 3, "out_width": 9}),
+        (hg.Spec(low=0.2, high=0.5, ripple=0.03), "bandpass", {"clocks_per_sample": 30}),
+        (hg.Spec(low=0.2, high=0.5, ripple=0.03), "bandpass", {"dsp": True, "width": 5}),
+    ],
+)
+def test_band_pass_and_half_rate(spec, structure, options):
+    request = make_request(spec, structure=structure, **{"clocks_per_sample": 99} | options)
+    core = best_of(request, structure, "serial")
+    assert core.timing.decimation == request.decimate
+    core.verify("icarus", full=False)

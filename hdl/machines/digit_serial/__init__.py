@@ -20,7 +20,9 @@ def _adapt(structure: AnyStructure) -> AnyStructure | None:
     """`ft-pi` has its own use for the clocks."""
     if "clocks_per_sample" in structure.takes:
         return None
-    return with_spare_clocks(structure, lambda clocks: 1.8 * min(clocks, 48) ** -0.48)
+    return with_spare_clocks(
+        structure, lambda clocks, width: 1.6 * min(clocks, width + 30) ** -0.48
+    )
 
 
 def _plan(job: Job) -> DigitSerialPlan:

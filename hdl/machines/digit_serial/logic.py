@@ -56,7 +56,9 @@ class _Datapath:
         if not plan.inputs:
             return
         step = Signal(name="history_step")
-        m.d.comb += step.eq(self.frames.advance & self.frames.during[plan.packing])
+        m.d.comb += step.eq(
+            self.frames.clear | self.frames.advance & self.frames.during[plan.packing]
+        )
         history = DelayLines(m, plan.history, step)
         m.d.comb += history.heads["history"].eq(bit)
         for index, position in plan.inputs.items():

@@ -1,4 +1,4 @@
-"""The plan of a digit-serial core: when each stream starts, and the lines that keep them in step."""
+"""The plan of a digit-serial core: when each stream starts, and the lines between them."""
 
 import math
 from collections import defaultdict
@@ -105,7 +105,7 @@ def reach(
 ) -> range:
     """Return the digits of a word that a reader needs, through its tap `k`, to make its first.
 
-    A ROUND decides its carry a step ahead, so its digits count one higher. No `reader` is an output.
+    A ROUND decides its carry a step ahead, so those count one higher. An output has no `reader`.
     """
     top = words[tap.node].bits - 1
     if not reader or reader.kind in PARALLEL:
@@ -182,7 +182,7 @@ class Planner:
         flush = max(line.length for line in lines) + len(graph.outputs)
         if inputs:
             spans.add(frames.span(0, graph.width, steps))
-            flush += (2 + max(self.inputs.values())) * steps
+            flush += history.length + 2
         output_time = self.frame.schedule.output_time
         return DigitSerialPlan(
             ports,

@@ -26,7 +26,9 @@ def _adapt(structure: AnyStructure) -> AnyStructure | None:
     """A sum takes over a frame, which is too long for a loop; and `ft-pi` has its own frames."""
     if not structure.filter_type.finite or "clocks_per_sample" in structure.takes:
         return None
-    adapted = with_spare_clocks(structure, lambda clocks: min(clocks, 20) ** -0.37)
+    adapted = with_spare_clocks(
+        structure, lambda clocks, width: 0.95 * min(clocks, width + 5) ** -0.43
+    )
     return replace(adapted, search=_single_filters) if structure.search is fir.search else adapted
 
 

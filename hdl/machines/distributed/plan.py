@@ -93,7 +93,7 @@ class DistributedPlan(frames.FramedPlan):
 
 
 def likely_steps(graph: Graph, words: Sequence[Word], most: int) -> list[int]:
-    """Return the longest frames, of `most` steps or fewer, at which some line or pair gets narrower."""
+    """Return the longest frames, up to `most` steps, at which some line or pair gets narrower."""
     sizes = {words[node.taps[0].node].bits for node in graph.nodes if node.kind is Kind.DOT}
     steps = {math.ceil(bits / digit) for bits in sizes for digit in range(1, bits)}
     steps |= {bits // digit + 1 for bits in sizes for digit in range(1, frames.SMALL_DIGIT + 1)}

@@ -93,7 +93,7 @@ class _Block(wiring.Component):
         }
         with m.If(~running):
             m.d.sync += [tag.eq(given.tags[n]) for n, tag in held.items()]
-            m.d.sync += angle.eq(C(0) if engine.iterations else given.angle)
+            m.d.sync += [] if engine.iterations else angle.eq(given.angle)
         if engine.iterations:
             self._turn(m, engine, angle, given.angle, running, row["turns"], back)
         # Shrinking takes each part from the other's accumulator.
@@ -121,7 +121,7 @@ class _Block(wiring.Component):
         m.d.sync += step.eq(Mux(running, looked_up, Number(first, 0).stored(Word(0, len(angle)))))
         m.d.sync += minus.eq(running & ~back)
         with m.If(~running):
-            m.d.sync += index.eq(0)
+            m.d.sync += [angle.eq(0), index.eq(0)]
         with m.Elif(turns):
             m.d.sync += [angle.eq((Cat(1, angle) + Cat(minus, step))[1:]), index.eq(index + 1)]
 

@@ -9,13 +9,17 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 from hilbertgen.design.graph.cordic import PHASE_BITS, Follower
 from hilbertgen.hdl.planning.plan import BlockPlan, Cost
 
 _MOVES = ((), (1,), (1, 2), (1, 3), (1, 4), (1, 5), (1, 2, 3), (1, 3, 8))
 _LOAD_SPACINGS = (1, 2, 3, 4, 6, 8, 12, 64)
+#: LUTs for each bit, as synthesized: of an operand with so many choices, and of the angles of up
+#: to 7, 15, 31 and 63 iterations.
+_MUX_CELLS = {2: 0, 3: 1, 4: 1.9, 5: 2, 6: 3.5, 7: 4.1}
+_ANGLE_CELLS = (0.7, 1.4, 2.4, 4)
 
 
 @dataclass(frozen=True)
@@ -131,13 +135,17 @@ def plan_engines(block: Follower, clocks: int) -> IterativePlan | None:
     return IterativePlan("iterative", block, latency, cost, max(lengths), engines)
 
 
-def _engines(iterations: range, shrink: tuple[tuple[int, int], ...]) -> Iterator[Engine]:
+@lru_cache(maxsize=512)
+def _engines(iterations: range, shrink: tuple[tuple[int, int], ...]) -> list[Engine]:
+    """Return the engines worth trying for some work. A move of 1 lets them reach any shift."""
+    menus = {}
     for spacing, moves in itertools.product(_LOAD_SPACINGS, _MOVES):
         loads = set(iterations[::spacing])
         if shrink and loads and min(loads) > shrink[0][1]:
             loads.add(shrink[0][1])
         if moves or (spacing == 1 and not shrink):
-            yield Engine(iterations, shrink, tuple(sorted(loads)), moves)
+            menus[tuple(sorted(loads)), moves] = None
+    return [Engine(iterations, shrink, *menu) for menu in menus]
 
 
 def _engine_cost(block: Follower, engine: Engine) -> Cost:
@@ -148,9 +156,10 @@ def _engine_cost(block: Follower, engine: Engine) -> Cost:
     counters = (rows - 1).bit_length() + turning.bit_length() * bool(angle_bits)
     bits = parts * (2 * cordic.bits + 1) + 2 * angle_bits + columns + counters + 2
     bits += sum(block.tags.values())
-    # A LUT takes two choices and the sign. The program and the angles are tables in logic.
-    logic = parts * cordic.bits * 0.8 * (engine.choices - 2) + columns * rows / 16
-    logic += angle_bits * min(turning, 24) / 16 + 12
+    # The multiplexers, and the tables of the program and of the angles.
+    logic = parts * cordic.bits * _MUX_CELLS.get(engine.choices, 0.7 * (engine.choices - 2))
+    logic += 0.92 * columns * rows / 16 + 13
+    logic += angle_bits * bool(turning) * _ANGLE_CELLS[max(turning.bit_length() - 3, 0)]
     cells = bits + round(logic)
     return Cost(parts + bool(angle_bits), bits, 0, cells, cells)
 
@@ -158,5 +167,7 @@ def _engine_cost(block: Follower, engine: Engine) -> Cost:
 def _ends_cost(block: Follower) -> Cost:
     """Count the tone ahead of the engines, and the logic after them."""
     bits = sum(block.outputs.values()) * registers_outputs(block) + block.state_bits
-    cells = bits + PHASE_BITS * ("frequency" in block.outputs) + 6 * registers_outputs(block)
+    cells = (
+        bits + 3 * PHASE_BITS * ("frequency" in block.outputs) + 16 * ("overflow" in block.outputs)
+    )
     return Cost(bool(block.state_bits), bits, 0, cells, cells)

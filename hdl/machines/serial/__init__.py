@@ -1,4 +1,4 @@
-"""Sums of the input's taps, worked out over many clocks, from history in RAM and a program in ROM."""
+"""Sums of the input's taps over many clocks, from history in RAM and a program in ROM."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
