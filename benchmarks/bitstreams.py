@@ -14,6 +14,7 @@ from hilbertgen.deploy import deploy
 BUILDS = [
     ("icestick", "voice", {"clocks_per_sample": 250}),
     ("icebreaker", "sdr", {}),
+    ("icebreaker", "sharp", {"clocks_per_sample": 250}),
     ("tang-nano-9k", "sdr", {}),
     ("ulx3s-25f", "wide", {"structure": "ft-pi"}),
     ("ulx3s-25f", "sharp", {"structure": "pps"}),

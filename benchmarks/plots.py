@@ -28,6 +28,25 @@ def cost_against_sharpness(areas: dict[str, dict[str, float]]) -> None:
     figure.savefig(DOCS / "images/cost.png", dpi=110)
 
 
+def area_against_clocks(areas: dict[str, dict[int, float]]) -> None:
+    figure = Figure(figsize=(7.5, 4.4), layout="constrained")
+    axes = figure.subplots()
+    for name, row in areas.items():
+        axes.loglog(list(row), list(row.values()), "o-", label=name, ms=4)
+    clocks, sizes = (
+        sorted({n for row in areas.values() for n in row}),
+        [500, 1000, 2000, 5000, 10_000],
+    )
+    axes.minorticks_off()
+    axes.set_xticks(clocks, map(str, clocks))
+    axes.set_yticks(sizes, map(str, sizes))
+    axes.set_xlabel("Clocks that a sample may take")
+    axes.set_ylabel("iCE40 cells + 100 for each block RAM")
+    axes.legend(frameon=False)
+    axes.grid(alpha=0.3)
+    figure.savefig(DOCS / "images/rates.png", dpi=110)
+
+
 def masking_responses() -> None:
     """Plot the outermost level of the wide `frm` core."""
     frm = hg.generate(SPECS["wide"], structure="frm").design.filter

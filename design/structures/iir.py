@@ -33,7 +33,7 @@ from hilbertgen.design.structures.base import (
 from hilbertgen.design.units import counted
 
 #: A coefficient's length costs next to nothing in whole words, and registers a bit at a time.
-_BIT_PRICES = (0.02, 0.5)
+_BIT_PRICES = [0.02, 0.5]
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""What machines are built of, in Amaranth: adders, the handshake and streams."""
+"""What machines are built of, in Amaranth: adders, delay lines, the handshake and streams."""

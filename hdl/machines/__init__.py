@@ -1,6 +1,6 @@
 """The tables of machines. A new one is a package here and a line below.
 
-The first of each table runs everything, and is the one that a design file need not name.
+The first of each table runs everything, and is the one of a design file that names none.
 """
 
 from typing import Any

@@ -1,1 +1,1 @@
-"""What machines plan with: interleaving, schedules, storage and cost. No Amaranth."""
+"""What machines plan with: interleaving, schedules, frames, storage and cost. No Amaranth."""

@@ -90,7 +90,12 @@ def fitted(
         return stored(None)
     usual = stored(device.family)
     cells, blocks = size(usual)
-    for power in () if device.holds(cells, blocks) else range(1, 13):
+    area = cells + blocks * device.family.ram_cells
+    capacity = device.cells + device.ram_blocks * device.family.ram_cells
+    # At the usual price the area is about the least that it can be.
+    if device.holds(cells, blocks) or area > 1.3 * capacity:
+        return usual
+    for power in range(1, 13):
         price = 1.25 ** (power if blocks > device.ram_blocks else -power)
         other = stored(replace(device.family, ram_cells=round(device.family.ram_cells * price)))
         if device.holds(*size(other)):

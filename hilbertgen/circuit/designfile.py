@@ -34,7 +34,7 @@ class Design:
     """All the choices behind a core.
 
     `structure` is a name that `--structure` takes, and `pipeline` whatever its machine chose; None
-    until it is planned. The machines are named only where they are not the first that suit.
+    until it is planned. The machines are None where they are the first that suit.
     """
 
     request: Request

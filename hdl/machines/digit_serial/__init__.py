@@ -33,7 +33,7 @@ def _plan(job: Job) -> DigitSerialPlan:
         if saved
         else likely_frames(graph, words, request.clocks_per_sample or 1, request.channels)
     )
-    planners = (Planner(graph, words, request, *frame, saved) for frame in frames)
+    planners = (Planner(graph, words, request, steps, packed, saved) for steps, packed in frames)
     ways = (partial(planner.plan, ports) for planner in planners if planner.frame)
     return cheapest_plan(request, ways, digit_serial_cost)
 

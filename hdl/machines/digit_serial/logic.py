@@ -8,11 +8,7 @@ from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.frames import Frames, add_digits, choose
 from hilbertgen.hdl.logic.lines import DelayLines
 from hilbertgen.hdl.logic.sequencer import Results, Sequencer
-from hilbertgen.hdl.machines.digit_serial.plan import (
-    DigitSerialPlan,
-    When,
-    reach,
-)
+from hilbertgen.hdl.machines.digit_serial.plan import DigitSerialPlan, When, reach
 from hilbertgen.hdl.planning.frames import span
 from hilbertgen.hdl.planning.storage import Word
 

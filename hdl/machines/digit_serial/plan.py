@@ -84,15 +84,14 @@ def likely_frames(
     """Return the steps worth trying, and whether packed, for the two narrowest digits allowed."""
     bits = _widest(graph, words)
     digit = frames.digit_bits(bits, most)
-    steps = {math.ceil((bits + slack) / digit) for slack in _SLACK} | {
-        math.ceil(bits / (digit + 1))
-    }
-    history, found = graph.history()[0] * channels, []
+    steps = {math.ceil((bits + slack) / digit) for slack in _SLACK}
+    steps.add(math.ceil(bits / (digit + 1)))
+    found = []
     for count in sorted(each for each in steps if 2 <= each <= most):
-        packs = count >= bits and count > graph.width
-        found += [(count, True)] * packs + [(count, False)] * (
-            not packs or history < _SHORT_HISTORY
-        )
+        if packs := count >= bits and count > graph.width:
+            found.append((count, True))
+        if not packs or graph.history()[0] * channels < _SHORT_HISTORY:
+            found.append((count, False))
     return found
 
 
@@ -157,7 +156,8 @@ class Planner:
         assert self.frame
         steps, times, words = self.steps, self.frame.schedule.times, self.streams.words
         graph, family = retime(self.timed, self.frame.schedule), self.request.target.family
-        stops, added = defaultdict(set), {0, *self.inputs}
+        stops: dict[int, set[int]] = defaultdict(set)
+        added = {0, *self.inputs}
         for reader, k, tap in reads(graph):
             digits = len(reach(graph, words, self.digit, reader, k, tap))
             stops[tap.node].update(range(tap.delay, tap.delay + digits))
@@ -213,7 +213,7 @@ class Planner:
         late = times.output_time // self.steps
         if wait := frames.words_to_wait(late, self.request):
             times = schedule(self.timed, self.bits, (late + wait) * self.steps)
-        return times and Frame(self.steps, self.packed, times)
+        return Frame(self.steps, self.packed, times) if times else None
 
     def _fit(self, index: int, time: int) -> Fit:
         graph, digit, steps = self.streams.graph, self.digit, self.steps
@@ -226,11 +226,9 @@ class Planner:
 
         def when(first: int, end: int) -> When:
             first, end = max(first, 0), min(end, steps)
-            return (
-                frames.span(time + first, end - first, steps)
-                if 0 < end - first < steps
-                else end > first
-            )
+            if 0 < end - first < steps:
+                return frames.span(time + first, end - first, steps)
+            return end > first
 
         zero = (when(0, math.ceil((-cut - bit) / digit)) for bit in range(digit))
         extend = (when((sign - bit) // digit + 1, steps) for bit in range(digit))

@@ -190,7 +190,8 @@ class Planner:
             for index, dot in self.dots.items()
             if self.graph.nodes[index].taps[0].node == at and source.digit > 1
         ]
-        return replace(source, turn=max(max(wished, key=len, default=[]), default=-1))
+        wished.sort(key=len)
+        return replace(source, turn=max(wished[-1] if wished else [], default=-1))
 
 
 def positions(plan: Planner | DistributedPlan, index: int, dot: Dot) -> list[int]:

@@ -138,14 +138,14 @@ def plan_engines(block: Follower, clocks: int) -> IterativePlan | None:
 @lru_cache(maxsize=512)
 def _engines(iterations: range, shrink: tuple[tuple[int, int], ...]) -> list[Engine]:
     """Return the engines worth trying for some work. A move of 1 lets them reach any shift."""
-    menus = {}
+    menus = set()
     for spacing, moves in itertools.product(_LOAD_SPACINGS, _MOVES):
         loads = set(iterations[::spacing])
         if shrink and loads and min(loads) > shrink[0][1]:
             loads.add(shrink[0][1])
         if moves or (spacing == 1 and not shrink):
-            menus[tuple(sorted(loads)), moves] = None
-    return [Engine(iterations, shrink, *menu) for menu in menus]
+            menus.add((tuple(sorted(loads)), moves))
+    return [Engine(iterations, shrink, loads, moves) for loads, moves in sorted(menus)]
 
 
 def _engine_cost(block: Follower, engine: Engine) -> Cost:
