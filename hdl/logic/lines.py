@@ -18,19 +18,14 @@ class DelayLines:
             m.d.sync += pointer.eq(pointer + C(1, len(pointer)))
         self.heads = {line.name: Signal(line.bits, name=f"{line.name}_z0") for line in plan.lines}
         self._places: dict[tuple[str, int], Value] = {(n, 0): v for n, v in self.heads.items()}
-        skips = {piece: bank.length for bank in plan.banks for piece in bank.pieces}
         writes = [self._bank(m, plan, number, step, pointer) for number in range(len(plan.banks))]
-        for index, line in enumerate(plan.lines):
-            position = 0
-            while position < line.length:
-                if (index, position) not in skips:
-                    register = Signal(
-                        line.bits, name=f"{line.name}_z{position + 1}", reset_less=True
-                    )
-                    with m.If(step):
-                        m.d.sync += register.eq(self[line.name, position])
-                    self._places[line.name, position + 1] = register
-                position += skips.get((index, position), 1)
+        for line, start, end in plan.register_runs():
+            name = f"{line.name}_z{start + 1}" + f"_to{end}" * (end > start + 1)
+            run = Signal((end - start) * line.bits, name=name, reset_less=True)
+            with m.If(step):
+                m.d.sync += run.eq(Cat(self[line.name, start], run))
+            for k in range(end - start):
+                self._places[line.name, start + 1 + k] = run.word_select(k, line.bits)
         for bank, data in zip(plan.banks, writes, strict=True):
             m.d.comb += data.eq(Cat(self[plan.lines[k].name, start] for k, start in bank.pieces))
 

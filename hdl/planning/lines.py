@@ -5,10 +5,10 @@ few set lengths, and the pieces of one length lie side by side in one RAM, a *ba
 over is registers. Nothing here is ever cleared: zeros are run through it.
 """
 
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, groupby, pairwise
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from hilbertgen.hdl.planning.plan import Cost
 
 _MOST_BANKS = 5
 _SHORTEST = 4
+#: The most bits in one net, for the tools' sake. It is a whole number of any family's RAM words.
+_WIDEST = 1152
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,20 @@ class Lines:
     def address_bits(self) -> int:
         return max((bank.address_bits for bank in self.banks), default=0)
 
+    def register_runs(self) -> Iterator[tuple[Line, int, int]]:
+        """Yield the parts of each line that are in no RAM, from one position to another."""
+        pieces = defaultdict(list)
+        for bank in self.banks:
+            for index, start in bank.pieces:
+                pieces[index].append((start, start + bank.length))
+        for index, line in enumerate(self.lines):
+            position, most = 0, _WIDEST // line.bits
+            for start, end in [*sorted(pieces[index]), (line.length, line.length)]:
+                yield from (
+                    (line, at, min(at + most, start)) for at in range(position, start, most)
+                )
+                position = end
+
     def cost(self, family: Family) -> Cost:
         """Count all but the write address, which the banks share."""
         bits = sum(line.bits * line.length for line in self.lines)
@@ -79,7 +95,7 @@ def plan_lines(lines: Sequence[Line], family: Family | None) -> Lines:
     left = [
         (end - start, k, start) for k, line in enumerate(lines) for start, end in line.stretches
     ]
-    banks = []
+    banks: list[Bank] = []
     for length in _lengths([(steps, lines[k].bits) for steps, k, _ in left], family):
         room = sum(steps // length * lines[k].bits for steps, k, _ in left)
         if (odd := room % family.ram_shapes[0][1]) * length < family.ram_cells:
@@ -91,9 +107,15 @@ def plan_lines(lines: Sequence[Line], family: Family | None) -> Lines:
             rest.append((steps - taken, k, start + taken))
             room -= taken // length * lines[k].bits
         left = rest
-        if pieces:
-            banks.append(Bank(length, tuple(sorted(pieces)), sum(lines[k].bits for k, _ in pieces)))
+        banks += _banks(length, sorted(pieces), lines)
     return Lines(tuple(lines), tuple(banks))
+
+
+def _banks(length: int, pieces: list[tuple[int, int]], lines: Sequence[Line]) -> Iterator[Bank]:
+    ends = accumulate(lines[index].bits for index, _ in pieces)
+    for _, group in groupby(zip(pieces, ends, strict=True), lambda each: (each[1] - 1) // _WIDEST):
+        together = tuple(piece for piece, _ in group)
+        yield Bank(length, together, sum(lines[index].bits for index, _ in together))
 
 
 def _lengths(stretches: list[tuple[int, int]], family: Family) -> list[int]:

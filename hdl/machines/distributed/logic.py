@@ -67,7 +67,9 @@ class _Datapath:
             return Number(self.word_lines[node.name, tap.delay], node.lsb + tap.shift)
         window = source.window(tap.delay, self.plan.frame.depth)
         word = Cat(self._digit(source, position) for position in window)[-source.word.bits :]
-        return Number(Cat(word[:-1], ~word[-1]), node.lsb + tap.shift)
+        whole = Signal(len(word), name=f"{node.name}_word{tap.delay}")
+        self.m.d.comb += whole.eq(Cat(word[:-1], ~word[-1]))
+        return Number(whole, node.lsb + tap.shift)
 
     def _word(self, index: int) -> Value:
         m, graph, word = self.m, self.plan.graph, self.plan.words[index]
