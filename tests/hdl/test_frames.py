@@ -124,6 +124,12 @@ def test_each_pair_verifies_with_options_at_an_odd_rate(structure, machine, tmp_
     assert run("verilator", "--lint-only", "-Wall", "hilbert.v", cwd=tmp_path) == ""
 
 
+@verilator
+def test_an_extended_sign_is_no_loop_to_the_linter(tmp_path):
+    on_machine(EASY, "folded", "distributed", clocks_per_sample=15, width=7).write(tmp_path)
+    assert run("verilator", "--lint-only", "-Wall", "hilbert.v", cwd=tmp_path) == ""
+
+
 @pytest.mark.parametrize("machine", ["distributed", "digit-serial"])
 def test_they_verify_with_no_simulator(machine):
     core = on_machine(EASY, "folded", machine, clocks_per_sample=15, width=7)

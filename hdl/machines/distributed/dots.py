@@ -16,8 +16,8 @@ class Dot:
     """At each step the accumulator drops a `digit` into the register under it, and adds the last
     of the tree's `registers`, which are `depth` steps deep. It begins each frame at `start`.
 
-    Side by side, the two then hold the result from bit `cut` to bit `top`, which is its sign, or
-    the complement if it `flips`.
+    Side by side, the two then hold the result from bit `cut` up, with its sign turned over if it
+    `flips`.
     """
 
     delays: tuple[int, ...]
@@ -28,7 +28,6 @@ class Dot:
     accumulator_bits: int
     low_bits: int
     cut: int
-    top: int
     flips: bool
 
     @cached_property
@@ -77,6 +76,5 @@ def plan_dot(graph: Graph, index: int, words: Sequence[Word], steps: int) -> Dot
         accumulator_bits=(ones * reach + max(reach, start)).bit_length(),
         low_bits=max(frame - digit - max(cut, 0), 0),
         cut=cut,
-        top=top,
         flips=bool(bias + half_sum << frame >> top & 1),
     )

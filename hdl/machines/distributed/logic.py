@@ -15,6 +15,7 @@ from hilbertgen.hdl.machines.distributed.dots import Dot
 from hilbertgen.hdl.machines.distributed.plan import DistributedPlan, Source, positions
 from hilbertgen.hdl.machines.distributed.tree import Register
 from hilbertgen.hdl.planning.frames import span
+from hilbertgen.hdl.planning.storage import Word
 
 
 def lower(m: Module, plan: DistributedPlan, control: Sequencer, sample: Value) -> Results:
@@ -67,9 +68,13 @@ class _Datapath:
             return Number(self.word_lines[node.name, tap.delay], node.lsb + tap.shift)
         window = source.window(tap.delay, self.plan.frame.depth)
         word = Cat(self._digit(source, position) for position in window)[-source.word.bits :]
-        whole = Signal(len(word), name=f"{node.name}_word{tap.delay}")
-        self.m.d.comb += whole.eq(Cat(word[:-1], ~word[-1]))
-        return Number(whole, node.lsb + tap.shift)
+        return Number(self._sign_turned(f"{node.name}_word{tap.delay}", word), node.lsb + tap.shift)
+
+    def _sign_turned(self, name: str, word: Value) -> Value:
+        """With no net of its own, a sign that is extended would look like a loop to a linter."""
+        sign = Signal(name=f"{name}_sign")
+        self.m.d.comb += sign.eq(~word[-1])
+        return Cat(word[:-1], sign)
 
     def _word(self, index: int) -> Value:
         m, graph, word = self.m, self.plan.graph, self.plan.words[index]
@@ -99,12 +104,9 @@ class _Datapath:
             else:
                 values.append(self._register(name, register.bits, value))
         total = self._accumulated(node.name, dot, values[-1])
-        cut, top = (
-            bit + dot.low_bits - source.digit * (source.steps - 1) for bit in (dot.cut, dot.top)
-        )
-        total = Cat(C(0, max(-cut, 0)), total, C(0, max(top + 1 - len(total), 0)))[max(cut, 0) :]
-        sign = total[top - cut]
-        return Cat(total[: top - cut], ~sign if dot.flips else sign)
+        lowest = source.digit * (source.steps - 1) - dot.low_bits
+        word = Number(Cat(total, 0), lowest).stored(Word(dot.cut, self.plan.words[index].bits))
+        return self._sign_turned(node.name, word) if dot.flips else word
 
     def _pair(self, name: str, dot: Dot, register: Register, values: list[Value]) -> Value:
         """The offsets of two words cancel, or overflow. Turning the sign over puts one back."""
