@@ -211,6 +211,7 @@ def _design(
                 cores.append(cheapest(request, pair, filters))
             except (RequestError, VerificationError) as refusal:
                 results[key] = refusal
+        # Only the smallest of each name is checked, unless it fails.
         done = set()
         for core in (core for core in sorted(cores, key=merit) if core.structure not in done):
             try:

@@ -49,12 +49,9 @@ class FramedPlan(Plan):
 
     def frame_cost(self) -> Cost:
         """Count the lines and the control."""
-        steps, pulses, halved = (
-            self.timing.clocks_per_sample,
-            self.pulses,
-            self.timing.decimation - 1,
-        )
-        counters = self.ports.outputs.get("channel", 0) * (1 + halved) + halved
+        steps, pulses = self.timing.clocks_per_sample, self.pulses
+        # The output's channel is counted, and at half rate so are the channel and parity of all.
+        counters = (self.ports.outputs.get("channel", 0) + 1) * self.timing.decimation - 1
         longer = sum((b - a) % steps > 1 for a, b in self.spans)
         bits = self.pointer_bits + counters + len(pulses) + longer + 3
         logic = self.pointer_bits // 3 + counters + _counting_cells(pulses, steps) + 9

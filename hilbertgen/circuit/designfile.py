@@ -19,7 +19,7 @@ from hilbertgen.design.graph import OUTPUTS, Graph
 from hilbertgen.design.request import Request
 from hilbertgen.design.structures.base import Filter
 from hilbertgen.hdl.export.names import check_name
-from hilbertgen.hdl.machines import BLOCK_MACHINES
+from hilbertgen.hdl.machines import BLOCK_MACHINES, MACHINES
 from hilbertgen.system.files import MAX_DESIGN_MIB, read_bytes
 from hilbertgen.system.version import generator
 
@@ -51,8 +51,10 @@ class Design:
 
 
 def dumps(design: Design, facts: dict[str, Any]) -> str:
+    # Format 1 has half rate only on the first machine.
+    halved = design.request.decimate > 1 and design.pair.machine_name != next(iter(MACHINES))
     document = {
-        "format_version": format_needed(design),
+        "format_version": max(format_needed(design), 1 + halved),
         "generator": generator(),
         "request": encode(design.request),
         "core": facts,

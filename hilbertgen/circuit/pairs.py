@@ -36,12 +36,10 @@ class Pairing:
         if option := self._untaken(request):
             able = (pair for pair in pairs(self.name) if not pair._untaken(request))
             least = min((pair.machine.least_clocks for pair in able), default=None)
-            advice = (
-                f", which needs spare clocks for it. {more_clocks(request, least)}"
-                if least
-                else "."
-            )
-            return f"--{option} is for {takers(option, request)}, not {self.name}{advice}"
+            refusal = f"--{option} is for {takers(option, request)}, not {self.name}"
+            if least:
+                return f"{refusal}, which needs spare clocks for it. {more_clocks(request, least)}"
+            return f"{refusal}."
         if not self.has_time(request):
             return f"The {self.machine_name} machine needs spare clocks."
         return None

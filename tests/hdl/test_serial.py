@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -83,8 +85,9 @@ def test_what_cannot_work_is_refused(options, cause):
         (hg.Spec(low=0.2, high=0.5, ripple=0.03), "bandpass", {"dsp": True, "width": 5}),
     ],
 )
-def test_band_pass_and_half_rate(spec, structure, options):
+def test_band_pass_and_half_rate(spec, structure, options, tmp_path):
     request = make_request(spec, structure=structure, **{"clocks_per_sample": 99} | options)
     core = best_of(request, structure, "serial")
     assert core.timing.decimation == request.decimate
+    assert json.loads(core.write(tmp_path)[2].read_text())["format_version"] == 2
     core.verify("icarus", full=False)

@@ -119,6 +119,7 @@ def plan_engines(block: Follower, clocks: int) -> IterativePlan | None:
         if start == count and not shrink:
             return ()
         options: list[tuple[Engine, ...]] = [(engine,) for engine in best(start, count, shrink)]
+        # Share the rest evenly, among the fewest engines that keep up or a couple more.
         for parts in range(1, count - start + 1):
             end = start + math.ceil((count - start) / parts)
             if (found := list(best(start, end, ()))) and (rest := chain(end)) is not None:
@@ -167,7 +168,6 @@ def _engine_cost(block: Follower, engine: Engine) -> Cost:
 def _ends_cost(block: Follower) -> Cost:
     """Count the tone ahead of the engines, and the logic after them."""
     bits = sum(block.outputs.values()) * registers_outputs(block) + block.state_bits
-    cells = (
-        bits + 3 * PHASE_BITS * ("frequency" in block.outputs) + 16 * ("overflow" in block.outputs)
-    )
+    cells = bits + 3 * PHASE_BITS * ("frequency" in block.outputs)
+    cells += 16 * ("overflow" in block.outputs)
     return Cost(bool(block.state_bits), bits, 0, cells, cells)

@@ -221,9 +221,8 @@ class SerialDatapath:
         plan, centre = self.plan, Signal(len(word.wires), name="centre", reset_less=True)
         with self.m.If(moment & self.control.free):
             self.m.d.sync += centre.eq(word.stored(Word(word.lsb, len(centre))))
-        for late in range(
-            0 if plan.sums_i else plan.tree_stages + 3 - plan.timing.clocks_per_sample
-        ):
+        short = 0 if plan.sums_i else plan.tree_stages + 3 - plan.timing.clocks_per_sample
+        for late in range(short):
             centre = self._register(f"centre_z{late + 1}", centre)
         return Number(centre, word.lsb)
 
