@@ -23,9 +23,11 @@ from hilbertgen.system.parallel import in_processes
 
 Search = Callable[[Request], Sequence[Filter]]
 
-#: `auto` designs each pair whose estimate is within the first factor of the least estimate,
-#: and then any within the second factor of the best core that it got.
+#: `auto` designs each pair whose estimate is within the first factor of the least estimate, and
+#: then any within the last factor of the best core that it got. With spare clocks the estimates are
+#: rougher, and a wider first round is quicker than two.
 _NEAR_THE_LEAST = 1.3
+_NEAR_THE_LEAST_WITH_CLOCKS = 1.45
 _NEAR_THE_BEST = 1.1
 
 
@@ -108,7 +110,7 @@ def choose(request: Request) -> Core:
     waiting, searched = _estimates(request), dict[Search, Sequence[Filter]]()
     cores: list[Core] = []
     refused: list[Candidate] = []
-    while batch := _contenders(waiting, min(cores, key=merit, default=None)):
+    while batch := _contenders(request, waiting, min(cores, key=merit, default=None)):
         waiting = {pair: area for pair, area in waiting.items() if pair not in batch}
         for candidate in _designed(request, batch, searched):
             if candidate.core:
@@ -138,13 +140,16 @@ def _estimates(request: Request) -> dict[Pairing, float]:
     return {pair: pair.structure.estimate(request) if by_area else 0 for pair in running}
 
 
-def _contenders(estimates: dict[Pairing, float], best: Core | None) -> list[Pairing]:
+def _contenders(
+    request: Request, estimates: dict[Pairing, float], best: Core | None
+) -> list[Pairing]:
     """Return the pairs that may yet beat the best core so far, or fit where it does not."""
     if best is None:
-        limit = _NEAR_THE_LEAST * min(estimates.values(), default=0)
+        near = _NEAR_THE_LEAST_WITH_CLOCKS if request.clock_budget > 1 else _NEAR_THE_LEAST
+        limit = near * min(estimates.values(), default=0)
     else:
-        limit, part = _NEAR_THE_BEST * best.filter_cost.area, best.request.target
-        if best.request.device and not best.fits:
+        limit, part = _NEAR_THE_BEST * best.filter_cost.area, request.target
+        if request.device and not best.fits:
             limit = max(limit, part.cells + part.ram_blocks * part.family.ram_cells)
     return [pair for pair, area in estimates.items() if area <= limit]
 

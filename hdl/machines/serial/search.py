@@ -110,7 +110,8 @@ def _laned(designs: Sequence[Laned], request: Request) -> list[Laned]:
 def estimate(request: Request) -> float:
     spec = request.spec
     count = fir.likely_count(request)
-    terms = count * (1 if request.dsp else 1.3 - 0.4 * math.log10(spec.tolerance))
-    lanes = math.ceil(0.8 * terms / max(request.clock_budget - 2, 0.01))
+    terms = count * (0.9 if request.dsp else 0.3 - 0.75 * math.log10(spec.tolerance))
+    # Lanes share digits badly, as the high ones are all near the centre.
+    lanes = math.ceil((terms / max(request.clock_budget - 2, 0.01)) ** (1 if request.dsp else 1.6))
     blocks = max(2 * lanes, 2 * count * spec.stride * request.channels * request.width / 4096)
     return request.width * (7 + 3 * lanes) + 40 * lanes + 100 * (blocks + lanes / 2)
