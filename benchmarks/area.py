@@ -18,7 +18,6 @@ HEADLINES: list[tuple[str, str, dict[str, Any]]] = [
     ("textbook", "`--ram never`", {"ram": "never"}),
     ("sdr", "`--ram never`", {"ram": "never"}),
     ("wide", "one sample a clock", {}),
-    ("voice", "250 clocks a sample", {"clocks_per_sample": 250}),
     ("sharp", "one sample a clock", {}),
 ]
 
@@ -45,7 +44,7 @@ def headlines() -> None:
         core = hg.generate(SPECS[name], **options)
         ours = measured(core.verilog(), core.name, HX8K, 3)
         row = [f"{name}, {request}", f"`{core.structure}`", ours.cells, ours.ram_blocks, mhz(ours)]
-        if name in ("voice", "sharp"):
+        if name == "sharp":
             rows.append([*row, "", "", "", ""])
             continue
         theirs = baseline(name)

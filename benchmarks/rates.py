@@ -12,7 +12,7 @@ from hilbertgen.boards.synth import Measurement, measure
 CLOCKS = {
     "sdr": (1, 2, 4, 8, 16, 32, 64, 250),
     "voice": (1, 2, 4, 8, 16, 32, 64, 250),
-    "sharp": (1, 4, 16, 64, 250, 1000),
+    "sharp": (1, 4, 16, 64, 250),
 }
 #: Other requests: a named spec if any, flags, and clocks.
 OTHERS = [

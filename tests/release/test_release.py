@@ -1,7 +1,7 @@
 """Files that a release wrote, which later code must keep working.
 
 Never regenerate them: users hold such files. Each folder is one release, with the design file,
-the Verilog and the test bench of each core, and a list of its modules with what each defined.
+the Verilog and the test bench of each core, and any list of its modules with what each defined.
 `faulty_core` breaks its error bound, as it did then.
 """
 

@@ -18,7 +18,7 @@ _MOVES = ((), (1,), (1, 2), (1, 3), (1, 4), (1, 5), (1, 2, 3), (1, 3, 8))
 _LOAD_SPACINGS = (1, 2, 3, 4, 6, 8, 12, 64)
 #: LUTs for each bit, as synthesized: of an operand with so many choices, and of the angles of up
 #: to 7, 15, 31 and 63 iterations.
-_MUX_CELLS = {2: 0, 3: 1, 4: 1.9, 5: 2, 6: 3.5, 7: 4.1}
+_MUX_CELLS = {2: 0, 3: 1, 4: 2, 5: 2.8, 6: 3.5, 7: 4.1}
 _ANGLE_CELLS = (0.7, 1.4, 2.4, 4)
 
 
