@@ -10,9 +10,10 @@ example: .venv/.base
 	$(BIN)/hilbertgen generate --low 0.1 --ripple 0.01 -o out
 
 test: .venv/.dev
-	$(BIN)/pytest -n auto $(PYTEST_FLAGS)
+	$(BIN)/pytest -n auto -m "not long" $(PYTEST_FLAGS)
 
 soak: .venv/.dev
+	$(BIN)/pytest -n auto -m long
 	$(BIN)/python tests/soak.py --minutes $(MINUTES) --seed $(SEED)
 
 # The tests again, with each dependency at its lower bound.

@@ -31,6 +31,7 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "needs(*programs): skip unless the programs are on PATH")
+    config.addinivalue_line("markers", "long: run by `make soak`, and not by `make test`")
     if not hasattr(config, "workerinput"):
         designs = tempfile.TemporaryDirectory()
         config.add_cleanup(designs.cleanup)

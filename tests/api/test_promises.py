@@ -12,7 +12,9 @@ import pytest
 import hilbertgen as hg
 import soak
 from hilbertgen import optimise
+from hilbertgen.design.graph.trim import trim
 from hilbertgen.hdl.export import verilog
+from hilbertgen.hdl.machines import MACHINES
 from hilbertgen.report import describe
 from hilbertgen.report.datasheet import datasheet
 from support import EASY, TEXTBOOK, TINY, core_of, noise, run_cli
@@ -42,8 +44,7 @@ def test_a_core_that_breaks_a_promise_is_never_returned(node, cause, monkeypatch
         nodes = (replace(n, lsb=3) if n.turn and n.turn.unit == unit else n for n in graph.nodes)
         return replace(graph, nodes=tuple(nodes))
 
-    trim = optimise.trim
-    monkeypatch.setattr(optimise, "trim", coarse)
+    monkeypatch.setitem(MACHINES, "pipelined", replace(MACHINES["pipelined"], cut=coarse))
     monkeypatch.setattr(optimise, "_WORK", 1)
     with pytest.raises(hg.VerificationError, match=cause):
         hg.generate(EASY, structure="ft-pi", out_width=10 if node == "loop3_x" else 16)
@@ -152,7 +153,7 @@ def test_the_chart_of_the_low_edge_shows_the_edge_and_no_flat_line():
     ("options", "note"),
     [
         ({"dsp": True}, "--dsp went unused"),
-        ({"clocks_per_sample": 8}, "spare clocks went unused"),
+        ({"clocks_per_sample": 2}, "spare clocks went unused"),
         ({"channels": 200, "ram": "never"}, "too large for any iCE40"),
         ({"structure": "auto", "subfilters": 2}, "--subfilters went unused"),
         ({"structure": "bandpass", "transition": 0.9}, "narrowed to 0.6"),
@@ -178,7 +179,7 @@ def test_notes_reach_the_command_line_and_files_name_their_generator(tmp_path):
     [
         ({"channels": 16, "ram": "never"}, ["ram", "device"]),
         ({"width": 32, "out_width": 40}, ["structure", "device"]),
-        ({"channels": 256, "decimate": 2, "width": 32, "detect": "phase"}, ["device"]),
+        ({"channels": 256, "decimate": 2, "width": 32, "detect": "phase"}, ["structure", "device"]),
     ],
 )
 def test_every_way_to_fit_works(options, offered):

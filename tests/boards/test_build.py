@@ -63,6 +63,7 @@ def test_a_missing_programmer_is_named(tmp_path, monkeypatch):
         build.program(find_board("icestick"), tmp_path)
 
 
+@pytest.mark.long
 def test_a_core_that_does_not_fit_gets_a_request_that_does(tmp_path):
     core_of(hg.Spec(low=2400, fs=48_000, ripple=0.01)).write(tmp_path)
     result = run_cli(

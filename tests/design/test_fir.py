@@ -11,7 +11,9 @@ def assert_meets(design, spec):
     assert response_error(taps, (len(taps) - 1) / 2, *spec.band) <= spec.tolerance
 
 
-@pytest.mark.parametrize(("spec", "most"), [(TEXTBOOK, 7), (WIDE, 72), (SHARP, 1008)])
+@pytest.mark.parametrize(
+    ("spec", "most"), [(TEXTBOOK, 7), (WIDE, 72), pytest.param(SHARP, 1008, marks=pytest.mark.long)]
+)
 def test_fewest_coefficients(spec, most):
     for design in fir.search(Request(spec, minimize="coefficients")):
         assert design.side.nonzero <= most

@@ -32,7 +32,12 @@ def test_joint_optimisation_needs_far_fewer():
 
 @pytest.mark.parametrize(
     ("structure", "spec", "most"),
-    [("frm", WIDE, 24), ("frm", SHARP, 110), ("pps", WIDE, 16), ("pps", SHARP, 36)],
+    [
+        ("frm", WIDE, 24),
+        pytest.param("frm", SHARP, 110, marks=pytest.mark.long),
+        ("pps", WIDE, 16),
+        pytest.param("pps", SHARP, 36, marks=pytest.mark.long),
+    ],
 )
 def test_fewest_coefficients(structure, spec, most):
     request = Request(spec, structure=structure, minimize="coefficients")

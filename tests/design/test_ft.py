@@ -40,7 +40,9 @@ def test_example_5():
     assert taps == pytest.approx(by_paper, abs=1e-12)
 
 
-@pytest.mark.parametrize(("spec", "most"), [(WIDE, 15), (SHARP, 54)])
+@pytest.mark.parametrize(
+    ("spec", "most"), [(WIDE, 15), pytest.param(SHARP, 54, marks=pytest.mark.long)]
+)
 def test_fewest_coefficients(spec, most):
     design = ft.search(Request(spec, structure="ft", minimize="coefficients"))[0]
     assert coefficient_count(design) <= most

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import hilbertgen as hg
 from hilbertgen.boards.synth import measure
+from hilbertgen.circuit import designfile
 from hilbertgen.circuit.pairs import pair_of
 from hilbertgen.design.devices import ECP5, ICE40
 from hilbertgen.design.graph import Kind
@@ -118,7 +119,9 @@ def test_each_pair_verifies_with_options_at_an_odd_rate(structure, machine, tmp_
     core = on_machine(TEXTBOOK, structure, machine, **options)
     assert 1 < core.timing.clocks_per_sample <= options["clocks_per_sample"]
     assert not (options["ram"] == "never" and core.cost.ram_blocks)
-    saved = hg.load(core.write(tmp_path)[2])
+    (tmp_path / "hilbert.v").write_text(core.verilog())
+    (tmp_path / "hilbert.json").write_text(designfile.dumps(core.settled, describe.facts(core)))
+    saved = hg.load(tmp_path / "hilbert.json")
     assert (saved.machine, saved.plan) == (machine, core.plan)
     core.verify("icarus", full=False)
     assert run("verilator", "--lint-only", "-Wall", "hilbert.v", cwd=tmp_path) == ""
