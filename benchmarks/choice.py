@@ -6,6 +6,8 @@ from common import publish
 
 import hilbertgen as hg
 from hilbertgen.boards.synth import measure
+from hilbertgen.circuit.pairs import pairs
+from hilbertgen.compiler import candidates
 
 #: Rivals whose counted area is within this factor of the least are synthesized.
 NEAR = 1.25
@@ -21,8 +23,8 @@ def main() -> None:
         spec = hg.Spec(low=low, ripple=ripple)
         width, clocks = chance.choice([8, 12, 14, 18, 24]), chance.choice([1, 1, 1, 8, 30, 200])
         chosen = hg.generate(spec, width=width, clocks_per_sample=clocks)
-        rivals = hg.compare(spec, width=width, clocks_per_sample=clocks)
-        cores = [each.core for each in rivals if each.core and not each.caveat]
+        plain = dict.fromkeys(pair.name for pair in pairs() if not pair.structure.caveat)
+        cores = [each.core for each in candidates(chosen.request, plain) if each.core]
         least = min(core.cost.area for core in cores)
         areas = {
             core.structure: measure(core.verilog(), core.name, "ice40-hx8k", seeds=0).area
