@@ -58,11 +58,6 @@ class Lines:
     banks: tuple[Bank, ...]
 
     @property
-    def length(self) -> int:
-        """Steps that it takes to run zeros through."""
-        return max((line.length for line in self.lines), default=0)
-
-    @property
     def address_bits(self) -> int:
         return max((bank.address_bits for bank in self.banks), default=0)
 
