@@ -1,6 +1,7 @@
 """Everything that the user asks of a core."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field, replace
 
 from hilbertgen.design import checks, units
 from hilbertgen.design.devices import DEFAULT_DEVICE, DEVICES, Device
@@ -13,6 +14,7 @@ MAX_OUT_WIDTH = 40
 MAX_CHANNELS = 256
 DETECTABLE = ("envelope", "phase", "frequency")
 MAX_CLOCKS = 1_000_000_000
+MAX_LANES = 32
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Request:
     interface: str = "plain"
     name: str = "hilbert"
     coefficients: Imported | None = None
+    samples_per_clock: int = field(default=1, metadata={"format": 3})
 
     def __post_init__(self) -> None:
         checks.one_of("--minimize", self.minimize, ("area", "coefficients"))
@@ -53,6 +56,8 @@ class Request:
         self._whole("width", 2, MAX_WIDTH)
         self._whole("subfilters", 1, 3)
         self._whole("channels", 1, MAX_CHANNELS)
+        self._whole("samples_per_clock", 1, MAX_LANES)
+        self._check_lanes()
         if self.out_width is not None:
             self._whole("out_width", 2, MAX_OUT_WIDTH)
         if self.clocks_per_sample is not None:
@@ -83,10 +88,39 @@ class Request:
         """The most clocks a sample may take. A structure asked for by name may choose its own."""
         return self.clocks_per_sample or (1 if self.structure == "auto" else MAX_CLOCKS)
 
+    @property
+    def output_lanes(self) -> int:
+        """The samples in an output word."""
+        return max(self.samples_per_clock // self.decimate, 1)
+
+    @property
+    def lane_counts(self) -> list[int]:
+        """The samples a clock at which every word has its channels and its outputs alike."""
+        return [
+            lanes
+            for lanes in range(1, MAX_LANES + 1)
+            if lanes == 1
+            or lanes % (self.channels * self.decimate) == 0
+            or (self.decimate == 1 and self.channels % lanes == 0)
+        ]
+
+    def _check_lanes(self) -> None:
+        if (lanes := self.samples_per_clock) in self.lane_counts:
+            return
+        if self.decimate > 1:
+            each = f" of each of the {self.channels} channels" * (self.channels > 1)
+            need = f"--decimate 2 needs an even number of samples{each} in a word"
+        else:
+            need = f"it must divide --channels {self.channels}, or be a multiple of it"
+        nearest = next((n for n in self.lane_counts if n > lanes), self.lane_counts[-1])
+        raise RequestError(
+            f"--samples-per-clock is {lanes}, but {need}. Give --samples-per-clock {nearest}."
+        )
+
     def _check_analytic_options(self) -> None:
-        for field in "transition", "shift":
-            value = units.frequency(f"--{field}", getattr(self, field), self.spec.fs is None)
-            object.__setattr__(self, field, value)
+        for name in "transition", "shift":
+            value = units.frequency(f"--{name}", getattr(self, name), self.spec.fs is None)
+            object.__setattr__(self, name, value)
         self._whole("decimate", 1, 2)
         if self.transition is not None:
             object.__setattr__(self, "transition", checks.positive("--transition", self.transition))
@@ -105,19 +139,37 @@ class Request:
         if self.spec.type == 4 and (self.decimate > 1 or self.shift is not None or self.detect):
             raise RequestError("--decimate, --shift and --detect need I, which --type 4 lacks.")
 
-    def _whole(self, field: str, least: int, most: int) -> None:
-        flag = "--" + field.replace("_", "-")
-        object.__setattr__(self, field, checks.whole(flag, getattr(self, field), least, most))
+    def _whole(self, name: str, least: int, most: int) -> None:
+        flag = "--" + name.replace("_", "-")
+        object.__setattr__(self, name, checks.whole(flag, getattr(self, name), least, most))
 
 
-def clocks_at(clock: float | str, spec: Spec, channels: int) -> int:
-    """Return the whole clocks that a sample of one channel may take at a clock rate in Hz."""
+def at_clock(request: Request, clock: float | str, keep_lanes: bool) -> Request:
+    """Return a request for a clock rate in Hz, with the fewest samples a clock that keep up."""
+    if request.clocks_per_sample is not None:
+        raise RequestError("Give --clock or --clocks-per-sample, not both.")
     clock = checks.positive("--clock", units.frequency("--clock", clock))
-    if spec.fs is None:
+    if (fs := request.spec.fs) is None:
         raise RequestError("--clock needs --fs; without a sample rate, use --clocks-per-sample.")
-    if clock < (rate := spec.fs * channels):
+
+    def clocks(lanes: int) -> int:
+        return clocks_at(clock * lanes, request.spec, request.channels)
+
+    rate, most = fs * request.channels, request.lane_counts[-1]
+    pace = f"--clock is {clock:g} Hz, but {rate:g} samples arrive each second"
+    if not clocks(most):
         raise RequestError(
-            f"--clock is {clock:g} Hz, but {rate:g} samples arrive each second; "
-            "it must be at least that."
+            f"{pace}, and this core takes at most {most} at each clock. "
+            f"Give --clock {math.ceil(rate / most)}, or more."
         )
-    return int(min(clock / rate * (1 + 1e-12), MAX_CLOCKS))
+    least = next(filter(clocks, request.lane_counts))
+    lanes = request.samples_per_clock if keep_lanes else least
+    if lanes < least:
+        raise RequestError(f"{pace}: over {lanes} at each clock. Give --samples-per-clock {least}.")
+    return replace(request, clocks_per_sample=clocks(lanes), samples_per_clock=lanes)
+
+
+def clocks_at(clock: float, spec: Spec, channels: int) -> int:
+    """Return the whole clocks that a sample of one channel may take at a clock rate in Hz."""
+    assert spec.fs
+    return int(min(clock / (spec.fs * channels) * (1 + 1e-12), MAX_CLOCKS))

@@ -3,11 +3,12 @@
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from amaranth.hdl import Module, Signal, Value
+from amaranth.hdl import Cat, Module, Signal, Value
 from amaranth.lib import wiring
 
+from hilbertgen.design.graph.ports import Ports
 from hilbertgen.hdl.logic.sequencer import Sequencer, count, second_of_two
-from hilbertgen.hdl.logic.streams import field_of
+from hilbertgen.hdl.logic.streams import field_of, lanes_of
 from hilbertgen.hdl.machines import BLOCK_MACHINES, MACHINES
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.storage import Word
@@ -15,14 +16,17 @@ from hilbertgen.hdl.planning.storage import Word
 
 @dataclass(frozen=True)
 class Wires:
-    """A core's connections, whatever its interface calls them. The core drives the signals."""
+    """A core's connections, whatever its interface calls them. The core drives the signals.
+
+    The data are words, with their samples side by side and no padding.
+    """
 
     in_valid: Value
     in_ready: Signal
     in_data: Value
     out_valid: Signal
     out_ready: Value
-    outputs: dict[str, Signal]
+    outputs: dict[str, Value]
 
 
 def add_core(m: Module, plan: Plan, wires: Wires) -> None:
@@ -43,12 +47,22 @@ def _add_filter(m: Module, plan: Plan, wires: Wires, in_step: bool = False) -> N
     with m.If(free):
         m.d.sync += wires.out_valid.eq(finishing & control.awake)
 
-    for name, number in outputs.items():
+    for name, number in outputs[0].items():
         lsb = number.lsb if name == "overflow" else plan.ports.output_lsb
-        m.d.comb += wires.outputs[name].eq(number.stored(Word(lsb, plan.ports.outputs[name])))
+        word = Word(lsb, plan.ports.outputs[name])
+        m.d.comb += wires.outputs[name].eq(Cat(lane[name].stored(word) for lane in outputs))
     if plan.ports.channels > 1:
+        _number_channels(m, plan.ports, wires)
+
+
+def _number_channels(m: Module, ports: Ports, wires: Wires) -> None:
+    """A word holds whole rounds of the channels, or a round is a whole number of words."""
+    first, lanes = Signal(range(ports.channels), name="first_channel"), ports.output_lanes
+    if lanes < ports.channels:
         with m.If(wires.out_valid & wires.out_ready):
-            count(m, wires.outputs["channel"], plan.ports.channels)
+            count(m, first, ports.channels, lanes)
+    for lane, field in enumerate(lanes_of(wires.outputs["channel"], lanes)):
+        m.d.comb += field.eq(first + lane % ports.channels)
 
 
 def _add_chain(m: Module, whole: Plan, wires: Wires) -> None:
@@ -58,7 +72,7 @@ def _add_chain(m: Module, whole: Plan, wires: Wires) -> None:
     for block, each in zip(blocks, after, strict=True):
         m.submodules[type(each.block).__name__.lower()] = block
     first, last = blocks[0].i, blocks[-1].o
-    inner = {name: first.payload[field_of(name)] for name in plan.ports.outputs}
+    inner = {name: Value.cast(first.payload[field_of(name)]) for name in plan.ports.outputs}
     ahead = replace(wires, out_valid=first.valid, out_ready=first.ready, outputs=inner)
     if whole.timing.clocks_per_sample > plan.timing.clocks_per_sample:
         ahead = _paced(m, ahead, whole.timing.clocks_per_sample)

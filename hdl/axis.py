@@ -6,18 +6,18 @@ from amaranth.hdl import C, Cat, ClockDomain, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from hilbertgen.design.graph.ports import padded
+from hilbertgen.design.graph.ports import SIGNED, padded
 from hilbertgen.hdl.assembly import Wires, add_core
 from hilbertgen.hdl.component import Pins
 from hilbertgen.hdl.logic.sequencer import second_of_two
-from hilbertgen.hdl.logic.streams import shapes
+from hilbertgen.hdl.logic.streams import lanes_of, shapes
 from hilbertgen.hdl.planning.plan import Plan
 
 
 class AxisCore(wiring.Component):
     """One transfer a clock in each direction, and no path from `m_axis_data_tready` to the core.
 
-    With one channel, `tlast` travels with its sample. With several, it marks the last channel.
+    With one channel, `tlast` travels with its word. With several, it marks the last channel.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -28,7 +28,7 @@ class AxisCore(wiring.Component):
                 "aresetn": In(1, init=1),
                 "s_axis_data_tvalid": In(1),
                 "s_axis_data_tready": Out(1),
-                "s_axis_data_tdata": In(padded(ports.input_width)),
+                "s_axis_data_tdata": In(ports.input_pitch * ports.input_lanes),
                 "s_axis_data_tlast": In(1),
                 "m_axis_data_tvalid": Out(1),
                 "m_axis_data_tready": In(1, init=1),
@@ -61,12 +61,9 @@ class AxisCore(wiring.Component):
     @property
     def pins(self) -> Pins:
         ports = self._plan.ports
-        outputs = []
-        for name, shape in shapes(ports.outputs).items():
-            bus, start = ports.axis_fields[name]
-            field = getattr(self, f"m_axis_data_{bus}")[start:][: shape.width]
-            outputs.append(field.as_signed() if shape.signed else field)
-        source = self.s_axis_data_tvalid, self.s_axis_data_tready, self.s_axis_data_tdata
+        outputs = [self._field(name, lane)[: ports.outputs[name]] for name, lane in ports.fields]
+        samples = lanes_of(self.s_axis_data_tdata, ports.input_lanes)
+        source = self.s_axis_data_tvalid, self.s_axis_data_tready, samples
         return Pins(self.aclk, self.aresetn, 0, *source, self.m_axis_data_tvalid, outputs)
 
     def elaborate(self, platform: Any) -> Module:
@@ -74,14 +71,16 @@ class AxisCore(wiring.Component):
         m.domains.sync = domain = ClockDomain(local=True)
         m.d.comb += [domain.clk.eq(self.aclk), domain.rst.eq(~self.aresetn)]
         outputs = {
-            name: Signal(shape, name=f"out_{name}") for name, shape in shapes(ports.outputs).items()
+            name: Signal(shape, name=f"out_{name}")
+            for name, shape in shapes(ports.outputs, ports.output_lanes).items()
         }
         out_valid, held = Signal(name="out_valid"), Signal(name="skid_full")
-        sample = self.s_axis_data_tdata[: ports.input_width]
-        source = self.s_axis_data_tvalid, self.s_axis_data_tready, sample
+        fields = lanes_of(self.s_axis_data_tdata, ports.input_lanes)
+        samples = Cat(field[: ports.input_width] for field in fields)
+        source = self.s_axis_data_tvalid, self.s_axis_data_tready, samples
         add_core(m, self._plan, Wires(*source, out_valid, ~held, outputs))
         if ports.channels > 1:
-            last = outputs["channel"] == ports.channels - 1
+            last = lanes_of(outputs["channel"], ports.output_lanes)[-1] == ports.channels - 1
         else:
             last = self._passed_last(m, out_valid & ~held)
 
@@ -97,12 +96,16 @@ class AxisCore(wiring.Component):
             self.m_axis_data_tlast.eq(sent[-1]),
         ]
         at = 0
-        for name, output in outputs.items():
-            bus, start = ports.axis_fields[name]
-            value = sent[at : (at := at + len(output))]
-            field = getattr(self, f"m_axis_data_{bus}")[start:][: padded(len(output))]
-            m.d.comb += field.eq(value.as_signed() if output.shape().signed else value)
+        for name, lane in ports.fields:
+            value = sent[at : (at := at + ports.outputs[name])]
+            m.d.comb += self._field(name, lane).eq(value.as_signed() if name in SIGNED else value)
         return m
+
+    def _field(self, name: str, lane: int) -> Value:
+        """Return the bytes of a bus that carry one output."""
+        ports = self._plan.ports
+        bus, start = ports.axis_field(name, lane)
+        return getattr(self, f"m_axis_data_{bus}")[start:][: padded(ports.outputs[name])]
 
     def _passed_last(self, m: Module, leaving: Value) -> Value:
         """Queue the `tlast` of each input until its output leaves the core."""
@@ -111,7 +114,7 @@ class AxisCore(wiring.Component):
         flags = [Signal(name=f"tlast{k}", reset_less=True) for k in range(1 << bits)]
         head, tail = Signal(bits, name="tlast_head"), Signal(bits, name="tlast_tail")
         accept, last = self.s_axis_data_tvalid & self.s_axis_data_tready, self.s_axis_data_tlast
-        if timing.decimation > 1:
+        if self._plan.skips_words:
             # An output ends a packet if either of its two inputs does.
             earlier = Signal(name="tlast_earlier")
             with m.If(accept):

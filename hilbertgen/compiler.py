@@ -13,7 +13,7 @@ from hilbertgen.core import Core
 from hilbertgen.design import checks
 from hilbertgen.design.errors import RequestError, VerificationError
 from hilbertgen.design.filters.estimates import check_length
-from hilbertgen.design.request import Request, clocks_at
+from hilbertgen.design.request import Request, at_clock
 from hilbertgen.design.spec import Spec, numbers_of
 from hilbertgen.design.structures.base import Filter
 from hilbertgen.hdl.export.names import check_name
@@ -89,11 +89,10 @@ def make_request(
         spec = Spec(**stated)
     else:
         raise RequestError("Give a spec (--low, and --ripple or --rejection), or --coefficients.")
-    request = Request(spec, **options)
+    lanes = options.pop("samples_per_clock", None)
+    request = Request(spec, **options, samples_per_clock=1 if lanes is None else lanes)
     if clock is not None:
-        if request.clocks_per_sample is not None:
-            raise RequestError("Give --clock or --clocks-per-sample, not both.")
-        request = replace(request, clocks_per_sample=clocks_at(clock, spec, request.channels))
+        request = at_clock(request, clock, keep_lanes=lanes is not None)
     checks.one_of("--structure", request.structure, ("auto", *names()))
     if request.structure != "auto":
         refusals = [pair.refusal(request) for pair in pairs(request.structure)]

@@ -1,15 +1,17 @@
 """Verilog benches: those that drive a core for the harness, and one that checks it by itself."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import VerificationError
-from hilbertgen.design.graph.ports import SIGNED, Ports, padded
+from hilbertgen.design.graph.ports import SIGNED, Ports
 from hilbertgen.sim.protocol import Script
 
-# A row of the drive is one word: {clocks to hold, rst, in_valid, in_data in 32 bits}.
+# A row of the drive is one word: {clocks to hold, rst, in_valid, each sample in 32 bits}.
 _CORE = """\
-  reg [63:0] row;
+  reg [{top}:0] row;
+  wire [29:0] hold = row[{top} -: 30];
   reg [29:0] held = 1;
   reg [47:0] clock = 0;
   reg was_ready = 0;
@@ -22,7 +24,7 @@ _CORE = """\
   always @(posedge clk) begin
     clock <= clock + 1;
     was_ready <= in_ready;
-    held <= held == row[63:34] ? 1 : held + 1;
+    held <= held == hold ? 1 : held + 1;
   end
 """
 
@@ -31,8 +33,8 @@ module {name}_recorder (input wire clk);
 {core}
   // Unless it is public, Verilator 5.006 takes the handle of $fread for a local variable.
   integer drive /* verilator public */;
-  integer events, got;
-  reg [63:0] next;
+  integer events, got, field;
+  reg [{top}:0] next;
   initial begin
     drive = $fopen("drive.bin", "rb");
     events = $fopen("events.hex", "w");
@@ -41,11 +43,16 @@ module {name}_recorder (input wire clk);
     {dump}
   end
   always @(posedge clk) begin
-    if (happened) $fwrite(events, "%h\\n", {{clock, 7'd0, in_ready, 7'd0, out_valid, results}});
-    if (held == row[63:34]) begin
+    if (happened) begin
+      $fwrite(events, "%h", {{clock, 7'd0, in_ready, 7'd0, out_valid}});
+      for (field = {bits} - 64; field >= 0; field = field - 64)
+        $fwrite(events, "%h", results[field +: 64]);
+      $fwrite(events, "\\n");
+    end
+    if (held == hold) begin
       got = $fread(next, drive);
       row <= next;
-      if (got != 8) begin
+      if (8 * got <= {top}) begin
         $fclose(events);
         $finish;
       end
@@ -61,8 +68,8 @@ module {name}_tb;
   reg clk = 0;
   always #5 clk = ~clk;
 
-  // {{clocks to hold, rst, in_valid, in_data in 32 bits}}
-  reg [63:0] drive [0:{rows}-1];
+  // {{clocks to hold, rst, in_valid, each sample in 32 bits}}
+  reg [{top}:0] drive [0:{rows}-1];
   // {{clock, in_ready, out_valid, {fields}}} when out_valid is high or in_ready changes
   reg [{bits}+49:0] expected [0:{events}-1];
   integer driven = 0, seen = 0;
@@ -87,7 +94,7 @@ module {name}_tb;
       if ({{clock, in_ready, out_valid, results}} !== expected[seen]) fail;
       seen <= seen + 1;
     end
-    if (held == row[63:34]) begin
+    if (held == hold) begin
       if (driven < {rows} - 1) row <= drive[driven + 1];
       else if (seen != {events}) fail;
       else begin
@@ -108,32 +115,35 @@ endmodule
 
 def recorder(name: str, ports: Ports, waves: bool) -> str:
     """Return a module that plays `drive.bin` into the core and writes `events.hex`."""
-    words = [
-        f"{{{64 - bits}{{{_top_bit(port, bits)}}}}}, out_{port}"
-        for port, bits in ports.outputs.items()
-    ]
-    dump = '$dumpfile("waves.vcd"); $dumpvars(0, core);' * waves
-    return _RECORDER.format(name=name, core=_core(name, ports, words, 64 * len(words)), dump=dump)
+    words = [_widened(ports, *field) for field in ports.fields]
+    bits, dump = 64 * len(words), '$dumpfile("waves.vcd"); $dumpvars(0, core);' * waves
+    core = _core(name, ports, words, bits)
+    return _RECORDER.format(name=name, core=core, dump=dump, bits=bits, top=_top_of_row(ports))
 
 
 def pins(name: str, ports: Ports) -> str:
     """Return a module that only connects a row of the drive to the core, whatever its interface."""
-    outputs = "".join(f", output [{n - 1}:0] out_{port}" for port, n in ports.outputs.items())
+    outputs = "".join(f", output {wire}" for wire in _output_wires(ports))
     return (
-        f"module {name}_pins (input clk, input [33:0] row, output in_ready, out_valid{outputs});\n"
-        f"{_instance(name, ports)}\nendmodule\n"
+        f"module {name}_pins (input clk, input [{_top_of_row(ports)}:0] row, "
+        f"output in_ready, out_valid{outputs});\n{_instance(name, ports)}\nendmodule\n"
     )
 
 
-def drive_words(drive: Ints) -> Ints:
-    hold, rst, valid, data = drive.T
-    return hold << 34 | rst << 33 | valid << 32 | data & 0xFFFF_FFFF
+def drive_words(drive: Ints) -> NDArray[np.uint32]:
+    """Return each row of a drive as a bench has it, in parts of 32 bits from the top down."""
+    hold, rst, valid = drive[:, :3].T
+    return np.c_[hold << 2 | rst << 1 | valid, drive[:, :2:-1] & 0xFFFF_FFFF].astype(">u4", "C")
+
+
+def drive_numbers(drive: Ints) -> list[int]:
+    return [int.from_bytes(row.tobytes()) for row in drive_words(drive)]
 
 
 def read_events(text: str, ports: Ports, engine: str) -> Ints:
     """Return what the recorder wrote, in the form of `Script.events`."""
     try:
-        words = np.frombuffer(bytes.fromhex(text), ">i8").reshape(-1, 1 + len(ports.outputs))
+        words = np.frombuffer(bytes.fromhex(text), ">i8").reshape(-1, 1 + len(ports.fields))
     except ValueError:
         line = next(line for line in text.lower().splitlines() if "x" in line or "z" in line)
         raise VerificationError(
@@ -145,66 +155,88 @@ def read_events(text: str, ports: Ports, engine: str) -> Ints:
 
 def self_checking(name: str, ports: Ports, script: Script) -> str:
     """Return NAME_tb.v, with its vectors inside."""
-    fields = [f"out_{port}" for port in ports.outputs]
-    bits = sum(ports.outputs.values())
-    words = drive_words(script.drive).tolist()
-    vectors = [f"    drive[{k}] = 64'h{word:x};" for k, word in enumerate(words)]
-    for k, (word, *values) in enumerate(script.events.tolist()):
-        for value, width in zip(values, (1, 1, *ports.outputs.values()), strict=True):
-            word = word << width | value % (1 << width)
+    wires, lanes = [f"out_{port}" for port in ports.outputs], ports.output_lanes
+    bits, top = lanes * sum(ports.outputs.values()), _top_of_row(ports)
+    rows = drive_numbers(script.drive)
+    vectors = [f"    drive[{k}] = {top + 1}'h{row:x};" for k, row in enumerate(rows)]
+    for k, (clock, ready, valid, *values) in enumerate(script.events.tolist()):
+        word = clock << 2 | ready << 1 | valid
+        for port, width in enumerate(ports.outputs.values()):
+            for value in reversed(values[port * lanes :][:lanes]):
+                word = word << width | value % (1 << width)
         vectors.append(f"    expected[{k}] = {bits + 50}'h{word:x};")
     return _SELF_CHECKING.format(
         name=name,
-        core=_core(name, ports, fields, bits),
-        fields=", ".join(fields),
+        core=_core(name, ports, wires, bits),
+        fields=", ".join(wires),
         bits=bits,
-        rows=len(words),
+        top=top,
+        rows=len(rows),
         events=len(script.events),
         vectors="\n".join(vectors),
     )
 
 
-def _top_bit(port: str, bits: int) -> str:
-    return f"out_{port}[{bits - 1}]" if port in SIGNED else "1'b0"
+def _top_of_row(ports: Ports) -> int:
+    return 32 * ports.input_lanes + 31
+
+
+def _output_wires(ports: Ports) -> list[str]:
+    return [f"[{ports.output_lanes * n - 1}:0] out_{port}" for port, n in ports.outputs.items()]
+
+
+def _field(ports: Ports, port: str, lane: int) -> str:
+    return f"out_{port}[{lane * ports.outputs[port]} +: {ports.outputs[port]}]"
+
+
+def _widened(ports: Ports, port: str, lane: int) -> str:
+    """Return an output in 64 bits."""
+    bits = ports.outputs[port]
+    fill = f"out_{port}[{(lane + 1) * bits - 1}]" if port in SIGNED else "1'b0"
+    return f"{{{64 - bits}{{{fill}}}}}, {_field(ports, port, lane)}"
 
 
 def _core(name: str, ports: Ports, results: list[str], bits: int) -> str:
     return _CORE.format(
-        name=name,
+        top=_top_of_row(ports),
         instance=_instance(name, ports),
-        wires="\n".join(f"  wire [{n - 1}:0] out_{port};" for port, n in ports.outputs.items()),
+        wires="\n".join(f"  wire {wire};" for wire in _output_wires(ports)),
         results=", ".join(results),
         bits=bits,
     )
 
 
 def _instance(name: str, ports: Ports) -> str:
-    return (_axis if ports.interface == "axis" else _plain)(name, ports)
+    lanes, bits = ports.input_lanes, ports.input_pitch
+    samples = ", ".join(f"row[{32 * lane} +: {bits}]" for lane in reversed(range(lanes)))
+    return f"""\
+  wire rst = row[{32 * lanes + 1}], in_valid = row[{32 * lanes}];
+  wire [{lanes * bits - 1}:0] in_data = {{{samples}}};
+{(_axis if ports.interface == "axis" else _plain)(name, ports)}"""
 
 
 def _plain(name: str, ports: Ports) -> str:
     outputs = ", ".join(f".out_{port}(out_{port})" for port in ports.outputs)
     return f"""\
   {name} core (
-    .clk(clk), .rst(row[33]),
-    .in_valid(row[32]), .in_ready(in_ready), .in_data(row[{ports.input_width - 1}:0]),
+    .clk(clk), .rst(rst), .in_valid(in_valid), .in_ready(in_ready), .in_data(in_data),
     .out_valid(out_valid), {outputs}
   );"""
 
 
 def _axis(name: str, ports: Ports) -> str:
-    fields = "".join(
-        f"  assign out_{port} = {bus}[{at} +: {ports.outputs[port]}];\n"
-        for port, (bus, at) in ports.axis_fields.items()
-    )
+    fields = ""
+    for port, lane in ports.fields:
+        bus, at = ports.axis_field(port, lane)
+        fields += f"  assign {_field(ports, port, lane)} = {bus}[{at} +: {ports.outputs[port]}];\n"
     return f"""\
   wire [{ports.bus_width("tdata") - 1}:0] tdata;
   wire [{ports.bus_width("tuser") - 1}:0] tuser;
   wire tlast;
 {fields}\
   {name} core (
-    .aclk(clk), .aresetn(!row[33]), .s_axis_data_tvalid(row[32]), .s_axis_data_tready(in_ready),
-    .s_axis_data_tdata(row[{padded(ports.input_width) - 1}:0]), .s_axis_data_tlast(1'b0),
+    .aclk(clk), .aresetn(!rst), .s_axis_data_tvalid(in_valid), .s_axis_data_tready(in_ready),
+    .s_axis_data_tdata(in_data), .s_axis_data_tlast(1'b0),
     .m_axis_data_tvalid(out_valid), .m_axis_data_tready(1'b1), .m_axis_data_tdata(tdata),
     .m_axis_data_tlast(tlast), .m_axis_data_tuser(tuser)
   );"""

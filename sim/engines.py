@@ -13,7 +13,7 @@ import numpy as np
 from hilbertgen.design import checks
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import ToolError
-from hilbertgen.design.graph.ports import Ports
+from hilbertgen.design.graph.ports import SIGNED, Ports
 from hilbertgen.sim import benches
 from hilbertgen.system.tools import run_tool, scratch
 
@@ -84,7 +84,7 @@ def simulate(engine: str, hardware: Hardware, drive: Ints, vcd: Path | None = No
         bench = f"{hardware.name}_recorder"
         (folder / "core.v").write_text(hardware.verilog(), encoding="utf-8")
         (folder / "bench.v").write_text(benches.recorder(hardware.name, hardware.ports, bool(vcd)))
-        benches.drive_words(drive).astype(">i8").tofile(folder / "drive.bin")
+        benches.drive_words(drive).tofile(folder / "drive.bin")
         run_tool(
             f"The {engine} simulation", compile_bench(engine, bench, folder, bool(vcd)), folder
         )
@@ -124,19 +124,22 @@ def _amaranth(hardware: Hardware, drive: Ints, vcd: Path | None) -> Ints:
 
     core = hardware.component()
     pins, events = core.pins, []
+    outputs = [
+        wires.as_signed() if name in SIGNED else wires
+        for (name, _), wires in zip(hardware.ports.fields, pins.outputs, strict=True)
+    ]
 
     async def bench(ctx: Any) -> None:
         clock = was_ready = 0
-        for hold, rst, in_valid, in_data in drive.tolist():
+        for hold, rst, in_valid, *samples in drive.tolist():
             ctx.set(pins.reset, rst == pins.reset_level)
             ctx.set(pins.in_valid, in_valid)
-            ctx.set(pins.in_data, in_data)
+            for lane, sample in zip(pins.samples, samples, strict=True):
+                ctx.set(lane, sample)
             for _ in range(hold):
                 ready, valid = ctx.get(pins.in_ready), ctx.get(pins.out_valid)
                 if valid or ready != was_ready:
-                    events.append(
-                        [clock, ready, valid, *(valid * ctx.get(v) for v in pins.outputs)]
-                    )
+                    events.append([clock, ready, valid, *(valid * ctx.get(v) for v in outputs)])
                 clock, was_ready = clock + 1, ready
                 for level in 1, 0:
                     if vcd:

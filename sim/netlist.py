@@ -89,9 +89,9 @@ def _read(folder: Path, verilog: str, name: str, script: str) -> None:
 
 def simulate(netlist: Json, ports: Ports, drive: Ints) -> Ints:
     """Play a drive into a netlist, and return the events as `protocol.Script` has them."""
-    rows = zip(drive[:, 0].tolist(), benches.drive_words(drive).tolist(), strict=True)
+    rows = zip(drive[:, 0].tolist(), benches.drive_numbers(drive), strict=True)
     events = _Program(netlist, ports).compiled()(rows)
-    return np.array(events, np.int64).reshape(-1, 3 + len(ports.outputs))
+    return np.array(events, np.int64).reshape(-1, 3 + len(ports.fields))
 
 
 class _Program:
@@ -114,7 +114,11 @@ class _Program:
             self._add(f"v{number}", cell)
 
     def compiled(self) -> Callable[..., list[list[int]]]:
-        outputs = (self._word(self.pins[f"out_{n}"], n in SIGNED) for n in self.ports.outputs)
+        outputs = (
+            self._word(nets, name in SIGNED)
+            for name, bits in self.ports.outputs.items()
+            for nets in _split(self.pins[f"out_{name}"], bits)
+        )
         each_clock = [
             *(f"{name} = {self.logic[name][1]()}" for name in self._in_order()),
             f"ready = {self._word(self.pins['in_ready'])}",

@@ -48,14 +48,19 @@ def play_hardware(
     blocks: Iterator[Ints],
     vcd: Path | None = None,
 ) -> Iterator[dict[str, Ints]]:
-    """Yield a simulator's outputs, once they are seen to equal the model's."""
-    inputs = list(blocks)
+    """Yield a simulator's outputs, once they are seen to equal the model's.
+
+    Zeros fill up the last word, and their outputs are dropped.
+    """
+    ports, inputs = golden.ports, list(blocks)
+    inputs.append(np.zeros(-sum(map(len, inputs)) % ports.input_lanes, np.int64))
     expected = list(play_model(golden, iter(inputs)))
     outputs = {name: np.concatenate([part[name] for part in expected]) for name in expected[0]}
-    run = Burst.steady(np.concatenate(inputs)), outputs
-    script = protocol.script([run], golden.ports, golden.timing)
+    run = Burst.steady(np.concatenate(inputs), ports.input_lanes), outputs
+    script = protocol.script([run], ports, golden.timing)
     seen = engines.simulate(engine, hardware, script.drive, vcd)
-    protocol.compare(script.events, seen, golden.ports, engine)
-    results = seen[seen[:, 2] == 1, 3:]
-    for part in np.split(results, np.cumsum([len(part["q"]) for part in expected])[:-1]):
-        yield dict(zip(golden.ports.outputs, part.T, strict=True))
+    protocol.compare(script.events, seen, ports, engine)
+    words = np.split(seen[seen[:, 2] == 1, 3:], len(ports.outputs), axis=1)
+    results = np.stack([port.ravel() for port in words], axis=1)
+    for part in np.split(results, np.cumsum([len(part["q"]) for part in expected[:-1]]))[:-1]:
+        yield dict(zip(ports.outputs, part.T, strict=True))

@@ -17,10 +17,10 @@ from hilbertgen.sim.stimuli import Burst
 
 @dataclass(frozen=True)
 class Script:
-    """`drive` has rows of (clocks to hold, rst, in_valid, in_data).
+    """`drive` has rows of (clocks to hold, rst, in_valid, each sample of the word).
 
     `events` has a row for each clock at which `out_valid` is high or `in_ready` changes:
-    (clock, in_ready, out_valid, each output port). Outputs are 0 when they are not valid.
+    (clock, in_ready, out_valid, each of `Ports.fields`). Outputs are 0 when they are not valid.
     """
 
     drive: Ints
@@ -36,25 +36,27 @@ def script(runs: Sequence[tuple[Burst, dict[str, Ints]]], ports: Ports, timing: 
 
     One clock of `rst` parts them. It comes straight after an input, while that is being worked on.
     """
-    pace, start = timing.clocks_per_sample, 0
+    pace, lanes, start = timing.clocks_per_sample, ports.input_lanes, 0
     drive, busy, valid = [], [], []
     for number, (burst, outputs) in enumerate(runs, 1):
         spacing = np.maximum(pace, 1 + burst.gaps)
         spacing[0] = 1 + max(timing.wake_clocks, burst.gaps[0])
         accepts = start - 1 + np.cumsum(spacing)
-        rows = np.zeros((len(accepts), 2, 4), np.int64)
-        rows[:, 0, 0], rows[:, 0, 3] = burst.gaps, ~burst.samples
-        rows[:, 1, 0], rows[:, 1, 2], rows[:, 1, 3] = spacing - burst.gaps, 1, burst.samples
-        last = number == len(runs)
-        ending = [pace + timing.latency_clocks + 2, 0, 0, 0] if last else [1, 1, 1, -1]
+        words = burst.samples.reshape(-1, lanes)
+        rows = np.zeros((len(accepts), 2, 3 + lanes), np.int64)
+        rows[:, 0, 0], rows[:, 0, 3:] = burst.gaps, ~words
+        rows[:, 1, 0], rows[:, 1, 2], rows[:, 1, 3:] = spacing - burst.gaps, 1, words
+        draining = [pace + timing.latency_clocks + 2, 0, 0, *[0] * lanes]
+        ending = draining if number == len(runs) else [1, 1, 1, *[-1] * lanes]
         end = accepts[-1] + 1 + ending[0]
         drive += [rows[rows[:, :, 0] > 0], np.array([ending])]
 
         busy.append([[start, start + timing.wake_clocks]])
         if pace > 1:
             busy.append(np.c_[accepts + 1, np.minimum(accepts + pace, end)])
-        kept = accepts[timing.yields(0, len(accepts), ports.channels)]
-        results = np.c_[kept + timing.latency_clocks, *(outputs[n] for n in ports.outputs)]
+        kept = accepts[timing.yields(0, words.size, ports.channels)[lanes - 1 :: lanes]]
+        fields = (outputs[name].reshape(-1, ports.output_lanes) for name in ports.outputs)
+        results = np.c_[kept + timing.latency_clocks, *fields]
         valid.append(results[results[:, 0] < end])
         start = end
     return Script(np.concatenate(drive), _events(np.concatenate(busy), np.concatenate(valid)))
@@ -86,7 +88,9 @@ def compare(expected: Ints, seen: Ints, ports: Ports, engine: str) -> None:
             f"In {engine}, in_ready or out_valid departs from the model at clock {clock}."
         )
     column = int(np.argmax(expected[at] != seen[at]))
-    port = ["", "in_ready", "out_valid", *(f"out_{name}" for name in ports.outputs)][column]
+    wide = ports.output_lanes > 1
+    fields = (f"lane {lane} of " * wide + f"out_{name}" for name, lane in ports.fields)
+    port = ["", "in_ready", "out_valid", *fields][column]
     raise VerificationError(
         f"In {engine}, {port} is {seen[at, column]} at clock {seen[at, 0]}, "
         f"but the model gives {expected[at, column]}."

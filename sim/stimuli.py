@@ -14,14 +14,14 @@ _INNER_SAMPLES = 12_000
 
 @dataclass(frozen=True)
 class Burst:
-    """The samples from one reset to the next, and the idle clocks before each."""
+    """The samples from one reset to the next, and the idle clocks before each word of them."""
 
     samples: Ints
     gaps: Ints
 
     @classmethod
-    def steady(cls, samples: Ints) -> "Burst":
-        return cls(samples, np.zeros(len(samples), np.int64))
+    def steady(cls, samples: Ints, lanes: int = 1) -> "Burst":
+        return cls(samples, np.zeros(len(samples) // lanes, np.int64))
 
 
 def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]:
@@ -33,7 +33,7 @@ def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]
     """
     chance = np.random.default_rng(1)
     top, channels = 1 << golden.ports.input_width - 1, golden.ports.channels
-    length = len(golden.impulse_response)
+    length, lanes = len(golden.impulse_response), golden.ports.input_lanes
     dwell = length + 40 if full else 40
 
     def matched(taps: Floats) -> Ints:
@@ -58,10 +58,12 @@ def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]
         *inner,
         *map(np.invert, inner),
     )
-    second = np.r_[second, chance.integers(-top, top, 2000 + length if full else 200)]
+    noise = max(2000 + length if full else 0, 200 * lanes)
+    second = np.r_[second, chance.integers(-top, top, noise)]
 
     def with_gaps(samples: Ints) -> Burst:
-        gaps = chance.integers(1, 5 + golden.timing.clocks_per_sample, len(samples))
+        samples = np.r_[samples, chance.integers(-top, top, -len(samples) % lanes)]
+        gaps = chance.integers(1, 5 + golden.timing.clocks_per_sample, len(samples) // lanes)
         gaps[(chance.random(len(gaps)) < 0.7) | (np.arange(len(gaps)) // 64 % 4 != 1)] = 0
         return Burst(samples, gaps)
 

@@ -15,7 +15,10 @@ SIGNED = ("i", "q", "phase", "frequency")
 
 @dataclass(frozen=True)
 class Ports:
-    """`outputs` gives the bits of each output port, and `output_width` is that of I and Q."""
+    """`outputs` gives the bits of a sample on each output port; `output_width`, those of I and Q.
+
+    A port carries a *word* of as many samples as it has lanes, the earliest in the lowest bits.
+    """
 
     input_width: int
     output_width: int
@@ -23,6 +26,8 @@ class Ports:
     outputs: dict[str, int]
     channels: int
     interface: str = "plain"
+    input_lanes: int = 1
+    output_lanes: int = 1
 
     @classmethod
     def of(cls, graph: Graph, ranges: Sequence[Range], request: Request) -> "Ports":
@@ -32,13 +37,22 @@ class Ports:
         outputs = {name: 1 if name == "overflow" else width for name in graph.outputs}
         if request.channels > 1:
             outputs["channel"] = (request.channels - 1).bit_length()
-        return cls(
-            graph.width, width, request.output_lsb, outputs, request.channels, request.interface
-        )
+        layout = request.interface, request.samples_per_clock, request.output_lanes
+        return cls(graph.width, width, request.output_lsb, outputs, request.channels, *layout)
+
+    @property
+    def input_pitch(self) -> int:
+        """The bits from one sample of an input word to the next."""
+        return padded(self.input_width) if self.interface == "axis" else self.input_width
+
+    @property
+    def fields(self) -> list[tuple[str, int]]:
+        """Each output's name and lane, port by port."""
+        return [(name, lane) for name in self.outputs for lane in range(self.output_lanes)]
 
     @property
     def axis_fields(self) -> dict[str, tuple[str, int]]:
-        """The bus and the lowest bit of each output in AXI4-Stream; each starts a new byte."""
+        """The bus and the lowest bit of each output of lane 0; each starts a new byte."""
         fields, used = {}, {"tdata": 0, "tuser": 0}
         for name in sorted(self.outputs, key=lambda name: name != "channel"):
             bus = "tuser" if name in ("channel", "overflow") else "tdata"
@@ -46,9 +60,17 @@ class Ports:
             used[bus] += padded(self.outputs[name])
         return fields
 
-    def bus_width(self, bus: str) -> int:
+    def axis_field(self, name: str, lane: int) -> tuple[str, int]:
+        """Return the same for any lane. The outputs of one sample stay together."""
+        bus, start = self.axis_fields[name]
+        return bus, start + lane * self.bus_pitch(bus)
+
+    def bus_pitch(self, bus: str) -> int:
         fields = self.axis_fields
-        return max(8, sum(padded(bits) for n, bits in self.outputs.items() if fields[n][0] == bus))
+        return sum(padded(bits) for name, bits in self.outputs.items() if fields[name][0] == bus)
+
+    def bus_width(self, bus: str) -> int:
+        return max(8, self.output_lanes * self.bus_pitch(bus))
 
 
 def padded(bits: int) -> int:
@@ -61,6 +83,7 @@ class Timing:
     pipeline_delay: int
     #: From the clock edge that accepts an input to the edge at which `out_valid` is seen.
     latency_clocks: int
+    #: From one input word to the next.
     clocks_per_sample: int
     #: Clock edges after power-up or `rst` at which `in_ready` is low.
     wake_clocks: int

@@ -199,6 +199,6 @@ BANDPASS = Structure(
     search,
     build,
     _outline,
-    takes=frozenset({"decimate", "transition"}),
+    takes=frozenset({"transition"}),
     caveat="filters I too",
 )

@@ -109,6 +109,8 @@ class Structure(Generic[F]):
     takes: frozenset[str] = frozenset()
     #: How it differs from a plain Hilbert transformer, if it does; then `auto` never picks it.
     caveat: str | None = None
+    #: Says why its loop cannot take the samples a clock of a request, and what can; or None.
+    too_fast: Callable[[Request], str | None] = lambda _: None
 
 
 AnyStructure = Structure[Any]
@@ -144,8 +146,8 @@ def more_clocks(request: Request, clocks: int) -> str:
 
 
 def stretch_words(samples: float, request: Request) -> float:
-    """Estimate the words of logic in a stretch of delay. Its RAM counts too."""
-    words, family = samples * request.channels, request.target.family
+    """Estimate the words of logic in one lane's share of a stretch of delay, RAM included."""
+    words, family = samples * request.channels / request.samples_per_clock, request.target.family
     depth, width = family.ram_shapes[0]
     in_ram = 1 + family.ram_cells / width * max(1, words / depth)
     return min(words, in_ram) if request.ram == "auto" else words

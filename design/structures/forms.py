@@ -1,5 +1,8 @@
 """The three classic forms of a single filter."""
 
+from itertools import groupby
+from typing import NamedTuple
+
 from hilbertgen.design.graph import Tap
 from hilbertgen.design.graph.builder import Builder
 from hilbertgen.design.graph.ports import Timing
@@ -13,8 +16,7 @@ from hilbertgen.design.units import counted
 def direct(builder: Builder, fir: Fir, request: Request, variant: int) -> tuple[Tap, Tap]:
     """Weight every tap of the delay line on its own."""
     x, count = builder.input, len(fir.side)
-    delays = [k * fir.stride for k in range(count)]
-    line = [x.delayed(delay) for delay in delays + [fir.span - delay for delay in delays[::-1]]]
+    line = [x.delayed(delay) for delay in _delays(fir)]
     newer = weighted_sum(builder, line[count - 1 :: -1], fir.side, "newer", variant)
     older = weighted_sum(builder, line[count:], fir.side, "older", variant)
     return x.delayed(fir.span // 2), builder.add(older, -newer, "q_sum")
@@ -28,17 +30,42 @@ def folded(builder: Builder, fir: Fir, request: Request, variant: int) -> tuple[
 
 
 def transposed(builder: Builder, fir: Fir, request: Request, variant: int) -> tuple[Tap, Tap]:
-    """Multiply the input by every coefficient, and add the products into a chain of delays."""
+    """Multiply the input by every coefficient, and add the products into a chain of delays.
+
+    A link of the chain takes a clock. So the products that fall within one clock's samples are
+    first added as a tree.
+    """
+
+    def added(newer: _Product, older: _Product, name: str) -> _Product:
+        late = older.tap.delayed(older.delay - newer.delay)
+        first, second = (late, newer.tap) if late.sign > 0 else (newer.tap, late)
+        total = builder.add(first, second, f"{name}{newer.delay // fir.stride}")
+        return _Product(newer.delay, total)
+
+    def tree(terms: list[_Product]) -> _Product:
+        half = len(terms) // 2
+        return added(tree(terms[:half]), tree(terms[half:]), "tree") if half else terms[0]
+
     side = products(builder, builder.input, fir.side, "x", variant)
-    terms = [product and -product for product in side[::-1]] + side
-    chain = terms[-1]
-    assert chain, "a filter does not end in a zero"
-    for k in reversed(range(len(terms) - 1)):
-        chain = chain.delayed(fir.gap if k + 1 == len(side) else fir.stride)
-        if term := terms[k]:
-            first, second = (chain, term) if chain.sign > 0 else (term, chain)
-            chain = builder.add(first, second, f"chain{k}")
-    return builder.input.delayed(fir.span // 2), chain
+    taps = [product and -product for product in side[::-1]] + side
+    terms = [_Product(delay, tap) for delay, tap in zip(_delays(fir), taps, strict=True) if tap]
+    word = max(request.samples_per_clock // request.channels, request.decimate)
+    *links, chain = (tree([*group]) for _, group in groupby(terms, lambda term: term.delay // word))
+    for link in reversed(links):
+        chain = added(link, chain, "chain")
+    return builder.input.delayed(fir.span // 2), chain.tap.delayed(chain.delay)
+
+
+class _Product(NamedTuple):
+    """A tap that has a `delay` still to come."""
+
+    delay: int
+    tap: Tap
+
+
+def _delays(fir: Fir) -> list[int]:
+    newer = [k * fir.stride for k in range(len(fir.side))]
+    return newer + [fir.span - delay for delay in newer[::-1]]
 
 
 def _network(fir: Fir, tapped: bool) -> Step:
@@ -68,5 +95,5 @@ def _direct_estimate(request: Request) -> float:
 
 _ANY_TAPS = frozenset({"coefficients"})
 DIRECT = Structure(Fir, search, direct, _direct_outline, _direct_estimate, _ANY_TAPS)
-FOLDED = Structure(Fir, search, folded, _folded_outline, estimate, _ANY_TAPS | {"decimate"})
+FOLDED = Structure(Fir, search, folded, _folded_outline, estimate, _ANY_TAPS)
 TRANSPOSED = Structure(Fir, search, transposed, _transposed_outline, estimate, _ANY_TAPS)

@@ -136,6 +136,16 @@ def _recirculating_outline(ft: Ft, request: Request, timing: Timing) -> Outline:
     return Outline([_weights(ft), Step("Subfilter G", passes, loops=True)])
 
 
+def _too_fast(request: Request) -> str | None:
+    if request.samples_per_clock == request.decimate == 1:
+        return None
+    flag = "--decimate" if request.samples_per_clock == 1 else "--samples-per-clock"
+    return (
+        f"ft-pi sends each sample round one loop for several clocks, which {flag} cannot unfold. "
+        "Use --structure ft, the same filter with no loop."
+    )
+
+
 FT = Structure(Ft, search, cascade, _cascade_outline, estimate)
 FT_PI = Structure(
     Ft,
@@ -144,4 +154,5 @@ FT_PI = Structure(
     _recirculating_outline,
     estimate_interleaved,
     takes=frozenset({"subfilters", "clocks_per_sample"}),
+    too_fast=_too_fast,
 )

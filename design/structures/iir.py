@@ -166,4 +166,14 @@ def _outline(iir: Iir, request: Request, timing: Timing) -> Outline:
     return Outline([chain], upper="Allpass chain of I")
 
 
-IIR = Structure(Iir, search, build, _outline, caveat="not linear in phase")
+def _too_fast(request: Request) -> str | None:
+    """Looking further ahead would take other coefficients, for poles that cancel."""
+    if request.samples_per_clock <= 2 * request.channels:
+        return None
+    return (
+        "The loops of iir need each result again two samples later, so it takes at most 2 samples "
+        "of a channel at each clock. Use --structure auto, whose filters unfold."
+    )
+
+
+IIR = Structure(Iir, search, build, _outline, caveat="not linear in phase", too_fast=_too_fast)

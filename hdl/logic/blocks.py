@@ -1,5 +1,7 @@
 """What comes before and after the iterations of a block, on any machine."""
 
+from collections.abc import Sequence
+
 from amaranth.hdl import C, Cat, Module, Signal, Value
 from amaranth.lib import stream
 from amaranth.lib.wiring import In, Member, Out
@@ -10,11 +12,13 @@ from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.sequencer import count
 from hilbertgen.hdl.logic.streams import layout
 from hilbertgen.hdl.planning.storage import Word
+from hilbertgen.hdl.planning.unfold import lane_labels
 
 
-def streams(block: Follower) -> dict[str, Member]:
-    inputs = layout(dict.fromkeys("iq", block.width) | block.tags)
-    return {"i": In(stream.Signature(inputs)), "o": Out(stream.Signature(layout(block.outputs)))}
+def streams(block: Follower, lanes: int = 1) -> dict[str, Member]:
+    inputs = layout(dict.fromkeys("iq", block.width) | block.tags, lanes)
+    outputs = layout(block.outputs, lanes)
+    return {"i": In(stream.Signature(inputs)), "o": Out(stream.Signature(outputs))}
 
 
 def first_angle(block: Polar, left: Value) -> Value:
@@ -23,29 +27,32 @@ def first_angle(block: Polar, left: Value) -> Value:
     return Cat(C(1 << bits - PHASE_BITS - 1, bits - 1), left)
 
 
-def frequency(m: Module, block: Polar, phase: Value, finishing: Value) -> Value:
-    """Return the step in phase from the same channel's previous sample."""
-    previous = phase
+def frequencies(m: Module, block: Polar, phases: Sequence[Value], finishing: Value) -> list[Value]:
+    """Return each lane's step in phase from the same channel's previous sample."""
+    previous = [Signal(PHASE_BITS, name=f"previous{k}") for k in range(block.channels)]
+    line = [*previous, *phases]
     with m.If(finishing):
-        for channel in range(block.channels):
-            register = Signal(PHASE_BITS, name=f"previous{channel}")
-            m.d.sync += register.eq(previous)
-            previous = register
-    return phase - previous
+        m.d.sync += [old.eq(new) for old, new in zip(previous, line[len(phases) :], strict=True)]
+    return [phase - earlier for earlier, phase in zip(line, phases, strict=False)]
 
 
-def tone(m: Module, block: Shifter, valid: Value) -> tuple[Value, Value]:
-    """Return whether the tone is over a quarter turn from 0, and the angle that is left if so.
+def tones(m: Module, block: Shifter, valid: Value, lanes: int = 1) -> list[tuple[Value, Value]]:
+    """Return whether each lane's tone is over a quarter turn from 0, and the angle left if so.
 
     The iterations reach a quarter turn either way; a change of sign does the rest.
     """
-    phase, bits = Signal(ACCUMULATOR_BITS, name="phase"), block.cordic.angle_bits
+    rounds, bits = max(lanes // block.channels, 1), block.cordic.angle_bits
+    phases = [
+        Signal(ACCUMULATOR_BITS, name=f"phase{label}", init=k * block.step % 2**ACCUMULATOR_BITS)
+        for k, label in enumerate(lane_labels(rounds))
+    ]
     with m.If(valid):
-        turn = Signal(range(block.channels), name="turn")
-        with m.If(count(m, turn, block.channels) if len(turn) else 1):
-            m.d.sync += phase.eq(phase + block.step)
-    near = Number(phase, 0).stored(Word(ACCUMULATOR_BITS - bits, bits - 1))
-    return phase[-1] ^ phase[-2], near.as_signed()
+        turn = Signal(range(words := block.channels // lanes), name="turn")
+        with m.If(count(m, turn, words) if words > 1 else 1):
+            m.d.sync += [phase.eq(phase + rounds * block.step) for phase in phases]
+    near = Word(ACCUMULATOR_BITS - bits, bits - 1)
+    each = [(phase[-1] ^ phase[-2], Number(phase, 0).stored(near).as_signed()) for phase in phases]
+    return [each[lane // block.channels] for lane in range(lanes)]
 
 
 def shifted(block: Shifter, parts: dict[str, Value], tags: dict[str, Value]) -> dict[str, Value]:

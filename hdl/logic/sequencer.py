@@ -4,8 +4,8 @@ from amaranth.hdl import Module, Mux, Signal, Value
 
 from hilbertgen.hdl.logic.arithmetic import Number
 
-#: A machine's outputs by name, and what is high one clock before they are whole.
-Results = tuple[dict[str, Number], Value]
+#: A machine's outputs by name, for each lane, and what is high one clock before they are whole.
+Results = tuple[list[dict[str, Number]], Value]
 
 
 class Sequencer:
@@ -38,10 +38,10 @@ class Sequencer:
         self.m.d.sync += self.awake.eq(self.awake | condition)
 
 
-def count(m: Module, counter: Signal, modulus: int) -> Value:
+def count(m: Module, counter: Signal, modulus: int, step: int = 1) -> Value:
     """Step a counter round, and return whether it is at its last value."""
-    last = counter == modulus - 1
-    m.d.sync += counter.eq(Mux(last, 0, (counter + 1)[: len(counter)]))
+    last = counter == modulus - step
+    m.d.sync += counter.eq(Mux(last, 0, (counter + step)[: len(counter)]))
     return last
 
 

@@ -60,6 +60,8 @@ class Machine(Generic[P]):
     most_trials: int = 48
     #: The fewest clocks a sample that a request must allow, unless it gives an alias.
     least_clocks: int = 1
+    #: Whether it can take several samples a clock.
+    unfolds: bool = False
     #: For some structures, a name by which `--structure` asks for them on this machine.
     aliases: Mapping[str, str] = field(default_factory=dict)
     #: Structures whose cores on this machine are those of another name. `auto` passes over them.
@@ -76,7 +78,7 @@ def with_spare_clocks(structure: AnyStructure, share: Callable[[int, int], float
         whole, history = structure.estimate(request), fir.history_area(request)
         return history + (whole - history) * share(request.clocks_per_sample or 1, request.width)
 
-    takes = structure.takes | {"clocks_per_sample", "decimate"}
+    takes = structure.takes | {"clocks_per_sample"}
     return replace(structure, takes=takes, estimate=estimate)
 
 
@@ -101,8 +103,9 @@ def cheapest_plan(
 class BlockMachine(Generic[B]):
     """One way to run the blocks after a filter.
 
-    `plan` is given the most clocks that a sample may take, and raises RequestError if too few.
+    `plan` is given the most clocks that a word may take and the samples in one, and raises
+    RequestError if it cannot keep up.
     """
 
-    plan: Callable[[Follower, int], B]
+    plan: Callable[[Follower, int, int], B]
     component: Callable[[B], "Component"]

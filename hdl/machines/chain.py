@@ -28,8 +28,10 @@ def with_followers(plan: Plan, request: Request, machine: str | None = None) -> 
     followers, ports = followers_of(request, plan.ports)
     planner = BLOCK_MACHINES[machine or next(iter(BLOCK_MACHINES))].plan
     # With several channels, half-rate outputs come in bursts at the input's rate.
-    spread, own = request.decimate if request.channels == 1 else 1, plan.timing.clocks_per_sample
-    blocks = tuple(planner(b, spread * (request.clocks_per_sample or own)) for b in followers)
+    spread = request.decimate if plan.skips_words and request.channels == 1 else 1
+    own = plan.timing.clocks_per_sample
+    clocks = spread * (request.clocks_per_sample or own)
+    blocks = tuple(planner(block, clocks, ports.output_lanes) for block in followers)
     timing = replace(
         plan.timing,
         latency_clocks=plan.timing.latency_clocks + sum(block.latency for block in blocks),

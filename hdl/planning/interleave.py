@@ -38,29 +38,6 @@ def interleave(graph: Graph, factor: int) -> Graph:
     )
 
 
-def polyphase(graph: Graph, words: Sequence[Word], channels: int) -> list[Section]:
-    """Return sections that compute only every other output of a graph whose delays are all on x.
-
-    The first holds back one sample of each channel. The second steps once for each two, and has a
-    line for the newer of the two and a line for the older.
-    """
-
-    def moved(tap: Tap) -> Tap:
-        if tap.node:
-            return replace(tap, node=tap.node + 1)
-        return replace(tap, node=tap.delay % 2, delay=tap.delay // 2)
-
-    x = graph.nodes[0]
-    nodes = [replace(x, name="x_newer"), replace(x, name="x_older")]
-    nodes += [replace(node, taps=tuple(map(moved, node.taps))) for node in graph.nodes[1:]]
-    halved = Graph(graph.width, tuple(nodes), {n: moved(tap) for n, tap in graph.outputs.items()})
-    holding = Graph(graph.width, (x,), {"older": Tap(0, channels - 1)})
-    return [
-        Section(holding, words[:1], 1, {}),
-        Section(interleave(halved, channels), [words[0], *words], 1, {}),
-    ]
-
-
 def period_of(graph: Graph) -> int:
     """Return the number of slots in which the graph's nodes take turns."""
     return 1 + max((node.turn.slot for node in graph.nodes if node.turn), default=0)

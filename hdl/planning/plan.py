@@ -1,6 +1,6 @@
 """What every machine's plan tells the rest of the compiler."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field
 from typing import Any, ClassVar
 
 from hilbertgen.design.devices import Family
@@ -45,6 +45,8 @@ class BlockPlan:
     cost: Cost
     #: The fewest clocks from one of its inputs to the next.
     interval: int = 1
+    #: The samples that it takes side by side.
+    lanes: int = field(default=1, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,11 @@ class Plan:
     def parts(self) -> tuple["Plan", tuple[BlockPlan, ...]]:
         """The filter, and the blocks after it."""
         return self, ()
+
+    @property
+    def skips_words(self) -> bool:
+        """Whether half rate means half the words, and not words of half the samples."""
+        return self.timing.decimation > self.ports.input_lanes
 
     @property
     def method(self) -> str:

@@ -3,10 +3,14 @@
 Every node ends in a register, and all registers step together. A node with time t holds its
 result for a sample t steps after the input register took that sample. Delays and pipeline
 registers are then one and the same, and a late reader simply taps a line further down.
+
+With several samples a clock, time still counts samples, and a register takes a whole word of them.
+So one schedule serves every lane, and the graph is unfolded after it has been retimed.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import repeat
 
 import numpy as np
 
@@ -21,11 +25,13 @@ class Schedule:
     output_time: int
 
 
-def schedule(graph: Graph, bits: Sequence[int], output_time: int | None = None) -> Schedule | None:
+def schedule(
+    graph: Graph, bits: Sequence[int], output_time: int | None = None, takes: Sequence[int] = ()
+) -> Schedule | None:
     """Return the schedule with the least storage, or None if a loop is too short to pipeline.
 
     This is Leiserson and Saxe's minimum-area retiming. Its constraints are all differences, so
-    the linear program has whole-number solutions.
+    the linear program has whole-number solutions. Each node `takes` a time, by default 1.
     """
     from scipy.optimize import linprog
     from scipy.sparse import coo_array
@@ -34,10 +40,10 @@ def schedule(graph: Graph, bits: Sequence[int], output_time: int | None = None) 
     count = len(graph.nodes)
     reads = [(index, tap) for index, node in enumerate(graph.nodes) for tap in node.taps]
     reads += [(2 * count, tap) for tap in graph.outputs.values()]
-    differences = []
+    differences, needs = [], dict(enumerate(takes))
     for reader, tap in reads:
-        differences.append((tap.node, reader, tap.delay - 1))
-        differences.append((reader, count + tap.node, 1 - tap.delay))
+        slack = tap.delay - needs.get(reader, 1)
+        differences += [(tap.node, reader, slack), (reader, count + tap.node, -slack)]
     differences += [(index, count + index, 0) for index in range(count)]
     larger, smaller, limits = np.array(differences).T
     rows = np.arange(len(limits))
@@ -60,7 +66,7 @@ def schedule(graph: Graph, bits: Sequence[int], output_time: int | None = None) 
     return Schedule(tuple(times[:count]), times[-1] - 1)
 
 
-def retime(graph: Graph, plan: Schedule) -> Graph:
+def retime(graph: Graph, plan: Schedule, takes: Sequence[int] = ()) -> Graph:
     """Return the graph with each tap's delay turned into a position: 0 is a node's own register."""
 
     def moved(tap: Tap, time: int) -> Tap:
@@ -70,8 +76,8 @@ def retime(graph: Graph, plan: Schedule) -> Graph:
         return tap
 
     nodes = tuple(
-        replace(node, taps=tuple(moved(tap, time - 1) for tap in node.taps))
-        for node, time in zip(graph.nodes, plan.times, strict=True)
+        replace(node, taps=tuple(moved(tap, time - taken) for tap in node.taps))
+        for node, time, taken in zip(graph.nodes, plan.times, takes or repeat(1), strict=False)
     )
     outputs = {name: moved(tap, plan.output_time) for name, tap in graph.outputs.items()}
     return replace(graph, nodes=nodes, outputs=outputs)

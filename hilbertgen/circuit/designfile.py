@@ -24,7 +24,7 @@ from hilbertgen.system.files import MAX_DESIGN_MIB, read_bytes
 from hilbertgen.system.version import generator
 
 #: The newest format. A file is written in the oldest that can hold it.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _SECTIONS = ("request", "core", "filter", "graph", "pipeline")
 _MACHINES = ("machine", "block_machine")
 
@@ -51,10 +51,8 @@ class Design:
 
 
 def dumps(design: Design, facts: dict[str, Any]) -> str:
-    # Format 1 has half rate only on the first machine.
-    halved = design.request.decimate > 1 and design.pair.machine_name != next(iter(MACHINES))
     document = {
-        "format_version": max(format_needed(design), 1 + halved),
+        "format_version": max(format_needed(design), _half_rate_format(design)),
         "generator": generator(),
         "request": encode(design.request),
         "core": facts,
@@ -63,6 +61,13 @@ def dumps(design: Design, facts: dict[str, Any]) -> str:
         "pipeline": encode(design.pipeline),
     }
     return _laid_out(document | {"checksum": _checksum(document)}) + "\n"
+
+
+def _half_rate_format(design: Design) -> int:
+    """Format 2 brought half rate to the later machines, and 3 to every graph on the first."""
+    if design.request.decimate == 1:
+        return 1
+    return 3 if design.pair.machine_name == next(iter(MACHINES)) else 2
 
 
 def read(path: Path) -> Design:

@@ -6,12 +6,12 @@ from typing import Any
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.request import Request
 from hilbertgen.design.structures import STRUCTURES
-from hilbertgen.design.structures.base import AnyStructure, more_clocks
+from hilbertgen.design.structures.base import AnyStructure
 from hilbertgen.hdl.machines import MACHINES
 from hilbertgen.hdl.machines.base import Machine
 
 #: Options that a structure must act on or refuse. Others, such as `dsp`, only give leave.
-_DEMANDS = ("coefficients", "decimate", "transition", "subfilters")
+_DEMANDS = ("coefficients", "transition", "subfilters")
 
 
 @dataclass(frozen=True)
@@ -34,15 +34,16 @@ class Pairing:
     def refusal(self, request: Request) -> str | None:
         """Return why the options of a request rule this pair out, if they do."""
         if option := self._untaken(request):
-            able = (pair for pair in pairs(self.name) if not pair._untaken(request))
-            least = min((pair.machine.least_clocks for pair in able), default=None)
-            refusal = f"--{option} is for {takers(option, request)}, not {self.name}"
-            if least:
-                return f"{refusal}, which needs spare clocks for it. {more_clocks(request, least)}"
-            return f"{refusal}."
+            return f"--{option} is for {takers(option, request)}, not {self.name}."
+        if request.samples_per_clock > 1 and not self.machine.unfolds:
+            aliased = (name for name, alias in self.machine.aliases.items() if alias == self.name)
+            return (
+                f"The {self.machine_name} machine takes several clocks a sample, and not several "
+                f"samples a clock. Use --structure {next(aliased, self.name)}."
+            )
         if not self.has_time(request):
             return f"The {self.machine_name} machine needs spare clocks."
-        return None
+        return self.structure.too_fast(request)
 
     def _untaken(self, request: Request) -> str | None:
         defaults = {each.name: each.default for each in fields(request)}

@@ -15,7 +15,7 @@ from hilbertgen.hdl.planning.storage import Word
 
 def lower(m: Module, plan: DigitSerialPlan, control: Sequencer, sample: Value) -> Results:
     frames = Frames(m, plan, control)
-    return _Datapath(m, plan, frames, sample).outputs, frames.finishing
+    return [_Datapath(m, plan, frames, sample).outputs], frames.finishing
 
 
 class _Datapath:

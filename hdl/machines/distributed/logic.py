@@ -20,7 +20,7 @@ from hilbertgen.hdl.planning.storage import Word
 
 def lower(m: Module, plan: DistributedPlan, control: Sequencer, sample: Value) -> Results:
     frames = Frames(m, plan, control)
-    return _Datapath(m, plan, frames, sample).outputs, frames.finishing
+    return [_Datapath(m, plan, frames, sample).outputs], frames.finishing
 
 
 class _Datapath:

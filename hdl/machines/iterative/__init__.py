@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from amaranth.lib.wiring import Component
 
 
-def _plan(block: Follower, clocks: int) -> IterativePlan:
+def _plan(block: Follower, clocks: int, lanes: int) -> IterativePlan:
+    if lanes > 1:
+        raise RequestError("A block that iterates takes one sample at a time.")
     if not (plan := plan_engines(block, clocks)):
         raise RequestError(f"{clocks} clocks a sample are too few for a block to iterate.")
     return plan

@@ -137,13 +137,13 @@ class _Detector(_Block):
     def _finish(self, m: Module, vector: _Vector) -> dict[str, Value]:
         phase = vector.angle[-PHASE_BITS:]
         results = {"envelope": vector.parts[0][self._cordic.guard :], "phase": phase}
-        results["frequency"] = blocks.frequency(m, self._block, phase, vector.valid)
+        [results["frequency"]] = blocks.frequencies(m, self._block, [phase], vector.valid)
         return {name: results[name] for name in self._block.wanted} | vector.tags
 
 
 class _Shifter(_Block):
     def _start(self, m: Module) -> tuple[Sequence[Value], Value]:
-        far, near = blocks.tone(m, self._block, self.i.valid)
+        [(far, near)] = blocks.tones(m, self._block, self.i.valid)
         return (far, far ^ self._block.conjugate), near
 
     def _back(self, y: Value, angle: Value) -> Value:

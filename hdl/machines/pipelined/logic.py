@@ -2,28 +2,41 @@
 
 from amaranth.hdl import C, Module, Value
 
+from hilbertgen.design.graph import OUTPUTS
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.sequencer import Results, Sequencer, second_of_two
+from hilbertgen.hdl.logic.streams import lanes_of
 from hilbertgen.hdl.machines.pipelined.datapath import Datapath, Drive
 from hilbertgen.hdl.machines.pipelined.plan import GraphPlan
+from hilbertgen.hdl.planning.unfold import lane_labels
 
 
-def lower(m: Module, plan: GraphPlan, control: Sequencer, sample: Value) -> Results:
+def lower(m: Module, plan: GraphPlan, control: Sequencer, word: Value) -> Results:
     """Add the stages. Those ahead of the last step once for each input."""
-    timing, halved = plan.timing, plan.timing.decimation > 1
-    last_step = control.step
-    if halved:
-        last_step = control.step & second_of_two(m, control.accept, plan.ports.channels)
-    outputs, woken = {"x": Number(sample, 0)}, C(1, 1)
+    timing, ports = plan.timing, plan.ports
+    samples = [Number(sample, 0) for sample in lanes_of(word, ports.input_lanes)]
+    last_step, newer = control.step, list[Number]()
+    if plan.skips_words:
+        last_step, newer = control.step & second_of_two(m, control.accept, ports.channels), samples
+    elif timing.decimation > 1:
+        # The graph takes the older sample of every two, and then the newer ones.
+        order = sorted(range(len(samples)), key=lambda lane: lane // ports.channels % 2)
+        samples = [samples[lane] for lane in order]
+    woken = C(1, 1)
     for stage in plan.stages:
-        step = last_step if stage is plan.stages[-1] else control.accept
-        inputs = [Number(sample, 0)] * (halved and stage is plan.stages[-1]) + [*outputs.values()]
+        step, more = (last_step, newer) if stage is plan.stages[-1] else (control.accept, [])
         clearing = plan.pipeline.settle_clocks + stage.storage.flush_clocks
-        datapath = Datapath(m, stage, Drive(control.clear, step, control.phase, clearing), inputs)
-        outputs = datapath.outputs
+        drive = Drive(control.clear, step, control.phase, clearing)
+        datapath = Datapath(m, stage, drive, samples + more)
+        samples = list(datapath.outputs.values())
         if clearing == timing.wake_clocks > 1:
             woken = datapath.pointer == timing.wake_clocks - 1
     control.wake(woken)
+    results = datapath.outputs
+    outputs = [
+        {name: results[name + label] for name in OUTPUTS if name in ports.outputs}
+        for label in lane_labels(ports.output_lanes)
+    ]
     if timing.clocks_per_sample == 1:
         return outputs, last_step
     return outputs, last_step & (control.phase == timing.latency_clocks - 1)

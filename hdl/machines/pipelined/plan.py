@@ -6,22 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from hilbertgen.design.devices import Family
-from hilbertgen.design.graph import Graph
+from hilbertgen.design.graph import Graph, Tap
 from hilbertgen.design.graph.analysis import Range
 from hilbertgen.design.graph.ports import Ports, Timing
 from hilbertgen.design.request import Request
-from hilbertgen.hdl.planning.interleave import (
-    Section,
-    fold,
-    interleave,
-    period_of,
-    polyphase,
-    split,
-)
+from hilbertgen.hdl.planning.interleave import Section, fold, interleave, period_of, split
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.polarity import inverted_registers
 from hilbertgen.hdl.planning.schedule import Schedule, retime, schedule
 from hilbertgen.hdl.planning.storage import RAM_SETTLES, Place, Storage, allocate, fitted, words_of
+from hilbertgen.hdl.planning.unfold import lane_labels, opened, polyphase, prefix_levels, unfold
 
 
 @dataclass(frozen=True)
@@ -53,6 +47,8 @@ class GraphPlan(Plan):
 
     @property
     def method(self) -> str:
+        if (lanes := self.ports.output_lanes) > 1:
+            return f"whole words, in {lanes} lanes"
         return "whole words" + (", which take turns" * (self.timing.clocks_per_sample > 1))
 
     @property
@@ -69,16 +65,19 @@ def plan_graph(
 ) -> GraphPlan:
     """Plan the hardware of a graph, by a saved `pipeline` if there is one."""
     words = words_of(graph, ranges)
-    period, channels, halved = period_of(graph), request.channels, request.decimate > 1
-    *front, back = (
-        polyphase(graph, words, channels) if halved else split(interleave(graph, channels), words)
-    )
-    # The section that holds a sample back for decimation is no part of the pipeline.
-    held, front = (front, []) if halved else ([], front)
+    period, channels, lanes = period_of(graph), request.channels, request.output_lanes
+    if request.decimate > 1:
+        front, back = list[Section](), polyphase(graph, words, channels)
+    else:
+        *front, back = split(interleave(graph, channels), words)
     is_new = pipeline is None
-    pipeline = pipeline or _pipeline(front, back, period, channels)
+    pipeline = pipeline or _pipeline(front, back, period, request)
     sections = [*front, fold(back, period, pipeline.loop)]
-    sections = held + [_retimed(*pair) for pair in zip(sections, pipeline.schedules, strict=True)]
+    sections = [_retimed(*pair, lanes) for pair in zip(sections, pipeline.schedules, strict=True)]
+    if request.decimate > request.samples_per_clock:
+        # The older sample of each two waits ahead of the pipeline.
+        holding = Graph(graph.width, graph.nodes[:1], {"older": Tap(0, channels - 1)})
+        sections.insert(0, Section(holding, words[:1], 1, {}))
     family = request.target.family
     stages = [
         Stage(
@@ -108,11 +107,13 @@ def _storage(sections: list[Section], request: Request) -> list[Storage]:
     return fitted(request, lambda ram: [allocate(s.graph, s.words, ram) for s in sections], size)
 
 
-def _pipeline(front: list[Section], back: Section, period: int, channels: int) -> Pipeline:
+def _pipeline(front: list[Section], back: Section, period: int, request: Request) -> Pipeline:
     """Find the shortest loop that can be pipelined in full, and schedule every section."""
 
     def scheduled(section: Section, output_time: int | None = None) -> Schedule | None:
-        return schedule(section.graph, [word.bits for word in section.words], output_time)
+        graph, integrators = opened(section.graph, request.output_lanes)
+        takes = _durations(graph, integrators, request.output_lanes)
+        return schedule(graph, [word.bits for word in section.words], output_time, takes)
 
     ahead = tuple(filter(None, map(scheduled, front)))
     for loop in itertools.count(1):
@@ -120,7 +121,7 @@ def _pipeline(front: list[Section], back: Section, period: int, channels: int) -
             break
     assert times
     # Wait for the end of a round of channels, so that outputs keep the order of the inputs.
-    if wait := -_lateness(Pipeline(loop, (*ahead, times)), period)[0] % channels:
+    if wait := -_lateness(Pipeline(loop, (*ahead, times)), period)[0] % request.channels:
         times = scheduled(fold(back, period, loop), times.output_time + wait * period)
     assert times
     return Pipeline(loop, (*ahead, times))
@@ -133,9 +134,18 @@ def _lateness(pipeline: Pipeline, period: int) -> tuple[int, int]:
     return late + sum(times.output_time + 1 for times in front), step
 
 
-def _retimed(section: Section, times: Schedule) -> Section:
+def _durations(graph: Graph, integrators: dict[int, int], lanes: int) -> list[int]:
+    """Return the samples that go by while each node works: a word for each of its steps."""
+    levels = {index: prefix_levels(stride, lanes) for index, stride in integrators.items()}
+    return [lanes * (1 + levels.get(index, 0)) for index in range(len(graph.nodes))]
+
+
+def _retimed(section: Section, times: Schedule, lanes: int) -> Section:
     choices = {
         index: tuple(steps[(k - times.times[index]) % len(steps)] for k in range(len(steps)))
         for index, steps in section.choices.items()
     }
-    return replace(section, graph=retime(section.graph, times), choices=choices)
+    graph, integrators = opened(section.graph, lanes)
+    graph = retime(graph, times, _durations(graph, integrators, lanes))
+    section = replace(section, graph=graph, choices=choices)
+    return unfold(section, lane_labels(lanes), integrators) if lanes > 1 else section

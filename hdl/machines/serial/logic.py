@@ -24,7 +24,7 @@ from hilbertgen.hdl.planning.storage import Word
 def lower(m: Module, plan: SerialPlan, control: Sequencer, sample: Value) -> Results:
     serial = SerialDatapath(m, plan, control, sample)
     control.wake(serial.woken)
-    return serial.outputs, serial.finishing
+    return [serial.outputs], serial.finishing
 
 
 class SerialDatapath:

@@ -1,5 +1,7 @@
-"""A block with hardware for each step of its CORDIC, which takes a sample a clock."""
+"""A block with hardware for each step of its CORDIC, which takes a word a clock."""
 
+import operator
+from functools import reduce
 from typing import TYPE_CHECKING
 
 from hilbertgen.design.graph.cordic import Follower
@@ -10,8 +12,9 @@ if TYPE_CHECKING:
     from amaranth.lib.wiring import Component
 
 
-def _plan(block: Follower, clocks: int) -> BlockPlan:
-    return BlockPlan("unrolled", block, block.cordic.latency, _cost(block))
+def _plan(block: Follower, clocks: int, lanes: int) -> BlockPlan:
+    cost = reduce(operator.add, [_cost(block)] * lanes)
+    return BlockPlan("unrolled", block, block.cordic.latency, cost, lanes=lanes)
 
 
 def _cost(block: Follower) -> Cost:
@@ -29,7 +32,7 @@ def _cost(block: Follower) -> Cost:
 def _component(plan: BlockPlan) -> "Component":
     from hilbertgen.hdl.machines.unrolled.logic import component_of
 
-    return component_of(plan.block)
+    return component_of(plan.block, plan.lanes)
 
 
 MACHINE = BlockMachine(_plan, _component)

@@ -1,0 +1,120 @@
+"""Unfolding: a copy of each node for each of the samples in a word, which are its *lanes*.
+
+Lane p finds a tap of delay d in lane (p - d) mod P, ceil((d - p) / P) words back. So the adders
+are multiplied by P, and the history is not: each delay line is only dealt out among the lanes.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from hilbertgen.design.graph import Graph, Kind, Node, Tap
+from hilbertgen.hdl.planning.interleave import Section, interleave
+from hilbertgen.hdl.planning.storage import Word
+
+
+def lane_labels(lanes: int) -> list[str]:
+    """Return what ends the names in each lane."""
+    return [f"_l{lane}" for lane in range(lanes)] if lanes > 1 else [""]
+
+
+def unfold(
+    section: Section, labels: Sequence[str], integrators: Mapping[int, int] | None = None
+) -> Section:
+    """Return a section with a lane for each label, which ends the names of its nodes and outputs.
+
+    `integrators` are the loops that `opened` took out of a graph before it was retimed.
+    """
+    graph, lanes = section.graph, len(labels)
+
+    def moved(tap: Tap, lane: int) -> Tap:
+        words, source = divmod(lane - tap.delay, lanes)
+        return replace(tap, node=tap.node * lanes + source, delay=-words)
+
+    nodes = [
+        replace(node, name=node.name + label, taps=tuple(moved(tap, lane) for tap in node.taps))
+        for node in graph.nodes
+        for lane, label in enumerate(labels)
+    ]
+    words = [word for word in section.words for _ in labels]
+    for index, stride in (integrators or {}).items():
+        _look_ahead(nodes, words, range(index * lanes, (index + 1) * lanes), stride)
+    outputs = {
+        name + label: moved(tap, lane)
+        for name, tap in graph.outputs.items()
+        for lane, label in enumerate(labels)
+    }
+    return Section(Graph(graph.width, tuple(nodes), outputs), words, 1, {})
+
+
+def polyphase(graph: Graph, words: Sequence[Word], channels: int) -> Section:
+    """Return a section that takes an older and a newer sample, and gives the outputs of the newer.
+
+    It has only the nodes that those need. In a Type III filter, that is one of each.
+    """
+    both = unfold(Section(graph, words, 1, {}), ("_older", "_newer"))
+    outputs = {name: both.graph.outputs[f"{name}_newer"] for name in graph.outputs}
+    needed, waiting = {0, 1}, [tap.node for tap in outputs.values()]
+    while waiting:
+        if (index := waiting.pop()) not in needed:
+            needed.add(index)
+            waiting += [tap.node for tap in both.graph.nodes[index].taps]
+    kept = {index: place for place, index in enumerate(sorted(needed))}
+
+    def moved(tap: Tap) -> Tap:
+        return replace(tap, node=kept[tap.node])
+
+    nodes = []
+    for index in kept:
+        node = both.graph.nodes[index]
+        name = node.name if index ^ 1 in kept else graph.nodes[index // 2].name
+        nodes.append(replace(node, name=name, taps=tuple(map(moved, node.taps))))
+    halved = Graph(graph.width, tuple(nodes), {name: moved(tap) for name, tap in outputs.items()})
+    return Section(interleave(halved, channels), [both.words[index] for index in kept], 1, {})
+
+
+def opened(graph: Graph, lanes: int) -> tuple[Graph, dict[int, int]]:
+    """Open the loop of each integrator that reads its own word. Also return their strides."""
+    strides = {
+        index: graph.feedback(index)
+        for index in range(len(graph.nodes))
+        if graph.pole(index) == 1 and graph.feedback(index) < lanes
+    }
+    nodes = (
+        replace(node, taps=tuple(tap for tap in node.taps if tap.node != index))
+        if index in strides
+        else node
+        for index, node in enumerate(graph.nodes)
+    )
+    return replace(graph, nodes=tuple(nodes)), strides
+
+
+def prefix_levels(stride: int, lanes: int) -> int:
+    """Return the steps that look-ahead adds to an integrator."""
+    return ((lanes - 1) // stride).bit_length()
+
+
+def _look_ahead(nodes: list[Node], words: list[Word], lanes: range, stride: int) -> None:
+    """Close an integrator's loop round one adder, whatever the number of lanes.
+
+    Each lane adds the running sum of its own word to a result of the word before. The running sums
+    come from Sklansky's tree, outside the loop. They may wrap, as the result cannot.
+    """
+    word = words[lanes[0]]
+    for first in range(stride):
+        chain = lanes[first::stride]
+        terms = [nodes[index].taps[0] for index in chain]
+        sign, source = terms[0].sign, words[terms[0].node]
+        top = source.lsb + source.bits + terms[0].shift
+        terms = [term.scaled(0, sign) for term in terms]
+        for level in range(prefix_levels(stride, len(lanes))):
+            earlier, terms = terms, [term.delayed(1) for term in terms]
+            for k in (k for k in range(len(chain)) if k >> level & 1):
+                name = f"{nodes[chain[k]].name}_ahead{level}"
+                taps = earlier[(k >> level << level) - 1], earlier[k]
+                terms[k] = Tap(len(nodes))
+                nodes.append(Node(name, Kind.SUM, taps, word.lsb))
+                growth = (k % (2 << level)).bit_length()
+                words.append(Word(word.lsb, min(top + growth - word.lsb, word.bits)))
+        before = Tap(lanes[first - stride])
+        for index, term in zip(chain, terms, strict=True):
+            nodes[index] = replace(nodes[index], taps=(before, term.scaled(0, sign)))
