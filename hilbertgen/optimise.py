@@ -13,13 +13,14 @@ from hilbertgen.design.graph.builder import Builder
 from hilbertgen.design.request import Request
 from hilbertgen.design.structures.base import Filter
 from hilbertgen.hdl.machines import BLOCK_MACHINES
+from hilbertgen.refine import refined
 from hilbertgen.sim.golden import MAX_BIAS
 
 #: Graph nodes that one structure may have planned, over all its trials. Work, not time, bounds
 #: the search, so that a request always gives the same core.
 _WORK = 1500
-#: LSBs of error past which trimming stops: coarser cuts could not be kept free of bias.
-_MOST_ERROR = 8
+#: In lanes, the trials are only where rewiring starts from.
+_NETWORKS_IN_LANES = 8
 
 
 def merit(core: Core) -> tuple[bool, int, float]:
@@ -52,6 +53,8 @@ def cheapest(request: Request, pair: Pairing, filters: Sequence[Filter]) -> Core
     trial = partial(realize, request, pair.name, machine=pair.machine_name)
     trials = {(0, 0): trial(filters[0], 0)}
     budget = min(max(_WORK // len(trials[0, 0].design.graph.nodes), 1), pair.machine.most_trials)
+    if request.samples_per_clock > 1:
+        budget = min(budget, len(filters) + _NETWORKS_IN_LANES)
     budget = max(budget, min(len(filters), 2))
     if not pair.machine.from_graph:
         budget = min(budget, len(filters))
@@ -70,10 +73,18 @@ def cheapest(request: Request, pair: Pairing, filters: Sequence[Filter]) -> Core
     index, variant = ranked()[0]
     core = trials[index, variant]
     for share in 0.5, 0.2, 0.05, 0.01, 0.001:
-        if core.golden.bias() <= 0.6 * MAX_BIAS:
+        if _is_unbiased(core):
             break
         core = trial(filters[index], variant, share)
-    return core
+    if not pair.machine.whole_words:
+        return core
+    closer = map(Core, refined([(trials[key].design, key[1]) for key in ranked()]))
+    smaller = (other for other in sorted(closer, key=merit) if merit(other) < merit(core))
+    return next(filter(_is_unbiased, smaller), core)
+
+
+def _is_unbiased(core: Core) -> bool:
+    return core.golden.bias() <= 0.6 * MAX_BIAS
 
 
 def _with_best_blocks(core: Core) -> Core:
@@ -95,7 +106,6 @@ def realize(
     """Return the core of a filter, trimmed to a `share` of the error allowed beyond rounding."""
     pair, builder = pair_of(structure, machine), Builder()
     graph = builder.finish(*pair.structure.build(builder, design, request, variant), request)
-    lsbs = min(share * min(request.max_error - 0.5, _MOST_ERROR), design.most_inner_error)
-    graph = pair.machine.cut(graph, lsbs * 2.0**request.output_lsb, request.output_lsb)
+    graph = pair.machine.cut(graph, design.error_budget(request, share), request.output_lsb)
     named = None if pair == pair_of(structure) else pair.machine_name
     return Core(Design(request, structure, design, graph, machine=named))

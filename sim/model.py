@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import RequestError, VerificationError
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
-from hilbertgen.design.graph.analysis import Range
+from hilbertgen.design.graph.analysis import Range, rests
 from hilbertgen.design.graph.ports import Ports, Timing
 
 Codes = NDArray[Any]
@@ -40,10 +40,13 @@ class Model:
         lengths = Graph(graph.width, graph.nodes, self._outputs).history()
         self._last_readers = graph.last_readers()
         # Words too wide for int64 are Python integers, so that nothing can wrap.
-        self._types = [np.int64 if span.bits < 62 else object for span in ranges]
+        self._types = [
+            np.int64 if span.bits + node.guard < 62 else object
+            for span, node in zip(ranges, graph.nodes, strict=True)
+        ]
         self._history: list[Codes] = [
-            np.zeros(length * ports.channels, dtype)
-            for length, dtype in zip(lengths, self._types, strict=True)
+            np.full(length * ports.channels, rest, dtype)
+            for length, rest, dtype in zip(lengths, rests(graph), self._types, strict=True)
         ]
         self._count = 0
 
@@ -79,8 +82,10 @@ class Model:
             if node.kind is Kind.INPUT:
                 values = codes
             elif node.cuts:
-                terms = [(tap.sign, read(tap, node.lsb, dtype)) for tap in taps]
+                terms = [(tap.sign, read(tap, node.inner_lsb, dtype)) for tap in taps]
                 values = self._fed_back(index, _signed_sum(terms, count))
+                if node.carry or node.guard:
+                    values = values + self._graph.offset(node) >> node.guard
             elif node.kind is Kind.DOT:
                 values = self._dot(node, read)
             else:

@@ -10,6 +10,7 @@ import math
 import random
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -43,8 +44,7 @@ class Pricing:
             return price + whole.digits - whole.nonzero
         for group in set(self.groups):
             members = [n for n, g in zip(whole.integers, self.groups, strict=True) if g == group]
-            network = adder_graph(members, max_depth=3, tries=1)
-            price += len(network.adders) + network.balancing_registers / 4
+            price += _network_price(frozenset(map(odd_part, members)))
         return price
 
     def of_options(self, options: Floats, index: int, values: Floats, fixed: Flags) -> Floats:
@@ -62,6 +62,12 @@ class Pricing:
         fraction_bits = np.array([_fraction_bits(option) for option in options])
         per_bit = np.broadcast_to(self.per_bit, len(values))[index]
         return adders + self.nonzero * (options != 0) + per_bit * fraction_bits
+
+
+@lru_cache(maxsize=4096)
+def _network_price(odd_parts: frozenset[int]) -> float:
+    network = adder_graph(odd_parts, max_depth=3, tries=1)
+    return len(network.adders) + network.balancing_registers / 4
 
 
 def quantize(

@@ -2,12 +2,13 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hilbertgen.design.errors import VerificationError
-from hilbertgen.design.graph.linear import gains, responses
+from hilbertgen.design.graph.linear import Gain, gains, responses
 from hilbertgen.design.graph.nodes import Graph, Kind, Node
 
 #: Covers the rounding of the floating-point sums behind a range.
@@ -51,8 +52,10 @@ def own_error(graph: Graph, node: Node) -> tuple[float, float]:
         return rounded_up(node.lsb, min(map(graph.lsb, node.taps)))
     if not node.cuts:
         return 0.0, 0.0
-    errors = [-tap.sign * dropped(node.lsb, graph.lsb(tap)) for tap in node.taps]
-    return sum(min(error, 0.0) for error in errors), sum(max(error, 0.0) for error in errors)
+    errors = [-tap.sign * dropped(node.inner_lsb, graph.lsb(tap)) for tap in node.taps]
+    errors.append(-dropped(node.lsb, node.inner_lsb))
+    offset = graph.offset(node) * 2.0**node.inner_lsb
+    return offset + sum(min(e, 0.0) for e in errors), offset + sum(max(e, 0.0) for e in errors)
 
 
 def error_bound(graph: Graph) -> float:
@@ -61,15 +64,37 @@ def error_bound(graph: Graph) -> float:
 
 
 def error_bound_of(graph: Graph, output: str) -> float:
+    spread, centre = error_span(graph, gains(graph, output))
+    return spread + abs(centre)
+
+
+def error_span(graph: Graph, reaching: Sequence[Gain | None]) -> tuple[float, float]:
+    """Return the half-width and the centre of an output's error, given each node's gain to it."""
     spread = centre = 0.0
-    for node, gain in zip(graph.nodes, gains(graph, output), strict=True):
+    for node, gain in zip(graph.nodes, reaching, strict=True):
         least, most = own_error(graph, node)
         if gain:
             spread += (most - least) / 2 * gain.worst
             centre += (most + least) / 2 * gain.dc
-        elif most > least:
+        elif most or least:
             raise VerificationError(f"{node.name} drops bits ahead of an integrator.")
-    return spread + abs(centre)
+    return spread, centre
+
+
+def rests(graph: Graph) -> list[int]:
+    """Return the code at which silence leaves each node: zero, but for carries."""
+    codes = [0] * len(graph.nodes)
+    for index, node in enumerate(graph.nodes):
+        if node.cuts:
+            codes[index] = _total(graph, node, [codes[tap.node] for tap in node.taps])
+    return codes
+
+
+def _total(graph: Graph, node: Node, codes: Sequence[int]) -> int:
+    """Return what a sum makes of a code for each of its taps."""
+    terms = zip(node.taps, codes, strict=True)
+    total = sum(tap.sign * rescale(code, graph.lsb(tap) - node.inner_lsb) for tap, code in terms)
+    return total + graph.offset(node) >> node.guard
 
 
 def ranges(graph: Graph) -> list[Range]:
@@ -128,11 +153,8 @@ def _tightened(graph: Graph, index: int, linear: Range, known: list[Range]) -> R
         most = rescale(1, graph.width - 1 - node.lsb) - 1
         least = -1 - most
     elif node.cuts and not graph.feedback(index):
-        least = most = 0
-        for tap in node.taps:
-            codes = known[tap.node].least, known[tap.node].most
-            ends = [tap.sign * rescale(code, graph.lsb(tap) - node.lsb) for code in codes]
-            least, most = least + min(ends), most + max(ends)
+        ends = [(known[tap.node].least, known[tap.node].most)[:: tap.sign] for tap in node.taps]
+        least, most = (_total(graph, node, [end[side] for end in ends]) for side in (0, 1))
     else:
         return linear
     return Range(max(linear.least, least), min(linear.most, most))

@@ -62,22 +62,13 @@ def round_once(graph: Graph) -> Graph:
             taps = tuple(each.delayed(tap.delay).scaled(tap.shift) for each in dot.taps)
             nodes = list(graph.nodes)
             nodes[index] = replace(node, kind=Kind.DOT, taps=taps)
-            return round_once(_without(replace(graph, nodes=tuple(nodes)), tap.node))
+            return round_once(replace(graph, nodes=tuple(nodes)).without(tap.node))
     return graph
 
 
 def _stem(name: str) -> str:
     """Return the name of the filter that a node is the last adder of."""
     return re.sub(r"_sum(_\d+)?$", "", name)
-
-
-def _without(graph: Graph, index: int) -> Graph:
-    def moved(tap: Tap) -> Tap:
-        return replace(tap, node=tap.node - (tap.node > index))
-
-    others = graph.nodes[:index] + graph.nodes[index + 1 :]
-    nodes = tuple(replace(node, taps=tuple(map(moved, node.taps))) for node in others)
-    return Graph(graph.width, nodes, {name: moved(tap) for name, tap in graph.outputs.items()})
 
 
 def _kept(graph: Graph) -> set[int]:

@@ -6,7 +6,7 @@ taps, which carry the delays, shifts and signs, so each node is one register in 
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 #: The outputs that a whole graph may have, in the order of the ports.
@@ -67,10 +67,18 @@ class Node:
     taps: tuple[Tap, ...]
     lsb: int
     turn: Turn | None = None
+    #: Bits under its LSB in which a sum is worked out, and which are then cut off.
+    guard: int = field(default=0, metadata={"format": 3})
+    #: Whether a sum of two taps has a carry in, or a difference a borrow. See `Graph.offset`.
+    carry: bool = field(default=False, metadata={"format": 3})
+
+    @property
+    def inner_lsb(self) -> int:
+        return self.lsb - self.guard
 
     @property
     def cuts(self) -> bool:
-        """Whether the node ignores the bits of its taps that lie under its LSB."""
+        """Whether the node ignores the bits of its taps that lie under its inner LSB."""
         return self.kind in (Kind.SUM, Kind.COPY)
 
 
@@ -84,6 +92,33 @@ class Graph:
 
     def lsb(self, tap: Tap) -> int:
         return self.nodes[tap.node].lsb + tap.shift
+
+    def carry_lsb(self, node: Node) -> int:
+        """Return where the carry chain of a sum of two taps starts. Lower bits pass it by."""
+        a, b = node.taps
+        return max(node.inner_lsb, self.lsb(b), self.lsb(a if b.sign > 0 else b))
+
+    def offset(self, node: Node) -> int:
+        """Return what a node's carry adds to it, in its inner LSBs."""
+        return node.taps[1].sign << self.carry_lsb(node) - node.inner_lsb if node.carry else 0
+
+    def without(self, index: int) -> "Graph":
+        """Return the graph without a node that nothing reads."""
+
+        def moved(tap: Tap) -> Tap:
+            return replace(tap, node=tap.node - (tap.node > index))
+
+        others = self.nodes[:index] + self.nodes[index + 1 :]
+        nodes = tuple(replace(node, taps=tuple(map(moved, node.taps))) for node in others)
+        return Graph(self.width, nodes, {name: moved(tap) for name, tap in self.outputs.items()})
+
+    def behind(self, output: str) -> set[int]:
+        """Return the nodes that an output is made from."""
+        found = {self.outputs[output].node}
+        for index in reversed(range(len(self.nodes))):
+            if index in found:
+                found.update(tap.node for tap in self.nodes[index].taps)
+        return found
 
     def weights(self, node: Node) -> tuple[dict[int, int], int]:
         """Return a DOT's whole weight at each delay, and the LSB of its exact sum."""

@@ -17,6 +17,9 @@ from hilbertgen.design.graph.builder import Builder
 from hilbertgen.design.graph.ports import Timing
 from hilbertgen.design.request import Request
 
+#: LSBs of error past which trimming stops: coarser cuts could not be kept free of bias.
+_MOST_ERROR = 8
+
 
 class Filter:
     """A quantized design. It is a frozen dataclass, which the design file stores field by field.
@@ -46,6 +49,11 @@ class Filter:
     def group_delay(self, frequencies: Floats) -> Floats:
         """Return the delay of I in samples."""
         return np.full(len(frequencies), (len(self.taps()) - 1) / 2)
+
+    def error_budget(self, request: Request, share: float = 1.0) -> float:
+        """Return a share of the error that may be made ahead of the rounding, in input LSBs."""
+        lsbs = min(share * min(request.max_error - 0.5, _MOST_ERROR), self.most_inner_error)
+        return lsbs * 2.0**request.output_lsb
 
     def performance(self, request: Request) -> Performance:
         return measure(request.sign * self.taps(), *request.spec.band)

@@ -36,6 +36,8 @@ from hilbertgen.design.units import counted
 #: The share of the ripple that is spent before quantizing; the rest buys short coefficients.
 _GOALS = {"coefficients": 0.96, "area": 0.85}
 _SHAPES_TRIED = 4
+#: The most rounds of quantizing that a shape gets, and in lanes the filters that are kept of it.
+_ROUNDS, _ROUNDS_IN_LANES, _KEPT_IN_LANES = 24, 80, 3
 
 
 @dataclass(frozen=True)
@@ -95,17 +97,32 @@ def search(request: Request) -> list[Frm]:
     def merit(shape: Shape) -> float:
         return sum(shape.counts) if request.minimize == "coefficients" else _words(shape, request)
 
-    shapes = [
+    grown = [
         masking.smallest(guess, spec.edge, spec.tolerance, goal)
         for guess in sorted(_guesses(spec), key=merit)[:_SHAPES_TRIED]
     ]
-    designs = (_quantized(spec, shape, goal) for shape in sorted(filter(None, shapes), key=merit))
-    if not (found := list(itertools.islice(filter(None, designs), 2))):
+    shapes = sorted(filter(None, grown), key=merit)
+    in_lanes = request.samples_per_clock > 1 and request.minimize == "area"
+    quantized = filter(None, (_quantized(spec, shape, goal, _ROUNDS) for shape in shapes))
+    found = _with_fewest_adders(spec, shapes) if in_lanes else []
+    found = found or [each[0] for each in itertools.islice(quantized, 2)]
+    if not found:
         raise RequestError(
             f"The band {spec.describe_band()} is too easy for frm, which gains only on a sharp "
             "edge. Use --structure folded."
         )
     return sorted(found, key=coefficient_count) if request.minimize == "coefficients" else found
+
+
+def _with_fewest_adders(spec: Spec, shapes: list[Shape]) -> list[Frm]:
+    """Search more widely, because every lane pays for each adder.
+
+    A masking filter with a coefficient more often needs fewer digits.
+    """
+    longer = [shape.resized(-2, 1) for shape in shapes[:-1]]
+    quick = [shape for shape in shapes + longer if _rounds(shape) >= _ROUNDS]
+    found = (_quantized(spec, shape, _GOALS["area"], _ROUNDS_IN_LANES) for shape in quick)
+    return [frm for each in found for frm in each[:_KEPT_IN_LANES]]
 
 
 def estimate(request: Request) -> float:
@@ -130,12 +147,26 @@ def _words(shape: Shape, request: Request) -> float:
     storage = (2 * shape.counts[0] - 1) * inner
     for step, masks, bases in zip(steps, shape.counts[1::2], shape.counts[2::2], strict=True):
         storage += 2 * step * (masks * wider + bases / 2)
-    return storage + 3 * wider * sum(shape.counts)
+    # In lanes, I's line must be a word longer for each step of the pipeline.
+    steps_of_levels = 4 * len(steps) * (request.samples_per_clock > 1)
+    return storage + steps_of_levels + 3 * wider * sum(shape.counts)
+
+
+def _points(shape: Shape) -> int:
+    return 16 * (shape.counts[0] * shape.steps()[0] + sum(shape.counts))
+
+
+def _rounds(shape: Shape) -> int:
+    """Return the rounds of quantizing that a fixed amount of work allows."""
+    return max(int(1e7 / (_points(shape) * sum(shape.counts) ** 1.5)), 2)
 
 
 @lru_cache(maxsize=16)
-def _quantized(spec: Spec, shape: Shape, goal: float) -> Frm | None:
-    """Quantize all the subfilters together, so that each makes up for the others' rounding."""
+def _quantized(spec: Spec, shape: Shape, goal: float, most_rounds: int) -> list[Frm]:
+    """Quantize all the subfilters together, so that each makes up for the others' rounding.
+
+    Return the filters that were found, the cheapest first.
+    """
 
     def design(values: Floats) -> Frm:
         shaping, *rest = map(Coefficients.exactly, shape.split(values))
@@ -145,16 +176,15 @@ def _quantized(spec: Spec, shape: Shape, goal: float) -> Frm | None:
     def accept(values: Floats) -> bool:
         return all(map(np.any, shape.split(values))) and meets(design(values).taps(), spec)
 
-    points = 16 * (shape.counts[0] * shape.steps()[0] + sum(shape.counts))
-    model = MaskingModel(shape, Limits.of(spec.tolerance).mask(spec.edge, points))
+    model = MaskingModel(shape, Limits.of(spec.tolerance).mask(spec.edge, _points(shape)))
     start = masking.optimise(shape, spec.edge, spec.tolerance, goal)[0]
     if np.abs(model.errors(start)).max() >= 0.995:
         start = lower_peak(model, start, 0.98)[0]
     values, movable = _with_pinned_gains(shape, start)
     groups = np.repeat([(part + 1) // 2 for part in range(len(shape.counts))], shape.counts)
-    rounds = int(np.clip(1e7 / (points * len(values) ** 1.5), 2, 24))
+    rounds = min(_rounds(shape), most_rounds)
     found = quantize(model, values, Pricing(groups.tolist()), accept, rounds, movable)
-    return design(found[0][1]) if found else None
+    return [design(values) for _, values in found]
 
 
 def _with_pinned_gains(shape: Shape, start: Floats) -> tuple[Floats, Flags]:

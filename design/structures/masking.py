@@ -8,6 +8,7 @@ rest. H1 may be made the same way in turn. All of this is Type IV, at half rate 
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Shape:
         return [math.prod(self.factors[level:]) for level in range(len(self.factors) + 1)]
 
     def split(self, values: Floats) -> list[Floats]:
-        return np.split(values, np.cumsum(self.counts)[:-1])
+        return [values[a:b] for a, b in pairwise(accumulate(self.counts, initial=0))]
 
     def resized(self, part: int, change: int) -> "Shape":
         counts = list(self.counts)

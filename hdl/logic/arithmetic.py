@@ -53,18 +53,28 @@ def operate(
         return clip(word, operands[0], width)
     if node.kind is Kind.OVERFLOW:
         return Number(Cat(exceeds(operand, width) for operand in operands).any(), word.lsb)
+    word = Word(node.inner_lsb, word.bits + node.guard)
     terms = list(zip(operands, node.taps, strict=True))
     total = terms.pop(0)[0] if node.taps[0].sign > 0 else Number(C(0, 1), word.lsb)
     for k, (term, tap) in enumerate(terms):
         name = node.name + f"_part{k}" * (k + 1 < len(terms))
-        total = add(m, name, word, total, term, tap.sign < 0, same_sign)
+        total = add(m, name, word, total, term, tap.sign < 0, same_sign, node.carry)
     return total
 
 
 def add(
-    m: Module, name: str, word: Word, a: Number, b: Number, subtract: bool, same_sign: bool = False
+    m: Module,
+    name: str,
+    word: Word,
+    a: Number,
+    b: Number,
+    subtract: bool,
+    same_sign: bool = False,
+    carry: bool = False,
 ) -> Number:
     """Return a ± b in `word`, the same way up as `a`, because ~(a ± b) = ~a ∓ b.
+
+    With a `carry`, b counts one more in the lowest bit that is added.
 
     If a and b are known to have the `same_sign`, the adder stops short of it. One net on both
     inputs of an iCE40 carry cell can make nextpnr's router loop for ever.
@@ -81,12 +91,12 @@ def add(
     bits = min(added + 1, high.bits)
     left, right = first[low:][:added], b.stored(high, minus and b.inverted)[:added]
     if minus and b.inverted:
-        # An extra low bit of 1 in both operands is the carry in of a + ~b + 1.
-        total = Signal(bits + 1, name=f"{name}_next")
-        m.d.comb += total.eq(Cat(1, left) + Cat(1, right))
-    else:
-        total = Signal(bits, name=f"{name}_next")
-        m.d.comb += total.eq(left - right if minus else left + right)
+        minus, carry = False, not carry  # a - b is a + ~b + 1.
+    if carry:
+        # An extra low bit in both operands makes the carry in, or the borrow.
+        left, right = Cat(int(not minus), left), Cat(1, right)
+    total = Signal(bits + carry, name=f"{name}_next")
+    m.d.comb += total.eq(left - right if minus else left + right)
     sign = first[-1].replicate(high.bits - bits)
     return Number(Cat(first[:low], total[-bits:], sign), word.lsb, a.inverted)
 

@@ -103,7 +103,7 @@ def fold(section: Section, period: int, loop: int) -> Section:
             choices[len(nodes)] = tuple(steps.get(step) for step in range(period))
         else:
             [taps] = set(reads.values())
-        nodes.append(Node(name, kind, taps, lsb))
+        nodes.append(replace(graph.nodes[members[0]], name=name, taps=taps, lsb=lsb, turn=None))
         words.append(Word(lsb, top - lsb))
     outputs = {name: folded(tap, period - 1) for name, tap in graph.outputs.items()}
     return Section(Graph(graph.width, tuple(nodes), outputs), words, period, choices)

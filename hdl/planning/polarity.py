@@ -6,12 +6,14 @@ should be stored opposite ways, and those of an addition the same way. Among suc
 fewest changes of polarity are best, because each is a row of LUTs on other FPGAs.
 """
 
-from itertools import pairwise
+from collections.abc import Iterator
+from itertools import compress, pairwise
 
 from hilbertgen.design.graph import Graph, Kind, Tap
 from hilbertgen.hdl.planning.storage import Place, Storage
 
 _UPRIGHT: Place = (-1, 0)
+_TRIES = 8
 
 
 def place(tap: Tap) -> Place:
@@ -20,27 +22,51 @@ def place(tap: Tap) -> Place:
 
 def inverted_registers(graph: Graph, storage: Storage) -> frozenset[Place]:
     """Return the registers of a retimed graph to store inverted."""
-    needs: list[tuple[Place, Place, bool]] = []
     wishes = [(a, b, False) for a, b in pairwise(storage.registers) if a[0] == b[0]]
     for index, node in enumerate(graph.nodes):
-        places = [place(tap) for tap in node.taps]
-        if node.kind is Kind.SUM and len(places) == 2:
-            needs.append((places[0], places[1], node.taps[1].sign < 0))
-            wishes.append(((index, 0), places[0], False))
-        elif node.kind is Kind.ROUND:
-            needs.append((places[0], _UPRIGHT, False))
+        if node.kind is Kind.SUM and len(node.taps) == 2:
+            wishes.append(((index, 0), place(node.taps[0]), False))
         elif node.kind is Kind.INPUT:
             wishes.append(((index, 0), _UPRIGHT, False))
-    needs.sort(key=lambda need: -storage.registers[need[0]].bits)
-    outputs = [(place(tap), _UPRIGHT, False) for tap in graph.outputs.values()]
 
-    parities = _Parities()
-    for a, b, differ in (
-        outputs + needs + wishes + [(p, _UPRIGHT, False) for p in storage.registers]
-    ):
-        parities.join(a, b, differ)
+    # Needs that form an odd circle cannot all be met. Those that fail go first in the next try.
+    needs = sorted(_needs(graph), key=lambda need: -storage.registers[need[1]].bits)
+    tries = []
+    for _ in range(_TRIES):
+        parities = _Parities()
+        met = [parities.join(*need) for need in needs]
+        failed = [need for need, is_met in zip(needs, met, strict=True) if not is_met]
+        tries.append((_bits({b for _, b, _ in failed}, storage), parities))
+        if not failed:
+            break
+        needs = failed + list(compress(needs, met))
+    parities = min(tries, key=lambda entry: entry[0])[1]
+    for wish in wishes + [(p, _UPRIGHT, False) for p in storage.registers]:
+        parities.join(*wish)
     upright = parities.find(_UPRIGHT)[1]
     return frozenset(p for p in storage.registers if parities.find(p)[1] != upright)
+
+
+def inverters(graph: Graph, storage: Storage, inverted: frozenset[Place]) -> int:
+    """Return the cells that turn registers over, for readers that need them the other way up."""
+    clashes = {
+        b for a, b, differ in _needs(graph) if ((a in inverted) != (b in inverted)) != differ
+    }
+    return _bits(clashes, storage)
+
+
+def _needs(graph: Graph) -> Iterator[tuple[Place, Place, bool]]:
+    """Yield two registers and whether they must differ. If they do not, the second is turned."""
+    yield from ((_UPRIGHT, place(tap), False) for tap in graph.outputs.values())
+    for node in graph.nodes:
+        if node.kind is Kind.SUM and len(node.taps) == 2:
+            yield place(node.taps[0]), place(node.taps[1]), node.taps[1].sign < 0
+        elif node.kind is Kind.ROUND:
+            yield _UPRIGHT, place(node.taps[0]), False
+
+
+def _bits(places: set[Place], storage: Storage) -> int:
+    return sum(storage.registers[each].bits for each in places)
 
 
 class _Parities:
@@ -60,7 +86,9 @@ class _Parities:
             self.links[step] = member, differs
         return member, differs
 
-    def join(self, a: Place, b: Place, differ: bool) -> None:
+    def join(self, a: Place, b: Place, differ: bool) -> bool:
+        """Return whether the two now differ as asked."""
         (root_a, side_a), (root_b, side_b) = self.find(a), self.find(b)
         if root_a != root_b:
             self.links[root_a] = root_b, differ ^ side_a ^ side_b
+        return root_a != root_b or differ == (side_a != side_b)

@@ -127,7 +127,7 @@ def allocate(graph: Graph, words: Sequence[Word], family: Family | None) -> Stor
 def _stops(graph: Graph, words: Sequence[Word]) -> list[dict[int, Word]]:
     """Return the word at each position that is read. A line sheds bits that no later stop needs."""
     reads = [
-        (tap, node.lsb - tap.shift if node.cuts else words[tap.node].lsb)
+        (tap, node.inner_lsb - tap.shift if node.cuts else words[tap.node].lsb)
         for node in graph.nodes
         for tap in node.taps
     ]

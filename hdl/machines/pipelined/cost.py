@@ -3,7 +3,7 @@
 from hilbertgen.design.graph import Kind
 from hilbertgen.hdl.machines.pipelined.plan import GraphPlan, Stage
 from hilbertgen.hdl.planning.plan import Cost, limiting_cells
-from hilbertgen.hdl.planning.polarity import place
+from hilbertgen.hdl.planning.polarity import inverters
 
 
 def graph_cost(plan: GraphPlan) -> Cost:
@@ -23,20 +23,14 @@ def graph_cost(plan: GraphPlan) -> Cost:
 
 def _logic_without_register(stage: Stage) -> int:
     """Return the cells that are not the LUT in front of some register."""
-    section, cells = stage.section, 0
+    section = stage.section
+    cells = inverters(section.graph, stage.storage, stage.inverted) if stage.inverted else 0
     for index, node in enumerate(section.graph.nodes):
         bits = section.words[index].bits
         cells += limiting_cells(section.graph, node)
         if node.kind is Kind.SUM and len(node.taps) == 2:
-            a, b = node.taps
             # Sum bits that no reader needs still make a carry.
-            first_carry = (
-                section.graph.lsb(b) if b.sign < 0 else max(map(section.graph.lsb, (a, b)))
-            )
-            cells += max(stage.storage.registers[index, 0].lsb - max(node.lsb, first_carry), 0)
-            differ = (place(a) in stage.inverted) != (place(b) in stage.inverted)
-            if stage.inverted and differ != (b.sign < 0):
-                cells += stage.storage.registers[place(b)].bits
+            cells += max(stage.storage.registers[index, 0].lsb - section.graph.carry_lsb(node), 0)
         elif node.kind is Kind.SUM:
             cells += round(1.7 * bits * max(len(node.taps) - 2, 0))
         elif steps := section.choices.get(index):

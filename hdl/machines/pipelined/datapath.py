@@ -9,6 +9,7 @@ from amaranth.hdl import C, Cat, Module, Signal, Value
 from amaranth.lib.memory import Memory
 
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
+from hilbertgen.design.graph.analysis import rests
 from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.machines.pipelined.plan import Stage
@@ -17,7 +18,7 @@ from hilbertgen.hdl.planning.storage import Place
 
 @dataclass(frozen=True)
 class Drive:
-    """What moves a stage: `step` shifts every register, and `clear` zeroes them all.
+    """What moves a stage: `step` shifts every register, and `clear` leaves them as silence would.
 
     `phase` counts the steps within a sample. The stage counts `clear_clocks` from reset.
     """
@@ -45,11 +46,13 @@ class Datapath:
         for index, node in enumerate(self.graph.nodes):
             is_input = node.kind is Kind.INPUT
             sources[index, 0] = inputs[index] if is_input else self._result(index, node)
-        loads = list(self._selects)
+        loads, resting = list(self._selects), rests(self.graph)
         for place, register in self.registers.items():
             source = sources.get(place) or self.registers[place[0], place[1] - 1]
-            value = source.stored(stage.storage.registers[place], register.inverted)
-            loads.append((register.wires, arithmetic.zero(len(value), register.inverted), value))
+            word = stage.storage.registers[place]
+            rest = resting[place[0]] >> word.lsb - self.graph.nodes[place[0]].lsb
+            cleared = C((~rest if register.inverted else rest) % (1 << word.bits), word.bits)
+            loads.append((register.wires, cleared, source.stored(word, register.inverted)))
         with m.If(drive.clear):
             m.d.sync += [signal.eq(rest) for signal, rest, _ in loads]
         with m.Elif(drive.step):

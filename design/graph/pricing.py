@@ -1,0 +1,175 @@
+"""A graph as a light network of adders, whose cells can be estimated in microseconds.
+
+The estimate stands in for trimming, pipelining and polarity together. Each adder works as late as
+it can, and keeps the bits that an even share of the error budget leaves it.
+"""
+
+import math
+import random
+import re
+
+from hilbertgen.design.graph.analysis import ranges
+from hilbertgen.design.graph.builder import Builder
+from hilbertgen.design.graph.nodes import Graph, Tap
+from hilbertgen.design.request import Request
+
+#: A node, a delay, and a weight that is a signed power of two.
+Term = tuple[int, int, float]
+Network = dict[int, tuple[Term, ...]]
+#: A node and a time at which it is read.
+_Place = tuple[int, int | float]
+
+#: The node whose terms are the outputs.
+_OUT = -1
+#: An adder's LSB as the output sees it, in shares of the budget; and what a cut operand costs the
+#: other adders, in bits. Both are fitted to `trim`.
+_LSB, _CUT = 1.6, 0.7
+
+
+class Prices:
+    """Prices the networks that compute one graph, which has only adders and integrators.
+
+    At half rate, a node that is needed for both the older and the newer sample is two nodes.
+    """
+
+    def __init__(self, graph: Graph, request: Request, budget: float) -> None:
+        self._graph, self._phases = graph, request.decimate
+        self._clock = max(request.samples_per_clock / request.channels, request.decimate)
+        self._share = _LSB * budget / max(graph.adders, 1)
+        self._adds_only = request.target.family.adds_only
+        self.network: Network = {_OUT: tuple(self._term(t, 0) for t in graph.outputs.values())}
+        #: The greatest value and the LSB of each input and integrator.
+        self._formats: dict[int, tuple[float, float]] = {}
+        for index, (node, span) in enumerate(zip(graph.nodes, ranges(graph), strict=True)):
+            others = [tap for tap in node.taps if tap.node != index]
+            for phase in range(self._phases):
+                key = index * self._phases + phase
+                self.network[key] = tuple(self._term(tap, phase) for tap in others)
+                if len(others) < 2:
+                    self._formats[key] = 2.0 ** (span.bits - 1 + node.lsb), 2.0**node.lsb
+        #: The nodes that are not adders.
+        self.fixed = {_OUT, *self._formats}
+
+    def of(self, network: Network) -> tuple[float, Network]:
+        """Return the cells of one lane, and the nodes that are used, in the order of evaluation."""
+        if not (ordered := _ordered(network)):
+            return math.inf, network
+        first, last, gains = self._reads(ordered)
+        formats, price, polarities = dict(self._formats), 0.0, dict[_Place, tuple[_Place, bool]]()
+        for node, terms in ordered.items():
+            if node == _OUT:
+                break
+            if node not in self.fixed:
+                (a, delay_a, weight_a), (b, delay_b, weight_b) = terms
+                (top_a, lsb_a), (top_b, lsb_b) = formats[a], formats[b]
+                size_a, size_b = abs(weight_a), abs(weight_b)
+                one_word = a == b and delay_a == delay_b
+                top = (
+                    top_a * abs(weight_a + weight_b)
+                    if one_word
+                    else top_a * size_a + top_b * size_b
+                )
+                lsb_a, lsb_b, floor = lsb_a * size_a, lsb_b * size_b, self._share / gains[node]
+                if (lsb := min(lsb_a, lsb_b)) < floor:
+                    price += _CUT * (1 - lsb / floor + max(1 - max(lsb_a, lsb_b) / floor, 0))
+                    lsb = floor
+                formats[node] = max(top, lsb), lsb
+                # The input's line has so many registers that its polarities seldom clash.
+                if self._adds_only and (one_word or a >= self._phases <= b):
+                    places = (a, first[node] + delay_a), (b, first[node] + delay_b)
+                    if not _joined(polarities, *places, weight_a * weight_b < 0):
+                        price += math.log2(top_b / lsb_b * size_b)
+            top, lsb = formats[node]
+            price += (1.5 + math.log2(top / lsb)) * (1 + (last[node] - first[node]) / self._clock)
+        return price, ordered
+
+    def build(self, network: Network, seed: int, builder: Builder) -> dict[str, Tap]:
+        """Add a network's nodes, and return its outputs.
+
+        The seed picks which way round each difference is held, and so the signs of its errors.
+        """
+        chance = random.Random(seed)
+        made = {phase: builder.input.delayed(phase) for phase in range(self._phases)}
+
+        def tap(term: Term, sign: int, stem: str) -> Tap:
+            """Return a term, with this sign if there is a choice."""
+            node, delay, weight = term
+            own = 1 if weight > 0 else -1
+            if node not in made:
+                made[node] = make(node, sign * own, stem)
+            return made[node].delayed(delay).scaled(round(math.log2(abs(weight))), own)
+
+        def make(node: int, sign: int, stem: str) -> Tap:
+            index, terms = node // self._phases, network[node]
+            name = self._graph.nodes[index].name if node in self.network else f"{stem}_part"
+            stem = re.sub("_.*", "", name)
+            a = tap(terms[0], sign, stem)
+            if node in self.fixed:
+                return builder.integrate(a, self._graph.feedback(index), name)
+            b = tap(terms[1], chance.choice((1, -1)) if a.sign == sign else sign, stem)
+            common = min(a.delay, b.delay) // self._phases * self._phases
+            a, b = (each.delayed(-common) for each in ((a, b) if a.sign == sign else (b, a)))
+            return builder.add(a, b, name).delayed(common)
+
+        return {
+            n: tap(term, 1, n) for n, term in zip(self._graph.outputs, network[_OUT], strict=True)
+        }
+
+    def _term(self, tap: Tap, phase: int) -> Term:
+        words, own = divmod(tap.delay + phase, self._phases)
+        return tap.node * self._phases + own, words * self._phases, tap.sign * 2.0**tap.shift
+
+    def _reads(self, ordered: Network) -> tuple[dict[int, float], ...]:
+        """Return the first and the last time that each node is read, and its gain to the output."""
+        first, last, gains = {_OUT: 0.0}, {}, {_OUT: 1.0}
+        for node in reversed(ordered):
+            # Nothing may be cut ahead of an integrator.
+            time, gain = (
+                first[node] - self._clock,
+                math.inf if node in self._formats else gains[node],
+            )
+            for source, delay, weight in ordered[node]:
+                at = time + delay
+                if source not in last:
+                    first[source] = last[source] = at
+                    gains[source] = gain * abs(weight)
+                    continue
+                gains[source] += gain * abs(weight)
+                if at < first[source]:
+                    first[source] = at
+                elif at > last[source]:
+                    last[source] = at
+        inputs = [phase for phase in range(self._phases) if phase in first]
+        return first | dict.fromkeys(inputs, min(first[phase] for phase in inputs)), last, gains
+
+
+def _ordered(network: Network) -> Network:
+    """Return what the outputs need, each node after its terms; nothing if there is a circle."""
+    ordered: Network = {}
+    seen = {_OUT}
+
+    def visit(node: int) -> bool:
+        for source, _, _ in network[node]:
+            if source not in ordered:
+                if source in seen:
+                    return False
+                seen.add(source)
+                if not visit(source):
+                    return False
+        ordered[node] = network[node]
+        return True
+
+    return ordered if visit(_OUT) else {}
+
+
+def _joined(links: dict[_Place, tuple[_Place, bool]], a: _Place, b: _Place, differ: bool) -> bool:
+    """Record whether two registers are to be held opposite ways; False if they cannot be."""
+    while a in links:
+        a, flip = links[a]
+        differ ^= flip
+    while b in links:
+        b, flip = links[b]
+        differ ^= flip
+    if a != b:
+        links[a] = b, differ
+    return a != b or not differ

@@ -1,0 +1,87 @@
+"""A closer search among the best cores of a machine that has an adder for each node."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import starmap
+
+from hilbertgen.circuit.designfile import Design
+from hilbertgen.design.graph import Graph, Tap
+from hilbertgen.design.graph.builder import Builder
+from hilbertgen.design.graph.carries import round_by_carries
+from hilbertgen.design.graph.pricing import Network, Prices
+from hilbertgen.design.graph.rewire import rewire
+from hilbertgen.design.graph.trim import trim
+
+#: A design, and the variant of the adder network that it was built with.
+Trial = tuple[Design, int]
+
+#: Moves times nodes that one structure may spend on rewiring. Work bounds it, and never time.
+_WORK = 2_500_000
+#: Past this many nodes, that work is too little to gain anything.
+_MOST_NODES = 300
+#: Each round of rewiring: the networks that enter it, its share of the moves, and its heat.
+_ROUNDS = ((16, 0.35, 2.5), (5, 0.4, 4.0), (3, 0.25, 3.0))
+#: The ways in which each of the last networks is built.
+_BUILDS = 2
+
+
+def refined(trials: Sequence[Trial]) -> Iterator[Design]:
+    """Yield designs that may be smaller than any of some trials, which come best first.
+
+    In one lane most of a core is its history, and the structure's own network stays. In several,
+    it is nearly all adders, and they are rewired.
+    """
+    design, variant = trials[0]
+    yield _finished(design, partial(_built, design, variant))
+    graph = design.graph
+    loops = any(graph.pole(index) not in (0, 1) for index in range(len(graph.nodes)))
+    if design.request.samples_per_clock == 1 or loops or len(graph.nodes) > _MOST_NODES:
+        return
+    moves = min(100 * len(graph.nodes) ** 2, _WORK // len(graph.nodes))
+    # Many variants are one network, and have one price.
+    entries = [*{entry.price: entry for entry in starmap(_Entry.of, trials)}.values()]
+    for count, share, heat in _ROUNDS:
+        entries = sorted(entries, key=lambda entry: entry.price)[:count]
+        each = round(moves * share / len(entries))
+        entries = [entry.rewired(each, heat, seed) for seed, entry in enumerate(entries)]
+    for entry in entries:
+        for seed in range(_BUILDS):
+            yield _finished(entry.design, partial(entry.prices.build, entry.network, seed))
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """A network of a design's filter."""
+
+    design: Design
+    prices: Prices
+    price: float
+    network: Network
+
+    @classmethod
+    def of(cls, design: Design, variant: int) -> "_Entry":
+        builder, request = Builder(), design.request
+        outputs = _built(design, variant, builder)
+        graph = Graph(request.width, tuple(builder.nodes), outputs)
+        prices = Prices(graph, request, design.filter.error_budget(request))
+        return cls(design, prices, *prices.of(prices.network))
+
+    def rewired(self, moves: int, heat: float, seed: int) -> "_Entry":
+        price, network = rewire(self.network, self.prices, moves, heat, seed)
+        return replace(self, price=price, network=network)
+
+
+def _built(design: Design, variant: int, builder: Builder) -> dict[str, Tap]:
+    i, q = design.pair.structure.build(builder, design.filter, design.request, variant)
+    return {"i": i, "q": q} if design.request.spec.type == 3 else {"q": q}
+
+
+def _finished(design: Design, build: Callable[[Builder], dict[str, Tap]]) -> Design:
+    """Return the design with a new graph, trimmed thoroughly and rounded by carries."""
+    builder, request = Builder(), design.request
+    outputs, budget = build(builder), design.filter.error_budget(request)
+    graph = builder.finish(outputs.get("i", builder.input), outputs["q"], request)
+    lanes, trades = request.samples_per_clock, min(80 * len(graph.nodes), 10_000)
+    graph = trim(graph, budget, request.output_lsb, lanes, trades)
+    return replace(design, graph=round_by_carries(graph, budget))
