@@ -25,9 +25,10 @@ Search = Callable[[Request], Sequence[Filter]]
 
 #: `auto` designs each pair whose estimate is within the first factor of the least estimate, and
 #: then any within the last factor of the best core that it got. With spare clocks the estimates are
-#: rougher, and a wider first round is quicker than two.
+#: rougher, and a wider first round is quicker than two. In lanes each pair takes longer.
 _NEAR_THE_LEAST = 1.3
 _NEAR_THE_LEAST_WITH_CLOCKS = 1.45
+_NEAR_THE_LEAST_IN_LANES = 1.12
 _NEAR_THE_BEST = 1.1
 
 
@@ -135,6 +136,11 @@ def _estimates(request: Request) -> dict[Pairing, float]:
     running = [pair for pair in allowed if not pair.structure.caveat] or allowed
     if not running:
         raise RequestError(_ruled_out(request, pairs()[0]))
+    if not (small := [pair for pair in running if not pair.too_large(request)]):
+        raise RequestError(
+            min(running, key=lambda p: p.structure.estimate(request)).too_large(request)
+        )
+    running = small
     by_area = request.minimize == "area" and len(running) > 1
     return {pair: pair.structure.estimate(request) if by_area else 0 for pair in running}
 
@@ -145,6 +151,7 @@ def _contenders(
     """Return the pairs that may yet beat the best core so far, or fit where it does not."""
     if best is None:
         near = _NEAR_THE_LEAST_WITH_CLOCKS if request.clock_budget > 1 else _NEAR_THE_LEAST
+        near = _NEAR_THE_LEAST_IN_LANES if request.samples_per_clock > 1 else near
         limit = near * min(estimates.values(), default=0)
     else:
         limit, part = _NEAR_THE_BEST * best.filter_cost.area, request.target
@@ -209,7 +216,8 @@ def _design(
     with threadpool_limits(1):
         for key in group:
             try:
-                if reason := _ruled_out(request, pair := pair_of(*key)):
+                pair = pair_of(*key)
+                if reason := _ruled_out(request, pair) or pair.too_large(request):
                     raise RequestError(reason)
                 filters = filters or pair.structure.search(request)
                 cores.append(cheapest(request, pair, filters))

@@ -17,11 +17,11 @@ from hilbertgen.design.graph.trim import trim
 Trial = tuple[Design, int]
 
 #: Moves times nodes that one structure may spend on rewiring. Work bounds it, and never time.
-_WORK = 2_500_000
+_WORK = 2_000_000
 #: Past this many nodes, that work is too little to gain anything.
 _MOST_NODES = 300
 #: Each round of rewiring: the networks that enter it, its share of the moves, and its heat.
-_ROUNDS = ((16, 0.35, 2.5), (5, 0.4, 4.0), (3, 0.25, 3.0))
+_ROUNDS = ((10, 0.5, 4.0), (3, 0.5, 4.0))
 #: The ways in which each of the last networks is built.
 _BUILDS = 2
 

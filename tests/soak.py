@@ -75,7 +75,15 @@ def request_of(seed, small=False):
         flags["max-error"] = chance.choice([0.5, 0.51, 0.75, 2, 4.5, 100])
     channels = chance.choice([2, 3, 4, 5, 7, 16]) if sometimes(0.3) else 1
     flags["channels"] = channels if channels > 1 else None
-    if spare := sometimes(0.6):
+    lanes = 1
+    if sometimes(
+        0.4, "auto", "direct", "folded", "transposed", "ft", "frm", "pps", "bandpass", "iir"
+    ):
+        most = 2 if structure == "iir" else 3 if small else chance.choice([4, 4, 8, 32])
+        lanes = chance.randint(2, most) * (channels if channels < 5 else 1)
+        by_clock = fs and sometimes(0.5)
+        flags |= {"clock": fs * channels / lanes} if by_clock else {"samples-per-clock": lanes}
+    if sometimes(0.6 if lanes == 1 else 0.03):
         clocks = round(between(1.5, 400))
         flags |= {"clock": clocks * fs * channels} if fs else {"clocks-per-sample": clocks}
     if sometimes(0.65, "ft-pi"):
@@ -88,7 +96,7 @@ def request_of(seed, small=False):
     if sometimes(0.5, "bandpass"):
         flags["transition"] = frequency(between(0.05, 0.5))
     if "type" not in flags or sometimes(0.03):
-        if sometimes(0.3, *(() if spare else ("auto", "folded", "serial", "bandpass"))):
+        if sometimes(0.03 if structure == "ft-pi" else 0.3):
             flags["decimate"] = 2
         if sometimes(0.2):
             flags["shift"] = frequency(chance.choice([0, 1, -0.5, round(chance.uniform(-1, 1), 4)]))

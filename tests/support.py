@@ -9,7 +9,7 @@ import select
 import subprocess
 import sys
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from unittest import mock
@@ -61,6 +61,12 @@ def on_machine(spec, structure, machine, **options):
     """Return a core on a machine that `generate` might not pick, of a filter that is at hand."""
     pair, request = pair_of(structure, machine), make_request(spec, structure=structure, **options)
     return finished(cheapest(request, pair, [core_of(spec, structure).design.filter]))
+
+
+def replanned(core, **changes):
+    """Return the same graph, planned for another request."""
+    request = replace(core.request, **changes)
+    return hg.Core(replace(core.design, request=request, pipeline=None))
 
 
 def noise(count, width=16, seed=0):

@@ -175,3 +175,8 @@ class Graph:
     def adders(self) -> int:
         sums = (max(len(node.taps) - 1, 0) for node in self.nodes if node.kind is Kind.SUM)
         return sum(sums) + sum(node.kind is Kind.ROUND for node in self.nodes)
+
+
+def prefix_levels(stride: int, lanes: int) -> int:
+    """Return the steps that an integrator spends looking ahead, with so many samples a clock."""
+    return ((lanes - 1) // stride).bit_length()

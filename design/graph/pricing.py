@@ -10,7 +10,7 @@ import re
 
 from hilbertgen.design.graph.analysis import ranges
 from hilbertgen.design.graph.builder import Builder
-from hilbertgen.design.graph.nodes import Graph, Tap
+from hilbertgen.design.graph.nodes import Graph, Tap, prefix_levels
 from hilbertgen.design.request import Request
 
 #: A node, a delay, and a weight that is a signed power of two.
@@ -38,8 +38,9 @@ class Prices:
         self._share = _LSB * budget / max(graph.adders, 1)
         self._adds_only = request.target.family.adds_only
         self.network: Network = {_OUT: tuple(self._term(t, 0) for t in graph.outputs.values())}
-        #: The greatest value and the LSB of each input and integrator.
+        #: The greatest value and the LSB of each input and integrator, and the steps that it takes.
         self._formats: dict[int, tuple[float, float]] = {}
+        self._steps: dict[int, int] = {}
         for index, (node, span) in enumerate(zip(graph.nodes, ranges(graph), strict=True)):
             others = [tap for tap in node.taps if tap.node != index]
             for phase in range(self._phases):
@@ -47,6 +48,10 @@ class Prices:
                 self.network[key] = tuple(self._term(tap, phase) for tap in others)
                 if len(others) < 2:
                     self._formats[key] = 2.0 ** (span.bits - 1 + node.lsb), 2.0**node.lsb
+                    stride = graph.feedback(index) * request.channels
+                    self._steps[key] = 1 + (
+                        stride and prefix_levels(stride, request.samples_per_clock)
+                    )
         #: The nodes that are not adders.
         self.fixed = {_OUT, *self._formats}
 
@@ -80,7 +85,8 @@ class Prices:
                     if not _joined(polarities, *places, weight_a * weight_b < 0):
                         price += math.log2(top_b / lsb_b * size_b)
             top, lsb = formats[node]
-            price += (1.5 + math.log2(top / lsb)) * (1 + (last[node] - first[node]) / self._clock)
+            words = self._steps.get(node, 1) + (last[node] - first[node]) / self._clock
+            price += words * (1.5 + math.log2(top / lsb))
         return price, ordered
 
     def build(self, network: Network, seed: int, builder: Builder) -> dict[str, Tap]:
@@ -123,11 +129,10 @@ class Prices:
         """Return the first and the last time that each node is read, and its gain to the output."""
         first, last, gains = {_OUT: 0.0}, {}, {_OUT: 1.0}
         for node in reversed(ordered):
-            # Nothing may be cut ahead of an integrator.
-            time, gain = (
-                first[node] - self._clock,
-                math.inf if node in self._formats else gains[node],
-            )
+            time, gain = first[node] - self._clock, gains[node]
+            if node in self._steps:
+                # Nothing may be cut ahead of an integrator.
+                time, gain = first[node] - self._steps[node] * self._clock, math.inf
             for source, delay, weight in ordered[node]:
                 at = time + delay
                 if source not in last:

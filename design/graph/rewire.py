@@ -13,9 +13,9 @@ from itertools import combinations, count
 from hilbertgen.design.graph.pricing import Network, Prices, Term
 
 #: The heat at the end.
-_COLD = 1.0
+_COLD = 1.5
 #: Under any adder's cells. A move that needs more adders than it may pay for is not even priced.
-_ADDER = 10
+_ADDER = 6
 #: How many more adders a move takes apart, and the chance that one with other readers is too.
 _DEPTHS, _SHARED = (1, 2, 2, 3, 3, 4), 0.5
 #: The chance that a move writes one term w as 2 w - w.

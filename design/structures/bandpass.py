@@ -35,6 +35,7 @@ from hilbertgen.design.structures.base import (
     coefficient_count,
     require_i,
     require_minimax,
+    stretch_words,
 )
 from hilbertgen.design.units import counted
 
@@ -122,6 +123,16 @@ def search(request: Request) -> list[Bandpass]:
     return sorted(found, key=coefficient_count)
 
 
+def estimate(request: Request) -> float:
+    """Estimate a core in lanes, which may be too large. In one lane, every machine is tried."""
+    if request.samples_per_clock == 1:
+        return math.inf
+    taps = 0.8 * length_for_window(transition_of(request) / 2, request.spec.tolerance)
+    # A band that is centred on a quarter of the sample rate has zeros for half its taps.
+    adders = (1.3 if math.isclose(sum(request.spec.band), 1) else 2.5) * (request.width + 3)
+    return taps * (adders + stretch_words(request.decimate, request) * request.width)
+
+
 def _prototype(passband: float, transition: float, tolerance: float, odd: int) -> Floats:
     """Return the shortest low-pass of odd or of even length, by halving the range of lengths."""
     from scipy.signal import firwin, kaiser_beta, remez
@@ -199,6 +210,7 @@ BANDPASS = Structure(
     search,
     build,
     _outline,
+    estimate,
     takes=frozenset({"transition"}),
     caveat="filters I too",
 )

@@ -153,6 +153,11 @@ def more_clocks(request: Request, clocks: int) -> str:
     return f"Give --clocks-per-sample {clocks}, or --clock {rate}."
 
 
+def pipeline_words(steps: float, request: Request) -> float:
+    """Estimate the words that steps of pipeline add to a lane of I. One lane hardly notices."""
+    return steps * (request.samples_per_clock > 1)
+
+
 def stretch_words(samples: float, request: Request) -> float:
     """Estimate the words of logic in one lane's share of a stretch of delay, RAM included."""
     words, family = samples * request.channels / request.samples_per_clock, request.target.family

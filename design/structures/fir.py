@@ -19,6 +19,7 @@ from hilbertgen.design.request import Request
 from hilbertgen.design.spec import Spec
 from hilbertgen.design.structures.base import (
     Filter,
+    pipeline_words,
     stretch_words,
 )
 
@@ -85,7 +86,7 @@ def estimate(request: Request) -> float:
     spec = request.spec
     storage = 2 * stretch_words(spec.stride, request) * request.width
     adders = (1.9 - 0.25 * math.log10(spec.tolerance)) * (request.width + 2)
-    return likely_count(request) * (storage + adders)
+    return likely_count(request) * (storage + adders) + pipeline_words(5, request) * request.width
 
 
 @lru_cache(maxsize=8)

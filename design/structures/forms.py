@@ -93,7 +93,14 @@ def _direct_estimate(request: Request) -> float:
     return 1.35 * estimate(request)
 
 
+def _transposed_estimate(request: Request) -> float:
+    """In lanes, the chain's adders no longer hold the history."""
+    return (1 if request.samples_per_clock == 1 else 1.15) * estimate(request)
+
+
 _ANY_TAPS = frozenset({"coefficients"})
 DIRECT = Structure(Fir, search, direct, _direct_outline, _direct_estimate, _ANY_TAPS)
 FOLDED = Structure(Fir, search, folded, _folded_outline, estimate, _ANY_TAPS)
-TRANSPOSED = Structure(Fir, search, transposed, _transposed_outline, estimate, _ANY_TAPS)
+TRANSPOSED = Structure(
+    Fir, search, transposed, _transposed_outline, _transposed_estimate, _ANY_TAPS
+)

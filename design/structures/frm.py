@@ -27,6 +27,7 @@ from hilbertgen.design.structures.base import (
     Step,
     Structure,
     coefficient_count,
+    pipeline_words,
     require_minimax,
     stretch_words,
 )
@@ -127,7 +128,9 @@ def _with_fewest_adders(spec: Spec, shapes: list[Shape]) -> list[Frm]:
 
 def estimate(request: Request) -> float:
     words = (_words(shape, request) for shape in _guesses(request.spec))
-    return 0.88 * request.width * min(words, default=math.inf)
+    # In lanes, the wider search and the rewiring gain most on this structure.
+    share = 0.88 if request.samples_per_clock == 1 else 0.77
+    return share * request.width * min(words, default=math.inf)
 
 
 def _guesses(spec: Spec) -> list[Shape]:
@@ -147,9 +150,7 @@ def _words(shape: Shape, request: Request) -> float:
     storage = (2 * shape.counts[0] - 1) * inner
     for step, masks, bases in zip(steps, shape.counts[1::2], shape.counts[2::2], strict=True):
         storage += 2 * step * (masks * wider + bases / 2)
-    # In lanes, I's line must be a word longer for each step of the pipeline.
-    steps_of_levels = 4 * len(steps) * (request.samples_per_clock > 1)
-    return storage + steps_of_levels + 3 * wider * sum(shape.counts)
+    return storage + pipeline_words(4 * len(steps), request) + 3 * wider * sum(shape.counts)
 
 
 def _points(shape: Shape) -> int:

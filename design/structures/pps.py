@@ -23,6 +23,7 @@ from hilbertgen.design.filters.fit import lower_peak
 from hilbertgen.design.filters.response import antisymmetric, meets
 from hilbertgen.design.graph import Tap
 from hilbertgen.design.graph.builder import Builder
+from hilbertgen.design.graph.nodes import prefix_levels
 from hilbertgen.design.graph.ports import Timing
 from hilbertgen.design.graph.sums import folded_filter, pairs, total, weighted_sum
 from hilbertgen.design.request import Request
@@ -34,6 +35,7 @@ from hilbertgen.design.structures.base import (
     Step,
     Structure,
     coefficient_count,
+    pipeline_words,
     require_minimax,
     stretch_words,
 )
@@ -172,8 +174,10 @@ def _words(layout: Layout, request: Request) -> float:
     fraction = layout.degree * math.log2(layout.knots[-1] + 1) / 1.3 + 10
     derived = (layout.degree + 2) // 2 * fraction / 3.5
     adders = (3 * len(layout) + derived) * (request.width + 8)
-    integrators = (layout.degree + 1) * request.spec.stride * (request.width + fraction)
-    return storage + (adders + integrators) / request.width
+    stride, lanes = request.spec.stride, request.samples_per_clock
+    steps = (layout.degree + 1) * (1 + prefix_levels(stride * request.channels, lanes))
+    integrators = steps * max(stride / lanes, 1) * (request.width + fraction)
+    return storage + pipeline_words(steps, request) + (adders + integrators) / request.width
 
 
 @lru_cache(maxsize=16)

@@ -1,5 +1,7 @@
 """The input handshake, and the count of clocks within a sample."""
 
+from itertools import pairwise
+
 from amaranth.hdl import Module, Mux, Signal, Value
 
 from hilbertgen.hdl.logic.arithmetic import Number
@@ -20,6 +22,7 @@ class Sequencer:
         self.awake, self.clear = Signal(name="awake"), Signal(name="clear")
         self.accept, self.step = Signal(name="accept"), Signal(name="step")
         self.phase = Signal(range(period), name="phase")
+        self._clears = [self.clear]
         m.d.comb += [self.clear.eq(~self.awake), self.accept.eq(valid & ready)]
         if period == 1:
             m.d.comb += [ready.eq(self.awake & free), self.step.eq(valid & free)]
@@ -34,8 +37,20 @@ class Sequencer:
         with self.m.If(self.step & self.awake):
             self.m.d.sync += self._busy.eq(~last)
 
+    def copies_of_clear(self, number: int) -> list[Signal]:
+        """Return registers that share the load of `clear`, and end with it.
+
+        Each starts a clock after the one before, so no tool can merge them.
+        """
+        self._clears += [Signal(name=f"clear{k}") for k in range(number)]
+        return self._clears[1:]
+
     def wake(self, condition: Value) -> None:
         self.m.d.sync += self.awake.eq(self.awake | condition)
+        with self.m.If(condition):
+            self.m.d.sync += [copy.eq(0) for copy in self._clears[1:]]
+        with self.m.Else():
+            self.m.d.sync += [late.eq(early) for early, late in pairwise(self._clears)]
 
 
 def count(m: Module, counter: Signal, modulus: int, step: int = 1) -> Value:

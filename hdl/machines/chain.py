@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from hilbertgen.design.graph.cordic import Follower, followers_of
+from hilbertgen.design.graph.ports import Ports
 from hilbertgen.design.request import Request
 from hilbertgen.hdl.machines import BLOCK_MACHINES, MACHINES
 from hilbertgen.hdl.planning.plan import BlockPlan, Cost, Plan
@@ -38,6 +39,14 @@ def with_followers(plan: Plan, request: Request, machine: str | None = None) -> 
         clocks_per_sample=max([own, *(math.ceil(block.interval / spread) for block in blocks)]),
     )
     return ChainPlan(ports, timing, plan, blocks) if blocks else plan
+
+
+def likely_block_cells(request: Request) -> int:
+    """Return the cells of a request's blocks on the first machine, before there is a filter."""
+    width = request.out_width or request.width + 2
+    blocks, _ = followers_of(request, Ports(request.width, width, 0, {}, request.channels))
+    planner = next(iter(BLOCK_MACHINES.values())).plan
+    return sum(planner(block, 1, request.output_lanes).cost.cells for block in blocks)
 
 
 def cost(plan: Plan) -> Cost:

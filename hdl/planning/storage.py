@@ -73,6 +73,10 @@ class Storage:
     rams: tuple[Ram, ...]
 
     @property
+    def bits(self) -> int:
+        return sum(word.bits for word in self.registers.values())
+
+    @property
     def flush_clocks(self) -> int:
         """Clocks that it takes to make all history zero."""
         return max((ram.length for ram in self.rams), default=1)

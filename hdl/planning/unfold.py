@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
+from hilbertgen.design.graph.nodes import prefix_levels
 from hilbertgen.hdl.planning.interleave import Section, interleave
 from hilbertgen.hdl.planning.storage import Word
 
@@ -86,11 +87,6 @@ def opened(graph: Graph, lanes: int) -> tuple[Graph, dict[int, int]]:
         for index, node in enumerate(graph.nodes)
     )
     return replace(graph, nodes=tuple(nodes)), strides
-
-
-def prefix_levels(stride: int, lanes: int) -> int:
-    """Return the steps that look-ahead adds to an integrator."""
-    return ((lanes - 1) // stride).bit_length()
 
 
 def _look_ahead(nodes: list[Node], words: list[Word], lanes: range, stride: int) -> None:

@@ -51,6 +51,10 @@ class Circuit:
         return self.plan.timing
 
     @property
+    def samples_per_clock(self) -> int:
+        return self.request.samples_per_clock
+
+    @property
     def delay(self) -> float:
         """Input samples by which the output lags, pipeline included; for `iir`, at mid-band."""
         return self.golden.delay

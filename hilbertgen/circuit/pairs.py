@@ -1,5 +1,6 @@
 """Every structure on every machine that suits it. These are what `auto` chooses among."""
 
+import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -9,9 +10,12 @@ from hilbertgen.design.structures import STRUCTURES
 from hilbertgen.design.structures.base import AnyStructure
 from hilbertgen.hdl.machines import MACHINES
 from hilbertgen.hdl.machines.base import Machine
+from hilbertgen.hdl.machines.chain import likely_block_cells
 
 #: Options that a structure must act on or refuse. Others, such as `dsp`, only give leave.
 _DEMANDS = ("coefficients", "transition", "subfilters")
+#: The largest estimate of a core with several samples a clock. Past it, the tools take too long.
+MAX_AREA = 300_000
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,19 @@ class Pairing:
         if not self.has_time(request):
             return f"The {self.machine_name} machine needs spare clocks."
         return self.structure.too_fast(request)
+
+    def too_large(self, request: Request) -> str | None:
+        """Return why the pair is not built in so many lanes, if its estimate is past the limit."""
+        if request.samples_per_clock == 1:
+            return None
+        area = self.structure.estimate(request) + likely_block_cells(request)
+        if not MAX_AREA < area < math.inf:
+            return None
+        return (
+            f"At {request.samples_per_clock} samples a clock, {self.name} would take about "
+            f"{round(area, -3):,.0f} logic cells, past the limit of {MAX_AREA:,}. "
+            "Take fewer samples a clock or fewer bits, or loosen the spec."
+        )
 
     def _untaken(self, request: Request) -> str | None:
         defaults = {each.name: each.default for each in fields(request)}

@@ -13,11 +13,11 @@ from hilbertgen.design.csd import Coefficients, signed_digits
 from hilbertgen.design.filters.analytic import pair_response
 from hilbertgen.design.filters.response import dense_amplitude
 from hilbertgen.design.graph.cordic import ACCUMULATOR_BITS
-from hilbertgen.design.graph.ports import Ports, padded
 from hilbertgen.design.spec import rejection_of
 from hilbertgen.design.units import counted
 from hilbertgen.report import describe
 from hilbertgen.report.diagrams import block_diagram, timing_diagram
+from hilbertgen.report.ports import handshake, port_list
 from hilbertgen.report.svg import Chart
 from hilbertgen.system.version import generator
 
@@ -27,7 +27,7 @@ def datasheet(core: Circuit) -> str:
     summary = "".join(
         f"<tr><th>{label}<td>{escape(value)}" for label, value in describe.summary(core).items()
     )
-    ports = _port_list(core.ports)
+    ports = port_list(core.ports)
     connections = ",\n".join(f"  .{port}({port})" for port, *_ in ports)
     costs = [[cost.adders, cost.multipliers, cost.register_bits, cost.ram_blocks, cost.cells]]
     parts = "".join(_coefficients(*part) for part in core.design.filter.parts.items())
@@ -49,7 +49,7 @@ def datasheet(core: Circuit) -> str:
 {block_diagram(core)}
 <h2>Ports, formats and timing</h2>
 {_table(["Port", "Direction", "Bits", "Meaning"], ports)}
-<p>{escape(describe.handshake(core))}</p>
+<p>{escape(handshake(core))}</p>
 {timing_diagram(core)}
 <h2>Error bound</h2>
 <p>{_error_bounds(core)} No input overflows anything inside.</p>
@@ -141,47 +141,6 @@ def _impulse_chart(taps: Floats) -> str:
     return chart.draw(
         np.arange(len(taps), dtype=float).repeat(3), np.c_[0 * taps, taps, 0 * taps].ravel()
     )
-
-
-def _port_list(ports: Ports) -> list[tuple[str, str, int, str]]:
-    lsb = f"one LSB is {2**ports.output_lsb:g} of the input's"
-    meanings = {
-        "i": f"I, signed; {lsb}",
-        "q": f"Q, signed; {lsb}",
-        "overflow": "I or Q is saturated",
-        "channel": "of this output",
-        "envelope": f"the magnitude of I + jQ, unsigned; {lsb}",
-        "phase": "signed, 65536 to the turn",
-        "frequency": "the step in phase since the last sample",
-    }
-    if ports.interface == "axis":
-
-        def carried(bus: str) -> str:
-            names = [name for name, (on, _) in ports.axis_fields.items() if on == bus]
-            return ", then ".join(f"{name} ({meanings[name]})" for name in names) or "zero"
-
-        return [
-            ("aclk", "in", 1, "clock"),
-            ("aresetn", "in", 1, "synchronous reset, active low"),
-            ("s_axis_data_tvalid", "in", 1, "a sample is offered"),
-            ("s_axis_data_tready", "out", 1, "the core can take it"),
-            ("s_axis_data_tdata", "in", padded(ports.input_width), "the sample, signed"),
-            ("s_axis_data_tlast", "in", 1, "end of a packet; tie low if there are none"),
-            ("m_axis_data_tvalid", "out", 1, "a result is offered"),
-            ("m_axis_data_tready", "in", 1, "the sink can take it"),
-            ("m_axis_data_tdata", "out", ports.bus_width("tdata"), carried("tdata")),
-            ("m_axis_data_tlast", "out", 1, "end of a packet, or the last channel"),
-            ("m_axis_data_tuser", "out", ports.bus_width("tuser"), carried("tuser")),
-        ]
-    return [
-        ("clk", "in", 1, "clock"),
-        ("rst", "in", 1, "synchronous reset, active high"),
-        ("in_valid", "in", 1, "a sample is offered"),
-        ("in_ready", "out", 1, "the core can take it"),
-        ("in_data", "in", ports.input_width, "the sample, signed"),
-        ("out_valid", "out", 1, "the outputs hold a result"),
-        *((f"out_{name}", "out", bits, meanings[name]) for name, bits in ports.outputs.items()),
-    ]
 
 
 def _coefficients(part: str, values: Coefficients) -> str:

@@ -11,6 +11,7 @@ from hilbertgen.design.arrays import Floats
 from hilbertgen.design.request import Request
 from hilbertgen.design.spec import rejection_of
 from hilbertgen.design.units import counted
+from hilbertgen.report.ports import handshake
 from hilbertgen.system.version import generator
 
 
@@ -58,6 +59,7 @@ def facts(core: Circuit) -> dict[str, Any]:
         "delay": core.delay,
         "latency_clocks": core.timing.latency_clocks,
         "clocks_per_sample": core.timing.clocks_per_sample,
+        "samples_per_clock": core.samples_per_clock,
         "wake_clocks": core.timing.wake_clocks,
         "ripple": _rounded(core.performance.ripple) if linear_phase else 0.0,
         "phase_error": 0.0 if linear_phase else _rounded(core.performance.phase_error),
@@ -93,7 +95,9 @@ def summary(core: Circuit) -> dict[str, str]:
         kind.append(f"{ports.channels} channels")
     multipliers = f"{counted(cost.multipliers, 'multiplier')}, " if cost.multipliers else ""
     pace = f"{counted(timing.clocks_per_sample, 'clock')} a sample"
-    if (allowed := core.request.clocks_per_sample or 1) > timing.clocks_per_sample:
+    if ports.input_lanes > 1:
+        pace = f"{ports.input_lanes} samples a clock"
+    elif (allowed := core.request.clocks_per_sample or 1) > timing.clocks_per_sample:
         pace += f", of {allowed} allowed"
     return {
         "Structure": ", ".join([core.structure, *kind]),
@@ -106,8 +110,18 @@ def summary(core: Circuit) -> dict[str, str]:
         f"{counted(timing.latency_clocks, 'clock')}; {pace}",
         "Input": f"{ports.input_width} bits, signed",
         "Output": _outputs(core),
+        **_words(core),
         **_afterwards(core),
     }
+
+
+def _words(core: Circuit) -> dict[str, str]:
+    ports, fs = core.ports, core.request.spec.fs
+    if ports.input_lanes == 1:
+        return {}
+    clock = f"; {fs * ports.channels / ports.input_lanes / 1e6:.6g} million a second" if fs else ""
+    samples = f"{ports.input_lanes} samples in and {ports.output_lanes} out"
+    return {"Words": f"{samples}, the earliest in the lowest bits{clock}"}
 
 
 def _machine(core: Circuit) -> str:
@@ -166,40 +180,9 @@ def _afterwards(core: Circuit) -> dict[str, str]:
     return rows
 
 
-def handshake(core: Circuit) -> str:
-    """Say how the ports are used."""
-    ports, wake = core.ports, counted(core.timing.wake_clocks, "clock")
-    if ports.interface == "plain":
-        return (
-            "An input is taken at a rising edge of clk with in_valid and in_ready high, and each "
-            f"{'two give' if core.timing.decimation > 1 else 'gives'} one clock of out_valid. rst "
-            "is synchronous and active high. After it, and after power-up, in_ready stays low for "
-            f"{wake} while the history is cleared.{_power_up(core, 'rst high')}"
-        )
-    fields = ", ".join(
-        f"{name} in {bus}[{at + ports.outputs[name] - 1}:{at}]"
-        for name, (bus, at) in ports.axis_fields.items()
-    )
-    last = "marks the last channel" if ports.channels > 1 else "follows its input sample"
-    return (
-        f"AXI4-Stream. The input is s_axis_data_tdata[{ports.input_width - 1}:0]. The output has "
-        f"{fields}; signed fields are extended to whole bytes, and tlast {last}. aresetn is "
-        "synchronous. After it, and after power-up, s_axis_data_tready stays low for "
-        f"{wake}.{_power_up(core, 'aresetn low')}"
-    )
-
-
-def _power_up(core: Circuit, in_reset: str) -> str:
-    if not core.cost.ram_blocks:
-        return ""
-    slow_ram = " On an iCE40, block RAM reads zero for about 3 us after configuration."
-    if core.plan.parts[0].outwaits_ram:
-        return f"{slow_ram} The wait outlasts that, so the core needs no reset at power-up."
-    return f"{slow_ram} Hold {in_reset} for 15 us at power-up, or the outputs may be wrong."
-
-
 def header(core: Circuit) -> str:
     request = core.request
+    lanes = " NAME_l2 is NAME in lane 2." * (core.ports.output_lanes > 1)
     if request.detect:
         action = f"It gives the {' and '.join(request.detect)} of the analytic signal."
     elif request.shift is not None:
@@ -216,7 +199,7 @@ Generator: {generator()}
 {textwrap.fill(handshake(core), 96)}
 
 Nets: x is the input, NAME_z3 is NAME three steps later, NAME_next is the adder in front of NAME,
-and NAME_n is stored inverted.
+and NAME_n is stored inverted.{lanes}
 """
 
 

@@ -42,7 +42,8 @@ def block_diagram(core: Circuit) -> str:
         parts += [_arrow(end + 90, y, end + 138, y) for y in wires.values()]
         end += 138
     parts += [text(end + 10, y + 4, name, "start") for name, y in wires.items()]
-    return figure(end + 24 + 8 * max(map(len, wires)), 166, "Block diagram", parts)
+    lanes = f", of one of {core.ports.output_lanes} lanes" * (core.ports.output_lanes > 1)
+    return figure(end + 24 + 8 * max(map(len, wires)), 166, f"Block diagram{lanes}", parts)
 
 
 def _frame(x: float, y: float, width: float, height: int) -> str:
@@ -69,9 +70,9 @@ def _arrow(x0: float, y0: float, x1: float, y1: float) -> str:
 def timing_diagram(core: Circuit) -> str:
     """Three inputs at the full rate. Long waits are left out, as the clock numbers show."""
     pace, latency = core.timing.clocks_per_sample, core.timing.latency_clocks
-    inputs = {k * pace: str(k) for k in range(3)}
-    kept = list(inputs)[core.timing.decimation - 1 :: core.timing.decimation]
-    outputs = {clock + latency: str(k) for k, clock in enumerate(kept)}
+    inputs = [k * pace for k in range(3)]
+    kept = inputs[1::2] if core.plan.skips_words else inputs
+    outputs = {clock + latency: k for k, clock in enumerate(kept)}
     clocks = sorted({clock + near for clock in (*inputs, *outputs) for near in (-1, 0, 1)})
     axis = core.ports.interface == "axis"
     names = (
@@ -82,9 +83,15 @@ def timing_diagram(core: Circuit) -> str:
     rows: list[list[bool | str]] = [
         [0 <= clock <= 2 * pace for clock in clocks],
         [clock % pace == 0 or not 0 <= clock < 3 * pace for clock in clocks],
-        [f"x{-(-clock // pace)}" if 0 <= clock <= 2 * pace else "" for clock in clocks],
+        [
+            _word("x", -(-clock // pace), core.ports.input_lanes) if 0 <= clock <= 2 * pace else ""
+            for clock in clocks
+        ],
         [clock in outputs for clock in clocks],
-        [f"y{outputs[clock]}" if clock in outputs else "" for clock in clocks],
+        [
+            _word("y", outputs[clock], core.ports.output_lanes) if clock in outputs else ""
+            for clock in clocks
+        ],
     ]
     step = min(860 / len(clocks), 90)
     parts = [text(80, 14, "clock", "end")]
@@ -108,3 +115,9 @@ def timing_diagram(core: Circuit) -> str:
                 parts.append(_frame(91 + k * step, top, step - 2, 18))
                 parts.append(text(90 + (k + 0.5) * step, top + 13, str(value)))
     return figure(_WIDTH, 180, "Timing, from the first input", parts)
+
+
+def _word(stream: str, number: int, lanes: int) -> str:
+    """Name the samples in a word, from its top bits down."""
+    first = number * lanes
+    return f"{stream}{first + lanes - 1} … " * (lanes > 1) + f"{stream}{first}"

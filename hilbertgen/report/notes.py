@@ -20,7 +20,12 @@ def notes(core: Circuit) -> list[str]:
         found.append(
             f"--dsp went unused: the {core.machine} machine has no multipliers; serial has."
         )
-    if (request.clocks_per_sample or 1) > core.timing.clocks_per_sample == 1:
+    if (clocks := request.clocks_per_sample or 1) > 1 and core.samples_per_clock > 1:
+        found.append(
+            f"The spare clocks went unused: this core takes a word at every clock, and may take "
+            f"{clocks}. Narrower words would keep up, with a smaller core."
+        )
+    elif clocks > core.timing.clocks_per_sample == 1:
         found.append(
             f"The spare clocks went unused: this core takes 1 clock a sample, of the "
             f"{request.clocks_per_sample} allowed, as none that takes more was smaller."

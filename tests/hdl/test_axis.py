@@ -1,18 +1,32 @@
 import json
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from cocotb_tools.runner import get_runner
 
-import hilbertgen as hg
-from support import EASY, TEXTBOOK, core_of, icarus, noise, run, verilator
+from support import EASY, TEXTBOOK, core_of, icarus, noise, replanned, run, verilator
 
 
 def as_axis(core, **changes):
-    return hg.Core(replace(core.design, request=replace(core.request, interface="axis", **changes)))
+    return replanned(core, interface="axis", **changes)
+
+
+def through_cocotb(packets, folder, monkeypatch):
+    """Return a run at full rate, and one after a reset with gaps and backpressure."""
+    (folder / "job.json").write_text(json.dumps(packets))
+    monkeypatch.syspath_prepend(Path(__file__).parent)
+    runner = get_runner("icarus")
+    runner.build(
+        sources=[folder / "hilbert.v"],
+        hdl_toplevel="hilbert",
+        build_dir=folder,
+        timescale=("1ns", "1ns"),
+    )
+    settings = {"AXIS_JOB": str(folder / "job.json"), "COCOTB_LOG_LEVEL": "WARNING"}
+    runner.test("axis_bench", "hilbert", extra_env=settings)
+    return json.loads((folder / "seen.json").read_text())
 
 
 @icarus
@@ -36,23 +50,12 @@ def test_nothing_is_lost_repeated_or_changed(options, tmp_path, monkeypatch):
     assert run("verilator", "--lint-only", "-Wall", "hilbert.v", cwd=tmp_path) == ""
     samples, channels = noise(150, core.ports.input_width), core.ports.channels
     packets = [part.tolist() for part in np.split(samples % 65_536, [1, 2, 40, 41, 99])]
-    (tmp_path / "job.json").write_text(json.dumps(packets))
-    monkeypatch.syspath_prepend(Path(__file__).parent)
-    runner = get_runner("icarus")
-    runner.build(
-        sources=[tmp_path / "hilbert.v"],
-        hdl_toplevel="hilbert",
-        build_dir=tmp_path,
-        timescale=("1ns", "1ns"),
-    )
-    settings = {"AXIS_JOB": str(tmp_path / "job.json"), "COCOTB_LOG_LEVEL": "WARNING"}
-    runner.test("axis_bench", "hilbert", extra_env=settings)
+    steady, stalled = through_cocotb(packets, tmp_path, monkeypatch)
 
     outputs = core.golden.model().process(samples)
     field = 1 << -(-core.ports.output_width // 8) * 8
     words = (outputs["i"] % field + outputs["q"] % field * field).tolist()
     users = outputs["channel"] + 256 * outputs["overflow"] if channels > 1 else 0 * samples
-    steady, stalled = json.loads((tmp_path / "seen.json").read_text())
     for frames in steady["frames"], stalled["frames"]:
         assert [word for frame in frames for word in frame["data"]] == words
         assert [user for frame in frames for user in frame["user"]] == users.tolist()
@@ -63,6 +66,30 @@ def test_nothing_is_lost_repeated_or_changed(options, tmp_path, monkeypatch):
         steady["clocks"]
         <= 150 * timing.clocks_per_sample + timing.wake_clocks + timing.latency_clocks + 3
     )
+
+
+@icarus
+@pytest.mark.parametrize(("lanes", "options"), [(3, {}), (8, {"decimate": 2, "shift": 0.3})])
+def test_wide_words_keep_each_sample_together(lanes, options, tmp_path, monkeypatch):
+    core = as_axis(core_of(EASY, width=11, out_width=9), samples_per_clock=lanes, **options)
+    (tmp_path / "hilbert.v").write_text(core.verilog())
+
+    def words(fields, kind):
+        return [
+            int.from_bytes(row.astype(kind).tobytes(), "little") for row in np.split(fields, 60)
+        ]
+
+    samples = noise(60 * lanes, 11)
+    sent, outputs = words(samples, "<i2"), core.outputs(samples)
+    runs = through_cocotb([sent[:1], sent[1:20], sent[20:]], tmp_path, monkeypatch)
+    for frames in (each["frames"] for each in runs):
+        data, users = (
+            [word for frame in frames for word in frame[bus]] for bus in ("data", "user")
+        )
+        assert data == words(np.c_[outputs["i"], outputs["q"]], "<i2")
+        assert users == words(outputs["overflow"], "u1") and any(users)
+        assert [len(frame["data"]) for frame in frames] == [1, 19, 40]
+    assert runs[0]["clocks"] <= 60 + core.timing.wake_clocks + core.timing.latency_clocks + 3
 
 
 def test_amaranth_verifies_the_axis_ports_too():

@@ -74,10 +74,7 @@ def test_serial_names_the_folded_structure_on_the_serial_machine():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        (
-            {"structure": "frm", "decimate": 2},
-            "is for folded, serial and bandpass, not frm, which .* Give --clocks-per-sample 2.",
-        ),
+        ({"structure": "ft-pi", "decimate": 2}, "--decimate cannot unfold. Use --structure ft,"),
         ({"structure": "iir", "transition": 0.1}, "--transition is for bandpass, not iir"),
         ({"structure": "ft", "subfilters": 2}, "--subfilters is for ft-pi, not ft"),
         (

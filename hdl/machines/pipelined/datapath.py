@@ -20,13 +20,16 @@ from hilbertgen.hdl.planning.storage import Place
 class Drive:
     """What moves a stage: `step` shifts every register, and `clear` leaves them as silence would.
 
-    `phase` counts the steps within a sample. The stage counts `clear_clocks` from reset.
+    `phase` counts the steps within a sample. The stage counts `clear_clocks` from reset. Any
+    `copies` of `clear` take over the registers from it, lane by lane.
     """
 
     clear: Value
     step: Value
     phase: Value
     clear_clocks: int
+    copies: Sequence[Value] = ()
+    lanes: int = 1
 
 
 class Datapath:
@@ -46,17 +49,27 @@ class Datapath:
         for index, node in enumerate(self.graph.nodes):
             is_input = node.kind is Kind.INPUT
             sources[index, 0] = inputs[index] if is_input else self._result(index, node)
-        loads, resting = list(self._selects), rests(self.graph)
-        for place, register in self.registers.items():
+        self._load(sources)
+
+    def _load(self, sources: dict[Place, Number]) -> None:
+        """Drive every register: from its source if it has one, and else from the one before."""
+        m, stage, drive = self.m, self.stage, self.drive
+        clears, resting = drive.copies or [drive.clear], rests(self.graph)
+        done, bits = 0, stage.storage.bits
+        loads = [list(self._selects), *([] for _ in clears[1:])]
+        for place in sorted(self.registers, key=lambda place: place[0] % drive.lanes):
+            register, word = self.registers[place], stage.storage.registers[place]
             source = sources.get(place) or self.registers[place[0], place[1] - 1]
-            word = stage.storage.registers[place]
             rest = resting[place[0]] >> word.lsb - self.graph.nodes[place[0]].lsb
             cleared = C((~rest if register.inverted else rest) % (1 << word.bits), word.bits)
-            loads.append((register.wires, cleared, source.stored(word, register.inverted)))
-        with m.If(drive.clear):
-            m.d.sync += [signal.eq(rest) for signal, rest, _ in loads]
-        with m.Elif(drive.step):
-            m.d.sync += [signal.eq(value) for signal, _, value in loads]
+            load = register.wires, cleared, source.stored(word, register.inverted)
+            loads[done * len(clears) // bits].append(load)
+            done += word.bits
+        for clear, share in zip(clears, loads, strict=True):
+            with m.If(clear):
+                m.d.sync += [signal.eq(rest) for signal, rest, _ in share]
+            with m.Elif(drive.step):
+                m.d.sync += [signal.eq(value) for signal, _, value in share]
 
     @property
     def outputs(self) -> dict[str, Number]:

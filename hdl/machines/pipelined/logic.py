@@ -22,11 +22,11 @@ def lower(m: Module, plan: GraphPlan, control: Sequencer, word: Value) -> Result
         # The graph takes the older sample of every two, and then the newer ones.
         order = sorted(range(len(samples)), key=lambda lane: lane // ports.channels % 2)
         samples = [samples[lane] for lane in order]
-    woken = C(1, 1)
+    woken, copies = C(1, 1), control.copies_of_clear(plan.pipeline.clear_copies)
     for stage in plan.stages:
         step, more = (last_step, newer) if stage is plan.stages[-1] else (control.accept, [])
-        clearing = plan.pipeline.settle_clocks + stage.storage.flush_clocks
-        drive = Drive(control.clear, step, control.phase, clearing)
+        clearing = plan.pipeline.clear_clocks(stage.storage)
+        drive = Drive(control.clear, step, control.phase, clearing, copies, ports.output_lanes)
         datapath = Datapath(m, stage, drive, samples + more)
         samples = list(datapath.outputs.values())
         if clearing == timing.wake_clocks > 1:

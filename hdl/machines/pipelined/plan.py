@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from hilbertgen.design.devices import Family
 from hilbertgen.design.graph import Graph, Tap
 from hilbertgen.design.graph.analysis import Range
+from hilbertgen.design.graph.nodes import prefix_levels
 from hilbertgen.design.graph.ports import Ports, Timing
 from hilbertgen.design.request import Request
 from hilbertgen.hdl.planning.interleave import Section, fold, interleave, period_of, split
@@ -15,7 +16,9 @@ from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.polarity import inverted_registers
 from hilbertgen.hdl.planning.schedule import Schedule, retime, schedule
 from hilbertgen.hdl.planning.storage import RAM_SETTLES, Place, Storage, allocate, fitted, words_of
-from hilbertgen.hdl.planning.unfold import lane_labels, opened, polyphase, prefix_levels, unfold
+from hilbertgen.hdl.planning.unfold import lane_labels, opened, polyphase, unfold
+
+_BITS_TO_A_CLEAR, _MOST_CLEARS = 400, 128
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,11 @@ class Pipeline:
     schedules: tuple[Schedule, ...]
     #: Clocks for which clearing runs on, so that it ends well even if RAM is slow to start.
     settle_clocks: int = field(default=0, metadata={"format": 2})
+    #: Registers that share the work of clearing, where one would set the clock rate.
+    clear_copies: int = field(default=0, metadata={"format": 3})
+
+    def clear_clocks(self, storage: Storage) -> int:
+        return self.settle_clocks + self.clear_copies + storage.flush_clocks
 
 
 @dataclass(frozen=True)
@@ -90,7 +98,10 @@ def plan_graph(
     words_late, step = _lateness(pipeline, period)
     if is_new and graph.integrates and any(stage.storage.rams for stage in stages):
         pipeline = replace(pipeline, settle_clocks=RAM_SETTLES)
-    wake = pipeline.settle_clocks + max(stage.storage.flush_clocks for stage in stages)
+    if is_new and request.samples_per_clock > 1:
+        copies = stages[-1].storage.bits // _BITS_TO_A_CLEAR
+        pipeline = replace(pipeline, clear_copies=min(copies, _MOST_CLEARS))
+    wake = max(pipeline.clear_clocks(stage.storage) for stage in stages)
     timing = Timing(
         words_late // channels * request.decimate, step + 1, period, wake, request.decimate
     )
@@ -100,7 +111,7 @@ def plan_graph(
 def _storage(sections: list[Section], request: Request) -> list[Storage]:
     def size(storage: list[Storage]) -> tuple[float, int]:
         """Allow a few cells for control."""
-        bits = sum(word.bits for each in storage for word in each.registers.values())
+        bits = sum(each.bits for each in storage)
         rams = (ram for each in storage for ram in each.rams)
         return 1.06 * bits, sum(ram.blocks(request.target.family) for ram in rams)
 

@@ -1,0 +1,104 @@
+"""A core's ports and their use, in words."""
+
+from hilbertgen.circuit.circuit import Circuit
+from hilbertgen.design.graph.ports import Ports
+from hilbertgen.design.units import counted
+
+
+def port_list(ports: Ports) -> list[tuple[str, str, int, str]]:
+    """Return each port's name, direction, bits and meaning."""
+    lsb = f"one LSB is {2**ports.output_lsb:g} of the input's"
+    meanings = {
+        "i": f"I, signed; {lsb}",
+        "q": f"Q, signed; {lsb}",
+        "overflow": "high if I or Q is saturated",
+        "channel": "the channel of this output",
+        "envelope": f"the magnitude of I + jQ, unsigned; {lsb}",
+        "phase": "signed, 65536 to the turn",
+        "frequency": "the step in phase since the last sample",
+    }
+    offered = "a sample is offered" if ports.input_lanes == 1 else "a word is offered"
+    bits, lanes = ports.input_pitch * ports.input_lanes, ports.output_lanes
+    samples = _in_lanes(ports.input_lanes, ports.input_pitch, "a sample, signed")
+    if ports.interface == "axis":
+
+        def carried(bus: str) -> str:
+            names = [name for name, (on, _) in ports.axis_fields.items() if on == bus]
+            each = ", then ".join(f"{name} ({meanings[name]})" for name in names)
+            return _in_lanes(lanes, ports.bus_pitch(bus), each) if names else "zero"
+
+        return [
+            ("aclk", "in", 1, "clock"),
+            ("aresetn", "in", 1, "synchronous reset, active low"),
+            ("s_axis_data_tvalid", "in", 1, offered),
+            ("s_axis_data_tready", "out", 1, "the core can take it"),
+            ("s_axis_data_tdata", "in", bits, samples),
+            ("s_axis_data_tlast", "in", 1, "end of a packet; tie low if there are none"),
+            ("m_axis_data_tvalid", "out", 1, "a result is offered"),
+            ("m_axis_data_tready", "in", 1, "the sink can take it"),
+            ("m_axis_data_tdata", "out", ports.bus_width("tdata"), carried("tdata")),
+            ("m_axis_data_tlast", "out", 1, "end of a packet, or the last channel"),
+            ("m_axis_data_tuser", "out", ports.bus_width("tuser"), carried("tuser")),
+        ]
+    return [
+        ("clk", "in", 1, "clock"),
+        ("rst", "in", 1, "synchronous reset, active high"),
+        ("in_valid", "in", 1, offered),
+        ("in_ready", "out", 1, "the core can take it"),
+        ("in_data", "in", bits, samples),
+        ("out_valid", "out", 1, "the outputs hold a result"),
+        *(
+            (f"out_{name}", "out", n * lanes, _in_lanes(lanes, n, meanings[name]))
+            for name, n in ports.outputs.items()
+        ),
+    ]
+
+
+def _in_lanes(lanes: int, bits: int, meaning: str) -> str:
+    fields = f"{lanes} fields of {bits} bits, the earliest lowest; in each, "
+    return fields * (lanes > 1) + meaning
+
+
+def handshake(core: Circuit) -> str:
+    """Say how the ports are used."""
+    ports, wake = core.ports, counted(core.timing.wake_clocks, "clock")
+    if ports.interface == "plain":
+        return (
+            "An input is taken at a rising edge of clk with in_valid and in_ready high, and each "
+            f"{'two give' if core.plan.skips_words else 'gives'} one clock of out_valid. rst "
+            "is synchronous and active high. After it, and after power-up, in_ready stays low for "
+            f"{wake} while the history is cleared.{_power_up(core, 'rst high')}"
+        )
+    fields = ", ".join(
+        f"{name} in {bus}[{at + ports.outputs[name] - 1}:{at}]"
+        for name, (bus, at) in ports.axis_fields.items()
+    )
+    last = "marks the last channel" if ports.channels > 1 else "follows its input"
+    return (
+        f"AXI4-Stream. The input is s_axis_data_tdata[{ports.input_width - 1}:0]. The output has "
+        f"{fields}; signed fields are extended to whole bytes, and tlast {last}.{_later(ports)} "
+        "aresetn is synchronous. After it, and after power-up, s_axis_data_tready stays low for "
+        f"{wake}.{_power_up(core, 'aresetn low')}"
+    )
+
+
+def _later(ports: Ports) -> str:
+    """Say where the later samples of a word are in AXI4-Stream."""
+    if ports.input_lanes == 1:
+        return ""
+    pitches = {"s_axis_data_tdata": ports.input_pitch}
+    if ports.output_lanes > 1:
+        pitches |= {
+            f"m_axis_data_{bus}": ports.bus_pitch(bus) for bus, _ in ports.axis_fields.values()
+        }
+    steps = ", ".join(f"{bits} bits higher in {bus}" for bus, bits in pitches.items())
+    return f" That is the first sample of a word; each later one is {steps}."
+
+
+def _power_up(core: Circuit, in_reset: str) -> str:
+    if not core.cost.ram_blocks:
+        return ""
+    slow_ram = " On an iCE40, block RAM reads zero for about 3 us after configuration."
+    if core.plan.parts[0].outwaits_ram:
+        return f"{slow_ram} The wait outlasts that, so the core needs no reset at power-up."
+    return f"{slow_ram} Hold {in_reset} for 15 us at power-up, or the outputs may be wrong."

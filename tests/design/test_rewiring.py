@@ -1,0 +1,123 @@
+"""The passes that shrink a finished network: rewiring, trading bits, and rounding by carries."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import hilbertgen as hg
+from hilbertgen.compiler import make_request
+from hilbertgen.design.csd import Coefficients
+from hilbertgen.design.graph import Graph, Kind
+from hilbertgen.design.graph.analysis import error_bound
+from hilbertgen.design.graph.builder import Builder
+from hilbertgen.design.graph.carries import round_by_carries
+from hilbertgen.design.graph.linear import impulse_response
+from hilbertgen.design.graph.pricing import Prices
+from hilbertgen.design.graph.rewire import rewire
+from hilbertgen.design.graph.trim import trim
+from hilbertgen.design.structures import STRUCTURES
+from hilbertgen.design.structures.fir import Fir
+from hilbertgen.optimise import realize
+from support import SDR, TEXTBOOK, TINY, core_of, noise
+
+sides = st.lists(st.integers(-700, 700), min_size=2, max_size=8).filter(lambda side: side[-1])
+
+
+def exact(structure, design, request):
+    builder = Builder()
+    i, q = STRUCTURES[structure].build(builder, design, request, 0)
+    return Graph(request.width, tuple(builder.nodes), {"i": i, "q": q})
+
+
+def rewired(graph, request, moves, seed=0):
+    """Return a new graph, and its estimate before and after."""
+    prices, builder = Prices(graph, request, 0.5), Builder()
+    price, network = rewire(prices.network, prices, moves, 4, seed)
+    outputs = prices.build(network, seed, builder)
+    return Graph(graph.width, tuple(builder.nodes), outputs), prices.of(prices.network)[0], price
+
+
+def assert_same_response(a, b):
+    for output in "iq":
+        taps = (np.trim_zeros(impulse_response(graph, output), "b") for graph in (a, b))
+        assert np.array_equal(*taps)
+    assert all(tap.delay >= 0 for tap in b.taps())
+
+
+@settings(max_examples=40)
+@given(
+    side=sides,
+    structure=st.sampled_from(["direct", "folded", "transposed"]),
+    stride=st.integers(1, 2),
+    decimate=st.integers(1, 2),
+    seed=st.integers(0, 99),
+)
+def test_rewiring_keeps_the_exact_response(side, structure, stride, decimate, seed):
+    request = make_request(TINY, samples_per_clock=8, decimate=decimate)
+    graph = exact(structure, Fir(Coefficients(tuple(side), 10), stride, 2), request)
+    after, before, price = rewired(graph, request, 300, seed)
+    assert_same_response(graph, after)
+    assert price <= before
+
+
+@pytest.mark.parametrize("structure", ["frm", "pps"])
+def test_rewiring_shrinks_a_core_and_its_estimate_is_near(structure):
+    design = core_of(TEXTBOOK, structure).design
+    request = replace(design.request, samples_per_clock=8, ram="never")
+    graph = exact(structure, design.filter, request)
+    after, _, price = rewired(graph, request, 3000)
+    assert_same_response(graph, after)
+    builder, plain = Builder(), realize(request, structure, design.filter)
+    builder.nodes = list(after.nodes)
+    finished = trim(builder.finish(*after.outputs.values(), request), 0.5, 0)
+    core = hg.Core(replace(plain.design, graph=finished))
+    core.check()
+    assert core.cost.register_bits < plain.cost.register_bits
+    assert 8 * price == pytest.approx(core.cost.cells, rel=0.08)
+
+
+def test_a_sum_is_shared_between_lanes_where_that_pays():
+    # Equal neighbours need one difference for every two, if it is read at two delays.
+    request = make_request(TINY, samples_per_clock=16)
+    graph = exact("folded", Fir(Coefficients((8, 8, 4, 4, 2, 2, 1, 1), 4), 2, 2), request)
+    after, _, _ = rewired(graph, request, 6000)
+    assert after.adders <= graph.adders - 3
+    read = {(tap.node, tap.delay) for tap in after.taps() if tap.node}
+    assert len(read) > len({node for node, _ in read})
+
+
+def test_trading_bits_saves_some_within_the_same_budget():
+    design, saved = core_of(SDR, "frm").design, []
+    for variant in range(4):
+        builder = Builder()
+        outputs = STRUCTURES["frm"].build(builder, design.filter, design.request, variant)
+        graph = builder.finish(*outputs, design.request)
+        greedy, traded = (trim(graph, 0.5, 0, lanes=99, trades=trades) for trades in (0, 3000))
+        saved.append(sum(b.lsb - a.lsb for a, b in zip(greedy.nodes, traded.nodes, strict=True)))
+        assert error_bound(traded) <= 1
+    assert min(saved) >= 0 and sum(saved) > 0
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"out_width": 13}, {"max_error": 3}, {"width": 24}], ids=str
+)
+def test_carries_round_with_an_adder_less(options):
+    design = core_of(TEXTBOOK).design
+    request = replace(design.request, **options)
+    plain = realize(request, "folded", design.filter)
+    graph = round_by_carries(plain.design.graph, design.filter.error_budget(request))
+    core = hg.Core(replace(plain.design, graph=graph))
+    assert "q_rounded" not in [node.name for node in graph.nodes if node.kind is Kind.ROUND]
+    assert core.cost.adders == plain.cost.adders - 1 and core.delay < plain.delay
+    core.verify("amaranth", full=False)
+    _, q = core.model(np.r_[np.zeros(40, int), noise(50), np.zeros(99, int)])
+    assert not q[:40].any() and not q[-40:].any()
+
+
+def test_rounding_stays_where_carries_cannot_add_a_half_without_bias():
+    request = make_request(TINY)
+    graph = realize(request, "folded", Fir(Coefficients((5, 1), 3), 2, 2)).design.graph
+    assert round_by_carries(graph, 0.0) == graph
