@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS ?= area rates analytic choice design_time model_speed bitstreams
+BENCHMARKS ?= area rates lanes analytic choice design_time model_speed bitstreams
 MINUTES ?= 30
 SEED ?= 0
 
@@ -31,7 +31,7 @@ lint: .venv/.dev
 	ln -s "$(CURDIR)"/hilbertgen/* $(foreach d,design hdl sim boards,"$(CURDIR)/$(d)") build/lint/hilbertgen
 	cd build/lint && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p hilbertgen
 
-bench: .venv/.dev
+bench: .venv/.bench
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py; done
 
 clean:
@@ -44,4 +44,8 @@ clean:
 
 .venv/.dev: .venv/.base
 	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
+
+.venv/.bench: .venv/.dev
+	$(BIN)/pip install --quiet --editable ".[bench]"
 	touch $@

@@ -20,10 +20,10 @@ Trial = tuple[Design, int]
 _WORK = 2_000_000
 #: Past this many nodes, that work is too little to gain anything.
 _MOST_NODES = 300
-#: Each round of rewiring: the networks that enter it, its share of the moves, and its heat.
-_ROUNDS = ((10, 0.5, 4.0), (3, 0.5, 4.0))
-#: The ways in which each of the last networks is built.
-_BUILDS = 2
+#: The networks that enter each round of rewiring.
+_ROUNDS = (10, 3)
+#: The ways round in which each of the last networks is built. Not all have the carries to round.
+_BUILDS = 4
 
 
 def refined(trials: Sequence[Trial]) -> Iterator[Design]:
@@ -35,19 +35,26 @@ def refined(trials: Sequence[Trial]) -> Iterator[Design]:
     design, variant = trials[0]
     yield _finished(design, partial(_built, design, variant))
     graph = design.graph
-    loops = any(graph.pole(index) not in (0, 1) for index in range(len(graph.nodes)))
-    if design.request.samples_per_clock == 1 or loops or len(graph.nodes) > _MOST_NODES:
+    poles = (graph.pole(index) for index in range(len(graph.nodes)))
+    loops = any(pole not in (0, 1) for pole in poles) or any(node.turn for node in graph.nodes)
+    if loops or len(graph.nodes) > _MOST_NODES:
         return
-    moves = min(100 * len(graph.nodes) ** 2, _WORK // len(graph.nodes))
-    # Many variants are one network, and have one price.
-    entries = [*{entry.price: entry for entry in starmap(_Entry.of, trials)}.values()]
-    for count, share, heat in _ROUNDS:
-        entries = sorted(entries, key=lambda entry: entry.price)[:count]
-        each = round(moves * share / len(entries))
-        entries = [entry.rewired(each, heat, seed) for seed, entry in enumerate(entries)]
-    for entry in entries:
+    in_lanes = design.request.samples_per_clock > 1
+    for entry in _rewired(trials, len(graph.nodes)) if in_lanes else [_Entry.of(*trials[0])]:
         for seed in range(_BUILDS):
             yield _finished(entry.design, partial(entry.prices.build, entry.network, seed))
+
+
+def _rewired(trials: Sequence[Trial], nodes: int) -> list["_Entry"]:
+    """Rewire many networks a little, and the best of them further."""
+    moves = min(60 * nodes**2, _WORK // nodes)
+    # Many variants are one network, and have one price.
+    entries = [*{entry.price: entry for entry in starmap(_Entry.of, trials)}.values()]
+    for count in _ROUNDS:
+        entries = sorted(entries, key=lambda entry: entry.price)[:count]
+        each = moves // len(_ROUNDS) // len(entries)
+        entries = [entry.rewired(each, seed) for seed, entry in enumerate(entries)]
+    return entries
 
 
 @dataclass(frozen=True)
@@ -67,8 +74,8 @@ class _Entry:
         prices = Prices(graph, request, design.filter.error_budget(request))
         return cls(design, prices, *prices.of(prices.network))
 
-    def rewired(self, moves: int, heat: float, seed: int) -> "_Entry":
-        price, network = rewire(self.network, self.prices, moves, heat, seed)
+    def rewired(self, moves: int, seed: int) -> "_Entry":
+        price, network = rewire(self.network, self.prices, moves, seed)
         return replace(self, price=price, network=network)
 
 
@@ -78,10 +85,9 @@ def _built(design: Design, variant: int, builder: Builder) -> dict[str, Tap]:
 
 
 def _finished(design: Design, build: Callable[[Builder], dict[str, Tap]]) -> Design:
-    """Return the design with a new graph, trimmed thoroughly and rounded by carries."""
+    """Return the design with a new graph, trimmed and rounded by carries."""
     builder, request = Builder(), design.request
     outputs, budget = build(builder), design.filter.error_budget(request)
     graph = builder.finish(outputs.get("i", builder.input), outputs["q"], request)
-    lanes, trades = request.samples_per_clock, min(80 * len(graph.nodes), 10_000)
-    graph = trim(graph, budget, request.output_lsb, lanes, trades)
+    graph = trim(graph, budget, request.output_lsb, request.samples_per_clock)
     return replace(design, graph=round_by_carries(graph, budget))

@@ -44,6 +44,10 @@ class Builder:
         """Return a + b. The node holds its first tap with a plus sign, so it costs one adder."""
         return self.node(name, Kind.SUM, a.scaled(0, a.sign), b.scaled(0, a.sign)).scaled(0, a.sign)
 
+    def upright(self, tap: Tap, name: str) -> Tap:
+        """Return a tap's value with a plus sign, as an output or a multiplexer needs it."""
+        return tap if tap.sign > 0 else self.node(f"{name}_negated", Kind.SUM, tap)
+
     def integrate(self, tap: Tap, stride: int, name: str) -> Tap:
         """Return the running sum of every `stride`-th value of a tap."""
         itself = Tap(len(self.nodes), stride)
@@ -69,8 +73,7 @@ class Builder:
         return self.nodes[tap.node].lsb + tap.shift
 
     def _round(self, tap: Tap, lsb: int, part: str) -> Tap:
-        if tap.sign < 0:
-            tap = self.node(f"{part}_negated", Kind.SUM, tap)
+        tap = self.upright(tap, part)
         if self.lsb(tap) >= lsb:
             return tap
         return self.node(f"{part}_rounded", Kind.ROUND, tap, lsb=lsb)

@@ -12,8 +12,8 @@ from itertools import combinations, count
 
 from hilbertgen.design.graph.pricing import Network, Prices, Term
 
-#: The heat at the end.
-_COLD = 1.5
+#: Cells that a move may add and still be kept one time in three: at the start, and at the end.
+_HOT, _COLD = 4.0, 1.5
 #: Under any adder's cells. A move that needs more adders than it may pay for is not even priced.
 _ADDER = 6
 #: How many more adders a move takes apart, and the chance that one with other readers is too.
@@ -25,18 +25,13 @@ _RECODE = 0.1
 _Pattern = tuple[int, int, int, float]
 
 
-def rewire(
-    network: Network, prices: Prices, moves: int, heat: float, seed: int
-) -> tuple[float, Network]:
-    """Return the cheapest network that so many moves find, with its price.
-
-    At first, a move that adds `heat` cells is kept about one time in three.
-    """
+def rewire(network: Network, prices: Prices, moves: int, seed: int) -> tuple[float, Network]:
+    """Return the cheapest network that so many moves find, with its price."""
     chance, numbers = random.Random(seed), count(max(*network, *prices.network) + 1)
     best = price, network = prices.of(network)
     mover = _Mover(network, prices.fixed, chance, numbers)
     for move in range(moves if mover.adders else 0):
-        allowed = -heat * (_COLD / heat) ** (move / moves) * math.log(1 - chance.random())
+        allowed = -_HOT * (_COLD / _HOT) ** (move / moves) * math.log(1 - chance.random())
         changes = mover.proposal(most_added=allowed // _ADDER)
         if changes and (tried := prices.of(network | changes))[0] <= price + allowed:
             price, network = tried

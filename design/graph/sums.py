@@ -82,7 +82,7 @@ def pairs(
         if not weight or 2 * inset == span:
             result.append(older if weight else None)
         else:
-            first, second = (older, newer) if k % 2 else (newer, older)
+            first, second = (newer, older) if k % 2 else (older, newer)
             result.append(builder.add(first, second, f"{name}_pair{k}"))
     return result
 

@@ -6,7 +6,6 @@ cuts that are subtracted in balance, and the errors cancel on average at every s
 
 import heapq
 import math
-import random
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,17 +15,14 @@ from hilbertgen.design.graph.nodes import Graph, Kind
 
 #: The mean error allowed, as a fraction of one output LSB.
 BIAS = 0.02
-#: For `trade`: a budget's worth of error in bits of each unit, and the bits that a move may lose.
-_EXCHANGE, _HEAT = 0.8, 0.4
 _ADDING = (Kind.SUM, Kind.DOT)
 
 
-def trim(graph: Graph, budget: float, output_lsb: int, lanes: float = 1, trades: int = 0) -> Graph:
+def trim(graph: Graph, budget: float, output_lsb: int, lanes: int = 1) -> Graph:
     """Return the graph with coarser LSBs, which add at most `budget` input LSBs of error.
 
     No node that leads to both I and Q is cut, so each has the whole budget, and an I that is the
-    input stays exact. The more `lanes` share a delay line, the less its bits count. A
-    thorough search goes on to try so many `trades` of bits between the nodes.
+    input stays exact. The more `lanes` share a delay line, the less its bits count.
     """
     behind = {name: graph.behind(name) for name in "qi" if name in graph.outputs}
     shared = behind["q"] & behind.get("i", set())
@@ -34,7 +30,6 @@ def trim(graph: Graph, budget: float, output_lsb: int, lanes: float = 1, trades:
         if budget > 0 and any(graph.nodes[index].kind in _ADDING for index in sources):
             search = _Search(graph, output, shared, budget, BIAS * 2.0**output_lsb, lanes)
             search.run()
-            search.trade(trades)
             nodes = (replace(n, lsb=lsb) for n, lsb in zip(graph.nodes, search.lsbs, strict=True))
             graph = replace(graph, nodes=tuple(nodes))
     return graph
@@ -57,7 +52,7 @@ class _Search:
     """
 
     def __init__(
-        self, graph: Graph, output: str, spared: set[int], budget: float, bias: float, lanes: float
+        self, graph: Graph, output: str, spared: set[int], budget: float, bias: float, lanes: int
     ) -> None:
         self.nodes, self.budget, self.bias = graph.nodes, budget, bias
         self.lsbs = [node.lsb for node in graph.nodes]
@@ -112,42 +107,6 @@ class _Search:
             for unit in {self.unit_of[index] for index in (*self._affected(members), *operands)}:
                 self._offer(unit)
 
-    def trade(self, moves: int) -> None:
-        """Anneal the LSBs: cuts that cost much one by one may cost little together."""
-        chance, units = random.Random(0), list(self.members)
-        affected = {unit: self._affected(members) for unit, members in self.members.items()}
-        # Each bit halves a unit's error, which sets the rate of exchange.
-        rate = _EXCHANGE * len(units) / self.budget
-
-        def price(saved: float, spread: float, centre: float) -> tuple[float, float]:
-            error = spread + abs(centre)
-            excess = max(error - self.budget * (1 - 1e-9), 0) + max(abs(centre) - self.bias, 0)
-            return rate * (error + 4 * excess) - saved, excess
-
-        state, most, best = (0.0, self.spread, self.centre), 0.0, list(self.lsbs)
-        for move in range(moves if units else 0):
-            (saved, spread, centre), lsbs = state, list(self.lsbs)
-            for unit in chance.choices(units, k=1 + move % 2):
-                if self.lsbs[unit] + (step := chance.choice((-1, 1))) <= self.ceilings[unit]:
-                    wider, higher = self._change(unit, step, affected[unit])
-                    saved += step * self.savings[unit]
-                    spread, centre = spread + wider, centre + higher
-            new, excess = price(saved, spread, centre)
-            if new > price(*state)[0] - _HEAT * (1 - move / moves) * math.log(1 - chance.random()):
-                self.lsbs = lsbs
-                continue
-            state = saved, spread, centre
-            if saved > most and not excess:
-                most, best = saved, list(self.lsbs)
-        self.lsbs = best
-
-    def _change(self, unit: int, step: int, affected: list[int]) -> tuple[float, float]:
-        """Move a unit's LSB, and return what that adds to the error's half-width and centre."""
-        spread, centre = self._error(affected)
-        self._set(self.members[unit], self.lsbs[unit] + step)
-        after = self._error(affected)
-        return after[0] - spread, after[1] - centre
-
     def _set(self, members: list[int], lsb: int) -> None:
         for index in members:
             self.lsbs[index] = lsb
@@ -173,8 +132,11 @@ class _Search:
         if unit not in self.members or self.lsbs[unit] >= self.ceilings[unit]:
             return
         members, lsb = self.members[unit], self.lsbs[unit]
-        spread, centre = self._change(unit, 1, self._affected(members))
+        affected = self._affected(members)
+        self._set(members, lsb + 1)
+        after = self._error(affected)
         self._set(members, lsb)
+        spread, centre = (new - old for new, old in zip(after, self._error(affected), strict=True))
         direction = 0 if abs(centre) < 1e-9 * self.bias else int(math.copysign(1, centre))
         move = _Move(spread / self.savings[unit], unit, self.versions[unit], spread, centre)
         heapq.heappush(self.queues[1 + direction], move)

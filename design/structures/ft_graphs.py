@@ -57,6 +57,7 @@ def recirculating(builder: Builder, ft: Ft, request: Request, variant: int) -> t
     if alone:
         b = _weighted(builder, ft, 0, variant)
         carry = folded_filter(builder, b, twice, ft.stride, "first", variant)
+        carry = builder.upright(carry, "first")
         x, earlier = x.delayed(ft.span // 2), b.delayed(ft.span)
     for k in range(alone, ft.passes):
         slot, place = divmod(k - alone, per_slot)

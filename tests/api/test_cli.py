@@ -64,7 +64,7 @@ def test_verify_looks_at_the_file_on_disk(tmp_path, engine):
         ("--low 0.1 --ripple 0.01 --structure lattice", "folded"),
         ("--low 0.1 --ripple 0.01 --clock 12M", "--fs"),
         ("--low 300 --fs 48k --ripple 0.01 --clock 12m", "mega"),
-        ("--low 300 --fs 48k --ripple 0.01 --clock 8k", "at least"),
+        ("--low 300 --fs 48k --ripple 0.01 --clock 1k", "at most 32 at each clock"),
     ],
 )
 def test_bad_requests_exit_2_and_write_nothing(flags, cause, tmp_path):

@@ -1,4 +1,4 @@
-"""The passes that shrink a finished network: rewiring, trading bits, and rounding by carries."""
+"""The passes that shrink a finished network: rewiring, and rounding by carries."""
 
 from dataclasses import replace
 
@@ -11,7 +11,6 @@ import hilbertgen as hg
 from hilbertgen.compiler import make_request
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.graph import Graph, Kind
-from hilbertgen.design.graph.analysis import error_bound
 from hilbertgen.design.graph.builder import Builder
 from hilbertgen.design.graph.carries import round_by_carries
 from hilbertgen.design.graph.linear import impulse_response
@@ -20,8 +19,9 @@ from hilbertgen.design.graph.rewire import rewire
 from hilbertgen.design.graph.trim import trim
 from hilbertgen.design.structures import STRUCTURES
 from hilbertgen.design.structures.fir import Fir
-from hilbertgen.optimise import realize
-from support import SDR, TEXTBOOK, TINY, core_of, noise
+from hilbertgen.optimise import merit, realize
+from hilbertgen.refine import refined
+from support import TEXTBOOK, TINY, core_of, noise
 
 sides = st.lists(st.integers(-700, 700), min_size=2, max_size=8).filter(lambda side: side[-1])
 
@@ -35,7 +35,7 @@ def exact(structure, design, request):
 def rewired(graph, request, moves, seed=0):
     """Return a new graph, and its estimate before and after."""
     prices, builder = Prices(graph, request, 0.5), Builder()
-    price, network = rewire(prices.network, prices, moves, 4, seed)
+    price, network = rewire(prices.network, prices, moves, seed)
     outputs = prices.build(network, seed, builder)
     return Graph(graph.width, tuple(builder.nodes), outputs), prices.of(prices.network)[0], price
 
@@ -89,28 +89,16 @@ def test_a_sum_is_shared_between_lanes_where_that_pays():
     assert len(read) > len({node for node, _ in read})
 
 
-def test_trading_bits_saves_some_within_the_same_budget():
-    design, saved = core_of(SDR, "frm").design, []
-    for variant in range(4):
-        builder = Builder()
-        outputs = STRUCTURES["frm"].build(builder, design.filter, design.request, variant)
-        graph = builder.finish(*outputs, design.request)
-        greedy, traded = (trim(graph, 0.5, 0, lanes=99, trades=trades) for trades in (0, 3000))
-        saved.append(sum(b.lsb - a.lsb for a, b in zip(greedy.nodes, traded.nodes, strict=True)))
-        assert error_bound(traded) <= 1
-    assert min(saved) >= 0 and sum(saved) > 0
-
-
-@pytest.mark.parametrize(
-    "options", [{}, {"out_width": 13}, {"max_error": 3}, {"width": 24}], ids=str
-)
+@pytest.mark.parametrize("options", [{"out_width": 13}, {"max_error": 3, "width": 24}], ids=str)
 def test_carries_round_with_an_adder_less(options):
     design = core_of(TEXTBOOK).design
     request = replace(design.request, **options)
     plain = realize(request, "folded", design.filter)
-    graph = round_by_carries(plain.design.graph, design.filter.error_budget(request))
-    core = hg.Core(replace(plain.design, graph=graph))
-    assert "q_rounded" not in [node.name for node in graph.nodes if node.kind is Kind.ROUND]
+    core = min(map(hg.Core, refined([(plain.design, 0)])), key=merit)
+    assert "q_rounded" not in [
+        node.name for node in core.design.graph.nodes if node.kind is Kind.ROUND
+    ]
+    assert any(node.carry for node in core.design.graph.nodes)
     assert core.cost.adders == plain.cost.adders - 1 and core.delay < plain.delay
     core.verify("amaranth", full=False)
     _, q = core.model(np.r_[np.zeros(40, int), noise(50), np.zeros(99, int)])

@@ -9,9 +9,12 @@ from hypothesis import strategies as st
 
 import hilbertgen as hg
 from hilbertgen.boards.synth import measure
+from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.devices import ICE40
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.hdl.planning.storage import Word, allocate
+from hilbertgen.optimise import realize
+from hilbertgen.sim import harness
 from support import EASY, core_of, icarus, noise
 
 
@@ -82,3 +85,11 @@ def test_ram_is_inferred_in_every_family(device):
     if device == "ice40-hx8k":
         assert measured.ram_blocks == core.cost.ram_blocks
         assert measured.cells == pytest.approx(core.cost.cells, rel=0.15)
+
+
+def test_a_subfilter_whose_sum_is_held_negated_can_go_round_the_loop():
+    design = core_of(EASY, "ft-pi", subfilters=2).design
+    inverted = replace(design.filter, subfilter=Coefficients((-1,), 1))
+    core = realize(design.request, "ft-pi", inverted)
+    assert "first_negated" in [node.name for node in core.design.graph.nodes]
+    harness.verify(core.golden, core.hardware(), EASY.band, "amaranth", full=False)

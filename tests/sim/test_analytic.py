@@ -98,7 +98,7 @@ def test_the_allpass_pair_falls_silent(max_error):
 @pytest.mark.parametrize(
     "options",
     [
-        {"decimate": 2, "structure": "pps"},
+        {"decimate": 2, "structure": "ft-pi"},
         {"decimate": 3},
         {"transition": 0.1, "structure": "iir"},
         {"sideband": "lower"},
