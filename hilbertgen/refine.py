@@ -21,7 +21,7 @@ _WORK = 2_000_000
 #: Past this many nodes, that work is too little to gain anything.
 _MOST_NODES = 300
 #: The networks that enter each round of rewiring.
-_ROUNDS = (10, 3)
+_ROUNDS = (12, 5, 3)
 #: The ways round in which each of the last networks is built. Not all have the carries to round.
 _BUILDS = 4
 
@@ -53,7 +53,7 @@ def _rewired(trials: Sequence[Trial], nodes: int) -> list["_Entry"]:
     for count in _ROUNDS:
         entries = sorted(entries, key=lambda entry: entry.price)[:count]
         each = moves // len(_ROUNDS) // len(entries)
-        entries = [entry.rewired(each, seed) for seed, entry in enumerate(entries)]
+        entries = [entry.rewired(each, count + k) for k, entry in enumerate(entries)]
     return entries
 
 

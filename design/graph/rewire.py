@@ -13,9 +13,9 @@ from itertools import combinations, count
 from hilbertgen.design.graph.pricing import Network, Prices, Term
 
 #: Cells that a move may add and still be kept one time in three: at the start, and at the end.
-_HOT, _COLD = 4.0, 1.5
-#: Under any adder's cells. A move that needs more adders than it may pay for is not even priced.
-_ADDER = 6
+_HOT, _COLD = 6.0, 1.5
+#: Sharing is easily lost and hard to find, so each adder is charged this many cells more.
+_SURCHARGE = 8
 #: How many more adders a move takes apart, and the chance that one with other readers is too.
 _DEPTHS, _SHARED = (1, 2, 2, 3, 3, 4), 0.5
 #: The chance that a move writes one term w as 2 w - w.
@@ -32,11 +32,14 @@ def rewire(network: Network, prices: Prices, moves: int, seed: int) -> tuple[flo
     mover = _Mover(network, prices.fixed, chance, numbers)
     for move in range(moves if mover.adders else 0):
         allowed = -_HOT * (_COLD / _HOT) ** (move / moves) * math.log(1 - chance.random())
-        changes = mover.proposal(most_added=allowed // _ADDER)
-        if changes and (tried := prices.of(network | changes))[0] <= price + allowed:
-            price, network = tried
+        # A move that needs more adders than it could pay for is not even priced.
+        if not (changes := mover.proposal(most_added=allowed // (2 * _SURCHARGE))):
+            continue
+        new_price, changed = prices.of(network | changes)
+        if new_price - price + _SURCHARGE * (len(changed) - len(network)) <= allowed:
+            price, network = new_price, changed
             mover = _Mover(network, prices.fixed, chance, numbers)
-            best = tried if price < best[0] else best
+            best = min(best, (price, network), key=lambda entry: entry[0])
     return best
 
 
