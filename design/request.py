@@ -148,28 +148,26 @@ def at_clock(request: Request, clock: float | str, keep_lanes: bool) -> Request:
     """Return a request for a clock rate in Hz, with the fewest samples a clock that keep up."""
     if request.clocks_per_sample is not None:
         raise RequestError("Give --clock or --clocks-per-sample, not both.")
-    clock = checks.positive("--clock", units.frequency("--clock", clock))
-    if (fs := request.spec.fs) is None:
-        raise RequestError("--clock needs --fs; without a sample rate, use --clocks-per-sample.")
-
-    def clocks(lanes: int) -> int:
-        return clocks_at(clock * lanes, request.spec, request.channels)
-
-    rate, most = fs * request.channels, request.lane_counts[-1]
-    pace = f"--clock is {clock:g} Hz, but {rate:g} samples arrive each second"
-    if not clocks(most):
+    spec, channels, most = request.spec, request.channels, request.lane_counts[-1]
+    clocks = {lanes: clocks_at(clock, spec, channels, lanes) for lanes in request.lane_counts}
+    rate = 2 * spec.nyquist * channels
+    hertz = units.frequency("--clock", clock)
+    pace = f"--clock is {hertz:g} Hz, but {rate:g} samples arrive each second"
+    if not clocks[most]:
         raise RequestError(
             f"{pace}, and this core takes at most {most} at each clock. "
             f"Give --clock {math.ceil(rate / most)}, or more."
         )
-    least = next(filter(clocks, request.lane_counts))
+    least = next(lanes for lanes in clocks if clocks[lanes])
     lanes = request.samples_per_clock if keep_lanes else least
     if lanes < least:
         raise RequestError(f"{pace}: over {lanes} at each clock. Give --samples-per-clock {least}.")
-    return replace(request, clocks_per_sample=clocks(lanes), samples_per_clock=lanes)
+    return replace(request, clocks_per_sample=clocks[lanes], samples_per_clock=lanes)
 
 
-def clocks_at(clock: float, spec: Spec, channels: int) -> int:
-    """Return the whole clocks that a sample of one channel may take at a clock rate in Hz."""
-    assert spec.fs
-    return int(min(clock / (spec.fs * channels) * (1 + 1e-12), MAX_CLOCKS))
+def clocks_at(clock: float | str, spec: Spec, channels: int, lanes: int = 1) -> int:
+    """Return the whole clocks that an input may take at a clock rate in Hz; 0 if under one."""
+    clock = checks.positive("--clock", units.frequency("--clock", clock))
+    if spec.fs is None:
+        raise RequestError("--clock needs --fs; without a sample rate, use --clocks-per-sample.")
+    return int(min(clock * lanes / (spec.fs * channels) * (1 + 1e-12), MAX_CLOCKS))

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from hilbertgen.design import checks, units
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.graph import cordic
-from hilbertgen.design.request import DETECTABLE, MAX_OUT_WIDTH
+from hilbertgen.design.request import DETECTABLE, MAX_LANES, MAX_OUT_WIDTH
 from hilbertgen.sim.followers import model_of
 from hilbertgen.sim.model import input_codes
 
@@ -31,11 +31,16 @@ class _Block:
         outputs = model_of(self._block).process(codes)
         return {name: outputs[name] for name in self._block.outputs}
 
-    def component(self) -> "Component":
-        """Return a component with streams `i` and `o`; `i` connects to a core's `o`."""
+    def component(self, samples_per_clock: int = 1) -> "Component":
+        """Return a component with streams `i` and `o`; `i` connects to a core's `o`.
+
+        `samples_per_clock` is the samples in each word of that output.
+        """
         from hilbertgen.hdl.machines.unrolled.logic import component_of
 
-        return component_of(self._block)
+        return component_of(
+            self._block, checks.whole("samples_per_clock", samples_per_clock, 1, MAX_LANES)
+        )
 
 
 class Polar(_Block):

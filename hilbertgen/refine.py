@@ -33,11 +33,10 @@ def refined(trials: Sequence[Trial]) -> Iterator[Design]:
     it is nearly all adders, and they are rewired.
     """
     design, variant = trials[0]
+    if (graph := design.graph).recirculates:
+        return
     yield _finished(design, partial(_built, design, variant))
-    graph = design.graph
-    poles = (graph.pole(index) for index in range(len(graph.nodes)))
-    loops = any(pole not in (0, 1) for pole in poles) or any(node.turn for node in graph.nodes)
-    if loops or len(graph.nodes) > _MOST_NODES:
+    if len(graph.nodes) > _MOST_NODES:
         return
     in_lanes = design.request.samples_per_clock > 1
     for entry in _rewired(trials, len(graph.nodes)) if in_lanes else [_Entry.of(*trials[0])]:

@@ -15,13 +15,12 @@ from hilbertgen.design.graph.trim import BIAS
 def round_by_carries(graph: Graph, budget: float) -> Graph:
     """Return a trimmed graph without each ROUND node that carries can stand in for.
 
-    The error stays within half an output LSB and the `budget`, and silence still gives zero.
+    The error stays within half an output LSB and the `budget`, and silence still gives zero. A
+    graph that recirculates is left as it is, because a carry would have to settle in its loops.
     """
-    for output in (name for name in "qi" if name in graph.outputs):
-        shared = set[int]().union(
-            *(graph.behind(n) for n in "qi" if n != output and n in graph.outputs)
-        )
-        own = graph.behind(output) - shared
+    parts = [name for name in "qi" if name in graph.outputs and not graph.recirculates]
+    for output in parts:
+        own = graph.behind(output).difference(*(graph.behind(n) for n in parts if n != output))
         if found := [index for index in own if graph.nodes[index].kind is Kind.ROUND]:
             graph = _rounded(graph, output, found[0], own, budget) or graph
     return graph
@@ -29,8 +28,7 @@ def round_by_carries(graph: Graph, budget: float) -> Graph:
 
 def _is_adder(graph: Graph, index: int) -> bool:
     node = graph.nodes[index]
-    plain = node.kind is Kind.SUM and len(node.taps) == 2
-    return plain and not node.turn and not graph.feedback(index)
+    return node.kind is Kind.SUM and len(node.taps) == 2 and not graph.feedback(index)
 
 
 def _rounded(graph: Graph, output: str, index: int, own: set[int], budget: float) -> Graph | None:

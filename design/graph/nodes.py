@@ -172,6 +172,12 @@ class Graph:
         return any(self.pole(index) == 1 for index in range(len(self.nodes)))
 
     @property
+    def recirculates(self) -> bool:
+        """Whether results come round again, through a pole or by turns. Integrators aside."""
+        poles = (self.pole(index) for index in range(len(self.nodes)))
+        return any(pole not in (0, 1) for pole in poles) or any(node.turn for node in self.nodes)
+
+    @property
     def adders(self) -> int:
         sums = (max(len(node.taps) - 1, 0) for node in self.nodes if node.kind is Kind.SUM)
         return sum(sums) + sum(node.kind is Kind.ROUND for node in self.nodes)

@@ -6,7 +6,6 @@ it can, and keeps the bits that an even share of the error budget leaves it.
 
 import math
 import random
-import re
 
 from hilbertgen.design.graph.analysis import ranges
 from hilbertgen.design.graph.builder import Builder
@@ -17,7 +16,7 @@ from hilbertgen.design.request import Request
 Term = tuple[int, int, float]
 Network = dict[int, tuple[Term, ...]]
 #: A node and a time at which it is read.
-_Place = tuple[int, int | float]
+_Place = tuple[int, float]
 
 #: The node whose terms are the outputs.
 _OUT = -1
@@ -43,15 +42,14 @@ class Prices:
         self._steps: dict[int, int] = {}
         for index, (node, span) in enumerate(zip(graph.nodes, ranges(graph), strict=True)):
             others = [tap for tap in node.taps if tap.node != index]
+            stride = graph.feedback(index) * request.channels
+            levels = prefix_levels(stride, request.samples_per_clock) if stride else 0
             for phase in range(self._phases):
                 key = index * self._phases + phase
                 self.network[key] = tuple(self._term(tap, phase) for tap in others)
                 if len(others) < 2:
                     self._formats[key] = 2.0 ** (span.bits - 1 + node.lsb), 2.0**node.lsb
-                    stride = graph.feedback(index) * request.channels
-                    self._steps[key] = 1 + (
-                        stride and prefix_levels(stride, request.samples_per_clock)
-                    )
+                    self._steps[key] = 1 + levels
         #: The nodes that are not adders.
         self.fixed = {_OUT, *self._formats}
 
@@ -59,7 +57,7 @@ class Prices:
         """Return the cells of one lane, and the nodes that are used, in the order of evaluation."""
         if not (ordered := _ordered(network)):
             return math.inf, network
-        first, last, gains = self._reads(ordered)
+        first, last, gains = self._reads(ordered, self._clock)
         formats, price, polarities = dict(self._formats), 0.0, dict[_Place, tuple[_Place, bool]]()
         for node, terms in ordered.items():
             if node == _OUT:
@@ -69,11 +67,9 @@ class Prices:
                 (top_a, lsb_a), (top_b, lsb_b) = formats[a], formats[b]
                 size_a, size_b = abs(weight_a), abs(weight_b)
                 one_word = a == b and delay_a == delay_b
-                top = (
-                    top_a * abs(weight_a + weight_b)
-                    if one_word
-                    else top_a * size_a + top_b * size_b
-                )
+                top = top_a * size_a + top_b * size_b
+                if one_word:
+                    top = top_a * abs(weight_a + weight_b)
                 lsb_a, lsb_b, floor = lsb_a * size_a, lsb_b * size_b, self._share / gains[node]
                 if (lsb := min(lsb_a, lsb_b)) < floor:
                     price += _CUT * (1 - lsb / floor + max(1 - max(lsb_a, lsb_b) / floor, 0))
@@ -96,43 +92,45 @@ class Prices:
         """
         chance = random.Random(seed)
         made = {phase: builder.input.delayed(phase) for phase in range(self._phases)}
+        # Delay goes to the input's line, until each other node has a reader that takes it at once.
+        late = self._reads(network, 0)[0] | dict.fromkeys(made, 0)
 
-        def tap(term: Term, sign: int, stem: str) -> Tap:
+        def tap(reader: int, term: Term, sign: int, stem: str) -> Tap:
             """Return a term, with this sign if there is a choice."""
             node, delay, weight = term
-            own = 1 if weight > 0 else -1
+            own, shift = 1 if weight > 0 else -1, round(math.log2(abs(weight)))
             if node not in made:
                 made[node] = make(node, sign * own, stem)
-            return made[node].delayed(delay).scaled(round(math.log2(abs(weight))), own)
+            return made[node].delayed(round(late[reader] + delay - late[node])).scaled(shift, own)
 
         def make(node: int, sign: int, stem: str) -> Tap:
             index, terms = node // self._phases, network[node]
             name = self._graph.nodes[index].name if node in self.network else f"{stem}_part"
-            stem = re.sub("_.*", "", name)
-            a = tap(terms[0], sign, stem)
+            stem = name.partition("_")[0]
+            a = tap(node, terms[0], sign, stem)
             if node in self.fixed:
                 return builder.integrate(a, self._graph.feedback(index), name)
-            b = tap(terms[1], chance.choice((1, -1)) if a.sign == sign else sign, stem)
-            common = min(a.delay, b.delay) // self._phases * self._phases
-            a, b = (each.delayed(-common) for each in ((a, b) if a.sign == sign else (b, a)))
-            return builder.add(a, b, name).delayed(common)
+            b = tap(node, terms[1], chance.choice((1, -1)) if a.sign == sign else sign, stem)
+            return builder.add(a, b, name) if a.sign == sign else builder.add(b, a, name)
 
-        return {
-            n: tap(term, 1, n) for n, term in zip(self._graph.outputs, network[_OUT], strict=True)
-        }
+        outputs = zip(self._graph.outputs, network[_OUT], strict=True)
+        return {name: tap(_OUT, term, 1, name) for name, term in outputs}
 
     def _term(self, tap: Tap, phase: int) -> Term:
         words, own = divmod(tap.delay + phase, self._phases)
         return tap.node * self._phases + own, words * self._phases, tap.sign * 2.0**tap.shift
 
-    def _reads(self, ordered: Network) -> tuple[dict[int, float], ...]:
-        """Return the first and the last time that each node is read, and its gain to the output."""
+    def _reads(self, ordered: Network, clock: float) -> tuple[dict[int, float], ...]:
+        """Return the first and the last time that each node is read, and its gain to the output.
+
+        Times are in samples, of which a step takes `clock`.
+        """
         first, last, gains = {_OUT: 0.0}, {}, {_OUT: 1.0}
         for node in reversed(ordered):
-            time, gain = first[node] - self._clock, gains[node]
+            time, gain = first[node] - clock, gains[node]
             if node in self._steps:
                 # Nothing may be cut ahead of an integrator.
-                time, gain = first[node] - self._steps[node] * self._clock, math.inf
+                time, gain = first[node] - self._steps[node] * clock, math.inf
             for source, delay, weight in ordered[node]:
                 at = time + delay
                 if source not in last:

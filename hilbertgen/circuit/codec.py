@@ -25,6 +25,8 @@ def encode(value: Any, brief: bool = False) -> Any:
 
 def format_needed(value: Any) -> int:
     """Return the first format that has every field in use; a later field names its `format`."""
+    if isinstance(value, tuple):
+        return max(map(format_needed, value), default=1)
     if not dataclasses.is_dataclass(value):
         return 1
     needs = (

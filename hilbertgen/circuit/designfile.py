@@ -64,10 +64,12 @@ def dumps(design: Design, facts: dict[str, Any]) -> str:
 
 
 def _half_rate_format(design: Design) -> int:
-    """Format 2 brought half rate to the later machines, and 3 to every graph on the first."""
+    """Format 2 brought half rate to the later machines, and 3 to the first for any graph."""
     if design.request.decimate == 1:
         return 1
-    return 3 if design.pair.machine_name == next(iter(MACHINES)) else 2
+    if design.pair.machine_name != next(iter(MACHINES)):
+        return 2
+    return 3 if any(tap.node and tap.delay for tap in design.graph.taps()) else 1
 
 
 def read(path: Path) -> Design:

@@ -1,5 +1,6 @@
 """The passes that shrink a finished network: rewiring, and rounding by carries."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hilbertgen as hg
+from hilbertgen.circuit.designfile import dumps
 from hilbertgen.compiler import make_request
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.graph import Graph, Kind
@@ -100,6 +102,8 @@ def test_carries_round_with_an_adder_less(options):
     ]
     assert any(node.carry for node in core.design.graph.nodes)
     assert core.cost.adders == plain.cost.adders - 1 and core.delay < plain.delay
+    assert json.loads(dumps(core.settled, {}))["format_version"] == 3
+    assert json.loads(dumps(plain.settled, {}))["format_version"] == 1
     core.verify("amaranth", full=False)
     _, q = core.model(np.r_[np.zeros(40, int), noise(50), np.zeros(99, int)])
     assert not q[:40].any() and not q[-40:].any()

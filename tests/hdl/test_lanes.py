@@ -5,6 +5,8 @@ import re
 
 import numpy as np
 import pytest
+from amaranth import Module
+from amaranth.lib import wiring
 from amaranth.sim import Simulator
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -215,6 +217,32 @@ def test_what_cannot_be_unfolded_is_refused_with_no_search(options, cause, monke
     monkeypatch.setattr("hilbertgen.compiler.in_processes", None)
     with pytest.raises(hg.RequestError, match=cause):
         hg.generate(**{"fs": "2G", "low": "200M", "ripple": 0.001} | options)
+
+
+def test_a_block_of_your_own_connects_to_wide_words():
+    core, m = replanned(core_of(TINY, width=4), samples_per_clock=6, decimate=2), Module()
+    polar = hg.Polar(core.ports.output_width, "envelope")
+    m.submodules += (dut := core.component()), (detector := polar.component(3))
+    wiring.connect(m, dut.o, detector.i)
+    samples, seen = noise(240, 4), []
+
+    async def bench(ctx):
+        ctx.set(detector.o.ready, 1)
+        await ctx.tick().until(dut.i.ready)
+        for word in samples.reshape(-1, 6).tolist():
+            ctx.set(dut.i.payload, word)
+            ctx.set(dut.i.valid, 1)
+            await ctx.tick()
+            seen.extend(ctx.get(detector.o.payload.envelope) if ctx.get(detector.o.valid) else [])
+
+    simulator = Simulator(m)
+    simulator.add_clock(1e-8)
+    simulator.add_testbench(bench)
+    simulator.run()
+    assert (
+        len(seen) > 60
+        and seen == polar.model(*core.model(samples))["envelope"][: len(seen)].tolist()
+    )
 
 
 def test_spare_clocks_beside_wide_words_get_a_note():
