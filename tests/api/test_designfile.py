@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +46,7 @@ def test_a_reformatted_file_loads(saved, encoding):
         (lambda text: "", "not JSON"),
         (lambda text: "[" * 100_000, "not JSON"),
         (lambda text: "[]", "format_version"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 99'), "newer"),
+        (lambda text: re.sub(r'(?<="format_version": )\d', "99", text), "newer"),
         (lambda text: text.replace('"graph"', '"giraffe"'), "no 'graph'"),
         (lambda text: text.replace('"sign": -1', '"sign": 1', 1), "checksum"),
     ],

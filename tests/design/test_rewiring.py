@@ -91,7 +91,7 @@ def test_a_sum_is_shared_between_lanes_where_that_pays():
     assert len(read) > len({node for node, _ in read})
 
 
-@pytest.mark.parametrize("options", [{"out_width": 13}, {"max_error": 3, "width": 24}], ids=str)
+@pytest.mark.parametrize("options", [{"out_width": 13}, {"width": 24}], ids=str)
 def test_carries_round_with_an_adder_less(options):
     design = core_of(TEXTBOOK).design
     request = replace(design.request, **options)
