@@ -107,10 +107,18 @@ class Spec:
         low, high = self.band
         return 2 * min(low, 1 - high) if self.type == 3 and self.high else low * self.stride
 
+    @property
+    def unit(self) -> tuple[float, str]:
+        """The size and the name of the unit in which frequencies are shown."""
+        if self.fs is None:
+            return 1, "of Nyquist"
+        return (1e6, "MHz") if self.fs >= 1e7 else (1, "Hz")
+
     def describe_band(self) -> str:
-        low, high = (edge * self.nyquist for edge in self.band)
-        unit = "of Nyquist" if self.fs is None else f"Hz at {self.fs:.10g} samples a second"
-        return f"{low:.10g} to {high:.10g} {unit}"
+        size, unit = self.unit
+        low, high = (edge * self.nyquist / size for edge in self.band)
+        rate = self.fs and f" at {self.fs / size:.10g}{' million' * (size > 1)} samples a second"
+        return f"{low:.10g} to {high:.10g} {unit}{rate or ''}"
 
     def _check_band(self) -> None:
         for side, edge in ("low", self.low), ("high", self.high):

@@ -98,9 +98,10 @@ def _charts(core: Circuit) -> list[str]:
         line, image = np.abs(1 + gain) / 2, np.abs(1 - gain) / 2
     else:
         grid, gain, line, image = pair_response(core.golden.i_taps, taps, np.zeros(0))
-    frequency, (low, high) = grid * spec.nyquist, (edge * spec.nyquist for edge in spec.band)
-    unit = "Frequency, Hz" if spec.fs else "Fraction of Nyquist"
-    whole, ripple, wanted = (0, spec.nyquist), spec.tolerance, rejection_of(spec.tolerance)
+    nyquist = spec.nyquist / spec.unit[0]
+    frequency, (low, high) = grid * nyquist, (edge * nyquist for edge in spec.band)
+    unit = f"Frequency, {spec.unit[1]}" if spec.fs else "Fraction of Nyquist"
+    whole, ripple, wanted = (0, nyquist), spec.tolerance, rejection_of(spec.tolerance)
     rejection = 20 * np.log10((line + 1e-15) / (image + 1e-15))
     # A few ripples of the band, and enough below it to see the gain leave the spec.
     reach = min(3 * low, (high - low) / 3)
@@ -125,7 +126,7 @@ def _charts(core: Circuit) -> list[str]:
         charts[0] = phase.draw(frequency, error, [(low, high, allowed)])
         charts[1] = Chart("Group delay", unit, "Samples", whole, (0, most)).draw(frequency, delay)
     elif core.golden.i_taps is not None:
-        both = Chart("Gain of I + jQ", unit, "dB", (-spec.nyquist, spec.nyquist), (-depth, 5))
+        both = Chart("Gain of I + jQ", unit, "dB", (-nyquist, nyquist), (-depth, 5))
         level = 20 * np.log10(np.r_[image[::-1], line] + 1e-15)
         charts[0] = both.draw(np.r_[-frequency[::-1], frequency], level, [(-high, -low, -wanted)])
     third = Chart("Image rejection, and the spec", unit, "dB", whole, (0, depth))

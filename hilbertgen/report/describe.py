@@ -168,7 +168,8 @@ def _outputs(core: Circuit) -> str:
 def _afterwards(core: Circuit) -> dict[str, str]:
     """Return a line for each thing that is done to I and Q."""
     request, rows = core.request, {}
-    nyquist, unit = request.spec.nyquist, "Hz" if request.spec.fs else "of Nyquist"
+    size, unit = request.spec.unit
+    nyquist = request.spec.nyquist / size
     if request.decimate > 1:
         rows["Half rate"] = (
             f"an output for every two inputs; a tone at f over {nyquist / 2:g} {unit} lands at f "
@@ -176,7 +177,7 @@ def _afterwards(core: Circuit) -> dict[str, str]:
         )
     if request.shift is not None:
         use = "the detector gets" if request.detect else "I is"
-        rows["Shift"] = f"{request.shift:+g} {unit}; {use} the {request.sideband} sideband"
+        rows["Shift"] = f"{request.shift / size:+g} {unit}; {use} the {request.sideband} sideband"
     return rows
 
 

@@ -18,6 +18,8 @@ from hilbertgen.design.graph.nodes import prefix_levels
 from hilbertgen.hdl.planning.interleave import Section
 from hilbertgen.hdl.planning.storage import Word
 from hilbertgen.hdl.planning.unfold import lane_labels, unfold
+from hilbertgen.report import describe
+from hilbertgen.report.datasheet import datasheet
 from support import (
     EASY,
     SDR,
@@ -99,14 +101,17 @@ def test_adders_grow_with_the_lanes_that_are_kept_and_history_does_not():
 @icarus
 @pytest.mark.parametrize("options", [{"type": 4}, {"decimate": 2}], ids=str)
 def test_the_transposed_chain_becomes_trees(options):
-    core = core_of(EASY, "transposed", samples_per_clock=8, **options)
+    core = core_of(EASY, "transposed", samples_per_clock=8, width=6, **options)
     core.verify("icarus", full=False)
     # As a chain, each of its adders would cost a word of delay.
     assert core.delay < len(core.golden.taps) / 2 + 8 * 7
 
 
 @icarus
-@pytest.mark.parametrize(("lanes", "channels", "decimate"), [(4, 2, 1), (2, 4, 1), (6, 1, 2)])
+@pytest.mark.parametrize(
+    ("lanes", "channels", "decimate"),
+    [(4, 2, 1), (2, 4, 1), pytest.param(6, 1, 2, marks=pytest.mark.long)],
+)
 def test_blocks_work_in_every_lane(lanes, channels, decimate):
     options = {"samples_per_clock": lanes, "channels": channels, "decimate": decimate}
     core = replanned(
@@ -243,6 +248,16 @@ def test_a_block_of_your_own_connects_to_wide_words():
         len(seen) > 60
         and seen == polar.model(*core.model(samples))["envelope"][: len(seen)].tolist()
     )
+
+
+def test_a_gigasample_core_is_described_in_megahertz():
+    spec = hg.Spec(low="300M", fs="2G", ripple=0.05)
+    core = replanned(core_of(TINY), spec=spec, samples_per_clock=8, decimate=2, interface="axis")
+    header = " ".join(describe.header(core).split())
+    assert "300 to 700 MHz at 2000 million samples a second" in header
+    assert "8 samples in and 4 out, the earliest in the lowest bits; 250 million a second" in header
+    assert "16 bits higher in s_axis_data_tdata, 48 bits higher in m_axis_data_tdata" in header
+    assert "Frequency, MHz" in datasheet(core) and "x15 … x8" in datasheet(core)
 
 
 def test_spare_clocks_beside_wide_words_get_a_note():
