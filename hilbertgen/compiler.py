@@ -137,12 +137,10 @@ def _estimates(request: Request) -> dict[Pairing, float]:
     if not running:
         raise RequestError(_ruled_out(request, pairs()[0]))
     if not (small := [pair for pair in running if not pair.too_large(request)]):
-        raise RequestError(
-            min(running, key=lambda p: p.structure.estimate(request)).too_large(request)
-        )
-    running = small
-    by_area = request.minimize == "area" and len(running) > 1
-    return {pair: pair.structure.estimate(request) if by_area else 0 for pair in running}
+        least = min(running, key=lambda pair: pair.structure.estimate(request))
+        raise RequestError(least.too_large(request))
+    by_area = request.minimize == "area" and len(small) > 1
+    return {pair: pair.structure.estimate(request) if by_area else 0 for pair in small}
 
 
 def _contenders(

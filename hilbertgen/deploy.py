@@ -37,11 +37,7 @@ class Deployed:
 
 def cargo_of(core: Core) -> Cargo:
     """The identity covers all that decides the bits on the link, and not the core's name."""
-    if core.samples_per_clock > 1:
-        raise RequestError(
-            f"The core takes {core.samples_per_clock} samples a clock, and a board's link carries "
-            "one at a time. Measure it with synth, or generate it for one sample a clock."
-        )
+    _require_one_lane(core)
     design = (
         framing.VERSION,
         core.design.graph,
@@ -56,6 +52,14 @@ def cargo_of(core: Core) -> Cargo:
     return Cargo(core.component, core.golden, digest[: framing.IDENTITY_BYTES])
 
 
+def _require_one_lane(core: Core) -> None:
+    if core.samples_per_clock > 1:
+        raise RequestError(
+            f"The core takes {core.samples_per_clock} samples a clock, and a board's link carries "
+            "one at a time. Measure it with synth, or generate it for one sample a clock."
+        )
+
+
 def deploy(
     core: Core,
     board: Board,
@@ -68,7 +72,7 @@ def deploy(
     """Write the bitstream and nextpnr's log to `output`, and load the board if asked."""
     check_folder(output)
     build.divisor(board, baud)
-    cargo_of(core)
+    _require_one_lane(core)
 
     def builds(candidate: Core, folder: Path) -> build.Build:
         return build.build(cargo_of(candidate), board, baud, toolchain, folder)

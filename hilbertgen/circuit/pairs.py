@@ -53,8 +53,9 @@ class Pairing:
         """Return why the pair is not built in so many lanes, if its estimate is past the limit."""
         if request.samples_per_clock == 1:
             return None
-        area = self.structure.estimate(request) + likely_block_cells(request)
-        if not MAX_AREA < area < math.inf:
+        estimate = self.structure.estimate(request)
+        area = likely_block_cells(request) + (estimate if math.isfinite(estimate) else 0)
+        if area <= MAX_AREA:
             return None
         return (
             f"At {request.samples_per_clock} samples a clock, {self.name} would take about "

@@ -96,7 +96,8 @@ def summary(core: Circuit) -> dict[str, str]:
     multipliers = f"{counted(cost.multipliers, 'multiplier')}, " if cost.multipliers else ""
     pace = f"{counted(timing.clocks_per_sample, 'clock')} a sample"
     if ports.input_lanes > 1:
-        pace = f"{ports.input_lanes} samples a clock"
+        each = f"every {timing.clocks_per_sample} clocks"
+        pace = f"{ports.input_lanes} samples {'a clock' if timing.clocks_per_sample == 1 else each}"
     elif (allowed := core.request.clocks_per_sample or 1) > timing.clocks_per_sample:
         pace += f", of {allowed} allowed"
     return {

@@ -20,15 +20,13 @@ def notes(core: Circuit) -> list[str]:
         found.append(
             f"--dsp went unused: the {core.machine} machine has no multipliers; serial has."
         )
-    if (clocks := request.clocks_per_sample or 1) > 1 and core.samples_per_clock > 1:
+    if (clocks := request.clocks_per_sample or 1) > core.timing.clocks_per_sample == 1:
         found.append(
-            f"The spare clocks went unused: this core takes a word at every clock, and may take "
-            f"{clocks}. Narrower words would keep up, with a smaller core."
-        )
-    elif clocks > core.timing.clocks_per_sample == 1:
-        found.append(
-            f"The spare clocks went unused: this core takes 1 clock a sample, of the "
-            f"{request.clocks_per_sample} allowed, as none that takes more was smaller."
+            f"The spare clocks went unused: this core takes 1 clock a sample, of the {clocks} "
+            "allowed, as none that takes more was smaller."
+            if core.samples_per_clock == 1
+            else f"The spare clocks went unused: this core takes a word at every clock, and may "
+            f"take {clocks}. Narrower words would keep up, with a smaller core."
         )
     if request.subfilters > 1 and "subfilters" not in core.pair.structure.takes:
         able = takers("subfilters", request)

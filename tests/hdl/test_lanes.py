@@ -216,6 +216,7 @@ def test_a_slow_clock_implies_the_fewest_lanes_that_keep_up(options, lanes, cloc
         ({"samples_per_clock": 32, "structure": "folded", "low": "2M"}, "limit of 300,000"),
         ({"samples_per_clock": 32, "transition": "3M"}, "bandpass .* limit of 300,000"),
         ({"samples_per_clock": 32, "width": 32, "shift": 1e6, "detect": "phase"}, "limit of"),
+        ({"samples_per_clock": 32, "out_width": 40, "shift": 1e6, "low": "480M"}, "limit of"),
     ],
 )
 def test_what_cannot_be_unfolded_is_refused_with_no_search(options, cause, monkeypatch):
@@ -264,6 +265,15 @@ def test_spare_clocks_beside_wide_words_get_a_note():
     core = replanned(core_of(TINY), samples_per_clock=4, clocks_per_sample=2)
     assert core.timing.clocks_per_sample == 1
     assert any("Narrower words would keep up" in note for note in core.notes)
+
+
+@icarus
+def test_a_block_behind_one_output_lane_may_use_spare_clocks():
+    options = {"samples_per_clock": 2, "decimate": 2, "clocks_per_sample": 20, "detect": "envelope"}
+    core = core_of(TINY, width=8, **options)
+    assert core.plan.parts[1][0].machine == "iterative" and not core.notes
+    assert f"2 samples every {core.timing.clocks_per_sample} clocks" in describe.header(core)
+    core.verify("icarus", full=False)
 
 
 @pytest.mark.long
