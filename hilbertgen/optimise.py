@@ -76,7 +76,7 @@ def cheapest(request: Request, pair: Pairing, filters: Sequence[Filter]) -> Core
         if _is_unbiased(core):
             break
         core = trial(filters[index], variant, share)
-    if not pair.machine.whole_words:
+    if request.samples_per_clock == 1:
         return core
     closer = map(Core, refined([(trials[key].design, key[1]) for key in ranked()]))
     smaller = (other for other in sorted(closer, key=merit) if merit(other) < merit(core))

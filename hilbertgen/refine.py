@@ -1,9 +1,9 @@
-"""A closer search among the best cores of a machine that has an adder for each node."""
+"""A closer search for a core in several lanes, which is nearly all adders."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import starmap
+from itertools import product, starmap
 
 from hilbertgen.circuit.designfile import Design
 from hilbertgen.design.graph import Graph, Tap
@@ -22,25 +22,18 @@ _WORK = 2_000_000
 _MOST_NODES = 300
 #: The networks that enter each round of rewiring.
 _ROUNDS = (12, 5, 3)
-#: The ways round in which each of the last networks is built. Not all have the carries to round.
+#: The ways round in which each of the last networks is built. Some leave more bits to trim.
 _BUILDS = 4
 
 
 def refined(trials: Sequence[Trial]) -> Iterator[Design]:
-    """Yield designs that may be smaller than any of some trials, which come best first.
-
-    In one lane most of a core is its history, and the structure's own network stays. In several,
-    it is nearly all adders, and they are rewired.
-    """
+    """Yield designs that may be smaller than any of some trials, which come best first."""
     design, variant = trials[0]
-    if (graph := design.graph).recirculates:
+    if design.graph.recirculates:
         return
     yield _finished(design, partial(_built, design, variant))
-    if len(graph.nodes) > _MOST_NODES:
-        return
-    in_lanes = design.request.samples_per_clock > 1
-    for entry in _rewired(trials, len(graph.nodes)) if in_lanes else [_Entry.of(*trials[0])]:
-        for seed in range(_BUILDS):
+    if (nodes := len(design.graph.nodes)) <= _MOST_NODES:
+        for entry, seed in product(_rewired(trials, nodes), range(_BUILDS)):
             yield _finished(entry.design, partial(entry.prices.build, entry.network, seed))
 
 

@@ -23,6 +23,8 @@ _OUT = -1
 #: An adder's LSB as the output sees it, in shares of the budget; and what a cut operand costs the
 #: other adders, in bits. Both are fitted to `trim`.
 _LSB, _CUT = 1.6, 0.7
+#: The share of the clashes of polarity, met in any one order, that the best order leaves.
+_CLASH = 0.7
 
 
 class Prices:
@@ -34,6 +36,8 @@ class Prices:
     def __init__(self, graph: Graph, request: Request, budget: float) -> None:
         self._graph, self._phases = graph, request.decimate
         self._clock = max(request.samples_per_clock / request.channels, request.decimate)
+        # In a Type III filter, every other lane does as the one before.
+        self._lanes = range(0, math.ceil(self._clock), request.spec.stride)
         self._share = _LSB * budget / max(graph.adders, 1)
         self._adds_only = request.target.family.adds_only
         self.network: Network = {_OUT: tuple(self._term(t, 0) for t in graph.outputs.values())}
@@ -53,12 +57,16 @@ class Prices:
         #: The nodes that are not adders.
         self.fixed = {_OUT, *self._formats}
 
-    def of(self, network: Network) -> tuple[float, Network]:
-        """Return the cells of one lane, and the nodes that are used, in the order of evaluation."""
+    def of(self, network: Network, limit: float = math.inf) -> tuple[float, Network]:
+        """Return the cells of one lane, and the nodes that are used, in the order of evaluation.
+
+        A price that is past the `limit` may be left unfinished.
+        """
         if not (ordered := _ordered(network)):
             return math.inf, network
         first, last, gains = self._reads(ordered, self._clock)
         formats, price, polarities = dict(self._formats), 0.0, dict[_Place, tuple[_Place, bool]]()
+        on_input: list[tuple[_Place, _Place, bool]] = []
         for node, terms in ordered.items():
             if node == _OUT:
                 break
@@ -75,15 +83,26 @@ class Prices:
                     price += _CUT * (1 - lsb / floor + max(1 - max(lsb_a, lsb_b) / floor, 0))
                     lsb = floor
                 formats[node] = max(top, lsb), lsb
-                # The input's line has so many registers that its polarities seldom clash.
-                if self._adds_only and (one_word or a >= self._phases <= b):
+                if self._adds_only and (a < self._phases) == (b < self._phases):
                     places = (a, first[node] + delay_a), (b, first[node] + delay_b)
-                    if not _joined(polarities, *places, weight_a * weight_b < 0):
+                    if a < self._phases:
+                        on_input.append((*places, weight_a * weight_b < 0))
+                    elif not _joined(polarities, *places, weight_a * weight_b < 0):
                         price += math.log2(top_b / lsb_b * size_b)
             top, lsb = formats[node]
             words = self._steps.get(node, 1) + (last[node] - first[node]) / self._clock
             price += words * (1.5 + math.log2(top / lsb))
-        return price, ordered
+        return price + (self._clashes(on_input) if price <= limit else 0), ordered
+
+    def _clashes(self, needs: list[tuple[_Place, _Place, bool]]) -> float:
+        """Return a lane's share of the inverters on the input's line, which all the lanes read."""
+        links: dict[_Place, tuple[_Place, bool]] = {}
+        failed = sum(
+            not _joined(links, (a, at_a + lane), (b, at_b + lane), differ)
+            for (a, at_a), (b, at_b), differ in needs
+            for lane in self._lanes
+        )
+        return _CLASH * self._graph.width * failed / len(self._lanes)
 
     def build(self, network: Network, seed: int, builder: Builder) -> dict[str, Tap]:
         """Add a network's nodes, and return its outputs.

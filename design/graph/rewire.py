@@ -35,7 +35,7 @@ def rewire(network: Network, prices: Prices, moves: int, seed: int) -> tuple[flo
         # A move that needs more adders than it could pay for is not even priced.
         if not (changes := mover.proposal(most_added=allowed // (2 * _SURCHARGE))):
             continue
-        new_price, changed = prices.of(network | changes)
+        new_price, changed = prices.of(network | changes, limit=price + allowed + 2 * _SURCHARGE)
         if new_price - price + _SURCHARGE * (len(changed) - len(network)) <= allowed:
             price, network = new_price, changed
             mover = _Mover(network, prices.fixed, chance, numbers)

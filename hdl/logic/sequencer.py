@@ -42,7 +42,7 @@ class Sequencer:
 
         Each starts a clock after the one before, so no tool can merge them.
         """
-        self._clears += [Signal(name=f"clear{k}") for k in range(number)]
+        self._clears += [Signal(name=f"clear{k}", reset_less=True) for k in range(number)]
         return self._clears[1:]
 
     def wake(self, condition: Value) -> None:

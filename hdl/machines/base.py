@@ -60,9 +60,8 @@ class Machine(Generic[P]):
     most_trials: int = 48
     #: The fewest clocks a sample that a request must allow, unless it gives an alias.
     least_clocks: int = 1
-    #: Whether each node is one adder for whole words. Then the graph can be unfolded into lanes,
-    #: and each adder has a carry in to spare.
-    whole_words: bool = False
+    #: Whether it can take several samples a clock. It must then build carries and guard bits too.
+    unfolds: bool = False
     #: For some structures, a name by which `--structure` asks for them on this machine.
     aliases: Mapping[str, str] = field(default_factory=dict)
     #: Structures whose cores on this machine are those of another name. `auto` passes over them.

@@ -39,7 +39,7 @@ class Pairing:
         """Return why the options of a request rule this pair out, if they do."""
         if option := self._untaken(request):
             return f"--{option} is for {takers(option, request)}, not {self.name}."
-        if request.samples_per_clock > 1 and not self.machine.whole_words:
+        if request.samples_per_clock > 1 and not self.machine.unfolds:
             aliased = (name for name, alias in self.machine.aliases.items() if alias == self.name)
             return (
                 f"The {self.machine_name} machine takes several clocks a sample, and not several "

@@ -1,5 +1,4 @@
 import json
-import re
 from pathlib import Path
 
 import numpy as np
@@ -46,7 +45,7 @@ def test_a_reformatted_file_loads(saved, encoding):
         (lambda text: "", "not JSON"),
         (lambda text: "[" * 100_000, "not JSON"),
         (lambda text: "[]", "format_version"),
-        (lambda text: re.sub(r'(?<="format_version": )\d', "99", text), "newer"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 99'), "newer"),
         (lambda text: text.replace('"graph"', '"giraffe"'), "no 'graph'"),
         (lambda text: text.replace('"sign": -1', '"sign": 1', 1), "checksum"),
     ],

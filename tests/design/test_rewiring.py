@@ -1,6 +1,5 @@
 """The passes that shrink a finished network: rewiring, and rounding by carries."""
 
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hilbertgen as hg
-from hilbertgen.circuit.designfile import dumps
+from hilbertgen.circuit.codec import format_needed
 from hilbertgen.compiler import make_request
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.graph import Graph, Kind
@@ -92,18 +91,17 @@ def test_a_sum_is_shared_between_lanes_where_that_pays():
 
 
 @pytest.mark.parametrize("options", [{"out_width": 13}, {"width": 24}], ids=str)
-def test_carries_round_with_an_adder_less(options):
+def test_carries_round_with_no_adder_of_their_own(options):
     design = core_of(TEXTBOOK).design
-    request = replace(design.request, **options)
+    request = replace(design.request, samples_per_clock=2, **options)
     plain = realize(request, "folded", design.filter)
     core = min(map(hg.Core, refined([(plain.design, 0)])), key=merit)
     assert "q_rounded" not in [
         node.name for node in core.design.graph.nodes if node.kind is Kind.ROUND
     ]
     assert any(node.carry for node in core.design.graph.nodes)
-    assert core.cost.adders == plain.cost.adders - 1 and core.delay < plain.delay
-    assert json.loads(dumps(core.settled, {}))["format_version"] == 3
-    assert json.loads(dumps(plain.settled, {}))["format_version"] == 1
+    assert core.cost.cells < plain.cost.cells
+    assert (format_needed(core.design.graph), format_needed(plain.design.graph)) == (3, 1)
     core.verify("amaranth", full=False)
     _, q = core.model(np.r_[np.zeros(40, int), noise(50), np.zeros(99, int)])
     assert not q[:40].any() and not q[-40:].any()

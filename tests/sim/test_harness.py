@@ -22,7 +22,7 @@ def test_every_engine_passes_a_good_core(engine):
 def test_a_flipped_sign_in_the_graph_is_caught():
     design = core_of(TEXTBOOK).design
     nodes = list(design.graph.nodes)
-    index = next(k for k, node in enumerate(nodes) if node.kind is Kind.SUM and not node.carry)
+    index = next(k for k, node in enumerate(nodes) if node.kind is Kind.SUM)
     a, b = nodes[index].taps
     nodes[index] = replace(nodes[index], taps=(a, -b))
     broken = Core(replace(design, graph=replace(design.graph, nodes=tuple(nodes))))

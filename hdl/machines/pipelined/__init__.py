@@ -34,4 +34,4 @@ def _lower(m: "Module", plan: GraphPlan, control: "Sequencer", sample: "Value") 
     return lower(m, plan, control, sample)
 
 
-MACHINE = Machine(_adapt, _plan, graph_cost, _lower, choices_type=Pipeline, whole_words=True)
+MACHINE = Machine(_adapt, _plan, graph_cost, _lower, choices_type=Pipeline, unfolds=True)

@@ -11,7 +11,8 @@ def graph_cost(plan: GraphPlan) -> Cost:
     blocks = sum(ram.blocks(plan.family) for ram in rams)
     addresses = sum(ram.address_bits for ram in rams)
     phase = (plan.timing.clocks_per_sample - 1).bit_length()
-    bits = sum(stage.storage.bits for stage in plan.stages) + plan.pipeline.clear_copies
+    bits = sum(stage.storage.bits for stage in plan.stages)
+    bits += plan.pipeline.clear_copies + bool(plan.pipeline.clear_copies)
     counters = (
         (plan.timing.wake_clocks - 1).bit_length() + phase + plan.ports.outputs.get("channel", 0)
     )

@@ -1,6 +1,6 @@
 """The stages of a pipelined graph, one after another."""
 
-from amaranth.hdl import C, Module, Value
+from amaranth.hdl import C, Module, Signal, Value
 
 from hilbertgen.design.graph import OUTPUTS
 from hilbertgen.hdl.logic.arithmetic import Number
@@ -31,6 +31,10 @@ def lower(m: Module, plan: GraphPlan, control: Sequencer, word: Value) -> Result
         samples = list(datapath.outputs.values())
         if clearing == timing.wake_clocks > 1:
             woken = datapath.pointer == timing.wake_clocks - 1
+    if copies:
+        # They lie far apart, so what ends them is worked out a clock ahead.
+        woken = Signal(name="waking")
+        m.d.sync += woken.eq(datapath.pointer == timing.wake_clocks - 2)
     control.wake(woken)
     results = datapath.outputs
     outputs = [
