@@ -1,5 +1,6 @@
 """The commands that make and check a design: generate, compare and verify."""
 
+import gc
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -29,6 +30,8 @@ def generate(
 ) -> None:
     """Design a core, verify it, and write its Verilog, test bench, design file and datasheet."""
     check_destination(output, request)
+    # A large core is millions of small objects, which the collector would walk too often.
+    gc.set_threshold(100_000)
     with progress("Designing") as show:
         core = choose(request)
         show(f"Writing Verilog ({FIRST_RUN})")

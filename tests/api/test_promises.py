@@ -38,8 +38,9 @@ def test_ft_pi_keeps_its_bound_on_a_wide_output():
 
 @pytest.mark.parametrize(("node", "cause"), [("loop3_x", "I is not"), ("loop3_b", "error bound")])
 def test_a_core_that_breaks_a_promise_is_never_returned(node, cause, monkeypatch, tmp_path):
-    def coarse(graph, *budget):
-        graph = trim(graph, *budget)
+    def coarse(graph, budget, output_lsb):
+        # Half the budget is kept back, so that a cut which spoils I leaves Q within its bound.
+        graph = trim(graph, budget / 2, output_lsb)
         unit = node.replace("3", "")
         nodes = (replace(n, lsb=3) if n.turn and n.turn.unit == unit else n for n in graph.nodes)
         return replace(graph, nodes=tuple(nodes))
