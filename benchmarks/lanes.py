@@ -116,7 +116,8 @@ def on_ecp5(flags: str, seeds: int) -> list[object]:
     size = measure(core.verilog(), core.name, ECP5, seeds)
     assert size.fmax_mhz
     rates = f"{size.fmax_mhz:.0f}", f"{8 * size.fmax_mhz / 1000:.2f}"
-    return [flags and f"`{flags}`", size.cells, size.flip_flops, size.dsp_blocks, seeds, *rates]
+    shown = f"`{flags}`" if flags else "None"
+    return [shown, size.cells, size.flip_flops, size.dsp_blocks, seeds, *rates]
 
 
 def main() -> None:
