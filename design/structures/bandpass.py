@@ -125,7 +125,7 @@ def search(request: Request) -> list[Bandpass]:
 
 def estimate(request: Request) -> float:
     """Estimate a core in lanes, which may be too large. In one lane, every machine is tried."""
-    if request.samples_per_clock == 1:
+    if request.samples_per_clock == 1 or request.spec.type == 4:
         return math.inf
     taps = 0.8 * length_for_window(transition_of(request) / 2, request.spec.tolerance)
     # A band that is centred on a quarter of the sample rate has zeros for half its taps.

@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hilbertgen as hg
+from hilbertgen.circuit.pairs import names, pairs
 from hilbertgen.compiler import make_request
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.design.graph.nodes import prefix_levels
@@ -282,3 +283,11 @@ def test_sdr_in_eight_lanes_is_small(decimate, cells):
     core = hg.generate(SDR, samples_per_clock=8, decimate=decimate, ram="never")
     assert core.cost.cells <= cells
     core.verify(full=False)
+
+
+@pytest.mark.parametrize("kind", [3, 4])
+def test_every_pair_can_be_sized_before_its_search_refuses_anything(kind):
+    request = make_request(TINY, type=kind, samples_per_clock=2)
+    assert not any(pair.too_large(request) for name in names() for pair in pairs(name))
+    with pytest.raises(hg.RequestError, match="no --type 4"):
+        hg.generate(TINY, type=4, structure="bandpass", samples_per_clock=2)
