@@ -288,6 +288,7 @@ def test_sdr_in_eight_lanes_is_small(decimate, cells):
 @pytest.mark.parametrize("kind", [3, 4])
 def test_every_pair_can_be_sized_before_its_search_refuses_anything(kind):
     request = make_request(TINY, type=kind, samples_per_clock=2)
-    assert not any(pair.too_large(request) for name in names() for pair in pairs(name))
+    able = [pair for name in names() for pair in pairs(name) if not pair.refusal(request)]
+    assert len(able) == 8 and not any(pair.too_large(request) for pair in able)
     with pytest.raises(hg.RequestError, match="no --type 4"):
         hg.generate(TINY, type=4, structure="bandpass", samples_per_clock=2)
