@@ -69,6 +69,17 @@ def replanned(core, **changes):
     return hg.Core(replace(core.design, request=request, pipeline=None))
 
 
+async def offer(ctx, stream, payloads, chance):
+    """Send payloads into a stream of a simulation, with an idle clock after some."""
+    for payload in payloads:
+        ctx.set(stream.payload, payload)
+        ctx.set(stream.valid, 1)
+        await ctx.tick().until(stream.ready)
+        ctx.set(stream.valid, 0)
+        for _ in range(chance.integers(2)):
+            await ctx.tick()
+
+
 def noise(count, width=16, seed=0):
     return np.random.default_rng(seed).integers(-1 << width - 1, 1 << width - 1, count)
 

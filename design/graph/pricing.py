@@ -10,6 +10,7 @@ import random
 from hilbertgen.design.graph.analysis import ranges
 from hilbertgen.design.graph.builder import Builder
 from hilbertgen.design.graph.nodes import Graph, Tap, prefix_levels
+from hilbertgen.design.graph.parities import Parities
 from hilbertgen.design.request import Request
 
 #: A node, a delay, and a weight that is a signed power of two.
@@ -17,6 +18,7 @@ Term = tuple[int, int, float]
 Network = dict[int, tuple[Term, ...]]
 #: A node and a time at which it is read.
 _Place = tuple[int, float]
+_Polarities = Parities[_Place]
 
 #: The node whose terms are the outputs.
 _OUT = -1
@@ -65,7 +67,7 @@ class Prices:
         if not (ordered := _ordered(network)):
             return math.inf, network
         first, last, gains = self._reads(ordered, self._clock)
-        formats, price, polarities = dict(self._formats), 0.0, dict[_Place, tuple[_Place, bool]]()
+        formats, price, polarities = dict(self._formats), 0.0, _Polarities()
         on_input: list[tuple[_Place, _Place, bool]] = []
         for node, terms in ordered.items():
             if node == _OUT:
@@ -87,7 +89,7 @@ class Prices:
                     places = (a, first[node] + delay_a), (b, first[node] + delay_b)
                     if a < self._phases:
                         on_input.append((*places, weight_a * weight_b < 0))
-                    elif not _joined(polarities, *places, weight_a * weight_b < 0):
+                    elif not polarities.join(*places, weight_a * weight_b < 0):
                         price += math.log2(top_b / lsb_b * size_b)
             top, lsb = formats[node]
             words = self._steps.get(node, 1) + (last[node] - first[node]) / self._clock
@@ -96,9 +98,9 @@ class Prices:
 
     def _clashes(self, needs: list[tuple[_Place, _Place, bool]]) -> float:
         """Return a lane's share of the inverters on the input's line, which all the lanes read."""
-        links: dict[_Place, tuple[_Place, bool]] = {}
+        polarities = _Polarities()
         failed = sum(
-            not _joined(links, (a, at_a + lane), (b, at_b + lane), differ)
+            not polarities.join((a, at_a + lane), (b, at_b + lane), differ)
             for (a, at_a), (b, at_b), differ in needs
             for lane in self._lanes
         )
@@ -182,16 +184,3 @@ def _ordered(network: Network) -> Network:
         return True
 
     return ordered if visit(_OUT) else {}
-
-
-def _joined(links: dict[_Place, tuple[_Place, bool]], a: _Place, b: _Place, differ: bool) -> bool:
-    """Record whether two registers are to be held opposite ways; False if they cannot be."""
-    while a in links:
-        a, flip = links[a]
-        differ ^= flip
-    while b in links:
-        b, flip = links[b]
-        differ ^= flip
-    if a != b:
-        links[a] = b, differ
-    return a != b or not differ

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from itertools import compress, pairwise
 
 from hilbertgen.design.graph import Graph, Kind, Tap
+from hilbertgen.design.graph.parities import Parities
 from hilbertgen.hdl.planning.storage import Place, Storage
 
 _UPRIGHT: Place = (-1, 0)
@@ -33,7 +34,7 @@ def inverted_registers(graph: Graph, storage: Storage) -> frozenset[Place]:
     needs = sorted(_needs(graph), key=lambda need: -storage.registers[need[1]].bits)
     tries = []
     for _ in range(_TRIES):
-        parities = _Parities()
+        parities = Parities[Place]()
         met = [parities.join(*need) for need in needs]
         failed = [need for need, is_met in zip(needs, met, strict=True) if not is_met]
         tries.append((_bits({b for _, b, _ in failed}, storage), parities))
@@ -67,28 +68,3 @@ def _needs(graph: Graph) -> Iterator[tuple[Place, Place, bool]]:
 
 def _bits(places: set[Place], storage: Storage) -> int:
     return sum(storage.registers[each].bits for each in places)
-
-
-class _Parities:
-    """Union-find that knows whether two members differ. A join that contradicts it is ignored."""
-
-    def __init__(self) -> None:
-        self.links: dict[Place, tuple[Place, bool]] = {}
-
-    def find(self, member: Place) -> tuple[Place, bool]:
-        path = []
-        while member in self.links:
-            path.append(member)
-            member = self.links[member][0]
-        differs = False
-        for step in reversed(path):
-            differs ^= self.links[step][1]
-            self.links[step] = member, differs
-        return member, differs
-
-    def join(self, a: Place, b: Place, differ: bool) -> bool:
-        """Return whether the two now differ as asked."""
-        (root_a, side_a), (root_b, side_b) = self.find(a), self.find(b)
-        if root_a != root_b:
-            self.links[root_a] = root_b, differ ^ side_a ^ side_b
-        return root_a != root_b or differ == (side_a != side_b)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import hilbertgen as hg
 from hilbertgen.sim import players
-from support import EASY, core_of, icarus, noise, run, run_cli, verilator
+from support import EASY, core_of, icarus, noise, offer, run, run_cli, verilator
 
 
 def vectors(width):
@@ -56,13 +56,8 @@ def test_components_equal_their_models_under_backpressure(block):
     dut, seen, chance = block.component(), [], np.random.default_rng(0)
 
     async def source(ctx):
-        for real, imag in zip(i.tolist(), q.tolist(), strict=True):
-            ctx.set(dut.i.payload, {"real": real, "imag": imag})
-            ctx.set(dut.i.valid, 1)
-            await ctx.tick().until(dut.i.ready)
-            ctx.set(dut.i.valid, 0)
-            for _ in range(chance.integers(2)):
-                await ctx.tick()
+        pairs = zip(i.tolist(), q.tolist(), strict=True)
+        await offer(ctx, dut.i, ({"real": real, "imag": imag} for real, imag in pairs), chance)
 
     async def sink(ctx):
         while True:

@@ -30,6 +30,7 @@ from support import (
     core_of,
     icarus,
     noise,
+    offer,
     replanned,
     run,
     run_cli,
@@ -162,13 +163,7 @@ def test_the_component_carries_arrays_and_waits_for_its_sink():
     dut, samples, chance, seen = core.component(), noise(240, 11), np.random.default_rng(0), []
 
     async def source(ctx):
-        for word in samples.reshape(-1, 4).tolist():
-            ctx.set(dut.i.payload, word)
-            ctx.set(dut.i.valid, 1)
-            await ctx.tick().until(dut.i.ready)
-            ctx.set(dut.i.valid, 0)
-            for _ in range(chance.integers(2)):
-                await ctx.tick()
+        await offer(ctx, dut.i, samples.reshape(-1, 4).tolist(), chance)
 
     async def sink(ctx):
         for ready in chance.random(400) < 0.5:

@@ -1,0 +1,30 @@
+"""Things that must be alike or opposite, such as the polarities of registers."""
+
+from typing import Generic, TypeVar
+
+T = TypeVar("T")
+
+
+class Parities(Generic[T]):
+    """Union-find that knows whether two members differ. A join that contradicts it is ignored."""
+
+    def __init__(self) -> None:
+        self.links: dict[T, tuple[T, bool]] = {}
+
+    def find(self, member: T) -> tuple[T, bool]:
+        path = []
+        while member in self.links:
+            path.append(member)
+            member = self.links[member][0]
+        differs = False
+        for step in reversed(path):
+            differs ^= self.links[step][1]
+            self.links[step] = member, differs
+        return member, differs
+
+    def join(self, a: T, b: T, differ: bool) -> bool:
+        """Return whether the two now differ as asked."""
+        (root_a, side_a), (root_b, side_b) = self.find(a), self.find(b)
+        if root_a != root_b:
+            self.links[root_a] = root_b, differ ^ side_a ^ side_b
+        return root_a != root_b or differ == (side_a != side_b)
