@@ -24,7 +24,9 @@ class Parities(Generic[T]):
 
     def join(self, a: T, b: T, differ: bool) -> bool:
         """Return whether the two now differ as asked."""
-        (root_a, side_a), (root_b, side_b) = self.find(a), self.find(b)
+        # Most members are new, and the annealer joins millions.
+        root_a, side_a = self.find(a) if a in self.links else (a, False)
+        root_b, side_b = self.find(b) if b in self.links else (b, False)
         if root_a != root_b:
             self.links[root_a] = root_b, differ ^ side_a ^ side_b
         return root_a != root_b or differ == (side_a != side_b)
