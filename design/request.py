@@ -47,16 +47,24 @@ class Request:
     #: In Hz. `at_clock` sets it, with the clocks and the samples that follow from it.
     clock: float | None = field(default=None, metadata={"format": 4})
     max_delay: int | None = field(default=None, metadata={"format": 4})
+    input: str = field(default="real", metadata={"format": 5})
+    offset_binary: bool = field(default=False, metadata={"format": 5})
+    #: The shift then comes from a port, and `shift` is only what that is given by default.
+    tunable: bool = field(default=False, metadata={"format": 5})
 
     def __post_init__(self) -> None:
         checks.one_of("--minimize", self.minimize, ("area", "coefficients"))
         checks.one_of("--method", self.method, ("minimax", "window", "halfband"))
         checks.one_of("--ram", self.ram, ("auto", "never"))
-        object.__setattr__(self, "dsp", checks.one_of("--dsp", self.dsp, (False, True)))
+        for name in "dsp", "offset_binary", "tunable":
+            switch = checks.one_of(_flag(name), getattr(self, name), (False, True))
+            object.__setattr__(self, name, switch)
         if self.device is not None:
             checks.one_of("--device", self.device, DEVICES)
         checks.one_of("--interface", self.interface, ("plain", "axis"))
         self._check_analytic_options()
+        if checks.one_of("--input", self.input, ("real", "iq")) == "iq":
+            self._check_receiver()
         self._whole("width", 2, MAX_WIDTH)
         self._whole("subfilters", 1, 3)
         self._whole("channels", 1, MAX_CHANNELS)
@@ -81,6 +89,20 @@ class Request:
     def output_lsb(self) -> int:
         """One output LSB is 2 to this power, in input LSBs."""
         return 0 if self.out_width is None else self.width - self.out_width
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The parts of an input sample, by the names of their ports without `in_`."""
+        return ("i", "q") if self.input == "iq" else ("data",)
+
+    @property
+    def shifts(self) -> bool:
+        return self.tunable or self.shift is not None
+
+    @property
+    def cycles(self) -> float:
+        """The turns of the shifter's tone from one output of a channel to the next."""
+        return (self.shift or 0) / self.spec.nyquist / 2 * self.decimate
 
     @property
     def sign(self) -> int:
@@ -150,17 +172,44 @@ class Request:
                 raise RequestError(
                     f"--shift is {self.shift:g}; it must be within ±{self.spec.nyquist:g}, Nyquist."
                 )
-        elif self.sideband == "lower":
-            raise RequestError("--sideband needs a carrier; give it with --shift.")
+        elif self.sideband == "lower" and not self.tunable and self.input != "iq":
+            raise RequestError("--sideband needs a carrier; give it with --shift or --tunable.")
         names = self.detect.split(",") if isinstance(self.detect, str) else self.detect
         named = {checks.one_of("--detect", name, DETECTABLE) for name in names if name}
         object.__setattr__(self, "detect", tuple(name for name in DETECTABLE if name in named))
-        if self.spec.type == 4 and (self.decimate > 1 or self.shift is not None or self.detect):
-            raise RequestError("--decimate, --shift and --detect need I, which --type 4 lacks.")
+        if self.spec.type == 4 and (self.decimate > 1 or self.shifts or self.detect):
+            raise RequestError(
+                "--decimate, --shift, --tunable and --detect need I, which --type 4 lacks."
+            )
+
+    def _check_receiver(self) -> None:
+        low, high = self.spec.band
+        if self.spec.type == 4:
+            raise RequestError(
+                "--input iq needs a delay that matches the filter's, and that of --type 4 ends in "
+                "half a sample. Use Type III."
+            )
+        if self.shifts or self.detect:
+            raise RequestError(
+                "--shift, --tunable and --detect work on I + jQ, and --input iq gives two real "
+                "sidebands. To tune a receiver, put a hilbertgen.Shifter ahead of it."
+            )
+        if self.sideband == "lower":
+            raise RequestError("--input iq gives both sidebands. Leave out --sideband.")
+        if self.sign < 0:
+            raise RequestError("--keep-sign would swap the sidebands of --input iq. Leave it out.")
+        if self.decimate > 1 and low < 0.5 < high:
+            raise RequestError(
+                "The sidebands of --input iq are real, so --decimate 2 would fold this band onto "
+                f"itself. Keep --low and --high on one side of {self.spec.nyquist / 2:g}."
+            )
 
     def _whole(self, name: str, least: int, most: int) -> None:
-        flag = "--" + name.replace("_", "-")
-        object.__setattr__(self, name, checks.whole(flag, getattr(self, name), least, most))
+        object.__setattr__(self, name, checks.whole(_flag(name), getattr(self, name), least, most))
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def at_clock(request: Request, clock: float | str, keep_lanes: bool) -> Request:

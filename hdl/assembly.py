@@ -10,6 +10,7 @@ from hilbertgen.design.graph.ports import Ports
 from hilbertgen.hdl.logic.sequencer import Sequencer, count, second_of_two
 from hilbertgen.hdl.logic.streams import field_of, lanes_of
 from hilbertgen.hdl.machines import BLOCK_MACHINES, MACHINES
+from hilbertgen.hdl.machines.chain import inputs_at_work
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.storage import Word
 
@@ -18,7 +19,8 @@ from hilbertgen.hdl.planning.storage import Word
 class Wires:
     """A core's connections, whatever its interface calls them. The core drives the signals.
 
-    The data are words, with their samples side by side and no padding.
+    The data are words, with their samples side by side and no padding. With I and Q for input,
+    `in_data` is the word of each in turn.
     """
 
     in_valid: Value
@@ -27,10 +29,16 @@ class Wires:
     out_valid: Signal
     out_ready: Value
     outputs: dict[str, Value]
+    tune: Value | None = None
 
 
 def add_core(m: Module, plan: Plan, wires: Wires) -> None:
     """Add the planned core to a module."""
+    if plan.ports.offset_binary:
+        signed = Signal(len(wires.in_data), name="in_signed")
+        codes = lanes_of(wires.in_data, len(plan.ports.input_fields))
+        m.d.comb += signed.eq(Cat(Cat(code[:-1], ~code[-1]) for code in codes))
+        wires = replace(wires, in_data=signed)
     if plan.parts[1]:
         _add_chain(m, plan, wires)
     else:
@@ -78,11 +86,34 @@ def _add_chain(m: Module, whole: Plan, wires: Wires) -> None:
         ahead = _paced(m, ahead, whole.timing.clocks_per_sample)
     in_step = any(each.interval > 1 for each in after)
     _add_filter(m, plan, ahead, in_step)
+    if wires.tune is not None:
+        taking = wires.in_valid & wires.in_ready
+        if plan.skips_words:
+            taking &= second_of_two(m, taking, plan.ports.channels)
+        tune = _carried(m, wires.tune, taking, first.valid & first.ready, inputs_at_work(whole))
+        m.d.comb += blocks[0].tune.eq(tune)
     for source, sink in pairwise(blocks):
         wiring.connect(m, source.o, sink.i)
     ready = ~last.valid | wires.out_ready if in_step else wires.out_ready
     m.d.comb += [wires.out_valid.eq(last.valid), last.ready.eq(ready)]
     m.d.comb += [port.eq(last.payload[field_of(name)]) for name, port in wires.outputs.items()]
+
+
+def _carried(m: Module, tune: Value, entering: Value, leaving: Value, depth: int) -> Value:
+    """Return the value that `tune` had with the input whose output now leaves the filter.
+
+    It falls through a queue, in which each place moves on if the next is free.
+    """
+    values = [
+        tune,
+        *(Signal(len(tune), name=f"tune_held{k}", reset_less=True) for k in range(depth)),
+    ]
+    full = [entering, *(Signal(name=f"tune_held{k}_full") for k in range(depth))]
+    moving = leaving
+    for k in range(depth, 0, -1):
+        with m.If(moving := ~full[k] | moving):
+            m.d.sync += [values[k].eq(values[k - 1]), full[k].eq(full[k - 1])]
+    return values[-1]
 
 
 def _paced(m: Module, wires: Wires, clocks: int) -> Wires:

@@ -10,7 +10,7 @@ from hilbertgen.design.graph.ports import SIGNED, padded
 from hilbertgen.hdl.assembly import Wires, add_core
 from hilbertgen.hdl.component import Pins
 from hilbertgen.hdl.logic.sequencer import second_of_two
-from hilbertgen.hdl.logic.streams import lanes_of, shapes
+from hilbertgen.hdl.logic.streams import lanes_of, shapes, tune_port
 from hilbertgen.hdl.planning.plan import Plan
 
 
@@ -28,8 +28,9 @@ class AxisCore(wiring.Component):
                 "aresetn": In(1, init=1),
                 "s_axis_data_tvalid": In(1),
                 "s_axis_data_tready": Out(1),
-                "s_axis_data_tdata": In(ports.input_pitch * ports.input_lanes),
+                "s_axis_data_tdata": In(ports.input_pitch * len(ports.input_fields)),
                 "s_axis_data_tlast": In(1),
+                **tune_port(ports.tunable),
                 "m_axis_data_tvalid": Out(1),
                 "m_axis_data_tready": In(1, init=1),
                 "m_axis_data_tdata": Out(ports.bus_width("tdata")),
@@ -53,16 +54,17 @@ class AxisCore(wiring.Component):
                 'X_INTERFACE_PARAMETER = "POLARITY ACTIVE_LOW"',
             ],
         }
-        for port in self.signature.members:
+        for port in (name for name in self.signature.members if "_axis_" in name):
             bus, _, role = port.upper().rpartition("_")
-            result.setdefault(port, [info(f"interface:axis:1.0 {bus} {role}")])
+            result[port] = [info(f"interface:axis:1.0 {bus} {role}")]
         return result
 
     @property
     def pins(self) -> Pins:
         ports = self._plan.ports
         outputs = [self._field(name, lane)[: ports.outputs[name]] for name, lane in ports.fields]
-        samples = lanes_of(self.s_axis_data_tdata, ports.input_lanes)
+        samples = lanes_of(self.s_axis_data_tdata, len(ports.input_fields))
+        samples += [self.tune] if ports.tunable else []
         source = self.s_axis_data_tvalid, self.s_axis_data_tready, samples
         return Pins(self.aclk, self.aresetn, 0, *source, self.m_axis_data_tvalid, outputs)
 
@@ -75,10 +77,14 @@ class AxisCore(wiring.Component):
             for name, shape in shapes(ports.outputs, ports.output_lanes).items()
         }
         out_valid, held = Signal(name="out_valid"), Signal(name="skid_full")
-        fields = lanes_of(self.s_axis_data_tdata, ports.input_lanes)
-        samples = Cat(field[: ports.input_width] for field in fields)
+        fields, parts = lanes_of(self.s_axis_data_tdata, len(ports.input_fields)), len(ports.inputs)
+        samples = Cat(
+            field[: ports.input_width] for k in range(parts) for field in fields[k::parts]
+        )
         source = self.s_axis_data_tvalid, self.s_axis_data_tready, samples
-        add_core(m, self._plan, Wires(*source, out_valid, ~held, outputs))
+        add_core(
+            m, self._plan, Wires(*source, out_valid, ~held, outputs, getattr(self, "tune", None))
+        )
         if ports.channels > 1:
             last = lanes_of(outputs["channel"], ports.output_lanes)[-1] == ports.channels - 1
         else:

@@ -3,31 +3,33 @@
 from dataclasses import dataclass
 from typing import Any
 
-from amaranth.hdl import C, ClockDomain, Module, Shape, Signal, Value, signed
+from amaranth.hdl import C, Cat, ClockDomain, Module, Shape, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from hilbertgen.hdl.assembly import Wires, add_core
-from hilbertgen.hdl.logic.streams import field_of, lanes_of, layout, shapes, word_of
+from hilbertgen.hdl.logic.streams import field_of, input_layout, lanes_of, layout, shapes, tune_port
 from hilbertgen.hdl.planning.plan import Plan
 
 
 class HilbertTransformer(wiring.Component):
-    """Takes real samples on stream `i` and gives analytic ones on stream `o`.
+    """Takes samples on stream `i` and gives analytic ones, or two sidebands, on stream `o`.
 
     The payload of `o` has I in `real` and Q in `imag`, and any other output port under its own
     name. An output comes `timing.latency_clocks` after its input, and an input is taken every
     `timing.clocks_per_sample` clocks. While `o` is not ready the whole core waits.
 
-    With several samples in a word, the input's payload and each of those fields is an array.
+    A receiver's input has `real` and `imag` too. With several samples in a word, a real input and
+    each of those fields is an array. A tunable core takes `tune` together with each input.
     """
 
     def __init__(self, plan: Plan) -> None:
         self.timing, self._plan, ports = plan.timing, plan, plan.ports
         super().__init__(
             {
-                "i": In(stream.Signature(word_of(signed(ports.input_width), ports.input_lanes))),
+                "i": In(stream.Signature(input_layout(ports))),
                 "o": Out(stream.Signature(layout(ports.outputs, ports.output_lanes))),
+                **tune_port(ports.tunable),
             }
         )
 
@@ -35,7 +37,8 @@ class HilbertTransformer(wiring.Component):
         m = Module()
         i, o, word = self.i, self.o, Value.cast(self.i.payload)
         outputs = {name: Value.cast(o.payload[field_of(name)]) for name in self._plan.ports.outputs}
-        add_core(m, self._plan, Wires(i.valid, i.ready, word, o.valid, o.ready, outputs))
+        tune = getattr(self, "tune", None)
+        add_core(m, self._plan, Wires(i.valid, i.ready, word, o.valid, o.ready, outputs, tune))
         return m
 
 
@@ -43,7 +46,7 @@ class HilbertTransformer(wiring.Component):
 class Pins:
     """How a simulator drives a core with flat ports, whatever they are called.
 
-    `samples` are the lanes of the input, and `outputs` the bits of each of `Ports.fields`.
+    `samples` are each of `Ports.input_fields` and any `tune`; `outputs`, each of `Ports.fields`.
     """
 
     clock: Signal
@@ -61,7 +64,8 @@ class PlainCore(wiring.Component):
 
     def __init__(self, plan: Plan) -> None:
         self._plan, ports = plan, plan.ports
-        word = Shape(ports.input_width * ports.input_lanes, signed=ports.input_lanes == 1)
+        is_signed = ports.input_lanes == 1 and not ports.offset_binary
+        word = Shape(ports.input_width * ports.input_lanes, is_signed)
         outputs = shapes(ports.outputs, ports.output_lanes)
         super().__init__(
             {
@@ -69,7 +73,8 @@ class PlainCore(wiring.Component):
                 "rst": In(1),
                 "in_valid": In(1),
                 "in_ready": Out(1),
-                "in_data": In(word),
+                **{f"in_{name}": In(word) for name in ports.inputs},
+                **tune_port(ports.tunable),
                 "out_valid": Out(1),
                 **{f"out_{name}": Out(shape) for name, shape in outputs.items()},
             }
@@ -81,7 +86,9 @@ class PlainCore(wiring.Component):
         ports = self._plan.ports
         words = (getattr(self, f"out_{name}") for name in ports.outputs)
         outputs = [field for word in words for field in lanes_of(word, ports.output_lanes)]
-        source = self.in_valid, self.in_ready, lanes_of(self.in_data, ports.input_lanes)
+        lanes = {n: lanes_of(getattr(self, f"in_{n}"), ports.input_lanes) for n in ports.inputs}
+        samples = [lanes[name][lane] for name, lane in ports.input_fields]
+        source = self.in_valid, self.in_ready, samples + ([self.tune] if ports.tunable else [])
         return Pins(self.clk, self.rst, 1, *source, self.out_valid, outputs)
 
     def elaborate(self, platform: Any) -> Module:
@@ -89,6 +96,7 @@ class PlainCore(wiring.Component):
         m.domains.sync = domain = ClockDomain(local=True)
         m.d.comb += [domain.clk.eq(self.clk), domain.rst.eq(self.rst)]
         outputs = {name: getattr(self, f"out_{name}") for name in self._plan.ports.outputs}
-        wires = Wires(self.in_valid, self.in_ready, self.in_data, self.out_valid, C(1), outputs)
-        add_core(m, self._plan, wires)
+        word = Cat(getattr(self, f"in_{name}") for name in self._plan.ports.inputs)
+        sink = self.out_valid, C(1), outputs, getattr(self, "tune", None)
+        add_core(m, self._plan, Wires(self.in_valid, self.in_ready, word, *sink))
         return m

@@ -2,11 +2,14 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hilbertgen.design import checks, units
 from hilbertgen.design.arrays import Ints
+from hilbertgen.design.errors import RequestError
 from hilbertgen.design.graph import cordic
+from hilbertgen.design.graph.ports import TUNE_BITS
 from hilbertgen.design.request import DETECTABLE, MAX_LANES, MAX_OUT_WIDTH
 from hilbertgen.sim.followers import model_of
 from hilbertgen.sim.model import input_codes
@@ -27,8 +30,11 @@ class _Block:
 
     def model(self, i: ArrayLike, q: ArrayLike) -> dict[str, Ints]:
         """Return each output's codes for the samples that follow a reset."""
+        return self._outputs(i, q, None)
+
+    def _outputs(self, i: ArrayLike, q: ArrayLike, tune: Ints | None) -> dict[str, Ints]:
         codes = {"i": input_codes(i, self._block.width), "q": input_codes(q, self._block.width)}
-        outputs = model_of(self._block).process(codes)
+        outputs = model_of(self._block).process(codes, tune)
         return {name: outputs[name] for name in self._block.outputs}
 
     def component(self, samples_per_clock: int = 1) -> "Component":
@@ -58,20 +64,33 @@ class Polar(_Block):
 class Shifter(_Block):
     """I + jQ moved by `shift`: in Hz with `fs`, else a fraction of Nyquist.
 
-    The real part is the upper sideband of a carrier at `shift`; or the lower, if asked.
+    The real part is the upper sideband of a carrier at `shift`; or the lower, if asked. A
+    `tunable` component takes the shift from its port `tune`, with each sample.
     """
 
     def __init__(
         self,
         width: int,
-        shift: float | str,
+        shift: float | str = 0,
         *,
         fs: float | str | None = None,
         sideband: str = "upper",
+        tunable: bool = False,
         **unknown: object,
     ) -> None:
-        checks.keywords(unknown, ("width", "shift", "fs", "sideband"))
+        checks.keywords(unknown, ("width", "shift", "fs", "sideband", "tunable"))
         rate = 2 if fs is None else checks.positive("The sample rate", units.frequency("fs", fs))
         cycles = checks.finite("The shift", units.frequency("shift", shift, fs is None)) / rate
         lower = checks.one_of("The sideband", sideband, ("upper", "lower")) == "lower"
-        super().__init__(cordic.Shifter(width, cycles, lower))
+        tunable = checks.one_of("tunable", tunable, (False, True))
+        super().__init__(cordic.Shifter(width, cycles, lower, tunable=tunable))
+
+    def model(self, i: ArrayLike, q: ArrayLike, tune: ArrayLike | None = None) -> dict[str, Ints]:
+        """`tune` is one code, or one for each sample. By default it is that of `shift`."""
+        if tune is None:
+            return super().model(i, q)
+        if not self._block.tunable:
+            raise RequestError("The block has no port tune; make it with tunable=True.")
+        if np.shape(tune) not in ((), np.shape(i)):
+            raise RequestError(f"tune has shape {np.shape(tune)}; give one code, or one a sample.")
+        return self._outputs(i, q, input_codes(np.ravel(tune), TUNE_BITS, noun="Tuning code"))

@@ -16,7 +16,7 @@ from hilbertgen.design.filters.estimates import check_length
 from hilbertgen.design.request import Request, at_clock
 from hilbertgen.design.spec import Spec, numbers_of
 from hilbertgen.design.structures.base import Filter
-from hilbertgen.hdl.export.names import check_name
+from hilbertgen.hdl.export.names import check_name_of
 from hilbertgen.hdl.planning.speed import most_cells
 from hilbertgen.importing import import_taps
 from hilbertgen.optimise import filters_of, finished, merit, within_delay
@@ -100,7 +100,7 @@ def make_request(
         refusals = [pair.refusal(request) for pair in pairs(request.structure)]
         if all(refusals):
             raise RequestError(refusals[0])
-    check_name(request.name)
+    check_name_of(request)
     if not request.coefficients:
         check_length(spec, request.method)
     return request

@@ -1,6 +1,7 @@
 """A finished design, and all that can be had from it."""
 
 import os
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from hilbertgen.circuit import designfile
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.arrays import Ints
+from hilbertgen.design.errors import RequestError
 from hilbertgen.design.request import Request
 from hilbertgen.formats.fusesoc import core_file
 from hilbertgen.report import describe
@@ -35,17 +37,31 @@ class Core(Circuit):
         """What was done to imported taps, and what of the request went unused."""
         return notes(self)
 
-    def model(self, samples: ArrayLike) -> tuple[Ints | None, Ints]:
-        """Return the codes of I and Q for the input codes that follow a reset.
+    def model(self, samples: ArrayLike, tune: ArrayLike | None = None) -> tuple[Ints | None, Ints]:
+        """Return the codes of I and Q, or of the two sidebands, for the codes that follow a reset.
 
         A Type IV core has no I, and gives None for it. See `Stream.process` for the shapes.
         """
-        outputs = Stream(self.golden, every_output=True).process(samples)
-        return outputs.get("i"), outputs["q"]
+        outputs = Stream(self.golden, every_output=True).process(samples, tune)
+        second, *first = (outputs[name] for name in self.design.graph.parts)
+        return next(iter(first), None), second
 
-    def outputs(self, samples: ArrayLike) -> dict[str, Ints]:
+    def outputs(self, samples: ArrayLike, tune: ArrayLike | None = None) -> dict[str, Ints]:
         """Return the codes on every output port, by its name without `out_`."""
-        return self.stream().process(samples)
+        return self.stream().process(samples, tune)
+
+    def tuning(self, shift: float | str) -> int:
+        """Return the code on `tune` for a shift: in Hz with `fs`, else a fraction of Nyquist."""
+        return self.tuned(shift).golden.tune
+
+    def tuned(self, shift: float | str) -> "Core":
+        """Return the same hardware, with another shift as the one that it is given by default."""
+        if not self.request.tunable:
+            raise RequestError(
+                f"A shift was given, but {self.name} has no port tune. Generate it with --tunable."
+            )
+        request = replace(self.request, shift=shift)  # type: ignore[arg-type]
+        return Core(replace(self.settled, request=request))
 
     def stream(self) -> Stream:
         """Return a model, just after reset, that keeps its history from one block to the next."""

@@ -8,7 +8,7 @@ from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.graph.ports import SIGNED, Ports
 from hilbertgen.sim.protocol import Script
 
-# A row of the drive is one word: {clocks to hold, rst, in_valid, each sample in 32 bits}.
+# A row of the drive is one word: {clocks to hold, rst, in_valid, each input in 32 bits}.
 _CORE = """\
   reg [{top}:0] row;
   wire [29:0] hold = row[{top} -: 30];
@@ -68,7 +68,7 @@ module {name}_tb;
   reg clk = 0;
   always #5 clk = ~clk;
 
-  // {{clocks to hold, rst, in_valid, each sample in 32 bits}}
+  // {{clocks to hold, rst, in_valid, each input in 32 bits}}
   reg [{top}:0] drive [0:{rows}-1];
   // {{clock, in_ready, out_valid, {fields}}} when out_valid is high or in_ready changes
   reg [{bits}+49:0] expected [0:{events}-1];
@@ -178,7 +178,7 @@ def self_checking(name: str, ports: Ports, script: Script) -> str:
 
 
 def _top_of_row(ports: Ports) -> int:
-    return 32 * ports.input_lanes + 31
+    return 32 * (len(ports.input_fields) + ports.tunable) + 31
 
 
 def _output_wires(ports: Ports) -> list[str]:
@@ -207,19 +207,29 @@ def _core(name: str, ports: Ports, results: list[str], bits: int) -> str:
 
 
 def _instance(name: str, ports: Ports) -> str:
-    lanes, bits = ports.input_lanes, ports.input_pitch
-    samples = ", ".join(f"row[{32 * lane} +: {bits}]" for lane in reversed(range(lanes)))
-    return f"""\
-  wire rst = row[{32 * lanes + 1}], in_valid = row[{32 * lanes}];
-  wire [{lanes * bits - 1}:0] in_data = {{{samples}}};
-{(_axis if ports.interface == "axis" else _plain)(name, ports)}"""
+    fields, bits, on_axis = ports.input_fields, ports.input_pitch, ports.interface == "axis"
+    carried: dict[str, list[str]] = {}
+    for k, (port, _) in enumerate(fields):
+        carried.setdefault("in_data" if on_axis else f"in_{port}", []).insert(
+            0, f"{32 * k} +: {bits}"
+        )
+    wires = [
+        f"  wire [{len(parts) * bits - 1}:0] {wire} = {{{', '.join(f'row[{at}]' for at in parts)}}};"
+        for wire, parts in carried.items()
+    ]
+    wires += [f"  wire [31:0] tune = row[{32 * len(fields)} +: 32];"] * ports.tunable
+    control = _top_of_row(ports) - 31
+    wires.insert(0, f"  wire rst = row[{control + 1}], in_valid = row[{control}];")
+    return "\n".join([*wires, (_axis if on_axis else _plain)(name, ports)])
 
 
 def _plain(name: str, ports: Ports) -> str:
+    inputs = [f"in_{port}" for port in ports.inputs] + ["tune"] * ports.tunable
     outputs = ", ".join(f".out_{port}(out_{port})" for port in ports.outputs)
     return f"""\
   {name} core (
-    .clk(clk), .rst(rst), .in_valid(in_valid), .in_ready(in_ready), .in_data(in_data),
+    .clk(clk), .rst(rst), .in_valid(in_valid), .in_ready(in_ready),
+    {", ".join(f".{port}({port})" for port in inputs)},
     .out_valid(out_valid), {outputs}
   );"""
 
@@ -236,7 +246,7 @@ def _axis(name: str, ports: Ports) -> str:
 {fields}\
   {name} core (
     .aclk(clk), .aresetn(!rst), .s_axis_data_tvalid(in_valid), .s_axis_data_tready(in_ready),
-    .s_axis_data_tdata(in_data), .s_axis_data_tlast(1'b0),
+    .s_axis_data_tdata(in_data), .s_axis_data_tlast(1'b0),{" .tune(tune)," * ports.tunable}
     .m_axis_data_tvalid(out_valid), .m_axis_data_tready(1'b1), .m_axis_data_tdata(tdata),
     .m_axis_data_tlast(tlast), .m_axis_data_tuser(tuser)
   );"""

@@ -22,7 +22,7 @@ class PolarModel:
     def __init__(self, block: Polar) -> None:
         self._block, self._phases = block, np.zeros(block.channels, np.int64)
 
-    def process(self, inputs: Outputs) -> Outputs:
+    def process(self, inputs: Outputs, tune: Ints | None = None) -> Outputs:
         """Add the detected outputs to those of the core."""
         cordic = self._block.cordic
         x, y = inputs["i"] << cordic.guard, inputs["q"] << cordic.guard
@@ -46,14 +46,17 @@ class PolarModel:
 
 class ShifterModel:
     def __init__(self, block: Shifter) -> None:
-        self._block, self._count = block, 0
+        self._block, self._count, self._phase = block, 0, 0
 
-    def process(self, inputs: Outputs) -> Outputs:
+    def process(self, inputs: Outputs, tune: Ints | None = None) -> Outputs:
+        """Shift I and Q. A tunable block needs the `tune` that comes with each."""
         block, cordic = self._block, self._block.cordic
-        time = (self._count + np.arange(len(inputs["q"]))) // block.channels
-        self._count += len(time)
-        # The product may wrap; only its low bits are used.
-        phase = time * block.step << 64 - ACCUMULATOR_BITS >> 64 - cordic.angle_bits
+        taken = self._count + 1 + np.arange(len(inputs["q"]))
+        steps = np.where(taken % block.channels, 0, block.step if tune is None else tune)
+        # The sum may wrap; only its low bits are used.
+        phases = np.cumsum(np.r_[self._phase, steps])
+        self._count, self._phase = self._count + len(taken), int(phases[-1])
+        phase = phases[:-1] << 64 - ACCUMULATOR_BITS >> 64 - cordic.angle_bits
         angle = _wrapped(phase, cordic.angle_bits - 1)
         way = np.where(angle == phase, 1, -1)
         x, y = way * inputs["i"] << cordic.guard, way * inputs["q"] << cordic.guard

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import filterfalse
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,17 +23,27 @@ _BIAS_SAMPLES = 30_000
 
 
 class Stream:
-    """The models of a filter and of the blocks after it. I and Q stay among the outputs."""
+    """The models of a filter and of the blocks after it. I and Q stay among the outputs.
 
-    def __init__(self, first: Model, followers: Sequence[Follower]) -> None:
-        self._first, self._rest = first, [model_of(block) for block in followers]
+    A tunable core takes a value of `tune` with each sample, and by default the golden model's.
+    """
 
-    def process(self, samples: ArrayLike) -> dict[str, Ints]:
-        return self.follow(self._first.process(samples))
+    def __init__(self, first: Model, golden: "Golden") -> None:
+        self._first, self._rest = first, [model_of(block) for block in golden.followers]
+        self._golden, self._count = golden, 0
 
-    def follow(self, outputs: dict[str, Ints]) -> dict[str, Ints]:
+    def process(self, samples: ArrayLike, tune: Ints | None = None) -> dict[str, Ints]:
+        return self.follow(self._first.process(samples), len(np.asarray(samples)), tune)
+
+    def follow(self, outputs: dict[str, Ints], taken: int, tune: Ints | None) -> dict[str, Ints]:
+        """Pass the filter's outputs for so many samples through the blocks."""
+        golden = self._golden
+        if golden.ports.tunable:
+            tune = np.full(taken, golden.tune) if tune is None else tune
+            tune = tune[golden.timing.yields(self._count, taken, golden.ports.channels)]
+        self._count += taken
         for model in self._rest:
-            outputs = model.process(outputs)
+            outputs = model.process(outputs, tune)
         return outputs
 
 
@@ -55,9 +66,11 @@ class Golden:
     centre: float
     #: In output LSBs.
     error_bound: float
+    #: What a tunable core is given, unless something else is.
+    tune: int = 0
 
     def model(self) -> Stream:
-        return Stream(self._filter(), self.followers)
+        return Stream(self._filter(), self)
 
     @property
     def impulse_response(self) -> Floats:
@@ -70,6 +83,13 @@ class Golden:
         return np.r_[np.zeros(self.timing.lead), late]
 
     @property
+    def responses(self) -> dict[str, list[Floats]]:
+        """The impulse response from each input to each of the filter's outputs."""
+        i, q = self.i_impulse_response, self.impulse_response
+        every = {"i": [i], "q": [q], "upper": [i / 2, -q / 2], "lower": [i / 2, q / 2]}
+        return {name: every[name] for name in self.graph.parts}
+
+    @property
     def delay(self) -> float:
         """Input samples by which the output lags."""
         delay = float(self.timing.lead + self.centre)
@@ -78,11 +98,9 @@ class Golden:
     @property
     def output_bounds(self) -> dict[str, float]:
         """How far each port in output LSBs can be from its exact value, blocks included."""
-        if self.i_taps is not None:
-            of_i = self.error_bound
-        else:
-            of_i = 0.5 if self.ports.output_lsb > 0 else 0.0
-        bounds = {"i": of_i, "q": self.error_bound}
+        bounds = dict.fromkeys(self.graph.parts, self.error_bound)
+        if self.i_taps is None:
+            bounds["i"] = 0.5 if self.ports.output_lsb > 0 else 0.0
         for block in self.followers:
             bounds = block.bounds(bounds)
         return {name: bounds[name] for name in self.ports.outputs if name in bounds}
@@ -90,28 +108,29 @@ class Golden:
     def exact(self, samples: Ints, output: str = "q") -> Floats:
         """Return the convolution, in output LSBs."""
         channels = self.ports.channels
-        taps = stretch(
-            self.impulse_response if output == "q" else self.i_impulse_response, channels
-        )
-        size = 1 << (len(samples) + len(taps)).bit_length()
-        exact = np.fft.irfft(np.fft.rfft(samples, size) * np.fft.rfft(taps, size))
-        if output == "i" and self.i_taps is None:
+        taps = [stretch(each, channels) for each in self.responses[output]]
+        size = 1 << (len(samples) + max(map(len, taps))).bit_length()
+        pairs = zip(samples.reshape(len(samples), len(taps)).T, taps, strict=True)
+        exact = np.fft.irfft(sum(np.fft.rfft(x, size) * np.fft.rfft(h, size) for x, h in pairs))
+        if self._is_input(output):
             exact = np.rint(exact)
         kept = np.flatnonzero(self.timing.yields(0, len(samples), channels))
         return np.ldexp(
             exact[kept - (self.timing.decimation - 1) * channels], -self.ports.output_lsb
         )
 
-    def checked_outputs(self, samples: Ints) -> tuple[dict[str, Ints], float]:
+    def checked_outputs(
+        self, samples: Ints, tune: Ints | None = None
+    ) -> tuple[dict[str, Ints], float]:
         """Return the model's outputs and its worst error, having held both to the promises."""
         outputs = self._filter(checked=True).process(samples)
         top = 1 << self.filter_ports.output_width - 1
         bound, worst = self.error_bound + 1e-9 + 1e-14 * top, 0.0
         # How far past full scale a sample is; within the bound, the flag may go either way.
-        excess = np.full(len(outputs["q"]), -np.inf)
-        for name in (name for name in "qi" if name in outputs):
+        excess = np.full(len(outputs[self.graph.parts[0]]), -np.inf)
+        for name in self.graph.parts:
             exact = self.exact(samples, name)
-            if name == "i" and self.i_taps is None:
+            if self._is_input(name):
                 if not np.array_equal(outputs["i"], np.minimum(np.rint(exact), top - 1)):
                     raise VerificationError(
                         f"The model's I is not the input delayed by {self.delay}."
@@ -128,7 +147,7 @@ class Golden:
         sure = np.abs(excess - 0.5) > bound
         if "overflow" in outputs and (outputs["overflow"] != (excess > 0.5))[sure].any():
             raise VerificationError("The model's overflow flag does not follow saturation.")
-        return self.model().follow(outputs), worst
+        return self.model().follow(outputs, len(samples), tune), worst
 
     def bias(self) -> float:
         """Return the largest mean error, in LSBs, on noise from a few codes to full scale."""
@@ -139,15 +158,19 @@ class Golden:
         noise, width, worst = np.random.default_rng(0), self.ports.input_width, 0.0
         top = 1 << self.filter_ports.output_width - 1
         for bits in sorted({width, min(width, 3), min(width, 7)}):
-            samples = noise.integers(-1 << bits - 1, 1 << bits - 1, _BIAS_SAMPLES)
+            shape = _BIAS_SAMPLES, *self.ports.sample_shape
+            samples = noise.integers(-1 << bits - 1, 1 << bits - 1, shape)
             outputs = self._filter().process(samples)
-            for name in "q" if self.i_taps is None else "qi":
+            for name in filterfalse(self._is_input, self.graph.parts):
                 exact = self.exact(samples, name)
                 errors = (outputs[name] - exact)[np.abs(exact) < top - 1]
                 # A large --max-error makes the mean itself noisy; do not count that as bias.
                 doubt = 3 * max(errors.std() - 0.4, 0) / np.sqrt(len(errors))
                 worst = max(worst, abs(errors.mean()) - doubt)
         return float(worst)
+
+    def _is_input(self, output: str) -> bool:
+        return output == "i" and self.i_taps is None
 
     def _filter(self, checked: bool = False) -> Model:
         return Model(self.graph, self.ranges, self.filter_ports, self.timing, checked)

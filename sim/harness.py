@@ -30,14 +30,15 @@ def checked_script(
 ) -> tuple[protocol.Script, float]:
     """Return the script of the quick or the full set of stimuli, and the model's worst error."""
     bursts = stimuli.bursts(golden, band, full)
-    outputs, errors = zip(*(golden.checked_outputs(b.samples) for b in bursts), strict=True)
+    checked = (golden.checked_outputs(burst.samples, burst.tune) for burst in bursts)
+    outputs, errors = zip(*checked, strict=True)
     runs = list(zip(bursts, outputs, strict=True))
     return protocol.script(runs, golden.ports, golden.timing), max(errors)
 
 
 def checked_bias(golden: Golden) -> float:
     if (bias := golden.bias()) > MAX_BIAS:
-        raise VerificationError(f"Q has a mean error of {bias:.3f} LSB, past {MAX_BIAS}.")
+        raise VerificationError(f"An output has a mean error of {bias:.3f} LSB, past {MAX_BIAS}.")
     return bias
 
 

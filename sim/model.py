@@ -51,8 +51,10 @@ class Model:
         self._count = 0
 
     def process(self, samples: ArrayLike) -> dict[str, Ints]:
-        """Return the codes on each output port for the next input codes."""
-        codes = input_codes(samples, self._graph.width)
+        """Return the codes on each output port for the next samples, which are signed."""
+        values = np.asarray(samples)
+        flat = values.ravel() if self._ports.sample_shape else values
+        codes = input_codes(flat, self._graph.width).reshape(-1, len(self._ports.inputs))
         outputs = {name: np.empty(len(codes), np.int64) for name in self._ports.outputs}
         for start in range(0, len(codes), _BLOCK):
             for name, values in self._block(codes[start : start + _BLOCK]).items():
@@ -80,7 +82,7 @@ class Model:
             wide = any(self._types[n] is object for n in (index, *(tap.node for tap in taps)))
             dtype = object if wide else np.int64
             if node.kind is Kind.INPUT:
-                values = codes
+                values = codes[:, index]
             elif node.cuts:
                 terms = [(tap.sign, read(tap, node.inner_lsb, dtype)) for tap in taps]
                 values = self._fed_back(index, _signed_sum(terms, count))
@@ -174,23 +176,24 @@ def _signed_sum(terms: list[tuple[int, Codes]], count: int) -> Codes:
     return total
 
 
-def input_codes(samples: ArrayLike, width: int) -> Ints:
-    """Return samples as integers, or refuse those that a `width`-bit port cannot carry."""
+def input_codes(samples: ArrayLike, width: int, zero: int = 0, noun: str = "Sample") -> Ints:
+    """Return codes less their `zero`, or refuse those that a `width`-bit port cannot carry."""
     values = np.asarray(samples)
     if values.ndim != 1 or values.dtype.kind not in "iuf":
         raise RequestError(
             f"The samples are {values.dtype} of shape {values.shape}; give a flat list of integers."
         )
-    top = 1 << width - 1
+    least, most = zero - (1 << width - 1), zero + (1 << width - 1) - 1
     if values.dtype.kind == "f":
         values = values.astype(float)
-    wrong = (values < -top) | (values >= top)
+    wrong = (values < least) | (values > most)
     if values.dtype.kind == "f":
         wrong |= values != np.rint(values)
     if wrong.any():
         at = int(wrong.argmax())
         raise RequestError(
-            f"Sample {at} is {values[at]}; a {width}-bit input takes whole numbers "
-            f"from {-top} to {top - 1}."
+            f"{noun} {at} is {values[at]}; a {width}-bit input takes whole numbers "
+            f"from {least} to {most}."
         )
-    return values.astype(np.int64, copy=False)
+    codes = values.astype(np.int64, copy=False)
+    return codes - zero if zero else codes

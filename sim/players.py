@@ -24,7 +24,7 @@ def play_model(
         return
     from vcd import VCDWriter
 
-    widths = {"in_data": golden.ports.input_width}
+    widths = {f"in_{name}": golden.ports.input_width for name in golden.ports.inputs}
     widths |= {f"out_{name}": bits for name, bits in golden.ports.outputs.items()}
     with vcd.open("w") as file, VCDWriter(file, timescale="10 ns", date="") as writer:
         wires = [
@@ -34,6 +34,7 @@ def play_model(
         for block in blocks:
             outputs = model.process(block)
             shown = block[golden.timing.yields(0, len(block), golden.ports.channels)]
+            shown = shown + golden.ports.input_zero
             for row in np.c_[shown, *(outputs[name] for name in golden.ports.outputs)].tolist():
                 for wire, value in zip(wires, row, strict=True):
                     writer.change(wire, time, value)
@@ -53,14 +54,17 @@ def play_hardware(
     Zeros fill up the last word, and their outputs are dropped.
     """
     ports, inputs = golden.ports, list(blocks)
-    inputs.append(np.zeros(-sum(map(len, inputs)) % ports.input_lanes, np.int64))
+    filling = -sum(map(len, inputs)) % ports.input_lanes
+    inputs.append(np.zeros((filling, *ports.sample_shape), np.int64))
     expected = list(play_model(golden, iter(inputs)))
     outputs = {name: np.concatenate([part[name] for part in expected]) for name in expected[0]}
-    run = Burst.steady(np.concatenate(inputs), ports.input_lanes), outputs
+    tune = golden.tune if ports.tunable else None
+    run = Burst.steady(np.concatenate(inputs), ports.input_lanes, tune), outputs
     script = protocol.script([run], ports, golden.timing)
     seen = engines.simulate(engine, hardware, script.drive, vcd)
     protocol.compare(script.events, seen, ports, engine)
     words = np.split(seen[seen[:, 2] == 1, 3:], len(ports.outputs), axis=1)
     results = np.stack([port.ravel() for port in words], axis=1)
-    for part in np.split(results, np.cumsum([len(part["q"]) for part in expected[:-1]]))[:-1]:
+    ends = np.cumsum([len(part[golden.graph.parts[0]]) for part in expected[:-1]])
+    for part in np.split(results, ends)[:-1]:
         yield dict(zip(ports.outputs, part.T, strict=True))

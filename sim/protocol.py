@@ -17,7 +17,7 @@ from hilbertgen.sim.stimuli import Burst
 
 @dataclass(frozen=True)
 class Script:
-    """`drive` has rows of (clocks to hold, rst, in_valid, each sample of the word).
+    """`drive` has rows of (clocks to hold, rst, in_valid, each of `Ports.input_fields`, any tune).
 
     `events` has a row for each clock at which `out_valid` is high or `in_ready` changes:
     (clock, in_ready, out_valid, each of `Ports.fields`). Outputs are 0 when they are not valid.
@@ -42,19 +42,20 @@ def script(runs: Sequence[tuple[Burst, dict[str, Ints]]], ports: Ports, timing: 
         spacing = np.maximum(pace, 1 + burst.gaps)
         spacing[0] = 1 + max(timing.wake_clocks, burst.gaps[0])
         accepts = start - 1 + np.cumsum(spacing)
-        words = burst.samples.reshape(-1, lanes)
-        rows = np.zeros((len(accepts), 2, 3 + lanes), np.int64)
+        words = burst.samples.reshape(len(accepts), -1) + ports.input_zero
+        words = words if burst.tune is None else np.c_[words, burst.tune[::lanes]]
+        rows = np.zeros((len(accepts), 2, 3 + (size := words.shape[1])), np.int64)
         rows[:, 0, 0], rows[:, 0, 3:] = burst.gaps, ~words
         rows[:, 1, 0], rows[:, 1, 2], rows[:, 1, 3:] = spacing - burst.gaps, 1, words
-        draining = [pace + timing.latency_clocks + 2, 0, 0, *[0] * lanes]
-        ending = draining if number == len(runs) else [1, 1, 1, *[-1] * lanes]
+        draining = [pace + timing.latency_clocks + 2, 0, 0, *[0] * size]
+        ending = draining if number == len(runs) else [1, 1, 1, *[-1] * size]
         end = accepts[-1] + 1 + ending[0]
         drive += [rows[rows[:, :, 0] > 0], np.array([ending])]
 
         busy.append([[start, start + timing.wake_clocks]])
         if pace > 1:
             busy.append(np.c_[accepts + 1, np.minimum(accepts + pace, end)])
-        kept = accepts[timing.yields(0, words.size, ports.channels)[lanes - 1 :: lanes]]
+        kept = accepts[timing.yields(0, len(burst.samples), ports.channels)[lanes - 1 :: lanes]]
         fields = (outputs[name].reshape(-1, ports.output_lanes) for name in ports.outputs)
         results = np.c_[kept + timing.latency_clocks, *fields]
         valid.append(results[results[:, 0] < end])

@@ -1,11 +1,13 @@
 """The inputs that every core is tried with."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.graph.linear import responses
+from hilbertgen.design.graph.ports import TUNE_BITS
 from hilbertgen.sim.golden import Golden
 
 #: Samples that the full set spends on driving inner nodes to their extremes.
@@ -14,65 +16,76 @@ _INNER_SAMPLES = 12_000
 
 @dataclass(frozen=True)
 class Burst:
-    """The samples from one reset to the next, and the idle clocks before each word of them."""
+    """The samples from one reset to the next, and the idle clocks before each word of them.
+
+    For a tunable core, each sample has the `tune` of its word.
+    """
 
     samples: Ints
     gaps: Ints
+    tune: Ints | None = None
 
     @classmethod
-    def steady(cls, samples: Ints, lanes: int = 1) -> "Burst":
-        return cls(samples, np.zeros(len(samples) // lanes, np.int64))
+    def steady(cls, samples: Ints, lanes: int = 1, tune: int | None = None) -> "Burst":
+        gaps = np.zeros(len(samples) // lanes, np.int64)
+        return cls(samples, gaps, None if tune is None else np.full(len(samples), tune))
 
 
 def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]:
     """Return a run from power-up, and one after a reset that comes with the history full.
 
-    Both sets hold the most negative code as an impulse and as DC, both worst cases of Q, tones at
-    the band's edges, noise and gaps. In the `full` set each lasts as long as the filter, and the
-    worst cases of inner nodes are added.
+    Both sets hold the most negative code as an impulse and as DC, both worst cases of each output,
+    tones at the band's edges, noise, gaps and any tuning. In the `full` set each lasts as long as
+    the filter, and the worst cases of inner nodes are added.
     """
-    chance = np.random.default_rng(1)
-    top, channels = 1 << golden.ports.input_width - 1, golden.ports.channels
-    length, lanes = len(golden.impulse_response), golden.ports.input_lanes
+    chance, ports = np.random.default_rng(1), golden.ports
+    top, inputs, lanes = 1 << ports.input_width - 1, len(ports.inputs), ports.input_lanes
+    length = len(golden.impulse_response)
     dwell = length + 40 if full else 40
 
-    def matched(taps: Floats) -> Ints:
+    def matched(responses: Sequence[Floats]) -> Ints:
+        taps = np.zeros((max(map(len, responses)), inputs))
+        for column, response in zip(taps.T, responses, strict=False):
+            column[: len(response)] = response
         return np.where(taps[::-1] > 0, top - 1, -top)
 
-    def on_all_channels(*parts: Ints) -> Ints:
+    def tone(frequency: float) -> Floats:
+        turns = np.pi * frequency * np.arange(dwell)
+        return np.rint((top - 1) * np.c_[np.cos(turns), np.sin(turns)][:, :inputs])
+
+    def noise(count: int) -> Ints:
+        return chance.integers(-top, top, (count, inputs))
+
+    def on_all_channels(*parts: Ints | Floats) -> Ints:
         """Neighbouring channels get complements, so that a leak between them shows."""
         samples = np.concatenate(parts).astype(np.int64)
-        return (samples[:, None] ^ -(np.arange(channels) % 2)).ravel()
+        return (samples[:, None] ^ -(np.arange(ports.channels)[:, None] % 2)).reshape(-1, inputs)
 
-    worst = matched(golden.impulse_response)
-    tones = [np.rint((top - 1) * np.cos(np.pi * edge * np.arange(dwell))) for edge in band]
+    worst, *others = map(matched, golden.responses.values())
     inner = [matched(taps) for taps in _inner_responses(golden)] if full else []
-    if golden.i_taps is not None:
-        inner.append(matched(golden.i_impulse_response))
-    first = np.r_[on_all_channels(worst), chance.integers(-top, top, length // 8 + 50)]
+    inner += others if golden.i_taps is not None or inputs > 1 else []
+    first = np.r_[on_all_channels(worst), noise(length // 8 + 50)]
+    lowest = np.full((dwell, inputs), -top)
     second = on_all_channels(
-        np.r_[-top, np.zeros(dwell)],
-        ~worst,
-        np.full(dwell, -top),
-        *tones,
-        *inner,
-        *map(np.invert, inner),
+        lowest[:1], 0 * lowest, ~worst, lowest, *map(tone, band), *inner, *map(np.invert, inner)
     )
-    noise = max(2000 + length if full else 0, 200 * lanes)
-    second = np.r_[second, chance.integers(-top, top, noise)]
+    second = np.r_[second, noise(max(2000 + length if full else 0, 200 * lanes))]
 
     def with_gaps(samples: Ints) -> Burst:
-        samples = np.r_[samples, chance.integers(-top, top, -len(samples) % lanes)]
+        samples = np.r_[samples, noise(-len(samples) % lanes)].reshape(-1, *ports.sample_shape)
         gaps = chance.integers(1, 5 + golden.timing.clocks_per_sample, len(samples) // lanes)
         gaps[(chance.random(len(gaps)) < 0.7) | (np.arange(len(gaps)) // 64 % 4 != 1)] = 0
-        return Burst(samples, gaps)
+        if not ports.tunable:
+            return Burst(samples, gaps)
+        tune = chance.integers(-1 << TUNE_BITS - 1, 1 << TUNE_BITS - 1, len(gaps))
+        return Burst(samples, gaps, tune.repeat(lanes))
 
     return [with_gaps(first), with_gaps(second)]
 
 
-def _inner_responses(golden: Golden) -> list[Floats]:
+def _inner_responses(golden: Golden) -> list[list[Floats]]:
     """Return the impulse responses of as many nodes as time allows, evenly spread."""
     nodes = len(golden.graph.nodes)
     budget = _INNER_SAMPLES // golden.ports.channels // (2 * len(golden.taps))
     chosen = set(np.linspace(1, nodes - 1, min(nodes, budget + 2)).astype(int).tolist())
-    return [r.floats[0] for index, r in enumerate(responses(golden.graph)) if index in chosen]
+    return [list(r.floats) for index, r in enumerate(responses(golden.graph)) if index in chosen]

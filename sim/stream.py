@@ -1,11 +1,16 @@
 """The golden model as users call it."""
 
+import math
+from typing import Any
+
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import RequestError
+from hilbertgen.design.graph.ports import TUNE_BITS
 from hilbertgen.sim.golden import Golden
+from hilbertgen.sim.model import input_codes
 
 
 class Stream:
@@ -16,24 +21,66 @@ class Stream:
 
     def __init__(self, golden: Golden, every_output: bool = False) -> None:
         self._model, self._ports, self._every_output = golden.model(), golden.ports, every_output
-        self._taken = 0
+        self._taken, self._tune = 0, golden.tune
 
-    def process(self, samples: ArrayLike) -> dict[str, Ints]:
+    def process(self, samples: ArrayLike, tune: ArrayLike | None = None) -> dict[str, Ints]:
         """Return the codes on each output for the next input codes.
 
         A flat list holds the channels in turn, and gives flat outputs. An (N, K) array has a column
-        for each of the K channels, and gives outputs in K columns.
+        for each of the K channels, and gives outputs in K columns. A receiver's codes are complex,
+        or have I and Q along one more axis. `tune` is one code, or one for each of the N; with
+        none, the port stays as it was.
         """
-        values, channels = np.asarray(samples), self._ports.channels
+        ports, values = self._ports, self._with_parts(np.asarray(samples))
+        shape = values.shape[: values.ndim - len(ports.sample_shape)]
         # For one channel, a list inside a list is more likely a slip than a column.
-        if in_columns := values.ndim == 2 and (channels > 1 or not isinstance(samples, list)):
-            self._check_columns(values.shape)
-        outputs = self._model.process(values.ravel() if in_columns else values)
-        self._taken += values.size
+        if in_columns := len(shape) == 2 and (ports.channels > 1 or not isinstance(samples, list)):
+            self._check_columns(shape)
+        flat = values.ravel() if in_columns or len(shape) == values.ndim - 1 == 1 else values
+        noun = "Value" if ports.sample_shape else "Sample"
+        codes = input_codes(flat, ports.input_width, ports.input_zero, noun)
+        codes = codes.reshape(-1, *ports.sample_shape)
+        tunes = self._tunes(tune, shape)
+        outputs = self._model.process(codes, tunes)
+        self._taken += len(codes)
+        self._tune = self._tune if tunes is None or not len(tunes) else int(tunes[-1])
         return {
-            name: outputs[name].reshape(-1, channels) if in_columns else outputs[name]
-            for name in (outputs if self._every_output else self._ports.outputs)
+            name: outputs[name].reshape(-1, ports.channels) if in_columns else outputs[name]
+            for name in (outputs if self._every_output else ports.outputs)
         }
+
+    def _with_parts(self, values: NDArray[Any]) -> NDArray[Any]:
+        if not self._ports.sample_shape:
+            return values
+        if values.dtype.kind == "c" or not values.size:
+            return np.stack([values.real, values.imag], axis=-1)
+        if values.ndim < 2 or values.shape[-1] != 2:
+            raise RequestError(
+                f"The samples are real, of shape {values.shape}, and the core takes I and Q; give "
+                "complex numbers, or an array of shape (N, 2)."
+            )
+        return values
+
+    def _tunes(self, tune: ArrayLike | None, shape: tuple[int, ...]) -> Ints | None:
+        """Return the code on `tune` with each sample."""
+        if not self._ports.tunable:
+            if tune is not None:
+                raise RequestError("The core has no port tune; generate it with tunable=True.")
+            return None
+        given, lanes = np.asarray(self._tune if tune is None else tune), self._ports.input_lanes
+        if given.shape not in ((), shape[:1]):
+            raise RequestError(
+                f"tune has shape {given.shape}; give one code, or one for each of the {shape[0]}."
+            )
+        codes = input_codes(given.ravel(), TUNE_BITS, noun="Tuning code")
+        tunes = np.broadcast_to(codes, shape[:1]).repeat(math.prod(shape[1:]))
+        changes = np.flatnonzero(np.diff(tunes, prepend=self._tune))
+        if len(inside := changes[(self._taken + changes) % lanes > 0]):
+            raise RequestError(
+                f"tune changes at sample {inside[0]}, inside a word. The core reads it once for "
+                f"every {lanes} samples."
+            )
+        return tunes
 
     def _check_columns(self, shape: tuple[int, ...]) -> None:
         channels = self._ports.channels

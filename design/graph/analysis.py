@@ -59,8 +59,8 @@ def own_error(graph: Graph, node: Node) -> tuple[float, float]:
 
 
 def error_bound(graph: Graph) -> float:
-    """Return how far I or Q can be from the exact response before saturation, in input LSBs."""
-    return max(error_bound_of(graph, name) for name in "iq" if name in graph.outputs)
+    """Return how far an output can be from the exact response before saturation, in input LSBs."""
+    return max(error_bound_of(graph, name) for name in graph.parts)
 
 
 def error_bound_of(graph: Graph, output: str) -> float:
@@ -114,9 +114,9 @@ def ranges(graph: Graph) -> list[Range]:
         inexact[index] = any(own_error(graph, node)) or any(inexact[t.node] for t in node.taps)
     sources = [index for index in sorted(delays) if len(delays[index]) > 1 and inexact[index]]
 
-    full_scale = 1 << (graph.width - 1)
-    spans = np.zeros((1 + len(sources), 2))
-    spans[0] = -full_scale, full_scale - 1
+    full_scale, inputs = 1 << (graph.width - 1), graph.inputs
+    spans = np.zeros((inputs + len(sources), 2))
+    spans[:inputs] = -full_scale, full_scale - 1
     errors: list[tuple[float, float]] = []
     result: list[Range] = []
     for index, response in enumerate(responses(graph, sources)):
@@ -127,7 +127,7 @@ def ranges(graph: Graph) -> list[Range]:
                 ends = [tap.sign * 2.0**tap.shift * end for end in errors[tap.node]]
                 least, most = least + min(ends), most + max(ends)
         if index in sources:
-            spans[1 + sources.index(index)] = least, most
+            spans[inputs + sources.index(index)] = least, most
             least = most = 0.0
         errors.append((least, most))
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 from hilbertgen.design.graph.nodes import Graph, Kind, Node, Tap, Turn
 from hilbertgen.design.request import Request
@@ -14,10 +15,10 @@ _UNTRIMMED_LOOP = -100
 class Builder:
     """Collects nodes. Each method returns a tap on what it made."""
 
-    def __init__(self) -> None:
-        self.nodes = [Node("x", Kind.INPUT, (), 0)]
+    def __init__(self, inputs: Sequence[str] = ("x",)) -> None:
+        self.nodes = [Node(name, Kind.INPUT, (), 0) for name in inputs]
         self.input = Tap(0)
-        self._names = Counter(["x"])
+        self._names = Counter(inputs)
         self._turn: Turn | None = None
 
     @contextmanager
@@ -59,11 +60,42 @@ class Builder:
         return self.node(name, Kind.SUM, tap, *itself, lsb=_UNTRIMMED_LOOP)
 
     def finish(self, i: Tap, q: Tap, request: Request) -> Graph:
-        """Bring I and Q to the output's format, and return the graph. Type IV drops I."""
+        """Return the graph of a request, given the I and Q that are made of a real input."""
+        if request.input == "iq":
+            receiver, made = Builder(("x_i", "x_q")), Graph(0, tuple(self.nodes), {"i": i, "q": q})
+            i, q = (receiver._adopt(made, part, Tap(k)) for k, part in enumerate("iq"))
+            return receiver._limited(receiver._sidebands(i, q, request.output_lsb), request)
         parts = {"i": i, "q": q} if request.spec.type == 3 else {"q": q}
         outputs = {part: self._round(tap, request.output_lsb, part) for part, tap in parts.items()}
+        return self._limited(outputs, request)
+
+    def _adopt(self, graph: Graph, output: str, source: Tap) -> Tap:
+        """Add the nodes that another graph makes an output with, but fed from `source`."""
+        tap = graph.outputs[output]
+        while graph.nodes[tap.node].kind is Kind.COPY:
+            tap = graph.nodes[tap.node].taps[0].delayed(tap.delay).scaled(tap.shift, tap.sign)
+        needed = sorted(replace(graph, outputs={output: tap}).behind(output) - {0})
+        places = {0: source.node} | {index: len(self.nodes) + k for k, index in enumerate(needed)}
+        for node in (graph.nodes[index] for index in needed):
+            taps = tuple(replace(each, node=places[each.node]) for each in node.taps)
+            self.nodes.append(replace(node, name=self._unique(node.name), taps=taps))
+        return replace(tap, node=places[tap.node])
+
+    def _sidebands(self, i: Tap, q: Tap, lsb: int) -> dict[str, Tap]:
+        """Return half of i - q and of i + q. An exact i less the first gives the second."""
+
+        def half(other: Tap, name: str) -> Tap:
+            a, b = sorted((i.scaled(-1), other.scaled(-1)), key=lambda tap: -tap.sign)
+            return self._round(self.add(a, b, f"{name}_sum"), lsb, name)
+
+        upper = half(-q, "upper")
+        is_exact = self.nodes[i.node].kind is Kind.INPUT and self.lsb(i) >= lsb
+        lower = self.add(i, -upper, "lower_rest") if is_exact else half(q, "lower")
+        return {"upper": upper, "lower": lower}
+
+    def _limited(self, outputs: dict[str, Tap], request: Request) -> Graph:
         if request.out_width is not None:
-            exposed = {part: tap for part, tap in outputs.items() if part == "q" or tap.node}
+            exposed = {part: tap for part, tap in outputs.items() if part != "i" or tap.node}
             for part, tap in exposed.items():
                 outputs[part] = self.node(f"{part}_clipped", Kind.CLIP, tap, lsb=request.output_lsb)
             outputs["overflow"] = self.node("overflow", Kind.OVERFLOW, *exposed.values(), lsb=0)
@@ -82,12 +114,16 @@ class Builder:
         """Return a new node of any kind. With no `lsb` it is exact."""
         turn = self._turn
         prefix = f"{turn.unit}{turn.slot}_" if turn else ""
-        self._names[prefix + name] += 1
-        while (repeats := self._names[prefix + name]) > 1:
-            name = f"{name}_{repeats}"
-            self._names[prefix + name] += 1
+        name = self._unique(prefix + name).removeprefix(prefix)
         if lsb is None:
             lsb = min(self.lsb(tap) for tap in taps)
         turn = turn and Turn(f"{turn.unit}_{name}", turn.slot)
         self.nodes.append(Node(prefix + name, kind, taps, lsb, turn))
         return Tap(len(self.nodes) - 1)
+
+    def _unique(self, name: str) -> str:
+        self._names[name] += 1
+        while (repeats := self._names[name]) > 1:
+            name = f"{name}_{repeats}"
+            self._names[name] += 1
+        return name

@@ -18,11 +18,11 @@ def round_by_carries(graph: Graph, budget: float) -> Graph:
     The error stays within half an output LSB and the `budget`, and silence still gives zero. A
     graph that recirculates is left as it is, because a carry would have to settle in its loops.
     """
-    parts = [name for name in "qi" if name in graph.outputs and not graph.recirculates]
-    for output in parts:
-        own = graph.behind(output).difference(*(graph.behind(n) for n in parts if n != output))
-        if found := [index for index in own if graph.nodes[index].kind is Kind.ROUND]:
-            graph = _rounded(graph, output, found[0], own, budget) or graph
+    for output in () if graph.recirculates else graph.parts:
+        behind = graph.behind(output)
+        if found := {index for index in behind if graph.nodes[index].kind is Kind.ROUND}:
+            own = behind.difference(*(graph.behind(name, short_of=found) for name in graph.parts))
+            graph = _rounded(graph, output, min(found), own, budget) or graph
     return graph
 
 

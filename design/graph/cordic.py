@@ -2,17 +2,24 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 from hilbertgen.design.csd import signed_digits, trailing_zeros
-from hilbertgen.design.graph.ports import Ports
+from hilbertgen.design.graph.ports import TUNE_BITS, Ports
 from hilbertgen.design.request import Request
 
 PHASE_BITS = 16
-ACCUMULATOR_BITS = 32
+ACCUMULATOR_BITS = TUNE_BITS
 #: The most that a block adds to the error of an envelope, or of a part, in LSBs.
 MOST_ERROR = 2
 #: Outputs that only ride along through a block.
 TAGS = ("overflow", "channel")
+
+
+def tuning(cycles: float) -> int:
+    """Return the signed step in phase of a tone of so many turns a sample."""
+    half = 1 << ACCUMULATOR_BITS - 1
+    return (round(cycles * 2 * half) + half) % (2 * half) - half
 
 
 @dataclass(frozen=True)
@@ -69,6 +76,8 @@ class Polar:
     channels: int = 1
     tags: dict[str, int] = field(default_factory=dict)
 
+    tunable: ClassVar[bool] = False
+
     @property
     def cordic(self) -> Cordic:
         # The envelope's error falls with the square of the angle left, so half as many will do.
@@ -90,6 +99,9 @@ class Polar:
         """What is kept from sample to sample: each channel's last phase."""
         return PHASE_BITS * self.channels * ("frequency" in self.wanted)
 
+    def lead(self, lanes: int) -> int:
+        return 0
+
     @property
     def outputs(self) -> dict[str, int]:
         return {n: self.width if n == "envelope" else PHASE_BITS for n in self.wanted} | self.tags
@@ -109,7 +121,8 @@ class Shifter:
     """Multiplies I + jQ, or with `conjugate` I - jQ, by a tone of `cycles` a sample.
 
     The tone starts at phase 0 after reset. The results are within 2 LSB of the exact product, and
-    a bit wider than the inputs unless they `saturate`.
+    a bit wider than the inputs unless they `saturate`. If it is `tunable`, each sample comes with
+    the step to the next, in place of `cycles`; the last channel's steps all the channels.
     """
 
     width: int
@@ -118,10 +131,11 @@ class Shifter:
     saturate: bool = False
     channels: int = 1
     tags: dict[str, int] = field(default_factory=dict)
+    tunable: bool = field(default=False, metadata={"format": 5})
 
     @property
     def step(self) -> int:
-        return round(self.cycles * 2**ACCUMULATOR_BITS) % 2**ACCUMULATOR_BITS
+        return tuning(self.cycles) % 2**ACCUMULATOR_BITS
 
     @property
     def cordic(self) -> Cordic:
@@ -138,11 +152,16 @@ class Shifter:
     @property
     def state_bits(self) -> int:
         """The bits of the tone's phase that ever change, and the count of channels."""
-        return (
-            ACCUMULATOR_BITS
-            - trailing_zeros(self.step or 1 << ACCUMULATOR_BITS)
-            + (self.channels - 1).bit_length()
-        )
+        still = 0 if self.tunable else trailing_zeros(self.step or 1 << ACCUMULATOR_BITS)
+        return ACCUMULATOR_BITS - still + (self.channels - 1).bit_length()
+
+    def lead(self, lanes: int) -> int:
+        """Return the clocks that go by ahead of the CORDIC, to work out the phase of each lane.
+
+        A word's step is one sum, unless it is a shift. Each further clock doubles the phases.
+        """
+        rounds = max(lanes // self.channels, 1)
+        return self.tunable * ((rounds.bit_count() > 1) + (rounds - 1).bit_length())
 
     @property
     def outputs(self) -> dict[str, int]:
@@ -162,10 +181,12 @@ def followers_of(request: Request, ports: Ports) -> tuple[tuple[Follower, ...], 
     blocks: list[Follower] = []
     tags = {name: bits for name, bits in ports.outputs.items() if name in TAGS}
     width = ports.output_width
-    if request.shift is not None:
-        cycles = request.shift / request.spec.nyquist / 2 * request.decimate
+    if request.shifts:
+        cycles = 0.0 if request.tunable else request.cycles
         lower, saturate = request.sideband == "lower", request.out_width is not None
-        blocks.append(Shifter(width, cycles, lower, saturate, ports.channels, tags))
+        blocks.append(
+            Shifter(width, cycles, lower, saturate, ports.channels, tags, request.tunable)
+        )
         width = blocks[-1].outputs["q"]
     if request.detect:
         blocks.append(Polar(width, request.detect, ports.channels, tags))

@@ -23,13 +23,13 @@ _RARE_TIES = 7
 
 def fuse(graph: Graph) -> Graph:
     """Return a graph with the same outputs, bit for bit, as one that has no cuts."""
-    builder, kept = Builder(), _kept(graph)
-    made = {0: builder.input}
+    builder, kept = Builder([node.name for node in graph.nodes[: graph.inputs]]), _kept(graph)
+    made = {index: Tap(index) for index in range(graph.inputs)}
 
     def moved(tap: Tap) -> Tap:
         return made[tap.node].delayed(tap.delay).scaled(tap.shift, tap.sign)
 
-    for index in sorted(kept - {0}):
+    for index in sorted(kept - made.keys()):
         node = graph.nodes[index]
         if not node.cuts:
             made[index] = builder.node(node.name, node.kind, *map(moved, node.taps), lsb=node.lsb)
@@ -72,9 +72,10 @@ def _stem(name: str) -> str:
 
 
 def _kept(graph: Graph) -> set[int]:
-    """Return the nodes that are read at several delays, or that are not just part of a sum."""
+    """Return the nodes that are read at several delays, or that are not just part of one sum."""
     delays = defaultdict(set)
     kept = {tap.node for tap in graph.outputs.values()}
+    kept |= {tap.node for index in graph.mixing for tap in graph.nodes[index].taps}
     for index, node in enumerate(graph.nodes):
         for tap in node.taps:
             delays[tap.node].add(tap.delay)

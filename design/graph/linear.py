@@ -75,10 +75,10 @@ def recursed(response: Response, pole: float, stride: int) -> Response:
 
 
 def responses(graph: Graph, sources: Iterable[int] = ()) -> Iterator[Response]:
-    """Yield each node's response to the input in row 0, and to an impulse added at each source."""
+    """Yield each node's response to each input, a row each, and to an impulse at each source."""
     exact = graph.integrates
     dtype, one = (object, _EXACT_ONE) if exact else (float, 1.0)
-    row_of = {node: row for row, node in enumerate([0, *sources])}
+    row_of = {node: row for row, node in enumerate([*range(graph.inputs), *sources])}
     last_readers = graph.last_readers()
     live: dict[int, Response] = {}
     for index, node in enumerate(graph.nodes):

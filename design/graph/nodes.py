@@ -5,12 +5,12 @@ taps, which carry the delays, shifts and signs, so each node is one register in 
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 #: The outputs that a whole graph may have, in the order of the ports.
-OUTPUTS = ("i", "q", "overflow")
+OUTPUTS = ("i", "q", "upper", "lower", "overflow")
 
 
 class Kind(StrEnum):
@@ -92,11 +92,20 @@ class Node:
 
 @dataclass(frozen=True)
 class Graph:
-    """Nodes in the order of evaluation, the input first. See `OUTPUTS`."""
+    """Nodes in the order of evaluation, the inputs first: one, or I and Q. See `OUTPUTS`."""
 
     width: int
     nodes: tuple[Node, ...]
     outputs: dict[str, Tap]
+
+    @property
+    def inputs(self) -> int:
+        return sum(node.kind is Kind.INPUT for node in self.nodes)
+
+    @property
+    def parts(self) -> list[str]:
+        """The outputs that are samples, the last first: Q comes ahead of I."""
+        return [name for name in reversed(self.outputs) if name != "overflow"]
 
     def lsb(self, tap: Tap) -> int:
         return self.nodes[tap.node].lsb + tap.shift
@@ -120,13 +129,26 @@ class Graph:
         nodes = tuple(replace(node, taps=tuple(map(moved, node.taps))) for node in others)
         return Graph(self.width, nodes, {name: moved(tap) for name, tap in self.outputs.items()})
 
-    def behind(self, output: str) -> set[int]:
-        """Return the nodes that an output is made from."""
+    def behind(self, output: str, short_of: Set[int] = frozenset()) -> set[int]:
+        """Return the nodes that an output is made from, but for some and what only they read."""
         found = {self.outputs[output].node}
         for index in reversed(range(len(self.nodes))):
-            if index in found:
+            if index in found and index not in short_of:
                 found.update(tap.node for tap in self.nodes[index].taps)
+        return found - short_of
+
+    def fed_by(self, source: int) -> set[int]:
+        """Return a node and those that are made from it."""
+        found = {source}
+        for index, node in enumerate(self.nodes):
+            if any(tap.node in found for tap in node.taps):
+                found.add(index)
         return found
+
+    @property
+    def mixing(self) -> set[int]:
+        """The nodes that are made from both inputs, if there are two."""
+        return self.fed_by(0) & self.fed_by(1) if self.inputs > 1 else set()
 
     def weights(self, node: Node) -> tuple[dict[int, int], int]:
         """Return a DOT's whole weight at each delay, and the LSB of its exact sum."""

@@ -10,7 +10,8 @@ from hilbertgen.design.graph.analysis import Range
 from hilbertgen.design.graph.nodes import Graph
 from hilbertgen.design.request import Request
 
-SIGNED = ("i", "q", "phase", "frequency")
+SIGNED = ("i", "q", "upper", "lower", "phase", "frequency")
+TUNE_BITS = 32
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,11 @@ class Ports:
     interface: str = "plain"
     input_lanes: int = 1
     output_lanes: int = 1
+    #: The parts of an input sample, each `input_width` bits on a port of its own.
+    inputs: tuple[str, ...] = ("data",)
+    offset_binary: bool = False
+    #: Whether each input word comes with a value on the port `tune`.
+    tunable: bool = False
 
     @classmethod
     def of(cls, graph: Graph, ranges: Sequence[Range], request: Request) -> "Ports":
@@ -38,12 +44,29 @@ class Ports:
         if request.channels > 1:
             outputs["channel"] = (request.channels - 1).bit_length()
         layout = request.interface, request.samples_per_clock, request.output_lanes
-        return cls(graph.width, width, request.output_lsb, outputs, request.channels, *layout)
+        taken = request.inputs, request.offset_binary, request.tunable
+        given = width, request.output_lsb, outputs
+        return cls(graph.width, *given, request.channels, *layout, *taken)
 
     @property
     def input_pitch(self) -> int:
-        """The bits from one sample of an input word to the next."""
+        """The bits from one of `input_fields` to the next on its port."""
         return padded(self.input_width) if self.interface == "axis" else self.input_width
+
+    @property
+    def input_fields(self) -> list[tuple[str, int]]:
+        """Each input's name and lane, sample by sample, as AXI4-Stream has them."""
+        return [(name, lane) for lane in range(self.input_lanes) for name in self.inputs]
+
+    @property
+    def sample_shape(self) -> tuple[int, ...]:
+        """Of an input sample in the model: a number, or a row of I and Q."""
+        return (len(self.inputs),) * (len(self.inputs) > 1)
+
+    @property
+    def input_zero(self) -> int:
+        """The input code that stands for zero."""
+        return self.offset_binary << self.input_width - 1
 
     @property
     def fields(self) -> list[tuple[str, int]]:

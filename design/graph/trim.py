@@ -21,18 +21,43 @@ _ADDING = (Kind.SUM, Kind.DOT)
 def trim(graph: Graph, budget: float, output_lsb: int, lanes: int = 1) -> Graph:
     """Return the graph with coarser LSBs, which add at most `budget` input LSBs of error.
 
-    No node that leads to both I and Q is cut, so each has the whole budget, and an I that is the
-    input stays exact. The more `lanes` share a delay line, the less its bits count.
+    The more `lanes` share a delay line, the less its bits count.
     """
-    behind = {name: graph.behind(name) for name in "qi" if name in graph.outputs}
-    shared = behind["q"] & behind.get("i", set())
-    for output, sources in behind.items():
-        if budget > 0 and any(graph.nodes[index].kind in _ADDING for index in sources):
-            search = _Search(graph, output, shared, budget, BIAS * 2.0**output_lsb, lanes)
-            search.run()
-            nodes = (replace(n, lsb=lsb) for n, lsb in zip(graph.nodes, search.lsbs, strict=True))
-            graph = replace(graph, nodes=tuple(nodes))
-    return graph
+    for output, spared, share in _shares(graph) if budget > 0 else ():
+        bias = share * BIAS * 2.0**output_lsb
+        search = _Search(graph, output, spared, share * budget, bias, lanes)
+        search.run()
+        nodes = (replace(n, lsb=lsb) for n, lsb in zip(graph.nodes, search.lsbs, strict=True))
+        graph = replace(graph, nodes=tuple(nodes))
+    return _without_empty_bits(graph)
+
+
+def _shares(graph: Graph) -> list[tuple[str, set[int], float]]:
+    """Return, for each search, its output, the nodes that it spares, and its share of the budget.
+
+    With one input, no node that leads to both I and Q is cut. So each has the whole budget, and an
+    I that is the input stays exact. With two, each input's filter reaches both sidebands alike. So
+    the filters share the budget, and the adders that mix them are spared.
+    """
+
+    def adds(nodes: set[int]) -> bool:
+        return any(graph.nodes[index].kind in _ADDING for index in nodes)
+
+    if graph.inputs == 1:
+        shared = graph.behind("q") & graph.behind("i") if "i" in graph.outputs else set()
+        return [(name, shared, 1) for name in graph.parts if adds(graph.behind(name))]
+    others = [graph.fed_by(1 - k) for k in (0, 1) if adds(graph.fed_by(k) - graph.mixing)]
+    return [("upper", spared, 1 / len(others)) for spared in others]
+
+
+def _without_empty_bits(graph: Graph) -> Graph:
+    """Let each adder that was spared for mixing start where its trimmed operands do."""
+    nodes = list(graph.nodes)
+    for rounding in (nodes[k] for k in graph.mixing if nodes[k].kind is Kind.ROUND):
+        mixer = nodes[index := rounding.taps[0].node]
+        ceiling = rounding.lsb - 1 - rounding.taps[0].shift
+        nodes[index] = replace(mixer, lsb=min(ceiling, *map(graph.lsb, mixer.taps)))
+    return replace(graph, nodes=tuple(nodes))
 
 
 class _Move(NamedTuple):

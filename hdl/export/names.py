@@ -1,8 +1,10 @@
 """What a generated module may be called."""
 
 import re
+from collections.abc import Collection
 
 from hilbertgen.design.errors import RequestError
+from hilbertgen.design.request import Request
 
 MAX_NAME = 100
 
@@ -38,7 +40,13 @@ _PORTS = re.compile(
 )
 
 
-def check_name(name: object) -> None:
+def check_name_of(request: Request) -> None:
+    """A port that only some options bring is a name like any other without them."""
+    ports = ["in_i", "in_q", "out_upper", "out_lower"] * (request.input == "iq")
+    check_name(request.name, ports + ["tune"] * request.tunable)
+
+
+def check_name(name: object, ports: Collection[str] = ()) -> None:
     """Refuse a name that some Verilog tool would not take for the top module."""
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_$]*", name):
         raise RequestError(
@@ -47,6 +55,6 @@ def check_name(name: object) -> None:
         )
     if len(name) > MAX_NAME:
         raise RequestError(f"The name has {len(name)} characters; the limit is {MAX_NAME}.")
-    if name in KEYWORDS or _PORTS.fullmatch(name):
+    if name in KEYWORDS or name in ports or _PORTS.fullmatch(name):
         role = "a Verilog keyword" if name in KEYWORDS else "one of the core's ports"
         raise RequestError(f"The name {name!r} is {role}. Choose another, such as '{name}_core'.")

@@ -6,11 +6,12 @@ from amaranth.hdl import C, Cat, Module, Signal, Value
 from amaranth.lib import stream
 from amaranth.lib.wiring import In, Member, Out
 
+from hilbertgen.design.csd import signed_digits
 from hilbertgen.design.graph.cordic import ACCUMULATOR_BITS, PHASE_BITS, Follower, Polar, Shifter
 from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.sequencer import count
-from hilbertgen.hdl.logic.streams import layout
+from hilbertgen.hdl.logic.streams import layout, tune_port
 from hilbertgen.hdl.planning.storage import Word
 from hilbertgen.hdl.planning.unfold import lane_labels
 
@@ -18,7 +19,8 @@ from hilbertgen.hdl.planning.unfold import lane_labels
 def streams(block: Follower, lanes: int = 1) -> dict[str, Member]:
     inputs = layout(dict.fromkeys("iq", block.width) | block.tags, lanes)
     outputs = layout(block.outputs, lanes)
-    return {"i": In(stream.Signature(inputs)), "o": Out(stream.Signature(outputs))}
+    members = {"i": In(stream.Signature(inputs)), "o": Out(stream.Signature(outputs))}
+    return members | tune_port(block.tunable)
 
 
 def first_angle(block: Polar, left: Value) -> Value:
@@ -36,23 +38,66 @@ def frequencies(m: Module, block: Polar, phases: Sequence[Value], finishing: Val
     return [phase - earlier for earlier, phase in zip(line, phases, strict=False)]
 
 
-def tones(m: Module, block: Shifter, valid: Value, lanes: int = 1) -> list[tuple[Value, Value]]:
+def tones(
+    m: Module, block: Shifter, valid: Value, tune: Value | None, lanes: int = 1
+) -> list[tuple[Value, Value]]:
     """Return whether each lane's tone is over a quarter turn from 0, and the angle left if so.
 
-    The iterations reach a quarter turn either way; a change of sign does the rest.
+    The iterations reach a quarter turn either way; a change of sign does the rest. The tones come
+    `block.lead` clocks after their word.
     """
     rounds, bits = max(lanes // block.channels, 1), block.cordic.angle_bits
-    phases = [
-        Signal(ACCUMULATOR_BITS, name=f"phase{label}", init=k * block.step % 2**ACCUMULATOR_BITS)
-        for k, label in enumerate(lane_labels(rounds))
-    ]
-    with m.If(valid):
-        turn = Signal(range(words := block.channels // lanes), name="turn")
-        with m.If(count(m, turn, words) if words > 1 else 1):
-            m.d.sync += [phase.eq(phase + rounds * block.step) for phase in phases]
+    phases: Sequence[Value]
+    if tune is None:
+        phases = [
+            Signal(
+                ACCUMULATOR_BITS, name=f"phase{label}", init=k * block.step % 2**ACCUMULATOR_BITS
+            )
+            for k, label in enumerate(lane_labels(rounds))
+        ]
+        _advance(m, phases, C(rounds * block.step), valid, block.channels // lanes)
+    else:
+        phases = _tuned_phases(m, tune, rounds, valid, block.channels // lanes)
     near = Word(ACCUMULATOR_BITS - bits, bits - 1)
     each = [(phase[-1] ^ phase[-2], Number(phase, 0).stored(near).as_signed()) for phase in phases]
     return [each[lane // block.channels] for lane in range(lanes)]
+
+
+def _advance(m: Module, phases: Sequence[Value], step: Value, valid: Value, words: int) -> None:
+    """Step some phases at the last of the words that a round of the channels takes."""
+    with m.If(valid):
+        turn = Signal(range(words), name="turn")
+        with m.If(count(m, turn, words) if words > 1 else 1):
+            m.d.sync += [phase.eq(phase + step) for phase in phases]
+
+
+def _tuned_phases(m: Module, tune: Value, rounds: int, valid: Value, words: int) -> list[Value]:
+    """Return the phase of a word's first round plus each multiple of `tune`, by doubling."""
+
+    def register(name: str, value: Value) -> Value:
+        held = Signal(ACCUMULATOR_BITS, name=name, reset_less=True)
+        m.d.sync += held.eq(value)
+        return held
+
+    step = sum(
+        tune.shift_left(at) if sign > 0 else -tune.shift_left(at)
+        for sign, at in reversed(signed_digits(rounds))
+    )
+    if rounds.bit_count() > 1:
+        step, tune = register("word_step", step), register("tune_early", tune)
+        valid, earlier = Signal(name="word_step_valid"), valid
+        m.d.sync += valid.eq(earlier)
+    phases = {0: Signal(ACCUMULATOR_BITS, name="phase")}
+    _advance(m, [phases[0]], step, valid, words)
+    for level in reversed(range((rounds - 1).bit_length())):
+        later = {k + (1 << level): phase + tune.shift_left(level) for k, phase in phases.items()}
+        phases = {
+            k: register(f"phase{level}_l{k}", phase)
+            for k, phase in (phases | later).items()
+            if k < rounds
+        }
+        tune = register(f"tune{level}", tune) if level else tune
+    return [phases[k] for k in range(rounds)]
 
 
 def shifted(block: Shifter, parts: dict[str, Value], tags: dict[str, Value]) -> dict[str, Value]:

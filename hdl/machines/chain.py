@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from hilbertgen.design.graph.cordic import Follower, followers_of
-from hilbertgen.design.graph.ports import Ports
+from hilbertgen.design.graph.ports import TUNE_BITS, Ports
 from hilbertgen.design.request import Request
 from hilbertgen.hdl.machines import BLOCK_MACHINES, MACHINES
 from hilbertgen.hdl.planning.costs import Cost, counter_luts, luts_of
@@ -25,6 +25,11 @@ class ChainPlan(Plan):
     @property
     def followers(self) -> tuple[Follower, ...]:
         return tuple(each.block for each in self.blocks)
+
+
+def inputs_at_work(plan: Plan) -> int:
+    """Return the most inputs that a core's filter holds before it gives their outputs."""
+    return math.ceil(plan.parts[0].timing.latency_clocks / plan.timing.clocks_per_sample)
 
 
 def with_followers(plan: Plan, request: Request, machine: str | None = None) -> Plan:
@@ -63,6 +68,9 @@ def cost(plan: Plan) -> Cost:
         # The counter that holds inputs back to the blocks' pace.
         bits = (pace - 1).bit_length() + 1
         total += Cost.of(family, 0, bits, bits + 7, luts=counter_luts(family, bits, wraps=True))
+    if plan.ports.tunable:
+        bits = (TUNE_BITS + 1) * (depth := inputs_at_work(plan))
+        total += Cost.of(family, 0, bits, bits + depth, luts=luts_of(family, gates=2 * depth))
     if plan.ports.interface == "axis":
         total += _skid_cost(plan)
     return total.packed(family)

@@ -54,7 +54,7 @@ def polyphase(graph: Graph, words: Sequence[Word], channels: int) -> Section:
     """
     both = unfold(Section(graph, words, 1, {}), ("_older", "_newer"))
     outputs = {name: both.graph.outputs[f"{name}_newer"] for name in graph.outputs}
-    needed, waiting = {0, 1}, [tap.node for tap in outputs.values()]
+    needed, waiting = set(range(2 * graph.inputs)), [tap.node for tap in outputs.values()]
     while waiting:
         if (index := waiting.pop()) not in needed:
             needed.add(index)

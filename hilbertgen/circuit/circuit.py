@@ -9,6 +9,7 @@ from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.filters.response import Performance
 from hilbertgen.design.graph.analysis import Range, error_bound, error_bound_of, ranges
+from hilbertgen.design.graph.cordic import tuning
 from hilbertgen.design.graph.ports import Ports, Timing
 from hilbertgen.design.request import Request
 from hilbertgen.design.structures.base import coefficient_count, own_delay
@@ -124,6 +125,7 @@ class Circuit:
             i_taps=design.i_taps(),
             centre=own_delay(design, self.request),
             error_bound=error_bound(graph) / 2.0**self.ports.output_lsb,
+            tune=tuning(self.request.cycles),
         )
 
     def check_figures(self) -> None:

@@ -18,13 +18,13 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.design.graph import OUTPUTS, Graph
 from hilbertgen.design.request import Request
 from hilbertgen.design.structures.base import Filter
-from hilbertgen.hdl.export.names import check_name
+from hilbertgen.hdl.export.names import check_name_of
 from hilbertgen.hdl.machines import BLOCK_MACHINES, MACHINES
 from hilbertgen.system.files import MAX_DESIGN_MIB, read_bytes
 from hilbertgen.system.version import generator
 
 #: The newest format. A file is written in the oldest that can hold it.
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _SECTIONS = ("request", "core", "filter", "graph", "pipeline")
 _MACHINES = ("machine", "block_machine")
 
@@ -111,7 +111,7 @@ def _design(document: dict[str, Any]) -> Design:
     machine = None if pair == pair_of(structure) else machine
     block_machine = None if block_machine == next(iter(BLOCK_MACHINES)) else block_machine
     request, graph = decode(Request, document["request"]), decode(Graph, document["graph"])
-    check_name(request.name)
+    check_name_of(request)
     # The order of the outputs lays out the ports, and the order of JSON's keys means nothing.
     outputs = sorted(graph.outputs, key=OUTPUTS.index)
     graph = replace(graph, outputs={name: graph.outputs[name] for name in outputs})

@@ -54,7 +54,13 @@ def _request(
     structure: Annotated[str, option("NAME", f"auto, {', '.join(names())}.")] = "auto",
     minimize: Annotated[str, option("WHAT", "area or coefficients.")] = "area",
     method: Annotated[str, option("NAME", "minimax, window or halfband.")] = "minimax",
-    width: Annotated[int, option("N", "Input bits, signed, 2 to 32.")] = 16,
+    width: Annotated[int, option("N", "Input bits, 2 to 32.")] = 16,
+    input: Annotated[
+        str, option("real|iq", "iq makes a receiver: I and Q in, and both sidebands out.")
+    ] = "real",
+    offset_binary: Annotated[
+        bool, Option("--offset-binary", help="The input is unsigned, with zero at mid-scale.")
+    ] = False,
     out_width: Annotated[
         int | None, option("N", "Round and saturate I and Q to N bits at the input's full scale.")
     ] = None,
@@ -80,6 +86,7 @@ def _request(
     ] = None,
     decimate: Annotated[int, option("1|2", "2 gives I and Q at half rate.")] = 1,
     shift: Annotated[str | None, option("F", "Move I + jQ up by F, or down if negative.")] = None,
+    tunable: Annotated[bool, Option("--tunable", help="Take the shift from a port.")] = False,
     sideband: Annotated[str, option("upper|lower", "Of a carrier at --shift.")] = "upper",
     detect: Annotated[
         str, option("LIST", "Give envelope,phase,frequency in place of I and Q.")

@@ -78,6 +78,7 @@ def datasheet(core: Circuit) -> str:
 def _error_bounds(core: Circuit) -> str:
     request, bounds = core.request, core.golden.output_bounds
     names = {"i": "I", "q": "Q", "envelope": "the envelope"}
+    names |= {side: f"the {side} sideband" for side in ("upper", "lower")}
     claims = [
         f"{names[name]} is within {describe.upwards(bound)} output LSB of its exact value"
         if bound
@@ -91,7 +92,7 @@ def _error_bounds(core: Circuit) -> str:
     if "frequency" in request.detect:
         claims.append("the frequency has the errors of its two phases")
     exact = "the quantized filter's response"
-    if request.shift is not None:
+    if request.shifts:
         exact += f" times a tone whose frequency has {ACCUMULATOR_BITS} bits"
     saturating = ", unless a value saturates" if "overflow" in core.ports.outputs else ""
     return f"For every input, {', and '.join(claims)}{saturating}. Exact values come from {exact}."

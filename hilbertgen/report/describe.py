@@ -12,7 +12,7 @@ from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.request import Request
 from hilbertgen.design.spec import rejection_of
 from hilbertgen.design.units import counted
-from hilbertgen.report.ports import handshake
+from hilbertgen.report.ports import handshake, input_format
 from hilbertgen.system.version import generator
 
 
@@ -52,6 +52,9 @@ def facts(core: Circuit) -> dict[str, Any]:
         "structure": core.structure,
         "machine": core.machine,
         **({"block_machine": blocks[0].machine} if blocks else {}),
+        "input": core.request.input,
+        "offset_binary": core.ports.offset_binary,
+        "tunable": core.ports.tunable,
         "input_width": core.ports.input_width,
         "output_width": core.ports.output_width,
         "output_lsb": 2**core.ports.output_lsb,
@@ -117,7 +120,8 @@ def summary(core: Circuit) -> dict[str, str]:
         **_speed(core),
         "Delay": f"{counted(core.delay, 'sample')}; latency "
         f"{counted(timing.latency_clocks, 'clock')}; {pace}",
-        "Input": f"{ports.input_width} bits, signed",
+        "Input": f"{'I and Q, ' * len(ports.sample_shape)}{ports.input_width} bits, "
+        + input_format(ports),
         "Output": _outputs(core),
         **_words(core),
         **_afterwards(core),
@@ -180,11 +184,13 @@ def _outputs(core: Circuit) -> str:
             "frequency": "signed; the step in phase",
         }
         return ", ".join(f"{n} ({ports.outputs[n]} bits, {formats[n]})" for n in request.detect)
-    parts = "I and Q" if request.spec.type == 3 else "Q alone"
+    first, *others = core.design.graph.parts
+    parts = "the upper and lower sidebands" if ports.sample_shape else "I and Q"
+    parts = parts if others else "Q alone"
     signed = "signed, saturated" if "overflow" in ports.outputs else "signed"
-    inexact = "each" if bounds.get("i") == bounds["q"] else "Q"
-    error = f"{inexact} within {upwards(bounds['q'])} LSB"
-    if request.shift is not None:
+    inexact = "each" if others and bounds[others[0]] == bounds[first] else "Q"
+    error = f"{inexact} within {upwards(bounds[first])} LSB"
+    if request.shifts:
         error += ", the shifter's error included"
     return f"{parts}, {ports.output_width} bits, {signed}; {lsb}; {error}"
 
@@ -193,24 +199,34 @@ def _afterwards(core: Circuit) -> dict[str, str]:
     """Return a line for each thing that is done to I and Q."""
     request, rows = core.request, {}
     size, unit = request.spec.unit
-    nyquist = request.spec.nyquist / size
+    nyquist, shift = request.spec.nyquist / size, (request.shift or 0) / size
     if request.decimate > 1:
+        lands = f"{nyquist:g} - f" if request.input == "iq" else f"f - {nyquist:g}"
         rows["Half rate"] = (
-            f"an output for every two inputs; a tone at f over {nyquist / 2:g} {unit} lands at f "
-            f"- {nyquist:g}"
+            f"an output for every two inputs; a tone at f over {nyquist / 2:g} {unit} lands at "
+            + lands
         )
-    if request.shift is not None:
+    if request.shifts:
         use = "the detector gets" if request.detect else "I is"
-        rows["Shift"] = f"{request.shift / size:+g} {unit}; {use} the {request.sideband} sideband"
+        source = "from the port tune" if request.tunable else f"{shift:+g} {unit}"
+        rows["Shift"] = f"{source}; {use} the {request.sideband} sideband"
+    if request.tunable:
+        rows["Tuning"] = (
+            f"tune = round(2^32 * f / {2 * nyquist / request.decimate:.10g}) for f {unit}; "
+            f"{shift:+g} is {core.golden.tune}"
+        )
     return rows
 
 
 def header(core: Circuit) -> str:
     request = core.request
     lanes = " NAME_l2 is NAME in lane 2." * (core.ports.output_lanes > 1)
+    inputs = "x_i and x_q are the inputs" if request.input == "iq" else "x is the input"
     if request.detect:
         action = f"It gives the {' and '.join(request.detect)} of the analytic signal."
-    elif request.shift is not None:
+    elif request.input == "iq":
+        action = "It parts the upper and lower sidebands of I + jQ."
+    elif request.shifts:
         action = "It gives the analytic signal, moved in frequency."
     else:
         action = f"A cosine in gives {'a sine' if request.sign > 0 else 'minus a sine'} on Q."
@@ -223,7 +239,7 @@ Generator: {generator()}
 
 {textwrap.fill(handshake(core), 96)}
 
-Nets: x is the input, NAME_z3 is NAME three steps later, NAME_next is the adder in front of NAME,
+Nets: {inputs}, NAME_z3 is NAME three steps later, NAME_next is the adder in front of NAME,
 and NAME_n is stored inverted.{lanes}
 """
 

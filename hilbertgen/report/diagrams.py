@@ -8,12 +8,22 @@ _WIDTH = 960
 
 
 def block_diagram(core: Circuit) -> str:
-    """I runs along the top and Q below it. Any block after the filter stands across both."""
+    """I runs along the top and Q below it. Whatever follows the filter stands across both."""
     rounding = "Round, saturate" if "overflow" in core.ports.outputs else "Round"
     outline = core.pair.structure.outline(core.design.filter, core.request, core.timing)
-    blocks = [*outline.steps, Step(rounding, f"{core.golden.filter_ports.output_width} bits")]
-    parts = [text(14, 39, "x"), _arrow(26, 35, 60, 35)]
-    parts.append(_box(60, 14, 820, outline.upper, ""))
+    bits, receives = f"{core.golden.filter_ports.output_width} bits", core.request.input == "iq"
+    parts = [text(14, 39, "I" if receives else "x"), _arrow(26, 35, 60, 35)]
+    if receives:
+        blocks = list(outline.steps)
+        blocks[:0] = [Step("Delay line", "of Q")] if any(step.tapped for step in blocks) else []
+        parts += [
+            _box(60, 14, 820, outline.upper, ""),
+            text(14, 117, "Q"),
+            _arrow(26, 113, 60, 113),
+        ]
+    else:
+        blocks = [*outline.steps, Step(rounding, bits)]
+        parts.append(_box(60, 14, 820, outline.upper, ""))
     if core.request.spec.type == 3:
         parts.append(_arrow(880, 35, 928, 35))
     pitch = 860 / len(blocks)
@@ -21,7 +31,13 @@ def block_diagram(core: Circuit) -> str:
         left, width = 60 + k * pitch, pitch - 40
         parts += [_box(left, 92, width, block.title, block.detail)]
         parts += [_arrow(left + width, 113, left + pitch + 8 * (k + 1 == len(blocks)), 113)]
-        if k == 0 and not block.tapped:
+        if receives:
+            # A step that is not next to the line reaches it over those between.
+            over = (60 + width / 2, 92), (60 + width / 2, 72), (middle := left + width / 2, 72)
+            parts += [path("wire", *over), _arrow(middle, 72, middle, 92)] * (
+                block.tapped and k > 1
+            )
+        elif k == 0 and not block.tapped:
             parts += [path("wire", (40, 35), (40, 113)), _arrow(40, 113, left, 113)]
         elif block.tapped:
             parts.append(_arrow(left + width / 2, 56, left + width / 2, 92))
@@ -32,6 +48,11 @@ def block_diagram(core: Circuit) -> str:
                 _arrow(left + 30, 156, left + 30, 134),
             ]
     wires, end = {"I": 35, "Q": 113} if core.request.spec.type == 3 else {"Q": 113}, 928
+    if receives:
+        parts += [_frame(end, 14, 120, 120), text(end + 60, 62, "Sidebands", extra=' class="name"')]
+        parts += [text(end + 60, 78, "(I ∓ Q) / 2"), text(end + 60, 94, f"{rounding}")]
+        parts += [_arrow(end + 120, y, end + 168, y) for y in wires.values()]
+        wires, end = {"upper": 35, "lower": 113}, end + 168
     for follower in core.golden.followers:
         parts += [text(end - 24, y - 7, name) for name, y in wires.items()]
         parts += [_frame(end, 14, 90, 120), text(end + 45, 86, "CORDIC")]
@@ -78,7 +99,13 @@ def timing_diagram(core: Circuit) -> str:
     names = (
         ["s_tvalid", "s_tready", "s_tdata", "m_tvalid", "m_tdata"]
         if axis
-        else ["in_valid", "in_ready", "in_data", "out_valid", "outputs"]
+        else [
+            "in_valid",
+            "in_ready",
+            "inputs" if core.ports.sample_shape else "in_data",
+            "out_valid",
+            "outputs",
+        ]
     )
     rows: list[list[bool | str]] = [
         [0 <= clock <= 2 * pace for clock in clocks],

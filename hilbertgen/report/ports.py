@@ -1,7 +1,7 @@
 """A core's ports and their use, in words."""
 
 from hilbertgen.circuit.circuit import Circuit
-from hilbertgen.design.graph.ports import Ports
+from hilbertgen.design.graph.ports import TUNE_BITS, Ports
 from hilbertgen.design.units import counted
 
 
@@ -11,7 +11,9 @@ def port_list(ports: Ports) -> list[tuple[str, str, int, str]]:
     meanings = {
         "i": f"I, signed; {lsb}",
         "q": f"Q, signed; {lsb}",
-        "overflow": "high if I or Q is saturated",
+        "upper": f"the upper sideband, signed; {lsb}",
+        "lower": f"the lower sideband, signed; {lsb}",
+        "overflow": "high if an output is saturated",
         "channel": "the channel of this output",
         "envelope": f"the magnitude of I + jQ, unsigned; {lsb}",
         "phase": "signed, 65536 to the turn",
@@ -19,7 +21,11 @@ def port_list(ports: Ports) -> list[tuple[str, str, int, str]]:
     }
     offered = "a sample is offered" if ports.input_lanes == 1 else "a word is offered"
     bits, lanes = ports.input_pitch * ports.input_lanes, ports.output_lanes
-    samples = _in_lanes(ports.input_lanes, ports.input_pitch, "a sample, signed")
+    taken = {"data": "a sample", "i": "I", "q": "Q"}
+    taken = {name: f"{taken[name]}, {input_format(ports)}" for name in ports.inputs}
+    tune = [
+        ("tune", "in", TUNE_BITS, "the step in phase, signed; 2^32 to the turn")
+    ] * ports.tunable
     if ports.interface == "axis":
 
         def carried(bus: str) -> str:
@@ -27,13 +33,18 @@ def port_list(ports: Ports) -> list[tuple[str, str, int, str]]:
             each = ", then ".join(f"{name} ({meanings[name]})" for name in names)
             return _in_lanes(lanes, ports.bus_pitch(bus), each) if names else "zero"
 
+        parts = len(taken)
+        samples = _in_lanes(
+            ports.input_lanes, parts * ports.input_pitch, "; then ".join(taken.values())
+        )
         return [
             ("aclk", "in", 1, "clock"),
             ("aresetn", "in", 1, "synchronous reset, active low"),
             ("s_axis_data_tvalid", "in", 1, offered),
             ("s_axis_data_tready", "out", 1, "the core can take it"),
-            ("s_axis_data_tdata", "in", bits, samples),
+            ("s_axis_data_tdata", "in", parts * bits, samples),
             ("s_axis_data_tlast", "in", 1, "end of a packet; tie low if there are none"),
+            *tune,
             ("m_axis_data_tvalid", "out", 1, "a result is offered"),
             ("m_axis_data_tready", "in", 1, "the sink can take it"),
             ("m_axis_data_tdata", "out", ports.bus_width("tdata"), carried("tdata")),
@@ -45,13 +56,21 @@ def port_list(ports: Ports) -> list[tuple[str, str, int, str]]:
         ("rst", "in", 1, "synchronous reset, active high"),
         ("in_valid", "in", 1, offered),
         ("in_ready", "out", 1, "the core can take it"),
-        ("in_data", "in", bits, samples),
+        *(
+            (f"in_{name}", "in", bits, _in_lanes(ports.input_lanes, ports.input_pitch, meaning))
+            for name, meaning in taken.items()
+        ),
+        *tune,
         ("out_valid", "out", 1, "the outputs hold a result"),
         *(
             (f"out_{name}", "out", n * lanes, _in_lanes(lanes, n, meanings[name]))
             for name, n in ports.outputs.items()
         ),
     ]
+
+
+def input_format(ports: Ports) -> str:
+    return f"unsigned, with zero at {ports.input_zero}" if ports.offset_binary else "signed"
 
 
 def _in_lanes(lanes: int, bits: int, meaning: str) -> str:
@@ -67,26 +86,39 @@ def handshake(core: Circuit) -> str:
             "An input is taken at a rising edge of clk with in_valid and in_ready high, and each "
             f"{'two give' if core.plan.skips_words else 'gives'} one clock of out_valid. rst "
             "is synchronous and active high. After it, and after power-up, in_ready stays low for "
-            f"{wake} while the history is cleared.{_power_up(core, 'rst high')}"
+            f"{wake} while the history is cleared.{_power_up(core, 'rst high')}{_tuning(core)}"
         )
     fields = ", ".join(
         f"{name} in {bus}[{at + ports.outputs[name] - 1}:{at}]"
         for name, (bus, at) in ports.axis_fields.items()
     )
     last = "marks the last channel" if ports.channels > 1 else "follows its input"
+    taken = " and ".join(
+        f"{name} in " * (len(ports.inputs) > 1)
+        + f"s_axis_data_tdata[{at + ports.input_width - 1}:{at}]"
+        for name, at in zip(ports.inputs, (0, ports.input_pitch), strict=False)
+    )
     return (
-        f"AXI4-Stream. The input is s_axis_data_tdata[{ports.input_width - 1}:0]. The output has "
+        f"AXI4-Stream. The input is {taken}. The output has "
         f"{fields}; signed fields are extended to whole bytes, and tlast {last}.{_later(ports)} "
         "aresetn is synchronous. After it, and after power-up, s_axis_data_tready stays low for "
-        f"{wake}.{_power_up(core, 'aresetn low')}"
+        f"{wake}.{_power_up(core, 'aresetn low')}{_tuning(core)}"
     )
+
+
+def _tuning(core: Circuit) -> str:
+    if not core.ports.tunable:
+        return ""
+    which = "each input that gives an output" if core.plan.skips_words else "each input"
+    shared = " All channels follow the last one's." * (core.ports.channels > 1)
+    return f" tune is read with {which}, and steps the phase from that output to the next.{shared}"
 
 
 def _later(ports: Ports) -> str:
     """Say where the later samples of a word are in AXI4-Stream."""
     if ports.input_lanes == 1:
         return ""
-    pitches = {"s_axis_data_tdata": ports.input_pitch}
+    pitches = {"s_axis_data_tdata": ports.input_pitch * len(ports.inputs)}
     if ports.output_lanes > 1:
         pitches |= {
             f"m_axis_data_{bus}": ports.bus_pitch(bus) for bus, _ in ports.axis_fields.values()

@@ -12,10 +12,11 @@ from hilbertgen.hdl.planning.speed import BUSY_LUTS, Path
 
 def digit_serial_cost(plan: DigitSerialPlan) -> Cost:
     graph, digit, family = plan.graph, plan.digit, plan.family
-    bits, logic = graph.width + plan.history.address_bits, 0
-    luts = luts_of(family, gates=graph.width + 2 * bool(plan.inputs))
+    taken = graph.width * len(plan.ports.inputs)
+    bits, logic = taken + plan.history.address_bits, 0
+    luts = luts_of(family, gates=taken + 2 * bool(plan.inputs))
     luts += counter_luts(family, plan.history.address_bits)
-    for index, node in enumerate(graph.nodes[1:], 1):
+    for index, node in enumerate(graph.nodes):
         if fit := plan.fits.get(index):
             bits, logic = bits + digit, logic + (fit.sign_bit < digit - 1)
             changes = zip(fit.zero, fit.extend, strict=True)
@@ -51,8 +52,8 @@ def digit_serial_paths(plan: DigitSerialPlan) -> Iterator[Path]:
     graph, lines, digit = plan.graph, plan.lines, plan.digit
     slow = lines.from_block_ram | {
         (lines.lines[index].name, 0)
-        for index, position in plan.inputs.items()
-        if ("history", position) in plan.history.from_block_ram
+        for index, place in plan.inputs.items()
+        if place in plan.history.from_block_ram
     }
     yield Path(from_ram=bool(slow or plan.history.from_block_ram))
     for node in graph.nodes:

@@ -8,6 +8,7 @@ from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.frames import Frames, add_digits, choose
 from hilbertgen.hdl.logic.lines import DelayLines
 from hilbertgen.hdl.logic.sequencer import Results, Sequencer
+from hilbertgen.hdl.logic.streams import lanes_of
 from hilbertgen.hdl.machines.digit_serial.plan import DigitSerialPlan, When, reach
 from hilbertgen.hdl.planning.frames import span
 from hilbertgen.hdl.planning.storage import Word
@@ -24,11 +25,8 @@ class _Datapath:
         graph, names = plan.graph, [line.name for line in plan.lines.lines]
         self._names = names
 
-        x = Signal(len(sample), name="x_digits", reset_less=True)
-        rest = Number(x, 0).stored(Word(plan.digit, len(x)))
-        self._load(x, Mux(frames.during[span(0, 1, plan.frame.steps)], sample.as_unsigned(), rest))
-        m.d.comb += frames.lines.heads[names[0]].eq(Number(x, 0).stored(Word(0, plan.digit)))
-        self._history(x[0])
+        parts = lanes_of(sample, len(plan.ports.inputs))
+        self._history([self._send(name, part) for name, part in zip(names, parts, strict=False)])
         for index, node in enumerate(graph.nodes):
             if node.kind is Kind.INPUT:
                 continue
@@ -47,7 +45,15 @@ class _Datapath:
             m.d.comb += frames.lines.heads[names[index]].eq(register)
         self.outputs = {name: self._word(tap) for name, tap in graph.outputs.items()}
 
-    def _history(self, bit: Value) -> None:
+    def _send(self, name: str, sample: Value) -> Value:
+        """Run an input down its line, and return its lowest bit there."""
+        digit, starting = self.plan.digit, self.frames.during[span(0, 1, self.plan.frame.steps)]
+        x = Signal(len(sample), name=f"{name}_digits", reset_less=True)
+        self._load(x, Mux(starting, sample.as_unsigned(), Number(x, 0).stored(Word(digit, len(x)))))
+        self.m.d.comb += self.frames.lines.heads[name].eq(Number(x, 0).stored(Word(0, digit)))
+        return x[0]
+
+    def _history(self, bits: list[Value]) -> None:
         m, plan = self.m, self.plan
         if not plan.inputs:
             return
@@ -56,9 +62,9 @@ class _Datapath:
             self.frames.clear | self.frames.advance & self.frames.during[plan.packing]
         )
         history = DelayLines(m, plan.history, plan.family, step)
-        m.d.comb += history.heads["history"].eq(bit)
-        for index, position in plan.inputs.items():
-            m.d.comb += self.frames.lines.heads[self._names[index]].eq(history["history", position])
+        m.d.comb += [head.eq(bit) for head, bit in zip(history.heads.values(), bits, strict=True)]
+        for index, place in plan.inputs.items():
+            m.d.comb += self.frames.lines.heads[self._names[index]].eq(history[place])
 
     def _load(self, register: Signal, value: Value, inverted: bool = False) -> None:
         with self.m.If(self.frames.advance):

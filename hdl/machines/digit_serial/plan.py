@@ -61,9 +61,9 @@ class DigitSerialPlan(frames.FramedPlan):
     #: For each sum, its last step, which sets the carry for the next word.
     ends: dict[int, Span]
     inverted: frozenset[int]
-    #: The packed history, if any, and the position on it of each input node but the first.
+    #: The packed history of each input, if any, and the place on it of each further input node.
     history: Lines
-    inputs: dict[int, int]
+    inputs: dict[int, tuple[str, int]]
 
     @property
     def packing(self) -> Span:
@@ -90,7 +90,7 @@ def likely_frames(
     for count in sorted(each for each in steps if 2 <= each <= most):
         if packs := count >= bits and count > graph.width:
             found.append((count, True))
-        if not packs or graph.history()[0] * channels < _SHORT_HISTORY:
+        if not packs or max(graph.history()[: graph.inputs]) * channels < _SHORT_HISTORY:
             found.append((count, False))
     return found
 
@@ -135,7 +135,7 @@ class Planner:
     ) -> None:
         self.request, self.original, self.steps, self.packed = request, graph, steps, packed
         self.digit = frames.digit_bits(_widest(graph, words), steps)
-        graph, self.inputs = interleave(graph, request.channels), dict[int, int]()
+        graph, self.inputs = interleave(graph, request.channels), dict[int, Tap]()
         if packed:
             graph, words, self.inputs = tapped_apart(graph, words)
         self.streams = Streams(graph, words, steps * self.digit)
@@ -157,7 +157,7 @@ class Planner:
         steps, times, words = self.steps, self.frame.schedule.times, self.streams.words
         graph, family = retime(self.timed, self.frame.schedule), self.request.target.family
         stops: dict[int, dict[int, int]] = defaultdict(lambda: defaultdict(int))
-        added = {0, *self.inputs}
+        added = {*range(self.original.inputs), *self.inputs}
         for reader, k, tap in reads(graph):
             digits = len(reach(graph, words, self.digit, reader, k, tap))
             mask = self._bits_read(reader, k, tap)
@@ -167,8 +167,9 @@ class Planner:
                 added.add(tap.node)
         inverts = family.adds_only and self.digit > frames.SMALL_DIGIT
         inverted = frozenset(t.node for t in graph.taps() if inverts and t.sign < 0) - added
-        inputs = {node: delay * graph.width for node, delay in self.inputs.items()}
-        history = Line("history", 1, tuple(inputs.values()))
+        packed = [f"{node.name}_history" for node in graph.nodes[: self.original.inputs]]
+        inputs = {k: (packed[tap.node], tap.delay * graph.width) for k, tap in self.inputs.items()}
+        history = [Line(n, 1, tuple(at for on, at in inputs.values() if on == n)) for n in packed]
         lines = [
             Line(
                 node.name + "_n" * (k in inverted),
@@ -189,7 +190,7 @@ class Planner:
         flush = max(line.length for line in lines) + len(graph.outputs)
         if inputs:
             spans.add(frames.span(0, graph.width, steps))
-            flush += history.length + 2
+            flush += max(line.length for line in history) + 2
         output_time = self.frame.schedule.output_time
         return DigitSerialPlan(
             ports,
@@ -205,7 +206,7 @@ class Planner:
             fits,
             ends,
             inverted,
-            plan_lines([history], ram),
+            plan_lines(history, ram),
             inputs,
         )
 

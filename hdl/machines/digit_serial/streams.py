@@ -18,18 +18,20 @@ from hilbertgen.hdl.planning.storage import Word
 PARALLEL = (Kind.CLIP, Kind.OVERFLOW)
 
 
-def tapped_apart(graph: Graph, words: Sequence[Word]) -> tuple[Graph, list[Word], dict[int, int]]:
-    """Give each delay at which the input is read an input node, and return their delays too."""
-    delays = sorted({tap.delay for tap in graph.taps() if not tap.node} - {0})
-    nodes = {delay: len(graph.nodes) + k for k, delay in enumerate(delays)}
+def tapped_apart(graph: Graph, words: Sequence[Word]) -> tuple[Graph, list[Word], dict[int, Tap]]:
+    """Give each delay at which an input is read an input node, and return their taps too."""
+    inputs = graph.inputs
+    reads = sorted({(t.node, t.delay) for t in graph.taps() if t.node < inputs and t.delay})
+    nodes = {read: len(graph.nodes) + k for k, read in enumerate(reads)}
 
     def moved(tap: Tap) -> Tap:
-        return tap if tap.node else replace(tap, node=nodes.get(tap.delay, 0), delay=0)
+        node = nodes.get((tap.node, tap.delay))
+        return tap if node is None else replace(tap, node=node, delay=0)
 
     given = [replace(node, taps=tuple(map(moved, node.taps))) for node in graph.nodes]
-    inputs = [replace(graph.nodes[0], name=f"x_tap{delay}") for delay in delays]
-    apart = Graph(graph.width, (*given, *inputs), {n: moved(t) for n, t in graph.outputs.items()})
-    return apart, [*words, *[words[0]] * len(delays)], {node: at for at, node in nodes.items()}
+    taps = [replace(graph.nodes[k], name=f"{graph.nodes[k].name}_tap{delay}") for k, delay in reads]
+    apart = Graph(graph.width, (*given, *taps), {n: moved(t) for n, t in graph.outputs.items()})
+    return apart, [*words, *[words[0]] * len(reads)], {n: Tap(*read) for read, n in nodes.items()}
 
 
 class Streams:

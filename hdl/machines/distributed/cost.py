@@ -19,7 +19,7 @@ def distributed_cost(plan: DistributedPlan) -> Cost:
     bits, inverters = plan.word_lines.address_bits + sent, 0
     luts = counter_luts(family, plan.word_lines.address_bits) + luts_of(family, gates=sent + 2)
     cost = plan.frame_cost() + plan.word_lines.cost(family)
-    for index, node in enumerate(graph.nodes[1:], 1):
+    for index, node in enumerate(graph.nodes[graph.inputs :], graph.inputs):
         if index in plan.dots:
             cost += _dot_cost(plan, index)
             continue
@@ -102,7 +102,7 @@ def distributed_paths(plan: DistributedPlan) -> Iterator[Path]:
     """Whole words have a frame in which to settle, but a router allows them one clock."""
     yield Path(luts=BUSY_LUTS, enables=True)
     yield Path(from_ram=bool(plan.lines.from_block_ram))
-    for index, node in enumerate(plan.graph.nodes[1:], 1):
+    for index, node in enumerate(plan.graph.nodes[plan.graph.inputs :], plan.graph.inputs):
         if dot := plan.dots.get(index):
             yield from _dot_paths(plan, index, dot)
             continue

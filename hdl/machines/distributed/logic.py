@@ -11,6 +11,7 @@ from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.frames import Frames, add_digits, choose
 from hilbertgen.hdl.logic.lines import DelayLines
 from hilbertgen.hdl.logic.sequencer import Results, Sequencer
+from hilbertgen.hdl.logic.streams import lanes_of
 from hilbertgen.hdl.machines.distributed.dots import Dot
 from hilbertgen.hdl.machines.distributed.plan import DistributedPlan, Source, positions
 from hilbertgen.hdl.machines.distributed.tree import Register
@@ -31,8 +32,10 @@ class _Datapath:
         m.d.comb += self.word_step.eq(self.tick & frames.advance)
         self.word_lines = DelayLines(m, plan.word_lines, plan.family, self.word_step)
 
-        self._send(plan.sources[0], sample, frames.during[span(0, 1, plan.frame.steps)])
-        for index, node in enumerate(plan.graph.nodes[1:], 1):
+        inputs = plan.graph.inputs
+        for index, part in enumerate(lanes_of(sample, inputs)):
+            self._send(plan.sources[index], part, frames.during[span(0, 1, plan.frame.steps)])
+        for index, node in enumerate(plan.graph.nodes[inputs:], inputs):
             word = self._dot(index) if index in plan.dots else self._word(index)
             if source := plan.sources.get(index):
                 self._send(source, word, self.tick)

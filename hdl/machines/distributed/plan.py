@@ -1,7 +1,8 @@
 """The plan of a distributed core: its frame, its schedule, and the lines that follow from them.
 
-DOT nodes read *digit lines*. All other nodes are whole words, which step once a frame, at the
-*tick*, when the accumulators are full. Times are counted in ticks.
+DOT nodes read *digit lines*, and the inputs run down such lines too. All other nodes are whole
+words, which step once a frame, at the *tick*, when the accumulators are full. Times are counted in
+ticks.
 """
 
 import math
@@ -114,9 +115,11 @@ class Planner:
             if node.kind is Kind.DOT
         }
         depth = saved.depth if saved else max(dot.depth for dot in self.dots.values())
+        inputs = range(graph.inputs)
+        lags = {graph.nodes[index].taps[0].node: depth + 1 for index in self.dots}
         self.sources = {
-            at: Source(graph.nodes[at].name, sent(words[at], steps), steps, depth + 1 if at else 0)
-            for at in sorted({graph.nodes[index].taps[0].node for index in self.dots})
+            at: Source(graph.nodes[at].name, sent(words[at], steps), steps, lag)
+            for at, lag in sorted((lags | dict.fromkeys(inputs, 0)).items())
         }
         self.frame = saved or Frame(steps, depth, self._schedule(graph, steps, depth))
         self.graph = retime(graph, self.frame.schedule)

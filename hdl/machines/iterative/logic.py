@@ -143,7 +143,7 @@ class _Detector(_Block):
 
 class _Shifter(_Block):
     def _start(self, m: Module) -> tuple[Sequence[Value], Value]:
-        [(far, near)] = blocks.tones(m, self._block, self.i.valid)
+        [(far, near)] = blocks.tones(m, self._block, self.i.valid, getattr(self, "tune", None))
         return (far, far ^ self._block.conjugate), near
 
     def _back(self, y: Value, angle: Value) -> Value:

@@ -185,6 +185,8 @@ def _ends_cost(block: Follower, family: Family) -> Cost:
     cells = bits + 3 * PHASE_BITS * ("frequency" in block.outputs)
     cells += 16 * ("overflow" in block.outputs)
     luts = counter_luts(family, block.state_bits)
+    if block.tunable:
+        luts = luts_of(family, sums=block.state_bits, chains=1)
     luts += luts_of(family, sums=PHASE_BITS * ("frequency" in block.outputs))
     luts += luts_of(family, gates=2 * block.width * ("overflow" in block.outputs))
     return Cost.of(family, bool(block.state_bits), bits, cells, luts=luts)

@@ -14,20 +14,23 @@ from hilbertgen.hdl.planning.unfold import lane_labels
 def lower(m: Module, plan: GraphPlan, control: Sequencer, word: Value) -> Results:
     """Add the stages. Those ahead of the last step once for each input."""
     timing, ports = plan.timing, plan.ports
-    samples = [Number(sample, 0) for sample in lanes_of(word, ports.input_lanes)]
+    samples = [Number(sample, 0) for sample in lanes_of(word, len(ports.input_fields))]
     last_step, newer = control.step, list[Number]()
     if plan.skips_words:
         last_step, newer = control.step & second_of_two(m, control.accept, ports.channels), samples
     elif timing.decimation > 1:
         # The graph takes the older sample of every two, and then the newer ones.
-        order = sorted(range(len(samples)), key=lambda lane: lane // ports.channels % 2)
-        samples = [samples[lane] for lane in order]
+        lanes, channels = ports.input_lanes, ports.channels
+        order = sorted(range(len(samples)), key=lambda k: (k // lanes, k // channels % 2))
+        samples = [samples[k] for k in order]
     woken, copies = C(1, 1), control.copies_of_clear(plan.pipeline.clear_copies)
     for stage in plan.stages:
-        step, more = (last_step, newer) if stage is plan.stages[-1] else (control.accept, [])
+        step = last_step if stage is plan.stages[-1] else control.accept
+        if newer and stage is plan.stages[-1]:
+            samples = [sample for pair in zip(samples, newer, strict=True) for sample in pair]
         clearing = plan.pipeline.clear_clocks(stage.storage)
         drive = Drive(control.clear, step, control.phase, clearing, copies, ports.output_lanes)
-        datapath = Datapath(m, stage, drive, samples + more, plan.family)
+        datapath = Datapath(m, stage, drive, samples, plan.family)
         samples = list(datapath.outputs.values())
         if clearing == timing.wake_clocks > 1:
             # Copies lie far apart, so what ends them is worked out a clock ahead.

@@ -94,8 +94,10 @@ def sections_of(
     sections = [each.wired(skew) for each, skew in itertools.zip_longest(limbs, pipeline.skews)]
     if request.decimate > request.samples_per_clock:
         # The older sample of each two waits ahead of the pipeline.
-        holding = Graph(graph.width, graph.nodes[:1], {"older": Tap(0, request.channels - 1)})
-        sections.insert(0, Limbs(Section(holding, words[:1], 1, {})).wired())
+        inputs = graph.nodes[: graph.inputs]
+        older = {node.name: Tap(k, request.channels - 1) for k, node in enumerate(inputs)}
+        holding = Section(Graph(graph.width, inputs, older), words[: len(inputs)], 1, {})
+        sections.insert(0, Limbs(holding).wired())
     return sections
 
 

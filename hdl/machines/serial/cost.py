@@ -24,7 +24,7 @@ def serial_cost(plan: SerialPlan) -> Cost:
         bits += 2 * lane.address_bits + 2 * width + 3 + (2 + 2 * plan.multiply) * lane.factor_bits
     bits += plan.sums_i * (len(lanes) * (3 * width + 5 + 2 * lanes[0].factor_bits) + 10)
     # Beside the registers: the halving, the masks that clear each RAM, and its write address.
-    masks = (2 * len(lanes) - 1) * width
+    masks = (2 * len(lanes) - 1) * plan.word_bits
     logic = total * (not plan.multiply) + masks + phase + 12
     logic += sum(2 * lane.address_bits + 4 for lane in lanes)
     logic += (plan.timing.decimation - 1) * (lanes[-1].address_bits + 2)
@@ -37,7 +37,8 @@ def serial_cost(plan: SerialPlan) -> Cost:
     luts += luts_of(family, gates=width * family.adds_only)
     luts += luts_of(family, sums=(len(lanes) - 1) * (width + 3), chains=len(lanes) - 1)
     own = Cost.of(family, 2 * len(lanes) + 1, bits, bits + logic, luts=luts)
-    cost = sum((_lane_cost(plan, lane) for lane in lanes), own + _rom_cost(plan))
+    own += _rom_cost(plan) + _receiver_cost(plan) if plan.receives else _rom_cost(plan)
+    cost = sum((_lane_cost(plan, lane) for lane in lanes), own)
     multipliers = len(lanes) * plan.multiply
     if multipliers and plan.soft:
         rows = sum(max(lane.factor_bits - _FREE_ROWS, 0) for lane in lanes)
@@ -46,13 +47,28 @@ def serial_cost(plan: SerialPlan) -> Cost:
     return replace(cost, area=cost.area + multipliers * family.ram_cells, multipliers=multipliers)
 
 
+def _receiver_cost(plan: SerialPlan) -> Cost:
+    """Count the second input and the sidebands. Their I takes the place of a plain core's."""
+    family, width, rounded = plan.family, plan.ports.input_width, plan.ports.output_width
+    total = plan.accumulator.bits + 2
+    mixers = 1 if plan.lower_is_rest else 2
+    sums = mixers * total + rounded
+    bits = sums + 2 + (total if plan.sums_i else 0)
+    # Where both sums are added and subtracted, one of them passes inverters.
+    inverters = total * (mixers - 1) * family.adds_only
+    luts = luts_of(family, sums=sums, chains=mixers + 1, inverters=inverters)
+    luts += luts_of(family, gates=width * family.adds_only)
+    own = Cost.of(family, mixers + 1, bits, bits + inverters, luts=luts)
+    return own + plan.matching.cost(family)
+
+
 def _lane_cost(plan: SerialPlan, lane: Lane) -> Cost:
     """Count a lane's RAMs and its LUTs."""
     family, width, address = plan.family, plan.ports.input_width, lane.address_bits
     luts = luts_of(family, sums=2 * address + width + 2, chains=3, gates=3)
     luts += counter_luts(family, address) + luts_of(family, gates=(width + 1) * (not plan.multiply))
     luts += plan.sums_i * luts_of(family, gates=width, sums=width + 2, chains=1)
-    store = _store(plan, lane)
+    store, width = _store(plan, lane), plan.word_bits
     ram = ram_cost(store, family, 1 << address, width)
     if store is Store.LUT_RAM:
         ram += Cost.of(family, 0, width, width)
@@ -62,7 +78,7 @@ def _lane_cost(plan: SerialPlan, lane: Lane) -> Cost:
 
 
 def _store(plan: SerialPlan, lane: Lane) -> Store:
-    return store_for(plan.family, 1 << lane.address_bits, plan.ports.input_width)
+    return store_for(plan.family, 1 << lane.address_bits, plan.word_bits)
 
 
 def _rom_cost(plan: SerialPlan) -> Cost:
@@ -94,5 +110,7 @@ def serial_paths(plan: SerialPlan) -> Iterator[Path]:
     yield Path(1.8 * (not plan.multiply), 0 if plan.sums_i else width + 2, from_ram)
     yield Path(not plan.multiply, plan.accumulator.bits - plan.guard_bits)
     yield Path(0, plan.lanes[-1].address_bits, bool(_rom_cost(plan).ram_blocks))
+    if plan.receives:
+        yield Path(0, plan.accumulator.bits + 1, bool(plan.matching.from_block_ram))
     if plan.multiply:
         yield Path(multiplies=True)

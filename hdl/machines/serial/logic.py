@@ -3,10 +3,12 @@
     ROM -> addresses -> RAMs -> pair -> (multiply) -> tree of lanes -> accumulator -> round
 
 Each arrow is a register. The history runs in through the newer RAMs, from the outermost lane to
-the innermost, and out again through the older ones.
+the innermost, and out again through the older ones. A receiver's sidebands are made of the
+accumulator and I, ahead of the rounding.
 """
 
 import operator
+from dataclasses import replace
 from functools import reduce
 
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
@@ -15,8 +17,10 @@ from amaranth.lib.memory import Memory
 
 from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
+from hilbertgen.hdl.logic.lines import DelayLines
 from hilbertgen.hdl.logic.memories import Write, add_ram
 from hilbertgen.hdl.logic.sequencer import Results, Sequencer
+from hilbertgen.hdl.logic.streams import lanes_of
 from hilbertgen.hdl.machines.serial.plan import Lane, SerialPlan
 from hilbertgen.hdl.planning.storage import Word
 from hilbertgen.hdl.planning.stores import store_for
@@ -37,20 +41,15 @@ class SerialDatapath:
         self.inverted = plan.family.adds_only
         row = self._rom()
         first = self._flag("first", control.accept, 3)
-        last = self._flag("last", row.last, 4 + plan.tree_stages)
+        last = self._flag("last", row.last, plan.timing.latency_clocks - len(plan.rom) - 1)
+        self.finishing = last[-1]
 
-        self.pointer = Signal(range(plan.timing.wake_clocks), name="write_address")
-        with m.If(control.clear | (row.last & control.free)):
-            m.d.sync += self.pointer.eq(self.pointer + 1)
-        self.woken = self.pointer.all()
+        moving, bits = control.clear | (row.last & control.free), plan.timing.wake_clocks - 1
+        self.lines = DelayLines(m, plan.matching, plan.family, moving, bits.bit_length())
+        self.pointer, self.woken = self.lines.pointer, self.lines.pointer.all()
 
-        x = Signal(len(sample), name="x" + "_n" * self.inverted, reset_less=True)
-        with m.If(control.clear):
-            m.d.sync += x.eq(arithmetic.zero(len(x), self.inverted))
-        with m.Elif(control.accept):
-            m.d.sync += x.eq(~sample if self.inverted else sample)
-
-        newer, older = self._history(row, Number(x, 0, self.inverted), first, last[2])
+        x = self._taken("x", sample[-plan.word_bits :])
+        newer, older = self._history(row, x, first, last[2])
         plus = self._flag("plus", row.plus, 2)[-1] if plan.sums_i else None
         terms = [
             self._term(k, older[k], newer[k], row[f"factor{k}"].as_signed(), plus)
@@ -62,12 +61,23 @@ class SerialDatapath:
         total = self._accumulate(
             self._tree(terms), halve, done | centre[-2] if plan.sums_i else done
         )
-        outputs = {"q": self._rounded("q", total)}
+        if plan.receives:
+            i = self._centre(total, centre[-2]) if plan.sums_i else self._matched(sample)
+            outputs = self._sidebands(i, total, last[4 + plan.tree_stages])
+        else:
+            outputs = {"q": self._rounded("q", total)}
         if "i" in plan.ports.outputs:
             i = self._centre(outputs["q"] if plan.sums_i else newer[0], centre[-1])
             outputs = {"i": self._rounded("i", i)} | outputs
         self.outputs = self._saturated(outputs) if "overflow" in plan.ports.outputs else outputs
-        self.finishing = last[3 + plan.tree_stages + ("overflow" in self.outputs)]
+
+    def _taken(self, name: str, sample: Value) -> Number:
+        register = Signal(len(sample), name=name + "_n" * self.inverted, reset_less=True)
+        with self.m.If(self.control.clear):
+            self.m.d.sync += register.eq(arithmetic.zero(len(register), self.inverted))
+        with self.m.Elif(self.control.accept):
+            self.m.d.sync += register.eq(~sample if self.inverted else sample)
+        return Number(register, 0, self.inverted)
 
     def _register(self, name: str, value: Value, zero_if: Value | None = None) -> Signal:
         register = Signal(value.shape(), name=name, reset_less=True)
@@ -148,7 +158,7 @@ class SerialDatapath:
         self, lane: int, older: Number, newer: Number, factor: Value, plus: Value | None
     ) -> Value:
         """Return the factor times older minus newer, or older `plus` newer."""
-        word, name = Word(0, len(older.wires) + 1), f"pair{lane}"
+        word, name = Word(0, self.plan.ports.input_width + 1), f"pair{lane}"
         for late in range(1, 3 + (2 if plus is not None else self.plan.multiply)):
             factor = self._register(f"factor{lane}_z{late}", factor)
         if plus is not None or self.plan.multiply:
@@ -175,7 +185,11 @@ class SerialDatapath:
 
     def _either(self, name: str, older: Number, newer: Number, plus: Value) -> Value:
         """Return older plus or minus newer, a clock later."""
-        word = Word(0, len(older.wires))
+        word = Word(0, self.plan.ports.input_width)
+        if self.plan.receives:
+            older, newer = (
+                replace(each, wires=Mux(plus, *lanes_of(each.wires, 2))) for each in (older, newer)
+            )
         a = self._register(f"{name}_older", older.stored(word))
         b = self._register(f"{name}_newer", newer.stored(word) ^ (~plus).replicate(word.bits))
         minus = self._register(f"{name}_minus", ~plus)
@@ -212,14 +226,49 @@ class SerialDatapath:
             centre = self._register(f"centre_z{late + 1}", centre)
         return Number(centre, word.lsb)
 
-    def _rounded(self, name: str, value: Number) -> Number:
-        ports = self.plan.ports
-        if value.lsb >= ports.output_lsb:
+    def _matched(self, sample: Value) -> Number:
+        """Return a receiver's I, delayed as Q is, and held until both sidebands are made."""
+        plan, [line] = self.plan, self.plan.matching.lines
+        x = self._taken(line.name, sample[: line.bits])
+        self.m.d.comb += self.lines.heads[line.name].eq(x.wires)
+        held = self.lines[line.name, line.length]
+        for late in range(plan.tree_stages + 5 - plan.timing.clocks_per_sample):
+            held = self._register(f"centre_z{late + 1}", held)
+        return replace(x, wires=held)
+
+    def _sidebands(self, i: Number, q: Number, summed: Value) -> dict[str, Number]:
+        """Return half of i - q and of i + q. `summed` is high one clock after q is whole."""
+        lsb, ports = min(i.lsb, q.lsb), self.plan.ports
+        word = Word(lsb, max(i.sign_weight, q.sign_weight) + 2 - lsb)
+
+        def half(name: str, subtract: bool) -> Number:
+            total = arithmetic.add(self.m, f"{name}_sum", word, i, q, subtract)
+            return Number(self._register(f"{name}_sum", total.stored(word)), lsb - 1)
+
+        if not self.plan.lower_is_rest:
+            return {n: self._rounded(n, half(n, n == "upper"), True) for n in ("upper", "lower")}
+        upper = self._rounded("upper", half("upper", True), True, summed)
+        top = word.top if "overflow" in ports.outputs else ports.output_lsb + ports.output_width
+        word = Word(upper.lsb, top - upper.lsb)
+        rest = arithmetic.add(self.m, "lower_rest", word, i, upper, subtract=True).stored(word)
+        return {"upper": upper, "lower": Number(self._register("lower_rest", rest), word.lsb)}
+
+    def _rounded(
+        self, name: str, value: Number, waits: bool = False, moment: Value | None = None
+    ) -> Number:
+        """Return a value at the output's LSB, a clock later if it needs rounding or `waits`.
+
+        With a `moment`, it is taken only then, and held.
+        """
+        ports, name = self.plan.ports, f"{name}_rounded"
+        if value.lsb < ports.output_lsb:
+            bits = max(value.lsb + len(value.wires) - ports.output_lsb + 1, 2)
+            bits = bits if "overflow" in ports.outputs else ports.output_width
+            value = arithmetic.round_to_even(self.m, name, Word(ports.output_lsb, bits), value)
+        elif not waits:
             return value
-        bits = max(value.lsb + len(value.wires) - ports.output_lsb + 1, 2)
-        word = Word(ports.output_lsb, bits if "overflow" in ports.outputs else ports.output_width)
-        value = arithmetic.round_to_even(self.m, f"{name}_rounded", word, value)
-        return Number(self._register(f"{name}_rounded", value.wires), word.lsb)
+        with self.m.If(1 if moment is None else moment):
+            return replace(value, wires=self._register(name, value.wires))
 
     def _saturated(self, outputs: dict[str, Number]) -> dict[str, Number]:
         ports = self.plan.ports

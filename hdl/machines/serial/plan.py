@@ -8,6 +8,7 @@ from hilbertgen.design.request import Request
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.machines.serial.program import Program, Term, lanes_of
 from hilbertgen.hdl.machines.serial.search import LEAST_CLOCKS, Serial, SerialBandpass, programs
+from hilbertgen.hdl.planning.lines import Line, Lines, plan_lines
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.storage import Word
 
@@ -54,6 +55,22 @@ class SerialPlan(Plan):
     sums_i: bool = False
     #: Whether the part that was named has no multipliers, so that any are made of LUTs.
     soft: bool = False
+    #: In a receiver whose I is no sum, the delay of I, which moves once a sample.
+    matching: Lines = Lines((), ())
+
+    @property
+    def receives(self) -> bool:
+        return "upper" in self.ports.outputs
+
+    @property
+    def word_bits(self) -> int:
+        """Of the lanes' RAMs. Where a receiver has two sums, they hold I and Q side by side."""
+        return self.ports.input_width * (1 + (self.receives and self.sums_i))
+
+    @property
+    def lower_is_rest(self) -> bool:
+        """Whether the lower sideband is I less the upper, as `Builder.finish` has it."""
+        return _lower_is_rest(self.ports, self.sums_i)
 
     @property
     def tree_stages(self) -> int:
@@ -99,23 +116,33 @@ def plan_serial(design: Serial | SerialBandpass, ports: Ports, request: Request)
         for coefficients in lanes_of(design.lanes)
     )
     rom = _rom(works, lanes, spacing, gap, request)
-    guard = max(weight - (ports.output_lsb - 1), 0)
+    receives, finest, matching = len(ports.inputs) > 1, ports.output_lsb - 1, list[Line]()
+    if receives and sums_i:
+        # Two sums are added before they are rounded, so neither may have lost a bit.
+        finest = min(weight - sum(step.halve for step in work.steps) for work in works)
+    elif receives:
+        finest, delay = min(finest, 0), len(design.taps()) // 2 + late
+        matching = [Line("x_i", ports.input_width, (1 + delay * request.channels,))]
+    guard = max(weight - finest, 0)
     largest_pair = (1 << ports.input_width) - (not sums_i)
     top = math.ceil(max(work.gain for work in works) * largest_pair + 1).bit_length() + 1
     # After the last term: the ROM, address, RAM and pair registers, the tree, and the accumulator.
-    # Then rounding, saturation, and the clock at which the result is seen.
-    latency = (
-        len(rom) + 4 + _tree_stages(len(lanes), request.dsp, sums_i) + ("overflow" in ports.outputs)
-    )
+    # Then any sidebands, rounding, saturation, and the clock at which the result is seen.
+    latency = len(rom) + 4 + _tree_stages(len(lanes), request.dsp, sums_i)
+    latency += receives + _lower_is_rest(ports, sums_i) + ("overflow" in ports.outputs)
     # Clearing lasts one turn of the write address, and must outlast the pipeline too.
-    wake = 1 << max((latency - len(rom) + 2).bit_length(), *(lane.address_bits for lane in lanes))
+    flushes = latency - len(rom), *(line.length for line in matching)
+    wake = 1 << max((max(flushes) + 2).bit_length(), *(lane.address_bits for lane in lanes))
     timing = Timing(late, latency, len(rom), wake, request.decimate)
     accumulator = Word(weight - guard, top + guard)
     part = request.target
     soft = bool(request.device) and not part.has_multipliers
-    return SerialPlan(
-        ports, timing, part.family, lanes, rom, request.dsp, accumulator, guard, sums_i, soft
-    )
+    details = guard, sums_i, soft, plan_lines(matching, part.family)
+    return SerialPlan(ports, timing, part.family, lanes, rom, request.dsp, accumulator, *details)
+
+
+def _lower_is_rest(ports: Ports, sums_i: bool) -> bool:
+    return "lower" in ports.outputs and not sums_i and ports.output_lsb <= 0
 
 
 def _tree_stages(lanes: int, multiply: bool, sums_i: bool) -> int:

@@ -4,8 +4,10 @@ import operator
 from functools import reduce
 from typing import TYPE_CHECKING
 
+from hilbertgen.design.csd import signed_digits
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph.cordic import Follower
+from hilbertgen.design.graph.ports import TUNE_BITS
 from hilbertgen.hdl.machines.base import BlockMachine
 from hilbertgen.hdl.planning.costs import Cost, luts_of
 from hilbertgen.hdl.planning.plan import BlockPlan
@@ -18,8 +20,23 @@ if TYPE_CHECKING:
 def _plan(block: Follower, clocks: int, lanes: int, family: Family) -> BlockPlan:
     cost = reduce(operator.add, [_cost(block, family)] * lanes)
     # A sign turns every bit of an operand over.
-    paths = (Path(luts=2.2, carries=max(block.cordic.bits, block.cordic.angle_bits)),)
-    return BlockPlan("unrolled", block, block.cordic.latency, cost, lanes=lanes, paths=paths)
+    paths = [Path(luts=2.2, carries=max(block.cordic.bits, block.cordic.angle_bits))]
+    if block.tunable:
+        cost += _tuning_cost(block, lanes, family)
+        digits = len(signed_digits(max(lanes // block.channels, 1)))
+        paths.append(Path(luts=2 * max(digits - 2, 0), carries=TUNE_BITS))
+    latency = block.lead(lanes) + block.cordic.latency
+    return BlockPlan("unrolled", block, latency, cost, lanes=lanes, paths=tuple(paths))
+
+
+def _tuning_cost(block: Follower, lanes: int, family: Family) -> Cost:
+    """Count the phases, and the registers in which the samples wait for them."""
+    rounds, lead = max(lanes // block.channels, 1), block.lead(lanes)
+    adders = rounds + len(signed_digits(rounds)) - 1
+    bits = TUNE_BITS * (2 * rounds - 1 + lead)
+    bits += lead * (1 + lanes * (2 * block.width + sum(block.tags.values())))
+    luts = luts_of(family, sums=adders * TUNE_BITS, chains=adders)
+    return Cost.of(family, adders, bits, bits, luts=luts)
 
 
 def _cost(block: Follower, family: Family) -> Cost:

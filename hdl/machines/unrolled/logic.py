@@ -1,7 +1,7 @@
 """CORDIC blocks as Amaranth components, with one register after each step."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value, signed
@@ -25,7 +25,8 @@ class _Block(wiring.Component):
 
     def __init__(self, block: Follower, lanes: int = 1) -> None:
         self.cordic: Cordic = block.cordic
-        self.latency = self.cordic.latency
+        self._lead = block.lead(lanes)
+        self.latency = self._lead + self.cordic.latency
         self._tags, self._labels = block.tags, lane_labels(lanes)
         super().__init__(blocks.streams(block, lanes))
 
@@ -39,7 +40,7 @@ class _Block(wiring.Component):
                 m.d.sync += valid.eq(earlier)
             m.d.sync += self.o.valid.eq(valid)
             lanes = [
-                _Lane(m, self.cordic, label, self._sample(self.i.payload, k))
+                _Lane(m, self.cordic, label, self._sample(self.i.payload, k)).later(self._lead)
                 for k, label in enumerate(self._labels)
             ]
             for k, results in enumerate(self._compute(m, lanes, valid)):
@@ -70,6 +71,10 @@ class _Lane:
         register = Signal(signed(bits), name=name + self.label, reset_less=True)
         self.m.d.sync += register.eq(value)
         return register
+
+    def later(self, clocks: int) -> "_Lane":
+        sample = {n: self.delayed(f"early_{n}", value, clocks) for n, value in self.sample.items()}
+        return replace(self, sample=sample)
 
     def tags(self, names: Iterable[str]) -> Fields:
         return {n: self.delayed(n, self.sample[n], self.cordic.latency - 1) for n in names}
@@ -149,7 +154,7 @@ class FrequencyShifter(_Block):
         super().__init__(block, lanes)
 
     def _compute(self, m: Module, lanes: list[_Lane], finishing: Value) -> list[Fields]:
-        tones = blocks.tones(m, self._block, self.i.valid, len(lanes))
+        tones = blocks.tones(m, self._block, self.i.valid, getattr(self, "tune", None), len(lanes))
         return [self._shifted(lane, *tone) for lane, tone in zip(lanes, tones, strict=True)]
 
     def _shifted(self, lane: _Lane, far: Value, near: Value) -> Fields:
