@@ -4,6 +4,8 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
+from amaranth.hdl import Elaboratable
+
 from hilbertgen.boards.catalog import Board
 from hilbertgen.boards.link import Cargo
 from hilbertgen.boards.nextpnr import Log, place_and_route, warm_up
@@ -28,6 +30,11 @@ class Build:
 
 
 def divisor(board: Board, baud: int) -> int:
+    if ("uart", 0) not in board.platform_class().resources:
+        raise RequestError(
+            f"The board {board.name} needs a UART. Add UARTResource(0, ...) to the resources of a "
+            "subclass, and give that."
+        )
     clocks = round(board.clock / baud) if baud > 0 else 0
     if clocks < _LEAST_DIVISOR or abs(board.clock / clocks / baud - 1) > 0.01:
         raise RequestError(
@@ -39,13 +46,13 @@ def divisor(board: Board, baud: int) -> int:
 
 
 def build(cargo: Cargo, board: Board, baud: int, toolchain: Toolchain, folder: Path) -> Build:
+    return build_top(Top(cargo, divisor(board, baud)), board, toolchain, folder)
+
+
+def build_top(top: Elaboratable, board: Board, toolchain: Toolchain, folder: Path) -> Build:
     """Run the platform's own tool flow in `folder`, with our tools in place of those on PATH."""
-    plan = board.platform_class().prepare(
-        Top(cargo, divisor(board, baud)),
-        "top",
-        emit_src=False,
-        script_after_read=DROP_INITIAL_VALUES,
-    )
+    platform = board.platform_class()
+    plan = platform.prepare(top, "top", emit_src=False, script_after_read=DROP_INITIAL_VALUES)
     plan.extract(folder)
     synthesis, routing, packing = json.loads(plan.files["build_top.json"])["commands"]
     if board.family == "gowin":

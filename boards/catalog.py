@@ -69,10 +69,7 @@ def find_board(name: str) -> Board:
         raise RequestError(f"The board {name!r} cannot be set up: {error}.") from None
     if not family or not platform or (family == "ecp5" and platform.family != "ecp5"):
         raise RequestError(f"{name} is not the platform class of an iCE40, ECP5 or Gowin board.")
-    if ("uart", 0) not in platform.resources or platform.default_clk is None:
-        raise RequestError(
-            f"The board {name} needs a default clock and a UART. Add UARTResource(0, ...) to the "
-            "resources of a subclass, and give that."
-        )
+    if platform.default_clk is None:
+        raise RequestError(f"The board {name} needs a default clock. Give a subclass that has one.")
     part = platform.part if family == "gowin" else platform.device
     return Board(name, platform_class, family, part, platform.default_clk_frequency)

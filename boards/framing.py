@@ -7,12 +7,13 @@ samples; if it repeats the last header, the board only repeats its last reply.
 """
 
 import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from hilbertgen.design.arrays import Ints
-from hilbertgen.design.graph.ports import Ports
+from hilbertgen.design.graph.ports import TUNE_BITS, Ports
 from hilbertgen.sim.golden import Golden
 
 VERSION = 1
@@ -43,13 +44,17 @@ def unframe(stuffed: bytes) -> tuple[int, bytes] | None:
 
 @dataclass(frozen=True)
 class Packing:
-    """An input takes whole bytes, low byte first. So do the ports of an output, packed as one."""
+    """The ports of an input are packed as one, in whole bytes, low byte first; so are outputs."""
 
     ports: Ports
 
     @property
+    def input_bits(self) -> list[int]:
+        return [self.ports.input_width] * len(self.ports.inputs) + [TUNE_BITS] * self.ports.tunable
+
+    @property
     def input_bytes(self) -> int:
-        return -(-self.ports.input_width // 8)
+        return -(-sum(self.input_bits) // 8)
 
     @property
     def output_bytes(self) -> int:
@@ -59,14 +64,28 @@ class Packing:
     def samples_a_frame(self) -> int:
         return (BUFFER_BYTES - 8) // max(self.input_bytes, self.output_bytes)
 
-    def inputs(self, samples: Ints) -> bytes:
-        return samples.astype("<i8").view(np.uint8).reshape(-1, 8)[:, : self.input_bytes].tobytes()
+    def inputs(self, samples: Ints, tune: int = 0) -> bytes:
+        codes = samples.reshape(len(samples), -1) + self.ports.input_zero
+        return _packed(np.c_[codes, np.full(len(codes), tune)].T, self.input_bits)
 
     def outputs(self, outputs: dict[str, Ints]) -> bytes:
-        bits = [
-            outputs[name][:, None] >> np.arange(n) & 1 for name, n in self.ports.outputs.items()
-        ]
-        return np.packbits(np.hstack(bits), axis=1, bitorder="little").tobytes()
+        return _packed(map(outputs.__getitem__, self.ports.outputs), self.ports.outputs.values())
+
+    def read_inputs(self, data: bytes) -> tuple[Ints, Ints | None]:
+        """Return the samples and any tuning that a core takes from some bytes."""
+        ports, rows = self.ports, np.frombuffer(data, np.uint8).reshape(-1, self.input_bytes)
+        bits = np.unpackbits(rows, axis=1, bitorder="little").astype(np.int64)
+        fields = np.split(bits, np.cumsum(self.input_bits), axis=1)[:-1]
+        for field in fields[: len(ports.inputs)]:
+            field[:, -1] ^= ports.offset_binary
+        codes = [f @ (1 << np.arange(len(f.T))) - (f[:, -1] << len(f.T)) for f in fields]
+        tune = codes.pop() if ports.tunable else None
+        return np.stack(codes, axis=1).reshape(-1, *ports.sample_shape), tune
+
+
+def _packed(columns: Iterable[Ints], widths: Iterable[int]) -> bytes:
+    bits = [column[:, None] >> np.arange(n) & 1 for column, n in zip(columns, widths, strict=False)]
+    return np.packbits(np.hstack(bits), axis=1, bitorder="little").tobytes()
 
 
 @dataclass(frozen=True)
@@ -79,13 +98,11 @@ class SelfTest:
     @classmethod
     def of(cls, golden: Golden) -> "SelfTest":
         """The inputs are the low bytes of the running CRC of zeros, which the board has to hand."""
-        packing, width = Packing(golden.ports), golden.ports.input_width
+        packing = Packing(golden.ports)
         count = (len(golden.impulse_response) + 256) * golden.ports.channels
         crc, stream = 0, bytearray()
         for _ in range(count * packing.input_bytes):
             stream.append(crc & 0xFF)
             crc = zlib.crc32(b"\0", crc)
-        rows = np.array(stream, np.int64).reshape(count, -1)
-        words = (rows << 8 * np.arange(packing.input_bytes)).sum(axis=1)
-        samples = words << 64 - width >> 64 - width
-        return cls(count, zlib.crc32(packing.outputs(golden.model().process(samples))))
+        outputs = golden.model().process(*packing.read_inputs(bytes(stream)))
+        return cls(count, zlib.crc32(packing.outputs(outputs)))

@@ -129,7 +129,9 @@ class Host:
                     timing.clocks_per_sample + timing.latency_clocks + 20
                 )
                 self._header = self._header % 255 + 1
-                got = self._exchange(self.packing.inputs(samples), len(wanted), work)
+                got = self._exchange(
+                    self.packing.inputs(samples, self.golden.tune), len(wanted), work
+                )
                 if got != wanted:
                     at = next(k for k in range(len(got)) if got[k] != wanted[k]) // size
                     raise VerificationError(

@@ -57,6 +57,8 @@ class Link(wiring.Component):
         part = Signal(range(max(IDENTITY_BYTES + 1, packing.output_bytes)))
         tested, answered = Signal(range(test.samples + 1)), Signal(8)
         m.d.comb += core.i.payload.eq(sample)
+        if packing.ports.tunable:
+            m.d.comb += core.tune.eq(sample[sum(packing.input_bits[:-1]) :])
 
         yields = C(1)
         if self.cargo.golden.timing.decimation > 1:

@@ -11,7 +11,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.sim import Simulator
 
-from hilbertgen.boards.framing import SelfTest
+from hilbertgen.boards.framing import Packing, SelfTest
 from hilbertgen.boards.link import Cargo, Link
 from hilbertgen.design.errors import ToolError
 from hilbertgen.hdl.export.verilog import to_verilog
@@ -134,7 +134,8 @@ def simulated_board(cargo: Cargo, engine: str) -> Iterator[SimulatedPort]:
         port, timing = SimulatedPort(wire), cargo.golden.timing
         each = (
             max(timing.clocks_per_sample, timing.latency_clocks)
-            + 10
+            + 6
+            + max(Packing(cargo.golden.ports).input_bytes, 4)
             + sum(cargo.golden.ports.outputs.values()) // 8
         )
         port.wait(timing.wake_clocks + SelfTest.of(cargo.golden).samples * each)

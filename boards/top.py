@@ -1,11 +1,12 @@
 """The link on a board's pins."""
 
 import itertools
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from amaranth.build import ResourceError
-from amaranth.hdl import Elaboratable, Module, Signal
+from amaranth.hdl import Elaboratable, Module, Signal, Value
 from amaranth.lib import io
 
 from hilbertgen.boards.link import Cargo, Link
@@ -25,22 +26,33 @@ class Top(Elaboratable):
         m.submodules.tx = tx = io.Buffer("o", uart.tx)
         m.d.comb += [link.rx.eq(rx.i), tx.o.eq(link.tx)]
 
-        # The ULX3S's ESP32 loads a bitstream of its own if its GPIO0 stays low.
-        with suppress(ResourceError, AttributeError):
-            gpio0 = platform.request("esp32", 0, dir="-").gpio0
-            m.submodules.esp32_gpio0 = boot = io.Buffer("o", gpio0)
-            m.d.comb += boot.o.eq(1)
-
+        hold_esp32(m, platform)
         timer = Signal(int(platform.default_clk_frequency / 4).bit_length())
         m.d.sync += timer.eq(timer + 1)
-        leds = []
-        for number in itertools.count():
-            try:
-                leds.append(io.Buffer("o", platform.request("led", number, dir="-")))
-            except ResourceError:
-                break
-        m.submodules += leds
-        for number, led in enumerate(leds):
-            alarm, steady = number == 0, number == min(len(leds) - 1, 1)
-            m.d.comb += led.o.eq((link.failed & timer[-1] & alarm) | (link.passed & steady))
+
+        def lit(number: int, leds: int) -> Value:
+            alarm, steady = number == 0, number == min(leds - 1, 1)
+            return (link.failed & timer[-1] & alarm) | (link.passed & steady)
+
+        drive_leds(m, platform, lit)
         return m
+
+
+def hold_esp32(m: Module, platform: Any) -> None:
+    """The ULX3S's ESP32 loads a bitstream of its own if its GPIO0 stays low."""
+    with suppress(ResourceError, AttributeError):
+        gpio0 = platform.request("esp32", 0, dir="-").gpio0
+        m.submodules.esp32_gpio0 = boot = io.Buffer("o", gpio0)
+        m.d.comb += boot.o.eq(1)
+
+
+def drive_leds(m: Module, platform: Any, lit: Callable[[int, int], Value]) -> None:
+    """Drive every LED, so that none glows. `lit` is given its number, and how many there are."""
+    leds = []
+    for number in itertools.count():
+        try:
+            leds.append(io.Buffer("o", platform.request("led", number, dir="-")))
+        except ResourceError:
+            break
+    m.submodules += leds
+    m.d.comb += [led.o.eq(lit(number, len(leds))) for number, led in enumerate(leds)]

@@ -8,7 +8,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from hilbertgen.audio import Audio, clocking_of
 from hilbertgen.boards import build, framing
+from hilbertgen.boards.audio.top import AudioTop
 from hilbertgen.boards.catalog import Board
 from hilbertgen.boards.link import Cargo
 from hilbertgen.boards.nextpnr import Log
@@ -22,8 +24,8 @@ from hilbertgen.report import describe
 from hilbertgen.system.files import check_folder, staging
 from hilbertgen.system.tools import scratch
 
-#: What the link adds to a core on an iCE40, roughly.
-_LINK_CELLS, _LINK_BLOCKS = 900, 4
+#: The cells and block RAMs that each top adds to a core on an iCE40, roughly.
+_LINK, _AUDIO = (900, 4), (250, 0)
 #: Past this many times the cells of the part, synthesis is not worth the wait.
 _HOPELESS = 1.5
 _ALTERNATIVES_BUILT = 2
@@ -47,6 +49,7 @@ def cargo_of(core: Core) -> Cargo:
         core.ports.channels,
         core.golden.followers,
         core.timing.decimation,
+        *["offset binary"] * core.ports.offset_binary,
     )
     digest = hashlib.sha256(json.dumps(encode(design)).encode()).digest()
     return Cargo(core.component, core.golden, digest[: framing.IDENTITY_BYTES])
@@ -68,18 +71,29 @@ def deploy(
     toolchain: Toolchain,
     program: bool = False,
     show: Callable[[str], None] = lambda _: None,
+    audio: Audio | None = None,
 ) -> Deployed:
-    """Write the bitstream and nextpnr's log to `output`, and load the board if asked."""
+    """Write the bitstream and nextpnr's log to `output`, and load the board if asked.
+
+    The core is behind the UART, or with `audio` between line in and line out.
+    """
     check_folder(output)
-    build.divisor(board, baud)
-    _require_one_lane(core)
+    if audio:
+        audio.setting(core, board)
+    else:
+        build.divisor(board, baud)
+        _require_one_lane(core)
+    added = _AUDIO if audio else _LINK
 
     def builds(candidate: Core, folder: Path) -> build.Build:
+        if audio:
+            top = AudioTop(audio.setting(candidate, board), board.family, audio.connector(board))
+            return build.build_top(top, board, toolchain, folder)
         return build.build(cargo_of(candidate), board, baud, toolchain, folder)
 
     part = DEVICES.get(board.device)
     if part and core.cost.cells > _HOPELESS * part.cells:
-        fault = f"needs about {core.cost.cells + _LINK_CELLS} cells of {part.cells}"
+        fault = f"needs about {core.cost.cells + added[0]} cells of {part.cells}"
     else:
         with scratch() as folder:
             result = builds(core, folder)
@@ -93,12 +107,17 @@ def deploy(
 
     show("The core does not fit or is too slow; building one that may")
     advice = "Use a larger or faster board, or a looser spec."
-    for other in itertools.islice(_alternatives(core, board), _ALTERNATIVES_BUILT):
+    rate = core.request.spec.fs and core.request.spec.fs * core.request.channels
+    budgets = [max(int(board.clock / rate), 1)] if rate else [256, 4096]
+    budgets = [clocking_of(core, board).frame_clocks] if audio else budgets
+    for other in itertools.islice(_alternatives(core, board, budgets, added), _ALTERNATIVES_BUILT):
         with scratch() as folder:
             if builds(other, folder).bitstream:
                 advice = f"This builds: {describe.command(other.request)}"
                 break
-    raise RequestError(f"With its link, the core {fault} on {board.name}. {advice}")
+    raise RequestError(
+        f"With its {'I2S' if audio else 'link'}, the core {fault} on {board.name}. {advice}"
+    )
 
 
 def build_files(output: Path, name: str, board: Board) -> list[Path]:
@@ -119,19 +138,19 @@ def _fault(log: Log, board: Board) -> str:
     return f"needs {' and '.join(log.overfull) or crowded}"
 
 
-def _alternatives(core: Core, board: Board) -> Iterator[Core]:
+def _alternatives(
+    core: Core, board: Board, budgets: list[int], added: tuple[int, int]
+) -> Iterator[Core]:
     """Yield cores of the same spec that should have room: with more clocks, then fewer bits."""
     request, part = core.request, DEVICES.get(board.device)
     fresh = replace(request, structure="auto", minimize="area", ram="auto", subfilters=1)
     fresh = replace(fresh, device=board.device if part else None, clock=None)
-    rate = request.spec.fs and request.spec.fs * request.channels
-    budgets = [max(int(board.clock / rate), 1)] if rate else [256, 4096]
     widths = sorted({request.width, min(request.width, 12)}, reverse=True)
     for width, clocks in itertools.product(widths, budgets):
         try:
             other = choose(replace(fresh, clocks_per_sample=clocks, width=width))
         except RequestError:
             continue
-        size = other.cost.cells + _LINK_CELLS, other.cost.ram_blocks + _LINK_BLOCKS
+        size = other.cost.cells + added[0], other.cost.ram_blocks + added[1]
         if other.cost != core.cost and (not part or part.holds(*size)):
             yield other

@@ -1,17 +1,20 @@
-"""Playing a recording through a core: scaling on the way in, and I + jQ on the way out."""
+"""Playing a recording through a core: scaling on the way in, and units on the way out."""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hilbertgen.core import Core
 from hilbertgen.design import checks
 from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.graph.cordic import PHASE_BITS
+from hilbertgen.design.units import counted
 from hilbertgen.formats.recordings import Recording
 from hilbertgen.formats.recordings.levels import check_finite
 from hilbertgen.formats.results import Shape, result_file
@@ -33,7 +36,7 @@ class Played:
     """What happened to a recording.
 
     `inputs` and `columns` are the start of the first channel, in and out, and `rate` is the file's
-    own or else the design's.
+    own or else the design's. A receiver's channel is two of the file's, and its `inputs` complex.
     """
 
     frames: int
@@ -43,14 +46,14 @@ class Played:
     clipped: int = 0
     saturated: int = 0
     notes: list[str] = field(default_factory=list)
-    inputs: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    inputs: NDArray[Any] = field(default_factory=lambda: np.zeros(0, np.int64))
     columns: dict[str, Floats] = field(default_factory=dict)
     file_rate: float | None = None
     offset: float = 0
 
     @property
     def excerpt(self) -> Complexes:
-        """I + jQ of `columns`; empty behind a detector."""
+        """I + jQ of `columns`; empty behind a detector, or a receiver."""
         return self.columns.get("i", np.zeros(0)) + 1j * self.columns.get("q", np.zeros(0))
 
 
@@ -60,7 +63,7 @@ def play(
     """Write the core's response to a recording. A core of one channel runs once for each."""
     ports, decimation = core.ports, core.timing.decimation
     played = _begin(core, recording, scale)
-    top = 1 << ports.input_width - 1
+    top, parts = 1 << ports.input_width - 1, len(ports.inputs)
 
     def codes(columns: slice) -> Iterator[Ints]:
         done = 0
@@ -71,27 +74,27 @@ def play(
             played.clipped += int(((scaled < -top) | (scaled >= top)).sum())
             samples = np.clip(scaled, -top, top - 1).astype(np.int64)
             if not columns.start and len(played.inputs) < EXCERPT:
-                played.inputs = np.r_[played.inputs, samples[:, 0]]
-            yield samples.ravel()
+                first = samples[:, :2] @ [1, 1j] if parts > 1 else samples[:, 0]
+                played.inputs = np.r_[played.inputs, first]
+            yield samples.reshape(-1, *ports.sample_shape)
 
-    starts = range(0, recording.channels, ports.channels)
-    runs = [player(codes(slice(start, start + ports.channels))) for start in starts]
+    starts = range(0, recording.channels, each := parts * ports.channels)
+    runs = [player(codes(slice(start, start + each))) for start in starts]
     # Each column's unit and full scale: angles are in half turns, and all else in input LSBs.
     angle, level = (2.0 ** (1 - PHASE_BITS), 1), (2.0**ports.output_lsb, top)
-    units = {
-        n: angle if n in ("phase", "frequency") else level for n in core.request.detect or "iq"
-    }
+    names = core.request.detect or (("upper", "lower") if parts > 1 else "iq")
+    units = {name: angle if name in ("phase", "frequency") else level for name in names}
     shape = Shape(
         frames=recording.frames // decimation,
-        channels=recording.channels,
+        channels=played.channels,
         full_scales={name: full_scale for name, (_, full_scale) in units.items()},
         rate=(played.rate or _DEFAULT_RATE) / decimation,
         bits=ports.output_width,
     )
     with result_file(output, shape) as write:
-        for parts in zip(*runs, strict=True):
-            block = np.hstack([_columns(part, units, ports.channels) for part in parts])
-            played.saturated += sum(int(np.sum(part.get("overflow", 0))) for part in parts)
+        for outputs in zip(*runs, strict=True):
+            block = np.hstack([_columns(run, units, ports.channels) for run in outputs])
+            played.saturated += sum(int(np.sum(run.get("overflow", 0))) for run in outputs)
             for k, name in enumerate(units):
                 if len(kept := played.columns.get(name, np.zeros(0))) < EXCERPT // decimation:
                     played.columns[name] = np.r_[kept, block[:, k]]
@@ -100,12 +103,23 @@ def play(
     return played
 
 
+def channels_of(core: Core, recording: Recording) -> int:
+    """Return the channels of a recording as a core counts them: a receiver's have I and Q."""
+    channels, odd = divmod(recording.channels, len(core.ports.inputs))
+    if odd:
+        raise RequestError(
+            f"The recording has {counted(recording.channels, 'column')} of real samples, and the "
+            "core takes I and Q. Give a stereo or a complex file, or choose two with --column."
+        )
+    return channels
+
+
 def _begin(core: Core, recording: Recording, scale: float | None) -> Played:
     """Check that the recording suits the core, and settle its scale."""
     spec = core.request.spec
-    if core.ports.channels not in (1, recording.channels):
+    if core.ports.channels not in (1, channels := channels_of(core, recording)):
         raise RequestError(
-            f"The core has {core.ports.channels} channels and the recording {recording.channels}; "
+            f"The core has {core.ports.channels} channels and the recording {channels}; "
             "give it a column or a WAV channel for each, or choose them with --column."
         )
     rate, notes = recording.rate or spec.fs, list(recording.notes)
@@ -123,7 +137,7 @@ def _begin(core: Core, recording: Recording, scale: float | None) -> Played:
     if spec.type == 4:
         notes.append("A Type IV core has no I, so I is written as 0.")
     scale = checks.positive("--scale", scale)
-    played = Played(recording.frames, recording.channels, rate, scale, notes=notes)
+    played = Played(recording.frames, channels, rate, scale, notes=notes)
     played.file_rate, played.offset = recording.rate, recording.offset or 0
     return played
 
@@ -154,18 +168,27 @@ def error_from_ideal(core: Core, played: Played) -> float | None:
     """Return the RMS error of the excerpt against the DFT's analytic signal, in dB under it.
 
     Only the middle is compared, away from where the recording starts and stops. An allpass pair
-    has no one delay, so its Q is held against the analytic signal of its own I.
+    has no one delay, so its Q is held against the analytic signal of its own I. A receiver is held
+    against the DFT's sidebands, if its phase is linear.
     """
     result, decimation = played.excerpt, core.timing.decimation
+    linear_phase = core.design.filter.linear_phase
+    if receives := core.request.input == "iq" and linear_phase:
+        result = played.columns["upper"] + 1j * played.columns["lower"]
     middle = slice(
         max(len(result) // 4, math.ceil(2 * core.delay / decimation)), 3 * len(result) // 4
     )
-    if core.request.shift is not None or len(result[middle]) < 16:
+    if core.request.shifts or len(result[middle]) < 16:
         return None
-    linear_phase = core.design.filter.linear_phase
     source, delay = (played.inputs, core.delay) if linear_phase else (result.real, 0.0)
-    method = dft.analytic if decimation == 1 else dft.analytic_at_half_rate
-    ideal = method(np.pad(source, (0, len(source))), delay)[middle]
+    source = np.pad(source, (0, len(source)))
+    if receives:
+        upper, lower = dft.sidebands(source, delay)
+        ideal = (upper + 1j * lower)[::decimation][middle]
+    else:
+        ideal = (dft.analytic if decimation == 1 else dft.analytic_at_half_rate)(source, delay)[
+            middle
+        ]
     ideal = ideal.real * (core.request.spec.type == 3) + 1j * core.request.sign * ideal.imag
     size, error = float(np.linalg.norm(ideal)), float(np.linalg.norm(result[middle] - ideal))
     return round(20 * math.log10(max(error / size, 1e-15)), 1) if size else None
@@ -174,7 +197,8 @@ def error_from_ideal(core: Core, played: Played) -> float | None:
 def power_outside_band(core: Core, played: Played) -> float | None:
     """Return the share of the excerpt's power that lies outside the core's band."""
     count, (low, high) = len(played.inputs), core.request.spec.band
-    power = np.abs(np.fft.rfft(played.inputs * np.hanning(count))) ** 2
+    parts = np.array([played.inputs.real, played.inputs.imag]) * np.hanning(count)
+    power = (np.abs(np.fft.rfft(parts)) ** 2).sum(axis=0)
     if count < 16 or not power.any():
         return None
     power[0] /= 2

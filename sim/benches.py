@@ -210,11 +210,10 @@ def _instance(name: str, ports: Ports) -> str:
     fields, bits, on_axis = ports.input_fields, ports.input_pitch, ports.interface == "axis"
     carried: dict[str, list[str]] = {}
     for k, (port, _) in enumerate(fields):
-        carried.setdefault("in_data" if on_axis else f"in_{port}", []).insert(
-            0, f"{32 * k} +: {bits}"
-        )
+        wire = "in_data" if on_axis else f"in_{port}"
+        carried.setdefault(wire, []).insert(0, f"row[{32 * k} +: {bits}]")
     wires = [
-        f"  wire [{len(parts) * bits - 1}:0] {wire} = {{{', '.join(f'row[{at}]' for at in parts)}}};"
+        f"  wire [{len(parts) * bits - 1}:0] {wire} = {{{', '.join(parts)}}};"
         for wire, parts in carried.items()
     ]
     wires += [f"  wire [31:0] tune = row[{32 * len(fields)} +: 32];"] * ports.tunable

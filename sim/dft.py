@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hilbertgen.design.arrays import Floats
+
 Complexes = NDArray[np.complex128]
 
 
@@ -29,3 +31,10 @@ def analytic_at_half_rate(samples: ArrayLike, delay: float = 0) -> Complexes:
     spectrum = _one_sided(samples, delay)
     spectrum[0] += spectrum[-1]
     return np.fft.ifft(spectrum[:-1]) / 2
+
+
+def sidebands(samples: ArrayLike, delay: float = 0) -> tuple[Floats, Floats]:
+    """Return the real parts of the positive and of the negative frequencies of one period."""
+    values = np.asarray(samples)
+    i, q = analytic(values.real, delay).real, analytic(values.imag, delay).imag
+    return (i - q) / 2, (i + q) / 2

@@ -86,6 +86,7 @@ class Golden:
     def responses(self) -> dict[str, list[Floats]]:
         """The impulse response from each input to each of the filter's outputs."""
         i, q = self.i_impulse_response, self.impulse_response
+        every: dict[str, list[Floats]]
         every = {"i": [i], "q": [q], "upper": [i / 2, -q / 2], "lower": [i / 2, q / 2]}
         return {name: every[name] for name in self.graph.parts}
 

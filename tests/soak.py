@@ -101,9 +101,15 @@ def request_of(seed, small=False):
         flags["max-delay"] = round(between(1, 6) * lanes / low)
     if sometimes(0.5, "bandpass"):
         flags["transition"] = frequency(between(0.05, 0.5))
-    if "type" not in flags or sometimes(0.03):
+    flags["offset-binary"] = sometimes(0.15)
+    if sometimes(0.02 if "type" in flags else 0.3):
+        flags["input"] = "iq"
+        if "coefficients" not in flags and sometimes(0.25):
+            flags |= {"decimate": 2, "high": frequency(0.49)}
+    if ("type" not in flags and "input" not in flags) or sometimes(0.03):
         if sometimes(0.03 if structure == "ft-pi" else 0.3):
             flags["decimate"] = 2
+        flags["tunable"] = sometimes(0.2)
         if sometimes(0.2):
             flags["shift"] = frequency(chance.choice([0, 1, -0.5, round(chance.uniform(-1, 1), 4)]))
             flags["sideband"] = chance.choice(["upper", "lower"])

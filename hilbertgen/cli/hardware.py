@@ -22,6 +22,8 @@ from hilbertgen.cli.signals import (
     RecordingFile,
     ResultFile,
     Scale,
+    Shift,
+    load_tuned,
     reading_of,
     report,
 )
@@ -32,7 +34,7 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.design.units import counted
 from hilbertgen.formats import results
 from hilbertgen.formats.recordings import open_recording
-from hilbertgen.playback import play
+from hilbertgen.playback import channels_of, play
 from hilbertgen.report import describe
 from hilbertgen.report.notes import broken_promises
 from hilbertgen.sim import engines
@@ -96,21 +98,30 @@ def build(
     tools: Tools = "yowasp",
     as_json: AsJson = False,
     time_limit: TimeLimit = None,
+    top: Annotated[str, option("uart|i2s", "Behind a UART, or alone with a Pmod I2S2.")] = "uart",
+    pmod: Annotated[int | None, option("N", "For i2s: the connector. Default: the first.")] = None,
+    step: Annotated[str | None, option("HZ", "For i2s: a button's step. Default: 1.")] = None,
 ) -> None:
-    """Make a bitstream of a core behind a UART, with a self-test."""
+    """Make a bitstream of a core: behind a UART with a self-test, or between audio lines."""
+    from hilbertgen.audio import Audio, clocking_of
     from hilbertgen.deploy import build_files, deploy
 
+    audio = Audio(pmod, step) if checks.one_of("--top", top, ("uart", "i2s")) == "i2s" else None
+    if audio and baud != DEFAULT_BAUD:
+        raise RequestError("--baud is for --top uart. Leave it out.")
+    if not audio and (pmod, step) != (None, None):
+        raise RequestError("--pmod and --step are for --top i2s.")
     toolchain, target, core = Toolchain(tools, time_limit), find_board(board), load(design)
     check_outputs(build_files(output, core.name, target), inputs=[design])
     with progress(f"Building for {board} ({FIRST_RUN})") as show:
-        result = deploy(core, target, output, baud, toolchain, program, show)
+        result = deploy(core, target, output, baud, toolchain, program, show, audio)
     usage, files = result.log.usage, list(map(str, result.files))
     rate = target.clock / core.timing.clocks_per_sample / core.ports.channels
-    notes = broken_promises(core)
+    rate, notes = clocking_of(core, target).rate if audio else rate, broken_promises(core)
     if as_json:
         timing = {"fmax_mhz": result.log.fmax, "clock_mhz": target.clock / 1e6, "sample_rate": rate}
         outcome = {"programmed": program, "notes": notes, "files": files}
-        print_json({"board": board, "usage": usage, **timing, **outcome})
+        print_json({"board": board, "top": top, "usage": usage, **timing, **outcome})
         return
     rows = {"Board": f"{board}, {target.part}"}
     rows |= {
@@ -118,7 +129,8 @@ def build(
     }
     rows["Fmax"] = f"{result.log.fmax:.1f} MHz, for a clock of {target.clock / 1e6:g} MHz"
     short = f", under the design's {fs:g}" if (fs := core.request.spec.fs) and rate < fs else ""
-    rows["Core rate"] = f"up to {rate:.6g} samples a second{short}"
+    pace = {"Core rate": f"up to {rate:.6g} samples a second{short}"}
+    rows |= audio.summary(core, target) if audio else pace
     rows |= {"Programmed": "yes" if program else "no (--program does)", "Files": ", ".join(files)}
     print(describe.table(rows), *(f"Note: {note}" for note in notes), sep="\n")
 
@@ -138,26 +150,26 @@ def run(
     rate: Rate = None,
     offset: Offset = None,
     as_json: AsJson = False,
+    shift: Shift = None,
 ) -> None:
     """Send a recording through a board, and check every sample against the model."""
     if simulated == (port is not None):
         raise RequestError("Give either --port or --simulated.")
     results.check_suffix(output)
-    core = load(design)
+    core = load_tuned(design, shift)
     check_outputs([output], [source, *design_inputs(design, core.name)])
     recording = open_recording(source, reading_of(core, column, format, rate, offset))
     check_outputs([output], recording.files)
-    if recording.channels != core.ports.channels:
-        or_fewer = ", or give --column" if recording.channels > core.ports.channels else ""
+    if (channels := channels_of(core, recording)) != core.ports.channels:
+        or_fewer = ", or give --column" if channels > core.ports.channels else ""
         raise RequestError(
-            f"{source} has {recording.channels} channels and the core {core.ports.channels}; on a "
-            f"board they must match. Generate the core with --channels {recording.channels}"
-            f"{or_fewer}."
+            f"{source} has {channels} channels and the core {core.ports.channels}; on a board they "
+            f"must match. Generate the core with --channels {channels}{or_fewer}."
         )
     from hilbertgen.boards.simulated import simulated_board
     from hilbertgen.deploy import cargo_of
 
-    cargo, total, sent = cargo_of(core), recording.frames * recording.channels, 0
+    cargo, total, sent = cargo_of(core), recording.frames * channels, 0
     with progress("Starting") as show, ExitStack() as stack:
         if port is None:
             engine = engine or engines.dependable()[-1]

@@ -32,10 +32,15 @@ Columns = Annotated[
 RawFormat = Annotated[str | None, option("TYPE", f"Of a raw file: {', '.join(RAW_FORMATS)}.")]
 Rate = Annotated[str | None, option("HZ", "The file's sample rate.")]
 Offset = Annotated[float | None, option("CODE", "Subtract this from every value in the file.")]
-ResultFile = Annotated[Path, option("FILE", "I and Q: .npy, .wav or .csv.", "-o", "--output")]
+ResultFile = Annotated[Path, option("FILE", "The outputs: .npy, .wav or .csv.", "-o", "--output")]
 Scale = Annotated[float | None, option("S", "Input codes for a value of 1 in the file.")]
+Shift = Annotated[str | None, option("F", "For a --tunable core. Default: the design's --shift.")]
 #: Past this share of the power outside the band, a recording does not suit the core.
 _MOSTLY_OUTSIDE = 0.45
+
+
+def load_tuned(design: Path, shift: str | None) -> Core:
+    return load(design) if shift is None else load(design).tuned(shift)
 
 
 def reading_of(
@@ -46,7 +51,9 @@ def reading_of(
         format=format,
         rate=None if rate is None else checks.positive("--rate", parse_frequency("--rate", rate)),
         offset=None if offset is None else checks.finite("--offset", offset),
-        channels=core.ports.channels,
+        channels=core.ports.channels * len(core.ports.inputs),
+        takes_complex=core.request.input == "iq",
+        zero=core.ports.input_zero,
     )
 
 
@@ -65,13 +72,14 @@ def simulate(
     rate: Rate = None,
     offset: Offset = None,
     as_json: AsJson = False,
+    shift: Shift = None,
 ) -> None:
     """Play a recording through a core."""
     checks.one_of("--engine", engine, ("model", *engines.ENGINES))
     results.check_suffix(output)
     if plot:
         signal_plot.check_suffix(plot)
-    core, outputs = load(design), [output, vcd, plot]
+    core, outputs = load_tuned(design, shift), [output, vcd, plot]
     check_outputs(outputs, [source, *design_inputs(design, core.name)])
     recording = open_recording(source, reading_of(core, column, format, rate, offset))
     check_outputs(outputs, recording.files)
@@ -94,6 +102,8 @@ def _plot(path: Path, core: Core, played: Played) -> None:
     rate, settled = played.rate and played.rate / decimation, int(2 * core.delay / decimation)
     if core.request.detect:
         signal_plot.plot_detected(path, played.columns, rate)
+    elif core.request.input == "iq":
+        signal_plot.plot_sidebands(path, played.columns, settled, rate, full_scale)
     else:
         signal_plot.plot_signal(path, played.excerpt, settled, rate, full_scale)
 
@@ -123,6 +133,7 @@ def report(core: Core, played: Played, engine: str, files: list[Path], as_json: 
         names = "frames", "channels", "scale", "offset", "clipped", "saturated", "notes"
         facts = {name: getattr(played, name) for name in names}
         facts |= {"rate": played.file_rate, "error_db": error, "power_outside_band": outside}
+        facts |= {"tune": core.golden.tune} if core.request.tunable else {}
         print_json({"engine": engine, **facts, "files": list(map(str, files))})
         return
     rate = f" at {played.file_rate:.9g} Hz" if played.file_rate else ", no rate given"
@@ -135,8 +146,11 @@ def report(core: Core, played: Played, engine: str, files: list[Path], as_json: 
         "Engine": engine + ", equal to the golden model" * (engine != "model"),
         "Delay": counted(core.delay, "sample"),
     }
+    if core.request.tunable:
+        rows["Tuning"] = f"{core.golden.tune} on tune, for a shift of {core.request.shift or 0:g}"
     if error is not None:
-        rows["Error"] = f"{error:.1f} dB RMS against the ideal analytic signal"
+        ideal = "sidebands" if core.request.input == "iq" else "analytic signal"
+        rows["Error"] = f"{error:.1f} dB RMS against the ideal {ideal}"
         if outside >= 0.01:
             rows["Error"] += f", with {outside:.0%} of the power outside the band"
     rows["Files"] = ", ".join(map(str, files))

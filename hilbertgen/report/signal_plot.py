@@ -38,15 +38,43 @@ def plot_signal(
     envelope.plot(time, np.abs(signal), lw=0.8, color="C2")
     envelope.set(xlabel=unit, ylabel="Envelope", ylim=0)
 
-    steady = signal[settled:] if len(signal) > 2 * settled else signal
-    window = np.kaiser(len(steady), 14)
-    level = np.abs(np.fft.fftshift(np.fft.fft(steady * window))) / window.sum() / full_scale
-    frequency = np.fft.fftshift(np.fft.fftfreq(len(steady))) * (rate or 2)
-    spectrum.plot(frequency, 20 * np.log10(level + 1e-9), lw=0.7)
+    spectrum.plot(*_spectrum(signal / full_scale, settled, rate), lw=0.7)
     spectrum.set(xlabel="Frequency, Hz" if rate else "Fraction of Nyquist", ylabel="I + jQ, dBFS")
     for axes in waves, envelope, spectrum:
         axes.grid(alpha=0.3)
     _save(figure, path)
+
+
+def plot_sidebands(
+    path: Path, columns: dict[str, Floats], settled: int, rate: float | None, full_scale: int
+) -> None:
+    """Plot each sideband, and their spectra together."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 8), layout="constrained")
+    *waves, spectrum = rows = figure.subplots(3)
+    for k, (axes, (name, values)) in enumerate(zip(waves, columns.items(), strict=True)):
+        label = f"{name.capitalize()} sideband"
+        axes.sharey(waves[0])
+        axes.plot(np.arange(len(values)) / (rate or 1), values, lw=0.8, color=f"C{k}")
+        axes.set(xlabel="Time, s" if rate else "Sample", ylabel=f"{label}, input LSBs")
+        spectrum.plot(*_spectrum(2 * values / full_scale, settled, rate), lw=0.7, label=label)
+    spectrum.set(xlabel="Frequency, Hz" if rate else "Fraction of Nyquist", ylabel="dBFS")
+    spectrum.set(xlim=(0, (rate or 2) / 2))
+    spectrum.legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
+    for axes in rows:
+        axes.grid(alpha=0.3)
+    _save(figure, path)
+
+
+def _spectrum(
+    signal: Complexes | Floats, settled: int, rate: float | None
+) -> tuple[Floats, Floats]:
+    """Return frequencies of both signs, and the level of each in dB."""
+    steady = signal[settled:] if len(signal) > 2 * settled else signal
+    window = np.kaiser(len(steady), 14)
+    level = np.abs(np.fft.fftshift(np.fft.fft(steady * window))) / window.sum()
+    return np.fft.fftshift(np.fft.fftfreq(len(steady))) * (rate or 2), 20 * np.log10(level + 1e-9)
 
 
 def plot_detected(path: Path, columns: dict[str, Floats], rate: float | None) -> None:

@@ -12,6 +12,8 @@ from hilbertgen.hdl.planning.lines import Line, Lines, plan_lines
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.storage import Word
 
+_NO_LINES = Lines((), ())
+
 
 @dataclass(frozen=True)
 class Lane:
@@ -56,7 +58,7 @@ class SerialPlan(Plan):
     #: Whether the part that was named has no multipliers, so that any are made of LUTs.
     soft: bool = False
     #: In a receiver whose I is no sum, the delay of I, which moves once a sample.
-    matching: Lines = Lines((), ())
+    matching: Lines = _NO_LINES
 
     @property
     def receives(self) -> bool:

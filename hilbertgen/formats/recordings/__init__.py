@@ -55,7 +55,7 @@ _FORMATS = (
     _Format("NumPy", binary.npy, (), lambda _, start: start.startswith(b"\x93NUMPY")),
     _Format("MATLAB or NumPy", binary.variables, (), holds_variables),
     _Format("SigMF", binary.sigmf, ("sigmf-meta", "sigmf-data", "sigmf")),
-    _Format("raw", binary.raw, tuple(binary.RAW_TYPES)),
+    _Format("raw", binary.raw, (*binary.RAW_TYPES, *binary.COMPLEX_TYPES)),
     _Format("hex", written.words, ("hex", "mem")),
 )
 
@@ -94,6 +94,14 @@ def open_recording(path: Path, reading: Reading | None = None) -> Recording:
 
     columns, offset = [sheet.columns[k] for k in chosen], reading.offset
     spans: Floats = np.zeros(len(chosen))
+    if (
+        offset is None
+        and sheet.code is None
+        and not sheet.zero
+        and _are_codes(body, chosen, reading)
+    ):
+        offset = reading.zero
+        notes.append(f"The values were taken as the core's own codes, with zero at {offset}.")
     if offset is None:
         spans = word_spans(columns, [sheet.head[k] for k in chosen], body, notes)
     if offset is None and (offset := sheet.zero or None):
@@ -125,6 +133,19 @@ def open_recording(path: Path, reading: Reading | None = None) -> Recording:
     )
 
 
+def _are_codes(body: Body, chosen: list[int], reading: Reading) -> bool:
+    """Whether the core's input is unsigned, and could take the values as they stand."""
+    if not reading.zero:
+        return False
+    signals = body.part(list(range(len(chosen))))
+    levels = Levels.of(signals.blocks(), any(signals.real), False, False)
+    return (
+        levels.whole
+        and not levels.fractions
+        and 0 <= levels.least <= levels.most < 2 * reading.zero
+    )
+
+
 def _read(
     path: Path, sheet: Sheet, reading: Reading
 ) -> tuple[list[Role], list[int], int | None, Body]:
@@ -143,10 +164,13 @@ def _read(
             roles[k] = Role.SIGNAL
 
     chosen = select(path, sheet, roles, reading.columns)
-    if len(chosen) > MAX_CHANNELS:
+    if len(chosen) > (most := MAX_CHANNELS << reading.takes_complex):
         raise RequestError(
-            f"{path} has {len(chosen)} channels; the limit is {MAX_CHANNELS}. Give --column."
+            f"{path} has {len(chosen)} channels; the limit is {most}. Give --column."
         )
+    names = [sheet.columns[k].name.lower() for k in chosen]
+    if reading.takes_complex and not reading.columns and names in (["q", "i"], ["imag", "real"]):
+        chosen.reverse()
     clock = _clock(sheet, roles, [k for k in read if k not in chosen])
     wanted = chosen if clock is None else [*chosen, clock]
     return roles, chosen, clock, body if wanted == read else body.part([*map(read.index, wanted)])

@@ -31,7 +31,10 @@ from hilbertgen.system.files import check_size, open_npy, read_bytes
 MAX_MIB = 16_384
 MAX_VARIABLES_MIB = 1024
 RAW_TYPES = {"s8": "i1", "u8": "u1", "s16": "<i2", "s32": "<i4", "f32": "<f4", "f64": "<f8"}
+#: The suffixes that software radios give to raw I and Q, with the type of each part.
+COMPLEX_TYPES = {f"c{name}": name for name in RAW_TYPES} | {"cfile": "f32"}
 _MAX_META_MIB = 16
+_COMPLEX = "complex samples are for a core that is generated with --input iq"
 
 
 def audio(path: Path, reading: Reading) -> Sheet:
@@ -66,7 +69,7 @@ def npy(path: Path, reading: Reading) -> Sheet:
 
 def matrix(path: Path, load: Callable[[], NDArray[Any]], reading: Reading) -> Sheet:
     """Return an array with a channel in each column, or in each row if the rows are very long."""
-    array = _checked(load(), str(path))
+    array = _checked(load(), str(path), reading)
     rows, columns = len(array), array.shape[1] if array.ndim == 2 else 1
     if not in_rows(rows, columns, reading):
         return _columns_of(path, load)
@@ -91,15 +94,18 @@ def variables(path: Path, reading: Reading) -> Sheet:
             parts = np.atleast_2d(array if array.shape[-1] > len(array) else array.T)
             for k, vector in enumerate(parts, 1):
                 label = name if array.ndim == 1 else f"{name}[{k}]"
-                columns.append(Column(len(columns) + 1, label, variable=name, rows=len(vector)))
-                vectors.append(vector)
+                number = columns[-1].number + 1 if columns else 1
+                column = Column(number, label, variable=name, rows=len(vector))
+                is_pair = vector.dtype.kind == "c" and reading.takes_complex
+                columns += column.parts() if is_pair else [column]
+                vectors += [vector.real, vector.imag] if is_pair else [vector]
     if not columns:
         raise RequestError(
             f"{path} holds no vector, and no matrix of up to {MAX_CHANNELS} channels."
         )
 
     def read(chosen: list[int]) -> Body:
-        picked = [_checked(vectors[k], f"{columns[k].name} in {path}") for k in chosen]
+        picked = [_checked(vectors[k], f"{columns[k].name} in {path}", reading) for k in chosen]
         if len(set(map(len, picked))) > 1:
             lengths = ", ".join(f"{columns[k].name} {len(vectors[k])}" for k in chosen)
             raise RequestError(f"The variables of {path} differ in length: {lengths}.")
@@ -118,9 +124,13 @@ def variables(path: Path, reading: Reading) -> Sheet:
 def raw(path: Path, reading: Reading) -> Sheet:
     """Samples with no header, low byte first, with the core's channels in turn."""
     kind = reading.format or path.suffix[1:].lower()
+    if kind in COMPLEX_TYPES and not reading.takes_complex:
+        raise RequestError(f"By its name {path} holds I and Q, and {_COMPLEX}.")
+    kind = COMPLEX_TYPES.get(kind, kind)
     sheet = _samples(path, np.dtype(RAW_TYPES[kind]), reading.channels, 0, 0)
     order = "" if kind.endswith("8") else ", low byte first"
     layout = f", {reading.channels} channels in turn" if reading.channels > 1 else ""
+    layout = ", I and Q in turn" if reading.takes_complex else layout
     return replace(sheet, notes=(f"{path} was read as raw {kind} samples{order}{layout}.",))
 
 
@@ -145,24 +155,31 @@ def sigmf(path: Path, reading: Reading) -> Sheet:
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
         raise RequestError(f"{meta} is not SigMF metadata: {error!r}.") from None
     parts = re.fullmatch(
-        r"r(?:([iu])(8)(?:_[lb]e)?|([iu])(16|32)_([lb])e|(f)(32|64)_([lb])e)", datatype
+        r"([rc])(?:([iu])(8)(?:_[lb]e)?|([iu])(16|32)_([lb])e|(f)(32|64)_([lb])e)", datatype
     )
     if not parts:
-        why = "it is complex already" if datatype.startswith("c") else "SigMF has no such type"
-        raise RequestError(f"{meta} has the datatype {datatype[:20]!r}: {why}. Give real samples.")
+        raise RequestError(f"{meta} has the datatype {datatype[:20]!r}: SigMF has no such type.")
+    field, kind, bits, *order = filter(None, parts.groups())
+    if field == "c" and not reading.takes_complex:
+        raise RequestError(
+            f"{meta} has the datatype {datatype!r}: it is complex already. Give real samples; "
+            f"{_COMPLEX}."
+        )
     if any(headers[1:]):
         raise RequestError(f"{meta} has headers between its captures. Keep only one capture.")
-    kind, bits, *order = filter(None, parts.groups())
     dtype = np.dtype(f"{'>' if order == ['b'] else '<'}{kind}{int(bits) // 8}")
     data = meta.with_name(name)
     check_size(data, "SigMF dataset", MAX_MIB)
     sheet = _samples(
         data,
         dtype,
-        checks.whole(f"core:num_channels in {meta}", channels, 1, MAX_CHANNELS),
+        checks.whole(f"core:num_channels in {meta}", channels, 1, MAX_CHANNELS) << (field == "c"),
         checks.whole(f"core:header_bytes in {meta}", headers[0], 0, MAX_MIB << 20),
         checks.whole(f"core:trailing_bytes in {meta}", trailing, 0, MAX_MIB << 20),
     )
+    if field == "c":
+        pairs = (replace(each, number=k) for k, each in enumerate(sheet.columns[::2], 1))
+        sheet = replace(sheet, columns=[part for each in pairs for part in each.parts()])
     rate = None if rate is None else checks.positive(f"core:sample_rate in {meta}", rate)
     notes = (f"The {len(headers)} captures of {meta} were played as one.",) if headers[1:] else ()
     return replace(sheet, rate=rate, notes=notes, companions=(meta, data))
@@ -186,11 +203,13 @@ def _samples(path: Path, dtype: np.dtype[Any], channels: int, skip: int, trailin
     return replace(sheet, columns=columns, zero=1 << bits - 1 if dtype.kind == "u" else 0)
 
 
-def _checked(array: NDArray[Any], label: str) -> NDArray[Any]:
-    if array.dtype.kind not in "iuf" or array.ndim not in (1, 2):
+def _checked(array: NDArray[Any], label: str, reading: Reading) -> NDArray[Any]:
+    if array.dtype.kind not in "iuf" + "c" * reading.takes_complex or array.ndim not in (1, 2):
+        kind = "complex or real" if reading.takes_complex else "real"
+        hint = f", and {_COMPLEX}" * (array.dtype.kind == "c" and not reading.takes_complex)
         raise RequestError(
             f"{label} holds {array.dtype} of shape {array.shape}; "
-            "a recording is real, with a column for each channel."
+            f"a recording is {kind}, with a column for each channel{hint}."
         )
     return array
 
@@ -199,14 +218,20 @@ def _columns_of(path: Path, load: Callable[[], NDArray[Any]]) -> Sheet:
     array = load()
     if not array.size:
         raise RequestError(f"{path} holds no samples.")
-    frames, width, real = len(array), array.size // len(array), array.dtype.kind == "f"
+    frames, width, real = len(array), array.size // len(array), array.dtype.kind in "fc"
     if width > MAX_COLUMNS:
         raise RequestError(f"{path} has {width} columns; the limit is {MAX_COLUMNS}.")
+    columns = [Column(k + 1) for k in range(width)]
+    if is_complex := array.dtype.kind == "c":
+        columns = [part for column in columns for part in column.parts()]
 
     def rows(start: int, count: int) -> Floats:
         # Mapping the file anew for each block lets go of the pages already read.
         with np.errstate(invalid="ignore"):
-            return np.array(load()[start : start + count], float).reshape(-1, width)
+            block = np.array(
+                load()[start : start + count], complex if is_complex else float, order="C"
+            )
+        return block.view(float).reshape(-1, len(columns))
 
     def read(chosen: list[int]) -> Body:
         def blocks() -> Iterator[Floats]:
@@ -215,4 +240,4 @@ def _columns_of(path: Path, load: Callable[[], NDArray[Any]]) -> Sheet:
 
         return Body(frames, blocks, [real] * len(chosen))
 
-    return Sheet([Column(k + 1) for k in range(width)], list(rows(0, HEAD).T), read)
+    return Sheet(columns, list(rows(0, HEAD).T), read)

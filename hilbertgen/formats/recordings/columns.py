@@ -97,7 +97,10 @@ def select(path: Path, sheet: Sheet, roles: list[Role], wanted: tuple[str, ...])
     for word in wanted:
         if not (found := _matching(sheet, word)):
             raise RequestError(f"{path} has no column {word!r} of numbers; it has {listed}.")
-        if len(found) > 1 and not sheet.columns[found[0]].variable:
+        if (
+            len({sheet.columns[k].number for k in found}) > 1
+            and not sheet.columns[found[0]].variable
+        ):
             raise RequestError(f"{path} has several columns {word!r}; give a number: {listed}.")
         chosen += found
     return chosen
@@ -128,7 +131,7 @@ def _by_name(column: Column, values: Floats) -> Role | None:
     says = {role for role, names in _NAMES.items() if any(map(names.fullmatch, words))}
     steps = np.diff(values)
     rises = (steps < 0).sum() <= len(steps) / 10 and (steps > 0).any()
-    if is_measured(column):
+    if is_measured(column) or column.is_part:
         return Role.SIGNAL
     # A coarse clock may not tick at all in the first rows.
     stands_still = not steps.any() and bool(words) and _NAMES[Role.TIME].fullmatch(words[0])

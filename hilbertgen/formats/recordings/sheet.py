@@ -3,7 +3,7 @@
 import tempfile
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
 
@@ -21,13 +21,17 @@ MAX_COLUMNS = 1024
 
 @dataclass(frozen=True)
 class Reading:
-    """The flags that say how to read a file, and the channels that the core has."""
+    """The flags that say how to read a file, and what the core takes."""
 
     columns: tuple[str, ...] = ()
     format: str | None = None
     rate: float | None = None
     offset: float | None = None
+    #: Of the core. A receiver has two, I and Q, for each of its own.
     channels: int = 1
+    takes_complex: bool = False
+    #: The code for zero, if the core's input is unsigned.
+    zero: int = 0
 
 
 class Role(StrEnum):
@@ -51,6 +55,12 @@ class Column:
     #: The variable that it is part of, and its length, where columns may differ in that.
     variable: str = ""
     rows: int | None = None
+    #: Whether it is the real or the imaginary part of a complex column, whose number it has.
+    is_part: bool = False
+
+    def parts(self) -> list["Column"]:
+        names = (f"{self.name} {part}".strip() for part in ("real", "imag"))
+        return [replace(self, name=name, is_part=True) for name in names]
 
     def __str__(self) -> str:
         return f"{self.number} ({self.name[:40]!r})" if self.name else str(self.number)

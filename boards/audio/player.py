@@ -1,0 +1,116 @@
+"""A core between line in and line out, with buttons that tune it and a light for clipping."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from amaranth.hdl import C, Cat, Module, Mux, Signal, Value, signed
+from amaranth.lib import wiring
+from amaranth.lib.cdc import FFSynchronizer
+from amaranth.lib.wiring import In, Out
+
+from hilbertgen.boards.audio.clocking import Clocking
+from hilbertgen.boards.audio.i2s import I2S, PINS, WORD_BITS
+from hilbertgen.design.graph.cordic import PHASE_BITS, TAGS
+from hilbertgen.design.graph.ports import SIGNED, TUNE_BITS, Ports
+from hilbertgen.hdl.logic import arithmetic
+from hilbertgen.hdl.logic.arithmetic import Number
+from hilbertgen.hdl.logic.sequencer import count
+from hilbertgen.hdl.logic.streams import field_of
+from hilbertgen.hdl.planning.storage import Word
+
+BUTTONS = ("down", "up", "home")
+#: Looks at the buttons: before one that is held repeats, and for which the light stays on.
+_REPEAT_AFTER, _LIT_FOR = 20, 7
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A core's component and ports, and how the board runs it. `tune` and `step` are codes."""
+
+    component: Callable[[], Any]
+    ports: Ports
+    clocking: Clocking
+    tune: int = 0
+    step: int = 0
+    #: From one look at the buttons to the next: longer than they bounce, and shorter than a press.
+    look_seconds: float = 0.02
+
+
+def played_outputs(ports: Ports) -> list[str]:
+    return [name for name in ports.outputs if name not in TAGS]
+
+
+class Player(wiring.Component):
+    """Gives the core a sample in each frame, and plays its latest outputs in the next."""
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting = setting
+        super().__init__({**PINS, **dict.fromkeys(BUTTONS, In(1)), "clipping": Out(1)})
+
+    def elaborate(self, platform: Any) -> Module:
+        m, setting, ports = Module(), self._setting, self._setting.ports
+        m.submodules.core = core = setting.component()
+        m.submodules.i2s = i2s = I2S(setting.clocking)
+        m.d.comb += [getattr(self, pin).eq(getattr(i2s, pin)) for pin in PINS if pin != "sdout"]
+        m.d.comb += [i2s.sdout.eq(self.sdout), core.i.valid.eq(i2s.frame), core.o.ready.eq(1)]
+
+        heard = [_code(word, ports) for word in i2s.heard[: len(ports.inputs)]]
+        m.d.comb += core.i.payload.eq(Cat(heard))
+        clipped = i2s.frame & Cat(map(_is_full_scale, i2s.heard[: len(heard)])).any()
+
+        # A lone output goes to both channels.
+        names, line = 2 * played_outputs(ports), Word(-WORD_BITS, WORD_BITS)
+        outputs = [_fraction(core.o.payload[field_of(name)], name, ports) for name in names[:2]]
+        past = [arithmetic.exceeds(output, 0) for output in outputs]
+        past += [core.o.payload.overflow] if "overflow" in ports.outputs else []
+        with m.If(core.o.valid):
+            for word, output in zip(i2s.played, outputs, strict=True):
+                m.d.sync += word.eq(arithmetic.clip(line, output, 0).wires)
+
+        look, frames = Signal(), max(round(setting.look_seconds * setting.clocking.rate), 2)
+        with m.If(i2s.frame):
+            m.d.comb += look.eq(count(m, Signal(range(frames), name="frames"), frames))
+        self._light(m, clipped | core.o.valid & Cat(past).any(), look)
+        if ports.tunable:
+            m.d.comb += core.tune.eq(self._tuning(m, look))
+        return m
+
+    def _light(self, m: Module, clipped: Value, look: Value) -> None:
+        left = Signal(range(_LIT_FOR + 1), name="lit_for")
+        with m.If(clipped):
+            m.d.sync += left.eq(_LIT_FOR)
+        with m.Elif(look & self.clipping):
+            m.d.sync += left.eq(left - 1)
+        m.d.comb += self.clipping.eq(left.any())
+
+    def _tuning(self, m: Module, look: Value) -> Value:
+        """A press is one step. A button that is held goes on to a step at every look."""
+        setting, pressed = self._setting, Signal(len(BUTTONS))
+        m.submodules.buttons = FFSynchronizer(Cat(getattr(self, name) for name in BUTTONS), pressed)
+        tune, held = Signal(signed(TUNE_BITS), init=setting.tune), Signal(range(_REPEAT_AFTER + 1))
+        (down, up, home), repeats = pressed, held == _REPEAT_AFTER
+        with m.If(look):
+            m.d.sync += held.eq(Mux(down ^ up, held + ~repeats, 0))
+            with m.If(home):
+                m.d.sync += tune.eq(setting.tune)
+            with m.Elif((down ^ up) & (repeats | (held == 0))):
+                m.d.sync += tune.eq(tune + Mux(up, setting.step, -setting.step))
+        return tune
+
+
+def _code(word: Value, ports: Ports) -> Value:
+    """Return the top bits of a converter's word as the core takes them."""
+    code = Number(word, 0).stored(Word(WORD_BITS - ports.input_width, ports.input_width))
+    return Cat(code[:-1], code[-1] ^ ports.offset_binary)
+
+
+def _is_full_scale(word: Value) -> Value:
+    """Within 0.02 dB: once filtered, a clipped wave need not reach the converter's last code."""
+    return (word[-10:-1] ^ word[-1].replicate(9)).all()
+
+
+def _fraction(output: Value, name: str, ports: Ports) -> Number:
+    """Return an output as a share of the line's span: that of the input, or a whole turn."""
+    lsb = -PHASE_BITS if name in ("phase", "frequency") else ports.output_lsb - ports.input_width
+    return Number(output if name in SIGNED else Cat(output, C(0, 1)), lsb)

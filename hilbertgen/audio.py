@@ -1,0 +1,133 @@
+"""Fitting a core to a board's line in and line out, or saying what would fit."""
+
+import math
+from dataclasses import dataclass, replace
+
+from hilbertgen.boards.audio import top
+from hilbertgen.boards.audio.clocking import Clocking, clockings
+from hilbertgen.boards.audio.player import Setting, played_outputs
+from hilbertgen.boards.catalog import Board
+from hilbertgen.core import Core
+from hilbertgen.design import checks, units
+from hilbertgen.design.devices import DEVICES
+from hilbertgen.design.errors import RequestError
+from hilbertgen.design.graph.cordic import tuning
+from hilbertgen.design.request import Request, at_clock
+from hilbertgen.report import describe
+
+#: The rate to come near, for a design that has none.
+_USUAL_RATE = 48_000
+
+
+@dataclass(frozen=True)
+class Audio:
+    """The options of `build --top i2s`. A button's `step` is in Hz; by default 1."""
+
+    pmod: int | None = None
+    step: float | str | None = None
+
+    def setting(self, core: Core, board: Board) -> Setting:
+        """Return how a board runs a core, or raise RequestError with what would work."""
+        _check_core(core)
+        self.connector(board)
+        way = clocking_of(core, board)
+        if self.step is not None and not self.buttons(core, board):
+            lack = (
+                f"{board.name} has none to spare" if core.ports.tunable else "they need --tunable"
+            )
+            raise RequestError(f"--step is for the buttons, and {lack}. Leave it out.")
+        if not (step := tuning(self.hertz / way.rate)) or self.hertz >= way.rate / 2:
+            raise RequestError(
+                f"--step is {self.hertz:g} Hz; it must be from {way.rate / 2**32:.2g} Hz to under "
+                f"{way.rate / 2:g} Hz."
+            )
+        return Setting(core.component, core.ports, way, core.golden.tune, step)
+
+    @property
+    def hertz(self) -> float:
+        step = 1 if self.step is None else self.step
+        return checks.positive("--step", units.frequency("--step", step))
+
+    def connector(self, board: Board) -> int:
+        if not (numbers := top.connectors(board)):
+            raise RequestError(
+                f"{board.name} has no PMOD connector of two rows that we can name. Add Connector("
+                '"pmod", 0, ...) to a subclass of its platform, and give that as --board.'
+            )
+        return numbers[0] if self.pmod is None else checks.one_of("--pmod", self.pmod, numbers)
+
+    def buttons(self, core: Core, board: Board) -> dict[str, int]:
+        found = top.buttons(board.platform_class(), self.connector(board))
+        return found if core.ports.tunable else {}
+
+    def summary(self, core: Core, board: Board) -> dict[str, str]:
+        """Return a line on each thing that is plugged in or pressed."""
+        way, (left, *right) = clocking_of(core, board), played_outputs(core.ports)
+        taken = "I left, Q right" if core.request.input == "iq" else "the left channel"
+        rows = {
+            "Pmod I2S2": f"on PMOD {self.connector(board)}, with JP1 at SLV",
+            "Sample rate": f"{way.rate:.10g} Hz; MCLK is {way.ratio} times that",
+            "Line in": taken,
+            "Line out": f"{left} left, {right[0]} right" if right else f"{left} on both channels",
+        }
+        if core.ports.tunable:
+            start = f"{core.golden.tune / 2**32 * way.rate:+.6g} Hz"
+            uses = ", ".join(f"{n} {use}" for use, n in self.buttons(core, board).items())
+            steps = f"from {start}, in steps of {self.hertz:g} Hz; buttons {uses}"
+            rows["Tuning"] = steps if uses else f"fixed at {start}, for want of two buttons"
+        return rows
+
+
+def clocking_of(core: Core, board: Board) -> Clocking:
+    """Return the way to the design's rate, or to the usual one if it has none."""
+    request, needs = core.request, core.timing.clocks_per_sample
+    fs = request.spec.fs
+    ways = sorted(clockings(board.clock), key=lambda w: abs(math.log(w.rate / (fs or _USUAL_RATE))))
+    if not ways:
+        raise RequestError(
+            f"The {board.clock / 1e6:g} MHz clock of {board.name} gives no rate that the Pmod I2S2 "
+            "takes. Use a board with another clock."
+        )
+    way = ways[0]
+    if fs and not math.isclose(way.rate, fs, rel_tol=1e-4):
+        way = next((each for each in ways if _at(request, each, board)), way)
+        fault = f"gives the converters {way.rate:.10g} Hz, and not the design's {fs:.10g} Hz"
+    elif needs > way.frame_clocks:
+        fault = f"gives {way.frame_clocks} clocks a sample, and the core takes {needs}"
+    else:
+        return way
+    other = _at(request, way, board)
+    advice = f"Use: {describe.command(other)}" if other else "Keep the band under half of that."
+    raise RequestError(f"The {board.clock / 1e6:g} MHz clock of {board.name} {fault}. {advice}")
+
+
+def _at(request: Request, way: Clocking, board: Board) -> Request | None:
+    """Return a request at another rate, if its band and shift are still under Nyquist."""
+    device = board.device if board.device in DEVICES else None
+    request = replace(request, clock=None, clocks_per_sample=None, device=device)
+    if not request.spec.fs:
+        return replace(request, clocks_per_sample=way.frame_clocks)
+    try:
+        moved = replace(request, spec=replace(request.spec, fs=way.rate))
+    except RequestError:
+        return None
+    return at_clock(moved, board.clock, keep_lanes=False)
+
+
+def _check_core(core: Core) -> None:
+    request = core.request
+    faults = {
+        "--samples-per-clock": request.samples_per_clock > 1,
+        "--channels": request.channels > 1,
+        "--decimate": request.decimate > 1,
+    }
+    if flag := next((flag for flag, is_used in faults.items() if is_used), None):
+        raise RequestError(
+            "Line in and line out carry one signal, a sample at a time and at one rate. Generate "
+            f"the core without {flag}."
+        )
+    if len(outputs := played_outputs(core.ports)) > 2:
+        raise RequestError(
+            f"Line out has two channels, and the core gives {', '.join(outputs)}. Generate it with "
+            "two of those in --detect."
+        )
