@@ -1,4 +1,4 @@
-"""Whole bitstreams: a core and its link on each family of board."""
+"""Whole bitstreams: a core and its link on each family of board, and cores between audio lines."""
 
 import tempfile
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 from common import SPECS, publish
 
 import hilbertgen as hg
+from hilbertgen.audio import Audio
 from hilbertgen.boards.catalog import find_board
 from hilbertgen.boards.framing import DEFAULT_BAUD
 from hilbertgen.boards.tools import Toolchain
@@ -19,27 +20,37 @@ BUILDS = [
     ("ulx3s-25f", "wide", {"structure": "ft-pi"}),
     ("ulx3s-25f", "sharp", {"structure": "pps"}),
 ]
+#: With `--top i2s`: the board, a title, the band, and options.
+AUDIO = [
+    ("icestick", "300 Hz to 3 kHz receiver", (300, 3000), {"input": "iq"}),
+    ("icebreaker", "30 Hz to 20 kHz shifter", (30, 20_000), {"width": 24, "tunable": True}),
+    (
+        "icebreaker",
+        "30 Hz to 20 kHz shifter",
+        (30, 20_000),
+        {"width": 24, "tunable": True, "structure": "iir"},
+    ),
+]
+
+
+def row_of(name: str, title: str, core: hg.Core, audio: Audio | None = None) -> list[str]:
+    board = find_board(name)
+    with tempfile.TemporaryDirectory() as folder:
+        log = deploy(core, board, Path(folder), DEFAULT_BAUD, Toolchain(), audio=audio).log
+    usage = ["{} of {}".format(*log.usage[part]) for part in ("cells", "block RAMs")]
+    top, clocks = "i2s" if audio else "uart", [f"{log.fmax:.0f}", f"{board.clock / 1e6:g}"]
+    return [name, top, f"{title}, `{core.structure}`", *usage, *clocks]
 
 
 def main() -> None:
-    rows = []
-    for name, spec, options in BUILDS:
-        board, core = find_board(name), hg.generate(SPECS[spec], **options)
-        with tempfile.TemporaryDirectory() as folder:
-            log = deploy(core, board, Path(folder), DEFAULT_BAUD, Toolchain()).log
-        usage = ["{} of {}".format(*log.usage[part]) for part in ("cells", "block RAMs")]
-        rows.append(
-            [
-                name,
-                f"{spec}, `{core.structure}`",
-                *usage,
-                f"{log.fmax:.0f}",
-                f"{board.clock / 1e6:g}",
-            ]
-        )
+    rows = [row_of(name, spec, hg.generate(SPECS[spec], **flags)) for name, spec, flags in BUILDS]
+    for name, title, (low, high), flags in AUDIO:
+        spec = hg.Spec(low=low, high=high, fs=46_875, rejection=60)
+        core = hg.generate(spec, clock="12M", device=find_board(name).device, **flags)
+        rows.append(row_of(name, title, core, Audio()))
     publish(
         "bitstreams",
-        ["Board", "Core", "Cells or LUTs", "Block RAMs", "Fmax, MHz", "Clock, MHz"],
+        ["Board", "Top", "Core", "Cells or LUTs", "Block RAMs", "Fmax, MHz", "Clock, MHz"],
         rows,
     )
 

@@ -18,7 +18,9 @@ CLOCKS = {
 OTHERS = [
     ("voice", "--detect envelope", 250),
     ("voice", "--shift 0.1", 250),
+    ("voice", "--tunable", 250),
     ("voice", "--decimate 2", 250),
+    ("voice", "--input iq", 250),
     ("voice", "--structure iir", 16),
     ("voice", "--structure iir", 250),
     ("", "--fs 12k --low 300 --high 3k --transition 250 --rejection 60", 1000),

@@ -19,6 +19,9 @@ from hilbertgen.hdl.export.verilog import DROP_INITIAL_VALUES
 SUFFIXES = {"ice40": ".bin", "ecp5": ".bit", "gowin": ".fs"}
 #: Clocks that a UART bit needs, for the receiver to find its middle.
 _LEAST_DIVISOR = 8
+#: Yosys heeds `no_rw_check` only for a read register that it has merged into a RAM itself. Any
+#: other gets a word of flip-flops, for a read that meets a write.
+_AFTER_READ = f"{DROP_INITIAL_VALUES}; proc; memory_nordff"
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ def build(cargo: Cargo, board: Board, baud: int, toolchain: Toolchain, folder: P
 def build_top(top: Elaboratable, board: Board, toolchain: Toolchain, folder: Path) -> Build:
     """Run the platform's own tool flow in `folder`, with our tools in place of those on PATH."""
     platform = board.platform_class()
-    plan = platform.prepare(top, "top", emit_src=False, script_after_read=DROP_INITIAL_VALUES)
+    plan = platform.prepare(top, "top", emit_src=False, script_after_read=_AFTER_READ)
     plan.extract(folder)
     synthesis, routing, packing = json.loads(plan.files["build_top.json"])["commands"]
     if board.family == "gowin":

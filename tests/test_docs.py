@@ -13,7 +13,7 @@ import soundfile
 import hilbertgen as hg
 from hilbertgen.boards.simulated import simulated_board
 from hilbertgen.deploy import cargo_of
-from support import EASY, ROOT, core_of, run, run_cli, terminal, verilator
+from support import EASY, ROOT, core_of, noise, run, run_cli, terminal, verilator
 
 PAGES = {
     str(p.relative_to(ROOT)): p.read_text()
@@ -29,14 +29,25 @@ BLOCKS = [
 ]
 
 
+#: Routing the recipes' bitstreams takes minutes, so the quick run stops short of that.
+RECIPES = COMMANDS["docs/recipes.md"]
+RUNS = [
+    *(pytest.param(found, id=page) for page, found in COMMANDS.items() if found is not RECIPES),
+    pytest.param([each for each in RECIPES if "--program" not in each], id="recipes, unrouted"),
+    pytest.param(RECIPES, id="recipes", marks=pytest.mark.long),
+]
+
+
 @verilator
-@pytest.mark.parametrize("page", COMMANDS)
-def test_the_commands_run(page, tmp_path, monkeypatch, programmers):
+@pytest.mark.parametrize("commands", RUNS)
+def test_the_commands_run(commands, tmp_path, monkeypatch, programmers):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "examples", "examples")
     soundfile.write("in.wav", 0.5 * np.cos(np.arange(200)), 48_000)
+    soundfile.write("iq.wav", 0.5 * np.cos(np.arange(600)[:, None] / 9 - [0, np.pi / 2]), 46_875)
+    np.save("echoes.npy", noise(800, 12).reshape(-1, 4))
     core_of(EASY).write("out")
-    for command in COMMANDS[page]:
+    for command in commands:
         with ExitStack() as stack:
             if "/dev/ttyUSB1" in command:
                 board = stack.enter_context(

@@ -6,6 +6,8 @@ import pytest
 import hilbertgen as hg
 from hilbertgen.boards import build
 from hilbertgen.boards.catalog import BOARDS, find_board
+from hilbertgen.boards.tools import Toolchain
+from hilbertgen.deploy import cargo_of
 from support import TINY, core_of, run_cli
 
 PROGRAMMERS = {
@@ -109,3 +111,13 @@ def test_boards_are_listed():
     assert [board["name"] for board in json.loads(run_cli("boards", "--json").out)] == list(
         PROGRAMMERS
     )
+
+
+@pytest.mark.long
+def test_a_top_adds_no_registers_for_a_cores_rams(tmp_path):
+    core = core_of(TINY, width=32, channels=40, out_width=2)
+    board, cargo = find_board("icebreaker"), cargo_of(core)
+    build.build(cargo, board, 1_000_000, Toolchain(), tmp_path)
+    cells = json.loads((tmp_path / "top.json").read_text())["modules"]["top"]["cells"].values()
+    assert core.cost.ram_blocks >= 8
+    assert sum("DFF" in cell["type"] for cell in cells) < core.cost.register_bits + 400

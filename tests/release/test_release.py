@@ -39,7 +39,7 @@ def test_every_structure_and_block_is_pinned():
     saved = [json.loads(path.read_text())["core"] for path in DESIGNS]
     assert {core["structure"] for core in saved} == set(pairs.names())
     assert {name for core in saved for name in core["outputs"]} == set(
-        "i q overflow channel envelope phase frequency".split()  # noqa: SIM905
+        "i q upper lower overflow channel envelope phase frequency".split()  # noqa: SIM905
     )
 
 
