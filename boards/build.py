@@ -14,7 +14,7 @@ from hilbertgen.boards.tools import Toolchain
 from hilbertgen.boards.top import Top
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.errors import RequestError
-from hilbertgen.hdl.export.verilog import DROP_INITIAL_VALUES
+from hilbertgen.hdl.export.cells import DROP_INITIAL_VALUES
 
 SUFFIXES = {"ice40": ".bin", "ecp5": ".bit", "gowin": ".fs"}
 #: Clocks that a UART bit needs, for the receiver to find its middle.

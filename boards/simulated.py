@@ -13,7 +13,7 @@ from amaranth.sim import Simulator
 
 from hilbertgen.boards.framing import Packing, SelfTest
 from hilbertgen.boards.link import Cargo, Link
-from hilbertgen.design.errors import ToolError
+from hilbertgen.design.errors import RequestError, ToolError
 from hilbertgen.hdl.export.verilog import to_verilog
 from hilbertgen.sim import engines
 from hilbertgen.system.tools import scratch, started
@@ -129,6 +129,10 @@ class _Clocked(wiring.Component):
 @contextmanager
 def simulated_board(cargo: Cargo, engine: str) -> Iterator[SimulatedPort]:
     """Yield the port of a board that has been powered up and has run its self-test."""
+    if engine == engines.GHDL:
+        raise RequestError(
+            "A board is built from Amaranth, and has no VHDL. Give another --engine."
+        )
     engines.require(engine)
     with _in_amaranth(cargo) if engine == "amaranth" else _in_verilog(cargo, engine) as wire:
         port, timing = SimulatedPort(wire), cargo.golden.timing

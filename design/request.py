@@ -51,6 +51,7 @@ class Request:
     offset_binary: bool = field(default=False, metadata={"format": 5})
     #: The shift then comes from a port, and `shift` is only what that is given by default.
     tunable: bool = field(default=False, metadata={"format": 5})
+    language: str = field(default="verilog", metadata={"format": 5})
 
     def __post_init__(self) -> None:
         checks.one_of("--minimize", self.minimize, ("area", "coefficients"))
@@ -62,6 +63,7 @@ class Request:
         if self.device is not None:
             checks.one_of("--device", self.device, DEVICES)
         checks.one_of("--interface", self.interface, ("plain", "axis"))
+        checks.one_of("--language", self.language, ("verilog", "vhdl"))
         self._check_analytic_options()
         if checks.one_of("--input", self.input, ("real", "iq")) == "iq":
             self._check_receiver()

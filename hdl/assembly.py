@@ -7,6 +7,7 @@ from amaranth.hdl import Cat, Module, Signal, Value
 from amaranth.lib import wiring
 
 from hilbertgen.design.graph.ports import Ports
+from hilbertgen.hdl.logic.notes import noted
 from hilbertgen.hdl.logic.sequencer import Sequencer, count, second_of_two
 from hilbertgen.hdl.logic.streams import field_of, lanes_of
 from hilbertgen.hdl.machines import BLOCK_MACHINES, MACHINES
@@ -70,7 +71,11 @@ def _number_channels(m: Module, ports: Ports, wires: Wires) -> None:
         with m.If(wires.out_valid & wires.out_ready):
             count(m, first, ports.channels, lanes)
     for lane, field in enumerate(lanes_of(wires.outputs["channel"], lanes)):
-        m.d.comb += field.eq(first + lane % ports.channels)
+        channel = Signal.like(first, name=f"channel_l{lane}") if lane else first
+        if lane:
+            note = f"The channel in lane {lane}; {len(first)} bits"
+            m.d.comb += noted(channel, note).eq(first + lane % ports.channels)
+        m.d.comb += field.eq(channel)
 
 
 def _add_chain(m: Module, whole: Plan, wires: Wires) -> None:

@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 from hilbertgen.design.graph.ports import SIGNED, padded
 from hilbertgen.hdl.assembly import Wires, add_core
 from hilbertgen.hdl.component import Pins
+from hilbertgen.hdl.logic.notes import noted
 from hilbertgen.hdl.logic.sequencer import second_of_two
 from hilbertgen.hdl.logic.streams import lanes_of, shapes, tune_port
 from hilbertgen.hdl.planning.plan import Plan
@@ -119,6 +120,8 @@ class AxisCore(wiring.Component):
         bits = (timing.latency_clocks // timing.clocks_per_sample + 1).bit_length()
         flags = [Signal(name=f"tlast{k}", reset_less=True) for k in range(1 << bits)]
         head, tail = Signal(bits, name="tlast_head"), Signal(bits, name="tlast_tail")
+        noted(head, f"Counts the inputs, for the queue of tlast; {bits} bits")
+        noted(tail, f"Counts the outputs; {bits} bits")
         accept, last = self.s_axis_data_tvalid & self.s_axis_data_tready, self.s_axis_data_tlast
         if self._plan.skips_words:
             # An output ends a packet if either of its two inputs does.

@@ -14,20 +14,31 @@ from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.request import Request
 from hilbertgen.formats.fusesoc import core_file
+from hilbertgen.hdl.export.names import check_name_of
 from hilbertgen.report import describe
 from hilbertgen.report.datasheet import datasheet
+from hilbertgen.report.header import header, model_header
 from hilbertgen.report.notes import notes
-from hilbertgen.sim import benches, harness, netlist
+from hilbertgen.report.sections import layout
+from hilbertgen.sim import benches, harness, netlist, vhdl_benches
+from hilbertgen.sim.c_model import c_model
 from hilbertgen.sim.engines import Hardware
 from hilbertgen.sim.stream import Stream
-from hilbertgen.system.files import check_outputs, design_files, write_all
+from hilbertgen.system.files import (
+    check_outputs,
+    design_files,
+    verilog_beside,
+    vhdl_beside,
+    write_all,
+)
 
 if TYPE_CHECKING:
     from hilbertgen.hdl.component import HilbertTransformer
+    from hilbertgen.hdl.export.rtl import Rtl
 
 
 class Core(Circuit):
-    """One Hilbert transformer, as a bit-true model, an Amaranth component and Verilog."""
+    """One Hilbert transformer, as a bit-true model, an Amaranth component and RTL."""
 
     def __repr__(self) -> str:
         return f"<Core {self.name}: {self.structure}, {self.request.spec.describe_band()}>"
@@ -76,6 +87,16 @@ class Core(Circuit):
     def verilog(self) -> str:
         return self._verilog
 
+    def vhdl(self) -> str:
+        from hilbertgen.hdl.export import vhdl
+
+        check_name_of(replace(self.request, language="vhdl"))
+        return vhdl.printed(self._rtl, header(self))
+
+    def c_model(self) -> str:
+        """Return the bit-true model as one C99 file."""
+        return c_model(self.golden, self.name, model_header(self))
+
     def check(self) -> None:
         """Raise VerificationError unless the core keeps the promises that need no simulator."""
         self.check_figures()
@@ -83,24 +104,33 @@ class Core(Circuit):
         harness.checked_bias(self.golden)
 
     def verify(
-        self, engine: str | None = None, *, full: bool = True, verilog: str | None = None
+        self,
+        engine: str | None = None,
+        *,
+        full: bool = True,
+        verilog: str | None = None,
+        vhdl: str | None = None,
     ) -> harness.Verdict:
         """Raise VerificationError unless the core keeps every promise.
 
-        `verilog` is run in place of the core's own. Without it, "amaranth" runs only the design.
+        `verilog` and `vhdl` are run in place of the core's own. Without the first, "amaranth" runs
+        only the design.
         """
         self.check_figures()
-        hardware, band = self.hardware(verilog), self.request.spec.band
+        hardware, band = self.hardware(verilog, vhdl), self.request.spec.band
         with_verilog = engine is None or verilog is not None
         return harness.verify(self.golden, hardware, band, engine, full, with_verilog)
 
-    def hardware(self, verilog: str | None = None) -> Hardware:
+    def hardware(self, verilog: str | None = None, vhdl: str | None = None) -> Hardware:
         """Return the core as the simulators take it."""
         source = self.verilog if verilog is None else lambda: verilog
-        return Hardware(self.name, self.ports, self.cost.register_bits, self._flat, source)
+        in_vhdl = self.vhdl if vhdl is None else lambda: vhdl, self.request.language == "vhdl"
+        return Hardware(
+            self.name, self.ports, self.cost.register_bits, self._flat, source, *in_vhdl
+        )
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write the Verilog, test bench, design file, datasheet and FuseSoC file: all, or none."""
+        """Write the RTL, test benches, design file, datasheet and FuseSoC file: all, or none."""
         paths = check_destination(Path(folder), self.request)
         script, _ = harness.checked_script(self.golden, self.request.spec.band, full=False)
         texts = [
@@ -110,13 +140,21 @@ class Core(Circuit):
             datasheet(self),
             core_file(self.request),
         ]
+        if self.request.language == "vhdl":
+            texts += [self.vhdl(), vhdl_benches.self_checking(self.name, self.ports, script)]
         return write_all(Path(folder), {p.name: text for p, text in zip(paths, texts, strict=True)})
 
     @cached_property
     def _verilog(self) -> str:
-        from hilbertgen.hdl.export.verilog import to_verilog
+        from hilbertgen.hdl.export import verilog
 
-        return to_verilog(self._flat(), self.name, describe.header(self))
+        return verilog.printed(self._rtl, header(self))
+
+    @cached_property
+    def _rtl(self) -> "Rtl":
+        from hilbertgen.hdl.export.verilog import rtl_of
+
+        return rtl_of(self._flat(), self.name, layout(self))
 
     @cached_property
     def _readable_verilog(self) -> str:
@@ -132,9 +170,18 @@ class Core(Circuit):
 
 def check_destination(folder: Path, request: Request) -> list[Path]:
     """Return the files of a request, unless one would replace its taps or another design's file."""
-    paths, taps = design_files(folder, request.name), request.coefficients
+    paths, taps = (
+        design_files(folder, request.name, request.language == "vhdl"),
+        request.coefficients,
+    )
     check_outputs(paths, [Path(taps.path)] if taps and taps.path else [], of_design=request.name)
     return paths
+
+
+def rtl_beside(design: Path, core: Core) -> dict[str, Any]:
+    """Return a core's RTL as it stands on disk. Any VHDL there is its own only if it has some."""
+    vhdl = vhdl_beside(design, core.name) if core.request.language == "vhdl" else None
+    return {"verilog": verilog_beside(design, core.name), "vhdl": vhdl}
 
 
 def load(path: str | os.PathLike[str]) -> Core:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import VerificationError
-from hilbertgen.design.graph.ports import SIGNED, Ports
+from hilbertgen.design.graph.ports import SIGNED, TUNE_BITS, Ports
 from hilbertgen.sim.protocol import Script
 
 # A row of the drive is one word: {clocks to hold, rst, in_valid, each input in 32 bits}.
@@ -118,14 +118,14 @@ def recorder(name: str, ports: Ports, waves: bool) -> str:
     words = [_widened(ports, *field) for field in ports.fields]
     bits, dump = 64 * len(words), '$dumpfile("waves.vcd"); $dumpvars(0, core);' * waves
     core = _core(name, ports, words, bits)
-    return _RECORDER.format(name=name, core=core, dump=dump, bits=bits, top=_top_of_row(ports))
+    return _RECORDER.format(name=name, core=core, dump=dump, bits=bits, top=top_of_row(ports))
 
 
 def pins(name: str, ports: Ports) -> str:
     """Return a module that only connects a row of the drive to the core, whatever its interface."""
     outputs = "".join(f", output {wire}" for wire in _output_wires(ports))
     return (
-        f"module {name}_pins (input clk, input [{_top_of_row(ports)}:0] row, "
+        f"module {name}_pins (input clk, input [{top_of_row(ports)}:0] row, "
         f"output in_ready, out_valid{outputs});\n{_instance(name, ports)}\nendmodule\n"
     )
 
@@ -140,12 +140,36 @@ def drive_numbers(drive: Ints) -> list[int]:
     return [int.from_bytes(row.tobytes()) for row in drive_words(drive)]
 
 
+def event_numbers(events: Ints, ports: Ports) -> list[int]:
+    """Return each event as a self-checking bench has it, with the ports side by side."""
+    words, lanes = [], ports.output_lanes
+    for clock, ready, valid, *values in events.tolist():
+        word = clock << 2 | ready << 1 | valid
+        for port, width in enumerate(ports.outputs.values()):
+            for value in reversed(values[port * lanes :][:lanes]):
+                word = word << width | value % (1 << width)
+        words.append(word)
+    return words
+
+
+def input_wires(ports: Ports) -> dict[str, tuple[int, list[int]]]:
+    """Return, for each wire into a core, the bits of its fields and where in a row each starts.
+
+    The highest field comes first.
+    """
+    wires: dict[str, tuple[int, list[int]]] = {}
+    for k, (port, _) in enumerate(ports.input_fields):
+        wire = "in_data" if ports.interface == "axis" else f"in_{port}"
+        wires.setdefault(wire, (ports.input_pitch, []))[1].insert(0, 32 * k)
+    return wires | ({"tune": (TUNE_BITS, [32 * len(ports.input_fields)])} if ports.tunable else {})
+
+
 def read_events(text: str, ports: Ports, engine: str) -> Ints:
     """Return what the recorder wrote, in the form of `Script.events`."""
     try:
         words = np.frombuffer(bytes.fromhex(text), ">i8").reshape(-1, 1 + len(ports.fields))
     except ValueError:
-        line = next(line for line in text.lower().splitlines() if "x" in line or "z" in line)
+        line = next(line for line in text.lower().splitlines() if line.strip("0123456789abcdef"))
         raise VerificationError(
             f"In {engine}, an output is X or Z at clock {int(line[:12], 16)}."
         ) from None
@@ -156,15 +180,11 @@ def read_events(text: str, ports: Ports, engine: str) -> Ints:
 def self_checking(name: str, ports: Ports, script: Script) -> str:
     """Return NAME_tb.v, with its vectors inside."""
     wires, lanes = [f"out_{port}" for port in ports.outputs], ports.output_lanes
-    bits, top = lanes * sum(ports.outputs.values()), _top_of_row(ports)
+    bits, top = lanes * sum(ports.outputs.values()), top_of_row(ports)
     rows = drive_numbers(script.drive)
     vectors = [f"    drive[{k}] = {top + 1}'h{row:x};" for k, row in enumerate(rows)]
-    for k, (clock, ready, valid, *values) in enumerate(script.events.tolist()):
-        word = clock << 2 | ready << 1 | valid
-        for port, width in enumerate(ports.outputs.values()):
-            for value in reversed(values[port * lanes :][:lanes]):
-                word = word << width | value % (1 << width)
-        vectors.append(f"    expected[{k}] = {bits + 50}'h{word:x};")
+    words = event_numbers(script.events, ports)
+    vectors += [f"    expected[{k}] = {bits + 50}'h{word:x};" for k, word in enumerate(words)]
     return _SELF_CHECKING.format(
         name=name,
         core=_core(name, ports, wires, bits),
@@ -177,7 +197,7 @@ def self_checking(name: str, ports: Ports, script: Script) -> str:
     )
 
 
-def _top_of_row(ports: Ports) -> int:
+def top_of_row(ports: Ports) -> int:
     return 32 * (len(ports.input_fields) + ports.tunable) + 31
 
 
@@ -198,7 +218,7 @@ def _widened(ports: Ports, port: str, lane: int) -> str:
 
 def _core(name: str, ports: Ports, results: list[str], bits: int) -> str:
     return _CORE.format(
-        top=_top_of_row(ports),
+        top=top_of_row(ports),
         instance=_instance(name, ports),
         wires="\n".join(f"  wire {wire};" for wire in _output_wires(ports)),
         results=", ".join(results),
@@ -207,28 +227,20 @@ def _core(name: str, ports: Ports, results: list[str], bits: int) -> str:
 
 
 def _instance(name: str, ports: Ports) -> str:
-    fields, bits, on_axis = ports.input_fields, ports.input_pitch, ports.interface == "axis"
-    carried: dict[str, list[str]] = {}
-    for k, (port, _) in enumerate(fields):
-        wire = "in_data" if on_axis else f"in_{port}"
-        carried.setdefault(wire, []).insert(0, f"row[{32 * k} +: {bits}]")
-    wires = [
-        f"  wire [{len(parts) * bits - 1}:0] {wire} = {{{', '.join(parts)}}};"
-        for wire, parts in carried.items()
-    ]
-    wires += [f"  wire [31:0] tune = row[{32 * len(fields)} +: 32];"] * ports.tunable
-    control = _top_of_row(ports) - 31
-    wires.insert(0, f"  wire rst = row[{control + 1}], in_valid = row[{control}];")
-    return "\n".join([*wires, (_axis if on_axis else _plain)(name, ports)])
+    control = top_of_row(ports) - 31
+    lines = [f"  wire rst = row[{control + 1}], in_valid = row[{control}];"]
+    for wire, (bits, starts) in input_wires(ports).items():
+        fields = ", ".join(f"row[{at} +: {bits}]" for at in starts)
+        lines.append(f"  wire [{len(starts) * bits - 1}:0] {wire} = {{{fields}}};")
+    return "\n".join([*lines, (_axis if ports.interface == "axis" else _plain)(name, ports)])
 
 
 def _plain(name: str, ports: Ports) -> str:
-    inputs = [f"in_{port}" for port in ports.inputs] + ["tune"] * ports.tunable
     outputs = ", ".join(f".out_{port}(out_{port})" for port in ports.outputs)
     return f"""\
   {name} core (
     .clk(clk), .rst(rst), .in_valid(in_valid), .in_ready(in_ready),
-    {", ".join(f".{port}({port})" for port in inputs)},
+    {", ".join(f".{port}({port})" for port in input_wires(ports))},
     .out_valid(out_valid), {outputs}
   );"""
 

@@ -5,6 +5,7 @@ import shutil
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from hilbertgen.design import checks
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import ToolError
 from hilbertgen.design.graph.ports import SIGNED, Ports
-from hilbertgen.sim import benches
+from hilbertgen.sim import benches, vhdl_benches
 from hilbertgen.system.tools import run_tool, scratch
 
 #: The programs that each engine needs on PATH, and the Debian packages that hold them.
@@ -22,23 +23,29 @@ _NEEDS = {
     "amaranth": ((), ""),
     "icarus": (("iverilog", "vvp"), "iverilog"),
     "verilator": (("verilator", "g++", "make"), "verilator g++ make"),
+    "ghdl": (("ghdl",), "ghdl"),
 }
 ENGINES = tuple(_NEEDS)
+#: The one that runs the VHDL. It is used only when it is asked for, or the core is in VHDL.
+GHDL = "ghdl"
 #: Clocks times register bits that an engine gets through in ten seconds or so.
-_PATIENCE = {"amaranth": 5e7, "icarus": 2e8, "verilator": float("inf")}
+_PATIENCE = {"amaranth": 5e7, "icarus": 2e8, "verilator": float("inf"), GHDL: 2e8}
 #: An older Verilator, such as Ubuntu 22.04's, is used only when it is asked for.
 _OLDEST_VERILATOR = 4.2
 
 
 @dataclass(frozen=True)
 class Hardware:
-    """A core with flat ports, in both its forms. Each is made only if it is used."""
+    """A core with flat ports, in each of its forms. Each is made only if it is used."""
 
     name: str
     ports: Ports
     register_bits: int
     component: Callable[[], Any]
     verilog: Callable[[], str]
+    vhdl: Callable[[], str] = str
+    #: Whether the VHDL is among its files, and so is to be verified too.
+    has_vhdl: bool = False
 
 
 def installed(engine: str) -> bool:
@@ -47,7 +54,7 @@ def installed(engine: str) -> bool:
 
 def dependable() -> list[str]:
     """Return the engines that may be used unasked, the slowest first."""
-    found = filter(installed, ENGINES)
+    found = (engine for engine in ENGINES if engine != GHDL and installed(engine))
     return [engine for engine in found if engine != "verilator" or not _outdated_verilator()]
 
 
@@ -63,8 +70,11 @@ def _outdated_verilator() -> str | None:
 def suitable(hardware: Hardware, clocks: int) -> list[str]:
     """Return the installed engines that would be done soon, or else the fastest one."""
     engines = dependable()
-    work = clocks * max(hardware.register_bits, 500)
-    return [engine for engine in engines if work <= _PATIENCE[engine]] or engines[-1:]
+    return [engine for engine in engines if is_quick(engine, hardware, clocks)] or engines[-1:]
+
+
+def is_quick(engine: str, hardware: Hardware, clocks: int) -> bool:
+    return clocks * max(hardware.register_bits, 500) <= _PATIENCE[engine]
 
 
 def require(engine: str) -> None:
@@ -81,16 +91,30 @@ def simulate(engine: str, hardware: Hardware, drive: Ints, vcd: Path | None = No
     if engine == "amaranth":
         return _amaranth(hardware, drive, vcd)
     with scratch() as folder:
-        bench = f"{hardware.name}_recorder"
-        (folder / "core.v").write_text(hardware.verilog(), encoding="utf-8")
-        (folder / "bench.v").write_text(benches.recorder(hardware.name, hardware.ports, bool(vcd)))
-        benches.drive_words(drive).tofile(folder / "drive.bin")
-        run_tool(
-            f"The {engine} simulation", compile_bench(engine, bench, folder, bool(vcd)), folder
-        )
+        prepare = _in_vhdl if engine == GHDL else partial(_in_verilog, engine)
+        run_tool(f"The {engine} simulation", prepare(hardware, drive, folder, bool(vcd)), folder)
         if vcd:
             shutil.move(folder / "waves.vcd", vcd)
         return benches.read_events((folder / "events.hex").read_text(), hardware.ports, engine)
+
+
+def _in_verilog(
+    engine: str, hardware: Hardware, drive: Ints, folder: Path, waves: bool
+) -> list[str]:
+    (folder / "core.v").write_text(hardware.verilog(), encoding="utf-8")
+    (folder / "bench.v").write_text(benches.recorder(hardware.name, hardware.ports, waves))
+    benches.drive_words(drive).tofile(folder / "drive.bin")
+    return compile_bench(engine, f"{hardware.name}_recorder", folder, waves)
+
+
+def _in_vhdl(hardware: Hardware, drive: Ints, folder: Path, waves: bool) -> list[str]:
+    (folder / "core.vhd").write_text(hardware.vhdl(), encoding="utf-8")
+    (folder / "bench.vhd").write_text(vhdl_benches.recorder(hardware.name, hardware.ports))
+    rows = benches.drive_words(drive)
+    (folder / "drive.hex").write_text(rows.tobytes().hex("\n", 4 * rows.shape[1]) + "\n")
+    run_tool("GHDL", ["ghdl", "-a", "--std=08", "core.vhd", "bench.vhd"], folder)
+    run = ["ghdl", "--elab-run", "--std=08", f"{hardware.name}_recorder", "--ieee-asserts=disable"]
+    return run + ["--vcd=waves.vcd"] * waves
 
 
 def compile_bench(engine: str, bench: str, folder: Path, trace: bool = False) -> list[str]:

@@ -54,7 +54,8 @@ def verify(
 
     With no `engine`, the full set runs on every suitable one. The quick set runs on one, which is
     a Verilog simulator if any is installed. Amaranth simulates the design and not its Verilog, so
-    if it is the only engine, `with_verilog` also runs that as a netlist.
+    if it is the only engine, `with_verilog` also runs that as a netlist. A core in VHDL runs on
+    GHDL too, if that is installed; the quick set does only if it would be done soon.
     """
     if engine is not None:
         engines.require(engine)
@@ -63,10 +64,13 @@ def verify(
     chosen = [engine] if engine else engines.suitable(hardware, script.clocks)
     if not full:
         chosen = [name for name in chosen if name != "amaranth"][:1] or chosen
+    as_netlist = with_verilog and chosen == ["amaranth"]
+    if hardware.has_vhdl and not engine and engines.installed(engines.GHDL):
+        chosen += [engines.GHDL] * (full or engines.is_quick(engines.GHDL, hardware, script.clocks))
     for name in chosen:
         seen = engines.simulate(name, hardware, script.drive)
         protocol.compare(script.events, seen, golden.ports, name)
-    if as_netlist := with_verilog and chosen == ["amaranth"]:
+    if as_netlist:
         cells = netlist.read_back(hardware.verilog(), hardware.name, golden.ports)
         seen = netlist.simulate(cells, golden.ports, script.drive)
         protocol.compare(script.events, seen, golden.ports, f"{hardware.name}.v")

@@ -22,6 +22,7 @@ from hilbertgen import cli
 from hilbertgen.circuit.pairs import pair_of
 from hilbertgen.compiler import make_request
 from hilbertgen.optimise import cheapest, finished, realize
+from hilbertgen.sim import stimuli
 
 ROOT = Path(__file__).parent.parent
 
@@ -84,6 +85,23 @@ async def offer(ctx, stream, payloads, chance):
         ctx.set(stream.valid, 0)
         for _ in range(chance.integers(2)):
             await ctx.tick()
+
+
+def assert_c_model_agrees(core, folder):
+    """Hold the C model to the NumPy one on the harness's stimuli, with the sanitizer on."""
+    ports, flags = core.ports, "-std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Werror"
+    burst = stimuli.bursts(core.golden, core.request.spec.band, full=False)[1]
+    samples = burst.samples + ports.input_zero
+    rows = np.c_[samples] if burst.tune is None else np.c_[samples, burst.tune]
+    rows.tofile(folder / "in.bin")
+    (folder / "model.c").write_text(core.c_model())
+    name = f"-DNAME={core.name} -I."
+    checks = "-fsanitize=undefined -fno-sanitize-recover"
+    run("gcc", *f"{flags} {name} {checks}".split(), ROOT / "tests/sim/drive_model.c", cwd=folder)
+    with (folder / "in.bin").open("rb") as given:
+        seen = subprocess.run(folder / "a.out", stdin=given, capture_output=True, check=True).stdout
+    expected = np.c_[*core.outputs(samples, burst.tune).values()]
+    assert np.array_equal(np.frombuffer(seen, np.int64), np.tile(expected.ravel(), 2))
 
 
 def noise(count, width=16, seed=0):

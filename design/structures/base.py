@@ -75,12 +75,17 @@ class Pair(Filter):
 
 @dataclass(frozen=True)
 class Step:
-    """A box of the block diagram. It may read the input's delay line, and may feed itself."""
+    """A box of the block diagram. It may read the input's delay line, and may feed itself.
+
+    In the RTL it has the nets whose names start with a match of `nets`. If no step has a net, it
+    goes to the first step with no such pattern.
+    """
 
     title: str
     detail: str
     tapped: bool = False
     loops: bool = False
+    nets: str = ""
 
 
 @dataclass(frozen=True)

@@ -78,13 +78,19 @@ def _direct_outline(fir: Fir, request: Request, timing: Timing) -> Outline:
 
 def _folded_outline(fir: Fir, request: Request, timing: Timing) -> Outline:
     return Outline(
-        [Step("Subtract pairs", "of like taps", tapped=True), _network(fir, tapped=False)]
+        [
+            Step("Subtract pairs", "of like taps", tapped=True, nets="q_pair"),
+            _network(fir, tapped=False),
+        ]
     )
 
 
 def _transposed_outline(fir: Fir, request: Request, timing: Timing) -> Outline:
     return Outline(
-        [_network(fir, tapped=True), Step("Chain of sums", counted(fir.span + 1, "tap"))]
+        [
+            _network(fir, tapped=True),
+            Step("Chain of sums", counted(fir.span + 1, "tap"), nets="chain|tree"),
+        ]
     )
 
 

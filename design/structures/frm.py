@@ -209,9 +209,10 @@ def _with_pinned_gains(shape: Shape, start: Floats) -> tuple[Floats, Flags]:
 
 def _outline(frm: Frm, request: Request, timing: Timing) -> Outline:
     steps = [Step("Shaping H1", counted(frm.shaping.nonzero, "coefficient"), tapped=True)]
-    for level in frm.levels:
+    for k, level in enumerate(frm.levels, 1):
         sizes = f"M = {level.factor}; {level.masking.nonzero} + {level.base.nonzero} coefficients"
-        steps.append(Step("Masking HM, base Hb", sizes, tapped=True))
+        nets = f"(masking|base|level){k}"
+        steps.append(Step("Masking HM, base Hb", sizes, tapped=True, nets=nets))
     return Outline(steps)
 
 

@@ -125,7 +125,12 @@ def _strangeness(shift: int, lane: dict[int, int]) -> float:
 
 
 def _weights(ft: Ft) -> Step:
-    return Step("Weights", counted(ft.prototype.nonzero, "coefficient"), tapped=True)
+    return Step(
+        "Weights",
+        counted(ft.prototype.nonzero, "coefficient"),
+        tapped=True,
+        nets="weight|(loop|second)_(x|digit|weighted)",
+    )
 
 
 def _cascade_outline(ft: Ft, request: Request, timing: Timing) -> Outline:

@@ -211,8 +211,13 @@ def _outline(pps: Pps, request: Request, timing: Timing) -> Outline:
     return Outline(
         [
             Step("Sparse taps", counted(len(pps.knots), "knot"), tapped=True),
-            Step("Integrators", f"{pps.degree + 1} in a row", loops=True),
-            Step("Add centre taps", counted(pps.centre.nonzero, "coefficient"), tapped=True),
+            Step("Integrators", f"{pps.degree + 1} in a row", loops=True, nets="integrator"),
+            Step(
+                "Add centre taps",
+                counted(pps.centre.nonzero, "coefficient"),
+                tapped=True,
+                nets="centre|q_",
+            ),
         ]
     )
 

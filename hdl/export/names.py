@@ -35,6 +35,30 @@ KEYWORDS = frozenset(
     xor
     """.split()  # noqa: SIM905
 )
+#: Reserved in IEEE 1076-2008 or 2019.
+VHDL_KEYWORDS = frozenset(
+    """
+    abs access after alias all and architecture array assert assume assume_guarantee attribute begin
+    block body buffer bus case component configuration constant context cover default disconnect
+    downto else elsif end entity exit fairness file for force function generate generic group
+    guarded if impure in inertial inherit inout is label library linkage literal loop map mod nand
+    new next nor not null of on open or others out package parameter port postponed private
+    procedure process property protected pure range record register reject release rem report
+    restrict restrict_guarantee return rol ror select sequence severity shared signal sla sll sra
+    srl strong subtype then to transport type unaffected units until use variable view vmode vpkg
+    vprop vunit wait when while with xnor xor
+    """.split()  # noqa: SIM905
+)
+#: What our VHDL takes from its libraries, or declares for itself. An entity's name would hide it.
+VHDL_WORDS = frozenset(
+    """
+    ieee std work std_logic std_logic_vector unsigned signed natural positive integer string boolean
+    true resize shift_right to_integer is_x rising_edge choose extend fill index ram_style ramstyle
+    no_rw_check
+    """.split()  # noqa: SIM905
+)
+#: No net has one of these names.
+TAKEN = KEYWORDS | VHDL_KEYWORDS | VHDL_WORDS | {"unused", "unused_bits"}
 _PORTS = re.compile(
     r"clk|rst|in_(valid|ready|data)|out_(valid|i|q|overflow|channel|envelope|phase|frequency)|aclk|aresetn|[sm]_axis_data_t\w+"
 )
@@ -43,7 +67,24 @@ _PORTS = re.compile(
 def check_name_of(request: Request) -> None:
     """A port that only some options bring is a name like any other without them."""
     ports = ["in_i", "in_q", "out_upper", "out_lower"] * (request.input == "iq")
-    check_name(request.name, ports + ["tune"] * request.tunable)
+    check_name(request.name, ports := ports + ["tune"] * request.tunable)
+    if request.language == "vhdl":
+        check_vhdl_name(request.name, ports)
+
+
+def check_vhdl_name(name: str, ports: Collection[str] = ()) -> None:
+    if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", name):
+        raise RequestError(
+            f"The name {name!r} is not a VHDL identifier. Start with a letter, use no $, and put "
+            "each underscore between letters or digits."
+        )
+    plain = name.lower()
+    if plain in VHDL_KEYWORDS | VHDL_WORDS or plain in ports or _PORTS.fullmatch(plain):
+        role = "a keyword" if plain in VHDL_KEYWORDS else "a port or a name that the core uses"
+        raise RequestError(
+            f"In VHDL, which takes no account of case, the name {name!r} is {role}. Choose "
+            f"another, such as '{name}_core'."
+        )
 
 
 def check_name(name: object, ports: Collection[str] = ()) -> None:

@@ -6,23 +6,32 @@ from dataclasses import dataclass, replace
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
 from hilbertgen.design.graph import Kind, Node
+from hilbertgen.hdl.logic.notes import format_of, noted, sum_of, times
 from hilbertgen.hdl.planning.storage import Word
 
 
 @dataclass(frozen=True)
 class Number:
-    """Wires that hold a signed number whose lowest bit weighs `2**lsb`, or hold its complement."""
+    """Wires that hold a signed number whose lowest bit weighs `2**lsb`, or hold its complement.
+
+    Notes call it `name` times `2**shift`.
+    """
 
     wires: Value
     lsb: int
     inverted: bool = False
+    name: str = "0"
+    shift: int = 0
+
+    def __str__(self) -> str:
+        return times(self.name, self.shift)
 
     @property
     def sign_weight(self) -> int:
         return self.lsb + len(self.wires) - 1
 
     def scaled(self, shift: int) -> "Number":
-        return replace(self, lsb=self.lsb + shift)
+        return replace(self, lsb=self.lsb + shift, shift=self.shift + shift)
 
     def stored(self, word: Word, inverted: bool = False) -> Value:
         """Return the bits of the number that fall in `word`, padded and sign-extended."""
@@ -38,7 +47,8 @@ def joined(pieces: Sequence[Number]) -> Number:
     """Return the number whose limbs these are, the lowest first."""
     first = pieces[0]
     wires = (each.wires if each.inverted == first.inverted else ~each.wires for each in pieces)
-    return replace(first, wires=Cat(wires)) if pieces[1:] else first
+    name = "{" + ", ".join(each.name for each in reversed(pieces)) + "}"
+    return replace(first, wires=Cat(wires), name=name) if pieces[1:] else first
 
 
 def unsigned(number: Number, word: Word) -> Number:
@@ -69,6 +79,7 @@ def operate(
     if node.kind is Kind.OVERFLOW:
         return Number(Cat(exceeds(operand, width) for operand in operands).any(), word.lsb)
     word = Word(node.inner_lsb, word.bits + node.guard)
+    rounds = f"; its low {node.guard} are cut, which the carries make a rounding" * bool(node.guard)
     terms = list(zip(operands, node.taps, strict=True))
     if node.saves_carries:
         rows = carry_save(m, node.name, word, [(term, tap.sign < 0) for term, tap in terms])
@@ -80,7 +91,7 @@ def operate(
             # Yosys would drive any bit past these from the net's own sign, which lints as a loop.
             needed = max(total.sign_weight, term.sign_weight, word.lsb) + 2 - word.lsb
             name, own = f"{name}_part{k}", replace(word, bits=min(needed, word.bits))
-        total = add(m, name, own, total, term, tap.sign < 0, same_sign, carry or node.carry)
+        total = add(m, name, own, total, term, tap.sign < 0, same_sign, carry or node.carry, rounds)
     return total
 
 
@@ -93,6 +104,7 @@ def add(
     subtract: bool,
     same_sign: bool = False,
     carry: Number | bool = False,
+    remark: str = "",
 ) -> Number:
     """Return a ± b in `word`, the same way up as `a`, because ~(a ± b) = ~a ∓ b.
 
@@ -101,6 +113,10 @@ def add(
     If a and b are known to have the `same_sign`, the adder stops short of it. One net on both
     inputs of an iCE40 carry cell can make nextpnr's router loop for ever.
     """
+    sign = -1 if subtract else 1
+    terms = [(1, str(a)), (sign, str(b))]
+    terms += [(sign, str(carry) if isinstance(carry, Number) else "a carry")] * bool(carry)
+    note = f"{name} = {sum_of(terms)}; {format_of(word.bits, word.lsb)}{remark}"
     if not subtract and a.lsb > b.lsb:
         a, b = b, a
     # Bits under the LSB of b are those of a, and need no carry.
@@ -121,10 +137,10 @@ def add(
     if len(extra):
         # An extra low bit in both operands makes the carry in, or the borrow.
         left, right = Cat(int(not minus), left), Cat(extra, right)
-    total = Signal(bits + len(extra), name=f"{name}_next")
+    total = noted(Signal(bits + len(extra), name=f"{name}_next"), note)
     m.d.comb += total.eq(left - right if minus else left + right)
-    sign = first[-1].replicate(high.bits - bits)
-    return Number(Cat(first[:low], total[-bits:], sign), word.lsb, a.inverted)
+    signs = first[-1].replicate(high.bits - bits)
+    return Number(Cat(first[:low], total[-bits:], signs), word.lsb, a.inverted, name)
 
 
 def carry_save(
@@ -137,22 +153,25 @@ def carry_save(
     """
     rows = [term.stored(word, subtract) for term, subtract in terms]
     ones = sum(subtract for _, subtract in terms)
+    whole = sum_of((-1 if subtract else 1, str(term)) for term, subtract in terms)
     for k in range(len(rows) - 2):
         a, b, c, *rows = rows
         made = a ^ b ^ c, Cat(int(k < ones), (a & b | c & (a | b))[:-1])
         for kind, value in zip(("sums", "carries"), made, strict=True):
-            rows.append(row := Signal(word.bits, name=f"{name}_{kind}{k}"))
+            note = f"The {kind} of three rows of {whole}; {format_of(word.bits, word.lsb)}"
+            rows.append(row := noted(Signal(word.bits, name=f"{name}_{kind}{k}"), note))
             m.d.comb += row.eq(value)
     return rows
 
 
 def round_to_even(m: Module, name: str, word: Word, value: Number) -> Number:
     """Add a half and cut; after a tie, clearing the lowest bit makes the result even."""
-    total = Signal(word.bits + 1, name=f"{name}_next")
+    note = f"{name} = {value} to the nearest, ties to even; {format_of(word.bits, word.lsb)}"
+    total = noted(Signal(word.bits + 1, name=f"{name}_next"), note)
     m.d.comb += total.eq(value.stored(Word(word.lsb - 1, word.bits + 1)) + C(1, word.bits + 1))
     fraction = value.stored(Word(value.lsb, word.lsb - value.lsb))
     tie = fraction == C(1 << len(fraction) - 1, len(fraction))
-    return Number(Cat(total[1] & ~tie, total[2:]), word.lsb)
+    return Number(Cat(total[1] & ~tie, total[2:]), word.lsb, name=name)
 
 
 def exceeds(value: Number, width: int) -> Value:

@@ -10,10 +10,13 @@ from hilbertgen.design.csd import signed_digits
 from hilbertgen.design.graph.cordic import ACCUMULATOR_BITS, PHASE_BITS, Follower, Polar, Shifter
 from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
+from hilbertgen.hdl.logic.notes import noted
 from hilbertgen.hdl.logic.sequencer import count
 from hilbertgen.hdl.logic.streams import layout, tune_port
 from hilbertgen.hdl.planning.storage import Word
 from hilbertgen.hdl.planning.unfold import lane_labels
+
+_TURN = f"{ACCUMULATOR_BITS} bits to the turn"
 
 
 def streams(block: Follower, lanes: int = 1) -> dict[str, Member]:
@@ -35,7 +38,14 @@ def frequencies(m: Module, block: Polar, phases: Sequence[Value], finishing: Val
     line = [*previous, *phases]
     with m.If(finishing):
         m.d.sync += [old.eq(new) for old, new in zip(previous, line[len(phases) :], strict=True)]
-    return [phase - earlier for earlier, phase in zip(line, phases, strict=False)]
+    note = (
+        f"The phase less the channel's last; {PHASE_BITS} bits signed, 2^{PHASE_BITS} to the turn"
+    )
+    steps = [
+        noted(Signal(PHASE_BITS, name=f"step{label}"), note) for label in lane_labels(len(phases))
+    ]
+    m.d.comb += [s.eq(phase - last) for s, phase, last in zip(steps, phases, line, strict=False)]
+    return list(steps)
 
 
 def tones(
@@ -63,19 +73,22 @@ def tones(
     return [each[lane // block.channels] for lane in range(lanes)]
 
 
-def _advance(m: Module, phases: Sequence[Value], step: Value, valid: Value, words: int) -> None:
+def _advance(m: Module, phases: Sequence[Signal], step: Value, valid: Value, words: int) -> None:
     """Step some phases at the last of the words that a round of the channels takes."""
     with m.If(valid):
         turn = Signal(range(words), name="turn")
         with m.If(count(m, turn, words) if words > 1 else 1):
-            m.d.sync += [phase.eq(phase + step) for phase in phases]
+            note = f"The tone's phase, which gains a word's step; {_TURN}"
+            m.d.sync += [noted(phase, note).eq(phase + step) for phase in phases]
 
 
 def _tuned_phases(m: Module, tune: Value, rounds: int, valid: Value, words: int) -> list[Value]:
     """Return the phase of a word's first round plus each multiple of `tune`, by doubling."""
 
-    def register(name: str, value: Value) -> Value:
-        held = Signal(ACCUMULATOR_BITS, name=name, reset_less=True)
+    def register(name: str, value: Value, note: str = "") -> Signal:
+        held = noted(
+            Signal(ACCUMULATOR_BITS, name=name, reset_less=True), note and f"{note}; {_TURN}"
+        )
         m.d.sync += held.eq(value)
         return held
 
@@ -84,7 +97,10 @@ def _tuned_phases(m: Module, tune: Value, rounds: int, valid: Value, words: int)
         for sign, at in reversed(signed_digits(rounds))
     )
     if rounds.bit_count() > 1:
-        step, tune = register("word_step", step), register("tune_early", tune)
+        step, tune = (
+            register("word_step", step, f"{rounds} times tune"),
+            register("tune_early", tune),
+        )
         valid, earlier = Signal(name="word_step_valid"), valid
         m.d.sync += valid.eq(earlier)
     phases = {0: Signal(ACCUMULATOR_BITS, name="phase")}
@@ -92,7 +108,7 @@ def _tuned_phases(m: Module, tune: Value, rounds: int, valid: Value, words: int)
     for level in reversed(range((rounds - 1).bit_length())):
         later = {k + (1 << level): phase + tune.shift_left(level) for k, phase in phases.items()}
         phases = {
-            k: register(f"phase{level}_l{k}", phase)
+            k: register(f"phase{level}_l{k}", phase, f"The phase {k} steps into the word")
             for k, phase in (phases | later).items()
             if k < rounds
         }

@@ -3,6 +3,7 @@
 from amaranth.hdl import Cat, Module, Signal, Value
 
 from hilbertgen.hdl.logic.lines import DelayLines
+from hilbertgen.hdl.logic.notes import noted
 from hilbertgen.hdl.logic.sequencer import Sequencer, count
 from hilbertgen.hdl.planning.frames import SMALL_DIGIT, FramedPlan, Span
 
@@ -54,7 +55,7 @@ def choose(select: Value, a: Value, b: Value) -> Value:
 
 
 def add_digits(
-    m: Module, name: str, a: Value, b: Value, last: Value, carry_in: Value
+    m: Module, name: str, a: Value, b: Value, last: Value, carry_in: Value, note: str
 ) -> tuple[Value, Signal, Value]:
     """Return a digit of a + b, the carry's register, and its next value.
 
@@ -62,7 +63,7 @@ def add_digits(
     """
     carry = Signal(name=f"{name}_carry", reset_less=True)
     if len(a) > SMALL_DIGIT:
-        total = Signal(len(a) + 2, name=f"{name}_next")
+        total = noted(Signal(len(a) + 2, name=f"{name}_next"), note)
         m.d.comb += total.eq(Cat(1, a) + Cat(carry, b))
         *bits, out = total[1:]
     else:

@@ -1,9 +1,9 @@
 """Narrow delay lines as registers and RAM."""
 
-from amaranth.hdl import C, Cat, Module, Signal, Value
+from amaranth.hdl import Cat, Module, Signal, Value
 
 from hilbertgen.design.families import Family
-from hilbertgen.hdl.logic.memories import Write, add_ram
+from hilbertgen.hdl.logic.memories import Write, add_ram, count_steps, follow
 from hilbertgen.hdl.planning.lines import Lines
 
 
@@ -16,7 +16,7 @@ class DelayLines:
     def __init__(self, m: Module, plan: Lines, family: Family, step: Value, bits: int = 0) -> None:
         self.pointer = pointer = Signal(max(bits, plan.address_bits), name="write_address")
         with m.If(step):
-            m.d.sync += pointer.eq(pointer + C(1, len(pointer)))
+            count_steps(m, pointer)
         self.heads = {line.name: Signal(line.bits, name=f"{line.name}_z0") for line in plan.lines}
         self._places: dict[tuple[str, int], Value] = {(n, 0): v for n, v in self.heads.items()}
         writes = [self._bank(m, plan, number, step, family) for number in range(len(plan.banks))]
@@ -41,10 +41,11 @@ class DelayLines:
         address = Signal(bits, name=f"{name}_read_address", reset_less=True)
         pointer, incoming = self.pointer[:bits], Signal(bank.width, name=f"{name}_write_data")
         with m.If(step):
-            m.d.sync += address.eq(pointer + C((2 - bank.length) % (1 << bits), bits))
+            follow(m, address, pointer, 2 - bank.length)
         data = add_ram(m, name, bank.store, family, Write(pointer, incoming, step), address, step)
         at = 0
         for index, start in bank.pieces:
-            line = plan.lines[index]
-            self._places[line.name, start + bank.length] = data[at : (at := at + line.bits)]
+            line, end = plan.lines[index], start + bank.length
+            self._places[line.name, end] = word = Signal(line.bits, name=f"{line.name}_z{end}")
+            m.d.comb += word.eq(data[at : (at := at + line.bits)])
         return incoming

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
-from amaranth.hdl import Cat, Module, Signal, Value
+from amaranth.hdl import C, Cat, Module, Signal, Value
 from amaranth.lib.memory import Memory
 
 from hilbertgen.design.families import Family
+from hilbertgen.hdl.logic.notes import noted
 from hilbertgen.hdl.planning.stores import Store
 
 
@@ -49,11 +50,22 @@ def add_ram(
     return data
 
 
+def count_steps(m: Module, pointer: Signal) -> None:
+    note = f"Counts the steps: where RAMs are written, and how far clearing is; {len(pointer)} bits"
+    m.d.sync += noted(pointer, note).eq(pointer + C(1, len(pointer)))
+
+
+def follow(m: Module, address: Signal, pointer: Value, lead: int) -> None:
+    """Load a read address that is so far ahead of the write address."""
+    note = f"The write address less {-lead}; {(bits := len(address))} bits, wrapping"
+    m.d.sync += noted(address, note).eq(pointer + C(lead % (1 << bits), bits))
+
+
 def _attributes(store: Store, family: Family) -> dict[str, int | str]:
     """Say only what any other family can do too, so that the text stays portable.
 
-    `no_rw_check` spares the logic for a read that meets a write. `tidy` turns `quartus_ramstyle`
-    into a comment that only Quartus reads.
+    `no_rw_check` spares the logic for a read that meets a write. In Verilog, `quartus_ramstyle`
+    is a comment that only Quartus reads.
     """
     attributes: dict[str, int | str] = {"no_rw_check": 1}
     if family.quartus:

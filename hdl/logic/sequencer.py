@@ -5,6 +5,7 @@ from itertools import pairwise
 from amaranth.hdl import Module, Mux, Signal, Value
 
 from hilbertgen.hdl.logic.arithmetic import Number
+from hilbertgen.hdl.logic.notes import noted
 
 #: A machine's outputs by name, for each lane, and what is high one clock before they are whole.
 Results = tuple[list[dict[str, Number]], Value]
@@ -56,6 +57,7 @@ class Sequencer:
 def count(m: Module, counter: Signal, modulus: int, step: int = 1) -> Value:
     """Step a counter round, and return whether it is at its last value."""
     last = counter == modulus - step
+    noted(counter, f"Counts from 0 to {modulus - step}, and round again; {len(counter)} bits")
     m.d.sync += counter.eq(Mux(last, 0, (counter + step)[: len(counter)]))
     return last
 

@@ -21,12 +21,12 @@ from hilbertgen.cli.options import (
 )
 from hilbertgen.cli.output import FIRST_RUN, brief_facts, columns, print_json, progress
 from hilbertgen.compiler import Candidate, candidates, choose
-from hilbertgen.core import Core, check_destination, load
+from hilbertgen.core import Core, check_destination, load, rtl_beside
 from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.request import Request
 from hilbertgen.report import describe
+from hilbertgen.sim.engines import GHDL, installed
 from hilbertgen.sim.harness import Verdict
-from hilbertgen.system.files import verilog_beside
 
 
 @takes_request
@@ -36,7 +36,7 @@ def generate(
     no_verify: Annotated[bool, Option("--no-verify", help="Skip the simulation.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Design a core, verify it, and write its Verilog, test bench, design file and datasheet."""
+    """Design a core, verify it, and write its RTL, test bench, design file and datasheet."""
     check_destination(output, request)
     # A large core is millions of small objects, which the collector would walk too often.
     gc.set_threshold(100_000)
@@ -48,6 +48,9 @@ def generate(
         verdict = None if no_verify else core.verify(full=False)
         files = [str(path) for path in core.write(output)]
     notes = core.notes
+    if verdict and request.language == "vhdl" and GHDL not in verdict.engines:
+        why = "would take long; verify runs it" if installed(GHDL) else "needs ghdl on PATH"
+        notes.append(f"The VHDL was not simulated: that {why}.")
     if as_json:
         verified = verdict and asdict(verdict)
         print_json(
@@ -124,15 +127,14 @@ def _row(candidate: Candidate, measured: Measurement | None) -> list[object]:
 def verify(
     design: DesignFile,
     engine: Annotated[
-        str | None, option("NAME", "amaranth, icarus or verilator. Default: those installed.")
+        str | None, option("NAME", "amaranth, icarus, verilator or ghdl. Default: those installed.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Hold a core, and the Verilog beside its design file, to the golden model."""
+    """Hold a core, and the RTL beside its design file, to the golden model."""
     core = load(design)
-    verilog = verilog_beside(design, core.name)
     with progress("Verifying"):
-        verdict = core.verify(engine, verilog=verilog)
+        verdict = core.verify(engine, **rtl_beside(design, core))
     if as_json:
         print_json({"core": brief_facts(core), "verified": asdict(verdict)})
     else:

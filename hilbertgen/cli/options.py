@@ -92,6 +92,7 @@ def _request(
         str, option("LIST", "Give envelope,phase,frequency in place of I and Q.")
     ] = "",
     interface: Annotated[str, option("plain|axis", "The ports: plain, or AXI4-Stream.")] = "plain",
+    language: Annotated[str, option("verilog|vhdl", "With vhdl, both are written.")] = "verilog",
     name: Annotated[str, option("NAME", "Of the module and its files.", "--name")] = "hilbert",
 ) -> Request:
     return make_request(**locals())

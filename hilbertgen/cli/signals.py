@@ -10,7 +10,7 @@ from typer import Argument
 
 from hilbertgen.cli.options import AsJson, DesignFile, option
 from hilbertgen.cli.output import print_json, progress
-from hilbertgen.core import Core, load
+from hilbertgen.core import Core, load, rtl_beside
 from hilbertgen.design import checks
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.units import counted, parse_frequency
@@ -21,7 +21,7 @@ from hilbertgen.playback import Played, error_from_ideal, play, power_outside_ba
 from hilbertgen.report import describe, signal_plot
 from hilbertgen.report.notes import broken_promises
 from hilbertgen.sim import engines, players
-from hilbertgen.system.files import check_outputs, design_inputs, replacing, verilog_beside
+from hilbertgen.system.files import check_outputs, design_inputs, replacing
 
 RecordingFile = Annotated[
     Path, Argument(metavar="INPUT", help="WAV, CSV, text, .npy, .mat, SigMF or raw samples.")
@@ -61,7 +61,7 @@ def simulate(
     design: DesignFile,
     source: RecordingFile,
     output: ResultFile,
-    engine: Annotated[str, option("NAME", "model, amaranth, icarus or verilator.")] = "model",
+    engine: Annotated[str, option("NAME", "model, amaranth, icarus, verilator or ghdl.")] = "model",
     vcd: Annotated[
         Path | None, option("FILE", "Write a waveform of the first channel's run.")
     ] = None,
@@ -117,7 +117,7 @@ def _engine(core: Core, engine: str, design: Path, samples: int) -> Callable[...
             f"The recording has {samples} samples, and {engine} takes up to "
             f"{players.MAX_SIMULATED}. Use --engine model, which has no limit."
         )
-    hardware = core.hardware(verilog_beside(design, core.name))
+    hardware = core.hardware(**rtl_beside(design, core))
     return partial(players.play_hardware, core.golden, hardware, engine)
 
 
@@ -159,14 +159,21 @@ def report(core: Core, played: Played, engine: str, files: list[Path], as_json: 
 
 def export(
     design: DesignFile,
-    output: Annotated[Path, option("FILE", "A .coe, .csv or .h file.", "-o", "--output")],
+    output: Annotated[
+        Path, option("FILE", "Taps in .coe, .csv or .h; the model in .c.", "-o", "--output")
+    ],
     bits: Annotated[int | None, option("N", "Round the taps to words of N bits.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write a core's taps for another tool."""
-    suffix = checks.one_of("The output's suffix", output.suffix.lower(), tap_export.SUFFIXES)
+    """Write a core's taps for another tool, or its bit-true model in C."""
+    suffix = checks.one_of(
+        "The output's suffix", output.suffix.lower(), (*tap_export.SUFFIXES, ".c")
+    )
     core = load(design)
     check_outputs([output], design_inputs(design, core.name))
+    if suffix == ".c":
+        _export_model(core, output, bits, as_json)
+        return
     taps = tap_export.integer_taps(core, bits)
     with replacing(output) as aside:
         aside.write_text(tap_export.exported(core.name, taps, suffix), newline="\n")
@@ -182,4 +189,19 @@ def export(
     if suffix == ".coe" and (len(taps) % 4 != 3 or any(taps.integers[1::2])):
         print(
             "Note: AMD's Hilbert mode needs every other tap zero; choose negative symmetry instead."
+        )
+
+
+def _export_model(core: Core, output: Path, bits: int | None, as_json: bool) -> None:
+    if bits is not None:
+        raise RequestError("--bits rounds taps, and the C model is bit-true. Leave it out.")
+    text = core.c_model()
+    with replacing(output) as aside:
+        aside.write_text(text, encoding="utf-8", newline="\n")
+    inputs, outputs = [*core.ports.inputs, *["tune"] * core.ports.tunable], list(core.ports.outputs)
+    if as_json:
+        print_json({"inputs": inputs, "outputs": outputs, "files": [str(output)]})
+    else:
+        print(
+            f"{output}: {core.name}_step takes {', '.join(inputs)} and gives {', '.join(outputs)}"
         )

@@ -1,7 +1,6 @@
-"""A core in words and figures: for the terminal, the Verilog's header and the design file."""
+"""A core in words and figures: for the terminal, the RTL's header and the design file."""
 
 import shlex
-import textwrap
 from dataclasses import fields
 from decimal import ROUND_CEILING, Context
 from typing import Any
@@ -12,8 +11,7 @@ from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.request import Request
 from hilbertgen.design.spec import rejection_of
 from hilbertgen.design.units import counted
-from hilbertgen.report.ports import handshake, input_format
-from hilbertgen.system.version import generator
+from hilbertgen.report.ports import input_format
 
 
 def command(request: Request) -> str:
@@ -216,32 +214,6 @@ def _afterwards(core: Circuit) -> dict[str, str]:
             f"{shift:+g} is {core.golden.tune}"
         )
     return rows
-
-
-def header(core: Circuit) -> str:
-    request = core.request
-    lanes = " NAME_l2 is NAME in lane 2." * (core.ports.output_lanes > 1)
-    inputs = "x_i and x_q are the inputs" if request.input == "iq" else "x is the input"
-    if request.detect:
-        action = f"It gives the {' and '.join(request.detect)} of the analytic signal."
-    elif request.input == "iq":
-        action = "It parts the upper and lower sidebands of I + jQ."
-    elif request.shifts:
-        action = "It gives the analytic signal, moved in frequency."
-    else:
-        action = f"A cosine in gives {'a sine' if request.sign > 0 else 'minus a sine'} on Q."
-    return f"""\
-Module {core.name}: a Hilbert transformer. {action}
-Made by: {command(request)}
-Generator: {generator()}
-
-{table(summary(core))}
-
-{textwrap.fill(handshake(core), 96)}
-
-Nets: {inputs}, NAME_z3 is NAME three steps later, NAME_next is the adder in front of NAME,
-and NAME_n is stored inverted.{lanes}
-"""
 
 
 def upwards(bound: float) -> str:

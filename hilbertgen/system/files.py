@@ -19,6 +19,7 @@ from hilbertgen.system.tools import scratch
 MAX_DESIGN_MIB = 32
 _MEBIBYTE = 1 << 20
 _DESIGN_ENDINGS = (".v", "_tb.v", ".json", ".html", ".core")
+_VHDL_ENDINGS = (".vhd", "_tb.vhd")
 
 
 def check_size(path: Path, what: str, limit_mib: int) -> bytes:
@@ -48,10 +49,15 @@ def open_npy(path: Path) -> NDArray[Any]:
 
 def verilog_beside(design: Path, name: str) -> str | None:
     """Return the core's Verilog as it stands on disk next to its design file, if it is there."""
-    path = design.with_name(f"{name}.v")
-    return (
-        read_bytes(path, "Verilog", 256).decode("utf-8-sig", "replace") if path.exists() else None
-    )
+    return _text_beside(design.with_name(f"{name}.v"), "Verilog")
+
+
+def vhdl_beside(design: Path, name: str) -> str | None:
+    return _text_beside(design.with_name(f"{name}.vhd"), "VHDL")
+
+
+def _text_beside(path: Path, what: str) -> str | None:
+    return read_bytes(path, what, 256).decode("utf-8-sig", "replace") if path.exists() else None
 
 
 def check_folder(folder: Path) -> None:
@@ -63,14 +69,14 @@ def check_folder(folder: Path) -> None:
         raise RequestError(f"The output folder {folder} cannot be made: {nearest} is read-only.")
 
 
-def design_files(folder: Path, name: str) -> list[Path]:
-    """Return a design's Verilog, test bench, design file, datasheet and FuseSoC file."""
-    return [folder / f"{name}{ending}" for ending in _DESIGN_ENDINGS]
+def design_files(folder: Path, name: str, vhdl: bool = False) -> list[Path]:
+    """Return a design's Verilog, test bench, design file, datasheet, FuseSoC file and any VHDL."""
+    return [folder / f"{name}{ending}" for ending in _DESIGN_ENDINGS + _VHDL_ENDINGS * vhdl]
 
 
 def design_inputs(design: Path, name: str) -> list[Path]:
     """Return a design file, whatever it is called now, and the files of its core beside it."""
-    return [design, *design_files(design.parent, name)]
+    return [design, *design_files(design.parent, name, vhdl=True)]
 
 
 def check_outputs(
@@ -107,7 +113,7 @@ def _designs_with(path: Path) -> Iterator[str]:
     """Yield the name of each saved design that has this file among its own."""
     # A folder that is yet to be made may stand in the path, as in new/../out.
     folder = Path(os.path.realpath(path.parent))
-    for ending in _DESIGN_ENDINGS:
+    for ending in _DESIGN_ENDINGS + _VHDL_ENDINGS:
         if path.name.endswith(ending):
             name = path.name.removesuffix(ending)
             with suppress(ValueError, TypeError, LookupError, RecursionError):

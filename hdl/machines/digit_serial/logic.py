@@ -7,6 +7,7 @@ from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.frames import Frames, add_digits, choose
 from hilbertgen.hdl.logic.lines import DelayLines
+from hilbertgen.hdl.logic.notes import format_of, noted, sum_of, times
 from hilbertgen.hdl.logic.sequencer import Results, Sequencer
 from hilbertgen.hdl.logic.streams import lanes_of
 from hilbertgen.hdl.machines.digit_serial.plan import DigitSerialPlan, When, reach
@@ -41,9 +42,23 @@ class _Datapath:
                 value = arithmetic.operate(m, node, word, operands, graph.width).stored(word)
             inverted = index in plan.inverted
             register = Signal(len(value), name=names[index], reset_less=True)
+            if node.kind in (Kind.SUM, Kind.ROUND, Kind.COPY):
+                noted(register, self._note(index))
             self._load(register, ~value if inverted else value, inverted)
             m.d.comb += frames.lines.heads[names[index]].eq(register)
         self.outputs = {name: self._word(tap) for name, tap in graph.outputs.items()}
+
+    def _note(self, index: int) -> str:
+        """A tap's place is in steps, of which a sample takes a frame."""
+        nodes, word = self.plan.graph.nodes, self.plan.words[index]
+        node = nodes[index]
+        value = sum_of(
+            (tap.sign, times(nodes[tap.node].name + f"_z{tap.delay}" * bool(tap.delay), tap.shift))
+            for tap in node.taps[: 1 if node.kind is Kind.ROUND else None]
+        )
+        done = {Kind.ROUND: " to the nearest, ties to even", Kind.COPY: ", padded to fit a sum"}
+        form = f"{format_of(word.bits, word.lsb)}, {self.plan.digit} a step"
+        return f"{node.name} = {value}{done.get(node.kind, '')}; {form}"
 
     def _send(self, name: str, sample: Value) -> Value:
         """Run an input down its line, and return its lowest bit there."""
@@ -64,7 +79,8 @@ class _Datapath:
         history = DelayLines(m, plan.history, plan.family, step)
         m.d.comb += [head.eq(bit) for head, bit in zip(history.heads.values(), bits, strict=True)]
         for index, place in plan.inputs.items():
-            m.d.comb += self.frames.lines.heads[self._names[index]].eq(history[place])
+            tap = Signal(name=self._names[index])
+            m.d.comb += [tap.eq(history[place]), self.frames.lines.heads[tap.name].eq(tap)]
 
     def _load(self, register: Signal, value: Value, inverted: bool = False) -> None:
         with self.m.If(self.frames.advance):
@@ -104,7 +120,7 @@ class _Datapath:
 
     def _added(self, index: int, a: Value, b: Value, carry_in: Value, rests_high: bool) -> Value:
         last, name = self.frames.during[self.plan.ends[index]], self.plan.graph.nodes[index].name
-        total, carry, carried = add_digits(self.m, name, a, b, last, carry_in)
+        total, carry, carried = add_digits(self.m, name, a, b, last, carry_in, self._note(index))
         self._load(carry, carried, rests_high)
         return total
 

@@ -10,6 +10,7 @@ from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.frames import Frames, add_digits, choose
 from hilbertgen.hdl.logic.lines import DelayLines
+from hilbertgen.hdl.logic.notes import format_of, noted, times
 from hilbertgen.hdl.logic.sequencer import Results, Sequencer
 from hilbertgen.hdl.logic.streams import lanes_of
 from hilbertgen.hdl.machines.distributed.dots import Dot
@@ -43,8 +44,8 @@ class _Datapath:
                 m.d.comb += self.word_lines.heads[node.name].eq(word)
         self.outputs = {name: self._read(tap) for name, tap in plan.graph.outputs.items()}
 
-    def _register(self, name: str, bits: int, value: Value) -> Signal:
-        register = Signal(bits, name=name, reset_less=True)
+    def _register(self, name: str, bits: int, value: Value, note: str) -> Signal:
+        register = noted(Signal(bits, name=name, reset_less=True), note)
         with self.m.If(self.frames.advance):
             self.m.d.sync += register.eq(value)
         return register
@@ -69,11 +70,15 @@ class _Datapath:
 
     def _read(self, tap: Tap) -> Number:
         node = self.plan.graph.nodes[tap.node]
+        name = node.name + f"_z{tap.delay}" * bool(tap.delay)
         if not (source := self.plan.sources.get(tap.node)):
-            return Number(self.word_lines[node.name, tap.delay], node.lsb + tap.shift)
+            return Number(self.word_lines[node.name, tap.delay], node.lsb, name=name).scaled(
+                tap.shift
+            )
         window = source.window(tap.delay, self.plan.frame.depth)
         word = Cat(self._digit(source, position) for position in window)[-source.word.bits :]
-        return Number(self._sign_turned(f"{node.name}_word{tap.delay}", word), node.lsb + tap.shift)
+        name = f"{node.name}_word{tap.delay}"
+        return Number(self._sign_turned(name, word), node.lsb, name=name).scaled(tap.shift)
 
     def _sign_turned(self, name: str, word: Value) -> Value:
         """With no net of its own, a sign that is extended would look like a loop to a linter."""
@@ -95,44 +100,74 @@ class _Datapath:
     def _dot(self, index: int) -> Value:
         dot, node = self.plan.dots[index], self.plan.graph.nodes[index]
         source = self.plan.sources[node.taps[0].node]
-        values = [self._digit(source, at) for at in positions(self.plan, index, dot)]
+        places = positions(self.plan, index, dot)
+        values = [self._digit(source, at) for at in places]
+        names = [f"{source.name}_z{at}" for at in places]
         for k, register in enumerate(dot.registers[len(values) :], len(values)):
             kind = "table" if register.table else "sum" if register.adds else "held"
-            name = f"{node.name}_{kind}{k}"
+            names.append(name := f"{node.name}_{kind}{k}")
+            note = _note(register, names)
             value = (
-                self._pair(name, dot, register, values)
+                self._pair(name, dot, register, values, note)
                 if register.carries
                 else _value(register, values)
             )
             if k in dot.inverted:
-                values.append(~self._register(f"{name}_n", register.bits, ~value))
+                values.append(~self._register(f"{name}_n", register.bits, ~value, note))
             else:
-                values.append(self._register(name, register.bits, value))
-        total = self._accumulated(node.name, dot, values[-1])
+                values.append(self._register(name, register.bits, value, note))
+        word = self.plan.words[index]
+        note = (
+            f"Adds up {names[-1]} over a frame, dropping {dot.digit} low bits at each step. "
+            f"That gives {node.name}; {format_of(word.bits, word.lsb)}"
+        )
+        total = self._accumulated(node.name, dot, values[-1], note)
         lowest = source.digit * (source.steps - 1) - dot.low_bits
-        word = Number(Cat(total, 0), lowest).stored(Word(dot.cut, self.plan.words[index].bits))
-        return self._sign_turned(node.name, word) if dot.flips else word
+        result = Number(Cat(total, 0), lowest).stored(Word(dot.cut, word.bits))
+        return self._sign_turned(node.name, result) if dot.flips else result
 
-    def _pair(self, name: str, dot: Dot, register: Register, values: list[Value]) -> Value:
+    def _pair(
+        self, name: str, dot: Dot, register: Register, values: list[Value], note: str
+    ) -> Value:
         """The offsets of two words cancel, or overflow. Turning the sign over puts one back."""
         frame, (older, newer) = self.plan.frame, register.operands
         last = self.frames.during[span(frame.depth - dot.depth, 1, frame.steps)]
         a, b = values[older.register], values[newer.register]
         total, carry, carried = add_digits(
-            self.m, name, a, ~b if newer.inverted else b, last, C(newer.inverted, 1)
+            self.m, name, a, ~b if newer.inverted else b, last, C(newer.inverted, 1), note
         )
         with self.m.If(self.frames.advance):
             self.m.d.sync += carry.eq(carried)
         return Cat(total[:-1], total[-1] ^ last)
 
-    def _accumulated(self, name: str, dot: Dot, term: Value) -> Value:
+    def _accumulated(self, name: str, dot: Dot, term: Value, note: str) -> Value:
         """Return the accumulator, over the digits that it has dropped."""
-        total = Signal(dot.accumulator_bits, name=f"{name}_total", reset_less=True)
+        total = noted(Signal(dot.accumulator_bits, name=f"{name}_total", reset_less=True), note)
         low = Signal(dot.low_bits, name=f"{name}_low", reset_less=True)
         with self.m.If(self.frames.advance):
             self.m.d.sync += total.eq(Mux(self.tick, dot.start, total[dot.digit :]) + term)
             self.m.d.sync += low.eq(Cat(low, total)[dot.digit :])
         return Cat(low, total)
+
+
+def _note(register: Register, names: list[str]) -> str:
+    """Say what a register of a tree holds. Its name is the last of `names`."""
+    if register.table:
+        bits = ", ".join(f"{names[index]}[{bit}]" for index, bit in register.address)
+        weights = (register.table[1 << k] - register.table[0] for k in range(len(register.address)))
+        value = f"{register.table[0]}, and {', '.join(map(str, weights))} for {bits}"
+    else:
+        terms = [
+            times("~" * each.inverted + names[each.register], each.shift)
+            for each in register.operands
+        ]
+        value = " + ".join(terms + [str(register.constant)] * bool(register.constant))
+    form = (
+        "a digit of a word in offset binary"
+        if register.carries
+        else f"{register.bits} bits unsigned"
+    )
+    return f"{names[-1]} = {value}; {form}" if register.table or register.adds else ""
 
 
 def _value(register: Register, values: list[Value]) -> Value:

@@ -10,6 +10,7 @@ from amaranth.lib import wiring
 from hilbertgen.design.graph.cordic import PHASE_BITS, Polar, Shifter
 from hilbertgen.hdl.logic import arithmetic, blocks
 from hilbertgen.hdl.logic.arithmetic import Number
+from hilbertgen.hdl.logic.notes import noted
 from hilbertgen.hdl.machines.iterative.plan import Engine, IterativePlan, Row, registers_outputs
 from hilbertgen.hdl.planning.storage import Word
 
@@ -74,13 +75,16 @@ class _Block(wiring.Component):
         back = self._back(parts[1], angle)
         # The sum that shrinks a part starts from a half, and so is rounded.
         half = C(1, 1) if not engine.iterations else running & bool(engine.shrink)
+        form = f"{cordic.bits} bits signed, {cordic.guard} of them under the LSB of I and Q"
         for k, part in enumerate(parts):
+            noted(part, f"Adds its operand, which is a part shifted and perhaps inverted; {form}")
             operand = Signal(cordic.bits, name=f"{part.name}_operand", reset_less=True)
             minus = Signal(name=f"{part.name}_minus", reset_less=True)
             choices = [given.parts[k], *(_shifted(parts[1 - k], by) for by in engine.loads)]
             choices += [_shifted(operand, by) for by in engine.moves]
             steered = row["steers"] & (back if k else ~back)
-            flip = steered | row["negates"] | given.negate[k] & ~running
+            flip = Signal(name=f"{part.name}_flip")
+            m.d.comb += flip.eq(steered | row["negates"] | given.negate[k] & ~running)
             m.d.sync += operand.eq(_chosen(row["choice"], choices) ^ flip.replicate(cordic.bits))
             m.d.sync += minus.eq(flip ^ (minus & row["keeps"] & ~row["steers"]))
             with m.If(~row["keeps"]):
@@ -115,9 +119,14 @@ class _Block(wiring.Component):
             range(len(engine.iterations) + 1), name=f"{angle.name}_index", reset_less=True
         )
         table = [0, *(self._cordic.angles[k] for k in engine.iterations)]
+        noted(index, f"Counts the turns; {len(index)} bits")
+        noted(angle, f"Adds or subtracts the angle of each turn; {len(angle)} bits to the turn")
         step = Signal(len(angle), name=f"{angle.name}_step", reset_less=True)
         minus = Signal(name=f"{angle.name}_minus", reset_less=True)
-        looked_up = arithmetic.table(table, len(angle), index) ^ (~back).replicate(len(angle))
+        note = "The angle of this turn, atan(2^-k). Each table has one of its bits for every turn"
+        turn = noted(Signal(len(angle), name=f"{angle.name}_turn"), note)
+        m.d.comb += turn.eq(arithmetic.table(table, len(angle), index))
+        looked_up = turn ^ (~back).replicate(len(angle))
         m.d.sync += step.eq(Mux(running, looked_up, Number(first, 0).stored(Word(0, len(angle)))))
         m.d.sync += minus.eq(running & ~back)
         with m.If(~running):
@@ -160,6 +169,7 @@ def _program(
     """Return the fields of the row in force, whether that is past the idle row, and `done`."""
     running, done = Signal(name=f"{name}_running"), Signal(name=f"{name}_done")
     counter = Signal(range(len(engine.rows)), name=f"{name}_row")
+    noted(counter, f"Counts the rows of the program; {len(counter)} bits")
     upcoming = [astuple(row) for row in (*engine.rows[1:], Row())]
     row = {}
     for field, column in zip(fields(Row), zip(*upcoming, strict=True), strict=True):

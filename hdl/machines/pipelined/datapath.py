@@ -12,7 +12,7 @@ from hilbertgen.design.families import ICE40, Family
 from hilbertgen.design.graph import Kind, Node, Tap
 from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
-from hilbertgen.hdl.logic.memories import Write, add_ram
+from hilbertgen.hdl.logic.memories import Write, add_ram, count_steps, follow
 from hilbertgen.hdl.machines.pipelined.plan import Stage
 from hilbertgen.hdl.planning.storage import Place, Ram, Word
 from hilbertgen.hdl.planning.stores import Store
@@ -92,7 +92,7 @@ class Datapath:
         signal = Signal(
             word.bits, name=name + "_n" * inverted, reset_less=True, attrs={"cleared": 1}
         )
-        return Number(signal, word.lsb, inverted)
+        return Number(signal, word.lsb, inverted, name)
 
     def _read(self, tap: Tap) -> Number:
         return self.registers[tap.node, tap.delay].scaled(tap.shift)
@@ -143,7 +143,7 @@ class Datapath:
         running = Signal(name="ram_step")
         m.d.comb += running.eq(self.drive.step | self.drive.clear)
         with m.If(running):
-            m.d.sync += self.pointer.eq(self.pointer + C(1, len(self.pointer)))
+            count_steps(m, self.pointer)
         for ram in storage.rams:
             ends = [(node, start + ram.length) for node, start in ram.starts]
             words = [storage.registers[end] for end in ends]
@@ -171,7 +171,7 @@ class Datapath:
         address = Signal(bits, name=f"{name}_read_address", reset_less=True)
         pointer = self.pointer[:bits]
         with self.m.If(step):
-            self.m.d.sync += address.eq(pointer + C((1 - ram.words) % (1 << bits), bits))
+            follow(self.m, address, pointer, 1 - ram.words)
         write, read = Write(pointer, Cat(fields), step), ram.store is Store.BLOCK_RAM
         data = add_ram(self.m, name, ram.store, self.family, write, address, step if read else None)
         ends = [0, *accumulate(map(len, fields))]

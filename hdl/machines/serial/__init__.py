@@ -43,9 +43,16 @@ def _outline(design: search.Serial, request: Request, timing: Timing) -> Outline
     count = counted(coefficient_count(design), "coefficient")
     return Outline(
         [
-            Step("Pair from RAM", counted(len(design.lanes), "lane"), tapped=True),
+            Step(
+                "Pair from RAM", counted(len(design.lanes), "lane"), tapped=True, nets="newer|older"
+            ),
             Step("Multiply" if request.dsp else "Add or subtract", f"{count} in ROM"),
-            Step("Accumulate", counted(timing.clocks_per_sample, "clock"), loops=True),
+            Step(
+                "Accumulate",
+                counted(timing.clocks_per_sample, "clock"),
+                loops=True,
+                nets="accumulator|inexact",
+            ),
         ]
     )
 

@@ -19,6 +19,7 @@ from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.lines import DelayLines
 from hilbertgen.hdl.logic.memories import Write, add_ram
+from hilbertgen.hdl.logic.notes import format_of, noted
 from hilbertgen.hdl.logic.sequencer import Results, Sequencer
 from hilbertgen.hdl.logic.streams import lanes_of
 from hilbertgen.hdl.machines.serial.plan import Lane, SerialPlan
@@ -41,23 +42,23 @@ class SerialDatapath:
         self.inverted = plan.family.adds_only
         row = self._rom()
         first = self._flag("first", control.accept, 3)
-        last = self._flag("last", row.last, plan.timing.latency_clocks - len(plan.rom) - 1)
+        last = self._flag("last", row["last"], plan.timing.latency_clocks - len(plan.rom) - 1)
         self.finishing = last[-1]
 
-        moving, bits = control.clear | (row.last & control.free), plan.timing.wake_clocks - 1
+        moving, bits = control.clear | (row["last"] & control.free), plan.timing.wake_clocks - 1
         self.lines = DelayLines(m, plan.matching, plan.family, moving, bits.bit_length())
         self.pointer, self.woken = self.lines.pointer, self.lines.pointer.all()
 
         x = self._taken("x", sample[-plan.word_bits :])
         newer, older = self._history(row, x, first, last[2])
-        plus = self._flag("plus", row.plus, 2)[-1] if plan.sums_i else None
+        plus = self._flag("plus", row["plus"], 2)[-1] if plan.sums_i else None
         terms = [
             self._term(k, older[k], newer[k], row[f"factor{k}"].as_signed(), plus)
             for k in range(len(older))
         ]
-        halve = self._flag("halve", row.halve, 3 + plan.tree_stages)[-1]
+        halve = self._flag("halve", row["halve"], 3 + plan.tree_stages)[-1]
         done = last[3 + plan.tree_stages]
-        centre = self._flag("centre", row.centre, 4 + plan.tree_stages if plan.sums_i else 2)
+        centre = self._flag("centre", row["centre"], 4 + plan.tree_stages if plan.sums_i else 2)
         total = self._accumulate(
             self._tree(terms), halve, done | centre[-2] if plan.sums_i else done
         )
@@ -79,8 +80,13 @@ class SerialDatapath:
             self.m.d.sync += register.eq(~sample if self.inverted else sample)
         return Number(register, 0, self.inverted)
 
-    def _register(self, name: str, value: Value, zero_if: Value | None = None) -> Signal:
+    def _register(
+        self, name: str, value: Value, zero_if: Value | None = None, note: str = ""
+    ) -> Signal:
+        """A `note` is completed with the register's name and format."""
+        form = f"{len(value)} bits" + " signed" * value.shape().signed
         register = Signal(value.shape(), name=name, reset_less=True)
+        noted(register, note and f"{name} = {note}; {form}")
         with self.m.If(self.control.free):
             self.m.d.sync += register.eq(value if zero_if is None else Mux(zero_if, 0, value))
         return register
@@ -92,29 +98,28 @@ class SerialDatapath:
             line.append(self._register(f"{name}_z{late}", line[-1], self.control.clear))
         return line
 
-    def _rom(self) -> data.View:
-        words, layout = (
-            list(map(self.plan.fields, self.plan.rom)),
-            data.StructLayout(self.plan.field_bits),
+    def _rom(self) -> dict[str, Signal]:
+        """Add the program, and return the fields of its row."""
+        bits, note = self.plan.field_bits, "The program, with a row for each clock of a sample"
+        words = list(map(self.plan.fields, self.plan.rom))
+        rom = Memory(
+            shape=data.StructLayout(bits), depth=len(words), init=words, attrs={"note": note}
         )
-        self.m.submodules.rom = rom = Memory(shape=layout, depth=len(words), init=words)
-        read, row = rom.read_port(), Signal(layout.size, name="row")
-        self.m.d.comb += [
-            read.addr.eq(self.control.phase),
-            read.en.eq(self.control.free),
-            row.eq(read.data),
-        ]
-        return data.View(layout, row)
+        self.m.submodules.rom, read = rom, rom.read_port()
+        row = {name: Signal(size, name=f"row_{name}") for name, size in bits.items()}
+        self.m.d.comb += [read.addr.eq(self.control.phase), read.en.eq(self.control.free)]
+        self.m.d.comb += Cat(row.values()).eq(read.data)
+        return row
 
     def _history(
-        self, row: data.View, x: Number, first: list[Value], last: Value
+        self, row: dict[str, Signal], x: Number, first: list[Value], last: Value
     ) -> tuple[list[Number], list[Number]]:
         """Add the RAMs, and return the words that the newer and the older ones read."""
         lanes = list(enumerate(self.plan.lanes))
         newer, older = [], []
         word, moment = x, first[2]
         for k, lane in reversed(lanes):
-            offset = getattr(row, f"offset{k}")
+            offset = row[f"offset{k}"]
             # A word that is written further on is read that much later.
             lead = self.plan.timing.pipeline_delay * self.plan.ports.channels * (word is x)
             word = self._ram(
@@ -124,7 +129,7 @@ class SerialDatapath:
             moment = last
         for k, lane in lanes:
             # The first gets its word after the pointer has moved on, and the others before.
-            offset, lead = ~getattr(row, f"offset{k}"), lane.reach - (k == 0)
+            offset, lead = ~row[f"offset{k}"], lane.reach - (k == 0)
             word = self._ram(f"older{k}", lane, offset, lead, word, moment, False, False)
             older.append(word)
             moment = first[3]
@@ -147,12 +152,19 @@ class SerialDatapath:
         incoming = word.stored(Word(0, width), inverted)
         if not clears_itself:
             incoming = Mux(control.clear, arithmetic.zero(width, inverted), incoming)
-        at = (self.pointer[:bits] + C(lead % (1 << bits), bits))[:bits]
+        at = self.pointer[:bits]
+        if lead := lead % (1 << bits):
+            note = f"The write address plus {lead}; {bits} bits, wrapping"
+            at = noted(Signal(bits, name=f"{name}_write_address"), note)
+            m.d.comb += at.eq(self.pointer[:bits] + C(lead, bits))
         write = Write(at, incoming, control.clear | (moment & control.free))
-        address = self._register(f"{name}_address", (self.pointer[:bits] + offset)[:bits])
+        note = "the write address less the age of the row's tap"
+        address = self._register(
+            f"{name}_address", (self.pointer[:bits] + offset)[:bits], note=note
+        )
         store = store_for(family := self.plan.family, 1 << bits, width)
         result = add_ram(m, name + "_n" * inverted, store, family, write, address, control.free)
-        return Number(result, 0, inverted)
+        return Number(result, 0, inverted, name)
 
     def _term(
         self, lane: int, older: Number, newer: Number, factor: Value, plus: Value | None
@@ -168,15 +180,20 @@ class SerialDatapath:
                 pair = self._either(name, older, newer, plus)
             # Words read before the RAM is clear are unknown, and in simulation so is 0 times that.
             clearing = self._register(f"{name}_clearing", self.control.clear)
-            pair = self._register(name, pair.as_signed(), clearing)
+            note = f"{older} + {newer} for I, and the difference for Q" * (plus is not None)
+            pair, note = (
+                self._register(name, pair.as_signed(), clearing, note),
+                f"{name} times the row's factor",
+            )
             if self.plan.multiply:
-                return self._register(f"product{lane}", pair * factor)
+                return self._register(f"product{lane}", pair * factor, note=note)
             minus = factor[1].replicate(word.bits + 1)
             product = ((pair + minus)[: len(minus)] ^ minus).as_signed()
-            return self._register(f"product{lane}", product, zero_if=~factor[0])
+            return self._register(f"product{lane}", product, ~factor[0], note + " of 0, 1 or -1")
         # The factor is 0, 1 or -1. Without its carry in, the sum is the complement of -pair.
         negative = factor[1]
-        total = Signal(word.bits + 1, name=f"pair{lane}_next")
+        note = f"{name} = {older} - {newer}, times 0, 1 or -1; {format_of(word.bits, 0)}"
+        total = noted(Signal(word.bits + 1, name=f"{name}_next"), note)
         self.m.d.comb += total.eq(
             Cat(1, older.stored(word)) + Cat(~negative, newer.stored(word, True))
         )
@@ -197,14 +214,22 @@ class SerialDatapath:
 
     def _tree(self, terms: list[Value]) -> Value:
         for level in range((len(terms) - 1).bit_length()):
-            sums = (reduce(operator.add, terms[k : k + 2]) for k in range(0, len(terms), 2))
-            terms = [self._register(f"lanes{level}_{k}", total) for k, total in enumerate(sums)]
+            groups = (terms[k : k + 2] for k in range(0, len(terms), 2))
+            terms = [
+                self._register(
+                    f"lanes{level}_{k}",
+                    reduce(operator.add, group),
+                    note=" + ".join(t.name for t in group),
+                )
+                for k, group in enumerate(groups)
+            ]
         return terms[0]
 
     def _accumulate(self, term: Value, halve: Value, done: Value) -> Number:
         """Return the sum. Its lowest bit says whether any bit has been shifted out below."""
         m, word, guard = self.m, self.plan.accumulator, self.plan.guard_bits
-        total = Signal(word.bits, name="accumulator", reset_less=True)
+        note = f"Adds {term.name}, and may halve; at the end {format_of(word.bits, word.lsb)}"
+        total = noted(Signal(word.bits, name="accumulator", reset_less=True), note)
         inexact = Signal(name="inexact", reset_less=True)
         start = Signal(word.bits, name="accumulator_scaled")
         m.d.comb += start.eq(Mux(halve, Cat(total[1:], total[-1]), total))
@@ -214,7 +239,7 @@ class SerialDatapath:
         with m.Elif(self.control.free):
             m.d.sync += total.eq(Cat(start[:guard], start[guard:] + addend))
             m.d.sync += inexact.eq(inexact | (halve & total[0]))
-        return Number(Cat(inexact, total), word.lsb - 1)
+        return Number(Cat(inexact, total), word.lsb - 1, name="accumulator")
 
     def _centre(self, word: Number, moment: Value) -> Number:
         """Return I, held until Q is ready. A deep tree may outlast a sample, and needs a line."""
@@ -224,7 +249,7 @@ class SerialDatapath:
         short = 0 if plan.sums_i else plan.tree_stages + 3 - plan.timing.clocks_per_sample
         for late in range(short):
             centre = self._register(f"centre_z{late + 1}", centre)
-        return Number(centre, word.lsb)
+        return Number(centre, word.lsb, name="centre")
 
     def _matched(self, sample: Value) -> Number:
         """Return a receiver's I, delayed as Q is, and held until both sidebands are made."""
@@ -234,7 +259,7 @@ class SerialDatapath:
         held = self.lines[line.name, line.length]
         for late in range(plan.tree_stages + 5 - plan.timing.clocks_per_sample):
             held = self._register(f"centre_z{late + 1}", held)
-        return replace(x, wires=held)
+        return replace(x, wires=held, name="I")
 
     def _sidebands(self, i: Number, q: Number, summed: Value) -> dict[str, Number]:
         """Return half of i - q and of i + q. `summed` is high one clock after q is whole."""
@@ -243,7 +268,9 @@ class SerialDatapath:
 
         def half(name: str, subtract: bool) -> Number:
             total = arithmetic.add(self.m, f"{name}_sum", word, i, q, subtract)
-            return Number(self._register(f"{name}_sum", total.stored(word)), lsb - 1)
+            return Number(
+                self._register(f"{name}_sum", total.stored(word)), lsb, name=f"{name}_sum"
+            ).scaled(-1)
 
         if not self.plan.lower_is_rest:
             return {n: self._rounded(n, half(n, n == "upper"), True) for n in ("upper", "lower")}

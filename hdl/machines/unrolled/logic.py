@@ -10,6 +10,7 @@ from amaranth.lib import wiring
 from hilbertgen.design.graph.cordic import PHASE_BITS, Cordic, Follower, Polar, Shifter
 from hilbertgen.hdl.logic import blocks
 from hilbertgen.hdl.logic.arithmetic import Number
+from hilbertgen.hdl.logic.notes import noted, sum_of, times
 from hilbertgen.hdl.logic.streams import lanes_of
 from hilbertgen.hdl.planning.storage import Word
 from hilbertgen.hdl.planning.unfold import lane_labels
@@ -67,8 +68,9 @@ class _Lane:
     label: str
     sample: Fields
 
-    def register(self, name: str, value: Value, bits: int) -> Value:
+    def register(self, name: str, value: Value, bits: int, note: str = "") -> Signal:
         register = Signal(signed(bits), name=name + self.label, reset_less=True)
+        noted(register, note and f"{name} = {note}")
         self.m.d.sync += register.eq(value)
         return register
 
@@ -84,38 +86,60 @@ class _Lane:
             value = self.register(f"{name}_z{stage}", value, len(value))
         return value
 
-    def _either(self, name: str, a: Value, b: Value, subtract: Value) -> Value:
+    def _either(self, name: str, a: Value, b: Value, subtract: Value, note: str) -> Value:
         """Register a ± b, in the width of a, on one carry chain."""
         b = Number(b, 0).stored(Word(0, len(a))) ^ subtract.replicate(len(a))
-        return self.register(name, (Cat(1, a) + Cat(subtract, b))[1:], len(a))
+        return self.register(
+            name, (Cat(1, a) + Cat(subtract, b))[1:], len(a), self._part(note, len(a))
+        )
+
+    def _part(self, value: str, bits: int) -> str:
+        return f"{value}; {bits} bits signed, {self.cordic.guard} of them under the LSB of I and Q"
 
     def start(self, negate_x: Value, negate_y: Value) -> tuple[Value, Value]:
         zero, guard = C(0, self.cordic.bits), C(0, self.cordic.guard)
-        x = self._either("x0", zero, Cat(guard, self.sample["real"]), negate_x)
-        return x, self._either("y0", zero, Cat(guard, self.sample["imag"]), negate_y)
+        x = self._either(
+            "x0", zero, Cat(guard, self.sample["real"]), negate_x, "I, or -I for half a turn"
+        )
+        return x, self._either("y0", zero, Cat(guard, self.sample["imag"]), negate_y, "Q or -Q")
 
     def rotate(self, k: int, x: Value, y: Value, angle: Value, back: Value) -> tuple[Value, ...]:
         """Turn the vector by atan(2^-k), clockwise if `back`, and take that off the angle."""
         step = C(self.cordic.angles[k], len(angle))
+        turned = f"angle{k} +- atan({times('1', -k)}); {len(angle)} bits to the turn"
         return (
-            self._either(f"x{k + 1}", x, y[min(k, len(y) - 1) :], ~back),
-            self._either(f"y{k + 1}", y, x[min(k, len(x) - 1) :], back),
-            self.register(f"angle{k + 1}", angle + Mux(back, step, -step), len(angle)),
+            self._either(
+                f"x{k + 1}", x, y[min(k, len(y) - 1) :], ~back, f"x{k} +- {times(f'y{k}', -k)}"
+            ),
+            self._either(
+                f"y{k + 1}", y, x[min(k, len(x) - 1) :], back, f"y{k} -+ {times(f'x{k}', -k)}"
+            ),
+            self.register(f"angle{k + 1}", angle + Mux(back, step, -step), len(angle), turned),
         )
 
     def shrunk(self, name: str, value: Value) -> Value:
         """Take the iterations' gain off a value, and round it."""
         cordic = self.cordic
-        terms = [(sign, value.shift_right(shift)) for sign, shift in cordic.shrink]
-        terms.append((1, C(1 << cordic.guard - 1)))
+        terms = [
+            (sign, value.shift_right(by), times(value.name, -by)) for sign, by in cordic.shrink
+        ]
+        terms.append((1, C(1 << cordic.guard - 1), "half an LSB"))
         while len(terms) > 1:
             sums = []
             for k in range(0, len(terms), 2):
-                (sign, total), *others = terms[k : k + 2]
-                for other_sign, other in others:
+                (sign, total, first), *others = terms[k : k + 2]
+                label, note = f"{name}_sum{len(terms)}_{k // 2}", ""
+                for other_sign, other, second in others:
                     total = total + other if other_sign == sign else total - other
-                label = f"{name}_sum{len(terms)}_{k // 2}"
-                sums.append((sign, self.register(label, total, min(len(total) + 1, cordic.bits))))
+                    note = sum_of([(1, first), (sign * other_sign, second)])
+                bits = min(len(total) + 1, cordic.bits)
+                sums.append(
+                    (
+                        sign,
+                        self.register(label, total, bits, note and self._part(note, bits)),
+                        label,
+                    )
+                )
             terms = sums
         return terms[0][1].shift_right(cordic.guard)
 

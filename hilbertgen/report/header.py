@@ -1,0 +1,84 @@
+"""The comment at the head of a core's RTL, and of its C model."""
+
+import re
+import textwrap
+from collections.abc import Iterator
+
+from hilbertgen.circuit.circuit import Circuit
+from hilbertgen.report.describe import command, summary
+from hilbertgen.report.ports import handshake
+from hilbertgen.system.version import generator
+
+_WIDTH = 117
+#: A longer list would push the logic out of sight.
+_MOST_LISTED = 80
+_NAMES = (
+    "Names: {inputs}. NAME_z3 is NAME three steps later, and NAME_next the adder in front of NAME."
+    "{lanes} NAME_n holds NAME inverted, so that a subtraction is an addition: a - b is a, plus b "
+    "inverted, plus 1. An adder takes a carry in as one more low bit of both operands, which is "
+    "then dropped. A comment gives the value of each adder, its bits, and the weight of its LSB in "
+    "input LSBs; lower bits of an operand are cut off."
+)
+
+
+def header(core: Circuit) -> str:
+    rows = summary(core)
+    indent = " " * (max(map(len, rows)) + 2)
+    paragraphs = [
+        [f"Module {core.name}: a Hilbert transformer. {_action(core)}", *_made_by(core)],
+        [
+            line
+            for label, text in rows.items()
+            for line in _cut(label.ljust(len(indent)) + text, indent)
+        ],
+        list(_coefficients(core)),
+        _cut(handshake(core)),
+        _cut(_names(core)),
+    ]
+    return "\n\n".join(map("\n".join, paragraphs)) + "\n"
+
+
+def model_header(core: Circuit) -> str:
+    return "\n".join([f"The bit-true model of {core.name}. {_action(core)}", *_made_by(core)])
+
+
+def _cut(text: str, indent: str = "") -> list[str]:
+    return textwrap.wrap(text, _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+
+
+def _action(core: Circuit) -> str:
+    request = core.request
+    if request.detect:
+        return f"It gives the {' and '.join(request.detect)} of the analytic signal."
+    if request.input == "iq":
+        return "It parts the upper and lower sidebands of I and Q."
+    if request.shifts:
+        return "It gives the analytic signal, moved in frequency."
+    return f"A cosine in gives {'a sine' if request.sign > 0 else 'minus a sine'} on Q."
+
+
+def _made_by(core: Circuit) -> list[str]:
+    """A long command goes on as in a shell, from a flag."""
+    lines = ["Made by:"]
+    for part in re.split(r" (?=--)", command(core.request)):
+        if len(f"{lines[-1]} {part} \\") > _WIDTH:
+            lines[-1:] = [lines[-1] + " \\", "   "]
+        lines[-1] += f" {part}"
+    return [*lines, f"Generator: {generator()}"]
+
+
+def _coefficients(core: Circuit) -> Iterator[str]:
+    parts = core.design.filter.parts
+    if sum(map(len, parts.values())) > _MOST_LISTED:
+        yield from _cut(f"Coefficients: too many to list; see the datasheet, {core.name}.html.")
+        return
+    yield "Coefficients, as in the datasheet; those of a filter run from its centre outwards:"
+    for part, values in parts.items():
+        listed = ", ".join(map(str, values.integers)) or "none"
+        yield from _cut(f"  {part}, over 2^{values.fraction_bits}: {listed}", "    ")
+
+
+def _names(core: Circuit) -> str:
+    inputs = "x_i and x_q are the inputs" if core.request.input == "iq" else "x is the input"
+    lanes = " NAME_l2 is NAME in lane 2." * (core.ports.output_lanes > 1)
+    return _NAMES.format(inputs=inputs, lanes=lanes)

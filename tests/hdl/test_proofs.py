@@ -1,0 +1,86 @@
+"""The handshake on AXI4-Stream, proved by induction for every input and for all time."""
+
+import re
+import shutil
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+import hilbertgen as hg
+from hilbertgen.compiler import make_request
+from hilbertgen.hdl.machines import BLOCK_MACHINES, MACHINES
+from hilbertgen.optimise import best_of
+from hilbertgen.system.tools import YOSYS
+from support import run
+
+SPEC = hg.Spec(low=0.4, ripple=0.1)
+CORES = {
+    "pipelined": ("folded", "pipelined", {}),
+    "half rate": ("folded", "pipelined", {"decimate": 2}),
+    "distributed": ("folded", "distributed", {"clocks_per_sample": 2}),
+    "digit-serial": ("folded", "digit-serial", {"clocks_per_sample": 3}),
+    "serial": ("serial", "serial", {"clocks_per_sample": 5}),
+    "unrolled": ("folded", "pipelined", {"detect": "envelope"}),
+    "iterative": ("folded", "pipelined", {"detect": "envelope", "clocks_per_sample": 22}),
+}
+PROPERTIES = "HOLDS", "RESETS", "COUNTS"
+
+
+@cache
+def small(name):
+    structure, machine, options = CORES[name]
+    request = make_request(SPEC, structure=structure, width=2, interface="axis", **options)
+    return best_of(request, structure, machine)
+
+
+def prove(core, verilog, properties, folder):
+    """Return, for each property, "proved", "refuted" by a trace from power-up, or "open"."""
+    (first, blocks), ports, timing = core.plan.parts, core.ports, core.timing
+    in_step = any(block.interval > 1 for block in blocks)
+    values = {
+        "LATENCY": timing.latency_clocks,
+        "DECIMATION": timing.decimation,
+        "AHEAD": first.timing.latency_clocks * bool(blocks and not in_step),
+        "IN_STEP": int(in_step),
+        "OUT_BITS": ports.bus_width("tdata"),
+    }
+    settings = " ".join(f"-set {name} {value}" for name, value in values.items())
+    (folder / "core.v").write_text(verilog)
+    shutil.copy(Path(__file__).with_name("handshake.sv"), folder)
+    steps = [
+        f"design -reset; read_verilog core.v; read_verilog -formal -D{name} handshake.sv; "
+        f"chparam {settings} handshake; prep -flatten -top handshake; memory_map; opt -keepdc; "
+        f"chformal -lower; tee -o {name}.log sat -tempinduct -prove-asserts -maxsteps 120"
+        for name in properties
+    ]
+    run(*YOSYS, "-q", "-p", "; ".join(steps), cwd=folder)
+    verdicts = {"Induction step proven": "proved", "model found for base case": "refuted"}
+    logs = ((folder / f"{name}.log").read_text() for name in properties)
+    return [next((v for text, v in verdicts.items() if text in log), "open") for log in logs]
+
+
+def test_every_machine_has_a_proof():
+    used = {small(name).machine for name in CORES}
+    used |= {block.machine for name in CORES for block in small(name).plan.parts[1]}
+    assert used == {*MACHINES, *BLOCK_MACHINES}
+
+
+@pytest.mark.parametrize("name", CORES)
+def test_the_handshake_is_proved(name, tmp_path):
+    assert prove(small(name), small(name).verilog(), PROPERTIES, tmp_path) == ["proved"] * 3
+
+
+@pytest.mark.parametrize(
+    ("name", "pattern", "fault", "broken"),
+    [
+        ("pipelined", r"if \(!skid_full\) begin(\s+skid\b)", r"begin\1", "HOLDS"),
+        ("pipelined", r"skid_full <= 1'b0;", "skid_full <= skid_full;", "RESETS"),
+        ("serial", r"last_z2 <= last_z1;", "last_z2 <= last_z1 | first_z1;", "COUNTS"),
+        ("distributed", r"assign s_axis_data_tready = .*;", "assign s_axis_data_tready = awake;", "COUNTS"),
+    ],
+    ids=["the skid register is overwritten", "reset is ignored", "an extra output", "a lost input"],
+)
+def test_a_planted_fault_is_refuted(name, pattern, fault, broken, tmp_path):
+    verilog, count = re.subn(pattern, fault, small(name).verilog(), count=1)
+    assert count and prove(small(name), verilog, [broken], tmp_path) == ["refuted"]

@@ -1,0 +1,21 @@
+/* Runs the model called NAME over standard input, twice with a reset between. */
+#include <stdio.h>
+#include <string.h>
+
+#include "model.c"
+
+#define JOIN(name, part) name##_##part
+#define OF(name, part) JOIN(name, part)
+
+int main(void) {
+  static OF(NAME, state) state;
+  int64_t in[OF(NAME, INPUTS)], out[OF(NAME, OUTPUTS)];
+  memset(&state, 0x55, sizeof state);
+  for (int run = 0; run < 2; run++) {
+    OF(NAME, reset)(&state);
+    rewind(stdin);
+    while (fread(in, sizeof in, 1, stdin))
+      if (OF(NAME, step)(&state, in, out)) fwrite(out, sizeof out, 1, stdout);
+  }
+  return 0;
+}
