@@ -118,6 +118,8 @@ def request_of(seed, small=False):
             flags["detect"] = ",".join(wanted)
     if sometimes(0.3):
         flags["interface"] = "axis"
+    if sometimes(0.3):
+        flags["language"] = "vhdl"
     if sometimes(0.2):
         flags["name"] = chance.choice(
             ["ht", "x", "step", "core", "a$b", "_0_", "no_rw_check", "MLAB"]
@@ -182,7 +184,7 @@ def attempt(flags, folder):
 
 def check(core, folder, chance):
     from hilbertgen.sim import harness, netlist, protocol
-    from support import run
+    from support import assert_c_model_agrees, assert_readable, run
 
     name, verilog = core.name, (folder / f"{core.name}.v").read_text()
     # One request in ten gets every stimulus on every engine, which takes as long as the other nine.
@@ -199,6 +201,11 @@ def check(core, folder, chance):
     assert core.request.dsp or not core.cost.multipliers
     assert core.request.ram == "auto" or not core.cost.ram_blocks
     assert not re.search(r"\b(nan|inf)\b", (folder / f"{name}.html").read_text())
+    assert_readable(core)
+    if "$" not in name:
+        assert_c_model_agrees(core, folder)
+    if core.request.language == "vhdl":
+        run("ghdl", "--synth", "--std=08", f"{name}.vhd", "-e", name, cwd=folder)
     if shutil.which("verilator"):
         (folder / "core.v").write_text(verilog)
         run("verilator", "--lint-only", "-Wall", "-Wno-DECLFILENAME", "core.v", cwd=folder)

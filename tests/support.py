@@ -5,6 +5,7 @@ import hashlib
 import io
 import os
 import pickle
+import re
 import select
 import subprocess
 import sys
@@ -21,8 +22,9 @@ import hilbertgen as hg
 from hilbertgen import cli
 from hilbertgen.circuit.pairs import pair_of
 from hilbertgen.compiler import make_request
+from hilbertgen.hdl.export import rtl
 from hilbertgen.optimise import cheapest, finished, realize
-from hilbertgen.sim import stimuli
+from hilbertgen.sim import harness, stimuli, vhdl_benches
 
 ROOT = Path(__file__).parent.parent
 
@@ -36,6 +38,7 @@ TINY = hg.Spec(low=0.3, ripple=0.05)
 
 icarus = pytest.mark.needs("iverilog")
 verilator = pytest.mark.needs("verilator")
+ghdl = pytest.mark.needs("ghdl")
 ENGINES = [
     "amaranth",
     pytest.param("icarus", marks=icarus),
@@ -87,6 +90,29 @@ async def offer(ctx, stream, payloads, chance):
             await ctx.tick()
 
 
+def assert_readable(core):
+    """No line is long, no net is a number, and every adder has a comment with its bits."""
+    texts = [core.verilog(), core.vhdl()] if core.request.language == "vhdl" else [core.verilog()]
+    for text in texts:
+        assert max(map(len, text.splitlines())) <= 120
+        assert not re.search(r"\b_\d+_\b", text.replace(core.name, ""))
+    for net in core._rtl.nets:
+        if any(rtl.uses(each, *rtl.ADDERS) for each in net.expressions()):
+            assert re.search(r"\d+ bits|digit", net.note), net.name
+            assert all(net.note[:40] in text for text in texts), net.name
+
+
+def assert_vhdl_passes(core, folder):
+    """Its own bench passes with no warning, and GHDL can synthesize it."""
+    name, options = core.name, {"cwd": folder, "timeout": 600}
+    (folder / f"{name}.vhd").write_text(core.vhdl())
+    script, _ = harness.checked_script(core.golden, core.request.spec.band, full=False)
+    (folder / "bench.vhd").write_text(vhdl_benches.self_checking(name, core.ports, script))
+    run("ghdl", "-a", "--std=08", f"{name}.vhd", "bench.vhd", **options)
+    assert run("ghdl", "--elab-run", "--std=08", f"{name}_tb", **options).startswith("PASS")
+    run("ghdl", "--synth", "--std=08", name, **options)
+
+
 def assert_c_model_agrees(core, folder):
     """Hold the C model to the NumPy one on the harness's stimuli, with the sanitizer on."""
     ports, flags = core.ports, "-std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Werror"
@@ -102,6 +128,11 @@ def assert_c_model_agrees(core, folder):
         seen = subprocess.run(folder / "a.out", stdin=given, capture_output=True, check=True).stdout
     expected = np.c_[*core.outputs(samples, burst.tune).values()]
     assert np.array_equal(np.frombuffer(seen, np.int64), np.tile(expected.ravel(), 2))
+
+
+def with_a_wrong_adder(verilog):
+    """Make the first addition that is no comment a subtraction."""
+    return re.sub(r"^( *[^/\s].*) \+ ", r"\1 - ", verilog, count=1, flags=re.M)
 
 
 def noise(count, width=16, seed=0):

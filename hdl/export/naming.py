@@ -9,7 +9,7 @@ from hilbertgen.hdl.export.cells import Json
 from hilbertgen.hdl.export.names import TAKEN
 
 #: Amaranth's own names, and ours for what is only another net passed on.
-_PASSED_OVER = re.compile(r".*(\$|__|\[|_z0$|_write_data$|_read_data$)")
+_PASSED_OVER = re.compile(r".*(\$|__|\b_\d+_$|\[|_z0$|_write_data$|_read_data$)")
 #: The streams of a block, which is a submodule.
 _STREAMS = {
     ".o__payload.": ".out_",

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from hilbertgen.design.units import parse_frequency
-from support import EASY, core_of, icarus, run, run_cli
+from support import EASY, core_of, icarus, run, run_cli, with_a_wrong_adder
 
 EASY_FLAGS = ["--low", "0.2", "--ripple", "0.01"]
 
@@ -37,7 +37,7 @@ def test_the_header_command_gives_the_same_bytes_in_a_new_process(tmp_path):
 def test_verify_looks_at_the_file_on_disk(tmp_path, engine):
     core = core_of(EASY)
     core.write(tmp_path)
-    (tmp_path / "hilbert.v").write_text(core.verilog().replace(" + ", " - ", 1))
+    (tmp_path / "hilbert.v").write_text(with_a_wrong_adder(core.verilog()))
     assert run_cli("verify", tmp_path / "hilbert.json", "--engine", engine).status == 1
 
 

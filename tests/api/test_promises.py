@@ -17,7 +17,7 @@ from hilbertgen.hdl.export import verilog
 from hilbertgen.hdl.machines import MACHINES
 from hilbertgen.report import describe
 from hilbertgen.report.datasheet import datasheet
-from support import EASY, TEXTBOOK, TINY, core_of, noise, run_cli
+from support import EASY, TEXTBOOK, TINY, core_of, noise, run_cli, with_a_wrong_adder
 
 TINY_FLAGS = ["--low", 0.3, "--ripple", 0.05, "--structure", "folded"]
 
@@ -58,14 +58,14 @@ def test_a_core_that_breaks_a_promise_is_never_returned(node, cause, monkeypatch
             lambda text: text.replace("endmodule", "(* unused_bits = 1 *) endmodule"),
             ["--no-verify"],
         ),
-        (lambda text: re.sub(r"  assign q_rounded_next.*\n", "", text), ["--no-verify"]),
-        (lambda text: text.replace(" + ", " - ", 1), []),
+        (lambda text: re.sub(r"(q_rounded_next) = [^;]*;", r"\1;", text), ["--no-verify"]),
+        (with_a_wrong_adder, []),
     ],
     ids=["syntax", "undriven", "logic"],
 )
 def test_broken_verilog_is_never_written(damage, flags, monkeypatch, tmp_path):
-    tidy = verilog.tidy
-    monkeypatch.setattr(verilog, "tidy", lambda *parts: damage(tidy(*parts)))
+    printed = verilog.printed
+    monkeypatch.setattr(verilog, "printed", lambda *parts: damage(printed(*parts)))
     monkeypatch.setenv("PATH", "")
     result = run_cli("generate", *TINY_FLAGS, *flags, "-o", tmp_path)
     assert result.status == 1 and "hilbert.v" in result.err

@@ -4,8 +4,6 @@ module handshake #(
   parameter LATENCY = 1, DECIMATION = 1,
   // The steps of a filter that is ahead of an unrolled block, and fills up while that waits.
   parameter AHEAD = 0,
-  // Whether the pipe stands still whenever the skid register is full, even with no result at its end.
-  parameter IN_STEP = 0,
   parameter IN_BITS = 8, OUT_BITS = 16, USER_BITS = 8
 ) (
   input clk, resetn, offered, last, taken,
@@ -43,14 +41,14 @@ module handshake #(
   reg waiting = 0, second = 0;
   reg [7:0] owed = 0;
   wire accepted = offered && ready, due = accepted && (second || DECIMATION == 1);
-  wire moves = !waiting || (!IN_STEP && !pipe[LATENCY-1]);
+  wire moves = !waiting || !pipe[LATENCY-1];
   wire [LATENCY:0] further = {pipe, due};
   wire first_moves = moves || (AHEAD && !further[AHEAD]);
-  integer k;
+  integer k, place;
   reg [7:0] on_the_way;
   always @* begin
     on_the_way = waiting;
-    for (k = 0; k < LATENCY; k = k + 1) on_the_way = on_the_way + pipe[k];
+    for (place = 0; place < LATENCY; place = place + 1) on_the_way = on_the_way + pipe[place];
   end
   always @(posedge clk) begin
     for (k = 0; k < LATENCY; k = k + 1)
@@ -60,7 +58,11 @@ module handshake #(
     owed <= owed + due - (valid && taken);
     if (!resetn) {pipe, waiting, second, owed} <= 0;
   end
+  // Two nets of the core itself, about which lemmas keep the induction short. They are proved too.
+  (* hierconn *) wire \core.result , \core.is_awake ;
   always @* begin
+    assert (\core.result == pipe[LATENCY-1]);
+    if (!\core.is_awake ) assert (!pipe && !waiting);
     // A result is offered exactly when one is due, and none is lost or made up on the way.
     assert (valid == (pipe[LATENCY-1] || waiting));
     assert (owed == on_the_way);

@@ -22,7 +22,7 @@ CORES = {
     "digit-serial": ("folded", "digit-serial", {"clocks_per_sample": 3}),
     "serial": ("serial", "serial", {"clocks_per_sample": 5}),
     "unrolled": ("folded", "pipelined", {"detect": "envelope"}),
-    "iterative": ("folded", "pipelined", {"detect": "envelope", "clocks_per_sample": 22}),
+    "iterative": ("folded", "pipelined", {"detect": "envelope", "clocks_per_sample": 6}),
 }
 PROPERTIES = "HOLDS", "RESETS", "COUNTS"
 
@@ -42,16 +42,18 @@ def prove(core, verilog, properties, folder):
         "LATENCY": timing.latency_clocks,
         "DECIMATION": timing.decimation,
         "AHEAD": first.timing.latency_clocks * bool(blocks and not in_step),
-        "IN_STEP": int(in_step),
         "OUT_BITS": ports.bus_width("tdata"),
     }
     settings = " ".join(f"-set {name} {value}" for name, value in values.items())
-    (folder / "core.v").write_text(verilog)
+    [result] = re.findall(r"assign m_axis_data_tvalid = (\w+) \| skid_full;", verilog)
+    probes = f"wire result = {result}, is_awake = awake; endmodule"
+    (folder / "core.v").write_text(verilog.replace("endmodule", probes))
     shutil.copy(Path(__file__).with_name("handshake.sv"), folder)
     steps = [
         f"design -reset; read_verilog core.v; read_verilog -formal -D{name} handshake.sv; "
-        f"chparam {settings} handshake; prep -flatten -top handshake; memory_map; opt -keepdc; "
-        f"chformal -lower; tee -o {name}.log sat -tempinduct -prove-asserts -maxsteps 120"
+        f"chparam {settings} handshake; hierarchy -top handshake; proc; flatten; prep; "
+        "memory_map; opt -keepdc; chformal -lower; "
+        f"tee -o {name}.log sat -tempinduct -prove-asserts -maxsteps 60"
         for name in properties
     ]
     run(*YOSYS, "-q", "-p", "; ".join(steps), cwd=folder)
@@ -77,7 +79,12 @@ def test_the_handshake_is_proved(name, tmp_path):
         ("pipelined", r"if \(!skid_full\) begin(\s+skid\b)", r"begin\1", "HOLDS"),
         ("pipelined", r"skid_full <= 1'b0;", "skid_full <= skid_full;", "RESETS"),
         ("serial", r"last_z2 <= last_z1;", "last_z2 <= last_z1 | first_z1;", "COUNTS"),
-        ("distributed", r"assign s_axis_data_tready = .*;", "assign s_axis_data_tready = awake;", "COUNTS"),
+        (
+            "distributed",
+            r"assign s_axis_data_tready = .*;",
+            "assign s_axis_data_tready = awake;",
+            "COUNTS",
+        ),
     ],
     ids=["the skid register is overwritten", "reset is ignored", "an extra output", "a lost input"],
 )

@@ -8,7 +8,7 @@ import pytest
 from hilbertgen import Core, ToolError, VerificationError
 from hilbertgen.design.graph import Kind
 from hilbertgen.design.graph.analysis import Range
-from support import EASY, ENGINES, TEXTBOOK, core_of, icarus, run, verilator
+from support import EASY, ENGINES, TEXTBOOK, core_of, icarus, run, verilator, with_a_wrong_adder
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -47,15 +47,11 @@ def test_any_narrowed_register_is_caught():
 @pytest.mark.parametrize(
     ("pattern", "fault", "symptom"),
     [
-        (r" \+ ", " - ", "out_q"),
-        (
-            r"(always \S+ clk\))\s+if \(!in_ready\) (x_z9\w*) <= (\S+;)\s*else ",
-            r"initial \2 = \3 \1 if (in_ready) ",
-            "out_q",
-        ),
-        (r"else if \(in_valid\) (x_z3)", r"else \1", "out_[iq]"),
-        (r"else out_valid <= .*;", "else out_valid <= in_ready;", "out_valid"),
-        (r"else out_valid <= .*;", "else out_valid <= 1'bx;", "X or Z"),
+        (r"(_next = .*) \+ ", r"\1 - ", "out_q"),
+        (r"(x_z9\w*);((?s:.*?))\n *\1 <= 16'\w+;", r"\1 = 0;\2", "out_[iq]"),
+        (r"else if \(in_valid\) (begin\s+x\w* <=)", r"else \1", "out_[iq]"),
+        (r"out_valid_reg <= in_valid .*;", "out_valid_reg <= in_ready;", "out_valid"),
+        (r"out_valid_reg <= in_valid .*;", "out_valid_reg <= 1'bx;", "X or Z"),
     ],
 )
 def test_faults_in_the_verilog_are_caught(pattern, fault, symptom):
@@ -81,7 +77,7 @@ def test_the_test_bench_checks_by_itself(tmp_path, standard):
     core.write(tmp_path)
     run("iverilog", standard, "hilbert.v", "hilbert_tb.v", cwd=tmp_path)
     assert "PASS" in run("vvp", "a.out", cwd=tmp_path)
-    (tmp_path / "hilbert.v").write_text(core.verilog().replace(" + ", " - ", 1))
+    (tmp_path / "hilbert.v").write_text(with_a_wrong_adder(core.verilog()))
     run("iverilog", standard, "hilbert.v", "hilbert_tb.v", cwd=tmp_path)
     assert "FAIL" in run("vvp", "a.out", cwd=tmp_path, status=1)
 
