@@ -17,7 +17,6 @@ from hilbertgen.formats.fusesoc import core_file
 from hilbertgen.hdl.export.names import check_name_of
 from hilbertgen.report import describe
 from hilbertgen.report.datasheet import datasheet
-from hilbertgen.report.header import header, model_header
 from hilbertgen.report.notes import notes
 from hilbertgen.report.sections import layout
 from hilbertgen.sim import benches, harness, netlist, vhdl_benches
@@ -91,11 +90,11 @@ class Core(Circuit):
         from hilbertgen.hdl.export import vhdl
 
         check_name_of(replace(self.request, language="vhdl"))
-        return vhdl.printed(self._rtl, header(self))
+        return vhdl.printed(self._rtl, describe.header(self))
 
     def c_model(self) -> str:
         """Return the bit-true model as one C99 file."""
-        return c_model(self.golden, self.name, model_header(self))
+        return c_model(self.golden, self.name, describe.model_header(self))
 
     def check(self) -> None:
         """Raise VerificationError unless the core keeps the promises that need no simulator."""
@@ -148,7 +147,7 @@ class Core(Circuit):
     def _verilog(self) -> str:
         from hilbertgen.hdl.export import verilog
 
-        return verilog.printed(self._rtl, header(self))
+        return verilog.printed(self._rtl, describe.header(self))
 
     @cached_property
     def _rtl(self) -> "Rtl":

@@ -22,7 +22,7 @@ MOVED = {
     **_into("circuit", "", "codec designfile"),
     **_into("system", "", "files parallel"),
     "cli.units": ("design.units",),
-    "describe": ("report.describe", "report.ports", "report.header"),
+    "describe": ("report.describe", "report.ports"),
     "design.program": ("hdl.machines.serial.program",),
     "design.response": ("design.filters.response", "design.arrays"),
     "design.structures.serial": ("hdl.machines.serial.search",),

@@ -45,6 +45,7 @@ _OPERATORS = {
     "$sub": "{a} - {b}",
     "$mul": "{a} * {b}",
     "$shr": "{a} >> {b}",
+    "$shiftx": "{a} >> {b} if {b} >= 0 else {a} << -{b}",
     "$and": "{a} & {b}",
     "$or": "{a} | {b}",
     "$xor": "{a} ^ {b}",

@@ -243,9 +243,7 @@ class _Lifter:
         if operator in (*_BITWISE, *ADDERS):
             return algebra.combined(operator, operand("A"), operand("B"))
         if operator is Operator.MULTIPLY:
-            return Operation(
-                operator, (operand("A", size - len(cell["B"])), self._word(cell["B"])), size
-            )
+            return self._product(cell, size)
         if operator is Operator.SHIFT:
             return self._shift(cell, size)
         if operator is Operator.READ:
@@ -257,6 +255,18 @@ class _Lifter:
         else:
             flag = algebra.reduced(operator, self._word(cell["A"]))
         return algebra.joined([flag, *[Constant(0, size - 1)] * (size > 1)])
+
+    def _product(self, cell: Cell, size: int) -> Expression:
+        """A word with no sign gets a zero on top. Surplus bits are cut from a new net."""
+        a, b = (len(cell[port]) + (not cell.number(f"{port}_SIGNED")) for port in "AB")
+        a = max(a, size - b)
+        factors = self._word(cell.operand("A", a)), self._word(cell.operand("B", b))
+        value = Operation(Operator.MULTIPLY, factors, a + b)
+        if value.bits == size:
+            return value
+        product = self._array(cell, "product", Role.WIRE, value.bits)
+        product.value = value
+        return Slice(product, 0, size)
 
     def _shift(self, cell: Cell, size: int) -> Expression:
         """One bit of a constant is a table. Any other word is shifted whole, in a new net."""

@@ -11,6 +11,7 @@ from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.request import Request
 from hilbertgen.design.spec import rejection_of
 from hilbertgen.design.units import counted
+from hilbertgen.report import heading
 from hilbertgen.report.ports import input_format
 
 
@@ -124,6 +125,14 @@ def summary(core: Circuit) -> dict[str, str]:
         **_words(core),
         **_afterwards(core),
     }
+
+
+def header(core: Circuit) -> str:
+    return heading.of_rtl(core, command(core.request), summary(core))
+
+
+def model_header(core: Circuit) -> str:
+    return heading.of_model(core, command(core.request))
 
 
 def _size(core: Circuit) -> str:

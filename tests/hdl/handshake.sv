@@ -4,6 +4,8 @@ module handshake #(
   parameter LATENCY = 1, DECIMATION = 1,
   // The steps of a filter that is ahead of an unrolled block, and fills up while that waits.
   parameter AHEAD = 0,
+  // The places in the pipe at which the core has a flag of its own.
+  parameter MARKED = 1,
   parameter IN_BITS = 8, OUT_BITS = 16, USER_BITS = 8
 ) (
   input clk, resetn, offered, last, taken,
@@ -36,7 +38,14 @@ module handshake #(
   always @* if (was_reset) assert (!valid && !ready);
 `endif
 
+// COUNTS shows that the core follows the pipe. BALANCES takes that as given, and counts results.
 `ifdef COUNTS
+  `define CLAIM assert
+`elsif BALANCES
+  `define CLAIM assume
+`endif
+
+`ifdef CLAIM
   reg [LATENCY-1:0] pipe = 0;
   reg waiting = 0, second = 0;
   reg [7:0] owed = 0;
@@ -58,15 +67,18 @@ module handshake #(
     owed <= owed + due - (valid && taken);
     if (!resetn) {pipe, waiting, second, owed} <= 0;
   end
-  // Two nets of the core itself, about which lemmas keep the induction short. They are proved too.
-  (* hierconn *) wire \core.result , \core.is_awake ;
+  // Nets of the core itself, about which lemmas keep the induction short. They are proved too.
+  (* hierconn *) wire \core.is_awake ;
+  (* hierconn *) wire [LATENCY-1:0] \core.places ;
   always @* begin
-    assert (\core.result == pipe[LATENCY-1]);
-    if (!\core.is_awake ) assert (!pipe && !waiting);
+    `CLAIM (\core.places == (pipe & MARKED));
+    if (!\core.is_awake ) `CLAIM (!pipe && !waiting);
     // A result is offered exactly when one is due, and none is lost or made up on the way.
-    assert (valid == (pipe[LATENCY-1] || waiting));
+    `CLAIM (valid == (pipe[LATENCY-1] || waiting));
+    if (ready) `CLAIM (first_moves);
+`ifdef BALANCES
     assert (owed == on_the_way);
-    if (ready) assert (first_moves);
+`endif
   end
 `endif
 endmodule

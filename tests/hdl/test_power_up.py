@@ -9,6 +9,7 @@ import pytest
 import hilbertgen as hg
 from hilbertgen.optimise import realize
 from hilbertgen.report import describe
+from hilbertgen.report.ports import handshake
 from support import core_of, icarus, on_machine
 
 SPEC = hg.Spec(low=0.06, ripple=0.05)
@@ -19,7 +20,7 @@ SLOW_CLOCKS = 900
 def with_slow_ram(core):
     """Return the Verilog, with every RAM deaf and reading zero at first."""
     text, reads = re.subn(r"<= (\w+\[\w+_address\]);", r"<= started ? \1 : 0;", core.verilog())
-    text, writes = re.subn(r"(\w+\[write_address[^;]*\] <= )([^;]*);", r"\1started ? \2 : 0;", text)
+    text, writes = re.subn(r"(\w+\[write_address[^;]*\] <=)([^;]*);", r"\1 started ? \2 : 0;", text)
     assert reads == writes > 0
     timer = "integer age = 0; always @(posedge clk) age <= age + 1;"
     timer += f"wire started = age > {SLOW_CLOCKS};"
@@ -30,12 +31,12 @@ def with_slow_ram(core):
 def test_integrators_wait_for_ram_with_no_reset():
     core = core_of(SPEC, "pps", width=12)
     core.verify("icarus", full=False, verilog=with_slow_ram(core))
-    assert "needs no reset at power-up" in describe.handshake(core)
+    assert "needs no reset at power-up" in handshake(core)
 
     hasty = hg.Core(replace(core.design, pipeline=replace(core.design.pipeline, settle_clocks=0)))
     with pytest.raises(hg.VerificationError, match="out_"):
         hasty.verify("icarus", full=False, verilog=with_slow_ram(hasty))
-    assert "Hold rst high for 15 us" in describe.handshake(hasty)
+    assert "Hold rst high for 15 us" in handshake(hasty)
 
 
 @icarus
@@ -43,7 +44,7 @@ def test_integrators_wait_for_ram_with_no_reset():
 def test_they_wait_on_every_machine(machine):
     core = on_machine(SPEC, "pps", machine, clocks_per_sample=9)
     core.verify("icarus", full=False, verilog=with_slow_ram(core))
-    assert "needs no reset at power-up" in describe.handshake(core)
+    assert "needs no reset at power-up" in handshake(core)
 
 
 def test_the_wait_is_saved_in_a_format_that_older_releases_decline(tmp_path):

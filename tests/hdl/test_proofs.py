@@ -24,7 +24,7 @@ CORES = {
     "unrolled": ("folded", "pipelined", {"detect": "envelope"}),
     "iterative": ("folded", "pipelined", {"detect": "envelope", "clocks_per_sample": 6}),
 }
-PROPERTIES = "HOLDS", "RESETS", "COUNTS"
+PROPERTIES = "HOLDS", "RESETS", "COUNTS", "BALANCES"
 
 
 @cache
@@ -38,22 +38,27 @@ def prove(core, verilog, properties, folder):
     """Return, for each property, "proved", "refuted" by a trace from power-up, or "open"."""
     (first, blocks), ports, timing = core.plan.parts, core.ports, core.timing
     in_step = any(block.interval > 1 for block in blocks)
+    [result] = re.findall(r"assign m_axis_data_tvalid = (\w+) \| skid_full;", verilog)
+    flags, place = {timing.latency_clocks - 1: result}, first.timing.latency_clocks - 1
+    for k, engine in enumerate(blocks[0].engines if in_step else ()):
+        flags[place := place + len(engine.rows)] = f"polar_engine{k}_done"
     values = {
+        "MARKED": sum(1 << place for place in flags),
         "LATENCY": timing.latency_clocks,
         "DECIMATION": timing.decimation,
         "AHEAD": first.timing.latency_clocks * bool(blocks and not in_step),
         "OUT_BITS": ports.bus_width("tdata"),
     }
     settings = " ".join(f"-set {name} {value}" for name, value in values.items())
-    [result] = re.findall(r"assign m_axis_data_tvalid = (\w+) \| skid_full;", verilog)
-    probes = f"wire result = {result}, is_awake = awake; endmodule"
+    places = " | ".join(f"{flag} << {place}" for place, flag in flags.items())
+    probes = f"wire [{max(flags)}:0] places = {places}; wire is_awake = awake; endmodule"
     (folder / "core.v").write_text(verilog.replace("endmodule", probes))
     shutil.copy(Path(__file__).with_name("handshake.sv"), folder)
     steps = [
         f"design -reset; read_verilog core.v; read_verilog -formal -D{name} handshake.sv; "
         f"chparam {settings} handshake; hierarchy -top handshake; proc; flatten; prep; "
         "memory_map; opt -keepdc; chformal -lower; "
-        f"tee -o {name}.log sat -tempinduct -prove-asserts -maxsteps 60"
+        f"tee -o {name}.log sat -tempinduct -set-assumes -prove-asserts -maxsteps 60"
         for name in properties
     ]
     run(*YOSYS, "-q", "-p", "; ".join(steps), cwd=folder)
@@ -70,7 +75,7 @@ def test_every_machine_has_a_proof():
 
 @pytest.mark.parametrize("name", CORES)
 def test_the_handshake_is_proved(name, tmp_path):
-    assert prove(small(name), small(name).verilog(), PROPERTIES, tmp_path) == ["proved"] * 3
+    assert prove(small(name), small(name).verilog(), PROPERTIES, tmp_path) == ["proved"] * 4
 
 
 @pytest.mark.parametrize(

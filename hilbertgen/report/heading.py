@@ -5,7 +5,6 @@ import textwrap
 from collections.abc import Iterator
 
 from hilbertgen.circuit.circuit import Circuit
-from hilbertgen.report.describe import command, summary
 from hilbertgen.report.ports import handshake
 from hilbertgen.system.version import generator
 
@@ -21,11 +20,10 @@ _NAMES = (
 )
 
 
-def header(core: Circuit) -> str:
-    rows = summary(core)
+def of_rtl(core: Circuit, command: str, rows: dict[str, str]) -> str:
     indent = " " * (max(map(len, rows)) + 2)
     paragraphs = [
-        [f"Module {core.name}: a Hilbert transformer. {_action(core)}", *_made_by(core)],
+        [f"Module {core.name}: a Hilbert transformer. {_action(core)}", *_made_by(command)],
         [
             line
             for label, text in rows.items()
@@ -38,8 +36,8 @@ def header(core: Circuit) -> str:
     return "\n\n".join(map("\n".join, paragraphs)) + "\n"
 
 
-def model_header(core: Circuit) -> str:
-    return "\n".join([f"The bit-true model of {core.name}. {_action(core)}", *_made_by(core)])
+def of_model(core: Circuit, command: str) -> str:
+    return "\n".join([f"The bit-true model of {core.name}. {_action(core)}", *_made_by(command)])
 
 
 def _cut(text: str, indent: str = "") -> list[str]:
@@ -57,10 +55,10 @@ def _action(core: Circuit) -> str:
     return f"A cosine in gives {'a sine' if request.sign > 0 else 'minus a sine'} on Q."
 
 
-def _made_by(core: Circuit) -> list[str]:
+def _made_by(command: str) -> list[str]:
     """A long command goes on as in a shell, from a flag."""
     lines = ["Made by:"]
-    for part in re.split(r" (?=--)", command(core.request)):
+    for part in re.split(r" (?=--)", command):
         if len(f"{lines[-1]} {part} \\") > _WIDTH:
             lines[-1:] = [lines[-1] + " \\", "   "]
         lines[-1] += f" {part}"
