@@ -270,7 +270,7 @@ class _Lifter:
 
     def _shift(self, cell: Cell, size: int) -> Expression:
         """One bit of a constant is a table. Any other word is shifted whole, in a new net."""
-        amount, word = self._word(cell["B"]), cell.operand("A", max(len(cell["A"]), size))
+        amount, word = self._index(cell, "B"), cell.operand("A", max(len(cell["A"]), size))
         if size == 1 and not set(word) - {"0", "1"}:
             rows = sum((bit == "1") << k for k, bit in enumerate(word[: 1 << amount.bits]))
             table = self._array((rows, amount.bits), "table", Role.TABLE, 1 << amount.bits)
@@ -279,6 +279,15 @@ class _Lifter:
         shifted = self._array(cell, "shifted", Role.WIRE, len(word))
         shifted.value = Operation(Operator.SHIFT, (self._word(word), amount), len(word))
         return Slice(shifted, 0, size)
+
+    def _index(self, cell: Cell, port: str) -> Expression:
+        """Icarus Verilog widens a sum in an index, so that it would not wrap. It gets a net."""
+        value = self._word(cell[port])
+        if not uses(value, *ADDERS, Operator.NOT):
+            return value
+        index = self._array((cell, port), "index", Role.WIRE, value.bits)
+        index.value = value
+        return index.whole
 
     def _array(self, key: object, ending: str, role: Role, bits: int) -> Net:
         """Return a net that holds no bit of the netlist. Whatever asks for it drives it."""
@@ -319,10 +328,10 @@ class _Lifter:
             )
 
         if cell["WR_CLK"]:
-            data, address = self._word(cell["WR_DATA"]), self._word(cell["WR_ADDR"])
+            data, address = self._word(cell["WR_DATA"]), self._index(cell, "WR_ADDR")
             memory.loads = [Load(memory.whole, data, when("WR"), address=address)]
         word = self._words_read[cell]
-        value = Operation(Operator.READ, (memory.whole, self._word(cell["RD_ADDR"])), memory.bits)
+        value = Operation(Operator.READ, (memory.whole, self._index(cell, "RD_ADDR")), memory.bits)
         if word.role is Role.REGISTER:
             word.loads = [Load(word.whole, value, when("RD"))]
         else:

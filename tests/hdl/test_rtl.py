@@ -183,7 +183,12 @@ class Tangle(wiring.Component):
             kinds = [a + b, a - b, -a, ~a, a & b, a | b, a ^ b, a == b, a != b, Cat(a, b), a.any()]
             kinds += [a.all(), a.xor(), Mux(some()[0], a, b), (Const(0x6B2D, 16) >> a[:4])[0]]
             kinds += [self.a * Cat(b, self.b).as_signed(), self.a[:6].bit_select(b[:2], 2)]
-            kinds += [self.b * Cat(a, self.a)[:6], self.a * self.b, Cat(a, b).word_select(self.b, 3)]
+            kinds += [
+                self.b * Cat(a, self.a)[:6],
+                self.a * self.b,
+                Cat(a, b).word_select(self.b, 3),
+            ]
+            kinds += [(Const(0x6B2D, 16) >> (self.b + a)[:4])[0]]
             made = chance.choice(kinds)
             if chance.random() < 0.4:
                 named = Signal.like(
