@@ -46,6 +46,11 @@ ENGINES = [
 ]
 
 
+def seeds(quick, count):
+    """Return so many seeds, of which all but the first few are left to `make soak`."""
+    return [pytest.param(k, marks=[pytest.mark.long] * (k >= quick)) for k in range(count)]
+
+
 @cache
 def core_of(spec, structure="folded", **options):
     """Return a core, which is designed once for all the workers of a test run."""

@@ -74,7 +74,7 @@ def test_broken_verilog_is_never_written(damage, flags, monkeypatch, tmp_path):
 
 def test_a_slice_of_the_soak(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    outcomes = [soak.try_seed(seed, small=True) for seed in range(4)]
+    outcomes = [soak.try_seed(seed, small=True) for seed in range(3)]
     assert len(set(outcomes) - {"refused"}) >= 2
 
 

@@ -1,6 +1,5 @@
 """Cores of random specs and options, and what the tools make of their Verilog."""
 
-import itertools
 import json
 import random
 import re
@@ -12,7 +11,7 @@ from amaranth.sim import Simulator
 
 import hilbertgen as hg
 from hilbertgen.system.tools import YOSYS
-from support import EASY, TEXTBOOK, assert_meets_spec, core_of, icarus, noise, run, verilator
+from support import EASY, TEXTBOOK, assert_meets_spec, core_of, icarus, noise, run, seeds, verilator
 
 FORMS = ["direct", "folded", "transposed", "ft", "ft-pi", "frm", "pps", "serial"]
 
@@ -36,9 +35,8 @@ def random_core(structure, seed):
 
 @icarus
 @verilator
-@pytest.mark.parametrize(
-    ("structure", "seed"), [*itertools.product(FORMS, range(2)), ("folded", 2), ("ft-pi", 2)]
-)
+@pytest.mark.parametrize("seed", seeds(1, 3))
+@pytest.mark.parametrize("structure", FORMS)
 def test_random_cores_verify_and_lint(structure, seed, tmp_path):
     core = random_core(structure, seed)
     assert_meets_spec(core)

@@ -29,6 +29,7 @@ from support import (
     replanned,
     run,
     run_cli,
+    seeds,
     verilator,
 )
 
@@ -205,9 +206,7 @@ class Tangle(wiring.Component):
 @ghdl
 @icarus
 @verilator
-@pytest.mark.parametrize(
-    "seed", [*range(3), *(pytest.param(k, marks=pytest.mark.long) for k in range(3, 40))]
-)
+@pytest.mark.parametrize("seed", seeds(3, 40))
 def test_any_logic_prints_as_it_simulates(seed, tmp_path):
     design, expected = Tangle(seed), []
     rows = np.c_[

@@ -13,7 +13,19 @@ import hilbertgen as hg
 from hilbertgen.design.request import Request
 from hilbertgen.design.structures import iir
 from hilbertgen.sim import dft, players
-from support import EASY, SHARP, TEXTBOOK, VOICE, core_of, icarus, noise, run, run_cli, verilator
+from support import (
+    EASY,
+    SHARP,
+    TEXTBOOK,
+    VOICE,
+    core_of,
+    icarus,
+    noise,
+    run,
+    run_cli,
+    seeds,
+    verilator,
+)
 
 AMPLITUDE = 30_000
 
@@ -33,7 +45,7 @@ def tone_gains(core, frequencies):
 
 @icarus
 @verilator
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", seeds(1, 2))
 @pytest.mark.parametrize(
     ("structure", "decimate"), [("bandpass", 1), ("bandpass", 2), ("folded", 2), ("iir", 1)]
 )
