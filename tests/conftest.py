@@ -20,6 +20,8 @@ settings.register_profile(
 settings.load_profile("seeded")
 # The tests run in parallel, and threads on small matrices would only fight over the cores.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# Hundreds of child processes import the package, and each would compile it again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # Most of a small Verilator build is its runtime library, which is the same every time.
 if shutil.which("ccache"):
     os.environ.setdefault("OBJCACHE", "ccache")

@@ -29,12 +29,15 @@ BLOCKS = [
 ]
 
 
-#: Routing the recipes' bitstreams takes minutes, so the quick run stops short of that.
-RECIPES = COMMANDS["docs/recipes.md"]
+#: These take long, so the quick run leaves them out. It has the recipes, short of routing.
+LONG = {f"docs/{name}.md" for name in ("recipes", "choosing", "lanes", "families")}
+UNROUTED = [each for each in COMMANDS["docs/recipes.md"] if "--program" not in each]
 RUNS = [
-    *(pytest.param(found, id=page) for page, found in COMMANDS.items() if found is not RECIPES),
-    pytest.param([each for each in RECIPES if "--program" not in each], id="recipes, unrouted"),
-    pytest.param(RECIPES, id="recipes", marks=pytest.mark.long),
+    pytest.param(UNROUTED, id="recipes, unrouted"),
+    *(
+        pytest.param(found, id=page, marks=[pytest.mark.long] * (page in LONG))
+        for page, found in COMMANDS.items()
+    ),
 ]
 
 

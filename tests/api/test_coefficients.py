@@ -194,6 +194,7 @@ def test_exported_taps_read_back(suffix, tmp_path):
     assert taps_of(tmp_path / f"taps{suffix}") == (core.design.filter.side.values.tolist(), 2)
 
 
+@pytest.mark.long
 def test_a_long_word_is_rounded_for_amd(tmp_path):
     core_of(TEXTBOOK, structure="ft").write(tmp_path)
     assert (

@@ -21,6 +21,7 @@ def at_rate(spec, mhz, clocks=1):
     return hg.Spec(low=spec.low * fs / 2, fs=fs, ripple=spec.ripple)
 
 
+@pytest.mark.long
 def test_chains_are_cut_only_for_a_clock_that_needs_it(tmp_path):
     slow, fast = (
         core_of(at_rate(TEXTBOOK, mhz), "pps", width=30, clock=mhz * 1e6, device=HX8K)
@@ -70,6 +71,7 @@ def test_the_command_of_a_clocked_core_makes_it_again(tmp_path):
     assert (tmp_path / "hilbert.v").read_text() == core.verilog()
 
 
+@pytest.mark.long
 @settings(max_examples=3, phases=[Phase.generate])
 @given(
     st.sampled_from(["folded", "transposed", "frm", "pps", "iir"]),

@@ -72,6 +72,7 @@ def test_broken_verilog_is_never_written(damage, flags, monkeypatch, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.long
 def test_a_slice_of_the_soak(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     outcomes = [soak.try_seed(seed, small=True) for seed in range(3)]
@@ -175,6 +176,7 @@ def test_notes_reach_the_command_line_and_files_name_their_generator(tmp_path):
         assert f"hilbertgen {version('hilbertgen')}" in (tmp_path / f"hilbert.{suffix}").read_text()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("options", "offered"),
     [

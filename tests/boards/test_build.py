@@ -24,7 +24,9 @@ PROGRAMMERS = {
     [
         ("icestick", "hilbert.bin", b"\x7e\xaa\x99\x7e", 1280),
         ("ulx3s-12f", "hilbert.bit", b"LFE5U-12F", 12_144),
-        ("tang-nano-9k", "hilbert.fs", b"1010010111000011", 8640),
+        pytest.param(
+            "tang-nano-9k", "hilbert.fs", b"1010010111000011", 8640, marks=pytest.mark.long
+        ),
     ],
 )
 def test_a_bitstream_for_each_family(board, file, mark, cells, tmp_path, programmers):

@@ -45,7 +45,10 @@ def test_random_cores_verify_and_lint(structure, seed, tmp_path):
     assert run("verilator", "--lint-only", "-Wall", "hilbert.v", cwd=tmp_path) == ""
 
 
-@pytest.mark.parametrize("synth", ["synth_ice40 -dsp", "synth_ecp5", "synth_xilinx"])
+@pytest.mark.parametrize(
+    "synth",
+    ["synth_ice40 -dsp", "synth_ecp5", pytest.param("synth_xilinx", marks=pytest.mark.long)],
+)
 def test_synthesis_needs_no_latch_and_no_dsp(synth, tmp_path):
     core_of(EASY, width=8).write(tmp_path)
     script = f"read_verilog hilbert.v; {synth}; tee -o cells.txt stat"

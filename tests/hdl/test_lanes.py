@@ -52,7 +52,9 @@ WIDE_WORDS = {"samples_per_clock": 4, "width": 11, "out_width": 9}
         (TEXTBOOK, "pps", {"samples_per_clock": 7}),
         (TEXTBOOK, "pps", {"decimate": 2}),
         (EASY, "ft", {"samples_per_clock": 2}),
-        (EASY, "bandpass", {"samples_per_clock": 6, "decimate": 2}),
+        pytest.param(
+            EASY, "bandpass", {"samples_per_clock": 6, "decimate": 2}, marks=pytest.mark.long
+        ),
         (EASY, "iir", {"samples_per_clock": 2, "decimate": 2}),
     ],
     ids=lambda value: "-".join(map(str, value.values())) if isinstance(value, dict) else None,

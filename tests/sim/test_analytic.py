@@ -69,6 +69,7 @@ def test_tones_show_the_rejection(structure, decimate, seed, tmp_path):
     assert run("verilator", "--lint-only", "-Wall", "hilbert.v", cwd=tmp_path) == ""
 
 
+@pytest.mark.long
 def test_a_band_at_a_quarter_of_the_rate_has_zero_taps():
     design = core_of(hg.Spec(low=0.4, rejection=40), "auto", transition=0.15).design.filter
     assert design.length % 2 and not any(design.cosine.integers[1::2] + design.sine.integers[::2])
