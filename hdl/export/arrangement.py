@@ -11,6 +11,8 @@ from hilbertgen.hdl.export.naming import stretches
 from hilbertgen.hdl.export.rtl import Load, Net, Role, Rtl, Section, Slice, reads
 
 _Reads = dict[Net, list[Net]]
+#: Yosys takes time as the square of the registers in a block: minutes, for some thousands.
+_LARGEST_BLOCK = 100
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,11 @@ def _blocks(nets: Iterable[Net]) -> list[list[Load]]:
     blocks: dict[object, list[Load]] = defaultdict(list)
     for load in (load for net in nets for load in net.loads):
         blocks[load if _is_port(load) else load.when].append(load)
-    return list(blocks.values())
+    return [
+        loads[start : start + _LARGEST_BLOCK]
+        for loads in blocks.values()
+        for start in range(0, len(loads), _LARGEST_BLOCK)
+    ]
 
 
 def _is_port(load: Load) -> bool:

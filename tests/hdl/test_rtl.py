@@ -18,6 +18,7 @@ from hilbertgen.hdl.export import verilog, vhdl
 from hilbertgen.hdl.export.tidy import tidy
 from hilbertgen.report.describe import command
 from support import (
+    EASY,
     TEXTBOOK,
     TINY,
     assert_readable,
@@ -75,6 +76,11 @@ def test_a_core_with_both_blocks_is_short():
     core = core_of(spec, decimate=2, shift=0.1, detect="envelope,phase")
     assert len(core.verilog().splitlines()) <= 1200
     assert_readable(core)
+
+
+def test_no_block_is_so_large_that_yosys_crawls():
+    blocks = core_of(EASY, samples_per_clock=16).verilog().split("always @")
+    assert max(block.count(" <= ") for block in blocks) == 100
 
 
 def test_a_long_filter_says_where_its_coefficients_are():
