@@ -79,7 +79,7 @@ def test_a_core_with_both_blocks_is_short():
 
 
 def test_no_block_is_so_large_that_yosys_crawls():
-    blocks = core_of(EASY, samples_per_clock=16).verilog().split("always @")
+    blocks = core_of(EASY, channels=16, ram="never").verilog().split("always @")
     assert max(block.count(" <= ") for block in blocks) == 100
 
 
