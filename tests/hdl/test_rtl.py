@@ -80,7 +80,7 @@ def test_a_core_with_both_blocks_is_short():
 
 def test_no_block_is_so_large_that_yosys_crawls():
     blocks = core_of(EASY, channels=16, ram="never").verilog().split("always @")
-    assert max(block.count(" <= ") for block in blocks) == 100
+    assert max(len(set(re.findall(r"(\w+) <= ", block))) for block in blocks) == 100
 
 
 def test_a_long_filter_says_where_its_coefficients_are():
