@@ -24,6 +24,7 @@ def test_a_core_inside_verilog(tmp_path):
     assert all(abs(int(amplitude) - 10_000) <= 103 for amplitude in amplitudes)
 
 
+@pytest.mark.long
 def test_an_envelope_from_a_recording(tmp_path):
     time = np.arange(4000) / 8000
     envelope = 0.5 + 0.3 * np.sin(2 * np.pi * 20 * time)

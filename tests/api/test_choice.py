@@ -43,6 +43,7 @@ def test_a_core_that_cannot_fit_is_refused_with_the_numbers():
         )
 
 
+@pytest.mark.long
 def test_a_device_with_few_rams_gets_fewer():
     options = {"structure": "folded", "channels": 5, "width": 32}
     roomy, tight = (

@@ -23,7 +23,7 @@ PROGRAMMERS = {
     ("board", "file", "mark", "cells"),
     [
         ("icestick", "hilbert.bin", b"\x7e\xaa\x99\x7e", 1280),
-        ("ulx3s-12f", "hilbert.bit", b"LFE5U-12F", 12_144),
+        pytest.param("ulx3s-12f", "hilbert.bit", b"LFE5U-12F", 12_144, marks=pytest.mark.long),
         pytest.param(
             "tang-nano-9k", "hilbert.fs", b"1010010111000011", 8640, marks=pytest.mark.long
         ),
@@ -77,6 +77,7 @@ def test_a_core_that_does_not_fit_gets_a_request_that_does(tmp_path):
     assert not (tmp_path / "b").exists()
 
 
+@pytest.mark.long
 def test_a_missed_clock_gives_the_numbers(tmp_path, monkeypatch):
     (tmp_path / "fast_board.py").write_text(
         "from amaranth.build import Clock, Pins, Resource\n"

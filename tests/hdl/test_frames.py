@@ -162,6 +162,7 @@ def test_more_clocks_never_cost_more(structure, machine):
     assert areas[-1] < 0.6 * as_drawn(TEXTBOOK, structure).cost.area
 
 
+@pytest.mark.long
 def test_the_count_is_near_the_packed_size():
     core = on_machine(TEXTBOOK, "pps", "distributed", clocks_per_sample=40, detect="envelope")
     packed = measure(core.verilog(), core.name, "ice40-hx8k", seeds=0)
@@ -175,6 +176,7 @@ def test_with_no_clock_given_a_structure_takes_one():
         assert (core.machine, core.timing.clocks_per_sample) == ("pipelined", 1)
 
 
+@pytest.mark.long
 def test_auto_picks_a_machine_and_everything_names_it(tmp_path):
     flags = ["--low", 0.2, "--ripple", 0.01, "--clocks-per-sample", 9]
     printed = run_cli("generate", *flags, "--no-verify", "-o", tmp_path).out

@@ -94,6 +94,7 @@ def test_look_ahead_is_a_running_sum_with_one_adder_in_its_loop(lanes, stride, s
     assert all(len(node.taps) == 2 for node in section.graph.nodes[lanes:])
 
 
+@pytest.mark.long
 def test_adders_grow_with_the_lanes_that_are_kept_and_history_does_not():
     one = as_drawn(SDR, "frm")
     four, eight = (replanned(one, samples_per_clock=n, ram="never").cost for n in (4, 8))
