@@ -2,6 +2,7 @@ import re
 import sys
 
 import numpy as np
+import pytest
 import soundfile
 
 from support import EASY, ROOT, core_of, icarus, run
