@@ -7,6 +7,7 @@ from itertools import accumulate
 
 from hilbertgen.hdl.export.rtl import (
     ADDERS,
+    Constant,
     Expression,
     Load,
     Operation,
@@ -18,6 +19,8 @@ from hilbertgen.hdl.export.rtl import (
 
 WIDTH = 120
 INDENT = "  "
+#: The widest constant that is written in one piece.
+LITERAL_BITS = 256
 _ASSOCIATIVE = Operator.AND, Operator.OR, Operator.XOR
 
 
@@ -66,6 +69,15 @@ def in_rows(items: Sequence[str], indent: str, margin: int = 0) -> Iterator[str]
     each = max((WIDTH - margin - len(indent) + 1) // (max(map(len, items)) + 1), 1)
     for start in range(0, len(items), each):
         yield from wrapped(indent + " ".join(items[start : start + each]))
+
+
+def pieces_of(value: Constant) -> list[Constant]:
+    """Cut a constant into literals that each fit a line, the highest first."""
+    mask = (1 << LITERAL_BITS) - 1
+    return [
+        Constant(value.value >> low & mask, min(LITERAL_BITS, value.bits - low))
+        for low in reversed(range(0, value.bits, LITERAL_BITS))
+    ]
 
 
 def note_on(load: Load) -> str:

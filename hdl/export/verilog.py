@@ -21,12 +21,14 @@ from hilbertgen.hdl.export.rtl import (
 )
 from hilbertgen.hdl.export.text import (
     INDENT,
+    LITERAL_BITS,
     chain_of,
     comment,
     fitted,
     in_rows,
     inset,
     note_on,
+    pieces_of,
     wrapped,
 )
 
@@ -174,6 +176,8 @@ def _text(value: Expression, plain: bool = True) -> str:
         if value.bits == 1:
             return f"1'b{value.value}"
         is_small = plain and value.value < max(10, min((1 << value.bits) - 1, 1000))
+        if value.bits > LITERAL_BITS and not is_small:
+            return "{" + ", ".join(_text(piece, plain) for piece in pieces_of(value)) + "}"
         digits = f"d{value.value}" if is_small else f"h{value.value:0{(value.bits + 3) // 4}x}"
         return f"{value.bits}'{digits}"
     if isinstance(value, Slice):

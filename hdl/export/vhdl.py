@@ -19,7 +19,16 @@ from hilbertgen.hdl.export.rtl import (
     Slice,
     is_a,
 )
-from hilbertgen.hdl.export.text import chain_of, comment, fitted, in_rows, inset, note_on
+from hilbertgen.hdl.export.text import (
+    LITERAL_BITS,
+    chain_of,
+    comment,
+    fitted,
+    in_rows,
+    inset,
+    note_on,
+    pieces_of,
+)
 
 _BETWEEN = {
     Operator.AND: "and",
@@ -203,8 +212,7 @@ def _bits_of(value: Slice) -> str:
 
 def _text(value: Expression) -> str:
     if isinstance(value, Constant):
-        digits = f"{value.value:0{(value.bits + 3) // 4}x}"
-        return f'{value.bits}x"{digits}"' if value.bits > 1 else f"'{value.value}'"
+        return _constant(value)
     if isinstance(value, Slice):
         is_cast = value.net.role is Role.INPUT and value.bits > 1
         return f"unsigned({_bits_of(value)})" if is_cast else _bits_of(value)
@@ -223,6 +231,13 @@ def _text(value: Expression) -> str:
     if operator is Operator.SHIFT:
         return f"shift_right({_typed(first)}, {_index(others[0])})"
     return f"{_text(first)}({_index(others[0])})"
+
+
+def _constant(value: Constant) -> str:
+    if value.bits > LITERAL_BITS and value.value:
+        return f"unsigned'({' & '.join(map(_constant, pieces_of(value)))})"
+    digits = f"{value.value:0{(value.bits + 3) // 4}x}" if value.value else "0"
+    return f'{value.bits}x"{digits}"' if value.bits > 1 else f"'{value.value}'"
 
 
 def _index(address: Expression) -> str:

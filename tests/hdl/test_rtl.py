@@ -205,6 +205,11 @@ class Tangle(wiring.Component):
                     m.d[chance.choice(["sync", "comb"])] += named.eq(made)
                 made = named
             values.append(made)
+        bits = chance.choice([257, 513, 781])
+        wide = Signal(bits, init=chance.getrandbits(bits) * (self.seed % 2))
+        m.d.sync += wide.eq((wide.rotate_left(3) + chance.getrandbits(bits)) ^ self.b)
+        table = Const(chance.getrandbits(512), 512) >> wide[:9]
+        values += [Cat(wide.xor(), table[0])]
         m.d.comb += self.y.eq(Cat(value[-2:] for value in values[::-1]))
         return m
 
@@ -259,6 +264,7 @@ def test_any_logic_prints_as_it_simulates(seed, tmp_path):
     )
     printed = run("ghdl", "-c", "--std=08", "both.vhd", "-r", "bench", cwd=tmp_path)
     assert re.findall(r"\(report note\): (\w+)", printed) == expected
+    assert max(map(len, (verilog.printed(rtl, "") + vhdl.printed(rtl, "")).splitlines())) <= 120
 
 
 def test_other_verilog_is_tidied_too():
