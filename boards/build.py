@@ -1,9 +1,11 @@
 """From a core to a bitstream, and onto the board."""
 
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from amaranth.build.run import BuildPlan
 from amaranth.hdl import Elaboratable
 
 from hilbertgen.boards.catalog import Board
@@ -22,6 +24,12 @@ _LEAST_DIVISOR = 8
 #: Yosys heeds `no_rw_check` only for a read register that it has merged into a RAM itself. Any
 #: other gets a word of flip-flops, for a read that meets a write.
 _AFTER_READ = f"{DROP_INITIAL_VALUES}; proc; memory_nordff"
+#: Yosys 0.71 reorders an iCE40 RAM's contents with XORs, by which the undefined bits that a ROM
+#: leaves spare wipe out others. So its script is halted there, and they are defined.
+_ICE40_SYNTHESIS = r"""\g<0> -run :map_ram
+memory_libmap -lib +/ice40/brams.txt
+setundef -zero -params t:$__ICE40_RAM4K_
+\g<0> -run map_ram:"""
 
 
 @dataclass(frozen=True)
@@ -52,10 +60,16 @@ def build(cargo: Cargo, board: Board, baud: int, toolchain: Toolchain, folder: P
     return build_top(Top(cargo, divisor(board, baud)), board, toolchain, folder)
 
 
+def prepared(top: Elaboratable, board: Board) -> BuildPlan:
+    """Return the files of the platform's own tool flow."""
+    plan = board.platform_class().prepare(top, "top", emit_src=False, script_after_read=_AFTER_READ)
+    plan.files["top.ys"] = re.sub("(?m)^synth_ice40 .*", _ICE40_SYNTHESIS, plan.files["top.ys"])
+    return plan
+
+
 def build_top(top: Elaboratable, board: Board, toolchain: Toolchain, folder: Path) -> Build:
-    """Run the platform's own tool flow in `folder`, with our tools in place of those on PATH."""
-    platform = board.platform_class()
-    plan = platform.prepare(top, "top", emit_src=False, script_after_read=_AFTER_READ)
+    """Run the platform's flow in `folder`, with our tools in place of those on PATH."""
+    plan = prepared(top, board)
     plan.extract(folder)
     synthesis, routing, packing = json.loads(plan.files["build_top.json"])["commands"]
     if board.family == "gowin":

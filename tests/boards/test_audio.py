@@ -14,6 +14,7 @@ import hilbertgen as hg
 from hilbertgen.audio import Audio
 from hilbertgen.boards.audio.clocking import clockings
 from hilbertgen.boards.audio.top import AudioTop
+from hilbertgen.boards.build import prepared
 from hilbertgen.boards.catalog import find_board
 from hilbertgen.boards.tools import Toolchain
 from support import TINY, core_of, icarus, noise, replanned, run, run_cli
@@ -52,11 +53,10 @@ class Heard:
 def through_the_pins(core, board, line_in, folder, presses=(), synthesized=False, **changes):
     target = find_board(board)
     setting = replace(Audio().setting(core, target), **changes)
-    plan = target.platform_class().prepare(AudioTop(setting, "ice40", 0), "top", emit_src=False)
+    plan = prepared(AudioTop(setting, "ice40", 0), target)
     plan.extract(folder)
-    steps = "synth_ice40 -top top" if synthesized else "proc -norom; opt_clean"
-    script = f"read_rtlil top.il; {steps}; write_verilog -noattr top.v"
-    Toolchain().run("yosys", ["-q", "-p", script], folder)
+    steps = "script top.ys" if synthesized else "read_rtlil top.il; proc -norom; opt_clean"
+    Toolchain().run("yosys", ["-q", "-p", f"{steps}; write_verilog -noattr top.v"], folder)
 
     clock, led, lit, pmod = WIRING[board]
     placed = re.findall(r"^set_io (\S+) (\d+)", plan.files["top.pcf"], re.M)

@@ -1,22 +1,29 @@
 """What boards, programmers and hosts are known to get wrong."""
 
+import json
 import os
+import random
 import re
 import tempfile
 
 import pytest
 import serial
+from amaranth.hdl import Cat, Elaboratable, Module, Signal
+from amaranth.lib import io
+from amaranth.lib.memory import Memory
 
 import hilbertgen as hg
+from hilbertgen.boards.build import prepared
 from hilbertgen.boards.catalog import find_board
 from hilbertgen.boards.host import SerialPort
 from hilbertgen.boards.nextpnr import Log
 from hilbertgen.boards.programming import program
+from hilbertgen.boards.tools import Toolchain
 from hilbertgen.boards.top import Top
 from hilbertgen.deploy import cargo_of
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.sim import engines
-from support import TINY, core_of, icarus, verilator
+from support import TINY, core_of, icarus, replanned, verilator
 
 
 def stand_in(name, script, folder, monkeypatch):
@@ -32,6 +39,46 @@ def test_the_ulx3s_holds_gpio0_high_and_leaves_en_alone():
     assert "esp32_0__en" not in files["top.il"]
     buffer = files["top.il"].partition("module \\top.esp32_gpio0")[2].partition("\nend")[0]
     assert re.findall(r"connect \\(oe?)\S* (1'.)\n", buffer) == [("o", "1'1"), ("oe", "1'1")]
+
+
+class Roms(Elaboratable):
+    """ROMs of random words, whose parity lights an LED."""
+
+    def __init__(self, shapes):
+        chance = random.Random(0)
+        self.roms = [
+            (bits, [chance.getrandbits(bits) for _ in range(rows)]) for rows, bits in shapes
+        ]
+
+    def elaborate(self, platform):
+        m, address, words = Module(), Signal(12), []
+        m.d.sync += address.eq(address + 1)
+        for bits, rows in self.roms:
+            m.submodules += (rom := Memory(shape=bits, depth=len(rows), init=rows))
+            m.d.comb += (port := rom.read_port()).addr.eq(address)
+            words.append(port.data)
+        m.submodules.led = led = io.Buffer("o", platform.request("led", dir="-"))
+        m.d.comb += led.o.eq(Cat(words).xor())
+        return m
+
+
+def test_a_rom_that_leaves_bits_spare_keeps_its_contents(tmp_path):
+    top = Roms([(160, 13), (251, 9), (333, 7), (600, 11), (1501, 3)])
+    prepared(top, find_board("icestick")).extract(tmp_path)
+    Toolchain().run("yosys", ["-q", "top.ys"], tmp_path)
+    cells = json.loads((tmp_path / "top.json").read_text())["modules"]["top"]["cells"].values()
+    rams = [cell["parameters"] for cell in cells if cell["type"] == "SB_RAM40_4K"]
+    ones = sum(ram[f"INIT_{k:X}"].count("1") for ram in rams for k in range(16))
+    assert ones == sum(word.bit_count() for _, rows in top.roms for word in rows)
+
+
+def test_a_core_with_such_a_rom_says_so():
+    def warns(core):
+        return any("Yosys 0.71" in note for note in core.notes)
+
+    core = core_of(hg.Spec(low=0.02, ripple=0.001), "serial")
+    assert warns(core) and not warns(replanned(core, device="ecp5-25f"))
+    assert not warns(core_of(TINY, "serial", width=4)) and not warns(core_of(TINY))
 
 
 def test_a_12f_has_half_of_what_nextpnr_reports():

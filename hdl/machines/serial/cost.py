@@ -37,7 +37,7 @@ def serial_cost(plan: SerialPlan) -> Cost:
     luts += luts_of(family, gates=width * family.adds_only)
     luts += luts_of(family, sums=(len(lanes) - 1) * (width + 3), chains=len(lanes) - 1)
     own = Cost.of(family, 2 * len(lanes) + 1, bits, bits + logic, luts=luts)
-    own += _rom_cost(plan) + _receiver_cost(plan) if plan.receives else _rom_cost(plan)
+    own += rom_cost(plan) + _receiver_cost(plan) if plan.receives else rom_cost(plan)
     cost = sum((_lane_cost(plan, lane) for lane in lanes), own)
     multipliers = len(lanes) * plan.multiply
     if multipliers and plan.soft:
@@ -81,7 +81,7 @@ def _store(plan: SerialPlan, lane: Lane) -> Store:
     return store_for(plan.family, 1 << lane.address_bits, plan.word_bits)
 
 
-def _rom_cost(plan: SerialPlan) -> Cost:
+def rom_cost(plan: SerialPlan) -> Cost:
     """Synthesis drops the columns that never change, and builds a small ROM in logic."""
     family, rows = plan.family, len(plan.rom)
     columns = _varying_columns(plan)
@@ -109,7 +109,7 @@ def serial_paths(plan: SerialPlan) -> Iterator[Path]:
     # A pair's sign is turned after its adder, which takes a long wire as well as a LUT.
     yield Path(1.8 * (not plan.multiply), 0 if plan.sums_i else width + 2, from_ram)
     yield Path(not plan.multiply, plan.accumulator.bits - plan.guard_bits)
-    yield Path(0, plan.lanes[-1].address_bits, bool(_rom_cost(plan).ram_blocks))
+    yield Path(0, plan.lanes[-1].address_bits, bool(rom_cost(plan).ram_blocks))
     if plan.receives:
         yield Path(0, plan.accumulator.bits + 1, bool(plan.matching.from_block_ram))
     if plan.multiply:
