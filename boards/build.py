@@ -24,8 +24,8 @@ _LEAST_DIVISOR = 8
 #: Yosys heeds `no_rw_check` only for a read register that it has merged into a RAM itself. Any
 #: other gets a word of flip-flops, for a read that meets a write.
 _AFTER_READ = f"{DROP_INITIAL_VALUES}; proc; memory_nordff"
-#: Yosys 0.71 reorders an iCE40 RAM's contents with XORs, by which the undefined bits that a ROM
-#: leaves spare wipe out others. So its script is halted there, and they are defined.
+#: A core that was tuned for another family lacks the padding of `Family.fills_roms`. So the script
+#: is halted where RAM is mapped, and the undefined bits are set.
 _ICE40_SYNTHESIS = r"""\g<0> -run :map_ram
 memory_libmap -lib +/ice40/brams.txt
 setundef -zero -params t:$__ICE40_RAM4K_

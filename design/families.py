@@ -80,6 +80,9 @@ class Family:
     #: With no more bits than these to a block, synthesis leaves a RAM or a ROM out of block RAM.
     few_ram_bits: int = 64
     few_rom_bits: int = 1024
+    #: Whether a ROM must fill each word of block RAM that it uses. For the iCE40, Yosys 0.71
+    #: reorders a word's bits with XORs, by which any that are undefined wipe out others.
+    fills_roms: bool = False
     #: Whether its maker's tool is Quartus, which has an attribute of its own for memories.
     quartus: bool = False
 
@@ -128,6 +131,7 @@ ICE40 = Family(
     ((256, 16), (512, 8), (1024, 4), (2048, 2)),
     100,
     adds_only=True,
+    fills_roms=True,
 )
 ECP5 = Family(
     "ecp5",

@@ -4,10 +4,7 @@ from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.circuit.pairs import takers
 from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.errors import VerificationError
-from hilbertgen.design.families import ICE40
 from hilbertgen.design.units import counted
-from hilbertgen.hdl.machines.serial.cost import rom_cost
-from hilbertgen.hdl.machines.serial.plan import SerialPlan
 from hilbertgen.hdl.planning.speed import MARGIN
 
 
@@ -51,12 +48,6 @@ def notes(core: Circuit) -> list[str]:
         found.append(f"--subfilters went unused: it is for {able}, not {core.structure}.")
     if request.coefficients and request.method != "minimax":
         found.append("--method went unused: the taps were given, and not designed.")
-    plan = core.plan.parts[0]
-    if isinstance(plan, SerialPlan) and plan.family is ICE40 and rom_cost(plan).ram_blocks:
-        found.append(
-            "Yosys 0.71 can corrupt this core's ROM on an iCE40, with no warning. hilbertgen build "
-            "avoids that; for a flow of your own, see docs/families.md."
-        )
     return found + core.design.filter.notes(request)
 
 

@@ -8,7 +8,7 @@ from hilbertgen.boards import build
 from hilbertgen.boards.catalog import BOARDS, find_board
 from hilbertgen.boards.tools import Toolchain
 from hilbertgen.deploy import cargo_of
-from support import TINY, core_of, run_cli
+from support import TEXTBOOK, TINY, core_of, run_cli
 
 PROGRAMMERS = {
     "icebreaker": ["iceprog"],
@@ -118,7 +118,7 @@ def test_boards_are_listed():
 
 @pytest.mark.long
 def test_a_top_adds_no_registers_for_a_cores_rams(tmp_path):
-    core = core_of(TINY, width=32, channels=40, out_width=2)
+    core = core_of(TEXTBOOK, width=16, channels=40)
     board, cargo = find_board("icebreaker"), cargo_of(core)
     build.build(cargo, board, 1_000_000, Toolchain(), tmp_path)
     cells = json.loads((tmp_path / "top.json").read_text())["modules"]["top"]["cells"].values()

@@ -22,8 +22,10 @@ from hilbertgen.boards.tools import Toolchain
 from hilbertgen.boards.top import Top
 from hilbertgen.deploy import cargo_of
 from hilbertgen.design.devices import DEVICES
+from hilbertgen.design.families import ICE40
+from hilbertgen.hdl.machines.serial.rom import filled
 from hilbertgen.sim import engines
-from support import TINY, core_of, icarus, replanned, verilator
+from support import TINY, core_of, icarus, seeds, verilator
 
 
 def stand_in(name, script, folder, monkeypatch):
@@ -62,23 +64,29 @@ class Roms(Elaboratable):
         return m
 
 
-def test_a_rom_that_leaves_bits_spare_keeps_its_contents(tmp_path):
-    top = Roms([(160, 13), (251, 9), (333, 7), (600, 11), (1501, 3)])
-    prepared(top, find_board("icestick")).extract(tmp_path)
-    Toolchain().run("yosys", ["-q", "top.ys"], tmp_path)
-    cells = json.loads((tmp_path / "top.json").read_text())["modules"]["top"]["cells"].values()
+def assert_roms_are_kept(top, folder, script):
+    prepared(top, find_board("icestick")).extract(folder)
+    Toolchain().run("yosys", ["-q", "-p", script], folder)
+    cells = json.loads((folder / "top.json").read_text())["modules"]["top"]["cells"].values()
     rams = [cell["parameters"] for cell in cells if cell["type"] == "SB_RAM40_4K"]
     ones = sum(ram[f"INIT_{k:X}"].count("1") for ram in rams for k in range(16))
     assert ones == sum(word.bit_count() for _, rows in top.roms for word in rows)
+    return len(rams)
 
 
-def test_a_core_with_such_a_rom_says_so():
-    def warns(core):
-        return any("Yosys 0.71" in note for note in core.notes)
+def test_build_keeps_a_rom_that_leaves_bits_spare(tmp_path):
+    top = Roms([(160, 13), (251, 9), (333, 7), (600, 11), (1501, 3)])
+    assert_roms_are_kept(top, tmp_path, "script top.ys")
 
-    core = core_of(hg.Spec(low=0.02, ripple=0.001), "serial")
-    assert warns(core) and not warns(replanned(core, device="ecp5-25f"))
-    assert not warns(core_of(TINY, "serial", width=4)) and not warns(core_of(TINY))
+
+@pytest.mark.parametrize("seed", seeds(1, 30))
+def test_any_flow_keeps_a_rom_that_is_filled(seed, tmp_path):
+    chance = random.Random(seed)
+    shapes = [(round(2 ** chance.uniform(7.2, 12)), chance.randint(8, 45)) for _ in range(3)]
+    shapes = [filled(ICE40, *shape) for shape in shapes]
+    script = "read_rtlil top.il; synth_ice40 -top top -json top.json"
+    blocks = assert_roms_are_kept(Roms([shape[:2] for shape in shapes]), tmp_path, script)
+    assert blocks == sum(shape[2] for shape in shapes)
 
 
 def test_a_12f_has_half_of_what_nextpnr_reports():

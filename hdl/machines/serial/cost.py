@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from hilbertgen.hdl.machines.serial.plan import Lane, SerialPlan
+from hilbertgen.hdl.machines.serial.rom import rom_of
 from hilbertgen.hdl.planning.costs import Cost, counter_luts, luts_of
 from hilbertgen.hdl.planning.speed import BUSY_LUTS, Path
 from hilbertgen.hdl.planning.stores import Store, ram_cost, store_for
@@ -37,7 +38,7 @@ def serial_cost(plan: SerialPlan) -> Cost:
     luts += luts_of(family, gates=width * family.adds_only)
     luts += luts_of(family, sums=(len(lanes) - 1) * (width + 3), chains=len(lanes) - 1)
     own = Cost.of(family, 2 * len(lanes) + 1, bits, bits + logic, luts=luts)
-    own += rom_cost(plan) + _receiver_cost(plan) if plan.receives else rom_cost(plan)
+    own += _rom_cost(plan) + _receiver_cost(plan) if plan.receives else _rom_cost(plan)
     cost = sum((_lane_cost(plan, lane) for lane in lanes), own)
     multipliers = len(lanes) * plan.multiply
     if multipliers and plan.soft:
@@ -81,25 +82,13 @@ def _store(plan: SerialPlan, lane: Lane) -> Store:
     return store_for(plan.family, 1 << lane.address_bits, plan.word_bits)
 
 
-def rom_cost(plan: SerialPlan) -> Cost:
-    """Synthesis drops the columns that never change, and builds a small ROM in logic."""
-    family, rows = plan.family, len(plan.rom)
-    columns = _varying_columns(plan)
-    if len(columns) * rows > family.few_rom_bits * (blocks := family.blocks(rows, len(columns))):
-        return Cost.of(family, 0, 0, 0, blocks)
-    bits = len(set(columns))
+def _rom_cost(plan: SerialPlan) -> Cost:
+    family, rows, rom = plan.family, len(plan.rom), rom_of(plan)
+    if rom.blocks:
+        return Cost.of(family, 0, 0, 0, rom.blocks)
+    bits = len(set(rom.columns))
     luts = luts_of(family, gates=bits) if rows <= 16 else luts_of(family, tables=bits * rows / 64)
     return Cost.of(family, 0, bits, bits + math.ceil(bits * rows / 14), luts=luts)
-
-
-def _varying_columns(plan: SerialPlan) -> list[tuple[int, ...]]:
-    words = [plan.fields(row) for row in plan.rom]
-    columns = (
-        tuple(word[name] >> bit & 1 for word in words)
-        for name, bits in plan.field_bits.items()
-        for bit in range(bits)
-    )
-    return [column for column in columns if len(set(column)) > 1]
 
 
 def serial_paths(plan: SerialPlan) -> Iterator[Path]:
@@ -109,7 +98,7 @@ def serial_paths(plan: SerialPlan) -> Iterator[Path]:
     # A pair's sign is turned after its adder, which takes a long wire as well as a LUT.
     yield Path(1.8 * (not plan.multiply), 0 if plan.sums_i else width + 2, from_ram)
     yield Path(not plan.multiply, plan.accumulator.bits - plan.guard_bits)
-    yield Path(0, plan.lanes[-1].address_bits, bool(rom_cost(plan).ram_blocks))
+    yield Path(0, plan.lanes[-1].address_bits, bool(rom_of(plan).blocks))
     if plan.receives:
         yield Path(0, plan.accumulator.bits + 1, bool(plan.matching.from_block_ram))
     if plan.multiply:

@@ -23,6 +23,7 @@ from hilbertgen.hdl.logic.notes import format_of, noted
 from hilbertgen.hdl.logic.sequencer import Results, Sequencer
 from hilbertgen.hdl.logic.streams import lanes_of
 from hilbertgen.hdl.machines.serial.plan import Lane, SerialPlan
+from hilbertgen.hdl.machines.serial.rom import rom_of
 from hilbertgen.hdl.planning.storage import Word
 from hilbertgen.hdl.planning.stores import store_for
 
@@ -101,10 +102,14 @@ class SerialDatapath:
     def _rom(self) -> dict[str, Signal]:
         """Add the program, and return the fields of its row."""
         bits, note = self.plan.field_bits, "The program, with a row for each clock of a sample"
-        words = list(map(self.plan.fields, self.plan.rom))
-        rom = Memory(
-            shape=data.StructLayout(bits), depth=len(words), init=words, attrs={"note": note}
-        )
+        words, laid = list(map(self.plan.fields, self.plan.rom)), rom_of(self.plan)
+        if laid.spare_bits or laid.spare_rows:
+            note += ". Padded, or Yosys 0.71 would corrupt it"
+        # Synthesis would drop a spare bit that never changed.
+        words = [word | {"spare": word["last"] * ((1 << laid.spare_bits) - 1)} for word in words]
+        words += words[-1:] * laid.spare_rows
+        shape = data.StructLayout(bits | {"spare": laid.spare_bits})
+        rom = Memory(shape=shape, depth=len(words), init=words, attrs={"note": note})
         self.m.submodules.rom, read = rom, rom.read_port()
         row = {name: Signal(size, name=f"row_{name}") for name, size in bits.items()}
         self.m.d.comb += [read.addr.eq(self.control.phase), read.en.eq(self.control.free)]
