@@ -1,12 +1,13 @@
 """Files that a release wrote, which later code must keep working.
 
 Never regenerate them: users hold such files. Each folder is one release, with the design file,
-the Verilog and the test bench of each core, and any list of its modules with what each defined.
+the RTL and the test benches of each core, and any list of its modules with what each defined.
 `faulty_core` breaks its error bound, as it did then.
 """
 
 import json
 import lzma
+import re
 import shutil
 from importlib import import_module
 from pathlib import Path
@@ -16,6 +17,9 @@ import pytest
 
 import hilbertgen as hg
 from hilbertgen.circuit import pairs
+from hilbertgen.design.devices import DEVICES
+from hilbertgen.design.request import DETECTABLE
+from hilbertgen.hdl.machines import BLOCK_MACHINES, MACHINES
 from hilbertgen.report import describe
 from hilbertgen.sim import harness, netlist
 from support import icarus, noise, run, run_cli
@@ -30,8 +34,9 @@ every_design = pytest.mark.parametrize("design", DESIGNS, ids=lambda path: path.
 
 def unpacked(design, folder):
     """Put a saved core's files in a folder, as the release left them."""
-    for name in f"{design.stem}.v", f"{design.stem}_tb.v":
-        (folder / name).write_bytes(lzma.decompress(design.with_name(f"{name}.xz").read_bytes()))
+    for ending in ".v", "_tb.v", ".vhd", "_tb.vhd":
+        if (packed := design.with_name(f"{design.stem}{ending}.xz")).exists():
+            (folder / packed.stem).write_bytes(lzma.decompress(packed.read_bytes()))
     return Path(shutil.copy(design, folder))
 
 
@@ -43,6 +48,33 @@ def test_every_structure_and_block_is_pinned():
     )
 
 
+def test_format_5_is_pinned_on_every_machine_with_every_family_block_and_interface():
+    cores = [hg.load(path) for path in DESIGNS if path.parent.name == "afbb827"]
+    families = {device.family.name for device in DEVICES.values()}
+    assert {(core.structure, core.machine) for core in cores} == {
+        (pair.name, pair.machine_name) for pair in pairs.pairs()
+    }
+    for machine in MACHINES:
+        requests = [core.request for core in cores if core.machine == machine]
+        assert {request.target.family.name for request in requests} == families
+        assert {request.interface for request in requests} == {"plain", "axis"}
+        assert {request.language for request in requests} == {"verilog", "vhdl"}
+    for machine in BLOCK_MACHINES:
+        requests = [c.request for c in cores if any(b.machine == machine for b in c.plan.parts[1])]
+        assert {request.tunable for request in requests if request.shifts} == {False, True}
+        assert {name for request in requests for name in request.detect} == set(DETECTABLE)
+
+
+def ports_of(verilog, name):
+    """Return the direction, the sign and the bits of each port."""
+    module = re.search(rf"^module {name}\b.*?^endmodule", verilog, re.S | re.M)[0]
+    found = re.findall(
+        r"^ *(input|output)(?: +wire| +reg)?( +signed)? *(\[.*?\])? *(\w+)", module, re.M
+    )
+    assert found
+    return {port: declared for *declared, port in found}
+
+
 @icarus
 @every_design
 def test_an_old_bench_passes_on_new_verilog(design, tmp_path):
@@ -51,9 +83,15 @@ def test_an_old_bench_passes_on_new_verilog(design, tmp_path):
     for key in PORTS_AND_TIMING.split():
         assert now[key] == saved[key], key
     assert now.get("impulse_response") == pytest.approx(saved.get("impulse_response"), abs=1e-15)
+    old = ports_of((tmp_path / f"{core.name}.v").read_text(), core.name)
+    assert ports_of(core.verilog(), core.name) == old
     (tmp_path / "new.v").write_text(core.verilog())
     run("iverilog", "-g2005", "new.v", f"{core.name}_tb.v", cwd=tmp_path)
     assert "PASS" in run("vvp", "a.out", cwd=tmp_path)
+    if (tmp_path / f"{core.name}_tb.vhd").exists() and shutil.which("ghdl"):
+        (tmp_path / "new.vhd").write_text(core.vhdl())
+        run("ghdl", "-a", "--std=08", "new.vhd", f"{core.name}_tb.vhd", cwd=tmp_path)
+        assert "PASS" in run("ghdl", "--elab-run", "--std=08", f"{core.name}_tb", cwd=tmp_path)
 
 
 @pytest.mark.parametrize("design", SOUND, ids=lambda path: path.stem)
