@@ -151,6 +151,8 @@ def _level_notes(core: Core, recording: Recording, played: Played) -> Iterator[s
         return
     if recording.offset is None and (middle := levels.mid_scale):
         yield f"No code is negative; if they are offset binary, give --offset {middle}."
+    if recording.offset is None and not levels.whole and levels.most <= 0 and levels.least < -2:
+        yield "No value is positive; if they are in dB, export them on a linear scale instead."
     peak = max(played.offset - levels.least, levels.most - played.offset) * played.scale
     if not levels.whole and peak < min(_FAINT, top / 8):
         yield f"The signal peaks at only {peak:.3g} LSB; a larger --scale uses more of the input."

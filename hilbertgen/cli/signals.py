@@ -54,6 +54,8 @@ def reading_of(
         channels=core.ports.channels * len(core.ports.inputs),
         takes_complex=core.request.input == "iq",
         zero=core.ports.input_zero,
+        width=core.ports.input_width,
+        lanes=core.ports.input_lanes,
     )
 
 

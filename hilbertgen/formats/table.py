@@ -5,12 +5,14 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from hilbertgen.design.errors import RequestError
 from hilbertgen.formats.text import NUMBER, Line, number
+from hilbertgen.formats.text import lines as text_lines
 
 #: The layout is told from so many lines, or from fewer if they are very long.
 _LINES_SNIFFED, _CHARACTERS_SNIFFED = 2000, 1 << 20
@@ -23,11 +25,10 @@ _DAMAGED = re.compile(r"(?!\d+([-./])\d+\1\d+$)[-+(]?[.,]?\d[\d.,e+-]* ?\S{0,2}|
 _SETTING = re.compile(r"\D*(\D[ _]\D|[:=]$|rate|interval|length|points|count|^fs$|^dt$)\D*", re.I)
 _DIGITS = {
     2: re.compile(r"(0b)?[01]{1,53}", re.I),
-    8: re.compile(r"[0-7]{1,17}"),
     16: re.compile(r"(0x)?[\da-f]{1,13}", re.I),
 }
-#: As the row of radices in a Vivado ILA capture has them.
-_RADICES = {"HEX": 16, "BINARY": 2, "OCTAL": 8}
+#: How a CSV writer marks a missing value in a file of one column.
+_EMPTY_FIELD = '""'
 
 
 class NoNumbers(RequestError):
@@ -63,7 +64,7 @@ class Table:
         delimiter = _delimiter(path, sample[first:], title)
         headings = [cells(text, delimiter) for _, text in sample[:first]]
         body = [cells(text, delimiter) for _, text in sample[first:]]
-        radices, width = _radices(body, headings), Counter(map(len, body)).most_common(1)[0][0]
+        radices, width = _radices(body), Counter(map(len, body)).most_common(1)[0][0]
         labels = _labels(body, radices)
         radices = {k: radix for k, radix in radices.items() if k not in labels and k < width}
         if not radices:
@@ -73,6 +74,9 @@ class Table:
             first -= 1
             body.insert(0, headings.pop())
         start = sample[first][0]
+        if width == 1:
+            below = sample[first - 1][0] if first else 0
+            start = min([start, *(at for at, text in raw if at > below and text == _EMPTY_FIELD)])
         preamble = tuple(text for at, text in raw if at < start)
         _check_grouping(path, delimiter, zip(sample[first:], body, strict=True), labels)
         return cls(
@@ -81,9 +85,20 @@ class Table:
 
     def body(self, lines: Iterable[Line]) -> Iterator[tuple[int, list[str]]]:
         """Yield the cells of each line of numbers. Headings may be repeated among them."""
-        for at, text in content(lines):
+        for at, text in content(self._with_none_missing(lines)):
             if at >= self.start and (row := cells(text, self.delimiter)) not in self.headings:
                 yield at, row
+
+    def _with_none_missing(self, lines: Iterable[Line]) -> Iterator[Line]:
+        for at, text in lines:
+            if text.strip() == _EMPTY_FIELD and self.width == 1 and self.start <= at < self._end:
+                raise RequestError(f"Line {at} of {self.path} has an empty field.")
+            yield at, text
+
+    @cached_property
+    def _end(self) -> int:
+        """The last line that is not blank."""
+        return max(at for at, _ in content(text_lines(self.path)))
 
     def rows(self, lines: Iterable[Line]) -> Iterator[tuple[int, list[int | float]]]:
         """Yield all the numbers of each line, which may differ in length, with its number."""
@@ -149,14 +164,11 @@ def _first_row(path: Path, sample: list[Line]) -> int:
     # pandas heads an index and unnamed columns with ",0,1".
     if sample[1:] and re.fullmatch(r"[,;]0([,;]\d+)*", sample[0][1]) and sample[1][1][0] == "0":
         return 1
-    for k, (_, text) in enumerate(sample[:-1]):
-        if text.strip('"').startswith("Radix - "):
-            return k + 1
     late = [text for _, text in sample if re.search(r"\d", text)]
     late = late[-max(len(late) // 4, 3) :]
     mark = next((m for m in ";\t|," if 2 * sum(m in t.rstrip(";") for t in late) > len(late)), "")
     rows = [cells(text, mark) for _, text in sample]
-    radices = _radices(rows[len(rows) // 2 :], [])
+    radices = _radices(rows[len(rows) // 2 :])
     shapes = [
         "".join(_kind(cell, radices.get(k, 10)) for k, cell in enumerate(row)) for row in rows
     ]
@@ -199,11 +211,8 @@ def _columns(rows: Sequence[list[str]]) -> dict[int, list[str]]:
     return dict(sorted(found.items()))
 
 
-def _radices(rows: Sequence[list[str]], headings: Sequence[list[str]]) -> dict[int, int]:
-    """Return the radix of each column that is not empty: as declared, or as its digits show."""
-    if headings and headings[-1][0].startswith("Radix - "):
-        declared = (cell.removeprefix("Radix - ") for cell in headings[-1])
-        return {k: _RADICES.get(name, 10) for k, name in enumerate(declared) if name}
+def _radices(rows: Sequence[list[str]]) -> dict[int, int]:
+    """Return the radix of each column that is not empty, as its digits show."""
     return {k: _radix_of(column) for k, column in _columns(rows).items()}
 
 

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from hilbertgen.design.errors import RequestError
@@ -53,7 +53,11 @@ def chunks(path: Path) -> Iterator[Line]:
 
 def lines(path: Path) -> Iterator[Line]:
     """Yield each line with its number."""
-    for first, text in chunks(path):
+    return lines_of(chunks(path))
+
+
+def lines_of(found: Iterable[Line]) -> Iterator[Line]:
+    for first, text in found:
         yield from enumerate(text[:-1].split("\n"), first)
 
 

@@ -15,7 +15,9 @@ from hilbertgen.design import checks
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import RequestError
 from hilbertgen.formats.recordings import binary, written
+from hilbertgen.formats.recordings.captures import capture
 from hilbertgen.formats.recordings.columns import (
+    is_decibels,
     is_guess,
     is_measured,
     keeps_to,
@@ -24,6 +26,7 @@ from hilbertgen.formats.recordings.columns import (
     select,
 )
 from hilbertgen.formats.recordings.levels import Levels
+from hilbertgen.formats.recordings.probes import is_capture
 from hilbertgen.formats.recordings.sheet import MAX_CHANNELS, Body, Column, Reading, Role, Sheet
 from hilbertgen.formats.recordings.signs import word_spans
 from hilbertgen.formats.recordings.timebase import Steps
@@ -35,7 +38,9 @@ from hilbertgen.system.files import check_size
 __all__ = ["RAW_FORMATS", "Reading", "Recording", "open_recording"]
 
 RAW_FORMATS = (*binary.RAW_TYPES, "hex")
-_AUDIO = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"FORM", b"OggS", b"caff")
+_AUDIO = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"FORM", b"OggS", b"caff", b"ID3")
+#: Formats with no sure signature.
+_AUDIO_SUFFIXES = ("wav", "mp1", "mp2", "mp3", "htk", "mpc", "mpc2k", "sd2")
 #: With no unit, a longer step than this is as likely in milliseconds as in seconds.
 _LONGEST_STEP_IN_SECONDS = {"named": 0.5, "unnamed": 0.005}
 
@@ -50,8 +55,13 @@ class _Format:
     signed: Callable[[Path, bytes], bool] = lambda _path, _start: False
 
 
+def _starts_as_audio(_path: Path, start: bytes) -> bool:
+    """A heading such as FORMAT starts so too, but text has no zero byte."""
+    return start.startswith(_AUDIO) and b"\0" in start
+
+
 _FORMATS = (
-    _Format("audio", binary.audio, ("wav",), lambda _, start: start.startswith(_AUDIO)),
+    _Format("audio", binary.audio, _AUDIO_SUFFIXES, _starts_as_audio),
     _Format("NumPy", binary.npy, (), lambda _, start: start.startswith(b"\x93NUMPY")),
     _Format("MATLAB or NumPy", binary.variables, (), holds_variables),
     _Format("SigMF", binary.sigmf, ("sigmf-meta", "sigmf-data", "sigmf")),
@@ -168,6 +178,12 @@ def _read(
         raise RequestError(
             f"{path} has {len(chosen)} channels; the limit is {most}. Give --column."
         )
+    levels = [sheet.columns[k] for k in chosen if is_decibels(sheet.columns[k])]
+    if levels and not reading.columns:
+        raise RequestError(
+            f"Column {levels[0]} of {path} is in dB, so its signs are lost. Export it on a linear "
+            "scale, or say with --column what to play."
+        )
     names = [sheet.columns[k].name.lower() for k in chosen]
     if reading.takes_complex and not reading.columns and names in (["q", "i"], ["imag", "real"]):
         chosen.reverse()
@@ -186,8 +202,12 @@ def _sheet(path: Path, reading: Reading) -> Sheet:
     suffix = reading.format or path.suffix[1:].lower()
     found = signed or next((each for each in _FORMATS if suffix in each.suffixes), None)
     try:
-        return (found.read if found else written.table)(path, reading)
+        if found:
+            return found.read(path, reading)
+        return (capture if is_capture(path) else written.table)(path, reading)
     except (NotText, NoNumbers) as error:
+        if not found and binary.is_audio(path):
+            return binary.audio(path, reading)
         raise RequestError(
             f"{error} If it holds raw samples, give --format, one of {', '.join(RAW_FORMATS)}."
         ) from None
@@ -209,6 +229,7 @@ def _clock(sheet: Sheet, roles: list[Role], others: list[int]) -> int | None:
 
 def _choice(sheet: Sheet, roles: list[Role], chosen: list[int]) -> Iterator[str]:
     for k, (column, role) in enumerate(zip(sheet.columns, roles, strict=True)):
+        yield from column.notes if k in chosen else ()
         if role is not Role.SIGNAL and k in chosen:
             yield f"Column {column} looks like {role}, and was played as asked."
         elif role is not Role.SIGNAL:

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,33 +25,66 @@ from hilbertgen.formats.recordings.sheet import (
     Reading,
     Role,
     Sheet,
+    of_vectors,
 )
 from hilbertgen.formats.variables import read_variables
 from hilbertgen.system.files import check_size, open_npy, read_bytes
 
 MAX_MIB = 16_384
 MAX_VARIABLES_MIB = 1024
-RAW_TYPES = {"s8": "i1", "u8": "u1", "s16": "<i2", "s32": "<i4", "f32": "<f4", "f64": "<f8"}
+RAW_TYPES = {
+    "s8": "i1",
+    "u8": "u1",
+    "s16": "<i2",
+    "u16": "<u2",
+    "s32": "<i4",
+    "f32": "<f4",
+    "f64": "<f8",
+}
 #: The suffixes that software radios give to raw I and Q, with the type of each part.
 COMPLEX_TYPES = {f"c{name}": name for name in RAW_TYPES} | {"cfile": "f32"}
 _MAX_META_MIB = 16
+_COMPRESSED = ("FLAC", "MP3", "OGG")
 _COMPLEX = "complex samples are for a core that is generated with --input iq"
+
+
+def is_audio(path: Path) -> bool:
+    """Whether soundfile knows a file by a signature that raw samples would not have by chance."""
+    import soundfile
+
+    with path.open("rb") as file:
+        if file.read(1) == b"\xff":
+            return False
+    with suppress(soundfile.LibsndfileError, TypeError):
+        return soundfile.info(path).format not in ("HTK", "MPC2K", "RAW")
+    return False
 
 
 def audio(path: Path, reading: Reading) -> Sheet:
     import soundfile
 
+    @contextmanager
+    def opened() -> Iterator[Any]:
+        try:
+            with soundfile.SoundFile(path) as file:
+                # Else soundfile seeks after each block, and that restarts an MP3's decoder.
+                file.seekable = lambda: False
+                yield file
+        except soundfile.LibsndfileError as error:
+            raise RequestError(f"{path} cannot be read as audio: {error.error_string}") from None
+
+    def blocks() -> Iterator[Floats]:
+        with opened() as file:
+            while len(block := file.read(BLOCK, always_2d=True)):
+                yield block
+
     def read(chosen: list[int]) -> Body:
-        def blocks() -> Iterator[Floats]:
-            for block in soundfile.blocks(path, BLOCK, always_2d=True):
-                yield block[:, chosen]
+        return Body(frames, blocks, [True] * info.channels).part(chosen)
 
-        return Body(info.frames, blocks, [True] * len(chosen))
-
-    try:
+    with opened():
         info = soundfile.info(path)
-    except soundfile.LibsndfileError as error:
-        raise RequestError(f"{path} cannot be read as a WAV file: {error.error_string}") from None
+    # A compressed file only estimates its length, or states it before it is cut short.
+    frames = sum(map(len, blocks())) if info.format in _COMPRESSED else info.frames
     notes = []
     if re.search(r"data : \d+ \(should be \d+\)", info.extra_info):
         notes.append(f"{path} is shorter than its header says; what is there was used.")
@@ -103,22 +137,15 @@ def variables(path: Path, reading: Reading) -> Sheet:
         raise RequestError(
             f"{path} holds no vector, and no matrix of up to {MAX_CHANNELS} channels."
         )
+    sheet = of_vectors(path, columns, vectors)
 
     def read(chosen: list[int]) -> Body:
-        picked = [_checked(vectors[k], f"{columns[k].name} in {path}", reading) for k in chosen]
-        if len(set(map(len, picked))) > 1:
-            lengths = ", ".join(f"{columns[k].name} {len(vectors[k])}" for k in chosen)
-            raise RequestError(f"The variables of {path} differ in length: {lengths}.")
+        for k in chosen:
+            _checked(vectors[k], f"{columns[k].name} in {path}", reading)
+        return sheet.read(chosen)
 
-        def blocks() -> Iterator[Floats]:
-            for start in range(0, len(picked[0]), BLOCK):
-                yield np.column_stack([v[start : start + BLOCK] for v in picked]).astype(float)
-
-        return Body(len(picked[0]), blocks, [vector.dtype.kind == "f" for vector in picked])
-
-    head = [vector[:HEAD].real.astype(float) for vector in vectors]
     roles = frozenset({Role.TIME, Role.INDEX})
-    return Sheet(columns, head, read, roles, timebase.stated_rate(settings))
+    return replace(sheet, read=read, roles=roles, rate=timebase.stated_rate(settings))
 
 
 def raw(path: Path, reading: Reading) -> Sheet:

@@ -15,7 +15,7 @@ from hilbertgen.formats.recordings.timebase import SECONDS
 _MEASURED = re.compile(r"[kmuµμn]?(v|volts?|a|amps?|pa)|voltage|current")
 _OTHER_UNITS = re.compile(
     r"-*|[(\[].*[)\]]|sequence|index|samples?|counts?|codes?|lsb|a\.?u\.?|n/a|none|g|%"
-    r"|(radix - )?((un)?signed|hex|binary|octal)"
+    r"|(un)?signed|hex|binary|octal|db(fs|m|v)?"
 )
 _NAMES = {
     Role.TIME: re.compile(r"t|time(stamps?|s)?|tout|elapsed|zeit|temps|tiempo|tempo"),
@@ -46,6 +46,10 @@ def is_measured(column: Column) -> bool:
         or bool(words[1:] and _MEASURED.fullmatch(words[-1]) and words[-1] != "a")
         or bool(re.search(r"[(\[]A[)\]]", column.name))
     )
+
+
+def is_decibels(column: Column) -> bool:
+    return bool(re.search(r"(^|[\s_(\[])dB(FS|m|V)?\W*$", f"{column.name} {column.unit}"))
 
 
 def seconds_in(column: Column) -> float | None:
@@ -127,6 +131,8 @@ def _matching(sheet: Sheet, word: str) -> list[int]:
 
 def _by_name(column: Column, values: Floats) -> Role | None:
     """Return what the heading says, if the values agree."""
+    if column.role:
+        return column.role
     words, values = words_of(column), values[np.isfinite(values)]
     says = {role for role, names in _NAMES.items() if any(map(names.fullmatch, words))}
     steps = np.diff(values)
@@ -141,9 +147,6 @@ def _by_name(column: Column, values: Floats) -> Role | None:
         return Role.INDEX
     if (Role.FLAG in says or column.bits == 1) and np.isin(values, (0, 1)).all():
         return Role.FLAG
-    # A logic analyser names the bits of every probe that has more than one.
-    if column.unit.upper() in ("HEX", "UNSIGNED", "BINARY") and np.isin(values, (0, 1)).all():
-        return Role.SIGNAL if column.bits and column.bits_stated else Role.FLAG
     return Role.SIGNAL if Role.SIGNAL in says else None
 
 

@@ -6,8 +6,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import RequestError
@@ -32,6 +34,9 @@ class Reading:
     takes_complex: bool = False
     #: The code for zero, if the core's input is unsigned.
     zero: int = 0
+    #: The bits of one of its samples, and the samples in its input word.
+    width: int = 16
+    lanes: int = 1
 
 
 class Role(StrEnum):
@@ -55,8 +60,12 @@ class Column:
     #: The variable that it is part of, and its length, where columns may differ in that.
     variable: str = ""
     rows: int | None = None
-    #: Whether it is the real or the imaginary part of a complex column, whose number it has.
+    #: Whether it is one part of a complex column or of a wide word, whose number it has.
     is_part: bool = False
+    #: What it is, where the format says so.
+    role: Role | None = None
+    #: What to tell the user if it is played.
+    notes: tuple[str, ...] = ()
 
     def parts(self) -> list["Column"]:
         names = (f"{self.name} {part}".strip() for part in ("real", "imag"))
@@ -102,6 +111,26 @@ class Sheet:
     notes: tuple[str, ...] = ()
     #: Other files that belong to the recording.
     companions: tuple[Path, ...] = ()
+
+
+def of_vectors(path: Path, columns: Sequence[Column], vectors: Sequence[NDArray[Any]]) -> Sheet:
+    """Return a sheet of columns that are in memory, and may differ in length."""
+
+    def read(chosen: list[int]) -> Body:
+        picked = [vectors[k] for k in chosen]
+        if len(set(map(len, picked))) > 1:
+            lengths = ", ".join(f"{columns[k].name} {len(vectors[k])}" for k in chosen)
+            raise RequestError(
+                f"The signals of {path} differ in length: {lengths}. Choose with --column."
+            )
+
+        def blocks() -> Iterator[Floats]:
+            for start in range(0, len(picked[0]), BLOCK):
+                yield np.column_stack([v[start : start + BLOCK] for v in picked]).astype(float)
+
+        return Body(len(picked[0]), blocks, [vector.dtype.kind == "f" for vector in picked])
+
+    return Sheet(columns, [vector[:HEAD].real.astype(float) for vector in vectors], read)
 
 
 def spooled(blocks: Iterable[Floats], width: int) -> tuple[int, Callable[[], Iterator[Floats]]]:

@@ -17,6 +17,7 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.formats import memory
 from hilbertgen.formats.recordings import binary, timebase
 from hilbertgen.formats.recordings.columns import is_unit
+from hilbertgen.formats.recordings.dialects import plain_chunks
 from hilbertgen.formats.recordings.sheet import (
     BLOCK,
     HEAD,
@@ -29,7 +30,7 @@ from hilbertgen.formats.recordings.sheet import (
     spooled,
 )
 from hilbertgen.formats.table import Table, cells, value_of
-from hilbertgen.formats.text import chunks, lines
+from hilbertgen.formats.text import lines, lines_of
 from hilbertgen.system.files import check_size
 
 MAX_TEXT_MIB = 512
@@ -63,7 +64,7 @@ def words(path: Path, reading: Reading) -> Sheet:
 
 def table(path: Path, reading: Reading) -> Sheet:
     check_size(path, "text recording", MAX_TEXT_MIB)
-    layout = Table.sniff(path, lines(path))
+    layout = Table.sniff(path, lines_of(plain_chunks(path)))
     positions, notes = list(layout.radices), []
     if layout.headings:
         notes.append(f"The samples of {path} start at line {layout.start}.")
@@ -98,7 +99,7 @@ class _Parser:
         ]
 
     def blocks(self) -> Iterator[Floats]:
-        for first, text in chunks(self.layout.path):
+        for first, text in plain_chunks(self.layout.path):
             if (skipped := self.layout.start - first) > 0:
                 first, text = first + skipped, "".join(text.split("\n", skipped)[skipped:])
             block = self._quickly(text)
@@ -165,7 +166,7 @@ def _value(layout: Table, row: list[str], position: int, missing: float = math.n
 
 def _along_rows(layout: Table, reading: Reading) -> Sheet:
     rows, real = [], False
-    for at, row in layout.rows(lines(layout.path)):
+    for at, row in layout.rows(lines_of(plain_chunks(layout.path))):
         rows.append(np.array(row, float))
         real = real or float in map(type, row)
         if len(rows) > MAX_COLUMNS:

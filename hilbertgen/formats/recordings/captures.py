@@ -1,0 +1,172 @@
+"""What a logic analyser on an FPGA exports: Vivado's ILA, ChipScope, SignalTap and Gowin's.
+
+One rule serves all: play the bus, in its radix, on the rows where it is known and valid.
+"""
+
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hilbertgen.design.arrays import Floats
+from hilbertgen.design.errors import RequestError
+from hilbertgen.formats.recordings.probes import Probe, Value, probes_of
+from hilbertgen.formats.recordings.sheet import Body, Column, Reading, Role, Sheet, of_vectors
+
+_VALID = {"valid", "tvalid", "vld", "dv", "dval", "stb", "strobe"}
+_READY = {"ready", "tready", "rdy"}
+_ENABLE = {"en", "ena", "enable", "ce", "clken"}
+_SIDEBAND = {"tkeep", "tstrb", "tuser", "tid", "tdest"}
+#: A float holds no more.
+_MOST_BITS = 53
+#: Converters pad narrower samples to this.
+_USUAL_BITS = 16
+
+
+@dataclass(frozen=True)
+class _Packing:
+    """A word holds so many fields, the earliest lowest, which go to so many columns in turn."""
+
+    fields: int = 1
+    columns: int = 1
+
+
+def capture(path: Path, reading: Reading) -> Sheet:
+    probes = probes_of(path)
+    columns: list[Column] = []
+    vectors: list[Floats] = []
+    faults: dict[int, str] = {}
+    for probe in probes:
+        column = Column(probe.number, probe.name, bits=probe.bits, role=_role(probe))
+        column = replace(column, bare=probe.radix != 10, bits_stated=probe.bits_stated)
+        flags = [] if column.role else _handshake(probe, probes)
+        valid = np.all([np.ones(len(probe.values)), *map(_asserted, flags)], axis=0)
+        words = [word for word in itertools.compress(probe.values, valid) if word is not None]
+        packing = _Packing() if column.role else _packing(probe.bits or 0, reading)
+        if fault := _fault(path, probe, flags, words, packing, reading):
+            faults[len(columns)], words = fault, []
+        notes = tuple(_notes(column, probe, flags, len(words), packing, reading))
+        for each, vector in _unpacked(replace(column, notes=notes), words, packing):
+            columns.append(replace(each, rows=len(vector)))
+            vectors.append(vector)
+    sheet = of_vectors(path, columns, vectors)
+
+    def read(chosen: list[int]) -> Body:
+        if fault := next((faults[k] for k in chosen if k in faults), None):
+            raise RequestError(fault)
+        return sheet.read(chosen)
+
+    return replace(sheet, read=read, roles=frozenset({Role.INDEX, Role.FLAG}))
+
+
+def _role(probe: Probe) -> Role | None:
+    if probe.counts_rows:
+        return Role.INDEX
+    return Role.FLAG if probe.bits == 1 or probe.words & _SIDEBAND else None
+
+
+def _handshake(bus: Probe, probes: list[Probe]) -> list[Probe]:
+    """Return the flags that must all be asserted for a row to hold a sample of a bus."""
+    buses = [probe for probe in probes if not _role(probe)]
+
+    def kinship(flag: Probe, other: Probe) -> int:
+        return len(flag.words & other.words)
+
+    def nearest(names: set[str]) -> list[Probe]:
+        """A flag belongs to the buses whose names are most like its own."""
+        named = (probe for probe in probes if probe.bits == 1 and probe.words & names)
+        own = [f for f in named if kinship(f, bus) == max(kinship(f, other) for other in buses)]
+        rank = {flag.name: (-kinship(flag, bus), len(flag.words - bus.words)) for flag in own}
+        return [flag for flag in own if rank[flag.name] == min(rank.values())]
+
+    if valid := nearest(_VALID):
+        stems = [flag.words - _VALID for flag in valid]
+        return valid + [flag for flag in nearest(_READY) if flag.words - _READY in stems]
+    # An enable may be of anything. It paces a bus that changes no more often than it is high.
+    changes = sum(one != other for one, other in itertools.pairwise(bus.values))
+    return [flag for flag in nearest(_ENABLE) if 0 < changes <= _asserted(flag).sum() + 1][:1]
+
+
+def _asserted(flag: Probe) -> NDArray[np.bool_]:
+    level = 0 if re.search(r"_n(\[0.*)?$", flag.name, re.IGNORECASE) else 1
+    return np.array([value is not None and abs(value) == level for value in flag.values], bool)
+
+
+def _packing(bits: int, reading: Reading) -> _Packing:
+    """A bus holds the core's whole input word, if it is as wide; or the I or the Q of that."""
+    widest = max(_USUAL_BITS, 1 << (reading.width - 1).bit_length())
+    whole = reading.lanes << reading.takes_complex
+    for fields, columns in (whole, reading.channels), (reading.lanes, 1):
+        size, left = divmod(bits, fields)
+        if not left and not fields % columns and min(reading.width, _USUAL_BITS) <= size <= widest:
+            return _Packing(fields, columns)
+    return _Packing()
+
+
+def _fault(
+    path: Path,
+    probe: Probe,
+    flags: list[Probe],
+    words: list[Value],
+    packing: _Packing,
+    reading: Reading,
+) -> str | None:
+    """Return why a probe cannot be played, which matters only if it is chosen."""
+    label, bits = f"Column {Column(probe.number, probe.name)} of {path}", probe.bits or 0
+    valids = {_asserted(flag).tobytes(): flag.name for flag in flags if flag.words & _VALID}
+    if probe.fault:
+        return probe.fault
+    if len(valids) > 1:
+        return f"{label} could be valid with {' or with '.join(valids.values())}. Keep one of them."
+    if not words:
+        return f"{label} is never known{_where(flags)}."
+    if bits > _MOST_BITS and packing.fields == 1:
+        sizes = (max(_USUAL_BITS, -(-reading.width // 8) * 8), reading.width, _USUAL_BITS)
+        if size := next((size for size in sizes if not bits % size), None):
+            return (
+                f"{label} has {bits} bits, as for {bits // size} samples of {size}, and this core "
+                f"takes {reading.lanes} a clock. Play it through a core generated with "
+                f"--samples-per-clock {bits // size}, or save a sample to a row."
+            )
+    if packing.fields == 1 and (bits > _MOST_BITS or max(map(abs, words)) >= 1 << _MOST_BITS):
+        return f"{label} has words of over {_MOST_BITS} bits. Save a sample to a row."
+    return None
+
+
+def _where(flags: list[Probe]) -> str:
+    names = " and ".join(flag.name for flag in flags)
+    return f" with {names} asserted" if flags else ""
+
+
+def _notes(
+    column: Column, probe: Probe, flags: list[Probe], rows: int, packing: _Packing, reading: Reading
+) -> Iterator[str]:
+    if rows < len(probe.values):
+        yield (
+            f"Column {column} was played on the {rows} rows of {len(probe.values)} where it is "
+            f"known{_where(flags)}."
+        )
+    if packing.fields > 1:
+        yield f"Each word of column {column} was taken as {packing.fields} values, the first lowest."
+    elif (probe.bits or 0) >= 2 * max(reading.width, _USUAL_BITS):
+        yield (
+            f"Each word of column {column} was taken as one sample of {probe.bits} bits. A core "
+            "with --samples-per-clock takes several from a word."
+        )
+
+
+def _unpacked(
+    column: Column, words: list[Value], packing: _Packing
+) -> Iterator[tuple[Column, Floats]]:
+    if packing.fields == 1:
+        yield column, np.array(words)
+        return
+    size = (column.bits or 0) // packing.fields
+    fields = [int(w) >> k * size & (1 << size) - 1 for w in words for k in range(packing.fields)]
+    for k in range(packing.columns):
+        part = replace(column, bits=size, bits_stated=True, bare=True, is_part=True)
+        yield replace(part, notes=() if k else part.notes), np.array(fields[k :: packing.columns])

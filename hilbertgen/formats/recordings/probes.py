@@ -1,0 +1,167 @@
+"""The probes in a logic analyser's export: their names, their radices and their values."""
+
+import itertools
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+from hilbertgen.design.errors import RequestError
+from hilbertgen.formats.table import cells, content, value_of
+from hilbertgen.formats.text import Line, lines
+from hilbertgen.system.files import check_size
+
+Value = int | float
+
+#: A capture comes out of an FPGA's own memory, and is held in ours.
+MAX_MIB = 128
+_HEADER_LINES = 2000
+_COUNTER = re.compile(r"sample in (buffer|window)|time unit\b.*", re.IGNORECASE)
+_DECLARED = re.compile(r"radix - ", re.IGNORECASE)
+_RANGE = re.compile(r"[\[<(](\d+)(?::|\.\.)(\d+)[\]>)]$")
+_BIT = re.compile(r"(.+)[\[<(](\d+)[\]>)]")
+_UNKNOWN = re.compile(r"[\da-f]*[xuz?][\da-fxuz?]*", re.IGNORECASE)
+_RADICES = {"hex": 16, "bin": 2, "oct": 8, "dec": 10, "signed": 10, "unsigned": 10}
+
+
+@dataclass(frozen=True)
+class Probe:
+    #: Of its column, from 1.
+    number: int
+    name: str
+    radix: int
+    bits: int | None
+    bits_stated: bool
+    #: None where the analyser did not know it.
+    values: Sequence[Value | None]
+    #: The message for the first cell that is neither a number nor unknown.
+    fault: str | None = None
+
+    @property
+    def counts_rows(self) -> bool:
+        return bool(_COUNTER.fullmatch(self.name))
+
+    @cached_property
+    def words(self) -> set[str]:
+        """Of its name: `adc0/m_tdata[7:0]` has adc, 0, m and tdata."""
+        name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _RANGE.sub("", self.name))
+        return set(re.findall(r"[a-z]+|\d+", name.lower()))
+
+
+def is_capture(path: Path) -> bool:
+    return _heading(list(content(itertools.islice(lines(path), _HEADER_LINES)))) is not None
+
+
+def probes_of(path: Path) -> list[Probe]:
+    """Return each bus, flag and counter. The single bits of a bus are not probes of their own."""
+    check_size(path, "capture", MAX_MIB)
+    found = list(content(lines(path)))
+    first = _heading(found) or 0
+    mark = max("\t,;|", key=found[first][1].count)
+    above, (names, *rows) = (
+        [cells(text, mark) for _, text in part] for part in (found[:first], found[first:])
+    )
+    # SignalTap lists each group above the data: its name, its bits, and last its radix.
+    groups = {row[0].rstrip(" ="): list(filter(None, row[1:])) for row in above if "=" in row[0]}
+    declared = [(groups.get(name) or [""])[-1] for name in names]
+    if rows and _DECLARED.match(rows[0][0]):
+        declared = [_DECLARED.sub("", cell) for cell in rows[0]] + [""] * len(names)
+    used = max(k for k, name in enumerate(names) if name) + 1
+    body = [
+        (at, row)
+        for (at, _), row in zip(found[first + 1 :], rows, strict=True)
+        if row != names and not _DECLARED.match(row[0])
+    ]
+    for at, row in body:
+        if len(row) < used or any(row[used:]):
+            raise RequestError(f"Line {at} of {path} has {len(row)} columns, and {used} are named.")
+    if not body:
+        raise RequestError(f"{path} holds no samples.")
+    probes = [
+        _probe(path, k + 1, name, declared[k], [(at, row[k]) for at, row in body])
+        for k, name in enumerate(names)
+        if name and declared[k].lower() != "ascii"
+    ]
+    return _as_buses(probes, {bit for members in groups.values() for bit in members})
+
+
+def _heading(found: list[Line]) -> int | None:
+    """Return which line names the probes, if this is a capture."""
+    for k, (_, text) in enumerate(found):
+        if k and _DECLARED.match(text.lstrip("\"' ,;\t")):
+            return k - 1
+        if re.match(r"\W*(sample in buffer|time unit: *\w+\W*[,;\t|] *\W*[a-z_].*\])", text, re.I):
+            return k
+    return None
+
+
+def _probe(path: Path, number: int, name: str, declared: str, column: list[Line]) -> Probe:
+    known = [cell for _, cell in column if not _is_unknown(cell)]
+    ends = _RANGE.search(name)
+    bits = abs(int(ends[1]) - int(ends[2])) + 1 if ends else None
+    # An analyser names the bits of every probe that has more than one.
+    if not ends and set(known) <= {"0", "1"}:
+        bits = 1
+    named = (radix for word, radix in _RADICES.items() if declared.lower().startswith(word))
+    radix = 10 if _COUNTER.fullmatch(name) else next(named, None) or _likely_radix(known, bits)
+    values = [None if _is_unknown(cell) else _value(cell, radix) for _, cell in column]
+    faults = (
+        f"Line {at} of {path} has {cell[:40]!r}, which is not a number in radix {radix}."
+        for (at, cell), value in zip(column, values, strict=True)
+        if value is None and not _is_unknown(cell)
+    )
+    probe = Probe(number, name, radix, bits, True, values, next(faults, None))
+    if bits or radix == 10:
+        return probe
+    digits = max((len(cell.lower().removeprefix("0x")) for cell in known), default=0)
+    return replace(probe, bits=digits * (radix.bit_length() - 1), bits_stated=radix == 2)
+
+
+def _is_unknown(cell: str) -> bool:
+    return bool(_UNKNOWN.fullmatch(cell)) and _value(cell, 16) is None
+
+
+def _likely_radix(known: list[str], bits: int | None) -> int:
+    if all(len(cell) == (bits or len(known[0])) and not cell.strip("01") for cell in known):
+        return 2
+    padded = len(set(map(len, known))) == 1 and any(re.match(r"0\d", cell) for cell in known)
+    lettered = sum(value_of(cell) is None for cell in known)
+    return 16 if padded or lettered > len(known) / 50 else 10
+
+
+def _value(cell: str, radix: int) -> Value | None:
+    if radix == 10:
+        value = value_of(cell)
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+    try:
+        return int(cell, radix) if cell.isascii() and cell.isalnum() else None
+    except ValueError:
+        return None
+
+
+def _as_buses(probes: list[Probe], grouped: set[str]) -> list[Probe]:
+    """Drop the bits whose bus is there, and join those that have none."""
+    buses = {_RANGE.sub("", probe.name) for probe in probes}
+    families: dict[str, dict[int, Probe]] = {}
+    for probe in probes:
+        if probe.bits == 1 and (bit := _BIT.fullmatch(probe.name)):
+            families.setdefault(bit[1], {})[int(bit[2])] = probe
+    joined = []
+    for name, family in families.items():
+        if name in buses or (len(family) > 1 and len(family) == max(family) - min(family) + 1):
+            members = [family[k] for k in sorted(family)]
+            if name not in buses and members[0].name not in grouped:
+                joined.append(_joined(f"{name}[{max(family)}:{min(family)}]", members))
+            grouped = grouped | {member.name for member in members}
+    kept = [probe for probe in probes if probe.bits != 1 or probe.name not in grouped]
+    return sorted(kept + joined, key=lambda probe: probe.number)
+
+
+def _joined(name: str, bits: list[Probe]) -> Probe:
+    values = [
+        None if None in row else sum(int(bit) << k for k, bit in enumerate(row))
+        for row in zip(*(bit.values for bit in bits), strict=True)
+    ]
+    return Probe(min(bit.number for bit in bits), name, 2, len(bits), True, values)
