@@ -12,11 +12,13 @@ from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.filters.estimates import MAX_TAPS
-from hilbertgen.design.filters.response import amplitude, dense_amplitude, measure
+from hilbertgen.design.filters.lobes import Band, flat_band, middle_gain, nominal_gain, passes
+from hilbertgen.design.filters.response import Performance, dense_amplitude, measure
 from hilbertgen.design.imported import Imported
 from hilbertgen.design.spec import GAIN_CEILING, MAX_RIPPLE, MIN_RIPPLE, Spec
 from hilbertgen.formats.tap_files import TapList, from_array, read_taps
 from hilbertgen.formats.tap_files.lookalikes import other_filter
+from hilbertgen.formats.tap_files.shorthands import written_out
 
 #: Real taps this far under the largest are rounding dust. SciPy's remez leaves about 1e-5.
 _DUST = 1e-4
@@ -42,18 +44,24 @@ def import_taps(
     if array is not None and not path:
         raise RequestError("--array chooses among the lists in a file, and these taps are in none.")
     given = read_taps(path, array, fs) if path else from_array(source, label)
-    notes = list(given.notes)
-    whole = _check_values(given, label)
+    _check_values(given, label)
+    given = written_out(given, stated.get("type", 3)) or given
+    if keep_sign and not given.has_sign:
+        raise RequestError(
+            f"{label} has one side of the taps, which does not show their sign. "
+            "Give all the taps, or leave out --keep-sign."
+        )
+    notes, whole = list(given.notes), all(value == int(value) for value in given.values)
     taps = _cleaned(given, whole, label, notes, fs)
-    sign = 1 if _nominal_gain(taps) > 0 else -1
-    taps = taps * sign
-    if sign < 0:
-        action = "kept, so a cosine gives minus a sine" if keep_sign else "flipped to -90°"
-        notes.append(f"The taps have the +90° convention; {action}.")
     if stated.setdefault("type", kind := 4 - len(taps) % 2) != kind:
         raise RequestError(
             f"{label} has {len(taps)} taps, so it is not of --type {stated['type']}."
         )
+    sign = 1 if nominal_gain(taps, _stated_band(stated)) > 0 else -1
+    taps = taps * sign
+    if sign < 0:
+        action = "kept, so a cosine gives minus a sine" if keep_sign else "flipped to -90°"
+        notes.append(f"The taps have the +90° convention; {action}.")
     spec, taps = _scaled(taps, whole, normalize, stated, label, notes)
 
     side, stride, gap = taps[(len(taps) + 1) // 2 :], 1, 1 + len(taps) % 2
@@ -87,8 +95,9 @@ def _scaled(
     is asked for, or if they meet a stated spec only so.
     """
     scaling: list[str] = []
-    near, has_limit = _near_unit_gain(taps, whole, scaling), stated.keys() & {"ripple", "rejection"}
-    gain = _middle_gain(near, stated)
+    band, has_limit = _stated_band(stated), stated.keys() & {"ripple", "rejection"}
+    near = _near_unit_gain(taps, abs(nominal_gain(taps, band)), whole, scaling)
+    gain = middle_gain(near, band)
     if normalize or not _meets_as_given(near, gain, stated, label):
         factor = gain * np.abs(taps).max() / np.abs(near).max()
         why = "" if normalize else ", at which alone they meet the spec"
@@ -120,17 +129,9 @@ def _meets_as_given(taps: Floats, gain: float, stated: dict[str, Any], label: st
     return widths[0] > widths[1] / 2
 
 
-def _middle_gain(taps: Floats, stated: dict[str, Any]) -> float:
-    """Return the gain halfway between the highest and the lowest in the band."""
-    low, high, _ = _flat_band(taps)
-    if "low" in stated:
-        fields = {name: stated[name] for name in stated.keys() - {"ripple", "rejection"}}
-        low, high = Spec(**fields, ripple=MAX_RIPPLE).band
-    if not low:
-        return _nominal_gain(taps)
-    grid, gain = dense_amplitude(taps)
-    inside = np.r_[gain[(grid > low) & (grid < high)], amplitude(taps, [low, high])]
-    return float(inside.max() + max(inside.min(), 0)) / 2
+def _stated_band(stated: dict[str, Any]) -> Band | None:
+    fields = {name: stated[name] for name in stated.keys() - {"ripple", "rejection"}}
+    return Spec(**fields, ripple=MAX_RIPPLE).band if "low" in stated else None
 
 
 class _Misses(RequestError):
@@ -142,8 +143,7 @@ def _place(given: TapList, index: int) -> str:
     return f"tap {index} ({given.values[index]:.10g}{line})"
 
 
-def _check_values(given: TapList, label: str) -> bool:
-    """Return whether the taps are integers, however they are spelt."""
+def _check_values(given: TapList, label: str) -> None:
     if not 2 <= len(given.values) <= MAX_TAPS:
         raise RequestError(f"{label} has {len(given.values)} taps; it needs from 2 to {MAX_TAPS}.")
     for index, value in enumerate(given.values):
@@ -153,7 +153,6 @@ def _check_values(given: TapList, label: str) -> bool:
             )
     if not any(given.values):
         raise RequestError(f"{label} has only zeros.")
-    return all(value == int(value) for value in given.values)
 
 
 def _cleaned(given: TapList, whole: bool, label: str, notes: list[str], fs: float | None) -> Floats:
@@ -192,13 +191,7 @@ def _cleaned(given: TapList, whole: bool, label: str, notes: list[str], fs: floa
     return taps
 
 
-def _nominal_gain(taps: Floats) -> float:
-    gain = dense_amplitude(taps)[1]
-    return float(np.median(gain[np.abs(gain) > np.abs(gain).max() / 2]))
-
-
-def _near_unit_gain(taps: Floats, whole: bool, notes: list[str]) -> Floats:
-    gain = abs(_nominal_gain(taps))
+def _near_unit_gain(taps: Floats, gain: float, whole: bool, notes: list[str]) -> Floats:
     power = min(
         (math.floor(math.log2(gain)) + up for up in (0, 1)), key=lambda p: abs(gain / 2.0**p - 1)
     )
@@ -208,36 +201,13 @@ def _near_unit_gain(taps: Floats, whole: bool, notes: list[str]) -> Floats:
     return np.ldexp(taps, -power)
 
 
-def _flat_band(taps: Floats, ripple: float | None = None) -> tuple[float, float, float]:
-    """Return the band where the gain is within `ripple`, or within its own ripples, and that."""
-    grid, gain = dense_amplitude(taps)
-    nominal = _nominal_gain(taps)
-    error = np.abs(gain - (nominal if ripple is None else 1))
-    middle = int(np.median(np.flatnonzero(gain > nominal / 2)))
-
-    def stretch_within(limit: float) -> slice:
-        outside = np.r_[-1, np.flatnonzero(error > limit), len(error)]
-        after = np.searchsorted(outside, middle)
-        return slice(outside[after - 1] + 1, outside[after])
-
-    if ripple is None:
-        inner = gain[stretch_within(nominal / 2)]
-        turns = inner[1:-1][np.diff(np.diff(inner) > 0)]
-        if len(turns) > 1:
-            error = np.abs(gain - (turns.max() + turns.min()) / 2)
-        # Taps with no ripple to speak of still need an edge: at 0.001%, or 1% if very short.
-        ripple = max(0.5005 * float(np.ptp(turns)), 1e-5) if len(turns) > 1 else 0.01
-    band = grid[stretch_within(ripple)]
-    return (float(band[0]), float(band[-1]), ripple) if len(band) > 1 else (0, 0, ripple)
-
-
 def _spec(taps: Floats, stated: dict[str, Any], label: str) -> Spec:
     """Return the stated spec if the taps meet it, with what it leaves open measured."""
     fields, ripple = dict(stated), None
     for name in fields.keys() & {"ripple", "rejection"}:
         ripple = Spec(low=0.1, **{name: fields[name]}).tolerance
     if "low" not in fields:
-        low, high, flatness = _flat_band(taps, ripple)
+        low, high, flatness = flat_band(taps, ripple)
         if not low:
             advice = "Leave out the ripple or rejection" if ripple else "Give a band, with --low,"
             raise _Misses(
@@ -245,26 +215,40 @@ def _spec(taps: Floats, stated: dict[str, Any], label: str) -> Spec:
                 f"{advice} to see what it reaches."
             )
         nyquist = checks.positive("The sample rate", fields.get("fs", 2)) / 2
-        fields["low"] = _to_digits(low * nyquist, math.ceil)
+        # The edges move inwards, by no more than a narrow band has room for.
+        digits = max(4, math.ceil(math.log10(high / (high - low))) + 2)
+        fields["low"] = _to_digits(low * nyquist, math.ceil, digits)
         mirrored = len(taps) % 2 and abs(low + high - 1) < 1e-9
         if not mirrored and high < 1:
-            fields.setdefault("high", _to_digits(high * nyquist, math.floor, 5))
+            fields.setdefault("high", _to_digits(high * nyquist, math.floor, digits + 1))
+        if "high" in stated and checks.positive("--high", stated["high"]) <= fields["low"]:
+            raise _Misses(
+                f"The band of {label} starts at {fields['low']:g}, past --high. Leave that out."
+            )
     band = Spec(**fields) if ripple else Spec(**fields, ripple=MAX_RIPPLE)
     reached = measure(taps, *band.band)
     if not reached.meets(band.tolerance):
-        fault = f"a ripple of {reached.ripple:.4g} ({reached.rejection:.1f} dB)"
-        if reached.ripple <= band.tolerance:
-            fault = f"a gain of {reached.peak_gain:.3g} outside the band"
         flags = [f"--{name}" for name in ("low", "high", "ripple", "rejection") if name in stated]
         advice = f" Leave out {' and '.join(flags)} to see what it reaches." if flags else ""
-        raise _Misses(
-            f"{label} has {fault} on {band.describe_band()}, even at unit gain; the limit is a "
-            f"ripple of {band.tolerance:.4g}.{advice}"
-        )
+        raise _Misses(f"{label} {_fault(taps, band, reached)}.{advice}")
     if ripple:
         return band
     ripple = max(reached.ripple, reached.peak_gain - GAIN_CEILING, MIN_RIPPLE)
-    return Spec(**fields, ripple=_to_digits(ripple * 1.0001, math.ceil))
+    return Spec(**fields, ripple=min(_to_digits(ripple * 1.0001, math.ceil), MAX_RIPPLE))
+
+
+def _fault(taps: Floats, spec: Spec, reached: Performance) -> str:
+    if not passes(taps, spec.band):
+        return f"does not pass {spec.describe_band()}: its gain is near 0 there, or changes sign"
+    if reached.ripple <= spec.tolerance:
+        return (
+            f"has a gain of {reached.peak_gain:.3g} outside {spec.describe_band()}, even at unit "
+            f"gain within it; the limit is {GAIN_CEILING + spec.tolerance:.4g}"
+        )
+    return (
+        f"has a ripple of {reached.ripple:.4g} ({reached.rejection:.1f} dB) on "
+        f"{spec.describe_band()}, even at unit gain; the limit is a ripple of {spec.tolerance:.4g}"
+    )
 
 
 def _to_digits(value: float, direction: Any, digits: int = 4) -> float:
@@ -274,7 +258,7 @@ def _to_digits(value: float, direction: Any, digits: int = 4) -> float:
 
 def _rounded(taps: Floats, spec: Spec | None, notes: list[str]) -> Floats:
     """Round real taps to the shortest word that leaves their response as it is."""
-    allowed = _ROUNDING * _flat_band(taps)[2]
+    allowed = _ROUNDING * flat_band(taps)[2]
     for bits in range(4, 53):
         rounded = np.ldexp(np.rint(np.ldexp(taps, bits)), -bits)
         # A tap too small for the word keeps its leading digit, so the filter keeps its length.

@@ -86,7 +86,7 @@ class Performance:
     @property
     def rejection(self) -> float:
         if self.leak is None:
-            return rejection_of(max(self.ripple, 1e-16))
+            return rejection_of(min(max(self.ripple, 1e-16), 1))
         return -20 * math.log10(max(self.leak, 1e-16))
 
     @property

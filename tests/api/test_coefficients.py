@@ -1,5 +1,6 @@
 """Users' own taps: every way of writing one list must give the same filter."""
 
+import re
 import struct
 
 import numpy as np
@@ -9,9 +10,12 @@ from hypothesis import strategies as st
 from scipy.signal import remez
 
 import hilbertgen as hg
+from hilbertgen.compiler import choose, make_request
+from hilbertgen.design.filters.response import stretch
+from hilbertgen.design.structures.fir import Fir
 from hilbertgen.formats.tap_files import read_taps
 from hilbertgen.importing import import_taps
-from support import EASY, TEXTBOOK, core_of, icarus, noise, run, run_cli
+from support import EASY, TEXTBOOK, core_of, icarus, noise, response_error, run, run_cli, seeds
 
 INTEGERS = [-12, 0, -38, 0, -90, 0, -320, 0, 320, 0, 90, 0, 38, 0, 12]
 NL = "\n"
@@ -216,3 +220,75 @@ def test_the_c_header_compiles(tmp_path):
     )
     run("gcc", "-Wall", "-Werror", "main.c", cwd=tmp_path)
     run(tmp_path / "a.out", cwd=tmp_path)
+
+
+SIDE = INTEGERS[8::2]
+HALF_BAND = [-6, 0, 19, 0, -45, 0, 160, 256, 160, 0, -45, 0, 19, 0, -6]
+#: Each stands for the same taps, and its note has this word.
+SHORTHANDS = {
+    "constants.vhd": (rows("constant h{} : integer := {};", INTEGERS), "exactly"),
+    "included.inc": (rows("(short)({1} * 512),"), "exactly"),
+    "macros.inc": (rows("Q15({1}),") + "// the end", ""),
+    "suffixed.inc": (joined(REALS, ", ", "{}f"), ""),
+    "outwards.c": (f"float side[] = {{{joined(REALS[8::2])}}};", "mirrored to 15"),
+    "inwards.v": (rows("parameter w_{} = {};", SIDE[::-1]), "mirrored"),
+    "first_half.txt": (joined(INTEGERS[:8]), "mirrored"),
+    "second_half.txt": (rows("{1}", INTEGERS[7:]), "mirrored"),
+    "beside.c": (f"int gains[] = {{1, 2, 4}};\nint h[] = {{{joined(SIDE)}}};", "mirrored"),
+    "half_band.h": (f"int g[] = {{{joined(HALF_BAND)}}};", "half-band"),
+    "doubled.h": (f"float h[] = {{{joined(REALS * 2)}}};", "twice"),
+    "doubled_but_one.txt": (joined((INTEGERS * 2)[:-1]), "twice"),
+}
+
+
+@pytest.mark.parametrize("name", SHORTHANDS)
+def test_a_shorthand_gives_the_taps_that_it_stands_for(name, tmp_path):
+    text, word = SHORTHANDS[name]
+    (tmp_path / name).write_text(text)
+    imported = import_taps(tmp_path / name, False, low=0.2)[1]
+    assert (imported.side.values.tolist(), imported.stride) == (REALS[8::2], 2)
+    assert word in " ".join(imported.notes) and "+90" not in " ".join(imported.notes)
+
+
+def test_one_side_takes_a_type_and_has_no_sign_to_keep():
+    assert taps_of(SIDE, type=4) == (REALS[8::2], 1)
+    with pytest.raises(hg.RequestError, match="leave out --keep-sign"):
+        taps_of(SIDE, keep_sign=True)
+
+
+def test_gain_and_sign_are_those_of_the_stated_band_or_the_first_lobe():
+    taps = [-4, 0, 0, 0, 4]
+    spec, imported = import_taps(taps, False)
+    assert (sum(spec.band) / 2, imported.side.values[-1]) == pytest.approx((0.25, 0.5), abs=1e-3)
+    assert import_taps(taps, False, low=0.7, high=0.8)[1].side.values[-1] == -0.5
+    with pytest.raises(hg.RequestError, match=r"does not pass 0\.45 to 0\.55"):
+        import_taps(taps, False, low=0.45, high=0.55)
+    narrow = stretch(np.array([-0.0668, -0.5667, 0.5667, 0.0668]), 30)
+    notes = import_taps(narrow, False, low=0.03, high=0.036, ripple=0.001)[1].notes
+    assert "divided" not in " ".join(notes)
+
+
+@pytest.mark.parametrize("seed", seeds(2, 20))
+def test_any_antisymmetric_list_with_any_band_gives_a_core_or_a_refusal(seed):
+    chance, accepted = np.random.default_rng(seed), []
+    for _ in range(40):
+        side = chance.normal(size=chance.integers(1, 7))
+        side /= np.arange(1, len(side) + 1) ** chance.integers(3)
+        side = np.rint(99 * side) if chance.integers(2) else side * 10.0 ** chance.integers(-9, 9)
+        taps = np.r_[-side[::-1], np.zeros(chance.integers(2)), side]
+        low = chance.uniform()
+        stated = {"low": low, "high": low + 10 ** chance.uniform(-5, 0), "ripple": 0.1}
+        stated = {name: value for name, value in stated.items() if chance.uniform() < 0.6}
+        try:
+            taps = stretch(taps, chance.choice([1, 2, 5]))
+            request = make_request(coefficients=taps, width=6, structure="folded", **stated)
+        except hg.RequestError as refusal:
+            assert not re.search(r"\b(nan|inf)\b", str(refusal))
+            continue
+        given = request.coefficients
+        built = Fir(given.side, given.stride, given.gap).taps()
+        error = response_error(built, (len(built) - 1) / 2, *request.spec.band)
+        assert error <= request.spec.tolerance + 1e-9
+        accepted.append(request)
+    assert len(accepted) > 5
+    choose(accepted[0]).check()

@@ -12,6 +12,7 @@ from hilbertgen.formats.tap_files import vendors
 from hilbertgen.formats.tap_files.lists import TapList, from_array, lists_in
 from hilbertgen.formats.tap_files.lookalikes import other_filter
 from hilbertgen.formats.tap_files.plain import plain
+from hilbertgen.formats.tap_files.shorthands import written_out
 from hilbertgen.formats.tap_files.source import source
 from hilbertgen.formats.text import lines
 from hilbertgen.formats.variables import holds_variables, read_variables
@@ -71,9 +72,10 @@ def _the_taps(path: Path, lists: Sequence[TapList], fs: float | None) -> TapList
     """Return the one list that could be a Hilbert transformer, and say so."""
     longest = max(len(each.values) for each in lists)
     long_ones = [each for each in lists if 2 * len(each.values) >= longest]
-    if what := other_filter(long_ones, fs):
+    if not any(map(written_out, long_ones)) and (what := other_filter(long_ones, fs)):
         raise RequestError(f"{path} {what}")
     likely = [each for each in lists if len(each.values) > 2 and each.resembles(-1)]
+    likely = likely or [each for each in lists if written_out(each)]
     likely += [each for each in long_ones if each.fault and each not in likely]
     if len(likely) != 1:
         listed = likely or lists

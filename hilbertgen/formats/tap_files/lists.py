@@ -21,6 +21,8 @@ class TapList:
     notes: tuple[str, ...] = ()
     #: Why some of it could not be read. That matters only if this list is the one.
     fault: str | None = None
+    #: One side alone does not show whether the filter is at -90° or at +90°.
+    has_sign: bool = True
 
     @property
     def floats(self) -> Floats:

@@ -12,6 +12,7 @@ from hilbertgen.formats import literals
 from hilbertgen.formats.literals import Token
 from hilbertgen.formats.tap_files.expressions import Expressions, Unreadable, Value
 from hilbertgen.formats.tap_files.lists import TapList
+from hilbertgen.formats.text import NUMBER
 
 _ASSIGNMENTS = ("=", ":=", "<=")
 _OPENERS, _CLOSERS = ("(", "[", "{"), (")", "]", "}")
@@ -23,8 +24,7 @@ def source(path: Path, text: str) -> list[TapList] | None:
     """Return the lists, unless most numbers stand in bare rows, under a title with brackets."""
     try:
         program = _Program(path, text)
-        if not program.lists and all(t.is_word or t.kind == "mark" for t in program.tokens):
-            # Literals alone, as in a file to be included between two brackets.
+        if not program.lists and program.is_fragment():
             program = _Program(path, f"{{{text}\n}}")
     except RecursionError:
         raise RequestError(f"{path} has brackets nested too deeply to read.") from None
@@ -86,6 +86,19 @@ class _Program:
         if not self.lists and not self.unclosed:
             self.unclosed = self._empty_list()
 
+    def is_fragment(self) -> bool:
+        """Whether this is to be included between two brackets: words alone, or expressions."""
+        tokens = self.tokens[:-1]
+        if all(token.is_word or token.kind == "mark" for token in tokens):
+            return True
+        if all(NUMBER.fullmatch(token.text) or token.text in "+-," for token in tokens):
+            return False
+        # Every line but the last ends in a comma, which a table's rows and titles do not.
+        ends = {token.line: token.text for token in tokens}
+        first = tokens[0].kind != "name" or (tokens[1:] and tokens[1].text in ("(", "'"))
+        commas = [token.text for token in tokens].count(",")
+        return bool(first) and commas > 1 and set([*ends.values()][:-1]) <= {","}
+
     def bare_numbers(self) -> int:
         """Count the numbers outside the lists, on lines that have no name."""
         worded = {token.line for token in self.tokens if token.kind == "name"}
@@ -142,8 +155,8 @@ class _Program:
     def _index(self, assignment: int) -> int | None:
         """Return the subscript of what is assigned to, or the label of its case."""
         before = self.tokens[max(assignment - 5, 0) : assignment]
-        shape = " ".join("0" if t.kind == "number" else t.text.lower() for t in before)
-        if re.search(r"\w (\[ 0 \]|\( 0 \))$|0 (:|=>) (begin )?\w+$", shape):
+        shape = " ".join("N" if t.kind == "number" else t.text.lower() for t in before)
+        if re.search(r"\w (\[ N \]|\( N \))$|N (:|=>) (begin )?\w+$", shape):
             value = next(t.value for t in reversed(before) if t.kind == "number")
             return value if isinstance(value, int) else None
         return None

@@ -1,0 +1,73 @@
+"""The gain and the band of any antisymmetric taps, which may have many lobes of either sign."""
+
+import numpy as np
+
+from hilbertgen.design.arrays import Floats
+from hilbertgen.design.filters.response import amplitude, dense_amplitude
+
+Band = tuple[float, float]
+
+
+def nominal_gain(taps: Floats, band: Band | None = None) -> float:
+    """Return the usual gain, with its sign, in a band or else in the first lobe."""
+    gain = _gains(taps, band) if band else _first_lobe(taps)[1]
+    peak = gain[np.abs(gain).argmax()]
+    if band and abs(peak) < 1e-6 * np.abs(taps).max():
+        return nominal_gain(taps)
+    return float(np.median(gain[gain / peak > 0.5]))
+
+
+def middle_gain(taps: Floats, band: Band | None) -> float:
+    """Return the gain halfway between the highest and the lowest in a band, or in the flat one."""
+    band = band or flat_band(taps)[:2]
+    gain = _gains(taps, band)
+    if gain.min() <= 0:
+        return abs(nominal_gain(taps, band))
+    return float(gain.max() + gain.min()) / 2
+
+
+def passes(taps: Floats, band: Band) -> bool:
+    """Whether a band lies within one lobe, and is not all far under the highest."""
+    gain = _gains(taps, band)
+    return bool(gain.min() > 0 and gain.max() > np.abs(dense_amplitude(taps)[1]).max() / 2)
+
+
+def flat_band(taps: Floats, ripple: float | None = None) -> tuple[float, float, float]:
+    """Return where the first lobe is within `ripple` of 1, or within its own ripples, and that."""
+    grid, gain = _first_lobe(taps)
+    nominal = abs(nominal_gain(taps))
+    gain = np.abs(gain)
+    middle = int(np.median(np.flatnonzero(gain > nominal / 2)))
+
+    def within(limit: float, level: float) -> slice:
+        outside = np.r_[-1, np.flatnonzero(np.abs(gain - level) > limit), len(gain)]
+        after = np.searchsorted(outside, middle)
+        return slice(outside[after - 1] + 1, outside[after])
+
+    level = 1.0
+    if ripple is None:
+        inner = gain[within(nominal / 2, nominal)]
+        turns = inner[1:-1][np.diff(np.diff(inner) > 0)]
+        # Taps with no ripple to speak of still need an edge: at 0.001%, or 1% under a lone peak.
+        if len(turns) > 1:
+            level, ripple = (turns.max() + turns.min()) / 2, max(0.5005 * np.ptp(turns), 1e-5)
+        else:
+            level, ripple, middle = gain.max(), 0.01 * gain.max(), int(gain.argmax())
+    band = grid[within(ripple, level)]
+    low, high = (band[0], band[-1]) if len(band) > 1 else (0, 0)
+    return float(low), float(high), float(ripple)
+
+
+def _first_lobe(taps: Floats) -> tuple[Floats, Floats]:
+    """Return the response between two zeros. A lobe far under the highest is a side lobe."""
+    grid, gain = dense_amplitude(taps)
+    start = int(np.argmax(np.abs(gain) > 0.7 * np.abs(gain).max()))
+    zeros = np.r_[-1, np.flatnonzero(gain / gain[start] < 1e-9), len(gain)]
+    after = np.searchsorted(zeros, start)
+    lobe = slice(zeros[after - 1] + 1, zeros[after])
+    return grid[lobe], gain[lobe]
+
+
+def _gains(taps: Floats, band: Band) -> Floats:
+    grid, gain = dense_amplitude(taps)
+    return np.r_[gain[(grid > band[0]) & (grid < band[1])], amplitude(taps, band)]
