@@ -16,14 +16,13 @@ from hilbertgen.boards.tools import Toolchain
 from hilbertgen.boards.top import Top
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.errors import RequestError
-from hilbertgen.hdl.export.cells import DROP_INITIAL_VALUES
 
 SUFFIXES = {"ice40": ".bin", "ecp5": ".bit", "gowin": ".fs"}
 #: Clocks that a UART bit needs, for the receiver to find its middle.
 _LEAST_DIVISOR = 8
 #: Yosys heeds `no_rw_check` only for a read register that it has merged into a RAM itself. Any
 #: other gets a word of flip-flops, for a read that meets a write.
-_AFTER_READ = f"{DROP_INITIAL_VALUES}; proc; memory_nordff"
+_AFTER_READ = "proc; memory_nordff"
 #: A core that was tuned for another family lacks the padding of `Family.fills_roms`. So the script
 #: is halted where RAM is mapped, and the undefined bits are set.
 _ICE40_SYNTHESIS = r"""\g<0> -run :map_ram

@@ -72,7 +72,7 @@ def measure(
 ) -> Measurement:
     """Synthesize, then place and route once for each seed. With no seeds, only pack."""
     part = DEVICES[checks.one_of("--device", device, DEVICES)]
-    checks.whole("--seeds", seeds, 0, 99)
+    seeds = checks.whole("--seeds", seeds, 0, 99)
     tools, family = toolchain or Toolchain(), part.family.name
     if part.package:
         tools.command(f"nextpnr-{family}")

@@ -27,7 +27,9 @@ class Toolchain:
 
     def __post_init__(self) -> None:
         checks.one_of("--tools", self.source, ("yowasp", "system"))
-        if self.time_limit is not None and checks.positive("--time-limit", self.time_limit) > _DAY:
+        if self.time_limit is not None:
+            object.__setattr__(self, "time_limit", checks.positive("--time-limit", self.time_limit))
+        if self.time_limit and self.time_limit > _DAY:
             raise RequestError(f"--time-limit is {self.time_limit:g}; the most is {_DAY} seconds.")
 
     def command(self, tool: str) -> list[str]:

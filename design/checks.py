@@ -3,6 +3,7 @@
 import difflib
 import math
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import TypeVar
 
@@ -11,7 +12,18 @@ from hilbertgen.design.errors import KeywordError, RequestError
 T = TypeVar("T")
 
 
+def read(value: object) -> object:
+    """Return text that spells a number or a truth value as that, and all else as it is."""
+    if not isinstance(value, str) or not value.isascii():
+        return value
+    for kind in int, float:
+        with suppress(ValueError):
+            return kind(value)
+    return {"true": True, "false": False}.get(value.strip().lower(), value)
+
+
 def finite(label: str, value: object) -> float:
+    value = read(value)
     if isinstance(value, Real) and not isinstance(value, bool):
         if isinstance(value, Integral) and abs(int(value)) > 1e300:
             raise RequestError(f"{label} is too large; it must be under 1e300.")
@@ -28,6 +40,7 @@ def positive(label: str, value: object) -> float:
 
 
 def whole(label: str, value: object, least: int, most: int) -> int:
+    value = read(value)
     if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
         return int(value)
     raise RequestError(f"{label} is {value!r}; it must be a whole number from {least} to {most}.")
@@ -35,7 +48,7 @@ def whole(label: str, value: object, least: int, most: int) -> int:
 
 def one_of(label: str, value: object, choices: Collection[T]) -> T:
     for choice in choices:
-        if value == choice:
+        if choice in (value, read(value)):
             return choice
     raise RequestError(f"{label} is {value!r}; choose from {', '.join(map(str, choices))}.")
 

@@ -33,6 +33,7 @@ def numbers_of(stated: Mapping[str, Any]) -> dict[str, Any]:
         "fs": lambda value: units.frequency("--fs", value),
         "ripple": units.ripple,
         "rejection": units.rejection,
+        "type": checks.read,
     }
     return {
         **stated,

@@ -18,9 +18,12 @@ if TYPE_CHECKING:
     from amaranth.lib.wiring import Component
 
 
+def _width(width: int) -> int:
+    return checks.whole("The width", width, 2, MAX_OUT_WIDTH)
+
+
 class _Block:
     def __init__(self, block: cordic.Follower) -> None:
-        checks.whole("The width", block.width, 2, MAX_OUT_WIDTH)
         self._block = block
 
     @property
@@ -57,7 +60,7 @@ class Polar(_Block):
     def __init__(self, width: int, *outputs: str) -> None:
         named = {checks.one_of("An output", name, DETECTABLE) for name in outputs}
         super().__init__(
-            cordic.Polar(width, tuple(n for n in DETECTABLE if n in named or not named))
+            cordic.Polar(_width(width), tuple(n for n in DETECTABLE if n in named or not named))
         )
 
 
@@ -83,7 +86,7 @@ class Shifter(_Block):
         cycles = checks.finite("The shift", units.frequency("shift", shift, fs is None)) / rate
         lower = checks.one_of("The sideband", sideband, ("upper", "lower")) == "lower"
         tunable = checks.one_of("tunable", tunable, (False, True))
-        super().__init__(cordic.Shifter(width, cycles, lower, tunable=tunable))
+        super().__init__(cordic.Shifter(_width(width), cycles, lower, tunable=tunable))
 
     def model(self, i: ArrayLike, q: ArrayLike, tune: ArrayLike | None = None) -> dict[str, Ints]:
         """`tune` is one code, or one for each sample. By default it is that of `shift`."""

@@ -75,6 +75,8 @@ def make_request(
     """Check all that can be checked without solving anything. Options may add to the spec."""
     if not isinstance(spec, Spec | None):
         raise RequestError(f"The spec is {spec!r}; it must be a hilbertgen.Spec.")
+    keep_sign = checks.one_of("--keep-sign", keep_sign or False, (False, True))
+    normalize = checks.one_of("--normalize", normalize or False, (False, True))
     for_taps = {"keep_sign": keep_sign, "array": array is not None, "normalize": normalize}
     known = [field.name for field in (*fields(Spec), *fields(Request))]
     checks.keywords(options, [*known, "clock", *for_taps])

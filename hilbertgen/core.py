@@ -1,6 +1,8 @@
 """A finished design, and all that can be had from it."""
 
 import os
+import warnings
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +13,7 @@ from numpy.typing import ArrayLike
 from hilbertgen.circuit import designfile
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.arrays import Ints
-from hilbertgen.design.errors import RequestError
+from hilbertgen.design.errors import HilbertgenError, RequestError
 from hilbertgen.design.request import Request
 from hilbertgen.formats.fusesoc import core_file
 from hilbertgen.hdl.export.names import check_name_of
@@ -26,6 +28,7 @@ from hilbertgen.sim.stream import Stream
 from hilbertgen.system.files import (
     check_outputs,
     design_files,
+    holds,
     verilog_beside,
     vhdl_beside,
     write_all,
@@ -123,14 +126,24 @@ class Core(Circuit):
     def hardware(self, verilog: str | None = None, vhdl: str | None = None) -> Hardware:
         """Return the core as the simulators take it."""
         source = self.verilog if verilog is None else lambda: verilog
-        in_vhdl = self.vhdl if vhdl is None else lambda: vhdl, self.request.language == "vhdl"
+        has_vhdl = vhdl is not None or self.request.language == "vhdl"
+        in_vhdl = self.vhdl if vhdl is None else lambda: vhdl, has_vhdl
         return Hardware(
             self.name, self.ports, self.cost.register_bits, self._flat, source, *in_vhdl
         )
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write the RTL, test benches, design file, datasheet and FuseSoC file: all, or none."""
-        paths = check_destination(Path(folder), self.request)
+        """Write the RTL, test benches, design file, datasheet and FuseSoC file: all, or none.
+
+        Warn of any file that is left there under the core's name, and is not of this design.
+        """
+        paths, notes = write_design(self, Path(folder))
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
+        return paths
+
+    def _texts(self) -> dict[str, str]:
+        """Return the text of each file that `write` makes, by its name."""
         script, _ = harness.checked_script(self.golden, self.request.spec.band, full=False)
         texts = [
             self._readable_verilog,
@@ -139,9 +152,10 @@ class Core(Circuit):
             datasheet(self),
             core_file(self.request),
         ]
-        if self.request.language == "vhdl":
+        if in_vhdl := self.request.language == "vhdl":
             texts += [self.vhdl(), vhdl_benches.self_checking(self.name, self.ports, script)]
-        return write_all(Path(folder), {p.name: text for p, text in zip(paths, texts, strict=True)})
+        names = (path.name for path in design_files(Path(), self.name, in_vhdl))
+        return dict(zip(names, texts, strict=True))
 
     @cached_property
     def _verilog(self) -> str:
@@ -177,10 +191,37 @@ def check_destination(folder: Path, request: Request) -> list[Path]:
     return paths
 
 
+def write_design(core: Core, folder: Path) -> tuple[list[Path], list[str]]:
+    """Write a core's files. Return them, and a note on the others that have its name.
+
+    Those of the design that it replaces are removed, if they are just as they were written.
+    """
+    paths, texts = check_destination(folder, core.request), core._texts()
+    design = folder / f"{core.name}.json"
+    in_vhdl = design_files(folder, core.name, vhdl=True)[len(paths) :]
+    others = [path for path in in_vhdl if path.is_file()]
+    ours = _as_written(others, design)
+    if design.exists() and not holds(design, texts[design.name]):
+        taps = core.request.coefficients
+        known = {path.name for path in (*paths, *in_vhdl)} | {taps and taps.source}
+        others += sorted(path for path in folder.glob(f"{core.name}.*") if path.name not in known)
+    write_all(folder, texts, removing=ours)
+    left = ", ".join(str(path) for path in others if path not in ours)
+    note = f"Not of this design, though under its name: {left}. Move each away, or make it again."
+    return paths, [note] if left else []
+
+
+def _as_written(paths: list[Path], design: Path) -> list[Path]:
+    """Return those files that are just what a design file gives."""
+    with suppress(HilbertgenError):
+        texts = load(design)._texts() if paths else {}
+        return [path for path in paths if path.name in texts and holds(path, texts[path.name])]
+    return []
+
+
 def rtl_beside(design: Path, core: Core) -> dict[str, Any]:
-    """Return a core's RTL as it stands on disk. Any VHDL there is its own only if it has some."""
-    vhdl = vhdl_beside(design, core.name) if core.request.language == "vhdl" else None
-    return {"verilog": verilog_beside(design, core.name), "vhdl": vhdl}
+    """Return the RTL that stands on disk under a core's name."""
+    return {"verilog": verilog_beside(design, core.name), "vhdl": vhdl_beside(design, core.name)}
 
 
 def load(path: str | os.PathLike[str]) -> Core:

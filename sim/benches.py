@@ -64,6 +64,8 @@ endmodule
 _SELF_CHECKING = """\
 // Self-checking test bench for {name}, made by hilbertgen. Simulate it with {name}.v; it needs no
 // other file. It prints PASS or FAIL; with Icarus or Verilator, FAIL also sets the exit status.
+`timescale 1ns / 1ps
+
 module {name}_tb;
   reg clk = 0;
   always #5 clk = ~clk;

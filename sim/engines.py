@@ -121,7 +121,8 @@ def compile_bench(engine: str, bench: str, folder: Path, trace: bool = False) ->
     """Compile bench.v, whose one port is a clock, with core.v; return the command that runs it."""
     if engine == "icarus":
         clock = f"reg clk = 0; always #5 clk = ~clk; {bench} bench (clk);"
-        (folder / "clock.v").write_text(f"module {bench}_clock; {clock} endmodule\n")
+        top = f"`timescale 1ns / 1ps\nmodule {bench}_clock; {clock} endmodule\n"
+        (folder / "clock.v").write_text(top)
         command = ["iverilog", "-g2005", "-o", "bench", "clock.v", "bench.v", "core.v"]
         run_tool("Icarus Verilog", command, folder)
         return ["vvp", "-n", "bench"]

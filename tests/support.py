@@ -113,6 +113,7 @@ def assert_vhdl_passes(core, folder):
     (folder / f"{name}.vhd").write_text(core.vhdl())
     script, _ = harness.checked_script(core.golden, core.request.spec.band, full=False)
     (folder / "bench.vhd").write_text(vhdl_benches.self_checking(name, core.ports, script))
+    run("ghdl", "-a", "--std=93", f"{name}.vhd", **options)
     run("ghdl", "-a", "--std=08", f"{name}.vhd", "bench.vhd", **options)
     assert run("ghdl", "--elab-run", "--std=08", f"{name}_tb", **options).startswith("PASS")
     run("ghdl", "--synth", "--std=08", name, **options)

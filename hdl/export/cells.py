@@ -16,14 +16,9 @@ Json = dict[str, Any]
 #: A bit's number in the netlist, or the constant "0", "1" or "x".
 Bit = int | str
 
-#: A Yosys command. Registers that are cleared at power-up lose their initial value: where it
-#: differs from the value that they are cleared to, an ECP5 would spend a LUT on each bit.
-DROP_INITIAL_VALUES = "setattr -unset init -unset cleared a:cleared"
-
-_SCRIPT = f"""
+_SCRIPT = """
 proc -norom -noopt
 flatten -noscopeinfo
-{DROP_INITIAL_VALUES}
 pmuxtree
 opt_expr -mux_bool -keepdc
 opt_clean
@@ -33,6 +28,7 @@ opt_merge t:$*dff* %n
 opt_clean
 wreduce -keepdc t:$add t:$sub
 memory_collect
+memory_dff a:registered
 opt_clean
 write_json core.json
 """
@@ -60,7 +56,7 @@ _OPERATORS = {
 }
 _KINDS = {kind: operator for operator, kinds in _OPERATORS.items() for kind in kinds.split()}
 _REGISTERS = "$dff", "$dffe", "$sdff", "$sdffe", "$sdffce"
-_MEMORY_ATTRIBUTES = "no_rw_check", "ram_style", "quartus_ramstyle"
+_MEMORY_ATTRIBUTES = "no_rw_check", "ram_style", "syn_ramstyle", "quartus_ramstyle"
 
 
 @dataclass(eq=False)

@@ -57,8 +57,12 @@ VHDL_WORDS = frozenset(
     no_rw_check
     """.split()  # noqa: SIM905
 )
+#: What our RTL declares inside the module, where it may hide the module's own name.
+_LOCAL_WORDS = frozenset(
+    "unused unused_bits is_equal is_unequal any_set all_set odd_parity syn_ramstyle".split()  # noqa: SIM905
+)
 #: No net has one of these names.
-TAKEN = KEYWORDS | VHDL_KEYWORDS | VHDL_WORDS | {"unused", "unused_bits"}
+TAKEN = KEYWORDS | VHDL_KEYWORDS | VHDL_WORDS | _LOCAL_WORDS
 _PORTS = re.compile(
     r"clk|rst|in_(valid|ready|data)|out_(valid|i|q|overflow|channel|envelope|phase|frequency)|aclk|aresetn|[sm]_axis_data_t\w+"
 )

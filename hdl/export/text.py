@@ -19,6 +19,8 @@ from hilbertgen.hdl.export.rtl import (
 
 WIDTH = 120
 INDENT = "  "
+#: A core has no delays, but simulators object to a mix of modules with and without this.
+TIMESCALE = "`timescale 1ns / 1ps"
 #: The widest constant that is written in one piece.
 LITERAL_BITS = 256
 _ASSOCIATIVE = Operator.AND, Operator.OR, Operator.XOR

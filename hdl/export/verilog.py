@@ -22,6 +22,7 @@ from hilbertgen.hdl.export.rtl import (
 from hilbertgen.hdl.export.text import (
     INDENT,
     LITERAL_BITS,
+    TIMESCALE,
     chain_of,
     comment,
     fitted,
@@ -64,7 +65,7 @@ def to_verilog(component: wiring.Component, name: str, header: str) -> str:
 
 
 def printed(rtl: Rtl, header: str) -> str:
-    lines = [*comment("//", header), "", f"module {rtl.name} ("]
+    lines = [*comment("//", header), "", TIMESCALE, "", f"module {rtl.name} ("]
     for port in rtl.ports:
         way = "input " if port.role is Role.INPUT else "output"
         lines += _attributes(port)

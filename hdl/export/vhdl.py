@@ -1,9 +1,9 @@
-"""RTL as one VHDL-2008 entity on `numeric_std`.
+"""RTL as one entity on `numeric_std`, in what VHDL-93 and VHDL-2008 have in common.
 
 Ports are `std_logic_vector`. Inside, every word is `unsigned` and every single bit `std_logic`.
-Ports have no attributes, on which the synthesis of GHDL 2.0 fails.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 
 from hilbertgen.hdl.export.rtl import (
@@ -36,11 +36,17 @@ _BETWEEN = {
     Operator.XOR: "xor",
     Operator.ADD: "+",
     Operator.SUBTRACT: "-",
-    Operator.EQUAL: "?=",
-    Operator.DIFFER: "?/=",
     Operator.JOIN: "&",
 }
-_AHEAD = {Operator.NOT: "not", Operator.ANY: "or", Operator.ALL: "and", Operator.PARITY: "xor"}
+#: The function for each operator that only VHDL-2008 has, and the gate of each reduction.
+_COMPARISONS = {Operator.EQUAL: ("is_equal", "xnor"), Operator.DIFFER: ("is_unequal", "xor")}
+_REDUCTIONS = {
+    Operator.ANY: ("any_set", "or"),
+    Operator.ALL: ("all_set", "and"),
+    Operator.PARITY: ("odd_parity", "xor"),
+}
+#: Past this, a constant that is no whole number of hex digits is written in two parts.
+_BINARY_BITS = 24
 #: Each is declared only if it is called.
 _FUNCTIONS = {
     "fill": """\
@@ -72,12 +78,35 @@ end function;"""
 function index(address : unsigned) return natural is
 begin
   -- pragma translate_off
-  if is_x(address) then
+  if is_x(std_logic_vector(address)) then
     return 0;
   end if;
   -- pragma translate_on
   return to_integer(address);
 end function;""",
+    **{
+        name: f"""\
+function {name}(one, other : unsigned) return std_logic is
+begin
+  if std_logic_vector(one) {relation} std_logic_vector(other) then
+    return '1';
+  end if;
+  return '0';
+end function;"""
+        for (name, _), relation in zip(_COMPARISONS.values(), ("=", "/="), strict=True)
+    },
+    **{
+        name: f"""\
+function {name}(value : unsigned) return std_logic is
+  variable result : std_logic := '{int(gate == "and")}';
+begin
+  for k in value'range loop
+    result := result {gate} value(k);
+  end loop;
+  return result;
+end function;"""
+        for name, gate in _REDUCTIONS.values()
+    },
 }
 #: What each attribute of a memory is called here.
 _ATTRIBUTES = {"quartus_ramstyle": "ramstyle"}
@@ -86,19 +115,16 @@ _ATTRIBUTES = {"quartus_ramstyle": "ramstyle"}
 def printed(rtl: Rtl, header: str) -> str:
     ports = [f"{port.name} : {_way(port)} {_type(port)};" for port in rtl.ports]
     ports[-1] = ports[-1].rstrip(";")
-    entity = ["port (", *inset(ports), ");"]
+    entity = ["port (", *inset(ports), ");", *_attributes(rtl.ports)]
     body = [line for section in rtl.sections for line in _statements(section)]
-    code = "\n".join(line.partition("--")[0] for line in body)
-    declared = [
-        line
-        for name, text in _FUNCTIONS.items()
-        if f"{name}(" in code
-        for line in ("", *text.split("\n"))
-    ]
+    declared: list[str] = []
     for section in (each for each in rtl.sections if each.nets[0].role is not Role.OUTPUT):
         declared += ["", f"-- {section.title}"]
         declared += (line for net in section.nets for line in _declaration(net))
     declared += _attributes([net for net in rtl.nets if net.role is Role.MEMORY])
+    code = "\n".join(line.partition("--")[0] for line in declared + body)
+    called = (text for name, text in _FUNCTIONS.items() if re.search(rf"\b{name}\(", code))
+    declared[:0] = (line for text in called for line in ("", *text.split("\n")))
     lines = [
         "library ieee;",
         "use ieee.std_logic_1164.all;",
@@ -173,7 +199,7 @@ def _process(loads: Sequence[Load]) -> list[str]:
     for load in loads:
         target = _bits_of(load.target) + (f"({_index(load.address)})" if load.address else "")
         moves += [f"-- {note}"] if (note := note_on(load)) else []
-        moves.append(f"{target} <= {_assigned(load.value)};")
+        moves.append(f"{target} <= {_text(load.value)};")
         resets += [f"{target} <= {_text(load.at_reset)};"] if load.at_reset else []
     enable = when.enable and f"if {_condition(when.enable)} then"
     if when.reset:
@@ -220,8 +246,15 @@ def _text(value: Expression) -> str:
     if operator in _BETWEEN:
         close = _closed if operator is Operator.JOIN else _operand
         return f" {_BETWEEN[operator]} ".join(map(close, chain_of(value)))
-    if operator in _AHEAD:
-        return f"{_AHEAD[operator]} {_operand(first)}"
+    if operator is Operator.NOT:
+        return f"not {_operand(first)}"
+    if operator in _COMPARISONS:
+        name, gate = _COMPARISONS[operator]
+        if first.bits == 1:
+            return f"({_operand(first)} {gate} {_operand(others[0])})"
+        return f"{name}({_text(first)}, {_text(others[0])})"
+    if operator in _REDUCTIONS:
+        return f"{_REDUCTIONS[operator][0]}({_text(first) if first.bits > 1 else _word(first)})"
     if operator in (Operator.FILL, Operator.EXTEND):
         return f"{'fill' if operator is Operator.FILL else 'extend'}({_text(first)}, {value.bits})"
     if operator is Operator.CHOOSE:
@@ -234,10 +267,19 @@ def _text(value: Expression) -> str:
 
 
 def _constant(value: Constant) -> str:
-    if value.bits > LITERAL_BITS and value.value:
-        return f"unsigned'({' & '.join(map(_constant, pieces_of(value)))})"
-    digits = f"{value.value:0{(value.bits + 3) // 4}x}" if value.value else "0"
-    return f'{value.bits}x"{digits}"' if value.bits > 1 else f"'{value.value}'"
+    number, bits, odd = value.value, value.bits, value.bits % 4
+    if bits == 1:
+        return f"'{number}'"
+    if bits <= _BINARY_BITS and odd:
+        return f'"{number:0{bits}b}"'
+    if not number and bits > _BINARY_BITS:
+        return f"fill('0', {bits})"
+    if bits <= LITERAL_BITS and not odd:
+        return f'x"{number:0{bits // 4}x}"'
+    low = bits - odd
+    halves = [Constant(number >> low, odd), Constant(number % (1 << low), low)]
+    parts = pieces_of(value) if bits > LITERAL_BITS else halves
+    return f"unsigned'({' & '.join(map(_constant, parts))})"
 
 
 def _index(address: Expression) -> str:
@@ -262,4 +304,4 @@ def _operand(value: Expression) -> str:
 
 
 def _closed(value: Expression) -> str:
-    return f"({_text(value)})" if is_a(value, *_BETWEEN, *_AHEAD) else _text(value)
+    return f"({_text(value)})" if is_a(value, *_BETWEEN, Operator.NOT) else _text(value)

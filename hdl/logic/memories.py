@@ -37,17 +37,30 @@ def add_ram(
     parts: list[Value] = []
     for start in range(0, width, widest):
         part = write.data[start : start + widest]
-        memory = Memory(shape=len(part), depth=depth, init=[], attrs=_attributes(store, family))
+        attributes = _attributes(store, family) | ({} if step is None else {"registered": 1})
+        memory = Memory(shape=len(part), depth=depth, init=[], attrs=attributes)
         m.submodules[name + f"_part{len(parts)}" * (widest < width)] = memory
-        writer = memory.write_port()
-        reader = memory.read_port(domain="comb" if step is None else "sync")
+        writer, reader = memory.write_port(), memory.read_port(domain="comb")
         m.d.comb += [writer.addr.eq(write.address), writer.data.eq(part)]
         m.d.comb += [writer.en.eq(write.enable), reader.addr.eq(address)]
-        m.d.comb += [] if step is None else reader.en.eq(step)
         parts.append(reader.data)
-    data = Signal(width, name=f"{name}_read_data")
-    m.d.comb += data.eq(Cat(parts))
+    if step is None:
+        m.d.comb += (data := Signal(width, name=f"{name}_read_data")).eq(Cat(parts))
+        return data
+    # Yosys heeds `no_rw_check` only for a register that it has merged into the RAM itself. A
+    # synchronous read port would get a word of flip-flops, for a read that meets a write.
+    with m.If(step):
+        m.d.sync += (data := blank_register(width, f"{name}_read_data")).eq(Cat(parts))
     return data
+
+
+def blank_register(bits: int, name: str) -> Signal:
+    """Return a register that has no value at power-up or reset, since the core clears it.
+
+    One with a value would cost an ECP5 a LUT a bit, or stay outside its RAM. Amaranth gives every
+    register an `init`, and Yosys takes an empty one as unknown.
+    """
+    return Signal(bits, name=name, reset_less=True, attrs={"init": C(0, 0)})
 
 
 def count_steps(m: Module, pointer: Signal) -> None:
@@ -65,11 +78,11 @@ def _attributes(store: Store, family: Family) -> dict[str, int | str]:
     """Say only what any other family can do too, so that the text stays portable.
 
     `no_rw_check` spares the logic for a read that meets a write. In Verilog, `quartus_ramstyle`
-    is a comment that only Quartus reads.
+    is a comment that only Quartus reads. Lattice's and Gowin's tools read `syn_ramstyle`.
     """
     attributes: dict[str, int | str] = {"no_rw_check": 1}
     if family.quartus:
         attributes["quartus_ramstyle"] = "MLAB, " * (store is Store.LUT_RAM) + "no_rw_check"
     elif store is Store.BLOCK_RAM and family.lut_memory:
-        attributes["ram_style"] = "block"
+        attributes |= {"ram_style": "block", "syn_ramstyle": "block_ram"}
     return attributes

@@ -16,6 +16,10 @@ def main() -> None:
         except HilbertgenError as error:
             print(f"error: {error}", file=sys.stderr)
             sys.exit(error.exit_status)
+        except OSError as error:
+            where = f"{error.filename}: " if error.filename else ""
+            print(f"error: {where}{error.strerror or error}.", file=sys.stderr)
+            sys.exit(1)
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,7 @@
 """The commands that make and check a design: generate, compare and verify."""
 
 import gc
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -21,12 +22,13 @@ from hilbertgen.cli.options import (
 )
 from hilbertgen.cli.output import FIRST_RUN, brief_facts, columns, print_json, progress
 from hilbertgen.compiler import Candidate, candidates, choose
-from hilbertgen.core import Core, check_destination, load, rtl_beside
+from hilbertgen.core import Core, check_destination, load, rtl_beside, write_design
 from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.request import Request
 from hilbertgen.report import describe
 from hilbertgen.sim.engines import GHDL, installed
 from hilbertgen.sim.harness import Verdict
+from hilbertgen.system.files import design_files
 
 
 @takes_request
@@ -46,8 +48,11 @@ def generate(
         core.verilog()
         show("Verifying")
         verdict = None if no_verify else core.verify(full=False)
-        files = [str(path) for path in core.write(output)]
-    notes = core.notes
+        before = [path for path in design_files(output, core.name, vhdl=True) if path.exists()]
+        paths, strays = write_design(core, output)
+    files, notes = list(map(str, paths)), core.notes + strays
+    if removed := ", ".join(str(path) for path in before if not path.exists()):
+        notes.append(f"The earlier design's VHDL was removed: {removed}.")
     if verdict and request.language == "vhdl" and GHDL not in verdict.engines:
         why = "would take long; verify runs it" if installed(GHDL) else "needs ghdl on PATH"
         notes.append(f"The VHDL was not simulated: that {why}.")
@@ -133,12 +138,28 @@ def verify(
 ) -> None:
     """Hold a core, and the RTL beside its design file, to the golden model."""
     core = load(design)
+    rtl = rtl_beside(design, core)
     with progress("Verifying"):
-        verdict = core.verify(engine, **rtl_beside(design, core))
+        verdict = core.verify(engine, **rtl)
+    notes = list(_unchecked(core, rtl["verilog"] is not None, rtl["vhdl"] is not None, verdict))
     if as_json:
-        print_json({"core": brief_facts(core), "verified": asdict(verdict)})
+        print_json({"core": brief_facts(core), "verified": asdict(verdict), "notes": notes})
     else:
-        print(f"{core.name} passes: {_verdict(verdict)}.")
+        print(f"{core.name} passes: {_verdict(verdict)}.", *(f"Note: {n}" for n in notes), sep="\n")
+
+
+def _unchecked(core: Core, has_verilog: bool, has_vhdl: bool, verdict: Verdict) -> Iterator[str]:
+    """Say where what was run is not what is on disk."""
+    ran_verilog = verdict.as_netlist or bool({"icarus", "verilator"} & set(verdict.engines))
+    how = "leave out --engine" if installed(GHDL) else "that needs ghdl on PATH"
+    for name, is_there, was_run, advice in (
+        (f"{core.name}.v", has_verilog, ran_verilog, "leave out --engine"),
+        (f"{core.name}.vhd", has_vhdl, GHDL in verdict.engines, how),
+    ):
+        if is_there and not was_run:
+            yield f"{name} was not checked: {advice}."
+        elif was_run and not is_there:
+            yield f"There is no {name} beside the design file, so one was made for the check."
 
 
 def _verdict(verdict: Verdict | None) -> str:

@@ -40,7 +40,15 @@ from hilbertgen.report.notes import broken_promises
 from hilbertgen.sim import engines
 from hilbertgen.system.files import check_outputs, design_inputs
 
-Baud = Annotated[int, option("N", "Bits a second on the UART; the same for build and run.")]
+Baud = Annotated[
+    int | None,
+    option("N", f"Bits a second on the UART, alike for build and run. Default: {DEFAULT_BAUD}."),
+]
+_DEFAULT_TIMEOUT = 0.5
+Timeout = Annotated[
+    float | None,
+    option("S", f"Silence after which a frame is sent again. Default: {_DEFAULT_TIMEOUT}."),
+]
 
 
 def synth(
@@ -94,7 +102,7 @@ def build(
     program: Annotated[
         bool, Option("--program", help="Load the bitstream into the board.")
     ] = False,
-    baud: Baud = DEFAULT_BAUD,
+    baud: Baud = None,
     tools: Tools = "yowasp",
     as_json: AsJson = False,
     time_limit: TimeLimit = None,
@@ -107,10 +115,11 @@ def build(
     from hilbertgen.deploy import build_files, deploy
 
     audio = Audio(pmod, step) if checks.one_of("--top", top, ("uart", "i2s")) == "i2s" else None
-    if audio and baud != DEFAULT_BAUD:
+    if audio and baud is not None:
         raise RequestError("--baud is for --top uart. Leave it out.")
     if not audio and (pmod, step) != (None, None):
         raise RequestError("--pmod and --step are for --top i2s.")
+    baud = DEFAULT_BAUD if baud is None else baud
     toolchain, target, core = Toolchain(tools, time_limit), find_board(board), load(design)
     check_outputs(build_files(output, core.name, target), inputs=[design])
     with progress(f"Building for {board} ({FIRST_RUN})") as show:
@@ -142,8 +151,8 @@ def run(
     port: Annotated[str | None, option("DEVICE", "The board's UART, such as /dev/ttyUSB1.")] = None,
     simulated: Annotated[bool, Option("--simulated", help="Use a simulated board.")] = False,
     engine: Annotated[str | None, option("NAME", "For --simulated. Default: the fastest.")] = None,
-    baud: Baud = DEFAULT_BAUD,
-    timeout: Annotated[float, option("S", "Silence after which a frame is sent again.")] = 0.5,
+    baud: Baud = None,
+    timeout: Timeout = None,
     scale: Scale = None,
     column: Columns = None,
     format: RawFormat = None,
@@ -155,6 +164,11 @@ def run(
     """Send a recording through a board, and check every sample against the model."""
     if simulated == (port is not None):
         raise RequestError("Give either --port or --simulated.")
+    unused = {"--baud": baud, "--timeout": timeout} if simulated else {"--engine": engine}
+    if engine is not None:
+        checks.one_of("--engine", engine, engines.ENGINES)
+    patience = _DEFAULT_TIMEOUT if timeout is None else checks.positive("--timeout", timeout)
+    speed = DEFAULT_BAUD if baud is None else checks.whole("--baud", baud, 1, 10**9)
     results.check_suffix(output)
     core = load_tuned(design, shift)
     check_outputs([output], [source, *design_inputs(design, core.name)])
@@ -175,8 +189,7 @@ def run(
             engine = engine or engines.dependable()[-1]
             link: Port = stack.enter_context(simulated_board(cargo, engine))
         else:
-            patience = checks.positive("--timeout", timeout)
-            link = stack.enter_context(closing(SerialPort(port, baud, patience)))
+            link = stack.enter_context(closing(SerialPort(port, speed, patience)))
 
         def done(samples: int) -> None:
             nonlocal sent
@@ -184,6 +197,11 @@ def run(
 
         host = Host(link, core.golden, cargo.identity)
         played = play(core, recording, output, lambda blocks: host.play(blocks, done), scale)
+    played.notes += (
+        f"{flag} went unused: it is for {'--port' if simulated else '--simulated'}."
+        for flag, value in unused.items()
+        if value is not None
+    )
     if host.retries:
         played.notes.append(f"{counted(host.retries, 'frame')} had to be sent again.")
     report(core, played, port or f"simulated board in {engine}", [output], as_json)

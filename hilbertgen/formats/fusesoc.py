@@ -15,7 +15,7 @@ def core_file(request: Request) -> str:
         vhdl_files = f"""\
   rtl_vhdl:
     files: [{quote(name + ".vhd")}]
-    file_type: vhdlSource-2008
+    file_type: vhdlSource
   tb_vhdl:
     files: [{quote(name + "_tb.vhd")}]
     file_type: vhdlSource-2008

@@ -1,5 +1,7 @@
 """Writing results block by block: to .npy, WAV or CSV."""
 
+import errno
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -37,15 +39,8 @@ def result_file(path: Path, shape: Shape) -> Iterator[Callable[[Floats], object]
     suffix, names = check_suffix(path), list(shape.full_scales)
     with replacing(path) as aside:
         if suffix == ".wav":
-            import soundfile
-
-            # Floats, because Q can pass the input's full scale, which is 1.0.
-            subtype = "FLOAT" if shape.bits <= 25 else "DOUBLE"
-            scales = np.tile(list(shape.full_scales.values()), shape.channels)
-            kind = "RF64" if shape.frames * len(scales) * 8 >= 1 << 32 else "WAV"
-            rate = max(round(shape.rate), 1)
-            with soundfile.SoundFile(aside, "w", rate, len(scales), subtype, format=kind) as wav:
-                yield lambda block: wav.write(block / scales)
+            with _wav_file(aside, shape) as write:
+                yield write
             return
         with aside.open("wb") as file:
             if suffix == ".npy":
@@ -62,3 +57,34 @@ def result_file(path: Path, shape: Shape) -> Iterator[Callable[[Floats], object]
                     ",".join(f"{name}{n}" for n in numbers for name in names).encode() + b"\n"
                 )
                 yield lambda block: np.savetxt(file, block, "%.17g", ",")
+
+
+@contextmanager
+def _wav_file(path: Path, shape: Shape) -> Iterator[Callable[[Floats], object]]:
+    import soundfile
+
+    # Floats, because Q can pass the input's full scale, which is 1.0.
+    subtype, size = ("FLOAT", 4) if shape.bits <= 25 else ("DOUBLE", 8)
+    scales = np.tile(list(shape.full_scales.values()), shape.channels)
+    kind = "RF64" if shape.frames * len(scales) * 8 >= 1 << 32 else "WAV"
+    # The header has 32 bits for the bytes a second.
+    rate, most = max(round(shape.rate), 1), ((1 << 32) - 1) // (size * len(scales))
+    if rate > most:
+        raise RequestError(
+            f"The output has {rate} samples a second, and a WAV file of these columns holds up to "
+            f"{most}. Write .npy or .csv, or give a lower --rate."
+        )
+
+    def write(block: Floats) -> None:
+        # soundfile only asserts that all was written.
+        try:
+            wav.write(block / scales)
+        except AssertionError:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)) from None
+
+    try:
+        with soundfile.SoundFile(path, "w", rate, len(scales), subtype, format=kind) as wav:
+            yield write
+    except soundfile.LibsndfileError as error:
+        reason = f"libsndfile failed, as on a full disk ({error.error_string.rstrip('.')})"
+        raise OSError(errno.EIO, reason) from None

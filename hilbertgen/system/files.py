@@ -60,6 +60,13 @@ def _text_beside(path: Path, what: str) -> str | None:
     return read_bytes(path, what, 256).decode("utf-8-sig", "replace") if path.exists() else None
 
 
+def holds(path: Path, text: str) -> bool:
+    """Whether a file has just this text, with any line ends."""
+    with suppress(RequestError):
+        return (_text_beside(path, "file") or "").replace("\r\n", "\n") == text
+    return False
+
+
 def check_folder(folder: Path) -> None:
     """Refuse an output folder that cannot be one, before any long work."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
@@ -123,8 +130,8 @@ def _designs_with(path: Path) -> Iterator[str]:
 
 
 @contextmanager
-def staging(folder: Path) -> Iterator[Path]:
-    """Yield a place to write files. They move into `folder` only if all goes well."""
+def staging(folder: Path, removing: Iterable[Path] = ()) -> Iterator[Path]:
+    """Yield a place to write files. Only if all goes well do they move in, and others go."""
     check_folder(folder)
     new_folders = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
 
@@ -144,6 +151,8 @@ def staging(folder: Path) -> Iterator[Path]:
                 with uninterrupted():
                     for path in written:
                         path.replace(folder / path.name)
+                    for path in removing:
+                        path.unlink(missing_ok=True)
     except BaseException as error:
         remove_new_folders()
         if isinstance(error, OSError):
@@ -158,8 +167,8 @@ def replacing(path: Path) -> Iterator[Path]:
         yield aside / path.name
 
 
-def write_all(folder: Path, files: Mapping[str, str]) -> list[Path]:
-    with staging(folder) as aside:
+def write_all(folder: Path, files: Mapping[str, str], removing: Iterable[Path] = ()) -> list[Path]:
+    with staging(folder, removing) as aside:
         for name, text in files.items():
             (aside / name).write_text(text, encoding="utf-8", newline="\n")
     return [folder / name for name in files]

@@ -8,23 +8,30 @@ import os
 import pickle
 import subprocess
 import sys
-import tempfile
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from typing import Any, TypeVar
 
 from hilbertgen.design.errors import ToolError
-from hilbertgen.system.tools import failure, started
+from hilbertgen.system.tools import end, failure, started
 
 T = TypeVar("T")
 
-# A worker's input stays open while its parent lives, so it ends even if the parent is killed.
+# A worker ends when its heartbeat finds no reader, so it ends even if its parent is killed. It must
+# not wait on its input for that: on Windows, SciPy's first import would then hang.
 _WORKER = """
-import os, pickle, sys, threading
+import os, pickle, sys, threading, time
+def beat():
+    try:
+        while os.write(2, b"\\0"):
+            time.sleep(0.2)
+    finally:
+        from hilbertgen.system.processes import end_children
+        end_children()
+        os._exit(1)
 sys.path[:] = pickle.load(sys.stdin.buffer)
+threading.Thread(target=beat, daemon=True).start()
 function, arguments = pickle.load(sys.stdin.buffer)
-threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
 pickle.dump(function(*arguments), sys.stdout.buffer)
 """
 
@@ -38,19 +45,13 @@ def in_processes(function: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -
 
     def call(arguments: tuple[Any, ...]) -> T:
         command, pipe = [sys.executable, "-Pc", _WORKER], subprocess.PIPE
-        with (
-            tempfile.TemporaryFile("w+", errors="replace") as log,
-            started(command, stdin=pipe, stdout=pipe, stderr=log) as process,
-        ):
-            assert process.stdin and process.stdout
+        with started(command, stdin=pipe, stdout=pipe, stderr=pipe) as process:
             processes.append(process)
-            with suppress(BrokenPipeError):
-                process.stdin.write(pickle.dumps(sys.path) + pickle.dumps((function, arguments)))
-                process.stdin.flush()
-            result = process.stdout.read()
-            if status := process.wait():
-                log.seek(0)
-                raise ToolError(f"A design process failed: {failure(log.read(), status)}")
+            job = pickle.dumps(sys.path) + pickle.dumps((function, arguments))
+            result, log = process.communicate(job)
+        if status := process.returncode:
+            printed = log.replace(b"\0", b"").decode(errors="replace")
+            raise ToolError(f"A design process failed: {failure(printed, status)}")
         return pickle.loads(result)
 
     pool = ThreadPoolExecutor(workers)
@@ -59,4 +60,4 @@ def in_processes(function: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
         for process in processes:
-            process.kill()
+            end(process)

@@ -13,6 +13,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import NoReturn
 
+from hilbertgen.system.processes import end_children
+
 _SIGNALS = [
     signal.Signals[name] for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
@@ -87,7 +89,7 @@ def _on_signal(number: int, _frame: object) -> None:
 def _stop(number: int) -> NoReturn:
     # Any further signal now waits for ever.
     _State.depth += 1
-    for undo in reversed(_undo):
+    for undo in (end_children, *reversed(_undo)):
         with suppress(Exception):
             undo()
     with suppress(OSError):

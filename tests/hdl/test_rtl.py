@@ -262,6 +262,8 @@ def test_any_logic_prints_as_it_simulates(seed, tmp_path):
         f"t : entity work.tangle port map (clk, rst, a, b, y); process begin {steps} wait;\n"
         "end process; end;\n"
     )
+    (tmp_path / "tangle.vhd").write_text(vhdl.printed(rtl, ""))
+    run("ghdl", "-a", "--std=93", "tangle.vhd", cwd=tmp_path)
     printed = run("ghdl", "-c", "--std=08", "both.vhd", "-r", "bench", cwd=tmp_path)
     assert re.findall(r"\(report note\): (\w+)", printed) == expected
     assert max(map(len, (verilog.printed(rtl, "") + vhdl.printed(rtl, "")).splitlines())) <= 120

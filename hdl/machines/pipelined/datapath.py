@@ -12,7 +12,7 @@ from hilbertgen.design.families import ICE40, Family
 from hilbertgen.design.graph import Kind, Node, Tap
 from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
-from hilbertgen.hdl.logic.memories import Write, add_ram, count_steps, follow
+from hilbertgen.hdl.logic.memories import Write, add_ram, blank_register, count_steps, follow
 from hilbertgen.hdl.machines.pipelined.plan import Stage
 from hilbertgen.hdl.planning.storage import Place, Ram, Word
 from hilbertgen.hdl.planning.stores import Store
@@ -89,9 +89,7 @@ class Datapath:
     def _register(self, place: Place) -> Number:
         word, inverted = self.stage.storage.registers[place], place in self.stage.inverted
         name = self.graph.nodes[place[0]].name + (f"_z{place[1]}" if place[1] else "")
-        signal = Signal(
-            word.bits, name=name + "_n" * inverted, reset_less=True, attrs={"cleared": 1}
-        )
+        signal = blank_register(word.bits, name + "_n" * inverted)
         return Number(signal, word.lsb, inverted, name)
 
     def _read(self, tap: Tap) -> Number:

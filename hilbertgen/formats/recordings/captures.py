@@ -151,7 +151,7 @@ def _notes(
             f"known{_where(flags)}."
         )
     if packing.fields > 1:
-        yield f"Each word of column {column} was taken as {packing.fields} values, the first lowest."
+        yield f"Each word of column {column} was read as {packing.fields} values, the first lowest."
     elif (probe.bits or 0) >= 2 * max(reading.width, _USUAL_BITS):
         yield (
             f"Each word of column {column} was taken as one sample of {probe.bits} bits. A core "

@@ -39,7 +39,7 @@ def plain_chunks(path: Path) -> Iterator[Line]:
 
 def _decibels(path: Path, _lines: Iterator[str]) -> Iterator[str]:
     raise RequestError(
-        f"The samples of {path} are in dB, so their signs are lost. Export them on the linear scale."
+        f"The samples of {path} are in dB, so their signs are lost. Export them on a linear scale."
     )
 
 

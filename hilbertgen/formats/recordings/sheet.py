@@ -148,6 +148,7 @@ def spooled(blocks: Iterable[Floats], width: int) -> tuple[int, Callable[[], Ite
         for block in blocks:
             file.write(block.astype(float).tobytes())
             frames += len(block)
+        file.flush()
     except OSError as error:
         raise RequestError(
             f"The samples cannot be kept in the temporary folder: {error.strerror}. Set TMPDIR."
