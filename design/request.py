@@ -134,7 +134,12 @@ class Request:
     @property
     def output_lanes(self) -> int:
         """The samples in an output word."""
-        return max(self.samples_per_clock // self.decimate, 1)
+        return self.samples_per_clock // (1 if self.skips_words else self.decimate)
+
+    @property
+    def skips_words(self) -> bool:
+        """Whether half rate means half the words, as no word has two samples of one channel."""
+        return self.decimate > 1 and self.samples_per_clock <= self.channels
 
     @property
     def lane_counts(self) -> list[int]:
@@ -142,9 +147,7 @@ class Request:
         return [
             lanes
             for lanes in range(1, MAX_LANES + 1)
-            if lanes == 1
-            or lanes % (self.channels * self.decimate) == 0
-            or (self.decimate == 1 and self.channels % lanes == 0)
+            if self.channels % lanes == 0 or lanes % (self.channels * self.decimate) == 0
         ]
 
     def _check_lanes(self) -> None:
@@ -152,7 +155,7 @@ class Request:
             return
         if self.decimate > 1:
             each = f" of each of the {self.channels} channels" * (self.channels > 1)
-            need = f"--decimate 2 needs an even number of samples{each} in a word"
+            need = f"--decimate 2 needs an even number of samples{each} in a word, or at most one"
         else:
             need = f"it must divide --channels {self.channels}, or be a multiple of it"
         nearest = next((n for n in self.lane_counts if n > lanes), self.lane_counts[-1])

@@ -94,7 +94,7 @@ def _add_chain(m: Module, whole: Plan, wires: Wires) -> None:
     if wires.tune is not None:
         taking = wires.in_valid & wires.in_ready
         if plan.skips_words:
-            taking &= second_of_two(m, taking, plan.ports.channels)
+            taking &= second_of_two(m, taking, plan.ports.round_words)
         tune = _carried(m, wires.tune, taking, first.valid & first.ready, inputs_at_work(whole))
         m.d.comb += blocks[0].tune.eq(tune)
     for source, sink in pairwise(blocks):

@@ -17,8 +17,8 @@ from hilbertgen.design.structures.base import excess
 from hilbertgen.design.units import counted
 from hilbertgen.optimise import best_of
 
-#: A new search for another part may end in a slightly larger core than this one replanned.
-_MARGIN = 1.1
+#: A new search for another part may end in a slightly larger or slower core than one replanned.
+_MARGIN, _SPEED_MARGIN = 1.1, 1.03
 _LESS_DELAY = ", or a looser spec, or --structure iir if the phase need not be linear"
 _TRIES = 3
 
@@ -58,7 +58,7 @@ def refusal_of(core: Core, nearest: Nearest) -> str | None:
     found = f"the fastest core on {request.device} would reach about {_mhz(core)} MHz"
     clock = _fastest_clock(core, nearest)
     advice = f"Give --clock {clock}M, or" if clock else "Lower --fs and --clock together, or give"
-    return f"--clock is {request.goal_mhz:g} MHz, but {found}. {advice} a faster --device."
+    return f"--clock is {request.goal_mhz:g} MHz, but {found}. {advice} {_other_device(core)}."
 
 
 def _mhz(core: Core) -> int:
@@ -105,24 +105,40 @@ def _fastest_clock(core: Core, nearest: Nearest) -> int | None:
 
 def ways_to_fit(core: Core) -> Iterator[str]:
     """Yield changes to the request of a core that is too large for its device; at least one."""
-    request, part = core.request, core.request.target
-    if request.ram == "never" and _fits_with(core, ram="auto"):
+    request = core.request
+    if request.ram == "never" and _will_do_with(core, ram="auto"):
         yield "--ram auto"
     if slower := _with_more_clocks(core):
-        clocks = slower.timing.clocks_per_sample
-        yield f"--structure {slower.structure} --clocks-per-sample {clocks}"
-    larger = (name for name, other in DEVICES.items() if other.cells > part.cells and other.package)
-    device = next((name for name in larger if _fits_with(core, device=name)), None)
-    yield f"--device {device}" if device else "--device xilinx, for which no size is checked"
+        hertz, clocks = slower.request.clock, slower.request.clocks_per_sample
+        pace = f"--clock {hertz / 1e6:g}M" if hertz else f"--clocks-per-sample {clocks}"
+        yield f"--structure {slower.structure} {pace}"
+    yield _other_device(core)
 
 
-def _fits_with(core: Core, **changes: Any) -> bool:
-    other = Core(replace(core.design, request=replace(core.request, **changes)))
-    return other.request.target.holds(_MARGIN * other.cost.cells, other.cost.ram_blocks)
+def _other_device(core: Core) -> str:
+    """Return the flag for the first part that is as large, and holds the core at its clock."""
+    cells = min(core.request.target.cells, core.cost.cells)
+    parts = (name for name, part in DEVICES.items() if part.package and part.cells >= cells)
+    able = (n for n in parts if n != core.request.device and _will_do_with(core, device=n))
+    return f"--device {next(able, 'xilinx, for which no size or speed is checked')}"
+
+
+def _will_do_with(core: Core, **changes: Any) -> bool:
+    """Whether the same graph, planned anew, has room and speed to spare."""
+    request = replace(core.request, **changes)
+    with suppress(RequestError):
+        other = Core(replace(core.design, request=request, pipeline=None))
+        roomy = request.target.holds(_MARGIN * other.cost.cells, other.cost.ram_blocks)
+        quick = (other.fmax_mhz or math.inf) >= _SPEED_MARGIN * request.goal_mhz
+        return roomy and quick and not _is_late(other)
+    return False
 
 
 def _with_more_clocks(core: Core) -> Core | None:
-    """Return a core that fits, from the pair that is likely smallest when time is no object."""
+    """Return a core that fits, from the pair that is likely smallest when time is no object.
+
+    At a known sample rate, it takes no more clocks than the part can give it.
+    """
     request = replace(core.request, clocks_per_sample=MAX_CLOCKS, clock=None)
     named = pairs(core.structure if core.pair.structure.caveat else "auto")
     able = [p for p in named if "clocks_per_sample" in p.structure.takes and not p.refusal(request)]
@@ -130,10 +146,21 @@ def _with_more_clocks(core: Core) -> Core | None:
         return None
     # Of those with no estimate, the last in the table takes the most clocks.
     pair = min(reversed(able), key=lambda each: each.structure.estimate(request))
+    request = replace(request, structure=pair.name)
+    rate = (request.spec.fs or 0) * request.channels
     with suppress(HilbertgenError), threadpool_limits(1):
-        slower = best_of(replace(request, structure=pair.name), pair.name, pair.machine_name)
+        slower = best_of(request, pair.name, pair.machine_name)
+        clocks = slower.timing.clocks_per_sample
+        mhz = min(math.ceil(clocks * rate / 1e6), math.floor(_mhz(slower) / _SPEED_MARGIN))
+        if core.request.clock:
+            request = at_clock(replace(request, clocks_per_sample=None), mhz * 1e6, keep_lanes=True)
+        else:
+            most = int(mhz * 1e6 / rate) if rate else clocks
+            request = replace(request, clocks_per_sample=min(clocks, most))
+        if not slower.fits or pair.refusal(request):
+            return None
         # A tighter limit may steer the search, so the advice is tried as it will be given.
-        exact = replace(slower.request, clocks_per_sample=slower.timing.clocks_per_sample)
-        if _will_do(slower) and _will_do(best_of(exact, pair.name, pair.machine_name)):
+        slower = best_of(request, pair.name, pair.machine_name)
+        if _will_do(slower) and _mhz(slower) * 1e6 >= request.clock_budget * rate:
             return slower
     return None

@@ -1,9 +1,10 @@
 """The best core of one structure on one machine: search, build, trim, plan, and compare."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 from typing import NamedTuple
 
 from hilbertgen.circuit.designfile import Design
@@ -15,7 +16,7 @@ from hilbertgen.design.request import Request
 from hilbertgen.design.structures.base import Filter, excess, own_delay
 from hilbertgen.hdl.machines import BLOCK_MACHINES
 from hilbertgen.hdl.planning.speed import shortfall
-from hilbertgen.refine import refined
+from hilbertgen.refine import Recipe, recipes
 from hilbertgen.sim.golden import MAX_BIAS
 
 #: Graph nodes that one structure may have planned, over all its trials. Work, not time, bounds
@@ -26,6 +27,15 @@ _NETWORKS_TO_REWIRE = 8
 #: The most steps that rewiring is likely to take off a pipeline.
 _STEPS_SAVED = 6
 _SHORTER_SEARCHES = 2
+#: The shares of the error allowed beyond rounding that are tried, to be rid of a bias.
+_SHARES = 0.5, 0.2, 0.05, 0.01, 0.001
+#: A bias under this share of the limit leaves room for signals other than those measured.
+_SURELY = 0.6
+#: The share of the area that may go to be rid of bias on sparse signals, and the cores tried.
+_PRICE_OF_NO_BIAS, _RIVALS = 0.02, 6
+
+#: Makes a core that uses a share of the error allowed beyond rounding.
+Maker = Callable[[float], Core]
 
 
 class Merit(NamedTuple):
@@ -125,22 +135,57 @@ def cheapest(request: Request, pair: Pairing, filters: Sequence[Filter]) -> Core
             index, variant = ranked()[turn % 2 % len(trials)][0], turn
         trials[index, variant] = trial(filters[index], variant)
 
-    # Cuts cancel only on average, and not for the few codes of a very narrow input.
     index, variant = ranked()[0]
+    makers: dict[Core, Maker] = {
+        trials[key]: partial(trial, filters[key[0]], key[1]) for key in ranked()
+    }
+    # Cuts cancel only on average, and not for the few codes of a very narrow input.
     core = trials[index, variant]
-    for share in 0.5, 0.2, 0.05, 0.01, 0.001:
+    for share in _SHARES:
         if _is_unbiased(core):
             break
-        core = trial(filters[index], variant, share)
-    if not rewires or merit(core).lateness > _STEPS_SAVED * request.samples_per_clock:
-        return core
-    closer = map(Core, refined([(trials[key].design, key[1]) for key in ranked()]))
-    smaller = (other for other in sorted(closer, key=merit) if merit(other) < merit(core))
-    return next(filter(_is_unbiased, smaller), core)
+        makers[core := trial(filters[index], variant, share)] = makers[trials[index, variant]]
+    if rewires and merit(core).lateness <= _STEPS_SAVED * request.samples_per_clock:
+        for recipe in recipes([(trials[key].design, key[1]) for key in ranked()]):
+            makers[Core(recipe(1))] = partial(_made, recipe)
+        smaller = (other for other in sorted(makers, key=merit) if merit(other) < merit(core))
+        core = next(filter(_is_unbiased, smaller), core)
+    return _steadiest(core, makers)
+
+
+def _made(recipe: Recipe, share: float) -> Core:
+    return Core(recipe(share))
+
+
+def _steadiest(best: Core, makers: dict[Core, Maker]) -> Core:
+    """Return a core that has no bias on bursts and quiet tones either, if one is nearly as small.
+
+    Failing that, one that has none on either kind will do.
+    """
+    if max(best.golden.sparse_bias) <= _SURELY * MAX_BIAS:
+        return best
+    limit = merit(best)._replace(area=(1 + _PRICE_OF_NO_BIAS) * best.cost.area)
+
+    def is_affordable(core: Core) -> bool:
+        return merit(core) < limit
+
+    def faults(core: Core) -> int:
+        return sum(bias > MAX_BIAS for bias in core.golden.sparse_bias)
+
+    # Less trimming is the sure cure. Another network may only suit the signals that are measured.
+    others = [core for core in sorted(makers, key=merit) if is_affordable(core)][:_RIVALS]
+    for core in takewhile(is_affordable, map(makers[best], _SHARES)):
+        if max(core.golden.sparse_bias) <= _SURELY / 2 * MAX_BIAS and _is_unbiased(core):
+            return core
+        others.append(core)
+    for core in sorted(others, key=merit):
+        if faults(best) and faults(core) < faults(best) and _is_unbiased(core):
+            best = core
+    return best
 
 
 def _is_unbiased(core: Core) -> bool:
-    return core.golden.bias() <= 0.6 * MAX_BIAS
+    return core.golden.bias() <= _SURELY * MAX_BIAS
 
 
 def _with_best_blocks(core: Core) -> Core:

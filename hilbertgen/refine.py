@@ -15,6 +15,8 @@ from hilbertgen.design.graph.trim import trim
 
 #: A design, and the variant of the adder network that it was built with.
 Trial = tuple[Design, int]
+#: Makes a design that uses a share of the error allowed beyond rounding.
+Recipe = Callable[[float], Design]
 
 #: Moves times nodes that one structure may spend on rewiring. Work bounds it, and never time.
 _WORK = 2_000_000
@@ -26,15 +28,15 @@ _ROUNDS = (12, 5, 3)
 _BUILDS = 4
 
 
-def refined(trials: Sequence[Trial]) -> Iterator[Design]:
-    """Yield designs that may be smaller than any of some trials, which come best first."""
+def recipes(trials: Sequence[Trial]) -> Iterator[Recipe]:
+    """Yield ways to designs that may be smaller than any of some trials, which come best first."""
     design, variant = trials[0]
     if design.graph.recirculates:
         return
-    yield _finished(design, partial(_built, design, variant))
+    yield partial(_finished, design, partial(_built, design, variant))
     if (nodes := len(design.graph.nodes)) <= _MOST_NODES:
         for entry, seed in product(_rewired(trials, nodes), range(_BUILDS)):
-            yield _finished(entry.design, partial(entry.prices.build, entry.network, seed))
+            yield partial(_finished, entry.design, partial(entry.prices.build, entry.network, seed))
 
 
 def _rewired(trials: Sequence[Trial], nodes: int) -> list["_Entry"]:
@@ -76,10 +78,10 @@ def _built(design: Design, variant: int, builder: Builder) -> dict[str, Tap]:
     return {"i": i, "q": q} if design.request.spec.type == 3 else {"q": q}
 
 
-def _finished(design: Design, build: Callable[[Builder], dict[str, Tap]]) -> Design:
-    """Return the design with a new graph, trimmed and rounded by carries."""
+def _finished(design: Design, build: Callable[[Builder], dict[str, Tap]], share: float) -> Design:
+    """Return the design with a new graph, trimmed, and with the whole share rounded by carries."""
     builder, request = Builder(), design.request
-    outputs, budget = build(builder), design.filter.error_budget(request)
+    outputs, budget = build(builder), design.filter.error_budget(request, share)
     graph = builder.finish(outputs.get("i", builder.input), outputs["q"], request)
     graph = trim(graph, budget, request.output_lsb, request.samples_per_clock)
-    return replace(design, graph=round_by_carries(graph, budget))
+    return replace(design, graph=round_by_carries(graph, budget) if share == 1 else graph)

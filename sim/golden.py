@@ -1,7 +1,7 @@
 """What a core should do, and the check of the golden model against plain convolution."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import filterfalse
 
@@ -19,7 +19,9 @@ from hilbertgen.sim.followers import model_of
 from hilbertgen.sim.model import Model
 
 MAX_BIAS = 0.05
-_BIAS_SAMPLES = 30_000
+_BIAS_SAMPLES, _SPARSE_SAMPLES, _LONGEST_SETTLING = 30_000, 3000, 6000
+#: In LSBs; each is that of a tone at another frequency.
+_QUIET_PEAKS = (1, 2, 3, 3, 5, 10) * 2
 
 
 class Stream:
@@ -156,18 +158,43 @@ class Golden:
 
     @cached_property
     def _bias(self) -> float:
-        noise, width, worst = np.random.default_rng(0), self.ports.input_width, 0.0
-        top = 1 << self.filter_ports.output_width - 1
-        for bits in sorted({width, min(width, 3), min(width, 7)}):
-            shape = _BIAS_SAMPLES, *self.ports.sample_shape
-            samples = noise.integers(-1 << bits - 1, 1 << bits - 1, shape)
-            outputs = self._filter().process(samples)
-            for name in filterfalse(self._is_input, self.graph.parts):
-                exact = self.exact(samples, name)
-                errors = (outputs[name] - exact)[np.abs(exact) < top - 1]
-                # A large --max-error makes the mean itself noisy; do not count that as bias.
-                doubt = 3 * max(errors.std() - 0.4, 0) / np.sqrt(len(errors))
-                worst = max(worst, abs(errors.mean()) - doubt)
+        noise, width = np.random.default_rng(0), self.ports.input_width
+        shape = _BIAS_SAMPLES, *self.ports.sample_shape
+        levels = sorted({width, min(width, 3), min(width, 7)})
+        return max(self._mean_error(noise.integers(-1 << n - 1, 1 << n - 1, shape)) for n in levels)
+
+    @cached_property
+    def sparse_bias(self) -> tuple[float, float]:
+        """The largest mean error on bursts of noise, and that on quiet tones.
+
+        Cuts cancel only while all are at work, and these signals leave some of them idle.
+        """
+        ports = replace(self.filter_ports, channels=1, outputs=dict.fromkeys(self.graph.parts, 0))
+        alone, chance = replace(self, ports=ports, filter_ports=ports), np.random.default_rng(0)
+        top, length = 1 << ports.input_width - 1, min(len(self.taps), _LONGEST_SETTLING)
+        time, parts = np.arange(length + _SPARSE_SAMPLES)[:, None], np.arange(len(ports.inputs))
+        noise = chance.integers(-top, top, (len(time), len(parts)))
+        bursts = [noise * (time % (10 * on) < on) for on in (3, 30, 300)]
+        turns = [chance.uniform(0, np.pi) * time + np.pi / 2 * parts for _ in _QUIET_PEAKS]
+        tones = [
+            np.rint(min(peak, top - 1) * np.sin(each)).astype(np.int64)
+            for peak, each in zip(_QUIET_PEAKS, turns, strict=True)
+        ]
+        return alone._mean_error(*bursts, skip=length), alone._mean_error(*tones, skip=length)
+
+    def _mean_error(self, *signals: Ints, skip: int = 0) -> float:
+        """Return the largest over some signals of one length, once each has lasted `skip`."""
+        samples = np.concatenate(signals).reshape(-1, *self.ports.sample_shape)
+        outputs, top = self._filter().process(samples), 1 << self.filter_ports.output_width - 1
+        worst = 0.0
+        for name in filterfalse(self._is_input, self.graph.parts):
+            exact = self.exact(samples, name)
+            for run in np.array_split(np.c_[outputs[name] - exact, exact], len(signals)):
+                run = run[skip // self.timing.decimation :]
+                if len(errors := run[np.abs(run[:, 1]) < top - 1, 0]):
+                    # A large --max-error makes the mean itself noisy; do not count that as bias.
+                    doubt = 3 * max(errors.std() - 0.4, 0) / np.sqrt(len(errors))
+                    worst = max(worst, abs(errors.mean()) - doubt)
         return float(worst)
 
     def _is_input(self, output: str) -> bool:

@@ -83,6 +83,7 @@ def request_of(seed, small=False):
     ):
         most = 2 if structure == "iir" else 3 if small else chance.choice([4, 4, 8, 32])
         lanes = chance.randint(2, most) * (channels if channels < 5 else 1)
+        lanes = channels if channels > 1 and seed % 3 == 0 else lanes
         by_clock = fs and sometimes(0.5)
         flags |= {"clock": fs * channels / lanes} if by_clock else {"samples-per-clock": lanes}
     if fs and fs > 2e6 and lanes == 1:
@@ -161,8 +162,7 @@ def attempt(flags, folder):
         if advice := re.search(r"(?:Give|fits with) ((?:--[a-z-]+ [\w-]+ ?)+)[,.]", result.err):
             words = advice[1].split()
             changes = {f[2:]: value for f, value in zip(words[::2], words[1::2], strict=True)}
-            dropped = {"clock"} if "clocks-per-sample" in changes else set()
-            advised = {f: value for f, value in flags.items() if f not in dropped} | changes
+            advised = flags | changes
             assert advised != flags, f"the advice changes nothing: {result.err}"
             return attempt(advised, folder)
         return "refused"
@@ -184,7 +184,7 @@ def attempt(flags, folder):
 
 def check(core, folder, chance):
     from hilbertgen.sim import harness, netlist, protocol
-    from support import assert_c_model_agrees, assert_readable, run
+    from support import assert_c_model_agrees, assert_readable, assert_vhdl_synthesizes, run
 
     name, verilog = core.name, (folder / f"{core.name}.v").read_text()
     # One request in ten gets every stimulus on every engine, which takes as long as the other nine.
@@ -205,7 +205,7 @@ def check(core, folder, chance):
     if "$" not in name:
         assert_c_model_agrees(core, folder)
     if core.request.language == "vhdl":
-        run("ghdl", "--synth", "--std=08", f"{name}.vhd", "-e", name, cwd=folder)
+        assert_vhdl_synthesizes(core, folder)
     if shutil.which("verilator"):
         (folder / "core.v").write_text(verilog)
         run("verilator", "--lint-only", "-Wall", "-Wno-DECLFILENAME", "core.v", cwd=folder)

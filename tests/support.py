@@ -113,10 +113,17 @@ def assert_vhdl_passes(core, folder):
     (folder / f"{name}.vhd").write_text(core.vhdl())
     script, _ = harness.checked_script(core.golden, core.request.spec.band, full=False)
     (folder / "bench.vhd").write_text(vhdl_benches.self_checking(name, core.ports, script))
-    run("ghdl", "-a", "--std=93", f"{name}.vhd", **options)
     run("ghdl", "-a", "--std=08", f"{name}.vhd", "bench.vhd", **options)
     assert run("ghdl", "--elab-run", "--std=08", f"{name}_tb", **options).startswith("PASS")
-    run("ghdl", "--synth", "--std=08", name, **options)
+    assert_vhdl_synthesizes(core, folder)
+
+
+def assert_vhdl_synthesizes(core, folder):
+    """As VHDL-93. GHDL 2.0 analyses attributes on input ports, but its synthesis fails on them."""
+    (folder / "old.vhd").write_text(core.vhdl())
+    run("ghdl", "-a", "--std=93", "old.vhd", cwd=folder)
+    (folder / "old.vhd").write_text(re.sub(r"attribute X_INTERFACE[^;]*;", "", core.vhdl()))
+    run("ghdl", "--synth", "--std=93", "old.vhd", "-e", core.name, cwd=folder, timeout=600)
 
 
 def assert_c_model_agrees(core, folder):

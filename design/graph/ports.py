@@ -49,6 +49,11 @@ class Ports:
         return cls(graph.width, *given, request.channels, *layout, *taken)
 
     @property
+    def round_words(self) -> int:
+        """The input words in which each channel has one turn; 1 if a word has several turns."""
+        return max(self.channels // self.input_lanes, 1)
+
+    @property
     def input_pitch(self) -> int:
         """The bits from one of `input_fields` to the next on its port."""
         return padded(self.input_width) if self.interface == "axis" else self.input_width

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from amaranth.back.rtlil import Undef
 from amaranth.hdl import C, Cat, Module, Signal, Value
 from amaranth.lib.memory import Memory
 
@@ -57,10 +58,10 @@ def add_ram(
 def blank_register(bits: int, name: str) -> Signal:
     """Return a register that has no value at power-up or reset, since the core clears it.
 
-    One with a value would cost an ECP5 a LUT a bit, or stay outside its RAM. Amaranth gives every
-    register an `init`, and Yosys takes an empty one as unknown.
+    One with a value would cost an ECP5 a LUT a bit, or stay outside its RAM. Amaranth's only way
+    to say so is to replace the register's `init` in RTLIL.
     """
-    return Signal(bits, name=name, reset_less=True, attrs={"init": C(0, 0)})
+    return Signal(bits, name=name, reset_less=True, attrs={"init": Undef(bits)})
 
 
 def count_steps(m: Module, pointer: Signal) -> None:

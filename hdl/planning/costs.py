@@ -35,6 +35,8 @@ class Cost:
         """Return the cost of a whole core, whose parts may fill each other's gaps."""
         luts = round(self.luts)
         cells = family.cells(luts, self.register_bits) if family.lut_cells else self.cells
+        # The two are fitted apart, but a logic cell has only one LUT.
+        luts = luts if family.lut_cells else min(luts, cells)
         return replace(self, cells=cells, area=self.area + cells - self.cells, luts=luts)
 
 

@@ -45,7 +45,7 @@ class Plan:
     @property
     def skips_words(self) -> bool:
         """Whether half rate means half the words, and not words of half the samples."""
-        return self.timing.decimation > self.ports.input_lanes
+        return self.timing.decimation > 1 and self.ports.output_lanes == self.ports.input_lanes
 
     @property
     def method(self) -> str:

@@ -24,7 +24,7 @@ from hilbertgen.system.files import MAX_DESIGN_MIB, read_bytes
 from hilbertgen.system.version import generator
 
 #: The newest format. A file is written in the oldest that can hold it.
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _SECTIONS = ("request", "core", "filter", "graph", "pipeline")
 _MACHINES = ("machine", "block_machine")
 
@@ -64,9 +64,12 @@ def dumps(design: Design, facts: dict[str, Any]) -> str:
 
 
 def _half_rate_format(design: Design) -> int:
-    """Format 2 brought half rate to the later machines, and 3 to the first for any graph."""
+    """Format 2 has half rate on the later machines, 3 on the first for any graph, and 6 for words
+    of several channels."""
     if design.request.decimate == 1:
         return 1
+    if design.request.skips_words and design.request.samples_per_clock > 1:
+        return 6
     if design.pair.machine_name != next(iter(MACHINES)):
         return 2
     return 3 if any(tap.node and tap.delay for tap in design.graph.taps()) else 1

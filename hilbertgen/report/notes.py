@@ -4,6 +4,7 @@ from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.circuit.pairs import takers
 from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.errors import VerificationError
+from hilbertgen.design.request import Request
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.planning.speed import MARGIN
 
@@ -35,20 +36,28 @@ def notes(core: Circuit) -> list[str]:
         found.append(
             f"--dsp went unused: the {core.machine} machine has no multipliers; serial has."
         )
-    if (clocks := request.clocks_per_sample or 1) > core.timing.clocks_per_sample == 1:
-        found.append(
-            f"The spare clocks went unused: this core takes 1 clock a sample, of the {clocks} "
-            "allowed, as none that takes more was smaller."
-            if core.samples_per_clock == 1
-            else f"The spare clocks went unused: this core takes a word at every clock, and may "
-            f"take {clocks}. Narrower words would keep up, with a smaller core."
-        )
+    if (request.clocks_per_sample or 1) > core.timing.clocks_per_sample == 1:
+        found.append(f"The spare clocks went unused: {_why_one_clock(request)}")
     if request.subfilters > 1 and "subfilters" not in core.pair.structure.takes:
         able = takers("subfilters", request)
         found.append(f"--subfilters went unused: it is for {able}, not {core.structure}.")
     if request.coefficients and request.method != "minimax":
         found.append("--method went unused: the taps were given, and not designed.")
     return found + core.design.filter.notes(request)
+
+
+def _why_one_clock(request: Request) -> str:
+    clocks, lanes = request.clock_budget, request.samples_per_clock
+    if lanes == 1:
+        return (
+            f"this core takes 1 clock a sample, of the {clocks} allowed, as none that takes more "
+            "was smaller."
+        )
+    said = f"this core takes a word at every clock, and may take {clocks}."
+    least = next(n for n in request.lane_counts if n * clocks >= lanes)
+    if least == lanes:
+        return f"{said} No narrower word both keeps up and suits {request.channels} channels."
+    return f"{said} Narrower words would keep up, with a smaller core: {least} at each clock."
 
 
 def broken_promises(core: Circuit) -> list[str]:

@@ -21,7 +21,7 @@ from hilbertgen.design.graph.trim import trim
 from hilbertgen.design.structures import STRUCTURES
 from hilbertgen.design.structures.fir import Fir
 from hilbertgen.optimise import merit, realize
-from hilbertgen.refine import refined
+from hilbertgen.refine import recipes
 from support import TEXTBOOK, TINY, core_of, noise
 
 sides = st.lists(st.integers(-700, 700), min_size=2, max_size=8).filter(lambda side: side[-1])
@@ -95,7 +95,7 @@ def test_carries_round_with_no_adder_of_their_own(options):
     design = core_of(TEXTBOOK).design
     request = replace(design.request, samples_per_clock=2, **options)
     plain = realize(request, "folded", design.filter)
-    core = min(map(hg.Core, refined([(plain.design, 0)])), key=merit)
+    core = min((hg.Core(recipe(1)) for recipe in recipes([(plain.design, 0)])), key=merit)
     assert "q_rounded" not in [
         node.name for node in core.design.graph.nodes if node.kind is Kind.ROUND
     ]

@@ -17,7 +17,10 @@ def lower(m: Module, plan: GraphPlan, control: Sequencer, word: Value) -> Result
     samples = [Number(sample, 0) for sample in lanes_of(word, len(ports.input_fields))]
     last_step, newer = control.step, list[Number]()
     if plan.skips_words:
-        last_step, newer = control.step & second_of_two(m, control.accept, ports.channels), samples
+        last_step, newer = (
+            control.step & second_of_two(m, control.accept, ports.round_words),
+            samples,
+        )
     elif timing.decimation > 1:
         # The graph takes the older sample of every two, and then the newer ones.
         lanes, channels = ports.input_lanes, ports.channels
@@ -27,7 +30,10 @@ def lower(m: Module, plan: GraphPlan, control: Sequencer, word: Value) -> Result
     for stage in plan.stages:
         step = last_step if stage is plan.stages[-1] else control.accept
         if newer and stage is plan.stages[-1]:
-            samples = [sample for pair in zip(samples, newer, strict=True) for sample in pair]
+            # For each input, all the lanes of its older samples come before those of its newer.
+            both = samples + newer
+            order = sorted(range(len(both)), key=lambda k: k % len(newer) // ports.input_lanes)
+            samples = [both[k] for k in order]
         clearing = plan.pipeline.clear_clocks(stage.storage)
         drive = Drive(control.clear, step, control.phase, clearing, copies, ports.output_lanes)
         datapath = Datapath(m, stage, drive, samples, plan.family)

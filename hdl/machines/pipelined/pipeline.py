@@ -92,11 +92,12 @@ def sections_of(
     )
     limbs = [_limbs(section, times, request.output_lanes, pipeline) for section, times in parts]
     sections = [each.wired(skew) for each, skew in itertools.zip_longest(limbs, pipeline.skews)]
-    if request.decimate > request.samples_per_clock:
+    if request.skips_words:
         # The older sample of each two waits ahead of the pipeline.
-        inputs = graph.nodes[: graph.inputs]
-        older = {node.name: Tap(k, request.channels - 1) for k, node in enumerate(inputs)}
+        inputs, lanes = graph.nodes[: graph.inputs], request.samples_per_clock
+        older = {node.name: Tap(k, request.channels - lanes) for k, node in enumerate(inputs)}
         holding = Section(Graph(graph.width, inputs, older), words[: len(inputs)], 1, {})
+        holding = unfold(holding, lane_labels(lanes)) if lanes > 1 else holding
         sections.insert(0, Limbs(holding).wired())
     return sections
 
