@@ -52,7 +52,7 @@ def _add_filter(m: Module, plan: Plan, wires: Wires, in_step: bool = False) -> N
     control = Sequencer(m, plan.timing.clocks_per_sample, wires.in_valid, wires.in_ready, free)
     outputs, finishing = MACHINES[plan.machine].lower(m, plan, control, wires.in_data)
     if plan.timing.decimation > 1 and not plan.decimates:
-        finishing &= second_of_two(m, finishing & control.awake & free, plan.ports.channels)
+        finishing &= second_of_two(m, finishing & control.awake & free, plan.ports.round_words)
     with m.If(free):
         m.d.sync += wires.out_valid.eq(finishing & control.awake)
 

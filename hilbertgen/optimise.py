@@ -27,6 +27,8 @@ _NETWORKS_TO_REWIRE = 8
 #: The most steps that rewiring is likely to take off a pipeline.
 _STEPS_SAVED = 6
 _SHORTER_SEARCHES = 2
+#: Another search of the same filters seldom saves as much as this.
+_CLEARLY_SMALLER = 0.9
 #: The shares of the error allowed beyond rounding that are tried, to be rid of a bias.
 _SHARES = 0.5, 0.2, 0.05, 0.01, 0.001
 #: A bias under this share of the limit leaves room for signals other than those measured.
@@ -93,7 +95,25 @@ def within_delay(request: Request, pair: Pairing, filters: Sequence[Filter]) -> 
         if not merit(best).lateness:
             break
     # The blocks of the trials may be what sets their clock rate.
-    return _with_best_blocks(best)
+    return _with_best_blocks(_or_from_full_rate(best, filters))
+
+
+def _or_from_full_rate(half: Core, filters: Sequence[Filter]) -> Core:
+    """Where half rate saves little, a network that was found for the full rate may be smaller."""
+    request = half.request
+    if not request.skips_words or not half.pair.machine.unfolds:
+        return half
+
+    def at_rate(core: Core, decimate: int) -> Core:
+        return Core(
+            replace(core.design, request=replace(request, decimate=decimate), pipeline=None)
+        )
+
+    full = at_rate(half, 1)
+    if half.filter_cost.area < _CLEARLY_SMALLER * full.filter_cost.area:
+        return half
+    other = at_rate(cheapest(full.request, half.pair, filters), request.decimate)
+    return other if merit(other) < merit(half) and _is_unbiased(other) else half
 
 
 def finished(core: Core) -> Core:

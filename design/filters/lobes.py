@@ -50,9 +50,13 @@ def flat_band(taps: Floats, ripple: float | None = None) -> tuple[float, float, 
         turns = inner[1:-1][np.diff(np.diff(inner) > 0)]
         # Taps with no ripple to speak of still need an edge: at 0.001%, or 1% under a lone peak.
         if len(turns) > 1:
-            level, ripple = (turns.max() + turns.min()) / 2, max(0.5005 * np.ptp(turns), 1e-5)
+            level, ripple = (
+                (turns.max() + turns.min()) / 2,
+                max(0.5005 * float(np.ptp(turns)), 1e-5),
+            )
         else:
-            level, ripple, middle = gain.max(), 0.01 * gain.max(), int(gain.argmax())
+            level, middle = float(gain.max()), int(gain.argmax())
+            ripple = 0.01 * level
     band = grid[within(ripple, level)]
     low, high = (band[0], band[-1]) if len(band) > 1 else (0, 0)
     return float(low), float(high), float(ripple)

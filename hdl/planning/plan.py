@@ -31,8 +31,6 @@ class Plan:
 
     #: Its name in the table of machines.
     machine: ClassVar[str]
-    #: Whether at half rate it works out only the outputs that are kept, or all of them.
-    decimates: ClassVar[bool] = False
     ports: Ports
     timing: Timing
     family: Family
@@ -41,6 +39,11 @@ class Plan:
     def parts(self) -> tuple["Plan", tuple[BlockPlan, ...]]:
         """The filter, and the blocks after it."""
         return self, ()
+
+    @property
+    def decimates(self) -> bool:
+        """Whether it works out only the outputs that half rate keeps, or all of them."""
+        return False
 
     @property
     def skips_words(self) -> bool:

@@ -112,3 +112,27 @@ def test_voice_with_little_delay(most, clocks):
 def test_a_bad_delay_is_refused(value):
     with pytest.raises(hg.RequestError, match=r"--max-delay is .* whole number"):
         hg.generate(TINY, max_delay=value)
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--fs 1M --low 150k --ripple 0.05 --width 24 --clock 2M --detect phase --structure folded",
+        pytest.param(
+            "--fs 48k --low 300 --high 3k --rejection 60 --input iq --clock 12M"
+            " --structure bandpass --device ice40-up5k",
+            marks=pytest.mark.long,
+        ),
+        pytest.param(
+            "--fs 90M --low 15M --ripple 0.05 --width 24 --clock 90M --tunable --structure folded",
+            marks=pytest.mark.long,
+        ),
+    ],
+)
+def test_every_way_to_fit_a_clocked_core_works_as_it_is_typed(flags, tmp_path):
+    command = "generate", "--device", "ice40-hx1k", *flags.split(), "--no-verify", "-o", tmp_path
+    refused = run_cli(*command)
+    ways = refused.err.rstrip(".\n").partition("It fits with ")[2].split(", or ")
+    assert refused.status == 2 and "--device" in ways[-1]
+    for way in ways:
+        assert run_cli(*command, *way.partition(",")[0].split()).status == 0, way

@@ -17,7 +17,7 @@ from hilbertgen.hdl.export import verilog
 from hilbertgen.hdl.machines import MACHINES
 from hilbertgen.report import describe
 from hilbertgen.report.datasheet import datasheet
-from support import EASY, TEXTBOOK, TINY, core_of, noise, run_cli, with_a_wrong_adder
+from support import EASY, ROOT, SHARP, TEXTBOOK, TINY, core_of, noise, run_cli, with_a_wrong_adder
 
 TINY_FLAGS = ["--low", 0.3, "--ripple", 0.05, "--structure", "folded"]
 
@@ -205,3 +205,21 @@ def test_the_clocks_that_a_refusal_asks_for_are_enough(structure):
     clocks, clock = re.search(r"sample (\d+), or --clock (\d+)", str(refusal.value)).groups()
     core = hg.generate(spec, structure=structure, channels=2, clock=clock)
     assert core.timing.clocks_per_sample <= core.request.clocks_per_sample == int(clocks)
+
+
+@pytest.mark.parametrize(
+    ("spec", "minimize"),
+    [(TEXTBOOK, "area"), pytest.param(SHARP, "coefficients", marks=pytest.mark.long)],
+)
+def test_pps_has_no_bias_on_bursts_or_quiet_tones(spec, minimize):
+    core = core_of(spec, "pps", **{} if minimize == "area" else {"minimize": minimize})
+    time, settled = np.arange(30_000), len(core.impulse_response)
+    tones = (np.rint(3 * np.cos(turn * time)).astype(int) for turn in (0.317, 1.03, 2.41))
+    for samples in noise(30_000, 15) * (time % 3000 < 300), *tones:
+        errors = core.model(samples)[1] - np.convolve(samples, core.impulse_response)[:30_000]
+        assert abs(errors[settled:].mean()) < 0.05
+
+
+def test_no_logic_cell_is_said_to_hold_two_luts():
+    core = hg.load(ROOT / "tests/release/afbb827/serial_ice40.json")
+    assert max(core.cost.luts, core.cost.register_bits) <= core.cost.cells

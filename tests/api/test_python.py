@@ -86,3 +86,15 @@ def test_a_misspelt_keyword_gets_a_suggestion(call, meant):
     with pytest.raises(hg.RequestError, match=f"Did you mean '{meant}'") as refusal:
         call()
     assert isinstance(refusal.value, TypeError)
+
+
+def test_every_option_may_be_text():
+    values = {"width": 12, "out_width": 10, "max_error": 0.75, "clocks_per_sample": 4, "type": 3}
+    values |= {"subfilters": 1, "channels": 2, "decimate": 2, "samples_per_clock": 4, "shift": 0.25}
+    values |= {"max_delay": 99, "dsp": True, "tunable": False, "offset_binary": True}
+    values |= {"keep_sign": False, "normalize": False}
+    as_text = {name: str(value) for name, value in values.items()}
+    assert repr(make_request(TINY, **as_text)) == repr(make_request(TINY, **values))
+    assert hg.Polar("12").latency == hg.Polar(12).latency
+    with pytest.raises(hg.RequestError, match=r"--width is 12\.5; it must be a whole number"):
+        make_request(TINY, width="12.5")

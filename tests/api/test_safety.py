@@ -1,7 +1,9 @@
 """A command replaces no file that matters, and leaves nothing behind when it is stopped."""
 
 import os
+import re
 import signal
+import struct
 import subprocess
 import sys
 import time
@@ -11,7 +13,8 @@ import numpy as np
 import pytest
 
 import hilbertgen as hg
-from support import TINY, core_of, noise, run, run_cli
+from hilbertgen.system.parallel import in_processes
+from support import EASY, TINY, core_of, ghdl, icarus, noise, replanned, run, run_cli
 
 TAPS = "-1 0 -6 0 6 0 1"
 linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
@@ -161,3 +164,99 @@ def test_a_limit_on_address_space_is_named(tmp_path):
     command = f"ulimit -v 2500000; exec '{sys.executable}' -m hilbertgen generate --coefficients t"
     (tmp_path / "t").write_text(TAPS)
     assert "ulimit -v limits to 2.4 GiB" in run("sh", "-c", command, cwd=tmp_path, status=1)
+
+
+@linux
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL, None])
+def test_the_children_of_tools_and_of_workers_end_too(number, tmp_path):
+    """Only a worker can outlive a killed command and tidy up. With no signal, the time runs out."""
+    script = f"""
+import os, pathlib
+from hilbertgen.system import parallel, stops, tools
+os.cpu_count, nested = lambda: 2, "sh -c 'sleep 600; :' & wait"
+with stops.stopping_cleanly():
+    if {number == signal.SIGKILL}:
+        parallel.in_processes(os.system, [(nested,), (nested,)])
+    tools.run_tool("A tool", ["sh", "-c", nested], pathlib.Path(), {600 if number else 1})
+"""
+    with start("-c", script, folder=tmp_path) as process:
+        wait_for(lambda: any(line.startswith("sleep") for line in running_in(tmp_path)))
+        if number:
+            process.send_signal(number)
+        process.communicate(timeout=60)
+    wait_for(lambda: not running_in(tmp_path))
+
+
+def test_no_read_of_a_worker_s_input_can_block(monkeypatch):
+    """On Windows, SciPy's first import would hang behind one."""
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    assert in_processes(os.read, [(0, 1), (0, 1)]) == [b"", b""]
+
+
+@linux
+@pytest.mark.parametrize(
+    ("command", "most_bytes"),
+    [
+        ("simulate out/hilbert.json in.npy -o out/o.wav", 0),
+        ("simulate out/hilbert.json in.npy -o out/o.wav", 4096),
+        ("simulate out/hilbert.json in.csv -o out/o.npy", 4096),
+        ("verify out/hilbert.json", 0),
+        ("verify out/hilbert.json", 4096),
+        ("generate --coefficients taps --structure folded -o out", 4096),
+    ],
+)
+def test_a_full_disk_is_an_error_and_loses_nothing(command, most_bytes, tmp_path, monkeypatch):
+    import resource
+
+    monkeypatch.chdir(tmp_path)
+    core_of(TINY).write("out")
+    np.save("in.npy", noise(2000))
+    np.savetxt("in.csv", noise(2000))
+    Path("taps").write_text(TAPS)
+    before, limits = contents(tmp_path), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, limits[1]))
+    try:
+        result = run_cli(*command.split())
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert result.status == 2 and ("TMPDIR" in result.err or "written to out" in result.err)
+    assert contents(tmp_path) == before
+
+
+def test_a_rate_past_a_wav_header_is_refused(tmp_path):
+    np.save(tmp_path / "in.npy", noise(20))
+    command = "simulate", core_of(TINY).write(tmp_path)[2], tmp_path / "in.npy"
+    for rate in "2457.6M", "2G", 2**29:
+        result = run_cli(*command, "-o", tmp_path / "o.wav", "--rate", rate)
+        assert result.status == 2 and f"up to {2**29 - 1}. Write .npy" in result.err
+    assert run_cli(*command, "-o", tmp_path / "o.wav", "--rate", 2**29 - 1).status == 0
+    assert struct.unpack("<2I", (tmp_path / "o.wav").read_bytes()[24:32]) == (2**29 - 1, 2**32 - 8)
+
+
+def test_the_vhdl_of_an_earlier_design_goes_and_any_other_file_is_named(tmp_path):
+    earlier = replanned(core_of(TINY), language="vhdl")
+    flags = "generate", "--coefficients", tmp_path / "taps", "--structure", "folded", "--no-verify"
+    (tmp_path / "taps").write_text(TAPS)
+    earlier.write(tmp_path)
+    (tmp_path / "hilbert.c").write_text(earlier.c_model())
+    said = run_cli(*flags, "-o", tmp_path).out
+    assert re.search(r"VHDL was removed: \S*hilbert.vhd, \S*hilbert_tb.vhd", said)
+    assert re.search(r"Not of this design.*: \S*hilbert.c\.", said)
+    assert not list(tmp_path.glob("*.vhd"))
+
+    (tmp_path / "hilbert.c").unlink()
+    vhdl = earlier.write(tmp_path)[5]
+    vhdl.write_text(edited := vhdl.read_text() + "-- mine\n")
+    with pytest.warns(UserWarning, match=r"Not of this design.*hilbert.vhd\."):
+        core_of(TINY, "direct").write(tmp_path)
+    assert list(tmp_path.glob("*.vhd")) == [vhdl] and vhdl.read_text() == edited
+
+
+@ghdl
+@icarus
+def test_verify_runs_any_vhdl_that_is_there_or_says_that_it_did_not(tmp_path):
+    design = core_of(TINY).write(tmp_path)[2]
+    assert "There is no hilbert.vhd" in run_cli("verify", design, "--engine", "ghdl").out
+    (tmp_path / "hilbert.vhd").write_text(core_of(EASY).vhdl())
+    assert run_cli("verify", design, "--engine", "ghdl").status == 1
+    assert "hilbert.vhd was not checked" in run_cli("verify", design, "--engine", "icarus").out

@@ -142,7 +142,8 @@ class TestOverAPseudoTerminal:
                 assert "Interrupted" in process.communicate(timeout=30)[1]
             assert not list(tmp_path.glob("out.npy")) + list(tmp_path.glob(".hilbertgen*"))
             np.save(tmp_path / "in.npy", SAMPLES)
-            assert run_cli(*arguments, "--port", port, "--timeout", 2).status == 0
+            result = run_cli(*arguments, "--port", port, "--timeout", 2, "--engine", "icarus")
+            assert result.status == 0 and "--engine went unused" in result.out
         assert_right(arguments[-1])
 
     def test_wrong_data_under_a_good_checksum_is_refused(self, board):
@@ -177,7 +178,10 @@ def test_endless_chatter_does_not_hang_the_host():
 def test_run_simulated_needs_nothing_installed(arguments, tmp_path, monkeypatch):
     np.save(tmp_path / "in.npy", SAMPLES[:16])
     monkeypatch.setenv("PATH", "")
-    assert "simulated board in amaranth" in run_cli(*arguments, "--simulated").out
+    said = run_cli(*arguments, "--simulated", "--baud", 1_000_000, "--timeout", 0.5).out
+    assert "simulated board in amaranth" in said
+    assert "--baud went unused" in said and "--timeout went unused" in said
+    assert "--engine is 'ikarus'" in run_cli(*arguments, "--port", "a", "--engine", "ikarus").err
     assert_right(arguments[-1], SAMPLES[:16])
 
 

@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hilbertgen as hg
+from hilbertgen.circuit import designfile
 from hilbertgen.circuit.pairs import names, pairs
 from hilbertgen.compiler import make_request
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
@@ -49,6 +50,7 @@ WIDE_WORDS = {"samples_per_clock": 4, "width": 11, "out_width": 9}
         pytest.param(TINY, "folded", {"samples_per_clock": 32}, marks=pytest.mark.long),
         (EASY, "folded", {"samples_per_clock": 3, "channels": 6}),
         (TEXTBOOK, "frm", {"samples_per_clock": 4, "decimate": 2, "channels": 2}),
+        (EASY, "folded", {"samples_per_clock": 3, "decimate": 2, "channels": 6}),
         (TEXTBOOK, "pps", {"samples_per_clock": 7}),
         (TEXTBOOK, "pps", {"decimate": 2}),
         (EASY, "ft", {"samples_per_clock": 2}),
@@ -291,3 +293,35 @@ def test_every_pair_can_be_sized_before_its_search_refuses_anything(kind):
     assert len(able) == 8 and not any(pair.too_large(request) for pair in able)
     with pytest.raises(hg.RequestError, match="no --type 4"):
         hg.generate(TINY, type=4, structure="bandpass", samples_per_clock=2)
+
+
+@pytest.mark.parametrize(("channels", "lanes"), [(8, 4), (4, 4), (6, 2), (32, 16)])
+def test_half_rate_keeps_the_lanes_that_divide_the_channels(channels, lanes):
+    spec = hg.Spec(low=1e5, fs=1e6, ripple=0.01)
+    clock = {"channels": channels, "clock": 1e6 * channels / lanes}
+    assert make_request(spec, decimate=2, **clock).samples_per_clock == lanes
+    if lanes <= 4:
+        full = replanned(core_of(EASY), channels=channels, samples_per_clock=lanes)
+        half = replanned(full, decimate=2)
+        assert half.cost.area < full.cost.area and half.ports.output_lanes == lanes
+        assert json.loads(designfile.dumps(half.settled, {}))["format_version"] == 6
+
+
+def test_narrower_words_are_advised_only_if_there_are_any():
+    core = replanned(core_of(TINY), channels=7, samples_per_clock=7, clocks_per_sample=3)
+    assert "No narrower word" in core.notes[0]
+
+
+@icarus
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"channels": 8, "samples_per_clock": 2, "interface": "axis"},
+        pytest.param({"channels": 2, "tunable": True}, marks=pytest.mark.long),
+    ],
+)
+def test_half_rate_drops_outputs_where_that_is_smaller(options, tmp_path):
+    options = {"width": 6, "device": "ecp5-85f", **options}
+    full, half = (core_of(TINY, decimate=decimate, **options) for decimate in (1, 2))
+    assert half.cost.area <= full.cost.area and not half.plan.parts[0].decimates
+    hg.load(half.write(tmp_path)[2]).verify("icarus", full=False)

@@ -1,5 +1,6 @@
 """The text of a core, in both languages, as a reviewer and the tools meet it."""
 
+import json
 import random
 import re
 import shlex
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from amaranth.back import rtlil
 from amaranth.hdl import Cat, ClockDomain, Const, Module, Mux, Signal, signed
 from amaranth.lib import wiring
 from amaranth.sim import Simulator
@@ -17,6 +19,7 @@ import hilbertgen as hg
 from hilbertgen.hdl.export import verilog, vhdl
 from hilbertgen.hdl.export.tidy import tidy
 from hilbertgen.report.describe import command
+from hilbertgen.system.tools import YOSYS
 from support import (
     EASY,
     TEXTBOOK,
@@ -139,7 +142,7 @@ def test_a_name_that_vhdl_cannot_take_is_refused(name, tmp_path):
 
 
 @ghdl
-@pytest.mark.parametrize("name", ["X_z1", "Awake", "row", "rtl", "N" * 100])
+@pytest.mark.parametrize("name", ["X_z1", "Awake", "row", "rtl", "is_equal", "N" * 100])
 def test_an_entity_may_share_its_name_with_a_signal(name, tmp_path):
     core = in_vhdl(core_of(TINY, "serial", width=4), name=name)
     assert_readable(core)
@@ -274,3 +277,39 @@ def test_other_verilog_is_tidied_too():
     wire [3:0] _0_ = a + 4'd3; assign y = _0_[3:1]; endmodule"""
     tidied = tidy(text, "plain", ["a", "y"], {"a": ['keep = "true"']})
     assert "wire [3:0] y_sum = a + 4'd3;" in tidied and '(* keep = "true" *)\n  input ' in tidied
+
+
+@pytest.mark.parametrize("name", ["amd_ram_core", "pipelined_xilinx"])
+def test_the_vhdl_has_the_attributes_of_the_verilog(name):
+    core = hg.load(next(path for path in SAVED if path.stem == name))
+    wanted = re.findall(r"\(\* (\w+) = (.*) \*\)", core.verilog())
+    found = re.findall(r"attribute (\w+) of \w+\s+:\s+signal\s+is\s+(.*);", core.vhdl())
+    assert wanted and sorted(found) == sorted(wanted)
+    assert (("ram_style", '"block"') in found) == (("syn_ramstyle", '"block_ram"') in found)
+
+
+@verilator
+def test_a_core_lints_beside_a_module_with_a_timescale(tmp_path):
+    core_of(TINY).write(tmp_path)
+    (tmp_path / "mine.v").write_text("`timescale 1ns/1ps\nmodule mine; endmodule\n")
+    files = "hilbert.v", "mine.v"
+    assert run("verilator", "--lint-only", "-Wno-MULTITOP", *files, cwd=tmp_path) == ""
+
+
+@pytest.mark.parametrize(
+    ("name", "family"),
+    [("serial_core", "ice40"), pytest.param("pipelined_pps", "ecp5", marks=pytest.mark.long)],
+)
+def test_a_component_synthesizes_to_the_size_of_the_verilog(name, family, tmp_path):
+    core = hg.load(next(path for path in SAVED if path.stem == name))
+    m = Module()
+    m.submodules.core = inner = core.component()
+    m.d.comb += inner.o.ready.eq(1)
+    ports = inner.i.valid, inner.i.ready, inner.i.payload, inner.o.valid, inner.o.payload.as_value()
+    sizes = []
+    for language, text in ("verilog", core.verilog()), ("rtlil", rtlil.convert(m, ports=ports)):
+        (tmp_path / "core").write_text(text)
+        script = f"read_{language} core; synth_{family}; tee -o size stat -json"
+        run(*YOSYS, "-q", "-p", script, cwd=tmp_path)
+        sizes.append(json.loads((tmp_path / "size").read_text())["design"]["num_cells"])
+    assert sizes[1] == pytest.approx(sizes[0], rel=0.02)

@@ -73,7 +73,8 @@ def _turning_bits(stage: Stage) -> int:
 
 
 def graph_paths(plan: GraphPlan) -> Iterator[Path]:
-    handshake = BUSY_LUTS if plan.timing.clocks_per_sample > 1 else 0.4 * plan.skips_words
+    waits = 0.4 * (plan.decimates and plan.skips_words)
+    handshake = BUSY_LUTS if plan.timing.clocks_per_sample > 1 else waits
     yield Path(handshake, enables=True, copied=plan.pipeline.clear_copies > 1)
     for stage in plan.stages:
         section = stage.section

@@ -16,12 +16,12 @@ def lower(m: Module, plan: GraphPlan, control: Sequencer, word: Value) -> Result
     timing, ports = plan.timing, plan.ports
     samples = [Number(sample, 0) for sample in lanes_of(word, len(ports.input_fields))]
     last_step, newer = control.step, list[Number]()
-    if plan.skips_words:
+    if plan.decimates and plan.skips_words:
         last_step, newer = (
             control.step & second_of_two(m, control.accept, ports.round_words),
             samples,
         )
-    elif timing.decimation > 1:
+    elif plan.decimates:
         # The graph takes the older sample of every two, and then the newer ones.
         lanes, channels = ports.input_lanes, ports.channels
         order = sorted(range(len(samples)), key=lambda k: (k // lanes, k // channels % 2))

@@ -35,6 +35,8 @@ class Pipeline:
     chain_bits: int = field(default=0, metadata={"format": 4})
     cuts_loops: bool = field(default=False, metadata={"format": 4})
     skews: tuple[Schedule, ...] = field(default=(), metadata={"format": 4})
+    #: Whether at half rate it works out every output, and half are then dropped.
+    drops: bool = field(default=False, metadata={"format": 6})
 
     def clear_clocks(self, storage: Storage) -> int:
         return self.settle_clocks + self.clear_copies + storage.flush_clocks
@@ -92,7 +94,7 @@ def sections_of(
     )
     limbs = [_limbs(section, times, request.output_lanes, pipeline) for section, times in parts]
     sections = [each.wired(skew) for each, skew in itertools.zip_longest(limbs, pipeline.skews)]
-    if request.skips_words:
+    if request.skips_words and not pipeline.drops:
         # The older sample of each two waits ahead of the pipeline.
         inputs, lanes = graph.nodes[: graph.inputs], request.samples_per_clock
         older = {node.name: Tap(k, request.channels - lanes) for k, node in enumerate(inputs)}
@@ -105,7 +107,7 @@ def sections_of(
 def _parts(
     graph: Graph, words: Sequence[Word], request: Request, pipeline: Pipeline
 ) -> list[Section]:
-    if request.decimate > 1:
+    if request.decimate > 1 and not pipeline.drops:
         parts = [polyphase(graph, words, request.channels)]
     else:
         parts = split(interleave(graph, request.channels), words)

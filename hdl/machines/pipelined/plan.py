@@ -31,9 +31,12 @@ class Stage:
 @dataclass(frozen=True)
 class GraphPlan(Plan):
     machine = "pipelined"
-    decimates = True
     pipeline: Pipeline
     stages: tuple[Stage, ...]
+
+    @property
+    def decimates(self) -> bool:
+        return self.timing.decimation > 1 and not self.pipeline.drops
 
     @property
     def method(self) -> str:
@@ -98,7 +101,8 @@ class Planner:
         period, decimate = period_of(self.graph), request.decimate
         late, step = pipeline.lateness(period, request.output_lanes)
         wake = max(pipeline.clear_clocks(stage.storage) for stage in stages)
-        timing = Timing(late // request.channels * decimate, step + 1, period, wake, decimate)
+        delay = late // request.channels * (1 if pipeline.drops else decimate)
+        timing = Timing(delay, step + 1, period, wake, decimate)
         return GraphPlan(self.ports, timing, family, pipeline, stages)
 
     def _storage(self, stock: Family) -> list[Storage]:

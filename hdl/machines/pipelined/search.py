@@ -24,7 +24,10 @@ def best_plan(job: Job) -> GraphPlan:
     if any(len(node.taps) > 2 and graph.feedback(k) for k, node in enumerate(graph.nodes)):
         wishes.append(Pipeline(1, (), spreads=True))
         wishes += [Pipeline(1, (), spreads=True, saves_carries=True)] * bool(job.request.goal_mhz)
+    # Half rate halves some lines, but needs one more for I, and a round of channels in hand.
+    wishes += [replace(wish, drops=True) for wish in wishes if job.request.skips_words]
     plans = [plan for wish in wishes for plan in _ever_faster(job, wish)]
+    plans = [plan for plan in plans if plan.timing.lead >= 0 or not plan.pipeline.drops]
     return min(plans, key=lambda plan: plan_merit(job, plan, graph_cost, graph_paths))
 
 
