@@ -169,7 +169,8 @@ class Golden:
 
         Cuts cancel only while all are at work, and these signals leave some of them idle.
         """
-        ports = replace(self.filter_ports, channels=1, outputs=dict.fromkeys(self.graph.parts, 0))
+        outputs = dict.fromkeys(self.graph.outputs, 0)
+        ports = replace(self.filter_ports, channels=1, outputs=outputs)
         alone, chance = replace(self, ports=ports, filter_ports=ports), np.random.default_rng(0)
         top, length = 1 << ports.input_width - 1, min(len(self.taps), _LONGEST_SETTLING)
         time, parts = np.arange(length + _SPARSE_SAMPLES)[:, None], np.arange(len(ports.inputs))

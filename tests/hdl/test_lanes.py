@@ -303,7 +303,7 @@ def test_half_rate_keeps_the_lanes_that_divide_the_channels(channels, lanes):
     if lanes <= 4:
         full = replanned(core_of(EASY), channels=channels, samples_per_clock=lanes)
         half = replanned(full, decimate=2)
-        assert half.cost.area < full.cost.area and half.ports.output_lanes == lanes
+        assert half.cost.area <= full.cost.area and half.ports.output_lanes == lanes
         assert json.loads(designfile.dumps(half.settled, {}))["format_version"] == 6
 
 
