@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -34,6 +35,7 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     config.addinivalue_line("markers", "needs(*programs): skip unless the programs are on PATH")
     config.addinivalue_line("markers", "long: run by `make soak`, and not by `make test`")
+    config.addinivalue_line("markers", "thorough: needs the whole search, as `long` tests have")
     if not hasattr(config, "workerinput"):
         designs = tempfile.TemporaryDirectory()
         config.add_cleanup(designs.cleanup)
@@ -54,6 +56,15 @@ def pytest_sessionstart(session):
 def pytest_collection_modifyitems(items):
     """Start with the longest tests, so that no worker is left with one at the end."""
     items.sort(key=lambda item: item.path.stem not in ("test_long_runs", "test_docs", "test_build"))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    from support import brief_search
+
+    is_thorough = item.get_closest_marker("long") or item.get_closest_marker("thorough")
+    with nullcontext() if is_thorough else brief_search():
+        return (yield)
 
 
 def pytest_runtest_setup(item):

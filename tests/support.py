@@ -6,6 +6,7 @@ import io
 import os
 import pickle
 import re
+import runpy
 import select
 import subprocess
 import sys
@@ -19,7 +20,7 @@ import numpy as np
 import pytest
 
 import hilbertgen as hg
-from hilbertgen import cli
+from hilbertgen import cli, optimise, refine
 from hilbertgen.circuit.pairs import pair_of
 from hilbertgen.compiler import make_request
 from hilbertgen.hdl.export import rtl
@@ -51,13 +52,43 @@ def seeds(quick, count):
     return [pytest.param(k, marks=[pytest.mark.long] * (k >= quick)) for k in range(count)]
 
 
-@cache
+def briefly(designs):
+    """Return saved designs, with the wide spread of format 5 left to `make soak`."""
+    return [
+        pytest.param(d, marks=[pytest.mark.long] * (d.parent.name == "afbb827")) for d in designs
+    ]
+
+
+#: Most tests need some core, and not the smallest. They get a search with these limits.
+_BRIEF_SEARCH = [
+    (optimise, "_WORK", 60),
+    (refine, "_WORK", 10_000),
+    (refine, "_ROUNDS", (2,)),
+    (refine, "_BUILDS", 1),
+    # A worker process would not have these limits.
+    (os, "cpu_count", lambda: 1),
+]
+
+
+@contextlib.contextmanager
+def brief_search():
+    with pytest.MonkeyPatch.context() as patch:
+        for limit in _BRIEF_SEARCH:
+            patch.setattr(*limit)
+        yield
+
+
 def core_of(spec, structure="folded", **options):
     """Return a core, which is designed once for all the workers of a test run."""
+    return _core_of(refine._WORK, spec, structure, **options)
+
+
+@cache
+def _core_of(effort, spec, structure, **options):
     if not (folder := os.environ.get("DESIGNS_OF_THIS_RUN")):
         return hg.generate(spec, structure=structure, **options)
-    key = hashlib.sha256(repr((spec, structure, sorted(options.items()))).encode()).hexdigest()
-    path = Path(folder, key)
+    key = repr((effort, spec, structure, sorted(options.items())))
+    path = Path(folder, hashlib.sha256(key.encode()).hexdigest())
     if not path.exists():
         aside = path.with_suffix(f".{os.getpid()}")
         aside.write_bytes(pickle.dumps(hg.generate(spec, structure=structure, **options).design))
@@ -65,9 +96,13 @@ def core_of(spec, structure="folded", **options):
     return hg.Core(pickle.loads(path.read_bytes()))
 
 
-@cache
 def on_machine(spec, structure, machine, **options):
     """Return a core on a machine that `generate` might not pick, of a filter that is at hand."""
+    return _on_machine(refine._WORK, spec, structure, machine, **options)
+
+
+@cache
+def _on_machine(_effort, spec, structure, machine, **options):
     pair, request = pair_of(structure, machine), make_request(spec, structure=structure, **options)
     return finished(cheapest(request, pair, [core_of(spec, structure).design.filter]))
 
@@ -185,6 +220,16 @@ def run_cli(*arguments):
     ):
         cli.main()
     return Result(exit.value.code or 0, out.getvalue(), err.getvalue())
+
+
+def run_script(path, *arguments):
+    """Run a Python file in this process, and return what it printed."""
+    with (
+        mock.patch.object(sys, "argv", list(map(str, (path, *arguments)))),
+        contextlib.redirect_stdout(io.StringIO()) as out,
+    ):
+        runpy.run_path(str(path), run_name="__main__")
+    return out.getvalue()
 
 
 def run(*command, cwd, status=0, **options):

@@ -3,8 +3,8 @@
 import re
 import shlex
 import shutil
-import sys
 from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +13,7 @@ import soundfile
 import hilbertgen as hg
 from hilbertgen.boards.simulated import simulated_board
 from hilbertgen.deploy import cargo_of
-from support import EASY, ROOT, core_of, noise, run, run_cli, terminal, verilator
+from support import EASY, ROOT, core_of, noise, run_cli, run_script, terminal, verilator
 
 PAGES = {
     str(p.relative_to(ROOT)): p.read_text()
@@ -62,8 +62,10 @@ def test_the_commands_run(commands, tmp_path, monkeypatch, programmers):
 
 
 @pytest.mark.parametrize("index", range(len(BLOCKS)))
-def test_the_python_runs(index, tmp_path):
-    run(sys.executable, "-c", BLOCKS[index], cwd=tmp_path)
+def test_the_python_runs(index, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("block.py").write_text(BLOCKS[index])
+    run_script("block.py")
 
 
 def test_make_example_is_the_first_command_of_the_readme():

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 import soundfile
 
-from support import EASY, ROOT, core_of, icarus, run
+from support import EASY, ROOT, core_of, icarus, run, run_script
 
 EXAMPLES = ROOT / "examples"
 
 
-def test_a_core_inside_amaranth(tmp_path):
-    printed = run(sys.executable, EXAMPLES / "in_amaranth.py", cwd=tmp_path)
+def test_a_core_inside_amaranth():
+    printed = run_script(EXAMPLES / "in_amaranth.py")
     least, most = map(int, re.search(r"from (\d+) to (\d+)", printed).groups())
     assert 9890 <= least < most <= 11_300
 
@@ -35,7 +35,7 @@ def test_an_envelope_from_a_recording(tmp_path):
 
 
 def test_am_fm_and_ssb(tmp_path):
-    printed = run(sys.executable, EXAMPLES / "radio.py", "out", cwd=tmp_path)
+    printed = run_script(EXAMPLES / "radio.py", tmp_path / "out")
     percent, hertz, decibels = map(float, re.findall(r"[\d.]+", printed))
     assert percent < 0.35 and hertz < 20 and decibels >= 60
     assert len(list(tmp_path.glob("out/*_tb.v"))) == 3

@@ -24,6 +24,7 @@ def test_generate_summarises_and_verify_passes(tmp_path):
     assert json.loads(checked.out)["verified"]["engines"] == ["amaranth"]
 
 
+@pytest.mark.thorough
 def test_the_header_command_gives_the_same_bytes_in_a_new_process(tmp_path):
     flags = ["--name", "ht$1", "--width", 11, "--max-error", 1.5, "--no-verify", "--json"]
     result = run_cli("generate", *EASY_FLAGS, *flags, "-o", tmp_path / "a")

@@ -97,6 +97,7 @@ SLOW = "-m hilbertgen compare --low 0.002 --ripple 0.0001"
 
 
 @linux
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("command", "child", "number"),
     [

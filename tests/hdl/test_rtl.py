@@ -26,6 +26,7 @@ from support import (
     TINY,
     assert_readable,
     assert_vhdl_passes,
+    briefly,
     core_of,
     ghdl,
     icarus,
@@ -93,7 +94,7 @@ def test_a_long_filter_says_where_its_coefficients_are():
 
 
 @ghdl
-@pytest.mark.parametrize("design", SAVED, ids=lambda path: path.stem)
+@pytest.mark.parametrize("design", briefly(SAVED), ids=lambda path: path.stem)
 def test_every_structure_and_machine_is_readable_and_passes_in_vhdl(design, tmp_path):
     core = in_vhdl(hg.load(design))
     assert_readable(core)

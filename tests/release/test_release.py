@@ -22,7 +22,7 @@ from hilbertgen.design.request import DETECTABLE
 from hilbertgen.hdl.machines import BLOCK_MACHINES, MACHINES
 from hilbertgen.report import describe
 from hilbertgen.sim import harness, netlist
-from support import icarus, noise, run, run_cli
+from support import briefly, icarus, noise, run, run_cli
 
 DESIGNS = sorted(Path(__file__).parent.glob("*/*.json"))
 SOUND = [design for design in DESIGNS if design.stem != "faulty_core"]
@@ -94,7 +94,7 @@ def test_an_old_bench_passes_on_new_verilog(design, tmp_path):
         assert "PASS" in run("ghdl", "--elab-run", "--std=08", f"{core.name}_tb", cwd=tmp_path)
 
 
-@pytest.mark.parametrize("design", SOUND, ids=lambda path: path.stem)
+@pytest.mark.parametrize("design", briefly(SOUND), ids=lambda path: path.stem)
 def test_old_verilog_passes_with_no_simulator(design, tmp_path):
     core = hg.load(unpacked(design, tmp_path))
     script, _ = harness.checked_script(core.golden, core.request.spec.band, full=False)
