@@ -3,6 +3,8 @@
 //   hilbertgen generate --low 0.2 --ripple 0.01 --out-width 16 -o out
 //   iverilog -o out/demo examples/in_verilog.v out/hilbert.v && vvp out/demo
 
+`timescale 1ns / 1ps
+
 module power_meter (
   input  wire clk,
   input  wire rst,

@@ -28,7 +28,7 @@ _NETWORKS_TO_REWIRE = 8
 _STEPS_SAVED = 6
 _SHORTER_SEARCHES = 2
 #: Another search of the same filters seldom saves as much as this.
-_CLEARLY_SMALLER = 0.9
+_CLEARLY_SMALLER = 0.8
 #: The shares of the error allowed beyond rounding that are tried, to be rid of a bias.
 _SHARES = 0.5, 0.2, 0.05, 0.01, 0.001
 #: A bias under this share of the limit leaves room for signals other than those measured.

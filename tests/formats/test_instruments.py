@@ -94,6 +94,14 @@ def test_single_bits_make_a_bus_and_no_radix_need_be_given(tmp_path):
     assert read(tmp_path, "\n".join(lines[:1] + lines[2:]))[0] == [CODES]
 
 
+def test_the_columns_of_a_capture_may_be_moved_and_remarks_added(tmp_path):
+    rows = [(valid, code, "seen") for code in CODES for valid in (0, 1)]
+    lines = ila({"valid": "HEX", "adc[11:0]": "SIGNED", "remark": ""}, rows).split("\n")
+    assert read(tmp_path, "\n".join(",".join(line.split(",")[::-1]) for line in lines))[0] == [
+        CODES
+    ]
+
+
 def wide(fields):
     words = np.reshape(CODES, (-1, fields))[:, ::-1] % 65_536
     rows = [["".join(f"{field:04x}" for field in word)] for word in words]
@@ -195,6 +203,7 @@ def test_an_instrument_s_answer_is_one_channel(form, tmp_path):
         (STEREO["segments"].replace("1.25E-4\t1.25E-4", "2E-4\t2E-4", 1), "second Delta_X"),
         (STEREO["no x"].replace(f"\t{LEFT[9]}\t", "\t\t"), "Line 25 .* empty field"),
         ("[[1,2,3],[4,5,6]]", "number"),
+        ("v\n0.5\n(0.25)\n0.125\n0.3\n", r"Line 3 .*\(0.25\)"),
         ('v\n0.5\n""\n0.25\n', "Line 3 .* empty field"),
         ('v\n""\n0.5\n0.25\n', "Line 2 .* empty field"),
         ("0.5\n" * 65_535 + '""\n0.25\n', "Line 65536 .* empty field"),

@@ -18,7 +18,8 @@ Dialect = Callable[[Path, Iterator[str]], Iterator[str]]
 #: A dialect is told from so many lines.
 _HEADER_LINES = 40
 _BATCH = 4096
-_BRACKETED = re.compile(r"""\s*(?:b?["'])?[{\[(]([^{}\[\]()]*)[}\])](?:\\r|\\n|["',;\s])*""")
+#: Not round brackets, in which a spreadsheet may put a negative number.
+_BRACKETED = re.compile(r"""\s*(?:b?["'])?[{\[]([^{}\[\]]*)[}\]](?:\\r|\\n|["',;\s])*""")
 #: IEEE 488.2 puts the length ahead of the data, after a digit that counts that length's digits.
 _BLOCK_LENGTH = re.compile("#(" + "|".join(rf"{n}\d{{{n}}}" for n in range(1, 10)) + r")(?=.*,)")
 _A_SAMPLE = re.compile(r"\s*(?:[LR]: *)?([-+]?\.?\d[\d.,eE+\t -]*)")
@@ -120,5 +121,5 @@ _DIALECTS: tuple[tuple[str, Dialect], ...] = (
     (r"channels on alternate lines", _alternate_lines),
     (r"left channel first then right", _left_then_right),
     (r"\A\W*LabVIEW Measurement", _labview),
-    (r"""^\s*(b?["'])?[{\[(]\s*[-+]?\.?\d|\A#[1-9]\d+[-+.\d][^ ]*,""", _answers),
+    (r"""^\s*(b?["'])?[{\[]\s*[-+]?\.?\d|\A#[1-9]\d+[-+.\d][^ ]*,""", _answers),
 )

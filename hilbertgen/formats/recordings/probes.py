@@ -17,13 +17,17 @@ Value = int | float
 
 #: A capture comes out of an FPGA's own memory, and is held in ours.
 MAX_MIB = 128
-_HEADER_LINES = 2000
+_HEADER_LINES, _LONGEST_HEADING = 2000, 2000
 _COUNTER = re.compile(r"sample in (buffer|window)|time unit\b.*", re.IGNORECASE)
 _DECLARED = re.compile(r"radix - ", re.IGNORECASE)
+_NAMES = re.compile(
+    r"(^|[,;\t|])\W*sample in (buffer|window)|^(?=.*[a-z]\w*\[\d+[.\]]).*time unit:", re.IGNORECASE
+)
 _RANGE = re.compile(r"[\[<(](\d+)(?::|\.\.)(\d+)[\]>)]$")
 _BIT = re.compile(r"(.+)[\[<(](\d+)[\]>)]")
 _UNKNOWN = re.compile(r"[\da-f]*[xuz?][\da-fxuz?]*", re.IGNORECASE)
 _RADICES = {"hex": 16, "bin": 2, "oct": 8, "dec": 10, "signed": 10, "unsigned": 10}
+_SPELT = ("hex", "binary", "octal", "signed", "unsigned", "ascii")
 
 
 @dataclass(frozen=True)
@@ -66,13 +70,13 @@ def probes_of(path: Path) -> list[Probe]:
     # SignalTap lists each group above the data: its name, its bits, and last its radix.
     groups = {row[0].rstrip(" ="): list(filter(None, row[1:])) for row in above if "=" in row[0]}
     declared = [(groups.get(name) or [""])[-1] for name in names]
-    if rows and _DECLARED.match(rows[0][0]):
+    if rows and _has_radices(rows[0]):
         declared = [_DECLARED.sub("", cell) for cell in rows[0]] + [""] * len(names)
     used = max(k for k, name in enumerate(names) if name) + 1
     body = [
         (at, row)
         for (at, _), row in zip(found[first + 1 :], rows, strict=True)
-        if row != names and not _DECLARED.match(row[0])
+        if row != names and not _has_radices(row)
     ]
     for at, row in body:
         if len(row) < used or any(row[used:]):
@@ -84,15 +88,23 @@ def probes_of(path: Path) -> list[Probe]:
         for k, name in enumerate(names)
         if name and declared[k].lower() != "ascii"
     ]
-    return _as_buses(probes, {bit for members in groups.values() for bit in members})
+    # A column with no number at all is one of remarks, unless there is no other bus to play.
+    readable = [p for p in probes if not p.fault or any(v is not None for v in p.values)]
+    has_bus = any(probe.bits != 1 and not probe.counts_rows for probe in readable)
+    grouped = {bit for bus, members in groups.items() if bus in names for bit in members}
+    return _as_buses(readable if has_bus else probes, grouped)
+
+
+def _has_radices(row: list[str]) -> bool:
+    return any(map(_DECLARED.match, row)) or all(cell.lower() in _SPELT for cell in row)
 
 
 def _heading(found: list[Line]) -> int | None:
     """Return which line names the probes, if this is a capture."""
     for k, (_, text) in enumerate(found):
-        if k and _DECLARED.match(text.lstrip("\"' ,;\t")):
+        if k and _DECLARED.search(text):
             return k - 1
-        if re.match(r"\W*(sample in buffer|time unit: *\w+\W*[,;\t|] *\W*[a-z_].*\])", text, re.I):
+        if _NAMES.search(text[:_LONGEST_HEADING]):
             return k
     return None
 
