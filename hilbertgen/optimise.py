@@ -184,7 +184,7 @@ def _steadiest(best: Core, makers: dict[Core, Maker]) -> Core:
     """
     if max(best.golden.sparse_bias) <= _SURELY * MAX_BIAS:
         return best
-    limit = merit(best)._replace(area=(1 + _PRICE_OF_NO_BIAS) * best.cost.area)
+    limit = merit(best)._replace(area=best.cost.area + _PRICE_OF_NO_BIAS * best.filter_cost.area)
 
     def is_affordable(core: Core) -> bool:
         return merit(core) < limit

@@ -115,7 +115,7 @@ def build(
     from hilbertgen.deploy import build_files, deploy
 
     audio = Audio(pmod, step) if checks.one_of("--top", top, ("uart", "i2s")) == "i2s" else None
-    if audio and baud is not None:
+    if audio and baud not in (None, DEFAULT_BAUD):
         raise RequestError("--baud is for --top uart. Leave it out.")
     if not audio and (pmod, step) != (None, None):
         raise RequestError("--pmod and --step are for --top i2s.")
