@@ -18,10 +18,8 @@ from hilbertgen.design.imported import Imported
 from hilbertgen.design.spec import GAIN_CEILING, MAX_RIPPLE, MIN_RIPPLE, Spec
 from hilbertgen.formats.tap_files import TapList, from_array, read_taps
 from hilbertgen.formats.tap_files.lookalikes import other_filter
-from hilbertgen.formats.tap_files.shorthands import written_out
+from hilbertgen.formats.tap_files.shorthands import DUST, written_out
 
-#: Real taps this far under the largest are rounding dust. SciPy's remez leaves about 1e-5.
-_DUST = 1e-4
 #: Rounding real taps may move the response by this share of their own ripple.
 _ROUNDING = 0.02
 #: The dB of rejection that a wrong gain may cost before that is pointed out.
@@ -158,7 +156,7 @@ def _check_values(given: TapList, label: str) -> None:
 def _cleaned(given: TapList, whole: bool, label: str, notes: list[str], fs: float | None) -> Floats:
     """Return exactly antisymmetric taps, with no zeros at the ends."""
     taps = np.array(given.values, float)
-    dust = 0 if whole else _DUST * np.abs(taps).max()
+    dust = 0 if whole else DUST * np.abs(taps).max()
     used = np.flatnonzero(taps)
     # Zeros may have been added at one end alone, to suit a library.
     for start, end in (0, len(taps)), (used[0], used[-1] + 1):

@@ -9,7 +9,7 @@ from hilbertgen.formats.text import Line
 
 WORD = re.compile(r"(0x)?[\da-f][\da-f_]*", re.IGNORECASE | re.ASCII)
 #: A float holds no more.
-_MOST_BITS = 53
+MOST_BITS = 53
 
 
 def words(path: Path, lines: Iterable[Line]) -> Iterator[Line]:
@@ -41,11 +41,11 @@ def radix_of(found: Sequence[str]) -> int:
 def value(path: Path, word: Line, radix: int) -> int:
     at, text = word
     try:
-        if WORD.fullmatch(text) and (found := int(text.replace("_", ""), radix)) >> _MOST_BITS == 0:
+        if WORD.fullmatch(text) and (found := int(text.replace("_", ""), radix)) >> MOST_BITS == 0:
             return found
     except ValueError:
         pass
     raise RequestError(
         f"Line {at} of {path} has {text[:40]!r}, which is not a word in radix {radix} of up to "
-        f"{_MOST_BITS} bits."
+        f"{MOST_BITS} bits."
     )

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import RequestError
+from hilbertgen.formats.memory import MOST_BITS
 from hilbertgen.formats.recordings.probes import Probe, Value, probes_of
 from hilbertgen.formats.recordings.sheet import Body, Column, Reading, Role, Sheet, of_vectors
 
@@ -21,8 +22,6 @@ _VALID = {"valid", "tvalid", "vld", "dv", "dval", "stb", "strobe"}
 _READY = {"ready", "tready", "rdy"}
 _ENABLE = {"en", "ena", "enable", "ce", "clken"}
 _SIDEBAND = {"tkeep", "tstrb", "tuser", "tid", "tdest"}
-#: A float holds no more.
-_MOST_BITS = 53
 #: Converters pad narrower samples to this.
 _USUAL_BITS = 16
 
@@ -124,7 +123,7 @@ def _fault(
         return f"{label} could be valid with {' or with '.join(valids.values())}. Keep one of them."
     if not words:
         return f"{label} is never known{_where(flags)}."
-    if bits > _MOST_BITS and packing.fields == 1:
+    if bits > MOST_BITS and packing.fields == 1:
         sizes = (max(_USUAL_BITS, -(-reading.width // 8) * 8), reading.width, _USUAL_BITS)
         if size := next((size for size in sizes if not bits % size), None):
             return (
@@ -132,8 +131,8 @@ def _fault(
                 f"takes {reading.lanes} a clock. Play it through a core generated with "
                 f"--samples-per-clock {bits // size}, or save a sample to a row."
             )
-    if packing.fields == 1 and (bits > _MOST_BITS or max(map(abs, words)) >= 1 << _MOST_BITS):
-        return f"{label} has words of over {_MOST_BITS} bits. Save a sample to a row."
+    if packing.fields == 1 and (bits > MOST_BITS or max(map(abs, words)) >= 1 << MOST_BITS):
+        return f"{label} has words of over {MOST_BITS} bits. Save a sample to a row."
     return None
 
 

@@ -8,8 +8,8 @@ from hilbertgen.design.arrays import Floats
 from hilbertgen.design.filters.response import amplitude, antisymmetric
 from hilbertgen.formats.tap_files.lists import TapList
 
-#: Taps under this share of the largest stand for zeros.
-_DUST = 1e-4
+#: Real taps this far under the largest are rounding dust. SciPy's remez leaves about 1e-5.
+DUST = 1e-4
 #: Two coefficients of one side could as well be those of an allpass.
 _FEWEST = 3
 
@@ -45,7 +45,7 @@ def _one_copy(values: Floats) -> Floats | None:
 
 
 def _from_half_band(values: Floats) -> Floats | None:
-    values, dust = np.trim_zeros(values), _DUST * np.abs(values).max()
+    values, dust = np.trim_zeros(values), DUST * np.abs(values).max()
     offsets = np.arange(len(values)) - len(values) // 2
     if len(values) % 2 == 0 or np.abs(values - values[::-1]).max() > dust:
         return None
@@ -57,7 +57,7 @@ def _from_half_band(values: Floats) -> Floats | None:
 
 def _from_one_side(values: Floats, kind: int) -> Floats | None:
     """It may run either way, and may have its zeros or not."""
-    dust = _DUST * np.abs(values).max()
+    dust = DUST * np.abs(values).max()
     used = np.flatnonzero(np.abs(values) > dust)
     side = values[used[0] : used[-1] + 1]
     side = side if abs(side[0]) > abs(side[-1]) else side[::-1]
