@@ -4,7 +4,7 @@ BENCHMARKS ?= area rates lanes analytic families prediction choice design_time m
 MINUTES ?= 30
 SEED ?= 0
 
-.PHONY: example test soak oldest lint bench clean
+.PHONY: example test soak designs oldest lint bench clean
 
 example: .venv/.base
 	$(BIN)/hilbertgen generate --low 0.1 --ripple 0.01 -o out
@@ -15,6 +15,12 @@ test: .venv/.dev
 soak: .venv/.dev
 	$(BIN)/pytest -n auto -m long
 	$(BIN)/python tests/soak.py --minutes $(MINUTES) --seed $(SEED)
+
+# Save the designs that the tests use. Delete the archive first, to search for them all again.
+designs: .venv/.dev
+	rm -rf build/designs && mkdir -p build/designs
+	KEEP_DESIGNS="$(CURDIR)/build/designs" $(BIN)/pytest -n auto -m "not long" $(PYTEST_FLAGS)
+	$(BIN)/python tests/saved.py build/designs
 
 # The tests again, with each dependency at its lower bound.
 oldest:

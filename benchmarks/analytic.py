@@ -1,4 +1,4 @@
-"""`bandpass`, `--decimate 2`, `iir` and the CORDIC blocks, beside plain FIR cores."""
+"""`bandpass`, `--decimate 2`, `iir` and the CORDIC blocks."""
 
 from typing import Any
 
@@ -11,10 +11,7 @@ CORES: list[tuple[str, dict[str, Any]]] = [
     ("textbook", {"structure": "bandpass"}),
     ("textbook", {"structure": "folded", "detect": "envelope"}),
     ("textbook", {"structure": "folded", "shift": 0.25}),
-    ("wide", {"structure": "folded"}),
     ("wide", {"structure": "folded", "decimate": 2}),
-    ("voice", {"structure": "pps"}),
-    ("voice", {"structure": "frm"}),
     ("voice", {"structure": "iir"}),
     ("sharp", {"structure": "iir"}),
 ]

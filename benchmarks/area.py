@@ -60,6 +60,7 @@ def every_structure() -> None:
     cells: dict[str, dict[str, str]] = {}
     areas: dict[str, dict[str, float]] = {}
     for name, spec in SPECS.items():
+        picked = hg.generate(spec).structure
         for structure in "direct", "folded", "transposed", "ft", "frm", "pps", "ft-pi", "serial":
             core = hg.generate(spec, structure=structure)
             core.verify(full=False)
@@ -69,7 +70,7 @@ def every_structure() -> None:
             text = (
                 "~" * (not small) + f"{size.cells} + {size.ram_blocks}" + f" / {pace}" * (pace > 1)
             )
-            cells.setdefault(structure, {})[name] = text
+            cells.setdefault(structure, {})[name] = "`auto`" if structure == picked else text
             areas.setdefault(structure, {})[name] = size.area
     rows = [[f"`{structure}`", *row.values()] for structure, row in cells.items()]
     publish("structures", ["Structure", *SPECS], rows)

@@ -6,11 +6,11 @@ from pathlib import Path
 from common import SPECS, publish
 
 import hilbertgen as hg
-from hilbertgen.audio import Audio
 from hilbertgen.boards.catalog import find_board
 from hilbertgen.boards.framing import DEFAULT_BAUD
 from hilbertgen.boards.tools import Toolchain
-from hilbertgen.deploy import deploy
+from hilbertgen.running.audio import Audio
+from hilbertgen.running.deploy import deploy
 
 BUILDS = [
     ("icestick", "voice", {"clocks_per_sample": 250}),

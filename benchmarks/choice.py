@@ -6,8 +6,8 @@ from common import publish
 
 import hilbertgen as hg
 from hilbertgen.boards.synth import measure
-from hilbertgen.circuit.pairs import pairs
 from hilbertgen.compiler import candidates
+from hilbertgen.stages.pairs import pairs
 
 #: Rivals whose counted area is within this factor of the least are synthesized.
 NEAR = 1.25

@@ -49,7 +49,7 @@ def area_against_clocks(areas: dict[str, dict[int, float]]) -> None:
 
 def masking_responses() -> None:
     """Plot the outermost level of the wide `frm` core."""
-    frm = hg.generate(SPECS["wide"], structure="frm").design.filter
+    frm = hg.generate(SPECS["wide"], structure="frm").filter.filter
     assert isinstance(frm, Frm)
     level = frm.levels[-1]
     inner = Frm(frm.shaping, frm.levels[:-1], 1).taps()

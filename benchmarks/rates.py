@@ -14,6 +14,8 @@ CLOCKS = {
     "voice": (1, 2, 4, 8, 16, 32, 64, 250),
     "sharp": (1, 4, 16, 64, 250),
 }
+#: These are plotted, but their figures stand in another table.
+HEADLINES = {("sdr", 1), ("sharp", 1)}
 #: Other requests: a named spec if any, flags, and clocks.
 OTHERS = [
     ("voice", "--detect envelope", 250),
@@ -52,7 +54,12 @@ def row_of(name: str, flags: str, clocks: int) -> tuple[list[object], Measuremen
 
 def main() -> None:
     swept = {name: {n: row_of(name, "", n) for n in clocks} for name, clocks in CLOCKS.items()}
-    rows = [row for results in swept.values() for row, _ in results.values()]
+    rows = [
+        row
+        for name, results in swept.items()
+        for clocks, (row, _) in results.items()
+        if (name, clocks) not in HEADLINES
+    ]
     rows += [row_of(*request)[0] for request in OTHERS]
     titles = ["Request", "Clocks", "Core", "Cells + RAMs", "Area", "Count is off by", "MHz"]
     publish("rates", [*titles, "Seconds"], rows)

@@ -61,7 +61,9 @@ def build(cargo: Cargo, board: Board, baud: int, toolchain: Toolchain, folder: P
 
 def prepared(top: Elaboratable, board: Board) -> BuildPlan:
     """Return the files of the platform's own tool flow."""
-    plan = board.platform_class().prepare(top, "top", emit_src=False, script_after_read=_AFTER_READ)
+    options = {"script_after_read": _AFTER_READ}
+    options |= {"synth_opts": "-nolutram"} if board.device == "gowin-no-lutram" else {}
+    plan = board.platform_class().prepare(top, "top", emit_src=False, **options)
     plan.files["top.ys"] = re.sub("(?m)^synth_ice40 .*", _ICE40_SYNTHESIS, plan.files["top.ys"])
     return plan
 

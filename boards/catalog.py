@@ -1,6 +1,7 @@
 """The boards that have a short name, and finding any other by its import path."""
 
 import importlib
+import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,8 @@ BOARDS = {
     "ulx3s-85f": "ulx3s:ULX3S_85F_Platform",
     "tang-nano-9k": "tang_nano_9k:TangNano9kPlatform",
 }
+#: Gowin parts with no memory in LUTs: the dies GW1N-1, GW1N-4 and GW1NS-4, and the GW5A series.
+_NO_LUT_MEMORY = re.compile(r"GW1N[SER]*-[A-Z]{2}[14](?!P5|\d)|GW5A")
 
 
 @dataclass(frozen=True)
@@ -33,8 +36,10 @@ class Board:
     @property
     def device(self) -> str:
         """The part as `--device` names it."""
+        if self.family == "gowin":
+            return "gowin-no-lutram" if _NO_LUT_MEMORY.match(self.part) else "gowin"
         size = self.part.lower().removeprefix("ice40").rpartition("-")[2]
-        return "gowin" if self.family == "gowin" else f"{self.family}-{size}"
+        return f"{self.family}-{size}"
 
 
 def find_board(name: str) -> Board:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hilbertgen.design.arrays import Ints
-from hilbertgen.design.graph.ports import TUNE_BITS, Ports
+from hilbertgen.design.ports import TUNE_BITS, Ports
 from hilbertgen.sim.golden import Golden
 
 VERSION = 1
@@ -99,7 +99,7 @@ class SelfTest:
     def of(cls, golden: Golden) -> "SelfTest":
         """The inputs are the low bytes of the running CRC of zeros, which the board has to hand."""
         packing = Packing(golden.ports)
-        count = (len(golden.impulse_response) + 256) * golden.ports.channels
+        count = (golden.span + 256) * golden.ports.channels
         crc, stream = 0, bytearray()
         for _ in range(count * packing.input_bytes):
             stream.append(crc & 0xFF)

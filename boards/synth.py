@@ -4,9 +4,11 @@ import json
 import os
 import re
 import statistics
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from hilbertgen.boards.nextpnr import Log, place_and_route, warm_up
 from hilbertgen.boards.tools import Toolchain
@@ -18,10 +20,10 @@ from hilbertgen.system.tools import scratch
 #: Yosys' cell types for each resource, with how much of it one such cell takes.
 _CELL_TYPES = {
     "luts": {
-        r"SB_LUT4|LUT[1-6]|INV|ALU|SRLC?\d+E|RAM\d+X1S|MISTRAL_(ALUT\w+|MLAB)": 1,
+        r"SB_LUT4|LUT[1-6]|INV|ALU|SRLC?\d+E|RAM\d+X1S|MISTRAL_ALUT\w+": 1,
         r"CCU2C|RAM(32|64)X1D": 2,
-        r"RAM(32|64)M|RAM128X1D|RAM16S(DP)?[124]": 4,
-        r"TRELLIS_DPR16X4": 6,
+        r"RAM(32|64)M|RAM128X1D": 4,
+        r"TRELLIS_DPR16X4|RAM16S(DP)?[124]": 6,
     },
     "flip_flops": {r"SB_DFF\w*|TRELLIS_FF|FD[RSCP]E|DFF\w*|MISTRAL_FF": 1},
     "ram_blocks": {
@@ -30,6 +32,7 @@ _CELL_TYPES = {
     },
     "dsp_blocks": {r"SB_MAC16|MULT\w+|DSP48E1|MISTRAL_MUL\w+": 1},
 }
+_MLAB = "MISTRAL_MLAB"
 SCRIPTS = {
     "ice40": "synth_ice40",
     "ecp5": "synth_ecp5",
@@ -79,10 +82,13 @@ def measure(
     with scratch() as folder:
         (folder / "core.v").write_text(verilog, encoding="utf-8")
         synth = SCRIPTS[family] + " -dsp" * (device == "ice40-up5k")
+        synth += " -nolutram" * (family == "gowin" and not part.family.lut_memory)
         script = f"read_verilog core.v; {synth} -top {top}; tee -q -o stat.json stat -json"
         tools.run("yosys", ["-q", "-p", f"{script}; write_json core.json"], folder)
         types = json.loads((folder / "stat.json").read_text())["design"]["num_cells_by_type"]
         luts, flip_flops, rams, dsps = (counted(types, kind) for kind in _CELL_TYPES)
+        if types.get(_MLAB):
+            luts += _mlab_luts(json.loads((folder / "core.json").read_text())["modules"][top], part)
         result = Measurement(device, luts, flip_flops, rams, dsps, luts=luts)
         if not part.package:
             return result
@@ -107,6 +113,17 @@ def counted(types: dict[str, int], kind: str) -> int:
         for pattern, weight in _CELL_TYPES[kind].items()
         if re.fullmatch(pattern, name)
     )
+
+
+def _mlab_luts(module: dict[str, Any], part: Device) -> int:
+    """Yosys has a cell for each bit. Those with the same clock and addresses fill whole MLABs."""
+    memory = part.family.lut_memory
+    assert memory
+    cells = (cell["connections"] for cell in module["cells"].values() if cell["type"] == _MLAB)
+    widths = Counter(
+        str([wires[port] for port in ("CLK1", "A1EN", "A1ADDR", "B1ADDR")]) for wires in cells
+    )
+    return sum(memory.luts(memory.depth, width) for width in widths.values())
 
 
 def _drop_ports_past_the_pins(netlist: Path, top: str, part: Device) -> None:

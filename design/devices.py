@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from hilbertgen.design.families import ECP5, GOWIN, ICE40, INTEL, XILINX, Family
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Speed:
-    """Delays in ns, fitted to nextpnr's. `benchmarks/prediction.py` checks them."""
+    """Delays in ns. `benchmarks/fit.py` fits them to nextpnr's."""
 
     #: From a register through one LUT to another, and what starting at a block RAM adds.
     least: float
@@ -28,9 +28,32 @@ class Speed:
     multiplier: float = 0
 
 
-_HX = Speed(2.15, 1.5, 0.63, 0.33, 0.135, 1.35, 0.009, 0.044, multiplier=12)
-_UP = Speed(5.4, 1.6, 2.1, 0.86, 0.31, 5.9, 0.036, 0.048)
-_ECP5 = Speed(1.7, 5.2, 0.62, 1.35, 0.036, 0, 0.007, 0.066, copied=0.5, multiplier=5.3)
+_HX = Speed(
+    least=2.15,
+    ram=1.5,
+    lut=0.63,
+    chain=0.33,
+    carry=0.135,
+    enable=1.35,
+    wires=0.009,
+    enable_wires=0.044,
+    multiplier=12,
+)
+_UP = Speed(
+    least=5.4, ram=1.6, lut=2.1, chain=0.86, carry=0.31, enable=5.9, wires=0.036, enable_wires=0.048
+)
+_ECP5 = Speed(
+    least=1.7,
+    ram=5.2,
+    lut=0.62,
+    chain=1.35,
+    carry=0.036,
+    enable=0,
+    wires=0.007,
+    enable_wires=0.066,
+    copied=0.5,
+    multiplier=5.3,
+)
 
 
 @dataclass(frozen=True)
@@ -60,6 +83,7 @@ DEVICES = {
     "ecp5-45f": Device(ECP5, 43_848, 108, "CABGA381", 203, _ECP5),
     "ecp5-85f": Device(ECP5, 83_640, 208, "CABGA381", 205, _ECP5),
     "gowin": Device(GOWIN),
+    "gowin-no-lutram": Device(GOWIN.without_lut_memory()),
     "xilinx": Device(XILINX),
     "intel": Device(INTEL),
 }

@@ -19,6 +19,8 @@ class LutMemory:
     shapes: tuple[tuple[int, int, int], ...]
     #: The largest array that synthesis puts in it unasked, in bits.
     most_bits: int
+    #: The bits of a word that synthesis maps at a time.
+    slice_bits: int
     #: Whether one LUT is also a shift register, as deep as the first shape.
     shifts: bool = False
 
@@ -33,17 +35,16 @@ class LutMemory:
 
     def widest(self, depth: int) -> int:
         """Return the bits of a word that one array may hold."""
-        unit = self.shapes[0][1]
-        return max(self.most_bits // depth // unit, 1) * unit
+        return max(self.most_bits // depth // self.slice_bits, 1) * self.slice_bits
 
     def luts(self, depth: int, width: int) -> int:
         """Return the LUTs that hold a RAM, without any multiplexer between its parts."""
         return min(math.ceil(depth / d) * math.ceil(width / w) * n for d, w, n in self.shapes)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class LutUse:
-    """The LUTs that Yosys spends on each kind of logic. `benchmarks/prediction.py` checks them."""
+    """The LUTs that Yosys spends on each kind of logic. `benchmarks/fit.py` fits them."""
 
     #: A bit of an adder, a bit of an adder with one constant operand, and the ends of either.
     sums: float
@@ -69,9 +70,9 @@ class Family:
     ram_shapes: tuple[tuple[int, int], ...]
     #: The cells that one block RAM counts as, when areas are compared.
     ram_cells: int
+    lut_use: LutUse
     #: Whether the carry chain can only add, so that a subtraction needs an inverted operand.
     adds_only: bool = False
-    lut_use: LutUse = LutUse(1.02, 1, -0.9, 0.95, 1.1, 1, 1.05, 0.62, 1.2, 7)
     #: The cells that a LUT counts as; 0 where each shares a cell with a flip-flop.
     lut_cells: float = 0
     lut_memory: LutMemory | None = None
@@ -83,8 +84,9 @@ class Family:
     #: Whether a ROM must fill each word of block RAM that it uses. For the iCE40, Yosys 0.71
     #: reorders a word's bits with XORs, by which any that are undefined wipe out others.
     fills_roms: bool = False
-    #: Whether its maker's tool is Quartus, which has an attribute of its own for memories.
-    quartus: bool = False
+    #: How an array is kept out of the wrong kind of memory: by "attribute", by a comment for
+    #: "quartus", or not at all.
+    ram_style: str = ""
 
     def blocks(self, depth: int, width: int) -> int:
         return min(math.ceil(depth / d) * math.ceil(width / w) for d, w in self.ram_shapes)
@@ -114,8 +116,7 @@ class Family:
         return replace(self, ram_shapes=(), lut_memory=memory if memory and memory.shifts else None)
 
     def without_lut_memory(self) -> "Family":
-        """Return the family as it was for design files up to format 3, whose timing must last."""
-        return replace(self, ram_cells=min(self.ram_cells, 250), lut_memory=None)
+        return replace(self, lut_memory=None)
 
     def dearer(self, factor: float) -> "Family":
         """Return the family as a core sees it that has flip-flops to spare, but no LUTs."""
@@ -128,50 +129,110 @@ _10K = ((256, 40), (512, 20), (1024, 10), (2048, 5), (4096, 2), (8192, 1))
 
 ICE40 = Family(
     "ice40",
-    ((256, 16), (512, 8), (1024, 4), (2048, 2)),
-    100,
+    ram_shapes=((256, 16), (512, 8), (1024, 4), (2048, 2)),
+    ram_cells=100,
+    lut_use=LutUse(
+        sums=1.02,
+        counts=1,
+        chains=-0.9,
+        gates=0.95,
+        wide=1.1,
+        feeds=1,
+        inverters=1.05,
+        choices=0.62,
+        operands=1.2,
+        tables=7,
+    ),
     adds_only=True,
     fills_roms=True,
 )
 ECP5 = Family(
     "ecp5",
-    _18K,
-    250,
-    lut_use=LutUse(1, 1, 0.3, 1.02, 1.6, 1, 0.8, 0.7, 2.1, 6.6),
+    ram_shapes=_18K,
+    ram_cells=250,
+    lut_use=LutUse(
+        sums=1,
+        counts=1,
+        chains=0.3,
+        gates=1.02,
+        wide=1.6,
+        feeds=1,
+        inverters=0.8,
+        choices=0.7,
+        operands=2.1,
+        tables=6.6,
+    ),
     lut_cells=1,
-    lut_memory=LutMemory(((16, 4, 6),), 1024),
+    lut_memory=LutMemory(shapes=((16, 4, 6),), most_bits=1024, slice_bits=4),
     unit=("slice", 2),
     few_rom_bits=2048,
+    ram_style="attribute",
 )
 GOWIN = Family(
     "gowin",
-    _18K,
-    250,
-    lut_use=LutUse(1, 0.95, 0, 1.08, 1.6, 1.05, 0.75, 0.7, 2.6, 6.7),
+    ram_shapes=_18K,
+    ram_cells=250,
+    lut_use=LutUse(
+        sums=1,
+        counts=0.95,
+        chains=0,
+        gates=1.08,
+        wide=1.6,
+        feeds=1.05,
+        inverters=0.75,
+        choices=0.7,
+        operands=2.6,
+        tables=6.7,
+    ),
     lut_cells=0.75,
-    lut_memory=LutMemory(((16, 4, 4),), 1024),
+    lut_memory=LutMemory(shapes=((16, 4, 6),), most_bits=1024, slice_bits=4),
     unit=("CFU", 6),
     few_rom_bits=2048,
+    ram_style="attribute",
 )
 XILINX = Family(
     "xilinx",
-    _18K,
-    400,
-    lut_use=LutUse(1.02, 0.25, -0.7, 0.9, 0.8, 0, 0, 0.4, 1.5, 6.5),
+    ram_shapes=_18K,
+    ram_cells=400,
+    lut_use=LutUse(
+        sums=1.02,
+        counts=0.25,
+        chains=-0.7,
+        gates=0.9,
+        wide=0.8,
+        feeds=0,
+        inverters=0,
+        choices=0.4,
+        operands=1.5,
+        tables=6.5,
+    ),
     lut_cells=2,
-    lut_memory=LutMemory(((32, 6, 4), (64, 3, 4)), 2048, shifts=True),
+    lut_memory=LutMemory(((32, 6, 4), (64, 3, 4)), most_bits=2048, slice_bits=6, shifts=True),
     unit=("slice", 8),
     few_rom_bits=8256,
+    ram_style="attribute",
 )
 INTEL = Family(
     "intel",
-    _10K,
-    140,
-    lut_use=LutUse(1, 1, 0.1, 0.9, 0.7, 1, 0, 0.45, 1.5, 1.9),
+    ram_shapes=_10K,
+    ram_cells=140,
+    lut_use=LutUse(
+        sums=1,
+        counts=1,
+        chains=0.1,
+        gates=0.9,
+        wide=0.7,
+        feeds=1,
+        inverters=0,
+        choices=0.45,
+        operands=1.5,
+        tables=1.9,
+    ),
     lut_cells=2,
-    lut_memory=LutMemory(((32, 1, 1),), 511),
+    # An MLAB is 10 ALMs. Bits that share their addresses share one, whichever array they are in.
+    lut_memory=LutMemory(shapes=((32, 20, 20),), most_bits=511, slice_bits=1),
     unit=("ALM", 4),
     few_ram_bits=511,
     few_rom_bits=511,
-    quartus=True,
+    ram_style="quartus",
 )

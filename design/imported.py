@@ -20,7 +20,7 @@ class Imported:
     #: What was done to the taps on the way in. It is shown, but is no part of the design.
     notes: tuple[str, ...] = field(default=(), compare=False)
     #: The flags that chose the taps among several, and that brought them to unit gain.
-    array: str | None = field(default=None, metadata={"format": 2})
-    normalize: bool = field(default=False, metadata={"format": 2})
+    array: str | None = None
+    normalize: bool = False
     #: Where the file is, so that no output replaces it. It too is no part of the design.
     path: str | None = field(default=None, compare=False)

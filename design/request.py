@@ -1,20 +1,19 @@
 """Everything that the user asks of a core."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from hilbertgen.design import checks, units
 from hilbertgen.design.devices import DEFAULT_DEVICE, DEVICES, Device
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.families import Family
 from hilbertgen.design.imported import Imported
+from hilbertgen.design.problem import MAX_CLOCKS
 from hilbertgen.design.spec import Spec
 
 MAX_WIDTH = 32
 MAX_OUT_WIDTH = 40
 MAX_CHANNELS = 256
 DETECTABLE = ("envelope", "phase", "frequency")
-MAX_CLOCKS = 1_000_000_000
 MAX_LANES = 32
 
 
@@ -43,15 +42,15 @@ class Request:
     interface: str = "plain"
     name: str = "hilbert"
     coefficients: Imported | None = None
-    samples_per_clock: int = field(default=1, metadata={"format": 3})
+    samples_per_clock: int = 1
     #: In Hz. `at_clock` sets it, with the clocks and the samples that follow from it.
-    clock: float | None = field(default=None, metadata={"format": 4})
-    max_delay: int | None = field(default=None, metadata={"format": 4})
-    input: str = field(default="real", metadata={"format": 5})
-    offset_binary: bool = field(default=False, metadata={"format": 5})
+    clock: float | None = None
+    max_delay: int | None = None
+    input: str = "real"
+    offset_binary: bool = False
     #: The shift then comes from a port, and `shift` is only what that is given by default.
-    tunable: bool = field(default=False, metadata={"format": 5})
-    language: str = field(default="verilog", metadata={"format": 5})
+    tunable: bool = False
+    language: str = "verilog"
 
     def __post_init__(self) -> None:
         checks.one_of("--minimize", self.minimize, ("area", "coefficients"))
@@ -88,14 +87,10 @@ class Request:
             )
 
     @property
-    def output_lsb(self) -> int:
-        """One output LSB is 2 to this power, in input LSBs."""
-        return 0 if self.out_width is None else self.width - self.out_width
-
-    @property
-    def inputs(self) -> tuple[str, ...]:
-        """The parts of an input sample, by the names of their ports without `in_`."""
-        return ("i", "q") if self.input == "iq" else ("data",)
+    def optional_ports(self) -> list[str]:
+        """The ports that only some options bring."""
+        receiver = ["in_i", "in_q", "out_upper", "out_lower"] * (self.input == "iq")
+        return receiver + ["tune"] * self.tunable
 
     @property
     def shifts(self) -> bool:
@@ -103,8 +98,8 @@ class Request:
 
     @property
     def cycles(self) -> float:
-        """The turns of the shifter's tone from one output of a channel to the next."""
-        return (self.shift or 0) / self.spec.nyquist / 2 * self.decimate
+        """The turns of the shift's tone from one input of a channel to the next."""
+        return (self.shift or 0) / self.spec.nyquist / 2
 
     @property
     def sign(self) -> int:
@@ -116,30 +111,9 @@ class Request:
         return DEVICES[self.device or DEFAULT_DEVICE]
 
     @property
-    def stock(self) -> Family:
-        """The target's family, with only the memory that may be used."""
-        family = self.target.family
-        return family if self.ram == "auto" else family.without_ram()
-
-    @property
     def goal_mhz(self) -> float:
         """The clock that the core must reach; 0 unless there is one, on a part that we route."""
         return self.clock / 1e6 if self.clock and self.device and self.target.speed else 0
-
-    @property
-    def clock_budget(self) -> int:
-        """The most clocks a sample may take. A structure asked for by name may choose its own."""
-        return self.clocks_per_sample or (1 if self.structure == "auto" else MAX_CLOCKS)
-
-    @property
-    def output_lanes(self) -> int:
-        """The samples in an output word."""
-        return self.samples_per_clock // (1 if self.skips_words else self.decimate)
-
-    @property
-    def skips_words(self) -> bool:
-        """Whether half rate means half the words, as no word has two samples of one channel."""
-        return self.decimate > 1 and self.samples_per_clock <= self.channels
 
     @property
     def lane_counts(self) -> list[int]:

@@ -1,19 +1,13 @@
-"""A whole core: its machines between the input and output handshakes."""
+"""A whole core: its stages between the input and output handshakes."""
 
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import dataclass
 
-from amaranth.hdl import Cat, Module, Signal, Value
-from amaranth.lib import wiring
+from amaranth.hdl import Cat, EnableInserter, Module, Signal, Value
 
-from hilbertgen.design.graph.ports import Ports
-from hilbertgen.hdl.logic.notes import noted
-from hilbertgen.hdl.logic.sequencer import Sequencer, count, second_of_two
-from hilbertgen.hdl.logic.streams import field_of, lanes_of
-from hilbertgen.hdl.machines import BLOCK_MACHINES, MACHINES
-from hilbertgen.hdl.machines.chain import inputs_at_work
-from hilbertgen.hdl.planning.plan import Plan
-from hilbertgen.hdl.planning.storage import Word
+from hilbertgen.design.streams import Ends
+from hilbertgen.hdl.chain import ChainPlan, words_at_work
+from hilbertgen.hdl.logic.sequencer import count, kept_now
+from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
 
 
 @dataclass(frozen=True)
@@ -33,98 +27,75 @@ class Wires:
     tune: Value | None = None
 
 
-def add_core(m: Module, plan: Plan, wires: Wires) -> None:
-    """Add the planned core to a module."""
-    if plan.ports.offset_binary:
-        signed = Signal(len(wires.in_data), name="in_signed")
-        codes = lanes_of(wires.in_data, len(plan.ports.input_fields))
-        m.d.comb += signed.eq(Cat(Cat(code[:-1], ~code[-1]) for code in codes))
-        wires = replace(wires, in_data=signed)
-    if plan.parts[1]:
-        _add_chain(m, plan, wires)
-    else:
-        _add_filter(m, plan, wires)
+def add_core(m: Module, plan: ChainPlan, wires: Wires) -> None:
+    """Add each stage to a module as a submodule, and wire them in a row."""
+    moves = [Signal(name=f"{label}_moves") for label in plan.labels]
+    is_open, taken = Signal(name="in_open"), Signal(name="in_taken")
+    m.d.comb += taken.eq(wires.in_valid & wires.in_ready)
+    valid, fields = wires.in_valid & is_open, _inputs(m, plan, wires.in_data)
+    lowered: list[Lowered] = []
+    for number, (label, stage) in enumerate(zip(plan.labels, plan.stages, strict=True)):
+        inner, tune = Module(), wires.tune if stage.tunable else None
+        if tune is not None:
+            tune = _carried(m, plan.ahead_of(number), tune, taken, valid & moves[number])
+        made = stage.lower(inner, Link(valid, fields, moves[number], plan.family, tune))
+        lowered.append(made := _passed_on(inner, made))
+        m.submodules[label] = EnableInserter(moves[number])(inner) if made.ready is None else inner
+        valid, fields = made.valid, made.fields
+
+    # A stage may move on to fill a gap, unless a later one counts on the clocks between words.
+    after, may_fill = wires.out_ready, True
+    for stage, made, own in reversed(list(zip(plan.stages, lowered, moves, strict=True))):
+        m.d.comb += own.eq(~made.valid | after if may_fill else after)
+        after, may_fill = own, may_fill and stage.plan.timing.clocks_per_sample == 1
+
+    rested = _rested(m, plan, taken, moves[0])
+    ready = moves[0] if lowered[0].ready is None else lowered[0].ready
+    m.d.comb += is_open.eq(Cat(rested, *(made.awake for made in lowered[1:])).all())
+    m.d.comb += [wires.in_ready.eq(ready & is_open), wires.out_valid.eq(valid)]
+    m.d.comb += [port.eq(fields[name]) for name, port in wires.outputs.items()]
 
 
-def _add_filter(m: Module, plan: Plan, wires: Wires, in_step: bool = False) -> None:
-    """A filter that is `in_step` with what follows waits whenever that does."""
-    free = wires.out_ready if in_step else ~wires.out_valid | wires.out_ready
-    control = Sequencer(m, plan.timing.clocks_per_sample, wires.in_valid, wires.in_ready, free)
-    outputs, finishing = MACHINES[plan.machine].lower(m, plan, control, wires.in_data)
-    if plan.timing.decimation > 1 and not plan.decimates:
-        finishing &= second_of_two(m, finishing & control.awake & free, plan.ports.round_words)
-    with m.If(free):
-        m.d.sync += wires.out_valid.eq(finishing & control.awake)
-
-    for name, number in outputs[0].items():
-        lsb = number.lsb if name == "overflow" else plan.ports.output_lsb
-        word = Word(lsb, plan.ports.outputs[name])
-        m.d.comb += wires.outputs[name].eq(Cat(lane[name].stored(word) for lane in outputs))
-    if plan.ports.channels > 1:
-        _number_channels(m, plan.ports, wires)
+def _inputs(m: Module, plan: ChainPlan, word: Value) -> dict[str, Value]:
+    ports = plan.ports
+    if ports.offset_binary:
+        codes, word = lanes_of(word, len(ports.input_fields)), Signal(len(word), name="in_signed")
+        m.d.comb += word.eq(Cat(Cat(code[:-1], ~code[-1]) for code in codes))
+    return dict(zip(ports.inputs, lanes_of(word, len(ports.inputs)), strict=True))
 
 
-def _number_channels(m: Module, ports: Ports, wires: Wires) -> None:
-    """A word holds whole rounds of the channels, or a round is a whole number of words."""
-    first, lanes = Signal(range(ports.channels), name="first_channel"), ports.output_lanes
-    if lanes < ports.channels:
-        with m.If(wires.out_valid & wires.out_ready):
-            count(m, first, ports.channels, lanes)
-    for lane, field in enumerate(lanes_of(wires.outputs["channel"], lanes)):
-        channel = Signal.like(first, name=f"channel_l{lane}") if lane else first
-        if lane:
-            note = f"The channel in lane {lane}; {len(first)} bits"
-            m.d.comb += noted(channel, note).eq(first + lane % ports.channels)
-        m.d.comb += field.eq(channel)
+def _passed_on(m: Module, made: Lowered) -> Lowered:
+    """Return a stage's outputs under names that the RTL does not use, so that they stay its own."""
+
+    def passed(value: Value) -> Signal:
+        m.d.comb += (wires := Signal(len(value), name="passed__on")).eq(value)
+        return wires
+
+    fields: dict[str, Value] = {name: passed(word) for name, word in made.fields.items()}
+    ready = None if made.ready is None else passed(made.ready)
+    return Lowered(passed(made.valid), fields, ready, passed(made.awake))
 
 
-def _add_chain(m: Module, whole: Plan, wires: Wires) -> None:
-    """Blocks that iterate count on the clocks between samples, so then all parts wait together."""
-    plan, after = whole.parts
-    blocks = [BLOCK_MACHINES[each.machine].component(each) for each in after]
-    for block, each in zip(blocks, after, strict=True):
-        m.submodules[type(each.block).__name__.lower()] = block
-    first, last = blocks[0].i, blocks[-1].o
-    inner = {name: Value.cast(first.payload[field_of(name)]) for name in plan.ports.outputs}
-    ahead = replace(wires, out_valid=first.valid, out_ready=first.ready, outputs=inner)
-    if whole.timing.clocks_per_sample > plan.timing.clocks_per_sample:
-        ahead = _paced(m, ahead, whole.timing.clocks_per_sample)
-    in_step = any(each.interval > 1 for each in after)
-    _add_filter(m, plan, ahead, in_step)
-    if wires.tune is not None:
-        taking = wires.in_valid & wires.in_ready
-        if plan.skips_words:
-            taking &= second_of_two(m, taking, plan.ports.round_words)
-        tune = _carried(m, wires.tune, taking, first.valid & first.ready, inputs_at_work(whole))
-        m.d.comb += blocks[0].tune.eq(tune)
-    for source, sink in pairwise(blocks):
-        wiring.connect(m, source.o, sink.i)
-    ready = ~last.valid | wires.out_ready if in_step else wires.out_ready
-    m.d.comb += [wires.out_valid.eq(last.valid), last.ready.eq(ready)]
-    m.d.comb += [port.eq(last.payload[field_of(name)]) for name, port in wires.outputs.items()]
-
-
-def _carried(m: Module, tune: Value, entering: Value, leaving: Value, depth: int) -> Value:
-    """Return the value that `tune` had with the input whose output now leaves the filter.
+def _carried(m: Module, ahead: Ends, tune: Value, taken: Value, used: Value) -> Value:
+    """Return the value that `tune` had with the input whose output now leaves the stages `ahead`.
 
     It falls through a queue, in which each place moves on if the next is free.
     """
-    values = [
-        tune,
-        *(Signal(len(tune), name=f"tune_held{k}", reset_less=True) for k in range(depth)),
-    ]
-    full = [entering, *(Signal(name=f"tune_held{k}_full") for k in range(depth))]
-    moving = leaving
-    for k in range(depth, 0, -1):
-        with m.If(moving := ~full[k] | moving):
-            m.d.sync += [values[k].eq(values[k - 1]), full[k].eq(full[k - 1])]
+    places = range(words_at_work(ahead))
+    values = [tune, *(Signal(len(tune), name=f"tune_held{k}", reset_less=True) for k in places)]
+    full = [taken & kept_now(m, taken, ahead), *(Signal(name=f"tune_held{k}_full") for k in places)]
+    moving = used
+    for k in reversed(places):
+        with m.If(moving := ~full[k + 1] | moving):
+            m.d.sync += [values[k + 1].eq(values[k]), full[k + 1].eq(full[k])]
     return values[-1]
 
 
-def _paced(m: Module, wires: Wires, clocks: int) -> Wires:
-    """Let an input through only every so many clocks."""
-    ready, resting = Signal(name="filter_ready"), Signal(name="resting")
-    m.d.comb += wires.in_ready.eq(ready & ~resting)
-    with m.If(wires.out_ready & (resting | wires.in_valid & ready)):
+def _rested(m: Module, plan: ChainPlan, taken: Value, moves: Value) -> Value:
+    """Return whether the slowest stage has had time for the last input."""
+    if not plan.is_paced:
+        return Value.cast(1)
+    clocks, resting = plan.timing.clocks_per_sample, Signal(name="resting")
+    with m.If(moves & (resting | taken)):
         m.d.sync += resting.eq(~count(m, Signal(range(clocks), name="pace"), clocks))
-    return replace(wires, in_valid=wires.in_valid & ~resting, in_ready=ready)
+    return ~resting

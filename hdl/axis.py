@@ -6,13 +6,15 @@ from amaranth.hdl import C, Cat, ClockDomain, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from hilbertgen.design.graph.ports import SIGNED, padded
+from hilbertgen.design.ports import padded
+from hilbertgen.design.streams import SIGNED
+from hilbertgen.design.units import counted
 from hilbertgen.hdl.assembly import Wires, add_core
+from hilbertgen.hdl.chain import SKID, ChainPlan
 from hilbertgen.hdl.component import Pins
-from hilbertgen.hdl.logic.notes import noted
-from hilbertgen.hdl.logic.sequencer import second_of_two
+from hilbertgen.hdl.logic.notes import noted, placed
+from hilbertgen.hdl.logic.sequencer import kept_now
 from hilbertgen.hdl.logic.streams import lanes_of, shapes, tune_port
-from hilbertgen.hdl.planning.plan import Plan
 
 
 class AxisCore(wiring.Component):
@@ -21,7 +23,7 @@ class AxisCore(wiring.Component):
     With one channel, `tlast` travels with its word. With several, it marks the last channel.
     """
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: ChainPlan) -> None:
         self._plan, ports = plan, plan.ports
         super().__init__(
             {
@@ -74,10 +76,10 @@ class AxisCore(wiring.Component):
         m.domains.sync = domain = ClockDomain(local=True)
         m.d.comb += [domain.clk.eq(self.aclk), domain.rst.eq(~self.aresetn)]
         outputs = {
-            name: Signal(shape, name=f"out_{name}")
+            name: Signal(shape, name=f"passed__{name}")
             for name, shape in shapes(ports.outputs, ports.output_lanes).items()
         }
-        out_valid, held = Signal(name="out_valid"), Signal(name="skid_full")
+        out_valid, held = Signal(name="passed__valid"), _signal("skid_full")
         fields, parts = lanes_of(self.s_axis_data_tdata, len(ports.input_fields)), len(ports.inputs)
         samples = Cat(
             field[: ports.input_width] for k in range(parts) for field in fields[k::parts]
@@ -93,7 +95,7 @@ class AxisCore(wiring.Component):
 
         # A word that the sink does not take goes to the skid register, and the core waits.
         word = Cat(*outputs.values(), last)
-        skid, sent = Signal(len(word), name="skid", reset_less=True), Signal(len(word), name="sent")
+        skid, sent = _signal("skid", len(word), reset_less=True), _signal("sent", len(word))
         with m.If(~held):
             m.d.sync += skid.eq(word)
         m.d.sync += held.eq(self.m_axis_data_tvalid & ~self.m_axis_data_tready)
@@ -116,19 +118,18 @@ class AxisCore(wiring.Component):
 
     def _passed_last(self, m: Module, leaving: Value) -> Value:
         """Queue the `tlast` of each input until its output leaves the core."""
-        timing = self._plan.timing
-        bits = (timing.latency_clocks // timing.clocks_per_sample + 1).bit_length()
-        flags = [Signal(name=f"tlast{k}", reset_less=True) for k in range(1 << bits)]
-        head, tail = Signal(bits, name="tlast_head"), Signal(bits, name="tlast_tail")
-        noted(head, f"Counts the inputs, for the queue of tlast; {bits} bits")
-        noted(tail, f"Counts the outputs; {bits} bits")
+        ends, bits = self._plan.ends, self._plan.tlast_bits
+        flags = [_signal(f"tlast{k}", reset_less=True) for k in range(1 << bits)]
+        head, tail = _signal("tlast_head", bits), _signal("tlast_tail", bits)
+        noted(head, f"Counts the inputs, for the queue of tlast; {counted(bits, 'bit')}")
+        noted(tail, f"Counts the outputs; {counted(bits, 'bit')}")
         accept, last = self.s_axis_data_tvalid & self.s_axis_data_tready, self.s_axis_data_tlast
-        if self._plan.skips_words:
-            # An output ends a packet if either of its two inputs does.
-            earlier = Signal(name="tlast_earlier")
+        if ends.skips_words:
+            # An output ends a packet if any input since the last output does.
+            earlier, is_kept = _signal("tlast_earlier"), kept_now(m, accept, ends)
             with m.If(accept):
-                m.d.sync += earlier.eq(last)
-            accept, last = accept & second_of_two(m, accept, 1), last | earlier
+                m.d.sync += earlier.eq((last | earlier) & ~is_kept)
+            accept, last = accept & is_kept, last | earlier
         with m.If(accept):
             m.d.sync += head.eq(head + 1)
         # The place at the head is always free, so writing it need not wait for the handshake.
@@ -137,4 +138,10 @@ class AxisCore(wiring.Component):
                 m.d.sync += flag.eq(last)
         with m.If(leaving):
             m.d.sync += tail.eq(tail + 1)
-        return Cat(flag & (tail == C(k, bits)) for k, flag in enumerate(flags)).any()
+        due = _signal("tlast_due")
+        m.d.comb += due.eq(Cat(flag & (tail == C(k, bits)) for k, flag in enumerate(flags)).any())
+        return due
+
+
+def _signal(name: str, bits: int = 1, reset_less: bool = False) -> Signal:
+    return placed(Signal(bits, name=name, reset_less=reset_less), SKID)

@@ -8,8 +8,8 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from hilbertgen.hdl.assembly import Wires, add_core
+from hilbertgen.hdl.chain import ChainPlan
 from hilbertgen.hdl.logic.streams import field_of, input_layout, lanes_of, layout, shapes, tune_port
-from hilbertgen.hdl.planning.plan import Plan
 
 
 class HilbertTransformer(wiring.Component):
@@ -23,8 +23,9 @@ class HilbertTransformer(wiring.Component):
     each of those fields is an array. A tunable core takes `tune` together with each input.
     """
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: ChainPlan) -> None:
         self.timing, self._plan, ports = plan.timing, plan, plan.ports
+        self.latency = plan.timing.latency_clocks
         super().__init__(
             {
                 "i": In(stream.Signature(input_layout(ports))),
@@ -62,7 +63,7 @@ class Pins:
 class PlainCore(wiring.Component):
     """The plain interface, whose outputs cannot be held back."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: ChainPlan) -> None:
         self._plan, ports = plan, plan.ports
         is_signed = ports.input_lanes == 1 and not ports.offset_binary
         word = Shape(ports.input_width * ports.input_lanes, is_signed)

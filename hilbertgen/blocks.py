@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 from hilbertgen.design import checks, units
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import RequestError
+from hilbertgen.design.families import ICE40
 from hilbertgen.design.graph import cordic
-from hilbertgen.design.graph.ports import TUNE_BITS
+from hilbertgen.design.ports import TUNE_BITS
 from hilbertgen.design.request import DETECTABLE, MAX_LANES, MAX_OUT_WIDTH
-from hilbertgen.sim.followers import model_of
+from hilbertgen.hdl.chain import ChainPlan
 from hilbertgen.sim.model import input_codes
+from hilbertgen.stages.blocks import BlockStage, DetectorStage, ShifterStage
 
 if TYPE_CHECKING:
     from amaranth.lib.wiring import Component
@@ -23,8 +25,8 @@ def _width(width: int) -> int:
 
 
 class _Block:
-    def __init__(self, block: cordic.Follower) -> None:
-        self._block = block
+    def __init__(self, kind: type[BlockStage], block: cordic.Follower) -> None:
+        self._kind, self._block = kind, block
 
     @property
     def latency(self) -> int:
@@ -37,7 +39,7 @@ class _Block:
 
     def _outputs(self, i: ArrayLike, q: ArrayLike, tune: Ints | None) -> dict[str, Ints]:
         codes = {"i": input_codes(i, self._block.width), "q": input_codes(q, self._block.width)}
-        outputs = model_of(self._block).process(codes, tune)
+        outputs = self._kind.alone(self._block).model().process(codes, tune)
         return {name: outputs[name] for name in self._block.outputs}
 
     def component(self, samples_per_clock: int = 1) -> "Component":
@@ -45,11 +47,10 @@ class _Block:
 
         `samples_per_clock` is the samples in each word of that output.
         """
-        from hilbertgen.hdl.machines.unrolled.logic import component_of
+        from hilbertgen.hdl.component import HilbertTransformer
 
-        return component_of(
-            self._block, checks.whole("samples_per_clock", samples_per_clock, 1, MAX_LANES)
-        )
+        lanes = checks.whole("samples_per_clock", samples_per_clock, 1, MAX_LANES)
+        return HilbertTransformer(ChainPlan([self._kind.alone(self._block, lanes)], ICE40))
 
 
 class Polar(_Block):
@@ -59,9 +60,8 @@ class Polar(_Block):
 
     def __init__(self, width: int, *outputs: str) -> None:
         named = {checks.one_of("An output", name, DETECTABLE) for name in outputs}
-        super().__init__(
-            cordic.Polar(_width(width), tuple(n for n in DETECTABLE if n in named or not named))
-        )
+        wanted = tuple(name for name in DETECTABLE if name in named or not named)
+        super().__init__(DetectorStage, cordic.Polar(_width(width), wanted))
 
 
 class Shifter(_Block):
@@ -86,7 +86,8 @@ class Shifter(_Block):
         cycles = checks.finite("The shift", units.frequency("shift", shift, fs is None)) / rate
         lower = checks.one_of("The sideband", sideband, ("upper", "lower")) == "lower"
         tunable = checks.one_of("tunable", tunable, (False, True))
-        super().__init__(cordic.Shifter(_width(width), cycles, lower, tunable=tunable))
+        block = cordic.Shifter(_width(width), cycles, lower, tunable=tunable)
+        super().__init__(ShifterStage, block)
 
     def model(self, i: ArrayLike, q: ArrayLike, tune: ArrayLike | None = None) -> dict[str, Ints]:
         """`tune` is one code, or one for each sample. By default it is that of `shift`."""

@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from hilbertgen.circuit import designfile
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import HilbertgenError, RequestError
 from hilbertgen.design.request import Request
 from hilbertgen.formats.fusesoc import core_file
-from hilbertgen.hdl.export.names import check_name_of
+from hilbertgen.hdl.export.names import check_name
 from hilbertgen.report import describe
 from hilbertgen.report.datasheet import datasheet
 from hilbertgen.report.notes import notes
 from hilbertgen.report.sections import layout
+from hilbertgen.saving import designfile
 from hilbertgen.sim import benches, harness, netlist, vhdl_benches
-from hilbertgen.sim.c_model import c_model
+from hilbertgen.sim.c_model.file import c_model
 from hilbertgen.sim.engines import Hardware
 from hilbertgen.sim.stream import Stream
 from hilbertgen.system.files import (
@@ -56,7 +56,7 @@ class Core(Circuit):
         A Type IV core has no I, and gives None for it. See `Stream.process` for the shapes.
         """
         outputs = Stream(self.golden, every_output=True).process(samples, tune)
-        second, *first = (outputs[name] for name in self.design.graph.parts)
+        second, *first = (outputs[name] for name in self.filter.graph.parts)
         return next(iter(first), None), second
 
     def outputs(self, samples: ArrayLike, tune: ArrayLike | None = None) -> dict[str, Ints]:
@@ -92,18 +92,12 @@ class Core(Circuit):
     def vhdl(self) -> str:
         from hilbertgen.hdl.export import vhdl
 
-        check_name_of(replace(self.request, language="vhdl"))
+        check_name(self.name, self.request.optional_ports, "vhdl")
         return vhdl.printed(self._rtl, describe.header(self))
 
     def c_model(self) -> str:
         """Return the bit-true model as one C99 file."""
-        return c_model(self.golden, self.name, describe.model_header(self))
-
-    def check(self) -> None:
-        """Raise VerificationError unless the core keeps the promises that need no simulator."""
-        self.check_figures()
-        harness.checked_script(self.golden, self.request.spec.band, full=False)
-        harness.checked_bias(self.golden)
+        return c_model(self.golden, self.plan.labels, self.name, describe.model_header(self))
 
     def verify(
         self,
@@ -145,14 +139,15 @@ class Core(Circuit):
     def _texts(self) -> dict[str, str]:
         """Return the text of each file that `write` makes, by its name."""
         script, _ = harness.checked_script(self.golden, self.request.spec.band, full=False)
+        in_vhdl = self.request.language == "vhdl"
         texts = [
             self._readable_verilog,
             benches.self_checking(self.name, self.ports, script),
             designfile.dumps(self.settled, describe.facts(self)),
             datasheet(self),
-            core_file(self.request),
+            core_file(self.name, self.request.spec.describe_band(), in_vhdl),
         ]
-        if in_vhdl := self.request.language == "vhdl":
+        if in_vhdl:
             texts += [self.vhdl(), vhdl_benches.self_checking(self.name, self.ports, script)]
         names = (path.name for path in design_files(Path(), self.name, in_vhdl))
         return dict(zip(names, texts, strict=True))

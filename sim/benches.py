@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import VerificationError
-from hilbertgen.design.graph.ports import SIGNED, TUNE_BITS, Ports
+from hilbertgen.design.ports import TUNE_BITS, Ports
+from hilbertgen.design.streams import SIGNED
 from hilbertgen.sim.protocol import Script
 
 # A row of the drive is one word: {clocks to hold, rst, in_valid, each input in 32 bits}.

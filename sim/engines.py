@@ -14,7 +14,8 @@ import numpy as np
 from hilbertgen.design import checks
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import ToolError
-from hilbertgen.design.graph.ports import SIGNED, Ports
+from hilbertgen.design.ports import Ports
+from hilbertgen.design.streams import SIGNED
 from hilbertgen.sim import benches, vhdl_benches
 from hilbertgen.system.tools import run_tool, scratch
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.sim import engines, netlist, protocol, stimuli
-from hilbertgen.sim.golden import MAX_BIAS, Golden
+from hilbertgen.sim.golden import Golden
+from hilbertgen.sim.reference import MAX_BIAS
 
 
 @dataclass(frozen=True)

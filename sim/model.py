@@ -10,7 +10,7 @@ from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import RequestError, VerificationError
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.design.graph.analysis import Range, rests
-from hilbertgen.design.graph.ports import Ports, Timing
+from hilbertgen.design.streams import Ends
 
 Codes = NDArray[Any]
 
@@ -19,21 +19,16 @@ _BLOCK = 1 << 14
 
 
 class Model:
-    """A core's output stream, pipeline delay included. It keeps its history between calls.
+    """A filter's output stream, pipeline delay included. It keeps its history between calls.
 
     With `checked`, every node is held to its range, which the hardware's widths come from.
     """
 
     def __init__(
-        self,
-        graph: Graph,
-        ranges: Sequence[Range],
-        ports: Ports,
-        timing: Timing,
-        checked: bool = False,
+        self, graph: Graph, ranges: Sequence[Range], ends: Ends, checked: bool = False
     ) -> None:
-        self._timing = timing
-        self._graph, self._ranges, self._ports, self._checked = graph, ranges, ports, checked
+        self._graph, self._ranges, self._ends, self._checked = graph, ranges, ends, checked
+        self._channels, timing = ends.takes.channels, ends.timing
         self._outputs = {
             name: t.delayed(timing.pipeline_delay) for name, t in graph.outputs.items()
         }
@@ -45,22 +40,24 @@ class Model:
             for span, node in zip(ranges, graph.nodes, strict=True)
         ]
         self._history: list[Codes] = [
-            np.full(length * ports.channels, rest, dtype)
+            np.full(length * self._channels, rest, dtype)
             for length, rest, dtype in zip(lengths, rests(graph), self._types, strict=True)
         ]
         self._count = 0
 
-    def process(self, samples: ArrayLike) -> dict[str, Ints]:
-        """Return the codes on each output port for the next samples, which are signed."""
-        values = np.asarray(samples)
-        flat = values.ravel() if self._ports.sample_shape else values
-        codes = input_codes(flat, self._graph.width).reshape(-1, len(self._ports.inputs))
-        outputs = {name: np.empty(len(codes), np.int64) for name in self._ports.outputs}
+    def process(self, inputs: dict[str, Ints], tune: Ints | None = None) -> dict[str, Ints]:
+        return self.outputs(np.column_stack([inputs[name] for name in self._ends.takes.parts]))
+
+    def outputs(self, samples: Ints) -> dict[str, Ints]:
+        """Return the codes of each output for the next samples, which are rows of their parts."""
+        codes = input_codes(samples.ravel(), self._graph.width).reshape(-1, self._graph.inputs)
+        names = [*self._outputs, *["channel"] * (self._channels > 1)]
+        outputs = {name: np.empty(len(codes), np.int64) for name in names}
         for start in range(0, len(codes), _BLOCK):
             for name, values in self._block(codes[start : start + _BLOCK]).items():
                 outputs[name][start : start + _BLOCK] = values
-        if self._timing.decimation > 1:
-            kept = self._timing.yields(self._count - len(codes), len(codes), self._ports.channels)
+        if self._ends.timing.decimation > 1:
+            kept = self._ends.timing.yields(self._count - len(codes), len(codes), self._channels)
             return {name: values[kept] for name, values in outputs.items()}
         return outputs
 
@@ -70,7 +67,7 @@ class Model:
 
         def read(tap: Tap, lsb: int, dtype: Any = np.int64) -> Codes:
             line = lines[tap.node]
-            end = len(line) - tap.delay * self._ports.channels
+            end = len(line) - tap.delay * self._channels
             values = line[end - count : end]
             if dtype is object:
                 values = values.astype(object)
@@ -102,11 +99,11 @@ class Model:
                     lines.pop(tap.node, None)
 
         outputs = {
-            name: -read(tap, 0) if name == "overflow" else read(tap, self._ports.output_lsb)
+            name: -read(tap, 0) if name == "overflow" else read(tap, self._ends.output_lsb)
             for name, tap in self._outputs.items()
         }
-        if self._ports.channels > 1:
-            outputs["channel"] = (self._count + np.arange(count)) % self._ports.channels
+        if self._channels > 1:
+            outputs["channel"] = (self._count + np.arange(count)) % self._channels
         self._count += count
         return outputs
 
@@ -129,7 +126,7 @@ class Model:
 
     def _fed_back(self, index: int, values: Codes) -> Codes:
         """Add what a node reads of itself."""
-        if not (stride := self._graph.feedback(index) * self._ports.channels):
+        if not (stride := self._graph.feedback(index) * self._channels):
             return values
         if self._graph.pole(index) != 1:
             digits = [(t.sign, -t.shift) for t in self._graph.nodes[index].taps if t.node == index]

@@ -15,7 +15,8 @@ import numpy as np
 
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import VerificationError
-from hilbertgen.design.graph.ports import SIGNED, Ports
+from hilbertgen.design.ports import Ports
+from hilbertgen.design.streams import SIGNED
 from hilbertgen.sim import benches
 from hilbertgen.system.tools import YOSYS, run_tool, scratch
 

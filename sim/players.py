@@ -30,10 +30,11 @@ def play_model(
         wires = [
             writer.register_var("model", name, "wire", size=bits) for name, bits in widths.items()
         ]
-        time = 0
+        time = taken = 0
         for block in blocks:
             outputs = model.process(block)
-            shown = block[golden.timing.yields(0, len(block), golden.ports.channels)]
+            shown = block[golden.timing.yields(taken, len(block), golden.ports.channels)]
+            taken += len(block)
             shown = shown + golden.ports.input_zero
             for row in np.c_[shown, *(outputs[name] for name in golden.ports.outputs)].tolist():
                 for wire, value in zip(wires, row, strict=True):
@@ -65,6 +66,6 @@ def play_hardware(
     protocol.compare(script.events, seen, ports, engine)
     words = np.split(seen[seen[:, 2] == 1, 3:], len(ports.outputs), axis=1)
     results = np.stack([port.ravel() for port in words], axis=1)
-    ends = np.cumsum([len(part[golden.graph.parts[0]]) for part in expected[:-1]])
+    ends = np.cumsum([len(part[next(iter(ports.outputs))]) for part in expected[:-1]])
     for part in np.split(results, ends)[:-1]:
         yield dict(zip(ports.outputs, part.T, strict=True))

@@ -11,7 +11,8 @@ import numpy as np
 
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import VerificationError
-from hilbertgen.design.graph.ports import Ports, Timing
+from hilbertgen.design.ports import Ports
+from hilbertgen.design.streams import Timing
 from hilbertgen.sim.stimuli import Burst
 
 

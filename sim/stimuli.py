@@ -6,12 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hilbertgen.design.arrays import Floats, Ints
-from hilbertgen.design.graph.linear import responses
-from hilbertgen.design.graph.ports import TUNE_BITS
+from hilbertgen.design.ports import TUNE_BITS
 from hilbertgen.sim.golden import Golden
-
-#: Samples that the full set spends on driving inner nodes to their extremes.
-_INNER_SAMPLES = 12_000
 
 
 @dataclass(frozen=True)
@@ -40,7 +36,7 @@ def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]
     """
     chance, ports = np.random.default_rng(1), golden.ports
     top, inputs, lanes = 1 << ports.input_width - 1, len(ports.inputs), ports.input_lanes
-    length = len(golden.impulse_response)
+    length = golden.span
     dwell = length + 40 if full else 40
 
     def matched(responses: Sequence[Floats]) -> Ints:
@@ -61,9 +57,7 @@ def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]
         samples = np.concatenate(parts).astype(np.int64)
         return (samples[:, None] ^ -(np.arange(ports.channels)[:, None] % 2)).reshape(-1, inputs)
 
-    worst, *others = map(matched, golden.responses.values())
-    inner = [matched(taps) for taps in _inner_responses(golden)] if full else []
-    inner += others if golden.i_taps is not None or inputs > 1 else []
+    worst, *inner = (matched(probe) for stage in golden.stages for probe in stage.probes(full))
     first = np.r_[on_all_channels(worst), noise(length // 8 + 50)]
     lowest = np.full((dwell, inputs), -top)
     second = on_all_channels(
@@ -81,11 +75,3 @@ def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]
         return Burst(samples, gaps, tune.repeat(lanes))
 
     return [with_gaps(first), with_gaps(second)]
-
-
-def _inner_responses(golden: Golden) -> list[list[Floats]]:
-    """Return the impulse responses of as many nodes as time allows, evenly spread."""
-    nodes = len(golden.graph.nodes)
-    budget = _INNER_SAMPLES // golden.ports.channels // (2 * len(golden.taps))
-    chosen = set(np.linspace(1, nodes - 1, min(nodes, budget + 2)).astype(int).tolist())
-    return [list(r.floats) for index, r in enumerate(responses(golden.graph)) if index in chosen]

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.graph.ports import TUNE_BITS
+from hilbertgen.design.ports import TUNE_BITS
 from hilbertgen.sim.golden import Golden
 from hilbertgen.sim.model import input_codes
 

@@ -3,7 +3,8 @@
 Their rows and events are those of the Verilog benches.
 """
 
-from hilbertgen.design.graph.ports import SIGNED, Ports
+from hilbertgen.design.ports import Ports
+from hilbertgen.design.streams import SIGNED
 from hilbertgen.sim import benches
 from hilbertgen.sim.protocol import Script
 

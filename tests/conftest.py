@@ -5,7 +5,6 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -36,6 +35,7 @@ def pytest_configure(config):
     config.addinivalue_line("markers", "needs(*programs): skip unless the programs are on PATH")
     config.addinivalue_line("markers", "long: run by `make soak`, and not by `make test`")
     config.addinivalue_line("markers", "thorough: needs the whole search, as `long` tests have")
+    config.addinivalue_line("markers", "searches: gets its cores by a brief search, and not saved")
     if not hasattr(config, "workerinput"):
         designs = tempfile.TemporaryDirectory()
         config.add_cleanup(designs.cleanup)
@@ -60,10 +60,13 @@ def pytest_collection_modifyitems(items):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_protocol(item):
-    from support import brief_search
+    from support import cores_by
 
-    is_thorough = item.get_closest_marker("long") or item.get_closest_marker("thorough")
-    with nullcontext() if is_thorough else brief_search():
+    marks = {mark.name for mark in item.iter_markers()}
+    way = (
+        "thorough" if marks & {"long", "thorough"} else "brief" if "searches" in marks else "saved"
+    )
+    with cores_by(way):
         return (yield)
 
 
@@ -73,6 +76,15 @@ def pytest_runtest_setup(item):
             if not shutil.which(program):
                 stop = pytest.fail if item.config.getoption("--require-tools") else pytest.skip
                 stop(f"{program} is not on PATH")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def yosys_starts_warm():
+    import warm_yosys
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("hilbertgen.system.tools.started", warm_yosys.started)
+        yield
 
 
 @pytest.fixture

@@ -29,7 +29,8 @@ PATIENCE = 900
 STRUCTURES = "auto direct folded transposed ft ft-pi ft-pi frm pps serial bandpass iir"
 #: The higher ones make a clock hard to meet.
 RATES = 8000, 44_100, 48_000, 2e6, 45e6, 110e6, 140e6, 230e6
-DEVICES = "ice40-hx1k ice40-up5k ice40-hx8k ecp5-12f ecp5-25f ecp5-45f ecp5-85f gowin xilinx intel"
+DEVICES = """ice40-hx1k ice40-up5k ice40-hx8k ecp5-12f ecp5-25f ecp5-45f ecp5-85f gowin
+    gowin-no-lutram xilinx intel"""
 
 
 def request_of(seed, small=False):
@@ -153,8 +154,8 @@ def taps_of(seed):
 def attempt(flags, folder):
     """Make and check one core in the current folder; return its pair, or "refused"."""
     import hilbertgen as hg
-    from hilbertgen.circuit.pairs import pairs
-    from hilbertgen.optimise import best_of
+    from hilbertgen.moved.retired import best_of
+    from hilbertgen.stages.pairs import pairs
     from support import run_cli
 
     result = run_cli(*arguments_of(flags), "--no-verify", "-o", folder)
@@ -172,7 +173,11 @@ def attempt(flags, folder):
     assert core.delay <= (core.request.max_delay or core.delay)
     assert (core.fmax_mhz or 0) >= core.request.goal_mhz
     # Half the time, check a machine that lost; a fault in one would otherwise go unseen.
-    rivals = [p for p in pairs(core.structure) if p != core.pair and not p.refusal(core.request)]
+    rivals = [
+        p
+        for p in pairs(core.structure)
+        if p != core.filter.pair and not p.refusal(core.filter.problem)
+    ]
     if rivals and chance.random() < 0.5:
         with suppress(hg.RequestError):
             rival = best_of(core.request, core.structure, chance.choice(rivals).machine_name)
@@ -197,7 +202,7 @@ def check(core, folder, chance):
             netlist.read_back(verilog, name, core.ports), core.ports, script.drive
         )
         protocol.compare(script.events, seen, core.ports, "the netlist")
-    assert core.timing.clocks_per_sample <= core.request.clock_budget
+    assert core.timing.clocks_per_sample <= core.filter.problem.clock_budget
     assert core.request.dsp or not core.cost.multipliers
     assert core.request.ram == "auto" or not core.cost.ram_blocks
     assert not re.search(r"\b(nan|inf)\b", (folder / f"{name}.html").read_text())

@@ -3,11 +3,13 @@
 import contextlib
 import hashlib
 import io
+import lzma
 import os
 import pickle
 import re
 import runpy
 import select
+import shutil
 import subprocess
 import sys
 import threading
@@ -20,11 +22,13 @@ import numpy as np
 import pytest
 
 import hilbertgen as hg
-from hilbertgen import cli, optimise, refine
-from hilbertgen.circuit.pairs import pair_of
-from hilbertgen.compiler import make_request
+import saved
+import warm_yosys
+from hilbertgen import cli
+from hilbertgen.compiler import choose, make_request
 from hilbertgen.hdl.export import rtl
-from hilbertgen.optimise import cheapest, finished, realize
+from hilbertgen.moved.retired import realize
+from hilbertgen.search import filters, planner, refine
 from hilbertgen.sim import harness, stimuli, vhdl_benches
 
 ROOT = Path(__file__).parent.parent
@@ -61,7 +65,7 @@ def briefly(designs):
 
 #: Most tests need some core, and not the smallest. They get a search with these limits.
 _BRIEF_SEARCH = [
-    (optimise, "_WORK", 60),
+    (filters, "_WORK", 60),
     (refine, "_WORK", 10_000),
     (refine, "_ROUNDS", (2,)),
     (refine, "_BUILDS", 1),
@@ -70,53 +74,91 @@ _BRIEF_SEARCH = [
 ]
 
 
+#: How `core_of` comes by a core: "saved", or by a "brief" or a "thorough" search.
+_way = "thorough"
+
+
 @contextlib.contextmanager
-def brief_search():
+def cores_by(way):
     with pytest.MonkeyPatch.context() as patch:
-        for limit in _BRIEF_SEARCH:
+        patch.setitem(globals(), "_way", way)
+        for limit in _BRIEF_SEARCH if way != "thorough" else ():
             patch.setattr(*limit)
         yield
 
 
 def core_of(spec, structure="folded", **options):
-    """Return a core, which is designed once for all the workers of a test run."""
-    return _core_of(refine._WORK, spec, structure, **options)
-
-
-@cache
-def _core_of(effort, spec, structure, **options):
-    if not (folder := os.environ.get("DESIGNS_OF_THIS_RUN")):
-        return hg.generate(spec, structure=structure, **options)
-    key = repr((effort, spec, structure, sorted(options.items())))
-    path = Path(folder, hashlib.sha256(key.encode()).hexdigest())
-    if not path.exists():
-        aside = path.with_suffix(f".{os.getpid()}")
-        aside.write_bytes(pickle.dumps(hg.generate(spec, structure=structure, **options).design))
-        aside.replace(path)
-    return hg.Core(pickle.loads(path.read_bytes()))
+    """Return the core of a request. If it must be searched for, that is done once in a run."""
+    return _core_of(_way, make_request(spec, structure=structure, **options), None)
 
 
 def on_machine(spec, structure, machine, **options):
-    """Return a core on a machine that `generate` might not pick, of a filter that is at hand."""
-    return _on_machine(refine._WORK, spec, structure, machine, **options)
+    """Return a core on a machine that `generate` might not pick."""
+    return _core_of(_way, make_request(spec, structure=structure, **options), machine)
 
 
 @cache
-def _on_machine(_effort, spec, structure, machine, **options):
-    pair, request = pair_of(structure, machine), make_request(spec, structure=structure, **options)
-    return finished(cheapest(request, pair, [core_of(spec, structure).design.filter]))
+def _core_of(way, request, machine):
+    def search():
+        if not (folder := os.environ.get("DESIGNS_OF_THIS_RUN")):
+            return _searched(request, machine)
+        path = Path(folder, hashlib.sha256(repr((way, request, machine)).encode()).hexdigest())
+        if not path.exists():
+            aside = path.with_suffix(f".{os.getpid()}")
+            aside.write_bytes(pickle.dumps(_searched(request, machine).design))
+            aside.replace(path)
+        return hg.Core(pickle.loads(path.read_bytes()))
+
+    return saved.core_for(request, machine, search) if way == "saved" else search()
+
+
+def _searched(request, machine):
+    if machine:
+        return hg.Core(planner.best_of(request, request.structure, machine).design)
+    return choose(request)
 
 
 def as_drawn(spec, structure):
     """Return a pipelined core with the structure's own network, and no rewiring."""
     core = core_of(spec, structure)
-    return realize(core.request, structure, core.design.filter)
+    return realize(core.request, structure, core.filter.filter)
 
 
 def replanned(core, **changes):
     """Return the same graph, planned for another request."""
-    request = replace(core.request, **changes)
-    return hg.Core(replace(core.design, request=request, pipeline=None))
+    return hg.Core(planner.replanned(core, replace(core.request, **changes)).design)
+
+
+def with_filter(core, **changes):
+    """Return a core with some fields of its filter changed, and nothing planned again."""
+    stages = (replace(each, **changes) if each is core.filter else each for each in core.stages)
+    return hg.Core(replace(core.design, stages=tuple(stages), estimate=None))
+
+
+def with_graph(core, graph):
+    chain = planner.task_of(core.request).planned(core.filter.pair, core.filter.filter, graph)
+    return hg.Core(planner.circuit_of(core.request, chain).design)
+
+
+def problem_for(spec, **options):
+    return planner.problem_of(make_request(spec, **options))
+
+
+def unpacked(design, folder):
+    """Put a saved core's files in a folder, as the release left them."""
+    for ending in ".v", "_tb.v", ".vhd", "_tb.vhd":
+        if (packed := design.with_name(f"{design.stem}{ending}.xz")).exists():
+            (folder / packed.stem).write_bytes(lzma.decompress(packed.read_bytes()))
+    return Path(shutil.copy(design, folder))
+
+
+def assert_old_bench_passes(design, folder):
+    """Run today's Verilog of a saved design under the bench that was saved with it."""
+    core = hg.load(unpacked(design, folder))
+    (folder / "new.v").write_text(core.verilog())
+    run("iverilog", "-g2005", "new.v", f"{core.name}_tb.v", cwd=folder)
+    assert "PASS" in run("vvp", "a.out", cwd=folder)
+    return core
 
 
 async def offer(ctx, stream, payloads, chance):
@@ -131,14 +173,16 @@ async def offer(ctx, stream, payloads, chance):
 
 
 def assert_readable(core):
-    """No line is long, no net is a number, and every adder has a comment with its bits."""
+    """No line is long, no net is a number, every adder has a comment, and those name real nets."""
     texts = [core.verilog(), core.vhdl()] if core.request.language == "vhdl" else [core.verilog()]
     for text in texts:
         assert max(map(len, text.splitlines())) <= 120
         assert not re.search(r"\b_\d+_\b", text.replace(core.name, ""))
+    names = {net.name for net in core._rtl.nets + core._rtl.ports}
     for net in core._rtl.nets:
+        assert set(re.findall(r"\b[a-z]\w*[_\d]\w*", net.note)) <= names, net.note
         if any(rtl.uses(each, *rtl.ADDERS) for each in net.expressions()):
-            assert re.search(r"\d+ bits|digit", net.note), net.name
+            assert re.search(r"\d+ bits?\b|digit", net.note), net.name
             assert all(net.note[:40] in text for text in texts), net.name
 
 
@@ -233,9 +277,11 @@ def run_script(path, *arguments):
 
 
 def run(*command, cwd, status=0, **options):
-    done = subprocess.run(
-        list(map(str, command)), cwd=cwd, capture_output=True, text=True, **options
-    )
+    if warm_yosys.is_yosys(command):
+        done = warm_yosys.run(command, cwd)
+    else:
+        words = list(map(str, command))
+        done = subprocess.run(words, cwd=cwd, capture_output=True, text=True, **options)
     assert done.returncode == status, done.stdout[-3000:] + done.stderr[-3000:]
     return done.stdout + done.stderr
 

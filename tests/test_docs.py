@@ -12,7 +12,7 @@ import soundfile
 
 import hilbertgen as hg
 from hilbertgen.boards.simulated import simulated_board
-from hilbertgen.deploy import cargo_of
+from hilbertgen.running.deploy import cargo_of
 from support import EASY, ROOT, core_of, noise, run_cli, run_script, terminal, verilator
 
 PAGES = {

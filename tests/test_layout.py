@@ -14,8 +14,8 @@ from support import ROOT, run
 
 #: The folders that install inside the package.
 TOP = ("design", "hdl", "sim", "boards")
-#: A stage imports only from itself and those before it. Each takes in the folders below it.
-STAGES = (
+#: A layer imports only from itself and those before it. Each takes in the folders below it.
+LAYERS = (
     "design",
     "design.filters",
     "design.digits",
@@ -29,10 +29,15 @@ STAGES = (
     "hdl.export",
     "sim",
     "boards",
+    "stages",
     "circuit",
+    "search",
+    "saving",
     "formats",
     "report",
     "",
+    "running",
+    "moved",
     "cli",
 )
 MODULES = {
@@ -43,12 +48,12 @@ MODULES = {
     for folder in (*TOP, "hilbertgen")
     for path in (ROOT / folder).rglob("*.py")
 }
-#: These offer public names from later stages, which they load only at first use.
+#: These offer public names from later layers, which they load only at first use.
 FACADES = ("", "design", "__main__")
 
 
-def stage_of(module):
-    inside = (stage for stage in STAGES if not stage or f"{module}.".startswith(f"{stage}."))
+def layer_of(module):
+    inside = (layer for layer in LAYERS if not layer or f"{module}.".startswith(f"{layer}."))
     return max(inside, key=len)
 
 
@@ -75,11 +80,11 @@ OURS = {
 }
 
 
-def test_imports_follow_the_stages():
+def test_imports_follow_the_layers():
     for module, imported in OURS.items():
         for other in imported:
             assert other in MODULES, f"{module} imports {other} by an old path"
-            assert STAGES.index(stage_of(other)) <= STAGES.index(stage_of(module)), (module, other)
+            assert LAYERS.index(layer_of(other)) <= LAYERS.index(layer_of(module)), (module, other)
 
 
 def test_there_is_no_import_circle():
@@ -88,14 +93,39 @@ def test_there_is_no_import_circle():
 
 def test_the_model_knows_nothing_of_the_hardware():
     for module, imported in OURS.items():
-        if stage_of(module) == "sim":
+        if layer_of(module) == "sim":
             assert not [other for other in imported if other.startswith("hdl")], module
 
 
 def test_amaranth_stays_out_of_design_and_planning():
     users = {module for module in MODULES if any(n.startswith("amaranth") for n in imports(module))}
     allowed = {"hdl.logic", "hdl.machines", "hdl", "hdl.export", "boards"}
-    assert {m for m in users if stage_of(m) not in allowed} == {"sim.engines", "blocks"}
+    assert {m for m in users if layer_of(m) not in allowed} == {
+        "sim.engines",
+        "blocks",
+        "moved.retired",
+        # Only for their annotations.
+        "stages.blocks",
+        "stages.filter",
+    }
+
+
+def test_nothing_below_the_planner_reads_a_request():
+    readers = {
+        module
+        for module in OURS
+        if re.search(r"\b[Rr]equest\.\w|\bRequest\b", MODULES[module].read_text())
+    }
+    below = {
+        module for module in readers if LAYERS.index(layer_of(module)) <= LAYERS.index("search")
+    }
+    # A circuit carries the request for the reports, and advice tries other requests.
+    assert below == {"design.request", "circuit.circuit", "search.planner", "search.advice"}
+
+
+def test_the_top_level_is_the_public_api():
+    top = {module for module in MODULES if layer_of(module) == ""}
+    assert top == {"", "__main__", "blocks", "compiler", "core"}
 
 
 def test_no_folder_is_crowded():
@@ -103,18 +133,19 @@ def test_no_folder_is_crowded():
     assert max(counts.values()) <= 15, counts.most_common(1)
 
 
-def test_no_structure_or_plan_is_told_apart_outside_its_own_module():
+def test_no_structure_plan_or_stage_is_told_apart_outside_its_own_module():
     names = "direct|folded|transposed|ft|ft-pi|frm|pps|serial|bandpass|iir"
     test = rf"""(structure|name|machine) ([!=]=|(not )?in) \(?("auto", )?"({names})"
-        |isinstance\(.*\b(Fir|Ft|Frm|Pps|Serial|Bandpass|Iir|Polar|Shifter|\w+Plan)\b"""
+        |isinstance\(.*\b(Fir|Ft|Frm|Pps|Serial|Bandpass|Iir|Polar|Shifter|\w*(Plan|Stage))\b
+        |\.kind ([!=]=|(not )?in) \(?"(filter|shifter|detector)|\[type\(|type\(\w+\)\.__name__"""
     for module, path in MODULES.items():
         assert not re.search(test.replace("\n        ", ""), path.read_text()), module
 
 
-def test_the_architecture_page_has_every_stage_in_order():
+def test_the_architecture_page_has_every_layer_in_order():
     page = (ROOT / "docs/architecture.md").read_text()
     listed = re.findall(r"^\| `([\w/]+)/` \|", page, re.M)
-    assert [f.removeprefix("hilbertgen").strip("/").replace("/", ".") for f in listed] == [*STAGES]
+    assert [f.removeprefix("hilbertgen").strip("/").replace("/", ".") for f in listed] == [*LAYERS]
 
 
 def test_every_package_is_listed():

@@ -11,8 +11,9 @@ from amaranth.lib.wiring import In, Out
 
 from hilbertgen.boards.audio.clocking import Clocking
 from hilbertgen.boards.audio.i2s import I2S, PINS, WORD_BITS
-from hilbertgen.design.graph.cordic import PHASE_BITS, TAGS
-from hilbertgen.design.graph.ports import SIGNED, TUNE_BITS, Ports
+from hilbertgen.design.graph.cordic import PHASE_BITS
+from hilbertgen.design.ports import TUNE_BITS, Ports
+from hilbertgen.design.streams import SIGNED, TAGS
 from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.sequencer import count

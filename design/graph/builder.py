@@ -5,19 +5,19 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-from hilbertgen.design.graph.nodes import Graph, Kind, Node, Tap, Turn
-from hilbertgen.design.request import Request
+from hilbertgen.design.graph.nodes import SIDEBANDS, Graph, Kind, Node, Tap, Turn
+from hilbertgen.design.problem import Problem
 
-#: A loop cannot be exact, so it starts with an LSB far finer than any request needs.
+#: A loop cannot be exact, so it starts with an LSB far finer than any problem needs.
 _UNTRIMMED_LOOP = -100
 
 
 class Builder:
-    """Collects nodes. Each method returns a tap on what it made."""
+    """Collects nodes, which belong to the `part` that is set. Each method returns a tap."""
 
     def __init__(self, inputs: Sequence[str] = ("x",)) -> None:
         self.nodes = [Node(name, Kind.INPUT, (), 0) for name in inputs]
-        self.input = Tap(0)
+        self.input, self.part = Tap(0), ""
         self._names = Counter(inputs)
         self._turn: Turn | None = None
 
@@ -59,15 +59,15 @@ class Builder:
         itself = (Tap(len(self.nodes), stride, shift, sign) for sign, shift in digits)
         return self.node(name, Kind.SUM, tap, *itself, lsb=_UNTRIMMED_LOOP)
 
-    def finish(self, i: Tap, q: Tap, request: Request) -> Graph:
-        """Return the graph of a request, given the I and Q that are made of a real input."""
-        if request.input == "iq":
+    def finish(self, i: Tap, q: Tap, problem: Problem) -> Graph:
+        """Return the graph of a problem, given the I and Q that are made of a real input."""
+        if problem.takes.is_complex:
             receiver, made = Builder(("x_i", "x_q")), Graph(0, tuple(self.nodes), {"i": i, "q": q})
             i, q = (receiver._adopt(made, part, Tap(k)) for k, part in enumerate("iq"))
-            return receiver._limited(receiver._sidebands(i, q, request.output_lsb), request)
-        parts = {"i": i, "q": q} if request.spec.type == 3 else {"q": q}
-        outputs = {part: self._round(tap, request.output_lsb, part) for part, tap in parts.items()}
-        return self._limited(outputs, request)
+            return receiver._limited(receiver._sidebands(i, q, problem.output_lsb), problem)
+        parts = {"i": i, "q": q} if problem.spec.type == 3 else {"q": q}
+        outputs = {part: self._round(tap, problem.output_lsb, part) for part, tap in parts.items()}
+        return self._limited(outputs, problem)
 
     def _adopt(self, graph: Graph, output: str, source: Tap) -> Tap:
         """Add the nodes that another graph makes an output with, but fed from `source`."""
@@ -88,18 +88,19 @@ class Builder:
             a, b = sorted((i.scaled(-1), other.scaled(-1)), key=lambda tap: -tap.sign)
             return self._round(self.add(a, b, f"{name}_sum"), lsb, name)
 
+        self.part = SIDEBANDS
         upper = half(-q, "upper")
         is_exact = self.nodes[i.node].kind is Kind.INPUT and self.lsb(i) >= lsb
         lower = self.add(i, -upper, "lower_rest") if is_exact else half(q, "lower")
         return {"upper": upper, "lower": lower}
 
-    def _limited(self, outputs: dict[str, Tap], request: Request) -> Graph:
-        if request.out_width is not None:
+    def _limited(self, outputs: dict[str, Tap], problem: Problem) -> Graph:
+        if problem.out_width is not None:
             exposed = {part: tap for part, tap in outputs.items() if part != "i" or tap.node}
             for part, tap in exposed.items():
-                outputs[part] = self.node(f"{part}_clipped", Kind.CLIP, tap, lsb=request.output_lsb)
+                outputs[part] = self.node(f"{part}_clipped", Kind.CLIP, tap, lsb=problem.output_lsb)
             outputs["overflow"] = self.node("overflow", Kind.OVERFLOW, *exposed.values(), lsb=0)
-        return Graph(request.width, tuple(self.nodes), outputs)
+        return Graph(problem.width, tuple(self.nodes), outputs)
 
     def lsb(self, tap: Tap) -> int:
         return self.nodes[tap.node].lsb + tap.shift
@@ -118,7 +119,7 @@ class Builder:
         if lsb is None:
             lsb = min(self.lsb(tap) for tap in taps)
         turn = turn and Turn(f"{turn.unit}_{name}", turn.slot)
-        self.nodes.append(Node(prefix + name, kind, taps, lsb, turn))
+        self.nodes.append(Node(prefix + name, kind, taps, lsb, turn, part=self.part))
         return Tap(len(self.nodes) - 1)
 
     def _unique(self, name: str) -> str:

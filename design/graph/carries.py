@@ -37,7 +37,8 @@ def _rounded(graph: Graph, output: str, index: int, own: set[int], budget: float
     if not _is_adder(graph, tap.node) or sum(t.node == tap.node for t in graph.taps()) > 1:
         return None
     taps = tuple(t.delayed(tap.delay).scaled(tap.shift) for t in graph.nodes[tap.node].taps)
-    last = Node(rounding.name, Kind.SUM, taps, rounding.lsb, guard=rounding.lsb - graph.lsb(tap))
+    guard, part = rounding.lsb - graph.lsb(tap), graph.nodes[tap.node].part
+    last = Node(rounding.name, Kind.SUM, taps, rounding.lsb, guard=guard, part=part)
     graph = _with(graph, {index: last})
     reaching = gains(graph, output)
     spread, centre = error_span(graph, reaching)

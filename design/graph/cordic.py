@@ -2,18 +2,15 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
 from hilbertgen.design.csd import signed_digits, trailing_zeros
-from hilbertgen.design.graph.ports import TUNE_BITS, Ports
-from hilbertgen.design.request import Request
+from hilbertgen.design.ports import TUNE_BITS
 
 PHASE_BITS = 16
 ACCUMULATOR_BITS = TUNE_BITS
 #: The most that a block adds to the error of an envelope, or of a part, in LSBs.
 MOST_ERROR = 2
-#: Outputs that only ride along through a block.
-TAGS = ("overflow", "channel")
 
 
 def tuning(cycles: float) -> int:
@@ -29,11 +26,17 @@ class Cordic:
     width: int
     iterations: int
     angle_bits: int
+    #: Low bits that keep the cuts of all the iterations under a quarter of an LSB.
+    guard: int
+    #: The signed digits of 1 / 1.647, each as its sign and its shift to the right.
+    shrink: tuple[tuple[int, int], ...]
 
-    @property
-    def guard(self) -> int:
-        """Low bits that keep the cuts of all the iterations under a quarter of an LSB."""
-        return (self.iterations - 1).bit_length() + 3
+    @classmethod
+    def sized(cls, width: int, iterations: int, angle_bits: int) -> "Cordic":
+        gain, places = math.prod(math.hypot(1, 2.0**-k) for k in range(iterations)), width + 3
+        digits = reversed(signed_digits(round(2**places / gain)))
+        shrink = tuple((sign, places - at) for sign, at in digits)
+        return cls(width, iterations, angle_bits, (iterations - 1).bit_length() + 3, shrink)
 
     @property
     def bits(self) -> int:
@@ -44,17 +47,6 @@ class Cordic:
     def angles(self) -> list[int]:
         turn = 2**self.angle_bits / math.tau
         return [round(math.atan(2.0**-k) * turn) for k in range(self.iterations)]
-
-    @property
-    def shrink(self) -> list[tuple[int, int]]:
-        """The signed digits of 1 / 1.647, each as its sign and its shift to the right."""
-        gain, places = (
-            math.prod(math.hypot(1, 2.0**-k) for k in range(self.iterations)),
-            self.width + 3,
-        )
-        return [
-            (sign, places - at) for sign, at in reversed(signed_digits(round(2**places / gain)))
-        ]
 
     @property
     def latency(self) -> int:
@@ -75,15 +67,19 @@ class Polar:
     wanted: tuple[str, ...] = ("envelope", "phase", "frequency")
     channels: int = 1
     tags: dict[str, int] = field(default_factory=dict)
+    #: Its word lengths, if they are not the usual ones. See `settled`.
+    sizes: Cordic | None = None
 
     tunable: ClassVar[bool] = False
+    #: Whether the angle steers the turns. If not, they bring the vector to the real axis.
+    rotates: ClassVar[bool] = False
 
     @property
     def cordic(self) -> Cordic:
         # The envelope's error falls with the square of the angle left, so half as many will do.
         least = self.width // 2 + 3
         iterations = max(least, PHASE_BITS + 1) if self.needs_angle else least
-        return Cordic(self.width, iterations, PHASE_BITS + 6)
+        return self.sizes or Cordic.sized(self.width, iterations, PHASE_BITS + 6)
 
     @property
     def scaled_parts(self) -> int:
@@ -131,7 +127,10 @@ class Shifter:
     saturate: bool = False
     channels: int = 1
     tags: dict[str, int] = field(default_factory=dict)
-    tunable: bool = field(default=False, metadata={"format": 5})
+    tunable: bool = False
+    sizes: Cordic | None = None
+
+    rotates: ClassVar[bool] = True
 
     @property
     def step(self) -> int:
@@ -139,7 +138,7 @@ class Shifter:
 
     @property
     def cordic(self) -> Cordic:
-        return Cordic(self.width, self.width + 2, self.width + 8)
+        return self.sizes or Cordic.sized(self.width, self.width + 2, self.width + 8)
 
     @property
     def scaled_parts(self) -> int:
@@ -174,22 +173,9 @@ class Shifter:
 
 
 Follower = Polar | Shifter
+Block = TypeVar("Block", Polar, Shifter)
 
 
-def followers_of(request: Request, ports: Ports) -> tuple[tuple[Follower, ...], Ports]:
-    """Return the blocks that a request puts after a core with these ports, and the ports then."""
-    blocks: list[Follower] = []
-    tags = {name: bits for name, bits in ports.outputs.items() if name in TAGS}
-    width = ports.output_width
-    if request.shifts:
-        cycles = 0.0 if request.tunable else request.cycles
-        lower, saturate = request.sideband == "lower", request.out_width is not None
-        blocks.append(
-            Shifter(width, cycles, lower, saturate, ports.channels, tags, request.tunable)
-        )
-        width = blocks[-1].outputs["q"]
-    if request.detect:
-        blocks.append(Polar(width, request.detect, ports.channels, tags))
-    return tuple(blocks), replace(
-        ports, outputs=blocks[-1].outputs, output_width=width
-    ) if blocks else ports
+def settled(block: Block) -> Block:
+    """Return a block that holds its word lengths, so that a design file does."""
+    return replace(block, sizes=block.cordic)

@@ -31,6 +31,7 @@ def fuse(graph: Graph) -> Graph:
 
     for index in sorted(kept - made.keys()):
         node = graph.nodes[index]
+        builder.part = node.part
         if not node.cuts:
             made[index] = builder.node(node.name, node.kind, *map(moved, node.taps), lsb=node.lsb)
             continue

@@ -4,13 +4,17 @@ A node is a stream of fixed-point numbers, measured in input LSBs. It reads othe
 taps, which carry the delays, shifts and signs, so each node is one register in hardware.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Set
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 #: The outputs that a whole graph may have, in the order of the ports.
 OUTPUTS = ("i", "q", "upper", "lower", "overflow")
+#: Parts that any filter may have.
+HISTORY, NETWORK, SIDEBANDS = "Delay line", "Shifts and adds", "Sidebands"
+LIMITS = "Rounding and saturation"
 
 
 class Kind(StrEnum):
@@ -72,9 +76,18 @@ class Node:
     lsb: int
     turn: Turn | None = None
     #: Bits under its LSB in which a sum is worked out, and which are then cut off.
-    guard: int = field(default=0, metadata={"format": 3})
+    guard: int = 0
     #: Whether a sum of two taps has a carry in, or a difference a borrow. See `Graph.offset`.
-    carry: bool = field(default=False, metadata={"format": 3})
+    carry: bool = False
+    #: The part of the filter that it belongs to, as its structure calls it.
+    part: str = ""
+
+    @property
+    def section(self) -> str:
+        """Its part, or if that was not saved, the one that its kind suggests."""
+        if self.kind in (Kind.ROUND, Kind.CLIP, Kind.OVERFLOW):
+            return LIMITS
+        return HISTORY if self.kind is Kind.INPUT else self.part or NETWORK
 
     @property
     def inner_lsb(self) -> int:
@@ -106,6 +119,14 @@ class Graph:
     def parts(self) -> list[str]:
         """The outputs that are samples, the last first: Q comes ahead of I."""
         return [name for name in reversed(self.outputs) if name != "overflow"]
+
+    def check(self) -> None:
+        """Raise ValueError unless a graph from a file has plain names, and can be evaluated."""
+        for index, node in enumerate(self.nodes):
+            if not re.fullmatch(r"[a-z][a-z0-9_]*", node.name):
+                raise ValueError(f"{node.name!r} is not the name of a node")
+            if not all(0 <= tap.node <= index and tap.delay >= 0 for tap in node.taps):
+                raise ValueError(f"{node.name} reads a value that is not there yet")
 
     def lsb(self, tap: Tap) -> int:
         return self.nodes[tap.node].lsb + tap.shift

@@ -6,12 +6,13 @@ it can, and keeps the bits that an even share of the error budget leaves it.
 
 import math
 import random
+from dataclasses import replace
 
 from hilbertgen.design.graph.analysis import ranges
 from hilbertgen.design.graph.builder import Builder
-from hilbertgen.design.graph.nodes import Graph, Tap, prefix_levels
+from hilbertgen.design.graph.nodes import Graph, Node, Tap, prefix_levels
 from hilbertgen.design.graph.parities import Parities
-from hilbertgen.design.request import Request
+from hilbertgen.design.problem import Problem
 
 #: A node, a delay, and a weight that is a signed power of two.
 Term = tuple[int, int, float]
@@ -35,21 +36,21 @@ class Prices:
     At half rate, a node that is needed for both the older and the newer sample is two nodes.
     """
 
-    def __init__(self, graph: Graph, request: Request, budget: float) -> None:
-        self._graph, self._phases = graph, request.decimate
-        self._clock = max(request.samples_per_clock / request.channels, request.decimate)
+    def __init__(self, graph: Graph, problem: Problem, budget: float) -> None:
+        self._graph, self._phases = graph, problem.decimate
+        self._clock = max(problem.lanes / problem.channels, problem.decimate)
         # In a Type III filter, every other lane does as the one before.
-        self._lanes = range(0, math.ceil(self._clock), request.spec.stride)
+        self._lanes = range(0, math.ceil(self._clock), problem.spec.stride)
         self._share = _LSB * budget / max(graph.adders, 1)
-        self._adds_only = request.target.family.adds_only
+        self._adds_only = problem.target.family.adds_only
         self.network: Network = {_OUT: tuple(self._term(t, 0) for t in graph.outputs.values())}
         #: The greatest value and the LSB of each input and integrator, and the steps that it takes.
         self._formats: dict[int, tuple[float, float]] = {}
         self._steps: dict[int, int] = {}
         for index, (node, span) in enumerate(zip(graph.nodes, ranges(graph), strict=True)):
             others = [tap for tap in node.taps if tap.node != index]
-            stride = graph.feedback(index) * request.channels
-            levels = prefix_levels(stride, request.samples_per_clock) if stride else 0
+            stride = graph.feedback(index) * problem.channels
+            levels = prefix_levels(stride, problem.lanes) if stride else 0
             for phase in range(self._phases):
                 key = index * self._phases + phase
                 self.network[key] = tuple(self._term(tap, phase) for tap in others)
@@ -116,26 +117,34 @@ class Prices:
         # Delay goes to the input's line, until each other node has a reader that takes it at once.
         late = self._reads(network, 0)[0] | dict.fromkeys(made, 0)
 
-        def tap(reader: int, term: Term, sign: int, stem: str) -> Tap:
+        def tap(reader: int, term: Term, sign: int, like: Node) -> Tap:
             """Return a term, with this sign if there is a choice."""
             node, delay, weight = term
             own, shift = 1 if weight > 0 else -1, round(math.log2(abs(weight)))
             if node not in made:
-                made[node] = make(node, sign * own, stem)
+                made[node] = make(node, sign * own, like)
             return made[node].delayed(round(late[reader] + delay - late[node])).scaled(shift, own)
 
-        def make(node: int, sign: int, stem: str) -> Tap:
+        def make(node: int, sign: int, like: Node) -> Tap:
+            """A new adder is named after the node that first reads it, and is in the same part."""
             index, terms = node // self._phases, network[node]
-            name = self._graph.nodes[index].name if node in self.network else f"{stem}_part"
-            stem = name.partition("_")[0]
-            a = tap(node, terms[0], sign, stem)
+            if node in self.network:
+                like = self._graph.nodes[index]
+            else:
+                like = replace(like, name=f"{like.name.partition('_')[0]}_part")
+            a = tap(node, terms[0], sign, like)
             if node in self.fixed:
-                return builder.integrate(a, self._graph.feedback(index), name)
-            b = tap(node, terms[1], chance.choice((1, -1)) if a.sign == sign else sign, stem)
-            return builder.add(a, b, name) if a.sign == sign else builder.add(b, a, name)
+                builder.part = like.part
+                return builder.integrate(a, self._graph.feedback(index), like.name)
+            b = tap(node, terms[1], chance.choice((1, -1)) if a.sign == sign else sign, like)
+            builder.part = like.part
+            return builder.add(*((a, b) if a.sign == sign else (b, a)), like.name)
 
-        outputs = zip(self._graph.outputs, network[_OUT], strict=True)
-        return {name: tap(_OUT, term, 1, name) for name, term in outputs}
+        outputs = zip(self._graph.outputs.items(), network[_OUT], strict=True)
+        return {
+            name: tap(_OUT, term, 1, replace(self._graph.nodes[was.node], name=name))
+            for (name, was), term in outputs
+        }
 
     def _term(self, tap: Tap, phase: int) -> Term:
         words, own = divmod(tap.delay + phase, self._phases)

@@ -24,9 +24,9 @@ from hilbertgen.design.filters.fit import LinearModel, Mask
 from hilbertgen.design.filters.response import Performance
 from hilbertgen.design.graph import Tap
 from hilbertgen.design.graph.builder import Builder
-from hilbertgen.design.graph.ports import Timing
 from hilbertgen.design.graph.sums import pairs, weighted_sum
-from hilbertgen.design.request import Request
+from hilbertgen.design.problem import Problem
+from hilbertgen.design.streams import Timing
 from hilbertgen.design.structures.base import (
     Outline,
     Pair,
@@ -39,6 +39,7 @@ from hilbertgen.design.structures.base import (
 )
 from hilbertgen.design.units import counted
 
+_FILTERS = {"i": "Cosine filter", "q": "Sine filter"}
 #: The share of the tolerance that the prototype takes; the rest is for quantizing.
 _SHARES = {"coefficients": 0.95, "area": 0.75}
 _SEARCH_LIMIT = 128
@@ -64,12 +65,12 @@ class Bandpass(Pair):
     def i_taps(self) -> Floats:
         return _whole(self.cosine.values, self.length, 1)
 
-    def performance(self, request: Request) -> Performance:
-        return measure_pair(self.i_taps(), self.taps(), request.spec, transition_of(request))
+    def performance(self, problem: Problem) -> Performance:
+        return measure_pair(self.i_taps(), self.taps(), problem.spec, transition_of(problem))
 
-    def notes(self, request: Request) -> list[str]:
-        built = transition_of(request) * request.spec.nyquist
-        if request.transition and built < request.transition * (1 - 1e-9):
+    def notes(self, problem: Problem) -> list[str]:
+        built = transition_of(problem) * problem.spec.nyquist
+        if problem.transition and built < problem.transition * (1 - 1e-9):
             return [f"--transition was narrowed to {built:g}, to stop the band's image too."]
         return []
 
@@ -78,30 +79,31 @@ def _whole(side: Floats, length: int, sign: int) -> Floats:
     return np.r_[sign * side[::-1][: length // 2], side]
 
 
-def build(builder: Builder, design: Bandpass, request: Request, variant: int) -> tuple[Tap, Tap]:
+def build(builder: Builder, design: Bandpass, problem: Problem, variant: int) -> tuple[Tap, Tap]:
     def filtered(side: Coefficients, name: str, sign: int) -> Tap:
+        builder.part = _FILTERS[name]
         inputs = pairs(builder, builder.input, side, design.length - 1, 1, name, sign)
         return weighted_sum(builder, inputs, side, name, variant)
 
     return filtered(design.cosine, "i", 1), filtered(design.sine, "q", -1)
 
 
-def transition_of(request: Request) -> float:
+def transition_of(problem: Problem) -> float:
     """Return the transition as a fraction of Nyquist.
 
     By default DC and Nyquist are just in the stopbands. It is never so wide that the image is not.
     """
-    low, high = request.spec.band
+    low, high = problem.spec.band
     room = min(low, 1 - high)
-    return min(request.transition / request.spec.nyquist, 2 * room) if request.transition else room
+    return min(problem.transition / problem.spec.nyquist, 2 * room) if problem.transition else room
 
 
 @lru_cache(maxsize=2)
-def search(request: Request) -> list[Bandpass]:
-    require_minimax(request, "bandpass")
-    require_i(request, "bandpass")
-    (low, high), transition = request.spec.band, transition_of(request)
-    tolerance = request.spec.tolerance / 2
+def search(problem: Problem) -> list[Bandpass]:
+    require_minimax(problem, "bandpass")
+    require_i(problem, "bandpass")
+    (low, high), transition = problem.spec.band, transition_of(problem)
+    tolerance = problem.spec.tolerance / 2
     if (taps := length_for_window(transition / 2, 2 * tolerance)) > MAX_TAPS:
         can_widen = length_for_window(min(low, 1 - high), 2 * tolerance) <= MAX_TAPS
         advice = "Widen --transition" if can_widen else "Move the edges away from 0 and Nyquist"
@@ -109,28 +111,28 @@ def search(request: Request) -> list[Bandpass]:
             f"bandpass needs about {taps:.0f} taps here, past the limit of {MAX_TAPS}. "
             f"{advice}, or allow more ripple."
         )
-    passband, aim = (high - low) / 2, _SHARES[request.minimize] * tolerance
+    passband, aim = (high - low) / 2, _SHARES[problem.minimize] * tolerance
     if math.isclose(2 * passband + transition, 1) and math.isclose(low + high, 1):
         count = minimax.shortest(1 - 2 * passband, 2 * aim)
         prototypes = [halfband.halfband(count, passband)[0]]
     else:
         prototypes = [_prototype(passband, transition, aim, odd) for odd in (1, 0)]
-    found = [design for taps in prototypes for design in _quantized(request, taps)]
+    found = [design for taps in prototypes for design in _quantized(problem, taps)]
     if not found:
         raise RequestError(
-            f"No bandpass filter reaches this spec on {request.spec.describe_band()}."
+            f"No bandpass filter reaches this spec on {problem.spec.describe_band()}."
         )
     return sorted(found, key=coefficient_count)
 
 
-def estimate(request: Request) -> float:
+def estimate(problem: Problem) -> float:
     """Estimate a core in lanes, which may be too large. In one lane, every machine is tried."""
-    if request.samples_per_clock == 1 or request.spec.type == 4:
+    if problem.lanes == 1 or problem.spec.type == 4:
         return math.inf
-    taps = 0.8 * length_for_window(transition_of(request) / 2, request.spec.tolerance)
+    taps = 0.8 * length_for_window(transition_of(problem) / 2, problem.spec.tolerance)
     # A band that is centred on a quarter of the sample rate has zeros for half its taps.
-    adders = (1.3 if math.isclose(sum(request.spec.band), 1) else 2.5) * (request.width + 3)
-    return taps * (adders + stretch_words(request.decimate, request) * request.width)
+    adders = (1.3 if math.isclose(sum(problem.spec.band), 1) else 2.5) * (problem.width + 3)
+    return taps * (adders + stretch_words(problem.decimate, problem) * problem.width)
 
 
 def _prototype(passband: float, transition: float, tolerance: float, odd: int) -> Floats:
@@ -167,9 +169,9 @@ def _prototype(passband: float, transition: float, tolerance: float, odd: int) -
     return best
 
 
-def _quantized(request: Request, prototype: Floats) -> list[Bandpass]:
+def _quantized(problem: Problem, prototype: Floats) -> list[Bandpass]:
     """Mix the prototype up, and quantize both filters together. Taps that mix to zero stay zero."""
-    spec, transition, length = request.spec, transition_of(request), len(prototype)
+    spec, transition, length = problem.spec, transition_of(problem), len(prototype)
     (low, high), offsets = spec.band, np.arange(length // 2, length) - (length - 1) / 2
     turn = 2 * prototype[length // 2 :] * np.exp(0.5j * np.pi * (low + high) * offsets)
     mixed = np.r_[turn.real, turn.imag]
@@ -182,7 +184,7 @@ def _quantized(request: Request, prototype: Floats) -> list[Bandpass]:
         return Bandpass(cosine, sine, length)
 
     def accept(values: Floats) -> bool:
-        return design(values).performance(request).meets(spec.tolerance)
+        return design(values).performance(problem).meets(spec.tolerance)
 
     steps = (2.0**-bits for bits in range(int(-math.log2(spec.tolerance)), 48))
     found = [*itertools.islice(filter(accept, (np.rint(mixed[used] / s) * s for s in steps)), 1)]
@@ -200,8 +202,8 @@ def _quantized(request: Request, prototype: Floats) -> list[Bandpass]:
     return list(map(design, found))
 
 
-def _outline(design: Bandpass, request: Request, timing: Timing) -> Outline:
-    sine = Step("Sine filter", counted(design.sine.nonzero, "coefficient"), tapped=True)
+def _outline(design: Bandpass, problem: Problem, timing: Timing) -> Outline:
+    sine = Step(_FILTERS["q"], counted(design.sine.nonzero, "coefficient"), tapped=True)
     return Outline([sine], upper="Delay line, and the cosine filter on it")
 
 

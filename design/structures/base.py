@@ -14,8 +14,9 @@ from hilbertgen.design.filters.analytic import measure_pair
 from hilbertgen.design.filters.response import Performance, measure
 from hilbertgen.design.graph import Tap
 from hilbertgen.design.graph.builder import Builder
-from hilbertgen.design.graph.ports import Timing
-from hilbertgen.design.request import Request
+from hilbertgen.design.graph.nodes import HISTORY
+from hilbertgen.design.problem import Goal, Problem
+from hilbertgen.design.streams import Timing
 
 #: LSBs of error past which trimming stops: coarser cuts could not be kept free of bias.
 _MOST_ERROR = 8
@@ -50,15 +51,15 @@ class Filter:
         """Return the delay of I in samples."""
         return np.full(len(frequencies), (len(self.taps()) - 1) / 2)
 
-    def error_budget(self, request: Request, share: float = 1.0) -> float:
+    def error_budget(self, problem: Problem, share: float = 1.0) -> float:
         """Return a share of the error that may be made ahead of the rounding, in input LSBs."""
-        lsbs = min(share * min(request.max_error - 0.5, _MOST_ERROR), self.most_inner_error)
-        return lsbs * 2.0**request.output_lsb
+        lsbs = min(share * min(problem.max_error - 0.5, _MOST_ERROR), self.most_inner_error)
+        return lsbs * 2.0**problem.output_lsb
 
-    def performance(self, request: Request) -> Performance:
-        return measure(request.sign * self.taps(), *request.spec.band)
+    def performance(self, problem: Problem) -> Performance:
+        return measure(problem.sign * self.taps(), *problem.spec.band)
 
-    def notes(self, request: Request) -> list[str]:
+    def notes(self, problem: Problem) -> list[str]:
         """Say where the filter is not quite what was asked for."""
         return []
 
@@ -69,23 +70,21 @@ class Pair(Filter):
     def i_taps(self) -> Floats:
         raise NotImplementedError
 
-    def performance(self, request: Request) -> Performance:
-        return measure_pair(self.i_taps(), self.taps(), request.spec)
+    def performance(self, problem: Problem) -> Performance:
+        return measure_pair(self.i_taps(), self.taps(), problem.spec)
 
 
 @dataclass(frozen=True)
 class Step:
     """A box of the block diagram. It may read the input's delay line, and may feed itself.
 
-    In the RTL it has the nets whose names start with a match of `nets`. If no step has a net, it
-    goes to the first step with no such pattern.
+    The nodes whose `part` is its title make a section of the RTL.
     """
 
     title: str
     detail: str
     tapped: bool = False
     loops: bool = False
-    nets: str = ""
 
 
 @dataclass(frozen=True)
@@ -93,17 +92,17 @@ class Outline:
     """The block diagram: the `steps` that make Q, under the one box that makes I."""
 
     steps: Sequence[Step]
-    upper: str = "Delay line"
+    upper: str = HISTORY
 
 
-def own_delay(design: Filter, request: Request) -> float:
+def own_delay(design: Filter, problem: Problem) -> float:
     """Return a filter's delay in the middle of the band, without any pipeline."""
-    return float(round(design.group_delay(np.mean(request.spec.band, keepdims=True))[0], 2))
+    return float(round(design.group_delay(np.mean(problem.spec.band, keepdims=True))[0], 2))
 
 
-def excess(delay: float, request: Request) -> float:
+def excess(delay: float, goal: Goal) -> float:
     """Return the samples by which a delay is past `max_delay`, or 0."""
-    return max(delay - (request.max_delay or math.inf), 0)
+    return max(delay - (goal.max_delay or math.inf), 0)
 
 
 def coefficient_count(design: Filter) -> int:
@@ -117,7 +116,7 @@ F = TypeVar("F", bound=Filter)
 class Structure(Generic[F]):
     """One way to build a Hilbert transformer.
 
-    `search` returns the most promising filters that meet a request, or raises RequestError with
+    `search` returns the most promising filters that meet a problem, or raises RequestError with
     the reason why there is none; it keeps their own delay to `max_delay` as well as it can.
     `build` adds a filter's nodes and returns I and Q; its last argument picks among equivalent
     adder networks. `estimate` guesses the area in cells at once, so that `auto` can pass over what
@@ -125,16 +124,16 @@ class Structure(Generic[F]):
     """
 
     filter_type: type[F]
-    search: Callable[[Request], Sequence[F]]
-    build: Callable[[Builder, F, Request, int], tuple[Tap, Tap]]
-    outline: Callable[[F, Request, Timing], Outline]
-    estimate: Callable[[Request], float] = lambda _: math.inf
-    #: The fields of a request that it acts on, of those that not every structure does.
+    search: Callable[[Problem], Sequence[F]]
+    build: Callable[[Builder, F, Problem, int], tuple[Tap, Tap]]
+    outline: Callable[[F, Problem, Timing], Outline]
+    estimate: Callable[[Problem], float] = lambda _: math.inf
+    #: The fields of a problem that it acts on, of those that not every structure does.
     takes: frozenset[str] = frozenset()
     #: How it differs from a plain Hilbert transformer, if it does; then `auto` never picks it.
     caveat: str | None = None
-    #: Says why its loop cannot take the samples a clock of a request, and what can; or None.
-    too_fast: Callable[[Request], str | None] = lambda _: None
+    #: Says why its loop cannot take the samples a clock of a problem, and what can; or None.
+    too_fast: Callable[[Problem], str | None] = lambda _: None
     #: Whether it is there to compare others with, and so in one lane keeps its own network.
     is_reference: bool = False
 
@@ -142,43 +141,43 @@ class Structure(Generic[F]):
 AnyStructure = Structure[Any]
 
 
-def require_minimax(request: Request, structure: str) -> None:
+def require_minimax(problem: Problem, structure: str) -> None:
     """Refuse the methods that belong to a single filter."""
-    if request.method != "minimax":
+    if problem.method != "minimax":
         raise RequestError(
-            f"--method {request.method} designs a single filter, and {structure} is made of "
+            f"--method {problem.method} designs a single filter, and {structure} is made of "
             "several. Leave out --method."
         )
 
 
-def require_i(request: Request, structure: str) -> None:
-    if request.spec.type == 4:
+def require_i(problem: Problem, structure: str) -> None:
+    if problem.spec.type == 4:
         raise RequestError(f"{structure} makes I and Q together, so it has no --type 4.")
 
 
-def require_rounding(request: Request, structure: str) -> None:
-    if request.max_error == 0.5:
+def require_rounding(problem: Problem, structure: str) -> None:
+    if problem.max_error == 0.5:
         raise RequestError(
             f"{structure} rounds inside as well, so it needs a --max-error over 0.5."
         )
 
 
-def more_clocks(request: Request, clocks: int) -> str:
+def more_clocks(problem: Problem, clocks: int) -> str:
     """Say how to allow so many clocks a sample."""
-    if not (fs := request.spec.fs):
+    if not (fs := problem.spec.fs):
         return f"Give --clocks-per-sample {clocks}."
-    rate = math.ceil(clocks * fs * request.channels)
+    rate = math.ceil(clocks * fs * problem.channels)
     return f"Give --clocks-per-sample {clocks}, or --clock {rate}."
 
 
-def pipeline_words(steps: float, request: Request) -> float:
+def pipeline_words(steps: float, problem: Problem) -> float:
     """Estimate the words that steps of pipeline add to a lane of I. One lane hardly notices."""
-    return steps * (request.samples_per_clock > 1)
+    return steps * (problem.lanes > 1)
 
 
-def stretch_words(samples: float, request: Request) -> float:
+def stretch_words(samples: float, problem: Problem) -> float:
     """Estimate the words of logic in one lane's share of a stretch of delay, RAM included."""
-    words, family = samples * request.channels / request.samples_per_clock, request.stock
+    words, family = samples * problem.channels / problem.lanes, problem.stock
     in_logic = float(family.delay_cells(words))
     if not family.ram_shapes:
         return in_logic

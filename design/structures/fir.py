@@ -15,7 +15,7 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.design.filters import halfband, minimax, window
 from hilbertgen.design.filters.estimates import check_length
 from hilbertgen.design.filters.response import stretch
-from hilbertgen.design.request import Request
+from hilbertgen.design.problem import Problem
 from hilbertgen.design.spec import Spec
 from hilbertgen.design.structures.base import (
     Filter,
@@ -58,38 +58,38 @@ class Fir(Filter):
         return np.r_[-side[::-1], np.zeros(self.gap - 1), side]
 
 
-def search(request: Request) -> list[Fir]:
-    storage = 2 * stretch_words(request.spec.stride, request)
-    return filters(request, "adders", storage)
+def search(problem: Problem) -> list[Fir]:
+    storage = 2 * stretch_words(problem.spec.stride, problem)
+    return filters(problem, "adders", storage)
 
 
-def filters(request: Request, currency: str, storage: float) -> list[Fir]:
+def filters(problem: Problem, currency: str, storage: float) -> list[Fir]:
     """Return the user's own taps if there are any, and else the `cheapest`."""
-    if taps := request.coefficients:
+    if taps := problem.coefficients:
         return [Fir(taps.side, taps.stride, taps.gap)]
-    most = (request.max_delay or math.inf) / request.spec.stride + 0.5
-    return cheapest(request.spec, request.method, request.minimize, currency, storage, most)
+    most = (problem.max_delay or math.inf) / problem.spec.stride + 0.5
+    return cheapest(problem.spec, problem.method, problem.minimize, currency, storage, most)
 
 
-def likely_count(request: Request) -> float:
-    spec, taps = request.spec, request.coefficients
+def likely_count(problem: Problem) -> float:
+    spec, taps = problem.spec, problem.coefficients
     return len(taps.side) if taps else max(minimax.likely_count(spec.edge, spec.tolerance), 1)
 
 
-def history_area(request: Request) -> float:
+def history_area(problem: Problem) -> float:
     """Estimate the least area that holds the input's history, however many clocks there are."""
-    family, words = request.stock, 2 * likely_count(request) * request.spec.stride
+    family, words = problem.stock, 2 * likely_count(problem) * problem.spec.stride
     per_bit = float(family.delay_cells(words)) / words
     if family.ram_shapes:
         per_bit = min(per_bit, family.ram_cells / math.prod(family.ram_shapes[0]))
-    return words * request.channels * request.width * per_bit
+    return words * problem.channels * problem.width * per_bit
 
 
-def estimate(request: Request) -> float:
-    spec = request.spec
-    storage = 2 * stretch_words(spec.stride, request) * request.width
-    adders = (1.9 - 0.25 * math.log10(spec.tolerance)) * (request.width + 2)
-    return likely_count(request) * (storage + adders) + pipeline_words(5, request) * request.width
+def estimate(problem: Problem) -> float:
+    spec = problem.spec
+    storage = 2 * stretch_words(spec.stride, problem) * problem.width
+    adders = (1.9 - 0.25 * math.log10(spec.tolerance)) * (problem.width + 2)
+    return likely_count(problem) * (storage + adders) + pipeline_words(5, problem) * problem.width
 
 
 @lru_cache(maxsize=8)

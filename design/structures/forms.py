@@ -5,15 +5,18 @@ from typing import NamedTuple
 
 from hilbertgen.design.graph import Tap
 from hilbertgen.design.graph.builder import Builder
-from hilbertgen.design.graph.ports import Timing
+from hilbertgen.design.graph.nodes import NETWORK
 from hilbertgen.design.graph.sums import pairs, products, weighted_sum
-from hilbertgen.design.request import Request
+from hilbertgen.design.problem import Problem
+from hilbertgen.design.streams import Timing
 from hilbertgen.design.structures.base import Outline, Step, Structure, coefficient_count
 from hilbertgen.design.structures.fir import Fir, estimate, search
 from hilbertgen.design.units import counted
 
+_PAIRS, _CHAIN = "Subtract pairs", "Chain of sums"
 
-def direct(builder: Builder, fir: Fir, request: Request, variant: int) -> tuple[Tap, Tap]:
+
+def direct(builder: Builder, fir: Fir, problem: Problem, variant: int) -> tuple[Tap, Tap]:
     """Weight every tap of the delay line on its own."""
     x, count = builder.input, len(fir.side)
     line = [x.delayed(delay) for delay in _delays(fir)]
@@ -22,14 +25,15 @@ def direct(builder: Builder, fir: Fir, request: Request, variant: int) -> tuple[
     return x.delayed(fir.span // 2), builder.add(older, -newer, "q_sum")
 
 
-def folded(builder: Builder, fir: Fir, request: Request, variant: int) -> tuple[Tap, Tap]:
+def folded(builder: Builder, fir: Fir, problem: Problem, variant: int) -> tuple[Tap, Tap]:
     """Subtract the two taps that share a coefficient, then weight the difference."""
-    x = builder.input
+    x, builder.part = builder.input, _PAIRS
     differences = pairs(builder, x, fir.side, fir.span, fir.stride, "q")
+    builder.part = NETWORK
     return x.delayed(fir.span // 2), weighted_sum(builder, differences, fir.side, "q", variant)
 
 
-def transposed(builder: Builder, fir: Fir, request: Request, variant: int) -> tuple[Tap, Tap]:
+def transposed(builder: Builder, fir: Fir, problem: Problem, variant: int) -> tuple[Tap, Tap]:
     """Multiply the input by every coefficient, and add the products into a chain of delays.
 
     A link of the chain takes a clock. So the products that fall within one clock's samples are
@@ -47,9 +51,10 @@ def transposed(builder: Builder, fir: Fir, request: Request, variant: int) -> tu
         return added(tree(terms[:half]), tree(terms[half:]), "tree") if half else terms[0]
 
     side = products(builder, builder.input, fir.side, "x", variant)
+    builder.part = _CHAIN
     taps = [product and -product for product in side[::-1]] + side
     terms = [_Product(delay, tap) for delay, tap in zip(_delays(fir), taps, strict=True) if tap]
-    word = max(request.samples_per_clock // request.channels, request.decimate)
+    word = max(problem.lanes // problem.channels, problem.decimate)
     *links, chain = (tree([*group]) for _, group in groupby(terms, lambda term: term.delay // word))
     for link in reversed(links):
         chain = added(link, chain, "chain")
@@ -69,39 +74,29 @@ def _delays(fir: Fir) -> list[int]:
 
 
 def _network(fir: Fir, tapped: bool) -> Step:
-    return Step("Shifts and adds", counted(coefficient_count(fir), "coefficient"), tapped)
+    return Step(NETWORK, counted(coefficient_count(fir), "coefficient"), tapped)
 
 
-def _direct_outline(fir: Fir, request: Request, timing: Timing) -> Outline:
+def _direct_outline(fir: Fir, problem: Problem, timing: Timing) -> Outline:
     return Outline([_network(fir, tapped=True)])
 
 
-def _folded_outline(fir: Fir, request: Request, timing: Timing) -> Outline:
-    return Outline(
-        [
-            Step("Subtract pairs", "of like taps", tapped=True, nets="q_pair"),
-            _network(fir, tapped=False),
-        ]
-    )
+def _folded_outline(fir: Fir, problem: Problem, timing: Timing) -> Outline:
+    return Outline([Step(_PAIRS, "of like taps", tapped=True), _network(fir, tapped=False)])
 
 
-def _transposed_outline(fir: Fir, request: Request, timing: Timing) -> Outline:
-    return Outline(
-        [
-            _network(fir, tapped=True),
-            Step("Chain of sums", counted(fir.span + 1, "tap"), nets="chain|tree"),
-        ]
-    )
+def _transposed_outline(fir: Fir, problem: Problem, timing: Timing) -> Outline:
+    return Outline([_network(fir, tapped=True), Step(_CHAIN, counted(fir.span + 1, "tap"))])
 
 
-def _direct_estimate(request: Request) -> float:
+def _direct_estimate(problem: Problem) -> float:
     """Each half has a network of its own."""
-    return 1.35 * estimate(request)
+    return 1.35 * estimate(problem)
 
 
-def _transposed_estimate(request: Request) -> float:
+def _transposed_estimate(problem: Problem) -> float:
     """In lanes, the chain's adders no longer hold the history."""
-    return (1 if request.samples_per_clock == 1 else 1.15) * estimate(request)
+    return (1 if problem.lanes == 1 else 1.15) * estimate(problem)
 
 
 _ANY_TAPS = frozenset({"coefficients"})

@@ -16,10 +16,10 @@ from hilbertgen.design.filters.fit import Flags, lower_peak
 from hilbertgen.design.filters.response import antisymmetric, meets, stretch
 from hilbertgen.design.graph import Tap
 from hilbertgen.design.graph.builder import Builder
-from hilbertgen.design.graph.ports import Timing
 from hilbertgen.design.graph.sums import folded_filter, pairs, weighted_sum
-from hilbertgen.design.request import Request
+from hilbertgen.design.problem import Problem
 from hilbertgen.design.spec import Spec
+from hilbertgen.design.streams import Timing
 from hilbertgen.design.structures import masking
 from hilbertgen.design.structures.base import (
     Filter,
@@ -35,6 +35,7 @@ from hilbertgen.design.structures.base import (
 from hilbertgen.design.structures.masking import MaskingModel, Shape
 from hilbertgen.design.units import counted
 
+_SHAPING, _MASKING = "Shaping H1", "Masking HM, base Hb, level {}"
 #: The share of the ripple that is spent before quantizing; the rest buys short coefficients.
 _GOALS = {"coefficients": 0.96, "area": 0.85}
 _SHAPES_TRIED = 4
@@ -73,13 +74,15 @@ class Frm(Filter):
         return stretch(taps, self.stride)
 
 
-def build(builder: Builder, frm: Frm, request: Request, variant: int) -> tuple[Tap, Tap]:
+def build(builder: Builder, frm: Frm, problem: Problem, variant: int) -> tuple[Tap, Tap]:
     """The long delays are on the input's own line, whose words are the narrowest."""
     x = builder.input
     step = frm.stride * math.prod(level.factor for level in frm.levels)
     span = (2 * len(frm.shaping) - 1) * step
+    builder.part = _SHAPING
     q = folded_filter(builder, x, frm.shaping, step, "shaping", variant)
     for number, level in enumerate(frm.levels, 1):
+        builder.part = _MASKING.format(number)
         step //= level.factor
         masking_span = (2 * len(level.masking) - 1 - level.factor % 2) * step
         base_span = (2 * len(level.base) - 1) * step
@@ -92,20 +95,20 @@ def build(builder: Builder, frm: Frm, request: Request, variant: int) -> tuple[T
     return x.delayed(span // 2), q
 
 
-def search(request: Request) -> list[Frm]:
-    require_minimax(request, "frm")
-    spec, goal = request.spec, _GOALS[request.minimize]
+def search(problem: Problem) -> list[Frm]:
+    require_minimax(problem, "frm")
+    spec, goal = problem.spec, _GOALS[problem.minimize]
 
     def merit(shape: Shape) -> tuple[float, float]:
-        size = sum(shape.counts) if request.minimize == "coefficients" else _words(shape, request)
-        return excess(shape.span * spec.stride / 2, request), size
+        size = sum(shape.counts) if problem.minimize == "coefficients" else _words(shape, problem)
+        return excess(shape.span * spec.stride / 2, problem), size
 
     grown = [
         masking.smallest(guess, spec.edge, spec.tolerance, goal)
         for guess in sorted(_guesses(spec), key=merit)[:_SHAPES_TRIED]
     ]
     shapes = sorted(filter(None, grown), key=merit)
-    in_lanes = request.samples_per_clock > 1 and request.minimize == "area"
+    in_lanes = problem.lanes > 1 and problem.minimize == "area"
     quantized = filter(None, (_quantized(spec, shape, goal, _ROUNDS) for shape in shapes))
     found = _with_fewest_adders(spec, shapes) if in_lanes else []
     found = found or [each[0] for each in itertools.islice(quantized, 2)]
@@ -114,7 +117,7 @@ def search(request: Request) -> list[Frm]:
             f"The band {spec.describe_band()} is too easy for frm, which gains only on a sharp "
             "edge. Use --structure folded."
         )
-    return sorted(found, key=coefficient_count) if request.minimize == "coefficients" else found
+    return sorted(found, key=coefficient_count) if problem.minimize == "coefficients" else found
 
 
 def _with_fewest_adders(spec: Spec, shapes: list[Shape]) -> list[Frm]:
@@ -128,11 +131,11 @@ def _with_fewest_adders(spec: Spec, shapes: list[Shape]) -> list[Frm]:
     return [frm for each in found for frm in each[:_KEPT_IN_LANES]]
 
 
-def estimate(request: Request) -> float:
-    words = (_words(shape, request) for shape in _guesses(request.spec))
+def estimate(problem: Problem) -> float:
+    words = (_words(shape, problem) for shape in _guesses(problem.spec))
     # In lanes, the wider search and the rewiring gain most on this structure.
-    share = 0.88 if request.samples_per_clock == 1 else 0.77
-    return share * request.width * min(words, default=math.inf)
+    share = 0.88 if problem.lanes == 1 else 0.77
+    return share * problem.width * min(words, default=math.inf)
 
 
 def _guesses(spec: Spec) -> list[Shape]:
@@ -145,14 +148,14 @@ def _guesses(spec: Spec) -> list[Shape]:
     ]
 
 
-def _words(shape: Shape, request: Request) -> float:
+def _words(shape: Shape, problem: Problem) -> float:
     """Estimate the logic in input words: the adders, and the storage, wider after a filter."""
-    inner, *steps = (stretch_words(s * request.spec.stride, request) for s in shape.steps())
-    wider = (request.width + 8) / request.width
+    inner, *steps = (stretch_words(s * problem.spec.stride, problem) for s in shape.steps())
+    wider = (problem.width + 8) / problem.width
     storage = (2 * shape.counts[0] - 1) * inner
     for step, masks, bases in zip(steps, shape.counts[1::2], shape.counts[2::2], strict=True):
         storage += 2 * step * (masks * wider + bases / 2)
-    return storage + pipeline_words(4 * len(steps), request) + 3 * wider * sum(shape.counts)
+    return storage + pipeline_words(4 * len(steps), problem) + 3 * wider * sum(shape.counts)
 
 
 def _points(shape: Shape) -> int:
@@ -207,12 +210,11 @@ def _with_pinned_gains(shape: Shape, start: Floats) -> tuple[Floats, Flags]:
     return values, movable
 
 
-def _outline(frm: Frm, request: Request, timing: Timing) -> Outline:
-    steps = [Step("Shaping H1", counted(frm.shaping.nonzero, "coefficient"), tapped=True)]
+def _outline(frm: Frm, problem: Problem, timing: Timing) -> Outline:
+    steps = [Step(_SHAPING, counted(frm.shaping.nonzero, "coefficient"), tapped=True)]
     for k, level in enumerate(frm.levels, 1):
         sizes = f"M = {level.factor}; {level.masking.nonzero} + {level.base.nonzero} coefficients"
-        nets = f"(masking|base|level){k}"
-        steps.append(Step("Masking HM, base Hb", sizes, tapped=True, nets=nets))
+        steps.append(Step(_MASKING.format(k), sizes, tapped=True))
     return Outline(steps)
 
 

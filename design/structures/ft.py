@@ -21,7 +21,7 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.design.filters import minimax
 from hilbertgen.design.filters.estimates import length_for_any_ripple
 from hilbertgen.design.filters.response import amplitude, antisymmetric, meets, worst_frequencies
-from hilbertgen.design.request import Request
+from hilbertgen.design.problem import Problem
 from hilbertgen.design.spec import Spec
 from hilbertgen.design.structures.base import (
     Filter,
@@ -107,50 +107,50 @@ def best_prototype_edge(spec: Spec) -> float:
     return float(np.mean([e for e, pair in zip(edges, counts, strict=True) if pair == best]))
 
 
-def search(request: Request) -> list[Ft]:
-    return _search(request, "ft", partial(_words, request), math.inf)
+def search(problem: Problem) -> list[Ft]:
+    return _search(problem, "ft", partial(_words, problem), math.inf)
 
 
-def search_interleaved(request: Request) -> list[Ft]:
-    if request.clock_budget < (least := slots(3, request.subfilters)):
+def search_interleaved(problem: Problem) -> list[Ft]:
+    if problem.clock_budget < (least := slots(3, problem.subfilters)):
         raise RequestError(
-            f"ft-pi with --subfilters {request.subfilters} needs at least {least} clocks a sample, "
-            f"and may take {request.clock_budget}. {more_clocks(request, least)}"
+            f"ft-pi with --subfilters {problem.subfilters} needs at least {least} clocks a sample, "
+            f"and may take {problem.clock_budget}. {more_clocks(problem, least)}"
         )
-    return _search(request, "ft-pi", partial(_words_interleaved, request), _most_weights(request))
+    return _search(problem, "ft-pi", partial(_words_interleaved, problem), _most_weights(problem))
 
 
-def estimate(request: Request) -> float:
-    counts = estimated_counts(request.spec, best_prototype_edge(request.spec))
-    return (request.width + 8) * _words(request, counts[0], max(counts[1], 2), 0)
+def estimate(problem: Problem) -> float:
+    counts = estimated_counts(problem.spec, best_prototype_edge(problem.spec))
+    return (problem.width + 8) * _words(problem, counts[0], max(counts[1], 2), 0)
 
 
-def estimate_interleaved(request: Request) -> float:
-    sizes = (estimated_counts(request.spec, edge) for edge in np.geomspace(0.02, 0.99, 40))
-    most = _most_weights(request)
-    words = (_words_interleaved(request, m, max(n, 2), 0) for m, n in sizes if max(n, 2) <= most)
-    return (request.width + 8) * min(words, default=math.inf)
+def estimate_interleaved(problem: Problem) -> float:
+    sizes = (estimated_counts(problem.spec, edge) for edge in np.geomspace(0.02, 0.99, 40))
+    most = _most_weights(problem)
+    words = (_words_interleaved(problem, m, max(n, 2), 0) for m, n in sizes if max(n, 2) <= most)
+    return (problem.width + 8) * min(words, default=math.inf)
 
 
-def _words(request: Request, subfilter: int, prototype: int, adders: float) -> float:
+def _words(problem: Problem, subfilter: int, prototype: int, adders: float) -> float:
     """Estimate the words of logic, given the subfilter's adders beyond two a coefficient."""
-    stretch = stretch_words(request.spec.stride, request)
+    stretch = stretch_words(problem.spec.stride, problem)
     return (2 * prototype - 1) * (2 * subfilter * (stretch + 1) + adders + 2)
 
 
-def _words_interleaved(request: Request, subfilter: int, prototype: int, adders: float) -> float:
-    physical, stride = request.subfilters, request.spec.stride
-    alone = stretch_words(stride, request) * (physical > 1)
-    shared = stretch_words(stride * slots(2 * prototype - 1, physical), request) * max(
+def _words_interleaved(problem: Problem, subfilter: int, prototype: int, adders: float) -> float:
+    physical, stride = problem.subfilters, problem.spec.stride
+    alone = stretch_words(stride, problem) * (physical > 1)
+    shared = stretch_words(stride * slots(2 * prototype - 1, physical), problem) * max(
         physical - 1, 1
     )
     lines = (2 * subfilter - 1) * (alone + shared) + shared
     return lines + physical * (2 * subfilter + adders) + 8 + 4 * math.sqrt(prototype)
 
 
-def _most_weights(request: Request) -> int:
+def _most_weights(problem: Problem) -> int:
     fitting = (
-        n for n in range(500) if slots(2 * n - 1, request.subfilters) <= request.clock_budget
+        n for n in range(500) if slots(2 * n - 1, problem.subfilters) <= problem.clock_budget
     )
     return max(fitting)
 
@@ -161,21 +161,21 @@ def slots(passes: int, subfilters: int) -> int:
 
 
 def _search(
-    request: Request, name: str, area: Callable[[int, int, float], float], most: float
+    problem: Problem, name: str, area: Callable[[int, int, float], float], most: float
 ) -> list[Ft]:
     """Quantize the most promising sizes, whose prototypes have at `most` so many coefficients."""
-    require_minimax(request, name)
-    require_rounding(request, name)
-    fewest = request.minimize == "coefficients"
+    require_minimax(problem, name)
+    require_rounding(problem, name)
+    fewest = problem.minimize == "coefficients"
 
     def merit(size: tuple[int, int, float]) -> tuple[float, ...]:
-        delay = (2 * size[0] - 1) * (2 * size[1] - 1) * request.spec.stride / 2
-        return excess(delay, request), fewest * (size[0] + size[1]), area(*size)
+        delay = (2 * size[0] - 1) * (2 * size[1] - 1) * problem.spec.stride / 2
+        return excess(delay, problem), fewest * (size[0] + size[1]), area(*size)
 
-    sizes = sorted(_sizes(request.spec, most), key=merit)
+    sizes = sorted(_sizes(problem.spec, most), key=merit)
     found: list[tuple[tuple[int, float], Ft]] = []
     for subfilter, prototype, _ in sizes:
-        if design := _quantized(request.spec, subfilter, prototype):
+        if design := _quantized(problem.spec, subfilter, prototype):
             # A coefficient of one digit needs no adder of its own, and one of zero saves two.
             side = design.subfilter
             words = area(len(side), prototype, side.digits + side.nonzero - 2 * len(side))

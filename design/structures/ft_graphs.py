@@ -14,9 +14,9 @@ from collections.abc import Sequence
 from hilbertgen.design.csd import Coefficients, signed_digits
 from hilbertgen.design.graph import Tap
 from hilbertgen.design.graph.builder import Builder
-from hilbertgen.design.graph.ports import Timing
 from hilbertgen.design.graph.sums import folded_filter, total, weighted_sum
-from hilbertgen.design.request import Request
+from hilbertgen.design.problem import Problem
+from hilbertgen.design.streams import Timing
 from hilbertgen.design.structures.base import Outline, Step, Structure
 from hilbertgen.design.structures.ft import (
     Ft,
@@ -27,8 +27,10 @@ from hilbertgen.design.structures.ft import (
 )
 from hilbertgen.design.units import counted
 
+_WEIGHTS, _CASCADE, _SUBFILTER = "Weights", "Cascade of G", "Subfilter G"
 
-def cascade(builder: Builder, ft: Ft, request: Request, variant: int) -> tuple[Tap, Tap]:
+
+def cascade(builder: Builder, ft: Ft, problem: Problem, variant: int) -> tuple[Tap, Tap]:
     """Give every pass a subfilter of its own."""
     x = builder.input
     earlier: list[Tap] = []
@@ -39,23 +41,25 @@ def cascade(builder: Builder, ft: Ft, request: Request, variant: int) -> tuple[T
             extras = [*earlier, _weighted(builder, ft, k + 1, variant)]
         subfilter = ft.subfilter.scaled(k + 1 < ft.passes)
         earlier = [b.delayed(ft.span)]
+        builder.part = _CASCADE
         b = folded_filter(builder, b, subfilter, ft.stride, f"pass{k}", variant, extras)
     return x.delayed(ft.passes * ft.span // 2), b
 
 
-def recirculating(builder: Builder, ft: Ft, request: Request, variant: int) -> tuple[Tap, Tap]:
+def recirculating(builder: Builder, ft: Ft, problem: Problem, variant: int) -> tuple[Tap, Tap]:
     """Let the passes take turns on one subfilter, or on two, after a first that stands alone.
 
     Whatever differs from pass to pass goes through a copy, which becomes a multiplexer.
     """
-    alone, per_slot = min(request.subfilters - 1, 1), max(request.subfilters - 1, 1)
+    alone, per_slot = min(problem.subfilters - 1, 1), max(problem.subfilters - 1, 1)
     twice = ft.subfilter.scaled(1)
-    lanes = _lanes([_weight(ft, k) for k in range(2 * alone, ft.passes, 2)])
+    tracks = _tracks([_weight(ft, k) for k in range(2 * alone, ft.passes, 2)])
     x = builder.input
     carry: Tap | None = None
     earlier: Tap | None = None
     if alone:
         b = _weighted(builder, ft, 0, variant)
+        builder.part = _SUBFILTER
         carry = folded_filter(builder, b, twice, ft.stride, "first", variant)
         carry = builder.upright(carry, "first")
         x, earlier = x.delayed(ft.span // 2), b.delayed(ft.span)
@@ -63,18 +67,21 @@ def recirculating(builder: Builder, ft: Ft, request: Request, variant: int) -> t
         slot, place = divmod(k - alone, per_slot)
         with builder.turn("loop" if place == 0 else "second", slot):
             if place == 0:
+                builder.part = _WEIGHTS
                 x, carry = builder.copy(x, "x"), builder.carry(carry, "carry")
             assert carry
             b = carry
             if place == per_slot - 1:
-                shifts = [lane.get(k // 2 - alone) if k % 2 == 0 else None for _, lane in lanes]
+                builder.part = _WEIGHTS
+                shifts = [track.get(k // 2 - alone) if k % 2 == 0 else None for _, track in tracks]
                 digits = [
                     builder.copy(None if shift is None else x.scaled(shift), "digit").scaled(
                         0, sign
                     )
-                    for (sign, _), shift in zip(lanes, shifts, strict=True)
+                    for (sign, _), shift in zip(tracks, shifts, strict=True)
                 ]
                 b = builder.add(carry, total(builder, digits, "weighted"), "b")
+            builder.part = _SUBFILTER
             # The last pass needs G b + earlier, which is half of 2 G b + 2 earlier.
             fed = builder.copy(earlier and earlier.scaled(k + 1 == ft.passes), "earlier")
             carry = folded_filter(builder, b, twice, ft.stride, "g", variant, [fed])
@@ -91,14 +98,14 @@ def _weight(ft: Ft, k: int) -> Coefficients:
 
 
 def _weighted(builder: Builder, ft: Ft, k: int, variant: int) -> Tap:
-    x = builder.input.delayed(k * ft.span // 2)
+    x, builder.part = builder.input.delayed(k * ft.span // 2), _WEIGHTS
     return weighted_sum(builder, [x], _weight(ft, k), f"weight{k}", variant)
 
 
-def _lanes(weights: Sequence[Coefficients]) -> list[tuple[int, dict[int, int]]]:
-    """Deal the weights' signed digits to lanes. A lane has one sign, and a shift for each weight.
+def _tracks(weights: Sequence[Coefficients]) -> list[tuple[int, dict[int, int]]]:
+    """Deal the weights' signed digits to tracks. A track has one sign, and a shift for each weight.
 
-    A lane is a multiplexer over the shifts that it uses, so a digit goes where its shift already
+    A track is a multiplexer over the shifts that it uses, so a digit goes where its shift already
     is, or else where the shifts are near it.
     """
     from scipy.optimize import linear_sum_assignment
@@ -109,43 +116,38 @@ def _lanes(weights: Sequence[Coefficients]) -> list[tuple[int, dict[int, int]]]:
             [at - weight.fraction_bits for s, at in signed_digits(weight.integers[0]) if s == sign]
             for weight in weights
         ]
-        lanes: list[dict[int, int]] = [{} for _ in max(shifts, key=len)]
+        tracks: list[dict[int, int]] = [{} for _ in max(shifts, key=len)]
         for index, wanted in sorted(enumerate(shifts), key=lambda entry: -len(entry[1])):
             if wanted:
-                costs = [[_strangeness(shift, lane) for lane in lanes] for shift in wanted]
-                for digit, lane in zip(*linear_sum_assignment(costs), strict=True):
-                    lanes[lane][index] = wanted[digit]
-        result += [(sign, lane) for lane in lanes]
+                costs = [[_strangeness(shift, track) for track in tracks] for shift in wanted]
+                for digit, track in zip(*linear_sum_assignment(costs), strict=True):
+                    tracks[track][index] = wanted[digit]
+        result += [(sign, track) for track in tracks]
     return result
 
 
-def _strangeness(shift: int, lane: dict[int, int]) -> float:
-    distance = min((abs(shift - used) for used in lane.values()), default=1)
+def _strangeness(shift: int, track: dict[int, int]) -> float:
+    distance = min((abs(shift - used) for used in track.values()), default=1)
     return distance and 4 + distance
 
 
 def _weights(ft: Ft) -> Step:
-    return Step(
-        "Weights",
-        counted(ft.prototype.nonzero, "coefficient"),
-        tapped=True,
-        nets="weight|(loop|second)_(x|digit|weighted)",
-    )
+    return Step(_WEIGHTS, counted(ft.prototype.nonzero, "coefficient"), tapped=True)
 
 
-def _cascade_outline(ft: Ft, request: Request, timing: Timing) -> Outline:
-    return Outline([_weights(ft), Step("Cascade of G", f"{ft.passes} passes")])
+def _cascade_outline(ft: Ft, problem: Problem, timing: Timing) -> Outline:
+    return Outline([_weights(ft), Step(_CASCADE, f"{ft.passes} passes")])
 
 
-def _recirculating_outline(ft: Ft, request: Request, timing: Timing) -> Outline:
-    passes = f"{ft.passes} passes, {request.subfilters} physical"
-    return Outline([_weights(ft), Step("Subfilter G", passes, loops=True)])
+def _recirculating_outline(ft: Ft, problem: Problem, timing: Timing) -> Outline:
+    passes = f"{ft.passes} passes, {problem.subfilters} physical"
+    return Outline([_weights(ft), Step(_SUBFILTER, passes, loops=True)])
 
 
-def _too_fast(request: Request) -> str | None:
-    if request.samples_per_clock == request.decimate == 1:
+def _too_fast(problem: Problem) -> str | None:
+    if problem.lanes == problem.decimate == 1:
         return None
-    flag = "--decimate" if request.samples_per_clock == 1 else "--samples-per-clock"
+    flag = "--decimate" if problem.lanes == 1 else "--samples-per-clock"
     return (
         f"ft-pi sends each sample round one loop for several clocks, which {flag} cannot unfold. "
         "Use --structure ft, the same filter with no loop."

@@ -18,9 +18,9 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.design.graph import Tap
 from hilbertgen.design.graph.builder import Builder
 from hilbertgen.design.graph.linear import Response, recursed
-from hilbertgen.design.graph.ports import Timing
-from hilbertgen.design.request import Request
+from hilbertgen.design.problem import Problem
 from hilbertgen.design.spec import Spec
+from hilbertgen.design.streams import Timing
 from hilbertgen.design.structures.base import (
     Outline,
     Pair,
@@ -32,6 +32,7 @@ from hilbertgen.design.structures.base import (
 )
 from hilbertgen.design.units import counted
 
+_CHAIN = "Allpass chain of {}"
 #: A coefficient's length costs next to nothing in whole words, and registers a bit at a time.
 _BIT_PRICES = [0.02, 0.5]
 
@@ -76,13 +77,14 @@ def _chain(poles: Floats, delay: int) -> Floats:
     return taps
 
 
-def build(builder: Builder, iir: Iir, request: Request, variant: int) -> tuple[Tap, Tap]:
+def build(builder: Builder, iir: Iir, problem: Problem, variant: int) -> tuple[Tap, Tap]:
     """A section is w = x + a z^-2 w, then y = w - x - z^-4 w, with one multiple of a.
 
     What is cut off in the loop reaches y through 1 - z^-4, which blocks DC and the pole's peak.
     """
 
     def chain(x: Tap, poles: Coefficients, name: str) -> Tap:
+        builder.part = _CHAIN.format(name.upper())
         for number, pole in enumerate(poles.integers):
             digits = [
                 (sign, at - poles.fraction_bits) for sign, at in reversed(signed_digits(pole))
@@ -133,14 +135,14 @@ class _PhaseModel:
         ]
 
 
-def search(request: Request) -> list[Iir]:
-    require_minimax(request, "iir")
-    require_i(request, "iir")
-    require_rounding(request, "iir")
-    spec = request.spec
+def search(problem: Problem) -> list[Iir]:
+    require_minimax(problem, "iir")
+    require_i(problem, "iir")
+    require_rounding(problem, "iir")
+    spec = problem.spec
 
     def accept(values: Floats) -> bool:
-        return Iir(Coefficients.exactly(values)).performance(request).meets(spec.tolerance)
+        return Iir(Coefficients.exactly(values)).performance(problem).meets(spec.tolerance)
 
     def designs() -> Iterator[list[Iir]]:
         prices = _BIT_PRICES
@@ -156,19 +158,19 @@ def search(request: Request) -> list[Iir]:
                 yield best
                 prices = prices[:1]
 
-    if not (found := list(itertools.islice(designs(), 1 + (request.minimize == "area")))):
+    if not (found := list(itertools.islice(designs(), 1 + (problem.minimize == "area")))):
         raise RequestError(f"No allpass pair reaches this spec on {spec.describe_band()}.")
     return list(dict.fromkeys(itertools.chain(*found)))
 
 
-def _outline(iir: Iir, request: Request, timing: Timing) -> Outline:
-    chain = Step("Allpass chain", counted(len(iir.poles) // 2, "section"), loops=True)
-    return Outline([chain], upper="Allpass chain of I")
+def _outline(iir: Iir, problem: Problem, timing: Timing) -> Outline:
+    chain = Step(_CHAIN.format("Q"), counted(len(iir.poles) // 2, "section"), loops=True)
+    return Outline([chain], upper=_CHAIN.format("I"))
 
 
-def _too_fast(request: Request) -> str | None:
+def _too_fast(problem: Problem) -> str | None:
     """Looking further ahead would take other coefficients, for poles that cancel."""
-    if request.samples_per_clock <= 2 * request.channels:
+    if problem.lanes <= 2 * problem.channels:
         return None
     return (
         "The loops of iir need each result again two samples later, so it takes at most 2 samples "

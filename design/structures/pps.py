@@ -24,10 +24,10 @@ from hilbertgen.design.filters.response import antisymmetric, meets
 from hilbertgen.design.graph import Tap
 from hilbertgen.design.graph.builder import Builder
 from hilbertgen.design.graph.nodes import prefix_levels
-from hilbertgen.design.graph.ports import Timing
 from hilbertgen.design.graph.sums import folded_filter, pairs, total, weighted_sum
-from hilbertgen.design.request import Request
+from hilbertgen.design.problem import Problem
 from hilbertgen.design.spec import Spec
+from hilbertgen.design.streams import Timing
 from hilbertgen.design.structures import splines
 from hilbertgen.design.structures.base import (
     Filter,
@@ -42,6 +42,7 @@ from hilbertgen.design.structures.base import (
 from hilbertgen.design.structures.splines import Layout
 from hilbertgen.design.units import counted
 
+_SPARSE, _INTEGRATORS, _CENTRE = "Sparse taps", "Integrators", "Add centre taps"
 #: The share of the ripple that may be spent before quantizing, which leaves the rest to buy short
 #: coefficients; and the length, relative to the minimax filter's. Longer splines need fewer knots.
 _GOALS = {"coefficients": ((0.96, 1.5),), "area": ((0.9, 1.5), (0.85, 1.25), (0.9, 1.1))}
@@ -88,10 +89,10 @@ class Pps(Filter):
         return antisymmetric(side, self.stride)
 
 
-def build(builder: Builder, pps: Pps, request: Request, variant: int) -> tuple[Tap, Tap]:
+def build(builder: Builder, pps: Pps, problem: Problem, variant: int) -> tuple[Tap, Tap]:
     x, stride, sparse = builder.input, pps.stride, pps.differences()
     side = Coefficients(tuple(sparse[len(sparse) // 2 :]), pps.weights.fraction_bits)
-    sign = (-1) ** pps.degree
+    sign, builder.part = (-1) ** pps.degree, _SPARSE
     inputs = pairs(builder, x, side, (len(sparse) - 1) * stride, stride, "knot", sign)
     used = [k for k, tap in enumerate(inputs) if tap]
     bands = _bands([side.integers[k] for k in used], _BANDS[variant % len(_BANDS)])
@@ -106,10 +107,12 @@ def build(builder: Builder, pps: Pps, request: Request, variant: int) -> tuple[T
         for number, band in enumerate(bands)
     ]
     q = total(builder, sums, "sparse", [max(map(abs, band)) for band in bands])
+    builder.part = _INTEGRATORS
     for order in range(pps.degree + 1):
         q = builder.integrate(q, stride, f"integrator{order + 1}")
     length = pps.knots[-1] + 1
     if pps.centre.nonzero:
+        builder.part = _CENTRE
         near = x.delayed((length - len(pps.centre)) * stride)
         q = folded_filter(builder, near, pps.centre, stride, "centre", variant // len(_BANDS), [q])
     return x.delayed((2 * length - 1) * stride // 2), q
@@ -127,15 +130,15 @@ def _bands(integers: list[int], width: int) -> list[tuple[int, ...]]:
     return [tuple(band) for _, band in sorted(bands.items())]
 
 
-def search(request: Request) -> list[Pps]:
-    require_minimax(request, "pps")
-    spec, fewest = request.spec, request.minimize == "coefficients"
+def search(problem: Problem) -> list[Pps]:
+    require_minimax(problem, "pps")
+    spec, fewest = problem.spec, problem.minimize == "coefficients"
 
     def merit(layout: Layout) -> tuple[int, float]:
-        return fewest * len(layout), _words(layout, request)
+        return fewest * len(layout), _words(layout, problem)
 
     # A spline's last knot may lie a few steps past its reach.
-    steps = (request.max_delay or math.inf) / spec.stride - splines.PAST_REACH - 1
+    steps = (problem.max_delay or math.inf) / spec.stride - splines.PAST_REACH - 1
     most = max(steps / minimax.likely_count(spec.edge, spec.tolerance), _LEAST_REACH)
 
     layouts = {
@@ -143,7 +146,7 @@ def search(request: Request) -> list[Pps]:
             guess.degree, guess.centre, spec.edge, spec.tolerance, goal, min(reach, most)
         )
         for guess in sorted(_guesses(spec), key=merit)[: _SIZES_TRIED * (1 + fewest)]
-        for goal, reach in _GOALS[request.minimize]
+        for goal, reach in _GOALS[problem.minimize]
     }
     ranked = sorted((each for each in layouts if each), key=lambda each: (merit(each), each.knots))
     if minimax.likely_count(spec.edge, spec.tolerance) < 16:
@@ -159,8 +162,8 @@ def search(request: Request) -> list[Pps]:
     return sorted(found, key=coefficient_count) if fewest else found
 
 
-def estimate(request: Request) -> float:
-    return 0.93 * request.width * min(_words(layout, request) for layout in _guesses(request.spec))
+def estimate(problem: Problem) -> float:
+    return 0.93 * problem.width * min(_words(layout, problem) for layout in _guesses(problem.spec))
 
 
 def _guesses(spec: Spec) -> list[Layout]:
@@ -174,17 +177,17 @@ def _guesses(spec: Spec) -> list[Layout]:
     return list(dict.fromkeys(guesses))
 
 
-def _words(layout: Layout, request: Request) -> float:
+def _words(layout: Layout, problem: Problem) -> float:
     """Estimate the logic in input words. The exact part grows by log2(length) bits an order."""
-    gaps = np.diff([*range(layout.centre + 1), *layout.knots]) * request.spec.stride
-    storage = 2 * sum(stretch_words(gap, request) for gap in gaps)
+    gaps = np.diff([*range(layout.centre + 1), *layout.knots]) * problem.spec.stride
+    storage = 2 * sum(stretch_words(gap, problem) for gap in gaps)
     fraction = layout.degree * math.log2(layout.knots[-1] + 1) / 1.3 + 10
     derived = (layout.degree + 2) // 2 * fraction / 3.5
-    adders = (3 * len(layout) + derived) * (request.width + 8)
-    stride, lanes = request.spec.stride, request.samples_per_clock
-    steps = (layout.degree + 1) * (1 + prefix_levels(stride * request.channels, lanes))
-    integrators = steps * max(stride / lanes, 1) * (request.width + fraction)
-    return storage + pipeline_words(steps, request) + (adders + integrators) / request.width
+    adders = (3 * len(layout) + derived) * (problem.width + 8)
+    stride, lanes = problem.spec.stride, problem.lanes
+    steps = (layout.degree + 1) * (1 + prefix_levels(stride * problem.channels, lanes))
+    integrators = steps * max(stride / lanes, 1) * (problem.width + fraction)
+    return storage + pipeline_words(steps, problem) + (adders + integrators) / problem.width
 
 
 @lru_cache(maxsize=16)
@@ -207,17 +210,12 @@ def _quantized(spec: Spec, layout: Layout) -> Pps | None:
     return design(found[0][1]) if found else None
 
 
-def _outline(pps: Pps, request: Request, timing: Timing) -> Outline:
+def _outline(pps: Pps, problem: Problem, timing: Timing) -> Outline:
     return Outline(
         [
-            Step("Sparse taps", counted(len(pps.knots), "knot"), tapped=True),
-            Step("Integrators", f"{pps.degree + 1} in a row", loops=True, nets="integrator"),
-            Step(
-                "Add centre taps",
-                counted(pps.centre.nonzero, "coefficient"),
-                tapped=True,
-                nets="centre|q_",
-            ),
+            Step(_SPARSE, counted(len(pps.knots), "knot"), tapped=True),
+            Step(_INTEGRATORS, f"{pps.degree + 1} in a row", loops=True),
+            Step(_CENTRE, counted(pps.centre.nonzero, "coefficient"), tapped=True),
         ]
     )
 

@@ -43,6 +43,10 @@ def combined(operator: Operator, a: Expression, b: Expression) -> Expression:
     if a.bits == 1 and operator in (Operator.ADD, Operator.SUBTRACT):
         operator = Operator.XOR
     a, b = (b, a) if isinstance(a, Constant) and operator is not Operator.SUBTRACT else (a, b)
+    if operator is Operator.OR and isinstance(b, Operation) and is_a(b, Operator.AND):
+        b = b.operands[1] if b.operands[0] == inverse(a) else b
+    if operator is Operator.XOR and b == Constant((1 << b.bits) - 1, b.bits):
+        return inverse(a)
     if b == Constant((1 << b.bits) - 1 if operator is Operator.AND else 0, b.bits):
         return a
     return Operation(operator, (a, b), a.bits)

@@ -2,11 +2,11 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from hilbertgen.hdl.export.cells import Json
-from hilbertgen.hdl.export.lifting import lifted
+from hilbertgen.hdl.export.lifting import TABLES, lifted
 from hilbertgen.hdl.export.naming import stretches
 from hilbertgen.hdl.export.rtl import Load, Net, Role, Rtl, Section, Slice, reads
 
@@ -17,29 +17,35 @@ _LARGEST_BLOCK = 100
 
 @dataclass(frozen=True)
 class Layout:
-    """`place` gives the title for a net, from its name and whether any of `data_ports` reach it."""
+    """`titles` has the sections in order, by the label of their stage and their own name.
 
-    titles: Sequence[str] = ("Logic",)
-    place: Callable[[str, bool], str] = lambda _name, _is_data: "Logic"
+    The section with no name is for a stage's control: whatever none of `data_ports` reach.
+    """
+
+    titles: Mapping[tuple[str, str], str] = field(default_factory=lambda: {("", ""): "Logic"})
     data_ports: Collection[str] = ()
+    #: The stage whose nets go without its label.
+    plain: str = ""
 
 
 def arranged(module: Json, name: str, order: Sequence[str], layout: Layout) -> Rtl:
     """Return the RTL of a netlist, with its ports in an `order`."""
-    ports, nets = lifted(module, name)
+    ports, nets = lifted(module, name, layout.plain)
     ports.sort(key=lambda port: order.index(port.name))
     outputs = [port for port in ports if port.role is Role.OUTPUT]
     slices = {net: [s for each in net.expressions() for s in reads(each)] for net in ports + nets}
     sources = {net: list(dict.fromkeys(s.net for s in read)) for net, read in slices.items()}
     is_data = _reached((port for port in ports if port.name in layout.data_ports), sources)
 
-    members = defaultdict(list)
+    _follow_readers(nets, sources, is_data)
+    titles, members = {("", TABLES): TABLES, **layout.titles}, defaultdict(list)
     for net in sorted(nets, key=lambda net: _natural(net.name)):
-        members[layout.place(net.name, net in is_data)].append(net)
+        places = (net.stage, net.section), (net.stage, ""), ("", "")
+        members[next(titles[place] for place in places if place in titles)].append(net)
     for group in members.values():
         group.sort(key=_depths([net for net in group if net in is_data], sources).__getitem__)
     groups = [
-        *((title, members[title]) for title in dict.fromkeys(layout.titles)),
+        *((title, members[title]) for title in titles.values()),
         ("Outputs", outputs),
     ]
     sections, declared = [], set(ports)
@@ -51,6 +57,16 @@ def arranged(module: Json, name: str, order: Sequence[str], layout: Layout) -> R
         sections += [Section(title, own, ahead, _blocks(own))] if own else []
     unread = _unread([net for net in ports + nets if net not in outputs], slices.values())
     return Rtl(name, ports, sections, list(unread))
+
+
+def _follow_readers(nets: Sequence[Net], sources: _Reads, is_data: set[Net]) -> None:
+    """Put each net that carries data and has no section in that of a reader in its own stage."""
+    placed = [net for net in nets if net.section]
+    for net in placed:
+        for source in sources[net]:
+            if source in is_data and source.stage == net.stage and not source.section:
+                source.section = net.section
+                placed.append(source)
 
 
 def _natural(name: str) -> str:

@@ -87,6 +87,7 @@ class Cell:
     def memory(self, name: str) -> Net:
         given, bits, depth = self.json["attributes"], self.number("WIDTH"), self.number("SIZE")
         net = Net(name, Role.MEMORY, bits, depth=depth, note=given.get("note", ""))
+        net.section = given.get("section", "")
         for key in (key for key in _MEMORY_ATTRIBUTES if key in given):
             net.attributes[key] = given[key] if given[key].strip("01") else int(given[key], 2)
         if self.json["parameters"]["INIT"].strip("x"):

@@ -7,10 +7,12 @@ its reader.
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from hilbertgen.hdl.export import algebra
 from hilbertgen.hdl.export.cells import Bit, Cell, Json
-from hilbertgen.hdl.export.naming import Names, given_names, stretches
+from hilbertgen.hdl.export.comments import resolved
+from hilbertgen.hdl.export.naming import Names, given_names, stage_of, stretches
 from hilbertgen.hdl.export.rtl import (
     ADDERS,
     Constant,
@@ -30,19 +32,24 @@ from hilbertgen.hdl.export.rtl import (
 _BITWISE = Operator.NOT, Operator.AND, Operator.OR, Operator.XOR, Operator.CHOOSE
 #: The most parts of an expression that is written out again for each reader.
 _SMALL = 5
+#: A table with up to so many inputs is named by its contents, and serves any reader.
+_LUT_INPUTS = 4
+TABLES = "Truth tables: lut3_e8 has 3 inputs, and bit k of hex e8 is its value for the inputs k"
 
 
-def lifted(module: Json, name: str) -> tuple[list[Net], list[Net]]:
+def lifted(module: Json, name: str, plain: str = "") -> tuple[list[Net], list[Net]]:
     """Return the ports of a netlist, and every other net that the outputs need."""
-    lifter = _Lifter(module, name)
+    lifter = _Lifter(module, Names([name, *module["ports"]], plain))
     while not lifter.drive_all():
         pass
+    for net in lifter.live:
+        net.note = resolved(net.note, net.stage, module, lifter.home_of)
     return lifter.ports, [net for net in lifter.live if net not in lifter.ports]
 
 
 class _Lifter:
-    def __init__(self, module: Json, name: str) -> None:
-        self._names = Names([name, *module["ports"]])
+    def __init__(self, module: Json, names: Names) -> None:
+        self._names = names
         cells = [Cell(each) for each in module["cells"].values()]
         self._drivers = {bit: (cell, k) for cell in cells for k, bit in enumerate(cell.result)}
         self._used = {bit for port in module["ports"].values() for bit in port["bits"]}
@@ -65,8 +72,17 @@ class _Lifter:
         self._memories: dict[Net, Cell] = {}
         self._words_read: dict[Cell, Net] = {}
         self.ports = [self._port(name, port) for name, port in module["ports"].items()]
-        for wish, wire in given_names(module):
-            self._claim(wish, wire["bits"], wire["attributes"].get("note", ""))
+        for path, wire in given_names(module):
+            note, section = (wire["attributes"].get(key, "") for key in ("note", "section"))
+            like = Net(path, Role.WIRE, 0, note=note, stage=stage_of(path), section=section)
+            self._claim(path, wire["bits"], like)
+
+    def home_of(self, bit: Bit) -> tuple[Net, int] | None:
+        """Return the net that has a bit in the text, if any has, and its place there."""
+        cell, place = self._drivers.get(bit, (None, 0))
+        read = cell and self._words_read.get(cell)
+        home = self._homes.get(bit) or (read and (read, place))
+        return home if home and home[0] in self.live else None
 
     def _port(self, name: str, port: Json) -> Net:
         role = Role.INPUT if port["direction"] == "input" else Role.OUTPUT
@@ -76,7 +92,7 @@ class _Lifter:
             self._homes |= {bit: (net, k) for k, bit in enumerate(port["bits"])}
         return net
 
-    def _claim(self, wish: str, bits: Sequence[Bit], note: str) -> None:
+    def _claim(self, wish: str, bits: Sequence[Bit], like: Net) -> None:
         """Give a name to those of its bits that have none, if they make sense as a net."""
         firsts = {bit: k for k, bit in reversed(list(enumerate(bits)))}
         free = sorted(
@@ -87,12 +103,12 @@ class _Lifter:
         if all(cell.operator is None for cell in cells):
             for run in (runs := list(stretches(free))):
                 part = f"_bit{run[0]}" * (len(runs) > 1)
-                self._house(wish + part, Role.REGISTER, [bits[k] for k in run], run[0], note)
+                self._house(wish + part, Role.REGISTER, [bits[k] for k in run], run[0], like)
         elif len(cells) == 1 and (cell := min(cells, key=id)).operator in ADDERS:
             if list(bits[: len(wanted := self._wanted(cell))]) == wanted:
-                self._house(wish, Role.WIRE, wanted, 0, note)
+                self._house(wish, Role.WIRE, wanted, 0, like)
         elif is_whole and all(self._is_plain(cell) for cell in cells):
-            self._house(wish, Role.WIRE, bits[: len(free)], 0, note)
+            self._house(wish, Role.WIRE, bits[: len(free)], 0, like)
 
     def _is_plain(self, cell: Cell) -> bool:
         return cell.operator in (*_BITWISE, Operator.READ) or (
@@ -108,13 +124,18 @@ class _Lifter:
         read = [k for k, bit in enumerate(cell.result) if bit in self._used]
         return cell.result if self._is_alone(cell) else cell.result[: max(read, default=0) + 1]
 
-    def _house(self, wish: str, role: Role, bits: Sequence[Bit], low: int, note: str) -> Net:
-        net = Net(self._names.new(wish), role, len(bits), low, note=note)
+    def _house(self, wish: str, role: Role, bits: Sequence[Bit], low: int, like: Net) -> Net:
+        """Make a net of some bits. It takes its note and its place from another."""
+        net = self._beside(like, wish, role, len(bits))
+        net.low, net.note = low, like.note
         if role is Role.REGISTER and any(bit in self._initial for bit in bits):
             net.initial = [sum(self._initial.get(bit, 0) << k for k, bit in enumerate(bits))]
         self._homes |= {bit: (net, low + k) for k, bit in enumerate(bits)}
         self._bits[net] = bits
         return net
+
+    def _beside(self, other: Net, wish: str, role: Role, bits: int) -> Net:
+        return Net(self._names.new(wish), role, bits, stage=other.stage, section=other.section)
 
     def _name(self, cell: Cell, reader: Net, adds: bool = False) -> None:
         """Make nets of what is nameless in a cell's result. If that `adds`, it takes the note."""
@@ -124,9 +145,8 @@ class _Lifter:
         ending = "flag" if cell.operator and len(bits) == 1 else ending
         ending = "next" if adds and reader.role is Role.REGISTER else ending
         for run in stretches([k for k, bit in enumerate(bits) if bit not in self._homes]):
-            self._house(
-                f"{stem}_{ending}", role, [bits[k] for k in run], run[0], reader.note * adds
-            )
+            like = replace(reader, note=reader.note * adds)
+            self._house(f"{stem}_{ending}", role, [bits[k] for k in run], run[0], like)
 
     def drive_all(self) -> bool:
         """Write what drives each net that is needed. If that calls for more nets, return False."""
@@ -237,6 +257,10 @@ class _Lifter:
         if operator is Operator.NOT:
             return algebra.inverse(operand("A"))
         if operator is Operator.CHOOSE:
+            # Where Yosys took an enable out of a choice, it left a branch that is never taken.
+            for dead, live in "AB", "BA":
+                if set(cell[dead][start : start + size]) == {"x"}:
+                    return operand(live)
             return algebra.chosen(self._word(cell["S"]), operand("B"), operand("A"))
         if operator is Operator.SUBTRACT and not cell["B"]:
             return algebra.combined(operator, Constant(0, size), operand("A"))
@@ -273,35 +297,55 @@ class _Lifter:
         amount, word = self._index(cell, "B"), cell.operand("A", max(len(cell["A"]), size))
         if size == 1 and not set(word) - {"0", "1"}:
             rows = sum((bit == "1") << k for k, bit in enumerate(word[: 1 << amount.bits]))
-            table = self._array((rows, amount.bits), "table", Role.TABLE, 1 << amount.bits)
-            table.value = algebra.constant(rows, table.bits)
-            return Operation(Operator.READ, (table.whole, amount), 1)
+            return Operation(Operator.READ, (self._table(rows, amount.bits).whole, amount), 1)
         shifted = self._array(cell, "shifted", Role.WIRE, len(word))
         shifted.value = Operation(Operator.SHIFT, (self._word(word), amount), len(word))
         return Slice(shifted, 0, size)
 
+    def _table(self, rows: int, inputs: int) -> Net:
+        """Return a constant with a bit for each address."""
+        if inputs <= _LUT_INPUTS:
+            name = f"lut{inputs}_{rows:0{max((1 << inputs) // 4, 1)}x}"
+            table = self._array((rows, inputs), name, Role.TABLE, 1 << inputs, is_shared=True)
+        else:
+            table = self._array((rows, self._reader), "column", Role.TABLE, 1 << inputs)
+        table.value = algebra.constant(rows, table.bits)
+        return table
+
     def _index(self, cell: Cell, port: str) -> Expression:
-        """Icarus Verilog widens a sum in an index, so that it would not wrap. It gets a net."""
+        """Icarus Verilog widens a sum in an index, so that it would not wrap. It gets a net.
+
+        So does an index of several parts, which many tables may share.
+        """
         value = self._word(cell[port])
-        if not uses(value, *ADDERS, Operator.NOT):
+        if not uses(value, *ADDERS, Operator.NOT, Operator.JOIN):
             return value
-        index = self._array((cell, port), "index", Role.WIRE, value.bits)
+        index = self._array(tuple(cell[port]), "index", Role.WIRE, value.bits)
         index.value = value
         return index.whole
 
-    def _array(self, key: object, ending: str, role: Role, bits: int) -> Net:
-        """Return a net that holds no bit of the netlist. Whatever asks for it drives it."""
-        if key not in self._arrays:
-            self._arrays[key] = Net(self._names.new(f"{self._reader.name}_{ending}"), role, bits)
+    def _array(
+        self, key: object, ending: str, role: Role, bits: int, is_shared: bool = False
+    ) -> Net:
+        """Return a net that holds no bit of the netlist. Whatever asks for it drives it.
+
+        It is named after its reader and stands beside it, unless it is a table for all to share.
+        """
+        if key not in self._arrays and is_shared:
+            self._arrays[key] = Net(self._names.new(ending), role, bits, section=TABLES)
+        elif key not in self._arrays:
+            wish = f"{self._reader.name}_{ending}"
+            self._arrays[key] = self._beside(self._reader, wish, role, bits)
         self.live[self._arrays[key]] = None
         return self._arrays[key]
 
     def _word_read(self, cell: Cell) -> Net:
         """Return the net that a memory is read into. Each has one port of each kind at most."""
         if cell not in self._words_read:
-            memory = cell.memory(self._names.new(cell.json["parameters"]["MEMID"]))
+            memory = cell.memory(self._names.new(path := cell.json["parameters"]["MEMID"]))
+            memory.stage = stage_of(path)
             role = Role.REGISTER if cell.number("RD_CLK_ENABLE") else Role.WIRE
-            self._words_read[cell] = Net(self._names.new(f"{memory.name}_data"), role, memory.bits)
+            self._words_read[cell] = self._beside(memory, f"{memory.name}_data", role, memory.bits)
             self._memories[memory] = cell
         self._needed(next(net for net, own in self._memories.items() if own is cell))
         self.live[self._words_read[cell]] = None

@@ -4,7 +4,6 @@ import re
 from collections.abc import Collection
 
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.request import Request
 
 MAX_NAME = 100
 
@@ -68,14 +67,6 @@ _PORTS = re.compile(
 )
 
 
-def check_name_of(request: Request) -> None:
-    """A port that only some options bring is a name like any other without them."""
-    ports = ["in_i", "in_q", "out_upper", "out_lower"] * (request.input == "iq")
-    check_name(request.name, ports := ports + ["tune"] * request.tunable)
-    if request.language == "vhdl":
-        check_vhdl_name(request.name, ports)
-
-
 def check_vhdl_name(name: str, ports: Collection[str] = ()) -> None:
     if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", name):
         raise RequestError(
@@ -91,8 +82,8 @@ def check_vhdl_name(name: str, ports: Collection[str] = ()) -> None:
         )
 
 
-def check_name(name: object, ports: Collection[str] = ()) -> None:
-    """Refuse a name that some Verilog tool would not take for the top module."""
+def check_name(name: object, ports: Collection[str] = (), language: str = "verilog") -> None:
+    """Refuse a name that some tool would not take for a top module with these further `ports`."""
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_$]*", name):
         raise RequestError(
             f"The name {name!r} is not a Verilog identifier. "
@@ -103,3 +94,5 @@ def check_name(name: object, ports: Collection[str] = ()) -> None:
     if name in KEYWORDS or name in ports or _PORTS.fullmatch(name):
         role = "a Verilog keyword" if name in KEYWORDS else "one of the core's ports"
         raise RequestError(f"The name {name!r} is {role}. Choose another, such as '{name}_core'.")
+    if language == "vhdl":
+        check_vhdl_name(name, ports)

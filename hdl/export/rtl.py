@@ -65,6 +65,9 @@ class Net:
     #: The value at power-up, or a memory's words; none if it has none.
     initial: Sequence[int] = ()
     note: str = ""
+    #: The label of its stage, and the section of that which it was placed in; empty if none.
+    stage: str = ""
+    section: str = ""
     attributes: dict[str, int | str] = field(default_factory=dict)
     #: What drives a wire or an output.
     value: "Expression | None" = None
@@ -94,6 +97,11 @@ class Slice:
     net: Net
     low: int
     bits: int
+
+    def __str__(self) -> str:
+        """As Verilog has it, and the comments of either language."""
+        top = f"{self.low + self.bits - 1}:" * (self.bits > 1)
+        return self.net.name + f"[{top}{self.low}]" * (self.bits < self.net.bits)
 
 
 @dataclass(frozen=True)

@@ -182,8 +182,7 @@ def _text(value: Expression, plain: bool = True) -> str:
         digits = f"d{value.value}" if is_small else f"h{value.value:0{(value.bits + 3) // 4}x}"
         return f"{value.bits}'{digits}"
     if isinstance(value, Slice):
-        top = f"{value.low + value.bits - 1}:" * (value.bits > 1)
-        return value.net.name + f"[{top}{value.low}]" * (value.bits < value.net.bits)
+        return str(value)
     return _operation(value)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
 from hilbertgen.design.graph import Kind, Node
-from hilbertgen.hdl.logic.notes import format_of, noted, sum_of, times
+from hilbertgen.hdl.logic.notes import format_of, noted, ref, sum_of, times
 from hilbertgen.hdl.planning.storage import Word
 
 
@@ -14,7 +14,7 @@ from hilbertgen.hdl.planning.storage import Word
 class Number:
     """Wires that hold a signed number whose lowest bit weighs `2**lsb`, or hold its complement.
 
-    Notes call it `name` times `2**shift`.
+    Notes call it `name`, which is a `ref`, times `2**shift`.
     """
 
     wires: Value
@@ -116,7 +116,7 @@ def add(
     sign = -1 if subtract else 1
     terms = [(1, str(a)), (sign, str(b))]
     terms += [(sign, str(carry) if isinstance(carry, Number) else "a carry")] * bool(carry)
-    note = f"{name} = {sum_of(terms)}; {format_of(word.bits, word.lsb)}{remark}"
+    note = f"{ref(name)} = {sum_of(terms)}; {format_of(word.bits, word.lsb)}{remark}"
     if not subtract and a.lsb > b.lsb:
         a, b = b, a
     # Bits under the LSB of b are those of a, and need no carry.
@@ -140,7 +140,7 @@ def add(
     total = noted(Signal(bits + len(extra), name=f"{name}_next"), note)
     m.d.comb += total.eq(left - right if minus else left + right)
     signs = first[-1].replicate(high.bits - bits)
-    return Number(Cat(first[:low], total[-bits:], signs), word.lsb, a.inverted, name)
+    return Number(Cat(first[:low], total[-bits:], signs), word.lsb, a.inverted, ref(total.name))
 
 
 def carry_save(
@@ -166,12 +166,12 @@ def carry_save(
 
 def round_to_even(m: Module, name: str, word: Word, value: Number) -> Number:
     """Add a half and cut; after a tie, clearing the lowest bit makes the result even."""
-    note = f"{name} = {value} to the nearest, ties to even; {format_of(word.bits, word.lsb)}"
+    note = f"{ref(name)} = {value} to the nearest, ties to even; {format_of(word.bits, word.lsb)}"
     total = noted(Signal(word.bits + 1, name=f"{name}_next"), note)
     m.d.comb += total.eq(value.stored(Word(word.lsb - 1, word.bits + 1)) + C(1, word.bits + 1))
     fraction = value.stored(Word(value.lsb, word.lsb - value.lsb))
     tie = fraction == C(1 << len(fraction) - 1, len(fraction))
-    return Number(Cat(total[1] & ~tie, total[2:]), word.lsb, name=name)
+    return Number(Cat(total[1] & ~tie, total[2:]), word.lsb, name=ref(total.name))
 
 
 def exceeds(value: Number, width: int) -> Value:

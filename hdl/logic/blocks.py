@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 
 from amaranth.hdl import C, Cat, Module, Signal, Value
-from amaranth.lib import stream
-from amaranth.lib.wiring import In, Member, Out
 
 from hilbertgen.design.csd import signed_digits
 from hilbertgen.design.graph.cordic import ACCUMULATOR_BITS, PHASE_BITS, Follower, Polar, Shifter
@@ -12,18 +10,23 @@ from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.notes import noted
 from hilbertgen.hdl.logic.sequencer import count
-from hilbertgen.hdl.logic.streams import layout, tune_port
+from hilbertgen.hdl.logic.streams import lanes_of
 from hilbertgen.hdl.planning.storage import Word
 from hilbertgen.hdl.planning.unfold import lane_labels
+
+Fields = dict[str, Value]
 
 _TURN = f"{ACCUMULATOR_BITS} bits to the turn"
 
 
-def streams(block: Follower, lanes: int = 1) -> dict[str, Member]:
-    inputs = layout(dict.fromkeys("iq", block.width) | block.tags, lanes)
-    outputs = layout(block.outputs, lanes)
-    members = {"i": In(stream.Signature(inputs)), "o": Out(stream.Signature(outputs))}
-    return members | tune_port(block.tunable)
+def output_registers(m: Module, block: Follower, lanes: Sequence[Fields]) -> Fields:
+    """Load each lane's results, and return the word of each field."""
+    words: Fields = {}
+    for name, bits in block.outputs.items():
+        words[name] = word = Signal(bits * len(lanes), name=f"out_{name}")
+        for field, lane in zip(lanes_of(word, len(lanes)), lanes, strict=True):
+            m.d.sync += field.eq(lane[name])
+    return words
 
 
 def first_angle(block: Polar, left: Value) -> Value:
@@ -98,7 +101,7 @@ def _tuned_phases(m: Module, tune: Value, rounds: int, valid: Value, words: int)
     )
     if rounds.bit_count() > 1:
         step, tune = (
-            register("word_step", step, f"{rounds} times tune"),
+            register("word_step", step, f"{rounds} times the port tune"),
             register("tune_early", tune),
         )
         valid, earlier = Signal(name="word_step_valid"), valid
@@ -116,7 +119,7 @@ def _tuned_phases(m: Module, tune: Value, rounds: int, valid: Value, words: int)
     return [phases[k] for k in range(rounds)]
 
 
-def shifted(block: Shifter, parts: dict[str, Value], tags: dict[str, Value]) -> dict[str, Value]:
+def shifted(block: Shifter, parts: Fields, tags: Fields) -> Fields:
     """Return the fields of a shifter's output, saturated if it is to be."""
     if not block.saturate:
         return parts | tags

@@ -18,23 +18,23 @@ class Frames:
     def __init__(self, m: Module, plan: FramedPlan, control: Sequencer) -> None:
         timing, steps = plan.timing, plan.timing.clocks_per_sample
         self.clear, self.advance = control.clear, Signal(name="advance")
+        self.family = control.family
         m.d.comb += self.advance.eq(control.step | control.clear)
-        with m.If(control.clear):
-            count(m, control.phase, steps)
-
-        self.lines = DelayLines(m, plan.lines, plan.family, self.advance, plan.pointer_bits)
+        self.lines = DelayLines(m, plan.lines, control.family, self.advance, plan.pointer_bits)
         last = timing.wake_clocks - 1
         control.wake(Cat(bit for k, bit in enumerate(self.lines.pointer) if last >> k & 1).all())
 
         pulses = {
-            step: Signal(name=f"at_step{step}", init=step == 0) for step in sorted(plan.pulses)
+            step: Signal(name=f"at_step{step}", init=step == 0)
+            for step in sorted(plan.control.pulses)
         }
         self.during: dict[Span, Value] = {}
         with m.If(self.advance):
+            count(m, control.phase, steps)
             for step, pulse in pulses.items():
                 before = (step - 1) % steps
                 m.d.sync += pulse.eq(pulses.get(before, control.phase == before))
-            for start, end in sorted(plan.spans):
+            for start, end in sorted(plan.control.spans):
                 if (length := (end - start) % steps) == 1:
                     self.during[start, end] = pulses[start]
                     continue
@@ -44,7 +44,7 @@ class Frames:
                 )
                 self.during[start, end] = within
 
-        control.end_at(pulses[steps - 1])
+        control.count_steps(pulses[steps - 1])
         self.finishing = control.step & pulses[timing.latency_clocks - 1]
 
 

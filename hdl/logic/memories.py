@@ -7,7 +7,7 @@ from amaranth.hdl import C, Cat, Module, Signal, Value
 from amaranth.lib.memory import Memory
 
 from hilbertgen.design.families import Family
-from hilbertgen.hdl.logic.notes import noted
+from hilbertgen.hdl.logic.notes import noted, placed
 from hilbertgen.hdl.planning.stores import Store
 
 
@@ -26,6 +26,7 @@ def add_ram(
     write: Write,
     address: Value,
     step: Value | None,
+    section: str,
 ) -> Signal:
     """Add a RAM, and return the word at an address: at once, or registered at each `step`.
 
@@ -38,7 +39,8 @@ def add_ram(
     parts: list[Value] = []
     for start in range(0, width, widest):
         part = write.data[start : start + widest]
-        attributes = _attributes(store, family) | ({} if step is None else {"registered": 1})
+        attributes = _attributes(store, family) | {"section": section}
+        attributes |= {} if step is None else {"registered": 1}
         memory = Memory(shape=len(part), depth=depth, init=[], attrs=attributes)
         m.submodules[name + f"_part{len(parts)}" * (widest < width)] = memory
         writer, reader = memory.write_port(), memory.read_port(domain="comb")
@@ -69,10 +71,24 @@ def count_steps(m: Module, pointer: Signal) -> None:
     m.d.sync += noted(pointer, note).eq(pointer + C(1, len(pointer)))
 
 
-def follow(m: Module, address: Signal, pointer: Value, lead: int) -> None:
-    """Load a read address that is so far ahead of the write address."""
-    note = f"The write address less {-lead}; {(bits := len(address))} bits, wrapping"
-    m.d.sync += noted(address, note).eq(pointer + C(lead % (1 << bits), bits))
+def add_delay(
+    m: Module,
+    name: str,
+    store: Store,
+    family: Family,
+    write: Write,
+    words: int,
+    is_registered: bool,
+    section: str,
+) -> Signal:
+    """Add a RAM whose write address counts the steps, and return what it took `words` steps ago."""
+    bits = len(write.address)
+    address = placed(Signal(bits, name=f"{name}_read_address", reset_less=True), section)
+    noted(address, f"The write address less {words - 1}; {bits} bits, wrapping")
+    with m.If(write.enable):
+        m.d.sync += address.eq(write.address + C((1 - words) % (1 << bits), bits))
+    step = write.enable if is_registered else None
+    return add_ram(m, name, store, family, write, address, step, section)
 
 
 def _attributes(store: Store, family: Family) -> dict[str, int | str]:
@@ -82,8 +98,8 @@ def _attributes(store: Store, family: Family) -> dict[str, int | str]:
     is a comment that only Quartus reads. Lattice's and Gowin's tools read `syn_ramstyle`.
     """
     attributes: dict[str, int | str] = {"no_rw_check": 1}
-    if family.quartus:
+    if family.ram_style == "quartus":
         attributes["quartus_ramstyle"] = "MLAB, " * (store is Store.LUT_RAM) + "no_rw_check"
-    elif store is Store.BLOCK_RAM and family.lut_memory:
+    elif store is Store.BLOCK_RAM and family.ram_style:
         attributes |= {"ram_style": "block", "syn_ramstyle": "block_ram"}
     return attributes

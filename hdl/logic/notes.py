@@ -1,4 +1,4 @@
-"""Notes on signals, which become the comments of the RTL."""
+"""What the RTL says of a signal: its comment, and the section that it stands in."""
 
 from collections.abc import Iterable
 
@@ -9,6 +9,24 @@ def noted(signal: Signal, note: str) -> Signal:
     if note:
         signal.attrs["note"] = note
     return signal
+
+
+def placed(signal: Signal, section: str) -> Signal:
+    """Put a signal in a section. One that carries data and is not placed follows its reader."""
+    signal.attrs["section"] = section
+    return signal
+
+
+def ref(name: str, low: int = 0, bits: int = 0) -> str:
+    """Return how a note names a signal of its stage, or some of its bits.
+
+    The RTL has whatever nets hold those bits. If only NAME_n is there, that is named, inverted.
+    """
+    return f"`{name}[{low + bits - 1}:{low}]`" if bits else f"`{name}`"
+
+
+def bit_of(reference: str, bit: int) -> str:
+    return f"{reference[:-1]}[{bit}:{bit}]`"
 
 
 def times(name: str, shift: int) -> str:

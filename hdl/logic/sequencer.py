@@ -1,42 +1,47 @@
-"""The input handshake, and the count of clocks within a sample."""
+"""The handshake of a filter, and the count of clocks within a sample."""
 
+from collections.abc import Callable
 from itertools import pairwise
 
-from amaranth.hdl import Module, Mux, Signal, Value
+from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
+from hilbertgen.design.streams import Ends, Format, Pattern, one_in
+from hilbertgen.design.units import counted
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.notes import noted
+from hilbertgen.hdl.logic.streams import Link, Lowered
+from hilbertgen.hdl.planning.plan import Plan
+from hilbertgen.hdl.planning.storage import Word
 
 #: A machine's outputs by name, for each lane, and what is high one clock before they are whole.
 Results = tuple[list[dict[str, Number]], Value]
 
 
 class Sequencer:
-    """Says when a core works.
+    """Says when a filter works.
 
     `clear` lasts from reset until `wake`. `accept` marks an input, and `step` that clock and the
     `period` - 1 after it, which `phase` counts. Nothing moves unless the output is `free`.
     """
 
-    def __init__(self, m: Module, period: int, valid: Value, ready: Signal, free: Value) -> None:
-        self.m, self.free = m, free
+    def __init__(self, m: Module, period: int, link: Link) -> None:
+        self.m, self.free, self.family, self._period = m, link.moves, link.family, period
         self.awake, self.clear = Signal(name="awake"), Signal(name="clear")
         self.accept, self.step = Signal(name="accept"), Signal(name="step")
         self.phase = Signal(range(period), name="phase")
+        self._busy = Signal(name="busy") if period > 1 else C(0)
         self._clears = [self.clear]
-        m.d.comb += [self.clear.eq(~self.awake), self.accept.eq(valid & ready)]
-        if period == 1:
-            m.d.comb += [ready.eq(self.awake & free), self.step.eq(valid & free)]
-        else:
-            self._busy = busy = Signal(name="busy")
-            m.d.comb += [ready.eq(self.awake & ~busy & free), self.step.eq((valid | busy) & free)]
-            with m.If(self.step & self.awake):
-                m.d.sync += busy.eq(~count(m, self.phase, period))
+        self.ready = Signal(name="ready")
+        m.d.comb += self.ready.eq(self.awake & ~self._busy & self.free)
+        m.d.comb += [self.clear.eq(~self.awake), self.accept.eq(link.valid & self.ready)]
+        m.d.comb += self.step.eq((link.valid | self._busy) & self.free)
 
-    def end_at(self, last: Value) -> None:
-        """Take the last step of a sample from a machine's own count, in place of `phase`."""
-        with self.m.If(self.step & self.awake):
-            self.m.d.sync += self._busy.eq(~last)
+    def count_steps(self, last: Value | None = None) -> None:
+        """End each sample at its `last` step, if the machine counts them; or else by `phase`."""
+        if self._period > 1:
+            with self.m.If(self.step & self.awake):
+                last = count(self.m, self.phase, self._period) if last is None else last
+                self.m.d.sync += self._busy.eq(~last)
 
     def copies_of_clear(self, number: int) -> list[Signal]:
         """Return registers that share the load of `clear`, and end with it.
@@ -54,18 +59,67 @@ class Sequencer:
             self.m.d.sync += [late.eq(early) for early, late in pairwise(self._clears)]
 
 
+def add_filter(
+    m: Module, plan: Plan, link: Link, lower: Callable[[Sequencer, Value], Results]
+) -> Lowered:
+    """Put a machine behind the handshake. `lower` is given the word of each input in turn."""
+    control = Sequencer(m, plan.timing.clocks_per_sample, link)
+    outputs, finishing = lower(control, Cat(link.fields[name] for name in plan.takes.parts))
+    if not plan.decimates:
+        finishing &= kept_now(m, finishing & control.awake & link.moves, plan)
+    valid = Signal(name="out_valid_reg")
+    with m.If(link.moves):
+        m.d.sync += valid.eq(finishing & control.awake)
+
+    fields: dict[str, Value] = {}
+    for name, number in outputs[0].items():
+        word = Word(number.lsb if name == "overflow" else plan.output_lsb, plan.gives.fields[name])
+        fields[name] = Cat(lane[name].stored(word) for lane in outputs)
+    if plan.gives.channels > 1:
+        fields["channel"] = _channels(m, plan.gives, valid & link.moves)
+    return Lowered(valid, fields, control.ready, control.awake)
+
+
+def _channels(m: Module, stream: Format, leaving: Value) -> Value:
+    """A word holds whole rounds of the channels, or a round is a whole number of words."""
+    first = Signal(range(stream.channels), name="first_channel")
+    if stream.lanes < stream.channels:
+        with m.If(leaving):
+            count(m, first, stream.channels, stream.lanes)
+    others = [Signal.like(first, name=f"channel_l{lane}") for lane in range(1, stream.lanes)]
+    for lane, channel in enumerate(others, 1):
+        note = f"The channel in lane {lane}; {counted(len(first), 'bit')}"
+        m.d.comb += noted(channel, note).eq(first + lane % stream.channels)
+    return Cat(first, *others)
+
+
 def count(m: Module, counter: Signal, modulus: int, step: int = 1) -> Value:
     """Step a counter round, and return whether it is at its last value."""
-    last = counter == modulus - step
-    noted(counter, f"Counts from 0 to {modulus - step}, and round again; {len(counter)} bits")
-    m.d.sync += counter.eq(Mux(last, 0, (counter + step)[: len(counter)]))
+    last, onward = counter == modulus - step, (counter + step)[: len(counter)]
+    noted(
+        counter,
+        f"Counts from 0 to {modulus - step}, and round again; {counted(len(counter), 'bit')}",
+    )
+    m.d.sync += counter.eq(onward if modulus == 1 << len(counter) else Mux(last, 0, onward))
     return last
+
+
+def kept_now(m: Module, accept: Value, ends: Ends) -> Value:
+    """Return whether the word now due gives an output. Each word is counted at `accept`."""
+    return _in_pattern(m, accept, ends.kept_words, ends.takes.round_words)
 
 
 def second_of_two(m: Module, accept: Value, channels: int) -> Value:
     """Return whether the input now due is the second of two samples of its channel."""
-    second, channel = Signal(name="second"), Signal(range(channels), name="in_channel")
+    return _in_pattern(m, accept, one_in(2), channels)
+
+
+def _in_pattern(m: Module, accept: Value, kept: Pattern, round_words: int) -> Value:
+    if all(kept):
+        return C(1)
+    turn = Signal(range(len(kept)), name="in_turn")
+    channel = Signal(range(round_words), name="in_channel")
     with m.If(accept):
-        with m.If(count(m, channel, channels) if channels > 1 else 1):
-            m.d.sync += second.eq(~second)
-    return second
+        with m.If(count(m, channel, round_words) if round_words > 1 else 1):
+            count(m, turn, len(kept))
+    return Cat(turn == k for k, is_kept in enumerate(kept) if is_kept).any()

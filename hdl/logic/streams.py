@@ -1,12 +1,41 @@
-"""The payloads of streams."""
+"""The wires of streams: between stages, and as payloads."""
 
-from amaranth.hdl import Shape, Value, ValueLike, signed
+from dataclasses import dataclass, field
+
+from amaranth.hdl import C, Shape, Value, ValueLike, signed
 from amaranth.lib import data
 from amaranth.lib.wiring import In, Member
 
-from hilbertgen.design.graph.ports import SIGNED, TUNE_BITS, Ports
+from hilbertgen.design.families import Family
+from hilbertgen.design.ports import TUNE_BITS, Ports
+from hilbertgen.design.streams import SIGNED
 
 _FIELDS = {"i": "real", "q": "imag"}
+
+
+@dataclass(frozen=True)
+class Link:
+    """What a stage is wired to. Each of `fields` is a word, with its lanes side by side."""
+
+    valid: Value
+    fields: dict[str, Value]
+    moves: Value
+    family: Family
+    tune: Value | None = None
+
+
+@dataclass(frozen=True)
+class Lowered:
+    """What a stage drives. All its registers are stopped for it while its link does not move.
+
+    One that says when it is `ready` sees to that itself. Only the first stage is asked, though. A
+    later one gets no word until it is `awake`, and none sooner than its timing allows.
+    """
+
+    valid: Value
+    fields: dict[str, Value]
+    ready: Value | None = None
+    awake: Value = field(default_factory=lambda: C(1))
 
 
 def field_of(output: str) -> str:

@@ -1,6 +1,6 @@
 """The tables of machines. A new one is a package here and a line below.
 
-The first of each table runs everything, and is the one of a design file that names none.
+The first of each table runs everything.
 """
 
 from typing import Any

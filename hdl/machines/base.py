@@ -1,8 +1,8 @@
-"""What a machine is: a way to plan a graph for a rate and a device, its cost, and its logic."""
+"""What a machine is: a way to plan a stage for a rate and a device, its parts, and its logic."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from hilbertgen.design.errors import RequestError
@@ -11,33 +11,90 @@ from hilbertgen.design.graph import Graph
 from hilbertgen.design.graph.analysis import Range
 from hilbertgen.design.graph.cordic import Follower
 from hilbertgen.design.graph.trim import trim
-from hilbertgen.design.request import Request
+from hilbertgen.design.problem import Problem
+from hilbertgen.design.streams import Format
 from hilbertgen.design.structures import fir
-from hilbertgen.design.structures.base import AnyStructure, excess, own_delay
-from hilbertgen.hdl.planning.costs import Cost
-from hilbertgen.hdl.planning.plan import BlockPlan, Plan
-from hilbertgen.hdl.planning.speed import Path, fmax_mhz, shortfall
-from hilbertgen.hdl.planning.stores import balanced, fitted
+from hilbertgen.design.structures.base import AnyStructure
+from hilbertgen.hdl.planning import parts
+from hilbertgen.hdl.planning.costs import Cost, cost
+from hilbertgen.hdl.planning.parts import Part
+from hilbertgen.hdl.planning.plan import Plan
+from hilbertgen.hdl.planning.speed import Path
+from hilbertgen.hdl.planning.storage import Word, words_of
+from hilbertgen.hdl.planning.stores import fitted
 
 if TYPE_CHECKING:
     from amaranth.hdl import Module, Value
-    from amaranth.lib.wiring import Component
 
     from hilbertgen.hdl.logic.sequencer import Results, Sequencer
+    from hilbertgen.hdl.logic.streams import Link, Lowered
 
 P = TypeVar("P", bound=Plan)
-B = TypeVar("B", bound=BlockPlan)
+
+#: Prices of memory, against its usual one. Each leaves a few more short stretches in flip-flops.
+_PRICES = (1.0, 1.6, 2.2, 3.2, 5.0, 8.0, 16.0)
+#: The LUTs from the handshake to the enable, in a filter that takes several clocks a sample.
+_BUSY_LUTS = 1.9
 
 
 @dataclass(frozen=True)
 class Job:
-    """What a machine plans: a filter, its graph, and any choices saved from an earlier plan."""
+    """What a machine plans: a filter and its graph. The search says how plans `rank`."""
 
-    request: Request
+    problem: Problem
     filter: Any
     graph: Graph
     ranges: Sequence[Range]
-    choices: Any = None
+    rank: Callable[[Plan], tuple[float, ...]]
+
+    @cached_property
+    def words(self) -> list[Word]:
+        return words_of(self.graph, self.ranges)
+
+    @cached_property
+    def gives(self) -> Format:
+        outputs = self.graph.outputs
+        bits = max(self.ranges[tap.node].bits + self.graph.lsb(tap) for tap in outputs.values())
+        return self.problem.gives(list(outputs), bits)
+
+    def best(self, plans: Iterable[P]) -> P:
+        first, *others = plans
+        return min(first, *others, key=self.rank) if others else first
+
+    def balanced(self, stored: Callable[[Family], P], priced: Callable[[P], Cost]) -> P:
+        """Raise the price of memory for as long as LUTs run out ahead of flip-flops."""
+        stock, plans = self.problem.stock, list[P]()
+        for price in _PRICES:
+            plans.append(plan := stored(stock.dearer(price)))
+            if not stock.lut_memory:
+                break
+            counted = priced(plan)
+            luts_run_out = counted.luts * stock.lut_cells > counted.register_bits
+            if not luts_run_out or (plans[1:] and self.rank(plan) > self.rank(plans[0])):
+                break
+        return self.best(plans)
+
+    def best_way(
+        self, ways: Iterable[Callable[[Family], P]], parts_of: Callable[[P, Family], Part]
+    ) -> P:
+        """Return the best of some ways to plan, each of which takes the memory that it may use."""
+        family = self.problem.family
+
+        def priced(plan: P) -> Cost:
+            return cost(parts_of(plan, family), family)
+
+        def size(plan: P) -> tuple[float, int]:
+            return (counted := priced(plan)).cells, counted.ram_blocks
+
+        def stored(way: Callable[[Family], P]) -> P:
+            return self.balanced(lambda stock: fitted(self.problem, stock, way, size), priced)
+
+        if not (plans := list(map(stored, ways))):
+            raise RequestError(
+                f"The loops of this filter do not fit in {self.problem.clocks_per_sample} clocks a "
+                "sample, taken a digit at a time. Allow more clocks."
+            )
+        return self.best(plans)
 
 
 @dataclass(frozen=True)
@@ -45,25 +102,24 @@ class Machine(Generic[P]):
     """One way to run a filter.
 
     `adapt` returns a structure as it must be searched and drawn for this machine, or None if the
-    two do not suit. That search raises RequestError if the request's rate rules the pair out.
+    two do not suit. That search raises RequestError if the problem's rate rules the pair out.
     `lower` adds a plan's logic behind the handshake, and imports Amaranth only when it is called.
     """
 
+    plan_type: type[P]
     adapt: Callable[[AnyStructure], AnyStructure | None]
     plan: Callable[[Job], P]
-    cost: Callable[[P], Cost]
-    #: The paths between its registers that may be the slowest.
-    paths: Callable[[P], Iterable[Path]]
+    parts: Callable[[P, Family], Part]
     lower: Callable[["Module", P, "Sequencer", "Value"], "Results"]
-    #: The dataclass of `Plan.choices`.
-    choices_type: type | None = None
     #: Returns the graph that it computes, from an exact one, an error budget and the output's LSB.
     cut: Callable[[Graph, float, int], Graph] = trim
     #: Whether it builds a structure's adders one for one, so that other networks are worth trying.
     from_graph: bool = True
+    #: The sections of its RTL, if they are not the parts of the graph.
+    sections: tuple[str, ...] = ()
     #: The most filters and networks that are planned for one structure.
     most_trials: int = 48
-    #: The fewest clocks a sample that a request must allow, unless it gives an alias.
+    #: The fewest clocks a sample that a problem must allow, unless it gives an alias.
     least_clocks: int = 1
     #: Whether it can take several samples a clock. It must then build carries and guard bits too.
     unfolds: bool = False
@@ -79,60 +135,33 @@ def with_spare_clocks(structure: AnyStructure, share: Callable[[int, int], float
     The share is best put a little low, as `auto` tries only what might beat the core that it has.
     """
 
-    def estimate(request: Request) -> float:
-        whole, history = structure.estimate(request), fir.history_area(request)
-        return history + (whole - history) * share(request.clocks_per_sample or 1, request.width)
+    def estimate(problem: Problem) -> float:
+        whole, history = structure.estimate(problem), fir.history_area(problem)
+        return history + (whole - history) * share(problem.clocks_per_sample or 1, problem.width)
 
     takes = structure.takes | {"clocks_per_sample"}
     return replace(structure, takes=takes, estimate=estimate)
 
 
-def plan_merit(
-    job: Job, plan: P, cost: Callable[[P], Cost], paths: Callable[[P], Iterable[Path]]
-) -> tuple[float, ...]:
-    """Rank the plans of one graph as `optimise.merit` ranks cores; less is better."""
-    request, counted, slowness = job.request, cost(plan).packed(plan.family), 0
-    if request.goal_mhz and (speed := request.target.speed):
-        slowness = shortfall(request.goal_mhz, fmax_mhz(paths(plan), speed, counted.cells))
-    misfit = not request.target.holds(counted.cells, counted.ram_blocks)
-    lateness = excess(own_delay(job.filter, request) + plan.timing.lead, request)
-    return lateness, misfit, slowness, counted.area
-
-
-def cheapest_plan(
-    job: Job,
-    ways: Iterable[Callable[[Family], P]],
-    cost: Callable[[P], Cost],
-    paths: Callable[[P], Iterable[Path]],
-) -> P:
-    """Return the best of some ways to plan, each of which takes the memory that it may use."""
-    request = job.request
-
-    def packed(plan: P) -> Cost:
-        return cost(plan).packed(plan.family)
-
-    def size(plan: P) -> tuple[float, int]:
-        return (counted := packed(plan)).cells, counted.ram_blocks
-
-    def stored(way: Callable[[Family], P], price: float) -> P:
-        return fitted(request, request.stock.dearer(price), way, size)
-
-    plans = [balanced(request, partial(stored, way), packed) for way in ways]
-    if not plans:
-        raise RequestError(
-            f"The loops of this filter do not fit in {request.clocks_per_sample} clocks a sample, "
-            "taken a digit at a time. Allow more clocks."
-        )
-    return min(plans, key=lambda plan: plan_merit(job, plan, cost, paths))
+def handshake(plan: Plan, ahead: float = 0, copied: bool = False) -> Iterator[Part]:
+    """Yield the parts of `add_filter`. The enable has LUTs `ahead`; clearing may be `copied`."""
+    is_busy = plan.timing.clocks_per_sample > 1
+    yield parts.register(2 + is_busy) + parts.loose_gates(3 + 4 * is_busy)
+    yield parts.counter(plan.gives.fields.get("channel", 0), wraps=True)
+    yield parts.keeper(len(plan.kept_words), plan.takes.round_words)
+    enable = Path(_BUSY_LUTS if is_busy else ahead, enables=True, copied=copied)
+    yield Part(paths=frozenset({enable}))
 
 
 @dataclass(frozen=True)
-class BlockMachine(Generic[B]):
-    """One way to run the blocks after a filter.
+class BlockMachine(Generic[P]):
+    """One way to run a block.
 
-    `plan` is given the most clocks that a word may take, the samples in one and the family. It
-    raises RequestError if it cannot keep up.
+    `plan` is given the streams in and out, the most clocks that a word may take, and the family.
+    It returns None if it cannot keep up.
     """
 
-    plan: Callable[[Follower, int, int, Family], B]
-    component: Callable[[B], "Component"]
+    plan_type: type[P]
+    plan: Callable[[Follower, Format, Format, int, Family], P | None]
+    parts: Callable[[Follower, P], Part]
+    lower: Callable[["Module", Follower, P, "Link"], "Lowered"]

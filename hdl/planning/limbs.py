@@ -14,6 +14,7 @@ import numpy as np
 
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.design.graph.analysis import rescale, rests
+from hilbertgen.design.graph.nodes import LIMITS
 from hilbertgen.hdl.planning.interleave import Section
 from hilbertgen.hdl.planning.schedule import Schedule, retime, schedule
 from hilbertgen.hdl.planning.storage import Place, Word
@@ -92,8 +93,8 @@ class Limbs:
         given = self._given
         graph = retime(self._as_delays(), skew) if skew else given.graph
         choices = given.choices_at(skew.times) if skew else given.choices
-        wiring = [self._wiring[index] for index in range(len(graph.nodes))]
-        return Wired(graph, self._words, given.period, choices, wiring, given.graph.adders)
+        wiring = tuple(self._wiring[index] for index in range(len(graph.nodes)))
+        return Wired(graph, tuple(self._words), given.period, choices, wiring, given.graph.adders)
 
     def _as_delays(self) -> Graph:
         nodes = (replace(n, taps=tuple(tap.delayed(1) for tap in n.taps)) for n in self._nodes)
@@ -111,7 +112,7 @@ class Limbs:
             spans = [Word(a, b - a) for a, b in pairwise([word.lsb, *joints, word.top])]
             self._words[index] = spans[0]
             for number, span in enumerate(spans[1:], 1):
-                limb = Node(f"{node.name}_limb{number}", Kind.SUM, (), span.lsb)
+                limb = Node(f"{node.name}_limb{number}", Kind.SUM, (), span.lsb, part=node.part)
                 self._limbs[index].append(self._added(limb, span))
 
     def _joints(self, node: Node, word: Word, most: int) -> Iterator[int]:
@@ -165,7 +166,7 @@ class Limbs:
             for tap in node.taps
         )
         name = f"{self._nodes[limb].name}_carry"
-        index = self._added(Node(name, Kind.COPY, (), joint), Word(joint, 1))
+        index = self._added(Node(name, Kind.COPY, (), joint, part=node.part), Word(joint, 1))
         self._makers[index], self._wiring[index] = limb, Wiring((), total >> bits)
         # It is wanted a step before it is there, until the next limb is retimed.
         return Tap(index, -1, sign=node.taps[-1].sign)
@@ -175,7 +176,8 @@ class Limbs:
         if len(limbs := self._limbs[tap.node]) == 1:
             return tap
         word = self._given.words[tap.node]
-        index = self._added(Node(f"{name}_whole", Kind.SUM, tuple(map(Tap, limbs)), word.lsb), word)
+        whole = Node(f"{name}_whole", Kind.SUM, tuple(map(Tap, limbs)), word.lsb, part=LIMITS)
+        index = self._added(whole, word)
         self._wiring[index] = Wiring((len(limbs),), self._rests[tap.node])
         return replace(tap, node=index, delay=tap.delay - 1)
 

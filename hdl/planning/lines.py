@@ -18,8 +18,9 @@ import numpy as np
 
 from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.families import Family
-from hilbertgen.hdl.planning.costs import Cost, counter_luts
-from hilbertgen.hdl.planning.stores import Store, ram_cost, run_cost, stores_of
+from hilbertgen.design.graph.nodes import HISTORY
+from hilbertgen.hdl.planning.parts import Part, register, together
+from hilbertgen.hdl.planning.stores import Store, delay_ram, run, stores_of
 
 _MOST_BANKS = 5
 _SHORTEST = 4
@@ -36,6 +37,8 @@ class Line:
     stops: tuple[int, ...]
     #: The bits that are read at each stop, if not all are.
     masks: tuple[int, ...] = ()
+    #: Where its registers stand in the RTL.
+    section: str = HISTORY
 
     def strands(self) -> Counter[tuple[int, ...]]:
         """Count its bits by the stops at which they are read."""
@@ -66,12 +69,10 @@ class Bank:
     def address_bits(self) -> int:
         return (self.length - 1).bit_length()
 
-    def cost(self, family: Family) -> Cost:
+    def part(self, family: Family) -> Part:
         """Only a block RAM has a read register of its own."""
-        address = self.address_bits
-        bits = address + self.width * (self.store is Store.LUT_RAM)
-        around = Cost.of(family, 0, bits, bits + 1, luts=counter_luts(family, address))
-        return around + ram_cost(self.store, family, 1 << address, self.width)
+        reading = register(self.width * (self.store is Store.LUT_RAM))
+        return delay_ram(self.store, family, self.address_bits, self.width) + reading
 
 
 @dataclass(frozen=True)
@@ -106,8 +107,8 @@ class Lines:
                 yield from [(line, position, start)] if start > position else []
                 position = end
 
-    def cost(self, family: Family) -> Cost:
-        """Count all but the write address, which the banks share."""
+    def part(self, family: Family) -> Part:
+        """All but the write address, which the banks share."""
         runs, strands = Counter[int](), {line.name: line.strands() for line in self.lines}
         for line, first, end in self._outside_ram():
             for stops, bits in strands[line.name].items():
@@ -115,8 +116,8 @@ class Lines:
                 within = stops[bisect_right(stops, first) : bisect_left(stops, last)]
                 for a, b in pairwise([first, *within, last]):
                     runs[b - a] += bits
-        costs = [run_cost(family, *run) for run in runs.items()]
-        return sum([*costs, *(bank.cost(family) for bank in self.banks)], Cost.of(family, 0, 0, 0))
+        banks = (bank.part(family) for bank in self.banks)
+        return together([*(run(family, *each) for each in runs.items()), *banks])
 
 
 @dataclass(frozen=True)
@@ -169,7 +170,7 @@ def plan_lines(lines: Sequence[Line], family: Family | None) -> Lines:
 
 def _is_inferred(bank: Bank, family: Family | None) -> bool:
     assert family
-    blocks = bank.cost(family).ram_blocks
+    blocks = bank.part(family).ram_blocks
     return bank.width << bank.address_bits > family.few_ram_bits * blocks
 
 

@@ -60,7 +60,7 @@ class _Tree:
         sign, self.parts = max(tap.sign for tap in taps), self.parts + 1
         name, word = f"{self.node.name}_tree{self.parts}", self._word(taps)
         operands = self.operands(tuple(tap.scaled(0, sign) for tap in taps), steps)
-        self.nodes.append(Node(name, Kind.SUM, operands, word.lsb))
+        self.nodes.append(Node(name, Kind.SUM, operands, word.lsb, part=self.node.part))
         self.words.append(word)
         return Tap(len(self.nodes) - 1, sign=sign)
 

@@ -10,8 +10,6 @@ from hilbertgen.design.devices import Speed
 MARGIN = 1.1
 #: Shorter limbs would gain nothing on the other paths.
 LEAST_CHAIN = 10
-#: The LUTs from the handshake to the enable, in a core that takes several clocks a sample.
-BUSY_LUTS = 1.9
 _STEP = MARGIN ** (1 / 2)
 
 

@@ -9,8 +9,10 @@ from itertools import pairwise
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Graph
 from hilbertgen.design.graph.analysis import Range
-from hilbertgen.hdl.planning.costs import Cost, counter_luts
-from hilbertgen.hdl.planning.stores import Store, ram_cost, run_cost, stores_of
+from hilbertgen.design.problem import MAX_CLOCKS
+from hilbertgen.hdl.planning.costs import luts_of
+from hilbertgen.hdl.planning.parts import Part
+from hilbertgen.hdl.planning.stores import Store, delay_ram, run, stores_of
 
 #: A node and a position on its delay line.
 Place = tuple[int, int]
@@ -67,18 +69,17 @@ class Ram:
         is_block = self.store is Store.BLOCK_RAM
         return family.blocks(1 << self.address_bits, self.width) if is_block else 0
 
-    def cost(self, family: Family) -> Cost:
+    def part(self, family: Family) -> Part:
         if self.store is Store.SHIFT:
-            return run_cost(family, self.words, self.width)
-        bits = self.address_bits
-        address = Cost.of(family, 0, bits, bits + 2, luts=counter_luts(family, bits))
-        return ram_cost(self.store, family, 1 << bits, self.width) + address
+            return run(family, self.words, self.width)
+        return delay_ram(self.store, family, self.address_bits, self.width)
 
     def saving(self, family: Family) -> float:
         """Return the cells that it saves over the next best place for its stretches."""
         if self.store is not Store.BLOCK_RAM:
-            cost = self.cost(family)
-            return self.words * self.width - cost.register_bits - cost.luts * family.lut_cells
+            part = self.part(family)
+            price = part.flip_flops + luts_of(part, family) * family.lut_cells
+            return self.words * self.width - price
         if self.width << self.address_bits <= family.few_ram_bits * self.blocks(family):
             return -math.inf
         price = self.blocks(family) * family.ram_cells + self.address_bits
@@ -90,6 +91,19 @@ class Storage:
     registers: dict[Place, Word]
     rams: tuple[Ram, ...]
 
+    @classmethod
+    def around(cls, graph: Graph, words: Sequence[Word], rams: tuple[Ram, ...]) -> "Storage":
+        """Return the storage of a retimed graph, with registers wherever there is no RAM."""
+        skips = {start: ram.length for ram in rams for start in ram.starts}
+        registers = {}
+        for index, line in enumerate(_stops(graph, words)):
+            registers[index, at := 0] = line[0]
+            for stop, word in line.items():
+                while at < stop:
+                    at += skips.get((index, at), 1)
+                    registers[index, at] = word
+        return cls(registers, rams)
+
     @property
     def bits(self) -> int:
         return sum(word.bits for word in self.registers.values())
@@ -100,8 +114,13 @@ class Storage:
         return max((ram.length for ram in self.rams), default=1)
 
 
-def allocate(graph: Graph, words: Sequence[Word], family: Family | None) -> Storage:
-    """Return the storage of a retimed graph; with no `family`, all of it is registers."""
+def allocate(
+    graph: Graph, words: Sequence[Word], family: Family | None, longest: int = MAX_CLOCKS
+) -> Storage:
+    """Return the storage of a retimed graph; with no `family`, all of it is registers.
+
+    It can be cleared in `longest` clocks.
+    """
     stops, rams = _stops(graph, words), tuple[Ram, ...]()
     for store in stores_of(family):
         assert family
@@ -112,21 +131,13 @@ def allocate(graph: Graph, words: Sequence[Word], family: Family | None) -> Stor
             for start, end in pairwise(line):
                 at = start + taken.get((index, start), 0)
                 joined.setdefault(at, line[end])
-                for length in _pieces(Ram(end - at, (), line[end].bits, store), family):
+                for length in _pieces(Ram(end - at, (), line[end].bits, store), family, longest):
                     stretches[length].append(((index, at), line[end].bits))
                     at += length
                     joined[at] = line[end]
             stops[index] = joined
         rams += _pack(stretches, family, store)
-
-    skips = {start: ram.length for ram in rams for start in ram.starts}
-    registers = {}
-    for index, line in enumerate(stops):
-        registers[index, 0] = line[0]
-        for start, end in pairwise(line):
-            for position in range(start + skips.get((index, start), 1), end + 1):
-                registers[index, position] = line[end]
-    return Storage(registers, rams)
+    return Storage.around(graph, words, rams)
 
 
 def _stops(graph: Graph, words: Sequence[Word]) -> list[dict[int, Word]]:
@@ -149,7 +160,7 @@ def _stops(graph: Graph, words: Sequence[Word]) -> list[dict[int, Word]]:
     return stops
 
 
-def _pieces(whole: Ram, family: Family) -> Iterator[int]:
+def _pieces(whole: Ram, family: Family, longest: int) -> Iterator[int]:
     """Yield the lengths that a stretch is broken into, with a register between each two.
 
     Two block RAMs may waste fewer blocks than one. Memory one LUT deep needs no multiplexer.
@@ -159,14 +170,16 @@ def _pieces(whole: Ram, family: Family) -> Iterator[int]:
         rest = replace(whole, length=whole.length - head.length)
         if head.saving(family) + max(rest.saving(family), 0) <= max(whole.saving(family), 0):
             break
-        yield head.length
+        yield from _in_lengths(head.length, longest)
         whole = rest
     if whole.store is not Store.BLOCK_RAM and family.lut_memory:
-        most = family.lut_memory.depth + (whole.store is Store.SHIFT)
-        full, left = divmod(whole.length, most)
-        yield from [most] * full
-        whole = replace(whole, length=left)
-    yield from [whole.length] if whole.length else []
+        longest = min(family.lut_memory.depth + (whole.store is Store.SHIFT), longest)
+    yield from _in_lengths(whole.length, longest)
+
+
+def _in_lengths(length: int, longest: int) -> list[int]:
+    full, left = divmod(length, longest)
+    return [longest] * full + [left] * bool(left)
 
 
 def _power_below(length: int) -> int:

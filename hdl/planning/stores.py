@@ -3,24 +3,30 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from enum import Enum, auto
+from enum import StrEnum, auto
 from typing import TypeVar
 
 from hilbertgen.design.families import Family
-from hilbertgen.design.request import Request
-from hilbertgen.hdl.planning.costs import Cost, luts_of
+from hilbertgen.design.problem import Goal
+from hilbertgen.hdl.planning import parts
+from hilbertgen.hdl.planning.costs import luts_of
+from hilbertgen.hdl.planning.parts import Part
 
 T = TypeVar("T")
 
 #: Synthesis makes a LUT of this many registers in a row, if they have no reset.
 SHORTEST_SHIFT = 3
-#: Prices of memory, against its usual one. Each leaves a few more short stretches in flip-flops.
-_PRICES = (1.0, 1.6, 2.2, 3.2, 5.0, 8.0, 16.0)
 #: The most parts of a RAM in LUTs that a multiplexer joins.
 _MOST_PARTS = 4
+#: Past this many times the area of a part, no price of RAM makes a core fit it.
+_HOPELESS = 1.3
+#: The factor from one price of block RAM to the next, and the most that are tried.
+_PRICE_STEP, _PRICE_STEPS = 1.25, 12
+#: The cell that joins a RAM's enable to the reset.
+_ENABLE = Part(loose=1)
 
 
-class Store(Enum):
+class Store(StrEnum):
     BLOCK_RAM = auto()
     LUT_RAM = auto()
     #: Registers with no reset, which some families fold into LUTs.
@@ -35,40 +41,43 @@ def stores_of(family: Family | None) -> list[Store]:
     return stores
 
 
-def ram_cost(store: Store, family: Family, depth: int, width: int) -> Cost:
-    """Count a RAM without its addresses, and without the register that it is read into."""
+def ram(store: Store, family: Family, depth: int, width: int) -> Part:
+    """A RAM without its addresses, and without the register that it is read into."""
     if store is Store.BLOCK_RAM:
-        return Cost.of(family, 0, 0, 0, family.blocks(depth, width))
+        return Part(ram_blocks=family.blocks(depth, width))
     assert family.lut_memory
-    luts, parts = family.lut_memory.luts(depth, width), depth // family.lut_memory.shapes[-1][0]
-    if parts < 2:
-        return Cost.of(family, 0, 0, 0, luts=luts)
-    choosing = luts_of(family, gates=parts, choices=width * (parts - 0.5))
-    return Cost.of(family, 0, 0, 0, luts=luts + choosing)
+    luts, slices = family.lut_memory.luts(depth, width), depth // family.lut_memory.shapes[-1][0]
+    choosing = {"gates": slices, "choices": width * (slices - 0.5)} if slices > 1 else {}
+    return Part(logic=choosing, luts=luts)
+
+
+def delay_ram(store: Store, family: Family, address_bits: int, width: int) -> Part:
+    """A RAM and its read address, as `add_delay` builds it."""
+    return ram(store, family, 1 << address_bits, width) + parts.counter(address_bits) + _ENABLE
 
 
 def store_for(family: Family, depth: int, width: int) -> Store:
     """Return the cheaper kind of RAM for one array."""
     if not (memory := family.lut_memory) or depth > _MOST_PARTS * memory.shapes[-1][0]:
         return Store.BLOCK_RAM
-    in_luts = ram_cost(Store.LUT_RAM, family, depth, width).luts * family.lut_cells
+    in_luts = luts_of(ram(Store.LUT_RAM, family, depth, width), family) * family.lut_cells
     is_cheaper = in_luts < family.blocks(depth, width) * family.ram_cells
     return Store.LUT_RAM if is_cheaper else Store.BLOCK_RAM
 
 
-def run_cost(family: Family, steps: int, width: int) -> Cost:
-    """Count registers in a row that have no reset, and are read only at the end."""
+def run(family: Family, steps: int, width: int) -> Part:
+    """Registers in a row that have no reset, and are read only at the end."""
     if Store.SHIFT not in stores_of(family) or steps < SHORTEST_SHIFT:
-        return Cost.of(family, 0, steps * width, steps * width)
+        return parts.register(steps * width)
     assert family.lut_memory
     # One step past a whole LUT, or past half of one, is a flip-flop.
     depth = family.lut_memory.depth
     odd = steps % depth == 1 or steps == depth // 2 + 1
-    return Cost.of(family, 0, odd * width, 0, luts=math.ceil((steps - odd) / depth) * width)
+    return Part(odd * width, luts=math.ceil((steps - odd) / depth) * width)
 
 
 def fitted(
-    request: Request,
+    goal: Goal,
     family: Family,
     stored: Callable[[Family], T],
     size: Callable[[T], tuple[float, int]],
@@ -77,30 +86,16 @@ def fitted(
 
     `stored` plans with a family's memory, and `size` gives the cells and the blocks.
     """
-    device, usual = request.target, stored(family)
+    device, usual = goal.target, stored(family)
     cells, blocks = size(usual)
     area = cells + blocks * device.family.ram_cells
     capacity = device.cells + device.ram_blocks * device.family.ram_cells
     # At the usual price the area is about the least that it can be.
-    if not family.ram_shapes or device.holds(cells, blocks) or area > 1.3 * capacity:
+    if not family.ram_shapes or device.holds(cells, blocks) or area > _HOPELESS * capacity:
         return usual
-    for power in range(1, 13):
-        price = 1.25 ** (power if blocks > device.ram_blocks else -power)
+    for power in range(1, _PRICE_STEPS + 1):
+        price = _PRICE_STEP ** (power if blocks > device.ram_blocks else -power)
         other = stored(replace(family, ram_cells=round(family.ram_cells * price)))
         if device.holds(*size(other)):
             return other
     return usual
-
-
-def balanced(request: Request, stored: Callable[[float], T], cost: Callable[[T], Cost]) -> T:
-    """Raise the price of memory for as long as LUTs run out ahead of flip-flops."""
-    family, found = request.stock, []
-    for price in _PRICES:
-        counted = cost(plan := stored(price))
-        misfit = not request.target.holds(counted.cells, counted.ram_blocks)
-        found.append(((misfit, counted.area), plan))
-        if not family.lut_memory or counted.luts * family.lut_cells <= counted.register_bits:
-            break
-        if found[-1][0] > found[0][0]:
-            break
-    return min(found, key=lambda entry: entry[0])[1]

@@ -108,7 +108,7 @@ def _look_ahead(nodes: list[Node], words: list[Word], lanes: range, stride: int)
                 name = f"{nodes[chain[k]].name}_ahead{level}"
                 taps = earlier[(k >> level << level) - 1], earlier[k]
                 terms[k] = Tap(len(nodes))
-                nodes.append(Node(name, Kind.SUM, taps, word.lsb))
+                nodes.append(Node(name, Kind.SUM, taps, word.lsb, part=nodes[chain[k]].part))
                 growth = (k % (2 << level)).bit_length()
                 words.append(Word(word.lsb, min(top + growth - word.lsb, word.bits)))
         before = Tap(lanes[first - stride])

@@ -1,1 +1,1 @@
-"""A structure on a machine: the pairs there are, the design of one, and what follows from it."""
+"""A list of stages, and what follows from it by analysis alone."""

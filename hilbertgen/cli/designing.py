@@ -10,7 +10,6 @@ from typer import Option
 
 from hilbertgen.boards.synth import Measurement, measure
 from hilbertgen.boards.tools import Toolchain
-from hilbertgen.circuit.pairs import names
 from hilbertgen.cli.options import (
     AsJson,
     DesignFile,
@@ -21,13 +20,15 @@ from hilbertgen.cli.options import (
     takes_request,
 )
 from hilbertgen.cli.output import FIRST_RUN, brief_facts, columns, print_json, progress
-from hilbertgen.compiler import Candidate, candidates, choose
+from hilbertgen.compiler import candidates, choose
 from hilbertgen.core import Core, check_destination, load, rtl_beside, write_design
 from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.request import Request
 from hilbertgen.report import describe
+from hilbertgen.search.choice import Candidate
 from hilbertgen.sim.engines import GHDL, installed
 from hilbertgen.sim.harness import Verdict
+from hilbertgen.stages.pairs import names
 from hilbertgen.system.files import design_files
 
 
@@ -114,7 +115,7 @@ def compare(
     )
 
 
-def _row(candidate: Candidate, measured: Measurement | None) -> list[object]:
+def _row(candidate: Candidate[Core], measured: Measurement | None) -> list[object]:
     if not (core := candidate.core):
         return [candidate.structure, f"ruled out: {candidate.reason}"]
     cost, units = core.cost, core.request.target.family.units

@@ -34,9 +34,9 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.design.units import counted
 from hilbertgen.formats import results
 from hilbertgen.formats.recordings import open_recording
-from hilbertgen.playback import channels_of, play
 from hilbertgen.report import describe
 from hilbertgen.report.notes import broken_promises
+from hilbertgen.running.playback import channels_of, play
 from hilbertgen.sim import engines
 from hilbertgen.system.files import check_outputs, design_inputs
 
@@ -111,8 +111,8 @@ def build(
     step: Annotated[str | None, option("HZ", "For i2s: a button's step. Default: 1.")] = None,
 ) -> None:
     """Make a bitstream of a core: behind a UART with a self-test, or between audio lines."""
-    from hilbertgen.audio import Audio, clocking_of
-    from hilbertgen.deploy import build_files, deploy
+    from hilbertgen.running.audio import Audio, clocking_of
+    from hilbertgen.running.deploy import build_files, deploy
 
     audio = Audio(pmod, step) if checks.one_of("--top", top, ("uart", "i2s")) == "i2s" else None
     if audio and baud not in (None, DEFAULT_BAUD):
@@ -181,7 +181,7 @@ def run(
             f"must match. Generate the core with --channels {channels}{or_fewer}."
         )
     from hilbertgen.boards.simulated import simulated_board
-    from hilbertgen.deploy import cargo_of
+    from hilbertgen.running.deploy import cargo_of
 
     cargo, total, sent = cargo_of(core), recording.frames * channels, 0
     with progress("Starting") as show, ExitStack() as stack:

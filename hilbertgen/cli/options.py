@@ -8,10 +8,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from hilbertgen.circuit.pairs import names
 from hilbertgen.compiler import make_request
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.request import Request
+from hilbertgen.stages.pairs import names
 
 
 def option(metavar: str, help: str, *flags: str) -> Any:

@@ -17,9 +17,9 @@ from hilbertgen.design.units import counted, parse_frequency
 from hilbertgen.formats import export as tap_export
 from hilbertgen.formats import results
 from hilbertgen.formats.recordings import RAW_FORMATS, Reading, open_recording
-from hilbertgen.playback import Played, error_from_ideal, play, power_outside_band
 from hilbertgen.report import describe, signal_plot
 from hilbertgen.report.notes import broken_promises
+from hilbertgen.running.playback import Played, error_from_ideal, play, power_outside_band
 from hilbertgen.sim import engines, players
 from hilbertgen.system.files import check_outputs, design_inputs, replacing
 

@@ -20,12 +20,12 @@ def integer_taps(core: Circuit, bits: int | None = None) -> Coefficients:
 
     By default it is exact if 32 bits will hold it, and else in the fewest bits that meet the spec.
     """
-    if core.golden.i_taps is not None:
+    if core.filter.reference.i_taps is not None:
         raise RequestError(
             f"In {core.structure}, I is filtered too, so it has no one list of Hilbert taps. "
             "Its coefficients are in the design file and the datasheet."
         )
-    spec, taps = core.request.spec, core.golden.taps
+    spec, taps = core.request.spec, core.filter.reference.taps
     taps = (taps - taps[::-1]) / 2
     if bits is None and word_bits(exact := Coefficients.exactly(np.trim_zeros(taps))) <= _MOST_BITS:
         return exact

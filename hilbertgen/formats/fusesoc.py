@@ -2,15 +2,12 @@
 
 import json
 
-from hilbertgen.design.request import Request
 
-
-def core_file(request: Request) -> str:
+def core_file(name: str, band: str, with_vhdl: bool) -> str:
     """Return NAME.core. Strings are quoted, so that a name such as `null` stays a name."""
-    name = request.name
     quote = json.dumps
     default, vhdl_files, vhdl_targets = "rtl", "", ""
-    if request.language == "vhdl":
+    if with_vhdl:
         default = '"use_verilog? (rtl)", "!use_verilog? (rtl_vhdl)"'
         vhdl_files = f"""\
   rtl_vhdl:
@@ -30,7 +27,7 @@ def core_file(request: Request) -> str:
     return f"""\
 CAPI=2:
 name: {quote("hilbertgen:cores:" + name.replace("$", "-") + ":0")}
-description: {quote("Hilbert transformer, " + request.spec.describe_band())}
+description: {quote("Hilbert transformer, " + band)}
 
 filesets:
   rtl:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from html import escape
 from pathlib import Path
 
@@ -12,33 +13,27 @@ from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients, signed_digits
 from hilbertgen.design.filters.analytic import pair_response
 from hilbertgen.design.filters.response import dense_amplitude
-from hilbertgen.design.graph.cordic import ACCUMULATOR_BITS
 from hilbertgen.design.spec import rejection_of
 from hilbertgen.design.units import counted
+from hilbertgen.hdl.planning.costs import Cost
 from hilbertgen.report import describe
-from hilbertgen.report.diagrams import block_diagram, timing_diagram
+from hilbertgen.report.diagrams import block_diagram, chain_diagram, timing_diagram
 from hilbertgen.report.ports import handshake, port_list
+from hilbertgen.report.stages import rate_of
 from hilbertgen.report.svg import Chart
 from hilbertgen.system.version import generator
 
 
 def datasheet(core: Circuit) -> str:
-    cost, name = core.cost, escape(core.name)
+    name = escape(core.name)
     summary = "".join(
         f"<tr><th>{label}<td>{escape(value)}" for label, value in describe.summary(core).items()
     )
     ports = port_list(core.ports)
     connections = ",\n".join(f"  .{port}({port})" for port, *_ in ports)
     family = core.request.target.family
-    costs = {
-        "Adders": cost.adders,
-        "Multipliers": cost.multipliers,
-        "LUTs": cost.luts,
-        "Flip-flops": cost.register_bits,
-        "Block RAMs": cost.ram_blocks,
-        family.unit_title: family.units(cost.cells),
-    }
-    parts = "".join(_coefficients(*part) for part in core.design.filter.parts.items())
+    coefficients = (part for stage in core.stages for part in stage.coefficients.items())
+    parts = "".join(_coefficients(*part) for part in coefficients)
     return f"""\
 <!DOCTYPE html>
 <html lang="en">
@@ -54,7 +49,7 @@ def datasheet(core: Circuit) -> str:
 <h2>Response</h2>
 <div class="charts">{"".join(_charts(core))}</div>
 <h2>Structure</h2>
-{block_diagram(core)}
+{chain_diagram(core) * (len(core.stages) > 1)}{block_diagram(core.filter)}
 <h2>Ports, formats and timing</h2>
 {_table(["Port", "Direction", "Bits", "Meaning"], ports)}
 <p>{escape(handshake(core))}</p>
@@ -62,7 +57,7 @@ def datasheet(core: Circuit) -> str:
 <h2>Error bound</h2>
 <p>{_error_bounds(core)} No input overflows anything inside.</p>
 <h2>Cost</h2>
-{_table(list(costs), [list(costs.values())])}
+{_costs(core)}
 <p>Counted for the {family.name} family, with LUT memory among the LUTs;
 <code>hilbertgen synth</code> measures it.</p>
 <h2>Coefficients</h2>
@@ -75,8 +70,22 @@ def datasheet(core: Circuit) -> str:
 """
 
 
+def _costs(core: Circuit) -> str:
+    family = core.goal.family
+    titles = ["Stage", "Output at", "Adders", "Multipliers", "LUTs", "Flip-flops", "Block RAMs"]
+
+    def row(label: str, rate: Fraction, cost: Cost) -> list[object]:
+        counts = cost.adders, cost.multipliers, cost.luts, cost.register_bits, cost.ram_blocks
+        return [label, rate_of(core, rate), *counts, family.units(cost.cells)]
+
+    shares = zip(core.labelled.items(), core.estimate.stages, strict=True)
+    rows = [row(label, stage.plan.gives.rate, cost) for (label, stage), cost in shares]
+    rows += [row("In all", core.plan.ends.gives.rate, core.cost)] * (len(rows) > 1)
+    return _table([*titles, family.unit_title], rows)
+
+
 def _error_bounds(core: Circuit) -> str:
-    request, bounds = core.request, core.golden.output_bounds
+    bounds = core.golden.output_bounds
     names = {"i": "I", "q": "Q", "envelope": "the envelope"}
     names |= {side: f"the {side} sideband" for side in ("upper", "lower")}
     claims = [
@@ -85,28 +94,21 @@ def _error_bounds(core: Circuit) -> str:
         else f"{names[name]} is exact"
         for name, bound in bounds.items()
     ]
-    if {"phase", "frequency"} & set(request.detect):
-        claims.append(
-            "the phase is within 1 LSB + 0.25 / magnitude radians of the angle of the I + jQ inside"
-        )
-    if "frequency" in request.detect:
-        claims.append("the frequency has the errors of its two phases")
+    claims += (claim for stage in core.stages for claim in stage.claims)
     exact = "the quantized filter's response"
-    if request.shifts:
-        exact += f" times a tone whose frequency has {ACCUMULATOR_BITS} bits"
     saturating = ", unless a value saturates" if "overflow" in core.ports.outputs else ""
     return f"For every input, {', and '.join(claims)}{saturating}. Exact values come from {exact}."
 
 
 def _charts(core: Circuit) -> list[str]:
-    spec, taps = core.request.spec, core.golden.taps
+    spec, taps = core.request.spec, core.filter.reference.taps
     line: Floats
     image: Floats
-    if core.golden.i_taps is None:
+    if core.filter.reference.i_taps is None:
         grid, gain = dense_amplitude(core.request.sign * taps)
         line, image = np.abs(1 + gain) / 2, np.abs(1 - gain) / 2
     else:
-        grid, gain, line, image = pair_response(core.golden.i_taps, taps, np.zeros(0))
+        grid, gain, line, image = pair_response(core.filter.reference.i_taps, taps, np.zeros(0))
     nyquist = spec.nyquist / spec.unit[0]
     frequency, (low, high) = grid * nyquist, (edge * nyquist for edge in spec.band)
     unit = f"Frequency, {spec.unit[1]}" if spec.fs else "Fraction of Nyquist"
@@ -126,15 +128,15 @@ def _charts(core: Circuit) -> list[str]:
         (-150 * ripple, 150 * ripple),
     )
     charts = [first, second.draw(frequency, 100 * (gain - 1), limits)]
-    if not core.design.filter.linear_phase:
-        delay = core.design.filter.group_delay(grid) + core.timing.pipeline_delay
+    if not core.filter.filter.linear_phase:
+        delay = core.filter.filter.group_delay(grid) + core.timing.pipeline_delay
         most = 1.2 * delay[(frequency >= low) & (frequency <= high)].max(initial=core.delay)
         allowed = math.degrees(2 * math.atan(10 ** (-wanted / 20)))
         phase = Chart("Phase error, and the spec", unit, "Degrees", whole, (0, 1.5 * allowed))
         error = np.degrees(2 * np.arctan2(image, line))
         charts[0] = phase.draw(frequency, error, [(low, high, allowed)])
         charts[1] = Chart("Group delay", unit, "Samples", whole, (0, most)).draw(frequency, delay)
-    elif core.golden.i_taps is not None:
+    elif core.filter.reference.i_taps is not None:
         both = Chart("Gain of I + jQ", unit, "dB", (-nyquist, nyquist), (-depth, 5))
         level = 20 * np.log10(np.r_[image[::-1], line] + 1e-15)
         charts[0] = both.draw(np.r_[-frequency[::-1], frequency], level, [(-high, -low, -wanted)])

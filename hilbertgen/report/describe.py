@@ -13,6 +13,7 @@ from hilbertgen.design.spec import rejection_of
 from hilbertgen.design.units import counted
 from hilbertgen.report import heading
 from hilbertgen.report.ports import input_format
+from hilbertgen.report.stages import stage_facts, stage_lines
 
 
 def command(request: Request) -> str:
@@ -45,12 +46,12 @@ def command(request: Request) -> str:
 def facts(core: Circuit) -> dict[str, Any]:
     """Return the `core` object of the design file."""
     # Either the phases are exact and the gain ripples, or the other way round.
-    linear_phase, blocks = core.design.filter.linear_phase, core.plan.parts[1]
+    linear_phase = core.filter.filter.linear_phase
     return {
         "name": core.name,
         "structure": core.structure,
         "machine": core.machine,
-        **({"block_machine": blocks[0].machine} if blocks else {}),
+        **{key: value for stage in core.stages for key, value in stage.facts.items()},
         "input": core.request.input,
         "offset_binary": core.ports.offset_binary,
         "tunable": core.ports.tunable,
@@ -60,6 +61,7 @@ def facts(core: Circuit) -> dict[str, Any]:
         "interface": core.ports.interface,
         "channels": core.ports.channels,
         "decimation": core.timing.decimation,
+        "interpolation": 1,
         "outputs": core.ports.outputs,
         "delay": core.delay,
         "latency_clocks": core.timing.latency_clocks,
@@ -69,7 +71,7 @@ def facts(core: Circuit) -> dict[str, Any]:
         "ripple": _rounded(core.performance.ripple) if linear_phase else 0.0,
         "phase_error": 0.0 if linear_phase else _rounded(core.performance.phase_error),
         "rejection": _rounded(core.performance.rejection),
-        "error_bound": _rounded(core.golden.error_bound),
+        "error_bound": _rounded(core.filter.reference.error_bound),
         "output_error_bounds": {n: _rounded(b) for n, b in core.golden.output_bounds.items()},
         "coefficient_count": core.coefficient_count,
         "adders": core.cost.adders,
@@ -79,15 +81,18 @@ def facts(core: Circuit) -> dict[str, Any]:
         "estimated_luts": core.cost.luts,
         "estimated_flip_flops": core.cost.register_bits,
         "estimated_fmax_mhz": core.fmax_mhz and round(core.fmax_mhz, 1),
+        "stages": stage_facts(core),
         **{key: (taps + 0.0).tolist() for key, taps in _impulse_responses(core).items()},
     }
 
 
 def _impulse_responses(core: Circuit) -> dict[str, Floats]:
-    if not core.design.filter.finite:
+    if not core.filter.filter.finite:
         return {}
     of_i = (
-        {} if core.golden.i_taps is None else {"i_impulse_response": core.golden.i_impulse_response}
+        {}
+        if core.filter.reference.i_taps is None
+        else {"i_impulse_response": core.filter.reference.i_impulse_response}
     )
     return {"impulse_response": core.impulse_response, **of_i}
 
@@ -95,9 +100,9 @@ def _impulse_responses(core: Circuit) -> dict[str, Floats]:
 def summary(core: Circuit) -> dict[str, str]:
     """Return a line on each thing that a user first wants to know."""
     spec, ports, timing, cost = core.request.spec, core.ports, core.timing, core.cost
-    kind = [core.pair.structure.caveat or ("Type III" if spec.type == 3 else "Type IV")]
-    if core.design.filter.finite:
-        kind.append(f"{len(core.golden.taps)} taps")
+    kind = [core.filter.pair.structure.caveat or ("Type III" if spec.type == 3 else "Type IV")]
+    if core.filter.filter.finite:
+        kind.append(f"{len(core.filter.reference.taps)} taps")
     kind.append(counted(core.coefficient_count, "coefficient"))
     if ports.channels > 1:
         kind.append(f"{ports.channels} channels")
@@ -110,12 +115,13 @@ def summary(core: Circuit) -> dict[str, str]:
         pace += f", of {allowed} allowed"
     return {
         "Structure": ", ".join([core.structure, *kind]),
-        "Machine": _machine(core),
+        "Machine": "; ".join(dict.fromkeys(each.method for each in core.stages if each.method)),
         "Band": spec.describe_band(),
         **_response(core),
         "Logic": f"{counted(cost.adders, 'adder')}, {multipliers}"
         f"{counted(cost.ram_blocks, 'block RAM')}; about {cost.luts} LUTs and "
         f"{cost.register_bits} flip-flops, in {_size(core)}",
+        "Stages": "; then ".join(stage_lines(core)),
         **_speed(core),
         "Delay": f"{counted(core.delay, 'sample')}; latency "
         f"{counted(timing.latency_clocks, 'clock')}; {pace}",
@@ -123,7 +129,8 @@ def summary(core: Circuit) -> dict[str, str]:
         + input_format(ports),
         "Output": _outputs(core),
         **_words(core),
-        **_afterwards(core),
+        **{label: text for stage in core.stages for label, text in stage.rows(spec).items()},
+        **_tuning(core),
     }
 
 
@@ -159,12 +166,6 @@ def _words(core: Circuit) -> dict[str, str]:
     return {"Words": f"{samples}, the earliest in the lowest bits{clock}"}
 
 
-def _machine(core: Circuit) -> str:
-    first, blocks = core.plan.parts
-    after = f"; {blocks[0].machine} CORDIC" if blocks else ""
-    return f"{core.machine}: {first.method}{after}"
-
-
 def _response(core: Circuit) -> dict[str, str]:
     reached, tolerance, taps = (
         core.performance,
@@ -175,54 +176,39 @@ def _response(core: Circuit) -> dict[str, str]:
     if not taps or {"ripple", "rejection"} & set(taps.given):
         ripple += f" (asked {tolerance:.4g})"
         rejection += f" (asked {rejection_of(tolerance):.1f} dB)"
-    if not core.design.filter.linear_phase:
+    if not core.filter.filter.linear_phase:
         phase = f"{reached.phase_error:.3g} degrees from quadrature; both gains are exactly 1"
         return {"Phase error": phase, "Rejection": rejection}
     return {"Ripple": ripple, "Rejection": rejection}
 
 
 def _outputs(core: Circuit) -> str:
-    request, ports, bounds = core.request, core.ports, core.golden.output_bounds
+    ports, bounds = core.ports, core.golden.output_bounds
+    *others, last = names = core.plan.ends.gives.parts
     lsb = f"LSB is 2^{ports.output_lsb} input LSBs" if ports.output_lsb else "LSB is the input's"
-    if request.detect:
+    together = {"q": "I and Q" if others else "Q alone", "lower": "the upper and lower sidebands"}
+    if last not in together:
         formats = {
             "envelope": f"unsigned; {lsb}; within {upwards(bounds.get('envelope', 0))} LSB",
             "phase": "signed; 65536 to the turn",
             "frequency": "signed; the step in phase",
         }
-        return ", ".join(f"{n} ({ports.outputs[n]} bits, {formats[n]})" for n in request.detect)
-    first, *others = core.design.graph.parts
-    parts = "the upper and lower sidebands" if ports.sample_shape else "I and Q"
-    parts = parts if others else "Q alone"
+        return ", ".join(f"{n} ({ports.outputs[n]} bits, {formats[n]})" for n in names)
     signed = "signed, saturated" if "overflow" in ports.outputs else "signed"
-    inexact = "each" if others and bounds[others[0]] == bounds[first] else "Q"
-    error = f"{inexact} within {upwards(bounds[first])} LSB"
-    if request.shifts:
-        error += ", the shifter's error included"
-    return f"{parts}, {ports.output_width} bits, {signed}; {lsb}; {error}"
+    inexact = "each" if others and bounds[others[0]] == bounds[last] else "Q"
+    error = f"{inexact} within {upwards(bounds[last])} LSB"
+    if bounds[last] > core.filter.reference.error_bound:
+        error += ", the errors of all stages included"
+    return f"{together[last]}, {ports.output_width} bits, {signed}; {lsb}; {error}"
 
 
-def _afterwards(core: Circuit) -> dict[str, str]:
-    """Return a line for each thing that is done to I and Q."""
-    request, rows = core.request, {}
-    size, unit = request.spec.unit
-    nyquist, shift = request.spec.nyquist / size, (request.shift or 0) / size
-    if request.decimate > 1:
-        lands = f"{nyquist:g} - f" if request.input == "iq" else f"f - {nyquist:g}"
-        rows["Half rate"] = (
-            f"an output for every two inputs; a tone at f over {nyquist / 2:g} {unit} lands at "
-            + lands
-        )
-    if request.shifts:
-        use = "the detector gets" if request.detect else "I is"
-        source = "from the port tune" if request.tunable else f"{shift:+g} {unit}"
-        rows["Shift"] = f"{source}; {use} the {request.sideband} sideband"
-    if request.tunable:
-        rows["Tuning"] = (
-            f"tune = round(2^32 * f / {2 * nyquist / request.decimate:.10g}) for f {unit}; "
-            f"{shift:+g} is {core.golden.tune}"
-        )
-    return rows
+def _tuning(core: Circuit) -> dict[str, str]:
+    if not core.ports.tunable:
+        return {}
+    size, unit = (spec := core.request.spec).unit
+    rate, shift = 2 * spec.nyquist * core.tuning_rate / size, (core.request.shift or 0) / size
+    formula = f"tune = round(2^32 * f / {rate:.10g}) for f {unit}"
+    return {"Tuning": f"{formula}; {shift:+g} is {core.golden.tune}"}
 
 
 def upwards(bound: float) -> str:

@@ -1,17 +1,38 @@
-"""The block diagram and the timing diagram of a core."""
+"""A core's diagrams: its stages, the inside of its filter, and its timing."""
+
+from itertools import compress, cycle
 
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.structures.base import Step
+from hilbertgen.report.stages import rate_of
 from hilbertgen.report.svg import figure, path, text
+from hilbertgen.stages.filter import FilterStage
 
 _WIDTH = 960
+_NAMES = {"data": "x", "i": "I", "q": "Q"}
 
 
-def block_diagram(core: Circuit) -> str:
-    """I runs along the top and Q below it. Whatever follows the filter stands across both."""
-    rounding = "Round, saturate" if "overflow" in core.ports.outputs else "Round"
-    outline = core.pair.structure.outline(core.design.filter, core.request, core.timing)
-    bits, receives = f"{core.golden.filter_ports.output_width} bits", core.request.input == "iq"
+def chain_diagram(core: Circuit) -> str:
+    """A box for each stage, with the fields and the rate of each stream."""
+    streams = [core.plan.ends.takes, *(stage.plan.gives for stage in core.stages)]
+    wire, box, parts = 170, 130, []
+    for k, stream in enumerate(streams):
+        left, names = 10 + k * (wire + box), ", ".join(_NAMES.get(n, n) for n in stream.parts)
+        parts += [
+            _arrow(left, 41, left + wire, 41),
+            text(left + wire / 2, 32, names),
+        ]
+        parts.append(text(left + wire / 2, 58, rate_of(core, stream.rate)))
+    for k, label in enumerate(core.labelled):
+        parts.append(_box(10 + wire + k * (wire + box), 20, box, label.capitalize(), ""))
+    return figure(max(len(streams) * (wire + box) - box + 20, _WIDTH), 76, "Stages", parts)
+
+
+def block_diagram(stage: FilterStage) -> str:
+    """I runs along the top and Q below it."""
+    gives, outline, receives = stage.plan.gives, stage.outline, stage.plan.takes.is_complex
+    rounding = "Round, saturate" if "overflow" in gives.fields else "Round"
+    bits, has_i = f"{gives.width} bits", gives.is_complex
     parts = [text(14, 39, "I" if receives else "x"), _arrow(26, 35, 60, 35)]
     if receives:
         blocks = list(outline.steps)
@@ -24,7 +45,7 @@ def block_diagram(core: Circuit) -> str:
     else:
         blocks = [*outline.steps, Step(rounding, bits)]
         parts.append(_box(60, 14, 820, outline.upper, ""))
-    if core.request.spec.type == 3:
+    if has_i:
         parts.append(_arrow(880, 35, 928, 35))
     pitch = 860 / len(blocks)
     for k, block in enumerate(blocks):
@@ -47,23 +68,14 @@ def block_diagram(core: Circuit) -> str:
                 path("wire", (right, 113), (right, 156), (left + 30, 156)),
                 _arrow(left + 30, 156, left + 30, 134),
             ]
-    wires, end = {"I": 35, "Q": 113} if core.request.spec.type == 3 else {"Q": 113}, 928
+    wires, end = {"I": 35, "Q": 113} if has_i else {"Q": 113}, 928
     if receives:
         parts += [_frame(end, 14, 120, 120), text(end + 60, 62, "Sidebands", extra=' class="name"')]
         parts += [text(end + 60, 78, "(I ∓ Q) / 2"), text(end + 60, 94, f"{rounding}")]
         parts += [_arrow(end + 120, y, end + 168, y) for y in wires.values()]
         wires, end = {"upper": 35, "lower": 113}, end + 168
-    for follower in core.golden.followers:
-        parts += [text(end - 24, y - 7, name) for name, y in wires.items()]
-        parts += [_frame(end, 14, 90, 120), text(end + 45, 86, "CORDIC")]
-        parts.append(text(end + 45, 70, type(follower).__name__, extra=' class="name"'))
-        if "q" not in follower.outputs:
-            levels = {1: [74], 2: [35, 113], 3: [35, 74, 113]}[len(core.request.detect)]
-            wires = dict(zip(core.request.detect, levels, strict=True))
-        parts += [_arrow(end + 90, y, end + 138, y) for y in wires.values()]
-        end += 138
     parts += [text(end + 10, y + 4, name, "start") for name, y in wires.items()]
-    lanes = f", of one of {core.ports.output_lanes} lanes" * (core.ports.output_lanes > 1)
+    lanes = f", of one of {gives.lanes} lanes" * (gives.lanes > 1)
     return figure(end + 24 + 8 * max(map(len, wires)), 166, f"Block diagram{lanes}", parts)
 
 
@@ -92,7 +104,7 @@ def timing_diagram(core: Circuit) -> str:
     """Three inputs at the full rate. Long waits are left out, as the clock numbers show."""
     pace, latency = core.timing.clocks_per_sample, core.timing.latency_clocks
     inputs = [k * pace for k in range(3)]
-    kept = inputs[1::2] if core.plan.skips_words else inputs
+    kept = list(compress(inputs, cycle(core.plan.ends.kept_words)))
     outputs = {clock + latency: k for k, clock in enumerate(kept)}
     clocks = sorted({clock + near for clock in (*inputs, *outputs) for near in (-1, 0, 1)})
     axis = core.ports.interface == "axis"

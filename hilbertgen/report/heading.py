@@ -3,6 +3,7 @@
 import re
 import textwrap
 from collections.abc import Iterator
+from functools import reduce
 
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.report.ports import handshake
@@ -12,7 +13,8 @@ _WIDTH = 117
 #: A longer list would push the logic out of sight.
 _MOST_LISTED = 80
 _NAMES = (
-    "Names: {inputs}. NAME_z3 is NAME three steps later, and NAME_next the adder in front of NAME."
+    "Names: x stands for the input. NAME_z3 is NAME three steps later, NAME_z3_to5 holds it for "
+    "steps 3 to 5, and NAME_next is the adder in front of NAME."
     "{lanes} NAME_n holds NAME inverted, so that a subtraction is an addition: a - b is a, plus b "
     "inverted, plus 1. An adder takes a carry in as one more low bit of both operands, which is "
     "then dropped. A comment gives the value of each adder, its bits, and the weight of its LSB in "
@@ -45,14 +47,7 @@ def _cut(text: str, indent: str = "") -> list[str]:
 
 
 def _action(core: Circuit) -> str:
-    request = core.request
-    if request.detect:
-        return f"It gives the {' and '.join(request.detect)} of the analytic signal."
-    if request.input == "iq":
-        return "It parts the upper and lower sidebands of I and Q."
-    if request.shifts:
-        return "It gives the analytic signal, moved in frequency."
-    return f"A cosine in gives {'a sine' if request.sign > 0 else 'minus a sine'} on Q."
+    return reduce(lambda before, stage: stage.action(before), core.stages, "")
 
 
 def _made_by(command: str) -> list[str]:
@@ -66,7 +61,7 @@ def _made_by(command: str) -> list[str]:
 
 
 def _coefficients(core: Circuit) -> Iterator[str]:
-    parts = core.design.filter.parts
+    parts = {name: part for stage in core.stages for name, part in stage.coefficients.items()}
     if sum(map(len, parts.values())) > _MOST_LISTED:
         yield from _cut(f"Coefficients: too many to list; see the datasheet, {core.name}.html.")
         return
@@ -77,6 +72,5 @@ def _coefficients(core: Circuit) -> Iterator[str]:
 
 
 def _names(core: Circuit) -> str:
-    inputs = "x_i and x_q are the inputs" if core.request.input == "iq" else "x is the input"
     lanes = " NAME_l2 is NAME in lane 2." * (core.ports.output_lanes > 1)
-    return _NAMES.format(inputs=inputs, lanes=lanes)
+    return _NAMES.format(lanes=lanes)

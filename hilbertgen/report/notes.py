@@ -1,12 +1,12 @@
 """What a user should be told of a core, beyond its figures."""
 
 from hilbertgen.circuit.circuit import Circuit
-from hilbertgen.circuit.pairs import takers
 from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.request import Request
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.planning.speed import MARGIN
+from hilbertgen.stages.pairs import takers
 
 
 def notes(core: Circuit) -> list[str]:
@@ -38,16 +38,16 @@ def notes(core: Circuit) -> list[str]:
         )
     if (request.clocks_per_sample or 1) > core.timing.clocks_per_sample == 1:
         found.append(f"The spare clocks went unused: {_why_one_clock(request)}")
-    if request.subfilters > 1 and "subfilters" not in core.pair.structure.takes:
-        able = takers("subfilters", request)
+    if request.subfilters > 1 and "subfilters" not in core.filter.pair.structure.takes:
+        able = takers("subfilters", core.filter.problem)
         found.append(f"--subfilters went unused: it is for {able}, not {core.structure}.")
     if request.coefficients and request.method != "minimax":
         found.append("--method went unused: the taps were given, and not designed.")
-    return found + core.design.filter.notes(request)
+    return found + core.filter.filter.notes(core.filter.problem)
 
 
 def _why_one_clock(request: Request) -> str:
-    clocks, lanes = request.clock_budget, request.samples_per_clock
+    clocks, lanes = request.clocks_per_sample or 1, request.samples_per_clock
     if lanes == 1:
         return (
             f"this core takes 1 clock a sample, of the {clocks} allowed, as none that takes more "

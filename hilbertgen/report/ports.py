@@ -1,7 +1,8 @@
 """A core's ports and their use, in words."""
 
 from hilbertgen.circuit.circuit import Circuit
-from hilbertgen.design.graph.ports import TUNE_BITS, Ports
+from hilbertgen.design.ports import TUNE_BITS, Ports
+from hilbertgen.design.streams import Pattern
 from hilbertgen.design.units import counted
 
 
@@ -84,7 +85,7 @@ def handshake(core: Circuit) -> str:
     if ports.interface == "plain":
         return (
             "An input is taken at a rising edge of clk with in_valid and in_ready high, and each "
-            f"{'two give' if core.plan.skips_words else 'gives'} one clock of out_valid. rst "
+            f"{_giving(core.plan.ends.kept_words)} of out_valid. rst "
             "is synchronous and active high. After it, and after power-up, in_ready stays low for "
             f"{wake} while the history is cleared.{_power_up(core, 'rst high')}{_tuning(core)}"
         )
@@ -106,10 +107,16 @@ def handshake(core: Circuit) -> str:
     )
 
 
+def _giving(kept: Pattern) -> str:
+    if len(kept) == 1:
+        return "gives one clock"
+    return f"{len(kept)} give {'one clock' if sum(kept) == 1 else counted(sum(kept), 'clock')}"
+
+
 def _tuning(core: Circuit) -> str:
     if not core.ports.tunable:
         return ""
-    which = "each input that gives an output" if core.plan.skips_words else "each input"
+    which = "each input that gives an output" if core.plan.ends.skips_words else "each input"
     shared = " All channels follow the last one's." * (core.ports.channels > 1)
     return f" tune is read with {which}, and steps the phase from that output to the next.{shared}"
 
@@ -131,6 +138,6 @@ def _power_up(core: Circuit, in_reset: str) -> str:
     if not core.cost.ram_blocks:
         return ""
     slow_ram = " On an iCE40, block RAM reads zero for about 3 us after configuration."
-    if core.plan.parts[0].outwaits_ram:
+    if core.filter.plan.outwaits_ram:
         return f"{slow_ram} The wait outlasts that, so the core needs no reset at power-up."
     return f"{slow_ram} Hold {in_reset} for 15 us at power-up, or the outputs may be wrong."

@@ -1,42 +1,54 @@
 """A filter's graph in C: a variable for each node, and a ring for each history."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from hilbertgen.design.graph import Kind, Node, Tap
-from hilbertgen.design.graph.analysis import rests
+from hilbertgen.design.graph import Graph, Kind, Node, Tap
+from hilbertgen.design.graph.analysis import Range, rests
+from hilbertgen.design.streams import Ends
+from hilbertgen.sim.c_model.code import Code
 from hilbertgen.sim.c_model.numbers import Narrow, Wide, bare
-from hilbertgen.sim.golden import Golden
 
 
 class GraphCode:
-    """Each method yields the lines of one part of the file."""
-
-    def __init__(self, golden: Golden) -> None:
-        self._ports, self._ranges, late = golden.ports, golden.ranges, golden.timing.pipeline_delay
-        outputs = {name: tap.delayed(late) for name, tap in golden.graph.outputs.items()}
-        self._graph = graph = replace(golden.graph, outputs=outputs)
+    def __init__(
+        self, graph: Graph, ranges: Sequence[Range], ends: Ends, inputs: dict[str, str]
+    ) -> None:
+        self._ranges, self._ends, self._inputs = ranges, ends, [inputs[n] for n in ends.takes.parts]
+        late = {
+            name: tap.delayed(ends.timing.pipeline_delay) for name, tap in graph.outputs.items()
+        }
+        self._graph = graph = replace(graph, outputs=late)
         #: The words in the ring of each node that has one.
         self._rings = {
-            index: 1 << (length * self._ports.channels).bit_length()
+            index: 1 << (length * self._ends.takes.channels).bit_length()
             for index, length in enumerate(graph.history())
             if length
         }
         bits = max(map(self._working_bits, graph.nodes))
         self.numbers = Narrow() if bits < 63 else Wide(bits)
 
-    def fields(self) -> Iterator[str]:
+    def code(self) -> Code:
+        outputs = {name: self._output(name, tap) for name, tap in self._graph.outputs.items()}
+        state = list(self._fields()), list(self._resets())
+        return Code(list(self._nodes()), outputs, *state, self.numbers.helpers, self.numbers.types)
+
+    def _fields(self) -> Iterator[str]:
+        yield "/* Samples since reset, which says where each history is written. */"
+        yield "uint32_t now;"
         for index, size in self._rings.items():
             yield f"{self.numbers.type} {self._graph.nodes[index].name}[{size}];"
 
-    def resets(self) -> Iterator[str]:
+    def _resets(self) -> Iterator[str]:
         """A history starts as silence would have left it."""
         codes = rests(self._graph)
+        yield "state->now = 0;"
         for index, size in self._rings.items():
             name, rest = self._graph.nodes[index].name, self.numbers.constant(codes[index])
             yield f"for (long k = 0; k < {size}; k++) state->{name}[k] = {rest};"
 
-    def nodes(self) -> Iterator[str]:
+    def _nodes(self) -> Iterator[str]:
+        yield "const uint32_t now = state->now++;"
         yield "/* Each value is in its own LSBs; a comment gives their weight in input LSBs. */"
         for index, node in enumerate(self._graph.nodes):
             value = bare(self._value(index, node))
@@ -47,13 +59,10 @@ class GraphCode:
             if index in self._rings:
                 yield f"state->{node.name}[now % {self._rings[index]}] = {node.name};"
 
-    def outputs(self) -> Iterator[str]:
-        """A variable for each, which the blocks may change."""
-        for name, tap in self._graph.outputs.items():
-            value = self.numbers.plain(
-                self._read(tap, 0 if name == "overflow" else self._ports.output_lsb)
-            )
-            yield f"int64_t out_{name} = {'-' * (name == 'overflow')}{value};"
+    def _output(self, name: str, tap: Tap) -> str:
+        if name == "overflow":
+            return f"-{self.numbers.plain(self._read(tap, 0))}"
+        return self.numbers.plain(self._read(tap, self._ends.output_lsb))
 
     def _exact_lsb(self, node: Node) -> int:
         """Return the LSB at which a node reads its taps."""
@@ -68,16 +77,14 @@ class GraphCode:
     def _read(self, tap: Tap, lsb: int) -> str:
         value = self._graph.nodes[tap.node].name
         if tap.delay:
-            place = f"(now - {tap.delay * self._ports.channels}) % {self._rings[tap.node]}"
+            place = f"(now - {tap.delay * self._ends.takes.channels}) % {self._rings[tap.node]}"
             value = f"state->{value}[{place}]"
         return self.numbers.scaled(value, self._graph.lsb(tap) - lsb)
 
     def _value(self, index: int, node: Node) -> str:
         numbers, lsb, width = self.numbers, self._exact_lsb(node), self._graph.width
         if node.kind is Kind.INPUT:
-            code = f"@_wrap(in[{index}], {width})"
-            zero = self._ports.input_zero
-            return numbers.of(f"@_wrap({code} - {zero}, {width})" if zero else code)
+            return numbers.of(self._inputs[index])
         terms = [(tap.sign, self._read(tap, lsb)) for tap in node.taps]
         if node.cuts or node.kind is Kind.DOT:
             drop = node.lsb - lsb
@@ -85,7 +92,7 @@ class GraphCode:
             terms += [(1 if extra > 0 else -1, numbers.constant(abs(extra)))] * bool(extra)
             return numbers.scaled(numbers.total(terms), -drop)
         if node.kind is Kind.ROUND:
-            return f"@_round({terms[0][1]}, {node.lsb - lsb})"
+            return f"$_round({terms[0][1]}, {node.lsb - lsb})"
         values = [numbers.plain(value) for _, value in terms]
         clipped = [f"@_clip({value}, {width - lsb})" for value in values]
         if node.kind is Kind.CLIP:

@@ -24,27 +24,27 @@ static int64_t @_clip(int64_t value, int bits) {
 
 _ROUND = """\
 /* The value over 2^bits, to the nearest; a tie goes to the even side. */
-static int64_t @_round(int64_t value, int bits) {
+static int64_t $_round(int64_t value, int bits) {
   return @_down(value + ((int64_t)1 << (bits - 1)) - 1 + (@_down(value, bits) & 1), bits);
 }"""
 
 _WIDE = {
     "widen": """\
-static @_wide @_widen(int64_t value) {
-  @_wide result;
-  for (int k = 0; k < @_LIMBS; k++)
+static $_wide $_widen(int64_t value) {
+  $_wide result;
+  for (int k = 0; k < $_LIMBS; k++)
     result.limbs[k] = k < 2 ? (uint32_t)((uint64_t)value >> 32 * k) : value < 0 ? UINT32_MAX : 0;
   return result;
 }""",
     "narrow": """\
-static int64_t @_narrow(@_wide value) {
+static int64_t $_narrow($_wide value) {
   return @_wrap(value.limbs[1], 32) * ((int64_t)1 << 32) + value.limbs[0];
 }""",
     "add": """\
 /* a + sign * b, where the sign is 1 or -1. */
-static @_wide @_add(@_wide a, int sign, @_wide b) {
+static $_wide $_add($_wide a, int sign, $_wide b) {
   uint64_t carry = sign < 0;
-  for (int k = 0; k < @_LIMBS; k++) {
+  for (int k = 0; k < $_LIMBS; k++) {
     carry += (uint64_t)a.limbs[k] + (sign < 0 ? UINT32_MAX - b.limbs[k] : b.limbs[k]);
     a.limbs[k] = (uint32_t)carry;
     carry >>= 32;
@@ -53,27 +53,27 @@ static @_wide @_add(@_wide a, int sign, @_wide b) {
 }""",
     "limb": """\
 /* Under the lowest limb are zeros, and over the highest is the sign. */
-static uint64_t @_limb(const @_wide *value, int k) {
-  if (k >= @_LIMBS) return value->limbs[@_LIMBS - 1] >> 31 ? UINT32_MAX : 0;
+static uint64_t $_limb(const $_wide *value, int k) {
+  if (k >= $_LIMBS) return value->limbs[$_LIMBS - 1] >> 31 ? UINT32_MAX : 0;
   return k < 0 ? 0 : value->limbs[k];
 }""",
     "scale": """\
 /* The value times 2^bits, rounded down. */
-static @_wide @_scale(@_wide value, int bits) {
+static $_wide $_scale($_wide value, int bits) {
   const int skip = (int)@_down(-bits, 5), rest = -bits - 32 * skip;
-  @_wide result;
-  for (int k = 0; k < @_LIMBS; k++) {
-    const uint64_t pair = @_limb(&value, k + skip + 1) << 32 | @_limb(&value, k + skip);
+  $_wide result;
+  for (int k = 0; k < $_LIMBS; k++) {
+    const uint64_t pair = $_limb(&value, k + skip + 1) << 32 | $_limb(&value, k + skip);
     result.limbs[k] = (uint32_t)(pair >> rest);
   }
   return result;
 }""",
     "round": """\
 /* The value over 2^bits, to the nearest; a tie goes to the even side. */
-static @_wide @_round(@_wide value, int bits) {
-  const @_wide half = @_scale(@_widen(1), bits - 1);
-  const int is_even = !(@_scale(value, -bits).limbs[0] & 1);
-  return @_scale(@_add(@_add(value, 1, half), -1, @_widen(is_even)), -bits);
+static $_wide $_round($_wide value, int bits) {
+  const $_wide half = $_scale($_widen(1), bits - 1);
+  const int is_even = !($_scale(value, -bits).limbs[0] & 1);
+  return $_scale($_add($_add(value, 1, half), -1, $_widen(is_even)), -bits);
 }""",
 }
 
@@ -111,18 +111,18 @@ class Wide(Narrow):
     """The same on limbs of 32 bits, in two's complement."""
 
     def __init__(self, bits: int) -> None:
-        self.type, self.helpers = "@_wide", _WIDE
+        self.type, self.helpers = "$_wide", _WIDE
         self.types = f"""
 /* Some words of this core have more than 64 bits. The lowest limb is first. */
-enum {{ @_LIMBS = {bits // 32 + 1} }};
-typedef struct {{ uint32_t limbs[@_LIMBS]; }} @_wide;
+enum {{ $_LIMBS = {bits // 32 + 1} }};
+typedef struct {{ uint32_t limbs[$_LIMBS]; }} $_wide;
 """
 
     def of(self, plain: str) -> str:
-        return f"@_widen({plain})"
+        return f"$_widen({plain})"
 
     def plain(self, value: str) -> str:
-        return f"@_narrow({value})"
+        return f"$_narrow({value})"
 
     def constant(self, value: int) -> str:
         if value.bit_length() < 62:
@@ -131,7 +131,7 @@ typedef struct {{ uint32_t limbs[@_LIMBS]; }} @_wide;
         return self.total([(1, self.scaled(self.constant(high), 32)), (1, self.constant(low))])
 
     def scaled(self, value: str, bits: int) -> str:
-        return f"@_scale({value}, {bits})" if bits else value
+        return f"$_scale({value}, {bits})" if bits else value
 
     def total(self, terms: Sequence[Term]) -> str:
         """A long sum is added in halves, so that brackets do not nest deeply."""
@@ -143,7 +143,7 @@ typedef struct {{ uint32_t limbs[@_LIMBS]; }} @_wide;
 
     def _sum(self, start: str, terms: Iterable[Term]) -> str:
         for sign, term in terms:
-            start = f"@_add({start}, {sign}, {term})"
+            start = f"$_add({start}, {sign}, {term})"
         return start
 
 

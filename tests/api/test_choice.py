@@ -13,6 +13,8 @@ from hilbertgen.design.filters.fit import LinearModel
 from hilbertgen.design.filters.response import antisymmetric, sine_basis
 from support import EASY, WIDE, core_of, run_cli
 
+pytestmark = pytest.mark.searches
+
 
 def test_compare_ranks_the_structures_and_gives_reasons():
     result = json.loads(run_cli("compare", "--low", 0.2, "--ripple", 0.01, "--json").out)

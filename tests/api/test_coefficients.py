@@ -13,8 +13,8 @@ import hilbertgen as hg
 from hilbertgen.compiler import choose, make_request
 from hilbertgen.design.filters.response import stretch
 from hilbertgen.design.structures.fir import Fir
+from hilbertgen.formats.importing import import_taps
 from hilbertgen.formats.tap_files import read_taps
-from hilbertgen.importing import import_taps
 from support import EASY, TEXTBOOK, core_of, icarus, noise, response_error, run, run_cli, seeds
 
 INTEGERS = [-12, 0, -38, 0, -90, 0, -320, 0, 320, 0, 90, 0, 38, 0, 12]
@@ -195,7 +195,7 @@ def test_exported_taps_read_back(suffix, tmp_path):
     assert (
         run_cli("export", tmp_path / "hilbert.json", "-o", tmp_path / f"taps{suffix}").status == 0
     )
-    assert taps_of(tmp_path / f"taps{suffix}") == (core.design.filter.side.values.tolist(), 2)
+    assert taps_of(tmp_path / f"taps{suffix}") == (core.filter.filter.side.values.tolist(), 2)
 
 
 @pytest.mark.long

@@ -16,5 +16,5 @@ def test_the_datasheet_stands_alone_and_is_whole(structure):
     assert len(pictures) == 6 and all(len(picture) > 5 for picture in pictures)
     assert f"{core.performance.rejection:.1f} dB" in page
     assert ".out_q(out_q)" in page
-    for part in core.design.filter.parts.values():
+    for part in core.filter.filter.parts.values():
         assert all(f"<td>{integer}<td>" in page for integer in part.integers)

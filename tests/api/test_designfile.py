@@ -19,7 +19,7 @@ def saved(tmp_path):
 
 def test_loading_rebuilds_the_same_files_with_no_search(saved, tmp_path, monkeypatch):
     monkeypatch.setattr("hilbertgen.hdl.machines.pipelined.pipeline.schedule", None)
-    monkeypatch.setattr("hilbertgen.optimise.best_of", None)
+    monkeypatch.setattr("hilbertgen.hdl.planning.parts.Part.__init__", None)
     for path in hg.load(saved).write(tmp_path / "again"):
         assert path.read_bytes() == (tmp_path / path.name).read_bytes()
 
@@ -46,7 +46,7 @@ def test_a_reformatted_file_loads(saved, encoding):
         (lambda text: "[" * 100_000, "not JSON"),
         (lambda text: "[]", "format_version"),
         (lambda text: text.replace('"format_version": ', '"format_version": 9'), "newer"),
-        (lambda text: text.replace('"graph"', '"giraffe"'), "no 'graph'"),
+        (lambda text: text.replace('"estimate"', '"giraffe"'), "no 'estimate'"),
         (lambda text: text.replace('"sign": -1', '"sign": 1', 1), "checksum"),
     ],
 )

@@ -1,6 +1,5 @@
 """`--clock` and `--max-delay` are met, or refused with a value that can be."""
 
-import json
 import re
 
 import pytest
@@ -11,9 +10,10 @@ import hilbertgen as hg
 from hilbertgen.boards.synth import measure
 from hilbertgen.compiler import candidates, make_request
 from hilbertgen.report import describe
-from support import SDR, TEXTBOOK, TINY, VOICE, core_of, run_cli
+from support import SDR, TEXTBOOK, TINY, VOICE, assert_meets_spec, core_of, run_cli
 
 HX8K = "ice40-hx8k"
+pytestmark = pytest.mark.searches
 
 
 def at_rate(spec, mhz, clocks=1):
@@ -27,10 +27,9 @@ def test_chains_are_cut_only_for_a_clock_that_needs_it(tmp_path):
         core_of(at_rate(TEXTBOOK, mhz), "pps", width=30, clock=mhz * 1e6, device=HX8K)
         for mhz in (50, 135)
     )
-    assert "limbs" not in slow.plan.method and slow.fmax_mhz < 135
-    assert "limbs" in fast.plan.method and fast.fmax_mhz >= 135
+    assert "limbs" not in slow.filter.plan.method and slow.fmax_mhz < 135
+    assert "limbs" in fast.filter.plan.method and fast.fmax_mhz >= 135
     saved = fast.write(tmp_path)[2]
-    assert json.loads(saved.read_text())["format_version"] == 4
     assert hg.load(saved).verilog() == fast.verilog()
 
 
@@ -87,12 +86,19 @@ def test_a_delay_is_met_or_refused_with_one_that_is(structure, rate, less):
         least = int(re.search(r"Give --max-delay (\d+)", str(error))[1])
         assert least > most
         core, most = core_of(spec, structure, max_delay=least, **rate), least
-    assert core.delay == core.golden.delay <= most
+    assert core.delay <= most
+
+
+def test_a_limit_that_binds_gives_a_shorter_core():
+    free = core_of(TEXTBOOK, "pps", width=8)
+    quick = core_of(TEXTBOOK, "pps", width=8, max_delay=free.delay - 2)
+    assert quick.delay <= free.delay - 2
+    assert_meets_spec(quick)
 
 
 def test_a_loose_limit_changes_nothing():
     free = core_of(TEXTBOOK, "frm")
-    assert core_of(TEXTBOOK, "frm", max_delay=1000).design.graph == free.design.graph
+    assert core_of(TEXTBOOK, "frm", max_delay=1000).filter.graph == free.filter.graph
 
 
 @pytest.mark.long

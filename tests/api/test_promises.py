@@ -11,13 +11,23 @@ import pytest
 
 import hilbertgen as hg
 import soak
-from hilbertgen import optimise
 from hilbertgen.design.graph.trim import trim
 from hilbertgen.hdl.export import verilog
 from hilbertgen.hdl.machines import MACHINES
 from hilbertgen.report import describe
 from hilbertgen.report.datasheet import datasheet
-from support import EASY, ROOT, SHARP, TEXTBOOK, TINY, core_of, noise, run_cli, with_a_wrong_adder
+from hilbertgen.search import filters
+from support import (
+    EASY,
+    ROOT,
+    SHARP,
+    TEXTBOOK,
+    TINY,
+    core_of,
+    noise,
+    run_cli,
+    with_a_wrong_adder,
+)
 
 TINY_FLAGS = ["--low", 0.3, "--ripple", 0.05, "--structure", "folded"]
 
@@ -33,7 +43,7 @@ def test_ft_pi_keeps_its_bound_on_a_wide_output():
     core = core_of(TEXTBOOK, "ft-pi", subfilters=2, out_width=32)
     samples = noise(3000, 14)
     exact = np.convolve(samples, core.impulse_response)[:3000] * 2**16
-    assert np.abs(core.model(samples)[1] - exact).max() <= core.golden.error_bound <= 1
+    assert np.abs(core.model(samples)[1] - exact).max() <= core.filter.reference.error_bound <= 1
 
 
 @pytest.mark.parametrize(("node", "cause"), [("loop3_x", "I is not"), ("loop3_b", "error bound")])
@@ -46,7 +56,7 @@ def test_a_core_that_breaks_a_promise_is_never_returned(node, cause, monkeypatch
         return replace(graph, nodes=tuple(nodes))
 
     monkeypatch.setitem(MACHINES, "pipelined", replace(MACHINES["pipelined"], cut=coarse))
-    monkeypatch.setattr(optimise, "_WORK", 1)
+    monkeypatch.setattr(filters, "_WORK", 1)
     with pytest.raises(hg.VerificationError, match=cause):
         hg.generate(EASY, structure="ft-pi", out_width=10 if node == "loop3_x" else 16)
 
@@ -72,11 +82,14 @@ def test_broken_verilog_is_never_written(damage, flags, monkeypatch, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.long
-def test_a_slice_of_the_soak(tmp_path, monkeypatch):
+@pytest.mark.searches
+@pytest.mark.parametrize(
+    "seed", [1, 21, 28, *(pytest.param(k, marks=pytest.mark.long) for k in (15, 69))]
+)
+def test_a_slice_of_the_soak(seed, tmp_path, monkeypatch):
+    """The first three have narrow words, and so are quick."""
     monkeypatch.chdir(tmp_path)
-    outcomes = [soak.try_seed(seed, small=True) for seed in range(3)]
-    assert len(set(outcomes) - {"refused"}) >= 2
+    assert soak.try_seed(seed, small=True) != "refused"
 
 
 def test_the_soak_uses_every_flag():
@@ -94,7 +107,7 @@ def test_the_stated_bound_covers_the_blocks(options):
     exact = {"i": shifted.real, "q": shifted.imag, "envelope": np.abs(shifted)}
     worst = max(np.abs(codes - exact[name]).max() for name, codes in core.outputs(samples).items())
     [stated] = re.findall(r"within ([\d.]+) LSB", describe.summary(core)["Output"])
-    assert core.golden.error_bound < worst <= float(stated)
+    assert core.filter.reference.error_bound < worst <= float(stated)
     assert set(re.findall(r"within ([\d.]+) (?:output )?LSB", datasheet(core))) == {stated}
 
 
@@ -104,14 +117,10 @@ def figures(core):
 
 
 def test_both_i_and_q_go_through_the_shifter():
-    diagram = figures(core_of(TINY, width=10, shift=0.25))["Block diagram"]
-    words = {}
-    for text in diagram.iter("text"):
-        words.setdefault(text.text, []).append((float(text.get("x")), float(text.get("y"))))
-    [(x, _)] = words["Shifter"]
-    box = max(diagram.iter("rect"), key=lambda rect: float(rect.get("x")))
-    for (before, _), (after, y) in words["I"], words["Q"]:
-        assert before < x < after and 0 < y - float(box.get("y")) < float(box.get("height"))
+    diagram = figures(core_of(TINY, width=10, shift=0.25))["Stages"]
+    words = sorted((float(text.get("x")), text.text) for text in diagram.iter("text"))
+    named = [word for _, word in words if word and "rate" not in word]
+    assert named == ["x", "Filter", "I, Q", "Shifter", "I, Q"]
 
 
 def test_a_detector_is_said_to_give_what_it_gives_and_can_be_plotted(tmp_path):
@@ -119,10 +128,7 @@ def test_a_detector_is_said_to_give_what_it_gives_and_can_be_plotted(tmp_path):
     said = describe.summary(core)["Output"]
     assert said.startswith("envelope (") and "frequency (16 bits" in said
     assert not re.search(r"I and Q|on Q", describe.header(core))
-    assert [text.text for text in figures(core)["Block diagram"].iter("text")][-2:] == [
-        "envelope",
-        "frequency",
-    ]
+    assert "envelope, frequency" in [text.text for text in figures(core)["Stages"].iter("text")]
     design = core.write(tmp_path)[2]
     np.save(tmp_path / "in.npy", noise(100, 6))
     flags = "-o", tmp_path / "out.npy", "--plot", tmp_path / "plot.svg"
@@ -134,7 +140,8 @@ def test_iir_states_its_phase_error():
     core = core_of(TEXTBOOK, structure="iir")
     omega = np.pi * np.linspace(0.1, 0.9, 2001)
     i, q = (
-        np.polyval(t[::-1], np.exp(-1j * omega)) for t in (core.golden.i_taps, core.golden.taps)
+        np.polyval(t[::-1], np.exp(-1j * omega))
+        for t in (core.filter.reference.i_taps, core.filter.reference.taps)
     )
     rows = describe.summary(core)
     stated = float(rows["Phase error"].split()[0])

@@ -7,7 +7,7 @@ import hilbertgen as hg
 from hilbertgen.boards import build
 from hilbertgen.boards.catalog import BOARDS, find_board
 from hilbertgen.boards.tools import Toolchain
-from hilbertgen.deploy import cargo_of
+from hilbertgen.running.deploy import cargo_of
 from support import TEXTBOOK, TINY, core_of, run_cli
 
 PROGRAMMERS = {
@@ -23,10 +23,8 @@ PROGRAMMERS = {
     ("board", "file", "mark", "cells"),
     [
         ("icestick", "hilbert.bin", b"\x7e\xaa\x99\x7e", 1280),
-        pytest.param("ulx3s-12f", "hilbert.bit", b"LFE5U-12F", 12_144, marks=pytest.mark.long),
-        pytest.param(
-            "tang-nano-9k", "hilbert.fs", b"1010010111000011", 8640, marks=pytest.mark.long
-        ),
+        ("ulx3s-12f", "hilbert.bit", b"LFE5U-12F", 12_144),
+        ("tang-nano-9k", "hilbert.fs", b"1010010111000011", 8640),
     ],
 )
 def test_a_bitstream_for_each_family(board, file, mark, cells, tmp_path, programmers):
@@ -88,7 +86,7 @@ def test_a_missed_clock_gives_the_numbers(tmp_path, monkeypatch):
         "                 *ICEStickPlatform.resources[1:]]\n"
     )
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("hilbertgen.deploy._ALTERNATIVES_BUILT", 0)
+    monkeypatch.setattr("hilbertgen.running.deploy._ALTERNATIVES_BUILT", 0)
     core_of(TINY, width=8).write(tmp_path)
     result = run_cli("build", "hilbert.json", "--board", "fast_board:Fast")
     assert result.status == 2 and "the clock is 400 MHz" in result.err

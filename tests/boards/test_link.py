@@ -18,21 +18,21 @@ from hilbertgen.boards import framing
 from hilbertgen.boards.host import Host
 from hilbertgen.boards.link import Link
 from hilbertgen.boards.simulated import simulated_board
-from hilbertgen.deploy import cargo_of
 from hilbertgen.design.graph import Kind
-from support import EASY, TEXTBOOK, core_of, icarus, noise, run_cli, terminal, verilator
+from hilbertgen.running.deploy import cargo_of
+from support import EASY, TEXTBOOK, core_of, icarus, noise, run_cli, terminal, verilator, with_graph
 
 SAMPLES = noise(700)
 
 
 def faulty(core):
     """Return cargo whose hardware has one sign flipped, and whose signature is the good core's."""
-    nodes = list(core.design.graph.nodes)
+    nodes = list(core.filter.graph.nodes)
     index = next(k for k, node in enumerate(nodes) if node.kind is Kind.SUM)
     nodes[index] = replace(
         nodes[index], taps=tuple(reversed([tap.scaled(0, -1) for tap in nodes[index].taps]))
     )
-    broken = hg.Core(replace(core.design, graph=replace(core.design.graph, nodes=tuple(nodes))))
+    broken = with_graph(core, replace(core.filter.graph, nodes=tuple(nodes)))
     return replace(cargo_of(core), component=broken.component)
 
 

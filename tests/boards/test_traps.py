@@ -20,10 +20,10 @@ from hilbertgen.boards.nextpnr import Log
 from hilbertgen.boards.programming import program
 from hilbertgen.boards.tools import Toolchain
 from hilbertgen.boards.top import Top
-from hilbertgen.deploy import cargo_of
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.families import ICE40
 from hilbertgen.hdl.machines.serial.rom import filled
+from hilbertgen.running.deploy import cargo_of
 from hilbertgen.sim import engines
 from support import TINY, core_of, icarus, seeds, verilator
 

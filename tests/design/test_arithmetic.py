@@ -13,12 +13,11 @@ from hilbertgen.design.csd import Coefficients, digit_count, odd_part, signed_di
 from hilbertgen.design.graph.analysis import error_bound, ranges
 from hilbertgen.design.graph.builder import Builder
 from hilbertgen.design.graph.linear import impulse_response
-from hilbertgen.design.graph.ports import Ports, Timing
 from hilbertgen.design.graph.sums import products, weighted_sum
 from hilbertgen.design.graph.trim import trim
-from hilbertgen.design.request import Request
+from hilbertgen.design.streams import Ends, Timing
 from hilbertgen.sim.model import Model
-from support import TEXTBOOK
+from support import TEXTBOOK, problem_for
 
 weights = st.lists(st.integers(-5000, 5000), min_size=1, max_size=12).filter(any)
 
@@ -58,13 +57,13 @@ def graph_of(integers, variant=0, width=16):
     builder = Builder()
     line = [builder.input.delayed(k) for k in range(len(integers))]
     total = weighted_sum(builder, line, Coefficients(tuple(integers), 10), "q", variant)
-    return builder.finish(builder.input, total, Request(TEXTBOOK, width=width))
+    return builder.finish(builder.input, total, problem_for(TEXTBOOK, width=width))
 
 
 def q_of(graph, samples):
-    spans = ranges(graph)
-    ports = Ports.of(graph, spans, Request(TEXTBOOK))
-    return Model(graph, spans, ports, Timing(0, 1, 1, 1), checked=True).process(samples)["q"]
+    stream = problem_for(TEXTBOOK).takes
+    model = Model(graph, ranges(graph), Ends(stream, stream, Timing(0, 1, 1, 1)), checked=True)
+    return model.outputs(np.array(samples))["q"]
 
 
 @settings(max_examples=60)
@@ -79,7 +78,7 @@ def test_a_weighted_sum_has_its_weights(integers, variant):
 def test_products_are_exact(integers):
     builder = Builder()
     taps = products(builder, builder.input, Coefficients(tuple(integers), 3), "x")
-    graph = builder.finish(builder.input, builder.input, Request(TEXTBOOK))
+    graph = builder.finish(builder.input, builder.input, problem_for(TEXTBOOK))
     for tap, weight in zip(taps, integers, strict=True):
         gain = impulse_response(replace(graph, outputs={"q": tap}))[0] if tap else 0
         assert gain == weight / 8

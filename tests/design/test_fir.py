@@ -1,9 +1,8 @@
 import pytest
 
 from hilbertgen import Spec
-from hilbertgen.design.request import Request
 from hilbertgen.design.structures import fir
-from support import SDR, SHARP, TEXTBOOK, WIDE, response_error
+from support import SDR, SHARP, TEXTBOOK, WIDE, problem_for, response_error
 
 
 def assert_meets(design, spec):
@@ -15,7 +14,7 @@ def assert_meets(design, spec):
     ("spec", "most"), [(TEXTBOOK, 7), (WIDE, 72), pytest.param(SHARP, 1008, marks=pytest.mark.long)]
 )
 def test_fewest_coefficients(spec, most):
-    for design in fir.search(Request(spec, minimize="coefficients")):
+    for design in fir.search(problem_for(spec, minimize="coefficients")):
         assert design.side.nonzero <= most
         assert_meets(design, spec)
 
@@ -31,12 +30,12 @@ def test_fewest_coefficients(spec, most):
     ],
 )
 def test_every_method_meets_odd_specs(method, spec):
-    assert_meets(fir.search(Request(spec, method=method))[0], spec)
+    assert_meets(fir.search(problem_for(spec, method=method))[0], spec)
 
 
 def test_the_search_beats_rounding():
-    searched = fir.search(Request(SDR))[0]
-    rounded = fir.search(Request(SDR, method="window"))[0]
+    searched = fir.search(problem_for(SDR))[0]
+    rounded = fir.search(problem_for(SDR, method="window"))[0]
     assert (
         len(searched.side) + searched.side.digits / 4 < len(rounded.side) + rounded.side.digits / 4
     )

@@ -12,8 +12,19 @@ from hilbertgen.design.request import Request
 from hilbertgen.design.structures import STRUCTURES, masking
 from hilbertgen.design.structures.base import coefficient_count
 from hilbertgen.design.structures.pps import Pps
-from hilbertgen.optimise import realize
-from support import SHARP, TEXTBOOK, WIDE, assert_meets_spec, core_of, noise, response_error
+from hilbertgen.moved.retired import realize
+from support import (
+    SHARP,
+    TEXTBOOK,
+    WIDE,
+    assert_meets_spec,
+    core_of,
+    noise,
+    problem_for,
+    response_error,
+)
+
+pytestmark = pytest.mark.searches
 
 
 def ripple(taps, spec):
@@ -40,8 +51,8 @@ def test_joint_optimisation_needs_far_fewer():
     ],
 )
 def test_fewest_coefficients(structure, spec, most):
-    request = Request(spec, structure=structure, minimize="coefficients")
-    design = STRUCTURES[structure].search(request)[0]
+    problem = problem_for(spec, structure=structure, minimize="coefficients")
+    design = STRUCTURES[structure].search(problem)[0]
     assert coefficient_count(design) <= most
     assert ripple(design.taps(), spec) <= spec.tolerance
     assert structure != "frm" or len(design.levels) == 2
@@ -70,16 +81,16 @@ def test_any_spline_cancels_exactly(degree, weights, stride, variant):
         degree, knots, Coefficients(integers, 9 + 4 * degree), Coefficients((5, -3), 3), stride
     )
     core = realize(Request(replace(TEXTBOOK, type=5 - stride)), "pps", design, variant)
-    assert impulse_response(core.design.graph) == pytest.approx(design.taps(), abs=1e-12)
+    assert impulse_response(core.filter.graph) == pytest.approx(design.taps(), abs=1e-12)
     samples = np.r_[noise(300), np.zeros(len(core.impulse_response) + 20, int)]
     assert not core.golden.checked_outputs(samples)[0]["q"][-20:].any()
 
 
 def test_a_spline_that_does_not_cancel_is_caught(monkeypatch):
-    design = core_of(WIDE, structure="pps").design
-    sparse = design.filter.differences()
+    core = core_of(WIDE, structure="pps")
+    sparse = core.filter.filter.differences()
     sparse[0] *= 3
     sparse[-1] *= 3
     monkeypatch.setattr(Pps, "differences", lambda _: sparse)
     with pytest.raises(hg.VerificationError, match="never returns to zero"):
-        realize(design.request, "pps", design.filter).verilog()
+        realize(core.request, "pps", core.filter.filter).verilog()

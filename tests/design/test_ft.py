@@ -5,10 +5,11 @@ from numpy.polynomial import chebyshev
 from hilbertgen import RequestError, Spec, generate
 from hilbertgen.design.filters.minimax import minimax
 from hilbertgen.design.filters.response import antisymmetric
-from hilbertgen.design.request import Request
 from hilbertgen.design.structures import ft
 from hilbertgen.design.structures.base import coefficient_count
-from support import SHARP, TEXTBOOK, WIDE, core_of, response_error
+from support import SHARP, TEXTBOOK, WIDE, core_of, problem_for, response_error
+
+pytestmark = pytest.mark.searches
 
 
 def ripple(taps, spec):
@@ -44,7 +45,7 @@ def test_example_5():
     ("spec", "most"), [(WIDE, 15), pytest.param(SHARP, 54, marks=pytest.mark.long)]
 )
 def test_fewest_coefficients(spec, most):
-    design = ft.search(Request(spec, structure="ft", minimize="coefficients"))[0]
+    design = ft.search(problem_for(spec, structure="ft", minimize="coefficients"))[0]
     assert coefficient_count(design) <= most
     assert ripple(design.taps(), spec) <= spec.tolerance
     assert np.abs(design.prototype.values).max() < 1
@@ -54,10 +55,10 @@ def test_fewest_coefficients(spec, most):
 @pytest.mark.parametrize("subfilters", [1, 2, 3])
 def test_the_clock_budget_bounds_k(subfilters):
     core = core_of(TEXTBOOK, structure="ft-pi", subfilters=subfilters, clocks_per_sample=5)
-    count = len(core.design.filter.prototype)
+    count = len(core.filter.filter.prototype)
     wanted = {1: 2 * count - 1, 2: 2 * count - 2, 3: count - 1}[subfilters]
     assert core.timing.clocks_per_sample == wanted <= 5
-    nodes = [node for stage in core.plan.stages for node in stage.section.graph.nodes]
+    nodes = [node for stage in core.filter.plan.sections for node in stage.section.graph.nodes]
     assert sum(node.name.endswith("_pair0") for node in nodes) == subfilters
 
 

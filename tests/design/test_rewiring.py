@@ -7,8 +7,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import hilbertgen as hg
-from hilbertgen.circuit.codec import format_needed
 from hilbertgen.compiler import make_request
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.graph import Graph, Kind
@@ -20,22 +18,25 @@ from hilbertgen.design.graph.rewire import rewire
 from hilbertgen.design.graph.trim import trim
 from hilbertgen.design.structures import STRUCTURES
 from hilbertgen.design.structures.fir import Fir
-from hilbertgen.optimise import merit, realize
-from hilbertgen.refine import recipes
-from support import TEXTBOOK, TINY, core_of, noise
+from hilbertgen.moved.retired import realize
+from hilbertgen.search.ranking import merit
+from hilbertgen.search.refine import recipes
+from support import TEXTBOOK, TINY, core_of, noise, problem_for, with_graph
+
+pytestmark = pytest.mark.searches
 
 sides = st.lists(st.integers(-700, 700), min_size=2, max_size=8).filter(lambda side: side[-1])
 
 
-def exact(structure, design, request):
+def exact(structure, design, problem):
     builder = Builder()
-    i, q = STRUCTURES[structure].build(builder, design, request, 0)
-    return Graph(request.width, tuple(builder.nodes), {"i": i, "q": q})
+    i, q = STRUCTURES[structure].build(builder, design, problem, 0)
+    return Graph(problem.width, tuple(builder.nodes), {"i": i, "q": q})
 
 
-def rewired(graph, request, moves, seed=0):
+def rewired(graph, problem, moves, seed=0):
     """Return a new graph, and its estimate before and after."""
-    prices, builder = Prices(graph, request, 0.5), Builder()
+    prices, builder = Prices(graph, problem, 0.5), Builder()
     price, network = rewire(prices.network, prices, moves, seed)
     outputs = prices.build(network, seed, builder)
     return Graph(graph.width, tuple(builder.nodes), outputs), prices.of(prices.network)[0], price
@@ -57,24 +58,24 @@ def assert_same_response(a, b):
     seed=st.integers(0, 99),
 )
 def test_rewiring_keeps_the_exact_response(side, structure, stride, decimate, seed):
-    request = make_request(TINY, samples_per_clock=8, decimate=decimate)
-    graph = exact(structure, Fir(Coefficients(tuple(side), 10), stride, 2), request)
-    after, before, price = rewired(graph, request, 300, seed)
+    problem = problem_for(TINY, samples_per_clock=8, decimate=decimate)
+    graph = exact(structure, Fir(Coefficients(tuple(side), 10), stride, 2), problem)
+    after, before, price = rewired(graph, problem, 300, seed)
     assert_same_response(graph, after)
     assert price <= before
 
 
 @pytest.mark.parametrize("structure", ["frm", "pps"])
 def test_rewiring_shrinks_a_core_and_its_estimate_is_near(structure):
-    design = core_of(TEXTBOOK, structure).design
-    request = replace(design.request, samples_per_clock=8, ram="never")
-    graph = exact(structure, design.filter, request)
-    after, _, price = rewired(graph, request, 3000)
+    made = core_of(TEXTBOOK, structure)
+    request = replace(made.request, samples_per_clock=8, ram="never")
+    builder, plain = Builder(), realize(request, structure, made.filter.filter)
+    problem = plain.filter.problem
+    graph = exact(structure, made.filter.filter, problem)
+    after, _, price = rewired(graph, problem, 3000)
     assert_same_response(graph, after)
-    builder, plain = Builder(), realize(request, structure, design.filter)
     builder.nodes = list(after.nodes)
-    finished = trim(builder.finish(*after.outputs.values(), request), 0.5, 0)
-    core = hg.Core(replace(plain.design, graph=finished))
+    core = with_graph(plain, trim(builder.finish(*after.outputs.values(), problem), 0.5, 0))
     core.check()
     assert core.cost.register_bits < plain.cost.register_bits
     assert 8 * price == pytest.approx(core.cost.cells, rel=0.08)
@@ -82,9 +83,9 @@ def test_rewiring_shrinks_a_core_and_its_estimate_is_near(structure):
 
 def test_a_sum_is_shared_between_lanes_where_that_pays():
     # Equal neighbours need one difference for every two, if it is read at two delays.
-    request = make_request(TINY, samples_per_clock=16)
-    graph = exact("folded", Fir(Coefficients((8, 8, 4, 4, 2, 2, 1, 1), 4), 2, 2), request)
-    after, _, _ = rewired(graph, request, 6000)
+    problem = problem_for(TINY, samples_per_clock=16)
+    graph = exact("folded", Fir(Coefficients((8, 8, 4, 4, 2, 2, 1, 1), 4), 2, 2), problem)
+    after, _, _ = rewired(graph, problem, 6000)
     assert after.adders <= graph.adders - 3
     read = {(tap.node, tap.delay) for tap in after.taps() if tap.node}
     assert len(read) > len({node for node, _ in read})
@@ -92,16 +93,15 @@ def test_a_sum_is_shared_between_lanes_where_that_pays():
 
 @pytest.mark.parametrize("options", [{"out_width": 13}, {"width": 24}], ids=str)
 def test_carries_round_with_no_adder_of_their_own(options):
-    design = core_of(TEXTBOOK).design
-    request = replace(design.request, samples_per_clock=2, **options)
-    plain = realize(request, "folded", design.filter)
-    core = min((hg.Core(recipe(1)) for recipe in recipes([(plain.design, 0)])), key=merit)
+    made = core_of(TEXTBOOK)
+    request = replace(made.request, samples_per_clock=2, **options)
+    plain = realize(request, "folded", made.filter.filter)
+    core = min((with_graph(plain, each(1)[1]) for each in recipes([(plain.filter, 0)])), key=merit)
     assert "q_rounded" not in [
-        node.name for node in core.design.graph.nodes if node.kind is Kind.ROUND
+        node.name for node in core.filter.graph.nodes if node.kind is Kind.ROUND
     ]
-    assert any(node.carry for node in core.design.graph.nodes)
+    assert any(node.carry for node in core.filter.graph.nodes)
     assert core.cost.cells < plain.cost.cells
-    assert (format_needed(core.design.graph), format_needed(plain.design.graph)) == (3, 1)
     core.verify("amaranth", full=False)
     _, q = core.model(np.r_[np.zeros(40, int), noise(50), np.zeros(99, int)])
     assert not q[:40].any() and not q[-40:].any()
@@ -109,5 +109,5 @@ def test_carries_round_with_no_adder_of_their_own(options):
 
 def test_rounding_stays_where_carries_cannot_add_a_half_without_bias():
     request = make_request(TINY)
-    graph = realize(request, "folded", Fir(Coefficients((5, 1), 3), 2, 2)).design.graph
+    graph = realize(request, "folded", Fir(Coefficients((5, 1), 3), 2, 2)).filter.graph
     assert round_by_carries(graph, 0.0) == graph

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from scipy.signal import firwin, remez
 
 import hilbertgen as hg
+from hilbertgen.formats.importing import import_taps
 from hilbertgen.formats.literals import tokens
 from hilbertgen.formats.tap_files import read_taps
-from hilbertgen.importing import import_taps
 from support import run_cli
 
 TAPS = [-12, 0, -38, 0, -90, 0, -320, 0, 320, 0, 90, 0, 38, 0, 12]

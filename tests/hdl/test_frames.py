@@ -11,18 +11,19 @@ from hypothesis import strategies as st
 
 import hilbertgen as hg
 from hilbertgen.boards.synth import measure
-from hilbertgen.circuit import designfile
-from hilbertgen.circuit.pairs import pair_of
 from hilbertgen.design.devices import ECP5, ICE40
 from hilbertgen.design.graph import Kind
 from hilbertgen.design.graph.analysis import ranges
 from hilbertgen.design.graph.builder import Builder
 from hilbertgen.design.graph.fuse import fuse
-from hilbertgen.design.graph.ports import Ports, Timing
+from hilbertgen.design.streams import Ends, Timing
 from hilbertgen.hdl.machines.distributed.tree import smallest_tree
+from hilbertgen.hdl.planning.costs import cost
 from hilbertgen.hdl.planning.lines import Line, plan_lines
 from hilbertgen.report import describe
+from hilbertgen.saving import designfile
 from hilbertgen.sim.model import Model
+from hilbertgen.stages.pairs import pair_of
 from support import (
     EASY,
     TEXTBOOK,
@@ -87,27 +88,24 @@ def test_banks_skip_no_stop_and_cost_no_more_than_registers(wanted, family):
             assert not inside & hidden and start + bank.length <= lines[k].length
             assert not [stop for stop in lines[k].stops if start < stop < start + bank.length]
             hidden |= inside
-    assert plan.cost(family).area <= plan_lines(lines, None).cost(family).area
+    assert cost(plan.part(family), family).area <= plan_lines(lines, None).part(family).flip_flops
 
 
 def test_like_stretches_share_a_ram():
     plan = plan_lines([Line("x", 1, tuple(range(0, 48 * 32 + 1, 32)))], ICE40)
     assert [(bank.length, bank.width) for bank in plan.banks] == [(32, 48)]
-    assert plan.cost(ICE40).ram_blocks == 3
+    assert plan.part(ICE40).ram_blocks == 3
 
 
 @pytest.mark.parametrize("structure", STRUCTURES)
 def test_fusing_changes_no_bit(structure):
     core, builder = core_of(TEXTBOOK, structure), Builder()
-    request, samples = replace(core.request, out_width=13), noise(400)
-    graph = builder.finish(
-        *core.pair.structure.build(builder, core.design.filter, request, 0), request
-    )
+    problem, stage = replace(core.filter.problem, out_width=13), core.filter
+    graph = builder.finish(*stage.pair.structure.build(builder, stage.filter, problem, 0), problem)
+    ends = Ends(problem.takes, problem.gives(list(graph.outputs), 0), Timing(0, 1, 1, 1))
 
     def outputs(graph):
-        spans = ranges(graph)
-        model = Model(graph, spans, Ports.of(graph, spans, request), Timing(0, 1, 1, 1), True)
-        return list(model.process(samples).values())
+        return list(Model(graph, ranges(graph), ends, True).outputs(noise(400)).values())
 
     assert any(node.kind is Kind.DOT for node in fuse(graph).nodes)
     assert np.array_equal(outputs(fuse(graph)), outputs(graph))
@@ -199,8 +197,8 @@ def test_imported_taps_shrink_too():
 
 
 def test_loops_that_are_too_short_stay_on_whole_words():
-    request = replace(core_of(TEXTBOOK, "iir").request, clocks_per_sample=2, decimate=2)
-    assert pair_of("iir", "digit-serial").refusal(request) is None
+    problem = replace(core_of(TEXTBOOK, "iir").filter.problem, clocks_per_sample=2, decimate=2)
+    assert pair_of("iir", "digit-serial").refusal(problem) is None
     core = core_of(hg.Spec(low=0.03, ripple=0.003), "iir", clocks_per_sample=2)
     assert core.machine == "pipelined"
     assert "pipelined: whole words" in describe.summary(core)["Machine"]

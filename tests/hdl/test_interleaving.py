@@ -12,9 +12,9 @@ from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.devices import ICE40
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.hdl.planning.storage import Word, allocate
-from hilbertgen.optimise import realize
+from hilbertgen.moved.retired import realize
 from hilbertgen.sim import harness
-from support import EASY, core_of, icarus, noise
+from support import EASY, core_of, icarus, noise, replanned
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_equal_lengths_share_a_ram():
 @icarus
 def test_ram_never_gives_the_same_outputs():
     with_ram = core_of(EASY, channels=8)
-    without = hg.Core(replace(with_ram.design, request=replace(with_ram.request, ram="never")))
+    without = replanned(with_ram, ram="never")
     assert with_ram.cost.ram_blocks and not without.cost.ram_blocks
     assert "no_rw_check" not in without.verilog()
     without.verify("icarus", full=False)
@@ -76,8 +76,8 @@ def test_ram_never_gives_the_same_outputs():
 
 
 def test_a_subfilter_whose_sum_is_held_negated_can_go_round_the_loop():
-    design = core_of(EASY, "ft-pi", subfilters=2).design
-    inverted = replace(design.filter, subfilter=Coefficients((-1,), 1))
-    core = realize(design.request, "ft-pi", inverted)
-    assert "first_negated" in [node.name for node in core.design.graph.nodes]
+    made = core_of(EASY, "ft-pi", subfilters=2)
+    inverted = replace(made.filter.filter, subfilter=Coefficients((-1,), 1))
+    core = realize(made.request, "ft-pi", inverted)
+    assert "first_negated" in [node.name for node in core.filter.graph.nodes]
     harness.verify(core.golden, core.hardware(), EASY.band, "amaranth", full=False)

@@ -6,9 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hilbertgen as hg
+from hilbertgen.design.families import ICE40
 from hilbertgen.design.graph.cordic import Polar, Shifter
-from hilbertgen.hdl.machines.iterative.plan import plan_engines
-from support import TINY, core_of, icarus, noise, on_machine, run, verilator
+from hilbertgen.design.streams import Format
+from hilbertgen.hdl.planning.costs import cost
+from hilbertgen.stages.blocks import BlockStage
+from support import TINY, core_of, icarus, noise, on_machine, replanned, run, verilator
 
 BLOCKS = st.builds(Shifter, st.integers(2, 40), st.just(0.1)) | st.builds(
     Polar,
@@ -20,11 +23,13 @@ BLOCKS = st.builds(Shifter, st.integers(2, 40), st.just(0.1)) | st.builds(
 @settings(max_examples=20)
 @given(BLOCKS, st.integers(20, 300), st.integers(1, 100))
 def test_engines_do_each_iteration_in_time_and_shrink_with_more(block, clocks, more):
-    plan, slower = plan_engines(block, clocks), plan_engines(block, clocks + more)
+    takes = Format(dict.fromkeys("iq", block.width), block.width)
+    stages = [BlockStage.on("iterative", block, takes, n, ICE40) for n in (clocks, clocks + more)]
+    plan, (area, slower) = stages[0].plan, (cost(each.parts(ICE40), ICE40).area for each in stages)
     done = [k for engine in plan.engines for k in engine.iterations]
     assert done == list(range(block.cordic.iterations))
-    assert plan.interval <= clocks
-    assert slower.cost.area <= 1.03 * plan.cost.area
+    assert plan.timing.clocks_per_sample <= clocks
+    assert slower <= 1.03 * area
 
 
 @icarus
@@ -39,10 +44,8 @@ def test_engines_do_each_iteration_in_time_and_shrink_with_more(block, clocks, m
 )
 def test_they_give_the_bits_of_the_unrolled_blocks(options, tmp_path):
     core = on_machine(TINY, "folded", "pipelined", width=10, **options)
-    unrolled = on_machine(
-        TINY, "folded", "pipelined", width=10, **options | {"clocks_per_sample": 1}
-    )
-    assert {block.machine for block in core.plan.parts[1]} == {"iterative"}
+    unrolled = replanned(core, clocks_per_sample=1)
+    assert {block.machine for block in core.stages[1:]} == {"iterative"}
     assert 1 < core.timing.clocks_per_sample <= options["clocks_per_sample"]
     assert core.cost.area < 0.8 * unrolled.cost.area
     samples = noise(100, 10)
@@ -56,4 +59,4 @@ def test_with_no_clock_given_they_keep_the_pace_of_the_filter():
     spec = hg.Spec(low=0.1, ripple=0.01)
     alone, detecting = core_of(spec, "serial"), core_of(spec, "serial", detect="envelope")
     assert detecting.timing.clocks_per_sample == alone.timing.clocks_per_sample
-    assert detecting.plan.parts[1][0].machine == "iterative"
+    assert detecting.stages[1].machine == "iterative"

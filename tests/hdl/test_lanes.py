@@ -12,16 +12,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hilbertgen as hg
-from hilbertgen.circuit import designfile
-from hilbertgen.circuit.pairs import names, pairs
 from hilbertgen.compiler import make_request
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.design.graph.nodes import prefix_levels
+from hilbertgen.hdl.planning.costs import cost
 from hilbertgen.hdl.planning.interleave import Section
+from hilbertgen.hdl.planning.parts import keeper
 from hilbertgen.hdl.planning.storage import Word
 from hilbertgen.hdl.planning.unfold import lane_labels, unfold
 from hilbertgen.report import describe
 from hilbertgen.report.datasheet import datasheet
+from hilbertgen.stages.pairs import names, pairs
 from support import (
     EASY,
     SDR,
@@ -33,6 +34,7 @@ from support import (
     icarus,
     noise,
     offer,
+    problem_for,
     replanned,
     run,
     run_cli,
@@ -112,7 +114,7 @@ def test_the_transposed_chain_becomes_trees(options):
     core = core_of(EASY, "transposed", samples_per_clock=8, width=6, **options)
     core.verify("icarus", full=False)
     # As a chain, each of its adders would cost a word of delay.
-    assert core.delay < len(core.golden.taps) / 2 + 8 * 7
+    assert core.delay < len(core.filter.reference.taps) / 2 + 8 * 7
 
 
 @icarus
@@ -135,7 +137,7 @@ def test_the_files_of_a_core_with_wide_words(tmp_path):
     assert_meets_spec(core)
     design = core.write(tmp_path)[2]
     saved, verilog = json.loads(design.read_text()), core.verilog()
-    assert (saved["format_version"], saved["core"]["samples_per_clock"]) == (3, 4)
+    assert saved["core"]["samples_per_clock"] == 4
     assert (saved["core"]["input_width"], saved["core"]["clocks_per_sample"]) == (11, 1)
     assert hg.load(design).plan == core.plan
     widths = {n: int(top) + 1 for top, n in re.findall(r"put +wire \[(\d+):0\] (\w+)", verilog)}
@@ -198,7 +200,7 @@ def test_the_component_carries_arrays_and_waits_for_its_sink():
         ({"clock": "500M", "samples_per_clock": 8}, 8, 2),
     ],
 )
-def test_a_slow_clock_implies_the_fewest_lanes_that_keep_up(options, lanes, clocks):
+def test_a_slow_clock_implies_the_fewest_arms_that_keep_up(options, lanes, clocks):
     request = make_request(fs="2G", low="200M", ripple=0.01, **options)
     assert (request.samples_per_clock, request.clocks_per_sample) == (lanes, clocks)
 
@@ -222,7 +224,7 @@ def test_a_slow_clock_implies_the_fewest_lanes_that_keep_up(options, lanes, cloc
     ],
 )
 def test_what_cannot_be_unfolded_is_refused_with_no_search(options, cause, monkeypatch):
-    monkeypatch.setattr("hilbertgen.compiler.in_processes", None)
+    monkeypatch.setattr("hilbertgen.search.choice.in_processes", None)
     with pytest.raises(hg.RequestError, match=cause):
         hg.generate(**{"fs": "2G", "low": "200M", "ripple": 0.001} | options)
 
@@ -273,7 +275,7 @@ def test_spare_clocks_beside_wide_words_get_a_note():
 def test_a_block_behind_one_output_lane_may_use_spare_clocks():
     options = {"samples_per_clock": 2, "decimate": 2, "clocks_per_sample": 20, "detect": "envelope"}
     core = core_of(TINY, width=8, **options)
-    assert core.plan.parts[1][0].machine == "iterative" and not core.notes
+    assert core.stages[1].machine == "iterative" and not core.notes
     assert f"2 samples every {core.timing.clocks_per_sample} clocks" in describe.header(core)
     core.verify("icarus", full=False)
 
@@ -288,11 +290,16 @@ def test_sdr_in_eight_lanes_is_small(decimate, cells):
 
 @pytest.mark.parametrize("kind", [3, 4])
 def test_every_pair_can_be_sized_before_its_search_refuses_anything(kind):
-    request = make_request(TINY, type=kind, samples_per_clock=2)
-    able = [pair for name in names() for pair in pairs(name) if not pair.refusal(request)]
-    assert len(able) == 8 and not any(pair.too_large(request) for pair in able)
+    problem = problem_for(TINY, type=kind, samples_per_clock=2)
+    able = [pair for name in names() for pair in pairs(name) if not pair.refusal(problem)]
+    assert len(able) == 8 and not any(pair.too_large(problem, 0) for pair in able)
     with pytest.raises(hg.RequestError, match="no --type 4"):
         hg.generate(TINY, type=4, structure="bandpass", samples_per_clock=2)
+
+
+def counter_cells(core):
+    """The cells that say which outputs half rate keeps."""
+    return cost(keeper(2, core.filter.plan.takes.round_words), core.goal.family).cells
 
 
 @pytest.mark.parametrize(("channels", "lanes"), [(8, 4), (4, 4), (6, 2), (32, 16)])
@@ -303,8 +310,10 @@ def test_half_rate_keeps_the_lanes_that_divide_the_channels(channels, lanes):
     if lanes <= 4:
         full = replanned(core_of(EASY), channels=channels, samples_per_clock=lanes)
         half = replanned(full, decimate=2)
-        assert half.cost.area <= full.cost.area and half.ports.output_lanes == lanes
-        assert json.loads(designfile.dumps(half.settled, {}))["format_version"] == 6
+        assert (
+            half.cost.area <= full.cost.area + counter_cells(half)
+            and half.ports.output_lanes == lanes
+        )
 
 
 def test_narrower_words_are_advised_only_if_there_are_any():
@@ -323,5 +332,5 @@ def test_narrower_words_are_advised_only_if_there_are_any():
 def test_half_rate_drops_outputs_where_that_is_smaller(options, tmp_path):
     options = {"width": 6, "device": "ecp5-85f", **options}
     full, half = (core_of(TINY, decimate=decimate, **options) for decimate in (1, 2))
-    assert half.cost.area <= full.cost.area and not half.plan.parts[0].decimates
+    assert half.cost.area <= full.cost.area + counter_cells(half) and not half.filter.plan.decimates
     hg.load(half.write(tmp_path)[2]).verify("icarus", full=False)

@@ -1,21 +1,16 @@
 """A machine that is added to its table is chosen, saved and lowered with no other change."""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import pytest
 
 import hilbertgen as hg
-from hilbertgen.circuit.pairs import names, pairs
 from hilbertgen.design.structures import STRUCTURES
 from hilbertgen.hdl.machines import BLOCK_MACHINES, MACHINES
-from hilbertgen.hdl.machines.pipelined.plan import GraphPlan
+from hilbertgen.hdl.planning.parts import Part
+from hilbertgen.stages.pairs import names, pairs
 from support import TINY, core_of
-
-
-@dataclass(frozen=True)
-class CheapPlan(GraphPlan):
-    machine = "cheap"
 
 
 @pytest.fixture
@@ -23,22 +18,21 @@ def lowered(monkeypatch):
     """Add machines that are the usual ones at a tenth of the area, and list what they lower."""
     usual, blocks, calls = MACHINES["pipelined"], BLOCK_MACHINES["unrolled"], []
 
-    def cheaper(cost):
-        return replace(cost, area=cost.area / 10)
-
-    def plan_block(*arguments):
-        plan = blocks.plan(*arguments)
-        return replace(plan, machine="cheap", cost=cheaper(plan.cost))
+    def cheaper(parts):
+        return lambda *arguments: Part(
+            (part := parts(*arguments)).flip_flops // 10, paths=part.paths
+        )
 
     machine = replace(
         usual,
         adapt=lambda structure: structure if structure is STRUCTURES["transposed"] else None,
-        plan=lambda job: CheapPlan(**vars(usual.plan(job))),
-        cost=lambda plan: cheaper(usual.cost(plan)),
+        parts=cheaper(usual.parts),
         lower=lambda *arguments: calls.append("filter") or usual.lower(*arguments),
     )
     block_machine = replace(
-        blocks, plan=plan_block, component=lambda p: calls.append("block") or blocks.component(p)
+        blocks,
+        parts=cheaper(blocks.parts),
+        lower=lambda *arguments: calls.append("block") or blocks.lower(*arguments),
     )
     monkeypatch.setitem(MACHINES, "cheap", machine)
     monkeypatch.setitem(BLOCK_MACHINES, "cheap", block_machine)
@@ -49,13 +43,12 @@ def lowered(monkeypatch):
 
 def test_one_line_adds_a_machine(lowered, tmp_path, monkeypatch):
     core = hg.generate(TINY, width=6, detect="envelope")
-    assert (core.structure, core.pair.machine_name) == ("transposed", "cheap")
+    assert (core.structure, core.filter.pair.machine_name) == ("transposed", "cheap")
     core.verify("amaranth", full=False)
     assert set(lowered) == {"filter", "block"}
 
     design = core.write(tmp_path)[2]
     saved = json.loads(design.read_text())
-    assert saved["format_version"] == 2
     assert saved["core"]["machine"] == saved["core"]["block_machine"] == "cheap"
     assert hg.load(design).plan == core.plan
     monkeypatch.delitem(MACHINES, "cheap")

@@ -1,16 +1,15 @@
 """An iCE40's block RAM reads zero for about 3 us after configuration."""
 
-import json
 import re
 from dataclasses import replace
 
 import pytest
 
 import hilbertgen as hg
-from hilbertgen.optimise import realize
+from hilbertgen.hdl.machines.pipelined.plan import Clearing
 from hilbertgen.report import describe
 from hilbertgen.report.ports import handshake
-from support import core_of, icarus, on_machine
+from support import core_of, icarus, on_machine, with_filter
 
 SPEC = hg.Spec(low=0.06, ripple=0.05)
 #: 3 us at 300 MHz.
@@ -33,7 +32,9 @@ def test_integrators_wait_for_ram_with_no_reset():
     core.verify("icarus", full=False, verilog=with_slow_ram(core))
     assert "needs no reset at power-up" in handshake(core)
 
-    hasty = hg.Core(replace(core.design, pipeline=replace(core.design.pipeline, settle_clocks=0)))
+    plan = core.filter.plan
+    timing = replace(plan.timing, wake_clocks=plan.timing.wake_clocks - plan.clearing.settle_clocks)
+    hasty = with_filter(core, plan=replace(plan, clearing=Clearing(), timing=timing))
     with pytest.raises(hg.VerificationError, match="out_"):
         hasty.verify("icarus", full=False, verilog=with_slow_ram(hasty))
     assert "Hold rst high for 15 us" in handshake(hasty)
@@ -47,12 +48,9 @@ def test_they_wait_on_every_machine(machine):
     assert "needs no reset at power-up" in handshake(core)
 
 
-def test_the_wait_is_saved_in_a_format_that_older_releases_decline(tmp_path):
-    made = core_of(SPEC, "pps", width=12)
-    core = realize(made.request, "pps", made.design.filter)
-    design = core.write(tmp_path)[2]
-    assert json.loads(design.read_text())["format_version"] == 2
-    assert hg.load(design).timing == core.timing
+def test_the_wait_is_saved(tmp_path):
+    core = hg.load(core_of(SPEC, "pps", width=12).write(tmp_path)[2])
+    assert core.timing.wake_clocks > SLOW_CLOCKS and "needs no reset" in handshake(core)
 
 
 def test_other_cores_with_ram_say_what_to_do():

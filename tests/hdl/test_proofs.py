@@ -2,17 +2,14 @@
 
 import re
 import shutil
-from functools import cache
 from pathlib import Path
 
 import pytest
 
 import hilbertgen as hg
-from hilbertgen.compiler import make_request
 from hilbertgen.hdl.machines import BLOCK_MACHINES, MACHINES
-from hilbertgen.optimise import best_of
 from hilbertgen.system.tools import YOSYS
-from support import run
+from support import on_machine, run
 
 SPEC = hg.Spec(low=0.4, ripple=0.1)
 CORES = {
@@ -27,21 +24,19 @@ CORES = {
 PROPERTIES = "HOLDS", "RESETS", "COUNTS", "BALANCES"
 
 
-@cache
 def small(name):
     structure, machine, options = CORES[name]
-    request = make_request(SPEC, structure=structure, width=2, interface="axis", **options)
-    return best_of(request, structure, machine)
+    return on_machine(SPEC, structure, machine, width=2, interface="axis", **options)
 
 
 def prove(core, verilog, properties, folder):
     """Return, for each property, "proved", "refuted" by a trace from power-up, or "open"."""
-    (first, blocks), ports, timing = core.plan.parts, core.ports, core.timing
-    in_step = any(block.interval > 1 for block in blocks)
+    (first, *blocks), ports, timing = (stage.plan for stage in core.stages), core.ports, core.timing
+    in_step = any(block.timing.clocks_per_sample > 1 for block in blocks)
     [result] = re.findall(r"assign m_axis_data_tvalid = (\w+) \| skid_full;", verilog)
     flags, place = {timing.latency_clocks - 1: result}, first.timing.latency_clocks - 1
     for k, engine in enumerate(blocks[0].engines if in_step else ()):
-        flags[place := place + len(engine.rows)] = f"polar_engine{k}_done"
+        flags[place := place + len(engine.rows)] = f"detector_engine{k}_done"
     values = {
         "MARKED": sum(1 << place for place in flags),
         "LATENCY": timing.latency_clocks,
@@ -69,7 +64,7 @@ def prove(core, verilog, properties, folder):
 
 def test_every_machine_has_a_proof():
     used = {small(name).machine for name in CORES}
-    used |= {block.machine for name in CORES for block in small(name).plan.parts[1]}
+    used |= {block.machine for name in CORES for block in small(name).stages[1:]}
     assert used == {*MACHINES, *BLOCK_MACHINES}
 
 

@@ -49,19 +49,20 @@ def in_vhdl(core, **changes):
 def test_the_textbook_core_follows_its_datasheet(tmp_path):
     core = core_of(TEXTBOOK)
     text, sheet = core.verilog(), core.write(tmp_path)[3].read_text()
-    titles = re.findall(r"^  // ---- ([^:\n]*).* ----$", text, re.M)
-    assert titles[1:] == ["Delay line", "Subtract pairs", "Shifts and adds", "Rounding", "Outputs"]
-    assert all(title in sheet for title in titles[1:4])
-    taps = core.design.filter.side
+    titles = re.findall(r"^  // ---- Filter: ([^,\n]*).* ----$", text, re.M)
+    # Its last adder does the rounding, so that has no section.
+    assert titles[1:] == ["delay line", "subtract pairs", "shifts and adds"]
+    assert all(title.capitalize() in sheet for title in titles[1:4])
+    taps = core.filter.filter.side
     assert f"over 2^{taps.fraction_bits}: {', '.join(map(str, taps.integers))}\n" in text
-    assert text.count("always @") == 2 + 4 and "Driven further down" not in text
+    assert text.count("always @") == 2 + 3 and "Driven further down" not in text
     assert not re.search(r"(\w+\[\d+\]), \1", text), "a sign is spelt out bit by bit"
 
 
 def test_the_comments_on_the_adders_add_up_to_the_filter():
     """Read with no rounding, and a step for each register, they give the impulse response."""
     core = core_of(TEXTBOOK)
-    sums = dict(re.findall(r"// (q_\w+) = ([^;]*);", core.verilog()))
+    sums = dict(re.findall(r"// (q_\w+) = ([^;]*);", re.sub(r"~(\w+)_n\b", r"\1", core.verilog())))
 
     def response(name):
         node, delay = re.fullmatch(r"(.*?)(?:_z(\d+))?", name).groups()

@@ -1,16 +1,12 @@
-import json
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import hilbertgen as hg
-from hilbertgen.compiler import make_request
 from hilbertgen.design.csd import Coefficients
-from hilbertgen.hdl.machines.serial.program import fewest_lanes, lanes_of, program
-from hilbertgen.optimise import best_of
-from support import SDR, VOICE, core_of, icarus, noise, run, verilator
+from hilbertgen.hdl.machines.serial.program import arms_of, fewest_arms, program
+from support import SDR, VOICE, core_of, icarus, noise, on_machine, run, verilator
 
 
 @given(
@@ -20,14 +16,14 @@ from support import SDR, VOICE, core_of, icarus, noise, run, verilator
 )
 def test_a_program_adds_up_to_its_coefficients(integers, steps, multiply):
     side = Coefficients(tuple(integers), 12)
-    if not (ends := fewest_lanes(side, steps, multiply, 8)):
+    if not (ends := fewest_arms(side, steps, multiply, 8)):
         assert steps < len(program(side, [len(side)], multiply).steps)
         return
     work, total = program(side, ends, multiply), np.zeros(len(side))
     assert len(work.steps) <= steps
     for step in work.steps:
         total /= 1 + step.halve
-        for lane, term in zip(lanes_of(ends), step.terms, strict=True):
+        for lane, term in zip(arms_of(ends), step.terms, strict=True):
             if term:
                 assert term[0] in lane and (multiply or abs(term[1]) == 1)
                 total[term[0]] += term[1]
@@ -49,7 +45,7 @@ def test_lanes_are_added_to_meet_the_clock_budget(options, tmp_path):
     spec = hg.Spec(low=SDR.low, ripple=SDR.ripple, type=options.pop("type", 3))
     core = core_of(spec, structure="serial", **options)
     assert core.timing.clocks_per_sample <= options["clocks_per_sample"]
-    assert len(core.design.filter.lanes) > 1
+    assert len(core.filter.filter.arms) > 1
     assert (" * " in core.verilog()) == ("dsp" in options)
     assert core.verify("icarus", full=False).worst_error <= 0.5 + 1e-6
     core.write(tmp_path)
@@ -59,7 +55,7 @@ def test_lanes_are_added_to_meet_the_clock_budget(options, tmp_path):
 
 def test_audio_rates_get_one_lane():
     core = core_of(VOICE, "auto", clocks_per_sample=250)
-    assert (core.structure, core.design.filter.lanes) == ("serial", (len(core.design.filter.side),))
+    assert (core.structure, core.filter.filter.arms) == ("serial", (len(core.filter.filter.side),))
     samples = noise(1000)
     assert np.array_equal(
         core.model(samples)[1], np.rint(np.convolve(samples, core.impulse_response)[:1000])
@@ -86,8 +82,6 @@ def test_what_cannot_work_is_refused(options, cause):
     ],
 )
 def test_band_pass_and_half_rate(spec, structure, options, tmp_path):
-    request = make_request(spec, structure=structure, **{"clocks_per_sample": 99} | options)
-    core = best_of(request, structure, "serial")
-    assert core.timing.decimation == request.decimate
-    assert json.loads(core.write(tmp_path)[2].read_text())["format_version"] == 2
-    core.verify("icarus", full=False)
+    core = on_machine(spec, structure, "serial", **{"clocks_per_sample": 99} | options)
+    assert core.timing.decimation == core.request.decimate
+    hg.load(core.write(tmp_path)[2]).verify("icarus", full=False)

@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -10,23 +11,21 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import hilbertgen as hg
-from hilbertgen.design.graph.analysis import ranges
-from hilbertgen.hdl.machines.pipelined.pipeline import Pipeline, scheduled
-from hilbertgen.hdl.machines.pipelined.plan import Planner
-from hilbertgen.hdl.planning.storage import words_of
+from hilbertgen.circuit.circuit import Design
+from hilbertgen.hdl.machines.pipelined.pipeline import Pipeline
+from hilbertgen.hdl.machines.pipelined.search import planned
+from hilbertgen.search.planner import problem_of
+from hilbertgen.search.task import stage_of
 from hilbertgen.sim import harness
 from support import EASY, TEXTBOOK, core_of, icarus, run
 
 
 def with_pipeline(core, changes, **wishes):
     """Return a core's graph for another request, planned as wished; None if that cannot be."""
-    graph, request = core.design.graph, replace(core.request, **changes)
-    spans = ranges(graph)
-    pipeline = scheduled(graph, words_of(graph, spans), request, Pipeline(1, (), **wishes))
-    plan = pipeline and Planner(graph, spans, request, pipeline).plan(
-        1.0, hurries=bool(request.device)
-    )
-    return plan and hg.Core(replace(core.design, request=request, pipeline=plan.pipeline))
+    request, stage = replace(core.request, **changes), core.filter
+    planner = partial(planned, wish=Pipeline(1, (), **wishes), hurries=bool(request.device))
+    stage = stage_of(problem_of(request), stage.pair, stage.filter, stage.graph, planner)
+    return stage.plan and hg.Core(Design(request, (stage,)))
 
 
 def assert_sound(core):
@@ -38,7 +37,7 @@ def assert_sound(core):
 
 
 def chains(core):
-    return [each.chain for stage in core.plan.stages for each in stage.section.wiring]
+    return [each.chain for stage in core.filter.plan.sections for each in stage.section.wiring]
 
 
 RATES = [
@@ -58,7 +57,7 @@ def test_limbs_change_no_bit(structure, bits, rate, device):
     whole = core_of(TEXTBOOK, structure)
     rate = {"channels": rate.get("channels", 1)} if structure == "ft-pi" else rate
     core = with_pipeline(whole, rate | {"device": device}, chain_bits=bits, cuts_loops=True)
-    assert max(chains(core)) <= max(bits, 2 + max(n.guard for n in whole.design.graph.nodes))
+    assert max(chains(core)) <= max(bits, 2 + max(n.guard for n in whole.filter.graph.nodes))
     assert max(chains(whole)) > 16
     assert_sound(core)
 
@@ -68,8 +67,8 @@ def test_limbs_change_no_bit(structure, bits, rate, device):
 def test_a_loop_uses_all_its_delays(channels, bits):
     whole, rate = core_of(TEXTBOOK, "iir"), {"channels": channels}
     core = with_pipeline(whole, rate, spreads=True, chain_bits=bits, cuts_loops=channels > 1)
-    most = max(len(node.taps) for node in whole.design.graph.nodes)
-    operands = max(len(each.operands) for each in core.plan.stages[0].section.wiring)
+    most = max(len(node.taps) for node in whole.filter.graph.nodes)
+    operands = max(len(each.operands) for each in core.filter.plan.sections[0].section.wiring)
     assert most > 2 and operands == (2 if channels > 1 else max((most + 1) // 2, 2))
     assert_sound(core)
 
@@ -79,8 +78,10 @@ def test_a_loop_uses_all_its_delays(channels, bits):
 def test_carry_save_leaves_only_adders_of_two(rate):
     whole = core_of(hg.Spec(low=0.05, ripple=0.0003), "iir", width=10)
     core = with_pipeline(whole, rate, spreads=True, saves_carries=True)
-    assert max(len(node.taps) for node in whole.design.graph.nodes) > 4
-    assert {len(each.operands) for each in core.plan.stages[-1].section.wiring if each.chain} == {2}
+    assert max(len(node.taps) for node in whole.filter.graph.nodes) > 4
+    assert {
+        len(each.operands) for each in core.filter.plan.sections[-1].section.wiring if each.chain
+    } == {2}
     assert_sound(core)
 
 
@@ -88,7 +89,7 @@ def test_carry_save_leaves_only_adders_of_two(rate):
 def test_adders_of_three_take_a_long_loop_in_two_steps():
     whole = core_of(hg.Spec(low=0.05, ripple=0.0003), "iir", width=10)
     assert_sound(core := with_pipeline(whole, {}, spreads=True))
-    assert max(len(each.operands) for each in core.plan.stages[0].section.wiring) > 2
+    assert max(len(each.operands) for each in core.filter.plan.sections[0].section.wiring) > 2
 
 
 def test_limbs_that_would_outlast_a_loop_have_no_schedule():

@@ -6,7 +6,6 @@ the RTL and the test benches of each core, and any list of its modules with what
 """
 
 import json
-import lzma
 import re
 import shutil
 from importlib import import_module
@@ -16,13 +15,14 @@ import numpy as np
 import pytest
 
 import hilbertgen as hg
-from hilbertgen.circuit import pairs
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.request import DETECTABLE
 from hilbertgen.hdl.machines import BLOCK_MACHINES, MACHINES
 from hilbertgen.report import describe
+from hilbertgen.running.deploy import cargo_of
 from hilbertgen.sim import harness, netlist
-from support import briefly, icarus, noise, run, run_cli
+from hilbertgen.stages import pairs
+from support import assert_old_bench_passes, briefly, icarus, noise, run, run_cli, unpacked
 
 DESIGNS = sorted(Path(__file__).parent.glob("*/*.json"))
 SOUND = [design for design in DESIGNS if design.stem != "faulty_core"]
@@ -30,14 +30,6 @@ PORTS_AND_TIMING = """name structure input_width output_width output_lsb interfa
 decimation outputs delay latency_clocks clocks_per_sample wake_clocks coefficient_count"""
 
 every_design = pytest.mark.parametrize("design", DESIGNS, ids=lambda path: path.stem)
-
-
-def unpacked(design, folder):
-    """Put a saved core's files in a folder, as the release left them."""
-    for ending in ".v", "_tb.v", ".vhd", "_tb.vhd":
-        if (packed := design.with_name(f"{design.stem}{ending}.xz")).exists():
-            (folder / packed.stem).write_bytes(lzma.decompress(packed.read_bytes()))
-    return Path(shutil.copy(design, folder))
 
 
 def test_every_structure_and_block_is_pinned():
@@ -60,7 +52,7 @@ def test_format_5_is_pinned_on_every_machine_with_every_family_block_and_interfa
         assert {request.interface for request in requests} == {"plain", "axis"}
         assert {request.language for request in requests} == {"verilog", "vhdl"}
     for machine in BLOCK_MACHINES:
-        requests = [c.request for c in cores if any(b.machine == machine for b in c.plan.parts[1])]
+        requests = [c.request for c in cores if any(b.machine == machine for b in c.stages[1:])]
         assert {request.tunable for request in requests if request.shifts} == {False, True}
         assert {name for request in requests for name in request.detect} == set(DETECTABLE)
 
@@ -78,16 +70,13 @@ def ports_of(verilog, name):
 @icarus
 @every_design
 def test_an_old_bench_passes_on_new_verilog(design, tmp_path):
-    core, saved = hg.load(unpacked(design, tmp_path)), json.loads(design.read_text())["core"]
+    core, saved = assert_old_bench_passes(design, tmp_path), json.loads(design.read_text())["core"]
     now = describe.facts(core)
     for key in PORTS_AND_TIMING.split():
         assert now[key] == saved[key], key
     assert now.get("impulse_response") == pytest.approx(saved.get("impulse_response"), abs=1e-15)
     old = ports_of((tmp_path / f"{core.name}.v").read_text(), core.name)
     assert ports_of(core.verilog(), core.name) == old
-    (tmp_path / "new.v").write_text(core.verilog())
-    run("iverilog", "-g2005", "new.v", f"{core.name}_tb.v", cwd=tmp_path)
-    assert "PASS" in run("vvp", "a.out", cwd=tmp_path)
     if (tmp_path / f"{core.name}_tb.vhd").exists() and shutil.which("ghdl"):
         (tmp_path / "new.vhd").write_text(core.vhdl())
         run("ghdl", "-a", "--std=08", "new.vhd", f"{core.name}_tb.vhd", cwd=tmp_path)
@@ -143,3 +132,28 @@ def test_every_function_and_class_imports_by_its_old_path():
             assert [name for name in defined if not hasattr(module, name)] == [], path
     assert import_module("hilbertgen.design.spec").Spec is hg.Spec
     assert import_module("hilbertgen.design.mcm").adder_graph is hg.design.adder_graph
+
+
+@pytest.mark.parametrize(
+    ("name", "identity"),
+    [
+        ("shift_core", "547d564d2504af72"),
+        ("detect_core", "80eacb5f188a0834"),
+        ("unrolled_tunable", "05afd40b2c74d4f0"),
+        ("unsigned_receiver_core", "d7f8f1b14cb5b01e"),
+        ("pipelined_ft_pi", "c9e074a4817bc89c"),
+        ("pipelined_pps", "f0f4469ce3d7d921"),
+    ],
+)
+def test_a_board_that_a_release_built_is_still_known(name, identity):
+    core = hg.load(next(path for path in DESIGNS if path.stem == name))
+    assert cargo_of(core).identity.hex() == identity
+
+
+def test_retired_functions_still_work():
+    block = import_module("hilbertgen.design.cordic").Polar(8, ("envelope",))
+    model = import_module("hilbertgen.sim.followers").model_of(block)
+    assert model.process({"i": np.array([30]), "q": np.array([-40])})["envelope"] == [50]
+    assert (
+        len(import_module("hilbertgen.hdl.cordic").component_of(block, 2).o.payload.envelope) == 2
+    )

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from scipy.signal import hilbert
 
 import hilbertgen as hg
-from hilbertgen.design.request import Request
 from hilbertgen.design.structures import iir
 from hilbertgen.sim import dft, players
 from support import (
@@ -21,6 +20,7 @@ from support import (
     core_of,
     icarus,
     noise,
+    problem_for,
     run,
     run_cli,
     seeds,
@@ -71,9 +71,9 @@ def test_tones_show_the_rejection(structure, decimate, seed, tmp_path):
 
 @pytest.mark.long
 def test_a_band_at_a_quarter_of_the_rate_has_zero_taps():
-    design = core_of(hg.Spec(low=0.4, rejection=40), "auto", transition=0.15).design.filter
+    design = core_of(hg.Spec(low=0.4, rejection=40), "auto", transition=0.15).filter.filter
     assert design.length % 2 and not any(design.cosine.integers[1::2] + design.sine.integers[::2])
-    halfband = core_of(TEXTBOOK, structure="bandpass", transition=0.2).design.filter
+    halfband = core_of(TEXTBOOK, structure="bandpass", transition=0.2).filter.filter
     assert halfband.cosine.nonzero == 1
 
 
@@ -89,14 +89,14 @@ def test_half_rate_keeps_the_even_samples_in_half_the_storage():
 
 @pytest.mark.parametrize(("spec", "most"), [(VOICE, 9), (SHARP, 17)])
 def test_few_allpass_coefficients(spec, most):
-    for design in iir.search(Request(spec, structure="iir")):
+    for design in iir.search(problem_for(spec, structure="iir")):
         assert len(design.poles) <= most
         assert design.poles.values.min() > 0 and design.poles.values.max() < 1
 
 
 @pytest.mark.parametrize("spec", [hg.Spec(low=0.45, ripple=0.5), hg.Spec(low=0.4999, ripple=1e-8)])
 def test_poles_stay_inside_when_the_spec_would_let_them_out(spec):
-    for design in iir.search(Request(spec, structure="iir")):
+    for design in iir.search(problem_for(spec, structure="iir")):
         assert 0 < design.poles.values.min() <= design.poles.values.max() < 0.999
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import hilbertgen as hg
 from hilbertgen.compiler import make_request
-from hilbertgen.optimise import realize
+from hilbertgen.moved.retired import realize
 from support import EASY, TINY, assert_c_model_agrees, core_of, replanned, run, run_cli
 
 pytestmark = pytest.mark.needs("gcc")
@@ -23,10 +23,10 @@ def test_every_structure_machine_and_block(design, tmp_path):
 def test_32_bits_need_no_wider_type(structure, tmp_path):
     """With next to no error allowed, words outgrow 64 bits."""
     [saved] = [path for path in SAVED if path.stem == f"{structure.replace('-', '_')}_core"]
-    design = hg.load(saved).design
+    old = hg.load(saved)
     options = {"width": 32, "out_width": 40, "max_error": 0.5000001, "structure": structure}
-    request = make_request(design.request.spec, subfilters=design.request.subfilters, **options)
-    core = realize(request, structure, design.filter)
+    request = make_request(old.request.spec, subfilters=old.request.subfilters, **options)
+    core = realize(request, structure, old.filter.filter)
     assert_c_model_agrees(core, tmp_path)
     assert "LIMBS" in core.c_model() or structure not in ("iir", "ft-pi")
 

@@ -5,10 +5,23 @@ from dataclasses import replace
 
 import pytest
 
-from hilbertgen import Core, ToolError, VerificationError
+from hilbertgen import ToolError, VerificationError
 from hilbertgen.design.graph import Kind
 from hilbertgen.design.graph.analysis import Range
-from support import EASY, ENGINES, TEXTBOOK, core_of, icarus, run, verilator, with_a_wrong_adder
+from hilbertgen.hdl.machines.base import Job
+from hilbertgen.hdl.machines.pipelined.search import best_plan
+from support import (
+    EASY,
+    ENGINES,
+    TEXTBOOK,
+    core_of,
+    icarus,
+    run,
+    verilator,
+    with_a_wrong_adder,
+    with_filter,
+    with_graph,
+)
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -20,25 +33,26 @@ def test_every_engine_passes_a_good_core(engine):
 
 
 def test_a_flipped_sign_in_the_graph_is_caught():
-    design = core_of(TEXTBOOK).design
-    nodes = list(design.graph.nodes)
+    good = core_of(TEXTBOOK)
+    nodes = list(good.filter.graph.nodes)
     index = next(k for k, node in enumerate(nodes) if node.kind is Kind.SUM)
     a, b = nodes[index].taps
     nodes[index] = replace(nodes[index], taps=(a, -b))
-    broken = Core(replace(design, graph=replace(design.graph, nodes=tuple(nodes))))
+    broken = with_graph(good, replace(good.filter.graph, nodes=tuple(nodes)))
     with pytest.raises(VerificationError, match="exact convolution"):
         broken.verify("amaranth", full=False)
 
 
 def test_any_narrowed_register_is_caught():
     good = core_of(EASY)
-    for index, span in enumerate(good.golden.ranges):
+    stage, spans = good.filter, good.filter.reference.ranges
+    for index, span in enumerate(spans):
         if index and max(span.most, -span.least) > 1.01 * 2 ** (span.bits - 2):
-            broken = Core(good.design)
-            broken._ranges = list(good.golden.ranges)
-            broken._ranges[index] = Range(-1 << span.bits - 2, (1 << span.bits - 2) - 1)
+            narrow = list(spans)
+            narrow[index] = Range(-1 << span.bits - 2, (1 << span.bits - 2) - 1)
             # The model keeps the true ranges, so only the hardware is wrong.
-            broken.golden = good.golden
+            job = Job(stage.problem, stage.filter, stage.graph, narrow, rank=None)
+            broken = with_filter(good, plan=replace(best_plan(job), gives=stage.plan.gives))
             with pytest.raises(VerificationError, match="out_q"):
                 broken.verify("amaranth")
 

@@ -31,7 +31,7 @@ def test_a_huge_error_allowance_brings_no_bias(structure):
     core = core_of(Spec(low=0.3, high=0.32, rejection=50), structure=structure, max_error=1e6)
     for bits in 4, 16:
         samples = noise(50_000, bits)
-        assert abs((core.model(samples)[1] - core.golden.exact(samples)).mean()) < 0.05
+        assert abs((core.model(samples)[1] - core.filter.reference.exact(samples)).mean()) < 0.05
 
 
 def test_type_4_has_q_alone():

@@ -3,12 +3,10 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from hilbertgen.design.graph.ports import Ports
 from hilbertgen.design.structures.base import AnyStructure
-from hilbertgen.hdl.machines.base import Job, Machine, cheapest_plan, with_spare_clocks
-from hilbertgen.hdl.machines.digit_serial.cost import digit_serial_cost, digit_serial_paths
-from hilbertgen.hdl.machines.digit_serial.plan import DigitSerialPlan, Frame, Planner, likely_frames
-from hilbertgen.hdl.planning.storage import words_of
+from hilbertgen.hdl.machines.base import Job, Machine, with_spare_clocks
+from hilbertgen.hdl.machines.digit_serial.parts import digit_serial_parts
+from hilbertgen.hdl.machines.digit_serial.plan import DigitSerialPlan, Planner, likely_frames
 
 if TYPE_CHECKING:
     from amaranth.hdl import Module, Value
@@ -26,16 +24,11 @@ def _adapt(structure: AnyStructure) -> AnyStructure | None:
 
 
 def _plan(job: Job) -> DigitSerialPlan:
-    graph, request, words = job.graph, job.request, words_of(job.graph, job.ranges)
-    ports, saved = Ports.of(graph, job.ranges, request), job.choices
-    frames = (
-        [(saved.steps, saved.packed)]
-        if saved
-        else likely_frames(graph, words, request.clocks_per_sample or 1, request.channels)
-    )
-    planners = (Planner(graph, words, request, steps, packed, saved) for steps, packed in frames)
-    ways = (partial(planner.plan, ports) for planner in planners if planner.frame)
-    return cheapest_plan(job, ways, digit_serial_cost, digit_serial_paths)
+    problem = job.problem
+    frames = likely_frames(job.graph, job.words, problem.clocks_per_sample or 1, problem.channels)
+    planners = (Planner(job, steps, packed) for steps, packed in frames)
+    ways = (partial(each.plan, times) for each in planners if (times := each.schedule()))
+    return job.best_way(ways, digit_serial_parts)
 
 
 def _lower(m: "Module", plan: DigitSerialPlan, control: "Sequencer", sample: "Value") -> "Results":
@@ -45,12 +38,5 @@ def _lower(m: "Module", plan: DigitSerialPlan, control: "Sequencer", sample: "Va
 
 
 MACHINE = Machine(
-    _adapt,
-    _plan,
-    digit_serial_cost,
-    digit_serial_paths,
-    _lower,
-    Frame,
-    least_clocks=2,
-    most_trials=4,
+    DigitSerialPlan, _adapt, _plan, digit_serial_parts, _lower, least_clocks=2, most_trials=4
 )

@@ -3,11 +3,12 @@
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
 from hilbertgen.design.graph import Kind, Node, Tap
+from hilbertgen.design.graph.nodes import HISTORY
 from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.frames import Frames, add_digits, choose
 from hilbertgen.hdl.logic.lines import DelayLines
-from hilbertgen.hdl.logic.notes import format_of, noted, sum_of, times
+from hilbertgen.hdl.logic.notes import format_of, noted, placed, ref, sum_of, times
 from hilbertgen.hdl.logic.sequencer import Results, Sequencer
 from hilbertgen.hdl.logic.streams import lanes_of
 from hilbertgen.hdl.machines.digit_serial.plan import DigitSerialPlan, When, reach
@@ -26,7 +27,7 @@ class _Datapath:
         graph, names = plan.graph, [line.name for line in plan.lines.lines]
         self._names = names
 
-        parts = lanes_of(sample, len(plan.ports.inputs))
+        parts = lanes_of(sample, len(plan.takes.parts))
         self._history([self._send(name, part) for name, part in zip(names, parts, strict=False)])
         for index, node in enumerate(graph.nodes):
             if node.kind is Kind.INPUT:
@@ -41,7 +42,7 @@ class _Datapath:
                 word, operands = plan.words[index], list(map(self._word, node.taps))
                 value = arithmetic.operate(m, node, word, operands, graph.width).stored(word)
             inverted = index in plan.inverted
-            register = Signal(len(value), name=names[index], reset_less=True)
+            register = placed(Signal(len(value), name=names[index], reset_less=True), node.section)
             if node.kind in (Kind.SUM, Kind.ROUND, Kind.COPY):
                 noted(register, self._note(index))
             self._load(register, ~value if inverted else value, inverted)
@@ -49,21 +50,23 @@ class _Datapath:
         self.outputs = {name: self._word(tap) for name, tap in graph.outputs.items()}
 
     def _note(self, index: int) -> str:
-        """A tap's place is in steps, of which a sample takes a frame."""
-        nodes, word = self.plan.graph.nodes, self.plan.words[index]
-        node = nodes[index]
-        value = sum_of(
-            (tap.sign, times(nodes[tap.node].name + f"_z{tap.delay}" * bool(tap.delay), tap.shift))
-            for tap in node.taps[: 1 if node.kind is Kind.ROUND else None]
-        )
+        """Each operand is named by the newest digit of it that is read."""
+        node, word = self.plan.graph.nodes[index], self.plan.words[index]
+
+        def named(tap: Tap) -> str:
+            place = self.frames.lines.ref((self._names[tap.node], tap.delay))
+            return times("~" * (tap.node in self.plan.inverted) + place, tap.shift)
+
+        taps = node.taps[: 1 if node.kind is Kind.ROUND else None]
+        value = sum_of((tap.sign, named(tap)) for tap in taps)
         done = {Kind.ROUND: " to the nearest, ties to even", Kind.COPY: ", padded to fit a sum"}
         form = f"{format_of(word.bits, word.lsb)}, {self.plan.digit} a step"
-        return f"{node.name} = {value}{done.get(node.kind, '')}; {form}"
+        return f"{ref(node.name)} = {value}{done.get(node.kind, '')}; {form}"
 
     def _send(self, name: str, sample: Value) -> Value:
         """Run an input down its line, and return its lowest bit there."""
-        digit, starting = self.plan.digit, self.frames.during[span(0, 1, self.plan.frame.steps)]
-        x = Signal(len(sample), name=f"{name}_digits", reset_less=True)
+        digit, starting = self.plan.digit, self.frames.during[span(0, 1, self.plan.steps)]
+        x = placed(Signal(len(sample), name=f"{name}_digits", reset_less=True), HISTORY)
         self._load(x, Mux(starting, sample.as_unsigned(), Number(x, 0).stored(Word(digit, len(x)))))
         self.m.d.comb += self.frames.lines.heads[name].eq(Number(x, 0).stored(Word(0, digit)))
         return x[0]
@@ -76,10 +79,10 @@ class _Datapath:
         m.d.comb += step.eq(
             self.frames.clear | self.frames.advance & self.frames.during[plan.packing]
         )
-        history = DelayLines(m, plan.history, plan.family, step)
+        history = DelayLines(m, plan.history, self.frames.family, step, prefix="history_")
         m.d.comb += [head.eq(bit) for head, bit in zip(history.heads.values(), bits, strict=True)]
         for index, place in plan.inputs.items():
-            tap = Signal(name=self._names[index])
+            tap = placed(Signal(name=self._names[index]), HISTORY)
             m.d.comb += [tap.eq(history[place]), self.frames.lines.heads[tap.name].eq(tap)]
 
     def _load(self, register: Signal, value: Value, inverted: bool = False) -> None:

@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
-from hilbertgen.design.graph.ports import Ports
-from hilbertgen.design.request import Request
 from hilbertgen.design.units import counted
+from hilbertgen.hdl.machines.base import Job
 from hilbertgen.hdl.machines.digit_serial.streams import PARALLEL, Streams, tapped_apart
 from hilbertgen.hdl.planning import frames
 from hilbertgen.hdl.planning.frames import Span
@@ -27,19 +26,6 @@ When = Span | bool
 
 
 @dataclass(frozen=True)
-class Frame:
-    """The choices that the design file keeps. A node's time is that of its first digit.
-
-    With one bit a step, the input's history may be `packed`: it moves only as many steps as the
-    input has bits. Each tap then stops on the sign, as a sum needs, but all start at one time.
-    """
-
-    steps: int
-    packed: bool
-    schedule: Schedule
-
-
-@dataclass(frozen=True)
 class Fit:
     """When each bit of a copy's digit is zero, and when it repeats the sign from `sign_bit`."""
 
@@ -52,8 +38,6 @@ class Fit:
 class DigitSerialPlan(frames.FramedPlan):
     """The delays of `graph` are the positions of the newest digit that each tap reads."""
 
-    machine = "digit-serial"
-    frame: Frame
     digit: int
     graph: Graph
     words: Sequence[Word]
@@ -67,15 +51,11 @@ class DigitSerialPlan(frames.FramedPlan):
 
     @property
     def packing(self) -> Span:
-        return frames.span(0, self.graph.width, self.frame.steps)
+        return frames.span(0, self.graph.width, self.steps)
 
     @property
     def method(self) -> str:
         return f"adders of {counted(self.digit, 'bit')}"
-
-    @property
-    def choices(self) -> Frame:
-        return self.frame
 
 
 def likely_frames(
@@ -122,20 +102,16 @@ def reads(graph: Graph) -> Iterator[tuple[Node | None, int, Tap]]:
 
 
 class Planner:
-    """Does all that owes nothing to the price of RAM. `frame` is None if a loop is too short."""
+    """Does all that owes nothing to the price of RAM. A node's time is that of its first digit.
 
-    def __init__(
-        self,
-        graph: Graph,
-        words: Sequence[Word],
-        request: Request,
-        steps: int,
-        packed: bool,
-        saved: Frame | None,
-    ) -> None:
-        self.request, self.original, self.steps, self.packed = request, graph, steps, packed
-        self.digit = frames.digit_bits(_widest(graph, words), steps)
-        graph, self.inputs = interleave(graph, request.channels), dict[int, Tap]()
+    With one bit a step, the input's history may be `packed`: it moves only as many steps as the
+    input has bits. Each tap then stops on the sign, as a sum needs, but all start at one time.
+    """
+
+    def __init__(self, job: Job, steps: int, packed: bool) -> None:
+        self.job, self.steps, words = job, steps, job.words
+        self.digit = frames.digit_bits(_widest(job.graph, words), steps)
+        graph, self.inputs = interleave(job.graph, job.problem.channels), dict[int, Tap]()
         if packed:
             graph, words, self.inputs = tapped_apart(graph, words)
         self.streams = Streams(graph, words, steps * self.digit)
@@ -150,14 +126,21 @@ class Planner:
             word.bits if node.kind in PARALLEL else self.digit
             for node, word in zip(graph.nodes, self.streams.words, strict=True)
         ]
-        self.frame = saved or self._frame()
 
-    def plan(self, ports: Ports, ram: Family) -> DigitSerialPlan:
-        assert self.frame
-        steps, times, words = self.steps, self.frame.schedule.times, self.streams.words
-        graph, family = retime(self.timed, self.frame.schedule), self.request.target.family
+    def schedule(self) -> Schedule | None:
+        """There is none if a loop is too short."""
+        if not (times := schedule(self.timed, self.bits)):
+            return None
+        late = times.output_time // self.steps
+        if wait := frames.words_to_wait(late, self.job.problem):
+            return schedule(self.timed, self.bits, (late + wait) * self.steps)
+        return times
+
+    def plan(self, when: Schedule, ram: Family) -> DigitSerialPlan:
+        steps, times, words, problem = self.steps, when.times, self.streams.words, self.job.problem
+        graph, given = retime(self.timed, when), self.job.graph
         stops: dict[int, dict[int, int]] = defaultdict(lambda: defaultdict(int))
-        added = {*range(self.original.inputs), *self.inputs}
+        added = {*range(given.inputs), *self.inputs}
         for reader, k, tap in reads(graph):
             digits = len(reach(graph, words, self.digit, reader, k, tap))
             mask = self._bits_read(reader, k, tap)
@@ -165,9 +148,9 @@ class Planner:
                 stops[tap.node][tap.delay + digits - 1 - place] |= mask >> place * self.digit
             if not reader or (reader.kind is not Kind.COPY and tap.sign > 0):
                 added.add(tap.node)
-        inverts = family.adds_only and self.digit > frames.SMALL_DIGIT
+        inverts = ram.adds_only and self.digit > frames.SMALL_DIGIT
         inverted = frozenset(t.node for t in graph.taps() if inverts and t.sign < 0) - added
-        packed = [f"{node.name}_history" for node in graph.nodes[: self.original.inputs]]
+        packed = [f"{node.name}_history" for node in graph.nodes[: given.inputs]]
         inputs = {k: (packed[tap.node], tap.delay * graph.width) for k, tap in self.inputs.items()}
         history = [Line(n, 1, tuple(at for on, at in inputs.values() if on == n)) for n in packed]
         lines = [
@@ -176,6 +159,7 @@ class Planner:
                 self.bits[k],
                 tuple(sorted(stops[k])),
                 tuple(mask for _, mask in sorted(stops[k].items())),
+                node.section,
             )
             for k, node in enumerate(graph.nodes)
         ]
@@ -191,18 +175,16 @@ class Planner:
         if inputs:
             spans.add(frames.span(0, graph.width, steps))
             flush += max(line.length for line in history) + 2
-        output_time = self.frame.schedule.output_time
+        timing = frames.timing_of(given, problem, steps, when.output_time, flush)
         return DigitSerialPlan(
-            ports,
-            frames.timing_of(self.original, self.request, steps, output_time, flush),
-            family,
+            problem.takes,
+            self.job.gives,
+            timing,
             plan_lines(lines, ram),
-            frozenset(spans),
-            frames.settles(self.original, self.request),
-            self.frame,
+            frames.control_of(spans, timing, frames.settles(given, problem)),
             self.digit,
             graph,
-            words,
+            tuple(words),
             fits,
             ends,
             inverted,
@@ -220,14 +202,6 @@ class Planner:
         """Return a tap with its delay in steps, less those by which it looks ahead in the word."""
         digits = reach(self.streams.graph, self.streams.words, self.digit, reader, k, tap)
         return replace(tap, delay=tap.delay * self.steps - digits[-1])
-
-    def _frame(self) -> Frame | None:
-        if not (times := schedule(self.timed, self.bits)):
-            return None
-        late = times.output_time // self.steps
-        if wait := frames.words_to_wait(late, self.request):
-            times = schedule(self.timed, self.bits, (late + wait) * self.steps)
-        return Frame(self.steps, self.packed, times) if times else None
 
     def _fit(self, index: int, time: int) -> Fit:
         graph, digit, steps = self.streams.graph, self.digit, self.steps

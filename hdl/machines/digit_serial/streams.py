@@ -79,13 +79,13 @@ class Streams:
         while len(terms) > 2:
             a, b = sorted(terms[:2], key=lambda tap: -tap.sign)
             taps = a.scaled(0, a.sign), b.scaled(0, a.sign)
-            part = self._added(Node(f"{node.name}_part", Kind.SUM, taps, node.lsb), word)
+            part = self._added(_like(node, "part", Kind.SUM, taps), word)
             terms = [*terms[2:], part.scaled(0, a.sign)]
         terms.sort(key=lambda tap: -tap.sign)
         if len(terms) == 2 and terms[0].sign < 0:
             taps = -terms[0], -terms[1]
-            terms = [-self._added(Node(f"{node.name}_part", Kind.SUM, taps, node.lsb), word)]
-        self._nodes[index] = Node(node.name, Kind.SUM, tuple(terms), node.lsb)
+            terms = [-self._added(_like(node, "part", Kind.SUM, taps), word)]
+        self._nodes[index] = Node(node.name, Kind.SUM, tuple(terms), node.lsb, part=node.part)
         self.valid[index] = self._valid_bits(self._nodes[index])
 
     def _fitted(self, node: Node, tap: Tap, word: Word) -> Tap:
@@ -102,7 +102,7 @@ class Streams:
     def _copy(self, reader: Node, tap: Tap, word: Word) -> Tap:
         if (tap, word.lsb) not in self._copies:
             self.fits[len(self._nodes)] = self.valid[tap.node]
-            copy = Node(f"{reader.name}_fit", Kind.COPY, (tap,), word.lsb)
+            copy = replace(_like(reader, "fit", Kind.COPY, (tap,)), lsb=word.lsb)
             self._copies[tap, word.lsb] = self._added(copy, word)
         return self._copies[tap, word.lsb]
 
@@ -115,3 +115,8 @@ class Streams:
     def _valid_bits(self, node: Node) -> int:
         cuts = ((tap, node.lsb - self._nodes[tap.node].lsb - tap.shift) for tap in node.taps)
         return min(self.valid[tap.node] - cut for tap, cut in cuts)
+
+
+def _like(node: Node, ending: str, kind: Kind, taps: tuple[Tap, ...]) -> Node:
+    """Return a node that serves another."""
+    return Node(f"{node.name}_{ending}", kind, taps, node.lsb, part=node.section)

@@ -1,20 +1,17 @@
 """Distributed arithmetic: each weighted sum takes a digit of all its taps at every clock."""
 
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING
 
 from hilbertgen.design.graph import Graph
 from hilbertgen.design.graph.fuse import fuse, round_once
-from hilbertgen.design.graph.ports import Ports
 from hilbertgen.design.graph.trim import trim
-from hilbertgen.design.request import Request
+from hilbertgen.design.problem import Problem
 from hilbertgen.design.structures import fir
 from hilbertgen.design.structures.base import AnyStructure
-from hilbertgen.hdl.machines.base import Job, Machine, cheapest_plan, with_spare_clocks
-from hilbertgen.hdl.machines.distributed.cost import distributed_cost, distributed_paths
-from hilbertgen.hdl.machines.distributed.plan import DistributedPlan, Frame, Planner, likely_steps
-from hilbertgen.hdl.planning.storage import words_of
+from hilbertgen.hdl.machines.base import Job, Machine, with_spare_clocks
+from hilbertgen.hdl.machines.distributed.parts import distributed_parts
+from hilbertgen.hdl.machines.distributed.plan import DistributedPlan, Planner, likely_steps
 
 if TYPE_CHECKING:
     from amaranth.hdl import Module, Value
@@ -32,9 +29,9 @@ def _adapt(structure: AnyStructure) -> AnyStructure | None:
     return replace(adapted, search=_single_filters) if structure.search is fir.search else adapted
 
 
-def _single_filters(request: Request) -> list[fir.Fir]:
+def _single_filters(problem: Problem) -> list[fir.Fir]:
     """A table grows with the bits of its coefficients, and a tree of adders with their digits."""
-    return [*fir.filters(request, "bits", 4.0)[:2], *fir.filters(request, "digits", 0.3)[:3]]
+    return [*fir.filters(problem, "bits", 4.0)[:2], *fir.filters(problem, "digits", 0.3)[:3]]
 
 
 def _cut(graph: Graph, budget: float, output_lsb: int) -> Graph:
@@ -44,12 +41,8 @@ def _cut(graph: Graph, budget: float, output_lsb: int) -> Graph:
 
 
 def _plan(job: Job) -> DistributedPlan:
-    graph, request, words = job.graph, job.request, words_of(job.graph, job.ranges)
-    ports, saved = Ports.of(graph, job.ranges, request), job.choices
-    frames = [saved.steps] if saved else likely_steps(graph, words, request.clocks_per_sample or 1)
-    planners = (Planner(graph, words, request, steps, saved) for steps in frames)
-    ways = (partial(planner.plan, ports) for planner in planners)
-    return cheapest_plan(job, ways, distributed_cost, distributed_paths)
+    frames = likely_steps(job.graph, job.words, job.problem.clocks_per_sample or 1)
+    return job.best_way((Planner(job, steps).plan for steps in frames), distributed_parts)
 
 
 def _lower(m: "Module", plan: DistributedPlan, control: "Sequencer", sample: "Value") -> "Results":
@@ -59,12 +52,11 @@ def _lower(m: "Module", plan: DistributedPlan, control: "Sequencer", sample: "Va
 
 
 MACHINE = Machine(
+    DistributedPlan,
     _adapt,
     _plan,
-    distributed_cost,
-    distributed_paths,
+    distributed_parts,
     _lower,
-    Frame,
     _cut,
     from_graph=False,
     least_clocks=2,

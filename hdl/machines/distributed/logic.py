@@ -6,11 +6,13 @@ word -> digit line -> (pairs) -> tables or adders -> tree -> accumulator -> word
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
 from hilbertgen.design.graph import Tap
+from hilbertgen.design.graph.nodes import HISTORY
+from hilbertgen.design.units import counted
 from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.frames import Frames, add_digits, choose
 from hilbertgen.hdl.logic.lines import DelayLines
-from hilbertgen.hdl.logic.notes import format_of, noted, times
+from hilbertgen.hdl.logic.notes import bit_of, format_of, noted, placed, ref, times
 from hilbertgen.hdl.logic.sequencer import Results, Sequencer
 from hilbertgen.hdl.logic.streams import lanes_of
 from hilbertgen.hdl.machines.distributed.dots import Dot
@@ -31,21 +33,27 @@ class _Datapath:
         self.tick = frames.during[plan.tick]
         self.word_step = Signal(name="word_step")
         m.d.comb += self.word_step.eq(self.tick & frames.advance)
-        self.word_lines = DelayLines(m, plan.word_lines, plan.family, self.word_step)
+        self.word_lines = DelayLines(m, plan.word_lines, frames.family, self.word_step, 0, "word_")
 
         inputs = plan.graph.inputs
         for index, part in enumerate(lanes_of(sample, inputs)):
-            self._send(plan.sources[index], part, frames.during[span(0, 1, plan.frame.steps)])
+            self._section = plan.graph.nodes[index].section
+            self._send(plan.sources[index], part, frames.during[span(0, 1, plan.steps)])
         for index, node in enumerate(plan.graph.nodes[inputs:], inputs):
+            self._section = node.section
             word = self._dot(index) if index in plan.dots else self._word(index)
             if source := plan.sources.get(index):
                 self._send(source, word, self.tick)
             else:
                 m.d.comb += self.word_lines.heads[node.name].eq(word)
+        self._section = HISTORY
         self.outputs = {name: self._read(tap) for name, tap in plan.graph.outputs.items()}
 
+    def _signal(self, name: str, bits: int, note: str = "") -> Signal:
+        return noted(placed(Signal(bits, name=name, reset_less=True), self._section), note)
+
     def _register(self, name: str, bits: int, value: Value, note: str) -> Signal:
-        register = noted(Signal(bits, name=name, reset_less=True), note)
+        register = self._signal(name, bits, note)
         with self.m.If(self.frames.advance):
             self.m.d.sync += register.eq(value)
         return register
@@ -55,7 +63,7 @@ class _Datapath:
         m, lines, inverted = self.m, self.frames.lines, source.turn >= 0
         word = choose(self.frames.clear, C(0), Number(word, source.word.lsb).stored(source.word))
         whole = Cat(C(0, source.padding), word[:-1], ~word[-1])
-        digits = Signal(len(whole), name=f"{source.name}_digits" + "_n" * inverted, reset_less=True)
+        digits = self._signal(f"{source.name}_digits" + "_n" * inverted, len(whole))
         with m.If(self.frames.advance):
             m.d.sync += digits.eq(
                 choose(load, ~whole if inverted else whole, digits[source.digit :])
@@ -70,19 +78,19 @@ class _Datapath:
 
     def _read(self, tap: Tap) -> Number:
         node = self.plan.graph.nodes[tap.node]
-        name = node.name + f"_z{tap.delay}" * bool(tap.delay)
         if not (source := self.plan.sources.get(tap.node)):
-            return Number(self.word_lines[node.name, tap.delay], node.lsb, name=name).scaled(
-                tap.shift
-            )
-        window = source.window(tap.delay, self.plan.frame.depth)
+            place = node.name, tap.delay
+            held = Number(self.word_lines[place], node.lsb, name=self.word_lines.ref(place))
+            return held.scaled(tap.shift)
+        window = source.window(tap.delay, self.plan.depth)
         word = Cat(self._digit(source, position) for position in window)[-source.word.bits :]
-        name = f"{node.name}_word{tap.delay}"
-        return Number(self._sign_turned(name, word), node.lsb, name=name).scaled(tap.shift)
+        word = self._sign_turned(f"{node.name}_word{tap.delay}", word)
+        name = f"(the word of {ref(f'{node.name}_digits')} {counted(tap.delay, 'frame')} ago)"
+        return Number(word, node.lsb, name=name).scaled(tap.shift)
 
     def _sign_turned(self, name: str, word: Value) -> Value:
         """With no net of its own, a sign that is extended would look like a loop to a linter."""
-        sign = Signal(name=f"{name}_sign")
+        sign = placed(Signal(name=f"{name}_sign"), self._section)
         self.m.d.comb += sign.eq(~word[-1])
         return Cat(word[:-1], sign)
 
@@ -90,7 +98,7 @@ class _Datapath:
         m, graph, word = self.m, self.plan.graph, self.plan.words[index]
         node = graph.nodes[index]
         result = arithmetic.operate(m, node, word, list(map(self._read, node.taps)), graph.width)
-        register = Signal(word.bits, name=node.name, reset_less=True)
+        register = self._signal(node.name, word.bits)
         with m.If(self.frames.clear):
             m.d.sync += register.eq(0)
         with m.Elif(self.word_step):
@@ -102,10 +110,14 @@ class _Datapath:
         source = self.plan.sources[node.taps[0].node]
         places = positions(self.plan, index, dot)
         values = [self._digit(source, at) for at in places]
-        names = [f"{source.name}_z{at}" for at in places]
+        names = [
+            "~" * (at <= source.turn) + self.frames.lines.ref(source.place(at)) for at in places
+        ]
+        # A DOT that rounds has the name of the rounding, which only its result deserves.
+        stem = node.name.removesuffix("_rounded")
         for k, register in enumerate(dot.registers[len(values) :], len(values)):
-            kind = "table" if register.table else "sum" if register.adds else "held"
-            names.append(name := f"{node.name}_{kind}{k}")
+            kind = "lookup" if register.table else "sum" if register.adds else "held"
+            names.append(ref(name := f"{stem}_{kind}{k - len(places)}"))
             note = _note(register, names)
             value = (
                 self._pair(name, dot, register, values, note)
@@ -118,10 +130,10 @@ class _Datapath:
                 values.append(self._register(name, register.bits, value, note))
         word = self.plan.words[index]
         note = (
-            f"Adds up {names[-1]} over a frame, dropping {dot.digit} low bits at each step. "
-            f"That gives {node.name}; {format_of(word.bits, word.lsb)}"
+            f"Adds up {names[-1]} over a frame, dropping {counted(dot.digit, 'low bit')} at each "
+            f"step. The result has {format_of(word.bits, word.lsb)}"
         )
-        total = self._accumulated(node.name, dot, values[-1], note)
+        total = self._accumulated(stem, dot, values[-1], note)
         lowest = source.digit * (source.steps - 1) - dot.low_bits
         result = Number(Cat(total, 0), lowest).stored(Word(dot.cut, word.bits))
         return self._sign_turned(node.name, result) if dot.flips else result
@@ -130,8 +142,8 @@ class _Datapath:
         self, name: str, dot: Dot, register: Register, values: list[Value], note: str
     ) -> Value:
         """The offsets of two words cancel, or overflow. Turning the sign over puts one back."""
-        frame, (older, newer) = self.plan.frame, register.operands
-        last = self.frames.during[span(frame.depth - dot.depth, 1, frame.steps)]
+        older, newer = register.operands
+        last = self.frames.during[span(self.plan.depth - dot.depth, 1, self.plan.steps)]
         a, b = values[older.register], values[newer.register]
         total, carry, carried = add_digits(
             self.m, name, a, ~b if newer.inverted else b, last, C(newer.inverted, 1), note
@@ -142,8 +154,8 @@ class _Datapath:
 
     def _accumulated(self, name: str, dot: Dot, term: Value, note: str) -> Value:
         """Return the accumulator, over the digits that it has dropped."""
-        total = noted(Signal(dot.accumulator_bits, name=f"{name}_total", reset_less=True), note)
-        low = Signal(dot.low_bits, name=f"{name}_low", reset_less=True)
+        total = self._signal(f"{name}_total", dot.accumulator_bits, note)
+        low = self._signal(f"{name}_low", dot.low_bits)
         with self.m.If(self.frames.advance):
             self.m.d.sync += total.eq(Mux(self.tick, dot.start, total[dot.digit :]) + term)
             self.m.d.sync += low.eq(Cat(low, total)[dot.digit :])
@@ -153,9 +165,11 @@ class _Datapath:
 def _note(register: Register, names: list[str]) -> str:
     """Say what a register of a tree holds. Its name is the last of `names`."""
     if register.table:
-        bits = ", ".join(f"{names[index]}[{bit}]" for index, bit in register.address)
-        weights = (register.table[1 << k] - register.table[0] for k in range(len(register.address)))
-        value = f"{register.table[0]}, and {', '.join(map(str, weights))} for {bits}"
+        terms = [str(register.table[0])]
+        for k, (index, bit) in enumerate(register.address):
+            weight = register.table[1 << k] - register.table[0]
+            terms.append(f"{'+' if weight > 0 else '-'} {abs(weight)} {bit_of(names[index], bit)}")
+        value = " ".join(terms)
     else:
         terms = [
             times("~" * each.inverted + names[each.register], each.shift)

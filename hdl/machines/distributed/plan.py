@@ -12,24 +12,14 @@ from dataclasses import dataclass, replace
 
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Graph, Kind, Tap
-from hilbertgen.design.graph.ports import Ports
-from hilbertgen.design.request import Request
 from hilbertgen.design.units import counted
+from hilbertgen.hdl.machines.base import Job
 from hilbertgen.hdl.machines.distributed.dots import Dot, plan_dot, sent
 from hilbertgen.hdl.planning import frames
 from hilbertgen.hdl.planning.interleave import interleave
 from hilbertgen.hdl.planning.lines import Line, Lines, plan_lines
 from hilbertgen.hdl.planning.schedule import Schedule, retime, schedule
 from hilbertgen.hdl.planning.storage import Word
-
-
-@dataclass(frozen=True)
-class Frame:
-    """The choices that the design file keeps. No tree is more than `depth` steps deep."""
-
-    steps: int
-    depth: int
-    schedule: Schedule
 
 
 @dataclass(frozen=True)
@@ -72,8 +62,8 @@ class Source:
 class DistributedPlan(frames.FramedPlan):
     """The delays of `graph` are positions: on `word_lines`, or in frames on a source's line."""
 
-    machine = "distributed"
-    frame: Frame
+    #: The steps of the deepest tree.
+    depth: int
     graph: Graph
     words: Sequence[Word]
     sources: dict[int, Source]
@@ -85,12 +75,8 @@ class DistributedPlan(frames.FramedPlan):
         return f"{counted(self.sources[0].digit, 'bit')} of each tap a clock"
 
     @property
-    def choices(self) -> Frame:
-        return self.frame
-
-    @property
     def tick(self) -> frames.Span:
-        return frames.span(self.frame.depth + 1, 1, self.frame.steps)
+        return frames.span(self.depth + 1, 1, self.steps)
 
 
 def likely_steps(graph: Graph, words: Sequence[Word], most: int) -> list[int]:
@@ -102,57 +88,63 @@ def likely_steps(graph: Graph, words: Sequence[Word], most: int) -> list[int]:
 
 
 class Planner:
-    """Does all that owes nothing to the price of RAM, for a frame of `steps` or a saved one."""
+    """Does all that owes nothing to the price of RAM, for a frame of `steps`.
 
-    def __init__(
-        self, graph: Graph, words: Sequence[Word], request: Request, steps: int, saved: Frame | None
-    ) -> None:
-        self.request, self.words, self.original = request, words, graph
-        graph = interleave(graph, request.channels)
+    The trees may be given a greater `depth` than they need, and the nodes their `times`.
+    """
+
+    def __init__(self, job: Job, steps: int, depth: int = 0, times: Schedule | None = None) -> None:
+        self.job, self.steps, self.words = job, steps, (words := tuple(job.words))
+        graph = interleave(job.graph, job.problem.channels)
         self.dots = {
             index: plan_dot(graph, index, words, steps)
             for index, node in enumerate(graph.nodes)
             if node.kind is Kind.DOT
         }
-        depth = saved.depth if saved else max(dot.depth for dot in self.dots.values())
+        self.depth = depth = max(depth, *(dot.depth for dot in self.dots.values()))
         inputs = range(graph.inputs)
         lags = {graph.nodes[index].taps[0].node: depth + 1 for index in self.dots}
         self.sources = {
             at: Source(graph.nodes[at].name, sent(words[at], steps), steps, lag)
             for at, lag in sorted((lags | dict.fromkeys(inputs, 0)).items())
         }
-        self.frame = saved or Frame(steps, depth, self._schedule(graph, steps, depth))
-        self.graph = retime(graph, self.frame.schedule)
-        if request.target.family.adds_only:
+        self.times = times or self._schedule(graph, steps, depth)
+        self.graph = retime(graph, self.times)
+        if job.problem.family.adds_only:
             self.sources = {at: self._turned(at) for at in self.sources}
 
-    def plan(self, ports: Ports, ram: Family) -> DistributedPlan:
-        steps, depth = self.frame.steps, self.frame.depth
-        stops: dict[int, set[int]] = defaultdict(set)
+    def plan(self, ram: Family) -> DistributedPlan:
+        steps, depth = self.steps, self.depth
+        nodes, stops = self.graph.nodes, defaultdict[int, set[int]](set)
         for index, dot in self.dots.items():
             stops[self.graph.nodes[index].taps[0].node].update(positions(self, index, dot))
         for tap in word_taps(self.graph):
             source = self.sources.get(tap.node)
             stops[tap.node].update(source.window(tap.delay, depth) if source else [tap.delay])
-        lines = [line for at, source in self.sources.items() for line in _lines(source, stops[at])]
+        lines = [
+            line
+            for at, source in self.sources.items()
+            for line in _lines(source, stops[at], nodes[at].section)
+        ]
         word_lines = [
-            Line(self.graph.nodes[at].name, self.words[at].bits, tuple(sorted(read)))
+            Line(nodes[at].name, self.words[at].bits, tuple(sorted(read)), (), nodes[at].section)
             for at, read in sorted(stops.items())
             if at not in self.sources
         ]
         flush = max(max(stops[at]) for at in self.sources) + depth
         flush += (3 + max((line.length for line in word_lines), default=0)) * steps
-        output_time = self.frame.schedule.output_time * steps + depth
+        output_time = self.times.output_time * steps + depth
         carrying = (dot for dot in self.dots.values() if any(r.carries for r in dot.registers))
         pulses = 0, depth + 1, *(depth - dot.depth for dot in carrying)
+        spans, given = (frames.span(step, 1, steps) for step in pulses), self.job.graph
+        timing = frames.timing_of(given, problem := self.job.problem, steps, output_time, flush)
         return DistributedPlan(
-            ports,
-            frames.timing_of(self.original, self.request, steps, output_time, flush),
-            self.request.target.family,
+            problem.takes,
+            self.job.gives,
+            timing,
             plan_lines(lines, ram),
-            frozenset(frames.span(step, 1, steps) for step in pulses),
-            frames.settles(self.original, self.request),
-            self.frame,
+            frames.control_of(spans, timing, frames.settles(given, problem)),
+            depth,
             self.graph,
             self.words,
             self.sources,
@@ -176,7 +168,7 @@ class Planner:
         bits = [word.bits for word in self.words]
         times = schedule(timed, bits)
         assert times, "only integrators loop, and they are whole words"
-        if wait := frames.words_to_wait(times.output_time + depth // steps, self.request):
+        if wait := frames.words_to_wait(times.output_time + depth // steps, self.job.problem):
             times = schedule(timed, bits, times.output_time + wait)
         assert times
         return times
@@ -201,7 +193,7 @@ def positions(plan: Planner | DistributedPlan, index: int, dot: Dot) -> list[int
     """Return where on its source's line each tap of a DOT is. A shallow tree reads further down."""
     taps = plan.graph.nodes[index].taps
     moved = min(tap.delay for tap in taps) - dot.delays[0]
-    source, spare = plan.sources[taps[0].node], plan.frame.depth - dot.depth
+    source, spare = plan.sources[taps[0].node], plan.depth - dot.depth
     return [source.position(delay + moved) + spare for delay in dot.delays]
 
 
@@ -212,8 +204,10 @@ def word_taps(graph: Graph) -> Iterator[Tap]:
     yield from graph.outputs.values()
 
 
-def _lines(source: Source, stops: set[int]) -> Iterator[Line]:
+def _lines(source: Source, stops: set[int], section: str) -> Iterator[Line]:
     parts: dict[str, set[int]] = defaultdict(set)
     for name, position in map(source.place, sorted(stops)):
         parts[name].add(position)
-    return (Line(name, source.digit, tuple(sorted(read))) for name, read in parts.items())
+    return (
+        Line(name, source.digit, tuple(sorted(read)), (), section) for name, read in parts.items()
+    )

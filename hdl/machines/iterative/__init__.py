@@ -2,28 +2,33 @@
 
 from typing import TYPE_CHECKING
 
-from hilbertgen.design.errors import RequestError
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph.cordic import Follower
+from hilbertgen.design.streams import Format
 from hilbertgen.hdl.machines.base import BlockMachine
-from hilbertgen.hdl.machines.iterative.plan import IterativePlan, plan_engines
+from hilbertgen.hdl.machines.iterative.parts import engine_parts, iterative_parts
+from hilbertgen.hdl.machines.iterative.plan import Engine, IterativePlan, plan_engines
+from hilbertgen.hdl.planning.costs import cost
 
 if TYPE_CHECKING:
-    from amaranth.lib.wiring import Component
+    from amaranth.hdl import Module
+
+    from hilbertgen.hdl.logic.streams import Link, Lowered
 
 
-def _plan(block: Follower, clocks: int, lanes: int, family: Family) -> IterativePlan:
-    if lanes > 1:
-        raise RequestError("A block that iterates takes one sample at a time.")
-    if not (plan := plan_engines(block, clocks, family)):
-        raise RequestError(f"{clocks} clocks a sample are too few for a block to iterate.")
-    return plan
+def _plan(
+    block: Follower, takes: Format, gives: Format, clocks: int, family: Family
+) -> IterativePlan | None:
+    def area(engine: Engine) -> float:
+        return cost(engine_parts(block, engine), family).area
+
+    return plan_engines(block, takes, gives, clocks, area)
 
 
-def _component(plan: IterativePlan) -> "Component":
-    from hilbertgen.hdl.machines.iterative.logic import component_of
+def _lower(m: "Module", block: Follower, plan: IterativePlan, link: "Link") -> "Lowered":
+    from hilbertgen.hdl.machines.iterative.logic import lower
 
-    return component_of(plan)
+    return lower(m, block, plan, link)
 
 
-MACHINE = BlockMachine(_plan, _component)
+MACHINE = BlockMachine(IterativePlan, _plan, iterative_parts, _lower)

@@ -1,16 +1,16 @@
-"""Iterative CORDIC blocks as Amaranth components."""
+"""Iterative CORDIC blocks in Amaranth."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass, fields
 from typing import Any
 
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
-from amaranth.lib import wiring
 
-from hilbertgen.design.graph.cordic import PHASE_BITS, Polar, Shifter
+from hilbertgen.design.graph.cordic import PHASE_BITS, Follower
 from hilbertgen.hdl.logic import arithmetic, blocks
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.notes import noted
+from hilbertgen.hdl.logic.streams import Link, Lowered
 from hilbertgen.hdl.machines.iterative.plan import Engine, IterativePlan, Row, registers_outputs
 from hilbertgen.hdl.planning.storage import Word
 
@@ -27,35 +27,32 @@ class _Vector:
     negate: Sequence[Value] = (C(0), C(0))
 
 
-class _Block(wiring.Component):
-    """Takes a sample on stream `i`, no sooner than the plan's `interval` after the last.
+def lower(m: Module, block: Follower, plan: IterativePlan, link: Link) -> Lowered:
+    return (_Shifter if block.rotates else _Detector)(block, link).lower(m, plan)
 
-    Its result comes on `o`. While `o` is not ready, nothing moves and no clock counts.
-    """
 
-    def __init__(self, plan: IterativePlan) -> None:
-        self._plan, self._cordic = plan, plan.block.cordic
-        self._block: Any = plan.block
-        super().__init__(blocks.streams(plan.block))
+class _Block:
+    """It counts the clocks at which it moves, so a sample must come no sooner than is planned."""
 
-    def elaborate(self, platform: Any) -> Module:
-        m, cordic, taken = Module(), self._cordic, self.i.payload
-        m.d.comb += self.i.ready.eq(self.o.ready)
-        wide = Word(-cordic.guard, cordic.bits)
-        parts = [Number(part, 0).stored(wide) for part in (taken.real, taken.imag)]
-        with m.If(self.o.ready):
-            negate, angle = self._start(m)
-            tags = {name: taken[name] for name in self._block.tags}
-            vector = _Vector(self.i.valid, parts, angle, tags, negate)
-            for number, engine in enumerate(self._plan.engines):
-                vector = self._engine(m, f"engine{number}", engine, vector)
-            loads = [self.o.payload[name].eq(v) for name, v in self._finish(m, vector).items()]
-            loads.append(self.o.valid.eq(vector.valid))
-            if registers_outputs(self._block):
-                m.d.sync += loads
-        if not registers_outputs(self._block):
-            m.d.comb += loads
-        return m
+    def __init__(self, block: Follower, link: Link) -> None:
+        self._block: Any = block
+        self._cordic, self._link = block.cordic, link
+
+    def lower(self, m: Module, plan: IterativePlan) -> Lowered:
+        link, wide = self._link, Word(-self._cordic.guard, self._cordic.bits)
+        parts = [Number(link.fields[name], 0).stored(wide) for name in "iq"]
+        negate, angle = self._start(m)
+        tags = {name: link.fields[name] for name in self._block.tags}
+        vector = _Vector(link.valid, parts, angle, tags, negate)
+        for number, engine in enumerate(plan.engines):
+            vector = self._engine(m, f"engine{number}", engine, vector)
+        results = self._finish(m, vector)
+        if registers_outputs(self._block):
+            m.d.sync += (valid := Signal(name="out_valid")).eq(vector.valid)
+            return Lowered(valid, blocks.output_registers(m, self._block, [results]))
+        return Lowered(
+            vector.valid, {n: results[n][:bits] for n, bits in self._block.outputs.items()}
+        )
 
     def _start(self, m: Module) -> tuple[Sequence[Value], Value]:
         """Return whether each part is negated first, and the angle to start from."""
@@ -137,7 +134,7 @@ class _Block(wiring.Component):
 
 class _Detector(_Block):
     def _start(self, m: Module) -> tuple[Sequence[Value], Value]:
-        left = self.i.payload.real[-1]
+        left = self._link.fields["i"][-1]
         return (left, left), blocks.first_angle(self._block, left)
 
     def _back(self, y: Value, angle: Value) -> Value:
@@ -152,15 +149,15 @@ class _Detector(_Block):
 
 class _Shifter(_Block):
     def _start(self, m: Module) -> tuple[Sequence[Value], Value]:
-        [(far, near)] = blocks.tones(m, self._block, self.i.valid, getattr(self, "tune", None))
+        [(far, near)] = blocks.tones(m, self._block, self._link.valid, self._link.tune)
         return (far, far ^ self._block.conjugate), near
 
     def _back(self, y: Value, angle: Value) -> Value:
         return angle[-1]
 
     def _finish(self, m: Module, vector: _Vector) -> dict[str, Value]:
-        real, imag = (part[self._cordic.guard :] for part in vector.parts)
-        return blocks.shifted(self._block, {"real": real, "imag": imag}, vector.tags)
+        i, q = (part[self._cordic.guard :] for part in vector.parts)
+        return blocks.shifted(self._block, {"i": i, "q": q}, vector.tags)
 
 
 def _program(
@@ -171,13 +168,12 @@ def _program(
     counter = Signal(range(len(engine.rows)), name=f"{name}_row")
     noted(counter, f"Counts the rows of the program; {len(counter)} bits")
     upcoming = [astuple(row) for row in (*engine.rows[1:], Row())]
-    row = {}
+    row, is_active = {}, Signal(name=f"{name}_active")
+    m.d.comb += is_active.eq(running | start)
     for field, column in zip(fields(Row), zip(*upcoming, strict=True), strict=True):
         row[field.name] = register = Signal(range(max(*column, 1) + 1), name=f"{name}_{field.name}")
-        m.d.sync += register.eq(
-            Mux(running | start, arithmetic.table(column, len(register), counter), 0)
-        )
-    going = (running | start) & ~row["last"]
+        m.d.sync += register.eq(Mux(is_active, arithmetic.table(column, len(register), counter), 0))
+    going = is_active & ~row["last"]
     m.d.sync += [running.eq(going), done.eq(row["last"]), counter.eq(Mux(going, counter + 1, 0))]
     return row, running, done
 
@@ -191,10 +187,3 @@ def _chosen(select: Value, choices: Sequence[Value]) -> Value:
         pairs = (choices[k : k + 2] for k in range(0, len(choices), 2))
         choices = [Mux(bit, pair[1], pair[0]) if len(pair) > 1 else pair[0] for pair in pairs]
     return choices[0]
-
-
-_COMPONENTS: dict[type, Callable[[IterativePlan], _Block]] = {Polar: _Detector, Shifter: _Shifter}
-
-
-def component_of(plan: IterativePlan) -> wiring.Component:
-    return _COMPONENTS[type(plan.block)](plan)

@@ -3,11 +3,10 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from hilbertgen.design.request import Request
+from hilbertgen.design.problem import Problem
 from hilbertgen.design.structures.base import AnyStructure
 from hilbertgen.hdl.machines.base import Machine
-from hilbertgen.hdl.machines.pipelined.cost import graph_cost, graph_paths
-from hilbertgen.hdl.machines.pipelined.pipeline import Pipeline
+from hilbertgen.hdl.machines.pipelined.parts import graph_parts
 from hilbertgen.hdl.machines.pipelined.plan import GraphPlan
 from hilbertgen.hdl.machines.pipelined.search import best_plan
 
@@ -20,8 +19,8 @@ if TYPE_CHECKING:
 def _adapt(structure: AnyStructure) -> AnyStructure:
     """A structure estimates one lane of outputs."""
 
-    def estimate(request: Request) -> float:
-        return request.output_lanes * structure.estimate(request)
+    def estimate(problem: Problem) -> float:
+        return problem.output_lanes * structure.estimate(problem)
 
     return replace(structure, estimate=estimate)
 
@@ -32,6 +31,4 @@ def _lower(m: "Module", plan: GraphPlan, control: "Sequencer", sample: "Value") 
     return lower(m, plan, control, sample)
 
 
-MACHINE = Machine(
-    _adapt, best_plan, graph_cost, graph_paths, _lower, choices_type=Pipeline, unfolds=True
-)
+MACHINE = Machine(GraphPlan, _adapt, best_plan, graph_parts, _lower, unfolds=True)

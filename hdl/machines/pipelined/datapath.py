@@ -1,4 +1,4 @@
-"""A planned stage as Amaranth registers, adders and memories."""
+"""A planned section as Amaranth registers, adders and memories."""
 
 import operator
 from collections.abc import Iterator, Sequence
@@ -12,17 +12,18 @@ from hilbertgen.design.families import ICE40, Family
 from hilbertgen.design.graph import Kind, Node, Tap
 from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
-from hilbertgen.hdl.logic.memories import Write, add_ram, blank_register, count_steps, follow
-from hilbertgen.hdl.machines.pipelined.plan import Stage
+from hilbertgen.hdl.logic.memories import Write, add_delay, blank_register, count_steps
+from hilbertgen.hdl.logic.notes import placed, ref
+from hilbertgen.hdl.machines.pipelined.plan import Stored
 from hilbertgen.hdl.planning.storage import Place, Ram, Word
 from hilbertgen.hdl.planning.stores import Store
 
 
 @dataclass(frozen=True)
 class Drive:
-    """What moves a stage: `step` shifts every register, and `clear` leaves them as silence would.
+    """What moves a section: `step` shifts every register, and `clear` leaves them as silence would.
 
-    `phase` counts the steps within a sample. The stage counts `clear_clocks` from reset. Any
+    `phase` counts the steps within a sample. The section counts `clear_clocks` from reset. Any
     `copies` of `clear` take over the registers from it, lane by lane.
     """
 
@@ -35,21 +36,21 @@ class Drive:
 
 
 class Datapath:
-    """Adds a stage to a module. `pointer` is the RAMs' write address, which counts from reset."""
+    """Adds a section to a module. `pointer` is the RAMs' write address, which counts from reset."""
 
     def __init__(
         self,
         m: Module,
-        stage: Stage,
+        stored: Stored,
         drive: Drive,
         inputs: Sequence[Number],
         family: Family = ICE40,
     ) -> None:
-        self.m, self.stage, self.drive, self.family = m, stage, drive, family
-        self.graph = stage.section.graph
-        self.registers = {place: self._register(place) for place in stage.storage.registers}
+        self.m, self.stored, self.drive, self.family = m, stored, drive, family
+        self.graph = stored.section.graph
+        self.registers = {place: self._register(place) for place in stored.storage.registers}
         self.pointer = Signal(range(drive.clear_clocks), name="write_address")
-        # Registers that the stage adds for its multiplexers: each with its first and next value.
+        # Registers that the section adds for its multiplexers: each with its first and next value.
         self._selects: list[tuple[Signal, Value, Value]] = []
 
         sources = self._memory_outputs()
@@ -58,20 +59,20 @@ class Datapath:
                 sources[index, 0] = inputs[index]
             elif (index, 0) not in sources:
                 sources[index, 0] = self._result(index, node)
-            if (carry := stage.section.wiring[index].carry_out) is not None:
+            if (carry := stored.section.wiring[index].carry_out) is not None:
                 sources[carry, 0] = sources[index, 0]
         self._load(sources)
 
     def _load(self, sources: dict[Place, Number]) -> None:
         """Drive every register: from its source if it has one, and else from the one before."""
-        m, stage, drive = self.m, self.stage, self.drive
+        m, stored, drive = self.m, self.stored, self.drive
         clears = drive.copies or [drive.clear]
-        done, bits = 0, stage.storage.bits
+        done, bits = 0, stored.storage.bits
         loads = [list(self._selects), *([] for _ in clears[1:])]
         for place in sorted(self.registers, key=lambda place: place[0] % drive.lanes):
-            register, word = self.registers[place], stage.storage.registers[place]
+            register, word = self.registers[place], stored.storage.registers[place]
             source = sources.get(place) or self.registers[place[0], place[1] - 1]
-            rest = stage.section.wiring[place[0]].rest >> word.lsb - self.graph.nodes[place[0]].lsb
+            rest = stored.section.wiring[place[0]].rest >> word.lsb - self.graph.nodes[place[0]].lsb
             cleared = C((~rest if register.inverted else rest) % (1 << word.bits), word.bits)
             load = register.wires, cleared, source.stored(word, register.inverted)
             loads[done * len(clears) // bits].append(load)
@@ -87,16 +88,17 @@ class Datapath:
         return {name: self._read(tap) for name, tap in self.graph.outputs.items()}
 
     def _register(self, place: Place) -> Number:
-        word, inverted = self.stage.storage.registers[place], place in self.stage.inverted
+        word, inverted = self.stored.storage.registers[place], place in self.stored.inverted
         name = self.graph.nodes[place[0]].name + (f"_z{place[1]}" if place[1] else "")
         signal = blank_register(word.bits, name + "_n" * inverted)
-        return Number(signal, word.lsb, inverted, name)
+        placed(signal, self.graph.nodes[place[0]].section)
+        return Number(signal, word.lsb, inverted, ref(name))
 
     def _read(self, tap: Tap) -> Number:
         return self.registers[tap.node, tap.delay].scaled(tap.shift)
 
     def _result(self, index: int, node: Node) -> Number:
-        word, wiring = self.stage.section.words[index], self.stage.section.wiring[index]
+        word, wiring = self.stored.section.words[index], self.stored.section.wiring[index]
         pieces, carry = wiring.split(node.taps)
         operands = [arithmetic.joined(list(map(self._read, taps))) for taps in pieces]
         if wiring.carry_out is not None:
@@ -118,11 +120,11 @@ class Datapath:
 
     def _select(self, index: int, choice: int) -> Value:
         """Return whether a multiplexer takes a tap at this step, looked up one step ahead."""
-        taken = [step == choice for step in self.stage.section.choices[index]]
+        taken = [step == choice for step in self.stored.section.choices[index]]
         if all(taken):
             return C(1, 1)
         name = f"{self.graph.nodes[index].name}_take{choice}"
-        select = Signal(name=name, reset_less=True)
+        select = placed(Signal(name=name, reset_less=True), self.graph.nodes[index].section)
         phases = [phase for phase in range(len(taken)) if taken[(phase + 1) % len(taken)]]
         ahead = Cat(self.drive.phase == C(phase, len(self.drive.phase)) for phase in phases).any()
         self._selects.append((select, C(taken[0], 1), ahead))
@@ -134,7 +136,7 @@ class Datapath:
         Reset cannot clear a memory. But the registers that feed it are at rest during `clear`, so
         it keeps running then, and `clear` lasts until that has come through.
         """
-        m, storage = self.m, self.stage.storage
+        m, storage = self.m, self.stored.storage
         outputs: dict[Place, Number] = {}
         if self.drive.clear_clocks == 1:
             return {}
@@ -160,17 +162,15 @@ class Datapath:
             name = f"{self.graph.nodes[node].name}_z{start + 1}_to{start + ram.words}"
             run = Signal(ram.words * len(field), name=name, reset_less=True)
             with self.m.If(step):
-                self.m.d.sync += run.eq(Cat(field, run))
+                self.m.d.sync += placed(run, self.graph.nodes[node].section).eq(Cat(field, run))
             yield run[-len(field) :]
 
     def _through_ram(self, ram: Ram, fields: list[Value], step: Value) -> Iterator[Value]:
-        (node, start), bits = ram.starts[0], ram.address_bits
-        name = f"{self.graph.nodes[node].name}_z{start}_delay{ram.length}"
-        address = Signal(bits, name=f"{name}_read_address", reset_less=True)
-        pointer = self.pointer[:bits]
-        with self.m.If(step):
-            follow(self.m, address, pointer, 1 - ram.words)
-        write, read = Write(pointer, Cat(fields), step), ram.store is Store.BLOCK_RAM
-        data = add_ram(self.m, name, ram.store, self.family, write, address, step if read else None)
+        index, start = ram.starts[0]
+        node, others = self.graph.nodes[index], "_and_others" * (len(ram.starts) > 1)
+        name = f"{node.name}_z{start}{others}_delay{ram.length}"
+        write = Write(self.pointer[: ram.address_bits], Cat(fields), step)
+        form = ram.words, ram.store is Store.BLOCK_RAM, node.section
+        data = add_delay(self.m, name, ram.store, self.family, write, *form)
         ends = [0, *accumulate(map(len, fields))]
         return (data[a:b] for a, b in pairwise(ends))

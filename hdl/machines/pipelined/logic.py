@@ -1,10 +1,10 @@
-"""The stages of a pipelined graph, one after another."""
+"""The sections of a pipelined graph, one after another."""
 
 from amaranth.hdl import C, Module, Signal, Value
 
 from hilbertgen.design.graph import OUTPUTS
 from hilbertgen.hdl.logic.arithmetic import Number
-from hilbertgen.hdl.logic.sequencer import Results, Sequencer, second_of_two
+from hilbertgen.hdl.logic.sequencer import Results, Sequencer, kept_now
 from hilbertgen.hdl.logic.streams import lanes_of
 from hilbertgen.hdl.machines.pipelined.datapath import Datapath, Drive
 from hilbertgen.hdl.machines.pipelined.plan import GraphPlan
@@ -12,31 +12,29 @@ from hilbertgen.hdl.planning.unfold import lane_labels
 
 
 def lower(m: Module, plan: GraphPlan, control: Sequencer, word: Value) -> Results:
-    """Add the stages. Those ahead of the last step once for each input."""
-    timing, ports = plan.timing, plan.ports
-    samples = [Number(sample, 0) for sample in lanes_of(word, len(ports.input_fields))]
+    """Add the sections. Those ahead of the last step once for each input."""
+    timing, takes, gives = plan.timing, plan.takes, plan.gives
+    control.count_steps()
+    samples = [Number(sample, 0) for sample in lanes_of(word, takes.lanes * len(takes.parts))]
     last_step, newer = control.step, list[Number]()
     if plan.decimates and plan.skips_words:
-        last_step, newer = (
-            control.step & second_of_two(m, control.accept, ports.round_words),
-            samples,
-        )
+        last_step, newer = control.step & kept_now(m, control.accept, plan), samples
     elif plan.decimates:
         # The graph takes the older sample of every two, and then the newer ones.
-        lanes, channels = ports.input_lanes, ports.channels
+        lanes, channels = takes.lanes, takes.channels
         order = sorted(range(len(samples)), key=lambda k: (k // lanes, k // channels % 2))
         samples = [samples[k] for k in order]
-    woken, copies = C(1, 1), control.copies_of_clear(plan.pipeline.clear_copies)
-    for stage in plan.stages:
-        step = last_step if stage is plan.stages[-1] else control.accept
-        if newer and stage is plan.stages[-1]:
+    woken, copies = C(1, 1), control.copies_of_clear(plan.clearing.copies)
+    for stored in plan.sections:
+        step = last_step if stored is plan.sections[-1] else control.accept
+        if newer and stored is plan.sections[-1]:
             # For each input, all the lanes of its older samples come before those of its newer.
             both = samples + newer
-            order = sorted(range(len(both)), key=lambda k: k % len(newer) // ports.input_lanes)
+            order = sorted(range(len(both)), key=lambda k: k % len(newer) // takes.lanes)
             samples = [both[k] for k in order]
-        clearing = plan.pipeline.clear_clocks(stage.storage)
-        drive = Drive(control.clear, step, control.phase, clearing, copies, ports.output_lanes)
-        datapath = Datapath(m, stage, drive, samples, plan.family)
+        clearing = plan.clearing.clocks(stored)
+        drive = Drive(control.clear, step, control.phase, clearing, copies, gives.lanes)
+        datapath = Datapath(m, stored, drive, samples, control.family)
         samples = list(datapath.outputs.values())
         if clearing == timing.wake_clocks > 1:
             # Copies lie far apart, so what ends them is worked out a clock ahead.
@@ -47,8 +45,8 @@ def lower(m: Module, plan: GraphPlan, control: Sequencer, word: Value) -> Result
     control.wake(woken)
     results = datapath.outputs
     outputs = [
-        {name: results[name + label] for name in OUTPUTS if name in ports.outputs}
-        for label in lane_labels(ports.output_lanes)
+        {name: results[name + label] for name in OUTPUTS if name in gives.fields}
+        for label in lane_labels(gives.lanes)
     ]
     if timing.clocks_per_sample == 1:
         return outputs, last_step

@@ -3,43 +3,34 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from hilbertgen.design.graph import Graph, Tap
 from hilbertgen.design.graph.nodes import prefix_levels
-from hilbertgen.design.request import Request
+from hilbertgen.design.problem import Problem
 from hilbertgen.hdl.planning.interleave import Section, fold, interleave, period_of, split
 from hilbertgen.hdl.planning.limbs import Limbs, Wired
 from hilbertgen.hdl.planning.loops import spread
 from hilbertgen.hdl.planning.schedule import Schedule, retime, schedule
-from hilbertgen.hdl.planning.storage import Storage, Word
+from hilbertgen.hdl.planning.storage import Word
 from hilbertgen.hdl.planning.unfold import lane_labels, opened, polyphase, unfold
 
 
 @dataclass(frozen=True)
 class Pipeline:
-    """The choices of the planner, which the design file keeps. See `interleave.fold`."""
+    """How a graph is to be pipelined. For `loop`, see `interleave.fold`."""
 
     loop: int
     schedules: tuple[Schedule, ...]
-    #: Clocks for which clearing runs on, so that it ends well even if RAM is slow to start.
-    settle_clocks: int = field(default=0, metadata={"format": 2})
-    #: Registers that share the work of clearing, where one would set the clock rate.
-    clear_copies: int = field(default=0, metadata={"format": 3})
-    #: What memory was charged, against its usual price; 0 if there is none in LUTs.
-    memory_price: float = field(default=0, metadata={"format": 4})
     #: Whether the sum of each loop is `spread`, and how.
-    spreads: bool = field(default=False, metadata={"format": 4})
-    saves_carries: bool = field(default=False, metadata={"format": 4})
+    spreads: bool = False
+    saves_carries: bool = False
     #: The arguments of `Limbs`, and its schedule for each section.
-    chain_bits: int = field(default=0, metadata={"format": 4})
-    cuts_loops: bool = field(default=False, metadata={"format": 4})
-    skews: tuple[Schedule, ...] = field(default=(), metadata={"format": 4})
+    chain_bits: int = 0
+    cuts_loops: bool = False
+    skews: tuple[Schedule, ...] = ()
     #: Whether at half rate it works out every output, and half are then dropped.
-    drops: bool = field(default=False, metadata={"format": 6})
-
-    def clear_clocks(self, storage: Storage) -> int:
-        return self.settle_clocks + self.clear_copies + storage.flush_clocks
+    drops: bool = False
 
     def lateness(self, period: int, lanes: int) -> tuple[int, int]:
         """Return how many inputs later an output comes, and at which step of that one's period."""
@@ -51,14 +42,14 @@ class Pipeline:
 
 
 def scheduled(
-    graph: Graph, words: Sequence[Word], request: Request, wish: Pipeline
+    graph: Graph, words: Sequence[Word], problem: Problem, wish: Pipeline
 ) -> Pipeline | None:
     """Return a wish with its schedules, for the shortest loop that can be pipelined in full.
 
     There is none if limbs would outlast a loop that cannot be made longer.
     """
-    period, lanes = period_of(graph), request.output_lanes
-    *front, back = _parts(graph, words, request, wish)
+    period, lanes = period_of(graph), problem.output_lanes
+    *front, back = _parts(graph, words, problem, wish)
 
     def attempt(loop: int, ends: Sequence[int | None] = (None, None)) -> Pipeline | None:
         """`ends` fix the last section's output times: of its schedule, and of its skew."""
@@ -78,26 +69,26 @@ def scheduled(
     if not (found := next(filter(None, map(attempt, loops)), None)):
         return None
     # Wait for the end of a round of channels, so that outputs keep the order of the inputs.
-    if wait := -found.lateness(period, lanes)[0] % request.channels:
+    if wait := -found.lateness(period, lanes)[0] % problem.channels:
         skew_end = found.skews[-1].output_time if found.skews else None
         return attempt(found.loop, (found.schedules[-1].output_time + wait * period, skew_end))
     return found
 
 
 def sections_of(
-    graph: Graph, words: Sequence[Word], request: Request, pipeline: Pipeline
+    graph: Graph, words: Sequence[Word], problem: Problem, pipeline: Pipeline
 ) -> list[Wired]:
     """Return the sections of a graph, retimed, unfolded and cut."""
-    *front, back = _parts(graph, words, request, pipeline)
+    *front, back = _parts(graph, words, problem, pipeline)
     parts = zip(
         [*front, fold(back, period_of(graph), pipeline.loop)], pipeline.schedules, strict=True
     )
-    limbs = [_limbs(section, times, request.output_lanes, pipeline) for section, times in parts]
+    limbs = [_limbs(section, times, problem.output_lanes, pipeline) for section, times in parts]
     sections = [each.wired(skew) for each, skew in itertools.zip_longest(limbs, pipeline.skews)]
-    if request.skips_words and not pipeline.drops:
+    if problem.skips_words and not pipeline.drops:
         # The older sample of each two waits ahead of the pipeline.
-        inputs, lanes = graph.nodes[: graph.inputs], request.samples_per_clock
-        older = {node.name: Tap(k, request.channels - lanes) for k, node in enumerate(inputs)}
+        inputs, lanes = graph.nodes[: graph.inputs], problem.lanes
+        older = {node.name: Tap(k, problem.channels - lanes) for k, node in enumerate(inputs)}
         holding = Section(Graph(graph.width, inputs, older), words[: len(inputs)], 1, {})
         holding = unfold(holding, lane_labels(lanes)) if lanes > 1 else holding
         sections.insert(0, Limbs(holding).wired())
@@ -105,15 +96,15 @@ def sections_of(
 
 
 def _parts(
-    graph: Graph, words: Sequence[Word], request: Request, pipeline: Pipeline
+    graph: Graph, words: Sequence[Word], problem: Problem, pipeline: Pipeline
 ) -> list[Section]:
-    if request.decimate > 1 and not pipeline.drops:
-        parts = [polyphase(graph, words, request.channels)]
+    if problem.decimate > 1 and not pipeline.drops:
+        parts = [polyphase(graph, words, problem.channels)]
     else:
-        parts = split(interleave(graph, request.channels), words)
+        parts = split(interleave(graph, problem.channels), words)
     if not pipeline.spreads:
         return parts
-    return [spread(each, request.output_lanes, pipeline.saves_carries) for each in parts]
+    return [spread(each, problem.output_lanes, pipeline.saves_carries) for each in parts]
 
 
 def _schedule(section: Section, lanes: int, output_time: int | None) -> Schedule | None:

@@ -1,126 +1,117 @@
 """The plan of a pipelined graph: its timing, registers and RAM."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 from hilbertgen.design.families import Family
-from hilbertgen.design.graph import Graph
-from hilbertgen.design.graph.analysis import Range
-from hilbertgen.design.graph.ports import Ports, Timing
-from hilbertgen.design.request import Request
-from hilbertgen.hdl.machines.pipelined.pipeline import Pipeline, scheduled, sections_of
+from hilbertgen.design.problem import MAX_CLOCKS
+from hilbertgen.design.streams import Timing
+from hilbertgen.hdl.machines.base import Job
+from hilbertgen.hdl.machines.pipelined.pipeline import Pipeline, sections_of
 from hilbertgen.hdl.planning.interleave import period_of
 from hilbertgen.hdl.planning.limbs import Wired
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.polarity import inverted_registers
-from hilbertgen.hdl.planning.storage import RAM_SETTLES, Place, Storage, allocate, words_of
+from hilbertgen.hdl.planning.storage import RAM_SETTLES, Place, Ram, Storage, allocate
 from hilbertgen.hdl.planning.stores import fitted
 
 _BITS_TO_A_CLEAR, _MOST_CLEARS = 400, 128
+#: The cells of a core for each bit of its registers, before it is planned in full.
+_CELLS_A_BIT = 1.06
 
 
 @dataclass(frozen=True)
-class Stage:
+class Stored:
     """A section that has been retimed and given storage."""
 
     section: Wired
-    storage: Storage
+    rams: tuple[Ram, ...]
     inverted: frozenset[Place]
+
+    @cached_property
+    def storage(self) -> Storage:
+        return Storage.around(self.section.graph, self.section.words, self.rams)
+
+
+@dataclass(frozen=True)
+class Clearing:
+    #: Clocks for which it runs on, so that it ends well even if RAM is slow to start.
+    settle_clocks: int = 0
+    #: Registers that share the work, where one would set the clock rate.
+    copies: int = 0
+
+    def clocks(self, stored: Stored) -> int:
+        return self.settle_clocks + self.copies + stored.storage.flush_clocks
 
 
 @dataclass(frozen=True)
 class GraphPlan(Plan):
-    machine = "pipelined"
-    pipeline: Pipeline
-    stages: tuple[Stage, ...]
+    sections: tuple[Stored, ...]
+    clearing: Clearing
+    #: The longest carry chain, if any were cut.
+    chain_bits: int = 0
+    #: Whether at half rate it works out every output, and half are then dropped.
+    drops: bool = False
 
     @property
     def decimates(self) -> bool:
-        return self.timing.decimation > 1 and not self.pipeline.drops
+        return self.timing.decimation > 1 and not self.drops
 
     @property
     def method(self) -> str:
         words = "whole words"
-        if bits := self.pipeline.chain_bits:
-            words = f"words in limbs of up to {bits} bits"
-        if (lanes := self.ports.output_lanes) > 1:
-            return f"{words}, in {lanes} lanes"
+        if self.chain_bits:
+            words = f"words in limbs of up to {self.chain_bits} bits"
+        if self.gives.lanes > 1:
+            return f"{words}, in {self.gives.lanes} lanes"
         return words + (", which take turns" * (self.timing.clocks_per_sample > 1))
 
     @property
-    def choices(self) -> Pipeline:
-        return self.pipeline
-
-    @property
     def outwaits_ram(self) -> bool:
-        return self.pipeline.settle_clocks > 0
-
-
-def plan_graph(
-    graph: Graph, ranges: Sequence[Range], request: Request, pipeline: Pipeline | None = None
-) -> GraphPlan:
-    """Plan the hardware of a graph by a saved `pipeline`, or else in the plainest way."""
-    if pipeline:
-        return Planner(graph, ranges, request, pipeline).plan()
-    pipeline = scheduled(graph, words_of(graph, ranges), request, Pipeline(1, ()))
-    assert pipeline, "only limbs can outlast a loop"
-    return Planner(graph, ranges, request, pipeline).plan(1.0)
+        return self.clearing.settle_clocks >= RAM_SETTLES
 
 
 class Planner:
     """Does all that owes nothing to the price of memory."""
 
-    def __init__(
-        self, graph: Graph, ranges: Sequence[Range], request: Request, pipeline: Pipeline
-    ) -> None:
-        self.graph, self.request, self.pipeline = graph, request, pipeline
-        self.ports = Ports.of(graph, ranges, request)
-        self.sections = sections_of(graph, words_of(graph, ranges), request, pipeline)
+    def __init__(self, job: Job, pipeline: Pipeline) -> None:
+        self.job, self.pipeline = job, pipeline
+        self.sections = sections_of(job.graph, job.words, job.problem, pipeline)
 
-    def plan(self, memory_price: float | None = None, hurries: bool = False) -> GraphPlan:
-        """Return a new plan at a price, or with none the plan that was saved.
+    def plan(self, stock: Family, hurries: bool = False) -> GraphPlan:
+        """Clearing is shared among copies in lanes, and in a core that `hurries`."""
+        sections, problem = self.stored(stock), self.job.problem
+        has_blocks = any(ram.blocks(stock) for each in sections for ram in each.rams)
+        settle_clocks = RAM_SETTLES * (self.job.graph.integrates and has_blocks)
+        copies = min(sections[-1].storage.bits // _BITS_TO_A_CLEAR, _MOST_CLEARS)
+        shares = hurries or problem.lanes > 1
+        return self.cleared(sections, Clearing(settle_clocks, copies * shares))
 
-        Clearing is shared among copies in lanes, and in a core that `hurries`.
-        """
-        request, pipeline, family = self.request, self.pipeline, self.request.target.family
-        if memory_price and request.stock.lut_memory:
-            pipeline = replace(pipeline, memory_price=memory_price)
-        stock = request.stock.dearer(pipeline.memory_price or 1)
-        if not pipeline.memory_price:
-            family, stock = family.without_lut_memory(), stock.without_lut_memory()
-        stages = tuple(
-            Stage(
-                each,
-                storage,
-                inverted_registers(each.graph, storage) if family.adds_only else frozenset(),
-            )
-            for each, storage in zip(self.sections, self._storage(stock), strict=True)
-        )
-        if memory_price:
-            pipeline = self._with_clearing(pipeline, stages, family, hurries)
-        period, decimate = period_of(self.graph), request.decimate
-        late, step = pipeline.lateness(period, request.output_lanes)
-        wake = max(pipeline.clear_clocks(stage.storage) for stage in stages)
-        delay = late // request.channels * (1 if pipeline.drops else decimate)
-        timing = Timing(delay, step + 1, period, wake, decimate)
-        return GraphPlan(self.ports, timing, family, pipeline, stages)
+    def stored(self, stock: Family, longest: int = MAX_CLOCKS) -> list[Stored]:
+        """Return the sections with their memory, which clears in at most `longest` clocks."""
 
-    def _storage(self, stock: Family) -> list[Storage]:
-        def stored(family: Family) -> list[Storage]:
-            return [allocate(each.graph, each.words, family) for each in self.sections]
+        def allocated(family: Family) -> list[Storage]:
+            return [allocate(each.graph, each.words, family, longest) for each in self.sections]
 
         def size(storage: list[Storage]) -> tuple[float, int]:
-            """Allow a few cells for control."""
-            bits = sum(each.bits for each in storage)
-            return 1.06 * bits, sum(ram.blocks(stock) for each in storage for ram in each.rams)
+            blocks = sum(ram.blocks(stock) for each in storage for ram in each.rams)
+            return _CELLS_A_BIT * sum(each.bits for each in storage), blocks
 
-        return fitted(self.request, stock, stored, size)
+        found = zip(self.sections, fitted(self.job.problem, stock, allocated, size), strict=True)
+        return [
+            Stored(each, storage.rams, _inverted(each, storage, stock)) for each, storage in found
+        ]
 
-    def _with_clearing(
-        self, pipeline: Pipeline, stages: Sequence[Stage], family: Family, hurries: bool
-    ) -> Pipeline:
-        rams = (ram for stage in stages for ram in stage.storage.rams)
-        settles = self.graph.integrates and any(ram.blocks(family) for ram in rams)
-        copies = min(stages[-1].storage.bits // _BITS_TO_A_CLEAR, _MOST_CLEARS)
-        copies *= hurries or self.request.samples_per_clock > 1
-        return replace(pipeline, settle_clocks=RAM_SETTLES * settles, clear_copies=copies)
+    def cleared(self, sections: Sequence[Stored], clearing: Clearing) -> GraphPlan:
+        problem, pipeline, period = self.job.problem, self.pipeline, period_of(self.job.graph)
+        late, step = pipeline.lateness(period, problem.output_lanes)
+        delay = late // problem.channels * (1 if pipeline.drops else problem.decimate)
+        wake = max(map(clearing.clocks, sections))
+        timing = Timing(delay, step + 1, period, wake, problem.decimate)
+        ends = problem.takes, self.job.gives, timing
+        return GraphPlan(*ends, tuple(sections), clearing, pipeline.chain_bits, pipeline.drops)
+
+
+def _inverted(section: Wired, storage: Storage, family: Family) -> frozenset[Place]:
+    return inverted_registers(section.graph, storage) if family.adds_only else frozenset()

@@ -3,16 +3,18 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from hilbertgen.design.graph.ports import Ports, Timing
-from hilbertgen.design.request import Request
+from hilbertgen.design.graph.nodes import HISTORY, LIMITS, SIDEBANDS
+from hilbertgen.design.problem import Problem
+from hilbertgen.design.streams import Timing
 from hilbertgen.design.structures.bandpass import BANDPASS
 from hilbertgen.design.structures.base import AnyStructure, Outline, Step, coefficient_count
 from hilbertgen.design.structures.forms import FOLDED
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.machines.base import Job, Machine
 from hilbertgen.hdl.machines.serial import search
-from hilbertgen.hdl.machines.serial.cost import serial_cost, serial_paths
-from hilbertgen.hdl.machines.serial.plan import SerialPlan, plan_serial
+from hilbertgen.hdl.machines.serial.parts import serial_parts
+from hilbertgen.hdl.machines.serial.plan import PAIRS, PROGRAM, SUM, SerialPlan, plan_serial
+from hilbertgen.hdl.machines.serial.rom import padded
 
 if TYPE_CHECKING:
     from amaranth.hdl import Module, Value
@@ -39,26 +41,19 @@ def _adapt(structure: AnyStructure) -> AnyStructure | None:
     return None
 
 
-def _outline(design: search.Serial, request: Request, timing: Timing) -> Outline:
+def _outline(design: search.Serial, problem: Problem, timing: Timing) -> Outline:
     count = counted(coefficient_count(design), "coefficient")
     return Outline(
         [
-            Step(
-                "Pair from RAM", counted(len(design.lanes), "lane"), tapped=True, nets="newer|older"
-            ),
-            Step("Multiply" if request.dsp else "Add or subtract", f"{count} in ROM"),
-            Step(
-                "Accumulate",
-                counted(timing.clocks_per_sample, "clock"),
-                loops=True,
-                nets="accumulator|inexact",
-            ),
+            Step("Pair from RAM", counted(len(design.arms), "arm"), tapped=True),
+            Step("Multiply" if problem.dsp else "Add or subtract", f"{count} in ROM"),
+            Step(SUM, counted(timing.clocks_per_sample, "clock"), loops=True),
         ]
     )
 
 
 def _plan(job: Job) -> SerialPlan:
-    return plan_serial(job.filter, Ports.of(job.graph, job.ranges, job.request), job.request)
+    return padded(plan_serial(job.filter, job.gives, job.problem), job.problem.family)
 
 
 def _lower(m: "Module", plan: SerialPlan, control: "Sequencer", sample: "Value") -> "Results":
@@ -68,13 +63,14 @@ def _lower(m: "Module", plan: SerialPlan, control: "Sequencer", sample: "Value")
 
 
 MACHINE = Machine(
+    SerialPlan,
     _adapt,
     _plan,
-    serial_cost,
-    serial_paths,
+    serial_parts,
     _lower,
     cut=lambda graph, budget, lsb: graph,
     from_graph=False,
+    sections=(PROGRAM, HISTORY, PAIRS, SUM, SIDEBANDS, LIMITS),
     least_clocks=search.LEAST_CLOCKS,
     aliases={"folded": "serial"},
     twins=frozenset({"folded"}),

@@ -1,8 +1,8 @@
 """The serial machine in Amaranth.
 
-    ROM -> addresses -> RAMs -> pair -> (multiply) -> tree of lanes -> accumulator -> round
+    ROM -> addresses -> RAMs -> pair -> (multiply) -> tree of arms -> accumulator -> round
 
-Each arrow is a register. The history runs in through the newer RAMs, from the outermost lane to
+Each arrow is a register. The history runs in through the newer RAMs, from the outermost arm to
 the innermost, and out again through the older ones. A receiver's sidebands are made of the
 accumulator and I, ahead of the rounding.
 """
@@ -11,24 +11,24 @@ import operator
 from dataclasses import replace
 from functools import reduce
 
-from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
+from amaranth.hdl import C, Cat, Module, Mux, ShapeLike, Signal, Value
 from amaranth.lib import data
 from amaranth.lib.memory import Memory
 
+from hilbertgen.design.graph.nodes import HISTORY, LIMITS, SIDEBANDS
 from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.lines import DelayLines
 from hilbertgen.hdl.logic.memories import Write, add_ram
-from hilbertgen.hdl.logic.notes import format_of, noted
+from hilbertgen.hdl.logic.notes import format_of, noted, placed, ref
 from hilbertgen.hdl.logic.sequencer import Results, Sequencer
 from hilbertgen.hdl.logic.streams import lanes_of
-from hilbertgen.hdl.machines.serial.plan import Lane, SerialPlan
-from hilbertgen.hdl.machines.serial.rom import rom_of
+from hilbertgen.hdl.machines.serial.plan import PAIRS, PROGRAM, SUM, Arm, SerialPlan
 from hilbertgen.hdl.planning.storage import Word
-from hilbertgen.hdl.planning.stores import store_for
 
 
 def lower(m: Module, plan: SerialPlan, control: Sequencer, sample: Value) -> Results:
+    control.count_steps()
     serial = SerialDatapath(m, plan, control, sample)
     control.wake(serial.woken)
     return [serial.outputs], serial.finishing
@@ -39,42 +39,49 @@ class SerialDatapath:
 
     def __init__(self, m: Module, plan: SerialPlan, control: Sequencer, sample: Value) -> None:
         self.m, self.plan, self.control = m, plan, control
-        # Where subtraction is dear, the newer RAMs hold their words inverted.
-        self.inverted = plan.family.adds_only
+        #: The section of the RTL that is being added.
+        self.section, self.inverted = PROGRAM, plan.inverted
         row = self._rom()
         first = self._flag("first", control.accept, 3)
         last = self._flag("last", row["last"], plan.timing.latency_clocks - len(plan.rom) - 1)
         self.finishing = last[-1]
 
         moving, bits = control.clear | (row["last"] & control.free), plan.timing.wake_clocks - 1
-        self.lines = DelayLines(m, plan.matching, plan.family, moving, bits.bit_length())
+        self.lines = DelayLines(m, plan.matching, control.family, moving, bits.bit_length())
         self.pointer, self.woken = self.lines.pointer, self.lines.pointer.all()
 
+        self.section = HISTORY
         x = self._taken("x", sample[-plan.word_bits :])
         newer, older = self._history(row, x, first, last[2])
+        self.section = PAIRS
         plus = self._flag("plus", row["plus"], 2)[-1] if plan.sums_i else None
         terms = [
             self._term(k, older[k], newer[k], row[f"factor{k}"].as_signed(), plus)
             for k in range(len(older))
         ]
+        self.section = SUM
         halve = self._flag("halve", row["halve"], 3 + plan.tree_stages)[-1]
         done = last[3 + plan.tree_stages]
         centre = self._flag("centre", row["centre"], 4 + plan.tree_stages if plan.sums_i else 2)
         total = self._accumulate(
             self._tree(terms), halve, done | centre[-2] if plan.sums_i else done
         )
+        self.section = SIDEBANDS if plan.receives else LIMITS
         if plan.receives:
             i = self._centre(total, centre[-2]) if plan.sums_i else self._matched(sample)
             outputs = self._sidebands(i, total, last[4 + plan.tree_stages])
         else:
             outputs = {"q": self._rounded("q", total)}
-        if "i" in plan.ports.outputs:
+        if "i" in plan.gives.fields:
             i = self._centre(outputs["q"] if plan.sums_i else newer[0], centre[-1])
             outputs = {"i": self._rounded("i", i)} | outputs
-        self.outputs = self._saturated(outputs) if "overflow" in plan.ports.outputs else outputs
+        self.outputs = self._saturated(outputs) if "overflow" in plan.gives.fields else outputs
+
+    def _signal(self, name: str, shape: ShapeLike, note: str = "") -> Signal:
+        return noted(placed(Signal(shape, name=name, reset_less=True), self.section), note)
 
     def _taken(self, name: str, sample: Value) -> Number:
-        register = Signal(len(sample), name=name + "_n" * self.inverted, reset_less=True)
+        register = self._signal(name + "_n" * self.inverted, len(sample))
         with self.m.If(self.control.clear):
             self.m.d.sync += register.eq(arithmetic.zero(len(register), self.inverted))
         with self.m.Elif(self.control.accept):
@@ -86,8 +93,7 @@ class SerialDatapath:
     ) -> Signal:
         """A `note` is completed with the register's name and format."""
         form = f"{len(value)} bits" + " signed" * value.shape().signed
-        register = Signal(value.shape(), name=name, reset_less=True)
-        noted(register, note and f"{name} = {note}; {form}")
+        register = self._signal(name, value.shape(), note and f"{ref(name)} = {note}; {form}")
         with self.m.If(self.control.free):
             self.m.d.sync += register.eq(value if zero_if is None else Mux(zero_if, 0, value))
         return register
@@ -96,22 +102,24 @@ class SerialDatapath:
         """Return a control bit now, and each number of clocks later."""
         line = [value]
         for late in range(1, clocks + 1):
-            line.append(self._register(f"{name}_z{late}", line[-1], self.control.clear))
+            flag = self._register(f"{name}_z{late}", line[-1], self.control.clear)
+            line.append(placed(flag, PROGRAM))
         return line
 
     def _rom(self) -> dict[str, Signal]:
         """Add the program, and return the fields of its row."""
         bits, note = self.plan.field_bits, "The program, with a row for each clock of a sample"
-        words, laid = list(map(self.plan.fields, self.plan.rom)), rom_of(self.plan)
-        if laid.spare_bits or laid.spare_rows:
+        plan, words = self.plan, list(map(self.plan.fields, self.plan.rom))
+        if plan.spare_bits or plan.spare_rows:
             note += ". Padded, or Yosys 0.71 would corrupt it"
         # Synthesis would drop a spare bit that never changed.
-        words = [word | {"spare": word["last"] * ((1 << laid.spare_bits) - 1)} for word in words]
-        words += words[-1:] * laid.spare_rows
-        shape = data.StructLayout(bits | {"spare": laid.spare_bits})
-        rom = Memory(shape=shape, depth=len(words), init=words, attrs={"note": note})
+        words = [word | {"spare": word["last"] * ((1 << plan.spare_bits) - 1)} for word in words]
+        words += words[-1:] * plan.spare_rows
+        shape = data.StructLayout(bits | {"spare": plan.spare_bits})
+        attributes = {"note": note, "section": PROGRAM}
+        rom = Memory(shape=shape, depth=len(words), init=words, attrs=attributes)
         self.m.submodules.rom, read = rom, rom.read_port()
-        row = {name: Signal(size, name=f"row_{name}") for name, size in bits.items()}
+        row = {name: self._signal(f"row_{name}", size) for name, size in bits.items()}
         self.m.d.comb += [read.addr.eq(self.control.phase), read.en.eq(self.control.free)]
         self.m.d.comb += Cat(row.values()).eq(read.data)
         return row
@@ -120,22 +128,20 @@ class SerialDatapath:
         self, row: dict[str, Signal], x: Number, first: list[Value], last: Value
     ) -> tuple[list[Number], list[Number]]:
         """Add the RAMs, and return the words that the newer and the older ones read."""
-        lanes = list(enumerate(self.plan.lanes))
+        arms = list(enumerate(self.plan.arms))
         newer, older = [], []
         word, moment = x, first[2]
-        for k, lane in reversed(lanes):
+        for k, arm in reversed(arms):
             offset = row[f"offset{k}"]
             # A word that is written further on is read that much later.
-            lead = self.plan.timing.pipeline_delay * self.plan.ports.channels * (word is x)
-            word = self._ram(
-                f"newer{k}", lane, offset, lead, word, moment, self.inverted, word is x
-            )
+            lead = self.plan.timing.pipeline_delay * self.plan.takes.channels * (word is x)
+            word = self._ram(f"newer{k}", arm, offset, lead, word, moment, self.inverted, word is x)
             newer.append(word)
             moment = last
-        for k, lane in lanes:
+        for k, arm in arms:
             # The first gets its word after the pointer has moved on, and the others before.
-            offset, lead = ~row[f"offset{k}"], lane.reach - (k == 0)
-            word = self._ram(f"older{k}", lane, offset, lead, word, moment, False, False)
+            offset, lead = ~row[f"offset{k}"], arm.reach - (k == 0)
+            word = self._ram(f"older{k}", arm, offset, lead, word, moment, False, False)
             older.append(word)
             moment = first[3]
         return newer[::-1], older
@@ -143,7 +149,7 @@ class SerialDatapath:
     def _ram(
         self,
         name: str,
-        lane: Lane,
+        arm: Arm,
         offset: Value,
         lead: int,
         word: Number,
@@ -152,7 +158,7 @@ class SerialDatapath:
         clears_itself: bool,
     ) -> Number:
         """Add a RAM that is read at `offset` from the pointer and written at `lead` from it."""
-        m, control, bits = self.m, self.control, lane.address_bits
+        m, control, bits = self.m, self.control, arm.address_bits
         width = len(word.wires)
         incoming = word.stored(Word(0, width), inverted)
         if not clears_itself:
@@ -160,24 +166,24 @@ class SerialDatapath:
         at = self.pointer[:bits]
         if lead := lead % (1 << bits):
             note = f"The write address plus {lead}; {bits} bits, wrapping"
-            at = noted(Signal(bits, name=f"{name}_write_address"), note)
+            at = self._signal(f"{name}_write_address", bits, note)
             m.d.comb += at.eq(self.pointer[:bits] + C(lead, bits))
         write = Write(at, incoming, control.clear | (moment & control.free))
         note = "the write address less the age of the row's tap"
         address = self._register(
             f"{name}_address", (self.pointer[:bits] + offset)[:bits], note=note
         )
-        store = store_for(family := self.plan.family, 1 << bits, width)
-        result = add_ram(m, name + "_n" * inverted, store, family, write, address, control.free)
-        return Number(result, 0, inverted, name)
+        memory = name + "_n" * inverted, arm.store, control.family
+        result = add_ram(m, *memory, write, address, control.free, HISTORY)
+        return Number(result, 0, inverted, "~" * inverted + ref(result.name))
 
     def _term(
-        self, lane: int, older: Number, newer: Number, factor: Value, plus: Value | None
+        self, arm: int, older: Number, newer: Number, factor: Value, plus: Value | None
     ) -> Value:
         """Return the factor times older minus newer, or older `plus` newer."""
-        word, name = Word(0, self.plan.ports.input_width + 1), f"pair{lane}"
+        word, name = Word(0, self.plan.takes.width + 1), f"pair{arm}"
         for late in range(1, 3 + (2 if plus is not None else self.plan.multiply)):
-            factor = self._register(f"factor{lane}_z{late}", factor)
+            factor = self._register(f"factor{arm}_z{late}", factor)
         if plus is not None or self.plan.multiply:
             if plus is None:
                 pair = arithmetic.add(self.m, name, word, older, newer, subtract=True).wires
@@ -188,26 +194,26 @@ class SerialDatapath:
             note = f"{older} + {newer} for I, and the difference for Q" * (plus is not None)
             pair, note = (
                 self._register(name, pair.as_signed(), clearing, note),
-                f"{name} times the row's factor",
+                f"{ref(name)} times the row's factor",
             )
             if self.plan.multiply:
-                return self._register(f"product{lane}", pair * factor, note=note)
+                return self._register(f"product{arm}", pair * factor, note=note)
             minus = factor[1].replicate(word.bits + 1)
             product = ((pair + minus)[: len(minus)] ^ minus).as_signed()
-            return self._register(f"product{lane}", product, ~factor[0], note + " of 0, 1 or -1")
+            return self._register(f"product{arm}", product, ~factor[0], note + " of 0, 1 or -1")
         # The factor is 0, 1 or -1. Without its carry in, the sum is the complement of -pair.
         negative = factor[1]
-        note = f"{name} = {older} - {newer}, times 0, 1 or -1; {format_of(word.bits, 0)}"
+        note = f"{ref(name)} = {older} - {newer}, times 0, 1 or -1; {format_of(word.bits, 0)}"
         total = noted(Signal(word.bits + 1, name=f"{name}_next"), note)
         self.m.d.comb += total.eq(
             Cat(1, older.stored(word)) + Cat(~negative, newer.stored(word, True))
         )
         pair = (total[1:] ^ negative.replicate(word.bits)).as_signed()
-        return self._register(f"pair{lane}", pair, zero_if=~factor[0])
+        return self._register(f"pair{arm}", pair, zero_if=~factor[0])
 
     def _either(self, name: str, older: Number, newer: Number, plus: Value) -> Value:
         """Return older plus or minus newer, a clock later."""
-        word = Word(0, self.plan.ports.input_width)
+        word = Word(0, self.plan.takes.width)
         if self.plan.receives:
             older, newer = (
                 replace(each, wires=Mux(plus, *lanes_of(each.wires, 2))) for each in (older, newer)
@@ -222,9 +228,9 @@ class SerialDatapath:
             groups = (terms[k : k + 2] for k in range(0, len(terms), 2))
             terms = [
                 self._register(
-                    f"lanes{level}_{k}",
+                    f"arms{level}_{k}",
                     reduce(operator.add, group),
-                    note=" + ".join(t.name for t in group),
+                    note=" + ".join(ref(term.name) for term in group),
                 )
                 for k, group in enumerate(groups)
             ]
@@ -233,9 +239,9 @@ class SerialDatapath:
     def _accumulate(self, term: Value, halve: Value, done: Value) -> Number:
         """Return the sum. Its lowest bit says whether any bit has been shifted out below."""
         m, word, guard = self.m, self.plan.accumulator, self.plan.guard_bits
-        note = f"Adds {term.name}, and may halve; at the end {format_of(word.bits, word.lsb)}"
-        total = noted(Signal(word.bits, name="accumulator", reset_less=True), note)
-        inexact = Signal(name="inexact", reset_less=True)
+        note = f"Adds {ref(term.name)}, and may halve; at the end {format_of(word.bits, word.lsb)}"
+        total = self._signal("accumulator", word.bits, note)
+        inexact = self._signal("inexact", 1)
         start = Signal(word.bits, name="accumulator_scaled")
         m.d.comb += start.eq(Mux(halve, Cat(total[1:], total[-1]), total))
         addend = Number(term, 0).stored(Word(0, word.bits - guard))
@@ -244,17 +250,17 @@ class SerialDatapath:
         with m.Elif(self.control.free):
             m.d.sync += total.eq(Cat(start[:guard], start[guard:] + addend))
             m.d.sync += inexact.eq(inexact | (halve & total[0]))
-        return Number(Cat(inexact, total), word.lsb - 1, name="accumulator")
+        return Number(Cat(inexact, total), word.lsb - 1, name=ref(total.name))
 
     def _centre(self, word: Number, moment: Value) -> Number:
         """Return I, held until Q is ready. A deep tree may outlast a sample, and needs a line."""
-        plan, centre = self.plan, Signal(len(word.wires), name="centre", reset_less=True)
+        plan, centre = self.plan, self._signal("centre", len(word.wires))
         with self.m.If(moment & self.control.free):
             self.m.d.sync += centre.eq(word.stored(Word(word.lsb, len(centre))))
         short = 0 if plan.sums_i else plan.tree_stages + 3 - plan.timing.clocks_per_sample
         for late in range(short):
             centre = self._register(f"centre_z{late + 1}", centre)
-        return Number(centre, word.lsb, name="centre")
+        return Number(centre, word.lsb, name=ref(centre.name))
 
     def _matched(self, sample: Value) -> Number:
         """Return a receiver's I, delayed as Q is, and held until both sidebands are made."""
@@ -268,19 +274,19 @@ class SerialDatapath:
 
     def _sidebands(self, i: Number, q: Number, summed: Value) -> dict[str, Number]:
         """Return half of i - q and of i + q. `summed` is high one clock after q is whole."""
-        lsb, ports = min(i.lsb, q.lsb), self.plan.ports
+        lsb, plan = min(i.lsb, q.lsb), self.plan
         word = Word(lsb, max(i.sign_weight, q.sign_weight) + 2 - lsb)
 
         def half(name: str, subtract: bool) -> Number:
             total = arithmetic.add(self.m, f"{name}_sum", word, i, q, subtract)
             return Number(
-                self._register(f"{name}_sum", total.stored(word)), lsb, name=f"{name}_sum"
+                self._register(f"{name}_sum", total.stored(word)), lsb, name=ref(f"{name}_sum")
             ).scaled(-1)
 
         if not self.plan.lower_is_rest:
             return {n: self._rounded(n, half(n, n == "upper"), True) for n in ("upper", "lower")}
         upper = self._rounded("upper", half("upper", True), True, summed)
-        top = word.top if "overflow" in ports.outputs else ports.output_lsb + ports.output_width
+        top = word.top if "overflow" in plan.gives.fields else plan.output_lsb + plan.gives.width
         word = Word(upper.lsb, top - upper.lsb)
         rest = arithmetic.add(self.m, "lower_rest", word, i, upper, subtract=True).stored(word)
         return {"upper": upper, "lower": Number(self._register("lower_rest", rest), word.lsb)}
@@ -292,19 +298,19 @@ class SerialDatapath:
 
         With a `moment`, it is taken only then, and held.
         """
-        ports, name = self.plan.ports, f"{name}_rounded"
-        if value.lsb < ports.output_lsb:
-            bits = max(value.lsb + len(value.wires) - ports.output_lsb + 1, 2)
-            bits = bits if "overflow" in ports.outputs else ports.output_width
-            value = arithmetic.round_to_even(self.m, name, Word(ports.output_lsb, bits), value)
+        plan, name = self.plan, f"{name}_rounded"
+        if value.lsb < plan.output_lsb:
+            bits = max(value.lsb + len(value.wires) - plan.output_lsb + 1, 2)
+            bits = bits if "overflow" in plan.gives.fields else plan.gives.width
+            value = arithmetic.round_to_even(self.m, name, Word(plan.output_lsb, bits), value)
         elif not waits:
             return value
         with self.m.If(1 if moment is None else moment):
-            return replace(value, wires=self._register(name, value.wires))
+            return replace(value, wires=self._register(name, value.wires), name=ref(name), shift=0)
 
     def _saturated(self, outputs: dict[str, Number]) -> dict[str, Number]:
-        ports = self.plan.ports
-        word, width = Word(ports.output_lsb, ports.output_width), ports.input_width
+        plan, self.section = self.plan, LIMITS
+        word, width = Word(plan.output_lsb, plan.gives.width), plan.takes.width
         past = Cat(arithmetic.exceeds(value, width) for value in outputs.values()).any()
         clipped = {
             name: arithmetic.clip(word, value, width).wires for name, value in outputs.items()

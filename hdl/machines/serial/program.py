@@ -1,4 +1,4 @@
-"""The ROM of a serial core: which pairs of taps each lane adds at each clock.
+"""The ROM of a serial core: which pairs of taps each arm adds at each clock.
 
 Signed digits are visited from the lowest weight up, and the accumulator is halved between weights.
 That needs no multiplier and no shifter. Halving drops only bits that can no longer change, so the
@@ -20,7 +20,7 @@ Term = tuple[int, int]
 
 @dataclass(frozen=True)
 class Step:
-    """Halve the accumulator if asked, then add a term from each lane that has one."""
+    """Halve the accumulator if asked, then add a term from each arm that has one."""
 
     halve: bool
     terms: tuple[Term | None, ...]
@@ -35,8 +35,8 @@ class Program:
     gain: float
 
 
-def lanes_of(ends: Sequence[int]) -> list[range]:
-    """Return the coefficients of each lane, from where each lane ends."""
+def arms_of(ends: Sequence[int]) -> list[range]:
+    """Return the coefficients of each arm, from where each arm ends."""
     return list(itertools.starmap(range, itertools.pairwise([0, *ends])))
 
 
@@ -58,7 +58,7 @@ def program(side: Coefficients, ends: Sequence[int], multiply: bool, top: int = 
             terms[position].append((index, factor))
     steps, partial, gain = [], np.zeros(len(side)), 0.0
     for position in range(min(terms), max(*terms, top) + 1):
-        columns = [[term for term in terms[position] if term[0] in lane] for lane in lanes_of(ends)]
+        columns = [[term for term in terms[position] if term[0] in arm] for arm in arms_of(ends)]
         rows = list(itertools.zip_longest(*columns)) or [(None,) * len(ends)]
         for row, together in enumerate(rows):
             steps.append(Step(row == 0 and position > min(terms), together))
@@ -69,12 +69,12 @@ def program(side: Coefficients, ends: Sequence[int], multiply: bool, top: int = 
     return Program(tuple(steps), position - side.fraction_bits, gain)
 
 
-def fewest_lanes(
+def fewest_arms(
     side: Coefficients, steps: int, multiply: bool, most: int, *others: Coefficients
 ) -> tuple[int, ...] | None:
-    """Return the ends of the fewest lanes that finish within `steps`; None if `most` cannot.
+    """Return the ends of the fewest arms that finish within `steps`; None if `most` cannot.
 
-    Each lane holds its own stretch of the history, at least two coefficients long. The sums of
+    Each arm holds its own stretch of the history, at least two coefficients long. The sums of
     any `others` sides, on the same taps, come out of the same steps.
     """
     count, sides = len(side), (side, *others)
@@ -87,19 +87,19 @@ def fewest_lanes(
     before = np.hstack(parts).cumsum(axis=0)
 
     def length(ends: Sequence[int]) -> tuple[int, int]:
-        """Return the steps that the lanes take, and a measure of their imbalance to break ties."""
+        """Return the steps that the arms take, and a measure of their imbalance to break ties."""
         loads = np.diff(before[[0, *ends]], axis=0)
         return int(np.maximum(loads.max(axis=0), 1).sum()), int((loads**3).sum())
 
     work = before.sum(axis=1)
-    for lanes in range(max(1, work[-1] // max(steps, 1)), min(most, max(count // 2, 1)) + 1):
-        ends = np.searchsorted(work, np.arange(1, lanes) * work[-1] / lanes).tolist()
-        for lane in range(lanes - 1):
-            ends[lane] = max(ends[lane], ends[lane - 1] + 2 if lane else 2)
-        ends = [min(end, count - 2 * (lanes - 1 - lane)) for lane, end in enumerate(ends)] + [count]
+    for arms in range(max(1, work[-1] // max(steps, 1)), min(most, max(count // 2, 1)) + 1):
+        ends = np.searchsorted(work, np.arange(1, arms) * work[-1] / arms).tolist()
+        for arm in range(arms - 1):
+            ends[arm] = max(ends[arm], ends[arm - 1] + 2 if arm else 2)
+        ends = [min(end, count - 2 * (arms - 1 - arm)) for arm, end in enumerate(ends)] + [count]
         for move in (16, -16, 4, -4, 1, -1) * 3:
-            for lane in range(lanes - 1):
-                trial = [end + move * (k == lane) for k, end in enumerate(ends)]
+            for arm in range(arms - 1):
+                trial = [end + move * (k == arm) for k, end in enumerate(ends)]
                 if np.diff([0, *trial]).min() >= 2 and length(trial) < length(ends):
                     ends = trial
         if length(ends)[0] <= steps:

@@ -1,7 +1,7 @@
 """Where the ROM of a serial core lies, and its shape there."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hilbertgen.design.families import Family
 from hilbertgen.hdl.machines.serial.plan import SerialPlan
@@ -22,8 +22,13 @@ class Rom:
     spare_bits: int = 0
 
 
-def rom_of(plan: SerialPlan) -> Rom:
-    family, words = plan.family, list(map(plan.fields, plan.rom))
+def padded(plan: SerialPlan, family: Family) -> SerialPlan:
+    rom = rom_of(plan, family)
+    return replace(plan, spare_rows=rom.spare_rows, spare_bits=rom.spare_bits)
+
+
+def rom_of(plan: SerialPlan, family: Family) -> Rom:
+    words = list(map(plan.fields, plan.rom))
     every = (
         tuple(word[name] >> bit & 1 for word in words)
         for name, bits in plan.field_bits.items()

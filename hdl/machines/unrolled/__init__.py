@@ -1,63 +1,76 @@
 """A block with hardware for each step of its CORDIC, which takes a word a clock."""
 
-import operator
-from functools import reduce
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from hilbertgen.design.csd import signed_digits
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph.cordic import Follower
-from hilbertgen.design.graph.ports import TUNE_BITS
+from hilbertgen.design.ports import TUNE_BITS
+from hilbertgen.design.streams import Format, Timing
 from hilbertgen.hdl.machines.base import BlockMachine
-from hilbertgen.hdl.planning.costs import Cost, luts_of
-from hilbertgen.hdl.planning.plan import BlockPlan
-from hilbertgen.hdl.planning.speed import Path
+from hilbertgen.hdl.planning import parts
+from hilbertgen.hdl.planning.parts import Part
+from hilbertgen.hdl.planning.plan import Plan
 
 if TYPE_CHECKING:
-    from amaranth.lib.wiring import Component
+    from amaranth.hdl import Module
+
+    from hilbertgen.hdl.logic.streams import Link, Lowered
+
+#: A sign turns every bit of an operand over, which takes as long as so many LUTs.
+_SIGN_LUTS = 2.2
+#: The cells of an iCE40 at the ends of an adder that may subtract.
+_END_CELLS = 3
 
 
-def _plan(block: Follower, clocks: int, lanes: int, family: Family) -> BlockPlan:
-    cost = reduce(operator.add, [_cost(block, family)] * lanes)
-    # A sign turns every bit of an operand over.
-    paths = [Path(luts=2.2, carries=max(block.cordic.bits, block.cordic.angle_bits))]
-    if block.tunable:
-        cost += _tuning_cost(block, lanes, family)
-        digits = len(signed_digits(max(lanes // block.channels, 1)))
-        paths.append(Path(luts=2 * max(digits - 2, 0), carries=TUNE_BITS))
-    latency = block.lead(lanes) + block.cordic.latency
-    return BlockPlan("unrolled", block, latency, cost, lanes=lanes, paths=tuple(paths))
+@dataclass(frozen=True)
+class UnrolledPlan(Plan):
+    @property
+    def method(self) -> str:
+        return "unrolled CORDIC"
 
 
-def _tuning_cost(block: Follower, lanes: int, family: Family) -> Cost:
-    """Count the phases, and the registers in which the samples wait for them."""
+def _plan(block: Follower, takes: Format, gives: Format, _: int, __: Family) -> UnrolledPlan:
+    latency = block.lead(takes.lanes) + block.cordic.latency
+    return UnrolledPlan(takes, gives, Timing(0, latency, clocks_per_sample=1, wake_clocks=0))
+
+
+def _parts(block: Follower, plan: UnrolledPlan) -> Part:
+    lanes = plan.takes.lanes
+    return _lane(block) * lanes + (_tuning(block, lanes) if block.tunable else Part())
+
+
+def _tuning(block: Follower, lanes: int) -> Part:
+    """The phases, and the registers in which the samples wait for them."""
     rounds, lead = max(lanes // block.channels, 1), block.lead(lanes)
-    adders = rounds + len(signed_digits(rounds)) - 1
-    bits = TUNE_BITS * (2 * rounds - 1 + lead)
-    bits += lead * (1 + lanes * (2 * block.width + sum(block.tags.values())))
-    luts = luts_of(family, sums=adders * TUNE_BITS, chains=adders)
-    return Cost.of(family, adders, bits, bits, luts=luts)
+    digits = len(signed_digits(rounds))
+    waiting = lead * (1 + lanes * (2 * block.width + sum(block.tags.values())))
+    adders = (parts.adder(TUNE_BITS) + Part(adders=1)) * (rounds + digits - 1)
+    stepping = parts.path(2 * max(digits - 2, 0), TUNE_BITS)
+    return parts.register(TUNE_BITS * (2 * rounds - 1 + lead) + waiting) + adders + stepping
 
 
-def _cost(block: Follower, family: Family) -> Cost:
+def _lane(block: Follower) -> Part:
     cordic, turns = block.cordic, block.cordic.iterations
-    angle_bits = cordic.angle_bits if block.needs_angle else 0
-    scaling = (
-        block.scaled_parts * len(cordic.shrink) * bool({"q", "envelope"} & block.outputs.keys())
-    )
-    sums = turns * (2 * cordic.bits + angle_bits) + scaling * cordic.bits
-    bits = sums + cordic.latency * (1 + sum(block.tags.values())) + sum(block.outputs.values())
+
+    def summed(bits: int) -> Part:
+        return parts.adder(bits, ahead=_SIGN_LUTS) + Part(bits, loose=_END_CELLS, adders=1)
+
+    scales = bool({"q", "envelope"} & block.outputs.keys())
+    scaling = block.scaled_parts * len(cordic.shrink) * scales
+    vector = summed(cordic.bits) * (2 * turns + scaling)
+    angle = summed(cordic.angle_bits) * (turns * block.needs_angle)
     # An adder that may subtract needs a second cell for each bit of the shifted operand.
-    flips = sum(2 * (cordic.bits - k) for k in range(turns))
-    adders = turns * (3 if block.needs_angle else 2) + scaling
-    luts = luts_of(family, sums=sums, chains=adders, feeds=flips)
-    return Cost.of(family, adders, bits, bits + flips + 3 * adders, luts=luts)
+    flips = parts.loose_gates(sum(2 * (cordic.bits - k) for k in range(turns)), "feeds")
+    riding = cordic.latency * (1 + sum(block.tags.values()))
+    return vector + angle + flips + parts.register(riding + sum(block.outputs.values()))
 
 
-def _component(plan: BlockPlan) -> "Component":
-    from hilbertgen.hdl.machines.unrolled.logic import component_of
+def _lower(m: "Module", block: Follower, plan: UnrolledPlan, link: "Link") -> "Lowered":
+    from hilbertgen.hdl.machines.unrolled.logic import lower
 
-    return component_of(plan.block, plan.lanes)
+    return lower(m, block, plan, link)
 
 
-MACHINE = BlockMachine(_plan, _component)
+MACHINE = BlockMachine(UnrolledPlan, _plan, _parts, _lower)

@@ -1,61 +1,47 @@
-"""CORDIC blocks as Amaranth components, with one register after each step."""
+"""CORDIC blocks in Amaranth, with one register after each step."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value, signed
-from amaranth.lib import wiring
 
-from hilbertgen.design.graph.cordic import PHASE_BITS, Cordic, Follower, Polar, Shifter
+from hilbertgen.design.graph.cordic import PHASE_BITS, Cordic, Follower
 from hilbertgen.hdl.logic import blocks
 from hilbertgen.hdl.logic.arithmetic import Number
-from hilbertgen.hdl.logic.notes import noted, sum_of, times
-from hilbertgen.hdl.logic.streams import lanes_of
+from hilbertgen.hdl.logic.blocks import Fields
+from hilbertgen.hdl.logic.notes import noted, ref, sum_of, times
+from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
+from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.storage import Word
 from hilbertgen.hdl.planning.unfold import lane_labels
 
-Fields = dict[str, Value]
+
+def lower(m: Module, block: Follower, plan: Plan, link: Link) -> Lowered:
+    return (FrequencyShifter if block.rotates else PolarDetector)(block, link).lower(m, plan)
 
 
-class _Block(wiring.Component):
-    """Takes a word a clock on stream `i`, and gives its result on `o`, `latency` clocks later.
+class _Block:
+    def __init__(self, block: Follower, link: Link) -> None:
+        self._block: Any = block
+        self._link, self.cordic, self._tags = link, block.cordic, block.tags
 
-    While `o` is not ready the whole pipeline waits.
-    """
-
-    def __init__(self, block: Follower, lanes: int = 1) -> None:
-        self.cordic: Cordic = block.cordic
-        self._lead = block.lead(lanes)
-        self.latency = self._lead + self.cordic.latency
-        self._tags, self._labels = block.tags, lane_labels(lanes)
-        super().__init__(blocks.streams(block, lanes))
-
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        m.d.comb += self.i.ready.eq(~self.o.valid | self.o.ready)
-        with m.If(self.i.ready):
-            valid = self.i.valid
-            for stage in range(1, self.latency):
-                valid, earlier = Signal(name=f"valid_z{stage}"), valid
-                m.d.sync += valid.eq(earlier)
-            m.d.sync += self.o.valid.eq(valid)
-            lanes = [
-                _Lane(m, self.cordic, label, self._sample(self.i.payload, k)).later(self._lead)
-                for k, label in enumerate(self._labels)
-            ]
-            for k, results in enumerate(self._compute(m, lanes, valid)):
-                fields = self._sample(self.o.payload, k)
-                m.d.sync += [fields[name].eq(value) for name, value in results.items()]
-        return m
-
-    def _sample(self, payload: Any, lane: int) -> Fields:
-        return {
-            name: lanes_of(payload[name], len(self._labels))[lane] for name, _ in payload.shape()
-        }
+    def lower(self, m: Module, plan: Plan) -> Lowered:
+        link, count, clocks = self._link, plan.takes.lanes, plan.timing.latency_clocks
+        flags = [link.valid, *(Signal(name=f"valid_z{late + 1}") for late in range(clocks))]
+        words = {name: lanes_of(word, count) for name, word in link.fields.items()}
+        samples = [{name: word[k] for name, word in words.items()} for k in range(count)]
+        m.d.sync += [late.eq(early) for early, late in pairwise(flags)]
+        lanes = [
+            _Lane(m, self.cordic, label, sample).later(self._block.lead(count))
+            for label, sample in zip(lane_labels(count), samples, strict=True)
+        ]
+        results = self._compute(m, lanes, flags[-2])
+        return Lowered(flags[-1], blocks.output_registers(m, self._block, results))
 
     def _compute(self, m: Module, lanes: list["_Lane"], finishing: Value) -> list[Fields]:
-        """Add all stages but the last, and return the value of each lane's fields for that one."""
+        """Add all steps but the last, and return the value of each lane's fields for that one."""
         raise NotImplementedError
 
 
@@ -70,9 +56,12 @@ class _Lane:
 
     def register(self, name: str, value: Value, bits: int, note: str = "") -> Signal:
         register = Signal(signed(bits), name=name + self.label, reset_less=True)
-        noted(register, note and f"{name} = {note}")
+        noted(register, note and f"{self.ref(name)} = {note}")
         self.m.d.sync += register.eq(value)
         return register
+
+    def ref(self, name: str) -> str:
+        return ref(name + self.label)
 
     def later(self, clocks: int) -> "_Lane":
         sample = {n: self.delayed(f"early_{n}", value, clocks) for n, value in self.sample.items()}
@@ -82,8 +71,8 @@ class _Lane:
         return {n: self.delayed(n, self.sample[n], self.cordic.latency - 1) for n in names}
 
     def delayed(self, name: str, value: Value, clocks: int) -> Value:
-        for stage in range(1, clocks + 1):
-            value = self.register(f"{name}_z{stage}", value, len(value))
+        for late in range(1, clocks + 1):
+            value = self.register(f"{name}_z{late}", value, len(value))
         return value
 
     def _either(self, name: str, a: Value, b: Value, subtract: Value, note: str) -> Value:
@@ -99,21 +88,19 @@ class _Lane:
     def start(self, negate_x: Value, negate_y: Value) -> tuple[Value, Value]:
         zero, guard = C(0, self.cordic.bits), C(0, self.cordic.guard)
         x = self._either(
-            "x0", zero, Cat(guard, self.sample["real"]), negate_x, "I, or -I for half a turn"
+            "x0", zero, Cat(guard, self.sample["i"]), negate_x, "I, or -I for half a turn"
         )
-        return x, self._either("y0", zero, Cat(guard, self.sample["imag"]), negate_y, "Q or -Q")
+        return x, self._either("y0", zero, Cat(guard, self.sample["q"]), negate_y, "Q or -Q")
 
     def rotate(self, k: int, x: Value, y: Value, angle: Value, back: Value) -> tuple[Value, ...]:
         """Turn the vector by atan(2^-k), clockwise if `back`, and take that off the angle."""
         step = C(self.cordic.angles[k], len(angle))
-        turned = f"angle{k} +- atan({times('1', -k)}); {len(angle)} bits to the turn"
+        was_x, was_y, was = (self.ref(f"{name}{k}") for name in ("x", "y", "angle"))
+        turned = f"{was} +- atan({times('1', -k)}); {len(angle)} bits to the turn"
+        by = min(k, len(x) - 1)
         return (
-            self._either(
-                f"x{k + 1}", x, y[min(k, len(y) - 1) :], ~back, f"x{k} +- {times(f'y{k}', -k)}"
-            ),
-            self._either(
-                f"y{k + 1}", y, x[min(k, len(x) - 1) :], back, f"y{k} -+ {times(f'x{k}', -k)}"
-            ),
+            self._either(f"x{k + 1}", x, y[by:], ~back, f"{was_x} +- {times(was_y, -k)}"),
+            self._either(f"y{k + 1}", y, x[by:], back, f"{was_y} -+ {times(was_x, -k)}"),
             self.register(f"angle{k + 1}", angle + Mux(back, step, -step), len(angle), turned),
         )
 
@@ -121,7 +108,7 @@ class _Lane:
         """Take the iterations' gain off a value, and round it."""
         cordic = self.cordic
         terms = [
-            (sign, value.shift_right(by), times(value.name, -by)) for sign, by in cordic.shrink
+            (sign, value.shift_right(by), times(ref(value.name), -by)) for sign, by in cordic.shrink
         ]
         terms.append((1, C(1 << cordic.guard - 1), "half an LSB"))
         while len(terms) > 1:
@@ -133,23 +120,14 @@ class _Lane:
                     total = total + other if other_sign == sign else total - other
                     note = sum_of([(1, first), (sign * other_sign, second)])
                 bits = min(len(total) + 1, cordic.bits)
-                sums.append(
-                    (
-                        sign,
-                        self.register(label, total, bits, note and self._part(note, bits)),
-                        label,
-                    )
-                )
+                held = self.register(label, total, bits, note and self._part(note, bits))
+                sums.append((sign, held, self.ref(label)))
             terms = sums
         return terms[0][1].shift_right(cordic.guard)
 
 
 class PolarDetector(_Block):
     """See `hilbertgen.design.graph.cordic.Polar`."""
-
-    def __init__(self, block: Polar, lanes: int = 1) -> None:
-        self._block = block
-        super().__init__(block, lanes)
 
     def _compute(self, m: Module, lanes: list[_Lane], finishing: Value) -> list[Fields]:
         envelopes, phases = zip(*map(self._polar, lanes), strict=True)
@@ -161,7 +139,7 @@ class PolarDetector(_Block):
         ]
 
     def _polar(self, lane: _Lane) -> tuple[Value, Value]:
-        cordic, left = self.cordic, lane.sample["real"][-1]
+        cordic, left = self.cordic, lane.sample["i"][-1]
         x, y = lane.start(left, left)
         angle = lane.register("angle0", blocks.first_angle(self._block, left), cordic.angle_bits)
         for k in range(cordic.iterations):
@@ -173,12 +151,8 @@ class PolarDetector(_Block):
 class FrequencyShifter(_Block):
     """See `hilbertgen.design.graph.cordic.Shifter`."""
 
-    def __init__(self, block: Shifter, lanes: int = 1) -> None:
-        self._block = block
-        super().__init__(block, lanes)
-
     def _compute(self, m: Module, lanes: list[_Lane], finishing: Value) -> list[Fields]:
-        tones = blocks.tones(m, self._block, self.i.valid, getattr(self, "tune", None), len(lanes))
+        tones = blocks.tones(m, self._block, self._link.valid, self._link.tune, len(lanes))
         return [self._shifted(lane, *tone) for lane, tone in zip(lanes, tones, strict=True)]
 
     def _shifted(self, lane: _Lane, far: Value, near: Value) -> Fields:
@@ -187,12 +161,5 @@ class FrequencyShifter(_Block):
         angle = lane.register("angle0", near, cordic.angle_bits)
         for k in range(cordic.iterations):
             x, y, angle = lane.rotate(k, x, y, angle, back=angle[-1])
-        results = {"real": lane.shrunk("real", x), "imag": lane.shrunk("imag", y)}
+        results = {"i": lane.shrunk("i", x), "q": lane.shrunk("q", y)}
         return blocks.shifted(block, results, lane.tags(self._tags))
-
-
-_COMPONENTS: dict[type, Callable[..., _Block]] = {Polar: PolarDetector, Shifter: FrequencyShifter}
-
-
-def component_of(block: Follower, lanes: int = 1) -> wiring.Component:
-    return _COMPONENTS[type(block)](block, lanes)

@@ -5,12 +5,11 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.request import Request
+from hilbertgen.design.problem import Problem
 from hilbertgen.design.structures import STRUCTURES
 from hilbertgen.design.structures.base import AnyStructure
 from hilbertgen.hdl.machines import MACHINES
 from hilbertgen.hdl.machines.base import Machine
-from hilbertgen.hdl.machines.chain import likely_block_cells
 
 #: Options that a structure must act on or refuse. Others, such as `dsp`, only give leave.
 _DEMANDS = ("coefficients", "transition", "subfilters")
@@ -31,41 +30,41 @@ class Pairing:
     def is_twin(self) -> bool:
         return self.name in self.machine.twins
 
-    def has_time(self, request: Request) -> bool:
+    def has_time(self, problem: Problem) -> bool:
         by_alias = self.name in self.machine.aliases.values()
-        return by_alias or (request.clocks_per_sample or 1) >= self.machine.least_clocks
+        return by_alias or (problem.clocks_per_sample or 1) >= self.machine.least_clocks
 
-    def refusal(self, request: Request) -> str | None:
-        """Return why the options of a request rule this pair out, if they do."""
-        if option := self._untaken(request):
-            return f"--{option} is for {takers(option, request)}, not {self.name}."
-        if request.samples_per_clock > 1 and not self.machine.unfolds:
+    def refusal(self, problem: Problem) -> str | None:
+        """Return why the options of a problem rule this pair out, if they do."""
+        if option := self._untaken(problem):
+            return f"--{option} is for {takers(option, problem)}, not {self.name}."
+        if problem.lanes > 1 and not self.machine.unfolds:
             aliased = (name for name, alias in self.machine.aliases.items() if alias == self.name)
             return (
                 f"The {self.machine_name} machine takes several clocks a sample, and not several "
                 f"samples a clock. Use --structure {next(aliased, self.name)}."
             )
-        if not self.has_time(request):
+        if not self.has_time(problem):
             return f"The {self.machine_name} machine needs spare clocks."
-        return self.structure.too_fast(request)
+        return self.structure.too_fast(problem)
 
-    def too_large(self, request: Request) -> str | None:
+    def too_large(self, problem: Problem, other_cells: int) -> str | None:
         """Return why the pair is not built in so many lanes, if its estimate is past the limit."""
-        if request.samples_per_clock == 1:
+        if problem.lanes == 1:
             return None
-        estimate = self.structure.estimate(request)
-        area = likely_block_cells(request) + (estimate if math.isfinite(estimate) else 0)
+        estimate = self.structure.estimate(problem)
+        area = other_cells + (estimate if math.isfinite(estimate) else 0)
         if area <= MAX_AREA:
             return None
         return (
-            f"At {request.samples_per_clock} samples a clock, {self.name} would take about "
+            f"At {problem.lanes} samples a clock, {self.name} would take about "
             f"{round(area, -3):,.0f} logic cells, past the limit of {MAX_AREA:,}. "
             "Take fewer samples a clock or fewer bits, or loosen the spec."
         )
 
-    def _untaken(self, request: Request) -> str | None:
-        defaults = {each.name: each.default for each in fields(request)}
-        given = (option for option in _DEMANDS if getattr(request, option) != defaults[option])
+    def _untaken(self, problem: Problem) -> str | None:
+        defaults = {each.name: each.default for each in fields(problem)}
+        given = (option for option in _DEMANDS if getattr(problem, option) != defaults[option])
         return next((option for option in given if option not in self.structure.takes), None)
 
 
@@ -97,8 +96,8 @@ def pair_of(name: str, machine: str | None = None) -> Pairing:
     raise RequestError(f"{what} is unknown, perhaps from a newer hilbertgen")
 
 
-def takers(option: str, request: Request) -> str:
-    """List the structures that act on an option, in the clocks that a request allows."""
-    able = (p for p in pairs() if option in p.structure.takes and p.has_time(request))
+def takers(option: str, problem: Problem) -> str:
+    """List the structures that act on an option, in the clocks that a problem allows."""
+    able = (p for p in pairs() if option in p.structure.takes and p.has_time(problem))
     *others, last = dict.fromkeys(pair.name for pair in able)
     return f"{', '.join(others)} and {last}" if others else last

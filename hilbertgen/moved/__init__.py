@@ -1,6 +1,7 @@
-"""Modules that have moved still import by their old paths."""
+"""Modules that have moved still import by their old paths, with their old names."""
 
 import importlib
+import pkgutil
 import sys
 from importlib.machinery import ModuleSpec
 from types import ModuleType
@@ -14,27 +15,53 @@ def _into(new: str, old: str, modules: str) -> dict[str, tuple[str, ...]]:
 MOVED = {
     **_into("design.filters", "design", "analytic estimates fit halfband minimax window"),
     **_into("design.digits", "design", "exact mcm quantize sides"),
-    **_into("design.graph", "design", "analysis builder cordic linear ports sums trim"),
+    **_into("design.graph", "design", "analysis builder cordic linear sums trim"),
     **_into("design.structures", "design", "masking splines"),
     **_into("hdl.planning", "hdl", "polarity schedule storage"),
     **_into("hdl.logic", "hdl", "arithmetic sequencer streams"),
     **_into("hdl.export", "hdl", "names tidy verilog"),
-    **_into("circuit", "", "codec designfile"),
+    **_into("saving", "", "codec designfile"),
+    **_into("saving", "circuit", "codec designfile"),
+    **_into("search", "", "advice refine"),
+    **_into("running", "", "audio deploy playback"),
     **_into("system", "", "files parallel"),
+    "circuit.pairs": ("stages.pairs",),
     "cli.units": ("design.units",),
     "describe": ("report.describe", "report.ports"),
+    "design.graph.ports": ("design.ports", "design.streams"),
     "design.program": ("hdl.machines.serial.program",),
     "design.response": ("design.filters.response", "design.arrays"),
     "design.structures.serial": ("hdl.machines.serial.search",),
     "design.tools": ("system.tools",),
     "hdl.cordic": ("hdl.machines.unrolled.logic",),
-    "hdl.cost": ("hdl.machines.chain",),
+    "hdl.cost": ("hdl.planning.costs",),
     "hdl.datapath": ("hdl.machines.pipelined.datapath",),
     "hdl.interleave": ("hdl.planning.interleave", "hdl.planning.unfold"),
     "hdl.machine": ("hdl.assembly",),
-    "hdl.plan": ("hdl.machines.pipelined.plan", "hdl.machines.chain"),
+    "hdl.machines.chain": ("hdl.chain",),
+    "hdl.plan": ("hdl.machines.pipelined.plan", "hdl.chain"),
     "hdl.serial": ("hdl.machines.serial.logic",),
     "hdl.serial_plan": ("hdl.machines.serial.plan",),
+    "importing": ("formats.importing",),
+    "optimise": ("search.filters", "search.ranking"),
+    "sim.followers": ("sim.blocks",),
+}
+#: For some old paths, names that are not in those modules, and what has taken the place of each.
+RENAMED = {
+    "design.cordic": {"followers_of": "search.planner.followers_of"},
+    "design.program": {
+        "lanes_of": "hdl.machines.serial.program.arms_of",
+        "fewest_lanes": "hdl.machines.serial.program.fewest_arms",
+    },
+    "hdl.cordic": {"component_of": "moved.retired.component_of"},
+    "hdl.plan": {
+        "Stage": "hdl.machines.pipelined.plan.Stored",
+        "plan_graph": "hdl.machines.pipelined.search.best_plan",
+        "with_followers": "search.planner.with_followers",
+    },
+    "hdl.serial_plan": {"Lane": "hdl.machines.serial.plan.Arm"},
+    "optimise": {"best_of": "moved.retired.best_of", "realize": "moved.retired.realize"},
+    "sim.followers": {"model_of": "moved.retired.model_of"},
 }
 
 
@@ -51,13 +78,15 @@ class _OldPaths:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        paths = MOVED[module.__name__.removeprefix("hilbertgen.")]
-        homes = [importlib.import_module(f"hilbertgen.{path}") for path in paths]
-        if len(homes) == 1:
+        old = module.__name__.removeprefix("hilbertgen.")
+        homes = [importlib.import_module(f"hilbertgen.{path}") for path in MOVED[old]]
+        if len(homes) == 1 and old not in RENAMED:
             sys.modules[module.__name__] = homes[0]
             return
         for home in reversed(homes):
             vars(module).update({k: v for k, v in vars(home).items() if not k.startswith("__")})
+        for name, path in RENAMED.get(old, {}).items():
+            setattr(module, name, pkgutil.resolve_name(f"hilbertgen.{path}"))
 
 
 def install() -> None:

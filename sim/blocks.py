@@ -1,7 +1,4 @@
-"""Bit-true models of the blocks that follow a core. Each keeps its state between calls."""
-
-from collections.abc import Callable
-from typing import Any
+"""Bit-true models of the blocks. Each keeps its state between calls."""
 
 import numpy as np
 
@@ -10,7 +7,6 @@ from hilbertgen.design.graph.cordic import (
     ACCUMULATOR_BITS,
     PHASE_BITS,
     Cordic,
-    Follower,
     Polar,
     Shifter,
 )
@@ -71,16 +67,6 @@ class ShifterModel:
         clipped = {name: np.clip(part, -top, top - 1) for name, part in results.items()}
         past = (clipped["i"] != results["i"]) | (clipped["q"] != results["q"])
         return inputs | clipped | {"overflow": past | inputs.get("overflow", np.int64(0))}
-
-
-_MODELS: dict[type, Callable[[Any], PolarModel | ShifterModel]] = {
-    Polar: PolarModel,
-    Shifter: ShifterModel,
-}
-
-
-def model_of(block: Follower) -> PolarModel | ShifterModel:
-    return _MODELS[type(block)](block)
 
 
 def _shrunk(cordic: Cordic, value: Ints) -> Ints:

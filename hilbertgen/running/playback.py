@@ -85,7 +85,7 @@ def play(
     names = core.request.detect or (("upper", "lower") if parts > 1 else "iq")
     units = {name: angle if name in ("phase", "frequency") else level for name in names}
     shape = Shape(
-        frames=recording.frames // decimation,
+        frames=int(recording.frames // decimation),
         channels=played.channels,
         full_scales={name: full_scale for name, (_, full_scale) in units.items()},
         rate=(played.rate or _DEFAULT_RATE) / decimation,
@@ -174,7 +174,7 @@ def error_from_ideal(core: Core, played: Played) -> float | None:
     against the DFT's sidebands, if its phase is linear.
     """
     result, decimation = played.excerpt, core.timing.decimation
-    linear_phase = core.design.filter.linear_phase
+    linear_phase = core.filter.filter.linear_phase
     if receives := core.request.input == "iq" and linear_phase:
         result = played.columns["upper"] + 1j * played.columns["lower"]
     middle = slice(

@@ -5,22 +5,22 @@ import itertools
 import json
 import shutil
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, is_dataclass, replace
 from pathlib import Path
+from typing import Any
 
-from hilbertgen.audio import Audio, clocking_of
 from hilbertgen.boards import build, framing
 from hilbertgen.boards.audio.top import AudioTop
 from hilbertgen.boards.catalog import Board
 from hilbertgen.boards.link import Cargo
 from hilbertgen.boards.nextpnr import Log
 from hilbertgen.boards.tools import Toolchain
-from hilbertgen.circuit.codec import encode
 from hilbertgen.compiler import choose
 from hilbertgen.core import Core
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.errors import RequestError
 from hilbertgen.report import describe
+from hilbertgen.running.audio import Audio, clocking_of
 from hilbertgen.system.files import check_folder, staging
 from hilbertgen.system.tools import scratch
 
@@ -29,6 +29,9 @@ _LINK, _AUDIO = (900, 4), (250, 0)
 #: Past this many times the cells of the part, synthesis is not worth the wait.
 _HOPELESS = 1.5
 _ALTERNATIVES_BUILT = 2
+#: Fields that are no part of an identity, and those that are only if they are in use. So a board
+#: that an earlier release built is still known.
+_NO_PART, _IF_USED = {"part", "sizes"}, {"guard", "carry", "tunable"}
 
 
 @dataclass(frozen=True)
@@ -40,19 +43,31 @@ class Deployed:
 def cargo_of(core: Core) -> Cargo:
     """The identity covers all that decides the bits on the link, and not the core's name."""
     _require_one_lane(core)
+    first, *others = core.stages
     design = (
         framing.VERSION,
-        core.design.graph,
+        first.identity,
         core.structure,
         core.ports.outputs,
         core.delay,
         core.ports.channels,
-        core.golden.followers,
+        [stage.identity for stage in others],
         core.timing.decimation,
         *["offset binary"] * core.ports.offset_binary,
     )
-    digest = hashlib.sha256(json.dumps(encode(design)).encode()).digest()
+    digest = hashlib.sha256(json.dumps(_plain(design)).encode()).digest()
     return Cargo(core.component, core.golden, digest[: framing.IDENTITY_BYTES])
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value) and not isinstance(value, type):
+        return _plain(asdict(value))
+    if isinstance(value, dict):
+        counted = (
+            key for key in value if key not in (_NO_PART if value[key] else _NO_PART | _IF_USED)
+        )
+        return {key: _plain(value[key]) for key in counted}
+    return list(map(_plain, value)) if isinstance(value, tuple | list) else value
 
 
 def _require_one_lane(core: Core) -> None:

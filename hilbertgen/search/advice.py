@@ -1,31 +1,30 @@
 """Why a core will not do, and flags for one that will. Each is tried before it is offered."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from hilbertgen.circuit.pairs import pairs
-from hilbertgen.core import Core
+from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.errors import HilbertgenError, RequestError
-from hilbertgen.design.request import MAX_CLOCKS, Request, at_clock
+from hilbertgen.design.problem import MAX_CLOCKS
+from hilbertgen.design.request import at_clock
 from hilbertgen.design.structures.base import excess
 from hilbertgen.design.units import counted
-from hilbertgen.optimise import best_of
+from hilbertgen.search.planner import best_of, nearest, problem_of, replanned
+from hilbertgen.stages.pairs import pairs
 
 #: A new search for another part may end in a slightly larger or slower core than one replanned.
 _MARGIN, _SPEED_MARGIN = 1.1, 1.03
 _LESS_DELAY = ", or a looser spec, or --structure iir if the phase need not be linear"
 _TRIES = 3
 
-Nearest = Callable[[Request], Core]
 
-
-def missed_goal(core: Core) -> str | None:
+def missed_goal(core: Circuit) -> str | None:
     """Say if a core is past `--max-delay`, or short of `--clock`."""
     request = core.request
     if _is_late(core):
@@ -37,12 +36,12 @@ def missed_goal(core: Core) -> str | None:
     return None
 
 
-def refusal_of(core: Core, nearest: Nearest) -> str | None:
-    """Return why the best core of a request will not do. `nearest` finds that of another."""
+def refusal_of(core: Circuit) -> str | None:
+    """Return why the best core of a request will not do."""
     request, part = core.request, core.request.target
     if _is_late(core):
-        least = _least_delay(core, nearest)
-        others = "" if core.pair.structure.caveat or request.coefficients else _LESS_DELAY
+        least = _least_delay(core)
+        others = "" if core.filter.pair.structure.caveat or request.coefficients else _LESS_DELAY
         return (
             f"--max-delay is {request.max_delay}, but the least delay that was found is "
             f"{counted(core.delay, 'sample')}. Give --max-delay {least}{others}."
@@ -56,28 +55,28 @@ def refusal_of(core: Core, nearest: Nearest) -> str | None:
     if not _is_slow(core):
         return None
     found = f"the fastest core on {request.device} would reach about {_mhz(core)} MHz"
-    clock = _fastest_clock(core, nearest)
+    clock = _fastest_clock(core)
     advice = f"Give --clock {clock}M, or" if clock else "Lower --fs and --clock together, or give"
     return f"--clock is {request.goal_mhz:g} MHz, but {found}. {advice} {_other_device(core)}."
 
 
-def _mhz(core: Core) -> int:
+def _mhz(core: Circuit) -> int:
     return math.floor(core.fmax_mhz or 0)
 
 
-def _is_late(core: Core) -> bool:
-    return excess(core.delay, core.request) > 0
+def _is_late(core: Circuit) -> bool:
+    return excess(core.delay, core.goal) > 0
 
 
-def _is_slow(core: Core) -> bool:
+def _is_slow(core: Circuit) -> bool:
     return (core.fmax_mhz or math.inf) < core.request.goal_mhz
 
 
-def _will_do(core: Core) -> bool:
+def _will_do(core: Circuit) -> bool:
     return core.fits and not _is_late(core) and not _is_slow(core)
 
 
-def _least_delay(core: Core, nearest: Nearest) -> int:
+def _least_delay(core: Circuit) -> int:
     """The limit steers the search, so a delay that was reached may not be reached again."""
     for _ in range(_TRIES):
         core = nearest(replace(core.request, max_delay=math.ceil(core.delay)))
@@ -86,7 +85,7 @@ def _least_delay(core: Core, nearest: Nearest) -> int:
     return math.ceil(max(core.delay, core.request.max_delay or 0))
 
 
-def _fastest_clock(core: Core, nearest: Nearest) -> int | None:
+def _fastest_clock(core: Circuit) -> int | None:
     """Return the MHz that a core does reach at the same sample rate, if need be in more lanes."""
     request = core.request
     unclocked = replace(request, clocks_per_sample=None, clock=None)
@@ -103,7 +102,7 @@ def _fastest_clock(core: Core, nearest: Nearest) -> int | None:
     return None
 
 
-def ways_to_fit(core: Core) -> Iterator[str]:
+def ways_to_fit(core: Circuit) -> Iterator[str]:
     """Yield changes to the request of a core that is too large for its device; at least one."""
     request = core.request
     if request.ram == "never" and _will_do_with(core, ram="auto"):
@@ -115,7 +114,7 @@ def ways_to_fit(core: Core) -> Iterator[str]:
     yield _other_device(core)
 
 
-def _other_device(core: Core) -> str:
+def _other_device(core: Circuit) -> str:
     """Return the flag for the first part that is as large, and holds the core at its clock."""
     cells = min(core.request.target.cells, core.cost.cells)
     parts = (name for name, part in DEVICES.items() if part.package and part.cells >= cells)
@@ -123,29 +122,30 @@ def _other_device(core: Core) -> str:
     return f"--device {next(able, 'xilinx, for which no size or speed is checked')}"
 
 
-def _will_do_with(core: Core, **changes: Any) -> bool:
+def _will_do_with(core: Circuit, **changes: Any) -> bool:
     """Whether the same graph, planned anew, has room and speed to spare."""
     request = replace(core.request, **changes)
     with suppress(RequestError):
-        other = Core(replace(core.design, request=request, pipeline=None))
+        other = replanned(core, request)
         roomy = request.target.holds(_MARGIN * other.cost.cells, other.cost.ram_blocks)
         quick = (other.fmax_mhz or math.inf) >= _SPEED_MARGIN * request.goal_mhz
         return roomy and quick and not _is_late(other)
     return False
 
 
-def _with_more_clocks(core: Core) -> Core | None:
+def _with_more_clocks(core: Circuit) -> Circuit | None:
     """Return a core that fits, from the pair that is likely smallest when time is no object.
 
     At a known sample rate, it takes no more clocks than the part can give it.
     """
     request = replace(core.request, clocks_per_sample=MAX_CLOCKS, clock=None)
-    named = pairs(core.structure if core.pair.structure.caveat else "auto")
-    able = [p for p in named if "clocks_per_sample" in p.structure.takes and not p.refusal(request)]
+    named = pairs(core.structure if core.filter.pair.structure.caveat else "auto")
+    problem = problem_of(request)
+    able = [p for p in named if "clocks_per_sample" in p.structure.takes and not p.refusal(problem)]
     if not able:
         return None
     # Of those with no estimate, the last in the table takes the most clocks.
-    pair = min(reversed(able), key=lambda each: each.structure.estimate(request))
+    pair = min(reversed(able), key=lambda each: each.structure.estimate(problem))
     request = replace(request, structure=pair.name)
     rate = (request.spec.fs or 0) * request.channels
     with suppress(HilbertgenError), threadpool_limits(1):
@@ -157,10 +157,10 @@ def _with_more_clocks(core: Core) -> Core | None:
         else:
             most = int(mhz * 1e6 / rate) if rate else clocks
             request = replace(request, clocks_per_sample=min(clocks, most))
-        if not slower.fits or pair.refusal(request):
+        if not slower.fits or pair.refusal(problem_of(request)):
             return None
         # A tighter limit may steer the search, so the advice is tried as it will be given.
         slower = best_of(request, pair.name, pair.machine_name)
-        if _will_do(slower) and _mhz(slower) * 1e6 >= request.clock_budget * rate:
+        if _will_do(slower) and _mhz(slower) * 1e6 >= slower.filter.problem.clock_budget * rate:
             return slower
     return None

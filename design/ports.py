@@ -1,16 +1,10 @@
-"""A core as seen from outside: its formats and its timing. Hardware and model both keep to it."""
+"""A core's ports. Hardware and model both keep to them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
+from hilbertgen.design.streams import Format
+from hilbertgen.design.streams import Timing as Timing
 
-from hilbertgen.design.graph.analysis import Range
-from hilbertgen.design.graph.nodes import Graph
-from hilbertgen.design.request import Request
-
-SIGNED = ("i", "q", "upper", "lower", "phase", "frequency")
 TUNE_BITS = 32
 
 
@@ -36,22 +30,22 @@ class Ports:
     tunable: bool = False
 
     @classmethod
-    def of(cls, graph: Graph, ranges: Sequence[Range], request: Request) -> "Ports":
-        width = request.out_width or max(
-            ranges[tap.node].bits + graph.lsb(tap) for tap in graph.outputs.values()
+    def between(
+        cls, takes: Format, gives: Format, interface: str, offset_binary: bool, tunable: bool
+    ) -> "Ports":
+        return cls(
+            takes.width,
+            gives.width,
+            gives.lsb,
+            gives.fields,
+            takes.channels,
+            interface,
+            takes.lanes,
+            gives.lanes,
+            tuple(takes.parts),
+            offset_binary,
+            tunable,
         )
-        outputs = {name: 1 if name == "overflow" else width for name in graph.outputs}
-        if request.channels > 1:
-            outputs["channel"] = (request.channels - 1).bit_length()
-        layout = request.interface, request.samples_per_clock, request.output_lanes
-        taken = request.inputs, request.offset_binary, request.tunable
-        given = width, request.output_lsb, outputs
-        return cls(graph.width, *given, request.channels, *layout, *taken)
-
-    @property
-    def round_words(self) -> int:
-        """The input words in which each channel has one turn; 1 if a word has several turns."""
-        return max(self.channels // self.input_lanes, 1)
 
     @property
     def input_pitch(self) -> int:
@@ -103,26 +97,3 @@ class Ports:
 
 def padded(bits: int) -> int:
     return -(-bits // 8) * 8
-
-
-@dataclass(frozen=True)
-class Timing:
-    #: Whole samples of each channel that pipelining adds to the filter's own delay.
-    pipeline_delay: int
-    #: From the clock edge that accepts an input to the edge at which `out_valid` is seen.
-    latency_clocks: int
-    #: From one input word to the next.
-    clocks_per_sample: int
-    #: Clock edges after power-up or `rst` at which `in_ready` is low.
-    wake_clocks: int
-    #: With 2, only the second of each two samples of a channel gives an output.
-    decimation: int = 1
-
-    @property
-    def lead(self) -> int:
-        """What `delay` has beyond the filter's. A half-rate output counts from the first input."""
-        return self.pipeline_delay - (self.decimation - 1)
-
-    def yields(self, start: int, count: int, channels: int) -> NDArray[np.bool_]:
-        """Return which of `count` inputs give an output, after `start` others."""
-        return (start + np.arange(count)) // channels % self.decimation == self.decimation - 1

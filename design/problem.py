@@ -1,0 +1,102 @@
+"""What a search is given. The planner of the chain makes these of a request."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from hilbertgen.design.devices import DEFAULT_DEVICE, DEVICES, Device
+from hilbertgen.design.families import Family
+from hilbertgen.design.imported import Imported
+from hilbertgen.design.spec import Spec
+from hilbertgen.design.streams import Format, one_in
+
+MAX_CLOCKS = 1_000_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Goal:
+    """What all the stages of a core must keep to, and what makes one core better than another."""
+
+    device: str | None = None
+    ram: str = "auto"
+    dsp: bool = False
+    #: The clock that the core must reach; 0 unless there is one, on a part that we route.
+    goal_mhz: float = 0
+    max_delay: int | None = None
+    minimize: str = "area"
+
+    @property
+    def target(self) -> Device:
+        return DEVICES[self.device or DEFAULT_DEVICE]
+
+    @property
+    def family(self) -> Family:
+        return self.target.family
+
+    @property
+    def stock(self) -> Family:
+        """The family, with only the memory that may be used."""
+        return self.family if self.ram == "auto" else self.family.without_ram()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem(Goal):
+    """One filter to be found. What is not explained here is as the flag of that name."""
+
+    spec: Spec
+    takes: Format
+    decimate: int = 1
+    out_width: int | None = None
+    max_error: float = 1.0
+    method: str = "minimax"
+    transition: float | None = None
+    subfilters: int = 1
+    coefficients: Imported | None = None
+    #: The clocks that a word may take, if any were given. If not, it gets one, unless the
+    #: structure was asked for by name and so `sets_pace` itself.
+    clocks_per_sample: int | None = None
+    sets_pace: bool = False
+
+    @property
+    def width(self) -> int:
+        return self.takes.width
+
+    @property
+    def channels(self) -> int:
+        return self.takes.channels
+
+    @property
+    def lanes(self) -> int:
+        return self.takes.lanes
+
+    @cached_property
+    def output_lanes(self) -> int:
+        return self.takes.thinned(one_in(self.decimate)).lanes
+
+    @property
+    def skips_words(self) -> bool:
+        """Whether half rate means half the words, as no word has two samples of one channel."""
+        return self.decimate > 1 and self.output_lanes == self.lanes
+
+    @property
+    def output_lsb(self) -> int:
+        """One output LSB is 2 to this power, in input LSBs."""
+        return 0 if self.out_width is None else self.width - self.out_width
+
+    @property
+    def sign(self) -> int:
+        """-1 if the user's own taps are kept at +90°."""
+        return self.coefficients.sign if self.coefficients else 1
+
+    @property
+    def clock_budget(self) -> int:
+        """The most clocks that a word may take."""
+        return self.clocks_per_sample or (MAX_CLOCKS if self.sets_pace else 1)
+
+    def gives(self, outputs: list[str], bits: int) -> Format:
+        """Return the stream of a filter with some outputs, which need so many bits to be exact."""
+        width = self.out_width or bits
+        fields = {name: 1 if name == "overflow" else width for name in outputs}
+        if self.channels > 1:
+            fields["channel"] = (self.channels - 1).bit_length()
+        stream = self.takes.thinned(one_in(self.decimate))
+        return replace(stream, fields=fields, width=width, lsb=stream.lsb + self.output_lsb)

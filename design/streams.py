@@ -1,0 +1,155 @@
+"""Streams of samples, and what turns one into another: a stage, as seen from outside."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from itertools import compress, pairwise
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+#: Fields that are signed, and those that only ride along with a sample.
+SIGNED = ("data", "i", "q", "upper", "lower", "phase", "frequency")
+TAGS = ("overflow", "channel")
+
+#: Which samples of a channel give an output. It repeats from reset.
+Pattern = tuple[bool, ...]
+EVERY: Pattern = (True,)
+
+
+def one_in(samples: int) -> Pattern:
+    """Return the pattern that keeps the last of every so many samples."""
+    return (False,) * (samples - 1) + EVERY
+
+
+def in_turn(patterns: Sequence[Pattern]) -> Pattern:
+    """Return what is kept if each pattern is applied to what the one before has left."""
+    whole = EVERY
+    for pattern in patterns:
+        kept = np.tile(whole, len(pattern) // np.gcd(len(pattern), sum(whole)))
+        kept[kept] = np.resize(pattern, kept.sum())
+        whole = tuple(kept.tolist())
+    return whole
+
+
+@dataclass(frozen=True)
+class Format:
+    """What a stream carries. A *word* has a sample in each lane, and the channels take turns."""
+
+    #: The bits of each field of a sample.
+    fields: dict[str, int] = field(hash=False)
+    #: The bits of a real sample, or of its I and Q; and the weight of their LSB, as a power of two
+    #: of the core's input LSB.
+    width: int
+    lsb: int = 0
+    channels: int = 1
+    lanes: int = 1
+    #: The samples for each that goes into the core.
+    rate: Fraction = Fraction(1)
+    #: The fewest words that go into the core from one word of this stream to the next.
+    spacing: int = 1
+
+    @property
+    def parts(self) -> list[str]:
+        return [name for name in self.fields if name not in TAGS]
+
+    @property
+    def tags(self) -> dict[str, int]:
+        return {name: bits for name, bits in self.fields.items() if name in TAGS}
+
+    @property
+    def is_complex(self) -> bool:
+        return len(self.parts) > 1
+
+    @property
+    def round_words(self) -> int:
+        """The words in which each channel has one turn; 1 if a word has several turns."""
+        return max(self.channels // self.lanes, 1)
+
+    def thinned(self, kept: Pattern) -> "Format":
+        """Return the stream with only some samples.
+
+        Words are left out, unless one has several samples of a channel. Then they get narrower.
+        """
+        share = Fraction(sum(kept), len(kept))
+        if self.lanes > self.channels:
+            return replace(self, rate=self.rate * share, lanes=int(self.lanes * share))
+        turns = compress(range(2 * len(kept)), 2 * kept)
+        # The words of one round of the channels still come in a burst.
+        gap = min(b - a for a, b in pairwise(turns)) if self.round_words == 1 else 1
+        return replace(self, rate=self.rate * share, spacing=self.spacing * gap)
+
+
+@dataclass(frozen=True)
+class Timing:
+    #: Whole samples of each channel that pipelining adds to the filter's own delay.
+    pipeline_delay: int
+    #: From the clock edge that accepts an input to the edge at which `out_valid` is seen.
+    latency_clocks: int
+    #: From one input word to the next.
+    clocks_per_sample: int
+    #: Clock edges after power-up or `rst` at which `in_ready` is low.
+    wake_clocks: int
+    #: The inputs for each output. Only the last of them gives one, unless there is a `pattern`.
+    decimation: int | float = 1
+    pattern: Pattern = ()
+
+    def keeping(self, kept: Pattern) -> "Timing":
+        whole, odd = divmod(len(kept), sum(kept))
+        decimation = len(kept) / sum(kept) if odd else whole
+        return replace(self, decimation=decimation, pattern=() if kept == one_in(whole) else kept)
+
+    @property
+    def kept(self) -> Pattern:
+        return self.pattern or one_in(int(self.decimation))
+
+    @property
+    def skipped(self) -> int:
+        """The samples of a channel that go in ahead of the first to give an output."""
+        return self.kept.index(True)
+
+    @property
+    def lead(self) -> int:
+        """What `delay` has beyond the filter's. An output counts from the first input it skips."""
+        return self.pipeline_delay - self.skipped
+
+    def yields(self, start: int, count: int, channels: int) -> NDArray[np.bool_]:
+        """Return which of `count` inputs give an output, after `start` others."""
+        return np.array(self.kept)[(start + np.arange(count)) // channels % len(self.kept)]
+
+
+@dataclass(frozen=True)
+class Ends:
+    """The streams at the two ends of a stage, and the timing between them."""
+
+    takes: Format
+    gives: Format
+    timing: Timing
+
+    @property
+    def output_lsb(self) -> int:
+        """One LSB of its output is 2 to this power, in those of its input."""
+        return self.gives.lsb - self.takes.lsb
+
+    @property
+    def kept_words(self) -> Pattern:
+        """Which rounds of words give an output. All do, if it is the lanes that get fewer."""
+        return self.timing.kept if self.gives.lanes == self.takes.lanes else EVERY
+
+    @property
+    def skips_words(self) -> bool:
+        return self.kept_words != EVERY
+
+
+class AnyStage:
+    """What a stage's arithmetic and its hardware both know of it."""
+
+    #: Its name in the table of stages.
+    kind: ClassVar[str]
+    plan: Ends
+
+    @property
+    def tunable(self) -> bool:
+        """Whether each of its samples comes with a value of the port `tune`."""
+        return False

@@ -1,0 +1,133 @@
+"""Stages in a row as one piece of hardware: its ports, its timing, and the parts that join them."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from hilbertgen.design.families import Family
+from hilbertgen.design.ports import TUNE_BITS, Ports
+from hilbertgen.design.streams import AnyStage, Ends, Timing, in_turn
+from hilbertgen.hdl.planning import parts
+from hilbertgen.hdl.planning.parts import Part
+from hilbertgen.hdl.planning.plan import Plan
+
+if TYPE_CHECKING:
+    from amaranth.hdl import Module
+
+    from hilbertgen.hdl.logic.streams import Link, Lowered
+
+#: The section of the RTL that holds AXI4-Stream's registers.
+SKID = "AXI4-Stream: a word that the sink does not take waits here"
+#: The LUTs' worth of time that a stage's enable loses to each thing that can hold it up.
+_WAIT_LUTS = 0.4
+#: The gates that steer AXI4-Stream's spare register, and those for each bit of its queue.
+_SKID_GATES, _QUEUE_GATES = 6, 1.3
+
+
+class Buildable(AnyStage):
+    """The side of a stage that is hardware."""
+
+    plan: Plan
+
+    def parts(self, family: Family) -> Part:
+        raise NotImplementedError
+
+    def lower(self, m: "Module", link: "Link") -> "Lowered":
+        """Add its logic to a module of its own. Only this may import Amaranth."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class ChainPlan:
+    stages: Sequence[Buildable]
+    family: Family
+    interface: str = "plain"
+    offset_binary: bool = False
+
+    @cached_property
+    def ends(self) -> Ends:
+        return self.ahead_of(len(self.stages))
+
+    @property
+    def timing(self) -> Timing:
+        return self.ends.timing
+
+    @cached_property
+    def ports(self) -> Ports:
+        options = self.interface, self.offset_binary, any(each.tunable for each in self.stages)
+        return Ports.between(self.ends.takes, self.ends.gives, *options)
+
+    @property
+    def labels(self) -> list[str]:
+        """A name for each stage: its kind, with a number from the second of that kind on."""
+        seen, labels = Counter[str](), []
+        for stage in self.stages:
+            seen[stage.kind] += 1
+            labels.append(stage.kind + str(seen[stage.kind]) * (seen[stage.kind] > 1))
+        return labels
+
+    def ahead_of(self, number: int) -> Ends:
+        """Return the first so many stages as one. They take words at the pace of the whole core."""
+        every = [stage.plan for stage in self.stages]
+        plans, takes = every[:number], every[0].takes
+        timing = Timing(
+            int(sum(plan.timing.pipeline_delay / plan.takes.rate for plan in plans)),
+            sum(plan.timing.latency_clocks for plan in plans),
+            max(math.ceil(plan.timing.clocks_per_sample / plan.takes.spacing) for plan in every),
+            max(plan.timing.wake_clocks for plan in every),
+        ).keeping(in_turn([plan.timing.kept for plan in plans]))
+        return Ends(takes, plans[-1].gives if plans else takes, timing)
+
+    @property
+    def is_paced(self) -> bool:
+        """Whether inputs must be held back, for a stage that is slower than the first."""
+        return self.timing.clocks_per_sample > self.stages[0].plan.timing.clocks_per_sample
+
+    @property
+    def tlast_bits(self) -> int:
+        """Of a count of the words that are on their way through the core."""
+        return (self.timing.latency_clocks // self.timing.clocks_per_sample + 1).bit_length()
+
+    def parts(self) -> list[Part]:
+        """Return the parts of each stage. Those of the interface go with the first and the last."""
+        found = []
+        for number, stage in enumerate(self.stages, 1):
+            waits = (self.interface == "axis") + (number < len(self.stages))
+            found.append(_held_up(stage.parts(self.family), waits * _WAIT_LUTS))
+            if stage.tunable:
+                found[-1] += _tune_queue(self.ahead_of(number - 1))
+        if self.is_paced:
+            bits = (self.timing.clocks_per_sample - 1).bit_length()
+            found[0] += parts.counter(bits, wraps=True) + parts.register(1) + parts.loose_gates(3)
+        if self.interface == "axis":
+            found[-1] += self._skid()
+        return found
+
+    def _skid(self) -> Part:
+        """The register that AXI4-Stream holds a word in, and the queue for `tlast`."""
+        word = self.ports.output_lanes * sum(self.ports.outputs.values()) + 1
+        queue = ((1 << self.tlast_bits) + 2 * self.tlast_bits) * (self.ports.channels == 1)
+        gates = word + _SKID_GATES + _QUEUE_GATES * queue
+        return parts.register(word + queue) + parts.loose_gates(gates)
+
+
+def words_at_work(ends: Ends) -> int:
+    """Return the most inputs that some stages hold before they give their outputs."""
+    return math.ceil(ends.timing.latency_clocks / ends.timing.clocks_per_sample)
+
+
+def _tune_queue(ahead: Ends) -> Part:
+    place = parts.register(TUNE_BITS + 1) + parts.gates(1) + parts.loose_gates(1)
+    keeper = parts.keeper(len(ahead.kept_words), ahead.takes.round_words)
+    return place * words_at_work(ahead) + keeper
+
+
+def _held_up(part: Part, luts: float) -> Part:
+    paths = (
+        replace(path, luts=path.luts + luts, copied=False) if luts and path.enables else path
+        for path in part.paths
+    )
+    return replace(part, paths=frozenset(paths))

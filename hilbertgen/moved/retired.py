@@ -1,0 +1,43 @@
+"""Functions of earlier releases that the package no longer uses. `moved` gives them their paths."""
+
+from amaranth.lib.wiring import Component
+
+from hilbertgen.core import Core
+from hilbertgen.design.families import ICE40
+from hilbertgen.design.graph.cordic import Follower
+from hilbertgen.design.request import Request
+from hilbertgen.design.structures.base import Filter
+from hilbertgen.hdl.chain import ChainPlan
+from hilbertgen.hdl.component import HilbertTransformer
+from hilbertgen.search import planner
+from hilbertgen.sim.golden import Process
+from hilbertgen.stages.blocks import BlockStage, DetectorStage, ShifterStage
+from hilbertgen.stages.pairs import pair_of
+
+
+def best_of(request: Request, structure: str, machine: str | None = None) -> Core:
+    return Core(planner.best_of(request, structure, machine).design)
+
+
+def realize(
+    request: Request,
+    structure: str,
+    design: Filter,
+    variant: int = 0,
+    share: float = 1.0,
+    machine: str | None = None,
+) -> Core:
+    chain = planner.task_of(request).built(pair_of(structure, machine), design, variant, share)
+    return Core(planner.circuit_of(request, chain).design)
+
+
+def model_of(block: Follower) -> Process:
+    return _alone(block, 1).model()
+
+
+def component_of(block: Follower, lanes: int = 1) -> Component:
+    return HilbertTransformer(ChainPlan([_alone(block, lanes)], ICE40))
+
+
+def _alone(block: Follower, lanes: int) -> BlockStage:
+    return (ShifterStage if block.rotates else DetectorStage).alone(block, lanes)

@@ -1,0 +1,42 @@
+"""Each stage's rate and cost."""
+
+from fractions import Fraction
+from typing import Any
+
+from hilbertgen.circuit.chain import Chain
+from hilbertgen.design.units import counted
+
+_PREFIXES = (1e9, "G"), (1e6, "M"), (1e3, "k"), (1, "")
+
+
+def stage_facts(core: Chain) -> list[dict[str, Any]]:
+    """Return `core.stages` of the design file. A stage's rate is that of its output."""
+    return [
+        {"kind": stage.kind, "rate": _number(stage.plan.gives.rate), "estimated_cells": cost.cells}
+        for stage, cost in zip(core.stages, core.estimate.stages, strict=True)
+    ]
+
+
+def stage_lines(core: Chain) -> list[str]:
+    """Return a phrase on each stage, such as "filter to 24 kS/s, about 700 logic cells"."""
+    family, lines = core.goal.family, []
+    for (label, stage), cost in zip(core.labelled.items(), core.estimate.stages, strict=True):
+        takes, gives = stage.plan.takes.rate, stage.plan.gives.rate
+        rate = f"{'at' if gives == takes else 'to'} {rate_of(core, gives)}"
+        rams = f" and {counted(cost.ram_blocks, 'block RAM')}" * bool(cost.ram_blocks)
+        lines.append(
+            f"{label} {rate}, about {counted(family.units(cost.cells), family.unit[0])}{rams}"
+        )
+    return lines
+
+
+def rate_of(core: Chain, rate: Fraction) -> str:
+    """Return a multiple of the input's rate in words; in samples a second if that is known."""
+    if not (fs := core.filter.problem.spec.fs):
+        return "the input's rate" if rate == 1 else f"{rate} of the input's rate"
+    size, prefix = next((each for each in _PREFIXES if fs * rate >= each[0]), _PREFIXES[-1])
+    return f"{fs * rate / size:.6g} {prefix}S/s"
+
+
+def _number(rate: Fraction) -> float:
+    return rate.numerator if rate.denominator == 1 else float(rate)

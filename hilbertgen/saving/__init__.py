@@ -1,0 +1,1 @@
+"""The design file: writing it, reading it, and converting the formats of earlier releases."""

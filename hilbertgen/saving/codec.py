@@ -1,0 +1,89 @@
+"""Frozen dataclasses to and from JSON values, guided by their annotations.
+
+A field's metadata may give its `type`, from the other saved fields, and a `check` of its value.
+"""
+
+import dataclasses
+import types
+from collections.abc import Sequence
+from enum import Enum
+from fractions import Fraction
+from functools import cache
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+
+T = TypeVar("T")
+
+_hints = cache(get_type_hints)
+
+
+def encode(value: Any, brief: bool = False) -> Any:
+    """Return plain lists, objects and scalars. With `brief`, fields at their defaults are left out.
+
+    A dictionary becomes a list of pairs, as the order of an object's keys means nothing in JSON.
+    """
+    if isinstance(value, int | float | str | None):
+        return value
+    if dataclasses.is_dataclass(value):
+        items = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
+        return {
+            field.name: encode(item, brief)
+            for field, item in items
+            if field.compare and not (brief and item == field.default)
+        }
+    if isinstance(value, range):
+        return [value.start, value.stop]
+    if isinstance(value, Fraction):
+        return [value.numerator, value.denominator]
+    if isinstance(value, dict):
+        return [encode(pair, brief) for pair in value.items()]
+    return [
+        encode(item, brief) for item in (sorted if isinstance(value, frozenset) else list)(value)
+    ]
+
+
+def decode(kind: type[T], data: Any) -> T:
+    """Return the value that `encode` took; raise ValueError or TypeError if `data` is not one."""
+    return _decode(kind, data)
+
+
+def _decode(kind: Any, data: Any) -> Any:
+    if kind in (int, bool, str):
+        return _checked(kind, data)
+    origin, arguments = get_origin(kind), get_args(kind)
+    if origin is types.UnionType:
+        return data if type(data) in arguments else _decode(arguments[0], data)
+    if origin is tuple and ... not in arguments:
+        return tuple(_decode(*each) for each in zip(arguments, _checked(list, data), strict=True))
+    if origin in (tuple, Sequence, frozenset):
+        items = (_decode(arguments[0], item) for item in _checked(list, data))
+        return frozenset(items) if origin is frozenset else tuple(items)
+    if origin is dict:
+        pairs = _checked(list, data)
+        return {_decode(arguments[0], key): _decode(arguments[1], item) for key, item in pairs}
+    if kind in (range, Fraction):
+        return kind(*_decode(tuple[int, int], data))
+    if dataclasses.is_dataclass(kind):
+        return _instance(kind, _checked(dict, data))
+    if issubclass(kind, Enum) or (kind is float and type(data) is int):
+        return kind(data)
+    return _checked(kind, data)
+
+
+def _instance(kind: Any, data: dict[str, Any]) -> Any:
+    fields, values = kind.__dataclass_fields__, {}
+    for name, item in data.items():
+        if name not in fields:
+            raise ValueError(f"{kind.__name__} has no field {name!r}")
+        metadata = fields[name].metadata
+        values[name] = _decode(
+            metadata["type"](data) if "type" in metadata else _hints(kind)[name], item
+        )
+        if "check" in metadata:
+            metadata["check"](values[name])
+    return kind(**values)
+
+
+def _checked(kind: type, data: Any) -> Any:
+    if type(data) is not kind:
+        raise TypeError(f"{data!r:.40} stands where a {kind.__name__} should")
+    return data

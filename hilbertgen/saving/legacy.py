@@ -1,0 +1,120 @@
+"""The one converter of design files in formats 1 to 5.
+
+Those hold a filter, its graph and its schedule, and record the timing. The rest was worked out on
+loading. Here it is planned again, with whatever memory is cheapest now, and held to that timing.
+"""
+
+from dataclasses import astuple
+from functools import partial
+from typing import Any
+
+from hilbertgen.circuit.circuit import Circuit, Design
+from hilbertgen.design import checks
+from hilbertgen.design.graph import OUTPUTS, Graph
+from hilbertgen.design.graph.cordic import Follower, settled
+from hilbertgen.design.request import Request
+from hilbertgen.design.streams import Format
+from hilbertgen.hdl.machines import MACHINES
+from hilbertgen.hdl.machines.base import Job
+from hilbertgen.hdl.machines.digit_serial import plan as digit_serial
+from hilbertgen.hdl.machines.distributed import plan as distributed
+from hilbertgen.hdl.machines.iterative.plan import Engine, plan_engines
+from hilbertgen.hdl.machines.pipelined import plan as pipelined
+from hilbertgen.hdl.machines.pipelined.pipeline import Pipeline
+from hilbertgen.hdl.planning.plan import Plan
+from hilbertgen.hdl.planning.schedule import Schedule
+from hilbertgen.saving.codec import decode
+from hilbertgen.search.planner import followers_of, problem_of
+from hilbertgen.search.task import stage_of
+from hilbertgen.stages.base import Stage
+from hilbertgen.stages.blocks import BlockStage, stream_after
+from hilbertgen.stages.pairs import pair_of
+
+Json = dict[str, Any]
+
+#: What the checksum of such a file covers.
+SECTIONS = ("request", "core", "filter", "graph", "pipeline")
+_TIMING = ("latency_clocks", "clocks_per_sample", "wake_clocks")
+
+
+def converted(document: Json) -> Design:
+    facts, request = document["core"], decode(Request, document["request"])
+    pair = pair_of(facts["structure"], facts.get("machine"))
+    saved = {"arms" if key == "lanes" else key: value for key, value in document["filter"].items()}
+    design = decode(pair.structure.filter_type, saved)
+    outputs = sorted(document["graph"]["outputs"].items(), key=lambda each: OUTPUTS.index(each[0]))
+    graph = decode(Graph, document["graph"] | {"outputs": list(map(list, outputs))})
+    graph.check()
+    planner = _PLANNERS.get(pair.machine_name)
+    scheduled = planner and partial(planner, document["pipeline"], facts["wake_clocks"])
+    first = stage_of(problem_of(request), pair, design, graph, scheduled)
+
+    machine = facts.get("block_machine") or "unrolled"
+    checks.one_of("its block_machine", machine, ("unrolled", "iterative"))
+    clocks = request.clocks_per_sample or first.plan.timing.clocks_per_sample
+    stages: list[Stage] = [first]
+    for kind, block, takes in followers_of(request, first.plan.gives):
+        stages.append(_block(kind, machine, block, takes, clocks * takes.spacing, request))
+
+    core = Circuit(Design(request, tuple(stages)))
+    if astuple(core.timing)[1:4] != tuple(facts[key] for key in _TIMING):
+        raise ValueError("its schedule does not give the timing that it records")
+    return core.design
+
+
+def _pipelined(saved: Json, wake: int, job: Job) -> Plan:
+    """Clearing lasted as long as the longest RAM. A shorter one now is made up by waiting."""
+    choices = dict(saved)
+    settling, copies = choices.pop("settle_clocks", 0), choices.pop("clear_copies", 0)
+    # With no price the design has no memory in LUTs, and its part may have none.
+    price, stock = choices.pop("memory_price", 0), job.problem.stock
+    stock = stock.dearer(price) if price else stock.without_lut_memory()
+    planner = pipelined.Planner(job, decode(Pipeline, choices))
+    sections = planner.stored(stock, longest=max(wake - settling - copies, 1))
+    flush = max(each.storage.flush_clocks for each in sections)
+    return planner.cleared(sections, pipelined.Clearing(max(wake - copies - flush, 0), copies))
+
+
+def _distributed(saved: Json, wake: int, job: Job) -> Plan:
+    times = decode(Schedule, saved["schedule"])
+    planner = distributed.Planner(job, saved["steps"], saved["depth"], times)
+    return job.best_way([planner.plan], MACHINES["distributed"].parts)
+
+
+def _digit_serial(saved: Json, wake: int, job: Job) -> Plan:
+    planner = digit_serial.Planner(job, saved["steps"], saved["packed"])
+    way = partial(planner.plan, decode(Schedule, saved["schedule"]))
+    return job.best_way([way], MACHINES["digit-serial"].parts)
+
+
+#: The timing of the serial machine follows from its filter alone.
+_PLANNERS = {"pipelined": _pipelined, "distributed": _distributed, "digit-serial": _digit_serial}
+
+
+def _block(
+    kind: type[BlockStage], machine: str, block: Any, takes: Format, clocks: int, request: Request
+) -> BlockStage:
+    if machine == "unrolled":
+        stage = kind.on(machine, block, takes, clocks, request.target.family)
+    else:
+        block, gives = settled(block), stream_after(block, takes)
+        plan = plan_engines(block, takes, gives, clocks, partial(_cells_then, block))
+        stage = kind(plan, machine, block) if plan else None
+    if not stage:
+        raise ValueError("its blocks do not keep up")
+    return stage
+
+
+def _cells_then(block: Follower, engine: Engine) -> int:
+    """Return what chose the engines of those formats, and so set their timing. Never refit it."""
+    cordic, rows, turning = block.cordic, len(engine.rows), len(engine.iterations)
+    parts = 2 if turning else block.scaled_parts
+    angle_bits = cordic.angle_bits * block.needs_angle * (turning > 0 or "phase" in block.outputs)
+    columns = (engine.choices - 1).bit_length() + 2 + 2 * bool(turning) + 2 * bool(engine.shrink)
+    counters = (rows - 1).bit_length() + turning.bit_length() * bool(angle_bits)
+    bits = parts * (2 * cordic.bits + 1) + 2 * angle_bits + columns + counters + 2
+    choosing = {2: 0, 3: 1, 4: 2, 5: 2.8, 6: 3.5, 7: 4.1}
+    logic = parts * cordic.bits * choosing.get(engine.choices, 0.7 * (engine.choices - 2))
+    logic += 0.92 * columns * rows / 16 + 13
+    logic += angle_bits * bool(turning) * (0.7, 1.4, 2.4, 4)[max(turning.bit_length() - 3, 0)]
+    return bits + sum(block.tags.values()) + round(logic)

@@ -1,0 +1,65 @@
+"""What the search for a filter is given, and how a filter's graph becomes a chain to rank."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from hilbertgen.circuit.chain import Chain
+from hilbertgen.design.graph import Graph
+from hilbertgen.design.graph.analysis import ranges
+from hilbertgen.design.graph.builder import Builder
+from hilbertgen.design.problem import Problem
+from hilbertgen.design.structures.base import Filter
+from hilbertgen.hdl.machines.base import Job
+from hilbertgen.hdl.planning.plan import Plan
+from hilbertgen.search.ranking import merit
+from hilbertgen.stages.filter import FilterStage
+from hilbertgen.stages.pairs import Pairing
+
+
+@dataclass(frozen=True)
+class Task:
+    """`chains` yields each way to put the other stages round a filter, the plainest first."""
+
+    problem: Problem
+    chains: Callable[[FilterStage], Iterator[Chain]]
+    #: About what those take.
+    other_cells: int = 0
+
+    def built(self, pair: Pairing, design: Filter, variant: int = 0, share: float = 1.0) -> Chain:
+        """Return a filter's chain, trimmed to a `share` of the error allowed beyond rounding."""
+        problem, builder = self.problem, Builder()
+        graph = builder.finish(*pair.structure.build(builder, design, problem, variant), problem)
+        budget = design.error_budget(problem, share)
+        return self.planned(pair, design, pair.machine.cut(graph, budget, problem.output_lsb))
+
+    def planned(self, pair: Pairing, design: Filter, graph: Graph) -> Chain:
+        return next(self.chains(stage_of(self.problem, pair, design, graph)))
+
+    def replanned(self, chain: Chain) -> Chain:
+        """Return the graph of a chain that was made for another task, planned for this one."""
+        return self.planned(chain.filter.pair, chain.filter.filter, chain.filter.graph)
+
+    def completed(self, chain: Chain) -> Chain:
+        """Return a chain's filter with the best of the ways to build the other stages."""
+        return min(self.chains(chain.filter), key=merit)
+
+
+def stage_of(
+    problem: Problem,
+    pair: Pairing,
+    design: Filter,
+    graph: Graph,
+    planner: Callable[[Job], Plan] | None = None,
+) -> FilterStage:
+    """Return a graph with its plan, from its machine's planner unless another is given."""
+    stage = partial(
+        FilterStage,
+        structure=pair.name,
+        machine=pair.machine_name,
+        problem=problem,
+        filter=design,
+        graph=graph,
+    )
+    job = Job(problem, design, graph, ranges(graph), lambda plan: merit(Chain([stage(plan)])))
+    return stage((planner or pair.machine.plan)(job))

@@ -1,0 +1,163 @@
+"""The stage that is a Hilbert filter: a structure's graph, on a machine."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from hilbertgen.design.arrays import Floats, Ints
+from hilbertgen.design.csd import Coefficients
+from hilbertgen.design.errors import VerificationError
+from hilbertgen.design.families import Family
+from hilbertgen.design.filters.response import Performance
+from hilbertgen.design.graph import Graph
+from hilbertgen.design.graph.analysis import error_bound_of, ranges
+from hilbertgen.design.graph.nodes import HISTORY, LIMITS
+from hilbertgen.design.problem import Problem
+from hilbertgen.design.spec import Spec
+from hilbertgen.design.structures.base import Filter, Outline, own_delay
+from hilbertgen.hdl.planning.parts import Part
+from hilbertgen.hdl.planning.plan import Plan
+from hilbertgen.sim.c_model.code import Code
+from hilbertgen.sim.c_model.graph import GraphCode
+from hilbertgen.sim.golden import Codes
+from hilbertgen.sim.model import Model
+from hilbertgen.sim.reference import Reference
+from hilbertgen.stages.base import Stage
+from hilbertgen.stages.pairs import Pairing, pair_of
+
+if TYPE_CHECKING:
+    from amaranth.hdl import Module
+
+    from hilbertgen.hdl.logic.streams import Link, Lowered
+
+
+def _pair(saved: dict[str, Any]) -> Pairing:
+    return pair_of(saved["structure"], saved["machine"])
+
+
+@dataclass(frozen=True)
+class FilterStage(Stage):
+    """`structure` is a name that `--structure` takes, and `graph` is what the machine computes."""
+
+    kind = "filter"
+    purpose = "the Hilbert transformer"
+    plan: Plan = field(metadata={"type": lambda saved: _pair(saved).machine.plan_type})
+    structure: str
+    machine: str
+    problem: Problem
+    filter: Filter = field(metadata={"type": lambda saved: _pair(saved).structure.filter_type})
+    graph: Graph = field(metadata={"check": Graph.check})
+
+    @property
+    def hilbert(self) -> Self:
+        return self
+
+    @cached_property
+    def pair(self) -> Pairing:
+        return pair_of(self.structure, self.machine)
+
+    @cached_property
+    def performance(self) -> Performance:
+        return self.filter.performance(self.problem)
+
+    @cached_property
+    def reference(self) -> Reference:
+        taps = self.filter.taps(), self.filter.i_taps(), self._centre
+        return Reference(self.graph, ranges(self.graph), self.plan, *taps)
+
+    @cached_property
+    def _centre(self) -> float:
+        return own_delay(self.filter, self.problem)
+
+    @property
+    def delay(self) -> float:
+        return self._centre + self.plan.timing.lead
+
+    @property
+    def span(self) -> int:
+        return len(self.reference.impulse_response)
+
+    def model(self) -> Model:
+        return self.reference.model()
+
+    def c_code(self, inputs: dict[str, str]) -> Code:
+        return GraphCode(self.graph, self.reference.ranges, self.plan, inputs).code()
+
+    def checked(self, inputs: Codes, tune: Ints | None) -> tuple[Codes, float]:
+        parts = [inputs[name] for name in self.plan.takes.parts]
+        return self.reference.checked_outputs(np.column_stack(parts))
+
+    def bounds(self, incoming: dict[str, float]) -> dict[str, float]:
+        return self.reference.bounds([incoming[name] for name in self.plan.takes.parts])
+
+    def bias(self) -> float:
+        return self.reference.bias
+
+    def probes(self, full: bool) -> list[Sequence[Floats]]:
+        return self.reference.probes(full)
+
+    def check(self) -> None:
+        """Hold it to the spec and to `--max-error`, and I to the input."""
+        problem, reached, lsb = self.problem, self.performance, self.plan.output_lsb
+        if not reached.meets(problem.spec.tolerance):
+            raise VerificationError(
+                f"The filter has a ripple of {reached.ripple:.4g} and a peak gain of "
+                f"{reached.peak_gain:.4g}; the spec allows a ripple of {problem.spec.tolerance:g}."
+            )
+        if self.reference.error_bound > problem.max_error:
+            raise VerificationError(
+                f"The error bound is {self.reference.error_bound:.3f} LSB, "
+                f"past --max-error {problem.max_error:g}."
+            )
+        is_input = self.reference.i_taps is None and "i" in self.graph.outputs
+        if is_input and error_bound_of(self.graph, "i") > (2.0 ** (lsb - 1) if lsb > 0 else 0):
+            raise VerificationError("I is not the input: bits are cut off it on the way.")
+
+    def parts(self, family: Family) -> Part:
+        return self.pair.machine.parts(self.plan, family)
+
+    def lower(self, m: "Module", link: "Link") -> "Lowered":
+        from hilbertgen.hdl.logic.sequencer import add_filter
+
+        return add_filter(m, self.plan, link, partial(self.pair.machine.lower, m, self.plan))
+
+    @property
+    def outline(self) -> Outline:
+        return self.pair.structure.outline(self.filter, self.problem, self.plan.timing)
+
+    @property
+    def method(self) -> str:
+        return f"{self.machine}: {self.plan.method}"
+
+    @property
+    def coefficients(self) -> dict[str, Coefficients]:
+        return self.filter.parts
+
+    @property
+    def sections(self) -> dict[str, str]:
+        details = {step.title: f", {step.detail}" for step in self.outline.steps}
+        used = [node.section for node in self.graph.nodes if node.section != LIMITS]
+        names = self.pair.machine.sections or (HISTORY, *used, LIMITS)
+        titles = {name: name[0].lower() + name[1:] + details.get(name, "") for name in names}
+        return {"": "handshake, reset and counters"} | titles
+
+    @property
+    def identity(self) -> Any:
+        return self.graph
+
+    def action(self, before: str) -> str:
+        if self.plan.takes.is_complex:
+            return "It parts the upper and lower sidebands of I and Q."
+        return f"A cosine in gives {'a sine' if self.problem.sign > 0 else 'minus a sine'} on Q."
+
+    def rows(self, spec: Spec) -> dict[str, str]:
+        if self.problem.decimate == 1:
+            return {}
+        size, unit = spec.unit
+        nyquist = spec.nyquist * self.plan.takes.rate / size
+        lands = f"{nyquist:g} - f" if self.plan.takes.is_complex else f"f - {nyquist:g}"
+        folding = f"a tone at f over {nyquist / 2:g} {unit} lands at {lands}"
+        return {"Half rate": f"an output for every two inputs; {folding}"}

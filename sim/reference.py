@@ -1,0 +1,172 @@
+"""The check of a filter's model against plain convolution."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import filterfalse
+
+import numpy as np
+
+from hilbertgen.design.arrays import Floats, Ints
+from hilbertgen.design.errors import VerificationError
+from hilbertgen.design.filters.response import stretch
+from hilbertgen.design.graph import Graph, linear
+from hilbertgen.design.graph.analysis import Range, error_bound
+from hilbertgen.design.streams import Ends
+from hilbertgen.sim.model import Model
+
+MAX_BIAS = 0.05
+_BIAS_SAMPLES, _SPARSE_SAMPLES, _LONGEST_SETTLING = 30_000, 3000, 6000
+#: In LSBs; each is that of a tone at another frequency.
+_QUIET_PEAKS = (1, 2, 3, 3, 5, 10) * 2
+#: Samples that the full set of stimuli spends on driving inner nodes to their extremes.
+_INNER_SAMPLES = 12_000
+
+
+@dataclass(frozen=True)
+class Reference:
+    """`taps` and `i_taps` are multiplied out from the coefficients, and owe nothing to `graph`.
+
+    With no `i_taps`, I is the input, `centre` samples late. A sample is a row of its parts.
+    """
+
+    graph: Graph
+    ranges: Sequence[Range]
+    ends: Ends
+    taps: Floats
+    i_taps: Floats | None
+    centre: float
+
+    def model(self, checked: bool = False) -> Model:
+        return Model(self.graph, self.ranges, self.ends, checked)
+
+    @cached_property
+    def error_bound(self) -> float:
+        """In output LSBs."""
+        return error_bound(self.graph) / 2.0**self.ends.output_lsb
+
+    @property
+    def impulse_response(self) -> Floats:
+        """Of Q in the output stream of one channel. Decimation keeps its even samples."""
+        return np.r_[np.zeros(self.ends.timing.lead), self.taps]
+
+    @property
+    def i_impulse_response(self) -> Floats:
+        late = np.r_[np.zeros(int(self.centre)), 1] if self.i_taps is None else self.i_taps
+        return np.r_[np.zeros(self.ends.timing.lead), late]
+
+    @property
+    def responses(self) -> dict[str, list[Floats]]:
+        """The impulse response from each input to each of the filter's outputs."""
+        i, q = self.i_impulse_response, self.impulse_response
+        every: dict[str, list[Floats]]
+        every = {"i": [i], "q": [q], "upper": [i / 2, -q / 2], "lower": [i / 2, q / 2]}
+        return {name: every[name] for name in self.graph.parts}
+
+    def bounds(self, incoming: Sequence[float]) -> dict[str, float]:
+        """Return how far each output can be from its exact value, given that of each input."""
+        lsb, bounds = self.ends.output_lsb, {}
+        for name, responses in self.responses.items():
+            passed = sum(
+                np.abs(taps).sum() * by for taps, by in zip(responses, incoming, strict=True)
+            )
+            own = 0.5 * (lsb > 0) if self._is_input(name) else self.error_bound
+            bounds[name] = own + float(passed) / 2.0**lsb
+        return bounds
+
+    def probes(self, full: bool) -> list[Sequence[Floats]]:
+        """Return the responses of the outputs, and in `full` of inner nodes, evenly spread."""
+        found: list[Sequence[Floats]]
+        found = [taps for name, taps in self.responses.items() if not self._is_input(name)]
+        if full:
+            nodes = len(self.graph.nodes)
+            budget = _INNER_SAMPLES // self.ends.takes.channels // (2 * len(self.taps))
+            chosen = set(np.linspace(1, nodes - 1, min(nodes, budget + 2)).astype(int).tolist())
+            every = enumerate(linear.responses(self.graph))
+            found += [list(response.floats) for index, response in every if index in chosen]
+        return found
+
+    def exact(self, samples: Ints, output: str = "q") -> Floats:
+        """Return the convolution, in output LSBs."""
+        channels, timing = self.ends.takes.channels, self.ends.timing
+        taps = [stretch(each, channels) for each in self.responses[output]]
+        size = 1 << (len(samples) + max(map(len, taps))).bit_length()
+        pairs = zip(samples.reshape(len(samples), len(taps)).T, taps, strict=True)
+        exact = np.fft.irfft(sum(np.fft.rfft(x, size) * np.fft.rfft(h, size) for x, h in pairs))
+        if self._is_input(output):
+            exact = np.rint(exact)
+        kept = np.flatnonzero(timing.yields(0, len(samples), channels))
+        return np.ldexp(exact[kept - timing.skipped * channels], -self.ends.output_lsb)
+
+    def checked_outputs(self, samples: Ints) -> tuple[dict[str, Ints], float]:
+        """Return the model's outputs and its worst error, having held both to the promises."""
+        outputs = self.model(checked=True).outputs(samples)
+        top = 1 << self.ends.gives.width - 1
+        bound, worst = self.error_bound + 1e-9 + 1e-14 * top, 0.0
+        # How far past full scale a sample is; within the bound, the flag may go either way.
+        excess = np.full(len(outputs[self.graph.parts[0]]), -np.inf)
+        for name in self.graph.parts:
+            exact = self.exact(samples, name)
+            if self._is_input(name):
+                if not np.array_equal(outputs["i"], np.minimum(np.rint(exact), top - 1)):
+                    delay = len(self.i_impulse_response) - 1
+                    raise VerificationError(f"The model's I is not the input delayed by {delay}.")
+                excess[np.rint(exact) >= top] = np.inf
+                continue
+            errors = np.abs(outputs[name] - np.clip(exact, -top, top - 1))
+            if (worst := max(worst, float(errors.max()))) > bound:
+                raise VerificationError(
+                    f"The model's {name.upper()} is {worst:.3f} LSB from the exact convolution at "
+                    f"sample {errors.argmax()}, past its bound of {self.error_bound:.3f}."
+                )
+            excess = np.max([excess, exact - (top - 1), -top - exact], axis=0)
+        sure = np.abs(excess - 0.5) > bound
+        if "overflow" in outputs and (outputs["overflow"] != (excess > 0.5))[sure].any():
+            raise VerificationError("The model's overflow flag does not follow saturation.")
+        return outputs, worst
+
+    @cached_property
+    def bias(self) -> float:
+        """The largest mean error, in LSBs, on noise from a few codes to full scale."""
+        noise, width = np.random.default_rng(0), self.graph.width
+        shape = _BIAS_SAMPLES, self.graph.inputs
+        levels = sorted({width, min(width, 3), min(width, 7)})
+        return max(self._mean_error(noise.integers(-1 << n - 1, 1 << n - 1, shape)) for n in levels)
+
+    @cached_property
+    def sparse_bias(self) -> tuple[float, float]:
+        """The largest mean error on bursts of noise, and that on quiet tones.
+
+        Cuts cancel only while all are at work, and these signals leave some of them idle.
+        """
+        one_channel = replace(self.ends.takes, channels=1)
+        alone = replace(self, ends=Ends(one_channel, self.ends.gives, self.ends.timing))
+        top, length = 1 << self.graph.width - 1, min(len(self.taps), _LONGEST_SETTLING)
+        time, parts = np.arange(length + _SPARSE_SAMPLES)[:, None], np.arange(self.graph.inputs)
+        chance = np.random.default_rng(0)
+        noise = chance.integers(-top, top, (len(time), len(parts)))
+        bursts = [noise * (time % (10 * on) < on) for on in (3, 30, 300)]
+        turns = [chance.uniform(0, np.pi) * time + np.pi / 2 * parts for _ in _QUIET_PEAKS]
+        tones = [
+            np.rint(min(peak, top - 1) * np.sin(each)).astype(np.int64)
+            for peak, each in zip(_QUIET_PEAKS, turns, strict=True)
+        ]
+        return alone._mean_error(*bursts, skip=length), alone._mean_error(*tones, skip=length)
+
+    def _mean_error(self, *signals: Ints, skip: int = 0) -> float:
+        """Return the largest over some signals of one length, once each has lasted `skip`."""
+        samples = np.concatenate(signals)
+        outputs, top = self.model().outputs(samples), 1 << self.ends.gives.width - 1
+        worst = 0.0
+        for name in filterfalse(self._is_input, self.graph.parts):
+            exact = self.exact(samples, name)
+            for run in np.array_split(np.c_[outputs[name] - exact, exact], len(signals)):
+                run = run[int(skip / self.ends.timing.decimation) :]
+                if len(errors := run[np.abs(run[:, 1]) < top - 1, 0]):
+                    # A large --max-error makes the mean itself noisy; do not count that as bias.
+                    doubt = 3 * max(errors.std() - 0.4, 0) / np.sqrt(len(errors))
+                    worst = max(worst, abs(errors.mean()) - doubt)
+        return float(worst)
+
+    def _is_input(self, output: str) -> bool:
+        return output == "i" and self.i_taps is None

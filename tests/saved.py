@@ -1,0 +1,57 @@
+"""Designs that were searched for once, so that tests of the back ends need not search.
+
+`designs.jsonl.xz` has a filter and its graph for each request. They are planned afresh, so the
+planners are still tested. A request that is not there is searched for; `make designs` saves it.
+"""
+
+import json
+import lzma
+import os
+import sys
+from functools import cache
+from pathlib import Path
+
+import hilbertgen as hg
+from hilbertgen.design.graph import Graph
+from hilbertgen.saving.codec import decode, encode
+from hilbertgen.search import planner
+from hilbertgen.stages.pairs import pair_of
+
+ARCHIVE = Path(__file__).with_name("designs.jsonl.xz")
+#: Names a folder in which to keep each design that is used. `pack` makes the archive of it.
+KEEP = "KEEP_DESIGNS"
+
+
+@cache
+def _archive():
+    lines = lzma.decompress(ARCHIVE.read_bytes()).decode().splitlines() if ARCHIVE.exists() else []
+    return dict(line.split("\t") for line in lines)
+
+
+def core_for(request, machine, search):
+    """Return the saved core of a request, on a machine if one is named; or else `search` for it."""
+    key = json.dumps([encode(request, brief=True), machine])
+    if text := _archive().get(key):
+        structure, machine, design, graph = json.loads(text)
+        pair, task = pair_of(structure, machine), planner.task_of(request)
+        parts = decode(pair.structure.filter_type, design), decode(Graph, graph)
+        chain = task.completed(task.planned(pair, *parts))
+    else:
+        chain = search()
+        saved = (encode(each, brief=True) for each in (chain.filter.filter, chain.filter.graph))
+        text = json.dumps([chain.structure, chain.machine, *saved])
+    if folder := os.environ.get(KEEP):
+        with Path(folder, str(os.getpid())).open("a") as file:
+            print(key, text, sep="\t", file=file)
+    return hg.Core(planner.circuit_of(request, chain).design)
+
+
+def pack(folder):
+    lines = (line for path in folder.iterdir() for line in path.read_text().splitlines())
+    designs = dict(line.split("\t") for line in lines)
+    text = "".join(f"{key}\t{designs[key]}\n" for key in sorted(designs))
+    ARCHIVE.write_bytes(lzma.compress(text.encode()))
+
+
+if __name__ == "__main__":
+    pack(Path(sys.argv[1]))
