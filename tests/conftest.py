@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shutil
@@ -22,6 +23,8 @@ settings.load_profile("seeded")
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 # Hundreds of child processes import the package, and each would compile it again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# Amaranth makes millions of small objects, and few of them are garbage.
+gc.set_threshold(100_000, 20, 100)
 # Most of a small Verilator build is its runtime library, which is the same every time.
 if shutil.which("ccache"):
     os.environ.setdefault("OBJCACHE", "ccache")

@@ -22,7 +22,8 @@ _OPERAND_LUTS = 2
 _GATE_ROWS, _TABLE_BITS = 16, 64
 
 
-@dataclass(frozen=True)
+# The search makes some hundred thousand, which takes three times as long if they are frozen.
+@dataclass(slots=True)
 class Part:
     flip_flops: int = 0
     #: So much of each kind of logic. The kinds are the fields of `LutUse`.
@@ -46,21 +47,21 @@ class Part:
 
 
 def together(parts: Iterable[Part]) -> Part:
-    every, logic = list(parts), dict[str, float]()
-    for part in every:
+    flip_flops = adders = ram_blocks = multipliers = dsp_blocks = 0
+    luts, loose, logic, paths = 0.0, 0.0, dict[str, float](), set[Path]()
+    for part in parts:
+        flip_flops += part.flip_flops
+        luts += part.luts
+        loose += part.loose
+        adders += part.adders
+        ram_blocks += part.ram_blocks
+        multipliers += part.multipliers
+        dsp_blocks += part.dsp_blocks
+        paths |= part.paths
         for kind, amount in part.logic.items():
             logic[kind] = logic.get(kind, 0) + amount
-    return Part(
-        sum(part.flip_flops for part in every),
-        logic,
-        sum(part.luts for part in every),
-        sum(part.loose for part in every),
-        sum(part.adders for part in every),
-        sum(part.ram_blocks for part in every),
-        sum(part.multipliers for part in every),
-        sum(part.dsp_blocks for part in every),
-        frozenset().union(*(part.paths for part in every)),
-    )
+    counts = adders, ram_blocks, multipliers, dsp_blocks
+    return Part(flip_flops, logic, luts, loose, *counts, frozenset(paths))
 
 
 def path(luts: float = 0, carries: int = 0, from_ram: bool = False) -> Part:

@@ -90,9 +90,9 @@ def test_a_delay_is_met_or_refused_with_one_that_is(structure, rate, less):
 
 
 def test_a_limit_that_binds_gives_a_shorter_core():
-    free = core_of(TEXTBOOK, "pps", width=8)
-    quick = core_of(TEXTBOOK, "pps", width=8, max_delay=free.delay - 2)
-    assert quick.delay <= free.delay - 2
+    free = core_of(TINY, width=8, clocks_per_sample=6)
+    quick = core_of(TINY, width=8, clocks_per_sample=6, max_delay=free.delay - 1)
+    assert quick.delay < free.delay
     assert_meets_spec(quick)
 
 

@@ -84,7 +84,7 @@ def test_broken_verilog_is_never_written(damage, flags, monkeypatch, tmp_path):
 
 @pytest.mark.searches
 @pytest.mark.parametrize(
-    "seed", [1, 21, 28, *(pytest.param(k, marks=pytest.mark.long) for k in (15, 69))]
+    "seed", [21, 28, 39, *(pytest.param(k, marks=pytest.mark.long) for k in (1, 15))]
 )
 def test_a_slice_of_the_soak(seed, tmp_path, monkeypatch):
     """The first three have narrow words, and so are quick."""
@@ -118,7 +118,7 @@ def figures(core):
 
 def test_both_i_and_q_go_through_the_shifter():
     diagram = figures(core_of(TINY, width=10, shift=0.25))["Stages"]
-    words = sorted((float(text.get("x")), text.text) for text in diagram.iter("text"))
+    words = sorted((float(text.get("x")), text.text or "") for text in diagram.iter("text"))
     named = [word for _, word in words if word and "rate" not in word]
     assert named == ["x", "Filter", "I, Q", "Shifter", "I, Q"]
 

@@ -23,9 +23,9 @@ def random_core(structure, seed):
         ripple=10 ** chance.uniform(-3, -1),
         type=3 + seed % 2,
     )
-    return hg.generate(
+    return core_of(
         spec,
-        structure=structure,
+        structure,
         width=[2, 32, chance.randint(3, 31)][seed % 3],
         out_width=chance.choice([None, None, chance.randint(2, 40)]),
         max_error=chance.choice([0.5 + 0.1 * structure.startswith("ft"), 1, 1, 4]),
