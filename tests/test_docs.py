@@ -72,15 +72,17 @@ def test_make_example_is_the_first_command_of_the_readme():
     assert f"hilbertgen {COMMANDS['README.md'][0]}\n" in (ROOT / "Makefile").read_text()
 
 
+def anchors_of(text):
+    titles = re.findall(r"^#+ (.*)", text.lower(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+
+
 def test_links_lead_somewhere():
     for page, text in PAGES.items():
         for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text):
             path = (ROOT / page).parent / target
             assert path.exists(), (page, target)
-            assert not anchor or f"# {anchor.replace('-', ' ')}\n" in path.read_text().lower(), (
-                page,
-                anchor,
-            )
+            assert not anchor or anchor in anchors_of(path.read_text()), (page, anchor)
 
 
 def test_the_reference_names_every_flag():
