@@ -118,6 +118,10 @@ class Family:
     def without_lut_memory(self) -> "Family":
         return replace(self, lut_memory=None)
 
+    def with_spare_luts(self) -> "Family":
+        """Return the family as a core sees it that fills more flip-flops than LUTs, as most do."""
+        return replace(self, lut_cells=self.lut_cells / 2)
+
     def dearer(self, factor: float) -> "Family":
         """Return the family as a core sees it that has flip-flops to spare, but no LUTs."""
         prices = round(self.ram_cells * factor), self.lut_cells * factor

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -20,8 +20,6 @@ from hilbertgen.design.streams import Timing
 
 #: LSBs of error past which trimming stops: coarser cuts could not be kept free of bias.
 _MOST_ERROR = 8
-#: A pipeline fills more flip-flops than LUTs, so memory takes only about this share of LUTs anew.
-_SPARE_LUTS = 0.5
 
 
 class Filter:
@@ -180,7 +178,7 @@ def pipeline_words(steps: float, problem: Problem) -> float:
 def stretch_words(samples: float, problem: Problem) -> float:
     """Estimate the words of logic in one lane's share of a stretch of delay, RAM included."""
     words, family = samples * problem.channels / problem.lanes, problem.stock
-    in_logic = float(replace(family, lut_cells=family.lut_cells * _SPARE_LUTS).delay_cells(words))
+    in_logic = float(family.with_spare_luts().delay_cells(words))
     if not family.ram_shapes:
         return in_logic
     depth, width = family.ram_shapes[0]

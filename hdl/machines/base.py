@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 P = TypeVar("P", bound=Plan)
 
 #: Prices of memory, against its usual one. Each leaves a few more short stretches in flip-flops.
-_PRICES = (1.0, 1.6, 2.2, 3.2, 5.0, 8.0, 16.0)
+_PRICES = (1.6, 2.2, 3.2, 5.0, 8.0, 16.0)
 #: The LUTs from the handshake to the enable, in a filter that takes several clocks a sample.
 _BUSY_LUTS = 1.9
 
@@ -62,16 +62,20 @@ class Job:
         return min(first, *others, key=self.rank) if others else first
 
     def balanced(self, stored: Callable[[Family], P], priced: Callable[[P], Cost]) -> P:
-        """Raise the price of memory for as long as LUTs run out ahead of flip-flops."""
-        stock, plans = self.problem.stock, list[P]()
-        for price in _PRICES:
-            plans.append(plan := stored(stock.dearer(price)))
-            if not stock.lut_memory:
-                break
-            counted = priced(plan)
-            luts_run_out = counted.luts * stock.lut_cells > counted.register_bits
-            if not luts_run_out or (plans[1:] and self.rank(plan) > self.rank(plans[0])):
-                break
+        """Try memory at other prices: higher while LUTs run out first, lower if they are spare."""
+        stock = self.problem.stock
+        plans = [stored(stock)]
+
+        def luts_run_out(plan: P) -> bool:
+            return (counted := priced(plan)).luts * stock.lut_cells > counted.register_bits
+
+        if stock.lut_memory and not luts_run_out(plans[0]):
+            plans.append(stored(stock.with_spare_luts()))
+        elif stock.lut_memory:
+            for price in _PRICES:
+                plans.append(plan := stored(stock.dearer(price)))
+                if not luts_run_out(plan) or self.rank(plan) > self.rank(plans[0]):
+                    break
         return self.best(plans)
 
     def best_way(
