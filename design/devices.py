@@ -70,6 +70,10 @@ class Device:
     speed: Speed | None = None
     has_multipliers: bool = True
 
+    @property
+    def area(self) -> float:
+        return self.cells + self.ram_blocks * self.family.ram_cells
+
     def holds(self, cells: float, ram_blocks: int) -> bool:
         return cells <= self.cells and ram_blocks <= self.ram_blocks
 

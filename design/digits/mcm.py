@@ -2,6 +2,7 @@
 
 import operator
 import random
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -82,8 +83,9 @@ def adder_graph(
     graphs = []
     for seed in range(tries):
         graphs.append(_Search(targets, bits, max_depth, seed).run())
-        # A run takes a stepping stone only when none can do without, so one extra is the least.
-        if max_depth is None and len(graphs[-1].adders) <= len(targets) + 1:
+        # Runs differ only in their stepping stones. A run takes one only when none can do without,
+        # so where adders alone count, one extra is the least.
+        if len(graphs[-1].adders) <= len(targets) + (max_depth is None):
             break
     if max_depth is None:
         return min(graphs, key=lambda graph: (len(graph.adders), graph.depth))
@@ -124,12 +126,16 @@ class _Search:
         forced = max(_least_depth(target) for target in targets)
         self.max_depth = _UNREACHED - 1 if max_depth is None else max(max_depth, forced)
         # Halving a sum can put one net on both inputs of a carry cell, so hardware goes without.
+        self.halves = max_depth is None
         # These pick the ways of `one_adder_from` that make a value, and those that undo them.
-        self.ways = slice(None if max_depth is None else -2)
-        self.undoing = slice(0 if max_depth is None else 2 * self.bits, None)
+        self.ways = slice(None if self.halves else -2)
+        self.undoing = slice(0 if self.halves else 2 * self.bits, None)
         self.adders: dict[int, Adder] = {}
         self.depths: dict[int, int] = {}
-        # The least depth at which one more adder makes each odd value; the last entry is a dump.
+        # The values that may feed another adder, and how many of them the table has taken in.
+        self.usable: list[int] = []
+        self.entered = 0
+        # The table of `_reach`, for each odd value; the last entry is a dump.
         self.reach = np.full((1 << bits) + 1, _UNREACHED, np.uint8)
         self._record(1, 0)
 
@@ -157,35 +163,38 @@ class _Search:
         return np.where(values == 0, -1, np.minimum(values >> 1, len(self.reach) - 1))
 
     def _reach(self, values: Ints) -> Ints:
+        """Return the least depth at which one more adder makes each value."""
+        if self.entered < len(self.usable):
+            known, depths = self._usable()
+            new = slice(self.entered, None)
+            made = self._index(one_adder_from(known[new], known, self.bits)[..., self.ways])
+            levels = np.maximum(depths[new, None], depths) + 1
+            for level in range(levels.min(), levels.max() + 1):
+                index = made[levels == level]
+                self.reach[index] = np.minimum(self.reach[index], np.uint8(level))
+            self.reach[-1], self.entered = _UNREACHED, len(known)
         return self.reach[self._index(values)].astype(np.int64)
 
     def _usable(self) -> tuple[Ints, Ints]:
-        """Return the values that may feed another adder, and their depths."""
-        usable = [
-            item
-            for item in self.depths.items()
-            if item[1] < self.max_depth and item[0] >> self.bits == 0
-        ]
-        values, depths = np.array(usable).T
-        return values, depths
+        return np.array(self.usable), np.array([self.depths[value] for value in self.usable])
 
     def _record(self, value: int, depth: int) -> None:
         self.depths[value] = depth
         if depth < self.max_depth and value >> self.bits == 0:
-            values, depths = self._usable()
-            made = self._index(one_adder_from([value], values, self.bits)[0, :, self.ways])
-            levels = np.maximum(depths, depth) + 1
-            for level in np.unique(levels):
-                index = made[levels == level]
-                self.reach[index] = np.minimum(self.reach[index], np.uint8(level))
-            self.reach[-1] = _UNREACHED
+            self.usable.append(value)
 
     def _make(self, value: int) -> None:
         """Add the shallowest adder that makes `value`, with operands of equal depth if it can."""
-        values, _ = self._usable()
-        partners = one_adder_from([value], values, self.bits)[0, :, self.undoing]
-        rows, columns = np.nonzero(np.isin(partners, values, kind="sort"))
-        pairs = zip(values[rows].tolist(), partners[rows, columns].tolist(), strict=True)
+        usable = set(self.usable)
+        pairs = [
+            (other, partner)
+            for other in self.usable
+            for total in (value + other, abs(value - other))
+            if total and (partner := total // (total & -total)) in usable
+        ]
+        if self.halves:
+            doubles = [value << shift for shift in range(1, self.bits + 1)]
+            pairs += [(a, b) for a in self.usable for n in doubles if (b := abs(n - a)) in usable]
 
         def rank(pair: tuple[int, int]) -> tuple[int, int, int]:
             shallow, deep = sorted(self.depths[member] for member in pair)
@@ -209,24 +218,22 @@ class _Search:
 
     def _stepping_stone(self, targets: list[int]) -> int | None:
         """Return a value within reach that puts many targets within reach."""
-        votes = []
-        partners = one_adder_from(targets, self._usable()[0], self.bits)[..., self.undoing]
-        for target, stones in zip(targets, partners, strict=True):
-            # A stone can also be both operands: target = stone (2^k ± 1).
-            factors = one_adder_from([1], [1], self.bits).ravel()
-            factors = factors[factors > 1]
-            options = np.r_[stones.ravel(), target // factors[target % factors == 0]]
-            votes.append(np.unique(options[self._reach(options) < self.max_depth]))
-        stones, counts = np.unique(np.concatenate(votes), return_counts=True)
-        fresh = ~np.isin(stones, list(self.depths), kind="sort")
-        stones, counts = stones[fresh], counts[fresh]
+        partners = one_adder_from(targets, self.usable, self.bits)[..., self.undoing]
+        # A stone can also be both operands: target = stone (2^k ± 1).
+        powers = 2 << np.arange(self.bits)
+        quotients, rests = np.divmod(np.array(targets)[:, None], np.r_[powers + 1, powers[1:] - 1])
+        options = np.c_[partners.reshape(len(targets), -1), quotients * (rests == 0)]
+        voters, columns = np.nonzero(self._reach(options) < self.max_depth)
+        votes = set(zip(voters.tolist(), options[voters, columns].tolist(), strict=True))
+        counts = Counter(stone for _, stone in votes if stone not in self.depths)
         # One run in three gambles on a blind first step, and one on stones that are a vote short.
         if self.seed % 3 == 1 and not self.adders:
             return (2 << self.random.randrange(1, self.bits - 1)) + self.random.choice((-1, 1))
-        if not len(stones):
+        if not counts:
             return None
-        best = stones[counts >= counts.max() - (self.seed % 3 == 2 and self.random.random() < 0.3)]
-        return int(best[int(len(best) * self.random.random() ** 2) if self.seed else 0])
+        least = max(counts.values()) - (self.seed % 3 == 2 and self.random.random() < 0.3)
+        best = sorted(stone for stone, count in counts.items() if count >= least)
+        return best[int(len(best) * self.random.random() ** 2) if self.seed else 0]
 
     def _needed(self) -> tuple[Adder, ...]:
         """Return the adders that some target depends on, shallowest first."""

@@ -16,8 +16,8 @@ import numpy as np
 
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients, digit_count, odd_part
-from hilbertgen.design.digits.mcm import adder_graph, one_adder_from
-from hilbertgen.design.filters.fit import Flags, Model
+from hilbertgen.design.digits.mcm import adder_graph
+from hilbertgen.design.filters.fit import Flags, Model, whitener
 
 #: Adders that one unit of the barrier, averaged over the grid, is worth for each free coefficient.
 _THRIFTS = (0.5, 1.5, 0.15, 4.0)
@@ -38,7 +38,7 @@ class Pricing:
 
     def of_all(self, values: Floats) -> float:
         whole = Coefficients.exactly(values)
-        bits = np.array([_fraction_bits(value) for value in values])
+        bits = np.array([_binary(value)[1] for value in values.tolist()])
         price = self.nonzero * whole.nonzero + float(np.sum(self.per_bit * bits))
         if self.groups is None:
             return price + whole.digits - whole.nonzero
@@ -47,21 +47,31 @@ class Pricing:
             price += _network_price(frozenset(map(odd_part, members)))
         return price
 
-    def of_options(self, options: Floats, index: int, values: Floats, fixed: Flags) -> Floats:
+    def of_options(self, options: list[float], index: int, values: Floats, fixed: Flags) -> Floats:
         """Return the price of each option for one value, given those already fixed."""
-        odd = [_odd(option) for option in options]
-        adders = np.array([max(digit_count(value) - 1, 0) for value in odd], float)
-        if self.groups is not None and (bits := max(odd).bit_length()) < 28:
-            peers = values[fixed & (np.asarray(self.groups) == self.groups[index])]
-            known = sorted({1} | {n for n in map(_odd, peers) if 0 < n < 4 << bits})
-            near = np.isin(one_adder_from(odd, known, bits + 1), known, kind="sort").any(
-                axis=(1, 2)
-            )
-            adders = np.where(near, np.minimum(adders, 1), np.minimum(adders, 1 + adders / 2))
-            adders[np.isin(odd, known)] = 0
-        fraction_bits = np.array([_fraction_bits(option) for option in options])
-        per_bit = np.broadcast_to(self.per_bit, len(values))[index]
-        return adders + self.nonzero * (options != 0) + per_bit * fraction_bits
+        odd, bits = zip(*map(_binary, options), strict=True)
+        adders: list[float] = [digit_count(value) - 1 for value in odd]
+        if self.groups is not None and (length := max(odd).bit_length()) < 28:
+            peers = values[fixed & np.equal(self.groups, self.groups[index])].tolist()
+            known = {1} | {n for n, _ in map(_binary, peers) if 0 < n < 4 << length}
+            for k, value in enumerate(odd):
+                if value in known:
+                    adders[k] = 0
+                elif adders[k] > 1:
+                    is_near = _is_one_adder_from(value, known)
+                    adders[k] = 1 if is_near else min(adders[k], 1 + adders[k] / 2)
+        per_bit = self.per_bit[index] if isinstance(self.per_bit, np.ndarray) else self.per_bit
+        prices = zip(odd, adders, bits, strict=True)
+        return np.array([n and own + self.nonzero + per_bit * each for n, own, each in prices])
+
+
+def _is_one_adder_from(value: int, known: set[int]) -> bool:
+    """Whether a value is one of some odd values, plus or minus another that is shifted."""
+    for other in known:
+        total, rest = value + other, abs(value - other)
+        if total // (total & -total) in known or rest // (rest & -rest) in known:
+            return True
+    return False
 
 
 @lru_cache(maxsize=4096)
@@ -88,9 +98,9 @@ def quantize(
     indices = np.flatnonzero(everything).tolist()
     if np.abs(model.errors(start)).max() >= 1:
         return []
-    centre, _ = _centre(model, start, everything, steps=30)
+    centre = _centre(model, start, everything, steps=30)[0]
     chance = random.Random(0)
-    found: dict[bytes, tuple[float, Floats]] = {}
+    found, seen = list[tuple[float, Floats]](), set[bytes]()
     current = math.inf, centre
     for turn in range(rounds):
         afresh = turn < len(_THRIFTS) or turn % 8 == 0 or not found
@@ -101,36 +111,36 @@ def quantize(
         thrift = _THRIFTS[turn % len(_THRIFTS)] * (chance.uniform(0.5, 2) if turn > 3 else 1)
         blur = np.array([chance.lognormvariate(0, 1.5 * (turn > 3)) for _ in start])
         values = _dive(model, centre if afresh else current[1], free, pricing, thrift, blur)
-        if values is None or values.tobytes() in found:
+        if values is None or values.tobytes() in seen:
             continue
+        seen.add(values.tobytes())
         price = pricing.of_all(values)
         if price <= current[0] + 1 and accept(values):
-            found[values.tobytes()] = price, values
+            found.append((price, values))
             current = min(current, (price, values), key=lambda entry: entry[0])
-    return sorted(found.values(), key=lambda entry: entry[0])
+    return sorted(found, key=lambda entry: entry[0])
 
 
 def _dive(
     model: Model, values: Floats, free: Flags, pricing: Pricing, thrift: float, blur: Floats
 ) -> Floats | None:
     """Fix every free value, those that need the fewest bits first."""
-    while free.any():
-        values, covariance = _centre(model, values, free, steps=2)
-        indices = np.flatnonzero(free)
-        bits = np.abs(values[free]) / np.sqrt(np.diag(covariance))
-        pick = int(np.argmin(bits * blur[free]))
+    while len(indices := np.flatnonzero(free)):
+        values, errors, slopes, white = _centre(model, values, free, steps=2)
+        variances = (white * white).sum(axis=1)
+        pick = int(np.argmin(np.abs(values[free]) / np.sqrt(variances) * blur[free]))
         index = int(indices[pick])
         # The other free values follow along the valley of the barrier.
         direction = np.zeros(len(values))
-        direction[free] = covariance[pick] / covariance[pick, pick]
-        errors, slope = model.errors(values), model.slopes(values) @ direction
+        direction[free] = white @ white[pick] / variances[pick]
+        slope = slopes @ direction[free]
         # Where the model is not linear, a long move can leave the valley; then try shorter ones.
         for reach in 1, 1 / 16, 1 / 256:
             options = _options(values[index], errors, slope / reach)
-            moved = errors + np.outer(options - values[index], slope)
-            crowding = -np.log(np.maximum(1 - moved**2, 1e-300)).mean(axis=1)
-            scores = pricing.of_options(options, index, values, ~free)
-            scores += thrift * (len(indices) - 0.99) * crowding
+            moved = errors + (options - values[index])[:, None] * slope
+            crowding = -np.log(np.maximum(1 - moved * moved, 1e-300)).sum(axis=1) / len(errors)
+            scores = pricing.of_options(options.tolist(), index, values, ~free)
+            scores = scores + thrift * (len(indices) - 0.99) * crowding
             ranked = options[np.argsort(scores, kind="stable")]
             if (trial := _first_inside(model, values, index, direction, ranked)) is not None:
                 break
@@ -162,35 +172,37 @@ def _options(value: float, errors: Floats, slope: Floats) -> Floats:
 
 
 def _barrier(errors: Floats) -> float:
-    return float(-np.log1p(-(errors**2)).sum()) if np.abs(errors).max() < 1 else math.inf
+    return float(-np.log(room).sum()) if (room := 1 - errors * errors).min() > 0 else math.inf
 
 
-def _centre(model: Model, values: Floats, free: Flags, steps: int) -> tuple[Floats, Floats]:
-    """Take Newton steps towards the analytic centre; also return the inverse Hessian."""
+def _centre(
+    model: Model, values: Floats, free: Flags, steps: int
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Take Newton steps towards the analytic centre.
+
+    Return the values, their errors, the slopes of the free ones, and a root of the inverse Hessian.
+    """
+    errors = model.errors(values)
     for _ in range(steps):
-        errors = model.errors(values)
-        room = 1 - errors**2
-        slopes = model.slopes(values)[:, free]
-        weighted = slopes * (np.sqrt(2 + 2 * errors**2) / room)[:, None]
-        hessian = weighted.T @ weighted
-        scale = np.outer(*[1 / np.sqrt(np.diag(hessian) + 1e-300)] * 2)
-        covariance = np.linalg.inv(hessian * scale + 1e-13 * np.eye(len(scale))) * scale
-        gradient = slopes.T @ (2 * errors / room)
-        step = np.zeros(len(values))
-        step[free] = -covariance @ gradient
-        if -step[free] @ gradient < 1e-3 * len(errors) / len(values):
+        squares = errors * errors
+        room, slopes = 1 - squares, model.slopes(values)[:, free]
+        white = whitener(slopes * (np.sqrt(2 + 2 * squares) / room)[:, None], model.damping)
+        downhill = -2 * errors / room @ slopes @ white
+        if downhill @ downhill < 1e-3 * len(errors) / len(values):
             break
-        height = _barrier(errors)
-        for size in 0.5 ** np.arange(20):
-            if _barrier(model.errors(values + size * step)) < height:
-                values = values + size * step
+        step, height = np.zeros(len(values)), -np.log(room).sum()
+        step[free] = white @ downhill
+        for halvings in range(20):
+            trial = values + step / 2**halvings
+            if _barrier(moved := model.errors(trial)) < height:
+                values, errors = trial, moved
                 break
-    return values, covariance
+    else:
+        slopes = model.slopes(values)[:, free]
+    return values, errors, slopes, white
 
 
-def _odd(value: float) -> int:
-    return odd_part(float(value).as_integer_ratio()[0])
-
-
-def _fraction_bits(value: float) -> int:
-    return float(value).as_integer_ratio()[1].bit_length() - 1
+def _binary(value: float) -> tuple[int, int]:
+    """Return the odd part of a value, and its fraction bits."""
+    numerator, denominator = value.as_integer_ratio()
+    return odd_part(numerator), denominator.bit_length() - 1

@@ -6,9 +6,14 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from hilbertgen.design.arrays import Floats
+from hilbertgen.design.arrays import Floats, Ints
 
 Flags = NDArray[np.bool_]
+
+#: Against a diagonal of ones: the least damping, and what keeps a sum's rounding from undoing it.
+_DAMPING, _ROUNDING = 1e-16, 1e-13
+#: Up to this condition, one pass leaves ten good digits.
+_WELL_POSED = 1e3
 
 
 @dataclass(frozen=True)
@@ -19,9 +24,15 @@ class Mask:
     target: Floats
     tolerance: Floats
 
+    def at(self, rows: Ints) -> "Mask":
+        return Mask(self.frequencies[rows], self.target[rows], self.tolerance[rows])
+
 
 class Model(Protocol):
     """Errors of a design on a grid, scaled so that the spec is met when all are within ±1."""
+
+    #: Holds back the values that the errors hardly depend on.
+    damping: float
 
     def errors(self, values: Floats) -> Floats: ...
 
@@ -31,6 +42,8 @@ class Model(Protocol):
 
 class LinearModel:
     """An amplitude that is `basis @ values`."""
+
+    damping = _DAMPING
 
     def __init__(self, basis: Floats, mask: Mask) -> None:
         self._slopes = np.asfortranarray(basis / mask.tolerance[:, None])
@@ -43,12 +56,27 @@ class LinearModel:
         return self._slopes
 
 
-def least_squares(matrix: Floats, wanted: Floats) -> Floats:
-    """Solve by the normal equations, with columns scaled and a trace of damping."""
+def whitener(matrix: Floats, damping: float = _DAMPING) -> Floats:
+    """Return W for which `matrix @ W` is orthonormal, but for a trace of damping.
+
+    The normal equations square a matrix's condition. Where that would lose many digits, and let
+    the processor's rounding steer a search, a second pass wins them back.
+    """
     gram = matrix.T @ matrix
-    scale = 1 / np.sqrt(np.diag(gram) + 1e-300)
-    balanced = gram * np.outer(scale, scale) + 1e-14 * np.eye(len(scale))
-    return scale * np.linalg.solve(balanced, scale * (matrix.T @ wanted))
+    scale = 1 / np.sqrt(gram.diagonal() + 1e-300)
+    gram *= scale * scale[:, None]
+    gram.flat[:: len(gram) + 1] += damping + _ROUNDING
+    first = np.linalg.inv(np.linalg.cholesky(gram)).T
+    rough = first * scale[:, None]
+    if np.abs(first).max() < _WELL_POSED:
+        return rough
+    nearly = matrix @ rough
+    return rough @ np.linalg.inv(np.linalg.cholesky(nearly.T @ nearly + damping * first.T @ first)).T
+
+
+def least_squares(matrix: Floats, wanted: Floats, damping: float = _DAMPING) -> Floats:
+    white = whitener(matrix, damping)
+    return white @ (wanted @ matrix @ white)
 
 
 def lower_peak(
@@ -80,7 +108,7 @@ def _lower_mean_square(model: Model, values: Floats) -> Floats:
     errors = model.errors(values)
     visited = [(float(np.linalg.norm(errors)), values)]
     for _ in range(16):
-        values = values + least_squares(model.slopes(values), -errors)
+        values = values + least_squares(model.slopes(values), -errors, model.damping)
         errors = model.errors(values)
         visited.append((float(np.linalg.norm(errors)), values))
         if not 1e-3 < abs(visited[-1][0] / visited[-2][0] - 1) < 1e9:
@@ -93,20 +121,27 @@ def _descend(model: Model, values: Floats, errors: Floats, power: int) -> tuple[
     weights = np.abs(errors / np.abs(errors).max()) ** (power / 2 - 1)
     rows = weights > 1e-5
     slopes = model.slopes(values)[rows] * weights[rows, None]
-    step = least_squares(slopes, -(errors * weights)[rows]) / (power - 1)
+    white = whitener(slopes, model.damping)
+    step = white @ (-(errors * weights)[rows] @ slopes @ white) / (power - 1)
+    before = _norm(errors, power)
     for size in 2, 1, 1 / 4, 1 / 16, 1 / 128:
         trial = values + size * step
         moved = model.errors(trial)
         bend = ((moved - errors) * weights)[rows] - slopes @ (size * step)
         if np.abs(bend).max() > 1e-3 * np.abs(errors).max():
             # Follow the curve of the valley, which the straight step left.
-            trial = trial - least_squares(slopes, bend)
+            trial = trial - white @ (bend @ slopes @ white)
             moved = model.errors(trial)
-        if _norm(moved, power) < _norm(errors, power):
+        if _norm(moved, power) < before:
             return trial, moved
     return values, errors
 
 
 def _norm(errors: Floats, power: int) -> float:
-    peak = np.abs(errors).max()
-    return float(peak * np.mean(np.abs(errors / peak) ** power) ** (1 / power))
+    """The power is a power of two."""
+    sizes = np.abs(errors)
+    peak = sizes.max()
+    sizes = np.maximum(sizes / peak, 1e-30 ** (1 / power))
+    for _ in range(power.bit_length() - 1):
+        sizes *= sizes
+    return float(peak * (sizes.sum() / len(sizes)) ** (1 / power))

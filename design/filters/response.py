@@ -6,12 +6,16 @@ centre, and the response is -j times the amplitude 2 Σ side[k] sin((k + 1/2) ω
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.spec import GAIN_CEILING, Spec, rejection_of
+
+#: For fewer, a sine for each tap is quicker than a pass of Horner's rule.
+_FEW_FREQUENCIES = 100
 
 
 def antisymmetric(side: Floats, stride: int = 1) -> Floats:
@@ -47,6 +51,8 @@ def amplitude(taps: Floats, frequencies: ArrayLike, derivative: int = 0) -> Floa
     omega = np.pi * np.asarray(frequencies, float)
     offsets = (np.arange(len(taps)) - (len(taps) - 1) / 2)[len(taps) // 2 :]
     weights = 2 * taps[len(taps) // 2 :] * (np.pi * offsets) ** derivative
+    if omega.size < _FEW_FREQUENCIES:
+        return np.sin(omega[..., None] * offsets + derivative * np.pi / 2) @ weights
     turn, total = np.exp(1j * omega), np.zeros(omega.shape, complex)
     for weight in weights[::-1]:
         total *= turn
@@ -57,9 +63,15 @@ def amplitude(taps: Floats, frequencies: ArrayLike, derivative: int = 0) -> Floa
 def dense_amplitude(taps: Floats) -> tuple[Floats, Floats]:
     """Return frequencies from 0 to 1, at least 64 to a ripple, and the amplitude at each."""
     size = 1 << max(14, (32 * len(taps)).bit_length())
+    grid, centring = _dense_grid(size, len(taps))
+    return grid, -(np.fft.rfft(taps, size) * centring).imag
+
+
+@lru_cache(maxsize=4)
+def _dense_grid(size: int, length: int) -> tuple[Floats, NDArray[np.complex128]]:
     grid = np.linspace(0, 1, size // 2 + 1)
-    centred = np.fft.rfft(taps, size) * np.exp(0.5j * np.pi * grid * (len(taps) - 1))
-    return grid, -centred.imag
+    grid.flags.writeable = False
+    return grid, np.exp(0.5j * np.pi * grid * (length - 1))
 
 
 def settle_on_peaks(taps: Floats, frequencies: Floats, reach: Floats | float) -> Floats:

@@ -10,120 +10,134 @@ import random
 from collections.abc import Iterator
 from itertools import combinations, count
 
-from hilbertgen.design.graph.pricing import Network, Prices, Term
+from hilbertgen.design.graph.network import Network, Term
+from hilbertgen.design.graph.pricing import Priced, Prices
 
 #: Cells that a move may add and still be kept one time in three: at the start, and at the end.
-_HOT, _COLD = 6.0, 1.5
+_HOT, _COLD = 8.0, 1.5
 #: Sharing is easily lost and hard to find, so each adder is charged this many cells more.
-_SURCHARGE = 8
+_SURCHARGE = 4
 #: How many more adders a move takes apart, and the chance that one with other readers is too.
-_DEPTHS, _SHARED = (1, 2, 2, 3, 3, 4), 0.5
+_DEPTHS, _SHARED = (1, 1, 2, 2, 3, 4), 0.35
 #: The chance that a move writes one term w as 2 w - w.
-_RECODE = 0.1
+_RECODE = 0.2
+#: A gain of fewer cells than this is the rounding of a sum.
+_DUST = 1e-6
 
-#: Two terms, whatever their common delay and weight.
+#: Two terms, whatever their common delay and weight: their nodes, and the second against the first.
 _Pattern = tuple[int, int, int, float]
 
 
-def rewire(network: Network, prices: Prices, moves: int, seed: int) -> tuple[float, Network]:
-    """Return the cheapest network that so many moves find, with its price."""
-    chance, numbers = random.Random(seed), count(max(*network, *prices.network) + 1)
-    best = price, network = prices.of(network)
-    mover = _Mover(network, prices.fixed, chance, numbers)
+def rewire(priced: Priced, prices: Prices, moves: int, seed: int) -> Priced:
+    """Return the cheapest network that so many moves find."""
+    chance, best = random.Random(seed), priced
+    mover = _Mover(priced, prices.fixed, chance, count(max(max(priced.network) + 1, prices.unused)))
     for move in range(moves if mover.adders else 0):
         allowed = -_HOT * (_COLD / _HOT) ** (move / moves) * math.log(1 - chance.random())
         # A move that needs more adders than it could pay for is not even priced.
-        if not (changes := mover.proposal(most_added=allowed // (2 * _SURCHARGE))):
+        if not (proposal := mover.proposal(most_added=allowed // (3 * _SURCHARGE))):
             continue
-        new_price, changed = prices.of(network | changes, limit=price + allowed + 2 * _SURCHARGE)
-        if new_price - price + _SURCHARGE * (len(changed) - len(network)) <= allowed:
-            price, network = new_price, changed
-            mover = _Mover(network, prices.fixed, chance, numbers)
-            best = min(best, (price, network), key=lambda entry: entry[0])
+        limit = priced.price + allowed + _SURCHARGE * len(priced.network)
+        root, changes, added = proposal
+        new = prices.changed(priced, root, changes, limit - _SURCHARGE * (len(priced.network) + added))
+        if new and new.price + _SURCHARGE * len(new.network) <= limit:
+            mover.follow(priced := new)
+            if new.price < best.price - _DUST:
+                best = new
     return best
 
 
 class _Mover:
-    """Proposes moves on one network. New nodes take the next of some `numbers`."""
+    """Proposes moves on a network. New nodes take the next of some `numbers`."""
 
     def __init__(
-        self, network: Network, fixed: set[int], chance: random.Random, numbers: Iterator[int]
+        self, priced: Priced, fixed: set[int], chance: random.Random, numbers: Iterator[int]
     ) -> None:
-        self.network, self.fixed, self.chance, self.numbers = network, fixed, chance, numbers
-        self.adders = [node for node in network if node not in fixed]
-        self.known = {_pattern(*network[node])[0]: node for node in self.adders}
-        self.readers = dict.fromkeys(network, 0)
-        for terms in network.values():
-            for term in terms:
-                self.readers[term[0]] += 1
+        self.fixed, self.random, self.numbers = fixed, chance.random, numbers
+        self.network: Network = {}
+        #: For each sum that is at hand: its node, and the delay and the weight of its first term.
+        self.known: dict[_Pattern, Term] = {}
+        self.follow(priced)
 
-    def proposal(self, most_added: float) -> Network:
-        """Return new terms for one node, and any new nodes that they need; or nothing."""
-        root = self.chance.choice(self.adders)
+    def follow(self, priced: Priced) -> None:
+        """Go on from another network."""
+        old, new = self.network, priced.network
+        self.network, self.reads = new, priced.reads
+        self.adders = [node for node in new if node not in self.fixed]
+        for node, terms in old.items():
+            if terms is not new.get(node):
+                for pattern in _patterns(node, *terms):
+                    self.known.pop(pattern, None)
+        for node in self.adders:
+            if new[node] is not old.get(node):
+                self.known |= _patterns(node, *new[node])
+
+    def proposal(self, most_added: float) -> tuple[int, Network, int] | None:
+        """Return a node, its new terms and any new nodes that they need, and the adders added."""
+        root = self.adders[int(self.random() * len(self.adders))]
         terms, opened = self._taken_apart(root)
-        freed = {node for node in opened if opened.count(node) >= self.readers[node]}
-        made: dict[_Pattern, int] = {}
-        changes: Network = {}
+        freed = {node for node in opened if opened.count(node) >= len(self.reads[node])}
+        opened.append(root)
+        known, changes = self.known, Network()
+        made: dict[_Pattern, Term] = {}
         while len(terms) > 2:
-            self.chance.shuffle(terms)
-            a, b = self._next_pair(terms, made, [root, *opened])
-            pattern, anchor = _pattern(a, b)
-            if (node := made.get(pattern, self.known.get(pattern))) is None:
-                node = made[pattern] = next(self.numbers)
-                changes[node] = a, b
-            freed.discard(node)
+            # A sum that is at hand comes first, unless it was just opened.
+            for a, b in combinations(terms, 2):
+                pattern = a[0], b[0], b[1] - a[1], b[2] / a[2]
+                if (found := known.get(pattern) or made.get(pattern)) and found[0] not in opened:
+                    terms.remove(a)
+                    terms.remove(b)
+                    break
+            else:
+                a = terms.pop(int(self.random() * len(terms)))
+                b = terms.pop(int(self.random() * len(terms)))
+                if not (found := known.get((a[0], b[0], b[1] - a[1], b[2] / a[2]))):
+                    found = next(self.numbers), a[1], a[2]
+                    changes[found[0]] = a, b
+                    made |= _patterns(found[0], a, b)
+            freed.discard(found[0])
             if len(changes) - len(freed) > most_added:
-                return {}
-            own = _pattern(*(changes.get(node) or self.network[node]))[1]
-            terms.remove(a)
-            terms.remove(b)
-            terms = _joined([*terms, (node, anchor[1] - own[1], anchor[2] / own[2])])
+                return None
+            _join(terms, found[0], a[1] - found[1], a[2] / found[2])
         if len(terms) < 2 or set(terms) == set(self.network[root]):
-            return {}
-        return changes | {root: tuple(terms)}
+            return None
+        return root, changes | {root: tuple(terms)}, len(changes) - len(freed)
 
     def _taken_apart(self, root: int) -> tuple[list[Term], list[int]]:
         """Return some terms that add up to a node, and the adders that were opened for them."""
-        chance, terms, opened = self.chance, list(self.network[root]), []
-        for _ in range(chance.choice(_DEPTHS)):
-            shared = chance.random() < _SHARED
-            sums = [
-                t for t in terms if t[0] not in self.fixed and (shared or self.readers[t[0]] < 2)
-            ]
-            if sums:
-                terms.remove(term := chance.choice(sums))
+        chance, fixed, reads = self.random, self.fixed, self.reads
+        terms, opened = list(self.network[root]), []
+        for _ in range(_DEPTHS[int(chance() * len(_DEPTHS))]):
+            shared = chance() < _SHARED
+            if sums := [t for t in terms if t[0] not in fixed and (shared or len(reads[t[0]]) < 2)]:
+                terms.remove(term := sums[int(chance() * len(sums))])
                 opened.append(term[0])
-                terms += [
-                    (n, delay + term[1], w * term[2]) for n, delay, w in self.network[term[0]]
-                ]
-        if chance.random() < _RECODE:
-            node, delay, weight = terms.pop(chance.randrange(len(terms)))
-            terms = [(node, delay, 2 * weight), *_joined([*terms, (node, delay, -weight)])]
-        return _joined(terms), opened
-
-    def _next_pair(
-        self, terms: list[Term], made: dict[_Pattern, int], opened: list[int]
-    ) -> tuple[Term, Term]:
-        """Return two terms whose sum is at hand and was not just opened; or else the first two."""
-        for pair in combinations(terms, 2):
-            pattern = _pattern(*pair)[0]
-            if pattern in made or self.known.get(pattern, opened[0]) not in opened:
-                return pair
-        return terms[0], terms[1]
+                for node, delay, weight in self.network[term[0]]:
+                    _join(terms, node, delay + term[1], weight * term[2])
+        if terms and chance() < _RECODE:
+            node, delay, weight = terms.pop(int(chance() * len(terms)))
+            _join(terms, node, delay, -weight)
+            terms.append((node, delay, 2 * weight))
+        return terms, opened
 
 
-def _pattern(a: Term, b: Term) -> tuple[_Pattern, Term]:
-    """Return the pattern of two terms, and the one that the other is measured against."""
-    if a[0] > b[0] or (a[0] == b[0] and (a[1], abs(a[2])) > (b[1], abs(b[2]))):
-        a, b = b, a
-    return (a[0], b[0], b[1] - a[1], b[2] / a[2]), a
+def _patterns(node: int, *terms: Term) -> dict[_Pattern, Term]:
+    """Return the entries of an adder among the known sums, with either term first."""
+    if len(terms) != 2:
+        return {}
+    a, b = terms
+    return {
+        (a[0], b[0], b[1] - a[1], b[2] / a[2]): (node, a[1], a[2]),
+        (b[0], a[0], a[1] - b[1], a[2] / b[2]): (node, b[1], b[2]),
+    }
 
 
-def _joined(terms: list[Term]) -> list[Term]:
-    """Join any two terms on one word whose weights add up to a power of two, or to nothing."""
-    for a, b in combinations(terms, 2):
-        if a[0] == b[0] and a[1] == b[1] and abs(math.frexp(weight := a[2] + b[2])[0]) <= 0.5:
-            terms.remove(a)
-            terms.remove(b)
-            return _joined([*terms, (a[0], a[1], weight)] if weight else terms)
-    return terms
+def _join(terms: list[Term], node: int, delay: int, weight: float) -> None:
+    """Add a term. Two on one word become one if their weights add up to a power of two, or none."""
+    for other in terms:
+        if other[0] == node and other[1] == delay and abs(math.frexp(weight + other[2])[0]) <= 0.5:
+            terms.remove(other)
+            if weight + other[2]:
+                _join(terms, node, delay, weight + other[2])
+            return
+    terms.append((node, delay, weight))

@@ -101,7 +101,7 @@ def folded_filter(
     return weighted_sum(builder, differences, side, name, variant, extras)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=512)
 def _network(constants: tuple[int, ...], variant: int) -> AdderGraph:
     tries = max(1, min(12, 150 // len(constants)))
     return adder_graph(constants, max_depth=(3, 2, 4)[variant], tries=tries)

@@ -112,6 +112,18 @@ class _Search:
         for tap in graph.outputs.values():
             self._cap(tap.node, graph.nodes[tap.node].lsb)
 
+        #: For each unit: the nodes whose error depends on its LSB, and the units whose moves do.
+        self.affected = {unit: self._affected(each) for unit, each in self.members.items()}
+        self.neighbours = {unit: self._neighbours(unit) for unit in self.members}
+        #: For each node that cuts: each operand, its shift, and half its gains to the output.
+        self.cuts = {
+            index: [
+                (tap.node, tap.shift, gain.worst / 2, -tap.sign * gain.dc / 2)
+                for tap in graph.nodes[index].taps
+            ]
+            for index, gain in self.gains.items()
+            if graph.nodes[index].cuts
+        }
         self.spread, self.centre = self._error(list(self.gains))
         # One queue each for moves that lower, keep and raise the mean error.
         self.queues: list[list[_Move]] = [[], [], []]
@@ -125,11 +137,9 @@ class _Search:
             spread, centre = self.spread + move.spread, self.centre + move.centre
             if spread + abs(centre) > self.budget * (1 - 1e-9):
                 continue
-            members = self.members[move.unit]
-            self._set(members, self.lsbs[move.unit] + 1)
+            self._set(self.members[move.unit], self.lsbs[move.unit] + 1)
             self.spread, self.centre = spread, centre
-            operands = [tap.node for index in members for tap in self.nodes[index].taps]
-            for unit in {self.unit_of[index] for index in (*self._affected(members), *operands)}:
+            for unit in self.neighbours[move.unit]:
                 self._offer(unit)
 
     def _set(self, members: list[int], lsb: int) -> None:
@@ -144,6 +154,10 @@ class _Search:
         readers = (reader for index in members for reader in self.readers[index])
         return sorted(index for index in {*members, *readers} if index in self.gains)
 
+    def _neighbours(self, unit: int) -> set[int]:
+        operands = [tap.node for index in self.members[unit] for tap in self.nodes[index].taps]
+        return {self.unit_of[index] for index in (*self.affected[unit], *operands)}
+
     def _best_queue(self) -> list[_Move] | None:
         for queue in self.queues:
             while queue and queue[0].version != self.versions[queue[0].unit]:
@@ -156,28 +170,30 @@ class _Search:
         self.versions[unit] += 1
         if unit not in self.members or self.lsbs[unit] >= self.ceilings[unit]:
             return
-        members, lsb = self.members[unit], self.lsbs[unit]
-        affected = self._affected(members)
+        members, lsb, affected = self.members[unit], self.lsbs[unit], self.affected[unit]
         self._set(members, lsb + 1)
-        after = self._error(affected)
+        spread, centre = self._error(affected)
         self._set(members, lsb)
-        spread, centre = (new - old for new, old in zip(after, self._error(affected), strict=True))
+        before = self._error(affected)
+        spread, centre = spread - before[0], centre - before[1]
         direction = 0 if abs(centre) < 1e-9 * self.bias else int(math.copysign(1, centre))
         move = _Move(spread / self.savings[unit], unit, self.versions[unit], spread, centre)
         heapq.heappush(self.queues[1 + direction], move)
 
     def _error(self, indices: list[int]) -> tuple[float, float]:
         """Return the half-width and the centre of the error that some nodes add."""
-        spread = centre = 0.0
+        spread, centre, lsbs = 0.0, 0.0, self.lsbs
         for index in indices:
-            gain, node = self.gains[index], self.nodes[index]
-            if node.kind is Kind.DOT:
-                exact = min(self.lsbs[tap.node] + tap.shift for tap in node.taps)
-                least, most = rounded_up(self.lsbs[index], exact)
+            lsb = lsbs[index]
+            if index not in self.cuts:
+                gain, taps = self.gains[index], self.nodes[index].taps
+                least, most = rounded_up(lsb, min(lsbs[tap.node] + tap.shift for tap in taps))
                 spread += (most - least) / 2 * gain.worst
                 centre += (most + least) / 2 * gain.dc
-            for tap in node.taps if node.cuts else ():
-                half = dropped(self.lsbs[index], self.lsbs[tap.node] + tap.shift) / 2
-                spread += half * gain.worst
-                centre -= half * gain.dc * tap.sign
+                continue
+            for operand, shift, worst, dc in self.cuts[index]:
+                if (finer := lsbs[operand] + shift) < lsb:
+                    cut = dropped(lsb, finer)
+                    spread += cut * worst
+                    centre += cut * dc
         return spread, centre

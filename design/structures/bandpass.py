@@ -215,4 +215,5 @@ BANDPASS = Structure(
     estimate,
     takes=frozenset({"transition"}),
     caveat="filters I too",
+    may_meet=lambda _: True,
 )

@@ -10,6 +10,7 @@ import numpy as np
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.errors import RequestError
+from hilbertgen.design.filters import minimax
 from hilbertgen.design.filters.analytic import measure_pair
 from hilbertgen.design.filters.response import Performance, measure
 from hilbertgen.design.graph import Tap
@@ -109,6 +110,16 @@ def coefficient_count(design: Filter) -> int:
     return sum(part.nonzero for part in design.parts.values())
 
 
+def is_time_for_a_filter(problem: Problem) -> bool:
+    """Whether `max_delay` is as long as the user's taps need, or else the minimax filter."""
+    spec, taps, most = problem.spec, problem.coefficients, problem.max_delay or math.inf
+    if taps:
+        return (len(taps.side) - 1) * taps.stride + taps.gap / 2 <= most
+    count = most / spec.stride + 0.5
+    is_ample = count > 1.2 * minimax.likely_count(spec.edge, spec.tolerance) + 2
+    return is_ample or minimax.shortest(spec.edge, spec.tolerance) <= count
+
+
 F = TypeVar("F", bound=Filter)
 
 
@@ -134,6 +145,8 @@ class Structure(Generic[F]):
     caveat: str | None = None
     #: Says why its loop cannot take the samples a clock of a problem, and what can; or None.
     too_fast: Callable[[Problem], str | None] = lambda _: None
+    #: Whether any of its filters may be within `max_delay`, by a bound.
+    may_meet: Callable[[Problem], bool] = is_time_for_a_filter
     #: Whether it is there to compare others with, and so in one lane keeps its own network.
     is_reference: bool = False
 

@@ -15,6 +15,7 @@ from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients, signed_digits
 from hilbertgen.design.digits.quantize import Pricing, quantize
 from hilbertgen.design.errors import RequestError
+from hilbertgen.design.filters.fit import LinearModel
 from hilbertgen.design.graph import Tap
 from hilbertgen.design.graph.builder import Builder
 from hilbertgen.design.graph.linear import Response, recursed
@@ -115,6 +116,8 @@ class _PhaseModel:
     A last row for each pole keeps it between 0 and 1.
     """
 
+    damping = LinearModel.damping
+
     def __init__(self, spec: Spec, count: int) -> None:
         lowest = math.tan(math.pi * spec.edge / 2)
         self.omega = np.arctan(np.geomspace(lowest, 100 * max(lowest, 1), 60 * count + 60))[:, None]
@@ -178,4 +181,4 @@ def _too_fast(problem: Problem) -> str | None:
     )
 
 
-IIR = Structure(Iir, search, build, _outline, caveat="not linear in phase", too_fast=_too_fast)
+IIR = Structure(Iir, search, build, _outline, caveat="not linear in phase", too_fast=_too_fast, may_meet=lambda _: True,)

@@ -71,6 +71,9 @@ def masked(inner: Floats, factor: int, masking: Floats, base: Floats) -> Floats:
 class MaskingModel:
     """The amplitude of all the subfilters together, on a mask."""
 
+    #: Gain moves freely between a masking filter and what feeds it.
+    damping = 1e-10
+
     def __init__(self, shape: Shape, mask: Mask) -> None:
         self.shape, self.mask = shape, mask
         inner, *steps = shape.steps()
@@ -125,7 +128,8 @@ def optimise(shape: Shape, edge: float, ripple: float, goal: float) -> tuple[Flo
         model = MaskingModel(inside, limits.mask(edge * steps[level], points))
         known = len(values)
         values = np.r_[values, np.zeros(sum(inside.counts) - known)]
-        values[known:] = least_squares(model.slopes(values)[:, known:], -model.errors(values))
+        slopes = model.slopes(values)[:, known:]
+        values[known:] = least_squares(slopes, -model.errors(values), model.damping)
     return lower_peak(model, values, goal)
 
 

@@ -142,9 +142,7 @@ def search(problem: Problem) -> list[Pps]:
     most = max(steps / minimax.likely_count(spec.edge, spec.tolerance), _LEAST_REACH)
 
     layouts = {
-        splines.fewest_knots(
-            guess.degree, guess.centre, spec.edge, spec.tolerance, goal, min(reach, most)
-        )
+        splines.placer(spec.edge, spec.tolerance).fewest_knots(guess.degree, guess.centre, goal, min(reach, most))
         for guess in sorted(_guesses(spec), key=merit)[: _SIZES_TRIED * (1 + fewest)]
         for goal, reach in _GOALS[problem.minimize]
     }
@@ -199,13 +197,12 @@ def _quantized(spec: Spec, layout: Layout) -> Pps | None:
     def accept(values: Floats) -> bool:
         return bool(values[-1]) and meets(design(values).taps(), spec)
 
-    points = 12 * layout.knots[-1] + 64
-    model = layout.model(Limits.of(0.994 * spec.tolerance).mask(spec.edge, points))
+    model = splines.placer(spec.edge, spec.tolerance).model(layout)
     start = lower_peak(model, np.zeros(len(layout)), 0.9)[0]
     # The last knot has the finest weight, and each of its bits widens all of the exact part.
     per_bit = np.full(len(layout), 0.03)
     per_bit[-3:] = [0.1, 0.3, 0.8][-len(layout) :]
-    rounds = int(np.clip(2e6 / (points * len(layout)), 4, 20))
+    rounds = 20
     found = quantize(model, start, Pricing(nonzero=-0.5, per_bit=per_bit), accept, rounds)
     return design(found[0][1]) if found else None
 

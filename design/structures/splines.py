@@ -12,13 +12,20 @@ from functools import lru_cache
 
 import numpy as np
 
-from hilbertgen.design.arrays import Floats
+from hilbertgen.design.arrays import Floats, snapped
 from hilbertgen.design.digits.sides import Limits
-from hilbertgen.design.filters.fit import LinearModel, Mask, least_squares, lower_peak
+from hilbertgen.design.filters.fit import Flags, LinearModel, lower_peak, whitener
 from hilbertgen.design.filters.minimax import likely_count
 from hilbertgen.design.filters.response import sine_basis
 
-PAST_REACH = 4
+#: The longest spline, against the minimax filter; and the steps that its last knot may lie past it.
+MOST_REACH, PAST_REACH = 1.5, 4
+#: The frequencies that a spline is held to, and how many of them lie close together.
+_ROWS, _DENSE_ROWS = 800, 120
+#: The steps that all knots take, and those in which they settle on whole numbers.
+_TURNS, _SETTLING = 14, 6
+#: How fast the fit shifts its weight to the largest errors.
+_EMPHASIS = 0.15
 
 
 @dataclass(frozen=True)
@@ -29,19 +36,6 @@ class Layout:
 
     def __len__(self) -> int:
         return self.centre + len(self.knots)
-
-    def model(self, mask: Mask) -> LinearModel:
-        """Return the errors as a function of the centre taps, then the knots' weights."""
-        length = self.knots[-1] + 1
-        sides = np.c_[np.eye(length, self.centre), powers(self.knots, self.degree, length)]
-        blocks = np.array_split(mask.frequencies, 1 + len(mask.frequencies) * length // 2**21)
-        return LinearModel(np.vstack([sine_basis(length, block) @ sides for block in blocks]), mask)
-
-
-def powers(knots: Floats | tuple[int, ...], degree: int, length: int) -> Floats:
-    """Return the truncated power of each knot as a column. Knots need not be whole."""
-    reach = np.maximum(np.asarray(knots, float) - np.arange(length)[:, None], -1)
-    return np.prod([(reach + order) / order for order in range(1, degree + 1)], axis=0)
 
 
 def spacing(degree: int, ripple: float) -> float:
@@ -54,96 +48,109 @@ def likely_knots(degree: int, centre: int, edge: float, ripple: float) -> int:
     return max(1, round((octaves + 1.2) / spacing(degree, ripple)))
 
 
-def fewest_knots(
-    degree: int, centre: int, edge: float, ripple: float, goal: float, reach: float
-) -> Layout | None:
-    """Return the layout with the fewest knots whose error is within `goal` times the ripple.
-
-    The spline is at most `reach` times as long as the minimax filter.
-    """
-    count, best = likely_knots(degree, centre, edge, ripple), None
-    failed = 0
-    for _ in range(8):
-        layout, error = _placer(edge, ripple, reach).place(degree, centre, count)
-        if error <= goal:
-            best = layout
-        else:
-            failed = count
-        passed = len(best.knots) if best else math.inf
-        if passed <= failed + 1 or not math.isfinite(error):
-            break
-        aim = round(count * min(error / goal, 8) ** (1 / (degree + 2)))
-        count = int(np.clip(aim, failed + 1, passed - 1))
-    return best
-
-
-class _Placer:
+class Placer:
     """Moves knots by Gauss-Newton steps, solving for the weights afresh at each."""
 
-    def __init__(self, edge: float, ripple: float, reach: float) -> None:
-        self.length = likely_count(edge, ripple)
-        self.longest = math.ceil(reach * self.length) + PAST_REACH
+    def __init__(self, edge: float, ripple: float) -> None:
+        self.edge, self.ripple, self.length = edge, ripple, likely_count(edge, ripple)
+        longest = self._longest(MOST_REACH)
         # Far knots show only at low frequencies, so the grid may thin out as they fade.
-        full = Limits.of(ripple).mask(edge, 8 * self.longest)
-        rows = np.unique(np.geomspace(100, len(full.target) + 99, 700).round().astype(int) - 100)
-        self.mask = Mask(full.frequencies[rows], full.target[rows], full.tolerance[rows])
-        self.sines = sine_basis(self.longest, self.mask.frequencies)
-        self.placed: dict[tuple[int, int, int], tuple[Layout, float]] = {}
+        full = Limits.of(0.994 * ripple).mask(edge, 10 * longest + 64)
+        rows = np.geomspace(_DENSE_ROWS, len(full.target) + _DENSE_ROWS - 1, _ROWS) - _DENSE_ROWS
+        self.mask = full.at(np.unique(rows.round().astype(int)))
+        self.coarse = np.r_[0 : len(self.mask.target) - 1 : 2, -1]
+        #: Row k of table d + 1 is the response of the truncated power of degree d at knot k.
+        self.tables = [np.ascontiguousarray(sine_basis(longest + 1, self.mask.frequencies).T)]
+        self.placed: dict[tuple[int, int, int, int], tuple[Layout, float]] = {}
 
-    def place(self, degree: int, centre: int, count: int) -> tuple[Layout, float]:
+    def model(self, layout: Layout) -> LinearModel:
+        """Return the errors as a function of the centre taps, then the knots' weights."""
+        knots = self._table(layout.degree)[list(layout.knots)]
+        return LinearModel(np.r_[self.tables[0][: layout.centre], knots].T, self.mask)
+
+    def fewest_knots(self, degree: int, centre: int, goal: float, reach: float) -> Layout | None:
+        """Return the layout with the fewest knots whose error is within `goal` times the ripple.
+
+        The spline is at most `reach` times as long as the minimax filter.
+        """
+        count, best = likely_knots(degree, centre, self.edge, self.ripple), None
+        failed = 0
+        for _ in range(8):
+            if (key := (degree, centre, count, self._longest(reach))) not in self.placed:
+                self.placed[key] = self._place(*key)
+            layout, error = self.placed[key]
+            if error <= goal:
+                best = layout
+            else:
+                failed = count
+            passed = len(best.knots) if best else math.inf
+            if passed <= failed + 1 or not math.isfinite(error):
+                break
+            aim = round(count * min(error / goal, 8) ** (1 / (degree + 2)))
+            count = int(np.clip(aim, failed + 1, passed - 1))
+        return best
+
+    def _longest(self, reach: float) -> int:
+        return math.ceil(reach * self.length) + PAST_REACH
+
+    def _table(self, degree: int) -> Floats:
+        while len(self.tables) < degree + 2:
+            self.tables.append(self.tables[-1].cumsum(axis=0))
+        return self.tables[degree + 1]
+
+    def _place(self, degree: int, centre: int, count: int, longest: int) -> tuple[Layout, float]:
         """Return a good layout of `count` knots, and its error as a share of the ripple."""
-        if (key := (degree, centre, count)) not in self.placed:
-            self.placed[key] = self._place(*key)
-        return self.placed[key]
-
-    def _place(self, degree: int, centre: int, count: int) -> tuple[Layout, float]:
-        if centre + count > self.longest:
+        if centre + count > longest:
             return Layout(degree, centre, ()), math.inf
         # Even steps in log t + t / length: geometric at first, closer where the taps die away.
-        times = np.arange(centre, max(min(1.15 * self.length, self.longest), centre + count)) + 1.0
+        times = np.arange(centre, max(min(1.15 * self.length, longest), centre + count)) + 1.0
         progress = np.log(times + degree / 2) + 1.2 * times / self.length
         knots = np.interp(
             np.linspace(progress[0], progress[-1], count + 1)[1:], progress, times - 1
         )
-        emphasis, moving = np.ones(len(self.sines)), np.ones(count, bool)
-        for turn in range(18):
+        emphasis, moving = np.ones(len(self.coarse)), np.ones(count, bool)
+        for turn in range(_TURNS + min(count, _SETTLING)):
             # Rounding matters most near the centre, so those knots settle first.
-            if turn in (12, 15):
-                moving[: count // 3 * (turn // 3 - 3)] = False
-                knots = np.where(moving, knots, knots.round())
-            knots, errors = self._step(degree, centre, knots, moving, emphasis)
-            emphasis *= (np.abs(errors) / np.abs(errors).max() + 0.3) ** 0.5
+            if turn >= _TURNS:
+                moving[: 1 + (turn - _TURNS) * count // min(count, _SETTLING)] = False
+            knots = np.where(moving, snapped(knots, 8), knots.round())
+            knots, errors = self._step(degree, centre, longest, knots, moving, emphasis)
+            emphasis *= (np.abs(errors) / np.abs(errors).max() + 0.3) ** _EMPHASIS
         layout = Layout(degree, centre, tuple(np.unique(knots.round().astype(int)).tolist()))
-        model = LinearModel(self._basis(degree, centre, np.array(layout.knots)), self.mask)
-        return layout, lower_peak(model, np.zeros(len(layout)), 0, most_power=128)[1]
-
-    def _basis(self, degree: int, centre: int, knots: Floats) -> Floats:
-        return np.c_[self.sines[:, :centre], self.sines @ powers(knots, degree, self.longest)]
+        return layout, lower_peak(self.model(layout), np.zeros(len(layout)), 0, 128)[1]
 
     def _step(
-        self, degree: int, centre: int, knots: Floats, moving: Floats, emphasis: Floats
+        self, degree: int, centre: int, longest: int, knots: Floats, moving: Flags, emphasis: Floats
     ) -> tuple[Floats, Floats]:
         """Return better knots, if a step finds any, and their errors."""
-        scale = emphasis / self.mask.tolerance
+        scale, table = emphasis / self.mask.tolerance[self.coarse], self._table(degree)
+        target = self.mask.target[self.coarse] * scale
+        taps = self.tables[0][:centre, self.coarse] * scale
 
-        def fit(trial: Floats) -> tuple[Floats, Floats, Floats]:
-            basis = self._basis(degree, centre, trial) * scale[:, None]
-            weights = least_squares(basis, self.mask.target * scale)
-            return basis, weights, basis @ weights - self.mask.target * scale
+        def fit(trial: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+            """Between whole knots, the response is interpolated."""
+            whole = trial.astype(int)
+            below = table[whole][:, self.coarse] * scale
+            rise = table[whole + 1][:, self.coarse] * scale - below
+            basis = np.concatenate([taps, below + (trial - whole)[:, None] * rise])
+            unit = whitener(basis.T)
+            white = unit.T @ basis
+            shares = white @ target
+            return white, (unit @ shares)[centre:, None] * rise, shares @ white - target, trial
 
-        basis, weights, misses = fit(knots)
-        ahead, behind = (powers(knots + half, degree, self.longest) for half in (0.5, -0.5))
-        gaps = np.diff(np.r_[centre - 1, knots, self.longest])
+        white, slopes, misses, _ = fit(knots)
+        gaps = np.diff(np.concatenate([[centre - 1], knots, [longest]]))
         room = np.minimum(gaps[:-1], gaps[1:]) * moving
-        slopes = self.sines @ ((ahead - behind) * weights[centre:] * room) * scale[:, None]
-        for damping in 0.1, 1, 5:
-            brake = damping * np.linalg.norm(misses) * np.eye(len(knots), len(weights) + len(knots))
-            system = np.vstack([np.c_[slopes, basis], brake])
-            step = least_squares(system, np.r_[-misses, np.zeros(len(knots))])[: len(knots)]
-            trial = np.clip(knots + np.clip(step, -0.45, 0.45) * room, centre, self.longest - 1)
-            if np.linalg.norm(tried := fit(trial)[2]) < np.linalg.norm(misses):
+        slopes *= room[:, None]
+        # The weights follow the knots, and take out all of a slope that they can.
+        slopes -= slopes @ white.T @ white
+        gram, size = slopes @ slopes.T, misses @ misses
+        for damping in 0.01, 1, 25:
+            step = np.linalg.solve(gram + damping * size * np.eye(len(knots)), -slopes @ misses)
+            trial = np.clip(knots + np.clip(step, -0.45, 0.45) * room, centre, longest - 1)
+            if (tried := fit(trial)[2]) @ tried < size * (1 - 1e-6):
                 return trial, tried / emphasis
         return knots, misses / emphasis
 
 
-_placer = lru_cache(maxsize=3)(_Placer)
+placer = lru_cache(maxsize=1)(Placer)

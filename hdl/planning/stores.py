@@ -89,9 +89,8 @@ def fitted(
     device, usual = goal.target, stored(family)
     cells, blocks = size(usual)
     area = cells + blocks * device.family.ram_cells
-    capacity = device.cells + device.ram_blocks * device.family.ram_cells
     # At the usual price the area is about the least that it can be.
-    if not family.ram_shapes or device.holds(cells, blocks) or area > _HOPELESS * capacity:
+    if not family.ram_shapes or device.holds(cells, blocks) or area > _HOPELESS * device.area:
         return usual
     for power in range(1, _PRICE_STEPS + 1):
         price = _PRICE_STEP ** (power if blocks > device.ram_blocks else -power)

@@ -15,7 +15,7 @@ from hilbertgen.design.problem import MAX_CLOCKS
 from hilbertgen.design.request import at_clock
 from hilbertgen.design.structures.base import excess
 from hilbertgen.design.units import counted
-from hilbertgen.search.planner import best_of, nearest, problem_of, replanned
+from hilbertgen.search.planner import best_of, nearest, problem_of, quickest, replanned
 from hilbertgen.stages.pairs import pairs
 
 #: A new search for another part may end in a slightly larger or slower core than one replanned.
@@ -78,11 +78,10 @@ def _will_do(core: Circuit) -> bool:
 
 def _least_delay(core: Circuit) -> int:
     """The limit steers the search, so a delay that was reached may not be reached again."""
-    for _ in range(_TRIES):
-        core = nearest(replace(core.request, max_delay=math.ceil(core.delay)))
-        if not _is_late(core):
-            break
-    return math.ceil(max(core.delay, core.request.max_delay or 0))
+    sure, found = math.ceil(quickest(core.request).delay), math.ceil(core.delay)
+    if found < sure and not _is_late(nearest(replace(core.request, max_delay=found))):
+        return found
+    return sure
 
 
 def _fastest_clock(core: Circuit) -> int | None:

@@ -1,6 +1,6 @@
 """Choosing a structure and its machine: by estimates first, and then by designing the likely."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
@@ -9,15 +9,16 @@ from threadpoolctl import threadpool_limits
 from hilbertgen.circuit.chain import Chain
 from hilbertgen.design.errors import RequestError, VerificationError
 from hilbertgen.design.problem import Problem
-from hilbertgen.design.structures.base import Filter
 from hilbertgen.hdl.planning.speed import most_cells
-from hilbertgen.search.filters import checked, filters_of, within_delay
+from hilbertgen.search import filters
+from hilbertgen.search.finishing import checked, finished, hope
 from hilbertgen.search.ranking import merit
 from hilbertgen.search.task import Task
 from hilbertgen.stages.pairs import Pairing, pair_of, pairs
 from hilbertgen.system.parallel import in_processes
 
-Search = Callable[[Problem], Sequence[Filter]]
+#: A pair, as another process can be told it.
+Names = tuple[str, str]
 C = TypeVar("C", bound=Chain)
 
 #: `auto` designs each pair whose estimate is within the first factor of the least estimate, and
@@ -45,6 +46,10 @@ class Candidate(Generic[C]):
         return pair_of(self.structure, self.machine).structure.caveat
 
 
+#: The drafts of a pair, or why there are none.
+Outcome = list[filters.Draft] | Candidate[Chain]
+
+
 def in_order(found: Iterable[Candidate[C]]) -> list[Candidate[C]]:
     """Return the best first, then any with a caveat, and then those that have no core."""
 
@@ -57,20 +62,43 @@ def in_order(found: Iterable[Candidate[C]]) -> list[Candidate[C]]:
 
 
 def best(task: Task, name: str) -> Chain:
-    """Return the best chain of the pairs that a value of `--structure` allows."""
-    waiting, searched = _estimates(task, name), dict[Search, Sequence[Filter]]()
-    chains: list[Chain] = []
-    refused: list[Candidate[Chain]] = []
-    while batch := _contenders(task.problem, waiting, min(chains, key=merit, default=None)):
+    """Return the best chain of the pairs that a value of `--structure` allows.
+
+    If bounds show that none will do, it is only a draft, which says by how much.
+    """
+    problem, found = task.problem, list[Candidate[Chain]]()
+    waiting = {
+        pair: area
+        for pair, area in _estimates(task, name).items()
+        if not problem.max_delay or pair.structure.may_meet(problem)
+    }
+    if not waiting:
+        return quickest(task, name)
+    while batch := _contenders(problem, waiting, _leader(found)):
         waiting = {pair: area for pair, area in waiting.items() if pair not in batch}
-        for candidate in _designed(task, batch, searched):
-            if candidate.core:
-                chains.append(candidate.core)
-            else:
-                refused.append(candidate)
+        drafted = in_processes(_drafted, [(task, group) for group in _by_search(batch)])
+        found = _raced(task, [outcome for group in drafted for outcome in group], found)
+    if not (leader := _leader(found)):
+        first = in_order(found)[0]
+        raise (VerificationError if first.faulty else RequestError)(first.reason)
+    return leader
+
+
+def quickest(task: Task, name: str) -> Chain:
+    """Return a draft with little delay. Any limit that it meets will be met."""
+    running = list(_estimates(task, name))
+    # No filter that is made of several is as short as a single one.
+    single = [pair for pair in running if "coefficients" in pair.structure.takes]
+    chains, refusals = [], []
+    with threadpool_limits(1):
+        for pair in single or running:
+            try:
+                chains.append(task.completed(filters.quickest(task, pair).chain))
+            except RequestError as refusal:
+                refusals.append(refusal)
     if not chains:
-        raise (VerificationError if refused[0].faulty else RequestError)(refused[0].reason)
-    return min(chains, key=merit)
+        raise refusals[0]
+    return min(chains, key=lambda chain: (chain.delay, merit(chain)))
 
 
 def each_of(task: Task, names: Iterable[str]) -> list[Candidate[Chain]]:
@@ -79,7 +107,15 @@ def each_of(task: Task, names: Iterable[str]) -> list[Candidate[Chain]]:
     for name in names:
         able = [pair for pair in pairs(name) if not _ruled_out(task, pair)]
         chosen += able or [pair_of(name)]
-    return _designed(task, chosen, {})
+    groups = in_processes(_each_name, [(task, group) for group in _by_search(chosen)])
+    first: dict[str, Candidate[Chain]] = {}
+    for candidate in in_order(each for group in groups for each in group):
+        first.setdefault(candidate.structure, candidate)
+    return list(first.values())
+
+
+def _leader(found: list[Candidate[Chain]]) -> Chain | None:
+    return min((each.core for each in found if each.core), key=merit, default=None)
 
 
 def _estimates(task: Task, name: str) -> dict[Pairing, float]:
@@ -105,36 +141,25 @@ def _contenders(
     near = _NEAR_THE_LEAST_IN_LANES if problem.lanes > 1 else near
     limit, part = near * min(estimates.values(), default=0), problem.target
     if leader and not (rank := merit(leader)).lateness:
-        capacity = part.cells + part.ram_blocks * part.family.ram_cells
+        others = leader.cost.cells - leader.filter_cost.cells
+        capacity = part.area - others if others < part.cells else 0
         if problem.device and not leader.fits:
             limit = capacity
         else:
             # A larger core has longer wires, so past some size none is faster.
             faster = part.speed and rank.slowness and most_cells(leader.fmax_mhz or 0, part.speed)
             limit = min(limit, capacity, faster or 0)
-        limit = max(limit, _NEAR_THE_BEST * leader.filter_cost.area)
+        if capacity or not rank.misfit:
+            limit = max(limit, _NEAR_THE_BEST * leader.filter_cost.area)
     return [pair for pair, area in estimates.items() if area <= limit]
 
 
-def _designed(
-    task: Task, chosen: list[Pairing], searched: dict[Search, Sequence[Filter]]
-) -> list[Candidate[Chain]]:
-    """Return the best of each name, and add to the filters `searched`.
-
-    Pairs are designed side by side, but those that share a search run in one process.
-    """
-    groups: dict[Search, list[tuple[str, str]]] = {}
+def _by_search(chosen: list[Pairing]) -> list[list[Names]]:
+    """Pairs are designed side by side, but those that share a search run in one process."""
+    groups: dict[object, list[Names]] = {}
     for pair in chosen:
         groups.setdefault(pair.structure.search, []).append((pair.name, pair.machine_name))
-    calls = [(task, group, searched.get(search)) for search, group in groups.items()]
-    found: list[Candidate[Chain]] = []
-    for search, (filters, results) in zip(groups, in_processes(_design, calls), strict=True):
-        searched[search] = filters
-        found += results
-    first: dict[str, Candidate[Chain]] = {}
-    for candidate in in_order(found):
-        first.setdefault(candidate.structure, candidate)
-    return list(first.values())
+    return list(groups.values())
 
 
 def _ruled_out(task: Task, pair: Pairing) -> str | None:
@@ -142,32 +167,47 @@ def _ruled_out(task: Task, pair: Pairing) -> str | None:
     return pair.refusal(replace(task.problem, subfilters=1))
 
 
-def _design(
-    task: Task, group: list[tuple[str, str]], filters: Sequence[Filter] | None
-) -> tuple[Sequence[Filter], list[Candidate[Chain]]]:
-    """Return a group's filters, and its refusals, and the best chain of each name."""
-    results: list[Candidate[Chain]] = []
-    chains = []
-    # One thread is faster on matrices this small, and its sums do not depend on the machine's size.
+def _drafted(task: Task, group: list[Names]) -> list[Outcome]:
+    outcomes: list[Outcome] = []
+    # One thread is faster on matrices this small.
     with threadpool_limits(1):
         for name, machine in group:
+            pair = pair_of(name, machine)
             try:
-                pair = pair_of(name, machine)
-                if reason := _ruled_out(task, pair) or pair.too_large(
-                    task.problem, task.other_cells
-                ):
-                    raise RequestError(reason)
-                filters = filters or filters_of(task, pair)
-                chains.append(within_delay(task, pair, filters))
+                if why := _ruled_out(task, pair) or pair.too_large(task.problem, task.other_cells):
+                    raise RequestError(why)
+                outcomes.append(filters.drafted(task, pair))
             except (RequestError, VerificationError) as refusal:
                 is_fault = isinstance(refusal, VerificationError)
-                results.append(Candidate(name, None, str(refusal), is_fault, machine))
-        # Only the smallest of each name is checked, unless it fails.
-        done = set()
-        for chain in (each for each in sorted(chains, key=merit) if each.structure not in done):
+                outcomes.append(Candidate(name, None, str(refusal), is_fault, machine))
+    return outcomes
+
+
+def _raced(
+    task: Task, outcomes: list[Outcome], found: Sequence[Candidate[Chain]] = ()
+) -> list[Candidate[Chain]]:
+    """Finish the best drafts, and any others that may yet beat them. Add to what was `found`."""
+    found = [*found, *(each for each in outcomes if isinstance(each, Candidate))]
+    fields = [(task.completed(each[0].chain), each) for each in outcomes if isinstance(each, list)]
+    with threadpool_limits(1):
+        for chain, drafts in sorted(fields, key=lambda field: merit(field[0])):
+            rival = merit(leader) if (leader := _leader(found)) else None
+            likely = min(hope(task.completed(draft.chain)) for draft in drafts)
+            if rival and likely >= rival:
+                continue
+            name, machine = chain.structure, chain.machine
             try:
-                results.append(Candidate(chain.structure, checked(chain), machine=chain.machine))
-                done.add(chain.structure)
-            except VerificationError as fault:
-                results.append(Candidate(chain.structure, None, str(fault), True, chain.machine))
-    return filters or (), results
+                if not likely.lateness and not (likely.misfit and task.problem.device):
+                    chain = finished(task, drafts, rival)
+                    chain = chain if rival and merit(chain) >= rival else checked(chain)
+                found.append(Candidate(name, chain, machine=machine))
+            except (RequestError, VerificationError) as refusal:
+                is_fault = isinstance(refusal, VerificationError)
+                found.append(Candidate(name, None, str(refusal), is_fault, machine))
+    return found
+
+
+def _each_name(task: Task, group: list[Names]) -> list[Candidate[Chain]]:
+    names = dict.fromkeys(name for name, _ in group)
+    races = (_drafted(task, [each for each in group if each[0] == name]) for name in names)
+    return [in_order(_raced(task, outcomes))[0] for outcomes in races]

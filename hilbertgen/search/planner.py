@@ -12,6 +12,7 @@ from hilbertgen.design.streams import Format
 from hilbertgen.hdl.machines import BLOCK_MACHINES
 from hilbertgen.hdl.planning.costs import cost
 from hilbertgen.search import choice, filters
+from hilbertgen.search.finishing import checked, finished
 from hilbertgen.search.task import Task
 from hilbertgen.stages.blocks import BlockStage, DetectorStage, ShifterStage, stream_after
 from hilbertgen.stages.filter import FilterStage
@@ -89,11 +90,15 @@ def nearest(request: Request) -> Circuit:
     return circuit_of(request, choice.best(task_of(request), request.structure))
 
 
+def quickest(request: Request) -> Circuit:
+    """Return a rough core with little delay. Any limit that it meets will be met."""
+    return circuit_of(request, choice.quickest(task_of(request), request.structure))
+
+
 def best_of(request: Request, structure: str, machine: str | None = None) -> Circuit:
     """Return the best core of one structure on one machine."""
     task, pair = task_of(request), pair_of(structure, machine)
-    found = filters.within_delay(task, pair, filters.filters_of(task, pair))
-    return circuit_of(request, filters.checked(found))
+    return circuit_of(request, checked(finished(task, filters.drafted(task, pair))))
 
 
 def replanned(chain: Chain, request: Request) -> Circuit:

@@ -1,77 +1,118 @@
 """A closer search for a pipelined core, in which every adder counts."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import product, starmap
+from itertools import cycle, islice
 
+from hilbertgen.circuit.chain import Chain
 from hilbertgen.design.graph import Graph, Tap
 from hilbertgen.design.graph.builder import Builder
 from hilbertgen.design.graph.carries import round_by_carries
-from hilbertgen.design.graph.pricing import Network, Prices
+from hilbertgen.design.graph.network import build
+from hilbertgen.design.graph.pricing import Priced, Prices
 from hilbertgen.design.graph.rewire import rewire
 from hilbertgen.design.graph.trim import trim
 from hilbertgen.design.structures.base import Filter
+from hilbertgen.search.filters import Draft
+from hilbertgen.search.ranking import merit
 from hilbertgen.stages.filter import FilterStage
 
-#: A filter, and the variant of the adder network that it was built with.
-Trial = tuple[FilterStage, int]
 #: Makes a graph of a filter that uses a share of the error allowed beyond rounding.
 Recipe = Callable[[float], tuple[Filter, Graph]]
 
 #: Moves times nodes that one structure may spend on rewiring. Work bounds it, and never time.
-_WORK = 2_000_000
+_WORK = 1_000_000
+#: Every lane pays for an adder, so lanes get up to this many times the work.
+_IN_LANES = 4
 #: Past this many nodes, that work is too little to gain anything.
 _MOST_NODES = 300
 #: The networks that enter each round of rewiring.
-_ROUNDS = (12, 5, 3)
-#: The ways round in which each of the last networks is built. Some leave more bits to trim.
-_BUILDS = 4
+_ROUNDS = (8, 4, 2)
+#: The nodes of all the ways round in which the last networks are built, and the most ways. Some
+#: leave more bits to trim, or let carries round.
+_BUILD_WORK, _BUILDS = 320, 16
+#: After the first round: a loss past this share shows that the estimate does not suit the graph,
+#: and the rest of the search is unlikely to gain more than this share and a word.
+_MISLED, _STILL_TO_GAIN = 0.04, 0.04
 
 
-def recipes(trials: Sequence[Trial]) -> Iterator[Recipe]:
-    """Yield ways to graphs that may be smaller than any of some trials, which come best first."""
-    stage, variant = trials[0]
+def refine(
+    drafts: Sequence[Draft],
+    entered: Callable[[Recipe], Chain],
+    is_beaten: Callable[[Chain, float], bool],
+) -> None:
+    """Enter recipes for graphs that may be smaller than any of some drafts, which come best first.
+
+    Many networks are rewired a little, and the best of them further. That ends if a chain
+    `is_beaten`, even should it gain so many cells more.
+    """
+    chain, variant = drafts[0]
+    stage, nodes = chain.filter, len(chain.filter.graph.nodes)
     if stage.graph.recirculates:
         return
-    yield partial(_finished, stage, partial(_built, stage, variant))
-    if (nodes := len(stage.graph.nodes)) <= _MOST_NODES:
-        for entry, seed in product(_rewired(trials, nodes), range(_BUILDS)):
-            yield partial(_finished, entry.stage, partial(entry.prices.build, entry.network, seed))
-
-
-def _rewired(trials: Sequence[Trial], nodes: int) -> list["_Entry"]:
-    """Rewire many networks a little, and the best of them further."""
-    moves = min(60 * nodes**2, _WORK // nodes)
-    # Many variants are one network, and have one price.
-    entries = [*{entry.price: entry for entry in starmap(_Entry.of, trials)}.values()]
-    for count in _ROUNDS:
-        entries = sorted(entries, key=lambda entry: entry.price)[:count]
-        each = moves // len(_ROUNDS) // len(entries)
-        entries = [entry.rewired(each, count + k) for k, entry in enumerate(entries)]
-    return entries
+    entered(partial(_finished, stage, partial(_built, stage, variant)))
+    if nodes > _MOST_NODES:
+        return
+    # Rewiring cannot mend what else a draft may lack.
+    entries = [_Entry.of(d) for d in drafts if merit(d.chain)[1:-1] <= merit(chain)[1:-1]]
+    entries = [*islice(cycle(_ranked(entries)), _ROUNDS[0])]
+    moves = min(50 * nodes**2, _WORK // nodes) * min(stage.problem.lanes, _IN_LANES) // len(_ROUNDS)
+    seeds = iter(range(sum(_ROUNDS)))
+    for turn, count in enumerate(_ROUNDS):
+        rewired = (entry.rewired(moves // count, next(seeds)) for entry in entries[:count])
+        first = next(rewired)
+        if not turn and entered(first.recipe(0)).cost.area > (1 + _MISLED) * first.drafted:
+            return
+        entries = _ranked([first, *rewired])
+        if not turn:
+            probe = entered(entries[0].recipe(0))
+            if is_beaten(probe, _STILL_TO_GAIN * probe.filter_cost.area + stage.problem.width):
+                return
+    for seed in range(min(max(_BUILD_WORK // nodes, 2), _BUILDS)):
+        entered(entries[seed % len(entries)].recipe(seed // len(entries)))
 
 
 @dataclass(frozen=True)
 class _Entry:
-    """A network of a stage's filter."""
+    """A network of a stage's filter. `graph` is what it was made of, whose area was `drafted`."""
 
     stage: FilterStage
+    graph: Graph
+    drafted: float
     prices: Prices
-    price: float
-    network: Network
+    priced: Priced
 
     @classmethod
-    def of(cls, stage: FilterStage, variant: int) -> "_Entry":
-        builder, problem = Builder(), stage.problem
+    def of(cls, draft: Draft) -> "_Entry":
+        (chain, variant), builder = draft, Builder()
+        stage, problem = chain.filter, chain.filter.problem
         outputs = _built(stage, variant, builder)
         graph = Graph(problem.width, tuple(builder.nodes), outputs)
-        prices = Prices(graph, problem, stage.filter.error_budget(problem))
-        return cls(stage, prices, *prices.of(prices.network))
+        spare = problem.max_delay and problem.max_delay - chain.delay
+        prices = Prices(graph, problem, stage.filter.error_budget(problem), spare)
+        return cls(stage, graph, chain.cost.area, prices, prices.start)
+
+    @property
+    def area(self) -> float:
+        """The estimate knows nothing of memory, so only its change is trusted."""
+        gain = self.prices.start.price - self.prices.start.lateness - self.priced.price
+        return round(self.drafted - gain * self.stage.problem.output_lanes, 3)
 
     def rewired(self, moves: int, seed: int) -> "_Entry":
-        price, network = rewire(self.network, self.prices, moves, seed)
-        return replace(self, price=price, network=network)
+        return replace(self, priced=rewire(self.priced, self.prices, moves, seed))
+
+    def recipe(self, seed: int) -> Recipe:
+        phases = self.stage.problem.decimate
+        built = partial(build, self.priced.network, self.graph, phases, seed)
+        return partial(_finished, self.stage, built)
+
+
+def _ranked(entries: list[_Entry]) -> list[_Entry]:
+    """Return the smallest first; but ahead of all, the smallest that is in time."""
+    ranked = sorted(entries, key=lambda entry: entry.area)
+    first = min(ranked, key=lambda entry: entry.priced.lateness)
+    return [first, *(entry for entry in ranked if entry is not first)]
 
 
 def _built(stage: FilterStage, variant: int, builder: Builder) -> dict[str, Tap]:

@@ -26,12 +26,15 @@ class Task:
     #: About what those take.
     other_cells: int = 0
 
+    def drawn(self, pair: Pairing, design: Filter, variant: int = 0) -> Graph:
+        """Return the exact graph of a filter."""
+        problem, builder = self.problem, Builder()
+        return builder.finish(*pair.structure.build(builder, design, problem, variant), problem)
+
     def built(self, pair: Pairing, design: Filter, variant: int = 0, share: float = 1.0) -> Chain:
         """Return a filter's chain, trimmed to a `share` of the error allowed beyond rounding."""
-        problem, builder = self.problem, Builder()
-        graph = builder.finish(*pair.structure.build(builder, design, problem, variant), problem)
-        budget = design.error_budget(problem, share)
-        return self.planned(pair, design, pair.machine.cut(graph, budget, problem.output_lsb))
+        graph, budget = self.drawn(pair, design, variant), design.error_budget(self.problem, share)
+        return self.planned(pair, design, pair.machine.cut(graph, budget, self.problem.output_lsb))
 
     def planned(self, pair: Pairing, design: Filter, graph: Graph) -> Chain:
         return next(self.chains(stage_of(self.problem, pair, design, graph)))

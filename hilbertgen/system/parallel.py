@@ -8,14 +8,18 @@ import os
 import pickle
 import subprocess
 import sys
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from threading import Event
 from typing import Any, TypeVar
 
 from hilbertgen.design.errors import ToolError
 from hilbertgen.system.tools import end, failure, started
 
 T = TypeVar("T")
+
+_START_SECONDS = 0.7
 
 # A worker ends when its heartbeat finds no reader, so it ends even if its parent is killed. It must
 # not wait on its input for that: on Windows, SciPy's first import would then hang.
@@ -37,11 +41,16 @@ pickle.dump(function(*arguments), sys.stdout.buffer)
 
 
 def in_processes(function: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -> list[T]:
-    """Return the result of each call, in order. A single call runs in this process."""
-    workers = min(len(calls), os.cpu_count() or 1)
-    if workers <= 1 or not sys.executable:
+    """Return the result of each call, in order.
+
+    This process makes the calls one by one. Others help with those that are still waiting when it
+    has been busy for longer than they take to start.
+    """
+    helpers = min(len(calls), os.cpu_count() or 1) - 1
+    if helpers <= 0 or not sys.executable:
         return [function(*arguments) for arguments in calls]
     processes: list[subprocess.Popen[bytes]] = []
+    waiting, results, is_over = deque(enumerate(calls)), dict[int, T](), Event()
 
     def call(arguments: tuple[Any, ...]) -> T:
         command, pipe = [sys.executable, "-Pc", _WORKER], subprocess.PIPE
@@ -54,10 +63,24 @@ def in_processes(function: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -
             raise ToolError(f"A design process failed: {failure(printed, status)}")
         return pickle.loads(result)
 
-    pool = ThreadPoolExecutor(workers)
+    def work(make: Callable[[tuple[Any, ...]], T], after: float = 0) -> None:
+        while not is_over.wait(after):
+            try:
+                number, arguments = waiting.popleft()
+            except IndexError:
+                return
+            results[number], after = make(arguments), 0
+
+    pool = ThreadPoolExecutor(helpers)
     try:
-        return list(pool.map(call, calls))
+        helping = [pool.submit(work, call, _START_SECONDS) for _ in range(helpers)]
+        work(lambda arguments: function(*arguments))
+        is_over.set()
+        for each in helping:
+            each.result()
+        return [results[number] for number in range(len(calls))]
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        is_over.set()
+        pool.shutdown(wait=False)
         for process in processes:
             end(process)

@@ -1,0 +1,179 @@
+"""From the drafts of a structure to its best chain: other networks, rewiring, and no bias."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import takewhile
+
+from hilbertgen.circuit.chain import Chain
+from hilbertgen.design.errors import VerificationError
+from hilbertgen.design.graph import Node
+from hilbertgen.search.filters import Draft, drafted, in_order, most_drafts
+from hilbertgen.search.ranking import Merit, merit
+from hilbertgen.search.refine import Recipe, refine
+from hilbertgen.search.task import Task
+from hilbertgen.sim.reference import MAX_BIAS
+
+#: The networks that each filter gets at most, before the two best drafts get all the rest.
+_NETWORKS_EACH = 3
+#: Where there is rewiring, the networks are only where it starts from.
+_NETWORKS_TO_REWIRE = 8
+#: The most that finishing is likely to take off a draft: steps of its pipeline; a share of its
+#: filter with other networks, with rewiring, and with that in lanes; and words besides.
+_STEPS_SAVED = 6
+_GAIN, _GAIN_REWIRED, _GAIN_IN_LANES, _WORDS_SAVED = 0.05, 0.09, 0.15, 1.5
+#: Another search of the same filters seldom saves as much as this.
+_CLEARLY_SMALLER = 0.8
+#: The shares of the error allowed beyond rounding that are tried, to be rid of a bias.
+_SHARES = 0.5, 0.2, 0.05, 0.01, 0.001
+#: A bias under this share of the limit leaves room for signals other than those measured.
+_SURELY = 0.6
+#: The share of the area that may go to be rid of bias on sparse signals, and the cores tried.
+_PRICE_OF_NO_BIAS, _RIVALS = 0.02, 6
+
+#: Makes a chain that uses a share of the error allowed beyond rounding.
+Maker = Callable[[float], Chain]
+
+
+def hope(chain: Chain) -> Merit:
+    """Return the best that finishing is likely to make of a draft."""
+    problem, cost = chain.filter.problem, chain.cost
+    rewired = _GAIN_IN_LANES if problem.lanes > 1 else _GAIN_REWIRED
+    share = rewired if _rewires(chain) else _GAIN * chain.filter.pair.machine.from_graph
+    gain, rank = share * chain.filter_cost.area + _WORDS_SAVED * problem.width, merit(chain)
+    lateness = max(rank.lateness - _STEPS_SAVED * problem.lanes, 0)
+    misfit = rank.misfit and cost.area - gain > problem.target.area
+    return Merit(lateness, misfit, 0, rank.coefficients, rank.area - gain)
+
+
+def finished(task: Task, drafts: Sequence[Draft], rival: Merit | None = None) -> Chain:
+    """Return the best chain that comes of some drafts. It stops once a `rival` is out of reach."""
+    return task.completed(_or_from_full_rate(task, _cheapest(task, drafts, rival)))
+
+
+def checked(chain: Chain) -> Chain:
+    """Every new core comes through here."""
+    try:
+        chain.check()
+    except VerificationError as error:
+        raise VerificationError(
+            f"The {chain.structure} core broke a promise, which is a fault in hilbertgen. {error}"
+        ) from None
+    return chain
+
+
+def _rewires(chain: Chain) -> bool:
+    pair, lanes = chain.filter.pair, chain.filter.problem.lanes
+    return pair.machine.unfolds and (lanes > 1 or not pair.structure.is_reference)
+
+
+def _or_from_full_rate(task: Task, half: Chain) -> Chain:
+    """Where half rate saves little, a network that was found for the full rate may be smaller."""
+    pair = half.filter.pair
+    if not task.problem.skips_words or not pair.machine.unfolds:
+        return half
+    full_rate = replace(task, problem=replace(task.problem, decimate=1))
+    if half.filter_cost.area < _CLEARLY_SMALLER * full_rate.replanned(half).filter_cost.area:
+        return half
+    other = task.replanned(_cheapest(full_rate, drafted(full_rate, pair), None))
+    return other if merit(other) < merit(half) and _is_unbiased(other) else half
+
+
+def _cheapest(task: Task, drafts: Sequence[Draft], rival: Merit | None) -> Chain:
+    first = drafts[0].chain
+    pair, near = first.filter.pair, [each for each in drafts if hope(each.chain) <= merit(first)]
+    drafts = _with_networks(task, near)
+    makers: dict[Chain, Maker] = {
+        chain: partial(task.built, pair, chain.filter.filter, variant) for chain, variant in drafts
+    }
+    planned: dict[tuple[Node, ...], Chain] = {}
+
+    def made(recipe: Recipe, share: float) -> Chain:
+        design, graph = recipe(share)
+        if graph.nodes not in planned:
+            planned[graph.nodes] = task.planned(pair, design, graph)
+        return planned[graph.nodes]
+
+    def entered(recipe: Recipe) -> Chain:
+        makers[chain := made(recipe, 1)] = partial(made, recipe)
+        return chain
+
+    def is_beaten(chain: Chain, gain: float = 0) -> bool:
+        rank = merit(task.completed(chain)) if rival else None
+        return bool(rival and rank and rank._replace(area=rank.area - gain) >= rival)
+
+    if _rewires(first) and not hope(drafts[0].chain).lateness:
+        refine(drafts, entered, is_beaten)
+    ranked = sorted(makers, key=merit)
+    if is_beaten(ranked[0]):
+        return ranked[0]
+    return _steadiest(_unbiased(ranked, drafts[0].chain, makers), makers)
+
+
+def _with_networks(task: Task, drafts: list[Draft]) -> list[Draft]:
+    """Add other networks of the same filters, and then more for the best. The best comes first."""
+    first, count = drafts[0].chain, len(drafts)
+    pair, filters = first.filter.pair, [draft.chain.filter.filter for draft in drafts]
+    budget = most_drafts(first) * pair.machine.from_graph
+    if _rewires(first) and not first.filter.graph.recirculates:
+        budget = min(budget, count + _NETWORKS_TO_REWIRE)
+    shared_evenly = min(_NETWORKS_EACH * count, (budget + count) // 2)
+    seen = {task.drawn(pair, design).nodes for design in filters} if budget > count else set()
+    for turn in range(count, budget):
+        if turn < shared_evenly:
+            design, variant = filters[turn % count], turn // count
+        else:
+            leaders = [chain.filter.filter for chain, _ in drafts[:2]]
+            design, variant = leaders[turn % len(leaders)], turn
+        # Many variants are one network.
+        if (nodes := task.drawn(pair, design, variant).nodes) not in seen:
+            seen.add(nodes)
+            drafts = in_order([*drafts, Draft(task.built(pair, design, variant), variant)])
+    return drafts
+
+
+def _unbiased(ranked: list[Chain], plain: Chain, makers: dict[Chain, Maker]) -> Chain:
+    """Return the best chain with no bias on noise; failing that, a plain one that is cut less.
+
+    Cuts cancel only on average, and not for the few codes of a very narrow input.
+    """
+    if found := next(filter(_is_unbiased, ranked[: ranked.index(plain) + 1]), None):
+        return found
+    remake = makers[plain]
+    for share in _SHARES:
+        makers[plain := remake(share)] = remake
+        if _is_unbiased(plain):
+            break
+    return next(filter(_is_unbiased, sorted(makers, key=merit)), plain)
+
+
+def _steadiest(best: Chain, makers: dict[Chain, Maker]) -> Chain:
+    """Return a chain that has no bias on bursts and quiet tones either, if one is nearly as small.
+
+    Failing that, one that has none on either kind will do.
+    """
+    if max(best.filter.reference.sparse_bias) <= _SURELY * MAX_BIAS:
+        return best
+    limit = merit(best)._replace(area=best.cost.area + _PRICE_OF_NO_BIAS * best.filter_cost.area)
+
+    def is_affordable(chain: Chain) -> bool:
+        return merit(chain) < limit
+
+    def faults(chain: Chain) -> int:
+        return sum(bias > MAX_BIAS for bias in chain.filter.reference.sparse_bias)
+
+    # Less trimming is the sure cure. Another network may only suit the signals that are measured.
+    others = [chain for chain in sorted(makers, key=merit) if is_affordable(chain)][:_RIVALS]
+    for chain in takewhile(is_affordable, map(makers[best], _SHARES)):
+        is_steady = max(chain.filter.reference.sparse_bias) <= _SURELY / 2 * MAX_BIAS
+        if is_steady and _is_unbiased(chain):
+            return chain
+        others.append(chain)
+    for chain in sorted(others, key=merit):
+        if faults(best) and faults(chain) < faults(best) and _is_unbiased(chain):
+            best = chain
+    return best
+
+
+def _is_unbiased(chain: Chain) -> bool:
+    return chain.filter.bias() <= _SURELY * MAX_BIAS
