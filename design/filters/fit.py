@@ -24,7 +24,7 @@ class Mask:
     target: Floats
     tolerance: Floats
 
-    def at(self, rows: Ints) -> "Mask":
+    def at(self, rows: Ints | slice) -> "Mask":
         return Mask(self.frequencies[rows], self.target[rows], self.tolerance[rows])
 
 

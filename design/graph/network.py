@@ -36,17 +36,19 @@ def network_of(graph: Graph, phases: int) -> Network:
 def behind(network: Network, ends: list[int]) -> dict[int, None]:
     """Return some nodes and all that they need, each after its terms; nothing if in a circle."""
     ordered: dict[int, None] = {}
-    seen = set()
+    for end in ends:
+        if end not in ordered and not _visit(network, end, ordered, set()):
+            return {}
+    return ordered
 
-    def visit(node: int) -> bool:
-        seen.add(node)
-        for source, _, _ in network[node]:
-            if source not in ordered and (source in seen or not visit(source)):
-                return False
-        ordered[node] = None
-        return True
 
-    return ordered if all(node in ordered or visit(node) for node in ends) else {}
+def _visit(network: Network, node: int, ordered: dict[int, None], seen: set[int]) -> bool:
+    seen.add(node)
+    for source, _, _ in network[node]:
+        if source not in ordered and (source in seen or not _visit(network, source, ordered, seen)):
+            return False
+    ordered[node] = None
+    return True
 
 
 def build(

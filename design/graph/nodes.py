@@ -49,10 +49,10 @@ class Tap:
     sign: int = 1
 
     def delayed(self, samples: int) -> "Tap":
-        return replace(self, delay=self.delay + samples)
+        return Tap(self.node, self.delay + samples, self.shift, self.sign)
 
     def scaled(self, shift: int, sign: int = 1) -> "Tap":
-        return replace(self, shift=self.shift + shift, sign=self.sign * sign)
+        return Tap(self.node, self.delay, self.shift + shift, self.sign * sign)
 
     def __neg__(self) -> "Tap":
         return self.scaled(0, -1)

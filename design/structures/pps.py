@@ -43,12 +43,15 @@ from hilbertgen.design.structures.splines import Layout
 from hilbertgen.design.units import counted
 
 _SPARSE, _INTEGRATORS, _CENTRE = "Sparse taps", "Integrators", "Add centre taps"
-#: The share of the ripple that may be spent before quantizing, which leaves the rest to buy short
-#: coefficients; and the length, relative to the minimax filter's. Longer splines need fewer knots.
-_GOALS = {"coefficients": ((0.96, 1.5),), "area": ((0.9, 1.5), (0.85, 1.25), (0.9, 1.1))}
+#: The share of the ripple that may be spent before quantizing; the rest buys short coefficients.
+_GOALS = {"coefficients": 0.96, "area": 0.9}
+#: Lengths against the minimax filter's, each with the number of the best sizes that are tried at
+#: it. Longer splines need fewer knots.
+_REACHES = {"coefficients": ((1.5, 10),), "area": ((1.5, 6), (1.25, 3), (1.1, 2))}
 _LEAST_REACH = 0.95
-_SIZES_TRIED = 4
-_KEPT = 5
+#: The most layouts that are quantized, and how much larger than the least their estimate may be.
+_KEPT, _NEAR = 6, 1.15
+_ROUNDS = 16
 #: Digit positions whose sums share adders. Sharing further apart would make the adders wide.
 _BANDS = (9, 13, 6, 17)
 
@@ -141,18 +144,23 @@ def search(problem: Problem) -> list[Pps]:
     steps = (problem.max_delay or math.inf) / spec.stride - splines.PAST_REACH - 1
     most = max(steps / minimax.likely_count(spec.edge, spec.tolerance), _LEAST_REACH)
 
-    layouts = {
-        splines.placer(spec.edge, spec.tolerance).fewest_knots(guess.degree, guess.centre, goal, min(reach, most))
-        for guess in sorted(_guesses(spec), key=merit)[: _SIZES_TRIED * (1 + fewest)]
-        for goal, reach in _GOALS[problem.minimize]
-    }
-    ranked = sorted((each for each in layouts if each), key=lambda each: (merit(each), each.knots))
+    placer, goal = splines.placer(spec.edge, spec.tolerance), _GOALS[problem.minimize]
+    sizes, layouts = sorted(_guesses(spec), key=merit), list[Layout]()
+    for reach, count in _REACHES[problem.minimize]:
+        placed = (placer.fewest_knots(s.degree, s.centre, goal, min(reach, most)) for s in sizes)
+        sizes = sorted(itertools.islice(filter(None, placed), count), key=merit)
+        layouts += sizes
+    ranked = sorted(dict.fromkeys(layouts), key=merit)
     if minimax.likely_count(spec.edge, spec.tolerance) < 16:
         # One knot just past the centre taps always does, if to no advantage.
         count = minimax.shortest(spec.edge, spec.tolerance)
         ranked.append(Layout(1, count, (count,)))
-    designs = (_quantized(spec, layout) for layout in ranked)
-    if not (found := list(itertools.islice(filter(None, designs), _KEPT))):
+    found, limit = list[Pps](), math.inf
+    for layout in ranked:
+        if len(found) < _KEPT and merit(layout)[1] <= limit and (design := _quantized(spec, layout)):
+            found.append(design)
+            limit = limit if fewest else min(limit, _NEAR * merit(layout)[1])
+    if not found:
         raise RequestError(
             f"No spline reaches a ripple of {spec.tolerance:g} on the band {spec.describe_band()}. "
             "Use --structure folded."
@@ -161,16 +169,17 @@ def search(problem: Problem) -> list[Pps]:
 
 
 def estimate(problem: Problem) -> float:
-    return 0.93 * problem.width * min(_words(layout, problem) for layout in _guesses(problem.spec))
+    return 0.85 * problem.width * min(_words(layout, problem) for layout in _guesses(problem.spec))
 
 
 def _guesses(spec: Spec) -> list[Layout]:
     """Return likely layouts of each degree. Centre taps take over where knots would crowd."""
     length, guesses = minimax.likely_count(spec.edge, spec.tolerance), []
-    for degree, crowding in itertools.product(range(1, 8), (1.3, 2.4)):
-        centre = max(1, round(min(crowding / splines.spacing(degree, spec.tolerance), length / 2)))
+    for degree, crowding in itertools.product(range(1, 8), (0.55, 0.9, 1.4)):
+        room = crowding * degree / splines.spacing(degree, spec.tolerance)
+        centre = max(1, round(min(room, length / 2)))
         count = splines.likely_knots(degree, centre, spec.edge, spec.tolerance)
-        knots = np.geomspace(centre, 1.15 * length + 1, count + 1)[1:]
+        knots = np.geomspace(centre, 1.25 * length + 1, count + 1)[1:]
         guesses.append(Layout(degree, centre, tuple(map(math.ceil, knots))))
     return list(dict.fromkeys(guesses))
 
@@ -179,13 +188,15 @@ def _words(layout: Layout, problem: Problem) -> float:
     """Estimate the logic in input words. The exact part grows by log2(length) bits an order."""
     gaps = np.diff([*range(layout.centre + 1), *layout.knots]) * problem.spec.stride
     storage = 2 * sum(stretch_words(gap, problem) for gap in gaps)
-    fraction = layout.degree * math.log2(layout.knots[-1] + 1) / 1.3 + 10
-    derived = (layout.degree + 2) // 2 * fraction / 3.5
-    adders = (3 * len(layout) + derived) * (problem.width + 8)
-    stride, lanes = problem.spec.stride, problem.lanes
-    steps = (layout.degree + 1) * (1 + prefix_levels(stride * problem.channels, lanes))
-    integrators = steps * max(stride / lanes, 1) * (problem.width + fraction)
-    return storage + pipeline_words(steps, problem) + (adders + integrators) / problem.width
+    fraction = layout.degree * math.log2(layout.knots[-1] + 1)
+    # These are fitted to planned cores. The sparse taps at the centre are as long as the fraction.
+    derived = fraction * (0.42 * (layout.degree // 2 + 1) + 0.18 * layout.degree)
+    adders = 0.4 * layout.centre + 1.5 * len(layout.knots) - 2.2 * math.log2(problem.spec.tolerance)
+    levels = prefix_levels(problem.spec.stride * problem.channels, problem.lanes)
+    looking_ahead = (layout.degree + 1) * levels * (problem.width + fraction / 1.3 + 10)
+    logic = (adders + derived) * (problem.width + 8) + looking_ahead
+    steps = (layout.degree + 1) * (1 + levels)
+    return 1.25 * storage + pipeline_words(steps, problem) + logic / problem.width
 
 
 @lru_cache(maxsize=16)
@@ -202,8 +213,7 @@ def _quantized(spec: Spec, layout: Layout) -> Pps | None:
     # The last knot has the finest weight, and each of its bits widens all of the exact part.
     per_bit = np.full(len(layout), 0.03)
     per_bit[-3:] = [0.1, 0.3, 0.8][-len(layout) :]
-    rounds = 20
-    found = quantize(model, start, Pricing(nonzero=-0.5, per_bit=per_bit), accept, rounds)
+    found = quantize(model, start, Pricing(nonzero=-0.5, per_bit=per_bit), accept, _ROUNDS)
     return design(found[0][1]) if found else None
 
 

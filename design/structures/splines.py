@@ -9,6 +9,7 @@ fits them. One side is free centre taps, plus one truncated power for each knot:
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +26,8 @@ _ROWS, _DENSE_ROWS = 800, 120
 #: The steps that all knots take, and those in which they settle on whole numbers.
 _TURNS, _SETTLING = 14, 6
 #: How fast the fit shifts its weight to the largest errors.
-_EMPHASIS = 0.15
+_EMPHASIS = 0.2
+_LEAST_DAMPING = 0.01
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ def spacing(degree: int, ripple: float) -> float:
 
 def likely_knots(degree: int, centre: int, edge: float, ripple: float) -> int:
     octaves = math.log(max(likely_count(edge, ripple) / centre, 1))
-    return max(1, round((octaves + 1.2) / spacing(degree, ripple)))
+    return max(1, round(octaves * (0.5 + 0.12 * degree) / spacing(degree, ripple)))
 
 
 class Placer:
@@ -58,10 +60,12 @@ class Placer:
         full = Limits.of(0.994 * ripple).mask(edge, 10 * longest + 64)
         rows = np.geomspace(_DENSE_ROWS, len(full.target) + _DENSE_ROWS - 1, _ROWS) - _DENSE_ROWS
         self.mask = full.at(np.unique(rows.round().astype(int)))
-        self.coarse = np.r_[0 : len(self.mask.target) - 1 : 2, -1]
+        #: Every other frequency is enough to place knots by.
+        self.rows = slice(0, None, 2)
+        self.coarse = self.mask.at(self.rows)
         #: Row k of table d + 1 is the response of the truncated power of degree d at knot k.
         self.tables = [np.ascontiguousarray(sine_basis(longest + 1, self.mask.frequencies).T)]
-        self.placed: dict[tuple[int, int, int, int], tuple[Layout, float]] = {}
+        self.placed: dict[tuple[int, int, int, int], Layout] = {}
 
     def model(self, layout: Layout) -> LinearModel:
         """Return the errors as a function of the centre taps, then the knots' weights."""
@@ -74,20 +78,20 @@ class Placer:
         The spline is at most `reach` times as long as the minimax filter.
         """
         count, best = likely_knots(degree, centre, self.edge, self.ripple), None
-        failed = 0
+        failed, passed = 0, (longest := self._longest(reach)) - centre + 1
         for _ in range(8):
-            if (key := (degree, centre, count, self._longest(reach))) not in self.placed:
+            if passed <= failed + 1:
+                break
+            count = min(max(count, failed + 1), passed - 1)
+            if (key := (degree, centre, count, longest)) not in self.placed:
                 self.placed[key] = self._place(*key)
-            layout, error = self.placed[key]
+            layout = self.placed[key]
+            error = lower_peak(self.model(layout), np.zeros(len(layout)), goal, 128)[1]
             if error <= goal:
-                best = layout
+                best, passed = layout, len(layout.knots)
             else:
                 failed = count
-            passed = len(best.knots) if best else math.inf
-            if passed <= failed + 1 or not math.isfinite(error):
-                break
-            aim = round(count * min(error / goal, 8) ** (1 / (degree + 2)))
-            count = int(np.clip(aim, failed + 1, passed - 1))
+            count = round(count * min(error / goal, 8) ** (1 / (degree + 2)))
         return best
 
     def _longest(self, reach: float) -> int:
@@ -98,59 +102,65 @@ class Placer:
             self.tables.append(self.tables[-1].cumsum(axis=0))
         return self.tables[degree + 1]
 
-    def _place(self, degree: int, centre: int, count: int, longest: int) -> tuple[Layout, float]:
-        """Return a good layout of `count` knots, and its error as a share of the ripple."""
-        if centre + count > longest:
-            return Layout(degree, centre, ()), math.inf
+    def _place(self, degree: int, centre: int, count: int, longest: int) -> Layout:
+        """Return a good layout of `count` knots."""
         # Even steps in log t + t / length: geometric at first, closer where the taps die away.
         times = np.arange(centre, max(min(1.15 * self.length, longest), centre + count)) + 1.0
         progress = np.log(times + degree / 2) + 1.2 * times / self.length
         knots = np.interp(
             np.linspace(progress[0], progress[-1], count + 1)[1:], progress, times - 1
         )
-        emphasis, moving = np.ones(len(self.coarse)), np.ones(count, bool)
-        for turn in range(_TURNS + min(count, _SETTLING)):
+        scale, moving, damping = 1 / self.coarse.tolerance, np.ones(count, bool), _LEAST_DAMPING
+        fit = self._fit(degree, centre, knots, scale)
+        for turn in range(_TURNS + (settling := min(count, _SETTLING))):
             # Rounding matters most near the centre, so those knots settle first.
             if turn >= _TURNS:
-                moving[: 1 + (turn - _TURNS) * count // min(count, _SETTLING)] = False
-            knots = np.where(moving, snapped(knots, 8), knots.round())
-            knots, errors = self._step(degree, centre, longest, knots, moving, emphasis)
-            emphasis *= (np.abs(errors) / np.abs(errors).max() + 0.3) ** _EMPHASIS
-        layout = Layout(degree, centre, tuple(np.unique(knots.round().astype(int)).tolist()))
-        return layout, lower_peak(self.model(layout), np.zeros(len(layout)), 0, 128)[1]
+                moving[: 1 + (turn - _TURNS) * count // settling] = False
+                fit = self._fit(degree, centre, np.where(moving, fit.knots, fit.knots.round()), scale)
+            errors = np.abs(fit.errors) / self.coarse.tolerance
+            scale = scale * (errors / errors.max() + 0.3) ** _EMPHASIS
+            trial = self._fit(degree, centre, fit.moved(centre, longest, moving, damping), scale)
+            if np.linalg.norm(trial.errors * scale) < (1 - 1e-6) * np.linalg.norm(fit.errors * scale):
+                fit, damping = trial, max(damping / 10, _LEAST_DAMPING)
+            else:
+                damping = min(30 * damping, 25)
+        return Layout(degree, centre, tuple(np.unique(fit.knots.round().astype(int)).tolist()))
 
-    def _step(
-        self, degree: int, centre: int, longest: int, knots: Floats, moving: Flags, emphasis: Floats
-    ) -> tuple[Floats, Floats]:
-        """Return better knots, if a step finds any, and their errors."""
-        scale, table = emphasis / self.mask.tolerance[self.coarse], self._table(degree)
-        target = self.mask.target[self.coarse] * scale
-        taps = self.tables[0][:centre, self.coarse] * scale
-
-        def fit(trial: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-            """Between whole knots, the response is interpolated."""
-            whole = trial.astype(int)
-            below = table[whole][:, self.coarse] * scale
-            rise = table[whole + 1][:, self.coarse] * scale - below
-            basis = np.concatenate([taps, below + (trial - whole)[:, None] * rise])
-            unit = whitener(basis.T)
-            white = unit.T @ basis
-            shares = white @ target
-            return white, (unit @ shares)[centre:, None] * rise, shares @ white - target, trial
-
-        white, slopes, misses, _ = fit(knots)
-        gaps = np.diff(np.concatenate([[centre - 1], knots, [longest]]))
-        room = np.minimum(gaps[:-1], gaps[1:]) * moving
-        slopes *= room[:, None]
+    def _fit(self, degree: int, centre: int, knots: Floats, scale: Floats) -> "_Fit":
+        """Between whole knots, the response is interpolated."""
+        table, whole = self._table(degree)[:, self.rows], knots.astype(int)
+        below = table[whole]
+        rise = table[whole + 1] - below
+        splines = below + (knots - whole)[:, None] * rise
+        basis = np.concatenate([self.tables[0][:centre, self.rows], splines]) * scale
+        unit = whitener(basis.T)
+        white, target = unit.T @ basis, self.coarse.target * scale
+        shares = white @ target
+        slopes = (unit @ shares)[centre:, None] * rise * scale
         # The weights follow the knots, and take out all of a slope that they can.
         slopes -= slopes @ white.T @ white
-        gram, size = slopes @ slopes.T, misses @ misses
-        for damping in 0.01, 1, 25:
-            step = np.linalg.solve(gram + damping * size * np.eye(len(knots)), -slopes @ misses)
-            trial = np.clip(knots + np.clip(step, -0.45, 0.45) * room, centre, longest - 1)
-            if (tried := fit(trial)[2]) @ tried < size * (1 - 1e-6):
-                return trial, tried / emphasis
-        return knots, misses / emphasis
+        misses = shares @ white - target
+        return _Fit(knots, misses / scale, misses, slopes)
+
+
+class _Fit(NamedTuple):
+    """The best weights for some knots. `misses` are their errors, each with its emphasis."""
+
+    knots: Floats
+    errors: Floats
+    misses: Floats
+    #: Of the misses, by each knot.
+    slopes: Floats
+
+    def moved(self, least: int, longest: int, moving: Flags, damping: float) -> Floats:
+        """Return the knots after a step, in which none passes another."""
+        gaps = np.diff(np.concatenate([[least - 1], self.knots, [longest]]))
+        room = np.minimum(gaps[:-1], gaps[1:]) * moving
+        slopes = self.slopes * room[:, None]
+        brake = damping * (self.misses @ self.misses) * np.eye(len(room))
+        step = np.linalg.solve(slopes @ slopes.T + brake, -slopes @ self.misses)
+        knots = self.knots + step.clip(-0.45, 0.45) * room
+        return snapped(knots.clip(least, longest - 1), 6)
 
 
 placer = lru_cache(maxsize=1)(Placer)

@@ -34,6 +34,8 @@ class Section:
 
 def interleave(graph: Graph, factor: int) -> Graph:
     """Return the graph of H(z^factor)."""
+    if factor == 1:
+        return graph
 
     def slowed(tap: Tap) -> Tap:
         return replace(tap, delay=tap.delay * factor)
@@ -84,6 +86,8 @@ def fold(section: Section, period: int, loop: int) -> Section:
     result has to come round. It must have no factor in common with `period`. Inputs belong to the
     first slot, and whatever follows the turns to the last.
     """
+    if not any(node.turn or node.kind is Kind.COPY for node in section.graph.nodes):
+        return section
     graph = interleave(section.graph, period)
     slots = [
         node.turn.slot if node.turn else 0 if node.kind is Kind.INPUT else period - 1

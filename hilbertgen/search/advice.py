@@ -6,8 +6,6 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.errors import HilbertgenError, RequestError
@@ -17,6 +15,7 @@ from hilbertgen.design.structures.base import excess
 from hilbertgen.design.units import counted
 from hilbertgen.search.planner import best_of, nearest, problem_of, quickest, replanned
 from hilbertgen.stages.pairs import pairs
+from hilbertgen.system.parallel import at_full_speed
 
 #: A new search for another part may end in a slightly larger or slower core than one replanned.
 _MARGIN, _SPEED_MARGIN = 1.1, 1.03
@@ -147,7 +146,7 @@ def _with_more_clocks(core: Circuit) -> Circuit | None:
     pair = min(reversed(able), key=lambda each: each.structure.estimate(problem))
     request = replace(request, structure=pair.name)
     rate = (request.spec.fs or 0) * request.channels
-    with suppress(HilbertgenError), threadpool_limits(1):
+    with suppress(HilbertgenError), at_full_speed():
         slower = best_of(request, pair.name, pair.machine_name)
         clocks = slower.timing.clocks_per_sample
         mhz = min(math.ceil(clocks * rate / 1e6), math.floor(_mhz(slower) / _SPEED_MARGIN))

@@ -4,8 +4,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from hilbertgen.circuit.chain import Chain
 from hilbertgen.design.errors import RequestError, VerificationError
 from hilbertgen.design.problem import Problem
@@ -15,7 +13,7 @@ from hilbertgen.search.finishing import checked, finished, hope
 from hilbertgen.search.ranking import merit
 from hilbertgen.search.task import Task
 from hilbertgen.stages.pairs import Pairing, pair_of, pairs
-from hilbertgen.system.parallel import in_processes
+from hilbertgen.system.parallel import at_full_speed, in_processes
 
 #: A pair, as another process can be told it.
 Names = tuple[str, str]
@@ -90,7 +88,7 @@ def quickest(task: Task, name: str) -> Chain:
     # No filter that is made of several is as short as a single one.
     single = [pair for pair in running if "coefficients" in pair.structure.takes]
     chains, refusals = [], []
-    with threadpool_limits(1):
+    with at_full_speed():
         for pair in single or running:
             try:
                 chains.append(task.completed(filters.quickest(task, pair).chain))
@@ -169,8 +167,7 @@ def _ruled_out(task: Task, pair: Pairing) -> str | None:
 
 def _drafted(task: Task, group: list[Names]) -> list[Outcome]:
     outcomes: list[Outcome] = []
-    # One thread is faster on matrices this small.
-    with threadpool_limits(1):
+    with at_full_speed():
         for name, machine in group:
             pair = pair_of(name, machine)
             try:
@@ -189,7 +186,7 @@ def _raced(
     """Finish the best drafts, and any others that may yet beat them. Add to what was `found`."""
     found = [*found, *(each for each in outcomes if isinstance(each, Candidate))]
     fields = [(task.completed(each[0].chain), each) for each in outcomes if isinstance(each, list)]
-    with threadpool_limits(1):
+    with at_full_speed():
         for chain, drafts in sorted(fields, key=lambda field: merit(field[0])):
             rival = merit(leader) if (leader := _leader(found)) else None
             likely = min(hope(task.completed(draft.chain)) for draft in drafts)

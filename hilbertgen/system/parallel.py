@@ -4,15 +4,19 @@
 `if __name__ == "__main__"`.
 """
 
+import gc
 import os
 import pickle
 import subprocess
 import sys
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from threading import Event
 from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 from hilbertgen.design.errors import ToolError
 from hilbertgen.system.tools import end, failure, started
@@ -84,3 +88,18 @@ def in_processes(function: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -
         pool.shutdown(wait=False)
         for process in processes:
             end(process)
+
+
+@contextmanager
+def at_full_speed() -> Iterator[None]:
+    """Suit the interpreter to a search, which makes millions of small objects and little garbage.
+
+    One thread is faster on matrices this small.
+    """
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        gc.set_threshold(*thresholds)
