@@ -41,11 +41,11 @@ class Pricing:
         bits = np.array([_binary(value)[1] for value in values.tolist()])
         price = self.nonzero * whole.nonzero + float(np.sum(self.per_bit * bits))
         if self.groups is None:
-            return price + whole.digits - whole.nonzero
+            return round(price + whole.digits - whole.nonzero, 6)
         for group in set(self.groups):
             members = [n for n, g in zip(whole.integers, self.groups, strict=True) if g == group]
             price += _network_price(frozenset(map(odd_part, members)))
-        return price
+        return round(price, 6)
 
     def of_options(self, options: list[float], index: int, values: Floats, fixed: Flags) -> Floats:
         """Return the price of each option for one value, given those already fixed."""

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hilbertgen.design.arrays import Floats
-from hilbertgen.design.csd import Coefficients
-from hilbertgen.design.digits.exact import fewest_adders
-from hilbertgen.design.digits.mcm import adder_graph
+from hilbertgen.design.arrays import Floats, snapped
+
+from hilbertgen.design.digits.beam import cheap_sets
 from hilbertgen.design.digits.quantize import Pricing, quantize
 from hilbertgen.design.filters.fit import LinearModel, Mask
 from hilbertgen.design.filters.response import antisymmetric, band_grid, measure, sine_basis
@@ -16,9 +15,9 @@ from hilbertgen.design.spec import GAIN_CEILING
 
 #: Up to this many coefficients are searched one by one; more are only rounded.
 _SEARCH_LIMIT = 128
-#: Up to this many, a thorough search ends with mixed-integer programming, which looks for a set
-#: with fewer adders.
-_EXACT_LIMIT = 8
+#: Up to this many, many choices are followed at once as well, with so many bits finer than the
+#: ripple. So many of the sets that this gives are priced, and so many of those are tested.
+BEAM_LIMIT, _FINER_BITS, _PRICED, _TESTED = 16, 5, 24, 8
 
 
 @dataclass(frozen=True)
@@ -66,17 +65,16 @@ def quantize_side(
 
     found = []
     for bits in range(max(1, int(-math.log2(limits.ripple)) - 2), 49):
-        if accept(rounded := np.ldexp(np.rint(np.ldexp(side, bits)), -bits)):
+        if accept(rounded := snapped(side, bits)):
             found.append((pricing.of_all(rounded), rounded))
             break
     if found and rounds and (count := len(side)) <= _SEARCH_LIMIT:
         mask = limits.mask(edge, 16 * count + 16, limits.ripple_of(antisymmetric(side), edge))
         model = LinearModel(sine_basis(count, mask.frequencies), mask)
         found += quantize(model, side, pricing, accept, rounds)
-        if pricing.groups is not None and rounds > 4 and count <= _EXACT_LIMIT:
-            best = Coefficients.exactly(min(found, key=lambda entry: entry[0])[1])
-            adders = len(adder_graph(best.integers, max_depth=3, tries=1).adders)
-            values = fewest_adders(model, side, int(-math.log2(limits.ripple)) + 4, beat=adders)
-            if values is not None and accept(values):
-                found.append((pricing.of_all(values), values))
-    return sorted(found, key=lambda entry: entry[0])
+        if count <= BEAM_LIMIT:
+            sets = cheap_sets(model, side, int(-math.log2(limits.ripple)) + _FINER_BITS, pricing)
+            priced = sorted(((pricing.of_all(s), s) for s in sets[:_PRICED]), key=lambda e: e[0])
+            found += (entry for entry in priced[:_TESTED] if accept(entry[1]))
+    distinct = {(values + 0.0).tobytes(): (price, values) for price, values in found}
+    return sorted(distinct.values(), key=lambda entry: entry[0])

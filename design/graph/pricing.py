@@ -114,10 +114,12 @@ class Prices:
             for source, delay, weight in terms:
                 reads[source] = [*reads.get(source, ()), (node, delay, abs(weight))]
                 stirred.add(source)
-        stale = self._retime(new, reached, stirred)
-        waiting = {*stale, root}
-        for node in (*reversed(stale), root):
-            self._size(new, node, waiting)
+        stale = dict.fromkeys([*reversed(self._retime(new, reached, stirred)), root])
+        while stale:
+            del stale[node := next(iter(stale))]
+            if node >= self._phases and self._resize(new, node):
+                for reader, _, _ in reads[node]:
+                    stale[reader] = None
         first = self._first_read(new)
         lasts = (new.times[phase][1] for phase in range(self._phases) if phase in new.times)
         line = sum(1 + (last - first) / self._clock for last in lasts)
@@ -167,11 +169,8 @@ class Prices:
                     stirred.add(source)
         return stale
 
-    def _size(self, new: Priced, node: int, waiting: set[int]) -> None:
-        """Find a node's format and cells; then its readers', unless they are `waiting` anyway."""
-        waiting.discard(node)
-        if node < self._phases:
-            return
+    def _resize(self, new: Priced, node: int) -> bool:
+        """Find a node's format and cells. Return whether its readers will see a difference."""
         formats, cut = new.formats, 0.0
         if node in self._steps:
             top, lsb = formats[node]
@@ -193,11 +192,8 @@ class Prices:
         first, last = new.times[node]
         words = self._steps.get(node, 1) + (last - first) / self._clock
         new.cells[node] = words * (1.5 + math.log2(top / lsb)) + _CUT * cut
-        if formats.get(node) != (top, lsb):
-            formats[node] = top, lsb
-            for reader, _, _ in new.reads[node]:
-                if reader not in waiting:
-                    self._size(new, reader, waiting)
+        was, formats[node] = formats.get(node), (top, lsb)
+        return was != (top, lsb)
 
     def _first_read(self, priced: Priced) -> float:
         return min(priced.times[phase][0] for phase in range(self._phases) if phase in priced.times)

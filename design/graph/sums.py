@@ -103,7 +103,7 @@ def folded_filter(
 
 @lru_cache(maxsize=512)
 def _network(constants: tuple[int, ...], variant: int) -> AdderGraph:
-    tries = max(1, min(12, 150 // len(constants)))
+    tries = max(1, min(6, 150 // len(constants)))
     return adder_graph(constants, max_depth=(3, 2, 4)[variant], tries=tries)
 
 

@@ -1,5 +1,6 @@
 """A single antisymmetric filter: the search for its coefficients."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ import numpy as np
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.digits.quantize import Pricing
-from hilbertgen.design.digits.sides import Limits, quantize_side
+from hilbertgen.design.digits.sides import BEAM_LIMIT, Limits, quantize_side
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.filters import halfband, minimax, window
 from hilbertgen.design.filters.estimates import check_length
@@ -23,7 +24,8 @@ from hilbertgen.design.structures.base import (
     stretch_words,
 )
 
-_KEPT = 6
+#: The filters that are kept, and of short ones; and adders within which two prices are near.
+_KEPT, _KEPT_SHORT, _NEAR = 5, 8, 3
 
 _METHODS: dict[str, tuple[Callable[[float, float], int], Callable[..., tuple[Floats, float]]]] = {
     "minimax": (minimax.shortest, minimax.minimax),
@@ -102,41 +104,53 @@ def cheapest(
     stops paying, or until they have over `most` coefficients.
     """
     check_length(spec, method)
-    shortest, solve = _METHODS[method]
-    least = shortest(spec.edge, spec.tolerance)
+    least = _METHODS[method][0](spec.edge, spec.tolerance)
 
-    def priced(count: int, rounds: int) -> list[tuple[float, Floats]]:
-        pricing = {
-            "adders": Pricing([0] * count),
-            "digits": Pricing(nonzero=1, per_bit=0.06),
-            "bits": Pricing(nonzero=0, per_bit=1),
-        }[currency]
-        # A window design is only rounded; moving its coefficients would make it another design.
-        rounds *= method != "window" and currency != "bits"
-        start, limits = solve(count, spec.edge)[0], Limits.of(spec.tolerance)
-        sides = quantize_side(start, spec.edge, limits, pricing, rounds)[:_KEPT]
-        trimmed = [(price, np.trim_zeros(side, "b")) for price, side in sides]
-        return [(price + storage * len(side), side) for price, side in trimmed]
+    def priced(count: int, rounds: int) -> list[tuple[float, Fir]]:
+        found = _quantized(spec, method, currency, count, rounds)
+        return [(round(price + storage * len(fir.side), 6), fir) for price, fir in found]
 
     # A quick look at each length, then a thorough search of the best one.
-    looks: dict[int, list[tuple[float, Floats]]] = {}
+    looks: dict[int, list[tuple[float, Fir]]] = {}
     best = 0
     for extra in sorted({0, 1, 2} | {round(least * share) for share in (0.02, 0.05, 0.1, 0.2)}):
         if best and (0 < extra < least // 100 or least + extra > most):
             continue
-        if sides := priced(least + extra, 4 if least < 40 else 2):
-            looks[least + extra] = sides
-            if best and sides[0][0] > looks[best][0][0]:
+        if filters := priced(least + extra, 4 if least < 40 else 2):
+            looks[least + extra] = filters
+            if best and filters[0][0] > looks[best][0][0]:
                 break
             best = least + extra
             if minimize == "coefficients":
                 break
-    if best and (rounds := min(20 * best, 1400 // best, 80_000 // best**2)) > 4:
-        looks[best] = priced(best, rounds)
-    found = sorted((entry for sides in looks.values() for entry in sides), key=lambda e: e[0])
-    if not found:
+    if not best:
         raise RequestError(
             f"No {method} filter reaches a ripple of {spec.tolerance:g} with the gain outside "
             "the band held down. Widen the band, or try another --method."
         )
-    return [Fir(Coefficients.exactly(side), spec.stride, spec.stride) for _, side in found[:_KEPT]]
+    rounds = min(4 * best if best <= BEAM_LIMIT else 1400 // best, 80_000 // best**2)
+    if rounds > 4:
+        looks[best] += priced(best, rounds)
+    found = sorted(itertools.chain(*looks.values()), key=lambda entry: entry[0])
+    # The price is rough, so the best of each length has its chance.
+    leaders = [filters[0] for filters in looks.values() if filters[0][0] <= found[0][0] + _NEAR]
+    ranked = [fir for _, fir in (*found[:2], *leaders, *found)]
+    return list(dict.fromkeys(ranked))[: _KEPT_SHORT if best <= BEAM_LIMIT else _KEPT]
+
+
+@lru_cache(maxsize=32)
+def _quantized(
+    spec: Spec, method: str, currency: str, count: int, rounds: int
+) -> list[tuple[float, Fir]]:
+    pricing = {
+        "adders": Pricing([0] * count),
+        "digits": Pricing(nonzero=1, per_bit=0.06),
+        "bits": Pricing(nonzero=0, per_bit=1),
+    }[currency]
+    # A window design is only rounded; moving its coefficients would make it another design.
+    rounds *= method != "window" and currency != "bits"
+    start, limits = _METHODS[method][1](count, spec.edge)[0], Limits.of(spec.tolerance)
+    return [
+        (price, Fir(Coefficients.exactly(np.trim_zeros(side, "b")), spec.stride, spec.stride))
+        for price, side in quantize_side(start, spec.edge, limits, pricing, rounds)[:_KEPT_SHORT]
+    ]

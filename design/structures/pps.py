@@ -150,6 +150,11 @@ def search(problem: Problem) -> list[Pps]:
         placed = (placer.fewest_knots(s.degree, s.centre, goal, min(reach, most)) for s in sizes)
         sizes = sorted(itertools.islice(filter(None, placed), count), key=merit)
         layouts += sizes
+        if sizes == layouts and not fewest:
+            # A knot more or less is a large step, which a centre tap more or less may tip.
+            near = [(s.degree, s.centre + more) for s in sizes[:2] for more in (-1, 1) if s.centre + more]
+            layouts += filter(None, (placer.fewest_knots(*s, goal, min(reach, most)) for s in near))
+            sizes = sorted(dict.fromkeys(layouts), key=merit)
     ranked = sorted(dict.fromkeys(layouts), key=merit)
     if minimax.likely_count(spec.edge, spec.tolerance) < 16:
         # One knot just past the centre taps always does, if to no advantage.

@@ -14,7 +14,8 @@ def _into(new: str, old: str, modules: str) -> dict[str, tuple[str, ...]]:
 #: Each old path within the package, and the modules that now hold its names.
 MOVED = {
     **_into("design.filters", "design", "analytic estimates fit halfband minimax window"),
-    **_into("design.digits", "design", "exact mcm quantize sides"),
+    **_into("design.digits", "design", "mcm quantize sides"),
+    **dict.fromkeys(["design.exact", "design.digits.exact"], ("design.digits.beam",)),
     **_into("design.graph", "design", "analysis builder cordic linear sums trim"),
     **_into("design.structures", "design", "masking splines"),
     **_into("hdl.planning", "hdl", "polarity schedule storage"),
@@ -43,11 +44,15 @@ MOVED = {
     "hdl.serial": ("hdl.machines.serial.logic",),
     "hdl.serial_plan": ("hdl.machines.serial.plan",),
     "importing": ("formats.importing",),
-    "optimise": ("search.filters", "search.ranking"),
+    "optimise": ("search.filters", "search.finishing", "search.ranking"),
     "sim.followers": ("sim.blocks",),
 }
 #: For some old paths, names that are not in those modules, and what has taken the place of each.
 RENAMED = {
+    **{
+        path: {"fewest_adders": "moved.retired.fewest_adders"}
+        for path in ("design.exact", "design.digits.exact")
+    },
     "design.cordic": {"followers_of": "search.planner.followers_of"},
     "design.program": {
         "lanes_of": "hdl.machines.serial.program.arms_of",

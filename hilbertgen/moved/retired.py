@@ -3,6 +3,12 @@
 from amaranth.lib.wiring import Component
 
 from hilbertgen.core import Core
+from hilbertgen.design.arrays import Floats
+from hilbertgen.design.csd import Coefficients
+from hilbertgen.design.digits.beam import cheap_sets
+from hilbertgen.design.digits.mcm import adder_graph
+from hilbertgen.design.digits.quantize import Pricing
+from hilbertgen.design.filters.fit import LinearModel
 from hilbertgen.design.families import ICE40
 from hilbertgen.design.graph.cordic import Follower
 from hilbertgen.design.request import Request
@@ -29,6 +35,11 @@ def realize(
 ) -> Core:
     chain = planner.task_of(request).built(pair_of(structure, machine), design, variant, share)
     return Core(planner.circuit_of(request, chain).design)
+
+
+def fewest_adders(model: LinearModel, start: Floats, bits: int, beat: int) -> Floats | None:
+    sets = cheap_sets(model, start, bits, Pricing([0] * len(start), nonzero=0))[:1]
+    return next((s for s in sets if len(adder_graph(Coefficients.exactly(s).integers).adders) < beat), None)
 
 
 def model_of(block: Follower) -> Process:

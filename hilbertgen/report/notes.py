@@ -33,9 +33,9 @@ def notes(core: Circuit) -> list[str]:
             f"{request.clock / 1e6:g} MHz. Give --device to make the clock a goal."
         )
     if request.dsp and not cost.multipliers:
-        found.append(
-            f"--dsp went unused: the {core.machine} machine has no multipliers; serial has."
-        )
+        why = f"the {core.machine} machine has no multipliers; serial has"
+        can_multiply = "dsp" in core.filter.pair.structure.takes
+        found.append(f"--dsp went unused: {'adders are smaller here' if can_multiply else why}.")
     if (request.clocks_per_sample or 1) > core.timing.clocks_per_sample == 1:
         found.append(f"The spare clocks went unused: {_why_one_clock(request)}")
     if request.subfilters > 1 and "subfilters" not in core.filter.pair.structure.takes:

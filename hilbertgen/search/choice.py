@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 from hilbertgen.circuit.chain import Chain
 from hilbertgen.design.errors import RequestError, VerificationError
@@ -25,7 +25,7 @@ C = TypeVar("C", bound=Chain)
 _NEAR_THE_LEAST = 1.3
 _NEAR_THE_LEAST_WITH_CLOCKS = 1.45
 _NEAR_THE_LEAST_IN_LANES = 1.12
-_NEAR_THE_BEST = 1.1
+_NEAR_THE_BEST = 1.2
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,10 @@ class Candidate(Generic[C]):
     #: Whether the reason is a core that failed its checks, and not the request.
     faulty: bool = False
     machine: str | None = None
+
+    @classmethod
+    def refused(cls, structure: str, machine: str, error: Exception) -> Self:
+        return cls(structure, None, str(error), isinstance(error, VerificationError), machine)
 
     @property
     def caveat(self) -> str | None:
@@ -165,18 +169,25 @@ def _ruled_out(task: Task, pair: Pairing) -> str | None:
     return pair.refusal(replace(task.problem, subfilters=1))
 
 
+def _with_and_without_dsp(task: Task, pair: Pairing) -> list[Task]:
+    """A structure that is asked for by name takes the multipliers. To `auto` they are only leave."""
+    problem = task.problem
+    is_free = problem.dsp and "dsp" in pair.structure.takes and not problem.sets_pace
+    return [task, *[replace(task, problem=replace(problem, dsp=False))] * is_free]
+
+
 def _drafted(task: Task, group: list[Names]) -> list[Outcome]:
     outcomes: list[Outcome] = []
     with at_full_speed():
         for name, machine in group:
             pair = pair_of(name, machine)
-            try:
-                if why := _ruled_out(task, pair) or pair.too_large(task.problem, task.other_cells):
-                    raise RequestError(why)
-                outcomes.append(filters.drafted(task, pair))
-            except (RequestError, VerificationError) as refusal:
-                is_fault = isinstance(refusal, VerificationError)
-                outcomes.append(Candidate(name, None, str(refusal), is_fault, machine))
+            for each in _with_and_without_dsp(task, pair):
+                try:
+                    if why := _ruled_out(task, pair) or pair.too_large(each.problem, task.other_cells):
+                        raise RequestError(why)
+                    outcomes.append(filters.drafted(each, pair))
+                except (RequestError, VerificationError) as error:
+                    outcomes.append(Candidate.refused(name, machine, error))
     return outcomes
 
 
@@ -195,12 +206,11 @@ def _raced(
             name, machine = chain.structure, chain.machine
             try:
                 if not likely.lateness and not (likely.misfit and task.problem.device):
-                    chain = finished(task, drafts, rival)
+                    chain = finished(replace(task, problem=chain.filter.problem), drafts, rival)
                     chain = chain if rival and merit(chain) >= rival else checked(chain)
                 found.append(Candidate(name, chain, machine=machine))
-            except (RequestError, VerificationError) as refusal:
-                is_fault = isinstance(refusal, VerificationError)
-                found.append(Candidate(name, None, str(refusal), is_fault, machine))
+            except (RequestError, VerificationError) as error:
+                found.append(Candidate.refused(name, machine, error))
     return found
 
 

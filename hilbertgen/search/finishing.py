@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import takewhile
+from itertools import count, takewhile
 
 from hilbertgen.circuit.chain import Chain
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.graph import Node
 from hilbertgen.search.filters import Draft, drafted, in_order, most_drafts
 from hilbertgen.search.ranking import Merit, merit
-from hilbertgen.search.refine import Recipe, refine
+from hilbertgen.search.refine import Recipe, refine, usual_share
 from hilbertgen.search.task import Task
 from hilbertgen.sim.reference import MAX_BIAS
 
@@ -18,14 +18,14 @@ from hilbertgen.sim.reference import MAX_BIAS
 _NETWORKS_EACH = 3
 #: Where there is rewiring, the networks are only where it starts from.
 _NETWORKS_TO_REWIRE = 8
-#: The most that finishing is likely to take off a draft: steps of its pipeline; a share of its
-#: filter with other networks, with rewiring, and with that in lanes; and words besides.
-_STEPS_SAVED = 6
-_GAIN, _GAIN_REWIRED, _GAIN_IN_LANES, _WORDS_SAVED = 0.05, 0.09, 0.15, 1.5
+#: The most that finishing is likely to take off a draft: steps of its pipeline, and a share of its
+#: filter. Rewiring takes off more in lanes, and some words of each lane besides.
+_STEPS_SAVED, _GAIN, _GAIN_IN_LANES, _WORDS_SAVED = 6, 0.06, 0.1, 8
 #: Another search of the same filters seldom saves as much as this.
 _CLEARLY_SMALLER = 0.8
 #: The shares of the error allowed beyond rounding that are tried, to be rid of a bias.
 _SHARES = 0.5, 0.2, 0.05, 0.01, 0.001
+_MOST_FAILURES = 24
 #: A bias under this share of the limit leaves room for signals other than those measured.
 _SURELY = 0.6
 #: The share of the area that may go to be rid of bias on sparse signals, and the cores tried.
@@ -38,9 +38,10 @@ Maker = Callable[[float], Chain]
 def hope(chain: Chain) -> Merit:
     """Return the best that finishing is likely to make of a draft."""
     problem, cost = chain.filter.problem, chain.cost
-    rewired = _GAIN_IN_LANES if problem.lanes > 1 else _GAIN_REWIRED
-    share = rewired if _rewires(chain) else _GAIN * chain.filter.pair.machine.from_graph
-    gain, rank = share * chain.filter_cost.area + _WORDS_SAVED * problem.width, merit(chain)
+    rank, gain = merit(chain), _GAIN * chain.filter_cost.area
+    if _rewires(chain):
+        gain *= _GAIN_IN_LANES / _GAIN if problem.lanes > 1 else 1
+        gain += _WORDS_SAVED * problem.width * problem.output_lanes
     lateness = max(rank.lateness - _STEPS_SAVED * problem.lanes, 0)
     misfit = rank.misfit and cost.area - gain > problem.target.area
     return Merit(lateness, misfit, 0, rank.coefficients, rank.area - gain)
@@ -104,24 +105,23 @@ def _cheapest(task: Task, drafts: Sequence[Draft], rival: Merit | None) -> Chain
 
     if _rewires(first) and not hope(drafts[0].chain).lateness:
         refine(drafts, entered, is_beaten)
-    ranked = sorted(makers, key=merit)
-    if is_beaten(ranked[0]):
-        return ranked[0]
-    return _steadiest(_unbiased(ranked, drafts[0].chain, makers), makers)
+    if is_beaten(best := min(makers, key=merit)):
+        return best
+    return _steadiest(_unbiased(makers), makers)
 
 
 def _with_networks(task: Task, drafts: list[Draft]) -> list[Draft]:
     """Add other networks of the same filters, and then more for the best. The best comes first."""
-    first, count = drafts[0].chain, len(drafts)
+    first, kinds = drafts[0].chain, len(drafts)
     pair, filters = first.filter.pair, [draft.chain.filter.filter for draft in drafts]
     budget = most_drafts(first) * pair.machine.from_graph
     if _rewires(first) and not first.filter.graph.recirculates:
-        budget = min(budget, count + _NETWORKS_TO_REWIRE)
-    shared_evenly = min(_NETWORKS_EACH * count, (budget + count) // 2)
-    seen = {task.drawn(pair, design).nodes for design in filters} if budget > count else set()
-    for turn in range(count, budget):
+        budget = min(budget, kinds + _NETWORKS_TO_REWIRE)
+    shared_evenly = min(_NETWORKS_EACH * kinds, (budget + kinds) // 2)
+    seen = {task.drawn(pair, design).nodes for design in filters} if budget > kinds else set()
+    for turn in range(kinds, budget):
         if turn < shared_evenly:
-            design, variant = filters[turn % count], turn // count
+            design, variant = filters[turn % kinds], turn // kinds
         else:
             leaders = [chain.filter.filter for chain, _ in drafts[:2]]
             design, variant = leaders[turn % len(leaders)], turn
@@ -132,19 +132,29 @@ def _with_networks(task: Task, drafts: list[Draft]) -> list[Draft]:
     return drafts
 
 
-def _unbiased(ranked: list[Chain], plain: Chain, makers: dict[Chain, Maker]) -> Chain:
-    """Return the best chain with no bias on noise; failing that, a plain one that is cut less.
+def _unbiased(makers: dict[Chain, Maker]) -> Chain:
+    """Return the best chain with no bias on noise. One that has some is made again, cut less.
 
-    Cuts cancel only on average, and not for the few codes of a very narrow input.
+    Cuts cancel only on average, and not for coarse cuts or the few codes of a very narrow input.
     """
-    if found := next(filter(_is_unbiased, ranked[: ranked.index(plain) + 1]), None):
-        return found
-    remake = makers[plain]
-    for share in _SHARES:
-        makers[plain := remake(share)] = remake
-        if _is_unbiased(plain):
+    waiting = {chain: _shares(chain) for chain in makers}
+    for failures in count():
+        chain = min(waiting, key=merit)
+        shares = waiting.pop(chain)
+        if _is_unbiased(chain) or not (shares or waiting):
             break
-    return next(filter(_is_unbiased, sorted(makers, key=merit)), plain)
+        if shares:
+            # Where many have failed, only the last one's next try is worth the time.
+            waiting = waiting if failures < _MOST_FAILURES else {}
+            makers[other := makers[chain](shares[0])] = makers[chain]
+            waiting[other] = shares[1:]
+    return chain
+
+
+def _shares(chain: Chain) -> list[float]:
+    """Return ever smaller shares of the error allowed, by way of what is usually allowed."""
+    usual = usual_share(chain.filter)
+    return [*(share for share in (3 * usual, usual) if share < 1), *(usual * s for s in _SHARES)]
 
 
 def _steadiest(best: Chain, makers: dict[Chain, Maker]) -> Chain:
@@ -164,7 +174,7 @@ def _steadiest(best: Chain, makers: dict[Chain, Maker]) -> Chain:
 
     # Less trimming is the sure cure. Another network may only suit the signals that are measured.
     others = [chain for chain in sorted(makers, key=merit) if is_affordable(chain)][:_RIVALS]
-    for chain in takewhile(is_affordable, map(makers[best], _SHARES)):
+    for chain in takewhile(is_affordable, map(makers[best], _shares(best))):
         is_steady = max(chain.filter.reference.sparse_bias) <= _SURELY / 2 * MAX_BIAS
         if is_steady and _is_unbiased(chain):
             return chain

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from itertools import cycle, islice
 
 from hilbertgen.circuit.chain import Chain
-from hilbertgen.design.graph import Graph, Tap
+from hilbertgen.design.graph import Graph, Kind, Tap
 from hilbertgen.design.graph.builder import Builder
 from hilbertgen.design.graph.carries import round_by_carries
 from hilbertgen.design.graph.network import build
@@ -27,14 +27,16 @@ _WORK = 1_000_000
 _IN_LANES = 4
 #: Past this many nodes, that work is too little to gain anything.
 _MOST_NODES = 300
-#: The networks that enter each round of rewiring.
-_ROUNDS = (8, 4, 2)
+#: The networks that enter each round of rewiring, if each can have so many moves.
+_ROUNDS, _MOVES_A_NODE = (8, 4, 2), 10
 #: The nodes of all the ways round in which the last networks are built, and the most ways. Some
 #: leave more bits to trim, or let carries round.
-_BUILD_WORK, _BUILDS = 320, 16
+_BUILD_WORK, _BUILDS = 240, 12
 #: After the first round: a loss past this share shows that the estimate does not suit the graph,
-#: and the rest of the search is unlikely to gain more than this share and a word.
-_MISLED, _STILL_TO_GAIN = 0.04, 0.04
+#: and the rest of the search is unlikely to gain more than this share and some words.
+_MISLED, _STILL_TO_GAIN, _WORDS_TO_GAIN = 0.12, 0.02, 4
+#: In LSBs, beyond rounding.
+_USUAL_ERROR = 0.5
 
 
 def refine(
@@ -54,12 +56,14 @@ def refine(
     entered(partial(_finished, stage, partial(_built, stage, variant)))
     if nodes > _MOST_NODES:
         return
-    # Rewiring cannot mend what else a draft may lack.
-    entries = [_Entry.of(d) for d in drafts if merit(d.chain)[1:-1] <= merit(chain)[1:-1]]
-    entries = [*islice(cycle(_ranked(entries)), _ROUNDS[0])]
     moves = min(50 * nodes**2, _WORK // nodes) * min(stage.problem.lanes, _IN_LANES) // len(_ROUNDS)
-    seeds = iter(range(sum(_ROUNDS)))
-    for turn, count in enumerate(_ROUNDS):
+    counts = [min(count, max(moves // (_MOVES_A_NODE * nodes), 1)) for count in _ROUNDS]
+    # Rewiring cannot mend what else a draft may lack.
+    able = [draft for draft in drafts if merit(draft.chain)[1:-1] <= merit(chain)[1:-1]]
+    starts = dict.fromkeys([*able[:1], *sorted(able, key=lambda draft: draft.chain.cost.area)])
+    entries = [*islice(cycle(map(_Entry.of, starts)), counts[0])]
+    seeds = iter(range(sum(counts)))
+    for turn, count in enumerate(counts):
         rewired = (entry.rewired(moves // count, next(seeds)) for entry in entries[:count])
         first = next(rewired)
         if not turn and entered(first.recipe(0)).cost.area > (1 + _MISLED) * first.drafted:
@@ -67,10 +71,29 @@ def refine(
         entries = _ranked([first, *rewired])
         if not turn:
             probe = entered(entries[0].recipe(0))
-            if is_beaten(probe, _STILL_TO_GAIN * probe.filter_cost.area + stage.problem.width):
+            words = _WORDS_TO_GAIN * stage.problem.width * stage.problem.output_lanes
+            if is_beaten(probe, _STILL_TO_GAIN * probe.filter_cost.area + words):
                 return
-    for seed in range(min(max(_BUILD_WORK // nodes, 2), _BUILDS)):
-        entered(entries[seed % len(entries)].recipe(seed // len(entries)))
+    for entry in entries:
+        for recipe in _ways_round(entry, min(max(_BUILD_WORK // nodes, 1), _BUILDS)):
+            entered(recipe)
+
+
+def _ways_round(entry: "_Entry", count: int) -> list[Recipe]:
+    """Return the best third of some ways to build a network, by their adders and then their bits."""
+    recipes = [cache(entry.recipe(seed)) for seed in range(count)]
+
+    def size(recipe: Recipe) -> tuple[int, int]:
+        graph = recipe(1)[1]
+        return graph.adders, -sum(node.lsb for node in graph.nodes if node.kind is Kind.SUM)
+
+    return sorted(recipes, key=size)[: 1 + count // 3]
+
+
+def usual_share(stage: FilterStage) -> float:
+    """Return the share of the error allowed that the usual `--max-error` would allow."""
+    allowed = stage.filter.error_budget(stage.problem)
+    return min(_USUAL_ERROR * 2.0**stage.problem.output_lsb / allowed, 1) if allowed else 1
 
 
 @dataclass(frozen=True)
@@ -123,9 +146,9 @@ def _built(stage: FilterStage, variant: int, builder: Builder) -> dict[str, Tap]
 def _finished(
     stage: FilterStage, build: Callable[[Builder], dict[str, Tap]], share: float
 ) -> tuple[Filter, Graph]:
-    """Return a new graph, trimmed, and with the whole share rounded by carries."""
+    """Return a new graph, trimmed, and rounded by carries unless its share is a small one."""
     builder, problem = Builder(), stage.problem
     outputs, budget = build(builder), stage.filter.error_budget(problem, share)
     graph = builder.finish(outputs.get("i", builder.input), outputs["q"], problem)
     graph = trim(graph, budget, problem.output_lsb, problem.lanes)
-    return stage.filter, round_by_carries(graph, budget) if share == 1 else graph
+    return stage.filter, round_by_carries(graph, budget) if share >= usual_share(stage) else graph
