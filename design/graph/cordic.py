@@ -66,7 +66,7 @@ class Polar:
     width: int
     wanted: tuple[str, ...] = ("envelope", "phase", "frequency")
     channels: int = 1
-    tags: dict[str, int] = field(default_factory=dict)
+    tags: dict[str, int] = field(default_factory=dict, hash=False)
     #: Its word lengths, if they are not the usual ones. See `settled`.
     sizes: Cordic | None = None
 
@@ -126,7 +126,7 @@ class Shifter:
     conjugate: bool = False
     saturate: bool = False
     channels: int = 1
-    tags: dict[str, int] = field(default_factory=dict)
+    tags: dict[str, int] = field(default_factory=dict, hash=False)
     tunable: bool = False
     sizes: Cordic | None = None
 

@@ -33,7 +33,7 @@ def schedule(
     This is Leiserson and Saxe's minimum-area retiming. Its constraints are all differences, so
     the linear program has whole-number solutions. Each node `takes` a time, by default 1.
     """
-    from scipy.optimize import linprog
+    from scipy.optimize import Bounds, LinearConstraint, milp
     from scipy.sparse import coo_array
 
     # Unknowns: each node's time, each node's last read time, and the output time plus one.
@@ -51,14 +51,15 @@ def schedule(
         (np.repeat([1.0, -1.0], len(rows)), (np.r_[rows, rows], np.r_[larger, smaller])),
         shape=(len(rows), 2 * count + 1),
     )
-    bounds = [(0, 0) if node.kind is Kind.INPUT else (None, None) for node in graph.nodes]
-    last = (1, None) if output_time is None else (output_time + 1,) * 2
-    result = linprog(
+    least, most = np.full((2, 2 * count + 1), [[-np.inf], [np.inf]])
+    inputs = [index for index, node in enumerate(graph.nodes) if node.kind is Kind.INPUT]
+    least[inputs] = most[inputs] = 0
+    least[-1], most[-1] = (1, np.inf) if output_time is None else (output_time + 1,) * 2
+    # With no integers this is the simplex method of `linprog`, without its slow checks.
+    result = milp(
         np.r_[-np.array(bits), bits, 0.5],
-        matrix,
-        limits,
-        bounds=[*bounds, *[(None, None)] * count, last],
-        method="highs-ds",
+        constraints=LinearConstraint(matrix, ub=limits),
+        bounds=Bounds(least, most),
     )
     if not result.success:
         return None

@@ -1,5 +1,7 @@
 """The command line. Nothing slow is imported until signals are being handled."""
 
+import atexit
+import gc
 import sys
 from typing import Any
 
@@ -20,6 +22,9 @@ def main() -> None:
             where = f"{error.filename}: " if error.filename else ""
             print(f"error: {where}{error.strerror or error}.", file=sys.stderr)
             sys.exit(1)
+        finally:
+            # Collecting all that is left, only to exit, would take a third of a second.
+            atexit.register(gc.freeze)
 
 
 def __getattr__(name: str) -> Any:

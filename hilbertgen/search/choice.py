@@ -26,6 +26,7 @@ _NEAR_THE_LEAST = 1.3
 _NEAR_THE_LEAST_WITH_CLOCKS = 1.45
 _NEAR_THE_LEAST_IN_LANES = 1.12
 _NEAR_THE_BEST = 1.2
+_STEPS_OF_SEVERAL = 3
 
 
 @dataclass(frozen=True)
@@ -63,19 +64,24 @@ def in_order(found: Iterable[Candidate[C]]) -> list[Candidate[C]]:
     return sorted(found, key=rank)
 
 
-def best(task: Task, name: str) -> Chain:
+def best(task: Task, name: str) -> Chain | None:
     """Return the best chain of the pairs that a value of `--structure` allows.
 
-    If bounds show that none will do, it is only a draft, which says by how much.
+    If it is far too late or too large, it is only a draft. There is none if a bound shows that
+    every filter is too long.
     """
     problem, found = task.problem, list[Candidate[Chain]]()
-    waiting = {
-        pair: area
-        for pair, area in _estimates(task, name).items()
-        if not problem.max_delay or pair.structure.may_meet(problem)
-    }
+    waiting = _estimates(task, name)
+    if most := problem.max_delay:
+        # A filter that is made of several only has a chance where a single one has time to spare.
+        shorter = replace(problem, max_delay=max(most - _STEPS_OF_SEVERAL * (name == "auto"), 1))
+        waiting = {
+            pair: area
+            for pair, area in waiting.items()
+            if pair.structure.may_meet(problem if _is_single(pair) else shorter)
+        }
     if not waiting:
-        return quickest(task, name)
+        return None
     while batch := _contenders(problem, waiting, _leader(found)):
         waiting = {pair: area for pair, area in waiting.items() if pair not in batch}
         drafted = in_processes(_drafted, [(task, group) for group in _by_search(batch)])
@@ -90,7 +96,8 @@ def quickest(task: Task, name: str) -> Chain:
     """Return a draft with little delay. Any limit that it meets will be met."""
     running = list(_estimates(task, name))
     # No filter that is made of several is as short as a single one.
-    single = [pair for pair in running if "coefficients" in pair.structure.takes]
+    clocks = task.problem.clock_budget
+    single = [pair for pair in running if _is_single(pair) and pair.machine.least_clocks <= clocks]
     chains, refusals = [], []
     with at_full_speed():
         for pair in single or running:
@@ -114,6 +121,10 @@ def each_of(task: Task, names: Iterable[str]) -> list[Candidate[Chain]]:
     for candidate in in_order(each for group in groups for each in group):
         first.setdefault(candidate.structure, candidate)
     return list(first.values())
+
+
+def _is_single(pair: Pairing) -> bool:
+    return "coefficients" in pair.structure.takes
 
 
 def _leader(found: list[Candidate[Chain]]) -> Chain | None:

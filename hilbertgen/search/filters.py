@@ -15,6 +15,8 @@ from hilbertgen.stages.pairs import Pairing
 #: Graph nodes that one structure may have planned, over all its drafts. Work, not time, bounds
 #: the search, so that a request always gives the same core.
 _WORK = 1500
+#: So many samples of delay take as long to analyse as a node.
+_DELAY_A_NODE = 16
 _SHORTER_SEARCHES = 2
 
 
@@ -31,7 +33,9 @@ def in_order(drafts: list[Draft]) -> list[Draft]:
 
 def most_drafts(chain: Chain) -> int:
     """Return how many graphs of this size are worth planning."""
-    return max(min(_WORK // len(chain.filter.graph.nodes), chain.filter.pair.machine.most_trials), 2)
+    stage = chain.filter
+    work = len(stage.graph.nodes) + chain.delay // _DELAY_A_NODE
+    return max(min(int(_WORK // work), stage.pair.machine.most_trials), 2)
 
 
 def drafted(task: Task, pair: Pairing) -> list[Draft]:

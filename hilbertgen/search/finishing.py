@@ -10,7 +10,7 @@ from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.graph import Node
 from hilbertgen.search.filters import Draft, drafted, in_order, most_drafts
 from hilbertgen.search.ranking import Merit, merit
-from hilbertgen.search.refine import Recipe, refine, usual_share
+from hilbertgen.search.refine import Recipe, likely_gain, refine, usual_share
 from hilbertgen.search.task import Task
 from hilbertgen.sim.reference import MAX_BIAS
 
@@ -19,8 +19,8 @@ _NETWORKS_EACH = 3
 #: Where there is rewiring, the networks are only where it starts from.
 _NETWORKS_TO_REWIRE = 8
 #: The most that finishing is likely to take off a draft: steps of its pipeline, and a share of its
-#: filter. Rewiring takes off more in lanes, and some words of each lane besides.
-_STEPS_SAVED, _GAIN, _GAIN_IN_LANES, _WORDS_SAVED = 6, 0.06, 0.1, 8
+#: filter by other networks.
+_STEPS_SAVED, _GAIN = 6, 0.03
 #: Another search of the same filters seldom saves as much as this.
 _CLEARLY_SMALLER = 0.8
 #: The shares of the error allowed beyond rounding that are tried, to be rid of a bias.
@@ -39,9 +39,7 @@ def hope(chain: Chain) -> Merit:
     """Return the best that finishing is likely to make of a draft."""
     problem, cost = chain.filter.problem, chain.cost
     rank, gain = merit(chain), _GAIN * chain.filter_cost.area
-    if _rewires(chain):
-        gain *= _GAIN_IN_LANES / _GAIN if problem.lanes > 1 else 1
-        gain += _WORDS_SAVED * problem.width * problem.output_lanes
+    gain += likely_gain(chain) if _rewires(chain) else gain
     lateness = max(rank.lateness - _STEPS_SAVED * problem.lanes, 0)
     misfit = rank.misfit and cost.area - gain > problem.target.area
     return Merit(lateness, misfit, 0, rank.coefficients, rank.area - gain)

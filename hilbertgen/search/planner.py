@@ -1,7 +1,7 @@
 """From a request to the stages that it needs. Nothing below this module reads a request."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import lru_cache, partial
 
 from hilbertgen.circuit.chain import Chain
 from hilbertgen.circuit.circuit import Circuit, Design
@@ -87,9 +87,11 @@ def task_of(request: Request) -> Task:
 
 def nearest(request: Request) -> Circuit:
     """Return the best core, though it may be too late, too large or too slow."""
-    return circuit_of(request, choice.best(task_of(request), request.structure))
+    found = choice.best(task_of(request), request.structure)
+    return circuit_of(request, found) if found else quickest(request)
 
 
+@lru_cache(maxsize=1)
 def quickest(request: Request) -> Circuit:
     """Return a rough core with little delay. Any limit that it meets will be met."""
     return circuit_of(request, choice.quickest(task_of(request), request.structure))

@@ -32,11 +32,18 @@ _ROUNDS, _MOVES_A_NODE = (8, 4, 2), 10
 #: The nodes of all the ways round in which the last networks are built, and the most ways. Some
 #: leave more bits to trim, or let carries round.
 _BUILD_WORK, _BUILDS = 240, 12
-#: After the first round: a loss past this share shows that the estimate does not suit the graph,
-#: and the rest of the search is unlikely to gain more than this share and some words.
-_MISLED, _STILL_TO_GAIN, _WORDS_TO_GAIN = 0.12, 0.02, 4
+#: A first loss of this share shows that the estimate does not suit the graph.
+_MISLED = 0.12
+#: The most that is likely to be gained: a share of a filter, in one lane and in more; and words.
+_GAIN, _GAIN_IN_LANES, _WORDS_GAINED = 0.035, 0.08, 8
 #: In LSBs, beyond rounding.
 _USUAL_ERROR = 0.5
+
+
+def likely_gain(chain: Chain) -> float:
+    problem = chain.filter.problem
+    share = _GAIN_IN_LANES if problem.lanes > 1 else _GAIN
+    return share * chain.filter_cost.area + _WORDS_GAINED * problem.width * problem.output_lanes
 
 
 def refine(
@@ -51,7 +58,7 @@ def refine(
     """
     chain, variant = drafts[0]
     stage, nodes = chain.filter, len(chain.filter.graph.nodes)
-    if stage.graph.recirculates:
+    if stage.graph.recirculates or is_beaten(chain, likely_gain(chain)):
         return
     entered(partial(_finished, stage, partial(_built, stage, variant)))
     if nodes > _MOST_NODES:
@@ -71,8 +78,7 @@ def refine(
         entries = _ranked([first, *rewired])
         if not turn:
             probe = entered(entries[0].recipe(0))
-            words = _WORDS_TO_GAIN * stage.problem.width * stage.problem.output_lanes
-            if is_beaten(probe, _STILL_TO_GAIN * probe.filter_cost.area + words):
+            if is_beaten(probe, likely_gain(probe) / 2):
                 return
     for entry in entries:
         for recipe in _ways_round(entry, min(max(_BUILD_WORK // nodes, 1), _BUILDS)):

@@ -1,6 +1,7 @@
 """The stages that work on I + jQ by CORDIC: the shifter and the detector."""
 
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Self
 
 from hilbertgen.design import checks
@@ -30,6 +31,12 @@ def stream_after(block: Follower, takes: Format) -> Format:
     return replace(takes, fields=block.outputs, width=block.outputs.get("q", block.width))
 
 
+@lru_cache(maxsize=64)
+def _plan(machine: str, block: Follower, takes: Format, clocks: int, family: Family) -> Plan | None:
+    """Every draft of a filter asks for the same blocks."""
+    return BLOCK_MACHINES[machine].plan(block, takes, stream_after(block, takes), clocks, family)
+
+
 @dataclass(frozen=True)
 class BlockStage(Stage):
     plan: Plan = field(metadata={"type": _plan_type})
@@ -42,9 +49,7 @@ class BlockStage(Stage):
     ) -> Self | None:
         """Return a block on a machine, if that can take a word every so many clocks."""
         block = settled(block)
-        plan = BLOCK_MACHINES[machine].plan(
-            block, takes, stream_after(block, takes), clocks, family
-        )
+        plan = _plan(machine, block, takes, clocks, family)
         return cls(plan, machine, block) if plan else None
 
     @classmethod

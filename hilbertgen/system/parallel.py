@@ -23,7 +23,7 @@ from hilbertgen.system.tools import end, failure, started
 
 T = TypeVar("T")
 
-_START_SECONDS = 0.7
+_START_SECONDS = 0.5
 
 # A worker ends when its heartbeat finds no reader, so it ends even if its parent is killed. It must
 # not wait on its input for that: on Windows, SciPy's first import would then hang.

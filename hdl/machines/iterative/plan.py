@@ -113,7 +113,9 @@ def plan_engines(
         return sum(map(price, engines))
 
     def best(start: int, end: int, digits: tuple[tuple[int, int], ...]) -> Iterator[Engine]:
-        quick = (e for e in _engines(range(start, end), digits) if len(e.rows) <= clocks)
+        # An iteration takes at least two clocks.
+        engines = _engines(range(start, end), digits) if 2 * (end - start) < clocks else []
+        quick = (e for e in engines if len(e.rows) <= clocks)
         return itertools.islice(sorted(quick, key=price), 1)
 
     @cache
