@@ -14,7 +14,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from hilbertgen.design.arrays import Floats
+from hilbertgen.design.arrays import Floats, snapped
 from hilbertgen.design.csd import Coefficients, digit_count, odd_part
 from hilbertgen.design.digits.mcm import adder_graph
 from hilbertgen.design.filters.fit import Flags, Model, whitener
@@ -141,7 +141,7 @@ def _dive(
             crowding = -np.log(np.maximum(1 - moved * moved, 1e-300)).sum(axis=1) / len(errors)
             scores = pricing.of_options(options.tolist(), index, values, ~free)
             scores = scores + thrift * (len(indices) - 0.99) * crowding
-            ranked = options[np.argsort(scores, kind="stable")]
+            ranked = options[np.argsort(snapped(scores, 20), kind="stable")]
             if (trial := _first_inside(model, values, index, direction, ranked)) is not None:
                 break
         else:

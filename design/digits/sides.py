@@ -52,7 +52,8 @@ class Limits:
         return reached.ripple * self.gain if within else math.inf
 
     def hold(self, taps: Floats, edge: float) -> bool:
-        return self.ripple_of(taps, edge) <= self.ripple
+        # A short coefficient may give just the limit, which rounding must not decide.
+        return self.ripple_of(taps, edge) <= self.ripple * (1 + 1e-9)
 
 
 def quantize_side(

@@ -39,8 +39,8 @@ _SHAPING, _MASKING = "Shaping H1", "Masking HM, base Hb, level {}"
 #: The share of the ripple that is spent before quantizing; the rest buys short coefficients.
 _GOALS = {"coefficients": 0.96, "area": 0.85}
 _SHAPES_TRIED = 4
-#: The most rounds of quantizing that a shape gets, and in lanes the filters that are kept of it.
-_ROUNDS, _ROUNDS_IN_LANES, _KEPT_IN_LANES = 24, 80, 3
+#: The most rounds of quantizing that a shape gets, and the filters that are kept of it.
+_ROUNDS, _ROUNDS_IN_LANES, _KEPT, _KEPT_IN_LANES = 24, 80, 2, 3
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ def search(problem: Problem) -> list[Frm]:
     in_lanes = problem.lanes > 1 and problem.minimize == "area"
     quantized = filter(None, (_quantized(spec, shape, goal, _ROUNDS) for shape in shapes))
     found = _with_fewest_adders(spec, shapes) if in_lanes else []
-    found = found or [each[0] for each in itertools.islice(quantized, 2)]
+    found = found or [frm for each in itertools.islice(quantized, 3) for frm in each[:_KEPT]]
     if not found:
         raise RequestError(
             f"The band {spec.describe_band()} is too easy for frm, which gains only on a sharp "

@@ -6,6 +6,7 @@ the place of sin(ω/2) in the prototype gives a filter with the edge of one and 
 other. This module finds the two; `ft_graphs` builds them.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -36,7 +37,8 @@ from hilbertgen.design.structures.base import (
 #: The part of the ripple that the prototype takes before it is quantized. The subfilter's digits
 #: are paid for in every pass, so it gets the rest of the slack.
 _PROTOTYPE_SHARE = 0.96
-_SIZES_TRIED = 5
+#: The sizes that are quantized, the subfilters that each gets, and the filters that are kept.
+_SIZES_TRIED, _SUBFILTERS, _KEPT = 5, 4, 10
 
 
 @dataclass(frozen=True)
@@ -174,17 +176,15 @@ def _search(
 
     sizes = sorted(_sizes(problem.spec, most), key=merit)
     found: list[tuple[tuple[int, float], Ft]] = []
-    for subfilter, prototype, _ in sizes:
-        if design := _quantized(problem.spec, subfilter, prototype):
-            # A coefficient of one digit needs no adder of its own, and one of zero saves two.
-            side = design.subfilter
-            words = area(len(side), prototype, side.digits + side.nonzero - 2 * len(side))
-            found.append(((fewest * coefficient_count(design), words), design))
-        if len(found) == _SIZES_TRIED:
-            break
+    quantized = filter(None, (_quantized(problem.spec, *size[:2]) for size in sizes))
+    for design in dict.fromkeys(itertools.chain(*itertools.islice(quantized, _SIZES_TRIED))):
+        # A coefficient of one digit needs no adder of its own, and one of zero saves two.
+        side = design.subfilter
+        words = area(len(side), len(design.prototype), side.digits + side.nonzero - 2 * len(side))
+        found.append(((fewest * coefficient_count(design), words), design))
     if not found:
         raise RequestError(f"This spec is too easy for {name}; use --structure folded.")
-    return [design for _, design in sorted(found, key=lambda entry: entry[0])]
+    return [design for _, design in sorted(found, key=lambda entry: entry[0])[:_KEPT]]
 
 
 def _sizes(spec: Spec, most: float) -> Iterator[tuple[int, int, float]]:
@@ -213,26 +213,28 @@ def _narrowest_edge(count: int, ripple: float) -> float:
 
 
 @lru_cache(maxsize=64)
-def _quantized(spec: Spec, subfilter_count: int, prototype_count: int) -> Ft | None:
+def _quantized(spec: Spec, subfilter_count: int, prototype_count: int) -> list[Ft]:
     """Quantize the subfilter first, then design the prototype for the gains that it really has."""
     floor = math.sin(math.pi * _narrowest_edge(prototype_count, spec.tolerance) / 2)
     limits = Limits((1 + floor) / 2, (1 - floor) / 2, 1.0)
     start, ripple = minimax.minimax(subfilter_count, spec.edge)
     gain = (floor / (1 - ripple) + 1 / (1 + ripple)) / 2
-    rounds = min(60, 30_000 // subfilter_count**2 + 2)
-    pricing = Pricing([0] * subfilter_count, per_bit=0.05)
-    for _, side in quantize_side(gain * start, spec.edge, limits, pricing, rounds)[:3]:
+    rounds = min(30, 30_000 // subfilter_count**2 + 2)
+    pricing = Pricing([0] * subfilter_count, per_bit=0.15)
+    found = []
+    for _, side in quantize_side(gain * start, spec.edge, limits, pricing, rounds)[:_SUBFILTERS]:
         subfilter = np.trim_zeros(side, "b")
         taps = antisymmetric(subfilter)
         lowest = amplitude(taps, worst_frequencies(taps, spec.edge, 1)).min()
         # Far more room than the prototype needs would only make its last weights vanish.
         edge = 2 / math.pi * math.asin(min(lowest, floor + 0.25 * (1 - floor), 2 * floor))
         weights = minimax.minimax(prototype_count, edge)[0]
-        priced = quantize_side(weights, edge, Limits.of(spec.tolerance), Pricing(nonzero=-1), 24)
+        priced = quantize_side(weights, edge, Limits.of(spec.tolerance), Pricing(nonzero=-1), 8)
         for _, prototype in priced:
             design = Ft(
                 Coefficients.exactly(subfilter), Coefficients.exactly(prototype), spec.stride
             )
             if prototype[-1] > 0 and meets(design.taps(), spec):
-                return design
-    return None
+                found.append(design)
+                break
+    return found

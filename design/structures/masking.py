@@ -71,8 +71,8 @@ def masked(inner: Floats, factor: int, masking: Floats, base: Floats) -> Floats:
 class MaskingModel:
     """The amplitude of all the subfilters together, on a mask."""
 
-    #: Gain moves freely between a masking filter and what feeds it.
-    damping = 1e-10
+    #: One subfilter can nearly stand in for another. With less, rounding would choose between them.
+    damping = 1e-6
 
     def __init__(self, shape: Shape, mask: Mask) -> None:
         self.shape, self.mask = shape, mask

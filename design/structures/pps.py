@@ -8,6 +8,7 @@ nothing ahead of the last integrator is ever rounded.
 
 import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -45,10 +46,10 @@ from hilbertgen.design.units import counted
 _SPARSE, _INTEGRATORS, _CENTRE = "Sparse taps", "Integrators", "Add centre taps"
 #: The share of the ripple that may be spent before quantizing; the rest buys short coefficients.
 _GOALS = {"coefficients": 0.96, "area": 0.9}
+_LEAST_REACH = 0.95
 #: Lengths against the minimax filter's, each with the number of the best sizes that are tried at
 #: it. Longer splines need fewer knots.
-_REACHES = {"coefficients": ((1.5, 10),), "area": ((1.5, 6), (1.25, 3), (1.1, 2))}
-_LEAST_REACH = 0.95
+_REACHES = {"coefficients": ((1.5, 10),), "area": ((1.5, 6), (1.25, 3), (1.1, 2), (_LEAST_REACH, 1))}
 #: The most layouts that are quantized, and how much larger than the least their estimate may be.
 _KEPT, _NEAR = 6, 1.15
 _ROUNDS = 16
@@ -136,41 +137,57 @@ def _bands(integers: list[int], width: int) -> list[tuple[int, ...]]:
 def search(problem: Problem) -> list[Pps]:
     require_minimax(problem, "pps")
     spec, fewest = problem.spec, problem.minimize == "coefficients"
-
-    def merit(layout: Layout) -> tuple[int, float]:
-        return fewest * len(layout), _words(layout, problem)
-
-    # A spline's last knot may lie a few steps past its reach.
-    steps = (problem.max_delay or math.inf) / spec.stride - splines.PAST_REACH - 1
-    most = max(steps / minimax.likely_count(spec.edge, spec.tolerance), _LEAST_REACH)
-
-    placer, goal = splines.placer(spec.edge, spec.tolerance), _GOALS[problem.minimize]
-    sizes, layouts = sorted(_guesses(spec), key=merit), list[Layout]()
-    for reach, count in _REACHES[problem.minimize]:
-        placed = (placer.fewest_knots(s.degree, s.centre, goal, min(reach, most)) for s in sizes)
-        sizes = sorted(itertools.islice(filter(None, placed), count), key=merit)
-        layouts += sizes
-        if sizes == layouts and not fewest:
-            # A knot more or less is a large step, which a centre tap more or less may tip.
-            near = [(s.degree, s.centre + more) for s in sizes[:2] for more in (-1, 1) if s.centre + more]
-            layouts += filter(None, (placer.fewest_knots(*s, goal, min(reach, most)) for s in near))
-            sizes = sorted(dict.fromkeys(layouts), key=merit)
-    ranked = sorted(dict.fromkeys(layouts), key=merit)
+    ranked = _layouts(problem)
     if minimax.likely_count(spec.edge, spec.tolerance) < 16:
         # One knot just past the centre taps always does, if to no advantage.
         count = minimax.shortest(spec.edge, spec.tolerance)
         ranked.append(Layout(1, count, (count,)))
     found, limit = list[Pps](), math.inf
     for layout in ranked:
-        if len(found) < _KEPT and merit(layout)[1] <= limit and (design := _quantized(spec, layout)):
-            found.append(design)
-            limit = limit if fewest else min(limit, _NEAR * merit(layout)[1])
+        words = _words(layout, problem)
+        if len(found) < _KEPT * _breadth(problem) and words <= limit:
+            found += filter(None, [_quantized(spec, layout)])
+            limit = min(limit, _NEAR * words) if found and not fewest else limit
     if not found:
         raise RequestError(
             f"No spline reaches a ripple of {spec.tolerance:g} on the band {spec.describe_band()}. "
             "Use --structure folded."
         )
     return sorted(found, key=coefficient_count) if fewest else found
+
+
+def _breadth(problem: Problem) -> int:
+    """With spare clocks most of a core is memory, whose blocks the estimate cannot count."""
+    return 2 if (problem.clocks_per_sample or 1) > 1 else 1
+
+
+def _layouts(problem: Problem) -> list[Layout]:
+    """Return layouts that meet the spec, the most promising first."""
+    spec, fewest = problem.spec, problem.minimize == "coefficients"
+    placer, goal = splines.placer(spec.edge, spec.tolerance), _GOALS[problem.minimize]
+    # A spline's last knot may lie a few steps past its reach.
+    steps = (problem.max_delay or math.inf) / spec.stride - splines.PAST_REACH - 1
+    most = max(steps / minimax.likely_count(spec.edge, spec.tolerance), _LEAST_REACH)
+
+    def ranked(layouts: Iterable[Layout]) -> list[Layout]:
+        distinct = dict.fromkeys(layouts)
+        return sorted(distinct, key=lambda each: (fewest * len(each), _words(each, problem)))
+
+    def placed(sizes: Iterable[tuple[int, int]], reach: float, count: int) -> list[Layout]:
+        found = (placer.fewest_knots(*size, goal, min(reach, most)) for size in sizes)
+        return ranked(itertools.islice(filter(None, found), count * _breadth(problem)))
+
+    (reach, count), *shorter = _REACHES[problem.minimize]
+    layouts = placed((each.size for each in ranked(_guesses(spec))), reach, count)
+    # A knot more or less is a large step, which a centre tap more or less may tip.
+    near = [(each.degree, max(each.centre + k, 1)) for each in layouts[:2] for k in (-1, 1)]
+    best = layouts = ranked(layouts + placed(near, reach, len(near)))
+    for reach, count in shorter:
+        layouts = layouts + (best := placed((each.size for each in best), reach, count))
+    if _breadth(problem) > 1:
+        even = (other for each in ranked(layouts)[:_KEPT] for other in each.evened())
+        layouts += [each for each in even if placer.error(each, goal) <= goal]
+    return ranked(layouts)
 
 
 def estimate(problem: Problem) -> float:

@@ -7,7 +7,8 @@ fits them. One side is free centre taps, plus one truncated power for each knot:
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -38,6 +39,18 @@ class Layout:
 
     def __len__(self) -> int:
         return self.centre + len(self.knots)
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.degree, self.centre
+
+    def evened(self) -> Iterator["Layout"]:
+        """Yield the layout with its last two gaps made alike, so that they can share a RAM."""
+        if len(self.knots) > 2:
+            *inner, first, middle, last = self.knots
+            half = (last - first) // 2
+            for gap in {min(middle - first, half), half}:
+                yield replace(self, knots=(*inner, first, first + gap, first + 2 * gap))
 
 
 def spacing(degree: int, ripple: float) -> float:
@@ -72,6 +85,10 @@ class Placer:
         knots = self._table(layout.degree)[list(layout.knots)]
         return LinearModel(np.r_[self.tables[0][: layout.centre], knots].T, self.mask)
 
+    def error(self, layout: Layout, goal: float) -> float:
+        """Return a layout's error as a share of the ripple, as far as `goal` needs it known."""
+        return lower_peak(self.model(layout), np.zeros(len(layout)), goal, 128)[1]
+
     def fewest_knots(self, degree: int, centre: int, goal: float, reach: float) -> Layout | None:
         """Return the layout with the fewest knots whose error is within `goal` times the ripple.
 
@@ -86,8 +103,7 @@ class Placer:
             if (key := (degree, centre, count, longest)) not in self.placed:
                 self.placed[key] = self._place(*key)
             layout = self.placed[key]
-            error = lower_peak(self.model(layout), np.zeros(len(layout)), goal, 128)[1]
-            if error <= goal:
+            if (error := self.error(layout, goal)) <= goal:
                 best, passed = layout, len(layout.knots)
             else:
                 failed = count

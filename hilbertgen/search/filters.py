@@ -70,7 +70,7 @@ def quickest(task: Task, pair: Pairing) -> Draft:
 
 def _built(task: Task, pair: Pairing, filters: Sequence[Filter]) -> list[Draft]:
     drafts: list[Draft] = []
-    for design in filters:
+    for design in dict.fromkeys(filters):
         drafts.append(Draft(task.built(pair, design)))
         if len(drafts) >= most_drafts(drafts[0].chain):
             break

@@ -113,17 +113,18 @@ def _with_networks(task: Task, drafts: list[Draft]) -> list[Draft]:
     first, kinds = drafts[0].chain, len(drafts)
     pair, filters = first.filter.pair, [draft.chain.filter.filter for draft in drafts]
     budget = most_drafts(first) * pair.machine.from_graph
+    # Many variants are one network, so it takes more turns than that to fill the budget.
+    turns = 3 * budget
     if _rewires(first) and not first.filter.graph.recirculates:
-        budget = min(budget, kinds + _NETWORKS_TO_REWIRE)
+        turns = budget = min(budget, kinds + _NETWORKS_TO_REWIRE)
     shared_evenly = min(_NETWORKS_EACH * kinds, (budget + kinds) // 2)
     seen = {task.drawn(pair, design).nodes for design in filters} if budget > kinds else set()
-    for turn in range(kinds, budget):
+    for turn in takewhile(lambda _: len(drafts) < budget, range(kinds, turns)):
         if turn < shared_evenly:
             design, variant = filters[turn % kinds], turn // kinds
         else:
             leaders = [chain.filter.filter for chain, _ in drafts[:2]]
             design, variant = leaders[turn % len(leaders)], turn
-        # Many variants are one network.
         if (nodes := task.drawn(pair, design, variant).nodes) not in seen:
             seen.add(nodes)
             drafts = in_order([*drafts, Draft(task.built(pair, design, variant), variant)])

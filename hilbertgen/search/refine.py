@@ -1,9 +1,9 @@
 """A closer search for a pipelined core, in which every adder counts."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from itertools import cycle, islice
 
 from hilbertgen.circuit.chain import Chain
 from hilbertgen.design.graph import Graph, Kind, Tap
@@ -21,14 +21,16 @@ from hilbertgen.stages.filter import FilterStage
 #: Makes a graph of a filter that uses a share of the error allowed beyond rounding.
 Recipe = Callable[[float], tuple[Filter, Graph]]
 
-#: Moves times nodes that one structure may spend on rewiring. Work bounds it, and never time.
-_WORK = 1_000_000
+#: The moves that one structure may spend on rewiring. Work bounds it, and never time.
+_MOVES = 21_000
 #: Every lane pays for an adder, so lanes get up to this many times the work.
-_IN_LANES = 4
-#: Past this many nodes, that work is too little to gain anything.
+_IN_LANES = 8
+#: Past this many nodes, those are too few to gain anything.
 _MOST_NODES = 300
 #: The networks that enter each round of rewiring, if each can have so many moves.
 _ROUNDS, _MOVES_A_NODE = (8, 4, 2), 10
+#: The last round is repeated up to so many times, until it gains under this share of the area.
+_MORE_ROUNDS, _SETTLED = 8, 0.002
 #: The nodes of all the ways round in which the last networks are built, and the most ways. Some
 #: leave more bits to trim, or let carries round.
 _BUILD_WORK, _BUILDS = 240, 12
@@ -63,14 +65,17 @@ def refine(
     entered(partial(_finished, stage, partial(_built, stage, variant)))
     if nodes > _MOST_NODES:
         return
-    moves = min(50 * nodes**2, _WORK // nodes) * min(stage.problem.lanes, _IN_LANES) // len(_ROUNDS)
-    counts = [min(count, max(moves // (_MOVES_A_NODE * nodes), 1)) for count in _ROUNDS]
+    effort = min(stage.problem.lanes, _IN_LANES)
+    moves = min(50 * nodes**2, _MOVES) * effort // len(_ROUNDS)
+    most = max(moves // (_MOVES_A_NODE * nodes), 1)
+    counts = [min(round(count * effort**0.35), most) for count in _ROUNDS]
     # Rewiring cannot mend what else a draft may lack.
     able = [draft for draft in drafts if merit(draft.chain)[1:-1] <= merit(chain)[1:-1]]
     starts = dict.fromkeys([*able[:1], *sorted(able, key=lambda draft: draft.chain.cost.area)])
-    entries = [*islice(cycle(map(_Entry.of, starts)), counts[0])]
-    seeds = iter(range(sum(counts)))
-    for turn, count in enumerate(counts):
+    entries = [*itertools.islice(itertools.cycle(map(_Entry.of, starts)), counts[0])]
+    seeds = itertools.count()
+    for turn, count in enumerate(counts + counts[-1:] * _MORE_ROUNDS):
+        before = min(entry.area for entry in entries)
         rewired = (entry.rewired(moves // count, next(seeds)) for entry in entries[:count])
         first = next(rewired)
         if not turn and entered(first.recipe(0)).cost.area > (1 + _MISLED) * first.drafted:
@@ -80,6 +85,9 @@ def refine(
             probe = entered(entries[0].recipe(0))
             if is_beaten(probe, likely_gain(probe) / 2):
                 return
+        has_settled = before - min(entry.area for entry in entries) < _SETTLED * chain.filter_cost.area
+        if has_settled and turn + 1 >= len(counts):
+            break
     for entry in entries:
         for recipe in _ways_round(entry, min(max(_BUILD_WORK // nodes, 1), _BUILDS)):
             entered(recipe)
