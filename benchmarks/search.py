@@ -1,6 +1,6 @@
 """What the search promises: a looser request gets no larger core, and any processor the same one.
 
-    python benchmarks/search.py [loosening] [kernels] [--seed N]
+python benchmarks/search.py [loosening] [kernels] [--seed N]
 """
 
 import argparse

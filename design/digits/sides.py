@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from hilbertgen.design.arrays import Floats, snapped
-
 from hilbertgen.design.digits.beam import cheap_sets
 from hilbertgen.design.digits.quantize import Pricing, quantize
 from hilbertgen.design.filters.fit import LinearModel, Mask

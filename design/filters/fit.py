@@ -71,7 +71,9 @@ def whitener(matrix: Floats, damping: float = _DAMPING) -> Floats:
     if np.abs(first).max() < _WELL_POSED:
         return rough
     nearly = matrix @ rough
-    return rough @ np.linalg.inv(np.linalg.cholesky(nearly.T @ nearly + damping * first.T @ first)).T
+    return (
+        rough @ np.linalg.inv(np.linalg.cholesky(nearly.T @ nearly + damping * first.T @ first)).T
+    )
 
 
 def least_squares(matrix: Floats, wanted: Floats, damping: float = _DAMPING) -> Floats:

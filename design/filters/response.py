@@ -30,6 +30,14 @@ def stretch(taps: Floats, factor: int) -> Floats:
     return stretched
 
 
+def convolved(short: Floats, other: Floats) -> Floats:
+    """Return `np.convolve`, but added in one order on every processor."""
+    total = np.zeros(len(short) + len(other) - 1)
+    for at in np.flatnonzero(short):
+        total[at : at + len(other)] += short[at] * other
+    return total
+
+
 def sine_basis(count: int, frequencies: Floats) -> Floats:
     """Return the matrix that takes a side of `count` coefficients to its amplitude."""
     return 2 * np.sin(np.pi * np.outer(frequencies, np.arange(count) + 0.5))

@@ -39,7 +39,9 @@ def rewire(priced: Priced, prices: Prices, moves: int, seed: int) -> Priced:
             continue
         limit = priced.price + allowed + _SURCHARGE * len(priced.network)
         root, changes, added = proposal
-        new = prices.changed(priced, root, changes, limit - _SURCHARGE * (len(priced.network) + added))
+        new = prices.changed(
+            priced, root, changes, limit - _SURCHARGE * (len(priced.network) + added)
+        )
         if new and new.price + _SURCHARGE * len(new.network) <= limit:
             mover.follow(priced := new)
             if new.price < best.price - _DUST:

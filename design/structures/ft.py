@@ -21,7 +21,13 @@ from hilbertgen.design.digits.sides import Limits, quantize_side
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.filters import minimax
 from hilbertgen.design.filters.estimates import length_for_any_ripple
-from hilbertgen.design.filters.response import amplitude, antisymmetric, meets, worst_frequencies
+from hilbertgen.design.filters.response import (
+    amplitude,
+    antisymmetric,
+    convolved,
+    meets,
+    worst_frequencies,
+)
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.spec import Spec
 from hilbertgen.design.structures.base import (
@@ -79,7 +85,7 @@ def transformed(subfilter: Floats, prototype: Floats) -> Floats:
     total = 2 * prototype[0] * term
     for weight in prototype[1:]:
         for _ in range(2):
-            earlier, term = term, 2 * np.convolve(subfilter, term) + np.pad(earlier, span)
+            earlier, term = term, 2 * convolved(subfilter, term) + np.pad(earlier, span)
         total = np.pad(total, span) + 2 * weight * term
     return total
 

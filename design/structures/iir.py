@@ -181,4 +181,12 @@ def _too_fast(problem: Problem) -> str | None:
     )
 
 
-IIR = Structure(Iir, search, build, _outline, caveat="not linear in phase", too_fast=_too_fast, may_meet=lambda _: True,)
+IIR = Structure(
+    Iir,
+    search,
+    build,
+    _outline,
+    caveat="not linear in phase",
+    too_fast=_too_fast,
+    may_meet=lambda _: True,
+)

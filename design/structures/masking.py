@@ -16,7 +16,7 @@ from hilbertgen.design.arrays import Floats
 from hilbertgen.design.digits.sides import Limits
 from hilbertgen.design.filters import halfband, minimax
 from hilbertgen.design.filters.fit import Mask, least_squares, lower_peak
-from hilbertgen.design.filters.response import antisymmetric, sine_basis, stretch
+from hilbertgen.design.filters.response import antisymmetric, convolved, sine_basis, stretch
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def masking_taps(side: Floats, factor: int) -> Floats:
 
 def masked(inner: Floats, factor: int, masking: Floats, base: Floats) -> Floats:
     """Return the taps of inner(z^factor) HM(z) + Hb(z), from one side each of HM and Hb."""
-    branch = np.convolve(stretch(inner, factor), masking_taps(masking, factor))
+    branch = convolved(masking_taps(masking, factor), stretch(inner, factor))
     return branch + np.pad(antisymmetric(base), len(branch) // 2 - len(base))
 
 

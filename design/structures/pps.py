@@ -17,7 +17,6 @@ import numpy as np
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients, signed_digits, trailing_zeros
 from hilbertgen.design.digits.quantize import Pricing, quantize
-from hilbertgen.design.digits.sides import Limits
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.filters import minimax
 from hilbertgen.design.filters.fit import lower_peak
@@ -49,7 +48,10 @@ _GOALS = {"coefficients": 0.96, "area": 0.9}
 _LEAST_REACH = 0.95
 #: Lengths against the minimax filter's, each with the number of the best sizes that are tried at
 #: it. Longer splines need fewer knots.
-_REACHES = {"coefficients": ((1.5, 10),), "area": ((1.5, 6), (1.25, 3), (1.1, 2), (_LEAST_REACH, 1))}
+_REACHES = {
+    "coefficients": ((1.5, 10),),
+    "area": ((1.5, 6), (1.25, 3), (1.1, 2), (_LEAST_REACH, 1)),
+}
 #: The most layouts that are quantized, and how much larger than the least their estimate may be.
 _KEPT, _NEAR = 6, 1.15
 _ROUNDS = 16

@@ -8,8 +8,8 @@ from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.digits.beam import cheap_sets
 from hilbertgen.design.digits.mcm import adder_graph
 from hilbertgen.design.digits.quantize import Pricing
-from hilbertgen.design.filters.fit import LinearModel
 from hilbertgen.design.families import ICE40
+from hilbertgen.design.filters.fit import LinearModel
 from hilbertgen.design.graph.cordic import Follower
 from hilbertgen.design.request import Request
 from hilbertgen.design.structures.base import Filter
@@ -39,7 +39,9 @@ def realize(
 
 def fewest_adders(model: LinearModel, start: Floats, bits: int, beat: int) -> Floats | None:
     sets = cheap_sets(model, start, bits, Pricing([0] * len(start), nonzero=0))[:1]
-    return next((s for s in sets if len(adder_graph(Coefficients.exactly(s).integers).adders) < beat), None)
+    return next(
+        (s for s in sets if len(adder_graph(Coefficients.exactly(s).integers).adders) < beat), None
+    )
 
 
 def model_of(block: Follower) -> Process:

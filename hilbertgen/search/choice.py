@@ -194,7 +194,9 @@ def _drafted(task: Task, group: list[Names]) -> list[Outcome]:
             pair = pair_of(name, machine)
             for each in _with_and_without_dsp(task, pair):
                 try:
-                    if why := _ruled_out(task, pair) or pair.too_large(each.problem, task.other_cells):
+                    if why := _ruled_out(task, pair) or pair.too_large(
+                        each.problem, task.other_cells
+                    ):
                         raise RequestError(why)
                     outcomes.append(filters.drafted(each, pair))
                 except (RequestError, VerificationError) as error:

@@ -85,7 +85,9 @@ def refine(
             probe = entered(entries[0].recipe(0))
             if is_beaten(probe, likely_gain(probe) / 2):
                 return
-        has_settled = before - min(entry.area for entry in entries) < _SETTLED * chain.filter_cost.area
+        has_settled = (
+            before - min(entry.area for entry in entries) < _SETTLED * chain.filter_cost.area
+        )
         if has_settled and turn + 1 >= len(counts):
             break
     for entry in entries:
