@@ -66,8 +66,9 @@ def briefly(designs):
 #: Most tests need some core, and not the smallest. They get a search with these limits.
 _BRIEF_SEARCH = [
     (filters, "_WORK", 60),
-    (refine, "_WORK", 10_000),
-    (refine, "_ROUNDS", (2,)),
+    (refine, "_MOVES", 400),
+    (refine, "_ROUNDS", (2, 1)),
+    (refine, "_MORE_ROUNDS", 0),
     (refine, "_BUILDS", 1),
     # A worker process would not have these limits.
     (os, "cpu_count", lambda: 1),

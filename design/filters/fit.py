@@ -66,14 +66,16 @@ def whitener(matrix: Floats, damping: float = _DAMPING) -> Floats:
     scale = 1 / np.sqrt(gram.diagonal() + 1e-300)
     gram *= scale * scale[:, None]
     gram.flat[:: len(gram) + 1] += damping + _ROUNDING
-    first = np.linalg.inv(np.linalg.cholesky(gram)).T
+    first = _inverse_root(gram)
     rough = first * scale[:, None]
     if np.abs(first).max() < _WELL_POSED:
         return rough
     nearly = matrix @ rough
-    return (
-        rough @ np.linalg.inv(np.linalg.cholesky(nearly.T @ nearly + damping * first.T @ first)).T
-    )
+    return rough @ _inverse_root(nearly.T @ nearly + damping * first.T @ first)
+
+
+def _inverse_root(gram: Floats) -> Floats:
+    return np.linalg.inv(np.linalg.cholesky(gram)).T
 
 
 def least_squares(matrix: Floats, wanted: Floats, damping: float = _DAMPING) -> Floats:

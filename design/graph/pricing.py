@@ -214,7 +214,7 @@ class Prices:
                     failed += not line.join(*places, differ)
             # A word with one reader can be held whichever way that reader likes.
             elif a >= inputs and b >= inputs and len(reads[a]) > 1 and len(reads[b]) > 1:
-                if not inner.join((a, time + delay_a), (b, time + delay_b), differ):
-                    top, lsb = new.formats[b]
-                    cells += math.log2(top / lsb)
+                top, lsb = new.formats[b]
+                is_met = inner.join((a, time + delay_a), (b, time + delay_b), differ)
+                cells += 0 if is_met else math.log2(top / lsb)
         return cells + _CLASH * self._width * failed / len(self._lanes)

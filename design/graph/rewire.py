@@ -37,16 +37,17 @@ def rewire(priced: Priced, prices: Prices, moves: int, seed: int) -> Priced:
         # A move that needs more adders than it could pay for is not even priced.
         if not (proposal := mover.proposal(most_added=allowed // (3 * _SURCHARGE))):
             continue
-        limit = priced.price + allowed + _SURCHARGE * len(priced.network)
         root, changes, added = proposal
-        new = prices.changed(
-            priced, root, changes, limit - _SURCHARGE * (len(priced.network) + added)
-        )
-        if new and new.price + _SURCHARGE * len(new.network) <= limit:
+        new = prices.changed(priced, root, changes, priced.price + allowed - _SURCHARGE * added)
+        if new and _charged(new) <= _charged(priced) + allowed:
             mover.follow(priced := new)
             if new.price < best.price - _DUST:
                 best = new
     return best
+
+
+def _charged(priced: Priced) -> float:
+    return priced.price + _SURCHARGE * len(priced.network)
 
 
 class _Mover:

@@ -39,7 +39,7 @@ from hilbertgen.design.structures.base import (
     require_minimax,
     stretch_words,
 )
-from hilbertgen.design.structures.splines import Layout
+from hilbertgen.design.structures.splines import MOST_REACH, Layout
 from hilbertgen.design.units import counted
 
 _SPARSE, _INTEGRATORS, _CENTRE = "Sparse taps", "Integrators", "Add centre taps"
@@ -49,8 +49,8 @@ _LEAST_REACH = 0.95
 #: Lengths against the minimax filter's, each with the number of the best sizes that are tried at
 #: it. Longer splines need fewer knots.
 _REACHES = {
-    "coefficients": ((1.5, 10),),
-    "area": ((1.5, 6), (1.25, 3), (1.1, 2), (_LEAST_REACH, 1)),
+    "coefficients": ((MOST_REACH, 10),),
+    "area": ((MOST_REACH, 6), (1.25, 3), (1.1, 2), (_LEAST_REACH, 1)),
 }
 #: The most layouts that are quantized, and how much larger than the least their estimate may be.
 _KEPT, _NEAR = 6, 1.15

@@ -132,15 +132,12 @@ class Placer:
             # Rounding matters most near the centre, so those knots settle first.
             if turn >= _TURNS:
                 moving[: 1 + (turn - _TURNS) * count // settling] = False
-                fit = self._fit(
-                    degree, centre, np.where(moving, fit.knots, fit.knots.round()), scale
-                )
+                knots = np.where(moving, fit.knots, fit.knots.round())
+                fit = self._fit(degree, centre, knots, scale)
             errors = np.abs(fit.errors) / self.coarse.tolerance
             scale = scale * (errors / errors.max() + 0.3) ** _EMPHASIS
             trial = self._fit(degree, centre, fit.moved(centre, longest, moving, damping), scale)
-            if np.linalg.norm(trial.errors * scale) < (1 - 1e-6) * np.linalg.norm(
-                fit.errors * scale
-            ):
+            if np.linalg.norm(trial.misses) < (1 - 1e-6) * np.linalg.norm(fit.errors * scale):
                 fit, damping = trial, max(damping / 10, _LEAST_DAMPING)
             else:
                 damping = min(30 * damping, 25)

@@ -38,10 +38,9 @@ def realize(
 
 
 def fewest_adders(model: LinearModel, start: Floats, bits: int, beat: int) -> Floats | None:
-    sets = cheap_sets(model, start, bits, Pricing([0] * len(start), nonzero=0))[:1]
-    return next(
-        (s for s in sets if len(adder_graph(Coefficients.exactly(s).integers).adders) < beat), None
-    )
+    sets = cheap_sets(model, start, bits, Pricing([0] * len(start), nonzero=0))
+    network = adder_graph(Coefficients.exactly(sets[0]).integers) if sets else None
+    return sets[0] if network and len(network.adders) < beat else None
 
 
 def model_of(block: Follower) -> Process:

@@ -84,7 +84,9 @@ def best(task: Task, name: str) -> Chain | None:
         return None
     while batch := _contenders(problem, waiting, _leader(found)):
         waiting = {pair: area for pair, area in waiting.items() if pair not in batch}
-        drafted = in_processes(_drafted, [(task, group) for group in _by_search(batch)])
+        drafted = in_processes(
+            _drafted, [(task, group) for group in _by_search(batch)], helping=True
+        )
         found = _raced(task, [outcome for group in drafted for outcome in group], found)
     if not (leader := _leader(found)):
         first = in_order(found)[0]
@@ -153,6 +155,7 @@ def _contenders(
     near = _NEAR_THE_LEAST_WITH_CLOCKS if problem.clock_budget > 1 else _NEAR_THE_LEAST
     near = _NEAR_THE_LEAST_IN_LANES if problem.lanes > 1 else near
     limit, part = near * min(estimates.values(), default=0), problem.target
+    beside = dict[str, float]()
     if leader and not (rank := merit(leader)).lateness:
         others = leader.cost.cells - leader.filter_cost.cells
         capacity = part.area - others if others < part.cells else 0
@@ -164,7 +167,10 @@ def _contenders(
             limit = min(limit, capacity, faster or 0)
         if capacity or not rank.misfit:
             limit = max(limit, _NEAR_THE_BEST * leader.filter_cost.area)
-    return [pair for pair, area in estimates.items() if area <= limit]
+            # These would have been tried, had there been no other machine.
+            own = leader.filter.pair.structure.estimate(problem)
+            beside[leader.machine] = _NEAR_THE_LEAST * own if problem.clock_budget > 1 else 0
+    return [p for p, area in estimates.items() if area <= max(limit, beside.get(p.machine_name, 0))]
 
 
 def _by_search(chosen: list[Pairing]) -> list[list[Names]]:
@@ -181,27 +187,25 @@ def _ruled_out(task: Task, pair: Pairing) -> str | None:
 
 
 def _with_and_without_dsp(task: Task, pair: Pairing) -> list[Task]:
-    """A structure that is asked for by name takes the multipliers. To `auto` they are only leave."""
+    """A structure that is asked for by name takes the multipliers; `auto` tries both ways."""
     problem = task.problem
     is_free = problem.dsp and "dsp" in pair.structure.takes and not problem.sets_pace
     return [task, *[replace(task, problem=replace(problem, dsp=False))] * is_free]
 
 
 def _drafted(task: Task, group: list[Names]) -> list[Outcome]:
-    outcomes: list[Outcome] = []
+    chosen = [pair_of(*names) for names in group]
     with at_full_speed():
-        for name, machine in group:
-            pair = pair_of(name, machine)
-            for each in _with_and_without_dsp(task, pair):
-                try:
-                    if why := _ruled_out(task, pair) or pair.too_large(
-                        each.problem, task.other_cells
-                    ):
-                        raise RequestError(why)
-                    outcomes.append(filters.drafted(each, pair))
-                except (RequestError, VerificationError) as error:
-                    outcomes.append(Candidate.refused(name, machine, error))
-    return outcomes
+        return [_outcome(way, pair) for pair in chosen for way in _with_and_without_dsp(task, pair)]
+
+
+def _outcome(task: Task, pair: Pairing) -> Outcome:
+    try:
+        if reason := _ruled_out(task, pair) or pair.too_large(task.problem, task.other_cells):
+            raise RequestError(reason)
+        return filters.drafted(task, pair)
+    except (RequestError, VerificationError) as error:
+        return Candidate.refused(pair.name, pair.machine_name, error)
 
 
 def _raced(

@@ -85,7 +85,7 @@ def _cheapest(task: Task, drafts: Sequence[Draft], rival: Merit | None) -> Chain
     makers: dict[Chain, Maker] = {
         chain: partial(task.built, pair, chain.filter.filter, variant) for chain, variant in drafts
     }
-    planned: dict[tuple[Node, ...], Chain] = {}
+    planned, usual = dict[tuple[Node, ...], Chain](), usual_share(first.filter)
 
     def made(recipe: Recipe, share: float) -> Chain:
         design, graph = recipe(share)
@@ -94,8 +94,10 @@ def _cheapest(task: Task, drafts: Sequence[Draft], rival: Merit | None) -> Chain
         return planned[graph.nodes]
 
     def entered(recipe: Recipe) -> Chain:
-        makers[chain := made(recipe, 1)] = partial(made, recipe)
-        return chain
+        """More error to spend may yet give more bits, or leave none for carries to round with."""
+        chains = [made(recipe, share) for share in (1, *_shares(first)) if share >= usual]
+        makers.update(dict.fromkeys(chains, partial(made, recipe)))
+        return min(chains, key=merit)
 
     def is_beaten(chain: Chain, gain: float = 0) -> bool:
         rank = merit(task.completed(chain)) if rival else None
@@ -119,7 +121,9 @@ def _with_networks(task: Task, drafts: list[Draft]) -> list[Draft]:
         turns = budget = min(budget, kinds + _NETWORKS_TO_REWIRE)
     shared_evenly = min(_NETWORKS_EACH * kinds, (budget + kinds) // 2)
     seen = {task.drawn(pair, design).nodes for design in filters} if budget > kinds else set()
-    for turn in takewhile(lambda _: len(drafts) < budget, range(kinds, turns)):
+    for turn in range(kinds, turns):
+        if len(drafts) >= budget:
+            break
         if turn < shared_evenly:
             design, variant = filters[turn % kinds], turn // kinds
         else:

@@ -21,10 +21,12 @@ from hilbertgen.stages.filter import FilterStage
 #: Makes a graph of a filter that uses a share of the error allowed beyond rounding.
 Recipe = Callable[[float], tuple[Filter, Graph]]
 
-#: The moves that one structure may spend on rewiring. Work bounds it, and never time.
-_MOVES = 21_000
-#: Every lane pays for an adder, so lanes get up to this many times the work.
-_IN_LANES = 8
+#: The moves that one structure may spend on rewiring: for each pair of nodes, and at most. Work
+#: bounds it, and never time.
+_MOVES_A_PAIR, _MOVES = 50, 21_000
+#: Every lane pays for an adder, so lanes get up to this many times the work, and more networks by
+#: this power of that.
+_IN_LANES, _WIDENING = 8, 0.35
 #: Past this many nodes, those are too few to gain anything.
 _MOST_NODES = 300
 #: The networks that enter each round of rewiring, if each can have so many moves.
@@ -66,41 +68,45 @@ def refine(
     if nodes > _MOST_NODES:
         return
     effort = min(stage.problem.lanes, _IN_LANES)
-    moves = min(50 * nodes**2, _MOVES) * effort // len(_ROUNDS)
+    moves = min(_MOVES_A_PAIR * nodes**2, _MOVES) * effort // len(_ROUNDS)
     most = max(moves // (_MOVES_A_NODE * nodes), 1)
-    counts = [min(round(count * effort**0.35), most) for count in _ROUNDS]
-    # Rewiring cannot mend what else a draft may lack.
-    able = [draft for draft in drafts if merit(draft.chain)[1:-1] <= merit(chain)[1:-1]]
-    starts = dict.fromkeys([*able[:1], *sorted(able, key=lambda draft: draft.chain.cost.area)])
-    entries = [*itertools.islice(itertools.cycle(map(_Entry.of, starts)), counts[0])]
-    seeds = itertools.count()
-    for turn, count in enumerate(counts + counts[-1:] * _MORE_ROUNDS):
+    first, *later = (min(round(count * effort**_WIDENING), most) for count in _ROUNDS)
+
+    rewired = (entry.rewired(moves // first) for entry in _starts(drafts, first))
+    leader = next(rewired)
+    if entered(leader.recipe(0)).cost.area > (1 + _MISLED) * leader.drafted:
+        return
+    entries = _ranked([leader, *rewired])
+    if is_beaten(probe := entered(entries[0].recipe(0)), likely_gain(probe) / 2):
+        return
+    for turn, count in enumerate(later + later[-1:] * _MORE_ROUNDS, 1):
         before = min(entry.area for entry in entries)
-        rewired = (entry.rewired(moves // count, next(seeds)) for entry in entries[:count])
-        first = next(rewired)
-        if not turn and entered(first.recipe(0)).cost.area > (1 + _MISLED) * first.drafted:
-            return
-        entries = _ranked([first, *rewired])
-        if not turn:
-            probe = entered(entries[0].recipe(0))
-            if is_beaten(probe, likely_gain(probe) / 2):
-                return
-        has_settled = (
-            before - min(entry.area for entry in entries) < _SETTLED * chain.filter_cost.area
-        )
-        if has_settled and turn + 1 >= len(counts):
+        entries = _ranked([entry.rewired(moves // count) for entry in entries[:count]])
+        gain = before - min(entry.area for entry in entries)
+        if turn >= len(later) and gain < _SETTLED * chain.filter_cost.area:
             break
     for entry in entries:
         for recipe in _ways_round(entry, min(max(_BUILD_WORK // nodes, 1), _BUILDS)):
             entered(recipe)
 
 
+def _starts(drafts: Sequence[Draft], count: int) -> list["_Entry"]:
+    """Return the best draft and the smallest, again and again if they are few."""
+    # Rewiring may shorten a pipeline, but it cannot mend what else a draft lacks.
+    able = [each for each in drafts if merit(each.chain)[1:-1] <= merit(drafts[0].chain)[1:-1]]
+    first, *others = able
+    chosen = [first, *sorted(others, key=lambda draft: draft.chain.cost.area)][:count]
+    entries = list(map(_Entry.of, chosen))
+    again = (replace(entry, seed=100 * turn) for turn in itertools.count() for entry in entries)
+    return list(itertools.islice(again, count))
+
+
 def _ways_round(entry: "_Entry", count: int) -> list[Recipe]:
-    """Return the best third of some ways to build a network, by their adders and then their bits."""
-    recipes = [cache(entry.recipe(seed)) for seed in range(count)]
+    """Return the best third of some ways to build a network, by their adders and then bits."""
+    recipes: list[Recipe] = [cache(entry.recipe(seed)) for seed in range(count)]
 
     def size(recipe: Recipe) -> tuple[int, int]:
-        graph = recipe(1)[1]
+        graph = recipe(usual_share(entry.stage))[1]
         return graph.adders, -sum(node.lsb for node in graph.nodes if node.kind is Kind.SUM)
 
     return sorted(recipes, key=size)[: 1 + count // 3]
@@ -121,6 +127,8 @@ class _Entry:
     drafted: float
     prices: Prices
     priced: Priced
+    #: Each has its own, so that its course does not depend on which others there are.
+    seed: int = 0
 
     @classmethod
     def of(cls, draft: Draft) -> "_Entry":
@@ -129,7 +137,9 @@ class _Entry:
         outputs = _built(stage, variant, builder)
         graph = Graph(problem.width, tuple(builder.nodes), outputs)
         spare = problem.max_delay and problem.max_delay - chain.delay
-        prices = Prices(graph, problem, stage.filter.error_budget(problem), spare)
+        # A larger error does not steer the search, so that it cannot end in a worse network.
+        budget = stage.filter.error_budget(problem, usual_share(stage))
+        prices = Prices(graph, problem, budget, spare)
         return cls(stage, graph, chain.cost.area, prices, prices.start)
 
     @property
@@ -138,8 +148,9 @@ class _Entry:
         gain = self.prices.start.price - self.prices.start.lateness - self.priced.price
         return round(self.drafted - gain * self.stage.problem.output_lanes, 3)
 
-    def rewired(self, moves: int, seed: int) -> "_Entry":
-        return replace(self, priced=rewire(self.priced, self.prices, moves, seed))
+    def rewired(self, moves: int) -> "_Entry":
+        priced = rewire(self.priced, self.prices, moves, self.seed)
+        return replace(self, priced=priced, seed=self.seed + 1)
 
     def recipe(self, seed: int) -> Recipe:
         phases = self.stage.problem.decimate

@@ -44,14 +44,16 @@ pickle.dump(function(*arguments), sys.stdout.buffer)
 """
 
 
-def in_processes(function: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -> list[T]:
-    """Return the result of each call, in order.
+def in_processes(
+    function: Callable[..., T], calls: Sequence[tuple[Any, ...]], helping: bool = False
+) -> list[T]:
+    """Return the result of each call, in order. A single call runs in this process.
 
-    This process makes the calls one by one. Others help with those that are still waiting when it
-    has been busy for longer than they take to start.
+    For calls that may be quick, the others can be only `helping` it: they take those that are
+    still waiting once it has been busy for as long as they take to start.
     """
-    helpers = min(len(calls), os.cpu_count() or 1) - 1
-    if helpers <= 0 or not sys.executable:
+    workers = min(len(calls), os.cpu_count() or 1)
+    if workers <= 1 or not sys.executable:
         return [function(*arguments) for arguments in calls]
     processes: list[subprocess.Popen[bytes]] = []
     waiting, results, is_over = deque(enumerate(calls)), dict[int, T](), Event()
@@ -75,12 +77,14 @@ def in_processes(function: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -
                 return
             results[number], after = make(arguments), 0
 
-    pool = ThreadPoolExecutor(helpers)
+    pool = ThreadPoolExecutor(workers)
     try:
-        helping = [pool.submit(work, call, _START_SECONDS) for _ in range(helpers)]
-        work(lambda arguments: function(*arguments))
-        is_over.set()
-        for each in helping:
+        after = _START_SECONDS if helping else 0
+        others = [pool.submit(work, call, after) for _ in range(workers - helping)]
+        if helping:
+            work(lambda arguments: function(*arguments))
+            is_over.set()
+        for each in others:
             each.result()
         return [results[number] for number in range(len(calls))]
     finally:

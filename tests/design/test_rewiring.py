@@ -13,14 +13,16 @@ from hilbertgen.design.graph import Graph, Kind
 from hilbertgen.design.graph.builder import Builder
 from hilbertgen.design.graph.carries import round_by_carries
 from hilbertgen.design.graph.linear import impulse_response
+from hilbertgen.design.graph.network import build
 from hilbertgen.design.graph.pricing import Prices
 from hilbertgen.design.graph.rewire import rewire
 from hilbertgen.design.graph.trim import trim
 from hilbertgen.design.structures import STRUCTURES
 from hilbertgen.design.structures.fir import Fir
 from hilbertgen.moved.retired import realize
+from hilbertgen.search.filters import Draft
 from hilbertgen.search.ranking import merit
-from hilbertgen.search.refine import recipes
+from hilbertgen.search.refine import refine
 from support import TEXTBOOK, TINY, core_of, noise, problem_for, with_graph
 
 pytestmark = pytest.mark.searches
@@ -37,9 +39,13 @@ def exact(structure, design, problem):
 def rewired(graph, problem, moves, seed=0):
     """Return a new graph, and its estimate before and after."""
     prices, builder = Prices(graph, problem, 0.5), Builder()
-    price, network = rewire(prices.network, prices, moves, seed)
-    outputs = prices.build(network, seed, builder)
-    return Graph(graph.width, tuple(builder.nodes), outputs), prices.of(prices.network)[0], price
+    priced = rewire(prices.start, prices, moves, seed)
+    # What was worked out move by move is what the whole network costs.
+    afresh = prices.of(priced.network)
+    assert priced.price - priced.inverters == pytest.approx(afresh.price - afresh.inverters)
+    assert priced.network == afresh.network
+    outputs = build(priced.network, graph, problem.decimate, seed, builder)
+    return Graph(graph.width, tuple(builder.nodes), outputs), prices.start.price, priced.price
 
 
 def assert_same_response(a, b):
@@ -96,7 +102,14 @@ def test_carries_round_with_no_adder_of_their_own(options):
     made = core_of(TEXTBOOK)
     request = replace(made.request, samples_per_clock=2, **options)
     plain = realize(request, "folded", made.filter.filter)
-    core = min((with_graph(plain, each(1)[1]) for each in recipes([(plain.filter, 0)])), key=merit)
+    cores = []
+
+    def entered(recipe):
+        cores.append(with_graph(plain, recipe(1)[1]))
+        return cores[-1]
+
+    refine([Draft(plain)], entered, lambda *_: False)
+    core = min(cores, key=merit)
     assert "q_rounded" not in [
         node.name for node in core.filter.graph.nodes if node.kind is Kind.ROUND
     ]
