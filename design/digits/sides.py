@@ -15,8 +15,8 @@ from hilbertgen.design.spec import GAIN_CEILING
 #: Up to this many coefficients are searched one by one; more are only rounded.
 _SEARCH_LIMIT = 128
 #: Up to this many, many choices are followed at once as well, with so many bits finer than the
-#: ripple. So many of the sets that this gives are priced, and so many of those are tested.
-BEAM_LIMIT, _FINER_BITS, _PRICED, _TESTED = 16, 5, 24, 8
+#: ripple. So many of the sets that this gives are tested.
+BEAM_LIMIT, _FINER_BITS, _TESTED = 16, 5, 8
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,11 @@ class Limits:
         return self.ripple_of(taps, edge) <= self.ripple * (1 + 1e-9)
 
 
+def starts_at_once(side: Floats) -> bool:
+    """Whether the newest sample needs no adder to weight it, which allows the shortest pipeline."""
+    return abs(math.frexp(side[np.flatnonzero(side)[-1]])[0]) == 0.5 if side.any() else False
+
+
 def quantize_side(
     side: Floats, edge: float, limits: Limits, pricing: Pricing, rounds: int
 ) -> list[tuple[float, Floats]]:
@@ -74,7 +79,9 @@ def quantize_side(
         found += quantize(model, side, pricing, accept, rounds)
         if count <= BEAM_LIMIT:
             sets = cheap_sets(model, side, int(-math.log2(limits.ripple)) + _FINER_BITS, pricing)
-            priced = sorted(((pricing.of_all(s), s) for s in sets[:_PRICED]), key=lambda e: e[0])
-            found += (entry for entry in priced[:_TESTED] if accept(entry[1]))
+            for some, tested in (sets, _TESTED), ([s for s in sets if starts_at_once(s)], 2):
+                priced = [(pricing.of_all(values), values) for values in some[: 3 * tested]]
+                priced.sort(key=lambda entry: entry[0])
+                found += (entry for entry in priced[:tested] if accept(entry[1]))
     distinct = {(values + 0.0).tobytes(): (price, values) for price, values in found}
     return sorted(distinct.values(), key=lambda entry: entry[0])

@@ -11,7 +11,7 @@ import numpy as np
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.digits.quantize import Pricing
-from hilbertgen.design.digits.sides import BEAM_LIMIT, Limits, quantize_side
+from hilbertgen.design.digits.sides import BEAM_LIMIT, Limits, quantize_side, starts_at_once
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.filters import halfband, minimax, window
 from hilbertgen.design.filters.estimates import check_length
@@ -134,7 +134,8 @@ def cheapest(
     found = sorted(itertools.chain(*looks.values()), key=lambda entry: entry[0])
     # The price is rough, so the best of each length has its chance.
     leaders = [filters[0] for filters in looks.values() if filters[0][0] <= found[0][0] + _NEAR]
-    ranked = [fir for _, fir in (*found[:2], *leaders, *found)]
+    prompt = [entry for entry in found if starts_at_once(entry[1].side.values)][:2]
+    ranked = [fir for _, fir in (*found[:2], *leaders, *prompt, *found)]
     return list(dict.fromkeys(ranked))[: _KEPT_SHORT if best <= BEAM_LIMIT else _KEPT]
 
 
@@ -152,5 +153,5 @@ def _quantized(
     start, limits = _METHODS[method][1](count, spec.edge)[0], Limits.of(spec.tolerance)
     return [
         (price, Fir(Coefficients.exactly(np.trim_zeros(side, "b")), spec.stride, spec.stride))
-        for price, side in quantize_side(start, spec.edge, limits, pricing, rounds)[:_KEPT_SHORT]
+        for price, side in quantize_side(start, spec.edge, limits, pricing, rounds)
     ]

@@ -36,6 +36,7 @@ from hilbertgen.design.units import counted
 _CHAIN = "Allpass chain of {}"
 #: A coefficient's length costs next to nothing in whole words, and registers a bit at a time.
 _BIT_PRICES = [0.02, 0.5]
+_KEPT = 3
 
 
 @dataclass(frozen=True)
@@ -147,23 +148,23 @@ def search(problem: Problem) -> list[Iir]:
     def accept(values: Floats) -> bool:
         return Iir(Coefficients.exactly(values)).performance(problem).meets(spec.tolerance)
 
-    def designs() -> Iterator[list[Iir]]:
+    def designs() -> Iterator[list[list[Iir]]]:
         prices = _BIT_PRICES
         for count in range(1, 64):
             model, start = _PhaseModel(spec, count), elliptic_poles(count, spec.edge / 2)
             # A digit inside a loop costs clock rate as well as area.
-            best = [
-                Iir(Coefficients.exactly(values))
-                for per_bit in prices
-                for _, values in quantize(model, start, Pricing(None, -1, per_bit), accept, 12)[:1]
+            priced = [
+                quantize(model, start, Pricing(None, -1, each), accept, 12) for each in prices
             ]
-            if best:
-                yield best
+            if any(priced):
+                yield [[Iir(Coefficients.exactly(v)) for _, v in each[:_KEPT]] for each in priced]
                 prices = prices[:1]
 
     if not (found := list(itertools.islice(designs(), 1 + (problem.minimize == "area")))):
         raise RequestError(f"No allpass pair reaches this spec on {spec.describe_band()}.")
-    return list(dict.fromkeys(itertools.chain(*found)))
+    # The best of each search come first.
+    ranks = itertools.zip_longest(*itertools.chain(*found))
+    return list(dict.fromkeys(filter(None, itertools.chain(*ranks))))
 
 
 def _outline(iir: Iir, problem: Problem, timing: Timing) -> Outline:

@@ -176,7 +176,8 @@ def _layouts(problem: Problem) -> list[Layout]:
         return sorted(distinct, key=lambda each: (fewest * len(each), _words(each, problem)))
 
     def placed(sizes: Iterable[tuple[int, int]], reach: float, count: int) -> list[Layout]:
-        found = (placer.fewest_knots(*size, goal, min(reach, most)) for size in sizes)
+        limits = spec.edge, spec.tolerance, goal, min(reach, most)
+        found = (splines.fewest_knots(*size, *limits) for size in sizes)
         return ranked(itertools.islice(filter(None, found), count * _breadth(problem)))
 
     (reach, count), *shorter = _REACHES[problem.minimize]

@@ -9,7 +9,7 @@ fits them. One side is free centre taps, plus one truncated power for each knot:
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +53,12 @@ class Layout:
                 yield replace(self, knots=(*inner, first, first + gap, first + 2 * gap))
 
 
+def powers(knots: Floats | tuple[int, ...], degree: int, length: int) -> Floats:
+    """Return the truncated power of each knot as a column. `Placer` has their responses at hand."""
+    reach = np.maximum(np.asarray(knots, float) - np.arange(length)[:, None], -1)
+    return np.prod([(reach + order) / order for order in range(1, degree + 1)], axis=0)
+
+
 def spacing(degree: int, ripple: float) -> float:
     """Estimate the log of the ratio of neighbouring knots."""
     return 2.4 * ripple ** (1 / (degree + 1))
@@ -63,12 +69,35 @@ def likely_knots(degree: int, centre: int, edge: float, ripple: float) -> int:
     return max(1, round(octaves * (0.5 + 0.12 * degree) / spacing(degree, ripple)))
 
 
+def fewest_knots(
+    degree: int, centre: int, edge: float, ripple: float, goal: float, reach: float
+) -> Layout | None:
+    """Return the layout with the fewest knots whose error is within `goal` times the ripple.
+
+    The spline is at most `reach` times as long as the minimax filter.
+    """
+    count, best, placing = likely_knots(degree, centre, edge, ripple), None, placer(edge, ripple)
+    longest = placing.longest(min(reach, MOST_REACH))
+    failed, passed = 0, longest - centre + 1
+    for _ in range(8):
+        if passed <= failed + 1:
+            break
+        count = min(max(count, failed + 1), passed - 1)
+        layout = placing.place(degree, centre, count, longest)
+        if (error := placing.error(layout, goal)) <= goal:
+            best, passed = layout, len(layout.knots)
+        else:
+            failed = count
+        count = round(count * min(error / goal, 8) ** (1 / (degree + 2)))
+    return best
+
+
 class Placer:
     """Moves knots by Gauss-Newton steps, solving for the weights afresh at each."""
 
     def __init__(self, edge: float, ripple: float) -> None:
         self.edge, self.ripple, self.length = edge, ripple, likely_count(edge, ripple)
-        longest = self._longest(MOST_REACH)
+        longest = self.longest(MOST_REACH)
         # Far knots show only at low frequencies, so the grid may thin out as they fade.
         full = Limits.of(0.994 * ripple).mask(edge, 10 * longest + 64)
         rows = np.geomspace(_DENSE_ROWS, len(full.target) + _DENSE_ROWS - 1, _ROWS) - _DENSE_ROWS
@@ -78,7 +107,7 @@ class Placer:
         self.coarse = self.mask.at(self.rows)
         #: Row k of table d + 1 is the response of the truncated power of degree d at knot k.
         self.tables = [np.ascontiguousarray(sine_basis(longest + 1, self.mask.frequencies).T)]
-        self.placed: dict[tuple[int, int, int, int], Layout] = {}
+        self.place = cache(self._place)
 
     def model(self, layout: Layout) -> LinearModel:
         """Return the errors as a function of the centre taps, then the knots' weights."""
@@ -89,28 +118,7 @@ class Placer:
         """Return a layout's error as a share of the ripple, as far as `goal` needs it known."""
         return lower_peak(self.model(layout), np.zeros(len(layout)), goal, 128)[1]
 
-    def fewest_knots(self, degree: int, centre: int, goal: float, reach: float) -> Layout | None:
-        """Return the layout with the fewest knots whose error is within `goal` times the ripple.
-
-        The spline is at most `reach` times as long as the minimax filter.
-        """
-        count, best = likely_knots(degree, centre, self.edge, self.ripple), None
-        failed, passed = 0, (longest := self._longest(reach)) - centre + 1
-        for _ in range(8):
-            if passed <= failed + 1:
-                break
-            count = min(max(count, failed + 1), passed - 1)
-            if (key := (degree, centre, count, longest)) not in self.placed:
-                self.placed[key] = self._place(*key)
-            layout = self.placed[key]
-            if (error := self.error(layout, goal)) <= goal:
-                best, passed = layout, len(layout.knots)
-            else:
-                failed = count
-            count = round(count * min(error / goal, 8) ** (1 / (degree + 2)))
-        return best
-
-    def _longest(self, reach: float) -> int:
+    def longest(self, reach: float) -> int:
         return math.ceil(reach * self.length) + PAST_REACH
 
     def _table(self, degree: int) -> Floats:

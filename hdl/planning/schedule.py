@@ -26,12 +26,17 @@ class Schedule:
 
 
 def schedule(
-    graph: Graph, bits: Sequence[int], output_time: int | None = None, takes: Sequence[int] = ()
+    graph: Graph,
+    bits: Sequence[int],
+    output_time: int | None = None,
+    takes: Sequence[int] = (),
+    soonest: bool = False,
 ) -> Schedule | None:
     """Return the schedule with the least storage, or None if a loop is too short to pipeline.
 
     This is Leiserson and Saxe's minimum-area retiming. Its constraints are all differences, so
     the linear program has whole-number solutions. Each node `takes` a time, by default 1.
+    With `soonest`, only the schedules with the earliest outputs count.
     """
     from scipy.optimize import Bounds, LinearConstraint, milp
     from scipy.sparse import coo_array
@@ -57,7 +62,7 @@ def schedule(
     least[-1], most[-1] = (1, np.inf) if output_time is None else (output_time + 1,) * 2
     # With no integers this is the simplex method of `linprog`, without its slow checks.
     result = milp(
-        np.r_[-np.array(bits), bits, 0.5],
+        np.r_[-np.array(bits), bits, sum(bits) if soonest else 0.5],
         constraints=LinearConstraint(matrix, ub=limits),
         bounds=Bounds(least, most),
     )

@@ -9,7 +9,7 @@ from hilbertgen.design.digits.beam import cheap_sets
 from hilbertgen.design.digits.mcm import adder_graph
 from hilbertgen.design.digits.quantize import Pricing
 from hilbertgen.design.families import ICE40
-from hilbertgen.design.filters.fit import LinearModel
+from hilbertgen.design.filters.fit import LinearModel, lower_peak
 from hilbertgen.design.graph.cordic import Follower
 from hilbertgen.design.request import Request
 from hilbertgen.design.structures.base import Filter
@@ -38,9 +38,12 @@ def realize(
 
 
 def fewest_adders(model: LinearModel, start: Floats, bits: int, beat: int) -> Floats | None:
-    sets = cheap_sets(model, start, bits, Pricing([0] * len(start), nonzero=0))
-    network = adder_graph(Coefficients.exactly(sets[0]).integers) if sets else None
-    return sets[0] if network and len(network.adders) < beat else None
+    def adders(values: Floats) -> int:
+        return len(adder_graph(Coefficients.exactly(values).integers).adders)
+
+    pricing = Pricing([0] * len(start), nonzero=0)
+    sets = cheap_sets(model, lower_peak(model, start, 0)[0], bits, pricing)
+    return next((values for values in sets[:8] if adders(values) < beat), None)
 
 
 def model_of(block: Follower) -> Process:

@@ -59,7 +59,9 @@ def drafted(task: Task, pair: Pairing) -> list[Draft]:
             drafts, chain = in_order(drafts + new), new[0].chain if new else chain
         if not merit(drafts[0].chain).lateness:
             return drafts
-    return in_order([*drafts, quickest(task, pair)])
+    last = quickest(task, pair)
+    is_new = all(draft.chain.filter.filter != last.chain.filter.filter for draft in drafts)
+    return in_order(drafts + [last] * is_new)
 
 
 def quickest(task: Task, pair: Pairing) -> Draft:

@@ -41,7 +41,8 @@ def hope(chain: Chain) -> Merit:
     rank, gain = merit(chain), _GAIN * chain.filter_cost.area
     gain += likely_gain(chain) if _rewires(chain) else gain
     lateness = max(rank.lateness - _STEPS_SAVED * problem.lanes, 0)
-    misfit = rank.misfit and cost.area - gain > problem.target.area
+    part, others = problem.target, cost.cells - chain.filter_cost.cells
+    misfit = rank.misfit and (cost.area - gain > part.area or others > part.cells)
     return Merit(lateness, misfit, 0, rank.coefficients, rank.area - gain)
 
 
@@ -100,8 +101,11 @@ def _cheapest(task: Task, drafts: Sequence[Draft], rival: Merit | None) -> Chain
         return min(chains, key=merit)
 
     def is_beaten(chain: Chain, gain: float = 0) -> bool:
-        rank = merit(task.completed(chain)) if rival else None
-        return bool(rival and rank and rank._replace(area=rank.area - gain) >= rival)
+        if not rival:
+            return False
+        rank = merit(task.completed(chain))
+        lateness = hope(chain).lateness if gain else rank.lateness
+        return rank._replace(lateness=lateness, area=rank.area - gain) >= rival
 
     if _rewires(first) and not hope(drafts[0].chain).lateness:
         refine(drafts, entered, is_beaten)

@@ -21,33 +21,42 @@ from hilbertgen.stages.filter import FilterStage
 #: Makes a graph of a filter that uses a share of the error allowed beyond rounding.
 Recipe = Callable[[float], tuple[Filter, Graph]]
 
-#: The moves that one structure may spend on rewiring: for each pair of nodes, and at most. Work
+#: The moves that one structure may spend on rewiring: for each node, and at most. Work
 #: bounds it, and never time.
-_MOVES_A_PAIR, _MOVES = 50, 21_000
+_MOVES_A_NODE, _MOVES = 700, 20_000
 #: Every lane pays for an adder, so lanes get up to this many times the work, and more networks by
 #: this power of that.
 _IN_LANES, _WIDENING = 8, 0.35
 #: Past this many nodes, those are too few to gain anything.
 _MOST_NODES = 300
-#: The networks that enter each round of rewiring, if each can have so many moves.
-_ROUNDS, _MOVES_A_NODE = (8, 4, 2), 10
+#: The networks that enter each round of rewiring, if each can have so many moves for a node.
+_ROUNDS, _LEAST_MOVES = (8, 4, 2), 10
 #: The last round is repeated up to so many times, until it gains under this share of the area.
-_MORE_ROUNDS, _SETTLED = 8, 0.002
+_MORE_ROUNDS, _SETTLED = 8, 0.003
+#: The estimate may be out by a word or two, so of a small graph more networks are built.
+_FINAL_NODES = 64
 #: The nodes of all the ways round in which the last networks are built, and the most ways. Some
 #: leave more bits to trim, or let carries round.
 _BUILD_WORK, _BUILDS = 240, 12
-#: A first loss of this share shows that the estimate does not suit the graph.
-_MISLED = 0.12
+#: A first result this much larger shows that the estimate does not suit the graph. A graph of few
+#: nodes may still be rewired into one that it does suit.
+_MISLED, _FEW_NODES = 1.12, 25
 #: The most that is likely to be gained: a share of a filter, in one lane and in more; and words.
 _GAIN, _GAIN_IN_LANES, _WORDS_GAINED = 0.035, 0.08, 8
+#: The same for a graph of few nodes; and the share of a gain that is left after the first round.
+_GAIN_OF_FEW, _STILL_TO_GAIN = 0.3, 0.4
 #: In LSBs, beyond rounding.
 _USUAL_ERROR = 0.5
 
 
-def likely_gain(chain: Chain) -> float:
-    problem = chain.filter.problem
+def likely_gain(chain: Chain, has_begun: bool = False) -> float:
+    """Return the most cells that rewiring is likely to take off, or still to take off."""
+    problem, area = chain.filter.problem, chain.filter_cost.area
     share = _GAIN_IN_LANES if problem.lanes > 1 else _GAIN
-    return share * chain.filter_cost.area + _WORDS_GAINED * problem.width * problem.output_lanes
+    gain = share * area + _WORDS_GAINED * problem.width * problem.output_lanes
+    if has_begun:
+        return _STILL_TO_GAIN * gain
+    return max(gain, _GAIN_OF_FEW * area * (len(chain.filter.graph.nodes) <= _FEW_NODES))
 
 
 def refine(
@@ -68,24 +77,24 @@ def refine(
     if nodes > _MOST_NODES:
         return
     effort = min(stage.problem.lanes, _IN_LANES)
-    moves = min(_MOVES_A_PAIR * nodes**2, _MOVES) * effort // len(_ROUNDS)
-    most = max(moves // (_MOVES_A_NODE * nodes), 1)
+    moves = min(_MOVES_A_NODE * nodes, _MOVES) * effort // len(_ROUNDS)
+    most = max(moves // (_LEAST_MOVES * nodes), 1)
     first, *later = (min(round(count * effort**_WIDENING), most) for count in _ROUNDS)
 
     rewired = (entry.rewired(moves // first) for entry in _starts(drafts, first))
     leader = next(rewired)
-    if entered(leader.recipe(0)).cost.area > (1 + _MISLED) * leader.drafted:
+    if nodes > _FEW_NODES and entered(leader.recipe(0)).cost.area > _MISLED * leader.drafted:
         return
     entries = _ranked([leader, *rewired])
-    if is_beaten(probe := entered(entries[0].recipe(0)), likely_gain(probe) / 2):
+    if is_beaten(probe := entered(entries[0].recipe(0)), likely_gain(probe, has_begun=True)):
         return
     for turn, count in enumerate(later + later[-1:] * _MORE_ROUNDS, 1):
         before = min(entry.area for entry in entries)
-        entries = _ranked([entry.rewired(moves // count) for entry in entries[:count]])
+        entries = _ranked([e.rewired(moves // count) for e in entries[:count]] + entries[count:])
         gain = before - min(entry.area for entry in entries)
         if turn >= len(later) and gain < _SETTLED * chain.filter_cost.area:
             break
-    for entry in entries:
+    for entry in entries[: max(later[-1], _FINAL_NODES // nodes)]:
         for recipe in _ways_round(entry, min(max(_BUILD_WORK // nodes, 1), _BUILDS)):
             entered(recipe)
 

@@ -76,7 +76,7 @@ def test_a_missing_system_tool_is_named(tmp_path, monkeypatch):
     assert "nextpnr-ice40 is not on PATH" in result.err
 
 
-def test_highs_finds_the_fewest_adders():
+def test_the_fewest_adders_are_found():
     limits = Limits.of(0.01)
     mask = limits.mask(0.2, 128)
     model = LinearModel(sine_basis(7, mask.frequencies), mask)

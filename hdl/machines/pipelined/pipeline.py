@@ -31,6 +31,8 @@ class Pipeline:
     skews: tuple[Schedule, ...] = ()
     #: Whether at half rate it works out every output, and half are then dropped.
     drops: bool = False
+    #: Whether it spends registers to have its outputs as soon as it can.
+    soonest: bool = False
 
     def lateness(self, period: int, lanes: int) -> tuple[int, int]:
         """Return how many inputs later an output comes, and at which step of that one's period."""
@@ -56,7 +58,7 @@ def scheduled(
         schedules, skews = list[Schedule](), list[Schedule]()
         for section in *front, fold(back, period, loop):
             first, second = ends if len(schedules) == len(front) else (None, None)
-            if not (times := _schedule(section, lanes, first)):
+            if not (times := _schedule(section, lanes, first, wish.soonest)):
                 return None
             schedules.append(times)
             if wish.chain_bits:
@@ -107,10 +109,12 @@ def _parts(
     return [spread(each, problem.output_lanes, pipeline.saves_carries) for each in parts]
 
 
-def _schedule(section: Section, lanes: int, output_time: int | None) -> Schedule | None:
+def _schedule(
+    section: Section, lanes: int, output_time: int | None, soonest: bool
+) -> Schedule | None:
     graph, integrators = opened(section.graph, lanes)
     takes = _durations(graph, integrators, lanes)
-    return schedule(graph, [word.bits for word in section.words], output_time, takes)
+    return schedule(graph, [word.bits for word in section.words], output_time, takes, soonest)
 
 
 def _durations(graph: Graph, integrators: dict[int, int], lanes: int) -> list[int]:

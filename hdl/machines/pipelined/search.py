@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+from hilbertgen.design.structures.base import excess, own_delay
 from hilbertgen.hdl.machines.base import Job
 from hilbertgen.hdl.machines.pipelined.parts import graph_parts
 from hilbertgen.hdl.machines.pipelined.pipeline import Pipeline, scheduled
@@ -22,8 +23,14 @@ def best_plan(job: Job) -> GraphPlan:
         wishes += [Pipeline(1, (), spreads=True, saves_carries=True)] * bool(job.problem.goal_mhz)
     # Half rate halves some lines, but needs one more for I, and a round of channels in hand.
     wishes += [replace(wish, drops=True) for wish in wishes if job.problem.skips_words]
-    plans = (plan for wish in wishes for plan in _ever_faster(job, wish))
-    return job.best(plan for plan in plans if plan.timing.lead >= 0 or not plan.drops)
+
+    def plans(soonest: bool) -> Iterator[GraphPlan]:
+        every = (p for wish in wishes for p in _ever_faster(job, replace(wish, soonest=soonest)))
+        return (plan for plan in every if plan.timing.lead >= 0 or not plan.drops)
+
+    best = job.best(plans(soonest=False))
+    is_late = excess(own_delay(job.filter, job.problem) + best.timing.lead, job.problem)
+    return job.best([best, *plans(soonest=True)]) if is_late else best
 
 
 def _ever_faster(job: Job, wish: Pipeline) -> Iterator[GraphPlan]:
