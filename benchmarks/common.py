@@ -1,5 +1,6 @@
 """What the benchmarks share: the named specs, and the page that holds their results."""
 
+import os
 import re
 import subprocess
 import sys
@@ -14,8 +15,9 @@ DOCS = Path(__file__).parent.parent / "docs"
 # A child inherits its parent's peak memory, so a small process stands between.
 _WATCH = """
 import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+status = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL).returncode
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)
 """
 
 SPECS = {
@@ -39,17 +41,15 @@ def publish(table: str, titles: Sequence[str], rows: Sequence[Sequence[object]])
     )
 
 
-def timed(*arguments: object) -> tuple[float, float]:
-    """Run a hilbertgen command; return its seconds, and the MiB of its largest process."""
+def timed(*arguments: object, site: Path | None = None, status: int = 0) -> tuple[float, float]:
+    """Run a hilbertgen command; return its seconds, and the MiB of its largest process.
+
+    It is the installed one, or that in a `site`; and it must end with this `status`.
+    """
+    command = [sys.executable, "-c", _WATCH, sys.executable, "-Pm", "hilbertgen"]
+    environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
+    environment |= {"PYTHONPATH": str(site)} if site else {}
     start = time.perf_counter()
-    command = [
-        sys.executable,
-        "-c",
-        _WATCH,
-        sys.executable,
-        "-m",
-        "hilbertgen",
-        *map(str, arguments),
-    ]
-    kibibytes = subprocess.run(command, check=True, capture_output=True).stdout
-    return time.perf_counter() - start, int(kibibytes) / 1024
+    done = subprocess.run([*command, *map(str, arguments)], capture_output=True, env=environment)
+    assert done.returncode == status, done.stderr.decode()
+    return time.perf_counter() - start, int(done.stdout) / 1024

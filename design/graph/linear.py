@@ -13,7 +13,8 @@ from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.graph.nodes import Graph, Kind, Tap
 
-#: Integrators must cancel exactly, so graphs that have them work in integers with this for 1.
+#: Integrators must cancel exactly. Where floats might round on the way, integers with this for 1
+#: are used.
 _EXACT_ONE = 1 << 512
 #: Where the tail of a decaying response is cut: far under an LSB of the widest output.
 _NEGLIGIBLE = 2.0**-50
@@ -32,6 +33,13 @@ class Response:
         else:
             rows = self.rows * (tap.sign * 2.0**tap.shift)
         return Response(self.start + tap.delay, rows)
+
+    def in_integers(self) -> "Response":
+        if self.rows.dtype == object:
+            return self
+        rows, used = np.zeros(self.rows.shape, object), self.rows != 0
+        rows[used] = list(map(int, self.rows[used] * float(_EXACT_ONE)))
+        return Response(self.start, rows)
 
     @property
     def floats(self) -> Floats:
@@ -74,24 +82,45 @@ def recursed(response: Response, pole: float, stride: int) -> Response:
     return Response(response.start, rows[:, : max(int((left > _NEGLIGIBLE).sum()), 1)])
 
 
+def _ahead_of_integrators(graph: Graph) -> dict[int, int]:
+    """Return the integrators and all that they need, each with the finest shift on its way."""
+    finest, needed = list[int](), set[int]()
+    for index, node in enumerate(graph.nodes):
+        shifts = (finest[tap.node] + tap.shift for tap in node.taps if tap.node != index)
+        finest.append(min(shifts, default=0))
+    for index in reversed(range(len(graph.nodes))):
+        if index in needed or graph.pole(index) == 1:
+            needed.update([index], (tap.node for tap in graph.nodes[index].taps))
+    return {index: finest[index] for index in needed}
+
+
+def _add_exactly(parts: list[Response], lsb: int) -> bool:
+    """Whether floats hold all of a sum whose terms have no bits under `lsb`."""
+    if any(part.rows.dtype == object for part in parts):
+        return False
+    return bool(sum(np.abs(part.rows).max(initial=0) for part in parts) < 2.0 ** (53 + lsb))
+
+
 def responses(graph: Graph, sources: Iterable[int] = ()) -> Iterator[Response]:
     """Yield each node's response to each input, a row each, and to an impulse at each source."""
-    exact = graph.integrates
-    dtype, one = (object, _EXACT_ONE) if exact else (float, 1.0)
+    exact = _ahead_of_integrators(graph)
     row_of = {node: row for row, node in enumerate([*range(graph.inputs), *sources])}
     last_readers = graph.last_readers()
     live: dict[int, Response] = {}
     for index, node in enumerate(graph.nodes):
         parts = [live[tap.node].through(tap) for tap in node.taps if tap.node != index]
         if index in row_of:
-            impulse = np.zeros((row_of[index] + 1, 1), dtype)
-            impulse[-1] = one
+            impulse = np.zeros((row_of[index] + 1, 1))
+            impulse[-1] = 1
             parts.append(Response(0, impulse))
-        live[index] = _total(parts, dtype)
+        if index in exact and (graph.feedback(index) or not _add_exactly(parts, exact[index])):
+            live[index] = _total((part.in_integers() for part in parts), object)
+        else:
+            live[index] = _total((Response(part.start, part.floats) for part in parts), float)
         if stride := graph.feedback(index):
             live[index] = (
                 _integrated(live[index], stride, node.name)
-                if exact
+                if graph.pole(index) == 1
                 else recursed(live[index], graph.pole(index), stride)
             )
         yield live[index]

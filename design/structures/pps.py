@@ -54,7 +54,7 @@ _REACHES = {
 }
 #: The most layouts that are quantized, and how much larger than the least their estimate may be.
 _KEPT, _NEAR = 6, 1.15
-_ROUNDS = 16
+_ROUNDS = 12
 #: Digit positions whose sums share adders. Sharing further apart would make the adders wide.
 _BANDS = (9, 13, 6, 17)
 
@@ -194,7 +194,7 @@ def _layouts(problem: Problem) -> list[Layout]:
 
 
 def estimate(problem: Problem) -> float:
-    return 0.85 * problem.width * min(_words(layout, problem) for layout in _guesses(problem.spec))
+    return 0.9 * problem.width * min(_words(layout, problem) for layout in _guesses(problem.spec))
 
 
 def _guesses(spec: Spec) -> list[Layout]:

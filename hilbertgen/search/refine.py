@@ -23,7 +23,7 @@ Recipe = Callable[[float], tuple[Filter, Graph]]
 
 #: The moves that one structure may spend on rewiring: for each node, and at most. Work
 #: bounds it, and never time.
-_MOVES_A_NODE, _MOVES = 700, 20_000
+_MOVES_A_NODE, _MOVES = 1000, 21_000
 #: Every lane pays for an adder, so lanes get up to this many times the work, and more networks by
 #: this power of that.
 _IN_LANES, _WIDENING = 8, 0.35
@@ -32,7 +32,7 @@ _MOST_NODES = 300
 #: The networks that enter each round of rewiring, if each can have so many moves for a node.
 _ROUNDS, _LEAST_MOVES = (8, 4, 2), 10
 #: The last round is repeated up to so many times, until it gains under this share of the area.
-_MORE_ROUNDS, _SETTLED = 8, 0.003
+_MORE_ROUNDS, _SETTLED = 8, 0.004
 #: The estimate may be out by a word or two, so of a small graph more networks are built.
 _FINAL_NODES = 64
 #: The nodes of all the ways round in which the last networks are built, and the most ways. Some
@@ -78,6 +78,8 @@ def refine(
         return
     effort = min(stage.problem.lanes, _IN_LANES)
     moves = min(_MOVES_A_NODE * nodes, _MOVES) * effort // len(_ROUNDS)
+    # The sums ahead of an integrator cannot be trimmed, and settle in half the moves.
+    moves //= 1 + stage.graph.integrates
     most = max(moves // (_LEAST_MOVES * nodes), 1)
     first, *later = (min(round(count * effort**_WIDENING), most) for count in _ROUNDS)
 
@@ -92,7 +94,7 @@ def refine(
         before = min(entry.area for entry in entries)
         entries = _ranked([e.rewired(moves // count) for e in entries[:count]] + entries[count:])
         gain = before - min(entry.area for entry in entries)
-        if turn >= len(later) and gain < _SETTLED * chain.filter_cost.area:
+        if turn >= len(later) and gain * effort < _SETTLED * chain.filter_cost.area:
             break
     for entry in entries[: max(later[-1], _FINAL_NODES // nodes)]:
         for recipe in _ways_round(entry, min(max(_BUILD_WORK // nodes, 1), _BUILDS)):

@@ -23,7 +23,8 @@ from hilbertgen.system.tools import end, failure, started
 
 T = TypeVar("T")
 
-_START_SECONDS = 0.5
+#: A worker takes half as long to start, so for less it would only be waited for.
+_WORTH_HELPING = 1.5
 
 # A worker ends when its heartbeat finds no reader, so it ends even if its parent is killed. It must
 # not wait on its input for that: on Windows, SciPy's first import would then hang.
@@ -50,7 +51,7 @@ def in_processes(
     """Return the result of each call, in order. A single call runs in this process.
 
     For calls that may be quick, the others can be only `helping` it: they take those that are
-    still waiting once it has been busy for as long as they take to start.
+    still waiting once it has been busy for some time.
     """
     workers = min(len(calls), os.cpu_count() or 1)
     if workers <= 1 or not sys.executable:
@@ -79,7 +80,7 @@ def in_processes(
 
     pool = ThreadPoolExecutor(workers)
     try:
-        after = _START_SECONDS if helping else 0
+        after = _WORTH_HELPING if helping else 0
         others = [pool.submit(work, call, after) for _ in range(workers - helping)]
         if helping:
             work(lambda arguments: function(*arguments))

@@ -122,6 +122,6 @@ def test_the_filters_do_not_depend_on_the_kernels_of_blas(monkeypatch):
 def test_workers_help_only_with_what_is_still_waiting(monkeypatch):
     monkeypatch.setattr(os, "cpu_count", lambda: 2)
     assert in_processes(os.getpid, [(), ()], helping=True) == [os.getpid()] * 2
-    slow = "__import__('time').sleep(1.5) or __import__('os').getpid()"
+    slow = "__import__('time').sleep(1.8) or __import__('os').getpid()"
     own, other = in_processes(eval, [(slow,), ("__import__('os').getpid()",)], helping=True)
     assert own == os.getpid() != other
