@@ -117,7 +117,7 @@ def loosening(seed: int) -> None:
 
 
 def digests(seed: int) -> Iterator[str]:
-    """Yield each request that is met, after a digest of its design file and its Verilog."""
+    """Yield each request that is met, after a digest of all its files."""
     for number in count(seed):
         request = random_request(random.Random(number), STRUCTURES[number % len(STRUCTURES)])
         try:
