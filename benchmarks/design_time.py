@@ -10,7 +10,7 @@ from common import DOCS, SPECS, publish, timed
 
 RELEASE = "afbb827"
 #: Each of the two takes the least of so many runs, made in turn.
-RUNS = 3
+RUNS = 2
 REFUSED = [
     "--low 0.0125 --ripple 0.001 --max-delay 100",
     "--fs 10M --low 600k --ripple 0.05 --width 32 --clock 140M --tunable --detect frequency "

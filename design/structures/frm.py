@@ -39,6 +39,8 @@ _SHAPING, _MASKING = "Shaping H1", "Masking HM, base Hb, level {}"
 #: The share of the ripple that is spent before quantizing; the rest buys short coefficients.
 _GOALS = {"coefficients": 0.96, "area": 0.85}
 _SHAPES_TRIED = 4
+#: Each coefficient that is fixed would magnify the rounding in the rest, but for this.
+_DAMPING = 1e-6
 #: The most rounds of quantizing that a shape gets, and the filters that are kept of it.
 _ROUNDS, _ROUNDS_IN_LANES, _KEPT, _KEPT_IN_LANES = 24, 80, 2, 3
 
@@ -182,7 +184,8 @@ def _quantized(spec: Spec, shape: Shape, goal: float, most_rounds: int) -> list[
     def accept(values: Floats) -> bool:
         return all(map(np.any, shape.split(values))) and meets(design(values).taps(), spec)
 
-    model = MaskingModel(shape, Limits.of(spec.tolerance).mask(spec.edge, _points(shape)))
+    mask = Limits.of(spec.tolerance).mask(spec.edge, _points(shape))
+    model = MaskingModel(shape, mask, _DAMPING)
     start = masking.optimise(shape, spec.edge, spec.tolerance, goal)[0]
     if np.abs(model.errors(start)).max() >= 0.995:
         start = lower_peak(model, start, 0.98)[0]

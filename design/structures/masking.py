@@ -18,6 +18,9 @@ from hilbertgen.design.filters import halfband, minimax
 from hilbertgen.design.filters.fit import Mask, least_squares, lower_peak
 from hilbertgen.design.filters.response import antisymmetric, convolved, sine_basis, stretch
 
+#: One subfilter can nearly stand in for another. With less, rounding would choose between them.
+_DAMPING = 1e-8
+
 
 @dataclass(frozen=True)
 class Shape:
@@ -71,11 +74,8 @@ def masked(inner: Floats, factor: int, masking: Floats, base: Floats) -> Floats:
 class MaskingModel:
     """The amplitude of all the subfilters together, on a mask."""
 
-    #: One subfilter can nearly stand in for another. With less, rounding would choose between them.
-    damping = 1e-6
-
-    def __init__(self, shape: Shape, mask: Mask) -> None:
-        self.shape, self.mask = shape, mask
+    def __init__(self, shape: Shape, mask: Mask, damping: float = _DAMPING) -> None:
+        self.shape, self.mask, self.damping = shape, mask, damping
         inner, *steps = shape.steps()
         self.bases = [sine_basis(shape.counts[0], inner * mask.frequencies)]
         for level, (factor, step) in enumerate(zip(shape.factors, steps, strict=True)):

@@ -54,7 +54,7 @@ _REACHES = {
 }
 #: The most layouts that are quantized, and how much larger than the least their estimate may be.
 _KEPT, _NEAR = 6, 1.15
-_ROUNDS = 12
+_ROUNDS = 16
 #: Digit positions whose sums share adders. Sharing further apart would make the adders wide.
 _BANDS = (9, 13, 6, 17)
 

@@ -17,7 +17,7 @@ from hilbertgen.sim.reference import MAX_BIAS
 #: The networks that each filter gets at most, before the two best drafts get all the rest.
 _NETWORKS_EACH = 3
 #: Where there is rewiring, the networks are only where it starts from.
-_NETWORKS_TO_REWIRE = 5
+_NETWORKS_TO_REWIRE = 8
 #: The most that finishing is likely to take off a draft: steps of its pipeline, and a share of its
 #: filter by other networks.
 _STEPS_SAVED, _GAIN = 6, 0.03

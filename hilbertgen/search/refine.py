@@ -30,9 +30,9 @@ _IN_LANES, _WIDENING = 8, 0.35
 #: Past this many nodes, those are too few to gain anything.
 _MOST_NODES = 300
 #: The networks that enter each round of rewiring, if each can have so many moves for a node.
-_ROUNDS, _LEAST_MOVES = (8, 4, 2), 10
+_ROUNDS, _LEAST_MOVES = (12, 5, 3), 10
 #: The last round is repeated up to so many times, until it gains under this share of the area.
-_MORE_ROUNDS, _SETTLED = 8, 0.004
+_MORE_ROUNDS, _SETTLED = 8, 0.002
 #: The estimate may be out by a word or two, so of a small graph more networks are built.
 _FINAL_NODES = 64
 #: The nodes of all the ways round in which the last networks are built, and the most ways. Some
