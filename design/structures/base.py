@@ -112,7 +112,9 @@ def coefficient_count(design: Filter) -> int:
 
 def is_time_for_a_filter(problem: Problem) -> bool:
     """Whether `max_delay` is as long as the user's taps need, or else the minimax filter."""
-    spec, taps, most = problem.spec, problem.coefficients, problem.max_delay or math.inf
+    spec, taps = problem.spec, problem.coefficients
+    # At half rate an output may be counted from the later of its two inputs.
+    most = (problem.max_delay or math.inf) + problem.decimate - 1
     if taps:
         return (len(taps.side) - 1) * taps.stride + taps.gap / 2 <= most
     count = most / spec.stride + 0.5

@@ -84,10 +84,9 @@ def best(task: Task, name: str) -> Chain | None:
         return None
     while batch := _contenders(problem, waiting, _leader(found)):
         waiting = {pair: area for pair, area in waiting.items() if pair not in batch}
-        drafted = in_processes(
-            _drafted, [(task, group) for group in _by_search(batch)], helping=True
-        )
-        found = _raced(task, [outcome for group in drafted for outcome in group], found)
+        calls = [(task, group) for group in _by_search(batch)]
+        outcomes = [each for group in in_processes(_drafted, calls, helping=True) for each in group]
+        found = _raced(task, outcomes, found, must_fit=bool(problem.device))
     if not (leader := _leader(found)):
         first = in_order(found)[0]
         raise (VerificationError if first.faulty else RequestError)(first.reason)
@@ -97,8 +96,8 @@ def best(task: Task, name: str) -> Chain | None:
 def quickest(task: Task, name: str) -> Chain:
     """Return a draft with little delay. Any limit that it meets will be met."""
     running = list(_estimates(task, name))
-    # No filter that is made of several is as short as a single one.
     clocks = task.problem.clock_budget
+    # No filter that is made of several is as short as a single one.
     single = [pair for pair in running if _is_single(pair) and pair.machine.least_clocks <= clocks]
     chains, refusals = [], []
     with at_full_speed():
@@ -209,9 +208,15 @@ def _outcome(task: Task, pair: Pairing) -> Outcome:
 
 
 def _raced(
-    task: Task, outcomes: list[Outcome], found: Sequence[Candidate[Chain]] = ()
+    task: Task,
+    outcomes: list[Outcome],
+    found: Sequence[Candidate[Chain]] = (),
+    must_fit: bool = False,
 ) -> list[Candidate[Chain]]:
-    """Finish the best drafts, and any others that may yet beat them. Add to what was `found`."""
+    """Finish the best drafts, and any others that may yet beat them. Add to what was `found`.
+
+    One that is sure to be refused stays a draft.
+    """
     found = [*found, *(each for each in outcomes if isinstance(each, Candidate))]
     fields = [(task.completed(each[0].chain), each) for each in outcomes if isinstance(each, list)]
     with at_full_speed():
@@ -222,9 +227,11 @@ def _raced(
                 continue
             name, machine = chain.structure, chain.machine
             try:
-                if not likely.lateness and not (likely.misfit and task.problem.device):
+                if not likely.lateness and not (likely.misfit and must_fit):
                     chain = finished(replace(task, problem=chain.filter.problem), drafts, rival)
-                    chain = chain if rival and merit(chain) >= rival else checked(chain)
+                    if rival and merit(chain) >= rival:
+                        continue
+                    checked(chain)
                 found.append(Candidate(name, chain, machine=machine))
             except (RequestError, VerificationError) as error:
                 found.append(Candidate.refused(name, machine, error))

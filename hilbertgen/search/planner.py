@@ -13,6 +13,7 @@ from hilbertgen.hdl.machines import BLOCK_MACHINES
 from hilbertgen.hdl.planning.costs import cost
 from hilbertgen.search import choice, filters
 from hilbertgen.search.finishing import checked, finished
+from hilbertgen.search.ranking import merit
 from hilbertgen.search.task import Task
 from hilbertgen.stages.blocks import BlockStage, DetectorStage, ShifterStage, stream_after
 from hilbertgen.stages.filter import FilterStage
@@ -88,7 +89,11 @@ def task_of(request: Request) -> Task:
 def nearest(request: Request) -> Circuit:
     """Return the best core, though it may be too late, too large or too slow."""
     found = choice.best(task_of(request), request.structure)
-    return circuit_of(request, found) if found else quickest(request)
+    if found:
+        return circuit_of(request, found)
+    draft = quickest(request)
+    assert merit(draft).lateness, "no filter is shorter than the bound"
+    return draft
 
 
 @lru_cache(maxsize=1)

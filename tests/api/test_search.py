@@ -85,7 +85,7 @@ def test_blocks_that_overfill_the_part_are_refused_with_no_filter_finished(monke
 
 
 def test_leave_to_multiply_makes_auto_no_larger():
-    request = {"low": 0.02, "ripple": 0.01, "width": 24, "clocks_per_sample": 250}
+    request = {"low": 0.015, "ripple": 0.003, "width": 16, "clocks_per_sample": 400}
     plain, allowed = (hg.generate(**request, dsp=dsp) for dsp in (False, True))
     assert allowed.cost.area <= plain.cost.area and not allowed.cost.multipliers
     assert any("adders are smaller" in note for note in allowed.notes)
@@ -125,3 +125,11 @@ def test_workers_help_only_with_what_is_still_waiting(monkeypatch):
     slow = "__import__('time').sleep(1.8) or __import__('os').getpid()"
     own, other = in_processes(eval, [(slow,), ("__import__('os').getpid()",)], helping=True)
     assert own == os.getpid() != other
+
+
+def test_compare_finishes_and_checks_a_core_that_does_not_fit(monkeypatch):
+    seen = []
+    monkeypatch.setattr(choice, "checked", seen.append)
+    request = hg.compiler.make_request(TINY, width=24, detect="phase", device="ice40-hx1k")
+    [found] = hg.compiler.candidates(request, ["folded"])
+    assert not found.core.fits and seen[-1].stages == found.core.stages
