@@ -14,6 +14,8 @@ from hilbertgen.design.csd import digit_count, odd_part, signed_digits, trailing
 #: The search keeps a table of every odd value, so wider constants are first split in two.
 _TABLE_BITS = 24
 _UNREACHED = 255
+#: The values that enter that table together, which bounds the memory.
+_AT_ONCE = 16
 #: When no target is one adder away, this many of the smallest vote on the next value to make.
 _VOTERS = 24
 
@@ -164,15 +166,15 @@ class _Search:
 
     def _reach(self, values: Ints) -> Ints:
         """Return the least depth at which one more adder makes each value."""
-        if self.entered < len(self.usable):
+        while self.entered < len(self.usable):
             known, depths = self._usable()
-            new = slice(self.entered, None)
+            new = slice(self.entered, min(self.entered + _AT_ONCE, len(known)))
             made = self._index(one_adder_from(known[new], known, self.bits)[..., self.ways])
             levels = np.maximum(depths[new, None], depths) + 1
             for level in range(levels.min(), levels.max() + 1):
                 index = made[levels == level]
                 self.reach[index] = np.minimum(self.reach[index], np.uint8(level))
-            self.reach[-1], self.entered = _UNREACHED, len(known)
+            self.reach[-1], self.entered = _UNREACHED, new.stop
         return self.reach[self._index(values)].astype(np.int64)
 
     def _usable(self) -> tuple[Ints, Ints]:
