@@ -74,18 +74,24 @@ class Engine:
 
     def _way_to(self, shift: int) -> list[Row]:
         ways = (
-            [Row(1 + choice, keeps=True), *self._moved(shift - load)]
-            for choice, load in enumerate(self.loads)
+            (choice, self._moved(shift - load))
+            for choice, load in enumerate(self.loads, 1)
             if load == shift or (load < shift and self.moves)
         )
-        return min(ways, key=len)
+        choice, moves = min(ways, key=lambda way: len(way[1]))
+        return [Row(choice, keeps=True), *moves]
 
-    def _moved(self, distance: int) -> list[Row]:
-        rows = []
-        for choice, move in reversed(list(enumerate(self.moves, 1 + len(self.loads)))):
-            count, distance = divmod(distance, move)
-            rows += [Row(choice, keeps=True)] * count
-        return rows
+    def _moved(self, distance: int) -> tuple[Row, ...]:
+        return _moving(self.moves, 1 + len(self.loads), distance)
+
+
+@cache
+def _moving(moves: tuple[int, ...], first_choice: int, distance: int) -> tuple[Row, ...]:
+    rows = []
+    for choice, move in reversed(list(enumerate(moves, first_choice))):
+        count, distance = divmod(distance, move)
+        rows += [Row(choice, keeps=True)] * count
+    return tuple(rows)
 
 
 @dataclass(frozen=True)
