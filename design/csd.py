@@ -52,8 +52,8 @@ class Coefficients:
     def __getitem__(self, part: slice) -> "Coefficients":
         return Coefficients(self.integers[part], self.fraction_bits)
 
-    def scaled(self, shift: int) -> "Coefficients":
-        return Coefficients(self.integers, self.fraction_bits - shift)
+    def scaled(self, shift: int, sign: int = 1) -> "Coefficients":
+        return Coefficients(tuple(sign * n for n in self.integers), self.fraction_bits - shift)
 
     @property
     def values(self) -> Floats:

@@ -8,6 +8,7 @@ from hilbertgen.design.families import Family
 from hilbertgen.design.imported import Imported
 from hilbertgen.design.spec import Spec
 from hilbertgen.design.streams import Format, one_in
+from hilbertgen.design.stretch import Stretch
 
 MAX_CLOCKS = 1_000_000_000
 
@@ -55,6 +56,21 @@ class Problem(Goal):
     #: structure was asked for by name and so `sets_pace` itself.
     clocks_per_sample: int | None = None
     sets_pace: bool = False
+    #: The factor of its `stretch`, if only the band counts. With none, Q has one sign throughout.
+    factor: int | None = None
+
+    @cached_property
+    def stretch(self) -> Stretch:
+        return Stretch.of(self.spec, self.factor) if self.factor else Stretch(self.spec)
+
+    @property
+    def prototype(self) -> Spec:
+        """What a structure designs its filters for, before it stretches them."""
+        return self.stretch.prototype
+
+    @property
+    def stride(self) -> int:
+        return self.stretch.stride
 
     @property
     def width(self) -> int:
@@ -71,6 +87,11 @@ class Problem(Goal):
     @cached_property
     def output_lanes(self) -> int:
         return self.takes.thinned(one_in(self.decimate)).lanes
+
+    @property
+    def step_samples(self) -> int:
+        """The samples of a channel that a pipeline's step takes at least."""
+        return max(self.lanes // self.channels, self.decimate)
 
     @property
     def skips_words(self) -> bool:

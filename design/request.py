@@ -51,12 +51,13 @@ class Request:
     #: The shift then comes from a port, and `shift` is only what that is given by default.
     tunable: bool = False
     language: str = "verilog"
+    band_limited: bool = False
 
     def __post_init__(self) -> None:
         checks.one_of("--minimize", self.minimize, ("area", "coefficients"))
         checks.one_of("--method", self.method, ("minimax", "window", "halfband"))
         checks.one_of("--ram", self.ram, ("auto", "never"))
-        for name in "dsp", "offset_binary", "tunable":
+        for name in "dsp", "offset_binary", "tunable", "band_limited":
             switch = checks.one_of(_flag(name), getattr(self, name), (False, True))
             object.__setattr__(self, name, switch)
         if self.device is not None:

@@ -8,15 +8,14 @@ from hilbertgen.circuit.circuit import Design
 from hilbertgen.core import Core
 from hilbertgen.design import checks
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.filters.estimates import check_length
 from hilbertgen.design.request import Request, at_clock
 from hilbertgen.design.spec import Spec, numbers_of
 from hilbertgen.formats.importing import import_taps
 from hilbertgen.hdl.export.names import check_name
 from hilbertgen.search import choice, planner
-from hilbertgen.search.advice import missed_goal, refusal_of
+from hilbertgen.search.advice import check_length, check_options, missed_goal, refusal_of
 from hilbertgen.search.choice import Candidate
-from hilbertgen.stages.pairs import names, pairs
+from hilbertgen.stages.pairs import names
 
 
 def generate(spec: Spec | None = None, **options: Any) -> Core:
@@ -68,13 +67,9 @@ def make_request(
     if clock is not None:
         request = at_clock(request, clock, keep_lanes=lanes is not None)
     checks.one_of("--structure", request.structure, ("auto", *names()))
-    if request.structure != "auto":
-        refusals = [pair.refusal(planner.problem_of(request)) for pair in pairs(request.structure)]
-        if all(refusals):
-            raise RequestError(refusals[0])
+    check_options(request)
     check_name(request.name, request.optional_ports, request.language)
-    if not request.coefficients:
-        check_length(spec, request.method)
+    check_length(request)
     return request
 
 

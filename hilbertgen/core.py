@@ -45,7 +45,7 @@ class Core(Circuit):
     def __repr__(self) -> str:
         return f"<Core {self.name}: {self.structure}, {self.request.spec.describe_band()}>"
 
-    @property
+    @cached_property
     def notes(self) -> list[str]:
         """What was done to imported taps, and what of the request went unused."""
         return notes(self)

@@ -129,9 +129,17 @@ class Reference:
     def bias(self) -> float:
         """The largest mean error, in LSBs, on noise from a few codes to full scale."""
         noise, width = np.random.default_rng(0), self.graph.width
-        shape = _BIAS_SAMPLES, self.graph.inputs
+        # Some cuts are idle until the history is full, which shows if that takes long.
+        filling = len(self.taps) * (len(self.taps) > _LONGEST_SETTLING)
+        shape, one = (filling + _BIAS_SAMPLES, self.graph.inputs), self._alone if filling else self
         levels = sorted({width, min(width, 3), min(width, 7)})
-        return max(self._mean_error(noise.integers(-1 << n - 1, 1 << n - 1, shape)) for n in levels)
+        signals = (noise.integers(-1 << n - 1, 1 << n - 1, shape) for n in levels)
+        return max(one._mean_error(signal, skip=filling) for signal in signals)
+
+    @property
+    def _alone(self) -> "Reference":
+        one_channel = replace(self.ends.takes, channels=1)
+        return replace(self, ends=Ends(one_channel, self.ends.gives, self.ends.timing))
 
     @cached_property
     def sparse_bias(self) -> tuple[float, float]:
@@ -139,8 +147,7 @@ class Reference:
 
         Cuts cancel only while all are at work, and these signals leave some of them idle.
         """
-        one_channel = replace(self.ends.takes, channels=1)
-        alone = replace(self, ends=Ends(one_channel, self.ends.gives, self.ends.timing))
+        alone = self._alone
         top, length = 1 << self.graph.width - 1, min(len(self.taps), _LONGEST_SETTLING)
         time, parts = np.arange(length + _SPARSE_SAMPLES)[:, None], np.arange(self.graph.inputs)
         chance = np.random.default_rng(0)

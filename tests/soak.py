@@ -126,6 +126,17 @@ def request_of(seed, small=False):
         flags["name"] = chance.choice(
             ["ht", "x", "step", "core", "a$b", "_0_", "no_rw_check", "MLAB"]
         )
+    if "coefficients" not in flags and sometimes(0.4):
+        # A lopsided band: near DC, near Nyquist or in between, from a sliver to a decade.
+        edge = between(0.1 if small else 0.03 if structure == "bandpass" else 0.002, 0.4)
+        band = edge, min(edge * (1 + between(0.01, 10)), 0.95)
+        band = band if sometimes(0.7) else (1 - band[1], 1 - band[0])
+        flags["low"], flags["high"] = (frequency(round(each, 6)) for each in band)
+        flags["band-limited"] = sometimes(0.1 if structure == "bandpass" else 0.9) or edge < 0.02
+        if "transition" in flags:
+            flags["transition"] = frequency(round(edge * between(0.1, 1), 6))
+        if "max-delay" in flags:
+            flags["max-delay"] = round(between(0.5, 4) * lanes / edge)
     return {
         flag: value for flag, value in flags.items() if value is not None and value is not False
     }
@@ -139,7 +150,7 @@ def arguments_of(flags):
 
 
 def taps_of(seed):
-    """Return a C file of windowed taps, at any scale, of either sign and either type."""
+    """Return a C file of windowed taps, at any scale and stride, of either sign and type."""
     import numpy as np
 
     chance = random.Random(f"taps{seed}")
@@ -147,6 +158,8 @@ def taps_of(seed):
     offsets = np.arange(length) - (length - 1) / 2
     taps = np.sinc(offsets / 2) * np.sin(np.pi * offsets / 2) * np.kaiser(length, 4)
     taps *= chance.choice([1, -1]) * chance.choice([1, 512, 32_767, 100_000])
+    if chance.random() < 0.3:
+        taps = np.kron(taps, np.eye(1, chance.randint(2, 12))[0])
     values = np.rint(taps).astype(int) if np.abs(taps).max() > 100 else taps
     return f"float h[] = {{{', '.join(map(str, values))}}};\n"
 

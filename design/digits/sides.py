@@ -1,6 +1,7 @@
 """Quantizing one side of an antisymmetric filter, so that its gain stays within limits."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,17 +69,34 @@ def quantize_side(
     def accept(values: Floats) -> bool:
         return limits.hold(antisymmetric(values), edge)
 
-    found = []
-    for bits in range(max(1, int(-math.log2(limits.ripple)) - 2), 49):
+    def model() -> LinearModel:
+        mask = limits.mask(edge, 16 * len(side) + 16, limits.ripple_of(antisymmetric(side), edge))
+        return LinearModel(sine_basis(len(side), mask.frequencies), mask)
+
+    return quantize_linear(side, model, limits.ripple, accept, pricing, rounds)
+
+
+def quantize_linear(
+    side: Floats,
+    modelled: Callable[[], LinearModel],
+    ripple: float,
+    accept: Callable[[Floats], bool],
+    pricing: Pricing,
+    rounds: int,
+) -> list[tuple[float, Floats]]:
+    """Return the same for any filter whose errors are linear in `side`, and about `ripple` in size.
+
+    Its model is made only if it is short enough to be searched.
+    """
+    found, ripple_bits = [], int(-math.log2(ripple))
+    for bits in range(max(1, ripple_bits - 2), 49):
         if accept(rounded := snapped(side, bits)):
             found.append((pricing.of_all(rounded), rounded))
             break
-    if found and rounds and (count := len(side)) <= _SEARCH_LIMIT:
-        mask = limits.mask(edge, 16 * count + 16, limits.ripple_of(antisymmetric(side), edge))
-        model = LinearModel(sine_basis(count, mask.frequencies), mask)
-        found += quantize(model, side, pricing, accept, rounds)
-        if count <= BEAM_LIMIT:
-            sets = cheap_sets(model, side, int(-math.log2(limits.ripple)) + _FINER_BITS, pricing)
+    if found and rounds and len(side) <= _SEARCH_LIMIT:
+        found += quantize(model := modelled(), side, pricing, accept, rounds)
+        if len(side) <= BEAM_LIMIT:
+            sets = cheap_sets(model, side, ripple_bits + _FINER_BITS, pricing)
             for some, tested in (sets, _TESTED), ([s for s in sets if starts_at_once(s)], 2):
                 priced = [(pricing.of_all(values), values) for values in some[: 3 * tested]]
                 priced.sort(key=lambda entry: entry[0])

@@ -3,8 +3,10 @@
 import numpy as np
 
 from hilbertgen.design.arrays import Floats
-from hilbertgen.design.filters.response import Performance
+from hilbertgen.design.filters.response import Performance, response_at
 from hilbertgen.design.spec import Spec
+
+_BAND_POINTS = 9
 
 
 def pair_response(i: Floats, q: Floats, edges: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -14,13 +16,7 @@ def pair_response(i: Floats, q: Floats, edges: Floats) -> tuple[Floats, Floats, 
     """
     size = 1 << max(16, (64 * max(len(i), len(q))).bit_length())
     grid = np.r_[np.linspace(0, 1, size // 2 + 1), edges]
-    real, imag = (
-        np.r_[
-            np.fft.rfft(taps, size),
-            np.exp(-1j * np.pi * np.outer(edges, np.arange(len(taps)))) @ taps,
-        ]
-        for taps in (i, q)
-    )
+    real, imag = (np.r_[np.fft.rfft(taps, size), response_at(taps, edges)] for taps in (i, q))
     return grid, np.abs(imag), np.abs(real + 1j * imag) / 2, np.abs(real - 1j * imag) / 2
 
 
@@ -28,7 +24,9 @@ def measure_pair(i: Floats, q: Floats, spec: Spec, transition: float | None = No
     """With a `transition`, the rejection also covers all further than that from the band."""
     low, high = spec.band
     stops = [low - transition, high + transition] if transition else []
-    grid, gain, wanted, image = pair_response(i, q, np.abs(np.r_[low, high, stops]))
+    # A narrow band may lie between the points of the grid.
+    inside = np.linspace(low, high, _BAND_POINTS)
+    grid, gain, wanted, image = pair_response(i, q, np.abs(np.r_[inside, stops]))
     band = (grid >= low) & (grid <= high)
     leak = (image[band] / wanted[band]).max()
     if stops:

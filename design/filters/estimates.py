@@ -10,8 +10,9 @@ import math
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.spec import Spec
 
-#: The longest impulse response that a spec may need, by its estimate.
-MAX_TAPS = 18_000
+#: The most taps that a spec may need as a single filter, by its estimate; and the most samples
+#: that it may span once it is stretched. Past those, designing and verifying take too long.
+MAX_TAPS, MAX_SPAN = 18_000, 130_000
 
 
 def length_for_small_ripple(edge: float, ripple: float) -> float:
@@ -35,13 +36,24 @@ def length_for_window(edge: float, ripple: float) -> float:
     return (attenuation - 7.95) / (2.285 * 2 * math.pi * edge) + 1
 
 
+def length_of(spec: Spec, method: str = "minimax") -> float:
+    """Estimate the taps of a single filter, the zeros of Type III included."""
+    estimate = length_for_window if method == "window" else length_for_small_ripple
+    return estimate(max(spec.edge / spec.stride, 1e-200), spec.tolerance)
+
+
+def too_many_taps(spec: Spec, taps: float, most: int = MAX_TAPS, noun: str = "taps") -> str | None:
+    """Say so if a spec needs a filter that is longer than a limit."""
+    if taps <= most:
+        return None
+    return (
+        f"The band {spec.describe_band()} at a ripple of {spec.tolerance:g} needs about "
+        f"{taps:.6g} {noun}, past the limit of {most}. Move the edges away from 0 and "
+        "Nyquist, or allow more ripple."
+    )
+
+
 def check_length(spec: Spec, method: str = "minimax") -> None:
     """Refuse a spec whose filter would be too long, without solving anything."""
-    estimate = length_for_window if method == "window" else length_for_small_ripple
-    taps = estimate(max(spec.edge / spec.stride, 1e-200), spec.tolerance)
-    if taps > MAX_TAPS:
-        raise RequestError(
-            f"The band {spec.describe_band()} at a ripple of {spec.tolerance:g} needs about "
-            f"{taps:.6g} taps, past the limit of {MAX_TAPS}. Move the edges away from 0 and "
-            "Nyquist, or allow more ripple."
-        )
+    if reason := too_many_taps(spec, length_of(spec, method)):
+        raise RequestError(reason)

@@ -3,9 +3,12 @@
 import numpy as np
 
 from hilbertgen.design.arrays import Floats
+from hilbertgen.design.filters.analytic import pair_response
 from hilbertgen.design.filters.response import amplitude, dense_amplitude
 
 Band = tuple[float, float]
+
+_FAINT = 0.01
 
 
 def nominal_gain(taps: Floats, band: Band | None = None) -> float:
@@ -60,6 +63,25 @@ def flat_band(taps: Floats, ripple: float | None = None) -> tuple[float, float, 
     band = grid[within(ripple, level)]
     low, high = (band[0], band[-1]) if len(band) > 1 else (0, 0)
     return float(low), float(high), float(ripple)
+
+
+def sign_turns(taps: Floats, i_taps: Floats | None = None) -> list[float]:
+    """Return the frequencies at which Q turns from lagging I to leading it, or back.
+
+    With no `i_taps`, I is the input at the centre of the taps. A faint lobe does not count.
+    """
+    if i_taps is None:
+        grid, lag = dense_amplitude(taps)
+    else:
+        grid, _, line, image = pair_response(i_taps, taps, np.zeros(0))
+        lag = line**2 - image**2
+    clear = np.flatnonzero(np.abs(lag) > _FAINT)
+    turning = np.flatnonzero(np.diff(lag[clear] > 0))
+    turns = []
+    for start, end in zip(clear[turning], clear[turning + 1], strict=True):
+        k = start + int(np.argmax(lag[start + 1 : end + 1] * lag[start] <= 0))
+        turns.append(float(grid[k] + grid[1] * lag[k] / (lag[k] - lag[k + 1])))
+    return turns
 
 
 def _first_lobe(taps: Floats) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ centre, and the response is -j times the amplitude 2 Σ side[k] sin((k + 1/2) ω
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,11 +17,17 @@ from hilbertgen.design.spec import GAIN_CEILING, Spec, rejection_of
 
 #: For fewer, a sine for each tap is quicker than a pass of Horner's rule.
 _FEW_FREQUENCIES = 100
+_FEW_PEAKS = 8
 
 
 def antisymmetric(side: Floats, stride: int = 1) -> Floats:
     """Return all the taps of a filter from one side, `stride` samples apart."""
     return stretch(np.r_[-side[::-1], side], stride)
+
+
+def unfolded(side: Floats, length: int, sign: int) -> Floats:
+    """Return so many taps, symmetric or with a `sign` of -1 not, from the centre one outwards."""
+    return np.r_[sign * side[::-1][: length // 2], side]
 
 
 def stretch(taps: Floats, factor: int) -> Floats:
@@ -60,12 +67,19 @@ def amplitude(taps: Floats, frequencies: ArrayLike, derivative: int = 0) -> Floa
     offsets = (np.arange(len(taps)) - (len(taps) - 1) / 2)[len(taps) // 2 :]
     weights = 2 * taps[len(taps) // 2 :] * (np.pi * offsets) ** derivative
     if omega.size < _FEW_FREQUENCIES:
-        return np.sin(omega[..., None] * offsets + derivative * np.pi / 2) @ weights
+        used = np.flatnonzero(weights)
+        return np.sin(omega[..., None] * offsets[used] + derivative * np.pi / 2) @ weights[used]
     turn, total = np.exp(1j * omega), np.zeros(omega.shape, complex)
     for weight in weights[::-1]:
         total *= turn
         total += weight
     return (1j**derivative * total * np.exp(1j * omega * offsets[0])).imag
+
+
+def response_at(taps: NDArray[Any], frequencies: Floats) -> NDArray[np.complex128]:
+    """Return the response of any taps. Only those that are not zero take time."""
+    used = np.flatnonzero(taps)
+    return np.array([np.exp(-1j * np.pi * each * used) @ taps[used] for each in frequencies])
 
 
 def dense_amplitude(taps: Floats) -> tuple[Floats, Floats]:
@@ -122,10 +136,11 @@ class Performance:
 def worst_frequencies(taps: Floats, low: float, high: float) -> Floats:
     """Return the band's edges and those peaks of the gain error that could be the largest."""
     grid, gain = dense_amplitude(taps)
-    error = np.abs(gain - 1)
-    peak = np.r_[False, (error[1:-1] >= error[:-2]) & (error[1:-1] > error[2:]), False]
+    error, peak = np.abs(gain - 1), np.r_[False, np.diff(np.diff(gain) > 0), False]
     peak &= (grid >= low - grid[1]) & (grid <= high + grid[1])
-    peak &= error >= 0.95 * error[(grid >= low) & (grid <= high)].max(initial=0)
+    # A narrow band has few peaks, and they may be too sharp for the grid to show their height.
+    if peak.sum() > _FEW_PEAKS:
+        peak &= error >= 0.95 * error[(grid >= low) & (grid <= high)].max()
     return np.r_[low, np.clip(settle_on_peaks(taps, grid[peak], grid[1]), low, high), high]
 
 

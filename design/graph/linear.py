@@ -77,7 +77,8 @@ def recursed(response: Response, pole: float, stride: int) -> Response:
 
     tail = stride * math.ceil(math.log(_NEGLIGIBLE * (1 - pole)) / math.log(pole))
     rows = np.pad(response.rows, [(0, 0), (0, tail)])
-    rows = lfilter([1], np.r_[1, np.zeros(stride - 1), -pole], rows)
+    for phase in range(stride):
+        rows[:, phase::stride] = lfilter([1], [1, -pole], rows[:, phase::stride])
     left = np.abs(rows).max(axis=0)[::-1].cumsum()[::-1]
     return Response(response.start, rows[:, : max(int((left > _NEGLIGIBLE).sum()), 1)])
 

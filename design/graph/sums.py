@@ -8,9 +8,11 @@ shared ones in step.
 
 import random
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import groupby
+from typing import NamedTuple
 
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.digits.mcm import AdderGraph, Operand, adder_graph
@@ -99,6 +101,38 @@ def folded_filter(
     """Return x through the antisymmetric filter `side`, taps `stride` apart, plus `extras`."""
     differences = pairs(builder, x, side, (2 * len(side) - 1) * stride, stride, name)
     return weighted_sum(builder, differences, side, name, variant, extras)
+
+
+def chained(
+    builder: Builder, terms: Iterable[tuple[int, Tap | None]], stride: int, word: int
+) -> Tap:
+    """Return the sum of some taps, each with a delay still to come, as a chain of those delays.
+
+    A link of the chain takes a clock. So the taps that fall within one clock's `word` of samples
+    are first added as a tree. Links are numbered in steps of `stride`.
+    """
+
+    def added(newer: _Product, older: _Product, name: str) -> _Product:
+        late = older.tap.delayed(older.delay - newer.delay)
+        first, second = (late, newer.tap) if late.sign > 0 else (newer.tap, late)
+        return _Product(newer.delay, builder.add(first, second, f"{name}{newer.delay // stride}"))
+
+    def tree(terms: list[_Product]) -> _Product:
+        half = len(terms) // 2
+        return added(tree(terms[:half]), tree(terms[half:]), "tree") if half else terms[0]
+
+    used = sorted((_Product(delay, tap) for delay, tap in terms if tap), key=lambda t: t.delay)
+    *links, chain = (tree([*group]) for _, group in groupby(used, lambda term: term.delay // word))
+    for link in reversed(links):
+        chain = added(link, chain, "chain")
+    return chain.tap.delayed(chain.delay)
+
+
+class _Product(NamedTuple):
+    """A tap that has a `delay` still to come."""
+
+    delay: int
+    tap: Tap
 
 
 @lru_cache(maxsize=512)

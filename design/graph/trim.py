@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from hilbertgen.design.graph.analysis import dropped, rounded_up
-from hilbertgen.design.graph.linear import gains
+from hilbertgen.design.graph.linear import Gain, gains
 from hilbertgen.design.graph.nodes import Graph, Kind
 
 #: The mean error allowed, as a fraction of one output LSB.
@@ -23,21 +23,30 @@ def trim(graph: Graph, budget: float, output_lsb: int, lanes: int = 1) -> Graph:
 
     The more `lanes` share a delay line, the less its bits count.
     """
-    for output, spared, share in _shares(graph) if budget > 0 else ():
+    for outputs, spared, share in _shares(graph) if budget > 0 else ():
         bias = share * BIAS * 2.0**output_lsb
-        search = _Search(graph, output, spared, share * budget, bias, lanes)
+        search = _Search(graph, _gains_to(graph, outputs), spared, share * budget, bias, lanes)
         search.run()
         nodes = (replace(n, lsb=lsb) for n, lsb in zip(graph.nodes, search.lsbs, strict=True))
         graph = replace(graph, nodes=tuple(nodes))
     return _without_empty_bits(graph)
 
 
-def _shares(graph: Graph) -> list[tuple[str, set[int], float]]:
-    """Return, for each search, its output, the nodes that it spares, and its share of the budget.
+def _gains_to(graph: Graph, outputs: list[str]) -> list[Gain | None]:
+    """Return each node's greatest gain to any of some outputs. At most one of them passes DC."""
+    every = zip(*(gains(graph, name) for name in outputs), strict=True)
+    return [
+        Gain(max(g.worst for g in found), max((g.dc for g in found), key=abs)) if found else None
+        for found in ([gain for gain in each if gain] for each in every)
+    ]
 
-    With one input, no node that leads to both I and Q is cut. So each has the whole budget, and an
-    I that is the input stays exact. With two, each input's filter reaches both sidebands alike. So
-    the filters share the budget, and the adders that mix them are spared.
+
+def _shares(graph: Graph) -> list[tuple[list[str], set[int], float]]:
+    """Return, for each search, its outputs, the nodes that it spares, and its share of the budget.
+
+    With one input, any adders that lead to both I and Q take their share first. Then each of the
+    two has all the rest, and an I that is the input stays exact. With two inputs, each one's filter
+    reaches both sidebands alike. So they share the budget, and the adders that mix them are spared.
     """
 
     def adds(nodes: set[int]) -> bool:
@@ -45,9 +54,11 @@ def _shares(graph: Graph) -> list[tuple[str, set[int], float]]:
 
     if graph.inputs == 1:
         shared = graph.behind("q") & graph.behind("i") if "i" in graph.outputs else set()
-        return [(name, shared, 1) for name in graph.parts if adds(graph.behind(name))]
+        share = len(shared) / len(graph.behind("q")) if adds(shared) else 0
+        both = [(graph.parts, set(range(len(graph.nodes))) - shared, share)] if share else []
+        return both + [([n], shared, 1 - share) for n in graph.parts if adds(graph.behind(n))]
     others = [graph.fed_by(1 - k) for k in (0, 1) if adds(graph.fed_by(k) - graph.mixing)]
-    return [("upper", spared, 1 / len(others)) for spared in others]
+    return [(["upper"], spared, 1 / len(others)) for spared in others]
 
 
 def _without_empty_bits(graph: Graph) -> Graph:
@@ -77,13 +88,19 @@ class _Search:
     """
 
     def __init__(
-        self, graph: Graph, output: str, spared: set[int], budget: float, bias: float, lanes: int
+        self,
+        graph: Graph,
+        reaching: list[Gain | None],
+        spared: set[int],
+        budget: float,
+        bias: float,
+        lanes: int,
     ) -> None:
         self.nodes, self.budget, self.bias = graph.nodes, budget, bias
         self.lsbs = [node.lsb for node in graph.nodes]
         self.gains = {
             index: gain
-            for index, gain in enumerate(gains(graph, output))
+            for index, gain in enumerate(reaching)
             if gain and graph.nodes[index].kind in (*_ADDING, Kind.COPY) and index not in spared
         }
         self.readers: list[list[int]] = [[] for _ in graph.nodes]

@@ -12,6 +12,7 @@ from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.filters import minimax
 from hilbertgen.design.filters.analytic import measure_pair
+from hilbertgen.design.filters.estimates import MAX_SPAN, length_of, too_many_taps
 from hilbertgen.design.filters.response import Performance, measure
 from hilbertgen.design.graph import Tap
 from hilbertgen.design.graph.builder import Builder
@@ -59,6 +60,11 @@ class Filter:
 
     def performance(self, problem: Problem) -> Performance:
         return measure(problem.sign * self.taps(), *problem.spec.band)
+
+    def spacing(self, problem: Problem) -> str:
+        """Say how far its taps have been moved apart, if they have."""
+        factor = problem.stretch.factor
+        return f"each delay of its prototype is {factor} times as long" if factor > 1 else ""
 
     def notes(self, problem: Problem) -> list[str]:
         """Say where the filter is not quite what was asked for."""
@@ -110,13 +116,34 @@ def coefficient_count(design: Filter) -> int:
     return sum(part.nonzero for part in design.parts.values())
 
 
+def likely_span(problem: Problem) -> float:
+    """Estimate the samples from the first tap of a stretched single filter to the last."""
+    spec = problem.prototype
+    return (2 * math.ceil(minimax.likely_count(spec.edge, spec.tolerance)) - 1) * problem.stride
+
+
+def too_long(problem: Problem, most_span: int = MAX_SPAN) -> str | None:
+    """Say if the prototype would have too many taps, or would be stretched too far."""
+    if problem.coefficients:
+        return None
+    reason = too_many_taps(problem.spec, length_of(problem.prototype, problem.method))
+    if reason or problem.stretch.factor == 1:
+        return reason
+    return too_many_taps(problem.spec, likely_span(problem), most_span, "samples of history")
+
+
 def is_time_for_a_filter(problem: Problem) -> bool:
-    """Whether `max_delay` is as long as the user's taps need, or else the minimax filter."""
+    """Whether `max_delay` is as long as the user's taps need, or else the minimax filter.
+
+    Where only the band counts, just the innermost two taps are sure to be there.
+    """
     spec, taps = problem.spec, problem.coefficients
     # At half rate an output may be counted from the later of its two inputs.
     most = (problem.max_delay or math.inf) + problem.decimate - 1
     if taps:
         return (len(taps.side) - 1) * taps.stride + taps.gap / 2 <= most
+    if problem.factor:
+        return problem.stride / 2 <= most
     count = most / spec.stride + 0.5
     is_ample = count > 1.2 * minimax.likely_count(spec.edge, spec.tolerance) + 2
     return is_ample or minimax.shortest(spec.edge, spec.tolerance) <= count
@@ -147,6 +174,10 @@ class Structure(Generic[F]):
     caveat: str | None = None
     #: Says why its loop cannot take the samples a clock of a problem, and what can; or None.
     too_fast: Callable[[Problem], str | None] = lambda _: None
+    #: Says why its filter would be too long to design, by a formula; or None.
+    too_long: Callable[[Problem], str | None] = too_long
+    #: Whether it designs for the `prototype` of a problem, and so gains by `--band-limited`.
+    stretches: bool = True
     #: Whether any of its filters may be within `max_delay`, by a bound.
     may_meet: Callable[[Problem], bool] = is_time_for_a_filter
     #: Whether it is there to compare others with, and so in one lane keeps its own network.

@@ -4,20 +4,28 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.digits.quantize import Pricing
-from hilbertgen.design.digits.sides import BEAM_LIMIT, Limits, quantize_side, starts_at_once
+from hilbertgen.design.digits.sides import (
+    BEAM_LIMIT,
+    Limits,
+    quantize_linear,
+    quantize_side,
+    starts_at_once,
+)
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.filters import halfband, minimax, window
+from hilbertgen.design.filters import halfband, minimax, sparse, window
 from hilbertgen.design.filters.estimates import check_length
 from hilbertgen.design.filters.response import stretch
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.spec import Spec
+from hilbertgen.design.stretch import Stretch
 from hilbertgen.design.structures.base import (
     Filter,
     pipeline_words,
@@ -26,6 +34,8 @@ from hilbertgen.design.structures.base import (
 
 #: The filters that are kept, and of short ones; and adders within which two prices are near.
 _KEPT, _KEPT_SHORT, _NEAR = 5, 8, 3
+#: The most coefficients of a filter that a sparse one may beat, and the spacings that are tried.
+_MOST_TO_MOVE, _SPACINGS = 12, 3
 
 _METHODS: dict[str, tuple[Callable[[float, float], int], Callable[..., tuple[Floats, float]]]] = {
     "minimax": (minimax.shortest, minimax.minimax),
@@ -38,8 +48,8 @@ _METHODS: dict[str, tuple[Callable[[float, float], int], Callable[..., tuple[Flo
 class Fir(Filter):
     """`side` holds the taps after the centre, nearest first, which stand `stride` samples apart.
 
-    The innermost two stand `gap` apart. That is `stride` too, unless a user's taps of odd length
-    have no zeros between them.
+    The innermost two stand `gap` apart. That is `stride` too, except in a sparse filter and in some
+    users' taps.
     """
 
     side: Coefficients
@@ -59,9 +69,17 @@ class Fir(Filter):
         side = stretch(self.side.values, self.stride)
         return np.r_[-side[::-1], np.zeros(self.gap - 1), side]
 
+    def spacing(self, problem: Problem) -> str:
+        if self.gap == self.stride or len(self.side) == 1:
+            return f"its taps stand {self.gap} samples apart" if self.gap > 2 else ""
+        return f"its innermost taps stand {self.gap} samples apart, and the others {self.stride}"
+
+    def stretched(self, by: Stretch) -> "Fir":
+        return Fir(self.side.scaled(0, by.sign), self.stride * by.factor, self.gap * by.factor)
+
 
 def search(problem: Problem) -> list[Fir]:
-    storage = 2 * stretch_words(problem.spec.stride, problem)
+    storage = 2 * stretch_words(problem.stride, problem)
     return filters(problem, "adders", storage)
 
 
@@ -69,18 +87,62 @@ def filters(problem: Problem, currency: str, storage: float) -> list[Fir]:
     """Return the user's own taps if there are any, and else the `cheapest`."""
     if taps := problem.coefficients:
         return [Fir(taps.side, taps.stride, taps.gap)]
-    most = (problem.max_delay or math.inf) / problem.spec.stride + 0.5
-    return cheapest(problem.spec, problem.method, problem.minimize, currency, storage, most)
+    most = (problem.max_delay or math.inf) / problem.stride + 0.5
+    found = cheapest(problem.prototype, problem.method, problem.minimize, currency, storage, most)
+    found = [each.stretched(problem.stretch) for each in found]
+    if problem.factor and problem.method == "minimax" and len(found[0].side) <= _MOST_TO_MOVE:
+        return _for_the_band_alone(problem, currency, storage, found[0]) + found
+    return found
+
+
+def _for_the_band_alone(problem: Problem, currency: str, storage: float, rival: Fir) -> list[Fir]:
+    """Return sparse filters that are about as cheap as a stretched one, and any that is sooner."""
+    spec, by_count = problem.spec, problem.minimize == "coefficients"
+
+    def history(each: sparse.Spacing) -> float:
+        gaps = [each.gap] + [each.stride] * 2 * (each.count - 1)
+        words = sum(stretch_words(gap, problem) for gap in gaps)
+        return round(storage * words / (2 * stretch_words(problem.stride, problem)), 6)
+
+    def price(fir: Fir) -> tuple[int, float]:
+        count = len(fir.side)
+        digits = _pricing(currency, count).of_all(fir.side.values)
+        return by_count * count, digits + history(sparse.Spacing(count, fir.stride, fir.gap))
+
+    def first(count: int, key: Callable[[sparse.Spacing], Any]) -> list[Fir]:
+        ranked = sorted(sparse.spacings(problem.stride, len(rival.side)), key=key)
+        found = filter(None, (_quantized_sparse(spec, each, currency) for each in ranked))
+        return list(itertools.chain(*itertools.islice(found, count)))
+
+    found = first(_SPACINGS, lambda each: (by_count * each.count, history(each) + 3 * each.count))
+    limit = price(rival)[0], price(rival)[1] + _NEAR
+    found = [fir for fir in sorted(found, key=price)[:_KEPT] if price(fir) < limit]
+    return first(bool(problem.max_delay), lambda each: each.span)[:1] + found
+
+
+@lru_cache(maxsize=64)
+def _quantized_sparse(spec: Spec, spacing: sparse.Spacing, currency: str) -> list[Fir]:
+    if (start := spacing.fitted(spec)) is None:
+        return []
+    dense, pricing = spacing.model(spec, density=16), _pricing(currency, spacing.count)
+
+    def accept(values: Floats) -> bool:
+        return bool(np.abs(dense.errors(values)).max() <= 1)
+
+    model = partial(spacing.model, spec)
+    found = quantize_linear(start, model, spec.tolerance, accept, pricing, 4 * spacing.count)
+    sides = (Coefficients.exactly(np.trim_zeros(side, "b")) for _, side in found[:2])
+    return [Fir(side, spacing.stride, spacing.gap) for side in sides]
 
 
 def likely_count(problem: Problem) -> float:
-    spec, taps = problem.spec, problem.coefficients
-    return len(taps.side) if taps else max(minimax.likely_count(spec.edge, spec.tolerance), 1)
+    spec, taps = problem.prototype, problem.coefficients
+    return taps.side.nonzero if taps else max(minimax.likely_count(spec.edge, spec.tolerance), 1)
 
 
 def history_area(problem: Problem) -> float:
     """Estimate the least area that holds the input's history, however many clocks there are."""
-    family, words = problem.stock, 2 * likely_count(problem) * problem.spec.stride
+    family, words = problem.stock, 2 * likely_count(problem) * problem.stride
     per_bit = float(family.delay_cells(words)) / words
     if family.ram_shapes:
         per_bit = min(per_bit, family.ram_cells / math.prod(family.ram_shapes[0]))
@@ -89,7 +151,7 @@ def history_area(problem: Problem) -> float:
 
 def estimate(problem: Problem) -> float:
     spec = problem.spec
-    storage = 2 * stretch_words(spec.stride, problem) * problem.width
+    storage = 2 * stretch_words(problem.stride, problem) * problem.width
     adders = (1.9 - 0.25 * math.log10(spec.tolerance)) * (problem.width + 2)
     return likely_count(problem) * (storage + adders) + pipeline_words(5, problem) * problem.width
 
@@ -139,15 +201,19 @@ def cheapest(
     return list(dict.fromkeys(ranked))[: _KEPT_SHORT if best <= BEAM_LIMIT else _KEPT]
 
 
-@lru_cache(maxsize=32)
-def _quantized(
-    spec: Spec, method: str, currency: str, count: int, rounds: int
-) -> list[tuple[float, Fir]]:
-    pricing = {
+def _pricing(currency: str, count: int) -> Pricing:
+    return {
         "adders": Pricing([0] * count),
         "digits": Pricing(nonzero=1, per_bit=0.06),
         "bits": Pricing(nonzero=0, per_bit=1),
     }[currency]
+
+
+@lru_cache(maxsize=32)
+def _quantized(
+    spec: Spec, method: str, currency: str, count: int, rounds: int
+) -> list[tuple[float, Fir]]:
+    pricing = _pricing(currency, count)
     # A window design is only rounded; moving its coefficients would make it another design.
     rounds *= method != "window" and currency != "bits"
     start, limits = _METHODS[method][1](count, spec.edge)[0], Limits.of(spec.tolerance)

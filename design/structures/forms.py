@@ -1,12 +1,9 @@
 """The three classic forms of a single filter."""
 
-from itertools import groupby
-from typing import NamedTuple
-
 from hilbertgen.design.graph import Tap
 from hilbertgen.design.graph.builder import Builder
 from hilbertgen.design.graph.nodes import NETWORK
-from hilbertgen.design.graph.sums import pairs, products, weighted_sum
+from hilbertgen.design.graph.sums import chained, pairs, products, weighted_sum
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.streams import Timing
 from hilbertgen.design.structures.base import Outline, Step, Structure, coefficient_count
@@ -34,38 +31,12 @@ def folded(builder: Builder, fir: Fir, problem: Problem, variant: int) -> tuple[
 
 
 def transposed(builder: Builder, fir: Fir, problem: Problem, variant: int) -> tuple[Tap, Tap]:
-    """Multiply the input by every coefficient, and add the products into a chain of delays.
-
-    A link of the chain takes a clock. So the products that fall within one clock's samples are
-    first added as a tree.
-    """
-
-    def added(newer: _Product, older: _Product, name: str) -> _Product:
-        late = older.tap.delayed(older.delay - newer.delay)
-        first, second = (late, newer.tap) if late.sign > 0 else (newer.tap, late)
-        total = builder.add(first, second, f"{name}{newer.delay // fir.stride}")
-        return _Product(newer.delay, total)
-
-    def tree(terms: list[_Product]) -> _Product:
-        half = len(terms) // 2
-        return added(tree(terms[:half]), tree(terms[half:]), "tree") if half else terms[0]
-
+    """Multiply the input by every coefficient, and add the products into a chain of delays."""
     side = products(builder, builder.input, fir.side, "x", variant)
     builder.part = _CHAIN
     taps = [product and -product for product in side[::-1]] + side
-    terms = [_Product(delay, tap) for delay, tap in zip(_delays(fir), taps, strict=True) if tap]
-    word = max(problem.lanes // problem.channels, problem.decimate)
-    *links, chain = (tree([*group]) for _, group in groupby(terms, lambda term: term.delay // word))
-    for link in reversed(links):
-        chain = added(link, chain, "chain")
-    return builder.input.delayed(fir.span // 2), chain.tap.delayed(chain.delay)
-
-
-class _Product(NamedTuple):
-    """A tap that has a `delay` still to come."""
-
-    delay: int
-    tap: Tap
+    q = chained(builder, zip(_delays(fir), taps, strict=True), fir.stride, problem.step_samples)
+    return builder.input.delayed(fir.span // 2), q
 
 
 def _delays(fir: Fir) -> list[int]:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -16,10 +16,11 @@ from hilbertgen.design.filters.fit import Flags, lower_peak
 from hilbertgen.design.filters.response import antisymmetric, meets, stretch
 from hilbertgen.design.graph import Tap
 from hilbertgen.design.graph.builder import Builder
-from hilbertgen.design.graph.sums import folded_filter, pairs, weighted_sum
+from hilbertgen.design.graph.sums import chained, folded_filter, pairs, products, weighted_sum
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.spec import Spec
 from hilbertgen.design.streams import Timing
+from hilbertgen.design.stretch import Stretch
 from hilbertgen.design.structures import masking
 from hilbertgen.design.structures.base import (
     Filter,
@@ -39,6 +40,8 @@ _SHAPING, _MASKING = "Shaping H1", "Masking HM, base Hb, level {}"
 #: The share of the ripple that is spent before quantizing; the rest buys short coefficients.
 _GOALS = {"coefficients": 0.96, "area": 0.85}
 _SHAPES_TRIED = 4
+#: Taps are far apart if memory holds what is between them for under this share of its registers.
+_FAR = 0.8
 #: Each coefficient that is fixed would magnify the rounding in the rest, but for this.
 _DAMPING = 1e-6
 #: The most rounds of quantizing that a shape gets, and the filters that are kept of it.
@@ -52,6 +55,9 @@ class Level:
     factor: int
     masking: Coefficients
     base: Coefficients
+    #: Whether both are in transposed form, on one chain of sums. The base then reads just one tap
+    #: of the input, which pays where each tap costs a RAM.
+    is_chained: bool = False
 
 
 @dataclass(frozen=True)
@@ -75,6 +81,12 @@ class Frm(Filter):
             taps = masking.masked(taps, level.factor, level.masking.values, level.base.values)
         return stretch(taps, self.stride)
 
+    def stretched(self, by: Stretch) -> "Frm":
+        *inner, last = self.levels
+        masks, base = (each.scaled(0, by.sign) for each in (last.masking, last.base))
+        outer = replace(last, masking=masks, base=base)
+        return Frm(self.shaping, (*inner, outer), self.stride * by.factor)
+
 
 def build(builder: Builder, frm: Frm, problem: Problem, variant: int) -> tuple[Tap, Tap]:
     """The long delays are on the input's own line, whose words are the narrowest."""
@@ -90,6 +102,11 @@ def build(builder: Builder, frm: Frm, problem: Problem, variant: int) -> tuple[T
         base_span = (2 * len(level.base) - 1) * step
         span += masking_span
         centre = x.delayed((span - base_span) // 2)
+        if level.is_chained:
+            masks = products(builder, q, level.masking, f"masking{number}", variant)
+            bases = products(builder, centre, level.base, f"base{number}", variant)
+            q = _chain(builder, masks, bases, level.factor, step, problem)
+            continue
         inputs = pairs(builder, q, level.masking, masking_span, step, f"masking{number}", sign=1)
         inputs += pairs(builder, centre, level.base, base_span, step, f"base{number}")
         weights = Coefficients.exactly([*level.masking.values, *level.base.values])
@@ -97,13 +114,37 @@ def build(builder: Builder, frm: Frm, problem: Problem, variant: int) -> tuple[T
     return x.delayed(span // 2), q
 
 
+def _chain(
+    builder: Builder,
+    masks: list[Tap | None],
+    bases: list[Tap | None],
+    factor: int,
+    step: int,
+    problem: Problem,
+) -> Tap:
+    """Return the sum of a level's products. Each side runs from its filter's centre outwards."""
+    rows = masks[factor % 2 :][::-1] + masks, [tap and -tap for tap in bases[::-1]] + bases
+    terms = ((k * step, tap) for row in rows for k, tap in enumerate(row))
+    return chained(builder, terms, step, problem.step_samples)
+
+
+def _chained(frm: Frm, problem: Problem) -> Frm:
+    """Return a filter with a chain for each level whose taps are far enough apart for memory."""
+    levels, step = list[Level](), frm.stride
+    for level in reversed(frm.levels):
+        is_far = stretch_words(step, problem) < _FAR * step * problem.channels / problem.lanes
+        levels.insert(0, replace(level, is_chained=is_far))
+        step *= level.factor
+    return replace(frm, levels=tuple(levels))
+
+
 def search(problem: Problem) -> list[Frm]:
     require_minimax(problem, "frm")
-    spec, goal = problem.spec, _GOALS[problem.minimize]
+    spec, goal = problem.prototype, _GOALS[problem.minimize]
 
     def merit(shape: Shape) -> tuple[float, float]:
         size = sum(shape.counts) if problem.minimize == "coefficients" else _words(shape, problem)
-        return excess(shape.span * spec.stride / 2, problem), size
+        return excess(shape.span * problem.stride / 2, problem), size
 
     grown = [
         masking.smallest(guess, spec.edge, spec.tolerance, goal)
@@ -116,9 +157,11 @@ def search(problem: Problem) -> list[Frm]:
     found = found or [frm for each in itertools.islice(quantized, 3) for frm in each[:_KEPT]]
     if not found:
         raise RequestError(
-            f"The band {spec.describe_band()} is too easy for frm, which gains only on a sharp "
-            "edge. Use --structure folded."
+            f"The band {problem.spec.describe_band()} is too easy for frm, which gains only on a "
+            "sharp edge. Use --structure folded."
         )
+    found = [each.stretched(problem.stretch) for each in found]
+    found = list(dict.fromkeys([*found, *(_chained(each, problem) for each in found)]))
     return sorted(found, key=coefficient_count) if problem.minimize == "coefficients" else found
 
 
@@ -134,7 +177,7 @@ def _with_fewest_adders(spec: Spec, shapes: list[Shape]) -> list[Frm]:
 
 
 def estimate(problem: Problem) -> float:
-    words = (_words(shape, problem) for shape in _guesses(problem.spec))
+    words = (_words(shape, problem) for shape in _guesses(problem.prototype))
     # In lanes, the wider search and the rewiring gain most on this structure.
     share = 0.88 if problem.lanes == 1 else 0.77
     return share * problem.width * min(words, default=math.inf)
@@ -152,7 +195,7 @@ def _guesses(spec: Spec) -> list[Shape]:
 
 def _words(shape: Shape, problem: Problem) -> float:
     """Estimate the logic in input words: the adders, and the storage, wider after a filter."""
-    inner, *steps = (stretch_words(s * problem.spec.stride, problem) for s in shape.steps())
+    inner, *steps = (stretch_words(s * problem.stride, problem) for s in shape.steps())
     wider = (problem.width + 8) / problem.width
     storage = (2 * shape.counts[0] - 1) * inner
     for step, masks, bases in zip(steps, shape.counts[1::2], shape.counts[2::2], strict=True):

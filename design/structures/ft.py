@@ -26,10 +26,12 @@ from hilbertgen.design.filters.response import (
     antisymmetric,
     convolved,
     meets,
+    stretch,
     worst_frequencies,
 )
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.spec import Spec
+from hilbertgen.design.stretch import Stretch
 from hilbertgen.design.structures.base import (
     Filter,
     coefficient_count,
@@ -69,8 +71,12 @@ class Ft(Filter):
         return (2 * len(self.subfilter) - 1) * self.stride
 
     def taps(self) -> Floats:
-        subfilter = antisymmetric(self.subfilter.values, self.stride)
-        return transformed(subfilter, self.prototype.values)
+        taps = transformed(antisymmetric(self.subfilter.values), self.prototype.values)
+        return stretch(taps, self.stride)
+
+    def stretched(self, by: Stretch) -> "Ft":
+        """The polynomial is odd, so the whole has the subfilter's sign."""
+        return Ft(self.subfilter.scaled(0, by.sign), self.prototype, self.stride * by.factor)
 
 
 def transformed(subfilter: Floats, prototype: Floats) -> Floats:
@@ -103,7 +109,7 @@ def estimated_counts(spec: Spec, edge: float) -> tuple[int, int]:
     return math.ceil(subfilter / (2 * spec.stride)), math.ceil(prototype / 2)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=64)
 def best_prototype_edge(spec: Spec) -> float:
     """Return the edge that needs the fewest coefficients in all: the paper's (87).
 
@@ -129,12 +135,12 @@ def search_interleaved(problem: Problem) -> list[Ft]:
 
 
 def estimate(problem: Problem) -> float:
-    counts = estimated_counts(problem.spec, best_prototype_edge(problem.spec))
+    counts = estimated_counts(problem.prototype, best_prototype_edge(problem.prototype))
     return (problem.width + 8) * _words(problem, counts[0], max(counts[1], 2), 0)
 
 
 def estimate_interleaved(problem: Problem) -> float:
-    sizes = (estimated_counts(problem.spec, edge) for edge in np.geomspace(0.02, 0.99, 40))
+    sizes = (estimated_counts(problem.prototype, edge) for edge in np.geomspace(0.02, 0.99, 40))
     most = _most_weights(problem)
     words = (_words_interleaved(problem, m, max(n, 2), 0) for m, n in sizes if max(n, 2) <= most)
     return (problem.width + 8) * min(words, default=math.inf)
@@ -142,12 +148,12 @@ def estimate_interleaved(problem: Problem) -> float:
 
 def _words(problem: Problem, subfilter: int, prototype: int, adders: float) -> float:
     """Estimate the words of logic, given the subfilter's adders beyond two a coefficient."""
-    stretch = stretch_words(problem.spec.stride, problem)
-    return (2 * prototype - 1) * (2 * subfilter * (stretch + 1) + adders + 2)
+    storage = stretch_words(problem.stride, problem)
+    return (2 * prototype - 1) * (2 * subfilter * (storage + 1) + adders + 2)
 
 
 def _words_interleaved(problem: Problem, subfilter: int, prototype: int, adders: float) -> float:
-    physical, stride = problem.subfilters, problem.spec.stride
+    physical, stride = problem.subfilters, problem.stride
     alone = stretch_words(stride, problem) * (physical > 1)
     shared = stretch_words(stride * slots(2 * prototype - 1, physical), problem) * max(
         physical - 1, 1
@@ -177,12 +183,12 @@ def _search(
     fewest = problem.minimize == "coefficients"
 
     def merit(size: tuple[int, int, float]) -> tuple[float, ...]:
-        delay = (2 * size[0] - 1) * (2 * size[1] - 1) * problem.spec.stride / 2
+        delay = (2 * size[0] - 1) * (2 * size[1] - 1) * problem.stride / 2
         return excess(delay, problem), fewest * (size[0] + size[1]), area(*size)
 
-    sizes = sorted(_sizes(problem.spec, most), key=merit)
+    sizes = sorted(_sizes(problem.prototype, most), key=merit)
     found: list[tuple[tuple[int, float], Ft]] = []
-    quantized = filter(None, (_quantized(problem.spec, *size[:2]) for size in sizes))
+    quantized = filter(None, (_quantized(problem.prototype, *size[:2]) for size in sizes))
     for design in dict.fromkeys(itertools.chain(*itertools.islice(quantized, _SIZES_TRIED))):
         # A coefficient of one digit needs no adder of its own, and one of zero saves two.
         side = design.subfilter
@@ -190,7 +196,8 @@ def _search(
         found.append(((fewest * coefficient_count(design), words), design))
     if not found:
         raise RequestError(f"This spec is too easy for {name}; use --structure folded.")
-    return [design for _, design in sorted(found, key=lambda entry: entry[0])[:_KEPT]]
+    found.sort(key=lambda entry: entry[0])
+    return [design.stretched(problem.stretch) for _, design in found[:_KEPT]]
 
 
 def _sizes(spec: Spec, most: float) -> Iterator[tuple[int, int, float]]:

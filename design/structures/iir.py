@@ -8,6 +8,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,10 @@ from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients, signed_digits
 from hilbertgen.design.digits.quantize import Pricing, quantize
 from hilbertgen.design.errors import RequestError
+from hilbertgen.design.filters.analytic import measure_pair
+from hilbertgen.design.filters.estimates import MAX_TAPS
 from hilbertgen.design.filters.fit import LinearModel
+from hilbertgen.design.filters.response import stretch
 from hilbertgen.design.graph import Tap
 from hilbertgen.design.graph.builder import Builder
 from hilbertgen.design.graph.linear import Response, recursed
@@ -30,6 +34,7 @@ from hilbertgen.design.structures.base import (
     require_i,
     require_minimax,
     require_rounding,
+    too_long,
 )
 from hilbertgen.design.units import counted
 
@@ -41,9 +46,14 @@ _KEPT = 3
 
 @dataclass(frozen=True)
 class Iir(Pair):
-    """`poles` rise, and go to the chains of I and Q in turn. Q's chain has a sample more delay."""
+    """`poles` rise, and go to the chains of I and Q in turn. Q's chain has a sample more delay.
+
+    It is stretched by a `factor`, and Q is times `sign`.
+    """
 
     poles: Coefficients
+    factor: int = 1
+    sign: int = 1
 
     finite = False
     linear_phase = False
@@ -61,14 +71,15 @@ class Iir(Pair):
 
     def taps(self) -> Floats:
         """Return Q's impulse response, as far as it is not negligible."""
-        return _chain(self.poles.values[1::2], self.q_delay)
+        return self.sign * stretch(_chain(self.poles.values[1::2], self.q_delay), self.factor)
 
     def i_taps(self) -> Floats:
-        return _chain(self.poles.values[::2], 0)
+        return stretch(_chain(self.poles.values[::2], 0), self.factor)
 
     def group_delay(self, frequencies: Floats) -> Floats:
-        poles, cosine = self.poles.values[::2, None], np.cos(2 * np.pi * frequencies)
-        return (2 + 2 * (1 - poles**2) / (1 - 2 * poles * cosine + poles**2)).sum(axis=0)
+        poles, cosine = self.poles.values[::2, None], np.cos(2 * np.pi * self.factor * frequencies)
+        sections = 2 + 2 * (1 - poles**2) / (1 - 2 * poles * cosine + poles**2)
+        return self.factor * sections.sum(axis=0)
 
 
 def _chain(poles: Floats, delay: int) -> Floats:
@@ -91,13 +102,14 @@ def build(builder: Builder, iir: Iir, problem: Problem, variant: int) -> tuple[T
             digits = [
                 (sign, at - poles.fraction_bits) for sign, at in reversed(signed_digits(pole))
             ]
-            state = builder.recurse(x, digits, 2, f"{name}_state{number}")
-            older = builder.add(x, state.delayed(4), f"{name}_older{number}")
+            state = builder.recurse(x, digits, 2 * iir.factor, f"{name}_state{number}")
+            older = builder.add(x, state.delayed(4 * iir.factor), f"{name}_older{number}")
             x = builder.add(state, -older, f"{name}_section{number}")
         return x
 
-    x = builder.input
-    return chain(x, iir.poles[::2], "i"), chain(x.delayed(iir.q_delay), iir.poles[1::2], "q")
+    i = chain(builder.input, iir.poles[::2], "i")
+    q = chain(builder.input.delayed(iir.q_delay * iir.factor), iir.poles[1::2], "q")
+    return i, q.scaled(0, iir.sign)
 
 
 def elliptic_poles(count: int, edge: float) -> Floats:
@@ -143,10 +155,14 @@ def search(problem: Problem) -> list[Iir]:
     require_minimax(problem, "iir")
     require_i(problem, "iir")
     require_rounding(problem, "iir")
-    spec = problem.spec
+    spec, by = problem.prototype, problem.stretch
 
     def accept(values: Floats) -> bool:
-        return Iir(Coefficients.exactly(values)).performance(problem).meets(spec.tolerance)
+        design = Iir(Coefficients.exactly(values))
+        return measure_pair(design.i_taps(), design.taps(), spec).meets(spec.tolerance)
+
+    def stretched(values: Floats) -> Iir:
+        return Iir(Coefficients.exactly(values), by.factor, by.sign)
 
     def designs() -> Iterator[list[list[Iir]]]:
         prices = _BIT_PRICES
@@ -157,11 +173,11 @@ def search(problem: Problem) -> list[Iir]:
                 quantize(model, start, Pricing(None, -1, each), accept, 12) for each in prices
             ]
             if any(priced):
-                yield [[Iir(Coefficients.exactly(v)) for _, v in each[:_KEPT]] for each in priced]
+                yield [[stretched(values) for _, values in each[:_KEPT]] for each in priced]
                 prices = prices[:1]
 
     if not (found := list(itertools.islice(designs(), 1 + (problem.minimize == "area")))):
-        raise RequestError(f"No allpass pair reaches this spec on {spec.describe_band()}.")
+        raise RequestError(f"No allpass pair reaches this spec on {problem.spec.describe_band()}.")
     # The best of each search come first.
     ranks = itertools.zip_longest(*itertools.chain(*found))
     return list(dict.fromkeys(filter(None, itertools.chain(*ranks))))
@@ -174,11 +190,11 @@ def _outline(iir: Iir, problem: Problem, timing: Timing) -> Outline:
 
 def _too_fast(problem: Problem) -> str | None:
     """Looking further ahead would take other coefficients, for poles that cancel."""
-    if problem.lanes <= 2 * problem.channels:
+    if problem.lanes <= (stride := problem.stride) * problem.channels:
         return None
     return (
-        "The loops of iir need each result again two samples later, so it takes at most 2 samples "
-        "of a channel at each clock. Use --structure auto, whose filters unfold."
+        f"The loops of iir need each result again {stride} samples later, so it takes at most "
+        f"{stride} samples of a channel at each clock. Use --structure auto, whose filters unfold."
     )
 
 
@@ -189,5 +205,7 @@ IIR = Structure(
     _outline,
     caveat="not linear in phase",
     too_fast=_too_fast,
+    # Its response takes many times as long to die away as that of a single filter lasts.
+    too_long=partial(too_long, most_span=MAX_TAPS),
     may_meet=lambda _: True,
 )

@@ -28,6 +28,7 @@ from hilbertgen.design.graph.sums import folded_filter, pairs, total, weighted_s
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.spec import Spec
 from hilbertgen.design.streams import Timing
+from hilbertgen.design.stretch import Stretch
 from hilbertgen.design.structures import splines
 from hilbertgen.design.structures.base import (
     Filter,
@@ -94,6 +95,10 @@ class Pps(Filter):
         side[: len(self.centre)] += self.centre.values
         return antisymmetric(side, self.stride)
 
+    def stretched(self, by: Stretch) -> "Pps":
+        weights, centre = (each.scaled(0, by.sign) for each in (self.weights, self.centre))
+        return Pps(self.degree, self.knots, weights, centre, self.stride * by.factor)
+
 
 def build(builder: Builder, pps: Pps, problem: Problem, variant: int) -> tuple[Tap, Tap]:
     x, stride, sparse = builder.input, pps.stride, pps.differences()
@@ -138,7 +143,7 @@ def _bands(integers: list[int], width: int) -> list[tuple[int, ...]]:
 
 def search(problem: Problem) -> list[Pps]:
     require_minimax(problem, "pps")
-    spec, fewest = problem.spec, problem.minimize == "coefficients"
+    spec, fewest = problem.prototype, problem.minimize == "coefficients"
     ranked = _layouts(problem)
     if minimax.likely_count(spec.edge, spec.tolerance) < 16:
         # One knot just past the centre taps always does, if to no advantage.
@@ -152,9 +157,10 @@ def search(problem: Problem) -> list[Pps]:
             limit = min(limit, _NEAR * words) if found and not fewest else limit
     if not found:
         raise RequestError(
-            f"No spline reaches a ripple of {spec.tolerance:g} on the band {spec.describe_band()}. "
-            "Use --structure folded."
+            f"No spline reaches a ripple of {spec.tolerance:g} on the band "
+            f"{problem.spec.describe_band()}. Use --structure folded."
         )
+    found = [each.stretched(problem.stretch) for each in found]
     return sorted(found, key=coefficient_count) if fewest else found
 
 
@@ -165,10 +171,10 @@ def _breadth(problem: Problem) -> int:
 
 def _layouts(problem: Problem) -> list[Layout]:
     """Return layouts that meet the spec, the most promising first."""
-    spec, fewest = problem.spec, problem.minimize == "coefficients"
+    spec, fewest = problem.prototype, problem.minimize == "coefficients"
     placer, goal = splines.placer(spec.edge, spec.tolerance), _GOALS[problem.minimize]
     # A spline's last knot may lie a few steps past its reach.
-    steps = (problem.max_delay or math.inf) / spec.stride - splines.PAST_REACH - 1
+    steps = (problem.max_delay or math.inf) / problem.stride - splines.PAST_REACH - 1
     most = max(steps / minimax.likely_count(spec.edge, spec.tolerance), _LEAST_REACH)
 
     def ranked(layouts: Iterable[Layout]) -> list[Layout]:
@@ -194,7 +200,8 @@ def _layouts(problem: Problem) -> list[Layout]:
 
 
 def estimate(problem: Problem) -> float:
-    return 0.9 * problem.width * min(_words(layout, problem) for layout in _guesses(problem.spec))
+    words = (_words(layout, problem) for layout in _guesses(problem.prototype))
+    return 0.9 * problem.width * min(words)
 
 
 def _guesses(spec: Spec) -> list[Layout]:
@@ -211,15 +218,17 @@ def _guesses(spec: Spec) -> list[Layout]:
 
 def _words(layout: Layout, problem: Problem) -> float:
     """Estimate the logic in input words. The exact part grows by log2(length) bits an order."""
-    gaps = np.diff([*range(layout.centre + 1), *layout.knots]) * problem.spec.stride
+    gaps = np.diff([*range(layout.centre + 1), *layout.knots]) * problem.stride
     storage = 2 * sum(stretch_words(gap, problem) for gap in gaps)
     fraction = layout.degree * math.log2(layout.knots[-1] + 1)
     # These are fitted to planned cores. The sparse taps at the centre are as long as the fraction.
     derived = fraction * (0.42 * (layout.degree // 2 + 1) + 0.18 * layout.degree)
     adders = 0.4 * layout.centre + 1.5 * len(layout.knots) - 2.2 * math.log2(problem.spec.tolerance)
-    levels = prefix_levels(problem.spec.stride * problem.channels, problem.lanes)
-    looking_ahead = (layout.degree + 1) * levels * (problem.width + fraction / 1.3 + 10)
-    logic = (adders + derived) * (problem.width + 8) + looking_ahead
+    levels = prefix_levels(problem.stride * problem.channels, problem.lanes)
+    # Each integrator may look ahead, and its loop is as long as the stride.
+    longer = stretch_words(problem.stride, problem) - stretch_words(problem.spec.stride, problem)
+    loops = (layout.degree + 1) * (levels + longer) * (problem.width + fraction / 1.3 + 10)
+    logic = (adders + derived) * (problem.width + 8) + loops
     steps = (layout.degree + 1) * (1 + levels)
     return 1.25 * storage + pipeline_words(steps, problem) + logic / problem.width
 

@@ -40,6 +40,9 @@ def _request(
         str | None, option("D", "Largest gain error of Q in the band: 0.01, 1% or 0.1dB.")
     ] = None,
     rejection: Annotated[str | None, option("DB", "Least image rejection.")] = None,
+    band_limited: Annotated[
+        bool, Option("--band-limited", help="Nothing outside the band matters: a smaller core.")
+    ] = False,
     type: Annotated[
         int | None, option("3|4", "3 by default; 4 reaches Nyquist, with Q alone.")
     ] = None,

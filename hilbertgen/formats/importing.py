@@ -11,7 +11,7 @@ from hilbertgen.design import checks
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.filters.estimates import MAX_TAPS
+from hilbertgen.design.filters.estimates import MAX_SPAN, MAX_TAPS
 from hilbertgen.design.filters.lobes import Band, flat_band, middle_gain, nominal_gain, passes
 from hilbertgen.design.filters.response import Performance, dense_amplitude, measure
 from hilbertgen.design.imported import Imported
@@ -51,6 +51,8 @@ def import_taps(
         )
     notes, whole = list(given.notes), all(value == int(value) for value in given.values)
     taps = _cleaned(given, whole, label, notes, fs)
+    if (built := 2 * len(_spaced(taps)[0])) > MAX_TAPS:
+        raise RequestError(f"{label} has {built} taps to build, past the limit of {MAX_TAPS}.")
     if stated.setdefault("type", kind := 4 - len(taps) % 2) != kind:
         raise RequestError(
             f"{label} has {len(taps)} taps, so it is not of --type {stated['type']}."
@@ -62,13 +64,11 @@ def import_taps(
         notes.append(f"The taps have the +90° convention; {action}.")
     spec, taps = _scaled(taps, whole, normalize, stated, label, notes)
 
-    side, stride, gap = taps[(len(taps) + 1) // 2 :], 1, 1 + len(taps) % 2
-    if gap == 2 and not side[1::2].any():
-        side, stride = side[::2], 2
+    side, stride, gap = _spaced(taps)
     sign = sign if keep_sign else 1
     return spec, Imported(
         source=_printable(path.name) if path else "taps",
-        side=Coefficients.exactly(sign * np.trim_zeros(side, "b")),
+        side=Coefficients.exactly(sign * side),
         stride=stride,
         gap=gap,
         sign=sign,
@@ -78,6 +78,15 @@ def import_taps(
         normalize=bool(normalize),
         path=str(path.absolute()) if path else None,
     )
+
+
+def _spaced(taps: Floats) -> tuple[Floats, int, int]:
+    """Return one side of some taps without the zeros that only space them, as `Fir` holds it."""
+    used = np.flatnonzero(taps)
+    used = used[len(used) // 2 :]
+    gap = int(2 * used[0]) + 1 - len(taps)
+    stride = int(np.gcd.reduce(np.diff(used))) or gap
+    return taps[used[0] : used[-1] + 1 : stride], stride, gap
 
 
 def _printable(text: str) -> str:
@@ -142,8 +151,8 @@ def _place(given: TapList, index: int) -> str:
 
 
 def _check_values(given: TapList, label: str) -> None:
-    if not 2 <= len(given.values) <= MAX_TAPS:
-        raise RequestError(f"{label} has {len(given.values)} taps; it needs from 2 to {MAX_TAPS}.")
+    if not 2 <= len(given.values) <= MAX_SPAN:
+        raise RequestError(f"{label} has {len(given.values)} taps; it needs from 2 to {MAX_SPAN}.")
     for index, value in enumerate(given.values):
         if not abs(value) < 2**53:
             raise RequestError(
@@ -176,11 +185,10 @@ def _cleaned(given: TapList, whole: bool, label: str, notes: list[str], fs: floa
         raise RequestError(f"{label} is not antisymmetric: {_place(given, at)} should be {other}.")
     taps = (taps[start:end] - taps[start:end][::-1]) / 2
     removed = float(mismatch.max())
-    between = taps[len(taps) // 2 % 2 :: 2]
-    if len(taps) % 2 and np.abs(between).max() <= dust:
-        removed = max(removed, float(np.abs(between).max()))
-        between[:] = 0
-    tiny = np.abs(taps) < dust * 1e-8
+    # The taps that count may all lie on a coarser grid, with only dust between them.
+    clear = np.flatnonzero(np.abs(taps) > dust)
+    is_between = (np.arange(len(taps)) - clear[0]) % np.gcd.reduce(np.diff(clear)) > 0
+    tiny = is_between | (np.abs(taps) < dust * 1e-8)
     removed, taps[tiny] = max(removed, np.abs(taps[tiny]).max(initial=0)), 0
     if removed:
         notes.append(f"Rounding dust of up to {removed:.1e} was cleaned from the taps.")

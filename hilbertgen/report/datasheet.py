@@ -1,26 +1,19 @@
 """NAME.html: one page on a core, with nothing outside it."""
 
-import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from html import escape
 from pathlib import Path
 
-import numpy as np
-
 from hilbertgen.circuit.circuit import Circuit
-from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients, signed_digits
-from hilbertgen.design.filters.analytic import pair_response
-from hilbertgen.design.filters.response import dense_amplitude
-from hilbertgen.design.spec import rejection_of
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.planning.costs import Cost
 from hilbertgen.report import describe
+from hilbertgen.report.charts import charts
 from hilbertgen.report.diagrams import block_diagram, chain_diagram, timing_diagram
 from hilbertgen.report.ports import handshake, port_list
 from hilbertgen.report.stages import rate_of
-from hilbertgen.report.svg import Chart
 from hilbertgen.system.version import generator
 
 
@@ -47,7 +40,7 @@ def datasheet(core: Circuit) -> str:
 <p>Made by {escape(generator())}.</p>
 <table>{summary}</table>
 <h2>Response</h2>
-<div class="charts">{"".join(_charts(core))}</div>
+<div class="charts">{"".join(charts(core.filter))}</div>
 <h2>Structure</h2>
 {chain_diagram(core) * (len(core.stages) > 1)}{block_diagram(core.filter)}
 <h2>Ports, formats and timing</h2>
@@ -98,61 +91,6 @@ def _error_bounds(core: Circuit) -> str:
     exact = "the quantized filter's response"
     saturating = ", unless a value saturates" if "overflow" in core.ports.outputs else ""
     return f"For every input, {', and '.join(claims)}{saturating}. Exact values come from {exact}."
-
-
-def _charts(core: Circuit) -> list[str]:
-    spec, taps = core.request.spec, core.filter.reference.taps
-    line: Floats
-    image: Floats
-    if core.filter.reference.i_taps is None:
-        grid, gain = dense_amplitude(core.request.sign * taps)
-        line, image = np.abs(1 + gain) / 2, np.abs(1 - gain) / 2
-    else:
-        grid, gain, line, image = pair_response(core.filter.reference.i_taps, taps, np.zeros(0))
-    nyquist = spec.nyquist / spec.unit[0]
-    frequency, (low, high) = grid * nyquist, (edge * nyquist for edge in spec.band)
-    unit = f"Frequency, {spec.unit[1]}" if spec.fs else "Fraction of Nyquist"
-    whole, ripple, wanted = (0, nyquist), spec.tolerance, rejection_of(spec.tolerance)
-    rejection = 20 * np.log10((line + 1e-15) / (image + 1e-15))
-    # A few ripples of the band, and enough below it to see the gain leave the spec.
-    reach = min(3 * low, (high - low) / 3)
-    near = max(low - reach / 4, 0), low + reach
-    depth = 10 * math.ceil(wanted / 10) + 30
-    limits = [(low, high, sign * 100 * ripple) for sign in (1, -1)]
-    first = Chart("Gain of Q", unit, "Gain", whole, (0, 1.15 + ripple)).draw(frequency, gain)
-    second = Chart(
-        "Gain error at the low edge, and the spec",
-        unit,
-        "Percent",
-        near,
-        (-150 * ripple, 150 * ripple),
-    )
-    charts = [first, second.draw(frequency, 100 * (gain - 1), limits)]
-    if not core.filter.filter.linear_phase:
-        delay = core.filter.filter.group_delay(grid) + core.timing.pipeline_delay
-        most = 1.2 * delay[(frequency >= low) & (frequency <= high)].max(initial=core.delay)
-        allowed = math.degrees(2 * math.atan(10 ** (-wanted / 20)))
-        phase = Chart("Phase error, and the spec", unit, "Degrees", whole, (0, 1.5 * allowed))
-        error = np.degrees(2 * np.arctan2(image, line))
-        charts[0] = phase.draw(frequency, error, [(low, high, allowed)])
-        charts[1] = Chart("Group delay", unit, "Samples", whole, (0, most)).draw(frequency, delay)
-    elif core.filter.reference.i_taps is not None:
-        both = Chart("Gain of I + jQ", unit, "dB", (-nyquist, nyquist), (-depth, 5))
-        level = 20 * np.log10(np.r_[image[::-1], line] + 1e-15)
-        charts[0] = both.draw(np.r_[-frequency[::-1], frequency], level, [(-high, -low, -wanted)])
-    third = Chart("Image rejection, and the spec", unit, "dB", whole, (0, depth))
-    return [*charts, third.draw(frequency, rejection, [(low, high, wanted)]), _impulse_chart(taps)]
-
-
-def _impulse_chart(taps: Floats) -> str:
-    peak = np.abs(taps).max()
-    taps = taps[: np.flatnonzero(np.abs(taps) > 1e-4 * peak)[-1] + 1]
-    chart = Chart(
-        "Impulse response of Q", "Sample", "Tap", (-1, len(taps)), (-1.15 * peak, 1.15 * peak)
-    )
-    return chart.draw(
-        np.arange(len(taps), dtype=float).repeat(3), np.c_[0 * taps, taps, 0 * taps].ravel()
-    )
 
 
 def _coefficients(part: str, values: Coefficients) -> str:

@@ -1,11 +1,15 @@
 """What a user should be told of a core, beyond its figures."""
 
+import math
+
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.request import Request
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.planning.speed import MARGIN
+from hilbertgen.search.advice import saving_if_band_limited
+from hilbertgen.search.planner import factors_for
 from hilbertgen.stages.pairs import takers
 
 
@@ -43,7 +47,24 @@ def notes(core: Circuit) -> list[str]:
         found.append(f"--subfilters went unused: it is for {able}, not {core.structure}.")
     if request.coefficients and request.method != "minimax":
         found.append("--method went unused: the taps were given, and not designed.")
+    if request.band_limited and not core.filter.problem.factor:
+        found.append(f"--band-limited went unused: {_why_not_stretched(core)}.")
+    if saving := saving_if_band_limited(core):
+        found.append(
+            "If nothing outside the band matters, --band-limited would save at least "
+            f"{math.floor(100 * saving)}% of the core's area."
+        )
     return found + core.filter.filter.notes(core.filter.problem)
+
+
+def _why_not_stretched(core: Circuit) -> str:
+    if core.request.coefficients:
+        return "the taps were given, and not designed"
+    if not core.filter.pair.structure.stretches:
+        return f"{core.structure} stops all that is outside the band, and stretches without it"
+    if not factors_for(core.request):
+        return "the band is its own mirror image; a narrower --high may save area"
+    return "no filter for this band alone was smaller"
 
 
 def _why_one_clock(request: Request) -> str:

@@ -38,10 +38,16 @@ class Chart:
     y_label: str
     x_span: Span
     y_span: Span
+    #: A stretch of x that stands out.
+    shaded: Span | None = None
 
     def draw(self, x: Floats, y: Floats, limits: Sequence[tuple[float, float, float]] = ()) -> str:
         """Return a curve, and dashed `limits`: each from one x to another, at a y."""
         parts = []
+        if self.shaded:
+            left, right = map(self._x, self.shaded)
+            size = f'width="{max(right - left, 1):.1f}" height="{_BOTTOM - _TOP}"'
+            parts.append(f'<rect class="band" x="{left:.1f}" y="{_TOP}" {size}/>')
         for tick in _ticks(*self.x_span):
             parts.append(path("grid", (self._x(tick), _TOP), (self._x(tick), _BOTTOM)))
             parts.append(text(self._x(tick), _BOTTOM + 15, f"{tick:.9g}"))

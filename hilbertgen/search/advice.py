@@ -9,11 +9,22 @@ from typing import Any
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.errors import HilbertgenError, RequestError
-from hilbertgen.design.problem import MAX_CLOCKS
-from hilbertgen.design.request import at_clock
+from hilbertgen.design.problem import MAX_CLOCKS, Problem
+from hilbertgen.design.request import Request, at_clock
 from hilbertgen.design.structures.base import excess
 from hilbertgen.design.units import counted
-from hilbertgen.search.planner import best_of, nearest, problem_of, quickest, replanned
+from hilbertgen.search import choice
+from hilbertgen.search.entrants import ruled_out
+from hilbertgen.search.planner import (
+    best_of,
+    factors_for,
+    nearest,
+    problem_of,
+    quickest,
+    replanned,
+    task_of,
+)
+from hilbertgen.search.ranking import merit
 from hilbertgen.stages.pairs import pairs
 from hilbertgen.system.parallel import at_full_speed
 
@@ -21,6 +32,47 @@ from hilbertgen.system.parallel import at_full_speed
 _MARGIN, _SPEED_MARGIN = 1.1, 1.03
 _LESS_DELAY = ", or a looser spec, or --structure iir if the phase need not be linear"
 _TRIES = 3
+_WORTH_A_NOTE = 0.2
+
+
+def check_options(request: Request) -> None:
+    """Refuse a structure that is asked for by name, if the other options rule it out."""
+    if request.structure != "auto":
+        widest = _problems(request)[0]
+        if all(refusals := [pair.refusal(widest) for pair in pairs(request.structure)]):
+            raise RequestError(refusals[0])
+
+
+def check_length(request: Request) -> None:
+    """Refuse a spec whose filter would be too long however it were built, with nothing solved."""
+    if reason := _too_long(request):
+        if not _too_long(replace(request, band_limited=True)):
+            reason = f"{reason[:-1]}; or if nothing outside the band matters, give --band-limited."
+        raise RequestError(reason)
+
+
+def _too_long(request: Request) -> str | None:
+    problems = _problems(request)
+    able = [pair for pair in pairs(request.structure) if not ruled_out(problems[0], pair)]
+    plain = [pair for pair in able if not pair.structure.caveat] or able
+    reasons = (pair.structure.too_long(problem) for pair in plain for problem in problems)
+    first = next(reasons, None)
+    return first if first and all(reasons) else None
+
+
+def _problems(request: Request) -> list[Problem]:
+    """Return the problem of each stretch that a request allows, the greatest first."""
+    return [replace(problem_of(request), factor=each) for each in (*factors_for(request), None)]
+
+
+def saving_if_band_limited(core: Circuit) -> float | None:
+    """Return a share of its area that `--band-limited` would save, if that is worth a note."""
+    request = replace(core.request, band_limited=True)
+    if core.request.band_limited or not factors_for(request):
+        return None
+    worth = merit(core)._replace(area=(1 - _WORTH_A_NOTE) * core.cost.area)
+    other = choice.any_within(task_of(request), request.structure, worth)
+    return 1 - other.cost.area / core.cost.area if other else None
 
 
 def missed_goal(core: Circuit) -> str | None:

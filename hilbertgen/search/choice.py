@@ -1,7 +1,10 @@
 """Choosing a structure and its machine: by estimates first, and then by designing the likely."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import starmap
+from operator import le
 from typing import Any, Generic, Self, TypeVar
 
 from hilbertgen.circuit.chain import Chain
@@ -9,8 +12,18 @@ from hilbertgen.design.errors import RequestError, VerificationError
 from hilbertgen.design.problem import Problem
 from hilbertgen.hdl.planning.speed import most_cells
 from hilbertgen.search import filters
+from hilbertgen.search.entrants import (
+    estimates,
+    excludes,
+    is_far_ahead,
+    may_meet,
+    ruled_out,
+    running,
+    shortest,
+    ways,
+)
 from hilbertgen.search.finishing import checked, finished, hope
-from hilbertgen.search.ranking import merit
+from hilbertgen.search.ranking import Merit, merit
 from hilbertgen.search.task import Task
 from hilbertgen.stages.pairs import Pairing, pair_of, pairs
 from hilbertgen.system.parallel import at_full_speed, in_processes
@@ -26,7 +39,8 @@ _NEAR_THE_LEAST = 1.3
 _NEAR_THE_LEAST_WITH_CLOCKS = 1.45
 _NEAR_THE_LEAST_IN_LANES = 1.12
 _NEAR_THE_BEST = 1.2
-_STEPS_OF_SEVERAL = 3
+#: A short search makes so many drafts, of pairs whose estimates are within this factor of a limit.
+_TRIES_FOR_A_LIMIT, _NEAR_A_LIMIT = 8, 1.6
 
 
 @dataclass(frozen=True)
@@ -68,18 +82,29 @@ def best(task: Task, name: str) -> Chain | None:
     """Return the best chain of the pairs that a value of `--structure` allows.
 
     If it is far too late or too large, it is only a draft. There is none if a bound shows that
-    every filter is too long.
+    every filter is too long. A stretched filter must beat the one that would be found without.
     """
+    whole = task.with_factor(None)
+    if not task.factors or not any(pair.structure.stretches for pair in running(task, name)):
+        return _best(whole, name)
+    chains, refusals = list[Chain | None](), list[RequestError]()
+    for each in task, whole:
+        if chains and chains[0] and is_far_ahead(chains[0], whole, name):
+            break
+        try:
+            chains.insert(0, _best(each, name))
+        except RequestError as refusal:
+            refusals.append(refusal)
+    if not chains:
+        raise refusals[0]
+    return min(filter(None, chains), key=merit, default=None)
+
+
+def _best(task: Task, name: str) -> Chain | None:
     problem, found = task.problem, list[Candidate[Chain]]()
-    waiting = _estimates(task, name)
-    if most := problem.max_delay:
-        # A filter that is made of several only has a chance where a single one has time to spare.
-        shorter = replace(problem, max_delay=max(most - _STEPS_OF_SEVERAL * (name == "auto"), 1))
-        waiting = {
-            pair: area
-            for pair, area in waiting.items()
-            if pair.structure.may_meet(problem if _is_single(pair) else shorter)
-        }
+    waiting = {
+        pair: area for pair, area in estimates(task, name).items() if may_meet(task, pair, name)
+    }
     if not waiting:
         return None
     while batch := _contenders(problem, waiting, _leader(found)):
@@ -95,15 +120,16 @@ def best(task: Task, name: str) -> Chain | None:
 
 def quickest(task: Task, name: str) -> Chain:
     """Return a draft with little delay. Any limit that it meets will be met."""
-    running = list(_estimates(task, name))
-    clocks = task.problem.clock_budget
+    able, clocks = list(estimates(task, name)), task.problem.clock_budget
     # No filter that is made of several is as short as a single one.
-    single = [pair for pair in running if _is_single(pair) and pair.machine.least_clocks <= clocks]
+    single = [pair for pair in able if pair.is_single and pair.machine.least_clocks <= clocks]
+    limited = replace(task, problem=replace(task.problem, max_delay=1))
     chains, refusals = [], []
     with at_full_speed():
-        for pair in single or running:
+        for pair in single or able:
             try:
-                chains.append(task.completed(filters.quickest(task, pair).chain))
+                way = task.with_factor(shortest(ways(limited, pair)).problem.factor)
+                chains.append(task.completed(filters.quickest(way, pair).chain))
             except RequestError as refusal:
                 refusals.append(refusal)
     if not chains:
@@ -111,11 +137,36 @@ def quickest(task: Task, name: str) -> Chain:
     return min(chains, key=lambda chain: (chain.delay, merit(chain)))
 
 
+def any_within(task: Task, name: str, limit: Merit) -> Chain | None:
+    """Return a stretched chain that is within a limit in every way, if a short search finds one."""
+    able = [pair for pair in running(task, name) if pair.structure.stretches]
+    tries = [(way, pair) for pair in able for way in ways(task, pair)]
+    areas = {each: each[1].structure.estimate(each[0].problem) for each in tries}
+    likely = [each for each in tries if not _NEAR_A_LIMIT * limit.area < areas[each] < math.inf]
+
+    def is_within(rank: Merit) -> bool:
+        return all(map(le, rank, limit))
+
+    hopes: list[tuple[Task, list[filters.Draft]]] = []
+    with at_full_speed():
+        # A single filter is the quickest to draft, and the likeliest to be under its estimate.
+        ranked = sorted(likely, key=lambda each: areas[each] / (1 + each[1].is_single / 2))
+        for way, pair in ranked[:_TRIES_FOR_A_LIMIT]:
+            if isinstance(drafts := _outcome(way, pair), list):
+                if is_within(merit(chain := task.completed(drafts[0].chain))):
+                    return chain
+                hopes += [(way, drafts)] * is_within(hope(chain))
+        if not hopes:
+            return None
+        chain = finished(*min(hopes, key=lambda each: merit(each[1][0].chain)))
+    return chain if is_within(merit(chain)) else None
+
+
 def each_of(task: Task, names: Iterable[str]) -> list[Candidate[Chain]]:
     """Design some structures, each on the best machine for it."""
     chosen = []
     for name in names:
-        able = [pair for pair in pairs(name) if not _ruled_out(task, pair)]
+        able = [pair for pair in pairs(name) if not excludes(task, pair)]
         chosen += able or [pair_of(name)]
     groups = in_processes(_each_name, [(task, group) for group in _by_search(chosen)])
     first: dict[str, Candidate[Chain]] = {}
@@ -124,27 +175,8 @@ def each_of(task: Task, names: Iterable[str]) -> list[Candidate[Chain]]:
     return list(first.values())
 
 
-def _is_single(pair: Pairing) -> bool:
-    return "coefficients" in pair.structure.takes
-
-
 def _leader(found: list[Candidate[Chain]]) -> Chain | None:
     return min((each.core for each in found if each.core), key=merit, default=None)
-
-
-def _estimates(task: Task, name: str) -> dict[Pairing, float]:
-    """Return the pairs in the running, each with its likely area; 0 if it must be tried."""
-    problem = task.problem
-    # A structure with a caveat must be asked for, if only by an option that no other takes.
-    allowed = [pair for pair in pairs(name) if not _ruled_out(task, pair)]
-    running = [pair for pair in allowed if not pair.structure.caveat] or allowed
-    if not running:
-        raise RequestError(_ruled_out(task, pairs()[0]))
-    if not (small := [pair for pair in running if not pair.too_large(problem, task.other_cells)]):
-        least = min(running, key=lambda pair: pair.structure.estimate(problem))
-        raise RequestError(least.too_large(problem, task.other_cells))
-    by_area = problem.minimize == "area" and len(small) > 1
-    return {pair: pair.structure.estimate(problem) if by_area else 0 for pair in small}
 
 
 def _contenders(
@@ -167,7 +199,7 @@ def _contenders(
         if capacity or not rank.misfit:
             limit = max(limit, _NEAR_THE_BEST * leader.filter_cost.area)
             # These would have been tried, had there been no other machine.
-            own = leader.filter.pair.structure.estimate(problem)
+            own = leader.filter.pair.structure.estimate(leader.filter.problem)
             beside[leader.machine] = _NEAR_THE_LEAST * own if problem.clock_budget > 1 else 0
     return [p for p, area in estimates.items() if area <= max(limit, beside.get(p.machine_name, 0))]
 
@@ -180,11 +212,6 @@ def _by_search(chosen: list[Pairing]) -> list[list[Names]]:
     return list(groups.values())
 
 
-def _ruled_out(task: Task, pair: Pairing) -> str | None:
-    """Return why a task excludes a pair. In a comparison, --subfilters excludes none."""
-    return pair.refusal(replace(task.problem, subfilters=1))
-
-
 def _with_and_without_dsp(task: Task, pair: Pairing) -> list[Task]:
     """A structure that is asked for by name takes the multipliers; `auto` tries both ways."""
     problem = task.problem
@@ -193,14 +220,20 @@ def _with_and_without_dsp(task: Task, pair: Pairing) -> list[Task]:
 
 
 def _drafted(task: Task, group: list[Names]) -> list[Outcome]:
-    chosen = [pair_of(*names) for names in group]
     with at_full_speed():
-        return [_outcome(way, pair) for pair in chosen for way in _with_and_without_dsp(task, pair)]
+        return [
+            _outcome(each, pair)
+            for pair in starmap(pair_of, group)
+            for way in ways(task, pair)
+            for each in _with_and_without_dsp(way, pair)
+        ]
 
 
 def _outcome(task: Task, pair: Pairing) -> Outcome:
     try:
-        if reason := _ruled_out(task, pair) or pair.too_large(task.problem, task.other_cells):
+        if reason := ruled_out(task.problem, pair) or pair.too_large(
+            task.problem, task.other_cells
+        ):
             raise RequestError(reason)
         return filters.drafted(task, pair)
     except (RequestError, VerificationError) as error:
@@ -240,5 +273,13 @@ def _raced(
 
 def _each_name(task: Task, group: list[Names]) -> list[Candidate[Chain]]:
     names = dict.fromkeys(name for name, _ in group)
-    races = (_drafted(task, [each for each in group if each[0] == name]) for name in names)
-    return [in_order(_raced(task, outcomes))[0] for outcomes in races]
+    return [_of_one_name(task, [each for each in group if each[0] == name]) for name in names]
+
+
+def _of_one_name(task: Task, group: list[Names]) -> Candidate[Chain]:
+    found = _raced(task, _drafted(task, group))
+    if task.factors and pair_of(*group[0]).structure.stretches:
+        whole = task.with_factor(None)
+        if not (leader := _leader(found)) or not is_far_ahead(leader, whole, group[0][0]):
+            found += _raced(whole, _drafted(whole, group))
+    return in_order(found)[0]

@@ -12,6 +12,7 @@ from hilbertgen.design.streams import Format
 from hilbertgen.hdl.machines import BLOCK_MACHINES
 from hilbertgen.hdl.planning.costs import cost
 from hilbertgen.search import choice, filters
+from hilbertgen.search.entrants import factors_of
 from hilbertgen.search.finishing import checked, finished
 from hilbertgen.search.ranking import merit
 from hilbertgen.search.task import Task
@@ -83,7 +84,12 @@ def task_of(request: Request) -> Task:
     likely = problem.gives(["i", "q"], request.width + 2)
     blocks = _blocks(request, likely, next(iter(BLOCK_MACHINES)), 1) or []
     cells = sum(cost(stage.parts(family), family).cells for stage in blocks)
-    return Task(problem, partial(with_followers, request), cells)
+    return Task(problem, partial(with_followers, request), cells, factors_for(request))
+
+
+def factors_for(request: Request) -> tuple[int, ...]:
+    """Return what a request's filter may be stretched by. A user's own taps are as they are."""
+    return factors_of(request.spec) if request.band_limited and not request.coefficients else ()
 
 
 def nearest(request: Request) -> Circuit:

@@ -1,7 +1,7 @@
 """What the search for a filter is given, and how a filter's graph becomes a chain to rank."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from hilbertgen.circuit.chain import Chain
@@ -25,6 +25,8 @@ class Task:
     chains: Callable[[FilterStage], Iterator[Chain]]
     #: About what those take.
     other_cells: int = 0
+    #: The factors that the filter may be stretched by. If there are any, it must be.
+    factors: tuple[int, ...] = ()
 
     def drawn(self, pair: Pairing, design: Filter, variant: int = 0) -> Graph:
         """Return the exact graph of a filter."""
@@ -41,7 +43,13 @@ class Task:
 
     def replanned(self, chain: Chain) -> Chain:
         """Return the graph of a chain that was made for another task, planned for this one."""
-        return self.planned(chain.filter.pair, chain.filter.filter, chain.filter.graph)
+        stage = chain.filter
+        task = self.with_factor(stage.problem.factor)
+        return task.planned(stage.pair, stage.filter, stage.graph)
+
+    def with_factor(self, factor: int | None) -> "Task":
+        """Return the task of one stretch alone; with None, that of the whole spectrum."""
+        return replace(self, problem=replace(self.problem, factor=factor), factors=())
 
     def completed(self, chain: Chain) -> Chain:
         """Return a chain's filter with the best of the ways to build the other stages."""

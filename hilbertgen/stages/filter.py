@@ -1,5 +1,6 @@
 """The stage that is a Hilbert filter: a structure's graph, on a machine."""
 
+from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -11,6 +12,7 @@ from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.families import Family
+from hilbertgen.design.filters.lobes import sign_turns
 from hilbertgen.design.filters.response import Performance
 from hilbertgen.design.graph import Graph
 from hilbertgen.design.graph.analysis import error_bound_of, ranges
@@ -32,6 +34,9 @@ if TYPE_CHECKING:
     from amaranth.hdl import Module
 
     from hilbertgen.hdl.logic.streams import Link, Lowered
+
+
+_TURNS_LISTED = 6
 
 
 def _pair(saved: dict[str, Any]) -> Pairing:
@@ -67,6 +72,20 @@ class FilterStage(Stage):
     def reference(self) -> Reference:
         taps = self.filter.taps(), self.filter.i_taps(), self._centre
         return Reference(self.graph, ranges(self.graph), self.plan, *taps)
+
+    @cached_property
+    def sign_turns(self) -> list[float]:
+        """Where Q's sign turns, in fractions of Nyquist. Only some filters may let it."""
+        if not self.problem.factor and not self.problem.coefficients:
+            return []
+        return sign_turns(self.reference.taps, self.reference.i_taps)
+
+    @property
+    def own_lobe(self) -> tuple[float, float]:
+        """The frequencies round the band between which Q keeps its sign."""
+        ends = [0, *self.sign_turns, 1]
+        after = bisect(ends, self.problem.spec.band[0])
+        return ends[after - 1], ends[after]
 
     @cached_property
     def _centre(self) -> float:
@@ -151,13 +170,35 @@ class FilterStage(Stage):
     def action(self, before: str) -> str:
         if self.plan.takes.is_complex:
             return "It parts the upper and lower sidebands of I and Q."
-        return f"A cosine in gives {'a sine' if self.problem.sign > 0 else 'minus a sine'} on Q."
+        cosine = "A cosine in the band" if self.sign_turns else "A cosine in"
+        return f"{cosine} gives {'a sine' if self.problem.sign > 0 else 'minus a sine'} on Q."
 
     def rows(self, spec: Spec) -> dict[str, str]:
+        rows = {
+            "Stretch": self.filter.spacing(self.problem),
+            "Sign of Q": self._sign(spec),
+            "Half rate": self._half_rate(spec),
+        }
+        return {label: text for label, text in rows.items() if text}
+
+    def _sign(self, spec: Spec) -> str:
+        if not (turns := self.sign_turns):
+            return "as in the band from 0 to Nyquist; it does not turn" * bool(self.problem.factor)
+        size, unit = spec.unit
+        scaled = (each * spec.nyquist / size for each in (*self.own_lobe, *turns))
+        below, above, *shown = (f"{float(f'{each:.5g}'):.10g}" for each in scaled)
+        where = f"at {', '.join(shown[:_TURNS_LISTED])} {unit}"
+        if len(turns) > _TURNS_LISTED:
+            is_even = np.allclose(np.diff(turns), turns[0], rtol=1e-3)
+            where = f"at every multiple of {shown[0]} {unit}" if is_even else f"{len(turns)} times"
+        swap = ", and the sidebands swap" * self.plan.takes.is_complex
+        return f"as in the band from {below} to {above} {unit}; it turns {where}{swap}"
+
+    def _half_rate(self, spec: Spec) -> str:
         if self.problem.decimate == 1:
-            return {}
+            return ""
         size, unit = spec.unit
         nyquist = spec.nyquist * self.plan.takes.rate / size
         lands = f"{nyquist:g} - f" if self.plan.takes.is_complex else f"f - {nyquist:g}"
         folding = f"a tone at f over {nyquist / 2:g} {unit} lands at {lands}"
-        return {"Half rate": f"an output for every two inputs; {folding}"}
+        return f"an output for every two inputs; {folding}"

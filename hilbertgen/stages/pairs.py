@@ -30,6 +30,11 @@ class Pairing:
     def is_twin(self) -> bool:
         return self.name in self.machine.twins
 
+    @property
+    def is_single(self) -> bool:
+        """Whether its filter is one list of taps, and not made of several."""
+        return "coefficients" in self.structure.takes
+
     def has_time(self, problem: Problem) -> bool:
         by_alias = self.name in self.machine.aliases.values()
         return by_alias or (problem.clocks_per_sample or 1) >= self.machine.least_clocks
@@ -49,9 +54,9 @@ class Pairing:
         return self.structure.too_fast(problem)
 
     def too_large(self, problem: Problem, other_cells: int) -> str | None:
-        """Return why the pair is not built in so many lanes, if its estimate is past the limit."""
-        if problem.lanes == 1:
-            return None
+        """Return why the pair is not built, if its length or its area in lanes is past a limit."""
+        if (reason := self.structure.too_long(problem)) or problem.lanes == 1:
+            return reason
         estimate = self.structure.estimate(problem)
         area = other_cells + (estimate if math.isfinite(estimate) else 0)
         if area <= MAX_AREA:

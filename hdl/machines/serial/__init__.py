@@ -8,6 +8,7 @@ from hilbertgen.design.problem import Problem
 from hilbertgen.design.streams import Timing
 from hilbertgen.design.structures.bandpass import BANDPASS
 from hilbertgen.design.structures.base import AnyStructure, Outline, Step, coefficient_count
+from hilbertgen.design.structures.cascading import single_too_long
 from hilbertgen.design.structures.forms import FOLDED
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.machines.base import Job, Machine
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def _adapt(structure: AnyStructure) -> AnyStructure | None:
-    """Its RAMs give the input's taps in pairs, so it runs the folded form and the band-pass."""
+    """Its RAMs give the input's taps in pairs, so it runs `folded` and a single band-pass."""
     takes = structure.takes | {"clocks_per_sample", "dsp"}
     if structure is FOLDED:
         return replace(
@@ -36,7 +37,11 @@ def _adapt(structure: AnyStructure) -> AnyStructure | None:
         )
     if structure is BANDPASS:
         return replace(
-            structure, filter_type=search.SerialBandpass, search=search.search_bandpass, takes=takes
+            structure,
+            filter_type=search.SerialBandpass,
+            search=search.search_bandpass,
+            takes=takes,
+            too_long=single_too_long,
         )
     return None
 

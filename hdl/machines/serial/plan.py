@@ -188,7 +188,7 @@ def _rom(
     *of_i, of_q = ([row(step.terms, step.halve) for step in work.steps] for work in works)
     for steps in of_i:
         rows += [*(replace(each, plus=True) for each in steps), Row(idle, idle, centre=True)]
-    fetches = not of_i and problem.channels > 1
+    fetches = not of_i and (problem.channels > 1 or gap > 2)
     rows += of_q
     rows += [Row(idle, idle)] * (LEAST_CLOCKS - len(rows) - fetches - 1)
     rows += [Row((arms[0].reach + gap // 2,) * len(arms), idle, centre=True)] * fetches

@@ -33,7 +33,6 @@ class SerialBandpass(bandpass.Bandpass):
     """The same for two sums on one history, which is read as a single filter's is."""
 
     arms: tuple[int, ...]
-    stride = 1
 
     @property
     def gap(self) -> int:
@@ -56,9 +55,12 @@ def programs(design: Serial | SerialBandpass, multiply: bool) -> list[Program]:
     return [program(side, design.arms, multiply, top) for side in design.sides]
 
 
-def overhead(channels: int, sums: int = 1) -> int:
-    """Return the clocks of a sample that move history along or fetch I, and so add nothing."""
-    return 2 + (channels > 1 or sums > 1)
+def overhead(channels: int, sums: int = 1, gap: int = 2) -> int:
+    """Return the clocks of a sample that move history along or fetch I, and so add nothing.
+
+    I needs no clock of its own if it is the word that is handed on, one short of the `gap`.
+    """
+    return 2 + (channels > 1 or sums > 1 or gap > 2)
 
 
 def search(problem: Problem) -> list[Serial]:
@@ -72,7 +74,7 @@ def search(problem: Problem) -> list[Serial]:
 
 def search_bandpass(problem: Problem) -> list[SerialBandpass]:
     _require_ram(problem)
-    filters = bandpass.search(problem)
+    filters = bandpass.search_single(problem)
     return _armed([SerialBandpass(f.cosine, f.sine, f.length, ()) for f in filters], problem)
 
 
@@ -83,7 +85,7 @@ def _require_ram(problem: Problem) -> None:
 
 def _armed(designs: Sequence[Armed], problem: Problem) -> list[Armed]:
     """Return the designs that can keep up, each with its fewest arms."""
-    spare = overhead(problem.channels, len(designs[0].sides))
+    spare = overhead(problem.channels, len(designs[0].sides), designs[0].gap)
 
     def within(design: Armed, steps: int) -> Armed | None:
         first, *others = design.sides
@@ -113,5 +115,5 @@ def estimate(problem: Problem) -> float:
     terms = count * (0.9 if problem.dsp else 0.3 - 0.75 * math.log10(spec.tolerance))
     # Arms share digits badly, as the high ones are all near the centre.
     arms = math.ceil((terms / max(problem.clock_budget - 2, 0.01)) ** (1 if problem.dsp else 1.6))
-    blocks = max(2 * arms, 2 * count * spec.stride * problem.channels * problem.width / 4096)
+    blocks = max(2 * arms, 2 * count * problem.stride * problem.channels * problem.width / 4096)
     return problem.width * (7 + 3 * arms) + 40 * arms + 100 * (blocks + arms / 2)

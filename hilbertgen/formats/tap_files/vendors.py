@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.filters.estimates import MAX_TAPS
+from hilbertgen.design.filters.estimates import MAX_SPAN
 from hilbertgen.formats import memory
 from hilbertgen.formats.literals import without_comments
 from hilbertgen.formats.tap_files.lists import TapList
@@ -113,8 +113,8 @@ def mif(path: Path, text: str) -> list[TapList] | None:
         first = memory.value(path, (line, parts[1] or parts[2]), address_radix)
         last = memory.value(path, (line, parts[3]), address_radix) if parts[3] else None
         addresses = range(first, first + len(words) if last is None else last + 1)
-        if addresses.stop > 4 * MAX_TAPS:
-            raise RequestError(f"Line {line} of {path} is far past the limit of {MAX_TAPS} taps.")
+        if addresses.stop > 2 * MAX_SPAN:
+            raise RequestError(f"Line {line} of {path} is far past the limit of {MAX_SPAN} taps.")
         contents |= {k: (line, word) for k, word in zip(addresses, itertools.cycle(words))}
     filled = [contents.get(k, (at, "0")) for k in range(max(contents, default=-1) + 1)]
     return [_parsed(path, filled, data_radix)]

@@ -1,0 +1,52 @@
+"""Stretching a filter, so that only the band that is asked for is paid for.
+
+With z^M for z, a filter's response repeats M times, in *lobes* of alternating sign. Each lobe is a
+Hilbert transformer whose edges are M times as sharp. So a band that lies within one lobe needs only
+a short *prototype*, with its taps further apart. The gain is bounded everywhere, as it was.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from hilbertgen.design.spec import Spec
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Any filter that meets the `prototype`, with z^`factor` for z and times `sign`, meets a spec.
+
+    The prototype is of the spec's own Type, so the factor is odd for Type IV.
+    """
+
+    prototype: Spec
+    factor: int = 1
+    sign: int = 1
+
+    @classmethod
+    def of(cls, spec: Spec, factor: int) -> Self:
+        lobe, edge = _lobe_and_edge(spec, factor * spec.stride)
+        prototype = Spec(low=float(edge) / spec.stride, ripple=spec.tolerance, type=spec.type)
+        return cls(prototype, factor, -1 if lobe % 2 else 1)
+
+    @property
+    def stride(self) -> int:
+        """M, the samples between taps."""
+        return self.factor * self.prototype.stride
+
+
+def _lobe_and_edge(spec: Spec, stride: Any) -> tuple[Any, Any]:
+    """Return the lobe in which the band starts, and the room that it leaves on its tighter side."""
+    low, high = spec.band
+    lobe = stride * low // 2
+    return lobe, np.minimum(stride * low - 2 * lobe, 2 * lobe + 2 - stride * high)
+
+
+def useful_factors(spec: Spec, most: int) -> list[int]:
+    """Return each factor up to `most` that leaves a wider edge than any smaller one, from 1."""
+    low, high = spec.band
+    narrowest_lobe = int(min(2 / (high - low) / spec.stride, most))
+    factors = np.arange(1, max(narrowest_lobe, 1) + 1, 1 if spec.type == 3 else 2)
+    edges = _lobe_and_edge(spec, factors * spec.stride)[1].round(12)
+    return factors[edges > np.maximum.accumulate(np.r_[0, edges[:-1]])].tolist()
