@@ -1,4 +1,4 @@
-"""What the benchmarks share: the named specs, and the page that holds their results."""
+"""What the benchmarks share: the named specs and jobs, and the page that holds their results."""
 
 import os
 import re
@@ -27,6 +27,14 @@ SPECS = {
     "wide": hg.Spec(low=0.01, ripple=0.004),
     "sharp": hg.Spec(low=0.00125, ripple=0.0001),
 }
+
+_JOBS = {
+    "ssb": {"fs": "48k", "low": 300, "high": "3k", "rejection": 60},
+    "mains": {"fs": "10k", "low": 45, "high": 55, "rejection": 70},
+    "if455": {"fs": "10M", "low": "445k", "high": "465k", "rejection": 70, "width": 14},
+    "echo": {"fs": "100M", "low": "3M", "high": "8M", "rejection": 50, "width": 12},
+}
+JOBS = {name: options | {"band_limited": True} for name, options in _JOBS.items()}
 
 
 def publish(table: str, titles: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -53,7 +53,7 @@ class Spacing:
         return values if error <= _GOAL else None
 
 
-def spacings(gap: int, most: int) -> Iterator[Spacing]:
+def spacings(gap: int, most: int = _MOST_COEFFICIENTS) -> Iterator[Spacing]:
     """Yield those with a gap and up to `most` coefficients, whose others are no further apart."""
     yield Spacing(1, gap, gap)
     parts = (part for part in range(1, _MOST_STEPS) if gap % part == 0)

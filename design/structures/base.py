@@ -132,19 +132,17 @@ def too_long(problem: Problem, most_span: int = MAX_SPAN) -> str | None:
     return too_many_taps(problem.spec, likely_span(problem), most_span, "samples of history")
 
 
-def is_time_for_a_filter(problem: Problem) -> bool:
-    """Whether `max_delay` is as long as the user's taps need, or else the minimax filter.
+def most_delay(problem: Problem) -> float:
+    """At half rate an output may be counted from the later of its two inputs."""
+    return (problem.max_delay or math.inf) + problem.decimate - 1
 
-    Where only the band counts, just the innermost two taps are sure to be there.
-    """
-    spec, taps = problem.spec, problem.coefficients
-    # At half rate an output may be counted from the later of its two inputs.
-    most = (problem.max_delay or math.inf) + problem.decimate - 1
+
+def is_time_for_a_filter(problem: Problem) -> bool:
+    """Whether `max_delay` is as long as the user's taps need, or else the minimax filter."""
+    spec, taps, most = problem.prototype, problem.coefficients, most_delay(problem)
     if taps:
         return (len(taps.side) - 1) * taps.stride + taps.gap / 2 <= most
-    if problem.factor:
-        return problem.stride / 2 <= most
-    count = most / spec.stride + 0.5
+    count = most / problem.stride + 0.5
     is_ample = count > 1.2 * minimax.likely_count(spec.edge, spec.tolerance) + 2
     return is_ample or minimax.shortest(spec.edge, spec.tolerance) <= count
 

@@ -28,6 +28,8 @@ from hilbertgen.design.spec import Spec
 from hilbertgen.design.stretch import Stretch
 from hilbertgen.design.structures.base import (
     Filter,
+    is_time_for_a_filter,
+    most_delay,
     pipeline_words,
     stretch_words,
 )
@@ -133,6 +135,13 @@ def _quantized_sparse(spec: Spec, spacing: sparse.Spacing, currency: str) -> lis
     found = quantize_linear(start, model, spec.tolerance, accept, pricing, 4 * spacing.count)
     sides = (Coefficients.exactly(np.trim_zeros(side, "b")) for _, side in found[:2])
     return [Fir(side, spacing.stride, spacing.gap) for side in sides]
+
+
+def may_meet(problem: Problem) -> bool:
+    """Whether any single filter is within `max_delay`. A sparse one may be the shortest."""
+    every = sparse.spacings(problem.stride) if problem.factor else ()
+    soon = (each for each in every if each.span <= 2 * most_delay(problem))
+    return is_time_for_a_filter(problem) or any(e.fitted(problem.spec) is not None for e in soon)
 
 
 def likely_count(problem: Problem) -> float:

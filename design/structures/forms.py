@@ -1,5 +1,7 @@
 """The three classic forms of a single filter."""
 
+from functools import partial
+
 from hilbertgen.design.graph import Tap
 from hilbertgen.design.graph.builder import Builder
 from hilbertgen.design.graph.nodes import NETWORK
@@ -7,7 +9,7 @@ from hilbertgen.design.graph.sums import chained, pairs, products, weighted_sum
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.streams import Timing
 from hilbertgen.design.structures.base import Outline, Step, Structure, coefficient_count
-from hilbertgen.design.structures.fir import Fir, estimate, search
+from hilbertgen.design.structures.fir import Fir, estimate, may_meet, search
 from hilbertgen.design.units import counted
 
 _PAIRS, _CHAIN = "Subtract pairs", "Chain of sums"
@@ -70,11 +72,7 @@ def _transposed_estimate(problem: Problem) -> float:
     return (1 if problem.lanes == 1 else 1.15) * estimate(problem)
 
 
-_ANY_TAPS = frozenset({"coefficients"})
-DIRECT = Structure(
-    Fir, search, direct, _direct_outline, _direct_estimate, _ANY_TAPS, is_reference=True
-)
-FOLDED = Structure(Fir, search, folded, _folded_outline, estimate, _ANY_TAPS)
-TRANSPOSED = Structure(
-    Fir, search, transposed, _transposed_outline, _transposed_estimate, _ANY_TAPS
-)
+_single = partial(Structure, Fir, search, takes=frozenset({"coefficients"}), may_meet=may_meet)
+DIRECT = _single(direct, _direct_outline, _direct_estimate, is_reference=True)
+FOLDED = _single(folded, _folded_outline, estimate)
+TRANSPOSED = _single(transposed, _transposed_outline, _transposed_estimate)

@@ -39,8 +39,9 @@ _NEAR_THE_LEAST = 1.3
 _NEAR_THE_LEAST_WITH_CLOCKS = 1.45
 _NEAR_THE_LEAST_IN_LANES = 1.12
 _NEAR_THE_BEST = 1.2
-#: A short search makes so many drafts, of pairs whose estimates are within this factor of a limit.
-_TRIES_FOR_A_LIMIT, _NEAR_A_LIMIT = 8, 1.6
+#: The drafts of a short search; and the most by which a stretched filter is likely to be under its
+#: estimate, by whether it is a single one.
+_SHORT_SEARCH, _UNDER_ESTIMATE = 8, {False: 1.1, True: 1.6}
 
 
 @dataclass(frozen=True)
@@ -139,19 +140,20 @@ def quickest(task: Task, name: str) -> Chain:
 
 def any_within(task: Task, name: str, limit: Merit) -> Chain | None:
     """Return a stretched chain that is within a limit in every way, if a short search finds one."""
-    able = [pair for pair in running(task, name) if pair.structure.stretches]
-    tries = [(way, pair) for pair in able for way in ways(task, pair)]
-    areas = {each: each[1].structure.estimate(each[0].problem) for each in tries}
-    likely = [each for each in tries if not _NEAR_A_LIMIT * limit.area < areas[each] < math.inf]
+    areas = {
+        (way, pair): pair.structure.estimate(way.problem) / _UNDER_ESTIMATE[pair.is_single]
+        for pair in running(task, name)
+        if pair.structure.stretches
+        for way in ways(task, pair)
+    }
+    likely = [each for each in areas if not limit.area < areas[each] < math.inf]
 
     def is_within(rank: Merit) -> bool:
         return all(map(le, rank, limit))
 
     hopes: list[tuple[Task, list[filters.Draft]]] = []
     with at_full_speed():
-        # A single filter is the quickest to draft, and the likeliest to be under its estimate.
-        ranked = sorted(likely, key=lambda each: areas[each] / (1 + each[1].is_single / 2))
-        for way, pair in ranked[:_TRIES_FOR_A_LIMIT]:
+        for way, pair in sorted(likely, key=areas.__getitem__)[:_SHORT_SEARCH]:
             if isinstance(drafts := _outcome(way, pair), list):
                 if is_within(merit(chain := task.completed(drafts[0].chain))):
                     return chain

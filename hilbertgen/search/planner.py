@@ -1,10 +1,12 @@
 """From a request to the stages that it needs. Nothing below this module reads a request."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache, partial
 
 from hilbertgen.circuit.chain import Chain
 from hilbertgen.circuit.circuit import Circuit, Design
+from hilbertgen.design.errors import RequestError
 from hilbertgen.design.graph.cordic import Follower, Polar, Shifter
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.request import Request
@@ -12,7 +14,7 @@ from hilbertgen.design.streams import Format
 from hilbertgen.hdl.machines import BLOCK_MACHINES
 from hilbertgen.hdl.planning.costs import cost
 from hilbertgen.search import choice, filters
-from hilbertgen.search.entrants import factors_of
+from hilbertgen.search.entrants import factors_of, ways
 from hilbertgen.search.finishing import checked, finished
 from hilbertgen.search.ranking import merit
 from hilbertgen.search.task import Task
@@ -111,7 +113,13 @@ def quickest(request: Request) -> Circuit:
 def best_of(request: Request, structure: str, machine: str | None = None) -> Circuit:
     """Return the best core of one structure on one machine."""
     task, pair = task_of(request), pair_of(structure, machine)
-    return circuit_of(request, checked(finished(task, filters.drafted(task, pair))))
+    drafts = {}
+    for way in ways(task, pair) if task.factors else ():
+        with suppress(RequestError):
+            drafts[way] = filters.drafted(way, pair)
+    drafts = drafts or {task.with_factor(None): filters.drafted(task, pair)}
+    way = min(drafts, key=lambda way: merit(drafts[way][0].chain))
+    return circuit_of(request, checked(finished(way, drafts[way])))
 
 
 def replanned(chain: Chain, request: Request) -> Circuit:

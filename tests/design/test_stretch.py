@@ -1,0 +1,140 @@
+"""Filters for one band: stretched prototypes, sparse taps, and the cascades of a band-pass."""
+
+import random
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import hilbertgen as hg
+from hilbertgen.design.filters.cascade import cascades
+from hilbertgen.design.filters.minimax import minimax
+from hilbertgen.design.filters.response import antisymmetric, measure, stretch
+from hilbertgen.design.graph.analysis import error_bound
+from hilbertgen.design.graph.builder import Builder
+from hilbertgen.design.graph.linear import impulse_response
+from hilbertgen.design.graph.trim import trim
+from hilbertgen.design.stretch import Stretch, useful_factors
+from hilbertgen.design.structures import STRUCTURES, bandpass, fir
+from support import IF455, problem_for, response_error, seeds
+
+
+@st.composite
+def bands(draw):
+    low = draw(st.floats(0.002, 0.97))
+    return low, min(low + min(low, 1 - low) * draw(st.floats(0.02, 3)), 0.99)
+
+
+def drawn(structure, design, problem):
+    builder = Builder()
+    return builder.finish(*STRUCTURES[structure].build(builder, design, problem, 0), problem)
+
+
+@settings(max_examples=40)
+@given(bands(), st.sampled_from([3, 4]))
+def test_a_stretched_prototype_has_its_own_ripple_on_the_band(band, kind):
+    spec = hg.Spec(low=band[0], high=band[1], ripple=0.1, type=kind)
+    factors = useful_factors(spec, 300)
+    edges = [Stretch.of(spec, factor).prototype.edge for factor in factors]
+    assert factors[0] == 1 and edges == sorted(set(edges))
+    for by in (Stretch.of(spec, factor) for factor in factors[-3:]):
+        side, ripple = minimax(3, by.prototype.edge)
+        taps = by.sign * antisymmetric(side, by.stride)
+        assert len(taps) % 2 == (kind == 3)
+        assert response_error(taps, (len(taps) - 1) / 2, *band) <= ripple * (1 + 1e-6) + 1e-9
+
+
+def test_no_better_factor_is_passed_over():
+    spec = hg.Spec(low=0.305, high=0.32, ripple=0.1)
+    assert [Stretch.of(spec, k).stride for k in useful_factors(spec, 99)] == [2, 4, 10, 16]
+    assert [Stretch.of(spec, k).sign for k in (2, 5, 8)] == [1, -1, 1]
+
+
+@pytest.mark.parametrize("structure", "direct folded transposed ft ft-pi frm pps iir".split())  # noqa: SIM905
+@pytest.mark.parametrize("factor", [2, 3])
+def test_every_structure_takes_a_stretch_of_either_sign(structure, factor):
+    spec = hg.Spec(low=0.52 if factor == 2 else 0.68, high=0.8, ripple=0.02)
+    problem = replace(problem_for(spec, structure=structure), factor=factor)
+    assert problem.stretch.sign == (-1 if factor == 2 else 1)
+    for design in STRUCTURES[structure].search(problem)[-2:]:
+        assert design.performance(problem).meets(spec.tolerance)
+        taps, built = design.taps(), impulse_response(drawn(structure, design, problem))
+        size = min(len(taps), len(built))
+        assert built[:size] == pytest.approx(taps[:size], abs=1e-9)
+        if design.linear_phase:
+            assert response_error(taps, (len(taps) - 1) / 2, *spec.band) <= spec.tolerance
+
+
+def test_chained_levels_are_the_same_filter_with_fewer_taps_on_the_input():
+    problem = replace(problem_for(hg.Spec(low=0.002, high=0.03, rejection=50)), factor=31)
+    found = STRUCTURES["frm"].search(problem)
+    chained = [each for each in found if all(level.is_chained for level in each.levels)]
+    assert {level.factor % 2 for each in chained for level in each.levels} == {0, 1}
+    for design in chained:
+        plain = replace(design, levels=tuple(replace(k, is_chained=False) for k in design.levels))
+        graphs = [drawn("frm", each, problem) for each in (design, plain)]
+        assert np.array_equal(*map(impulse_response, graphs))
+        taps = [len({tap.delay for tap in each.taps() if tap.node == 0}) for each in graphs]
+        assert taps[0] <= taps[1]
+
+
+@settings(max_examples=12)
+@given(st.floats(0.03, 0.95), st.floats(0.002, 0.04), st.floats(30, 100), st.sampled_from([3, 4]))
+def test_sparse_taps_meet_the_band_and_the_ceiling(low, width, rejection, kind):
+    spec = hg.Spec(low=low, high=low + width * min(low, 1 - low), rejection=rejection, type=kind)
+    problem = replace(problem_for(spec, max_delay=999), factor=useful_factors(spec, 30)[-1])
+    for taps in (each.taps() for each in fir.search(problem)):
+        assert response_error(taps, (len(taps) - 1) / 2, *spec.band) <= spec.tolerance
+        assert np.abs(np.fft.rfft(taps, 1 << 16)).max() < 1.05 + spec.tolerance
+
+
+def test_taps_move_closer_where_the_band_is_off_the_middle_of_its_lobe():
+    assert fir.search(replace(problem_for(IF455), factor=5))[0].span == 12
+
+
+def test_a_peak_between_the_points_of_the_grid_is_measured():
+    taps, centre = stretch(np.array([-0.5001, 0.5001]), 1002), 1 / 1002
+    assert measure(taps, 0.99 * centre, 1.01 * centre).ripple == pytest.approx(2e-4, rel=1e-6)
+
+
+@settings(max_examples=60)
+@given(bands(), st.floats(0.01, 2), st.floats(0, 0.2))
+def test_a_cascade_of_ideal_filters_passes_only_the_band(band, sharpness, storage):
+    (low, high), grid = band, np.linspace(-1, 1, 20_001)
+    transition = sharpness * min(low, 1 - high)
+    for _, sections in cascades(band, transition, 1e-3, lambda each: 1 + storage * each.stride):
+        assert [each.is_pair for each in sections] == [False] * (len(sections) - 1) + [True]
+        flat, passed = np.ones((2, len(grid)), bool)
+        for each in sections:
+            centres = each.centre * np.array([[1], [1 if each.is_pair else -1]])
+            away = np.abs(((grid - centres) * each.stride + 1) % 2 - 1).min(axis=0) / each.stride
+            flat &= away <= each.passband + 1e-9
+            passed &= away < each.passband + each.transition - 1e-9
+        assert flat[(grid >= low) & (grid <= high)].all()
+        from_band = np.abs((grid - (low + high) / 2 + 1) % 2 - 1) - (high - low) / 2
+        assert from_band[passed].max() <= transition + 1e-9
+
+
+@pytest.mark.parametrize("seed", seeds(2, 30))
+def test_a_quantized_cascade_meets_its_spec_within_its_error_bound(seed):
+    chance = random.Random(seed)
+    low, width = chance.uniform(0.05, 0.85), chance.uniform(0.005, 0.05)
+    spec = hg.Spec(low=low, high=low + width, rejection=chance.uniform(25, 40 + seed))
+    problem = problem_for(spec, transition=(transition := chance.uniform(0.004, 0.012)))
+    design, *_ = bandpass.search(problem)
+    assert design.prefilters
+    size = 1 << 18
+    gain = np.abs(np.fft.fft(design.i_taps() + 1j * design.taps(), size)) / 2
+    away = np.abs(2 * np.arange(size) / size - low - width / 2) - width / 2
+    assert np.abs(gain[away <= 0] - 1).max() <= spec.tolerance
+    assert gain[away >= transition].max() <= 10 ** (-spec.rejection / 20)
+    exact = drawn("bandpass", design, problem)
+    built = impulse_response(exact, "i")
+    assert np.trim_zeros(built, "b") == pytest.approx(
+        np.trim_zeros(design.i_taps(), "b"), abs=1e-12
+    )
+    cut = trim(exact, 0.5, 0)
+    assert error_bound(cut) <= 1
+    assert min(node.lsb for node in cut.nodes) > -20, "the prefilters are trimmed too"
