@@ -76,6 +76,8 @@ class Family:
     #: The cells that a LUT counts as; 0 where each shares a cell with a flip-flop.
     lut_cells: float = 0
     lut_memory: LutMemory | None = None
+    #: The bits of the operands of one DSP block, the narrower first.
+    multiplier_bits: tuple[int, int] = (18, 18)
     #: What its maker counts area in, and the cells in one.
     unit: tuple[str, int] = ("logic cell", 1)
     #: With no more bits than these to a block, synthesis leaves a RAM or a ROM out of block RAM.
@@ -90,6 +92,11 @@ class Family:
 
     def blocks(self, depth: int, width: int) -> int:
         return min(math.ceil(depth / d) * math.ceil(width / w) for d, w in self.ram_shapes)
+
+    def multipliers(self, a: int, b: int) -> int:
+        """Return the DSP blocks that a signed product of so many bits by so many takes."""
+        sides = zip(sorted((a, b)), self.multiplier_bits, strict=True)
+        return math.prod(max(math.ceil((bits - 1) / (most - 1)), 1) for bits, most in sides)
 
     def cells(self, luts: float, flip_flops: int) -> int:
         """Return the cells that some LUTs and flip-flops fill, where those are apart."""
@@ -148,6 +155,7 @@ ICE40 = Family(
         tables=7,
     ),
     adds_only=True,
+    multiplier_bits=(16, 16),
     fills_roms=True,
 )
 ECP5 = Family(
@@ -212,6 +220,7 @@ XILINX = Family(
     ),
     lut_cells=2,
     lut_memory=LutMemory(((32, 6, 4), (64, 3, 4)), most_bits=2048, slice_bits=6, shifts=True),
+    multiplier_bits=(18, 25),
     unit=("slice", 8),
     few_rom_bits=8256,
     ram_style="attribute",
@@ -235,6 +244,7 @@ INTEL = Family(
     lut_cells=2,
     # An MLAB is 10 ALMs. Bits that share their addresses share one, whichever array they are in.
     lut_memory=LutMemory(shapes=((32, 20, 20),), most_bits=511, slice_bits=1),
+    multiplier_bits=(27, 27),
     unit=("ALM", 4),
     few_ram_bits=511,
     few_rom_bits=511,

@@ -6,6 +6,8 @@ from hilbertgen.design.streams import Format
 from hilbertgen.design.streams import Timing as Timing
 
 TUNE_BITS = 32
+#: The bits with which `unwrapped` counts turns.
+TURN_BITS = 16
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,12 @@ class Ports:
             offset_binary,
             tunable,
         )
+
+    @property
+    def phase_width(self) -> int:
+        """The bits to the turn of any angle that it gives."""
+        counted = self.outputs.get("unwrapped", TURN_BITS) - TURN_BITS
+        return max(self.outputs.get("phase", 0), self.outputs.get("frequency", 0), counted)
 
     @property
     def input_pitch(self) -> int:

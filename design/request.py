@@ -13,7 +13,10 @@ from hilbertgen.design.spec import Spec
 MAX_WIDTH = 32
 MAX_OUT_WIDTH = 40
 MAX_CHANNELS = 256
-DETECTABLE = ("envelope", "phase", "frequency")
+DETECTABLE = ("envelope", "phase", "frequency", "log", "unwrapped", "iq")
+OUTPUT_FORMS = ("iq", "real", "sidebands")
+#: The least and the most: bits of a phase, and dB of `--accuracy`.
+PHASE_WIDTHS, ACCURACIES = (8, 32), (20, 200)
 MAX_LANES = 32
 
 
@@ -52,6 +55,9 @@ class Request:
     tunable: bool = False
     language: str = "verilog"
     band_limited: bool = False
+    output: str | None = None
+    accuracy: float | None = None
+    phase_width: int | None = None
 
     def __post_init__(self) -> None:
         checks.one_of("--minimize", self.minimize, ("area", "coefficients"))
@@ -67,6 +73,10 @@ class Request:
         self._check_analytic_options()
         if checks.one_of("--input", self.input, ("real", "iq")) == "iq":
             self._check_receiver()
+        self._check_output()
+        object.__setattr__(self, "accuracy", checked_accuracy(self.accuracy))
+        if self.phase_width is not None:
+            self._whole("phase_width", *PHASE_WIDTHS)
         self._whole("width", 2, MAX_WIDTH)
         self._whole("subfilters", 1, 3)
         self._whole("channels", 1, MAX_CHANNELS)
@@ -91,11 +101,15 @@ class Request:
     def optional_ports(self) -> list[str]:
         """The ports that only some options bring."""
         receiver = ["in_i", "in_q", "out_upper", "out_lower"] * (self.input == "iq")
-        return receiver + ["tune"] * self.tunable
+        return receiver + ["tune"] * self.tunable + [f"out_{name}" for name in self.detect]
 
     @property
     def shifts(self) -> bool:
         return self.tunable or self.shift is not None
+
+    @property
+    def has_blocks(self) -> bool:
+        return self.shifts or bool(self.detect) or self.output == "real"
 
     @property
     def cycles(self) -> float:
@@ -155,11 +169,26 @@ class Request:
         elif self.sideband == "lower" and not self.tunable and self.input != "iq":
             raise RequestError("--sideband needs a carrier; give it with --shift or --tunable.")
         names = self.detect.split(",") if isinstance(self.detect, str) else self.detect
-        named = {checks.one_of("--detect", name, DETECTABLE) for name in names if name}
-        object.__setattr__(self, "detect", tuple(name for name in DETECTABLE if name in named))
+        named = tuple(dict.fromkeys(checks.one_of("--detect", n, DETECTABLE) for n in names if n))
+        object.__setattr__(self, "detect", () if named == ("iq",) else named)
         if self.spec.type == 4 and (self.decimate > 1 or self.shifts or self.detect):
             raise RequestError(
                 "--decimate, --shift, --tunable and --detect need I, which --type 4 lacks."
+            )
+
+    def _check_output(self) -> None:
+        if self.output is None:
+            return
+        form, receives = checks.one_of("--output", self.output, OUTPUT_FORMS), self.input == "iq"
+        if (form == "sidebands") != receives:
+            why = "--input iq gives both sidebands" if receives else "those need --input iq"
+            raise RequestError(f"--output is {form}, but {why}. Leave out --output.")
+        if self.spec.type == 4:
+            raise RequestError(f"--output {form} needs I, which --type 4 lacks. Leave it out.")
+        if self.detect and (form == "real" or "iq" not in self.detect):
+            raise RequestError(
+                f"--output is {form}, but --detect takes the place of I and Q. Leave out --output; "
+                "to keep both, add iq to --detect."
             )
 
     def _check_receiver(self) -> None:
@@ -186,6 +215,24 @@ class Request:
 
     def _whole(self, name: str, least: int, most: int) -> None:
         object.__setattr__(self, name, checks.whole(_flag(name), getattr(self, name), least, most))
+
+
+def checked_accuracy(decibels: float | str | None) -> float | None:
+    if decibels is None:
+        return None
+    least, most = ACCURACIES
+    if (
+        not least
+        <= (value := checks.finite("--accuracy", units.rejection(decibels, "--accuracy")))
+        <= most
+    ):
+        raise RequestError(f"--accuracy is {value:g} dB; it must be from {least} to {most} dB.")
+    return value
+
+
+def share_of(decibels: float | None) -> float:
+    """Return the share of a magnitude that an accuracy allows as error; none, if there is none."""
+    return 10 ** (-decibels / 20) if decibels else 0.0
 
 
 def _flag(name: str) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 #: Fields that are signed, and those that only ride along with a sample.
-SIGNED = ("data", "i", "q", "upper", "lower", "phase", "frequency")
+SIGNED = ("data", "i", "q", "upper", "lower", "phase", "frequency", "unwrapped")
 TAGS = ("overflow", "channel")
 
 #: Which samples of a channel give an output. It repeats from reset.

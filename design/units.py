@@ -46,12 +46,12 @@ def ripple(value: Any) -> Any:
     return -math.expm1(-float(number) / 20 * math.log(10))
 
 
-def rejection(value: Any) -> Any:
+def rejection(value: Any, flag: str = "--rejection") -> Any:
     """Read 60 or 60dB."""
     if not isinstance(value, str):
         return value
     if not (match := _RATIO.fullmatch(value)) or match[2] == "%":
-        raise RequestError(f"--rejection is {value!r}; write a number of dB, such as 60.")
+        raise RequestError(f"{flag} is {value!r}; write a number of dB, such as 60.")
     return float(match[1])
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from hilbertgen.design.families import Family
 from hilbertgen.design.ports import TUNE_BITS, Ports
@@ -31,6 +31,8 @@ class Buildable(AnyStage):
     """The side of a stage that is hardware."""
 
     plan: Plan
+    #: Whether `lower` gives a `ready`, and so keeps its own inputs apart.
+    says_when_ready: ClassVar[bool] = False
 
     def parts(self, family: Family) -> Part:
         raise NotImplementedError
@@ -46,6 +48,8 @@ class ChainPlan:
     family: Family
     interface: str = "plain"
     offset_binary: bool = False
+    #: Whether it has the port `tune` even if no stage reads that.
+    has_tune: bool = False
 
     @cached_property
     def ends(self) -> Ends:
@@ -57,7 +61,8 @@ class ChainPlan:
 
     @cached_property
     def ports(self) -> Ports:
-        options = self.interface, self.offset_binary, any(each.tunable for each in self.stages)
+        tunable = self.has_tune or any(each.tunable for each in self.stages)
+        options = self.interface, self.offset_binary, tunable
         return Ports.between(self.ends.takes, self.ends.gives, *options)
 
     @property
@@ -83,8 +88,10 @@ class ChainPlan:
 
     @property
     def is_paced(self) -> bool:
-        """Whether inputs must be held back, for a stage that is slower than the first."""
-        return self.timing.clocks_per_sample > self.stages[0].plan.timing.clocks_per_sample
+        """Whether inputs must be held back, for longer than the first stage does that itself."""
+        first = self.stages[0]
+        own = first.plan.timing.clocks_per_sample if first.says_when_ready else 1
+        return self.timing.clocks_per_sample > own
 
     @property
     def tlast_bits(self) -> int:

@@ -1,5 +1,7 @@
 """Blocks to put after a core in your own design. Each is a model and an Amaranth component."""
 
+from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,10 +13,19 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.design.families import ICE40
 from hilbertgen.design.graph import cordic
 from hilbertgen.design.ports import TUNE_BITS
-from hilbertgen.design.request import DETECTABLE, MAX_LANES, MAX_OUT_WIDTH
+from hilbertgen.design.problem import MAX_CLOCKS
+from hilbertgen.design.request import (
+    DETECTABLE,
+    MAX_LANES,
+    MAX_OUT_WIDTH,
+    PHASE_WIDTHS,
+    checked_accuracy,
+    share_of,
+)
 from hilbertgen.hdl.chain import ChainPlan
+from hilbertgen.search.blocks import alone, replanned_block
 from hilbertgen.sim.model import input_codes
-from hilbertgen.stages.blocks import BlockStage, DetectorStage, ShifterStage
+from hilbertgen.stages.blocks import BlockStage
 
 if TYPE_CHECKING:
     from amaranth.lib.wiring import Component
@@ -25,13 +36,25 @@ def _width(width: int) -> int:
 
 
 class _Block:
-    def __init__(self, kind: type[BlockStage], block: cordic.Follower) -> None:
-        self._kind, self._block = kind, block
+    """`accuracy` is in dB, as for `generate`. An input may take up to `clocks_per_sample`."""
+
+    def __init__(self, block: cordic.Follower, accuracy: float | str | None, clocks: int) -> None:
+        self._block = replace(block, accuracy=share_of(checked_accuracy(accuracy)))
+        self._clocks = checks.whole("clocks_per_sample", clocks, 1, MAX_CLOCKS)
+
+    @cached_property
+    def _stage(self) -> BlockStage:
+        return alone(self._block, self._clocks)
 
     @property
     def latency(self) -> int:
-        """Clocks from an input to its output; one sample is taken each clock."""
-        return self._block.cordic.latency
+        """Clocks from an input to its output."""
+        return self._stage.plan.timing.latency_clocks
+
+    @property
+    def clocks_per_sample(self) -> int:
+        """Clocks from one input to the next. It may need fewer than it was allowed."""
+        return self._stage.plan.timing.clocks_per_sample
 
     def model(self, i: ArrayLike, q: ArrayLike) -> dict[str, Ints]:
         """Return each output's codes for the samples that follow a reset."""
@@ -39,7 +62,11 @@ class _Block:
 
     def _outputs(self, i: ArrayLike, q: ArrayLike, tune: Ints | None) -> dict[str, Ints]:
         codes = {"i": input_codes(i, self._block.width), "q": input_codes(q, self._block.width)}
-        outputs = self._kind.alone(self._block).model().process(codes, tune)
+        if len(codes["i"]) != len(codes["q"]):
+            raise RequestError(
+                f"I has {len(codes['i'])} samples and Q {len(codes['q'])}; give as many of each."
+            )
+        outputs = self._stage.model().process(codes, tune)
         return {name: outputs[name] for name in self._block.outputs}
 
     def component(self, samples_per_clock: int = 1) -> "Component":
@@ -49,19 +76,37 @@ class _Block:
         """
         from hilbertgen.hdl.component import HilbertTransformer
 
-        lanes = checks.whole("samples_per_clock", samples_per_clock, 1, MAX_LANES)
-        return HilbertTransformer(ChainPlan([self._kind.alone(self._block, lanes)], ICE40))
+        stage = self._stage
+        if (lanes := checks.whole("samples_per_clock", samples_per_clock, 1, MAX_LANES)) > 1:
+            stage = replanned_block(stage, replace(stage.plan.takes, lanes=lanes), self._clocks)
+        return HilbertTransformer(ChainPlan([stage], ICE40))
 
 
 class Polar(_Block):
-    """The `envelope`, `phase` and `frequency` of I + jQ, or those named, from `width`-bit parts."""
+    """The `envelope`, `phase` and `frequency` of I + jQ, from `width`-bit parts.
+
+    Or it gives the outputs that are named, which may be any that `--detect` takes.
+    """
 
     phase_error = staticmethod(cordic.Polar.phase_error)
 
-    def __init__(self, width: int, *outputs: str) -> None:
+    def __init__(
+        self,
+        width: int,
+        *outputs: str,
+        accuracy: float | str | None = None,
+        phase_width: int = cordic.PHASE_BITS,
+        clocks_per_sample: int = 1,
+        **unknown: object,
+    ) -> None:
+        checks.keywords(unknown, ("width", "accuracy", "phase_width", "clocks_per_sample"))
         named = {checks.one_of("An output", name, DETECTABLE) for name in outputs}
-        wanted = tuple(name for name in DETECTABLE if name in named or not named)
-        super().__init__(DetectorStage, cordic.Polar(_width(width), wanted))
+        if named == {"iq"}:
+            raise RequestError("iq alone detects nothing; name another output beside it.")
+        wanted = tuple(name for name in DETECTABLE if name in named) or cordic.Polar.wanted
+        bits = checks.whole("phase_width", phase_width, *PHASE_WIDTHS)
+        block = cordic.Polar(_width(width), wanted, phase_bits=bits)
+        super().__init__(block, accuracy, clocks_per_sample)
 
 
 class Shifter(_Block):
@@ -79,15 +124,29 @@ class Shifter(_Block):
         fs: float | str | None = None,
         sideband: str = "upper",
         tunable: bool = False,
+        output: str = "iq",
+        accuracy: float | str | None = None,
+        clocks_per_sample: int = 1,
         **unknown: object,
     ) -> None:
-        checks.keywords(unknown, ("width", "shift", "fs", "sideband", "tunable"))
+        known = (
+            "width",
+            "shift",
+            "fs",
+            "sideband",
+            "tunable",
+            "output",
+            "accuracy",
+            "clocks_per_sample",
+        )
+        checks.keywords(unknown, known)
         rate = 2 if fs is None else checks.positive("The sample rate", units.frequency("fs", fs))
         cycles = checks.finite("The shift", units.frequency("shift", shift, fs is None)) / rate
         lower = checks.one_of("The sideband", sideband, ("upper", "lower")) == "lower"
         tunable = checks.one_of("tunable", tunable, (False, True))
-        block = cordic.Shifter(_width(width), cycles, lower, tunable=tunable)
-        super().__init__(ShifterStage, block)
+        is_real = checks.one_of("The output", output, ("iq", "real")) == "real"
+        block = cordic.Shifter(_width(width), cycles, lower, tunable=tunable, is_real=is_real)
+        super().__init__(block, accuracy, clocks_per_sample)
 
     def model(self, i: ArrayLike, q: ArrayLike, tune: ArrayLike | None = None) -> dict[str, Ints]:
         """`tune` is one code, or one for each sample. By default it is that of `shift`."""

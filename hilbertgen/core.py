@@ -50,14 +50,17 @@ class Core(Circuit):
         """What was done to imported taps, and what of the request went unused."""
         return notes(self)
 
-    def model(self, samples: ArrayLike, tune: ArrayLike | None = None) -> tuple[Ints | None, Ints]:
+    def model(
+        self, samples: ArrayLike, tune: ArrayLike | None = None
+    ) -> tuple[Ints | None, Ints | None]:
         """Return the codes of I and Q, or of the two sidebands, for the codes that follow a reset.
 
-        A Type IV core has no I, and gives None for it. See `Stream.process` for the shapes.
+        A Type IV core has no I, and `--output real` no Q: each gives None for it. See
+        `Stream.process` for the shapes.
         """
         outputs = Stream(self.golden, every_output=True).process(samples, tune)
         second, *first = (outputs[name] for name in self.filter.graph.parts)
-        return next(iter(first), None), second
+        return next(iter(first), None), None if self.request.output == "real" else second
 
     def outputs(self, samples: ArrayLike, tune: ArrayLike | None = None) -> dict[str, Ints]:
         """Return the codes on every output port, by its name without `out_`."""

@@ -1,78 +1,110 @@
-"""Bit-true models of the blocks. Each keeps its state between calls."""
+"""A block's model, which is its graph and its tone; and the check of that against plain floats."""
+
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from hilbertgen.design.arrays import Ints
+from hilbertgen.design.arrays import Floats, Ints
+from hilbertgen.design.blocks.drawing import Arithmetic, Bound
+from hilbertgen.design.errors import VerificationError
+from hilbertgen.design.graph import Kind
+from hilbertgen.design.graph.analysis import ranges
 from hilbertgen.design.graph.cordic import (
     ACCUMULATOR_BITS,
-    PHASE_BITS,
-    Cordic,
+    LOG_BITS,
+    LOG_DB,
+    Follower,
     Polar,
     Shifter,
 )
+from hilbertgen.design.streams import Ends
+from hilbertgen.sim.dft import Complexes
+from hilbertgen.sim.model import Model, wrapped
 
 Outputs = dict[str, Ints]
+#: An output, how far it is from its exact value, and how far it may be.
+_Errors = Iterator[tuple[str, Floats | Ints, Floats | float]]
 
 
-class PolarModel:
-    def __init__(self, block: Polar) -> None:
-        self._block, self._phases = block, np.zeros(block.channels, np.int64)
+class BlockModel:
+    """It keeps its state between calls."""
 
-    def process(self, inputs: Outputs, tune: Ints | None = None) -> Outputs:
-        """Add the detected outputs to those of the core."""
-        cordic = self._block.cordic
-        x, y = inputs["i"] << cordic.guard, inputs["q"] << cordic.guard
-        left = x < 0
-        x, y = np.where(left, -x, x), np.where(left, -y, y)
-        spare = cordic.angle_bits - PHASE_BITS
-        angle = left * (1 << cordic.angle_bits - 1) + (1 << spare - 1)
-        for k, step in enumerate(cordic.angles):
-            way = np.where(y < 0, 1, -1)
-            x, y, angle = x - way * (y >> k), y + way * (x >> k), angle - way * step
-        phases = np.r_[self._phases, _wrapped(angle >> spare, PHASE_BITS)]
-        channels = len(self._phases)
-        self._phases = phases[-channels:]
-        results = {
-            "envelope": _shrunk(cordic, x),
-            "phase": phases[channels:],
-            "frequency": _wrapped(phases[channels:] - phases[:-channels], PHASE_BITS),
-        }
-        return inputs | {name: results[name] for name in self._block.wanted}
-
-
-class ShifterModel:
-    def __init__(self, block: Shifter) -> None:
-        self._block, self._count, self._phase = block, 0, 0
+    def __init__(self, block: Follower, arithmetic: Arithmetic, ends: Ends) -> None:
+        self._block, self._bound, graph = block, arithmetic.bound, arithmetic.graph
+        self._model, self._count, self._phase = Model(graph, ranges(graph), ends), 0, 0
+        self._inputs = [node.name for node in graph.nodes if node.kind is Kind.INPUT]
 
     def process(self, inputs: Outputs, tune: Ints | None = None) -> Outputs:
-        """Shift I and Q. A tunable block needs the `tune` that comes with each."""
-        block, cordic = self._block, self._block.cordic
-        taken = self._count + 1 + np.arange(len(inputs["q"]))
-        steps = np.where(taken % block.channels, 0, block.step if tune is None else tune)
+        """Return the outputs beside the inputs. A tunable block needs the `tune` of each sample."""
+        return self._evaluated(inputs, self._tone(len(inputs["q"]), tune))
+
+    def checked(self, inputs: Outputs, tune: Ints | None) -> Outputs:
+        """Return the same for the samples that follow a reset, having held them to the bound."""
+        tone, block = self._tone(len(inputs["q"]), tune), self._block
+        outputs, vector = self._evaluated(inputs, tone), inputs["i"] + 1j * inputs["q"]
+        if block.rotates:
+            turns = tone["phase"] % 2**ACCUMULATOR_BITS / 2**ACCUMULATOR_BITS
+            turns = tone["place"] * block.cycles if "place" in self._inputs else turns
+            errors = _of_shifter(block, self._bound, vector, turns, outputs)
+        else:
+            errors = _of_detector(block, self._bound, vector, outputs)
+        for name, error, allowed in errors:
+            if len(past := np.flatnonzero(np.abs(error) > allowed + 2.0 ** (block.width - 46))):
+                raise VerificationError(
+                    f"The model's {name} is off by {error[past[0]]:.4g} at sample {past[0]}, past "
+                    "its bound."
+                )
+        return outputs
+
+    def _evaluated(self, inputs: Outputs, tone: Outputs) -> Outputs:
+        columns = [(inputs | tone)[name] for name in self._inputs]
+        return inputs | self._model.evaluated(np.column_stack(columns))
+
+    def _tone(self, count: int, tune: Ints | None) -> Outputs:
+        if not (block := self._block).rotates:
+            return {}
+        taken, self._count = self._count + np.arange(count), self._count + count
+        steps = np.where((taken + 1) % block.channels, 0, block.step if tune is None else tune)
         # The sum may wrap; only its low bits are used.
         phases = np.cumsum(np.r_[self._phase, steps])
-        self._count, self._phase = self._count + len(taken), int(phases[-1])
-        phase = phases[:-1] << 64 - ACCUMULATOR_BITS >> 64 - cordic.angle_bits
-        angle = _wrapped(phase, cordic.angle_bits - 1)
-        way = np.where(angle == phase, 1, -1)
-        x, y = way * inputs["i"] << cordic.guard, way * inputs["q"] << cordic.guard
-        y = -y if block.conjugate else y
-        for k, step in enumerate(cordic.angles):
-            way = np.where(angle < 0, -1, 1)
-            x, y, angle = x - way * (y >> k), y + way * (x >> k), angle - way * step
-        results = {"i": _shrunk(cordic, x), "q": _shrunk(cordic, y)}
-        if not block.saturate:
-            return inputs | results
-        top = 1 << block.width - 1
-        clipped = {name: np.clip(part, -top, top - 1) for name, part in results.items()}
-        past = (clipped["i"] != results["i"]) | (clipped["q"] != results["q"])
-        return inputs | clipped | {"overflow": past | inputs.get("overflow", np.int64(0))}
+        self._phase, period = int(phases[-1]), (block.short_tone or 1).denominator
+        return {"phase": phases[:-1], "place": taken // block.channels % period}
 
 
-def _shrunk(cordic: Cordic, value: Ints) -> Ints:
-    terms = [sign * (value >> shift) for sign, shift in cordic.shrink]
-    return np.sum(terms, axis=0) + (1 << cordic.guard - 1) >> cordic.guard
+def _of_shifter(
+    block: Shifter, bound: Bound, vector: Complexes, turns: Floats, outputs: Outputs
+) -> _Errors:
+    exact = (vector.conj() if block.conjugate else vector) * np.exp(2j * np.pi * turns)
+    top = 2.0 ** (block.width - 1) if block.saturate else np.inf
+    for name, part in zip("iq"[: block.scaled_parts], (exact.real, exact.imag), strict=False):
+        error = outputs[name] - np.clip(part, -top, top - 1)
+        yield name.upper(), error, bound.lsbs + bound.share * np.abs(vector)
 
 
-def _wrapped(value: Ints, bits: int) -> Ints:
-    return value << 64 - bits >> 64 - bits
+def _of_detector(block: Polar, bound: Bound, vector: Complexes, outputs: Outputs) -> _Errors:
+    """An angle is in turns. Those of a step and of a count of turns are judged by their phases."""
+    size, turn = np.abs(vector), 2**block.phase_bits
+    off = bound.lsbs + bound.share * size
+    if "envelope" in block.wanted:
+        yield "envelope", outputs["envelope"] - size, off
+    if "log" in block.wanted:
+        least, most = (np.log2(np.maximum(size + way * off, 1)) for way in (-1, 1))
+        allowed = (most - least) / 2 + LOG_DB / 20 * np.log2(10)
+        yield "log", outputs["log"] / 2**LOG_BITS - (most + least) / 2, allowed
+    exact = np.angle(vector) / (2 * np.pi)
+    allowed = (bound.radians + bound.slip / np.maximum(size, 1)) / (2 * np.pi)
+    allowed[size == 0] = 1
+    for name in {"phase", "frequency", "unwrapped"} & set(block.wanted):
+        error, most = outputs[name] / turn - exact, allowed
+        if name == "frequency":
+            error += _earlier(exact, block.channels)
+            most = allowed + _earlier(allowed, block.channels)
+        yield name, (error + 0.5) % 1 - 0.5, most
+    if "unwrapped" in block.wanted:
+        steps = outputs["unwrapped"] - _earlier(outputs["unwrapped"], block.channels)
+        yield "count of turns", wrapped(steps, block.outputs["unwrapped"]) / turn, 0.5
+
+
+def _earlier(values: Any, samples: int) -> Any:
+    return np.pad(values, (samples, 0))[: len(values)]

@@ -1,6 +1,7 @@
 """The golden model: the unscheduled graph, evaluated bit for bit in NumPy."""
 
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import RequestError, VerificationError
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.design.graph.analysis import Range, rests
+from hilbertgen.design.graph.nodes import OF_BLOCKS
 from hilbertgen.design.streams import Ends
 
 Codes = NDArray[Any]
@@ -50,7 +52,11 @@ class Model:
 
     def outputs(self, samples: Ints) -> dict[str, Ints]:
         """Return the codes of each output for the next samples, which are rows of their parts."""
-        codes = input_codes(samples.ravel(), self._graph.width).reshape(-1, self._graph.inputs)
+        codes = input_codes(samples.ravel(), self._graph.width)
+        return self.evaluated(codes.reshape(-1, self._graph.inputs))
+
+    def evaluated(self, codes: Ints) -> dict[str, Ints]:
+        """Return the same for a column of codes at each input node, whatever their bits."""
         names = [*self._outputs, *["channel"] * (self._channels > 1)]
         outputs = {name: np.empty(len(codes), np.int64) for name in names}
         for start in range(0, len(codes), _BLOCK):
@@ -64,6 +70,7 @@ class Model:
     def _block(self, codes: Ints) -> dict[str, Codes]:
         count = len(codes)
         lines: dict[int, Codes] = {}
+        columns = iter(codes.T)
 
         def read(tap: Tap, lsb: int, dtype: Any = np.int64) -> Codes:
             line = lines[tap.node]
@@ -79,7 +86,7 @@ class Model:
             wide = any(self._types[n] is object for n in (index, *(tap.node for tap in taps)))
             dtype = object if wide else np.int64
             if node.kind is Kind.INPUT:
-                values = codes[:, index]
+                values = next(columns)
             elif node.cuts:
                 terms = [(tap.sign, read(tap, node.inner_lsb, dtype)) for tap in taps]
                 values = self._fed_back(index, _signed_sum(terms, count))
@@ -87,10 +94,13 @@ class Model:
                     values = values + self._graph.offset(node) >> node.guard
             elif node.kind is Kind.DOT:
                 values = self._dot(node, read)
+            elif node.kind in OF_BLOCKS:
+                values = self._of_block(node, read) + np.zeros(count, np.int64)
             else:
                 lsbs = [min(self._graph.lsb(tap), node.lsb) for tap in taps]
                 exact = [(read(tap, lsb, dtype), lsb) for tap, lsb in zip(taps, lsbs, strict=True)]
                 values = self._limit(node.kind, node.lsb, exact)
+            values = wrapped(values, node.bits) if node.bits else values
             if self._checked:
                 self._check(index, values)
             lines[index] = self._remember(index, values.astype(self._types[index], copy=False))
@@ -115,6 +125,24 @@ class Model:
         dtype = np.int64 if max(bits, bits - drop, drop) < 62 else object
         total: Any = sum(w * read(Tap(source, delay), own, dtype) for delay, w in weights.items())
         return total + (1 << drop - 1) >> drop if drop > 0 else total << -drop
+
+    def _of_block(self, node: Node, read: Callable[[Tap, int], Codes]) -> Any:
+        own = [read(tap, self._graph.lsb(tap)) for tap in node.taps]
+        sizes = [self._graph.nodes[tap.node].bits for tap in node.taps]
+        if node.kind is Kind.TABLE:
+            places = zip(own, sizes, accumulate([0, *sizes]), strict=False)
+            return np.array(node.values)[sum(codes % (1 << n) << at for codes, n, at in places)]
+        if node.kind is Kind.PRODUCT:
+            return own[0] * own[1] >> node.lsb - sum(map(self._graph.lsb, node.taps))
+        if node.kind is Kind.SELECT:
+            options = [read(tap, node.lsb) for tap in node.taps[1:]]
+            return np.choose(own[0] % (1 << sizes[0]), options)
+        first, is_steered = read(node.taps[0], node.lsb), own[-1] < 0
+        if node.kind is Kind.FLIP:
+            return np.where(is_steered, ~first, first)
+        return first + node.taps[1].sign * np.where(is_steered, -1, 1) * read(
+            node.taps[1], node.lsb
+        )
 
     def _remember(self, index: int, values: Codes) -> Codes:
         """Return a node's new values after its history, and keep the end as the next history."""
@@ -161,6 +189,11 @@ class Model:
                 f"{self._graph.nodes[index].name} runs from {values.min()} to {values.max()}, "
                 f"outside its computed range of {span.least} to {span.most}."
             )
+
+
+def wrapped(codes: Codes, bits: int) -> Codes:
+    """Return the low bits of some codes, as signed numbers."""
+    return codes << 64 - bits >> 64 - bits
 
 
 def _signed_sum(terms: list[tuple[int, Codes]], count: int) -> Codes:

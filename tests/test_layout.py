@@ -20,6 +20,7 @@ LAYERS = (
     "design.filters",
     "design.digits",
     "design.graph",
+    "design.blocks",
     "design.structures",
     "system",
     "hdl.planning",

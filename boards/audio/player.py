@@ -11,7 +11,7 @@ from amaranth.lib.wiring import In, Out
 
 from hilbertgen.boards.audio.clocking import Clocking
 from hilbertgen.boards.audio.i2s import I2S, PINS, WORD_BITS
-from hilbertgen.design.graph.cordic import PHASE_BITS
+from hilbertgen.design.graph.cordic import ANGLES
 from hilbertgen.design.ports import TUNE_BITS, Ports
 from hilbertgen.design.streams import SIGNED, TAGS
 from hilbertgen.hdl.logic import arithmetic
@@ -112,6 +112,8 @@ def _is_full_scale(word: Value) -> Value:
 
 
 def _fraction(output: Value, name: str, ports: Ports) -> Number:
-    """Return an output as a share of the line's span: that of the input, or a whole turn."""
-    lsb = -PHASE_BITS if name in ("phase", "frequency") else ports.output_lsb - ports.input_width
+    """Return an output as a share of the line's span: that of the input, or else all of its own."""
+    lsb = ports.output_lsb - ports.input_width
+    if name in (*ANGLES, "log"):
+        lsb = -ports.outputs[name] - (name not in SIGNED)
     return Number(output if name in SIGNED else Cat(output, C(0, 1)), lsb)

@@ -103,8 +103,10 @@ def ranges(graph: Graph) -> list[Range]:
     The signal's part is exact: full-scale input matched to the signs of the node's impulse
     response. Rounding errors are carried along as an interval until they enter a delay line with
     several taps. There they become a source with a response of its own, because intervals alone
-    grow without limit through a cascade of filters.
+    grow without limit through a cascade of filters. A block's nodes have their bits already.
     """
+    if graph.nodes[0].bits:
+        return [Range(-1 << node.bits - 1, (1 << node.bits - 1) - 1) for node in graph.nodes]
     delays = defaultdict(set)
     for node in graph.nodes:
         for tap in node.taps:

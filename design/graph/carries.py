@@ -52,7 +52,7 @@ def _rounded(graph: Graph, output: str, index: int, own: set[int], budget: float
     graph = _with(graph, {k: replace(graph.nodes[k], carry=True) for k in chosen})
     if abs(centre) > BIAS * unit or spread + abs(centre) > unit / 2 + budget * (1 - 1e-9):
         return None
-    return None if rests(graph)[index] else graph.without(tap.node)
+    return None if rests(graph)[index] else graph.pruned()
 
 
 def _with(graph: Graph, changes: dict[int, Node]) -> Graph:

@@ -1,16 +1,24 @@
-"""Blocks that follow a core, by CORDIC: their word lengths, constants and error bounds."""
+"""What is asked of the blocks that follow a filter. `design.blocks` finds their arithmetic."""
 
 import math
-from dataclasses import dataclass, field, replace
-from typing import ClassVar, TypeVar
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import ClassVar, Literal
 
-from hilbertgen.design.csd import signed_digits, trailing_zeros
-from hilbertgen.design.ports import TUNE_BITS
+from hilbertgen.design.csd import signed_digits
+from hilbertgen.design.ports import TUNE_BITS, TURN_BITS
 
 PHASE_BITS = 16
 ACCUMULATOR_BITS = TUNE_BITS
-#: The most that a block adds to the error of an envelope, or of a part, in LSBs.
-MOST_ERROR = 2
+#: The bits of `log` for each doubling.
+LOG_BITS = 8
+#: The most that a block adds to the error of an envelope or of a part, in LSBs; to that of a phase
+#: beyond its LSB, in radians times the magnitude; and to `log` beyond the envelope's, in dB.
+MOST_ERROR, MOST_SLIP, LOG_DB = 2, 0.25, 0.05
+#: A tone that repeats within so many samples may be made of its few values.
+_LONGEST_PERIOD = 48
+
+LEVELS, ANGLES = ("envelope", "log"), ("phase", "frequency", "unwrapped")
 
 
 def tuning(cycles: float) -> int:
@@ -21,22 +29,26 @@ def tuning(cycles: float) -> int:
 
 @dataclass(frozen=True)
 class Cordic:
-    """Micro-rotations of a vector of `width`-bit parts, with angles of `angle_bits` to the turn."""
+    """Plain micro-rotations of `width`-bit parts, with angles of `angle_bits` to the turn."""
 
     width: int
     iterations: int
     angle_bits: int
-    #: Low bits that keep the cuts of all the iterations under a quarter of an LSB.
+    #: The bits under the LSB of I and Q.
     guard: int
     #: The signed digits of 1 / 1.647, each as its sign and its shift to the right.
     shrink: tuple[tuple[int, int], ...]
 
     @classmethod
-    def sized(cls, width: int, iterations: int, angle_bits: int) -> "Cordic":
-        gain, places = math.prod(math.hypot(1, 2.0**-k) for k in range(iterations)), width + 3
+    def sized(
+        cls, width: int, iterations: int, angle_bits: int, guard: int = 0, places: int = 0
+    ) -> "Cordic":
+        """The gain is known to so many `places`. The defaults are those of formats 1 to 5."""
+        gain, places = gain_of(range(iterations)), places or width + 3
         digits = reversed(signed_digits(round(2**places / gain)))
         shrink = tuple((sign, places - at) for sign, at in digits)
-        return cls(width, iterations, angle_bits, (iterations - 1).bit_length() + 3, shrink)
+        guard = guard or (iterations - 1).bit_length() + 3
+        return cls(width, iterations, angle_bits, guard, shrink)
 
     @property
     def bits(self) -> int:
@@ -45,137 +57,156 @@ class Cordic:
 
     @property
     def angles(self) -> list[int]:
-        turn = 2**self.angle_bits / math.tau
-        return [round(math.atan(2.0**-k) * turn) for k in range(self.iterations)]
+        return [round(turn_of(k) * 2**self.angle_bits) for k in range(self.iterations)]
 
-    @property
-    def latency(self) -> int:
-        """The half turn, the iterations, the tree that shrinks and rounds, and the output."""
-        return 2 + self.iterations + len(self.shrink).bit_length()
+
+def turn_of(step: int) -> float:
+    """Return the angle of a step of a CORDIC, in turns."""
+    return math.atan(2.0**-step) / math.tau
+
+
+def gain_of(steps: range) -> float:
+    return math.prod(math.hypot(1, 2.0**-k) for k in steps)
 
 
 @dataclass(frozen=True)
-class Polar:
-    """Gives the `envelope`, `phase` or `frequency` of I + jQ, as named in `wanted`.
+class _Block:
+    width: int
+    #: The share of a sample's magnitude that it may add to its error; for a phase, the radians.
+    accuracy: float = field(default=0, kw_only=True)
+    #: The most that I, Q and their magnitude can be, if that is less than `width` allows.
+    reach: tuple[int, ...] = field(default=(), kw_only=True)
 
-    The envelope is unsigned, in the LSBs of I and Q, and within 2 of their exact magnitude. The
-    phase is signed, with 2**16 to the turn. The frequency is the step in phase from the channel's
-    previous sample, so its full scale is Nyquist.
+    @property
+    def peaks(self) -> tuple[int, ...]:
+        top = 1 << self.width - 1
+        return self.reach or (top, top, math.ceil(math.hypot(top, top)))
+
+    def allows(self, error: float, share: float) -> bool:
+        """Whether an error in LSBs, plus a share of the magnitude, is within the promise.
+
+        The result must also fit its port, which at a few bits leaves less room.
+        """
+        peak = self.peaks[2]
+        fits = peak * (1 + share) + error < 2**self.width
+        return fits and error + max(share - self.accuracy, 0) * peak <= MOST_ERROR
+
+
+@dataclass(frozen=True)
+class Polar(_Block):
+    """Gives what is `wanted` of I + jQ: any of `LEVELS` and `ANGLES`, and "iq" itself.
+
+    The envelope is unsigned, in the LSBs of I and Q. The phase is signed, with 2**`phase_bits` to
+    the turn. The frequency is the step in phase from the channel's previous sample, so its full
+    scale is Nyquist.
     """
 
-    width: int
     wanted: tuple[str, ...] = ("envelope", "phase", "frequency")
     channels: int = 1
     tags: dict[str, int] = field(default_factory=dict, hash=False)
-    #: Its word lengths, if they are not the usual ones. See `settled`.
-    sizes: Cordic | None = None
+    phase_bits: int = PHASE_BITS
 
     tunable: ClassVar[bool] = False
     #: Whether the angle steers the turns. If not, they bring the vector to the real axis.
-    rotates: ClassVar[bool] = False
-
-    @property
-    def cordic(self) -> Cordic:
-        # The envelope's error falls with the square of the angle left, so half as many will do.
-        least = self.width // 2 + 3
-        iterations = max(least, PHASE_BITS + 1) if self.needs_angle else least
-        return self.sizes or Cordic.sized(self.width, iterations, PHASE_BITS + 6)
+    rotates: ClassVar[Literal[False]] = False
 
     @property
     def scaled_parts(self) -> int:
         """The parts of the vector whose gain must be taken off."""
-        return 1
+        return int(any(name in LEVELS for name in self.wanted))
 
     @property
     def needs_angle(self) -> bool:
-        return self.wanted != ("envelope",)
+        return any(name in ANGLES for name in self.wanted)
 
     @property
-    def state_bits(self) -> int:
-        """What is kept from sample to sample: each channel's last phase."""
-        return PHASE_BITS * self.channels * ("frequency" in self.wanted)
-
-    def lead(self, lanes: int) -> int:
-        return 0
+    def riders(self) -> dict[str, int]:
+        """The fields that it only passes on."""
+        return dict.fromkeys("iq" * ("iq" in self.wanted), self.width) | self.tags
 
     @property
     def outputs(self) -> dict[str, int]:
-        return {n: self.width if n == "envelope" else PHASE_BITS for n in self.wanted} | self.tags
+        bits = {
+            "envelope": self.width,
+            "phase": self.phase_bits,
+            "frequency": self.phase_bits,
+            "log": LOG_BITS + (self.width - 1).bit_length(),
+            "unwrapped": self.phase_bits + TURN_BITS,
+        }
+        kept = {name: size for name, size in self.riders.items() if name not in self.tags}
+        return kept | {name: size for name, size in bits.items() if name in self.wanted} | self.tags
 
-    def bounds(self, incoming: dict[str, float]) -> dict[str, float]:
-        """Return the bound on the envelope's error, given those of I and Q."""
-        return {"envelope": math.hypot(incoming["i"], incoming["q"]) + MOST_ERROR}
+    def allows_phase(self, radians: float, slip: float) -> bool:
+        """Whether an error of so many radians, plus `slip` over the magnitude, is promised."""
+        spare = math.tau / 2**self.phase_bits + self.accuracy - radians
+        return all(slip <= MOST_SLIP + spare * size for size in (1, self.peaks[2]))
 
     @staticmethod
-    def phase_error(magnitude: float) -> float:
-        """Return the bound on the phase's error in radians. Two such bound the frequency's."""
-        return math.tau / 2**PHASE_BITS + 0.25 / magnitude
+    def phase_error(magnitude: float, bits: int = PHASE_BITS) -> float:
+        """Return the bound on the phase's error in radians, to which any accuracy adds.
+
+        Two such bound the frequency's.
+        """
+        return math.tau / 2**bits + MOST_SLIP / magnitude
 
 
 @dataclass(frozen=True)
-class Shifter:
+class Shifter(_Block):
     """Multiplies I + jQ, or with `conjugate` I - jQ, by a tone of `cycles` a sample.
 
-    The tone starts at phase 0 after reset. The results are within 2 LSB of the exact product, and
-    a bit wider than the inputs unless they `saturate`. If it is `tunable`, each sample comes with
-    the step to the next, in place of `cycles`; the last channel's steps all the channels.
+    The tone starts at phase 0 after reset. The results are a bit wider than the inputs, unless they
+    `saturate`. If it is `tunable`, each sample comes with the step to the next, in place of
+    `cycles`; the last channel's steps all the channels. If it `is_real`, it gives I alone.
     """
 
-    width: int
     cycles: float
     conjugate: bool = False
     saturate: bool = False
     channels: int = 1
     tags: dict[str, int] = field(default_factory=dict, hash=False)
     tunable: bool = False
-    sizes: Cordic | None = None
+    is_real: bool = False
+    #: Whether it is only there to drop Q, and so needs no bit more.
+    is_still: bool = False
 
-    rotates: ClassVar[bool] = True
+    rotates: ClassVar[Literal[True]] = True
 
     @property
     def step(self) -> int:
         return tuning(self.cycles) % 2**ACCUMULATOR_BITS
 
     @property
-    def cordic(self) -> Cordic:
-        return self.sizes or Cordic.sized(self.width, self.width + 2, self.width + 8)
+    def reach_after(self) -> tuple[int, ...]:
+        """The `reach` of a block that follows it. Each part may have its error."""
+        peak = math.ceil(self.peaks[2] * (1 + 2 * self.accuracy)) + 2 * MOST_ERROR
+        part = min(peak, 1 << self.outputs["i"] - 1)
+        return part, part, min(peak, math.ceil(math.hypot(part, part)))
+
+    @property
+    def short_tone(self) -> Fraction | None:
+        """The turns a sample, if they are fixed and the tone soon repeats."""
+        near = Fraction(self.cycles).limit_denominator(_LONGEST_PERIOD)
+        return near % 1 if not self.tunable and abs(near - self.cycles) < 1e-12 else None
 
     @property
     def scaled_parts(self) -> int:
-        return 2
+        return 2 - self.is_real
 
     @property
     def needs_angle(self) -> bool:
         return True
 
     @property
-    def state_bits(self) -> int:
-        """The bits of the tone's phase that ever change, and the count of channels."""
-        still = 0 if self.tunable else trailing_zeros(self.step or 1 << ACCUMULATOR_BITS)
-        return ACCUMULATOR_BITS - still + (self.channels - 1).bit_length()
-
-    def lead(self, lanes: int) -> int:
-        """Return the clocks that go by ahead of the CORDIC, to work out the phase of each lane.
-
-        A word's step is one sum, unless it is a shift. Each further clock doubles the phases.
-        """
-        rounds = max(lanes // self.channels, 1)
-        return self.tunable * ((rounds.bit_count() > 1) + (rounds - 1).bit_length())
+    def riders(self) -> dict[str, int]:
+        return self.tags
 
     @property
     def outputs(self) -> dict[str, int]:
         flag = {"overflow": 1} if self.saturate else {}
-        return dict.fromkeys("iq", self.width + (not self.saturate)) | flag | self.tags
-
-    def bounds(self, incoming: dict[str, float]) -> dict[str, float]:
-        """Return the bounds on the errors of I and Q. A turn can bring both errors onto one."""
-        return dict.fromkeys("iq", math.hypot(incoming["i"], incoming["q"]) + MOST_ERROR)
+        parts = dict.fromkeys(
+            "iq"[: self.scaled_parts], self.width + (not self.saturate and not self.is_still)
+        )
+        return parts | flag | self.tags
 
 
 Follower = Polar | Shifter
-Block = TypeVar("Block", Polar, Shifter)
-
-
-def settled(block: Block) -> Block:
-    """Return a block that holds its word lengths, so that a design file does."""
-    return replace(block, sizes=block.cordic)

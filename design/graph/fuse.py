@@ -63,7 +63,7 @@ def round_once(graph: Graph) -> Graph:
             taps = tuple(each.delayed(tap.delay).scaled(tap.shift) for each in dot.taps)
             nodes = list(graph.nodes)
             nodes[index] = replace(node, kind=Kind.DOT, taps=taps)
-            return round_once(replace(graph, nodes=tuple(nodes)).without(tap.node))
+            return round_once(replace(graph, nodes=tuple(nodes)).pruned())
     return graph
 
 

@@ -37,6 +37,20 @@ class Kind(StrEnum):
     #: all wraps alike. They are made with no carry chain.
     SUM_BITS = "sum_bits"
     CARRY_BITS = "carry_bits"
+    #: The rest are only in blocks. This is its first tap at the node's LSB, with every bit inverted
+    #: while its second is negative. That negates it, but for one LSB.
+    FLIP = "flip"
+    #: A sum of two taps, in which the second changes sign while a third is negative.
+    STEERED = "steered"
+    #: One of the taps after the first, which the first picks by its bits.
+    SELECT = "select"
+    #: One of its `values`, which its taps pick by their bits, the first tap lowest.
+    TABLE = "table"
+    PRODUCT = "product"
+
+
+OF_BLOCKS = Kind.FLIP, Kind.STEERED, Kind.SELECT, Kind.TABLE, Kind.PRODUCT
+_ONE_ADDER = Kind.ROUND, Kind.STEERED
 
 
 @dataclass(frozen=True)
@@ -81,6 +95,11 @@ class Node:
     carry: bool = False
     #: The part of the filter that it belongs to, as its structure calls it.
     part: str = ""
+    #: In a block: the bits to which it wraps, and the codes of a table.
+    bits: int = 0
+    values: tuple[int, ...] = ()
+    #: In a block, whether it has no register, so that its readers take it within the same clock.
+    is_wire: bool = False
 
     @property
     def section(self) -> str:
@@ -140,14 +159,21 @@ class Graph:
         """Return what a node's carry adds to it, in its inner LSBs."""
         return node.taps[1].sign << self.carry_lsb(node) - node.inner_lsb if node.carry else 0
 
-    def without(self, index: int) -> "Graph":
-        """Return the graph without a node that nothing reads."""
+    def pruned(self) -> "Graph":
+        """Return the graph with only its inputs, and the nodes that its outputs need."""
+        waiting = [tap.node for tap in self.outputs.values()]
+        needed = {index for index, node in enumerate(self.nodes) if node.kind is Kind.INPUT}
+        while waiting:
+            if (index := waiting.pop()) not in needed:
+                needed.add(index)
+                waiting += (tap.node for tap in self.nodes[index].taps)
+        places = {index: place for place, index in enumerate(sorted(needed))}
 
         def moved(tap: Tap) -> Tap:
-            return replace(tap, node=tap.node - (tap.node > index))
+            return Tap(places[tap.node], tap.delay, tap.shift, tap.sign)
 
-        others = self.nodes[:index] + self.nodes[index + 1 :]
-        nodes = tuple(replace(node, taps=tuple(map(moved, node.taps))) for node in others)
+        kept = (self.nodes[index] for index in places)
+        nodes = tuple(replace(node, taps=tuple(map(moved, node.taps))) for node in kept)
         return Graph(self.width, nodes, {name: moved(tap) for name, tap in self.outputs.items()})
 
     def behind(self, output: str, short_of: Set[int] = frozenset()) -> set[int]:
@@ -232,7 +258,7 @@ class Graph:
     def adders(self) -> int:
         sums = (max(len(node.taps) - 1, 0) for node in self.nodes if node.kind is Kind.SUM)
         saving = (len(node.taps) - 2 for node in self.nodes if node.kind is Kind.SUM_BITS)
-        return sum(sums) + sum(saving) + sum(node.kind is Kind.ROUND for node in self.nodes)
+        return sum(sums) + sum(saving) + sum(node.kind in _ONE_ADDER for node in self.nodes)
 
 
 def prefix_levels(stride: int, lanes: int) -> int:

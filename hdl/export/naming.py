@@ -38,7 +38,8 @@ def given_names(module: Json) -> Iterator[tuple[str, Json]]:
         path = re.sub(r"\$\d+$", "", path)
         if not wire["hide_name"] and path not in module["ports"] and not _PASSED_OVER.match(path):
             name = path.rpartition(".")[2]
-            found.append(((name.startswith("out_"), path.count("."), len(name), path), wire))
+            is_second = name.startswith("out_") or "second" in wire["attributes"]
+            found.append(((is_second, path.count("."), len(name), path), wire))
     return ((path, wire) for (*_, path), wire in sorted(found, key=lambda entry: entry[0]))
 
 

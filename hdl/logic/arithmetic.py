@@ -22,6 +22,8 @@ class Number:
     inverted: bool = False
     name: str = "0"
     shift: int = 0
+    #: The note of the adder that gives it.
+    note: str = ""
 
     def __str__(self) -> str:
         return times(self.name, self.shift)
@@ -140,7 +142,27 @@ def add(
     total = noted(Signal(bits + len(extra), name=f"{name}_next"), note)
     m.d.comb += total.eq(left - right if minus else left + right)
     signs = first[-1].replicate(high.bits - bits)
-    return Number(Cat(first[:low], total[-bits:], signs), word.lsb, a.inverted, ref(total.name))
+    wires = Cat(first[:low], total[-bits:], signs)
+    return Number(wires, word.lsb, a.inverted, ref(total.name), note=note)
+
+
+def add_or_subtract(
+    m: Module, name: str, word: Word, a: Number, b: Number, subtracts: Value
+) -> Number:
+    """Return a + b, or a - b while a bit is set, on one carry chain."""
+    note = f"{ref(name)} = {a} +- {b}; {format_of(word.bits, word.lsb)}"
+    total = noted(Signal(word.bits + 1, name=f"{name}_next"), note)
+    turned = b.stored(word) ^ subtracts.replicate(word.bits)
+    m.d.comb += total.eq(Cat(1, a.stored(word)) + Cat(subtracts, turned))
+    return Number(total[1:], word.lsb, name=ref(total.name))
+
+
+def chosen(select: Value, choices: Sequence[Value]) -> Value:
+    """Return one of some values, by a tree of multiplexers."""
+    for bit in select:
+        pairs = (choices[k : k + 2] for k in range(0, len(choices), 2))
+        choices = [Mux(bit, pair[1], pair[0]) if len(pair) > 1 else pair[0] for pair in pairs]
+    return choices[0]
 
 
 def carry_save(

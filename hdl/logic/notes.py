@@ -17,6 +17,12 @@ def placed(signal: Signal, section: str) -> Signal:
     return signal
 
 
+def second(signal: Signal) -> Signal:
+    """Mark a second name for some bits, which notes may use. The RTL prefers their first."""
+    signal.attrs["second"] = 1
+    return signal
+
+
 def ref(name: str, low: int = 0, bits: int = 0) -> str:
     """Return how a note names a signal of its stage, or some of its bits.
 

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from hilbertgen.design.blocks.drawing import Arithmetic
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Graph
 from hilbertgen.design.graph.analysis import Range
 from hilbertgen.design.graph.cordic import Follower
 from hilbertgen.design.graph.trim import trim
-from hilbertgen.design.problem import Problem
+from hilbertgen.design.problem import Goal, Problem
 from hilbertgen.design.streams import Format
 from hilbertgen.design.structures import fir
 from hilbertgen.design.structures.base import AnyStructure
@@ -158,14 +159,25 @@ def handshake(plan: Plan, ahead: float = 0, copied: bool = False) -> Iterator[Pa
 
 
 @dataclass(frozen=True)
-class BlockMachine(Generic[P]):
-    """One way to run a block.
+class BlockJob:
+    """What a machine for blocks plans."""
 
-    `plan` is given the streams in and out, the most clocks that a word may take, and the family.
-    It returns None if it cannot keep up.
-    """
+    block: Follower
+    arithmetic: Arithmetic
+    takes: Format
+    gives: Format
+    #: The most clocks that a word may take.
+    clocks: int
+    goal: Goal
+    #: About what the whole core takes, which sets the length of its wires.
+    cells: int = 0
+
+
+@dataclass(frozen=True)
+class BlockMachine(Generic[P]):
+    """One way to run a block. `plans` yields those worth ranking; none if it cannot keep up."""
 
     plan_type: type[P]
-    plan: Callable[[Follower, Format, Format, int, Family], P | None]
-    parts: Callable[[Follower, P], Part]
+    plans: Callable[[BlockJob], Iterable[P]]
+    parts: Callable[[Follower, P, Family], Part]
     lower: Callable[["Module", Follower, P, "Link"], "Lowered"]

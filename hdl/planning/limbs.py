@@ -105,7 +105,8 @@ class Limbs:
         loops, joints_of = _loops(self._graph), dict[tuple[int, Word], list[int]]()
         for index, node in enumerate(self._graph.nodes):
             word, loop = self._words[index], loops.get(index)
-            if node.kind is not Kind.SUM or len(node.taps) > 2 or (loop and not cuts_loops):
+            is_whole = node.is_wire or len(node.taps) > 2 or (loop and not cuts_loops)
+            if node.kind is not Kind.SUM or is_whole:
                 continue
             joints = list(self._joints(node, word, most))
             joints = joints_of.setdefault((loop, word), joints) if loop else joints

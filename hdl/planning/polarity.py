@@ -32,9 +32,11 @@ def inverted_registers(graph: Graph, storage: Storage) -> frozenset[Place]:
 
     # Needs that form an odd circle cannot all be met. Those that fail go first in the next try.
     needs = sorted(_needs(graph), key=lambda need: -storage.registers[need[1]].bits)
+    # A sum that is a wire has more logic after it, and so no time for an inverter.
+    hurried = {need for n in graph.nodes if n.is_wire and n.kind is Kind.SUM for need in _of_sum(n)}
     tries = []
     for _ in range(_TRIES):
-        parities = Parities[Place]()
+        parities, needs = Parities[Place](), sorted(needs, key=lambda need: need not in hurried)
         met = [parities.join(*need) for need in needs]
         failed = [need for need, is_met in zip(needs, met, strict=True) if not is_met]
         tries.append((_bits({b for _, b, _ in failed}, storage), parities))
@@ -62,12 +64,21 @@ def clashes(node: Node, inverted: frozenset[Place]) -> bool:
 def _needs(graph: Graph) -> Iterator[tuple[Place, Place, bool]]:
     """Yield two registers and whether they must differ. If they do not, the second is turned."""
     yield from ((_UPRIGHT, place(tap), False) for tap in graph.outputs.values())
-    for node in graph.nodes:
-        if node.kind is Kind.SUM:
-            first, *others = node.taps
-            yield from ((place(first), place(tap), tap.sign != first.sign) for tap in others)
-        elif node.kind is Kind.ROUND:
+    for index, node in enumerate(graph.nodes):
+        # A wire has no LUT in which to turn a value over.
+        if node.kind is Kind.INPUT and node.is_wire:
+            yield _UPRIGHT, (index, 0), False
+        elif node.kind is Kind.COPY and node.is_wire:
+            yield from (((index, 0), place(tap), False) for tap in node.taps)
+        elif node.kind is Kind.SUM:
+            yield from _of_sum(node)
+        elif node.kind in (Kind.ROUND, Kind.STEERED, Kind.PRODUCT):
             yield from ((_UPRIGHT, place(tap), False) for tap in node.taps)
+
+
+def _of_sum(node: Node) -> list[tuple[Place, Place, bool]]:
+    first, *others = node.taps
+    return [(place(first), place(tap), tap.sign != first.sign) for tap in others]
 
 
 def _bits(places: set[Place], storage: Storage) -> int:

@@ -37,7 +37,7 @@ class Path:
 
 
 def fmax_mhz(paths: Iterable[Path], speed: Speed, cells: float) -> float:
-    return 1000 / max(path.delay(speed, cells) for path in set(paths))
+    return 1000 / max(path.delay(speed, cells) for path in {Path(), *paths})
 
 
 def longest_chain(mhz: float, speed: Speed, cells: float) -> int:

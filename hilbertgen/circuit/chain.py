@@ -31,13 +31,17 @@ class Estimate:
 
 class Chain:
     def __init__(
-        self, stages: Iterable[Stage], interface: str = "plain", offset_binary: bool = False
+        self,
+        stages: Iterable[Stage],
+        interface: str = "plain",
+        offset_binary: bool = False,
+        has_tune: bool = False,
     ) -> None:
         self.stages = tuple(stages)
         #: The stage that the spec is about.
         self.filter: FilterStage = next(stage.hilbert for stage in self.stages if stage.hilbert)
         self.goal: Goal = self.filter.problem
-        self.plan = ChainPlan(self.stages, self.goal.family, interface, offset_binary)
+        self.plan = ChainPlan(self.stages, self.goal.family, interface, offset_binary, has_tune)
 
     @property
     def labelled(self) -> dict[str, Stage]:

@@ -26,7 +26,8 @@ class Circuit(Chain):
 
     def __init__(self, design: Design) -> None:
         self.design, self.request = design, design.request
-        super().__init__(design.stages, self.request.interface, self.request.offset_binary)
+        request = self.request
+        super().__init__(design.stages, request.interface, request.offset_binary, request.tunable)
         if design.estimate:
             self.estimate = design.estimate
 
@@ -56,7 +57,8 @@ class Circuit(Chain):
     @property
     def tuning_rate(self) -> float:
         """The samples that `tune` steps the phase for, as a multiple of the input's."""
-        return float(next((each.plan.takes.rate for each in self.stages if each.tunable), 1))
+        rates = (each.plan.takes.rate for each in self.stages if each.tunable)
+        return float(next(rates, self.plan.ends.gives.rate))
 
     @cached_property
     def golden(self) -> Golden:

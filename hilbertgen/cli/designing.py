@@ -35,12 +35,12 @@ from hilbertgen.system.files import design_files
 @takes_request
 def generate(
     request: Request,
-    output: Annotated[Path, option("DIR", "Where the files go.", "-o", "--output")] = Path("out"),
+    folder: Annotated[Path, option("DIR", "Where the files go.", "-o")] = Path("out"),
     no_verify: Annotated[bool, Option("--no-verify", help="Skip the simulation.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Design a core, verify it, and write its RTL, test bench, design file and datasheet."""
-    check_destination(output, request)
+    check_destination(folder, request)
     # A large core is millions of small objects, which the collector would walk too often.
     gc.set_threshold(100_000)
     with progress("Designing") as show:
@@ -49,8 +49,8 @@ def generate(
         core.verilog()
         show("Verifying")
         verdict = None if no_verify else core.verify(full=False)
-        before = [path for path in design_files(output, core.name, vhdl=True) if path.exists()]
-        paths, strays = write_design(core, output)
+        before = [path for path in design_files(folder, core.name, vhdl=True) if path.exists()]
+        paths, strays = write_design(core, folder)
     files, notes = list(map(str, paths)), core.notes + strays
     if removed := ", ".join(str(path) for path in before if not path.exists()):
         notes.append(f"The earlier design's VHDL was removed: {removed}.")

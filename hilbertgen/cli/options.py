@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from hilbertgen.compiler import make_request
 from hilbertgen.design.devices import DEVICES
-from hilbertgen.design.request import Request
+from hilbertgen.design.request import DETECTABLE, OUTPUT_FORMS, Request
 from hilbertgen.stages.pairs import names
 
 
@@ -92,8 +92,17 @@ def _request(
     tunable: Annotated[bool, Option("--tunable", help="Take the shift from a port.")] = False,
     sideband: Annotated[str, option("upper|lower", "Of a carrier at --shift.")] = "upper",
     detect: Annotated[
-        str, option("LIST", "Give envelope,phase,frequency in place of I and Q.")
+        str, option("LIST", f"In place of I and Q, any of {','.join(DETECTABLE)}.")
     ] = "",
+    phase_width: Annotated[
+        int | None, option("N", "Bits of the phase and the frequency, 8 to 32. Default: 16.")
+    ] = None,
+    accuracy: Annotated[
+        str | None, option("DB", "A block may add an error this far under the magnitude.")
+    ] = None,
+    output: Annotated[
+        str | None, option("iq|real|sidebands", "real gives I alone.", "--output")
+    ] = None,
     interface: Annotated[str, option("plain|axis", "The ports: plain, or AXI4-Stream.")] = "plain",
     language: Annotated[str, option("verilog|vhdl", "With vhdl, both are written.")] = "verilog",
     name: Annotated[str, option("NAME", "Of the module and its files.", "--name")] = "hilbert",
@@ -108,6 +117,9 @@ def takes_request(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapper(**flags: Any) -> None:
+        # Any other value is the long form of -o.
+        if "folder" in flags and flags["output"] not in (None, *OUTPUT_FORMS):
+            flags |= {"folder": Path(flags["output"]), "output": None}
         command(_request(**{name: flags.pop(name) for name in shared}), **flags)
 
     wrapper.__signature__ = inspect.Signature([*shared.values(), *own])  # type: ignore[attr-defined]

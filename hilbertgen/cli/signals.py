@@ -102,7 +102,7 @@ def simulate(
 def _plot(path: Path, core: Core, played: Played) -> None:
     full_scale, decimation = 1 << core.ports.input_width - 1, core.timing.decimation
     rate, settled = played.rate and played.rate / decimation, int(2 * core.delay / decimation)
-    if core.request.detect:
+    if core.request.detect or core.request.output == "real":
         signal_plot.plot_detected(path, played.columns, rate)
     elif core.request.input == "iq":
         signal_plot.plot_sidebands(path, played.columns, settled, rate, full_scale)

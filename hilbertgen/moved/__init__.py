@@ -58,7 +58,9 @@ RENAMED = {
         "lanes_of": "hdl.machines.serial.program.arms_of",
         "fewest_lanes": "hdl.machines.serial.program.fewest_arms",
     },
-    "hdl.cordic": {"component_of": "moved.retired.component_of"},
+    "hdl.cordic": dict.fromkeys(
+        ["component_of", "PolarDetector", "FrequencyShifter"], "moved.retired.component_of"
+    ),
     "hdl.plan": {
         "Stage": "hdl.machines.pipelined.plan.Stored",
         "plan_graph": "hdl.machines.pipelined.search.best_plan",
@@ -66,7 +68,9 @@ RENAMED = {
     },
     "hdl.serial_plan": {"Lane": "hdl.machines.serial.plan.Arm"},
     "optimise": {"best_of": "moved.retired.best_of", "realize": "moved.retired.realize"},
-    "sim.followers": {"model_of": "moved.retired.model_of"},
+    "sim.followers": dict.fromkeys(
+        ["model_of", "PolarModel", "ShifterModel"], "moved.retired.model_of"
+    ),
 }
 
 

@@ -1,5 +1,7 @@
 """Functions of earlier releases that the package no longer uses. `moved` gives them their paths."""
 
+from dataclasses import replace
+
 from amaranth.lib.wiring import Component
 
 from hilbertgen.core import Core
@@ -16,8 +18,8 @@ from hilbertgen.design.structures.base import Filter
 from hilbertgen.hdl.chain import ChainPlan
 from hilbertgen.hdl.component import HilbertTransformer
 from hilbertgen.search import planner
+from hilbertgen.search.blocks import alone, replanned_block
 from hilbertgen.sim.golden import Process
-from hilbertgen.stages.blocks import BlockStage, DetectorStage, ShifterStage
 from hilbertgen.stages.pairs import pair_of
 
 
@@ -47,12 +49,10 @@ def fewest_adders(model: LinearModel, start: Floats, bits: int, beat: int) -> Fl
 
 
 def model_of(block: Follower) -> Process:
-    return _alone(block, 1).model()
+    return alone(block).model()
 
 
 def component_of(block: Follower, lanes: int = 1) -> Component:
-    return HilbertTransformer(ChainPlan([_alone(block, lanes)], ICE40))
-
-
-def _alone(block: Follower, lanes: int) -> BlockStage:
-    return (ShifterStage if block.rotates else DetectorStage).alone(block, lanes)
+    stage = alone(block)
+    stage = replanned_block(stage, replace(stage.plan.takes, lanes=lanes), 1)
+    return HilbertTransformer(ChainPlan([stage], ICE40))

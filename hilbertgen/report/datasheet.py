@@ -90,7 +90,8 @@ def _error_bounds(core: Circuit) -> str:
     claims += (claim for stage in core.stages for claim in stage.claims)
     exact = "the quantized filter's response"
     saturating = ", unless a value saturates" if "overflow" in core.ports.outputs else ""
-    return f"For every input, {', and '.join(claims)}{saturating}. Exact values come from {exact}."
+    said = ", and ".join(claims) or "all is exact"
+    return f"For every input, {said}{saturating}. Exact values come from {exact}."
 
 
 def _coefficients(part: str, values: Coefficients) -> str:

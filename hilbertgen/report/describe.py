@@ -10,6 +10,7 @@ from hilbertgen.design.arrays import Floats
 from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.request import Request
 from hilbertgen.design.spec import rejection_of
+from hilbertgen.design.streams import SIGNED
 from hilbertgen.design.units import counted
 from hilbertgen.report import heading
 from hilbertgen.report.ports import input_format
@@ -187,15 +188,18 @@ def _outputs(core: Circuit) -> str:
     *others, last = names = core.plan.ends.gives.parts
     lsb = f"LSB is 2^{ports.output_lsb} input LSBs" if ports.output_lsb else "LSB is the input's"
     together = {"q": "I and Q" if others else "Q alone", "lower": "the upper and lower sidebands"}
+    together["i"] = "I alone"
     if last not in together:
+        turn = f"signed; {2**ports.phase_width} to the turn"
         formats = {
-            "envelope": f"unsigned; {lsb}; within {upwards(bounds.get('envelope', 0))} LSB",
-            "phase": "signed; 65536 to the turn",
-            "frequency": "signed; the step in phase",
+            name: f"{'un' * (name not in SIGNED)}signed; {lsb}; within {upwards(bound)} LSB"
+            for name, bound in bounds.items()
         }
+        formats |= {"phase": turn, "unwrapped": turn, "frequency": "signed; the step in phase"}
+        formats["log"] = "unsigned; 256 to each doubling of the envelope, and 0 at its LSB"
         return ", ".join(f"{n} ({ports.outputs[n]} bits, {formats[n]})" for n in names)
     signed = "signed, saturated" if "overflow" in ports.outputs else "signed"
-    inexact = "each" if others and bounds[others[0]] == bounds[last] else "Q"
+    inexact = "each" if others and bounds[others[0]] == bounds[last] else last.upper()
     error = f"{inexact} within {upwards(bounds[last])} LSB"
     if bounds[last] > core.filter.reference.error_bound:
         error += ", the errors of all stages included"

@@ -1,15 +1,17 @@
 """What a user should be told of a core, beyond its figures."""
 
 import math
+from collections.abc import Iterator
 
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.errors import VerificationError
+from hilbertgen.design.graph.cordic import ANGLES
 from hilbertgen.design.request import Request
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.planning.speed import MARGIN
-from hilbertgen.search.advice import saving_if_band_limited
-from hilbertgen.search.planner import factors_for
+from hilbertgen.search.advice import saving_at_matched_accuracy, saving_if_band_limited
+from hilbertgen.search.planner import factors_for, shift_is_idle
 from hilbertgen.stages.pairs import takers
 
 
@@ -38,7 +40,7 @@ def notes(core: Circuit) -> list[str]:
         )
     if request.dsp and not cost.multipliers:
         why = f"the {core.machine} machine has no multipliers; serial has"
-        can_multiply = "dsp" in core.filter.pair.structure.takes
+        can_multiply = "dsp" in core.filter.pair.structure.takes or request.shifts
         found.append(f"--dsp went unused: {'adders are smaller here' if can_multiply else why}.")
     if (request.clocks_per_sample or 1) > core.timing.clocks_per_sample == 1:
         found.append(f"The spare clocks went unused: {_why_one_clock(request)}")
@@ -54,7 +56,25 @@ def notes(core: Circuit) -> list[str]:
             "If nothing outside the band matters, --band-limited would save at least "
             f"{math.floor(100 * saving)}% of the core's area."
         )
-    return found + core.filter.filter.notes(core.filter.problem)
+    return [*found, *_of_blocks(core), *core.filter.filter.notes(core.filter.problem)]
+
+
+def _of_blocks(core: Circuit) -> Iterator[str]:
+    request = core.request
+    if shift_is_idle(request):
+        port = ", and the port tune is not read" * request.tunable
+        yield f"No shift changes a magnitude, so none was built{port}."
+    if request.output == "real" and not request.shifts and core.filter.reference.i_taps is None:
+        yield "With no shift, --output real is only the input, delayed."
+    if request.accuracy and not (request.shifts or request.detect):
+        yield "--accuracy went unused: it is for --shift, --tunable and --detect."
+    if request.phase_width and not set(request.detect) & set(ANGLES):
+        yield "--phase-width went unused: it is for --detect phase, frequency and unwrapped."
+    if matched := saving_at_matched_accuracy(core):
+        yield (
+            f"The blocks are far more exact than the filter. --accuracy {matched[0]}, which "
+            f"matches its rejection, would save about {matched[1]:.0%} of the core's area."
+        )
 
 
 def _why_not_stretched(core: Circuit) -> str:

@@ -17,8 +17,10 @@ def port_list(ports: Ports) -> list[tuple[str, str, int, str]]:
         "overflow": "high if an output is saturated",
         "channel": "the channel of this output",
         "envelope": f"the magnitude of I + jQ, unsigned; {lsb}",
-        "phase": "signed, 65536 to the turn",
+        "phase": f"signed, {2**ports.phase_width} to the turn",
         "frequency": "the step in phase since the last sample",
+        "log": "unsigned; 256 log2 of the envelope in its LSBs, and 0 under 1",
+        "unwrapped": f"the phase with a count of turns; signed, {2**ports.phase_width} to the turn",
     }
     offered = "a sample is offered" if ports.input_lanes == 1 else "a word is offered"
     bits, lanes = ports.input_pitch * ports.input_lanes, ports.output_lanes
@@ -114,8 +116,8 @@ def _giving(kept: Pattern) -> str:
 
 
 def _tuning(core: Circuit) -> str:
-    if not core.ports.tunable:
-        return ""
+    if not any(stage.tunable for stage in core.stages):
+        return " tune is not read, as no shift changes a magnitude." * core.ports.tunable
     which = "each input that gives an output" if core.plan.ends.skips_words else "each input"
     shared = " All channels follow the last one's." * (core.ports.channels > 1)
     return f" tune is read with {which}, and steps the phase from that output to the next.{shared}"

@@ -78,10 +78,14 @@ def _spectrum(
 
 
 def plot_detected(path: Path, columns: dict[str, Floats], rate: float | None) -> None:
-    """Plot each detected output. The envelope is in input LSBs, and the others in half turns."""
+    """Plot each column on its own axes. Angles come in half turns."""
     from matplotlib.figure import Figure
 
     units = {
+        "i": (1, "I, input LSBs"),
+        "q": (1, "Q, input LSBs"),
+        "log": (1, "Envelope, dBFS"),
+        "unwrapped": (0.5, "Phase, turns"),
         "envelope": (1, "Envelope, input LSBs"),
         "phase": (180, "Phase, degrees"),
         "frequency": (rate / 2, "Frequency, Hz") if rate else (1, "Frequency, of Nyquist"),
@@ -90,9 +94,11 @@ def plot_detected(path: Path, columns: dict[str, Floats], rate: float | None) ->
     rows = figure.subplots(len(columns), squeeze=False)
     for [axes], (name, values) in zip(rows, columns.items(), strict=True):
         scale, label = units[name]
-        # The phase turns with the carrier, so all of it would be a solid band.
+        # These turn with the carrier, so all of one would be a solid band.
         shown = (
-            slice(len(values) // 2, len(values) // 2 + _SHOWN) if name == "phase" else slice(None)
+            slice(len(values) // 2, len(values) // 2 + _SHOWN)
+            if name in ("phase", "i", "q")
+            else slice(None)
         )
         axes.plot(np.arange(len(values))[shown] / (rate or 1), scale * values[shown], lw=0.8)
         axes.set(xlabel="Time, s" if rate else "Sample", ylabel=label)

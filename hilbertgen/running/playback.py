@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from hilbertgen.core import Core
 from hilbertgen.design import checks
 from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.graph.cordic import PHASE_BITS
+from hilbertgen.design.graph.cordic import ANGLES, LOG_BITS
 from hilbertgen.design.units import counted
 from hilbertgen.formats.recordings import Recording
 from hilbertgen.formats.recordings.levels import check_finite
@@ -53,8 +53,10 @@ class Played:
 
     @property
     def excerpt(self) -> Complexes:
-        """I + jQ of `columns`; empty behind a detector, or a receiver."""
-        return self.columns.get("i", np.zeros(0)) + 1j * self.columns.get("q", np.zeros(0))
+        """I + jQ of `columns`; empty if the core does not give both."""
+        if "q" not in self.columns:
+            return np.zeros(0, complex)
+        return self.columns["i"] + 1j * self.columns["q"]
 
 
 def play(
@@ -80,16 +82,13 @@ def play(
 
     starts = range(0, recording.channels, each := parts * ports.channels)
     runs = [player(codes(slice(start, start + each))) for start in starts]
-    # Each column's unit and full scale: angles are in half turns, and all else in input LSBs.
-    angle, level = (2.0 ** (1 - PHASE_BITS), 1), (2.0**ports.output_lsb, top)
-    names = core.request.detect or (("upper", "lower") if parts > 1 else "iq")
-    units = {name: angle if name in ("phase", "frequency") else level for name in names}
+    units = _units(core)
     shape = Shape(
         frames=int(recording.frames // decimation),
         channels=played.channels,
-        full_scales={name: full_scale for name, (_, full_scale) in units.items()},
+        full_scales={name: unit.full_scale for name, unit in units.items()},
         rate=(played.rate or _DEFAULT_RATE) / decimation,
-        bits=ports.output_width,
+        bits=max(ports.outputs.values()),
     )
     with result_file(output, shape) as write:
         for outputs in zip(*runs, strict=True):
@@ -101,6 +100,28 @@ def play(
             write(block)
     played.notes += _level_notes(core, recording, played)
     return played
+
+
+class _Unit(NamedTuple):
+    """A column is its codes times `size`, plus `zero`. In a WAV file, `full_scale` is 1."""
+
+    size: float
+    full_scale: float
+    zero: float = 0
+
+
+def _units(core: Core) -> dict[str, _Unit]:
+    """Angles are in half turns, `log` in dB from full scale, and all else in input LSBs."""
+    request, ports = core.request, core.ports
+    level = _Unit(2.0**ports.output_lsb, 1 << ports.input_width - 1)
+    doubling = 20 * math.log10(2)
+    others = dict.fromkeys(ANGLES, _Unit(2.0 ** (1 - ports.phase_width), 1))
+    others["log"] = _Unit(
+        doubling / 2**LOG_BITS, 1, doubling * math.log2(level.size / level.full_scale)
+    )
+    plain = ("upper", "lower") if ports.sample_shape else "i" if request.output == "real" else "iq"
+    detected = (part for name in request.detect for part in (name if name == "iq" else [name]))
+    return {name: others.get(name, level) for name in [*detected] or plain}
 
 
 def channels_of(core: Core, recording: Recording) -> int:
@@ -158,11 +179,9 @@ def _level_notes(core: Core, recording: Recording, played: Played) -> Iterator[s
         yield f"The signal peaks at only {peak:.3g} LSB; a larger --scale uses more of the input."
 
 
-def _columns(
-    outputs: dict[str, Ints], units: dict[str, tuple[float, int]], channels: int
-) -> Floats:
+def _columns(outputs: dict[str, Ints], units: dict[str, _Unit], channels: int) -> Floats:
     zeros = np.zeros(len(next(iter(outputs.values()))))
-    columns = [outputs.get(name, zeros) * unit for name, (unit, _) in units.items()]
+    columns = [outputs.get(name, zeros) * unit.size + unit.zero for name, unit in units.items()]
     return np.stack(columns, axis=1).reshape(-1, channels * len(units))
 
 

@@ -10,24 +10,27 @@ from typing import Any
 
 from hilbertgen.circuit.circuit import Circuit, Design
 from hilbertgen.design import checks
+from hilbertgen.design.blocks import plain
 from hilbertgen.design.graph import OUTPUTS, Graph
-from hilbertgen.design.graph.cordic import Follower, settled
+from hilbertgen.design.graph.cordic import Follower
+from hilbertgen.design.problem import Goal
 from hilbertgen.design.request import Request
-from hilbertgen.design.streams import Format
-from hilbertgen.hdl.machines import MACHINES
-from hilbertgen.hdl.machines.base import Job
+from hilbertgen.hdl.machines import MACHINES, unrolled
+from hilbertgen.hdl.machines.base import BlockJob, Job
 from hilbertgen.hdl.machines.digit_serial import plan as digit_serial
 from hilbertgen.hdl.machines.distributed import plan as distributed
 from hilbertgen.hdl.machines.iterative.plan import Engine, plan_engines
 from hilbertgen.hdl.machines.pipelined import plan as pipelined
 from hilbertgen.hdl.machines.pipelined.pipeline import Pipeline
+from hilbertgen.hdl.machines.unrolled.plan import Planner
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.schedule import Schedule
 from hilbertgen.saving.codec import decode
+from hilbertgen.search.blocks import kind_of
 from hilbertgen.search.planner import followers_of, problem_of
 from hilbertgen.search.task import stage_of
 from hilbertgen.stages.base import Stage
-from hilbertgen.stages.blocks import BlockStage, stream_after
+from hilbertgen.stages.blocks import stream_after
 from hilbertgen.stages.pairs import pair_of
 
 Json = dict[str, Any]
@@ -50,11 +53,16 @@ def converted(document: Json) -> Design:
     first = stage_of(problem_of(request), pair, design, graph, scheduled)
 
     machine = facts.get("block_machine") or "unrolled"
-    checks.one_of("its block_machine", machine, ("unrolled", "iterative"))
+    checks.one_of("its block_machine", machine, _BLOCK_PLANNERS)
     clocks = request.clocks_per_sample or first.plan.timing.clocks_per_sample
     stages: list[Stage] = [first]
-    for kind, block, takes in followers_of(request, first.plan.gives):
-        stages.append(_block(kind, machine, block, takes, clocks * takes.spacing, request))
+    for block, takes in followers_of(request, first.plan.gives):
+        arithmetic, gives = plain.drawn(block, plain.released(block)), stream_after(block, takes)
+        goal = Goal(device=request.device, ram="never")
+        job = BlockJob(block, arithmetic, takes, gives, clocks * takes.spacing, goal)
+        if not (plan := _BLOCK_PLANNERS[machine](job)):
+            raise ValueError("its blocks do not keep up")
+        stages.append(kind_of(block)(plan, machine, block, arithmetic))
 
     core = Circuit(Design(request, tuple(stages)))
     if astuple(core.timing)[1:4] != tuple(facts[key] for key in _TIMING):
@@ -91,24 +99,29 @@ def _digit_serial(saved: Json, wake: int, job: Job) -> Plan:
 _PLANNERS = {"pipelined": _pipelined, "distributed": _distributed, "digit-serial": _digit_serial}
 
 
-def _block(
-    kind: type[BlockStage], machine: str, block: Any, takes: Format, clocks: int, request: Request
-) -> BlockStage:
-    if machine == "unrolled":
-        stage = kind.on(machine, block, takes, clocks, request.target.family)
-    else:
-        block, gives = settled(block), stream_after(block, takes)
-        plan = plan_engines(block, takes, gives, clocks, partial(_cells_then, block))
-        stage = kind(plan, machine, block) if plan else None
-    if not stage:
-        raise ValueError("its blocks do not keep up")
-    return stage
+def _unrolled(job: BlockJob) -> Plan:
+    """The half turn, the steps, the tree that shrinks and rounds, and the output took a clock each.
+
+    Ahead of those, the phases of a tunable word were made by a sum and then by doubling.
+    """
+    sizes, rounds = plain.released(job.block), max(job.takes.lanes // job.takes.channels, 1)
+    lead = job.block.tunable * ((rounds.bit_count() > 1) + (rounds - 1).bit_length())
+    latency = lead + 2 + sizes.iterations + len(sizes.shrink).bit_length()
+    return unrolled.plan_of(job, Planner(job.arithmetic.graph, job, latency=latency).flow())
+
+
+def _iterative(job: BlockJob) -> Plan | None:
+    has_register = bool({"frequency", "overflow"} & job.block.outputs.keys())
+    return plan_engines(job, partial(_cells_then, job.block), after=int(has_register))
+
+
+_BLOCK_PLANNERS = {"unrolled": _unrolled, "iterative": _iterative}
 
 
 def _cells_then(block: Follower, engine: Engine) -> int:
     """Return what chose the engines of those formats, and so set their timing. Never refit it."""
-    cordic, rows, turning = block.cordic, len(engine.rows), len(engine.iterations)
-    parts = 2 if turning else block.scaled_parts
+    cordic, rows, turning = plain.released(block), len(engine.rows), len(engine.iterations)
+    parts = 2 if turning else 1 + block.rotates
     angle_bits = cordic.angle_bits * block.needs_angle * (turning > 0 or "phase" in block.outputs)
     columns = (engine.choices - 1).bit_length() + 2 + 2 * bool(turning) + 2 * bool(engine.shrink)
     counters = (rows - 1).bit_length() + turning.bit_length() * bool(angle_bits)

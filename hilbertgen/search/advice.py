@@ -10,7 +10,8 @@ from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.errors import HilbertgenError, RequestError
 from hilbertgen.design.problem import MAX_CLOCKS, Problem
-from hilbertgen.design.request import Request, at_clock
+from hilbertgen.design.request import ACCURACIES, Request, at_clock
+from hilbertgen.design.spec import rejection_of
 from hilbertgen.design.structures.base import excess
 from hilbertgen.design.units import counted
 from hilbertgen.search import choice
@@ -73,6 +74,17 @@ def saving_if_band_limited(core: Circuit) -> float | None:
     worth = merit(core)._replace(area=(1 - _WORTH_A_NOTE) * core.cost.area)
     other = choice.any_within(task_of(request), request.structure, worth)
     return 1 - other.cost.area / core.cost.area if other else None
+
+
+def saving_at_matched_accuracy(core: Circuit) -> tuple[int, float] | None:
+    """Return the `--accuracy` that matches the spec, and the share of area that it saves."""
+    request = core.request
+    if request.accuracy or not request.has_blocks:
+        return None
+    decibels = max(math.ceil(round(rejection_of(request.spec.tolerance), 6)), ACCURACIES[0])
+    other = task_of(replace(request, accuracy=decibels)).completed(core)
+    saving = 1 - other.cost.area / core.cost.area
+    return (decibels, saving) if saving >= _WORTH_A_NOTE else None
 
 
 def missed_goal(core: Circuit) -> str | None:

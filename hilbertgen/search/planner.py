@@ -2,23 +2,24 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache, partial
 
 from hilbertgen.circuit.chain import Chain
 from hilbertgen.circuit.circuit import Circuit, Design
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.graph.cordic import Follower, Polar, Shifter
-from hilbertgen.design.problem import Problem
-from hilbertgen.design.request import Request
+from hilbertgen.design.graph.cordic import LEVELS, PHASE_BITS, Follower, Polar, Shifter
+from hilbertgen.design.problem import Goal, Problem
+from hilbertgen.design.request import DETECTABLE, Request, share_of
 from hilbertgen.design.streams import Format
-from hilbertgen.hdl.machines import BLOCK_MACHINES
 from hilbertgen.hdl.planning.costs import cost
 from hilbertgen.search import choice, filters
+from hilbertgen.search.blocks import best_block
 from hilbertgen.search.entrants import factors_of, ways
 from hilbertgen.search.finishing import checked, finished
 from hilbertgen.search.ranking import merit
 from hilbertgen.search.task import Task
-from hilbertgen.stages.blocks import BlockStage, DetectorStage, ShifterStage, stream_after
+from hilbertgen.stages.blocks import stream_after
 from hilbertgen.stages.filter import FilterStage
 from hilbertgen.stages.pairs import pair_of
 
@@ -47,45 +48,70 @@ def problem_of(request: Request) -> Problem:
 
 
 def followers_of(
-    request: Request, stream: Format
-) -> Iterator[tuple[type[BlockStage], Follower, Format]]:
-    """Yield the blocks after a filter that gives a stream, each with its kind and what it takes."""
-    channels, tags = stream.channels, stream.tags
-    if request.shifts:
+    request: Request, stream: Format, reach: tuple[int, ...] = ()
+) -> Iterator[tuple[Follower, Format]]:
+    """Yield the blocks that are asked for after a filter, each with the stream that it takes.
+
+    With the `reach` of the filter's outputs, they are cut to that, and to what is needed.
+    """
+    channels, tags, width = stream.channels, stream.tags, stream.width
+    accuracy, is_real = share_of(request.accuracy), request.output == "real"
+    if request.shifts or is_real:
         cycles = 0.0 if request.tunable else request.cycles / stream.rate
         lower, saturate = request.sideband == "lower", request.out_width is not None
-        shifter = Shifter(stream.width, cycles, lower, saturate, channels, tags, request.tunable)
-        yield ShifterStage, shifter, stream
-        stream = stream_after(shifter, stream)
+        shifter = Shifter(width, cycles, lower, saturate, channels, tags, request.tunable, is_real)
+        shifter = replace(shifter, is_still=not request.shifts, accuracy=accuracy, reach=reach)
+        width = shifter.outputs["i"]
+        if not (reach and shift_is_idle(request)):
+            yield shifter, stream
+            stream, reach = stream_after(shifter, stream), reach and shifter.reach_after
     if request.detect:
-        yield DetectorStage, Polar(stream.width, request.detect, channels, tags), stream
+        wanted = tuple(name for name in DETECTABLE if name in request.detect)
+        bits = request.phase_width or PHASE_BITS
+        yield Polar(width, wanted, channels, tags, bits, accuracy=accuracy, reach=reach), stream
+
+
+def shift_is_idle(request: Request) -> bool:
+    """Whether only magnitudes are asked for, which no shift changes."""
+    return request.shifts and bool(request.detect) and set(request.detect) <= set(LEVELS)
 
 
 def with_followers(request: Request, first: FilterStage) -> Iterator[Chain]:
-    """Yield a filter with its blocks on each machine that keeps up."""
+    """Yield a filter with its best blocks; and then with others that may suit the whole core."""
+    ports = request.interface, request.offset_binary, request.tunable
+    if not request.has_blocks:
+        yield Chain([first], *ports)
+        return
     clocks = request.clocks_per_sample or first.plan.timing.clocks_per_sample
-    for machine in BLOCK_MACHINES:
-        blocks = _blocks(request, first.plan.gives, machine, clocks)
-        if blocks is not None:
-            yield Chain([first, *blocks], request.interface, request.offset_binary)
-        if blocks == []:
-            return
+    goal = Goal(device=request.device, ram=request.ram, dsp=request.dsp, goal_mhz=request.goal_mhz)
+    followers = list(followers_of(request, first.plan.gives, first.reach))
+    # For a clock, the size of the rest matters, but only roughly.
+    cells = 1 << Chain([first]).cost.cells.bit_length() if goal.goal_mhz else 0
 
+    def chain(goal: Goal, clocks: int, cells: int) -> Chain:
+        blocks = (
+            best_block(b, takes, clocks * takes.spacing, goal, cells) for b, takes in followers
+        )
+        return Chain([first, *blocks], *ports)
 
-def _blocks(request: Request, stream: Format, machine: str, clocks: int) -> list[BlockStage] | None:
-    stages = [
-        kind.on(machine, block, takes, clocks * takes.spacing, request.target.family)
-        for kind, block, takes in followers_of(request, stream)
-    ]
-    return [stage for stage in stages if stage] if all(stages) else None
+    yield (best := chain(goal, clocks, cells))
+    if best.plan.is_paced:
+        yield chain(goal, first.plan.timing.clocks_per_sample, cells)
+    if not best.fits and best.cost.ram_blocks > best.filter_cost.ram_blocks:
+        yield chain(replace(goal, ram="never"), clocks, cells)
+    if merit(best).slowness:
+        yield chain(goal, clocks, 1 << best.cost.cells.bit_length())
 
 
 def task_of(request: Request) -> Task:
-    problem, family = problem_of(request), request.target.family
-    # A filter's output is about two bits wider than its input.
-    likely = problem.gives(["i", "q"], request.width + 2)
-    blocks = _blocks(request, likely, next(iter(BLOCK_MACHINES)), 1) or []
-    cells = sum(cost(stage.parts(family), family).cells for stage in blocks)
+    problem, cells = problem_of(request), 0
+    if problem.lanes > 1:
+        # A filter's output is about two bits wider than its input.
+        likely = replace(problem.gives(["i", "q"], request.width + 2), lanes=1)
+        top = 1 << likely.width - 1
+        for block, takes in followers_of(request, likely, (top, top, top)):
+            stage = best_block(block, takes, 1, Goal(device=request.device))
+            cells += problem.output_lanes * cost(stage.parts(problem.family), problem.family).cells
     return Task(problem, partial(with_followers, request), cells, factors_for(request))
 
 

@@ -1,20 +1,34 @@
-"""The stages that work on I + jQ by CORDIC: the shifter and the detector."""
+"""The stages that work on I + jQ: the shifter and the detector."""
 
+import math
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 from hilbertgen.design import checks
-from hilbertgen.design.families import ICE40, Family
-from hilbertgen.design.graph.cordic import ACCUMULATOR_BITS, Follower, Polar, Shifter, settled
+from hilbertgen.design.arrays import Ints
+from hilbertgen.design.blocks.bounds import keeps_promise
+from hilbertgen.design.blocks.drawing import Arithmetic
+from hilbertgen.design.blocks.ends import GAIN, RESULTS, TONE, TURNS
+from hilbertgen.design.errors import VerificationError
+from hilbertgen.design.families import Family
+from hilbertgen.design.graph.cordic import (
+    ACCUMULATOR_BITS,
+    LOG_DB,
+    MOST_SLIP,
+    Follower,
+    Polar,
+    Shifter,
+)
 from hilbertgen.design.spec import Spec
 from hilbertgen.design.streams import Format
 from hilbertgen.hdl.machines import BLOCK_MACHINES
+from hilbertgen.hdl.machines.unrolled.clocked import FLAGS
 from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.plan import Plan
-from hilbertgen.sim.blocks import PolarModel, ShifterModel
-from hilbertgen.sim.c_model.blocks import polar_code, shifter_code
+from hilbertgen.sim.blocks import BlockModel
+from hilbertgen.sim.c_model.blocks import block_code
 from hilbertgen.sim.c_model.code import Code
+from hilbertgen.sim.golden import Codes
 from hilbertgen.stages.base import Stage
 
 if TYPE_CHECKING:
@@ -22,19 +36,16 @@ if TYPE_CHECKING:
 
     from hilbertgen.hdl.logic.streams import Link, Lowered
 
+#: What told blocks apart in formats 1 to 5, whose word lengths followed from these.
+_ASKED = "width", "wanted", "cycles", "conjugate", "saturate", "channels", "tags", "tunable"
+
 
 def _plan_type(saved: dict[str, Any]) -> type:
     return BLOCK_MACHINES[checks.one_of("its machine", saved["machine"], BLOCK_MACHINES)].plan_type
 
 
 def stream_after(block: Follower, takes: Format) -> Format:
-    return replace(takes, fields=block.outputs, width=block.outputs.get("q", block.width))
-
-
-@lru_cache(maxsize=64)
-def _plan(machine: str, block: Follower, takes: Format, clocks: int, family: Family) -> Plan | None:
-    """Every draft of a filter asks for the same blocks."""
-    return BLOCK_MACHINES[machine].plan(block, takes, stream_after(block, takes), clocks, family)
+    return replace(takes, fields=block.outputs, width=block.outputs.get("i", block.width))
 
 
 @dataclass(frozen=True)
@@ -42,24 +53,7 @@ class BlockStage(Stage):
     plan: Plan = field(metadata={"type": _plan_type})
     machine: str
     block: Follower
-
-    @classmethod
-    def on(
-        cls, machine: str, block: Any, takes: Format, clocks: int, family: Family
-    ) -> Self | None:
-        """Return a block on a machine, if that can take a word every so many clocks."""
-        block = settled(block)
-        plan = _plan(machine, block, takes, clocks, family)
-        return cls(plan, machine, block) if plan else None
-
-    @classmethod
-    def alone(cls, block: Follower, lanes: int = 1) -> Self:
-        """Return a block that takes a word at every clock, from no stage of ours."""
-        fields = dict.fromkeys("iq", block.width) | block.tags
-        takes = Format(fields, block.width, channels=block.channels, lanes=lanes)
-        stage = cls.on(next(iter(BLOCK_MACHINES)), block, takes, 1, ICE40)
-        assert stage, "the first machine runs everything"
-        return stage
+    arithmetic: Arithmetic = field(metadata={"check": lambda saved: saved.graph.check()})
 
     @property
     def tunable(self) -> bool:
@@ -67,21 +61,57 @@ class BlockStage(Stage):
 
     @property
     def method(self) -> str:
-        return self.plan.method
+        return f"{self.kind} by {self.arithmetic.method}, {self.plan.method}"
 
     @property
     def facts(self) -> dict[str, str]:
         return {"block_machine": self.machine}
 
     @property
-    def identity(self) -> Any:
-        return self.block
+    def sections(self) -> dict[str, str]:
+        return {
+            "": self.purpose,
+            FLAGS: "which words are real",
+            TONE: "the tone",
+            TURNS: "turning the vector",
+            GAIN: "taking the gain of the turns off",
+            RESULTS: "the results",
+        }
 
-    def bounds(self, incoming: dict[str, float]) -> dict[str, float]:
-        return self.block.bounds(incoming)
+    @property
+    def identity(self) -> Any:
+        if self.block.reach:
+            return self.block, self.arithmetic.graph
+        return {name: getattr(self.block, name) for name in _ASKED if hasattr(self.block, name)}
+
+    @property
+    def error(self) -> float:
+        """The most that it adds to the error of a level, in LSBs, for the largest sample."""
+        return self.arithmetic.bound.lsbs + self.arithmetic.bound.share * self.block.peaks[2]
+
+    @property
+    def claims(self) -> list[str]:
+        bound = self.arithmetic.bound
+        share = f"{bound.share:.2g} of the magnitude, so a smaller sample has a smaller error"
+        return [f"the {self.kind}'s part of that is {bound.lsbs:.2f} LSB + {share}"] * bool(
+            bound.share
+        )
+
+    def model(self) -> BlockModel:
+        return BlockModel(self.block, self.arithmetic, self.plan)
+
+    def checked(self, inputs: Codes, tune: Ints | None) -> tuple[Codes, float]:
+        return self.model().checked(inputs, tune), 0.0
+
+    def check(self) -> None:
+        if not keeps_promise(self.block, self.arithmetic.bound):
+            raise VerificationError(f"The {self.kind}'s error bound is past what is promised.")
+
+    def c_code(self, inputs: dict[str, str]) -> Code:
+        return block_code(self.block, self.arithmetic.graph, self.plan, inputs)
 
     def parts(self, family: Family) -> Part:
-        return BLOCK_MACHINES[self.machine].parts(self.block, self.plan)
+        return BLOCK_MACHINES[self.machine].parts(self.block, self.plan, family)
 
     def lower(self, m: "Module", link: "Link") -> "Lowered":
         return BLOCK_MACHINES[self.machine].lower(m, self.block, self.plan, link)
@@ -90,21 +120,22 @@ class BlockStage(Stage):
 @dataclass(frozen=True)
 class ShifterStage(BlockStage):
     kind = "shifter"
-    purpose = "turns I + jQ by the phase of a tone, by CORDIC"
+    purpose = "turns I + jQ by the phase of a tone"
     block: Shifter
 
     @property
     def claims(self) -> list[str]:
-        return [f"the shift is by a tone whose frequency has {ACCUMULATOR_BITS} bits"]
+        tone = f"the shift is by a tone whose frequency has {ACCUMULATOR_BITS} bits"
+        return super().claims + [tone] * (self.block.short_tone is None)
 
-    def model(self) -> ShifterModel:
-        return ShifterModel(self.block)
-
-    def c_code(self, inputs: dict[str, str]) -> Code:
-        return shifter_code(self.block, inputs)
+    def bounds(self, incoming: dict[str, float]) -> dict[str, float]:
+        """A turn can bring the errors of I and Q onto one. Quarter turns only swap them."""
+        both = incoming["i"], incoming["q"]
+        return dict.fromkeys("iq", math.hypot(*both) + self.error if self.error else max(both))
 
     def action(self, before: str) -> str:
-        return "It gives the analytic signal, moved in frequency."
+        moved = ", moved in frequency" * (self.tunable or bool(self.block.cycles))
+        return f"It gives the {'real part of the ' * self.block.is_real}analytic signal{moved}."
 
     def rows(self, spec: Spec) -> dict[str, str]:
         size, unit = spec.unit
@@ -118,22 +149,26 @@ class ShifterStage(BlockStage):
 @dataclass(frozen=True)
 class DetectorStage(BlockStage):
     kind = "detector"
-    purpose = "turns I + jQ onto the real axis, by CORDIC"
+    purpose = "turns I + jQ onto the real axis"
     block: Polar
 
     @property
     def claims(self) -> list[str]:
-        phase = (
-            "the phase is within 1 LSB + 0.25 / magnitude radians of the angle of the I + jQ inside"
-        )
-        frequency = "the frequency has the errors of its two phases"
-        return [phase] * self.block.needs_angle + [frequency] * ("frequency" in self.block.wanted)
+        block = self.block
+        more = f"{block.accuracy:.2g} + " * bool(block.accuracy)
+        said = {
+            "phase": f"the phase is within 1 LSB + {more}{MOST_SLIP} / magnitude radians of the "
+            "angle of the I + jQ inside",
+            "frequency": "the frequency has the errors of its two phases",
+            "unwrapped": "unwrapped has the error of the phase",
+            "log": f"log is within {LOG_DB} dB of that of the envelope",
+        }
+        named = {*block.wanted, *["phase"] * block.needs_angle}
+        return super().claims + [text for name, text in said.items() if name in named]
 
-    def model(self) -> PolarModel:
-        return PolarModel(self.block)
-
-    def c_code(self, inputs: dict[str, str]) -> Code:
-        return polar_code(self.block, inputs)
+    def bounds(self, incoming: dict[str, float]) -> dict[str, float]:
+        return incoming | {"envelope": math.hypot(incoming["i"], incoming["q"]) + self.error}
 
     def action(self, before: str) -> str:
-        return f"It gives the {' and '.join(self.block.wanted)} of the analytic signal."
+        names = ["I and Q" if name == "iq" else name for name in self.block.wanted]
+        return f"It gives the {' and '.join(names)} of the analytic signal."

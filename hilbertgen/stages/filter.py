@@ -1,5 +1,6 @@
 """The stage that is a Hilbert filter: a structure's graph, on a machine."""
 
+import math
 from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -39,6 +40,12 @@ if TYPE_CHECKING:
 _TURNS_LISTED = 6
 
 
+def _rounded_up(value: float) -> int:
+    """Return a whole number of four significant bits."""
+    step = 1 << max(math.ceil(value).bit_length() - 4, 0)
+    return math.ceil(value / step) * step
+
+
 def _pair(saved: dict[str, Any]) -> Pairing:
     return pair_of(saved["structure"], saved["machine"])
 
@@ -49,6 +56,7 @@ class FilterStage(Stage):
 
     kind = "filter"
     purpose = "the Hilbert transformer"
+    says_when_ready = True
     plan: Plan = field(metadata={"type": lambda saved: _pair(saved).machine.plan_type})
     structure: str
     machine: str
@@ -99,11 +107,27 @@ class FilterStage(Stage):
     def span(self) -> int:
         return len(self.reference.impulse_response)
 
+    @property
+    def reach(self) -> tuple[int, ...]:
+        """The most that I, Q and their magnitude can be, rounded up so that like filters agree."""
+        scale, most = (
+            2.0 ** (self.graph.width - 1 - self.plan.output_lsb),
+            1 << self.plan.gives.width - 1,
+        )
+        peaks = [
+            scale if taps is None else scale * np.abs(taps).sum() + self.problem.max_error + 1
+            for taps in (self.filter.i_taps(), self.filter.taps())
+        ]
+        i, q = (min(_rounded_up(peak), most) for peak in peaks)
+        return i, q, math.ceil(math.hypot(i, q))
+
     def model(self) -> Model:
         return self.reference.model()
 
     def c_code(self, inputs: dict[str, str]) -> Code:
-        return GraphCode(self.graph, self.reference.ranges, self.plan, inputs).code()
+        names = zip(self.graph.nodes, self.plan.takes.parts, strict=False)
+        taken = {node.name: inputs[part] for node, part in names}
+        return GraphCode(self.graph, self.reference.ranges, self.plan, taken).code()
 
     def checked(self, inputs: Codes, tune: Ints | None) -> tuple[Codes, float]:
         parts = [inputs[name] for name in self.plan.takes.parts]

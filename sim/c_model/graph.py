@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import accumulate
 
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.design.graph.analysis import Range, rests
+from hilbertgen.design.graph.nodes import OF_BLOCKS
 from hilbertgen.design.streams import Ends
 from hilbertgen.sim.c_model.code import Code
 from hilbertgen.sim.c_model.numbers import Narrow, Wide, bare
@@ -14,7 +16,8 @@ class GraphCode:
     def __init__(
         self, graph: Graph, ranges: Sequence[Range], ends: Ends, inputs: dict[str, str]
     ) -> None:
-        self._ranges, self._ends, self._inputs = ranges, ends, [inputs[n] for n in ends.takes.parts]
+        """`inputs` has the C for each input node, by its name."""
+        self._ranges, self._ends, self._inputs = ranges, ends, inputs
         late = {
             name: tap.delayed(ends.timing.pipeline_delay) for name, tap in graph.outputs.items()
         }
@@ -25,7 +28,8 @@ class GraphCode:
             for index, length in enumerate(graph.history())
             if length
         }
-        bits = max(map(self._working_bits, graph.nodes))
+        # A block is drawn so that its words fit 64 bits.
+        bits = max((self._working_bits(node) for node in graph.nodes if not node.bits), default=0)
         self.numbers = Narrow() if bits < 63 else Wide(bits)
 
     def code(self) -> Code:
@@ -34,24 +38,32 @@ class GraphCode:
         return Code(list(self._nodes()), outputs, *state, self.numbers.helpers, self.numbers.types)
 
     def _fields(self) -> Iterator[str]:
-        yield "/* Samples since reset, which says where each history is written. */"
-        yield "uint32_t now;"
+        if self._rings:
+            yield "/* Samples since reset, which says where each history is written. */"
+            yield "uint32_t now;"
         for index, size in self._rings.items():
             yield f"{self.numbers.type} {self._graph.nodes[index].name}[{size}];"
 
     def _resets(self) -> Iterator[str]:
         """A history starts as silence would have left it."""
         codes = rests(self._graph)
-        yield "state->now = 0;"
+        yield from ["state->now = 0;"] * bool(self._rings)
         for index, size in self._rings.items():
             name, rest = self._graph.nodes[index].name, self.numbers.constant(codes[index])
             yield f"for (long k = 0; k < {size}; k++) state->{name}[k] = {rest};"
 
     def _nodes(self) -> Iterator[str]:
-        yield "const uint32_t now = state->now++;"
+        yield from ["const uint32_t now = state->now++;"] * bool(self._rings)
         yield "/* Each value is in its own LSBs; a comment gives their weight in input LSBs. */"
+        read = {tap.node for tap in self._graph.taps()}
         for index, node in enumerate(self._graph.nodes):
-            value = bare(self._value(index, node))
+            if index not in read:
+                continue
+            if node.values[1:]:
+                rows = ", ".join(map(str, node.values))
+                yield f"static const int64_t {node.name}_rows[] = {{{rows}}};"
+            value = bare(self._value(node))
+            value = f"@_wrap({value}, {node.bits})" if node.bits and not node.values else value
             yield (
                 f"const {self.numbers.type} {node.name} = {value};"
                 + f" /* 2^{node.lsb} */" * bool(node.lsb)
@@ -81,10 +93,12 @@ class GraphCode:
             value = f"state->{value}[{place}]"
         return self.numbers.scaled(value, self._graph.lsb(tap) - lsb)
 
-    def _value(self, index: int, node: Node) -> str:
+    def _value(self, node: Node) -> str:
         numbers, lsb, width = self.numbers, self._exact_lsb(node), self._graph.width
         if node.kind is Kind.INPUT:
-            return numbers.of(self._inputs[index])
+            return numbers.of(self._inputs[node.name])
+        if node.kind in OF_BLOCKS:
+            return self._of_block(node)
         terms = [(tap.sign, self._read(tap, lsb)) for tap in node.taps]
         if node.cuts or node.kind is Kind.DOT:
             drop = node.lsb - lsb
@@ -99,3 +113,22 @@ class GraphCode:
             return numbers.of(clipped[0])
         past = " || ".join(f"{a} != {b}" for a, b in zip(clipped, values, strict=True))
         return numbers.of(f"-({past})")
+
+    def _of_block(self, node: Node) -> str:
+        graph = self._graph
+        own = [self._read(tap, graph.lsb(tap)) for tap in node.taps]
+        sizes = [graph.nodes[tap.node].bits for tap in node.taps]
+        codes = [f"({value} & {(1 << n) - 1})" for value, n in zip(own, sizes, strict=True)]
+        if node.kind is Kind.TABLE:
+            row = " + ".join(map(self.numbers.scaled, codes, accumulate([0, *sizes])))
+            return f"{node.name}_rows[{row}]" if row else str(node.values[0])
+        if node.kind is Kind.PRODUCT:
+            return self.numbers.scaled(" * ".join(own), sum(map(graph.lsb, node.taps)) - node.lsb)
+        first, *others = (self._read(tap, node.lsb) for tap in node.taps)
+        if node.kind is Kind.SELECT:
+            ways = (f"{codes[0]} == {k} ? {option} : " for k, option in enumerate(others[:-1]))
+            return f"({''.join(ways)}{others[-1]})"
+        if node.kind is Kind.FLIP:
+            return f"({own[1]} < 0 ? -1 - {first} : {first})"
+        sign = node.taps[1].sign
+        return f"({first} + ({own[2]} < 0 ? {-sign} : {sign}) * {others[0]})"

@@ -1,13 +1,18 @@
-"""A block whose CORDIC steps take turns on a few adders, when a sample has clocks to spare."""
+"""A block whose steps take turns on a few adders, when a sample has clocks to spare.
 
+With a few clocks, the adders of its graph are shared. With many, engines run a plain CORDIC from a
+program, and only what follows that is a graph.
+"""
+
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from hilbertgen.design.families import Family
 from hilbertgen.design.graph.cordic import Follower
-from hilbertgen.design.streams import Format
-from hilbertgen.hdl.machines.base import BlockMachine
+from hilbertgen.design.streams import Timing
+from hilbertgen.hdl.machines.base import BlockJob, BlockMachine
 from hilbertgen.hdl.machines.iterative.parts import engine_parts, iterative_parts
 from hilbertgen.hdl.machines.iterative.plan import Engine, IterativePlan, plan_engines
+from hilbertgen.hdl.machines.unrolled.plan import Planner
 from hilbertgen.hdl.planning.costs import cost
 
 if TYPE_CHECKING:
@@ -15,14 +20,25 @@ if TYPE_CHECKING:
 
     from hilbertgen.hdl.logic.streams import Link, Lowered
 
+#: The most adders that a track of steps is dealt out among, in search of the best number.
+_MOST_ADDERS = 3
 
-def _plan(
-    block: Follower, takes: Format, gives: Format, clocks: int, family: Family
-) -> IterativePlan | None:
-    def area(engine: Engine) -> float:
-        return cost(engine_parts(block, engine), family).area
 
-    return plan_engines(block, takes, gives, clocks, area)
+def _plans(job: BlockJob) -> Iterator[IterativePlan]:
+    if job.clocks == 1:
+        return
+    if sizes := job.arithmetic.sizes:
+
+        def area(engine: Engine) -> float:
+            return cost(engine_parts(job.block, sizes, engine), job.goal.family).area
+
+        yield from filter(None, [plan_engines(job, area)])
+        return
+    planner = Planner(job.arithmetic.graph, job)
+    if (clocks := min(job.clocks, latency := planner.flow().latency)) > 1:
+        spans = {1, clocks, *(-(-latency // adders) for adders in range(2, _MOST_ADDERS + 1))}
+        for flow in (planner.sharing(clocks, most) for most in sorted(spans) if most <= clocks):
+            yield IterativePlan(job.takes, job.gives, Timing(0, latency, clocks, 0), flow)
 
 
 def _lower(m: "Module", block: Follower, plan: IterativePlan, link: "Link") -> "Lowered":
@@ -31,4 +47,4 @@ def _lower(m: "Module", block: Follower, plan: IterativePlan, link: "Link") -> "
     return lower(m, block, plan, link)
 
 
-MACHINE = BlockMachine(IterativePlan, _plan, iterative_parts, _lower)
+MACHINE = BlockMachine(IterativePlan, _plans, iterative_parts, _lower)

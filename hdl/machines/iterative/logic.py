@@ -1,17 +1,18 @@
 """Iterative CORDIC blocks in Amaranth."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, fields, replace
 from typing import Any
 
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
-from hilbertgen.design.graph.cordic import PHASE_BITS, Follower
-from hilbertgen.hdl.logic import arithmetic, blocks
+from hilbertgen.design.graph.cordic import ACCUMULATOR_BITS, Cordic, Follower
+from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.notes import noted
 from hilbertgen.hdl.logic.streams import Link, Lowered
-from hilbertgen.hdl.machines.iterative.plan import Engine, IterativePlan, Row, registers_outputs
+from hilbertgen.hdl.machines.iterative.plan import Engine, IterativePlan, Row
+from hilbertgen.hdl.machines.unrolled.logic import add_flow, stepping
 from hilbertgen.hdl.planning.storage import Word
 
 
@@ -28,31 +29,28 @@ class _Vector:
 
 
 def lower(m: Module, block: Follower, plan: IterativePlan, link: Link) -> Lowered:
-    return (_Shifter if block.rotates else _Detector)(block, link).lower(m, plan)
+    if plan.sizes:
+        link = (_Shifter if block.rotates else _Detector)(block, plan.sizes, link).lower(m, plan)
+    return add_flow(m, plan.flow, plan, link)
 
 
 class _Block:
     """It counts the clocks at which it moves, so a sample must come no sooner than is planned."""
 
-    def __init__(self, block: Follower, link: Link) -> None:
+    def __init__(self, block: Follower, cordic: Cordic, link: Link) -> None:
         self._block: Any = block
-        self._cordic, self._link = block.cordic, link
+        self._cordic, self._link = cordic, link
 
-    def lower(self, m: Module, plan: IterativePlan) -> Lowered:
+    def lower(self, m: Module, plan: IterativePlan) -> Link:
+        """Add the engines, and return what they hand on."""
         link, wide = self._link, Word(-self._cordic.guard, self._cordic.bits)
         parts = [Number(link.fields[name], 0).stored(wide) for name in "iq"]
         negate, angle = self._start(m)
-        tags = {name: link.fields[name] for name in self._block.tags}
+        tags = {name: link.fields[name] for name in self._block.riders}
         vector = _Vector(link.valid, parts, angle, tags, negate)
         for number, engine in enumerate(plan.engines):
             vector = self._engine(m, f"engine{number}", engine, vector)
-        results = self._finish(m, vector)
-        if registers_outputs(self._block):
-            m.d.sync += (valid := Signal(name="out_valid")).eq(vector.valid)
-            return Lowered(valid, blocks.output_registers(m, self._block, [results]))
-        return Lowered(
-            vector.valid, {n: results[n][:bits] for n, bits in self._block.outputs.items()}
-        )
+        return replace(link, valid=vector.valid, fields=self._results(vector) | vector.tags)
 
     def _start(self, m: Module) -> tuple[Sequence[Value], Value]:
         """Return whether each part is negated first, and the angle to start from."""
@@ -62,7 +60,7 @@ class _Block:
         """Return whether the next turn is clockwise."""
         raise NotImplementedError
 
-    def _finish(self, m: Module, vector: _Vector) -> dict[str, Value]:
+    def _results(self, vector: _Vector) -> dict[str, Value]:
         raise NotImplementedError
 
     def _engine(self, m: Module, name: str, engine: Engine, given: _Vector) -> _Vector:
@@ -82,7 +80,9 @@ class _Block:
             steered = row["steers"] & (back if k else ~back)
             flip = Signal(name=f"{part.name}_flip")
             m.d.comb += flip.eq(steered | row["negates"] | given.negate[k] & ~running)
-            m.d.sync += operand.eq(_chosen(row["choice"], choices) ^ flip.replicate(cordic.bits))
+            m.d.sync += operand.eq(
+                arithmetic.chosen(row["choice"], choices) ^ flip.replicate(cordic.bits)
+            )
             m.d.sync += minus.eq(flip ^ (minus & row["keeps"] & ~row["steers"]))
             with m.If(~row["keeps"]):
                 m.d.sync += part.eq(Cat(C(0, cordic.guard - 1), half))
@@ -134,30 +134,35 @@ class _Block:
 
 class _Detector(_Block):
     def _start(self, m: Module) -> tuple[Sequence[Value], Value]:
-        left = self._link.fields["i"][-1]
-        return (left, left), blocks.first_angle(self._block, left)
+        """The angle starts with half an LSB of the phase, so that cutting it rounds it."""
+        left, bits = self._link.fields["i"][-1], self._cordic.angle_bits
+        return (left, left), Cat(C(1 << bits - self._block.phase_bits - 1, bits - 1), left)
 
     def _back(self, y: Value, angle: Value) -> Value:
         return ~y[-1]
 
-    def _finish(self, m: Module, vector: _Vector) -> dict[str, Value]:
-        phase = vector.angle[-PHASE_BITS:]
-        results = {"envelope": vector.parts[0][self._cordic.guard :], "phase": phase}
-        [results["frequency"]] = blocks.frequencies(m, self._block, [phase], vector.valid)
-        return {name: results[name] for name in self._block.wanted} | vector.tags
+    def _results(self, vector: _Vector) -> dict[str, Value]:
+        envelope = vector.parts[0][self._cordic.guard :]
+        return {"envelope": envelope, "angle": vector.angle[-self._block.phase_bits :]}
 
 
 class _Shifter(_Block):
     def _start(self, m: Module) -> tuple[Sequence[Value], Value]:
-        [(far, near)] = blocks.tones(m, self._block, self._link.valid, self._link.tune)
-        return (far, far ^ self._block.conjugate), near
+        """The iterations reach a quarter turn either way; a change of sign does the rest."""
+        block, link, bits = self._block, self._link, self._cordic.angle_bits
+        note = f"The tone's phase, which gains a sample's step; {ACCUMULATOR_BITS} bits to the turn"
+        phase = noted(Signal(ACCUMULATOR_BITS, name="phase"), note)
+        with m.If(stepping(m, link.valid, block.channels)):
+            m.d.sync += phase.eq(phase + (link.tune if block.tunable else C(block.step)))
+        far, near = phase[-1] ^ phase[-2], Word(ACCUMULATOR_BITS - bits, bits - 1)
+        return (far, far ^ block.conjugate), Number(phase, 0).stored(near).as_signed()
 
     def _back(self, y: Value, angle: Value) -> Value:
         return angle[-1]
 
-    def _finish(self, m: Module, vector: _Vector) -> dict[str, Value]:
-        i, q = (part[self._cordic.guard :] for part in vector.parts)
-        return blocks.shifted(self._block, {"i": i, "q": q}, vector.tags)
+    def _results(self, vector: _Vector) -> dict[str, Value]:
+        parts = zip("iq", vector.parts, strict=True)
+        return {f"turned_{name}": part[self._cordic.guard :] for name, part in parts}
 
 
 def _program(
@@ -180,10 +185,3 @@ def _program(
 
 def _shifted(value: Value, by: int) -> Value:
     return Number(value, 0).stored(Word(by, len(value)))
-
-
-def _chosen(select: Value, choices: Sequence[Value]) -> Value:
-    for bit in select:
-        pairs = (choices[k : k + 2] for k in range(0, len(choices), 2))
-        choices = [Mux(bit, pair[1], pair[0]) if len(pair) > 1 else pair[0] for pair in pairs]
-    return choices[0]

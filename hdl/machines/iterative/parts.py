@@ -1,7 +1,10 @@
 """The parts of an iterative block: its engines, and what stands before and after them."""
 
-from hilbertgen.design.graph.cordic import PHASE_BITS, Follower
-from hilbertgen.hdl.machines.iterative.plan import Engine, IterativePlan, registers_outputs
+from hilbertgen.design.csd import trailing_zeros
+from hilbertgen.design.families import Family
+from hilbertgen.design.graph.cordic import ACCUMULATOR_BITS, Cordic, Follower
+from hilbertgen.hdl.machines.iterative.plan import Engine, IterativePlan
+from hilbertgen.hdl.machines.unrolled.parts import flow_parts
 from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.parts import Part
 
@@ -11,21 +14,23 @@ _MUX_CELLS, _WAY_CELLS = {2: 0, 3: 1, 4: 2, 5: 2.8, 6: 3.5, 7: 4.1}, 0.7
 _ANGLE_CELLS = (0.7, 1.4, 2.4, 4)
 #: Its cells for a bit of the program; an engine's gates of control, and the cells of those.
 _PROGRAM_CELLS, _CONTROL_GATES, _CONTROL_CELLS = 0.92 / 16, 16, 13
-#: The cells that saturation takes, and the LUTs through which an operand is chosen.
-_LIMITING_CELLS, _CHOOSING_LUTS = 16, 3
+#: The LUTs through which an operand is chosen.
+_CHOOSING_LUTS = 3
 
 
-def iterative_parts(block: Follower, plan: IterativePlan) -> Part:
-    engines = (engine_parts(block, engine) for engine in plan.engines)
-    chain = max(block.cordic.bits, block.cordic.angle_bits) + 1
+def iterative_parts(block: Follower, plan: IterativePlan, family: Family) -> Part:
+    if not (sizes := plan.sizes):
+        return flow_parts(plan.flow, family)
+    engines = (engine_parts(block, sizes, engine) for engine in plan.engines)
+    chain = max(sizes.bits, sizes.angle_bits * block.needs_angle) + 1
     paths = parts.path(carries=chain), parts.path(luts=_CHOOSING_LUTS)
-    return parts.together([*engines, _ends(block), *paths])
+    return parts.together([*engines, _tone(block), flow_parts(plan.flow, family), *paths])
 
 
-def engine_parts(block: Follower, engine: Engine) -> Part:
-    cordic, rows, turning = block.cordic, len(engine.rows), len(engine.iterations)
+def engine_parts(block: Follower, cordic: Cordic, engine: Engine) -> Part:
+    rows, turning = len(engine.rows), len(engine.iterations)
     count = 2 if turning else block.scaled_parts
-    angle_bits = cordic.angle_bits * block.needs_angle * (turning > 0 or "phase" in block.outputs)
+    angle_bits = cordic.angle_bits * block.needs_angle * (turning > 0 or not block.rotates)
     columns = (engine.choices - 1).bit_length() + 2 + 2 * bool(turning) + 2 * bool(engine.shrink)
     counters = (rows - 1).bit_length() + turning.bit_length() * bool(angle_bits)
     mux_cells = _MUX_CELLS.get(engine.choices, _WAY_CELLS * (engine.choices - 2))
@@ -37,7 +42,7 @@ def engine_parts(block: Follower, engine: Engine) -> Part:
     accumulator = parts.adder(cordic.bits + 1) + Part(cordic.bits, adders=1)
     program = Part(columns, {"tables": columns * rows / 64}, loose=_PROGRAM_CELLS * columns * rows)
     control = parts.gates(_CONTROL_GATES + columns + counters) + Part(loose=_CONTROL_CELLS)
-    held = parts.register(counters + 2 + sum(block.tags.values()) + 2 * angle_bits)
+    held = parts.register(counters + 2 + sum(block.riders.values()) + 2 * angle_bits)
     found = [(operand + accumulator) * count, program, control, held, parts.gates(angle_bits)]
     if angle_bits and turning:
         cells = angle_bits * _ANGLE_CELLS[max(turning.bit_length() - 3, 0)]
@@ -46,14 +51,12 @@ def engine_parts(block: Follower, engine: Engine) -> Part:
     return parts.together(found)
 
 
-def _ends(block: Follower) -> Part:
-    """The tone ahead of the engines, and the logic after them."""
-    state, outputs = block.state_bits, sum(block.outputs.values()) * registers_outputs(block)
-    found = [Part(state + outputs, adders=bool(state))]
-    if "frequency" in block.outputs:
-        found += [parts.adder(PHASE_BITS), parts.loose_gates(PHASE_BITS, "inverters")]
-    elif state:
-        found.append(parts.adder(state) if block.tunable else parts.incrementer(state))
-    if "overflow" in block.outputs:
-        found.append(parts.gates(2 * block.width) + Part(loose=_LIMITING_CELLS))
-    return parts.together(found)
+def _tone(block: Follower) -> Part:
+    """The bits of the tone's phase that ever change, and the count of channels."""
+    if not block.rotates:
+        return Part()
+    bits = ACCUMULATOR_BITS - (
+        0 if block.tunable else trailing_zeros(block.step or 1 << ACCUMULATOR_BITS)
+    )
+    adder = parts.adder(bits) if block.tunable else parts.incrementer(bits)
+    return Part(bits, adders=1) + adder + parts.counter((block.channels - 1).bit_length())

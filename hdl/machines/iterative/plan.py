@@ -11,8 +11,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 
-from hilbertgen.design.graph.cordic import Follower
-from hilbertgen.design.streams import Format, Timing
+from hilbertgen.design.blocks import plain
+from hilbertgen.design.graph.cordic import Cordic
+from hilbertgen.design.streams import Timing
+from hilbertgen.hdl.machines.base import BlockJob
+from hilbertgen.hdl.machines.unrolled.plan import Flow, Planner
 from hilbertgen.hdl.planning.plan import Plan
 
 _MOVES = ((), (1,), (1, 2), (1, 3), (1, 4), (1, 5), (1, 2, 3), (1, 3, 8))
@@ -96,24 +99,27 @@ def _moving(moves: tuple[int, ...], first_choice: int, distance: int) -> tuple[R
 
 @dataclass(frozen=True)
 class IterativePlan(Plan):
-    engines: tuple[Engine, ...]
+    """Any `engines` run a plain CORDIC of some `sizes`, and the `flow` does all that is left."""
+
+    flow: Flow
+    engines: tuple[Engine, ...] = ()
+    sizes: Cordic | None = None
 
     @property
     def method(self) -> str:
-        return "iterative CORDIC"
-
-
-def registers_outputs(block: Follower) -> bool:
-    """Whether the results need logic, and so a register, after the last engine."""
-    return "frequency" in block.outputs or "overflow" in block.outputs
+        return "iterative"
 
 
 def plan_engines(
-    block: Follower, takes: Format, gives: Format, clocks: int, price: Callable[[Engine], float]
+    job: BlockJob, price: Callable[[Engine], float], after: int | None = None
 ) -> IterativePlan | None:
-    """Return the cheapest row of engines that takes a sample every so many clocks, if any does."""
-    count = block.cordic.iterations
-    shrink = tuple(block.cordic.shrink) if {"q", "envelope"} & block.outputs.keys() else ()
+    """Return the cheapest row of engines that takes a sample in the clocks allowed, if any does.
+
+    What follows them may be held to take so many clocks `after`.
+    """
+    sizes, clocks = job.arithmetic.sizes, job.clocks
+    assert sizes, "engines run only a plain CORDIC"
+    count, shrink = sizes.iterations, tuple(sizes.shrink) if job.block.scaled_parts else ()
 
     def area(engines: tuple[Engine, ...]) -> float:
         return sum(map(price, engines))
@@ -139,11 +145,15 @@ def plan_engines(
                     break
         return min(options, key=area, default=None)
 
-    if takes.lanes > 1 or not (engines := chain(0)):
+    if job.takes.lanes > 1 or not (engines := chain(0)):
         return None
-    lengths = [len(engine.rows) for engine in engines]
-    timing = Timing(0, sum(lengths) + registers_outputs(block), max(lengths), wake_clocks=0)
-    return IterativePlan(takes, gives, timing, engines)
+    lengths, planner = (
+        [len(each.rows) for each in engines],
+        Planner(plain.after_turns(job.block, sizes), job, latency=after),
+    )
+    flow = planner.sharing(max(lengths), 1)
+    timing = Timing(0, sum(lengths) + flow.latency, max(lengths), wake_clocks=0)
+    return IterativePlan(job.takes, job.gives, timing, flow, engines, sizes)
 
 
 @lru_cache(maxsize=512)

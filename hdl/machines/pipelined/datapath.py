@@ -1,7 +1,7 @@
 """A planned section as Amaranth registers, adders and memories."""
 
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import accumulate, pairwise
@@ -43,7 +43,7 @@ class Datapath:
         m: Module,
         stored: Stored,
         drive: Drive,
-        inputs: Sequence[Number],
+        inputs: Sequence[Number] | Mapping[int, Number],
         family: Family = ICE40,
     ) -> None:
         self.m, self.stored, self.drive, self.family = m, stored, drive, family

@@ -34,8 +34,13 @@ def rom_of(plan: SerialPlan, family: Family) -> Rom:
         for name, bits in plan.field_bits.items()
         for bit in range(bits)
     )
+    return rom_for(list(every), family)
+
+
+def rom_for(every: list[tuple[int, ...]], family: Family) -> Rom:
+    """Return the ROM that holds some columns."""
     columns = [column for column in every if len(set(column)) > 1]
-    rows, bits = len(words), len(columns)
+    rows, bits = len(every[0]), len(columns)
     if rows * bits <= family.few_rom_bits * family.blocks(rows, bits):
         return Rom(columns)
     if not family.fills_roms:

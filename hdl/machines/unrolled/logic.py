@@ -1,165 +1,156 @@
-"""CORDIC blocks in Amaranth, with one register after each step."""
+"""A block's pipeline in Amaranth: a filter's datapath, which runs at every clock and has wires."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import Any
+from dataclasses import replace
 
-from amaranth.hdl import C, Cat, Module, Mux, Signal, Value, signed
+from amaranth.hdl import C, Cat, Module, Signal, Value
+from amaranth.lib.memory import Memory
 
-from hilbertgen.design.graph.cordic import PHASE_BITS, Cordic, Follower
-from hilbertgen.hdl.logic import blocks
+from hilbertgen.design.families import Family
+from hilbertgen.design.graph import Kind, Node
+from hilbertgen.design.graph.nodes import OF_BLOCKS
+from hilbertgen.design.streams import Ends
+from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
-from hilbertgen.hdl.logic.blocks import Fields
-from hilbertgen.hdl.logic.notes import noted, ref, sum_of, times
+from hilbertgen.hdl.logic.notes import format_of, noted, placed, ref, second
+from hilbertgen.hdl.logic.sequencer import count
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
-from hilbertgen.hdl.planning.plan import Plan
-from hilbertgen.hdl.planning.storage import Word
+from hilbertgen.hdl.machines.pipelined.datapath import Datapath, Drive
+from hilbertgen.hdl.machines.unrolled.clocked import STEPPING, VALID
+from hilbertgen.hdl.machines.unrolled.plan import Flow, columns_of, is_rom, needing_reset, rom_of
+from hilbertgen.hdl.planning.storage import Place, Word
+from hilbertgen.hdl.planning.tables import reduced
 from hilbertgen.hdl.planning.unfold import lane_labels
 
 
-def lower(m: Module, block: Follower, plan: Plan, link: Link) -> Lowered:
-    return (FrequencyShifter if block.rotates else PolarDetector)(block, link).lower(m, plan)
-
-
-class _Block:
-    def __init__(self, block: Follower, link: Link) -> None:
-        self._block: Any = block
-        self._link, self.cordic, self._tags = link, block.cordic, block.tags
-
-    def lower(self, m: Module, plan: Plan) -> Lowered:
-        link, count, clocks = self._link, plan.takes.lanes, plan.timing.latency_clocks
-        flags = [link.valid, *(Signal(name=f"valid_z{late + 1}") for late in range(clocks))]
-        words = {name: lanes_of(word, count) for name, word in link.fields.items()}
-        samples = [{name: word[k] for name, word in words.items()} for k in range(count)]
-        m.d.sync += [late.eq(early) for early, late in pairwise(flags)]
-        lanes = [
-            _Lane(m, self.cordic, label, sample).later(self._block.lead(count))
-            for label, sample in zip(lane_labels(count), samples, strict=True)
-        ]
-        results = self._compute(m, lanes, flags[-2])
-        return Lowered(flags[-1], blocks.output_registers(m, self._block, results))
-
-    def _compute(self, m: Module, lanes: list["_Lane"], finishing: Value) -> list[Fields]:
-        """Add all steps but the last, and return the value of each lane's fields for that one."""
-        raise NotImplementedError
-
-
-@dataclass(frozen=True)
-class _Lane:
-    """Adds the steps of one sample in a word. Its `label` ends the names of its registers."""
-
-    m: Module
-    cordic: Cordic
-    label: str
-    sample: Fields
-
-    def register(self, name: str, value: Value, bits: int, note: str = "") -> Signal:
-        register = Signal(signed(bits), name=name + self.label, reset_less=True)
-        noted(register, note and f"{self.ref(name)} = {note}")
-        self.m.d.sync += register.eq(value)
-        return register
-
-    def ref(self, name: str) -> str:
-        return ref(name + self.label)
-
-    def later(self, clocks: int) -> "_Lane":
-        sample = {n: self.delayed(f"early_{n}", value, clocks) for n, value in self.sample.items()}
-        return replace(self, sample=sample)
-
-    def tags(self, names: Iterable[str]) -> Fields:
-        return {n: self.delayed(n, self.sample[n], self.cordic.latency - 1) for n in names}
-
-    def delayed(self, name: str, value: Value, clocks: int) -> Value:
-        for late in range(1, clocks + 1):
-            value = self.register(f"{name}_z{late}", value, len(value))
-        return value
-
-    def _either(self, name: str, a: Value, b: Value, subtract: Value, note: str) -> Value:
-        """Register a ± b, in the width of a, on one carry chain."""
-        b = Number(b, 0).stored(Word(0, len(a))) ^ subtract.replicate(len(a))
-        return self.register(
-            name, (Cat(1, a) + Cat(subtract, b))[1:], len(a), self._part(note, len(a))
+def add_flow(m: Module, flow: Flow, ends: Ends, link: Link) -> Lowered:
+    labels, wires = lane_labels(ends.takes.lanes), {VALID: link.valid, "tune": link.tune}
+    for name, word in link.fields.items():
+        wires.update(
+            zip((name + each for each in labels), lanes_of(word, len(labels)), strict=True)
         )
-
-    def _part(self, value: str, bits: int) -> str:
-        return f"{value}; {bits} bits signed, {self.cordic.guard} of them under the LSB of I and Q"
-
-    def start(self, negate_x: Value, negate_y: Value) -> tuple[Value, Value]:
-        zero, guard = C(0, self.cordic.bits), C(0, self.cordic.guard)
-        x = self._either(
-            "x0", zero, Cat(guard, self.sample["i"]), negate_x, "I, or -I for half a turn"
-        )
-        return x, self._either("y0", zero, Cat(guard, self.sample["q"]), negate_y, "Q or -Q")
-
-    def rotate(self, k: int, x: Value, y: Value, angle: Value, back: Value) -> tuple[Value, ...]:
-        """Turn the vector by atan(2^-k), clockwise if `back`, and take that off the angle."""
-        step = C(self.cordic.angles[k], len(angle))
-        was_x, was_y, was = (self.ref(f"{name}{k}") for name in ("x", "y", "angle"))
-        turned = f"{was} +- atan({times('1', -k)}); {len(angle)} bits to the turn"
-        by = min(k, len(x) - 1)
-        return (
-            self._either(f"x{k + 1}", x, y[by:], ~back, f"{was_x} +- {times(was_y, -k)}"),
-            self._either(f"y{k + 1}", y, x[by:], back, f"{was_y} -+ {times(was_x, -k)}"),
-            self.register(f"angle{k + 1}", angle + Mux(back, step, -step), len(angle), turned),
-        )
-
-    def shrunk(self, name: str, value: Value) -> Value:
-        """Take the iterations' gain off a value, and round it."""
-        cordic = self.cordic
-        terms = [
-            (sign, value.shift_right(by), times(ref(value.name), -by)) for sign, by in cordic.shrink
-        ]
-        terms.append((1, C(1 << cordic.guard - 1), "half an LSB"))
-        while len(terms) > 1:
-            sums = []
-            for k in range(0, len(terms), 2):
-                (sign, total, first), *others = terms[k : k + 2]
-                label, note = f"{name}_sum{len(terms)}_{k // 2}", ""
-                for other_sign, other, second in others:
-                    total = total + other if other_sign == sign else total - other
-                    note = sum_of([(1, first), (sign * other_sign, second)])
-                bits = min(len(total) + 1, cordic.bits)
-                held = self.register(label, total, bits, note and self._part(note, bits))
-                sums.append((sign, held, self.ref(label)))
-            terms = sums
-        return terms[0][1].shift_right(cordic.guard)
+    if any(node.name == STEPPING for node in flow.graph.nodes):
+        wires[STEPPING] = stepping(m, link.valid, ends.takes.round_words)
+    inputs = {
+        index: Number(wires[node.name][: node.bits], node.lsb)
+        for index, node in enumerate(flow.graph.nodes)
+        if node.kind is Kind.INPUT
+    }
+    results = _Flowing(m, flow, inputs, link.family).outputs
+    fields = {
+        name: Cat(results[name + label].stored(Word(0, bits)) for label in labels)
+        for name, bits in ends.gives.fields.items()
+    }
+    return Lowered(results[VALID].stored(Word(0, 1)), fields)
 
 
-class PolarDetector(_Block):
-    """See `hilbertgen.design.graph.cordic.Polar`."""
-
-    def _compute(self, m: Module, lanes: list[_Lane], finishing: Value) -> list[Fields]:
-        envelopes, phases = zip(*map(self._polar, lanes), strict=True)
-        steps = blocks.frequencies(m, self._block, phases, finishing)
-        results = {"envelope": envelopes, "phase": phases, "frequency": tuple(steps)}
-        return [
-            {name: results[name][k] for name in self._block.wanted} | lane.tags(self._tags)
-            for k, lane in enumerate(lanes)
-        ]
-
-    def _polar(self, lane: _Lane) -> tuple[Value, Value]:
-        cordic, left = self.cordic, lane.sample["i"][-1]
-        x, y = lane.start(left, left)
-        angle = lane.register("angle0", blocks.first_angle(self._block, left), cordic.angle_bits)
-        for k in range(cordic.iterations):
-            x, y, angle = lane.rotate(k, x, y, angle, back=~y[-1])
-        phase = lane.delayed("phase", angle[-PHASE_BITS:], len(cordic.shrink).bit_length())
-        return lane.shrunk("envelope", x), phase
+def stepping(m: Module, valid: Value, words: int) -> Value:
+    """Return whether a word is here that ends a round of the channels, which takes so many."""
+    if words == 1:
+        return valid
+    with m.If(valid):
+        return valid & count(m, Signal(range(words), name="turn"), words)
 
 
-class FrequencyShifter(_Block):
-    """See `hilbertgen.design.graph.cordic.Shifter`."""
+class _Flowing(Datapath):
+    """Only the flags and the state are reset. All else is flushed by the next word."""
 
-    def _compute(self, m: Module, lanes: list[_Lane], finishing: Value) -> list[Fields]:
-        tones = blocks.tones(m, self._block, self._link.valid, self._link.tune, len(lanes))
-        return [self._shifted(lane, *tone) for lane, tone in zip(lanes, tones, strict=True)]
+    def __init__(self, m: Module, flow: Flow, inputs: dict[int, Number], family: Family) -> None:
+        self._resets = needing_reset(flow.graph)
+        drive = Drive(C(0), C(1), C(0), flow.stored.storage.flush_clocks)
+        super().__init__(m, flow.stored, drive, inputs, family)
 
-    def _shifted(self, lane: _Lane, far: Value, near: Value) -> Fields:
-        block, cordic = self._block, self.cordic
-        x, y = lane.start(far, far ^ block.conjugate)
-        angle = lane.register("angle0", near, cordic.angle_bits)
-        for k in range(cordic.iterations):
-            x, y, angle = lane.rotate(k, x, y, angle, back=angle[-1])
-        results = {"i": lane.shrunk("i", x), "q": lane.shrunk("q", y)}
-        return blocks.shifted(block, results, lane.tags(self._tags))
+    def _is_wire(self, place: Place) -> bool:
+        node = self.graph.nodes[place[0]]
+        return not place[1] and (node.is_wire or is_rom(node))
+
+    def _register(self, place: Place) -> Number:
+        node, number = self.graph.nodes[place[0]], super()._register(place)
+        size, is_held = len(number.wires), node.kind is Kind.SELECT and node.values
+        code = node.values[0] >> number.lsb - node.lsb if is_held or _is_constant(node) else 0
+        start = (~code if number.inverted else code) % (1 << size)
+        if _is_constant(node):
+            return replace(number, wires=C(start, size), name=f"{node.values[0] * 2.0**node.lsb:g}")
+        if self._is_wire(place) or place[0] in self._resets:
+            signal = placed(Signal(size, name=number.wires.name, init=start), node.section)
+            is_alias = self._is_wire(place) and node.kind in (Kind.INPUT, Kind.COPY)
+            return replace(number, wires=second(signal) if is_alias else signal)
+        return number
+
+    def _load(self, sources: dict[Place, Number]) -> None:
+        for place, register in self.registers.items():
+            if _is_constant(self.graph.nodes[place[0]]):
+                continue
+            source = sources.get(place) or self.registers[place[0], place[1] - 1]
+            value = source.stored(self.stored.storage.registers[place], register.inverted)
+            if self._is_wire(place):
+                self.m.d.comb += noted(register.wires, source.note).eq(value)
+            else:
+                self.m.d.sync += register.wires.eq(value)
+
+    def _result(self, index: int, node: Node) -> Number:
+        if node.kind not in (*OF_BLOCKS, Kind.COPY):
+            return super()._result(index, node)
+        section = self.stored.section
+        word, pieces = section.words[index], section.wiring[index].split(node.taps)[0]
+        operands = [arithmetic.joined(list(map(self._read, taps))) for taps in pieces]
+        if node.kind is Kind.COPY:
+            return operands[0] if operands else Number(C(0, 1), word.lsb)
+        if node.kind is Kind.TABLE:
+            return Number(self._table(node, Cat(map(_whole, operands))), word.lsb)
+        if node.kind is Kind.SELECT:
+            inverted = self.registers[index, 0].inverted
+            options = [each.stored(word, inverted) for each in operands[1:]]
+            return Number(arithmetic.chosen(_whole(operands[0]), options), word.lsb, inverted)
+        if node.kind is Kind.FLIP:
+            flips = _sign(operands[1]).replicate(word.bits)
+            first = operands[0]
+            return Number(first.stored(word, first.inverted) ^ flips, word.lsb, first.inverted)
+        if node.kind is Kind.STEERED:
+            subtracts = _sign(operands[2]) ^ (pieces[1][0].sign < 0)
+            a, b, _ = operands
+            return arithmetic.add_or_subtract(self.m, node.name, word, a, b, subtracts)
+        return self._product(node, word, *operands)
+
+    def _product(self, node: Node, word: Word, a: Number, b: Number) -> Number:
+        size, lsb = len(a.wires) + len(b.wires), a.lsb + b.lsb
+        note = f"{ref(node.name)} = {a} times {b}; {format_of(word.bits, word.lsb)}"
+        product = noted(Signal(size, name=f"{node.name}_next"), note)
+        self.m.d.comb += product.eq(_whole(a).as_signed() * _whole(b).as_signed())
+        return Number(product, lsb)
+
+    def _table(self, node: Node, address: Value) -> Value:
+        if not is_rom(node):
+            return Cat(_in_logic(column, address) for column in columns_of(node))
+        rom, columns = rom_of(node, self.family), columns_of(node)
+        # Synthesis would drop a spare bit that never changed.
+        spare = [tuple(row % 2 for row in range(len(node.values)))] * rom.spare_bits
+        rows = zip(*rom.columns, *spare, strict=True)
+        words = [sum(bit << k for k, bit in enumerate(row)) for row in rows]
+        note = "The cosine and the sine of a quarter turn"
+        note += ". Padded, or Yosys 0.71 would corrupt it" * bool(spare)
+        attrs = {"note": note, "section": node.section}
+        width = len(rom.columns) + len(spare)
+        memory = Memory(shape=width, depth=len(words), init=words, attrs=attrs)
+        self.m.submodules[f"{node.name}_rom"], read = memory, memory.read_port()
+        self.m.d.comb += read.addr.eq(address)
+        varying = iter(read.data)
+        return Cat(next(varying) if len(set(each)) > 1 else C(each[0], 1) for each in columns)
+
+
+def _is_constant(node: Node) -> bool:
+    return node.kind is Kind.TABLE and not node.taps
+
+
+def _in_logic(column: tuple[int, ...], address: Value) -> Value:
+    inputs, rows = reduced(column)
+    if len(inputs) > 1:
+        return arithmetic.table(rows, 1, Cat(address[k] for k in inputs))
+    return (~address[inputs[0]] if rows[0] else address[inputs[0]]) if inputs else C(rows[0], 1)
+
+
+def _whole(number: Number) -> Value:
+    return number.stored(Word(number.lsb, len(number.wires)))
+
+
+def _sign(number: Number) -> Value:
+    return number.stored(Word(number.sign_weight, 1))

@@ -1,0 +1,83 @@
+"""The best stage for a block: every likely arithmetic, on every machine that keeps up."""
+
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+
+from hilbertgen.design.blocks import lean, periodic, plain, products
+from hilbertgen.design.blocks.drawing import Arithmetic
+from hilbertgen.design.graph.cordic import Follower
+from hilbertgen.design.problem import Goal
+from hilbertgen.design.streams import Format
+from hilbertgen.hdl.machines import BLOCK_MACHINES
+from hilbertgen.hdl.machines.base import BlockJob
+from hilbertgen.hdl.planning.costs import cost
+from hilbertgen.hdl.planning.speed import fmax_mhz, shortfall
+from hilbertgen.stages.blocks import BlockStage, DetectorStage, ShifterStage, stream_after
+
+#: The lean CORDICs that are planned, of those with the fewest bits. Each lane takes as long again.
+_PLANNED, _PLANNED_IN_LANES = 2, 1
+
+#: How a stage ranks; less is better. Steps by which it falls short of the clock, and its area.
+_Rank = tuple[int, int]
+
+
+def kind_of(block: Follower) -> type[BlockStage]:
+    return ShifterStage if block.rotates else DetectorStage
+
+
+@lru_cache(maxsize=64)
+def best_block(
+    block: Follower, takes: Format, clocks: int, goal: Goal, cells: int = 0
+) -> BlockStage:
+    """Return a block that takes a word in so many clocks, in a core of about so many more cells."""
+    gives, likely = stream_after(block, takes), _likely(block, takes, clocks, goal)
+    return _best(BlockJob(block, each, takes, gives, clocks, goal, cells) for each in likely)
+
+
+def alone(block: Follower, clocks: int = 1) -> BlockStage:
+    """Return a block that follows no stage of ours."""
+    takes = Format(dict.fromkeys("iq", block.width) | block.tags, block.width, 0, block.channels)
+    return best_block(block, takes, clocks, Goal())
+
+
+def replanned_block(stage: BlockStage, takes: Format, clocks: int) -> BlockStage:
+    """Return a block with the same bits, for another stream."""
+    gives = stream_after(stage.block, takes)
+    return _best([BlockJob(stage.block, stage.arithmetic, takes, gives, clocks, Goal())])
+
+
+def _best(jobs: Iterable[BlockJob]) -> BlockStage:
+    found = (entry for job in jobs for name in BLOCK_MACHINES for entry in _ranked(name, job))
+    return min(found, key=lambda entry: entry[0])[1]
+
+
+def _likely(block: Follower, takes: Format, clocks: int, goal: Goal) -> Iterator[Arithmetic]:
+    if block.rotates and (few := periodic.smallest(block)):
+        yield few
+        if not few.bound.lsbs:
+            return
+    if block.rotates and goal.dsp:
+        yield from products.smallest(block)
+
+    def bits(arithmetic: Arithmetic) -> int:
+        return sum(node.bits for node in arithmetic.graph.nodes if not node.is_wire)
+
+    planned = _PLANNED_IN_LANES if takes.lanes > 1 else _PLANNED
+    yield from (leanest := sorted(lean.smallest(block), key=bits)[:planned])
+    # It needs no engines to be worth trying where a subtraction is as cheap as an addition.
+    if clocks > 1 or not goal.family.adds_only or not leanest:
+        yield plain.smallest(block)
+
+
+def _ranked(machine: str, job: BlockJob) -> Iterator[tuple[_Rank, BlockStage]]:
+    goal, speed = job.goal, job.goal.target.speed
+    for plan in BLOCK_MACHINES[machine].plans(job):
+        stage = kind_of(job.block)(plan, machine, job.block, job.arithmetic)
+        counted = cost(parts := stage.parts(goal.family), goal.family)
+        mhz = speed and fmax_mhz(parts.paths, speed, job.cells + counted.cells)
+        slowness = shortfall(goal.goal_mhz, mhz) if goal.goal_mhz and mhz else 0
+        if goal.ram == "auto" or not counted.ram_blocks:
+            yield (slowness, counted.area), stage
+        # A machine's later plans of one pace are only faster, and larger.
+        if not slowness and plan.timing.clocks_per_sample == 1:
+            return

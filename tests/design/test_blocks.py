@@ -1,0 +1,134 @@
+"""Every arithmetic of a block keeps its computed bound, and that keeps the promise."""
+
+import random
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from hilbertgen.design.blocks import lean, periodic, plain, products
+from hilbertgen.design.blocks.bounds import keeps_promise
+from hilbertgen.design.blocks.gain import approximations
+from hilbertgen.design.graph.cordic import Polar, Shifter
+from hilbertgen.design.streams import Ends, Format, Timing
+from hilbertgen.sim.blocks import BlockModel
+from hilbertgen.stages.blocks import stream_after
+from support import seeds
+
+
+def sizes_of(chance):
+    """Return a width, an accuracy, and sometimes the reach of a filter's outputs."""
+    width = chance.choice([2, 3, 40, *(chance.randint(4, 39) for _ in range(9))])
+    accuracy = chance.choice([0, 10 ** -chance.uniform(1, 5), 10 ** -chance.uniform(1, 10)])
+    i, q = (chance.randint(max(1 << width - 1 >> 3, 1), 1 << width - 1) for _ in "iq")
+    reach = (i, q, int(np.hypot(i, q)) + 1) if chance.random() < 0.5 else ()
+    return width, {"accuracy": accuracy, "reach": reach}
+
+
+def vectors(block, seed, count=3000):
+    """Return I + jQ: silence, the corners, the axes and the diagonals, and some of every size."""
+    chance, peaks = np.random.default_rng(seed), block.peaks[:2]
+    ends = [sorted({-top, -min(peaks), -1, 0, min(1, top - 1), top - 1}) for top in peaks]
+    corners = np.tile(np.array(np.meshgrid(*ends)).reshape(2, -1), 17)
+    sizes = chance.integers(block.width, size=count) * chance.integers(2, size=count)
+    spread = [chance.integers(-top, top, count) >> sizes for top in peaks]
+    return np.c_[np.zeros((2, 100), int), corners, spread]
+
+
+def outputs_of(block, arithmetic, i, q, tune=None):
+    takes = Format(dict.fromkeys("iq", block.width), block.width)
+    model = BlockModel(
+        block, arithmetic, Ends(takes, stream_after(block, takes), Timing(0, 0, 1, 0))
+    )
+    assert keeps_promise(block, arithmetic.bound)
+    return model.checked({"i": i, "q": q}, tune)
+
+
+def turned(radians):
+    return np.abs(np.angle(np.exp(1j * radians)))
+
+
+@pytest.mark.parametrize("seed", seeds(16, 400))
+def test_a_detector_keeps_every_promise(seed):
+    chance = random.Random(seed)
+    (width, options), bits = sizes_of(chance), chance.choice([8, 16, 32, chance.randint(9, 31)])
+    names = "envelope", "phase", "frequency", "log", "unwrapped"
+    block = Polar(width, tuple(chance.sample(names, chance.randint(1, 5))), 1, {}, bits, **options)
+    i, q = vectors(block, seed)
+    size, angle, lsb = np.hypot(i, q), np.arctan2(q, i), 2 * np.pi / 2**bits
+    off, slip = 2 + block.accuracy * size, lsb + block.accuracy + 0.25 / np.maximum(size, 1e-9)
+    for arithmetic in *lean.smallest(block), plain.smallest(block):
+        got = outputs_of(block, arithmetic, i, q)
+        if "envelope" in got:
+            assert (np.abs(got["envelope"] - size) <= off).all()
+            assert 0 <= got["envelope"].min() <= got["envelope"].max() < 2**width
+            assert not got["envelope"][:100].any()
+        if "log" in got:
+            decibels = got["log"] / 256 * 20 * np.log10(2)
+            assert (decibels >= 20 * np.log10(np.maximum(size - off, 1)) - 0.05).all()
+            assert (decibels <= 20 * np.log10(size + off) + 0.05).all()
+            assert got["log"].max() < 2 ** block.outputs["log"] and not got["log"][:100].any()
+        for name in {"phase", "unwrapped"} & got.keys():
+            assert (turned(got[name] * lsb - angle) <= slip).all()
+        if "frequency" in got:
+            error = turned(got["frequency"][1:] * lsb - np.diff(angle))
+            assert (error <= slip[1:] + slip[:-1]).all()
+
+
+@pytest.mark.parametrize("seed", seeds(16, 400))
+def test_a_shifter_keeps_its_promise(seed):
+    chance = random.Random(seed)
+    (width, options), period = sizes_of(chance), chance.choice([1, 2, 4, chance.randint(3, 48)])
+    tone, is_short = Fraction(chance.randint(-period, period), period), chance.random() < 0.4
+    options |= {"tunable": not is_short, "is_real": chance.random() < 0.3}
+    block = Shifter(width, float(tone), chance.random() < 0.5, chance.random() < 0.3, **options)
+    i, q = vectors(block, seed)
+    if is_short:
+        ways, tune = [periodic.smallest(block)], None
+        turns = np.arange(len(i)) * tone.numerator % tone.denominator / tone.denominator
+    else:
+        ways = [*lean.smallest(block), plain.smallest(block), *products.smallest(block)]
+        # Phases next to an eighth of a turn, and then any.
+        phases = np.random.default_rng(seed).integers(2**32, size=len(i) + 1)
+        phases[:1000] = (phases[:1000] >> 29 << 29) + phases[:1000] % 3 - 1
+        tune, turns = np.diff(phases), (phases[:-1] - phases[0]) % 2**32 / 2**32
+    wanted = (i + (-1j if block.conjugate else 1j) * q) * np.exp(2j * np.pi * turns)
+    top = 2 ** (block.outputs["i"] - 1)
+    for arithmetic in ways:
+        got = outputs_of(block, arithmetic, i, q, tune)
+        for name, part in zip("iq"[: 2 - block.is_real], (wanted.real, wanted.imag), strict=False):
+            error = np.abs(got[name] - np.clip(part, -top, top - 1))
+            assert (error <= 2 + block.accuracy * np.abs(wanted)).all()
+            assert -top <= got[name].min() <= got[name].max() < top
+            assert not got[name][:100].any()
+            assert not is_short or 4 % tone.denominator or error.max() < 1e-3
+
+
+@pytest.mark.parametrize("width", [2, 3, 8, 18, 27, 40])
+def test_the_blocks_of_old_design_files_have_bounds_that_keep_the_promise(width):
+    for block in Polar(width), Polar(width, ("envelope",)), Shifter(width, 0.123):
+        outputs_of(block, plain.drawn(block, plain.released(block)), *vectors(block, width, 300))
+
+
+def test_log_is_within_its_share_of_the_envelope_beside_it():
+    block, i = Polar(14, ("envelope", "log")), np.arange(-8192, 8192)
+    got = outputs_of(block, lean.smallest(block)[0], i, i)
+    exact = 256 * np.log2(np.maximum(got["envelope"], 1))
+    assert np.abs(got["log"] - exact).max() <= 0.05 / (20 * np.log10(2)) * 256
+    assert (np.diff(got["log"][np.argsort(got["envelope"])]) >= 0).all()
+
+
+@pytest.mark.parametrize("cycles", [0.49, -0.3, 0.001])
+def test_unwrapped_counts_turns_and_wraps_after_16_bits_of_them(cycles):
+    block, turns = Polar(10, ("unwrapped",), phase_bits=8), cycles * np.arange(70_000)
+    vector = 400 * np.exp(2j * np.pi * turns)
+    i, q = (np.rint(part).astype(int) for part in (vector.real, vector.imag))
+    got = outputs_of(block, lean.smallest(block)[0], i, q)["unwrapped"] / 256
+    assert np.abs((got - turns + 2**15) % 2**16 - 2**15).max() < 0.005
+    assert (got.min() < -32_000) == (cycles == 0.49)
+
+
+def test_factors_come_ever_closer_to_a_gain():
+    for wanted in np.random.default_rng(0).uniform(0.01, 1, 5):
+        misses = [abs(each.value / wanted - 1) for each in approximations(wanted, 1e-9)]
+        assert misses == sorted(misses, reverse=True) and misses[-1] <= 1e-9 < misses[-2]
