@@ -1,4 +1,4 @@
-"""`bandpass`, `--decimate 2`, `iir` and the CORDIC blocks."""
+"""`bandpass`, `--decimate 2` and `iir`."""
 
 from typing import Any
 
@@ -9,8 +9,6 @@ from hilbertgen.boards.synth import measure
 
 CORES: list[tuple[str, dict[str, Any]]] = [
     ("textbook", {"structure": "bandpass"}),
-    ("textbook", {"structure": "folded", "detect": "envelope"}),
-    ("textbook", {"structure": "folded", "shift": 0.25}),
     ("wide", {"structure": "folded", "decimate": 2}),
     ("voice", {"structure": "iir"}),
     ("sharp", {"structure": "iir"}),

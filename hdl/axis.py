@@ -16,6 +16,9 @@ from hilbertgen.hdl.logic.notes import noted, placed
 from hilbertgen.hdl.logic.sequencer import kept_now
 from hilbertgen.hdl.logic.streams import lanes_of, shapes, tune_port
 
+#: A queue with more address bits would take too long to read in one clock.
+_MOST_READ_BITS = 4
+
 
 class AxisCore(wiring.Component):
     """One transfer a clock in each direction, and no path from `m_axis_data_tready` to the core.
@@ -138,9 +141,29 @@ class AxisCore(wiring.Component):
                 m.d.sync += flag.eq(last)
         with m.If(leaving):
             m.d.sync += tail.eq(tail + 1)
+        if bits > _MOST_READ_BITS:
+            flags, bits = _fetched(m, flags, tail, leaving), bits // 2
         due = _signal("tlast_due")
-        m.d.comb += due.eq(Cat(flag & (tail == C(k, bits)) for k, flag in enumerate(flags)).any())
+        m.d.comb += due.eq(_picked(flags, tail[:bits]))
         return due
+
+
+def _fetched(m: Module, flags: list[Signal], tail: Value, leaving: Value) -> list[Signal]:
+    """Return the row of a long queue that is due. Each half is fetched while the other is read."""
+    low = len(tail) // 2
+    ahead = placed(Signal(len(tail), name="tlast_ahead", init=1 << low - 1), SKID)
+    noted(ahead, f"Counts the outputs, half a row ahead; {counted(len(tail), 'bit')}")
+    with m.If(leaving):
+        m.d.sync += ahead.eq(ahead + 1)
+    row = [_signal(f"tlast_near{k}", reset_less=True) for k in range(1 << low)]
+    for k, flag in enumerate(row):
+        count = ahead if 2 * k < len(row) else tail
+        m.d.sync += flag.eq(_picked(flags[k :: len(row)], count[low:]))
+    return row
+
+
+def _picked(flags: list[Signal], at: Value) -> Value:
+    return Cat(flag & (at == C(k, len(at))) for k, flag in enumerate(flags)).any()
 
 
 def _signal(name: str, bits: int = 1, reset_less: bool = False) -> Signal:

@@ -11,6 +11,7 @@ from hilbertgen.design.families import Family
 from hilbertgen.design.ports import TUNE_BITS, Ports
 from hilbertgen.design.streams import AnyStage, Ends, Timing, in_turn
 from hilbertgen.hdl.planning import parts
+from hilbertgen.hdl.planning.costs import cost
 from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.plan import Plan
 
@@ -103,7 +104,10 @@ class ChainPlan:
         found = []
         for number, stage in enumerate(self.stages, 1):
             waits = (self.interface == "axis") + (number < len(self.stages))
-            found.append(_held_up(stage.parts(self.family), waits * _WAIT_LUTS))
+            # Unless a sink can stall them all, a stage's enable reaches its own registers alone.
+            part, is_apart = stage.parts(self.family), waits and self.interface == "plain"
+            among = cost(part, self.family).cells if is_apart else 0
+            found.append(_held_up(part, waits * _WAIT_LUTS, among))
             if stage.tunable:
                 found[-1] += _tune_queue(self.ahead_of(number - 1))
         if self.is_paced:
@@ -132,9 +136,7 @@ def _tune_queue(ahead: Ends) -> Part:
     return place * words_at_work(ahead) + keeper
 
 
-def _held_up(part: Part, luts: float) -> Part:
-    paths = (
-        replace(path, luts=path.luts + luts, copied=False) if luts and path.enables else path
-        for path in part.paths
-    )
-    return replace(part, paths=frozenset(paths))
+def _held_up(part: Part, luts: float, among: int) -> Part:
+    enables = {path for path in part.paths if luts and path.enables}
+    slower = {replace(path, luts=path.luts + luts, copied=False, among=among) for path in enables}
+    return replace(part, paths=part.paths - enables | slower)

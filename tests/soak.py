@@ -29,6 +29,7 @@ PATIENCE = 900
 STRUCTURES = "auto direct folded transposed ft ft-pi ft-pi frm pps serial bandpass iir"
 #: The higher ones make a clock hard to meet.
 RATES = 8000, 44_100, 48_000, 2e6, 45e6, 110e6, 140e6, 230e6
+DETECTED = "envelope phase frequency log unwrapped iq"
 DEVICES = """ice40-hx1k ice40-up5k ice40-hx8k ecp5-12f ecp5-25f ecp5-45f ecp5-85f gowin
     gowin-no-lutram xilinx intel"""
 
@@ -113,11 +114,16 @@ def request_of(seed, small=False):
             flags["decimate"] = 2
         flags["tunable"] = sometimes(0.2)
         if sometimes(0.2):
-            flags["shift"] = frequency(chance.choice([0, 1, -0.5, round(chance.uniform(-1, 1), 4)]))
+            shifts = [0, 1, -0.5, 0.25, -0.4, *(round(chance.uniform(-1, 1), 4) for _ in "ab")]
+            flags["shift"] = frequency(chance.choice(shifts))
             flags["sideband"] = chance.choice(["upper", "lower"])
         if sometimes(0.2):
-            wanted = chance.sample(["envelope", "phase", "frequency"], chance.randint(1, 3))
-            flags["detect"] = ",".join(wanted)
+            flags["detect"] = ",".join(chance.sample(DETECTED.split(), chance.randint(1, 3)))
+            flags["phase-width"] = chance.randint(8, 32) if sometimes(0.4) else None
+        if sometimes(0.02 if "detect" in flags else 0.15):
+            flags["output"] = chance.choice(["real", "real", "iq"])
+        if sometimes(0.4 if flags["tunable"] or {"shift", "detect"} & set(flags) else 0.02):
+            flags["accuracy"] = round(between(20, 120))
     if sometimes(0.3):
         flags["interface"] = "axis"
     if sometimes(0.3):

@@ -7,7 +7,7 @@ angle is almost a product with 1 + j times that angle.
 import math
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 
@@ -25,17 +25,18 @@ _GUARD, _MOST_BITS = 4, 58
 
 @lru_cache(maxsize=16)
 def smallest(block: Shifter) -> list[Arithmetic]:
-    """Return the two with the fewest rows that need no refining, and the two that do."""
-    return [each for refines in (False, True) for each in islice(_able(block, refines), 2)]
+    """Return the two with the fewest rows: refined and not, and of four products and of three."""
+    ways = product((False, True), (4,) if block.is_real else (4, 3))
+    return [each for refines, count in ways for each in islice(_able(block, refines, count), 2)]
 
 
-def _able(block: Shifter, refines: bool) -> Iterator[Arithmetic]:
+def _able(block: Shifter, refines: bool, count: int) -> Iterator[Arithmetic]:
     for address_bits in _ADDRESS_BITS:
         miss = _half_row(address_bits) ** (1 + refines)
         if block.allows(1, miss):
             least = max(math.floor(-math.log2(miss)) - 4, 2)
             sizes = range(least, min(least + 12, _MOST_BITS - block.width))
-            every = (_drawn(block, address_bits, bits, refines) for bits in sizes)
+            every = (_drawn(block, address_bits, bits, refines, count) for bits in sizes)
             yield from islice((each for each in every if keeps_promise(block, each.bound)), 1)
 
 
@@ -44,7 +45,7 @@ def _half_row(address_bits: int) -> float:
     return math.pi / 2 ** (address_bits + 2)
 
 
-def _drawn(block: Shifter, address_bits: int, bits: int, refines: bool) -> Arithmetic:
+def _drawn(block: Shifter, address_bits: int, bits: int, refines: bool, count: int) -> Arithmetic:
     """The table has the cosine and the sine side by side, each of so many `bits` with no sign."""
     (drawing, i, q), rows, left = ends.begun(block), 1 << address_bits, _half_row(address_bits)
     phase = drawing.taken("phase", ACCUMULATOR_BITS, -ACCUMULATOR_BITS)
@@ -56,12 +57,14 @@ def _drawn(block: Shifter, address_bits: int, bits: int, refines: bool) -> Arith
     address = drawing.bits_of(phase, -2 - address_bits, -2, "row")
     pairs = (codes[0] + (codes[1] << bits + 1)).tolist()
     both = drawing.table("wave", [address], pairs, bits=2 * bits + 2)
-    cosine = drawing.bits_of(both, 0, bits + 1, "cosine").scaled(-bits)
-    sine = drawing.bits_of(both, bits + 1, 2 * bits + 2, "sine").scaled(-2 * bits - 1)
+    cosine = drawing.bits_of(both, 0, bits + 1, "cosine", is_wire=False).scaled(-bits)
+    sine = drawing.bits_of(both, bits + 1, 2 * bits + 2, "sine", is_wire=False).scaled(
+        -2 * bits - 1
+    )
     share = float(np.abs((codes[0] + 1j * codes[1]) / 2**bits - tones).max())
     peak = block.peaks[2] * (1 + share + left**2) + 1
 
-    def product(part: Tap, factor: Tap, name: str, size: float = 1) -> Tap:
+    def times(part: Tap, factor: Tap, name: str, size: float = 1) -> Tap:
         """The factor is at most `size`, and its own error is left to the caller."""
         off, top = size * drawing.worst(part), drawing.top(part) + math.ceil(math.log2(size))
         lsb = max(drawing.lsb(part) + drawing.lsb(factor), -_GUARD)
@@ -71,10 +74,19 @@ def _drawn(block: Shifter, address_bits: int, bits: int, refines: bool) -> Arith
     def summed(a: Tap, b: Tap, name: str) -> Tap:
         return drawing.summed(a, b, name, -_GUARD, peak)
 
-    x, y = (
-        summed(product(x, cosine, "x_cosine"), -product(y, sine, "y_sine"), "x_turned"),
-        summed(product(x, sine, "x_sine"), product(y, cosine, "y_cosine"), "y_turned"),
-    )
+    if count == 4:
+        x, y = (
+            summed(times(x, cosine, "x_cosine"), -times(y, sine, "y_sine"), "x_turned"),
+            summed(times(x, sine, "x_sine"), times(y, cosine, "y_cosine"), "y_turned"),
+        )
+    else:
+        shared = times(drawing.summed(x, y, "x_plus_y", 0, 1.5 * peak), cosine, "both_cosine")
+        plus = drawing.summed(sine, cosine, "sine_plus", -bits, 1.9)
+        minus = drawing.summed(sine, -cosine, "sine_minus", -bits, bits=bits + 1)
+        x, y = (
+            summed(shared, -times(y, plus, "y_plus", 2), "x_turned"),
+            summed(shared, times(x, minus, "x_minus"), "y_turned"),
+        )
     if refines:
         angle, off = _angle_in_row(drawing, phase, address_bits, bits + 4)
         size, coarse = left + off, max(math.floor(-math.log2(left)) - _GUARD, 0)
@@ -82,8 +94,8 @@ def _drawn(block: Shifter, address_bits: int, bits: int, refines: bool) -> Arith
             drawing.bits_of(part, coarse, max(drawing.top(part), coarse + 1), f"{name}_coarse")
             for part, name in ((x, "x"), (y, "y"))
         )
-        x = summed(x, -product(cut_y, angle, "y_angle", size), "x_refined")
-        y, left = summed(y, product(cut_x, angle, "x_angle", size), "y_refined"), left**2 / 2 + off
+        x = summed(x, -times(cut_y, angle, "y_angle", size), "x_refined")
+        y, left = summed(y, times(cut_x, angle, "x_angle", size), "y_refined"), left**2 / 2 + off
     parts = [drawing.rounded(x, "x_rounded", peak), drawing.rounded(y, "y_rounded", peak)]
     bound = Bound(max(map(drawing.worst, parts)), (1 + share) * (1 + left) - 1 + 1e-12)
     return Arithmetic(ends.shifted(drawing, block, parts), bound, "a table and multipliers")

@@ -25,6 +25,8 @@ class Path:
     #: Whether copies of a register share the clearing with it.
     copied: bool = False
     multiplies: bool = False
+    #: The cells that it spreads among, if those are not the whole core's.
+    among: int = 0
 
     def delay(self, speed: Speed, cells: float) -> float:
         """Return the ns that it takes, in a core of so many cells."""
@@ -33,7 +35,7 @@ class Path:
         chain += self.multiplies * speed.multiplier
         wires = speed.enable_wires if self.enables else speed.wires
         wires *= speed.copied if self.copied else 1
-        return ends + self.luts * speed.lut + chain + wires * math.sqrt(cells)
+        return ends + self.luts * speed.lut + chain + wires * math.sqrt(self.among or cells)
 
 
 def fmax_mhz(paths: Iterable[Path], speed: Speed, cells: float) -> float:

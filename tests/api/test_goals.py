@@ -123,7 +123,7 @@ def test_a_bad_delay_is_refused(value):
 @pytest.mark.parametrize(
     "flags",
     [
-        "--fs 1M --low 150k --ripple 0.05 --width 12 --clock 2M --detect phase --structure folded",
+        "--fs 1M --low 150k --ripple 0.05 --width 16 --clock 2M --tunable --structure folded",
         pytest.param(
             "--fs 48k --low 300 --high 3k --rejection 60 --input iq --clock 12M"
             " --structure bandpass --device ice40-up5k",

@@ -95,7 +95,7 @@ def test_a_slice_of_the_soak(seed, tmp_path, monkeypatch):
 def test_the_soak_uses_every_flag():
     flags = set(re.findall(r"--([a-z-]+[a-z])", run_cli("generate", "--help").out))
     used = {flag for seed in range(300) for flag in soak.request_of(seed)}
-    assert flags - used == {"help", "output", "json", "no-verify"}
+    assert flags - used == {"help", "json", "no-verify"}
 
 
 @pytest.mark.parametrize("options", [{}, {"detect": "envelope"}])

@@ -100,7 +100,7 @@ def test_a_file_with_an_unknown_stage_says_so(tmp_path):
 
 @pytest.mark.parametrize("device", [None, "ecp5-25f", "xilinx"])
 def test_the_stages_share_the_cost_of_the_core(device):
-    options = {"decimate": 2, "tunable": True, "detect": "envelope", "interface": "axis"}
+    options = {"decimate": 2, "tunable": True, "detect": "phase", "interface": "axis"}
     facts = describe.facts(core_of(TINY, width=8, device=device, **options))
     kinds, rates, cells = zip(*(each.values() for each in facts["stages"]), strict=True)
     assert (kinds, rates) == (("filter", "shifter", "detector"), (0.5, 0.5, 0.5))

@@ -29,7 +29,7 @@ MACHINES = {
     "digit-serial": {"clocks_per_sample": 24, "width": 12},
     "serial": {"clocks_per_sample": 40},
     "unrolled": {"width": 6, "detect": "envelope"},
-    "iterative": {"width": 6, "detect": "envelope", "clocks_per_sample": 100},
+    "iterative": {"width": 10, "detect": "envelope", "clocks_per_sample": 100},
 }
 QUICK = {
     ("ice40", "pipelined"),

@@ -205,6 +205,9 @@ def test_a_slow_clock_implies_the_fewest_arms_that_keep_up(options, lanes, clock
     assert (request.samples_per_clock, request.clocks_per_sample) == (lanes, clocks)
 
 
+WIDE_BLOCKS = {"shift": 1e6, "detect": "phase,envelope", "phase_width": 32}
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -219,8 +222,8 @@ def test_a_slow_clock_implies_the_fewest_arms_that_keep_up(options, lanes, clock
         ({"samples_per_clock": 2, "structure": "serial"}, "Use --structure folded"),
         ({"samples_per_clock": 32, "structure": "folded", "low": "2M"}, "limit of 300,000"),
         ({"samples_per_clock": 32, "transition": "3M"}, "bandpass .* limit of 300,000"),
-        ({"samples_per_clock": 32, "width": 32, "shift": 1e6, "detect": "phase"}, "limit of"),
-        ({"samples_per_clock": 32, "out_width": 40, "shift": 1e6, "low": "480M"}, "limit of"),
+        ({"samples_per_clock": 32, "width": 32} | WIDE_BLOCKS, "limit of"),
+        ({"samples_per_clock": 32, "out_width": 40, "low": "480M"} | WIDE_BLOCKS, "limit of"),
     ],
 )
 def test_what_cannot_be_unfolded_is_refused_with_no_search(options, cause, monkeypatch):
@@ -275,7 +278,7 @@ def test_spare_clocks_beside_wide_words_get_a_note():
 def test_a_block_behind_one_output_lane_may_use_spare_clocks():
     options = {"samples_per_clock": 2, "decimate": 2, "clocks_per_sample": 20, "detect": "envelope"}
     core = core_of(TINY, width=8, **options)
-    assert core.stages[1].machine == "iterative" and not core.notes
+    assert core.stages[1].machine == "iterative" and "unused" not in " ".join(core.notes)
     assert f"2 samples every {core.timing.clocks_per_sample} clocks" in describe.header(core)
     core.verify("icarus", full=False)
 
@@ -292,7 +295,7 @@ def test_sdr_in_eight_lanes_is_small(decimate, cells):
 def test_every_pair_can_be_sized_before_its_search_refuses_anything(kind):
     problem = problem_for(TINY, type=kind, samples_per_clock=2)
     able = [pair for name in names() for pair in pairs(name) if not pair.refusal(problem)]
-    assert len(able) == 8 and not any(pair.too_large(problem, 0) for pair in able)
+    assert len(able) == {3: 8, 4: 7}[kind] and not any(pair.too_large(problem, 0) for pair in able)
     with pytest.raises(hg.RequestError, match="no --type 4"):
         hg.generate(TINY, type=4, structure="bandpass", samples_per_clock=2)
 

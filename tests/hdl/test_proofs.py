@@ -2,12 +2,16 @@
 
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import hilbertgen as hg
+from hilbertgen.design.blocks import plain
+from hilbertgen.design.problem import Goal
 from hilbertgen.hdl.machines import BLOCK_MACHINES, MACHINES
+from hilbertgen.hdl.machines.base import BlockJob
 from hilbertgen.system.tools import YOSYS
 from support import on_machine, run
 
@@ -19,14 +23,24 @@ CORES = {
     "digit-serial": ("folded", "digit-serial", {"clocks_per_sample": 3}),
     "serial": ("serial", "serial", {"clocks_per_sample": 5}),
     "unrolled": ("folded", "pipelined", {"detect": "envelope"}),
-    "iterative": ("folded", "pipelined", {"detect": "envelope", "clocks_per_sample": 6}),
+    "shared": ("folded", "pipelined", {"detect": "envelope", "clocks_per_sample": 3, "width": 4}),
+    "engines": ("folded", "pipelined", {"detect": "envelope", "clocks_per_sample": 6}),
 }
 PROPERTIES = "HOLDS", "RESETS", "COUNTS", "BALANCES"
 
 
 def small(name):
     structure, machine, options = CORES[name]
-    return on_machine(SPEC, structure, machine, width=2, interface="axis", **options)
+    core = on_machine(SPEC, structure, machine, **{"width": 2, "interface": "axis"} | options)
+    if name != "engines":
+        return core
+    # At so few bits the search would not choose them.
+    first, last = core.stages
+    arithmetic = plain.smallest(last.block)
+    job = BlockJob(last.block, arithmetic, last.plan.takes, last.plan.gives, 6, Goal())
+    [plan] = BLOCK_MACHINES["iterative"].plans(job)
+    last = replace(last, plan=plan, machine="iterative", arithmetic=arithmetic)
+    return hg.Core(replace(core.design, stages=(first, last), estimate=None))
 
 
 def prove(core, verilog, properties, folder):
@@ -36,7 +50,7 @@ def prove(core, verilog, properties, folder):
     [result] = re.findall(r"assign m_axis_data_tvalid = (\w+) \| skid_full;", verilog)
     flags, place = {timing.latency_clocks - 1: result}, first.timing.latency_clocks - 1
     for k, engine in enumerate(blocks[0].engines if in_step else ()):
-        flags[place := place + len(engine.rows)] = f"detector_engine{k}_done"
+        flags.setdefault(place := place + len(engine.rows), f"detector_engine{k}_done")
     values = {
         "MARKED": sum(1 << place for place in flags),
         "LATENCY": timing.latency_clocks,

@@ -111,7 +111,7 @@ def test_a_tuning_that_the_port_cannot_carry_is_refused():
 
 def test_the_block_alone_is_tunable():
     i, q, block = noise(50, 8), noise(50, 8, 1), hg.Shifter(8, tunable=True)
-    assert np.array_equal(block.model(i, q, 1 << 28)["i"], hg.Shifter(8, 0.125).model(i, q)["i"])
+    assert np.array_equal(block.model(i, q, 1 << 24)["i"], hg.Shifter(8, 2**-7).model(i, q)["i"])
     assert Fragment.get(component := block.component(), None) and len(component.tune) == 32
 
 

@@ -16,7 +16,6 @@ import pytest
 
 import hilbertgen as hg
 from hilbertgen.design.devices import DEVICES
-from hilbertgen.design.request import DETECTABLE
 from hilbertgen.hdl.machines import BLOCK_MACHINES, MACHINES
 from hilbertgen.report import describe
 from hilbertgen.running.deploy import cargo_of
@@ -54,7 +53,8 @@ def test_format_5_is_pinned_on_every_machine_with_every_family_block_and_interfa
     for machine in BLOCK_MACHINES:
         requests = [c.request for c in cores if any(b.machine == machine for b in c.stages[1:])]
         assert {request.tunable for request in requests if request.shifts} == {False, True}
-        assert {name for request in requests for name in request.detect} == set(DETECTABLE)
+        detected = {name for request in requests for name in request.detect}
+        assert detected == {"envelope", "phase", "frequency"}
 
 
 def ports_of(verilog, name):

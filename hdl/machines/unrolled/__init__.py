@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from hilbertgen.hdl.logic.streams import Link, Lowered
 
 #: The longest carry chains that are tried for a clock, against the longest that has time alone.
-_SHORTER = (0, 4, 8, 14)
+_SHORTER = (0, 2, 4, 6, 8, 11, 14)
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from hilbertgen.design.csd import signed_digits, trailing_zeros
 from hilbertgen.design.graph import Graph, Kind, Node, Tap, Turn
 from hilbertgen.design.graph.cordic import ACCUMULATOR_BITS, Follower, Shifter, tuning
 from hilbertgen.design.streams import Format
+from hilbertgen.hdl.machines.base import BlockJob
 from hilbertgen.hdl.planning.interleave import Section, interleave
 from hilbertgen.hdl.planning.unfold import lane_labels, unfold
 
@@ -45,8 +46,9 @@ def has_logic(node: Node) -> bool:
     return bool(node.taps) and node.kind is not Kind.COPY
 
 
-def clocked(graph: Graph, block: Follower, takes: Format, hurries: bool) -> Graph:
+def clocked(graph: Graph, job: BlockJob, hurries: bool) -> Graph:
     """Return a graph for every lane. If it `hurries`, no logic shares a clock with other logic."""
+    block, takes, adds_only = job.block, job.takes, job.goal.family.adds_only
     graph = _looking_ahead(graph, max(takes.lanes // takes.channels, 1))
     drawing, outputs = Drawing(graph.nodes), dict(graph.outputs)
     inputs = {node.name: Tap(k) for k, node in enumerate(graph.nodes) if node.kind is Kind.INPUT}
@@ -56,7 +58,28 @@ def clocked(graph: Graph, block: Follower, takes: Format, hurries: bool) -> Grap
     nodes = (replace(n, is_wire=False) if hurries and has_logic(n) else n for n in drawing.nodes)
     whole = interleave(Graph(graph.width, tuple(nodes), outputs), takes.channels)
     unfolded = unfold(Section(whole, [], 1, {}), lane_labels(takes.lanes)).graph
-    return _Clocker(unfolded, block, takes, hurries).graph()
+    graph = _Clocker(unfolded, block, takes, hurries).graph()
+    return _with_twins(graph) if hurries and adds_only else graph
+
+
+def _with_twins(graph: Graph) -> Graph:
+    """Give a value that is needed both ways up a second register, in the place of inverters."""
+    drawing = Drawing(graph.nodes)
+    sums = {k: n for k, n in enumerate(graph.nodes) if n.kind is Kind.SUM and len(n.taps) == 2}
+    firsts = {node.taps[0].node for node in sums.values()}
+    for index, node in sums.items():
+        first, second = node.taps
+        source = graph.nodes[second.node]
+        drawing.part, name = source.part, f"{source.name}_twin"
+        if source.kind is Kind.FLIP and second.node in firsts:
+            twin = drawing.made(name, Kind.FLIP, source.taps, lsb=source.lsb, bits=source.bits)
+        elif first.node == second.node and second.sign < 0 and not second.delay:
+            whole = Tap(second.node)
+            twin = drawing.bits_of(whole, source.lsb, drawing.top(whole), name, is_wire=False)
+        else:
+            continue
+        drawing.nodes[index] = replace(node, taps=(first, replace(second, node=twin.node)))
+    return replace(graph, nodes=tuple(drawing.nodes))
 
 
 def _looking_ahead(graph: Graph, samples: int) -> Graph:

@@ -16,9 +16,9 @@ from hilbertgen.hdl.logic.sequencer import count
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
 from hilbertgen.hdl.machines.pipelined.datapath import Datapath, Drive
 from hilbertgen.hdl.machines.unrolled.clocked import STEPPING, VALID
-from hilbertgen.hdl.machines.unrolled.plan import Flow, columns_of, is_rom, needing_reset, rom_of
+from hilbertgen.hdl.machines.unrolled.plan import Flow, needing_reset
+from hilbertgen.hdl.machines.unrolled.tables import columns_of, is_rom, reduced, rom_of
 from hilbertgen.hdl.planning.storage import Place, Word
-from hilbertgen.hdl.planning.tables import reduced
 from hilbertgen.hdl.planning.unfold import lane_labels
 
 
@@ -71,9 +71,10 @@ class _Flowing(Datapath):
         if _is_constant(node):
             return replace(number, wires=C(start, size), name=f"{node.values[0] * 2.0**node.lsb:g}")
         if self._is_wire(place) or place[0] in self._resets:
-            signal = placed(Signal(size, name=number.wires.name, init=start), node.section)
-            is_alias = self._is_wire(place) and node.kind in (Kind.INPUT, Kind.COPY)
-            return replace(number, wires=second(signal) if is_alias else signal)
+            signal = Signal(size, name=number.wires.name, init=start)
+            if self._is_wire(place) and node.kind in (Kind.INPUT, Kind.COPY):
+                return replace(number, wires=second(signal))
+            return replace(number, wires=placed(signal, node.section))
         return number
 
     def _load(self, sources: dict[Place, Number]) -> None:
@@ -83,9 +84,17 @@ class _Flowing(Datapath):
             source = sources.get(place) or self.registers[place[0], place[1] - 1]
             value = source.stored(self.stored.storage.registers[place], register.inverted)
             if self._is_wire(place):
-                self.m.d.comb += noted(register.wires, source.note).eq(value)
+                self.m.d.comb += noted(register.wires, self._note(place[0], sources)).eq(value)
             else:
                 self.m.d.sync += register.wires.eq(value)
+
+    def _note(self, index: int, sources: dict[Place, Number]) -> str:
+        """Return the note of the adder that drives a wire. Yosys keeps any one of their names."""
+        node = self.graph.nodes[index]
+        for tap in node.taps if node.kind is Kind.COPY else ():
+            if self._is_wire((tap.node, tap.delay)):
+                return self._note(tap.node, sources)
+        return sources[index, 0].note
 
     def _result(self, index: int, node: Node) -> Number:
         if node.kind not in (*OF_BLOCKS, Kind.COPY):

@@ -8,13 +8,13 @@ from functools import cache
 
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Kind, Node, Tap
-from hilbertgen.hdl.machines.unrolled.plan import Flow, columns_of, constants, is_rom, rom_of
+from hilbertgen.hdl.machines.unrolled.plan import Flow, constants
+from hilbertgen.hdl.machines.unrolled.tables import columns_of, is_rom, reduced, rom_of
 from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.polarity import clashes, place
 from hilbertgen.hdl.planning.speed import Path
 from hilbertgen.hdl.planning.storage import Word
-from hilbertgen.hdl.planning.tables import reduced
 
 #: LUTs' worth of time: for one bit to reach all of a word; for a carry to leave its chain; and for
 #: each doubling of a table past 16 rows.
@@ -155,7 +155,8 @@ class _Counter:
             steering = ways[-1].luts + 1 - own + _FAN_OUT_LUTS * (node.bits > 1)
             ways[-1] = replace(ways[-1], luts=steering)
         elif node.kind is Kind.SELECT:
-            own = 0 if self._is_hold(node) else (len(node.taps) - 2).bit_length()
+            levels = (len(node.taps) - 2).bit_length()
+            own = 0 if self._is_hold(node) else levels + _FAN_OUT_LUTS * (levels > 2)
         elif node.kind is Kind.TABLE and not is_rom(node):
             own += _TABLE_LUTS * max(len(node.values).bit_length() - 5, 0)
         elif node.kind in (Kind.OVERFLOW, Kind.CLIP):
@@ -163,6 +164,5 @@ class _Counter:
         elif node.kind is not Kind.TABLE:
             own = 0
         worst = max(ways, key=lambda way: way.luts + way.carries / 5 + 2 * way.from_ram)
-        multiplies = node.kind is Kind.PRODUCT
-        path = Path(worst.luts + own, worst.carries + carries, worst.from_ram and not multiplies)
-        return replace(path, multiplies=multiplies)
+        path = Path(worst.luts + own, worst.carries + carries, worst.from_ram)
+        return replace(path, multiplies=node.kind is Kind.PRODUCT)

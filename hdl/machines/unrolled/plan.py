@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-from hilbertgen.design.families import Family
-from hilbertgen.design.graph import Graph, Kind, Node, Tap
+from hilbertgen.design.graph import Graph, Kind, Tap
 from hilbertgen.hdl.machines.base import BlockJob
 from hilbertgen.hdl.machines.pipelined.plan import Stored
-from hilbertgen.hdl.machines.serial.rom import Rom, rom_for
 from hilbertgen.hdl.machines.unrolled.clocked import FLAGS, VALID, clocked
 from hilbertgen.hdl.machines.unrolled.sharing import shared
 from hilbertgen.hdl.planning.interleave import Section
@@ -14,9 +12,6 @@ from hilbertgen.hdl.planning.limbs import Limbs
 from hilbertgen.hdl.planning.polarity import inverted_registers
 from hilbertgen.hdl.planning.schedule import retime, schedule
 from hilbertgen.hdl.planning.storage import Storage, Word, allocate
-
-#: A table with more rows than this, or with more bits, is a ROM, which may lie in block RAM.
-_MOST_ROWS, _MOST_BITS = 256, 2500
 
 
 @dataclass(frozen=True)
@@ -36,19 +31,6 @@ class Flow:
     @property
     def latency(self) -> int:
         return self.graph.outputs[VALID].delay
-
-
-def is_rom(node: Node) -> bool:
-    return len(node.values) > _MOST_ROWS or len(node.values) * node.bits > _MOST_BITS
-
-
-def columns_of(node: Node) -> list[tuple[int, ...]]:
-    """Return each bit of a table's rows, the lowest first."""
-    return [tuple(code >> bit & 1 for code in node.values) for bit in range(node.bits)]
-
-
-def rom_of(node: Node, family: Family) -> Rom:
-    return rom_for(columns_of(node), family)
 
 
 def constants(graph: Graph) -> set[int]:
@@ -78,7 +60,7 @@ class Planner:
     def __init__(
         self, graph: Graph, job: BlockJob, hurries: bool = False, latency: int | None = None
     ) -> None:
-        self.job, graph = job, clocked(graph, job.block, job.takes, hurries)
+        self.job, graph = job, clocked(graph, job, hurries)
         steady = constants(graph)
         nodes = (replace(n, is_wire=True) if k in steady else n for k, n in enumerate(graph.nodes))
         graph = replace(graph, nodes=tuple(nodes))
