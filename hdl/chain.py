@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 
 #: The section of the RTL that holds AXI4-Stream's registers.
 SKID = "AXI4-Stream: a word that the sink does not take waits here"
-#: The LUTs' worth of time that a stage's enable loses to each thing that can hold it up.
-_WAIT_LUTS = 0.4
+#: The LUTs' worth of time that a stage's enable loses to a sink or a later stage, and to both.
+_WAIT_LUTS = (0, 0.4, 2)
 #: The gates that steer AXI4-Stream's spare register, and those for each bit of its queue.
 _SKID_GATES, _QUEUE_GATES = 6, 1.3
 
@@ -107,7 +107,7 @@ class ChainPlan:
             # Unless a sink can stall them all, a stage's enable reaches its own registers alone.
             part, is_apart = stage.parts(self.family), waits and self.interface == "plain"
             among = cost(part, self.family).cells if is_apart else 0
-            found.append(_held_up(part, waits * _WAIT_LUTS, among))
+            found.append(_held_up(part, _WAIT_LUTS[waits], among))
             if stage.tunable:
                 found[-1] += _tune_queue(self.ahead_of(number - 1))
         if self.is_paced:

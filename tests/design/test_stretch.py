@@ -137,5 +137,5 @@ def test_a_quantized_cascade_meets_its_spec_within_its_error_bound(seed):
     )
     cut = trim(exact, 0.5, 0)
     assert error_bound(cut) <= 1
-    finest = [min(node.lsb for node in each.nodes) for each in (exact, cut)]
-    assert finest[1] > finest[0] + 4 or finest[0] > -20, "the prefilters are trimmed too"
+    before, after = (min(node.lsb for node in each.nodes) for each in (exact, cut))
+    assert after > before + 4 or after > -20, "the prefilters are trimmed too"

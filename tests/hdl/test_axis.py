@@ -40,8 +40,9 @@ def through_cocotb(packets, folder, monkeypatch):
         {"channels": 3, "width": 12, "out_width": 12},
         {"clocks_per_sample": 5},
         {"structure": "iir", "clocks_per_sample": 30, "shift": 0.1},
+        {"shift": 0.1, "accuracy": 70},
     ],
-    ids=["parallel", "ft-pi", "serial", "channels", "distributed", "digit-serial and iterative"],
+    ids=["parallel", "ft-pi", "serial", "channels", "distributed", "iterative", "a long queue"],
 )
 def test_nothing_is_lost_repeated_or_changed(options, tmp_path, monkeypatch):
     core = as_axis(core_of(TEXTBOOK, **options))

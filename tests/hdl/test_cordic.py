@@ -49,7 +49,13 @@ def test_the_shifter_is_within_2_lsb(width, step, sideband):
 
 
 @pytest.mark.parametrize(
-    "block", [hg.Polar(9), hg.Shifter(9, -0.37, sideband="lower")], ids=["polar", "shifter"]
+    "block",
+    [
+        hg.Polar(9),
+        hg.Shifter(9, -0.37, sideband="lower"),
+        hg.Polar(9, "log", "unwrapped", "iq", clocks_per_sample=3),
+    ],
+    ids=["polar", "shifter", "shared"],
 )
 def test_components_equal_their_models_under_backpressure(block):
     i, q = vectors(9)[:, :120]
@@ -70,7 +76,7 @@ def test_components_equal_their_models_under_backpressure(block):
     simulator.add_clock(1e-6)
     simulator.add_testbench(source)
     simulator.add_testbench(sink)
-    simulator.run_until(5e-4)
+    simulator.run_until(8e-4)
     assert np.array_equal(np.transpose(seen), list(block.model(i, q).values()))
 
 
