@@ -220,12 +220,9 @@ class Request:
 def checked_accuracy(decibels: float | str | None) -> float | None:
     if decibels is None:
         return None
+    value = checks.finite("--accuracy", units.rejection(decibels, "--accuracy"))
     least, most = ACCURACIES
-    if (
-        not least
-        <= (value := checks.finite("--accuracy", units.rejection(decibels, "--accuracy")))
-        <= most
-    ):
+    if not least <= value <= most:
         raise RequestError(f"--accuracy is {value:g} dB; it must be from {least} to {most} dB.")
     return value
 

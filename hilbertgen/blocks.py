@@ -30,6 +30,8 @@ from hilbertgen.stages.blocks import BlockStage
 if TYPE_CHECKING:
     from amaranth.lib.wiring import Component
 
+_KEYWORDS = "width", "accuracy", "clocks_per_sample"
+
 
 def _width(width: int) -> int:
     return checks.whole("The width", width, 2, MAX_OUT_WIDTH)
@@ -99,7 +101,7 @@ class Polar(_Block):
         clocks_per_sample: int = 1,
         **unknown: object,
     ) -> None:
-        checks.keywords(unknown, ("width", "accuracy", "phase_width", "clocks_per_sample"))
+        checks.keywords(unknown, ("phase_width", *_KEYWORDS))
         named = {checks.one_of("An output", name, DETECTABLE) for name in outputs}
         if named == {"iq"}:
             raise RequestError("iq alone detects nothing; name another output beside it.")
@@ -129,17 +131,7 @@ class Shifter(_Block):
         clocks_per_sample: int = 1,
         **unknown: object,
     ) -> None:
-        known = (
-            "width",
-            "shift",
-            "fs",
-            "sideband",
-            "tunable",
-            "output",
-            "accuracy",
-            "clocks_per_sample",
-        )
-        checks.keywords(unknown, known)
+        checks.keywords(unknown, ("shift", "fs", "sideband", "tunable", "output", *_KEYWORDS))
         rate = 2 if fs is None else checks.positive("The sample rate", units.frequency("fs", fs))
         cycles = checks.finite("The shift", units.frequency("shift", shift, fs is None)) / rate
         lower = checks.one_of("The sideband", sideband, ("upper", "lower")) == "lower"

@@ -140,9 +140,8 @@ class Model:
         first, is_steered = read(node.taps[0], node.lsb), own[-1] < 0
         if node.kind is Kind.FLIP:
             return np.where(is_steered, ~first, first)
-        return first + node.taps[1].sign * np.where(is_steered, -1, 1) * read(
-            node.taps[1], node.lsb
-        )
+        second = node.taps[1].sign * read(node.taps[1], node.lsb)
+        return first + np.where(is_steered, -second, second)
 
     def _remember(self, index: int, values: Codes) -> Codes:
         """Return a node's new values after its history, and keep the end as the next history."""

@@ -9,9 +9,9 @@ adders then keep one more.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache, partial
-from itertools import count, islice, product
+from itertools import count, product
 from typing import NamedTuple
 
 from hilbertgen.design.blocks import ends
@@ -67,9 +67,10 @@ def _closest(block: Follower) -> float:
     return (block.accuracy + 1 / block.peaks[2]) / 8
 
 
-def _steps(left: Callable[[int], float], most: float) -> list[int]:
-    """Return the fewest steps that leave no more than some error, and the next two counts."""
-    return list(islice((steps for steps in count(2) if left(steps) <= most), 3))
+def _steps(block: Follower, closer: float) -> range:
+    """Return the fewest steps that may do, if each comes so many times closer; and two more."""
+    fewest = math.ceil(-math.log(min(block.accuracy + 1.4 / block.peaks[2], 0.1), closer))
+    return range(fewest, fewest + 3)
 
 
 class _Turns(NamedTuple):
@@ -108,9 +109,7 @@ def _shifters(block: Shifter) -> Iterator[Arithmetic | None]:
 
     every = (
         _Turns(steps, steps + spare, factors)
-        for steps in _steps(
-            lambda steps: 2.0**-steps, min(block.accuracy + 1.4 / block.peaks[2], 0.1)
-        )
+        for steps in _steps(block, 2)
         for spare in range(3, 10)
         for factors in approximations(1 / gain_of(range(1, steps + 1)), _closest(block))
     )
@@ -149,9 +148,7 @@ def _shifter(block: Shifter, turns: _Turns, level: float) -> Arithmetic:
         changes, lsb = is_back, _lsb(level, k / (turns.steps + len(turns.factors.steps)))
         if k < turns.steps:
             turn, bits = -drawing.constant(step, fine), (most - 1).bit_length() + 1
-            left = drawing.summed(
-                size, turn, f"angle{k}_left", fine, track="angle", bits=bits, is_wire=True
-            )
+            left = drawing.summed(size, turn, f"left{k}", fine, 0, "angle", bits=bits, is_wire=True)
             size = drawing.flipped(left, left, f"angle{k}", fine, track="angle")
             changes = drawing.sign(left, f"changes{k}")
             is_back = drawing.flipped(is_back, left, f"is_back{k}", drawing.lsb(is_back))
@@ -163,9 +160,8 @@ def _shifter(block: Shifter, turns: _Turns, level: float) -> Arithmetic:
         _unit_gain(drawing, part, late, name, _lsb(level, 1), peak)
         for part, name in ((x, "x"), (y, "y"))[: block.scaled_parts]
     ]
-    return Arithmetic(
-        ends.shifted(drawing, block, parts), turns.bound(max(map(drawing.worst, parts)))
-    )
+    bound = turns.bound(max(map(drawing.worst, parts)))
+    return Arithmetic(ends.shifted(drawing, block, parts), bound)
 
 
 def _unit_gain(
@@ -223,9 +219,7 @@ def _levels(block: Polar) -> list[_Level | None]:
 
     every = (
         _Level(steps, factors)
-        for steps in _steps(
-            lambda steps: 4.0**-steps, min(block.accuracy + 1.4 / block.peaks[2], 0.1)
-        )
+        for steps in _steps(block, 4)
         for factors in approximations(middle(steps), _closest(block))
     )
     return [*sorted(every, key=cells)[:_DRAWN]] if block.scaled_parts else [None]

@@ -114,11 +114,8 @@ def after_turns(block: Follower, sizes: Cordic) -> Graph:
     drawing, bits = Drawing(), sizes.bits - sizes.guard
     if block.rotates:
         return ends.shifted(drawing, block, [drawing.taken(f"turned_{n}", bits) for n in "iq"])
-    envelope, phase = (
-        drawing.taken("envelope", block.width + 1),
-        drawing.taken("angle", block.phase_bits),
-    )
-    return ends.detected(drawing, block, envelope, phase)
+    envelope = drawing.taken("envelope", block.width + 1)
+    return ends.detected(drawing, block, envelope, drawing.taken("angle", block.phase_bits))
 
 
 def released(block: Follower) -> Cordic:

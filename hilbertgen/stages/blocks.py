@@ -93,9 +93,8 @@ class BlockStage(Stage):
     def claims(self) -> list[str]:
         bound = self.arithmetic.bound
         share = f"{bound.share:.2g} of the magnitude, so a smaller sample has a smaller error"
-        return [f"the {self.kind}'s part of that is {bound.lsbs:.2f} LSB + {share}"] * bool(
-            bound.share
-        )
+        claim = f"the {self.kind}'s part of that is {bound.lsbs:.2f} LSB + {share}"
+        return [claim] if bound.share else []
 
     def model(self) -> BlockModel:
         return BlockModel(self.block, self.arithmetic, self.plan)
@@ -141,9 +140,8 @@ class ShifterStage(BlockStage):
         size, unit = spec.unit
         shift = self.block.cycles * 2 * spec.nyquist * self.plan.takes.rate / size
         source = "from the port tune" if self.tunable else f"{shift:+g} {unit}"
-        return {
-            "Shift": f"{source}; I is the {'lower' if self.block.conjugate else 'upper'} sideband"
-        }
+        side = "lower" if self.block.conjugate else "upper"
+        return {} if self.block.is_still else {"Shift": f"{source}; I is the {side} sideband"}
 
 
 @dataclass(frozen=True)

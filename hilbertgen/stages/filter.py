@@ -110,10 +110,8 @@ class FilterStage(Stage):
     @property
     def reach(self) -> tuple[int, ...]:
         """The most that I, Q and their magnitude can be, rounded up so that like filters agree."""
-        scale, most = (
-            2.0 ** (self.graph.width - 1 - self.plan.output_lsb),
-            1 << self.plan.gives.width - 1,
-        )
+        scale = 2.0 ** (self.graph.width - 1 - self.plan.output_lsb)
+        most = 1 << self.plan.gives.width - 1
         peaks = [
             scale if taps is None else scale * np.abs(taps).sum() + self.problem.max_error + 1
             for taps in (self.filter.i_taps(), self.filter.taps())

@@ -18,13 +18,10 @@ def block_code(block: Follower, graph: Graph, ends: Ends, inputs: dict[str, str]
     onward = f"state->tone + {'tune' if block.tunable else f'{block.step}u'}"
     if block.short_tone is not None and any(node.name == "place" for node in graph.nodes):
         onward = f"(state->tone + 1) % {block.short_tone.denominator}"
+    field = ["/* The tone's phase, or its place in a short period. */", "uint32_t tone;"]
     return replace(
         code,
         step=[*code.step, f"if (!state->channel) state->tone = {onward};"],
-        fields=[
-            *code.fields,
-            "/* The tone's phase, or its place in a short period. */",
-            "uint32_t tone;",
-        ],
+        fields=[*code.fields, *field],
         resets=[*code.resets, "state->tone = 0;"],
     )
