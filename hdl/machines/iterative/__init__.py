@@ -12,7 +12,9 @@ from hilbertgen.design.streams import Timing
 from hilbertgen.hdl.machines.base import BlockJob, BlockMachine
 from hilbertgen.hdl.machines.iterative.parts import engine_parts, iterative_parts
 from hilbertgen.hdl.machines.iterative.plan import Engine, IterativePlan, plan_engines
-from hilbertgen.hdl.machines.unrolled.plan import Planner
+from hilbertgen.hdl.machines.unrolled.parts import flow_parts
+from hilbertgen.hdl.machines.unrolled.plan import Flow, Planner
+from hilbertgen.hdl.machines.unrolled.sharing import Run, runs_by_track
 from hilbertgen.hdl.planning.costs import cost
 
 if TYPE_CHECKING:
@@ -36,9 +38,23 @@ def _plans(job: BlockJob) -> Iterator[IterativePlan]:
         return
     planner = Planner(job.arithmetic.graph, job)
     if (clocks := min(job.clocks, latency := planner.flow().latency)) > 1:
-        spans = {1, clocks, *(-(-latency // adders) for adders in range(2, _MOST_ADDERS + 1))}
-        for flow in (planner.sharing(clocks, most) for most in sorted(spans) if most <= clocks):
+        spans = {clocks, *(-(-latency // adders) for adders in range(2, _MOST_ADDERS + 1))}
+        for flow in (_shared(planner, clocks, most) for most in sorted(spans) if most <= clocks):
             yield IterativePlan(job.takes, job.gives, Timing(0, latency, clocks, 0), flow)
+
+
+def _shared(planner: Planner, clocks: int, most: int) -> Flow:
+    """Share the adders of each track on which that saves more than picking its operands costs."""
+    family = planner.job.goal.family
+
+    def tried(runs: list[Run]) -> tuple[int, list[Run], Flow]:
+        flow = planner.sharing(clocks, runs)
+        return cost(flow_parts(flow, family), family).area, runs, flow
+
+    best = tried([])
+    for runs in runs_by_track(planner.graph, planner.times, most):
+        best = min(best, tried(best[1] + runs), key=lambda entry: entry[0])
+    return best[2]
 
 
 def _lower(m: "Module", block: Follower, plan: IterativePlan, link: "Link") -> "Lowered":

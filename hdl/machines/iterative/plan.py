@@ -148,7 +148,7 @@ def plan_engines(
     if job.takes.lanes > 1 or not (engines := chain(0)):
         return None
     lengths = [len(each.rows) for each in engines]
-    flow = Planner(plain.after_turns(job.block, sizes), job, latency=after).sharing(max(lengths), 1)
+    flow = Planner(plain.after_turns(job.block, sizes), job, latency=after).sharing(max(lengths))
     timing = Timing(0, sum(lengths) + flow.latency, max(lengths), wake_clocks=0)
     return IterativePlan(job.takes, job.gives, timing, flow, engines, sizes)
 

@@ -13,8 +13,7 @@ from hilbertgen.design.blocks.drawing import Drawing
 from hilbertgen.design.blocks.ends import RESULTS, TONE
 from hilbertgen.design.csd import signed_digits, trailing_zeros
 from hilbertgen.design.graph import Graph, Kind, Node, Tap, Turn
-from hilbertgen.design.graph.cordic import ACCUMULATOR_BITS, Follower, Shifter, tuning
-from hilbertgen.design.streams import Format
+from hilbertgen.design.graph.cordic import ACCUMULATOR_BITS, Shifter, tuning
 from hilbertgen.hdl.machines.base import BlockJob
 from hilbertgen.hdl.planning.interleave import Section, interleave
 from hilbertgen.hdl.planning.unfold import lane_labels, unfold
@@ -48,7 +47,7 @@ def has_logic(node: Node) -> bool:
 
 def clocked(graph: Graph, job: BlockJob, hurries: bool) -> Graph:
     """Return a graph for every lane. If it `hurries`, no logic shares a clock with other logic."""
-    block, takes, adds_only = job.block, job.takes, job.goal.family.adds_only
+    block, takes = job.block, job.takes
     graph = _looking_ahead(graph, max(takes.lanes // takes.channels, 1))
     drawing, outputs = Drawing(graph.nodes), dict(graph.outputs)
     inputs = {node.name: Tap(k) for k, node in enumerate(graph.nodes) if node.kind is Kind.INPUT}
@@ -58,8 +57,8 @@ def clocked(graph: Graph, job: BlockJob, hurries: bool) -> Graph:
     nodes = (replace(n, is_wire=False) if hurries and has_logic(n) else n for n in drawing.nodes)
     whole = interleave(Graph(graph.width, tuple(nodes), outputs), takes.channels)
     unfolded = unfold(Section(whole, [], 1, {}), lane_labels(takes.lanes)).graph
-    graph = _Clocker(unfolded, block, takes, hurries).graph()
-    return _with_twins(graph) if hurries and adds_only else graph
+    graph = _Clocker(unfolded, job, hurries).graph()
+    return _with_twins(graph) if hurries and job.goal.family.adds_only else graph
 
 
 def _with_twins(graph: Graph) -> Graph:
@@ -108,7 +107,8 @@ def _looking_ahead(graph: Graph, samples: int) -> Graph:
 
 
 class _Clocker:
-    def __init__(self, graph: Graph, block: Follower, takes: Format, hurries: bool) -> None:
+    def __init__(self, graph: Graph, job: BlockJob, hurries: bool) -> None:
+        block, takes, self.adds_only = job.block, job.takes, job.goal.family.adds_only
         self.given, self.block, self.takes, self.hurries = graph, block, takes, hurries
         self.rounds = max(takes.lanes // takes.channels, 1)
         self.drawing = drawing = Drawing(graph.nodes)
@@ -165,6 +165,11 @@ class _Clocker:
             return replace(node, taps=(taps[0], *(t if t in used else used[0] for t in taps[1:])))
         if node.kind in (Kind.SUM, Kind.FLIP) and codes[1] == {0}:
             return self._copied(index, node, taps[0])
+        if node.kind is Kind.FLIP and codes[1] == {-1} and not self.adds_only:
+            # Where a chain can subtract, ~(x - 1) is better built as -x.
+            less = sources[0]
+            if less.kind is Kind.SUM and less.taps[1].node == taps[1].node:
+                return replace(node, kind=Kind.SUM, taps=(-less.taps[0],))
         return node
 
     def _copied(self, index: int, node: Node, tap: Tap) -> Node:

@@ -60,17 +60,24 @@ class _Counter:
     def _has_register(self, index: int) -> bool:
         """Whether a node's last LUTs share their cells with its register, or with one after it."""
         nodes = self.graph.nodes
-        return not nodes[index].is_wire or any(
-            self._is_hold(nodes[k]) or (nodes[k].kind is Kind.FLIP and self._has_register(k))
-            for k in self.readers[index]
+        flips = (k for k in self.readers[index] if nodes[k].kind is Kind.FLIP)
+        return (
+            not nodes[index].is_wire
+            or any(self._is_hold(nodes[k]) for k in self.readers[index])
+            or any(self._is_free(nodes[k]) and self._has_register(k) for k in flips)
         )
 
     def _is_hold(self, node: Node) -> bool:
         return node.kind is Kind.SELECT and self.graph.nodes[node.taps[1].node] is node
 
     def _is_free(self, flip: Node) -> bool:
-        """Whether a flip takes the spare input of the LUTs before it."""
-        return self.family.adds_only and self.graph.nodes[flip.taps[0].node].is_wire
+        """Whether a flip takes the spare input of the LUTs before it.
+
+        Not if it is steered by a choice of two, which synthesis copies into each of its LUTs.
+        """
+        source, steer = (self.graph.nodes[tap.node] for tap in (flip.taps[0], flip.taps[-1]))
+        is_chosen = steer.kind is Kind.SELECT and steer.is_wire and len(steer.taps) == 3
+        return self.family.adds_only and source.is_wire and not is_chosen
 
     def _logic(self, index: int, node: Node) -> tuple[Part, float]:
         """Return a node's logic, and how many last LUTs that has."""

@@ -1,12 +1,13 @@
 """A block's graph as a pipeline that runs at every clock: its timing, its limbs and its memory."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from hilbertgen.design.graph import Graph, Kind, Tap
 from hilbertgen.hdl.machines.base import BlockJob
 from hilbertgen.hdl.machines.pipelined.plan import Stored
 from hilbertgen.hdl.machines.unrolled.clocked import FLAGS, VALID, clocked
-from hilbertgen.hdl.machines.unrolled.sharing import shared
+from hilbertgen.hdl.machines.unrolled.sharing import Run, shared
 from hilbertgen.hdl.planning.interleave import Section
 from hilbertgen.hdl.planning.limbs import Limbs
 from hilbertgen.hdl.planning.polarity import inverted_registers
@@ -73,9 +74,9 @@ class Planner:
     def flow(self, chain_bits: int = 0) -> Flow:
         return self._stored(self.graph, chain_bits)
 
-    def sharing(self, clocks: int, most: int) -> Flow:
-        """Return a flow that takes a word every so many clocks, with up to `most` on one adder."""
-        return self._stored(shared(self.graph, self.times, clocks, most))
+    def sharing(self, clocks: int, runs: Sequence[Run] = ()) -> Flow:
+        """Return a flow that takes a word every so many clocks, with each run on one adder."""
+        return self._stored(shared(self.graph, self.times, clocks, runs))
 
     def _stored(self, graph: Graph, chain_bits: int = 0) -> Flow:
         goal, words = self.job.goal, [Word(node.lsb, node.bits) for node in graph.nodes]

@@ -25,10 +25,11 @@ class _Step(NamedTuple):
     flip: int | None
 
 
-def shared(graph: Graph, times: Sequence[int], clocks: int, most: int) -> Graph:
-    """Return a graph in which each adder does the steps of up to `most` clocks."""
-    fewest = max(min(most, _FEWEST_STEPS), 2)
-    runs = [run for run in _runs(graph, times, most) if len(run) >= fewest]
+#: Steps that take turns on one adder.
+Run = list[_Step]
+
+
+def shared(graph: Graph, times: Sequence[int], clocks: int, runs: Sequence[Run]) -> Graph:
     sharer = _Sharer(graph)
     sharer.hold(times, clocks, {node for run in runs for step in run for node in step[1:]})
     for run in runs:
@@ -36,8 +37,8 @@ def shared(graph: Graph, times: Sequence[int], clocks: int, most: int) -> Graph:
     return Graph(graph.width, tuple(sharer.drawing.nodes), sharer.outputs)
 
 
-def _runs(graph: Graph, times: Sequence[int], most: int) -> Iterator[list[_Step]]:
-    """Yield steps of one track that all add or all subtract, at different clocks."""
+def runs_by_track(graph: Graph, times: Sequence[int], most: int) -> Iterator[list[Run]]:
+    """Yield the runs of each track: up to `most` clocks of steps that all add or all subtract."""
     on_tracks = [(k, node) for k, node in enumerate(graph.nodes) if node.turn]
     flips = {n.taps[0].node: k for k, n in on_tracks if n.kind is Kind.FLIP and not n.taps[0].delay}
     tracks: dict[tuple[Turn | None, int], list[_Step]] = defaultdict(list)
@@ -46,13 +47,13 @@ def _runs(graph: Graph, times: Sequence[int], most: int) -> Iterator[list[_Step]
             step = _Step(times[index] - (not node.is_wire), index, flips.get(index))
             tracks[node.turn, node.taps[1].sign].append(step)
     for steps in tracks.values():
-        run: list[_Step] = []
+        runs: list[Run] = []
         for step in sorted(steps):
-            if run and not run[-1].time < step.time < run[0].time + most:
-                yield run
-                run = []
-            run.append(step)
-        yield run
+            if not runs or not runs[-1][-1].time < step.time < runs[-1][0].time + most:
+                runs.append([])
+            runs[-1].append(step)
+        if worth := [run for run in runs if len(run) >= max(min(most, _FEWEST_STEPS), 2)]:
+            yield worth
 
 
 def _finest_reads(graph: Graph) -> dict[int, dict[int, int]]:
@@ -103,7 +104,7 @@ class _Sharer:
             drawing.nodes[index] = replace(drawing.nodes[index], taps=tuple(map(moved, node.taps)))
         self.outputs = {name: moved(tap) for name, tap in graph.outputs.items()}
 
-    def merge(self, run: list[_Step]) -> None:
+    def merge(self, run: Run) -> None:
         """Give some steps one adder. Each of their nodes becomes a name for some of its bits."""
         drawing, nodes = self.drawing, self.drawing.nodes
         members = [node for step in run for node in step[1:] if node is not None]
@@ -146,7 +147,7 @@ class _Sharer:
         sign = self.drawing.sign(tap, "steer", is_wire=True)
         return sign.scaled(-self.drawing.lsb(sign))
 
-    def _picked(self, run: list[_Step], options: list[Tap], name: str, **form: Any) -> Tap:
+    def _picked(self, run: Run, options: list[Tap], name: str, **form: Any) -> Tap:
         """Return each step's option at its clock. Between words, that of the first."""
         drawing, start = self.drawing, run[0].time
         clocks = run[-1].time + 1 - start
