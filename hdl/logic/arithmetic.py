@@ -119,7 +119,7 @@ def add(
     terms = [(1, str(a)), (sign, str(b))]
     terms += [(sign, str(carry) if isinstance(carry, Number) else "a carry")] * bool(carry)
     note = f"{ref(name)} = {sum_of(terms)}; {format_of(word.bits, word.lsb)}{remark}"
-    if not subtract and a.lsb > b.lsb:
+    if not subtract and a.lsb > max(b.lsb, word.lsb):
         a, b = b, a
     # Bits under the LSB of b are those of a, and need no carry.
     low = min(max(b.lsb - word.lsb, 0), word.bits - 1)
