@@ -14,8 +14,8 @@ from hilbertgen.hdl.planning.costs import cost
 from hilbertgen.hdl.planning.speed import fmax_mhz, shortfall
 from hilbertgen.stages.blocks import BlockStage, DetectorStage, ShifterStage, stream_after
 
-#: The lean CORDICs that are planned, of those with the fewest bits. Each lane takes as long again.
-_PLANNED, _PLANNED_IN_LANES = 2, 1
+#: The lean CORDICs that are planned, of those with the fewest bits; and where planning is slow.
+_PLANNED, _PLANNED_SLOWLY = 2, 1
 
 #: How a stage ranks; less is better. Steps by which it falls short of the clock, and its area.
 _Rank = tuple[int, int]
@@ -62,7 +62,7 @@ def _likely(block: Follower, takes: Format, clocks: int, goal: Goal) -> Iterator
     def bits(arithmetic: Arithmetic) -> int:
         return sum(node.bits for node in arithmetic.graph.nodes if not node.is_wire)
 
-    planned = _PLANNED_IN_LANES if takes.lanes > 1 else _PLANNED
+    planned = _PLANNED_SLOWLY if takes.lanes > 1 or clocks > 1 else _PLANNED
     yield from (leanest := sorted(lean.smallest(block), key=bits)[:planned])
     # It needs no engines to be worth trying where a subtraction is as cheap as an addition.
     if clocks > 1 or not goal.family.adds_only or not leanest:

@@ -123,9 +123,9 @@ def test_a_bad_delay_is_refused(value):
 @pytest.mark.parametrize(
     "flags",
     [
-        "--fs 1M --low 150k --ripple 0.05 --width 16 --clock 2M --tunable --structure folded",
+        "--fs 1M --low 150k --ripple 0.05 --width 20 --clock 2M --detect phase --structure folded",
         pytest.param(
-            "--fs 48k --low 300 --high 3k --rejection 60 --input iq --clock 12M"
+            "--fs 48k --low 300 --high 3k --transition 100 --rejection 80 --input iq --clock 1.2M"
             " --structure bandpass --device ice40-up5k",
             marks=pytest.mark.long,
         ),

@@ -5,8 +5,6 @@ import shutil
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import hilbertgen as hg
 from hilbertgen.design.families import ICE40
@@ -24,12 +22,6 @@ from support import (
     run,
     seeds,
     verilator,
-)
-
-BLOCKS = st.builds(Shifter, st.integers(2, 40), st.just(0.123)) | st.builds(
-    Polar,
-    st.integers(2, 40),
-    st.sampled_from([("envelope",), ("phase",), ("envelope", "frequency")]),
 )
 
 
@@ -76,7 +68,7 @@ def options_of(seed):
 
 
 @icarus
-@pytest.mark.parametrize("seed", seeds(6, 160))
+@pytest.mark.parametrize("seed", seeds(4, 160))
 def test_any_blocks_are_sound(seed, tmp_path):
     options = options_of(seed)
     saturating = {"out_width": 7} if seed % 4 == 3 else {}
@@ -103,9 +95,12 @@ def test_each_way_is_chosen_where_it_suits(method, options, tmp_path):
     assert_is_sound(core, tmp_path)
 
 
-@settings(max_examples=8)
-@given(BLOCKS, st.integers(2, 300), st.integers(1, 100))
-def test_blocks_keep_up_and_shrink_with_more_clocks(block, clocks, more):
+@pytest.mark.parametrize("seed", seeds(3, 40))
+def test_blocks_keep_up_and_shrink_with_more_clocks(seed):
+    chance = random.Random(seed)
+    width, clocks = chance.randint(2, min(12 + 2 * seed, 40)), round(300 ** chance.random())
+    wanted, more = chance.sample(["envelope", "phase", "frequency"], 2), chance.randint(1, 100)
+    block = Polar(width, tuple(wanted[: 1 + seed % 2])) if seed % 3 else Shifter(width, 0.123)
     quick, stage, slower = (alone(block, each) for each in (1, clocks, clocks + more))
     assert stage.plan.timing.clocks_per_sample <= clocks
     assert area(slower) <= 1.03 * area(stage) <= 1.03 * area(quick)

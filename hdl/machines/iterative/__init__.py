@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 #: The most adders that a track of steps is dealt out among, in search of the best number.
 _MOST_ADDERS = 3
+#: Runs of more steps than this always gain by sharing an adder.
+_DOUBTFUL = 4
 
 
 def _plans(job: BlockJob) -> Iterator[IterativePlan]:
@@ -51,8 +53,11 @@ def _shared(planner: Planner, clocks: int, most: int) -> Flow:
         flow = planner.sharing(clocks, runs)
         return cost(flow_parts(flow, family), family).area, runs, flow
 
+    tracks = list(runs_by_track(planner.graph, planner.times, most))
+    if most > _DOUBTFUL:
+        return planner.sharing(clocks, [run for runs in tracks for run in runs])
     best = tried([])
-    for runs in runs_by_track(planner.graph, planner.times, most):
+    for runs in tracks:
         best = min(best, tried(best[1] + runs), key=lambda entry: entry[0])
     return best[2]
 
