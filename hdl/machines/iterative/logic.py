@@ -80,9 +80,7 @@ class _Block:
             steered = row["steers"] & (back if k else ~back)
             flip = Signal(name=f"{part.name}_flip")
             m.d.comb += flip.eq(steered | row["negates"] | given.negate[k] & ~running)
-            m.d.sync += operand.eq(
-                arithmetic.chosen(row["choice"], choices) ^ flip.replicate(cordic.bits)
-            )
+            m.d.sync += operand.eq(_flipped_choice(row["choice"], choices, flip))
             m.d.sync += minus.eq(flip ^ (minus & row["keeps"] & ~row["steers"]))
             with m.If(~row["keeps"]):
                 m.d.sync += part.eq(Cat(C(0, cordic.guard - 1), half))
@@ -181,6 +179,14 @@ def _program(
     going = is_active & ~row["last"]
     m.d.sync += [running.eq(going), done.eq(row["last"]), counter.eq(Mux(going, counter + 1, 0))]
     return row, running, done
+
+
+def _flipped_choice(choice: Value, options: list[Value], flip: Value) -> Value:
+    """Of three options, Yosys makes a LUT less for each bit if they are flipped first."""
+    flips = flip.replicate(len(options[0]))
+    if len(options) == 3:
+        return arithmetic.chosen(choice, [each ^ flips for each in options])
+    return arithmetic.chosen(choice, options) ^ flips
 
 
 def _shifted(value: Value, by: int) -> Value:
