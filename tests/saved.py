@@ -1,7 +1,8 @@
 """Designs that were searched for once, so that tests of the back ends need not search.
 
-`designs.jsonl.xz` has a filter and its graph for each request. They are planned afresh, so the
-planners are still tested. A request that is not there is searched for; `make designs` saves it.
+`designs.jsonl.xz` has a filter, its graph and its stretch for each request. They are planned
+afresh, so the planners are still tested. A request that is not there is searched for;
+`make designs` saves it.
 """
 
 import json
@@ -32,14 +33,14 @@ def core_for(request, machine, search):
     """Return the saved core of a request, on a machine if one is named; or else `search` for it."""
     key = json.dumps([encode(request, brief=True), machine])
     if text := _archive().get(key):
-        structure, machine, design, graph = json.loads(text)
-        pair, task = pair_of(structure, machine), planner.task_of(request)
+        structure, machine, design, graph, factor = json.loads(text)
+        pair, task = pair_of(structure, machine), planner.task_of(request).with_factor(factor)
         parts = decode(pair.structure.filter_type, design), decode(Graph, graph)
         chain = task.completed(task.planned(pair, *parts))
     else:
         chain = search()
         saved = (encode(each, brief=True) for each in (chain.filter.filter, chain.filter.graph))
-        text = json.dumps([chain.structure, chain.machine, *saved])
+        text = json.dumps([chain.structure, chain.machine, *saved, chain.filter.problem.factor])
     if folder := os.environ.get(KEEP):
         with Path(folder, str(os.getpid())).open("a") as file:
             print(key, text, sep="\t", file=file)
