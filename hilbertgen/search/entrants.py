@@ -24,7 +24,7 @@ _MOST_COEFFICIENTS = 16
 #: The most stretches that a pair tries, and how much larger than the least their estimates may be.
 #: A single filter is quick to draft, and its size follows the luck of its few digits.
 _TRIED, _TRIED_OF_SINGLE, _NEAR = 2, 5, 1.6
-#: No core has been seen that is under its estimate by this factor.
+#: An estimate that is better by this factor is trusted.
 _FAR_AHEAD = 2
 #: The samples by which a filter that is made of several is later than a single one, at least.
 _STEPS_OF_SEVERAL = 3
