@@ -17,6 +17,8 @@ _SPAN = 48
 #: An error up to the first may be brought within 1 by the free values. Past the second, it was not.
 _MAY_MEND, _MENDED = 1.35, 1.02
 _POWERS = 8, 8, 16, 16, 32
+#: Against a Hessian's diagonal. On a narrow band it is otherwise singular, to some processors.
+_DAMPING = 1e-13
 
 
 def cheap_sets(model: LinearModel, start: Floats, bits: int, pricing: Pricing) -> list[Floats]:
@@ -90,5 +92,6 @@ def _mending(errors: Floats, slopes: Floats) -> Floats:
         for _ in range(power.bit_length() - 1):
             weights *= weights
         hessians = ((weights + 0.002) @ products).reshape(-1, free, free)
+        hessians *= 1 + _DAMPING * np.eye(free)
         moves -= np.linalg.solve(hessians, (weights * now @ slopes)[..., None])[..., 0] / power
     return moves
