@@ -99,7 +99,7 @@ class SelfTest:
     def of(cls, golden: Golden) -> "SelfTest":
         """The inputs are the low bytes of the running CRC of zeros, which the board has to hand."""
         packing = Packing(golden.ports)
-        count = (golden.span + 256) * golden.ports.channels
+        count = (golden.span + max(256, 8 * len(golden.timing.kept))) * golden.ports.channels
         crc, stream = 0, bytearray()
         for _ in range(count * packing.input_bytes):
             stream.append(crc & 0xFF)

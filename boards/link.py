@@ -11,7 +11,7 @@ from amaranth.lib.wiring import In, Out
 from hilbertgen.boards.buffers import Inbox, Outbox
 from hilbertgen.boards.framing import HELLO, IDENTITY_BYTES, Packing, SelfTest
 from hilbertgen.boards.uart import Receiver, Transmitter
-from hilbertgen.hdl.logic.sequencer import second_of_two
+from hilbertgen.hdl.logic.sequencer import kept_now
 from hilbertgen.sim.golden import Golden
 
 
@@ -61,9 +61,9 @@ class Link(wiring.Component):
             m.d.comb += core.tune.eq(sample[sum(packing.input_bits[:-1]) :])
 
         yields = C(1)
-        if self.cargo.golden.timing.decimation > 1:
+        if (ends := self.cargo.golden.ends).skips_words:
             counter = Module()
-            yields = second_of_two(counter, core.i.valid & core.i.ready, packing.ports.channels)
+            yields = kept_now(counter, core.i.valid & core.i.ready, ends)
             m.submodules.decimation = ResetInserter(restart)(counter)
 
         def each_byte(count: int, then: str) -> None:

@@ -58,6 +58,8 @@ class Problem(Goal):
     sets_pace: bool = False
     #: The factor of its `stretch`, if only the band counts. With none, Q has one sign throughout.
     factor: int | None = None
+    #: The `output_lsb` if there is no `out_width`, and so nothing saturates.
+    lsb: int = 0
 
     @cached_property
     def stretch(self) -> Stretch:
@@ -101,7 +103,7 @@ class Problem(Goal):
     @property
     def output_lsb(self) -> int:
         """One output LSB is 2 to this power, in input LSBs."""
-        return 0 if self.out_width is None else self.width - self.out_width
+        return self.lsb if self.out_width is None else self.width - self.out_width
 
     @property
     def sign(self) -> int:
@@ -115,7 +117,7 @@ class Problem(Goal):
 
     def gives(self, outputs: list[str], bits: int) -> Format:
         """Return the stream of a filter with some outputs, which need so many bits to be exact."""
-        width = self.out_width or bits
+        width = self.out_width or max(bits - self.lsb, 1)
         fields = {name: 1 if name == "overflow" else width for name in outputs}
         if self.channels > 1:
             fields["channel"] = (self.channels - 1).bit_length()

@@ -18,6 +18,7 @@ OUTPUT_FORMS = ("iq", "real", "sidebands")
 #: The least and the most: bits of a phase, and dB of `--accuracy`.
 PHASE_WIDTHS, ACCURACIES = (8, 32), (20, 200)
 MAX_LANES = 32
+MAX_DECIMATION = 4096
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,8 @@ class Request:
     output: str | None = None
     accuracy: float | None = None
     phase_width: int | None = None
+    #: In Hz. It sets `decimate`.
+    out_rate: float | None = None
 
     def __post_init__(self) -> None:
         checks.one_of("--minimize", self.minimize, ("area", "coefficients"))
@@ -74,6 +77,7 @@ class Request:
         if checks.one_of("--input", self.input, ("real", "iq")) == "iq":
             self._check_receiver()
         self._check_output()
+        self._check_chain()
         object.__setattr__(self, "accuracy", checked_accuracy(self.accuracy))
         if self.phase_width is not None:
             self._whole("phase_width", *PHASE_WIDTHS)
@@ -100,8 +104,31 @@ class Request:
     @property
     def optional_ports(self) -> list[str]:
         """The ports that only some options bring."""
-        receiver = ["in_i", "in_q", "out_upper", "out_lower"] * (self.input == "iq")
-        return receiver + ["tune"] * self.tunable + [f"out_{name}" for name in self.detect]
+        ports = ["in_i", "in_q"] * (self.input == "iq") + ["out_upper", "out_lower"] * self.receives
+        return ports + ["tune"] * self.tunable + [f"out_{name}" for name in self.detect]
+
+    @property
+    def receives(self) -> bool:
+        """Whether it parts the sidebands of I and Q."""
+        return self.input == "iq" and self.spec.bandwidth is None
+
+    @property
+    def is_chain(self) -> bool:
+        """Whether it needs filters that are made for one channel, and not a Hilbert structure."""
+        if self.spec.bandwidth is not None or self.decimate > 2:
+            return True
+        if self.structure != "auto" or self.coefficients:
+            return False
+        # `bandpass` has one tolerance, and lets the sidebands fold at half rate.
+        is_halved, has_both = self.decimate == 2, bool(self.spec.ripple and self.spec.rejection)
+        if self.transition is None:
+            return is_halved and (has_both or self.out_rate is not None)
+        return has_both or (is_halved and (self.receives or self.out_rate is not None))
+
+    @property
+    def shifts_first(self) -> bool:
+        """Whether any shift comes ahead of the band, and so is at the input's rate."""
+        return self.input == "iq" or self.spec.bandwidth is not None
 
     @property
     def shifts(self) -> bool:
@@ -133,16 +160,13 @@ class Request:
     @property
     def lane_counts(self) -> list[int]:
         """The samples a clock at which every word has its channels and its outputs alike."""
-        return [
-            lanes
-            for lanes in range(1, MAX_LANES + 1)
-            if self.channels % lanes == 0 or lanes % (self.channels * self.decimate) == 0
-        ]
+        each = self.channels * (1 if self.is_chain else self.decimate)
+        return [n for n in range(1, MAX_LANES + 1) if self.channels % n == 0 or n % each == 0]
 
     def _check_lanes(self) -> None:
         if (lanes := self.samples_per_clock) in self.lane_counts:
             return
-        if self.decimate > 1:
+        if self.decimate > 1 and not self.is_chain:
             each = f" of each of the {self.channels} channels" * (self.channels > 1)
             need = f"--decimate 2 needs an even number of samples{each} in a word, or at most one"
         else:
@@ -156,7 +180,9 @@ class Request:
         for name in "transition", "shift":
             value = units.frequency(f"--{name}", getattr(self, name), self.spec.fs is None)
             object.__setattr__(self, name, value)
-        self._whole("decimate", 1, 2)
+        self._whole("decimate", 1, MAX_DECIMATION)
+        if self.out_rate is not None:
+            self._take_out_rate(checks.positive("--out-rate", units.frequency("--out-rate", self.out_rate)))
         if self.transition is not None:
             object.__setattr__(self, "transition", checks.positive("--transition", self.transition))
         checks.one_of("--sideband", self.sideband, ("upper", "lower"))
@@ -179,9 +205,10 @@ class Request:
     def _check_output(self) -> None:
         if self.output is None:
             return
-        form, receives = checks.one_of("--output", self.output, OUTPUT_FORMS), self.input == "iq"
+        form, receives = checks.one_of("--output", self.output, OUTPUT_FORMS), self.receives
         if (form == "sidebands") != receives:
-            why = "--input iq gives both sidebands" if receives else "those need --input iq"
+            why = "gives both sidebands" if receives else "is needed for those"
+            why = f"--input iq with --low {why}"
             raise RequestError(f"--output is {form}, but {why}. Leave out --output.")
         if self.spec.type == 4:
             raise RequestError(f"--output {form} needs I, which --type 4 lacks. Leave it out.")
@@ -198,20 +225,70 @@ class Request:
                 "--input iq needs a delay that matches the filter's, and that of --type 4 ends in "
                 "half a sample. Use Type III."
             )
-        if self.shifts or self.detect:
+        if self.detect and self.receives:
             raise RequestError(
-                "--shift, --tunable and --detect work on I + jQ, and --input iq gives two real "
-                "sidebands. To tune a receiver, put a hilbertgen.Shifter ahead of it."
+                "--detect works on I + jQ, and --input iq with --low gives two real sidebands. "
+                "Give --bandwidth in place of --low and --high."
             )
-        if self.sideband == "lower":
+        if self.sideband == "lower" and self.receives:
             raise RequestError("--input iq gives both sidebands. Leave out --sideband.")
         if self.sign < 0:
             raise RequestError("--keep-sign would swap the sidebands of --input iq. Leave it out.")
-        if self.decimate > 1 and low < 0.5 < high:
+        if self.decimate > 1 and low < 0.5 < high and not self.is_chain:
             raise RequestError(
                 "The sidebands of --input iq are real, so --decimate 2 would fold this band onto "
                 f"itself. Keep --low and --high on one side of {self.spec.nyquist / 2:g}."
             )
+
+    def _take_out_rate(self, rate: float) -> None:
+        if (fs := self.spec.fs) is None:
+            raise RequestError("--out-rate needs --fs; without a sample rate, use --decimate.")
+        ratio, said = fs / rate, f"--out-rate is {rate:.10g} Hz"
+        if not 1 - 1e-9 < ratio < MAX_DECIMATION + 1e-3:
+            least = f"{fs / MAX_DECIMATION:.10g}"
+            raise RequestError(f"{said}; it must be from {least} to {fs:.10g} Hz.")
+        if not math.isclose(ratio, round(ratio), rel_tol=1e-8):
+            below, above = (f"{fs / n:.10g}" for n in (math.ceil(ratio), math.floor(ratio)))
+            raise RequestError(
+                f"{said}, which goes into --fs {ratio:.8g} times, and not a whole number. "
+                f"Give --out-rate {above}, or --out-rate {below}."
+            )
+        if self.decimate not in (1, round(ratio)):
+            raise RequestError(
+                f"{said}, which is --decimate {round(ratio)} and not {self.decimate}. "
+                "Give one of the two."
+            )
+        object.__setattr__(self, "out_rate", rate)
+        object.__setattr__(self, "decimate", round(ratio))
+
+    def _check_chain(self) -> None:
+        spec = self.spec
+        if not self.is_chain:
+            stops = self.transition is not None or self.structure == "bandpass"
+            if spec.ripple and spec.rejection and not stops:
+                raise RequestError(
+                    "Give only one of --ripple and --rejection: in a Hilbert filter each sets the "
+                    "other. Both are for a core that stops a band, as with --transition."
+                )
+            return
+        unsuited = {
+            "--coefficients": self.coefficients is not None,
+            f"--structure {self.structure}": self.structure != "auto",
+            f"--method {self.method}": self.method != "minimax",
+            "--type 4": spec.type == 4,
+            "--subfilters": self.subfilters != 1,
+        }
+        if flag := next((flag for flag, is_given in unsuited.items() if is_given), None):
+            raise RequestError(
+                f"{flag} is for a single Hilbert filter, and this request needs a chain of "
+                "filters, which are designed together. Leave it out."
+            )
+        if self.max_error == 0.5:
+            raise RequestError(
+                "A chain rounds between its filters as well, so it needs a --max-error over 0.5."
+            )
+        if self.sideband == "lower" and spec.bandwidth is not None:
+            raise RequestError("--bandwidth keeps both sides of the centre. Leave out --sideband.")
 
     def _whole(self, name: str, least: int, most: int) -> None:
         object.__setattr__(self, name, checks.whole(_flag(name), getattr(self, name), least, most))

@@ -30,6 +30,7 @@ def numbers_of(stated: Mapping[str, Any]) -> dict[str, Any]:
     readers: dict[str, Callable[[Any], Any]] = {
         "low": lambda value: units.frequency("--low", value, needs_fs),
         "high": lambda value: units.frequency("--high", value, needs_fs),
+        "bandwidth": lambda value: units.frequency("--bandwidth", value, needs_fs),
         "fs": lambda value: units.frequency("--fs", value),
         "ripple": units.ripple,
         "rejection": units.rejection,
@@ -49,14 +50,17 @@ class Spec:
     the mirror of `low` for Type III and to Nyquist for Type IV. Give either `ripple`, the largest
     gain error of Q in the band, or `rejection`, the least image rejection in dB. Each may be
     text, as on the command line: "48k", "1%" or "0.1dB".
+
+    A core that stops a band may be given both, and a `bandwidth` round zero in place of the edges.
     """
 
-    low: float
+    low: float | None = None
     high: float | None = None
     fs: float | None = None
     ripple: float | None = None
     rejection: float | None = None
     type: int = 3
+    bandwidth: float | None = None
 
     def __new__(cls, *_: Any, **given: Any) -> Self:
         checks.keywords(given, [field.name for field in fields(cls)])
@@ -66,8 +70,10 @@ class Spec:
         for field, value in numbers_of(vars(self)).items():
             object.__setattr__(self, field, value)
         object.__setattr__(self, "type", checks.one_of("The type", self.type, (3, 4)))
-        object.__setattr__(self, "low", checks.positive("The low edge", self.low))
+        if self.bandwidth is None:
+            object.__setattr__(self, "low", checks.positive("The low edge", self.low))
         optional = {
+            "bandwidth": "The bandwidth",
             "high": "The high edge",
             "fs": "The sample rate",
             "ripple": "The ripple",
@@ -87,6 +93,8 @@ class Spec:
     @property
     def band(self) -> tuple[float, float]:
         """Both edges as fractions of Nyquist."""
+        if self.low is None:
+            return -(half := (self.bandwidth or 0) / self.nyquist / 2), half
         low = self.low / self.nyquist
         if self.high is not None:
             return low, self.high / self.nyquist
@@ -94,8 +102,13 @@ class Spec:
 
     @property
     def tolerance(self) -> float:
-        """The ripple allowed, whichever way it was given."""
-        return self.ripple or ripple_of(self.rejection or 0)
+        """The ripple that a Hilbert filter is allowed, whichever way it was given."""
+        return min(self.ripple or 1, ripple_of(self.rejection or 0))
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The ripple, and the dB of rejection. One that was not given follows from the other."""
+        return self.ripple or self.tolerance, self.rejection or rejection_of(self.tolerance)
 
     @property
     def stride(self) -> int:
@@ -122,6 +135,9 @@ class Spec:
         return f"{low:.10g} to {high:.10g} {unit}{rate or ''}"
 
     def _check_band(self) -> None:
+        if self.bandwidth is not None:
+            self._check_bandwidth(self.bandwidth)
+            return
         for side, edge in ("low", self.low), ("high", self.high):
             reaches_nyquist = side == "high" and self.type == 4
             if edge is None or edge < self.nyquist or (edge == self.nyquist and reaches_nyquist):
@@ -146,9 +162,19 @@ class Spec:
                 f"Keep it under {self.nyquist / 2:g}, or give --high."
             )
 
+    def _check_bandwidth(self, bandwidth: float) -> None:
+        if self.low is not None or self.high is not None:
+            raise RequestError("--bandwidth takes the place of --low and --high. Give one of the two.")
+        if bandwidth >= 2 * self.nyquist:
+            hint = " Give a fraction of Nyquist, or add --fs for Hz." * (self.fs is None)
+            raise RequestError(
+                f"--bandwidth is {bandwidth:g}; it must be under the sample rate, "
+                f"{2 * self.nyquist:g}.{hint}"
+            )
+
     def _check_tolerance(self) -> None:
-        if (self.ripple is None) == (self.rejection is None):
-            raise RequestError("Give exactly one of --ripple and --rejection.")
+        if self.ripple is None and self.rejection is None:
+            raise RequestError("Give --ripple or --rejection.")
         if self.ripple is not None and not MIN_RIPPLE <= self.ripple <= MAX_RIPPLE:
             raise RequestError(
                 f"The ripple is {self.ripple:g}; it must be from {MIN_RIPPLE:g} to {MAX_RIPPLE:g}."

@@ -1,13 +1,16 @@
 """Streams of samples, and what turns one into another: a stage, as seen from outside."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import compress, pairwise
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+T = TypeVar("T")
 
 #: Fields that are signed, and those that only ride along with a sample.
 SIGNED = ("data", "i", "q", "upper", "lower", "phase", "frequency", "unwrapped")
@@ -67,14 +70,25 @@ class Format:
         """The words in which each channel has one turn; 1 if a word has several turns."""
         return max(self.channels // self.lanes, 1)
 
+    def kept_words(self, kept: Pattern) -> Pattern:
+        """Return which rounds of words give one, if some samples are kept.
+
+        A wide word waits until it is full, and ends with the newest input.
+        """
+        if self.lanes <= self.channels:
+            return kept
+        return one_in(len(kept) // math.gcd(len(kept), self.lanes // self.channels))
+
     def thinned(self, kept: Pattern) -> "Format":
         """Return the stream with only some samples.
 
-        Words are left out, unless one has several samples of a channel. Then they get narrower.
+        Words are left out. If one has several samples of a channel, they first get narrower.
         """
         share = Fraction(sum(kept), len(kept))
         if self.lanes > self.channels:
-            return replace(self, rate=self.rate * share, lanes=int(self.lanes * share))
+            words = len(self.kept_words(kept))
+            lanes, spacing = int(self.lanes * words * share), self.spacing * words
+            return replace(self, rate=self.rate * share, lanes=lanes, spacing=spacing)
         turns = compress(range(2 * len(kept)), 2 * kept)
         # The words of one round of the channels still come in a burst.
         gap = min(b - a for a, b in pairwise(turns)) if self.round_words == 1 else 1
@@ -132,10 +146,20 @@ class Ends:
         """One LSB of its output is 2 to this power, in those of its input."""
         return self.gives.lsb - self.takes.lsb
 
+    def as_i_and_q(self, fields: dict[str, T], raised: Callable[[T, int], T], zero: T) -> dict[str, T]:
+        """Return its input as a block takes it: `raised` by bits to the output's LSB, and with a Q."""
+        bits, parts = -self.output_lsb, (fields[name] for name in self.takes.parts)
+        i, q, *_ = *(raised(part, bits) if bits else part for part in parts), zero
+        return {name: fields[name] for name in fields if name in TAGS} | {"i": i, "q": q}
+
+    @property
+    def inside(self) -> "Ends":
+        """The same with that for its input, and so with one LSB throughout."""
+        return Ends(replace(self.takes, lsb=self.gives.lsb), self.gives, self.timing)
+
     @property
     def kept_words(self) -> Pattern:
-        """Which rounds of words give an output. All do, if it is the lanes that get fewer."""
-        return self.timing.kept if self.gives.lanes == self.takes.lanes else EVERY
+        return self.takes.kept_words(self.timing.kept)
 
     @property
     def skips_words(self) -> bool:

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 from amaranth.hdl import Cat, EnableInserter, Module, Signal, Value
 
-from hilbertgen.design.streams import Ends
-from hilbertgen.hdl.chain import ChainPlan, words_at_work
+from hilbertgen.hdl.chain import ChainPlan
 from hilbertgen.hdl.logic.sequencer import count, kept_now
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
 
@@ -37,7 +36,7 @@ def add_core(m: Module, plan: ChainPlan, wires: Wires) -> None:
     for number, (label, stage) in enumerate(zip(plan.labels, plan.stages, strict=True)):
         inner, tune = Module(), wires.tune if stage.tunable else None
         if tune is not None:
-            tune = _carried(m, plan.ahead_of(number), tune, taken, valid & moves[number])
+            tune = _carried(m, plan, number, tune, taken, valid & moves[number])
         made = stage.lower(inner, Link(valid, fields, moves[number], plan.family, tune))
         lowered.append(made := _passed_on(inner, made))
         m.submodules[label] = EnableInserter(moves[number])(inner) if made.ready is None else inner
@@ -47,11 +46,13 @@ def add_core(m: Module, plan: ChainPlan, wires: Wires) -> None:
     after, may_fill = wires.out_ready, True
     for stage, made, own in reversed(list(zip(plan.stages, lowered, moves, strict=True))):
         m.d.comb += own.eq(~made.valid | after if may_fill else after)
-        after, may_fill = own, may_fill and stage.plan.timing.clocks_per_sample == 1
+        after = own
+        may_fill &= stage.plan.timing.clocks_per_sample == 1 and not plan.is_in_step
 
     rested = _rested(m, plan, taken, moves[0])
     ready = moves[0] if lowered[0].ready is None else lowered[0].ready
-    m.d.comb += is_open.eq(Cat(rested, *(made.awake for made in lowered[1:])).all())
+    asleep = lowered if lowered[0].ready is None else lowered[1:]
+    m.d.comb += is_open.eq(Cat(rested, *(made.awake for made in asleep)).all())
     m.d.comb += [wires.in_ready.eq(ready & is_open), wires.out_valid.eq(valid)]
     m.d.comb += [port.eq(fields[name]) for name, port in wires.outputs.items()]
 
@@ -76,12 +77,12 @@ def _passed_on(m: Module, made: Lowered) -> Lowered:
     return Lowered(passed(made.valid), fields, ready, passed(made.awake))
 
 
-def _carried(m: Module, ahead: Ends, tune: Value, taken: Value, used: Value) -> Value:
-    """Return the value that `tune` had with the input whose output now leaves the stages `ahead`.
+def _carried(m: Module, plan: ChainPlan, stages: int, tune: Value, taken: Value, used: Value) -> Value:
+    """Return the value that `tune` had with the input whose output now leaves so many stages.
 
     It falls through a queue, in which each place moves on if the next is free.
     """
-    places = range(words_at_work(ahead))
+    places = range(plan.words_at_work(ahead := plan.ahead_of(stages)))
     values = [tune, *(Signal(len(tune), name=f"tune_held{k}", reset_less=True) for k in places)]
     full = [taken & kept_now(m, taken, ahead), *(Signal(name=f"tune_held{k}_full") for k in places)]
     moving = used

@@ -34,6 +34,8 @@ class Buildable(AnyStage):
     plan: Plan
     #: Whether `lower` gives a `ready`, and so keeps its own inputs apart.
     says_when_ready: ClassVar[bool] = False
+    #: Whether all the stages of its core wait together, so that words never bunch up behind it.
+    keeps_in_step: ClassVar[bool] = False
 
     def parts(self, family: Family) -> Part:
         raise NotImplementedError
@@ -97,7 +99,18 @@ class ChainPlan:
     @property
     def tlast_bits(self) -> int:
         """Of a count of the words that are on their way through the core."""
-        return (self.timing.latency_clocks // self.timing.clocks_per_sample + 1).bit_length()
+        return (self.timing.latency_clocks // self._interval(self.ends) + 1).bit_length()
+
+    @property
+    def is_in_step(self) -> bool:
+        return any(stage.keeps_in_step for stage in self.stages)
+
+    def words_at_work(self, ends: Ends) -> int:
+        """Return the most outputs that some of its stages have yet to give."""
+        return math.ceil(ends.timing.latency_clocks / self._interval(ends))
+
+    def _interval(self, ends: Ends) -> int:
+        return ends.timing.clocks_per_sample * (ends.gives.spacing if self.is_in_step else 1)
 
     def parts(self) -> list[Part]:
         """Return the parts of each stage. Those of the interface go with the first and the last."""
@@ -109,7 +122,7 @@ class ChainPlan:
             among = cost(part, self.family).cells if is_apart else 0
             found.append(_held_up(part, _WAIT_LUTS[waits], among))
             if stage.tunable:
-                found[-1] += _tune_queue(self.ahead_of(number - 1))
+                found[-1] += self._tune_queue(self.ahead_of(number - 1))
         if self.is_paced:
             bits = (self.timing.clocks_per_sample - 1).bit_length()
             found[0] += parts.counter(bits, wraps=True) + parts.register(1) + parts.loose_gates(3)
@@ -117,23 +130,17 @@ class ChainPlan:
             found[-1] += self._skid()
         return found
 
+    def _tune_queue(self, ahead: Ends) -> Part:
+        place = parts.register(TUNE_BITS + 1) + parts.gates(1) + parts.loose_gates(1)
+        keeper = parts.keeper(len(ahead.kept_words), ahead.takes.round_words)
+        return place * self.words_at_work(ahead) + keeper
+
     def _skid(self) -> Part:
         """The register that AXI4-Stream holds a word in, and the queue for `tlast`."""
         word = self.ports.output_lanes * sum(self.ports.outputs.values()) + 1
         queue = ((1 << self.tlast_bits) + 2 * self.tlast_bits) * (self.ports.channels == 1)
         gates = word + _SKID_GATES + _QUEUE_GATES * queue
         return parts.register(word + queue) + parts.loose_gates(gates)
-
-
-def words_at_work(ends: Ends) -> int:
-    """Return the most inputs that some stages hold before they give their outputs."""
-    return math.ceil(ends.timing.latency_clocks / ends.timing.clocks_per_sample)
-
-
-def _tune_queue(ahead: Ends) -> Part:
-    place = parts.register(TUNE_BITS + 1) + parts.gates(1) + parts.loose_gates(1)
-    keeper = parts.keeper(len(ahead.kept_words), ahead.takes.round_words)
-    return place * words_at_work(ahead) + keeper
 
 
 def _held_up(part: Part, luts: float, among: int) -> Part:

@@ -6,7 +6,7 @@ from typing import Any
 
 from hilbertgen.circuit.circuit import Design
 from hilbertgen.core import Core
-from hilbertgen.design import checks
+from hilbertgen.design import checks, units
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.request import Request, at_clock
 from hilbertgen.design.spec import Spec, numbers_of
@@ -14,6 +14,7 @@ from hilbertgen.formats.importing import import_taps
 from hilbertgen.hdl.export.names import check_name
 from hilbertgen.search import choice, planner
 from hilbertgen.search.advice import check_length, check_options, missed_goal, refusal_of
+from hilbertgen.search.channels import check_chain
 from hilbertgen.search.choice import Candidate
 from hilbertgen.stages.pairs import names
 
@@ -39,6 +40,8 @@ def make_request(
     keep_sign: bool = False,
     array: str | int | None = None,
     normalize: bool = False,
+    centre: float | str | None = None,
+    center: float | str | None = None,
     **options: Any,
 ) -> Request:
     """Check all that can be checked without solving anything. Options may add to the spec."""
@@ -48,29 +51,47 @@ def make_request(
     normalize = checks.one_of("--normalize", normalize or False, (False, True))
     for_taps = {"keep_sign": keep_sign, "array": array is not None, "normalize": normalize}
     known = [field.name for field in (*fields(Spec), *fields(Request))]
-    checks.keywords(options, [*known, "clock", *for_taps])
+    checks.keywords(options, [*known, "clock", "centre", *for_taps])
     added = {field.name: options.pop(field.name, None) for field in fields(Spec)}
     given = [*(asdict(spec) if spec else {}).items(), *added.items()]
     stated = numbers_of({field: value for field, value in given if value is not None})
     if coefficients is not None:
+        if "bandwidth" in stated:
+            raise RequestError("--bandwidth is for a chain, which takes no --coefficients.")
         spec, options["coefficients"] = import_taps(
             coefficients, keep_sign, array=array, normalize=normalize, **stated
         )
     elif flag := next((name for name, used in for_taps.items() if used), None):
         raise RequestError(f"--{flag.replace('_', '-')} is for taps given with --coefficients.")
-    elif "low" in stated:
+    elif "low" in stated or "bandwidth" in stated:
         spec = Spec(**stated)
     else:
-        raise RequestError("Give a spec (--low, and --ripple or --rejection), or --coefficients.")
+        raise RequestError(
+            "Give a spec (--low or --bandwidth, and --ripple or --rejection), or --coefficients."
+        )
+    if centres := [each for each in (centre, center) if each is not None]:
+        if len(centres) > 1 or options.get("shift") is not None:
+            raise RequestError("--centre F is --shift of -F. Give one of the two, once.")
+        options["shift"] = _shift_for(centres[0], spec)
     lanes = options.pop("samples_per_clock", None)
     request = Request(spec, **options, samples_per_clock=1 if lanes is None else lanes)
     if clock is not None:
         request = at_clock(request, clock, keep_lanes=lanes is not None)
     checks.one_of("--structure", request.structure, ("auto", *names()))
-    check_options(request)
     check_name(request.name, request.optional_ports, request.language)
-    check_length(request)
+    if request.is_chain:
+        check_chain(request)
+    else:
+        check_options(request)
+        check_length(request)
     return request
+
+
+def _shift_for(centre: float | str, spec: Spec) -> float:
+    value = checks.finite("--centre", units.frequency("--centre", centre, spec.fs is None))
+    if abs(value) > spec.nyquist:
+        raise RequestError(f"--centre is {value:g}; it must be within ±{spec.nyquist:g}, Nyquist.")
+    return 0.0 - value
 
 
 def choose(request: Request) -> Core:
@@ -81,9 +102,13 @@ def choose(request: Request) -> Core:
 
 
 def candidates(request: Request, names: Iterable[str]) -> list[Candidate[Core]]:
-    """Design some structures, each on the best machine for it. The best comes first."""
+    """Design some structures, each on its best machine; or the likely chains. The best is first."""
     found = []
-    for each in choice.each_of(planner.task_of(request), names):
+    if request.is_chain:
+        tried = [Candidate(chain.subject.outline, chain) for chain in planner.chains_of(request)]
+    else:
+        tried = choice.each_of(planner.task_of(request), names)
+    for each in tried:
         core = Core(Design(request, each.core.stages)) if each.core else None
         missed = missed_goal(core) if core else None
         reason, core = missed or each.reason, None if missed else core

@@ -59,8 +59,8 @@ class Core(Circuit):
         `Stream.process` for the shapes.
         """
         outputs = Stream(self.golden, every_output=True).process(samples, tune)
-        second, *first = (outputs[name] for name in self.filter.graph.parts)
-        return next(iter(first), None), None if self.request.output == "real" else second
+        first, second = ("upper", "lower") if self.request.receives else "iq"
+        return outputs.get(first), None if self.request.output == "real" else outputs[second]
 
     def outputs(self, samples: ArrayLike, tune: ArrayLike | None = None) -> dict[str, Ints]:
         """Return the codes on every output port, by its name without `out_`."""
@@ -116,7 +116,7 @@ class Core(Circuit):
         only the design.
         """
         self.check_figures()
-        hardware, band = self.hardware(verilog, vhdl), self.request.spec.band
+        hardware, band = self.hardware(verilog, vhdl), self.subject.tones
         with_verilog = engine is None or verilog is not None
         return harness.verify(self.golden, hardware, band, engine, full, with_verilog)
 
@@ -141,7 +141,7 @@ class Core(Circuit):
 
     def _texts(self) -> dict[str, str]:
         """Return the text of each file that `write` makes, by its name."""
-        script, _ = harness.checked_script(self.golden, self.request.spec.band, full=False)
+        script, _ = harness.checked_script(self.golden, self.subject.tones, full=False)
         in_vhdl = self.request.language == "vhdl"
         texts = [
             self._readable_verilog,

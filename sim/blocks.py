@@ -1,6 +1,7 @@
 """A block's model, which is its graph and its tone; and the check of that against plain floats."""
 
 from collections.abc import Iterator
+from operator import lshift
 from typing import Any
 
 import numpy as np
@@ -32,15 +33,18 @@ class BlockModel:
 
     def __init__(self, block: Follower, arithmetic: Arithmetic, ends: Ends) -> None:
         self._block, self._bound, graph = block, arithmetic.bound, arithmetic.graph
-        self._model, self._count, self._phase = Model(graph, ranges(graph), ends), 0, 0
+        self._model, self._count, self._phase = Model(graph, ranges(graph), ends.inside), 0, 0
+        self._ends = ends
         self._inputs = [node.name for node in graph.nodes if node.kind is Kind.INPUT]
 
     def process(self, inputs: Outputs, tune: Ints | None = None) -> Outputs:
         """Return the outputs beside the inputs. A tunable block needs the `tune` of each sample."""
+        inputs = self._fed(inputs)
         return self._evaluated(inputs, self._tone(len(inputs["q"]), tune))
 
     def checked(self, inputs: Outputs, tune: Ints | None) -> Outputs:
         """Return the same for the samples that follow a reset, having held them to the bound."""
+        inputs = self._fed(inputs)
         tone, block = self._tone(len(inputs["q"]), tune), self._block
         outputs, vector = self._evaluated(inputs, tone), inputs["i"] + 1j * inputs["q"]
         if block.rotates:
@@ -56,6 +60,9 @@ class BlockModel:
                     "its bound."
                 )
         return outputs
+
+    def _fed(self, inputs: Outputs) -> Outputs:
+        return self._ends.as_i_and_q(inputs, lshift, 0 * inputs[self._ends.takes.parts[0]])
 
     def _evaluated(self, inputs: Outputs, tone: Outputs) -> Outputs:
         columns = [(inputs | tone)[name] for name in self._inputs]

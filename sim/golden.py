@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.ports import Ports
-from hilbertgen.design.streams import AnyStage, Timing
+from hilbertgen.design.streams import AnyStage, Ends, Timing
 from hilbertgen.sim.c_model.code import Code
 
 #: The codes of each field of a stream, with the channels in turn.
@@ -68,6 +68,10 @@ class Golden:
 
     def model(self) -> "Stream":
         return Stream(self, [stage.model() for stage in self.stages])
+
+    @property
+    def ends(self) -> Ends:
+        return Ends(self.stages[0].plan.takes, self.stages[-1].plan.gives, self.timing)
 
     @property
     def span(self) -> int:

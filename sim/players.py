@@ -52,10 +52,11 @@ def play_hardware(
 ) -> Iterator[dict[str, Ints]]:
     """Yield a simulator's outputs, once they are seen to equal the model's.
 
-    Zeros fill up the last word, and their outputs are dropped.
+    Zeros fill up the last word of each stream, and their outputs are dropped.
     """
     ports, inputs = golden.ports, list(blocks)
-    filling = -sum(map(len, inputs)) % ports.input_lanes
+    words = len(golden.ends.kept_words) if ports.input_lanes > ports.channels else 1
+    filling = -sum(map(len, inputs)) % (words * ports.input_lanes)
     inputs.append(np.zeros((filling, *ports.sample_shape), np.int64))
     expected = list(play_model(golden, iter(inputs)))
     outputs = {name: np.concatenate([part[name] for part in expected]) for name in expected[0]}
@@ -64,8 +65,8 @@ def play_hardware(
     script = protocol.script([run], ports, golden.timing)
     seen = engines.simulate(engine, hardware, script.drive, vcd)
     protocol.compare(script.events, seen, ports, engine)
-    words = np.split(seen[seen[:, 2] == 1, 3:], len(ports.outputs), axis=1)
-    results = np.stack([port.ravel() for port in words], axis=1)
+    seen_words = np.split(seen[seen[:, 2] == 1, 3:], len(ports.outputs), axis=1)
+    results = np.stack([port.ravel() for port in seen_words], axis=1)
     ends = np.cumsum([len(part[next(iter(ports.outputs))]) for part in expected[:-1]])
     for part in np.split(results, ends)[:-1]:
         yield dict(zip(ports.outputs, part.T, strict=True))

@@ -4,6 +4,7 @@ Clocks are counted by rising edges from power-up, and a value at a clock is the 
 register would capture at that edge.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -57,7 +58,9 @@ def script(runs: Sequence[tuple[Burst, dict[str, Ints]]], ports: Ports, timing: 
         if pace > 1:
             busy.append(np.c_[accepts + 1, np.minimum(accepts + pace, end)])
         kept = accepts[timing.yields(0, len(burst.samples), ports.channels)[lanes - 1 :: lanes]]
-        fields = (outputs[name].reshape(-1, ports.output_lanes) for name in ports.outputs)
+        # The model has the samples of a last word that is not yet full.
+        whole = len(kept), ports.output_lanes
+        fields = (outputs[name][: math.prod(whole)].reshape(whole) for name in ports.outputs)
         results = np.c_[kept + timing.latency_clocks, *fields]
         valid.append(results[results[:, 0] < end])
         start = end

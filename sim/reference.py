@@ -24,25 +24,137 @@ _INNER_SAMPLES = 12_000
 
 
 @dataclass(frozen=True)
-class Reference:
-    """`taps` and `i_taps` are multiplied out from the coefficients, and owe nothing to `graph`.
+class _Checker:
+    """Its `responses` are multiplied out from the coefficients, and owe nothing to `graph`.
 
-    With no `i_taps`, I is the input, `centre` samples late. A sample is a row of its parts.
+    A sample is a row of its parts.
     """
 
     graph: Graph
     ranges: Sequence[Range]
     ends: Ends
-    taps: Floats
-    i_taps: Floats | None
-    centre: float
 
     def model(self, checked: bool = False) -> Model:
         return Model(self.graph, self.ranges, self.ends, checked)
 
-    @cached_property
+    @property
     def error_bound(self) -> float:
         """In output LSBs."""
+        raise NotImplementedError
+
+    @property
+    def responses(self) -> dict[str, list[Floats]]:
+        """The impulse response from each input to each output."""
+        raise NotImplementedError
+
+    @property
+    def _skipped(self) -> int:
+        """The samples before an output's newest input at which its responses start."""
+        return 0
+
+    def _is_input(self, output: str) -> bool:
+        return False
+
+    def bounds(self, incoming: Sequence[float]) -> dict[str, float]:
+        """Return how far each output can be from its exact value, given that of each input."""
+        lsb, bounds = self.ends.output_lsb, {}
+        for name, responses in self.responses.items():
+            passed = sum(
+                np.abs(taps).sum() * by for taps, by in zip(responses, incoming, strict=True)
+            )
+            own = 0.5 * (lsb > 0) if self._is_input(name) else self.error_bound
+            bounds[name] = own + float(passed) / 2.0**lsb
+        return bounds
+
+    def exact(self, samples: Ints, output: str = "q") -> Floats:
+        """Return the convolution, in output LSBs."""
+        channels, timing = self.ends.takes.channels, self.ends.timing
+        taps = [stretch(each, channels) for each in self.responses[output]]
+        size = 1 << (len(samples) + max(map(len, taps))).bit_length()
+        pairs = zip(samples.reshape(len(samples), len(taps)).T, taps, strict=True)
+        exact = np.fft.irfft(sum(np.fft.rfft(x, size) * np.fft.rfft(h, size) for x, h in pairs))
+        if self._is_input(output):
+            exact = np.rint(exact)
+        kept = np.flatnonzero(timing.yields(0, len(samples), channels))
+        return np.ldexp(exact[kept - self._skipped * channels], -self.ends.output_lsb)
+
+    def checked_outputs(self, samples: Ints) -> tuple[dict[str, Ints], float]:
+        """Return the model's outputs and its worst error, having held both to the promises."""
+        outputs = self.model(checked=True).outputs(samples)
+        top = 1 << self.ends.gives.width - 1
+        bound, worst = self.error_bound + 1e-9 + 1e-14 * top, 0.0
+        # How far past full scale a sample is; within the bound, the flag may go either way.
+        excess = np.full(len(outputs[self.graph.parts[0]]), -np.inf)
+        for name in self.graph.parts:
+            exact = self.exact(samples, name)
+            if self._is_input(name):
+                if not np.array_equal(outputs["i"], np.minimum(np.rint(exact), top - 1)):
+                    delay = len(self.responses[name][0]) - 1
+                    raise VerificationError(f"The model's I is not the input delayed by {delay}.")
+                excess[np.rint(exact) >= top] = np.inf
+                continue
+            errors = np.abs(outputs[name] - np.clip(exact, -top, top - 1))
+            if (worst := max(worst, float(errors.max(initial=0)))) > bound:
+                raise VerificationError(
+                    f"The model's {name.upper()} is {worst:.3f} LSB from the exact convolution at "
+                    f"sample {errors.argmax()}, past its bound of {self.error_bound:.3f}."
+                )
+            excess = np.max([excess, exact - (top - 1), -top - exact], axis=0)
+        sure = np.abs(excess - 0.5) > bound
+        if "overflow" in outputs and (outputs["overflow"] != (excess > 0.5))[sure].any():
+            raise VerificationError("The model's overflow flag does not follow saturation.")
+        return outputs, worst
+
+
+@dataclass(frozen=True)
+class Convolution(_Checker):
+    """The reference of any finite filter, whose error is within so many of its input's LSBs."""
+
+    taps: dict[str, list[Floats]]
+    bound: float
+
+    @property
+    def error_bound(self) -> float:
+        return self.bound / 2.0**self.ends.output_lsb
+
+    @property
+    def responses(self) -> dict[str, list[Floats]]:
+        return self.taps
+
+    def bias_within(self, peak: int) -> float:
+        """Return the largest mean error on noise up to a peak, beyond that of exact rounding.
+
+        A narrow filter leaves too little of faint noise for its rounding to average out.
+        """
+        noise, worst = np.random.default_rng(0), 0.0
+        settling = max(len(taps) for each in self.taps.values() for taps in each)
+        for top in {peak, min(peak, 4), min(peak, 64)}:
+            samples = noise.integers(1 - top, top, (settling + _BIAS_SAMPLES, self.graph.inputs))
+            for name, codes in self.model().outputs(samples).items():
+                errors = (codes - np.rint(self.exact(samples, name)))[settling:]
+                worst = max(worst, _sure_mean(errors))
+        return worst
+
+
+def _sure_mean(errors: Floats) -> float:
+    """A large --max-error makes the mean itself noisy; do not count that as bias."""
+    return float(abs(errors.mean()) - 3 * max(errors.std() - 0.4, 0) / np.sqrt(len(errors)))
+
+
+@dataclass(frozen=True)
+class Reference(_Checker):
+    """That of a Hilbert filter. With no `i_taps`, I is the input, `centre` samples late."""
+
+    taps: Floats
+    i_taps: Floats | None
+    centre: float
+
+    @property
+    def _skipped(self) -> int:
+        return self.ends.timing.skipped
+
+    @cached_property
+    def error_bound(self) -> float:
         return error_bound(self.graph) / 2.0**self.ends.output_lsb
 
     @property
@@ -57,22 +169,10 @@ class Reference:
 
     @property
     def responses(self) -> dict[str, list[Floats]]:
-        """The impulse response from each input to each of the filter's outputs."""
         i, q = self.i_impulse_response, self.impulse_response
         every: dict[str, list[Floats]]
         every = {"i": [i], "q": [q], "upper": [i / 2, -q / 2], "lower": [i / 2, q / 2]}
         return {name: every[name] for name in self.graph.parts}
-
-    def bounds(self, incoming: Sequence[float]) -> dict[str, float]:
-        """Return how far each output can be from its exact value, given that of each input."""
-        lsb, bounds = self.ends.output_lsb, {}
-        for name, responses in self.responses.items():
-            passed = sum(
-                np.abs(taps).sum() * by for taps, by in zip(responses, incoming, strict=True)
-            )
-            own = 0.5 * (lsb > 0) if self._is_input(name) else self.error_bound
-            bounds[name] = own + float(passed) / 2.0**lsb
-        return bounds
 
     def probes(self, full: bool) -> list[Sequence[Floats]]:
         """Return the responses of the outputs, and in `full` of inner nodes, evenly spread."""
@@ -85,45 +185,6 @@ class Reference:
             every = enumerate(linear.responses(self.graph))
             found += [list(response.floats) for index, response in every if index in chosen]
         return found
-
-    def exact(self, samples: Ints, output: str = "q") -> Floats:
-        """Return the convolution, in output LSBs."""
-        channels, timing = self.ends.takes.channels, self.ends.timing
-        taps = [stretch(each, channels) for each in self.responses[output]]
-        size = 1 << (len(samples) + max(map(len, taps))).bit_length()
-        pairs = zip(samples.reshape(len(samples), len(taps)).T, taps, strict=True)
-        exact = np.fft.irfft(sum(np.fft.rfft(x, size) * np.fft.rfft(h, size) for x, h in pairs))
-        if self._is_input(output):
-            exact = np.rint(exact)
-        kept = np.flatnonzero(timing.yields(0, len(samples), channels))
-        return np.ldexp(exact[kept - timing.skipped * channels], -self.ends.output_lsb)
-
-    def checked_outputs(self, samples: Ints) -> tuple[dict[str, Ints], float]:
-        """Return the model's outputs and its worst error, having held both to the promises."""
-        outputs = self.model(checked=True).outputs(samples)
-        top = 1 << self.ends.gives.width - 1
-        bound, worst = self.error_bound + 1e-9 + 1e-14 * top, 0.0
-        # How far past full scale a sample is; within the bound, the flag may go either way.
-        excess = np.full(len(outputs[self.graph.parts[0]]), -np.inf)
-        for name in self.graph.parts:
-            exact = self.exact(samples, name)
-            if self._is_input(name):
-                if not np.array_equal(outputs["i"], np.minimum(np.rint(exact), top - 1)):
-                    delay = len(self.i_impulse_response) - 1
-                    raise VerificationError(f"The model's I is not the input delayed by {delay}.")
-                excess[np.rint(exact) >= top] = np.inf
-                continue
-            errors = np.abs(outputs[name] - np.clip(exact, -top, top - 1))
-            if (worst := max(worst, float(errors.max()))) > bound:
-                raise VerificationError(
-                    f"The model's {name.upper()} is {worst:.3f} LSB from the exact convolution at "
-                    f"sample {errors.argmax()}, past its bound of {self.error_bound:.3f}."
-                )
-            excess = np.max([excess, exact - (top - 1), -top - exact], axis=0)
-        sure = np.abs(excess - 0.5) > bound
-        if "overflow" in outputs and (outputs["overflow"] != (excess > 0.5))[sure].any():
-            raise VerificationError("The model's overflow flag does not follow saturation.")
-        return outputs, worst
 
     @cached_property
     def bias(self) -> float:
@@ -170,9 +231,7 @@ class Reference:
             for run in np.array_split(np.c_[outputs[name] - exact, exact], len(signals)):
                 run = run[int(skip / self.ends.timing.decimation) :]
                 if len(errors := run[np.abs(run[:, 1]) < top - 1, 0]):
-                    # A large --max-error makes the mean itself noisy; do not count that as bias.
-                    doubt = 3 * max(errors.std() - 0.4, 0) / np.sqrt(len(errors))
-                    worst = max(worst, abs(errors.mean()) - doubt)
+                    worst = max(worst, _sure_mean(errors))
         return float(worst)
 
     def _is_input(self, output: str) -> bool:

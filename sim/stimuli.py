@@ -9,6 +9,9 @@ from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.ports import TUNE_BITS
 from hilbertgen.sim.golden import Golden
 
+#: The fewest outputs of each channel that come of noise.
+_OUTPUTS = 6
+
 
 @dataclass(frozen=True)
 class Burst:
@@ -36,8 +39,8 @@ def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]
     """
     chance, ports = np.random.default_rng(1), golden.ports
     top, inputs, lanes = 1 << ports.input_width - 1, len(ports.inputs), ports.input_lanes
-    length = golden.span
-    dwell = length + 40 if full else 40
+    length, period = golden.span, len(golden.timing.kept)
+    dwell = max(40, period) + length * full
 
     def matched(responses: Sequence[Floats]) -> Ints:
         taps = np.zeros((max(map(len, responses)), inputs))
@@ -58,20 +61,23 @@ def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]
         return (samples[:, None] ^ -(np.arange(ports.channels)[:, None] % 2)).reshape(-1, inputs)
 
     worst, *inner = (matched(probe) for stage in golden.stages for probe in stage.probes(full))
-    first = np.r_[on_all_channels(worst), noise(length // 8 + 50)]
+    first = np.r_[on_all_channels(worst), noise(length // 8 + max(50, period))]
     lowest = np.full((dwell, inputs), -top)
     second = on_all_channels(
         lowest[:1], 0 * lowest, ~worst, lowest, *map(tone, band), *inner, *map(np.invert, inner)
     )
-    second = np.r_[second, noise(max(2000 + length if full else 0, 200 * lanes))]
+    aimed, outputs = len(second), _OUTPUTS * period * max(lanes, ports.channels)
+    second = np.r_[second, noise(max(2000 + length if full else 0, 200 * lanes, outputs))]
 
-    def with_gaps(samples: Ints) -> Burst:
+    def with_gaps(samples: Ints, untuned: int) -> Burst:
+        """A shift that comes first would scramble the worst cases, so it starts at zero."""
         samples = np.r_[samples, noise(-len(samples) % lanes)].reshape(-1, *ports.sample_shape)
         gaps = chance.integers(1, 5 + golden.timing.clocks_per_sample, len(samples) // lanes)
         gaps[(chance.random(len(gaps)) < 0.7) | (np.arange(len(gaps)) // 64 % 4 != 1)] = 0
         if not ports.tunable:
             return Burst(samples, gaps)
         tune = chance.integers(-1 << TUNE_BITS - 1, 1 << TUNE_BITS - 1, len(gaps))
+        tune[: untuned // lanes * golden.stages[0].tunable] = 0
         return Burst(samples, gaps, tune.repeat(lanes))
 
-    return [with_gaps(first), with_gaps(second)]
+    return [with_gaps(first, len(worst) * ports.channels), with_gaps(second, aimed)]

@@ -22,6 +22,7 @@ LAYERS = (
     "design.graph",
     "design.blocks",
     "design.structures",
+    "design.chains",
     "system",
     "hdl.planning",
     "hdl.logic",
@@ -107,7 +108,9 @@ def test_amaranth_stays_out_of_design_and_planning():
         "moved.retired",
         # Only for their annotations.
         "stages.blocks",
+        "stages.decimators",
         "stages.filter",
+        "stages.limiter",
     }
 
 
@@ -121,7 +124,8 @@ def test_nothing_below_the_planner_reads_a_request():
         module for module in readers if LAYERS.index(layer_of(module)) <= LAYERS.index("search")
     }
     # A circuit carries the request for the reports, and advice tries other requests.
-    assert below == {"design.request", "circuit.circuit", "search.planner", "search.advice"}
+    planners = {"search.planner", "search.channels"}
+    assert below == {"design.request", "circuit.circuit", *planners, "search.advice"}
 
 
 def test_the_top_level_is_the_public_api():

@@ -97,8 +97,8 @@ def _total(graph: Graph, node: Node, codes: Sequence[int]) -> int:
     return total + graph.offset(node) >> node.guard
 
 
-def ranges(graph: Graph) -> list[Range]:
-    """Return the codes that each node can take.
+def ranges(graph: Graph, peak: int = 0) -> list[Range]:
+    """Return the codes that each node can take, for inputs within a `peak` or else at full scale.
 
     The signal's part is exact: full-scale input matched to the signs of the node's impulse
     response. Rounding errors are carried along as an interval until they enter a delay line with
@@ -116,7 +116,7 @@ def ranges(graph: Graph) -> list[Range]:
         inexact[index] = any(own_error(graph, node)) or any(inexact[t.node] for t in node.taps)
     sources = [index for index in sorted(delays) if len(delays[index]) > 1 and inexact[index]]
 
-    full_scale, inputs = 1 << (graph.width - 1), graph.inputs
+    full_scale, inputs = peak or 1 << (graph.width - 1), graph.inputs
     spans = np.zeros((inputs + len(sources), 2))
     spans[:inputs] = -full_scale, full_scale - 1
     errors: list[tuple[float, float]] = []

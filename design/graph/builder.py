@@ -65,9 +65,15 @@ class Builder:
             receiver, made = Builder(("x_i", "x_q")), Graph(0, tuple(self.nodes), {"i": i, "q": q})
             i, q = (receiver._adopt(made, part, Tap(k)) for k, part in enumerate("iq"))
             return receiver._limited(receiver._sidebands(i, q, problem.output_lsb), problem)
-        parts = {"i": i, "q": q} if problem.spec.type == 3 else {"q": q}
-        outputs = {part: self._round(tap, problem.output_lsb, part) for part, tap in parts.items()}
+        if problem.spec.type == 4:
+            return self.finish_one(q, problem)
+        parts = {"i": i, "q": q}
+        outputs = {part: self.at_lsb(tap, problem.output_lsb, part) for part, tap in parts.items()}
         return self._limited(outputs, problem)
+
+    def finish_one(self, q: Tap, problem: Problem) -> Graph:
+        """Return the graph of a filter that has only one output."""
+        return self._limited({"q": self.at_lsb(q, problem.output_lsb, "q")}, problem)
 
     def _adopt(self, graph: Graph, output: str, source: Tap) -> Tap:
         """Add the nodes that another graph makes an output with, but fed from `source`."""
@@ -86,7 +92,7 @@ class Builder:
 
         def half(other: Tap, name: str) -> Tap:
             a, b = sorted((i.scaled(-1), other.scaled(-1)), key=lambda tap: -tap.sign)
-            return self._round(self.add(a, b, f"{name}_sum"), lsb, name)
+            return self.at_lsb(self.add(a, b, f"{name}_sum"), lsb, name)
 
         self.part = SIDEBANDS
         upper = half(-q, "upper")
@@ -105,7 +111,8 @@ class Builder:
     def lsb(self, tap: Tap) -> int:
         return self.nodes[tap.node].lsb + tap.shift
 
-    def _round(self, tap: Tap, lsb: int, part: str) -> Tap:
+    def at_lsb(self, tap: Tap, lsb: int, part: str) -> Tap:
+        """Return a tap as an output needs it: upright, and rounded if it is any finer."""
         tap = self.upright(tap, part)
         if self.lsb(tap) >= lsb:
             return tap

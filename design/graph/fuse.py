@@ -37,7 +37,7 @@ def fuse(graph: Graph) -> Graph:
             continue
         parts, name = [], _stem(node.name)
         for source, weights in _multiplied_out(graph, index, kept).items():
-            digits = [moved(tap) for tap in _digits(source, weights)]
+            digits = [moved(tap) for tap in digits_of(source, weights)]
             if len(digits) > 1:
                 digits = [
                     builder.node(f"{name}_of_{_stem(graph.nodes[source].name)}", Kind.DOT, *digits)
@@ -103,7 +103,8 @@ def _multiplied_out(graph: Graph, index: int, kept: set[int]) -> dict[int, Weigh
     return dict(sorted(weights.items()))
 
 
-def _digits(source: int, weights: Weights) -> list[Tap]:
+def digits_of(source: int, weights: Weights) -> list[Tap]:
+    """Return a tap for each signed digit of each weight."""
     return [
         Tap(source, delay, at + 1 - weight.denominator.bit_length(), sign)
         for delay, weight in sorted(weights.items())

@@ -194,8 +194,9 @@ class Graph:
 
     @property
     def mixing(self) -> set[int]:
-        """The nodes that are made from both inputs, if there are two."""
-        return self.fed_by(0) & self.fed_by(1) if self.inputs > 1 else set()
+        """The nodes that are made from both I and Q, in a graph that parts their sidebands."""
+        is_receiver = self.inputs == 2 and "upper" in self.outputs
+        return self.fed_by(0) & self.fed_by(1) if is_receiver else set()
 
     def weights(self, node: Node) -> tuple[dict[int, int], int]:
         """Return a DOT's whole weight at each delay, and the LSB of its exact sum."""

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
-from hilbertgen.design.streams import Ends, Format, Pattern, one_in
+from hilbertgen.design.streams import Ends, Format
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.notes import noted
@@ -76,11 +76,11 @@ def add_filter(
         word = Word(number.lsb if name == "overflow" else plan.output_lsb, plan.gives.fields[name])
         fields[name] = Cat(lane[name].stored(word) for lane in outputs)
     if plan.gives.channels > 1:
-        fields["channel"] = _channels(m, plan.gives, valid & link.moves)
+        fields["channel"] = channel_numbers(m, plan.gives, valid & link.moves)
     return Lowered(valid, fields, control.ready, control.awake)
 
 
-def _channels(m: Module, stream: Format, leaving: Value) -> Value:
+def channel_numbers(m: Module, stream: Format, leaving: Value) -> Value:
     """A word holds whole rounds of the channels, or a round is a whole number of words."""
     first = Signal(range(stream.channels), name="first_channel")
     if stream.lanes < stream.channels:
@@ -106,20 +106,15 @@ def count(m: Module, counter: Signal, modulus: int, step: int = 1) -> Value:
 
 def kept_now(m: Module, accept: Value, ends: Ends) -> Value:
     """Return whether the word now due gives an output. Each word is counted at `accept`."""
-    return _in_pattern(m, accept, ends.kept_words, ends.takes.round_words)
-
-
-def second_of_two(m: Module, accept: Value, channels: int) -> Value:
-    """Return whether the input now due is the second of two samples of its channel."""
-    return _in_pattern(m, accept, one_in(2), channels)
-
-
-def _in_pattern(m: Module, accept: Value, kept: Pattern, round_words: int) -> Value:
+    kept, round_words = ends.kept_words, ends.takes.round_words
     if all(kept):
         return C(1)
     turn = Signal(range(len(kept)), name="in_turn")
     channel = Signal(range(round_words), name="in_channel")
-    with m.If(accept):
-        with m.If(count(m, channel, round_words) if round_words > 1 else 1):
-            count(m, turn, len(kept))
-    return Cat(turn == k for k, is_kept in enumerate(kept) if is_kept).any()
+    is_due = Signal(name="in_kept", init=kept[0])
+    with m.If(accept), m.If(count(m, channel, round_words) if round_words > 1 else 1):
+        count(m, turn, len(kept))
+        # A long count has no time to be decoded ahead of an enable.
+        turns = [k for k, is_kept in enumerate(kept) if is_kept]
+        m.d.sync += is_due.eq(Cat(turn == (k - 1) % len(kept) for k in turns).any())
+    return is_due if len(kept) > 2 else Cat(turn == k for k in turns).any()

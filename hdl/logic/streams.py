@@ -1,14 +1,14 @@
 """The wires of streams: between stages, and as payloads."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from amaranth.hdl import C, Shape, Value, ValueLike, signed
+from amaranth.hdl import C, Cat, Shape, Value, ValueLike, signed
 from amaranth.lib import data
 from amaranth.lib.wiring import In, Member
 
 from hilbertgen.design.families import Family
 from hilbertgen.design.ports import TUNE_BITS, Ports
-from hilbertgen.design.streams import SIGNED
+from hilbertgen.design.streams import SIGNED, Ends
 
 _FIELDS = {"i": "real", "q": "imag"}
 
@@ -36,6 +36,17 @@ class Lowered:
     fields: dict[str, Value]
     ready: Value | None = None
     awake: Value = field(default_factory=lambda: C(1))
+
+
+def fed(link: Link, ends: Ends) -> Link:
+    """Return a link as a block takes it."""
+    lanes = ends.takes.lanes
+
+    def raised(word: Value, bits: int) -> Value:
+        return Cat(Cat(C(0, bits), lane) for lane in lanes_of(word, lanes))
+
+    zero = C(0, lanes * (ends.takes.width - ends.output_lsb))
+    return replace(link, fields=ends.as_i_and_q(link.fields, raised, zero))
 
 
 def field_of(output: str) -> str:

@@ -10,16 +10,22 @@ from hilbertgen.hdl.machines import (
     distributed,
     iterative,
     pipelined,
+    polyphase,
+    ring,
     serial,
     unrolled,
 )
-from hilbertgen.hdl.machines.base import BlockMachine, Machine
+from hilbertgen.hdl.machines.base import BlockMachine, ChainMachine, Machine
 
 MACHINES: dict[str, Machine[Any]] = {
     "pipelined": pipelined.MACHINE,
     "distributed": distributed.MACHINE,
     "digit-serial": digit_serial.MACHINE,
     "serial": serial.MACHINE,
+}
+CHAIN_MACHINES: dict[str, ChainMachine[Any]] = {
+    "polyphase": polyphase.MACHINE,
+    "ring": ring.MACHINE,
 }
 BLOCK_MACHINES: dict[str, BlockMachine[Any]] = {
     "unrolled": unrolled.MACHINE,

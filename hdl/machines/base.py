@@ -1,11 +1,13 @@
 """What a machine is: a way to plan a stage for a rate and a device, its parts, and its logic."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from hilbertgen.design.blocks.drawing import Arithmetic
+from hilbertgen.design.chains.cascade import Subfilter
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Graph
@@ -13,7 +15,7 @@ from hilbertgen.design.graph.analysis import Range
 from hilbertgen.design.graph.cordic import Follower
 from hilbertgen.design.graph.trim import trim
 from hilbertgen.design.problem import Goal, Problem
-from hilbertgen.design.streams import Format
+from hilbertgen.design.streams import Format, Timing
 from hilbertgen.design.structures import fir
 from hilbertgen.design.structures.base import AnyStructure
 from hilbertgen.hdl.planning import parts
@@ -156,6 +158,46 @@ def handshake(plan: Plan, ahead: float = 0, copied: bool = False) -> Iterator[Pa
     yield parts.keeper(len(plan.kept_words), plan.takes.round_words)
     enable = Path(_BUSY_LUTS if is_busy else ahead, enables=True, copied=copied)
     yield Part(paths=frozenset({enable}))
+
+
+@dataclass(frozen=True)
+class ChainJob:
+    """What a machine plans for a filter of a chain, whose taps are `step` of its inputs apart."""
+
+    subfilter: Subfilter
+    step: int
+    problem: Problem
+    gives: Format
+    #: The most that an input can be, and the error that may be made ahead of the rounding.
+    peak: int
+    budget: float
+    #: About what the whole core takes, which sets the length of its wires.
+    cells: int = 0
+
+    @property
+    def words(self) -> int:
+        """The fewest input words from one output word to the next."""
+        return self.gives.spacing // self.problem.takes.spacing
+
+    @property
+    def clocks(self) -> int:
+        """The clocks that an output word may take."""
+        return self.words * self.problem.clock_budget
+
+    def timing(self, delay: int, latency: int, clocks: int, wake: int) -> Timing:
+        """Return the timing of a plan that takes so many `clocks` for each output word."""
+        return Timing(delay, latency, math.ceil(clocks / self.words), wake, self.problem.decimate)
+
+
+@dataclass(frozen=True)
+class ChainMachine(Generic[P]):
+    """One way to run such a filter. `plans` yields each with the graph whose bits it gives."""
+
+    plan_type: type[P]
+    plans: Callable[[ChainJob], Iterable[tuple[Graph, P]]]
+    parts: Callable[[P, Family], Part]
+    lower: Callable[["Module", P, "Link"], "Lowered"]
+    sections: Callable[[P], Sequence[str]]
 
 
 @dataclass(frozen=True)

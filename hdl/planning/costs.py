@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from hilbertgen.design.families import Family
+from hilbertgen.design.problem import Goal
 from hilbertgen.hdl.planning.parts import Part, together
+from hilbertgen.hdl.planning.speed import fmax_mhz, shortfall
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,18 @@ def cost(part: Part, family: Family) -> Cost:
         luts = min(luts, cells)
     area = cells + (part.ram_blocks + part.dsp_blocks) * family.ram_cells
     return Cost(part.adders, part.flip_flops, part.ram_blocks, cells, area, part.multipliers, luts)
+
+
+def standing(part: Part, goal: Goal, cells: int = 0) -> tuple[int, int]:
+    """Return the steps by which a part falls short of the clock, and its area; less is better.
+
+    It lies among so many other `cells`.
+    """
+    counted, speed = cost(part, goal.family), goal.target.speed
+    if not goal.goal_mhz or not speed:
+        return 0, counted.area
+    mhz = fmax_mhz(part.paths, speed, cells + counted.cells)
+    return shortfall(goal.goal_mhz, mhz), counted.area
 
 
 def shares(parts: Sequence[Part], family: Family) -> tuple[Cost, ...]:

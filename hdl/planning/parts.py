@@ -141,4 +141,5 @@ def keeper(turns: int, round_words: int) -> Part:
     if turns == 1:
         return Part()
     bits = ((count - 1).bit_length() for count in (turns, round_words))
-    return together(counter(each, wraps=True) for each in bits) + loose_gates(1)
+    decoding = (register(1) + comparator((turns - 1).bit_length())) * (turns > 2)
+    return together(counter(each, wraps=True) for each in bits) + loose_gates(1) + decoding

@@ -1,7 +1,7 @@
 """The kinds of memory that a delay can lie in, what each costs, and the price to plan with."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from enum import StrEnum, auto
 from typing import TypeVar
@@ -51,6 +51,16 @@ def ram(store: Store, family: Family, depth: int, width: int) -> Part:
     return Part(logic=choosing, luts=luts)
 
 
+def read_ram(store: Store, family: Family, depth: int, width: int) -> Part:
+    """A RAM with its read register. Synthesis builds the smallest of block RAMs in flip-flops."""
+    memory = ram(store, family, depth, width)
+    if store is Store.LUT_RAM:
+        return memory + parts.register(width)
+    if width * depth <= family.few_ram_bits * memory.ram_blocks:
+        return parts.register(width * (depth + 1)) + parts.loose_gates(width * (depth - 1))
+    return memory
+
+
 def delay_ram(store: Store, family: Family, address_bits: int, width: int) -> Part:
     """A RAM and its read address, as `add_delay` builds it."""
     return ram(store, family, 1 << address_bits, width) + parts.counter(address_bits) + _ENABLE
@@ -63,6 +73,11 @@ def store_for(family: Family, depth: int, width: int) -> Store:
     in_luts = luts_of(ram(Store.LUT_RAM, family, depth, width), family) * family.lut_cells
     is_cheaper = in_luts < family.blocks(depth, width) * family.ram_cells
     return Store.LUT_RAM if is_cheaper else Store.BLOCK_RAM
+
+
+def varying_columns(columns: Sequence[tuple[int, ...]]) -> list[tuple[int, ...]]:
+    """Return the columns of a ROM that must be stored."""
+    return list(dict.fromkeys(column for column in columns if len(set(column)) > 1))
 
 
 def run(family: Family, steps: int, width: int) -> Part:

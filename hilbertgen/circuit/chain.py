@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+from hilbertgen.circuit.subjects import subject_of
 from hilbertgen.design.ports import Ports
 from hilbertgen.design.problem import Goal
 from hilbertgen.design.streams import Timing
-from hilbertgen.design.structures.base import coefficient_count
 from hilbertgen.hdl.chain import ChainPlan
 from hilbertgen.hdl.planning.costs import Cost, cost, shares
 from hilbertgen.hdl.planning.parts import together
@@ -38,10 +38,14 @@ class Chain:
         has_tune: bool = False,
     ) -> None:
         self.stages = tuple(stages)
-        #: The stage that the spec is about.
-        self.filter: FilterStage = next(stage.hilbert for stage in self.stages if stage.hilbert)
-        self.goal: Goal = self.filter.problem
+        self.subject = subject_of(self.stages)
+        self.goal: Goal = self.subject.problem
         self.plan = ChainPlan(self.stages, self.goal.family, interface, offset_binary, has_tune)
+
+    @property
+    def filter(self) -> FilterStage:
+        """The Hilbert filter, in a core that has one for its subject."""
+        return self.subject.hilbert
 
     @property
     def labelled(self) -> dict[str, Stage]:
@@ -49,11 +53,11 @@ class Chain:
 
     @property
     def structure(self) -> str:
-        return self.filter.structure
+        return self.subject.structure
 
     @property
     def machine(self) -> str:
-        return self.filter.machine
+        return self.subject.machine
 
     @property
     def ports(self) -> Ports:
@@ -71,7 +75,7 @@ class Chain:
 
     @property
     def coefficient_count(self) -> int:
-        return coefficient_count(self.filter.filter)
+        return sum(part.nonzero for each in self.stages for part in each.coefficients.values())
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -106,9 +110,10 @@ class Chain:
         """Raise VerificationError unless analysis shows each stage to keep its promises."""
         for stage in self.stages:
             stage.check()
+        self.subject.check()
 
     def check(self) -> None:
         """Raise VerificationError unless the core keeps the promises that need no simulator."""
         self.check_figures()
-        harness.checked_script(self.golden, self.filter.problem.spec.band, full=False)
+        harness.checked_script(self.golden, self.subject.tones, full=False)
         harness.checked_bias(self.golden)

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
+
+from numpy.typing import NDArray
 
 from hilbertgen.circuit.chain import Chain, Estimate
-from hilbertgen.design.arrays import Floats
 from hilbertgen.design.filters.response import Performance
 from hilbertgen.design.graph.cordic import tuning
 from hilbertgen.design.request import Request
@@ -40,14 +42,14 @@ class Circuit(Chain):
         return self.ports.input_lanes
 
     @property
-    def impulse_response(self) -> Floats:
-        """Of Q in the filter's output stream, leading zeros included."""
-        return self.filter.reference.impulse_response
+    def impulse_response(self) -> NDArray[Any]:
+        """Of Q in the filter's output stream, leading zeros included; or see `Filters`."""
+        return self.subject.impulse_response
 
     @property
     def performance(self) -> Performance:
         """The ripple, rejection and peak gain of the quantized filter."""
-        return self.filter.performance
+        return self.subject.performance
 
     @property
     def settled(self) -> Design:
@@ -58,7 +60,7 @@ class Circuit(Chain):
     def tuning_rate(self) -> float:
         """The samples that `tune` steps the phase for, as a multiple of the input's."""
         rates = (each.plan.takes.rate for each in self.stages if each.tunable)
-        return float(next(rates, self.plan.ends.gives.rate))
+        return float(next(rates, 1 if self.request.shifts_first else self.plan.ends.gives.rate))
 
     @cached_property
     def golden(self) -> Golden:

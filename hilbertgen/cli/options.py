@@ -35,11 +35,17 @@ def _request(
     high: Annotated[
         str | None, option("F", "High band edge. Default: --low mirrored; Nyquist for Type IV.")
     ] = None,
+    bandwidth: Annotated[
+        str | None, option("B", "In place of the edges: keep B / 2 each side of --centre.")
+    ] = None,
+    centre: Annotated[
+        str | None, option("F", "The input frequency that goes to zero.", "--centre", "--center")
+    ] = None,
     fs: Annotated[str | None, option("HZ", "Sample rate, such as 48k.")] = None,
     ripple: Annotated[
         str | None, option("D", "Largest gain error of Q in the band: 0.01, 1% or 0.1dB.")
     ] = None,
-    rejection: Annotated[str | None, option("DB", "Least image rejection.")] = None,
+    rejection: Annotated[str | None, option("DB", "Least rejection of an image or an alias.")] = None,
     band_limited: Annotated[
         bool, Option("--band-limited", help="Nothing outside the band matters: a smaller core.")
     ] = False,
@@ -59,7 +65,7 @@ def _request(
     method: Annotated[str, option("NAME", "minimax, window or halfband.")] = "minimax",
     width: Annotated[int, option("N", "Input bits, 2 to 32.")] = 16,
     input: Annotated[
-        str, option("real|iq", "iq makes a receiver: I and Q in, and both sidebands out.")
+        str, option("real|iq", "With --low, iq makes a receiver of both sidebands.")
     ] = "real",
     offset_binary: Annotated[
         bool, Option("--offset-binary", help="The input is unsigned, with zero at mid-scale.")
@@ -85,9 +91,10 @@ def _request(
     dsp: Annotated[bool, Option("--dsp", help="Allow hardware multipliers.")] = False,
     device: DeviceName = None,
     transition: Annotated[
-        str | None, option("F", "For bandpass: from the band to its stopbands.")
+        str | None, option("F", "From the band's edge to where the rejection begins.")
     ] = None,
-    decimate: Annotated[int, option("1|2", "2 gives I and Q at half rate.")] = 1,
+    decimate: Annotated[int, option("N", "One output for every N inputs, up to 4096.")] = 1,
+    out_rate: Annotated[str | None, option("HZ", "Sets --decimate; needs --fs.")] = None,
     shift: Annotated[str | None, option("F", "Move I + jQ up by F, or down if negative.")] = None,
     tunable: Annotated[bool, Option("--tunable", help="Take the shift from a port.")] = False,
     sideband: Annotated[str, option("upper|lower", "Of a carrier at --shift.")] = "upper",

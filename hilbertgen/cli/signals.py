@@ -104,7 +104,7 @@ def _plot(path: Path, core: Core, played: Played) -> None:
     rate, settled = played.rate and played.rate / decimation, int(2 * core.delay / decimation)
     if core.request.detect or core.request.output == "real":
         signal_plot.plot_detected(path, played.columns, rate)
-    elif core.request.input == "iq":
+    elif core.request.receives:
         signal_plot.plot_sidebands(path, played.columns, settled, rate, full_scale)
     else:
         signal_plot.plot_signal(path, played.excerpt, settled, rate, full_scale)

@@ -7,7 +7,7 @@ import numpy as np
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.filters.analytic import pair_response
 from hilbertgen.design.filters.response import amplitude, dense_amplitude
-from hilbertgen.design.spec import rejection_of
+from hilbertgen.design.spec import Spec, rejection_of
 from hilbertgen.report.svg import Chart, Span
 from hilbertgen.stages.filter import FilterStage
 
@@ -28,6 +28,25 @@ def charts(stage: FilterStage) -> list[str]:
     else:
         first = [*response.both_signs(), response.gain_error()]
     return [*first, response.rejection(), _impulse_response(stage.reference.taps)]
+
+
+def frequency_chart(
+    spec: Spec,
+    title: str,
+    label: str,
+    x: Span,
+    y: Span,
+    shaded: Span | None,
+    grid: Floats,
+    curve: Floats,
+    limits: list[tuple[float, float, float]],
+) -> str:
+    """Draw a curve over fractions of Nyquist, in the unit of a spec."""
+    size, unit = spec.unit
+    scale, axis = spec.nyquist / size, f"Frequency, {unit}" if spec.fs else "Fraction of Nyquist"
+    shaded = shaded and (shaded[0] * scale, shaded[1] * scale)
+    chart = Chart(title, axis, label, (x[0] * scale, x[1] * scale), y, shaded)
+    return chart.draw(grid * scale, curve, [(a * scale, b * scale, k) for a, b, k in limits])
 
 
 class _Response:
@@ -71,12 +90,8 @@ class _Response:
         curve: Floats,
         limits: list[tuple[float, float, float]],
     ) -> str:
-        size, unit = self.spec.unit
-        scale, (low, high) = self.spec.nyquist / size, self.band
-        axis = f"Frequency, {unit}" if self.spec.fs else "Fraction of Nyquist"
-        shaded = (low * scale, high * scale) if self.is_narrow else None
-        chart = Chart(title, axis, label, (x[0] * scale, x[1] * scale), y, shaded)
-        return chart.draw(grid * scale, curve, [(a * scale, b * scale, k) for a, b, k in limits])
+        shaded = self.band if self.is_narrow else None
+        return frequency_chart(self.spec, title, label, x, y, shaded, grid, curve, limits)
 
     def gain(self) -> str:
         top = 1.15 + self.spec.tolerance

@@ -10,10 +10,11 @@ from hilbertgen.design.csd import Coefficients, signed_digits
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.planning.costs import Cost
 from hilbertgen.report import describe
+from hilbertgen.report.channel import chain_charts
 from hilbertgen.report.charts import charts
 from hilbertgen.report.diagrams import block_diagram, chain_diagram, timing_diagram
 from hilbertgen.report.ports import handshake, port_list
-from hilbertgen.report.stages import rate_of
+from hilbertgen.report.stages import coefficients_of, rate_of
 from hilbertgen.system.version import generator
 
 
@@ -25,14 +26,17 @@ def datasheet(core: Circuit) -> str:
     ports = port_list(core.ports)
     connections = ",\n".join(f"  .{port}({port})" for port, *_ in ports)
     family = core.request.target.family
-    coefficients = (part for stage in core.stages for part in stage.coefficients.items())
-    parts = "".join(_coefficients(*part) for part in coefficients)
+    parts = "".join(_coefficients(*part) for part in coefficients_of(core).items())
+    if cascade := core.subject.cascade:
+        response, inside = chain_charts(cascade, core.request), ""
+    else:
+        response, inside = charts(core.filter), block_diagram(core.filter)
     return f"""\
 <!DOCTYPE html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{name}: Hilbert transformer</title>
+<title>{name}: {core.subject.noun}</title>
 <style>
 {Path(__file__).with_name("datasheet.css").read_text()}</style>
 <h1>{name}</h1>
@@ -40,9 +44,9 @@ def datasheet(core: Circuit) -> str:
 <p>Made by {escape(generator())}.</p>
 <table>{summary}</table>
 <h2>Response</h2>
-<div class="charts">{"".join(charts(core.filter))}</div>
+<div class="charts">{"".join(response)}</div>
 <h2>Structure</h2>
-{chain_diagram(core) * (len(core.stages) > 1)}{block_diagram(core.filter)}
+{chain_diagram(core) * (len(core.stages) > 1 or not inside)}{inside}
 <h2>Ports, formats and timing</h2>
 {_table(["Port", "Direction", "Bits", "Meaning"], ports)}
 <p>{escape(handshake(core))}</p>
@@ -89,6 +93,7 @@ def _error_bounds(core: Circuit) -> str:
     ]
     claims += (claim for stage in core.stages for claim in stage.claims)
     exact = "the quantized filter's response"
+    exact = "the response of the quantized filters" if core.subject.cascade else exact
     saturating = ", unless a value saturates" if "overflow" in core.ports.outputs else ""
     said = ", and ".join(claims) or "all is exact"
     return f"For every input, {said}{saturating}. Exact values come from {exact}."

@@ -6,13 +6,11 @@ from decimal import ROUND_CEILING, Context
 from typing import Any
 
 from hilbertgen.circuit.circuit import Circuit
-from hilbertgen.design.arrays import Floats
 from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.request import Request
-from hilbertgen.design.spec import rejection_of
 from hilbertgen.design.streams import SIGNED
 from hilbertgen.design.units import counted
-from hilbertgen.report import heading
+from hilbertgen.report import channel, heading
 from hilbertgen.report.ports import input_format
 from hilbertgen.report.stages import stage_facts, stage_lines
 
@@ -47,7 +45,7 @@ def command(request: Request) -> str:
 def facts(core: Circuit) -> dict[str, Any]:
     """Return the `core` object of the design file."""
     # Either the phases are exact and the gain ripples, or the other way round.
-    linear_phase = core.filter.filter.linear_phase
+    linear_phase = core.subject.linear_phase
     return {
         "name": core.name,
         "structure": core.structure,
@@ -72,7 +70,7 @@ def facts(core: Circuit) -> dict[str, Any]:
         "ripple": _rounded(core.performance.ripple) if linear_phase else 0.0,
         "phase_error": 0.0 if linear_phase else _rounded(core.performance.phase_error),
         "rejection": _rounded(core.performance.rejection),
-        "error_bound": _rounded(core.filter.reference.error_bound),
+        "error_bound": _rounded(core.subject.error_bound),
         "output_error_bounds": {n: _rounded(b) for n, b in core.golden.output_bounds.items()},
         "coefficient_count": core.coefficient_count,
         "adders": core.cost.adders,
@@ -83,28 +81,15 @@ def facts(core: Circuit) -> dict[str, Any]:
         "estimated_flip_flops": core.cost.register_bits,
         "estimated_fmax_mhz": core.fmax_mhz and round(core.fmax_mhz, 1),
         "stages": stage_facts(core),
-        **{key: (taps + 0.0).tolist() for key, taps in _impulse_responses(core).items()},
+        **channel.facts(core),
+        **{key: (taps + 0.0).tolist() for key, taps in core.subject.impulse_responses.items()},
     }
-
-
-def _impulse_responses(core: Circuit) -> dict[str, Floats]:
-    if not core.filter.filter.finite:
-        return {}
-    of_i = (
-        {}
-        if core.filter.reference.i_taps is None
-        else {"i_impulse_response": core.filter.reference.i_impulse_response}
-    )
-    return {"impulse_response": core.impulse_response, **of_i}
 
 
 def summary(core: Circuit) -> dict[str, str]:
     """Return a line on each thing that a user first wants to know."""
     spec, ports, timing, cost = core.request.spec, core.ports, core.timing, core.cost
-    kind = [core.filter.pair.structure.caveat or ("Type III" if spec.type == 3 else "Type IV")]
-    if core.filter.filter.finite:
-        kind.append(f"{len(core.filter.reference.taps)} taps")
-    kind.append(counted(core.coefficient_count, "coefficient"))
+    kind = [*core.subject.nature, counted(core.coefficient_count, "coefficient")]
     if ports.channels > 1:
         kind.append(f"{ports.channels} channels")
     multipliers = f"{counted(cost.multipliers, 'multiplier')}, " if cost.multipliers else ""
@@ -119,6 +104,7 @@ def summary(core: Circuit) -> dict[str, str]:
         "Machine": "; ".join(dict.fromkeys(each.method for each in core.stages if each.method)),
         "Band": spec.describe_band(),
         **_response(core),
+        **channel.rows(core),
         "Logic": f"{counted(cost.adders, 'adder')}, {multipliers}"
         f"{counted(cost.ram_blocks, 'block RAM')}; about {cost.luts} LUTs and "
         f"{cost.register_bits} flip-flops, in {_size(core)}",
@@ -131,6 +117,7 @@ def summary(core: Circuit) -> dict[str, str]:
         "Output": _outputs(core),
         **_words(core),
         **{label: text for stage in core.stages for label, text in stage.rows(spec).items()},
+        **channel.shift(core),
         **_tuning(core),
     }
 
@@ -168,16 +155,13 @@ def _words(core: Circuit) -> dict[str, str]:
 
 
 def _response(core: Circuit) -> dict[str, str]:
-    reached, tolerance, taps = (
-        core.performance,
-        core.request.spec.tolerance,
-        core.request.coefficients,
-    )
+    reached, taps = core.performance, core.request.coefficients
+    tolerance, decibels = core.request.spec.limits
     ripple, rejection = f"{reached.ripple:.4g}", f"{reached.rejection:.1f} dB"
     if not taps or {"ripple", "rejection"} & set(taps.given):
         ripple += f" (asked {tolerance:.4g})"
-        rejection += f" (asked {rejection_of(tolerance):.1f} dB)"
-    if not core.filter.filter.linear_phase:
+        rejection += f" (asked {decibels:.1f} dB)"
+    if not core.subject.linear_phase:
         phase = f"{reached.phase_error:.3g} degrees from quadrature; both gains are exactly 1"
         return {"Phase error": phase, "Rejection": rejection}
     return {"Ripple": ripple, "Rejection": rejection}
@@ -201,7 +185,7 @@ def _outputs(core: Circuit) -> str:
     signed = "signed, saturated" if "overflow" in ports.outputs else "signed"
     inexact = "each" if others and bounds[others[0]] == bounds[last] else last.upper()
     error = f"{inexact} within {upwards(bounds[last])} LSB"
-    if bounds[last] > core.filter.reference.error_bound:
+    if bounds[last] > core.subject.error_bound:
         error += ", the errors of all stages included"
     return f"{together[last]}, {ports.output_width} bits, {signed}; {lsb}; {error}"
 

@@ -2,6 +2,8 @@
 
 from itertools import compress, cycle
 
+import numpy as np
+
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.structures.base import Step
 from hilbertgen.report.stages import rate_of
@@ -15,7 +17,7 @@ _NAMES = {"data": "x", "i": "I", "q": "Q"}
 def chain_diagram(core: Circuit) -> str:
     """A box for each stage, with the fields and the rate of each stream."""
     streams = [core.plan.ends.takes, *(stage.plan.gives for stage in core.stages)]
-    wire, box, parts = 170, 130, []
+    wire, box, parts = 170 if len(streams) < 5 else 125, 130, []
     for k, stream in enumerate(streams):
         left, names = 10 + k * (wire + box), ", ".join(_NAMES.get(n, n) for n in stream.parts)
         parts += [
@@ -23,8 +25,9 @@ def chain_diagram(core: Circuit) -> str:
             text(left + wire / 2, 32, names),
         ]
         parts.append(text(left + wire / 2, 58, rate_of(core, stream.rate)))
-    for k, label in enumerate(core.labelled):
-        parts.append(_box(10 + wire + k * (wire + box), 20, box, label.capitalize(), ""))
+    for k, (label, stage) in enumerate(core.labelled.items()):
+        title = label.capitalize() + f" ↓{(n := stage.plan.timing.decimation)}" * (n > 1)
+        parts.append(_box(10 + wire + k * (wire + box), 20, box, title, stage.detail))
     return figure(max(len(streams) * (wire + box) - box + 20, _WIDTH), 76, "Stages", parts)
 
 
@@ -101,12 +104,15 @@ def _arrow(x0: float, y0: float, x1: float, y1: float) -> str:
 
 
 def timing_diagram(core: Circuit) -> str:
-    """Three inputs at the full rate. Long waits are left out, as the clock numbers show."""
+    """Inputs at the full rate, as far as an output. Long waits are left out, as the clocks show."""
     pace, latency = core.timing.clocks_per_sample, core.timing.latency_clocks
-    inputs = [k * pace for k in range(3)]
-    kept = list(compress(inputs, cycle(core.plan.ends.kept_words)))
+    ends = core.plan.ends
+    count = max(3, ends.kept_words.index(True) * ends.takes.round_words + 1)
+    inputs, last = [k * pace for k in range(count)], (count - 1) * pace
+    kept = list(compress(inputs, cycle(np.repeat(ends.kept_words, ends.takes.round_words))))
     outputs = {clock + latency: k for k, clock in enumerate(kept)}
-    clocks = sorted({clock + near for clock in (*inputs, *outputs) for near in (-1, 0, 1)})
+    shown = 0, pace, last, *outputs
+    clocks = sorted({clock + near for clock in shown for near in (-1, 0, 1)})
     axis = core.ports.interface == "axis"
     names = (
         ["s_tvalid", "s_tready", "s_tdata", "m_tvalid", "m_tdata"]
@@ -120,10 +126,10 @@ def timing_diagram(core: Circuit) -> str:
         ]
     )
     rows: list[list[bool | str]] = [
-        [0 <= clock <= 2 * pace for clock in clocks],
-        [clock % pace == 0 or not 0 <= clock < 3 * pace for clock in clocks],
+        [0 <= clock <= last for clock in clocks],
+        [clock % pace == 0 or not 0 <= clock < last + pace for clock in clocks],
         [
-            _word("x", -(-clock // pace), core.ports.input_lanes) if 0 <= clock <= 2 * pace else ""
+            _word("x", -(-clock // pace), core.ports.input_lanes) if 0 <= clock <= last else ""
             for clock in clocks
         ],
         [clock in outputs for clock in clocks],

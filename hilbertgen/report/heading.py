@@ -7,6 +7,7 @@ from functools import reduce
 
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.report.ports import handshake
+from hilbertgen.report.stages import coefficients_of
 from hilbertgen.system.version import generator
 
 _WIDTH = 117
@@ -25,7 +26,7 @@ _NAMES = (
 def of_rtl(core: Circuit, command: str, rows: dict[str, str]) -> str:
     indent = " " * (max(map(len, rows)) + 2)
     paragraphs = [
-        [f"Module {core.name}: a Hilbert transformer. {_action(core)}", *_made_by(command)],
+        [f"Module {core.name}: a {core.subject.noun}. {_action(core)}", *_made_by(command)],
         [
             line
             for label, text in rows.items()
@@ -61,7 +62,7 @@ def _made_by(command: str) -> list[str]:
 
 
 def _coefficients(core: Circuit) -> Iterator[str]:
-    parts = {name: part for stage in core.stages for name, part in stage.coefficients.items()}
+    parts = coefficients_of(core)
     if sum(map(len, parts.values())) > _MOST_LISTED:
         yield from _cut(f"Coefficients: too many to list; see the datasheet, {core.name}.html.")
         return
@@ -73,4 +74,5 @@ def _coefficients(core: Circuit) -> Iterator[str]:
 
 def _names(core: Circuit) -> str:
     lanes = " NAME_l2 is NAME in lane 2." * (core.ports.output_lanes > 1)
+    lanes += " NAME_p1 is NAME one input before an output is due." * bool(core.subject.cascade)
     return _NAMES.format(lanes=lanes)

@@ -4,14 +4,17 @@ import math
 from collections.abc import Iterator
 
 from hilbertgen.circuit.circuit import Circuit
+from hilbertgen.design.chains.cascade import Cascade
 from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.graph.cordic import ANGLES
 from hilbertgen.design.request import Request
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.planning.speed import MARGIN
+from hilbertgen.report.channel import tuning_range
 from hilbertgen.search.advice import saving_at_matched_accuracy, saving_if_band_limited
-from hilbertgen.search.planner import factors_for, shift_is_idle
+from hilbertgen.search.channels import shift_is_idle
+from hilbertgen.search.planner import factors_for
 from hilbertgen.stages.pairs import takers
 
 
@@ -38,25 +41,53 @@ def notes(core: Circuit) -> list[str]:
             else f"On {DEFAULT_DEVICE} the core would reach about {mhz:.0f} MHz, with --clock at "
             f"{request.clock / 1e6:g} MHz. Give --device to make the clock a goal."
         )
-    if request.dsp and not cost.multipliers:
-        why = f"the {core.machine} machine has no multipliers; serial has"
-        can_multiply = "dsp" in core.filter.pair.structure.takes or request.shifts
-        found.append(f"--dsp went unused: {'adders are smaller here' if can_multiply else why}.")
     if (request.clocks_per_sample or 1) > core.timing.clocks_per_sample == 1:
         found.append(f"The spare clocks went unused: {_why_one_clock(request)}")
-    if request.subfilters > 1 and "subfilters" not in core.filter.pair.structure.takes:
-        able = takers("subfilters", core.filter.problem)
-        found.append(f"--subfilters went unused: it is for {able}, not {core.structure}.")
+    cascade = core.subject.cascade
+    return [*found, *(_of_chain(core, cascade) if cascade else _of_filter(core)), *_of_blocks(core)]
+
+
+def _of_filter(core: Circuit) -> Iterator[str]:
+    request, stage = core.request, core.filter
+    if request.dsp and not core.cost.multipliers:
+        why = f"the {core.machine} machine has no multipliers; serial has"
+        can_multiply = "dsp" in stage.pair.structure.takes or request.shifts
+        yield f"--dsp went unused: {'adders are smaller here' if can_multiply else why}."
+    if request.subfilters > 1 and "subfilters" not in stage.pair.structure.takes:
+        able = takers("subfilters", stage.problem)
+        yield f"--subfilters went unused: it is for {able}, not {core.structure}."
     if request.coefficients and request.method != "minimax":
-        found.append("--method went unused: the taps were given, and not designed.")
-    if request.band_limited and not core.filter.problem.factor:
-        found.append(f"--band-limited went unused: {_why_not_stretched(core)}.")
+        yield "--method went unused: the taps were given, and not designed."
+    if request.band_limited and not stage.problem.factor:
+        yield f"--band-limited went unused: {_why_not_stretched(core)}."
     if saving := saving_if_band_limited(core):
-        found.append(
+        yield (
             "If nothing outside the band matters, --band-limited would save at least "
             f"{math.floor(100 * saving)}% of the core's area."
         )
-    return [*found, *_of_blocks(core), *core.filter.filter.notes(core.filter.problem)]
+    if request.output == "real" and not request.shifts and stage.reference.i_taps is None:
+        yield "With no shift, --output real is only the input, delayed."
+    yield from stage.filter.notes(stage.problem)
+
+
+def _of_chain(core: Circuit, cascade: Cascade) -> Iterator[str]:
+    request, channel = core.request, cascade.channel
+    if request.dsp and not core.cost.multipliers:
+        yield "--dsp went unused: in a chain only a shift can use it, and only if that is smaller."
+    if request.band_limited:
+        yield "--band-limited went unused: a chain stops all that is outside the band."
+    built = min(abs(edge - end) for edge, end in zip(channel.band, channel.skirts, strict=True))
+    if request.transition and built * request.spec.nyquist < request.transition * (1 - 1e-9):
+        yield (
+            f"--transition was narrowed to {built * request.spec.nyquist:g}, to stop the band's "
+            "image and all that would fold onto it."
+        )
+    reach = tuning_range(channel, request.spec)
+    if reach and request.shift and not reach[0] <= -request.shift <= reach[1]:
+        yield (
+            f"At a centre of {-request.shift:g} the band's image is not stopped; tune from "
+            f"{reach[0]:g} to {reach[1]:g}."
+        )
 
 
 def _of_blocks(core: Circuit) -> Iterator[str]:
@@ -64,9 +95,7 @@ def _of_blocks(core: Circuit) -> Iterator[str]:
     if shift_is_idle(request):
         port = ", and the port tune is not read" * request.tunable
         yield f"No shift changes a magnitude, so none was built{port}."
-    if request.output == "real" and not request.shifts and core.filter.reference.i_taps is None:
-        yield "With no shift, --output real is only the input, delayed."
-    if request.accuracy and not (request.shifts or request.detect):
+    if request.accuracy and not (request.shifts or request.detect or _has_mixer(core)):
         yield "--accuracy went unused: it is for --shift, --tunable and --detect."
     if request.phase_width and not set(request.detect) & set(ANGLES):
         yield "--phase-width went unused: it is for --detect phase, frequency and unwrapped."
@@ -75,6 +104,11 @@ def _of_blocks(core: Circuit) -> Iterator[str]:
             f"The blocks are far more exact than the filter. --accuracy {matched[0]}, which "
             f"matches its rejection, would save about {matched[1]:.0%} of the core's area."
         )
+
+
+def _has_mixer(core: Circuit) -> bool:
+    """A chain may mix its band down and up again, though no shift was asked for."""
+    return any(stage.facts for stage in core.stages) and core.request.output != "real"
 
 
 def _why_not_stretched(core: Circuit) -> str:

@@ -118,8 +118,10 @@ def _giving(kept: Pattern) -> str:
 def _tuning(core: Circuit) -> str:
     if not any(stage.tunable for stage in core.stages):
         return " tune is not read, as no shift changes a magnitude." * core.ports.tunable
-    which = "each input that gives an output" if core.plan.ends.skips_words else "each input"
     shared = " All channels follow the last one's." * (core.ports.channels > 1)
+    if core.request.shifts_first:
+        return f" tune is read with each input, and steps the phase from that to the next.{shared}"
+    which = "each input that gives an output" if core.plan.ends.skips_words else "each input"
     return f" tune is read with {which}, and steps the phase from that output to the next.{shared}"
 
 
@@ -140,6 +142,6 @@ def _power_up(core: Circuit, in_reset: str) -> str:
     if not core.cost.ram_blocks:
         return ""
     slow_ram = " On an iCE40, block RAM reads zero for about 3 us after configuration."
-    if core.filter.plan.outwaits_ram:
+    if all(stage.plan.outwaits_ram for stage in core.stages if stage.hilbert or stage.in_chain):
         return f"{slow_ram} The wait outlasts that, so the core needs no reset at power-up."
     return f"{slow_ram} Hold {in_reset} for 15 us at power-up, or the outputs may be wrong."

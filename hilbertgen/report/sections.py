@@ -18,4 +18,4 @@ def layout(core: Chain) -> "Layout":
             titles[label, section] = f"{label.capitalize()}: {title}"
     titles["", SKID] = SKID
     data = [*(f"in_{name}" for name in core.ports.inputs), "s_axis_data_tdata"]
-    return Layout(titles, data, next(n for n, stage in labelled.items() if stage is core.filter))
+    return Layout(titles, data, next((n for n, stage in labelled.items() if stage.hilbert), ""))

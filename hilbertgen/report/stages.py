@@ -4,6 +4,7 @@ from fractions import Fraction
 from typing import Any
 
 from hilbertgen.circuit.chain import Chain
+from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.units import counted
 
 _PREFIXES = (1e9, "G"), (1e6, "M"), (1e3, "k"), (1, "")
@@ -24,15 +25,25 @@ def stage_lines(core: Chain) -> list[str]:
         takes, gives = stage.plan.takes.rate, stage.plan.gives.rate
         rate = f"{'at' if gives == takes else 'to'} {rate_of(core, gives)}"
         rams = f" and {counted(cost.ram_blocks, 'block RAM')}" * bool(cost.ram_blocks)
+        detail = f" ({stage.detail})" * bool(stage.detail)
         lines.append(
-            f"{label} {rate}, about {counted(family.units(cost.cells), family.unit[0])}{rams}"
+            f"{label}{detail} {rate}, about {counted(family.units(cost.cells), family.unit[0])}{rams}"
         )
     return lines
 
 
+def coefficients_of(core: Chain) -> dict[str, Coefficients]:
+    """Return every set of coefficients by its name, which in a chain has that of its stage."""
+    return {
+        f"{label} " * bool(stage.in_chain) + name: values
+        for label, stage in core.labelled.items()
+        for name, values in stage.coefficients.items()
+    }
+
+
 def rate_of(core: Chain, rate: Fraction) -> str:
     """Return a multiple of the input's rate in words; in samples a second if that is known."""
-    if not (fs := core.filter.problem.spec.fs):
+    if not (fs := core.subject.problem.spec.fs):
         return "the input's rate" if rate == 1 else f"{rate} of the input's rate"
     size, prefix = next((each for each in _PREFIXES if fs * rate >= each[0]), _PREFIXES[-1])
     return f"{fs * rate / size:.6g} {prefix}S/s"

@@ -82,7 +82,7 @@ def play(
 
     starts = range(0, recording.channels, each := parts * ports.channels)
     runs = [player(codes(slice(start, start + each))) for start in starts]
-    units = _units(core)
+    units, excerpt = _units(core), EXCERPT // min(decimation, 2)
     shape = Shape(
         frames=int(recording.frames // decimation),
         channels=played.channels,
@@ -95,7 +95,7 @@ def play(
             block = np.hstack([_columns(run, units, ports.channels) for run in outputs])
             played.saturated += sum(int(np.sum(run.get("overflow", 0))) for run in outputs)
             for k, name in enumerate(units):
-                if len(kept := played.columns.get(name, np.zeros(0))) < EXCERPT // decimation:
+                if len(kept := played.columns.get(name, np.zeros(0))) < excerpt:
                     played.columns[name] = np.r_[kept, block[:, k]]
             write(block)
     played.notes += _level_notes(core, recording, played)
@@ -119,7 +119,7 @@ def _units(core: Core) -> dict[str, _Unit]:
     others["log"] = _Unit(
         doubling / 2**LOG_BITS, 1, doubling * math.log2(level.size / level.full_scale)
     )
-    plain = ("upper", "lower") if ports.sample_shape else "i" if request.output == "real" else "iq"
+    plain = ("upper", "lower") if request.receives else "i" if request.output == "real" else "iq"
     detected = (part for name in request.detect for part in (name if name == "iq" else [name]))
     return {name: others.get(name, level) for name in [*detected] or plain}
 
@@ -142,6 +142,11 @@ def _begin(core: Core, recording: Recording, scale: float | None) -> Played:
         raise RequestError(
             f"The core has {core.ports.channels} channels and the recording {channels}; "
             "give it a column or a WAV channel for each, or choose them with --column."
+        )
+    if recording.frames < core.timing.decimation:
+        raise RequestError(
+            f"The recording has {counted(recording.frames, 'sample')}, and the core gives its "
+            f"first output after {core.timing.decimation}. Give a longer one."
         )
     rate, notes = recording.rate or spec.fs, list(recording.notes)
     if scale is None and recording.levels:
@@ -193,7 +198,9 @@ def error_from_ideal(core: Core, played: Played) -> float | None:
     against the DFT's sidebands, if its phase is linear.
     """
     result, decimation = played.excerpt, core.timing.decimation
-    linear_phase = core.filter.filter.linear_phase
+    linear_phase = core.subject.linear_phase
+    if core.subject.cascade:
+        return None
     if receives := core.request.input == "iq" and linear_phase:
         result = played.columns["upper"] + 1j * played.columns["lower"]
     middle = slice(
@@ -216,11 +223,14 @@ def error_from_ideal(core: Core, played: Played) -> float | None:
 
 
 def power_outside_band(core: Core, played: Played) -> float | None:
-    """Return the share of the excerpt's power that lies outside the core's band."""
+    """Return the share of the excerpt's power that lies outside the core's band.
+
+    There is none for a chain, which is there to stop such power.
+    """
     count, (low, high) = len(played.inputs), core.request.spec.band
     parts = np.array([played.inputs.real, played.inputs.imag]) * np.hanning(count)
     power = (np.abs(np.fft.rfft(parts)) ** 2).sum(axis=0)
-    if count < 16 or not power.any():
+    if count < 16 or not power.any() or core.subject.cascade:
         return None
     power[0] /= 2
     # The window smears a tone over two bins on each side, and one at an edge is in the band.

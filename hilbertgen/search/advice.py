@@ -11,7 +11,6 @@ from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.errors import HilbertgenError, RequestError
 from hilbertgen.design.problem import MAX_CLOCKS, Problem
 from hilbertgen.design.request import ACCURACIES, Request, at_clock
-from hilbertgen.design.spec import rejection_of
 from hilbertgen.design.structures.base import excess
 from hilbertgen.design.units import counted
 from hilbertgen.search import choice
@@ -22,6 +21,7 @@ from hilbertgen.search.planner import (
     nearest,
     problem_of,
     quickest,
+    rebuilt,
     replanned,
     task_of,
 )
@@ -81,8 +81,8 @@ def saving_at_matched_accuracy(core: Circuit) -> tuple[int, float] | None:
     request = core.request
     if request.accuracy or not request.has_blocks:
         return None
-    decibels = max(math.ceil(round(rejection_of(request.spec.tolerance), 6)), ACCURACIES[0])
-    other = task_of(replace(request, accuracy=decibels)).completed(core)
+    decibels = max(math.ceil(round(request.spec.limits[1], 6)), ACCURACIES[0])
+    other = rebuilt(core, replace(request, accuracy=decibels))
     saving = 1 - other.cost.area / core.cost.area
     return (decibels, saving) if saving >= _WORTH_A_NOTE else None
 
@@ -103,8 +103,10 @@ def refusal_of(core: Circuit) -> str | None:
     """Return why the best core of a request will not do."""
     request, part = core.request, core.request.target
     if _is_late(core):
-        least = _least_delay(core)
-        others = "" if core.filter.pair.structure.caveat or request.coefficients else _LESS_DELAY
+        least, others = math.ceil(core.delay), ", or a looser spec"
+        if not request.is_chain:
+            is_final = core.filter.pair.structure.caveat or request.coefficients
+            least, others = _least_delay(core), "" if is_final else _LESS_DELAY
         return (
             f"--max-delay is {request.max_delay}, but the least delay that was found is "
             f"{counted(core.delay, 'sample')}. Give --max-delay {least}{others}."
@@ -169,7 +171,7 @@ def ways_to_fit(core: Circuit) -> Iterator[str]:
     request = core.request
     if request.ram == "never" and _will_do_with(core, ram="auto"):
         yield "--ram auto"
-    if slower := _with_more_clocks(core):
+    if not request.is_chain and (slower := _with_more_clocks(core)):
         hertz, clocks = slower.request.clock, slower.request.clocks_per_sample
         pace = f"--clock {hertz / 1e6:g}M" if hertz else f"--clocks-per-sample {clocks}"
         yield f"--structure {slower.structure} {pace}"

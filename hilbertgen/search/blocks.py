@@ -1,17 +1,17 @@
 """The best stage for a block: every likely arithmetic, on every machine that keeps up."""
 
+import math
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 from hilbertgen.design.blocks import lean, periodic, plain, products
 from hilbertgen.design.blocks.drawing import Arithmetic
-from hilbertgen.design.graph.cordic import Follower
+from hilbertgen.design.graph.cordic import Follower, Shifter
 from hilbertgen.design.problem import Goal
 from hilbertgen.design.streams import Format
 from hilbertgen.hdl.machines import BLOCK_MACHINES
 from hilbertgen.hdl.machines.base import BlockJob
-from hilbertgen.hdl.planning.costs import cost
-from hilbertgen.hdl.planning.speed import fmax_mhz, shortfall
+from hilbertgen.hdl.planning.costs import standing
 from hilbertgen.stages.blocks import BlockStage, DetectorStage, ShifterStage, stream_after
 
 #: The lean CORDICs that are planned, of those with the fewest bits; and where planning is slow.
@@ -32,6 +32,17 @@ def best_block(
     """Return a block that takes a word in so many clocks, in a core of about so many more cells."""
     gives, likely = stream_after(block, takes), _likely(block, takes, clocks, goal)
     return _best(BlockJob(block, each, takes, gives, clocks, goal, cells) for each in likely)
+
+
+def mixer_for(
+    takes: Format, lsb: int, cycles: float, tunable: bool, accuracy: float, reach: tuple[int, ...] = ()
+) -> Shifter:
+    """Return a shifter for any stream, whose outputs are no coarser than an LSB."""
+    finer, top = max(takes.lsb - lsb, 0), 1 << takes.width - 1
+    reach = reach or ((top, top, math.ceil(math.hypot(top, top))) if takes.is_complex else (top, 0, top))
+    reach = tuple(peak << finer for peak in reach)
+    form = takes.channels, takes.tags, tunable
+    return Shifter(takes.width + finer, cycles, False, False, *form, accuracy=accuracy, reach=reach)
 
 
 def alone(block: Follower, clocks: int = 1) -> BlockStage:
@@ -70,14 +81,12 @@ def _likely(block: Follower, takes: Format, clocks: int, goal: Goal) -> Iterator
 
 
 def _ranked(machine: str, job: BlockJob) -> Iterator[tuple[_Rank, BlockStage]]:
-    goal, speed = job.goal, job.goal.target.speed
+    goal = job.goal
     for plan in BLOCK_MACHINES[machine].plans(job):
         stage = kind_of(job.block)(plan, machine, job.block, job.arithmetic)
-        counted = cost(parts := stage.parts(goal.family), goal.family)
-        mhz = speed and fmax_mhz(parts.paths, speed, job.cells + counted.cells)
-        slowness = shortfall(goal.goal_mhz, mhz) if goal.goal_mhz and mhz else 0
-        if goal.ram == "auto" or not counted.ram_blocks:
-            yield (slowness, counted.area), stage
+        slowness, area = standing(parts := stage.parts(goal.family), goal, job.cells)
+        if goal.ram == "auto" or not parts.ram_blocks:
+            yield (slowness, area), stage
         # A machine's later plans of one pace are only faster, and larger.
         if not slowness and plan.timing.clocks_per_sample == 1:
             return

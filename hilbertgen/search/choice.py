@@ -61,7 +61,8 @@ class Candidate(Generic[C]):
 
     @property
     def caveat(self) -> str | None:
-        return pair_of(self.structure, self.machine).structure.caveat
+        """A chain's name is no structure's, and it has no machine of its own."""
+        return pair_of(self.structure, self.machine).structure.caveat if self.machine else None
 
 
 #: The drafts of a pair, or why there are none.
@@ -74,7 +75,7 @@ def in_order(found: Iterable[Candidate[C]]) -> list[Candidate[C]]:
     def rank(candidate: Candidate[C]) -> tuple[Any, ...]:
         if not candidate.core:
             return (2,)
-        return bool(candidate.caveat), merit(candidate.core), candidate.core.filter.pair.is_twin
+        return bool(candidate.caveat), merit(candidate.core), candidate.core.subject.is_twin
 
     return sorted(found, key=rank)
 

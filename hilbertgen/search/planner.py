@@ -8,29 +8,36 @@ from functools import lru_cache, partial
 from hilbertgen.circuit.chain import Chain
 from hilbertgen.circuit.circuit import Circuit, Design
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.graph.cordic import LEVELS, PHASE_BITS, Follower, Polar, Shifter
+from hilbertgen.design.graph.cordic import Follower, Shifter
 from hilbertgen.design.problem import Goal, Problem
-from hilbertgen.design.request import DETECTABLE, Request, share_of
+from hilbertgen.design.request import Request, share_of
 from hilbertgen.design.streams import Format
 from hilbertgen.hdl.planning.costs import cost
-from hilbertgen.search import choice, filters
-from hilbertgen.search.blocks import best_block
+from hilbertgen.search import chains, choice, filters
+from hilbertgen.search.blocks import best_block, mixer_for
+from hilbertgen.search.channels import accuracy_of, detector_of, goal_of, input_of, order_of, output_lsb, shift_is_idle
 from hilbertgen.search.entrants import factors_of, ways
 from hilbertgen.search.finishing import checked, finished
 from hilbertgen.search.ranking import merit
 from hilbertgen.search.task import Task
 from hilbertgen.stages.blocks import stream_after
 from hilbertgen.stages.filter import FilterStage
+from hilbertgen.stages.limiter import LimiterStage
 from hilbertgen.stages.pairs import pair_of
 
 
 def problem_of(request: Request) -> Problem:
-    fields = dict.fromkeys(("i", "q") if request.input == "iq" else ("data",), request.width)
+    takes, out_width, lsb = input_of(request), request.out_width, 0
+    if mixer := _leader(request):
+        # The filter's input is wider than the core's, so a limiter behind it saturates.
+        takes, out_width = stream_after(mixer, takes), None
+        lsb = output_lsb(request) - takes.lsb
     return Problem(
         spec=request.spec,
-        takes=Format(fields, request.width, 0, request.channels, request.samples_per_clock),
+        takes=takes,
         decimate=request.decimate,
-        out_width=request.out_width,
+        out_width=out_width,
+        lsb=lsb,
         max_error=request.max_error,
         method=request.method,
         transition=request.transition,
@@ -38,13 +45,16 @@ def problem_of(request: Request) -> Problem:
         coefficients=request.coefficients,
         clocks_per_sample=request.clocks_per_sample,
         sets_pace=request.structure != "auto",
-        device=request.device,
-        ram=request.ram,
-        dsp=request.dsp,
-        goal_mhz=request.goal_mhz,
-        max_delay=request.max_delay,
-        minimize=request.minimize,
+        **vars(goal_of(request)),
     )
+
+
+def _leader(request: Request) -> Shifter | None:
+    """Return the shifter ahead of a receiver's filter, if it has one."""
+    if not request.receives or not request.shifts:
+        return None
+    cycles = 0.0 if request.tunable else request.cycles
+    return mixer_for(input_of(request), output_lsb(request), cycles, request.tunable, accuracy_of(request))
 
 
 def followers_of(
@@ -56,7 +66,7 @@ def followers_of(
     """
     channels, tags, width = stream.channels, stream.tags, stream.width
     accuracy, is_real = share_of(request.accuracy), request.output == "real"
-    if request.shifts or is_real:
+    if (request.shifts and not request.receives) or is_real:
         cycles = 0.0 if request.tunable else request.cycles / stream.rate
         lower, saturate = request.sideband == "lower", request.out_width is not None
         shifter = Shifter(width, cycles, lower, saturate, channels, tags, request.tunable, is_real)
@@ -66,14 +76,7 @@ def followers_of(
             yield shifter, stream
             stream, reach = stream_after(shifter, stream), reach and shifter.reach_after
     if request.detect:
-        wanted = tuple(name for name in DETECTABLE if name in request.detect)
-        bits = request.phase_width or PHASE_BITS
-        yield Polar(width, wanted, channels, tags, bits, accuracy=accuracy, reach=reach), stream
-
-
-def shift_is_idle(request: Request) -> bool:
-    """Whether only magnitudes are asked for, which no shift changes."""
-    return request.shifts and bool(request.detect) and set(request.detect) <= set(LEVELS)
+        yield detector_of(request, width, stream, reach), stream
 
 
 def with_followers(request: Request, first: FilterStage) -> Iterator[Chain]:
@@ -85,14 +88,18 @@ def with_followers(request: Request, first: FilterStage) -> Iterator[Chain]:
     clocks = request.clocks_per_sample or first.plan.timing.clocks_per_sample
     goal = Goal(device=request.device, ram=request.ram, dsp=request.dsp, goal_mhz=request.goal_mhz)
     followers = list(followers_of(request, first.plan.gives, first.reach))
+    leaders = [(mixer, input_of(request))] if (mixer := _leader(request)) else []
+    limit = request.out_width if leaders else None
+    limiters = [LimiterStage.after(first.plan.gives, limit)] if limit else []
     # For a clock, the size of the rest matters, but only roughly.
     cells = 1 << Chain([first]).cost.cells.bit_length() if goal.goal_mhz else 0
 
     def chain(goal: Goal, clocks: int, cells: int) -> Chain:
-        blocks = (
-            best_block(b, takes, clocks * takes.spacing, goal, cells) for b, takes in followers
+        before, after = (
+            [best_block(b, takes, clocks * takes.spacing, goal, cells) for b, takes in some]
+            for some in (leaders, followers)
         )
-        return Chain([first, *blocks], *ports)
+        return Chain([*before, first, *limiters, *after], *ports)
 
     yield (best := chain(goal, clocks, cells))
     if best.plan.is_paced:
@@ -122,12 +129,19 @@ def factors_for(request: Request) -> tuple[int, ...]:
 
 def nearest(request: Request) -> Circuit:
     """Return the best core, though it may be too late, too large or too slow."""
+    if request.is_chain:
+        return circuit_of(request, checked(chains_of(request)[0]))
     found = choice.best(task_of(request), request.structure)
     if found:
         return circuit_of(request, found)
     draft = quickest(request)
     assert merit(draft).lateness, "no filter is shorter than the bound"
     return draft
+
+
+def chains_of(request: Request) -> list[Chain]:
+    """Return the likely chains of a request, the best first."""
+    return chains.ranked(order_of(request))
 
 
 @lru_cache(maxsize=1)
@@ -150,8 +164,17 @@ def best_of(request: Request, structure: str, machine: str | None = None) -> Cir
 
 def replanned(chain: Chain, request: Request) -> Circuit:
     """Return a chain's filter and graph, planned for another request."""
+    if request.is_chain:
+        return rebuilt(chain, request)
     task = task_of(request)
     return circuit_of(request, task.completed(task.replanned(chain)))
+
+
+def rebuilt(chain: Chain, request: Request) -> Circuit:
+    """Return a chain's filters as they are, with the other stages that a like request needs."""
+    if cascade := chain.subject.cascade:
+        return circuit_of(request, chains.built(order_of(request), cascade, chain.cost.cells))
+    return circuit_of(request, task_of(request).completed(chain))
 
 
 def circuit_of(request: Request, chain: Chain) -> Circuit:

@@ -37,6 +37,16 @@ class Stage(Modelled, Buildable):
         return None
 
     @property
+    def in_chain(self) -> Any:
+        """Itself, if it is one of several filters that meet the core's spec together."""
+        return None
+
+    @property
+    def detail(self) -> str:
+        """Its size in a few words, if its kind does not say enough."""
+        return ""
+
+    @property
     def coefficients(self) -> dict[str, Coefficients]:
         return {}
 

@@ -45,7 +45,9 @@ def _plan_type(saved: dict[str, Any]) -> type:
 
 
 def stream_after(block: Follower, takes: Format) -> Format:
-    return replace(takes, fields=block.outputs, width=block.outputs.get("i", block.width))
+    """A block that is wider than its stream has its further bits under that stream's LSB."""
+    width, lsb = block.outputs.get("i", block.width), takes.lsb + takes.width - block.width
+    return replace(takes, fields=block.outputs, width=width, lsb=lsb)
 
 
 @dataclass(frozen=True)
@@ -107,13 +109,16 @@ class BlockStage(Stage):
             raise VerificationError(f"The {self.kind}'s error bound is past what is promised.")
 
     def c_code(self, inputs: dict[str, str]) -> Code:
-        return block_code(self.block, self.arithmetic.graph, self.plan, inputs)
+        fed = self.plan.as_i_and_q(inputs, lambda code, bits: f"{code} * {1 << bits}", "0")
+        return block_code(self.block, self.arithmetic.graph, self.plan, fed)
 
     def parts(self, family: Family) -> Part:
         return BLOCK_MACHINES[self.machine].parts(self.block, self.plan, family)
 
     def lower(self, m: "Module", link: "Link") -> "Lowered":
-        return BLOCK_MACHINES[self.machine].lower(m, self.block, self.plan, link)
+        from hilbertgen.hdl.logic.streams import fed
+
+        return BLOCK_MACHINES[self.machine].lower(m, self.block, self.plan, fed(link, self.plan))
 
 
 @dataclass(frozen=True)
@@ -129,7 +134,8 @@ class ShifterStage(BlockStage):
 
     def bounds(self, incoming: dict[str, float]) -> dict[str, float]:
         """A turn can bring the errors of I and Q onto one. Quarter turns only swap them."""
-        both = incoming["i"], incoming["q"]
+        finer = 2.0**-self.plan.output_lsb
+        both = [finer * incoming[name] for name in self.plan.takes.parts]
         return dict.fromkeys("iq", math.hypot(*both) + self.error if self.error else max(both))
 
     def action(self, before: str) -> str:

@@ -24,7 +24,7 @@ from hilbertgen.design.structures.base import Filter, Outline, own_delay
 from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.sim.c_model.code import Code
-from hilbertgen.sim.c_model.graph import GraphCode
+from hilbertgen.sim.c_model.graph import filter_code
 from hilbertgen.sim.golden import Codes
 from hilbertgen.sim.model import Model
 from hilbertgen.sim.reference import Reference
@@ -123,9 +123,7 @@ class FilterStage(Stage):
         return self.reference.model()
 
     def c_code(self, inputs: dict[str, str]) -> Code:
-        names = zip(self.graph.nodes, self.plan.takes.parts, strict=False)
-        taken = {node.name: inputs[part] for node, part in names}
-        return GraphCode(self.graph, self.reference.ranges, self.plan, taken).code()
+        return filter_code(self.graph, self.reference.ranges, self.plan, inputs)
 
     def checked(self, inputs: Codes, tune: Ints | None) -> tuple[Codes, float]:
         parts = [inputs[name] for name in self.plan.takes.parts]

@@ -12,7 +12,7 @@ from hilbertgen.sim.c_model.graph import GraphCode
 
 def block_code(block: Follower, graph: Graph, ends: Ends, inputs: dict[str, str]) -> Code:
     tone = dict.fromkeys(("phase", "place"), "state->tone")
-    code = GraphCode(graph, ranges(graph), ends, inputs | tone).code()
+    code = GraphCode(graph, ranges(graph), ends.inside, inputs | tone).code()
     if not block.rotates:
         return code
     onward = f"state->tone + {'tune' if block.tunable else f'{block.step}u'}"

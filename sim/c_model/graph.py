@@ -12,6 +12,12 @@ from hilbertgen.sim.c_model.code import Code
 from hilbertgen.sim.c_model.numbers import Narrow, Wide, bare
 
 
+def filter_code(graph: Graph, ranges: Sequence[Range], ends: Ends, inputs: dict[str, str]) -> Code:
+    """Return a graph whose first nodes are the parts of its input."""
+    names = zip(graph.nodes, ends.takes.parts, strict=False)
+    return GraphCode(graph, ranges, ends, {node.name: inputs[part] for node, part in names}).code()
+
+
 class GraphCode:
     def __init__(
         self, graph: Graph, ranges: Sequence[Range], ends: Ends, inputs: dict[str, str]

@@ -29,6 +29,8 @@ def best_plan(job: Job) -> GraphPlan:
         return (plan for plan in every if plan.timing.lead >= 0 or not plan.drops)
 
     best = job.best(plans(soonest=False))
+    if not job.problem.max_delay:
+        return best
     is_late = excess(own_delay(job.filter, job.problem) + best.timing.lead, job.problem)
     return job.best([best, *plans(soonest=True)]) if is_late else best
 

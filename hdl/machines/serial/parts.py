@@ -1,6 +1,5 @@
 """The parts of a serial filter: its arms, RAMs and ROM."""
 
-import math
 from collections.abc import Iterator
 
 from hilbertgen.design.families import Family
@@ -9,7 +8,7 @@ from hilbertgen.hdl.machines.serial.plan import Arm, SerialPlan
 from hilbertgen.hdl.machines.serial.rom import rom_of
 from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.parts import Part
-from hilbertgen.hdl.planning.stores import Store, ram
+from hilbertgen.hdl.planning.stores import Store, read_ram
 
 #: The flags that follow a row down the pipeline, with their gates; and the flags that I adds.
 _FLAGS, _FLAG_GATES, _FLAGS_OF_I = 12, 13, 10
@@ -17,8 +16,6 @@ _FLAGS, _FLAG_GATES, _FLAGS_OF_I = 12, 13, 10
 _SOFT_BIT, _FREE_ROWS = 3.1, 3
 #: A pair's sign is turned after its adder, which takes a long wire as well as a LUT.
 _SIGN_LUTS = 1.8
-#: The bits of a ROM in logic that one cell of an iCE40 holds.
-_ROM_BITS_A_CELL = 14
 
 
 def serial_parts(plan: SerialPlan, family: Family) -> Part:
@@ -48,8 +45,9 @@ def _shared(plan: SerialPlan, family: Family) -> Iterator[Part]:
 
 def _arm(plan: SerialPlan, arm: Arm, family: Family) -> Iterator[Part]:
     width, address, from_ram = plan.takes.width, arm.address_bits, arm.store is Store.BLOCK_RAM
+    words = read_ram(arm.store, family, 1 << address, plan.word_bits)
     for _ in "newer", "older":
-        yield parts.register(address) + parts.adder(address) + _ram(plan, arm, family)
+        yield parts.register(address) + parts.adder(address) + words
         yield Part(loose=address + 2, adders=1)
     yield parts.incrementer(address) + parts.gates(3)
     yield parts.register(2 * width + 3 + (2 + 2 * plan.multiply) * arm.factor_bits)
@@ -63,25 +61,9 @@ def _arm(plan: SerialPlan, arm: Arm, family: Family) -> Iterator[Part]:
         yield parts.multiplier(luts if plan.soft else None)
 
 
-def _ram(plan: SerialPlan, arm: Arm, family: Family) -> Part:
-    """Synthesis builds the smallest of block RAMs in flip-flops."""
-    width, depth = plan.word_bits, 1 << arm.address_bits
-    memory = ram(arm.store, family, depth, width)
-    if arm.store is Store.LUT_RAM:
-        return memory + parts.register(width)
-    if width * depth <= family.few_ram_bits * memory.ram_blocks:
-        return parts.register(width * (depth + 1)) + parts.loose_gates(width * (depth - 1))
-    return memory
-
-
 def _rom(plan: SerialPlan, family: Family) -> Part:
-    rows, rom = len(plan.rom), rom_of(plan, family)
-    addressing = parts.path(0, plan.arms[-1].address_bits, bool(rom.blocks))
-    if rom.blocks:
-        return addressing + Part(ram_blocks=rom.blocks)
-    bits = len(set(rom.columns))
-    in_logic = parts.table(rows, bits) + Part(loose=math.ceil(bits * rows / _ROM_BITS_A_CELL))
-    return addressing + parts.register(bits) + in_logic
+    rom = rom_of(plan, family)
+    return parts.path(0, plan.arms[-1].address_bits, bool(rom.blocks)) + rom.part()
 
 
 def _receiver(plan: SerialPlan, family: Family) -> Iterator[Part]:

@@ -5,9 +5,13 @@ from dataclasses import dataclass, replace
 
 from hilbertgen.design.families import Family
 from hilbertgen.hdl.machines.serial.plan import SerialPlan
+from hilbertgen.hdl.planning import parts
+from hilbertgen.hdl.planning.parts import Part
 
 #: What Yosys' `memory_libmap` reckons for a block, and for a choice between two bits.
 _BLOCK_PRICE, _CHOICE_PRICE = 64, 0.5
+#: The bits of a ROM in logic that one cell of an iCE40 holds.
+_BITS_A_CELL = 14
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,17 @@ class Rom:
     blocks: int = 0
     spare_rows: int = 0
     spare_bits: int = 0
+
+    @property
+    def padding(self) -> tuple[int, int]:
+        return self.spare_rows, self.spare_bits
+
+    def part(self) -> Part:
+        if self.blocks:
+            return Part(ram_blocks=self.blocks)
+        bits, rows = len(set(self.columns)), len(self.columns[0]) if self.columns else 0
+        in_logic = parts.table(rows, bits) + Part(loose=math.ceil(bits * rows / _BITS_A_CELL))
+        return parts.register(bits) + in_logic
 
 
 def padded(plan: SerialPlan, family: Family) -> SerialPlan:

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from amaranth.hdl import C, Cat, Module, Signal, Value
-from amaranth.lib.memory import Memory
 
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Kind, Node
@@ -11,6 +10,7 @@ from hilbertgen.design.graph.nodes import OF_BLOCKS
 from hilbertgen.design.streams import Ends
 from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
+from hilbertgen.hdl.logic.memories import add_rom
 from hilbertgen.hdl.logic.notes import format_of, noted, placed, ref, second
 from hilbertgen.hdl.logic.sequencer import count
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
@@ -130,20 +130,9 @@ class _Flowing(Datapath):
     def _table(self, node: Node, address: Value) -> Value:
         if not is_rom(node):
             return Cat(_in_logic(column, address) for column in columns_of(node))
-        rom, columns = rom_of(node, self.family), columns_of(node)
-        # Synthesis would drop a spare bit that never changed.
-        spare = [tuple(row % 2 for row in range(len(node.values)))] * rom.spare_bits
-        rows = zip(*rom.columns, *spare, strict=True)
-        words = [sum(bit << k for k, bit in enumerate(row)) for row in rows]
-        note = "The cosine and the sine of a quarter turn"
-        note += ". Padded, or Yosys 0.71 would corrupt it" * bool(spare)
-        attrs = {"note": note, "section": node.section}
-        width = len(rom.columns) + len(spare)
-        memory = Memory(shape=width, depth=len(words), init=words, attrs=attrs)
-        self.m.submodules[f"{node.name}_rom"], read = memory, memory.read_port()
-        self.m.d.comb += read.addr.eq(address)
-        varying = iter(read.data)
-        return Cat(next(varying) if len(set(each)) > 1 else C(each[0], 1) for each in columns)
+        rom, note = rom_of(node, self.family), "The cosine and the sine of a quarter turn"
+        name, columns = f"{node.name}_rom", columns_of(node)
+        return add_rom(self.m, name, columns, address, note, node.section, rom.padding)
 
 
 def _is_constant(node: Node) -> bool:

@@ -1,0 +1,1 @@
+"""Chains of filters that keep one channel and bring it to its own rate."""

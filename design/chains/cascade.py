@@ -1,0 +1,189 @@
+"""The filters of a chain, and what they do together: one filter at the input's rate.
+
+A filter's `stride` counts the inputs of the chain between its taps. The rate falls wherever it
+can: to one in gcd(stride, N). So a stride need not divide N, and a prime N has a chain too.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hilbertgen.design.arrays import Floats
+from hilbertgen.design.chains.channel import Channel
+from hilbertgen.design.csd import Coefficients
+from hilbertgen.design.filters.response import Performance, response_at, stretch, unfolded
+
+CIC, HALFBAND, FIR, HILBERT = "cic", "halfband", "fir", "hilbert"
+_NONE = Coefficients((), 0)
+#: A peak between two points of the grid stands a little higher.
+_BETWEEN_POINTS = 1.0005
+_BAND_POINTS = 33
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A filter's place in a chain."""
+
+    kind: str
+    stride: int
+    #: The next filter's stride over its own; 1 for the last.
+    factor: int
+    #: Where the channel's centre lies as the filter sees it: at zero, once it has been mixed.
+    centre: float = 0
+    #: Whether it has a sine beside its cosine, and so tells positive frequencies from negative.
+    is_pair: bool = False
+
+    @property
+    def is_last(self) -> bool:
+        return self.factor == 1
+
+    def frequencies(self, offsets: Floats) -> Floats:
+        """Return where some offsets lie, in fractions of the Nyquist of its own taps."""
+        return (offsets + self.centre) * self.stride
+
+    def takes_one_in(self, decimation: int) -> int:
+        return math.gcd(self.stride, decimation)
+
+    def gives_one_in(self, decimation: int) -> int:
+        return decimation if self.is_last else math.gcd(self.stride * self.factor, decimation)
+
+
+@dataclass(frozen=True)
+class Subfilter:
+    """Its `length` taps, each side from the centre outwards. A CIC has an `order` in their place.
+
+    A pair's gain at a frequency is half the sum of the two sides' gains.
+    """
+
+    slot: Slot
+    length: int
+    cosine: Coefficients = _NONE
+    sine: Coefficients = _NONE
+    order: int = 0
+
+    @classmethod
+    def cic(cls, slot: Slot, order: int) -> "Subfilter":
+        return cls(slot, order * (slot.factor - 1) + 1, order=order)
+
+    @property
+    def shift(self) -> int:
+        """The bits by which a CIC's sums are scaled down, to a gain of at most 1."""
+        return (self.slot.factor**self.order - 1).bit_length()
+
+    @cached_property
+    def taps(self) -> Floats:
+        """Those of the cosine."""
+        if not self.order:
+            return unfolded(self.cosine.values, self.length, 1)
+        return np.ldexp(running_sums(self.slot.factor, self.order, self.order), -self.shift)
+
+    @property
+    def sine_taps(self) -> Floats:
+        return unfolded(self.sine.values, self.length, -1)
+
+    @property
+    def whole_taps(self) -> NDArray[Any]:
+        return (self.taps + 1j * self.sine_taps) / 2 if self.slot.is_pair else self.taps
+
+    def responses(self, parts: int) -> dict[str, list[Floats]]:
+        """Return the taps to each output from each part of its input: a real one, or I and Q."""
+        if not self.slot.is_pair:
+            rows = zip("iq", np.eye(parts), strict=False)
+            return {name: [gain * self.taps for gain in row] for name, row in rows}
+        i, q = self.taps, self.sine_taps
+        if parts == 1:
+            return {"i": [i], "q": [q]}
+        return {"upper": [i / 2, -q / 2], "lower": [i / 2, q / 2]}
+
+    def amplitude(self, offsets: Floats) -> Floats:
+        """Return the gain, with its sign, of a filter that is no pair."""
+        frequencies, factor = self.slot.frequencies(offsets), self.slot.factor
+        if self.order:
+            turns = np.rint(frequencies / 2)
+            near = frequencies / 2 - turns
+            one = factor * np.sinc(factor * near) / np.sinc(near)
+            sign = 1 - 2 * (turns * (self.length - 1) % 2)
+            return np.ldexp(sign * one**self.order, -self.shift)
+        # Clenshaw's recurrence, for the cosines of whole or of half multiples.
+        values, twice = self.cosine.values, 2 * np.cos(np.pi * frequencies)
+        near = far = np.zeros_like(twice)
+        for value in values[::-1]:
+            near, far = value + twice * near - far, near
+        if self.length % 2:
+            return 2 * near - twice * far - values[0]
+        return 2 * np.cos(np.pi * frequencies / 2) * (near - far)
+
+
+def running_sums(factor: int, combs: int, integrators: int) -> Floats:
+    """Return the taps of (1 - z^-factor)^combs / (1 - z^-1)^integrators."""
+    taps = stretch(np.array([(-1.0) ** k * math.comb(combs, k) for k in range(combs + 1)]), factor)
+    for _ in range(integrators):
+        taps = np.cumsum(taps)[:-1]
+    return taps
+
+
+def in_turn(taps: NDArray[Any], others: NDArray[Any], stride: int) -> NDArray[Any]:
+    """Return some taps followed by others that stand `stride` apart, added in one order."""
+    total = np.zeros(len(taps) + (len(others) - 1) * stride, np.result_type(taps, others))
+    for at in np.flatnonzero(others):
+        total[at * stride :][: len(taps)] += others[at] * taps
+    return total
+
+
+@dataclass(frozen=True)
+class Cascade:
+    """The first filters of a channel's chain, or all of them."""
+
+    channel: Channel
+    filters: Sequence[Subfilter] = ()
+
+    @property
+    def mixes_at(self) -> int | None:
+        """The filters ahead of the mixer; None if all see the band where it was."""
+        return next((k for k, each in enumerate(self.filters) if not each.slot.centre), None)
+
+    @property
+    def _start(self) -> float:
+        """A real tone of amplitude 1 is two halves. A pair's own gain allows for that."""
+        has_pair = any(each.slot.is_pair for each in self.filters)
+        return 0.5 if self.channel.halves and not has_pair else 1.0
+
+    def amplitude(self, offsets: Floats) -> Floats:
+        """Return the gain, with its sign, of filters that are no pairs."""
+        gain = np.ones_like(offsets)
+        for each in self.filters:
+            gain *= each.amplitude(offsets)
+        return gain
+
+    @cached_property
+    def taps(self) -> NDArray[np.complex128]:
+        """Those of the one filter that does the same to an input that is mixed by the centre."""
+        taps = np.full(1, self._start, complex)
+        for each in self.filters:
+            places = np.arange(each.length) - (each.length - 1) / 2
+            turns = np.exp(-1j * np.pi * each.slot.centre * each.slot.stride * places)
+            taps = in_turn(taps, each.whole_taps * turns, each.slot.stride)
+        return taps
+
+    def response(self) -> tuple[Floats, Floats]:
+        """Return rising offsets over one period, every edge among them, and the gain at each."""
+        channel, size = self.channel, 1 << max(15, (48 * len(self.taps)).bit_length())
+        added = np.r_[channel.edges, np.linspace(*channel.band, _BAND_POINTS)]
+        gains = np.abs(np.r_[np.fft.fft(self.taps, size), response_at(self.taps, added)])
+        offsets = np.r_[2 * np.arange(size) / size, added]
+        offsets = (offsets - channel.middle + 1) % 2 + channel.middle - 1
+        order = offsets.argsort(kind="stable")
+        return offsets[order], gains[order]
+
+    @cached_property
+    def performance(self) -> Performance:
+        offsets, gains = self.response()
+        ripple = np.abs(gains[self.channel.keeps(offsets)] - 1).max()
+        leak = gains[self.channel.stops(offsets)].max(initial=0) / (1 - min(ripple, 0.5))
+        figures = _BETWEEN_POINTS * ripple, gains.max(), _BETWEEN_POINTS * leak
+        return Performance(*map(float, figures))

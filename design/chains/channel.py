@@ -1,0 +1,100 @@
+"""What a chain must keep and what it must stop.
+
+Frequencies are fractions of the input's Nyquist. An *offset* is a frequency less the `centre`.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hilbertgen.design.arrays import Floats
+from hilbertgen.design.filters.fit import Flags
+from hilbertgen.design.problem import Goal
+from hilbertgen.design.spec import Spec
+
+Span = tuple[float, float]
+#: A frequency this close to an edge lies on it.
+_ON_EDGE = 1e-12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Channel:
+    """A gain within `ripple` of 1 across the `band`, and under `leak` beyond the `skirts`."""
+
+    centre: float
+    band: Span
+    skirts: Span
+    ripple: float
+    leak: float
+    decimation: int
+    #: Whether the input is real, so that only half of a tone lies in the band.
+    halves: bool = False
+    #: Whether the band is one sideband, and its mirror about the centre is wanted too.
+    sidebands: bool = False
+    #: Whether the centre comes from a port, so that nothing may count on where it is.
+    follows: bool = False
+    #: Whether a real tone in the skirts may leave its negative half, if that misses the band.
+    spares: bool = False
+
+    @property
+    def width(self) -> float:
+        return self.band[1] - self.band[0]
+
+    @property
+    def middle(self) -> float:
+        return sum(self.band) / 2
+
+    @property
+    def edges(self) -> Floats:
+        """The offsets at which something starts or ceases to be kept or stopped."""
+        own = np.array([*self.band, *self.skirts])
+        if not self.spares:
+            return own
+        # Those aliases of the band that are near its image.
+        period, mirror = 2 / self.decimation, -2 * self.centre - own
+        near = period * (round(-2 * self.centre / period) + np.arange(-2, 3))
+        return np.r_[own, mirror, np.add.outer(near, self.band).ravel()]
+
+    def keeps(self, offsets: Floats) -> Flags:
+        return within(offsets, self.band)
+
+    def stops(self, offsets: Floats) -> Flags:
+        low, high = self.skirts
+        opened = low + 2 * _ON_EDGE, high - 2 * _ON_EDGE
+        outside = ~within(offsets, opened)
+        if not self.spares:
+            return outside
+        mirror = -2 * self.centre - offsets
+        is_harmful = self.keeps(mirror) | within(offsets, self.band, 2 / self.decimation)
+        return outside & (is_harmful | ~within(mirror, opened))
+
+    def roll_off(self, offsets: Floats, period: float) -> Floats:
+        """Return the most gain that later filters are likely to have, if they repeat so soon."""
+        (low, high), (below, above) = self.band, self.skirts
+        offsets = below + (offsets - below) % period
+        depth = np.maximum((low - offsets) / (low - below), (offsets - high) / (above - high))
+        return np.minimum(1.3 * np.cos(np.pi / 2 * np.clip(depth, 0, 1)) ** 2, 1) + self.leak / 2
+
+
+def within(frequencies: Floats, span: Span, period: float = 2) -> Flags:
+    """Return which lie in a span that repeats, its edges included."""
+    return (frequencies - span[0] + _ON_EDGE) % period <= span[1] - span[0] + 2 * _ON_EDGE
+
+
+def room_to_mirrors(band: Span, nyquist: float) -> Span:
+    """Return how far a real band is from its mirror images, below and above it.
+
+    One of the two is not positive if the band touches or spans a multiple of a `nyquist`.
+    """
+    zone = math.floor(sum(band) / 2 / nyquist)
+    return 2 * (band[0] - zone * nyquist), 2 * ((zone + 1) * nyquist - band[1])
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChainProblem(Goal):
+    """One chain to be found. The `spec` gives its figures their units."""
+
+    spec: Spec
+    channel: Channel
+    max_error: float = 1.0

@@ -1,0 +1,314 @@
+"""Ways to lay a chain out: its strides, its kinds of filter and the mixer's place.
+
+All of it is told by formula, so that only the likely few need be designed. Areas are in the cells
+of an iCE40.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from hilbertgen.design.arrays import Floats
+from hilbertgen.design.chains.cascade import CIC, FIR, HALFBAND, HILBERT, Slot, Subfilter
+from hilbertgen.design.chains.channel import Channel
+from hilbertgen.design.chains.fitting import MOST_ORDER
+from hilbertgen.design.chains.masks import EARLY_RIPPLE, allowed, landmarks
+from hilbertgen.design.filters.estimates import MAX_SPAN
+from hilbertgen.design.streams import Format, one_in
+
+#: The most free coefficients of one filter; past that, it takes too long to design.
+MOST_COEFFICIENTS = 300
+#: The most bits of a CIC's sums, which its models hold in 64.
+MOST_CIC_BITS = 61
+#: The most copies of its history that a program reads at once.
+MOST_ARMS = 8
+#: The largest factor of a filter that is no CIC, unless it is the last.
+_MOST_FACTOR = 13
+#: The least gain at the band's edge, against its middle, that the last filter makes up for.
+_MOST_DROOP = 0.5
+#: The layouts that go on from each stride, and the parts of the longest stride that are tried.
+_BEAM, _PARTS = 5, (1, 1.5, 2, 3, 4, 6)
+#: The bits that a stream between two filters has beyond the output's.
+_GUARD = 3
+
+
+class Place(NamedTuple):
+    """A slot with the likely length of its filter, and whether a program is likely to run it."""
+
+    slot: Slot
+    length: int
+    is_serial: bool
+
+    @property
+    def taps(self) -> int:
+        """Those that must be designed."""
+        return self.length * (self.slot.kind != CIC) * (1 + self.slot.is_pair)
+
+
+@dataclass(frozen=True)
+class Layout:
+    places: tuple[Place, ...] = ()
+    #: The filters ahead of the mixer that brings the centre to zero; None if there is none.
+    mixes_at: int | None = None
+    area: float = 0
+    #: The gain so far at the lower and at the upper edge of the band, against its middle.
+    droop: tuple[float, float] = (1, 1)
+
+    @property
+    def stride(self) -> int:
+        return math.prod(place.slot.factor for place in self.places)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a channel's filters are built for: the input, and the clocks that a word of it has."""
+
+    channel: Channel
+    takes: Format
+    clocks: int
+    #: About the bits of an output.
+    bits: int
+    has_ram: bool
+    #: Whether the centre must end up at zero; and whether it may end up anywhere.
+    centres: bool
+    is_free: bool
+
+
+@lru_cache(maxsize=8)
+def layouts(setting: Setting) -> list[Layout]:
+    """Return whole layouts, those that are likely to be smallest first."""
+    channel, found = setting.channel, list[Layout]()
+    reached: dict[tuple[int, bool], list[Layout]] = defaultdict(list)
+    reached[1, False] += [Layout()] * _may_fit(channel)
+    while reached:
+        stride, is_mixed = min(reached)
+        for layout in _best(reached.pop((stride, is_mixed)), _BEAM):
+            if not is_mixed:
+                reached[stride, True] += _mixed(setting, layout)
+            if not is_mixed and (channel.follows or channel.sidebands):
+                continue
+            found += _ended(setting, layout)
+            for factor in _factors(channel, stride):
+                reached[stride * factor, is_mixed] += _longer(setting, layout, factor)
+    return _best(found, len(found))
+
+
+def _may_fit(channel: Channel) -> bool:
+    """Whether the last filter can be short enough, at the longest stride that it may have."""
+    stride = max(_longest_stride(channel), 1)
+    slots = (Slot(kind, stride, 1, is_pair=channel.sidebands) for kind in (FIR, HALFBAND))
+    lengths = {slot: likely_length(channel, slot) for slot in slots}
+    short = (n for slot, n in lengths.items() if _count(slot, n) <= MOST_COEFFICIENTS)
+    return stride == 1 or any(length * stride <= MAX_SPAN for length in short)
+
+
+def _longest_stride(channel: Channel) -> int:
+    """The skirts must not overlap their own aliases until the last filter."""
+    reach = channel.skirts[1] - (-channel.band[1] if channel.sidebands else channel.skirts[0])
+    return math.floor(2 / reach + 1e-9)
+
+
+def _best(found: list[Layout], count: int) -> list[Layout]:
+    return sorted(found, key=lambda layout: round(layout.area, 3))[:count]
+
+
+def _factors(channel: Channel, stride: int) -> list[int]:
+    """Return the factors that divide what is left of N, and a few that need not."""
+    most = _longest_stride(channel) // stride
+    left = channel.decimation // math.gcd(stride, channel.decimation)
+    dividing = {k for k in range(2, min(most, left) + 1) if left % k == 0}
+    others = {2, *(int(most / part) for part in _PARTS)} - dividing
+    is_stuck = 3 * max(dividing, default=1) <= most or not dividing
+    return sorted(dividing | {k for k in others if 2 <= k <= most and is_stuck})
+
+
+def is_whole_turn(frequency: float, one_in: int) -> bool:
+    """Whether a frequency lands on zero when only one sample in so many is kept."""
+    return abs(frequency * one_in / 2 - round(frequency * one_in / 2)) < 1e-11
+
+
+def _mixed(setting: Setting, layout: Layout) -> list[Layout]:
+    """No filter behind a mixer can take out a tilt across the band."""
+    channel, (lower, upper) = setting.channel, layout.droop
+    rate = math.gcd(layout.stride, channel.decimation)
+    if abs(upper - lower) > channel.ripple:
+        return []
+    is_there = is_whole_turn(channel.centre, rate) and not channel.follows
+    area = 0 if is_there else _mixer_area(setting, rate, channel.centre)
+    return [replace(layout, mixes_at=len(layout.places), area=layout.area + area)]
+
+
+def _longer(setting: Setting, layout: Layout, factor: int) -> Iterator[Layout]:
+    channel = setting.channel
+    centre = channel.centre * (layout.mixes_at is None)
+    slot = Slot(CIC, layout.stride, factor, centre)
+    if cic := _likely_cic(channel, slot):
+        order, (lower, upper) = cic
+        droop = lower * layout.droop[0], upper * layout.droop[1]
+        if min(droop) > _MOST_DROOP and _cic_bits(setting, slot, order) <= MOST_CIC_BITS:
+            area = _cic_area(setting, slot, order, _parts(setting, layout))
+            places = (*layout.places, Place(slot, order * factor, False))
+            yield replace(layout, places=places, area=layout.area + area, droop=droop)
+    for kind in (FIR, HALFBAND)[: 1 + (factor == 2)] if factor <= _MOST_FACTOR else ():
+        yield from _with_fir(setting, layout, replace(slot, kind=kind))
+
+
+def _ended(setting: Setting, layout: Layout) -> Iterator[Layout]:
+    """With no mixer, a pair takes the positive frequencies of a real input."""
+    channel, is_mixed = setting.channel, layout.mixes_at is not None
+    if not is_mixed and not channel.halves:
+        return
+    is_pair = channel.sidebands or not is_mixed
+    # What is left to shift at the output's rate.
+    is_done = setting.is_free or is_mixed == setting.centres
+    if not is_done and not is_whole_turn(channel.centre, channel.decimation):
+        area = _mixer_area(setting, channel.decimation, channel.centre)
+        layout = replace(layout, area=layout.area + area)
+    slot = Slot(FIR, layout.stride, 1, channel.centre * (not is_mixed), is_pair)
+    yield from _with_fir(setting, layout, slot)
+    if max(abs(1 - gain) for gain in layout.droop) < channel.ripple:
+        yield from _with_fir(setting, layout, replace(slot, kind=HILBERT if is_pair else HALFBAND))
+
+
+def _with_fir(setting: Setting, layout: Layout, slot: Slot) -> Iterator[Layout]:
+    length = likely_length(setting.channel, slot)
+    length += 2 * slot.is_last * (slot.kind == FIR) * (min(layout.droop) < 0.95)
+    if _count(slot, length) <= MOST_COEFFICIENTS and length * slot.stride <= MAX_SPAN:
+        as_graph, as_program = _fir_areas(setting, slot, length, _parts(setting, layout))
+        place = Place(slot, math.ceil(length), as_program < as_graph)
+        area = layout.area + min(as_graph, as_program)
+        yield replace(layout, places=(*layout.places, place), area=area)
+
+
+def _parts(setting: Setting, layout: Layout) -> int:
+    is_mixed = layout.mixes_at is not None and setting.channel.halves
+    return 2 if setting.takes.is_complex or is_mixed else 1
+
+
+def _stops(channel: Channel, slot: Slot) -> tuple[Floats, Floats]:
+    """Return offsets that a filter must stop, and the gain that it may have at each."""
+    copies = np.arange(slot.factor) if slot.kind != CIC else np.array([-1, 1])
+    offsets = landmarks(channel, slot, 8, copies.astype(float))
+    start, period = channel.middle - 1 / slot.stride, 2 / slot.stride
+    # Where the aliases of an edge meet the skirts, the filters ahead have done the work.
+    offsets = start + (offsets - start) % period
+    gains = allowed(channel, slot, offsets)
+    needed = channel.stops(offsets) & (gains < 0.5)
+    return offsets[needed], gains[needed]
+
+
+@lru_cache(maxsize=4096)
+def _likely_cic(channel: Channel, slot: Slot) -> tuple[int, tuple[float, float]] | None:
+    """Return the order of a CIC, and its droop at each edge. The band must be in its main lobe."""
+    first, (offsets, gains) = Subfilter.cic(slot, 1), _stops(channel, slot)
+    *edges, middle = np.abs(first.amplitude(np.array([*channel.band, channel.middle])))
+    lobe = (slot.frequencies(np.array(channel.band)) + 1) % 2 - 1
+    if np.abs(lobe).max() * slot.factor > 1:
+        return None
+    ratios = np.abs(first.amplitude(offsets)) / min(edges)
+    orders = (k for k in range(1, MOST_ORDER + 1) if (ratios**k <= gains).all())
+    if not (order := next(orders, 0)):
+        return None
+    lower, upper = (float(edge / middle) ** order for edge in edges)
+    return order, (lower, upper)
+
+
+@lru_cache(maxsize=4096)
+def likely_length(channel: Channel, slot: Slot) -> float:
+    """Return the taps that the hardest offset needs, by Kaiser's formula; infinity if any fails."""
+    offsets, gains = _stops(channel, slot)
+    stops, band = slot.frequencies(offsets), slot.frequencies(np.array(channel.band))
+    ripple = channel.ripple * (1 if slot.is_last else EARLY_RIPPLE)
+    if slot.kind == FIR:
+        middles = band.mean() * np.array([[1], [1 if slot.is_pair else -1]])
+        gaps = np.abs((stops - middles + 1) % 2 - 1).min(axis=0) - (band[1] - band[0]) / 2
+        depths = np.sqrt(ripple * gains)
+    else:
+        # Such a filter has half its gain at fixed frequencies, and the band must be between two.
+        turn = 0 if slot.is_pair else 0.5
+        side = np.sign(np.sin(np.pi * (band.mean() + turn)))
+        gaps = side * np.arcsin(np.sin(np.pi * (np.r_[stops + 1, band] + turn))) * 2 / np.pi
+        depths = np.r_[gains, ripple, ripple]
+        gaps = gaps * (band[1] - band[0] < 1)
+    if gaps.min(initial=1) < 1e-9:
+        return math.inf
+    return float(((-20 * np.log10(depths) - 13) / (7.3 * gaps)).max(initial=2) + 1)
+
+
+def _count(slot: Slot, length: float) -> float:
+    return length / 2 * (1 + slot.is_pair) if slot.kind == FIR else length / 4 + 0.5
+
+
+def _stream(setting: Setting, one_of: int) -> tuple[Format, int]:
+    """Return the stream that has one sample in so many, and the clocks for each word of it."""
+    stream = _thinned(setting.takes, one_of)
+    return stream, setting.clocks * stream.spacing
+
+
+@lru_cache(maxsize=256)
+def _thinned(takes: Format, one_of: int) -> Format:
+    return takes.thinned(one_in(one_of))
+
+
+def _history(setting: Setting, steps: float, stretches: float, bits: float) -> float:
+    """Return the area of some stretches of delay, in registers or in RAM."""
+    in_ram = 100 * math.ceil(stretches * bits / 16 * max(steps / 256, 1)) + stretches * bits / 2
+    return min(steps * stretches * bits, in_ram if setting.has_ram else math.inf)
+
+
+def _mixer_area(setting: Setting, one_of: int, frequency: float) -> float:
+    stream, clocks = _stream(setting, one_of)
+    if is_whole_turn(4 * frequency, one_of) and not setting.channel.follows:
+        return 3 * setting.bits * stream.lanes
+    unrolled = 4.2 * (setting.bits + (one_of > 1) * _GUARD) ** 2 * stream.lanes
+    share = max(clocks**-0.2, 0.62) if clocks < 3 * setting.bits else 0.4
+    return unrolled * (share if stream.lanes == 1 else 1)
+
+
+def _cic_bits(setting: Setting, slot: Slot, order: int) -> float:
+    return max(setting.bits, setting.takes.width) + _GUARD + 3 + order * math.log2(slot.factor)
+
+
+def _cic_area(setting: Setting, slot: Slot, order: int, parts: int) -> float:
+    decimation, bits = setting.channel.decimation, setting.bits + _GUARD
+    before, after = slot.takes_one_in(decimation), slot.gives_one_in(decimation)
+    (takes, _), (gives, _) = _stream(setting, before), _stream(setting, after)
+    inner = bits + 0.6 * order * math.log2(slot.factor)
+    adders = takes.lanes * (1 + math.log2(max(takes.lanes / takes.channels, 1)))
+    integrators = order * inner * adders + bits * takes.lanes
+    integrators += _history(setting, slot.stride // before * takes.channels - 1, order, inner)
+    combs = (order + 2) * (bits + order) * gives.lanes
+    steps = slot.stride * slot.factor // after * takes.channels
+    return parts * (integrators + combs + _history(setting, steps, order, bits + order)) + 25
+
+
+def _fir_areas(setting: Setting, slot: Slot, length: float, parts: int) -> tuple[float, float]:
+    """Return the area of a filter as a graph, and as a program."""
+    channel, bits = setting.channel, setting.bits + _GUARD * (slot.stride > 1)
+    before, after = slot.takes_one_in(channel.decimation), slot.gives_one_in(channel.decimation)
+    (stream, clocks), count = _stream(setting, after), _count(slot, length)
+    digits, steps = 0.5 - 0.6 * math.log10(channel.leak), slot.stride // before * stream.channels
+    copies = 1 if slot.is_pair else parts
+
+    logic = (count * (1.3 + digits / 2) + 2) * (bits + 2) * copies * stream.lanes
+    if stream.lanes == 1:
+        logic *= min(1.0, 1.2 * min(clocks, 2 * bits) ** -0.45)
+    stored = length * (0.8 if slot.kind != FIR else 1) + 2
+    history = _history(setting, steps, stored * parts, bits)
+    if setting.has_ram and clocks > bits:
+        history = min(history, 100 + 3 * stored * parts + stored * steps * parts * bits / 30)
+    as_graph = logic + history + 40
+
+    rows = 2 * count * digits + 4
+    arms, depth = math.ceil(rows / clocks), length * steps + after // before * stream.channels
+    if not setting.has_ram or stream.lanes > 1 or arms > MOST_ARMS:
+        return as_graph, math.inf
+    blocks = math.ceil(parts * bits / 16 * 2 ** max(math.ceil(math.log2(depth)) - 8, 0))
+    sums = max(parts, 1 + slot.is_pair)
+    rom = min(rows * 0.8, 100 * math.ceil(rows / 340))
+    return as_graph, 60 + rom + arms * (100 * blocks + 25) + sums * bits * (1.5 + 2 * arms)

@@ -1,0 +1,88 @@
+"""A polyphase filter in Amaranth."""
+
+from dataclasses import replace
+from functools import partial
+
+from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
+
+from hilbertgen.hdl.logic.arithmetic import Number
+from hilbertgen.hdl.logic.lines import DelayLines
+from hilbertgen.hdl.logic.notes import placed
+from hilbertgen.hdl.logic.sequencer import add_filter, count, kept_now
+from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
+from hilbertgen.hdl.machines.polyphase.plan import (
+    GATHERING,
+    INNER,
+    PolyphasePlan,
+    line_name,
+    places,
+)
+from hilbertgen.hdl.planning.plan import Plan
+from hilbertgen.hdl.planning.storage import Word
+from hilbertgen.hdl.planning.unfold import lane_labels
+
+
+def lower(m: Module, plan: PolyphasePlan, link: Link) -> Lowered:
+    def run(machine: str, inner: Plan, valid: Value, words: list[Value]) -> Lowered:
+        """The whole stage is stopped from outside, so its machines are always free to move."""
+        fields = dict(zip(inner.takes.parts, words, strict=True))
+        own = replace(link, valid=valid, fields=fields, moves=C(1))
+        return add_filter(m, inner, own, partial(INNER[machine].lower, m, inner))
+
+    valid, awake, words = link.valid, C(1), [link.fields[name] for name in plan.takes.parts]
+    if plan.integrators:
+        sums = run("pipelined", plan.integrators, valid, words)
+        valid, awake = sums.valid, sums.awake
+        words = [sums.fields[name] for name in plan.integrators.gives.parts]
+
+    lines = DelayLines(m, plan.lines, link.family, valid, prefix="held_")
+    for part, word in enumerate(words):
+        lanes = zip(lane_labels(plan.takes.lanes), lanes_of(word, plan.takes.lanes), strict=True)
+        heads = ((lines.heads.get(line_name(part, label)), lane) for label, lane in lanes)
+        m.d.comb += [head.eq(lane) for head, lane in heads if head is not None]
+
+    def gathered(later_part: int) -> list[Value]:
+        spots = (places(plan.takes, plan.gives, part + later_part, at) for part, at in plan.phases)
+        return [Cat(lines[place] for place in each) for each in spots]
+
+    valid, words = valid & kept_now(m, valid, plan), gathered(0)
+    if plan.takes_turns:
+        valid, words = _in_turn(m, plan, valid, words, gathered(1))
+    made = run(plan.machine, plan.inner, valid, words)
+    results = [_fitted(plan, made.fields[name]) for name in plan.inner.gives.parts]
+    valid, channel = made.valid, made.fields.get("channel", C(0))
+    if plan.takes_turns:
+        first = Signal(len(results[0]), name="i_done", reset_less=True)
+        with m.If(valid):
+            m.d.sync += first.eq(results[0])
+        valid, channel, results = valid & channel[0], channel[1:], [first, *results]
+    fields = dict(zip(plan.gives.fields, [*results, channel], strict=False))
+    return Lowered(valid, fields, awake=awake & made.awake)
+
+
+def _in_turn(
+    m: Module, plan: PolyphasePlan, start: Value, of_i: list[Value], of_q: list[Value]
+) -> tuple[Value, list[Value]]:
+    """Return the words of I at once, and those of Q when the machine is ready again."""
+    clocks, is_due = plan.inner.timing.clocks_per_sample, Signal(name="q_due")
+    held = [
+        placed(Signal(len(word), name=f"q_waiting{k}", reset_less=True), GATHERING)
+        for k, word in enumerate(of_q)
+    ]
+    with m.If(start):
+        m.d.sync += [register.eq(word) for register, word in zip(held, of_q, strict=True)]
+    if clocks == 1:
+        m.d.sync += is_due.eq(start)
+    else:
+        waited = Signal(range(clocks), name="q_waited")
+        with m.If(start | waited.any()):
+            m.d.sync += is_due.eq(count(m, waited, clocks))
+        with m.Else():
+            m.d.sync += is_due.eq(0)
+    return start | is_due, [Mux(is_due, q, i) for i, q in zip(of_i, held, strict=True)]
+
+
+def _fitted(plan: PolyphasePlan, word: Value) -> Value:
+    """The whole chain's gain may prove that an output needs fewer bits than its graph shows."""
+    lanes = lanes_of(word, plan.gives.lanes)
+    return Cat(Number(lane, 0).stored(Word(0, plan.gives.width)) for lane in lanes)

@@ -1,0 +1,77 @@
+"""The plan of a polyphase filter, and its parts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from hilbertgen.design.chains.graphs import COMBS, INTEGRATORS, Phases
+from hilbertgen.design.families import Family
+from hilbertgen.design.graph.nodes import HISTORY, LIMITS, NETWORK, SIDEBANDS
+from hilbertgen.design.streams import Format
+from hilbertgen.hdl.machines import digit_serial, distributed, pipelined
+from hilbertgen.hdl.machines.base import Machine
+from hilbertgen.hdl.machines.pipelined.plan import GraphPlan
+from hilbertgen.hdl.planning import parts
+from hilbertgen.hdl.planning.lines import Lines
+from hilbertgen.hdl.planning.parts import Part
+from hilbertgen.hdl.planning.plan import Plan
+from hilbertgen.hdl.planning.unfold import lane_labels
+
+#: The machines that take a graph of many inputs.
+INNER: dict[str, Machine[Any]] = {
+    "pipelined": pipelined.MACHINE,
+    "digit-serial": digit_serial.MACHINE,
+    "distributed": distributed.MACHINE,
+}
+GATHERING = "The samples that an output needs"
+
+
+@dataclass(frozen=True)
+class PolyphasePlan(Plan):
+    """`lines` hold the `phases` until the last has come. `inner` then takes them all at once."""
+
+    machine: str
+    inner: Plan = field(metadata={"type": lambda saved: INNER[saved["machine"]].plan_type})
+    phases: Phases
+    lines: Lines
+    #: Whether I and then Q go through one datapath, as two channels.
+    takes_turns: bool = False
+    integrators: GraphPlan | None = None
+
+    @property
+    def method(self) -> str:
+        return f"{self.machine}: {self.inner.method}" + ", I and Q in turn" * self.takes_turns
+
+
+def line_name(part: int, label: str) -> str:
+    return f"held{part}{label}"
+
+
+def places(takes: Format, gives: Format, part: int, phase: int) -> Iterator[tuple[str, int]]:
+    """Yield the line and the place on it of one phase, for each lane of the output."""
+    factor, together = int(takes.rate / gives.rate), min(takes.lanes, takes.channels)
+    labels = lane_labels(takes.lanes)
+    for later in reversed(range(gives.lanes)):
+        outputs, channels = divmod(later, together)
+        words, lanes = divmod((outputs * factor + phase) * takes.channels + channels, takes.lanes)
+        yield line_name(part, labels[-1 - lanes]), words
+
+
+def sections(plan: PolyphasePlan) -> list[str]:
+    if plan.integrators:
+        return [INTEGRATORS, GATHERING, HISTORY, COMBS, LIMITS]
+    return [GATHERING, HISTORY, NETWORK, SIDEBANDS, LIMITS]
+
+
+def polyphase_parts(plan: PolyphasePlan, family: Family) -> Part:
+    found = [INNER[plan.machine].parts(plan.inner, family), plan.lines.part(family)]
+    found += [parts.counter(plan.lines.address_bits)]
+    found += [parts.keeper(len(plan.kept_words), plan.takes.round_words)]
+    if plan.integrators:
+        found.append(pipelined.MACHINE.parts(plan.integrators, family))
+    if plan.takes_turns:
+        bits, clocks = len(plan.phases) * plan.inner.takes.width, plan.inner.timing.clocks_per_sample
+        found += [parts.register(bits + plan.gives.width + 1), parts.gates(bits)]
+        # A digit machine's own input register has a multiplexer already.
+        found += [Part(loose=bits) + parts.counter((clocks - 1).bit_length(), True)] * (clocks > 1)
+    return parts.together(found)

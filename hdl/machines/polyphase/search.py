@@ -1,0 +1,107 @@
+"""The ways to run a filter at its output's rate: its forms, on each machine that has the time."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from hilbertgen.design.chains import graphs
+from hilbertgen.design.errors import RequestError
+from hilbertgen.design.graph import Graph
+from hilbertgen.design.graph.analysis import ranges
+from hilbertgen.design.graph.carries import round_by_carries
+from hilbertgen.design.graph.fuse import fuse
+from hilbertgen.design.graph.trim import trim
+from hilbertgen.design.problem import Problem
+from hilbertgen.design.streams import Format
+from hilbertgen.hdl.machines.base import ChainJob, Job
+from hilbertgen.hdl.machines.polyphase.plan import GATHERING, INNER, PolyphasePlan, places
+from hilbertgen.hdl.planning.costs import standing
+from hilbertgen.hdl.planning.lines import Line, Lines, plan_lines
+
+#: With fewer clocks than these a machine is never the smallest; nor with more.
+_USEFUL_CLOCKS = {"pipelined": (1, 1 << 62), "digit-serial": (3, 1 << 62), "distributed": (4, 400)}
+
+
+def plans(job: ChainJob) -> Iterator[tuple[Graph, PolyphasePlan]]:
+    may_share = job.problem.takes.is_complex and not job.subfilter.slot.is_pair
+    may_share &= job.gives.lanes == 1 and job.clocks > 1
+    for machine, graph in _forms(job):
+        least, most = _USEFUL_CLOCKS[machine]
+        for takes_turns in (False, True)[: 1 + may_share]:
+            is_able = INNER[machine].unfolds or job.gives.lanes == 1
+            if is_able and least <= job.clocks // (1 + takes_turns) <= most:
+                with suppress(RequestError):
+                    yield graph, _planned(job, machine, graph, takes_turns)
+
+
+def _forms(job: ChainJob) -> Iterator[tuple[str, Graph]]:
+    """Yield each machine with a graph at the input's rate, whose bits it is to give."""
+    sub, problem, budget = job.subfilter, job.problem, job.budget
+    if sub.order:
+        graph = graphs.cic(sub, job.step, problem, job.peak, budget)
+        yield from (("pipelined", graph), ("digit-serial", graph))
+        return
+    exact = graphs.folded(sub, job.step, problem)
+    trimmed = trim(exact, budget, problem.output_lsb)
+    yield "pipelined", round_by_carries(trimmed, budget)
+    yield from (("digit-serial", trimmed), ("distributed", exact))
+    if not sub.slot.is_pair:
+        word = problem.decimate * max(job.gives.lanes // problem.channels, 1)
+        trimmed = trim(graphs.transposed(sub, job.step, problem, word), budget, problem.output_lsb)
+        yield "pipelined", round_by_carries(trimmed, budget)
+
+
+def _planned(job: ChainJob, machine: str, graph: Graph, takes_turns: bool) -> PolyphasePlan:
+    problem, gives, (front, back) = job.problem, job.gives, graphs.split(graph)
+    takes, names = problem.takes, ["i", "q"][-len(problem.takes.parts) :]
+    integrators, lsb = None, 0
+    if front:
+        lsb, whole = front.nodes[-1].lsb, graphs.side_by_side(front, names)
+        integrators = _run(job, "pipelined", whole, takes, lsb, 1)
+
+    slow, phases = graphs.polyphase(back, problem.decimate)
+    every = phases
+    if not job.subfilter.slot.is_pair:
+        every = tuple((part, phase) for part in range(len(names)) for _, phase in phases)
+        if not takes_turns:
+            slow, phases = graphs.side_by_side(slow, names), every
+    if machine == "distributed":
+        slow = fuse(slow)
+    turns = 1 + takes_turns
+    stream = replace(gives, channels=gives.channels * turns)
+    inner = _run(job, machine, slow, stream, problem.output_lsb - lsb, job.clocks // turns)
+
+    timings = [inner.timing, *([integrators.timing] if integrators else [])]
+    clocks, delay = inner.timing.clocks_per_sample, inner.timing.pipeline_delay * problem.decimate
+    timing = job.timing(
+        delay + sum(each.pipeline_delay for each in timings[1:]),
+        sum(each.latency_clocks for each in timings) + clocks * takes_turns,
+        clocks * turns,
+        max(each.wake_clocks for each in timings),
+    )
+    lines = _lines(job, every, back.width)
+    return PolyphasePlan(takes, gives, timing, machine, inner, phases, lines, takes_turns, integrators)
+
+
+def _run(job: ChainJob, name: str, graph: Graph, like: Format, lsb: int, clocks: int) -> Any:
+    """Return a machine's plan for a graph, which takes a stream with a field for each input."""
+    fields = {f"x{k}": graph.width for k in range(graph.inputs)}
+    takes = Format(fields, graph.width, 0, like.channels, like.lanes)
+    problem: Problem = replace(
+        job.problem, takes=takes, decimate=1, lsb=lsb, clocks_per_sample=clocks, max_delay=None
+    )
+
+    def rank(plan: Any) -> tuple[int, int]:
+        return standing(INNER[name].parts(plan, problem.family), problem, job.cells)
+
+    return INNER[name].plan(Job(problem, None, graph, ranges(graph, job.peak), rank))
+
+
+def _lines(job: ChainJob, phases: graphs.Phases, bits: int) -> Lines:
+    stops: dict[str, set[int]] = {}
+    for phase in phases:
+        for name, words in places(job.problem.takes, job.gives, *phase):
+            stops.setdefault(name, set()).add(words)
+    lines = [Line(name, bits, tuple(sorted(at)), (), GATHERING) for name, at in stops.items()]
+    return plan_lines(lines, job.problem.stock)

@@ -1,0 +1,168 @@
+"""The program of a ring, and its parts.
+
+Every input goes into a ring of RAM. Each *arm* is a copy of that ring, and reads one word of it at
+each clock. Each output has an accumulator, which takes a part of that word or its negative. As in
+the serial machine, signed digits go from the lowest weight up, with a halving between weights.
+"""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from hilbertgen.design.chains.graphs import as_sums
+from hilbertgen.design.chains.layouts import MOST_ARMS
+from hilbertgen.design.csd import Coefficients, signed_digits
+from hilbertgen.design.families import Family
+from hilbertgen.design.graph import Graph
+from hilbertgen.design.graph.nodes import HISTORY, LIMITS
+from hilbertgen.design.units import counted
+from hilbertgen.hdl.machines.base import ChainJob
+from hilbertgen.hdl.machines.serial.plan import PROGRAM, SUM
+from hilbertgen.hdl.machines.serial.rom import Rom, rom_for
+from hilbertgen.hdl.planning import parts
+from hilbertgen.hdl.planning.parts import Part
+from hilbertgen.hdl.planning.plan import Plan
+from hilbertgen.hdl.planning.storage import Word
+from hilbertgen.hdl.planning.stores import Store, read_ram, store_for, varying_columns
+
+SECTIONS = PROGRAM, HISTORY, SUM, LIMITS
+#: From a row's number to its terms: the ROM, the address, the RAM and the term itself.
+STEPS_TO_TERM = 4
+
+#: The words back from the newest, and then for each output: the number of a part from 1, with a
+#: sign; or 0 for none.
+Read = tuple[int, ...]
+#: Whether to halve first, and what each arm reads.
+Row = tuple[bool, tuple[Read, ...]]
+
+
+@dataclass(frozen=True)
+class RingPlan(Plan):
+    rows: tuple[Row, ...]
+    address_bits: int
+    store: Store
+    #: The accumulator at the end of an output, and how many of its low bits only catch halvings.
+    accumulator: Word
+    guard_bits: int
+
+    @property
+    def arms(self) -> int:
+        return len(self.rows[0][1])
+
+    @property
+    def levels(self) -> int:
+        """Of the tree that adds the arms up."""
+        return (self.arms - 1).bit_length()
+
+    @property
+    def method(self) -> str:
+        return f"ring: {counted(self.arms, 'arm')}, and a program of {len(self.rows)} clocks"
+
+    @cached_property
+    def fields(self) -> dict[str, list[tuple[int, ...]]]:
+        """The columns of each field of the ROM, the lowest bit first."""
+        found = {"halve": [tuple(int(halve) for halve, _ in self.rows)]}
+        for arm in range(self.arms):
+            ages, *sums = zip(*(reads[arm] for _, reads in self.rows), strict=True)
+            bits = range(self.address_bits)
+            found[f"offset{arm}"] = [tuple(~age >> bit & 1 for age in ages) for bit in bits]
+            for name, terms in zip(self.gives.parts, sums, strict=True):
+                # A row with no term goes with the most, so that its part may need no column.
+                usual = max(map(abs, terms))
+                found[f"{name}{arm}_used"] = [tuple(int(term != 0) for term in terms)]
+                found[f"{name}{arm}_minus"] = [tuple(int(term < 0) for term in terms)]
+                found[f"{name}{arm}_of_q"] = [tuple(int(abs(t or usual) > 1) for t in terms)]
+        return found
+
+    @property
+    def columns(self) -> list[tuple[int, ...]]:
+        return [column for field in self.fields.values() for column in field]
+
+    def rom(self, family: Family) -> Rom:
+        return rom_for(varying_columns(self.columns), family)
+
+
+def plans(job: ChainJob) -> Iterator[tuple[Graph, RingPlan]]:
+    """Yield the plan with the fewest arms that keeps up, if any does."""
+    problem, takes = job.problem, job.problem.takes
+    if job.subfilter.order or takes.lanes > 1 or problem.ram == "never":
+        return
+    reads, gain = _reads(job)
+    idle = (0,) * (1 + len(job.gives.parts))
+    for arms in range(1, MOST_ARMS + 1):
+        rows = [
+            (not start, (*some[start : start + arms], *[idle] * (start + arms - len(some))))
+            for some in reads.values()
+            for start in range(0, max(len(some), 1), arms)
+        ]
+        rows += [(False, (idle,) * arms)] * (len(rows) < 2)
+        if len(rows) <= job.clocks:
+            yield as_sums(job.subfilter, job.step, problem), _plan(job, rows, max(reads), gain)
+            return
+
+
+def _reads(job: ChainJob) -> tuple[dict[int, list[Read]], float]:
+    """Return the reads of each weight, rising; and the most gain that a sum has at a halving."""
+    takes, gain = job.problem.takes, 0.0
+    outputs = list(job.subfilter.responses(len(takes.parts)).values())
+    terms: dict[tuple[int, int], list[list[int]]] = defaultdict(lambda: [[] for _ in outputs])
+    for output, responses in enumerate(outputs):
+        for part, taps in enumerate(map(Coefficients.exactly, responses), 1):
+            for k, tap in enumerate(taps.integers):
+                for sign, at in signed_digits(tap):
+                    age = k * job.step * takes.channels
+                    terms[at - taps.fraction_bits, age][output].append(sign * part)
+    reads: dict[int, list[Read]] = {at: [] for at in range(min(terms)[0], max(terms)[0] + 1)}
+    for (at, age), each in sorted(terms.items()):
+        reads[at] += ((age, *some) for some in itertools.zip_longest(*each, fillvalue=0))
+    for output in range(1, len(outputs) + 1):
+        weights: dict[tuple[int, int], float] = defaultdict(float)
+        for at, some in reads.items():
+            for read in (read for read in some if read[output]):
+                weights[read[0], abs(read[output])] += math.copysign(2.0**at, read[output])
+            gain = max(gain, sum(map(abs, weights.values())) / 2.0**at)
+    return reads, gain
+
+
+def _plan(job: ChainJob, rows: list[Row], weight: int, gain: float) -> RingPlan:
+    problem, takes = job.problem, job.problem.takes
+    levels = (len(rows[0][1]) - 1).bit_length()
+    timing = job.timing(0, len(rows) + STEPS_TO_TERM + levels + 2, len(rows), 0)
+    # No word is written over until the last row has been read.
+    coming = math.ceil((len(rows) + STEPS_TO_TERM) / timing.clocks_per_sample)
+    oldest = max(read[0] for _, reads in rows for read in reads)
+    bits = (oldest + coming + 1).bit_length()
+    store = store_for(problem.family, 1 << bits, takes.width * len(takes.parts))
+    guard = max(weight - problem.output_lsb + 1, 0)
+    top = max(math.ceil(gain * job.peak + 1).bit_length() + 1, 2)
+    accumulator = Word(weight - guard, top + guard)
+    return RingPlan(takes, job.gives, timing, tuple(rows), bits, store, accumulator, guard)
+
+
+def ring_parts(plan: RingPlan, family: Family) -> Part:
+    takes, address, total = plan.takes, plan.address_bits, plan.accumulator.bits
+    rom, sums, from_ram = plan.rom(family), len(plan.gives.parts), plan.store is Store.BLOCK_RAM
+    flags = 3 * (STEPS_TO_TERM + plan.levels) + 3
+    control = [
+        parts.keeper(len(plan.kept_words), takes.round_words),
+        parts.counter(plan.gives.fields.get("channel", 0), wraps=True),
+        parts.counter(address + 1) + parts.register(address + 1 + flags) + parts.loose_gates(4),
+        parts.counter((len(plan.rows) - 1).bit_length(), wraps=True) + rom.part(),
+    ]
+    arm = [
+        parts.register(address + 7) + parts.adder(address + 1, from_ram=bool(rom.blocks)),
+        read_ram(plan.store, family, 1 << address, takes.width * len(takes.parts)),
+        (parts.register(takes.width + 1) + parts.gates(takes.width + 1)) * sums,
+        parts.path(from_ram=from_ram) + Part(loose=2, adders=1),
+    ]
+    joining = parts.register(takes.width + 3) + parts.adder(takes.width + 3) + Part(adders=1)
+    output = [
+        parts.register(total + 1) + parts.adder(total - plan.guard_bits + 1, ahead=1),
+        parts.loose_gates(total - plan.guard_bits + 2, "feeds") + Part(adders=2),
+        parts.register(plan.gives.width) + parts.incrementer(plan.gives.width + 1),
+        joining * (plan.arms - 1),
+    ]
+    return parts.together([*control, *arm * plan.arms, *output * sums])

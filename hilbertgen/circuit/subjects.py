@@ -1,0 +1,157 @@
+"""What a core's spec is about: one Hilbert filter, or the filters of a chain together."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hilbertgen.design.arrays import Floats
+from hilbertgen.design.chains.cascade import Cascade
+from hilbertgen.design.chains.channel import ChainProblem, Span
+from hilbertgen.design.errors import RequestError, VerificationError
+from hilbertgen.design.filters.response import Performance
+from hilbertgen.design.problem import Problem
+from hilbertgen.design.spec import GAIN_CEILING
+from hilbertgen.design.units import counted
+from hilbertgen.stages.base import Stage
+from hilbertgen.stages.decimators import DecimatorStage
+from hilbertgen.stages.filter import FilterStage
+
+
+class OneFilter:
+    #: What its filters do together, where there are several.
+    cascade = None
+    noun = "Hilbert transformer"
+
+    def __init__(self, stage: FilterStage) -> None:
+        self.hilbert = self.last = stage
+        self.problem: Problem = stage.problem
+        self.structure = self.outline = stage.structure
+        self.machine, self.linear_phase = stage.machine, stage.filter.linear_phase
+
+    @property
+    def is_twin(self) -> bool:
+        return self.hilbert.pair.is_twin
+
+    @property
+    def tones(self) -> Span:
+        """The edges of the band at the input."""
+        return self.problem.spec.band
+
+    @property
+    def performance(self) -> Performance:
+        return self.hilbert.performance
+
+    @property
+    def error_bound(self) -> float:
+        return self.hilbert.reference.error_bound
+
+    @property
+    def impulse_response(self) -> Floats:
+        return self.hilbert.reference.impulse_response
+
+    @property
+    def impulse_responses(self) -> dict[str, Floats]:
+        """Those that the design file lists."""
+        reference = self.hilbert.reference
+        found = {"impulse_response": reference.impulse_response}
+        if reference.i_taps is not None:
+            found["i_impulse_response"] = reference.i_impulse_response
+        return found if self.hilbert.filter.finite else {}
+
+    @property
+    def nature(self) -> list[str]:
+        """What kind of filter it is, in a few phrases."""
+        stage, type = self.hilbert, "Type III" if self.problem.spec.type == 3 else "Type IV"
+        length = [f"{len(stage.reference.taps)} taps"] * stage.filter.finite
+        return [stage.pair.structure.caveat or type, *length]
+
+    def check(self) -> None:
+        """The stage holds itself to the spec."""
+
+
+class Filters:
+    """The filters of a chain, and any mixer between them."""
+
+    structure, linear_phase, is_twin = "chain", True, False
+    noun = "chain of filters"
+
+    def __init__(self, stages: Sequence[Stage]) -> None:
+        self.filters: list[DecimatorStage] = [each.in_chain for each in stages if each.in_chain]
+        self.last, self._stages = self.filters[-1], stages
+        assert self.last.problem, "the last filter has it"
+        self.problem: ChainProblem = self.last.problem
+        self.machine = self.last.machine
+        self.cascade = Cascade(self.problem.channel, tuple(f.subfilter for f in self.filters))
+
+    @property
+    def hilbert(self) -> FilterStage:
+        raise RequestError(
+            "This core is a chain of filters, so it has no one list of Hilbert taps. "
+            "Its coefficients are in the design file and the datasheet."
+        )
+
+    @property
+    def outline(self) -> str:
+        """Its stages in a few words, such as "shifter, cic / 50, fir / 4"."""
+        factors = (each.plan.timing.decimation for each in self._stages)
+        named = zip(self._stages, factors, strict=True)
+        return ", ".join(stage.kind + f" / {factor}" * (factor > 1) for stage, factor in named)
+
+    @property
+    def tones(self) -> Span:
+        channel = self.problem.channel
+        return channel.centre + channel.band[0], channel.centre + channel.band[1]
+
+    @property
+    def performance(self) -> Performance:
+        return self.cascade.performance
+
+    @cached_property
+    def error_bound(self) -> float:
+        """Of all the filters. A mixer adds its own, and can bring those of I and Q onto one."""
+        errors = dict.fromkeys(self._stages[0].plan.takes.parts, 0.0)
+        for stage in self._stages:
+            if stage.in_chain:
+                errors = stage.bounds(errors)
+            else:
+                errors = dict.fromkeys("iq", math.hypot(*errors.values()) / 2**stage.plan.output_lsb)
+            if stage is self.last:
+                break
+        return max(errors.values())
+
+    @property
+    def impulse_response(self) -> NDArray[Any]:
+        """The complex taps at the input's rate that do the same, to an input that is mixed first."""
+        return self.cascade.taps
+
+    @property
+    def impulse_responses(self) -> dict[str, Floats]:
+        return {}
+
+    @property
+    def nature(self) -> list[str]:
+        taps = np.trim_zeros(self.cascade.taps)
+        return [counted(len(self.filters), "filter"), f"as one of {len(taps)} taps"]
+
+    def check(self) -> None:
+        channel, reached = self.problem.channel, self.performance
+        is_flat = reached.ripple <= channel.ripple and reached.peak_gain < GAIN_CEILING + channel.ripple
+        if not is_flat or (reached.leak or 0) > channel.leak:
+            raise VerificationError(
+                f"The chain has a ripple of {reached.ripple:.4g}, a rejection of "
+                f"{reached.rejection:.1f} dB and a peak gain of {reached.peak_gain:.4g}."
+            )
+        if self.error_bound > self.problem.max_error:
+            raise VerificationError(
+                f"The error bound is {self.error_bound:.3f} LSB, "
+                f"past --max-error {self.problem.max_error:g}."
+            )
+
+
+def subject_of(stages: Sequence[Stage]) -> OneFilter | Filters:
+    found = next((stage.hilbert for stage in stages if stage.hilbert), None)
+    return OneFilter(found) if found else Filters(stages)

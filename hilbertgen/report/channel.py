@@ -1,0 +1,112 @@
+"""What a chain keeps and stops, in words and in charts."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hilbertgen.circuit.circuit import Circuit
+from hilbertgen.design.arrays import Floats
+from hilbertgen.design.chains.cascade import Cascade
+from hilbertgen.design.chains.channel import Channel, Span
+from hilbertgen.design.request import Request
+from hilbertgen.design.spec import Spec
+from hilbertgen.report.charts import frequency_chart
+
+#: The frequencies at which the output's spectrum is drawn.
+_POINTS = 800
+
+
+def tuning_range(channel: Channel, spec: Spec) -> Span | None:
+    """Return the centres at which a real input's image is stopped, if the centre can be tuned."""
+    if not channel.follows or not channel.halves:
+        return None
+    below, above = channel.band[1] - channel.skirts[0], channel.skirts[1] - channel.band[0]
+    return below / 2 * spec.nyquist, (1 - above / 2) * spec.nyquist
+
+
+def facts(core: Circuit) -> dict[str, Any]:
+    """Return what a chain adds to `core` in the design file."""
+    if not (cascade := core.subject.cascade):
+        return {}
+    channel, spec = cascade.channel, core.request.spec
+    reach = tuning_range(channel, spec)
+    edges = (edge * spec.nyquist for edge in _as_asked(channel, core.request, channel.skirts))
+    return {"stop_edges": _tidy(*edges), "tuning_range": reach and _tidy(*reach)}
+
+
+def _tidy(*figures: float) -> list[float]:
+    return [float(f"{round(each, 12):.10g}") + 0.0 for each in figures]
+
+
+def _as_asked(channel: Channel, request: Request, offsets: Span) -> Span:
+    """A band counts from zero if the shift comes first, and else is at the input."""
+    centre = 0 if request.shifts_first else channel.centre
+    return centre + offsets[0], centre + offsets[1]
+
+
+def rows(core: Circuit) -> dict[str, str]:
+    if not (figures := facts(core)):
+        return {}
+    size, unit = core.request.spec.unit
+    below, above = (edge / size for edge in figures["stop_edges"])
+    found = {"Stops": f"all under {below:.8g} and over {above:.8g} {unit}, and so every alias"}
+    if reach := figures["tuning_range"]:
+        low, high = (edge / size for edge in reach)
+        found["Range"] = f"the image is stopped for a centre from {low:.8g} to {high:.8g} {unit}"
+    return found
+
+
+def shift(core: Circuit) -> dict[str, str]:
+    """Say what the whole core shifts by, where its shifters alone would mislead."""
+    request, (size, unit) = core.request, core.request.spec.unit
+    if not request.is_chain and not (request.shifts_first and request.shifts):
+        return {}
+    amount = "from the port tune" if request.tunable else f"{(request.shift or 0) / size:+.10g} {unit}"
+    if not request.shifts:
+        return {"Shift": "none; a frequency past the output's Nyquist folds back by its rate"}
+    if request.shifts_first:
+        return {"Shift": f"{amount}, ahead of the band"}
+    return {"Shift": f"{amount}; I is the {request.sideband} sideband"}
+
+
+def chain_charts(cascade: Cascade, request: Request) -> list[str]:
+    """Frequencies are at the input, unless the band follows `tune`."""
+    channel, spec, (offsets, gains) = cascade.channel, request.spec, cascade.response()
+    levels, wanted = 20 * np.log10(gains + 1e-15), 20 * math.log10(channel.leak)
+    heights = 10 * math.floor(wanted / 10) - 30, 5
+    (low, high), (below, above) = channel.band, channel.skirts
+    start, end, most = offsets[0], offsets[-1], 100 * channel.ripple
+
+    def chart(
+        title: str, label: str, x: Span, y: Span, curve: Floats, *limits: tuple[float, float, float]
+    ) -> str:
+        at, grid = channel.centre, offsets if len(curve) == len(offsets) else folded
+        title += ", from the centre" * channel.follows
+        moved = [(max(a, x[0]) + at, min(b, x[1]) + at, level) for a, b, level in limits]
+        span, band = (x[0] + at, x[1] + at), (low + at, high + at)
+        return frequency_chart(spec, title, label, span, y, band, grid + at, curve, moved)
+
+    # Each frequency of the output is reached from N of the input.
+    period = 2 / channel.decimation
+    folded = channel.middle + np.linspace(-period / 2, period / 2, _POINTS)
+    aliases = np.add.outer(period * np.arange(1, channel.decimation), folded)
+    worst = np.interp((aliases - start) % 2 + start, offsets, levels).max(axis=0, initial=-300)
+    stops = (start, below, wanted), (above, end, wanted)
+    margin, skirts = (high - low) / 8, (max(2 * below - high, start), min(2 * above - low, end))
+    found = [
+        chart("Gain of the whole chain", "dB", (start, end), heights, levels, *stops),
+        chart("The same, near the band", "dB", skirts, heights, levels, *stops),
+        chart(
+            "Gain error in the band, and the spec",
+            "Percent",
+            (low - margin, high + margin),
+            (-1.5 * most, 1.5 * most),
+            100 * (gains - 1),
+            *((low, high, sign * most) for sign in (1, -1)),
+        ),
+    ]
+    if channel.decimation > 1:
+        title, span = "The strongest alias that folds onto each frequency", (folded[0], folded[-1])
+        found.append(chart(title, "dB", span, heights, worst, (low, high, wanted)))
+    return found

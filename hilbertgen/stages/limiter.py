@@ -1,0 +1,78 @@
+"""The stage that saturates a stream to the input's full scale, where no other stage does."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from hilbertgen.design.arrays import Ints
+from hilbertgen.design.families import Family
+from hilbertgen.design.streams import Format, Timing
+from hilbertgen.hdl.planning import parts
+from hilbertgen.hdl.planning.parts import Part
+from hilbertgen.hdl.planning.plan import Plan
+from hilbertgen.hdl.planning.storage import Word
+from hilbertgen.sim.c_model.code import Code
+from hilbertgen.sim.golden import Codes
+from hilbertgen.stages.base import Stage
+
+if TYPE_CHECKING:
+    from amaranth.hdl import Module
+
+    from hilbertgen.hdl.logic.streams import Link, Lowered
+
+
+@dataclass(frozen=True)
+class LimiterStage(Stage):
+    kind = "limiter"
+    purpose = "saturates each part, and says when it does"
+
+    @classmethod
+    def after(cls, takes: Format, width: int) -> Self:
+        fields = dict.fromkeys(takes.parts, width) | {"overflow": 1} | takes.tags
+        return cls(Plan(takes, replace(takes, fields=fields, width=width), Timing(0, 1, 1, 0)))
+
+    def model(self) -> Self:
+        return self
+
+    def process(self, inputs: Codes, tune: Ints | None) -> Codes:
+        top, names = 1 << self.plan.gives.width - 1, self.plan.takes.parts
+        clipped = {name: np.clip(inputs[name], -top, top - 1) for name in names}
+        is_past = np.any([clipped[name] != inputs[name] for name in names], axis=0)
+        return inputs | clipped | {"overflow": is_past.astype(np.int64)}
+
+    def c_code(self, inputs: dict[str, str]) -> Code:
+        width = self.plan.gives.width
+        clipped = {name: f"@_clip({inputs[name]}, {width})" for name in self.plan.takes.parts}
+        is_past = " || ".join(f"{value} != {inputs[name]}" for name, value in clipped.items())
+        return Code(outputs=clipped | {"overflow": is_past})
+
+    def parts(self, family: Family) -> Part:
+        gives = self.plan.gives
+        logic = parts.gates(gives.width) + parts.loose_gates(2) + parts.path(luts=1)
+        lane = parts.register(sum(gives.fields.values())) + logic * len(gives.parts)
+        return lane * gives.lanes + parts.register(1)
+
+    def lower(self, m: "Module", link: "Link") -> "Lowered":
+        from amaranth.hdl import Cat, Signal, Value
+
+        from hilbertgen.hdl.logic.arithmetic import Number, clip, exceeds
+        from hilbertgen.hdl.logic.streams import Lowered, lanes_of
+
+        width, lanes = self.plan.gives.width, self.plan.gives.lanes
+        samples = {
+            name: [Number(lane, 0) for lane in lanes_of(link.fields[name], lanes)]
+            for name in self.plan.takes.parts
+        }
+        words = link.fields | {
+            name: Cat(clip(Word(0, width), lane, width).wires for lane in each)
+            for name, each in samples.items()
+        }
+        together = zip(*samples.values(), strict=True)
+        words["overflow"] = Cat(Cat(exceeds(n, width) for n in lane).any() for lane in together)
+        fields: dict[str, Value] = {}
+        for name, word in words.items():
+            fields[name] = Signal(len(word), name=f"{name}_limited", reset_less=True)
+            m.d.sync += fields[name].eq(word)
+        m.d.sync += (valid := Signal(name="valid")).eq(link.valid)
+        return Lowered(valid, fields)
