@@ -182,7 +182,9 @@ class Request:
             object.__setattr__(self, name, value)
         self._whole("decimate", 1, MAX_DECIMATION)
         if self.out_rate is not None:
-            self._take_out_rate(checks.positive("--out-rate", units.frequency("--out-rate", self.out_rate)))
+            self._take_out_rate(
+                checks.positive("--out-rate", units.frequency("--out-rate", self.out_rate))
+            )
         if self.transition is not None:
             object.__setattr__(self, "transition", checks.positive("--transition", self.transition))
         checks.one_of("--sideband", self.sideband, ("upper", "lower"))

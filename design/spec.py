@@ -151,7 +151,7 @@ class Spec:
                 f"The {side} edge is {edge:g} Hz, at or past Nyquist; "
                 f"it must be under {self.nyquist:g} Hz."
             )
-        if self.high is not None and self.high <= self.low:
+        if self.high and self.low and self.high <= self.low:
             raise RequestError(
                 f"The edges are in the wrong order: low is {self.low:g} and high is "
                 f"{self.high:g}. The low edge must be under the high edge."
@@ -164,7 +164,9 @@ class Spec:
 
     def _check_bandwidth(self, bandwidth: float) -> None:
         if self.low is not None or self.high is not None:
-            raise RequestError("--bandwidth takes the place of --low and --high. Give one of the two.")
+            raise RequestError(
+                "--bandwidth takes the place of --low and --high. Give one of the two."
+            )
         if bandwidth >= 2 * self.nyquist:
             hint = " Give a fraction of Nyquist, or add --fs for Hz." * (self.fs is None)
             raise RequestError(

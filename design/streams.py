@@ -146,8 +146,10 @@ class Ends:
         """One LSB of its output is 2 to this power, in those of its input."""
         return self.gives.lsb - self.takes.lsb
 
-    def as_i_and_q(self, fields: dict[str, T], raised: Callable[[T, int], T], zero: T) -> dict[str, T]:
-        """Return its input as a block takes it: `raised` by bits to the output's LSB, and with a Q."""
+    def as_i_and_q(
+        self, fields: dict[str, T], raised: Callable[[T, int], T], zero: T
+    ) -> dict[str, T]:
+        """Return its input as a block takes it: `raised` to the output's LSB, and with a Q."""
         bits, parts = -self.output_lsb, (fields[name] for name in self.takes.parts)
         i, q, *_ = *(raised(part, bits) if bits else part for part in parts), zero
         return {name: fields[name] for name in fields if name in TAGS} | {"i": i, "q": q}

@@ -77,7 +77,9 @@ def _passed_on(m: Module, made: Lowered) -> Lowered:
     return Lowered(passed(made.valid), fields, ready, passed(made.awake))
 
 
-def _carried(m: Module, plan: ChainPlan, stages: int, tune: Value, taken: Value, used: Value) -> Value:
+def _carried(
+    m: Module, plan: ChainPlan, stages: int, tune: Value, taken: Value, used: Value
+) -> Value:
     """Return the value that `tune` had with the input whose output now leaves so many stages.
 
     It falls through a queue, in which each place moves on if the next is free.

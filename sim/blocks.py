@@ -83,6 +83,7 @@ def _of_shifter(
     block: Shifter, bound: Bound, vector: Complexes, turns: Floats, outputs: Outputs
 ) -> _Errors:
     exact = (vector.conj() if block.conjugate else vector) * np.exp(2j * np.pi * turns)
+    exact *= block.gain
     top = 2.0 ** (block.width - 1) if block.saturate else np.inf
     for name, part in zip("iq"[: block.scaled_parts], (exact.real, exact.imag), strict=False):
         error = outputs[name] - np.clip(part, -top, top - 1)

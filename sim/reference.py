@@ -131,8 +131,8 @@ class Convolution(_Checker):
         for top in {peak, min(peak, 4), min(peak, 64)}:
             samples = noise.integers(1 - top, top, (settling + _BIAS_SAMPLES, self.graph.inputs))
             for name, codes in self.model().outputs(samples).items():
-                errors = (codes - np.rint(self.exact(samples, name)))[settling:]
-                worst = max(worst, _sure_mean(errors))
+                errors = (codes - self.exact(samples, name).round())[settling:]
+                worst = max(worst, _sure_mean(errors.astype(float)))
         return worst
 
 

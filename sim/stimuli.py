@@ -9,8 +9,8 @@ from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.ports import TUNE_BITS
 from hilbertgen.sim.golden import Golden
 
-#: The fewest outputs of each channel that come of noise.
-_OUTPUTS = 6
+#: The fewest outputs of each channel that come of noise, and the clocks that may go to more.
+_FEWEST_OUTPUTS, _NOISE_CLOCKS = 6, 10_000
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,8 @@ def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]
     second = on_all_channels(
         lowest[:1], 0 * lowest, ~worst, lowest, *map(tone, band), *inner, *map(np.invert, inner)
     )
-    aimed, outputs = len(second), _OUTPUTS * period * max(lanes, ports.channels)
+    aimed, least = len(second), _FEWEST_OUTPUTS * period * max(lanes, ports.channels)
+    outputs = max(least, min(100 * period, _NOISE_CLOCKS // golden.timing.clocks_per_sample))
     second = np.r_[second, noise(max(2000 + length if full else 0, 200 * lanes, outputs))]
 
     def with_gaps(samples: Ints, untuned: int) -> Burst:

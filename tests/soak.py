@@ -37,6 +37,8 @@ DEVICES = """ice40-hx1k ice40-up5k ice40-hx8k ecp5-12f ecp5-25f ecp5-45f ecp5-85
 def request_of(seed, small=False):
     """Return flags and their values. Most suit the structure; a few are there to be refused."""
     chance = random.Random(seed)
+    if seed % 3 == 2:
+        return chain_of(seed, small)
     structure = chance.choice(STRUCTURES.split())
     flags = {"structure": structure}
 
@@ -148,6 +150,80 @@ def request_of(seed, small=False):
     }
 
 
+def chain_of(seed, small=False):
+    """Return the same for a chain."""
+    chance = random.Random(f"chain{seed}")
+
+    def sometimes(share):
+        return chance.random() < share
+
+    def between(least, most):
+        return float(f"{least * (most / least) ** chance.random():.3g}")
+
+    fs = chance.choice(RATES) if sometimes(0.6) else None
+
+    def frequency(fraction):
+        return f"{fraction * fs / 2:.7g}" if fs else round(fraction, 7)
+
+    factor = round(between(1, 12 if small else chance.choice([8, 40, 40, 300, 300, 4096])))
+    width, centre = chance.uniform(0.05, 0.5 if small else 0.85) * min(2 / factor, 0.6), 0
+    flags = {"fs": fs, "input": chance.choice(["real", "iq"])}
+    flags |= {"out-rate": fs / factor} if fs and sometimes(0.5) else {"decimate": factor}
+    if is_centred := sometimes(0.6):
+        flags["bandwidth"] = frequency(width)
+        if flags["input"] == "real" or sometimes(0.5):
+            centre = chance.uniform(width, 1 - width)
+            centre = chance.choice([centre, centre, centre / 4 + width, 0.5, 2 / max(factor, 4)])
+            centre *= chance.choice([1, -1]) if flags["input"] == "iq" else 1
+    elif flags["input"] == "iq":
+        flags["low"], flags["high"] = frequency(width * between(0.04, 0.3)), frequency(width / 2)
+        centre = chance.uniform(-1, 1) * sometimes(0.4)
+    else:
+        low = chance.choice([width * between(0.1, 1), chance.uniform(width / 2, 1 - 1.5 * width)])
+        flags["low"], flags["high"] = frequency(low), frequency(low + width)
+        centre = chance.uniform(-1, 1) * sometimes(0.4)
+        flags["sideband"] = "lower" if centre and sometimes(0.3) else None
+    if centre and not (is_centred and sometimes(0.1)):
+        flags |= {"centre": frequency(centre)} if sometimes(0.7) else {"shift": frequency(-centre)}
+    elif is_centred and flags["input"] == "real":
+        flags["output"] = "real"
+    flags["tunable"] = sometimes(0.3) and bool({"centre", "shift"} & set(flags))
+    if sometimes(0.3):
+        flags["transition"] = frequency(width * between(0.15, 1))
+    flags["rejection"] = round(between(20, 45 if small else 100))
+    if sometimes(0.6 if factor > 2 or is_centred or "transition" in flags else 0):
+        flags["ripple"] = f"{between(0.3 if small else 0.01, 1)}dB"
+    if is_centred or flags["input"] == "real":
+        if sometimes(0.25) and "output" not in flags:
+            flags["detect"] = ",".join(chance.sample(DETECTED.split(), chance.randint(1, 2)))
+        elif sometimes(0.1):
+            flags["output"] = "real"
+    channels = chance.choice([2, 3, 4]) if sometimes(0.2) else 1
+    lanes = chance.choice([1, 2, 3, 4, 8][: 3 if small else 5]) * channels if sometimes(0.2) else 1
+    if lanes == 1 and sometimes(0.5):
+        clocks = round(between(1.5, 300)) if not fs or fs < 2e6 else 1
+        flags |= {"clock": clocks * fs * channels} if fs else {"clocks-per-sample": clocks}
+    bits = chance.choice([2, 32, *(chance.randint(6, 24) for _ in range(12))])
+    options = {
+        "channels": (1, channels),
+        "samples-per-clock": (lanes > 1, lanes),
+        "width": (0.8, bits),
+        "out-width": (0.35, min(max(bits + chance.randint(-4, 8), 2), 40)),
+        "max-error": (0.25, chance.choice([0.55, 0.75, 2, 100])),
+        "accuracy": (0.3, round(between(20, 110))),
+        "ram": (0.15, "never"),
+        "dsp": (0.1, True),
+        "device": (0.3, chance.choice(DEVICES.split())),
+        "max-delay": (0.1, round(between(1, 10) * factor)),
+        "minimize": (0.05, "coefficients"),
+        "offset-binary": (0.15, True),
+        "interface": (0.3, "axis"),
+        "language": (0.2, "vhdl"),
+    }
+    flags |= {flag: value for flag, (share, value) in options.items() if sometimes(share)}
+    return {flag: value for flag, value in flags.items() if value not in (None, False)}
+
+
 def arguments_of(flags):
     words = ["generate"]
     for flag, value in flags.items():
@@ -175,11 +251,13 @@ def attempt(flags, folder):
     import hilbertgen as hg
     from hilbertgen.moved.retired import best_of
     from hilbertgen.stages.pairs import pairs
-    from support import run_cli
+    from support import assert_keeps_channel, run_cli
 
     result = run_cli(*arguments_of(flags), "--no-verify", "-o", folder)
     if result.status == 2:
-        if advice := re.search(r"(?:Give|fits with) ((?:--[a-z-]+ [\w-]+ ?)+)[,.]", result.err):
+        if advice := re.search(
+            r"(?:Give|fits with) ((?:--[a-z-]+ (?:[\w-]|\.\d)+ ?)+)[,.]", result.err
+        ):
             words = advice[1].split()
             changes = {f[2:]: value for f, value in zip(words[::2], words[1::2], strict=True)}
             advised = flags | changes
@@ -191,6 +269,10 @@ def attempt(flags, folder):
     core, chance = hg.load(folder / f"{name}.json"), random.Random(str(flags))
     assert core.delay <= (core.request.max_delay or core.delay)
     assert (core.fmax_mhz or 0) >= core.request.goal_mhz
+    if core.request.is_chain:
+        assert_keeps_channel(core)
+        check(core, folder, chance)
+        return "chain"
     # Half the time, check a machine that lost; a fault in one would otherwise go unseen.
     rivals = [
         p
@@ -215,13 +297,14 @@ def check(core, folder, chance):
     is_small = core.cost.cells < 3000 and core.timing.clocks_per_sample < 20
     core.verify(full=is_small and chance.random() < 0.1, verilog=verilog)
     # This is all that runs the Verilog for a user with no simulator.
-    script, _ = harness.checked_script(core.golden, core.request.spec.band, full=False)
+    script, _ = harness.checked_script(core.golden, core.subject.tones, full=False)
     if script.clocks * core.cost.adders < 2e6:
         seen = netlist.simulate(
             netlist.read_back(verilog, name, core.ports), core.ports, script.drive
         )
         protocol.compare(script.events, seen, core.ports, "the netlist")
-    assert core.timing.clocks_per_sample <= core.filter.problem.clock_budget
+    limit = 1 if core.request.is_chain else core.filter.problem.clock_budget
+    assert core.timing.clocks_per_sample <= (core.request.clocks_per_sample or limit)
     assert core.request.dsp or not core.cost.multipliers
     assert core.request.ram == "auto" or not core.cost.ram_blocks
     assert not re.search(r"\b(nan|inf)\b", (folder / f"{name}.html").read_text())

@@ -21,9 +21,9 @@ def left_over(reach: int, angles: Iterable[int]) -> list[int]:
     return list(accumulate(angles, lambda left, step: max(left - step, step), initial=reach))
 
 
-def of_shifter(lsbs: float, gain: float, turns: float) -> Bound:
+def of_shifter(lsbs: float, gain: float, turns: float, wanted: float = 1) -> Bound:
     """Return the bound of a turn with some `gain`, which may miss its angle by so many `turns`."""
-    return Bound(_MARGIN * lsbs, _MARGIN * abs(gain * cmath.exp(1j * math.tau * turns) - 1))
+    return Bound(_MARGIN * lsbs, _MARGIN * abs(gain * cmath.exp(1j * math.tau * turns) - wanted))
 
 
 def of_level(lsbs: float, steps: int, gain: float) -> Bound:

@@ -79,6 +79,7 @@ class _Turns(NamedTuple):
     steps: int
     angle_bits: int
     factors: Factors
+    wanted: float
 
     @property
     def angles(self) -> list[int]:
@@ -93,7 +94,7 @@ class _Turns(NamedTuple):
         unit = 2.0**-self.angle_bits
         misses = (abs(step * unit - turn_of(k)) for k, step in enumerate(self.angles, 1))
         gain = gain_of(range(1, self.steps + 1)) * self.factors.value
-        return of_shifter(lsbs, gain, self.sizes[-1] * unit + sum(misses))
+        return of_shifter(lsbs, gain, self.sizes[-1] * unit + sum(misses), self.wanted)
 
 
 def _shifters(block: Shifter) -> Iterator[Arithmetic | None]:
@@ -108,10 +109,10 @@ def _shifters(block: Shifter) -> Iterator[Arithmetic | None]:
         return round(vector + steps * (turns.angle_bits - 1 - steps), 6)
 
     every = (
-        _Turns(steps, steps + spare, factors)
+        _Turns(steps, steps + spare, factors, block.gain)
         for steps in _steps(block, 2)
         for spare in range(3, 10)
-        for factors in approximations(1 / gain_of(range(1, steps + 1)), _closest(block))
+        for factors in approximations(block.gain / gain_of(range(1, steps + 1)), _closest(block))
     )
     for turns in sorted(every, key=cells)[:_DRAWN]:
         yield leanest(block, partial(_shifter, block, turns))

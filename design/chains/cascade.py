@@ -42,6 +42,11 @@ class Slot:
     def is_last(self) -> bool:
         return self.factor == 1
 
+    @property
+    def flattens(self) -> bool:
+        """Whether it must bring the gain of the filters so far to 1, all across the band."""
+        return self.is_last or self.kind == FIR
+
     def frequencies(self, offsets: Floats) -> Floats:
         """Return where some offsets lie, in fractions of the Nyquist of its own taps."""
         return (offsets + self.centre) * self.stride
@@ -141,6 +146,7 @@ class Cascade:
 
     channel: Channel
     filters: Sequence[Subfilter] = ()
+    mixer_gain: float = 1
 
     @property
     def mixes_at(self) -> int | None:
@@ -151,11 +157,11 @@ class Cascade:
     def _start(self) -> float:
         """A real tone of amplitude 1 is two halves. A pair's own gain allows for that."""
         has_pair = any(each.slot.is_pair for each in self.filters)
-        return 0.5 if self.channel.halves and not has_pair else 1.0
+        return self.mixer_gain / (2 if self.channel.halves and not has_pair else 1)
 
     def amplitude(self, offsets: Floats) -> Floats:
         """Return the gain, with its sign, of filters that are no pairs."""
-        gain = np.ones_like(offsets)
+        gain = np.full(offsets.shape, float(self.mixer_gain))
         for each in self.filters:
             gain *= each.amplitude(offsets)
         return gain

@@ -132,5 +132,7 @@ class _Shape:
         for (place, is_sine), value in zip(self._places(length), values, strict=True):
             sides[int(is_sine), place] = value
         count = int(np.flatnonzero(sides.any(axis=0))[-1]) + 1
-        both = map(Coefficients.exactly, sides[: 1 + self.slot.is_pair, :count])
-        return Subfilter(self.slot, 2 * count - length % 2, *both)
+        cosine, sine = map(Coefficients.exactly, sides[:, :count])
+        return Subfilter(
+            self.slot, 2 * count - length % 2, cosine, sine[: count * self.slot.is_pair]
+        )

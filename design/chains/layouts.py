@@ -19,6 +19,7 @@ from hilbertgen.design.chains.channel import Channel
 from hilbertgen.design.chains.fitting import MOST_ORDER
 from hilbertgen.design.chains.masks import EARLY_RIPPLE, allowed, landmarks
 from hilbertgen.design.filters.estimates import MAX_SPAN
+from hilbertgen.design.graph.cordic import LEAN_GAIN
 from hilbertgen.design.streams import Format, one_in
 
 #: The most free coefficients of one filter; past that, it takes too long to design.
@@ -35,6 +36,9 @@ _MOST_DROOP = 0.5
 _BEAM, _PARTS = 5, (1, 1.5, 2, 3, 4, 6)
 #: The bits that a stream between two filters has beyond the output's.
 _GUARD = 3
+#: The clocks for each bit from which one engine runs a mixer; and the share of any other mixer
+#: that is left when its gain stays in.
+_ENGINE_CLOCKS, _LEANER = 3, 0.85
 
 
 class Place(NamedTuple):
@@ -58,6 +62,7 @@ class Layout:
     area: float = 0
     #: The gain so far at the lower and at the upper edge of the band, against its middle.
     droop: tuple[float, float] = (1, 1)
+    mixer_gain: float = 1
 
     @property
     def stride(self) -> int:
@@ -74,6 +79,7 @@ class Setting:
     #: About the bits of an output.
     bits: int
     has_ram: bool
+    has_dsp: bool
     #: Whether the centre must end up at zero; and whether it may end up anywhere.
     centres: bool
     is_free: bool
@@ -90,7 +96,7 @@ def layouts(setting: Setting) -> list[Layout]:
         for layout in _best(reached.pop((stride, is_mixed)), _BEAM):
             if not is_mixed:
                 reached[stride, True] += _mixed(setting, layout)
-            if not is_mixed and (channel.follows or channel.sidebands):
+            if not is_mixed and (channel.follows or channel.sidebands or not channel.centre):
                 continue
             found += _ended(setting, layout)
             for factor in _factors(channel, stride):
@@ -139,8 +145,17 @@ def _mixed(setting: Setting, layout: Layout) -> list[Layout]:
     if abs(upper - lower) > channel.ripple:
         return []
     is_there = is_whole_turn(channel.centre, rate) and not channel.follows
-    area = 0 if is_there else _mixer_area(setting, rate, channel.centre)
-    return [replace(layout, mixes_at=len(layout.places), area=layout.area + area)]
+    mixed = replace(layout, mixes_at=len(layout.places))
+    if is_there:
+        return [mixed]
+    area = _mixer_area(setting, rate, channel.centre)
+    found = [replace(mixed, area=layout.area + area)]
+    # A mixer that is a row of steps is the smaller for leaving their gain in.
+    is_short = is_whole_turn(24 * channel.centre, rate) and not channel.follows
+    if not is_short and _stream(setting, rate)[1] < _ENGINE_CLOCKS * setting.bits:
+        found.append(replace(mixed, area=layout.area + _LEANER * area, mixer_gain=LEAN_GAIN))
+        return found[not setting.has_dsp :]
+    return found
 
 
 def _longer(setting: Setting, layout: Layout, factor: int) -> Iterator[Layout]:
@@ -154,8 +169,15 @@ def _longer(setting: Setting, layout: Layout, factor: int) -> Iterator[Layout]:
             area = _cic_area(setting, slot, order, _parts(setting, layout))
             places = (*layout.places, Place(slot, order * factor, False))
             yield replace(layout, places=places, area=layout.area + area, droop=droop)
-    for kind in (FIR, HALFBAND)[: 1 + (factor == 2)] if factor <= _MOST_FACTOR else ():
-        yield from _with_fir(setting, layout, replace(slot, kind=kind))
+    if factor <= _MOST_FACTOR:
+        kinds = (FIR, HALFBAND)[: 1 + (factor == 2)]
+        found = [each for k in kinds for each in _with_fir(setting, layout, replace(slot, kind=k))]
+        # Only a plain filter takes a droop out. Else the design of either tries the other.
+        yield from _best(found, 1 if _is_flat(channel, layout) else 2)
+
+
+def _is_flat(channel: Channel, layout: Layout) -> bool:
+    return max(abs(1 - gain) for gain in layout.droop) < channel.ripple
 
 
 def _ended(setting: Setting, layout: Layout) -> Iterator[Layout]:
@@ -170,19 +192,20 @@ def _ended(setting: Setting, layout: Layout) -> Iterator[Layout]:
         area = _mixer_area(setting, channel.decimation, channel.centre)
         layout = replace(layout, area=layout.area + area)
     slot = Slot(FIR, layout.stride, 1, channel.centre * (not is_mixed), is_pair)
-    yield from _with_fir(setting, layout, slot)
-    if max(abs(1 - gain) for gain in layout.droop) < channel.ripple:
-        yield from _with_fir(setting, layout, replace(slot, kind=HILBERT if is_pair else HALFBAND))
+    kinds = (FIR, HILBERT if is_pair else HALFBAND)[: 1 + _is_flat(channel, layout)]
+    found = [each for k in kinds for each in _with_fir(setting, layout, replace(slot, kind=k))]
+    yield from _best(found, 1)
 
 
 def _with_fir(setting: Setting, layout: Layout, slot: Slot) -> Iterator[Layout]:
     length = likely_length(setting.channel, slot)
-    length += 2 * slot.is_last * (slot.kind == FIR) * (min(layout.droop) < 0.95)
+    length += 2 * (slot.kind == FIR and not _is_flat(setting.channel, layout))
     if _count(slot, length) <= MOST_COEFFICIENTS and length * slot.stride <= MAX_SPAN:
         as_graph, as_program = _fir_areas(setting, slot, length, _parts(setting, layout))
         place = Place(slot, math.ceil(length), as_program < as_graph)
         area = layout.area + min(as_graph, as_program)
-        yield replace(layout, places=(*layout.places, place), area=area)
+        droop = (1.0, 1.0) if slot.flattens else layout.droop
+        yield replace(layout, places=(*layout.places, place), area=area, droop=droop)
 
 
 def _parts(setting: Setting, layout: Layout) -> int:
@@ -265,8 +288,8 @@ def _mixer_area(setting: Setting, one_of: int, frequency: float) -> float:
     stream, clocks = _stream(setting, one_of)
     if is_whole_turn(4 * frequency, one_of) and not setting.channel.follows:
         return 3 * setting.bits * stream.lanes
-    unrolled = 4.2 * (setting.bits + (one_of > 1) * _GUARD) ** 2 * stream.lanes
-    share = max(clocks**-0.2, 0.62) if clocks < 3 * setting.bits else 0.4
+    unrolled = 5.4 * (setting.bits + (one_of > 1) * _GUARD) ** 2 * stream.lanes
+    share = max(clocks**-0.2, 0.62) if clocks < _ENGINE_CLOCKS * setting.bits else 0.3
     return unrolled * (share if stream.lanes == 1 else 1)
 
 
@@ -292,7 +315,7 @@ def _fir_areas(setting: Setting, slot: Slot, length: float, parts: int) -> tuple
     channel, bits = setting.channel, setting.bits + _GUARD * (slot.stride > 1)
     before, after = slot.takes_one_in(channel.decimation), slot.gives_one_in(channel.decimation)
     (stream, clocks), count = _stream(setting, after), _count(slot, length)
-    digits, steps = 0.5 - 0.6 * math.log10(channel.leak), slot.stride // before * stream.channels
+    digits, steps = 0.6 - 0.7 * math.log10(channel.leak), slot.stride // before * stream.channels
     copies = 1 if slot.is_pair else parts
 
     logic = (count * (1.3 + digits / 2) + 2) * (bits + 2) * copies * stream.lanes
@@ -310,5 +333,5 @@ def _fir_areas(setting: Setting, slot: Slot, length: float, parts: int) -> tuple
         return as_graph, math.inf
     blocks = math.ceil(parts * bits / 16 * 2 ** max(math.ceil(math.log2(depth)) - 8, 0))
     sums = max(parts, 1 + slot.is_pair)
-    rom = min(rows * 0.8, 100 * math.ceil(rows / 340))
+    rom = min(rows * 0.8, 100 * math.ceil(rows / 256))
     return as_graph, 60 + rom + arms * (100 * blocks + 25) + sums * bits * (1.5 + 2 * arms)

@@ -1,8 +1,8 @@
 """The limits on one filter of a chain, given the filters ahead of it.
 
 A filter need only stop what would fold onto the skirts at the next stride. There the later ones
-roll off, so it has the more room the further out that is. The last filter sees the true gain of all
-the others at every alias. So it takes out their droop, and stops whatever they have left.
+roll off, so it has the more room the further out that is. Each sees the true gain of those ahead
+of it at every alias. So it can take out their droop, and the last stops whatever they have left.
 """
 
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ from hilbertgen.design.spec import GAIN_CEILING
 EARLY_RIPPLE, EARLY_LEAK = 0.45, 0.9
 #: The share of its limits that any filter takes before it is quantized.
 FITTED = 0.88
-#: The most gain that a filter may have anywhere, if it is not the last.
+#: The most gain that a filter may have anywhere against its band, if it is not the last.
 _EARLY_CEILING = 1.2
 #: The share of a limit that is left for the peaks between a grid's points.
 _MARGIN = 0.995
@@ -77,19 +77,20 @@ def _mask(ahead: Cascade, slot: Slot, offsets: Floats) -> Mask:
     channel, own = ahead.channel, ahead.amplitude(offsets)
     kept = (offsets > channel.band[0] - 1e-12) & (offsets < channel.band[1] + 1e-12)
     stopped, highest = _folded(ahead, slot, offsets)
-    if slot.is_last:
+    target: Floats
+    if slot.flattens:
         # Where no pair has done so, the last filter doubles what is left of a real tone.
-        gain = 2 if channel.halves and not slot.is_pair else 1
-        target = gain / np.where(kept, own, 1)
-        flat, ceiling = channel.ripple * np.abs(target), GAIN_CEILING - 0.01 + channel.ripple
-        ceiling = gain * np.minimum(ceiling / highest, 4 / np.abs(own[kept]).min())
+        gain = 2.0 if channel.halves and slot.is_last and not slot.is_pair else 1.0
+        target = gain / np.where(kept, own, np.inf)
     else:
-        gain = np.abs(own[kept]).min()
-        target, flat, ceiling = 1 + 0 * own, EARLY_RIPPLE * channel.ripple, _EARLY_CEILING
+        gain, target = np.abs(own[kept]).min(), kept.astype(float)
+    flat, ceiling = channel.ripple * np.abs(target), np.abs(target).max()
+    if slot.is_last:
+        ceiling = np.minimum(gain * (GAIN_CEILING - 0.01 + channel.ripple) / highest, 4 * ceiling)
+    else:
+        flat, ceiling = EARLY_RIPPLE * flat, _EARLY_CEILING * ceiling
     tolerance = np.minimum(gain * allowed(channel, slot, offsets) / stopped, ceiling)
-    return Mask(
-        slot.frequencies(offsets), target * kept, _MARGIN * np.where(kept, flat, tolerance)
-    )
+    return Mask(slot.frequencies(offsets), target, _MARGIN * np.where(kept, flat, tolerance))
 
 
 def _folded(ahead: Cascade, slot: Slot, offsets: Floats) -> tuple[Floats, Floats]:

@@ -69,6 +69,10 @@ def gain_of(steps: range) -> float:
     return math.prod(math.hypot(1, 2.0**-k) for k in steps)
 
 
+#: That of a shifter's steps, which start at atan(1/2).
+LEAN_GAIN = round(gain_of(range(1, 40)), 12)
+
+
 @dataclass(frozen=True)
 class _Block:
     width: int
@@ -168,6 +172,8 @@ class Shifter(_Block):
     is_real: bool = False
     #: Whether it is only there to drop Q, and so needs no bit more.
     is_still: bool = False
+    #: Either 1, or `LEAN_GAIN` where a filter after it takes that off for nothing.
+    gain: float = 1
 
     rotates: ClassVar[Literal[True]] = True
 
@@ -178,7 +184,7 @@ class Shifter(_Block):
     @property
     def reach_after(self) -> tuple[int, ...]:
         """The `reach` of a block that follows it. Each part may have its error."""
-        peak = math.ceil(self.peaks[2] * (1 + 2 * self.accuracy)) + 2 * MOST_ERROR
+        peak = math.ceil(self.peaks[2] * (self.gain + 2 * self.accuracy)) + 2 * MOST_ERROR
         part = min(peak, 1 << self.outputs["i"] - 1)
         return part, part, min(peak, math.ceil(math.hypot(part, part)))
 

@@ -85,7 +85,8 @@ class Filters:
         assert self.last.problem, "the last filter has it"
         self.problem: ChainProblem = self.last.problem
         self.machine = self.last.machine
-        self.cascade = Cascade(self.problem.channel, tuple(f.subfilter for f in self.filters))
+        filters, gain = tuple(f.subfilter for f in self.filters), math.prod(s.gain for s in stages)
+        self.cascade = Cascade(self.problem.channel, filters, gain)
 
     @property
     def hilbert(self) -> FilterStage:
@@ -118,14 +119,14 @@ class Filters:
             if stage.in_chain:
                 errors = stage.bounds(errors)
             else:
-                errors = dict.fromkeys("iq", math.hypot(*errors.values()) / 2**stage.plan.output_lsb)
+                errors = dict.fromkeys("iq", stage.scale * math.hypot(*errors.values()))
             if stage is self.last:
                 break
         return max(errors.values())
 
     @property
     def impulse_response(self) -> NDArray[Any]:
-        """The complex taps at the input's rate that do the same, to an input that is mixed first."""
+        """The complex taps at the input's rate that do the same to an input once it is mixed."""
         return self.cascade.taps
 
     @property
@@ -139,7 +140,9 @@ class Filters:
 
     def check(self) -> None:
         channel, reached = self.problem.channel, self.performance
-        is_flat = reached.ripple <= channel.ripple and reached.peak_gain < GAIN_CEILING + channel.ripple
+        is_flat = (
+            reached.ripple <= channel.ripple and reached.peak_gain < GAIN_CEILING + channel.ripple
+        )
         if not is_flat or (reached.leak or 0) > channel.leak:
             raise VerificationError(
                 f"The chain has a ripple of {reached.ripple:.4g}, a rejection of "

@@ -45,7 +45,9 @@ def _request(
     ripple: Annotated[
         str | None, option("D", "Largest gain error of Q in the band: 0.01, 1% or 0.1dB.")
     ] = None,
-    rejection: Annotated[str | None, option("DB", "Least rejection of an image or an alias.")] = None,
+    rejection: Annotated[
+        str | None, option("DB", "Least rejection of an image or an alias.")
+    ] = None,
     band_limited: Annotated[
         bool, Option("--band-limited", help="Nothing outside the band matters: a smaller core.")
     ] = False,

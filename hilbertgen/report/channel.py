@@ -62,7 +62,9 @@ def shift(core: Circuit) -> dict[str, str]:
     request, (size, unit) = core.request, core.request.spec.unit
     if not request.is_chain and not (request.shifts_first and request.shifts):
         return {}
-    amount = "from the port tune" if request.tunable else f"{(request.shift or 0) / size:+.10g} {unit}"
+    amount = (
+        "from the port tune" if request.tunable else f"{(request.shift or 0) / size:+.10g} {unit}"
+    )
     if not request.shifts:
         return {"Shift": "none; a frequency past the output's Nyquist folds back by its rate"}
     if request.shifts_first:

@@ -26,9 +26,8 @@ def stage_lines(core: Chain) -> list[str]:
         rate = f"{'at' if gives == takes else 'to'} {rate_of(core, gives)}"
         rams = f" and {counted(cost.ram_blocks, 'block RAM')}" * bool(cost.ram_blocks)
         detail = f" ({stage.detail})" * bool(stage.detail)
-        lines.append(
-            f"{label}{detail} {rate}, about {counted(family.units(cost.cells), family.unit[0])}{rams}"
-        )
+        size = counted(family.units(cost.cells), family.unit[0])
+        lines.append(f"{label}{detail} {rate}, about {size}{rams}")
     return lines
 
 

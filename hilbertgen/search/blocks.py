@@ -35,11 +35,18 @@ def best_block(
 
 
 def mixer_for(
-    takes: Format, lsb: int, cycles: float, tunable: bool, accuracy: float, reach: tuple[int, ...] = ()
+    takes: Format,
+    lsb: int,
+    cycles: float,
+    tunable: bool,
+    accuracy: float,
+    reach: tuple[int, ...] = (),
 ) -> Shifter:
     """Return a shifter for any stream, whose outputs are no coarser than an LSB."""
     finer, top = max(takes.lsb - lsb, 0), 1 << takes.width - 1
-    reach = reach or ((top, top, math.ceil(math.hypot(top, top))) if takes.is_complex else (top, 0, top))
+    reach = reach or (
+        (top, top, math.ceil(math.hypot(top, top))) if takes.is_complex else (top, 0, top)
+    )
     reach = tuple(peak << finer for peak in reach)
     form = takes.channels, takes.tags, tunable
     return Shifter(takes.width + finer, cycles, False, False, *form, accuracy=accuracy, reach=reach)
@@ -63,11 +70,12 @@ def _best(jobs: Iterable[BlockJob]) -> BlockStage:
 
 
 def _likely(block: Follower, takes: Format, clocks: int, goal: Goal) -> Iterator[Arithmetic]:
-    if block.rotates and (few := periodic.smallest(block)):
+    is_lean = block.rotates and block.gain != 1
+    if block.rotates and not is_lean and (few := periodic.smallest(block)):
         yield few
         if not few.bound.lsbs:
             return
-    if block.rotates and goal.dsp:
+    if block.rotates and not is_lean and goal.dsp:
         yield from products.smallest(block)
 
     def bits(arithmetic: Arithmetic) -> int:
@@ -76,7 +84,7 @@ def _likely(block: Follower, takes: Format, clocks: int, goal: Goal) -> Iterator
     planned = _PLANNED_SLOWLY if takes.lanes > 1 or clocks > 1 else _PLANNED
     yield from (leanest := sorted(lean.smallest(block), key=bits)[:planned])
     # It needs no engines to be worth trying where a subtraction is as cheap as an addition.
-    if clocks > 1 or not goal.family.adds_only or not leanest:
+    if not is_lean and (clocks > 1 or not goal.family.adds_only or not leanest):
         yield plain.smallest(block)
 
 

@@ -31,8 +31,9 @@ from hilbertgen.system.parallel import at_full_speed, in_processes
 _DESIGNED, _TAPS, _NEAR, _ROUNDS = 6, 700, 1.35, 4
 #: The share of a filter's error that its rounding may take, unless it is the last.
 _ROUNDING = 0.8
-#: The last filter's share of the error beyond its rounding, against that of each other.
-_LAST_SHARE = 0.6
+#: The last filter's share of the error beyond its rounding, against that of each other; and what
+#: is tried if it then turns out to need none.
+_LAST_SHARES = 0.6, 0.0
 
 #: The most that I, Q and their magnitude can be.
 Reach = tuple[int, ...]
@@ -62,9 +63,9 @@ class Order:
 
     @cached_property
     def setting(self) -> Setting:
-        bits, has_ram = self.takes.width - self.lsb, self.problem.ram == "auto"
-        channel = self.problem.channel
-        return Setting(channel, self.takes, self.clocks, bits, has_ram, self.centres, self.is_free)
+        problem, stream = self.problem, (self.takes, self.clocks, self.takes.width - self.lsb)
+        stock, aims = (problem.ram == "auto", problem.dsp), (self.centres, self.is_free)
+        return Setting(problem.channel, *stream, *stock, *aims)
 
 
 def ranked(order: Order) -> list[Chain]:
@@ -95,7 +96,7 @@ def _likely(waiting: list[Layout]) -> list[Layout]:
 def _chains(order: Order, layout: Layout) -> list[Sequence[Stage]]:
     """Return the stages of a layout: the smallest, and for a limit on delay the soonest too."""
     with at_full_speed():
-        cascade = Cascade(order.problem.channel, ())
+        cascade = Cascade(order.problem.channel, (), layout.mixer_gain)
         for slot, length, is_serial in layout.places:
             if not (found := fitted(cascade, slot, length, is_serial)):
                 return []
@@ -111,14 +112,25 @@ def _chains(order: Order, layout: Layout) -> list[Sequence[Stage]]:
 
 def built(order: Order, cascade: Cascade, cells: float, hurries: bool = False) -> Chain:
     """Return the chain of some filters, in a core of about so many cells."""
-    return Chain(_Builder(order, cascade, cells, hurries).stages, *order.ports)
+    builders = (_Builder(order, cascade, cells, hurries, share) for share in _LAST_SHARES)
+    first = Chain(next(builders).stages, *order.ports)
+    if first.subject.last.reference.error_bound > 0.5 or len(cascade.filters) == 1:
+        return first
+    return min(first, Chain(next(builders).stages, *order.ports), key=merit)
 
 
 class _Builder:
     """Adds one stage after another, and keeps track of how large a sample can be."""
 
-    def __init__(self, order: Order, cascade: Cascade, cells: float, hurries: bool) -> None:
-        self.order, self.hurries, self.mixes_at = order, hurries, cascade.mixes_at
+    def __init__(
+        self, order: Order, cascade: Cascade, cells: float, hurries: bool, last_share: float
+    ) -> None:
+        self.order, self.cascade, self.hurries, self.last_share = (
+            order,
+            cascade,
+            hurries,
+            last_share,
+        )
         problem = order.problem
         self.goal = Goal(
             device=problem.device, ram=problem.ram, dsp=problem.dsp, goal_mhz=problem.goal_mhz
@@ -129,19 +141,19 @@ class _Builder:
         top = 1 << order.takes.width - 1
         is_complex = order.takes.is_complex
         self._restart((top, top * is_complex, math.ceil(math.hypot(top, top * is_complex))))
-        self._build(cascade.filters)
+        self._build()
 
     def _restart(self, reach: Reach) -> None:
         """A chain's gain is less than that of its filters multiplied, so it is taken as one."""
         self.reach, self.source, self.source_lsb = reach, reach, self.stream.lsb
         self.taps, self.error, self.source_rate = np.ones(1), 0.0, self.stream.rate
 
-    def _build(self, filters: Sequence[Subfilter]) -> None:
-        order, channel, moved = self.order, self.order.problem.channel, 0.0
+    def _build(self) -> None:
+        order, channel, filters, moved = self.order, self.cascade.channel, self.cascade.filters, 0.0
         for number, (sub, share) in enumerate(zip(filters, self._shares(filters), strict=True)):
-            if number == self.mixes_at:
+            if number == self.cascade.mixes_at:
                 moved = -channel.centre
-                self._shift(moved, tunable=channel.follows)
+                self._shift(moved, channel.follows, self.cascade.mixer_gain)
             self._filter(sub, share)
         left = 0.0 if order.is_free else -channel.centre * order.centres - moved
         self._end(-left if order.conjugate else left)
@@ -150,12 +162,13 @@ class _Builder:
         """Yield the error that each filter may make, beyond the last rounding, in input LSBs."""
         order = self.order
         spare = min(order.problem.max_error - 0.5, 8) * 2.0**order.lsb * (1 - 1e-6)
-        each = spare / (len(filters) - 1 + _LAST_SHARE)
+        each = spare / (len(filters) - 1 + self.last_share)
         for number in range(1, len(filters)):
             later = math.prod(_worst_gain(sub, order.takes.is_complex) for sub in filters[number:])
-            is_turned = order.takes.is_complex and number <= (self.mixes_at or 0)
-            yield each / later / math.hypot(1, is_turned)
-        yield each * _LAST_SHARE
+            if number <= (self.cascade.mixes_at or 0):
+                later *= self.cascade.mixer_gain * math.hypot(1, order.takes.is_complex)
+            yield each / later
+        yield each * self.last_share
 
     def _filter(self, sub: Subfilter, share: float) -> None:
         order, takes, slot = self.order, self.stream, sub.slot
@@ -176,11 +189,15 @@ class _Builder:
         gives = problem.gives(list(responses), bits_for(max(self.reach[:2])) + problem.lsb)
         # A machine counts on its input's top bit being needed.
         peak = max(peak, (1 << takes.width - 2) + 1)
-        job = ChainJob(sub, slot.stride // before, problem, gives, peak, budget / 2.0**takes.lsb, self.cells)
+        job = ChainJob(
+            sub, slot.stride // before, problem, gives, peak, budget / 2.0**takes.lsb, self.cells
+        )
         stage = best_decimator(job, self.hurries)
         self._add(replace(stage, problem=order.problem) if slot.is_last else stage)
 
-    def _pass(self, sub: Subfilter, responses: dict[str, list[Floats]], error: float, lsb: int) -> None:
+    def _pass(
+        self, sub: Subfilter, responses: dict[str, list[Floats]], error: float, lsb: int
+    ) -> None:
         """Work out the reach of a filter's outputs, which have an LSB and an error of their own."""
         stride, scale = int(sub.slot.stride * self.source_rate), 2.0 ** (self.source_lsb - lsb)
         self.error = self.error * _worst_gain(sub, self.stream.is_complex) + error
@@ -192,36 +209,57 @@ class _Builder:
         peaks = [sum(map(gain, each)) * max(self.source[:2]) + slack for each in responses.values()]
         whole = sub.taps + 1j * sub.sine_taps if sub.slot.is_pair else sub.taps
         i, q, *_ = *map(math.ceil, peaks), 0
-        self.reach = i, q, math.ceil(min(gain(whole) * self.source[2] + 2 * slack, math.hypot(i, q)))
+        self.reach = (
+            i,
+            q,
+            math.ceil(min(gain(whole) * self.source[2] + 2 * slack, math.hypot(i, q))),
+        )
         self.taps = in_turn(self.taps, sub.taps, stride)
 
-    def _shift(self, by: float, tunable: bool = False, **changes: bool) -> None:
+    def _shift(
+        self,
+        by: float,
+        tunable: bool = False,
+        gain: float = 1,
+        conjugate: bool = False,
+        is_real: bool = False,
+    ) -> None:
         """Shift by a fraction of the input's Nyquist, unless there is nothing to do."""
         one_in = int(1 / self.stream.rate)
         is_idle = is_whole_turn(by, one_in) and not tunable
-        if is_idle and not any(changes.values()):
+        if is_idle and not conjugate and not is_real:
             return
         cycles = 0.0 if is_idle else (by * one_in / 2 + 0.5) % 1 - 0.5
-        block = mixer_for(self.stream, self.order.lsb, cycles, tunable, self.order.accuracy, self.reach)
-        block = replace(block, is_still=is_idle and not changes.get("conjugate"), **changes)  # type: ignore[arg-type]
+        block = mixer_for(
+            self.stream, self.order.lsb, cycles, tunable, gain * self.order.accuracy, self.reach
+        )
+        block = replace(
+            block,
+            conjugate=conjugate,
+            is_real=is_real,
+            is_still=is_idle and not conjugate,
+            gain=gain,
+        )
         self._add_block(block)
         self._restart(block.reach_after)
 
     def _end(self, left: float) -> None:
         order = self.order
-        forms = {"conjugate": order.conjugate, "is_real": order.is_real and self.stream.is_complex}
+        form = order.conjugate, order.is_real and self.stream.is_complex
         if order.tunes_last and not order.is_free:
             self._shift(-left if order.conjugate else left)
-            self._shift(0, tunable=True, **forms)
+            self._shift(0, True, 1, *form)
         elif not order.is_free:
-            self._shift(left + order.shift, **forms)
+            self._shift(left + order.shift, False, 1, *form)
         if order.out_width:
             self._add(LimiterStage.after(self.stream, order.out_width))
             i, q = (min(peak, 1 << order.out_width - 1) for peak in self.reach[:2])
             self.reach = i, q, min(self.reach[2], math.ceil(math.hypot(i, q)))
         if order.detector:
             stream = self.stream
-            self._add_block(replace(order.detector, width=stream.width, tags=stream.tags, reach=self.reach))
+            self._add_block(
+                replace(order.detector, width=stream.width, tags=stream.tags, reach=self.reach)
+            )
 
     def _add_block(self, block: Follower) -> None:
         clocks = self.order.clocks * self.stream.spacing

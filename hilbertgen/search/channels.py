@@ -129,7 +129,7 @@ def _room_to_aliases(request: Request) -> Span:
 def _room_to_images(request: Request, centre: float, band: Span, halves: bool) -> Iterator[Span]:
     """A real input has the band's mirror image too. A port may move the band away from that."""
     edges = centre + band[0], centre + band[1]
-    if halves and 1e-9 < edges[0] and edges[1] < 1 - 1e-9:
+    if halves and edges[0] > 1e-9 and edges[1] < 1 - 1e-9:
         yield room_to_mirrors(edges, 1)
     elif halves and not request.tunable:
         spec = request.spec
@@ -173,7 +173,9 @@ def check_chain(request: Request) -> None:
     flag = f"--decimate {factor}"
     if request.out_rate:
         flag = f"--out-rate {2 * spec.nyquist / factor:.10g}, which is {flag} and"
-    raise RequestError(f"{fault}. Give {flag}{',' * (not request.out_rate)} the largest that works.")
+    raise RequestError(
+        f"{fault}. Give {flag}{',' * (not request.out_rate)} the largest that works."
+    )
 
 
 def _works(request: Request) -> bool:

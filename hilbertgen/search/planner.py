@@ -15,7 +15,15 @@ from hilbertgen.design.streams import Format
 from hilbertgen.hdl.planning.costs import cost
 from hilbertgen.search import chains, choice, filters
 from hilbertgen.search.blocks import best_block, mixer_for
-from hilbertgen.search.channels import accuracy_of, detector_of, goal_of, input_of, order_of, output_lsb, shift_is_idle
+from hilbertgen.search.channels import (
+    accuracy_of,
+    detector_of,
+    goal_of,
+    input_of,
+    order_of,
+    output_lsb,
+    shift_is_idle,
+)
 from hilbertgen.search.entrants import factors_of, ways
 from hilbertgen.search.finishing import checked, finished
 from hilbertgen.search.ranking import merit
@@ -54,7 +62,9 @@ def _leader(request: Request) -> Shifter | None:
     if not request.receives or not request.shifts:
         return None
     cycles = 0.0 if request.tunable else request.cycles
-    return mixer_for(input_of(request), output_lsb(request), cycles, request.tunable, accuracy_of(request))
+    return mixer_for(
+        input_of(request), output_lsb(request), cycles, request.tunable, accuracy_of(request)
+    )
 
 
 def followers_of(

@@ -42,6 +42,16 @@ class Stage(Modelled, Buildable):
         return None
 
     @property
+    def gain(self) -> float:
+        """That of a stage which is no filter."""
+        return 1
+
+    @property
+    def scale(self) -> float:
+        """The same from the LSBs of its input to those of its output."""
+        return self.gain / 2.0**self.plan.output_lsb
+
+    @property
     def detail(self) -> str:
         """Its size in a few words, if its kind does not say enough."""
         return ""

@@ -128,14 +128,17 @@ class ShifterStage(BlockStage):
     block: Shifter
 
     @property
+    def gain(self) -> float:
+        return self.block.gain
+
+    @property
     def claims(self) -> list[str]:
         tone = f"the shift is by a tone whose frequency has {ACCUMULATOR_BITS} bits"
         return super().claims + [tone] * (self.block.short_tone is None)
 
     def bounds(self, incoming: dict[str, float]) -> dict[str, float]:
         """A turn can bring the errors of I and Q onto one. Quarter turns only swap them."""
-        finer = 2.0**-self.plan.output_lsb
-        both = [finer * incoming[name] for name in self.plan.takes.parts]
+        both = [self.scale * incoming[name] for name in self.plan.takes.parts]
         return dict.fromkeys("iq", math.hypot(*both) + self.error if self.error else max(both))
 
     def action(self, before: str) -> str:

@@ -111,8 +111,8 @@ class DecimatorStage(Stage):
         if not full and not self.problem:
             return []
         hold = int(1 / self.plan.takes.rate)
-        every = self.reference.responses.values()
-        return [[taps.repeat(hold) for taps in each] for each in every][: 1 + full]
+        every = list(self.reference.responses.values())[: 1 + full]
+        return [[taps.repeat(hold) for taps in each] for each in every]
 
     def parts(self, family: Family) -> Part:
         return CHAIN_MACHINES[self.machine].parts(self.plan, family)

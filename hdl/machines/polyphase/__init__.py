@@ -1,6 +1,6 @@
 """A filter of a chain on one of the filter machines, which then runs at the output's rate.
 
-    any integrators -> the samples that an output needs, side by side -> the machine
+any integrators -> the samples that an output needs, side by side -> the machine
 """
 
 from typing import TYPE_CHECKING

@@ -70,7 +70,10 @@ def polyphase_parts(plan: PolyphasePlan, family: Family) -> Part:
     if plan.integrators:
         found.append(pipelined.MACHINE.parts(plan.integrators, family))
     if plan.takes_turns:
-        bits, clocks = len(plan.phases) * plan.inner.takes.width, plan.inner.timing.clocks_per_sample
+        bits, clocks = (
+            len(plan.phases) * plan.inner.takes.width,
+            plan.inner.timing.clocks_per_sample,
+        )
         found += [parts.register(bits + plan.gives.width + 1), parts.gates(bits)]
         # A digit machine's own input register has a multiplexer already.
         found += [Part(loose=bits) + parts.counter((clocks - 1).bit_length(), True)] * (clocks > 1)

@@ -81,7 +81,9 @@ def _planned(job: ChainJob, machine: str, graph: Graph, takes_turns: bool) -> Po
         max(each.wake_clocks for each in timings),
     )
     lines = _lines(job, every, back.width)
-    return PolyphasePlan(takes, gives, timing, machine, inner, phases, lines, takes_turns, integrators)
+    return PolyphasePlan(
+        takes, gives, timing, machine, inner, phases, lines, takes_turns, integrators
+    )
 
 
 def _run(job: ChainJob, name: str, graph: Graph, like: Format, lsb: int, clocks: int) -> Any:

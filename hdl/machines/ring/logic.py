@@ -40,7 +40,7 @@ class Ring:
         valid = self._flag("out_valid_reg", done)
         if plan.gives.channels > 1:
             fields["channel"] = channel_numbers(m, plan.gives, valid)
-        self.lowered = Lowered(valid, fields)
+        self.lowered = Lowered(valid, fields, awake=self._flag("awake", C(1)))
 
     def _flag(self, name: str, value: Value, clocks: int = 1) -> Value:
         for late in range(1, clocks + 1):

@@ -130,7 +130,7 @@ def _reads(job: ChainJob) -> tuple[dict[int, list[Read]], float]:
 def _plan(job: ChainJob, rows: list[Row], weight: int, gain: float) -> RingPlan:
     problem, takes = job.problem, job.problem.takes
     levels = (len(rows[0][1]) - 1).bit_length()
-    timing = job.timing(0, len(rows) + STEPS_TO_TERM + levels + 2, len(rows), 0)
+    timing = job.timing(0, len(rows) + STEPS_TO_TERM + levels + 2, len(rows), wake=1)
     # No word is written over until the last row has been read.
     coming = math.ceil((len(rows) + STEPS_TO_TERM) / timing.clocks_per_sample)
     oldest = max(read[0] for _, reads in rows for read in reads)
@@ -145,7 +145,7 @@ def _plan(job: ChainJob, rows: list[Row], weight: int, gain: float) -> RingPlan:
 def ring_parts(plan: RingPlan, family: Family) -> Part:
     takes, address, total = plan.takes, plan.address_bits, plan.accumulator.bits
     rom, sums, from_ram = plan.rom(family), len(plan.gives.parts), plan.store is Store.BLOCK_RAM
-    flags = 3 * (STEPS_TO_TERM + plan.levels) + 3
+    flags = 3 * (STEPS_TO_TERM + plan.levels) + 4
     control = [
         parts.keeper(len(plan.kept_words), takes.round_words),
         parts.counter(plan.gives.fields.get("channel", 0), wraps=True),
