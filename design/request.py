@@ -77,7 +77,6 @@ class Request:
         if checks.one_of("--input", self.input, ("real", "iq")) == "iq":
             self._check_receiver()
         self._check_output()
-        self._check_chain()
         object.__setattr__(self, "accuracy", checked_accuracy(self.accuracy))
         if self.phase_width is not None:
             self._whole("phase_width", *PHASE_WIDTHS)
@@ -100,6 +99,8 @@ class Request:
                 f"--max-error is {self.max_error:g}, but rounding the output alone takes 0.5 LSB. "
                 "Give 0.5 or more, and a larger --out-width if you need a finer LSB."
             )
+        if self.is_chain:
+            self._check_chain()
 
     @property
     def optional_ports(self) -> list[str]:
@@ -160,8 +161,16 @@ class Request:
     @property
     def lane_counts(self) -> list[int]:
         """The samples a clock at which every word has its channels and its outputs alike."""
-        each = self.channels * (1 if self.is_chain else self.decimate)
-        return [n for n in range(1, MAX_LANES + 1) if self.channels % n == 0 or n % each == 0]
+        return [lanes for lanes in range(1, MAX_LANES + 1) if self._suits(lanes)]
+
+    def _suits(self, lanes: int) -> bool:
+        each, odd = divmod(lanes, self.channels)
+        if self.channels % lanes == 0 or odd:
+            return self.channels % lanes == 0
+        if each % self.decimate == 0 or not self.is_chain:
+            return each % self.decimate == 0
+        # An output word that is made of several input words would have several values of `tune`.
+        return self.decimate > each or not self.tunable or self.shifts_first
 
     def _check_lanes(self) -> None:
         if (lanes := self.samples_per_clock) in self.lane_counts:
@@ -169,6 +178,11 @@ class Request:
         if self.decimate > 1 and not self.is_chain:
             each = f" of each of the {self.channels} channels" * (self.channels > 1)
             need = f"--decimate 2 needs an even number of samples{each} in a word, or at most one"
+        elif lanes % self.channels == 0:
+            need = (
+                "with --tunable after the band, a channel's samples in a word must be at most "
+                f"--decimate {self.decimate}, or a multiple of it"
+            )
         else:
             need = f"it must divide --channels {self.channels}, or be a multiple of it"
         nearest = next((n for n in self.lane_counts if n > lanes), self.lane_counts[-1])
@@ -209,8 +223,8 @@ class Request:
             return
         form, receives = checks.one_of("--output", self.output, OUTPUT_FORMS), self.receives
         if (form == "sidebands") != receives:
-            why = "gives both sidebands" if receives else "is needed for those"
-            why = f"--input iq with --low {why}"
+            why = "those need --input iq and --low"
+            why = "--input iq with --low gives both sidebands" if receives else why
             raise RequestError(f"--output is {form}, but {why}. Leave out --output.")
         if self.spec.type == 4:
             raise RequestError(f"--output {form} needs I, which --type 4 lacks. Leave it out.")
@@ -265,14 +279,6 @@ class Request:
 
     def _check_chain(self) -> None:
         spec = self.spec
-        if not self.is_chain:
-            stops = self.transition is not None or self.structure == "bandpass"
-            if spec.ripple and spec.rejection and not stops:
-                raise RequestError(
-                    "Give only one of --ripple and --rejection: in a Hilbert filter each sets the "
-                    "other. Both are for a core that stops a band, as with --transition."
-                )
-            return
         unsuited = {
             "--coefficients": self.coefficients is not None,
             f"--structure {self.structure}": self.structure != "auto",

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import lru_cache
 from itertools import compress, pairwise
 from typing import ClassVar, TypeVar
 
@@ -34,6 +35,18 @@ def in_turn(patterns: Sequence[Pattern]) -> Pattern:
         kept[kept] = np.resize(pattern, kept.sum())
         whole = tuple(kept.tolist())
     return whole
+
+
+@lru_cache(maxsize=64)
+def giving_words(kept: Pattern, rounds: int) -> Pattern:
+    """Return which words give an output word, if each has so many samples of a channel.
+
+    An output comes with the word that has its last input. But where some words would give more
+    outputs than others, the outputs wait until they fill a word of their own.
+    """
+    count = len(kept) // math.gcd(len(kept), rounds)
+    outputs = np.resize(kept, (count, rounds)).sum(axis=1)
+    return tuple((outputs > 0).tolist()) if outputs.max() == 1 else one_in(count)
 
 
 @dataclass(frozen=True)
@@ -70,29 +83,19 @@ class Format:
         """The words in which each channel has one turn; 1 if a word has several turns."""
         return max(self.channels // self.lanes, 1)
 
-    def kept_words(self, kept: Pattern) -> Pattern:
-        """Return which rounds of words give one, if some samples are kept.
-
-        A wide word waits until it is full, and ends with the newest input.
-        """
-        if self.lanes <= self.channels:
-            return kept
-        return one_in(len(kept) // math.gcd(len(kept), self.lanes // self.channels))
+    @property
+    def word_rounds(self) -> int:
+        """The samples of one channel in a word; 1 if a round takes several words."""
+        return max(self.lanes // self.channels, 1)
 
     def thinned(self, kept: Pattern) -> "Format":
-        """Return the stream with only some samples.
-
-        Words are left out. If one has several samples of a channel, they first get narrower.
-        """
-        share = Fraction(sum(kept), len(kept))
-        if self.lanes > self.channels:
-            words = len(self.kept_words(kept))
-            lanes, spacing = int(self.lanes * words * share), self.spacing * words
-            return replace(self, rate=self.rate * share, lanes=lanes, spacing=spacing)
-        turns = compress(range(2 * len(kept)), 2 * kept)
+        """Return the stream with only some samples. Its words are fewer, or narrower, or both."""
+        share, words = Fraction(sum(kept), len(kept)), giving_words(kept, self.word_rounds)
+        turns = compress(range(2 * len(words)), 2 * words)
         # The words of one round of the channels still come in a burst.
         gap = min(b - a for a, b in pairwise(turns)) if self.round_words == 1 else 1
-        return replace(self, rate=self.rate * share, spacing=self.spacing * gap)
+        lanes = int(self.lanes * share * len(words) / sum(words))
+        return replace(self, rate=self.rate * share, lanes=lanes, spacing=self.spacing * gap)
 
 
 @dataclass(frozen=True)
@@ -161,7 +164,8 @@ class Ends:
 
     @property
     def kept_words(self) -> Pattern:
-        return self.takes.kept_words(self.timing.kept)
+        """Which rounds of words give an output."""
+        return giving_words(self.timing.kept, self.takes.word_rounds)
 
     @property
     def skips_words(self) -> bool:

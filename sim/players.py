@@ -55,7 +55,7 @@ def play_hardware(
     Zeros fill up the last word of each stream, and their outputs are dropped.
     """
     ports, inputs = golden.ports, list(blocks)
-    words = len(golden.ends.kept_words) if ports.input_lanes > ports.channels else 1
+    words = len(golden.ends.kept_words) if ports.output_lanes > ports.channels else 1
     filling = -sum(map(len, inputs)) % (words * ports.input_lanes)
     inputs.append(np.zeros((filling, *ports.sample_shape), np.int64))
     expected = list(play_model(golden, iter(inputs)))

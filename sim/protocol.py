@@ -13,7 +13,7 @@ import numpy as np
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.ports import Ports
-from hilbertgen.design.streams import Timing
+from hilbertgen.design.streams import Timing, giving_words
 from hilbertgen.sim.stimuli import Burst
 
 
@@ -39,7 +39,9 @@ def script(runs: Sequence[tuple[Burst, dict[str, Ints]]], ports: Ports, timing: 
     One clock of `rst` parts them. It comes straight after an input, while that is being worked on.
     """
     pace, lanes, start = timing.clocks_per_sample, ports.input_lanes, 0
-    drive, busy, valid = [], [], []
+    drive, busy, valid, channels = [], [], [], ports.channels
+    rounds = giving_words(timing.kept, max(lanes // channels, 1))
+    giving = np.repeat(rounds, max(channels // lanes, 1))
     for number, (burst, outputs) in enumerate(runs, 1):
         spacing = np.maximum(pace, 1 + burst.gaps)
         spacing[0] = 1 + max(timing.wake_clocks, burst.gaps[0])
@@ -57,7 +59,7 @@ def script(runs: Sequence[tuple[Burst, dict[str, Ints]]], ports: Ports, timing: 
         busy.append([[start, start + timing.wake_clocks]])
         if pace > 1:
             busy.append(np.c_[accepts + 1, np.minimum(accepts + pace, end)])
-        kept = accepts[timing.yields(0, len(burst.samples), ports.channels)[lanes - 1 :: lanes]]
+        kept = accepts[np.resize(giving, len(accepts))]
         # The model has the samples of a last word that is not yet full.
         whole = len(kept), ports.output_lanes
         fields = (outputs[name][: math.prod(whole)].reshape(whole) for name in ports.outputs)

@@ -1,8 +1,8 @@
 """Designs that were searched for once, so that tests of the back ends need not search.
 
-`designs.jsonl.xz` has a filter, its graph and its stretch for each request. They are planned
-afresh, so the planners are still tested. A request that is not there is searched for;
-`make designs` saves it.
+`designs.jsonl.xz` has a filter, its graph and its stretch for each request, or the filters of a
+chain. They are planned afresh, so the planners are still tested. A request that is not there is
+searched for; `make designs` saves it.
 """
 
 import json
@@ -13,9 +13,11 @@ from functools import cache
 from pathlib import Path
 
 import hilbertgen as hg
+from hilbertgen.design.chains.cascade import Cascade, Subfilter
 from hilbertgen.design.graph import Graph
 from hilbertgen.saving.codec import decode, encode
-from hilbertgen.search import planner
+from hilbertgen.search import chains, planner
+from hilbertgen.search.channels import order_of
 from hilbertgen.stages.pairs import pair_of
 
 ARCHIVE = Path(__file__).with_name("designs.jsonl.xz")
@@ -32,7 +34,15 @@ def _archive():
 def core_for(request, machine, search):
     """Return the saved core of a request, on a machine if one is named; or else `search` for it."""
     key = json.dumps([encode(request, brief=True), machine])
-    if text := _archive().get(key):
+    if (text := _archive().get(key)) and request.is_chain:
+        filters, gain, cells = json.loads(text)
+        order = order_of(request)
+        cascade = Cascade(order.problem.channel, decode(tuple[Subfilter, ...], filters), gain)
+        chain = chains.built(order, cascade, cells)
+    elif request.is_chain:
+        cascade = (chain := search()).subject.cascade
+        text = json.dumps([encode(cascade.filters, True), cascade.mixer_gain, chain.cost.cells])
+    elif text:
         structure, machine, design, graph, factor = json.loads(text)
         pair, task = pair_of(structure, machine), planner.task_of(request).with_factor(factor)
         parts = decode(pair.structure.filter_type, design), decode(Graph, graph)

@@ -29,8 +29,8 @@ from hilbertgen.compiler import choose, make_request
 from hilbertgen.hdl.export import rtl
 from hilbertgen.moved.retired import realize
 from hilbertgen.report import describe
-from hilbertgen.search import filters, planner, refine
-from hilbertgen.sim import harness, players, stimuli, vhdl_benches
+from hilbertgen.search import chains, filters, planner, refine
+from hilbertgen.sim import harness, stimuli, vhdl_benches
 
 ROOT = Path(__file__).parent.parent
 
@@ -45,6 +45,19 @@ SSB = hg.Spec(fs="48k", low=300, high="3k", rejection=60)
 MAINS = hg.Spec(fs="10k", low=45, high=55, rejection=70)
 IF455 = hg.Spec(fs="10M", low="445k", high="465k", rejection=70)
 ECHO = hg.Spec(fs="100M", low="3M", high="8M", rejection=50)
+
+TUNER = "--fs 10M --centre 455k --bandwidth 20k --out-rate 50k --rejection 70 --ripple 0.1dB"
+JOBS = {
+    "tuner": f"{TUNER} --width 14 --tunable --accuracy 76",
+    "fixed tuner": f"{TUNER} --width 14 --accuracy 76",
+    "tayloe": "--fs 48k --input iq --low 300 --high 3k --transition 300 --rejection 60 "
+    "--ripple 0.5dB --tunable --out-rate 8k --clock 12M",
+    "scan": "--fs 100M --low 3M --high 8M --rejection 40 --width 12 --decimate 8 --detect log "
+    "--accuracy 40",
+    "meter": "--fs 10k --centre 50 --bandwidth 10 --out-rate 50 --rejection 70 --ripple 0.1dB "
+    "--clock 12M --detect frequency,unwrapped --phase-width 24",
+    "halver": "--input iq --bandwidth 0.6 --decimate 2 --rejection 59",
+}
 
 icarus = pytest.mark.needs("iverilog")
 verilator = pytest.mark.needs("verilator")
@@ -75,6 +88,7 @@ _BRIEF_SEARCH = [
     (refine, "_ROUNDS", (2, 1)),
     (refine, "_MORE_ROUNDS", 0),
     (refine, "_BUILDS", 1),
+    (chains, "_DESIGNED", 2),
     # A worker process would not have these limits.
     (os, "cpu_count", lambda: 1),
 ]
@@ -96,6 +110,16 @@ def cores_by(way):
 def core_of(spec, structure="folded", **options):
     """Return the core of a request. If it must be searched for, that is done once in a run."""
     return _core_of(_way, make_request(spec, structure=structure, **options), None)
+
+
+def options_of(flags):
+    """Return the keywords for some flags of `generate`, or for a named job."""
+    found = re.findall(r"--([a-z-]+)(?: (?!--)(\S+))?", JOBS.get(flags, flags))
+    return {name.replace("-", "_"): value or True for name, value in found}
+
+
+def chain_of(flags):
+    return core_of(None, "auto", **options_of(flags))
 
 
 def on_machine(spec, structure, machine, **options):
@@ -252,28 +276,27 @@ def assert_meets_spec(core):
     assert np.abs(np.fft.rfft(core.impulse_response, 1 << 17)).max() < 1.05 + spec.tolerance
 
 
-def played(core, frequencies, sizes, outputs=48, engine=None, tune=None):
-    """Return settled outputs for a sum of tones, in input LSBs, with the input that each is of.
-
-    They are I + jQ, or the two sidebands as the parts of a complex number.
-    """
-    ports, factor, request = core.ports, core.timing.decimation, core.request
+def tones_for(core, frequencies, sizes, outputs):
+    """Return a sum of tones that lasts for so many settled outputs, and the input of each."""
+    ports, factor = core.ports, core.timing.decimation
     first = -(-(core.golden.span + 2 * factor) // factor)
     time = np.arange((first + outputs) * factor)
     x = np.exp(1j * np.pi * np.outer(time, frequencies)) @ np.asarray(sizes, float)
     codes = np.rint(np.c_[x.real, x.imag][:, : len(ports.inputs)]).astype(np.int64)
     codes = codes.repeat(ports.channels, axis=0).reshape(-1, *ports.sample_shape)
-    if engine:
-        [seen] = players.play_hardware(core.golden, core.hardware(), engine, iter([codes]))
-        parts = [seen.get(name) for name in (("upper", "lower") if request.receives else "iq")]
-    else:
-        parts = core.model(codes + ports.input_zero, tune)
-    y = (parts[0] + 1j * (0 if parts[1] is None else parts[1]))[:: ports.channels]
-    return y[first:] * 2.0**ports.output_lsb, time[::factor][first:]
+    return codes, time[::factor][first:]
+
+
+def played(core, frequencies, sizes, outputs=48):
+    """Return the model's I + jQ for those, or its two sidebands as such parts, in input LSBs."""
+    codes, time = tones_for(core, frequencies, sizes, outputs)
+    i, q = core.model(codes + core.ports.input_zero)
+    y = (i + 1j * (0 if q is None else q))[:: core.ports.channels]
+    return y[-outputs:] * 2.0**core.ports.output_lsb, time
 
 
 def assert_keeps_channel(core, tones=12):
-    """Hold a chain to its request, by tones through its model. This reads nothing of its filters."""
+    """Hold a chain to its request, by tones through its model. This reads none of its filters."""
     request, spec, chance = core.request, core.request.spec, np.random.default_rng(0)
     (low, high), (ripple, rejection), period = spec.band, spec.limits, 2 / request.decimate
     size, shift, leak = (

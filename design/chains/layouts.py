@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -99,7 +99,9 @@ def layouts(setting: Setting) -> list[Layout]:
             if not is_mixed and (channel.follows or channel.sidebands or not channel.centre):
                 continue
             found += _ended(setting, layout)
-            for factor in _factors(channel, stride):
+            for factor in filter(
+                partial(_keeps_words_whole, setting, stride), _factors(channel, stride)
+            ):
                 reached[stride * factor, is_mixed] += _longer(setting, layout, factor)
     return _best(found, len(found))
 
@@ -131,6 +133,13 @@ def _factors(channel: Channel, stride: int) -> list[int]:
     others = {2, *(int(most / part) for part in _PARTS)} - dividing
     is_stuck = 3 * max(dividing, default=1) <= most or not dividing
     return sorted(dividing | {k for k in others if 2 <= k <= most and is_stuck})
+
+
+def _keeps_words_whole(setting: Setting, stride: int, factor: int) -> bool:
+    """Where a word has at most one output in the end, no stage may wait to fill a wide one."""
+    decimation, rounds = setting.channel.decimation, setting.takes.word_rounds
+    one_of = math.gcd(stride * factor, decimation)
+    return decimation < rounds or one_of >= rounds or rounds % one_of == 0
 
 
 def is_whole_turn(frequency: float, one_in: int) -> bool:
@@ -278,6 +287,12 @@ def _thinned(takes: Format, one_of: int) -> Format:
     return takes.thinned(one_in(one_of))
 
 
+def _ways(setting: Setting, before: int, after: int) -> int:
+    """Return the places in a word at which an output may end."""
+    rounds, factor = _stream(setting, before)[0].word_rounds, after // before
+    return rounds // math.gcd(rounds, factor) if factor > rounds else 1
+
+
 def _history(setting: Setting, steps: float, stretches: float, bits: float) -> float:
     """Return the area of some stretches of delay, in registers or in RAM."""
     in_ram = 100 * math.ceil(stretches * bits / 16 * max(steps / 256, 1)) + stretches * bits / 2
@@ -302,7 +317,7 @@ def _cic_area(setting: Setting, slot: Slot, order: int, parts: int) -> float:
     before, after = slot.takes_one_in(decimation), slot.gives_one_in(decimation)
     (takes, _), (gives, _) = _stream(setting, before), _stream(setting, after)
     inner = bits + 0.6 * order * math.log2(slot.factor)
-    adders = takes.lanes * (1 + math.log2(max(takes.lanes / takes.channels, 1)))
+    adders = takes.lanes * (1 + math.log2(takes.word_rounds))
     integrators = order * inner * adders + bits * takes.lanes
     integrators += _history(setting, slot.stride // before * takes.channels - 1, order, inner)
     combs = (order + 2) * (bits + order) * gives.lanes
@@ -325,11 +340,12 @@ def _fir_areas(setting: Setting, slot: Slot, length: float, parts: int) -> tuple
     history = _history(setting, steps, stored * parts, bits)
     if setting.has_ram and clocks > bits:
         history = min(history, 100 + 3 * stored * parts + stored * steps * parts * bits / 30)
-    as_graph = logic + history + 40
+    picked = min(length, after // before) * parts * stream.lanes * bits
+    as_graph = logic + history + 40 + picked * (_ways(setting, before, after) - 1) * 0.7
 
     rows = 2 * count * digits + 4
     arms, depth = math.ceil(rows / clocks), length * steps + after // before * stream.channels
-    if not setting.has_ram or stream.lanes > 1 or arms > MOST_ARMS:
+    if not setting.has_ram or _stream(setting, before)[0].lanes > 1 or arms > MOST_ARMS:
         return as_graph, math.inf
     blocks = math.ceil(parts * bits / 16 * 2 ** max(math.ceil(math.log2(depth)) - 8, 0))
     sums = max(parts, 1 + slot.is_pair)

@@ -26,8 +26,7 @@ def chain_diagram(core: Circuit) -> str:
         ]
         parts.append(text(left + wire / 2, 58, rate_of(core, stream.rate)))
     for k, (label, stage) in enumerate(core.labelled.items()):
-        title = label.capitalize() + f" ↓{(n := stage.plan.timing.decimation)}" * (n > 1)
-        parts.append(_box(10 + wire + k * (wire + box), 20, box, title, stage.detail))
+        parts.append(_box(10 + wire + k * (wire + box), 20, box, label.capitalize(), stage.detail))
     return figure(max(len(streams) * (wire + box) - box + 20, _WIDTH), 76, "Stages", parts)
 
 

@@ -37,7 +37,13 @@ _WORTH_A_NOTE = 0.2
 
 
 def check_options(request: Request) -> None:
-    """Refuse a structure that is asked for by name, if the other options rule it out."""
+    """Refuse what no structure that is allowed can act on."""
+    stops = all("transition" in pair.structure.takes for pair in pairs(request.structure))
+    if request.spec.ripple and request.spec.rejection and not (stops or request.transition):
+        raise RequestError(
+            "Give exactly one of --ripple and --rejection: in a Hilbert filter each sets the "
+            "other. Both are for a core that stops a band, as with --transition."
+        )
     if request.structure != "auto":
         widest = _problems(request)[0]
         if all(refusals := [pair.refusal(widest) for pair in pairs(request.structure)]):

@@ -45,8 +45,9 @@ def _plan_type(saved: dict[str, Any]) -> type:
 
 
 def stream_after(block: Follower, takes: Format) -> Format:
-    """A block that is wider than its stream has its further bits under that stream's LSB."""
-    width, lsb = block.outputs.get("i", block.width), takes.lsb + takes.width - block.width
+    """A shifter that is wider than its stream has its further bits under that stream's LSB."""
+    width = block.outputs.get("i", block.width)
+    lsb = takes.lsb - (block.width - takes.width) * block.rotates
     return replace(takes, fields=block.outputs, width=width, lsb=lsb)
 
 

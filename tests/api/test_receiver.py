@@ -207,8 +207,6 @@ def test_an_unsigned_core_takes_its_own_codes_and_any_other_file(tmp_path):
     ("flags", "cause"),
     [
         ("--type 4", "half a sample"),
-        ("--shift 0.1", "two real sidebands"),
-        ("--tunable", "two real sidebands"),
         ("--detect envelope", "two real sidebands"),
         ("--sideband lower", "both sidebands"),
         ("--decimate 2", "one side of 0.5"),

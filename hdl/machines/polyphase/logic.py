@@ -5,7 +5,7 @@ from functools import partial
 
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
-from hilbertgen.hdl.logic.arithmetic import Number
+from hilbertgen.hdl.logic.arithmetic import Number, chosen
 from hilbertgen.hdl.logic.lines import DelayLines
 from hilbertgen.hdl.logic.notes import placed
 from hilbertgen.hdl.logic.sequencer import add_filter, count, kept_now
@@ -14,6 +14,7 @@ from hilbertgen.hdl.machines.polyphase.plan import (
     GATHERING,
     INNER,
     PolyphasePlan,
+    lags,
     line_name,
     places,
 )
@@ -41,11 +42,19 @@ def lower(m: Module, plan: PolyphasePlan, link: Link) -> Lowered:
         heads = ((lines.heads.get(line_name(part, label)), lane) for label, lane in lanes)
         m.d.comb += [head.eq(lane) for head, lane in heads if head is not None]
 
-    def gathered(later_part: int) -> list[Value]:
-        spots = (places(plan.takes, plan.gives, part + later_part, at) for part, at in plan.phases)
-        return [Cat(lines[place] for place in each) for each in spots]
+    valid, ways = valid & kept_now(m, valid, plan), lags(plan.takes, plan.gives)
+    way = Signal(range(len(ways)), name="which_lane")
+    if len(ways) > 1:
+        with m.If(valid):
+            count(m, way, len(ways))
 
-    valid, words = valid & kept_now(m, valid, plan), gathered(0)
+    def gathered(later_part: int) -> list[Value]:
+        def word(part: int, phase: int) -> Value:
+            return Cat(lines[at] for at in places(plan.takes, plan.gives, part + later_part, phase))
+
+        return [chosen(way, [word(k, phase + lag) for lag in ways]) for k, phase in plan.phases]
+
+    words = gathered(0)
     if plan.takes_turns:
         valid, words = _in_turn(m, plan, valid, words, gathered(1))
     made = run(plan.machine, plan.inner, valid, words)

@@ -1,5 +1,6 @@
 """The plan of a polyphase filter, and its parts."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -47,6 +48,13 @@ def line_name(part: int, label: str) -> str:
     return f"held{part}{label}"
 
 
+def lags(takes: Format, gives: Format) -> list[int]:
+    """Return how far each output in turn is from the end of its word, in samples of a channel."""
+    factor, rounds = int(takes.rate / gives.rate), takes.word_rounds
+    count = rounds // math.gcd(rounds, factor) if gives.word_rounds == 1 else 1
+    return [-(k + 1) * factor % rounds for k in range(count)] if count > 1 else [0]
+
+
 def places(takes: Format, gives: Format, part: int, phase: int) -> Iterator[tuple[str, int]]:
     """Yield the line and the place on it of one phase, for each lane of the output."""
     factor, together = int(takes.rate / gives.rate), min(takes.lanes, takes.channels)
@@ -67,6 +75,10 @@ def polyphase_parts(plan: PolyphasePlan, family: Family) -> Part:
     found = [INNER[plan.machine].parts(plan.inner, family), plan.lines.part(family)]
     found += [parts.counter(plan.lines.address_bits)]
     found += [parts.keeper(len(plan.kept_words), plan.takes.round_words)]
+    if (ways := len(lags(plan.takes, plan.gives))) > 1:
+        words = len(plan.phases) * plan.gives.lanes * (1 + plan.takes_turns)
+        found += [parts.choice(words * plan.inner.takes.width, ways), parts.path(luts=ways // 3)]
+        found.append(parts.counter((ways - 1).bit_length(), wraps=True))
     if plan.integrators:
         found.append(pipelined.MACHINE.parts(plan.integrators, family))
     if plan.takes_turns:

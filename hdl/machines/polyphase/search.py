@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 from hilbertgen.design.chains import graphs
@@ -15,7 +16,7 @@ from hilbertgen.design.graph.trim import trim
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.streams import Format
 from hilbertgen.hdl.machines.base import ChainJob, Job
-from hilbertgen.hdl.machines.polyphase.plan import GATHERING, INNER, PolyphasePlan, places
+from hilbertgen.hdl.machines.polyphase.plan import GATHERING, INNER, PolyphasePlan, lags, places
 from hilbertgen.hdl.planning.costs import standing
 from hilbertgen.hdl.planning.lines import Line, Lines, plan_lines
 
@@ -47,7 +48,7 @@ def _forms(job: ChainJob) -> Iterator[tuple[str, Graph]]:
     yield "pipelined", round_by_carries(trimmed, budget)
     yield from (("digit-serial", trimmed), ("distributed", exact))
     if not sub.slot.is_pair:
-        word = problem.decimate * max(job.gives.lanes // problem.channels, 1)
+        word = problem.decimate * job.gives.word_rounds
         trimmed = trim(graphs.transposed(sub, job.step, problem, word), budget, problem.output_lsb)
         yield "pipelined", round_by_carries(trimmed, budget)
 
@@ -102,8 +103,8 @@ def _run(job: ChainJob, name: str, graph: Graph, like: Format, lsb: int, clocks:
 
 def _lines(job: ChainJob, phases: graphs.Phases, bits: int) -> Lines:
     stops: dict[str, set[int]] = {}
-    for phase in phases:
-        for name, words in places(job.problem.takes, job.gives, *phase):
+    for (part, phase), lag in product(phases, lags(job.problem.takes, job.gives)):
+        for name, words in places(job.problem.takes, job.gives, part, phase + lag):
             stops.setdefault(name, set()).add(words)
     lines = [Line(name, bits, tuple(sorted(at)), (), GATHERING) for name, at in stops.items()]
     return plan_lines(lines, job.problem.stock)

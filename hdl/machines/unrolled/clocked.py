@@ -48,7 +48,7 @@ def has_logic(node: Node) -> bool:
 def clocked(graph: Graph, job: BlockJob, hurries: bool) -> Graph:
     """Return a graph for every lane. If it `hurries`, no logic shares a clock with other logic."""
     block, takes = job.block, job.takes
-    graph = _looking_ahead(graph, max(takes.lanes // takes.channels, 1))
+    graph = _looking_ahead(graph, takes.word_rounds)
     drawing, outputs = Drawing(graph.nodes), dict(graph.outputs)
     inputs = {node.name: Tap(k) for k, node in enumerate(graph.nodes) if node.kind is Kind.INPUT}
     drawing.part = RESULTS
@@ -110,7 +110,7 @@ class _Clocker:
     def __init__(self, graph: Graph, job: BlockJob, hurries: bool) -> None:
         block, takes, self.adds_only = job.block, job.takes, job.goal.family.adds_only
         self.given, self.block, self.takes, self.hurries = graph, block, takes, hurries
-        self.rounds = max(takes.lanes // takes.channels, 1)
+        self.rounds = takes.word_rounds
         self.drawing = drawing = Drawing(graph.nodes)
         drawing.part = FLAGS
         self.valid = self.stepping = drawing.taken(VALID, 1)

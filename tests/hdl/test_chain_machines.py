@@ -1,0 +1,128 @@
+"""Every way to build a chain's filters gives the bits of its model, however it is held up."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from amaranth.sim import Simulator
+
+import hilbertgen as hg
+from hilbertgen.hdl.machines import CHAIN_MACHINES
+from hilbertgen.search import chains, decimators
+from support import assert_readable, chain_of, icarus, noise, offer, replanned, with_a_wrong_adder
+
+SMALL = "--rejection 30 --width 7"
+LOWPASS = f"--input iq --bandwidth 0.25 --decimate 3 {SMALL}"
+WITH_CIC = f"--input iq --bandwidth 0.03 --decimate 24 {SMALL}"
+PAIR = f"--low 0.2 --high 0.4 --decimate 3 {SMALL}"
+SIDEBANDS = f"--input iq --low 0.1 --high 0.2 --decimate 3 {SMALL}"
+
+
+def every_way(core, monkeypatch, **changes):
+    """Yield a chain on each plan that any of its filters has."""
+    counts = []
+
+    def pick(job, hurries):
+        found = [
+            decimators.DECIMATORS[job.subfilter.slot.kind](
+                plan, name, job.subfilter, graph, job.step, job.peak
+            )
+            for name, machine in CHAIN_MACHINES.items()
+            for graph, plan in machine.plans(job)
+        ]
+        counts.append(len(found))
+        return found[turn % len(found)]
+
+    monkeypatch.setattr(chains, "best_decimator", pick)
+    monkeypatch.setattr(chains, "_LAST_SHARES", (0.6, 0.6))
+    turn = 0
+    while turn < max(counts, default=1):
+        yield replanned(core, **changes)
+        turn += 1
+
+
+def long(*values):
+    return pytest.param(*values, marks=pytest.mark.long)
+
+
+@icarus
+@pytest.mark.parametrize(
+    ("flags", "changes", "ways"),
+    [
+        (LOWPASS, {"clocks_per_sample": 4}, {"ring", "digit-serial", "distributed", "in turn"}),
+        long(WITH_CIC, {}, {"cic on digit-serial", "cic on pipelined", "in turn", "ring"}),
+        long(LOWPASS, {"clocks_per_sample": 9, "channels": 3}, {"ring", "in turn"}),
+        long(PAIR, {"clocks_per_sample": 3}, {"ring", "distributed"}),
+        long(SIDEBANDS, {"clocks_per_sample": 6, "out_width": 10}, {"ring", "distributed"}),
+    ],
+)
+def test_every_plan_gives_the_bits_of_its_model(flags, changes, ways, monkeypatch):
+    methods = []
+    for core in every_way(chain_of(flags), monkeypatch, **changes):
+        core.verify("icarus", full=False)
+        assert_readable(core)
+        methods += (stage.method for stage in core.stages)
+    assert all(way in " ".join(methods) for way in ways)
+
+
+@icarus
+@pytest.mark.parametrize(
+    ("flags", "lanes", "channels", "output_lanes"),
+    [
+        (LOWPASS, 2, 1, 1),
+        (PAIR, 4, 1, 4),
+        (WITH_CIC, 2, 4, 2),
+        long(WITH_CIC, 10, 2, 2),
+        long(SIDEBANDS, 6, 1, 2),
+    ],
+)
+def test_lanes_need_not_divide_the_factor(flags, lanes, channels, output_lanes):
+    core = chain_of(f"{flags} --samples-per-clock {lanes} --channels {channels}")
+    assert core.ports.output_lanes == output_lanes
+    core.verify("icarus", full=False)
+
+
+@icarus
+def test_a_planted_fault_in_a_chain_is_found():
+    core = chain_of(WITH_CIC)
+    core.verify("icarus", full=False)
+    with pytest.raises(hg.VerificationError, match="the model"):
+        core.verify("icarus", full=False, verilog=with_a_wrong_adder(core.verilog()))
+
+
+def test_a_chain_that_misses_its_spec_or_its_bound_is_found():
+    core = chain_of(LOWPASS)
+    *others, last = core.stages
+    for changes, fault in (
+        ({"channel": replace(last.problem.channel, leak=1e-3)}, "rejection"),
+        ({"max_error": 0.4}, "error bound"),
+    ):
+        stages = *others, replace(last, problem=replace(last.problem, **changes))
+        with pytest.raises(hg.VerificationError, match=fault):
+            hg.Core(replace(core.design, stages=stages)).check_figures()
+
+
+@pytest.mark.parametrize("band", ["--bandwidth 0.2 --centre 0.4", "--low 0.2 --high 0.4"])
+def test_gaps_and_stalls_change_no_value_wherever_the_tuning_comes(band):
+    core = chain_of(f"{band} --decimate 3 --rejection 24 --width 5 --tunable --clocks-per-sample 5")
+    samples, tunes, component, seen = noise(45, 5), noise(45, 32, 1), core.component(), []
+    chance = np.random.default_rng(2)
+
+    async def source(ctx):
+        for sample, tune in zip(samples.tolist(), tunes.tolist(), strict=True):
+            ctx.set(component.tune, tune)
+            await offer(ctx, component.i, [sample], chance)
+
+    async def sink(ctx):
+        while len(seen) < 15:
+            ctx.set(component.o.ready, ready := int(chance.random() < 0.3))
+            for _ in range(chance.choice([1, 1, 25])):
+                *_, valid, payload = await ctx.tick().sample(component.o.valid, component.o.payload)
+                seen.extend([(payload.real, payload.imag)] * (valid & ready))
+
+    simulator = Simulator(component)
+    simulator.add_clock(1e-6)
+    simulator.add_testbench(source)
+    simulator.add_testbench(sink)
+    simulator.run()
+    assert np.array_equal(seen, np.c_[*core.model(samples, tunes)]) and np.any(seen)
