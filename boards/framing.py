@@ -47,6 +47,8 @@ class Packing:
     """The ports of an input are packed as one, in whole bytes, low byte first; so are outputs."""
 
     ports: Ports
+    #: The outputs of each input.
+    burst: int = 1
 
     @property
     def input_bits(self) -> list[int]:
@@ -62,7 +64,7 @@ class Packing:
 
     @property
     def samples_a_frame(self) -> int:
-        return (BUFFER_BYTES - 8) // max(self.input_bytes, self.output_bytes)
+        return (BUFFER_BYTES - 8) // max(self.input_bytes, self.output_bytes * self.burst)
 
     def inputs(self, samples: Ints, tune: int = 0) -> bytes:
         codes = samples.reshape(len(samples), -1) + self.ports.input_zero
@@ -99,7 +101,8 @@ class SelfTest:
     def of(cls, golden: Golden) -> "SelfTest":
         """The inputs are the low bytes of the running CRC of zeros, which the board has to hand."""
         packing = Packing(golden.ports)
-        count = (golden.span + max(256, 8 * len(golden.timing.kept))) * golden.ports.channels
+        more = max(256 // golden.timing.interpolation, 8 * len(golden.timing.kept))
+        count = (golden.span + more) * golden.ports.channels
         crc, stream = 0, bytearray()
         for _ in range(count * packing.input_bytes):
             stream.append(crc & 0xFF)

@@ -93,7 +93,7 @@ class Host:
 
     def __init__(self, port: Port, golden: Golden, identity: bytes) -> None:
         self.port, self.golden, self.identity = port, golden, identity
-        self.packing = Packing(golden.ports)
+        self.packing = Packing(golden.ports, golden.timing.burst)
         self.retries = 0
         self._header = HELLO
 
@@ -126,7 +126,7 @@ class Host:
                 parts.append(model.process(samples))
                 wanted = self.packing.outputs(parts[-1])
                 work = timing.wake_clocks + len(samples) * (
-                    timing.clocks_per_sample + timing.latency_clocks + 20
+                    timing.clocks_per_sample + timing.last_clocks + 20 * timing.burst
                 )
                 self._header = self._header % 255 + 1
                 got = self._exchange(

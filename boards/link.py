@@ -11,7 +11,7 @@ from amaranth.lib.wiring import In, Out
 from hilbertgen.boards.buffers import Inbox, Outbox
 from hilbertgen.boards.framing import HELLO, IDENTITY_BYTES, Packing, SelfTest
 from hilbertgen.boards.uart import Receiver, Transmitter
-from hilbertgen.hdl.logic.sequencer import kept_now
+from hilbertgen.hdl.logic.sequencer import in_burst, kept_now
 from hilbertgen.sim.golden import Golden
 
 
@@ -66,11 +66,15 @@ class Link(wiring.Component):
             yields = kept_now(counter, core.i.valid & core.i.ready, ends)
             m.submodules.decimation = ResetInserter(restart)(counter)
 
-        def each_byte(count: int, then: str) -> None:
+        leaving = core.o.valid & core.o.ready
+        _, is_last = in_burst(m, leaving, self.cargo.golden.timing, "collected")
+
+        def each_byte(count: int, then: str, if_also: Any = 1) -> None:
             m.d.sync += part.eq(part + 1)
             with m.If(part == count - 1):
                 m.d.sync += part.eq(0)
-                m.next = then
+                with m.If(if_also):
+                    m.next = then
 
         def reply(byte: Any) -> None:
             m.d.comb += [outbox.write.eq(1), outbox.byte.eq(byte)]
@@ -117,7 +121,7 @@ class Link(wiring.Component):
             with m.State("collect"), m.If(core.o.valid):
                 reply(core.o.payload.as_value().word_select(part, 8))
                 m.d.comb += core.o.ready.eq(part == packing.output_bytes - 1)
-                each_byte(packing.output_bytes, then="next sample")
+                each_byte(packing.output_bytes, then="next sample", if_also=is_last)
             with m.State("seal"):
                 m.d.comb += outbox.seal.eq(1)
                 m.next = "listen"

@@ -137,10 +137,10 @@ def simulated_board(cargo: Cargo, engine: str) -> Iterator[SimulatedPort]:
     with _in_amaranth(cargo) if engine == "amaranth" else _in_verilog(cargo, engine) as wire:
         port, timing = SimulatedPort(wire), cargo.golden.timing
         each = (
-            max(timing.clocks_per_sample, timing.latency_clocks)
+            max(timing.clocks_per_sample, timing.last_clocks)
             + 6
             + max(Packing(cargo.golden.ports).input_bytes, 4)
-            + sum(cargo.golden.ports.outputs.values()) // 8
+            + (sum(cargo.golden.ports.outputs.values()) // 8 + 1) * timing.burst
         )
         port.wait(timing.wake_clocks + SelfTest.of(cargo.golden).samples * each)
         yield port

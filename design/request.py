@@ -18,7 +18,7 @@ OUTPUT_FORMS = ("iq", "real", "sidebands")
 #: The least and the most: bits of a phase, and dB of `--accuracy`.
 PHASE_WIDTHS, ACCURACIES = (8, 32), (20, 200)
 MAX_LANES = 32
-MAX_DECIMATION = 4096
+MAX_RATIO = 4096
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,8 @@ class Request:
     output: str | None = None
     accuracy: float | None = None
     phase_width: int | None = None
-    #: In Hz. It sets `decimate`.
+    interpolate: int = 1
+    #: In Hz. It sets `decimate` or `interpolate`.
     out_rate: float | None = None
 
     def __post_init__(self) -> None:
@@ -116,7 +117,7 @@ class Request:
     @property
     def is_chain(self) -> bool:
         """Whether it needs filters that are made for one channel, and not a Hilbert structure."""
-        if self.spec.bandwidth is not None or self.decimate > 2:
+        if self.spec.bandwidth is not None or self.decimate > 2 or self.interpolate > 1:
             return True
         if self.structure != "auto" or self.coefficients:
             return False
@@ -129,7 +130,13 @@ class Request:
     @property
     def shifts_first(self) -> bool:
         """Whether any shift comes ahead of the band, and so is at the input's rate."""
-        return self.input == "iq" or self.spec.bandwidth is not None
+        return (self.input == "iq" or self.spec.bandwidth is not None) and self.interpolate == 1
+
+    @property
+    def burst(self) -> int:
+        """The output words for each input word: as many as divide them, and have a clock each."""
+        most = min(self.clocks_per_sample or 1, self.interpolate)
+        return max(words for words in range(1, most + 1) if self.interpolate % words == 0)
 
     @property
     def shifts(self) -> bool:
@@ -194,7 +201,10 @@ class Request:
         for name in "transition", "shift":
             value = units.frequency(f"--{name}", getattr(self, name), self.spec.fs is None)
             object.__setattr__(self, name, value)
-        self._whole("decimate", 1, MAX_DECIMATION)
+        self._whole("decimate", 1, MAX_RATIO)
+        self._whole("interpolate", 1, MAX_RATIO)
+        if self.decimate > 1 < self.interpolate:
+            raise RequestError("Give --decimate or --interpolate, not both.")
         if self.out_rate is not None:
             self._take_out_rate(
                 checks.positive("--out-rate", units.frequency("--out-rate", self.out_rate))
@@ -204,9 +214,10 @@ class Request:
         checks.one_of("--sideband", self.sideband, ("upper", "lower"))
         if self.shift is not None:
             object.__setattr__(self, "shift", checks.finite("--shift", self.shift))
-            if abs(self.shift) > self.spec.nyquist:
+            if abs(self.shift) > (most := self.spec.nyquist * self.interpolate):
                 raise RequestError(
-                    f"--shift is {self.shift:g}; it must be within ±{self.spec.nyquist:g}, Nyquist."
+                    f"--shift is {self.shift:g}, for a --centre of {-self.shift:g}; it must be "
+                    f"within ±{most:g}, Nyquist."
                 )
         elif self.sideband == "lower" and not self.tunable and self.input != "iq":
             raise RequestError("--sideband needs a carrier; give it with --shift or --tunable.")
@@ -259,23 +270,26 @@ class Request:
     def _take_out_rate(self, rate: float) -> None:
         if (fs := self.spec.fs) is None:
             raise RequestError("--out-rate needs --fs; without a sample rate, use --decimate.")
-        ratio, said = fs / rate, f"--out-rate is {rate:.10g} Hz"
-        if not 1 - 1e-9 < ratio < MAX_DECIMATION + 1e-3:
-            least = f"{fs / MAX_DECIMATION:.10g}"
-            raise RequestError(f"{said}; it must be from {least} to {fs:.10g} Hz.")
-        if not math.isclose(ratio, round(ratio), rel_tol=1e-8):
-            below, above = (f"{fs / n:.10g}" for n in (math.ceil(ratio), math.floor(ratio)))
+        name, other = ("interpolate", "decimate")[:: 1 if rate > fs else -1]
+        ratio, said = max(fs / rate, rate / fs), f"--out-rate is {rate:.10g} Hz"
+        if ratio > MAX_RATIO + 1e-3:
             raise RequestError(
-                f"{said}, which goes into --fs {ratio:.8g} times, and not a whole number. "
-                f"Give --out-rate {above}, or --out-rate {below}."
+                f"{said}; it must be from {fs / MAX_RATIO:.10g} to {fs * MAX_RATIO:.10g} Hz."
             )
-        if self.decimate not in (1, round(ratio)):
+        if not math.isclose(ratio, round(ratio), rel_tol=1e-8):
+            wholes = math.floor(ratio), math.ceil(ratio)
+            first, second = (f"{fs * n if rate > fs else fs / n:.10g}" for n in wholes)
             raise RequestError(
-                f"{said}, which is --decimate {round(ratio)} and not {self.decimate}. "
-                "Give one of the two."
+                f"{said}, and its ratio to --fs is {ratio:.8g}, which is not whole. "
+                f"Give --out-rate {first}, or --out-rate {second}."
+            )
+        if getattr(self, name) not in (1, round(ratio)) or getattr(self, other) > 1:
+            raise RequestError(
+                f"{said}, which is --{name} {round(ratio)} and not "
+                f"{max(self.decimate, self.interpolate)}. Give one of the two."
             )
         object.__setattr__(self, "out_rate", rate)
-        object.__setattr__(self, "decimate", round(ratio))
+        object.__setattr__(self, name, round(ratio))
 
     def _check_chain(self) -> None:
         spec = self.spec
@@ -294,6 +308,16 @@ class Request:
         if self.max_error == 0.5:
             raise RequestError(
                 "A chain rounds between its filters as well, so it needs a --max-error over 0.5."
+            )
+        if self.interpolate > 1 and self.receives:
+            raise RequestError(
+                "--input iq with --low parts two sidebands, which is for the way down. "
+                "To raise the rate of I and Q, give --bandwidth in place of --low and --high."
+            )
+        if self.interpolate > 1 and self.channels > 1:
+            raise RequestError(
+                "A core that raises the rate spaces the outputs of one signal evenly. Leave out "
+                "--channels, and use a core for each."
             )
         if self.sideband == "lower" and spec.bandwidth is not None:
             raise RequestError("--bandwidth keeps both sides of the centre. Leave out --sideband.")

@@ -111,6 +111,22 @@ class Timing:
     #: The inputs for each output. Only the last of them gives one, unless there is a `pattern`.
     decimation: int | float = 1
     pattern: Pattern = ()
+    #: The outputs for each input. Those of a word come as a `burst` of words, so many clocks apart.
+    interpolation: int = 1
+    burst: int = 1
+    interval: int = 0
+    #: What pipelining adds beyond `pipeline_delay`, in outputs.
+    output_delay: int = 0
+
+    @property
+    def last_clocks(self) -> int:
+        """From an input to the last of its outputs."""
+        return self.latency_clocks + (self.burst - 1) * self.interval
+
+    @property
+    def late_samples(self) -> int:
+        """All that pipelining adds, at the higher of the two rates."""
+        return self.pipeline_delay * self.interpolation + self.output_delay
 
     def keeping(self, kept: Pattern) -> "Timing":
         whole, odd = divmod(len(kept), sum(kept))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from amaranth.hdl import Cat, EnableInserter, Module, Signal, Value
 
 from hilbertgen.hdl.chain import ChainPlan
-from hilbertgen.hdl.logic.sequencer import count, kept_now
+from hilbertgen.hdl.logic.sequencer import count, in_burst, kept_now
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
 
 
@@ -80,14 +80,16 @@ def _passed_on(m: Module, made: Lowered) -> Lowered:
 def _carried(
     m: Module, plan: ChainPlan, stages: int, tune: Value, taken: Value, used: Value
 ) -> Value:
-    """Return the value that `tune` had with the input whose output now leaves so many stages.
+    """Return the value that `tune` had with the input whose outputs now leave so many stages.
 
     It falls through a queue, in which each place moves on if the next is free.
     """
     places = range(plan.words_at_work(ahead := plan.ahead_of(stages)))
     values = [tune, *(Signal(len(tune), name=f"tune_held{k}", reset_less=True) for k in places)]
     full = [taken & kept_now(m, taken, ahead), *(Signal(name=f"tune_held{k}_full") for k in places)]
-    moving = used
+    moving = (
+        used & in_burst(m, used, ahead.timing, "tune_used")[1] if ahead.timing.burst > 1 else used
+    )
     for k in reversed(places):
         with m.If(moving := ~full[k + 1] | moving):
             m.d.sync += [values[k + 1].eq(values[k]), full[k + 1].eq(full[k])]

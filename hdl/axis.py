@@ -13,7 +13,7 @@ from hilbertgen.hdl.assembly import Wires, add_core
 from hilbertgen.hdl.chain import SKID, ChainPlan
 from hilbertgen.hdl.component import Pins
 from hilbertgen.hdl.logic.notes import noted, placed
-from hilbertgen.hdl.logic.sequencer import kept_now
+from hilbertgen.hdl.logic.sequencer import in_burst, kept_now
 from hilbertgen.hdl.logic.streams import lanes_of, shapes, tune_port
 
 #: A queue with more address bits would take too long to read in one clock.
@@ -135,6 +135,9 @@ class AxisCore(wiring.Component):
             accept, last = accept & is_kept, last | earlier
         with m.If(accept):
             m.d.sync += head.eq(head + 1)
+        # Of the words that an input gives, the last takes its flag.
+        _, is_final = in_burst(m, leaving, ends.timing, "tlast_word")
+        leaving &= is_final
         # The place at the head is always free, so writing it need not wait for the handshake.
         for k, flag in enumerate(flags):
             with m.If(head == C(k, bits)):
@@ -144,7 +147,7 @@ class AxisCore(wiring.Component):
         if bits > _MOST_READ_BITS:
             flags, bits = _fetched(m, flags, tail, leaving), bits // 2
         due = _signal("tlast_due")
-        m.d.comb += due.eq(_picked(flags, tail[:bits]))
+        m.d.comb += due.eq(_picked(flags, tail[:bits]) & is_final)
         return due
 
 

@@ -86,6 +86,9 @@ class ChainPlan:
             sum(plan.timing.latency_clocks for plan in plans),
             max(math.ceil(plan.timing.clocks_per_sample / plan.takes.spacing) for plan in every),
             max(plan.timing.wake_clocks for plan in every),
+            interpolation=math.prod(plan.timing.interpolation for plan in plans),
+            burst=math.prod(plan.timing.burst for plan in plans),
+            interval=min(filter(None, (plan.timing.interval for plan in plans)), default=0),
         ).keeping(in_turn([plan.timing.kept for plan in plans]))
         return Ends(takes, plans[-1].gives if plans else takes, timing)
 
@@ -99,15 +102,15 @@ class ChainPlan:
     @property
     def tlast_bits(self) -> int:
         """Of a count of the words that are on their way through the core."""
-        return (self.timing.latency_clocks // self._interval(self.ends) + 1).bit_length()
+        return (self.timing.last_clocks // self._interval(self.ends) + 1).bit_length()
 
     @property
     def is_in_step(self) -> bool:
         return any(stage.keeps_in_step for stage in self.stages)
 
     def words_at_work(self, ends: Ends) -> int:
-        """Return the most outputs that some of its stages have yet to give."""
-        return math.ceil(ends.timing.latency_clocks / self._interval(ends))
+        """Return the most inputs whose outputs some of its stages have yet to give."""
+        return math.ceil(ends.timing.last_clocks / self._interval(ends))
 
     def _interval(self, ends: Ends) -> int:
         return ends.timing.clocks_per_sample * (ends.gives.spacing if self.is_in_step else 1)

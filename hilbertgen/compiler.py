@@ -72,7 +72,8 @@ def make_request(
     if centres := [each for each in (centre, center) if each is not None]:
         if len(centres) > 1 or options.get("shift") is not None:
             raise RequestError("--centre F is --shift of -F. Give one of the two, once.")
-        options["shift"] = _shift_for(centres[0], spec)
+        hertz = units.frequency("--centre", centres[0], spec.fs is None)
+        options["shift"] = 0.0 - checks.finite("--centre", hertz)
     lanes = options.pop("samples_per_clock", None)
     request = Request(spec, **options, samples_per_clock=1 if lanes is None else lanes)
     if clock is not None:
@@ -85,13 +86,6 @@ def make_request(
         check_options(request)
         check_length(request)
     return request
-
-
-def _shift_for(centre: float | str, spec: Spec) -> float:
-    value = checks.finite("--centre", units.frequency("--centre", centre, spec.fs is None))
-    if abs(value) > spec.nyquist:
-        raise RequestError(f"--centre is {value:g}; it must be within ±{spec.nyquist:g}, Nyquist.")
-    return 0.0 - value
 
 
 def choose(request: Request) -> Core:

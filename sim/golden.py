@@ -115,6 +115,7 @@ class Stream:
             outputs |= (codes := model.process({n: codes[n] for n in takes.fields}, tune))
             if tune is not None:
                 tune = tune[stage.plan.timing.yields(self._counts[number], count, takes.channels)]
+                tune = tune.repeat(stage.plan.timing.interpolation)
             self._counts[number] += count
         return outputs
 

@@ -31,9 +31,7 @@ class Model:
     ) -> None:
         self._graph, self._ranges, self._ends, self._checked = graph, ranges, ends, checked
         self._channels, timing = ends.takes.channels, ends.timing
-        self._outputs = {
-            name: t.delayed(timing.pipeline_delay) for name, t in graph.outputs.items()
-        }
+        self._outputs = {name: t.delayed(timing.late_samples) for name, t in graph.outputs.items()}
         lengths = Graph(graph.width, graph.nodes, self._outputs).history()
         self._last_readers = graph.last_readers()
         # Words too wide for int64 are Python integers, so that nothing can wrap.
@@ -57,6 +55,7 @@ class Model:
 
     def evaluated(self, codes: Ints) -> dict[str, Ints]:
         """Return the same for a column of codes at each input node, whatever their bits."""
+        codes = stuffed(codes, self._ends.timing.interpolation)
         names = [*self._outputs, *["channel"] * (self._channels > 1)]
         outputs = {name: np.empty(len(codes), np.int64) for name in names}
         for start in range(0, len(codes), _BLOCK):
@@ -188,6 +187,15 @@ class Model:
                 f"{self._graph.nodes[index].name} runs from {values.min()} to {values.max()}, "
                 f"outside its computed range of {span.least} to {span.most}."
             )
+
+
+def stuffed(samples: Codes, count: int) -> Codes:
+    """Return so many rows for each of some samples: itself, and then zeros."""
+    if count == 1:
+        return samples
+    filled = np.zeros((count * len(samples), *samples.shape[1:]), samples.dtype)
+    filled[::count] = samples
+    return filled
 
 
 def wrapped(codes: Codes, bits: int) -> Codes:

@@ -35,7 +35,7 @@ def play_model(
             outputs = model.process(block)
             shown = block[golden.timing.yields(taken, len(block), golden.ports.channels)]
             taken += len(block)
-            shown = shown + golden.ports.input_zero
+            shown = shown.repeat(golden.timing.interpolation, axis=0) + golden.ports.input_zero
             for row in np.c_[shown, *(outputs[name] for name in golden.ports.outputs)].tolist():
                 for wire, value in zip(wires, row, strict=True):
                     writer.change(wire, time, value)

@@ -60,6 +60,7 @@ def script(runs: Sequence[tuple[Burst, dict[str, Ints]]], ports: Ports, timing: 
         if pace > 1:
             busy.append(np.c_[accepts + 1, np.minimum(accepts + pace, end)])
         kept = accepts[np.resize(giving, len(accepts))]
+        kept = np.add.outer(kept, timing.interval * np.arange(timing.burst)).ravel()
         # The model has the samples of a last word that is not yet full.
         whole = len(kept), ports.output_lanes
         fields = (outputs[name][: math.prod(whole)].reshape(whole) for name in ports.outputs)

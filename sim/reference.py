@@ -8,12 +8,13 @@ from itertools import filterfalse
 import numpy as np
 
 from hilbertgen.design.arrays import Floats, Ints
+from hilbertgen.design.chains.cascade import worst_gain
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.filters.response import stretch
 from hilbertgen.design.graph import Graph, linear
 from hilbertgen.design.graph.analysis import Range, error_bound
 from hilbertgen.design.streams import Ends
-from hilbertgen.sim.model import Model
+from hilbertgen.sim.model import Model, stuffed
 
 MAX_BIAS = 0.05
 _BIAS_SAMPLES, _SPARSE_SAMPLES, _LONGEST_SETTLING = 30_000, 3000, 6000
@@ -59,9 +60,8 @@ class _Checker:
         """Return how far each output can be from its exact value, given that of each input."""
         lsb, bounds = self.ends.output_lsb, {}
         for name, responses in self.responses.items():
-            passed = sum(
-                np.abs(taps).sum() * by for taps, by in zip(responses, incoming, strict=True)
-            )
+            gains = (worst_gain(taps, self.ends.timing.interpolation) for taps in responses)
+            passed = sum(gain * by for gain, by in zip(gains, incoming, strict=True))
             own = 0.5 * (lsb > 0) if self._is_input(name) else self.error_bound
             bounds[name] = own + float(passed) / 2.0**lsb
         return bounds
@@ -70,6 +70,7 @@ class _Checker:
         """Return the convolution, in output LSBs."""
         channels, timing = self.ends.takes.channels, self.ends.timing
         taps = [stretch(each, channels) for each in self.responses[output]]
+        samples = stuffed(samples, timing.interpolation)
         size = 1 << (len(samples) + max(map(len, taps))).bit_length()
         pairs = zip(samples.reshape(len(samples), len(taps)).T, taps, strict=True)
         exact = np.fft.irfft(sum(np.fft.rfft(x, size) * np.fft.rfft(h, size) for x, h in pairs))
@@ -129,7 +130,8 @@ class Convolution(_Checker):
         noise, worst = np.random.default_rng(0), 0.0
         settling = max(len(taps) for each in self.taps.values() for taps in each)
         for top in {peak, min(peak, 4), min(peak, 64)}:
-            samples = noise.integers(1 - top, top, (settling + _BIAS_SAMPLES, self.graph.inputs))
+            count = (settling + _BIAS_SAMPLES) // self.ends.timing.interpolation
+            samples = noise.integers(1 - top, top, (count, self.graph.inputs))
             for name, codes in self.model().outputs(samples).items():
                 errors = (codes - self.exact(samples, name).round())[settling:]
                 worst = max(worst, _sure_mean(errors.astype(float)))

@@ -11,6 +11,7 @@ from hilbertgen.sim.golden import Golden
 
 #: The fewest outputs of each channel that come of noise, and the clocks that may go to more.
 _FEWEST_OUTPUTS, _NOISE_CLOCKS = 6, 10_000
+_FEWEST_INPUTS = 4
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,12 @@ def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]
     chance, ports = np.random.default_rng(1), golden.ports
     top, inputs, lanes = 1 << ports.input_width - 1, len(ports.inputs), ports.input_lanes
     length, period = golden.span, len(golden.timing.kept)
-    dwell = max(40, period) + length * full
+
+    def few(outputs: int) -> int:
+        """Return the inputs that give so many outputs, where each gives several."""
+        return max(outputs // golden.timing.interpolation, _FEWEST_INPUTS)
+
+    dwell = max(few(40), period) + length * full
 
     def matched(responses: Sequence[Floats]) -> Ints:
         taps = np.zeros((max(map(len, responses)), inputs))
@@ -61,14 +67,14 @@ def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]
         return (samples[:, None] ^ -(np.arange(ports.channels)[:, None] % 2)).reshape(-1, inputs)
 
     worst, *inner = (matched(probe) for stage in golden.stages for probe in stage.probes(full))
-    first = np.r_[on_all_channels(worst), noise(length // 8 + max(50, period))]
+    first = np.r_[on_all_channels(worst), noise(length // 8 + max(few(50), period))]
     lowest = np.full((dwell, inputs), -top)
     second = on_all_channels(
         lowest[:1], 0 * lowest, ~worst, lowest, *map(tone, band), *inner, *map(np.invert, inner)
     )
     aimed, least = len(second), _FEWEST_OUTPUTS * period * max(lanes, ports.channels)
-    outputs = max(least, min(100 * period, _NOISE_CLOCKS // golden.timing.clocks_per_sample))
-    second = np.r_[second, noise(max(2000 + length if full else 0, 200 * lanes, outputs))]
+    outputs = max(least, min(few(100) * period, _NOISE_CLOCKS // golden.timing.clocks_per_sample))
+    second = np.r_[second, noise(max(few(2000) + length if full else 0, few(200) * lanes, outputs))]
 
     def with_gaps(samples: Ints, untuned: int) -> Burst:
         """A shift that comes first would scramble the worst cases, so it starts at zero."""

@@ -47,6 +47,10 @@ IF455 = hg.Spec(fs="10M", low="445k", high="465k", rejection=70)
 ECHO = hg.Spec(fs="100M", low="3M", high="8M", rejection=50)
 
 TUNER = "--fs 10M --centre 455k --bandwidth 20k --out-rate 50k --rejection 70 --ripple 0.1dB"
+EXCITER = (
+    "--fs 8k --low 300 --high 3k --rejection 60 --ripple 0.1dB --width 12 --out-rate 1.536M "
+    "--output real --out-width 14 --clock 49.152M"
+)
 JOBS = {
     "tuner": f"{TUNER} --width 14 --tunable --accuracy 76",
     "fixed tuner": f"{TUNER} --width 14 --accuracy 76",
@@ -57,6 +61,10 @@ JOBS = {
     "meter": "--fs 10k --centre 50 --bandwidth 10 --out-rate 50 --rejection 70 --ripple 0.1dB "
     "--clock 12M --detect frequency,unwrapped --phase-width 24",
     "halver": "--input iq --bandwidth 0.6 --decimate 2 --rejection 59",
+    "exciter": f"{EXCITER} --shift 384k",
+    "tunable exciter": f"{EXCITER} --tunable",
+    "rebuild": "--fs 2G --input iq --bandwidth 1.8G --rejection 66 --interpolate 2 --shift 1G "
+    "--output real --samples-per-clock 4",
 }
 
 icarus = pytest.mark.needs("iverilog")

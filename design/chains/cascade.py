@@ -1,7 +1,8 @@
-"""The filters of a chain, and what they do together: one filter at the input's rate.
+"""The filters of a chain, and what they do together: one filter at the higher rate.
 
-A filter's `stride` counts the inputs of the chain between its taps. The rate falls wherever it
-can: to one in gcd(stride, N). So a stride need not divide N, and a prime N has a chain too.
+A filter's `stride` counts the samples of the chain's highest rate between its taps. Its own rate is
+as low as it can be: one in gcd(stride, N). So a stride need not divide N, and a prime N has a
+chain too.
 """
 
 import math
@@ -37,6 +38,9 @@ class Slot:
     centre: float = 0
     #: Whether it has a sine beside its cosine, and so tells positive frequencies from negative.
     is_pair: bool = False
+    #: The outputs for each input. Zeros fill its input up to that rate, so its taps are that much
+    #: larger than its gain.
+    stuffing: int = 1
 
     @property
     def is_last(self) -> bool:
@@ -51,11 +55,10 @@ class Slot:
         """Return where some offsets lie, in fractions of the Nyquist of its own taps."""
         return (offsets + self.centre) * self.stride
 
-    def takes_one_in(self, decimation: int) -> int:
-        return math.gcd(self.stride, decimation)
-
-    def gives_one_in(self, decimation: int) -> int:
-        return decimation if self.is_last else math.gcd(self.stride * self.factor, decimation)
+    def rates(self, ratio: int) -> tuple[int, int]:
+        """Return the chain's highest rate over the filter's higher, and over its lower."""
+        lower = ratio if self.is_last else math.gcd(self.stride * self.factor, ratio)
+        return math.gcd(self.stride, ratio), lower
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,8 @@ class Subfilter:
     cosine: Coefficients = _NONE
     sine: Coefficients = _NONE
     order: int = 0
+    #: Zeros ahead of the taps of a filter that raises the rate, at its output's rate.
+    lag: int = 0
 
     @classmethod
     def cic(cls, slot: Slot, order: int) -> "Subfilter":
@@ -78,7 +83,7 @@ class Subfilter:
     @property
     def shift(self) -> int:
         """The bits by which a CIC's sums are scaled down, to a gain of at most 1."""
-        return (self.slot.factor**self.order - 1).bit_length()
+        return (self.slot.factor**self.order // self.slot.stuffing - 1).bit_length()
 
     @cached_property
     def taps(self) -> Floats:
@@ -95,12 +100,16 @@ class Subfilter:
     def whole_taps(self) -> NDArray[Any]:
         return (self.taps + 1j * self.sine_taps) / 2 if self.slot.is_pair else self.taps
 
-    def responses(self, parts: int) -> dict[str, list[Floats]]:
-        """Return the taps to each output from each part of its input: a real one, or I and Q."""
+    def responses(self, parts: int, step: int = 1) -> dict[str, list[Floats]]:
+        """Return the taps to each output from each part of its input: a real one, or I and Q.
+
+        They stand `step` samples apart, at the higher of its two rates.
+        """
+        i = np.r_[np.zeros(self.lag), stretch(self.taps, step)]
         if not self.slot.is_pair:
             rows = zip("iq", np.eye(parts), strict=False)
-            return {name: [gain * self.taps for gain in row] for name, row in rows}
-        i, q = self.taps, self.sine_taps
+            return {name: [gain * i for gain in row] for name, row in rows}
+        q = np.r_[np.zeros(self.lag), stretch(self.sine_taps, step)]
         if parts == 1:
             return {"i": [i], "q": [q]}
         return {"upper": [i / 2, -q / 2], "lower": [i / 2, q / 2]}
@@ -113,9 +122,9 @@ class Subfilter:
             near = frequencies / 2 - turns
             one = factor * np.sinc(factor * near) / np.sinc(near)
             sign = 1 - 2 * (turns * (self.length - 1) % 2)
-            return np.ldexp(sign * one**self.order, -self.shift)
+            return np.ldexp(sign * one**self.order, -self.shift) / self.slot.stuffing
         # Clenshaw's recurrence, for the cosines of whole or of half multiples.
-        values, twice = self.cosine.values, 2 * np.cos(np.pi * frequencies)
+        values, twice = self.cosine.values / self.slot.stuffing, 2 * np.cos(np.pi * frequencies)
         near = far = np.zeros_like(twice)
         for value in values[::-1]:
             near, far = value + twice * near - far, near
@@ -130,6 +139,12 @@ def running_sums(factor: int, combs: int, integrators: int) -> Floats:
     for _ in range(integrators):
         taps = np.cumsum(taps)[:-1]
     return taps
+
+
+def worst_gain(taps: NDArray[Any], stuffing: int = 1) -> float:
+    """Return the most that some taps can make of an input that has one sample in so many."""
+    sizes = np.pad(np.abs(taps), (0, -len(taps) % stuffing))
+    return float(sizes.reshape(-1, stuffing).sum(axis=0).max())
 
 
 def in_turn(taps: NDArray[Any], others: NDArray[Any], stride: int) -> NDArray[Any]:
@@ -173,7 +188,7 @@ class Cascade:
         for each in self.filters:
             places = np.arange(each.length) - (each.length - 1) / 2
             turns = np.exp(-1j * np.pi * each.slot.centre * each.slot.stride * places)
-            taps = in_turn(taps, each.whole_taps * turns, each.slot.stride)
+            taps = in_turn(taps, each.whole_taps * turns / each.slot.stuffing, each.slot.stride)
         return taps
 
     def response(self) -> tuple[Floats, Floats]:

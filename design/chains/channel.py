@@ -1,6 +1,8 @@
 """What a chain must keep and what it must stop.
 
-Frequencies are fractions of the input's Nyquist. An *offset* is a frequency less the `centre`.
+Frequencies are fractions of the higher rate's Nyquist, and an *offset* is one less the `centre`.
+A chain that raises the rate is the transpose of one that lowers it: the same filters, the last
+first. The aliases of the one are the images of the other.
 """
 
 import math
@@ -27,10 +29,12 @@ class Channel:
     skirts: Span
     ripple: float
     leak: float
-    decimation: int
+    #: The higher rate over the lower. If the chain `rises`, the output has the higher.
+    ratio: int
+    rises: bool = False
     #: Whether the input is real, so that only half of a tone lies in the band.
     halves: bool = False
-    #: Whether the band is one sideband, and its mirror about the centre is wanted too.
+    #: Whether the band is one sideband, which a pair must tell from its mirror about the centre.
     sidebands: bool = False
     #: Whether the centre comes from a port, so that nothing may count on where it is.
     follows: bool = False
@@ -38,8 +42,9 @@ class Channel:
     spares: bool = False
 
     @property
-    def width(self) -> float:
-        return self.band[1] - self.band[0]
+    def scale(self) -> int:
+        """Turns its frequencies into fractions of the input's Nyquist."""
+        return self.ratio if self.rises else 1
 
     @property
     def middle(self) -> float:
@@ -52,7 +57,7 @@ class Channel:
         if not self.spares:
             return own
         # Those aliases of the band that are near its image.
-        period, mirror = 2 / self.decimation, -2 * self.centre - own
+        period, mirror = 2 / self.ratio, -2 * self.centre - own
         near = period * (round(-2 * self.centre / period) + np.arange(-2, 3))
         return np.r_[own, mirror, np.add.outer(near, self.band).ravel()]
 
@@ -66,7 +71,7 @@ class Channel:
         if not self.spares:
             return outside
         mirror = -2 * self.centre - offsets
-        is_harmful = self.keeps(mirror) | within(offsets, self.band, 2 / self.decimation)
+        is_harmful = self.keeps(mirror) | within(offsets, self.band, 2 / self.ratio)
         return outside & (is_harmful | ~within(mirror, opened))
 
     def roll_off(self, offsets: Floats, period: float) -> Floats:

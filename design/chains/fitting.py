@@ -97,7 +97,8 @@ class _Shape:
         places, is_sine = np.array(self._places(length)).T
         distances = places + (1 - length % 2) / 2
         basis = np.cos(np.pi * (np.outer(mask.frequencies, distances) - is_sine / 2))
-        return LinearModel(basis * np.where(distances, 2, 1) / (1 + self.slot.is_pair), mask)
+        scale = np.where(distances, 2, 1) / (1 + self.slot.is_pair) / self.slot.stuffing
+        return LinearModel(basis * scale, mask)
 
     def _fit(self, length: int) -> tuple[Floats, float]:
         if length not in self._fits:
@@ -120,7 +121,7 @@ class _Shape:
         sides = [int(is_sine) for _, is_sine in self._places(length)]
         pricing = Pricing(nonzero=1, per_bit=0.06) if self.by_digits else Pricing(sides)
         rounds = 8 if count <= BEAM_LIMIT else max(min(6, 8000 // count**2), 1)
-        finest = float(self.within.dense.tolerance.min())
+        finest = float(self.within.dense.tolerance.min()) * self.slot.stuffing
         found = quantize_linear(start, lambda: sparse, 2 * finest, accept, pricing, rounds)
         made = ((price, self._subfilter(length, values)) for price, values in found[:3])
         storage = _STORAGE[self.by_digits]

@@ -1,12 +1,15 @@
 """The graph of each filter of a chain, at the rate of its input; and that graph at the output's."""
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 
-from hilbertgen.design.chains.cascade import Subfilter, running_sums
+from hilbertgen.design.arrays import Floats
+from hilbertgen.design.chains.cascade import Subfilter, running_sums, worst_gain
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.design.graph.analysis import dropped
@@ -53,14 +56,92 @@ def as_sums(sub: Subfilter, step: int, problem: Problem) -> Graph:
     """Return the same with no network: each output is one exact sum, which is then rounded."""
     parts = len(problem.takes.parts) if sub.slot.is_pair else 1
     builder, outputs = Builder(("x_i", "x_q") if parts > 1 else ("x",)), {}
-    for name, responses in sub.responses(parts).items():
+    for name, responses in phases_of(sub, step, parts).items():
         sums = []
         for part, taps in enumerate(responses):
-            weights = {step * k: Fraction(tap) for k, tap in enumerate(taps.tolist())}
+            weights = {int(k): Fraction(taps[k]) for k in np.flatnonzero(taps)}
             sums.append(builder.node(f"{name}_sum", Kind.DOT, *digits_of(part, weights)))
         outputs[name] = builder.at_lsb(total(builder, sums, name), problem.output_lsb, name)
-    outputs = outputs if sub.slot.is_pair else {"q": outputs["i"]}
     return Graph(problem.width, tuple(builder.nodes), outputs)
+
+
+def phases_of(sub: Subfilter, step: int, parts: int) -> dict[str, list[Floats]]:
+    """Return the taps of each output of a graph, at its input's rate.
+
+    A filter that raises the rate has an output for each phase that is not always zero: q_0, q_1...
+    """
+    responses, count = sub.responses(parts, step), sub.slot.stuffing
+    responses = responses if sub.slot.is_pair else {"q": responses["i"]}
+    if count == 1:
+        return responses
+    every = ((f"{n}_{k}", taps[k::count]) for n, [taps] in responses.items() for k in range(count))
+    return {name: [taps] for name, taps in every if taps.any()}
+
+
+def rising(sub: Subfilter, step: int, problem: Problem, word: int = 0) -> Graph:
+    """Return the exact graph of a filter that raises the rate, at its input's rate.
+
+    With a `word`, each phase is a chain that moves every so many samples, and all share products.
+    """
+    builder, phases = Builder(), phases_of(sub, step, 1)
+    builder.part, outputs = NETWORK, {}
+    every = Coefficients.exactly(tap for [taps] in phases.values() for tap in taps[taps != 0])
+    multiples = iter(products(builder, builder.input, every, "x") if word else ())
+    for name, [taps] in phases.items():
+        delays = np.flatnonzero(taps).tolist()
+        if word:
+            made = chained(builder, [(delay, next(multiples)) for delay in delays], 1, word)
+        else:
+            made = _folded_if_able(builder, delays[0], np.trim_zeros(taps), name)
+        outputs[name] = builder.at_lsb(made, problem.output_lsb, name)
+    return Graph(problem.width, tuple(builder.nodes), outputs)
+
+
+def _folded_if_able(builder: Builder, delay: int, taps: Floats, name: str) -> Tap:
+    x = builder.input.delayed(delay)
+    for sign in 1, -1:
+        if np.array_equal(taps, sign * taps[::-1]):
+            side = Coefficients.exactly(taps[len(taps) // 2 :])
+            return weighted_sum(
+                builder, pairs(builder, x, side, len(taps) - 1, 1, name, sign), side, name
+            )
+    inputs = [x.delayed(k) for k in range(len(taps))]
+    return weighted_sum(builder, inputs, Coefficients.exactly(taps), name)
+
+
+def stuffed(graph: Graph, count: int) -> Graph:
+    """Return such a graph at its output's rate, for an input that zeros fill up to that."""
+
+    def slowed(tap: Tap) -> Tap:
+        return replace(tap, delay=tap.delay * count)
+
+    nodes = [replace(node, taps=tuple(map(slowed, node.taps))) for node in graph.nodes]
+    phases, outputs = defaultdict(list), {}
+    for output, tap in graph.outputs.items():
+        name, phase = output.split("_")
+        phases[name].append(slowed(tap).delayed(int(phase)))
+    for name, taps in phases.items():
+        outputs[name] = Tap(len(nodes))
+        nodes.append(Node(f"{name}_phases", Kind.SUM, tuple(taps), min(map(graph.lsb, taps))))
+    return Graph(graph.width, tuple(nodes), outputs)
+
+
+def held_cic(sub: Subfilter, problem: Problem, peak: int) -> tuple[Graph, Graph]:
+    """Return the combs of a CIC that raises the rate, and its integrators. A hold joins them.
+
+    They cut no bit, as its error would stay for ever.
+    """
+    order, factor, builder = sub.order, sub.slot.factor, Builder()
+    builder.part, tap = COMBS, builder.input
+    for k in range(1, order):
+        tap = builder.add(tap, -tap.delayed(1), f"comb{k}")
+    gains = (worst_gain(running_sums(factor, order, k + 1), factor) for k in range(order))
+    first, *sizes = (1 + (round(gain) * peak).bit_length() for gain in gains)
+    nodes = [Node("held", Kind.INPUT, (), 0, bits=first)]
+    for k, bits in enumerate(sizes, 1):
+        taps = Tap(k, 1), Tap(k - 1)
+        nodes.append(Node(f"integral{k}", Kind.SUM, taps, 0, part=INTEGRATORS, bits=bits))
+    return Graph(problem.width, tuple(builder.nodes), {"q": tap}), _scaled(sub, nodes, problem)
 
 
 def cic(sub: Subfilter, step: int, problem: Problem, peak: int, budget: float) -> Graph:
@@ -81,12 +162,17 @@ def cic(sub: Subfilter, step: int, problem: Problem, peak: int, budget: float) -
             name, part = f"comb{k + 1 - order}", COMBS
             taps = Tap(k), Tap(k, sub.slot.factor * step, sign=-1)
         nodes.append(Node(name, Kind.SUM, taps, lsb, part=part, bits=max(top - lsb, 2)))
-    output = Tap(2 * order, shift=-sub.shift)
-    if nodes[-1].lsb - sub.shift < (lsb := problem.output_lsb):
-        bits = max(top - sub.shift - lsb, 1) + 1
-        nodes.append(Node("y_rounded", Kind.ROUND, (output,), lsb, part=LIMITS, bits=bits))
-        output = Tap(2 * order + 1)
-    return Graph(problem.width, tuple(nodes), {"q": output})
+    return _scaled(sub, nodes, problem)
+
+
+def _scaled(sub: Subfilter, nodes: list[Node], problem: Problem) -> Graph:
+    """Return the graph of a CIC's sums, with the last scaled down and rounded."""
+    output, last = Tap(len(nodes) - 1, shift=-sub.shift), nodes[-1]
+    if (cut := problem.output_lsb + sub.shift - last.lsb) > 0:
+        lsb, bits = problem.output_lsb, max(last.bits - cut, 1) + 1
+        nodes = [*nodes, Node("y_rounded", Kind.ROUND, (output,), lsb, part=LIMITS, bits=bits)]
+        output = Tap(len(nodes) - 1)
+    return Graph(nodes[0].bits, tuple(nodes), {"q": output})
 
 
 def _cic_gains(sub: Subfilter) -> list[float]:
@@ -106,7 +192,7 @@ def cic_error(sub: Subfilter, graph: Graph) -> float:
 
 
 def side_by_side(graph: Graph, names: list[str]) -> Graph:
-    """Return a copy of a graph with one output for each of some names, all inputs first."""
+    """Return a copy of a graph for each of some names, which take the place of its q."""
     inputs, copies = graph.inputs, len(names)
 
     def moved(tap: Tap, copy: int) -> Tap:
@@ -118,10 +204,11 @@ def side_by_side(graph: Graph, names: list[str]) -> Graph:
         name = f"{names[copy]}_{node.name}" if copies > 1 else node.name
         return replace(node, name=name, taps=tuple(moved(tap, copy) for tap in node.taps))
 
-    [output] = graph.outputs.values()
     nodes = [copied(node, k) for k in range(copies) for node in graph.nodes[:inputs]]
     nodes += (copied(node, k) for node in graph.nodes[inputs:] for k in range(copies))
-    return Graph(graph.width, tuple(nodes), {n: moved(output, k) for k, n in enumerate(names)})
+    every = product(enumerate(names), graph.outputs.items())
+    outputs = {name + output[1:]: moved(tap, k) for (k, name), (output, tap) in every}
+    return Graph(graph.width, tuple(nodes), outputs)
 
 
 def split(graph: Graph) -> tuple[Graph | None, Graph]:

@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +71,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class Setting:
-    """What a channel's filters are built for: the input, and the clocks that a word of it has."""
+    """What a channel's filters are built for: the faster stream, and the clocks of a word of it."""
 
     channel: Channel
     takes: Format
@@ -99,10 +99,9 @@ def layouts(setting: Setting) -> list[Layout]:
             if not is_mixed and (channel.follows or channel.sidebands or not channel.centre):
                 continue
             found += _ended(setting, layout)
-            for factor in filter(
-                partial(_keeps_words_whole, setting, stride), _factors(channel, stride)
-            ):
-                reached[stride * factor, is_mixed] += _longer(setting, layout, factor)
+            for factor in _factors(channel, stride):
+                if _keeps_words_whole(setting, stride * factor):
+                    reached[stride * factor, is_mixed] += _longer(setting, layout, factor)
     return _best(found, len(found))
 
 
@@ -128,18 +127,18 @@ def _best(found: list[Layout], count: int) -> list[Layout]:
 def _factors(channel: Channel, stride: int) -> list[int]:
     """Return the factors that divide what is left of N, and a few that need not."""
     most = _longest_stride(channel) // stride
-    left = channel.decimation // math.gcd(stride, channel.decimation)
+    left = channel.ratio // math.gcd(stride, channel.ratio)
     dividing = {k for k in range(2, min(most, left) + 1) if left % k == 0}
     others = {2, *(int(most / part) for part in _PARTS)} - dividing
     is_stuck = 3 * max(dividing, default=1) <= most or not dividing
     return sorted(dividing | {k for k in others if 2 <= k <= most and is_stuck})
 
 
-def _keeps_words_whole(setting: Setting, stride: int, factor: int) -> bool:
+def _keeps_words_whole(setting: Setting, stride: int) -> bool:
     """Where a word has at most one output in the end, no stage may wait to fill a wide one."""
-    decimation, rounds = setting.channel.decimation, setting.takes.word_rounds
-    one_of = math.gcd(stride * factor, decimation)
-    return decimation < rounds or one_of >= rounds or rounds % one_of == 0
+    ratio, rounds = setting.channel.ratio, setting.takes.word_rounds
+    one_of = math.gcd(stride, ratio)
+    return setting.channel.rises or ratio < rounds or one_of >= rounds or rounds % one_of == 0
 
 
 def is_whole_turn(frequency: float, one_in: int) -> bool:
@@ -150,7 +149,7 @@ def is_whole_turn(frequency: float, one_in: int) -> bool:
 def _mixed(setting: Setting, layout: Layout) -> list[Layout]:
     """No filter behind a mixer can take out a tilt across the band."""
     channel, (lower, upper) = setting.channel, layout.droop
-    rate = math.gcd(layout.stride, channel.decimation)
+    rate = math.gcd(layout.stride, channel.ratio)
     if abs(upper - lower) > channel.ripple:
         return []
     is_there = is_whole_turn(channel.centre, rate) and not channel.follows
@@ -170,8 +169,11 @@ def _mixed(setting: Setting, layout: Layout) -> list[Layout]:
 def _longer(setting: Setting, layout: Layout, factor: int) -> Iterator[Layout]:
     channel = setting.channel
     centre = channel.centre * (layout.mixes_at is None)
-    slot = Slot(CIC, layout.stride, factor, centre)
-    if cic := _likely_cic(channel, slot):
+    slot = _slot(channel, CIC, layout.stride, factor, centre)
+    higher, _ = slot.rates(channel.ratio)
+    # On the way up, a CIC holds each sample for as long as its sums last, or keeps its rate.
+    holds = slot.stuffing == 1 or (slot.stuffing, higher) == (factor, slot.stride)
+    if holds and (cic := _likely_cic(channel, slot)):
         order, (lower, upper) = cic
         droop = lower * layout.droop[0], upper * layout.droop[1]
         if min(droop) > _MOST_DROOP and _cic_bits(setting, slot, order) <= MOST_CIC_BITS:
@@ -183,6 +185,13 @@ def _longer(setting: Setting, layout: Layout, factor: int) -> Iterator[Layout]:
         found = [each for k in kinds for each in _with_fir(setting, layout, replace(slot, kind=k))]
         # Only a plain filter takes a droop out. Else the design of either tries the other.
         yield from _best(found, 1 if _is_flat(channel, layout) else 2)
+
+
+def _slot(
+    channel: Channel, kind: str, stride: int, factor: int, centre: float, is_pair: bool = False
+) -> Slot:
+    higher, lower = (slot := Slot(kind, stride, factor, centre, is_pair)).rates(channel.ratio)
+    return replace(slot, stuffing=lower // higher) if channel.rises else slot
 
 
 def _is_flat(channel: Channel, layout: Layout) -> bool:
@@ -197,10 +206,10 @@ def _ended(setting: Setting, layout: Layout) -> Iterator[Layout]:
     is_pair = channel.sidebands or not is_mixed
     # What is left to shift at the output's rate.
     is_done = setting.is_free or is_mixed == setting.centres
-    if not is_done and not is_whole_turn(channel.centre, channel.decimation):
-        area = _mixer_area(setting, channel.decimation, channel.centre)
+    if not is_done and not is_whole_turn(channel.centre, channel.ratio):
+        area = _mixer_area(setting, channel.ratio, channel.centre)
         layout = replace(layout, area=layout.area + area)
-    slot = Slot(FIR, layout.stride, 1, channel.centre * (not is_mixed), is_pair)
+    slot = _slot(channel, FIR, layout.stride, 1, channel.centre * (not is_mixed), is_pair)
     kinds = (FIR, HILBERT if is_pair else HALFBAND)[: 1 + _is_flat(channel, layout)]
     found = [each for k in kinds for each in _with_fir(setting, layout, replace(slot, kind=k))]
     yield from _best(found, 1)
@@ -313,9 +322,10 @@ def _cic_bits(setting: Setting, slot: Slot, order: int) -> float:
 
 
 def _cic_area(setting: Setting, slot: Slot, order: int, parts: int) -> float:
-    decimation, bits = setting.channel.decimation, setting.bits + _GUARD
-    before, after = slot.takes_one_in(decimation), slot.gives_one_in(decimation)
+    (before, after), bits = slot.rates(setting.channel.ratio), setting.bits + _GUARD
     (takes, _), (gives, _) = _stream(setting, before), _stream(setting, after)
+    # On the way up, holding a sample does the work of one comb and one integrator.
+    order -= slot.stuffing > 1
     inner = bits + 0.6 * order * math.log2(slot.factor)
     adders = takes.lanes * (1 + math.log2(takes.word_rounds))
     integrators = order * inner * adders + bits * takes.lanes
@@ -328,7 +338,7 @@ def _cic_area(setting: Setting, slot: Slot, order: int, parts: int) -> float:
 def _fir_areas(setting: Setting, slot: Slot, length: float, parts: int) -> tuple[float, float]:
     """Return the area of a filter as a graph, and as a program."""
     channel, bits = setting.channel, setting.bits + _GUARD * (slot.stride > 1)
-    before, after = slot.takes_one_in(channel.decimation), slot.gives_one_in(channel.decimation)
+    before, after = slot.rates(channel.ratio)
     (stream, clocks), count = _stream(setting, after), _count(slot, length)
     digits, steps = 0.6 - 0.7 * math.log10(channel.leak), slot.stride // before * stream.channels
     copies = 1 if slot.is_pair else parts
@@ -337,17 +347,24 @@ def _fir_areas(setting: Setting, slot: Slot, length: float, parts: int) -> tuple
     if stream.lanes == 1:
         logic *= min(1.0, 1.2 * min(clocks, 2 * bits) ** -0.45)
     stored = length * (0.8 if slot.kind != FIR else 1) + 2
+    if slot.stuffing > 1:
+        # It has only its inputs to store, but no pairs of them to add, and a word for each output.
+        stored, parts = length / slot.stuffing + 2, parts - slot.is_pair
+        logic = 1.3 * logic + min(slot.stuffing, length) * 2 * bits * stream.lanes
     history = _history(setting, steps, stored * parts, bits)
     if setting.has_ram and clocks > bits:
         history = min(history, 100 + 3 * stored * parts + stored * steps * parts * bits / 30)
     picked = min(length, after // before) * parts * stream.lanes * bits
     as_graph = logic + history + 40 + picked * (_ways(setting, before, after) - 1) * 0.7
 
-    rows = 2 * count * digits + 4
-    arms, depth = math.ceil(rows / clocks), length * steps + after // before * stream.channels
+    rows = 2 * count * digits + (4 if slot.stuffing == 1 else 12 * slot.stuffing)
+    arms, depth = (
+        math.ceil(rows / clocks),
+        length * steps / slot.stuffing + after // before * stream.channels,
+    )
     if not setting.has_ram or _stream(setting, before)[0].lanes > 1 or arms > MOST_ARMS:
         return as_graph, math.inf
     blocks = math.ceil(parts * bits / 16 * 2 ** max(math.ceil(math.log2(depth)) - 8, 0))
-    sums = max(parts, 1 + slot.is_pair)
+    sums = max(copies, 1 + slot.is_pair)
     rom = min(rows * 0.8, 100 * math.ceil(rows / 256))
     return as_graph, 60 + rom + arms * (100 * blocks + 25) + sums * bits * (1.5 + 2 * arms)

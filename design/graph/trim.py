@@ -6,6 +6,7 @@ cuts that are subtracted in balance, and the errors cancel on average at every s
 
 import heapq
 import math
+from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -47,11 +48,17 @@ def _shares(graph: Graph) -> list[tuple[list[str], set[int], float]]:
     With one input, any adders that lead to both I and Q take their share first. Then each of the
     two has all the rest, and an I that is the input stays exact. With two inputs, each one's filter
     reaches both sidebands alike. So they share the budget, and the adders that mix them are spared.
+    The phases of a filter that raises the rate each have it all, and what they share is exact.
     """
 
     def adds(nodes: set[int]) -> bool:
         return any(graph.nodes[index].kind in _ADDING for index in nodes)
 
+    if graph.inputs == 1 and "q" not in graph.outputs:
+        behind = {name: graph.behind(name) for name in graph.parts}
+        readers = Counter(index for nodes in behind.values() for index in nodes)
+        exact = {index for index, count in readers.items() if count > 1}
+        return [([name], exact, 1) for name, nodes in behind.items() if adds(nodes - exact)]
     if graph.inputs == 1:
         shared = graph.behind("q") & graph.behind("i") if "i" in graph.outputs else set()
         share = len(shared) / len(graph.behind("q")) if adds(shared) else 0

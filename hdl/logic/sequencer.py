@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
-from hilbertgen.design.streams import Ends, Format
+from hilbertgen.design.streams import Ends, Format, Timing
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.notes import noted
@@ -102,6 +102,38 @@ def count(m: Module, counter: Signal, modulus: int, step: int = 1) -> Value:
     )
     m.d.sync += counter.eq(onward if modulus == 1 << len(counter) else Mux(last, 0, onward))
     return last
+
+
+def later(m: Module, pulse: Value, clocks: int, name: str) -> Signal:
+    """Return a pulse so many clocks after another. None may come in between."""
+    is_due = Signal(name=f"{name}_due")
+    if clocks == 1:
+        m.d.sync += is_due.eq(pulse)
+        return is_due
+    waited = Signal(range(clocks), name=f"{name}_waited")
+    m.d.sync += is_due.eq(0)
+    with m.If(pulse | waited.any()):
+        m.d.sync += is_due.eq(count(m, waited, clocks))
+    return is_due
+
+
+def in_burst(m: Module, pulse: Value, timing: Timing, name: str) -> tuple[Value, Value]:
+    """Count the words of each burst. Return the number of the one now due, and if it is last."""
+    if timing.burst == 1:
+        return C(0), C(1)
+    with m.If(pulse):
+        is_last = count(m, number := Signal(range(timing.burst), name=name), timing.burst)
+    return number, is_last
+
+
+def repeated(m: Module, start: Value, timing: Timing) -> tuple[Value, Value]:
+    """Return a pulse for each word of a burst, from its `start`; and the number of that word."""
+    if timing.burst == 1:
+        return start, C(0)
+    pulse = Signal(name="word_now")
+    number, is_last = in_burst(m, pulse, timing, "word_number")
+    m.d.comb += pulse.eq(start | later(m, pulse & ~is_last, timing.interval, "word"))
+    return pulse, number
 
 
 def kept_now(m: Module, accept: Value, ends: Ends) -> Value:

@@ -12,6 +12,7 @@ from hilbertgen.hdl.machines import (
     pipelined,
     polyphase,
     ring,
+    rising,
     serial,
     unrolled,
 )
@@ -25,6 +26,7 @@ MACHINES: dict[str, Machine[Any]] = {
 }
 CHAIN_MACHINES: dict[str, ChainMachine[Any]] = {
     "polyphase": polyphase.MACHINE,
+    "rising": rising.MACHINE,
     "ring": ring.MACHINE,
 }
 BLOCK_MACHINES: dict[str, BlockMachine[Any]] = {

@@ -162,7 +162,7 @@ def handshake(plan: Plan, ahead: float = 0, copied: bool = False) -> Iterator[Pa
 
 @dataclass(frozen=True)
 class ChainJob:
-    """What a machine plans for a filter of a chain, whose taps are `step` of its inputs apart."""
+    """What a machine plans for a filter of a chain, whose taps are `step` samples apart."""
 
     subfilter: Subfilter
     step: int
@@ -173,6 +173,14 @@ class ChainJob:
     budget: float
     #: About what the whole core takes, which sets the length of its wires.
     cells: int = 0
+    #: Whether only I of each even output is read, and Q of each odd one.
+    is_quartered: bool = False
+
+    @property
+    def burst(self) -> int:
+        """The output words for each input word, if there are several."""
+        stuffing = self.subfilter.slot.stuffing
+        return stuffing * self.problem.lanes // self.gives.lanes if stuffing > 1 else 1
 
     @property
     def words(self) -> int:
@@ -182,11 +190,16 @@ class ChainJob:
     @property
     def clocks(self) -> int:
         """The clocks that an output word may take."""
-        return self.words * self.problem.clock_budget
+        return self.words * self.problem.clock_budget // self.burst
 
     def timing(self, delay: int, latency: int, clocks: int, wake: int) -> Timing:
         """Return the timing of a plan that takes so many `clocks` for each output word."""
-        return Timing(delay, latency, math.ceil(clocks / self.words), wake, self.problem.decimate)
+        timing = Timing(delay, latency, math.ceil(clocks / self.words), wake, self.problem.decimate)
+        timing = replace(timing, interpolation=self.subfilter.slot.stuffing)
+        if self.burst == 1:
+            return timing
+        pace = self.problem.clock_budget
+        return replace(timing, clocks_per_sample=pace, burst=self.burst, interval=self.clocks)
 
 
 @dataclass(frozen=True)

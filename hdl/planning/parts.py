@@ -136,6 +136,12 @@ def limiter(graph: Graph, node: Node, bits: int) -> Part:
     return replace(gates(bits), loose=2) if node.kind in (Kind.CLIP, Kind.OVERFLOW) else Part()
 
 
+def repeater(burst: int, interval: int) -> Part:
+    """Times the words of a burst. See `repeated`."""
+    counters = (counter((count - 1).bit_length(), wraps=True) for count in (burst, interval))
+    return together([*counters, register(1), loose_gates(3)]) if burst > 1 else Part()
+
+
 def keeper(turns: int, round_words: int) -> Part:
     """Counts words, to know which rounds of the channels give an output. See `kept_now`."""
     if turns == 1:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -85,8 +86,9 @@ class Filters:
         assert self.last.problem, "the last filter has it"
         self.problem: ChainProblem = self.last.problem
         self.machine = self.last.machine
-        filters, gain = tuple(f.subfilter for f in self.filters), math.prod(s.gain for s in stages)
-        self.cascade = Cascade(self.problem.channel, filters, gain)
+        channel, gain = self.problem.channel, math.prod(stage.gain for stage in stages)
+        filters = tuple(each.subfilter for each in self.filters)
+        self.cascade = Cascade(channel, filters[:: -1 if channel.rises else 1], gain)
 
     @property
     def hilbert(self) -> FilterStage:
@@ -98,14 +100,15 @@ class Filters:
     @property
     def outline(self) -> str:
         """Its stages in a few words, such as "shifter, cic / 50, fir / 4"."""
-        factors = (each.plan.timing.decimation for each in self._stages)
-        named = zip(self._stages, factors, strict=True)
-        return ", ".join(stage.kind + f" / {factor}" * (factor > 1) for stage, factor in named)
+        factors = (each.plan.gives.rate / each.plan.takes.rate for each in self._stages)
+        said = (f" x {each}" if each > 1 else f" / {1 / each}" * (each < 1) for each in factors)
+        return ", ".join(map(add, (stage.kind for stage in self._stages), said))
 
     @property
     def tones(self) -> Span:
         channel = self.problem.channel
-        return channel.centre + channel.band[0], channel.centre + channel.band[1]
+        low, high = ((channel.centre + edge) * channel.scale for edge in channel.band)
+        return low, high
 
     @property
     def performance(self) -> Performance:
@@ -126,7 +129,7 @@ class Filters:
 
     @property
     def impulse_response(self) -> NDArray[Any]:
-        """The complex taps at the input's rate that do the same to an input once it is mixed."""
+        """The complex taps at the higher rate that do the same, with the centre at zero."""
         return self.cascade.taps
 
     @property

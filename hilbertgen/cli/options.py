@@ -96,7 +96,8 @@ def _request(
         str | None, option("F", "From the band's edge to where the rejection begins.")
     ] = None,
     decimate: Annotated[int, option("N", "One output for every N inputs, up to 4096.")] = 1,
-    out_rate: Annotated[str | None, option("HZ", "Sets --decimate; needs --fs.")] = None,
+    interpolate: Annotated[int, option("N", "N outputs for every input, up to 4096.")] = 1,
+    out_rate: Annotated[str | None, option("HZ", "Sets either of those two; needs --fs.")] = None,
     shift: Annotated[str | None, option("F", "Move I + jQ up by F, or down if negative.")] = None,
     tunable: Annotated[bool, Option("--tunable", help="Take the shift from a port.")] = False,
     sideband: Annotated[str, option("upper|lower", "Of a carrier at --shift.")] = "upper",

@@ -87,7 +87,8 @@ def simulate(
     check_outputs(outputs, recording.files)
     if plot and recording.frames < 8:
         raise RequestError(f"--plot needs at least 8 samples, and {source} has {recording.frames}.")
-    run = _engine(core, engine, design, recording.frames * recording.channels)
+    samples = recording.frames * recording.channels * core.timing.interpolation
+    run = _engine(core, engine, design, samples)
     with progress("Simulating"), replacing(vcd) if vcd else nullcontext() as waveform:
         # Only the first channel's run gets the waveform.
         waveforms = iter([waveform])
@@ -100,7 +101,8 @@ def simulate(
 
 
 def _plot(path: Path, core: Core, played: Played) -> None:
-    full_scale, decimation = 1 << core.ports.input_width - 1, core.timing.decimation
+    full_scale = 1 << core.ports.input_width - 1
+    decimation = core.timing.decimation / core.timing.interpolation
     rate, settled = played.rate and played.rate / decimation, int(2 * core.delay / decimation)
     if core.request.detect or core.request.output == "real":
         signal_plot.plot_detected(path, played.columns, rate)
@@ -114,9 +116,10 @@ def _engine(core: Core, engine: str, design: Path, samples: int) -> Callable[...
     if engine == "model":
         return partial(players.play_model, core.golden)
     engines.require(engine)
+    has = "gives" if core.timing.interpolation > 1 else "has"
     if samples > players.MAX_SIMULATED:
         raise RequestError(
-            f"The recording has {samples} samples, and {engine} takes up to "
+            f"The recording {has} {samples} samples, and {engine} takes up to "
             f"{players.MAX_SIMULATED}. Use --engine model, which has no limit."
         )
     hardware = core.hardware(**rtl_beside(design, core))

@@ -42,7 +42,7 @@ def _tidy(*figures: float) -> list[float]:
 def _as_asked(channel: Channel, request: Request, offsets: Span) -> Span:
     """A band counts from zero if the shift comes first, and else is at the input."""
     centre = 0 if request.shifts_first else channel.centre
-    return centre + offsets[0], centre + offsets[1]
+    return (centre + offsets[0]) * channel.scale, (centre + offsets[1]) * channel.scale
 
 
 def rows(core: Circuit) -> dict[str, str]:
@@ -50,7 +50,8 @@ def rows(core: Circuit) -> dict[str, str]:
         return {}
     size, unit = core.request.spec.unit
     below, above = (edge / size for edge in figures["stop_edges"])
-    found = {"Stops": f"all under {below:.8g} and over {above:.8g} {unit}, and so every alias"}
+    each = "image" if core.timing.interpolation > 1 else "alias"
+    found = {"Stops": f"all under {below:.8g} and over {above:.8g} {unit}, and so every {each}"}
     if reach := figures["tuning_range"]:
         low, high = (edge / size for edge in reach)
         found["Range"] = f"the image is stopped for a centre from {low:.8g} to {high:.8g} {unit}"
@@ -65,11 +66,14 @@ def shift(core: Circuit) -> dict[str, str]:
     amount = (
         "from the port tune" if request.tunable else f"{(request.shift or 0) / size:+.10g} {unit}"
     )
+    if not request.shifts and request.interpolate > 1:
+        return {"Shift": "none"}
     if not request.shifts:
         return {"Shift": "none; a frequency past the output's Nyquist folds back by its rate"}
     if request.shifts_first:
         return {"Shift": f"{amount}, ahead of the band"}
-    return {"Shift": f"{amount}; I is the {request.sideband} sideband"}
+    side = f"; I is the {request.sideband} sideband" * (request.spec.bandwidth is None)
+    return {"Shift": amount + side}
 
 
 def chain_charts(cascade: Cascade, request: Request) -> list[str]:
@@ -79,20 +83,25 @@ def chain_charts(cascade: Cascade, request: Request) -> list[str]:
     heights = 10 * math.floor(wanted / 10) - 30, 5
     (low, high), (below, above) = channel.band, channel.skirts
     start, end, most = offsets[0], offsets[-1], 100 * channel.ripple
+    is_shifted = channel.rises and request.shifts
 
     def chart(
         title: str, label: str, x: Span, y: Span, curve: Floats, *limits: tuple[float, float, float]
     ) -> str:
-        at, grid = channel.centre, offsets if len(curve) == len(offsets) else folded
-        title += ", from the centre" * channel.follows
-        moved = [(max(a, x[0]) + at, min(b, x[1]) + at, level) for a, b, level in limits]
-        span, band = (x[0] + at, x[1] + at), (low + at, high + at)
-        return frequency_chart(spec, title, label, span, y, band, grid + at, curve, moved)
+        grid = offsets if len(curve) == len(offsets) else folded
+        title += ", from the centre" * channel.follows + ", ahead of the shift" * is_shifted
 
-    # Each frequency of the output is reached from N of the input.
-    period = 2 / channel.decimation
+        def at(offset: Any) -> Any:
+            return (offset + channel.centre) * channel.scale
+
+        moved = [(at(max(a, x[0])), at(min(b, x[1])), level) for a, b, level in limits]
+        span, band = (at(x[0]), at(x[1])), (at(low), at(high))
+        return frequency_chart(spec, title, label, span, y, band, at(grid), curve, moved)
+
+    # Each frequency at the lower rate goes with N at the higher.
+    period = 2 / channel.ratio
     folded = channel.middle + np.linspace(-period / 2, period / 2, _POINTS)
-    aliases = np.add.outer(period * np.arange(1, channel.decimation), folded)
+    aliases = np.add.outer(period * np.arange(1, channel.ratio), folded)
     worst = np.interp((aliases - start) % 2 + start, offsets, levels).max(axis=0, initial=-300)
     stops = (start, below, wanted), (above, end, wanted)
     margin, skirts = (high - low) / 8, (max(2 * below - high, start), min(2 * above - low, end))
@@ -108,7 +117,8 @@ def chain_charts(cascade: Cascade, request: Request) -> list[str]:
             *((low, high, sign * most) for sign in (1, -1)),
         ),
     ]
-    if channel.decimation > 1:
-        title, span = "The strongest alias that folds onto each frequency", (folded[0], folded[-1])
+    if channel.ratio > 1:
+        title = "image of" if channel.rises else "alias that folds onto"
+        title, span = f"The strongest {title} each frequency", (folded[0], folded[-1])
         found.append(chart(title, "dB", span, heights, worst, (low, high, wanted)))
     return found

@@ -60,7 +60,7 @@ def facts(core: Circuit) -> dict[str, Any]:
         "interface": core.ports.interface,
         "channels": core.ports.channels,
         "decimation": core.timing.decimation,
-        "interpolation": 1,
+        "interpolation": core.timing.interpolation,
         "outputs": core.ports.outputs,
         "delay": core.delay,
         "latency_clocks": core.timing.latency_clocks,
@@ -116,6 +116,7 @@ def summary(core: Circuit) -> dict[str, str]:
         + input_format(ports),
         "Output": _outputs(core),
         **_words(core),
+        **_spacing(core),
         **{label: text for stage in core.stages for label, text in stage.rows(spec).items()},
         **channel.shift(core),
         **_tuning(core),
@@ -147,11 +148,19 @@ def _speed(core: Circuit) -> dict[str, str]:
 
 def _words(core: Circuit) -> dict[str, str]:
     ports, fs = core.ports, core.request.spec.fs
-    if ports.input_lanes == 1:
+    if ports.input_lanes == ports.output_lanes == 1:
         return {}
     clock = f"; {fs * ports.channels / ports.input_lanes / 1e6:.6g} million a second" if fs else ""
-    samples = f"{ports.input_lanes} samples in and {ports.output_lanes} out"
+    samples = f"{counted(ports.input_lanes, 'sample')} in and {ports.output_lanes} out"
     return {"Words": f"{samples}, the earliest in the lowest bits{clock}"}
+
+
+def _spacing(core: Circuit) -> dict[str, str]:
+    timing, lanes = core.timing, core.ports.output_lanes
+    if timing.burst == 1:
+        return {}
+    words = counted(timing.burst, "output" if lanes == 1 else "word")
+    return {"Spacing": f"{words} for each input word, {counted(timing.interval, 'clock')} apart"}
 
 
 def _response(core: Circuit) -> dict[str, str]:

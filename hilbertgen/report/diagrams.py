@@ -109,8 +109,11 @@ def timing_diagram(core: Circuit) -> str:
     count = max(3, ends.kept_words.index(True) * ends.takes.round_words + 1)
     inputs, last = [k * pace for k in range(count)], (count - 1) * pace
     kept = list(compress(inputs, cycle(np.repeat(ends.kept_words, ends.takes.round_words))))
-    outputs = {clock + latency: k for k, clock in enumerate(kept)}
-    shown = 0, pace, last, *outputs
+    burst = core.timing.interval * np.arange(core.timing.burst)
+    outputs = {
+        clock + latency: k for k, clock in enumerate(np.add.outer(kept, burst).ravel().tolist())
+    }
+    shown = 0, pace, last, *list(outputs)[:3]
     clocks = sorted({clock + near for clock in shown for near in (-1, 0, 1)})
     axis = core.ports.interface == "axis"
     names = (

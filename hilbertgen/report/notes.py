@@ -13,7 +13,7 @@ from hilbertgen.design.units import counted
 from hilbertgen.hdl.planning.speed import MARGIN
 from hilbertgen.report.channel import tuning_range
 from hilbertgen.search.advice import saving_at_matched_accuracy, saving_if_band_limited
-from hilbertgen.search.channels import shift_is_idle
+from hilbertgen.search.channels import crossing, shift_is_idle
 from hilbertgen.search.planner import factors_for
 from hilbertgen.stages.pairs import takers
 
@@ -77,10 +77,24 @@ def _of_chain(core: Circuit, cascade: Cascade) -> Iterator[str]:
     if request.band_limited:
         yield "--band-limited went unused: a chain stops all that is outside the band."
     built = min(abs(edge - end) for edge, end in zip(channel.band, channel.skirts, strict=True))
+    built *= channel.scale
     if request.transition and built * request.spec.nyquist < request.transition * (1 - 1e-9):
         yield (
             f"--transition was narrowed to {built * request.spec.nyquist:g}, to stop the band's "
             "image and all that would fold onto it."
+        )
+    if request.shift is not None and (fault := crossing(request)):
+        yield fault
+    clocks = (
+        request.clock * request.samples_per_clock / (request.spec.fs or 1)
+        if request.clock
+        else request.clocks_per_sample
+    )
+    if core.timing.burst > 1 and not math.isclose(clocks or 1, core.timing.clocks_per_sample):
+        yield (
+            f"The outputs are not evenly spaced: the {core.timing.burst} words of an input take "
+            f"{core.timing.clocks_per_sample} clocks, and it has {clocks:.10g}. A converter "
+            "needs a FIFO, or a clock that they divide."
         )
     reach = tuning_range(channel, request.spec)
     if reach and request.shift and not reach[0] <= -request.shift <= reach[1]:

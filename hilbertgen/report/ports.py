@@ -2,7 +2,6 @@
 
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.ports import TUNE_BITS, Ports
-from hilbertgen.design.streams import Pattern
 from hilbertgen.design.units import counted
 
 
@@ -87,7 +86,7 @@ def handshake(core: Circuit) -> str:
     if ports.interface == "plain":
         return (
             "An input is taken at a rising edge of clk with in_valid and in_ready high, and each "
-            f"{_giving(core.plan.ends.kept_words)} of out_valid. rst "
+            f"{_giving(core)} of out_valid.{_late_source(core)} rst "
             "is synchronous and active high. After it, and after power-up, in_ready stays low for "
             f"{wake} while the history is cleared.{_power_up(core, 'rst high')}{_tuning(core)}"
         )
@@ -96,6 +95,7 @@ def handshake(core: Circuit) -> str:
         for name, (bus, at) in ports.axis_fields.items()
     )
     last = "marks the last channel" if ports.channels > 1 else "follows its input"
+    last += ", with the last of its outputs" * (core.timing.burst > 1)
     taken = " and ".join(
         f"{name} in " * (len(ports.inputs) > 1)
         + f"s_axis_data_tdata[{at + ports.input_width - 1}:{at}]"
@@ -103,13 +103,27 @@ def handshake(core: Circuit) -> str:
     )
     return (
         f"AXI4-Stream. The input is {taken}. The output has "
-        f"{fields}; signed fields are extended to whole bytes, and tlast {last}.{_later(ports)} "
+        f"{fields}; signed fields are extended to whole bytes, and tlast {last}.{_later(ports)}"
+        f"{_late_source(core)} "
         "aresetn is synchronous. After it, and after power-up, s_axis_data_tready stays low for "
         f"{wake}.{_power_up(core, 'aresetn low')}{_tuning(core)}"
     )
 
 
-def _giving(kept: Pattern) -> str:
+def _late_source(core: Circuit) -> str:
+    if (timing := core.timing).burst == 1:
+        return ""
+    return (
+        f" The outputs are evenly spaced while an input comes every "
+        f"{counted(timing.clocks_per_sample, 'clock')}. After a late one they pause for as long, "
+        "and no value changes."
+    )
+
+
+def _giving(core: Circuit) -> str:
+    kept = core.plan.ends.kept_words
+    if core.timing.burst > 1:
+        return f"gives {core.timing.burst} clocks"
     if len(kept) == 1:
         return "gives one clock"
     return f"{len(kept)} give {'one clock' if sum(kept) == 1 else counted(sum(kept), 'clock')}"
@@ -121,15 +135,21 @@ def _tuning(core: Circuit) -> str:
     shared = " All channels follow the last one's." * (core.ports.channels > 1)
     if core.request.shifts_first:
         return f" tune is read with each input, and steps the phase from that to the next.{shared}"
+    if core.timing.interpolation > 1:
+        return " tune is read with each input, and steps the phase after each of its outputs."
     which = "each input that gives an output" if core.plan.ends.skips_words else "each input"
     return f" tune is read with {which}, and steps the phase from that output to the next.{shared}"
 
 
 def _later(ports: Ports) -> str:
     """Say where the later samples of a word are in AXI4-Stream."""
-    if ports.input_lanes == 1:
+    if ports.input_lanes == ports.output_lanes == 1:
         return ""
-    pitches = {"s_axis_data_tdata": ports.input_pitch * len(ports.inputs)}
+    pitches = (
+        {"s_axis_data_tdata": ports.input_pitch * len(ports.inputs)}
+        if ports.input_lanes > 1
+        else {}
+    )
     if ports.output_lanes > 1:
         pitches |= {
             f"m_axis_data_{bus}": ports.bus_pitch(bus) for bus, _ in ports.axis_fields.values()

@@ -120,6 +120,7 @@ def _check_core(core: Core) -> None:
         "--samples-per-clock": request.samples_per_clock > 1,
         "--channels": request.channels > 1,
         "--decimate": request.decimate > 1,
+        "--interpolate": request.interpolate > 1,
     }
     if flag := next((flag for flag, is_used in faults.items() if is_used), None):
         raise RequestError(

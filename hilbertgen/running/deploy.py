@@ -53,6 +53,7 @@ def cargo_of(core: Core) -> Cargo:
         core.ports.channels,
         [stage.identity for stage in others],
         core.timing.decimation,
+        *[core.timing.interpolation] * (core.timing.interpolation > 1),
         *["offset binary"] * core.ports.offset_binary,
     )
     digest = hashlib.sha256(json.dumps(_plain(design)).encode()).digest()
@@ -75,6 +76,16 @@ def _require_one_lane(core: Core) -> None:
         raise RequestError(
             f"The core takes {core.samples_per_clock} samples a clock, and a board's link carries "
             "one at a time. Measure it with synth, or generate it for one sample a clock."
+        )
+    if core.ports.output_lanes > 1:
+        raise RequestError(
+            f"The core gives {core.ports.output_lanes} samples a clock, and a board's link carries "
+            f"one at a time. Generate it with --clocks-per-sample {core.timing.interpolation}."
+        )
+    if not framing.Packing(core.ports, core.timing.burst).samples_a_frame:
+        raise RequestError(
+            f"The {core.timing.burst} outputs of one input are more than a board's link sends at "
+            f"once, {framing.BUFFER_BYTES} bytes. Measure the core with synth."
         )
 
 

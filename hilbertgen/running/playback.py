@@ -63,7 +63,7 @@ def play(
     core: Core, recording: Recording, output: Path, player: Player, scale: float | None = None
 ) -> Played:
     """Write the core's response to a recording. A core of one channel runs once for each."""
-    ports, decimation = core.ports, core.timing.decimation
+    ports, decimation, rise = core.ports, core.timing.decimation, core.timing.interpolation
     played = _begin(core, recording, scale)
     top, parts = 1 << ports.input_width - 1, len(ports.inputs)
 
@@ -78,16 +78,18 @@ def play(
             if not columns.start and len(played.inputs) < EXCERPT:
                 first = samples[:, :2] @ [1, 1j] if parts > 1 else samples[:, 0]
                 played.inputs = np.r_[played.inputs, first]
-            yield samples.reshape(-1, *ports.sample_shape)
+            # A block of outputs is about as long as one of the file.
+            for piece in np.array_split(samples, min(rise, len(samples)) or 1):
+                yield piece.reshape(-1, *ports.sample_shape)
 
     starts = range(0, recording.channels, each := parts * ports.channels)
     runs = [player(codes(slice(start, start + each))) for start in starts]
     units, excerpt = _units(core), EXCERPT // min(decimation, 2)
     shape = Shape(
-        frames=int(recording.frames // decimation),
+        frames=int(recording.frames // decimation) * rise,
         channels=played.channels,
         full_scales={name: unit.full_scale for name, unit in units.items()},
-        rate=(played.rate or _DEFAULT_RATE) / decimation,
+        rate=(played.rate or _DEFAULT_RATE) * rise / decimation,
         bits=max(ports.outputs.values()),
     )
     with result_file(output, shape) as write:

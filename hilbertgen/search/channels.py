@@ -11,9 +11,10 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.design.filters.estimates import MAX_SPAN
 from hilbertgen.design.graph.cordic import LEVELS, PHASE_BITS, Polar
 from hilbertgen.design.problem import Goal
-from hilbertgen.design.request import DETECTABLE, Request, share_of
+from hilbertgen.design.request import DETECTABLE, MAX_LANES, Request, share_of
 from hilbertgen.design.streams import Format
-from hilbertgen.search.chains import Order
+from hilbertgen.design.units import counted
+from hilbertgen.search.staging import Order
 
 #: With no rate change and no `--transition`, each skirt is this share of the band.
 _USUAL_SKIRT = 0.5
@@ -71,7 +72,10 @@ def order_of(request: Request) -> Order:
         accuracy=accuracy_of(request),
         centres=request.shifts_first,
         is_free=_only_levels(request),
-        shift=2 * request.cycles if shifts_last and not request.tunable else 0.0,
+        burst=request.burst,
+        shift=2 * request.cycles / request.interpolate
+        if shifts_last and not request.tunable
+        else 0.0,
         tunes_last=shifts_last and request.tunable,
         conjugate=request.sideband == "lower",
         is_real=request.output == "real",
@@ -82,6 +86,8 @@ def order_of(request: Request) -> Order:
 
 def channel_of(request: Request) -> Channel:
     """Return what is to be kept and stopped. A band that leaves no room for skirts is refused."""
+    if request.interpolate > 1:
+        return _rising(request)
     spec, (low, high) = request.spec, request.spec.band
     centre = 0.0 - 2 * request.cycles if request.shifts_first else (low + high) / 2
     band = (low, high) if request.shifts_first else (low - centre, high - centre)
@@ -102,12 +108,68 @@ def channel_of(request: Request) -> Channel:
         skirts=(band[0] - below, band[1] + above),
         ripple=ripple,
         leak=share_of(rejection),
-        decimation=request.decimate,
+        ratio=request.decimate,
         halves=halves,
         sidebands=request.receives,
         follows=follows,
         spares=halves and not follows and request.output != "real",
     )
+
+
+def _rising(request: Request) -> Channel:
+    """A real band is told from its mirror image, unless it is given as one round zero."""
+    spec, (low, high), ratio = request.spec, request.spec.band, request.interpolate
+    is_sideband = spec.bandwidth is None
+    rooms = room_to_mirrors((low, high), 1) if is_sideband else (2 - high + low,) * 2
+    below, above = (min(room, (request.transition or math.inf) / spec.nyquist) for room in rooms)
+    ripple, rejection = spec.limits
+    return Channel(
+        centre=0.0,
+        band=(low / ratio, high / ratio),
+        skirts=((low - below) / ratio, (high + above) / ratio),
+        ripple=ripple,
+        leak=share_of(rejection),
+        ratio=ratio,
+        rises=True,
+        sidebands=is_sideband,
+    )
+
+
+def crossing(request: Request) -> str | None:
+    """Say if the real part of a raised and shifted band would fold onto itself."""
+    spec, shift, way = request.spec, request.shift or 0, -1 if request.sideband == "lower" else 1
+    is_lowpass = request.input == "real" and spec.bandwidth and not shift
+    if request.interpolate == 1 or request.output != "real" or is_lowpass:
+        return None
+    low, high = sorted(way * edge * spec.nyquist for edge in spec.band)
+    top = spec.nyquist * request.interpolate
+    if min(room_to_mirrors((low + shift, high + shift), top)) > 0:
+        return None
+    across = "DC" if abs(low + high + 2 * shift) < top else f"Nyquist, {top:.10g}"
+    return (
+        f"The band would lie from {low + shift:.10g} to {high + shift:.10g}, and in a real output "
+        f"it would fold across {across}. Give a --shift over {max(-low, 0):.10g} and under "
+        f"{min(top - high, top):.10g}, or --output iq."
+    )
+
+
+def _check_outputs(request: Request) -> None:
+    """Refuse outputs that the clock cannot carry, or that a fixed shift would fold."""
+    ratio, lanes = request.interpolate, request.samples_per_clock
+    if (width := lanes * ratio // request.burst) > MAX_LANES:
+        pace, fs = f"--clocks-per-sample {ratio}", request.spec.fs
+        pace = (
+            f"--clock {fs * ratio / lanes:.10g}"
+            if fs and (request.clock or not request.clocks_per_sample)
+            else pace
+        )
+        raise RequestError(
+            f"With {counted(request.clocks_per_sample or 1, 'clock')} for each input, "
+            f"--interpolate {ratio} would give {width} outputs in a word, and a word has at most "
+            f"{MAX_LANES}. Give {pace}, for {counted(lanes, 'output')} at each clock."
+        )
+    if not request.tunable and (fault := crossing(request)):
+        raise RequestError(fault)
 
 
 def _room_to_aliases(request: Request) -> Span:
@@ -150,6 +212,7 @@ class _NoRoomError(Exception):
 
 def check_chain(request: Request) -> None:
     """Refuse a chain that cannot be built, with nothing solved."""
+    _check_outputs(request)
     if _works(request):
         return
     spec = request.spec
@@ -161,6 +224,11 @@ def check_chain(request: Request) -> None:
         raise RequestError(
             f"--transition is {request.transition:g}, which would take over {limits}. "
             f"Give --transition {width:g}."
+        )
+    if request.interpolate > 1:
+        raise RequestError(
+            f"The band {spec.describe_band()} is so near its images that it needs over {limits}. "
+            "Narrow it, loosen the spec, or raise the rate by less."
         )
     size, unit = spec.unit
     rate = f"{2 * spec.nyquist / request.decimate / size:.10g} {unit}"

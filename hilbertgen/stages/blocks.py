@@ -144,6 +144,10 @@ class ShifterStage(BlockStage):
 
     def action(self, before: str) -> str:
         moved = ", moved in frequency" * (self.tunable or bool(self.block.cycles))
+        if self.plan.takes.rate > 1:
+            return (
+                f"{before} It gives {'the real part' if self.block.is_real else 'I and Q'}{moved}."
+            )
         return f"It gives the {'real part of the ' * self.block.is_real}analytic signal{moved}."
 
     def rows(self, spec: Spec) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""The filters of a chain. Each may give fewer samples than it takes."""
+"""The filters of a chain. Each may give fewer samples than it takes, or more."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -14,7 +14,6 @@ from hilbertgen.design.chains.cascade import Subfilter
 from hilbertgen.design.chains.channel import ChainProblem
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.families import Family
-from hilbertgen.design.filters.response import stretch
 from hilbertgen.design.graph import Graph
 from hilbertgen.design.graph.analysis import error_bound, ranges
 from hilbertgen.design.streams import Ends, Timing
@@ -41,14 +40,14 @@ def _plan_type(saved: dict[str, Any]) -> type:
 
 @dataclass(frozen=True)
 class DecimatorStage(Stage):
-    """`graph` works at the input's rate. Unless the filter is a pair, it is that of one part."""
+    """`graph` is that of one part, unless the filter is a pair. See `chains.graphs`."""
 
     keeps_in_step = True
     plan: Plan = field(metadata={"type": _plan_type})
     machine: str
     subfilter: Subfilter
     graph: Graph = field(metadata={"check": Graph.check})
-    #: The inputs from one tap to the next, and the most that an input can be.
+    #: The samples from one tap to the next at its higher rate, and the most that an input can be.
     step: int
     peak: int
     #: What the whole chain was asked for, if this is its last filter.
@@ -63,22 +62,26 @@ class DecimatorStage(Stage):
         return self._convolution(self.plan)
 
     def _convolution(self, ends: Ends) -> Convolution:
-        sub, graph, late = self.subfilter, self.graph, np.zeros(ends.timing.pipeline_delay)
+        sub, graph, late = self.subfilter, self.graph, np.zeros(ends.timing.late_samples)
         bound = graphs.cic_error(sub, graph) if sub.order else error_bound(graph)
+        if sub.slot.stuffing > 1 and not sub.order:
+            graph = graphs.stuffed(graph, sub.slot.stuffing)
         whole = graph if sub.slot.is_pair else graphs.side_by_side(graph, ends.gives.parts)
-        responses = {
-            name: [np.r_[late, stretch(taps, self.step)] for taps in each]
-            for name, each in sub.responses(len(ends.takes.parts)).items()
-        }
+        every = sub.responses(len(ends.takes.parts), self.step).items()
+        responses = {name: [np.r_[late, taps] for taps in each] for name, each in every}
         return Convolution(whole, ranges(whole, self.peak), ends, responses, bound)
 
     @property
     def delay(self) -> float:
-        return (self.subfilter.length - 1) * self.step / 2 + self.plan.timing.lead
+        sub = self.subfilter
+        own = (sub.length - 1) * self.step / 2 + sub.lag + self.plan.timing.output_delay
+        return own / sub.slot.stuffing + self.plan.timing.lead
 
     @property
     def span(self) -> int:
-        return (self.subfilter.length - 1) * self.step + 1 + self.plan.timing.pipeline_delay
+        sub = self.subfilter
+        own = (sub.length - 1) * self.step + sub.lag + self.plan.timing.late_samples
+        return own // sub.slot.stuffing + 1
 
     def model(self) -> Model:
         return self.reference.model()
@@ -104,15 +107,18 @@ class DecimatorStage(Stage):
             # It only rounds to the nearest, and a comb takes the mean off any cut.
             return 0.0
         takes, gives = (replace(each, channels=1) for each in (self.plan.takes, self.plan.gives))
-        return self._convolution(Ends(takes, gives, Timing(0, 1, 1, 0))).bias_within(self.peak)
+        timing = Timing(0, 1, 1, 0, interpolation=self.subfilter.slot.stuffing)
+        return self._convolution(Ends(takes, gives, timing)).bias_within(self.peak)
 
     def probes(self, full: bool) -> list[Sequence[Floats]]:
         """Each sample that it is to see is held at the input for as long as it lasts."""
-        if not full and not self.problem:
+        rate, stuffing = self.plan.takes.rate, self.subfilter.slot.stuffing
+        if rate > 1 or not (full or self.subfilter.slot.is_last):
             return []
-        hold = int(1 / self.plan.takes.rate)
         every = list(self.reference.responses.values())[: 1 + full]
-        return [[taps.repeat(hold) for taps in each] for each in every]
+        # Of the phases, that of the middle tap has the least gain, and the opposite one the most.
+        phase = (round(self.delay * stuffing) + stuffing // 2) % stuffing
+        return [[taps[phase::stuffing].repeat(int(1 / rate)) for taps in each] for each in every]
 
     def parts(self, family: Family) -> Part:
         return CHAIN_MACHINES[self.machine].parts(self.plan, family)
@@ -149,6 +155,8 @@ class DecimatorStage(Stage):
     def action(self, before: str) -> str:
         if "upper" in self.plan.gives.fields:
             return "It parts the upper and lower sidebands of one channel."
+        if self.plan.gives.rate > 1:
+            return "It brings a band up to a higher rate, and stops its images."
         return "It keeps one channel of its input, and stops all else."
 
 

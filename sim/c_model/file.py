@@ -17,6 +17,7 @@ _FILE = """\
 
 enum {{ @_INPUTS = {inputs}, @_OUTPUTS = {results} }};
 enum {{ @_CHANNELS = {channels}{decimation} }};
+enum {{ @_INTERPOLATION = {interpolation} }};
 {states}
 typedef struct {{
 {members}
@@ -34,7 +35,6 @@ void @_reset(@_state *state) {{
 
 int @_step(@_state *state, const int64_t *in, int64_t *out) {{
 {steps}
-  return 1;
 }}
 
 #endif
@@ -59,9 +59,10 @@ static int $_step($_state *state, const int64_t *in, int64_t *out{tune}) {{
 """
 _USE = (
     "Call {name}_reset once, and then {name}_step for each sample, with any channels in turn. It "
-    "reads {inputs}, keeping only the bits that a port has. If it returns 1, it has written "
-    "{outputs}. These are the codes of the hardware, with its delay. To use this file as a header, "
-    "define {name}_DECLARATIONS_ONLY first."
+    "reads {inputs}, keeping only the bits that a port has. It returns how many outputs it has "
+    "written, at most {name}_INTERPOLATION. The first has {outputs}, and any others follow it. "
+    "These are the codes of the hardware, with its delay. To use this file as a header, define "
+    "{name}_DECLARATIONS_ONLY first."
 )
 
 
@@ -77,6 +78,7 @@ def c_model(golden: Golden, labels: Sequence[str], name: str, title: str) -> str
         results=len(ports.outputs),
         channels=ports.channels,
         decimation=f", @_DECIMATION = {decimation}" * (decimation == int(decimation)),
+        interpolation=golden.timing.interpolation,
         states="".join(state for state, _ in parts),
         members=_lines(f"@_{label}_state {label};" for label in labels).rstrip(),
         functions=_called(HELPERS, "@", functions + steps) + functions,
@@ -93,11 +95,27 @@ def _calls(golden: Golden, labels: Sequence[str]) -> Iterator[str]:
     if ports.offset_binary:
         codes = [f"@_wrap({code} - {ports.input_zero}, {ports.input_width})" for code in codes]
     yield f"const int64_t taken[] = {{{', '.join(codes)}}};"
-    streams = ["taken", *(f"after_{label}" for label in labels[:-1]), "out"]
-    for stage, label, given, made in zip(golden.stages, labels, streams, streams[1:], strict=False):
-        yield from [f"int64_t {made}[{len(stage.plan.gives.fields)}];"] * (made != "out")
+    rises, given, depth = golden.timing.interpolation > 1, "taken", 0
+    yield from ["int count = 0;"] * rises
+    for stage, label in zip(golden.stages, labels, strict=True):
+        made, lines = f"after_{label}", []
+        if stage is golden.stages[-1]:
+            made = "out + count++ * @_OUTPUTS" if rises else "out"
+        else:
+            lines.append(f"int64_t {made}[{len(stage.plan.gives.fields)}];")
+        if (count := stage.plan.timing.interpolation) > 1:
+            # Zeros fill its input up to the rate of its output.
+            turn, zeros = f"{label}_turn", f"{label}_zeros"
+            yield "  " * depth + f"static const int64_t {zeros}[2] = {{0, 0}};"
+            yield "  " * depth + f"for (int {turn} = 0; {turn} < {count}; {turn}++) {{"
+            given, depth = f"{turn} ? {zeros} : {given}", depth + 1
         tune = f", (uint32_t)in[{len(ports.inputs)}]" * stage.tunable
-        yield f"if (!@_{label}_step(&state->{label}, {given}, {made}{tune})) return 0;"
+        call = f"@_{label}_step(&state->{label}, {given}, {made}{tune})"
+        lines.append(f"{call};" if rises else f"if (!{call}) return 0;")
+        yield from ("  " * depth + line for line in lines)
+        given = made
+    yield from ("  " * k + "}" for k in reversed(range(depth)))
+    yield f"return {'count' if rises else 1};"
 
 
 def _stage(stage: Modelled, label: str) -> tuple[str, str]:

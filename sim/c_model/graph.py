@@ -24,9 +24,7 @@ class GraphCode:
     ) -> None:
         """`inputs` has the C for each input node, by its name."""
         self._ranges, self._ends, self._inputs = ranges, ends, inputs
-        late = {
-            name: tap.delayed(ends.timing.pipeline_delay) for name, tap in graph.outputs.items()
-        }
+        late = {name: tap.delayed(ends.timing.late_samples) for name, tap in graph.outputs.items()}
         self._graph = graph = replace(graph, outputs=late)
         #: The words in the ring of each node that has one.
         self._rings = {

@@ -229,7 +229,7 @@ def test_a_receiver_at_one_rate_shifts_ahead_of_any_structure(options):
         ("--bandwidth 0.1 --decimate 4", "--centre over 0.05 and under 0.95"),
         ("--bandwidth 0.1 --shift 0.3", "-0.35 to -0.25 at the input"),
         ("--bandwidth 0.1 --centre 0.3 --shift 0.3", "one of the two"),
-        ("--bandwidth 0.1 --centre 3", "--centre is 3"),
+        ("--bandwidth 0.1 --centre 3", "--centre of 3"),
         ("--bandwidth 0.5 --input iq --transition 0.0001", "Give --transition 0.0"),
         ("--low 0.1 --high 0.2 --decimate 4 --structure frm", "--structure frm is for a single"),
         ("--low 0.1 --high 0.2 --decimate 4 --method window", "--method window is for a single"),

@@ -98,7 +98,7 @@ def test_any_factor_has_a_layout(factor):
     request = make_request(input="iq", bandwidth=0.8 / factor, decimate=factor, rejection=70)
     for layout in layouts(order_of(request).setting)[:5]:
         slots = [place.slot for place in layout.places]
-        falls = [slot.gives_one_in(factor) // slot.takes_one_in(factor) for slot in slots]
+        falls = [lower // higher for higher, lower in (slot.rates(factor) for slot in slots)]
         assert math.prod(falls) == factor and slots[-1].is_last
 
 

@@ -8,7 +8,7 @@ from amaranth.sim import Simulator
 
 import hilbertgen as hg
 from hilbertgen.hdl.machines import CHAIN_MACHINES
-from hilbertgen.search import chains, decimators
+from hilbertgen.search import chains, decimators, staging
 from support import assert_readable, chain_of, icarus, noise, offer, replanned, with_a_wrong_adder
 
 SMALL = "--rejection 30 --width 7"
@@ -33,7 +33,7 @@ def every_way(core, monkeypatch, **changes):
         counts.append(len(found))
         return found[turn % len(found)]
 
-    monkeypatch.setattr(chains, "best_decimator", pick)
+    monkeypatch.setattr(staging, "best_decimator", pick)
     monkeypatch.setattr(chains, "_LAST_SHARES", (0.6, 0.6))
     turn = 0
     while turn < max(counts, default=1):

@@ -9,13 +9,13 @@
 
 int main(void) {
   static OF(NAME, state) state;
-  int64_t in[OF(NAME, INPUTS)], out[OF(NAME, OUTPUTS)];
+  int64_t in[OF(NAME, INPUTS)], out[OF(NAME, INTERPOLATION) * OF(NAME, OUTPUTS)];
   memset(&state, 0x55, sizeof state);
   for (int run = 0; run < 2; run++) {
     OF(NAME, reset)(&state);
     rewind(stdin);
     while (fread(in, sizeof in, 1, stdin))
-      if (OF(NAME, step)(&state, in, out)) fwrite(out, sizeof out, 1, stdout);
+      fwrite(out, sizeof *out * OF(NAME, OUTPUTS), (size_t)OF(NAME, step)(&state, in, out), stdout);
   }
   return 0;
 }

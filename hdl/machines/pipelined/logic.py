@@ -2,7 +2,6 @@
 
 from amaranth.hdl import C, Module, Signal, Value
 
-from hilbertgen.design.graph import OUTPUTS
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.sequencer import Results, Sequencer, kept_now
 from hilbertgen.hdl.logic.streams import lanes_of
@@ -45,7 +44,7 @@ def lower(m: Module, plan: GraphPlan, control: Sequencer, word: Value) -> Result
     control.wake(woken)
     results = datapath.outputs
     outputs = [
-        {name: results[name + label] for name in OUTPUTS if name in gives.fields}
+        {name: results[name + label] for name in gives.fields if name != "channel"}
         for label in lane_labels(gives.lanes)
     ]
     if timing.clocks_per_sample == 1:

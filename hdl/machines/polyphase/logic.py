@@ -8,7 +8,7 @@ from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 from hilbertgen.hdl.logic.arithmetic import Number, chosen
 from hilbertgen.hdl.logic.lines import DelayLines
 from hilbertgen.hdl.logic.notes import placed
-from hilbertgen.hdl.logic.sequencer import add_filter, count, kept_now
+from hilbertgen.hdl.logic.sequencer import add_filter, count, kept_now, later
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
 from hilbertgen.hdl.machines.polyphase.plan import (
     GATHERING,
@@ -23,16 +23,19 @@ from hilbertgen.hdl.planning.storage import Word
 from hilbertgen.hdl.planning.unfold import lane_labels
 
 
-def lower(m: Module, plan: PolyphasePlan, link: Link) -> Lowered:
-    def run(machine: str, inner: Plan, valid: Value, words: list[Value]) -> Lowered:
-        """The whole stage is stopped from outside, so its machines are always free to move."""
-        fields = dict(zip(inner.takes.parts, words, strict=True))
-        own = replace(link, valid=valid, fields=fields, moves=C(1))
-        return add_filter(m, inner, own, partial(INNER[machine].lower, m, inner))
+def run(
+    m: Module, link: Link, machine: str, inner: Plan, valid: Value, words: list[Value]
+) -> Lowered:
+    """Add a machine. The whole stage is stopped from outside, so it is always free to move."""
+    fields = dict(zip(inner.takes.parts, words, strict=True))
+    own = replace(link, valid=valid, fields=fields, moves=C(1))
+    return add_filter(m, inner, own, partial(INNER[machine].lower, m, inner))
 
+
+def lower(m: Module, plan: PolyphasePlan, link: Link) -> Lowered:
     valid, awake, words = link.valid, C(1), [link.fields[name] for name in plan.takes.parts]
     if plan.integrators:
-        sums = run("pipelined", plan.integrators, valid, words)
+        sums = run(m, link, "pipelined", plan.integrators, valid, words)
         valid, awake = sums.valid, sums.awake
         words = [sums.fields[name] for name in plan.integrators.gives.parts]
 
@@ -57,8 +60,11 @@ def lower(m: Module, plan: PolyphasePlan, link: Link) -> Lowered:
     words = gathered(0)
     if plan.takes_turns:
         valid, words = _in_turn(m, plan, valid, words, gathered(1))
-    made = run(plan.machine, plan.inner, valid, words)
-    results = [_fitted(plan, made.fields[name]) for name in plan.inner.gives.parts]
+    made = run(m, link, plan.machine, plan.inner, valid, words)
+    results = [
+        resized(made.fields[name], plan.gives.lanes, plan.gives.width)
+        for name in plan.inner.gives.parts
+    ]
     valid, channel = made.valid, made.fields.get("channel", C(0))
     if plan.takes_turns:
         first = Signal(len(results[0]), name="i_done", reset_less=True)
@@ -73,25 +79,16 @@ def _in_turn(
     m: Module, plan: PolyphasePlan, start: Value, of_i: list[Value], of_q: list[Value]
 ) -> tuple[Value, list[Value]]:
     """Return the words of I at once, and those of Q when the machine is ready again."""
-    clocks, is_due = plan.inner.timing.clocks_per_sample, Signal(name="q_due")
+    is_due = later(m, start, plan.inner.timing.clocks_per_sample, "q")
     held = [
         placed(Signal(len(word), name=f"q_waiting{k}", reset_less=True), GATHERING)
         for k, word in enumerate(of_q)
     ]
     with m.If(start):
         m.d.sync += [register.eq(word) for register, word in zip(held, of_q, strict=True)]
-    if clocks == 1:
-        m.d.sync += is_due.eq(start)
-    else:
-        waited = Signal(range(clocks), name="q_waited")
-        with m.If(start | waited.any()):
-            m.d.sync += is_due.eq(count(m, waited, clocks))
-        with m.Else():
-            m.d.sync += is_due.eq(0)
     return start | is_due, [Mux(is_due, q, i) for i, q in zip(of_i, held, strict=True)]
 
 
-def _fitted(plan: PolyphasePlan, word: Value) -> Value:
+def resized(word: Value, lanes: int, bits: int) -> Value:
     """The whole chain's gain may prove that an output needs fewer bits than its graph shows."""
-    lanes = lanes_of(word, plan.gives.lanes)
-    return Cat(Number(lane, 0).stored(Word(0, plan.gives.width)) for lane in lanes)
+    return Cat(Number(lane, 0).stored(Word(0, bits)) for lane in lanes_of(word, lanes))

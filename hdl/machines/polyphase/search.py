@@ -1,5 +1,6 @@
 """The ways to run a filter at its output's rate: its forms, on each machine that has the time."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -13,7 +14,6 @@ from hilbertgen.design.graph.analysis import ranges
 from hilbertgen.design.graph.carries import round_by_carries
 from hilbertgen.design.graph.fuse import fuse
 from hilbertgen.design.graph.trim import trim
-from hilbertgen.design.problem import Problem
 from hilbertgen.design.streams import Format
 from hilbertgen.hdl.machines.base import ChainJob, Job
 from hilbertgen.hdl.machines.polyphase.plan import GATHERING, INNER, PolyphasePlan, lags, places
@@ -21,19 +21,22 @@ from hilbertgen.hdl.planning.costs import standing
 from hilbertgen.hdl.planning.lines import Line, Lines, plan_lines
 
 #: With fewer clocks than these a machine is never the smallest; nor with more.
-_USEFUL_CLOCKS = {"pipelined": (1, 1 << 62), "digit-serial": (3, 1 << 62), "distributed": (4, 400)}
+_USEFUL = {"pipelined": (1, math.inf), "digit-serial": (3, math.inf), "distributed": (4, 400)}
 
 
 def plans(job: ChainJob) -> Iterator[tuple[Graph, PolyphasePlan]]:
     may_share = job.problem.takes.is_complex and not job.subfilter.slot.is_pair
     may_share &= job.gives.lanes == 1 and job.clocks > 1
-    for machine, graph in _forms(job):
-        least, most = _USEFUL_CLOCKS[machine]
+    for machine, graph in _forms(job) if job.subfilter.slot.stuffing == 1 else ():
         for takes_turns in (False, True)[: 1 + may_share]:
-            is_able = INNER[machine].unfolds or job.gives.lanes == 1
-            if is_able and least <= job.clocks // (1 + takes_turns) <= most:
+            if is_worth_planning(machine, job.gives.lanes, job.clocks // (1 + takes_turns)):
                 with suppress(RequestError):
                     yield graph, _planned(job, machine, graph, takes_turns)
+
+
+def is_worth_planning(machine: str, lanes: int, clocks: int) -> bool:
+    least, most = _USEFUL[machine]
+    return (INNER[machine].unfolds or lanes == 1) and least <= clocks <= most
 
 
 def _forms(job: ChainJob) -> Iterator[tuple[str, Graph]]:
@@ -59,7 +62,7 @@ def _planned(job: ChainJob, machine: str, graph: Graph, takes_turns: bool) -> Po
     integrators, lsb = None, 0
     if front:
         lsb, whole = front.nodes[-1].lsb, graphs.side_by_side(front, names)
-        integrators = _run(job, "pipelined", whole, takes, lsb, 1)
+        integrators = inner_plan(job, "pipelined", whole, takes, lsb, 1)
 
     slow, phases = graphs.polyphase(back, problem.decimate)
     every = phases
@@ -71,7 +74,7 @@ def _planned(job: ChainJob, machine: str, graph: Graph, takes_turns: bool) -> Po
         slow = fuse(slow)
     turns = 1 + takes_turns
     stream = replace(gives, channels=gives.channels * turns)
-    inner = _run(job, machine, slow, stream, problem.output_lsb - lsb, job.clocks // turns)
+    inner = inner_plan(job, machine, slow, stream, problem.output_lsb - lsb, job.clocks // turns)
 
     timings = [inner.timing, *([integrators.timing] if integrators else [])]
     clocks, delay = inner.timing.clocks_per_sample, inner.timing.pipeline_delay * problem.decimate
@@ -87,11 +90,11 @@ def _planned(job: ChainJob, machine: str, graph: Graph, takes_turns: bool) -> Po
     )
 
 
-def _run(job: ChainJob, name: str, graph: Graph, like: Format, lsb: int, clocks: int) -> Any:
+def inner_plan(job: ChainJob, name: str, graph: Graph, like: Format, lsb: int, clocks: int) -> Any:
     """Return a machine's plan for a graph, which takes a stream with a field for each input."""
     fields = {f"x{k}": graph.width for k in range(graph.inputs)}
     takes = Format(fields, graph.width, 0, like.channels, like.lanes)
-    problem: Problem = replace(
+    problem = replace(
         job.problem, takes=takes, decimate=1, lsb=lsb, clocks_per_sample=clocks, max_delay=None
     )
 

@@ -11,7 +11,7 @@ from hilbertgen.design.graph.nodes import HISTORY, LIMITS
 from hilbertgen.hdl.logic.arithmetic import Number, round_to_even
 from hilbertgen.hdl.logic.memories import Write, add_ram, add_rom
 from hilbertgen.hdl.logic.notes import format_of, noted, placed, ref
-from hilbertgen.hdl.logic.sequencer import channel_numbers, count, kept_now
+from hilbertgen.hdl.logic.sequencer import channel_numbers, count, kept_now, repeated
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
 from hilbertgen.hdl.machines.ring.plan import STEPS_TO_TERM, RingPlan
 from hilbertgen.hdl.machines.serial.plan import PROGRAM, SUM
@@ -27,7 +27,8 @@ class Ring:
     def __init__(self, m: Module, plan: RingPlan, link: Link) -> None:
         self.m, self.plan, self.link = m, plan, link
         late = STEPS_TO_TERM + plan.levels
-        starting = self._flag("start", link.valid & kept_now(m, link.valid, plan))
+        starting, _ = repeated(m, link.valid & kept_now(m, link.valid, plan), plan.timing)
+        starting = self._flag("start", starting)
         row, is_last = self._program(starting)
         write, newest = self._writer(starting)
         arms = [self._terms(arm, row, write, newest) for arm in range(plan.arms)]
@@ -64,7 +65,10 @@ class Ring:
         m, plan, is_busy = self.m, self.plan, Signal(name="busy")
         number = Signal(range(len(plan.rows)), name="row")
         with m.If(starting | is_busy):
-            m.d.sync += is_busy.eq(~(is_last := count(m, number, len(plan.rows))))
+            is_last = count(m, number, len(plan.rows))
+            if plan.timing.burst > 1:
+                is_last = count(m, Signal(range(plan.length), name="row_of_sum"), plan.length)
+            m.d.sync += is_busy.eq(~is_last)
         note, padding = "The program, with a row for each clock", plan.rom(self.link.family).padding
         bits = iter(add_rom(m, "rom", plan.columns, number, note, PROGRAM, padding))
         return {name: Cat(next(bits) for _ in each) for name, each in plan.fields.items()}, is_last

@@ -12,6 +12,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
+from hilbertgen.design.arrays import Floats
 from hilbertgen.design.chains.graphs import as_sums
 from hilbertgen.design.chains.layouts import MOST_ARMS
 from hilbertgen.design.csd import Coefficients, signed_digits
@@ -31,12 +34,16 @@ from hilbertgen.hdl.planning.stores import Store, read_ram, store_for, varying_c
 SECTIONS = PROGRAM, HISTORY, SUM, LIMITS
 #: From a row's number to its terms: the ROM, the address, the RAM and the term itself.
 STEPS_TO_TERM = 4
+#: The most outputs for each input. Each has a program of its own.
+_MOST_PHASES = 512
 
 #: The words back from the newest, and then for each output: the number of a part from 1, with a
 #: sign; or 0 for none.
 Read = tuple[int, ...]
 #: Whether to halve first, and what each arm reads.
 Row = tuple[bool, tuple[Read, ...]]
+#: By a digit's weight and a sample's age: for each output, the signed parts that it takes.
+_Terms = dict[tuple[int, int], list[list[int]]]
 
 
 @dataclass(frozen=True)
@@ -53,13 +60,18 @@ class RingPlan(Plan):
         return len(self.rows[0][1])
 
     @property
+    def length(self) -> int:
+        """The rows of one output. Each of a burst has its own."""
+        return len(self.rows) // self.timing.burst
+
+    @property
     def levels(self) -> int:
         """Of the tree that adds the arms up."""
         return (self.arms - 1).bit_length()
 
     @property
     def method(self) -> str:
-        return f"ring: {counted(self.arms, 'arm')}, and a program of {len(self.rows)} clocks"
+        return f"ring: {counted(self.arms, 'arm')}, and a program of {len(self.rows)} rows"
 
     @cached_property
     def fields(self) -> dict[str, list[tuple[int, ...]]]:
@@ -90,47 +102,69 @@ def plans(job: ChainJob) -> Iterator[tuple[Graph, RingPlan]]:
     problem, takes = job.problem, job.problem.takes
     if job.subfilter.order or takes.lanes > 1 or problem.ram == "never":
         return
-    reads, gain = _reads(job)
-    idle = (0,) * (1 + len(job.gives.parts))
+    stuffing, idle = job.subfilter.slot.stuffing, (0,) * (1 + len(job.gives.parts))
+    if job.gives.lanes > 1 or stuffing > _MOST_PHASES:
+        return
+    outputs = job.subfilter.responses(len(takes.parts), job.step).values()
+    terms = [
+        _terms([[taps[k::stuffing] for taps in each] for each in outputs]) for k in range(stuffing)
+    ]
+    top = max(at for each in terms for at, _ in each)
+    phases = [_reads(each, top, takes.channels) for each in terms]
     for arms in range(1, MOST_ARMS + 1):
-        rows = [
-            (not start, (*some[start : start + arms], *[idle] * (start + arms - len(some))))
-            for some in reads.values()
-            for start in range(0, max(len(some), 1), arms)
+        programs = [
+            [
+                (not start, (*some[start : start + arms], *[idle] * (start + arms - len(some))))
+                for some in reads.values()
+                for start in range(0, max(len(some), 1), arms)
+            ]
+            for reads in phases
         ]
-        rows += [(False, (idle,) * arms)] * (len(rows) < 2)
-        if len(rows) <= job.clocks:
-            yield as_sums(job.subfilter, job.step, problem), _plan(job, rows, max(reads), gain)
+        if (length := max(2, *map(len, programs))) <= job.clocks:
+            waits = ([(False, (idle,) * arms)] * (length - len(each)) + each for each in programs)
+            plan = _plan(job, list(itertools.chain(*waits)), top, max(map(_gain, phases)))
+            yield as_sums(job.subfilter, job.step, problem), plan
             return
 
 
-def _reads(job: ChainJob) -> tuple[dict[int, list[Read]], float]:
-    """Return the reads of each weight, rising; and the most gain that a sum has at a halving."""
-    takes, gain = job.problem.takes, 0.0
-    outputs = list(job.subfilter.responses(len(takes.parts)).values())
-    terms: dict[tuple[int, int], list[list[int]]] = defaultdict(lambda: [[] for _ in outputs])
+def _terms(outputs: list[list[Floats]]) -> _Terms:
+    terms: _Terms = defaultdict(lambda: [[] for _ in outputs])
     for output, responses in enumerate(outputs):
-        for part, taps in enumerate(map(Coefficients.exactly, responses), 1):
-            for k, tap in enumerate(taps.integers):
+        for part, taps in enumerate(responses, 1):
+            ages = np.flatnonzero(taps)
+            whole = Coefficients.exactly(taps[ages])
+            for age, tap in zip(ages.tolist(), whole.integers, strict=True):
                 for sign, at in signed_digits(tap):
-                    age = k * job.step * takes.channels
-                    terms[at - taps.fraction_bits, age][output].append(sign * part)
-    reads: dict[int, list[Read]] = {at: [] for at in range(min(terms)[0], max(terms)[0] + 1)}
+                    terms[at - whole.fraction_bits, age][output].append(sign * part)
+    return terms
+
+
+def _reads(terms: _Terms, top: int, channels: int) -> dict[int, list[Read]]:
+    """Return the reads of each weight, from the lowest to a `top` one."""
+    lowest, _ = min(terms, default=(top, 0))
+    reads: dict[int, list[Read]] = {at: [] for at in range(lowest, top + 1)}
     for (at, age), each in sorted(terms.items()):
-        reads[at] += ((age, *some) for some in itertools.zip_longest(*each, fillvalue=0))
-    for output in range(1, len(outputs) + 1):
-        weights: dict[tuple[int, int], float] = defaultdict(float)
-        for at, some in reads.items():
-            for read in (read for read in some if read[output]):
-                weights[read[0], abs(read[output])] += math.copysign(2.0**at, read[output])
-            gain = max(gain, sum(map(abs, weights.values())) / 2.0**at)
-    return reads, gain
+        reads[at] += ((age * channels, *some) for some in itertools.zip_longest(*each, fillvalue=0))
+    return reads
+
+
+def _gain(reads: dict[int, list[Read]]) -> float:
+    """Return the most gain that any sum has when it is halved or read."""
+    sums: dict[int, dict[tuple[int, int], float]] = defaultdict(lambda: defaultdict(float))
+    gains = [0.0]
+    for at, some in reads.items():
+        for age, *terms in some:
+            for output, term in enumerate(terms):
+                sums[output][age, abs(term)] += math.copysign(2.0**at, term) * bool(term)
+        gains += (sum(map(abs, weights.values())) / 2.0**at for weights in sums.values())
+    return max(gains)
 
 
 def _plan(job: ChainJob, rows: list[Row], weight: int, gain: float) -> RingPlan:
     problem, takes = job.problem, job.problem.takes
     levels = (len(rows[0][1]) - 1).bit_length()
-    timing = job.timing(0, len(rows) + STEPS_TO_TERM + levels + 2, len(rows), wake=1)
+    length = len(rows) // job.burst
+    timing = job.timing(0, length + STEPS_TO_TERM + levels + 2, length, wake=1)
     # No word is written over until the last row has been read.
     coming = math.ceil((len(rows) + STEPS_TO_TERM) / timing.clocks_per_sample)
     oldest = max(read[0] for _, reads in rows for read in reads)
@@ -151,6 +185,8 @@ def ring_parts(plan: RingPlan, family: Family) -> Part:
         parts.counter(plan.gives.fields.get("channel", 0), wraps=True),
         parts.counter(address + 1) + parts.register(address + 1 + flags) + parts.loose_gates(4),
         parts.counter((len(plan.rows) - 1).bit_length(), wraps=True) + rom.part(),
+        parts.counter((plan.length - 1).bit_length(), wraps=True) * (plan.timing.burst > 1),
+        parts.repeater(plan.timing.burst, plan.timing.interval),
     ]
     arm = [
         parts.register(address + 7) + parts.adder(address + 1, from_ram=bool(rom.blocks)),

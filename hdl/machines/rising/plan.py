@@ -1,0 +1,138 @@
+"""The plans of a filter that raises the rate, and their parts."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import groupby, product
+from typing import Any
+
+from hilbertgen.design.chains import graphs
+from hilbertgen.design.errors import RequestError
+from hilbertgen.design.families import Family
+from hilbertgen.design.graph import Graph
+from hilbertgen.design.graph.carries import round_by_carries
+from hilbertgen.design.graph.nodes import HISTORY, LIMITS, NETWORK
+from hilbertgen.hdl.machines.base import ChainJob
+from hilbertgen.hdl.machines.polyphase.plan import INNER
+from hilbertgen.hdl.machines.polyphase.search import inner_plan, is_worth_planning
+from hilbertgen.hdl.planning import parts
+from hilbertgen.hdl.planning.parts import Part
+from hilbertgen.hdl.planning.plan import Plan
+
+SPREADING = "The outputs of an input, one word after another"
+
+#: For each lane of an output word, the machine's output and lane that it is; None for zero.
+Sources = tuple[tuple[str, int] | None, ...]
+
+
+def _of_machine(name: str) -> dict[str, Any]:
+    return {"type": lambda saved: INNER[saved[name]].plan_type if saved.get(name) else type(None)}
+
+
+@dataclass(frozen=True)
+class RisingPlan(Plan):
+    machine: str
+    inner: Plan = field(metadata=_of_machine("machine"))
+    #: Of a CIC. They take each result of `inner` as often as the rate rises.
+    integrating: str = ""
+    integrators: Plan | None = field(default=None, metadata=_of_machine("integrating"))
+
+    @property
+    def method(self) -> str:
+        return f"{self.machine}: {self.inner.method}"
+
+    @property
+    def bits(self) -> int:
+        """Of a sample as it is spread."""
+        return self.integrators.takes.width if self.integrators else self.gives.width
+
+    def words(self, part: str) -> list[Sources]:
+        """Return what each word of a burst has in one part."""
+        samples = []
+        for lane, phase in product(range(self.takes.lanes), range(self.timing.interpolation)):
+            name = part if self.integrators else f"{part}_{phase}"
+            samples.append((name, lane) if name in self.inner.gives.fields else None)
+        lanes = self.gives.lanes
+        return [tuple(samples[start : start + lanes]) for start in range(0, len(samples), lanes)]
+
+    def held(self, part: str) -> list[Sources]:
+        """Return the words that must wait: none that is zero, or is the same as the last."""
+        return [word for word, _ in groupby(filter(any, self.words(part)))]
+
+
+def sections(plan: RisingPlan) -> list[str]:
+    if plan.integrators:
+        return [HISTORY, graphs.COMBS, SPREADING, graphs.INTEGRATORS, LIMITS]
+    return [HISTORY, NETWORK, LIMITS, SPREADING]
+
+
+def plans(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
+    if job.subfilter.slot.stuffing > 1:
+        yield from (_of_cic if job.subfilter.order else _of_fir)(job)
+
+
+def _of_fir(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
+    problem, sub = job.problem, job.subfilter
+    folded, chain = (graphs.rising(sub, job.step, problem, word) for word in (0, problem.lanes))
+    for name, exact in [*product(INNER, [folded]), ("pipelined", chain)]:
+        if not is_worth_planning(name, problem.lanes, problem.clock_budget):
+            continue
+        graph = INNER[name].cut(exact, job.budget, problem.output_lsb)
+        graph = round_by_carries(graph, job.budget) if INNER[name].unfolds else graph
+        whole = graph if sub.slot.is_pair else graphs.side_by_side(graph, job.gives.parts)
+        if job.is_quartered:
+            read = {n: t for n, t in whole.outputs.items() if int(n[2:]) % 2 == "iq".index(n[0])}
+            whole = replace(whole, outputs=read or whole.outputs).pruned()
+        with suppress(RequestError):
+            inner = inner_plan(
+                job, name, whole, problem.takes, problem.output_lsb, problem.clock_budget
+            )
+            yield graph, _planned(job, name, inner)
+
+
+def _of_cic(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
+    """A wrong word from a RAM that is slow to start would stay in the integrators for ever."""
+    job = replace(job, problem=replace(job.problem, ram="never"))
+    problem, gives = job.problem, job.gives
+    graph = graphs.cic(job.subfilter, 1, problem, job.peak, 0)
+    halves = graphs.held_cic(job.subfilter, problem, job.peak)
+    combs, sums = (graphs.side_by_side(each, gives.parts) for each in halves)
+
+    def ways(half: Graph, like: Any, lsb: int, clocks: int) -> Iterator[tuple[str, Plan]]:
+        for name in "pipelined", "digit-serial":
+            is_empty = len(half.nodes) == half.inputs and not INNER[name].unfolds
+            if is_worth_planning(name, like.lanes, clocks) and not is_empty:
+                with suppress(RequestError):
+                    yield name, inner_plan(job, name, half, like, lsb, clocks)
+
+    first = ways(combs, problem.takes, 0, problem.clock_budget)
+    for before, after in product(first, ways(sums, gives, problem.output_lsb, job.clocks)):
+        yield graph, _planned(job, *before, *after)
+
+
+def _planned(
+    job: ChainJob, machine: str, inner: Plan, integrating: str = "", integrators: Plan | None = None
+) -> RisingPlan:
+    timings = [inner.timing, *([integrators.timing] if integrators else [])]
+    timing = job.timing(
+        inner.timing.pipeline_delay,
+        sum(each.latency_clocks for each in timings) + (job.burst > 1),
+        max(each.clocks_per_sample for each in timings),
+        max(each.wake_clocks for each in timings),
+    )
+    timing = replace(timing, output_delay=sum(each.pipeline_delay for each in timings[1:]))
+    return RisingPlan(
+        job.problem.takes, job.gives, timing, machine, inner, integrating, integrators
+    )
+
+
+def rising_parts(plan: RisingPlan, family: Family) -> Part:
+    found, timing = [INNER[plan.machine].parts(plan.inner, family)], plan.timing
+    if plan.integrators:
+        found.append(INNER[plan.integrating].parts(plan.integrators, family))
+    for part in plan.gives.parts if timing.burst > 1 else ():
+        word, held = plan.gives.lanes * plan.bits, len(plan.held(part))
+        found += [parts.register(held * word), parts.gates(max(held - 1, 0) * word)]
+        if not all(map(any, plan.words(part))):
+            found += [parts.loose_gates(word), parts.comparator(timing.burst.bit_length()) * held]
+    return parts.together([*found, parts.repeater(timing.burst, timing.interval)])
