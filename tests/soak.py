@@ -203,6 +203,9 @@ def chain_of(seed, small=False):
     if lanes == 1 and sometimes(0.5):
         clocks = round(between(1.5, 300)) if not fs or fs < 2e6 else 1
         flags |= {"clock": clocks * fs * channels} if fs else {"clocks-per-sample": clocks}
+    if seed % 2:
+        flags, channels = _rising(chance, factor + 1, fs, frequency, flags), 1
+        lanes = min(lanes, 2) if factor < 16 else 1
     bits = chance.choice([2, 32, *(chance.randint(6, 24) for _ in range(12))])
     options = {
         "channels": (1, channels),
@@ -222,6 +225,28 @@ def chain_of(seed, small=False):
     }
     flags |= {flag: value for flag, (share, value) in options.items() if sometimes(share)}
     return {flag: value for flag, value in flags.items() if value not in (None, False)}
+
+
+def _rising(chance, ratio, fs, frequency, falling):
+    """Return the flags of a chain that raises the rate, with the figures of one that lowers it."""
+    kept = "fs", "input", "rejection", "ripple", "detect", "output"
+    flags, ratio = {flag: falling.get(flag) for flag in kept}, min(ratio, 4096)
+    flags |= {"out-rate": fs * ratio} if "out-rate" in falling else {"interpolate": ratio}
+    high = chance.uniform(0.1, 0.9)
+    if flags["input"] == "iq" or chance.random() < 0.2:
+        flags["bandwidth"] = frequency(2 * high)
+    else:
+        flags["low"], flags["high"] = frequency(high * chance.uniform(0.08, 0.9)), frequency(high)
+        flags["sideband"] = chance.choice(["upper", "lower"])
+    flags["transition"] = frequency(chance.uniform(0.1, 0.5)) if "transition" in falling else None
+    flags["shift"] = frequency(chance.choice([0.5, 0.5, -0.5, 0.25, chance.uniform(-1, 1)]) * ratio)
+    if chance.random() < 0.25:
+        flags["shift"] = flags["sideband"] = None
+    flags["tunable"] = chance.random() < 0.3
+    if not flags["detect"] and flags["shift"] and chance.random() < 0.4:
+        flags["output"] = "real"
+    clocks = chance.choice([1, 2, 5, ratio, ratio, 3 * ratio + 1, 20 * ratio])
+    return flags | ({"clock": clocks * fs} if fs and fs < 2e6 else {"clocks-per-sample": clocks})
 
 
 def arguments_of(flags):
@@ -248,10 +273,12 @@ def taps_of(seed):
 
 def attempt(flags, folder):
     """Make and check one core in the current folder; return its pair, or "refused"."""
+    from tones import assert_keeps_channel, assert_raises_band
+
     import hilbertgen as hg
     from hilbertgen.moved.retired import best_of
     from hilbertgen.stages.pairs import pairs
-    from support import assert_keeps_channel, run_cli
+    from support import run_cli
 
     result = run_cli(*arguments_of(flags), "--no-verify", "-o", folder)
     if result.status == 2:
@@ -270,7 +297,7 @@ def attempt(flags, folder):
     assert core.delay <= (core.request.max_delay or core.delay)
     assert (core.fmax_mhz or 0) >= core.request.goal_mhz
     if core.request.is_chain:
-        assert_keeps_channel(core)
+        (assert_raises_band if core.request.interpolate > 1 else assert_keeps_channel)(core)
         check(core, folder, chance)
         return "chain"
     # Half the time, check a machine that lost; a fault in one would otherwise go unseen.

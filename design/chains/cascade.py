@@ -7,7 +7,7 @@ chain too.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +18,7 @@ from hilbertgen.design.arrays import Floats
 from hilbertgen.design.chains.channel import Channel
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.filters.response import Performance, response_at, stretch, unfolded
+from hilbertgen.design.graph import Graph
 
 CIC, HALFBAND, FIR, HILBERT = "cic", "halfband", "fir", "hilbert"
 _NONE = Coefficients((), 0)
@@ -75,6 +76,8 @@ class Subfilter:
     order: int = 0
     #: Zeros ahead of the taps of a filter that raises the rate, at its output's rate.
     lag: int = 0
+    #: The exact graph of a half-band's odd taps, side by side, if it is no single filter.
+    network: Graph | None = field(default=None, hash=False)
 
     @classmethod
     def cic(cls, slot: Slot, order: int) -> "Subfilter":

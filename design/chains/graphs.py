@@ -37,9 +37,34 @@ def folded(sub: Subfilter, step: int, problem: Problem) -> Graph:
         inputs = pairs(builder, builder.input, side, span, step, name, sign)
         return weighted_sum(builder, inputs, side, name)
 
+    if sub.network:
+        odd = _redrawn(builder, sub.network, builder.input, 2 * step)
+        centre = weighted_sum(builder, [builder.input.delayed(span // 2)], sub.cosine[:1], "centre")
+        return builder.finish_one(total(builder, [odd, centre], "y_sum"), problem)
     if not sub.slot.is_pair:
         return builder.finish_one(filtered(sub.cosine, "y", 1), problem)
     return builder.finish(filtered(sub.cosine, "i", 1), filtered(sub.sine, "q", -1), problem)
+
+
+def turned(graph: Graph, shift: int, sign: int) -> Graph:
+    """Return the exact graph of H(-z) times sign × 2**shift, from any graph of H(z)."""
+    builder = Builder()
+    output = _redrawn(builder, graph, builder.input, 1, turn=-1).scaled(shift, sign)
+    return Graph(graph.width, tuple(builder.nodes), {"q": output})
+
+
+def _redrawn(builder: Builder, graph: Graph, x: Tap, step: int, turn: int = 1) -> Tap:
+    """Add the adders of a graph that has no loop, with no cuts, and with turn × z^step for z."""
+    made = [x]
+
+    def moved(tap: Tap) -> Tap:
+        sign = tap.sign * turn**tap.delay
+        return made[tap.node].delayed(tap.delay * step).scaled(tap.shift, sign)
+
+    for node in graph.nodes[1:]:
+        first, *others = sorted(map(moved, node.taps), key=lambda tap: -tap.sign)
+        made.append(builder.add(first, others[0], node.name) if others else first)
+    return moved(graph.outputs["q"])
 
 
 def transposed(sub: Subfilter, step: int, problem: Problem, word: int) -> Graph:
@@ -89,7 +114,9 @@ def rising(sub: Subfilter, step: int, problem: Problem, word: int = 0) -> Graph:
     multiples = iter(products(builder, builder.input, every, "x") if word else ())
     for name, [taps] in phases.items():
         delays = np.flatnonzero(taps).tolist()
-        if word:
+        if sub.network and len(delays) > 1:
+            made = _redrawn(builder, sub.network, builder.input.delayed(sub.lag // 2), 1)
+        elif word:
             made = chained(builder, [(delay, next(multiples)) for delay in delays], 1, word)
         else:
             made = _folded_if_able(builder, delays[0], np.trim_zeros(taps), name)

@@ -23,6 +23,11 @@ class Plan(Ends):
         return False
 
     @property
+    def is_program(self) -> bool:
+        """Whether it works through its coefficients, and so gains nothing by a better graph."""
+        return False
+
+    @property
     def outwaits_ram(self) -> bool:
         """Whether it starts right with no reset, even if RAM is slow to start."""
         return False

@@ -1,6 +1,7 @@
 """The search for a chain: the likely layouts, each designed and put on its best machines."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from hilbertgen.design.chains.cascade import Cascade
 from hilbertgen.design.chains.fitting import fitted
 from hilbertgen.design.chains.layouts import Layout, layouts
 from hilbertgen.design.errors import RequestError, VerificationError
+from hilbertgen.search.halfbands import masked
 from hilbertgen.search.ranking import merit
 from hilbertgen.search.staging import Order, Stager
 from hilbertgen.stages.base import Stage
@@ -38,6 +40,11 @@ def ranked(order: Order) -> list[Chain]:
             f"No chain reaches this spec on {order.problem.spec.describe_band()}. "
             "Allow more ripple or less rejection, or widen --transition."
         )
+    best = min(found, key=merit)
+    with suppress(RequestError, VerificationError):
+        if cascade := masked(best):
+            (other := built(order, cascade, best.cost.cells)).check_figures()
+            found.append(other)
     named = {chain.subject.outline: chain for chain in sorted(found, key=merit, reverse=True)}
     return sorted(named.values(), key=merit)
 

@@ -134,7 +134,7 @@ class DecimatorStage(Stage):
     def detail(self) -> str:
         sub = self.subfilter
         size = f"order {sub.order}" if sub.order else counted(sub.length, "tap")
-        return size + f", {self.step} apart" * (self.step > 1)
+        return size + ", by masking" * bool(sub.network) + f", {self.step} apart" * (self.step > 1)
 
     @property
     def coefficients(self) -> dict[str, Coefficients]:

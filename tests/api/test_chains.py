@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from tones import assert_keeps_channel, played, tones_for
 
 import hilbertgen as hg
 from hilbertgen.boards.host import Host
@@ -16,7 +17,6 @@ from support import (
     JOBS,
     TINY,
     assert_c_model_agrees,
-    assert_keeps_channel,
     assert_vhdl_passes,
     chain_of,
     core_of,
@@ -24,9 +24,7 @@ from support import (
     icarus,
     noise,
     options_of,
-    played,
     run_cli,
-    tones_for,
     verilator,
 )
 

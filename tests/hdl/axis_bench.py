@@ -16,7 +16,7 @@ from cocotbext.axi import AxiStreamBus, AxiStreamSink, AxiStreamSource
 @cocotb.test()
 async def stream(dut):
     job = Path(os.environ["AXIS_JOB"])
-    packets, chance = json.loads(job.read_text()), random.Random(0)
+    (packets, words), chance = json.loads(job.read_text()), random.Random(0)
     Clock(dut.aclk, 10, "ns").start(start_high=False)
     dut.aresetn.value = 0
     source, sink = (
@@ -39,7 +39,7 @@ async def stream(dut):
         for packet in packets:
             await source.send(packet)
         frames = []
-        while sum(len(frame["data"]) for frame in frames) < sum(map(len, packets)):
+        while sum(len(frame["data"]) for frame in frames) < words:
             frame = await with_timeout(sink.recv(compact=False), 1, "ms")
             frames.append({"data": list(frame.tdata), "user": list(frame.tuser)})
         clocks = (get_sim_time("ns") - start) / 10

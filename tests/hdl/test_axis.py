@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 from cocotb_tools.runner import get_runner
 
-from support import EASY, TEXTBOOK, core_of, icarus, noise, replanned, run, verilator
+from support import EASY, TEXTBOOK, chain_of, core_of, icarus, noise, replanned, run, verilator
 
 
 def as_axis(core, **changes):
     return replanned(core, interface="axis", **changes)
 
 
-def through_cocotb(packets, folder, monkeypatch):
+def through_cocotb(packets, folder, monkeypatch, words=None):
     """Return a run at full rate, and one after a reset with gaps and backpressure."""
-    (folder / "job.json").write_text(json.dumps(packets))
+    (folder / "job.json").write_text(json.dumps([packets, words or sum(map(len, packets))]))
     monkeypatch.syspath_prepend(Path(__file__).parent)
     runner = get_runner("icarus")
     runner.build(
@@ -91,6 +91,28 @@ def test_wide_words_keep_each_sample_together(lanes, options, tmp_path, monkeypa
         assert users == words(outputs["overflow"], "u1") and any(users)
         assert [len(frame["data"]) for frame in frames] == [1, 19, 40]
     assert runs[0]["clocks"] <= 60 + core.timing.wake_clocks + core.timing.latency_clocks + 3
+
+
+@icarus
+@pytest.mark.parametrize(
+    ("flags", "lengths"),
+    [
+        ("--low 0.2 --high 0.3 --decimate 5 --clocks-per-sample 8", [1, 1, 6, 4]),
+        ("--low 0.3 --high 0.6 --interpolate 4 --clocks-per-sample 8", [4, 24, 132, 80]),
+    ],
+)
+def test_a_chain_ends_a_packet_with_the_last_output_of_its_input(
+    flags, lengths, tmp_path, monkeypatch
+):
+    core = chain_of(f"{flags} --rejection 24 --width 6 --interface axis")
+    (tmp_path / "hilbert.v").write_text(core.verilog())
+    samples = noise(60, 6)
+    packets = [part.tolist() for part in np.split(samples % 256, [1, 7, 40])]
+    i, q = core.model(samples)
+    for seen in through_cocotb(packets, tmp_path, monkeypatch, len(i)):
+        words = [word for frame in seen["frames"] for word in frame["data"]]
+        assert words == (i % 256 + q % 256 * 256).tolist()
+        assert [len(frame["data"]) for frame in seen["frames"]] == lengths
 
 
 def test_amaranth_verifies_the_axis_ports_too():

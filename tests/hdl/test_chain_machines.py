@@ -16,6 +16,8 @@ LOWPASS = f"--input iq --bandwidth 0.25 --decimate 3 {SMALL}"
 WITH_CIC = f"--input iq --bandwidth 0.03 --decimate 24 {SMALL}"
 PAIR = f"--low 0.2 --high 0.4 --decimate 3 {SMALL}"
 SIDEBANDS = f"--input iq --low 0.1 --high 0.2 --decimate 3 {SMALL}"
+RAISING = f"--low 0.2 --high 0.5 --interpolate 3 --clocks-per-sample 3 {SMALL}"
+WITH_HOLD = f"--input iq --bandwidth 0.4 --interpolate 24 --clocks-per-sample 24 {SMALL}"
 
 
 def every_way(core, monkeypatch, **changes):
@@ -52,6 +54,9 @@ def long(*values):
         (LOWPASS, {"clocks_per_sample": 4}, {"ring", "digit-serial", "distributed", "in turn"}),
         long(WITH_CIC, {}, {"cic on digit-serial", "cic on pipelined", "in turn", "ring"}),
         long(LOWPASS, {"clocks_per_sample": 9, "channels": 3}, {"ring", "in turn"}),
+        long(RAISING, {"clocks_per_sample": 60}, {"ring", "digit-serial", "distributed"}),
+        long(WITH_HOLD, {"clocks_per_sample": 96}, {"cic on digit-serial", "cic on pipelined"}),
+        long(WITH_HOLD, {"clocks_per_sample": 6}, {"cic on pipelined"}),
         long(PAIR, {"clocks_per_sample": 3}, {"ring", "distributed"}),
         long(SIDEBANDS, {"clocks_per_sample": 6, "out_width": 10}, {"ring", "distributed"}),
     ],
@@ -102,10 +107,18 @@ def test_a_chain_that_misses_its_spec_or_its_bound_is_found():
             hg.Core(replace(core.design, stages=stages)).check_figures()
 
 
-@pytest.mark.parametrize("band", ["--bandwidth 0.2 --centre 0.4", "--low 0.2 --high 0.4"])
-def test_gaps_and_stalls_change_no_value_wherever_the_tuning_comes(band):
-    core = chain_of(f"{band} --decimate 3 --rejection 24 --width 5 --tunable --clocks-per-sample 5")
-    samples, tunes, component, seen = noise(45, 5), noise(45, 32, 1), core.component(), []
+@pytest.mark.parametrize(
+    ("flags", "count"),
+    [
+        ("--bandwidth 0.2 --centre 0.4 --decimate 3", 45),
+        ("--low 0.2 --high 0.4 --decimate 3", 45),
+        ("--low 0.3 --high 0.6 --interpolate 3", 12),
+    ],
+)
+def test_gaps_and_stalls_change_no_value_wherever_the_tuning_comes(flags, count):
+    core = chain_of(f"{flags} --rejection 24 --width 5 --tunable --clocks-per-sample 6")
+    samples, tunes, component, seen = noise(count, 5), noise(count, 32, 1), core.component(), []
+    expected = np.c_[*core.model(samples, tunes)]
     chance = np.random.default_rng(2)
 
     async def source(ctx):
@@ -114,7 +127,7 @@ def test_gaps_and_stalls_change_no_value_wherever_the_tuning_comes(band):
             await offer(ctx, component.i, [sample], chance)
 
     async def sink(ctx):
-        while len(seen) < 15:
+        while len(seen) < len(expected):
             ctx.set(component.o.ready, ready := int(chance.random() < 0.3))
             for _ in range(chance.choice([1, 1, 25])):
                 *_, valid, payload = await ctx.tick().sample(component.o.valid, component.o.payload)
@@ -125,4 +138,4 @@ def test_gaps_and_stalls_change_no_value_wherever_the_tuning_comes(band):
     simulator.add_testbench(source)
     simulator.add_testbench(sink)
     simulator.run()
-    assert np.array_equal(seen, np.c_[*core.model(samples, tunes)]) and np.any(seen)
+    assert np.array_equal(seen, expected) and np.any(seen)

@@ -47,10 +47,10 @@ def _forms(job: ChainJob) -> Iterator[tuple[str, Graph]]:
         yield from (("pipelined", graph), ("digit-serial", graph))
         return
     exact = graphs.folded(sub, job.step, problem)
-    trimmed = trim(exact, budget, problem.output_lsb)
+    trimmed = trim(exact, budget, problem.output_lsb, job.gives.word_rounds)
     yield "pipelined", round_by_carries(trimmed, budget)
     yield from (("digit-serial", trimmed), ("distributed", exact))
-    if not sub.slot.is_pair:
+    if not sub.slot.is_pair and not sub.network:
         word = problem.decimate * job.gives.word_rounds
         trimmed = trim(graphs.transposed(sub, job.step, problem, word), budget, problem.output_lsb)
         yield "pipelined", round_by_carries(trimmed, budget)

@@ -65,6 +65,10 @@ class RingPlan(Plan):
         return len(self.rows) // self.timing.burst
 
     @property
+    def is_program(self) -> bool:
+        return True
+
+    @property
     def levels(self) -> int:
         """Of the tree that adds the arms up."""
         return (self.arms - 1).bit_length()

@@ -12,6 +12,7 @@ from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Graph
 from hilbertgen.design.graph.carries import round_by_carries
 from hilbertgen.design.graph.nodes import HISTORY, LIMITS, NETWORK
+from hilbertgen.design.graph.trim import trim
 from hilbertgen.hdl.machines.base import ChainJob
 from hilbertgen.hdl.machines.polyphase.plan import INNER
 from hilbertgen.hdl.machines.polyphase.search import inner_plan, is_worth_planning
@@ -73,12 +74,17 @@ def plans(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
 
 def _of_fir(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
     problem, sub = job.problem, job.subfilter
-    folded, chain = (graphs.rising(sub, job.step, problem, word) for word in (0, problem.lanes))
-    for name, exact in [*product(INNER, [folded]), ("pipelined", chain)]:
+    forms = list(product(INNER, [graphs.rising(sub, job.step, problem)]))
+    if not sub.network:
+        forms.append(("pipelined", graphs.rising(sub, job.step, problem, problem.lanes)))
+    for name, exact in forms:
         if not is_worth_planning(name, problem.lanes, problem.clock_budget):
             continue
-        graph = INNER[name].cut(exact, job.budget, problem.output_lsb)
-        graph = round_by_carries(graph, job.budget) if INNER[name].unfolds else graph
+        if INNER[name].unfolds:
+            graph = trim(exact, job.budget, problem.output_lsb, problem.lanes)
+            graph = round_by_carries(graph, job.budget)
+        else:
+            graph = INNER[name].cut(exact, job.budget, problem.output_lsb)
         whole = graph if sub.slot.is_pair else graphs.side_by_side(graph, job.gives.parts)
         if job.is_quartered:
             read = {n: t for n, t in whole.outputs.items() if int(n[2:]) % 2 == "iq".index(n[0])}
