@@ -30,7 +30,7 @@ BLOCKS = [
 
 
 #: These take long, so the quick run leaves them out. It has the recipes, short of routing.
-LONG = {f"docs/{name}.md" for name in ("recipes", "choosing", "lanes", "families")}
+LONG = {f"docs/{name}.md" for name in ("recipes", "choosing", "lanes", "families", "chains")}
 UNROUTED = [each for each in COMMANDS["docs/recipes.md"] if "--program" not in each]
 RUNS = [
     pytest.param(UNROUTED, id="recipes, unrouted"),

@@ -108,7 +108,7 @@ def test_amaranth_stays_out_of_design_and_planning():
         "moved.retired",
         # Only for their annotations.
         "stages.blocks",
-        "stages.decimators",
+        "stages.subfilters",
         "stages.filter",
         "stages.limiter",
     }

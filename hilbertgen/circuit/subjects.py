@@ -18,8 +18,8 @@ from hilbertgen.design.problem import Problem
 from hilbertgen.design.spec import GAIN_CEILING
 from hilbertgen.design.units import counted
 from hilbertgen.stages.base import Stage
-from hilbertgen.stages.decimators import DecimatorStage
 from hilbertgen.stages.filter import FilterStage
+from hilbertgen.stages.subfilters import SubfilterStage
 
 
 class OneFilter:
@@ -81,7 +81,7 @@ class Filters:
     noun = "chain of filters"
 
     def __init__(self, stages: Sequence[Stage]) -> None:
-        self.filters: list[DecimatorStage] = [each.in_chain for each in stages if each.in_chain]
+        self.filters: list[SubfilterStage] = [each.in_chain for each in stages if each.in_chain]
         self.last, self._stages = self.filters[-1], stages
         assert self.last.problem, "the last filter has it"
         self.problem: ChainProblem = self.last.problem

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from hilbertgen.design.chains.channel import ChainProblem, Channel, Span, room_to_mirrors
-from hilbertgen.design.chains.layouts import MOST_COEFFICIENTS, layouts
+from hilbertgen.design.chains.layouts import MOST_COEFFICIENTS, Setting, layouts
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.filters.estimates import MAX_SPAN
 from hilbertgen.design.graph.cordic import LEVELS, PHASE_BITS, Polar
@@ -15,6 +15,7 @@ from hilbertgen.design.request import DETECTABLE, MAX_LANES, Request, share_of
 from hilbertgen.design.streams import Format
 from hilbertgen.design.units import counted
 from hilbertgen.search.staging import Order
+from hilbertgen.stages.pairs import MAX_AREA
 
 #: With no rate change and no `--transition`, each skirt is this share of the band.
 _USUAL_SKIRT = 0.5
@@ -214,6 +215,7 @@ def check_chain(request: Request) -> None:
     """Refuse a chain that cannot be built, with nothing solved."""
     _check_outputs(request)
     if _works(request):
+        _check_area(order_of(request).setting)
         return
     spec = request.spec
     limits = f"{MOST_COEFFICIENTS} coefficients in one filter, or {MAX_SPAN} samples of history"
@@ -244,6 +246,15 @@ def check_chain(request: Request) -> None:
     raise RequestError(
         f"{fault}. Give {flag}{',' * (not request.out_rate)} the largest that works."
     )
+
+
+def _check_area(setting: Setting) -> None:
+    if setting.takes.lanes > 1 and (area := layouts(setting)[0].area) > MAX_AREA:
+        raise RequestError(
+            f"At {setting.takes.lanes} samples a clock, the chain would take about "
+            f"{round(area, -3):,.0f} logic cells, past the limit of {MAX_AREA:,}. "
+            "Take fewer samples a clock or fewer bits, or loosen the spec."
+        )
 
 
 def _works(request: Request) -> bool:

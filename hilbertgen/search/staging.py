@@ -18,10 +18,10 @@ from hilbertgen.design.problem import Goal, Problem
 from hilbertgen.design.streams import Format
 from hilbertgen.hdl.machines.base import ChainJob
 from hilbertgen.search.blocks import best_block, mixer_for
-from hilbertgen.search.decimators import best_decimator
+from hilbertgen.search.subfilters import best_subfilter
 from hilbertgen.stages.base import Stage
-from hilbertgen.stages.decimators import DecimatorStage
 from hilbertgen.stages.limiter import LimiterStage
+from hilbertgen.stages.subfilters import SubfilterStage
 
 #: The share of a filter's error that its rounding may take, unless it is the last.
 _ROUNDING = 0.8
@@ -177,7 +177,7 @@ class Stager:
         if is_last and self._is_quartered(sub):
             stage = self._in_phase(replace(job, is_quartered=True))
         else:
-            stage = best_decimator(job, self.hurries)
+            stage = best_subfilter(job, self.hurries)
         self._add(replace(stage, problem=order.problem) if is_last else stage)
 
     def _is_quartered(self, sub: Subfilter) -> bool:
@@ -186,7 +186,7 @@ class Stager:
         has_both = (self.stream.is_complex or sub.slot.is_pair) and not sub.order
         return has_both and order.is_real and abs(order.shift) == 0.5 and sub.slot.stuffing % 2 == 0
 
-    def _in_phase(self, job: ChainJob) -> DecimatorStage:
+    def _in_phase(self, job: ChainJob) -> SubfilterStage:
         """Return a last filter with which the chain's delay is whole periods of that tone.
 
         The real signal is then the one that the opposite shift came from, and not its negative or
@@ -194,12 +194,12 @@ class Stager:
         """
         ahead = sum(stage.delay / stage.plan.takes.rate for stage in self.stages)
 
-        def lateness(stage: DecimatorStage) -> float:
+        def lateness(stage: SubfilterStage) -> float:
             return float(ahead + stage.delay / stage.plan.takes.rate) * self.channel.ratio
 
-        first = best_decimator(job, self.hurries)
+        first = best_subfilter(job, self.hurries)
         for lag in range(round(-lateness(first)) % _QUARTERS, 3 * _QUARTERS, 2):
-            stage = best_decimator(
+            stage = best_subfilter(
                 replace(job, subfilter=replace(job.subfilter, lag=lag)), self.hurries
             )
             if abs((lateness(stage) + 1) % _QUARTERS - 1) <= 0.5:

@@ -2,13 +2,13 @@
 
 from hilbertgen.stages.base import Stage
 from hilbertgen.stages.blocks import DetectorStage, ShifterStage
-from hilbertgen.stages.decimators import DECIMATORS
 from hilbertgen.stages.filter import FilterStage
 from hilbertgen.stages.limiter import LimiterStage
+from hilbertgen.stages.subfilters import SUBFILTERS
 
 STAGES: dict[str, type[Stage]] = {
     "filter": FilterStage,
-    **DECIMATORS,
+    **SUBFILTERS,
     "limiter": LimiterStage,
     "shifter": ShifterStage,
     "detector": DetectorStage,

@@ -8,7 +8,7 @@ from amaranth.sim import Simulator
 
 import hilbertgen as hg
 from hilbertgen.hdl.machines import CHAIN_MACHINES
-from hilbertgen.search import chains, decimators, staging
+from hilbertgen.search import chains, staging, subfilters
 from support import assert_readable, chain_of, icarus, noise, offer, replanned, with_a_wrong_adder
 
 SMALL = "--rejection 30 --width 7"
@@ -26,7 +26,7 @@ def every_way(core, monkeypatch, **changes):
 
     def pick(job, hurries):
         found = [
-            decimators.DECIMATORS[job.subfilter.slot.kind](
+            subfilters.SUBFILTERS[job.subfilter.slot.kind](
                 plan, name, job.subfilter, graph, job.step, job.peak
             )
             for name, machine in CHAIN_MACHINES.items()
@@ -35,7 +35,7 @@ def every_way(core, monkeypatch, **changes):
         counts.append(len(found))
         return found[turn % len(found)]
 
-    monkeypatch.setattr(staging, "best_decimator", pick)
+    monkeypatch.setattr(staging, "best_subfilter", pick)
     monkeypatch.setattr(chains, "_LAST_SHARES", (0.6, 0.6))
     turn = 0
     while turn < max(counts, default=1):

@@ -8,7 +8,7 @@ from hilbertgen.hdl.machines import CHAIN_MACHINES
 from hilbertgen.hdl.machines.base import ChainJob
 from hilbertgen.hdl.planning.costs import standing
 from hilbertgen.sim.reference import MAX_BIAS
-from hilbertgen.stages.decimators import DECIMATORS, DecimatorStage
+from hilbertgen.stages.subfilters import SUBFILTERS, SubfilterStage
 
 #: The shares of its error that a filter is given, one after another, until it has no bias.
 _SHARES = 1, 0.3, 0.05, 0
@@ -19,10 +19,10 @@ _CELLS_A_COEFFICIENT = 14
 
 
 @lru_cache(maxsize=64)
-def best_decimator(job: ChainJob, hurries: bool = False) -> DecimatorStage:
+def best_subfilter(job: ChainJob, hurries: bool = False) -> SubfilterStage:
     """Return the smallest stage that meets the clock; if it `hurries`, the one with least delay."""
 
-    def rank(stage: DecimatorStage) -> tuple[float, ...]:
+    def rank(stage: SubfilterStage) -> tuple[float, ...]:
         slowness, area = standing(stage.parts(job.problem.family), job.problem, job.cells)
         return slowness, stage.delay * hurries, area, stage.plan.timing.clocks_per_sample
 
@@ -33,11 +33,11 @@ def best_decimator(job: ChainJob, hurries: bool = False) -> DecimatorStage:
     return best
 
 
-def _stages(job: ChainJob) -> Iterator[DecimatorStage]:
+def _stages(job: ChainJob) -> Iterator[SubfilterStage]:
     """The last machines are quick to plan, and may leave the first no chance."""
     sub, problem, ranks = job.subfilter, job.problem, list[tuple[int, int]]()
     least = 0, _CELLS_A_COEFFICIENT * (sub.cosine.nonzero + sub.sine.nonzero)
     for name, machine in reversed(CHAIN_MACHINES.items()):
         for graph, plan in machine.plans(job) if min(ranks, default=least) >= least else ():
             ranks.append(standing(machine.parts(plan, problem.family), problem, job.cells))
-            yield DECIMATORS[sub.slot.kind](plan, name, sub, graph, job.step, job.peak)
+            yield SUBFILTERS[sub.slot.kind](plan, name, sub, graph, job.step, job.peak)

@@ -39,7 +39,7 @@ def _plan_type(saved: dict[str, Any]) -> type:
 
 
 @dataclass(frozen=True)
-class DecimatorStage(Stage):
+class SubfilterStage(Stage):
     """`graph` is that of one part, unless the filter is a pair. See `chains.graphs`."""
 
     keeps_in_step = True
@@ -160,24 +160,24 @@ class DecimatorStage(Stage):
         return "It keeps one channel of its input, and stops all else."
 
 
-class CicStage(DecimatorStage):
+class CicStage(SubfilterStage):
     kind = cascade.CIC
     purpose = "running sums, with no coefficients"
 
 
-class HalfbandStage(DecimatorStage):
+class HalfbandStage(SubfilterStage):
     kind = cascade.HALFBAND
     purpose = "a filter with zeros for half its taps"
 
 
-class FirStage(DecimatorStage):
+class FirStage(SubfilterStage):
     kind = cascade.FIR
     purpose = "a filter"
 
 
-class HilbertStage(DecimatorStage):
+class HilbertStage(SubfilterStage):
     kind = cascade.HILBERT
     purpose = "a Hilbert transformer"
 
 
-DECIMATORS = {each.kind: each for each in (CicStage, HalfbandStage, FirStage, HilbertStage)}
+SUBFILTERS = {each.kind: each for each in (CicStage, HalfbandStage, FirStage, HilbertStage)}
