@@ -121,11 +121,13 @@ class Request:
             return True
         if self.structure != "auto" or self.coefficients:
             return False
-        # `bandpass` has one tolerance, and lets the sidebands fold at half rate.
-        is_halved, has_both = self.decimate == 2, bool(self.spec.ripple and self.spec.rejection)
-        if self.transition is None:
-            return is_halved and (has_both or self.out_rate is not None)
-        return has_both or (is_halved and (self.receives or self.out_rate is not None))
+        # One filter has one tolerance, and at half rate lets a receiver's sidebands fold.
+        has_both, is_halved = bool(self.spec.ripple and self.spec.rejection), self.decimate == 2
+        if self.transition is not None:
+            return has_both or (is_halved and (self.receives or self.out_rate is not None))
+        # A real band that is its own mirror image is just what a Hilbert filter keeps.
+        is_hilbert = self.out_rate is None or (self.spec.high is None and not self.receives)
+        return is_halved and (has_both or not is_hilbert)
 
     @property
     def shifts_first(self) -> bool:
@@ -319,7 +321,8 @@ class Request:
                 "A core that raises the rate spaces the outputs of one signal evenly. Leave out "
                 "--channels, and use a core for each."
             )
-        if self.sideband == "lower" and spec.bandwidth is not None:
+        may_mirror = self.input == "iq" and self.interpolate > 1
+        if self.sideband == "lower" and spec.bandwidth is not None and not may_mirror:
             raise RequestError("--bandwidth keeps both sides of the centre. Leave out --sideband.")
 
     def _whole(self, name: str, least: int, most: int) -> None:

@@ -237,6 +237,7 @@ def _rising(chance, ratio, fs, frequency, falling):
         flags["bandwidth"] = frequency(2 * high)
     else:
         flags["low"], flags["high"] = frequency(high * chance.uniform(0.08, 0.9)), frequency(high)
+    if flags["input"] == "iq" or "low" in flags:
         flags["sideband"] = chance.choice(["upper", "lower"])
     flags["transition"] = frequency(chance.uniform(0.1, 0.5)) if "transition" in falling else None
     flags["shift"] = frequency(chance.choice([0.5, 0.5, -0.5, 0.25, chance.uniform(-1, 1)]) * ratio)

@@ -66,13 +66,14 @@ def shift(core: Circuit) -> dict[str, str]:
     amount = (
         "from the port tune" if request.tunable else f"{(request.shift or 0) / size:+.10g} {unit}"
     )
+    mirrored = ", of I - jQ" * (request.sideband == "lower")
     if not request.shifts and request.interpolate > 1:
-        return {"Shift": "none"}
+        return {"Shift": f"none{mirrored}"}
     if not request.shifts:
         return {"Shift": "none; a frequency past the output's Nyquist folds back by its rate"}
     if request.shifts_first:
         return {"Shift": f"{amount}, ahead of the band"}
-    side = f"; I is the {request.sideband} sideband" * (request.spec.bandwidth is None)
+    side = mirrored if request.spec.bandwidth else f"; I is the {request.sideband} sideband"
     return {"Shift": amount + side}
 
 

@@ -1,6 +1,6 @@
 """The search for a chain: the likely layouts, each designed and put on its best machines."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -20,9 +20,8 @@ from hilbertgen.system.parallel import at_full_speed, in_processes
 #: The layouts that are designed: at most so many, with so many taps in all, and within this factor
 #: of the least estimate. If none of them will do, so many rounds of others follow.
 _DESIGNED, _TAPS, _NEAR, _ROUNDS = 6, 700, 1.35, 4
-#: The last filter's share of the error beyond its rounding, against that of each other; and what
-#: is tried if it then turns out to need none.
-_LAST_SHARES = 0.6, 0.0
+#: The last filter's share of the error beyond its rounding, against that of each other.
+_LAST_SHARE = 0.6
 
 
 def ranked(order: Order) -> list[Chain]:
@@ -40,13 +39,22 @@ def ranked(order: Order) -> list[Chain]:
             f"No chain reaches this spec on {order.problem.spec.describe_band()}. "
             "Allow more ripple or less rejection, or widen --transition."
         )
-    best = min(found, key=merit)
-    with suppress(RequestError, VerificationError):
-        if cascade := masked(best):
-            (other := built(order, cascade, best.cost.cells)).check_figures()
-            found.append(other)
+    found += _variants(order, min(found, key=merit))
     named = {chain.subject.outline: chain for chain in sorted(found, key=merit, reverse=True)}
     return sorted(named.values(), key=merit)
+
+
+def _variants(order: Order, best: Chain) -> Iterator[Chain]:
+    """Yield what may be better still, and takes too long to try on every layout."""
+    subject, cells = best.subject, best.cost.cells
+    assert subject.cascade, "it is a chain"
+    # A last filter that only rounds can leave all other error to those ahead of it.
+    if subject.last.reference.error_bound <= 0.5 and len(subject.cascade.filters) > 1:
+        yield built(order, subject.cascade, cells, last_share=0)
+    with suppress(RequestError, VerificationError):
+        if cascade := masked(best):
+            (other := built(order, cascade, cells)).check_figures()
+            yield other
 
 
 def _likely(waiting: list[Layout]) -> list[Layout]:
@@ -64,18 +72,20 @@ def _chains(order: Order, layout: Layout) -> list[Sequence[Stage]]:
                 return []
             cascade = replace(cascade, filters=(*cascade.filters, found))
         hurried = (False, True)[: 1 + bool(order.problem.max_delay)]
-        found_chains = [built(order, cascade, layout.area, each) for each in hurried]
+        ways = [built(order, cascade, layout.area, hurries) for hurries in hurried]
         try:
-            found_chains[0].check_figures()
+            ways[0].check_figures()
         except VerificationError:
             return []
-    return [chain.stages for chain in found_chains]
+    return [chain.stages for chain in ways]
 
 
-def built(order: Order, cascade: Cascade, cells: float, hurries: bool = False) -> Chain:
-    """Return the chain of some filters, in a core of about so many cells."""
-    builders = (Stager(order, cascade, cells, hurries, share) for share in _LAST_SHARES)
-    first = Chain(next(builders).stages, *order.ports)
-    if first.subject.last.reference.error_bound > 0.5 or len(cascade.filters) == 1:
-        return first
-    return min(first, Chain(next(builders).stages, *order.ports), key=merit)
+def built(
+    order: Order,
+    cascade: Cascade,
+    cells: float,
+    hurries: bool = False,
+    last_share: float = _LAST_SHARE,
+) -> Chain:
+    """Return the chain of some filters. The arguments are those of `Stager`."""
+    return Chain(Stager(order, cascade, cells, hurries, last_share).stages, *order.ports)

@@ -14,8 +14,9 @@ from hilbertgen.stages.subfilters import SUBFILTERS, SubfilterStage
 _SHARES = 1, 0.3, 0.05, 0
 #: A bias under this share of the limit leaves room for signals other than those measured.
 _SURELY = 0.6
-#: A graph takes at least so many cells for each coefficient, however many clocks it has.
-_CELLS_A_COEFFICIENT = 14
+#: However many clocks it has, a graph takes at least so many cells, and so many for each
+#: coefficient, beside a register for each phase.
+_CELLS, _CELLS_A_COEFFICIENT = 100, 14
 
 
 @lru_cache(maxsize=64)
@@ -36,7 +37,9 @@ def best_subfilter(job: ChainJob, hurries: bool = False) -> SubfilterStage:
 def _stages(job: ChainJob) -> Iterator[SubfilterStage]:
     """The last machines are quick to plan, and may leave the first no chance."""
     sub, problem, ranks = job.subfilter, job.problem, list[tuple[int, int]]()
-    least = 0, _CELLS_A_COEFFICIENT * (sub.cosine.nonzero + sub.sine.nonzero)
+    words = len(job.gives.parts) * min(problem.decimate * sub.slot.stuffing, sub.length)
+    coefficients = sub.cosine.nonzero + sub.sine.nonzero
+    least = 0, _CELLS + _CELLS_A_COEFFICIENT * coefficients + words * problem.width
     for name, machine in reversed(CHAIN_MACHINES.items()):
         for graph, plan in machine.plans(job) if min(ranks, default=least) >= least else ():
             ranks.append(standing(machine.parts(plan, problem.family), problem, job.cells))

@@ -256,7 +256,8 @@ def test_the_largest_factor_that_is_advised_is_taken_and_no_larger_one(factor):
 def test_half_rate_stays_one_filter_unless_more_is_asked():
     assert not make_request(TINY, decimate=2).is_chain
     assert not make_request(TINY, decimate=2, transition=0.2).is_chain
-    assert make_request(hg.Spec(fs=8000, low=1200, ripple=0.05), out_rate="4k").is_chain
+    assert not make_request(fs=8000, low=1200, ripple=0.05, out_rate="4k").is_chain
+    assert make_request(fs=8000, low=1200, high=1500, ripple=0.05, out_rate="4k").is_chain
 
 
 def test_notes_say_what_was_narrowed_or_unused():

@@ -8,7 +8,7 @@ from amaranth.sim import Simulator
 
 import hilbertgen as hg
 from hilbertgen.hdl.machines import CHAIN_MACHINES
-from hilbertgen.search import chains, staging, subfilters
+from hilbertgen.search import staging, subfilters
 from support import assert_readable, chain_of, icarus, noise, offer, replanned, with_a_wrong_adder
 
 SMALL = "--rejection 30 --width 7"
@@ -36,7 +36,6 @@ def every_way(core, monkeypatch, **changes):
         return found[turn % len(found)]
 
     monkeypatch.setattr(staging, "best_subfilter", pick)
-    monkeypatch.setattr(chains, "_LAST_SHARES", (0.6, 0.6))
     turn = 0
     while turn < max(counts, default=1):
         yield replanned(core, **changes)
