@@ -100,8 +100,6 @@ class Request:
                 f"--max-error is {self.max_error:g}, but rounding the output alone takes 0.5 LSB. "
                 "Give 0.5 or more, and a larger --out-width if you need a finer LSB."
             )
-        if self.is_chain:
-            self._check_chain()
 
     @property
     def optional_ports(self) -> list[str]:
@@ -292,38 +290,6 @@ class Request:
             )
         object.__setattr__(self, "out_rate", rate)
         object.__setattr__(self, name, round(ratio))
-
-    def _check_chain(self) -> None:
-        spec = self.spec
-        unsuited = {
-            "--coefficients": self.coefficients is not None,
-            f"--structure {self.structure}": self.structure != "auto",
-            f"--method {self.method}": self.method != "minimax",
-            "--type 4": spec.type == 4,
-            "--subfilters": self.subfilters != 1,
-        }
-        if flag := next((flag for flag, is_given in unsuited.items() if is_given), None):
-            raise RequestError(
-                f"{flag} is for a single Hilbert filter, and this request needs a chain of "
-                "filters, which are designed together. Leave it out."
-            )
-        if self.max_error == 0.5:
-            raise RequestError(
-                "A chain rounds between its filters as well, so it needs a --max-error over 0.5."
-            )
-        if self.interpolate > 1 and self.receives:
-            raise RequestError(
-                "--input iq with --low parts two sidebands, which is for the way down. "
-                "To raise the rate of I and Q, give --bandwidth in place of --low and --high."
-            )
-        if self.interpolate > 1 and self.channels > 1:
-            raise RequestError(
-                "A core that raises the rate spaces the outputs of one signal evenly. Leave out "
-                "--channels, and use a core for each."
-            )
-        may_mirror = self.input == "iq" and self.interpolate > 1
-        if self.sideband == "lower" and spec.bandwidth is not None and not may_mirror:
-            raise RequestError("--bandwidth keeps both sides of the centre. Leave out --sideband.")
 
     def _whole(self, name: str, least: int, most: int) -> None:
         object.__setattr__(self, name, checks.whole(_flag(name), getattr(self, name), least, most))

@@ -14,7 +14,7 @@ from hilbertgen.formats.importing import import_taps
 from hilbertgen.hdl.export.names import check_name
 from hilbertgen.search import choice, planner
 from hilbertgen.search.advice import check_length, check_options, missed_goal, refusal_of
-from hilbertgen.search.channels import check_chain
+from hilbertgen.search.chaining.refusals import check_chain
 from hilbertgen.search.choice import Candidate
 from hilbertgen.stages.pairs import names
 

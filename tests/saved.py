@@ -16,8 +16,9 @@ import hilbertgen as hg
 from hilbertgen.design.chains.cascade import Cascade, Subfilter
 from hilbertgen.design.graph import Graph
 from hilbertgen.saving.codec import decode, encode
-from hilbertgen.search import chains, planner
-from hilbertgen.search.channels import order_of
+from hilbertgen.search import planner
+from hilbertgen.search.chaining import chains
+from hilbertgen.search.chaining.channels import order_of
 from hilbertgen.stages.pairs import pair_of
 
 ARCHIVE = Path(__file__).with_name("designs.jsonl.xz")

@@ -28,7 +28,8 @@ from hilbertgen import cli
 from hilbertgen.compiler import choose, make_request
 from hilbertgen.hdl.export import rtl
 from hilbertgen.moved.retired import realize
-from hilbertgen.search import chains, filters, planner, refine
+from hilbertgen.search import filters, planner, refine
+from hilbertgen.search.chaining import chains
 from hilbertgen.sim import harness, stimuli, vhdl_benches
 
 ROOT = Path(__file__).parent.parent

@@ -124,7 +124,7 @@ def test_nothing_below_the_planner_reads_a_request():
         module for module in readers if LAYERS.index(layer_of(module)) <= LAYERS.index("search")
     }
     # A circuit carries the request for the reports, and advice tries other requests.
-    planners = {"search.planner", "search.channels"}
+    planners = {"search.planner", "search.chaining.channels", "search.chaining.refusals"}
     assert below == {"design.request", "circuit.circuit", *planners, "search.advice"}
 
 

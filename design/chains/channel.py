@@ -87,6 +87,11 @@ def within(frequencies: Floats, span: Span, period: float = 2) -> Flags:
     return (frequencies - span[0] + _ON_EDGE) % period <= span[1] - span[0] + 2 * _ON_EDGE
 
 
+def is_whole_turn(frequency: float, one_in: int) -> bool:
+    """Whether a frequency lands on zero when only one sample in so many is kept."""
+    return abs(frequency * one_in / 2 - round(frequency * one_in / 2)) < 1e-11
+
+
 def room_to_mirrors(band: Span, nyquist: float) -> Span:
     """Return how far a real band is from its mirror images, below and above it.
 

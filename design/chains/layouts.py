@@ -1,7 +1,6 @@
 """Ways to lay a chain out: its strides, its kinds of filter and the mixer's place.
 
-All of it is told by formula, so that only the likely few need be designed. Areas are in the cells
-of an iCE40.
+All of it is told by formula, so that only the likely few need be designed.
 """
 
 import math
@@ -14,31 +13,27 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbertgen.design.arrays import Floats
+from hilbertgen.design.chains import areas
+from hilbertgen.design.chains.areas import Setting
 from hilbertgen.design.chains.cascade import CIC, FIR, HALFBAND, HILBERT, Slot, Subfilter
-from hilbertgen.design.chains.channel import Channel
+from hilbertgen.design.chains.channel import Channel, is_whole_turn
 from hilbertgen.design.chains.fitting import MOST_ORDER
 from hilbertgen.design.chains.masks import EARLY_RIPPLE, allowed, landmarks
 from hilbertgen.design.filters.estimates import MAX_SPAN
 from hilbertgen.design.graph.cordic import LEAN_GAIN
-from hilbertgen.design.streams import Format, one_in
 
 #: The most free coefficients of one filter; past that, it takes too long to design.
 MOST_COEFFICIENTS = 300
 #: The most bits of a CIC's sums, which its models hold in 64.
 MOST_CIC_BITS = 61
-#: The most copies of its history that a program reads at once.
-MOST_ARMS = 8
 #: The largest factor of a filter that is no CIC, unless it is the last.
 _MOST_FACTOR = 13
 #: The least gain at the band's edge, against its middle, that the last filter makes up for.
 _MOST_DROOP = 0.5
 #: The layouts that go on from each stride, and the parts of the longest stride that are tried.
 _BEAM, _PARTS = 5, (1, 1.5, 2, 3, 4, 6)
-#: The bits that a stream between two filters has beyond the output's.
-_GUARD = 3
-#: The clocks for each bit from which one engine runs a mixer; and the share of any other mixer
-#: that is left when its gain stays in.
-_ENGINE_CLOCKS, _LEANER = 3, 0.85
+#: The share of a mixer that is left when its gain stays in.
+_LEANER = 0.85
 
 
 class Place(NamedTuple):
@@ -69,22 +64,6 @@ class Layout:
         return math.prod(place.slot.factor for place in self.places)
 
 
-@dataclass(frozen=True)
-class Setting:
-    """What a channel's filters are built for: the faster stream, and the clocks of a word of it."""
-
-    channel: Channel
-    takes: Format
-    clocks: int
-    #: About the bits of an output.
-    bits: int
-    has_ram: bool
-    has_dsp: bool
-    #: Whether the centre must end up at zero; and whether it may end up anywhere.
-    centres: bool
-    is_free: bool
-
-
 @lru_cache(maxsize=8)
 def layouts(setting: Setting) -> list[Layout]:
     """Return whole layouts, those that are likely to be smallest first."""
@@ -110,7 +89,7 @@ def _may_fit(channel: Channel) -> bool:
     stride = max(_longest_stride(channel), 1)
     slots = (Slot(kind, stride, 1, is_pair=channel.sidebands) for kind in (FIR, HALFBAND))
     lengths = {slot: likely_length(channel, slot) for slot in slots}
-    short = (n for slot, n in lengths.items() if _count(slot, n) <= MOST_COEFFICIENTS)
+    short = (n for slot, n in lengths.items() if areas.coefficients(slot, n) <= MOST_COEFFICIENTS)
     return stride == 1 or any(length * stride <= MAX_SPAN for length in short)
 
 
@@ -141,11 +120,6 @@ def _keeps_words_whole(setting: Setting, stride: int) -> bool:
     return setting.channel.rises or ratio < rounds or one_of >= rounds or rounds % one_of == 0
 
 
-def is_whole_turn(frequency: float, one_in: int) -> bool:
-    """Whether a frequency lands on zero when only one sample in so many is kept."""
-    return abs(frequency * one_in / 2 - round(frequency * one_in / 2)) < 1e-11
-
-
 def _mixed(setting: Setting, layout: Layout) -> list[Layout]:
     """No filter behind a mixer can take out a tilt across the band."""
     channel, (lower, upper) = setting.channel, layout.droop
@@ -156,11 +130,11 @@ def _mixed(setting: Setting, layout: Layout) -> list[Layout]:
     mixed = replace(layout, mixes_at=len(layout.places))
     if is_there:
         return [mixed]
-    area = _mixer_area(setting, rate, channel.centre)
+    area = areas.of_mixer(setting, rate, channel.centre)
     found = [replace(mixed, area=layout.area + area)]
     # A mixer that is a row of steps is the smaller for leaving their gain in.
     is_short = is_whole_turn(24 * channel.centre, rate) and not channel.follows
-    if not is_short and _stream(setting, rate)[1] < _ENGINE_CLOCKS * setting.bits:
+    if not is_short and not areas.has_engine(setting, rate):
         found.append(replace(mixed, area=layout.area + _LEANER * area, mixer_gain=LEAN_GAIN))
         return found[not setting.has_dsp :]
     return found
@@ -176,8 +150,8 @@ def _longer(setting: Setting, layout: Layout, factor: int) -> Iterator[Layout]:
     if holds and (cic := _likely_cic(channel, slot)):
         order, (lower, upper) = cic
         droop = lower * layout.droop[0], upper * layout.droop[1]
-        if min(droop) > _MOST_DROOP and _cic_bits(setting, slot, order) <= MOST_CIC_BITS:
-            area = _cic_area(setting, slot, order, _parts(setting, layout))
+        if min(droop) > _MOST_DROOP and areas.cic_bits(setting, slot, order) <= MOST_CIC_BITS:
+            area = areas.of_cic(setting, slot, order, _parts(setting, layout))
             places = (*layout.places, Place(slot, order * factor, False))
             yield replace(layout, places=places, area=layout.area + area, droop=droop)
     if factor <= _MOST_FACTOR:
@@ -207,7 +181,7 @@ def _ended(setting: Setting, layout: Layout) -> Iterator[Layout]:
     # What is left to shift at the output's rate.
     is_done = setting.is_free or is_mixed == setting.centres
     if not is_done and not is_whole_turn(channel.centre, channel.ratio):
-        area = _mixer_area(setting, channel.ratio, channel.centre)
+        area = areas.of_mixer(setting, channel.ratio, channel.centre)
         layout = replace(layout, area=layout.area + area)
     slot = _slot(channel, FIR, layout.stride, 1, channel.centre * (not is_mixed), is_pair)
     kinds = (FIR, HILBERT if is_pair else HALFBAND)[: 1 + _is_flat(channel, layout)]
@@ -218,8 +192,8 @@ def _ended(setting: Setting, layout: Layout) -> Iterator[Layout]:
 def _with_fir(setting: Setting, layout: Layout, slot: Slot) -> Iterator[Layout]:
     length = likely_length(setting.channel, slot)
     length += 2 * (slot.kind == FIR and not _is_flat(setting.channel, layout))
-    if _count(slot, length) <= MOST_COEFFICIENTS and length * slot.stride <= MAX_SPAN:
-        as_graph, as_program = _fir_areas(setting, slot, length, _parts(setting, layout))
+    if areas.coefficients(slot, length) <= MOST_COEFFICIENTS and length * slot.stride <= MAX_SPAN:
+        as_graph, as_program = areas.of_fir(setting, slot, length, _parts(setting, layout))
         place = Place(slot, math.ceil(length), as_program < as_graph)
         area = layout.area + min(as_graph, as_program)
         droop = (1.0, 1.0) if slot.flattens else layout.droop
@@ -279,92 +253,3 @@ def likely_length(channel: Channel, slot: Slot) -> float:
     if gaps.min(initial=1) < 1e-9:
         return math.inf
     return float(((-20 * np.log10(depths) - 13) / (7.3 * gaps)).max(initial=2) + 1)
-
-
-def _count(slot: Slot, length: float) -> float:
-    return length / 2 * (1 + slot.is_pair) if slot.kind == FIR else length / 4 + 0.5
-
-
-def _stream(setting: Setting, one_of: int) -> tuple[Format, int]:
-    """Return the stream that has one sample in so many, and the clocks for each word of it."""
-    stream = _thinned(setting.takes, one_of)
-    return stream, setting.clocks * stream.spacing
-
-
-@lru_cache(maxsize=256)
-def _thinned(takes: Format, one_of: int) -> Format:
-    return takes.thinned(one_in(one_of))
-
-
-def _ways(setting: Setting, before: int, after: int) -> int:
-    """Return the places in a word at which an output may end."""
-    rounds, factor = _stream(setting, before)[0].word_rounds, after // before
-    return rounds // math.gcd(rounds, factor) if factor > rounds else 1
-
-
-def _history(setting: Setting, steps: float, stretches: float, bits: float) -> float:
-    """Return the area of some stretches of delay, in registers or in RAM."""
-    in_ram = 100 * math.ceil(stretches * bits / 16 * max(steps / 256, 1)) + stretches * bits / 2
-    return min(steps * stretches * bits, in_ram if setting.has_ram else math.inf)
-
-
-def _mixer_area(setting: Setting, one_of: int, frequency: float) -> float:
-    stream, clocks = _stream(setting, one_of)
-    if is_whole_turn(4 * frequency, one_of) and not setting.channel.follows:
-        return 3 * setting.bits * stream.lanes
-    unrolled = 5.4 * (setting.bits + (one_of > 1) * _GUARD) ** 2 * stream.lanes
-    share = max(clocks**-0.2, 0.62) if clocks < _ENGINE_CLOCKS * setting.bits else 0.3
-    return unrolled * (share if stream.lanes == 1 else 1)
-
-
-def _cic_bits(setting: Setting, slot: Slot, order: int) -> float:
-    return max(setting.bits, setting.takes.width) + _GUARD + 3 + order * math.log2(slot.factor)
-
-
-def _cic_area(setting: Setting, slot: Slot, order: int, parts: int) -> float:
-    (before, after), bits = slot.rates(setting.channel.ratio), setting.bits + _GUARD
-    (takes, _), (gives, _) = _stream(setting, before), _stream(setting, after)
-    # On the way up, holding a sample does the work of one comb and one integrator.
-    order -= slot.stuffing > 1
-    inner = bits + 0.6 * order * math.log2(slot.factor)
-    adders = takes.lanes * (1 + math.log2(takes.word_rounds))
-    integrators = order * inner * adders + bits * takes.lanes
-    integrators += _history(setting, slot.stride // before * takes.channels - 1, order, inner)
-    combs = (order + 2) * (bits + order) * gives.lanes
-    steps = slot.stride * slot.factor // after * takes.channels
-    return parts * (integrators + combs + _history(setting, steps, order, bits + order)) + 25
-
-
-def _fir_areas(setting: Setting, slot: Slot, length: float, parts: int) -> tuple[float, float]:
-    """Return the area of a filter as a graph, and as a program."""
-    channel, bits = setting.channel, setting.bits + _GUARD * (slot.stride > 1)
-    before, after = slot.rates(channel.ratio)
-    (stream, clocks), count = _stream(setting, after), _count(slot, length)
-    digits, steps = 0.6 - 0.7 * math.log10(channel.leak), slot.stride // before * stream.channels
-    copies = 1 if slot.is_pair else parts
-
-    logic = (count * (1.3 + digits / 2) + 2) * (bits + 2) * copies * stream.lanes
-    if stream.lanes == 1:
-        logic *= min(1.0, 1.2 * min(clocks, 2 * bits) ** -0.45)
-    stored = length * (0.8 if slot.kind != FIR else 1) + 2
-    if slot.stuffing > 1:
-        # It has only its inputs to store, but no pairs of them to add, and a word for each output.
-        stored, parts = length / slot.stuffing + 2, parts - slot.is_pair
-        logic = 1.3 * logic + min(slot.stuffing, length) * 2 * bits * stream.lanes
-    history = _history(setting, steps, stored * parts, bits)
-    if setting.has_ram and clocks > bits:
-        history = min(history, 100 + 3 * stored * parts + stored * steps * parts * bits / 30)
-    picked = min(length, after // before) * parts * stream.lanes * bits
-    as_graph = logic + history + 40 + picked * (_ways(setting, before, after) - 1) * 0.7
-
-    rows = 2 * count * digits + (4 if slot.stuffing == 1 else 12 * slot.stuffing)
-    arms, depth = (
-        math.ceil(rows / clocks),
-        length * steps / slot.stuffing + after // before * stream.channels,
-    )
-    if not setting.has_ram or _stream(setting, before)[0].lanes > 1 or arms > MOST_ARMS:
-        return as_graph, math.inf
-    blocks = math.ceil(parts * bits / 16 * 2 ** max(math.ceil(math.log2(depth)) - 8, 0))
-    sums = max(copies, 1 + slot.is_pair)
-    rom = min(rows * 0.8, 100 * math.ceil(rows / 256))
-    return as_graph, 60 + rom + arms * (100 * blocks + 25) + sums * bits * (1.5 + 2 * arms)

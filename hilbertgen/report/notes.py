@@ -8,12 +8,13 @@ from hilbertgen.design.chains.cascade import Cascade
 from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.graph.cordic import ANGLES
-from hilbertgen.design.request import Request
+from hilbertgen.design.request import Request, share_of
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.planning.speed import MARGIN
 from hilbertgen.report.channel import tuning_range
 from hilbertgen.search.advice import saving_at_matched_accuracy, saving_if_band_limited
-from hilbertgen.search.channels import crossing, shift_is_idle
+from hilbertgen.search.chaining.channels import accuracy_of, shift_is_idle
+from hilbertgen.search.chaining.refusals import crossing
 from hilbertgen.search.planner import factors_for
 from hilbertgen.stages.pairs import takers
 
@@ -85,12 +86,10 @@ def _of_chain(core: Circuit, cascade: Cascade) -> Iterator[str]:
         )
     if request.shift is not None and (fault := crossing(request)):
         yield fault
-    clocks = (
-        request.clock * request.samples_per_clock / (request.spec.fs or 1)
-        if request.clock
-        else request.clocks_per_sample
-    )
-    if core.timing.burst > 1 and not math.isclose(clocks or 1, core.timing.clocks_per_sample):
+    clocks: float = request.clocks_per_sample or 1
+    if request.clock and request.spec.fs:
+        clocks = request.clock * request.samples_per_clock / request.spec.fs
+    if core.timing.burst > 1 and not math.isclose(clocks, core.timing.clocks_per_sample):
         yield (
             f"The outputs are not evenly spaced: the {core.timing.burst} words of an input take "
             f"{core.timing.clocks_per_sample} clocks, and it has {clocks:.10g}. A converter "
@@ -109,8 +108,15 @@ def _of_blocks(core: Circuit) -> Iterator[str]:
     if shift_is_idle(request):
         port = ", and the port tune is not read" * request.tunable
         yield f"No shift changes a magnitude, so none was built{port}."
-    if request.accuracy and not (request.shifts or request.detect or _has_mixer(core)):
+    cascade = core.subject.cascade
+    # A chain may mix its band down and up again, though no shift was asked for.
+    mixes = request.shifts or (cascade and cascade.channel.centre and cascade.mixes_at is not None)
+    if request.accuracy and not (mixes or request.detect):
         yield "--accuracy went unused: it is for --shift, --tunable and --detect."
+    is_held = mixes and (cascade or request.receives) and not shift_is_idle(request)
+    if is_held and accuracy_of(request) < 0.99 * share_of(request.accuracy):
+        decibels = -20 * math.log10(accuracy_of(request))
+        yield f"Any mixer was held to {decibels:.0f} dB and not --accuracy, to keep the rejection."
     if request.phase_width and not set(request.detect) & set(ANGLES):
         yield "--phase-width went unused: it is for --detect phase, frequency and unwrapped."
     if matched := saving_at_matched_accuracy(core):
@@ -118,11 +124,6 @@ def _of_blocks(core: Circuit) -> Iterator[str]:
             f"The blocks are far more exact than the filter. --accuracy {matched[0]}, which "
             f"matches its rejection, would save about {matched[1]:.0%} of the core's area."
         )
-
-
-def _has_mixer(core: Circuit) -> bool:
-    """A chain may mix its band down and up again, though no shift was asked for."""
-    return any(stage.facts for stage in core.stages) and core.request.output != "real"
 
 
 def _why_not_stretched(core: Circuit) -> str:

@@ -13,9 +13,10 @@ from hilbertgen.design.problem import Goal, Problem
 from hilbertgen.design.request import Request, share_of
 from hilbertgen.design.streams import Format
 from hilbertgen.hdl.planning.costs import cost
-from hilbertgen.search import chains, choice, filters
+from hilbertgen.search import choice, filters
 from hilbertgen.search.blocks import best_block, mixer_for
-from hilbertgen.search.channels import (
+from hilbertgen.search.chaining import chains
+from hilbertgen.search.chaining.channels import (
     accuracy_of,
     detector_of,
     goal_of,
@@ -62,9 +63,8 @@ def _leader(request: Request) -> Shifter | None:
     if not request.receives or not request.shifts:
         return None
     cycles = 0.0 if request.tunable else request.cycles
-    return mixer_for(
-        input_of(request), output_lsb(request), cycles, request.tunable, accuracy_of(request)
-    )
+    stream, accuracy = (input_of(request), output_lsb(request)), accuracy_of(request)
+    return mixer_for(*stream, cycles, request.tunable, accuracy)
 
 
 def followers_of(

@@ -9,7 +9,7 @@ import numpy as np
 
 from hilbertgen.design import checks
 from hilbertgen.design.arrays import Floats, Ints
-from hilbertgen.design.chains import cascade, graphs
+from hilbertgen.design.chains import cascade, cic, graphs
 from hilbertgen.design.chains.cascade import Subfilter
 from hilbertgen.design.chains.channel import ChainProblem
 from hilbertgen.design.csd import Coefficients
@@ -63,7 +63,7 @@ class SubfilterStage(Stage):
 
     def _convolution(self, ends: Ends) -> Convolution:
         sub, graph, late = self.subfilter, self.graph, np.zeros(ends.timing.late_samples)
-        bound = graphs.cic_error(sub, graph) if sub.order else error_bound(graph)
+        bound = cic.error_bound(sub, graph) if sub.order else error_bound(graph)
         if sub.slot.stuffing > 1 and not sub.order:
             graph = graphs.stuffed(graph, sub.slot.stuffing)
         whole = graph if sub.slot.is_pair else graphs.side_by_side(graph, ends.gives.parts)

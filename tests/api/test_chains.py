@@ -265,3 +265,4 @@ def test_notes_say_what_was_narrowed_or_unused():
     notes = " ".join(chain_of(f"{flags} --transition 0.9 --dsp --band-limited --accuracy 50").notes)
     for words in "narrowed to 0.4,", "--dsp went", "--band-limited went", "--accuracy went":
         assert words in notes
+    assert "held to 42 dB" in " ".join(chain_of(f"{SMALL} --tunable --accuracy 20").notes)

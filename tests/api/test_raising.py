@@ -56,7 +56,7 @@ def test_the_verilog_of_a_job_stops_every_image(job):
     "flags",
     [
         "--low 0.2 --high 0.6 --interpolate 7 --shift 2.3 --sideband lower --clocks-per-sample 21",
-        "--input iq --bandwidth 0.8 --interpolate 6 --shift -1.7 --sideband lower --clocks-per-sample 3",
+        "--input iq --bandwidth 0.8 --interpolate 6 --shift -1.7 --sideband lower",
         "--bandwidth 1 --interpolate 16 --output real --clocks-per-sample 64 --ripple 0.1dB",
         long("--bandwidth 0.5 --interpolate 4 --shift 1.5"),
         long("--input iq --bandwidth 1 --interpolate 97 --clocks-per-sample 97"),

@@ -9,14 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hilbertgen.compiler import make_request
-from hilbertgen.design.chains import graphs
+from hilbertgen.design.chains import cic, graphs
 from hilbertgen.design.chains.cascade import CIC, FIR, Cascade, Slot, Subfilter
 from hilbertgen.design.chains.layouts import layouts
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.graph.analysis import ranges
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.streams import Ends, Format, Timing, giving_words, one_in
-from hilbertgen.search.channels import channel_of, order_of
+from hilbertgen.search.chaining.channels import channel_of, order_of
 from hilbertgen.sim.model import Model
 from support import TINY, noise, options_of
 
@@ -65,19 +65,19 @@ def test_a_polyphase_graph_gives_the_outputs_that_are_kept(side, odd, step, fact
 @settings(max_examples=40)
 def test_a_pruned_cic_wraps_and_stays_within_its_bound(factor, order, lsb, budget):
     sub = Subfilter.cic(Slot(CIC, 1, factor), order)
-    graph = graphs.cic(sub, 1, Problem(spec=TINY, takes=TAKES, lsb=lsb), 512, budget)
+    graph = cic.pruned(sub, 1, Problem(spec=TINY, takes=TAKES, lsb=lsb), 512, budget)
     x = np.r_[np.full(3 * sub.length, -512), np.full(3 * sub.length, 511), noise(2000, 10)]
     errors = outputs_of(graph, x, lsb) * 2.0**lsb - np.convolve(x, sub.taps)[: len(x)]
     assert (
         np.abs(errors).max()
-        <= graphs.cic_error(sub, graph) + 1e-9
+        <= cic.error_bound(sub, graph) + 1e-9
         <= budget + 2.0 ** (lsb - 1) + 2e-9
     )
 
 
 def test_a_budget_prunes_the_later_sums_of_a_cic():
     sub, problem = Subfilter.cic(Slot(CIC, 1, 50), 3), Problem(spec=TINY, takes=TAKES)
-    exact, pruned = (graphs.cic(sub, 1, problem, 512, budget).nodes[1:7] for budget in (0, 0.5))
+    exact, pruned = (cic.pruned(sub, 1, problem, 512, budget).nodes[1:7] for budget in (0, 0.5))
     assert [node.bits for node in exact] == [27] * 6
     assert pruned[0].bits == 27 and pruned[-1].bits <= 14
 

@@ -8,7 +8,7 @@ from amaranth.sim import Simulator
 
 import hilbertgen as hg
 from hilbertgen.hdl.machines import CHAIN_MACHINES
-from hilbertgen.search import staging, subfilters
+from hilbertgen.search.chaining import staging, subfilters
 from support import assert_readable, chain_of, icarus, noise, offer, replanned, with_a_wrong_adder
 
 SMALL = "--rejection 30 --width 7"

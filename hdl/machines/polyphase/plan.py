@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from hilbertgen.design.chains.graphs import COMBS, INTEGRATORS, Phases
+from hilbertgen.design.chains.cic import COMBS, INTEGRATORS
+from hilbertgen.design.chains.graphs import Phases
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph.nodes import HISTORY, LIMITS, NETWORK, SIDEBANDS
 from hilbertgen.design.streams import Format

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import product
 from typing import Any
 
-from hilbertgen.design.chains import graphs
+from hilbertgen.design.chains import cic, graphs
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.graph import Graph
 from hilbertgen.design.graph.analysis import ranges
@@ -43,7 +43,7 @@ def _forms(job: ChainJob) -> Iterator[tuple[str, Graph]]:
     """Yield each machine with a graph at the input's rate, whose bits it is to give."""
     sub, problem, budget = job.subfilter, job.problem, job.budget
     if sub.order:
-        graph = graphs.cic(sub, job.step, problem, job.peak, budget)
+        graph = cic.pruned(sub, job.step, problem, job.peak, budget)
         yield from (("pipelined", graph), ("digit-serial", graph))
         return
     exact = graphs.folded(sub, job.step, problem)
@@ -57,7 +57,7 @@ def _forms(job: ChainJob) -> Iterator[tuple[str, Graph]]:
 
 
 def _planned(job: ChainJob, machine: str, graph: Graph, takes_turns: bool) -> PolyphasePlan:
-    problem, gives, (front, back) = job.problem, job.gives, graphs.split(graph)
+    problem, gives, (front, back) = job.problem, job.gives, cic.split(graph)
     takes, names = problem.takes, ["i", "q"][-len(problem.takes.parts) :]
     integrators, lsb = None, 0
     if front:

@@ -15,8 +15,8 @@ from functools import cached_property
 import numpy as np
 
 from hilbertgen.design.arrays import Floats
+from hilbertgen.design.chains.areas import MOST_ARMS
 from hilbertgen.design.chains.graphs import as_sums
-from hilbertgen.design.chains.layouts import MOST_ARMS
 from hilbertgen.design.csd import Coefficients, signed_digits
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Graph

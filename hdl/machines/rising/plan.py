@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby, product
 from typing import Any
 
-from hilbertgen.design.chains import graphs
+from hilbertgen.design.chains import cic, graphs
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Graph
@@ -63,7 +63,7 @@ class RisingPlan(Plan):
 
 def sections(plan: RisingPlan) -> list[str]:
     if plan.integrators:
-        return [HISTORY, graphs.COMBS, SPREADING, graphs.INTEGRATORS, LIMITS]
+        return [HISTORY, cic.COMBS, SPREADING, cic.INTEGRATORS, LIMITS]
     return [HISTORY, NETWORK, LIMITS, SPREADING]
 
 
@@ -100,8 +100,8 @@ def _of_cic(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
     """A wrong word from a RAM that is slow to start would stay in the integrators for ever."""
     job = replace(job, problem=replace(job.problem, ram="never"))
     problem, gives = job.problem, job.gives
-    graph = graphs.cic(job.subfilter, 1, problem, job.peak, 0)
-    halves = graphs.held_cic(job.subfilter, problem, job.peak)
+    graph = cic.pruned(job.subfilter, 1, problem, job.peak, 0)
+    halves = cic.held(job.subfilter, problem, job.peak)
     combs, sums = (graphs.side_by_side(each, gives.parts) for each in halves)
 
     def ways(half: Graph, like: Any, lsb: int, clocks: int) -> Iterator[tuple[str, Plan]]:

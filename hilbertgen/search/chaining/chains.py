@@ -11,9 +11,9 @@ from hilbertgen.design.chains.cascade import Cascade
 from hilbertgen.design.chains.fitting import fitted
 from hilbertgen.design.chains.layouts import Layout, layouts
 from hilbertgen.design.errors import RequestError, VerificationError
-from hilbertgen.search.halfbands import masked
+from hilbertgen.search.chaining.halfbands import masked
+from hilbertgen.search.chaining.staging import Order, Stager
 from hilbertgen.search.ranking import merit
-from hilbertgen.search.staging import Order, Stager
 from hilbertgen.stages.base import Stage
 from hilbertgen.system.parallel import at_full_speed, in_processes
 

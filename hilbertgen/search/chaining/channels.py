@@ -2,20 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import replace
 
 from hilbertgen.design.chains.channel import ChainProblem, Channel, Span, room_to_mirrors
-from hilbertgen.design.chains.layouts import MOST_COEFFICIENTS, Setting, layouts
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.filters.estimates import MAX_SPAN
 from hilbertgen.design.graph.cordic import LEVELS, PHASE_BITS, Polar
 from hilbertgen.design.problem import Goal
-from hilbertgen.design.request import DETECTABLE, MAX_LANES, Request, share_of
+from hilbertgen.design.request import DETECTABLE, Request, share_of
 from hilbertgen.design.streams import Format
-from hilbertgen.design.units import counted
-from hilbertgen.search.staging import Order
-from hilbertgen.stages.pairs import MAX_AREA
+from hilbertgen.search.chaining.staging import Order
 
 #: With no rate change and no `--transition`, each skirt is this share of the band.
 _USUAL_SKIRT = 0.5
@@ -58,6 +52,7 @@ def _only_levels(request: Request) -> bool:
 
 def order_of(request: Request) -> Order:
     takes, shifts_last = input_of(request), not request.shifts_first
+    shift = 2 * request.cycles / request.interpolate
     problem = ChainProblem(
         spec=request.spec,
         channel=channel_of(request),
@@ -74,9 +69,7 @@ def order_of(request: Request) -> Order:
         centres=request.shifts_first,
         is_free=_only_levels(request),
         burst=request.burst,
-        shift=2 * request.cycles / request.interpolate
-        if shifts_last and not request.tunable
-        else 0.0,
+        shift=shift if shifts_last and not request.tunable else 0.0,
         tunes_last=shifts_last and request.tunable,
         conjugate=request.sideband == "lower",
         is_real=request.output == "real",
@@ -136,43 +129,6 @@ def _rising(request: Request) -> Channel:
     )
 
 
-def crossing(request: Request) -> str | None:
-    """Say if the real part of a raised and shifted band would fold onto itself."""
-    spec, shift, way = request.spec, request.shift or 0, -1 if request.sideband == "lower" else 1
-    is_lowpass = request.input == "real" and spec.bandwidth and not shift
-    if request.interpolate == 1 or request.output != "real" or is_lowpass:
-        return None
-    low, high = sorted(way * edge * spec.nyquist for edge in spec.band)
-    top = spec.nyquist * request.interpolate
-    if min(room_to_mirrors((low + shift, high + shift), top)) > 0:
-        return None
-    across = "DC" if abs(low + high + 2 * shift) < top else f"Nyquist, {top:.10g}"
-    return (
-        f"The band would lie from {low + shift:.10g} to {high + shift:.10g}, and in a real output "
-        f"it would fold across {across}. Give a --shift over {max(-low, 0):.10g} and under "
-        f"{min(top - high, top):.10g}, or --output iq."
-    )
-
-
-def _check_outputs(request: Request) -> None:
-    """Refuse outputs that the clock cannot carry, or that a fixed shift would fold."""
-    ratio, lanes = request.interpolate, request.samples_per_clock
-    if (width := lanes * ratio // request.burst) > MAX_LANES:
-        pace, fs = f"--clocks-per-sample {ratio}", request.spec.fs
-        pace = (
-            f"--clock {fs * ratio / lanes:.10g}"
-            if fs and (request.clock or not request.clocks_per_sample)
-            else pace
-        )
-        raise RequestError(
-            f"With {counted(request.clocks_per_sample or 1, 'clock')} for each input, "
-            f"--interpolate {ratio} would give {width} outputs in a word, and a word has at most "
-            f"{MAX_LANES}. Give {pace}, for {counted(lanes, 'output')} at each clock."
-        )
-    if not request.tunable and (fault := crossing(request)):
-        raise RequestError(fault)
-
-
 def _room_to_aliases(request: Request) -> Span:
     """Return how far the band is from what would fold onto it, below and above."""
     (low, high), nyquist = request.spec.band, 1 / request.decimate
@@ -185,7 +141,7 @@ def _room_to_aliases(request: Request) -> Span:
     else:
         rooms = (2 * nyquist - high + low,) * 2
     if min(rooms) < 1e-9:
-        raise _NoRoomError
+        raise NoRoomError
     return rooms
 
 
@@ -207,69 +163,5 @@ def _room_to_images(request: Request, centre: float, band: Span, halves: bool) -
         )
 
 
-class _NoRoomError(Exception):
+class NoRoomError(Exception):
     """The band would fold onto itself."""
-
-
-def check_chain(request: Request) -> None:
-    """Refuse a chain that cannot be built, with nothing solved."""
-    _check_outputs(request)
-    if _works(request):
-        _check_area(order_of(request).setting)
-        return
-    spec = request.spec
-    limits = f"{MOST_COEFFICIENTS} coefficients in one filter, or {MAX_SPAN} samples of history"
-    if request.transition and _works(wider := replace(request, transition=None)):
-        width = request.transition
-        while width < spec.nyquist and not _works(replace(wider, transition=width)):
-            width = float(f"{1.3 * width:.2g}")
-        raise RequestError(
-            f"--transition is {request.transition:g}, which would take over {limits}. "
-            f"Give --transition {width:g}."
-        )
-    if request.interpolate > 1:
-        raise RequestError(
-            f"The band {spec.describe_band()} is so near its images that it needs over {limits}. "
-            "Narrow it, loosen the spec, or raise the rate by less."
-        )
-    size, unit = spec.unit
-    rate = f"{2 * spec.nyquist / request.decimate / size:.10g} {unit}"
-    fault = f"The band {spec.describe_band()} does not fit an output rate of {rate}"
-    with suppress(_NoRoomError):
-        channel_of(request)
-        fault = f"The band {spec.describe_band()} leaves so little room that it needs over {limits}"
-    if not (factor := _largest_factor(request)):
-        raise RequestError(f"{fault}. Move its edges away from 0 and Nyquist, or loosen the spec.")
-    flag = f"--decimate {factor}"
-    if request.out_rate:
-        flag = f"--out-rate {2 * spec.nyquist / factor:.10g}, which is {flag} and"
-    raise RequestError(
-        f"{fault}. Give {flag}{',' * (not request.out_rate)} the largest that works."
-    )
-
-
-def _check_area(setting: Setting) -> None:
-    if setting.takes.lanes > 1 and (area := layouts(setting)[0].area) > MAX_AREA:
-        raise RequestError(
-            f"At {setting.takes.lanes} samples a clock, the chain would take about "
-            f"{round(area, -3):,.0f} logic cells, past the limit of {MAX_AREA:,}. "
-            "Take fewer samples a clock or fewer bits, or loosen the spec."
-        )
-
-
-def _works(request: Request) -> bool:
-    try:
-        return bool(layouts(order_of(request).setting))
-    except _NoRoomError:
-        return False
-
-
-def _largest_factor(request: Request) -> int | None:
-    low, high = request.spec.band
-    widest = min(math.ceil(2 / (high - low)), request.decimate - 1)
-    for factor in range(widest, 0, -1):
-        with suppress(RequestError, _NoRoomError):
-            other = replace(request, decimate=factor, out_rate=None)
-            if not other.is_chain or _works(other):
-                return factor
-    return None

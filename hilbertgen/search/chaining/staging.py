@@ -9,16 +9,16 @@ import numpy as np
 
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.blocks.drawing import bits_for
+from hilbertgen.design.chains.areas import Setting
 from hilbertgen.design.chains.cascade import Cascade, Subfilter, in_turn, worst_gain
-from hilbertgen.design.chains.channel import ChainProblem
-from hilbertgen.design.chains.layouts import Setting, is_whole_turn
+from hilbertgen.design.chains.channel import ChainProblem, is_whole_turn
 from hilbertgen.design.filters.response import stretch
 from hilbertgen.design.graph.cordic import Follower, Polar
 from hilbertgen.design.problem import Goal, Problem
 from hilbertgen.design.streams import Format
 from hilbertgen.hdl.machines.base import ChainJob
 from hilbertgen.search.blocks import best_block, mixer_for
-from hilbertgen.search.subfilters import best_subfilter
+from hilbertgen.search.chaining.subfilters import best_subfilter
 from hilbertgen.stages.base import Stage
 from hilbertgen.stages.limiter import LimiterStage
 from hilbertgen.stages.subfilters import SubfilterStage

@@ -1,0 +1,99 @@
+"""The graphs of a CIC: a row of running sums, made of integrators and combs."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from hilbertgen.design.chains.cascade import Subfilter, running_sums, worst_gain
+from hilbertgen.design.graph import Graph, Kind, Node, Tap
+from hilbertgen.design.graph.analysis import dropped
+from hilbertgen.design.graph.builder import Builder
+from hilbertgen.design.graph.nodes import LIMITS
+from hilbertgen.design.problem import Problem
+
+INTEGRATORS, COMBS = "Integrators", "Combs"
+
+
+def pruned(sub: Subfilter, step: int, problem: Problem, peak: int, budget: float) -> Graph:
+    """Return a CIC whose input is within a `peak`, and whose cuts add an error within a `budget`.
+
+    The integrators come first, and wrap. All the sums end at one bit, so the combs undo that.
+    """
+    order, gains = sub.order, _gains(sub)
+    lsbs, share = [sub.shift + problem.output_lsb - 1], 2 * budget / len(gains)
+    for gain in reversed(gains):
+        lsbs.insert(0, max(min(math.floor(math.log2(share / gain)), lsbs[0]), 0) if share else 0)
+    top = 1 + (peak * sub.slot.factor**order + math.ceil(budget * 2**sub.shift)).bit_length()
+    nodes = [Node("x", Kind.INPUT, (), 0, bits=problem.width)]
+    for k, lsb in enumerate([0, *lsbs[:-1]]):
+        if k < order:
+            name, part, taps = f"integral{k + 1}", INTEGRATORS, (Tap(k + 1, step), Tap(k))
+        else:
+            name, part = f"comb{k + 1 - order}", COMBS
+            taps = Tap(k), Tap(k, sub.slot.factor * step, sign=-1)
+        nodes.append(Node(name, Kind.SUM, taps, lsb, part=part, bits=max(top - lsb, 2)))
+    return _scaled(sub, nodes, problem)
+
+
+def _scaled(sub: Subfilter, nodes: list[Node], problem: Problem) -> Graph:
+    """Return the graph of a CIC's sums, with the last scaled down and rounded."""
+    output, last = Tap(len(nodes) - 1, shift=-sub.shift), nodes[-1]
+    if (cut := problem.output_lsb + sub.shift - last.lsb) > 0:
+        lsb, bits = problem.output_lsb, max(last.bits - cut, 1) + 1
+        nodes = [*nodes, Node("y_rounded", Kind.ROUND, (output,), lsb, part=LIMITS, bits=bits)]
+        output = Tap(len(nodes) - 1)
+    return Graph(nodes[0].bits, tuple(nodes), {"q": output})
+
+
+def _gains(sub: Subfilter) -> list[float]:
+    """Return the worst gain to the output from the input of each sum but the first."""
+    order, factor = sub.order, sub.slot.factor
+    of_integrators = (np.abs(running_sums(factor, order, k)).sum() for k in range(order - 1, 0, -1))
+    of_combs = (2.0**k for k in range(order, 0, -1))
+    return [math.ldexp(gain, -sub.shift) for gain in (*of_integrators, *of_combs)]
+
+
+def error_bound(sub: Subfilter, graph: Graph) -> float:
+    """Return a bound on a CIC's error. A comb follows each cut, so only its swing counts."""
+    sums, last = graph.nodes[1 : 2 * sub.order + 1], graph.nodes[2 * sub.order + 1 :]
+    cuts = zip(_gains(sub), sums, sums[1:], strict=False)
+    swings = sum(gain * dropped(node.lsb, before.lsb) for gain, before, node in cuts)
+    return swings / 2 + sum(2.0 ** (node.lsb - 1) for node in last)
+
+
+def held(sub: Subfilter, problem: Problem, peak: int) -> tuple[Graph, Graph]:
+    """Return the combs of a CIC that raises the rate, and its integrators. A hold joins them.
+
+    They cut no bit, as its error would stay for ever.
+    """
+    order, factor, builder = sub.order, sub.slot.factor, Builder()
+    builder.part, tap = COMBS, builder.input
+    for k in range(1, order):
+        tap = builder.add(tap, -tap.delayed(1), f"comb{k}")
+    gains = (worst_gain(running_sums(factor, order, k + 1), factor) for k in range(order))
+    first, *sizes = (1 + (round(gain) * peak).bit_length() for gain in gains)
+    nodes = [Node("held", Kind.INPUT, (), 0, bits=first)]
+    for k, bits in enumerate(sizes, 1):
+        taps = Tap(k, 1), Tap(k - 1)
+        nodes.append(Node(f"integral{k}", Kind.SUM, taps, 0, part=INTEGRATORS, bits=bits))
+    return Graph(problem.width, tuple(builder.nodes), {"q": tap}), _scaled(sub, nodes, problem)
+
+
+def split(graph: Graph) -> tuple[Graph | None, Graph]:
+    """Part any integrators, which must see every input, from the rest.
+
+    The rest takes the last integrator's word as its input, and counts in the LSBs of that.
+    """
+    if not (last := max((k for k in range(len(graph.nodes)) if graph.feedback(k)), default=0)):
+        return None, graph
+    front, word = Graph(graph.width, graph.nodes[: last + 1], {"q": Tap(last)}), graph.nodes[last]
+
+    def moved(tap: Tap) -> Tap:
+        return replace(tap, node=tap.node - last)
+
+    nodes = [Node("sum", Kind.INPUT, (), 0, bits=word.bits)]
+    for node in graph.nodes[last + 1 :]:
+        nodes.append(replace(node, taps=tuple(map(moved, node.taps)), lsb=node.lsb - word.lsb))
+    outputs = {name: moved(tap) for name, tap in graph.outputs.items()}
+    return front, Graph(word.bits, tuple(nodes), outputs)
