@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
@@ -123,7 +123,7 @@ class ChainPlan:
             # Unless a sink can stall them all, a stage's enable reaches its own registers alone.
             part, is_apart = stage.parts(self.family), waits and self.interface == "plain"
             among = cost(part, self.family).cells if is_apart else 0
-            found.append(_held_up(part, _WAIT_LUTS[waits], among))
+            found.append(parts.held_up(part, _WAIT_LUTS[waits], among))
             if stage.tunable:
                 found[-1] += self._tune_queue(self.ahead_of(number - 1))
         if self.is_paced:
@@ -144,9 +144,3 @@ class ChainPlan:
         queue = ((1 << self.tlast_bits) + 2 * self.tlast_bits) * (self.ports.channels == 1)
         gates = word + _SKID_GATES + _QUEUE_GATES * queue
         return parts.register(word + queue) + parts.loose_gates(gates)
-
-
-def _held_up(part: Part, luts: float, among: int) -> Part:
-    enables = {path for path in part.paths if luts and path.enables}
-    slower = {replace(path, luts=path.luts + luts, copied=False, among=among) for path in enables}
-    return replace(part, paths=part.paths - enables | slower)

@@ -104,17 +104,19 @@ def count(m: Module, counter: Signal, modulus: int, step: int = 1) -> Value:
     return last
 
 
-def later(m: Module, pulse: Value, clocks: int, name: str) -> Signal:
-    """Return a pulse so many clocks after another. None may come in between."""
-    is_due = Signal(name=f"{name}_due")
+def flag(m: Module, value: Value, name: str) -> Signal:
+    """Return a control bit one clock later."""
+    m.d.sync += (register := Signal(name=name)).eq(value)
+    return register
+
+
+def nearly(m: Module, pulse: Value, clocks: int, name: str) -> Value:
+    """Return what a `flag` must be given, to be set so many clocks after a pulse."""
     if clocks == 1:
-        m.d.sync += is_due.eq(pulse)
-        return is_due
-    waited = Signal(range(clocks), name=f"{name}_waited")
-    m.d.sync += is_due.eq(0)
+        return pulse
+    waited = Signal(range(clocks), name=name)
     with m.If(pulse | waited.any()):
-        m.d.sync += is_due.eq(count(m, waited, clocks))
-    return is_due
+        return count(m, waited, clocks)
 
 
 def in_burst(m: Module, pulse: Value, timing: Timing, name: str) -> tuple[Value, Value]:
@@ -126,13 +128,13 @@ def in_burst(m: Module, pulse: Value, timing: Timing, name: str) -> tuple[Value,
     return number, is_last
 
 
-def repeated(m: Module, start: Value, timing: Timing) -> tuple[Value, Value]:
-    """Return a pulse for each word of a burst, from its `start`; and the number of that word."""
-    if timing.burst == 1:
-        return start, C(0)
-    pulse = Signal(name="word_now")
-    number, is_last = in_burst(m, pulse, timing, "word_number")
-    m.d.comb += pulse.eq(start | later(m, pulse & ~is_last, timing.interval, "word"))
+def repeated(m: Module, start: Value, timing: Timing, name: str) -> tuple[Value, Value]:
+    """Return a pulse for each word of a burst, the first a clock after `start`; and its number."""
+    pulse = Signal(name=name)
+    number, is_last = in_burst(m, pulse, timing, f"{name}_number")
+    if timing.burst > 1:
+        start |= nearly(m, pulse & ~is_last, timing.interval, f"{name}_waited")
+    m.d.sync += pulse.eq(start)
     return pulse, number
 
 

@@ -69,6 +69,13 @@ def path(luts: float = 0, carries: int = 0, from_ram: bool = False) -> Part:
     return Part(paths=frozenset({Path(luts, carries, from_ram)}))
 
 
+def held_up(part: Part, luts: float, among: int = 0) -> Part:
+    """Return a part whose enables have so many more LUTs ahead, and spread `among` some cells."""
+    enables = {path for path in part.paths if luts and path.enables}
+    slower = {replace(path, luts=path.luts + luts, copied=False, among=among) for path in enables}
+    return replace(part, paths=part.paths - enables | slower)
+
+
 def register(bits: int) -> Part:
     return Part(bits)
 

@@ -78,7 +78,7 @@ def compare(
     as_json: AsJson = False,
     time_limit: TimeLimit = None,
 ) -> None:
-    """Design every structure and show them side by side, the best first."""
+    """Design every structure, or the likely chains, and show them side by side, the best first."""
     toolchain, device = Toolchain(tools, time_limit), request.device or DEFAULT_DEVICE
     measurements: dict[Core | None, Measurement] = {}
     with progress("Designing every structure") as show:
@@ -119,7 +119,7 @@ def _row(candidate: Candidate[Core], measured: Measurement | None) -> list[objec
     if not (core := candidate.core):
         return [candidate.structure, f"ruled out: {candidate.reason}"]
     cost, units = core.cost, core.request.target.family.units
-    row = [core.structure, core.coefficient_count, cost.adders, cost.luts, cost.register_bits]
+    row = [candidate.structure, core.coefficient_count, cost.adders, cost.luts, cost.register_bits]
     row += [cost.ram_blocks, units(cost.cells), units(cost.area)]
     row += [f"{core.fmax_mhz:.0f}" if core.fmax_mhz and core.fits else "-"]
     row += [core.timing.clocks_per_sample, f"{core.delay:g}", f"{core.performance.rejection:.1f}"]

@@ -25,6 +25,10 @@ def command(request: Request) -> str:
     }
     if request.clock:
         flags.pop("clocks_per_sample", None)
+    if request.out_rate:
+        flags = {
+            flag: each for flag, each in flags.items() if flag not in ("decimate", "interpolate")
+        }
     if taps := request.coefficients:
         measured = {field.name for field in fields(request.spec)} - set(taps.given)
         flags = {flag: value for flag, value in flags.items() if flag not in measured}

@@ -26,7 +26,7 @@ _NAMES = (
 def of_rtl(core: Circuit, command: str, rows: dict[str, str]) -> str:
     indent = " " * (max(map(len, rows)) + 2)
     paragraphs = [
-        [f"Module {core.name}: a {core.subject.noun}. {_action(core)}", *_made_by(command)],
+        [*_cut(f"Module {core.name}: a {core.subject.noun}. {_action(core)}"), *_made_by(command)],
         [
             line
             for label, text in rows.items()
@@ -74,5 +74,7 @@ def _coefficients(core: Circuit) -> Iterator[str]:
 
 def _names(core: Circuit) -> str:
     lanes = " NAME_l2 is NAME in lane 2." * (core.ports.output_lanes > 1)
-    lanes += " NAME_p1 is NAME one input before an output is due." * bool(core.subject.cascade)
+    lanes += " NAME_p1 is NAME one input before an output is due." * (
+        core.request.is_chain and core.request.decimate > 1
+    )
     return _NAMES.format(lanes=lanes)

@@ -56,6 +56,7 @@ def long(*values):
         long(RAISING, {"clocks_per_sample": 60}, {"ring", "digit-serial", "distributed"}),
         long(WITH_HOLD, {"clocks_per_sample": 96}, {"cic on digit-serial", "cic on pipelined"}),
         long(WITH_HOLD, {"clocks_per_sample": 6}, {"cic on pipelined"}),
+        long(WITH_CIC, {"device": "ice40-hx8k", "clock": 1e8}, {"in turn"}),
         long(PAIR, {"clocks_per_sample": 3}, {"ring", "distributed"}),
         long(SIDEBANDS, {"clocks_per_sample": 6, "out_width": 10}, {"ring", "distributed"}),
     ],

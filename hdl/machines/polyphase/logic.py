@@ -8,7 +8,7 @@ from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 from hilbertgen.hdl.logic.arithmetic import Number, chosen
 from hilbertgen.hdl.logic.lines import DelayLines
 from hilbertgen.hdl.logic.notes import placed
-from hilbertgen.hdl.logic.sequencer import add_filter, count, kept_now, later
+from hilbertgen.hdl.logic.sequencer import add_filter, count, flag, kept_now, nearly
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
 from hilbertgen.hdl.machines.polyphase.plan import (
     GATHERING,
@@ -45,7 +45,8 @@ def lower(m: Module, plan: PolyphasePlan, link: Link) -> Lowered:
         heads = ((lines.heads.get(line_name(part, label)), lane) for label, lane in lanes)
         m.d.comb += [head.eq(lane) for head, lane in heads if head is not None]
 
-    valid, ways = valid & kept_now(m, valid, plan), lags(plan.takes, plan.gives)
+    start, ways = valid & kept_now(m, valid, plan), lags(plan.takes, plan.gives)
+    valid = flag(m, start, "gathered") if plan.waits else start
     way = Signal(range(len(ways)), name="which_lane")
     if len(ways) > 1:
         with m.If(valid):
@@ -53,13 +54,17 @@ def lower(m: Module, plan: PolyphasePlan, link: Link) -> Lowered:
 
     def gathered(later_part: int) -> list[Value]:
         def word(part: int, phase: int) -> Value:
-            return Cat(lines[at] for at in places(plan.takes, plan.gives, part + later_part, phase))
+            every = places(plan.takes, plan.gives, part + later_part, phase)
+            return Cat(lines[name, at + plan.waits] for name, at in every)
 
         return [chosen(way, [word(k, phase + lag) for lag in ways]) for k, phase in plan.phases]
 
     words = gathered(0)
     if plan.takes_turns:
-        valid, words = _in_turn(m, plan, valid, words, gathered(1))
+        is_near = nearly(m, valid, plan.inner.timing.clocks_per_sample, "q_waited")
+        is_due = flag(m, is_near, "q_due")
+        words = _in_turn(m, valid, is_due, words, gathered(1))
+        valid = flag(m, start | is_near, "either_due") if plan.waits else valid | is_due
     made = run(m, link, plan.machine, plan.inner, valid, words)
     results = [
         resized(made.fields[name], plan.gives.lanes, plan.gives.width)
@@ -76,17 +81,16 @@ def lower(m: Module, plan: PolyphasePlan, link: Link) -> Lowered:
 
 
 def _in_turn(
-    m: Module, plan: PolyphasePlan, start: Value, of_i: list[Value], of_q: list[Value]
-) -> tuple[Value, list[Value]]:
+    m: Module, start: Value, is_due: Value, of_i: list[Value], of_q: list[Value]
+) -> list[Value]:
     """Return the words of I at once, and those of Q when the machine is ready again."""
-    is_due = later(m, start, plan.inner.timing.clocks_per_sample, "q")
     held = [
         placed(Signal(len(word), name=f"q_waiting{k}", reset_less=True), GATHERING)
         for k, word in enumerate(of_q)
     ]
     with m.If(start):
         m.d.sync += [register.eq(word) for register, word in zip(held, of_q, strict=True)]
-    return start | is_due, [Mux(is_due, q, i) for i, q in zip(of_i, held, strict=True)]
+    return [Mux(is_due, q, i) for i, q in zip(of_i, held, strict=True)]
 
 
 def resized(word: Value, lanes: int, bits: int) -> Value:

@@ -25,6 +25,9 @@ INNER: dict[str, Machine[Any]] = {
     "digit-serial": digit_serial.MACHINE,
     "distributed": distributed.MACHINE,
 }
+#: The LUTs' worth of time that each gate on its `valid` costs a machine's enable, if it takes one
+#: clock a word and if it takes more. They are from routed chains.
+_GATE_LUTS = 0.2, 1.3
 GATHERING = "The samples that an output needs"
 
 
@@ -39,6 +42,8 @@ class PolyphasePlan(Plan):
     #: Whether I and then Q go through one datapath, as two channels.
     takes_turns: bool = False
     integrators: GraphPlan | None = None
+    #: Whether the machine takes them a clock later, so that its enable comes from a register.
+    waits: bool = False
 
     @property
     def method(self) -> str:
@@ -73,7 +78,13 @@ def sections(plan: PolyphasePlan) -> list[str]:
 
 
 def polyphase_parts(plan: PolyphasePlan, family: Family) -> Part:
-    found = [INNER[plan.machine].parts(plan.inner, family), plan.lines.part(family)]
+    inner, is_busy = (
+        INNER[plan.machine].parts(plan.inner, family),
+        plan.inner.timing.clocks_per_sample > 1,
+    )
+    gates = plan.skips_words + plan.takes_turns
+    inner = parts.held_up(inner, _GATE_LUTS[is_busy] * gates * (not plan.waits))
+    found = [inner, plan.lines.part(family), parts.register(plan.waits * (1 + plan.takes_turns))]
     found += [parts.counter(plan.lines.address_bits)]
     found += [parts.keeper(len(plan.kept_words), plan.takes.round_words)]
     if (ways := len(lags(plan.takes, plan.gives))) > 1:

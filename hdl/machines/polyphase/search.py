@@ -31,7 +31,9 @@ def plans(job: ChainJob) -> Iterator[tuple[Graph, PolyphasePlan]]:
         for takes_turns in (False, True)[: 1 + may_share]:
             if is_worth_planning(machine, job.gives.lanes, job.clocks // (1 + takes_turns)):
                 with suppress(RequestError):
-                    yield graph, _planned(job, machine, graph, takes_turns)
+                    yield graph, (plan := _planned(job, machine, graph, takes_turns))
+                    if job.problem.goal_mhz:
+                        yield graph, _waiting(job, plan)
 
 
 def is_worth_planning(machine: str, lanes: int, clocks: int) -> bool:
@@ -87,6 +89,14 @@ def _planned(job: ChainJob, machine: str, graph: Graph, takes_turns: bool) -> Po
     lines = _lines(job, every, back.width)
     return PolyphasePlan(
         takes, gives, timing, machine, inner, phases, lines, takes_turns, integrators
+    )
+
+
+def _waiting(job: ChainJob, plan: PolyphasePlan) -> PolyphasePlan:
+    later = (replace(line, stops=tuple(at + 1 for at in line.stops)) for line in plan.lines.lines)
+    timing = replace(plan.timing, latency_clocks=plan.timing.latency_clocks + 1)
+    return replace(
+        plan, timing=timing, lines=plan_lines(list(later), job.problem.stock), waits=True
     )
 
 

@@ -11,7 +11,7 @@ from hilbertgen.design.graph.nodes import HISTORY, LIMITS
 from hilbertgen.hdl.logic.arithmetic import Number, round_to_even
 from hilbertgen.hdl.logic.memories import Write, add_ram, add_rom
 from hilbertgen.hdl.logic.notes import format_of, noted, placed, ref
-from hilbertgen.hdl.logic.sequencer import channel_numbers, count, kept_now, repeated
+from hilbertgen.hdl.logic.sequencer import channel_numbers, count, flag, kept_now, repeated
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
 from hilbertgen.hdl.machines.ring.plan import STEPS_TO_TERM, RingPlan
 from hilbertgen.hdl.machines.serial.plan import PROGRAM, SUM
@@ -27,8 +27,7 @@ class Ring:
     def __init__(self, m: Module, plan: RingPlan, link: Link) -> None:
         self.m, self.plan, self.link = m, plan, link
         late = STEPS_TO_TERM + plan.levels
-        starting, _ = repeated(m, link.valid & kept_now(m, link.valid, plan), plan.timing)
-        starting = self._flag("start", starting)
+        starting, _ = repeated(m, link.valid & kept_now(m, link.valid, plan), plan.timing, "start")
         row, is_last = self._program(starting)
         write, newest = self._writer(starting)
         arms = [self._terms(arm, row, write, newest) for arm in range(plan.arms)]
@@ -38,16 +37,14 @@ class Ring:
         for name in plan.gives.parts:
             term = self._tree(name, [terms[name] for terms in arms])
             fields[name] = self._rounded(name, self._accumulated(name, term, first, halve), done)
-        valid = self._flag("out_valid_reg", done)
+        valid = flag(m, done, "out_valid_reg")
         if plan.gives.channels > 1:
             fields["channel"] = channel_numbers(m, plan.gives, valid)
-        self.lowered = Lowered(valid, fields, awake=self._flag("awake", C(1)))
+        self.lowered = Lowered(valid, fields, awake=flag(m, C(1), "awake"))
 
-    def _flag(self, name: str, value: Value, clocks: int = 1) -> Value:
+    def _flag(self, name: str, value: Value, clocks: int) -> Value:
         for late in range(1, clocks + 1):
-            flag = Signal(name=name + f"_z{late}" * (clocks > 1))
-            self.m.d.sync += flag.eq(value)
-            value = flag
+            value = flag(self.m, value, f"{name}_z{late}")
         return value
 
     def _register(self, name: str, value: Value, section: str) -> Signal:
@@ -105,8 +102,8 @@ class Ring:
             wanted = self._register(f"{name}_wanted", row[f"{name}_used"], PROGRAM)
             used = self._register(f"{name}_used", wanted & is_written, PROGRAM)
             minus, of_q = (
-                self._delayed(f"{name}_{flag}", row[f"{name}_{flag}"], PROGRAM, 2)
-                for flag in ("minus", "of_q")
+                self._delayed(f"{name}_{bit}", row[f"{name}_{bit}"], PROGRAM, 2)
+                for bit in ("minus", "of_q")
             )
             # To subtract is to add the complement, and a carry.
             word = Mux(of_q, parts[-1], parts[0]) ^ minus.replicate(plan.takes.width)

@@ -5,7 +5,7 @@ from itertools import pairwise
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
 from hilbertgen.hdl.logic.notes import placed
-from hilbertgen.hdl.logic.sequencer import later, repeated
+from hilbertgen.hdl.logic.sequencer import repeated
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
 from hilbertgen.hdl.machines.polyphase.logic import resized, run
 from hilbertgen.hdl.machines.rising.plan import SPREADING, RisingPlan, Sources
@@ -24,7 +24,7 @@ def lower(m: Module, plan: RisingPlan, link: Link) -> Lowered:
     if plan.timing.burst == 1:
         words = [word_of(plan.words(name)[0]) for name in names]
     else:
-        valid, number = repeated(m, later(m, made.valid, 1, "first_word"), plan.timing)
+        valid, number = repeated(m, made.valid, plan.timing, "word")
         held = {name: list(map(word_of, plan.held(name))) for name in names}
         words = [_spread(m, plan, n, held[n], made.valid, valid, number) for n in names]
     if plan.integrators:
