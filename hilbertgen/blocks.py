@@ -23,7 +23,7 @@ from hilbertgen.design.request import (
     share_of,
 )
 from hilbertgen.hdl.chain import ChainPlan
-from hilbertgen.search.blocks import alone, replanned_block
+from hilbertgen.search.blocks import alone, in_lanes
 from hilbertgen.sim.model import input_codes
 from hilbertgen.stages.blocks import BlockStage
 
@@ -80,7 +80,7 @@ class _Block:
 
         stage = self._stage
         if (lanes := checks.whole("samples_per_clock", samples_per_clock, 1, MAX_LANES)) > 1:
-            stage = replanned_block(stage, replace(stage.plan.takes, lanes=lanes), self._clocks)
+            stage = in_lanes(stage, lanes, self._clocks)
         return HilbertTransformer(ChainPlan([stage], ICE40))
 
 

@@ -224,6 +224,8 @@ def chain_of(seed, small=False):
         "language": (0.2, "vhdl"),
     }
     flags |= {flag: value for flag, (share, value) in options.items() if sometimes(share)}
+    if sometimes(0.3):
+        flags["center"] = flags.pop("centre", None)
     return {flag: value for flag, value in flags.items() if value not in (None, False)}
 
 

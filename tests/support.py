@@ -120,6 +120,10 @@ def core_of(spec, structure="folded", **options):
     return _core_of(_way, make_request(spec, structure=structure, **options), None)
 
 
+def core_for(request):
+    return _core_of(_way, request, None)
+
+
 def options_of(flags):
     """Return the keywords for some flags of `generate`, or for a named job."""
     found = re.findall(r"--([a-z-]+)(?: (?!--)(\S+))?", JOBS.get(flags, flags))

@@ -13,7 +13,7 @@ import soundfile
 import hilbertgen as hg
 from hilbertgen.boards.simulated import simulated_board
 from hilbertgen.running.deploy import cargo_of
-from support import EASY, ROOT, core_of, noise, run_cli, run_script, terminal, verilator
+from support import EASY, ROOT, core_for, core_of, noise, run_cli, run_script, terminal, verilator
 
 PAGES = {
     str(p.relative_to(ROOT)): p.read_text()
@@ -29,13 +29,15 @@ BLOCKS = [
 ]
 
 
-#: These take long, so the quick run leaves them out. It has the recipes, short of routing.
+#: The quick run loads the designs that its commands ask for, and has the recipes short of routing.
+#: It leaves these pages out. The long run searches for every design of every page.
 LONG = {f"docs/{name}.md" for name in ("recipes", "choosing", "lanes", "families", "chains")}
 UNROUTED = [each for each in COMMANDS["docs/recipes.md"] if "--program" not in each]
 RUNS = [
     pytest.param(UNROUTED, id="recipes, unrouted"),
+    *(pytest.param(found, id=page) for page, found in COMMANDS.items() if page not in LONG),
     *(
-        pytest.param(found, id=page, marks=[pytest.mark.long] * (page in LONG))
+        pytest.param(found, id=f"{page}, searched", marks=pytest.mark.long)
         for page, found in COMMANDS.items()
     ),
 ]
@@ -50,6 +52,7 @@ def test_the_commands_run(commands, tmp_path, monkeypatch, programmers):
     soundfile.write("iq.wav", 0.5 * np.cos(np.arange(600)[:, None] / 9 - [0, np.pi / 2]), 46_875)
     np.save("echoes.npy", noise(800, 12).reshape(-1, 4))
     core_of(EASY).write("out")
+    monkeypatch.setattr("hilbertgen.cli.designing.choose", core_for)
     for command in commands:
         with ExitStack() as stack:
             if "/dev/ttyUSB1" in command:

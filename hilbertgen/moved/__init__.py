@@ -66,6 +66,7 @@ RENAMED = {
         "plan_graph": "hdl.machines.pipelined.search.best_plan",
         "with_followers": "search.planner.with_followers",
     },
+    "hdl.sequencer": {"second_of_two": "moved.retired.second_of_two"},
     "hdl.serial_plan": {"Lane": "hdl.machines.serial.plan.Arm"},
     "optimise": {"best_of": "moved.retired.best_of", "realize": "moved.retired.realize"},
     "sim.followers": dict.fromkeys(

@@ -1,7 +1,7 @@
 """Functions of earlier releases that the package no longer uses. `moved` gives them their paths."""
 
-from dataclasses import replace
 
+from amaranth.hdl import Module, Value
 from amaranth.lib.wiring import Component
 
 from hilbertgen.core import Core
@@ -14,11 +14,13 @@ from hilbertgen.design.families import ICE40
 from hilbertgen.design.filters.fit import LinearModel, lower_peak
 from hilbertgen.design.graph.cordic import Follower
 from hilbertgen.design.request import Request
+from hilbertgen.design.streams import Ends, Format, Timing
 from hilbertgen.design.structures.base import Filter
 from hilbertgen.hdl.chain import ChainPlan
 from hilbertgen.hdl.component import HilbertTransformer
+from hilbertgen.hdl.logic.sequencer import kept_now
 from hilbertgen.search import planner
-from hilbertgen.search.blocks import alone, replanned_block
+from hilbertgen.search.blocks import alone, in_lanes
 from hilbertgen.sim.golden import Process
 from hilbertgen.stages.pairs import pair_of
 
@@ -53,6 +55,9 @@ def model_of(block: Follower) -> Process:
 
 
 def component_of(block: Follower, lanes: int = 1) -> Component:
-    stage = alone(block)
-    stage = replanned_block(stage, replace(stage.plan.takes, lanes=lanes), 1)
-    return HilbertTransformer(ChainPlan([stage], ICE40))
+    return HilbertTransformer(ChainPlan([in_lanes(alone(block), lanes, 1)], ICE40))
+
+
+def second_of_two(m: Module, accept: Value, channels: int) -> Value:
+    stream = Format({"data": 1}, 1, channels=channels)
+    return kept_now(m, accept, Ends(stream, stream, Timing(0, 1, 1, 0, decimation=2)))

@@ -106,7 +106,7 @@ def _coefficients(part: str, values: Coefficients) -> str:
     ]
     titles = ["Index", "Value", f"× 2^{values.fraction_bits}", "Signed digits"]
     digits = counted(values.digits, "signed digit")
-    title = f"<summary>{part.capitalize()}: {values.nonzero} non-zero, {digits}</summary>"
+    title = f"<summary>{part[0].upper()}{part[1:]}: {values.nonzero} non-zero, {digits}</summary>"
     return f"<details{' open' * (len(rows) <= 40)}>{title}{_table(titles, rows)}</details>\n"
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.structures.base import Step
-from hilbertgen.report.stages import rate_of
+from hilbertgen.report.stages import rate_of, title_of
 from hilbertgen.report.svg import figure, path, text
 from hilbertgen.stages.filter import FilterStage
 
@@ -26,7 +26,7 @@ def chain_diagram(core: Circuit) -> str:
         ]
         parts.append(text(left + wire / 2, 58, rate_of(core, stream.rate)))
     for k, (label, stage) in enumerate(core.labelled.items()):
-        parts.append(_box(10 + wire + k * (wire + box), 20, box, label.capitalize(), stage.detail))
+        parts.append(_box(10 + wire + k * (wire + box), 20, box, title_of(label), stage.detail))
     return figure(max(len(streams) * (wire + box) - box + 20, _WIDTH), 76, "Stages", parts)
 
 

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from hilbertgen.circuit.chain import Chain
 from hilbertgen.hdl.chain import SKID
+from hilbertgen.report.stages import title_of
 
 if TYPE_CHECKING:
     from hilbertgen.hdl.export.arrangement import Layout
@@ -15,7 +16,7 @@ def layout(core: Chain) -> "Layout":
     titles, labelled = {("", ""): "Into and between the stages"}, core.labelled
     for label, stage in labelled.items():
         for section, title in stage.sections.items():
-            titles[label, section] = f"{label.capitalize()}: {title}"
+            titles[label, section] = f"{title_of(label)}: {title}"
     titles["", SKID] = SKID
     data = [*(f"in_{name}" for name in core.ports.inputs), "s_axis_data_tdata"]
     return Layout(titles, data, next((n for n, stage in labelled.items() if stage.hilbert), ""))

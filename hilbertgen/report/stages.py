@@ -1,9 +1,11 @@
 """Each stage's rate and cost."""
 
 from fractions import Fraction
+from string import digits
 from typing import Any
 
 from hilbertgen.circuit.chain import Chain
+from hilbertgen.design.chains.cascade import CIC, FIR
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.units import counted
 
@@ -38,6 +40,11 @@ def coefficients_of(core: Chain) -> dict[str, Coefficients]:
         for label, stage in core.labelled.items()
         for name, values in stage.coefficients.items()
     }
+
+
+def title_of(label: str) -> str:
+    """Return the label of a stage as a heading has it."""
+    return label.upper() if label.rstrip(digits) in (CIC, FIR) else label.capitalize()
 
 
 def rate_of(core: Chain, rate: Fraction) -> str:

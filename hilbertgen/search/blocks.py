@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 from hilbertgen.design.blocks import lean, periodic, plain, products
@@ -58,9 +59,9 @@ def alone(block: Follower, clocks: int = 1) -> BlockStage:
     return best_block(block, takes, clocks, Goal())
 
 
-def replanned_block(stage: BlockStage, takes: Format, clocks: int) -> BlockStage:
-    """Return a block with the same bits, for another stream."""
-    gives = stream_after(stage.block, takes)
+def in_lanes(stage: BlockStage, lanes: int, clocks: int) -> BlockStage:
+    """Return a lone block with the same bits, for words of so many samples."""
+    gives = stream_after(stage.block, takes := replace(stage.plan.takes, lanes=lanes))
     return _best([BlockJob(stage.block, stage.arithmetic, takes, gives, clocks, Goal())])
 
 

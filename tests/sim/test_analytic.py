@@ -112,7 +112,7 @@ def test_the_allpass_pair_falls_silent(max_error):
     "options",
     [
         {"decimate": 2, "structure": "ft-pi"},
-        {"decimate": 3},
+        {"decimate": 4097},
         {"transition": 0.1, "structure": "iir"},
         {"sideband": "lower"},
         {"shift": 1.5},
