@@ -144,7 +144,8 @@ def _shifter(block: Shifter, turns: _Turns, level: float) -> Arithmetic:
         drawing.flipped(part, sign, f"{name}0", _lsb(level, 0))
         for name, part, sign in zip("xy", taken, signs, strict=True)
     )
-    size, is_back = drawing.flipped(rest, rest, "angle0", fine), drawing.sign(rest, "is_back0")
+    size = drawing.flipped(rest, rest, "angle0", fine)
+    is_back = drawing.bits_of(eighth, -3, -2, "is_back0")
     for k, (step, most) in enumerate(zip(turns.angles, turns.sizes[1:], strict=True), 1):
         changes, lsb = is_back, _lsb(level, k / (turns.steps + len(turns.factors.steps)))
         if k < turns.steps:
