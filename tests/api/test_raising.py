@@ -67,7 +67,15 @@ def test_other_ratios_stop_their_images(flags):
     assert_raises_band(chain_of(f"{flags} --rejection 45"))
 
 
-@pytest.mark.parametrize("pace", ["", long("--clocks-per-sample 2"), long("--samples-per-clock 3")])
+@pytest.mark.parametrize(
+    "pace",
+    [
+        "",
+        "--samples-per-clock 3",
+        *(long(f"--samples-per-clock {lanes}") for lanes in (2, 4, 8)),
+        *(long(f"--clocks-per-sample {clocks}") for clocks in (2, 5, 16, 200)),
+    ],
+)
 def test_doubling_undoes_half_rate(pace):
     down = core_of(hg.Spec(low=0.15, rejection=50), decimate=2, shift=-0.5)
     up = chain_of(f"{DOUBLER} --width {down.ports.output_width} {pace}")

@@ -27,8 +27,8 @@ from hilbertgen.stages.subfilters import SubfilterStage
 _ROUNDING = 0.8
 #: LSBs of error past which no more bits are cut.
 _MOST_ERROR = 8
-#: The outputs of a quarter-rate tone's period.
-_QUARTERS = 4
+#: The outputs of a quarter-rate tone's period; and the lags tried, as each may change the machine.
+_QUARTERS, _TRIES = 4, 4
 
 
 @dataclass(frozen=True)
@@ -193,18 +193,15 @@ class Stager:
         its Hilbert transform.
         """
         ahead = sum(stage.delay / stage.plan.takes.rate for stage in self.stages)
-
-        def lateness(stage: SubfilterStage) -> float:
-            return float(ahead + stage.delay / stage.plan.takes.rate) * self.channel.ratio
-
-        first = best_subfilter(job, self.hurries)
-        for lag in range(round(-lateness(first)) % _QUARTERS, 3 * _QUARTERS, 2):
-            stage = best_subfilter(
-                replace(job, subfilter=replace(job.subfilter, lag=lag)), self.hurries
-            )
-            if abs((lateness(stage) + 1) % _QUARTERS - 1) <= 0.5:
-                return stage
-        return first
+        for _ in range(_TRIES):
+            stage, sub = best_subfilter(job, self.hurries), job.subfilter
+            lateness = float(ahead + stage.delay / stage.plan.takes.rate) * self.channel.ratio
+            if not (short := math.ceil(-lateness - 0.5) % _QUARTERS):
+                break
+            # A lag first takes the place of the pipeline's own delay, which is as costly.
+            lag = sub.lag + stage.plan.timing.pipeline_delay * sub.slot.stuffing + short
+            job = replace(job, subfilter=replace(sub, lag=lag))
+        return stage
 
     def _pass(self, sub: Subfilter, error: float, lsb: int) -> None:
         """Work out the reach of a filter's outputs, which have an LSB and an error of their own."""
