@@ -45,7 +45,7 @@ RUNS = [
 
 @verilator
 @pytest.mark.parametrize("commands", RUNS)
-def test_the_commands_run(commands, tmp_path, monkeypatch, programmers):
+def test_the_commands_run(commands, tmp_path, monkeypatch, programmers, request):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "examples", "examples")
     soundfile.write("in.wav", 0.5 * np.cos(np.arange(200)), 48_000)
@@ -53,6 +53,9 @@ def test_the_commands_run(commands, tmp_path, monkeypatch, programmers):
     np.save("echoes.npy", noise(800, 12).reshape(-1, 4))
     core_of(EASY).write("out")
     monkeypatch.setattr("hilbertgen.cli.designing.choose", core_for)
+    if not request.node.get_closest_marker("long"):
+        # This note takes a search of its own.
+        monkeypatch.setattr("hilbertgen.report.notes.saving_if_band_limited", lambda _: None)
     for command in commands:
         with ExitStack() as stack:
             if "/dev/ttyUSB1" in command:

@@ -84,7 +84,7 @@ def test_broken_verilog_is_never_written(damage, flags, monkeypatch, tmp_path):
 
 @pytest.mark.searches
 @pytest.mark.parametrize(
-    "seed", [21, 28, 39, *(pytest.param(k, marks=pytest.mark.long) for k in (1, 15))]
+    "seed", [21, 28, 39, *(pytest.param(k, marks=pytest.mark.long) for k in (1, 2, 5, 15))]
 )
 def test_a_slice_of_the_soak(seed, tmp_path, monkeypatch):
     """The first three have narrow words, and so are quick."""
