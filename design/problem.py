@@ -40,6 +40,22 @@ class Goal:
 
 
 @dataclass(frozen=True, kw_only=True)
+class FrameProblem(Goal):
+    """A transform to be found. With no `clocks` for each sample, it sets its own pace."""
+
+    spec: Spec
+    takes: Format
+    output_lsb: int
+    decimate: int
+    max_error: float
+    clocks: int | None
+
+    @property
+    def frame(self) -> int:
+        return self.spec.frame or 0
+
+
+@dataclass(frozen=True, kw_only=True)
 class Problem(Goal):
     """One filter to be found. What is not explained here is as the flag of that name."""
 

@@ -19,6 +19,23 @@ OUTPUT_FORMS = ("iq", "real", "sidebands")
 PHASE_WIDTHS, ACCURACIES = (8, 32), (20, 200)
 MAX_LANES = 32
 MAX_RATIO = 4096
+#: The structure that works in frames, and its `max_error` unless one is given.
+DFT, DFT_ERROR = "dft", 2.0
+_NOT_IN_FRAMES = {
+    "the DFT has no filter to design": (
+        "coefficients",
+        "method",
+        "minimize",
+        "subfilters",
+        "transition",
+        "band_limited",
+        "type",
+    ),
+    "a frame is of one real signal, a sample at a time": ("input", "channels", "samples_per_clock"),
+    "each frame stands alone, and a tone runs on": ("shift", "tunable", "sideband"),
+    "a frame gives no more outputs than it has inputs": ("interpolate",),
+    "frames are kept in RAM": ("ram",),
+}
 
 
 @dataclass(frozen=True)
@@ -74,6 +91,7 @@ class Request:
             checks.one_of("--device", self.device, DEVICES)
         checks.one_of("--interface", self.interface, ("plain", "axis"))
         checks.one_of("--language", self.language, ("verilog", "vhdl"))
+        self._check_frames()
         self._check_analytic_options()
         if checks.one_of("--input", self.input, ("real", "iq")) == "iq":
             self._check_receiver()
@@ -105,6 +123,7 @@ class Request:
     def optional_ports(self) -> list[str]:
         """The ports that only some options bring."""
         ports = ["in_i", "in_q"] * (self.input == "iq") + ["out_upper", "out_lower"] * self.receives
+        ports += ["out_last"] * bool(self.spec.frame)
         return ports + ["tune"] * self.tunable + [f"out_{name}" for name in self.detect]
 
     @property
@@ -126,6 +145,10 @@ class Request:
         # A real band that is its own mirror image is just what a Hilbert filter keeps.
         is_hilbert = self.out_rate is None or (self.spec.high is None and not self.receives)
         return is_halved and (has_both or not is_hilbert)
+
+    @property
+    def is_one_filter(self) -> bool:
+        return not self.is_chain and not self.spec.frame
 
     @property
     def shifts_first(self) -> bool:
@@ -197,6 +220,23 @@ class Request:
             f"--samples-per-clock is {lanes}, but {need}. Give --samples-per-clock {nearest}."
         )
 
+    def _check_frames(self) -> None:
+        """Refuse what does not apply to frames, ahead of any rule that is about filters."""
+        if not self.spec.frame:
+            return
+        object.__setattr__(self, "structure", DFT if self.structure == "auto" else self.structure)
+        for why, flags in _NOT_IN_FRAMES.items():
+            for name in flags:
+                source = self.spec if name == "type" else self
+                if getattr(source, name) != getattr(type(source), name):
+                    raise RequestError(
+                        f"{_flag(name)} does not go with --frame: {why}. Leave it out."
+                    )
+        if self.structure != DFT:
+            raise RequestError(
+                f"--frame is for {DFT}, and --structure is {self.structure}. Leave out --structure."
+            )
+
     def _check_analytic_options(self) -> None:
         for name in "transition", "shift":
             value = units.frequency(f"--{name}", getattr(self, name), self.spec.fs is None)
@@ -208,6 +248,12 @@ class Request:
         if self.out_rate is not None:
             self._take_out_rate(
                 checks.positive("--out-rate", units.frequency("--out-rate", self.out_rate))
+            )
+        if self.spec.frame and (self.decimate > 2 or self.interpolate > 1):
+            flag = "--out-rate" if self.out_rate else "--decimate"
+            raise RequestError(
+                f"With --frame the outputs are at the input's rate or at half of it, as the band "
+                f"would fold at any less. Give --decimate 2, or leave out {flag}."
             )
         if self.transition is not None:
             object.__setattr__(self, "transition", checks.positive("--transition", self.transition))
@@ -237,6 +283,8 @@ class Request:
             why = "those need --input iq and --low"
             why = "--input iq with --low gives both sidebands" if receives else why
             raise RequestError(f"--output is {form}, but {why}. Leave out --output.")
+        if self.spec.frame and form == "real":
+            raise RequestError("With --frame, --output real would only be the input. Leave it out.")
         if self.spec.type == 4:
             raise RequestError(f"--output {form} needs I, which --type 4 lacks. Leave it out.")
         if self.detect and (form == "real" or "iq" not in self.detect):
@@ -323,6 +371,9 @@ def at_clock(request: Request, clock: float | str, keep_lanes: bool) -> Request:
     rate = 2 * spec.nyquist * channels
     hertz = units.frequency("--clock", clock)
     pace = f"--clock is {hertz:g} Hz, but {rate:g} samples arrive each second"
+    if spec.frame:
+        # The search refuses any that is too slow, as only that knows what would work.
+        return replace(request, clocks_per_sample=max(clocks[1], 1), clock=hertz)
     if not clocks[most]:
         raise RequestError(
             f"{pace}, and this core takes at most {most} at each clock. "

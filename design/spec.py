@@ -12,6 +12,7 @@ MIN_RIPPLE = 1e-8
 MAX_RIPPLE = 0.5
 #: Outside the band the gain stays under this plus the ripple.
 GAIN_CEILING = 1.05
+FRAMES = [1 << bits for bits in range(4, 14)]
 
 
 def rejection_of(ripple: float) -> float:
@@ -35,6 +36,7 @@ def numbers_of(stated: Mapping[str, Any]) -> dict[str, Any]:
         "ripple": units.ripple,
         "rejection": units.rejection,
         "type": checks.read,
+        "frame": checks.read,
     }
     return {
         **stated,
@@ -52,6 +54,7 @@ class Spec:
     text, as on the command line: "48k", "1%" or "0.1dB".
 
     A core that stops a band may be given both, and a `bandwidth` round zero in place of the edges.
+    One that works on each `frame` of so many samples has the whole band, and no tolerance.
     """
 
     low: float | None = None
@@ -61,6 +64,7 @@ class Spec:
     rejection: float | None = None
     type: int = 3
     bandwidth: float | None = None
+    frame: int | None = None
 
     def __new__(cls, *_: Any, **given: Any) -> Self:
         checks.keywords(given, [field.name for field in fields(cls)])
@@ -70,7 +74,7 @@ class Spec:
         for field, value in numbers_of(vars(self)).items():
             object.__setattr__(self, field, value)
         object.__setattr__(self, "type", checks.one_of("The type", self.type, (3, 4)))
-        if self.bandwidth is None:
+        if self.bandwidth is None and self.frame is None:
             object.__setattr__(self, "low", checks.positive("The low edge", self.low))
         optional = {
             "bandwidth": "The bandwidth",
@@ -82,6 +86,9 @@ class Spec:
         for field, label in optional.items():
             if (value := getattr(self, field)) is not None:
                 object.__setattr__(self, field, checks.positive(label, value))
+        if self.frame is not None:
+            self._check_frame()
+            return
         self._check_band()
         self._check_tolerance()
 
@@ -93,6 +100,8 @@ class Spec:
     @property
     def band(self) -> tuple[float, float]:
         """Both edges as fractions of Nyquist."""
+        if self.frame:
+            return 0.0, 1.0
         if self.low is None:
             return -(half := (self.bandwidth or 0) / self.nyquist / 2), half
         low = self.low / self.nyquist
@@ -132,7 +141,23 @@ class Spec:
         size, unit = self.unit
         low, high = (edge * self.nyquist / size for edge in self.band)
         rate = self.fs and f" at {self.fs / size:.10g}{' million' * (size > 1)} samples a second"
-        return f"{low:.10g} to {high:.10g} {unit}{rate or ''}"
+        band = f"frames of {self.frame}" if self.frame else f"{low:.10g} to {high:.10g} {unit}"
+        return band + (rate or "")
+
+    def _check_frame(self) -> None:
+        frame = checks.whole("--frame", self.frame, FRAMES[0], FRAMES[-1])
+        object.__setattr__(self, "frame", frame)
+        if frame not in FRAMES:
+            raise RequestError(
+                f"--frame is {frame}; it must be a power of two. Give --frame "
+                f"{1 << frame.bit_length()}, and fill each frame up with zeros."
+            )
+        for name in "low", "high", "bandwidth", "ripple", "rejection":
+            if getattr(self, name) is not None:
+                raise RequestError(
+                    f"--{name} is for a filter, and the DFT of a --frame is exact from DC to "
+                    "Nyquist. Leave it out."
+                )
 
     def _check_band(self) -> None:
         if self.bandwidth is not None:

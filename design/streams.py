@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 #: Fields that are signed, and those that only ride along with a sample.
 SIGNED = ("data", "i", "q", "upper", "lower", "phase", "frequency", "unwrapped")
-TAGS = ("overflow", "channel")
+TAGS = ("overflow", "channel", "last", "butterfly")
 
 #: Which samples of a channel give an output. It repeats from reset.
 Pattern = tuple[bool, ...]
@@ -117,6 +117,10 @@ class Timing:
     interval: int = 0
     #: What pipelining adds beyond `pipeline_delay`, in outputs.
     output_delay: int = 0
+    #: If it works in frames: the inputs of one, and the fewest clocks from its start on one to the
+    #: next. The latency then counts from a frame's last input, and outputs are an `interval` apart.
+    frame: int = 0
+    period: int = 0
 
     @property
     def last_clocks(self) -> int:

@@ -23,7 +23,7 @@ _MOST_READ_BITS = 4
 class AxisCore(wiring.Component):
     """One transfer a clock in each direction, and no path from `m_axis_data_tready` to the core.
 
-    With one channel, `tlast` travels with its word. With several, it marks the last channel.
+    With one channel, `tlast` travels with its word. Else it ends a round of them, or a frame.
     """
 
     def __init__(self, plan: ChainPlan) -> None:
@@ -83,21 +83,22 @@ class AxisCore(wiring.Component):
             for name, shape in shapes(ports.outputs, ports.output_lanes).items()
         }
         out_valid, held = Signal(name="passed__valid"), _signal("skid_full")
-        fields, parts = lanes_of(self.s_axis_data_tdata, len(ports.input_fields)), len(ports.inputs)
-        samples = Cat(
-            field[: ports.input_width] for k in range(parts) for field in fields[k::parts]
-        )
+        taken, parts = lanes_of(self.s_axis_data_tdata, len(ports.input_fields)), len(ports.inputs)
+        samples = Cat(field[: ports.input_width] for k in range(parts) for field in taken[k::parts])
         source = self.s_axis_data_tvalid, self.s_axis_data_tready, samples
         add_core(
             m, self._plan, Wires(*source, out_valid, ~held, outputs, getattr(self, "tune", None))
         )
-        if ports.channels > 1:
+        if self._plan.queues_tlast:
+            last = self._passed_last(m, out_valid & ~held)
+        elif ports.channels > 1:
             last = lanes_of(outputs["channel"], ports.output_lanes)[-1] == ports.channels - 1
         else:
-            last = self._passed_last(m, out_valid & ~held)
+            last = outputs["last"]
 
         # A word that the sink does not take goes to the skid register, and the core waits.
-        word = Cat(*outputs.values(), last)
+        fields = [(name, lane) for name, lane in ports.fields if name != "last"]
+        word = Cat(*(value for name, value in outputs.items() if name != "last"), last)
         skid, sent = _signal("skid", len(word), reset_less=True), _signal("sent", len(word))
         with m.If(~held):
             m.d.sync += skid.eq(word)
@@ -108,7 +109,7 @@ class AxisCore(wiring.Component):
             self.m_axis_data_tlast.eq(sent[-1]),
         ]
         at = 0
-        for name, lane in ports.fields:
+        for name, lane in fields:
             value = sent[at : (at := at + ports.outputs[name])]
             m.d.comb += self._field(name, lane).eq(value.as_signed() if name in SIGNED else value)
         return m

@@ -89,15 +89,24 @@ class ChainPlan:
             interpolation=math.prod(plan.timing.interpolation for plan in plans),
             burst=math.prod(plan.timing.burst for plan in plans),
             interval=min(filter(None, (plan.timing.interval for plan in plans)), default=0),
+            frame=every[0].timing.frame,
+            period=every[0].timing.period,
         ).keeping(in_turn([plan.timing.kept for plan in plans]))
         return Ends(takes, plans[-1].gives if plans else takes, timing)
 
     @property
     def is_paced(self) -> bool:
         """Whether inputs must be held back, for longer than the first stage does that itself."""
+        if self.timing.frame:
+            return False
         first = self.stages[0]
         own = first.plan.timing.clocks_per_sample if first.says_when_ready else 1
         return self.timing.clocks_per_sample > own
+
+    @property
+    def queues_tlast(self) -> bool:
+        """Whether `tlast` follows its input. If not, it marks the last channel or ends a frame."""
+        return self.ports.channels == 1 and not self.timing.frame
 
     @property
     def tlast_bits(self) -> int:
@@ -141,6 +150,6 @@ class ChainPlan:
     def _skid(self) -> Part:
         """The register that AXI4-Stream holds a word in, and the queue for `tlast`."""
         word = self.ports.output_lanes * sum(self.ports.outputs.values()) + 1
-        queue = ((1 << self.tlast_bits) + 2 * self.tlast_bits) * (self.ports.channels == 1)
+        queue = ((1 << self.tlast_bits) + 2 * self.tlast_bits) * self.queues_tlast
         gates = word + _SKID_GATES + _QUEUE_GATES * queue
         return parts.register(word + queue) + parts.loose_gates(gates)

@@ -8,7 +8,7 @@ from hilbertgen.circuit.circuit import Design
 from hilbertgen.core import Core
 from hilbertgen.design import checks, units
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.request import Request, at_clock
+from hilbertgen.design.request import DFT, DFT_ERROR, Request, at_clock
 from hilbertgen.design.spec import Spec, numbers_of
 from hilbertgen.formats.importing import import_taps
 from hilbertgen.hdl.export.names import check_name
@@ -55,19 +55,24 @@ def make_request(
     added = {field.name: options.pop(field.name, None) for field in fields(Spec)}
     given = [*(asdict(spec) if spec else {}).items(), *added.items()]
     stated = numbers_of({field: value for field, value in given if value is not None})
+    if options.get("max_error") is None:
+        options["max_error"] = DFT_ERROR if "frame" in stated else Request.max_error
+    if options.get("structure") == DFT and "frame" not in stated:
+        raise RequestError(f"--structure {DFT} works in frames. Give --frame N in place of a band.")
     if coefficients is not None:
-        if "bandwidth" in stated:
-            raise RequestError("--bandwidth is for a chain, which takes no --coefficients.")
+        if others := {"bandwidth", "frame"} & set(stated):
+            raise RequestError(f"--coefficients is for one filter, and --{min(others)} makes none.")
         spec, options["coefficients"] = import_taps(
             coefficients, keep_sign, array=array, normalize=normalize, **stated
         )
     elif flag := next((name for name, used in for_taps.items() if used), None):
         raise RequestError(f"--{flag.replace('_', '-')} is for taps given with --coefficients.")
-    elif "low" in stated or "bandwidth" in stated:
+    elif {"low", "bandwidth", "frame"} & set(stated):
         spec = Spec(**stated)
     else:
         raise RequestError(
-            "Give a spec (--low or --bandwidth, and --ripple or --rejection), or --coefficients."
+            "Give a spec (--low or --bandwidth, and --ripple or --rejection), --frame or "
+            "--coefficients."
         )
     if centres := [each for each in (centre, center) if each is not None]:
         if len(centres) > 1 or options.get("shift") is not None:
@@ -78,11 +83,11 @@ def make_request(
     request = Request(spec, **options, samples_per_clock=1 if lanes is None else lanes)
     if clock is not None:
         request = at_clock(request, clock, keep_lanes=lanes is not None)
-    checks.one_of("--structure", request.structure, ("auto", *names()))
+    checks.one_of("--structure", request.structure, ("auto", *names(), DFT))
     check_name(request.name, request.optional_ports, request.language)
     if request.is_chain:
         check_chain(request)
-    else:
+    elif request.is_one_filter:
         check_options(request)
         check_length(request)
     return request
@@ -98,10 +103,10 @@ def choose(request: Request) -> Core:
 def candidates(request: Request, names: Iterable[str]) -> list[Candidate[Core]]:
     """Design some structures, each on its best machine; or the likely chains. The best is first."""
     found = []
-    if request.is_chain:
-        tried = [Candidate(chain.subject.outline, chain) for chain in planner.chains_of(request)]
-    else:
+    if request.is_one_filter:
         tried = choice.each_of(planner.task_of(request), names)
+    else:
+        tried = [Candidate(chain.subject.outline, chain) for chain in planner.chains_of(request)]
     for each in tried:
         core = Core(Design(request, each.core.stages)) if each.core else None
         missed = missed_goal(core) if core else None

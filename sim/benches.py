@@ -256,7 +256,7 @@ def _axis(name: str, ports: Ports) -> str:
     return f"""\
   wire [{ports.bus_width("tdata") - 1}:0] tdata;
   wire [{ports.bus_width("tuser") - 1}:0] tuser;
-  wire tlast;
+  wire [0:0] tlast;
 {fields}\
   {name} core (
     .aclk(clk), .aresetn(!rst), .s_axis_data_tvalid(in_valid), .s_axis_data_tready(in_ready),

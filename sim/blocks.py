@@ -71,6 +71,8 @@ class BlockModel:
     def _tone(self, count: int, tune: Ints | None) -> Outputs:
         if not (block := self._block).rotates:
             return {}
+        if block.takes_phase and tune is not None:
+            return {"phase": tune}
         taken, self._count = self._count + np.arange(count), self._count + count
         steps = np.where((taken + 1) % block.channels, 0, block.step if tune is None else tune)
         # The sum may wrap; only its low bits are used.

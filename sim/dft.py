@@ -10,15 +10,15 @@ Complexes = NDArray[np.complex128]
 
 def _one_sided(samples: ArrayLike, delay: float) -> Complexes:
     """Return the bins from DC to Nyquist, doubled between the two."""
-    count = np.shape(samples)[0]
+    count = np.shape(samples)[-1]
     spectrum = np.fft.rfft(np.asarray(samples, float))
-    spectrum[1 : (count + 1) // 2] *= 2
-    return spectrum * np.exp(-2j * np.pi * delay * np.arange(len(spectrum)) / count)
+    spectrum[..., 1 : (count + 1) // 2] *= 2
+    return spectrum * np.exp(-2j * np.pi * delay * np.arange(count // 2 + 1) / count)
 
 
 def analytic(samples: ArrayLike, delay: float = 0) -> Complexes:
-    """Return the analytic signal of one period, `delay` samples late."""
-    return np.fft.ifft(_one_sided(samples, delay), np.shape(samples)[0])
+    """Return the analytic signal of one period, or of one in each row, `delay` samples late."""
+    return np.fft.ifft(_one_sided(samples, delay), np.shape(samples)[-1])
 
 
 def analytic_at_half_rate(samples: ArrayLike, delay: float = 0) -> Complexes:

@@ -30,13 +30,16 @@ def play_model(
         wires = [
             writer.register_var("model", name, "wire", size=bits) for name, bits in widths.items()
         ]
-        time = taken = 0
+        time, taken, inputs = 0, 0, np.zeros((0, *golden.ports.sample_shape), np.int64)
         for block in blocks:
             outputs = model.process(block)
             shown = block[golden.timing.yields(taken, len(block), golden.ports.channels)]
             taken += len(block)
-            shown = shown.repeat(golden.timing.interpolation, axis=0) + golden.ports.input_zero
-            for row in np.c_[shown, *(outputs[name] for name in golden.ports.outputs)].tolist():
+            inputs = np.r_[inputs, shown.repeat(golden.timing.interpolation, axis=0)]
+            # The inputs of a frame wait for its outputs.
+            results = [outputs[name] for name in golden.ports.outputs]
+            shown, inputs = np.split(inputs, [len(results[0])])
+            for row in np.c_[shown + golden.ports.input_zero, *results].tolist():
                 for wire, value in zip(wires, row, strict=True):
                     writer.change(wire, time, value)
                 time += 1

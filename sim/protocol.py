@@ -16,6 +16,9 @@ from hilbertgen.design.ports import Ports
 from hilbertgen.design.streams import Timing, giving_words
 from hilbertgen.sim.stimuli import Burst
 
+#: The clocks at which inputs are taken; the spans in which `in_ready` is low; those of outputs.
+_Times = tuple[Ints, Ints, Ints]
+
 
 @dataclass(frozen=True)
 class Script:
@@ -38,36 +41,59 @@ def script(runs: Sequence[tuple[Burst, dict[str, Ints]]], ports: Ports, timing: 
 
     One clock of `rst` parts them. It comes straight after an input, while that is being worked on.
     """
-    pace, lanes, start = timing.clocks_per_sample, ports.input_lanes, 0
-    drive, busy, valid, channels = [], [], [], ports.channels
-    rounds = giving_words(timing.kept, max(lanes // channels, 1))
-    giving = np.repeat(rounds, max(channels // lanes, 1))
+    lanes, start, drive, busy, valid = ports.input_lanes, 0, [], [], []
     for number, (burst, outputs) in enumerate(runs, 1):
-        spacing = np.maximum(pace, 1 + burst.gaps)
-        spacing[0] = 1 + max(timing.wake_clocks, burst.gaps[0])
-        accepts = start - 1 + np.cumsum(spacing)
+        times = (
+            _in_frames(burst.gaps, timing) if timing.frame else _paced(burst.gaps, ports, timing)
+        )
+        accepts, unready, leaving = (start + clocks for clocks in times)
+        spacing = np.diff(accepts, prepend=start - 1)
         words = burst.samples.reshape(len(accepts), -1) + ports.input_zero
         words = words if burst.tune is None else np.c_[words, burst.tune[::lanes]]
         rows = np.zeros((len(accepts), 2, 3 + (size := words.shape[1])), np.int64)
         rows[:, 0, 0], rows[:, 0, 3:] = burst.gaps, ~words
         rows[:, 1, 0], rows[:, 1, 2], rows[:, 1, 3:] = spacing - burst.gaps, 1, words
-        draining = [pace + timing.latency_clocks + 2, 0, 0, *[0] * size]
+        done = max([accepts[-1] + timing.latency_clocks, *leaving[-1:]]) + timing.clocks_per_sample
+        draining = [done - accepts[-1] + 2, 0, 0, *[0] * size]
         ending = draining if number == len(runs) else [1, 1, 1, *[-1] * size]
         end = accepts[-1] + 1 + ending[0]
         drive += [rows[rows[:, :, 0] > 0], np.array([ending])]
 
-        busy.append([[start, start + timing.wake_clocks]])
-        if pace > 1:
-            busy.append(np.c_[accepts + 1, np.minimum(accepts + pace, end)])
-        kept = accepts[np.resize(giving, len(accepts))]
-        kept = np.add.outer(kept, timing.interval * np.arange(timing.burst)).ravel()
+        busy += [[[start, start + timing.wake_clocks]], np.minimum(unready, end)]
         # The model has the samples of a last word that is not yet full.
-        whole = len(kept), ports.output_lanes
+        whole = len(leaving), ports.output_lanes
         fields = (outputs[name][: math.prod(whole)].reshape(whole) for name in ports.outputs)
-        results = np.c_[kept + timing.latency_clocks, *fields]
+        results = np.c_[leaving, *fields]
         valid.append(results[results[:, 0] < end])
         start = end
     return Script(np.concatenate(drive), _events(np.concatenate(busy), np.concatenate(valid)))
+
+
+def _paced(gaps: Ints, ports: Ports, timing: Timing) -> _Times:
+    pace, lanes, channels = timing.clocks_per_sample, ports.input_lanes, ports.channels
+    spacing = np.maximum(pace, 1 + gaps)
+    spacing[0] = 1 + max(timing.wake_clocks, gaps[0])
+    accepts = np.cumsum(spacing) - 1
+    rounds = giving_words(timing.kept, max(lanes // channels, 1))
+    kept = accepts[np.resize(np.repeat(rounds, max(channels // lanes, 1)), len(accepts))]
+    leaving = np.add.outer(kept, timing.interval * np.arange(timing.burst)).ravel()
+    unready = np.c_[accepts + 1, accepts + pace][: None if pace > 1 else 0]
+    return accepts, unready, leaving + timing.latency_clocks
+
+
+def _in_frames(gaps: Ints, timing: Timing) -> _Times:
+    """A whole frame holds up the next input until work on it has begun."""
+    accepts, frame = np.cumsum(1 + gaps) - 1, timing.frame
+    ready, begun = timing.wake_clocks, [-timing.period]
+    for first in range(0, len(accepts), frame):
+        accepts[first:] += max(ready - accepts[first], 0)
+        if first + frame <= len(accepts):
+            begun.append(max(accepts[first + frame - 1], begun[-1] + timing.period))
+            ready = begun[-1] + 2
+    starts = np.array(begun[1:], np.int64)
+    sent = timing.latency_clocks + timing.interval * np.arange(frame // int(timing.decimation))
+    unready = np.c_[accepts[frame - 1 :: frame] + 1, starts + 2]
+    return accepts, unready, np.add.outer(starts, sent).ravel()
 
 
 def _events(busy: Ints, valid: Ints) -> Ints:

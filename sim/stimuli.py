@@ -8,10 +8,13 @@ import numpy as np
 from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.ports import TUNE_BITS
 from hilbertgen.sim.golden import Golden
+from hilbertgen.sim.transform.trials import hard_frames
 
 #: The fewest outputs of each channel that come of noise, and the clocks that may go to more.
 _FEWEST_OUTPUTS, _NOISE_CLOCKS = 6, 10_000
 _FEWEST_INPUTS = 4
+#: The clocks that may go to frames in the quick set, and in the full one; and the fewest frames.
+_FRAME_CLOCKS, _FEWEST_FRAMES = (20_000, 2_000_000), (1, 4)
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]
     tones at the band's edges, noise, gaps and any tuning. In the `full` set each lasts as long as
     the filter, and the worst cases of inner nodes are added.
     """
+    if golden.timing.frame:
+        return _in_frames(golden, full)
     chance, ports = np.random.default_rng(1), golden.ports
     top, inputs, lanes = 1 << ports.input_width - 1, len(ports.inputs), ports.input_lanes
     length, period = golden.span, len(golden.timing.kept)
@@ -88,3 +93,17 @@ def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]
         return Burst(samples, gaps, tune.repeat(lanes))
 
     return [with_gaps(first, len(worst) * ports.channels), with_gaps(second, aimed)]
+
+
+def _in_frames(golden: Golden, full: bool) -> list[Burst]:
+    """The reset comes in the middle of one frame, while another is being transformed.
+
+    Frames come back to back, but for a last one that keeps to `clocks_per_sample`.
+    """
+    timing, frame, chance = golden.timing, golden.timing.frame, np.random.default_rng(1)
+    kinds = list(hard_frames(frame, golden.ports.input_width, seed=1))
+    count = max(_FRAME_CLOCKS[full] // timing.period, _FEWEST_FRAMES[full])
+    first, second = np.r_[kinds[-1], kinds[1][: frame // 2 + 1]], np.concatenate(kinds[:count])
+    gaps = np.zeros(len(second), np.int64)
+    gaps[max(len(gaps) - frame, 2 * frame) :] = timing.clocks_per_sample - 1
+    return [Burst(first, chance.integers(0, 3, len(first))), Burst(second, gaps)]

@@ -158,11 +158,12 @@ def _bench(
     ]
     rst, in_valid = f"row({top - 30})", f"row({top - 31})"
     if ports.interface == "axis":
-        widths |= {bus: ports.bus_width(bus) for bus in ("tdata", "tuser")}
+        widths |= {bus: ports.bus_width(bus) for bus in ("tdata", "tuser")} | {"tlast": 1}
         wiring += [f"aresetn <= not {rst};", *_axis_fields(ports)]
         pins = {"aclk": "clk", "aresetn": "aresetn"} | ({"tune": "tune"} if ports.tunable else {})
         source = {"tvalid": in_valid, "tready": "in_ready", "tdata": "in_data", "tlast": "'0'"}
         sink = {"tvalid": "out_valid", "tready": "'1'", "tdata": "tdata", "tuser": "tuser"}
+        sink["tlast"] = "tlast(0)"
         pins |= {f"s_axis_data_{pin}": wire for pin, wire in source.items()}
         pins |= {f"m_axis_data_{pin}": wire for pin, wire in sink.items()}
     else:

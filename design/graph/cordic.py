@@ -174,6 +174,8 @@ class Shifter(_Block):
     is_still: bool = False
     #: Either 1, or `LEAN_GAIN` where a filter after it takes that off for nothing.
     gain: float = 1
+    #: Whether `tune` is the phase of its own sample, and not a step.
+    takes_phase: bool = False
 
     rotates: ClassVar[Literal[True]] = True
 

@@ -8,7 +8,7 @@ from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 from hilbertgen.design.streams import Ends, Format, Timing
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.logic.arithmetic import Number
-from hilbertgen.hdl.logic.notes import noted
+from hilbertgen.hdl.logic.notes import noted, placed
 from hilbertgen.hdl.logic.streams import Link, Lowered
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.storage import Word
@@ -108,6 +108,27 @@ def flag(m: Module, value: Value, name: str) -> Signal:
     """Return a control bit one clock later."""
     m.d.sync += (register := Signal(name=name)).eq(value)
     return register
+
+
+def flags(m: Module, value: Value, name: str, clocks: int) -> list[Value]:
+    """Return a control bit as it is now, and as it was at each of so many clocks before."""
+    line = [value]
+    for late in range(1, clocks + 1):
+        line.append(flag(m, line[-1], f"{name}_z{late}"))
+    return line
+
+
+def registered(m: Module, value: Value, name: str, section: str) -> Signal:
+    """Return data one clock later. It has no reset."""
+    register = placed(Signal(len(value), name=name, reset_less=True), section)
+    m.d.sync += register.eq(value)
+    return register
+
+
+def delayed(m: Module, value: Value, name: str, section: str, clocks: int) -> Value:
+    for late in range(1, clocks + 1):
+        value = registered(m, value, f"{name}_z{late}", section)
+    return value
 
 
 def nearly(m: Module, pulse: Value, clocks: int, name: str) -> Value:

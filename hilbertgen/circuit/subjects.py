@@ -1,4 +1,4 @@
-"""What a core's spec is about: one Hilbert filter, or the filters of a chain together."""
+"""What a core's spec is about: one Hilbert filter, the filters of a chain together, or frames."""
 
 import math
 from collections.abc import Sequence
@@ -10,14 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hilbertgen.design.arrays import Floats
+from hilbertgen.design.blocks.transform import kernel
 from hilbertgen.design.chains.cascade import Cascade
 from hilbertgen.design.chains.channel import ChainProblem, Span
 from hilbertgen.design.errors import RequestError, VerificationError
 from hilbertgen.design.filters.response import Performance
 from hilbertgen.design.problem import Problem
+from hilbertgen.design.request import DFT
 from hilbertgen.design.spec import GAIN_CEILING
 from hilbertgen.design.units import counted
 from hilbertgen.stages.base import Stage
+from hilbertgen.stages.dft import DftStage
 from hilbertgen.stages.filter import FilterStage
 from hilbertgen.stages.subfilters import SubfilterStage
 
@@ -158,6 +161,30 @@ class Filters:
             )
 
 
-def subject_of(stages: Sequence[Stage]) -> OneFilter | Filters:
+class Frames:
+    structure = outline = DFT
+    machine, noun, linear_phase, is_twin = "butterfly", "Hilbert transformer of frames", True, False
+    cascade, tones, performance = None, (0.0, 1.0), Performance(ripple=0, peak_gain=1)
+
+    def __init__(self, stage: DftStage) -> None:
+        self.last, self.problem, self.error_bound = stage, stage.problem, stage.error_bound
+        self.nature = [f"{2 * stage.transform.depth} passes"]
+        self.impulse_response = kernel(stage.transform.frame)
+        self.impulse_responses: dict[str, Floats] = {}
+
+    @property
+    def hilbert(self) -> FilterStage:
+        raise RequestError(
+            "This core works in frames by the DFT, so it has no taps. For its arithmetic, export "
+            "the model to a file that ends in .c."
+        )
+
+    def check(self) -> None:
+        """The stage holds itself to its error."""
+
+
+def subject_of(stages: Sequence[Stage]) -> OneFilter | Filters | Frames:
+    if stages[0].in_frames:
+        return Frames(stages[0].in_frames)
     found = next((stage.hilbert for stage in stages if stage.hilbert), None)
     return OneFilter(found) if found else Filters(stages)

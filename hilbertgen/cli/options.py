@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from hilbertgen.compiler import make_request
 from hilbertgen.design.devices import DEVICES
-from hilbertgen.design.request import DETECTABLE, OUTPUT_FORMS, Request
+from hilbertgen.design.request import DETECTABLE, DFT, OUTPUT_FORMS, Request
 from hilbertgen.stages.pairs import names
 
 
@@ -41,6 +41,9 @@ def _request(
     centre: Annotated[
         str | None, option("F", "The input frequency that goes to zero.", "--centre", "--center")
     ] = None,
+    frame: Annotated[
+        int | None, option("N", "In place of a band: the DFT's analytic signal of each N samples.")
+    ] = None,
     fs: Annotated[str | None, option("HZ", "Sample rate, such as 48k.")] = None,
     ripple: Annotated[
         str | None, option("D", "Largest gain error of Q in the band: 0.01, 1% or 0.1dB.")
@@ -62,7 +65,7 @@ def _request(
         str | None, option("NAME", "Which array of the file; a name, or a number from 1.")
     ] = None,
     normalize: Annotated[bool, Option("--normalize", help="Scale the taps to unit gain.")] = False,
-    structure: Annotated[str, option("NAME", f"auto, {', '.join(names())}.")] = "auto",
+    structure: Annotated[str, option("NAME", f"auto, {', '.join(names())}, {DFT}.")] = "auto",
     minimize: Annotated[str, option("WHAT", "area or coefficients.")] = "area",
     method: Annotated[str, option("NAME", "minimax, window or halfband.")] = "minimax",
     width: Annotated[int, option("N", "Input bits, 2 to 32.")] = 16,
@@ -75,7 +78,9 @@ def _request(
     out_width: Annotated[
         int | None, option("N", "Round and saturate I and Q to N bits at the input's full scale.")
     ] = None,
-    max_error: Annotated[float, option("LSB", "Bound on the arithmetic error of Q.")] = 1.0,
+    max_error: Annotated[
+        float | None, option("LSB", "Bound on the arithmetic error of Q. Default: 1; 2 in frames.")
+    ] = None,
     clocks_per_sample: Annotated[
         int | None, option("N", "The most clocks that a sample may take.")
     ] = None,

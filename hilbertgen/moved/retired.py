@@ -1,6 +1,5 @@
 """Functions of earlier releases that the package no longer uses. `moved` gives them their paths."""
 
-
 from amaranth.hdl import Module, Value
 from amaranth.lib.wiring import Component
 

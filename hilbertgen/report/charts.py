@@ -27,7 +27,7 @@ def charts(stage: FilterStage) -> list[str]:
         first = [response.gain(), response.gain_error()]
     else:
         first = [*response.both_signs(), response.gain_error()]
-    return [*first, response.rejection(), _impulse_response(stage.reference.taps)]
+    return [*first, response.rejection(), impulse_chart(stage.reference.taps)]
 
 
 def frequency_chart(
@@ -144,7 +144,7 @@ class _Response:
         return self._chart(title, "dB", self.close, (0, self.depth), reached, self.wanted)
 
 
-def _impulse_response(taps: Floats) -> str:
+def impulse_chart(taps: Floats) -> str:
     peak = np.abs(taps).max()
     taps = taps[: np.flatnonzero(np.abs(taps) > 1e-4 * peak)[-1] + 1]
     chart = Chart(

@@ -11,7 +11,7 @@ from hilbertgen.design.units import counted
 from hilbertgen.hdl.planning.costs import Cost
 from hilbertgen.report import describe
 from hilbertgen.report.channel import chain_charts
-from hilbertgen.report.charts import charts
+from hilbertgen.report.charts import charts, impulse_chart
 from hilbertgen.report.diagrams import block_diagram, chain_diagram, timing_diagram
 from hilbertgen.report.ports import handshake, port_list
 from hilbertgen.report.stages import coefficients_of, rate_of
@@ -29,6 +29,8 @@ def datasheet(core: Circuit) -> str:
     parts = "".join(_coefficients(*part) for part in coefficients_of(core).items())
     if cascade := core.subject.cascade:
         response, inside = chain_charts(cascade, core.request), ""
+    elif core.timing.frame:
+        response, inside = [impulse_chart(core.impulse_response)], ""
     else:
         response, inside = charts(core.filter), block_diagram(core.filter)
     return f"""\
@@ -57,7 +59,7 @@ def datasheet(core: Circuit) -> str:
 {_costs(core)}
 <p>Counted for the {family.name} family, with LUT memory among the LUTs;
 <code>hilbertgen synth</code> measures it.</p>
-<h2>Coefficients</h2>
+{"<h2>Coefficients</h2>" * bool(parts)}
 {parts}
 <h2>Instantiation</h2>
 <pre>{name} transformer (
@@ -96,7 +98,11 @@ def _error_bounds(core: Circuit) -> str:
     exact = "the response of the quantized filters" if core.subject.cascade else exact
     saturating = ", unless a value saturates" if "overflow" in core.ports.outputs else ""
     said = ", and ".join(claims) or "all is exact"
-    return f"For every input, {said}{saturating}. Exact values come from {exact}."
+    exact = "the DFT of each frame" if core.timing.frame else exact
+    scope = "For every input"
+    if not all(stage.is_proved for stage in core.stages):
+        scope = "As measured with a margin, and not proved for every input"
+    return f"{scope}, {said}{saturating}. Exact values come from {exact}."
 
 
 def _coefficients(part: str, values: Coefficients) -> str:

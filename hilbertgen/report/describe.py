@@ -7,7 +7,7 @@ from typing import Any
 
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.devices import DEFAULT_DEVICE
-from hilbertgen.design.request import Request
+from hilbertgen.design.request import DFT_ERROR, Request
 from hilbertgen.design.streams import SIGNED
 from hilbertgen.design.units import counted
 from hilbertgen.report import channel, heading
@@ -23,6 +23,9 @@ def command(request: Request) -> str:
         for field in fields(source)
         if field.name != "spec" and getattr(source, field.name) != field.default
     }
+    if request.spec.frame:
+        flags = {flag: each for flag, each in flags.items() if flag != "max_error"}
+        flags |= {"max_error": request.max_error} if request.max_error != DFT_ERROR else {}
     if request.clock:
         flags.pop("clocks_per_sample", None)
     if request.out_rate:
@@ -93,7 +96,7 @@ def facts(core: Circuit) -> dict[str, Any]:
 def summary(core: Circuit) -> dict[str, str]:
     """Return a line on each thing that a user first wants to know."""
     spec, ports, timing, cost = core.request.spec, core.ports, core.timing, core.cost
-    kind = [*core.subject.nature, counted(core.coefficient_count, "coefficient")]
+    kind = core.subject.nature + [counted(core.coefficient_count, "coefficient")] * (not spec.frame)
     if ports.channels > 1:
         kind.append(f"{ports.channels} channels")
     multipliers = f"{counted(cost.multipliers, 'multiplier')}, " if cost.multipliers else ""
@@ -161,6 +164,9 @@ def _words(core: Circuit) -> dict[str, str]:
 
 def _spacing(core: Circuit) -> dict[str, str]:
     timing, lanes = core.timing, core.ports.output_lanes
+    if timing.frame:
+        outputs = f"{timing.frame // timing.decimation} outputs for each frame"
+        return {"Spacing": f"{outputs}, {counted(timing.interval, 'clock')} apart"}
     if timing.burst == 1:
         return {}
     words = counted(timing.burst, "output" if lanes == 1 else "word")
@@ -168,6 +174,8 @@ def _spacing(core: Circuit) -> dict[str, str]:
 
 
 def _response(core: Circuit) -> dict[str, str]:
+    if core.timing.frame:
+        return {}
     reached, taps = core.performance, core.request.coefficients
     tolerance, decibels = core.request.spec.limits
     ripple, rejection = f"{reached.ripple:.4g}", f"{reached.rejection:.1f} dB"

@@ -5,6 +5,7 @@ from itertools import compress, cycle
 import numpy as np
 
 from hilbertgen.circuit.circuit import Circuit
+from hilbertgen.design.streams import one_in
 from hilbertgen.design.structures.base import Step
 from hilbertgen.report.stages import rate_of, title_of
 from hilbertgen.report.svg import figure, path, text
@@ -105,11 +106,13 @@ def _arrow(x0: float, y0: float, x1: float, y1: float) -> str:
 def timing_diagram(core: Circuit) -> str:
     """Inputs at the full rate, as far as an output. Long waits are left out, as the clocks show."""
     pace, latency = core.timing.clocks_per_sample, core.timing.latency_clocks
-    ends = core.plan.ends
-    count = max(3, ends.kept_words.index(True) * ends.takes.round_words + 1)
+    ends, words = core.plan.ends, core.timing.burst
+    giving = np.repeat(ends.kept_words, ends.takes.round_words).tolist()
+    if frame := core.timing.frame:
+        pace, giving, words = 1, one_in(frame), frame // int(core.timing.decimation)
+    count = max(3, giving.index(True) + 1)
     inputs, last = [k * pace for k in range(count)], (count - 1) * pace
-    kept = list(compress(inputs, cycle(np.repeat(ends.kept_words, ends.takes.round_words))))
-    burst = core.timing.interval * np.arange(core.timing.burst)
+    kept, burst = list(compress(inputs, cycle(giving))), core.timing.interval * np.arange(words)
     outputs = {
         clock + latency: k for k, clock in enumerate(np.add.outer(kept, burst).ravel().tolist())
     }
@@ -129,7 +132,10 @@ def timing_diagram(core: Circuit) -> str:
     )
     rows: list[list[bool | str]] = [
         [0 <= clock <= last for clock in clocks],
-        [clock % pace == 0 or not 0 <= clock < last + pace for clock in clocks],
+        [
+            clock != frame if frame else clock % pace == 0 or not 0 <= clock < last + pace
+            for clock in clocks
+        ],
         [
             _word("x", -(-clock // pace), core.ports.input_lanes) if 0 <= clock <= last else ""
             for clock in clocks

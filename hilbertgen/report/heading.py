@@ -36,7 +36,7 @@ def of_rtl(core: Circuit, command: str, rows: dict[str, str]) -> str:
         _cut(handshake(core)),
         _cut(_names(core)),
     ]
-    return "\n\n".join(map("\n".join, paragraphs)) + "\n"
+    return "\n\n".join(map("\n".join, filter(None, paragraphs))) + "\n"
 
 
 def of_model(core: Circuit, command: str) -> str:
@@ -62,7 +62,8 @@ def _made_by(command: str) -> list[str]:
 
 
 def _coefficients(core: Circuit) -> Iterator[str]:
-    parts = coefficients_of(core)
+    if not (parts := coefficients_of(core)):
+        return
     if sum(map(len, parts.values())) > _MOST_LISTED:
         yield from _cut(f"Coefficients: too many to list; see the datasheet, {core.name}.html.")
         return

@@ -44,8 +44,13 @@ def notes(core: Circuit) -> list[str]:
         )
     if (request.clocks_per_sample or 1) > core.timing.clocks_per_sample == 1:
         found.append(f"The spare clocks went unused: {_why_one_clock(request)}")
-    cascade = core.subject.cascade
-    return [*found, *(_of_chain(core, cascade) if cascade else _of_filter(core)), *_of_blocks(core)]
+    if cascade := core.subject.cascade:
+        found += _of_chain(core, cascade)
+    elif request.is_one_filter:
+        found += _of_filter(core)
+    elif request.dsp and not cost.multipliers:
+        found.append("--dsp went unused: adders are smaller here.")
+    return [*found, *_of_blocks(core)]
 
 
 def _of_filter(core: Circuit) -> Iterator[str]:

@@ -15,6 +15,7 @@ def port_list(ports: Ports) -> list[tuple[str, str, int, str]]:
         "lower": f"the lower sideband, signed; {lsb}",
         "overflow": "high if an output is saturated",
         "channel": "the channel of this output",
+        "last": "high with the last output of a frame",
         "envelope": f"the magnitude of I + jQ, unsigned; {lsb}",
         "phase": f"signed, {2**ports.phase_width} to the turn",
         "frequency": "the step in phase since the last sample",
@@ -28,6 +29,9 @@ def port_list(ports: Ports) -> list[tuple[str, str, int, str]]:
     tune = [
         ("tune", "in", TUNE_BITS, "the step in phase, signed; 2^32 to the turn")
     ] * ports.tunable
+    taken_last, last = "end of a packet; tie low if there are none", "end of a packet"
+    if "last" in ports.outputs:
+        taken_last, last = "not read: frames are counted from reset", "end of a frame"
     if ports.interface == "axis":
 
         def carried(bus: str) -> str:
@@ -45,12 +49,12 @@ def port_list(ports: Ports) -> list[tuple[str, str, int, str]]:
             ("s_axis_data_tvalid", "in", 1, offered),
             ("s_axis_data_tready", "out", 1, "the core can take it"),
             ("s_axis_data_tdata", "in", parts * bits, samples),
-            ("s_axis_data_tlast", "in", 1, "end of a packet; tie low if there are none"),
+            ("s_axis_data_tlast", "in", 1, taken_last),
             *tune,
             ("m_axis_data_tvalid", "out", 1, "a result is offered"),
             ("m_axis_data_tready", "in", 1, "the sink can take it"),
             ("m_axis_data_tdata", "out", ports.bus_width("tdata"), carried("tdata")),
-            ("m_axis_data_tlast", "out", 1, "end of a packet, or the last channel"),
+            ("m_axis_data_tlast", "out", 1, "the last channel" if ports.channels > 1 else last),
             ("m_axis_data_tuser", "out", ports.bus_width("tuser"), carried("tuser")),
         ]
     return [
@@ -84,17 +88,20 @@ def handshake(core: Circuit) -> str:
     """Say how the ports are used."""
     ports, wake = core.ports, counted(core.timing.wake_clocks, "clock")
     if ports.interface == "plain":
+        clearing = " while the history is cleared" * (not core.timing.frame)
         return (
             "An input is taken at a rising edge of clk with in_valid and in_ready high, and each "
-            f"{_giving(core)} of out_valid.{_late_source(core)} rst "
+            f"{_giving(core)} of out_valid.{_pace(core)} rst "
             "is synchronous and active high. After it, and after power-up, in_ready stays low for "
-            f"{wake} while the history is cleared.{_power_up(core, 'rst high')}{_tuning(core)}"
+            f"{wake}{clearing}.{_power_up(core, 'rst high')}{_tuning(core)}"
         )
     fields = ", ".join(
         f"{name} in {bus}[{at + ports.outputs[name] - 1}:{at}]"
         for name, (bus, at) in ports.axis_fields.items()
+        if name != "last"
     )
     last = "marks the last channel" if ports.channels > 1 else "follows its input"
+    last = "ends each frame of outputs" if core.timing.frame else last
     last += ", with the last of its outputs" * (core.timing.burst > 1)
     taken = " and ".join(
         f"{name} in " * (len(ports.inputs) > 1)
@@ -104,14 +111,20 @@ def handshake(core: Circuit) -> str:
     return (
         f"AXI4-Stream. The input is {taken}. The output has "
         f"{fields}; signed fields are extended to whole bytes, and tlast {last}.{_later(ports)}"
-        f"{_late_source(core)} "
+        f"{_pace(core)} "
         "aresetn is synchronous. After it, and after power-up, s_axis_data_tready stays low for "
         f"{wake}.{_power_up(core, 'aresetn low')}{_tuning(core)}"
     )
 
 
-def _late_source(core: Circuit) -> str:
-    if (timing := core.timing).burst == 1:
+def _pace(core: Circuit) -> str:
+    if (timing := core.timing).frame:
+        return (
+            " Frames are counted from reset. The core takes one at a sample a clock, and the next "
+            "while it works on that; a third must wait. It never holds up a source that gives a "
+            f"sample every {timing.clocks_per_sample} clocks."
+        )
+    if timing.burst == 1:
         return ""
     return (
         f" The outputs are evenly spaced while an input comes every "
@@ -122,6 +135,8 @@ def _late_source(core: Circuit) -> str:
 
 def _giving(core: Circuit) -> str:
     kept = core.plan.ends.kept_words
+    if frame := core.timing.frame:
+        return f"{frame} give {frame // core.timing.decimation} clocks"
     if core.timing.burst > 1:
         return f"gives {core.timing.burst} clocks"
     if len(kept) == 1:
@@ -162,6 +177,7 @@ def _power_up(core: Circuit, in_reset: str) -> str:
     if not core.cost.ram_blocks:
         return ""
     slow_ram = " On an iCE40, block RAM reads zero for about 3 us after configuration."
-    if all(stage.plan.outwaits_ram for stage in core.stages if stage.hilbert or stage.in_chain):
+    filters = [stage for stage in core.stages if stage.hilbert or stage.in_chain]
+    if filters and all(stage.plan.outwaits_ram for stage in filters):
         return f"{slow_ram} The wait outlasts that, so the core needs no reset at power-up."
     return f"{slow_ram} Hold {in_reset} for 15 us at power-up, or the outputs may be wrong."

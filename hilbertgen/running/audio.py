@@ -121,6 +121,7 @@ def _check_core(core: Core) -> None:
         "--channels": request.channels > 1,
         "--decimate": request.decimate > 1,
         "--interpolate": request.interpolate > 1,
+        "--frame": bool(request.spec.frame),
     }
     if flag := next((flag for flag, is_used in faults.items() if is_used), None):
         raise RequestError(

@@ -42,7 +42,7 @@ class Deployed:
 
 def cargo_of(core: Core) -> Cargo:
     """The identity covers all that decides the bits on the link, and not the core's name."""
-    _require_one_lane(core)
+    _check_link(core)
     first, *others = core.stages
     design = (
         framing.VERSION,
@@ -71,7 +71,12 @@ def _plain(value: Any) -> Any:
     return list(map(_plain, value)) if isinstance(value, tuple | list) else value
 
 
-def _require_one_lane(core: Core) -> None:
+def _check_link(core: Core) -> None:
+    if core.timing.frame:
+        raise RequestError(
+            "The core answers only whole frames, and a board's link waits for the answer to each "
+            "sample. Measure it with synth, or run it with simulate."
+        )
     if core.samples_per_clock > 1:
         raise RequestError(
             f"The core takes {core.samples_per_clock} samples a clock, and a board's link carries "
@@ -108,7 +113,7 @@ def deploy(
         audio.setting(core, board)
     else:
         build.divisor(board, baud)
-        _require_one_lane(core)
+        _check_link(core)
     added = _AUDIO if audio else _LINK
 
     def builds(candidate: Core, folder: Path) -> build.Build:

@@ -66,6 +66,11 @@ def play(
     ports, decimation, rise = core.ports, core.timing.decimation, core.timing.interpolation
     played = _begin(core, recording, scale)
     top, parts = 1 << ports.input_width - 1, len(ports.inputs)
+    if padding := -recording.frames % (core.timing.frame or 1):
+        played.notes.append(
+            f"The last frame has {core.timing.frame - padding} of its {core.timing.frame} samples, "
+            "and was padded with zeros. All its outputs are written."
+        )
 
     def codes(columns: slice) -> Iterator[Ints]:
         done = 0
@@ -81,12 +86,13 @@ def play(
             # A block of outputs is about as long as one of the file.
             for piece in np.array_split(samples, min(rise, len(samples)) or 1):
                 yield piece.reshape(-1, *ports.sample_shape)
+        yield from [np.zeros(padding, np.int64)] * (padding > 0)
 
     starts = range(0, recording.channels, each := parts * ports.channels)
     runs = [player(codes(slice(start, start + each))) for start in starts]
     units, excerpt = _units(core), EXCERPT // min(decimation, 2)
     shape = Shape(
-        frames=int(recording.frames // decimation) * rise,
+        frames=int((recording.frames + padding) // decimation) * rise,
         channels=played.channels,
         full_scales={name: unit.full_scale for name, unit in units.items()},
         rate=(played.rate or _DEFAULT_RATE) * rise / decimation,
@@ -145,7 +151,7 @@ def _begin(core: Core, recording: Recording, scale: float | None) -> Played:
             f"The core has {core.ports.channels} channels and the recording {channels}; "
             "give it a column or a WAV channel for each, or choose them with --column."
         )
-    if recording.frames < core.timing.decimation:
+    if recording.frames < core.timing.decimation and not core.timing.frame:
         raise RequestError(
             f"The recording has {counted(recording.frames, 'sample')}, and the core gives its "
             f"first output after {core.timing.decimation}. Give a longer one."
@@ -156,7 +162,7 @@ def _begin(core: Core, recording: Recording, scale: float | None) -> Played:
         notes += guesses
     elif scale is None:
         scale = 1 << core.ports.input_width - 1 if recording.fractions else 1
-    if rate and spec.fs and not math.isclose(rate, spec.fs, rel_tol=1e-3):
+    if rate and spec.fs and not spec.frame and not math.isclose(rate, spec.fs, rel_tol=1e-3):
         low, high = (edge * rate / 2 for edge in spec.band)
         notes.append(
             f"The sample rate is {rate:.9g} Hz, and the design's {spec.fs:.9g} Hz. "
@@ -197,12 +203,15 @@ def error_from_ideal(core: Core, played: Played) -> float | None:
 
     Only the middle is compared, away from where the recording starts and stops. An allpass pair
     has no one delay, so its Q is held against the analytic signal of its own I. A receiver is held
-    against the DFT's sidebands, if its phase is linear.
+    against the DFT's sidebands, if its phase is linear. Frames are compared whole.
     """
     result, decimation = played.excerpt, core.timing.decimation
     linear_phase = core.subject.linear_phase
     if core.subject.cascade:
         return None
+    if (frame := core.timing.frame) and len(result):
+        samples = np.pad(played.inputs, (0, frame))[: len(result) * int(decimation)]
+        return _decibels_off(result, dft.analytic(samples.reshape(-1, frame)).ravel()[::decimation])
     if receives := core.request.input == "iq" and linear_phase:
         result = played.columns["upper"] + 1j * played.columns["lower"]
     middle = slice(
@@ -220,7 +229,11 @@ def error_from_ideal(core: Core, played: Played) -> float | None:
             middle
         ]
     ideal = ideal.real * (core.request.spec.type == 3) + 1j * core.request.sign * ideal.imag
-    size, error = float(np.linalg.norm(ideal)), float(np.linalg.norm(result[middle] - ideal))
+    return _decibels_off(result[middle], ideal)
+
+
+def _decibels_off(result: Complexes, ideal: Complexes) -> float | None:
+    size, error = float(np.linalg.norm(ideal)), float(np.linalg.norm(result - ideal))
     return round(20 * math.log10(max(error / size, 1e-15)), 1) if size else None
 
 

@@ -85,7 +85,7 @@ def saving_if_band_limited(core: Circuit) -> float | None:
 def saving_at_matched_accuracy(core: Circuit) -> tuple[int, float] | None:
     """Return the `--accuracy` that matches the spec, and the share of area that it saves."""
     request = core.request
-    if request.accuracy or not request.has_blocks:
+    if request.accuracy or not request.has_blocks or request.spec.frame:
         return None
     decibels = max(math.ceil(round(request.spec.limits[1], 6)), ACCURACIES[0])
     other = rebuilt(core, replace(request, accuracy=decibels))
@@ -177,7 +177,7 @@ def ways_to_fit(core: Circuit) -> Iterator[str]:
     request = core.request
     if request.ram == "never" and _will_do_with(core, ram="auto"):
         yield "--ram auto"
-    if not request.is_chain and (slower := _with_more_clocks(core)):
+    if request.is_one_filter and (slower := _with_more_clocks(core)):
         hertz, clocks = slower.request.clock, slower.request.clocks_per_sample
         pace = f"--clock {hertz / 1e6:g}M" if hertz else f"--clocks-per-sample {clocks}"
         yield f"--structure {slower.structure} {pace}"

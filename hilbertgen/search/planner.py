@@ -1,5 +1,6 @@
 """From a request to the stages that it needs. Nothing below this module reads a request."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -9,11 +10,11 @@ from hilbertgen.circuit.chain import Chain
 from hilbertgen.circuit.circuit import Circuit, Design
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.graph.cordic import Follower, Shifter
-from hilbertgen.design.problem import Goal, Problem
+from hilbertgen.design.problem import FrameProblem, Goal, Problem
 from hilbertgen.design.request import Request, share_of
 from hilbertgen.design.streams import Format
 from hilbertgen.hdl.planning.costs import cost
-from hilbertgen.search import choice, filters
+from hilbertgen.search import choice, filters, transforms
 from hilbertgen.search.blocks import best_block, mixer_for
 from hilbertgen.search.chaining import chains
 from hilbertgen.search.chaining.channels import (
@@ -29,10 +30,14 @@ from hilbertgen.search.entrants import factors_of, ways
 from hilbertgen.search.finishing import checked, finished
 from hilbertgen.search.ranking import merit
 from hilbertgen.search.task import Task
+from hilbertgen.stages.base import Stage
 from hilbertgen.stages.blocks import stream_after
 from hilbertgen.stages.filter import FilterStage
 from hilbertgen.stages.limiter import LimiterStage
 from hilbertgen.stages.pairs import pair_of
+
+#: About what a transform takes for each sample, if it sets its own pace.
+_USUAL_CLOCKS = 400
 
 
 def problem_of(request: Request) -> Problem:
@@ -139,7 +144,7 @@ def factors_for(request: Request) -> tuple[int, ...]:
 
 def nearest(request: Request) -> Circuit:
     """Return the best core, though it may be too late, too large or too slow."""
-    if request.is_chain:
+    if not request.is_one_filter:
         return circuit_of(request, checked(chains_of(request)[0]))
     found = choice.best(task_of(request), request.structure)
     if found:
@@ -150,8 +155,49 @@ def nearest(request: Request) -> Circuit:
 
 
 def chains_of(request: Request) -> list[Chain]:
-    """Return the likely chains of a request, the best first."""
-    return chains.ranked(order_of(request))
+    """Return the likely cores of a request that is not for one filter, the best first."""
+    return [_in_frames(request)] if request.spec.frame else chains.ranked(order_of(request))
+
+
+def _in_frames(request: Request) -> Chain:
+    """A detector is smaller if the outputs come slowly, which leaves the transform less time."""
+    goal, clocks, decimate = goal_of(request), request.clocks_per_sample, request.decimate
+    problem = FrameProblem(
+        spec=request.spec,
+        takes=input_of(request),
+        output_lsb=output_lsb(request),
+        decimate=decimate,
+        max_error=request.max_error,
+        clocks=clocks,
+        **vars(goal),
+    )
+
+    def chain(step: int) -> Chain:
+        stages: list[Stage] = [first := transforms.best_stage(problem, step)]
+        if request.out_width:
+            stages.append(LimiterStage.after(first.plan.gives, request.out_width))
+        top = 1 << (stream := stages[-1].plan.gives).width - 1
+        i, q = (min(peak, top) for peak in first.reach)
+        for block, takes in followers_of(request, stream, (i, q, math.ceil(math.hypot(i, q)))):
+            stages.append(last := best_block(block, takes, step * decimate, goal))
+            if (needed := math.ceil(last.plan.timing.clocks_per_sample / decimate)) < step:
+                return chain(needed)
+        return Chain(stages, request.interface, request.offset_binary)
+
+    steps = (
+        {max((clocks or _USUAL_CLOCKS) // share, 1) for share in (3, 8)} if request.detect else ()
+    )
+    found = [chain(step) for step in sorted({1, *steps})]
+    if able := [each for each in found if each.timing.clocks_per_sample <= (clocks or math.inf)]:
+        return min(able, key=merit)
+    least, fs = found[0].timing.clocks_per_sample, request.spec.fs
+    asked, advice = f"--clocks-per-sample is {clocks}", f"--clocks-per-sample {least}"
+    if request.clock and fs:
+        asked, advice = f"--clock is {request.clock:.10g} Hz", f"--clock {math.ceil(least * fs)}"
+    raise RequestError(
+        f"{asked}, but one butterfly needs {least} clocks a sample for frames of "
+        f"{request.spec.frame}. Give {advice}; or for a faster stream, a band in place of --frame."
+    )
 
 
 @lru_cache(maxsize=1)
@@ -174,7 +220,7 @@ def best_of(request: Request, structure: str, machine: str | None = None) -> Cir
 
 def replanned(chain: Chain, request: Request) -> Circuit:
     """Return a chain's filter and graph, planned for another request."""
-    if request.is_chain:
+    if not request.is_one_filter:
         return rebuilt(chain, request)
     task = task_of(request)
     return circuit_of(request, task.completed(task.replanned(chain)))
@@ -182,6 +228,8 @@ def replanned(chain: Chain, request: Request) -> Circuit:
 
 def rebuilt(chain: Chain, request: Request) -> Circuit:
     """Return a chain's filters as they are, with the other stages that a like request needs."""
+    if request.spec.frame:
+        return circuit_of(request, _in_frames(request))
     if cascade := chain.subject.cascade:
         return circuit_of(request, chains.built(order_of(request), cascade, chain.cost.cells))
     return circuit_of(request, task_of(request).completed(chain))

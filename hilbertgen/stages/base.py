@@ -42,6 +42,11 @@ class Stage(Modelled, Buildable):
         return None
 
     @property
+    def in_frames(self) -> Any:
+        """Itself, if it is a transform that takes the place of a filter."""
+        return None
+
+    @property
     def gain(self) -> float:
         """That of a stage which is no filter."""
         return 1
@@ -66,7 +71,7 @@ class Stage(Modelled, Buildable):
         return {"": self.purpose}
 
     @property
-    def facts(self) -> dict[str, str]:
+    def facts(self) -> dict[str, Any]:
         """What it adds to `core` in the design file."""
         return {}
 
@@ -74,6 +79,11 @@ class Stage(Modelled, Buildable):
     def claims(self) -> list[str]:
         """What the datasheet says of its errors, beyond its bounds."""
         return []
+
+    @property
+    def is_proved(self) -> bool:
+        """Whether its `bounds` hold for every input, and are not only measured."""
+        return True
 
     @property
     def identity(self) -> Any:

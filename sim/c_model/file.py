@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
 from hilbertgen.design.errors import RequestError
+from hilbertgen.design.streams import EVERY
 from hilbertgen.sim.c_model.numbers import HELPERS
 from hilbertgen.sim.golden import Golden, Modelled
 
@@ -17,7 +18,7 @@ _FILE = """\
 
 enum {{ @_INPUTS = {inputs}, @_OUTPUTS = {results} }};
 enum {{ @_CHANNELS = {channels}{decimation} }};
-enum {{ @_INTERPOLATION = {interpolation} }};
+enum {{ @_INTERPOLATION = {interpolation}{frame} }};
 {states}
 typedef struct {{
 {members}
@@ -60,7 +61,7 @@ static int $_step($_state *state, const int64_t *in, int64_t *out{tune}) {{
 _USE = (
     "Call {name}_reset once, and then {name}_step for each sample, with any channels in turn. It "
     "reads {inputs}, keeping only the bits that a port has. It returns how many outputs it has "
-    "written, at most {name}_INTERPOLATION. The first has {outputs}, and any others follow it. "
+    "written, at most {name}_{most}. The first has {outputs}, and any others follow it. "
     "These are the codes of the hardware, with its delay. To use this file as a header, define "
     "{name}_DECLARATIONS_ONLY first."
 )
@@ -79,6 +80,7 @@ def c_model(golden: Golden, labels: Sequence[str], name: str, title: str) -> str
         channels=ports.channels,
         decimation=f", @_DECIMATION = {decimation}" * (decimation == int(decimation)),
         interpolation=golden.timing.interpolation,
+        frame=f", @_FRAME = {golden.timing.frame}" * bool(golden.timing.frame),
         states="".join(state for state, _ in parts),
         members=_lines(f"@_{label}_state {label};" for label in labels).rstrip(),
         functions=_called(HELPERS, "@", functions + steps) + functions,
@@ -95,12 +97,12 @@ def _calls(golden: Golden, labels: Sequence[str]) -> Iterator[str]:
     if ports.offset_binary:
         codes = [f"@_wrap({code} - {ports.input_zero}, {ports.input_width})" for code in codes]
     yield f"const int64_t taken[] = {{{', '.join(codes)}}};"
-    rises, given, depth = golden.timing.interpolation > 1, "taken", 0
-    yield from ["int count = 0;"] * rises
+    repeats, given, depth = golden.timing.interpolation > 1 or golden.timing.frame > 0, "taken", 0
+    yield from ["int count = 0;"] * repeats
     for stage, label in zip(golden.stages, labels, strict=True):
         made, lines = f"after_{label}", []
         if stage is golden.stages[-1]:
-            made = "out + count++ * @_OUTPUTS" if rises else "out"
+            made = "out + count * @_OUTPUTS" if repeats else "out"
         else:
             lines.append(f"int64_t {made}[{len(stage.plan.gives.fields)}];")
         if (count := stage.plan.timing.interpolation) > 1:
@@ -110,18 +112,22 @@ def _calls(golden: Golden, labels: Sequence[str]) -> Iterator[str]:
             yield "  " * depth + f"for (int {turn} = 0; {turn} < {count}; {turn}++) {{"
             given, depth = f"{turn} ? {zeros} : {given}", depth + 1
         tune = f", (uint32_t)in[{len(ports.inputs)}]" * stage.tunable
-        call = f"@_{label}_step(&state->{label}, {given}, {made}{tune})"
-        lines.append(f"{call};" if rises else f"if (!{call}) return 0;")
+        call = f"@_{label}_step(&state->{label}, {{}}, {made}{tune})".format
+        if stage.plan.timing.frame:
+            lines.append(f"for (const int64_t *x = {given}; {call('x')}; x = 0) {{")
+        else:
+            lines.append(f"{call(given)};" if repeats else f"if (!{call(given)}) return 0;")
         yield from ("  " * depth + line for line in lines)
-        given = made
+        given, depth = made, depth + bool(stage.plan.timing.frame)
+    yield from ["  " * depth + "count++;"] * repeats
     yield from ("  " * k + "}" for k in reversed(range(depth)))
-    yield f"return {'count' if rises else 1};"
+    yield f"return {'count' if repeats else 1};"
 
 
 def _stage(stage: Modelled, label: str) -> tuple[str, str]:
     """Return the state of a stage, and its functions."""
     inputs = {name: f"in[{k}]" for k, name in enumerate(stage.plan.takes.fields)}
-    code, kept = stage.c_code(inputs), stage.plan.timing.kept
+    code, kept = stage.c_code(inputs), EVERY if stage.plan.timing.frame else stage.plan.timing.kept
     values = inputs | {"channel": "channel"} | code.outputs
     dropped = " && ".join(f"turn != {k}" for k, is_kept in enumerate(kept) if is_kept)
     step = _lines(
@@ -170,6 +176,7 @@ def _comment(golden: Golden, name: str, title: str) -> Iterator[str]:
 
     inputs = [*golden.ports.inputs, *["tune"] * golden.ports.tunable]
     lists = {"inputs": listed("in", inputs), "outputs": listed("out", list(golden.ports.outputs))}
+    lists["most"] = "FRAME" if golden.timing.frame else "INTERPOLATION"
     lines = [*title.splitlines(), "", *textwrap.wrap(_USE.format(name=name, **lists), 97)]
     yield "/*"
     # A user's text must not end the comment, start another, or make a trigraph.

@@ -147,13 +147,20 @@ class _Detector(_Block):
 class _Shifter(_Block):
     def _start(self, m: Module) -> tuple[Sequence[Value], Value]:
         """The iterations reach a quarter turn either way; a change of sign does the rest."""
-        block, link, bits = self._block, self._link, self._cordic.angle_bits
+        block, bits, phase = self._block, self._cordic.angle_bits, self._phase(m)
+        far, near = phase[-1] ^ phase[-2], Word(ACCUMULATOR_BITS - bits, bits - 1)
+        return (far, far ^ block.conjugate), Number(phase, 0).stored(near).as_signed()
+
+    def _phase(self, m: Module) -> Value:
+        block, link = self._block, self._link
+        step = C(block.step) if link.tune is None else link.tune
+        if block.takes_phase:
+            return step
         note = f"The tone's phase, which gains a sample's step; {ACCUMULATOR_BITS} bits to the turn"
         phase = noted(Signal(ACCUMULATOR_BITS, name="phase"), note)
         with m.If(stepping(m, link.valid, block.channels)):
-            m.d.sync += phase.eq(phase + (link.tune if block.tunable else C(block.step)))
-        far, near = phase[-1] ^ phase[-2], Word(ACCUMULATOR_BITS - bits, bits - 1)
-        return (far, far ^ block.conjugate), Number(phase, 0).stored(near).as_signed()
+            m.d.sync += phase.eq(phase + step)
+        return phase
 
     def _back(self, y: Value, angle: Value) -> Value:
         return angle[-1]

@@ -53,7 +53,7 @@ def engine_parts(block: Follower, cordic: Cordic, engine: Engine) -> Part:
 
 def _tone(block: Follower) -> Part:
     """The bits of the tone's phase that ever change, and the count of channels."""
-    if not block.rotates:
+    if not block.rotates or block.takes_phase:
         return Part()
     bits = ACCUMULATOR_BITS - (
         0 if block.tunable else trailing_zeros(block.step or 1 << ACCUMULATOR_BITS)

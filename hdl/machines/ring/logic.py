@@ -11,7 +11,16 @@ from hilbertgen.design.graph.nodes import HISTORY, LIMITS
 from hilbertgen.hdl.logic.arithmetic import Number, round_to_even
 from hilbertgen.hdl.logic.memories import Write, add_ram, add_rom
 from hilbertgen.hdl.logic.notes import format_of, noted, placed, ref
-from hilbertgen.hdl.logic.sequencer import channel_numbers, count, flag, kept_now, repeated
+from hilbertgen.hdl.logic.sequencer import (
+    channel_numbers,
+    count,
+    delayed,
+    flag,
+    flags,
+    kept_now,
+    registered,
+    repeated,
+)
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
 from hilbertgen.hdl.machines.ring.plan import STEPS_TO_TERM, RingPlan
 from hilbertgen.hdl.machines.serial.plan import PROGRAM, SUM
@@ -31,8 +40,8 @@ class Ring:
         row, is_last = self._program(starting)
         write, newest = self._writer(starting)
         arms = [self._terms(arm, row, write, newest) for arm in range(plan.arms)]
-        first, done = self._flag("first", starting, late), self._flag("last", is_last, late + 1)
-        halve = self._delayed("halve", row["halve"], PROGRAM, late - 1)
+        first, done = flags(m, starting, "first", late)[-1], flags(m, is_last, "last", late + 1)[-1]
+        halve = delayed(m, row["halve"], "halve", PROGRAM, late - 1)
         fields: dict[str, Value] = {}
         for name in plan.gives.parts:
             term = self._tree(name, [terms[name] for terms in arms])
@@ -41,21 +50,6 @@ class Ring:
         if plan.gives.channels > 1:
             fields["channel"] = channel_numbers(m, plan.gives, valid)
         self.lowered = Lowered(valid, fields, awake=flag(m, C(1), "awake"))
-
-    def _flag(self, name: str, value: Value, clocks: int) -> Value:
-        for late in range(1, clocks + 1):
-            value = flag(self.m, value, f"{name}_z{late}")
-        return value
-
-    def _register(self, name: str, value: Value, section: str) -> Signal:
-        register = placed(Signal(len(value), name=name, reset_less=True), section)
-        self.m.d.sync += register.eq(value)
-        return register
-
-    def _delayed(self, name: str, value: Value, section: str, clocks: int) -> Value:
-        for late in range(1, clocks + 1):
-            value = self._register(f"{name}_z{late}", value, section)
-        return value
 
     def _program(self, starting: Value) -> tuple[dict[str, Value], Value]:
         """Return the fields of the row, and whether the last row is being fetched."""
@@ -93,22 +87,22 @@ class Ring:
         note = f"{ref('newest')} less the age of the row's tap; {bits} bits, and a carry"
         total = noted(Signal(bits + 1, name=f"address{arm}_next"), note)
         m.d.comb += total.eq(newest[:-1] + row[f"offset{arm}"])
-        address = self._register(f"address{arm}", total[:-1], HISTORY)
-        is_written = self._register(f"written{arm}", total[-1] | newest[-1], HISTORY)
+        address = registered(m, total[:-1], f"address{arm}", HISTORY)
+        is_written = registered(m, total[-1] | newest[-1], f"written{arm}", HISTORY)
         data = add_ram(m, f"ring{arm}", plan.store, self.link.family, write, address, C(1), HISTORY)
         parts, terms = lanes_of(data, len(plan.takes.parts)), {}
         for output in plan.gives.parts:
             name = f"{output}{arm}"
-            wanted = self._register(f"{name}_wanted", row[f"{name}_used"], PROGRAM)
-            used = self._register(f"{name}_used", wanted & is_written, PROGRAM)
+            wanted = registered(m, row[f"{name}_used"], f"{name}_wanted", PROGRAM)
+            used = registered(m, wanted & is_written, f"{name}_used", PROGRAM)
             minus, of_q = (
-                self._delayed(f"{name}_{bit}", row[f"{name}_{bit}"], PROGRAM, 2)
+                delayed(m, row[f"{name}_{bit}"], f"{name}_{bit}", PROGRAM, 2)
                 for bit in ("minus", "of_q")
             )
             # To subtract is to add the complement, and a carry.
             word = Mux(of_q, parts[-1], parts[0]) ^ minus.replicate(plan.takes.width)
-            term = self._register(f"{name}_term", Mux(used, word, 0), SUM)
-            terms[output] = term, self._register(f"{name}_carry", used & minus, SUM)
+            term = registered(m, Mux(used, word, 0), f"{name}_term", SUM)
+            terms[output] = term, registered(m, used & minus, f"{name}_carry", SUM)
         return terms
 
     def _added(self, name: str, a: Value, term: _Term, bits: int, note: str) -> Value:
@@ -126,8 +120,8 @@ class Ring:
                 for other in others:
                     note = f"{ref(name)} = {ref(first.name)} + {ref(other[0].name)}; {bits} bits"
                     total = self._added(name, first, other, bits, note)
-                passed = self._register(f"{name}_carry", carry, SUM)
-                terms.append((self._register(name, total, SUM), passed))
+                passed = registered(self.m, carry, f"{name}_carry", SUM)
+                terms.append((registered(self.m, total, name, SUM), passed))
         return terms[0]
 
     def _accumulated(self, output: str, term: _Term, first: Value, halve: Value) -> Number:
@@ -149,4 +143,4 @@ class Ring:
         name, word = f"{output}_rounded", Word(self.plan.output_lsb, self.plan.gives.width)
         rounded = round_to_even(self.m, name, word, total)
         with self.m.If(done):
-            return self._register(name, rounded.wires, LIMITS)
+            return registered(self.m, rounded.wires, name, LIMITS)

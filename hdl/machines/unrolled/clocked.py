@@ -211,6 +211,8 @@ class _Clocker:
             return tuning(steps * block.step % 2**-fine / 2**-fine) >> lsb - fine
 
         tune = drawing.taken("tune", -fine, fine) if block.tunable else None
+        if tune and block.takes_phase:
+            return [tune] * rounds
 
         def times(steps: int) -> Tap:
             if not tune:

@@ -1,0 +1,1 @@
+"""The machine for frames: a memory, and one butterfly round a block that turns its points."""

@@ -1,0 +1,1 @@
+"""The model of a transform of frames, and the frames that it is tried with."""

@@ -1,0 +1,57 @@
+"""A transform of frames, bit for bit."""
+
+import numpy as np
+
+from hilbertgen.design.arrays import Floats, Ints
+from hilbertgen.design.blocks.transform import Transform
+from hilbertgen.design.errors import VerificationError
+from hilbertgen.sim.golden import Codes, Process
+
+
+class TransformModel:
+    """It keeps the start of a frame until the rest comes. `rotation` is the model of the block."""
+
+    def __init__(self, transform: Transform, rotation: Process, decimation: int = 1) -> None:
+        self._transform, self._rotation, self._decimation = transform, rotation, decimation
+        self._waiting: Ints = np.zeros(0, np.int64)
+
+    def process(self, inputs: Codes, tune: Ints | None = None) -> Codes:
+        frame, lsb = self._transform.frame, self._transform.output_lsb
+        samples = np.r_[self._waiting, inputs["data"]]
+        samples, self._waiting = np.split(samples, [len(samples) - len(samples) % frame])
+        outputs = {
+            "i": samples << -lsb if lsb <= 0 else np.rint(samples / 2**lsb).astype(np.int64),
+            "q": self._fine_q(samples) >> lsb - self._transform.last_lsb,
+            "last": (np.arange(len(samples)) % frame == frame - self._decimation).astype(np.int64),
+        }
+        return {name: codes[:: self._decimation] for name, codes in outputs.items()}
+
+    def unrounded(self, frames: Ints) -> Floats:
+        """Return Q of some whole frames as it is ahead of its rounding, in output LSBs."""
+        transform = self._transform
+        return np.ldexp(self._fine_q(frames), transform.last_lsb - transform.output_lsb) - 0.5
+
+    def _fine_q(self, samples: Ints) -> Ints:
+        """`points` has the real parts and the imaginary ones, each with a row for each frame."""
+        if not len(samples):
+            return samples
+        transform, frame = self._transform, self._transform.frame
+        points = samples.reshape(-1, transform.points, 2).transpose(2, 0, 1) << -transform.lsb
+        for number in range(transform.depth):
+            self._pass(points, *transform.butterflies(False, number), halves=True)
+        points[0, :, 0], points[1, :, 0] = transform.half, -transform.half
+        for number, halves in enumerate(transform.halvings):
+            self._pass(points, *transform.butterflies(True, number), halves=halves)
+        real, imaginary = points[:, :, -np.arange(frame) % frame // 2]
+        real[:, 1::2] = ~imaginary[:, 1::2]
+        return real.ravel()
+
+    def _pass(self, points: Ints, first: Ints, second: Ints, phases: Ints, halves: bool) -> None:
+        a, (x, y) = points[:, :, first], points[:, :, second]
+        turned = self._rotation.process({"i": x.ravel(), "q": y.ravel()}, np.tile(phases, len(x)))
+        b = np.reshape([turned["i"], turned["q"]], a.shape)
+        for where, total in (first, a + b), (second, a - b):
+            # To set the lowest bit if any was lost is to round with no bias, and with no adder.
+            points[:, :, where] = total >> 1 | total & 1 if halves else total
+        if (peak := np.hypot(*points).max()) > (room := self._transform.room):
+            raise VerificationError(f"A point reaches {peak:.0f}, past its range of {room}.")
