@@ -2,7 +2,7 @@
 
 `designs.jsonl.xz` has a filter, its graph and its stretch for each request, or the filters of a
 chain. They are planned afresh, so the planners are still tested. A request that is not there is
-searched for; `make designs` saves it.
+searched for; `make designs` saves it. One for frames always is.
 """
 
 import json
@@ -34,6 +34,8 @@ def _archive():
 
 def core_for(request, machine, search):
     """Return the saved core of a request, on a machine if one is named; or else `search` for it."""
+    if request.spec.frame:
+        return search()
     key = json.dumps([encode(request, brief=True), machine])
     if (text := _archive().get(key)) and request.is_chain:
         filters, gain, cells = json.loads(text)

@@ -39,6 +39,8 @@ def request_of(seed, small=False):
     chance = random.Random(seed)
     if seed % 3 == 2:
         return chain_of(seed, small)
+    if seed % 12 == 7:
+        return frames_of(seed, small)
     structure = chance.choice(STRUCTURES.split())
     flags = {"structure": structure}
 
@@ -252,6 +254,34 @@ def _rising(chance, ratio, fs, frequency, falling):
     return flags | ({"clock": clocks * fs} if fs and fs < 2e6 else {"clocks-per-sample": clocks})
 
 
+def frames_of(seed, small=False):
+    """Return the same for a core that works in frames."""
+    chance = random.Random(f"frames{seed}")
+    frame = 2 ** chance.randint(4, 5 if small else chance.choice([6, 8, 8, 13]))
+    clocks = round((min(600, 400_000 / frame) / 5) ** chance.random() * 5)
+    bits, fs = chance.choice([2, 32, *(chance.randint(3, 24) for _ in range(9))]), None
+    options = {
+        "structure": (0.5, "dft"),
+        "width": (0.8, bits),
+        "out-width": (0.4, min(max(bits + chance.randint(-9, 8), 2), 40)),
+        "max-error": (0.3, chance.choice([0.6, 1, 4, 100])),
+        "decimate": (0.3, 2),
+        "detect": (0.35, ",".join(chance.sample(DETECTED.split(), chance.randint(1, 2)))),
+        "accuracy": (0.2, chance.randint(20, 100)),
+        "dsp": (0.2, True),
+        "device": (0.4, chance.choice(DEVICES.split())),
+        "max-delay": (0.05, 1),
+        "offset-binary": (0.15, True),
+        "interface": (0.3, "axis"),
+        "language": (0.2, "vhdl"),
+    }
+    flags = {flag: value for flag, (share, value) in options.items() if chance.random() < share}
+    if chance.random() < 0.4:
+        fs = round(chance.choice([12e6, 60e6, 130e6]) / clocks)
+    pace = {"fs": fs, "clock": fs * clocks} if fs else {"clocks-per-sample": clocks}
+    return {"frame": frame} | flags | (pace if frame > 256 or chance.random() < 0.9 else {})
+
+
 def arguments_of(flags):
     words = ["generate"]
     for flag, value in flags.items():
@@ -276,6 +306,7 @@ def taps_of(seed):
 
 def attempt(flags, folder):
     """Make and check one core in the current folder; return its pair, or "refused"."""
+    from frames import assert_equals_scipy
     from tones import assert_keeps_channel, assert_raises_band
 
     import hilbertgen as hg
@@ -303,6 +334,10 @@ def attempt(flags, folder):
         (assert_raises_band if core.request.interpolate > 1 else assert_keeps_channel)(core)
         check(core, folder, chance)
         return "chain"
+    if core.request.spec.frame:
+        assert_equals_scipy(core, seed=chance.randrange(99, 9999))
+        check(core, folder, chance)
+        return "dft"
     # Half the time, check a machine that lost; a fault in one would otherwise go unseen.
     rivals = [
         p
@@ -333,7 +368,8 @@ def check(core, folder, chance):
             netlist.read_back(verilog, name, core.ports), core.ports, script.drive
         )
         protocol.compare(script.events, seen, core.ports, "the netlist")
-    limit = 1 if core.request.is_chain else core.filter.problem.clock_budget
+    limit = core.filter.problem.clock_budget if core.request.is_one_filter else 1
+    limit = 1000 if core.timing.frame else limit
     assert core.timing.clocks_per_sample <= (core.request.clocks_per_sample or limit)
     assert core.request.dsp or not core.cost.multipliers
     assert core.request.ram == "auto" or not core.cost.ram_blocks

@@ -4,6 +4,7 @@ So one set of adders can do them all in turn. It is also what design files of fo
 """
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 from hilbertgen.design.blocks import ends
@@ -31,9 +32,11 @@ def _turned(
     lsb, bits = -sizes.guard, sizes.bits
     for k, step in enumerate(sizes.angles):
         steer, way = (y, -1) if is_steered_by_y else (angle, 1)
+        if k <= sizes.last_read:
+            of_x, of_y = x, y
         x, y = (
-            drawing.summed(x, y.scaled(-k, -way), f"x{k + 1}", lsb, steer=steer, bits=bits),
-            drawing.summed(y, x.scaled(-k, way), f"y{k + 1}", lsb, steer=steer, bits=bits),
+            drawing.summed(x, of_y.scaled(-k, -way), f"x{k + 1}", lsb, steer=steer, bits=bits),
+            drawing.summed(y, of_x.scaled(-k, way), f"y{k + 1}", lsb, steer=steer, bits=bits),
         )
         turn = drawing.constant(step, -sizes.angle_bits).scaled(0, -way)
         fine = -sizes.angle_bits
@@ -85,7 +88,14 @@ def _shifter(block: Shifter, sizes: Cordic) -> Arithmetic:
     parts = [_shrunk(drawing, sizes, *each) for each in ((x, "i_turned"), (y, "q_turned"))]
     left = left_over(2 ** (-fine - 2), sizes.angles)[-1] + 1
     turns = math.ldexp(left, fine) + _table_error(sizes)
-    bound = of_shifter(max(map(drawing.worst, parts)), _gain(sizes), turns)
+    gains = [_gain(sizes)]
+    if sizes.coasting:
+        # The steps from the last that reads are one turn, whose tangent is the sum of theirs.
+        tangent = 2.0 ** (1 - sizes.last_read)
+        least = gains[0] / gain_of(range(sizes.last_read, sizes.iterations))
+        gains, turns = [least, least * math.hypot(1, tangent)], turns + tangent**3 / 2 / math.tau
+    bounds = (of_shifter(max(map(drawing.worst, parts)), gain, turns) for gain in gains)
+    bound = max(bounds, key=lambda each: each.share)
     return Arithmetic(ends.shifted(drawing, block, parts), bound, sizes=sizes)
 
 
@@ -127,8 +137,11 @@ def released(block: Follower) -> Cordic:
 
 
 @lru_cache(maxsize=16)
-def smallest(block: Follower) -> Arithmetic:
-    """Return the plain CORDIC from which no step, bit or digit can be taken within the promise."""
+def smallest(block: Follower, coasts: bool = False) -> Arithmetic:
+    """Return the plain CORDIC from which no step, bit or digit can be taken within the promise.
+
+    If it `coasts`, which only a shifter can, just under half of its steps do.
+    """
     ample = released(block)
     counts = [ample.iterations, ample.guard, block.width + 3, ample.angle_bits]
     # The words have two bits more than this, for a gain of under 1.66 and the errors.
@@ -137,7 +150,7 @@ def smallest(block: Follower) -> Arithmetic:
 
     def made(iterations: int, guard: int, places: int, angle_bits: int) -> Arithmetic:
         sizes = Cordic.sized(width, iterations, angle_bits, guard, places)
-        return drawn(block, sizes)
+        return drawn(block, replace(sizes, coasting=max(iterations // 2 - 2, 0) * coasts))
 
     while not keeps_promise(block, made(*counts).bound):
         counts = [count + 1 for count in counts]

@@ -38,6 +38,9 @@ class Cordic:
     guard: int
     #: The signed digits of 1 / 1.647, each as its sign and its shift to the right.
     shrink: tuple[tuple[int, int], ...]
+    #: So many of the last steps *coast*: they shift the operands of the step before them further,
+    #: and do not read the parts again. Such small turns hardly change those.
+    coasting: int = 0
 
     @classmethod
     def sized(
@@ -54,6 +57,11 @@ class Cordic:
     def bits(self) -> int:
         """Of each part inside, where the vector grows by up to 1.65 √2."""
         return self.width + 2 + self.guard
+
+    @property
+    def last_read(self) -> int:
+        """The last step that reads the parts."""
+        return self.iterations - self.coasting - 1
 
     @property
     def angles(self) -> list[int]:

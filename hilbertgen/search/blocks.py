@@ -87,6 +87,9 @@ def _likely(block: Follower, takes: Format, clocks: int, goal: Goal) -> Iterator
     # It needs no engines to be worth trying where a subtraction is as cheap as an addition.
     if not is_lean and (clocks > 1 or not goal.family.adds_only or not leanest):
         yield plain.smallest(block)
+    # Engines take two clocks a step, and one of them must have all that coast.
+    if not is_lean and block.rotates and clocks > block.width and takes.lanes == 1:
+        yield plain.smallest(block, coasts=True)
 
 
 def _ranked(machine: str, job: BlockJob) -> Iterator[tuple[_Rank, BlockStage]]:

@@ -196,7 +196,7 @@ def _in_frames(request: Request) -> Chain:
         asked, advice = f"--clock is {request.clock:.10g} Hz", f"--clock {math.ceil(least * fs)}"
     raise RequestError(
         f"{asked}, but one butterfly needs {least} clocks a sample for frames of "
-        f"{request.spec.frame}. Give {advice}; or for a faster stream, a band in place of --frame."
+        f"{request.spec.frame}. Give {advice}, or for a faster stream a band in place of --frame."
     )
 
 

@@ -6,11 +6,11 @@ from hilbertgen.sim.c_model.code import Code
 from hilbertgen.sim.c_model.numbers import Narrow
 
 #: How the rotation's graph reads its inputs.
-TURNED = {"i": "b[0]", "q": "b[1]", "phase": "phase"}
+TURNED = {"i": "b[0]", "q": "b[1]", "phase": "tone"}
 
 _TURN = """\
-/* Turns a point by a phase, which has {phase_bits} bits to the turn. */
-static void $_turn(int64_t *b, uint32_t phase) {{
+/* Turns a point by a tone's phase, which has {phase_bits} bits to the turn. */
+static void $_turn(int64_t *b, uint32_t tone) {{
 {lines}
 }}"""
 

@@ -77,11 +77,13 @@ class _Block:
             minus = Signal(name=f"{part.name}_minus", reset_less=True)
             choices = [given.parts[k], *(_shifted(parts[1 - k], by) for by in engine.loads)]
             choices += [_shifted(operand, by) for by in engine.moves]
-            steered = row["steers"] & (back if k else ~back)
+            steered = row["steers"] & (back if k else ~back) ^ row["coasts"] & minus
             flip = Signal(name=f"{part.name}_flip")
             m.d.comb += flip.eq(steered | row["negates"] | given.negate[k] & ~running)
-            m.d.sync += operand.eq(_flipped_choice(row["choice"], choices, flip))
-            m.d.sync += minus.eq(flip ^ (minus & row["keeps"] & ~row["steers"]))
+            # A step that coasts needs the operand that has just been added.
+            with m.If(~row["turns"] if engine.coasting else 1):
+                m.d.sync += operand.eq(_flipped_choice(row["choice"], choices, flip))
+            m.d.sync += minus.eq(flip ^ (minus & row["keeps"] & (~row["steers"] | row["coasts"])))
             with m.If(~row["keeps"]):
                 m.d.sync += part.eq(Cat(C(0, cordic.guard - 1), half))
             with m.Elif(row["adds"]):

@@ -32,6 +32,7 @@ def engine_parts(block: Follower, cordic: Cordic, engine: Engine) -> Part:
     count = 2 if turning else block.scaled_parts
     angle_bits = cordic.angle_bits * block.needs_angle * (turning > 0 or not block.rotates)
     columns = (engine.choices - 1).bit_length() + 2 + 2 * bool(turning) + 2 * bool(engine.shrink)
+    columns += bool(engine.coasting)
     counters = (rows - 1).bit_length() + turning.bit_length() * bool(angle_bits)
     mux_cells = _MUX_CELLS.get(engine.choices, _WAY_CELLS * (engine.choices - 2))
     operand = Part(

@@ -34,6 +34,8 @@ class Row:
     steers: bool = False
     turns: bool = False
     negates: bool = False
+    #: The operands that are steered have moved on, and so have the signs of the step before.
+    coasts: bool = False
     last: bool = False
 
 
@@ -48,6 +50,8 @@ class Engine:
     shrink: tuple[tuple[int, int], ...]
     loads: tuple[int, ...]
     moves: tuple[int, ...]
+    #: Of its last iterations.
+    coasting: int = 0
 
     @property
     def choices(self) -> int:
@@ -59,8 +63,9 @@ class Engine:
         if self.iterations:
             rows.append(adding)
         for k in self.iterations:
-            load, *moves = self._way_to(k)
-            rows += [replace(load, steers=True), *moves, adding]
+            coasts = k >= self.iterations.stop - self.coasting
+            first, *moves = self._moved(1) if coasts else self._way_to(k)
+            rows += [replace(first, steers=True, coasts=coasts), *moves, adding]
         sign, reached = 1, 0
         for number, (wanted, shift) in enumerate(self.shrink):
             fresh = number == 0 and bool(self.iterations)
@@ -126,7 +131,10 @@ def plan_engines(
 
     def best(start: int, end: int, digits: tuple[tuple[int, int], ...]) -> Iterator[Engine]:
         # An iteration takes at least two clocks.
-        engines = _engines(range(start, end), digits) if 2 * (end - start) < clocks else []
+        coasting = sizes.coasting * (start < end == count)
+        engines = (
+            _engines(range(start, end), digits, coasting) if 2 * (end - start) < clocks else []
+        )
         quick = (e for e in engines if len(e.rows) <= clocks)
         return itertools.islice(sorted(quick, key=price), 1)
 
@@ -139,7 +147,9 @@ def plan_engines(
         # Share the rest evenly, among the fewest engines that keep up or a couple more.
         for parts in range(1, count - start + 1):
             end = start + math.ceil((count - start) / parts)
-            if (found := list(best(start, end, ()))) and (rest := chain(end)) is not None:
+            end = end if end == count else min(end, sizes.last_read)
+            found = list(best(start, end, ())) if end > start else []
+            if found and (rest := chain(end)) is not None:
                 options.append((*found, *rest))
                 if len(options) > 2:
                     break
@@ -154,13 +164,13 @@ def plan_engines(
 
 
 @lru_cache(maxsize=512)
-def _engines(iterations: range, shrink: tuple[tuple[int, int], ...]) -> list[Engine]:
+def _engines(iterations: range, shrink: tuple[tuple[int, int], ...], coasting: int) -> list[Engine]:
     """Return the engines worth trying for some work. A move of 1 lets them reach any shift."""
     menus = set()
     for spacing, moves in itertools.product(_LOAD_SPACINGS, _MOVES):
-        loads = set(iterations[::spacing])
+        loads = set(iterations[: len(iterations) - coasting : spacing])
         if shrink and loads and min(loads) > shrink[0][1]:
             loads.add(shrink[0][1])
-        if moves or (spacing == 1 and not shrink):
+        if moves or (spacing == 1 and not shrink and not coasting):
             menus.add((tuple(sorted(loads)), moves))
-    return [Engine(iterations, shrink, loads, moves) for loads, moves in sorted(menus)]
+    return [Engine(iterations, shrink, loads, moves, coasting) for loads, moves in sorted(menus)]
