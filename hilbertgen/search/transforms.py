@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
-from typing import cast
+from typing import NamedTuple, cast
 
 from hilbertgen.design.blocks.drawing import Bound, bits_for
 from hilbertgen.design.blocks.transform import Transform
+from hilbertgen.design.errors import RequestError
 from hilbertgen.design.problem import FrameProblem, Goal
 from hilbertgen.design.streams import Format
 from hilbertgen.hdl.machines.butterfly.plan import LEAST_SHARED, most_pace, planned, tag_bits
@@ -24,6 +25,19 @@ _CLOCKS_A_BIT = 5
 _LEAST_GUARD = 4
 #: The cells of a core beside its rotation, roughly.
 _OTHER_CELLS = 512
+#: The models hold a rotation's words in 64 bits, and its bound is worked out in floats.
+_MOST_BITS, _MOST_ACCURACY = 55, 48
+
+
+class _Sizes(NamedTuple):
+    """The bits of a point under the input's LSB, and those to which a rotation is right."""
+
+    guard: int
+    accuracy: int
+
+    def are_possible(self, problem: FrameProblem) -> bool:
+        bits = problem.takes.width + 1 + self.guard
+        return bits <= _MOST_BITS and self.accuracy <= _MOST_ACCURACY
 
 
 def best_stage(problem: FrameProblem, step: int) -> DftStage:
@@ -33,23 +47,30 @@ def best_stage(problem: FrameProblem, step: int) -> DftStage:
         late = max(stage.plan.timing.clocks_per_sample - (problem.clocks or math.inf), 0)
         return int(late), *standing(stage.parts(problem.family), problem)
 
-    def tried(guard: int, accuracy: int) -> DftStage:
-        return min(_stages(problem, step, guard, accuracy), key=rank)
+    def tried(sizes: _Sizes) -> DftStage:
+        return min(_stages(problem, step, *sizes), key=rank)
 
-    for level in _levels(problem):
-        stages = sorted(((tried(*sizes), sizes) for sizes in level), key=lambda e: rank(e[0]))
-        if found := next((entry for entry in stages if _will_do(entry[0])), None):
-            break
-    assert found, "the levels have no end"
-    stage, (guard, accuracy) = found
+    def cheapest() -> tuple[DftStage, _Sizes]:
+        for level in _levels(problem):
+            stages = sorted(((tried(sizes), sizes) for sizes in level), key=lambda e: rank(e[0]))
+            if found := next((entry for entry in stages if _will_do(entry[0])), None):
+                return found
+        raise RequestError(
+            f"To keep Q within --max-error {problem.max_error:g} of that LSB, a frame would need "
+            f"words of over {_MOST_BITS} bits. Give a larger --max-error, or fewer bits."
+        )
+
+    stage, sizes = cheapest()
     *goals, area = rank(measured := stage)
     while rank(stage) <= (*goals, _PROOF_WORTH * area):
         if stage.is_proved and _will_do(stage):
             return stage
-        turn = stage.rotation.arithmetic.bound
-        cuts = stage.transform.error_bound(Bound(lsbs=turn.lsbs)) - 0.5
-        more_bits = 2 * cuts > stage.proved_error - 0.5
-        stage = tried(guard := guard + more_bits, accuracy := accuracy + (not more_bits))
+        cuts = stage.transform.error_bound(Bound(lsbs=stage.rotation.arithmetic.bound.lsbs)) - 0.5
+        more_guard = 2 * cuts > stage.proved_error - 0.5
+        sizes = _Sizes(sizes.guard + more_guard, sizes.accuracy + (not more_guard))
+        if not sizes.are_possible(problem):
+            break
+        stage = tried(sizes)
     return measured
 
 
@@ -60,14 +81,19 @@ def _will_do(stage: DftStage) -> bool:
     return transform.output_lsb - transform.last_lsb >= _LEAST_GUARD and stage.is_exact_enough
 
 
-def _levels(problem: FrameProblem) -> Iterator[list[tuple[int, int]]]:
-    """Yield ever more bits: those under the input's LSB, and those to which a turn is right."""
-    spare = math.floor(math.log2(min(problem.max_error, 8) - 0.5)) + problem.output_lsb
+def _levels(problem: FrameProblem) -> Iterator[list[_Sizes]]:
+    """Yield sizes with ever more bits in all, from a few under what is likely to be needed."""
+    if problem.max_error <= 0.5:
+        return
+    spare = math.floor(math.log2(problem.max_error - 0.5)) + problem.output_lsb
     guard = max(3 * problem.frame.bit_length() // 4 - spare, _LEAST_GUARD + 1 - problem.output_lsb)
     accuracy = max(problem.takes.width + 3 - spare, 6)
     for more in count():
-        shares = {more // 2, (more + 1) // 2}
-        yield [(max(guard, 0) + share, accuracy + more - share) for share in sorted(shares)]
+        shares = sorted({more // 2, (more + 1) // 2})
+        level = [_Sizes(max(guard, 0) + share, accuracy + more - share) for share in shares]
+        if not (level := [sizes for sizes in level if sizes.are_possible(problem)]):
+            return
+        yield level
 
 
 def _stages(problem: FrameProblem, step: int, guard: int, accuracy: int) -> Iterator[DftStage]:
