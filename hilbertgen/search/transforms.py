@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import count
+from itertools import count, takewhile
 from typing import NamedTuple, cast
 
 from hilbertgen.design.blocks.drawing import Bound, bits_for
@@ -12,13 +12,15 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.design.problem import FrameProblem, Goal
 from hilbertgen.design.streams import Format
 from hilbertgen.hdl.machines.butterfly.plan import LEAST_SHARED, most_pace, planned, tag_bits
-from hilbertgen.hdl.planning.costs import standing
+from hilbertgen.hdl.planning.costs import cost, standing
 from hilbertgen.search.blocks import best_block
 from hilbertgen.stages.blocks import ShifterStage
 from hilbertgen.stages.dft import DftStage
 
 #: A proved bound is worth this many times the area of a measured one.
 _PROOF_WORTH = 1.1
+#: By which the bound of other sizes may be past what is expected of it.
+_MARGIN = 1.2
 #: With no clocks given, a rotation may take so many for each of its bits. More save little.
 _CLOCKS_A_BIT = 5
 #: The bits that Q has under its LSB at the least, so that rounding leaves it no bias.
@@ -43,87 +45,81 @@ class _Sizes(NamedTuple):
 def best_stage(problem: FrameProblem, step: int) -> DftStage:
     """Return one that takes so many clocks to send each sample. It may fall short of the pace."""
 
-    def rank(stage: DftStage) -> tuple[int, int, int]:
+    def rank(stage: DftStage) -> tuple[float, bool, int, float]:
         late = max(stage.plan.timing.clocks_per_sample - (problem.clocks or math.inf), 0)
-        return int(late), *standing(stage.parts(problem.family), problem)
+        counted = cost(parts := stage.parts(problem.family), problem.family)
+        slowness, area = standing(parts, problem)
+        misfit = not problem.target.holds(counted.cells, counted.ram_blocks)
+        return late, misfit, slowness, area / _PROOF_WORTH**stage.is_proved
 
     def tried(sizes: _Sizes) -> DftStage:
-        return min(_stages(problem, step, *sizes), key=rank)
+        # A rotation that hurries for a clock may be too large for the part.
+        every = (_stages(problem, step, sizes, mhz) for mhz in sorted({0, problem.goal_mhz}))
+        return min((stage for stages in every for stage in stages), key=rank)
 
-    def cheapest() -> tuple[DftStage, _Sizes]:
-        for level in _levels(problem):
-            stages = sorted(((tried(sizes), sizes) for sizes in level), key=lambda e: rank(e[0]))
-            if found := next((entry for entry in stages if _will_do(entry[0])), None):
-                return found
-        raise RequestError(
-            f"To keep Q within --max-error {problem.max_error:g} of that LSB, a frame would need "
-            f"words of over {_MOST_BITS} bits. Give a larger --max-error, or fewer bits."
-        )
-
-    stage, sizes = cheapest()
-    *goals, area = rank(measured := stage)
-    while rank(stage) <= (*goals, _PROOF_WORTH * area):
-        if stage.is_proved and _will_do(stage):
+    for sizes in takewhile(lambda sizes: sizes.are_possible(problem), _growing(problem)):
+        if not _will_do(stage := tried(sizes)):
+            continue
+        if stage.is_proved or not (sizes := _for_proof(stage, sizes)).are_possible(problem):
             return stage
-        cuts = stage.transform.error_bound(Bound(lsbs=stage.rotation.arithmetic.bound.lsbs)) - 0.5
-        more_guard = 2 * cuts > stage.proved_error - 0.5
-        sizes = _Sizes(sizes.guard + more_guard, sizes.accuracy + (not more_guard))
-        if not sizes.are_possible(problem):
-            break
-        stage = tried(sizes)
-    return measured
+        return min(filter(_will_do, [stage, tried(sizes)]), key=rank)
+    raise RequestError(
+        f"To keep Q within --max-error {problem.max_error:g} of its LSB, a frame would need words "
+        f"of over {_MOST_BITS} bits. Give a larger --max-error, or fewer bits."
+    )
 
 
 def _will_do(stage: DftStage) -> bool:
-    transform = stage.transform
-    if not all(map(transform.fits, transform.extents(stage.rotation.arithmetic.bound))):
-        return False
-    return transform.output_lsb - transform.last_lsb >= _LEAST_GUARD and stage.is_exact_enough
+    guard = stage.transform.output_lsb - stage.transform.last_lsb
+    return stage.has_room and guard >= _LEAST_GUARD and stage.is_exact_enough
 
 
-def _levels(problem: FrameProblem) -> Iterator[list[_Sizes]]:
-    """Yield sizes with ever more bits in all, from a few under what is likely to be needed."""
-    if problem.max_error <= 0.5:
-        return
-    spare = math.floor(math.log2(problem.max_error - 0.5)) + problem.output_lsb
-    guard = max(3 * problem.frame.bit_length() // 4 - spare, _LEAST_GUARD + 1 - problem.output_lsb)
-    accuracy = max(problem.takes.width + 3 - spare, 6)
-    for more in count():
-        shares = sorted({more // 2, (more + 1) // 2})
-        level = [_Sizes(max(guard, 0) + share, accuracy + more - share) for share in shares]
-        if not (level := [sizes for sizes in level if sizes.are_possible(problem)]):
-            return
-        yield level
+def _growing(problem: FrameProblem) -> Iterator[_Sizes]:
+    """Yield ever larger sizes, from a little under what is likely to be needed."""
+    if problem.max_error > 0.5:
+        spare = math.floor(math.log2(problem.max_error - 0.5)) + problem.output_lsb
+        guard = max(problem.frame.bit_length() - 3 - spare, _LEAST_GUARD + 1 - problem.output_lsb)
+        guard, accuracy = max(guard, 0), max(problem.takes.width + 3 - spare, 6)
+        yield from (_Sizes(guard + (more + 1) // 2, accuracy + more // 2) for more in count())
 
 
-def _stages(problem: FrameProblem, step: int, guard: int, accuracy: int) -> Iterator[DftStage]:
-    """Yield a stage with one adder if that keeps up, and else the fastest."""
-    sizes = Transform(problem.frame, problem.takes.width, problem.output_lsb, -guard)
-    block = sizes.rotation(2.0**-accuracy, {"butterfly": tag_bits(sizes)})
-    points = Format(dict.fromkeys("iq", sizes.bits) | block.tags, sizes.bits)
-    goal = Goal(device=problem.device, dsp=problem.dsp, goal_mhz=problem.goal_mhz)
+def _for_proof(stage: DftStage, sizes: _Sizes) -> _Sizes:
+    """Return sizes whose error analysis is likely to bound. Each bit halves its part of that."""
+    cuts = stage.transform.error_bound(Bound(lsbs=stage.rotation.arithmetic.bound.lsbs)) - 0.5
+    turns, (guard, accuracy) = stage.proved_error - 0.5 - cuts, sizes
+    while _MARGIN * (cuts + turns) > stage.problem.max_error - 0.5:
+        if cuts > turns:
+            cuts, guard = cuts / 2, guard + 1
+        else:
+            turns, accuracy = turns / 2, accuracy + 1
+    return _Sizes(guard, accuracy)
+
+
+def _stages(problem: FrameProblem, step: int, sizes: _Sizes, mhz: float) -> Iterator[DftStage]:
+    """Yield those with one adder that keep up, or else the fastest. The rotation aims at `mhz`."""
+    unscaled = Transform(problem.frame, problem.takes.width, problem.output_lsb, -sizes.guard)
+    block = unscaled.rotation(2.0**-sizes.accuracy, {"butterfly": tag_bits(unscaled)})
+    points = Format(dict.fromkeys("iq", block.width) | block.tags, block.width)
+    goal = Goal(device=problem.device, dsp=problem.dsp, goal_mhz=mhz)
 
     def made(pace: int, waits: int) -> DftStage:
-        cells = _OTHER_CELLS * bool(goal.goal_mhz)
-        rotation = cast(ShifterStage, best_block(block, points, pace, goal, cells))
-        transform = sizes.scaled_for(turn := rotation.arithmetic.bound)
-        width = bits_for(max(transform.reach(turn)))
+        turn = cast(ShifterStage, best_block(block, points, pace, goal, _OTHER_CELLS * bool(mhz)))
+        transform = unscaled.scaled_for(turn.arithmetic.bound)
+        width = bits_for(max(transform.reach(turn.arithmetic.bound)))
         gives = Format(dict.fromkeys("iq", width) | {"last": 1}, width, problem.output_lsb)
         gives = replace(gives, rate=gives.rate / problem.decimate)
-        form = rotation.plan.timing, pace > 1, waits, step, problem.family
-        return DftStage(
-            planned(transform, problem.takes, gives, *form), problem, transform, rotation
-        )
+        form = turn.plan.timing, pace > 1, waits, step, problem.family
+        return DftStage(planned(transform, problem.takes, gives, *form), problem, transform, turn)
 
     clocks = problem.clocks
-    pace = most_pace(sizes, clocks, step) if clocks else _CLOCKS_A_BIT * sizes.bits
+    pace = most_pace(unscaled, clocks, step) if clocks else _CLOCKS_A_BIT * block.width
     while pace >= LEAST_SHARED:
-        stages = [made(pace, waits) for waits in range(1 + bool(goal.goal_mhz))]
+        stages = [made(pace, waits) for waits in range(1 + bool(problem.goal_mhz))]
         able = [s for s in stages if s.plan.timing.clocks_per_sample <= (clocks or math.inf)]
         if able or not clocks:
             yield from able
             return
-        turn = stages[0].rotation.plan.timing
-        most = most_pace(sizes, clocks, step, turn.latency_clocks)
-        pace = min(max(most, 3 * pace // 4), turn.clocks_per_sample - 1)
+        timing = stages[0].rotation.plan.timing
+        most = most_pace(unscaled, clocks, step, timing.latency_clocks)
+        pace = min(max(most, 3 * pace // 4), timing.clocks_per_sample - 1)
     yield made(1, 0)

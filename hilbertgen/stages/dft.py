@@ -62,6 +62,11 @@ class DftStage(Stage):
         return self.rotation.sections | {"": self.purpose} | SECTIONS
 
     @property
+    def has_room(self) -> bool:
+        """Whether analysis shows that no point overflows."""
+        return all(map(self.transform.fits, self.transform.extents(self.rotation.arithmetic.bound)))
+
+    @property
     def proved_error(self) -> float:
         """The most that Q can be off for any input, by analysis."""
         return self.transform.error_bound(self.rotation.arithmetic.bound)
@@ -135,8 +140,7 @@ class DftStage(Stage):
 
     def check(self) -> None:
         self.rotation.check()
-        extents = self.transform.extents(self.rotation.arithmetic.bound)
-        if not all(map(self.transform.fits, extents)):
+        if not self.has_room:
             raise VerificationError("A point of the transform may overflow.")
         if not self.is_exact_enough:
             raise VerificationError(
