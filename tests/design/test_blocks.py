@@ -88,6 +88,7 @@ def test_a_shifter_keeps_its_promise(seed):
         turns = np.arange(len(i)) * tone.numerator % tone.denominator / tone.denominator
     else:
         ways = [*lean.smallest(block), plain.smallest(block), *products.smallest(block)]
+        ways.append(plain.smallest(block, coasts=True))
         # Phases next to an eighth of a turn, and then any.
         phases = np.random.default_rng(seed).integers(2**32, size=len(i) + 1)
         phases[:1000] = (phases[:1000] >> 29 << 29) + phases[:1000] % 3 - 1

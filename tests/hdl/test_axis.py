@@ -144,3 +144,15 @@ def test_fusesoc_runs_two_cores_in_one_project(tmp_path):
     ]
     assert "PASS" in run(*fusesoc, "hilbertgen:cores:null_", cwd=tmp_path)
     assert "together" in run(*fusesoc, "both", cwd=tmp_path)
+
+
+@icarus
+def test_tlast_ends_each_frame_whatever_the_packets_were(tmp_path, monkeypatch):
+    core = chain_of("--frame 16 --width 8 --clocks-per-sample 30 --interface axis")
+    (tmp_path / "hilbert.v").write_text(core.verilog())
+    samples = noise(64, 8)
+    packets = [part.tolist() for part in np.split(samples % 256, [5, 32])]
+    i, q = core.model(samples)
+    for seen in through_cocotb(packets, tmp_path, monkeypatch):
+        words = [frame["data"] for frame in seen["frames"]]
+        assert words == (i % 65_536 + q % 65_536 * 65_536).reshape(4, 16).tolist()

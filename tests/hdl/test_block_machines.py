@@ -95,6 +95,15 @@ def test_each_way_is_chosen_where_it_suits(method, options, tmp_path):
     assert_is_sound(core, tmp_path)
 
 
+@icarus
+@pytest.mark.parametrize(("clocks", "engines"), [(30, 3), (64, 1)])
+def test_steps_coast_where_that_spares_choices(clocks, engines, tmp_path):
+    core = replanned(core_of(TINY, width=16), tunable=True, clocks_per_sample=clocks)
+    shifter = core.stages[1]
+    assert shifter.arithmetic.sizes.coasting and len(shifter.plan.engines) == engines
+    assert_is_sound(core, tmp_path)
+
+
 @pytest.mark.parametrize("seed", seeds(3, 40))
 def test_blocks_keep_up_and_shrink_with_more_clocks(seed):
     chance = random.Random(seed)
