@@ -22,7 +22,7 @@ from hilbertgen.stages.pairs import names
 def generate(spec: Spec | None = None, **options: Any) -> Core:
     """Design a core. The options are the flags of `hilbertgen generate`, with _ for -.
 
-    With `coefficients`, a file or an array of taps, the spec may be left out.
+    With `frame`, or with `coefficients` as a file or an array of taps, the spec may be left out.
     """
     return choose(make_request(spec, **options))
 

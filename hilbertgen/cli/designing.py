@@ -122,7 +122,8 @@ def _row(candidate: Candidate[Core], measured: Measurement | None) -> list[objec
     row = [candidate.structure, core.coefficient_count, cost.adders, cost.luts, cost.register_bits]
     row += [cost.ram_blocks, units(cost.cells), units(cost.area)]
     row += [f"{core.fmax_mhz:.0f}" if core.fmax_mhz and core.fits else "-"]
-    row += [core.timing.clocks_per_sample, f"{core.delay:g}", f"{core.performance.rejection:.1f}"]
+    decibels = "-" if core.timing.frame else f"{core.performance.rejection:.1f}"
+    row += [core.timing.clocks_per_sample, f"{core.delay:g}", decibels]
     row += ["yes" if core.fits else "no", core.machine]
     if measured:
         row += [measured.luts, measured.flip_flops, measured.ram_blocks, units(measured.area)]

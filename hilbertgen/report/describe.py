@@ -76,7 +76,7 @@ def facts(core: Circuit) -> dict[str, Any]:
         "wake_clocks": core.timing.wake_clocks,
         "ripple": _rounded(core.performance.ripple) if linear_phase else 0.0,
         "phase_error": 0.0 if linear_phase else _rounded(core.performance.phase_error),
-        "rejection": _rounded(core.performance.rejection),
+        "rejection": None if core.timing.frame else _rounded(core.performance.rejection),
         "error_bound": _rounded(core.subject.error_bound),
         "output_error_bounds": {n: _rounded(b) for n, b in core.golden.output_bounds.items()},
         "coefficient_count": core.coefficient_count,
