@@ -35,6 +35,7 @@ _NOT_IN_FRAMES = {
     "each frame stands alone, and a tone runs on": ("shift", "tunable", "sideband"),
     "a frame gives no more outputs than it has inputs": ("interpolate",),
     "frames are kept in RAM": ("ram",),
+    "every output waits for its whole frame": ("max_delay",),
 }
 
 
@@ -228,7 +229,7 @@ class Request:
         for why, flags in _NOT_IN_FRAMES.items():
             for name in flags:
                 source = self.spec if name == "type" else self
-                if getattr(source, name) != getattr(type(source), name):
+                if checks.read(getattr(source, name)) != getattr(type(source), name):
                     raise RequestError(
                         f"{_flag(name)} does not go with --frame: {why}. Leave it out."
                     )
@@ -250,10 +251,10 @@ class Request:
                 checks.positive("--out-rate", units.frequency("--out-rate", self.out_rate))
             )
         if self.spec.frame and (self.decimate > 2 or self.interpolate > 1):
-            flag = "--out-rate" if self.out_rate else "--decimate"
+            half = f"--out-rate {self.spec.nyquist:.10g}" if self.out_rate else "--decimate 2"
             raise RequestError(
-                f"With --frame the outputs are at the input's rate or at half of it, as the band "
-                f"would fold at any less. Give --decimate 2, or leave out {flag}."
+                "With --frame, I and Q fill the whole band, and come at the input's rate or at "
+                f"half of it. Give {half}, or leave that flag out."
             )
         if self.transition is not None:
             object.__setattr__(self, "transition", checks.positive("--transition", self.transition))

@@ -270,7 +270,6 @@ def frames_of(seed, small=False):
         "accuracy": (0.2, chance.randint(20, 100)),
         "dsp": (0.2, True),
         "device": (0.4, chance.choice(DEVICES.split())),
-        "max-delay": (0.05, 1),
         "offset-binary": (0.15, True),
         "interface": (0.3, "axis"),
         "language": (0.2, "vhdl"),

@@ -255,7 +255,7 @@ def assert_c_model_agrees(core, folder):
     rows = np.c_[samples] if burst.tune is None else np.c_[samples, burst.tune]
     rows.tofile(folder / "in.bin")
     (folder / "model.c").write_text(core.c_model())
-    name = f"-DNAME={core.name} -DMOST={'FRAME' if core.timing.frame else 'INTERPOLATION'} -I."
+    name = f"-DNAME={core.name} -I."
     checks = "-fsanitize=undefined -fno-sanitize-recover"
     run("gcc", *f"{flags} {name} {checks}".split(), ROOT / "tests/sim/drive_model.c", cwd=folder)
     with (folder / "in.bin").open("rb") as given:

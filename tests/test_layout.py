@@ -110,6 +110,7 @@ def test_amaranth_stays_out_of_design_and_planning():
         "stages.blocks",
         "stages.subfilters",
         "stages.filter",
+        "stages.dft",
         "stages.limiter",
     }
 

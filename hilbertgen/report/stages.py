@@ -7,6 +7,7 @@ from typing import Any
 from hilbertgen.circuit.chain import Chain
 from hilbertgen.design.chains.cascade import CIC, FIR
 from hilbertgen.design.csd import Coefficients
+from hilbertgen.design.request import DFT
 from hilbertgen.design.units import counted
 
 _PREFIXES = (1e9, "G"), (1e6, "M"), (1e3, "k"), (1, "")
@@ -44,7 +45,7 @@ def coefficients_of(core: Chain) -> dict[str, Coefficients]:
 
 def title_of(label: str) -> str:
     """Return the label of a stage as a heading has it."""
-    return label.upper() if label.rstrip(digits) in (CIC, FIR) else label.capitalize()
+    return label.upper() if label.rstrip(digits) in (CIC, FIR, DFT) else label.capitalize()
 
 
 def rate_of(core: Chain, rate: Fraction) -> str:

@@ -17,6 +17,8 @@ from hilbertgen.search.blocks import best_block
 from hilbertgen.stages.blocks import ShifterStage
 from hilbertgen.stages.dft import DftStage
 
+#: The margin on a measured error, as other inputs may give a larger one.
+_SAFETY = 2.5
 #: A proved bound is worth this many times the area of a measured one.
 _PROOF_WORTH = 1.1
 #: By which the bound of other sizes may be past what is expected of it.
@@ -71,7 +73,7 @@ def best_stage(problem: FrameProblem, step: int) -> DftStage:
 
 def _will_do(stage: DftStage) -> bool:
     guard = stage.transform.output_lsb - stage.transform.last_lsb
-    return stage.has_room and guard >= _LEAST_GUARD and stage.is_exact_enough
+    return stage.has_room and guard >= _LEAST_GUARD and stage.is_exact_enough(_SAFETY)
 
 
 def _growing(problem: FrameProblem) -> Iterator[_Sizes]:

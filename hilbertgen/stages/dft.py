@@ -30,10 +30,6 @@ if TYPE_CHECKING:
 
     from hilbertgen.hdl.logic.streams import Link, Lowered
 
-#: Where analysis does not show the error that is asked for, what is measured must be so many
-#: times smaller, the last rounding aside.
-_SAFETY = 2.5
-
 
 @dataclass(frozen=True)
 class DftStage(Stage):
@@ -89,9 +85,9 @@ class DftStage(Stage):
         cut = 2.0 ** (self.transform.last_lsb - self.transform.output_lsb - 1)
         return float(np.abs(errors).max()), abs(errors[:: self._decimation].mean() + cut)
 
-    @property
-    def is_exact_enough(self) -> bool:
-        return self.is_proved or _SAFETY * self.errors[0] + 0.5 <= self.problem.max_error
+    def is_exact_enough(self, safety: float = 1) -> bool:
+        """An error that is only measured must be so many times smaller, its rounding aside."""
+        return self.is_proved or safety * self.errors[0] + 0.5 <= self.problem.max_error
 
     @property
     def reach(self) -> tuple[int, int]:
@@ -142,7 +138,7 @@ class DftStage(Stage):
         self.rotation.check()
         if not self.has_room:
             raise VerificationError("A point of the transform may overflow.")
-        if not self.is_exact_enough:
+        if not self.is_exact_enough():
             raise VerificationError(
                 f"Q is measured to be {self.errors[0]:.3f} LSB off ahead of its rounding, which is "
                 f"too much for --max-error {self.problem.max_error:g}."

@@ -18,7 +18,7 @@ _FILE = """\
 
 enum {{ @_INPUTS = {inputs}, @_OUTPUTS = {results} }};
 enum {{ @_CHANNELS = {channels}{decimation} }};
-enum {{ @_INTERPOLATION = {interpolation}{frame} }};
+enum {{ @_INTERPOLATION = {interpolation}, @_MOST_OUTPUTS = {most} }};
 {states}
 typedef struct {{
 {members}
@@ -61,7 +61,7 @@ static int $_step($_state *state, const int64_t *in, int64_t *out{tune}) {{
 _USE = (
     "Call {name}_reset once, and then {name}_step for each sample, with any channels in turn. It "
     "reads {inputs}, keeping only the bits that a port has. It returns how many outputs it has "
-    "written, at most {name}_{most}. The first has {outputs}, and any others follow it. "
+    "written, at most {name}_MOST_OUTPUTS. The first has {outputs}, and any others follow it. "
     "These are the codes of the hardware, with its delay. To use this file as a header, define "
     "{name}_DECLARATIONS_ONLY first."
 )
@@ -80,7 +80,7 @@ def c_model(golden: Golden, labels: Sequence[str], name: str, title: str) -> str
         channels=ports.channels,
         decimation=f", @_DECIMATION = {decimation}" * (decimation == int(decimation)),
         interpolation=golden.timing.interpolation,
-        frame=f", @_FRAME = {golden.timing.frame}" * bool(golden.timing.frame),
+        most=golden.timing.frame // int(decimation) or golden.timing.interpolation,
         states="".join(state for state, _ in parts),
         members=_lines(f"@_{label}_state {label};" for label in labels).rstrip(),
         functions=_called(HELPERS, "@", functions + steps) + functions,
@@ -176,7 +176,6 @@ def _comment(golden: Golden, name: str, title: str) -> Iterator[str]:
 
     inputs = [*golden.ports.inputs, *["tune"] * golden.ports.tunable]
     lists = {"inputs": listed("in", inputs), "outputs": listed("out", list(golden.ports.outputs))}
-    lists["most"] = "FRAME" if golden.timing.frame else "INTERPOLATION"
     lines = [*title.splitlines(), "", *textwrap.wrap(_USE.format(name=name, **lists), 97)]
     yield "/*"
     # A user's text must not end the comment, start another, or make a trigraph.

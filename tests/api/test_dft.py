@@ -226,7 +226,9 @@ def test_the_reports_say_whether_the_error_is_proved():
     assert facts[0]["error_bound"] < facts[1]["error_bound"] == 2 < facts[1]["proved_error_bound"]
 
 
-@pytest.mark.parametrize("flags", ["--frame 16", "--frame 64 --max-error 1 --fs 8k --out-rate 4k"])
+@pytest.mark.parametrize(
+    "flags", ["--frame 16", "--frame 64 --max-error 1 --fs 8k --out-rate 4k --channels 1"]
+)
 def test_its_command_gives_the_same_request(flags):
     request = make_request(**options_of(flags))
     assert make_request(**options_of(describe.command(request))) == request
@@ -247,7 +249,7 @@ UNSUITED = """--low 0.1, --bandwidth 0.2, --rejection 60, --transition 0.1, --ty
     --band-limited, --structure frm, --method window, --minimize coefficients, --subfilters 2,
     --input iq, --coefficients taps.coe, --channels 2, --samples-per-clock 2, --tunable,
     --shift 0.1, --centre 0.1, --sideband lower, --output real, --interpolate 2, --decimate 4,
-    --ram never, --out-rate 2k --fs 1k, --max-error 0.5, --name out_last"""
+    --ram never, --out-rate 2k --fs 1k, --max-error 0.5, --max-delay 99, --name out_last"""
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,4 @@
-/* Runs the model called NAME over standard input, twice with a reset between.
-   MOST names the count of outputs that one step may give. */
+/* Runs the model called NAME over standard input, twice with a reset between. */
 #include <stdio.h>
 #include <string.h>
 
@@ -10,7 +9,7 @@
 
 int main(void) {
   static OF(NAME, state) state;
-  static int64_t in[OF(NAME, INPUTS)], out[OF(NAME, MOST) * OF(NAME, OUTPUTS)];
+  static int64_t in[OF(NAME, INPUTS)], out[OF(NAME, MOST_OUTPUTS) * OF(NAME, OUTPUTS)];
   memset(&state, 0x55, sizeof state);
   for (int run = 0; run < 2; run++) {
     OF(NAME, reset)(&state);
