@@ -31,7 +31,7 @@ BLOCKS = [
 
 #: The quick run loads the designs that its commands ask for, and has the recipes short of routing.
 #: It leaves these pages out. The long run searches for every design of every page.
-LONG = {f"docs/{name}.md" for name in ("recipes", "choosing", "lanes", "families", "chains")}
+LONG = {f"docs/{n}.md" for n in ("recipes", "choosing", "lanes", "families", "chains", "frames")}
 UNROUTED = [each for each in COMMANDS["docs/recipes.md"] if "--program" not in each]
 RUNS = [
     pytest.param(UNROUTED, id="recipes, unrouted"),

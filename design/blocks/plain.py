@@ -142,25 +142,33 @@ def smallest(block: Follower, coasts: bool = False) -> Arithmetic:
 
     If it `coasts`, which only a shifter can, just under half of its steps do.
     """
-    ample = released(block)
-    counts = [ample.iterations, ample.guard, block.width + 3, ample.angle_bits]
+    return _made(block, coasts, *_least_counts(block, coasts))
+
+
+def _made(
+    block: Follower, coasts: bool, iterations: int, guard: int, places: int, angle_bits: int
+) -> Arithmetic:
     # The words have two bits more than this, for a gain of under 1.66 and the errors.
     width = min(math.ceil(1.66 * block.peaks[2] + 8).bit_length() - 1, block.width)
+    sizes = Cordic.sized(width, iterations, angle_bits, guard, places)
+    return drawn(block, replace(sizes, coasting=max(iterations // 2 - 2, 0) * coasts))
+
+
+@lru_cache(maxsize=16)
+def _least_counts(block: Follower, coasts: bool) -> list[int]:
+    ample = released(block)
+    counts = [ample.iterations, ample.guard, block.width + 3, ample.angle_bits]
+    counts = _least_counts(block, False) if coasts else counts
     least = [2, 1, 2, 4 if block.rotates else block.phase_bits + 1]
-
-    def made(iterations: int, guard: int, places: int, angle_bits: int) -> Arithmetic:
-        sizes = Cordic.sized(width, iterations, angle_bits, guard, places)
-        return drawn(block, replace(sizes, coasting=max(iterations // 2 - 2, 0) * coasts))
-
-    while not keeps_promise(block, made(*counts).bound):
+    while not keeps_promise(block, _made(block, coasts, *counts).bound):
         counts = [count + 1 for count in counts]
     # Each count gives up one in turn, so that none takes all the room.
     able = set(range(len(counts)))
     while able:
         for k in sorted(able):
             trial = [count - (at == k) for at, count in enumerate(counts)]
-            if trial[k] >= least[k] and keeps_promise(block, made(*trial).bound):
+            if trial[k] >= least[k] and keeps_promise(block, _made(block, coasts, *trial).bound):
                 counts = trial
             else:
                 able.remove(k)
-    return made(*counts)
+    return counts

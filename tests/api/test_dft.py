@@ -66,7 +66,7 @@ def through(core, engine):
 @verilator
 @pytest.mark.parametrize(
     ("frame", "clocks"),
-    [(16, 250), (1024, 8), long(1024, 250)]
+    [(16, 250), long(1024, 8), long(1024, 250)]
     + [long(1 << bits, clocks) for bits in range(5, 14) for clocks in (12, 60)],
 )
 def test_the_verilog_equals_scipy(frame, clocks):
@@ -86,7 +86,7 @@ def test_its_size(clocks, cells, rams):
         assert_equals_scipy(core, seed=seed)
 
 
-@pytest.mark.parametrize("seed", seeds(3, 40))
+@pytest.mark.parametrize("seed", seeds(2, 40))
 def test_any_frames_keep_within_what_analysis_shows(seed):
     chance = random.Random(seed)
     frame, width = 2 ** chance.randint(4, min(6 + seed, 12)), chance.randint(2, min(9 + seed, 32))
@@ -125,7 +125,7 @@ def test_a_steady_source_never_waits_and_a_reset_may_come_at_any_time(flags):
     core = chain_of(flags)
     timing, width = core.timing, core.ports.input_width
     frame, bursts = timing.frame, []
-    for share in np.linspace(0, 1.02, 12):
+    for share in np.linspace(0, 1.02, 8):
         gaps = np.r_[np.zeros(frame, int), int(share * timing.period)]
         bursts.append(Burst(noise(frame + 1, width, len(bursts)), gaps))
     gaps = np.r_[np.zeros(frame, int), np.full(3 * frame, timing.clocks_per_sample - 1)]

@@ -96,7 +96,9 @@ def test_each_way_is_chosen_where_it_suits(method, options, tmp_path):
 
 
 @icarus
-@pytest.mark.parametrize(("clocks", "engines"), [(30, 3), (64, 1)])
+@pytest.mark.parametrize(
+    ("clocks", "engines"), [(30, 3), pytest.param(64, 1, marks=pytest.mark.long)]
+)
 def test_steps_coast_where_that_spares_choices(clocks, engines, tmp_path):
     core = replanned(core_of(TINY, width=16), tunable=True, clocks_per_sample=clocks)
     shifter = core.stages[1]
