@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -67,7 +68,8 @@ def through(core, engine):
 @pytest.mark.parametrize(
     ("frame", "clocks"),
     [(16, 250), long(1024, 8), long(1024, 250)]
-    + [long(1 << bits, clocks) for bits in range(5, 14) for clocks in (12, 60)],
+    + [long(32, 13), long(32, 60)]
+    + [long(1 << bits, clocks) for bits in range(6, 14) for clocks in (12, 60)],
 )
 def test_the_verilog_equals_scipy(frame, clocks):
     core = chain_of(f"--frame {frame} --clocks-per-sample {clocks}")
@@ -91,7 +93,14 @@ def test_any_frames_keep_within_what_analysis_shows(seed):
     chance = random.Random(seed)
     frame, width = 2 ** chance.randint(4, min(6 + seed, 12)), chance.randint(2, min(9 + seed, 32))
     options = {"clocks_per_sample": chance.choice([16, 200]), "max_error": chance.choice([1, 2, 9])}
-    core = hg.generate(frame=frame, width=width, **options)
+    try:
+        core = hg.generate(frame=frame, width=width, **options)
+    except hg.RequestError as refusal:
+        # A short frame of wide words waits for the butterfly's pipeline. The advice must work.
+        fewest = int(re.search(r"Give --clocks-per-sample (\d+),", str(refusal))[1])
+        assert frame <= 64 and options["clocks_per_sample"] < fewest
+        core = hg.generate(frame=frame, width=width, **options | {"clocks_per_sample": fewest})
+        assert core.timing.clocks_per_sample == fewest
     stage, top, times = core.stages[0], 1 << width - 1, np.arange(frame)
     # These drive the bins, and the sums of a few of them, to their extremes.
     turns = np.outer([1, 3, frame // 8, frame // 4], times // 2) / (frame // 2) + times % 2 / 4
