@@ -17,6 +17,7 @@ from hilbertgen.hdl.machines import MACHINES
 from hilbertgen.report import describe
 from hilbertgen.report.datasheet import datasheet
 from hilbertgen.search import filters
+from random_requests import request_of
 from support import (
     EASY,
     ROOT,
@@ -94,7 +95,7 @@ def test_a_slice_of_the_soak(seed, tmp_path, monkeypatch):
 
 def test_the_soak_uses_every_flag():
     flags = set(re.findall(r"--([a-z-]+[a-z])", run_cli("generate", "--help").out))
-    used = {flag for seed in range(300) for flag in soak.request_of(seed)}
+    used = {flag for seed in range(300) for flag in request_of(seed)}
     assert flags - used == {"help", "json", "no-verify"}
 
 
