@@ -89,6 +89,8 @@ class Family:
     #: How an array is kept out of the wrong kind of memory: by "attribute", by a comment for
     #: "quartus", or not at all.
     ram_style: str = ""
+    #: The clocks after configuration for which block RAM may not work yet; a power of two.
+    ram_startup_clocks: int = 0
 
     def blocks(self, depth: int, width: int) -> int:
         return min(math.ceil(depth / d) * math.ceil(width / w) for d, w in self.ram_shapes)
@@ -157,6 +159,8 @@ ICE40 = Family(
     adds_only=True,
     multiplier_bits=(16, 16),
     fills_roms=True,
+    # It reads zero for about 3 us. This outlasts that at up to 340 MHz, which no iCE40 reaches.
+    ram_startup_clocks=1024,
 )
 ECP5 = Family(
     "ecp5",

@@ -30,10 +30,18 @@ class Ports:
     offset_binary: bool = False
     #: Whether each input word comes with a value on the port `tune`.
     tunable: bool = False
+    #: Whether the outputs keep their last value between two `out_valid`, and are zero after reset.
+    holds_outputs: bool = False
 
     @classmethod
     def between(
-        cls, takes: Format, gives: Format, interface: str, offset_binary: bool, tunable: bool
+        cls,
+        takes: Format,
+        gives: Format,
+        interface: str,
+        offset_binary: bool,
+        tunable: bool,
+        holds_outputs: bool,
     ) -> "Ports":
         return cls(
             takes.width,
@@ -47,6 +55,7 @@ class Ports:
             tuple(takes.parts),
             offset_binary,
             tunable,
+            holds_outputs,
         )
 
     @property

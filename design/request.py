@@ -1,7 +1,9 @@
 """Everything that the user asks of a core."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from hilbertgen.design import checks, units
 from hilbertgen.design.devices import DEFAULT_DEVICE, DEVICES, Device
@@ -104,7 +106,6 @@ class Request:
         self._whole("subfilters", 1, 3)
         self._whole("channels", 1, MAX_CHANNELS)
         self._whole("samples_per_clock", 1, MAX_LANES)
-        self._check_lanes()
         if self.out_width is not None:
             self._whole("out_width", 2, MAX_OUT_WIDTH)
         if self.clocks_per_sample is not None:
@@ -139,13 +140,40 @@ class Request:
             return True
         if self.structure != "auto" or self.coefficients:
             return False
-        # One filter has one tolerance, and at half rate lets a receiver's sidebands fold.
-        has_both, is_halved = bool(self.spec.ripple and self.spec.rejection), self.decimate == 2
-        if self.transition is not None:
-            return has_both or (is_halved and (self.receives or self.out_rate is not None))
-        # A real band that is its own mirror image is just what a Hilbert filter keeps.
-        is_hilbert = self.out_rate is None or (self.spec.high is None and not self.receives)
-        return is_halved and (has_both or not is_hilbert)
+        # One filter has one tolerance.
+        has_both = bool(self.spec.ripple and self.spec.rejection)
+        if self.decimate == 1:
+            return has_both and self.transition is not None
+        # At half rate, a Hilbert filter lets nothing fold onto I and Q. But it stops no positive
+        # frequency, so a real output is only safe if nothing lies outside the band.
+        stops_others = not self.band_limited or self.transition is not None
+        return has_both or (self.gives_real and stops_others)
+
+    @property
+    def gives_real(self) -> bool:
+        """Whether its outputs are real signals: two sidebands, or I alone."""
+        return self.receives or self.output == "real"
+
+    @property
+    def is_lowpass(self) -> bool:
+        """Whether it keeps both sides of a real input's DC."""
+        if self.input != "real" or self.spec.bandwidth is None:
+            return False
+        return self.interpolate > 1 or (self.output == "real" and not self.shifts)
+
+    @property
+    def may_fold_at_output(self) -> bool:
+        """Whether its band must stay clear of the DC and the Nyquist of a real output.
+
+        One that is centred on zero has both sides there, as was asked.
+        """
+        is_centred = self.shifts_first or (self.is_lowpass and not self.shift and not self.tunable)
+        return self.output == "real" and not is_centred
+
+    @property
+    def output_nyquist(self) -> float:
+        """Half the output's rate, as a fraction of the input's Nyquist."""
+        return self.interpolate / self.decimate
 
     @property
     def is_one_filter(self) -> bool:
@@ -203,7 +231,8 @@ class Request:
         # An output word that is made of several input words would have several values of `tune`.
         return self.decimate > each or not self.tunable or self.shifts_first
 
-    def _check_lanes(self) -> None:
+    def check_lanes(self) -> None:
+        """Refuse samples a clock that do not suit a new core. A saved one is as it was built."""
         if (lanes := self.samples_per_clock) in self.lane_counts:
             return
         if self.decimate > 1 and not self.is_chain:
@@ -295,7 +324,6 @@ class Request:
             )
 
     def _check_receiver(self) -> None:
-        low, high = self.spec.band
         if self.spec.type == 4:
             raise RequestError(
                 "--input iq needs a delay that matches the filter's, and that of --type 4 ends in "
@@ -310,11 +338,6 @@ class Request:
             raise RequestError("--input iq gives both sidebands. Leave out --sideband.")
         if self.sign < 0:
             raise RequestError("--keep-sign would swap the sidebands of --input iq. Leave it out.")
-        if self.decimate > 1 and low < 0.5 < high and not self.is_chain:
-            raise RequestError(
-                "The sidebands of --input iq are real, so --decimate 2 would fold this band onto "
-                f"itself. Keep --low and --high on one side of {self.spec.nyquist / 2:g}."
-            )
 
     def _take_out_rate(self, rate: float) -> None:
         if (fs := self.spec.fs) is None:
@@ -361,6 +384,27 @@ def share_of(decibels: float | None) -> float:
 
 def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def amended(request: Request, changes: Mapping[str, Any]) -> Request:
+    """Return the request that the same flags give with some changed, as advice changes them."""
+    of_spec = {name: value for name, value in changes.items() if hasattr(request.spec, name)}
+    options = {name: value for name, value in changes.items() if name not in of_spec}
+    if "centre" in options:
+        options["shift"] = -options.pop("centre")
+    if request.out_rate:
+        options = {"decimate": 1, "interpolate": 1} | options
+    clock = options.pop("clock", request.clock)
+    unclocked = replace(request, clocks_per_sample=None, clock=None) if request.clock else request
+    other = replace(unclocked, spec=replace(request.spec, **of_spec), **options)
+    if not clock:
+        other.check_lanes()
+        return other
+    # More lanes than the clock needed were asked for, and stand.
+    needed = at_clock(unclocked, request.clock, False).samples_per_clock if request.clock else 0
+    if keep_lanes := request.samples_per_clock > needed:
+        other.check_lanes()
+    return at_clock(other, clock, keep_lanes)
 
 
 def at_clock(request: Request, clock: float | str, keep_lanes: bool) -> Request:

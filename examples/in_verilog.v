@@ -31,11 +31,8 @@ module demo;
   wire [31:0] power;
   wire signed [15:0] sample = $rtoi(10000 * $cos(1.1 * n));
 
-  // Reset from power-up, for 20 us at 100 MHz: an iCE40's block RAM is slow to start.
-  reg [11:0] age = 0;
-  always @(posedge clk) if (!age[11]) age <= age + 1;
-
-  power_meter meter (.clk(clk), .rst(!age[11]), .valid(1'b1), .ready(ready), .sample(sample), .power(power));
+  // The core needs no reset at power-up. It holds `ready` low until it can start.
+  power_meter meter (.clk(clk), .rst(1'b0), .valid(1'b1), .ready(ready), .sample(sample), .power(power));
 
   always #5 clk = ~clk;
   always @(posedge clk) begin

@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 
-from amaranth.hdl import Cat, EnableInserter, Module, Signal, Value
+from amaranth.hdl import Cat, EnableInserter, Module, Mux, ResetInserter, Signal, Value
 
+from hilbertgen.design.units import counted
 from hilbertgen.hdl.chain import ChainPlan
+from hilbertgen.hdl.logic.notes import noted, placed
 from hilbertgen.hdl.logic.sequencer import count, in_burst, kept_now
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
+from hilbertgen.hdl.shell import OUTPUTS
 
 
 @dataclass(frozen=True)
@@ -33,17 +36,27 @@ def add_core(m: Module, plan: ChainPlan, wires: Wires) -> None:
     m.d.comb += taken.eq(wires.in_valid & wires.in_ready)
     valid, fields = wires.in_valid & is_open, _inputs(m, plan, wires.in_data)
     lowered: list[Lowered] = []
+    starting = _starting(m, plan.shell.startup_clocks) if plan.shell.startup_clocks else None
     for number, (label, stage) in enumerate(zip(plan.labels, plan.stages, strict=True)):
         inner, tune = Module(), wires.tune if stage.tunable else None
         if tune is not None:
             tune = _carried(m, plan, number, tune, taken, valid & moves[number])
-        made = stage.lower(inner, Link(valid, fields, moves[number], plan.family, tune))
+        holds = plan.shell.last_stage_holds and number == len(plan.stages) - 1
+        made = stage.lower(inner, Link(valid, fields, moves[number], plan.family, tune, holds))
         lowered.append(made := _passed_on(inner, made))
-        m.submodules[label] = EnableInserter(moves[number])(inner) if made.ready is None else inner
+        if made.ready is None:
+            inner = EnableInserter(moves[number])(inner)
+        m.submodules[label] = inner if starting is None else ResetInserter(starting)(inner)
         valid, fields = made.valid, made.fields
 
-    # A stage may move on to fill a gap, unless a later one counts on the clocks between words.
     after, may_fill = wires.out_ready, True
+    if plan.shell.has_output_register:
+        held = _output_register(m, lowered[-1], wires.out_ready)
+        valid, fields, after = held.valid, held.fields, ~held.valid | wires.out_ready
+    elif plan.shell.holds_outputs and "channel" in fields:
+        fields = fields | {"channel": _last_channel(m, lowered[-1])}
+
+    # A stage may move on to fill a gap, unless a later one counts on the clocks between words.
     for stage, made, own in reversed(list(zip(plan.stages, lowered, moves, strict=True))):
         m.d.comb += own.eq(~made.valid | after if may_fill else after)
         after = own
@@ -55,6 +68,38 @@ def add_core(m: Module, plan: ChainPlan, wires: Wires) -> None:
     m.d.comb += is_open.eq(Cat(rested, *(made.awake for made in asleep)).all())
     m.d.comb += [wires.in_ready.eq(ready & is_open), wires.out_valid.eq(valid)]
     m.d.comb += [port.eq(fields[name]) for name, port in wires.outputs.items()]
+
+
+def _starting(m: Module, clocks: int) -> Value:
+    """Return what is high for so many clocks, a power of two, after power-up and after a reset."""
+    age = Signal(clocks.bit_length(), name="startup_count")
+    noted(age, f"Counts {clocks} clocks, while block RAM starts; {counted(len(age), 'bit')}")
+    with m.If(~age[-1]):
+        m.d.sync += age.eq(age + 1)
+    return ~age[-1]
+
+
+def _output_register(m: Module, made: Lowered, is_taken: Value) -> Lowered:
+    """Return the last stage's outputs a clock later, each kept until the next is valid."""
+    valid = placed(Signal(name="held_valid"), OUTPUTS)
+    fields: dict[str, Value] = {
+        name: placed(Signal(len(word), name=f"held_{name}"), OUTPUTS)
+        for name, word in made.fields.items()
+    }
+    with m.If(~valid | is_taken):
+        m.d.sync += valid.eq(made.valid)
+        with m.If(made.valid):
+            m.d.sync += [fields[name].eq(word) for name, word in made.fields.items()]
+    return Lowered(valid, fields)
+
+
+def _last_channel(m: Module, made: Lowered) -> Value:
+    """Return the channel of the latest output. A stage's own count has moved on to the next."""
+    channel = made.fields["channel"]
+    earlier = placed(Signal(len(channel), name="held_channel"), OUTPUTS)
+    with m.If(made.valid):
+        m.d.sync += earlier.eq(channel)
+    return Mux(made.valid, channel, earlier)
 
 
 def _inputs(m: Module, plan: ChainPlan, word: Value) -> dict[str, Value]:

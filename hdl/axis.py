@@ -10,10 +10,10 @@ from hilbertgen.design.ports import padded
 from hilbertgen.design.streams import SIGNED
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.assembly import Wires, add_core
-from hilbertgen.hdl.chain import SKID, ChainPlan
+from hilbertgen.hdl.chain import FILLING, SKID, ChainPlan
 from hilbertgen.hdl.component import Pins
 from hilbertgen.hdl.logic.notes import noted, placed
-from hilbertgen.hdl.logic.sequencer import in_burst, kept_now
+from hilbertgen.hdl.logic.sequencer import count, in_burst, kept_now, last_of_round
 from hilbertgen.hdl.logic.streams import lanes_of, shapes, tune_port
 
 #: A queue with more address bits would take too long to read in one clock.
@@ -23,7 +23,7 @@ _MOST_READ_BITS = 4
 class AxisCore(wiring.Component):
     """One transfer a clock in each direction, and no path from `m_axis_data_tready` to the core.
 
-    With one channel, `tlast` travels with its word. Else it ends a round of them, or a frame.
+    An input's `tlast` comes out on the last channel of its round, or else ends its frame.
     """
 
     def __init__(self, plan: ChainPlan) -> None:
@@ -86,15 +86,18 @@ class AxisCore(wiring.Component):
         taken, parts = lanes_of(self.s_axis_data_tdata, len(ports.input_fields)), len(ports.inputs)
         samples = Cat(field[: ports.input_width] for k in range(parts) for field in taken[k::parts])
         source = self.s_axis_data_tvalid, self.s_axis_data_tready, samples
+        if self._plan.fills_frames:
+            source = self._filled(m, samples)
         add_core(
             m, self._plan, Wires(*source, out_valid, ~held, outputs, getattr(self, "tune", None))
         )
+        ends_round = C(1)
+        if ports.channels > ports.output_lanes:
+            ends_round = lanes_of(outputs["channel"], ports.output_lanes)[-1] == ports.channels - 1
         if self._plan.queues_tlast:
-            last = self._passed_last(m, out_valid & ~held)
-        elif ports.channels > 1:
-            last = lanes_of(outputs["channel"], ports.output_lanes)[-1] == ports.channels - 1
+            last = self._passed_last(m, out_valid & ~held & ends_round) & ends_round
         else:
-            last = outputs["last"]
+            last = outputs.get("last", ends_round)
 
         # A word that the sink does not take goes to the skid register, and the core waits.
         fields = [(name, lane) for name, lane in ports.fields if name != "last"]
@@ -120,17 +123,34 @@ class AxisCore(wiring.Component):
         bus, start = ports.axis_field(name, lane)
         return getattr(self, f"m_axis_data_{bus}")[start:][: padded(ports.outputs[name])]
 
+    def _filled(self, m: Module, sample: Value) -> tuple[Value, Signal, Value]:
+        """Return the valid, the ready and the sample of the core's own input.
+
+        After a `tlast` inside a frame, the source waits while zeros fill that frame up.
+        """
+        frame, zero = self._plan.timing.frame, C(self._plan.ports.input_zero, len(sample))
+        filling = placed(Signal(name="filling"), FILLING)
+        place = placed(Signal(range(frame), name="frame_place"), FILLING)
+        valid, ready = self.s_axis_data_tvalid | filling, Signal(name="passed__ready")
+        with m.If(valid & ready):
+            is_last = count(m, place, frame)
+            m.d.sync += filling.eq((filling | self.s_axis_data_tlast) & ~is_last)
+        m.d.comb += self.s_axis_data_tready.eq(ready & ~filling)
+        return valid, ready, Mux(filling, zero, sample)
+
     def _passed_last(self, m: Module, leaving: Value) -> Value:
-        """Queue the `tlast` of each input until its output leaves the core."""
+        """Queue the `tlast` of each round of the channels until its last output is `leaving`."""
         ends, bits = self._plan.ends, self._plan.tlast_bits
         flags = [_signal(f"tlast{k}", reset_less=True) for k in range(1 << bits)]
         head, tail = _signal("tlast_head", bits), _signal("tlast_tail", bits)
         noted(head, f"Counts the inputs, for the queue of tlast; {counted(bits, 'bit')}")
         noted(tail, f"Counts the outputs; {counted(bits, 'bit')}")
         accept, last = self.s_axis_data_tvalid & self.s_axis_data_tready, self.s_axis_data_tlast
-        if ends.skips_words:
-            # An output ends a packet if any input since the last output does.
-            earlier, is_kept = _signal("tlast_earlier"), kept_now(m, accept, ends)
+        if ends.skips_words or ends.takes.round_words > 1:
+            # A round of outputs ends a packet if any input since the round before does.
+            ends_round = last_of_round(m, accept, ends.takes.round_words)
+            earlier = _signal("tlast_earlier")
+            is_kept = ends_round & kept_now(m, accept, ends)
             with m.If(accept):
                 m.d.sync += earlier.eq((last | earlier) & ~is_kept)
             accept, last = accept & is_kept, last | earlier

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
@@ -14,6 +14,7 @@ from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.costs import cost
 from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.plan import Plan
+from hilbertgen.hdl.shell import Shell
 
 if TYPE_CHECKING:
     from amaranth.hdl import Module
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 #: The section of the RTL that holds AXI4-Stream's registers.
 SKID = "AXI4-Stream: a word that the sink does not take waits here"
+#: The section that ends a frame early.
+FILLING = "AXI4-Stream: zeros fill up a frame that tlast has ended"
 #: The LUTs' worth of time that a stage's enable loses to a sink or a later stage, and to both.
 _WAIT_LUTS = (0, 0.4, 2)
 #: The gates that steer AXI4-Stream's spare register, and those for each bit of its queue.
@@ -36,6 +39,11 @@ class Buildable(AnyStage):
     says_when_ready: ClassVar[bool] = False
     #: Whether all the stages of its core wait together, so that words never bunch up behind it.
     keeps_in_step: ClassVar[bool] = False
+
+    @property
+    def can_hold(self) -> bool:
+        """Whether its own registers keep its outputs steady, if its link says that it `holds`."""
+        return self.plan.can_hold
 
     def parts(self, family: Family) -> Part:
         raise NotImplementedError
@@ -53,10 +61,31 @@ class ChainPlan:
     offset_binary: bool = False
     #: Whether it has the port `tune` even if no stage reads that.
     has_tune: bool = False
+    #: The shell that it was saved with. A new core gets the one that its stages need.
+    given_shell: Shell | None = field(default=None, compare=False)
+
+    @cached_property
+    def shell(self) -> Shell:
+        if self.given_shell:
+            return self.given_shell
+        has_ram = any(part.ram_blocks for part in self._stage_parts)
+        is_plain = self.interface == "plain"
+        return Shell(
+            startup_clocks=self.family.ram_startup_clocks if has_ram else 0,
+            holds_outputs=is_plain,
+            has_output_register=is_plain and not self.stages[-1].can_hold,
+            reads_tlast=not is_plain,
+        )
 
     @cached_property
     def ends(self) -> Ends:
-        return self.ahead_of(len(self.stages))
+        inner = self.ahead_of(len(self.stages))
+        timing = replace(
+            inner.timing,
+            latency_clocks=inner.timing.latency_clocks + self.shell.has_output_register,
+            wake_clocks=inner.timing.wake_clocks + self.shell.startup_clocks,
+        )
+        return replace(inner, timing=timing)
 
     @property
     def timing(self) -> Timing:
@@ -65,7 +94,7 @@ class ChainPlan:
     @cached_property
     def ports(self) -> Ports:
         tunable = self.has_tune or any(each.tunable for each in self.stages)
-        options = self.interface, self.offset_binary, tunable
+        options = self.interface, self.offset_binary, tunable, self.shell.holds_outputs
         return Ports.between(self.ends.takes, self.ends.gives, *options)
 
     @property
@@ -105,13 +134,19 @@ class ChainPlan:
 
     @property
     def queues_tlast(self) -> bool:
-        """Whether `tlast` follows its input. If not, it marks the last channel or ends a frame."""
-        return self.ports.channels == 1 and not self.timing.frame
+        """Whether the input's `tlast` comes out with the round of the channels that it is in."""
+        return self.shell.reads_tlast and not self.timing.frame
+
+    @property
+    def fills_frames(self) -> bool:
+        """Whether the input's `tlast` ends a frame."""
+        return self.shell.reads_tlast and bool(self.timing.frame)
 
     @property
     def tlast_bits(self) -> int:
-        """Of a count of the words that are on their way through the core."""
-        return (self.timing.last_clocks // self._interval(self.ends) + 1).bit_length()
+        """Of a count of the rounds of the channels that are on their way through the core."""
+        round_clocks = self._interval(self.ends) * self.ends.takes.round_words
+        return (self.timing.last_clocks // round_clocks + 1).bit_length()
 
     @property
     def is_in_step(self) -> bool:
@@ -124,13 +159,17 @@ class ChainPlan:
     def _interval(self, ends: Ends) -> int:
         return ends.timing.clocks_per_sample * (ends.gives.spacing if self.is_in_step else 1)
 
+    @cached_property
+    def _stage_parts(self) -> list[Part]:
+        return [stage.parts(self.family) for stage in self.stages]
+
     def parts(self) -> list[Part]:
         """Return the parts of each stage. Those of the interface go with the first and the last."""
         found = []
         for number, stage in enumerate(self.stages, 1):
             waits = (self.interface == "axis") + (number < len(self.stages))
             # Unless a sink can stall them all, a stage's enable reaches its own registers alone.
-            part, is_apart = stage.parts(self.family), waits and self.interface == "plain"
+            part, is_apart = self._stage_parts[number - 1], waits and self.interface == "plain"
             among = cost(part, self.family).cells if is_apart else 0
             found.append(parts.held_up(part, _WAIT_LUTS[waits], among))
             if stage.tunable:
@@ -138,9 +177,18 @@ class ChainPlan:
         if self.is_paced:
             bits = (self.timing.clocks_per_sample - 1).bit_length()
             found[0] += parts.counter(bits, wraps=True) + parts.register(1) + parts.loose_gates(3)
+        if self.fills_frames:
+            found[0] += self._filler()
         if self.interface == "axis":
             found[-1] += self._skid()
+        found[0] += self.shell.startup_part()
+        found[-1] += self.shell.holding_part(self.ends)
         return found
+
+    def _filler(self) -> Part:
+        """The count of a frame's inputs, and the gates that put zeros in their place."""
+        place = parts.counter((self.timing.frame - 1).bit_length(), wraps=True)
+        return place + parts.register(1) + parts.loose_gates(self.ports.input_width + 3)
 
     def _tune_queue(self, ahead: Ends) -> Part:
         place = parts.register(TUNE_BITS + 1) + parts.gates(1) + parts.loose_gates(1)
@@ -152,4 +200,6 @@ class ChainPlan:
         word = self.ports.output_lanes * sum(self.ports.outputs.values()) + 1
         queue = ((1 << self.tlast_bits) + 2 * self.tlast_bits) * self.queues_tlast
         gates = word + _SKID_GATES + _QUEUE_GATES * queue
-        return parts.register(word + queue) + parts.loose_gates(gates)
+        channel_bits = (self.ends.takes.round_words - 1).bit_length() * self.queues_tlast
+        channel = parts.counter(channel_bits, wraps=True)
+        return parts.register(word + queue) + parts.loose_gates(gates) + channel

@@ -23,6 +23,7 @@ from hilbertgen.design.request import (
     share_of,
 )
 from hilbertgen.hdl.chain import ChainPlan
+from hilbertgen.hdl.shell import NO_SHELL
 from hilbertgen.search.blocks import alone, in_lanes
 from hilbertgen.sim.model import input_codes
 from hilbertgen.stages.blocks import BlockStage
@@ -81,7 +82,7 @@ class _Block:
         stage = self._stage
         if (lanes := checks.whole("samples_per_clock", samples_per_clock, 1, MAX_LANES)) > 1:
             stage = in_lanes(stage, lanes, self._clocks)
-        return HilbertTransformer(ChainPlan([stage], ICE40))
+        return HilbertTransformer(ChainPlan([stage], ICE40, given_shell=NO_SHELL))
 
 
 class Polar(_Block):

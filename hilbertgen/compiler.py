@@ -13,9 +13,9 @@ from hilbertgen.design.spec import Spec, numbers_of
 from hilbertgen.formats.importing import import_taps
 from hilbertgen.hdl.export.names import check_name
 from hilbertgen.search import choice, planner
-from hilbertgen.search.advice import check_length, check_options, missed_goal, refusal_of
-from hilbertgen.search.chaining.refusals import check_chain
+from hilbertgen.search.advice import missed_goal, refusal_of
 from hilbertgen.search.choice import Candidate
+from hilbertgen.search.remedies import check_request
 from hilbertgen.stages.pairs import names
 
 
@@ -81,15 +81,12 @@ def make_request(
         options["shift"] = 0.0 - checks.finite("--centre", hertz)
     lanes = options.pop("samples_per_clock", None)
     request = Request(spec, **options, samples_per_clock=1 if lanes is None else lanes)
+    request.check_lanes()
     if clock is not None:
         request = at_clock(request, clock, keep_lanes=lanes is not None)
     checks.one_of("--structure", request.structure, ("auto", *names(), DFT))
     check_name(request.name, request.optional_ports, request.language)
-    if request.is_chain:
-        check_chain(request)
-    elif request.is_one_filter:
-        check_options(request)
-        check_length(request)
+    check_request(request)
     return request
 
 

@@ -19,12 +19,14 @@ _CORE = """\
   wire in_ready, out_valid;
 {wires}
 {instance}
-  wire happened = out_valid !== 1'b0 || in_ready !== was_ready;
-  wire [{bits}-1:0] results = out_valid === 1'b0 ? {bits}'d0 : {{{results}}};
+  wire [{bits}-1:0] results = {hidden}{{{results}}};
+  reg [{bits}-1:0] were_results = 0;
+  wire happened = out_valid !== 1'b0 || in_ready !== was_ready{moved};
 
   always @(posedge clk) begin
     clock <= clock + 1;
     was_ready <= in_ready;
+    were_results <= results;
     held <= held == hold ? 1 : held + 1;
   end
 """
@@ -73,7 +75,7 @@ module {name}_tb;
 
   // {{clocks to hold, rst, in_valid, each input in 32 bits}}
   reg [{top}:0] drive [0:{rows}-1];
-  // {{clock, in_ready, out_valid, {fields}}} when out_valid is high or in_ready changes
+  // {{clock, in_ready, out_valid, {fields}}} at each clock that has `happened`
   reg [{bits}+49:0] expected [0:{events}-1];
   integer driven = 0, seen = 0;
 
@@ -226,6 +228,8 @@ def _core(name: str, ports: Ports, results: list[str], bits: int) -> str:
         wires="\n".join(f"  wire {wire};" for wire in _output_wires(ports)),
         results=", ".join(results),
         bits=bits,
+        hidden="" if ports.holds_outputs else f"out_valid === 1'b0 ? {bits}'d0 : ",
+        moved=" || results !== were_results" if ports.holds_outputs else "",
     )
 
 

@@ -1,6 +1,8 @@
 """A block's model, which is its graph and its tone; and the check of that against plain floats."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 from operator import lshift
 from typing import Any
 
@@ -24,6 +26,12 @@ from hilbertgen.sim.dft import Complexes
 from hilbertgen.sim.model import Model, wrapped
 
 Outputs = dict[str, Ints]
+#: The samples of noise on which a bias is measured.
+_SAMPLES = 8000
+#: A tuning that visits every phase, and one of a quarter of the rate.
+_RESTLESS_TUNE, _QUARTER_TUNE = 1_640_531_527, 1 << 30
+#: A tuning that always takes the same steps is the worst case, so it needs no margin.
+_STEADY_SHARE = 0.6
 #: An output, how far it is from its exact value, and how far it may be.
 _Errors = Iterator[tuple[str, Floats | Ints, Floats | float]]
 
@@ -33,7 +41,8 @@ class BlockModel:
 
     def __init__(self, block: Follower, arithmetic: Arithmetic, ends: Ends) -> None:
         self._block, self._bound, graph = block, arithmetic.bound, arithmetic.graph
-        self._model, self._count, self._phase = Model(graph, ranges(graph), ends.inside), 0, 0
+        self._model, self._count = Model(graph, ranges(graph), ends.inside), 0
+        self._phase = block.first_phase if block.rotates else 0
         self._ends = ends
         self._inputs = [node.name for node in graph.nodes if node.kind is Kind.INPUT]
 
@@ -48,9 +57,7 @@ class BlockModel:
         tone, block = self._tone(len(inputs["q"]), tune), self._block
         outputs, vector = self._evaluated(inputs, tone), inputs["i"] + 1j * inputs["q"]
         if block.rotates:
-            turns = tone["phase"] % 2**ACCUMULATOR_BITS / 2**ACCUMULATOR_BITS
-            turns = tone["place"] * block.cycles if "place" in self._inputs else turns
-            errors = _of_shifter(block, self._bound, vector, turns, outputs)
+            errors = _of_shifter(block, self._bound, vector, self._turns(block, tone), outputs)
         else:
             errors = _of_detector(block, self._bound, vector, outputs)
         for name, error, allowed in errors:
@@ -60,6 +67,21 @@ class BlockModel:
                     "its bound."
                 )
         return outputs
+
+    def mean_errors(self, inputs: Outputs, tune: Ints | None) -> list[float]:
+        """Return the mean error of each part that a shifter gives for some samples, in LSBs."""
+        block, inputs = self._block, self._fed(inputs)
+        assert block.rotates, "a detector has no one exact value for its angles"
+        tone = self._tone(len(inputs["q"]), tune)
+        outputs, vector = self._evaluated(inputs, tone), inputs["i"] + 1j * inputs["q"]
+        errors = _of_shifter(block, self._bound, vector, self._turns(block, tone), outputs)
+        return [float(error.mean()) for _, error, _ in errors]
+
+    def _turns(self, block: Shifter, tone: Outputs) -> Floats:
+        """Return the phase of each sample of a tone, in turns."""
+        if "place" in self._inputs:
+            return block.start + tone["place"] * block.cycles
+        return tone["phase"] % 2**ACCUMULATOR_BITS / 2**ACCUMULATOR_BITS
 
     def _fed(self, inputs: Outputs) -> Outputs:
         return self._ends.as_i_and_q(inputs, lshift, 0 * inputs[self._ends.takes.parts[0]])
@@ -79,6 +101,33 @@ class BlockModel:
         phases = np.cumsum(np.r_[self._phase, steps])
         self._phase, period = int(phases[-1]), (block.short_tone or 1).denominator
         return {"phase": phases[:-1], "place": taken // block.channels % period}
+
+
+def shifter_bias(block: Shifter, arithmetic: Arithmetic, ends: Ends) -> float:
+    """Return a shifter's largest mean error on noise, from a few LSB to full scale.
+
+    A tone that does not soon repeat is judged as a tunable one, and so gets the same arithmetic.
+    """
+    block = replace(block, tunable=block.short_tone is None)
+    finer, parts = -ends.output_lsb, len(ends.takes.parts)
+    largest = min(*block.peaks[:parts], int(block.peaks[2] / math.sqrt(parts)))
+    peak = max(largest >> finer, 2)
+
+    def bias(top: int, tune: int | None) -> float:
+        """Each sample is also played negated, so that the noise has no mean of its own."""
+        noise, tunes = np.random.default_rng(0), None if tune is None else np.full(_SAMPLES, tune)
+        inputs = {name: noise.integers(1 - top, top, _SAMPLES) for name in ends.takes.parts}
+        inputs |= {name: np.zeros(_SAMPLES, np.int64) for name in ends.takes.tags}
+        both = inputs, {name: -codes for name, codes in inputs.items()}
+        means = [BlockModel(block, arithmetic, ends).mean_errors(each, tunes) for each in both]
+        return float(np.abs(np.mean(means, axis=0)).max())
+
+    tune = _RESTLESS_TUNE if block.tunable else None
+    found = [bias(top, tune) for top in {peak, min(peak, 64), min(peak, 4)}]
+    if block.tunable:
+        steady = _QUARTER_TUNE if parts == 1 else 0
+        found.append(_STEADY_SHARE * bias(peak, steady))
+    return max(found)
 
 
 def _of_shifter(

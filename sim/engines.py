@@ -157,6 +157,7 @@ def _amaranth(hardware: Hardware, drive: Ints, vcd: Path | None) -> Ints:
 
     async def bench(ctx: Any) -> None:
         clock = was_ready = 0
+        holds, was_shown = hardware.ports.holds_outputs, [0] * len(outputs)
         for hold, rst, in_valid, *samples in drive.tolist():
             ctx.set(pins.reset, rst == pins.reset_level)
             ctx.set(pins.in_valid, in_valid)
@@ -164,9 +165,10 @@ def _amaranth(hardware: Hardware, drive: Ints, vcd: Path | None) -> Ints:
                 ctx.set(lane, sample)
             for _ in range(hold):
                 ready, valid = ctx.get(pins.in_ready), ctx.get(pins.out_valid)
-                if valid or ready != was_ready:
-                    events.append([clock, ready, valid, *(valid * ctx.get(v) for v in outputs)])
-                clock, was_ready = clock + 1, ready
+                shown = [ctx.get(wires) if valid or holds else 0 for wires in outputs]
+                if valid or ready != was_ready or (holds and shown != was_shown):
+                    events.append([clock, ready, valid, *shown])
+                clock, was_ready, was_shown = clock + 1, ready, shown
                 for level in 1, 0:
                     if vcd:
                         await ctx.delay(5e-9)

@@ -18,7 +18,7 @@ Codes = dict[str, Ints]
 
 
 class Process(Protocol):
-    """A model, which keeps its history from call to call. A `tune` comes with each sample."""
+    """A model, which keeps its history from call to call. Only a tunable one gets a `tune`."""
 
     def process(self, inputs: Codes, tune: Ints | None) -> Codes: ...
 
@@ -112,7 +112,9 @@ class Stream:
             zip(self._golden.stages, self._models, strict=True)
         ):
             takes, count = stage.plan.takes, len(codes[stage.plan.takes.parts[0]])
-            outputs |= (codes := model.process({n: codes[n] for n in takes.fields}, tune))
+            inputs = {name: codes[name] for name in takes.fields}
+            codes = model.process(inputs, tune if stage.tunable else None)
+            outputs |= codes
             if tune is not None:
                 tune = tune[stage.plan.timing.yields(self._counts[number], count, takes.channels)]
                 tune = tune.repeat(stage.plan.timing.interpolation)

@@ -125,9 +125,10 @@ class _Program:
             *(f"{name} = {self.logic[name][1]()}" for name in self._in_order()),
             f"ready = {self._word(self.pins['in_ready'])}",
             f"valid = {self._word(self.pins['out_valid'])}",
-            "if valid or ready != was_ready: events.append("
-            f"[clock, ready, valid, {', '.join(f'valid * {value}' for value in outputs)}])",
-            "clock, was_ready = clock + 1, ready",
+            f"shown = [{', '.join(outputs)}] if valid or holds else zeros",
+            "if valid or ready != was_ready or holds and shown != was_shown: "
+            "events.append([clock, ready, valid, *shown])",
+            "clock, was_ready, was_shown = clock + 1, ready, shown",
             *self._writes(),
             *(f"{name}_next = {self._word(c['D'])}" for name, c in self.registers.items()),
             *(f"{name} = {name}_next" for name in self.registers),
@@ -135,6 +136,8 @@ class _Program:
         lines = [
             "def run(rows):",
             " events, clock, was_ready = [], 0, 0",
+            f" holds = {self.ports.holds_outputs}",
+            f" was_shown = zeros = [0] * {len(self.ports.fields)}",
             *(f" {name} = {value}" for name, value in self._starts()),
             " for hold, row in rows:",
             "  for _ in range(hold):",

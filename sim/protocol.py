@@ -24,8 +24,9 @@ _Times = tuple[Ints, Ints, Ints]
 class Script:
     """`drive` has rows of (clocks to hold, rst, in_valid, each of `Ports.input_fields`, any tune).
 
-    `events` has a row for each clock at which `out_valid` is high or `in_ready` changes:
-    (clock, in_ready, out_valid, each of `Ports.fields`). Outputs are 0 when they are not valid.
+    `events` has a row for each clock at which `out_valid` is high, or `in_ready` or an output that
+    is held changes: (clock, in_ready, out_valid, each of `Ports.fields`). Outputs that are not held
+    count as 0 while they are not valid.
     """
 
     drive: Ints
@@ -42,10 +43,12 @@ def script(runs: Sequence[tuple[Burst, dict[str, Ints]]], ports: Ports, timing: 
     One clock of `rst` parts them. It comes straight after an input, while that is being worked on.
     """
     lanes, start, drive, busy, valid = ports.input_lanes, 0, [], [], []
+    resets = []
     for number, (burst, outputs) in enumerate(runs, 1):
         times = (
             _in_frames(burst.gaps, timing) if timing.frame else _paced(burst.gaps, ports, timing)
         )
+        resets.append(start)
         accepts, unready, leaving = (start + clocks for clocks in times)
         spacing = np.diff(accepts, prepend=start - 1)
         words = burst.samples.reshape(len(accepts), -1) + ports.input_zero
@@ -66,7 +69,8 @@ def script(runs: Sequence[tuple[Burst, dict[str, Ints]]], ports: Ports, timing: 
         results = np.c_[leaving, *fields]
         valid.append(results[results[:, 0] < end])
         start = end
-    return Script(np.concatenate(drive), _events(np.concatenate(busy), np.concatenate(valid)))
+    events = _events(np.concatenate(busy), np.concatenate(valid))
+    return Script(np.concatenate(drive), _held(events, resets) if ports.holds_outputs else events)
 
 
 def _paced(gaps: Ints, ports: Ports, timing: Timing) -> _Times:
@@ -109,6 +113,22 @@ def _events(busy: Ints, valid: Ints) -> Ints:
     return events
 
 
+def _held(events: Ints, resets: Sequence[int]) -> Ints:
+    """Return events in which each output lasts until the next, or until a reset makes it zero.
+
+    `resets` are the first clocks after power-up and after each reset.
+    """
+    cleared = np.zeros((len(resets), events.shape[1]), np.int64)
+    cleared[:, 0] = resets
+    every = np.r_[events, cleared[~np.isin(resets, events[:, 0])]]
+    every = every[every[:, 0].argsort()]
+    is_new = (every[:, 2] == 1) | np.isin(every[:, 0], resets)
+    latest = np.maximum.accumulate(np.where(is_new, np.arange(len(every)), 0))
+    every[:, 3:] = every[latest, 3:]
+    has_changed = np.diff(every[:, 3:], axis=0, prepend=0).any(axis=1)
+    return every[has_changed | np.isin(every[:, 0], events[:, 0])]
+
+
 def compare(expected: Ints, seen: Ints, ports: Ports, engine: str) -> None:
     """Raise at the first event in which a simulation departs from the script."""
     shared = min(len(expected), len(seen))
@@ -117,10 +137,9 @@ def compare(expected: Ints, seen: Ints, ports: Ports, engine: str) -> None:
         return
     at = int(wrong[0]) if len(wrong) else shared
     if at == shared or expected[at, 0] != seen[at, 0]:
+        watched = "in_ready or out_valid" + " or a held output" * ports.holds_outputs
         clock = min(events[at, 0] for events in (expected, seen) if at < len(events))
-        raise VerificationError(
-            f"In {engine}, in_ready or out_valid departs from the model at clock {clock}."
-        )
+        raise VerificationError(f"In {engine}, {watched} departs from the model at clock {clock}.")
     column = int(np.argmax(expected[at] != seen[at]))
     wide = ports.output_lanes > 1
     fields = (f"lane {lane} of " * wide + f"out_{name}" for name, lane in ports.fields)

@@ -30,6 +30,7 @@ begin
   process
     variable clock : unsigned(47 downto 0) := (others => '0');
     variable was_ready : std_logic := '0';
+    variable shown, was_shown : std_logic_vector(results'range) := (others => '0');
 {variables}
 
     procedure play(next_row : drive_row) is
@@ -37,10 +38,12 @@ begin
       row <= next_row;
       for k in 1 to to_integer(unsigned(next_row({top} downto {top} - 29))) loop
         wait for 5 ns;
-        if out_valid /= '0' or in_ready /= was_ready then
+        shown := {shown};
+        if out_valid /= '0' or in_ready /= was_ready{moved} then
 {event}
         end if;
         was_ready := in_ready;
+        was_shown := shown;
         clock := clock + 1;
         clk <= '1';
         wait for 5 ns;
@@ -63,7 +66,7 @@ _RECORDER = {
     variable next_row : drive_row;""",
     "event": """\
           hwrite(written, std_logic_vector(clock) & 7x"0" & in_ready & 7x"0" & out_valid);
-          hwrite(written, results and (results'range => out_valid));
+          hwrite(written, shown);
           writeline(events, written);""",
     "steps": """\
     while not endfile(drive) loop
@@ -80,7 +83,7 @@ _CHECKER = {
   constant drive : drive_rows := (
 {rows}
   );
-  -- The clock, in_ready, out_valid and {fields}, when out_valid is high or in_ready changes.
+  -- The clock, in_ready, out_valid and {fields}, when out_valid is high or any of them changes.
   type events is array (natural range <>) of std_logic_vector({bits} + 49 downto 0);
   constant expected : events := (
 {events}
@@ -90,8 +93,7 @@ _CHECKER = {
     variable event : std_logic_vector({bits} + 49 downto 0);
     variable written : line;""",
     "event": """\
-          event := std_logic_vector(clock) & in_ready & out_valid
-                   & (results and (results'range => out_valid));
+          event := std_logic_vector(clock) & in_ready & out_valid & shown;
           assert seen < expected'length and event = expected(seen)
             report "FAIL: {name} gives " & to_hstring(event) & " for event " & to_string(seen)
             severity failure;
@@ -182,7 +184,13 @@ def _bench(
         for wire, size in (widths | {"results": bits}).items()
     )
     return _START.format(
-        bench=f"{name}_{kind}", top=top, signals=signals, instance=instance, **parts
+        bench=f"{name}_{kind}",
+        top=top,
+        signals=signals,
+        instance=instance,
+        shown="results" if ports.holds_outputs else "results and (results'range => out_valid)",
+        moved=" or shown /= was_shown" if ports.holds_outputs else "",
+        **parts,
     )
 
 

@@ -2,7 +2,8 @@
 
     python tests/soak.py [--minutes 30] [--seed N] [--jobs N]
 
-A request may be refused, but advice that names flags must then work. The command of any request
+Each core is also held to its request alone, by `judge`. A request may be refused, but the advice
+of the refusal must then work at the first try. The command of any request
 that fails is printed, and its seed repeats it: --seed N --count 1.
 """
 
@@ -28,6 +29,10 @@ from random_requests import request_of, taps_of
 
 #: Seconds after which one request counts as hung.
 PATIENCE = 900
+#: Flags that say one thing, so that advice to give one replaces the others.
+SYNONYMS = {"shift", "centre", "center"}, {"clock", "clocks-per-sample"}
+#: A random request may have several faults. These are of flags that no other advice is about.
+OWN_FAULT = r"Leave (it )?out|--max-delay is|would reach about|takes about|--samples-per-clock is"
 
 
 def arguments_of(flags):
@@ -37,34 +42,53 @@ def arguments_of(flags):
     return words
 
 
-def attempt(flags, folder):
+def advised(flags, refusal):
+    """Return the flags after following a refusal's first advice; None if that names no flag."""
+    cause, _, advice = refusal.removeprefix("error: ").rpartition(". ")
+    if left_out := re.match(r"Leave (?:out --([a-z-]+)|it out)", advice):
+        name = left_out[1] or re.search(r"--([a-z-]+)", cause)[1]
+        return _without(flags, name) if _without(flags, name) != flags else None
+    setting = r"--[a-z-]+ (?!over|in place|if |or |and |to |for )(?:[\w+-]|\.\d)+"
+    if not (given := re.search(rf"(?:Give|fits with|such as|this one) ((?:{setting} ?)+)", advice)):
+        return None
+    words = given[1].split()
+    for flag, value in zip(words[::2], words[1::2], strict=True):
+        flags = _without(flags, flag[2:]) | {flag[2:]: value}
+    return flags
+
+
+def _without(flags, name):
+    same = next((names for names in SYNONYMS if name in names), {name})
+    return {flag: value for flag, value in flags.items() if flag not in same}
+
+
+def attempt(flags, folder, was_advised=False):
     """Make and check one core in the current folder; return its pair, or "refused"."""
     from frames import assert_equals_scipy
-    from tones import assert_keeps_channel, assert_raises_band
 
     import hilbertgen as hg
     from hilbertgen.moved.retired import best_of
     from hilbertgen.stages.pairs import pairs
+    from judge import assert_does_its_job, assert_has_no_bias
     from support import run_cli
 
     result = run_cli(*arguments_of(flags), "--no-verify", "-o", folder)
     if result.status == 2:
-        if advice := re.search(
-            r"(?:Give|fits with) ((?:--[a-z-]+ (?:[\w-]|\.\d)+ ?)+)[,.]", result.err
-        ):
-            words = advice[1].split()
-            changes = {f[2:]: value for f, value in zip(words[::2], words[1::2], strict=True)}
-            advised = flags | changes
-            assert advised != flags, f"the advice changes nothing: {result.err}"
-            return attempt(advised, folder)
-        return "refused"
+        is_apart = re.search(OWN_FAULT, result.err)
+        assert is_apart or not was_advised, f"advice ends in a second refusal: {result.err}"
+        if not (changed := advised(flags, result.err)):
+            return "refused"
+        assert changed != flags, f"the advice changes nothing: {result.err}"
+        return attempt(changed, folder, was_advised=not is_apart)
     assert result.status == 0, result.err
     name = flags.get("name", "hilbert")
     core, chance = hg.load(folder / f"{name}.json"), random.Random(str(flags))
     assert core.delay <= (core.request.max_delay or core.delay)
     assert (core.fmax_mhz or 0) >= core.request.goal_mhz
+    if not core.request.spec.frame and core.request.spec.type == 3:
+        assert_does_its_job(core)
     if core.request.is_chain:
-        (assert_raises_band if core.request.interpolate > 1 else assert_keeps_channel)(core)
+        assert_has_no_bias(core)
         check(core, folder, chance)
         return "chain"
     if core.request.spec.frame:

@@ -83,10 +83,13 @@ def seeds(quick, count):
 
 
 def briefly(designs):
-    """Return saved designs, with the wide spread of format 5 left to `make soak`."""
-    return [
-        pytest.param(d, marks=[pytest.mark.long] * (d.parent.name == "afbb827")) for d in designs
-    ]
+    """Return saved designs. Those of the wide spreads that have a bench are left to `make soak`."""
+
+    def is_long(design):
+        is_spread = design.parent.name in ("afbb827", "e7214a1")
+        return is_spread and design.with_name(f"{design.stem}_tb.v.xz").exists()
+
+    return [pytest.param(d, marks=[pytest.mark.long] * is_long(d)) for d in designs]
 
 
 #: Most tests need some core, and not the smallest. They get a search with these limits.
@@ -131,7 +134,7 @@ def options_of(flags):
 
 
 def chain_of(flags):
-    return core_of(None, "auto", **options_of(flags))
+    return core_of(None, **{"structure": "auto"} | options_of(flags))
 
 
 def on_machine(spec, structure, machine, **options):

@@ -17,7 +17,7 @@ from support import EASY, ROOT, core_for, core_of, noise, run_cli, run_script, t
 
 PAGES = {
     str(p.relative_to(ROOT)): p.read_text()
-    for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+    for p in [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/**/*.md"))]
 }
 COMMANDS = {
     page: found

@@ -125,8 +125,14 @@ def test_nothing_below_the_planner_reads_a_request():
         module for module in readers if LAYERS.index(layer_of(module)) <= LAYERS.index("search")
     }
     # A circuit carries the request for the reports, and advice tries other requests.
-    planners = {"search.planner", "search.chaining.channels", "search.chaining.refusals"}
-    assert below == {"design.request", "circuit.circuit", *planners, "search.advice"}
+    planners = {"search.planner", "search.chaining.channels", "search.chaining.skirts"}
+    advisers = {
+        "search.advice",
+        "search.remedies",
+        "search.chaining.refusals",
+        "search.chaining.changes",
+    }
+    assert below == {"design.request", "circuit.circuit", *planners, *advisers}
 
 
 def test_the_top_level_is_the_public_api():

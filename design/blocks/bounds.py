@@ -67,6 +67,9 @@ def least_level(block: Follower, drawn: Callable[[float], Arithmetic]) -> float:
     return _LEVELS[min(at, len(_LEVELS) - 1)]
 
 
-def leanest(block: Follower, drawn: Callable[[float], Arithmetic]) -> Arithmetic | None:
-    found = drawn(least_level(block, drawn))
+def leanest(
+    block: Follower, drawn: Callable[[float], Arithmetic], extra_bits: int = 0
+) -> Arithmetic | None:
+    """Return the arithmetic that just keeps the promise, with any extra bits under its LSB."""
+    found = drawn(least_level(block, drawn) + extra_bits)
     return found if keeps_promise(block, found.bound) else None

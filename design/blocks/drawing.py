@@ -11,6 +11,7 @@ from itertools import cycle, islice
 from operator import add
 from typing import Any
 
+from hilbertgen.design.csd import trailing_zeros
 from hilbertgen.design.graph import Graph, Kind, Node, Tap, Turn
 from hilbertgen.design.graph.analysis import Range, dropped
 from hilbertgen.design.graph.builder import Builder
@@ -19,7 +20,7 @@ from hilbertgen.design.graph.cordic import Cordic
 Error = tuple[float, float]
 EXACT: Error = (0.0, 0.0)
 #: The half that rounds a value is added with so many bits, so that it can also undo a bias.
-_ROUNDING_BITS = 3
+_ROUNDING_BITS = 5
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,11 @@ class Arithmetic:
     method: str = "CORDIC"
     #: Its word lengths, if it is a plain CORDIC, whose steps are all alike.
     sizes: Cordic | None = None
+
+    @property
+    def counts_places(self) -> bool:
+        """Whether its tone is a place in a short period, and not a phase of 32 bits."""
+        return any(node.name == "place" for node in self.graph.nodes)
 
 
 def bits_for(peak: int) -> int:
@@ -189,6 +195,9 @@ class Drawing(Builder):
         least, most = self.error(tap, lsb)
         half = round(math.ldexp(-(least + most) / 2, guard - lsb) + 1e-9)
         half = min(max(half, 1), (1 << guard) - 1)
+        # Bits of the tap under the lowest of the half cannot carry.
+        zeros = trailing_zeros(half)
+        half, guard = half >> zeros, guard - zeros
         error = least + math.ldexp(half, lsb - guard), most + math.ldexp(half, lsb - guard)
         taps, bits = [tap, self.constant(half, lsb - guard)], self._sized(lsb, peak, error)
         return self.made(name, Kind.SUM, taps, error, lsb=lsb, guard=guard, bits=bits)

@@ -46,9 +46,12 @@ _STEP_CELLS, _FACTOR_CELLS, _CUTS = 2.6, 1.2, 1.2
 
 
 @lru_cache(maxsize=16)
-def smallest(block: Follower) -> list[Arithmetic]:
-    """Return a few that keep the promise, any of which may be the smallest."""
-    found = _shifters(block) if block.rotates else _detectors(block)
+def smallest(block: Follower, extra_bits: int = 0) -> list[Arithmetic]:
+    """Return a few that keep the promise, any of which may be the smallest.
+
+    A shifter may have extra bits under its LSB, to lessen its mean error.
+    """
+    found = _shifters(block, extra_bits) if block.rotates else _detectors(block)
     return [each for each in found if each]
 
 
@@ -97,7 +100,7 @@ class _Turns(NamedTuple):
         return of_shifter(lsbs, gain, self.sizes[-1] * unit + sum(misses), self.wanted)
 
 
-def _shifters(block: Shifter) -> Iterator[Arithmetic | None]:
+def _shifters(block: Shifter, extra_bits: int) -> Iterator[Arithmetic | None]:
     top = math.log2(block.peaks[2]) + 1
 
     def cells(turns: _Turns) -> float:
@@ -115,7 +118,7 @@ def _shifters(block: Shifter) -> Iterator[Arithmetic | None]:
         for factors in approximations(block.gain / gain_of(range(1, steps + 1)), _closest(block))
     )
     for turns in sorted(every, key=cells)[:_DRAWN]:
-        yield leanest(block, partial(_shifter, block, turns))
+        yield leanest(block, partial(_shifter, block, turns), extra_bits)
 
 
 def _shifter(block: Shifter, turns: _Turns, level: float) -> Arithmetic:

@@ -16,14 +16,15 @@ from hilbertgen.design.graph.cordic import Shifter
 
 
 @lru_cache(maxsize=16)
-def smallest(block: Shifter) -> Arithmetic | None:
+def smallest(block: Shifter, extra_bits: int = 0) -> Arithmetic | None:
     """Return a shifter that has a constant for each value of its tone, if that soon repeats."""
     if (tone := block.short_tone) is None:
         return None
-    if 4 % tone.denominator:
-        return leanest(block, partial(_by_constants, block, tone))
+    first_quarter = round(4 * block.start)
+    if 4 % tone.denominator or not math.isclose(4 * block.start, first_quarter, abs_tol=1e-9):
+        return leanest(block, partial(_by_constants, block, tone), extra_bits)
     drawing, i, q = ends.begun(block)
-    quarters = [int(4 * tone * place) for place in range(tone.denominator)]
+    quarters = [first_quarter + int(4 * tone * place) for place in range(tone.denominator)]
     parts = ends.quarter_turned(drawing, block, i, q, _place(drawing, tone), quarters)
     return Arithmetic(ends.shifted(drawing, block, parts), Bound(), "swaps and signs")
 
@@ -36,7 +37,8 @@ def _by_constants(block: Shifter, tone: Fraction, level: float) -> Arithmetic:
     """Each output is a multiple of I, plus or minus one of Q, and then perhaps negated."""
     (drawing, i, q), lsb = ends.begun(block), -math.floor(level)
     place, closest = _place(drawing, tone), block.accuracy + 0.9 / block.peaks[2]
-    tones = np.exp(2j * np.pi * np.array([float(tone * k % 1) for k in range(tone.denominator)]))
+    turns = block.start + np.array([float(tone * k % 1) for k in range(tone.denominator)])
+    tones = np.exp(2j * np.pi * turns)
     cosines, sines = tones.real.round(14).tolist(), tones.imag.round(14).tolist()
     sizes = sorted({round(abs(each), 13) for each in cosines + sines})
     factors = {size: approximations(size, min(closest, 0.01))[-1] for size in sizes if size}

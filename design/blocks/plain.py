@@ -137,12 +137,14 @@ def released(block: Follower) -> Cordic:
 
 
 @lru_cache(maxsize=16)
-def smallest(block: Follower, coasts: bool = False) -> Arithmetic:
+def smallest(block: Follower, coasts: bool = False, extra_bits: int = 0) -> Arithmetic:
     """Return the plain CORDIC from which no step, bit or digit can be taken within the promise.
 
-    If it `coasts`, which only a shifter can, just under half of its steps do.
+    If it `coasts`, which only a shifter can, just under half of its steps do. Any extra bits go
+    under its LSB.
     """
-    return _made(block, coasts, *_least_counts(block, coasts))
+    iterations, guard, places, angle_bits = _least_counts(block, coasts)
+    return _made(block, coasts, iterations, guard + extra_bits, places, angle_bits)
 
 
 def _made(

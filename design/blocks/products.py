@@ -19,24 +19,25 @@ from hilbertgen.design.graph import Kind, Tap
 from hilbertgen.design.graph.cordic import ACCUMULATOR_BITS, Shifter
 
 _ADDRESS_BITS = range(2, 13)
-#: The bits that a product keeps under the LSB; and the most that the models' int64 holds of one.
+#: The fewest bits that a product keeps under the LSB; and the most that fit the models' int64.
 _GUARD, _MOST_BITS = 4, 58
 
 
 @lru_cache(maxsize=16)
-def smallest(block: Shifter) -> list[Arithmetic]:
+def smallest(block: Shifter, extra_bits: int = 0) -> list[Arithmetic]:
     """Return the two with the fewest rows: refined and not, and of four products and of three."""
     ways = product((False, True), (4,) if block.is_real else (4, 3))
-    return [each for refines, count in ways for each in islice(_able(block, refines, count), 2)]
+    able = (_able(block, refines, count, _GUARD + extra_bits) for refines, count in ways)
+    return [each for some in able for each in islice(some, 2)]
 
 
-def _able(block: Shifter, refines: bool, count: int) -> Iterator[Arithmetic]:
+def _able(block: Shifter, refines: bool, count: int, guard: int) -> Iterator[Arithmetic]:
     for address_bits in _ADDRESS_BITS:
         miss = _half_row(address_bits) ** (1 + refines)
         if block.allows(1, miss):
             least = max(math.floor(-math.log2(miss)) - 4, 2)
             sizes = range(least, min(least + 12, _MOST_BITS - block.width))
-            every = (_drawn(block, address_bits, bits, refines, count) for bits in sizes)
+            every = (_drawn(block, address_bits, bits, refines, count, guard) for bits in sizes)
             yield from islice((each for each in every if keeps_promise(block, each.bound)), 1)
 
 
@@ -45,7 +46,9 @@ def _half_row(address_bits: int) -> float:
     return math.pi / 2 ** (address_bits + 2)
 
 
-def _drawn(block: Shifter, address_bits: int, bits: int, refines: bool, count: int) -> Arithmetic:
+def _drawn(
+    block: Shifter, address_bits: int, bits: int, refines: bool, count: int, guard: int
+) -> Arithmetic:
     """The table has the cosine and the sine side by side, each of so many `bits` with no sign."""
     (drawing, i, q), rows, left = ends.begun(block), 1 << address_bits, _half_row(address_bits)
     phase = drawing.taken("phase", ACCUMULATOR_BITS, -ACCUMULATOR_BITS)
@@ -67,12 +70,12 @@ def _drawn(block: Shifter, address_bits: int, bits: int, refines: bool, count: i
     def times(part: Tap, factor: Tap, name: str, size: float = 1) -> Tap:
         """The factor is at most `size`, and its own error is left to the caller."""
         off, top = size * drawing.worst(part), drawing.top(part) + math.ceil(math.log2(size))
-        lsb = max(drawing.lsb(part) + drawing.lsb(factor), -_GUARD)
-        error, bits = (-off - 2.0**-_GUARD, off), max(top - lsb, 2)
+        lsb = max(drawing.lsb(part) + drawing.lsb(factor), -guard)
+        error, bits = (-off - 2.0**-guard, off), max(top - lsb, 2)
         return drawing.made(name, Kind.PRODUCT, [part, factor], error, lsb=lsb, bits=bits)
 
     def summed(a: Tap, b: Tap, name: str) -> Tap:
-        return drawing.summed(a, b, name, -_GUARD, peak)
+        return drawing.summed(a, b, name, -guard, peak)
 
     if count == 4:
         x, y = (
@@ -89,7 +92,7 @@ def _drawn(block: Shifter, address_bits: int, bits: int, refines: bool, count: i
         )
     if refines:
         angle, off = _angle_in_row(drawing, phase, address_bits, bits + 4)
-        size, coarse = left + off, max(math.floor(-math.log2(left)) - _GUARD, 0)
+        size, coarse = left + off, max(math.floor(-math.log2(left)) - guard, 0)
         cut_x, cut_y = (
             drawing.bits_of(part, coarse, max(drawing.top(part), coarse + 1), f"{name}_coarse")
             for part, name in ((x, "x"), (y, "y"))

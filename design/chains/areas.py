@@ -34,6 +34,8 @@ class Setting:
     #: Whether the centre must end up at zero; and whether it may end up anywhere.
     centres: bool
     is_free: bool
+    #: Whether it must end up just where it was, with no drift of its phase.
+    keeps_phase: bool
 
 
 def coefficients(slot: Slot, length: float) -> float:
@@ -69,9 +71,14 @@ def has_engine(setting: Setting, one_of: int) -> bool:
 
 
 def of_mixer(setting: Setting, one_of: int, frequency: float) -> float:
-    stream, clocks = _stream(setting, one_of)
     if is_whole_turn(4 * frequency, one_of) and not setting.channel.follows:
-        return 3 * setting.bits * stream.lanes
+        return 3 * setting.bits * _stream(setting, one_of)[0].lanes
+    return of_cordic(setting, one_of)
+
+
+def of_cordic(setting: Setting, one_of: int) -> float:
+    """Return the area of a mixer for any frequency."""
+    stream, clocks = _stream(setting, one_of)
     unrolled = 5.4 * (setting.bits + (one_of > 1) * _GUARD) ** 2 * stream.lanes
     share = 0.3 if has_engine(setting, one_of) else max(clocks**-0.2, 0.62)
     return unrolled * (share if stream.lanes == 1 else 1)

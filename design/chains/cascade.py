@@ -208,6 +208,6 @@ class Cascade:
     def performance(self) -> Performance:
         offsets, gains = self.response()
         ripple = np.abs(gains[self.channel.keeps(offsets)] - 1).max()
-        leak = gains[self.channel.stops(offsets)].max(initial=0) / (1 - min(ripple, 0.5))
+        leak = (gains * self.channel.weights(offsets)).max() / (1 - min(ripple, 0.5))
         figures = _BETWEEN_POINTS * ripple, gains.max(), _BETWEEN_POINTS * leak
         return Performance(*map(float, figures))

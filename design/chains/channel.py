@@ -6,7 +6,7 @@ first. The aliases of the one are the images of the other.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,8 @@ class Channel:
     follows: bool = False
     #: Whether a real tone in the skirts may leave its negative half, if that misses the band.
     spares: bool = False
+    #: Whether a real input's DC is held to the `leak`, though it is not two halves as a tone is.
+    stops_dc: bool = False
 
     @property
     def scale(self) -> int:
@@ -51,15 +53,26 @@ class Channel:
         return sum(self.band) / 2
 
     @property
+    def dc(self) -> Span:
+        """The offsets at which the input's DC may lie: one, unless the centre is tuned."""
+        return (-1.0, 0.0) if self.follows else (-self.centre, -self.centre)
+
+    @property
     def edges(self) -> Floats:
         """The offsets at which something starts or ceases to be kept or stopped."""
-        own = np.array([*self.band, *self.skirts])
+        own = np.array([*self.band, *self.skirts, *[self.dc[0]] * self.stops_dc])
         if not self.spares:
             return own
         # Those aliases of the band that are near its image.
         period, mirror = 2 / self.ratio, -2 * self.centre - own
         near = period * (round(-2 * self.centre / period) + np.arange(-2, 3))
         return np.r_[own, mirror, np.add.outer(near, self.band).ravel()]
+
+    def with_even_skirts(self) -> "Channel":
+        """Return the channel with both skirts as narrow as the narrower, if they differ much."""
+        low, high = self.band
+        narrow, wide = sorted((low - self.skirts[0], self.skirts[1] - high))
+        return replace(self, skirts=(low - narrow, high + narrow)) if wide > 1.5 * narrow else self
 
     def keeps(self, offsets: Floats) -> Flags:
         return within(offsets, self.band)
@@ -74,12 +87,22 @@ class Channel:
         is_harmful = self.keeps(mirror) | within(offsets, self.band, 2 / self.ratio)
         return outside & (is_harmful | ~within(mirror, opened))
 
+    def weights(self, offsets: Floats) -> Floats:
+        """Return how many times the gain at each offset counts against the leak; 0 if it is free.
+
+        Only half of a real tone lies at its frequency, but all of a steady level lies at DC.
+        """
+        weights = self.stops(offsets).astype(float)
+        if self.stops_dc:
+            weights[within(offsets, self.dc)] *= 2
+        return weights
+
     def roll_off(self, offsets: Floats, period: float) -> Floats:
         """Return the most gain that later filters are likely to have, if they repeat so soon."""
         (low, high), (below, above) = self.band, self.skirts
         offsets = below + (offsets - below) % period
         depth = np.maximum((low - offsets) / (low - below), (offsets - high) / (above - high))
-        return np.minimum(1.3 * np.cos(np.pi / 2 * np.clip(depth, 0, 1)) ** 2, 1) + self.leak / 2
+        return np.minimum(1.3 * np.cos(np.pi / 2 * np.clip(depth, 0, 1)) ** 2, 1) + self.leak / 4
 
 
 def within(frequencies: Floats, span: Span, period: float = 2) -> Flags:

@@ -34,6 +34,8 @@ _MOST_DROOP = 0.5
 _BEAM, _PARTS = 5, (1, 1.5, 2, 3, 4, 6)
 #: The share of a mixer that is left when its gain stays in.
 _LEANER = 0.85
+#: Two estimates for the same strides tell nothing unless one is under this share of the other.
+_CLEARLY_SMALLER = 0.9
 
 
 class Place(NamedTuple):
@@ -58,6 +60,14 @@ class Layout:
     #: The gain so far at the lower and at the upper edge of the band, against its middle.
     droop: tuple[float, float] = (1, 1)
     mixer_gain: float = 1
+    #: Whether the mixer's frequency is likely to be rounded to the step of a phase accumulator.
+    rounds_tone: bool = False
+    #: The channel that its filters are designed for, if that stops more than was asked.
+    stricter: Channel | None = None
+
+    @property
+    def slots(self) -> tuple[Slot, ...]:
+        return tuple(place.slot for place in self.places)
 
     @property
     def stride(self) -> int:
@@ -66,7 +76,21 @@ class Layout:
 
 @lru_cache(maxsize=8)
 def layouts(setting: Setting) -> list[Layout]:
-    """Return whole layouts, those that are likely to be smallest first."""
+    """Return whole layouts, those that are likely to be smallest first.
+
+    The narrower skirt sets the last filter's length. So the other may be as narrow for nothing, and
+    the filters ahead, which have less to stop, may then be far smaller.
+    """
+    found, stricter = _layouts(setting), setting.channel.with_even_skirts()
+    if stricter != setting.channel:
+        known = {layout.slots: layout.area for layout in found}
+        for layout in _layouts(replace(setting, channel=stricter)):
+            if layout.area < _CLEARLY_SMALLER * known.get(layout.slots, math.inf):
+                found.append(replace(layout, stricter=stricter))
+    return _best(found, len(found))
+
+
+def _layouts(setting: Setting) -> list[Layout]:
     channel, found = setting.channel, list[Layout]()
     reached: dict[tuple[int, bool], list[Layout]] = defaultdict(list)
     reached[1, False] += [Layout()] * _may_fit(channel)
@@ -81,7 +105,7 @@ def layouts(setting: Setting) -> list[Layout]:
             for factor in _factors(channel, stride):
                 if _keeps_words_whole(setting, stride * factor):
                     reached[stride * factor, is_mixed] += _longer(setting, layout, factor)
-    return _best(found, len(found))
+    return found
 
 
 def _may_fit(channel: Channel) -> bool:
@@ -109,7 +133,9 @@ def _factors(channel: Channel, stride: int) -> list[int]:
     left = channel.ratio // math.gcd(stride, channel.ratio)
     dividing = {k for k in range(2, min(most, left) + 1) if left % k == 0}
     others = {2, *(int(most / part) for part in _PARTS)} - dividing
-    is_stuck = 3 * max(dividing, default=1) <= most or not dividing
+    # A large factor is for a CIC alone, which may droop too much.
+    has_small = any(k <= _MOST_FACTOR for k in dividing)
+    is_stuck = 3 * max(dividing, default=1) <= most or not has_small
     return sorted(dividing | {k for k in others if 2 <= k <= most and is_stuck})
 
 
@@ -131,9 +157,10 @@ def _mixed(setting: Setting, layout: Layout) -> list[Layout]:
     if is_there:
         return [mixed]
     area = areas.of_mixer(setting, rate, channel.centre)
+    is_short = is_whole_turn(24 * channel.centre, rate) and not channel.follows
+    mixed = replace(mixed, rounds_tone=not is_short)
     found = [replace(mixed, area=layout.area + area)]
     # A mixer that is a row of steps is the smaller for leaving their gain in.
-    is_short = is_whole_turn(24 * channel.centre, rate) and not channel.follows
     if not is_short and not areas.has_engine(setting, rate):
         found.append(replace(mixed, area=layout.area + _LEANER * area, mixer_gain=LEAN_GAIN))
         return found[not setting.has_dsp :]
@@ -180,7 +207,10 @@ def _ended(setting: Setting, layout: Layout) -> Iterator[Layout]:
     is_pair = channel.sidebands or not is_mixed
     # What is left to shift at the output's rate.
     is_done = setting.is_free or is_mixed == setting.centres
-    if not is_done and not is_whole_turn(channel.centre, channel.ratio):
+    if not is_done and setting.keeps_phase and layout.rounds_tone:
+        # A second mixer must undo the very tone of the first, so it is no short one either.
+        layout = replace(layout, area=layout.area + areas.of_cordic(setting, channel.ratio))
+    elif not is_done and not is_whole_turn(channel.centre, channel.ratio):
         area = areas.of_mixer(setting, channel.ratio, channel.centre)
         layout = replace(layout, area=layout.area + area)
     slot = _slot(channel, FIR, layout.stride, 1, channel.centre * (not is_mixed), is_pair)
@@ -214,7 +244,7 @@ def _stops(channel: Channel, slot: Slot) -> tuple[Floats, Floats]:
     offsets = start + (offsets - start) % period
     gains = allowed(channel, slot, offsets)
     needed = channel.stops(offsets) & (gains < 0.5)
-    return offsets[needed], gains[needed]
+    return offsets[needed], gains[needed] / channel.weights(offsets[needed])
 
 
 @lru_cache(maxsize=4096)

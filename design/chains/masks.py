@@ -100,6 +100,6 @@ def _folded(ahead: Cascade, slot: Slot, offsets: Floats) -> tuple[Floats, Floats
     for some in np.array_split(steps, min(len(offsets) * len(steps) // _BLOCK + 1, len(steps))):
         aliases = np.add.outer(some, offsets)
         gains = np.abs(ahead.amplitude(aliases))
-        stopped = np.maximum(stopped, (gains * ahead.channel.stops(aliases)).max(axis=0))
+        stopped = np.maximum(stopped, (gains * ahead.channel.weights(aliases)).max(axis=0))
         highest = np.maximum(highest, gains.max(axis=0))
     return stopped, highest

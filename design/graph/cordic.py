@@ -166,9 +166,9 @@ class Polar(_Block):
 class Shifter(_Block):
     """Multiplies I + jQ, or with `conjugate` I - jQ, by a tone of `cycles` a sample.
 
-    The tone starts at phase 0 after reset. The results are a bit wider than the inputs, unless they
-    `saturate`. If it is `tunable`, each sample comes with the step to the next, in place of
-    `cycles`; the last channel's steps all the channels. If it `is_real`, it gives I alone.
+    The results are a bit wider than the inputs, unless they `saturate`. If it is `tunable`, each
+    sample comes with the step to the next, in place of `cycles`; the last channel's steps all the
+    channels. If it `is_real`, it gives I alone.
     """
 
     cycles: float
@@ -184,12 +184,21 @@ class Shifter(_Block):
     gain: float = 1
     #: Whether `tune` is the phase of its own sample, and not a step.
     takes_phase: bool = False
+    #: The phase of its tone after reset, in turns.
+    start: float = 0.0
+    #: Whether a `short_tone` must be built as one, and not from a step that is rounded to 32 bits.
+    never_drifts: bool = False
 
     rotates: ClassVar[Literal[True]] = True
 
     @property
     def step(self) -> int:
         return tuning(self.cycles) % 2**ACCUMULATOR_BITS
+
+    @property
+    def first_phase(self) -> int:
+        """The code of `start` in the phase accumulator."""
+        return tuning(self.start) % 2**ACCUMULATOR_BITS
 
     @property
     def reach_after(self) -> tuple[int, ...]:

@@ -26,6 +26,7 @@ class Sequencer:
 
     def __init__(self, m: Module, period: int, link: Link) -> None:
         self.m, self.free, self.family, self._period = m, link.moves, link.family, period
+        self.holds = link.holds
         self.awake, self.clear = Signal(name="awake"), Signal(name="clear")
         self.accept, self.step = Signal(name="accept"), Signal(name="step")
         self.phase = Signal(range(period), name="phase")
@@ -159,15 +160,22 @@ def repeated(m: Module, start: Value, timing: Timing, name: str) -> tuple[Value,
     return pulse, number
 
 
+def last_of_round(m: Module, accept: Value, words: int) -> Value:
+    """Return whether the word now due ends a round of the channels, which takes so many words."""
+    if words == 1:
+        return C(1)
+    with m.If(accept):
+        return count(m, Signal(range(words), name="in_channel"), words)
+
+
 def kept_now(m: Module, accept: Value, ends: Ends) -> Value:
     """Return whether the word now due gives an output. Each word is counted at `accept`."""
     kept, round_words = ends.kept_words, ends.takes.round_words
     if all(kept):
         return C(1)
     turn = Signal(range(len(kept)), name="in_turn")
-    channel = Signal(range(round_words), name="in_channel")
     is_due = Signal(name="in_kept", init=kept[0])
-    with m.If(accept), m.If(count(m, channel, round_words) if round_words > 1 else 1):
+    with m.If(accept & last_of_round(m, accept, round_words)):
         count(m, turn, len(kept))
         # A long count has no time to be decoded ahead of an enable.
         turns = [k for k, is_kept in enumerate(kept) if is_kept]

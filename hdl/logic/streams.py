@@ -22,6 +22,8 @@ class Link:
     moves: Value
     family: Family
     tune: Value | None = None
+    #: Whether the stage must keep its outputs until the next is valid, and reset them to zero.
+    holds: bool = False
 
 
 @dataclass(frozen=True)

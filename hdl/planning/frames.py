@@ -5,14 +5,12 @@ from collections.abc import Iterable, Set
 from dataclasses import dataclass
 
 from hilbertgen.design.families import Family
-from hilbertgen.design.graph import Graph
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.streams import Timing
 from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.lines import Lines
 from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.plan import Plan
-from hilbertgen.hdl.planning.storage import RAM_SETTLES
 
 #: Digits up to this size are added in plain logic, where a subtraction costs nothing.
 SMALL_DIGIT = 2
@@ -26,8 +24,6 @@ class Control:
 
     spans: frozenset[Span]
     pulses: frozenset[int]
-    #: Whether clearing waits for a RAM that is slow to start.
-    settles: bool
 
 
 @dataclass(frozen=True)
@@ -42,10 +38,6 @@ class FramedPlan(Plan):
         return self.timing.clocks_per_sample
 
     @property
-    def outwaits_ram(self) -> bool:
-        return self.control.settles
-
-    @property
     def pointer_bits(self) -> int:
         return max((self.timing.wake_clocks - 1).bit_length(), self.lines.address_bits)
 
@@ -57,7 +49,7 @@ class FramedPlan(Plan):
         return self.lines.part(family) + signals + counters
 
 
-def control_of(spans: Iterable[Span], timing: Timing, settles: bool) -> Control:
+def control_of(spans: Iterable[Span], timing: Timing) -> Control:
     """A pulse ends a frame, starts or ends a span, or says that the outputs are whole.
 
     If that is nearly all the steps, all have one, and need no counter.
@@ -67,7 +59,7 @@ def control_of(spans: Iterable[Span], timing: Timing, settles: bool) -> Control:
     used = {step % steps for each in ends for step in each} | {steps - 1, timing.latency_clocks - 1}
     phase = _phase(used, steps)
     is_counted = len(used) + phase.flip_flops + phase.loose < steps
-    return Control(spans, frozenset(used if is_counted else range(steps)), settles)
+    return Control(spans, frozenset(used if is_counted else range(steps)))
 
 
 def _phase(pulses: Set[int], steps: int) -> Part:
@@ -99,13 +91,8 @@ def words_to_wait(late: int, problem: Problem) -> int:
     return max(-late % problem.channels, (problem.decimate - 1) * problem.channels - late)
 
 
-def settles(graph: Graph, problem: Problem) -> bool:
-    """Whether a wrong word from a RAM that is slow to start would stay for ever."""
-    return graph.integrates and problem.ram == "auto"
-
-
-def timing_of(graph: Graph, problem: Problem, steps: int, output_time: int, flush: int) -> Timing:
+def timing_of(problem: Problem, steps: int, output_time: int, flush: int) -> Timing:
     """The outputs are whole `output_time` steps after their input. Clearing takes whole frames."""
     late, step = divmod(output_time, steps)
-    wake = math.ceil((flush + 2 + RAM_SETTLES * settles(graph, problem)) / steps) * steps
+    wake = math.ceil((flush + 2) / steps) * steps
     return Timing(late // problem.channels, step + 1, steps, wake, problem.decimate)

@@ -28,6 +28,6 @@ class Plan(Ends):
         return False
 
     @property
-    def outwaits_ram(self) -> bool:
-        """Whether it starts right with no reset, even if RAM is slow to start."""
+    def can_hold(self) -> bool:
+        """Whether its last registers can keep each output until the next, with no clock more."""
         return False

@@ -17,9 +17,6 @@ from hilbertgen.hdl.planning.stores import Store, delay_ram, run, stores_of
 #: A node and a position on its delay line.
 Place = tuple[int, int]
 
-#: An iCE40's block RAM reads zero for about 3 us after configuration. This many clocks outlast
-#: that at up to 340 MHz, which no iCE40 reaches.
-RAM_SETTLES = 1024
 #: A RAM's read register, the register after it, and at least two words.
 _SHORTEST_RAM = 4
 

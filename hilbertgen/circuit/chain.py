@@ -12,6 +12,7 @@ from hilbertgen.hdl.chain import ChainPlan
 from hilbertgen.hdl.planning.costs import Cost, cost, shares
 from hilbertgen.hdl.planning.parts import together
 from hilbertgen.hdl.planning.speed import fmax_mhz
+from hilbertgen.hdl.shell import Shell
 from hilbertgen.sim import harness
 from hilbertgen.sim.golden import Golden
 from hilbertgen.stages.base import Stage
@@ -36,11 +37,13 @@ class Chain:
         interface: str = "plain",
         offset_binary: bool = False,
         has_tune: bool = False,
+        shell: Shell | None = None,
     ) -> None:
         self.stages = tuple(stages)
         self.subject = subject_of(self.stages)
         self.goal: Goal = self.subject.problem
-        self.plan = ChainPlan(self.stages, self.goal.family, interface, offset_binary, has_tune)
+        ports = interface, offset_binary, has_tune
+        self.plan = ChainPlan(self.stages, self.goal.family, *ports, shell)
 
     @property
     def filter(self) -> FilterStage:

@@ -10,17 +10,19 @@ from hilbertgen.circuit.chain import Chain, Estimate
 from hilbertgen.design.filters.response import Performance
 from hilbertgen.design.graph.cordic import tuning
 from hilbertgen.design.request import Request
+from hilbertgen.hdl.shell import Shell
 from hilbertgen.sim.golden import Golden
 from hilbertgen.stages.base import Stage
 
 
 @dataclass(frozen=True)
 class Design:
-    """All that a design file holds. With no `estimate`, the stages are priced when it is needed."""
+    """All that a design file holds. A missing `estimate` or `shell` is worked out when needed."""
 
     request: Request
     stages: tuple[Stage, ...]
     estimate: Estimate | None = None
+    shell: Shell | None = None
 
 
 class Circuit(Chain):
@@ -29,7 +31,8 @@ class Circuit(Chain):
     def __init__(self, design: Design) -> None:
         self.design, self.request = design, design.request
         request = self.request
-        super().__init__(design.stages, request.interface, request.offset_binary, request.tunable)
+        ports = request.interface, request.offset_binary, request.tunable
+        super().__init__(design.stages, *ports, design.shell)
         if design.estimate:
             self.estimate = design.estimate
 
@@ -53,8 +56,8 @@ class Circuit(Chain):
 
     @property
     def settled(self) -> Design:
-        """The design with its estimate, so that it can be rebuilt with no prices."""
-        return replace(self.design, estimate=self.estimate)
+        """The design with its estimate and its shell, so that it can be rebuilt with no prices."""
+        return replace(self.design, estimate=self.estimate, shell=self.plan.shell)
 
     @property
     def tuning_rate(self) -> float:

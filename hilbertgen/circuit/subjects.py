@@ -18,6 +18,7 @@ from hilbertgen.design.filters.response import Performance
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.request import DFT
 from hilbertgen.design.spec import GAIN_CEILING
+from hilbertgen.design.structures.cascading import transition_of
 from hilbertgen.design.units import counted
 from hilbertgen.stages.base import Stage
 from hilbertgen.stages.dft import DftStage
@@ -44,6 +45,14 @@ class OneFilter:
     def tones(self) -> Span:
         """The edges of the band at the input."""
         return self.problem.spec.band
+
+    @property
+    def transitions(self) -> Span:
+        """The width of its skirts below and above the band; none, if it stops nothing."""
+        width = (
+            transition_of(self.problem) if "transition" in self.hilbert.pair.structure.takes else 0
+        )
+        return width, width
 
     @property
     def performance(self) -> Performance:
@@ -114,6 +123,13 @@ class Filters:
         return low, high
 
     @property
+    def transitions(self) -> Span:
+        """The width of its skirts below and above the band, as fractions of the input's Nyquist."""
+        channel = self.problem.channel
+        (low, high), (below, above) = channel.band, channel.skirts
+        return (low - below) * channel.scale, (above - high) * channel.scale
+
+    @property
     def performance(self) -> Performance:
         return self.cascade.performance
 
@@ -165,6 +181,7 @@ class Frames:
     structure = outline = DFT
     machine, noun, linear_phase, is_twin = "butterfly", "Hilbert transformer of frames", True, False
     cascade, tones, performance = None, (0.0, 1.0), Performance(ripple=0, peak_gain=1)
+    transitions = 0.0, 0.0
 
     def __init__(self, stage: DftStage) -> None:
         self.last, self.problem, self.error_bound = stage, stage.problem, stage.error_bound

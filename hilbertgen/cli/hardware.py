@@ -170,7 +170,7 @@ def run(
     patience = _DEFAULT_TIMEOUT if timeout is None else checks.positive("--timeout", timeout)
     speed = DEFAULT_BAUD if baud is None else checks.whole("--baud", baud, 1, 10**9)
     results.check_suffix(output)
-    core = load_tuned(design, shift)
+    core, tuning_notes = load_tuned(design, shift)
     check_outputs([output], [source, *design_inputs(design, core.name)])
     recording = open_recording(source, reading_of(core, column, format, rate, offset))
     check_outputs([output], recording.files)
@@ -202,6 +202,7 @@ def run(
         for flag, value in unused.items()
         if value is not None
     )
+    played.notes += tuning_notes
     if host.retries:
         played.notes.append(f"{counted(host.retries, 'frame')} had to be sent again.")
     report(core, played, port or f"simulated board in {engine}", [output], as_json)

@@ -19,6 +19,7 @@ from hilbertgen.formats import results
 from hilbertgen.formats.recordings import RAW_FORMATS, Reading, open_recording
 from hilbertgen.report import describe, signal_plot
 from hilbertgen.report.notes import broken_promises
+from hilbertgen.report.tuning import off_range
 from hilbertgen.running.playback import Played, error_from_ideal, play, power_outside_band
 from hilbertgen.sim import engines, players
 from hilbertgen.system.files import check_outputs, design_inputs, replacing
@@ -39,8 +40,11 @@ Shift = Annotated[str | None, option("F", "For a --tunable core. Default: the de
 _MOSTLY_OUTSIDE = 0.45
 
 
-def load_tuned(design: Path, shift: str | None) -> Core:
-    return load(design) if shift is None else load(design).tuned(shift)
+def load_tuned(design: Path, shift: str | None) -> tuple[Core, list[str]]:
+    """Return a core at some shift, and a note if that is outside the range of its design."""
+    designed = load(design)
+    core = designed if shift is None else designed.tuned(shift)
+    return core, off_range(designed, core.request.shift)
 
 
 def reading_of(
@@ -81,7 +85,8 @@ def simulate(
     results.check_suffix(output)
     if plot:
         signal_plot.check_suffix(plot)
-    core, outputs = load_tuned(design, shift), [output, vcd, plot]
+    core, tuning_notes = load_tuned(design, shift)
+    outputs = [output, vcd, plot]
     check_outputs(outputs, [source, *design_inputs(design, core.name)])
     recording = open_recording(source, reading_of(core, column, format, rate, offset))
     check_outputs(outputs, recording.files)
@@ -97,6 +102,7 @@ def simulate(
         )
         if plot:
             _plot(plot, core, played)
+    played.notes += tuning_notes
     report(core, played, engine, [path for path in (output, vcd, plot) if path], as_json)
 
 

@@ -18,6 +18,7 @@ from hilbertgen.design.structures.base import Filter
 from hilbertgen.hdl.chain import ChainPlan
 from hilbertgen.hdl.component import HilbertTransformer
 from hilbertgen.hdl.logic.sequencer import kept_now
+from hilbertgen.hdl.shell import NO_SHELL
 from hilbertgen.search import planner
 from hilbertgen.search.blocks import alone, in_lanes
 from hilbertgen.sim.golden import Process
@@ -54,7 +55,8 @@ def model_of(block: Follower) -> Process:
 
 
 def component_of(block: Follower, lanes: int = 1) -> Component:
-    return HilbertTransformer(ChainPlan([in_lanes(alone(block), lanes, 1)], ICE40))
+    stage = in_lanes(alone(block), lanes, 1)
+    return HilbertTransformer(ChainPlan([stage], ICE40, given_shell=NO_SHELL))
 
 
 def second_of_two(m: Module, accept: Value, channels: int) -> Value:

@@ -10,29 +10,22 @@ from hilbertgen.design.arrays import Floats
 from hilbertgen.design.chains.cascade import Cascade
 from hilbertgen.design.chains.channel import Channel, Span
 from hilbertgen.design.request import Request
-from hilbertgen.design.spec import Spec
 from hilbertgen.report.charts import frequency_chart
+from hilbertgen.report.tuning import tuning_range
 
 #: The frequencies at which the output's spectrum is drawn.
 _POINTS = 800
 
 
-def tuning_range(channel: Channel, spec: Spec) -> Span | None:
-    """Return the centres at which a real input's image is stopped, if the centre can be tuned."""
-    if not channel.follows or not channel.halves:
-        return None
-    below, above = channel.band[1] - channel.skirts[0], channel.skirts[1] - channel.band[0]
-    return below / 2 * spec.nyquist, (1 - above / 2) * spec.nyquist
-
-
 def facts(core: Circuit) -> dict[str, Any]:
-    """Return what a chain adds to `core` in the design file."""
+    """Return what a chain's skirts, and any limit on tuning, add to `core` in the design file."""
+    reach = tuning_range(core)
+    ends = _tidy(*reach.ends) if reach and reach.ends else None
     if not (cascade := core.subject.cascade):
-        return {}
+        return {"tuning_range": ends} if reach else {}
     channel, spec = cascade.channel, core.request.spec
-    reach = tuning_range(channel, spec)
     edges = (edge * spec.nyquist for edge in _as_asked(channel, core.request, channel.skirts))
-    return {"stop_edges": _tidy(*edges), "tuning_range": reach and _tidy(*reach)}
+    return {"stop_edges": _tidy(*edges), "tuning_range": ends}
 
 
 def _tidy(*figures: float) -> list[float]:
@@ -46,22 +39,21 @@ def _as_asked(channel: Channel, request: Request, offsets: Span) -> Span:
 
 
 def rows(core: Circuit) -> dict[str, str]:
-    if not (figures := facts(core)):
-        return {}
-    size, unit = core.request.spec.unit
-    below, above = (edge / size for edge in figures["stop_edges"])
-    each = "image" if core.timing.interpolation > 1 else "alias"
-    found = {"Stops": f"all under {below:.8g} and over {above:.8g} {unit}, and so every {each}"}
-    if reach := figures["tuning_range"]:
-        low, high = (edge / size for edge in reach)
-        found["Range"] = f"the image is stopped for a centre from {low:.8g} to {high:.8g} {unit}"
+    found, (size, unit) = {}, core.request.spec.unit
+    if core.subject.cascade:
+        below, above = (edge / size for edge in facts(core)["stop_edges"])
+        each = "image" if core.timing.interpolation > 1 else "alias"
+        found["Stops"] = f"all under {below:.8g} and over {above:.8g} {unit}, and so every {each}"
+    if (reach := tuning_range(core)) and reach.ends:
+        low, high = (end / size for end in _tidy(*reach.ends))
+        found["Range"] = f"{reach.promise} for a {reach.noun} from {low:.8g} to {high:.8g} {unit}"
     return found
 
 
 def shift(core: Circuit) -> dict[str, str]:
     """Say what the whole core shifts by, where its shifters alone would mislead."""
     request, (size, unit) = core.request, core.request.spec.unit
-    if not request.is_chain and not (request.shifts_first and request.shifts):
+    if not core.subject.cascade and not (request.shifts_first and request.shifts):
         return {}
     amount = (
         "from the port tune" if request.tunable else f"{(request.shift or 0) / size:+.10g} {unit}"

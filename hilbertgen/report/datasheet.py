@@ -23,7 +23,7 @@ def datasheet(core: Circuit) -> str:
     summary = "".join(
         f"<tr><th>{label}<td>{escape(value)}" for label, value in describe.summary(core).items()
     )
-    ports = port_list(core.ports)
+    ports = port_list(core)
     connections = ",\n".join(f"  .{port}({port})" for port, *_ in ports)
     family = core.request.target.family
     parts = "".join(_coefficients(*part) for part in coefficients_of(core).items())

@@ -76,6 +76,6 @@ def _coefficients(core: Circuit) -> Iterator[str]:
 def _names(core: Circuit) -> str:
     lanes = " NAME_l2 is NAME in lane 2." * (core.ports.output_lanes > 1)
     lanes += " NAME_p1 is NAME one input before an output is due." * (
-        core.request.is_chain and core.request.decimate > 1
+        bool(core.subject.cascade) and core.request.decimate > 1
     )
     return _NAMES.format(lanes=lanes)

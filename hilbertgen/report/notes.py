@@ -4,17 +4,15 @@ import math
 from collections.abc import Iterator
 
 from hilbertgen.circuit.circuit import Circuit
-from hilbertgen.design.chains.cascade import Cascade
 from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.graph.cordic import ANGLES
 from hilbertgen.design.request import Request, share_of
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.planning.speed import MARGIN
-from hilbertgen.report.channel import tuning_range
+from hilbertgen.report.tuning import off_range
 from hilbertgen.search.advice import saving_at_matched_accuracy, saving_if_band_limited
 from hilbertgen.search.chaining.channels import accuracy_of, shift_is_idle
-from hilbertgen.search.chaining.refusals import crossing
 from hilbertgen.search.planner import factors_for
 from hilbertgen.stages.pairs import takers
 
@@ -44,12 +42,14 @@ def notes(core: Circuit) -> list[str]:
         )
     if (request.clocks_per_sample or 1) > core.timing.clocks_per_sample == 1:
         found.append(f"The spare clocks went unused: {_why_one_clock(request)}")
-    if cascade := core.subject.cascade:
-        found += _of_chain(core, cascade)
-    elif request.is_one_filter:
+    if core.subject.cascade:
+        found += _of_chain(core)
+    elif not core.timing.frame:
         found += _of_filter(core)
     elif request.dsp and not cost.multipliers:
         found.append("--dsp went unused: adders are smaller here.")
+    if request.shift is not None:
+        found += off_range(core, request.shift)
     return [*found, *_of_blocks(core)]
 
 
@@ -64,7 +64,8 @@ def _of_filter(core: Circuit) -> Iterator[str]:
         yield f"--subfilters went unused: it is for {able}, not {core.structure}."
     if request.coefficients and request.method != "minimax":
         yield "--method went unused: the taps were given, and not designed."
-    if request.band_limited and not stage.problem.factor:
+    may_fold = request.decimate > 1 and (request.gives_real or request.coefficients)
+    if request.band_limited and not stage.problem.factor and not may_fold:
         yield f"--band-limited went unused: {_why_not_stretched(core)}."
     if saving := saving_if_band_limited(core):
         yield (
@@ -76,21 +77,18 @@ def _of_filter(core: Circuit) -> Iterator[str]:
     yield from stage.filter.notes(stage.problem)
 
 
-def _of_chain(core: Circuit, cascade: Cascade) -> Iterator[str]:
-    request, channel = core.request, cascade.channel
+def _of_chain(core: Circuit) -> Iterator[str]:
+    request = core.request
     if request.dsp and not core.cost.multipliers:
         yield "--dsp went unused: in a chain only a shift can use it, and only if that is smaller."
     if request.band_limited:
         yield "--band-limited went unused: a chain stops all that is outside the band."
-    built = min(abs(edge - end) for edge, end in zip(channel.band, channel.skirts, strict=True))
-    built *= channel.scale
+    built = min(core.subject.transitions)
     if request.transition and built * request.spec.nyquist < request.transition * (1 - 1e-9):
         yield (
             f"--transition was narrowed to {built * request.spec.nyquist:g}, to stop the band's "
             "image and all that would fold onto it."
         )
-    if request.shift is not None and (fault := crossing(request)):
-        yield fault
     clocks: float = request.clocks_per_sample or 1
     if request.clock and request.spec.fs:
         clocks = request.clock * request.samples_per_clock / request.spec.fs
@@ -99,12 +97,6 @@ def _of_chain(core: Circuit, cascade: Cascade) -> Iterator[str]:
             f"The outputs are not evenly spaced: the {core.timing.burst} words of an input take "
             f"{core.timing.clocks_per_sample} clocks, and it has {clocks:.10g}. A converter "
             "needs a FIFO, or a clock that they divide."
-        )
-    reach = tuning_range(channel, request.spec)
-    if reach and request.shift and not reach[0] <= -request.shift <= reach[1]:
-        yield (
-            f"At a centre of {-request.shift:g} the band's image is not stopped; tune from "
-            f"{reach[0]:g} to {reach[1]:g}."
         )
 
 

@@ -5,8 +5,9 @@ from hilbertgen.design.ports import TUNE_BITS, Ports
 from hilbertgen.design.units import counted
 
 
-def port_list(ports: Ports) -> list[tuple[str, str, int, str]]:
+def port_list(core: Circuit) -> list[tuple[str, str, int, str]]:
     """Return each port's name, direction, bits and meaning."""
+    ports = core.ports
     lsb = f"one LSB is {2**ports.output_lsb:g} of the input's"
     meanings = {
         "i": f"I, signed; {lsb}",
@@ -29,9 +30,7 @@ def port_list(ports: Ports) -> list[tuple[str, str, int, str]]:
     tune = [
         ("tune", "in", TUNE_BITS, "the step in phase, signed; 2^32 to the turn")
     ] * ports.tunable
-    taken_last, last = "end of a packet; tie low if there are none", "end of a packet"
-    if "last" in ports.outputs:
-        taken_last, last = "not read: frames are counted from reset", "end of a frame"
+    taken_last, last = _tlast_meanings(core)
     if ports.interface == "axis":
 
         def carried(bus: str) -> str:
@@ -54,7 +53,7 @@ def port_list(ports: Ports) -> list[tuple[str, str, int, str]]:
             ("m_axis_data_tvalid", "out", 1, "a result is offered"),
             ("m_axis_data_tready", "in", 1, "the sink can take it"),
             ("m_axis_data_tdata", "out", ports.bus_width("tdata"), carried("tdata")),
-            ("m_axis_data_tlast", "out", 1, "the last channel" if ports.channels > 1 else last),
+            ("m_axis_data_tlast", "out", 1, last),
             ("m_axis_data_tuser", "out", ports.bus_width("tuser"), carried("tuser")),
         ]
     return [
@@ -67,12 +66,27 @@ def port_list(ports: Ports) -> list[tuple[str, str, int, str]]:
             for name, meaning in taken.items()
         ),
         *tune,
-        ("out_valid", "out", 1, "the outputs hold a result"),
+        ("out_valid", "out", 1, "the outputs have a new result"),
         *(
             (f"out_{name}", "out", n * lanes, _in_lanes(lanes, n, meanings[name]))
             for name, n in ports.outputs.items()
         ),
     ]
+
+
+def _tlast_meanings(core: Circuit) -> tuple[str, str]:
+    """Return what `tlast` means at the input, and what it marks at the output."""
+    if core.plan.fills_frames:
+        ends = "ends a frame, which zeros fill up; tie low to count frames from reset"
+        return ends, "the end of a frame"
+    if not core.plan.queues_tlast:
+        return "not read", "the end of a frame" if core.timing.frame else "the last channel"
+    marks = "the end of a packet"
+    if core.ports.channels > 1:
+        marks += ", on the last channel of its round"
+    if core.timing.burst > 1:
+        marks += ", on the last output of its input"
+    return "end of a packet; tie low if there are none", marks
 
 
 def input_format(ports: Ports) -> str:
@@ -91,7 +105,7 @@ def handshake(core: Circuit) -> str:
         clearing = " while the history is cleared" * (not core.timing.frame)
         return (
             "An input is taken at a rising edge of clk with in_valid and in_ready high, and each "
-            f"{_giving(core)} of out_valid.{_pace(core)} rst "
+            f"{_giving(core)} of out_valid.{_holding(ports)}{_pace(core)} rst "
             "is synchronous and active high. After it, and after power-up, in_ready stays low for "
             f"{wake}{clearing}.{_power_up(core, 'rst high')}{_tuning(core)}"
         )
@@ -100,9 +114,7 @@ def handshake(core: Circuit) -> str:
         for name, (bus, at) in ports.axis_fields.items()
         if name != "last"
     )
-    last = "marks the last channel" if ports.channels > 1 else "follows its input"
-    last = "ends each frame of outputs" if core.timing.frame else last
-    last += ", with the last of its outputs" * (core.timing.burst > 1)
+    _, last = _tlast_meanings(core)
     taken = " and ".join(
         f"{name} in " * (len(ports.inputs) > 1)
         + f"s_axis_data_tdata[{at + ports.input_width - 1}:{at}]"
@@ -110,19 +122,26 @@ def handshake(core: Circuit) -> str:
     )
     return (
         f"AXI4-Stream. The input is {taken}. The output has "
-        f"{fields}; signed fields are extended to whole bytes, and tlast {last}.{_later(ports)}"
-        f"{_pace(core)} "
+        f"{fields}; signed fields are extended to whole bytes, and tlast marks {last}."
+        f"{_later(ports)}{_pace(core)} "
         "aresetn is synchronous. After it, and after power-up, s_axis_data_tready stays low for "
         f"{wake}.{_power_up(core, 'aresetn low')}{_tuning(core)}"
     )
 
 
+def _holding(ports: Ports) -> str:
+    if not ports.holds_outputs:
+        return ""
+    return " The outputs keep their value until the next out_valid, and are zero after reset."
+
+
 def _pace(core: Circuit) -> str:
     if (timing := core.timing).frame:
+        early = ", or end at tlast and are filled up with zeros" * core.plan.fills_frames
         return (
-            " Frames are counted from reset. The core takes one at a sample a clock, and the next "
-            "while it works on that; a third must wait. It never holds up a source that gives a "
-            f"sample every {timing.clocks_per_sample} clocks."
+            f" Frames are counted from reset{early}. The core takes one at a sample a clock, and "
+            "the next while it works on that; a third must wait. It never holds up a source that "
+            f"gives a sample every {timing.clocks_per_sample} clocks."
         )
     if timing.burst == 1:
         return ""
@@ -174,10 +193,9 @@ def _later(ports: Ports) -> str:
 
 
 def _power_up(core: Circuit, in_reset: str) -> str:
-    if not core.cost.ram_blocks:
+    if not core.cost.ram_blocks or not core.plan.family.ram_startup_clocks:
         return ""
     slow_ram = " On an iCE40, block RAM reads zero for about 3 us after configuration."
-    filters = [stage for stage in core.stages if stage.hilbert or stage.in_chain]
-    if filters and all(stage.plan.outwaits_ram for stage in filters):
+    if core.plan.shell.startup_clocks:
         return f"{slow_ram} The wait outlasts that, so the core needs no reset at power-up."
     return f"{slow_ram} Hold {in_reset} for 15 us at power-up, or the outputs may be wrong."

@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING
 
 from hilbertgen.circuit.chain import Chain
-from hilbertgen.hdl.chain import SKID
+from hilbertgen.hdl.chain import FILLING, SKID
+from hilbertgen.hdl.shell import OUTPUTS
 from hilbertgen.report.stages import title_of
 
 if TYPE_CHECKING:
@@ -14,9 +15,11 @@ def layout(core: Chain) -> "Layout":
     from hilbertgen.hdl.export.arrangement import Layout
 
     titles, labelled = {("", ""): "Into and between the stages"}, core.labelled
+    titles["", FILLING] = FILLING
     for label, stage in labelled.items():
         for section, title in stage.sections.items():
             titles[label, section] = f"{title_of(label)}: {title}"
+    titles["", OUTPUTS] = OUTPUTS
     titles["", SKID] = SKID
     data = [*(f"in_{name}" for name in core.ports.inputs), "s_axis_data_tdata"]
     return Layout(titles, data, next((n for n, stage in labelled.items() if stage.hilbert), ""))

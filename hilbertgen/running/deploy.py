@@ -31,7 +31,10 @@ _HOPELESS = 1.5
 _ALTERNATIVES_BUILT = 2
 #: Fields that are no part of an identity, and those that are only if they are in use. So a board
 #: that an earlier release built is still known.
-_NO_PART, _IF_USED = {"part"}, {"guard", "carry", "tunable", "bits", "values", "is_wire"}
+_NO_PART, _IF_USED = (
+    {"part", "never_drifts"},
+    {"guard", "carry", "tunable", "bits", "values", "is_wire", "start"},
+)
 
 
 @dataclass(frozen=True)

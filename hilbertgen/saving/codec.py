@@ -11,13 +11,15 @@ from fractions import Fraction
 from functools import cache
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
+from hilbertgen.saving.omitted import omitted
+
 T = TypeVar("T")
 
 _hints = cache(get_type_hints)
 
 
 def encode(value: Any, brief: bool = False) -> Any:
-    """Return plain lists, objects and scalars. With `brief`, fields at their defaults are left out.
+    """Return plain lists, objects and scalars. With `brief`, the fields that may be are `omitted`.
 
     A dictionary becomes a list of pairs, as the order of an object's keys means nothing in JSON.
     """
@@ -25,10 +27,12 @@ def encode(value: Any, brief: bool = False) -> Any:
         return value
     if dataclasses.is_dataclass(value):
         items = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
+        kind: type = type(value)
+        usual = omitted(kind) if brief else {}
         return {
             field.name: encode(item, brief)
             for field, item in items
-            if field.compare and not (brief and item == field.default)
+            if field.compare and item != usual.get(field.name, dataclasses.MISSING)
         }
     if isinstance(value, range):
         return [value.start, value.stop]
@@ -70,7 +74,7 @@ def _decode(kind: Any, data: Any) -> Any:
 
 
 def _instance(kind: Any, data: dict[str, Any]) -> Any:
-    fields, values = kind.__dataclass_fields__, {}
+    fields, values = kind.__dataclass_fields__, dict(omitted(kind))
     for name, item in data.items():
         if name not in fields:
             raise ValueError(f"{kind.__name__} has no field {name!r}")
@@ -80,6 +84,9 @@ def _instance(kind: Any, data: dict[str, Any]) -> Any:
         )
         if "check" in metadata:
             metadata["check"](values[name])
+    for field in dataclasses.fields(kind):
+        if field.compare and field.name not in values:
+            raise ValueError(f"{kind.__name__} lacks its field {field.name!r}")
     return kind(**values)
 
 

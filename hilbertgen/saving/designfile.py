@@ -14,6 +14,7 @@ from hilbertgen.circuit.circuit import Design
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.request import Request
 from hilbertgen.hdl.export.names import check_name
+from hilbertgen.hdl.shell import Shell
 from hilbertgen.saving import legacy
 from hilbertgen.saving.codec import decode, encode
 from hilbertgen.stages import STAGES
@@ -21,23 +22,29 @@ from hilbertgen.stages.base import Stage
 from hilbertgen.system.files import MAX_DESIGN_MIB, read_bytes
 from hilbertgen.system.version import generator
 
-FORMAT_VERSION = 6
-_SECTIONS = ("request", "core", "estimate", "stages")
+FORMAT_VERSION = 7
+#: What the checksum covers, in each format that holds stages.
+_SECTIONS = {
+    6: ("request", "core", "estimate", "stages"),
+    7: ("request", "core", "estimate", "shell", "stages"),
+}
 #: An object or a list that is no longer than this stands on one line.
 _LINE = 240
 
 
 def dumps(design: Design, facts: dict[str, Any]) -> str:
-    """The design must have its estimate."""
+    """The design must have its estimate and its shell."""
     document = {
         "format_version": FORMAT_VERSION,
         "generator": generator(),
         "request": encode(design.request),
         "core": facts,
         "estimate": encode(design.estimate),
+        "shell": encode(design.shell),
         "stages": [{"kind": stage.kind, **encode(stage, brief=True)} for stage in design.stages],
     }
-    return _laid_out(document | {"checksum": _checksum(document, _SECTIONS)}) + "\n"
+    checksum = _checksum(document, _SECTIONS[FORMAT_VERSION])
+    return _laid_out(document | {"checksum": checksum}) + "\n"
 
 
 def read(path: Path) -> Design:
@@ -59,14 +66,15 @@ def read(path: Path) -> Design:
             f"The design file {path} has format_version {version}, from a newer hilbertgen; "
             f"this one reads up to {FORMAT_VERSION}. Upgrade hilbertgen to open it."
         )
-    is_current = version == FORMAT_VERSION
-    sections = _SECTIONS if is_current else legacy.SECTIONS
+    sections = _SECTIONS.get(version, legacy.SECTIONS)
     if missing := [key for key in (*sections, "checksum") if key not in document]:
         raise damaged(f"it has no {missing[0]!r}")
     try:
         if document["checksum"] != _checksum(document, sections):
             raise ValueError("its contents do not match its checksum")
-        design = _design(document) if is_current else legacy.converted(document)
+        if version == 6:
+            document = legacy.from_format_6(document)
+        design = _design(document) if version in _SECTIONS else legacy.converted(document)
         check_name(design.request.name, design.request.optional_ports, design.request.language)
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
         raise damaged(error) from None
@@ -75,7 +83,8 @@ def read(path: Path) -> Design:
 
 def _design(document: dict[str, Any]) -> Design:
     request, estimate = decode(Request, document["request"]), decode(Estimate, document["estimate"])
-    return Design(request, tuple(map(_stage, document["stages"])), estimate)
+    stages = tuple(map(_stage, document["stages"]))
+    return Design(request, stages, estimate, decode(Shell, document["shell"]))
 
 
 def _stage(saved: dict[str, Any]) -> Stage:

@@ -1,10 +1,11 @@
-"""The one converter of design files in formats 1 to 5.
+"""The converters of design files in earlier formats.
 
-Those hold a filter, its graph and its schedule, and record the timing. The rest was worked out on
-loading. Here it is planned again, with whatever memory is cheapest now, and held to that timing.
+Formats 1 to 5 hold a filter, its graph and its schedule, and record the timing. The rest is planned
+again here, with whatever memory is cheapest now, and held to that timing. No format before 7 has a
+shell.
 """
 
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from functools import partial
 from typing import Any
 
@@ -25,7 +26,8 @@ from hilbertgen.hdl.machines.pipelined.pipeline import Pipeline
 from hilbertgen.hdl.machines.unrolled.plan import Planner
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.schedule import Schedule
-from hilbertgen.saving.codec import decode
+from hilbertgen.hdl.shell import Shell
+from hilbertgen.saving.codec import decode, encode
 from hilbertgen.search.blocks import kind_of
 from hilbertgen.search.planner import followers_of, problem_of
 from hilbertgen.search.task import stage_of
@@ -40,7 +42,27 @@ SECTIONS = ("request", "core", "filter", "graph", "pipeline")
 _TIMING = ("latency_clocks", "clocks_per_sample", "wake_clocks")
 
 
+def from_format_6(document: Json) -> Json:
+    """Return a document of format 6 as format 7 has it."""
+    shell = _shell_of(decode(Request, document["request"]))
+    return document | {"shell": encode(shell), "stages": _without(document["stages"], "settles")}
+
+
+def _without(saved: Any, key: str) -> Any:
+    """Return a JSON value in which no object has some key, at any depth."""
+    if isinstance(saved, dict):
+        return {name: _without(value, key) for name, value in saved.items() if name != key}
+    return [_without(item, key) for item in saved] if isinstance(saved, list) else saved
+
+
+def _shell_of(request: Request) -> Shell:
+    """Return the shell that a core of formats 1 to 6 stands for."""
+    reads_tlast = request.channels == 1 and not request.spec.frame
+    return Shell(0, holds_outputs=False, has_output_register=False, reads_tlast=reads_tlast)
+
+
 def converted(document: Json) -> Design:
+    """Return the design in a document of formats 1 to 5."""
     facts, request = document["core"], decode(Request, document["request"])
     pair = pair_of(facts["structure"], facts.get("machine"))
     saved = {"arms" if key == "lanes" else key: value for key, value in document["filter"].items()}
@@ -64,7 +86,7 @@ def converted(document: Json) -> Design:
             raise ValueError("its blocks do not keep up")
         stages.append(kind_of(block)(plan, machine, block, arithmetic))
 
-    core = Circuit(Design(request, tuple(stages)))
+    core = Circuit(Design(request, tuple(stages), shell=_shell_of(request)))
     if astuple(core.timing)[1:4] != tuple(facts[key] for key in _TIMING):
         raise ValueError("its schedule does not give the timing that it records")
     return core.design
@@ -86,13 +108,19 @@ def _pipelined(saved: Json, wake: int, job: Job) -> Plan:
 def _distributed(saved: Json, wake: int, job: Job) -> Plan:
     times = decode(Schedule, saved["schedule"])
     planner = distributed.Planner(job, saved["steps"], saved["depth"], times)
-    return job.best_way([planner.plan], MACHINES["distributed"].parts)
+    return _waking(job.best_way([planner.plan], MACHINES["distributed"].parts), wake)
 
 
 def _digit_serial(saved: Json, wake: int, job: Job) -> Plan:
     planner = digit_serial.Planner(job, saved["steps"], saved["packed"])
     way = partial(planner.plan, decode(Schedule, saved["schedule"]))
-    return job.best_way([way], MACHINES["digit-serial"].parts)
+    return _waking(job.best_way([way], MACHINES["digit-serial"].parts), wake)
+
+
+def _waking(plan: Plan, wake: int) -> Plan:
+    """Return a plan that clears for at least so many clocks. Integrators once took longer."""
+    timing = replace(plan.timing, wake_clocks=max(plan.timing.wake_clocks, wake))
+    return replace(plan, timing=timing)
 
 
 #: The timing of the serial machine follows from its filter alone.

@@ -10,7 +10,7 @@ from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.errors import HilbertgenError, RequestError
 from hilbertgen.design.problem import MAX_CLOCKS, Problem
-from hilbertgen.design.request import ACCURACIES, Request, at_clock
+from hilbertgen.design.request import ACCURACIES, Request, amended, at_clock
 from hilbertgen.design.structures.base import excess
 from hilbertgen.design.units import counted
 from hilbertgen.search import choice
@@ -75,7 +75,7 @@ def _problems(request: Request) -> list[Problem]:
 def saving_if_band_limited(core: Circuit) -> float | None:
     """Return a share of its area that `--band-limited` would save, if that is worth a note."""
     request = replace(core.request, band_limited=True)
-    if core.request.band_limited or not factors_for(request):
+    if core.request.band_limited or not core.request.is_one_filter or not factors_for(request):
         return None
     worth = merit(core)._replace(area=(1 - _WORTH_A_NOTE) * core.cost.area)
     other = choice.any_within(task_of(request), request.structure, worth)
@@ -88,7 +88,11 @@ def saving_at_matched_accuracy(core: Circuit) -> tuple[int, float] | None:
     if request.accuracy or not request.has_blocks or request.spec.frame:
         return None
     decibels = max(math.ceil(round(request.spec.limits[1], 6)), ACCURACIES[0])
-    other = rebuilt(core, replace(request, accuracy=decibels))
+    try:
+        other = rebuilt(core, replace(request, accuracy=decibels))
+    except RequestError:
+        # The request of a saved core may be one that is refused today.
+        return None
     saving = 1 - other.cost.area / core.cost.area
     return (decibels, saving) if saving >= _WORTH_A_NOTE else None
 
@@ -110,7 +114,7 @@ def refusal_of(core: Circuit) -> str | None:
     request, part = core.request, core.request.target
     if _is_late(core):
         least, others = math.ceil(core.delay), ", or a looser spec"
-        if not request.is_chain:
+        if not core.subject.cascade:
             is_final = core.filter.pair.structure.caveat or request.coefficients
             least, others = _least_delay(core), "" if is_final else _LESS_DELAY
         return (
@@ -158,14 +162,10 @@ def _least_delay(core: Circuit) -> int:
 def _fastest_clock(core: Circuit) -> int | None:
     """Return the MHz that a core does reach at the same sample rate, if need be in more lanes."""
     request = core.request
-    unclocked = replace(request, clocks_per_sample=None, clock=None)
-    # More lanes than the clock needed were asked for, and stand.
-    least = at_clock(unclocked, request.clock or 0, keep_lanes=False).samples_per_clock
-    keep_lanes = request.samples_per_clock > least
     with suppress(RequestError):
         for _ in range(_TRIES):
             mhz = _mhz(core)
-            if _will_do(core := nearest(at_clock(unclocked, mhz * 1e6, keep_lanes))):
+            if _will_do(core := nearest(amended(request, {"clock": mhz * 1e6}))):
                 return mhz
             if not _is_slow(core):
                 break

@@ -18,6 +18,7 @@ from hilbertgen.design.graph.cordic import (
     Follower,
     Polar,
     Shifter,
+    tuning,
 )
 from hilbertgen.design.spec import Spec
 from hilbertgen.design.streams import Format
@@ -111,7 +112,7 @@ class BlockStage(Stage):
 
     def c_code(self, inputs: dict[str, str]) -> Code:
         fed = self.plan.as_i_and_q(inputs, lambda code, bits: f"{code} * {1 << bits}", "0")
-        return block_code(self.block, self.arithmetic.graph, self.plan, fed)
+        return block_code(self.block, self.arithmetic, self.plan, fed)
 
     def parts(self, family: Family) -> Part:
         return BLOCK_MACHINES[self.machine].parts(self.block, self.plan, family)
@@ -131,6 +132,13 @@ class ShifterStage(BlockStage):
     @property
     def gain(self) -> float:
         return self.block.gain
+
+    @property
+    def exact_cycles(self) -> float:
+        """The turns a sample of the tone that it really makes, if that is fixed."""
+        if self.arithmetic.counts_places:
+            return self.block.cycles
+        return tuning(self.block.cycles) / 2**ACCUMULATOR_BITS
 
     @property
     def claims(self) -> list[str]:

@@ -32,6 +32,10 @@ class LimiterStage(Stage):
         fields = dict.fromkeys(takes.parts, width) | {"overflow": 1} | takes.tags
         return cls(Plan(takes, replace(takes, fields=fields, width=width), Timing(0, 1, 1, 0)))
 
+    @property
+    def can_hold(self) -> bool:
+        return True
+
     def model(self) -> Self:
         return self
 
@@ -72,7 +76,8 @@ class LimiterStage(Stage):
         words["overflow"] = Cat(Cat(exceeds(n, width) for n in lane).any() for lane in together)
         fields: dict[str, Value] = {}
         for name, word in words.items():
-            fields[name] = Signal(len(word), name=f"{name}_limited", reset_less=True)
-            m.d.sync += fields[name].eq(word)
+            fields[name] = Signal(len(word), name=f"{name}_limited", reset_less=not link.holds)
+            with m.If(link.valid if link.holds else 1):
+                m.d.sync += fields[name].eq(word)
         m.d.sync += (valid := Signal(name="valid")).eq(link.valid)
         return Lowered(valid, fields)

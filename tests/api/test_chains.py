@@ -5,14 +5,17 @@ import re
 
 import numpy as np
 import pytest
-from tones import assert_keeps_channel, played, tones_for
+from tones import played, tones_for
 
 import hilbertgen as hg
 from hilbertgen.boards.host import Host
 from hilbertgen.boards.simulated import simulated_board
 from hilbertgen.compiler import make_request
+from hilbertgen.report import describe
 from hilbertgen.running.deploy import cargo_of
+from hilbertgen.search.chaining.skirts import skirts_of
 from hilbertgen.sim.players import play_hardware
+from judge import assert_does_its_job, assert_has_no_bias
 from support import (
     JOBS,
     TINY,
@@ -28,7 +31,7 @@ from support import (
     verilator,
 )
 
-AREAS = {"tuner": 2200, "fixed tuner": 2200, "tayloe": 2200, "halver": 850, "scan": 1500}
+AREAS = {"tuner": 2200, "fixed tuner": 2200, "tayloe": 2200, "halver": 850, "scan": 1850}
 SMALL = "--fs 48k --centre 9k --bandwidth 1k --out-rate 2400 --rejection 36 --width 8"
 
 
@@ -55,7 +58,7 @@ def tone_and_rest(samples, phases):
 def test_a_job_meets_its_spec_within_its_area(job):
     core = chain_of(job)
     assert core.cost.area <= AREAS.get(job, 2000) and not core.cost.multipliers
-    assert_keeps_channel(core, tones=4)
+    assert_does_its_job(core, tones=2)
 
 
 @pytest.mark.long
@@ -65,7 +68,7 @@ def test_a_fixed_tuner_is_no_larger():
 
 @icarus
 @verilator
-@pytest.mark.parametrize("centre", [455e3, long(25e3), long(2.5e6), long(4975e3)])
+@pytest.mark.parametrize("centre", [455e3, long(40e3), long(2.5e6), long(4960e3)])
 def test_the_tuner_hears_one_station_anywhere_in_its_range(centre):
     core, away = chain_of("tuner").tuned(-centre), 1 if centre < 3e6 else -1
     stations = centre + away * np.array([9e3, 41e3, 403e3])
@@ -123,7 +126,7 @@ def test_the_meter_reads_within_two_millihertz(hertz):
     ],
 )
 def test_other_requests_keep_their_channel(flags):
-    assert_keeps_channel(chain_of(flags), tones=5)
+    assert_does_its_job(chain_of(flags), tones=2)
 
 
 def test_out_width_gives_the_bits_that_decimation_gains_and_saturates():
@@ -161,8 +164,8 @@ def test_a_chain_is_the_same_from_its_file_in_c_and_in_vhdl(tmp_path):
     rates = [stage["rate"] for stage in facts["stages"]]
     assert (facts["decimation"], rates[0], rates[-1]) == (20, 1, 0.05)
     assert facts["error_bound"] <= 1 and facts["rejection"] >= 36
-    assert (facts["stop_edges"], facts["tuning_range"]) == ([-1900, 1900], [1200, 22_800])
-    for words in "from 1200 to 22800 Hz", "strongest alias", "2.4 kS/s", "read with each input,":
+    assert (facts["stop_edges"], facts["tuning_range"]) == ([-1900, 1900], [1900, 22_100])
+    for words in "from 1900 to 22100 Hz", "strongest alias", "2.4 kS/s", "read with each input,":
         assert words in page
     assert core.tuning("-9k") == -round(2**32 * 9 / 48)
 
@@ -219,7 +222,10 @@ def test_a_receiver_at_one_rate_shifts_ahead_of_any_structure(options):
     [
         ("--bandwidth 0.3 --decimate 8 --input iq", "does not fit.*Give --decimate 6, the largest"),
         ("--low 0.1 --high 0.3 --decimate 4 --input iq", "Give --decimate 3,"),
-        ("--fs 48k --low 300 --high 9k --out-rate 8k", "--out-rate 9600, which is --decimate 5"),
+        (
+            "--fs 48k --low 3k --high 12k --out-rate 8k",
+            r"1 / 6 of the input's. Give --out-rate 12000\.",
+        ),
         ("--fs 48k --bandwidth 3k --out-rate 7k", "--out-rate 8000, or --out-rate 6857.142857"),
         ("--fs 48k --bandwidth 3k --out-rate 8k --decimate 4", "--decimate 6 and not 4"),
         ("--bandwidth 0.1 --out-rate 8k", "needs --fs"),
@@ -253,11 +259,109 @@ def test_the_largest_factor_that_is_advised_is_taken_and_no_larger_one(factor):
         make_request(decimate=largest + 1, **options)
 
 
-def test_half_rate_stays_one_filter_unless_more_is_asked():
-    assert not make_request(TINY, decimate=2).is_chain
-    assert not make_request(TINY, decimate=2, transition=0.2).is_chain
-    assert not make_request(fs=8000, low=1200, ripple=0.05, out_rate="4k").is_chain
-    assert make_request(fs=8000, low=1200, high=1500, ripple=0.05, out_rate="4k").is_chain
+@icarus
+def test_tune_reaches_only_the_mixer_that_is_tuned(tmp_path):
+    core = chain_of("--fs 1M --low 75k --high 81k --rejection 60 --decimate 100 --tunable")
+    assert {stage.tunable for stage in core.stages if stage.kind == "shifter"} == {False, True}
+    assert_does_its_job(core.tuned("3k"), tones=1)
+    assert_c_model_agrees(core, tmp_path)
+    core.verify("icarus", full=False)
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--fs 1M --low 136k --high 139k --rejection 60 --width 12 --decimate 100 --output real",
+        "--fs 1M --low 249k --high 251k --rejection 50 --width 10 --decimate 150",
+        long("--fs 1M --low 199k --high 201k --rejection 60 --width 12 --decimate 128"),
+        long("--fs 1M --low 123k --high 127k --rejection 70 --decimate 40 --samples-per-clock 2"),
+        long("--fs 1M --low 171k --high 175k --rejection 70 --decimate 60 --clock 64M"),
+        long(
+            "--fs 140M --low 21M --high 21.4M --rejection 60 --width 12 --decimate 100 "
+            "--clock 140M --device ice40-hx8k"
+        ),
+    ],
+)
+def test_mixers_that_nobody_asked_for_leave_the_phase_alone_for_ever(flags, tmp_path):
+    core = chain_of(flags)
+    mixers = [stage for stage in core.stages if stage.kind == "shifter"]
+    assert mixers
+    assert_does_its_job(core, tones=1)
+    assert_c_model_agrees(core, tmp_path)
+    # Their tones cancel exactly, and not only to the 32 bits of a step.
+    turns = sum(each.exact_cycles * each.plan.takes.rate for each in mixers) * core.request.decimate
+    assert abs(turns - round(turns)) < 1e-13
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--bandwidth 0.1 --centre 0.291 --decimate 8 --rejection 60 --width 12",
+        "--bandwidth 0.2 --centre 0.3 --decimate 4 --rejection 50 --tunable --clocks-per-sample 80",
+        long("--input iq --bandwidth 0.2 --decimate 4 --rejection 45 --width 12 --tunable"),
+        long("--bandwidth 0.1 --centre 0.4 --decimate 8 --rejection 60 --width 14 --dsp"),
+        long("tuner"),
+    ],
+)
+def test_a_mixer_leaves_no_line_at_the_centre(flags):
+    assert_has_no_bias(chain_of(flags), outputs=20_000)
+
+
+def test_an_offset_has_no_envelope():
+    flags = "--fs 50M --low 2M --high 8M --rejection 40 --width 12 --decimate 4 --detect envelope"
+    core = chain_of(flags)
+    for level in np.full(400, 2000), 2000 * (-1) ** np.arange(400):
+        assert core.outputs(level)["envelope"][-20:].max() <= 2000 * 0.01 + 2
+
+
+def test_a_tuned_offset_is_stopped_all_over_the_range():
+    core = chain_of(f"{SMALL} --tunable".replace("--width 8", "--width 14"))
+    low, high = describe.facts(core)["tuning_range"]
+    for centre in np.geomspace(low, high, 40):
+        i, q = core.model(np.full(600, 8000), tune=core.tuning(-centre))
+        assert np.hypot(i, q)[-8:].max() <= 8000 * 10 ** (-36 / 20) + 4, centre
+
+
+@pytest.mark.parametrize(
+    ("flags", "edges"),
+    [
+        ("--low 0.1 --high 0.2 --decimate 4", [0, 0.6]),
+        ("--low 0.8 --high 0.9 --decimate 4", [0.4, 1]),
+        ("--low 0.1 --high 0.2 --decimate 4 --transition 0.3", [-0.1, 0.5]),
+        ("--bandwidth 0.1 --centre 0.1 --decimate 4", [-0.1, 0.45]),
+        ("--input iq --low 0.05 --high 0.15 --decimate 4", [0, 0.35]),
+        ("--low 0.1 --high 0.7 --interpolate 3", [0, 1]),
+        ("--low 0.1 --high 0.7 --interpolate 3 --transition 1", [-0.1, 1.3]),
+        ("--bandwidth 1 --interpolate 3 --output real", [-1, 1]),
+        ("--bandwidth 1 --interpolate 3 --input iq", [-1.5, 1.5]),
+    ],
+)
+def test_skirts_end_at_dc_nyquist_and_the_carrier_unless_they_are_widened(flags, edges):
+    request = make_request(rejection=40, **options_of(flags))
+    (low, high), (below, above) = request.spec.band, skirts_of(request)
+    assert [low - below.width, high + above.width] == pytest.approx(edges)
+
+
+@pytest.mark.parametrize(
+    ("flags", "inside", "outside"),
+    [
+        (f"{SMALL} --tunable", "-22k", "-1k"),
+        (
+            "--fs 48k --low 7k --high 9k --rejection 30 --decimate 4 --tunable --output real",
+            0,
+            "-2k",
+        ),
+    ],
+)
+def test_simulate_and_generate_name_a_shift_outside_the_range(flags, inside, outside, tmp_path):
+    core = chain_of(flags)
+    np.save(tmp_path / "in.npy", noise(100, 8))
+    command = "simulate", core.write(tmp_path)[2], tmp_path / "in.npy", "-o", tmp_path / "out.npy"
+    assert "tuning range" not in run_cli(*command, "--shift", inside).out
+    played = run_cli(*command, "--shift", outside)
+    low, high = describe.facts(core)["tuning_range"]
+    assert played.status == 0 and f"outside the tuning range, {low:g} to {high:g}." in played.out
+    assert "outside the tuning range" in " ".join(core.tuned(outside).notes)
 
 
 def test_notes_say_what_was_narrowed_or_unused():

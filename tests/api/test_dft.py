@@ -79,7 +79,7 @@ def test_the_verilog_equals_scipy(frame, clocks):
     assert (core.structure, core.delay, core.cost.multipliers) == ("dft", 0, 0)
 
 
-@pytest.mark.parametrize(("clocks", "cells", "rams"), [(250, 1260, 18), (8, 4800, 24)])
+@pytest.mark.parametrize(("clocks", "cells", "rams"), [(250, 1300, 18), (8, 4800, 24)])
 def test_its_size(clocks, cells, rams):
     """These leave room for what the estimate may miss."""
     core = chain_of(f"--frame 1024 --clocks-per-sample {clocks}")
@@ -138,9 +138,10 @@ def test_a_steady_source_never_waits_and_a_reset_may_come_at_any_time(flags):
         gaps = np.r_[np.zeros(frame, int), int(share * timing.period)]
         bursts.append(Burst(noise(frame + 1, width, len(bursts)), gaps))
     gaps = np.r_[np.zeros(frame, int), np.full(3 * frame, timing.clocks_per_sample - 1)]
+    gaps[0] = timing.wake_clocks
     played(core, "icarus", *bursts, Burst.steady(noise(frame, width)))
     seen = played(core, "icarus", Burst(noise(4 * frame, width), gaps))
-    offered = np.cumsum(1 + gaps)
+    offered = np.cumsum(1 + gaps) - 1
     assert (seen[np.searchsorted(seen[:, 0], offered, side="right") - 1, 1] == 1).all()
     assert seen[seen[:, 2] == 1, 0][0] == offered[frame - 1] + timing.latency_clocks
     assert seen[:, 2].sum() == 4 * frame // timing.decimation
@@ -165,7 +166,7 @@ def test_backpressure_changes_nothing(flags):
     simulator.add_clock(1e-6)
     simulator.add_testbench(source)
     simulator.add_testbench(sink)
-    simulator.run_until(1e-6 * 5 * core.timing.period)
+    simulator.run_until(1e-6 * (core.timing.wake_clocks + 5 * core.timing.period))
     assert seen == list(zip(wanted["i"], wanted["q"], wanted["last"], strict=True))
 
 

@@ -5,7 +5,6 @@ import json
 import numpy as np
 import pytest
 from scipy.signal import fftconvolve, firwin
-from tones import assert_raises_band
 
 import hilbertgen as hg
 from hilbertgen.boards.host import Host
@@ -14,6 +13,7 @@ from hilbertgen.compiler import make_request
 from hilbertgen.running.deploy import cargo_of
 from hilbertgen.sim import engines, protocol
 from hilbertgen.sim.stimuli import Burst
+from judge import assert_does_its_job
 from support import (
     assert_c_model_agrees,
     assert_vhdl_passes,
@@ -41,7 +41,7 @@ def long(*values):
 def test_a_job_meets_its_spec_within_its_area(job, area):
     core = chain_of(job)
     assert core.cost.area <= area and not core.cost.multipliers
-    assert_raises_band(core.tuned(201_234) if core.ports.tunable else core, others=0)
+    assert_does_its_job(core.tuned(201_234) if core.ports.tunable else core, tones=0)
 
 
 @verilator
@@ -49,7 +49,9 @@ def test_a_job_meets_its_spec_within_its_area(job, area):
 @pytest.mark.parametrize("job", ["exciter", "tunable exciter", "rebuild"])
 def test_the_verilog_of_a_job_stops_every_image(job):
     core = chain_of(job)
-    assert_raises_band(core.tuned(201_234) if core.ports.tunable else core, "verilator", others=0)
+    assert_does_its_job(
+        core.tuned(201_234) if core.ports.tunable else core, tones=0, engine="verilator"
+    )
 
 
 @pytest.mark.parametrize(
@@ -64,7 +66,7 @@ def test_the_verilog_of_a_job_stops_every_image(job):
     ],
 )
 def test_other_ratios_stop_their_images(flags):
-    assert_raises_band(chain_of(f"{flags} --rejection 45"))
+    assert_does_its_job(chain_of(f"{flags} --rejection 45"))
 
 
 @pytest.mark.parametrize(
@@ -141,16 +143,16 @@ def test_a_note_says_when_the_clocks_do_not_divide():
     ("flags", "cause"),
     [
         ("--fs 8k --low 300 --high 3k --out-rate 1.536M", "192 outputs.*Give --clock 1536000,"),
-        ("--low 0.2 --interpolate 67 --clocks-per-sample 60", "Give --clocks-per-sample 67,"),
+        ("--low 0.2 --interpolate 74 --clocks-per-sample 1", "Give --clocks-per-sample 74,"),
         ("--low 0.2 --high 0.6 --interpolate 4 --shift -0.3 --output real", "across DC"),
-        ("--low 0.2 --high 0.6 --interpolate 4 --shift 3.5 --output real", "Nyquist.*under 3.4,"),
+        ("--low 0.2 --high 0.6 --interpolate 4 --shift 3.5 --output real", "Nyquist.*under 3.4"),
         ("--input iq --bandwidth 1 --interpolate 4 --output real", "--shift over 0.5 and"),
         ("--low 0.2 --interpolate 4 --shift 4.5", "within ±4,"),
         ("--low 0.2 --interpolate 4 --decimate 2", "not both"),
         ("--low 0.2 --interpolate 4 --input iq", "give --bandwidth"),
         ("--low 0.2 --interpolate 4 --channels 2", "a core for each"),
         ("--fs 8k --low 300 --out-rate 44.1k", "--out-rate 40000, or --out-rate 48000"),
-        ("--input iq --bandwidth 1.9999 --interpolate 2", "so near its images"),
+        ("--input iq --bandwidth 1.9999 --interpolate 2", "only 0.0001 from its images"),
     ],
 )
 def test_what_cannot_be_is_refused_before_any_search(flags, cause):

@@ -97,7 +97,7 @@ def test_every_machine_makes_a_receiver(structure, machine, options):
 @pytest.mark.parametrize("options", [{}, {"samples_per_clock": 4, "channels": 2}])
 def test_a_narrow_band_may_be_taken_at_half_rate(options):
     spec = hg.Spec(low=0.25, high=0.45, ripple=0.05)
-    core = replanned(core_of(spec, input="iq", decimate=2, width=9), **options)
+    core = replanned(core_of(spec, input="iq", decimate=2, width=9, band_limited=True), **options)
     core.verify("icarus", full=False)
 
 
@@ -209,7 +209,7 @@ def test_an_unsigned_core_takes_its_own_codes_and_any_other_file(tmp_path):
         ("--type 4", "half a sample"),
         ("--detect envelope", "two real sidebands"),
         ("--sideband lower", "both sidebands"),
-        ("--decimate 2", "one side of 0.5"),
+        ("--decimate 2", "does not fit the output's rate"),
         ("--name in_q", "one of the core's ports"),
         ("--input complex", "real, iq"),
     ],

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import hilbertgen as hg
 from hilbertgen.circuit.circuit import Design
 from hilbertgen.design.streams import in_turn
+from hilbertgen.hdl.planning.costs import cost
 from hilbertgen.report import describe
 from hilbertgen.search import planner
 from hilbertgen.stages import STAGES
@@ -80,9 +81,12 @@ def test_a_new_stage_is_in_every_report(table, tmp_path):
     plain = core_of(hg.Spec(low=7200, fs=48_000, ripple=0.05), width=6)
     core = followed_by_toy(plain)
     design, sheet = (path.read_text() for path in core.write(tmp_path)[2:4])
-    cells = core.cost.cells - plain.cost.cells
+    # The toy takes over the holding of the outputs, and that goes with the last stage.
+    holding = cost(plain.plan.shell.holding_part(plain.plan.ends), plain.goal.family).cells
+    of_filter = plain.cost.cells - holding
+    cells = core.cost.cells - of_filter
     assert json.loads(design)["core"]["stages"] == [
-        {"kind": "filter", "rate": 1, "estimated_cells": plain.cost.cells},
+        {"kind": "filter", "rate": 1, "estimated_cells": of_filter},
         {"kind": "thinner", "rate": 2 / 3, "estimated_cells": cells},
     ]
     rows = describe.summary(core)

@@ -6,7 +6,19 @@ import numpy as np
 import pytest
 from cocotb_tools.runner import get_runner
 
-from support import EASY, TEXTBOOK, chain_of, core_of, icarus, noise, replanned, run, verilator
+import hilbertgen as hg
+from support import (
+    EASY,
+    ROOT,
+    TEXTBOOK,
+    chain_of,
+    core_of,
+    icarus,
+    noise,
+    replanned,
+    run,
+    verilator,
+)
 
 
 def as_axis(core, **changes):
@@ -60,7 +72,7 @@ def test_nothing_is_lost_repeated_or_changed(options, tmp_path, monkeypatch):
     for frames in steady["frames"], stalled["frames"]:
         assert [word for frame in frames for word in frame["data"]] == words
         assert [user for frame in frames for user in frame["user"]] == users.tolist()
-        lengths = [channels] * 50 if channels > 1 else list(map(len, packets))
+        lengths = [3, 39, 57, 51] if channels > 1 else list(map(len, packets))
         assert [len(frame["data"]) for frame in frames] == lengths
     timing = core.timing
     assert (
@@ -98,6 +110,7 @@ def test_wide_words_keep_each_sample_together(lanes, options, tmp_path, monkeypa
     ("flags", "lengths"),
     [
         ("--low 0.2 --high 0.3 --decimate 5 --clocks-per-sample 8", [1, 1, 6, 4]),
+        ("--low 0.2 --high 0.3 --decimate 5 --channels 2", [2, 6, 4]),
         ("--low 0.3 --high 0.6 --interpolate 4 --clocks-per-sample 8", [4, 24, 132, 80]),
     ],
 )
@@ -147,12 +160,46 @@ def test_fusesoc_runs_two_cores_in_one_project(tmp_path):
 
 
 @icarus
-def test_tlast_ends_each_frame_whatever_the_packets_were(tmp_path, monkeypatch):
-    core = chain_of("--frame 16 --width 8 --clocks-per-sample 30 --interface axis")
+@pytest.mark.parametrize("flags", ["", pytest.param("--offset-binary", marks=pytest.mark.long)])
+def test_tlast_ends_a_frame_and_zeros_fill_it_up(flags, tmp_path, monkeypatch):
+    """A frame that lacks a sample, a whole one, one with a sample too many, and two in a packet."""
+    core = chain_of(f"--frame 16 --width 8 --clocks-per-sample 30 --interface axis {flags}")
     (tmp_path / "hilbert.v").write_text(core.verilog())
-    samples = noise(64, 8)
-    packets = [part.tolist() for part in np.split(samples % 256, [5, 32])]
-    i, q = core.model(samples)
-    for seen in through_cocotb(packets, tmp_path, monkeypatch):
+    parts, zero = np.split(noise(80, 8), [15, 31, 48]), core.ports.input_zero
+    packets = [((part + zero) % 256).tolist() for part in parts]
+    filled = np.concatenate([np.pad(part, (0, -len(part) % 16)) for part in parts])
+    i, q = core.model(filled + zero)
+    for seen in through_cocotb(packets, tmp_path, monkeypatch, len(filled)):
         words = [frame["data"] for frame in seen["frames"]]
-        assert words == (i % 65_536 + q % 65_536 * 65_536).reshape(4, 16).tolist()
+        assert words == (i % 65_536 + q % 65_536 * 65_536).reshape(6, 16).tolist()
+
+
+@icarus
+@pytest.mark.parametrize(
+    ("options", "lengths"),
+    [
+        ({"channels": 4, "samples_per_clock": 2}, [2, 18, 20]),
+        ({"channels": 2, "samples_per_clock": 2}, [1, 18, 21]),
+        ({"channels": 2, "decimate": 2, "detect": "phase"}, [2, 8, 10]),
+    ],
+    ids=["two words a round", "a round in a word", "half rate and a long queue"],
+)
+def test_a_packet_of_channels_ends_with_the_round_of_its_tlast(
+    options, lengths, tmp_path, monkeypatch
+):
+    core = as_axis(core_of(EASY, width=8), **options)
+    (tmp_path / "hilbert.v").write_text(core.verilog())
+    packets = [[0] * 1, [0] * 18, [0] * 21]
+    for seen in through_cocotb(packets, tmp_path, monkeypatch, sum(lengths)):
+        assert [len(frame["data"]) for frame in seen["frames"]] == lengths
+
+
+@icarus
+@pytest.mark.parametrize(
+    ("name", "lengths"), [("pipelined_direct_axis", [3] * 16), ("frames_axis", [16] * 3)]
+)
+def test_a_saved_core_that_did_not_read_tlast_still_does_not(name, lengths, tmp_path, monkeypatch):
+    core = hg.load(ROOT / f"tests/release/e7214a1/{name}.json")
+    (tmp_path / "hilbert.v").write_text(core.verilog().replace(f"module {name}", "module hilbert"))
+    for seen in through_cocotb([[1] * 5, [2] * 43], tmp_path, monkeypatch):
+        assert [len(frame["data"]) for frame in seen["frames"]] == lengths

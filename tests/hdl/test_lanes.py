@@ -313,10 +313,9 @@ def test_half_rate_keeps_the_lanes_that_divide_the_channels(channels, lanes):
     if lanes <= 4:
         full = replanned(core_of(EASY), channels=channels, samples_per_clock=lanes)
         half = replanned(full, decimate=2)
-        assert (
-            half.cost.area <= full.cost.area + counter_cells(half)
-            and half.ports.output_lanes == lanes
-        )
+        holding = cost(half.plan.shell.holding_part(half.plan.ends), half.goal.family).cells
+        assert half.cost.area <= full.cost.area + counter_cells(half) + holding
+        assert half.ports.output_lanes == lanes
 
 
 def test_narrower_words_are_advised_only_if_there_are_any():

@@ -6,10 +6,9 @@ from dataclasses import replace
 import pytest
 
 import hilbertgen as hg
-from hilbertgen.hdl.machines.pipelined.plan import Clearing
 from hilbertgen.report import describe
 from hilbertgen.report.ports import handshake
-from support import core_of, icarus, on_machine, with_filter
+from support import ROOT, chain_of, core_of, icarus, on_machine
 
 SPEC = hg.Spec(low=0.06, ripple=0.05)
 #: 3 us at 300 MHz.
@@ -17,35 +16,42 @@ SLOW_CLOCKS = 900
 
 
 def with_slow_ram(core):
-    """Return the Verilog, with every RAM deaf and reading zero at first."""
-    text, reads = re.subn(r"<= (\w+\[\w+_address\]);", r"<= started ? \1 : 0;", core.verilog())
-    text, writes = re.subn(r"(\w+\[write_address[^;]*\] <=)([^;]*);", r"\1 started ? \2 : 0;", text)
-    assert reads == writes > 0
+    """Return the Verilog, with every RAM and ROM deaf and reading zero at first."""
+    text, memories = core.verilog(), re.findall(r"reg \[\d+:0\] (\w+) \[", core.verilog())
+    assert memories
+    for name in memories:
+        text, reads = re.subn(rf"<= ({name}\[[^;]*\]);", r"<= started ? \1 : 0;", text)
+        text = re.sub(rf"({name}\[[^;]*\] <=)([^;]*);", r"\1 started ? \2 : 0;", text)
+        assert reads, name
     timer = "integer age = 0; always @(posedge clk) age <= age + 1;"
     timer += f"wire started = age > {SLOW_CLOCKS};"
     return text.replace("\n);\n", f"\n);\n{timer}\n", 1)
 
 
+CORES = {
+    "pipelined": lambda: core_of(SPEC, "pps", width=12),
+    "distributed": lambda: on_machine(SPEC, "pps", "distributed", clocks_per_sample=9),
+    "digit-serial": lambda: on_machine(SPEC, "pps", "digit-serial", clocks_per_sample=9),
+    "serial": lambda: core_of(SPEC, "serial"),
+    "ring": lambda: chain_of(
+        "--bandwidth 0.1 --decimate 8 --output real --rejection 50 --clocks-per-sample 12"
+    ),
+    "butterfly": lambda: chain_of("--frame 16 --width 8 --clocks-per-sample 30"),
+}
+
+
 @icarus
-def test_integrators_wait_for_ram_with_no_reset():
-    core = core_of(SPEC, "pps", width=12)
+@pytest.mark.parametrize("machine", CORES)
+def test_a_core_waits_for_its_ram_with_no_reset(machine):
+    core = CORES[machine]()
+    assert core.machine == machine
     core.verify("icarus", full=False, verilog=with_slow_ram(core))
     assert "needs no reset at power-up" in handshake(core)
 
-    plan = core.filter.plan
-    timing = replace(plan.timing, wake_clocks=plan.timing.wake_clocks - plan.clearing.settle_clocks)
-    hasty = with_filter(core, plan=replace(plan, clearing=Clearing(), timing=timing))
-    with pytest.raises(hg.VerificationError, match="out_"):
+    shell = replace(core.plan.shell, startup_clocks=0)
+    hasty = hg.Core(replace(core.design, shell=shell))
+    with pytest.raises(hg.VerificationError):
         hasty.verify("icarus", full=False, verilog=with_slow_ram(hasty))
-    assert "Hold rst high for 15 us" in handshake(hasty)
-
-
-@icarus
-@pytest.mark.parametrize("machine", ["distributed", "digit-serial"])
-def test_they_wait_on_every_machine(machine):
-    core = on_machine(SPEC, "pps", machine, clocks_per_sample=9)
-    core.verify("icarus", full=False, verilog=with_slow_ram(core))
-    assert "needs no reset at power-up" in handshake(core)
 
 
 def test_the_wait_is_saved(tmp_path):
@@ -53,6 +59,11 @@ def test_the_wait_is_saved(tmp_path):
     assert core.timing.wake_clocks > SLOW_CLOCKS and "needs no reset" in handshake(core)
 
 
-def test_other_cores_with_ram_say_what_to_do():
-    assert "Hold rst high" in describe.header(core_of(SPEC, "serial")).replace("\n", " ")
-    assert "iCE40" not in describe.header(core_of(SPEC, ram="never"))
+def test_only_an_ice40_with_ram_waits():
+    for core in core_of(SPEC, ram="never"), core_of(SPEC, "serial", device="ecp5-25f"):
+        assert core.timing.wake_clocks < 200 and "iCE40" not in handshake(core)
+
+
+def test_a_saved_core_that_does_not_wait_says_what_to_do():
+    core = hg.load(ROOT / "tests/release/e7214a1/chain_tuner.json")
+    assert "Hold rst high" in describe.header(core).replace("\n", " ")

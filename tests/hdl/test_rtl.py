@@ -55,7 +55,8 @@ def test_the_textbook_core_follows_its_datasheet(tmp_path):
     assert all(title.capitalize() in sheet for title in titles[1:4])
     taps = core.filter.filter.side
     assert f"over 2^{taps.fraction_bits}: {', '.join(map(str, taps.integers))}\n" in text
-    assert text.count("always @") == 2 + 3 and "Driven further down" not in text
+    # Two for the handshake, one for each section, and one for each output.
+    assert text.count("always @") == 2 + 3 + 2 and "Driven further down" not in text
     assert not re.search(r"(\w+\[\d+\]), \1", text), "a sign is spelt out bit by bit"
 
 

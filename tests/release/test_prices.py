@@ -17,6 +17,8 @@ from hilbertgen.sim import stimuli
 from support import assert_old_bench_passes, icarus, replanned
 
 DESIGNS = sorted(Path(__file__).parent.glob("*/*.json"))
+#: Formats 1 to 5 are planned again as they are loaded.
+PLANNED = [design for design in DESIGNS if design.parent.name != "e7214a1"]
 
 
 def change_every_price(patch, seed):
@@ -45,14 +47,14 @@ def change_every_price(patch, seed):
 
 
 def bits_of(core):
-    burst = stimuli.bursts(core.golden, core.request.spec.band, full=False)[0]
+    burst = stimuli.bursts(core.golden, core.subject.tones, full=False)[0]
     return np.array(list(core.outputs(burst.samples + core.ports.input_zero, burst.tune).values()))
 
 
 def test_designs_of_every_format_keep_their_bits_and_timing(monkeypatch):
     before = [hg.load(design) for design in DESIGNS]
     costs = [core.cost for core in before]
-    assert {json.loads(path.read_text())["format_version"] for path in DESIGNS} == {1, 2, 3, 4, 5}
+    assert {json.loads(path.read_text())["format_version"] for path in DESIGNS} == set(range(1, 7))
     change_every_price(monkeypatch, 0)
     after = [hg.load(design) for design in DESIGNS]
     for old, new in zip(before, after, strict=True):
@@ -64,9 +66,9 @@ def test_designs_of_every_format_keep_their_bits_and_timing(monkeypatch):
 @icarus
 @pytest.mark.parametrize("seed", [1, 2, *(pytest.param(k, marks=pytest.mark.long) for k in (3, 4))])
 def test_a_design_whose_memory_has_moved_still_passes_its_bench(seed, monkeypatch, tmp_path):
-    plans = {design: hg.load(design).filter.plan for design in DESIGNS}
+    plans = {design: hg.load(design).filter.plan for design in PLANNED}
     change_every_price(monkeypatch, seed)
-    moved = [design for design in DESIGNS if hg.load(design).filter.plan != plans[design]]
+    moved = [design for design in PLANNED if hg.load(design).filter.plan != plans[design]]
     assert len(moved) >= 3
     for design in moved if seed > 2 else random.Random(seed).sample(moved, 3):
         assert_old_bench_passes(design, tmp_path)
@@ -77,8 +79,8 @@ def test_a_design_whose_memory_has_moved_still_passes_its_bench(seed, monkeypatc
     "pipelined_pps spread_mlab_core distributed_ecp5 digit_serial_intel serial_ice40 "  # noqa: SIM905
     "serial_gowin unrolled_tunable".split(),
 )
-def test_format_6_keeps_its_verilog(name, monkeypatch, tmp_path):
-    old = hg.load(next(path for path in DESIGNS if path.stem == name))
+def test_a_new_file_keeps_its_verilog(name, monkeypatch, tmp_path):
+    old = hg.load(next(path for path in PLANNED if path.stem == name))
     core = replanned(old)
     (saved := tmp_path / "core.json").write_text(
         designfile.dumps(core.settled, describe.facts(core))
@@ -89,7 +91,7 @@ def test_format_6_keeps_its_verilog(name, monkeypatch, tmp_path):
     assert hg.load(saved).verilog() == verilog
 
 
-def test_loading_format_6_plans_and_prices_nothing(monkeypatch, tmp_path):
+def test_loading_a_new_file_plans_and_prices_nothing(monkeypatch, tmp_path):
     for design in DESIGNS[::3]:
         core = hg.load(design)
         text = designfile.dumps(core.settled, describe.facts(core))

@@ -2,7 +2,8 @@
 
 Never regenerate them: users hold such files. Each folder is one release, with the design file,
 the RTL and the test benches of each core, and any list of its modules with what each defined.
-`faulty_core` breaks its error bound, as it did then.
+`faulty_core` breaks its error bound, as it did then. `chain_tuned_last` has no bench, as its
+release wrote one that its own Verilog fails.
 """
 
 import json
@@ -16,27 +17,66 @@ import pytest
 
 import hilbertgen as hg
 from hilbertgen.design.devices import DEVICES
-from hilbertgen.hdl.machines import BLOCK_MACHINES, MACHINES
+from hilbertgen.hdl.machines import BLOCK_MACHINES, CHAIN_MACHINES, MACHINES
+from hilbertgen.hdl.machines.polyphase.plan import INNER
 from hilbertgen.report import describe
 from hilbertgen.running.deploy import cargo_of
+from hilbertgen.saving import designfile, omitted
 from hilbertgen.sim import harness, netlist
-from hilbertgen.stages import pairs
+from hilbertgen.stages import STAGES, pairs
 from support import assert_old_bench_passes, briefly, icarus, noise, run, run_cli, unpacked
 
 DESIGNS = sorted(Path(__file__).parent.glob("*/*.json"))
 SOUND = [design for design in DESIGNS if design.stem != "faulty_core"]
+BENCHED = [design for design in DESIGNS if design.stem != "chain_tuned_last"]
 PORTS_AND_TIMING = """name structure input_width output_width output_lsb interface channels
 decimation outputs delay latency_clocks clocks_per_sample wake_clocks coefficient_count"""
 
+FORMAT_6 = [design for design in DESIGNS if design.parent.name == "e7214a1"]
 every_design = pytest.mark.parametrize("design", DESIGNS, ids=lambda path: path.stem)
 
 
 def test_every_structure_and_block_is_pinned():
     saved = [json.loads(path.read_text())["core"] for path in DESIGNS]
-    assert {core["structure"] for core in saved} == set(pairs.names())
+    assert {core["structure"] for core in saved} == {*pairs.names(), "chain", "dft"}
     assert {name for core in saved for name in core["outputs"]} == set(
-        "i q upper lower overflow channel envelope phase frequency".split()  # noqa: SIM905
+        "i q upper lower overflow channel last envelope log phase frequency unwrapped".split()  # noqa: SIM905
     )
+
+
+def test_format_6_is_pinned_over_every_stage_machine_and_interface():
+    cores = list(map(hg.load, FORMAT_6))
+    stages = [stage for core in cores for stage in core.stages]
+    assert {stage.kind for stage in stages} == set(STAGES)
+    machines = {getattr(stage, "machine", None) for stage in stages}
+    assert machines >= {*MACHINES, *BLOCK_MACHINES, *CHAIN_MACHINES}
+    assert {getattr(stage.plan, "machine", None) for stage in stages} >= set(INNER)
+    assert {core.stages[0].plan.banks for core in cores if core.timing.frame} == {1, 2}
+    methods = {stage.arithmetic.method for stage in stages if stage.kind == "shifter"}
+    assert methods == {"CORDIC", "constants", "swaps and signs", "a table and multipliers"}
+    for structure in "folded", "chain", "dft":
+        requests = [core.request for core in cores if core.structure == structure]
+        assert {request.interface for request in requests} == {"plain", "axis"}
+        assert {request.language for request in requests} == {"verilog", "vhdl"}
+
+
+def test_no_default_of_a_class_reaches_a_saved_core(monkeypatch):
+    before = [hg.load(design).design for design in FORMAT_6]
+    for kind in {each for base in omitted._OMITTED for each in (base, *base.__subclasses__())}:
+        init, keywords = kind.__init__, kind.__init__.__kwdefaults__ or {}
+        monkeypatch.setattr(init, "__defaults__", ("changed",) * len(init.__defaults__ or ()))
+        monkeypatch.setattr(init, "__kwdefaults__", dict.fromkeys(keywords, "changed"))
+    assert [designfile.read(design) for design in FORMAT_6] == before
+
+
+@pytest.mark.parametrize("design", FORMAT_6, ids=lambda path: path.stem)
+def test_format_6_keeps_its_promises_and_is_saved_again_as_it_was(design, tmp_path):
+    core = hg.load(design)
+    core.check_figures()
+    (again := tmp_path / "again.json").write_text(
+        designfile.dumps(core.settled, describe.facts(core))
+    )
+    assert hg.load(again).design == core.design
 
 
 def test_format_5_is_pinned_on_every_machine_with_every_family_block_and_interface():
@@ -68,7 +108,7 @@ def ports_of(verilog, name):
 
 
 @icarus
-@every_design
+@pytest.mark.parametrize("design", BENCHED, ids=lambda path: path.stem)
 def test_an_old_bench_passes_on_new_verilog(design, tmp_path):
     core, saved = assert_old_bench_passes(design, tmp_path), json.loads(design.read_text())["core"]
     now = describe.facts(core)
@@ -86,7 +126,7 @@ def test_an_old_bench_passes_on_new_verilog(design, tmp_path):
 @pytest.mark.parametrize("design", briefly(SOUND), ids=lambda path: path.stem)
 def test_old_verilog_passes_with_no_simulator(design, tmp_path):
     core = hg.load(unpacked(design, tmp_path))
-    script, _ = harness.checked_script(core.golden, core.request.spec.band, full=False)
+    script, _ = harness.checked_script(core.golden, core.subject.tones, full=False)
     cells = netlist.read_back((tmp_path / f"{core.name}.v").read_text(), core.name, core.ports)
     assert np.array_equal(netlist.simulate(cells, core.ports, script.drive), script.events)
 

@@ -175,13 +175,13 @@ class Planner:
         if inputs:
             spans.add(frames.span(0, graph.width, steps))
             flush += max(line.length for line in history) + 2
-        timing = frames.timing_of(given, problem, steps, when.output_time, flush)
+        timing = frames.timing_of(problem, steps, when.output_time, flush)
         return DigitSerialPlan(
             problem.takes,
             self.job.gives,
             timing,
             plan_lines(lines, ram),
-            frames.control_of(spans, timing, frames.settles(given, problem)),
+            frames.control_of(spans, timing),
             self.digit,
             graph,
             tuple(words),

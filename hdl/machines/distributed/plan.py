@@ -136,14 +136,14 @@ class Planner:
         output_time = self.times.output_time * steps + depth
         carrying = (dot for dot in self.dots.values() if any(r.carries for r in dot.registers))
         pulses = 0, depth + 1, *(depth - dot.depth for dot in carrying)
-        spans, given = (frames.span(step, 1, steps) for step in pulses), self.job.graph
-        timing = frames.timing_of(given, problem := self.job.problem, steps, output_time, flush)
+        spans = (frames.span(step, 1, steps) for step in pulses)
+        timing = frames.timing_of(problem := self.job.problem, steps, output_time, flush)
         return DistributedPlan(
             problem.takes,
             self.job.gives,
             timing,
             plan_lines(lines, ram),
-            frames.control_of(spans, timing, frames.settles(given, problem)),
+            frames.control_of(spans, timing),
             depth,
             self.graph,
             self.words,

@@ -10,9 +10,10 @@ from hilbertgen.design.graph.cordic import ACCUMULATOR_BITS, Cordic, Follower
 from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.notes import noted
+from hilbertgen.hdl.logic.sequencer import last_of_round
 from hilbertgen.hdl.logic.streams import Link, Lowered
 from hilbertgen.hdl.machines.iterative.plan import Engine, IterativePlan, Row
-from hilbertgen.hdl.machines.unrolled.logic import add_flow, stepping
+from hilbertgen.hdl.machines.unrolled.logic import add_flow
 from hilbertgen.hdl.planning.storage import Word
 
 
@@ -159,8 +160,8 @@ class _Shifter(_Block):
         if block.takes_phase:
             return step
         note = f"The tone's phase, which gains a sample's step; {ACCUMULATOR_BITS} bits to the turn"
-        phase = noted(Signal(ACCUMULATOR_BITS, name="phase"), note)
-        with m.If(stepping(m, link.valid, block.channels)):
+        phase = noted(Signal(ACCUMULATOR_BITS, name="phase", init=block.first_phase), note)
+        with m.If(link.valid & last_of_round(m, link.valid, block.channels)):
             m.d.sync += phase.eq(phase + step)
         return phase
 

@@ -114,6 +114,10 @@ class IterativePlan(Plan):
     def method(self) -> str:
         return "iterative"
 
+    @property
+    def can_hold(self) -> bool:
+        return bool(self.flow.output_registers)
+
 
 def plan_engines(
     job: BlockJob, price: Callable[[Engine], float], after: int | None = None

@@ -33,6 +33,8 @@ class Drive:
     clear_clocks: int
     copies: Sequence[Value] = ()
     lanes: int = 1
+    #: Whether the outputs are ports, and so must be zero from power-up and from the reset itself.
+    holds: bool = False
 
 
 class Datapath:
@@ -48,6 +50,8 @@ class Datapath:
     ) -> None:
         self.m, self.stored, self.drive, self.family = m, stored, drive, family
         self.graph = stored.section.graph
+        outputs = self.graph.outputs.values() if drive.holds else ()
+        self._ports = {(tap.node, tap.delay) for tap in outputs}
         self.registers = {place: self._register(place) for place in stored.storage.registers}
         self.pointer = Signal(range(drive.clear_clocks), name="write_address")
         # Registers that the section adds for its multiplexers: each with its first and next value.
@@ -69,15 +73,17 @@ class Datapath:
         clears = drive.copies or [drive.clear]
         done, bits = 0, stored.storage.bits
         loads = [list(self._selects), *([] for _ in clears[1:])]
+        # A copy of `clear` starts late, and the ports must not move meanwhile.
+        port_loads: list[tuple[Signal, Value, Value]] = []
         for place in sorted(self.registers, key=lambda place: place[0] % drive.lanes):
             register, word = self.registers[place], stored.storage.registers[place]
             source = sources.get(place) or self.registers[place[0], place[1] - 1]
-            rest = stored.section.wiring[place[0]].rest >> word.lsb - self.graph.nodes[place[0]].lsb
-            cleared = C((~rest if register.inverted else rest) % (1 << word.bits), word.bits)
+            cleared = C(self._rest(place), word.bits)
             load = register.wires, cleared, source.stored(word, register.inverted)
-            loads[done * len(clears) // bits].append(load)
+            share = port_loads if place in self._ports else loads[done * len(clears) // bits]
+            share.append(load)
             done += word.bits
-        for clear, share in zip(clears, loads, strict=True):
+        for clear, share in zip([*clears, drive.clear], [*loads, port_loads], strict=True):
             with m.If(clear):
                 m.d.sync += [signal.eq(rest) for signal, rest, _ in share]
             with m.Elif(drive.step):
@@ -90,9 +96,18 @@ class Datapath:
     def _register(self, place: Place) -> Number:
         word, inverted = self.stored.storage.registers[place], place in self.stored.inverted
         name = self.graph.nodes[place[0]].name + (f"_z{place[1]}" if place[1] else "")
-        signal = blank_register(word.bits, name + "_n" * inverted)
+        if place in self._ports:
+            signal = Signal(word.bits, name=name + "_n" * inverted, init=self._rest(place))
+        else:
+            signal = blank_register(word.bits, name + "_n" * inverted)
         placed(signal, self.graph.nodes[place[0]].section)
         return Number(signal, word.lsb, inverted, ref(name))
+
+    def _rest(self, place: Place) -> int:
+        """Return the bits that silence leaves in a register."""
+        word, node = self.stored.storage.registers[place], self.graph.nodes[place[0]]
+        rest = self.stored.section.wiring[place[0]].rest >> word.lsb - node.lsb
+        return (~rest if place in self.stored.inverted else rest) % (1 << word.bits)
 
     def _read(self, tap: Tap) -> Number:
         return self.registers[tap.node, tap.delay].scaled(tap.shift)

@@ -25,14 +25,16 @@ def lower(m: Module, plan: GraphPlan, control: Sequencer, word: Value) -> Result
         samples = [samples[k] for k in order]
     woken, copies = C(1, 1), control.copies_of_clear(plan.clearing.copies)
     for stored in plan.sections:
-        step = last_step if stored is plan.sections[-1] else control.accept
-        if newer and stored is plan.sections[-1]:
+        is_last = stored is plan.sections[-1]
+        step = last_step if is_last else control.accept
+        if newer and is_last:
             # For each input, all the lanes of its older samples come before those of its newer.
             both = samples + newer
             order = sorted(range(len(both)), key=lambda k: k % len(newer) // takes.lanes)
             samples = [both[k] for k in order]
         clearing = plan.clearing.clocks(stored)
-        drive = Drive(control.clear, step, control.phase, clearing, copies, gives.lanes)
+        holds = control.holds and is_last
+        drive = Drive(control.clear, step, control.phase, clearing, copies, gives.lanes, holds)
         datapath = Datapath(m, stored, drive, samples, control.family)
         samples = list(datapath.outputs.values())
         if clearing == timing.wake_clocks > 1:

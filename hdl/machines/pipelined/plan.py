@@ -13,7 +13,7 @@ from hilbertgen.hdl.planning.interleave import period_of
 from hilbertgen.hdl.planning.limbs import Wired
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.polarity import inverted_registers
-from hilbertgen.hdl.planning.storage import RAM_SETTLES, Place, Ram, Storage, allocate
+from hilbertgen.hdl.planning.storage import Place, Ram, Storage, allocate
 from hilbertgen.hdl.planning.stores import fitted
 
 _BITS_TO_A_CLEAR, _MOST_CLEARS = 400, 128
@@ -36,7 +36,7 @@ class Stored:
 
 @dataclass(frozen=True)
 class Clearing:
-    #: Clocks for which it runs on, so that it ends well even if RAM is slow to start.
+    #: Clocks for which it runs on, in a saved design that has more `wake_clocks` than it needs.
     settle_clocks: int = 0
     #: Registers that share the work, where one would set the clock rate.
     copies: int = 0
@@ -68,8 +68,10 @@ class GraphPlan(Plan):
         return words + (", which take turns" * (self.timing.clocks_per_sample > 1))
 
     @property
-    def outwaits_ram(self) -> bool:
-        return self.clearing.settle_clocks >= RAM_SETTLES
+    def can_hold(self) -> bool:
+        """Its registers step only for an output, unless they take turns or drop some outputs."""
+        gives_every_step = self.timing.decimation == 1 or self.decimates
+        return self.timing.clocks_per_sample == 1 and gives_every_step
 
 
 class Planner:
@@ -82,11 +84,9 @@ class Planner:
     def plan(self, stock: Family, hurries: bool = False) -> GraphPlan:
         """Clearing is shared among copies in lanes, and in a core that `hurries`."""
         sections, problem = self.stored(stock), self.job.problem
-        has_blocks = any(ram.blocks(stock) for each in sections for ram in each.rams)
-        settle_clocks = RAM_SETTLES * (self.job.graph.integrates and has_blocks)
         copies = min(sections[-1].storage.bits // _BITS_TO_A_CLEAR, _MOST_CLEARS)
         shares = hurries or problem.lanes > 1
-        return self.cleared(sections, Clearing(settle_clocks, copies * shares))
+        return self.cleared(sections, Clearing(copies=copies * shares))
 
     def stored(self, stock: Family, longest: int = MAX_CLOCKS) -> list[Stored]:
         """Return the sections with their memory, which clears in at most `longest` clocks."""

@@ -35,7 +35,7 @@ def run(
 def lower(m: Module, plan: PolyphasePlan, link: Link) -> Lowered:
     valid, awake, words = link.valid, C(1), [link.fields[name] for name in plan.takes.parts]
     if plan.integrators:
-        sums = run(m, link, "pipelined", plan.integrators, valid, words)
+        sums = run(m, replace(link, holds=False), "pipelined", plan.integrators, valid, words)
         valid, awake = sums.valid, sums.awake
         words = [sums.fields[name] for name in plan.integrators.gives.parts]
 

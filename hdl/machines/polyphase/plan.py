@@ -49,6 +49,10 @@ class PolyphasePlan(Plan):
     def method(self) -> str:
         return f"{self.machine}: {self.inner.method}" + ", I and Q in turn" * self.takes_turns
 
+    @property
+    def can_hold(self) -> bool:
+        return self.inner.can_hold and not self.takes_turns
+
 
 def line_name(part: int, label: str) -> str:
     return f"held{part}{label}"

@@ -142,5 +142,7 @@ class Ring:
     def _rounded(self, output: str, total: Number, done: Value) -> Value:
         name, word = f"{output}_rounded", Word(self.plan.output_lsb, self.plan.gives.width)
         rounded = round_to_even(self.m, name, word, total)
+        result = Signal(len(rounded.wires), name=name, reset_less=not self.link.holds)
         with self.m.If(done):
-            return registered(self.m, rounded.wires, name, LIMITS)
+            self.m.d.sync += placed(result, LIMITS).eq(rounded.wires)
+        return result

@@ -69,6 +69,10 @@ class RingPlan(Plan):
         return True
 
     @property
+    def can_hold(self) -> bool:
+        return True
+
+    @property
     def levels(self) -> int:
         """Of the tree that adds the arms up."""
         return (self.arms - 1).bit_length()

@@ -1,5 +1,6 @@
 """A filter that raises the rate, in Amaranth."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
@@ -12,8 +13,9 @@ from hilbertgen.hdl.machines.rising.plan import SPREADING, RisingPlan, Sources
 
 
 def lower(m: Module, plan: RisingPlan, link: Link) -> Lowered:
+    ahead = replace(link, holds=False) if plan.integrators else link
     given = [link.fields[name] for name in plan.takes.parts]
-    made = run(m, link, plan.machine, plan.inner, link.valid, given)
+    made = run(m, ahead, plan.machine, plan.inner, link.valid, given)
     lanes, names = plan.takes.lanes, plan.gives.parts
     results = {n: lanes_of(resized(w, lanes, plan.bits), lanes) for n, w in made.fields.items()}
 

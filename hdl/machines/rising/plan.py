@@ -43,6 +43,12 @@ class RisingPlan(Plan):
         return f"{self.machine}: {self.inner.method}"
 
     @property
+    def can_hold(self) -> bool:
+        if self.integrators:
+            return self.integrators.can_hold
+        return self.timing.burst == 1 and self.inner.can_hold
+
+    @property
     def bits(self) -> int:
         """Of a sample as it is spread."""
         return self.integrators.takes.width if self.integrators else self.gives.width
@@ -97,8 +103,6 @@ def _of_fir(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
 
 
 def _of_cic(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
-    """A wrong word from a RAM that is slow to start would stay in the integrators for ever."""
-    job = replace(job, problem=replace(job.problem, ram="never"))
     problem, gives = job.problem, job.gives
     graph = cic.pruned(job.subfilter, 1, problem, job.peak, 0)
     halves = cic.held(job.subfilter, problem, job.peak)

@@ -32,6 +32,10 @@ class UnrolledPlan(Plan):
         limbs = f", in limbs of up to {self.flow.chain_bits} bits" * bool(self.flow.chain_bits)
         return f"unrolled{limbs}"
 
+    @property
+    def can_hold(self) -> bool:
+        return bool(self.flow.output_registers)
+
 
 def plan_of(job: BlockJob, flow: Flow) -> UnrolledPlan:
     return UnrolledPlan(job.takes, job.gives, Timing(0, flow.latency, 1, wake_clocks=0), flow)

@@ -205,10 +205,11 @@ class _Clocker:
     def _phases(self, block: Shifter) -> list[Tap]:
         """Return the phase of each round of the channels in a word."""
         drawing, rounds, fine = self.drawing, self.rounds, -ACCUMULATOR_BITS
-        lsb = fine + (0 if block.tunable else trailing_zeros(block.step or 1 << -fine - 1))
+        used_bits = block.step | block.first_phase
+        lsb = fine + (0 if block.tunable else trailing_zeros(used_bits or 1 << -fine - 1))
 
-        def code(steps: int) -> int:
-            return tuning(steps * block.step % 2**-fine / 2**-fine) >> lsb - fine
+        def code(steps: int, first: int = 0) -> int:
+            return tuning((first + steps * block.step) % 2**-fine / 2**-fine) >> lsb - fine
 
         tune = drawing.taken("tune", -fine, fine) if block.tunable else None
         if tune and block.takes_phase:
@@ -224,8 +225,12 @@ class _Clocker:
             return total
 
         if not tune and not self.hurries:
-            return [self._accumulated(times(rounds), lsb, code(k)) for k in range(rounds)]
+            starts = (code(k, block.first_phase) for k in range(rounds))
+            return [self._accumulated(times(rounds), lsb, start) for start in starts]
         phases = {0: self._accumulated(times(rounds), lsb, 0)}
+        if block.first_phase:
+            first = drawing.constant(code(0, block.first_phase), lsb)
+            phases[0] = drawing.summed(phases[0], first, "phase0", lsb, bits=-lsb)
         for by in (1 << level for level in reversed(range((rounds - 1).bit_length()))):
             phases |= {
                 k + by: drawing.summed(phase, times(by), f"phase{k + by}", lsb, bits=-lsb)

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from amaranth.hdl import C, Cat, Module, Signal, Value
 
-from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Kind, Node
 from hilbertgen.design.graph.nodes import OF_BLOCKS
 from hilbertgen.design.streams import Ends
@@ -12,7 +11,7 @@ from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.memories import add_rom
 from hilbertgen.hdl.logic.notes import format_of, noted, placed, ref, second
-from hilbertgen.hdl.logic.sequencer import count
+from hilbertgen.hdl.logic.sequencer import last_of_round
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
 from hilbertgen.hdl.machines.pipelined.datapath import Datapath, Drive
 from hilbertgen.hdl.machines.unrolled.clocked import STEPPING, VALID
@@ -29,13 +28,13 @@ def add_flow(m: Module, flow: Flow, ends: Ends, link: Link) -> Lowered:
             zip((name + each for each in labels), lanes_of(word, len(labels)), strict=True)
         )
     if any(node.name == STEPPING for node in flow.graph.nodes):
-        wires[STEPPING] = stepping(m, link.valid, ends.takes.round_words)
+        wires[STEPPING] = link.valid & last_of_round(m, link.valid, ends.takes.round_words)
     inputs = {
         index: Number(wires[node.name][: node.bits], node.lsb)
         for index, node in enumerate(flow.graph.nodes)
         if node.kind is Kind.INPUT
     }
-    results = _Flowing(m, flow, inputs, link.family).outputs
+    results = _Flowing(m, flow, inputs, link).outputs
     fields = {
         name: Cat(results[name + label].stored(Word(0, bits)) for label in labels)
         for name, bits in ends.gives.fields.items()
@@ -43,21 +42,14 @@ def add_flow(m: Module, flow: Flow, ends: Ends, link: Link) -> Lowered:
     return Lowered(results[VALID].stored(Word(0, 1)), fields)
 
 
-def stepping(m: Module, valid: Value, words: int) -> Value:
-    """Return whether a word is here that ends a round of the channels, which takes so many."""
-    if words == 1:
-        return valid
-    with m.If(valid):
-        return valid & count(m, Signal(range(words), name="turn"), words)
-
-
 class _Flowing(Datapath):
-    """Only the flags and the state are reset. All else is flushed by the next word."""
+    """Only flags, state and held outputs are reset. All else is flushed by the next word."""
 
-    def __init__(self, m: Module, flow: Flow, inputs: dict[int, Number], family: Family) -> None:
+    def __init__(self, m: Module, flow: Flow, inputs: dict[int, Number], link: Link) -> None:
         self._resets = needing_reset(flow.graph)
+        self._held = flow.output_registers if link.holds else frozenset()
         drive = Drive(C(0), C(1), C(0), flow.stored.storage.flush_clocks)
-        super().__init__(m, flow.stored, drive, inputs, family)
+        super().__init__(m, flow.stored, drive, inputs, link.family)
 
     def _is_wire(self, place: Place) -> bool:
         node = self.graph.nodes[place[0]]
@@ -70,7 +62,7 @@ class _Flowing(Datapath):
         start = (~code if number.inverted else code) % (1 << size)
         if _is_constant(node):
             return replace(number, wires=C(start, size), name=f"{node.values[0] * 2.0**node.lsb:g}")
-        if self._is_wire(place) or place[0] in self._resets:
+        if self._is_wire(place) or place[0] in self._resets or place in self._held:
             signal = Signal(size, name=number.wires.name, init=start)
             if self._is_wire(place) and node.kind in (Kind.INPUT, Kind.COPY):
                 return replace(number, wires=second(signal))
@@ -85,8 +77,16 @@ class _Flowing(Datapath):
             value = source.stored(self.stored.storage.registers[place], register.inverted)
             if self._is_wire(place):
                 self.m.d.comb += noted(register.wires, self._note(place[0], sources)).eq(value)
+            elif place in self._held:
+                with self.m.If(self._is_arriving):
+                    self.m.d.sync += register.wires.eq(value)
             else:
                 self.m.d.sync += register.wires.eq(value)
+
+    @property
+    def _is_arriving(self) -> Value:
+        """High while a real word is one clock from the outputs."""
+        return self._read(self.graph.outputs[VALID].delayed(-1)).stored(Word(0, 1))
 
     def _note(self, index: int, sources: dict[Place, Number]) -> str:
         """Return the note of the adder that drives a wire. Yosys keeps any one of their names."""

@@ -1,18 +1,21 @@
 """A block's graph as a pipeline that runs at every clock: its timing, its limbs and its memory."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from hilbertgen.design.graph import Graph, Kind, Tap
 from hilbertgen.hdl.machines.base import BlockJob
 from hilbertgen.hdl.machines.pipelined.plan import Stored
 from hilbertgen.hdl.machines.unrolled.clocked import FLAGS, VALID, clocked
 from hilbertgen.hdl.machines.unrolled.sharing import Run, shared
+from hilbertgen.hdl.machines.unrolled.tables import is_rom
 from hilbertgen.hdl.planning.interleave import Section
 from hilbertgen.hdl.planning.limbs import Limbs
 from hilbertgen.hdl.planning.polarity import inverted_registers
 from hilbertgen.hdl.planning.schedule import retime, schedule
-from hilbertgen.hdl.planning.storage import Storage, Word, allocate
+from hilbertgen.hdl.planning.storage import Place, Storage, Word, allocate
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,30 @@ class Flow:
     @property
     def latency(self) -> int:
         return self.graph.outputs[VALID].delay
+
+    @cached_property
+    def output_registers(self) -> frozenset[Place]:
+        """The registers that drive the outputs; none, unless that is all that any of them does.
+
+        They may then be loaded for real words alone, and so keep the last.
+        """
+        nodes, wires, places = self.graph.nodes, set[int](), set[Place]()
+        waiting = [tap for name, tap in self.graph.outputs.items() if name != VALID]
+        while waiting:
+            tap = waiting.pop()
+            node = nodes[tap.node]
+            if tap.delay or not (node.is_wire or is_rom(node)):
+                places.add((tap.node, tap.delay))
+            elif node.kind is Kind.COPY and node.taps:
+                wires.add(tap.node)
+                waiting += node.taps
+            else:
+                return frozenset()
+        first_held = dict.fromkeys(wires, 0) | dict(sorted(places, reverse=True))
+        read = [tap for index, node in enumerate(nodes) if index not in wires for tap in node.taps]
+        is_shared = any(tap.delay >= first_held.get(tap.node, math.inf) for tap in read)
+        is_chained = len(first_held) < len(wires) + len(places)
+        return frozenset() if is_shared or is_chained else frozenset(places)
 
 
 def constants(graph: Graph) -> set[int]:

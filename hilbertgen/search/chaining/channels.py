@@ -1,18 +1,14 @@
 """From a request to the channel that a chain must keep, and to the blocks that end it."""
 
-import math
-from collections.abc import Iterator
-
-from hilbertgen.design.chains.channel import ChainProblem, Channel, Span, room_to_mirrors
+from hilbertgen.design.chains.channel import ChainProblem, Channel
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.graph.cordic import LEVELS, PHASE_BITS, Polar
 from hilbertgen.design.problem import Goal
 from hilbertgen.design.request import DETECTABLE, Request, share_of
 from hilbertgen.design.streams import Format
+from hilbertgen.search.chaining.skirts import NO_ROOM, skirts_of
 from hilbertgen.search.chaining.staging import Order
 
-#: With no rate change and no `--transition`, each skirt is this share of the band.
-_USUAL_SKIRT = 0.5
 #: The share of the rejection that a mixer's spurs may take.
 _SPURS = 0.5
 
@@ -80,88 +76,45 @@ def order_of(request: Request) -> Order:
 
 def channel_of(request: Request) -> Channel:
     """Return what is to be kept and stopped. A band that leaves no room for skirts is refused."""
-    if request.interpolate > 1:
-        return _rising(request)
-    spec, (low, high) = request.spec, request.spec.band
-    centre = 0.0 - 2 * request.cycles if request.shifts_first else (low + high) / 2
-    band = (low, high) if request.shifts_first else (low - centre, high - centre)
-    is_lowpass = not request.shifts and request.shifts_first and request.output == "real"
-    halves = request.input == "real" and not is_lowpass
+    skirts = skirts_of(request)
+    if skirts.narrowest.width < NO_ROOM:
+        raise RequestError(f"The band reaches {skirts.narrowest.obstacle.value}.")
+    low, high = request.spec.band
+    below, above = low - skirts.below.width, high + skirts.above.width
+    ripple, rejection = request.spec.limits
+    one_sided = request.input == "real" and not request.is_lowpass
+    if (ratio := request.interpolate) > 1:
+        return Channel(
+            centre=0.0,
+            band=(low / ratio, high / ratio),
+            skirts=(below / ratio, above / ratio),
+            ripple=ripple,
+            leak=share_of(rejection),
+            ratio=ratio,
+            rises=True,
+            sidebands=one_sided,
+            stops_dc=one_sided,
+        )
     follows = request.tunable and request.shifts_first
-    rooms = [_room_to_aliases(request), *_room_to_images(request, centre, band, halves)]
-    asked = request.transition / spec.nyquist if request.transition else math.inf
-    if request.decimate == 1 and not request.transition:
-        asked = _USUAL_SKIRT * (high - low)
-    # At one rate, the two skirts must leave something between them to stop.
-    most = min(asked, (2 - high + low) / 2 if request.decimate == 1 else math.inf)
-    below, above = (min(most, *side) for side in zip(*rooms, strict=True))
-    ripple, rejection = spec.limits
+    if request.shifts_first:
+        centre, origin = 0.0 if follows else 0.0 - 2 * request.cycles, 0.0
+    else:
+        centre = origin = (low + high) / 2
+    passes_dc = centre + below - origin < -NO_ROOM
+    passes_nyquist = centre + above - origin > 1 + NO_ROOM
+    # A tone in a skirt may come out on both sides only if that was asked for, or cannot be seen.
+    ignores_sides = passes_dc or passes_nyquist or _only_levels(request)
+    has_sides = one_sided and not follows and request.output != "real"
     return Channel(
-        centre=0.0 if follows else centre,
-        band=band,
-        skirts=(band[0] - below, band[1] + above),
+        centre=centre,
+        band=(low - origin, high - origin),
+        skirts=(below - origin, above - origin),
         ripple=ripple,
         leak=share_of(rejection),
         ratio=request.decimate,
-        halves=halves,
+        halves=one_sided,
         sidebands=request.receives,
         follows=follows,
-        spares=halves and not follows and request.output != "real",
+        spares=has_sides and ignores_sides,
+        stops_dc=one_sided,
     )
-
-
-def _rising(request: Request) -> Channel:
-    """A real band is told from its mirror image, unless it is given as one round zero."""
-    spec, (low, high), ratio = request.spec, request.spec.band, request.interpolate
-    is_sideband = spec.bandwidth is None
-    rooms = room_to_mirrors((low, high), 1) if is_sideband else (2 - high + low,) * 2
-    below, above = (min(room, (request.transition or math.inf) / spec.nyquist) for room in rooms)
-    ripple, rejection = spec.limits
-    return Channel(
-        centre=0.0,
-        band=(low / ratio, high / ratio),
-        skirts=((low - below) / ratio, (high + above) / ratio),
-        ripple=ripple,
-        leak=share_of(rejection),
-        ratio=ratio,
-        rises=True,
-        sidebands=is_sideband,
-    )
-
-
-def _room_to_aliases(request: Request) -> Span:
-    """Return how far the band is from what would fold onto it, below and above."""
-    (low, high), nyquist = request.spec.band, 1 / request.decimate
-    is_real = request.output == "real" and not request.shifts_first and not request.tunable
-    if request.receives:
-        rooms = room_to_mirrors((low, high), nyquist)
-    elif is_real and request.decimate > 1:
-        shift = 2 * request.cycles * (-1 if request.sideband == "lower" else 1)
-        rooms = room_to_mirrors((low + shift, high + shift), nyquist)
-    else:
-        rooms = (2 * nyquist - high + low,) * 2
-    if min(rooms) < 1e-9:
-        raise NoRoomError
-    return rooms
-
-
-def _room_to_images(request: Request, centre: float, band: Span, halves: bool) -> Iterator[Span]:
-    """A real input has the band's mirror image too. A port may move the band away from that."""
-    edges = centre + band[0], centre + band[1]
-    if halves and edges[0] > 1e-9 and edges[1] < 1 - 1e-9:
-        yield room_to_mirrors(edges, 1)
-    elif halves and not request.tunable:
-        spec = request.spec
-        low, high, margin = (each * spec.nyquist for each in (*edges, band[1]))
-        advice = f"Give a --centre over {margin:g} and under {spec.nyquist - margin:g}"
-        others = "; or --input iq, or --output real for a plain low-pass" * (not request.shifts)
-        raise RequestError(
-            f"The band is {low:g} to {high:g} at the input, and a real input has only what lies "
-            f"between 0 and {spec.nyquist:g}. "
-            + (advice + others if 2 * margin < spec.nyquist else "Give a smaller --bandwidth")
-            + "."
-        )
-
-
-class NoRoomError(Exception):
-    """The band would fold onto itself."""

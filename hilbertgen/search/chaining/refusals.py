@@ -1,31 +1,77 @@
-"""Why a request can have no chain, and what would work. Nothing here solves anything."""
+"""Why a band cannot be had at a rate, and the changes that may help. Nothing here solves anything.
 
-import math
-from contextlib import suppress
-from dataclasses import replace
+`search.remedies` tries those changes, and words the refusal.
+"""
 
-from hilbertgen.design.chains.areas import Setting
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
 from hilbertgen.design.chains.channel import room_to_mirrors
 from hilbertgen.design.chains.layouts import MOST_COEFFICIENTS, layouts
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.filters.estimates import MAX_SPAN
+from hilbertgen.design.filters.response import measure
 from hilbertgen.design.request import MAX_LANES, Request
+from hilbertgen.design.structures.cascading import transition_of
+from hilbertgen.design.structures.fir import Fir
 from hilbertgen.design.units import counted
-from hilbertgen.search.chaining.channels import NoRoomError, channel_of, order_of
-from hilbertgen.stages.pairs import MAX_AREA
+from hilbertgen.search.chaining import changes
+from hilbertgen.search.chaining.changes import Changes
+from hilbertgen.search.chaining.channels import order_of
+from hilbertgen.search.chaining.skirts import (
+    NO_ROOM,
+    Obstacle,
+    Skirts,
+    against_folding,
+    band_at_input,
+    narrowest_of,
+    skirts_of,
+)
+from hilbertgen.search.planner import problem_of
+from hilbertgen.stages.pairs import MAX_AREA, pairs
 
-_LIMITS = f"{MOST_COEFFICIENTS} coefficients in one filter, or {MAX_SPAN} samples of history"
+_AT_THE_INPUT = Obstacle.DC, Obstacle.NYQUIST, Obstacle.CARRIER
+_AT_THE_OUTPUT = Obstacle.ALIASES, Obstacle.REAL_OUTPUT, Obstacle.TUNING
 
 
-def check_chain(request: Request) -> None:
-    _check_options(request)
-    _check_outputs(request)
-    if not _works(request):
-        raise RequestError(_too_sharp(request))
-    _check_area(order_of(request).setting)
+@dataclass(frozen=True)
+class Remedy:
+    """Changes of one kind, the least first; and a sentence with a place for the flags."""
+
+    changes: Callable[[], Iterable[Changes]]
+    wording: str = "Give {}"
+    #: What is added to the sentence if no lesser change would have passed.
+    least: str = ""
 
 
-def _check_options(request: Request) -> None:
+@dataclass(frozen=True)
+class Fault:
+    """A sentence on what is wrong. A change has mended it once no fault of its `kind` is left."""
+
+    kind: object
+    cause: str
+    remedies: Sequence[Remedy] = ()
+    #: What is said if no remedy helps.
+    otherwise: str = "Give a narrower band, further from DC and Nyquist, or a looser spec"
+
+
+def fault_of(request: Request) -> Fault | None:
+    """Return the first reason why a request's band or outputs do not suit its rates."""
+    if request.is_chain:
+        return _of_skirts(request) or _of_words(request) or _of_area(request)
+    if request.is_one_filter and request.decimate > 1:
+        return _at_half_rate(request)
+    return None
+
+
+def likely_area(request: Request) -> float:
+    """Return the area that formulas give a chain with no fault; nothing for any other core."""
+    return layouts(order_of(request).setting)[0].area if request.is_chain else 0
+
+
+def check_chain_options(request: Request) -> None:
+    """Refuse the options that a chain cannot act on."""
     spec = request.spec
     unsuited = {
         "--coefficients": request.coefficients is not None,
@@ -58,85 +104,217 @@ def _check_options(request: Request) -> None:
         raise RequestError("--bandwidth keeps both sides of the centre. Leave out --sideband.")
 
 
-def crossing(request: Request) -> str | None:
-    """Say if the real part of a raised and shifted band would fold onto itself."""
-    spec, shift, way = request.spec, request.shift or 0, -1 if request.sideband == "lower" else 1
-    is_lowpass = request.input == "real" and spec.bandwidth and not shift
-    if request.interpolate == 1 or request.output != "real" or is_lowpass:
+def _at_half_rate(request: Request) -> Fault | None:
+    """Return what would fold onto the band of one filter whose every second output is dropped."""
+    skirts = narrowest_of(against_folding(request))
+    if skirts.narrowest.width < NO_ROOM:
+        return _no_room(request, skirts)
+    if request.band_limited:
         return None
-    low, high = sorted(way * edge * spec.nyquist for edge in spec.band)
-    top = spec.nyquist * request.interpolate
-    if min(room_to_mirrors((low + shift, high + shift), top)) > 0:
+    if all("transition" in pair.structure.takes for pair in pairs(request.structure)):
+        return _too_wide_a_transition(request, skirts)
+    band, unless = _band(request), "--band-limited if nothing lies outside the band"
+    flag = "--coefficients" if request.coefficients else f"--structure {request.structure}"
+    if request.gives_real:
+        cause = (
+            f"At half rate, other frequencies would fold onto the band {band} in a real output, "
+            f"as {flag} stops none"
+        )
+        if request.coefficients:
+            return Fault("half rate", cause, otherwise=f"Give {unless}; or keep the full rate")
+        return Fault("half rate", cause, otherwise=f"Leave out --structure, or give {unless}")
+    if request.coefficients and not _covers_mirror_band(request):
+        cause = (
+            f"At half rate, the mirror image of the band {band} about {request.spec.nyquist / 2:g} "
+            "would fold onto it, as the taps of --coefficients are no Hilbert filter there"
+        )
+        return Fault("half rate", cause, otherwise=f"Give {unless}; or keep the full rate")
+    return None
+
+
+def _too_wide_a_transition(request: Request, skirts: Skirts) -> Fault | None:
+    most = skirts.narrowest.width
+    if transition_of(problem_of(request)) <= most + NO_ROOM:
         return None
-    across = "DC" if abs(low + high + 2 * shift) < top else f"Nyquist, {top:.10g}"
-    return (
-        f"The band would lie from {low + shift:.10g} to {high + shift:.10g}, and in a real output "
-        f"it would fold across {across}. Give a --shift over {max(-low, 0):.10g} and under "
-        f"{min(top - high, top):.10g}, or --output iq."
+    cause = f"At half rate, the skirts of --structure {request.structure} would fold onto its band"
+    widths = (most * request.spec.nyquist * share for share in (1, 0.5))
+    found = [{"transition": float(f"{width:.10g}")} for width in widths]
+    return Fault("half rate", cause, [Remedy(lambda: found)], "Leave out --structure")
+
+
+def _covers_mirror_band(request: Request) -> bool:
+    """Whether imported taps stop the negative frequencies that half rate folds onto their band."""
+    imported, (low, high) = request.coefficients, request.spec.band
+    assert imported, "the taps are given"
+    taps = imported.sign * Fir(imported.side, imported.stride, imported.gap).taps()
+    # Edges that were measured from the taps are seldom exact mirrors of each other.
+    is_asked = bool({"ripple", "rejection"} & set(imported.given))
+    return measure(taps, 1 - high, 1 - low).ripple <= request.spec.tolerance * (
+        1 if is_asked else 2
     )
 
 
-def _check_outputs(request: Request) -> None:
-    """Refuse outputs that the clock cannot carry, or that a fixed shift would fold."""
-    ratio, lanes = request.interpolate, request.samples_per_clock
-    if (width := lanes * ratio // request.burst) > MAX_LANES:
-        pace, fs = f"--clocks-per-sample {ratio}", request.spec.fs
-        if fs and (request.clock or not request.clocks_per_sample):
-            pace = f"--clock {fs * ratio / lanes:.10g}"
-        raise RequestError(
-            f"With {counted(request.clocks_per_sample or 1, 'clock')} for each input, "
-            f"--interpolate {ratio} would give {width} outputs in a word, and a word has at most "
-            f"{MAX_LANES}. Give {pace}, for {counted(lanes, 'output')} at each clock."
+def _of_skirts(request: Request) -> Fault | None:
+    skirts = skirts_of(request)
+    if skirts.narrowest.width < NO_ROOM:
+        return _no_room(request, skirts)
+    if layouts(order_of(request).setting):
+        return None
+    width, obstacle = skirts.narrowest
+    limit = f"{MOST_COEFFICIENTS} coefficients in one filter, or {MAX_SPAN} samples of history"
+    if request.decimate > 1 or request.interpolate > 1:
+        limit += " at the higher rate"
+    distance = f"{width * request.spec.nyquist:.4g}{' Hz' * bool(request.spec.fs)}"
+    cause = (
+        f"The band {_band(request)} is only {distance} from {obstacle.value}, so "
+        f"{_rates(request)} it needs over {limit}"
+    )
+    if obstacle is Obstacle.TRANSITION and request.transition:
+        cause = f"--transition is {request.transition:g}, which would take over {limit}"
+    return Fault(_kind(obstacle), cause, _for_more_room(request, skirts))
+
+
+def _no_room(request: Request, skirts: Skirts) -> Fault:
+    """Return the fault of a band that would fold onto itself, or that the input cannot have."""
+    spec, obstacle = request.spec, skirts.narrowest.obstacle
+    if obstacle in _AT_THE_INPUT:
+        return _outside_the_input(request, skirts)
+    band, nyquist = f"The band {_band(request)}", request.output_nyquist * spec.nyquist
+    cause = f"{band} does not fit the output's rate, 1 / {request.decimate} of the input's"
+    if obstacle is Obstacle.REAL_OUTPUT:
+        cause = crossing(request) or cause
+    elif obstacle is Obstacle.TUNING and request.shifts_first:
+        cause = f"{band} is wider than a real input's whole spectrum, so --tunable has no range"
+    elif obstacle is Obstacle.TUNING:
+        cause = (
+            f"{band} is wider than the {nyquist:.10g} that a real output holds {_rates(request)}, "
+            "so it would fold at every tuning"
         )
-    if not request.tunable and (fault := crossing(request)):
-        raise RequestError(fault)
+    return Fault(_kind(obstacle), cause, _for_more_room(request, skirts))
 
 
-def _too_sharp(request: Request) -> str:
-    spec, band = request.spec, f"The band {request.spec.describe_band()}"
-    if request.transition and _works(wider := replace(request, transition=None)):
-        width = request.transition
-        while width < spec.nyquist and not _works(replace(wider, transition=width)):
-            width = float(f"{1.3 * width:.2g}")
-        fault = f"--transition is {request.transition:g}, which would take over {_LIMITS}"
-        return f"{fault}. Give --transition {width:g}."
-    if request.interpolate > 1:
-        advice = "Narrow it, loosen the spec, or raise the rate by less."
-        return f"{band} is so near its images that it needs over {_LIMITS}. {advice}"
-    fault = f"{band} does not fit the output's rate, 1 / {request.decimate} of the input's"
-    with suppress(NoRoomError):
-        channel_of(request)
-        fault = f"{band} leaves so little room that it needs over {_LIMITS}"
-    if not (factor := _largest_factor(request)):
-        return f"{fault}. Move its edges away from 0 and Nyquist, or loosen the spec."
-    flag = f"--decimate {factor},"
-    if request.out_rate:
-        flag = f"--out-rate {2 * spec.nyquist / factor:.10g}, which is --decimate {factor} and"
-    return f"{fault}. Give {flag} the largest that works."
+def _outside_the_input(request: Request, skirts: Skirts) -> Fault:
+    nyquist = request.spec.nyquist
+    low, high = (edge * nyquist for edge in band_at_input(request))
+    half = (high - low) / 2
+    cause = (
+        f"The band is {low:g} to {high:g} at the input, and a real input has only what lies "
+        f"between 0 and {nyquist:g}"
+    )
+    wording = f"Give a --centre over {half:g} and under {nyquist - half:g}, such as {{}}"
+    if not request.shifts:
+        wording += "; or --input iq, or --output real for a plain low-pass"
+    centres = Remedy(partial(changes.centre_inside, request, skirts), wording)
+    return Fault(_kind(Obstacle.DC), cause, [centres], "Give a smaller --bandwidth")
 
 
-def _check_area(setting: Setting) -> None:
-    if setting.takes.lanes > 1 and (area := layouts(setting)[0].area) > MAX_AREA:
-        raise RequestError(
-            f"At {setting.takes.lanes} samples a clock, the chain would take about "
-            f"{round(area, -3):,.0f} logic cells, past the limit of {MAX_AREA:,}. "
-            "Take fewer samples a clock or fewer bits, or loosen the spec."
-        )
+def crossing(request: Request) -> str | None:
+    """Say if the band would fold onto itself in a real output, at its shift or its default one."""
+    spec, nyquist = request.spec, request.output_nyquist * request.spec.nyquist
+    if not request.may_fold_at_output:
+        return None
+    way = 1 if request.sideband == "upper" else -1
+    low, high = sorted(way * edge * spec.nyquist + (request.shift or 0) for edge in spec.band)
+    if min(room_to_mirrors((low, high), nyquist)) > NO_ROOM * spec.nyquist:
+        return None
+    fold = round((low + high) / 2 / nyquist) * nyquist
+    across = f"{fold:.10g}, a multiple of its Nyquist" if fold else "DC"
+    if fold == nyquist:
+        across = f"its Nyquist, {nyquist:.10g}"
+    return (
+        f"The band would lie from {low:.10g} to {high:.10g}, and with --output real it would fold "
+        f"across {across}"
+    )
 
 
-def _works(request: Request) -> bool:
-    try:
-        return bool(layouts(order_of(request).setting))
-    except NoRoomError:
-        return False
+def _kind(obstacle: Obstacle) -> object:
+    """A change of the ratio moves all that lies at the output, so those obstacles count as one."""
+    return _AT_THE_OUTPUT if obstacle in _AT_THE_OUTPUT else obstacle
 
 
-def _largest_factor(request: Request) -> int | None:
-    low, high = request.spec.band
-    widest = min(math.ceil(2 / (high - low)), request.decimate - 1)
-    for factor in range(widest, 0, -1):
-        with suppress(RequestError, NoRoomError):
-            other = replace(request, decimate=factor, out_rate=None)
-            if not other.is_chain or _works(other):
-                return factor
-    return None
+def _for_more_room(request: Request, skirts: Skirts) -> list[Remedy]:
+    """Return the remedies for the narrowest skirt, those that change the job least first."""
+
+    def remedy(make: Callable[[Request, Skirts], Iterable[Changes]], *words: str) -> Remedy:
+        return Remedy(partial(make, request, skirts), *words)
+
+    obstacle, found = skirts.narrowest.obstacle, list[Remedy]()
+    if obstacle is Obstacle.TRANSITION:
+        found.append(remedy(changes.wider_transition))
+    if obstacle in _AT_THE_INPUT and not request.transition:
+        widest = [
+            {"transition": float(f"{2 * skirts.narrowest.width * request.spec.nyquist:.10g}")}
+        ]
+        found.append(Remedy(lambda: widest, f"Give {{}} if nothing lies near {obstacle.value}"))
+    if obstacle in _AT_THE_OUTPUT:
+        least = f", the {'lowest' if request.out_rate else 'largest'} that works"
+        fewer = [remedy(changes.less_decimation, "Give {}", least)]
+        moved = []
+        if request.may_fold_at_output and not request.tunable:
+            moved = [remedy(changes.shift_inside, f"Give {{}}{_or_any_shift(request)}")]
+        found += moved + fewer if request.shift else fewer + moved
+        if request.may_fold_at_output:
+            found.append(Remedy(lambda: [{"output": "iq"}]))
+    else:
+        found.append(remedy(changes.less_interpolation))
+    found.append(remedy(changes.narrower_band))
+    elsewhere = "Lower the rate with another core first, and give this one {}"
+    return [*found, remedy(changes.lower_input_rate, elsewhere)]
+
+
+def _or_any_shift(request: Request) -> str:
+    """Name the shifts at which a raised band stays within a real output."""
+    spec, way = request.spec, 1 if request.sideband == "upper" else -1
+    if request.interpolate == 1:
+        return ""
+    low, high = sorted(way * edge * spec.nyquist for edge in spec.band)
+    top = spec.nyquist * request.interpolate
+    return f", or another --shift over {max(-low, 0):.10g} and under {min(top - high, top):.10g}"
+
+
+def _of_words(request: Request) -> Fault | None:
+    """Return the fault of outputs that the clock cannot carry."""
+    ratio, lanes, fs = request.interpolate, request.samples_per_clock, request.spec.fs
+    if (width := lanes * ratio // request.burst) <= MAX_LANES:
+        return None
+    pace: Changes = {"clocks_per_sample": ratio}
+    if fs and (request.clock or not request.clocks_per_sample):
+        pace = {"clock": float(f"{fs * ratio / lanes:.10g}")}
+    cause = (
+        f"With {counted(request.clocks_per_sample or 1, 'clock')} for each input, "
+        f"--interpolate {ratio} would give {width} outputs in a word, and a word has at most "
+        f"{MAX_LANES}"
+    )
+    wording = f"Give {{}}, for {counted(lanes, 'output')} at each clock"
+    return Fault("words", cause, [Remedy(lambda: [pace], wording)], "Raise the rate by less")
+
+
+def _of_area(request: Request) -> Fault | None:
+    lanes = order_of(request).setting.takes.lanes
+    if lanes == 1 or (area := likely_area(request)) <= MAX_AREA:
+        return None
+    cause = (
+        f"At {lanes} samples a clock, the chain would take about {round(area, -3):,.0f} logic "
+        f"cells, past the limit of {MAX_AREA:,}"
+    )
+    return Fault(
+        "area", cause, otherwise="Take fewer samples a clock or fewer bits, or loosen the spec"
+    )
+
+
+def _band(request: Request) -> str:
+    """Return the flags that gave a request its band."""
+    spec = request.spec
+    flags = {"low": spec.low, "high": spec.high, "bandwidth": spec.bandwidth}
+    if request.shifts_first and request.shift:
+        flags["centre"] = -request.shift
+    return "of " + " ".join(f"--{name} {value:.10g}" for name, value in flags.items() if value)
+
+
+def _rates(request: Request) -> str:
+    """Return a phrase with the flags that gave a request its rates."""
+    flags = {"fs": request.spec.fs, "out-rate": request.out_rate}
+    if not request.out_rate:
+        flags |= {"decimate": request.decimate, "interpolate": request.interpolate}
+    given = [f"--{name} {value:.10g}" for name, value in flags.items() if value and value != 1]
+    return f"at {' '.join(given) or 'one rate'}"

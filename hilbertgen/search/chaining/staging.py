@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -13,13 +14,15 @@ from hilbertgen.design.chains.areas import Setting
 from hilbertgen.design.chains.cascade import Cascade, Subfilter, in_turn, worst_gain
 from hilbertgen.design.chains.channel import ChainProblem, is_whole_turn
 from hilbertgen.design.filters.response import stretch
-from hilbertgen.design.graph.cordic import Follower, Polar
+from hilbertgen.design.graph.cordic import Follower, Polar, Shifter
 from hilbertgen.design.problem import Goal, Problem
 from hilbertgen.design.streams import Format
 from hilbertgen.hdl.machines.base import ChainJob
 from hilbertgen.search.blocks import best_block, mixer_for
 from hilbertgen.search.chaining.subfilters import best_subfilter
+from hilbertgen.sim.reference import MAX_BIAS
 from hilbertgen.stages.base import Stage
+from hilbertgen.stages.blocks import ShifterStage, stream_after
 from hilbertgen.stages.limiter import LimiterStage
 from hilbertgen.stages.subfilters import SubfilterStage
 
@@ -29,6 +32,8 @@ _ROUNDING = 0.8
 _MOST_ERROR = 8
 #: The outputs of a quarter-rate tone's period; and the lags tried, as each may change the machine.
 _QUARTERS, _TRIES = 4, 4
+#: The mean error that a mixer may leave on the outputs, in their LSBs. The filters have the rest.
+_MIXER_BIAS = MAX_BIAS / 2
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,11 @@ class Order:
         """The clocks of a word at the higher rate."""
         return self.clocks // self.burst
 
+    @property
+    def keeps_phase(self) -> bool:
+        """Whether no fixed shift was asked for, so that the chain's own mixers must cancel."""
+        return not (self.centres or self.is_free or self.shift)
+
     @cached_property
     def setting(self) -> Setting:
         problem, channel, takes = self.problem, self.problem.channel, self.takes
@@ -67,8 +77,17 @@ class Order:
             names = "iq" if channel.sidebands else takes.parts
             lanes = takes.lanes * channel.ratio // self.burst
             takes = replace(takes, fields=dict.fromkeys(names, takes.width), lanes=lanes)
-        stock, aims = (problem.ram == "auto", problem.dsp), (self.centres, self.is_free)
+        stock = problem.ram == "auto", problem.dsp
+        aims = self.centres, self.is_free, self.keeps_phase
         return Setting(channel, takes, self.interval, takes.width - self.lsb, *stock, *aims)
+
+
+class _Mixer(NamedTuple):
+    """A mixer that is yet to be built: what it must do, the stream that it takes, and its place."""
+
+    block: Shifter
+    takes: Format
+    place: int
 
 
 class Stager:
@@ -104,17 +123,26 @@ class Stager:
         self.error = 0.0
 
     def _build(self) -> None:
-        order, channel, moved = self.order, self.channel, 0.0
+        order, channel = self.order, self.channel
+        mixer: _Mixer | None = None
         filters = self.cascade.filters[:: -1 if channel.rises else 1]
         for number, (sub, share) in enumerate(zip(filters, self._shares(filters), strict=True)):
             if number == self.cascade.mixes_at:
-                moved = -channel.centre
-                self._shift(moved, channel.follows, self.cascade.mixer_gain)
+                mixer = self._leave_room_for_mixer()
             self._filter(sub, share, is_last=number == len(filters) - 1)
+        moved = 0.0 if self.cascade.mixes_at is None else -channel.centre
+        is_short = False
+        if mixer:
+            stage = self._insert_mixer(mixer)
+            is_short = stage.arithmetic.counts_places
+            if order.keeps_phase:
+                moved = 2 * stage.exact_cycles * float(mixer.takes.rate)
         if order.is_free:
             self._shift(0, is_needed=not self.stream.is_complex)
         else:
-            self._last_shift(-channel.centre * order.centres - moved)
+            self._last_shift(
+                -channel.centre * order.centres - moved, is_short and order.keeps_phase
+            )
         if order.out_width:
             self._add(LimiterStage.after(self.stream, order.out_width))
             i, q = (min(peak, 1 << order.out_width - 1) for peak in self.reach[:2])
@@ -226,40 +254,91 @@ class Stager:
         peaks = i * part + slack, (q * part + slack) * bool(q), size + 2 * slack
         self.reach = tuple(map(math.ceil, peaks))
 
-    def _last_shift(self, left: float) -> None:
+    def _leave_room_for_mixer(self) -> _Mixer | None:
+        """Go on behind the mixer that brings the centre to zero, if one is needed."""
+        channel = self.channel
+        if is_whole_turn(channel.centre, self._one_in) and not channel.follows:
+            return None
+        block = self._shifter(-channel.centre, channel.follows, self.cascade.mixer_gain)
+        mixer = _Mixer(block, self.stream, len(self.stages))
+        self.stream = stream_after(block, self.stream)
+        self._restart(block.reach_after)
+        return mixer
+
+    def _insert_mixer(self, mixer: _Mixer) -> ShifterStage:
+        """Build the mixer, now that the delay of the filters behind it is known.
+
+        Where a later shift takes the band back, the tone starts that delay early. The two then
+        cancel, and the output has the phase of the input.
+        """
+        block, takes, behind = mixer.block, mixer.takes, self.stages[mixer.place :]
+        if not self.order.centres and not self.order.is_free:
+            delay = sum(each.delay * float(takes.rate / each.plan.takes.rate) for each in behind)
+            frequency = -self.channel.centre / 2 / float(takes.rate)
+            block = replace(block, start=round(frequency * delay % 1, 12))
+        # The filters bring a mean error up with what is left of a real tone, and to their LSB.
+        gain = (2 if self.channel.halves else 1) / block.gain
+        scale = gain * 2.0 ** (stream_after(block, takes).lsb - self.order.lsb)
+        most_bias = _MIXER_BIAS / scale
+        stage = best_block(block, takes, self._clocks(takes), self.goal, self.cells, most_bias)
+        self.stages.insert(mixer.place, stage)
+        return cast(ShifterStage, stage)
+
+    def _last_shift(self, left: float, never_drifts: bool) -> None:
         """Shift by what is `left` to put the band where it belongs, and then by what was asked."""
         order = self.order
         is_real = order.is_real and (
             self.stream.is_complex or order.tunes_last or bool(order.shift)
         )
         if order.tunes_last:
-            self._shift(left)
+            self._shift(left, never_drifts=never_drifts)
             self._shift(0, tunable=True, conjugate=order.conjugate, is_real=is_real)
         else:
             by = order.shift + (-left if order.conjugate else left)
             needs_q = not order.is_real and not self.stream.is_complex
-            self._shift(by, conjugate=order.conjugate, is_real=is_real, is_needed=needs_q)
+            self._shift(
+                by,
+                conjugate=order.conjugate,
+                is_real=is_real,
+                is_needed=needs_q,
+                never_drifts=never_drifts,
+            )
 
     def _shift(
         self,
         by: float,
         tunable: bool = False,
-        gain: float = 1,
         conjugate: bool = False,
         is_real: bool = False,
         is_needed: bool = False,
+        never_drifts: bool = False,
     ) -> None:
         """Shift by a fraction of the higher rate's Nyquist, unless there is nothing to do."""
-        one_in = int(self.channel.scale / self.stream.rate)
-        is_still = is_whole_turn(by, one_in) and not tunable and not conjugate
+        is_still = is_whole_turn(by, self._one_in) and not tunable and not conjugate
         if is_still and not is_real and not is_needed:
             return
+        block = replace(
+            self._shifter(by, tunable),
+            conjugate=conjugate,
+            is_real=is_real,
+            is_still=is_still,
+            never_drifts=never_drifts,
+        )
+        self._add_block(block)
+        self._restart(block.reach_after)
+
+    @property
+    def _one_in(self) -> int:
+        """The samples at the chain's higher rate for each of the stream so far."""
+        return int(self.channel.scale / self.stream.rate)
+
+    def _shifter(self, by: float, tunable: bool, gain: float = 1) -> Shifter:
+        """Return a block that shifts the stream so far by a fraction of the higher Nyquist."""
+        one_in = self._one_in
         cycles = 0.0 if is_whole_turn(by, one_in) else (by * one_in / 2 + 0.5) % 1 - 0.5
         accuracy = gain * self.order.accuracy
         block = mixer_for(self.stream, self.order.lsb, cycles, tunable, accuracy, self.reach)
-        block = replace(block, conjugate=conjugate, is_real=is_real, is_still=is_still, gain=gain)
-        self._add_block(block)
-        self._restart(block.reach_after)
+        return replace(block, gain=gain)
 
     def _add_block(self, block: Follower) -> None:
         self._add(best_block(block, self.stream, self._clocks(self.stream), self.goal, self.cells))

@@ -12,8 +12,8 @@ from hilbertgen.stages.subfilters import SUBFILTERS, SubfilterStage
 
 #: The shares of its error that a filter is given, one after another, until it has no bias.
 _SHARES = 1, 0.3, 0.05, 0
-#: A bias under this share of the limit leaves room for signals other than those measured.
-_SURELY = 0.6
+#: A bias under this share of the limit leaves room for that of a mixer.
+_SURELY = 0.5
 #: However many clocks it has, a graph takes at least so many cells, and so many for each
 #: coefficient, beside a register for each phase.
 _CELLS, _CELLS_A_COEFFICIENT = 100, 14

@@ -1,0 +1,147 @@
+"""How wide each skirt of a request's band may be, and what sets that.
+
+Widths and frequencies are fractions of the input's Nyquist.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from enum import Enum
+from typing import NamedTuple
+
+from hilbertgen.design.chains.channel import Span, room_to_mirrors
+from hilbertgen.design.request import Request
+
+#: A skirt that is narrower than this leaves no room at all.
+NO_ROOM = 1e-9
+#: With no rate change and no `--transition`, each skirt is this share of the band.
+_USUAL_SKIRT = 0.5
+#: The share of a tunable band's spare room that its skirts may take, unless they are asked for.
+_TUNABLE_SHARE = 0.5
+
+
+class Obstacle(Enum):
+    """What a skirt must end at. Each value names it in a message."""
+
+    TRANSITION = "the end of --transition"
+    ALIASES = "its aliases"
+    IMAGES = "its images"
+    REAL_OUTPUT = "its mirror image in a real output"
+    TUNING = "both ends of its tuning range"
+    DC = "DC"
+    NYQUIST = "Nyquist"
+    CARRIER = "the carrier"
+
+
+class Skirt(NamedTuple):
+    width: float
+    obstacle: Obstacle
+
+
+class Skirts(NamedTuple):
+    below: Skirt
+    above: Skirt
+
+    @classmethod
+    def of(cls, widths: Span, obstacle: Obstacle) -> "Skirts":
+        return cls(Skirt(widths[0], obstacle), Skirt(widths[1], obstacle))
+
+    @classmethod
+    def even(cls, width: float, obstacle: Obstacle) -> "Skirts":
+        return cls.of((width, width), obstacle)
+
+    @property
+    def narrowest(self) -> Skirt:
+        return min(self, key=_width)
+
+
+def skirts_of(request: Request) -> Skirts:
+    """Return the widest skirts that a request allows. One with no width means that it folds."""
+    return narrowest_of([*_asked(request), *_at_the_input(request), *against_folding(request)])
+
+
+def narrowest_of(limits: Iterable[Skirts]) -> Skirts:
+    """Return the skirts that keep to all of some limits."""
+    below, above = zip(*limits, strict=True)
+    return Skirts(min(below, key=_width), min(above, key=_width))
+
+
+def _width(skirt: Skirt) -> float:
+    return skirt.width
+
+
+def band_at_input(request: Request) -> Span:
+    """Return the band ahead of any shift. That of a tunable core is at its default."""
+    low, high = request.spec.band
+    centre = -2 * request.cycles if request.shifts_first else 0.0
+    return centre + low, centre + high
+
+
+def band_at_output(request: Request) -> Span:
+    """Return the band behind a shift that comes last, or the mirror image of a lower sideband.
+
+    A real output has both, so either will do, and this way the skirts stay on their sides.
+    """
+    low, high = request.spec.band
+    shift = 2 * request.cycles if request.sideband == "upper" else -2 * request.cycles
+    return low + shift, high + shift
+
+
+def _asked(request: Request) -> Iterator[Skirts]:
+    low, high = request.spec.band
+    if request.transition:
+        yield Skirts.even(request.transition / request.spec.nyquist, Obstacle.TRANSITION)
+    elif request.decimate == request.interpolate:
+        yield Skirts.even(_USUAL_SKIRT * (high - low), Obstacle.TRANSITION)
+
+
+def _at_the_input(request: Request) -> Iterator[Skirts]:
+    """Yield the limits that keep each frequency of the input on its own side.
+
+    Skirts end at DC, Nyquist or the carrier. A `--transition` may reach twice as far, which is
+    where the band's own mirror image begins.
+    """
+    reach = 2 if request.transition else 1
+    low, high = request.spec.band
+    if request.receives:
+        yield Skirts(Skirt(reach * low, Obstacle.CARRIER), _to_nyquist(high, reach))
+    elif request.is_lowpass:
+        yield Skirts.even(_to_nyquist(high, reach).width, Obstacle.NYQUIST)
+    elif request.input == "real":
+        low, high = band_at_input(request)
+        is_tuned = request.tunable and request.shifts_first
+        if is_tuned:
+            yield _leaving_a_range(request, most=(1 - (high - low)) / 2)
+        if not is_tuned or min(low, 1 - high) > NO_ROOM:
+            yield Skirts(Skirt(reach * low, Obstacle.DC), _to_nyquist(high, reach))
+
+
+def _to_nyquist(high: float, reach: int) -> Skirt:
+    return Skirt(reach * (1 - high), Obstacle.NYQUIST)
+
+
+def against_folding(request: Request) -> Iterator[Skirts]:
+    """Yield the limits that let nothing fold onto the band, whatever the form of the output."""
+    low, high = request.spec.band
+    width, nyquist = high - low, request.output_nyquist
+    if request.interpolate > 1:
+        yield Skirts.even(2 - width, Obstacle.IMAGES)
+    elif request.decimate > 1:
+        yield Skirts.even(2 * nyquist - width, Obstacle.ALIASES)
+    else:
+        # The two skirts must leave something between them to stop.
+        yield Skirts.even((2 - width) / 2, Obstacle.IMAGES)
+    if request.receives:
+        yield Skirts.of(room_to_mirrors((low, high), nyquist), Obstacle.ALIASES)
+    if not request.may_fold_at_output:
+        return
+    rooms = room_to_mirrors(band_at_output(request), nyquist)
+    if request.tunable:
+        yield _leaving_a_range(request, most=nyquist - width)
+    if not request.tunable or (request.shift is not None and min(rooms) > NO_ROOM):
+        yield Skirts.of(rooms, Obstacle.REAL_OUTPUT)
+
+
+def _leaving_a_range(request: Request, most: float) -> Skirts:
+    """Return the limit for a tuned band. Skirts of the `most` width would leave it no range."""
+    asked = request.transition / request.spec.nyquist if request.transition else math.inf
+    return Skirts.even(most if asked < most else _TUNABLE_SHARE * most, Obstacle.TUNING)

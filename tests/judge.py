@@ -1,0 +1,231 @@
+"""A judge that knows only the request: ideal tones in and out of the band, DC, and noise.
+
+Reference, model and RTL can all agree on a core that is not what was asked for. So this reads no
+filter and no stage. Of the design file it takes what a user does: `delay`, the output's LSB, the
+bounds on its errors and `tuning_range`. Frequencies are fractions of the input's Nyquist, and
+amplitudes are in input LSBs.
+"""
+
+import numpy as np
+from scipy.signal.windows import blackmanharris
+
+from hilbertgen.report import describe
+from hilbertgen.sim.players import play_hardware
+
+#: Tones lie this share of the band inside its edges, so that they never repeat.
+_INSIDE = 0.000731
+#: The most inputs that go to measuring a mean error.
+_MOST_NOISE = 1_000_000
+
+
+def assert_does_its_job(core, tones=4, engine=None):
+    """Judge a core at its own shift; and a tunable one also at both ends of its range."""
+    reach, shifts = describe.facts(core).get("tuning_range"), [core.request.shift or 0]
+    if reach:
+        ends = [-end if core.request.shifts_first else end for end in reach]
+        limit = core.request.spec.nyquist * core.request.interpolate
+        shifts = [each for each in shifts if min(ends) <= each <= max(ends)]
+        shifts += [end for end in ends if abs(end) <= limit and (tones or not shifts)]
+    for number, shift in enumerate(shifts):
+        judge = Judge(core.tuned(shift) if reach else core, engine)
+        judge.check_band(tones * (not number))
+        judge.check_others(tones)
+        judge.check_offset()
+
+
+def assert_has_no_bias(core, outputs=4000):
+    """Noise and its negative have opposite exact outputs, so their sum is all error."""
+    request, chance = core.request, np.random.default_rng(0)
+    count = min(outputs * request.decimate // request.interpolate + 4, _MOST_NOISE)
+    settling = 2 * int(core.delay + 1)
+    shape = settling + count, *core.ports.sample_shape
+    for top in {max(2 ** (request.width - 3), 2), min(2 ** (request.width - 1), 6)}:
+        noise = chance.integers(1 - top, top, shape).repeat(request.channels, axis=0)
+        both = (core.model(sign * noise + core.ports.input_zero) for sign in (1, -1))
+        for plus, minus in zip(*both, strict=True):
+            if plus is None:
+                continue
+            errors = (plus + minus)[:: request.channels] / 2
+            errors = errors[settling * request.interpolate // request.decimate :]
+            # The errors of a raised signal change only as often as its inputs do.
+            doubt = 4 * errors.std() / np.sqrt(len(errors) / request.interpolate)
+            assert abs(errors.mean()) <= 0.05 + doubt, f"a mean error of {errors.mean():.3f} LSB"
+
+
+class Judge:
+    def __init__(self, core, engine=None):
+        self.core, self.engine, request = core, engine, core.request
+        self.request, self.chance, facts = request, np.random.default_rng(0), describe.facts(core)
+        self.low, self.high = request.spec.band
+        self.ripple, rejection = request.spec.limits
+        self.leak, self.size = 10 ** (-rejection / 20), 0.7 * 2 ** (request.width - 1) - 1
+        self.delay, self.lsb = facts["delay"], facts["output_lsb"]
+        self.rate = 2 * request.interpolate / request.decimate
+        self.is_chain, self.is_complex = facts["structure"] == "chain", request.input == "iq"
+        self.is_real = request.receives or request.output == "real"
+        self.is_level = bool(request.detect) and set(request.detect) <= {"envelope", "log"}
+        self.is_lowpass = request.is_lowpass
+        self.shift_first = 2 * request.cycles * request.shifts_first
+        self.shift_last = 2 * request.cycles * (not request.shifts_first)
+        self.way = (-1 if request.sideband == "lower" else 1) * request.sign
+        # Rounding is spread over the spectrum, and little of it lies in one line.
+        self.slack = 0.4 + (0.5 + 0.3 * min(request.max_error, 9)) * self.lsb
+        self.worst = 1.5 + max(facts["output_error_bounds"].values(), default=0) * self.lsb
+        self.worst = max(
+            self.worst, 1.5 + (request.max_error + 8) * self.lsb * bool(request.detect)
+        )
+        if request.accuracy and not self.is_chain:
+            self.slack += 2 * 10 ** (-request.accuracy / 20) * self.size
+        # Where the phase is not linear, a filter rings for far longer than its delay.
+        self.is_linear = facts["structure"] != "iir"
+        self.settling = int(2 * self.delay + 2 if self.is_linear else 2 * core.golden.span)
+
+    def play(self, frequency):
+        """Return the settled outputs for a tone, as I + jQ, and the input that each stands at.
+
+        The frequency counts from the centre. Two sidebands come as those two parts.
+        """
+        request, ports = self.request, self.core.ports
+        down, up = request.decimate, request.interpolate
+        outputs = 48 * up if up > 1 else 128
+        count = (self.settling // down + 2 + outputs // up) * down
+        x = self.size * np.exp(1j * np.pi * (frequency - self.shift_first) * np.arange(count))
+        codes = np.rint(np.c_[x.real, x.imag][:, : len(ports.inputs)]).astype(np.int64)
+        codes = codes.repeat(ports.channels, axis=0).reshape(-1, *ports.sample_shape)
+        if self.engine:
+            [seen] = play_hardware(
+                self.core.golden, self.core.hardware(), self.engine, iter([codes])
+            )
+            i, q = seen["i"], seen.get("q")
+        else:
+            i, q = self.core.model(codes + ports.input_zero)
+        y = (i + 1j * (0 if q is None else q))[:: ports.channels] * self.lsb
+        assert len(y) == count * up // down
+        return y[-outputs:], (np.arange(len(y)) * down / up)[-outputs:]
+
+    def fitted(self, frequency, y, time):
+        """Return the complex gain of a tone's own line, or None if it is hidden; and the rest."""
+        late = np.exp(1j * np.pi * self.way * frequency * (time - self.delay))
+        late = late.real if self.is_lowpass else late
+        ideal = self.size * late * np.exp(1j * np.pi * self.shift_last * time)
+        columns = np.c_[ideal, 1j * ideal]
+        columns = columns.real if self.is_real else columns
+        rows = np.r_[columns.real, columns.imag]
+        fit, _, _, sizes = np.linalg.lstsq(rows, np.r_[y.real, y.imag])
+        # A real tone near a multiple of Nyquist hides its amplitude and its phase.
+        is_seen = sizes[-1] > 0.4 * self.size * np.sqrt(len(y))
+        return complex(*fit) if is_seen else None, y - columns @ fit
+
+    def lines(self, y):
+        """Return frequencies over the output's whole rate, and the amplitude at each."""
+        window = blackmanharris(len(y))
+        sizes = np.abs(np.fft.fft(y * window, 4 * len(y))) / window.sum()
+        return self.rate * np.arange(len(sizes)) / len(sizes), sizes * (2 if self.is_real else 1)
+
+    def lands_on_band(self, frequencies):
+        """Return which frequencies of the output lie where the band does."""
+        band = sorted(self.way * edge + self.shift_last for edge in (self.low, self.high))
+        ways = (1, -1) if self.is_real else (1,)
+        inside = ((way * frequencies - band[0]) % self.rate <= band[1] - band[0] for way in ways)
+        return np.any(list(inside), axis=0)
+
+    @property
+    def most_leak(self):
+        """Both halves of a real tone may land on one line, as may two images in a real output."""
+        return self.leak * self.size * (2 if self.is_real or not self.is_complex else 1)
+
+    def check_band(self, others):
+        """Tones keep their amplitude, their phase follows `delay`, and they leave no other line."""
+        width, gains = self.high - self.low, []
+        loose = self.leak + 2 * self.slack / self.size
+        for share in _INSIDE, 1 - _INSIDE, *self.chance.uniform(0, 1, others):
+            frequency = self.low + share * width
+            y, time = self.play(frequency)
+            if self.is_level:
+                swing = np.abs(np.cos(np.pi * frequency * (time - self.delay)))
+                ideal = self.size * (swing if self.is_lowpass else 1)
+                most = (self.ripple + 3 * self.leak) * self.size + self.worst
+                assert np.abs(np.abs(y) - ideal).max() <= most, f"the level at {frequency}"
+                continue
+            if self.request.receives:
+                other = self.lines(y.imag)[1].max()
+                assert other <= self.leak * self.size + self.slack, f"lower sideband of {frequency}"
+                y = y.real
+            gain, rest = self.fitted(frequency, y, time)
+            times = 2 if self.is_real and not self.engine else 1
+            spur = self.lines(rest)[1].max()
+            assert spur <= times * self.leak * self.size + self.slack, f"a spur of {frequency}"
+            if gain is not None:
+                assert abs(abs(gain) - 1) <= self.ripple + 2 * loose, f"the gain at {frequency}"
+                gains.append(gain / abs(gain or 1))
+        # A fixed mixer may stand anywhere in a chain, and so turns all phases alike.
+        is_turned = self.is_chain and self.shift_first and not self.request.tunable
+        for gain in gains if self.is_linear else ():
+            wanted = gains[0] if is_turned else 1
+            assert abs(gain - wanted) <= 6 * loose, f"a phase of {np.angle(gain / wanted):.4f}"
+
+    def check_others(self, count):
+        """No other input folds onto the band, or comes out on the wrong side."""
+        request = self.request
+        may_fold = request.band_limited or request.decimate == 1 or request.coefficients
+        if may_fold and not self.is_chain:
+            return
+        for frequency in self._others(count):
+            y, time = self.play(frequency)
+            y = y.real if request.receives else y
+            own = self.way * frequency + self.shift_last
+            if self.lands_on_band(np.array(own)) or self._is_past_transition(frequency):
+                most = self.most_leak + self.slack
+                assert self.lines(y)[1].max() <= most, f"{frequency} is not stopped"
+            elif not self.is_level:
+                places, sizes = self.lines(self.fitted(frequency, y, time)[1])
+                watched = sizes if self._keeps_sides else sizes[self._well_inside(places)]
+                most = self.most_leak + self.slack
+                assert watched.max(initial=0) <= most, f"{frequency} comes out elsewhere"
+
+    def _others(self, count):
+        """Return inputs outside the band: in its skirts, at its aliases, and anywhere."""
+        first, last = (-1, 1) if self.is_complex else (0, 1)
+        wanted = self.chance.uniform(self.low, self.high, count)
+        steps = self.rate * self.chance.choice([-2, -1, 1, 2], count)
+        mirrors = steps - wanted - 2 * self.way * self.shift_last
+        room = min(self.rate, 2) - (self.high - self.low)
+        near = self.chance.uniform(0, room / 2, (2, count)) * [[-1], [1]] + [
+            [self.low],
+            [self.high],
+        ]
+        anywhere = self.chance.uniform(first, last, count) + self.shift_first
+        every = np.r_[wanted + steps, mirrors[: count * self.is_real], *near, anywhere]
+        at_input = (every - self.shift_first + 1) % 2 - 1
+        every = (at_input if self.is_complex else np.abs(at_input)) + self.shift_first
+        return [each for each in every if (each - self.low) % 2 > self.high - self.low]
+
+    def _is_past_transition(self, frequency):
+        asked = self.request.transition and self.request.transition / self.request.spec.nyquist
+        if not asked or not self.is_chain:
+            return False
+        halves = [frequency, 2 * self.shift_first - frequency][: 2 - self.is_complex]
+        width = self.high - self.low + 2 * asked
+        return all((each - self.low + asked) % 2 > width for each in halves)
+
+    @property
+    def _keeps_sides(self):
+        """Whether a tone in a skirt must be alone. Those of I and Q have images in the other."""
+        is_raised_iq = self.is_complex and self.request.interpolate > 1
+        return self.is_chain and not self.request.transition and not is_raised_iq
+
+    def _well_inside(self, places):
+        """The window spreads a line over four bins each way, of four places each."""
+        inside = self.lands_on_band(places)
+        return np.all([np.roll(inside, by) for by in (-17, 0, 17)], axis=0)
+
+    def check_offset(self):
+        """A chain stops a real input's DC, and the carrier of two sidebands."""
+        request = self.request
+        is_stopped = request.receives or not (self.is_complex or self.is_lowpass)
+        if self.is_chain and is_stopped and not request.transition:
+            y, _ = self.play(0 if request.receives else self.shift_first)
+            y = y.real if request.receives else y
+            images = 2 if request.interpolate > 1 else 1
+            most = images * self.leak * self.size + self.worst
+            assert self.lines(y)[1].max() / (1 + self.is_real) <= most, "an offset comes through"

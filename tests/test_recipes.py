@@ -1,0 +1,132 @@
+"""What each recipe claims, played through the core that its own command makes."""
+
+import re
+
+import numpy as np
+import pytest
+
+from hilbertgen.report import describe
+from judge import assert_does_its_job
+from support import ROOT, chain_of
+
+PAGE = (ROOT / "docs/recipes.md").read_text()
+FLAGS = {
+    name: flags
+    for flags, name in re.findall(r"^    hilbertgen generate (.*) -o (\w+)$", PAGE, re.M)
+}
+long = pytest.mark.long
+
+
+def tone(hertz, fs, count, size):
+    return size * np.exp(2j * np.pi * hertz / fs * np.arange(count))
+
+
+def amplitude(samples, hertz, fs):
+    """Return that of one line in some real or complex samples."""
+    window = np.blackman(len(samples))
+    line = np.vdot(tone(hertz, fs, len(samples), window), samples) / window.sum()
+    return abs(line) * (1 if np.iscomplexobj(samples) else 2)
+
+
+def test_every_recipe_is_played():
+    assert set(FLAGS) == {"tuner", "rx", "tx", "shifter", "array"}
+
+
+def test_the_tuner_stops_its_neighbours():
+    core = chain_of(FLAGS["tuner"])
+    assert f"−{-core.tuning(-455e3):,}" in PAGE
+    assert describe.facts(core)["tuning_range"] == [15e3, 4.985e6]
+
+    def heard(offset):
+        i, q = core.model(np.rint(tone(455e3 + offset, 10e6, 40_000, 8000).real))
+        return amplitude((i + 1j * q)[-120:], offset, 50e3)
+
+    for offset in -10e3, 3.3e3, 10e3:
+        assert heard(offset) == pytest.approx(8000, rel=0.012)
+    for offset in 15e3, 17.7e3, 25.1e3, 35e3, 44e3:
+        assert max(heard(offset), heard(-offset)) <= 8000 * 10**-3.5 + 0.3
+
+
+@long
+def test_the_tuner_with_no_transition_is_smaller_and_stops_from_40_khz():
+    wide = chain_of(FLAGS["tuner"].replace("--transition 5k ", ""))
+    assert wide.cost.area < chain_of(FLAGS["tuner"]).cost.area
+    assert describe.facts(wide)["stop_edges"] == [-40e3, 40e3]
+
+
+@long
+def test_the_tuner_demodulates_am_and_fm():
+    audio = np.cos(2 * np.pi * 1e3 / 10e6 * np.arange(200_000))
+    carrier = tone(455e3, 10e6, len(audio), 4000)
+    am = chain_of(f"{FLAGS['tuner']} --detect envelope")
+    envelope = am.outputs(np.rint((1 + 0.5 * audio) * carrier.real))["envelope"]
+    assert amplitude(envelope[-800:], 1e3, 50e3) == pytest.approx(2000, rel=0.02)
+    fm = chain_of(f"{FLAGS['tuner']} --detect frequency")
+    steps = fm.outputs(np.rint((carrier * np.exp(3j * audio)).real))["frequency"]
+    assert amplitude(steps[-800:], 1e3, 50e3) / 2**16 * 50e3 == pytest.approx(3e3, rel=0.02)
+
+
+def test_the_receiver_parts_its_sidebands_as_far_as_the_mixer_allows():
+    core = chain_of(FLAGS["rx"])
+    assert_does_its_job(core, tones=2)
+    z = tone(1e3, 46_875, 3000, 20_000)
+    for q in 1.01 * z.imag, (z * np.exp(1j * np.radians(0.57))).imag:
+        upper, lower = core.model(np.rint(z.real) + 1j * np.rint(q))
+        ratio = amplitude(upper[1000:], 1e3, 46_875) / amplitude(lower[1000:], 1e3, 46_875)
+        assert 20 * np.log10(ratio) == pytest.approx(46, abs=2)
+
+
+@long
+def test_the_receiver_has_a_quick_and_a_tuned_form():
+    assert chain_of(f"{FLAGS['rx']} --structure iir").delay < chain_of(FLAGS["rx"]).delay / 4
+    tuned = re.search(r"`(--tunable --transition[^`]*)`", PAGE)[1]
+    core = chain_of(f"{FLAGS['rx'].replace('46875', '48k').replace('hx1k', 'hx8k')} {tuned}")
+    assert core.timing.decimation == 6
+    assert_does_its_job(core.tuned("-7k"))
+
+
+@pytest.mark.parametrize("side", [1, pytest.param(-1, marks=long)])
+def test_the_transmitter_is_fit_for_the_air(side):
+    core = chain_of(FLAGS["tx"] + " --sideband lower" * (side < 0))
+    timing, tune = core.timing, core.tuning(136e3)
+    assert f"{tune:,}" in PAGE and core.ports.holds_outputs
+    assert (timing.clocks_per_sample, timing.burst, timing.interval) == (6144, 192, 32)
+
+    def lines(samples, *offsets):
+        sent = core.outputs(np.rint(samples) + 2048, tune)["i"][-160 * 192 :] / 4
+        return [amplitude(sent, 136e3 + side * offset, 1.536e6) for offset in offsets]
+
+    assert lines(np.full(300, 1000), 0)[0] <= 1.1
+    wanted, other, image = lines(tone(1e3, 8e3, 300, 1000).real, 1e3, -1e3, 7e3)
+    assert wanted == pytest.approx(1000, rel=0.012) and max(other, image) <= 1.1
+    assert max(lines(tone(3.6e3, 8e3, 300, 1000).real, 4.4e3, -3.6e3)) <= 1.1
+    square = np.where(np.arange(300) % 16 < 8, 4095, 0)
+    assert core.outputs(square, tune)["overflow"].any()
+
+
+def test_the_shifter_moves_all_of_its_band_with_little_delay():
+    core, fs = chain_of(FLAGS["shifter"]), 46_875
+    for hertz in 30, 20e3:
+        left = core.model(np.rint(tone(hertz, fs, fs, 4e6).real))[0][fs // 4 :]
+        assert amplitude(left, hertz + 5, fs) == pytest.approx(4e6, rel=0.002)
+        assert amplitude(left, hertz - 5, fs) <= 4e3 * 1.05
+    i, q = core.model(np.eye(1, fs, dtype=int)[0] << 22, tune=0)
+    phase = np.unwrap(np.angle(np.fft.fft(i + 1j * q)[1000:20_000]))
+    assert -np.diff(phase).min() / (2 * np.pi) < 1e-3
+
+
+@long
+def test_the_shifter_of_linear_phase_has_the_delay_that_is_said():
+    core = chain_of(FLAGS["shifter"].replace("--structure iir ", ""))
+    assert f"with {1e3 * core.delay / 46_875:.0f} ms of delay" in PAGE
+
+
+@pytest.mark.parametrize("pixels", [False, pytest.param(True, marks=long)])
+def test_the_array_gives_each_channel_its_own_envelope(pixels):
+    flags = FLAGS["array"].replace("--detect envelope", "--decimate 4 --detect log")
+    core, sizes = chain_of(flags if pixels else FLAGS["array"]), np.array([200, 2000, 700, 1400])
+    echoes = tone(np.array([[3e6], [5.1e6], [8.3e6], [12e6]]), 40e6, 800, sizes[:, None]).real.T
+    seen = core.outputs(np.rint(echoes))
+    levels = 2 ** (seen["log"] / 256) if pixels else seen["envelope"]
+    assert np.abs(levels[-50:] - sizes).max(axis=0) / sizes == pytest.approx(0, abs=0.05)
+    assert (seen["channel"] == range(4)).all()
