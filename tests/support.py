@@ -27,6 +27,7 @@ import warm_yosys
 from hilbertgen import cli
 from hilbertgen.compiler import choose, make_request
 from hilbertgen.hdl.export import rtl
+from hilbertgen.hdl.shell import NO_SHELL
 from hilbertgen.moved.retired import realize
 from hilbertgen.search import filters, planner, refine
 from hilbertgen.search.chaining import chains
@@ -178,6 +179,11 @@ def with_filter(core, **changes):
     """Return a core with some fields of its filter changed, and nothing planned again."""
     stages = (replace(each, **changes) if each is core.filter else each for each in core.stages)
     return hg.Core(replace(core.design, stages=tuple(stages), estimate=None))
+
+
+def cost_of_stages(core):
+    """Return a core's cost without its shell: what holds its outputs and waits for its RAM."""
+    return hg.Core(replace(core.design, shell=NO_SHELL, estimate=None)).cost
 
 
 def with_graph(core, graph):

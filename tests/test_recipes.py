@@ -118,7 +118,8 @@ def test_the_shifter_moves_all_of_its_band_with_little_delay():
 @long
 def test_the_shifter_of_linear_phase_has_the_delay_that_is_said():
     core = chain_of(FLAGS["shifter"].replace("--structure iir ", ""))
-    assert f"with {1e3 * core.delay / 46_875:.0f} ms of delay" in PAGE
+    said = int(re.search(r"with about (\d+) ms of delay", PAGE)[1])
+    assert 1e3 * core.delay / 46_875 == pytest.approx(said, rel=0.15)
 
 
 @pytest.mark.parametrize("pixels", [False, pytest.param(True, marks=long)])

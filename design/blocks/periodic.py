@@ -51,6 +51,8 @@ def _by_constants(block: Shifter, tone: Fraction, level: float) -> Arithmetic:
     def picked(options: list[Tap], weights: list[float], name: str) -> Tap:
         wanted = [min(range(len(sizes)), key=lambda k: abs(sizes[k] - abs(w))) for w in weights]
         used = sorted(set(wanted))
+        if len(used) == 1:
+            return options[used[0]]
         choice = drawing.looked_up(f"{name}_choice", place, map(used.index, wanted), is_wire=True)
         return drawing.select(choice, [options[k] for k in used], name)
 

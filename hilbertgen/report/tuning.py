@@ -63,5 +63,5 @@ def off_range(core: Circuit, shift: float | None) -> list[str]:
         return []
     return [
         f"A {reach.noun} of {tuned:.10g} is outside the tuning range, {reach.low:.10g} to "
-        f"{reach.high:.10g}. Only within that {reach.promise}."
+        f"{reach.high:.10g}, within which {reach.promise}."
     ]

@@ -90,7 +90,8 @@ def _likely(
     unbiased = partial(_unbiased, block, takes, most_bias)
     is_lean = block.rotates and block.gain != 1
     if block.rotates and not is_lean:
-        yield from (few := unbiased(lambda extra: [periodic.smallest(block, extra)]))
+        few = unbiased(lambda extra: [periodic.smallest(block, extra)])
+        yield from few
         if few and (block.never_drifts or not few[0].bound.lsbs):
             return
     if block.rotates and not is_lean and goal.dsp:

@@ -1,10 +1,11 @@
 """Refusing a request before any search, with flags that have been tried and pass every check."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.request import Request, amended
+from hilbertgen.design.request import MAX_LANES, Request, amended
 from hilbertgen.search.advice import check_length, check_options
 from hilbertgen.search.chaining.changes import Changes
 from hilbertgen.search.chaining.refusals import (
@@ -15,12 +16,12 @@ from hilbertgen.search.chaining.refusals import (
     likely_area,
 )
 
-#: A core is modest if each lane of it fits an iCE40 HX8K. On a part that was named, it must leave
-#: a margin for the roughness of the formulas.
+#: A core is modest if it fits an iCE40 HX8K. On a part that was named, it must leave a margin for
+#: the roughness of the formulas.
 _HX8K_CELLS, _SHARE_OF_A_PART = 7680, 0.7
 #: A greater change is advised only if that makes the core this many times smaller.
 _WORTH_A_CHANGE = 1.3
-#: Past this many times a modest area, the next kind of change is tried.
+#: Past this many times a modest area for each lane, the next kind of change is tried.
 _IMMODEST = 2
 #: The most changes of one remedy that are looked at, of those that end the fault.
 _MOST_TRIES = 12
@@ -59,8 +60,9 @@ def _best_advice(request: Request, fault: Fault, faults: int) -> _Advice | None:
 
     One change is best. Only if none will do are further faults mended along with this one.
     """
-    modest: float = _HX8K_CELLS * request.samples_per_clock * request.interpolate // request.burst
-    huge = _IMMODEST * modest
+    lanes = request.samples_per_clock * request.interpolate // request.burst
+    modest: float = _HX8K_CELLS
+    huge = _IMMODEST * modest * min(lanes, MAX_LANES)
     if request.device and request.target.package:
         modest = huge = min(modest, _SHARE_OF_A_PART * request.target.cells)
     for others in dict.fromkeys((0, faults - 1)):
@@ -101,8 +103,9 @@ def _tried(request: Request, fault: Fault, remedy: Remedy, others: int) -> Itera
         if not left:
             yield _Advice(remedy, changes, likely_area(other), is_least)
             is_least = False
-        elif others:
-            if more := _best_advice(other, left, others):
+        elif others and not remedy.stands_alone:
+            joinable = [each for each in left.remedies if not each.stands_alone]
+            if more := _best_advice(other, replace(left, remedies=joinable), others):
                 yield _Advice(remedy, changes | more.changes, more.area, is_least=False)
             return
         if not (tries := tries - 1):
@@ -113,7 +116,6 @@ def _worded(advice: _Advice) -> str:
     words = []
     for name, value in advice.changes.items():
         words.append("--" + name.replace("_", "-"))
-        if value is not True:
-            words.append(value if isinstance(value, str) else f"{value:.10g}")
+        words.append(value if isinstance(value, str) else f"{value:.10g}")
     least = advice.remedy.least if advice.is_least else ""
     return advice.remedy.wording.format(" ".join(words)) + least

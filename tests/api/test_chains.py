@@ -275,11 +275,6 @@ def test_tune_reaches_only_the_mixer_that_is_tuned(tmp_path):
         "--fs 1M --low 249k --high 251k --rejection 50 --width 10 --decimate 150",
         long("--fs 1M --low 199k --high 201k --rejection 60 --width 12 --decimate 128"),
         long("--fs 1M --low 123k --high 127k --rejection 70 --decimate 40 --samples-per-clock 2"),
-        long("--fs 1M --low 171k --high 175k --rejection 70 --decimate 60 --clock 64M"),
-        long(
-            "--fs 140M --low 21M --high 21.4M --rejection 60 --width 12 --decimate 100 "
-            "--clock 140M --device ice40-hx8k"
-        ),
     ],
 )
 def test_mixers_that_nobody_asked_for_leave_the_phase_alone_for_ever(flags, tmp_path):

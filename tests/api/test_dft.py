@@ -22,6 +22,7 @@ from support import (
     assert_readable,
     assert_vhdl_passes,
     chain_of,
+    cost_of_stages,
     ghdl,
     icarus,
     noise,
@@ -79,11 +80,11 @@ def test_the_verilog_equals_scipy(frame, clocks):
     assert (core.structure, core.delay, core.cost.multipliers) == ("dft", 0, 0)
 
 
-@pytest.mark.parametrize(("clocks", "cells", "rams"), [(250, 1300, 18), (8, 4800, 24)])
+@pytest.mark.parametrize(("clocks", "cells", "rams"), [(250, 1260, 18), (8, 4800, 24)])
 def test_its_size(clocks, cells, rams):
     """These leave room for what the estimate may miss."""
     core = chain_of(f"--frame 1024 --clocks-per-sample {clocks}")
-    assert core.cost.cells <= cells and core.cost.ram_blocks <= rams
+    assert cost_of_stages(core).cells <= cells and core.cost.ram_blocks <= rams
     for seed in range(3):
         assert_equals_scipy(core, seed=seed)
 

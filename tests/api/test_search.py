@@ -20,7 +20,7 @@ from hilbertgen.design.filters.response import sine_basis
 from hilbertgen.design.structures import splines
 from hilbertgen.search import choice, filters
 from hilbertgen.system.parallel import in_processes
-from support import EASY, TINY, VOICE, run
+from support import EASY, TINY, VOICE, cost_of_stages, run
 
 pytestmark = pytest.mark.searches
 
@@ -94,7 +94,7 @@ def test_leave_to_multiply_makes_auto_no_larger():
 @pytest.mark.thorough
 def test_a_limit_on_delay_finds_nothing_that_was_missed_without_it():
     free, limited = (hg.generate(low=0.19, ripple=0.01, width=12, max_delay=n) for n in (None, 8))
-    assert free.cost.area <= 1.02 * limited.cost.area and limited.cost.area <= 1.02 * 294
+    assert free.cost.area <= 1.02 * limited.cost.area and cost_of_stages(limited).area <= 1.02 * 292
 
 
 @pytest.mark.long

@@ -29,6 +29,7 @@ from support import (
     TEXTBOOK,
     as_drawn,
     core_of,
+    cost_of_stages,
     icarus,
     noise,
     on_machine,
@@ -180,7 +181,9 @@ def test_auto_picks_a_machine_and_everything_names_it(tmp_path):
     printed = run_cli("generate", *flags, "--no-verify", "-o", tmp_path).out
     facts = json.loads((tmp_path / "hilbert.json").read_text())["core"]
     assert (facts["structure"], facts["machine"]) == ("folded", "distributed")
-    assert facts["estimated_cells"] + 100 * facts["ram_blocks"] < 0.85 * core_of(EASY).cost.area
+    core = hg.load(tmp_path / "hilbert.json")
+    assert facts["estimated_cells"] == core.cost.cells
+    assert cost_of_stages(core).area < 0.85 * cost_of_stages(core_of(EASY)).area
     for text in printed, *((tmp_path / f"hilbert.{end}").read_text() for end in ("v", "html")):
         assert "distributed: 2 bits of each tap a clock" in text
     header, row = run_cli("compare", *flags, "--structure", "folded").out.splitlines()[:2]

@@ -31,6 +31,7 @@ from support import (
     as_drawn,
     assert_meets_spec,
     core_of,
+    cost_of_stages,
     icarus,
     noise,
     offer,
@@ -313,8 +314,7 @@ def test_half_rate_keeps_the_lanes_that_divide_the_channels(channels, lanes):
     if lanes <= 4:
         full = replanned(core_of(EASY), channels=channels, samples_per_clock=lanes)
         half = replanned(full, decimate=2)
-        holding = cost(half.plan.shell.holding_part(half.plan.ends), half.goal.family).cells
-        assert half.cost.area <= full.cost.area + counter_cells(half) + holding
+        assert cost_of_stages(half).area <= cost_of_stages(full).area + counter_cells(half)
         assert half.ports.output_lanes == lanes
 
 
@@ -334,5 +334,6 @@ def test_narrower_words_are_advised_only_if_there_are_any():
 def test_half_rate_drops_outputs_where_that_is_smaller(options, tmp_path):
     options = {"width": 6, "device": "ecp5-85f", **options}
     full, half = (core_of(TINY, decimate=decimate, **options) for decimate in (1, 2))
-    assert half.cost.area <= full.cost.area + counter_cells(half) and not half.filter.plan.decimates
+    assert cost_of_stages(half).area <= cost_of_stages(full).area + counter_cells(half)
+    assert not half.filter.plan.decimates
     hg.load(half.write(tmp_path)[2]).verify("icarus", full=False)

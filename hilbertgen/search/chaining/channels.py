@@ -96,10 +96,11 @@ def channel_of(request: Request) -> Channel:
             stops_dc=one_sided,
         )
     follows = request.tunable and request.shifts_first
+    # A channel's offsets count from its centre, as the edges already do if the shift comes first.
+    centre = origin = (low + high) / 2
     if request.shifts_first:
-        centre, origin = 0.0 if follows else 0.0 - 2 * request.cycles, 0.0
-    else:
-        centre = origin = (low + high) / 2
+        centre = 0.0 if follows else 0.0 - 2 * request.cycles
+        origin = 0.0
     passes_dc = centre + below - origin < -NO_ROOM
     passes_nyquist = centre + above - origin > 1 + NO_ROOM
     # A tone in a skirt may come out on both sides only if that was asked for, or cannot be seen.

@@ -43,6 +43,8 @@ class Remedy:
     wording: str = "Give {}"
     #: What is added to the sentence if no lesser change would have passed.
     least: str = ""
+    #: Whether its sentence has a condition, and so cannot take the flags of another remedy.
+    stands_alone: bool = False
 
 
 @dataclass(frozen=True)
@@ -245,7 +247,8 @@ def _for_more_room(request: Request, skirts: Skirts) -> list[Remedy]:
         widest = [
             {"transition": float(f"{2 * skirts.narrowest.width * request.spec.nyquist:.10g}")}
         ]
-        found.append(Remedy(lambda: widest, f"Give {{}} if nothing lies near {obstacle.value}"))
+        wording = f"Give {{}} if nothing lies near {obstacle.value}"
+        found.append(Remedy(lambda: widest, wording, stands_alone=True))
     if obstacle in _AT_THE_OUTPUT:
         least = f", the {'lowest' if request.out_rate else 'largest'} that works"
         fewer = [remedy(changes.less_decimation, "Give {}", least)]
@@ -259,7 +262,8 @@ def _for_more_room(request: Request, skirts: Skirts) -> list[Remedy]:
         found.append(remedy(changes.less_interpolation))
     found.append(remedy(changes.narrower_band))
     elsewhere = "Lower the rate with another core first, and give this one {}"
-    return [*found, remedy(changes.lower_input_rate, elsewhere)]
+    lower_rates = partial(changes.lower_input_rate, request, skirts)
+    return [*found, Remedy(lower_rates, elsewhere, stands_alone=True)]
 
 
 def _or_any_shift(request: Request) -> str:

@@ -131,18 +131,16 @@ class Stager:
                 mixer = self._leave_room_for_mixer()
             self._filter(sub, share, is_last=number == len(filters) - 1)
         moved = 0.0 if self.cascade.mixes_at is None else -channel.centre
-        is_short = False
-        if mixer:
-            stage = self._insert_mixer(mixer)
-            is_short = stage.arithmetic.counts_places
-            if order.keeps_phase:
-                moved = 2 * stage.exact_cycles * float(mixer.takes.rate)
+        first_shift = self._insert_mixer(mixer) if mixer else None
+        never_drifts = False
+        if first_shift and order.keeps_phase:
+            # The last shift must undo the very tone of the first: rounded, or exact if it is short.
+            moved = 2 * first_shift.exact_cycles * float(first_shift.plan.takes.rate)
+            never_drifts = first_shift.arithmetic.counts_places
         if order.is_free:
             self._shift(0, is_needed=not self.stream.is_complex)
         else:
-            self._last_shift(
-                -channel.centre * order.centres - moved, is_short and order.keeps_phase
-            )
+            self._last_shift(-channel.centre * order.centres - moved, never_drifts)
         if order.out_width:
             self._add(LimiterStage.after(self.stream, order.out_width))
             i, q = (min(peak, 1 << order.out_width - 1) for peak in self.reach[:2])
@@ -276,10 +274,10 @@ class Stager:
             delay = sum(each.delay * float(takes.rate / each.plan.takes.rate) for each in behind)
             frequency = -self.channel.centre / 2 / float(takes.rate)
             block = replace(block, start=round(frequency * delay % 1, 12))
-        # The filters bring a mean error up with what is left of a real tone, and to their LSB.
-        gain = (2 if self.channel.halves else 1) / block.gain
-        scale = gain * 2.0 ** (stream_after(block, takes).lsb - self.order.lsb)
-        most_bias = _MIXER_BIAS / scale
+        # A mean error reaches the outputs by the filters' gain at DC, which a pair has little of.
+        gain = math.prod(abs(each.in_chain.subfilter.taps.sum()) for each in behind)
+        scale = max(gain, 0.5) * 2.0 ** (stream_after(block, takes).lsb - self.order.lsb)
+        most_bias = round(_MIXER_BIAS / scale, 3)
         stage = best_block(block, takes, self._clocks(takes), self.goal, self.cells, most_bias)
         self.stages.insert(mixer.place, stage)
         return cast(ShifterStage, stage)
