@@ -44,5 +44,5 @@ class Shell:
         return parts.register(channel_bits) + parts.loose_gates(channel_bits + 2)
 
 
-#: That of a block which users put into their own design.
+#: That of stages which drive no ports, such as a block that users put into their own design.
 NO_SHELL = Shell(0, holds_outputs=False, has_output_register=False, reads_tlast=False)

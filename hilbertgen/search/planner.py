@@ -134,7 +134,10 @@ def task_of(request: Request) -> Task:
         for block, takes in followers_of(request, likely, (top, top, top)):
             stage = best_block(block, takes, 1, Goal(device=request.device))
             cells += problem.output_lanes * cost(stage.parts(problem.family), problem.family).cells
-    return Task(problem, partial(with_followers, request), cells, factors_for(request))
+    drives_ports = request.interface == "plain" and not request.has_blocks
+    return Task(
+        problem, partial(with_followers, request), cells, factors_for(request), drives_ports
+    )
 
 
 def factors_for(request: Request) -> tuple[int, ...]:

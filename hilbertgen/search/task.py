@@ -12,7 +12,8 @@ from hilbertgen.design.problem import Problem
 from hilbertgen.design.structures.base import Filter
 from hilbertgen.hdl.machines.base import Job
 from hilbertgen.hdl.planning.plan import Plan
-from hilbertgen.search.ranking import merit
+from hilbertgen.hdl.shell import NO_SHELL
+from hilbertgen.search.ranking import Merit, merit
 from hilbertgen.stages.filter import FilterStage
 from hilbertgen.stages.pairs import Pairing
 
@@ -27,6 +28,8 @@ class Task:
     other_cells: int = 0
     #: The factors that the filter may be stretched by. If there are any, it must be.
     factors: tuple[int, ...] = ()
+    #: Whether the filter drives plain ports, so that holding its outputs counts in its cost.
+    drives_ports: bool = False
 
     def drawn(self, pair: Pairing, design: Filter, variant: int = 0) -> Graph:
         """Return the exact graph of a filter."""
@@ -39,7 +42,8 @@ class Task:
         return self.planned(pair, design, pair.machine.cut(graph, budget, self.problem.output_lsb))
 
     def planned(self, pair: Pairing, design: Filter, graph: Graph) -> Chain:
-        return next(self.chains(stage_of(self.problem, pair, design, graph)))
+        stage = stage_of(self.problem, pair, design, graph, drives_ports=self.drives_ports)
+        return next(self.chains(stage))
 
     def replanned(self, chain: Chain) -> Chain:
         """Return the graph of a chain that was made for another task, planned for this one."""
@@ -62,6 +66,7 @@ def stage_of(
     design: Filter,
     graph: Graph,
     planner: Callable[[Job], Plan] | None = None,
+    drives_ports: bool = False,
 ) -> FilterStage:
     """Return a graph with its plan, from its machine's planner unless another is given."""
     stage = partial(
@@ -72,5 +77,9 @@ def stage_of(
         filter=design,
         graph=graph,
     )
-    job = Job(problem, design, graph, ranges(graph), lambda plan: merit(Chain([stage(plan)])))
+
+    def rank(plan: Plan) -> Merit:
+        return merit(Chain([stage(plan)], shell=None if drives_ports else NO_SHELL))
+
+    job = Job(problem, design, graph, ranges(graph), rank)
     return stage((planner or pair.machine.plan)(job))

@@ -105,7 +105,7 @@ class FilterStage(Stage):
 
     @property
     def span(self) -> int:
-        return len(self.reference.impulse_response)
+        return max(len(self.reference.impulse_response), len(self.reference.i_impulse_response))
 
     @property
     def reach(self) -> tuple[int, ...]:
