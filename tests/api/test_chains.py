@@ -355,7 +355,7 @@ def test_simulate_and_generate_name_a_shift_outside_the_range(flags, inside, out
     assert "tuning range" not in run_cli(*command, "--shift", inside).out
     played = run_cli(*command, "--shift", outside)
     low, high = describe.facts(core)["tuning_range"]
-    assert played.status == 0 and f"outside the tuning range, {low:g} to {high:g}." in played.out
+    assert played.status == 0 and f"outside the tuning range, {low:g} to {high:g}," in played.out
     assert "outside the tuning range" in " ".join(core.tuned(outside).notes)
 
 
