@@ -237,8 +237,12 @@ def _kind(obstacle: Obstacle) -> object:
 def _for_more_room(request: Request, skirts: Skirts) -> list[Remedy]:
     """Return the remedies for the narrowest skirt, those that change the job least first."""
 
-    def remedy(make: Callable[[Request, Skirts], Iterable[Changes]], *words: str) -> Remedy:
-        return Remedy(partial(make, request, skirts), *words)
+    def remedy(
+        make: Callable[[Request, Skirts], Iterable[Changes]],
+        wording: str = "Give {}",
+        least: str = "",
+    ) -> Remedy:
+        return Remedy(partial(make, request, skirts), wording, least)
 
     obstacle, found = skirts.narrowest.obstacle, list[Remedy]()
     if obstacle is Obstacle.TRANSITION:
