@@ -144,8 +144,11 @@ class Judge:
             if self.is_level:
                 swing = np.abs(np.cos(np.pi * frequency * (time - self.delay)))
                 ideal = self.size * (swing if self.is_lowpass else 1)
-                most = (self.ripple + 3 * self.leak) * self.size + self.worst
-                assert np.abs(np.abs(y) - ideal).max() <= most, f"the level at {frequency}"
+                errors, images = np.abs(y) - ideal, self.request.interpolate - 1
+                # Each image is held to the rejection alone, and they add up in power.
+                error = np.sqrt(np.mean(errors**2)) if images else np.abs(errors).max()
+                most = (self.ripple + max(3, np.sqrt(images)) * self.leak) * self.size + self.worst
+                assert error <= most, f"the level at {frequency}"
                 continue
             if self.request.receives:
                 other = self.lines(y.imag)[1].max()

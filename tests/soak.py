@@ -32,7 +32,10 @@ PATIENCE = 900
 #: Flags that say one thing, so that advice to give one replaces the others.
 SYNONYMS = {"shift", "centre", "center"}, {"clock", "clocks-per-sample"}
 #: A random request may have several faults. These are of flags that no other advice is about.
-OWN_FAULT = r"Leave (it )?out|--max-delay is|would reach about|takes about|--samples-per-clock is"
+OWN_FAULT = (
+    r"Leave (it )?out|--max-delay is|--max-error over|--samples-per-clock is"
+    r"|would reach about|takes about"
+)
 
 
 def arguments_of(flags):
