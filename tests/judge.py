@@ -151,7 +151,8 @@ class Judge:
                 assert error <= most, f"the level at {frequency}"
                 continue
             if self.request.receives:
-                other = self.lines(y.imag)[1].max()
+                # Near DC a real tone's two lines merge, and its peak is the better measure.
+                other = min(self.lines(y.imag)[1].max(), np.abs(y.imag).max())
                 assert other <= self.leak * self.size + self.slack, f"lower sideband of {frequency}"
                 y = y.real
             gain, rest = self.fitted(frequency, y, time)
