@@ -191,6 +191,17 @@ class Request:
         return max(words for words in range(1, most + 1) if self.interpolate % words == 0)
 
     @property
+    def raised_lanes(self) -> int:
+        """The samples in a word at the higher of its two rates."""
+        return self.samples_per_clock * self.interpolate // self.burst
+
+    @property
+    def sent_band(self) -> tuple[float, float]:
+        """The band as a shift that comes last takes it: mirrored, for a lower sideband."""
+        low, high = self.spec.band
+        return (low, high) if self.sideband == "upper" else (-high, -low)
+
+    @property
     def shifts(self) -> bool:
         return self.tunable or self.shift is not None
 

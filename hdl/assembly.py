@@ -52,7 +52,8 @@ def add_core(m: Module, plan: ChainPlan, wires: Wires) -> None:
     after, may_fill = wires.out_ready, True
     if plan.shell.has_output_register:
         held = _output_register(m, lowered[-1], wires.out_ready)
-        valid, fields, after = held.valid, held.fields, ~held.valid | wires.out_ready
+        valid, fields = held.valid, held.fields
+        after = ~held.valid | wires.out_ready
     elif plan.shell.holds_outputs and "channel" in fields:
         fields = fields | {"channel": _last_channel(m, lowered[-1])}
 

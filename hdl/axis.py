@@ -128,10 +128,12 @@ class AxisCore(wiring.Component):
 
         After a `tlast` inside a frame, the source waits while zeros fill that frame up.
         """
-        frame, zero = self._plan.timing.frame, C(self._plan.ports.input_zero, len(sample))
+        frame = self._plan.timing.frame
+        zero = C(self._plan.ports.input_zero, len(sample))
         filling = placed(Signal(name="filling"), FILLING)
         place = placed(Signal(range(frame), name="frame_place"), FILLING)
-        valid, ready = self.s_axis_data_tvalid | filling, Signal(name="passed__ready")
+        valid = self.s_axis_data_tvalid | filling
+        ready = Signal(name="passed__ready")
         with m.If(valid & ready):
             is_last = count(m, place, frame)
             m.d.sync += filling.eq((filling | self.s_axis_data_tlast) & ~is_last)

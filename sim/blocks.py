@@ -53,13 +53,8 @@ class BlockModel:
 
     def checked(self, inputs: Outputs, tune: Ints | None) -> Outputs:
         """Return the same for the samples that follow a reset, having held them to the bound."""
-        inputs = self._fed(inputs)
-        tone, block = self._tone(len(inputs["q"]), tune), self._block
-        outputs, vector = self._evaluated(inputs, tone), inputs["i"] + 1j * inputs["q"]
-        if block.rotates:
-            errors = _of_shifter(block, self._bound, vector, self._turns(block, tone), outputs)
-        else:
-            errors = _of_detector(block, self._bound, vector, outputs)
+        outputs, errors = self._compared(inputs, tune)
+        block = self._block
         for name, error, allowed in errors:
             if len(past := np.flatnonzero(np.abs(error) > allowed + 2.0 ** (block.width - 46))):
                 raise VerificationError(
@@ -70,12 +65,19 @@ class BlockModel:
 
     def mean_errors(self, inputs: Outputs, tune: Ints | None) -> list[float]:
         """Return the mean error of each part that a shifter gives for some samples, in LSBs."""
-        block, inputs = self._block, self._fed(inputs)
-        assert block.rotates, "a detector has no one exact value for its angles"
-        tone = self._tone(len(inputs["q"]), tune)
-        outputs, vector = self._evaluated(inputs, tone), inputs["i"] + 1j * inputs["q"]
-        errors = _of_shifter(block, self._bound, vector, self._turns(block, tone), outputs)
+        _, errors = self._compared(inputs, tune)
         return [float(error.mean()) for _, error, _ in errors]
+
+    def _compared(self, inputs: Outputs, tune: Ints | None) -> tuple[Outputs, _Errors]:
+        """Return the outputs for some samples, and how far each is from its exact value."""
+        block = self._block
+        inputs = self._fed(inputs)
+        tone = self._tone(len(inputs["q"]), tune)
+        outputs = self._evaluated(inputs, tone)
+        vector = inputs["i"] + 1j * inputs["q"]
+        if not block.rotates:
+            return outputs, _of_detector(block, self._bound, vector, outputs)
+        return outputs, _of_shifter(block, self._bound, vector, self._turns(block, tone), outputs)
 
     def _turns(self, block: Shifter, tone: Outputs) -> Floats:
         """Return the phase of each sample of a tone, in turns."""

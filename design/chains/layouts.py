@@ -81,7 +81,8 @@ def layouts(setting: Setting) -> list[Layout]:
     The narrower skirt sets the last filter's length. So the other may be as narrow for nothing, and
     the filters ahead, which have less to stop, may then be far smaller.
     """
-    found, stricter = _layouts(setting), setting.channel.with_even_skirts()
+    found = _layouts(setting)
+    stricter = setting.channel.with_even_skirts()
     if stricter != setting.channel:
         known = {layout.slots: layout.area for layout in found}
         for layout in _layouts(replace(setting, channel=stricter)):

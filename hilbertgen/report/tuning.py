@@ -29,37 +29,44 @@ class TuningRange:
 
 def tuning_range(core: Circuit) -> TuningRange | None:
     """Return the range of a core that cannot be tuned to just any frequency."""
-    request, nyquist = core.request, core.request.spec.nyquist
+    request = core.request
     if not request.tunable:
         return None
-    (low, high), (below, above) = request.spec.band, core.subject.transitions
+    nyquist = request.spec.nyquist
+    low, high = request.sent_band
+    below, above = core.subject.transitions
     if request.shifts_first and request.input == "real":
-        first, last = (high + below) * nyquist, (1 - high - above) * nyquist
+        first = (high + below) * nyquist
+        last = (1 - high - above) * nyquist
         return TuningRange(first, last, "centre", "the input's DC, Nyquist and images are stopped")
     if not request.may_fold_at_output:
         return None
     if request.sideband == "lower":
-        low, high, below, above = -high, -low, above, below
+        below, above = above, below
     # The band stays between two multiples of the output's Nyquist: those of its default shift.
-    zone, start = request.output_nyquist, 0.0
+    zone = request.output_nyquist
+    start = 0.0
     if request.shift or request.decimate > 1:
         start = zone * math.floor(((low + high) / 2 + 2 * request.cycles) / zone)
     # Half of a skirt may reach past such a multiple, and still fold back clear of the band.
-    first, last = start + below / 2 - low, start + zone - above / 2 - high
+    first = start + below / 2 - low
+    last = start + zone - above / 2 - high
     return TuningRange(first * nyquist, last * nyquist, "shift", "the real output does not fold")
 
 
 def off_range(core: Circuit, shift: float | None) -> list[str]:
     """Return a note if a core gives wrong signals at some shift. It is fixed, or else is tuned."""
     if not core.request.tunable:
-        return [f"{fault}." for fault in [crossing(core.request)] if fault]
+        fault = crossing(core.request)
+        return [f"{fault}."] if fault else []
     if not (reach := tuning_range(core)):
         return []
     if not reach.ends:
         return [f"This core has no tuning at which {reach.promise}; generate it again."]
     tuned = 0.0 - (shift or 0) if reach.noun == "centre" else shift or 0
     rate = 2 * core.request.spec.nyquist * core.tuning_rate
-    if (tuned - reach.low + _ON_END * rate) % rate <= reach.high - reach.low + 2 * _ON_END * rate:
+    margin = _ON_END * rate
+    if (tuned - reach.low + margin) % rate <= reach.high - reach.low + 2 * margin:
         return []
     return [
         f"A {reach.noun} of {tuned:.10g} is outside the tuning range, {reach.low:.10g} to "

@@ -26,7 +26,7 @@ from hilbertgen.search.planner import (
     task_of,
 )
 from hilbertgen.search.ranking import merit
-from hilbertgen.stages.pairs import pairs
+from hilbertgen.stages.pairs import pairs, stops_a_band
 from hilbertgen.system.parallel import at_full_speed
 
 #: A new search for another part may end in a slightly larger or slower core than one replanned.
@@ -38,7 +38,7 @@ _WORTH_A_NOTE = 0.2
 
 def check_options(request: Request) -> None:
     """Refuse what no structure that is allowed can act on."""
-    stops = all("transition" in pair.structure.takes for pair in pairs(request.structure))
+    stops = stops_a_band(request.structure)
     if request.spec.ripple and request.spec.rejection and not (stops or request.transition):
         raise RequestError(
             "Give exactly one of --ripple and --rejection: in a Hilbert filter each sets the "

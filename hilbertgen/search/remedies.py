@@ -60,9 +60,8 @@ def _best_advice(request: Request, fault: Fault, faults: int) -> _Advice | None:
 
     One change is best. Only if none will do are further faults mended along with this one.
     """
-    lanes = request.samples_per_clock * request.interpolate // request.burst
     modest: float = _HX8K_CELLS
-    huge = _IMMODEST * modest * min(lanes, MAX_LANES)
+    huge = _IMMODEST * modest * min(request.raised_lanes, MAX_LANES)
     if request.device and request.target.package:
         modest = huge = min(modest, _SHARE_OF_A_PART * request.target.cells)
     for others in dict.fromkeys((0, faults - 1)):

@@ -88,6 +88,11 @@ def pairs(name: str = "auto") -> list[Pairing]:
     return [pair for pair in found if pair.name == name or (name == "auto" and not pair.is_twin)]
 
 
+def stops_a_band(name: str) -> bool:
+    """Whether every pair that a value of `--structure` allows has a stopband."""
+    return all("transition" in pair.structure.takes for pair in pairs(name))
+
+
 def names() -> list[str]:
     return list(dict.fromkeys(pair.name for pair in pairs()))
 

@@ -68,7 +68,7 @@ def centre_inside(request: Request, skirts: Skirts) -> Iterator[Changes]:
 def shift_inside(request: Request, skirts: Skirts) -> Iterator[Changes]:
     """Yield shifts that bring the band between the DC and the Nyquist of a real output."""
     spec, zone = request.spec, request.output_nyquist
-    low, high = spec.band if request.sideband == "upper" else (-spec.band[1], -spec.band[0])
+    low, high = request.sent_band
     spare = zone - (high - low)
     is_high = request.interpolate > 1 and abs(sum(band_at_output(request))) > zone
     step = min(high - low, spare) / 8

@@ -29,7 +29,7 @@ from hilbertgen.search.chaining.skirts import (
     skirts_of,
 )
 from hilbertgen.search.planner import problem_of
-from hilbertgen.stages.pairs import MAX_AREA, pairs
+from hilbertgen.stages.pairs import MAX_AREA, stops_a_band
 
 _AT_THE_INPUT = Obstacle.DC, Obstacle.NYQUIST, Obstacle.CARRIER
 _AT_THE_OUTPUT = Obstacle.ALIASES, Obstacle.REAL_OUTPUT, Obstacle.TUNING
@@ -113,7 +113,7 @@ def _at_half_rate(request: Request) -> Fault | None:
         return _no_room(request, skirts)
     if request.band_limited:
         return None
-    if all("transition" in pair.structure.takes for pair in pairs(request.structure)):
+    if stops_a_band(request.structure):
         return _too_wide_a_transition(request, skirts)
     band, unless = _band(request), "--band-limited if nothing lies outside the band"
     flag = "--coefficients" if request.coefficients else f"--structure {request.structure}"
@@ -151,9 +151,8 @@ def _covers_mirror_band(request: Request) -> bool:
     taps = imported.sign * Fir(imported.side, imported.stride, imported.gap).taps()
     # Edges that were measured from the taps are seldom exact mirrors of each other.
     is_asked = bool({"ripple", "rejection"} & set(imported.given))
-    return measure(taps, 1 - high, 1 - low).ripple <= request.spec.tolerance * (
-        1 if is_asked else 2
-    )
+    allowed = request.spec.tolerance * (1 if is_asked else 2)
+    return measure(taps, 1 - high, 1 - low).ripple <= allowed
 
 
 def _of_skirts(request: Request) -> Fault | None:
@@ -215,8 +214,7 @@ def crossing(request: Request) -> str | None:
     spec, nyquist = request.spec, request.output_nyquist * request.spec.nyquist
     if not request.may_fold_at_output:
         return None
-    way = 1 if request.sideband == "upper" else -1
-    low, high = sorted(way * edge * spec.nyquist + (request.shift or 0) for edge in spec.band)
+    low, high = (edge * spec.nyquist + (request.shift or 0) for edge in request.sent_band)
     if min(room_to_mirrors((low, high), nyquist)) > NO_ROOM * spec.nyquist:
         return None
     fold = round((low + high) / 2 / nyquist) * nyquist
@@ -272,26 +270,26 @@ def _for_more_room(request: Request, skirts: Skirts) -> list[Remedy]:
 
 def _or_any_shift(request: Request) -> str:
     """Name the shifts at which a raised band stays within a real output."""
-    spec, way = request.spec, 1 if request.sideband == "upper" else -1
     if request.interpolate == 1:
         return ""
-    low, high = sorted(way * edge * spec.nyquist for edge in spec.band)
-    top = spec.nyquist * request.interpolate
+    nyquist = request.spec.nyquist
+    low, high = (edge * nyquist for edge in request.sent_band)
+    top = nyquist * request.interpolate
     return f", or another --shift over {max(-low, 0):.10g} and under {min(top - high, top):.10g}"
 
 
 def _of_words(request: Request) -> Fault | None:
     """Return the fault of outputs that the clock cannot carry."""
     ratio, lanes, fs = request.interpolate, request.samples_per_clock, request.spec.fs
-    if (width := lanes * ratio // request.burst) <= MAX_LANES:
+    if request.raised_lanes <= MAX_LANES:
         return None
     pace: Changes = {"clocks_per_sample": ratio}
     if fs and (request.clock or not request.clocks_per_sample):
         pace = {"clock": float(f"{fs * ratio / lanes:.10g}")}
     cause = (
         f"With {counted(request.clocks_per_sample or 1, 'clock')} for each input, "
-        f"--interpolate {ratio} would give {width} outputs in a word, and a word has at most "
-        f"{MAX_LANES}"
+        f"--interpolate {ratio} would give {request.raised_lanes} outputs in a word, and a word "
+        f"has at most {MAX_LANES}"
     )
     wording = f"Give {{}}, for {counted(lanes, 'output')} at each clock"
     return Fault("words", cause, [Remedy(lambda: [pace], wording)], "Raise the rate by less")
