@@ -11,6 +11,7 @@ from pathlib import Path
 import hilbertgen as hg
 
 DOCS = Path(__file__).parent.parent / "docs"
+PAGE = DOCS / "benchmarks.md"
 
 # A child inherits its parent's peak memory, so a small process stands between.
 _WATCH = """
@@ -42,11 +43,21 @@ def publish(table: str, titles: Sequence[str], rows: Sequence[Sequence[object]])
     lines = [titles, ["---"] * len(titles), *rows]
     text = "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
     print(text, flush=True)
-    page = DOCS / "benchmarks.md"
-    markers = rf"(<!-- {table} -->\n).*?(<!-- end -->)"
-    page.write_text(
-        re.sub(markers, lambda m: m[1] + text + m[2], page.read_text(), flags=re.DOTALL)
-    )
+    page = PAGE.read_text()
+    start, end = _between_markers(table, page).span(1)
+    PAGE.write_text(page[:start] + text + page[end:])
+
+
+def published(table: str) -> list[list[str]]:
+    """Return the rows of a table in docs/benchmarks.md, without its titles."""
+    lines = _between_markers(table, PAGE.read_text())[1].splitlines()
+    return [line.strip("| ").split(" | ") for line in lines[2:]]
+
+
+def _between_markers(table: str, page: str) -> re.Match[str]:
+    found = re.search(rf"<!-- {table} -->\n(.*?)<!-- end -->", page, flags=re.DOTALL)
+    assert found, f"{PAGE.name} has no markers for {table}"
+    return found
 
 
 def timed(*arguments: object, site: Path | None = None, status: int = 0) -> tuple[float, float]:
