@@ -31,11 +31,15 @@ class Inbox(wiring.Component):
         m = Module()
         m.submodules.crc = crc = CRC32_ETHERNET(data_width=8).create()
         m.submodules.memory = memory = _buffer()
-        write, read = memory.write_port(), memory.read_port()
+        write = memory.write_port()
+        read = memory.read_port()
         # Counting from -5 leaves out the header and the CRC, and ends at the body's length.
         count = Signal(range(BUFFER_BYTES), init=BUFFER_BYTES - 5)
-        length, position = Signal(len(count)), Signal(len(count))
-        escaped, first, fetched = Signal(), Signal(init=1), Signal()
+        length = Signal(len(count))
+        position = Signal(len(count))
+        escaped = Signal()
+        first = Signal(init=1)
+        fetched = Signal()
         byte = self.byte ^ Mux(escaped, FLIP, 0)
         taken = self.o.valid & self.o.ready
         m.d.comb += [write.addr.eq(count + 4), write.data.eq(byte), read.addr.eq(position)]
@@ -80,9 +84,12 @@ class Outbox(wiring.Component):
         m = Module()
         m.submodules.crc = crc = CRC32_ETHERNET(data_width=8).create()
         m.submodules.memory = memory = _buffer()
-        write, read = memory.write_port(), memory.read_port()
-        length, position = Signal(range(BUFFER_BYTES)), Signal(range(BUFFER_BYTES))
-        part, escaped = Signal(2), Signal()
+        write = memory.write_port()
+        read = memory.read_port()
+        length = Signal(range(BUFFER_BYTES))
+        position = Signal(range(BUFFER_BYTES))
+        part = Signal(2)
+        escaped = Signal()
         m.d.comb += [crc.start.eq(self.start), crc.valid.eq(self.write), crc.data.eq(self.byte)]
         m.d.comb += [self.crc.eq(crc.crc), write.addr.eq(length), read.addr.eq(position)]
         with m.If(self.start):

@@ -90,10 +90,8 @@ def build_top(top: Elaboratable, board: Board, toolchain: Toolchain, folder: Pat
 
 def _for_himbaechel(command: list[str], board: Board) -> list[str]:
     """Amaranth still calls nextpnr-gowin, whose successor takes two of its options another way."""
-    words, result = (
-        iter(command[1:]),
-        ["nextpnr-himbaechel-gowin", "--freq", f"{board.clock / 1e6:g}"],
-    )
+    words = iter(command[1:])
+    result = ["nextpnr-himbaechel-gowin", "--freq", f"{board.clock / 1e6:g}"]
     for word in words:
         result += (
             ["--vopt", f"{word[2:]}={next(words)}"] if word in ("--family", "--cst") else [word]

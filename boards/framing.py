@@ -17,7 +17,9 @@ from hilbertgen.design.ports import TUNE_BITS, Ports
 from hilbertgen.sim.golden import Golden
 
 VERSION = 1
-FLAG, ESCAPE, FLIP = 0x7E, 0x7D, 0x20
+FLAG = 0x7E
+ESCAPE = 0x7D
+FLIP = 0x20
 HELLO = 0
 BUFFER_BYTES = 1024
 IDENTITY_BYTES = 8
@@ -36,7 +38,8 @@ def unframe(stuffed: bytes) -> tuple[int, bytes] | None:
     """Return the header and body of what stood between two flags, or None if it is damaged."""
     for special in FLAG, ESCAPE:
         stuffed = stuffed.replace(bytes([ESCAPE, special ^ FLIP]), bytes([special]))
-    content, check = stuffed[:-4], stuffed[-4:]
+    content = stuffed[:-4]
+    check = stuffed[-4:]
     if content and zlib.crc32(content).to_bytes(4, "little") == check:
         return content[0], content[1:]
     return None
@@ -75,7 +78,8 @@ class Packing:
 
     def read_inputs(self, data: bytes) -> tuple[Ints, Ints | None]:
         """Return the samples and any tuning that a core takes from some bytes."""
-        ports, rows = self.ports, np.frombuffer(data, np.uint8).reshape(-1, self.input_bytes)
+        ports = self.ports
+        rows = np.frombuffer(data, np.uint8).reshape(-1, self.input_bytes)
         bits = np.unpackbits(rows, axis=1, bitorder="little").astype(np.int64)
         fields = np.split(bits, np.cumsum(self.input_bits), axis=1)[:-1]
         for field in fields[: len(ports.inputs)]:
@@ -103,7 +107,8 @@ class SelfTest:
         packing = Packing(golden.ports)
         more = max(256 // golden.timing.interpolation, 8 * len(golden.timing.kept))
         count = (golden.span + more) * golden.ports.channels
-        crc, stream = 0, bytearray()
+        crc = 0
+        stream = bytearray()
         for _ in range(count * packing.input_bytes):
             stream.append(crc & 0xFF)
             crc = zlib.crc32(b"\0", crc)

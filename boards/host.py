@@ -42,7 +42,8 @@ class SerialPort:
             raise ToolError("pyserial is not installed. Run pip install pyserial.") from None
         if baud <= 0:
             raise RequestError(f"--baud is {baud}; it must be greater than 0.")
-        self.name, self._deadline = name, 0.0
+        self.name = name
+        self._deadline = 0.0
         # The longest frame, all escapes, may still be on its way out.
         self._silence = self._wait = patience + 20 * BUFFER_BYTES / baud
         try:
@@ -92,7 +93,9 @@ class Host:
     """Talks to a board that should hold the design with this `identity`."""
 
     def __init__(self, port: Port, golden: Golden, identity: bytes) -> None:
-        self.port, self.golden, self.identity = port, golden, identity
+        self.port = port
+        self.golden = golden
+        self.identity = identity
         self.packing = Packing(golden.ports, golden.timing.burst)
         self.retries = 0
         self._header = HELLO
@@ -117,7 +120,9 @@ class Host:
     ) -> Iterator[dict[str, Ints]]:
         """Yield the outputs of each block from reset, once the board has given exactly those."""
         self.restart()
-        model, count, size = self.golden.model(), 0, self.packing.output_bytes
+        model = self.golden.model()
+        count = 0
+        size = self.packing.output_bytes
         timing = self.golden.timing
         for block in blocks:
             parts = []

@@ -31,12 +31,14 @@ class Link(wiring.Component):
     """
 
     def __init__(self, cargo: Cargo, divisor: int) -> None:
-        self.cargo, self.divisor = cargo, divisor
+        self.cargo = cargo
+        self.divisor = divisor
         lines = {"rx": In(1, init=1), "tx": Out(1, init=1)}
         super().__init__({**lines, "passed": Out(1), "failed": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
-        m, restart = Module(), Signal()
+        m = Module()
+        restart = Signal()
         core = self.cargo.component()
         m.submodules.core = ResetInserter(restart)(core)
         m.submodules.receiver = receiver = Receiver(self.divisor)
@@ -49,13 +51,15 @@ class Link(wiring.Component):
         m.d.comb += [inbox.valid.eq(receiver.valid), inbox.byte.eq(receiver.byte)]
         m.d.comb += inbox.scrambling.eq(testing)
 
-        packing, test = Packing(self.cargo.golden.ports), SelfTest.of(self.cargo.golden)
+        packing = Packing(self.cargo.golden.ports)
+        test = SelfTest.of(self.cargo.golden)
         greeting = Cat(
             C(int.from_bytes(self.cargo.identity, "little"), 8 * IDENTITY_BYTES), self.passed
         )
         sample = Signal(8 * packing.input_bytes)
         part = Signal(range(max(IDENTITY_BYTES + 1, packing.output_bytes)))
-        tested, answered = Signal(range(test.samples + 1)), Signal(8)
+        tested = Signal(range(test.samples + 1))
+        answered = Signal(8)
         m.d.comb += core.i.payload.eq(sample)
         if packing.ports.tunable:
             m.d.comb += core.tune.eq(sample[sum(packing.input_bits[:-1]) :])

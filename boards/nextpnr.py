@@ -16,9 +16,11 @@ _RESOURCES = {
     "DSP blocks": ("ICESTORM_DSP", "MULT18X18D", "MULT18X18"),
     "distributed RAMs": ("TRELLIS_RAMW", "RAM16SDP4"),
 }
-_LEAST_SECONDS, _CELLS_A_SECOND = 60, 20
+_LEAST_SECONDS = 60
+_CELLS_A_SECOND = 20
 #: The step is past the most `--seeds`, so that no two runs have one seed.
-_TRIES, _SEED_STEP = 3, 100
+_TRIES = 3
+_SEED_STEP = 100
 
 
 @dataclass(frozen=True)

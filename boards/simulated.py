@@ -60,7 +60,8 @@ class SimulatedPort:
 
     def __init__(self, wire: Wire) -> None:
         self.skew = 1.0
-        self._wire, self._now = wire, 0
+        self._wire = wire
+        self._now = 0
         self._changes: list[int] = []
 
     @property
@@ -135,7 +136,8 @@ def simulated_board(cargo: Cargo, engine: str) -> Iterator[SimulatedPort]:
         )
     engines.require(engine)
     with _in_amaranth(cargo) if engine == "amaranth" else _in_verilog(cargo, engine) as wire:
-        port, timing = SimulatedPort(wire), cargo.golden.timing
+        port = SimulatedPort(wire)
+        timing = cargo.golden.timing
         each = (
             max(timing.clocks_per_sample, timing.last_clocks)
             + 6
@@ -153,7 +155,9 @@ def _in_amaranth(cargo: Cargo) -> Iterator[Wire]:
     changes: list[int] = []
 
     async def bench(ctx: Any) -> None:
-        clock, was, tick = 0, 1, ctx.tick().sample(link.tx)
+        clock = 0
+        was = 1
+        tick = ctx.tick().sample(link.tx)
         while True:
             while not waiting:
                 await ctx.delay(1e-15)

@@ -76,7 +76,8 @@ def measure(
     """Synthesize, then place and route once for each seed. With no seeds, only pack."""
     part = DEVICES[checks.one_of("--device", device, DEVICES)]
     seeds = checks.whole("--seeds", seeds, 0, 99)
-    tools, family = toolchain or Toolchain(), part.family.name
+    tools = toolchain or Toolchain()
+    family = part.family.name
     if part.package:
         tools.command(f"nextpnr-{family}")
     with scratch() as folder:
@@ -136,7 +137,8 @@ def _drop_ports_past_the_pins(netlist: Path, top: str, part: Device) -> None:
 
 
 def _route(tools: Toolchain, device: str, folder: Path, seed: int | None) -> Log:
-    part, log = DEVICES[device], f"seed{seed}.log"
+    part = DEVICES[device]
+    log = f"seed{seed}.log"
     size = device.partition("-")[2]
     arguments = [f"--{size.replace('f', 'k') if part.family is ECP5 else size}"]
     arguments += ["--package", part.package, "--json", "core.json", "--log", log, "--quiet"]

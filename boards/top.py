@@ -31,7 +31,8 @@ class Top(Elaboratable):
         m.d.sync += timer.eq(timer + 1)
 
         def lit(number: int, leds: int) -> Value:
-            alarm, steady = number == 0, number == min(leds - 1, 1)
+            alarm = number == 0
+            steady = number == min(leds - 1, 1)
             return (link.failed & timer[-1] & alarm) | (link.passed & steady)
 
         drive_leds(m, platform, lit)

@@ -17,7 +17,9 @@ class Receiver(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        level, timer, left = Signal(init=1), Signal(range(self.divisor)), Signal(range(11))
+        level = Signal(init=1)
+        timer = Signal(range(self.divisor))
+        left = Signal(range(11))
         m.submodules.synchronizer = FFSynchronizer(self.line, level, init=1)
         m.d.sync += self.valid.eq(0)
         with m.If(left == 0):
@@ -45,7 +47,9 @@ class Transmitter(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        bits, timer, left = Signal(8), Signal(range(self.divisor)), Signal(range(11))
+        bits = Signal(8)
+        timer = Signal(range(self.divisor))
+        left = Signal(range(11))
         m.d.comb += self.i.ready.eq(left == 0)
         with m.If(left == 0):
             with m.If(self.i.valid):

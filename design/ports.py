@@ -92,7 +92,8 @@ class Ports:
     @property
     def axis_fields(self) -> dict[str, tuple[str, int]]:
         """The bus and the lowest bit of each output of lane 0; each starts a new byte."""
-        fields, used = {}, {"tdata": 0, "tuser": 0, "tlast": 0}
+        fields = {}
+        used = {"tdata": 0, "tuser": 0, "tlast": 0}
         for name in sorted(self.outputs, key=lambda name: name != "channel"):
             bus = {"channel": "tuser", "overflow": "tuser", "last": "tlast"}.get(name, "tdata")
             fields[name] = bus, used[bus]

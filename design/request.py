@@ -18,11 +18,13 @@ MAX_CHANNELS = 256
 DETECTABLE = ("envelope", "phase", "frequency", "log", "unwrapped", "iq")
 OUTPUT_FORMS = ("iq", "real", "sidebands")
 #: The least and the most: bits of a phase, and dB of `--accuracy`.
-PHASE_WIDTHS, ACCURACIES = (8, 32), (20, 200)
+PHASE_WIDTHS = (8, 32)
+ACCURACIES = (20, 200)
 MAX_LANES = 32
 MAX_RATIO = 4096
 #: The structure that works in frames, and its `max_error` unless one is given.
-DFT, DFT_ERROR = "dft", 2.0
+DFT = "dft"
+DFT_ERROR = 2.0
 _NOT_IN_FRAMES = {
     "the DFT has no filter to design": (
         "coefficients",
@@ -319,7 +321,8 @@ class Request:
     def _check_output(self) -> None:
         if self.output is None:
             return
-        form, receives = checks.one_of("--output", self.output, OUTPUT_FORMS), self.receives
+        form = checks.one_of("--output", self.output, OUTPUT_FORMS)
+        receives = self.receives
         if (form == "sidebands") != receives:
             why = "those need --input iq and --low"
             why = "--input iq with --low gives both sidebands" if receives else why
@@ -354,7 +357,8 @@ class Request:
         if (fs := self.spec.fs) is None:
             raise RequestError("--out-rate needs --fs; without a sample rate, use --decimate.")
         name, other = ("interpolate", "decimate")[:: 1 if rate > fs else -1]
-        ratio, said = max(fs / rate, rate / fs), f"--out-rate is {rate:.10g} Hz"
+        ratio = max(fs / rate, rate / fs)
+        said = f"--out-rate is {rate:.10g} Hz"
         if ratio > MAX_RATIO + 1e-3:
             raise RequestError(
                 f"{said}; it must be from {fs / MAX_RATIO:.10g} to {fs * MAX_RATIO:.10g} Hz."
@@ -422,7 +426,9 @@ def at_clock(request: Request, clock: float | str, keep_lanes: bool) -> Request:
     """Return a request for a clock rate in Hz, with the fewest samples a clock that keep up."""
     if request.clocks_per_sample is not None:
         raise RequestError("Give --clock or --clocks-per-sample, not both.")
-    spec, channels, most = request.spec, request.channels, request.lane_counts[-1]
+    spec = request.spec
+    channels = request.channels
+    most = request.lane_counts[-1]
     clocks = {lanes: clocks_at(clock, spec, channels, lanes) for lanes in request.lane_counts}
     rate = 2 * spec.nyquist * channels
     hertz = units.frequency("--clock", clock)

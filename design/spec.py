@@ -206,7 +206,8 @@ class Spec:
             raise RequestError(
                 f"The ripple is {self.ripple:g}; it must be from {MIN_RIPPLE:g} to {MAX_RIPPLE:g}."
             )
-        least, most = rejection_of(MAX_RIPPLE), rejection_of(MIN_RIPPLE)
+        least = rejection_of(MAX_RIPPLE)
+        most = rejection_of(MIN_RIPPLE)
         if self.rejection is not None and not least <= self.rejection <= most:
             raise RequestError(
                 f"The rejection is {self.rejection:g} dB; "

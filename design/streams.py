@@ -90,7 +90,8 @@ class Format:
 
     def thinned(self, kept: Pattern) -> "Format":
         """Return the stream with only some samples. Its words are fewer, or narrower, or both."""
-        share, words = Fraction(sum(kept), len(kept)), giving_words(kept, self.word_rounds)
+        share = Fraction(sum(kept), len(kept))
+        words = giving_words(kept, self.word_rounds)
         turns = compress(range(2 * len(words)), 2 * words)
         # The words of one round of the channels still come in a burst.
         gap = min(b - a for a, b in pairwise(turns)) if self.round_words == 1 else 1
@@ -173,7 +174,8 @@ class Ends:
         self, fields: dict[str, T], raised: Callable[[T, int], T], zero: T
     ) -> dict[str, T]:
         """Return its input as a block takes it: `raised` to the output's LSB, and with a Q."""
-        bits, parts = -self.output_lsb, (fields[name] for name in self.takes.parts)
+        bits = -self.output_lsb
+        parts = (fields[name] for name in self.takes.parts)
         i, q, *_ = *(raised(part, bits) if bits else part for part in parts), zero
         return {name: fields[name] for name in fields if name in TAGS} | {"i": i, "q": q}
 

@@ -37,7 +37,8 @@ def ripple(value: Any) -> Any:
         return value
     if not (match := _RATIO.fullmatch(value)):
         raise RequestError(f"--ripple is {value!r}; write a number such as 0.01, 1% or 0.1dB.")
-    number, unit = Decimal(match[1]), (match[2] or "").lower()
+    number = Decimal(match[1])
+    unit = (match[2] or "").lower()
     if unit != "db":
         return float(number.scaleb(-2) if unit else number)
     if number <= 0:

@@ -32,13 +32,16 @@ class Wires:
 def add_core(m: Module, plan: ChainPlan, wires: Wires) -> None:
     """Add each stage to a module as a submodule, and wire them in a row."""
     moves = [Signal(name=f"{label}_moves") for label in plan.labels]
-    is_open, taken = Signal(name="in_open"), Signal(name="in_taken")
+    is_open = Signal(name="in_open")
+    taken = Signal(name="in_taken")
     m.d.comb += taken.eq(wires.in_valid & wires.in_ready)
-    valid, fields = wires.in_valid & is_open, _inputs(m, plan, wires.in_data)
+    valid = wires.in_valid & is_open
+    fields = _inputs(m, plan, wires.in_data)
     lowered: list[Lowered] = []
     starting = _starting(m, plan.shell.startup_clocks) if plan.shell.startup_clocks else None
     for number, (label, stage) in enumerate(zip(plan.labels, plan.stages, strict=True)):
-        inner, tune = Module(), wires.tune if stage.tunable else None
+        inner = Module()
+        tune = wires.tune if stage.tunable else None
         if tune is not None:
             tune = _carried(m, plan, number, tune, taken, valid & moves[number])
         holds = plan.shell.last_stage_holds and number == len(plan.stages) - 1
@@ -47,12 +50,15 @@ def add_core(m: Module, plan: ChainPlan, wires: Wires) -> None:
         if made.ready is None:
             inner = EnableInserter(moves[number])(inner)
         m.submodules[label] = inner if starting is None else ResetInserter(starting)(inner)
-        valid, fields = made.valid, made.fields
+        valid = made.valid
+        fields = made.fields
 
-    after, may_fill = wires.out_ready, True
+    after = wires.out_ready
+    may_fill = True
     if plan.shell.has_output_register:
         held = _output_register(m, lowered[-1], wires.out_ready)
-        valid, fields = held.valid, held.fields
+        valid = held.valid
+        fields = held.fields
         after = ~held.valid | wires.out_ready
     elif plan.shell.holds_outputs and "channel" in fields:
         fields = fields | {"channel": _last_channel(m, lowered[-1])}
@@ -146,7 +152,8 @@ def _rested(m: Module, plan: ChainPlan, taken: Value, moves: Value) -> Value:
     """Return whether the slowest stage has had time for the last input."""
     if not plan.is_paced:
         return Value.cast(1)
-    clocks, resting = plan.timing.clocks_per_sample, Signal(name="resting")
+    clocks = plan.timing.clocks_per_sample
+    resting = Signal(name="resting")
     with m.If(moves & (resting | taken)):
         m.d.sync += resting.eq(~count(m, Signal(range(clocks), name="pace"), clocks))
     return ~resting

@@ -27,7 +27,8 @@ class AxisCore(wiring.Component):
     """
 
     def __init__(self, plan: ChainPlan) -> None:
-        self._plan, ports = plan, plan.ports
+        self._plan = plan
+        ports = plan.ports
         super().__init__(
             {
                 "aclk": In(1),
@@ -75,15 +76,18 @@ class AxisCore(wiring.Component):
         return Pins(self.aclk, self.aresetn, 0, *source, self.m_axis_data_tvalid, outputs)
 
     def elaborate(self, platform: Any) -> Module:
-        m, ports = Module(), self._plan.ports
+        m = Module()
+        ports = self._plan.ports
         m.domains.sync = domain = ClockDomain(local=True)
         m.d.comb += [domain.clk.eq(self.aclk), domain.rst.eq(~self.aresetn)]
         outputs = {
             name: Signal(shape, name=f"passed__{name}")
             for name, shape in shapes(ports.outputs, ports.output_lanes).items()
         }
-        out_valid, held = Signal(name="passed__valid"), _signal("skid_full")
-        taken, parts = lanes_of(self.s_axis_data_tdata, len(ports.input_fields)), len(ports.inputs)
+        out_valid = Signal(name="passed__valid")
+        held = _signal("skid_full")
+        taken = lanes_of(self.s_axis_data_tdata, len(ports.input_fields))
+        parts = len(ports.inputs)
         samples = Cat(field[: ports.input_width] for k in range(parts) for field in taken[k::parts])
         source = self.s_axis_data_tvalid, self.s_axis_data_tready, samples
         if self._plan.fills_frames:
@@ -102,7 +106,8 @@ class AxisCore(wiring.Component):
         # A word that the sink does not take goes to the skid register, and the core waits.
         fields = [(name, lane) for name, lane in ports.fields if name != "last"]
         word = Cat(*(value for name, value in outputs.items() if name != "last"), last)
-        skid, sent = _signal("skid", len(word), reset_less=True), _signal("sent", len(word))
+        skid = _signal("skid", len(word), reset_less=True)
+        sent = _signal("sent", len(word))
         with m.If(~held):
             m.d.sync += skid.eq(word)
         m.d.sync += held.eq(self.m_axis_data_tvalid & ~self.m_axis_data_tready)
@@ -142,12 +147,15 @@ class AxisCore(wiring.Component):
 
     def _passed_last(self, m: Module, leaving: Value) -> Value:
         """Queue the `tlast` of each round of the channels until its last output is `leaving`."""
-        ends, bits = self._plan.ends, self._plan.tlast_bits
+        ends = self._plan.ends
+        bits = self._plan.tlast_bits
         flags = [_signal(f"tlast{k}", reset_less=True) for k in range(1 << bits)]
-        head, tail = _signal("tlast_head", bits), _signal("tlast_tail", bits)
+        head = _signal("tlast_head", bits)
+        tail = _signal("tlast_tail", bits)
         noted(head, f"Counts the inputs, for the queue of tlast; {counted(bits, 'bit')}")
         noted(tail, f"Counts the outputs; {counted(bits, 'bit')}")
-        accept, last = self.s_axis_data_tvalid & self.s_axis_data_tready, self.s_axis_data_tlast
+        accept = self.s_axis_data_tvalid & self.s_axis_data_tready
+        last = self.s_axis_data_tlast
         if ends.skips_words or ends.takes.round_words > 1:
             # A round of outputs ends a packet if any input since the round before does.
             ends_round = last_of_round(m, accept, ends.takes.round_words)

@@ -28,7 +28,8 @@ FILLING = "AXI4-Stream: zeros fill up a frame that tlast has ended"
 #: The LUTs' worth of time that a stage's enable loses to a sink or a later stage, and to both.
 _WAIT_LUTS = (0, 0.4, 2)
 #: The gates that steer AXI4-Stream's spare register, and those for each bit of its queue.
-_SKID_GATES, _QUEUE_GATES = 6, 1.3
+_SKID_GATES = 6
+_QUEUE_GATES = 1.3
 
 
 class Buildable(AnyStage):
@@ -100,7 +101,8 @@ class ChainPlan:
     @property
     def labels(self) -> list[str]:
         """A name for each stage: its kind, with a number from the second of that kind on."""
-        seen, labels = Counter[str](), []
+        seen = Counter[str]()
+        labels = []
         for stage in self.stages:
             seen[stage.kind] += 1
             labels.append(stage.kind + str(seen[stage.kind]) * (seen[stage.kind] > 1))
@@ -109,7 +111,8 @@ class ChainPlan:
     def ahead_of(self, number: int) -> Ends:
         """Return the first so many stages as one. They take words at the pace of the whole core."""
         every = [stage.plan for stage in self.stages]
-        plans, takes = every[:number], every[0].takes
+        plans = every[:number]
+        takes = every[0].takes
         timing = Timing(
             int(sum(plan.timing.pipeline_delay / plan.takes.rate for plan in plans)),
             sum(plan.timing.latency_clocks for plan in plans),
@@ -169,7 +172,8 @@ class ChainPlan:
         for number, stage in enumerate(self.stages, 1):
             waits = (self.interface == "axis") + (number < len(self.stages))
             # Unless a sink can stall them all, a stage's enable reaches its own registers alone.
-            part, is_apart = self._stage_parts[number - 1], waits and self.interface == "plain"
+            part = self._stage_parts[number - 1]
+            is_apart = waits and self.interface == "plain"
             among = cost(part, self.family).cells if is_apart else 0
             found.append(parts.held_up(part, _WAIT_LUTS[waits], among))
             if stage.tunable:

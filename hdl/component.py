@@ -24,7 +24,9 @@ class HilbertTransformer(wiring.Component):
     """
 
     def __init__(self, plan: ChainPlan) -> None:
-        self.timing, self._plan, ports = plan.timing, plan, plan.ports
+        self.timing = plan.timing
+        self._plan = plan
+        ports = plan.ports
         self.latency = plan.timing.latency_clocks
         super().__init__(
             {
@@ -36,7 +38,9 @@ class HilbertTransformer(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        i, o, word = self.i, self.o, Value.cast(self.i.payload)
+        i = self.i
+        o = self.o
+        word = Value.cast(self.i.payload)
         outputs = {name: Value.cast(o.payload[field_of(name)]) for name in self._plan.ports.outputs}
         tune = getattr(self, "tune", None)
         add_core(m, self._plan, Wires(i.valid, i.ready, word, o.valid, o.ready, outputs, tune))
@@ -64,7 +68,8 @@ class PlainCore(wiring.Component):
     """The plain interface, whose outputs cannot be held back."""
 
     def __init__(self, plan: ChainPlan) -> None:
-        self._plan, ports = plan, plan.ports
+        self._plan = plan
+        ports = plan.ports
         is_signed = ports.input_lanes == 1 and not ports.offset_binary
         word = Shape(ports.input_width * ports.input_lanes, is_signed)
         outputs = shapes(ports.outputs, ports.output_lanes)

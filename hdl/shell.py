@@ -35,7 +35,8 @@ class Shell:
 
     def holding_part(self, ends: Ends) -> Part:
         """Return what it takes to hold the outputs of a core that has these ends."""
-        fields, lanes = ends.gives.fields, ends.gives.lanes
+        fields = ends.gives.fields
+        lanes = ends.gives.lanes
         if not self.holds_outputs:
             return Part()
         if self.has_output_register:

@@ -116,7 +116,8 @@ class Core(Circuit):
         only the design.
         """
         self.check_figures()
-        hardware, band = self.hardware(verilog, vhdl), self.subject.tones
+        hardware = self.hardware(verilog, vhdl)
+        band = self.subject.tones
         with_verilog = engine is None or verilog is not None
         return harness.verify(self.golden, hardware, band, engine, full, with_verilog)
 
@@ -181,10 +182,8 @@ class Core(Circuit):
 
 def check_destination(folder: Path, request: Request) -> list[Path]:
     """Return the files of a request, unless one would replace its taps or another design's file."""
-    paths, taps = (
-        design_files(folder, request.name, request.language == "vhdl"),
-        request.coefficients,
-    )
+    paths = design_files(folder, request.name, request.language == "vhdl")
+    taps = request.coefficients
     check_outputs(paths, [Path(taps.path)] if taps and taps.path else [], of_design=request.name)
     return paths
 
@@ -194,7 +193,8 @@ def write_design(core: Core, folder: Path) -> tuple[list[Path], list[str]]:
 
     Those of the design that it replaces are removed, if they are just as they were written.
     """
-    paths, texts = check_destination(folder, core.request), core._texts()
+    paths = check_destination(folder, core.request)
+    texts = core._texts()
     design = folder / f"{core.name}.json"
     in_vhdl = design_files(folder, core.name, vhdl=True)[len(paths) :]
     others = [path for path in in_vhdl if path.is_file()]

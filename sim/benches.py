@@ -121,7 +121,8 @@ endmodule
 def recorder(name: str, ports: Ports, waves: bool) -> str:
     """Return a module that plays `drive.bin` into the core and writes `events.hex`."""
     words = [_widened(ports, *field) for field in ports.fields]
-    bits, dump = 64 * len(words), '$dumpfile("waves.vcd"); $dumpvars(0, core);' * waves
+    bits = 64 * len(words)
+    dump = '$dumpfile("waves.vcd"); $dumpvars(0, core);' * waves
     core = _core(name, ports, words, bits)
     return _RECORDER.format(name=name, core=core, dump=dump, bits=bits, top=top_of_row(ports))
 
@@ -147,7 +148,8 @@ def drive_numbers(drive: Ints) -> list[int]:
 
 def event_numbers(events: Ints, ports: Ports) -> list[int]:
     """Return each event as a self-checking bench has it, with the ports side by side."""
-    words, lanes = [], ports.output_lanes
+    words = []
+    lanes = ports.output_lanes
     for clock, ready, valid, *values in events.tolist():
         word = clock << 2 | ready << 1 | valid
         for port, width in enumerate(ports.outputs.values()):
@@ -184,8 +186,10 @@ def read_events(text: str, ports: Ports, engine: str) -> Ints:
 
 def self_checking(name: str, ports: Ports, script: Script) -> str:
     """Return NAME_tb.v, with its vectors inside."""
-    wires, lanes = [f"out_{port}" for port in ports.outputs], ports.output_lanes
-    bits, top = lanes * sum(ports.outputs.values()), top_of_row(ports)
+    wires = [f"out_{port}" for port in ports.outputs]
+    lanes = ports.output_lanes
+    bits = lanes * sum(ports.outputs.values())
+    top = top_of_row(ports)
     rows = drive_numbers(script.drive)
     vectors = [f"    drive[{k}] = {top + 1}'h{row:x};" for k, row in enumerate(rows)]
     words = event_numbers(script.events, ports)

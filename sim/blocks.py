@@ -29,7 +29,8 @@ Outputs = dict[str, Ints]
 #: The samples of noise on which a bias is measured.
 _SAMPLES = 8000
 #: A tuning that visits every phase, and one of a quarter of the rate.
-_RESTLESS_TUNE, _QUARTER_TUNE = 1_640_531_527, 1 << 30
+_RESTLESS_TUNE = 1_640_531_527
+_QUARTER_TUNE = 1 << 30
 #: A tuning that always takes the same steps is the worst case, so it needs no margin.
 _STEADY_SHARE = 0.6
 #: An output, how far it is from its exact value, and how far it may be.
@@ -40,8 +41,11 @@ class BlockModel:
     """It keeps its state between calls."""
 
     def __init__(self, block: Follower, arithmetic: Arithmetic, ends: Ends) -> None:
-        self._block, self._bound, graph = block, arithmetic.bound, arithmetic.graph
-        self._model, self._count = Model(graph, ranges(graph), ends.inside), 0
+        self._block = block
+        self._bound = arithmetic.bound
+        graph = arithmetic.graph
+        self._model = Model(graph, ranges(graph), ends.inside)
+        self._count = 0
         self._phase = block.first_phase if block.rotates else 0
         self._ends = ends
         self._inputs = [node.name for node in graph.nodes if node.kind is Kind.INPUT]
@@ -101,7 +105,8 @@ class BlockModel:
         steps = np.where((taken + 1) % block.channels, 0, block.step if tune is None else tune)
         # The sum may wrap; only its low bits are used.
         phases = np.cumsum(np.r_[self._phase, steps])
-        self._phase, period = int(phases[-1]), (block.short_tone or 1).denominator
+        self._phase = int(phases[-1])
+        period = (block.short_tone or 1).denominator
         return {"phase": phases[:-1], "place": taken // block.channels % period}
 
 
@@ -111,13 +116,15 @@ def shifter_bias(block: Shifter, arithmetic: Arithmetic, ends: Ends) -> float:
     A tone that does not soon repeat is judged as a tunable one, and so gets the same arithmetic.
     """
     block = replace(block, tunable=block.short_tone is None)
-    finer, parts = -ends.output_lsb, len(ends.takes.parts)
+    finer = -ends.output_lsb
+    parts = len(ends.takes.parts)
     largest = min(*block.peaks[:parts], int(block.peaks[2] / math.sqrt(parts)))
     peak = max(largest >> finer, 2)
 
     def bias(top: int, tune: int | None) -> float:
         """Each sample is also played negated, so that the noise has no mean of its own."""
-        noise, tunes = np.random.default_rng(0), None if tune is None else np.full(_SAMPLES, tune)
+        noise = np.random.default_rng(0)
+        tunes = None if tune is None else np.full(_SAMPLES, tune)
         inputs = {name: noise.integers(1 - top, top, _SAMPLES) for name in ends.takes.parts}
         inputs |= {name: np.zeros(_SAMPLES, np.int64) for name in ends.takes.tags}
         both = inputs, {name: -codes for name, codes in inputs.items()}
@@ -145,7 +152,8 @@ def _of_shifter(
 
 def _of_detector(block: Polar, bound: Bound, vector: Complexes, outputs: Outputs) -> _Errors:
     """An angle is in turns. Those of a step and of a count of turns are judged by their phases."""
-    size, turn = np.abs(vector), 2**block.phase_bits
+    size = np.abs(vector)
+    turn = 2**block.phase_bits
     off = bound.lsbs + bound.share * size
     if "envelope" in block.wanted:
         yield "envelope", outputs["envelope"] - size, off
@@ -157,7 +165,8 @@ def _of_detector(block: Polar, bound: Bound, vector: Complexes, outputs: Outputs
     allowed = (bound.radians + bound.slip / np.maximum(size, 1)) / (2 * np.pi)
     allowed[size == 0] = 1
     for name in {"phase", "frequency", "unwrapped"} & set(block.wanted):
-        error, most = outputs[name] / turn - exact, allowed
+        error = outputs[name] / turn - exact
+        most = allowed
         if name == "frequency":
             error += _earlier(exact, block.channels)
             most = allowed + _earlier(allowed, block.channels)

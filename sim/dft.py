@@ -36,5 +36,6 @@ def analytic_at_half_rate(samples: ArrayLike, delay: float = 0) -> Complexes:
 def sidebands(samples: ArrayLike, delay: float = 0) -> tuple[Floats, Floats]:
     """Return the real parts of the positive and of the negative frequencies of one period."""
     values = np.asarray(samples)
-    i, q = analytic(values.real, delay).real, analytic(values.imag, delay).imag
+    i = analytic(values.real, delay).real
+    q = analytic(values.imag, delay).imag
     return (i - q) / 2, (i + q) / 2

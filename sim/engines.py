@@ -149,7 +149,8 @@ def _amaranth(hardware: Hardware, drive: Ints, vcd: Path | None) -> Ints:
     from amaranth.sim import Simulator
 
     core = hardware.component()
-    pins, events = core.pins, []
+    pins = core.pins
+    events = []
     outputs = [
         wires.as_signed() if name in SIGNED else wires
         for (name, _), wires in zip(hardware.ports.fields, pins.outputs, strict=True)
@@ -157,14 +158,16 @@ def _amaranth(hardware: Hardware, drive: Ints, vcd: Path | None) -> Ints:
 
     async def bench(ctx: Any) -> None:
         clock = was_ready = 0
-        holds, was_shown = hardware.ports.holds_outputs, [0] * len(outputs)
+        holds = hardware.ports.holds_outputs
+        was_shown = [0] * len(outputs)
         for hold, rst, in_valid, *samples in drive.tolist():
             ctx.set(pins.reset, rst == pins.reset_level)
             ctx.set(pins.in_valid, in_valid)
             for lane, sample in zip(pins.samples, samples, strict=True):
                 ctx.set(lane, sample)
             for _ in range(hold):
-                ready, valid = ctx.get(pins.in_ready), ctx.get(pins.out_valid)
+                ready = ctx.get(pins.in_ready)
+                valid = ctx.get(pins.out_valid)
                 shown = [ctx.get(wires) if valid or holds else 0 for wires in outputs]
                 if valid or ready != was_ready or (holds and shown != was_shown):
                     events.append([clock, ready, valid, *shown])

@@ -99,11 +99,14 @@ class Stream:
     """A core's model. Its outputs include any that a later stage takes and does not pass on."""
 
     def __init__(self, golden: Golden, models: Sequence[Process]) -> None:
-        self._golden, self._models, self._counts = golden, models, [0] * len(models)
+        self._golden = golden
+        self._models = models
+        self._counts = [0] * len(models)
 
     def process(self, samples: ArrayLike, tune: Ints | None = None) -> Codes:
         """A tunable core takes a value of `tune` with each sample; by default the golden one."""
-        ports, values = self._golden.ports, np.asarray(samples)
+        ports = self._golden.ports
+        values = np.asarray(samples)
         if ports.tunable and tune is None:
             tune = np.full(len(values), self._golden.tune)
         codes = dict(zip(ports.inputs, values.T if ports.sample_shape else [values], strict=True))
@@ -111,7 +114,8 @@ class Stream:
         for number, (stage, model) in enumerate(
             zip(self._golden.stages, self._models, strict=True)
         ):
-            takes, count = stage.plan.takes, len(codes[stage.plan.takes.parts[0]])
+            takes = stage.plan.takes
+            count = len(codes[stage.plan.takes.parts[0]])
             inputs = {name: codes[name] for name in takes.fields}
             codes = model.process(inputs, tune if stage.tunable else None)
             outputs |= codes

@@ -29,8 +29,12 @@ class Model:
     def __init__(
         self, graph: Graph, ranges: Sequence[Range], ends: Ends, checked: bool = False
     ) -> None:
-        self._graph, self._ranges, self._ends, self._checked = graph, ranges, ends, checked
-        self._channels, timing = ends.takes.channels, ends.timing
+        self._graph = graph
+        self._ranges = ranges
+        self._ends = ends
+        self._checked = checked
+        self._channels = ends.takes.channels
+        timing = ends.timing
         self._outputs = {name: t.delayed(timing.late_samples) for name, t in graph.outputs.items()}
         lengths = Graph(graph.width, graph.nodes, self._outputs).history()
         self._last_readers = graph.last_readers()
@@ -119,7 +123,8 @@ class Model:
     def _dot(self, node: Node, read: Callable[[Tap, int, Any], Codes]) -> Codes:
         source = node.taps[0].node
         weights, lsb = self._graph.weights(node)
-        drop, own = node.lsb - lsb, self._graph.nodes[source].lsb
+        drop = node.lsb - lsb
+        own = self._graph.nodes[source].lsb
         bits = sum(map(abs, weights.values())).bit_length() + self._ranges[source].bits
         dtype = np.int64 if max(bits, bits - drop, drop) < 62 else object
         total: Any = sum(w * read(Tap(source, delay), own, dtype) for delay, w in weights.items())
@@ -136,7 +141,8 @@ class Model:
         if node.kind is Kind.SELECT:
             options = [read(tap, node.lsb) for tap in node.taps[1:]]
             return np.choose(own[0] % (1 << sizes[0]), options)
-        first, is_steered = read(node.taps[0], node.lsb), own[-1] < 0
+        first = read(node.taps[0], node.lsb)
+        is_steered = own[-1] < 0
         if node.kind is Kind.FLIP:
             return np.where(is_steered, ~first, first)
         second = node.taps[1].sign * read(node.taps[1], node.lsb)
@@ -220,7 +226,8 @@ def input_codes(samples: ArrayLike, width: int, zero: int = 0, noun: str = "Samp
         raise RequestError(
             f"The samples are {values.dtype} of shape {values.shape}; give a flat list of integers."
         )
-    least, most = zero - (1 << width - 1), zero + (1 << width - 1) - 1
+    least = zero - (1 << width - 1)
+    most = zero + (1 << width - 1) - 1
     if values.dtype.kind == "f":
         values = values.astype(float)
     wrong = (values < least) | (values > most)

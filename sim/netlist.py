@@ -100,7 +100,8 @@ class _Program:
     """Writes one function that runs a netlist. Only numbers reach its text, and no name."""
 
     def __init__(self, netlist: Json, ports: Ports) -> None:
-        self.ports, self.pins = ports, {n: port["bits"] for n, port in netlist["ports"].items()}
+        self.ports = ports
+        self.pins = {n: port["bits"] for n, port in netlist["ports"].items()}
         self.chance = random.Random(0)
         self.initial: dict[int | str, str] = {}
         for net in netlist["netnames"].values():
@@ -149,7 +150,9 @@ class _Program:
         return namespace["run"]
 
     def _add(self, name: str, cell: Json) -> None:
-        kind, wires, sizes = cell["type"], cell["connections"], _sizes(cell)
+        kind = cell["type"]
+        wires = cell["connections"]
+        sizes = _sizes(cell)
         clocks = wires.get("CLK", []) + wires.get("WR_CLK", [])
         rising = sizes.get("CLK_POLARITY", 0) + sizes.get("WR_CLK_POLARITY", 0)
         if clocks and (rising != _ones(len(clocks)) or set(clocks) != set(self.pins["clk"])):
@@ -185,7 +188,8 @@ class _Program:
             raise _needs_a_simulator("a loop with no register") from None
 
     def _result(self, cell: Json) -> str:
-        wires, sizes = cell["connections"], _sizes(cell)
+        wires = cell["connections"]
+        sizes = _sizes(cell)
         operands = {
             port.lower(): self._word(wires[port], bool(sizes.get(f"{port}_SIGNED")))
             for port in "ABS"
@@ -196,7 +200,8 @@ class _Program:
 
     def _word(self, nets: Bits, signed: bool = False) -> str:
         """Return an expression for some nets side by side, the lowest first."""
-        terms, at = [str(sum(1 << k for k, net in enumerate(nets) if net == "1"))], 0
+        terms = [str(sum(1 << k for k, net in enumerate(nets) if net == "1"))]
+        at = 0
         while at < len(nets):
             length = 1
             if home := self.homes.get(nets[at]):
@@ -209,12 +214,14 @@ class _Program:
                 field = f"{variable} >> {bit}" if step else f"-({variable} >> {bit} & 1)"
                 terms.append(f"({field} & {_ones(length)}) << {at}")
             at += length
-        word, sign = f"({' | '.join(terms)})", 1 << len(nets) >> 1
+        word = f"({' | '.join(terms)})"
+        sign = 1 << len(nets) >> 1
         return f"(({word} ^ {sign}) - {sign})" if signed else word
 
     def _writes(self) -> Iterator[str]:
         for name, cell in self.memories.items():
-            wires, sizes = cell["connections"], _sizes(cell)
+            wires = cell["connections"]
+            sizes = _sizes(cell)
             for address, data, enable in zip(
                 _split(wires["WR_ADDR"], sizes["ABITS"]),
                 _split(wires["WR_DATA"], sizes["WIDTH"]),

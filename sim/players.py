@@ -30,7 +30,9 @@ def play_model(
         wires = [
             writer.register_var("model", name, "wire", size=bits) for name, bits in widths.items()
         ]
-        time, taken, inputs = 0, 0, np.zeros((0, *golden.ports.sample_shape), np.int64)
+        time = 0
+        taken = 0
+        inputs = np.zeros((0, *golden.ports.sample_shape), np.int64)
         for block in blocks:
             outputs = model.process(block)
             shown = block[golden.timing.yields(taken, len(block), golden.ports.channels)]
@@ -57,7 +59,8 @@ def play_hardware(
 
     Zeros fill up the last word of each stream, and their outputs are dropped.
     """
-    ports, inputs = golden.ports, list(blocks)
+    ports = golden.ports
+    inputs = list(blocks)
     words = len(golden.ends.kept_words) if ports.output_lanes > ports.channels else 1
     filling = -sum(map(len, inputs)) % (words * ports.input_lanes)
     inputs.append(np.zeros((filling, *ports.sample_shape), np.int64))

@@ -42,7 +42,11 @@ def script(runs: Sequence[tuple[Burst, dict[str, Ints]]], ports: Ports, timing: 
 
     One clock of `rst` parts them. It comes straight after an input, while that is being worked on.
     """
-    lanes, start, drive, busy, valid = ports.input_lanes, 0, [], [], []
+    lanes = ports.input_lanes
+    start = 0
+    drive = []
+    busy = []
+    valid = []
     resets = []
     for number, (burst, outputs) in enumerate(runs, 1):
         times = (
@@ -54,8 +58,11 @@ def script(runs: Sequence[tuple[Burst, dict[str, Ints]]], ports: Ports, timing: 
         words = burst.samples.reshape(len(accepts), -1) + ports.input_zero
         words = words if burst.tune is None else np.c_[words, burst.tune[::lanes]]
         rows = np.zeros((len(accepts), 2, 3 + (size := words.shape[1])), np.int64)
-        rows[:, 0, 0], rows[:, 0, 3:] = burst.gaps, ~words
-        rows[:, 1, 0], rows[:, 1, 2], rows[:, 1, 3:] = spacing - burst.gaps, 1, words
+        rows[:, 0, 0] = burst.gaps
+        rows[:, 0, 3:] = ~words
+        rows[:, 1, 0] = spacing - burst.gaps
+        rows[:, 1, 2] = 1
+        rows[:, 1, 3:] = words
         done = max([accepts[-1] + timing.latency_clocks, *leaving[-1:]]) + timing.clocks_per_sample
         draining = [done - accepts[-1] + 2, 0, 0, *[0] * size]
         ending = draining if number == len(runs) else [1, 1, 1, *[-1] * size]
@@ -74,7 +81,9 @@ def script(runs: Sequence[tuple[Burst, dict[str, Ints]]], ports: Ports, timing: 
 
 
 def _paced(gaps: Ints, ports: Ports, timing: Timing) -> _Times:
-    pace, lanes, channels = timing.clocks_per_sample, ports.input_lanes, ports.channels
+    pace = timing.clocks_per_sample
+    lanes = ports.input_lanes
+    channels = ports.channels
     spacing = np.maximum(pace, 1 + gaps)
     spacing[0] = 1 + max(timing.wake_clocks, gaps[0])
     accepts = np.cumsum(spacing) - 1
@@ -87,8 +96,10 @@ def _paced(gaps: Ints, ports: Ports, timing: Timing) -> _Times:
 
 def _in_frames(gaps: Ints, timing: Timing) -> _Times:
     """A whole frame holds up the next input until work on it has begun."""
-    accepts, frame = np.cumsum(1 + gaps) - 1, timing.frame
-    ready, begun = timing.wake_clocks, [-timing.period]
+    accepts = np.cumsum(1 + gaps) - 1
+    frame = timing.frame
+    ready = timing.wake_clocks
+    begun = [-timing.period]
     for first in range(0, len(accepts), frame):
         accepts[first:] += max(ready - accepts[first], 0)
         if first + frame <= len(accepts):
@@ -109,7 +120,8 @@ def _events(busy: Ints, valid: Ints) -> Ints:
     events[:, 0] = clocks
     events[:, 1] = np.searchsorted(changes, clocks, side="right") % 2
     at = np.searchsorted(clocks, valid[:, 0])
-    events[at, 2], events[at, 3:] = 1, valid[:, 1:]
+    events[at, 2] = 1
+    events[at, 3:] = valid[:, 1:]
     return events
 
 

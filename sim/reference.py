@@ -17,7 +17,9 @@ from hilbertgen.design.streams import Ends
 from hilbertgen.sim.model import Model, stuffed
 
 MAX_BIAS = 0.05
-_BIAS_SAMPLES, _SPARSE_SAMPLES, _LONGEST_SETTLING = 30_000, 3000, 6000
+_BIAS_SAMPLES = 30_000
+_SPARSE_SAMPLES = 3000
+_LONGEST_SETTLING = 6000
 #: In LSBs; each is that of a tone at another frequency.
 _QUIET_PEAKS = (1, 2, 3, 3, 5, 10) * 2
 #: Samples that the full set of stimuli spends on driving inner nodes to their extremes.
@@ -58,7 +60,8 @@ class _Checker:
 
     def bounds(self, incoming: Sequence[float]) -> dict[str, float]:
         """Return how far each output can be from its exact value, given that of each input."""
-        lsb, bounds = self.ends.output_lsb, {}
+        lsb = self.ends.output_lsb
+        bounds = {}
         for name, responses in self.responses.items():
             gains = (worst_gain(taps, self.ends.timing.interpolation) for taps in responses)
             passed = sum(gain * by for gain, by in zip(gains, incoming, strict=True))
@@ -68,7 +71,8 @@ class _Checker:
 
     def exact(self, samples: Ints, output: str = "q") -> Floats:
         """Return the convolution, in output LSBs."""
-        channels, timing = self.ends.takes.channels, self.ends.timing
+        channels = self.ends.takes.channels
+        timing = self.ends.timing
         taps = [stretch(each, channels) for each in self.responses[output]]
         samples = stuffed(samples, timing.interpolation)
         size = 1 << (len(samples) + max(map(len, taps))).bit_length()
@@ -83,7 +87,8 @@ class _Checker:
         """Return the model's outputs and its worst error, having held both to the promises."""
         outputs = self.model(checked=True).outputs(samples)
         top = 1 << self.ends.gives.width - 1
-        bound, worst = self.error_bound + 1e-9 + 1e-14 * top, 0.0
+        bound = self.error_bound + 1e-9 + 1e-14 * top
+        worst = 0.0
         # How far past full scale a sample is; within the bound, the flag may go either way.
         excess = np.full(len(outputs[self.graph.parts[0]]), -np.inf)
         for name in self.graph.parts:
@@ -127,7 +132,8 @@ class Convolution(_Checker):
 
         A narrow filter leaves too little of faint noise for its rounding to average out.
         """
-        noise, worst = np.random.default_rng(0), 0.0
+        noise = np.random.default_rng(0)
+        worst = 0.0
         settling = max(len(taps) for each in self.taps.values() for taps in each)
         for top in {peak, min(peak, 4), min(peak, 64)}:
             count = (settling + _BIAS_SAMPLES) // self.ends.timing.interpolation
@@ -171,7 +177,8 @@ class Reference(_Checker):
 
     @property
     def responses(self) -> dict[str, list[Floats]]:
-        i, q = self.i_impulse_response, self.impulse_response
+        i = self.i_impulse_response
+        q = self.impulse_response
         every: dict[str, list[Floats]]
         every = {"i": [i], "q": [q], "upper": [i / 2, -q / 2], "lower": [i / 2, q / 2]}
         return {name: every[name] for name in self.graph.parts}
@@ -191,10 +198,12 @@ class Reference(_Checker):
     @cached_property
     def bias(self) -> float:
         """The largest mean error, in LSBs, on noise from a few codes to full scale."""
-        noise, width = np.random.default_rng(0), self.graph.width
+        noise = np.random.default_rng(0)
+        width = self.graph.width
         # Some cuts are idle until the history is full, which shows if that takes long.
         filling = len(self.taps) * (len(self.taps) > _LONGEST_SETTLING)
-        shape, one = (filling + _BIAS_SAMPLES, self.graph.inputs), self._alone if filling else self
+        shape = (filling + _BIAS_SAMPLES, self.graph.inputs)
+        one = self._alone if filling else self
         levels = sorted({width, min(width, 3), min(width, 7)})
         signals = (noise.integers(-1 << n - 1, 1 << n - 1, shape) for n in levels)
         return max(one._mean_error(signal, skip=filling) for signal in signals)
@@ -211,8 +220,10 @@ class Reference(_Checker):
         Cuts cancel only while all are at work, and these signals leave some of them idle.
         """
         alone = self._alone
-        top, length = 1 << self.graph.width - 1, min(len(self.taps), _LONGEST_SETTLING)
-        time, parts = np.arange(length + _SPARSE_SAMPLES)[:, None], np.arange(self.graph.inputs)
+        top = 1 << self.graph.width - 1
+        length = min(len(self.taps), _LONGEST_SETTLING)
+        time = np.arange(length + _SPARSE_SAMPLES)[:, None]
+        parts = np.arange(self.graph.inputs)
         chance = np.random.default_rng(0)
         noise = chance.integers(-top, top, (len(time), len(parts)))
         bursts = [noise * (time % (10 * on) < on) for on in (3, 30, 300)]
@@ -226,7 +237,8 @@ class Reference(_Checker):
     def _mean_error(self, *signals: Ints, skip: int = 0) -> float:
         """Return the largest over some signals of one length, once each has lasted `skip`."""
         samples = np.concatenate(signals)
-        outputs, top = self.model().outputs(samples), 1 << self.ends.gives.width - 1
+        outputs = self.model().outputs(samples)
+        top = 1 << self.ends.gives.width - 1
         worst = 0.0
         for name in filterfalse(self._is_input, self.graph.parts):
             exact = self.exact(samples, name)

@@ -11,10 +11,12 @@ from hilbertgen.sim.golden import Golden
 from hilbertgen.sim.transform.trials import hard_frames
 
 #: The fewest outputs of each channel that come of noise, and the clocks that may go to more.
-_FEWEST_OUTPUTS, _NOISE_CLOCKS = 6, 10_000
+_FEWEST_OUTPUTS = 6
+_NOISE_CLOCKS = 10_000
 _FEWEST_INPUTS = 4
 #: The clocks that may go to frames in the quick set, and in the full one; and the fewest frames.
-_FRAME_CLOCKS, _FEWEST_FRAMES = (20_000, 2_000_000), (1, 4)
+_FRAME_CLOCKS = (20_000, 2_000_000)
+_FEWEST_FRAMES = (1, 4)
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,13 @@ def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]
     """
     if golden.timing.frame:
         return _in_frames(golden, full)
-    chance, ports = np.random.default_rng(1), golden.ports
-    top, inputs, lanes = 1 << ports.input_width - 1, len(ports.inputs), ports.input_lanes
-    length, period = golden.span, len(golden.timing.kept)
+    chance = np.random.default_rng(1)
+    ports = golden.ports
+    top = 1 << ports.input_width - 1
+    inputs = len(ports.inputs)
+    lanes = ports.input_lanes
+    length = golden.span
+    period = len(golden.timing.kept)
 
     def few(outputs: int) -> int:
         """Return the inputs that give so many outputs, where each gives several."""
@@ -77,7 +83,8 @@ def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]
     second = on_all_channels(
         lowest[:1], 0 * lowest, ~worst, lowest, *map(tone, band), *inner, *map(np.invert, inner)
     )
-    aimed, least = len(second), _FEWEST_OUTPUTS * period * max(lanes, ports.channels)
+    aimed = len(second)
+    least = _FEWEST_OUTPUTS * period * max(lanes, ports.channels)
     outputs = max(least, min(few(100) * period, _NOISE_CLOCKS // golden.timing.clocks_per_sample))
     second = np.r_[second, noise(max(few(2000) + length if full else 0, few(200) * lanes, outputs))]
 
@@ -100,10 +107,13 @@ def _in_frames(golden: Golden, full: bool) -> list[Burst]:
 
     Frames come back to back, but for a last one that keeps to `clocks_per_sample`.
     """
-    timing, frame, chance = golden.timing, golden.timing.frame, np.random.default_rng(1)
+    timing = golden.timing
+    frame = golden.timing.frame
+    chance = np.random.default_rng(1)
     kinds = list(hard_frames(frame, golden.ports.input_width, seed=1))
     count = max(_FRAME_CLOCKS[full] // timing.period, _FEWEST_FRAMES[full])
-    first, second = np.r_[kinds[-1], kinds[1][: frame // 2 + 1]], np.concatenate(kinds[:count])
+    first = np.r_[kinds[-1], kinds[1][: frame // 2 + 1]]
+    second = np.concatenate(kinds[:count])
     gaps = np.zeros(len(second), np.int64)
     gaps[max(len(gaps) - frame, 2 * frame) :] = timing.clocks_per_sample - 1
     return [Burst(first, chance.integers(0, 3, len(first))), Burst(second, gaps)]

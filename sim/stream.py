@@ -20,8 +20,11 @@ class Stream:
     """
 
     def __init__(self, golden: Golden, every_output: bool = False) -> None:
-        self._model, self._ports, self._every_output = golden.model(), golden.ports, every_output
-        self._taken, self._tune = 0, golden.tune
+        self._model = golden.model()
+        self._ports = golden.ports
+        self._every_output = every_output
+        self._taken = 0
+        self._tune = golden.tune
 
     def process(self, samples: ArrayLike, tune: ArrayLike | None = None) -> dict[str, Ints]:
         """Return the codes on each output for the next input codes.
@@ -31,7 +34,8 @@ class Stream:
         or have I and Q along one more axis. `tune` is one code, or one for each of the N; with
         none, the port stays as it was.
         """
-        ports, values = self._ports, self._with_parts(np.asarray(samples))
+        ports = self._ports
+        values = self._with_parts(np.asarray(samples))
         shape = values.shape[: values.ndim - len(ports.sample_shape)]
         # For one channel, a list inside a list is more likely a slip than a column.
         if in_columns := len(shape) == 2 and (ports.channels > 1 or not isinstance(samples, list)):
@@ -67,7 +71,8 @@ class Stream:
             if tune is not None:
                 raise RequestError("The core has no port tune; generate it with tunable=True.")
             return None
-        given, lanes = np.asarray(self._tune if tune is None else tune), self._ports.input_lanes
+        given = np.asarray(self._tune if tune is None else tune)
+        lanes = self._ports.input_lanes
         if given.shape not in ((), shape[:1]):
             raise RequestError(
                 f"tune has shape {given.shape}; give one code, or one for each of the {shape[0]}."

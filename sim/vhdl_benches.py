@@ -151,14 +151,16 @@ def _field(ports: Ports, port: str, lane: int) -> str:
 def _bench(
     name: str, kind: str, ports: Ports, results: list[str], bits: int, parts: dict[str, str]
 ) -> str:
-    top, inputs = benches.top_of_row(ports), benches.input_wires(ports)
+    top = benches.top_of_row(ports)
+    inputs = benches.input_wires(ports)
     widths = {wire: len(starts) * size for wire, (size, starts) in inputs.items()}
     widths |= {f"out_{port}": ports.output_lanes * n for port, n in ports.outputs.items()}
     wiring = [
         f"{wire} <= {' & '.join(f'row({at + size - 1} downto {at})' for at in starts)};"
         for wire, (size, starts) in inputs.items()
     ]
-    rst, in_valid = f"row({top - 30})", f"row({top - 31})"
+    rst = f"row({top - 30})"
+    in_valid = f"row({top - 31})"
     if ports.interface == "axis":
         widths |= {bus: ports.bus_width(bus) for bus in ("tdata", "tuser")} | {"tlast": 1}
         wiring += [f"aresetn <= not {rst};", *_axis_fields(ports)]

@@ -22,12 +22,14 @@ class I2S(wiring.Component):
     """
 
     def __init__(self, clocking: Clocking) -> None:
-        self._clocking, word = clocking, signed(WORD_BITS)
+        self._clocking = clocking
+        word = signed(WORD_BITS)
         words = {"heard": Out(word).array(2), "played": In(word).array(2)}
         super().__init__({**PINS, **words, "frame": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
-        m, half_bit = Module(), self._clocking.frame_clocks // (2 * FRAME_BITS)
+        m = Module()
+        half_bit = self._clocking.frame_clocks // (2 * FRAME_BITS)
         self._master_clock(m)
         edge = count(m, Signal(range(half_bit), name="wait"), half_bit) if half_bit > 1 else C(1)
         edges = Signal(range(2 * FRAME_BITS))
@@ -36,7 +38,8 @@ class I2S(wiring.Component):
         m.d.comb += [self.sclk.eq(edges[0]), self.lrck.eq(edges[-1])]
         m.d.comb += self.frame.eq(edge & edges.all())
 
-        bit, in_word = edges[1:-1], Signal()
+        bit = edges[1:-1]
+        in_word = Signal()
         incoming, outgoing = (Signal(2 * WORD_BITS, name=n) for n in ("incoming", "outgoing"))
         with m.If(edge & ~self.sclk & in_word):
             m.d.sync += incoming.eq(Cat(self.sdout, incoming))

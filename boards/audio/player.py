@@ -22,7 +22,8 @@ from hilbertgen.hdl.planning.storage import Word
 
 BUTTONS = ("down", "up", "home")
 #: Looks at the buttons: before one that is held repeats, and for which the light stays on.
-_REPEAT_AFTER, _LIT_FOR = 20, 7
+_REPEAT_AFTER = 20
+_LIT_FOR = 7
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,9 @@ class Player(wiring.Component):
         super().__init__({**PINS, **dict.fromkeys(BUTTONS, In(1)), "clipping": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
-        m, setting, ports = Module(), self._setting, self._setting.ports
+        m = Module()
+        setting = self._setting
+        ports = self._setting.ports
         m.submodules.core = core = setting.component()
         m.submodules.i2s = i2s = I2S(setting.clocking)
         m.d.comb += [getattr(self, pin).eq(getattr(i2s, pin)) for pin in PINS if pin != "sdout"]
@@ -61,7 +64,8 @@ class Player(wiring.Component):
         clipped = i2s.frame & Cat(map(_is_full_scale, i2s.heard[: len(heard)])).any()
 
         # A lone output goes to both channels.
-        names, line = 2 * played_outputs(ports), Word(-WORD_BITS, WORD_BITS)
+        names = 2 * played_outputs(ports)
+        line = Word(-WORD_BITS, WORD_BITS)
         outputs = [_fraction(core.o.payload[field_of(name)], name, ports) for name in names[:2]]
         past = [arithmetic.exceeds(output, 0) for output in outputs]
         past += [core.o.payload.overflow] if "overflow" in ports.outputs else []
@@ -69,7 +73,8 @@ class Player(wiring.Component):
             for word, output in zip(i2s.played, outputs, strict=True):
                 m.d.sync += word.eq(arithmetic.clip(line, output, 0).wires)
 
-        look, frames = Signal(), max(round(setting.look_seconds * setting.clocking.rate), 2)
+        look = Signal()
+        frames = max(round(setting.look_seconds * setting.clocking.rate), 2)
         with m.If(i2s.frame):
             m.d.comb += look.eq(count(m, Signal(range(frames), name="frames"), frames))
         self._light(m, clipped | core.o.valid & Cat(past).any(), look)
@@ -87,10 +92,13 @@ class Player(wiring.Component):
 
     def _tuning(self, m: Module, look: Value) -> Value:
         """A press is one step. A button that is held goes on to a step at every look."""
-        setting, pressed = self._setting, Signal(len(BUTTONS))
+        setting = self._setting
+        pressed = Signal(len(BUTTONS))
         m.submodules.buttons = FFSynchronizer(Cat(getattr(self, name) for name in BUTTONS), pressed)
-        tune, held = Signal(signed(TUNE_BITS), init=setting.tune), Signal(range(_REPEAT_AFTER + 1))
-        (down, up, home), repeats = pressed, held == _REPEAT_AFTER
+        tune = Signal(signed(TUNE_BITS), init=setting.tune)
+        held = Signal(range(_REPEAT_AFTER + 1))
+        (down, up, home) = pressed
+        repeats = held == _REPEAT_AFTER
         with m.If(look):
             m.d.sync += held.eq(Mux(down ^ up, held + ~repeats, 0))
             with m.If(home):

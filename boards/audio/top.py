@@ -49,11 +49,14 @@ class AudioTop(Elaboratable):
     """Uses a PMOD connector, and LED 0 for clipping."""
 
     def __init__(self, setting: Setting, family: str, pmod: int) -> None:
-        self.player, self._family, self._pmod = Player(setting), family, pmod
+        self.player = Player(setting)
+        self._family = family
+        self._pmod = pmod
         self._tunable = setting.ports.tunable
 
     def elaborate(self, platform: Any) -> Module:
-        m, connector = Module(), ("pmod", self._pmod)
+        m = Module()
+        connector = ("pmod", self._pmod)
         m.submodules.player = player = self.player
         wires = [Subsignal(n, Pins(pins, dir="o", conn=connector)) for n, pins in _OUTPUTS.items()]
         wires.append(Subsignal("sdout", Pins(_SDOUT, dir="i", conn=connector)))

@@ -73,7 +73,8 @@ class Drawing(Builder):
 
     def __init__(self, nodes: Iterable[Node] = ()) -> None:
         super().__init__(())
-        self.nodes, self.errors = list(nodes), dict[int, Error]()
+        self.nodes = list(nodes)
+        self.errors = dict[int, Error]()
         self._names.update(node.name for node in self.nodes)
 
     def made(
@@ -116,7 +117,8 @@ class Drawing(Builder):
     def looked_up(self, name: str, by: Tap, codes: Iterable[int], **fields: Any) -> Tap:
         """Return a small number with no sign. Rows that are left out are never picked."""
         values = list(codes)
-        bits, rows = max(max(values).bit_length(), 1), 1 << self.nodes[by.node].bits
+        bits = max(max(values).bit_length(), 1)
+        rows = 1 << self.nodes[by.node].bits
         signed = (value - (value >> bits - 1 << bits) for value in islice(cycle(values), rows))
         return self.table(name, [by], signed, bits=bits, **fields)
 
@@ -141,7 +143,8 @@ class Drawing(Builder):
     ) -> Tap:
         """Return a + b, no finer than they are; or a - b while a `steer` is negative."""
         lsb = max(lsb, min(self.lsb(a), self.lsb(b)))
-        first, second = self.error(a, lsb), self.error(b, lsb)
+        first = self.error(a, lsb)
+        second = self.error(b, lsb)
         if steer:
             second = -(size := max(map(abs, second))), size
         error = first[0] + second[0], first[1] + second[1]
@@ -156,18 +159,22 @@ class Drawing(Builder):
         """
         least, most = self.error(tap, lsb)
         error = min(least, -most - 2.0**lsb), max(most, -least - 2.0**lsb)
-        taps, bits = [tap, steer], max(self.top(tap) - lsb, 1)
+        taps = [tap, steer]
+        bits = max(self.top(tap) - lsb, 1)
         return self.made(name, Kind.FLIP, taps, error, lsb=lsb, bits=bits, turn=_on(track))
 
     def negated(self, tap: Tap, steer: Tap, name: str, peak: float) -> Tap:
         """Return a tap, or exactly its negative while a steer of one bit is set."""
-        lsb, size = self.lsb(tap), self.worst(tap)
-        bits, one = self._sized(lsb, peak, (-size, size)), steer.scaled(lsb - self.lsb(steer))
+        lsb = self.lsb(tap)
+        size = self.worst(tap)
+        bits = self._sized(lsb, peak, (-size, size))
+        one = steer.scaled(lsb - self.lsb(steer))
         less = self.summed(tap, one, f"{name}_less", lsb, bits=bits, is_wire=True)
         return self.made(name, Kind.FLIP, [less, steer], (-size, size), lsb=lsb, bits=bits)
 
     def select(self, choice: Tap, options: Sequence[Tap], name: str, **fields: Any) -> Tap:
-        lsb, errors = min(map(self.lsb, options)), list(map(self.error, options))
+        lsb = min(map(self.lsb, options))
+        errors = list(map(self.error, options))
         error = min(least for least, _ in errors), max(most for _, most in errors)
         fields.setdefault("bits", max(map(self.top, options)) - lsb)
         return self.made(name, Kind.SELECT, [choice, *options], error, lsb=lsb, **fields)
@@ -199,7 +206,8 @@ class Drawing(Builder):
         zeros = trailing_zeros(half)
         half, guard = half >> zeros, guard - zeros
         error = least + math.ldexp(half, lsb - guard), most + math.ldexp(half, lsb - guard)
-        taps, bits = [tap, self.constant(half, lsb - guard)], self._sized(lsb, peak, error)
+        taps = [tap, self.constant(half, lsb - guard)]
+        bits = self._sized(lsb, peak, error)
         return self.made(name, Kind.SUM, taps, error, lsb=lsb, guard=guard, bits=bits)
 
     def finished(self, width: int, outputs: dict[str, Tap]) -> Graph:

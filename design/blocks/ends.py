@@ -10,7 +10,10 @@ from hilbertgen.design.graph.cordic import LOG_BITS, Follower, Polar, Shifter
 from hilbertgen.design.ports import TURN_BITS
 
 #: The parts of a block, as its RTL has them.
-TONE, TURNS, GAIN, RESULTS = "tone", "turns", "gain", "results"
+TONE = "tone"
+TURNS = "turns"
+GAIN = "gain"
+RESULTS = "results"
 #: The bits after the leading one that `log` looks up. With fewer it would be past `LOG_DB`.
 _MANTISSA_BITS = 7
 
@@ -38,7 +41,8 @@ def quarter_turned(
 ) -> list[Tap]:
     """Return I and Q, turned exactly by as many quarters as a tap picks from a list."""
     swap, *signs = zip(*(quarter_turn(each, block.conjugate) for each in quarters), strict=True)
-    swaps, turned = drawing.looked_up("swaps", by, swap, is_wire=True), []
+    swaps = drawing.looked_up("swaps", by, swap, is_wire=True)
+    turned = []
     peaks = [max(block.peaks[:2])] * 2 if any(swap) else block.peaks
     for name, parts, sign, peak in zip("xy", ((i, q), (q, i)), signs, peaks, strict=False):
         part = drawing.select(swaps, parts, f"{name}_taken", is_wire=True)
@@ -49,7 +53,8 @@ def quarter_turned(
 
 def shifted(drawing: Drawing, block: Shifter, parts: list[Tap]) -> Graph:
     """Return a shifter's graph from its I and Q, which are saturated if they are to be."""
-    drawing.part, outputs = RESULTS, dict(zip("iq"[: block.scaled_parts], parts, strict=False))
+    drawing.part = RESULTS
+    outputs = dict(zip("iq"[: block.scaled_parts], parts, strict=False))
     if block.saturate:
         past = drawing.made("past", Kind.OVERFLOW, [*outputs.values()], lsb=0, bits=1, is_wire=True)
         if "overflow" in block.tags:
@@ -64,7 +69,8 @@ def shifted(drawing: Drawing, block: Shifter, parts: list[Tap]) -> Graph:
 
 def detected(drawing: Drawing, block: Polar, envelope: Tap | None, phase: Tap | None) -> Graph:
     """Return a detector's graph from its envelope and its phase, which are whole numbers."""
-    drawing.part, outputs = RESULTS, dict[str, Tap]()
+    drawing.part = RESULTS
+    outputs = dict[str, Tap]()
     if envelope:
         outputs |= {"envelope": envelope, "log": _log(drawing, envelope, block.width)}
     if phase:
@@ -78,9 +84,11 @@ def detected(drawing: Drawing, block: Polar, envelope: Tap | None, phase: Tap | 
 
 def _log(drawing: Drawing, envelope: Tap, width: int) -> Tap:
     """Shift the envelope down until it is under 2, in steps that halve, and look up the rest."""
-    size, doublings = min(drawing.top(envelope) - 1, width), list[Tap]()
+    size = min(drawing.top(envelope) - 1, width)
+    doublings = list[Tap]()
     for power in reversed(range(max(size - 1, 1).bit_length())):
-        by, name = 1 << power, f"log_over{1 << power}"
+        by = 1 << power
+        name = f"log_over{1 << power}"
         scaled = envelope.scaled(width - 1 - by)
         is_over = drawing.made(
             name, Kind.OVERFLOW, [scaled], lsb=drawing.lsb(scaled), bits=1, is_wire=True
@@ -104,7 +112,8 @@ def _log(drawing: Drawing, envelope: Tap, width: int) -> Tap:
 
 def _unwrapped(drawing: Drawing, phase: Tap, step: Tap, bits: int) -> Tap:
     """Count the turns. The signs of two phases and of their step show whether one was completed."""
-    now, way = drawing.sign(phase, "phase_sign"), drawing.sign(step, "step_sign", is_wire=True)
+    now = drawing.sign(phase, "phase_sign")
+    way = drawing.sign(step, "step_sign", is_wire=True)
     wraps: dict[tuple[int, ...], int] = {(1, 0, 0): 1, (0, 1, 1): -1}
     codes = (wraps.get(signs[::-1], 0) for signs in product((0, 1), repeat=3))
     wrapped = drawing.table("wrapped", [now, now.delayed(1), way], codes, bits)

@@ -8,7 +8,8 @@ import numpy as np
 
 from hilbertgen.design.arrays import snapped
 
-_FINEST, _BEAM = 48, 400
+_FINEST = 48
+_BEAM = 400
 _CHOICES = [(sign, k) for k in range(1, _FINEST) for sign in (1, -1) if (sign, k) != (-1, 1)]
 _LOGS = np.array([math.log2(1 + sign * 2.0**-k) for sign, k in _CHOICES])
 
@@ -33,7 +34,9 @@ def approximations(wanted: float, closest: float) -> list[Factors]:
 
     Those that subtract come first, and so keep the words of the others short.
     """
-    rests, paths, found = np.array([math.log2(wanted)]), [()], list[Factors]()
+    rests = np.array([math.log2(wanted)])
+    paths = [()]
+    found = list[Factors]()
     while True:
         found.append(Factors(tuple(sorted(paths[0])), round(rests[0])))
         if abs(found[-1].value / wanted - 1) <= max(closest, 2.0 ** (2 - _FINEST)):

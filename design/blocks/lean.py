@@ -42,7 +42,9 @@ _DRAWN = 2
 #: The directions that one table turns into an angle. With no more, each of its bits is one LUT.
 _GROUP = 4
 #: The cells for each bit of a step and of a factor; and the cuts that each makes, at their worst.
-_STEP_CELLS, _FACTOR_CELLS, _CUTS = 2.6, 1.2, 1.2
+_STEP_CELLS = 2.6
+_FACTOR_CELLS = 1.2
+_CUTS = 1.2
 
 
 @lru_cache(maxsize=16)
@@ -104,7 +106,8 @@ def _shifters(block: Shifter, extra_bits: int) -> Iterator[Arithmetic | None]:
     top = math.log2(block.peaks[2]) + 1
 
     def cells(turns: _Turns) -> float:
-        steps, factors = turns.steps, len(turns.factors.steps)
+        steps = turns.steps
+        factors = len(turns.factors.steps)
         if (room := min(_room(block, turns.bound(0).share), 0.5)) <= 0:
             return math.inf
         bits = top + math.log2(_CUTS * (steps + factors) / room)
@@ -123,9 +126,11 @@ def _shifters(block: Shifter, extra_bits: int) -> Iterator[Arithmetic | None]:
 
 def _shifter(block: Shifter, turns: _Turns, level: float) -> Arithmetic:
     """A swap and two signs turn by the nearest quarter, and the steps do the rest."""
-    (drawing, i, q), fine = ends.begun(block), -turns.angle_bits
+    (drawing, i, q) = ends.begun(block)
+    fine = -turns.angle_bits
     phase = drawing.taken("phase", ACCUMULATOR_BITS, -ACCUMULATOR_BITS)
-    eighth, rest = drawing.bits_of(phase, -3, 0, "eighth"), drawing.bits_of(phase, fine, -2, "rest")
+    eighth = drawing.bits_of(phase, -3, 0, "eighth")
+    rest = drawing.bits_of(phase, fine, -2, "rest")
     ways = [(*ends.quarter_turn((n + 1) // 2, block.conjugate), n % 2) for n in range(8)]
     columns = zip(*((swap, x, y != back) for swap, x, y, back in ways), strict=True)
     swap, *signs = (
@@ -150,9 +155,11 @@ def _shifter(block: Shifter, turns: _Turns, level: float) -> Arithmetic:
     size = drawing.flipped(rest, rest, "angle0", fine)
     is_back = drawing.bits_of(eighth, -3, -2, "is_back0")
     for k, (step, most) in enumerate(zip(turns.angles, turns.sizes[1:], strict=True), 1):
-        changes, lsb = is_back, _lsb(level, k / (turns.steps + len(turns.factors.steps)))
+        changes = is_back
+        lsb = _lsb(level, k / (turns.steps + len(turns.factors.steps)))
         if k < turns.steps:
-            turn, bits = -drawing.constant(step, fine), (most - 1).bit_length() + 1
+            turn = -drawing.constant(step, fine)
+            bits = (most - 1).bit_length() + 1
             left = drawing.summed(size, turn, f"left{k}", fine, 0, "angle", bits=bits, is_wire=True)
             size = drawing.flipped(left, left, f"angle{k}", fine, track="angle")
             changes = drawing.sign(left, f"changes{k}")
@@ -202,7 +209,8 @@ class _Angle(NamedTuple):
         """
         ways = [(0.0, 0.5), *((turn_of(k), -turn_of(k)) for k in range(self.steps))]
         half = 2.0 ** -(phase_bits + 1) * (self.bits > phase_bits)
-        tables, error = list[list[int]](), half
+        tables = list[list[int]]()
+        error = half
         for start in range(0, len(ways), _GROUP):
             rows = product(*reversed(ways[start : start + _GROUP]))
             exact = [math.ldexp(sum(row) + half * (not start), self.bits) for row in rows]
@@ -244,7 +252,8 @@ def _angle(block: Polar) -> _Angle | None:
 
 
 def _detectors(block: Polar) -> Iterator[Arithmetic | None]:
-    angle, of_y = _angle(block), 0.0
+    angle = _angle(block)
+    of_y = 0.0
     if angle:
         of_y = least_level(block, lambda level: _detector(block, None, angle, level, 0, 0))
     for level in _levels(block):
@@ -261,7 +270,8 @@ def _detector(
     The magnitude needs x at the level `of_x`, and the angle needs y at `of_y`. An error in either
     reaches the other shifted, so that one may be coarser at each step, but for `finer` bits.
     """
-    (drawing, i, q), peak = ends.begun(block), float(block.peaks[2])
+    (drawing, i, q) = ends.begun(block)
+    peak = float(block.peaks[2])
     level_steps, angle_steps = (each.steps if each else 0 for each in (level, angle))
 
     def lsbs(k: int) -> tuple[int, int]:
@@ -282,10 +292,13 @@ def _detector(
         drawing.sign(i, "is_left"),
         drawing.flipped(drawing.sign(i, "i_sign", is_wire=True), q, "is_back0", drawing.top(i) - 1),
     ]
-    bound, envelope, phase = Bound(), None, None
+    bound = Bound()
+    envelope = None
+    phase = None
     for k in range(1, max(level_steps, angle_steps) + 1):
         peak *= math.hypot(1, 2.0 ** (1 - k))
-        (x_lsb, y_lsb), off_axis = lsbs(k), peak * math.sin(math.tau * turn_of(k - 1))
+        (x_lsb, y_lsb) = lsbs(k)
+        off_axis = peak * math.sin(math.tau * turn_of(k - 1))
         left = drawing.summed(
             y, x.scaled(1 - k, -1), f"y{k}_left", y_lsb, off_axis, "y", is_wire=True
         )

@@ -35,11 +35,14 @@ def _place(drawing: Drawing, tone: Fraction) -> Tap:
 
 def _by_constants(block: Shifter, tone: Fraction, level: float) -> Arithmetic:
     """Each output is a multiple of I, plus or minus one of Q, and then perhaps negated."""
-    (drawing, i, q), lsb = ends.begun(block), -math.floor(level)
-    place, closest = _place(drawing, tone), block.accuracy + 0.9 / block.peaks[2]
+    (drawing, i, q) = ends.begun(block)
+    lsb = -math.floor(level)
+    place = _place(drawing, tone)
+    closest = block.accuracy + 0.9 / block.peaks[2]
     turns = block.start + np.array([float(tone * k % 1) for k in range(tone.denominator)])
     tones = np.exp(2j * np.pi * turns)
-    cosines, sines = tones.real.round(14).tolist(), tones.imag.round(14).tolist()
+    cosines = tones.real.round(14).tolist()
+    sines = tones.imag.round(14).tolist()
     sizes = sorted({round(abs(each), 13) for each in cosines + sines})
     factors = {size: approximations(size, min(closest, 0.01))[-1] for size in sizes if size}
 
@@ -56,13 +59,17 @@ def _by_constants(block: Shifter, tone: Fraction, level: float) -> Arithmetic:
         choice = drawing.looked_up(f"{name}_choice", place, map(used.index, wanted), is_wire=True)
         return drawing.select(choice, [options[k] for k in used], name)
 
-    of_i, of_q = [*multiples(i, "i", block.peaks[0])], [*multiples(q, "q", block.peaks[1])]
-    way, peak, parts = -1 if block.conjugate else 1, block.peaks[2] * (1 + closest), []
+    of_i = [*multiples(i, "i", block.peaks[0])]
+    of_q = [*multiples(q, "q", block.peaks[1])]
+    way = -1 if block.conjugate else 1
+    peak = block.peaks[2] * (1 + closest)
+    parts = []
     for name, first, second in (
         ("x", cosines, [-way * s for s in sines]),
         ("y", sines, [way * c for c in cosines]),
     ):
-        a, b = picked(of_i, first, f"{name}_of_i"), picked(of_q, second, f"{name}_of_q")
+        a = picked(of_i, first, f"{name}_of_i")
+        b = picked(of_q, second, f"{name}_of_q")
         differs = [(u < 0) != (v < 0) for u, v in zip(first, second, strict=True)]
         subtracts = drawing.looked_up(f"{name}_differs", place, differs)
         b = drawing.flipped(b, subtracts, f"{name}_signed", lsb)

@@ -29,11 +29,13 @@ def drawn(block: Follower, sizes: Cordic) -> Arithmetic:
 def _turned(
     drawing: Drawing, sizes: Cordic, x: Tap, y: Tap, angle: Tap, is_steered_by_y: bool
 ) -> tuple[Tap, Tap, Tap]:
-    lsb, bits = -sizes.guard, sizes.bits
+    lsb = -sizes.guard
+    bits = sizes.bits
     for k, step in enumerate(sizes.angles):
         steer, way = (y, -1) if is_steered_by_y else (angle, 1)
         if k <= sizes.last_read:
-            of_x, of_y = x, y
+            of_x = x
+            of_y = y
         x, y = (
             drawing.summed(x, of_y.scaled(-k, -way), f"x{k + 1}", lsb, steer=steer, bits=bits),
             drawing.summed(y, of_x.scaled(-k, way), f"y{k + 1}", lsb, steer=steer, bits=bits),
@@ -51,7 +53,8 @@ def _started(drawing: Drawing, sizes: Cordic, part: Tap, steer: Tap, name: str) 
 
 def _shrunk(drawing: Drawing, sizes: Cordic, part: Tap, name: str) -> Tap:
     """Take the gain off a part by a tree of its shifted copies and a half, and cut it."""
-    drawing.part, lsb = ends.GAIN, -sizes.guard
+    drawing.part = ends.GAIN
+    lsb = -sizes.guard
     terms = [part.scaled(-by, sign) for sign, by in sizes.shrink] + [drawing.constant(1, -1)]
     while len(terms) > 1:
         sums = [
@@ -62,7 +65,8 @@ def _shrunk(drawing: Drawing, sizes: Cordic, part: Tap, name: str) -> Tap:
         ]
         terms = sums + terms[2 * len(sums) :]
     least, most = drawing.error(terms[0], 0)
-    top, error = sizes.bits - sizes.guard, (least + 0.5, most + 0.5)
+    top = sizes.bits - sizes.guard
+    error = (least + 0.5, most + 0.5)
     return drawing.made(name, Kind.COPY, terms, error, lsb=0, bits=top, is_wire=True)
 
 
@@ -77,7 +81,8 @@ def _table_error(sizes: Cordic) -> float:
 
 def _shifter(block: Shifter, sizes: Cordic) -> Arithmetic:
     """The steps reach a quarter turn either way, and a change of sign does the rest."""
-    (drawing, i, q), fine = ends.begun(block), -sizes.angle_bits
+    (drawing, i, q) = ends.begun(block)
+    fine = -sizes.angle_bits
     phase = drawing.taken("phase", ACCUMULATOR_BITS, -ACCUMULATOR_BITS)
     quarter = drawing.bits_of(phase, -2, 0, "quarter")
     far = drawing.table("far", [quarter], [0, -1, -1, 0], is_wire=True)
@@ -101,9 +106,12 @@ def _shifter(block: Shifter, sizes: Cordic) -> Arithmetic:
 
 def _detector(block: Polar, sizes: Cordic) -> Arithmetic:
     """The angle starts with half an LSB of the phase, so that cutting it rounds it."""
-    (drawing, i, q), bits = ends.begun(block), sizes.angle_bits
-    left, half = drawing.sign(i, "is_left", is_wire=True), 1 << bits - block.phase_bits - 1
-    x, y = _started(drawing, sizes, i, left, "x0"), _started(drawing, sizes, q, left, "y0")
+    (drawing, i, q) = ends.begun(block)
+    bits = sizes.angle_bits
+    left = drawing.sign(i, "is_left", is_wire=True)
+    half = 1 << bits - block.phase_bits - 1
+    x = _started(drawing, sizes, i, left, "x0")
+    y = _started(drawing, sizes, q, left, "y0")
     angle = drawing.table("angle0", [left], [half, half - (1 << bits - 1)], -bits, bits=bits)
     x, y, angle = _turned(drawing, sizes, x, y, angle, is_steered_by_y=True)
     phase = drawing.bits_of(angle, -block.phase_bits, 0, "phase").scaled(block.phase_bits)
@@ -121,7 +129,8 @@ def after_turns(block: Follower, sizes: Cordic) -> Graph:
 
     It reads the `turned` parts, or the `envelope` and the `angle`.
     """
-    drawing, bits = Drawing(), sizes.bits - sizes.guard
+    drawing = Drawing()
+    bits = sizes.bits - sizes.guard
     if block.rotates:
         return ends.shifted(drawing, block, [drawing.taken(f"turned_{n}", bits) for n in "iq"])
     envelope = drawing.taken("envelope", block.width + 1)

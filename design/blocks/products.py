@@ -20,7 +20,8 @@ from hilbertgen.design.graph.cordic import ACCUMULATOR_BITS, Shifter
 
 _ADDRESS_BITS = range(2, 13)
 #: The fewest bits that a product keeps under the LSB; and the most that fit the models' int64.
-_GUARD, _MOST_BITS = 4, 58
+_GUARD = 4
+_MOST_BITS = 58
 
 
 @lru_cache(maxsize=16)
@@ -50,7 +51,9 @@ def _drawn(
     block: Shifter, address_bits: int, bits: int, refines: bool, count: int, guard: int
 ) -> Arithmetic:
     """The table has the cosine and the sine side by side, each of so many `bits` with no sign."""
-    (drawing, i, q), rows, left = ends.begun(block), 1 << address_bits, _half_row(address_bits)
+    (drawing, i, q) = ends.begun(block)
+    rows = 1 << address_bits
+    left = _half_row(address_bits)
     phase = drawing.taken("phase", ACCUMULATOR_BITS, -ACCUMULATOR_BITS)
     quarter = drawing.bits_of(phase, -2, 0, "quarter")
     x, y = ends.quarter_turned(drawing, block, i, q, quarter, range(4))
@@ -69,9 +72,11 @@ def _drawn(
 
     def times(part: Tap, factor: Tap, name: str, size: float = 1) -> Tap:
         """The factor is at most `size`, and its own error is left to the caller."""
-        off, top = size * drawing.worst(part), drawing.top(part) + math.ceil(math.log2(size))
+        off = size * drawing.worst(part)
+        top = drawing.top(part) + math.ceil(math.log2(size))
         lsb = max(drawing.lsb(part) + drawing.lsb(factor), -guard)
-        error, bits = (-off - 2.0**-guard, off), max(top - lsb, 2)
+        error = (-off - 2.0**-guard, off)
+        bits = max(top - lsb, 2)
         return drawing.made(name, Kind.PRODUCT, [part, factor], error, lsb=lsb, bits=bits)
 
     def summed(a: Tap, b: Tap, name: str) -> Tap:
@@ -92,7 +97,8 @@ def _drawn(
         )
     if refines:
         angle, off = _angle_in_row(drawing, phase, address_bits, bits + 4)
-        size, coarse = left + off, max(math.floor(-math.log2(left)) - guard, 0)
+        size = left + off
+        coarse = max(math.floor(-math.log2(left)) - guard, 0)
         cut_x, cut_y = (
             drawing.bits_of(part, coarse, max(drawing.top(part), coarse + 1), f"{name}_coarse")
             for part, name in ((x, "x"), (y, "y"))
@@ -106,9 +112,11 @@ def _drawn(
 
 def _angle_in_row(drawing: Drawing, phase: Tap, address_bits: int, bits: int) -> tuple[Tap, float]:
     """Return the radians past the middle of a row, to so many bits; and how far off they can be."""
-    top, most = -2 - address_bits, _half_row(address_bits)
+    top = -2 - address_bits
+    most = _half_row(address_bits)
     lsb = max(min(-bits - 3, top - 2), -ACCUMULATOR_BITS)
-    rest, half = drawing.bits_of(phase, lsb, top, "in_row"), drawing.constant(-1, top - 1)
+    rest = drawing.bits_of(phase, lsb, top, "in_row")
+    half = drawing.constant(-1, top - 1)
     turns = drawing.summed(rest, half, "past_middle", lsb, bits=top - lsb)
     factors = approximations(math.tau, 2.0**-bits / most)[-1]
     angle = drawing.scaled(turns, factors.steps, "angle", lsb, most / math.tau).scaled(

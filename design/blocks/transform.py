@@ -91,7 +91,8 @@ class Transform:
 
         The two transforms are alike, but the first numbers its points with their bits reversed.
         """
-        span, every = 1 << number, np.arange(self.points)
+        span = 1 << number
+        every = np.arange(self.points)
         first = every[every & span == 0]
         phases = (2 * (first % span) + is_second) << TUNE_BITS - 2 - number
         places = every if is_second else every.reshape([2] * self.depth).T.ravel()
@@ -104,7 +105,9 @@ class Transform:
         √2, as it does the `total` of the points themselves.
         """
         largest, half = (math.sqrt(2) * 2.0 ** (bits - 1) for bits in (self.width, self.output_lsb))
-        lsb, root, error = self.lsb, math.sqrt(self.points), 0.0
+        lsb = self.lsb
+        root = math.sqrt(self.points)
+        error = 0.0
         total = largest * root + half * root
         for number, halves in enumerate((True,) * self.depth + self.halvings):
             bins = 2 << number >> self.depth if number >= self.depth else 0

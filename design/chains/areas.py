@@ -55,7 +55,8 @@ def _thinned(takes: Format, one_of: int) -> Format:
 
 def _ways(setting: Setting, before: int, after: int) -> int:
     """Return the places in a word at which an output may end."""
-    rounds, factor = _stream(setting, before)[0].word_rounds, after // before
+    rounds = _stream(setting, before)[0].word_rounds
+    factor = after // before
     return rounds // math.gcd(rounds, factor) if factor > rounds else 1
 
 
@@ -89,8 +90,10 @@ def cic_bits(setting: Setting, slot: Slot, order: int) -> float:
 
 
 def of_cic(setting: Setting, slot: Slot, order: int, parts: int) -> float:
-    (before, after), bits = slot.rates(setting.channel.ratio), setting.bits + _GUARD
-    (takes, _), (gives, _) = _stream(setting, before), _stream(setting, after)
+    (before, after) = slot.rates(setting.channel.ratio)
+    bits = setting.bits + _GUARD
+    (takes, _) = _stream(setting, before)
+    (gives, _) = _stream(setting, after)
     # On the way up, holding a sample does the work of one comb and one integrator.
     order -= slot.stuffing > 1
     inner = bits + 0.6 * order * math.log2(slot.factor)
@@ -104,10 +107,13 @@ def of_cic(setting: Setting, slot: Slot, order: int, parts: int) -> float:
 
 def of_fir(setting: Setting, slot: Slot, length: float, parts: int) -> tuple[float, float]:
     """Return the area of a filter as a graph, and as a program."""
-    channel, bits = setting.channel, setting.bits + _GUARD * (slot.stride > 1)
+    channel = setting.channel
+    bits = setting.bits + _GUARD * (slot.stride > 1)
     before, after = slot.rates(channel.ratio)
-    (stream, clocks), count = _stream(setting, after), coefficients(slot, length)
-    digits, steps = 0.6 - 0.7 * math.log10(channel.leak), slot.stride // before * stream.channels
+    (stream, clocks) = _stream(setting, after)
+    count = coefficients(slot, length)
+    digits = 0.6 - 0.7 * math.log10(channel.leak)
+    steps = slot.stride // before * stream.channels
     copies = 1 if slot.is_pair else parts
 
     logic = (count * (1.3 + digits / 2) + 2) * (bits + 2) * copies * stream.lanes
@@ -125,10 +131,8 @@ def of_fir(setting: Setting, slot: Slot, length: float, parts: int) -> tuple[flo
     as_graph = logic + history + 40 + picked * (_ways(setting, before, after) - 1) * 0.7
 
     rows = 2 * count * digits + (4 if slot.stuffing == 1 else 12 * slot.stuffing)
-    arms, depth = (
-        math.ceil(rows / clocks),
-        length * steps / slot.stuffing + after // before * stream.channels,
-    )
+    arms = math.ceil(rows / clocks)
+    depth = length * steps / slot.stuffing + after // before * stream.channels
     if not setting.has_ram or _stream(setting, before)[0].lanes > 1 or arms > MOST_ARMS:
         return as_graph, math.inf
     blocks = math.ceil(parts * bits / 16 * 2 ** max(math.ceil(math.log2(depth)) - 8, 0))

@@ -20,7 +20,10 @@ from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.filters.response import Performance, response_at, stretch, unfolded
 from hilbertgen.design.graph import Graph
 
-CIC, HALFBAND, FIR, HILBERT = "cic", "halfband", "fir", "hilbert"
+CIC = "cic"
+HALFBAND = "halfband"
+FIR = "fir"
+HILBERT = "hilbert"
 _NONE = Coefficients((), 0)
 #: A peak between two points of the grid stands a little higher.
 _BETWEEN_POINTS = 1.0005
@@ -119,7 +122,8 @@ class Subfilter:
 
     def amplitude(self, offsets: Floats) -> Floats:
         """Return the gain, with its sign, of a filter that is no pair."""
-        frequencies, factor = self.slot.frequencies(offsets), self.slot.factor
+        frequencies = self.slot.frequencies(offsets)
+        factor = self.slot.factor
         if self.order:
             turns = np.rint(frequencies / 2)
             near = frequencies / 2 - turns
@@ -127,7 +131,8 @@ class Subfilter:
             sign = 1 - 2 * (turns * (self.length - 1) % 2)
             return np.ldexp(sign * one**self.order, -self.shift) / self.slot.stuffing
         # Clenshaw's recurrence, for the cosines of whole or of half multiples.
-        values, twice = self.cosine.values / self.slot.stuffing, 2 * np.cos(np.pi * frequencies)
+        values = self.cosine.values / self.slot.stuffing
+        twice = 2 * np.cos(np.pi * frequencies)
         near = far = np.zeros_like(twice)
         for value in values[::-1]:
             near, far = value + twice * near - far, near
@@ -196,7 +201,8 @@ class Cascade:
 
     def response(self) -> tuple[Floats, Floats]:
         """Return rising offsets over one period, every edge among them, and the gain at each."""
-        channel, size = self.channel, 1 << max(15, (48 * len(self.taps)).bit_length())
+        channel = self.channel
+        size = 1 << max(15, (48 * len(self.taps)).bit_length())
         added = np.r_[channel.edges, np.linspace(*channel.band, _BAND_POINTS)]
         gains = np.abs(np.r_[np.fft.fft(self.taps, size), response_at(self.taps, added)])
         offsets = np.r_[2 * np.arange(size) / size, added]

@@ -64,7 +64,8 @@ class Channel:
         if not self.spares:
             return own
         # Those aliases of the band that are near its image.
-        period, mirror = 2 / self.ratio, -2 * self.centre - own
+        period = 2 / self.ratio
+        mirror = -2 * self.centre - own
         near = period * (round(-2 * self.centre / period) + np.arange(-2, 3))
         return np.r_[own, mirror, np.add.outer(near, self.band).ravel()]
 
@@ -99,7 +100,8 @@ class Channel:
 
     def roll_off(self, offsets: Floats, period: float) -> Floats:
         """Return the most gain that later filters are likely to have, if they repeat so soon."""
-        (low, high), (below, above) = self.band, self.skirts
+        (low, high) = self.band
+        (below, above) = self.skirts
         offsets = below + (offsets - below) % period
         depth = np.maximum((low - offsets) / (low - below), (offsets - high) / (above - high))
         return np.minimum(1.3 * np.cos(np.pi / 2 * np.clip(depth, 0, 1)) ** 2, 1) + self.leak / 4

@@ -12,7 +12,8 @@ from hilbertgen.design.graph.builder import Builder
 from hilbertgen.design.graph.nodes import LIMITS
 from hilbertgen.design.problem import Problem
 
-INTEGRATORS, COMBS = "Integrators", "Combs"
+INTEGRATORS = "Integrators"
+COMBS = "Combs"
 
 
 def pruned(sub: Subfilter, step: int, problem: Problem, peak: int, budget: float) -> Graph:
@@ -20,17 +21,22 @@ def pruned(sub: Subfilter, step: int, problem: Problem, peak: int, budget: float
 
     The integrators come first, and wrap. All the sums end at one bit, so the combs undo that.
     """
-    order, gains = sub.order, _gains(sub)
-    lsbs, share = [sub.shift + problem.output_lsb - 1], 2 * budget / len(gains)
+    order = sub.order
+    gains = _gains(sub)
+    lsbs = [sub.shift + problem.output_lsb - 1]
+    share = 2 * budget / len(gains)
     for gain in reversed(gains):
         lsbs.insert(0, max(min(math.floor(math.log2(share / gain)), lsbs[0]), 0) if share else 0)
     top = 1 + (peak * sub.slot.factor**order + math.ceil(budget * 2**sub.shift)).bit_length()
     nodes = [Node("x", Kind.INPUT, (), 0, bits=problem.width)]
     for k, lsb in enumerate([0, *lsbs[:-1]]):
         if k < order:
-            name, part, taps = f"integral{k + 1}", INTEGRATORS, (Tap(k + 1, step), Tap(k))
+            name = f"integral{k + 1}"
+            part = INTEGRATORS
+            taps = (Tap(k + 1, step), Tap(k))
         else:
-            name, part = f"comb{k + 1 - order}", COMBS
+            name = f"comb{k + 1 - order}"
+            part = COMBS
             taps = Tap(k), Tap(k, sub.slot.factor * step, sign=-1)
         nodes.append(Node(name, Kind.SUM, taps, lsb, part=part, bits=max(top - lsb, 2)))
     return _scaled(sub, nodes, problem)
@@ -38,9 +44,11 @@ def pruned(sub: Subfilter, step: int, problem: Problem, peak: int, budget: float
 
 def _scaled(sub: Subfilter, nodes: list[Node], problem: Problem) -> Graph:
     """Return the graph of a CIC's sums, with the last scaled down and rounded."""
-    output, last = Tap(len(nodes) - 1, shift=-sub.shift), nodes[-1]
+    output = Tap(len(nodes) - 1, shift=-sub.shift)
+    last = nodes[-1]
     if (cut := problem.output_lsb + sub.shift - last.lsb) > 0:
-        lsb, bits = problem.output_lsb, max(last.bits - cut, 1) + 1
+        lsb = problem.output_lsb
+        bits = max(last.bits - cut, 1) + 1
         nodes = [*nodes, Node("y_rounded", Kind.ROUND, (output,), lsb, part=LIMITS, bits=bits)]
         output = Tap(len(nodes) - 1)
     return Graph(nodes[0].bits, tuple(nodes), {"q": output})
@@ -48,7 +56,8 @@ def _scaled(sub: Subfilter, nodes: list[Node], problem: Problem) -> Graph:
 
 def _gains(sub: Subfilter) -> list[float]:
     """Return the worst gain to the output from the input of each sum but the first."""
-    order, factor = sub.order, sub.slot.factor
+    order = sub.order
+    factor = sub.slot.factor
     of_integrators = (np.abs(running_sums(factor, order, k)).sum() for k in range(order - 1, 0, -1))
     of_combs = (2.0**k for k in range(order, 0, -1))
     return [math.ldexp(gain, -sub.shift) for gain in (*of_integrators, *of_combs)]
@@ -56,7 +65,8 @@ def _gains(sub: Subfilter) -> list[float]:
 
 def error_bound(sub: Subfilter, graph: Graph) -> float:
     """Return a bound on a CIC's error. A comb follows each cut, so only its swing counts."""
-    sums, last = graph.nodes[1 : 2 * sub.order + 1], graph.nodes[2 * sub.order + 1 :]
+    sums = graph.nodes[1 : 2 * sub.order + 1]
+    last = graph.nodes[2 * sub.order + 1 :]
     cuts = zip(_gains(sub), sums, sums[1:], strict=False)
     swings = sum(gain * dropped(node.lsb, before.lsb) for gain, before, node in cuts)
     return swings / 2 + sum(2.0 ** (node.lsb - 1) for node in last)
@@ -67,8 +77,11 @@ def held(sub: Subfilter, problem: Problem, peak: int) -> tuple[Graph, Graph]:
 
     They cut no bit, as its error would stay for ever.
     """
-    order, factor, builder = sub.order, sub.slot.factor, Builder()
-    builder.part, tap = COMBS, builder.input
+    order = sub.order
+    factor = sub.slot.factor
+    builder = Builder()
+    builder.part = COMBS
+    tap = builder.input
     for k in range(1, order):
         tap = builder.add(tap, -tap.delayed(1), f"comb{k}")
     gains = (worst_gain(running_sums(factor, order, k + 1), factor) for k in range(order))
@@ -87,7 +100,8 @@ def split(graph: Graph) -> tuple[Graph | None, Graph]:
     """
     if not (last := max((k for k in range(len(graph.nodes)) if graph.feedback(k)), default=0)):
         return None, graph
-    front, word = Graph(graph.width, graph.nodes[: last + 1], {"q": Tap(last)}), graph.nodes[last]
+    front = Graph(graph.width, graph.nodes[: last + 1], {"q": Tap(last)})
+    word = graph.nodes[last]
 
     def moved(tap: Tap) -> Tap:
         return replace(tap, node=tap.node - last)

@@ -16,9 +16,11 @@ from hilbertgen.design.filters.fit import LinearModel, Mask, lower_peak
 
 MOST_ORDER = 7
 #: A filter may come out this many times as long as was reckoned, and so many taps more.
-_LONGER, _MORE = 1.7, 14
+_LONGER = 1.7
+_MORE = 14
 #: Past so many coefficients, one parity is tried, and a length within this share will do.
-_MANY, _NEAR = 40, 0.03
+_MANY = 40
+_NEAR = 0.03
 #: The adders that a tap's storage is worth, by whether it lies in RAM.
 _STORAGE = {False: 0.9, True: 0.05}
 
@@ -33,7 +35,8 @@ def fitted(ahead: Cascade, slot: Slot, likely: int, by_digits: bool) -> Subfilte
     if slot.kind == CIC:
         return _cic(ahead, slot)
     longest = round(_LONGER * likely) + _MORE
-    within, found = limits(ahead, slot, longest), list[tuple[float, Subfilter]]()
+    within = limits(ahead, slot, longest)
+    found = list[tuple[float, Subfilter]]()
     for kind in dict.fromkeys([slot.kind, FIR]):
         shape = _Shape(replace(slot, kind=kind), within, by_digits)
         if not found or likely <= _MANY:
@@ -42,9 +45,11 @@ def fitted(ahead: Cascade, slot: Slot, likely: int, by_digits: bool) -> Subfilte
 
 
 def _cic(ahead: Cascade, slot: Slot) -> Subfilter | None:
-    channel, mask = ahead.channel, limits(ahead, slot, 0).dense
+    channel = ahead.channel
+    mask = limits(ahead, slot, 0).dense
     offsets = mask.frequencies / slot.stride - slot.centre
-    kept, first = mask.target != 0, Subfilter.cic(slot, 1).amplitude(offsets)
+    kept = mask.target != 0
+    first = Subfilter.cic(slot, 1).amplitude(offsets)
     # Between the landmarks its gain is no higher than at them, or than it is in the band.
     gains = np.abs(first[~kept]) / np.abs(first[kept]).min()
     is_stop = channel.stops(offsets[~kept]) & (mask.tolerance[~kept] < 1)
@@ -58,7 +63,9 @@ class _Shape:
     """Filters of one kind. Their free values run from the centre outwards."""
 
     def __init__(self, slot: Slot, within: Limits, by_digits: bool) -> None:
-        self.slot, self.within, self.by_digits = slot, within, by_digits
+        self.slot = slot
+        self.within = within
+        self.by_digits = by_digits
         self.is_sparse = slot.kind != FIR
         self._fits: dict[int, tuple[Floats, float]] = {}
 
@@ -75,7 +82,9 @@ class _Shape:
 
     def _shortest(self, lengths: range, likely: int) -> int | None:
         """Gallop away from the likely length, and then halve what is left."""
-        fails, passes, at = -1, len(lengths), min(likely // lengths.step, len(lengths) - 1)
+        fails = -1
+        passes = len(lengths)
+        at = min(likely // lengths.step, len(lengths) - 1)
         leap = max(round(0.08 * at), 1)
         while passes - fails > max(1, _NEAR * at):
             if self._fit(lengths[at])[1] <= FITTED:
@@ -87,7 +96,8 @@ class _Shape:
 
     def _places(self, length: int) -> list[tuple[int, bool]]:
         """Return each free value's place on its side, and whether that side is the sine."""
-        count, is_pair = (length + 1) // 2, self.slot.is_pair
+        count = (length + 1) // 2
+        is_pair = self.slot.is_pair
         if self.is_sparse:
             return [(0, False), *((k, is_pair) for k in range(1, count, 2))]
         every = ((k, is_sine) for k in range(count) for is_sine in (False, True)[: 1 + is_pair])
@@ -102,7 +112,8 @@ class _Shape:
 
     def _fit(self, length: int) -> tuple[Floats, float]:
         if length not in self._fits:
-            model, start = self._model(length, self.within.sparse), np.zeros(self._count(length))
+            model = self._model(length, self.within.sparse)
+            start = np.zeros(self._count(length))
             self._fits[length] = lower_peak(model, start, FITTED, most_power=128)
         return self._fits[length]
 
@@ -110,7 +121,8 @@ class _Shape:
         return len(self._places(length))
 
     def _quantized(self, length: int) -> list[tuple[float, Subfilter]]:
-        count, sparse = self._count(length), self._model(length, self.within.sparse)
+        count = self._count(length)
+        sparse = self._model(length, self.within.sparse)
         start = lower_peak(sparse, self._fit(length)[0], 0, 128 if count <= _MANY else 32)[0]
         start = min(start, self._fit(length)[0], key=lambda each: abs(sparse.errors(each)).max())
         dense = self._model(length, self.within.dense)

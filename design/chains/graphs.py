@@ -26,7 +26,8 @@ def folded(sub: Subfilter, step: int, problem: Problem) -> Graph:
 
     Unless it is a pair, it is that of one part, and its output is called q.
     """
-    builder, span = Builder(), (sub.length - 1) * step
+    builder = Builder()
+    span = (sub.length - 1) * step
     builder.part = NETWORK
 
     def filtered(side: Coefficients, name: str, sign: int) -> Tap:
@@ -76,7 +77,8 @@ def transposed(sub: Subfilter, step: int, problem: Problem, word: int) -> Graph:
 def as_sums(sub: Subfilter, step: int, problem: Problem) -> Graph:
     """Return the same with no network: each output is one exact sum, which is then rounded."""
     parts = len(problem.takes.parts) if sub.slot.is_pair else 1
-    builder, outputs = Builder(("x_i", "x_q") if parts > 1 else ("x",)), {}
+    builder = Builder(("x_i", "x_q") if parts > 1 else ("x",))
+    outputs = {}
     for name, responses in phases_of(sub, step, parts).items():
         sums = []
         for part, taps in enumerate(responses):
@@ -91,7 +93,8 @@ def phases_of(sub: Subfilter, step: int, parts: int) -> dict[str, list[Floats]]:
 
     A filter that raises the rate has an output for each phase that is not always zero: q_0, q_1...
     """
-    responses, count = sub.responses(parts, step), sub.slot.stuffing
+    responses = sub.responses(parts, step)
+    count = sub.slot.stuffing
     responses = responses if sub.slot.is_pair else {"q": responses["i"]}
     if count == 1:
         return responses
@@ -104,8 +107,10 @@ def rising(sub: Subfilter, step: int, problem: Problem, word: int = 0) -> Graph:
 
     With a `word`, each phase is a chain that moves every so many samples, and all share products.
     """
-    builder, phases = Builder(), phases_of(sub, step, 1)
-    builder.part, outputs = NETWORK, {}
+    builder = Builder()
+    phases = phases_of(sub, step, 1)
+    builder.part = NETWORK
+    outputs = {}
     every = Coefficients.exactly(tap for [taps] in phases.values() for tap in taps[taps != 0])
     multiples = iter(products(builder, builder.input, every, "x") if word else ())
     for name, [taps] in phases.items():
@@ -139,7 +144,8 @@ def stuffed(graph: Graph, count: int) -> Graph:
         return replace(tap, delay=tap.delay * count)
 
     nodes = [replace(node, taps=tuple(map(slowed, node.taps))) for node in graph.nodes]
-    phases, outputs = defaultdict(list), {}
+    phases = defaultdict(list)
+    outputs = {}
     for output, tap in graph.outputs.items():
         name, phase = output.split("_")
         phases[name].append(slowed(tap).delayed(int(phase)))
@@ -151,7 +157,8 @@ def stuffed(graph: Graph, count: int) -> Graph:
 
 def side_by_side(graph: Graph, names: list[str]) -> Graph:
     """Return a copy of a graph for each of some names, which take the place of its q."""
-    inputs, copies = graph.inputs, len(names)
+    inputs = graph.inputs
+    copies = len(names)
 
     def moved(tap: Tap, copy: int) -> Tap:
         if tap.node < inputs:

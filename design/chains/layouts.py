@@ -31,7 +31,8 @@ _MOST_FACTOR = 13
 #: The least gain at the band's edge, against its middle, that the last filter makes up for.
 _MOST_DROOP = 0.5
 #: The layouts that go on from each stride, and the parts of the longest stride that are tried.
-_BEAM, _PARTS = 5, (1, 1.5, 2, 3, 4, 6)
+_BEAM = 5
+_PARTS = (1, 1.5, 2, 3, 4, 6)
 #: The share of a mixer that is left when its gain stays in.
 _LEANER = 0.85
 #: Two estimates for the same strides tell nothing unless one is under this share of the other.
@@ -92,7 +93,8 @@ def layouts(setting: Setting) -> list[Layout]:
 
 
 def _layouts(setting: Setting) -> list[Layout]:
-    channel, found = setting.channel, list[Layout]()
+    channel = setting.channel
+    found = list[Layout]()
     reached: dict[tuple[int, bool], list[Layout]] = defaultdict(list)
     reached[1, False] += [Layout()] * _may_fit(channel)
     while reached:
@@ -142,14 +144,16 @@ def _factors(channel: Channel, stride: int) -> list[int]:
 
 def _keeps_words_whole(setting: Setting, stride: int) -> bool:
     """Where a word has at most one output in the end, no stage may wait to fill a wide one."""
-    ratio, rounds = setting.channel.ratio, setting.takes.word_rounds
+    ratio = setting.channel.ratio
+    rounds = setting.takes.word_rounds
     one_of = math.gcd(stride, ratio)
     return setting.channel.rises or ratio < rounds or one_of >= rounds or rounds % one_of == 0
 
 
 def _mixed(setting: Setting, layout: Layout) -> list[Layout]:
     """No filter behind a mixer can take out a tilt across the band."""
-    channel, (lower, upper) = setting.channel, layout.droop
+    channel = setting.channel
+    (lower, upper) = layout.droop
     rate = math.gcd(layout.stride, channel.ratio)
     if abs(upper - lower) > channel.ripple:
         return []
@@ -202,7 +206,8 @@ def _is_flat(channel: Channel, layout: Layout) -> bool:
 
 def _ended(setting: Setting, layout: Layout) -> Iterator[Layout]:
     """With no mixer, a pair takes the positive frequencies of a real input."""
-    channel, is_mixed = setting.channel, layout.mixes_at is not None
+    channel = setting.channel
+    is_mixed = layout.mixes_at is not None
     if not is_mixed and not channel.halves:
         return
     is_pair = channel.sidebands or not is_mixed
@@ -240,7 +245,8 @@ def _stops(channel: Channel, slot: Slot) -> tuple[Floats, Floats]:
     """Return offsets that a filter must stop, and the gain that it may have at each."""
     copies = np.arange(slot.factor) if slot.kind != CIC else np.array([-1, 1])
     offsets = landmarks(channel, slot, 8, copies.astype(float))
-    start, period = channel.middle - 1 / slot.stride, 2 / slot.stride
+    start = channel.middle - 1 / slot.stride
+    period = 2 / slot.stride
     # Where the aliases of an edge meet the skirts, the filters ahead have done the work.
     offsets = start + (offsets - start) % period
     gains = allowed(channel, slot, offsets)
@@ -251,7 +257,8 @@ def _stops(channel: Channel, slot: Slot) -> tuple[Floats, Floats]:
 @lru_cache(maxsize=4096)
 def _likely_cic(channel: Channel, slot: Slot) -> tuple[int, tuple[float, float]] | None:
     """Return the order of a CIC, and its droop at each edge. The band must be in its main lobe."""
-    first, (offsets, gains) = Subfilter.cic(slot, 1), _stops(channel, slot)
+    first = Subfilter.cic(slot, 1)
+    (offsets, gains) = _stops(channel, slot)
     *edges, middle = np.abs(first.amplitude(np.array([*channel.band, channel.middle])))
     lobe = (slot.frequencies(np.array(channel.band)) + 1) % 2 - 1
     if np.abs(lobe).max() * slot.factor > 1:
@@ -268,7 +275,8 @@ def _likely_cic(channel: Channel, slot: Slot) -> tuple[int, tuple[float, float]]
 def likely_length(channel: Channel, slot: Slot) -> float:
     """Return the taps that the hardest offset needs, by Kaiser's formula; infinity if any fails."""
     offsets, gains = _stops(channel, slot)
-    stops, band = slot.frequencies(offsets), slot.frequencies(np.array(channel.band))
+    stops = slot.frequencies(offsets)
+    band = slot.frequencies(np.array(channel.band))
     ripple = channel.ripple * (1 if slot.is_last else EARLY_RIPPLE)
     if slot.kind == FIR:
         middles = band.mean() * np.array([[1], [1 if slot.is_pair else -1]])

@@ -16,7 +16,8 @@ from hilbertgen.design.filters.fit import Mask
 from hilbertgen.design.spec import GAIN_CEILING
 
 #: The shares of the ripple and of the leak that a filter may take if it is not the last.
-EARLY_RIPPLE, EARLY_LEAK = 0.45, 0.9
+EARLY_RIPPLE = 0.45
+EARLY_LEAK = 0.9
 #: The share of its limits that any filter takes before it is quantized.
 FITTED = 0.88
 #: The most gain that a filter may have anywhere against its band, if it is not the last.
@@ -25,7 +26,9 @@ _EARLY_CEILING = 1.2
 _MARGIN = 0.995
 #: The points of the grid for each tap, and across the band and each skirt. The search for
 #: coefficients looks at one in `_SPARSER`.
-_POINTS_A_TAP, _POINTS_A_SPAN, _SPARSER = 48, 32, 4
+_POINTS_A_TAP = 48
+_POINTS_A_SPAN = 32
+_SPARSER = 4
 #: The most gains that are worked out at once.
 _BLOCK = 1 << 18
 
@@ -40,7 +43,8 @@ class Limits:
 
 def landmarks(channel: Channel, slot: Slot, points: int, copies: Floats) -> Floats:
     """Return the edges, and offsets across the band and the skirts of some of their copies."""
-    (low, high), (below, above) = channel.band, channel.skirts
+    (low, high) = channel.band
+    (below, above) = channel.skirts
     spans = (np.linspace(*span, points + 1) for span in ((below, low), (low, high), (high, above)))
     moved = 2 * copies / (slot.stride * slot.factor)
     return np.r_[channel.edges, np.add.outer(moved, np.concatenate(list(spans))).ravel()]
@@ -59,7 +63,8 @@ def allowed(channel: Channel, slot: Slot, offsets: Floats) -> Floats:
 
 def limits(ahead: Cascade, slot: Slot, length: int) -> Limits:
     """Return the limits on a filter of up to so many taps; with none, only at the landmarks."""
-    channel, period = ahead.channel, 2 / slot.stride
+    channel = ahead.channel
+    period = 2 / slot.stride
 
     def grid(sparser: int) -> Floats:
         even = np.linspace(0, period, _POINTS_A_TAP // sparser * length, endpoint=False)
@@ -74,7 +79,8 @@ def limits(ahead: Cascade, slot: Slot, length: int) -> Limits:
 
 
 def _mask(ahead: Cascade, slot: Slot, offsets: Floats) -> Mask:
-    channel, own = ahead.channel, ahead.amplitude(offsets)
+    channel = ahead.channel
+    own = ahead.amplitude(offsets)
     kept = (offsets > channel.band[0] - 1e-12) & (offsets < channel.band[1] + 1e-12)
     stopped, highest = _folded(ahead, slot, offsets)
     target: Floats
@@ -83,8 +89,10 @@ def _mask(ahead: Cascade, slot: Slot, offsets: Floats) -> Mask:
         gain = 2.0 if channel.halves and slot.is_last and not slot.is_pair else 1.0
         target = gain / np.where(kept, own, np.inf)
     else:
-        gain, target = np.abs(own[kept]).min(), kept.astype(float)
-    flat, ceiling = channel.ripple * np.abs(target), np.abs(target).max()
+        gain = np.abs(own[kept]).min()
+        target = kept.astype(float)
+    flat = channel.ripple * np.abs(target)
+    ceiling = np.abs(target).max()
     if slot.is_last:
         ceiling = np.minimum(gain * (GAIN_CEILING - 0.01 + channel.ripple) / highest, 4 * ceiling)
     else:

@@ -11,11 +11,13 @@ from hilbertgen.design.digits.quantize import Pricing
 from hilbertgen.design.filters.fit import Flags, LinearModel, least_squares
 
 #: The choices that are kept of each count of adders, and the counts from the least up.
-_WIDTH, _COUNTS = 48, 4
+_WIDTH = 48
+_COUNTS = 4
 #: The values that are looked at for a coefficient, on each side of where it stands.
 _SPAN = 48
 #: An error up to the first may be brought within 1 by the free values. Past the second, it was not.
-_MAY_MEND, _MENDED = 1.35, 1.02
+_MAY_MEND = 1.35
+_MENDED = 1.02
 _POWERS = 8, 8, 16, 16, 32
 #: Against a Hessian's diagonal. On a narrow band it is otherwise singular, to some processors.
 _DAMPING = 1e-13
@@ -26,8 +28,10 @@ def cheap_sets(model: LinearModel, start: Floats, bits: int, pricing: Pricing) -
 
     Those that are likely to need the fewest adders come first.
     """
-    slopes, offset = model.slopes(start) / 2**bits, model.errors(0 * start)
-    values, adders = start[None] * 2.0**bits, np.zeros(1, np.int64)
+    slopes = model.slopes(start) / 2**bits
+    offset = model.errors(0 * start)
+    values = start[None] * 2.0**bits
+    adders = np.zeros(1, np.int64)
     for index in reversed(range(len(start))):
         # The free values make up for a move as well as they can.
         direction = np.eye(len(start))[index]
@@ -35,7 +39,8 @@ def cheap_sets(model: LinearModel, start: Floats, bits: int, pricing: Pricing) -
             direction[:index] = least_squares(slopes[:, :index], -slopes[:, index])
         middle = np.rint(snapped(values[:, index, None], 8))
         options = (middle + np.arange(-_SPAN, _SPAN + 1)).astype(np.int64)
-        moves, errors = options - values[:, index, None], values @ slopes.T + offset
+        moves = options - values[:, index, None]
+        errors = values @ slopes.T + offset
         rows, columns = np.nonzero(_within(errors, slopes @ direction, moves))
         options, moves = options[rows, columns], moves[rows, columns, None]
         fixed = values[rows, index + 1 :].astype(np.int64)
@@ -52,8 +57,10 @@ def cheap_sets(model: LinearModel, start: Floats, bits: int, pricing: Pricing) -
 def _within(errors: Floats, slope: Floats, moves: Floats) -> Flags:
     """Return which moves along a slope leave errors that may yet be mended."""
     slope = np.where(np.abs(slope) < 1e-12, 1e-12, slope)
-    centre, room = -errors / slope, _MAY_MEND / np.abs(slope)
-    least, most = (centre - room).max(axis=1), (centre + room).min(axis=1)
+    centre = -errors / slope
+    room = _MAY_MEND / np.abs(slope)
+    least = (centre - room).max(axis=1)
+    most = (centre + room).min(axis=1)
     return (least[:, None] < moves) & (moves < most[:, None])
 
 
@@ -84,7 +91,8 @@ def _best(adders: Ints, errors: Floats, limit: float, width: int) -> Ints:
 
 def _mending(errors: Floats, slopes: Floats) -> Floats:
     """Return the moves of some values that lower each row's largest error, by Newton's method."""
-    free, moves = slopes.shape[1], np.zeros((len(errors), slopes.shape[1]))
+    free = slopes.shape[1]
+    moves = np.zeros((len(errors), slopes.shape[1]))
     products = (slopes[:, :, None] * slopes[:, None]).reshape(len(slopes), -1)
     for power in _POWERS if free else ():
         now = errors + moves @ slopes.T

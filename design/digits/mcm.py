@@ -123,7 +123,9 @@ class _Search:
     """One greedy run: make every target within reach, else the value that brings most in reach."""
 
     def __init__(self, targets: set[int], bits: int, max_depth: int | None, seed: int) -> None:
-        self.targets, self.bits, self.seed = targets, bits + 1, seed
+        self.targets = targets
+        self.bits = bits + 1
+        self.seed = seed
         self.random = random.Random(seed)
         forced = max(_least_depth(target) for target in targets)
         self.max_depth = _UNREACHED - 1 if max_depth is None else max(max_depth, forced)
@@ -174,7 +176,8 @@ class _Search:
             for level in range(levels.min(), levels.max() + 1):
                 index = made[levels == level]
                 self.reach[index] = np.minimum(self.reach[index], np.uint8(level))
-            self.reach[-1], self.entered = _UNREACHED, new.stop
+            self.reach[-1] = _UNREACHED
+            self.entered = new.stop
         return self.reach[self._index(values)].astype(np.int64)
 
     def _usable(self) -> tuple[Ints, Ints]:

@@ -68,7 +68,8 @@ class Pricing:
 def _is_one_adder_from(value: int, known: set[int]) -> bool:
     """Whether a value is one of some odd values, plus or minus another that is shifted."""
     for other in known:
-        total, rest = value + other, abs(value - other)
+        total = value + other
+        rest = abs(value - other)
         if total // (total & -total) in known or rest // (rest & -rest) in known:
             return True
     return False
@@ -100,7 +101,8 @@ def quantize(
         return []
     centre = _centre(model, start, everything, steps=30)[0]
     chance = random.Random(0)
-    found, seen = list[tuple[float, Floats]](), set[bytes]()
+    found = list[tuple[float, Floats]]()
+    seen = set[bytes]()
     current = math.inf, centre
     for turn in range(rounds):
         afresh = turn < len(_THRIFTS) or turn % 8 == 0 or not found
@@ -146,7 +148,8 @@ def _dive(
                 break
         else:
             return None
-        values, free[index] = trial, False
+        values = trial
+        free[index] = False
     return values + 0.0  # No negative zero, so that equal sets have equal bytes.
 
 
@@ -164,7 +167,8 @@ def _first_inside(
 def _options(value: float, errors: Floats, slope: Floats) -> Floats:
     """Return the roundest binary fractions that keep every error within ±1."""
     with np.errstate(divide="ignore"):
-        up, down = (1 - errors) / slope, (-1 - errors) / slope
+        up = (1 - errors) / slope
+        down = (-1 - errors) / slope
     least = value + max(np.minimum(up, down).max(), -4.0)
     most = value + min(np.maximum(up, down).min(), 4.0)
     step = 2.0 ** math.floor(math.log2((most - least) / _VALUES_TRIED))
@@ -185,17 +189,20 @@ def _centre(
     errors = model.errors(values)
     for _ in range(steps):
         squares = errors * errors
-        room, slopes = 1 - squares, model.slopes(values)[:, free]
+        room = 1 - squares
+        slopes = model.slopes(values)[:, free]
         white = whitener(slopes * (np.sqrt(2 + 2 * squares) / room)[:, None], model.damping)
         downhill = -2 * errors / room @ slopes @ white
         if downhill @ downhill < 1e-3 * len(errors) / len(values):
             break
-        step, height = np.zeros(len(values)), -np.log(room).sum()
+        step = np.zeros(len(values))
+        height = -np.log(room).sum()
         step[free] = white @ downhill
         for halvings in range(20):
             trial = values + step / 2**halvings
             if _barrier(moved := model.errors(trial)) < height:
-                values, errors = trial, moved
+                values = trial
+                errors = moved
                 break
     else:
         slopes = model.slopes(values)[:, free]

@@ -19,7 +19,8 @@ from hilbertgen.design.filters.response import response_at, unfolded
 _SEARCH_LIMIT = 128
 #: The share of a limit that a grid may reach, as peaks between its points stand a little higher:
 #: for the grid of the search, and for the dense one that has the last word.
-_SEARCHED, _MEASURED = 0.994, 0.999
+_SEARCHED = 0.994
+_MEASURED = 0.999
 
 
 @dataclass(frozen=True)
@@ -55,13 +56,16 @@ class _Mixer:
     """Works on a section as if its taps stood side by side."""
 
     def __init__(self, section: Section, allowed: Allowance) -> None:
-        self.section, self.allowed = section, allowed
+        self.section = section
+        self.allowed = allowed
         #: Whether the band and its negative are one, as in a low-pass or a high-pass.
         self.is_merged = not section.is_pair and abs(section.centre - round(section.centre)) < 1e-9
 
     def prototypes(self) -> list[Floats]:
-        section, allowed = self.section, self.allowed
-        ripple, leak = allowed.share * allowed.ripple, allowed.share * allowed.leak
+        section = self.section
+        allowed = self.allowed
+        ripple = allowed.share * allowed.ripple
+        leak = allowed.share * allowed.leak
         if not section.is_pair and not self.is_merged:
             # What leaks from the negative band adds to both.
             ripple = leak = min(ripple, leak) / 2
@@ -76,7 +80,8 @@ class _Mixer:
 
     def quantized(self, prototype: Floats) -> list[Quantized]:
         """Quantize the cosine and the sine together. Taps that mix to zero stay zero."""
-        section, length = self.section, len(prototype)
+        section = self.section
+        length = len(prototype)
         offsets = np.arange(length // 2, length) - (length - 1) / 2
         turn = prototype[length // 2 :] * np.exp(1j * np.pi * section.centre * offsets)
         mixed = np.r_[turn.real, turn.imag * section.is_pair] * (1 if self.is_merged else 2)
@@ -116,8 +121,10 @@ class _Mixer:
         return np.abs((frequencies - centres + 1) % 2 - 1).min(axis=0) - self.section.passband
 
     def _mask(self, length: int) -> Mask:
-        section, allowed = self.section, self.allowed
-        low, high = section.centre - section.passband, section.centre + section.passband
+        section = self.section
+        allowed = self.allowed
+        low = section.centre - section.passband
+        high = section.centre + section.passband
         band = np.linspace(low, high, round(12 * length * (high - low)) + 12)
         rest = np.linspace(
             high + section.transition, 2 + low - section.transition, 16 * length + 12
@@ -127,7 +134,8 @@ class _Mixer:
         return Mask(np.r_[band, rest], np.r_[0 * band + 1, 0 * rest], _SEARCHED * limits)
 
     def _holds(self, cosine: Floats, sine: Floats) -> bool:
-        section, allowed = self.section, self.allowed
+        section = self.section
+        allowed = self.allowed
         taps = (cosine + 1j * sine) / (2 if section.is_pair else 1)
         size = 1 << max(14, (128 * len(taps)).bit_length())
         ends = np.outer([-1, 1], [section.passband, section.passband + section.transition])

@@ -17,7 +17,9 @@ from hilbertgen.design.spec import GAIN_CEILING
 _SEARCH_LIMIT = 128
 #: Up to this many, many choices are followed at once as well, with so many bits finer than the
 #: ripple. So many of the sets that this gives are tested.
-BEAM_LIMIT, _FINER_BITS, _TESTED = 16, 5, 8
+BEAM_LIMIT = 16
+_FINER_BITS = 5
+_TESTED = 8
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,8 @@ def quantize_linear(
 
     Its model is made only if it is short enough to be searched.
     """
-    found, ripple_bits = [], int(-math.log2(ripple))
+    found = []
+    ripple_bits = int(-math.log2(ripple))
     for bits in range(max(1, ripple_bits - 2), 49):
         if accept(rounded := snapped(side, bits)):
             found.append((pricing.of_all(rounded), rounded))

@@ -19,9 +19,11 @@ from hilbertgen.design.filters.estimates import MAX_SPAN, length_for_window
 #: The ratio of neighbouring transitions for which the best filters are worked out.
 _GRID = 1.04
 #: A minimax filter's taps against a window's, and the fewest that any filter has.
-_MINIMAX, _FEWEST_TAPS = 0.85, 3
+_MINIMAX = 0.85
+_FEWEST_TAPS = 3
 #: What a filter costs beyond its taps, in taps; and about how many filters share the ripple.
-_OVERHEAD, _SHARING = 3, 4
+_OVERHEAD = 3
+_SHARING = 4
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,8 @@ def _apart(band: tuple[float, float], transition: float) -> tuple[Section, Float
 
     At DC and at Nyquist, the mirror image is only the band's own negative.
     """
-    (low, high), strides = band, _strides(band, transition)
+    (low, high) = band
+    strides = _strides(band, transition)
     under, below, above = _room(band, strides)
     falling = np.minimum(transition, 2 * np.minimum(below, above))
     below, above = (
@@ -138,7 +141,8 @@ def _merged(band: tuple[float, float], transition: float) -> tuple[Section, Floa
 
     Each is a low-pass or a high-pass at its stride, so its images are twice as far apart.
     """
-    (low, high), strides = band, _strides(band, transition)
+    (low, high) = band
+    strides = _strides(band, transition)
     mirror = np.rint((low + high) / 2 * strides)
     offset = np.abs((low + high) / 2 - mirror / strides)
     passband = (high - low) / 2 + offset

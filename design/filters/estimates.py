@@ -12,7 +12,8 @@ from hilbertgen.design.spec import Spec
 
 #: The most taps that a spec may need as a single filter, by its estimate; and the most samples
 #: that it may span once it is stretched. Past those, designing and verifying take too long.
-MAX_TAPS, MAX_SPAN = 18_000, 130_000
+MAX_TAPS = 18_000
+MAX_SPAN = 130_000
 
 
 def length_for_small_ripple(edge: float, ripple: float) -> float:
@@ -24,7 +25,8 @@ def length_for_small_ripple(edge: float, ripple: float) -> float:
 
 def length_for_any_ripple(edge: float, ripple: float) -> float:
     """Estimate a minimax filter's taps by (88), which also holds for very large ripple."""
-    digits, transition = -math.log10(ripple), edge / 2
+    digits = -math.log10(ripple)
+    transition = edge / 2
     slope = 2.325 * (0.30103 + digits) ** -0.445 * transition**-1.39 / (0.5 - transition)
     correction = 2 / (3 * math.pi) * math.atan(slope) + 1 / 6
     return 0.5 + (1.101 * digits**1.1 / transition + 1) * correction

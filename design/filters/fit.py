@@ -11,7 +11,8 @@ from hilbertgen.design.arrays import Floats, Ints
 Flags = NDArray[np.bool_]
 
 #: Against a diagonal of ones: the least damping, and what keeps a sum's rounding from undoing it.
-_DAMPING, _ROUNDING = 1e-16, 1e-13
+_DAMPING = 1e-16
+_ROUNDING = 1e-13
 #: Up to this condition, one pass leaves ten good digits.
 _WELL_POSED = 1e3
 

@@ -53,12 +53,11 @@ def flat_band(taps: Floats, ripple: float | None = None) -> tuple[float, float, 
         turns = inner[1:-1][np.diff(np.diff(inner) > 0)]
         # Taps with no ripple to speak of still need an edge: at 0.001%, or 1% under a lone peak.
         if len(turns) > 1:
-            level, ripple = (
-                (turns.max() + turns.min()) / 2,
-                max(0.5005 * float(np.ptp(turns)), 1e-5),
-            )
+            level = (turns.max() + turns.min()) / 2
+            ripple = max(0.5005 * float(np.ptp(turns)), 1e-5)
         else:
-            level, middle = float(gain.max()), int(gain.argmax())
+            level = float(gain.max())
+            middle = int(gain.argmax())
             ripple = 0.01 * level
     band = grid[within(ripple, level)]
     low, high = (band[0], band[-1]) if len(band) > 1 else (0, 0)

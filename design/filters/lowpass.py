@@ -19,7 +19,8 @@ def shortest(
     """Return the shortest low-pass of odd or of even length, by halving the range of lengths."""
     from scipy.signal import firwin, kaiser_beta, remez
 
-    stopband, tolerance = passband + transition, min(ripple, leak)
+    stopband = passband + transition
+    tolerance = min(ripple, leak)
 
     def attempt(length: int) -> Floats | None:
         beta = kaiser_beta(-20 * math.log10(tolerance) + 2)
@@ -27,7 +28,8 @@ def shortest(
         if 3 <= length <= _EXCHANGE_LIMIT:
             with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
                 density = min(max(32, math.ceil(40 / (length * passband))), 2000)
-                edges, weights = [0, passband, stopband, 1], [1, ripple / leak]
+                edges = [0, passband, stopband, 1]
+                weights = [1, ripple / leak]
                 fitted = remez(length, edges, [1, 0], weight=weights, fs=2, grid_density=density)
                 tries.insert(0, fitted)
         for taps in tries:
@@ -39,7 +41,8 @@ def shortest(
                 return taps
         return None
 
-    fails, passes = 0, math.ceil(length_for_window(transition / 2, 2 * tolerance) / 2)
+    fails = 0
+    passes = math.ceil(length_for_window(transition / 2, 2 * tolerance) / 2)
     while (best := attempt(2 * passes + odd)) is None:
         fails, passes = passes, passes + 1 + passes // 8
     while passes - fails > 1:
@@ -47,5 +50,6 @@ def shortest(
         if (taps := attempt(2 * middle + odd)) is None:
             fails = middle
         else:
-            best, passes = taps, middle
+            best = taps
+            passes = middle
     return best

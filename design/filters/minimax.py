@@ -75,7 +75,8 @@ def fewest(ripple_at: Callable[[int], float], ripple: float, guess: float, edge:
     The ripple falls at a known rate, so two or three trials find the answer.
     """
     decay = _decay(edge)
-    fails, passes = 0, np.inf
+    fails = 0
+    passes = np.inf
     count = max(1, round(guess))
     while True:
         reached = max(ripple_at(count), 1e-300)

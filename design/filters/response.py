@@ -69,7 +69,8 @@ def amplitude(taps: Floats, frequencies: ArrayLike, derivative: int = 0) -> Floa
     if omega.size < _FEW_FREQUENCIES:
         used = np.flatnonzero(weights)
         return np.sin(omega[..., None] * offsets[used] + derivative * np.pi / 2) @ weights[used]
-    turn, total = np.exp(1j * omega), np.zeros(omega.shape, complex)
+    turn = np.exp(1j * omega)
+    total = np.zeros(omega.shape, complex)
     for weight in weights[::-1]:
         total *= turn
         total += weight
@@ -98,9 +99,11 @@ def _dense_grid(size: int, length: int) -> tuple[Floats, NDArray[np.complex128]]
 
 def settle_on_peaks(taps: Floats, frequencies: Floats, reach: Floats | float) -> Floats:
     """Move each frequency to the extremum within `reach` of it, by Newton's method."""
-    least, most = frequencies - reach, frequencies + reach
+    least = frequencies - reach
+    most = frequencies + reach
     for _ in range(2):
-        slope, bend = amplitude(taps, frequencies, 1), amplitude(taps, frequencies, 2)
+        slope = amplitude(taps, frequencies, 1)
+        bend = amplitude(taps, frequencies, 2)
         step = np.divide(slope, bend, out=np.zeros_like(slope), where=bend != 0)
         frequencies = np.clip(frequencies - step, least, most)
     return frequencies
@@ -136,7 +139,8 @@ class Performance:
 def worst_frequencies(taps: Floats, low: float, high: float) -> Floats:
     """Return the band's edges and those peaks of the gain error that could be the largest."""
     grid, gain = dense_amplitude(taps)
-    error, peak = np.abs(gain - 1), np.r_[False, np.diff(np.diff(gain) > 0), False]
+    error = np.abs(gain - 1)
+    peak = np.r_[False, np.diff(np.diff(gain) > 0), False]
     peak &= (grid >= low - grid[1]) & (grid <= high + grid[1])
     # A narrow band has few peaks, and they may be too sharp for the grid to show their height.
     if peak.sum() > _FEW_PEAKS:

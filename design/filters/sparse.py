@@ -15,7 +15,8 @@ from hilbertgen.design.filters.fit import LinearModel, Mask, lower_peak
 from hilbertgen.design.spec import GAIN_CEILING, Spec
 
 #: With more coefficients, or more steps of their common divisor, the ceiling leaves no freedom.
-_MOST_COEFFICIENTS, _MOST_STEPS = 6, 100
+_MOST_COEFFICIENTS = 6
+_MOST_STEPS = 100
 #: The share of the ripple that may be spent before quantizing.
 _GOAL = 0.99
 
@@ -42,7 +43,8 @@ class Spacing:
         band = np.linspace(*spec.band, 16 * density * self.count + 1)
         rest = np.linspace(0, 1 / step, 8 * density * (self.span // step + 2))
         # Peaks between the points of the grid stand a little higher.
-        ripple, ceiling = (1 - 0.01 / density) * spec.tolerance, GAIN_CEILING - 0.01 / density
+        ripple = (1 - 0.01 / density) * spec.tolerance
+        ceiling = GAIN_CEILING - 0.01 / density
         limits = np.repeat([ripple, ceiling + spec.tolerance], [len(band), len(rest)])
         mask = Mask(np.r_[band, rest], np.repeat([1.0, 0.0], [len(band), len(rest)]), limits)
         return LinearModel(self.basis(mask.frequencies), mask)

@@ -25,7 +25,8 @@ def kaiser(count: int, edge: float) -> tuple[Floats, float]:
         return float(np.abs(np.r_[gain[grid > edge], amplitude(taps, [edge])] - 1).max())
 
     # The ripple has several dips as beta grows, so narrow down by scans and not by slope.
-    least, most = 0.0, 24.0
+    least = 0.0
+    most = 24.0
     for _ in range(4):
         betas = np.linspace(least, most, 13)
         best = min(betas, key=ripple)

@@ -116,7 +116,8 @@ def ranges(graph: Graph, peak: int = 0) -> list[Range]:
         inexact[index] = any(own_error(graph, node)) or any(inexact[t.node] for t in node.taps)
     sources = [index for index in sorted(delays) if len(delays[index]) > 1 and inexact[index]]
 
-    full_scale, inputs = peak or 1 << (graph.width - 1), graph.inputs
+    full_scale = peak or 1 << (graph.width - 1)
+    inputs = graph.inputs
     spans = np.zeros((inputs + len(sources), 2))
     spans[:inputs] = -full_scale, full_scale - 1
     errors: list[tuple[float, float]] = []
@@ -134,8 +135,10 @@ def ranges(graph: Graph, peak: int = 0) -> list[Range]:
         errors.append((least, most))
 
         rows = response.floats
-        total, size = rows.sum(axis=1), np.abs(rows).sum(axis=1)
-        rising, falling = (size + total) / 2, (total - size) / 2
+        total = rows.sum(axis=1)
+        size = np.abs(rows).sum(axis=1)
+        rising = (size + total) / 2
+        falling = (total - size) / 2
         low, high = spans[: len(rows)].T
         scale = _MARGIN * 2.0**-node.lsb
         linear = Range(

@@ -17,7 +17,8 @@ class Builder:
 
     def __init__(self, inputs: Sequence[str] = ("x",)) -> None:
         self.nodes = [Node(name, Kind.INPUT, (), 0) for name in inputs]
-        self.input, self.part = Tap(0), ""
+        self.input = Tap(0)
+        self.part = ""
         self._names = Counter(inputs)
         self._turn: Turn | None = None
 
@@ -62,7 +63,8 @@ class Builder:
     def finish(self, i: Tap, q: Tap, problem: Problem) -> Graph:
         """Return the graph of a problem, given the I and Q that are made of a real input."""
         if problem.takes.is_complex:
-            receiver, made = Builder(("x_i", "x_q")), Graph(0, tuple(self.nodes), {"i": i, "q": q})
+            receiver = Builder(("x_i", "x_q"))
+            made = Graph(0, tuple(self.nodes), {"i": i, "q": q})
             i, q = (receiver._adopt(made, part, Tap(k)) for k, part in enumerate("iq"))
             return receiver._limited(receiver._sidebands(i, q, problem.output_lsb), problem)
         if problem.spec.type == 4:

@@ -33,11 +33,13 @@ def _is_adder(graph: Graph, index: int) -> bool:
 
 def _rounded(graph: Graph, output: str, index: int, own: set[int], budget: float) -> Graph | None:
     rounding = graph.nodes[index]
-    [tap], unit = rounding.taps, 2.0**rounding.lsb
+    [tap] = rounding.taps
+    unit = 2.0**rounding.lsb
     if not _is_adder(graph, tap.node) or sum(t.node == tap.node for t in graph.taps()) > 1:
         return None
     taps = tuple(t.delayed(tap.delay).scaled(tap.shift) for t in graph.nodes[tap.node].taps)
-    guard, part = rounding.lsb - graph.lsb(tap), graph.nodes[tap.node].part
+    guard = rounding.lsb - graph.lsb(tap)
+    part = graph.nodes[tap.node].part
     last = Node(rounding.name, Kind.SUM, taps, rounding.lsb, guard=guard, part=part)
     graph = _with(graph, {index: last})
     reaching = gains(graph, output)

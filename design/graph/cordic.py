@@ -14,11 +14,14 @@ ACCUMULATOR_BITS = TUNE_BITS
 LOG_BITS = 8
 #: The most that a block adds to the error of an envelope or of a part, in LSBs; to that of a phase
 #: beyond its LSB, in radians times the magnitude; and to `log` beyond the envelope's, in dB.
-MOST_ERROR, MOST_SLIP, LOG_DB = 2, 0.25, 0.05
+MOST_ERROR = 2
+MOST_SLIP = 0.25
+LOG_DB = 0.05
 #: A tone that repeats within so many samples may be made of its few values.
 _LONGEST_PERIOD = 48
 
-LEVELS, ANGLES = ("envelope", "log"), ("phase", "frequency", "unwrapped")
+LEVELS = ("envelope", "log")
+ANGLES = ("phase", "frequency", "unwrapped")
 
 
 def tuning(cycles: float) -> int:

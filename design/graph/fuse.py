@@ -23,7 +23,8 @@ _RARE_TIES = 7
 
 def fuse(graph: Graph) -> Graph:
     """Return a graph with the same outputs, bit for bit, as one that has no cuts."""
-    builder, kept = Builder([node.name for node in graph.nodes[: graph.inputs]]), _kept(graph)
+    builder = Builder([node.name for node in graph.nodes[: graph.inputs]])
+    kept = _kept(graph)
     made = {index: Tap(index) for index in range(graph.inputs)}
 
     def moved(tap: Tap) -> Tap:
@@ -35,7 +36,8 @@ def fuse(graph: Graph) -> Graph:
         if not node.cuts:
             made[index] = builder.node(node.name, node.kind, *map(moved, node.taps), lsb=node.lsb)
             continue
-        parts, name = [], _stem(node.name)
+        parts = []
+        name = _stem(node.name)
         for source, weights in _multiplied_out(graph, index, kept).items():
             digits = [moved(tap) for tap in digits_of(source, weights)]
             if len(digits) > 1:
@@ -97,7 +99,8 @@ def _multiplied_out(graph: Graph, index: int, kept: set[int]) -> dict[int, Weigh
         for tap in (tap for tap in graph.nodes[at].taps if tap.node != at):
             if tap.node not in weights and tap.node not in kept:
                 heapq.heappush(waiting, -tap.node)
-            row, factor = weights.setdefault(tap.node, {}), tap.sign * Fraction(2) ** tap.shift
+            row = weights.setdefault(tap.node, {})
+            factor = tap.sign * Fraction(2) ** tap.shift
             for delay, weight in through.items():
                 row[delay + tap.delay] = row.get(delay + tap.delay, 0) + weight * factor
     return dict(sorted(weights.items()))

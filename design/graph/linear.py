@@ -37,7 +37,8 @@ class Response:
     def in_integers(self) -> "Response":
         if self.rows.dtype == object:
             return self
-        rows, used = np.zeros(self.rows.shape, object), self.rows != 0
+        rows = np.zeros(self.rows.shape, object)
+        used = self.rows != 0
         rows[used] = list(map(int, self.rows[used] * float(_EXACT_ONE)))
         return Response(self.start, rows)
 
@@ -85,7 +86,8 @@ def recursed(response: Response, pole: float, stride: int) -> Response:
 
 def _ahead_of_integrators(graph: Graph) -> dict[int, int]:
     """Return the integrators and all that they need, each with the finest shift on its way."""
-    finest, needed = list[int](), set[int]()
+    finest = list[int]()
+    needed = set[int]()
     for index, node in enumerate(graph.nodes):
         shifts = (finest[tap.node] + tap.shift for tap in node.taps if tap.node != index)
         finest.append(min(shifts, default=0))
@@ -153,7 +155,8 @@ def gains(graph: Graph, name: str = "q") -> list[Gain | None]:
     result: list[Gain | None] = [None] * len(graph.nodes)
     exact: set[int] = set()
     for index in reversed(range(len(graph.nodes))):
-        node, response = graph.nodes[index], _total(arriving.pop(index, []), float)
+        node = graph.nodes[index]
+        response = _total(arriving.pop(index, []), float)
         if index in exact or graph.pole(index) == 1:
             exact.update(tap.node for tap in node.taps)
             continue

@@ -58,20 +58,23 @@ def build(
 
     The seed picks which way round each difference is held, and so the signs of its errors.
     """
-    chance, late = random.Random(seed), _lateness(network) | dict.fromkeys(range(phases), 0)
+    chance = random.Random(seed)
+    late = _lateness(network) | dict.fromkeys(range(phases), 0)
     made = {phase: builder.input.delayed(phase) for phase in range(phases)}
 
     def tap(reader: int, term: Term, sign: int, like: Node) -> Tap:
         """Return a term, with this sign if there is a choice."""
         node, delay, weight = term
-        own, shift = 1 if weight > 0 else -1, round(math.log2(abs(weight)))
+        own = 1 if weight > 0 else -1
+        shift = round(math.log2(abs(weight)))
         if node not in made:
             made[node] = make(node, sign * own, like)
         return made[node].delayed(late[reader] + delay - late[node]).scaled(shift, own)
 
     def make(node: int, sign: int, like: Node) -> Tap:
         """A new adder is named after the node that first reads it, and is in the same part."""
-        index, terms = node // phases, network[node]
+        index = node // phases
+        terms = network[node]
         if index < len(graph.nodes):
             like = graph.nodes[index]
         else:

@@ -13,7 +13,9 @@ from enum import StrEnum
 #: The outputs that a whole graph may have, in the order of the ports.
 OUTPUTS = ("i", "q", "upper", "lower", "overflow")
 #: Parts that any filter may have.
-HISTORY, NETWORK, SIDEBANDS = "Delay line", "Shifts and adds", "Sidebands"
+HISTORY = "Delay line"
+NETWORK = "Shifts and adds"
+SIDEBANDS = "Sidebands"
 LIMITS = "Rounding and saturation"
 
 

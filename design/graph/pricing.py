@@ -21,7 +21,8 @@ _Place = tuple[int, float]
 
 #: An adder's LSB as the output sees it, in shares of the budget; and what a cut operand costs the
 #: other adders, in bits. Both are fitted to `trim`.
-_LSB, _CUT = 1.6, 0.7
+_LSB = 1.6
+_CUT = 0.7
 #: The share of the clashes of polarity, met in any one order, that the best order leaves.
 _CLASH = 0.7
 #: The words that a step too many is charged.
@@ -57,7 +58,8 @@ class Prices:
     def __init__(
         self, graph: Graph, problem: Problem, budget: float, spare: float | None = None
     ) -> None:
-        self._width, self._phases = graph.width, problem.decimate
+        self._width = graph.width
+        self._phases = problem.decimate
         #: The samples that a step takes.
         self._clock = max(problem.lanes / problem.channels, problem.decimate)
         # In a Type III filter, every other lane does as the one before.
@@ -67,10 +69,12 @@ class Prices:
         #: The format of each input and integrator, and the steps that it takes.
         self._formats: dict[int, tuple[float, float]] = {}
         self._steps: dict[int, int] = {}
-        network, spans = network_of(graph, self._phases), ranges(graph)
+        network = network_of(graph, self._phases)
+        spans = ranges(graph)
         for key in (key for key, terms in network.items() if key != OUT and len(terms) < 2):
             index = key // self._phases
-            lsb, stride = graph.nodes[index].lsb, graph.feedback(index) * problem.channels
+            lsb = graph.nodes[index].lsb
+            stride = graph.feedback(index) * problem.channels
             self._formats[key] = 2.0 ** (spans[index].bits - 1 + lsb), 2.0**lsb
             self._steps[key] = 1 + (prefix_levels(stride, problem.lanes) if stride else 0)
         #: The nodes that are not adders.
@@ -97,7 +101,8 @@ class Prices:
 
         There is none if that makes a circle, or is sure to cost more than the `limit`.
         """
-        network, reads = old.network | changes, old.reads.copy()
+        network = old.network | changes
+        reads = old.reads.copy()
         dropped = [term[0] for term in old.network.get(root, ())]
         if not (reached := behind(network, [root, *dropped, *changes])):
             return None
@@ -134,7 +139,11 @@ class Prices:
 
     def _retime(self, new: Priced, reached: dict[int, None], stirred: set[int]) -> list[int]:
         """Work back from nodes whose readers have changed. Return those to be sized again."""
-        network, reads, work, times, stale = new.network, new.reads, new.work, new.times, []
+        network = new.network
+        reads = new.reads
+        work = new.work
+        times = new.times
+        stale = []
         for node in reversed(reached):
             if node not in stirred:
                 continue
@@ -145,7 +154,9 @@ class Prices:
                 for table in reads, work, times, new.formats, new.cells:
                     table.pop(node, None)
                 continue
-            first, last, gain = math.inf, -math.inf, 0.0
+            first = math.inf
+            last = -math.inf
+            gain = 0.0
             for reader, delay, size in reads[node]:
                 time, onward = work[reader]
                 time += delay
@@ -159,7 +170,8 @@ class Prices:
                 now = first - self._steps[node] * self._clock, math.inf
             else:
                 now = first - self._clock, gain
-            was, read = work.get(node), times.get(node)
+            was = work.get(node)
+            read = times.get(node)
             times[node] = first, last
             if not was or not read or was[1] != now[1] or read[1] - read[0] != last - first:
                 stale.append(node)
@@ -171,17 +183,22 @@ class Prices:
 
     def _resize(self, new: Priced, node: int) -> bool:
         """Find a node's format and cells. Return whether its readers will see a difference."""
-        formats, cut = new.formats, 0.0
+        formats = new.formats
+        cut = 0.0
         if node in self._steps:
             top, lsb = formats[node]
         else:
             (a, delay_a, weight_a), (b, delay_b, weight_b) = new.network[node]
-            (top_a, lsb_a), (top_b, lsb_b) = formats[a], formats[b]
-            size_a, size_b = abs(weight_a), abs(weight_b)
+            (top_a, lsb_a) = formats[a]
+            (top_b, lsb_b) = formats[b]
+            size_a = abs(weight_a)
+            size_b = abs(weight_b)
             top = top_a * size_a + top_b * size_b
             if a == b and delay_a == delay_b:
                 top = top_a * abs(weight_a + weight_b)
-            lsb, coarser, floor = lsb_a * size_a, lsb_b * size_b, self._share / new.work[node][1]
+            lsb = lsb_a * size_a
+            coarser = lsb_b * size_b
+            floor = self._share / new.work[node][1]
             if lsb > coarser:
                 lsb, coarser = coarser, lsb
             if lsb < floor:
@@ -192,7 +209,8 @@ class Prices:
         first, last = new.times[node]
         words = self._steps.get(node, 1) + (last - first) / self._clock
         new.cells[node] = words * (1.5 + math.log2(top / lsb)) + _CUT * cut
-        was, formats[node] = formats.get(node), (top, lsb)
+        was = formats.get(node)
+        formats[node] = (top, lsb)
         return was != (top, lsb)
 
     def _first_read(self, priced: Priced) -> float:
@@ -200,13 +218,18 @@ class Prices:
 
     def _inverters(self, new: Priced) -> float:
         """Return a lane's share of the cells that turn operands over."""
-        inner, line, cells, failed = Parities[_Place](), Parities[_Place](), 0.0, 0
-        reads, inputs = new.reads, self._phases
+        inner = Parities[_Place]()
+        line = Parities[_Place]()
+        cells = 0.0
+        failed = 0
+        reads = new.reads
+        inputs = self._phases
         for node, terms in new.network.items():
             if node in self.fixed:
                 continue
             (a, delay_a, weight_a), (b, delay_b, weight_b) = terms
-            time, differ = new.work[node][0], weight_a * weight_b < 0
+            time = new.work[node][0]
+            differ = weight_a * weight_b < 0
             if a < inputs and b < inputs:
                 # All the lanes read the input's one line.
                 for lane in self._lanes:

@@ -14,11 +14,13 @@ from hilbertgen.design.graph.network import Network, Term
 from hilbertgen.design.graph.pricing import Priced, Prices
 
 #: Cells that a move may add and still be kept one time in three: at the start, and at the end.
-_HOT, _COLD = 8.0, 1.5
+_HOT = 8.0
+_COLD = 1.5
 #: Sharing is easily lost and hard to find, so each adder is charged this many cells more.
 _SURCHARGE = 4
 #: How many more adders a move takes apart, and the chance that one with other readers is too.
-_DEPTHS, _SHARED = (1, 1, 2, 2, 3, 4), 0.35
+_DEPTHS = (1, 1, 2, 2, 3, 4)
+_SHARED = 0.35
 #: The chance that a move writes one term w as 2 w - w.
 _RECODE = 0.2
 #: A gain of fewer cells than this is the rounding of a sum.
@@ -30,7 +32,8 @@ _Pattern = tuple[int, int, int, float]
 
 def rewire(priced: Priced, prices: Prices, moves: int, seed: int) -> Priced:
     """Return the cheapest network that so many moves find."""
-    chance, best = random.Random(seed), priced
+    chance = random.Random(seed)
+    best = priced
     mover = _Mover(priced, prices.fixed, chance, count(max(max(priced.network) + 1, prices.unused)))
     for move in range(moves if mover.adders else 0):
         allowed = -_HOT * (_COLD / _HOT) ** (move / moves) * math.log(1 - chance.random())
@@ -56,7 +59,9 @@ class _Mover:
     def __init__(
         self, priced: Priced, fixed: set[int], chance: random.Random, numbers: Iterator[int]
     ) -> None:
-        self.fixed, self.random, self.numbers = fixed, chance.random, numbers
+        self.fixed = fixed
+        self.random = chance.random
+        self.numbers = numbers
         self.network: Network = {}
         #: For each sum that is at hand: its node, and the delay and the weight of its first term.
         self.known: dict[_Pattern, Term] = {}
@@ -64,8 +69,10 @@ class _Mover:
 
     def follow(self, priced: Priced) -> None:
         """Go on from another network."""
-        old, new = self.network, priced.network
-        self.network, self.reads = new, priced.reads
+        old = self.network
+        new = priced.network
+        self.network = new
+        self.reads = priced.reads
         self.adders = [node for node in new if node not in self.fixed]
         for node, terms in old.items():
             if terms is not new.get(node):
@@ -81,7 +88,8 @@ class _Mover:
         terms, opened = self._taken_apart(root)
         freed = {node for node in opened if opened.count(node) >= len(self.reads[node])}
         opened.append(root)
-        known, changes = self.known, Network()
+        known = self.known
+        changes = Network()
         made: dict[_Pattern, Term] = {}
         while len(terms) > 2:
             # A sum that is at hand comes first, unless it was just opened.
@@ -108,8 +116,11 @@ class _Mover:
 
     def _taken_apart(self, root: int) -> tuple[list[Term], list[int]]:
         """Return some terms that add up to a node, and the adders that were opened for them."""
-        chance, fixed, reads = self.random, self.fixed, self.reads
-        terms, opened = list(self.network[root]), []
+        chance = self.random
+        fixed = self.fixed
+        reads = self.reads
+        terms = list(self.network[root])
+        opened = []
         for _ in range(_DEPTHS[int(chance() * len(_DEPTHS))]):
             shared = chance() < _SHARED
             if sums := [t for t in terms if t[0] not in fixed and (shared or len(reads[t[0]]) < 2)]:

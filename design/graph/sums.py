@@ -80,7 +80,8 @@ def pairs(
     result: list[Tap | None] = []
     for k, weight in enumerate(side.integers):
         inset = (len(side) - 1 - k) * step
-        older, newer = x.delayed(span - inset), x.delayed(inset).scaled(0, sign)
+        older = x.delayed(span - inset)
+        newer = x.delayed(inset).scaled(0, sign)
         if not weight or 2 * inset == span:
             result.append(older if weight else None)
         else:

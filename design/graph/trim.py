@@ -103,7 +103,9 @@ class _Search:
         bias: float,
         lanes: int,
     ) -> None:
-        self.nodes, self.budget, self.bias = graph.nodes, budget, bias
+        self.nodes = graph.nodes
+        self.budget = budget
+        self.bias = bias
         self.lsbs = [node.lsb for node in graph.nodes]
         self.gains = {
             index: gain
@@ -158,11 +160,13 @@ class _Search:
             self._offer(unit)
         while queue := self._best_queue():
             move = heapq.heappop(queue)
-            spread, centre = self.spread + move.spread, self.centre + move.centre
+            spread = self.spread + move.spread
+            centre = self.centre + move.centre
             if spread + abs(centre) > self.budget * (1 - 1e-9):
                 continue
             self._set(self.members[move.unit], self.lsbs[move.unit] + 1)
-            self.spread, self.centre = spread, centre
+            self.spread = spread
+            self.centre = centre
             for unit in self.neighbours[move.unit]:
                 self._offer(unit)
 
@@ -194,7 +198,9 @@ class _Search:
         self.versions[unit] += 1
         if unit not in self.members or self.lsbs[unit] >= self.ceilings[unit]:
             return
-        members, lsb, affected = self.members[unit], self.lsbs[unit], self.affected[unit]
+        members = self.members[unit]
+        lsb = self.lsbs[unit]
+        affected = self.affected[unit]
         self._set(members, lsb + 1)
         spread, centre = self._error(affected)
         self._set(members, lsb)
@@ -206,11 +212,14 @@ class _Search:
 
     def _error(self, indices: list[int]) -> tuple[float, float]:
         """Return the half-width and the centre of the error that some nodes add."""
-        spread, centre, lsbs = 0.0, 0.0, self.lsbs
+        spread = 0.0
+        centre = 0.0
+        lsbs = self.lsbs
         for index in indices:
             lsb = lsbs[index]
             if index not in self.cuts:
-                gain, taps = self.gains[index], self.nodes[index].taps
+                gain = self.gains[index]
+                taps = self.nodes[index].taps
                 least, most = rounded_up(lsb, min(lsbs[tap.node] + tap.shift for tap in taps))
                 spread += (most - least) / 2 * gain.worst
                 centre += (most + least) / 2 * gain.dc

@@ -35,7 +35,9 @@ from hilbertgen.design.structures.base import (
 from hilbertgen.design.structures.cascading import transition_of
 from hilbertgen.design.units import counted
 
-_PREFILTERS, _COSINE, _SINE = "Prefilters", "Cosine filter", "Sine filter"
+_PREFILTERS = "Prefilters"
+_COSINE = "Cosine filter"
+_SINE = "Sine filter"
 #: The share of the tolerance that a prototype takes; the rest is for quantizing.
 _SHARES = {"coefficients": 0.95, "area": 0.75}
 
@@ -100,7 +102,8 @@ def build(builder: Builder, design: Bandpass, problem: Problem, variant: int) ->
         inputs = pairs(builder, x, by.side, (by.length - 1) * by.stride, by.stride, name, sign)
         return weighted_sum(builder, inputs, by.side, name, variant)
 
-    x, builder.part = builder.input, _PREFILTERS
+    x = builder.input
+    builder.part = _PREFILTERS
     for number, each in enumerate(design.prefilters, 1):
         x = filtered(x, each, f"pre{number}")
     builder.part = _COSINE
@@ -138,7 +141,8 @@ def _designs(problem: Problem, chosen: list[Cascade]) -> list[Bandpass]:
 @lru_cache(maxsize=8)
 def _of_cascade(problem: Problem, sections: tuple[Section, ...]) -> list[Bandpass]:
     """The gain of Q is off by that of the band and that of its image, so each may take half."""
-    half, count = problem.spec.tolerance / 2, len(sections)
+    half = problem.spec.tolerance / 2
+    count = len(sections)
     ripple = (1 + half) ** (1 / count) - 1
     ceiling = (GAIN_CEILING - 0.01 + half) ** (1 / count)
     allowed = Allowance(ripple, half / ceiling ** (count - 1), ceiling, _SHARES[problem.minimize])
@@ -151,7 +155,8 @@ def _of_cascade(problem: Problem, sections: tuple[Section, ...]) -> list[Bandpas
         best = min(filters, key=lambda each: round(each.price + storage * each.length, 6))
         return Prefilter(best.cosine, best.length, section.stride)
 
-    ahead, stride = tuple(map(cheapest, sections, reals)), sections[-1].stride
+    ahead = tuple(map(cheapest, sections, reals))
+    stride = sections[-1].stride
     designs = (Bandpass(*each[1:], stride=stride, prefilters=ahead) for each in last)
     return [each for each in designs if each.performance(problem).meets(problem.spec.tolerance)]
 

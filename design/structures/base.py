@@ -139,7 +139,9 @@ def most_delay(problem: Problem) -> float:
 
 def is_time_for_a_filter(problem: Problem) -> bool:
     """Whether `max_delay` is as long as the user's taps need, or else the minimax filter."""
-    spec, taps, most = problem.prototype, problem.coefficients, most_delay(problem)
+    spec = problem.prototype
+    taps = problem.coefficients
+    most = most_delay(problem)
     if taps:
         return (len(taps.side) - 1) * taps.stride + taps.gap / 2 <= most
     count = most / problem.stride + 0.5
@@ -221,7 +223,8 @@ def pipeline_words(steps: float, problem: Problem) -> float:
 
 def stretch_words(samples: float, problem: Problem) -> float:
     """Estimate the words of logic in one lane's share of a stretch of delay, RAM included."""
-    words, family = samples * problem.channels / problem.lanes, problem.stock
+    words = samples * problem.channels / problem.lanes
+    family = problem.stock
     in_logic = float(family.with_spare_luts().delay_cells(words))
     if not family.ram_shapes:
         return in_logic

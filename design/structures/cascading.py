@@ -14,7 +14,8 @@ from hilbertgen.design.problem import Problem
 from hilbertgen.design.structures.base import excess, stretch_words
 
 #: The adders for each tap of a real filter; and the bits by which a cascade's words are wider.
-_ADDERS, _WIDER = 1.25, 4
+_ADDERS = 1.25
+_WIDER = 4
 #: Cascades are designed if their estimate is within this factor of the least.
 _NEAR = 1.2
 #: Prices of a sample of span, against the usual price of a whole cascade over its span.
@@ -125,10 +126,8 @@ def _cascades(problem: Problem) -> list[Cascade]:
     """
     if _window_taps(problem) > MAX_SPAN:
         return []
-    by_count, longest = (
-        problem.minimize == "coefficients",
-        min(MAX_SPAN, 2 * (problem.max_delay or MAX_SPAN)),
-    )
+    by_count = problem.minimize == "coefficients"
+    longest = min(MAX_SPAN, 2 * (problem.max_delay or MAX_SPAN))
 
     def priced(each: Cascade) -> Cascade:
         sizes = zip(each.sections, _taps(each, problem), strict=True)

@@ -35,9 +35,12 @@ from hilbertgen.design.structures.base import (
 )
 
 #: The filters that are kept, and of short ones; and adders within which two prices are near.
-_KEPT, _KEPT_SHORT, _NEAR = 5, 8, 3
+_KEPT = 5
+_KEPT_SHORT = 8
+_NEAR = 3
 #: The most coefficients of a filter that a sparse one may beat, and the spacings that are tried.
-_MOST_TO_MOVE, _SPACINGS = 12, 3
+_MOST_TO_MOVE = 12
+_SPACINGS = 3
 
 _METHODS: dict[str, tuple[Callable[[float, float], int], Callable[..., tuple[Floats, float]]]] = {
     "minimax": (minimax.shortest, minimax.minimax),
@@ -99,7 +102,8 @@ def filters(problem: Problem, currency: str, storage: float) -> list[Fir]:
 
 def _for_the_band_alone(problem: Problem, currency: str, storage: float, rival: Fir) -> list[Fir]:
     """Return sparse filters that are about as cheap as a stretched one, and any that is sooner."""
-    spec, by_count = problem.spec, problem.minimize == "coefficients"
+    spec = problem.spec
+    by_count = problem.minimize == "coefficients"
 
     def history(each: sparse.Spacing) -> float:
         gaps = [each.gap] + [each.stride] * 2 * (each.count - 1)
@@ -126,7 +130,8 @@ def _for_the_band_alone(problem: Problem, currency: str, storage: float, rival: 
 def _quantized_sparse(spec: Spec, spacing: sparse.Spacing, currency: str) -> list[Fir]:
     if (start := spacing.fitted(spec)) is None:
         return []
-    dense, pricing = spacing.model(spec, density=16), _pricing(currency, spacing.count)
+    dense = spacing.model(spec, density=16)
+    pricing = _pricing(currency, spacing.count)
 
     def accept(values: Floats) -> bool:
         return bool(np.abs(dense.errors(values)).max() <= 1)
@@ -145,13 +150,15 @@ def may_meet(problem: Problem) -> bool:
 
 
 def likely_count(problem: Problem) -> float:
-    spec, taps = problem.prototype, problem.coefficients
+    spec = problem.prototype
+    taps = problem.coefficients
     return taps.side.nonzero if taps else max(minimax.likely_count(spec.edge, spec.tolerance), 1)
 
 
 def history_area(problem: Problem) -> float:
     """Estimate the least area that holds the input's history, however many clocks there are."""
-    family, words = problem.stock, 2 * likely_count(problem) * problem.stride
+    family = problem.stock
+    words = 2 * likely_count(problem) * problem.stride
     per_bit = float(family.delay_cells(words)) / words
     if family.ram_shapes:
         per_bit = min(per_bit, family.ram_cells / math.prod(family.ram_shapes[0]))
@@ -225,7 +232,8 @@ def _quantized(
     pricing = _pricing(currency, count)
     # A window design is only rounded; moving its coefficients would make it another design.
     rounds *= method != "window" and currency != "bits"
-    start, limits = _METHODS[method][1](count, spec.edge)[0], Limits.of(spec.tolerance)
+    start = _METHODS[method][1](count, spec.edge)[0]
+    limits = Limits.of(spec.tolerance)
     return [
         (price, Fir(Coefficients.exactly(np.trim_zeros(side, "b")), spec.stride, spec.stride))
         for price, side in quantize_side(start, spec.edge, limits, pricing, rounds)

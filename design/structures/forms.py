@@ -12,12 +12,14 @@ from hilbertgen.design.structures.base import Outline, Step, Structure, coeffici
 from hilbertgen.design.structures.fir import Fir, estimate, may_meet, search
 from hilbertgen.design.units import counted
 
-_PAIRS, _CHAIN = "Subtract pairs", "Chain of sums"
+_PAIRS = "Subtract pairs"
+_CHAIN = "Chain of sums"
 
 
 def direct(builder: Builder, fir: Fir, problem: Problem, variant: int) -> tuple[Tap, Tap]:
     """Weight every tap of the delay line on its own."""
-    x, count = builder.input, len(fir.side)
+    x = builder.input
+    count = len(fir.side)
     line = [x.delayed(delay) for delay in _delays(fir)]
     newer = weighted_sum(builder, line[count - 1 :: -1], fir.side, "newer", variant)
     older = weighted_sum(builder, line[count:], fir.side, "older", variant)
@@ -26,7 +28,8 @@ def direct(builder: Builder, fir: Fir, problem: Problem, variant: int) -> tuple[
 
 def folded(builder: Builder, fir: Fir, problem: Problem, variant: int) -> tuple[Tap, Tap]:
     """Subtract the two taps that share a coefficient, then weight the difference."""
-    x, builder.part = builder.input, _PAIRS
+    x = builder.input
+    builder.part = _PAIRS
     differences = pairs(builder, x, fir.side, fir.span, fir.stride, "q")
     builder.part = NETWORK
     return x.delayed(fir.span // 2), weighted_sum(builder, differences, fir.side, "q", variant)

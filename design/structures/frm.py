@@ -36,7 +36,8 @@ from hilbertgen.design.structures.base import (
 from hilbertgen.design.structures.masking import MaskingModel, Shape
 from hilbertgen.design.units import counted
 
-_SHAPING, _MASKING = "Shaping H1", "Masking HM, base Hb, level {}"
+_SHAPING = "Shaping H1"
+_MASKING = "Masking HM, base Hb, level {}"
 #: The share of the ripple that is spent before quantizing; the rest buys short coefficients.
 _GOALS = {"coefficients": 0.96, "area": 0.85}
 _SHAPES_TRIED = 4
@@ -45,7 +46,10 @@ _FAR = 0.8
 #: Each coefficient that is fixed would magnify the rounding in the rest, but for this.
 _DAMPING = 1e-6
 #: The most rounds of quantizing that a shape gets, and the filters that are kept of it.
-_ROUNDS, _ROUNDS_IN_LANES, _KEPT, _KEPT_IN_LANES = 24, 80, 2, 3
+_ROUNDS = 24
+_ROUNDS_IN_LANES = 80
+_KEPT = 2
+_KEPT_IN_LANES = 3
 
 
 @dataclass(frozen=True)
@@ -130,7 +134,8 @@ def _chain(
 
 def _chained(frm: Frm, problem: Problem) -> Frm:
     """Return a filter with a chain for each level whose taps are far enough apart for memory."""
-    levels, step = list[Level](), frm.stride
+    levels = list[Level]()
+    step = frm.stride
     for level in reversed(frm.levels):
         is_far = stretch_words(step, problem) < _FAR * step * problem.channels / problem.lanes
         levels.insert(0, replace(level, is_chained=is_far))
@@ -140,7 +145,8 @@ def _chained(frm: Frm, problem: Problem) -> Frm:
 
 def search(problem: Problem) -> list[Frm]:
     require_minimax(problem, "frm")
-    spec, goal = problem.prototype, _GOALS[problem.minimize]
+    spec = problem.prototype
+    goal = _GOALS[problem.minimize]
 
     def merit(shape: Shape) -> tuple[float, float]:
         size = sum(shape.counts) if problem.minimize == "coefficients" else _words(shape, problem)
@@ -244,15 +250,18 @@ def _with_pinned_gains(shape: Shape, start: Floats) -> tuple[Floats, Flags]:
 
     Return the values, and which of them may still move.
     """
-    values, movable = start.copy(), np.ones(len(start), bool)
-    parts, flags = shape.split(values), np.split(movable, np.cumsum(shape.counts)[:-1])
+    values = start.copy()
+    movable = np.ones(len(start), bool)
+    parts = shape.split(values)
+    flags = np.split(movable, np.cumsum(shape.counts)[:-1])
     for at in range(len(parts) - 2, 0, -2):
         pinned = 2.0 ** round(math.log2(abs(parts[at][0])))
         gain = pinned / parts[at][0]
         parts[at] *= gain
         for feeding in parts[max(at - 2, 0) : at]:
             feeding /= gain
-        parts[at][0], flags[at][0] = pinned, False
+        parts[at][0] = pinned
+        flags[at][0] = False
     return values, movable
 
 

@@ -46,7 +46,9 @@ from hilbertgen.design.structures.base import (
 #: are paid for in every pass, so it gets the rest of the slack.
 _PROTOTYPE_SHARE = 0.96
 #: The sizes that are quantized, the subfilters that each gets, and the filters that are kept.
-_SIZES_TRIED, _SUBFILTERS, _KEPT = 5, 4, 10
+_SIZES_TRIED = 5
+_SUBFILTERS = 4
+_KEPT = 10
 
 
 @dataclass(frozen=True)
@@ -153,7 +155,8 @@ def _words(problem: Problem, subfilter: int, prototype: int, adders: float) -> f
 
 
 def _words_interleaved(problem: Problem, subfilter: int, prototype: int, adders: float) -> float:
-    physical, stride = problem.subfilters, problem.stride
+    physical = problem.subfilters
+    stride = problem.stride
     alone = stretch_words(stride, problem) * (physical > 1)
     shared = stretch_words(stride * slots(2 * prototype - 1, physical), problem) * max(
         physical - 1, 1

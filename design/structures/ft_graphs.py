@@ -27,7 +27,9 @@ from hilbertgen.design.structures.ft import (
 )
 from hilbertgen.design.units import counted
 
-_WEIGHTS, _CASCADE, _SUBFILTER = "Weights", "Cascade of G", "Subfilter G"
+_WEIGHTS = "Weights"
+_CASCADE = "Cascade of G"
+_SUBFILTER = "Subfilter G"
 
 
 def cascade(builder: Builder, ft: Ft, problem: Problem, variant: int) -> tuple[Tap, Tap]:
@@ -51,7 +53,8 @@ def recirculating(builder: Builder, ft: Ft, problem: Problem, variant: int) -> t
 
     Whatever differs from pass to pass goes through a copy, which becomes a multiplexer.
     """
-    alone, per_slot = min(problem.subfilters - 1, 1), max(problem.subfilters - 1, 1)
+    alone = min(problem.subfilters - 1, 1)
+    per_slot = max(problem.subfilters - 1, 1)
     twice = ft.subfilter.scaled(1)
     tracks = _tracks([_weight(ft, k) for k in range(2 * alone, ft.passes, 2)])
     x = builder.input
@@ -98,7 +101,8 @@ def _weight(ft: Ft, k: int) -> Coefficients:
 
 
 def _weighted(builder: Builder, ft: Ft, k: int, variant: int) -> Tap:
-    x, builder.part = builder.input.delayed(k * ft.span // 2), _WEIGHTS
+    x = builder.input.delayed(k * ft.span // 2)
+    builder.part = _WEIGHTS
     return weighted_sum(builder, [x], _weight(ft, k), f"weight{k}", variant)
 
 

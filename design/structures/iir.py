@@ -77,7 +77,8 @@ class Iir(Pair):
         return stretch(_chain(self.poles.values[::2], 0), self.factor)
 
     def group_delay(self, frequencies: Floats) -> Floats:
-        poles, cosine = self.poles.values[::2, None], np.cos(2 * np.pi * self.factor * frequencies)
+        poles = self.poles.values[::2, None]
+        cosine = np.cos(2 * np.pi * self.factor * frequencies)
         sections = 2 + 2 * (1 - poles**2) / (1 - 2 * poles * cosine + poles**2)
         return self.factor * sections.sum(axis=0)
 
@@ -155,7 +156,8 @@ def search(problem: Problem) -> list[Iir]:
     require_minimax(problem, "iir")
     require_i(problem, "iir")
     require_rounding(problem, "iir")
-    spec, by = problem.prototype, problem.stretch
+    spec = problem.prototype
+    by = problem.stretch
 
     def accept(values: Floats) -> bool:
         design = Iir(Coefficients.exactly(values))
@@ -167,7 +169,8 @@ def search(problem: Problem) -> list[Iir]:
     def designs() -> Iterator[list[list[Iir]]]:
         prices = _BIT_PRICES
         for count in range(1, 64):
-            model, start = _PhaseModel(spec, count), elliptic_poles(count, spec.edge / 2)
+            model = _PhaseModel(spec, count)
+            start = elliptic_poles(count, spec.edge / 2)
             # A digit inside a loop costs clock rate as well as area.
             priced = [
                 quantize(model, start, Pricing(None, -1, each), accept, 12) for each in prices

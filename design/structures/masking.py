@@ -75,7 +75,9 @@ class MaskingModel:
     """The amplitude of all the subfilters together, on a mask."""
 
     def __init__(self, shape: Shape, mask: Mask, damping: float = _DAMPING) -> None:
-        self.shape, self.mask, self.damping = shape, mask, damping
+        self.shape = shape
+        self.mask = mask
+        self.damping = damping
         inner, *steps = shape.steps()
         self.bases = [sine_basis(shape.counts[0], inner * mask.frequencies)]
         for level, (factor, step) in enumerate(zip(shape.factors, steps, strict=True)):
@@ -89,7 +91,8 @@ class MaskingModel:
 
     def slopes(self, values: Floats) -> Floats:
         sums, masks = self._amplitudes(values)
-        gain, factors = 1 / self.mask.tolerance, []
+        gain = 1 / self.mask.tolerance
+        factors = []
         for inner, masking in zip(sums[-2::-1], masks[::-1], strict=True):
             factors += [gain, gain * inner]
             gain = gain * masking
@@ -109,7 +112,8 @@ class MaskingModel:
 
 def guess_shape(factors: tuple[int, ...], edge: float, ripple: float) -> Shape:
     """Return likely sizes. HM and Hb grow with M and with the ripple's digits, as fitted."""
-    digits, inner_edge = -math.log10(ripple), edge * math.prod(factors)
+    digits = -math.log10(ripple)
+    inner_edge = edge * math.prod(factors)
     counts = [max(1, round(minimax.likely_count(inner_edge, ripple)))]
     for factor in factors:
         counts += [round(factor * (0.31 * digits + 0.25)), max(1, round(factor * 0.3 * digits))]
@@ -119,7 +123,8 @@ def guess_shape(factors: tuple[int, ...], edge: float, ripple: float) -> Shape:
 @lru_cache(maxsize=512)
 def optimise(shape: Shape, edge: float, ripple: float, goal: float) -> tuple[Floats, float]:
     """Return all the coefficients, optimised together, and their error as a share of `ripple`."""
-    limits, steps = Limits.of(ripple), shape.steps()
+    limits = Limits.of(ripple)
+    steps = shape.steps()
     values = minimax.minimax(shape.counts[0], edge * steps[0])[0]
     # With what is inside it fixed, each level is a linear fit. That is the start.
     for level in range(1, len(steps)):
@@ -165,14 +170,17 @@ def by_recipe(edge: float, shaping: int, masking: int, factor: int) -> tuple[Flo
     """
     from scipy.signal import remez
 
-    passband, stopband = 0.5 - edge, 0.5 + edge
+    passband = 0.5 - edge
+    stopband = 0.5 + edge
     if factor % 4 == 1:
         image = math.floor(passband * factor / 2)
-        theta, phi = passband * factor - 2 * image, stopband * factor - 2 * image
+        theta = passband * factor - 2 * image
+        phi = stopband * factor - 2 * image
         edges = passband, (2 * (image + 1) - phi) / factor
     else:
         image = math.ceil(stopband * factor / 2)
-        theta, phi = 2 * image - stopband * factor, 2 * image - passband * factor
+        theta = 2 * image - stopband * factor
+        phi = 2 * image - passband * factor
         edges = (2 * (image - 1) + phi) / factor, stopband
     a = halfband.halfband(shaping, theta)[0]
     a[len(a) // 2] = 0

@@ -43,7 +43,9 @@ from hilbertgen.design.structures.base import (
 from hilbertgen.design.structures.splines import MOST_REACH, Layout
 from hilbertgen.design.units import counted
 
-_SPARSE, _INTEGRATORS, _CENTRE = "Sparse taps", "Integrators", "Add centre taps"
+_SPARSE = "Sparse taps"
+_INTEGRATORS = "Integrators"
+_CENTRE = "Add centre taps"
 #: The share of the ripple that may be spent before quantizing; the rest buys short coefficients.
 _GOALS = {"coefficients": 0.96, "area": 0.9}
 _LEAST_REACH = 0.95
@@ -54,7 +56,8 @@ _REACHES = {
     "area": ((MOST_REACH, 6), (1.25, 3), (1.1, 2), (_LEAST_REACH, 1)),
 }
 #: The most layouts that are quantized, and how much larger than the least their estimate may be.
-_KEPT, _NEAR = 6, 1.15
+_KEPT = 6
+_NEAR = 1.15
 _ROUNDS = 16
 #: Digit positions whose sums share adders. Sharing further apart would make the adders wide.
 _BANDS = (9, 13, 6, 17)
@@ -101,9 +104,12 @@ class Pps(Filter):
 
 
 def build(builder: Builder, pps: Pps, problem: Problem, variant: int) -> tuple[Tap, Tap]:
-    x, stride, sparse = builder.input, pps.stride, pps.differences()
+    x = builder.input
+    stride = pps.stride
+    sparse = pps.differences()
     side = Coefficients(tuple(sparse[len(sparse) // 2 :]), pps.weights.fraction_bits)
-    sign, builder.part = (-1) ** pps.degree, _SPARSE
+    sign = (-1) ** pps.degree
+    builder.part = _SPARSE
     inputs = pairs(builder, x, side, (len(sparse) - 1) * stride, stride, "knot", sign)
     used = [k for k, tap in enumerate(inputs) if tap]
     bands = _bands([side.integers[k] for k in used], _BANDS[variant % len(_BANDS)])
@@ -143,13 +149,15 @@ def _bands(integers: list[int], width: int) -> list[tuple[int, ...]]:
 
 def search(problem: Problem) -> list[Pps]:
     require_minimax(problem, "pps")
-    spec, fewest = problem.prototype, problem.minimize == "coefficients"
+    spec = problem.prototype
+    fewest = problem.minimize == "coefficients"
     ranked = _layouts(problem)
     if minimax.likely_count(spec.edge, spec.tolerance) < 16:
         # One knot just past the centre taps always does, if to no advantage.
         count = minimax.shortest(spec.edge, spec.tolerance)
         ranked.append(Layout(1, count, (count,)))
-    found, limit = list[Pps](), math.inf
+    found = list[Pps]()
+    limit = math.inf
     for layout in ranked:
         words = _words(layout, problem)
         if len(found) < _KEPT * _breadth(problem) and words <= limit:
@@ -171,8 +179,10 @@ def _breadth(problem: Problem) -> int:
 
 def _layouts(problem: Problem) -> list[Layout]:
     """Return layouts that meet the spec, the most promising first."""
-    spec, fewest = problem.prototype, problem.minimize == "coefficients"
-    placer, goal = splines.placer(spec.edge, spec.tolerance), _GOALS[problem.minimize]
+    spec = problem.prototype
+    fewest = problem.minimize == "coefficients"
+    placer = splines.placer(spec.edge, spec.tolerance)
+    goal = _GOALS[problem.minimize]
     # A spline's last knot may lie a few steps past its reach.
     steps = (problem.max_delay or math.inf) / problem.stride - splines.PAST_REACH - 1
     most = max(steps / minimax.likely_count(spec.edge, spec.tolerance), _LEAST_REACH)
@@ -206,7 +216,8 @@ def estimate(problem: Problem) -> float:
 
 def _guesses(spec: Spec) -> list[Layout]:
     """Return likely layouts of each degree. Centre taps take over where knots would crowd."""
-    length, guesses = minimax.likely_count(spec.edge, spec.tolerance), []
+    length = minimax.likely_count(spec.edge, spec.tolerance)
+    guesses = []
     for degree, crowding in itertools.product(range(1, 8), (0.55, 0.9, 1.4)):
         room = crowding * degree / splines.spacing(degree, spec.tolerance)
         centre = max(1, round(min(room, length / 2)))

@@ -21,11 +21,14 @@ from hilbertgen.design.filters.minimax import likely_count
 from hilbertgen.design.filters.response import sine_basis
 
 #: The longest spline, against the minimax filter; and the steps that its last knot may lie past it.
-MOST_REACH, PAST_REACH = 1.5, 4
+MOST_REACH = 1.5
+PAST_REACH = 4
 #: The frequencies that a spline is held to, and how many of them lie close together.
-_ROWS, _DENSE_ROWS = 800, 120
+_ROWS = 800
+_DENSE_ROWS = 120
 #: The steps that all knots take, and those in which they settle on whole numbers.
-_TURNS, _SETTLING = 14, 6
+_TURNS = 14
+_SETTLING = 6
 #: How fast the fit shifts its weight to the largest errors.
 _EMPHASIS = 0.2
 _LEAST_DAMPING = 0.01
@@ -76,16 +79,20 @@ def fewest_knots(
 
     The spline is at most `reach` times as long as the minimax filter.
     """
-    count, best, placing = likely_knots(degree, centre, edge, ripple), None, placer(edge, ripple)
+    count = likely_knots(degree, centre, edge, ripple)
+    best = None
+    placing = placer(edge, ripple)
     longest = placing.longest(min(reach, MOST_REACH))
-    failed, passed = 0, longest - centre + 1
+    failed = 0
+    passed = longest - centre + 1
     for _ in range(8):
         if passed <= failed + 1:
             break
         count = min(max(count, failed + 1), passed - 1)
         layout = placing.place(degree, centre, count, longest)
         if (error := placing.error(layout, goal)) <= goal:
-            best, passed = layout, len(layout.knots)
+            best = layout
+            passed = len(layout.knots)
         else:
             failed = count
         count = round(count * min(error / goal, 8) ** (1 / (degree + 2)))
@@ -96,7 +103,9 @@ class Placer:
     """Moves knots by Gauss-Newton steps, solving for the weights afresh at each."""
 
     def __init__(self, edge: float, ripple: float) -> None:
-        self.edge, self.ripple, self.length = edge, ripple, likely_count(edge, ripple)
+        self.edge = edge
+        self.ripple = ripple
+        self.length = likely_count(edge, ripple)
         longest = self.longest(MOST_REACH)
         # Far knots show only at low frequencies, so the grid may thin out as they fade.
         full = Limits.of(0.994 * ripple).mask(edge, 10 * longest + 64)
@@ -134,7 +143,9 @@ class Placer:
         knots = np.interp(
             np.linspace(progress[0], progress[-1], count + 1)[1:], progress, times - 1
         )
-        scale, moving, damping = 1 / self.coarse.tolerance, np.ones(count, bool), _LEAST_DAMPING
+        scale = 1 / self.coarse.tolerance
+        moving = np.ones(count, bool)
+        damping = _LEAST_DAMPING
         fit = self._fit(degree, centre, knots, scale)
         for turn in range(_TURNS + (settling := min(count, _SETTLING))):
             # Rounding matters most near the centre, so those knots settle first.
@@ -153,13 +164,15 @@ class Placer:
 
     def _fit(self, degree: int, centre: int, knots: Floats, scale: Floats) -> "_Fit":
         """Between whole knots, the response is interpolated."""
-        table, whole = self._table(degree)[:, self.rows], knots.astype(int)
+        table = self._table(degree)[:, self.rows]
+        whole = knots.astype(int)
         below = table[whole]
         rise = table[whole + 1] - below
         splines = below + (knots - whole)[:, None] * rise
         basis = np.concatenate([self.tables[0][:centre, self.rows], splines]) * scale
         unit = whitener(basis.T)
-        white, target = unit.T @ basis, self.coarse.target * scale
+        white = unit.T @ basis
+        target = self.coarse.target * scale
         shares = white @ target
         slopes = (unit @ shares)[centre:, None] * rise * scale
         # The weights follow the knots, and take out all of a slope that they can.

@@ -6,7 +6,8 @@ from functools import reduce
 from hilbertgen.hdl.export.rtl import Constant, Expression, Operation, Operator, Slice, is_a
 
 #: The widest constant that fits a line, and the most flags that are spelt out in a comparison.
-_WIDEST, _FEW_FLAGS = 256, 8
+_WIDEST = 256
+_FEW_FLAGS = 8
 
 
 def constant(value: int, bits: int) -> Expression:

@@ -38,7 +38,8 @@ def arranged(module: Json, name: str, order: Sequence[str], layout: Layout) -> R
     is_data = _reached((port for port in ports if port.name in layout.data_ports), sources)
 
     _follow_readers(nets, sources, is_data)
-    titles, members = {("", TABLES): TABLES, **layout.titles}, defaultdict(list)
+    titles = {("", TABLES): TABLES, **layout.titles}
+    members = defaultdict(list)
     for net in sorted(nets, key=lambda net: _natural(net.name)):
         places = (net.stage, net.section), (net.stage, ""), ("", "")
         members[next(titles[place] for place in places if place in titles)].append(net)
@@ -48,7 +49,8 @@ def arranged(module: Json, name: str, order: Sequence[str], layout: Layout) -> R
         *((title, members[title]) for title in titles.values()),
         ("Outputs", outputs),
     ]
-    sections, declared = [], set(ports)
+    sections = []
+    declared = set(ports)
     for title, group in groups:
         own = _wires_after_their_sources(group, sources)
         declared.update(own)
@@ -101,7 +103,8 @@ def _after_their_sources(
 
 def _depths(nets: Sequence[Net], sources: _Reads) -> dict[Net, int]:
     """Return the registers on the longest way to each of some nets, from among them."""
-    among, depths = set(nets), defaultdict[Net, int](int)
+    among = set(nets)
+    depths = defaultdict[Net, int](int)
 
     def feeding(net: Net) -> list[Net]:
         return [source for source in sources[net] if source in among]

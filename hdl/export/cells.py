@@ -85,7 +85,9 @@ class Cell:
         return (given + [fill] * (bits - len(given)))[:bits]
 
     def memory(self, name: str) -> Net:
-        given, bits, depth = self.json["attributes"], self.number("WIDTH"), self.number("SIZE")
+        given = self.json["attributes"]
+        bits = self.number("WIDTH")
+        depth = self.number("SIZE")
         net = Net(name, Role.MEMORY, bits, depth=depth, note=given.get("note", ""))
         net.section = given.get("section", "")
         for key in (key for key in _MEMORY_ATTRIBUTES if key in given):

@@ -127,7 +127,8 @@ class _Lifter:
     def _house(self, wish: str, role: Role, bits: Sequence[Bit], low: int, like: Net) -> Net:
         """Make a net of some bits. It takes its note and its place from another."""
         net = self._beside(like, wish, role, len(bits))
-        net.low, net.note = low, like.note
+        net.low = low
+        net.note = like.note
         if role is Role.REGISTER and any(bit in self._initial for bit in bits):
             net.initial = [sum(self._initial.get(bit, 0) << k for k, bit in enumerate(bits))]
         self._homes |= {bit: (net, low + k) for k, bit in enumerate(bits)}
@@ -139,7 +140,8 @@ class _Lifter:
 
     def _name(self, cell: Cell, reader: Net, adds: bool = False) -> None:
         """Make nets of what is nameless in a cell's result. If that `adds`, it takes the note."""
-        bits, stem = self._wanted(cell), reader.name.removesuffix("_next")
+        bits = self._wanted(cell)
+        stem = reader.name.removesuffix("_next")
         role, ending = (Role.WIRE, cell.operator.value) if cell.operator else (Role.REGISTER, "reg")
         adds |= cell.operator in (*ADDERS, Operator.MULTIPLY)
         ending = "flag" if cell.operator and len(bits) == 1 else ending
@@ -182,7 +184,8 @@ class _Lifter:
         elif net.role is Role.WIRE:
             net.value = algebra.joined(self._logic(*run) for run in self._runs(self._bits[net]))
         elif net.role is Role.REGISTER:
-            net.loads, low = [], net.low
+            net.loads = []
+            low = net.low
             for cell, start, size in self._runs(self._bits[net]):
                 net.loads.append(self._load(cell, start, Slice(net, low, size)))
                 low += size
@@ -191,7 +194,8 @@ class _Lifter:
         """Yield the cells that drive some bits, each with where it starts and how many it gives."""
         at = 0
         while at < len(bits):
-            (cell, start), size = self._drivers[bits[at]], 1
+            (cell, start) = self._drivers[bits[at]]
+            size = 1
             while at + size < len(bits) and self._drivers[bits[at + size]] == (cell, start + size):
                 size += 1
             yield cell, start, size
@@ -213,7 +217,8 @@ class _Lifter:
                 parts.append(algebra.constant(value, end - at))
                 at = end
                 continue
-            part, size = self._part(source, start, end - at), end - at
+            part = self._part(source, start, end - at)
+            size = end - at
             while end < len(bits) and bits[end] == bits[end - 1]:
                 end += 1
             if end - at > size == 1:
@@ -294,7 +299,8 @@ class _Lifter:
 
     def _shift(self, cell: Cell, size: int) -> Expression:
         """One bit of a constant is a table. Any other word is shifted whole, in a new net."""
-        amount, word = self._index(cell, "B"), cell.operand("A", max(len(cell["A"]), size))
+        amount = self._index(cell, "B")
+        word = cell.operand("A", max(len(cell["A"]), size))
         if size == 1 and not set(word) - {"0", "1"}:
             rows = sum((bit == "1") << k for k, bit in enumerate(word[: 1 << amount.bits]))
             return Operation(Operator.READ, (self._table(rows, amount.bits).whole, amount), 1)
@@ -372,7 +378,8 @@ class _Lifter:
             )
 
         if cell["WR_CLK"]:
-            data, address = self._word(cell["WR_DATA"]), self._index(cell, "WR_ADDR")
+            data = self._word(cell["WR_DATA"])
+            address = self._index(cell, "WR_ADDR")
             memory.loads = [Load(memory.whole, data, when("WR"), address=address)]
         word = self._words_read[cell]
         value = Operation(Operator.READ, (memory.whole, self._index(cell, "RD_ADDR")), memory.bits)

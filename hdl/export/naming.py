@@ -18,7 +18,8 @@ class Names:
     def __init__(self, reserved: Sequence[str], plain: str = "") -> None:
         """A name starts with the label of its stage, unless that is the `plain` one."""
         self._prefix = f"{plain}."
-        self._reserved, self._given = {*TAKEN, *map(str.lower, reserved)}, Counter[str]()
+        self._reserved = {*TAKEN, *map(str.lower, reserved)}
+        self._given = Counter[str]()
 
     def new(self, wish: str) -> str:
         name = wish = re.sub(r"[\W_]+", "_", wish.lstrip("\\").removeprefix(self._prefix)).strip(

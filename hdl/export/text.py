@@ -34,7 +34,8 @@ def wrapped(line: str) -> Iterator[str]:
     indent = " " * (len(line) - len(line.lstrip())) + 2 * INDENT
     depths = list(accumulate((mark in "({[") - (mark in ")}]") for mark in line))
     quoted = list(accumulate((mark == '"' for mark in line), operator.xor))
-    start, lead = 0, ""
+    start = 0
+    lead = ""
     while len(line) - start > (room := WIDTH - len(lead)):
         spaces = [
             k
@@ -46,7 +47,8 @@ def wrapped(line: str) -> Iterator[str]:
         late = [k for k in spaces if k > start + room // 3] or spaces
         end = min(reversed(late), key=lambda k: (depths[k], line[k - 1] not in ",+-&|^?:=;"))
         yield lead + line[start:end]
-        start, lead = end + 1, indent
+        start = end + 1
+        lead = indent
     yield lead + line[start:]
 
 

@@ -92,7 +92,8 @@ def _unused(rtl: Rtl) -> str:
 
 def _section(section: Section, early: set[Net]) -> Iterator[str]:
     """`early` are the nets that have been declared above."""
-    declarations, wires = list[str](), list[str]()
+    declarations = list[str]()
+    wires = list[str]()
     for net in section.nets:
         if net not in early and net.role is not Role.WIRE:
             declarations += _declaration(net)
@@ -147,7 +148,8 @@ def _typed(net: Net) -> str:
 
 
 def _block(loads: Sequence[Load]) -> list[str]:
-    when, resets = loads[0].when, []
+    when = loads[0].when
+    resets = []
     moves = []
     for load in loads:
         target = _text(load.target) + (f"[{_text(load.address)}]" if load.address else "")
@@ -187,7 +189,8 @@ def _text(value: Expression, plain: bool = True) -> str:
 
 
 def _operation(value: Operation) -> str:
-    operator, (first, *others) = value.operator, value.operands
+    operator = value.operator
+    (first, *others) = value.operands
     if operator in (Operator.JOIN, Operator.EXTEND):
         return "{" + ", ".join(_parts(value)) + "}"
     if operator is Operator.FILL:

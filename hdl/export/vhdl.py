@@ -155,7 +155,8 @@ def _attributes(nets: Sequence[Net]) -> Iterator[str]:
     declared = set()
     for net in nets:
         for key, value in net.attributes.items():
-            name, is_text = _ATTRIBUTES.get(key, key), isinstance(value, str)
+            name = _ATTRIBUTES.get(key, key)
+            is_text = isinstance(value, str)
             if name not in declared:
                 declared.add(name)
                 yield from ("", f"attribute {name} : {'string' if is_text else 'integer'};")
@@ -195,7 +196,9 @@ def _statements(section: Section) -> Iterator[str]:
 
 
 def _process(loads: Sequence[Load]) -> list[str]:
-    when, resets, moves = loads[0].when, list[str](), list[str]()
+    when = loads[0].when
+    resets = list[str]()
+    moves = list[str]()
     for load in loads:
         target = _bits_of(load.target) + (f"({_index(load.address)})" if load.address else "")
         moves += [f"-- {note}"] if (note := note_on(load)) else []
@@ -242,7 +245,8 @@ def _text(value: Expression) -> str:
     if isinstance(value, Slice):
         is_cast = value.net.role is Role.INPUT and value.bits > 1
         return f"unsigned({_bits_of(value)})" if is_cast else _bits_of(value)
-    operator, (first, *others) = value.operator, value.operands
+    operator = value.operator
+    (first, *others) = value.operands
     if operator in _BETWEEN:
         close = _closed if operator is Operator.JOIN else _operand
         return f" {_BETWEEN[operator]} ".join(map(close, chain_of(value)))
@@ -267,7 +271,9 @@ def _text(value: Expression) -> str:
 
 
 def _constant(value: Constant) -> str:
-    number, bits, odd = value.value, value.bits, value.bits % 4
+    number = value.value
+    bits = value.bits
+    odd = value.bits % 4
     if bits == 1:
         return f"'{number}'"
     if bits <= _BINARY_BITS and odd:

@@ -88,7 +88,8 @@ def operate(
         return Number(rows[node.kind is Kind.CARRY_BITS], word.lsb)
     total = terms.pop(0)[0] if node.taps[0].sign > 0 else Number(C(0, 1), word.lsb)
     for k, (term, tap) in enumerate(terms):
-        name, own = node.name, word
+        name = node.name
+        own = word
         if k + 1 < len(terms):
             # Yosys would drive any bit past these from the net's own sign, which lints as a loop.
             needed = max(total.sign_weight, term.sign_weight, word.lsb) + 2 - word.lsb
@@ -124,12 +125,14 @@ def add(
     # Bits under the LSB of b are those of a, and need no carry.
     low = min(max(b.lsb - word.lsb, 0), word.bits - 1)
     high = word.above(word.lsb + low)
-    first, minus = a.stored(word, a.inverted), subtract != a.inverted
+    first = a.stored(word, a.inverted)
+    minus = subtract != a.inverted
     added = high.bits
     if same_sign and not subtract and a.inverted == b.inverted:
         added = min(max(a.sign_weight, b.sign_weight, high.lsb) - high.lsb, added)
     bits = min(added + 1, high.bits)
-    left, right = first[low:][:added], b.stored(high, minus and b.inverted)[:added]
+    left = first[low:][:added]
+    right = b.stored(high, minus and b.inverted)[:added]
     # a - b is a + ~b + 1.
     minus, turned = minus and not b.inverted, minus and b.inverted
     if isinstance(carry, Number):

@@ -16,8 +16,10 @@ class Frames:
     """
 
     def __init__(self, m: Module, plan: FramedPlan, control: Sequencer) -> None:
-        timing, steps = plan.timing, plan.timing.clocks_per_sample
-        self.clear, self.advance = control.clear, Signal(name="advance")
+        timing = plan.timing
+        steps = plan.timing.clocks_per_sample
+        self.clear = control.clear
+        self.advance = Signal(name="advance")
         self.family = control.family
         m.d.comb += self.advance.eq(control.step | control.clear)
         self.lines = DelayLines(m, plan.lines, control.family, self.advance, plan.pointer_bits)
@@ -67,7 +69,8 @@ def add_digits(
         m.d.comb += total.eq(Cat(1, a) + Cat(carry, b))
         *bits, out = total[1:]
     else:
-        bits, out = [], carry
+        bits = []
+        out = carry
         for left, right in zip(a, b, strict=True):
             bits.append(left ^ right ^ out)
             out = left & right | out & (left | right)

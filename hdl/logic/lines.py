@@ -21,7 +21,9 @@ class DelayLines:
     def __init__(
         self, m: Module, plan: Lines, family: Family, step: Value, bits: int = 0, prefix: str = ""
     ) -> None:
-        self._m, self._plan, self._step = m, plan, step
+        self._m = m
+        self._plan = plan
+        self._step = step
         self.pointer = Signal(max(bits, plan.address_bits), name=f"{prefix}write_address")
         with m.If(step):
             count_steps(m, self.pointer)
@@ -40,7 +42,8 @@ class DelayLines:
             with m.If(step):
                 m.d.sync += placed(run, line.section).eq(Cat(self[line.name, start], run))
             for k in range(end - start):
-                wires, named = run.word_select(k, line.bits), ref(name, k * line.bits, line.bits)
+                wires = run.word_select(k, line.bits)
+                named = ref(name, k * line.bits, line.bits)
                 self._places[line.name, start + 1 + k] = wires, named
         for bank, data in zip(plan.banks, writes, strict=True):
             m.d.comb += data.eq(Cat(self[plan.lines[k].name, start] for k, start in bank.pieces))
@@ -53,11 +56,14 @@ class DelayLines:
 
     def _bank(self, name: str, bank: Bank, family: Family) -> Signal:
         """Add a RAM, and return its write data."""
-        m, incoming, at = self._m, Signal(bank.width, name=f"{name}_write_data"), 0
+        m = self._m
+        incoming = Signal(bank.width, name=f"{name}_write_data")
+        at = 0
         write = Write(self.pointer[: bank.address_bits], incoming, self._step)
         data = add_delay(m, name, bank.store, family, write, bank.length - 1, True, HISTORY)
         for index, start in bank.pieces:
-            line, end = self._plan.lines[index], start + bank.length
+            line = self._plan.lines[index]
+            end = start + bank.length
             word = placed(Signal(line.bits, name=f"{line.name}_z{end}"), HISTORY)
             m.d.comb += word.eq(data[at : (at := at + line.bits)])
             self._places[line.name, end] = word, ref(word.name)

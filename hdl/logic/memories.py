@@ -33,7 +33,8 @@ def add_ram(
 
     No read may meet a write. RAM in LUTs is cut into arrays too small to be taken for block RAM.
     """
-    depth, width = 1 << len(address), len(write.data)
+    depth = 1 << len(address)
+    width = len(write.data)
     widest = width
     if store is Store.LUT_RAM and family.lut_memory:
         widest = family.lut_memory.widest(depth)
@@ -44,7 +45,8 @@ def add_ram(
         attributes |= {} if step is None else {"registered": 1}
         memory = Memory(shape=len(part), depth=depth, init=[], attrs=attributes)
         m.submodules[name + f"_part{len(parts)}" * (widest < width)] = memory
-        writer, reader = memory.write_port(), memory.read_port(domain="comb")
+        writer = memory.write_port()
+        reader = memory.read_port(domain="comb")
         m.d.comb += [writer.addr.eq(write.address), writer.data.eq(part)]
         m.d.comb += [writer.en.eq(write.enable), reader.addr.eq(address)]
         parts.append(reader.data)
@@ -71,7 +73,8 @@ def add_rom(
 
     It holds only those that change, and those once; and a `padding` of spare rows and bits.
     """
-    (spare_rows, spare_bits), varying = padding, varying_columns(columns)
+    (spare_rows, spare_bits) = padding
+    varying = varying_columns(columns)
     # Synthesis would drop a spare bit that never changed.
     spare = [tuple(row % 2 for row in range(len(columns[0])))] * spare_bits
     rows = zip(*varying, *spare, strict=True)
@@ -80,7 +83,8 @@ def add_rom(
     note += ". Padded, or Yosys 0.71 would corrupt it" * any(padding)
     attrs = {"note": note, "section": section}
     memory = Memory(shape=len(varying) + spare_bits, depth=len(words), init=words, attrs=attrs)
-    m.submodules[name], read = memory, memory.read_port()
+    m.submodules[name] = memory
+    read = memory.read_port()
     m.d.comb += read.addr.eq(address)
     wires = dict(zip(varying, read.data, strict=False))
     return Cat(wires.get(column, C(column[0], 1)) for column in columns)

@@ -25,10 +25,15 @@ class Sequencer:
     """
 
     def __init__(self, m: Module, period: int, link: Link) -> None:
-        self.m, self.free, self.family, self._period = m, link.moves, link.family, period
+        self.m = m
+        self.free = link.moves
+        self.family = link.family
+        self._period = period
         self.holds = link.holds
-        self.awake, self.clear = Signal(name="awake"), Signal(name="clear")
-        self.accept, self.step = Signal(name="accept"), Signal(name="step")
+        self.awake = Signal(name="awake")
+        self.clear = Signal(name="clear")
+        self.accept = Signal(name="accept")
+        self.step = Signal(name="step")
         self.phase = Signal(range(period), name="phase")
         self._busy = Signal(name="busy") if period > 1 else C(0)
         self._clears = [self.clear]
@@ -96,7 +101,8 @@ def channel_numbers(m: Module, stream: Format, leaving: Value) -> Value:
 
 def count(m: Module, counter: Signal, modulus: int, step: int = 1) -> Value:
     """Step a counter round, and return whether it is at its last value."""
-    last, onward = counter == modulus - step, (counter + step)[: len(counter)]
+    last = counter == modulus - step
+    onward = (counter + step)[: len(counter)]
     noted(
         counter,
         f"Counts from 0 to {modulus - step}, and round again; {counted(len(counter), 'bit')}",
@@ -170,7 +176,8 @@ def last_of_round(m: Module, accept: Value, words: int) -> Value:
 
 def kept_now(m: Module, accept: Value, ends: Ends) -> Value:
     """Return whether the word now due gives an output. Each word is counted at `accept`."""
-    kept, round_words = ends.kept_words, ends.takes.round_words
+    kept = ends.kept_words
+    round_words = ends.takes.round_words
     if all(kept):
         return C(1)
     turn = Signal(range(len(kept)), name="in_turn")

@@ -143,7 +143,8 @@ def with_spare_clocks(structure: AnyStructure, share: Callable[[int, int], float
     """
 
     def estimate(problem: Problem) -> float:
-        whole, history = structure.estimate(problem), fir.history_area(problem)
+        whole = structure.estimate(problem)
+        history = fir.history_area(problem)
         return history + (whole - history) * share(problem.clocks_per_sample or 1, problem.width)
 
     takes = structure.takes | {"clocks_per_sample"}

@@ -46,7 +46,8 @@ def standing(part: Part, goal: Goal, cells: int = 0) -> tuple[int, int]:
 
     It lies among so many other `cells`.
     """
-    counted, speed = cost(part, goal.family), goal.target.speed
+    counted = cost(part, goal.family)
+    speed = goal.target.speed
     if not goal.goal_mhz or not speed:
         return 0, counted.area
     mhz = fmax_mhz(part.paths, speed, cells + counted.cells)
@@ -55,7 +56,8 @@ def standing(part: Part, goal: Goal, cells: int = 0) -> tuple[int, int]:
 
 def shares(parts: Sequence[Part], family: Family) -> tuple[Cost, ...]:
     """Return the cost of each part, where it may fill the gaps that the others leave."""
-    whole, costs = cost(together(parts), family), [cost(part, family) for part in parts]
+    whole = cost(together(parts), family)
+    costs = [cost(part, family) for part in parts]
     if not family.lut_cells:
         return tuple(costs)
     luts_run_out = whole.cells > whole.register_bits

@@ -100,7 +100,8 @@ def fold(section: Section, period: int, loop: int) -> Section:
         return replace(tap, node=unit_of[tap.node]).delayed((slot - slots[tap.node]) * loop)
 
     nodes: list[Node] = []
-    words, choices = [], {}
+    words = []
+    choices = {}
     for name, members in units.items():
         lsb = min(graph.nodes[index].lsb for index in members)
         top = max(section.words[index].lsb + section.words[index].bits for index in members)

@@ -62,9 +62,12 @@ class Limbs:
     """
 
     def __init__(self, section: Section, most: int = 0, cuts_loops: bool = False) -> None:
-        self._given, self._graph = section, section.graph
-        self._rests, self._signs = rests(section.graph), _inherited_signs(section.graph)
-        self._nodes, self._words = list(section.graph.nodes), list(section.words)
+        self._given = section
+        self._graph = section.graph
+        self._rests = rests(section.graph)
+        self._signs = _inherited_signs(section.graph)
+        self._nodes = list(section.graph.nodes)
+        self._words = list(section.words)
         #: The limbs of each node, the lowest first; and the limb that makes each carry.
         self._limbs = [[index] for index in range(len(self._nodes))]
         self._makers: dict[int, int] = {}
@@ -77,7 +80,8 @@ class Limbs:
 
     def schedule(self, output_time: int | None = None) -> Schedule | None:
         """Return the steps by which each node moves; None if a loop has no time for its limbs."""
-        graph, makers = self._as_delays(), self._makers
+        graph = self._as_delays()
+        makers = self._makers
         nodes = (
             replace(n, taps=tuple(replace(t, node=makers.get(t.node, t.node)) for t in n.taps))
             for n in graph.nodes
@@ -102,9 +106,11 @@ class Limbs:
 
     def _cut(self, most: int, cuts_loops: bool) -> None:
         """Cut where an operand is cut, if that is near, and alike all round a loop."""
-        loops, joints_of = _loops(self._graph), dict[tuple[int, Word], list[int]]()
+        loops = _loops(self._graph)
+        joints_of = dict[tuple[int, Word], list[int]]()
         for index, node in enumerate(self._graph.nodes):
-            word, loop = self._words[index], loops.get(index)
+            word = self._words[index]
+            loop = loops.get(index)
             is_whole = node.is_wire or len(node.taps) > 2 or (loop and not cuts_loops)
             if node.kind is not Kind.SUM or is_whole:
                 continue
@@ -130,10 +136,13 @@ class Limbs:
                 yield start
 
     def _wire(self, index: int, node: Node) -> None:
-        word, limbs = self._given.words[index], self._limbs[index]
-        start, carry = _chain_start(self._graph, node, word), list[Tap]()
+        word = self._given.words[index]
+        limbs = self._limbs[index]
+        start = _chain_start(self._graph, node, word)
+        carry = list[Tap]()
         for limb in limbs:
-            span, is_top = self._words[limb], limb == limbs[-1]
+            span = self._words[limb]
+            is_top = limb == limbs[-1]
             read = Word(self._nodes[limb].inner_lsb, span.top - self._nodes[limb].inner_lsb)
             operands = [self._pieces(tap, read if node.cuts else None) for tap in node.taps]
             taps = (*(tap for pieces in operands for tap in pieces), *carry)
@@ -161,14 +170,16 @@ class Limbs:
 
     def _carry(self, node: Node, limb: int, joint: int) -> Tap:
         """Add the register for a limb's carry or borrow, and return it as the next limb adds it."""
-        graph, bits = self._graph, joint - node.inner_lsb
+        graph = self._graph
+        bits = joint - node.inner_lsb
         total = graph.offset(node) + sum(
             tap.sign * (rescale(self._rests[tap.node], graph.lsb(tap) - node.inner_lsb) % 2**bits)
             for tap in node.taps
         )
         name = f"{self._nodes[limb].name}_carry"
         index = self._added(Node(name, Kind.COPY, (), joint, part=node.part), Word(joint, 1))
-        self._makers[index], self._wiring[index] = limb, Wiring((), total >> bits)
+        self._makers[index] = limb
+        self._wiring[index] = Wiring((), total >> bits)
         # It is wanted a step before it is there, until the next limb is retimed.
         return Tap(index, -1, sign=node.taps[-1].sign)
 

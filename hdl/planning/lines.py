@@ -109,7 +109,8 @@ class Lines:
 
     def part(self, family: Family) -> Part:
         """All but the write address, which the banks share."""
-        runs, strands = Counter[int](), {line.name: line.strands() for line in self.lines}
+        runs = Counter[int]()
+        strands = {line.name: line.strands() for line in self.lines}
         for line, first, end in self._outside_ram():
             for stops, bits in strands[line.name].items():
                 last = max(min(end, stops[-1] if stops else 0), first)
@@ -157,7 +158,8 @@ def plan_lines(lines: Sequence[Line], family: Family | None) -> Lines:
             room = sum(steps // length * lines[k].bits for steps, k, _ in left)
             if (odd := room % unit.width) * unit.worth(length) < unit.price:
                 room -= odd
-            pieces, rest = [], []
+            pieces = []
+            rest = []
             for steps, k, start in sorted(left, reverse=True):
                 taken = length * min(steps // length, room // lines[k].bits)
                 pieces += [(k, at) for at in range(start, start + taken, length)]
@@ -192,7 +194,8 @@ def _lengths(stretches: list[tuple[int, int]], unit: _Unit) -> list[int]:
         return []
     none = max(bits) + 1
     options = np.r_[none, _SHORTEST : longest + 1]
-    chosen, area = np.full(_MOST_BANKS, none), np.inf
+    chosen = np.full(_MOST_BANKS, none)
+    area = np.inf
     while True:
         trials = np.tile(chosen, (_MOST_BANKS, len(options), 1))
         trials[range(_MOST_BANKS), :, range(_MOST_BANKS)] = options
@@ -200,12 +203,14 @@ def _lengths(stretches: list[tuple[int, int]], unit: _Unit) -> list[int]:
         areas = _areas(bits, trials, unit)
         if areas.min() >= area:
             return [length for length in chosen.tolist() if length != none]
-        chosen, area = trials[areas.argmin()], areas.min()
+        chosen = trials[areas.argmin()]
+        area = areas.min()
 
 
 def _areas(bits: Counter[int], trials: Ints, unit: _Unit) -> Floats:
     """Return the area with each row of bank lengths, given the bits of each length of stretch."""
-    left, widths = np.array([list(bits)]), np.array(list(bits.values()))
+    left = np.array([list(bits)])
+    widths = np.array(list(bits.values()))
     area = np.zeros(len(trials))
     for lengths in trials.T:
         pieces, left = np.divmod(left, lengths[:, None])

@@ -14,18 +14,21 @@ from hilbertgen.hdl.planning.interleave import Section
 from hilbertgen.hdl.planning.storage import Word
 
 #: What a third operand and an inverter add to a path, in bits of carry chain.
-_OPERAND, _INVERTER = 9, 6
+_OPERAND = 9
+_INVERTER = 6
 
 Taps = tuple[Tap, ...]
 
 
 def spread(section: Section, lanes: int, saves_carries: bool = False) -> Section:
     """Return a section with each loop's sum spread over the steps that the loop has."""
-    graph, words = section.graph, list(section.words)
+    graph = section.graph
+    words = list(section.words)
     nodes = list(graph.nodes)
     for index, node in enumerate(graph.nodes):
         if len(node.taps) > 2:
-            tree, steps = _Tree(nodes, words, index), graph.feedback(index) // lanes
+            tree = _Tree(nodes, words, index)
+            steps = graph.feedback(index) // lanes
             saves = saves_carries and steps > 1 and len(node.taps) > 2**steps
             taps = tree.saved() if saves else tree.operands(node.taps, steps)
             nodes[index] = replace(node, taps=taps)
@@ -36,8 +39,11 @@ class _Tree:
     """Adds the partial sums of one node to `nodes` and `words`."""
 
     def __init__(self, nodes: list[Node], words: list[Word], index: int) -> None:
-        self.nodes, self.words, self.index = nodes, words, index
-        self.node, self.parts = nodes[index], 0
+        self.nodes = nodes
+        self.words = words
+        self.index = index
+        self.node = nodes[index]
+        self.parts = 0
 
     def operands(self, taps: Taps, steps: int) -> Taps:
         """Return the operands of the last of so many steps that add some taps."""
@@ -58,7 +64,8 @@ class _Tree:
         if len(taps) == 1:
             return taps[0]
         sign, self.parts = max(tap.sign for tap in taps), self.parts + 1
-        name, word = f"{self.node.name}_tree{self.parts}", self._word(taps)
+        name = f"{self.node.name}_tree{self.parts}"
+        word = self._word(taps)
         operands = self.operands(tuple(tap.scaled(0, sign) for tap in taps), steps)
         self.nodes.append(Node(name, Kind.SUM, operands, word.lsb, part=self.node.part))
         self.words.append(word)

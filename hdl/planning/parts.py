@@ -19,7 +19,8 @@ _SHORT_COUNTER = 2
 #: The LUTs' worth of time that a third operand adds ahead of a carry chain.
 _OPERAND_LUTS = 2
 #: The rows of a table that one gate holds, and the bits in which `LutUse.tables` counts.
-_GATE_ROWS, _TABLE_BITS = 16, 64
+_GATE_ROWS = 16
+_TABLE_BITS = 64
 
 
 # The search makes some hundred thousand, which takes three times as long if they are frozen.
@@ -48,7 +49,10 @@ class Part:
 
 def together(parts: Iterable[Part]) -> Part:
     flip_flops = adders = ram_blocks = multipliers = dsp_blocks = 0
-    luts, loose, logic, paths = 0.0, 0.0, dict[str, float](), set[Path]()
+    luts = 0.0
+    loose = 0.0
+    logic = dict[str, float]()
+    paths = set[Path]()
     for part in parts:
         flip_flops += part.flip_flops
         luts += part.luts

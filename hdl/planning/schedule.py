@@ -45,7 +45,8 @@ def schedule(
     count = len(graph.nodes)
     reads = [(index, tap) for index, node in enumerate(graph.nodes) for tap in node.taps]
     reads += [(2 * count, tap) for tap in graph.outputs.values()]
-    differences, needs = [], dict(enumerate(takes))
+    differences = []
+    needs = dict(enumerate(takes))
     for reader, tap in reads:
         slack = tap.delay - needs.get(reader, 1)
         differences += [(tap.node, reader, slack), (reader, count + tap.node, -slack)]

@@ -118,7 +118,8 @@ def allocate(
 
     It can be cleared in `longest` clocks.
     """
-    stops, rams = _stops(graph, words), tuple[Ram, ...]()
+    stops = _stops(graph, words)
+    rams = tuple[Ram, ...]()
     for store in stores_of(family):
         assert family
         taken = {start: ram.length for ram in rams for start in ram.starts}

@@ -21,7 +21,8 @@ _MOST_PARTS = 4
 #: Past this many times the area of a part, no price of RAM makes a core fit it.
 _HOPELESS = 1.3
 #: The factor from one price of block RAM to the next, and the most that are tried.
-_PRICE_STEP, _PRICE_STEPS = 1.25, 12
+_PRICE_STEP = 1.25
+_PRICE_STEPS = 12
 #: The cell that joins a RAM's enable to the reset.
 _ENABLE = Part(loose=1)
 
@@ -46,7 +47,8 @@ def ram(store: Store, family: Family, depth: int, width: int) -> Part:
     if store is Store.BLOCK_RAM:
         return Part(ram_blocks=family.blocks(depth, width))
     assert family.lut_memory
-    luts, slices = family.lut_memory.luts(depth, width), depth // family.lut_memory.shapes[-1][0]
+    luts = family.lut_memory.luts(depth, width)
+    slices = depth // family.lut_memory.shapes[-1][0]
     choosing = {"gates": slices, "choices": width * (slices - 0.5)} if slices > 1 else {}
     return Part(logic=choosing, luts=luts)
 
@@ -101,7 +103,8 @@ def fitted(
 
     `stored` plans with a family's memory, and `size` gives the cells and the blocks.
     """
-    device, usual = goal.target, stored(family)
+    device = goal.target
+    usual = stored(family)
     cells, blocks = size(usual)
     area = cells + blocks * device.family.ram_cells
     # At the usual price the area is about the least that it can be.

@@ -25,7 +25,8 @@ def unfold(
 
     `integrators` are the loops that `opened` took out of a graph before it was retimed.
     """
-    graph, lanes = section.graph, len(labels)
+    graph = section.graph
+    lanes = len(labels)
 
     def moved(tap: Tap, lane: int) -> Tap:
         words, source = divmod(lane - tap.delay, lanes)
@@ -54,7 +55,8 @@ def polyphase(graph: Graph, words: Sequence[Word], channels: int) -> Section:
     """
     both = unfold(Section(graph, words, 1, {}), ("_older", "_newer"))
     outputs = {name: both.graph.outputs[f"{name}_newer"] for name in graph.outputs}
-    needed, waiting = set(range(2 * graph.inputs)), [tap.node for tap in outputs.values()]
+    needed = set(range(2 * graph.inputs))
+    waiting = [tap.node for tap in outputs.values()]
     while waiting:
         if (index := waiting.pop()) not in needed:
             needed.add(index)
@@ -99,7 +101,8 @@ def _look_ahead(nodes: list[Node], words: list[Word], lanes: range, stride: int)
     for first in range(stride):
         chain = lanes[first::stride]
         terms = [nodes[index].taps[0] for index in chain]
-        sign, source = terms[0].sign, words[terms[0].node]
+        sign = terms[0].sign
+        source = words[terms[0].node]
         top = source.lsb + source.bits + terms[0].shift
         terms = [term.scaled(0, sign) for term in terms]
         for level in range(prefix_levels(stride, len(lanes))):

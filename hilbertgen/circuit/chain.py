@@ -82,7 +82,9 @@ class Chain:
 
     @cached_property
     def estimate(self) -> Estimate:
-        parts, family, speed = self.plan.parts(), self.goal.family, self.goal.target.speed
+        parts = self.plan.parts()
+        family = self.goal.family
+        speed = self.goal.target.speed
         total = cost(whole := together(parts), family)
         mhz = fmax_mhz(whole.paths, speed, total.cells) if speed else None
         return Estimate(total, shares(parts, family), mhz)

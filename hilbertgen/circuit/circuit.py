@@ -29,7 +29,8 @@ class Circuit(Chain):
     """The facts of a core, which reports are written from. `Core` adds its Verilog and files."""
 
     def __init__(self, design: Design) -> None:
-        self.design, self.request = design, design.request
+        self.design = design
+        self.request = design.request
         request = self.request
         ports = request.interface, request.offset_binary, request.tunable
         super().__init__(design.stages, *ports, design.shell)

@@ -35,7 +35,8 @@ class OneFilter:
         self.hilbert = self.last = stage
         self.problem: Problem = stage.problem
         self.structure = self.outline = stage.structure
-        self.machine, self.linear_phase = stage.machine, stage.filter.linear_phase
+        self.machine = stage.machine
+        self.linear_phase = stage.filter.linear_phase
 
     @property
     def is_twin(self) -> bool:
@@ -78,7 +79,8 @@ class OneFilter:
     @property
     def nature(self) -> list[str]:
         """What kind of filter it is, in a few phrases."""
-        stage, type = self.hilbert, "Type III" if self.problem.spec.type == 3 else "Type IV"
+        stage = self.hilbert
+        type = "Type III" if self.problem.spec.type == 3 else "Type IV"
         length = [f"{len(stage.reference.taps)} taps"] * stage.filter.finite
         return [stage.pair.structure.caveat or type, *length]
 
@@ -89,16 +91,20 @@ class OneFilter:
 class Filters:
     """The filters of a chain, and any mixer between them."""
 
-    structure, linear_phase, is_twin = "chain", True, False
+    structure = "chain"
+    linear_phase = True
+    is_twin = False
     noun = "chain of filters"
 
     def __init__(self, stages: Sequence[Stage]) -> None:
         self.filters: list[SubfilterStage] = [each.in_chain for each in stages if each.in_chain]
-        self.last, self._stages = self.filters[-1], stages
+        self.last = self.filters[-1]
+        self._stages = stages
         assert self.last.problem, "the last filter has it"
         self.problem: ChainProblem = self.last.problem
         self.machine = self.last.machine
-        channel, gain = self.problem.channel, math.prod(stage.gain for stage in stages)
+        channel = self.problem.channel
+        gain = math.prod(stage.gain for stage in stages)
         filters = tuple(each.subfilter for each in self.filters)
         self.cascade = Cascade(channel, filters[:: -1 if channel.rises else 1], gain)
 
@@ -126,7 +132,8 @@ class Filters:
     def transitions(self) -> Span:
         """The width of its skirts below and above the band, as fractions of the input's Nyquist."""
         channel = self.problem.channel
-        (low, high), (below, above) = channel.band, channel.skirts
+        (low, high) = channel.band
+        (below, above) = channel.skirts
         return (low - below) * channel.scale, (above - high) * channel.scale
 
     @property
@@ -161,7 +168,8 @@ class Filters:
         return [counted(len(self.filters), "filter"), f"as one of {len(taps)} taps"]
 
     def check(self) -> None:
-        channel, reached = self.problem.channel, self.performance
+        channel = self.problem.channel
+        reached = self.performance
         is_flat = (
             reached.ripple <= channel.ripple and reached.peak_gain < GAIN_CEILING + channel.ripple
         )
@@ -179,12 +187,19 @@ class Filters:
 
 class Frames:
     structure = outline = DFT
-    machine, noun, linear_phase, is_twin = "butterfly", "Hilbert transformer of frames", True, False
-    cascade, tones, performance = None, (0.0, 1.0), Performance(ripple=0, peak_gain=1)
+    machine = "butterfly"
+    noun = "Hilbert transformer of frames"
+    linear_phase = True
+    is_twin = False
+    cascade = None
+    tones = (0.0, 1.0)
+    performance = Performance(ripple=0, peak_gain=1)
     transitions = 0.0, 0.0
 
     def __init__(self, stage: DftStage) -> None:
-        self.last, self.problem, self.error_bound = stage, stage.problem, stage.error_bound
+        self.last = stage
+        self.problem = stage.problem
+        self.error_bound = stage.error_bound
         self.nature = [f"{2 * stage.transform.depth} passes"]
         self.impulse_response = kernel(stage.transform.frame)
         self.impulse_responses: dict[str, Floats] = {}

@@ -51,7 +51,8 @@ def generate(
         verdict = None if no_verify else core.verify(full=False)
         before = [path for path in design_files(folder, core.name, vhdl=True) if path.exists()]
         paths, strays = write_design(core, folder)
-    files, notes = list(map(str, paths)), core.notes + strays
+    files = list(map(str, paths))
+    notes = core.notes + strays
     if removed := ", ".join(str(path) for path in before if not path.exists()):
         notes.append(f"The earlier design's VHDL was removed: {removed}.")
     if verdict and request.language == "vhdl" and GHDL not in verdict.engines:
@@ -79,7 +80,8 @@ def compare(
     time_limit: TimeLimit = None,
 ) -> None:
     """Design every structure, or the likely chains, and show them side by side, the best first."""
-    toolchain, device = Toolchain(tools, time_limit), request.device or DEFAULT_DEVICE
+    toolchain = Toolchain(tools, time_limit)
+    device = request.device or DEFAULT_DEVICE
     measurements: dict[Core | None, Measurement] = {}
     with progress("Designing every structure") as show:
         found = candidates(request, names() if request.structure == "auto" else [request.structure])
@@ -118,7 +120,8 @@ def compare(
 def _row(candidate: Candidate[Core], measured: Measurement | None) -> list[object]:
     if not (core := candidate.core):
         return [candidate.structure, f"ruled out: {candidate.reason}"]
-    cost, units = core.cost, core.request.target.family.units
+    cost = core.cost
+    units = core.request.target.family.units
     row = [candidate.structure, core.coefficient_count, cost.adders, cost.luts, cost.register_bits]
     row += [cost.ram_blocks, units(cost.cells), units(cost.area)]
     row += [f"{core.fmax_mhz:.0f}" if core.fmax_mhz and core.fits else "-"]

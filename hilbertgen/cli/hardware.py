@@ -60,7 +60,8 @@ def synth(
     time_limit: TimeLimit = None,
 ) -> None:
     """Measure a core's cells, RAM, DSP blocks and Fmax."""
-    core, toolchain = load(design), Toolchain(tools, time_limit)
+    core = load(design)
+    toolchain = Toolchain(tools, time_limit)
     device = device or core.request.device or DEFAULT_DEVICE
     with progress(f"Measuring on {device} ({FIRST_RUN})"):
         result = measure(core.verilog(), core.name, device, seeds, toolchain)
@@ -120,11 +121,14 @@ def build(
     if not audio and (pmod, step) != (None, None):
         raise RequestError("--pmod and --step are for --top i2s.")
     baud = DEFAULT_BAUD if baud is None else baud
-    toolchain, target, core = Toolchain(tools, time_limit), find_board(board), load(design)
+    toolchain = Toolchain(tools, time_limit)
+    target = find_board(board)
+    core = load(design)
     check_outputs(build_files(output, core.name, target), inputs=[design])
     with progress(f"Building for {board} ({FIRST_RUN})") as show:
         result = deploy(core, target, output, baud, toolchain, program, show, audio)
-    usage, files = result.log.usage, list(map(str, result.files))
+    usage = result.log.usage
+    files = list(map(str, result.files))
     rate = target.clock / core.timing.clocks_per_sample / core.ports.channels
     rate, notes = clocking_of(core, target).rate if audio else rate, broken_promises(core)
     if as_json:
@@ -183,7 +187,9 @@ def run(
     from hilbertgen.boards.simulated import simulated_board
     from hilbertgen.running.deploy import cargo_of
 
-    cargo, total, sent = cargo_of(core), recording.frames * channels, 0
+    cargo = cargo_of(core)
+    total = recording.frames * channels
+    sent = 0
     with progress("Starting") as show, ExitStack() as stack:
         if port is None:
             engine = engine or engines.dependable()[-1]

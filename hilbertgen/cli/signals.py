@@ -109,7 +109,8 @@ def simulate(
 def _plot(path: Path, core: Core, played: Played) -> None:
     full_scale = 1 << core.ports.input_width - 1
     decimation = core.timing.decimation / core.timing.interpolation
-    rate, settled = played.rate and played.rate / decimation, int(2 * core.delay / decimation)
+    rate = played.rate and played.rate / decimation
+    settled = int(2 * core.delay / decimation)
     if core.request.detect or core.request.output == "real":
         signal_plot.plot_detected(path, played.columns, rate)
     elif core.request.receives:
@@ -133,7 +134,8 @@ def _engine(core: Core, engine: str, design: Path, samples: int) -> Callable[...
 
 
 def report(core: Core, played: Played, engine: str, files: list[Path], as_json: bool) -> None:
-    error, outside = error_from_ideal(core, played), power_outside_band(core, played) or 0
+    error = error_from_ideal(core, played)
+    outside = power_outside_band(core, played) or 0
     if outside > _MOSTLY_OUTSIDE:
         played.notes.append(
             f"{outside:.0%} of the recording's power lies outside the core's band, where no "
@@ -209,7 +211,8 @@ def _export_model(core: Core, output: Path, bits: int | None, as_json: bool) -> 
     text = core.c_model()
     with replacing(output) as aside:
         aside.write_text(text, encoding="utf-8", newline="\n")
-    inputs, outputs = [*core.ports.inputs, *["tune"] * core.ports.tunable], list(core.ports.outputs)
+    inputs = [*core.ports.inputs, *["tune"] * core.ports.tunable]
+    outputs = list(core.ports.outputs)
     if as_json:
         print_json({"inputs": inputs, "outputs": outputs, "files": [str(output)]})
     else:

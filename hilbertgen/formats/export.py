@@ -25,7 +25,8 @@ def integer_taps(core: Circuit, bits: int | None = None) -> Coefficients:
             f"In {core.structure}, I is filtered too, so it has no one list of Hilbert taps. "
             "Its coefficients are in the design file and the datasheet."
         )
-    spec, taps = core.request.spec, core.filter.reference.taps
+    spec = core.request.spec
+    taps = core.filter.reference.taps
     taps = (taps - taps[::-1]) / 2
     if bits is None and word_bits(exact := Coefficients.exactly(np.trim_zeros(taps))) <= _MOST_BITS:
         return exact

@@ -6,7 +6,9 @@ import json
 def core_file(name: str, band: str, with_vhdl: bool) -> str:
     """Return NAME.core. Strings are quoted, so that a name such as `null` stays a name."""
     quote = json.dumps
-    default, vhdl_files, vhdl_targets = "rtl", "", ""
+    default = "rtl"
+    vhdl_files = ""
+    vhdl_targets = ""
     if with_vhdl:
         default = '"use_verilog? (rtl)", "!use_verilog? (rtl_vhdl)"'
         vhdl_files = f"""\

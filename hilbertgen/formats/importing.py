@@ -49,7 +49,8 @@ def import_taps(
             f"{label} has one side of the taps, which does not show their sign. "
             "Give all the taps, or leave out --keep-sign."
         )
-    notes, whole = list(given.notes), all(value == int(value) for value in given.values)
+    notes = list(given.notes)
+    whole = all(value == int(value) for value in given.values)
     taps = _cleaned(given, whole, label, notes, fs)
     if (built := 2 * len(_spaced(taps)[0])) > MAX_TAPS:
         raise RequestError(f"{label} has {built} taps to build, past the limit of {MAX_TAPS}.")
@@ -102,7 +103,8 @@ def _scaled(
     is asked for, or if they meet a stated spec only so.
     """
     scaling: list[str] = []
-    band, has_limit = _stated_band(stated), stated.keys() & {"ripple", "rejection"}
+    band = _stated_band(stated)
+    has_limit = stated.keys() & {"ripple", "rejection"}
     near = _near_unit_gain(taps, abs(nominal_gain(taps, band)), whole, scaling)
     gain = middle_gain(near, band)
     if normalize or not _meets_as_given(near, gain, stated, label):
@@ -209,7 +211,8 @@ def _near_unit_gain(taps: Floats, gain: float, whole: bool, notes: list[str]) ->
 
 def _spec(taps: Floats, stated: dict[str, Any], label: str) -> Spec:
     """Return the stated spec if the taps meet it, with what it leaves open measured."""
-    fields, ripple = dict(stated), None
+    fields = dict(stated)
+    ripple = None
     for name in fields.keys() & {"ripple", "rejection"}:
         ripple = Spec(low=0.1, **{name: fields[name]}).tolerance
     if "low" not in fields:

@@ -71,9 +71,11 @@ class Token(NamedTuple):
 
 def tokens(text: str) -> Iterator[Token]:
     """Yield all that is not a comment. `#define N` comes as `N =`."""
-    line, spaced = 1, True
+    line = 1
+    spaced = True
     for match in _TOKEN.finditer(_without_dead_branches(text)):
-        kind, spelling = match.lastgroup or "", match[0]
+        kind = match.lastgroup or ""
+        spelling = match[0]
         if kind == "defined":
             yield from (Token("name", match[kind], line), Token("mark", "=", line))
         elif kind in ("real", "word", "decimal"):

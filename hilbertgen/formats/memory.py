@@ -14,7 +14,8 @@ MOST_BITS = 53
 
 def words(path: Path, lines: Iterable[Line]) -> Iterator[Line]:
     """Yield each word with its line. An @address must be that of the next word."""
-    in_comment, due = False, None
+    in_comment = False
+    due = None
     for at, line in lines:
         if in_comment or "/" in line or "#" in line:
             line = re.sub(r"/\*.*?\*/|(//|#).*", " ", f"/*{line}" if in_comment else line)

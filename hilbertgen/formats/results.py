@@ -36,7 +36,8 @@ def check_suffix(path: Path) -> str:
 @contextmanager
 def result_file(path: Path, shape: Shape) -> Iterator[Callable[[Floats], object]]:
     """Yield a function that takes each block. The file appears only when all have been written."""
-    suffix, names = check_suffix(path), list(shape.full_scales)
+    suffix = check_suffix(path)
+    names = list(shape.full_scales)
     with replacing(path) as aside:
         if suffix == ".wav":
             with _wav_file(aside, shape) as write:
@@ -68,7 +69,8 @@ def _wav_file(path: Path, shape: Shape) -> Iterator[Callable[[Floats], object]]:
     scales = np.tile(list(shape.full_scales.values()), shape.channels)
     kind = "RF64" if shape.frames * len(scales) * 8 >= 1 << 32 else "WAV"
     # The header has 32 bits for the bytes a second.
-    rate, most = max(round(shape.rate), 1), ((1 << 32) - 1) // (size * len(scales))
+    rate = max(round(shape.rate), 1)
+    most = ((1 << 32) - 1) // (size * len(scales))
     if rate > most:
         raise RequestError(
             f"The output has {rate} samples a second, and a WAV file of these columns holds up to "

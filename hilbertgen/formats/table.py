@@ -15,7 +15,8 @@ from hilbertgen.formats.text import NUMBER, Line, number
 from hilbertgen.formats.text import lines as text_lines
 
 #: The layout is told from so many lines, or from fewer if they are very long.
-_LINES_SNIFFED, _CHARACTERS_SNIFFED = 2000, 1 << 20
+_LINES_SNIFFED = 2000
+_CHARACTERS_SNIFFED = 1 << 20
 _COMMENT = re.compile(r"(^|\s)(#|%|//).*")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+(e[-+]?\d+)?", re.I)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
@@ -64,7 +65,8 @@ class Table:
         delimiter = _delimiter(path, sample[first:], title)
         headings = [cells(text, delimiter) for _, text in sample[:first]]
         body = [cells(text, delimiter) for _, text in sample[first:]]
-        radices, width = _radices(body), Counter(map(len, body)).most_common(1)[0][0]
+        radices = _radices(body)
+        width = Counter(map(len, body)).most_common(1)[0][0]
         labels = _labels(body, radices)
         radices = {k: radix for k, radix in radices.items() if k not in labels and k < width}
         if not radices:
@@ -150,7 +152,9 @@ def cells(text: str, delimiter: str) -> list[str]:
 
 
 def _first_lines(lines: Iterable[Line]) -> list[Line]:
-    taken, filled, characters = [], 0, 0
+    taken = []
+    filled = 0
+    characters = 0
     for line in lines:
         taken.append(line)
         filled, characters = filled + any(content([line])), characters + len(line[1])
@@ -231,7 +235,8 @@ def _radix_of(column: list[str]) -> int:
 
 def _labels(rows: Sequence[list[str]], radices: dict[int, int]) -> frozenset[int]:
     """Return the columns of words, and those beside them that hold the values of settings."""
-    columns, labels = _columns(rows), set[int]()
+    columns = _columns(rows)
+    labels = set[int]()
     for k, column in columns.items():
         words = [cell for cell in column if value_of(cell, radices.get(k, 10)) is None]
         wordy = sum(not _DAMAGED.fullmatch(cell) for cell in words)

@@ -35,7 +35,8 @@ def chunks(path: Path) -> Iterator[Line]:
     """
     with path.open("rb") as raw:
         encoding = _encoding(raw.read(4096), path)
-    errors, first = "legacy" if encoding == "utf-8" else "replace", 1
+    errors = "legacy" if encoding == "utf-8" else "replace"
+    first = 1
     with path.open(encoding=encoding, errors=errors) as file:
         while text := file.read(_CHUNK):
             text += file.readline(_LONGEST_LINE + 1)

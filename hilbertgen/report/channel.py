@@ -23,7 +23,8 @@ def facts(core: Circuit) -> dict[str, Any]:
     ends = _tidy(*reach.ends) if reach and reach.ends else None
     if not (cascade := core.subject.cascade):
         return {"tuning_range": ends} if reach else {}
-    channel, spec = cascade.channel, core.request.spec
+    channel = cascade.channel
+    spec = core.request.spec
     edges = (edge * spec.nyquist for edge in _as_asked(channel, core.request, channel.skirts))
     return {"stop_edges": _tidy(*edges), "tuning_range": ends}
 
@@ -39,7 +40,8 @@ def _as_asked(channel: Channel, request: Request, offsets: Span) -> Span:
 
 
 def rows(core: Circuit) -> dict[str, str]:
-    found, (size, unit) = {}, core.request.spec.unit
+    found = {}
+    (size, unit) = core.request.spec.unit
     if core.subject.cascade:
         below, above = (edge / size for edge in facts(core)["stop_edges"])
         each = "image" if core.timing.interpolation > 1 else "alias"
@@ -52,7 +54,8 @@ def rows(core: Circuit) -> dict[str, str]:
 
 def shift(core: Circuit) -> dict[str, str]:
     """Say what the whole core shifts by, where its shifters alone would mislead."""
-    request, (size, unit) = core.request, core.request.spec.unit
+    request = core.request
+    (size, unit) = core.request.spec.unit
     if not core.subject.cascade and not (request.shifts_first and request.shifts):
         return {}
     amount = (
@@ -71,11 +74,17 @@ def shift(core: Circuit) -> dict[str, str]:
 
 def chain_charts(cascade: Cascade, request: Request) -> list[str]:
     """Frequencies are at the input, unless the band follows `tune`."""
-    channel, spec, (offsets, gains) = cascade.channel, request.spec, cascade.response()
-    levels, wanted = 20 * np.log10(gains + 1e-15), 20 * math.log10(channel.leak)
+    channel = cascade.channel
+    spec = request.spec
+    (offsets, gains) = cascade.response()
+    levels = 20 * np.log10(gains + 1e-15)
+    wanted = 20 * math.log10(channel.leak)
     heights = 10 * math.floor(wanted / 10) - 30, 5
-    (low, high), (below, above) = channel.band, channel.skirts
-    start, end, most = offsets[0], offsets[-1], 100 * channel.ripple
+    (low, high) = channel.band
+    (below, above) = channel.skirts
+    start = offsets[0]
+    end = offsets[-1]
+    most = 100 * channel.ripple
     is_shifted = channel.rises and request.shifts
 
     def chart(
@@ -88,7 +97,8 @@ def chain_charts(cascade: Cascade, request: Request) -> list[str]:
             return (offset + channel.centre) * channel.scale
 
         moved = [(at(max(a, x[0])), at(min(b, x[1])), level) for a, b, level in limits]
-        span, band = (at(x[0]), at(x[1])), (at(low), at(high))
+        span = (at(x[0]), at(x[1]))
+        band = (at(low), at(high))
         return frequency_chart(spec, title, label, span, y, band, at(grid), curve, moved)
 
     # Each frequency at the lower rate goes with N at the higher.
@@ -97,7 +107,8 @@ def chain_charts(cascade: Cascade, request: Request) -> list[str]:
     aliases = np.add.outer(period * np.arange(1, channel.ratio), folded)
     worst = np.interp((aliases - start) % 2 + start, offsets, levels).max(axis=0, initial=-300)
     stops = (start, below, wanted), (above, end, wanted)
-    margin, skirts = (high - low) / 8, (max(2 * below - high, start), min(2 * above - low, end))
+    margin = (high - low) / 8
+    skirts = (max(2 * below - high, start), min(2 * above - low, end))
     found = [
         chart("Gain of the whole chain", "dB", (start, end), heights, levels, *stops),
         chart("The same, near the band", "dB", skirts, heights, levels, *stops),

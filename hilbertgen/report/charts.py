@@ -43,7 +43,8 @@ def frequency_chart(
 ) -> str:
     """Draw a curve over fractions of Nyquist, in the unit of a spec."""
     size, unit = spec.unit
-    scale, axis = spec.nyquist / size, f"Frequency, {unit}" if spec.fs else "Fraction of Nyquist"
+    scale = spec.nyquist / size
+    axis = f"Frequency, {unit}" if spec.fs else "Fraction of Nyquist"
     shaded = shaded and (shaded[0] * scale, shaded[1] * scale)
     chart = Chart(title, axis, label, (x[0] * scale, x[1] * scale), y, shaded)
     return chart.draw(grid * scale, curve, [(a * scale, b * scale, k) for a, b, k in limits])
@@ -56,7 +57,9 @@ class _Response:
     """
 
     def __init__(self, stage: FilterStage) -> None:
-        self.stage, self.spec, reference = stage, stage.problem.spec, stage.reference
+        self.stage = stage
+        self.spec = stage.problem.spec
+        reference = stage.reference
         low, high = self.band = self.spec.band
         self.is_narrow = high - low < _NARROW
         self.close: Span = self._around((high - low) / 4) if self.is_narrow else (0, 1)
@@ -102,18 +105,23 @@ class _Response:
         return self._chart("Gain of Q, with its sign", "Gain", lobes, (-top, top), self.q)
 
     def gain_error(self) -> str:
-        (low, high), most = self.band, 100 * self.spec.tolerance
+        (low, high) = self.band
+        most = 100 * self.spec.tolerance
         # A few ripples of a wide band, and enough below it to see the gain leave the spec.
         reach = min(3 * low, (high - low) / 3)
-        where, span = "at the low edge", (max(low - reach / 4, 0), low + reach)
+        where = "at the low edge"
+        span = (max(low - reach / 4, 0), low + reach)
         if self.is_narrow:
-            where, span = "in the band", self.close
-        title, heights = f"Gain error {where}, and the spec", (-1.5 * most, 1.5 * most)
+            where = "in the band"
+            span = self.close
+        title = f"Gain error {where}, and the spec"
+        heights = (-1.5 * most, 1.5 * most)
         return self._chart(title, "Percent", span, heights, 100 * (self.q - 1), most, -most)
 
     def both_signs(self) -> list[str]:
         """Return all that a filtered pair passes, and for a narrow band its skirts too."""
-        (low, high), heights = self.band, (-self.depth, 5)
+        (low, high) = self.band
+        heights = (-self.depth, 5)
         grid = np.r_[-self.grid[::-1], self.grid]
         level = 20 * np.log10(np.r_[self.image[::-1], self.line] + 1e-15)
         image = [(-high, -low, -self.wanted)]

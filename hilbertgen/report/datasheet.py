@@ -28,11 +28,14 @@ def datasheet(core: Circuit) -> str:
     family = core.request.target.family
     parts = "".join(_coefficients(*part) for part in coefficients_of(core).items())
     if cascade := core.subject.cascade:
-        response, inside = chain_charts(cascade, core.request), ""
+        response = chain_charts(cascade, core.request)
+        inside = ""
     elif core.timing.frame:
-        response, inside = [impulse_chart(core.impulse_response)], ""
+        response = [impulse_chart(core.impulse_response)]
+        inside = ""
     else:
-        response, inside = charts(core.filter), block_diagram(core.filter)
+        response = charts(core.filter)
+        inside = block_diagram(core.filter)
     return f"""\
 <!DOCTYPE html>
 <html lang="en">

@@ -95,7 +95,10 @@ def facts(core: Circuit) -> dict[str, Any]:
 
 def summary(core: Circuit) -> dict[str, str]:
     """Return a line on each thing that a user first wants to know."""
-    spec, ports, timing, cost = core.request.spec, core.ports, core.timing, core.cost
+    spec = core.request.spec
+    ports = core.ports
+    timing = core.timing
+    cost = core.cost
     kind = core.subject.nature + [counted(core.coefficient_count, "coefficient")] * (not spec.frame)
     if ports.channels > 1:
         kind.append(f"{ports.channels} channels")
@@ -154,7 +157,8 @@ def _speed(core: Circuit) -> dict[str, str]:
 
 
 def _words(core: Circuit) -> dict[str, str]:
-    ports, fs = core.ports, core.request.spec.fs
+    ports = core.ports
+    fs = core.request.spec.fs
     if ports.input_lanes == ports.output_lanes == 1:
         return {}
     clock = f"; {fs * ports.channels / ports.input_lanes / 1e6:.6g} million a second" if fs else ""
@@ -163,7 +167,8 @@ def _words(core: Circuit) -> dict[str, str]:
 
 
 def _spacing(core: Circuit) -> dict[str, str]:
-    timing, lanes = core.timing, core.ports.output_lanes
+    timing = core.timing
+    lanes = core.ports.output_lanes
     if timing.frame:
         outputs = f"{timing.frame // timing.decimation} outputs for each frame"
         return {"Spacing": f"{outputs}, {counted(timing.interval, 'clock')} apart"}
@@ -176,9 +181,11 @@ def _spacing(core: Circuit) -> dict[str, str]:
 def _response(core: Circuit) -> dict[str, str]:
     if core.timing.frame:
         return {}
-    reached, taps = core.performance, core.request.coefficients
+    reached = core.performance
+    taps = core.request.coefficients
     tolerance, decibels = core.request.spec.limits
-    ripple, rejection = f"{reached.ripple:.4g}", f"{reached.rejection:.1f} dB"
+    ripple = f"{reached.ripple:.4g}"
+    rejection = f"{reached.rejection:.1f} dB"
     if not taps or {"ripple", "rejection"} & set(taps.given):
         ripple += f" (asked {tolerance:.4g})"
         rejection += f" (asked {decibels:.1f} dB)"
@@ -189,7 +196,8 @@ def _response(core: Circuit) -> dict[str, str]:
 
 
 def _outputs(core: Circuit) -> str:
-    ports, bounds = core.ports, core.golden.output_bounds
+    ports = core.ports
+    bounds = core.golden.output_bounds
     *others, last = names = core.plan.ends.gives.parts
     lsb = f"LSB is 2^{ports.output_lsb} input LSBs" if ports.output_lsb else "LSB is the input's"
     together = {"q": "I and Q" if others else "Q alone", "lower": "the upper and lower sidebands"}
@@ -215,7 +223,8 @@ def _tuning(core: Circuit) -> dict[str, str]:
     if not core.ports.tunable:
         return {}
     size, unit = (spec := core.request.spec).unit
-    rate, shift = 2 * spec.nyquist * core.tuning_rate / size, (core.request.shift or 0) / size
+    rate = 2 * spec.nyquist * core.tuning_rate / size
+    shift = (core.request.shift or 0) / size
     formula = f"tune = round(2^32 * f / {rate:.10g}) for f {unit}"
     return {"Tuning": f"{formula}; {shift:+g} is {core.golden.tune}"}
 

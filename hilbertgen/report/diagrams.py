@@ -18,9 +18,12 @@ _NAMES = {"data": "x", "i": "I", "q": "Q"}
 def chain_diagram(core: Circuit) -> str:
     """A box for each stage, with the fields and the rate of each stream."""
     streams = [core.plan.ends.takes, *(stage.plan.gives for stage in core.stages)]
-    wire, box, parts = 170 if len(streams) < 5 else 125, 130, []
+    wire = 170 if len(streams) < 5 else 125
+    box = 130
+    parts = []
     for k, stream in enumerate(streams):
-        left, names = 10 + k * (wire + box), ", ".join(_NAMES.get(n, n) for n in stream.parts)
+        left = 10 + k * (wire + box)
+        names = ", ".join(_NAMES.get(n, n) for n in stream.parts)
         parts += [
             _arrow(left, 41, left + wire, 41),
             text(left + wire / 2, 32, names),
@@ -33,9 +36,12 @@ def chain_diagram(core: Circuit) -> str:
 
 def block_diagram(stage: FilterStage) -> str:
     """I runs along the top and Q below it."""
-    gives, outline, receives = stage.plan.gives, stage.outline, stage.plan.takes.is_complex
+    gives = stage.plan.gives
+    outline = stage.outline
+    receives = stage.plan.takes.is_complex
     rounding = "Round, saturate" if "overflow" in gives.fields else "Round"
-    bits, has_i = f"{gives.width} bits", gives.is_complex
+    bits = f"{gives.width} bits"
+    has_i = gives.is_complex
     parts = [text(14, 39, "I" if receives else "x"), _arrow(26, 35, 60, 35)]
     if receives:
         blocks = list(outline.steps)
@@ -52,7 +58,8 @@ def block_diagram(stage: FilterStage) -> str:
         parts.append(_arrow(880, 35, 928, 35))
     pitch = 860 / len(blocks)
     for k, block in enumerate(blocks):
-        left, width = 60 + k * pitch, pitch - 40
+        left = 60 + k * pitch
+        width = pitch - 40
         parts += [_box(left, 92, width, block.title, block.detail)]
         parts += [_arrow(left + width, 113, left + pitch + 8 * (k + 1 == len(blocks)), 113)]
         if receives:
@@ -71,7 +78,8 @@ def block_diagram(stage: FilterStage) -> str:
                 path("wire", (right, 113), (right, 156), (left + 30, 156)),
                 _arrow(left + 30, 156, left + 30, 134),
             ]
-    wires, end = {"I": 35, "Q": 113} if has_i else {"Q": 113}, 928
+    wires = {"I": 35, "Q": 113} if has_i else {"Q": 113}
+    end = 928
     if receives:
         parts += [_frame(end, 14, 120, 120), text(end + 60, 62, "Sidebands", extra=' class="name"')]
         parts += [text(end + 60, 78, "(I ∓ Q) / 2"), text(end + 60, 94, f"{rounding}")]
@@ -105,14 +113,20 @@ def _arrow(x0: float, y0: float, x1: float, y1: float) -> str:
 
 def timing_diagram(core: Circuit) -> str:
     """Inputs at the full rate, as far as an output. Long waits are left out, as the clocks show."""
-    pace, latency = core.timing.clocks_per_sample, core.timing.latency_clocks
-    ends, words = core.plan.ends, core.timing.burst
+    pace = core.timing.clocks_per_sample
+    latency = core.timing.latency_clocks
+    ends = core.plan.ends
+    words = core.timing.burst
     giving = np.repeat(ends.kept_words, ends.takes.round_words).tolist()
     if frame := core.timing.frame:
-        pace, giving, words = 1, one_in(frame), frame // int(core.timing.decimation)
+        pace = 1
+        giving = one_in(frame)
+        words = frame // int(core.timing.decimation)
     count = max(3, giving.index(True) + 1)
-    inputs, last = [k * pace for k in range(count)], (count - 1) * pace
-    kept, burst = list(compress(inputs, cycle(giving))), core.timing.interval * np.arange(words)
+    inputs = [k * pace for k in range(count)]
+    last = (count - 1) * pace
+    kept = list(compress(inputs, cycle(giving)))
+    burst = core.timing.interval * np.arange(words)
     outputs = {
         clock + latency: k for k, clock in enumerate(np.add.outer(kept, burst).ravel().tolist())
     }

@@ -19,7 +19,9 @@ from hilbertgen.stages.pairs import takers
 
 def notes(core: Circuit) -> list[str]:
     """Say what was done to imported taps, and where the core is not what a user may expect."""
-    request, cost, part = core.request, core.cost, core.request.target
+    request = core.request
+    cost = core.cost
+    part = core.request.target
     found = list(request.coefficients.notes) if request.coefficients else []
     if not request.device and not core.fits:
         found.append(
@@ -54,7 +56,8 @@ def notes(core: Circuit) -> list[str]:
 
 
 def _of_filter(core: Circuit) -> Iterator[str]:
-    request, stage = core.request, core.filter
+    request = core.request
+    stage = core.filter
     if request.dsp and not core.cost.multipliers:
         why = f"the {core.machine} machine has no multipliers; serial has"
         can_multiply = "dsp" in stage.pair.structure.takes or request.shifts
@@ -134,7 +137,8 @@ def _why_not_stretched(core: Circuit) -> str:
 
 
 def _why_one_clock(request: Request) -> str:
-    clocks, lanes = request.clocks_per_sample or 1, request.samples_per_clock
+    clocks = request.clocks_per_sample or 1
+    lanes = request.samples_per_clock
     if lanes == 1:
         return (
             f"this core takes 1 clock a sample, of the {clocks} allowed, as none that takes more "

@@ -24,7 +24,8 @@ def port_list(core: Circuit) -> list[tuple[str, str, int, str]]:
         "unwrapped": f"the phase with a count of turns; signed, {2**ports.phase_width} to the turn",
     }
     offered = "a sample is offered" if ports.input_lanes == 1 else "a word is offered"
-    bits, lanes = ports.input_pitch * ports.input_lanes, ports.output_lanes
+    bits = ports.input_pitch * ports.input_lanes
+    lanes = ports.output_lanes
     taken = {"data": "a sample", "i": "I", "q": "Q"}
     taken = {name: f"{taken[name]}, {input_format(ports)}" for name in ports.inputs}
     tune = [
@@ -100,7 +101,8 @@ def _in_lanes(lanes: int, bits: int, meaning: str) -> str:
 
 def handshake(core: Circuit) -> str:
     """Say how the ports are used."""
-    ports, wake = core.ports, counted(core.timing.wake_clocks, "clock")
+    ports = core.ports
+    wake = counted(core.timing.wake_clocks, "clock")
     if ports.interface == "plain":
         clearing = " while the history is cleared" * (not core.timing.frame)
         return (

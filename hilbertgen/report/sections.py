@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 def layout(core: Chain) -> "Layout":
     from hilbertgen.hdl.export.arrangement import Layout
 
-    titles, labelled = {("", ""): "Into and between the stages"}, core.labelled
+    titles = {("", ""): "Into and between the stages"}
+    labelled = core.labelled
     titles["", FILLING] = FILLING
     for label, stage in labelled.items():
         for section, title in stage.sections.items():

@@ -29,7 +29,8 @@ def plot_signal(
 
     figure = Figure(figsize=(9, 8), layout="constrained")
     waves, envelope, spectrum = figure.subplots(3)
-    time, unit = np.arange(len(signal)) / (rate or 1), "Time, s" if rate else "Sample"
+    time = np.arange(len(signal)) / (rate or 1)
+    unit = "Time, s" if rate else "Sample"
     start = max(0, min(int(np.abs(signal).argmax()) - _SHOWN // 2, len(signal) - _SHOWN))
     for part, name in (signal.real, "I"), (signal.imag, "Q"), (np.abs(signal), "Envelope"):
         waves.plot(time[start:][:_SHOWN], part[start:][:_SHOWN], lw=1, label=name)

@@ -23,9 +23,11 @@ def stage_facts(core: Chain) -> list[dict[str, Any]]:
 
 def stage_lines(core: Chain) -> list[str]:
     """Return a phrase on each stage, such as "filter to 24 kS/s, about 700 logic cells"."""
-    family, lines = core.goal.family, []
+    family = core.goal.family
+    lines = []
     for (label, stage), cost in zip(core.labelled.items(), core.estimate.stages, strict=True):
-        takes, gives = stage.plan.takes.rate, stage.plan.gives.rate
+        takes = stage.plan.takes.rate
+        gives = stage.plan.gives.rate
         rate = f"{'at' if gives == takes else 'to'} {rate_of(core, gives)}"
         rams = f" and {counted(cost.ram_blocks, 'block RAM')}" * bool(cost.ram_blocks)
         detail = f" ({stage.detail})" * bool(stage.detail)

@@ -10,8 +10,12 @@ import numpy as np
 
 from hilbertgen.design.arrays import Floats
 
-_WIDTH, _HEIGHT = 480, 250
-_LEFT, _RIGHT, _TOP, _BOTTOM = 64, 466, 12, 208
+_WIDTH = 480
+_HEIGHT = 250
+_LEFT = 64
+_RIGHT = 466
+_TOP = 12
+_BOTTOM = 208
 
 Span = tuple[float, float]
 
@@ -74,11 +78,13 @@ class Chart:
 
     def _within(self, points: list[Span]) -> list[list[Span]]:
         """Cut a curve where it leaves the chart, so that it is not drawn flat along the frame."""
-        (least, most), pieces = self.y_span, list[list[Span]]()
+        (least, most) = self.y_span
+        pieces = list[list[Span]]()
         for (x0, y0), (x1, y1) in pairwise(points):
             if max(y0, y1) < least or min(y0, y1) > most:
                 continue
-            start, end = (x0, y0), (x1, y1)
+            start = (x0, y0)
+            end = (x1, y1)
             if (level := min(max(y0, least), most)) != y0:
                 start = x0 + (x1 - x0) * (level - y0) / (y1 - y0), level
             if (level := min(max(y1, least), most)) != y1:

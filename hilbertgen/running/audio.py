@@ -62,7 +62,8 @@ class Audio:
 
     def summary(self, core: Core, board: Board) -> dict[str, str]:
         """Return a line on each thing that is plugged in or pressed."""
-        way, (left, *right) = clocking_of(core, board), played_outputs(core.ports)
+        way = clocking_of(core, board)
+        (left, *right) = played_outputs(core.ports)
         taken = "I left, Q right" if core.request.input == "iq" else "the left channel"
         rows = {
             "Pmod I2S2": f"on PMOD {self.connector(board)}, with JP1 at SLV",
@@ -80,7 +81,8 @@ class Audio:
 
 def clocking_of(core: Core, board: Board) -> Clocking:
     """Return the way to the design's rate, or to the usual one if it has none."""
-    request, needs = core.request, core.timing.clocks_per_sample
+    request = core.request
+    needs = core.timing.clocks_per_sample
     fs = request.spec.fs
     ways = sorted(clockings(board.clock), key=lambda w: abs(math.log(w.rate / (fs or _USUAL_RATE))))
     if not ways:

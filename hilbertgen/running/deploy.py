@@ -25,16 +25,15 @@ from hilbertgen.system.files import check_folder, staging
 from hilbertgen.system.tools import scratch
 
 #: The cells and block RAMs that each top adds to a core on an iCE40, roughly.
-_LINK, _AUDIO = (900, 4), (250, 0)
+_LINK = (900, 4)
+_AUDIO = (250, 0)
 #: Past this many times the cells of the part, synthesis is not worth the wait.
 _HOPELESS = 1.5
 _ALTERNATIVES_BUILT = 2
 #: Fields that are no part of an identity, and those that are only if they are in use. So a board
 #: that an earlier release built is still known.
-_NO_PART, _IF_USED = (
-    {"part", "never_drifts"},
-    {"guard", "carry", "tunable", "bits", "values", "is_wire", "start"},
-)
+_NO_PART = {"part", "never_drifts"}
+_IF_USED = {"guard", "carry", "tunable", "bits", "values", "is_wire", "start"}
 
 
 @dataclass(frozen=True)
@@ -176,7 +175,8 @@ def _alternatives(
     core: Core, board: Board, budgets: list[int], added: tuple[int, int]
 ) -> Iterator[Core]:
     """Yield cores of the same spec that should have room: with more clocks, then fewer bits."""
-    request, part = core.request, DEVICES.get(board.device)
+    request = core.request
+    part = DEVICES.get(board.device)
     fresh = replace(request, structure="auto", minimize="area", ram="auto", subfilters=1)
     fresh = replace(fresh, device=board.device if part else None, clock=None)
     widths = sorted({request.width, min(request.width, 12)}, reverse=True)

@@ -63,9 +63,12 @@ def play(
     core: Core, recording: Recording, output: Path, player: Player, scale: float | None = None
 ) -> Played:
     """Write the core's response to a recording. A core of one channel runs once for each."""
-    ports, decimation, rise = core.ports, core.timing.decimation, core.timing.interpolation
+    ports = core.ports
+    decimation = core.timing.decimation
+    rise = core.timing.interpolation
     played = _begin(core, recording, scale)
-    top, parts = 1 << ports.input_width - 1, len(ports.inputs)
+    top = 1 << ports.input_width - 1
+    parts = len(ports.inputs)
     if padding := -recording.frames % (core.timing.frame or 1):
         played.notes.append(
             f"The last frame has {core.timing.frame - padding} of its {core.timing.frame} samples, "
@@ -90,7 +93,8 @@ def play(
 
     starts = range(0, recording.channels, each := parts * ports.channels)
     runs = [player(codes(slice(start, start + each))) for start in starts]
-    units, excerpt = _units(core), EXCERPT // min(decimation, 2)
+    units = _units(core)
+    excerpt = EXCERPT // min(decimation, 2)
     shape = Shape(
         frames=int((recording.frames + padding) // decimation) * rise,
         channels=played.channels,
@@ -120,7 +124,8 @@ class _Unit(NamedTuple):
 
 def _units(core: Core) -> dict[str, _Unit]:
     """Angles are in half turns, `log` in dB from full scale, and all else in input LSBs."""
-    request, ports = core.request, core.ports
+    request = core.request
+    ports = core.ports
     level = _Unit(2.0**ports.output_lsb, 1 << ports.input_width - 1)
     doubling = 20 * math.log10(2)
     others = dict.fromkeys(ANGLES, _Unit(2.0 ** (1 - ports.phase_width), 1))
@@ -156,7 +161,8 @@ def _begin(core: Core, recording: Recording, scale: float | None) -> Played:
             f"The recording has {counted(recording.frames, 'sample')}, and the core gives its "
             f"first output after {core.timing.decimation}. Give a longer one."
         )
-    rate, notes = recording.rate or spec.fs, list(recording.notes)
+    rate = recording.rate or spec.fs
+    notes = list(recording.notes)
     if scale is None and recording.levels:
         scale, guesses = recording.levels.scale(core.ports.input_width, recording.offset)
         notes += guesses
@@ -172,13 +178,15 @@ def _begin(core: Core, recording: Recording, scale: float | None) -> Played:
         notes.append("A Type IV core has no I, so I is written as 0.")
     scale = checks.positive("--scale", scale)
     played = Played(recording.frames, channels, rate, scale, notes=notes)
-    played.file_rate, played.offset = recording.rate, recording.offset or 0
+    played.file_rate = recording.rate
+    played.offset = recording.offset or 0
     return played
 
 
 def _level_notes(core: Core, recording: Recording, played: Played) -> Iterator[str]:
     """Say where the levels spoil the result, and which flag would mend that."""
-    levels, top = recording.levels, 1 << core.ports.input_width - 1
+    levels = recording.levels
+    top = 1 << core.ports.input_width - 1
     if played.clipped > played.frames * played.channels / 1000:
         yield f"{played.clipped} inputs were clipped; a smaller --scale avoids that."
     if not levels:
@@ -205,7 +213,8 @@ def error_from_ideal(core: Core, played: Played) -> float | None:
     has no one delay, so its Q is held against the analytic signal of its own I. A receiver is held
     against the DFT's sidebands, if its phase is linear. Frames are compared whole.
     """
-    result, decimation = played.excerpt, core.timing.decimation
+    result = played.excerpt
+    decimation = core.timing.decimation
     linear_phase = core.subject.linear_phase
     if core.subject.cascade:
         return None
@@ -233,7 +242,8 @@ def error_from_ideal(core: Core, played: Played) -> float | None:
 
 
 def _decibels_off(result: Complexes, ideal: Complexes) -> float | None:
-    size, error = float(np.linalg.norm(ideal)), float(np.linalg.norm(result - ideal))
+    size = float(np.linalg.norm(ideal))
+    error = float(np.linalg.norm(result - ideal))
     return round(20 * math.log10(max(error / size, 1e-15)), 1) if size else None
 
 
@@ -242,14 +252,16 @@ def power_outside_band(core: Core, played: Played) -> float | None:
 
     There is none for a chain, which is there to stop such power.
     """
-    count, (low, high) = len(played.inputs), core.request.spec.band
+    count = len(played.inputs)
+    (low, high) = core.request.spec.band
     parts = np.array([played.inputs.real, played.inputs.imag]) * np.hanning(count)
     power = (np.abs(np.fft.rfft(parts)) ** 2).sum(axis=0)
     if count < 16 or not power.any() or core.subject.cascade:
         return None
     power[0] /= 2
     # The window smears a tone over two bins on each side, and one at an edge is in the band.
-    frequencies, smear = np.arange(len(power)) * 2 / count, 4 / count
+    frequencies = np.arange(len(power)) * 2 / count
+    smear = 4 / count
     outside = (frequencies < max(low - smear, low / 2)) | (
         frequencies > high + min(smear, (1 - high) / 2)
     )

@@ -53,7 +53,8 @@ def decode(kind: type[T], data: Any) -> T:
 def _decode(kind: Any, data: Any) -> Any:
     if kind in (int, bool, str):
         return _checked(kind, data)
-    origin, arguments = get_origin(kind), get_args(kind)
+    origin = get_origin(kind)
+    arguments = get_args(kind)
     if origin is types.UnionType:
         return data if type(data) in arguments else _decode(arguments[0], data)
     if origin is tuple and ... not in arguments:
@@ -74,7 +75,8 @@ def _decode(kind: Any, data: Any) -> Any:
 
 
 def _instance(kind: Any, data: dict[str, Any]) -> Any:
-    fields, values = kind.__dataclass_fields__, dict(omitted(kind))
+    fields = kind.__dataclass_fields__
+    values = dict(omitted(kind))
     for name, item in data.items():
         if name not in fields:
             raise ValueError(f"{kind.__name__} has no field {name!r}")

@@ -82,7 +82,8 @@ def read(path: Path) -> Design:
 
 
 def _design(document: dict[str, Any]) -> Design:
-    request, estimate = decode(Request, document["request"]), decode(Estimate, document["estimate"])
+    request = decode(Request, document["request"])
+    estimate = decode(Estimate, document["estimate"])
     stages = tuple(map(_stage, document["stages"]))
     return Design(request, stages, estimate, decode(Shell, document["shell"]))
 
@@ -105,7 +106,8 @@ def _checksum(document: dict[str, Any], sections: Sequence[str]) -> str:
 
 def _laid_out(value: Any, depth: int = 0) -> str:
     """Return JSON with a field or an object to a line, where they would not fit on one."""
-    text, indent = json.dumps(value), "\n" + "  " * (depth + 1)
+    text = json.dumps(value)
+    indent = "\n" + "  " * (depth + 1)
     if isinstance(value, dict) and (depth < 2 or len(text) > _LINE):
         items = [f"{json.dumps(key)}: {_laid_out(item, depth + 1)}" for key, item in value.items()]
         return "{" + indent + f",{indent}".join(items) + indent[:-2] + "}"

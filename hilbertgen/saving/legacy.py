@@ -63,7 +63,8 @@ def _shell_of(request: Request) -> Shell:
 
 def converted(document: Json) -> Design:
     """Return the design in a document of formats 1 to 5."""
-    facts, request = document["core"], decode(Request, document["request"])
+    facts = document["core"]
+    request = decode(Request, document["request"])
     pair = pair_of(facts["structure"], facts.get("machine"))
     saved = {"arms" if key == "lanes" else key: value for key, value in document["filter"].items()}
     design = decode(pair.structure.filter_type, saved)
@@ -79,7 +80,8 @@ def converted(document: Json) -> Design:
     clocks = request.clocks_per_sample or first.plan.timing.clocks_per_sample
     stages: list[Stage] = [first]
     for block, takes in followers_of(request, first.plan.gives):
-        arithmetic, gives = plain.drawn(block, plain.released(block)), stream_after(block, takes)
+        arithmetic = plain.drawn(block, plain.released(block))
+        gives = stream_after(block, takes)
         goal = Goal(device=request.device, ram="never")
         job = BlockJob(block, arithmetic, takes, gives, clocks * takes.spacing, goal)
         if not (plan := _BLOCK_PLANNERS[machine](job)):
@@ -95,9 +97,11 @@ def converted(document: Json) -> Design:
 def _pipelined(saved: Json, wake: int, job: Job) -> Plan:
     """Clearing lasted as long as the longest RAM. A shorter one now is made up by waiting."""
     choices = dict(saved)
-    settling, copies = choices.pop("settle_clocks", 0), choices.pop("clear_copies", 0)
+    settling = choices.pop("settle_clocks", 0)
+    copies = choices.pop("clear_copies", 0)
     # With no price the design has no memory in LUTs, and its part may have none.
-    price, stock = choices.pop("memory_price", 0), job.problem.stock
+    price = choices.pop("memory_price", 0)
+    stock = job.problem.stock
     stock = stock.dearer(price) if price else stock.without_lut_memory()
     planner = pipelined.Planner(job, decode(Pipeline, choices))
     sections = planner.stored(stock, longest=max(wake - settling - copies, 1))
@@ -132,7 +136,8 @@ def _unrolled(job: BlockJob) -> Plan:
 
     Ahead of those, the phases of a tunable word were made by a sum and then by doubling.
     """
-    sizes, rounds = plain.released(job.block), max(job.takes.lanes // job.takes.channels, 1)
+    sizes = plain.released(job.block)
+    rounds = max(job.takes.lanes // job.takes.channels, 1)
     lead = job.block.tunable * ((rounds.bit_count() > 1) + (rounds - 1).bit_length())
     latency = lead + 2 + sizes.iterations + len(sizes.shrink).bit_length()
     return unrolled.plan_of(job, Planner(job.arithmetic.graph, job, latency=latency).flow())
@@ -148,7 +153,9 @@ _BLOCK_PLANNERS = {"unrolled": _unrolled, "iterative": _iterative}
 
 def _cells_then(block: Follower, engine: Engine) -> int:
     """Return what chose the engines of those formats, and so set their timing. Never refit it."""
-    cordic, rows, turning = plain.released(block), len(engine.rows), len(engine.iterations)
+    cordic = plain.released(block)
+    rows = len(engine.rows)
+    turning = len(engine.iterations)
     parts = 2 if turning else 1 + block.rotates
     angle_bits = cordic.angle_bits * block.needs_angle * (turning > 0 or "phase" in block.outputs)
     columns = (engine.choices - 1).bit_length() + 2 + 2 * bool(turning) + 2 * bool(engine.shrink)

@@ -30,7 +30,8 @@ from hilbertgen.stages.pairs import pairs, stops_a_band
 from hilbertgen.system.parallel import at_full_speed
 
 #: A new search for another part may end in a slightly larger or slower core than one replanned.
-_MARGIN, _SPEED_MARGIN = 1.1, 1.03
+_MARGIN = 1.1
+_SPEED_MARGIN = 1.03
 _LESS_DELAY = ", or a looser spec, or --structure iir if the phase need not be linear"
 _TRIES = 3
 _WORTH_A_NOTE = 0.2
@@ -111,12 +112,15 @@ def missed_goal(core: Circuit) -> str | None:
 
 def refusal_of(core: Circuit) -> str | None:
     """Return why the best core of a request will not do."""
-    request, part = core.request, core.request.target
+    request = core.request
+    part = core.request.target
     if _is_late(core):
-        least, others = math.ceil(core.delay), ", or a looser spec"
+        least = math.ceil(core.delay)
+        others = ", or a looser spec"
         if not core.subject.cascade:
             is_final = core.filter.pair.structure.caveat or request.coefficients
-            least, others = _least_delay(core), "" if is_final else _LESS_DELAY
+            least = _least_delay(core)
+            others = "" if is_final else _LESS_DELAY
         return (
             f"--max-delay is {request.max_delay}, but the least delay that was found is "
             f"{counted(core.delay, 'sample')}. Give --max-delay {least}{others}."
@@ -153,7 +157,8 @@ def _will_do(core: Circuit) -> bool:
 
 def _least_delay(core: Circuit) -> int:
     """The limit steers the search, so a delay that was reached may not be reached again."""
-    sure, found = math.ceil(quickest(core.request).delay), math.ceil(core.delay)
+    sure = math.ceil(quickest(core.request).delay)
+    found = math.ceil(core.delay)
     if found < sure and not _is_late(nearest(replace(core.request, max_delay=found))):
         return found
     return sure
@@ -178,7 +183,8 @@ def ways_to_fit(core: Circuit) -> Iterator[str]:
     if request.ram == "never" and _will_do_with(core, ram="auto"):
         yield "--ram auto"
     if request.is_one_filter and (slower := _with_more_clocks(core)):
-        hertz, clocks = slower.request.clock, slower.request.clocks_per_sample
+        hertz = slower.request.clock
+        clocks = slower.request.clocks_per_sample
         pace = f"--clock {hertz / 1e6:g}M" if hertz else f"--clocks-per-sample {clocks}"
         yield f"--structure {slower.structure} {pace}"
     yield _other_device(core)

@@ -18,7 +18,8 @@ from hilbertgen.sim.reference import MAX_BIAS
 from hilbertgen.stages.blocks import BlockStage, DetectorStage, ShifterStage, stream_after
 
 #: The lean CORDICs that are planned, of those with the fewest bits; and where planning is slow.
-_PLANNED, _PLANNED_SLOWLY = 2, 1
+_PLANNED = 2
+_PLANNED_SLOWLY = 1
 #: The mean error of a shifter that gives a core's outputs. It leaves room for other signals.
 _MOST_BIAS = 0.6 * MAX_BIAS
 #: The most bits that a shifter gets beyond what its bound needs, to be rid of a bias.
@@ -45,7 +46,8 @@ def best_block(
 
     A shifter's mean error is held to `most_bias` of its own LSBs.
     """
-    gives, likely = stream_after(block, takes), _likely(block, takes, clocks, goal, most_bias)
+    gives = stream_after(block, takes)
+    likely = _likely(block, takes, clocks, goal, most_bias)
     return _best(BlockJob(block, each, takes, gives, clocks, goal, cells) for each in likely)
 
 
@@ -58,7 +60,8 @@ def mixer_for(
     reach: tuple[int, ...] = (),
 ) -> Shifter:
     """Return a shifter for any stream, whose outputs are no coarser than an LSB."""
-    finer, top = max(takes.lsb - lsb, 0), 1 << takes.width - 1
+    finer = max(takes.lsb - lsb, 0)
+    top = 1 << takes.width - 1
     reach = reach or (
         (top, top, math.ceil(math.hypot(top, top))) if takes.is_complex else (top, 0, top)
     )

@@ -41,7 +41,8 @@ _NEAR_THE_LEAST_IN_LANES = 1.12
 _NEAR_THE_BEST = 1.2
 #: The drafts of a short search; and the most by which a stretched filter is likely to be under its
 #: estimate, by whether it is a single one.
-_SHORT_SEARCH, _UNDER_ESTIMATE = 8, {False: 1.1, True: 1.6}
+_SHORT_SEARCH = 8
+_UNDER_ESTIMATE = {False: 1.1, True: 1.6}
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,8 @@ def best(task: Task, name: str) -> Chain | None:
     whole = task.with_factor(None)
     if not task.factors or not any(pair.structure.stretches for pair in running(task, name)):
         return _best(whole, name)
-    chains, refusals = list[Chain | None](), list[RequestError]()
+    chains = list[Chain | None]()
+    refusals = list[RequestError]()
     for each in task, whole:
         if chains and chains[0] and is_far_ahead(chains[0], whole, name):
             break
@@ -103,7 +105,8 @@ def best(task: Task, name: str) -> Chain | None:
 
 
 def _best(task: Task, name: str) -> Chain | None:
-    problem, found = task.problem, list[Candidate[Chain]]()
+    problem = task.problem
+    found = list[Candidate[Chain]]()
     waiting = {
         pair: area for pair, area in estimates(task, name).items() if may_meet(task, pair, name)
     }
@@ -122,11 +125,13 @@ def _best(task: Task, name: str) -> Chain | None:
 
 def quickest(task: Task, name: str) -> Chain:
     """Return a draft with little delay. Any limit that it meets will be met."""
-    able, clocks = list(estimates(task, name)), task.problem.clock_budget
+    able = list(estimates(task, name))
+    clocks = task.problem.clock_budget
     # No filter that is made of several is as short as a single one.
     single = [pair for pair in able if pair.is_single and pair.machine.least_clocks <= clocks]
     limited = replace(task, problem=replace(task.problem, max_delay=1))
-    chains, refusals = [], []
+    chains = []
+    refusals = []
     with at_full_speed():
         for pair in single or able:
             try:
@@ -188,7 +193,8 @@ def _contenders(
     """Return the next pairs that may beat the best chain so far, or do what it does not."""
     near = _NEAR_THE_LEAST_WITH_CLOCKS if problem.clock_budget > 1 else _NEAR_THE_LEAST
     near = _NEAR_THE_LEAST_IN_LANES if problem.lanes > 1 else near
-    limit, part = near * min(estimates.values(), default=0), problem.target
+    limit = near * min(estimates.values(), default=0)
+    part = problem.target
     beside = dict[str, float]()
     if leader and not (rank := merit(leader)).lateness:
         others = leader.cost.cells - leader.filter_cost.cells
@@ -261,7 +267,8 @@ def _raced(
             likely = min(hope(task.completed(draft.chain)) for draft in drafts)
             if rival and likely >= rival:
                 continue
-            name, machine = chain.structure, chain.machine
+            name = chain.structure
+            machine = chain.machine
             try:
                 if not likely.lateness and not (likely.misfit and must_fit):
                     chain = finished(replace(task, problem=chain.filter.problem), drafts, rival)

@@ -23,7 +23,9 @@ _ALIKE = 1.12
 _MOST_COEFFICIENTS = 16
 #: The most stretches that a pair tries, and how much larger than the least their estimates may be.
 #: A single filter is quick to draft, and its size follows the luck of its few digits.
-_TRIED, _TRIED_OF_SINGLE, _NEAR = 2, 5, 1.6
+_TRIED = 2
+_TRIED_OF_SINGLE = 5
+_NEAR = 1.6
 #: An estimate that is better by this factor is trusted.
 _FAR_AHEAD = 2
 #: The samples by which a filter that is made of several is later than a single one, at least.

@@ -49,7 +49,8 @@ def drafted(task: Task, pair: Pairing) -> list[Draft]:
     if not problem.max_delay or not merit(cheapest).lateness:
         return drafts
     # A search takes `max_delay` for the filter's own, so it is given what the pipeline leaves.
-    room, chain = problem.max_delay + 1, cheapest
+    room = problem.max_delay + 1
+    chain = cheapest
     for _ in range(_SHORTER_SEARCHES):
         room = max(min(problem.max_delay - chain.filter.plan.timing.lead, room - 1), 1)
         with suppress(RequestError):

@@ -20,7 +20,8 @@ _NETWORKS_EACH = 3
 _NETWORKS_TO_REWIRE = 8
 #: The most that finishing is likely to take off a draft: steps of its pipeline, and a share of its
 #: filter by other networks.
-_STEPS_SAVED, _GAIN = 6, 0.03
+_STEPS_SAVED = 6
+_GAIN = 0.03
 #: Another search of the same filters seldom saves as much as this.
 _CLEARLY_SMALLER = 0.8
 #: The shares of the error allowed beyond rounding that are tried, to be rid of a bias.
@@ -29,7 +30,8 @@ _MOST_FAILURES = 24
 #: A bias under this share of the limit leaves room for signals other than those measured.
 _SURELY = 0.6
 #: The share of the area that may go to be rid of bias on sparse signals, and the cores tried.
-_PRICE_OF_NO_BIAS, _RIVALS = 0.02, 6
+_PRICE_OF_NO_BIAS = 0.02
+_RIVALS = 6
 
 #: Makes a chain that uses a share of the error allowed beyond rounding.
 Maker = Callable[[float], Chain]
@@ -37,11 +39,14 @@ Maker = Callable[[float], Chain]
 
 def hope(chain: Chain) -> Merit:
     """Return the best that finishing is likely to make of a draft."""
-    problem, cost = chain.filter.problem, chain.cost
-    rank, gain = merit(chain), _GAIN * chain.filter_cost.area
+    problem = chain.filter.problem
+    cost = chain.cost
+    rank = merit(chain)
+    gain = _GAIN * chain.filter_cost.area
     gain += likely_gain(chain) if _rewires(chain) else gain
     lateness = max(rank.lateness - _STEPS_SAVED * problem.lanes, 0)
-    part, others = problem.target, cost.cells - chain.filter_cost.cells
+    part = problem.target
+    others = cost.cells - chain.filter_cost.cells
     misfit = rank.misfit and (cost.area - gain > part.area or others > part.cells)
     return Merit(lateness, misfit, 0, rank.coefficients, rank.area - gain)
 
@@ -63,7 +68,8 @@ def checked(chain: Chain) -> Chain:
 
 
 def _rewires(chain: Chain) -> bool:
-    pair, lanes = chain.filter.pair, chain.filter.problem.lanes
+    pair = chain.filter.pair
+    lanes = chain.filter.problem.lanes
     return pair.machine.unfolds and (lanes > 1 or not pair.structure.is_reference)
 
 
@@ -81,12 +87,14 @@ def _or_from_full_rate(task: Task, half: Chain) -> Chain:
 
 def _cheapest(task: Task, drafts: Sequence[Draft], rival: Merit | None) -> Chain:
     first = drafts[0].chain
-    pair, near = first.filter.pair, [each for each in drafts if hope(each.chain) <= merit(first)]
+    pair = first.filter.pair
+    near = [each for each in drafts if hope(each.chain) <= merit(first)]
     drafts = _with_networks(task, near)
     makers: dict[Chain, Maker] = {
         chain: partial(task.built, pair, chain.filter.filter, variant) for chain, variant in drafts
     }
-    planned, usual = dict[tuple[Node, ...], Chain](), usual_share(first.filter)
+    planned = dict[tuple[Node, ...], Chain]()
+    usual = usual_share(first.filter)
 
     def made(recipe: Recipe, share: float) -> Chain:
         design, graph = recipe(share)
@@ -116,8 +124,10 @@ def _cheapest(task: Task, drafts: Sequence[Draft], rival: Merit | None) -> Chain
 
 def _with_networks(task: Task, drafts: list[Draft]) -> list[Draft]:
     """Add other networks of the same filters, and then more for the best. The best comes first."""
-    first, kinds = drafts[0].chain, len(drafts)
-    pair, filters = first.filter.pair, [draft.chain.filter.filter for draft in drafts]
+    first = drafts[0].chain
+    kinds = len(drafts)
+    pair = first.filter.pair
+    filters = [draft.chain.filter.filter for draft in drafts]
     budget = most_drafts(first) * pair.machine.from_graph
     # Many variants are one network, so it takes more turns than that to fill the budget.
     turns = 3 * budget
@@ -129,10 +139,12 @@ def _with_networks(task: Task, drafts: list[Draft]) -> list[Draft]:
         if len(drafts) >= budget:
             break
         if turn < shared_evenly:
-            design, variant = filters[turn % kinds], turn // kinds
+            design = filters[turn % kinds]
+            variant = turn // kinds
         else:
             leaders = [chain.filter.filter for chain, _ in drafts[:2]]
-            design, variant = leaders[turn % len(leaders)], turn
+            design = leaders[turn % len(leaders)]
+            variant = turn
         if (nodes := task.drawn(pair, design, variant).nodes) not in seen:
             seen.add(nodes)
             drafts = in_order([*drafts, Draft(task.built(pair, design, variant), variant)])

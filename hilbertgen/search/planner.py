@@ -41,7 +41,9 @@ _USUAL_CLOCKS = 400
 
 
 def problem_of(request: Request) -> Problem:
-    takes, out_width, lsb = input_of(request), request.out_width, 0
+    takes = input_of(request)
+    out_width = request.out_width
+    lsb = 0
     if mixer := _leader(request):
         # The filter's input is wider than the core's, so a limiter behind it saturates.
         takes, out_width = stream_after(mixer, takes), None
@@ -68,7 +70,8 @@ def _leader(request: Request) -> Shifter | None:
     if not request.receives or not request.shifts:
         return None
     cycles = 0.0 if request.tunable else request.cycles
-    stream, accuracy = (input_of(request), output_lsb(request)), accuracy_of(request)
+    stream = (input_of(request), output_lsb(request))
+    accuracy = accuracy_of(request)
     return mixer_for(*stream, cycles, request.tunable, accuracy)
 
 
@@ -79,11 +82,15 @@ def followers_of(
 
     With the `reach` of the filter's outputs, they are cut to that, and to what is needed.
     """
-    channels, tags, width = stream.channels, stream.tags, stream.width
-    accuracy, is_real = share_of(request.accuracy), request.output == "real"
+    channels = stream.channels
+    tags = stream.tags
+    width = stream.width
+    accuracy = share_of(request.accuracy)
+    is_real = request.output == "real"
     if (request.shifts and not request.receives) or is_real:
         cycles = 0.0 if request.tunable else request.cycles / stream.rate
-        lower, saturate = request.sideband == "lower", request.out_width is not None
+        lower = request.sideband == "lower"
+        saturate = request.out_width is not None
         shifter = Shifter(width, cycles, lower, saturate, channels, tags, request.tunable, is_real)
         shifter = replace(shifter, is_still=not request.shifts, accuracy=accuracy, reach=reach)
         width = shifter.outputs["i"]
@@ -126,7 +133,8 @@ def with_followers(request: Request, first: FilterStage) -> Iterator[Chain]:
 
 
 def task_of(request: Request) -> Task:
-    problem, cells = problem_of(request), 0
+    problem = problem_of(request)
+    cells = 0
     if problem.lanes > 1:
         # A filter's output is about two bits wider than its input.
         likely = replace(problem.gives(["i", "q"], request.width + 2), lanes=1)
@@ -164,7 +172,9 @@ def chains_of(request: Request) -> list[Chain]:
 
 def _in_frames(request: Request) -> Chain:
     """A detector is smaller if the outputs come slowly, which leaves the transform less time."""
-    goal, clocks, decimate = goal_of(request), request.clocks_per_sample, request.decimate
+    goal = goal_of(request)
+    clocks = request.clocks_per_sample
+    decimate = request.decimate
     problem = FrameProblem(
         spec=request.spec,
         takes=input_of(request),
@@ -193,10 +203,13 @@ def _in_frames(request: Request) -> Chain:
     found = [chain(step) for step in sorted({1, *steps})]
     if able := [each for each in found if each.timing.clocks_per_sample <= (clocks or math.inf)]:
         return min(able, key=merit)
-    least, fs = found[0].timing.clocks_per_sample, request.spec.fs
-    asked, advice = f"--clocks-per-sample is {clocks}", f"--clocks-per-sample {least}"
+    least = found[0].timing.clocks_per_sample
+    fs = request.spec.fs
+    asked = f"--clocks-per-sample is {clocks}"
+    advice = f"--clocks-per-sample {least}"
     if request.clock and fs:
-        asked, advice = f"--clock is {request.clock:.10g} Hz", f"--clock {math.ceil(least * fs)}"
+        asked = f"--clock is {request.clock:.10g} Hz"
+        advice = f"--clock {math.ceil(least * fs)}"
     raise RequestError(
         f"{asked}, but one butterfly needs {least} clocks a sample for frames of "
         f"{request.spec.frame}. Give {advice}, or for a faster stream a band in place of --frame."
@@ -211,7 +224,8 @@ def quickest(request: Request) -> Circuit:
 
 def best_of(request: Request, structure: str, machine: str | None = None) -> Circuit:
     """Return the best core of one structure on one machine."""
-    task, pair = task_of(request), pair_of(structure, machine)
+    task = task_of(request)
+    pair = pair_of(structure, machine)
     drafts = {}
     for way in ways(task, pair) if task.factors else ():
         with suppress(RequestError):

@@ -23,35 +23,45 @@ Recipe = Callable[[float], tuple[Filter, Graph]]
 
 #: The moves that one structure may spend on rewiring: for each node, and at most. Work
 #: bounds it, and never time.
-_MOVES_A_NODE, _MOVES = 1000, 21_000
+_MOVES_A_NODE = 1000
+_MOVES = 21_000
 #: Every lane pays for an adder, so lanes get up to this many times the work, and more networks by
 #: this power of that.
-_IN_LANES, _WIDENING = 8, 0.35
+_IN_LANES = 8
+_WIDENING = 0.35
 #: Past this many nodes, those are too few to gain anything.
 _MOST_NODES = 300
 #: The networks that enter each round of rewiring, if each can have so many moves for a node.
-_ROUNDS, _LEAST_MOVES = (12, 5, 3), 10
+_ROUNDS = (12, 5, 3)
+_LEAST_MOVES = 10
 #: The last round is repeated up to so many times, until it gains under this share of the area.
-_MORE_ROUNDS, _SETTLED = 8, 0.002
+_MORE_ROUNDS = 8
+_SETTLED = 0.002
 #: The estimate may be out by a word or two, so of a small graph more networks are built.
 _FINAL_NODES = 64
 #: The nodes of all the ways round in which the last networks are built, and the most ways. Some
 #: leave more bits to trim, or let carries round.
-_BUILD_WORK, _BUILDS = 240, 12
+_BUILD_WORK = 240
+_BUILDS = 12
 #: A first result this much larger shows that the estimate does not suit the graph. A graph of few
 #: nodes may still be rewired into one that it does suit.
-_MISLED, _FEW_NODES = 1.12, 25
+_MISLED = 1.12
+_FEW_NODES = 25
 #: The most that is likely to be gained: a share of a filter, in one lane and in more; and words.
-_GAIN, _GAIN_IN_LANES, _WORDS_GAINED = 0.035, 0.08, 8
+_GAIN = 0.035
+_GAIN_IN_LANES = 0.08
+_WORDS_GAINED = 8
 #: The same for a graph of few nodes; and the share of a gain that is left after the first round.
-_GAIN_OF_FEW, _STILL_TO_GAIN = 0.3, 0.4
+_GAIN_OF_FEW = 0.3
+_STILL_TO_GAIN = 0.4
 #: In LSBs, beyond rounding.
 _USUAL_ERROR = 0.5
 
 
 def likely_gain(chain: Chain, has_begun: bool = False) -> float:
     """Return the most cells that rewiring is likely to take off, or still to take off."""
-    problem, area = chain.filter.problem, chain.filter_cost.area
+    problem = chain.filter.problem
+    area = chain.filter_cost.area
     share = _GAIN_IN_LANES if problem.lanes > 1 else _GAIN
     gain = share * area + _WORDS_GAINED * problem.width * problem.output_lanes
     if has_begun:
@@ -70,7 +80,8 @@ def refine(
     `is_beaten`, even should it gain so many cells more.
     """
     chain, variant = drafts[0]
-    stage, nodes = chain.filter, len(chain.filter.graph.nodes)
+    stage = chain.filter
+    nodes = len(chain.filter.graph.nodes)
     if stage.graph.recirculates or is_beaten(chain, likely_gain(chain)):
         return
     entered(partial(_finished, stage, partial(_built, stage, variant)))
@@ -143,8 +154,10 @@ class _Entry:
 
     @classmethod
     def of(cls, draft: Draft) -> "_Entry":
-        (chain, variant), builder = draft, Builder()
-        stage, problem = chain.filter, chain.filter.problem
+        (chain, variant) = draft
+        builder = Builder()
+        stage = chain.filter
+        problem = chain.filter.problem
         outputs = _built(stage, variant, builder)
         graph = Graph(problem.width, tuple(builder.nodes), outputs)
         spare = problem.max_delay and problem.max_delay - chain.delay
@@ -185,8 +198,10 @@ def _finished(
     stage: FilterStage, build: Callable[[Builder], dict[str, Tap]], share: float
 ) -> tuple[Filter, Graph]:
     """Return a new graph, trimmed, and rounded by carries unless its share is a small one."""
-    builder, problem = Builder(), stage.problem
-    outputs, budget = build(builder), stage.filter.error_budget(problem, share)
+    builder = Builder()
+    problem = stage.problem
+    outputs = build(builder)
+    budget = stage.filter.error_budget(problem, share)
     graph = builder.finish(outputs.get("i", builder.input), outputs["q"], problem)
     graph = trim(graph, budget, problem.output_lsb, problem.lanes)
     return stage.filter, round_by_carries(graph, budget) if share >= usual_share(stage) else graph

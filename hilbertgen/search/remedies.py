@@ -18,7 +18,8 @@ from hilbertgen.search.chaining.refusals import (
 
 #: A core is modest if it fits an iCE40 HX8K. On a part that was named, it must leave a margin for
 #: the roughness of the formulas.
-_HX8K_CELLS, _SHARE_OF_A_PART = 7680, 0.7
+_HX8K_CELLS = 7680
+_SHARE_OF_A_PART = 0.7
 #: A greater change is advised only if that makes the core this many times smaller.
 _WORTH_A_CHANGE = 1.3
 #: Past this many times a modest area for each lane, the next kind of change is tried.
@@ -90,7 +91,8 @@ def _least_change(tried: Iterator[_Advice], modest: float) -> _Advice | None:
 
 def _tried(request: Request, fault: Fault, remedy: Remedy, others: int) -> Iterator[_Advice]:
     """Yield the changes of a remedy that pass, each with advice on so many other faults."""
-    tries, is_least = _MOST_TRIES, True
+    tries = _MOST_TRIES
+    is_least = True
     for changes in remedy.changes():
         try:
             other = amended(request, changes)

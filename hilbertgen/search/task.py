@@ -33,12 +33,14 @@ class Task:
 
     def drawn(self, pair: Pairing, design: Filter, variant: int = 0) -> Graph:
         """Return the exact graph of a filter."""
-        problem, builder = self.problem, Builder()
+        problem = self.problem
+        builder = Builder()
         return builder.finish(*pair.structure.build(builder, design, problem, variant), problem)
 
     def built(self, pair: Pairing, design: Filter, variant: int = 0, share: float = 1.0) -> Chain:
         """Return a filter's chain, trimmed to a `share` of the error allowed beyond rounding."""
-        graph, budget = self.drawn(pair, design, variant), design.error_budget(self.problem, share)
+        graph = self.drawn(pair, design, variant)
+        budget = design.error_budget(self.problem, share)
         return self.planned(pair, design, pair.machine.cut(graph, budget, self.problem.output_lsb))
 
     def planned(self, pair: Pairing, design: Filter, graph: Graph) -> Chain:

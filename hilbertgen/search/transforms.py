@@ -30,7 +30,8 @@ _LEAST_GUARD = 4
 #: The cells of a core beside its rotation, roughly.
 _OTHER_CELLS = 512
 #: The models hold a rotation's words in 64 bits, and its bound is worked out in floats.
-_MOST_BITS, _MOST_ACCURACY = 55, 48
+_MOST_BITS = 55
+_MOST_ACCURACY = 48
 
 
 class _Sizes(NamedTuple):
@@ -88,7 +89,8 @@ def _growing(problem: FrameProblem) -> Iterator[_Sizes]:
 def _for_proof(stage: DftStage, sizes: _Sizes) -> _Sizes:
     """Return sizes whose error analysis is likely to bound. Each bit halves its part of that."""
     cuts = stage.transform.error_bound(Bound(lsbs=stage.rotation.arithmetic.bound.lsbs)) - 0.5
-    turns, (guard, accuracy) = stage.proved_error - 0.5 - cuts, sizes
+    turns = stage.proved_error - 0.5 - cuts
+    (guard, accuracy) = sizes
     while _MARGIN * (cuts + turns) > stage.problem.max_error - 0.5:
         if cuts > turns:
             cuts, guard = cuts / 2, guard + 1

@@ -120,7 +120,8 @@ class DftStage(Stage):
         return TransformModel(self.transform, self.rotation.model(), self._decimation)
 
     def checked(self, inputs: Codes, tune: Ints | None) -> tuple[Codes, float]:
-        outputs, exact = self.model().process(inputs), exact_q(inputs["data"], self.transform.frame)
+        outputs = self.model().process(inputs)
+        exact = exact_q(inputs["data"], self.transform.frame)
         exact = np.ldexp(exact[:: self._decimation], -self.transform.output_lsb)
         if (worst := float(np.abs(outputs["q"] - exact).max(initial=0))) > self.error_bound:
             raise VerificationError(

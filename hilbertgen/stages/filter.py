@@ -140,7 +140,9 @@ class FilterStage(Stage):
 
     def check(self) -> None:
         """Hold it to the spec and to `--max-error`, and I to the input."""
-        problem, reached, lsb = self.problem, self.performance, self.plan.output_lsb
+        problem = self.problem
+        reached = self.performance
+        lsb = self.plan.output_lsb
         if not reached.meets(problem.spec.tolerance):
             raise VerificationError(
                 f"The filter has a ripple of {reached.ripple:.4g} and a peak gain of "

@@ -40,7 +40,8 @@ class LimiterStage(Stage):
         return self
 
     def process(self, inputs: Codes, tune: Ints | None) -> Codes:
-        top, names = 1 << self.plan.gives.width - 1, self.plan.takes.parts
+        top = 1 << self.plan.gives.width - 1
+        names = self.plan.takes.parts
         clipped = {name: np.clip(inputs[name], -top, top - 1) for name in names}
         is_past = np.any([clipped[name] != inputs[name] for name in names], axis=0)
         return inputs | clipped | {"overflow": is_past.astype(np.int64)}
@@ -63,7 +64,8 @@ class LimiterStage(Stage):
         from hilbertgen.hdl.logic.arithmetic import Number, clip, exceeds
         from hilbertgen.hdl.logic.streams import Lowered, lanes_of
 
-        width, lanes = self.plan.gives.width, self.plan.gives.lanes
+        width = self.plan.gives.width
+        lanes = self.plan.gives.lanes
         samples = {
             name: [Number(lane, 0) for lane in lanes_of(link.fields[name], lanes)]
             for name in self.plan.takes.parts

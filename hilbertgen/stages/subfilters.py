@@ -62,7 +62,9 @@ class SubfilterStage(Stage):
         return self._convolution(self.plan)
 
     def _convolution(self, ends: Ends) -> Convolution:
-        sub, graph, late = self.subfilter, self.graph, np.zeros(ends.timing.late_samples)
+        sub = self.subfilter
+        graph = self.graph
+        late = np.zeros(ends.timing.late_samples)
         bound = cic.error_bound(sub, graph) if sub.order else error_bound(graph)
         if sub.slot.stuffing > 1 and not sub.order:
             graph = graphs.stuffed(graph, sub.slot.stuffing)
@@ -112,7 +114,8 @@ class SubfilterStage(Stage):
 
     def probes(self, full: bool) -> list[Sequence[Floats]]:
         """Each sample that it is to see is held at the input for as long as it lasts."""
-        rate, stuffing = self.plan.takes.rate, self.subfilter.slot.stuffing
+        rate = self.plan.takes.rate
+        stuffing = self.subfilter.slot.stuffing
         if rate > 1 or not (full or self.subfilter.slot.is_last):
             return []
         every = list(self.reference.responses.values())[: 1 + full]

@@ -57,10 +57,13 @@ def in_processes(
     if workers <= 1 or not sys.executable:
         return [function(*arguments) for arguments in calls]
     processes: list[subprocess.Popen[bytes]] = []
-    waiting, results, is_over = deque(enumerate(calls)), dict[int, T](), Event()
+    waiting = deque(enumerate(calls))
+    results = dict[int, T]()
+    is_over = Event()
 
     def call(arguments: tuple[Any, ...]) -> T:
-        command, pipe = [sys.executable, "-Pc", _WORKER], subprocess.PIPE
+        command = [sys.executable, "-Pc", _WORKER]
+        pipe = subprocess.PIPE
         with started(command, stdin=pipe, stdout=pipe, stderr=pipe) as process:
             processes.append(process)
             job = pickle.dumps(sys.path) + pickle.dumps((function, arguments))
@@ -76,7 +79,8 @@ def in_processes(
                 number, arguments = waiting.popleft()
             except IndexError:
                 return
-            results[number], after = make(arguments), 0
+            results[number] = make(arguments)
+            after = 0
 
     pool = ThreadPoolExecutor(workers)
     try:

@@ -19,7 +19,8 @@ def block_code(block: Follower, arithmetic: Arithmetic, ends: Ends, inputs: dict
     onward = f"state->tone + {'tune' if block.tunable else f'{block.step}u'}"
     first = block.first_phase
     if block.short_tone is not None and arithmetic.counts_places:
-        first, onward = 0, f"(state->tone + 1) % {block.short_tone.denominator}"
+        first = 0
+        onward = f"(state->tone + 1) % {block.short_tone.denominator}"
     field = ["/* The tone's phase, or its place in a short period. */", "uint32_t tone;"]
     return replace(
         code,

@@ -71,9 +71,11 @@ def c_model(golden: Golden, labels: Sequence[str], name: str, title: str) -> str
     """Return the file, under a comment that starts with `title`. Each stage has a label."""
     if "$" in name:
         raise RequestError(f"The name {name!r} is not a C identifier. Generate the core with no $.")
-    ports, decimation = golden.ports, golden.timing.decimation
+    ports = golden.ports
+    decimation = golden.timing.decimation
     parts = [_stage(*each) for each in zip(golden.stages, labels, strict=True)]
-    functions, steps = "".join(own for _, own in parts), _lines(_calls(golden, labels)).rstrip()
+    functions = "".join(own for _, own in parts)
+    steps = _lines(_calls(golden, labels)).rstrip()
     text = _FILE.format(
         inputs=len(ports.inputs) + ports.tunable,
         results=len(ports.outputs),
@@ -97,17 +99,21 @@ def _calls(golden: Golden, labels: Sequence[str]) -> Iterator[str]:
     if ports.offset_binary:
         codes = [f"@_wrap({code} - {ports.input_zero}, {ports.input_width})" for code in codes]
     yield f"const int64_t taken[] = {{{', '.join(codes)}}};"
-    repeats, given, depth = golden.timing.interpolation > 1 or golden.timing.frame > 0, "taken", 0
+    repeats = golden.timing.interpolation > 1 or golden.timing.frame > 0
+    given = "taken"
+    depth = 0
     yield from ["int count = 0;"] * repeats
     for stage, label in zip(golden.stages, labels, strict=True):
-        made, lines = f"after_{label}", []
+        made = f"after_{label}"
+        lines = []
         if stage is golden.stages[-1]:
             made = "out + count * @_OUTPUTS" if repeats else "out"
         else:
             lines.append(f"int64_t {made}[{len(stage.plan.gives.fields)}];")
         if (count := stage.plan.timing.interpolation) > 1:
             # Zeros fill its input up to the rate of its output.
-            turn, zeros = f"{label}_turn", f"{label}_zeros"
+            turn = f"{label}_turn"
+            zeros = f"{label}_zeros"
             yield "  " * depth + f"static const int64_t {zeros}[2] = {{0, 0}};"
             yield "  " * depth + f"for (int {turn} = 0; {turn} < {count}; {turn}++) {{"
             given, depth = f"{turn} ? {zeros} : {given}", depth + 1
@@ -127,7 +133,8 @@ def _calls(golden: Golden, labels: Sequence[str]) -> Iterator[str]:
 def _stage(stage: Modelled, label: str) -> tuple[str, str]:
     """Return the state of a stage, and its functions."""
     inputs = {name: f"in[{k}]" for k, name in enumerate(stage.plan.takes.fields)}
-    code, kept = stage.c_code(inputs), EVERY if stage.plan.timing.frame else stage.plan.timing.kept
+    code = stage.c_code(inputs)
+    kept = EVERY if stage.plan.timing.frame else stage.plan.timing.kept
     values = inputs | {"channel": "channel"} | code.outputs
     dropped = " && ".join(f"turn != {k}" for k, is_kept in enumerate(kept) if is_kept)
     step = _lines(

@@ -23,7 +23,9 @@ class GraphCode:
         self, graph: Graph, ranges: Sequence[Range], ends: Ends, inputs: dict[str, str]
     ) -> None:
         """`inputs` has the C for each input node, by its name."""
-        self._ranges, self._ends, self._inputs = ranges, ends, inputs
+        self._ranges = ranges
+        self._ends = ends
+        self._inputs = inputs
         late = {name: tap.delayed(ends.timing.late_samples) for name, tap in graph.outputs.items()}
         self._graph = graph = replace(graph, outputs=late)
         #: The words in the ring of each node that has one.
@@ -53,7 +55,8 @@ class GraphCode:
         codes = rests(self._graph)
         yield from ["state->now = 0;"] * bool(self._rings)
         for index, size in self._rings.items():
-            name, rest = self._graph.nodes[index].name, self.numbers.constant(codes[index])
+            name = self._graph.nodes[index].name
+            rest = self.numbers.constant(codes[index])
             yield f"for (long k = 0; k < {size}; k++) state->{name}[k] = {rest};"
 
     def _nodes(self) -> Iterator[str]:
@@ -98,7 +101,9 @@ class GraphCode:
         return self.numbers.scaled(value, self._graph.lsb(tap) - lsb)
 
     def _value(self, node: Node) -> str:
-        numbers, lsb, width = self.numbers, self._exact_lsb(node), self._graph.width
+        numbers = self.numbers
+        lsb = self._exact_lsb(node)
+        width = self._graph.width
         if node.kind is Kind.INPUT:
             return numbers.of(self._inputs[node.name])
         if node.kind in OF_BLOCKS:

@@ -85,7 +85,9 @@ class Narrow:
     """Writes expressions on `int64_t`. A sum comes in brackets."""
 
     def __init__(self) -> None:
-        self.type, self.types, self.helpers = "int64_t", "", {"round": _ROUND}
+        self.type = "int64_t"
+        self.types = ""
+        self.helpers = {"round": _ROUND}
 
     def of(self, plain: str) -> str:
         """Return a number from an `int64_t`."""
@@ -111,7 +113,8 @@ class Wide(Narrow):
     """The same on limbs of 32 bits, in two's complement."""
 
     def __init__(self, bits: int) -> None:
-        self.type, self.helpers = "$_wide", _WIDE
+        self.type = "$_wide"
+        self.helpers = _WIDE
         self.types = f"""
 /* Some words of this core have more than 64 bits. The lowest limb is first. */
 enum {{ $_LIMBS = {bits // 32 + 1} }};

@@ -54,7 +54,9 @@ state->sent += {decimation};"""
 
 def transform_code(transform: Transform, rotation: Code, decimation: int) -> Code:
     """`rotation` is the code of the block's graph, which reads `TURNED`."""
-    frame, lsb, numbers = transform.frame, transform.output_lsb, Narrow()
+    frame = transform.frame
+    lsb = transform.output_lsb
+    numbers = Narrow()
     results = (f"b[{k}] = {rotation.outputs[name]};" for k, name in enumerate("iq"))
     lines = "\n".join(f"  {line}" for line in (*rotation.step, *results))
     sizes = {"depth": transform.depth, "points": transform.points, "phase_bits": TUNE_BITS}

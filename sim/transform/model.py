@@ -12,11 +12,14 @@ class TransformModel:
     """It keeps the start of a frame until the rest comes. `rotation` is the model of the block."""
 
     def __init__(self, transform: Transform, rotation: Process, decimation: int = 1) -> None:
-        self._transform, self._rotation, self._decimation = transform, rotation, decimation
+        self._transform = transform
+        self._rotation = rotation
+        self._decimation = decimation
         self._waiting: Ints = np.zeros(0, np.int64)
 
     def process(self, inputs: Codes, tune: Ints | None = None) -> Codes:
-        frame, lsb = self._transform.frame, self._transform.output_lsb
+        frame = self._transform.frame
+        lsb = self._transform.output_lsb
         samples = np.r_[self._waiting, inputs["data"]]
         samples, self._waiting = np.split(samples, [len(samples) - len(samples) % frame])
         outputs = {
@@ -35,11 +38,13 @@ class TransformModel:
         """`points` has the real parts and the imaginary ones, each with a row for each frame."""
         if not len(samples):
             return samples
-        transform, frame = self._transform, self._transform.frame
+        transform = self._transform
+        frame = self._transform.frame
         points = samples.reshape(-1, transform.points, 2).transpose(2, 0, 1) << -transform.lsb
         for number in range(transform.depth):
             self._pass(points, *transform.butterflies(False, number), halves=True)
-        points[0, :, 0], points[1, :, 0] = transform.half, -transform.half
+        points[0, :, 0] = transform.half
+        points[1, :, 0] = -transform.half
         for number, halves in enumerate(transform.halvings):
             self._pass(points, *transform.butterflies(True, number), halves=halves)
         real, imaginary = points[:, :, -np.arange(frame) % frame // 2]
@@ -47,7 +52,8 @@ class TransformModel:
         return real.ravel()
 
     def _pass(self, points: Ints, first: Ints, second: Ints, phases: Ints, halves: bool) -> None:
-        a, (x, y) = points[:, :, first], points[:, :, second]
+        a = points[:, :, first]
+        (x, y) = points[:, :, second]
         turned = self._rotation.process({"i": x.ravel(), "q": y.ravel()}, np.tile(phases, len(x)))
         b = np.reshape([turned["i"], turned["q"]], a.shape)
         for where, total in (first, a + b), (second, a - b):

@@ -10,7 +10,8 @@ from hilbertgen.design.blocks.transform import kernel
 from hilbertgen.sim import dft
 
 #: A measurement takes so many samples of each kind, in no fewer frames than these.
-_MEASURED_SAMPLES, _FEWEST_FRAMES = 8192, 4
+_MEASURED_SAMPLES = 8192
+_FEWEST_FRAMES = 4
 
 
 def worst_case(frame: int, top: int, at: int) -> Ints:
@@ -24,7 +25,9 @@ def hard_frames(frame: int, width: int, seed: int = 0) -> Iterator[Ints]:
 
     Errors add up most where many points are alike, as with a steady level or a square wave.
     """
-    chance, top, times = np.random.default_rng(seed), 1 << width - 1, np.arange(frame)
+    chance = np.random.default_rng(seed)
+    top = 1 << width - 1
+    times = np.arange(frame)
 
     def tone(cycles: float) -> Floats:
         return np.cos(2 * np.pi * (cycles * times / frame + chance.random()))

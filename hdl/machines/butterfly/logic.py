@@ -36,12 +36,16 @@ class Butterfly:
         link: Link,
         rotate: Callable[[Module, Link], Lowered],
     ) -> None:
-        self.m, self.transform, self.plan, self.link = m, transform, plan, link
+        self.m = m
+        self.transform = transform
+        self.plan = plan
+        self.link = link
         #: The ring is read a clock after this steps to a sample. It rests at the last.
         self.sample = Signal(range(transform.frame), name="sample", init=transform.frame - 1)
         self.is_last_step = self.sample == transform.frame - 2
         #: High with each of those steps; and from the end of the loading to that of the passes.
-        self.loading, self.sending = Signal(name="loading"), Signal(name="sending")
+        self.loading = Signal(name="loading")
+        self.sending = Signal(name="sending")
         self.turning = Signal(name="turning")
         #: High as the last point is written, of the loading or of a pass.
         self.ended = Signal(name="ended")
@@ -75,9 +79,13 @@ class Butterfly:
 
     def _frames(self) -> tuple[Value, Value]:
         """Add the ring. Return the sample that is read, and whether there is room for one more."""
-        m, link, frame = self.m, self.link, self.transform.frame
-        pointer, half = Signal(range(2 * frame), name="in_count"), Signal(name="half", init=1)
-        waiting, busy = Signal(name="waiting"), Signal(name="busy")
+        m = self.m
+        link = self.link
+        frame = self.transform.frame
+        pointer = Signal(range(2 * frame), name="in_count")
+        half = Signal(name="half", init=1)
+        waiting = Signal(name="waiting")
+        busy = Signal(name="busy")
         starts = waiting & ~busy
         with m.If(link.valid):
             count(m, pointer, 2 * frame)
@@ -89,13 +97,15 @@ class Butterfly:
             half.eq(half ^ starts),
             self.loading.eq(starts | self.loading & ~self.is_last_step),
         ]
-        write, address = Write(pointer, link.fields["data"], link.valid), Cat(self.sample, half)
+        write = Write(pointer, link.fields["data"], link.valid)
+        address = Cat(self.sample, half)
         x = add_ram(m, "ring", self.plan.stores[0], link.family, write, address, C(1), FRAMES)
         return x, flag(m, C(1), "awake") & ~waiting
 
     def _passes(self) -> Value:
         """Go from pass to pass, and then send the frame. Return what starts a pass."""
-        m, span = self.m, self.span
+        m = self.m
+        span = self.span
         is_done = self.turning & self.is_second & span[-1]
         with m.If(self.ended):
             m.d.sync += self.turning.eq(~is_done)
@@ -107,8 +117,12 @@ class Butterfly:
 
     def _butterflies(self, starts: Value) -> tuple[Value, Link]:
         """Step through a pass. Return the place of each second point, and what the block takes."""
-        m, plan, depth, span = self.m, self.plan, self.transform.depth, self.span
-        due, number = Signal(name="due"), Signal(depth - 1, name="butterfly")
+        m = self.m
+        plan = self.plan
+        depth = self.transform.depth
+        span = self.span
+        due = Signal(name="due")
+        number = Signal(depth - 1, name="butterfly")
         with m.If(due):
             is_last = count(m, number, 1 << len(number))
         m.d.sync += due.eq(starts | nearly(m, due & ~is_last, plan.pace, "due_waited"))
@@ -119,7 +133,8 @@ class Butterfly:
         # In a Gray code, the parity changes at every step.
         order = number ^ number[1:] if plan.banks > 1 else number
         point = self._either_way(Cat(order & under, 0) | Cat(0, order & ~under))
-        is_bin0, halves = self.is_second & span[0] & ~number.any(), Cat(self.is_second, order)
+        is_bin0 = self.is_second & span[0] & ~number.any()
+        halves = Cat(self.is_second, order)
         turn = Cat((span[k:] & halves[: depth - k]).any() for k in reversed(range(depth)))
         with m.If(due):
             tag = registered(m, Cat(self._place(point, number[0]), is_bin0, is_last), "tag", PASSES)
@@ -137,18 +152,23 @@ class Butterfly:
         return second, replace(self.link, valid=valid, fields=fields, tune=phase)
 
     def _banks(self, turned: Lowered, second: Value, writes: list[Write]) -> None:
-        m, first = self.m, turned.fields["butterfly"][:-2]
-        sent, store = self._place(~self.sample[1:]), self.plan.stores[1]
+        m = self.m
+        first = turned.fields["butterfly"][:-2]
+        sent = self._place(~self.sample[1:])
+        store = self.plan.stores[1]
         for k, (word, write) in enumerate(zip(self.words, writes, strict=True)):
             wanted = Mux(turned.valid & (self._bank(first) == k), first, second)
-            row, family = self._row(Mux(self.turning, wanted, sent)), self.link.family
+            row = self._row(Mux(self.turning, wanted, sent))
+            family = self.link.family
             m.d.comb += word.eq(add_ram(m, f"bank{k}", store, family, write, row, C(1), POINTS))
         bank = registered(m, self._bank(Mux(self.turning, first, sent)), "first_bank", PASSES)
         m.d.comb += self.word.eq(chosen(bank, self.words))
 
     def _writes(self, turned: Lowered) -> list[Write]:
         """Add all that follows the rotation. Return what each bank is given."""
-        m, transform, turning = self.m, self.transform, self.turning
+        m = self.m
+        transform = self.transform
+        turning = self.turning
         *first, is_bin0, is_last = turned.fields["butterfly"]
         has_pair = flag(m, self.loading & ~self.sample[0], "has_pair")
         reads, takes, adds = flags(m, turned.valid | has_pair, "adding", 2)
@@ -161,7 +181,8 @@ class Butterfly:
         schedule = C(sum(halves << k for k, halves in enumerate(transform.halvings)))
         halves = flag(m, turning & (~self.is_second | (self.span & schedule).any()), "halves")
 
-        b, late = Cat(turned.fields[name][: transform.bits] for name in "iq"), self.plan.banks - 1
+        b = Cat(turned.fields[name][: transform.bits] for name in "iq")
+        late = self.plan.banks - 1
         b, bank = delayed(m, b, "turned", POINTS, late), self._bank(place)
         place, writes = delayed(m, place, "place", PASSES, late), []
         for k in range(self.plan.banks):
@@ -180,7 +201,9 @@ class Butterfly:
 
     def _held(self, takes: Value, is_bin0: Value) -> list[Signal]:
         """Return the first point. In a loading, its real part is taken a clock ahead."""
-        m, transform, held = self.m, self.transform, []
+        m = self.m
+        transform = self.transform
+        held = []
         x = Number(self.x, 0).stored(Word(transform.lsb, transform.bits))
         ways = (takes == self.turning, transform.half), (takes, -transform.half % (1 << len(x)))
         for name, part, (enable, half) in zip(_PARTS, lanes_of(self.word, 2), ways, strict=True):
@@ -191,7 +214,8 @@ class Butterfly:
 
     def _sums(self, bank: str, held: list[Signal], b: Value, minus: Value, halves: Value) -> Value:
         """To subtract is to add the complement, and a carry."""
-        bits, words = self.transform.bits, []
+        bits = self.transform.bits
+        words = []
         for part, first, second in zip(_PARTS, held, lanes_of(b, 2), strict=True):
             name = f"{bank}_{part}"
             note = f"{ref(name)} = {ref(first.name)} +- that of the turned point; {bits + 1} bits"
@@ -203,10 +227,13 @@ class Butterfly:
 
     def _outputs(self) -> Lowered:
         """Q is read as `sample` steps, and takes a clock more than I, which is read after that."""
-        m, transform, sample = self.m, self.transform, self.sample
+        m = self.m
+        transform = self.transform
+        sample = self.sample
         word = Word(transform.output_lsb, self.plan.gives.width)
         real, imag = (Number(p, transform.last_lsb).stored(word) for p in lanes_of(self.word, 2))
-        i, rounds = Number(self.x, 0, name="the input"), transform.output_lsb > 0
+        i = Number(self.x, 0, name="the input")
+        rounds = transform.output_lsb > 0
         i = round_to_even(m, "i_rounded", word, i) if rounds else i
         every = int(self.plan.timing.decimation)
         q, is_kept = (Mux(sample[0], ~imag, real), C(1)) if every == 1 else (real, sample[0])

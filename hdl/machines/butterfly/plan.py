@@ -16,7 +16,10 @@ from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.stores import Store, read_ram, store_for
 
-FRAMES, PASSES, POINTS, SENDING = "frames", "passes", "points", "sending"
+FRAMES = "frames"
+PASSES = "passes"
+POINTS = "points"
+SENDING = "sending"
 SECTIONS = {
     FRAMES: "the frame that comes in, and the one before",
     PASSES: "the points and the angle of each butterfly",
@@ -26,9 +29,11 @@ SECTIONS = {
 #: The fewest clocks of a butterfly that has one adder for its sum and its difference.
 LEAST_SHARED = 3
 #: From the last step of the loading, and from that of a pass but for its rotation, to the next.
-_AFTER_LOADING, _AFTER_PASS = 6, 7
+_AFTER_LOADING = 6
+_AFTER_PASS = 7
 #: The flags of the sequence, and its gates that have no flip-flop.
-_FLAGS, _GATES = 18, 30
+_FLAGS = 18
+_GATES = 30
 
 
 def tag_bits(transform: Transform) -> int:
@@ -83,17 +88,20 @@ def planned(
 
     In two banks, each butterfly's points are the other way round from those of the one before.
     """
-    pace, lag = 1, 1 + rotation.latency_clocks
+    pace = 1
+    lag = 1 + rotation.latency_clocks
     if is_shared:
         pace = max(rotation.clocks_per_sample, LEAST_SHARED)
         while (lag + waits) % pace == 0:
             pace += 1
     else:
         waits = 2 - lag % 2
-    frame, decimation = transform.frame, int(takes.rate / gives.rate)
+    frame = transform.frame
+    decimation = int(takes.rate / gives.rate)
     each = (transform.points // 2 - 1) * pace + waits + rotation.latency_clocks + _AFTER_PASS
     working = frame + _AFTER_LOADING + 1 + 2 * transform.depth * each
-    period, latency = working + (frame - 1) * step, working + 2 + (transform.output_lsb > 0)
+    period = working + (frame - 1) * step
+    latency = working + 2 + (transform.output_lsb > 0)
     timing = Timing(0, latency, math.ceil(period / frame), 1, frame=frame, period=period)
     timing = replace(timing, interval=step * decimation).keeping((True, False)[:decimation])
     stores = (store_for(family, *shape) for shape in _shapes(transform, 2 - is_shared))
@@ -106,7 +114,9 @@ def _shapes(transform: Transform, banks: int) -> tuple[tuple[int, int], tuple[in
 
 def butterfly_parts(transform: Transform, plan: ButterflyPlan, family: Family) -> Part:
     """All but the rotation."""
-    bits, depth, banks = transform.bits, transform.depth, plan.banks
+    bits = transform.bits
+    depth = transform.depth
+    banks = plan.banks
     ring, bank = (
         read_ram(store, family, *shape)
         for store, shape in zip(plan.stores, _shapes(transform, banks), strict=True)

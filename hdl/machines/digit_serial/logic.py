@@ -23,8 +23,11 @@ def lower(m: Module, plan: DigitSerialPlan, control: Sequencer, sample: Value) -
 
 class _Datapath:
     def __init__(self, m: Module, plan: DigitSerialPlan, frames: Frames, sample: Value) -> None:
-        self.m, self.plan, self.frames = m, plan, frames
-        graph, names = plan.graph, [line.name for line in plan.lines.lines]
+        self.m = m
+        self.plan = plan
+        self.frames = frames
+        graph = plan.graph
+        names = [line.name for line in plan.lines.lines]
         self._names = names
 
         parts = lanes_of(sample, len(plan.takes.parts))
@@ -39,7 +42,8 @@ class _Datapath:
             elif node.kind is Kind.COPY:
                 value = self._fit(index, node)
             else:
-                word, operands = plan.words[index], list(map(self._word, node.taps))
+                word = plan.words[index]
+                operands = list(map(self._word, node.taps))
                 value = arithmetic.operate(m, node, word, operands, graph.width).stored(word)
             inverted = index in plan.inverted
             register = placed(Signal(len(value), name=names[index], reset_less=True), node.section)
@@ -51,7 +55,8 @@ class _Datapath:
 
     def _note(self, index: int) -> str:
         """Each operand is named by the newest digit of it that is read."""
-        node, word = self.plan.graph.nodes[index], self.plan.words[index]
+        node = self.plan.graph.nodes[index]
+        word = self.plan.words[index]
 
         def named(tap: Tap) -> str:
             place = self.frames.lines.ref((self._names[tap.node], tap.delay))
@@ -65,14 +70,16 @@ class _Datapath:
 
     def _send(self, name: str, sample: Value) -> Value:
         """Run an input down its line, and return its lowest bit there."""
-        digit, starting = self.plan.digit, self.frames.during[span(0, 1, self.plan.steps)]
+        digit = self.plan.digit
+        starting = self.frames.during[span(0, 1, self.plan.steps)]
         x = placed(Signal(len(sample), name=f"{name}_digits", reset_less=True), HISTORY)
         self._load(x, Mux(starting, sample.as_unsigned(), Number(x, 0).stored(Word(digit, len(x)))))
         self.m.d.comb += self.frames.lines.heads[name].eq(Number(x, 0).stored(Word(0, digit)))
         return x[0]
 
     def _history(self, bits: list[Value]) -> None:
-        m, plan = self.m, self.plan
+        m = self.m
+        plan = self.plan
         if not plan.inputs:
             return
         step = Signal(name="history_step")
@@ -122,13 +129,15 @@ class _Datapath:
         return self._added(index, digit, C(0, len(digit)), half & Cat(*under, odd).any(), False)
 
     def _added(self, index: int, a: Value, b: Value, carry_in: Value, rests_high: bool) -> Value:
-        last, name = self.frames.during[self.plan.ends[index]], self.plan.graph.nodes[index].name
+        last = self.frames.during[self.plan.ends[index]]
+        name = self.plan.graph.nodes[index].name
         total, carry, carried = add_digits(self.m, name, a, b, last, carry_in, self._note(index))
         self._load(carry, carried, rests_high)
         return total
 
     def _fit(self, index: int, node: Node) -> Value:
-        fit, digit = self.plan.fits[index], self._digit(node, node.taps[0])
+        fit = self.plan.fits[index]
+        digit = self._digit(node, node.taps[0])
         held = self._at(index, 0)[-1]
         sign = choose(self._when(fit.extend[fit.sign_bit]), held, digit[fit.sign_bit])
         return Cat(

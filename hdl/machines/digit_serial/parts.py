@@ -13,7 +13,9 @@ from hilbertgen.hdl.planning.parts import Part
 
 #: Wide gates for each bit past the first of an adder in plain logic; gates that set the carry of
 #: one with a chain; and the LUTs' worth of time that a copy takes.
-_WIDE_A_BIT, _CARRY_GATES, _COPY_LUTS = 1.25, 1.5, 0.5
+_WIDE_A_BIT = 1.25
+_CARRY_GATES = 1.5
+_COPY_LUTS = 0.5
 
 
 def digit_serial_parts(plan: DigitSerialPlan, family: Family) -> Part:
@@ -21,7 +23,9 @@ def digit_serial_parts(plan: DigitSerialPlan, family: Family) -> Part:
 
 
 def _parts(plan: DigitSerialPlan, family: Family) -> Iterator[Part]:
-    graph, lines, digit = plan.graph, plan.lines, plan.digit
+    graph = plan.graph
+    lines = plan.lines
+    digit = plan.digit
     taken = graph.width * len(plan.takes.parts)
     yield parts.register(taken) + parts.gates(taken + 2 * bool(plan.inputs))
     yield plan.history.part(family) + parts.counter(plan.history.address_bits)
@@ -55,7 +59,8 @@ def _copy(fit: Fit, digit: int) -> Part:
 
 def _digit_adder(plan: DigitSerialPlan, node: Node, family: Family, from_ram: bool) -> Part:
     """An adder of one digit with its carry, as `add_digits` builds it, and what feeds it."""
-    digit, rounds = plan.digit, node.kind is Kind.ROUND
+    digit = plan.digit
+    rounds = node.kind is Kind.ROUND
     wrong = sum((tap.sign < 0) != (tap.node in plan.inverted) for tap in node.taps)
     wrong *= family.adds_only and digit > SMALL_DIGIT
     deciding = 2 + (node.lsb - plan.graph.lsb(node.taps[-1])) // parts.COMPARED

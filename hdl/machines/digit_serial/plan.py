@@ -109,9 +109,12 @@ class Planner:
     """
 
     def __init__(self, job: Job, steps: int, packed: bool) -> None:
-        self.job, self.steps, words = job, steps, job.words
+        self.job = job
+        self.steps = steps
+        words = job.words
         self.digit = frames.digit_bits(_widest(job.graph, words), steps)
-        graph, self.inputs = interleave(job.graph, job.problem.channels), dict[int, Tap]()
+        graph = interleave(job.graph, job.problem.channels)
+        self.inputs = dict[int, Tap]()
         if packed:
             graph, words, self.inputs = tapped_apart(graph, words)
         self.streams = Streams(graph, words, steps * self.digit)
@@ -137,8 +140,12 @@ class Planner:
         return times
 
     def plan(self, when: Schedule, ram: Family) -> DigitSerialPlan:
-        steps, times, words, problem = self.steps, when.times, self.streams.words, self.job.problem
-        graph, given = retime(self.timed, when), self.job.graph
+        steps = self.steps
+        times = when.times
+        words = self.streams.words
+        problem = self.job.problem
+        graph = retime(self.timed, when)
+        given = self.job.graph
         stops: dict[int, dict[int, int]] = defaultdict(lambda: defaultdict(int))
         added = {*range(given.inputs), *self.inputs}
         for reader, k, tap in reads(graph):
@@ -204,7 +211,9 @@ class Planner:
         return replace(tap, delay=tap.delay * self.steps - digits[-1])
 
     def _fit(self, index: int, time: int) -> Fit:
-        graph, digit, steps = self.streams.graph, self.digit, self.steps
+        graph = self.streams.graph
+        digit = self.digit
+        steps = self.steps
         [tap] = graph.nodes[index].taps
         cut = graph.nodes[index].lsb - graph.lsb(tap)
         # Any valid copy of the sign will do, and one that ends a digit needs least logic.

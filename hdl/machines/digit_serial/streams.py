@@ -41,8 +41,10 @@ class Streams:
     """
 
     def __init__(self, graph: Graph, words: Sequence[Word], frame_bits: int) -> None:
-        self._given, self._frame_bits = graph, frame_bits
-        self._nodes, self.words = list(graph.nodes), list(words)
+        self._given = graph
+        self._frame_bits = frame_bits
+        self._nodes = list(graph.nodes)
+        self.words = list(words)
         self.valid = [
             frame_bits if node.kind is Kind.INPUT else word.bits
             for node, word in zip(graph.nodes, words, strict=True)

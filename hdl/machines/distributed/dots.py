@@ -53,15 +53,19 @@ def plan_dot(graph: Graph, index: int, words: Sequence[Word], steps: int) -> Dot
     keeps it positive. `bias` is such that the two reach no bit under the result's sign.
     """
     node = graph.nodes[index]
-    (weights, lsb), own = graph.weights(node), words[node.taps[0].node]
-    source, digit = sent(own, steps), digit_bits(own.bits, steps)
+    (weights, lsb) = graph.weights(node)
+    own = words[node.taps[0].node]
+    source = sent(own, steps)
+    digit = digit_bits(own.bits, steps)
     tree = smallest_tree(weights, digit, roomy=source != own)
     if sum(tree.weights) % 2:
         weights, lsb = {delay: 2 * weight for delay, weight in weights.items()}, lsb - 1
         tree = smallest_tree(weights, digit, roomy=source != own)
-    frame, ones = steps * digit, (1 << digit) - 1
+    frame = steps * digit
+    ones = (1 << digit) - 1
     cut = frame - source.bits + node.lsb - lsb
-    top, half_sum = cut + words[index].bits - 1, sum(tree.weights) // 2
+    top = cut + words[index].bits - 1
+    half_sum = sum(tree.weights) // 2
     bias = -(tree.offset // ones)
     bias += -(bias + half_sum) % (1 << max(top - frame, 0))
     start = bias + (1 << cut - 1 if node.lsb > lsb else 0)

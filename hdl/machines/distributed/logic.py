@@ -29,7 +29,9 @@ def lower(m: Module, plan: DistributedPlan, control: Sequencer, sample: Value) -
 
 class _Datapath:
     def __init__(self, m: Module, plan: DistributedPlan, frames: Frames, sample: Value) -> None:
-        self.m, self.plan, self.frames = m, plan, frames
+        self.m = m
+        self.plan = plan
+        self.frames = frames
         self.tick = frames.during[plan.tick]
         self.word_step = Signal(name="word_step")
         m.d.comb += self.word_step.eq(self.tick & frames.advance)
@@ -60,7 +62,9 @@ class _Datapath:
 
     def _send(self, source: Source, word: Value, load: Value) -> None:
         """Run a word down its line in offset binary, the lowest digit first."""
-        m, lines, inverted = self.m, self.frames.lines, source.turn >= 0
+        m = self.m
+        lines = self.frames.lines
+        inverted = source.turn >= 0
         word = choose(self.frames.clear, C(0), Number(word, source.word.lsb).stored(source.word))
         whole = Cat(C(0, source.padding), word[:-1], ~word[-1])
         digits = self._signal(f"{source.name}_digits" + "_n" * inverted, len(whole))
@@ -95,7 +99,9 @@ class _Datapath:
         return Cat(word[:-1], sign)
 
     def _word(self, index: int) -> Value:
-        m, graph, word = self.m, self.plan.graph, self.plan.words[index]
+        m = self.m
+        graph = self.plan.graph
+        word = self.plan.words[index]
         node = graph.nodes[index]
         result = arithmetic.operate(m, node, word, list(map(self._read, node.taps)), graph.width)
         register = self._signal(node.name, word.bits)
@@ -106,7 +112,8 @@ class _Datapath:
         return register
 
     def _dot(self, index: int) -> Value:
-        dot, node = self.plan.dots[index], self.plan.graph.nodes[index]
+        dot = self.plan.dots[index]
+        node = self.plan.graph.nodes[index]
         source = self.plan.sources[node.taps[0].node]
         places = positions(self.plan, index, dot)
         values = [self._digit(source, at) for at in places]
@@ -144,7 +151,8 @@ class _Datapath:
         """The offsets of two words cancel, or overflow. Turning the sign over puts one back."""
         older, newer = register.operands
         last = self.frames.during[span(self.plan.depth - dot.depth, 1, self.plan.steps)]
-        a, b = values[older.register], values[newer.register]
+        a = values[older.register]
+        b = values[newer.register]
         total, carry, carried = add_digits(
             self.m, name, a, ~b if newer.inverted else b, last, C(newer.inverted, 1), note
         )

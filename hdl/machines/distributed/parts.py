@@ -24,7 +24,8 @@ def distributed_parts(plan: DistributedPlan, family: Family) -> Part:
 
 
 def _parts(plan: DistributedPlan, family: Family) -> Iterator[Part]:
-    graph, sent = plan.graph, sum(each.steps * each.digit for each in plan.sources.values())
+    graph = plan.graph
+    sent = sum(each.steps * each.digit for each in plan.sources.values())
     yield parts.register(sent) + parts.gates(sent + 2) + Part(adders=graph.adders)
     yield plan.word_lines.part(family) + parts.counter(plan.word_lines.address_bits)
     yield parts.path(from_ram=bool(plan.lines.from_block_ram))
@@ -42,7 +43,9 @@ def _inverters(bits: int) -> Part:
 
 def _word(plan: DistributedPlan, index: int, family: Family) -> Iterator[Part]:
     """Whole words have a frame in which to settle, but a router allows them one clock."""
-    graph, node, word = plan.graph, plan.graph.nodes[index], plan.words[index]
+    graph = plan.graph
+    node = plan.graph.nodes[index]
+    word = plan.words[index]
     subtracts = node.kind is Kind.SUM and family.adds_only and node.taps[-1].sign < 0
     yield parts.register(word.bits) + parts.limiter(graph, node, word.bits)
     yield _inverters(subtracts * plan.words[node.taps[-1].node].bits)
@@ -54,7 +57,8 @@ def _word(plan: DistributedPlan, index: int, family: Family) -> Iterator[Part]:
 
 
 def _dot(plan: DistributedPlan, index: int, family: Family) -> Iterator[Part]:
-    dot, source = plan.dots[index], plan.sources[plan.graph.nodes[index].taps[0].node]
+    dot = plan.dots[index]
+    source = plan.sources[plan.graph.nodes[index].taps[0].node]
     places = positions(plan, index, dot)
     slow = {k for k, at in enumerate(places) if source.place(at) in plan.lines.from_block_ram}
     inverted = _inverted_operands(dot, [at <= source.turn for at in places])

@@ -94,7 +94,9 @@ class Planner:
     """
 
     def __init__(self, job: Job, steps: int, depth: int = 0, times: Schedule | None = None) -> None:
-        self.job, self.steps, self.words = job, steps, (words := tuple(job.words))
+        self.job = job
+        self.steps = steps
+        self.words = (words := tuple(job.words))
         graph = interleave(job.graph, job.problem.channels)
         self.dots = {
             index: plan_dot(graph, index, words, steps)
@@ -114,8 +116,10 @@ class Planner:
             self.sources = {at: self._turned(at) for at in self.sources}
 
     def plan(self, ram: Family) -> DistributedPlan:
-        steps, depth = self.steps, self.depth
-        nodes, stops = self.graph.nodes, defaultdict[int, set[int]](set)
+        steps = self.steps
+        depth = self.depth
+        nodes = self.graph.nodes
+        stops = defaultdict[int, set[int]](set)
         for index, dot in self.dots.items():
             stops[self.graph.nodes[index].taps[0].node].update(positions(self, index, dot))
         for tap in word_taps(self.graph):
@@ -193,7 +197,8 @@ def positions(plan: Planner | DistributedPlan, index: int, dot: Dot) -> list[int
     """Return where on its source's line each tap of a DOT is. A shallow tree reads further down."""
     taps = plan.graph.nodes[index].taps
     moved = min(tap.delay for tap in taps) - dot.delays[0]
-    source, spare = plan.sources[taps[0].node], plan.depth - dot.depth
+    source = plan.sources[taps[0].node]
+    spare = plan.depth - dot.depth
     return [source.position(delay + moved) + spare for delay in dot.delays]
 
 

@@ -119,7 +119,8 @@ class _Grower:
     """Each method takes the terms of one level, and returns those of the next."""
 
     def __init__(self, weights: Mapping[int, int], digit: int, carries: bool) -> None:
-        self.carries, self.offset = carries, 0
+        self.carries = carries
+        self.offset = 0
         self.registers = [Register(digit)] * len(weights)
         self.taps = {
             delay: _Term(k, (1 << digit) - 1, weight)
@@ -158,7 +159,8 @@ class _Grower:
         bits.sort(key=lambda bit: -abs(bit[0]))
         for start in range(0, len(bits), _TABLE_INPUTS):
             weights, address = zip(*bits[start : start + _TABLE_INPUTS], strict=True)
-            lsb, rows = min(map(trailing_zeros, weights)), [0]
+            lsb = min(map(trailing_zeros, weights))
+            rows = [0]
             for weight in weights:
                 rows += [row + weight for row in rows]
             least = min(rows)
@@ -196,7 +198,8 @@ class _Grower:
 
     def _sum(self, a: _Term, b: _Term, unit: int) -> _Term:
         """Return a + b, in a register whose LSB weighs `unit`."""
-        operands, most = [], 0
+        operands = []
+        most = 0
         for term in (replace(each, weight=each.weight // unit) for each in (a, b)):
             operands.append(Operand(term.register, term.lsb, term.weight < 0))
             most += self._positive(term, unit).size

@@ -40,11 +40,13 @@ class _Block:
 
     def __init__(self, block: Follower, cordic: Cordic, link: Link) -> None:
         self._block: Any = block
-        self._cordic, self._link = cordic, link
+        self._cordic = cordic
+        self._link = link
 
     def lower(self, m: Module, plan: IterativePlan) -> Link:
         """Add the engines, and return what they hand on."""
-        link, wide = self._link, Word(-self._cordic.guard, self._cordic.bits)
+        link = self._link
+        wide = Word(-self._cordic.guard, self._cordic.bits)
         parts = [Number(link.fields[name], 0).stored(wide) for name in "iq"]
         negate, angle = self._start(m)
         tags = {name: link.fields[name] for name in self._block.riders}
@@ -65,7 +67,8 @@ class _Block:
         raise NotImplementedError
 
     def _engine(self, m: Module, name: str, engine: Engine, given: _Vector) -> _Vector:
-        cordic, (row, running, done) = self._cordic, _program(m, name, engine, given.valid)
+        cordic = self._cordic
+        (row, running, done) = _program(m, name, engine, given.valid)
         parts = [Signal(cordic.bits, name=f"{name}_{part}", reset_less=True) for part in "xy"]
         angle = Signal(cordic.angle_bits, name=f"{name}_angle", reset_less=True)
         back = self._back(parts[1], angle)
@@ -136,7 +139,8 @@ class _Block:
 class _Detector(_Block):
     def _start(self, m: Module) -> tuple[Sequence[Value], Value]:
         """The angle starts with half an LSB of the phase, so that cutting it rounds it."""
-        left, bits = self._link.fields["i"][-1], self._cordic.angle_bits
+        left = self._link.fields["i"][-1]
+        bits = self._cordic.angle_bits
         return (left, left), Cat(C(1 << bits - self._block.phase_bits - 1, bits - 1), left)
 
     def _back(self, y: Value, angle: Value) -> Value:
@@ -150,12 +154,16 @@ class _Detector(_Block):
 class _Shifter(_Block):
     def _start(self, m: Module) -> tuple[Sequence[Value], Value]:
         """The iterations reach a quarter turn either way; a change of sign does the rest."""
-        block, bits, phase = self._block, self._cordic.angle_bits, self._phase(m)
-        far, near = phase[-1] ^ phase[-2], Word(ACCUMULATOR_BITS - bits, bits - 1)
+        block = self._block
+        bits = self._cordic.angle_bits
+        phase = self._phase(m)
+        far = phase[-1] ^ phase[-2]
+        near = Word(ACCUMULATOR_BITS - bits, bits - 1)
         return (far, far ^ block.conjugate), Number(phase, 0).stored(near).as_signed()
 
     def _phase(self, m: Module) -> Value:
-        block, link = self._block, self._link
+        block = self._block
+        link = self._link
         step = C(block.step) if link.tune is None else link.tune
         if block.takes_phase:
             return step
@@ -177,11 +185,13 @@ def _program(
     m: Module, name: str, engine: Engine, start: Value
 ) -> tuple[dict[str, Signal], Signal, Signal]:
     """Return the fields of the row in force, whether that is past the idle row, and `done`."""
-    running, done = Signal(name=f"{name}_running"), Signal(name=f"{name}_done")
+    running = Signal(name=f"{name}_running")
+    done = Signal(name=f"{name}_done")
     counter = Signal(range(len(engine.rows)), name=f"{name}_row")
     noted(counter, f"Counts the rows of the program; {len(counter)} bits")
     upcoming = [astuple(row) for row in (*engine.rows[1:], Row())]
-    row, is_active = {}, Signal(name=f"{name}_active")
+    row = {}
+    is_active = Signal(name=f"{name}_active")
     m.d.comb += is_active.eq(running | start)
     for field, column in zip(fields(Row), zip(*upcoming, strict=True), strict=True):
         row[field.name] = register = Signal(range(max(*column, 1) + 1), name=f"{name}_{field.name}")

@@ -10,10 +10,13 @@ from hilbertgen.hdl.planning.parts import Part
 
 #: An iCE40's cells for each bit, as synthesized: of an operand with so many choices, and with each
 #: further one; and of the angles of up to 7, 15, 31 and 63 iterations.
-_MUX_CELLS, _WAY_CELLS = {2: 0, 3: 1, 4: 2, 5: 2.8, 6: 3.5, 7: 4.1}, 0.7
+_MUX_CELLS = {2: 0, 3: 1, 4: 2, 5: 2.8, 6: 3.5, 7: 4.1}
+_WAY_CELLS = 0.7
 _ANGLE_CELLS = (0.7, 1.4, 2.4, 4)
 #: Its cells for a bit of the program; an engine's gates of control, and the cells of those.
-_PROGRAM_CELLS, _CONTROL_GATES, _CONTROL_CELLS = 0.92 / 16, 16, 13
+_PROGRAM_CELLS = 0.92 / 16
+_CONTROL_GATES = 16
+_CONTROL_CELLS = 13
 #: The LUTs through which an operand is chosen.
 _CHOOSING_LUTS = 3
 
@@ -28,7 +31,8 @@ def iterative_parts(block: Follower, plan: IterativePlan, family: Family) -> Par
 
 
 def engine_parts(block: Follower, cordic: Cordic, engine: Engine) -> Part:
-    rows, turning = len(engine.rows), len(engine.iterations)
+    rows = len(engine.rows)
+    turning = len(engine.iterations)
     count = 2 if turning else block.scaled_parts
     angle_bits = cordic.angle_bits * block.needs_angle * (turning > 0 or not block.rotates)
     columns = (engine.choices - 1).bit_length() + 2 + 2 * bool(turning) + 2 * bool(engine.shrink)

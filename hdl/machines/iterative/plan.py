@@ -59,14 +59,16 @@ class Engine:
 
     @cached_property
     def rows(self) -> tuple[Row, ...]:
-        rows, adding = [Row()], Row(keeps=True, adds=True, turns=True)
+        rows = [Row()]
+        adding = Row(keeps=True, adds=True, turns=True)
         if self.iterations:
             rows.append(adding)
         for k in self.iterations:
             coasts = k >= self.iterations.stop - self.coasting
             first, *moves = self._moved(1) if coasts else self._way_to(k)
             rows += [replace(first, steers=True, coasts=coasts), *moves, adding]
-        sign, reached = 1, 0
+        sign = 1
+        reached = 0
         for number, (wanted, shift) in enumerate(self.shrink):
             fresh = number == 0 and bool(self.iterations)
             first, *rest = self._way_to(shift) if fresh else self._moved(shift - reached)
@@ -75,7 +77,8 @@ class Engine:
                 replace(first, keeps=not fresh, adds=number > 0, negates=wanted != sign),
                 *rest,
             ]
-            sign, reached = wanted, shift
+            sign = wanted
+            reached = shift
         if self.shrink:
             rows.append(Row(keeps=True, adds=True))
         return (*rows[:-1], replace(rows[-1], last=True))
@@ -126,9 +129,11 @@ def plan_engines(
 
     What follows them may be held to take so many clocks `after`.
     """
-    sizes, clocks = job.arithmetic.sizes, job.clocks
+    sizes = job.arithmetic.sizes
+    clocks = job.clocks
     assert sizes, "engines run only a plain CORDIC"
-    count, shrink = sizes.iterations, tuple(sizes.shrink) if job.block.scaled_parts else ()
+    count = sizes.iterations
+    shrink = tuple(sizes.shrink) if job.block.scaled_parts else ()
 
     def area(engines: tuple[Engine, ...]) -> float:
         return sum(map(price, engines))

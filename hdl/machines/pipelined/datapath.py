@@ -48,7 +48,10 @@ class Datapath:
         inputs: Sequence[Number] | Mapping[int, Number],
         family: Family = ICE40,
     ) -> None:
-        self.m, self.stored, self.drive, self.family = m, stored, drive, family
+        self.m = m
+        self.stored = stored
+        self.drive = drive
+        self.family = family
         self.graph = stored.section.graph
         outputs = self.graph.outputs.values() if drive.holds else ()
         self._ports = {(tap.node, tap.delay) for tap in outputs}
@@ -69,14 +72,18 @@ class Datapath:
 
     def _load(self, sources: dict[Place, Number]) -> None:
         """Drive every register: from its source if it has one, and else from the one before."""
-        m, stored, drive = self.m, self.stored, self.drive
+        m = self.m
+        stored = self.stored
+        drive = self.drive
         clears = drive.copies or [drive.clear]
-        done, bits = 0, stored.storage.bits
+        done = 0
+        bits = stored.storage.bits
         loads = [list(self._selects), *([] for _ in clears[1:])]
         # A copy of `clear` starts late, and the ports must not move meanwhile.
         port_loads: list[tuple[Signal, Value, Value]] = []
         for place in sorted(self.registers, key=lambda place: place[0] % drive.lanes):
-            register, word = self.registers[place], stored.storage.registers[place]
+            register = self.registers[place]
+            word = stored.storage.registers[place]
             source = sources.get(place) or self.registers[place[0], place[1] - 1]
             cleared = C(self._rest(place), word.bits)
             load = register.wires, cleared, source.stored(word, register.inverted)
@@ -94,7 +101,8 @@ class Datapath:
         return {name: self._read(tap) for name, tap in self.graph.outputs.items()}
 
     def _register(self, place: Place) -> Number:
-        word, inverted = self.stored.storage.registers[place], place in self.stored.inverted
+        word = self.stored.storage.registers[place]
+        inverted = place in self.stored.inverted
         name = self.graph.nodes[place[0]].name + (f"_z{place[1]}" if place[1] else "")
         if place in self._ports:
             signal = Signal(word.bits, name=name + "_n" * inverted, init=self._rest(place))
@@ -105,7 +113,8 @@ class Datapath:
 
     def _rest(self, place: Place) -> int:
         """Return the bits that silence leaves in a register."""
-        word, node = self.stored.storage.registers[place], self.graph.nodes[place[0]]
+        word = self.stored.storage.registers[place]
+        node = self.graph.nodes[place[0]]
         rest = self.stored.section.wiring[place[0]].rest >> word.lsb - node.lsb
         return (~rest if place in self.stored.inverted else rest) % (1 << word.bits)
 
@@ -113,7 +122,8 @@ class Datapath:
         return self.registers[tap.node, tap.delay].scaled(tap.shift)
 
     def _result(self, index: int, node: Node) -> Number:
-        word, wiring = self.stored.section.words[index], self.stored.section.wiring[index]
+        word = self.stored.section.words[index]
+        wiring = self.stored.section.wiring[index]
         pieces, carry = wiring.split(node.taps)
         operands = [arithmetic.joined(list(map(self._read, taps))) for taps in pieces]
         if wiring.carry_out is not None:
@@ -151,7 +161,8 @@ class Datapath:
         Reset cannot clear a memory. But the registers that feed it are at rest during `clear`, so
         it keeps running then, and `clear` lasts until that has come through.
         """
-        m, storage = self.m, self.stored.storage
+        m = self.m
+        storage = self.stored.storage
         outputs: dict[Place, Number] = {}
         if self.drive.clear_clocks == 1:
             return {}
@@ -182,7 +193,8 @@ class Datapath:
 
     def _through_ram(self, ram: Ram, fields: list[Value], step: Value) -> Iterator[Value]:
         index, start = ram.starts[0]
-        node, others = self.graph.nodes[index], "_and_others" * (len(ram.starts) > 1)
+        node = self.graph.nodes[index]
+        others = "_and_others" * (len(ram.starts) > 1)
         name = f"{node.name}_z{start}{others}_delay{ram.length}"
         write = Write(self.pointer[: ram.address_bits], Cat(fields), step)
         form = ram.words, ram.store is Store.BLOCK_RAM, node.section

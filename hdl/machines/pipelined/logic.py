@@ -12,18 +12,24 @@ from hilbertgen.hdl.planning.unfold import lane_labels
 
 def lower(m: Module, plan: GraphPlan, control: Sequencer, word: Value) -> Results:
     """Add the sections. Those ahead of the last step once for each input."""
-    timing, takes, gives = plan.timing, plan.takes, plan.gives
+    timing = plan.timing
+    takes = plan.takes
+    gives = plan.gives
     control.count_steps()
     samples = [Number(sample, 0) for sample in lanes_of(word, takes.lanes * len(takes.parts))]
-    last_step, newer = control.step, list[Number]()
+    last_step = control.step
+    newer = list[Number]()
     if plan.decimates and plan.skips_words:
-        last_step, newer = control.step & kept_now(m, control.accept, plan), samples
+        last_step = control.step & kept_now(m, control.accept, plan)
+        newer = samples
     elif plan.decimates:
         # The graph takes the older sample of every two, and then the newer ones.
-        lanes, channels = takes.lanes, takes.channels
+        lanes = takes.lanes
+        channels = takes.channels
         order = sorted(range(len(samples)), key=lambda k: (k // lanes, k // channels % 2))
         samples = [samples[k] for k in order]
-    woken, copies = C(1, 1), control.copies_of_clear(plan.clearing.copies)
+    woken = C(1, 1)
+    copies = control.copies_of_clear(plan.clearing.copies)
     for stored in plan.sections:
         is_last = stored is plan.sections[-1]
         step = last_step if is_last else control.accept

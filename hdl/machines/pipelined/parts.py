@@ -12,13 +12,15 @@ from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.polarity import clashes, inverters, place
 
 #: LUTs' worth of time: for the count of half rate, and for a carry to leave its chain.
-_HALF_RATE_LUTS, _CARRY_OUT_LUTS = 0.4, 1.4
+_HALF_RATE_LUTS = 0.4
+_CARRY_OUT_LUTS = 1.4
 #: The inputs of a multiplexer that take the time of one more LUT.
 _WAYS_A_LEVEL = 8
 
 
 def graph_parts(plan: GraphPlan, family: Family) -> Part:
-    timing, copies = plan.timing, plan.clearing.copies
+    timing = plan.timing
+    copies = plan.clearing.copies
     waits = _HALF_RATE_LUTS * (plan.decimates and plan.skips_words)
     found = [*handshake(plan, waits, copied=copies > 1)]
     for clocks in timing.wake_clocks, timing.clocks_per_sample:
@@ -29,14 +31,16 @@ def graph_parts(plan: GraphPlan, family: Family) -> Part:
 
 
 def _section_parts(stored: Stored, family: Family) -> Iterator[Part]:
-    section, storage = stored.section, stored.storage
+    section = stored.section
+    storage = stored.storage
     turned = inverters(section.graph, storage, stored.inverted) if family.adds_only else 0
     yield Part(storage.bits, luts=turned + _turning_bits(stored), loose=turned)
     yield Part(adders=section.adders)
     for ram in storage.rams:
         yield ram.part(family) + parts.path(from_ram=bool(ram.blocks(family)))
     for index, node in enumerate(section.graph.nodes):
-        wiring, bits = section.wiring[index], section.words[index].bits
+        wiring = section.wiring[index]
+        bits = section.words[index].bits
         operands = len(wiring.operands)
         if wiring.chain:
             inverts = family.adds_only and clashes(node, stored.inverted)
@@ -66,7 +70,8 @@ def _turning_bits(stored: Stored) -> int:
     """Count the bits that change polarity on their way into a register, with no adder to do it."""
     if not (inverted := stored.inverted):
         return 0
-    registers, section = stored.storage.registers, stored.section
+    registers = stored.storage.registers
+    section = stored.section
     along = (
         b for a, b in pairwise(registers) if a[0] == b[0] and (a in inverted) != (b in inverted)
     )

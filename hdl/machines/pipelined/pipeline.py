@@ -50,12 +50,14 @@ def scheduled(
 
     There is none if limbs would outlast a loop that cannot be made longer.
     """
-    period, lanes = period_of(graph), problem.output_lanes
+    period = period_of(graph)
+    lanes = problem.output_lanes
     *front, back = _parts(graph, words, problem, wish)
 
     def attempt(loop: int, ends: Sequence[int | None] = (None, None)) -> Pipeline | None:
         """`ends` fix the last section's output times: of its schedule, and of its skew."""
-        schedules, skews = list[Schedule](), list[Schedule]()
+        schedules = list[Schedule]()
+        skews = list[Schedule]()
         for section in *front, fold(back, period, loop):
             first, second = ends if len(schedules) == len(front) else (None, None)
             if not (times := _schedule(section, lanes, first, wish.soonest)):
@@ -89,7 +91,8 @@ def sections_of(
     sections = [each.wired(skew) for each, skew in itertools.zip_longest(limbs, pipeline.skews)]
     if problem.skips_words and not pipeline.drops:
         # The older sample of each two waits ahead of the pipeline.
-        inputs, lanes = graph.nodes[: graph.inputs], problem.lanes
+        inputs = graph.nodes[: graph.inputs]
+        lanes = problem.lanes
         older = {node.name: Tap(k, problem.channels - lanes) for k, node in enumerate(inputs)}
         holding = Section(Graph(graph.width, inputs, older), words[: len(inputs)], 1, {})
         holding = unfold(holding, lane_labels(lanes)) if lanes > 1 else holding

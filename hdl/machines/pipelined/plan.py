@@ -16,7 +16,8 @@ from hilbertgen.hdl.planning.polarity import inverted_registers
 from hilbertgen.hdl.planning.storage import Place, Ram, Storage, allocate
 from hilbertgen.hdl.planning.stores import fitted
 
-_BITS_TO_A_CLEAR, _MOST_CLEARS = 400, 128
+_BITS_TO_A_CLEAR = 400
+_MOST_CLEARS = 128
 #: The cells of a core for each bit of its registers, before it is planned in full.
 _CELLS_A_BIT = 1.06
 
@@ -78,12 +79,14 @@ class Planner:
     """Does all that owes nothing to the price of memory."""
 
     def __init__(self, job: Job, pipeline: Pipeline) -> None:
-        self.job, self.pipeline = job, pipeline
+        self.job = job
+        self.pipeline = pipeline
         self.sections = sections_of(job.graph, job.words, job.problem, pipeline)
 
     def plan(self, stock: Family, hurries: bool = False) -> GraphPlan:
         """Clearing is shared among copies in lanes, and in a core that `hurries`."""
-        sections, problem = self.stored(stock), self.job.problem
+        sections = self.stored(stock)
+        problem = self.job.problem
         copies = min(sections[-1].storage.bits // _BITS_TO_A_CLEAR, _MOST_CLEARS)
         shares = hurries or problem.lanes > 1
         return self.cleared(sections, Clearing(copies=copies * shares))
@@ -104,7 +107,9 @@ class Planner:
         ]
 
     def cleared(self, sections: Sequence[Stored], clearing: Clearing) -> GraphPlan:
-        problem, pipeline, period = self.job.problem, self.pipeline, period_of(self.job.graph)
+        problem = self.job.problem
+        pipeline = self.pipeline
+        period = period_of(self.job.graph)
         late, step = pipeline.lateness(period, problem.output_lanes)
         delay = late // problem.channels * (1 if pipeline.drops else problem.decimate)
         wake = max(map(clearing.clocks, sections))

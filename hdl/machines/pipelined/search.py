@@ -13,11 +13,13 @@ from hilbertgen.hdl.planning import speed
 from hilbertgen.hdl.planning.costs import Cost, cost
 
 #: Limbs add cells, which lengthen wires. A path with an inverter has less time too.
-_GROWTH, _SHORTER = 1.2, (0, 4, 8)
+_GROWTH = 1.2
+_SHORTER = (0, 4, 8)
 
 
 def best_plan(job: Job) -> GraphPlan:
-    graph, wishes = job.graph, [Pipeline(1, ())]
+    graph = job.graph
+    wishes = [Pipeline(1, ())]
     if any(len(node.taps) > 2 and graph.feedback(k) for k, node in enumerate(graph.nodes)):
         wishes.append(Pipeline(1, (), spreads=True))
         wishes += [Pipeline(1, (), spreads=True, saves_carries=True)] * bool(job.problem.goal_mhz)
@@ -37,12 +39,14 @@ def best_plan(job: Job) -> GraphPlan:
 
 def _ever_faster(job: Job, wish: Pipeline) -> Iterator[GraphPlan]:
     """Yield the plain plan, then copies of the clear and shorter limbs while those may help."""
-    plan, problem = planned(job, wish), job.problem
+    plan = planned(job, wish)
+    problem = job.problem
     assert plan, "only limbs can outlast a loop"
     yield plan
     if not problem.goal_mhz or not (part := problem.target.speed):
         return
-    goal, cells = speed.MARGIN * problem.goal_mhz, _cost(job, plan).cells
+    goal = speed.MARGIN * problem.goal_mhz
+    cells = _cost(job, plan).cells
 
     def enable_mhz(plan: GraphPlan) -> float:
         enables = (path for path in graph_parts(plan, problem.family).paths if path.enables)

@@ -33,10 +33,13 @@ def run(
 
 
 def lower(m: Module, plan: PolyphasePlan, link: Link) -> Lowered:
-    valid, awake, words = link.valid, C(1), [link.fields[name] for name in plan.takes.parts]
+    valid = link.valid
+    awake = C(1)
+    words = [link.fields[name] for name in plan.takes.parts]
     if plan.integrators:
         sums = run(m, replace(link, holds=False), "pipelined", plan.integrators, valid, words)
-        valid, awake = sums.valid, sums.awake
+        valid = sums.valid
+        awake = sums.awake
         words = [sums.fields[name] for name in plan.integrators.gives.parts]
 
     lines = DelayLines(m, plan.lines, link.family, valid, prefix="held_")
@@ -45,7 +48,8 @@ def lower(m: Module, plan: PolyphasePlan, link: Link) -> Lowered:
         heads = ((lines.heads.get(line_name(part, label)), lane) for label, lane in lanes)
         m.d.comb += [head.eq(lane) for head, lane in heads if head is not None]
 
-    start, ways = valid & kept_now(m, valid, plan), lags(plan.takes, plan.gives)
+    start = valid & kept_now(m, valid, plan)
+    ways = lags(plan.takes, plan.gives)
     valid = flag(m, start, "gathered") if plan.waits else start
     way = Signal(range(len(ways)), name="which_lane")
     if len(ways) > 1:
@@ -70,7 +74,8 @@ def lower(m: Module, plan: PolyphasePlan, link: Link) -> Lowered:
         resized(made.fields[name], plan.gives.lanes, plan.gives.width)
         for name in plan.inner.gives.parts
     ]
-    valid, channel = made.valid, made.fields.get("channel", C(0))
+    valid = made.valid
+    channel = made.fields.get("channel", C(0))
     if plan.takes_turns:
         first = Signal(len(results[0]), name="i_done", reset_less=True)
         with m.If(valid):

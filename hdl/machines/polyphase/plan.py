@@ -60,14 +60,16 @@ def line_name(part: int, label: str) -> str:
 
 def lags(takes: Format, gives: Format) -> list[int]:
     """Return how far each output in turn is from the end of its word, in samples of a channel."""
-    factor, rounds = int(takes.rate / gives.rate), takes.word_rounds
+    factor = int(takes.rate / gives.rate)
+    rounds = takes.word_rounds
     count = rounds // math.gcd(rounds, factor) if gives.word_rounds == 1 else 1
     return [-(k + 1) * factor % rounds for k in range(count)] if count > 1 else [0]
 
 
 def places(takes: Format, gives: Format, part: int, phase: int) -> Iterator[tuple[str, int]]:
     """Yield the line and the place on it of one phase, for each lane of the output."""
-    factor, together = int(takes.rate / gives.rate), min(takes.lanes, takes.channels)
+    factor = int(takes.rate / gives.rate)
+    together = min(takes.lanes, takes.channels)
     labels = lane_labels(takes.lanes)
     for later in reversed(range(gives.lanes)):
         outputs, channels = divmod(later, together)
@@ -82,10 +84,8 @@ def sections(plan: PolyphasePlan) -> list[str]:
 
 
 def polyphase_parts(plan: PolyphasePlan, family: Family) -> Part:
-    inner, is_busy = (
-        INNER[plan.machine].parts(plan.inner, family),
-        plan.inner.timing.clocks_per_sample > 1,
-    )
+    inner = INNER[plan.machine].parts(plan.inner, family)
+    is_busy = plan.inner.timing.clocks_per_sample > 1
     gates = plan.skips_words + plan.takes_turns
     inner = parts.held_up(inner, _GATE_LUTS[is_busy] * gates * (not plan.waits))
     found = [inner, plan.lines.part(family), parts.register(plan.waits * (1 + plan.takes_turns))]
@@ -98,10 +98,8 @@ def polyphase_parts(plan: PolyphasePlan, family: Family) -> Part:
     if plan.integrators:
         found.append(pipelined.MACHINE.parts(plan.integrators, family))
     if plan.takes_turns:
-        bits, clocks = (
-            len(plan.phases) * plan.inner.takes.width,
-            plan.inner.timing.clocks_per_sample,
-        )
+        bits = len(plan.phases) * plan.inner.takes.width
+        clocks = plan.inner.timing.clocks_per_sample
         found += [parts.register(bits + plan.gives.width + 1), parts.gates(bits)]
         # A digit machine's own input register has a multiplexer already.
         found += [Part(loose=bits) + parts.counter((clocks - 1).bit_length(), True)] * (clocks > 1)

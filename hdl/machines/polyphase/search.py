@@ -43,7 +43,9 @@ def is_worth_planning(machine: str, lanes: int, clocks: int) -> bool:
 
 def _forms(job: ChainJob) -> Iterator[tuple[str, Graph]]:
     """Yield each machine with a graph at the input's rate, whose bits it is to give."""
-    sub, problem, budget = job.subfilter, job.problem, job.budget
+    sub = job.subfilter
+    problem = job.problem
+    budget = job.budget
     if sub.order:
         graph = cic.pruned(sub, job.step, problem, job.peak, budget)
         yield from (("pipelined", graph), ("digit-serial", graph))
@@ -59,11 +61,16 @@ def _forms(job: ChainJob) -> Iterator[tuple[str, Graph]]:
 
 
 def _planned(job: ChainJob, machine: str, graph: Graph, takes_turns: bool) -> PolyphasePlan:
-    problem, gives, (front, back) = job.problem, job.gives, cic.split(graph)
-    takes, names = problem.takes, ["i", "q"][-len(problem.takes.parts) :]
-    integrators, lsb = None, 0
+    problem = job.problem
+    gives = job.gives
+    (front, back) = cic.split(graph)
+    takes = problem.takes
+    names = ["i", "q"][-len(problem.takes.parts) :]
+    integrators = None
+    lsb = 0
     if front:
-        lsb, whole = front.nodes[-1].lsb, graphs.side_by_side(front, names)
+        lsb = front.nodes[-1].lsb
+        whole = graphs.side_by_side(front, names)
         integrators = inner_plan(job, "pipelined", whole, takes, lsb, 1)
 
     slow, phases = graphs.polyphase(back, problem.decimate)
@@ -79,7 +86,8 @@ def _planned(job: ChainJob, machine: str, graph: Graph, takes_turns: bool) -> Po
     inner = inner_plan(job, machine, slow, stream, problem.output_lsb - lsb, job.clocks // turns)
 
     timings = [inner.timing, *([integrators.timing] if integrators else [])]
-    clocks, delay = inner.timing.clocks_per_sample, inner.timing.pipeline_delay * problem.decimate
+    clocks = inner.timing.clocks_per_sample
+    delay = inner.timing.pipeline_delay * problem.decimate
     timing = job.timing(
         delay + sum(each.pipeline_delay for each in timings[1:]),
         sum(each.latency_clocks for each in timings) + clocks * takes_turns,

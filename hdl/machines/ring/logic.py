@@ -34,13 +34,16 @@ class Ring:
     """Adds the machine to a module."""
 
     def __init__(self, m: Module, plan: RingPlan, link: Link) -> None:
-        self.m, self.plan, self.link = m, plan, link
+        self.m = m
+        self.plan = plan
+        self.link = link
         late = STEPS_TO_TERM + plan.levels
         starting, _ = repeated(m, link.valid & kept_now(m, link.valid, plan), plan.timing, "start")
         row, is_last = self._program(starting)
         write, newest = self._writer(starting)
         arms = [self._terms(arm, row, write, newest) for arm in range(plan.arms)]
-        first, done = flags(m, starting, "first", late)[-1], flags(m, is_last, "last", late + 1)[-1]
+        first = flags(m, starting, "first", late)[-1]
+        done = flags(m, is_last, "last", late + 1)[-1]
         halve = delayed(m, row["halve"], "halve", PROGRAM, late - 1)
         fields: dict[str, Value] = {}
         for name in plan.gives.parts:
@@ -53,14 +56,17 @@ class Ring:
 
     def _program(self, starting: Value) -> tuple[dict[str, Value], Value]:
         """Return the fields of the row, and whether the last row is being fetched."""
-        m, plan, is_busy = self.m, self.plan, Signal(name="busy")
+        m = self.m
+        plan = self.plan
+        is_busy = Signal(name="busy")
         number = Signal(range(len(plan.rows)), name="row")
         with m.If(starting | is_busy):
             is_last = count(m, number, len(plan.rows))
             if plan.timing.burst > 1:
                 is_last = count(m, Signal(range(plan.length), name="row_of_sum"), plan.length)
             m.d.sync += is_busy.eq(~is_last)
-        note, padding = "The program, with a row for each clock", plan.rom(self.link.family).padding
+        note = "The program, with a row for each clock"
+        padding = plan.rom(self.link.family).padding
         bits = iter(add_rom(m, "rom", plan.columns, number, note, PROGRAM, padding))
         return {name: Cat(next(bits) for _ in each) for name, each in plan.fields.items()}, is_last
 
@@ -69,8 +75,10 @@ class Ring:
 
         The top bit of that says whether the ring has been filled since the reset.
         """
-        m, bits = self.m, self.plan.address_bits
-        pointer, is_full = Signal(bits, name="write_address"), Signal(name="filled")
+        m = self.m
+        bits = self.plan.address_bits
+        pointer = Signal(bits, name="write_address")
+        is_full = Signal(name="filled")
         with m.If(self.link.valid):
             m.d.sync += is_full.eq(is_full | count(m, pointer, 1 << bits))
         newest = placed(Signal(bits + 1, name="newest", reset_less=True), HISTORY)
@@ -83,14 +91,17 @@ class Ring:
         self, arm: int, row: dict[str, Value], write: Write, newest: Signal
     ) -> dict[str, _Term]:
         """Add an arm, and return its term of each output."""
-        m, plan, bits = self.m, self.plan, self.plan.address_bits
+        m = self.m
+        plan = self.plan
+        bits = self.plan.address_bits
         note = f"{ref('newest')} less the age of the row's tap; {bits} bits, and a carry"
         total = noted(Signal(bits + 1, name=f"address{arm}_next"), note)
         m.d.comb += total.eq(newest[:-1] + row[f"offset{arm}"])
         address = registered(m, total[:-1], f"address{arm}", HISTORY)
         is_written = registered(m, total[-1] | newest[-1], f"written{arm}", HISTORY)
         data = add_ram(m, f"ring{arm}", plan.store, self.link.family, write, address, C(1), HISTORY)
-        parts, terms = lanes_of(data, len(plan.takes.parts)), {}
+        parts = lanes_of(data, len(plan.takes.parts))
+        terms = {}
         for output in plan.gives.parts:
             name = f"{output}{arm}"
             wanted = registered(m, row[f"{name}_used"], f"{name}_wanted", PROGRAM)
@@ -116,7 +127,9 @@ class Ring:
         for level in range(self.plan.levels):
             groups, terms = [terms[k : k + 2] for k in range(0, len(terms), 2)], []
             for k, ((first, carry), *others) in enumerate(groups):
-                name, bits, total = f"{output}_arms{level}_{k}", len(first) + 1, first[:]
+                name = f"{output}_arms{level}_{k}"
+                bits = len(first) + 1
+                total = first[:]
                 for other in others:
                     note = f"{ref(name)} = {ref(first.name)} + {ref(other[0].name)}; {bits} bits"
                     total = self._added(name, first, other, bits, note)
@@ -126,7 +139,9 @@ class Ring:
 
     def _accumulated(self, output: str, term: _Term, first: Value, halve: Value) -> Number:
         """Return the sum. Its lowest bit says whether any bit has been shifted out below."""
-        m, word, guard = self.m, self.plan.accumulator, self.plan.guard_bits
+        m = self.m
+        word = self.plan.accumulator
+        guard = self.plan.guard_bits
         name = f"{output}_sum"
         total = placed(Signal(word.bits, name=name, reset_less=True), SUM)
         inexact = placed(Signal(name=f"{output}_inexact", reset_less=True), SUM)
@@ -140,7 +155,8 @@ class Ring:
         return Number(Cat(inexact, total), word.lsb - 1, name=ref(name))
 
     def _rounded(self, output: str, total: Number, done: Value) -> Value:
-        name, word = f"{output}_rounded", Word(self.plan.output_lsb, self.plan.gives.width)
+        name = f"{output}_rounded"
+        word = Word(self.plan.output_lsb, self.plan.gives.width)
         rounded = round_to_even(self.m, name, word, total)
         result = Signal(len(rounded.wires), name=name, reset_less=not self.link.holds)
         with self.m.If(done):

@@ -107,10 +107,12 @@ class RingPlan(Plan):
 
 def plans(job: ChainJob) -> Iterator[tuple[Graph, RingPlan]]:
     """Yield the plan with the fewest arms that keeps up, if any does."""
-    problem, takes = job.problem, job.problem.takes
+    problem = job.problem
+    takes = job.problem.takes
     if job.subfilter.order or takes.lanes > 1 or problem.ram == "never":
         return
-    stuffing, idle = job.subfilter.slot.stuffing, (0,) * (1 + len(job.gives.parts))
+    stuffing = job.subfilter.slot.stuffing
+    idle = (0,) * (1 + len(job.gives.parts))
     if job.gives.lanes > 1 or stuffing > _MOST_PHASES:
         return
     outputs = job.subfilter.responses(len(takes.parts), job.step).values()
@@ -169,7 +171,8 @@ def _gain(reads: dict[int, list[Read]]) -> float:
 
 
 def _plan(job: ChainJob, rows: list[Row], weight: int, gain: float) -> RingPlan:
-    problem, takes = job.problem, job.problem.takes
+    problem = job.problem
+    takes = job.problem.takes
     levels = (len(rows[0][1]) - 1).bit_length()
     length = len(rows) // job.burst
     timing = job.timing(0, length + STEPS_TO_TERM + levels + 2, length, wake=1)
@@ -185,8 +188,12 @@ def _plan(job: ChainJob, rows: list[Row], weight: int, gain: float) -> RingPlan:
 
 
 def ring_parts(plan: RingPlan, family: Family) -> Part:
-    takes, address, total = plan.takes, plan.address_bits, plan.accumulator.bits
-    rom, sums, from_ram = plan.rom(family), len(plan.gives.parts), plan.store is Store.BLOCK_RAM
+    takes = plan.takes
+    address = plan.address_bits
+    total = plan.accumulator.bits
+    rom = plan.rom(family)
+    sums = len(plan.gives.parts)
+    from_ram = plan.store is Store.BLOCK_RAM
     flags = 3 * (STEPS_TO_TERM + plan.levels) + 4
     control = [
         parts.keeper(len(plan.kept_words), takes.round_words),

@@ -16,13 +16,15 @@ def lower(m: Module, plan: RisingPlan, link: Link) -> Lowered:
     ahead = replace(link, holds=False) if plan.integrators else link
     given = [link.fields[name] for name in plan.takes.parts]
     made = run(m, ahead, plan.machine, plan.inner, link.valid, given)
-    lanes, names = plan.takes.lanes, plan.gives.parts
+    lanes = plan.takes.lanes
+    names = plan.gives.parts
     results = {n: lanes_of(resized(w, lanes, plan.bits), lanes) for n, w in made.fields.items()}
 
     def word_of(sources: Sources) -> Value:
         return Cat(results[each[0]][each[1]] if each else C(0, plan.bits) for each in sources)
 
-    valid, awake = made.valid, made.awake
+    valid = made.valid
+    awake = made.awake
     if plan.timing.burst == 1:
         words = [word_of(plan.words(name)[0]) for name in names]
     else:
@@ -46,7 +48,8 @@ def _spread(
     number: Value,
 ) -> Value:
     """Return one part of each word of a burst in turn, from a row of registers that moves up."""
-    words, bits = plan.words(part), plan.gives.lanes * plan.bits
+    words = plan.words(part)
+    bits = plan.gives.lanes * plan.bits
     if not held:
         return C(0, bits)
     row = [

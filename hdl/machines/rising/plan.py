@@ -79,7 +79,8 @@ def plans(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
 
 
 def _of_fir(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
-    problem, sub = job.problem, job.subfilter
+    problem = job.problem
+    sub = job.subfilter
     forms = list(product(INNER, [graphs.rising(sub, job.step, problem)]))
     if not sub.network:
         forms.append(("pipelined", graphs.rising(sub, job.step, problem, problem.lanes)))
@@ -103,7 +104,8 @@ def _of_fir(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
 
 
 def _of_cic(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
-    problem, gives = job.problem, job.gives
+    problem = job.problem
+    gives = job.gives
     graph = cic.pruned(job.subfilter, 1, problem, job.peak, 0)
     halves = cic.held(job.subfilter, problem, job.peak)
     combs, sums = (graphs.side_by_side(each, gives.parts) for each in halves)
@@ -137,11 +139,13 @@ def _planned(
 
 
 def rising_parts(plan: RisingPlan, family: Family) -> Part:
-    found, timing = [INNER[plan.machine].parts(plan.inner, family)], plan.timing
+    found = [INNER[plan.machine].parts(plan.inner, family)]
+    timing = plan.timing
     if plan.integrators:
         found.append(INNER[plan.integrating].parts(plan.integrators, family))
     for part in plan.gives.parts if timing.burst > 1 else ():
-        word, held = plan.gives.lanes * plan.bits, len(plan.held(part))
+        word = plan.gives.lanes * plan.bits
+        held = len(plan.held(part))
         found += [parts.register(held * word), parts.gates(max(held - 1, 0) * word)]
         if not all(map(any, plan.words(part))):
             found += [parts.loose_gates(word), parts.comparator(timing.burst.bit_length()) * held]

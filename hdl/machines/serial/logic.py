@@ -38,17 +38,22 @@ class SerialDatapath:
     """Adds the machine to a module. `finishing` is high one clock before the outputs are whole."""
 
     def __init__(self, m: Module, plan: SerialPlan, control: Sequencer, sample: Value) -> None:
-        self.m, self.plan, self.control = m, plan, control
+        self.m = m
+        self.plan = plan
+        self.control = control
         #: The section of the RTL that is being added.
-        self.section, self.inverted = PROGRAM, plan.inverted
+        self.section = PROGRAM
+        self.inverted = plan.inverted
         row = self._rom()
         first = self._flag("first", control.accept, 3)
         last = self._flag("last", row["last"], plan.timing.latency_clocks - len(plan.rom) - 1)
         self.finishing = last[-1]
 
-        moving, bits = control.clear | (row["last"] & control.free), plan.timing.wake_clocks - 1
+        moving = control.clear | (row["last"] & control.free)
+        bits = plan.timing.wake_clocks - 1
         self.lines = DelayLines(m, plan.matching, control.family, moving, bits.bit_length())
-        self.pointer, self.woken = self.lines.pointer, self.lines.pointer.all()
+        self.pointer = self.lines.pointer
+        self.woken = self.lines.pointer.all()
 
         self.section = HISTORY
         x = self._taken("x", sample[-plan.word_bits :])
@@ -108,8 +113,10 @@ class SerialDatapath:
 
     def _rom(self) -> dict[str, Signal]:
         """Add the program, and return the fields of its row."""
-        bits, note = self.plan.field_bits, "The program, with a row for each clock of a sample"
-        plan, words = self.plan, list(map(self.plan.fields, self.plan.rom))
+        bits = self.plan.field_bits
+        note = "The program, with a row for each clock of a sample"
+        plan = self.plan
+        words = list(map(self.plan.fields, self.plan.rom))
         if plan.spare_bits or plan.spare_rows:
             note += ". Padded, or Yosys 0.71 would corrupt it"
         # Synthesis would drop a spare bit that never changed.
@@ -118,7 +125,8 @@ class SerialDatapath:
         shape = data.StructLayout(bits | {"spare": plan.spare_bits})
         attributes = {"note": note, "section": PROGRAM}
         rom = Memory(shape=shape, depth=len(words), init=words, attrs=attributes)
-        self.m.submodules.rom, read = rom, rom.read_port()
+        self.m.submodules.rom = rom
+        read = rom.read_port()
         row = {name: self._signal(f"row_{name}", size) for name, size in bits.items()}
         self.m.d.comb += [read.addr.eq(self.control.phase), read.en.eq(self.control.free)]
         self.m.d.comb += Cat(row.values()).eq(read.data)
@@ -129,8 +137,10 @@ class SerialDatapath:
     ) -> tuple[list[Number], list[Number]]:
         """Add the RAMs, and return the words that the newer and the older ones read."""
         arms = list(enumerate(self.plan.arms))
-        newer, older = [], []
-        word, moment = x, first[2]
+        newer = []
+        older = []
+        word = x
+        moment = first[2]
         for k, arm in reversed(arms):
             offset = row[f"offset{k}"]
             # A word that is written further on is read that much later.
@@ -140,7 +150,8 @@ class SerialDatapath:
             moment = last
         for k, arm in arms:
             # The first gets its word after the pointer has moved on, and the others before.
-            offset, lead = ~row[f"offset{k}"], arm.reach - (k == 0)
+            offset = ~row[f"offset{k}"]
+            lead = arm.reach - (k == 0)
             word = self._ram(f"older{k}", arm, offset, lead, word, moment, False, False)
             older.append(word)
             moment = first[3]
@@ -158,7 +169,9 @@ class SerialDatapath:
         clears_itself: bool,
     ) -> Number:
         """Add a RAM that is read at `offset` from the pointer and written at `lead` from it."""
-        m, control, bits = self.m, self.control, arm.address_bits
+        m = self.m
+        control = self.control
+        bits = arm.address_bits
         width = len(word.wires)
         incoming = word.stored(Word(0, width), inverted)
         if not clears_itself:
@@ -181,7 +194,8 @@ class SerialDatapath:
         self, arm: int, older: Number, newer: Number, factor: Value, plus: Value | None
     ) -> Value:
         """Return the factor times older minus newer, or older `plus` newer."""
-        word, name = Word(0, self.plan.takes.width + 1), f"pair{arm}"
+        word = Word(0, self.plan.takes.width + 1)
+        name = f"pair{arm}"
         for late in range(1, 3 + (2 if plus is not None else self.plan.multiply)):
             factor = self._register(f"factor{arm}_z{late}", factor)
         if plus is not None or self.plan.multiply:
@@ -238,7 +252,9 @@ class SerialDatapath:
 
     def _accumulate(self, term: Value, halve: Value, done: Value) -> Number:
         """Return the sum. Its lowest bit says whether any bit has been shifted out below."""
-        m, word, guard = self.m, self.plan.accumulator, self.plan.guard_bits
+        m = self.m
+        word = self.plan.accumulator
+        guard = self.plan.guard_bits
         note = f"Adds {ref(term.name)}, and may halve; at the end {format_of(word.bits, word.lsb)}"
         total = self._signal("accumulator", word.bits, note)
         inexact = self._signal("inexact", 1)
@@ -254,7 +270,8 @@ class SerialDatapath:
 
     def _centre(self, word: Number, moment: Value) -> Number:
         """Return I, held until Q is ready. A deep tree may outlast a sample, and needs a line."""
-        plan, centre = self.plan, self._signal("centre", len(word.wires))
+        plan = self.plan
+        centre = self._signal("centre", len(word.wires))
         with self.m.If(moment & self.control.free):
             self.m.d.sync += centre.eq(word.stored(Word(word.lsb, len(centre))))
         short = 0 if plan.sums_i else plan.tree_stages + 3 - plan.timing.clocks_per_sample
@@ -264,7 +281,8 @@ class SerialDatapath:
 
     def _matched(self, sample: Value) -> Number:
         """Return a receiver's I, delayed as Q is, and held until both sidebands are made."""
-        plan, [line] = self.plan, self.plan.matching.lines
+        plan = self.plan
+        [line] = self.plan.matching.lines
         x = self._taken(line.name, sample[: line.bits])
         self.m.d.comb += self.lines.heads[line.name].eq(x.wires)
         held = self.lines[line.name, line.length]
@@ -274,7 +292,8 @@ class SerialDatapath:
 
     def _sidebands(self, i: Number, q: Number, summed: Value) -> dict[str, Number]:
         """Return half of i - q and of i + q. `summed` is high one clock after q is whole."""
-        lsb, plan = min(i.lsb, q.lsb), self.plan
+        lsb = min(i.lsb, q.lsb)
+        plan = self.plan
         word = Word(lsb, max(i.sign_weight, q.sign_weight) + 2 - lsb)
 
         def half(name: str, subtract: bool) -> Number:
@@ -309,8 +328,10 @@ class SerialDatapath:
             return replace(value, wires=self._register(name, value.wires), name=ref(name), shift=0)
 
     def _saturated(self, outputs: dict[str, Number]) -> dict[str, Number]:
-        plan, self.section = self.plan, LIMITS
-        word, width = Word(plan.output_lsb, plan.gives.width), plan.takes.width
+        plan = self.plan
+        self.section = LIMITS
+        word = Word(plan.output_lsb, plan.gives.width)
+        width = plan.takes.width
         past = Cat(arithmetic.exceeds(value, width) for value in outputs.values()).any()
         clipped = {
             name: arithmetic.clip(word, value, width).wires for name, value in outputs.items()

@@ -11,9 +11,12 @@ from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.stores import Store, read_ram
 
 #: The flags that follow a row down the pipeline, with their gates; and the flags that I adds.
-_FLAGS, _FLAG_GATES, _FLAGS_OF_I = 12, 13, 10
+_FLAGS = 12
+_FLAG_GATES = 13
+_FLAGS_OF_I = 10
 #: The LUTs for a bit of a partial product, and the rows of them that the rest of an arm pays for.
-_SOFT_BIT, _FREE_ROWS = 3.1, 3
+_SOFT_BIT = 3.1
+_FREE_ROWS = 3
 #: A pair's sign is turned after its adder, which takes a long wire as well as a LUT.
 _SIGN_LUTS = 1.8
 
@@ -25,7 +28,9 @@ def serial_parts(plan: SerialPlan, family: Family) -> Part:
 
 
 def _shared(plan: SerialPlan, family: Family) -> Iterator[Part]:
-    width, total, rounded = plan.takes.width, plan.accumulator.bits, plan.gives.width
+    width = plan.takes.width
+    total = plan.accumulator.bits
+    rounded = plan.gives.width
     yield parts.register(_FLAGS + 2 * plan.tree_stages + _FLAGS_OF_I * plan.sums_i)
     yield parts.gates(_FLAG_GATES) + Part(loose=_FLAG_GATES / 2)
     yield parts.counter((plan.timing.wake_clocks - 1).bit_length())
@@ -44,7 +49,9 @@ def _shared(plan: SerialPlan, family: Family) -> Iterator[Part]:
 
 
 def _arm(plan: SerialPlan, arm: Arm, family: Family) -> Iterator[Part]:
-    width, address, from_ram = plan.takes.width, arm.address_bits, arm.store is Store.BLOCK_RAM
+    width = plan.takes.width
+    address = arm.address_bits
+    from_ram = arm.store is Store.BLOCK_RAM
     words = read_ram(arm.store, family, 1 << address, plan.word_bits)
     for _ in "newer", "older":
         yield parts.register(address) + parts.adder(address) + words
@@ -68,7 +75,8 @@ def _rom(plan: SerialPlan, family: Family) -> Part:
 
 def _receiver(plan: SerialPlan, family: Family) -> Iterator[Part]:
     """The second input and the sidebands. Their I takes the place of a plain core's."""
-    total, mixers = plan.accumulator.bits + 2, 1 if plan.lower_is_rest else 2
+    total = plan.accumulator.bits + 2
+    mixers = 1 if plan.lower_is_rest else 2
     for bits in *[total] * mixers, plan.gives.width:
         yield parts.register(bits) + parts.adder(bits - 1) + Part(adders=1)
     yield parts.register(2 + total * plan.sums_i) + parts.gates(plan.takes.width * plan.inverted)

@@ -14,7 +14,9 @@ from hilbertgen.hdl.planning.storage import Word
 from hilbertgen.hdl.planning.stores import Store, store_for
 
 #: Sections of the RTL.
-PROGRAM, PAIRS, SUM = "Program", "Pairs of taps, times the factors of a row", "Accumulate"
+PROGRAM = "Program"
+PAIRS = "Pairs of taps, times the factors of a row"
+SUM = "Accumulate"
 _NO_LINES = Lines((), ())
 
 
@@ -107,9 +109,13 @@ class SerialPlan(Plan):
 
 
 def plan_serial(design: Serial | SerialBandpass, gives: Format, problem: Problem) -> SerialPlan:
-    spacing, gap = design.stride * problem.channels, design.gap * problem.channels
-    works, late = programs(design, problem.dsp), problem.decimate - 1
-    takes, sums_i, weight = problem.takes, len(works) > 1, works[0].weight
+    spacing = design.stride * problem.channels
+    gap = design.gap * problem.channels
+    works = programs(design, problem.dsp)
+    late = problem.decimate - 1
+    takes = problem.takes
+    sums_i = len(works) > 1
+    weight = works[0].weight
 
     def ages(coefficients: range) -> int:
         """A half-rate output is a sample late, which the outermost arm holds."""
@@ -117,14 +123,17 @@ def plan_serial(design: Serial | SerialBandpass, gives: Format, problem: Problem
         return (len(coefficients) - 1) * spacing + max(gap, spacing) + held
 
     def arm(coefficients: range) -> Arm:
-        reach, address_bits = (len(coefficients) - 1) * spacing, ages(coefficients).bit_length()
+        reach = (len(coefficients) - 1) * spacing
+        address_bits = ages(coefficients).bit_length()
         factor_bits = _factor_bits(design, coefficients) if problem.dsp else 2
         store = store_for(problem.family, 1 << address_bits, _word_bits(takes, sums_i))
         return Arm(coefficients, reach, address_bits, factor_bits, store)
 
     arms = tuple(map(arm, arms_of(design.arms)))
     rom = _rom(works, arms, spacing, gap, problem)
-    receives, finest, matching = takes.is_complex, problem.output_lsb - 1, list[Line]()
+    receives = takes.is_complex
+    finest = problem.output_lsb - 1
+    matching = list[Line]()
     if receives and sums_i:
         # Two sums are added before they are rounded, so neither may have lost a bit.
         finest = min(weight - sum(step.halve for step in work.steps) for work in works)

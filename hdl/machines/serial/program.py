@@ -56,7 +56,9 @@ def program(side: Coefficients, ends: Sequence[int], multiply: bool, top: int = 
     for index, value in enumerate(side.integers):
         for factor, position in _digits(value, multiply):
             terms[position].append((index, factor))
-    steps, partial, gain = [], np.zeros(len(side)), 0.0
+    steps = []
+    partial = np.zeros(len(side))
+    gain = 0.0
     for position in range(min(terms), max(*terms, top) + 1):
         columns = [[term for term in terms[position] if term[0] in arm] for arm in arms_of(ends)]
         rows = list(itertools.zip_longest(*columns)) or [(None,) * len(ends)]
@@ -77,8 +79,10 @@ def fewest_arms(
     Each arm holds its own stretch of the history, at least two coefficients long. The sums of
     any `others` sides, on the same taps, come out of the same steps.
     """
-    count, sides = len(side), (side, *others)
-    parts, positions = [], top_position(sides, multiply) + 1
+    count = len(side)
+    sides = (side, *others)
+    parts = []
+    positions = top_position(sides, multiply) + 1
     for each in sides:
         busy = np.zeros((count + 1, positions), int)
         for index, value in enumerate(each.integers, 1):

@@ -9,7 +9,8 @@ from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.parts import Part
 
 #: What Yosys' `memory_libmap` reckons for a block, and for a choice between two bits.
-_BLOCK_PRICE, _CHOICE_PRICE = 64, 0.5
+_BLOCK_PRICE = 64
+_CHOICE_PRICE = 0.5
 #: The bits of a ROM in logic that one cell of an iCE40 holds.
 _BITS_A_CELL = 14
 
@@ -32,7 +33,8 @@ class Rom:
     def part(self) -> Part:
         if self.blocks:
             return Part(ram_blocks=self.blocks)
-        bits, rows = len(set(self.columns)), len(self.columns[0]) if self.columns else 0
+        bits = len(set(self.columns))
+        rows = len(self.columns[0]) if self.columns else 0
         in_logic = parts.table(rows, bits) + Part(loose=math.ceil(bits * rows / _BITS_A_CELL))
         return parts.register(bits) + in_logic
 
@@ -55,7 +57,8 @@ def rom_of(plan: SerialPlan, family: Family) -> Rom:
 def rom_for(every: list[tuple[int, ...]], family: Family) -> Rom:
     """Return the ROM that holds some columns."""
     columns = [column for column in every if len(set(column)) > 1]
-    rows, bits = len(every[0]), len(columns)
+    rows = len(every[0])
+    bits = len(columns)
     if rows * bits <= family.few_rom_bits * family.blocks(rows, bits):
         return Rom(columns)
     if not family.fills_roms:

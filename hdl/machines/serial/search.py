@@ -97,7 +97,8 @@ def _armed(designs: Sequence[Armed], problem: Problem) -> list[Armed]:
         each for d in designs if clocks >= LEAST_CLOCKS and (each := within(d, clocks - spare))
     ]
     if not found:
-        shortest, least = min(designs, key=lambda design: design.sides[0].fraction_bits), clocks
+        shortest = min(designs, key=lambda design: design.sides[0].fraction_bits)
+        least = clocks
         while not (able := within(shortest, least)):
             least += 1 + least // 8
         steps = sum(len(work.steps) for work in programs(able, problem.dsp))

@@ -43,7 +43,8 @@ def plan_of(job: BlockJob, flow: Flow) -> UnrolledPlan:
 
 def _plans(job: BlockJob) -> Iterator[UnrolledPlan]:
     """Yield the plain plan, and then for a clock ever faster ones."""
-    graph, goal = job.arithmetic.graph, job.goal
+    graph = job.arithmetic.graph
+    goal = job.goal
     yield plan_of(job, Planner(graph, job).flow())
     if goal.goal_mhz and (part := goal.target.speed):
         hurried = Planner(graph, job, hurries=True)

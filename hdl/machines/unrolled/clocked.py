@@ -19,7 +19,8 @@ from hilbertgen.hdl.planning.interleave import Section, interleave
 from hilbertgen.hdl.planning.unfold import lane_labels, unfold
 
 #: Inputs of one bit: a word is real; and it is also the last of a round of the channels.
-VALID, STEPPING = "valid", "stepping"
+VALID = "valid"
+STEPPING = "stepping"
 FLAGS = "flags"
 
 
@@ -34,7 +35,8 @@ def counter(
     drawing: Drawing, flag: Tap, onward: list[tuple[int, int]], name: str, delay: int
 ) -> Tap:
     """Return a count. `onward` has what follows each value, with the flag clear and with it set."""
-    bits, codes = (len(onward) - 1).bit_length(), []
+    bits = (len(onward) - 1).bit_length()
+    codes = []
     for is_set in 0, 1:
         codes += [each[is_set] for each in onward] + [0] * ((1 << bits) - len(onward))
     signed = (code - (code >> bits - 1 << bits) for code in codes)
@@ -47,9 +49,11 @@ def has_logic(node: Node) -> bool:
 
 def clocked(graph: Graph, job: BlockJob, hurries: bool) -> Graph:
     """Return a graph for every lane. If it `hurries`, no logic shares a clock with other logic."""
-    block, takes = job.block, job.takes
+    block = job.block
+    takes = job.takes
     graph = _looking_ahead(graph, takes.word_rounds)
-    drawing, outputs = Drawing(graph.nodes), dict(graph.outputs)
+    drawing = Drawing(graph.nodes)
+    outputs = dict(graph.outputs)
     inputs = {node.name: Tap(k) for k, node in enumerate(graph.nodes) if node.kind is Kind.INPUT}
     drawing.part = RESULTS
     for name in (name for name in block.riders if name not in outputs):
@@ -69,7 +73,8 @@ def _with_twins(graph: Graph) -> Graph:
     for index, node in sums.items():
         first, second = node.taps
         source = graph.nodes[second.node]
-        drawing.part, name = source.part, f"{source.name}_twin"
+        drawing.part = source.part
+        name = f"{source.name}_twin"
         if source.kind is Kind.FLIP and second.node in firsts:
             twin = drawing.made(name, Kind.FLIP, source.taps, lsb=source.lsb, bits=source.bits)
         elif first.node == second.node and second.sign < 0 and not second.delay:
@@ -83,12 +88,14 @@ def _with_twins(graph: Graph) -> Graph:
 
 def _looking_ahead(graph: Graph, samples: int) -> Graph:
     """Let each running sum leap a word of so many samples, so that its loop has a clock."""
-    drawing, made = Drawing(), list[Tap]()
+    drawing = Drawing()
+    made = list[Tap]()
 
     def latest(tap: Tap, count: int, sums: dict[int, Tap]) -> Tap:
         if count not in sums:
             near, far = (latest(tap, part, sums) for part in (count // 2, count - count // 2))
-            lsb, name = drawing.lsb(tap), f"latest{count}"
+            lsb = drawing.lsb(tap)
+            name = f"latest{count}"
             sums[count] = drawing.summed(near, far.delayed(count // 2), name, lsb, count << lsb)
         return sums[count]
 
@@ -96,7 +103,8 @@ def _looking_ahead(graph: Graph, samples: int) -> Graph:
         return replace(tap, node=made[tap.node].node)
 
     for index, node in enumerate(graph.nodes):
-        drawing.part, taps = node.part, [moved(tap) for tap in node.taps if tap.node != index]
+        drawing.part = node.part
+        taps = [moved(tap) for tap in node.taps if tap.node != index]
         if graph.feedback(index):
             step = latest(taps[0], samples, {1: taps[0]})
             taps = [Tap(len(drawing.nodes), samples), step]
@@ -108,8 +116,13 @@ def _looking_ahead(graph: Graph, samples: int) -> Graph:
 
 class _Clocker:
     def __init__(self, graph: Graph, job: BlockJob, hurries: bool) -> None:
-        block, takes, self.adds_only = job.block, job.takes, job.goal.family.adds_only
-        self.given, self.block, self.takes, self.hurries = graph, block, takes, hurries
+        block = job.block
+        takes = job.takes
+        self.adds_only = job.goal.family.adds_only
+        self.given = graph
+        self.block = block
+        self.takes = takes
+        self.hurries = hurries
         self.rounds = takes.word_rounds
         self.drawing = drawing = Drawing(graph.nodes)
         drawing.part = FLAGS
@@ -121,7 +134,8 @@ class _Clocker:
         self.holds: dict[int, list[Tap]] = {}
 
     def graph(self) -> Graph:
-        drawing, lanes = self.drawing, self.takes.lanes
+        drawing = self.drawing
+        lanes = self.takes.lanes
         if self.block.rotates:
             self._add_tone(self.block)
         for index, node in enumerate(self.given.nodes):
@@ -141,7 +155,8 @@ class _Clocker:
     def _moved(self, tap: Tap) -> Tap:
         source = self.instead.get(tap.node, Tap(tap.node))
         if tap.delay:
-            line, name = self.holds.setdefault(tap.node, []), self.given.nodes[tap.node].name
+            line = self.holds.setdefault(tap.node, [])
+            name = self.given.nodes[tap.node].name
             while len(line) < tap.delay:
                 value = line[-1].delayed(1) if line else source
                 line.append(held(self.drawing, self.valid, value, f"{name}_last", 1, values=(0,)))
@@ -150,7 +165,8 @@ class _Clocker:
 
     def _simplified(self, index: int, node: Node) -> Node:
         """A lane may see only some values of a short tone, and so needs only some of the logic."""
-        nodes, taps = self.drawing.nodes, node.taps
+        nodes = self.drawing.nodes
+        taps = node.taps
         sources = [nodes[tap.node] for tap in taps]
         codes = [set(each.values) if each.kind is Kind.TABLE else None for each in sources]
         if node.kind is Kind.TABLE and len(taps) == 1 and codes[0] and not taps[0].delay:
@@ -181,7 +197,8 @@ class _Clocker:
         return replace(node, kind=Kind.COPY, taps=(tap,), turn=None, is_wire=is_wire)
 
     def _add_tone(self, block: Shifter) -> None:
-        self.drawing.part, lanes = TONE, self.takes.lanes
+        self.drawing.part = TONE
+        lanes = self.takes.lanes
         for first in range(0, len(self.given.nodes), lanes):
             node = self.given.nodes[first]
             name = node.name.removesuffix("_l0") if node.kind is Kind.INPUT else ""
@@ -193,9 +210,11 @@ class _Clocker:
 
     def _places(self, block: Shifter, bits: int) -> list[Tap]:
         """Return the place in a short tone's period of each round of the channels in a word."""
-        period, drawing = (block.short_tone or 1).denominator, self.drawing
+        period = (block.short_tone or 1).denominator
+        drawing = self.drawing
         words = period // math.gcd(period, self.rounds)
-        onward, taps = [(k, (k + 1) % words) for k in range(words)], list[Tap]()
+        onward = [(k, (k + 1) % words) for k in range(words)]
+        taps = list[Tap]()
         if words > 1:
             taps.append(counter(drawing, self.stepping, onward, "tone_word", 1).delayed(1))
         rows = range(1 << (words - 1).bit_length())
@@ -204,7 +223,9 @@ class _Clocker:
 
     def _phases(self, block: Shifter) -> list[Tap]:
         """Return the phase of each round of the channels in a word."""
-        drawing, rounds, fine = self.drawing, self.rounds, -ACCUMULATOR_BITS
+        drawing = self.drawing
+        rounds = self.rounds
+        fine = -ACCUMULATOR_BITS
         used_bits = block.step | block.first_phase
         lsb = fine + (0 if block.tunable else trailing_zeros(used_bits or 1 << -fine - 1))
 
@@ -241,7 +262,8 @@ class _Clocker:
 
     def _accumulated(self, step: Tap, lsb: int, start: int) -> Tap:
         """Return the sum of the steps of earlier words. For limbs, it must add at each clock."""
-        drawing, form = self.drawing, dict[str, Any](lsb=lsb, bits=-lsb)
+        drawing = self.drawing
+        form = dict[str, Any](lsb=lsb, bits=-lsb)
         if self.hurries:
             options = [self.stepping, drawing.constant(0, lsb), step]
             step = drawing.made("tone_step", Kind.SELECT, options, **form)

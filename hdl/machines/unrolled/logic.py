@@ -22,7 +22,8 @@ from hilbertgen.hdl.planning.unfold import lane_labels
 
 
 def add_flow(m: Module, flow: Flow, ends: Ends, link: Link) -> Lowered:
-    labels, wires = lane_labels(ends.takes.lanes), {VALID: link.valid, "tune": link.tune}
+    labels = lane_labels(ends.takes.lanes)
+    wires = {VALID: link.valid, "tune": link.tune}
     for name, word in link.fields.items():
         wires.update(
             zip((name + each for each in labels), lanes_of(word, len(labels)), strict=True)
@@ -56,8 +57,10 @@ class _Flowing(Datapath):
         return not place[1] and (node.is_wire or is_rom(node))
 
     def _register(self, place: Place) -> Number:
-        node, number = self.graph.nodes[place[0]], super()._register(place)
-        size, is_held = len(number.wires), node.kind is Kind.SELECT and node.values
+        node = self.graph.nodes[place[0]]
+        number = super()._register(place)
+        size = len(number.wires)
+        is_held = node.kind is Kind.SELECT and node.values
         code = node.values[0] >> number.lsb - node.lsb if is_held or _is_constant(node) else 0
         start = (~code if number.inverted else code) % (1 << size)
         if _is_constant(node):
@@ -100,7 +103,8 @@ class _Flowing(Datapath):
         if node.kind not in (*OF_BLOCKS, Kind.COPY):
             return super()._result(index, node)
         section = self.stored.section
-        word, pieces = section.words[index], section.wiring[index].split(node.taps)[0]
+        word = section.words[index]
+        pieces = section.wiring[index].split(node.taps)[0]
         operands = [arithmetic.joined(list(map(self._read, taps))) for taps in pieces]
         if node.kind is Kind.COPY:
             return operands[0] if operands else Number(C(0, 1), word.lsb)
@@ -121,7 +125,8 @@ class _Flowing(Datapath):
         return self._product(node, word, *operands)
 
     def _product(self, node: Node, word: Word, a: Number, b: Number) -> Number:
-        size, lsb = len(a.wires) + len(b.wires), a.lsb + b.lsb
+        size = len(a.wires) + len(b.wires)
+        lsb = a.lsb + b.lsb
         note = f"{ref(node.name)} = {a} times {b}; {format_of(word.bits, word.lsb)}"
         product = noted(Signal(size, name=f"{node.name}_next"), note)
         self.m.d.comb += product.eq(_whole(a).as_signed() * _whole(b).as_signed())
@@ -130,8 +135,10 @@ class _Flowing(Datapath):
     def _table(self, node: Node, address: Value) -> Value:
         if not is_rom(node):
             return Cat(_in_logic(column, address) for column in columns_of(node))
-        rom, note = rom_of(node, self.family), "The cosine and the sine of a quarter turn"
-        name, columns = f"{node.name}_rom", columns_of(node)
+        rom = rom_of(node, self.family)
+        note = "The cosine and the sine of a quarter turn"
+        name = f"{node.name}_rom"
+        columns = columns_of(node)
         return add_rom(self.m, name, columns, address, note, node.section, rom.padding)
 
 

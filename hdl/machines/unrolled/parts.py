@@ -18,11 +18,15 @@ from hilbertgen.hdl.planning.storage import Word
 
 #: LUTs' worth of time: for one bit to reach all of a word; for a carry to leave its chain; and for
 #: each doubling of a table past 16 rows.
-_FAN_OUT_LUTS, _CARRY_OUT_LUTS, _TABLE_LUTS = 1.2, 1.4, 0.7
+_FAN_OUT_LUTS = 1.2
+_CARRY_OUT_LUTS = 1.4
+_TABLE_LUTS = 0.7
 #: The cells of an iCE40 for each further input of a multiplexer, and for the ends of a steered sum.
-_WAY_CELLS, _END_CELLS = 0.8, 2
+_WAY_CELLS = 0.8
+_END_CELLS = 2
 #: The share of a random table's logic that a smooth one takes; and the LUTs of a partial product.
-_SMOOTH, _SOFT_BIT = 0.6, 3.1
+_SMOOTH = 0.6
+_SOFT_BIT = 3.1
 
 
 def flow_parts(flow: Flow, family: Family) -> Part:
@@ -31,8 +35,11 @@ def flow_parts(flow: Flow, family: Family) -> Part:
 
 class _Counter:
     def __init__(self, flow: Flow, family: Family) -> None:
-        self.flow, self.family, self.graph = flow, family, flow.graph
-        self.section, self.steady = flow.stored.section, constants(flow.graph)
+        self.flow = flow
+        self.family = family
+        self.graph = flow.graph
+        self.section = flow.stored.section
+        self.steady = constants(flow.graph)
         self.registers = flow.stored.storage.registers
         self.readers: dict[int, list[int]] = defaultdict(list)
         for index, node in enumerate(self.graph.nodes):
@@ -81,8 +88,10 @@ class _Counter:
 
     def _logic(self, index: int, node: Node) -> tuple[Part, float]:
         """Return a node's logic, and how many last LUTs that has."""
-        word, wiring = self.section.words[index], self.section.wiring[index]
-        kept, operands = self.registers[index, 0].bits, wiring.split(node.taps)[0]
+        word = self.section.words[index]
+        wiring = self.section.wiring[index]
+        kept = self.registers[index, 0].bits
+        operands = wiring.split(node.taps)[0]
         if node.kind is Kind.SUM and wiring.chain:
             turned = self._reach(operands[-1][-1], word) * self._clashes(node)
             adder = parts.adder(wiring.chain) + Part(loose=max(wiring.chain - kept, 0))
@@ -132,7 +141,8 @@ class _Counter:
 
     def _source(self, tap: Tap, weight: int) -> object:
         """Return which bit of which register has a weight in a tap; a constant bit is its value."""
-        node, word = self.graph.nodes[tap.node], self.section.words[tap.node]
+        node = self.graph.nodes[tap.node]
+        word = self.section.words[tap.node]
         if (weight := min(weight - tap.shift, word.top - 1)) < word.lsb:
             return 0
         if node.kind is Kind.TABLE and not node.taps:
@@ -143,7 +153,8 @@ class _Counter:
 
     def _path(self, index: int) -> Path:
         """Return the slowest way to a node's result from a register, by way of any wires."""
-        nodes, node = self.graph.nodes, self.graph.nodes[index]
+        nodes = self.graph.nodes
+        node = self.graph.nodes[index]
 
         def way_to(tap: Tap) -> Path:
             source = nodes[tap.node]
@@ -152,11 +163,13 @@ class _Counter:
             return self.path(tap.node) if source.is_wire else Path(-1, from_ram=is_rom(source))
 
         ways = [way_to(tap) for tap in node.taps]
-        own, carries = 1.0, 0
+        own = 1.0
+        carries = 0
         if node.kind is Kind.SUM and (carries := (wiring := self.section.wiring[index]).chain):
             own += self._clashes(node) + _CARRY_OUT_LUTS * (wiring.carry_out is not None)
         elif node.kind is Kind.STEERED:
-            own, carries = 2 + _FAN_OUT_LUTS, self.section.words[index].bits
+            own = 2 + _FAN_OUT_LUTS
+            carries = self.section.words[index].bits
         elif node.kind is Kind.FLIP:
             own = float(not self._is_free(node))
             steering = ways[-1].luts + 1 - own + _FAN_OUT_LUTS * (node.bits > 1)

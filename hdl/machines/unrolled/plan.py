@@ -42,7 +42,9 @@ class Flow:
 
         They may then be loaded for real words alone, and so keep the last.
         """
-        nodes, wires, places = self.graph.nodes, set[int](), set[Place]()
+        nodes = self.graph.nodes
+        wires = set[int]()
+        places = set[Place]()
         waiting = [tap for name, tap in self.graph.outputs.items() if name != VALID]
         while waiting:
             tap = waiting.pop()
@@ -74,7 +76,8 @@ def needing_reset(graph: Graph) -> set[int]:
     """Return the flags and the state. Of a sum that adds at every clock, also what feeds it."""
     loops = [(k, n) for k, n in enumerate(graph.nodes) if any(tap.node == k for tap in n.taps)]
     found = {k for k, node in loops if node.values}
-    waiting, fed = [k for k, node in loops if node.kind is Kind.SUM], set[int]()
+    waiting = [k for k, node in loops if node.kind is Kind.SUM]
+    fed = set[int]()
     while waiting:
         if (index := waiting.pop()) not in fed:
             fed.add(index)
@@ -96,7 +99,8 @@ class Planner:
         bits = [node.bits * (k not in steady) for k, node in enumerate(graph.nodes)]
         if not (times := schedule(graph, bits, latency, takes)):
             raise ValueError("its blocks cannot be as quick as it records")
-        self.times, self.graph = times.times, _without_waits(retime(graph, times, takes))
+        self.times = times.times
+        self.graph = _without_waits(retime(graph, times, takes))
 
     def flow(self, chain_bits: int = 0) -> Flow:
         return self._stored(self.graph, chain_bits)
@@ -106,7 +110,8 @@ class Planner:
         return self._stored(shared(self.graph, self.times, clocks, runs))
 
     def _stored(self, graph: Graph, chain_bits: int = 0) -> Flow:
-        goal, words = self.job.goal, [Word(node.lsb, node.bits) for node in graph.nodes]
+        goal = self.job.goal
+        words = [Word(node.lsb, node.bits) for node in graph.nodes]
         limbs = Limbs(Section(graph, words, 1, {}), chain_bits, cuts_loops=True)
         section = limbs.wired(limbs.schedule() if chain_bits else None)
         section = replace(section, graph=(graph := _without_waits(section.graph)))

@@ -72,7 +72,9 @@ def _finest_reads(graph: Graph) -> dict[int, dict[int, int]]:
 
 class _Sharer:
     def __init__(self, graph: Graph) -> None:
-        self.graph, self.drawing, self.outputs = graph, Drawing(graph.nodes), dict(graph.outputs)
+        self.graph = graph
+        self.drawing = Drawing(graph.nodes)
+        self.outputs = dict(graph.outputs)
         self.valid = graph.outputs[VALID].node
         self.counts: dict[tuple[int, int], Tap] = {}
 
@@ -81,14 +83,18 @@ class _Sharer:
 
         A node's own register is the first, unless that is to be shared, or is in a RAM or a DSP.
         """
-        graph, drawing, lines = self.graph, self.drawing, dict[int, list[Tap]]()
+        graph = self.graph
+        drawing = self.drawing
+        lines = dict[int, list[Tap]]()
         for index, reads in _finest_reads(graph).items():
             node = graph.nodes[index]
             if max(reads) == 0 or node.part == FLAGS or any(t.node == index for t in node.taps):
                 continue
             stays = node.is_wire or index in merged or node.kind in (Kind.TABLE, Kind.PRODUCT)
             drawing.nodes[index] = node if stays else replace(node, is_wire=True)
-            drawing.part, lines[index], source = node.part, [Tap(index)] * stays, Tap(index)
+            drawing.part = node.part
+            lines[index] = [Tap(index)] * stays
+            source = Tap(index)
             while (start := len(lines[index])) <= max(reads):
                 lsb = min(lsb for at, lsb in reads.items() if at >= start)
                 lsb = min(max(lsb, node.lsb), drawing.top(source) - 1)
@@ -106,12 +112,15 @@ class _Sharer:
 
     def merge(self, run: Run) -> None:
         """Give some steps one adder. Each of their nodes becomes a name for some of its bits."""
-        drawing, nodes = self.drawing, self.drawing.nodes
+        drawing = self.drawing
+        nodes = self.drawing.nodes
         members = [node for step in run for node in step[1:] if node is not None]
-        first, flips = nodes[run[0].total], any(step.flip is not None for step in run)
+        first = nodes[run[0].total]
+        flips = any(step.flip is not None for step in run)
         drawing.part = first.part
         name = f"{first.turn.unit if first.turn else ''}_from_{first.name}"
-        lsb, top = min(nodes[k].lsb for k in members), max(drawing.top(Tap(k)) for k in members)
+        lsb = min(nodes[k].lsb for k in members)
+        top = max(drawing.top(Tap(k)) for k in members)
         form = dict[str, Any](lsb=lsb, bits=top - lsb)
 
         def operand(step: _Step, side: int) -> Tap:
@@ -149,7 +158,8 @@ class _Sharer:
 
     def _picked(self, run: Run, options: list[Tap], name: str, **form: Any) -> Tap:
         """Return each step's option at its clock. Between words, that of the first."""
-        drawing, start = self.drawing, run[0].time
+        drawing = self.drawing
+        start = run[0].time
         clocks = run[-1].time + 1 - start
         if (start, clocks) not in self.counts:
             onward = [(0, 1), *(((k + 1) % clocks,) * 2 for k in range(1, clocks))]

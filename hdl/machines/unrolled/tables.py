@@ -9,7 +9,8 @@ from hilbertgen.hdl.planning.stores import varying_columns
 
 Column = tuple[int, ...]
 #: A table with more rows than this, or with more bits, is a ROM, which may lie in block RAM.
-_MOST_ROWS, _MOST_BITS = 256, 2500
+_MOST_ROWS = 256
+_MOST_BITS = 2500
 
 
 def is_rom(node: Node) -> bool:

@@ -102,7 +102,8 @@ def open_recording(path: Path, reading: Reading | None = None) -> Recording:
     if reading.rate and rate and not math.isclose(reading.rate, rate, rel_tol=1e-3):
         notes.append(f"--rate takes the place of the {rate:.9g} Hz that {path} gives.")
 
-    columns, offset = [sheet.columns[k] for k in chosen], reading.offset
+    columns = [sheet.columns[k] for k in chosen]
+    offset = reading.offset
     spans: Floats = np.zeros(len(chosen))
     if (
         offset is None
@@ -126,7 +127,8 @@ def open_recording(path: Path, reading: Reading | None = None) -> Recording:
     if sheet.code is None:
         is_timed = clock is not None and roles[clock] is Role.TIME
         measured = is_timed or any(map(is_measured, columns))
-        real, words = any(body.real[: len(chosen)]), any(column.bits for column in columns)
+        real = any(body.real[: len(chosen)])
+        words = any(column.bits for column in columns)
         levels = Levels.of(blocks(), real, measured, words)
     elif offset is not None:
         offset *= sheet.code

@@ -104,7 +104,8 @@ def npy(path: Path, reading: Reading) -> Sheet:
 def matrix(path: Path, load: Callable[[], NDArray[Any]], reading: Reading) -> Sheet:
     """Return an array with a channel in each column, or in each row if the rows are very long."""
     array = _checked(load(), str(path), reading)
-    rows, columns = len(array), array.shape[1] if array.ndim == 2 else 1
+    rows = len(array)
+    columns = array.shape[1] if array.ndim == 2 else 1
     if not in_rows(rows, columns, reading):
         return _columns_of(path, load)
     notes = (f"Each row of {path} was taken as a column.",) if rows > 1 else ()
@@ -171,13 +172,13 @@ def sigmf(path: Path, reading: Reading) -> Sheet:
     text = read_bytes(meta, "SigMF metadata", _MAX_META_MIB)
     try:
         document = json.loads(text)
-        fields, captures = document["global"], document.get("captures", [])
-        datatype, rate = str(fields["core:datatype"]), fields.get("core:sample_rate")
+        fields = document["global"]
+        captures = document.get("captures", [])
+        datatype = str(fields["core:datatype"])
+        rate = fields.get("core:sample_rate")
         headers = [capture.get("core:header_bytes", 0) for capture in captures] or [0]
-        channels, trailing = (
-            fields.get("core:num_channels", 1),
-            fields.get("core:trailing_bytes", 0),
-        )
+        channels = fields.get("core:num_channels", 1)
+        trailing = fields.get("core:trailing_bytes", 0)
         name = Path(fields.get("core:dataset", meta.with_suffix(".sigmf-data").name)).name
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
         raise RequestError(f"{meta} is not SigMF metadata: {error!r}.") from None
@@ -245,7 +246,9 @@ def _columns_of(path: Path, load: Callable[[], NDArray[Any]]) -> Sheet:
     array = load()
     if not array.size:
         raise RequestError(f"{path} holds no samples.")
-    frames, width, real = len(array), array.size // len(array), array.dtype.kind in "fc"
+    frames = len(array)
+    width = array.size // len(array)
+    real = array.dtype.kind in "fc"
     if width > MAX_COLUMNS:
         raise RequestError(f"{path} has {width} columns; the limit is {MAX_COLUMNS}.")
     columns = [Column(k + 1) for k in range(width)]

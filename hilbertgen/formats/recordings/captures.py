@@ -47,7 +47,8 @@ def capture(path: Path, reading: Reading) -> Sheet:
         words = [word for word in itertools.compress(probe.values, valid) if word is not None]
         packing = _Packing() if column.role else _packing(probe.bits or 0, reading)
         if fault := _fault(path, probe, flags, words, packing, reading):
-            faults[len(columns)], words = fault, []
+            faults[len(columns)] = fault
+            words = []
         notes = tuple(_notes(column, probe, flags, len(words), packing, reading))
         for each, vector in _unpacked(replace(column, notes=notes), words, packing):
             columns.append(replace(each, rows=len(vector)))
@@ -115,7 +116,8 @@ def _fault(
     reading: Reading,
 ) -> str | None:
     """Return why a probe cannot be played, which matters only if it is chosen."""
-    label, bits = f"Column {Column(probe.number, probe.name)} of {path}", probe.bits or 0
+    label = f"Column {Column(probe.number, probe.name)} of {path}"
+    bits = probe.bits or 0
     valids = {_asserted(flag).tobytes(): flag.name for flag in flags if flag.words & _VALID}
     if probe.fault:
         return probe.fault

@@ -24,7 +24,8 @@ _NAMES = {
     Role.SIGNAL: re.compile(r"ch(an(nel)?)?|adc|dac|left|right|signal|amplitude"),
 }
 #: Rows of steady rise after which a column with no name is surely no signal; and of any rise.
-_STEADY_ROWS, _RISING_ROWS = 3, 16
+_STEADY_ROWS = 3
+_RISING_ROWS = 16
 
 
 def words_of(column: Column) -> list[str]:
@@ -153,7 +154,8 @@ def _by_name(column: Column, values: Floats) -> Role | None:
 def _by_behaviour(values: Floats) -> Role:
     if len(values) < _STEADY_ROWS:
         return Role.SIGNAL
-    steps, whole = np.diff(values), (values == np.rint(values)).all()
+    steps = np.diff(values)
+    whole = (values == np.rint(values)).all()
     steady = steps.min() > 0 and np.ptp(steps) < 0.05 * steps.min()
     if whole:
         # A counter may wrap.

@@ -32,7 +32,8 @@ def plain_chunks(path: Path) -> Iterator[Line]:
     if not dialect:
         yield from text.chunks(path)
         return
-    rewritten, first = dialect(path, (line for _, line in text.lines(path))), 1
+    rewritten = dialect(path, (line for _, line in text.lines(path)))
+    first = 1
     while batch := list(itertools.islice(rewritten, _BATCH)):
         yield first, "\n".join(batch) + "\n"
         first += len(batch)
@@ -75,7 +76,8 @@ def _left_then_right(path: Path, lines: Iterator[str]) -> Iterator[str]:
 
 def _labview(path: Path, lines: Iterator[str]) -> Iterator[str]:
     """The tags become comments, and the units go beside the names. Segments are joined."""
-    mark, special = "\t", False
+    mark = "\t"
+    special = False
     tags: dict[str, list[str]] = {}
     names: list[str] = []
     for at, line in enumerate(lines, 1):

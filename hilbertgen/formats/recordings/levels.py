@@ -33,7 +33,11 @@ class Levels:
 
     @classmethod
     def of(cls, blocks: Iterator[Floats], real: bool, measured: bool, words: bool) -> "Levels":
-        least, most, mean, whole, rows = math.inf, -math.inf, 0.0, True, 0
+        least = math.inf
+        most = -math.inf
+        mean = 0.0
+        whole = True
+        rows = 0
         for block in blocks:
             check_finite(block, rows)
             least, most = min(least, float(block.min())), max(most, float(block.max()))
@@ -49,9 +53,12 @@ class Levels:
 
     def scale(self, width: int, offset: float | None) -> tuple[float, list[str]]:
         """Return the codes of a `width`-bit core for a value of 1, and what was guessed."""
-        top, zero = 1 << width - 1, offset or 0
-        least, most = self.least - zero, self.most - zero
-        peak, fits = max(-least, most), -top <= least and most < top
+        top = 1 << width - 1
+        zero = offset or 0
+        least = self.least - zero
+        most = self.most - zero
+        peak = max(-least, most)
+        fits = -top <= least and most < top
         if self.real and peak <= (1 if self.measured else _FRACTIONS):
             return top, []
         if self.real and not self.whole:

@@ -17,7 +17,8 @@ Value = int | float
 
 #: A capture comes out of an FPGA's own memory, and is held in ours.
 MAX_MIB = 128
-_HEADER_LINES, _LONGEST_HEADING = 2000, 2000
+_HEADER_LINES = 2000
+_LONGEST_HEADING = 2000
 _COUNTER = re.compile(r"sample in (buffer|window)|time unit\b.*", re.IGNORECASE)
 _DECLARED = re.compile(r"radix - ", re.IGNORECASE)
 _NAMES = re.compile(

@@ -37,5 +37,6 @@ def _bits(column: Column, head: Floats, used: int) -> int | None:
     # In decimal, only this shows it: values reach both ends of the range, and never its middle.
     if not half_negative or len(set(shares)) < 32:
         return None
-    from_ends, from_middle = max(shares.min(), 1 - shares.max()), np.abs(shares - 0.5).min()
+    from_ends = max(shares.min(), 1 - shares.max())
+    from_middle = np.abs(shares - 0.5).min()
     return used if from_middle > max(4 * from_ends, 1 / 16) else None

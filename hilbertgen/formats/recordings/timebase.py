@@ -41,7 +41,8 @@ def stated_rate(settings: Iterable[str], decimal_comma: bool = False) -> float |
     for line in settings:
         line = re.sub(r"(?<=\d)[, ](?=\d00\b|050\b|025\b)", "", line[:500])
         for match in _SETTING.finditer(line.replace(",", ".") if decimal_comma else line):
-            value, units = float(match["value"]), (match["before"] or "", match["after"])
+            value = float(match["value"])
+            units = (match["before"] or "", match["after"])
             # FS may be a full scale, and TS a time stamp.
             in_volts = any(unit.lower() in ("v", "mv", "vpp") for unit in units)
             if in_volts or not 1e-15 < value < (1e15 if match["rate"] else 1e6):
@@ -51,7 +52,8 @@ def stated_rate(settings: Iterable[str], decimal_comma: bool = False) -> float |
                 return value * next((_PREFIXES[unit[1]] for unit in found if unit), 1)
             unit = next((SECONDS[u.lower()] for u in units if u.lower() in SECONDS), 1)
             # A step of few digits is exact, and one of many is rounded in its last.
-            digits, rate = _digits(value), 1 / (value * unit)
+            digits = _digits(value)
+            rate = 1 / (value * unit)
             last_place = 10.0 ** (math.floor(math.log10(value)) + 1 - digits)
             simple = _simplest(rate, rate * max(last_place / 2 / value, 1e-7))
             return simple if digits > 3 and _digits(simple) <= digits - 2 else float(f"{rate:.9g}")
@@ -70,7 +72,9 @@ class Steps:
 
     @classmethod
     def of(cls, blocks: Callable[[], Iterator[Floats]], count: int) -> "Steps":
-        shortest, longest, grain = math.inf, -math.inf, 0.0
+        shortest = math.inf
+        longest = -math.inf
+        grain = 0.0
         ends: list[float] = []
         for times in blocks():
             steps = np.diff(np.r_[ends[-1:], times])
@@ -78,7 +82,9 @@ class Steps:
             ends = [*(ends[:1] or [times[0]]), times[-1]]
             grain = max(grain, _last_place(times))
         mean = (ends[1] - ends[0]) / (count - 1)
-        below, above, done = 0.0, 0.0, 0
+        below = 0.0
+        above = 0.0
+        done = 0
         for times in blocks():
             off = times - ends[0] - mean * np.arange(done, done := done + len(times))
             below, above = min(below, off.min()), max(above, off.max())

@@ -42,7 +42,8 @@ def words(path: Path, reading: Reading) -> Sheet:
     """The words of a $readmemh file, with the core's channels in turn."""
     check_size(path, "text recording", MAX_TEXT_MIB)
     first = [word for _, word in itertools.islice(memory.words(path, lines(path)), HEAD)]
-    radix, channels = 16 if reading.format else memory.radix_of(first), reading.channels
+    radix = 16 if reading.format else memory.radix_of(first)
+    channels = reading.channels
 
     def blocks() -> Iterator[Floats]:
         found = memory.words(path, lines(path))
@@ -65,7 +66,8 @@ def words(path: Path, reading: Reading) -> Sheet:
 def table(path: Path, reading: Reading) -> Sheet:
     check_size(path, "text recording", MAX_TEXT_MIB)
     layout = Table.sniff(path, lines_of(plain_chunks(path)))
-    positions, notes = list(layout.radices), []
+    positions = list(layout.radices)
+    notes = []
     if layout.headings:
         notes.append(f"The samples of {path} start at line {layout.start}.")
     rate = timebase.stated_rate(_settings(layout), decimal_comma=layout.delimiter != ",")
@@ -92,7 +94,8 @@ class _Parser:
     """Reads some columns by NumPy's parser, and line by line only where that gives up."""
 
     def __init__(self, layout: Table, positions: list[int]) -> None:
-        self.layout, self.positions = layout, positions
+        self.layout = layout
+        self.positions = positions
         self.real = [
             any(isinstance(_value(layout, row, k, 0), float) for row in layout.head)
             for k in positions
@@ -108,7 +111,8 @@ class _Parser:
             yield block
 
     def _quickly(self, text: str) -> Floats | None:
-        layout, mark = self.layout, self.layout.delimiter
+        layout = self.layout
+        mark = self.layout.delimiter
         if mark != ",":
             text = text.replace(",", ".")
         elif '"' in text:
@@ -143,7 +147,8 @@ class _Parser:
         return bool((unsure != np.rint(unsure)).any() or ((peaks > 0) & (peaks <= 2)).any())
 
     def _line_by_line(self, first: int, text: str) -> Floats:
-        layout, rows = self.layout, []
+        layout = self.layout
+        rows = []
         last = max(self.positions)
         for at, row in layout.body(enumerate(text.split("\n"), first)):
             if len(row) <= last or any(row[layout.width :]):
@@ -165,7 +170,8 @@ def _value(layout: Table, row: list[str], position: int, missing: float = math.n
 
 
 def _along_rows(layout: Table, reading: Reading) -> Sheet:
-    rows, real = [], False
+    rows = []
+    real = False
     for at, row in layout.rows(lines_of(plain_chunks(layout.path))):
         rows.append(np.array(row, float))
         real = real or float in map(type, row)
@@ -199,7 +205,8 @@ def _names_and_units(layout: Table) -> tuple[dict[int, str], dict[int, str]]:
 
 
 def _column(layout: Table, position: int, name: str, unit: str) -> Column:
-    radix, ends = layout.radices[position], re.search(r"\[(\d+):(\d+)\]$", name)
+    radix = layout.radices[position]
+    ends = re.search(r"\[(\d+):(\d+)\]$", name)
     column = Column(position + 1, name, unit, bare=radix != 10)
     if ends:
         return replace(column, bits=abs(int(ends[1]) - int(ends[2])) + 1)

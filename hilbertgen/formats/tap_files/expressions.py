@@ -45,7 +45,9 @@ class Expressions:
     def __init__(
         self, tokens: Sequence[Token], closers: Mapping[int, int], constants: Mapping[str, Value]
     ) -> None:
-        self.tokens, self.closers, self.constants = tokens, closers, constants
+        self.tokens = tokens
+        self.closers = closers
+        self.constants = constants
         self.at = 0
 
     def text(self, ahead: int = 0) -> str:
@@ -106,7 +108,8 @@ class Expressions:
         if token.kind == "number":
             return token.value
         if token.text in ("(", "[") and self.at - 1 in self.closers:
-            closer, value = self.closers[self.at - 1], self._sum()
+            closer = self.closers[self.at - 1]
+            value = self._sum()
             if self.at != closer:
                 raise Unreadable(self.tokens[self.at])
             self.at += 1

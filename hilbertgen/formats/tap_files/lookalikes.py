@@ -58,7 +58,8 @@ def _as_bandpass(i: Floats, q: Floats, fs: float | None) -> str | None:
         return None
     size = 1 << max(13, (16 * len(i)).bit_length())
     gain = np.abs(np.fft.fft(i + 1j * q, size))
-    wanted, image = gain[1 : size // 2], gain[: size // 2 : -1]
+    wanted = gain[1 : size // 2]
+    image = gain[: size // 2 : -1]
     if wanted.max() <= image.max():
         return None
     loud = np.flatnonzero(wanted > wanted.max() / 2)

@@ -55,17 +55,16 @@ def _columns(table: Table, rows: list[TapList]) -> list[TapList]:
     columns = []
     for k in range(max(len(row.values) for row in rows)):
         long_enough = [row for row in rows if k < len(row.values)]
-        values, lines = (
-            [row.values[k] for row in long_enough],
-            [row.lines[0] for row in long_enough],
-        )
+        values = [row.values[k] for row in long_enough]
+        lines = [row.lines[0] for row in long_enough]
         columns.append(TapList(values, lines, names[k] if k < len(names) else ""))
     return columns
 
 
 def _matlab_display(numbered: list[Line]) -> list[Line]:
     """Undo what MATLAB adds when it shows a vector: column headings, and a common factor."""
-    result, factor = [], None
+    result = []
+    factor = None
     for at, line in numbered:
         if match := re.fullmatch(rf"\s*({NUMBER.pattern})\s*\*\s*", line, re.I):
             factor = number(match[1])

@@ -15,7 +15,8 @@ from hilbertgen.formats.tap_files.lists import TapList
 from hilbertgen.formats.text import NUMBER
 
 _ASSIGNMENTS = ("=", ":=", "<=")
-_OPENERS, _CLOSERS = ("(", "[", "{"), (")", "]", "}")
+_OPENERS = ("(", "[", "{")
+_CLOSERS = (")", "]", "}")
 #: A call with more arguments than this is a list, as in `c(1, 2, ...)`.
 _MOST_ARGUMENTS = 6
 
@@ -52,7 +53,8 @@ class _Entries:
             self.faults.append(f"Line {line} of {path} gives tap {index} a second value.")
 
     def finished(self, factor: Value = 1) -> TapList:
-        first, last = min(self.found), max(self.found)
+        first = min(self.found)
+        last = max(self.found)
         if last - first > 100 * MAX_TAPS:
             return TapList([], name=self.name, fault=f"The indices of {self.name} reach {last}.")
         filler = 0, self.found[first][1]
@@ -116,7 +118,8 @@ class _Program:
             elif token.text in _CLOSERS and stack:
                 self.closers[stack.pop()] = at
         for at in stack:
-            token, before = self.tokens[at], self.tokens[at - 1]
+            token = self.tokens[at]
+            before = self.tokens[at - 1]
             opens = before.text in _ASSIGNMENTS or (token.text != "(" and before.line != token.line)
             if (opens or not at) and any(t.kind == "number" for t in self.tokens[at + 1 : at + 3]):
                 return token
@@ -183,7 +186,8 @@ class _Program:
         """Return the name that a list is assigned to, or its key in a dictionary."""
         at = opener - 1
         while at > 0 and opener - at < 40 and self.tokens[at].text not in (";", ",", "]", "}"):
-            token, before = self.tokens[at], self.tokens[at - 1]
+            token = self.tokens[at]
+            before = self.tokens[at - 1]
             if token.text in _ASSIGNMENTS:
                 return self._target(at)
             if token.text == ":" and (before.kind == "quoted" or before.text == "'"):
@@ -198,7 +202,8 @@ class _Program:
             if last_list > opener or closer - opener < 3:
                 continue
             rows = self._rows(opener, closer)
-            count, before = sum(len(row.found) for row in rows), self.tokens[opener - 1]
+            count = sum(len(row.found) for row in rows)
+            before = self.tokens[opener - 1]
             is_call = opener > 0 and self.tokens[opener].text == "(" and before.kind == "name"
             is_shape = self._name_of(opener) == "shape"
             faults = [fault for row in rows for fault in row.faults]
@@ -215,8 +220,10 @@ class _Program:
 
     def _rows(self, opener: int, closer: int) -> list[_Entries]:
         """Read what is between two brackets. MATLAB's semicolons part a column, or a matrix."""
-        reader, name = self.reader, self._name_of(opener)
-        rows, index = [_Entries(name)], 0
+        reader = self.reader
+        name = self._name_of(opener)
+        rows = [_Entries(name)]
+        index = 0
         reader.at = opener + 1
         while reader.at < closer:
             start = reader.at

@@ -69,7 +69,8 @@ def coe(path: Path, text: str) -> list[TapList] | None:
                 f"Line {at} of {path} has {'two commas in a row' if before == ',' else gap}."
             )
     words = [word for word in data[1:] if word[1] != ","]
-    radix, bits = setting("radix", (2, 10, 16)), setting("coefficient_width", range(1, 65))
+    radix = setting("radix", (2, 10, 16))
+    bits = setting("coefficient_width", range(1, 65))
     return [_parsed(path, words, radix or 10, bits)]
 
 

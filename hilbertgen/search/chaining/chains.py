@@ -19,14 +19,18 @@ from hilbertgen.system.parallel import at_full_speed, in_processes
 
 #: The layouts that are designed: at most so many, with so many taps in all, and within this factor
 #: of the least estimate. If none of them will do, so many rounds of others follow.
-_DESIGNED, _TAPS, _NEAR, _ROUNDS = 6, 700, 1.35, 4
+_DESIGNED = 6
+_TAPS = 700
+_NEAR = 1.35
+_ROUNDS = 4
 #: The last filter's share of the error beyond its rounding, against that of each other.
 _LAST_SHARE = 0.6
 
 
 def ranked(order: Order) -> list[Chain]:
     """Return the chains of the likely layouts, the best first."""
-    waiting, found = layouts(order.setting), list[Chain]()
+    waiting = layouts(order.setting)
+    found = list[Chain]()
     for _ in range(_ROUNDS):
         batch = _likely(waiting)
         waiting = waiting[len(batch) :]
@@ -46,7 +50,8 @@ def ranked(order: Order) -> list[Chain]:
 
 def _variants(order: Order, best: Chain) -> Iterator[Chain]:
     """Yield what may be better still, and takes too long to try on every layout."""
-    subject, cells = best.subject, best.cost.cells
+    subject = best.subject
+    cells = best.cost.cells
     assert subject.cascade, "it is a chain"
     # A last filter that only rounds can leave all other error to those ahead of it.
     if subject.last.reference.error_bound <= 0.5 and len(subject.cascade.filters) > 1:

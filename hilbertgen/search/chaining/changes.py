@@ -13,7 +13,8 @@ Changes = dict[str, Any]
 #: Each step gives so many times the room of the one before.
 _GROWTH = 1.5
 #: The least share of the band, and of a rising ratio, that advice leaves.
-_LEAST_BAND, _LEAST_RATIO = 1 / 4, 1 / 16
+_LEAST_BAND = 1 / 4
+_LEAST_RATIO = 1 / 16
 #: A ratio that is a product of these falls in short steps, and so has a small chain.
 _SMOOTH = (2 * 3 * 5) ** 20
 
@@ -56,7 +57,8 @@ def narrower_band(request: Request, skirts: Skirts) -> Iterator[Changes]:
 
 def centre_inside(request: Request, skirts: Skirts) -> Iterator[Changes]:
     """Yield centres that bring the band between a real input's DC and Nyquist."""
-    nyquist, half = request.spec.nyquist, request.spec.band[1]
+    nyquist = request.spec.nyquist
+    half = request.spec.band[1]
     is_low = sum(band_at_input(request)) < 1
     step = half / 8
     while step < 0.5 - half:
@@ -67,7 +69,8 @@ def centre_inside(request: Request, skirts: Skirts) -> Iterator[Changes]:
 
 def shift_inside(request: Request, skirts: Skirts) -> Iterator[Changes]:
     """Yield shifts that bring the band between the DC and the Nyquist of a real output."""
-    spec, zone = request.spec, request.output_nyquist
+    spec = request.spec
+    zone = request.output_nyquist
     low, high = request.sent_band
     spare = zone - (high - low)
     is_high = request.interpolate > 1 and abs(sum(band_at_output(request))) > zone
@@ -91,7 +94,8 @@ def less_decimation(request: Request, skirts: Skirts) -> Iterator[Changes]:
 def less_interpolation(request: Request, skirts: Skirts) -> Iterator[Changes]:
     """Yield smaller ratios. If it can, the clock then carries one output at a time."""
     least = max(math.ceil(_LEAST_RATIO * request.interpolate), 2)
-    most, clocks = request.interpolate - 1, request.clocks_per_sample or 1
+    most = request.interpolate - 1
+    clocks = request.clocks_per_sample or 1
     for ratio in range(min(most, clocks) if clocks >= least else most, least - 1, -1):
         if _SMOOTH % ratio == 0:
             yield _ratio(request, "interpolate", ratio, ratio)

@@ -33,7 +33,8 @@ def accuracy_of(request: Request) -> float:
 
 def detector_of(request: Request, width: int, takes: Format, reach: tuple[int, ...] = ()) -> Polar:
     wanted = tuple(name for name in DETECTABLE if name in request.detect)
-    bits, accuracy = request.phase_width or PHASE_BITS, share_of(request.accuracy)
+    bits = request.phase_width or PHASE_BITS
+    accuracy = share_of(request.accuracy)
     return Polar(width, wanted, takes.channels, takes.tags, bits, accuracy=accuracy, reach=reach)
 
 
@@ -47,7 +48,8 @@ def _only_levels(request: Request) -> bool:
 
 
 def order_of(request: Request) -> Order:
-    takes, shifts_last = input_of(request), not request.shifts_first
+    takes = input_of(request)
+    shifts_last = not request.shifts_first
     shift = 2 * request.cycles / request.interpolate
     problem = ChainProblem(
         spec=request.spec,
@@ -80,7 +82,8 @@ def channel_of(request: Request) -> Channel:
     if skirts.narrowest.width < NO_ROOM:
         raise RequestError(f"The band reaches {skirts.narrowest.obstacle.value}.")
     low, high = request.spec.band
-    below, above = low - skirts.below.width, high + skirts.above.width
+    below = low - skirts.below.width
+    above = high + skirts.above.width
     ripple, rejection = request.spec.limits
     one_sided = request.input == "real" and not request.is_lowpass
     if (ratio := request.interpolate) > 1:

@@ -30,7 +30,8 @@ def masked(chain: Chain) -> Cascade | None:
     cascade = chain.subject.cascade
     assert cascade, "it is a chain"
     *others, last = cascade.filters
-    channel, stride = cascade.channel, last.slot.stride
+    channel = cascade.channel
+    stride = last.slot.stride
     stage = next(each for each in chain.stages if each.in_chain and each.in_chain.subfilter is last)
     is_plain = last.slot.kind == HALFBAND and not last.slot.centre and stage.in_chain.step == 1
     if not is_plain or last.length < _SHARP or stage.plan.is_program:
@@ -38,7 +39,8 @@ def masked(chain: Chain) -> Cascade | None:
     passes = max(channel.band[1] * stride, 1 - min(-channel.skirts[0], channel.skirts[1]) * stride)
     flat = channel.ripple * (1 - EARLY_RIPPLE * bool(others))
     ripple = 2 * min(flat, channel.leak * (1 - flat)) * (1 - 1e-3)
-    width, lanes = stage.plan.takes.width, min(stage.plan.takes.lanes, stage.plan.gives.lanes)
+    width = stage.plan.takes.width
+    lanes = min(stage.plan.takes.lanes, stage.plan.gives.lanes)
     problem = Problem(
         spec=Spec(low=1 - 2 * passes, ripple=ripple, type=4),
         takes=Format({"data": width}, width, lanes=max(lanes // stage.plan.takes.channels, 1)),
@@ -50,7 +52,8 @@ def masked(chain: Chain) -> Cascade | None:
     odd = found.filter.filter.taps()
     odd = odd * (-1) ** np.arange(len(odd))
     # All its gain, but for the small part that the other filters may leave, is a power of two.
-    shift, sign = round(math.log2(last.taps.sum() / 2)), int(np.sign(odd.sum()))
+    shift = round(math.log2(last.taps.sum() / 2))
+    sign = int(np.sign(odd.sum()))
     side = np.ldexp(np.r_[1, sign * stretch(odd[len(odd) // 2 :], 2)], shift)
     network = turned(found.filter.graph, shift, sign)
     sharp = replace(

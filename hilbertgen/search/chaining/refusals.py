@@ -115,7 +115,8 @@ def _at_half_rate(request: Request) -> Fault | None:
         return None
     if stops_a_band(request.structure):
         return _too_wide_a_transition(request, skirts)
-    band, unless = _band(request), "--band-limited if nothing lies outside the band"
+    band = _band(request)
+    unless = "--band-limited if nothing lies outside the band"
     flag = "--coefficients" if request.coefficients else f"--structure {request.structure}"
     if request.gives_real:
         cause = (
@@ -146,7 +147,8 @@ def _too_wide_a_transition(request: Request, skirts: Skirts) -> Fault | None:
 
 def _covers_mirror_band(request: Request) -> bool:
     """Whether imported taps stop the negative frequencies that half rate folds onto their band."""
-    imported, (low, high) = request.coefficients, request.spec.band
+    imported = request.coefficients
+    (low, high) = request.spec.band
     assert imported, "the taps are given"
     taps = imported.sign * Fir(imported.side, imported.stride, imported.gap).taps()
     # Edges that were measured from the taps are seldom exact mirrors of each other.
@@ -177,10 +179,12 @@ def _of_skirts(request: Request) -> Fault | None:
 
 def _no_room(request: Request, skirts: Skirts) -> Fault:
     """Return the fault of a band that would fold onto itself, or that the input cannot have."""
-    spec, obstacle = request.spec, skirts.narrowest.obstacle
+    spec = request.spec
+    obstacle = skirts.narrowest.obstacle
     if obstacle in _AT_THE_INPUT:
         return _outside_the_input(request, skirts)
-    band, nyquist = f"The band {_band(request)}", request.output_nyquist * spec.nyquist
+    band = f"The band {_band(request)}"
+    nyquist = request.output_nyquist * spec.nyquist
     cause = f"{band} does not fit the output's rate, 1 / {request.decimate} of the input's"
     if obstacle is Obstacle.REAL_OUTPUT:
         cause = crossing(request) or cause
@@ -211,7 +215,8 @@ def _outside_the_input(request: Request, skirts: Skirts) -> Fault:
 
 def crossing(request: Request) -> str | None:
     """Say if the band would fold onto itself in a real output, at its shift or its default one."""
-    spec, nyquist = request.spec, request.output_nyquist * request.spec.nyquist
+    spec = request.spec
+    nyquist = request.output_nyquist * request.spec.nyquist
     if not request.may_fold_at_output:
         return None
     low, high = (edge * spec.nyquist + (request.shift or 0) for edge in request.sent_band)
@@ -242,7 +247,8 @@ def _for_more_room(request: Request, skirts: Skirts) -> list[Remedy]:
     ) -> Remedy:
         return Remedy(partial(make, request, skirts), wording, least)
 
-    obstacle, found = skirts.narrowest.obstacle, list[Remedy]()
+    obstacle = skirts.narrowest.obstacle
+    found = list[Remedy]()
     if obstacle is Obstacle.TRANSITION:
         found.append(remedy(changes.wider_transition))
     if obstacle in _AT_THE_INPUT and not request.transition:
@@ -280,7 +286,9 @@ def _or_any_shift(request: Request) -> str:
 
 def _of_words(request: Request) -> Fault | None:
     """Return the fault of outputs that the clock cannot carry."""
-    ratio, lanes, fs = request.interpolate, request.samples_per_clock, request.spec.fs
+    ratio = request.interpolate
+    lanes = request.samples_per_clock
+    fs = request.spec.fs
     if request.raised_lanes <= MAX_LANES:
         return None
     pace: Changes = {"clocks_per_sample": ratio}

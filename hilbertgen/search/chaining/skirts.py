@@ -122,7 +122,8 @@ def _to_nyquist(high: float, reach: int) -> Skirt:
 def against_folding(request: Request) -> Iterator[Skirts]:
     """Yield the limits that let nothing fold onto the band, whatever the form of the output."""
     low, high = request.spec.band
-    width, nyquist = high - low, request.output_nyquist
+    width = high - low
+    nyquist = request.output_nyquist
     if request.interpolate > 1:
         yield Skirts.even(2 - width, Obstacle.IMAGES)
     elif request.decimate > 1:

@@ -31,7 +31,8 @@ _ROUNDING = 0.8
 #: LSBs of error past which no more bits are cut.
 _MOST_ERROR = 8
 #: The outputs of a quarter-rate tone's period; and the lags tried, as each may change the machine.
-_QUARTERS, _TRIES = 4, 4
+_QUARTERS = 4
+_TRIES = 4
 #: The mean error that a mixer may leave on the outputs, in their LSBs. The filters have the rest.
 _MIXER_BIAS = MAX_BIAS / 2
 
@@ -72,7 +73,9 @@ class Order:
 
     @cached_property
     def setting(self) -> Setting:
-        problem, channel, takes = self.problem, self.problem.channel, self.takes
+        problem = self.problem
+        channel = self.problem.channel
+        takes = self.takes
         if channel.rises:
             names = "iq" if channel.sidebands else takes.parts
             lanes = takes.lanes * channel.ratio // self.burst
@@ -100,14 +103,19 @@ class Stager:
     def __init__(
         self, order: Order, cascade: Cascade, cells: float, hurries: bool, last_share: float
     ) -> None:
-        self.order, self.cascade, self.channel = order, cascade, cascade.channel
-        self.hurries, self.last_share, problem = hurries, last_share, order.problem
+        self.order = order
+        self.cascade = cascade
+        self.channel = cascade.channel
+        self.hurries = hurries
+        self.last_share = last_share
+        problem = order.problem
         self.goal = Goal(
             device=problem.device, ram=problem.ram, dsp=problem.dsp, goal_mhz=problem.goal_mhz
         )
         # For a clock, the size of the rest matters, but only roughly.
         self.cells = 1 << round(cells).bit_length() if problem.goal_mhz else 0
-        self.stages, self.stream = list[Stage](), order.takes
+        self.stages = list[Stage]()
+        self.stream = order.takes
         top = 1 << order.takes.width - 1
         of_q = top * order.takes.is_complex
         self._restart((top, of_q, math.ceil(math.hypot(top, of_q))))
@@ -118,12 +126,15 @@ class Stager:
 
         A `reach` is the most that I, Q and their magnitude can be.
         """
-        self.reach, self.source, self.source_reach = reach, self.stream, reach
+        self.reach = reach
+        self.source = self.stream
+        self.source_reach = reach
         self.taps: dict[str, Floats] = dict.fromkeys("iq", np.ones(1))
         self.error = 0.0
 
     def _build(self) -> None:
-        order, channel = self.order, self.channel
+        order = self.order
+        channel = self.channel
         mixer: _Mixer | None = None
         filters = self.cascade.filters[:: -1 if channel.rises else 1]
         for number, (sub, share) in enumerate(zip(filters, self._shares(filters), strict=True)):
@@ -146,12 +157,14 @@ class Stager:
             i, q = (min(peak, 1 << order.out_width - 1) for peak in self.reach[:2])
             self.reach = i, q, min(self.reach[2], math.ceil(math.hypot(i, q)))
         if order.detector:
-            width, tags = self.stream.width, self.stream.tags
+            width = self.stream.width
+            tags = self.stream.tags
             self._add_block(replace(order.detector, width=width, tags=tags, reach=self.reach))
 
     def _shares(self, filters: Sequence[Subfilter]) -> Iterator[float]:
         """Yield the error that each filter may make, beyond the last rounding, in input LSBs."""
-        order, is_complex = self.order, self.order.takes.is_complex
+        order = self.order
+        is_complex = self.order.takes.is_complex
         spare = min(order.problem.max_error - 0.5, _MOST_ERROR) * 2.0**order.lsb * (1 - 1e-6)
         each = spare / (len(filters) - 1 + self.last_share)
         for number in range(1, len(filters)):
@@ -177,7 +190,9 @@ class Stager:
         )
 
     def _filter(self, sub: Subfilter, share: float, is_last: bool) -> None:
-        order, takes, stuffing = self.order, self.stream, sub.slot.stuffing
+        order = self.order
+        takes = self.stream
+        stuffing = sub.slot.stuffing
         higher, lower = sub.slot.rates(self.channel.ratio)
         lsb = order.lsb if is_last else math.floor(math.log2(2 * _ROUNDING * share))
         budget = share - (0 if is_last else 2.0 ** (lsb - 1))
@@ -220,7 +235,8 @@ class Stager:
         """
         ahead = sum(stage.delay / stage.plan.takes.rate for stage in self.stages)
         for _ in range(_TRIES):
-            stage, sub = best_subfilter(job, self.hurries), job.subfilter
+            stage = best_subfilter(job, self.hurries)
+            sub = job.subfilter
             lateness = float(ahead + stage.delay / stage.plan.takes.rate) * self.channel.ratio
             if not (short := math.ceil(-lateness - 0.5) % _QUARTERS):
                 break
@@ -231,11 +247,13 @@ class Stager:
 
     def _pass(self, sub: Subfilter, error: float, lsb: int) -> None:
         """Work out the reach of a filter's outputs, which have an LSB and an error of their own."""
-        parts, stuffing = len(self.stream.parts), sub.slot.stuffing
+        parts = len(self.stream.parts)
+        stuffing = sub.slot.stuffing
         rise = max(int(self.stream.rate * stuffing / self.source.rate), 1)
         apart = self._step(sub) * max(int(self.source.rate / self.stream.rate), 1)
         self.error = self.error * self._worst_gain(sub, parts) + error
-        scale, slack = 2.0 ** (self.source.lsb - lsb) * (1 + 1e-11), self.error / 2.0**lsb + 1
+        scale = 2.0 ** (self.source.lsb - lsb) * (1 + 1e-11)
+        slack = self.error / 2.0**lsb + 1
 
         def after(name: str, taps: Floats) -> Floats:
             return in_turn(stretch(self.taps[name], stuffing), taps, apart)
@@ -243,7 +261,8 @@ class Stager:
         sine = sub.sine_taps if sub.slot.is_pair else sub.taps
         self.taps = {"i": after("i", sub.taps), "q": after("q", sine)}
         i, q = (worst_gain(taps, rise) * scale for taps in self.taps.values())
-        part, size = max(self.source_reach[:2]), self.source_reach[2] * i
+        part = max(self.source_reach[:2])
+        size = self.source_reach[2] * i
         if sub.slot.is_pair and parts > 1:
             i = q = (i + q) / 2
         elif not self.source.is_complex:
@@ -269,7 +288,9 @@ class Stager:
         Where a later shift takes the band back, the tone starts that delay early. The two then
         cancel, and the output has the phase of the input.
         """
-        block, takes, behind = mixer.block, mixer.takes, self.stages[mixer.place :]
+        block = mixer.block
+        takes = mixer.takes
+        behind = self.stages[mixer.place :]
         if not self.order.centres and not self.order.is_free:
             delay = sum(each.delay * float(takes.rate / each.plan.takes.rate) for each in behind)
             frequency = -self.channel.centre / 2 / float(takes.rate)

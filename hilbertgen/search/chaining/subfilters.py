@@ -16,7 +16,8 @@ _SHARES = 1, 0.3, 0.05, 0
 _SURELY = 0.5
 #: However many clocks it has, a graph takes at least so many cells, and so many for each
 #: coefficient, beside a register for each phase.
-_CELLS, _CELLS_A_COEFFICIENT = 100, 14
+_CELLS = 100
+_CELLS_A_COEFFICIENT = 14
 
 
 @lru_cache(maxsize=64)
@@ -36,7 +37,9 @@ def best_subfilter(job: ChainJob, hurries: bool = False) -> SubfilterStage:
 
 def _stages(job: ChainJob) -> Iterator[SubfilterStage]:
     """The last machines are quick to plan, and may leave the first no chance."""
-    sub, problem, ranks = job.subfilter, job.problem, list[tuple[int, int]]()
+    sub = job.subfilter
+    problem = job.problem
+    ranks = list[tuple[int, int]]()
     words = len(job.gives.parts) * min(problem.decimate * sub.slot.stuffing, sub.length)
     coefficients = sub.cosine.nonzero + sub.sine.nonzero
     least = 0, _CELLS + _CELLS_A_COEFFICIENT * coefficients + words * problem.width
