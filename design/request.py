@@ -321,7 +321,12 @@ class Request:
     def _check_output(self) -> None:
         if self.output is None:
             return
-        form = checks.one_of("--output", self.output, OUTPUT_FORMS)
+        if self.output not in OUTPUT_FORMS:
+            raise RequestError(
+                f"--output is {self.output!r}; it must be iq, real or sidebands. "
+                "To name the folder for the files, use -o."
+            )
+        form = self.output
         receives = self.receives
         if (form == "sidebands") != receives:
             why = "those need --input iq and --low"

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import lru_cache
 from itertools import compress, pairwise
-from typing import ClassVar, TypeVar
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,6 +47,14 @@ def giving_words(kept: Pattern, rounds: int) -> Pattern:
     count = len(kept) // math.gcd(len(kept), rounds)
     outputs = np.resize(kept, (count, rounds)).sum(axis=1)
     return tuple((outputs > 0).tolist()) if outputs.max() == 1 else one_in(count)
+
+
+class Peaks(NamedTuple):
+    """The most that I, Q and the magnitude of I + jQ can be, in LSBs. A real stream has no Q."""
+
+    i: int
+    q: int
+    magnitude: int
 
 
 @dataclass(frozen=True)

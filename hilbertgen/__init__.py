@@ -8,8 +8,6 @@
 import importlib.util
 from typing import TYPE_CHECKING, Any
 
-from hilbertgen import moved
-
 if TYPE_CHECKING:
     from hilbertgen.blocks import Polar, Shifter
     from hilbertgen.compiler import compare, generate
@@ -40,8 +38,6 @@ _HOMES = {
     "design.errors": ("HilbertgenError", "RequestError", "ToolError", "VerificationError"),
     "design.spec": ("Spec",),
 }
-
-moved.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -118,7 +118,7 @@ def shifter_bias(block: Shifter, arithmetic: Arithmetic, ends: Ends) -> float:
     block = replace(block, tunable=block.short_tone is None)
     finer = -ends.output_lsb
     parts = len(ends.takes.parts)
-    largest = min(*block.peaks[:parts], int(block.peaks[2] / math.sqrt(parts)))
+    largest = min(*block.peaks[:parts], int(block.peaks.magnitude / math.sqrt(parts)))
     peak = max(largest >> finer, 2)
 
     def bias(top: int, tune: int | None) -> float:

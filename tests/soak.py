@@ -70,10 +70,9 @@ def attempt(flags, folder, was_advised=False):
     from frames import assert_equals_scipy
 
     import hilbertgen as hg
-    from hilbertgen.moved.retired import best_of
     from hilbertgen.stages.pairs import pairs
     from judge import assert_does_its_job, assert_has_no_bias
-    from support import run_cli
+    from support import best_of, run_cli
 
     result = run_cli(*arguments_of(flags), "--no-verify", "-o", folder)
     if result.status == 2:

@@ -28,10 +28,10 @@ from hilbertgen import cli
 from hilbertgen.compiler import choose, make_request
 from hilbertgen.hdl.export import rtl
 from hilbertgen.hdl.shell import NO_SHELL
-from hilbertgen.moved.retired import realize
 from hilbertgen.search import filters, planner, refine
 from hilbertgen.search.chaining import chains
 from hilbertgen.sim import harness, stimuli, vhdl_benches
+from hilbertgen.stages.pairs import pair_of
 
 ROOT = Path(__file__).parent.parent
 
@@ -159,9 +159,18 @@ def _core_of(way, request, machine):
 
 
 def _searched(request, machine):
-    if machine:
-        return hg.Core(planner.best_of(request, request.structure, machine).design)
-    return choose(request)
+    return best_of(request, request.structure, machine) if machine else choose(request)
+
+
+def best_of(request, structure, machine):
+    """Return the best core of one structure on one machine."""
+    return hg.Core(planner.best_of(request, structure, machine).design)
+
+
+def realize(request, structure, design, variant=0):
+    """Return the pipelined core of a given filter."""
+    chain = planner.task_of(request).built(pair_of(structure), design, variant)
+    return hg.Core(planner.circuit_of(request, chain).design)
 
 
 def as_drawn(spec, structure):

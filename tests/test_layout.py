@@ -39,7 +39,6 @@ LAYERS = (
     "report",
     "",
     "running",
-    "moved",
     "cli",
 )
 MODULES = {
@@ -85,7 +84,7 @@ OURS = {
 def test_imports_follow_the_layers():
     for module, imported in OURS.items():
         for other in imported:
-            assert other in MODULES, f"{module} imports {other} by an old path"
+            assert other in MODULES, f"{module} imports {other}, which is no module"
             assert LAYERS.index(layer_of(other)) <= LAYERS.index(layer_of(module)), (module, other)
 
 
@@ -105,7 +104,6 @@ def test_amaranth_stays_out_of_design_and_planning():
     assert {m for m in users if layer_of(m) not in allowed} == {
         "sim.engines",
         "blocks",
-        "moved.retired",
         # Only for their annotations.
         "stages.blocks",
         "stages.subfilters",

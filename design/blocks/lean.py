@@ -64,17 +64,17 @@ def _lsb(level: float, place: float) -> int:
 
 def _room(block: Follower, share: float) -> float:
     """Return the LSBs of error that are left for cuts, beside rounding and a share of the size."""
-    return MOST_ERROR - 0.5 - max(share - block.accuracy, 0) * block.peaks[2]
+    return MOST_ERROR - 0.5 - max(share - block.accuracy, 0) * block.peaks.magnitude
 
 
 def _closest(block: Follower) -> float:
     """Return a share of the magnitude that is too small to be worth a step or a factor."""
-    return (block.accuracy + 1 / block.peaks[2]) / 8
+    return (block.accuracy + 1 / block.peaks.magnitude) / 8
 
 
 def _steps(block: Follower, closer: float) -> range:
     """Return the fewest steps that may do, if each comes so many times closer; and two more."""
-    fewest = math.ceil(-math.log(min(block.accuracy + 1.4 / block.peaks[2], 0.1), closer))
+    fewest = math.ceil(-math.log(min(block.accuracy + 1.4 / block.peaks.magnitude, 0.1), closer))
     return range(fewest, fewest + 3)
 
 
@@ -103,7 +103,7 @@ class _Turns(NamedTuple):
 
 
 def _shifters(block: Shifter, extra_bits: int) -> Iterator[Arithmetic | None]:
-    top = math.log2(block.peaks[2]) + 1
+    top = math.log2(block.peaks.magnitude) + 1
 
     def cells(turns: _Turns) -> float:
         steps = turns.steps
@@ -143,7 +143,7 @@ def _shifter(block: Shifter, turns: _Turns, level: float) -> Arithmetic:
         drawing.scaled(part, early.steps, name, _lsb(level, 0), most)
         for part, name, most in zip((i, q), "iq", block.peaks, strict=False)
     )
-    peak = block.peaks[2] * early.value
+    peak = block.peaks.magnitude * early.value
     taken = (
         drawing.select(swap, parts, f"{name}_taken", is_wire=True)
         for name, parts in (("x", (i, q)), ("y", (q, i)))
@@ -224,7 +224,7 @@ def _levels(block: Polar) -> list[_Level | None]:
         if (room := _room(block, level.bound(0).share)) <= 0:
             return math.inf
         adders = 1.8 * level.steps + _FACTOR_CELLS * len(level.factors.steps)
-        return round(adders * math.log2(block.peaks[2] * adders / room), 6)
+        return round(adders * math.log2(block.peaks.magnitude * adders / room), 6)
 
     def middle(steps: int) -> float:
         """The steps leave x short by up to the cosine of the last, so aim between."""
@@ -271,7 +271,7 @@ def _detector(
     reaches the other shifted, so that one may be coarser at each step, but for `finer` bits.
     """
     (drawing, i, q) = ends.begun(block)
-    peak = float(block.peaks[2])
+    peak = float(block.peaks.magnitude)
     level_steps, angle_steps = (each.steps if each else 0 for each in (level, angle))
 
     def lsbs(k: int) -> tuple[int, int]:

@@ -38,7 +38,7 @@ def _by_constants(block: Shifter, tone: Fraction, level: float) -> Arithmetic:
     (drawing, i, q) = ends.begun(block)
     lsb = -math.floor(level)
     place = _place(drawing, tone)
-    closest = block.accuracy + 0.9 / block.peaks[2]
+    closest = block.accuracy + 0.9 / block.peaks.magnitude
     turns = block.start + np.array([float(tone * k % 1) for k in range(tone.denominator)])
     tones = np.exp(2j * np.pi * turns)
     cosines = tones.real.round(14).tolist()
@@ -62,7 +62,7 @@ def _by_constants(block: Shifter, tone: Fraction, level: float) -> Arithmetic:
     of_i = [*multiples(i, "i", block.peaks[0])]
     of_q = [*multiples(q, "q", block.peaks[1])]
     way = -1 if block.conjugate else 1
-    peak = block.peaks[2] * (1 + closest)
+    peak = block.peaks.magnitude * (1 + closest)
     parts = []
     for name, first, second in (
         ("x", cosines, [-way * s for s in sines]),

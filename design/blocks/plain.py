@@ -160,7 +160,7 @@ def _made(
     block: Follower, coasts: bool, iterations: int, guard: int, places: int, angle_bits: int
 ) -> Arithmetic:
     # The words have two bits more than this, for a gain of under 1.66 and the errors.
-    width = min(math.ceil(1.66 * block.peaks[2] + 8).bit_length() - 1, block.width)
+    width = min(math.ceil(1.66 * block.peaks.magnitude + 8).bit_length() - 1, block.width)
     sizes = Cordic.sized(width, iterations, angle_bits, guard, places)
     return drawn(block, replace(sizes, coasting=max(iterations // 2 - 2, 0) * coasts))
 

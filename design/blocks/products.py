@@ -68,7 +68,7 @@ def _drawn(
         -2 * bits - 1
     )
     share = float(np.abs((codes[0] + 1j * codes[1]) / 2**bits - tones).max())
-    peak = block.peaks[2] * (1 + share + left**2) + 1
+    peak = block.peaks.magnitude * (1 + share + left**2) + 1
 
     def times(part: Tap, factor: Tap, name: str, size: float = 1) -> Tap:
         """The factor is at most `size`, and its own error is left to the caller."""

@@ -7,6 +7,7 @@ from typing import ClassVar, Literal
 
 from hilbertgen.design.csd import signed_digits
 from hilbertgen.design.ports import TUNE_BITS, TURN_BITS
+from hilbertgen.design.streams import Peaks
 
 PHASE_BITS = 16
 ACCUMULATOR_BITS = TUNE_BITS
@@ -93,16 +94,16 @@ class _Block:
     reach: tuple[int, ...] = field(default=(), kw_only=True)
 
     @property
-    def peaks(self) -> tuple[int, ...]:
+    def peaks(self) -> Peaks:
         top = 1 << self.width - 1
-        return self.reach or (top, top, math.ceil(math.hypot(top, top)))
+        return Peaks(*self.reach or (top, top, math.ceil(math.hypot(top, top))))
 
     def allows(self, error: float, share: float) -> bool:
         """Whether an error in LSBs, plus a share of the magnitude, is within the promise.
 
         The result must also fit its port, which at a few bits leaves less room.
         """
-        peak = self.peaks[2]
+        peak = self.peaks.magnitude
         fits = peak * (1 + share) + error < 2**self.width
         return fits and error + max(share - self.accuracy, 0) * peak <= MOST_ERROR
 
@@ -154,7 +155,7 @@ class Polar(_Block):
     def allows_phase(self, radians: float, slip: float) -> bool:
         """Whether an error of so many radians, plus `slip` over the magnitude, is promised."""
         spare = math.tau / 2**self.phase_bits + self.accuracy - radians
-        return all(slip <= MOST_SLIP + spare * size for size in (1, self.peaks[2]))
+        return all(slip <= MOST_SLIP + spare * size for size in (1, self.peaks.magnitude))
 
     @staticmethod
     def phase_error(magnitude: float, bits: int = PHASE_BITS) -> float:
@@ -206,7 +207,7 @@ class Shifter(_Block):
     @property
     def reach_after(self) -> tuple[int, ...]:
         """The `reach` of a block that follows it. Each part may have its error."""
-        peak = math.ceil(self.peaks[2] * (self.gain + 2 * self.accuracy)) + 2 * MOST_ERROR
+        peak = math.ceil(self.peaks.magnitude * (self.gain + 2 * self.accuracy)) + 2 * MOST_ERROR
         part = min(peak, 1 << self.outputs["i"] - 1)
         return part, part, min(peak, math.ceil(math.hypot(part, part)))
 

@@ -3,7 +3,6 @@
 import atexit
 import gc
 import sys
-from typing import Any
 
 from hilbertgen.system.stops import stopping_cleanly
 
@@ -25,11 +24,3 @@ def main() -> None:
         finally:
             # Collecting all that is left, only to exit, would take a third of a second.
             atexit.register(gc.freeze)
-
-
-def __getattr__(name: str) -> Any:
-    if name != "app":
-        raise AttributeError(f"module 'hilbertgen.cli' has no attribute {name!r}")
-    from hilbertgen.cli.commands import app
-
-    return app

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from hilbertgen.compiler import make_request
 from hilbertgen.design.devices import DEVICES
-from hilbertgen.design.request import DETECTABLE, DFT, OUTPUT_FORMS, Request
+from hilbertgen.design.request import DETECTABLE, DFT, Request
 from hilbertgen.stages.pairs import names
 
 
@@ -132,9 +132,6 @@ def takes_request(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapper(**flags: Any) -> None:
-        # Any other value is the long form of -o.
-        if "folder" in flags and flags["output"] not in (None, *OUTPUT_FORMS):
-            flags |= {"folder": Path(flags["output"]), "output": None}
         command(_request(**{name: flags.pop(name) for name in shared}), **flags)
 
     wrapper.__signature__ = inspect.Signature([*shared.values(), *own])  # type: ignore[attr-defined]

@@ -1,13 +1,10 @@
 """Putting a core on a board, and finding one that would fit when it does not."""
 
-import hashlib
 import itertools
-import json
 import shutil
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass, is_dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from hilbertgen.boards import build, framing
 from hilbertgen.boards.audio.top import AudioTop
@@ -21,6 +18,8 @@ from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.errors import RequestError
 from hilbertgen.report import describe
 from hilbertgen.running.audio import Audio, clocking_of
+from hilbertgen.saving import designfile
+from hilbertgen.saving.codec import encode
 from hilbertgen.system.files import check_folder, staging
 from hilbertgen.system.tools import scratch
 
@@ -30,10 +29,6 @@ _AUDIO = (250, 0)
 #: Past this many times the cells of the part, synthesis is not worth the wait.
 _HOPELESS = 1.5
 _ALTERNATIVES_BUILT = 2
-#: Fields that are no part of an identity, and those that are only if they are in use. So a board
-#: that an earlier release built is still known.
-_NO_PART = {"part", "never_drifts"}
-_IF_USED = {"guard", "carry", "tunable", "bits", "values", "is_wire", "start"}
 
 
 @dataclass(frozen=True)
@@ -43,34 +38,11 @@ class Deployed:
 
 
 def cargo_of(core: Core) -> Cargo:
-    """The identity covers all that decides the bits on the link, and not the core's name."""
+    """Return a core as a board's link carries it. Its identity does not depend on its name."""
     _check_link(core)
-    first, *others = core.stages
-    design = (
-        framing.VERSION,
-        first.identity,
-        core.structure,
-        core.ports.outputs,
-        core.delay,
-        core.ports.channels,
-        [stage.identity for stage in others],
-        core.timing.decimation,
-        *[core.timing.interpolation] * (core.timing.interpolation > 1),
-        *["offset binary"] * core.ports.offset_binary,
-    )
-    digest = hashlib.sha256(json.dumps(_plain(design)).encode()).digest()
-    return Cargo(core.component, core.golden, digest[: framing.IDENTITY_BYTES])
-
-
-def _plain(value: Any) -> Any:
-    if is_dataclass(value) and not isinstance(value, type):
-        return _plain(asdict(value))
-    if isinstance(value, dict):
-        counted = (
-            key for key in value if key not in (_NO_PART if value[key] else _NO_PART | _IF_USED)
-        )
-        return {key: _plain(value[key]) for key in counted}
-    return list(map(_plain, value)) if isinstance(value, tuple | list) else value
+    design = [framing.VERSION, encode(core.stages), core.ports.offset_binary]
+    identity = bytes.fromhex(designfile.digest(design))[: framing.IDENTITY_BYTES]
+    return Cargo(core.component, core.golden, identity)
 
 
 def _check_link(core: Core) -> None:

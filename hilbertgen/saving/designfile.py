@@ -95,13 +95,18 @@ def _stage(saved: dict[str, Any]) -> Stage:
 
 
 def _checksum(document: dict[str, Any], sections: Sequence[str]) -> str:
-    """Hash the values and not their spelling, so that a file may be reformatted."""
+    return digest([document[key] for key in sections])
+
+
+def digest(values: Any) -> str:
+    """Hash JSON values and not their spelling, so that a file may be reformatted."""
 
     def number(text: str) -> float:
-        return int(value) if (value := float(text)).is_integer() else value
+        value = float(text)
+        return int(value) if value.is_integer() else value
 
-    values = json.loads(json.dumps([document[key] for key in sections]), parse_float=number)
-    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
+    normalized = json.loads(json.dumps(values), parse_float=number)
+    return hashlib.sha256(json.dumps(normalized, sort_keys=True).encode()).hexdigest()
 
 
 def _laid_out(value: Any, depth: int = 0) -> str:

@@ -85,11 +85,6 @@ class Stage(Modelled, Buildable):
         """Whether its `bounds` hold for every input, and are not only measured."""
         return True
 
-    @property
-    def identity(self) -> Any:
-        """All that decides its bits. A board reports a hash of this."""
-        return self.kind, self.plan.timing
-
     def action(self, before: str) -> str:
         """Say in a sentence what a core does that ends in this stage, given what it did before."""
         return before

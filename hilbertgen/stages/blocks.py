@@ -37,9 +37,6 @@ if TYPE_CHECKING:
 
     from hilbertgen.hdl.logic.streams import Link, Lowered
 
-#: What told blocks apart in formats 1 to 5, whose word lengths followed from these.
-_ASKED = "width", "wanted", "cycles", "conjugate", "saturate", "channels", "tags", "tunable"
-
 
 def _plan_type(saved: dict[str, Any]) -> type:
     return BLOCK_MACHINES[checks.one_of("its machine", saved["machine"], BLOCK_MACHINES)].plan_type
@@ -83,15 +80,9 @@ class BlockStage(Stage):
         }
 
     @property
-    def identity(self) -> Any:
-        if self.block.reach:
-            return self.block, self.arithmetic.graph
-        return {name: getattr(self.block, name) for name in _ASKED if hasattr(self.block, name)}
-
-    @property
     def error(self) -> float:
         """The most that it adds to the error of a level, in LSBs, for the largest sample."""
-        return self.arithmetic.bound.lsbs + self.arithmetic.bound.share * self.block.peaks[2]
+        return self.arithmetic.bound.lsbs + self.arithmetic.bound.share * self.block.peaks.magnitude
 
     @property
     def claims(self) -> list[str]:

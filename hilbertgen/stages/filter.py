@@ -185,10 +185,6 @@ class FilterStage(Stage):
         titles = {name: name[0].lower() + name[1:] + details.get(name, "") for name in names}
         return {"": "handshake, reset and counters"} | titles
 
-    @property
-    def identity(self) -> Any:
-        return self.graph
-
     def action(self, before: str) -> str:
         if self.plan.takes.is_complex:
             return "It parts the upper and lower sidebands of I and Q."

@@ -151,10 +151,6 @@ class SubfilterStage(Stage):
         names = CHAIN_MACHINES[self.machine].sections(self.plan)
         return {"": "handshake, reset and counters"} | {n: n[0].lower() + n[1:] for n in names}
 
-    @property
-    def identity(self) -> Any:
-        return self.graph, self.plan.timing.decimation
-
     def action(self, before: str) -> str:
         if "upper" in self.plan.gives.fields:
             return "It parts the upper and lower sidebands of one channel."

@@ -94,10 +94,11 @@ def test_a_flag_that_has_nothing_to_do_gets_a_note(options, flag):
     assert f"{flag} went unused" in " ".join(textbook(**options).notes)
 
 
-def test_output_still_names_the_folder(tmp_path):
-    flags = "--low 0.3 --ripple 0.05 --width 4 --structure direct --no-verify --output"
-    assert run_cli("generate", *flags.split(), tmp_path / "here").status == 0
-    assert (tmp_path / "here" / "hilbert.v").exists()
+def test_a_folder_after_output_is_refused_with_the_flag_for_it(tmp_path):
+    result = run_cli("generate", "--low", 0.3, "--ripple", 0.05, "--output", tmp_path / "here")
+    assert result.status == 2
+    assert "use -o." in result.err
+    assert not (tmp_path / "here").exists()
 
 
 def test_blocks_alone_take_an_accuracy_and_spare_clocks():

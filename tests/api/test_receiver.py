@@ -12,9 +12,19 @@ from amaranth.sim import Simulator
 import hilbertgen as hg
 from hilbertgen.compiler import make_request
 from hilbertgen.design.spec import rejection_of
-from hilbertgen.moved.retired import best_of
 from hilbertgen.sim import players
-from support import EASY, TINY, VOICE, core_of, icarus, noise, on_machine, replanned, run_cli
+from support import (
+    EASY,
+    TINY,
+    VOICE,
+    best_of,
+    core_of,
+    icarus,
+    noise,
+    on_machine,
+    replanned,
+    run_cli,
+)
 
 PAIRS = noise(600, 12).reshape(-1, 2)
 SIGNAL = PAIRS @ [1, 1j]

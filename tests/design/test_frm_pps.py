@@ -12,7 +12,6 @@ from hilbertgen.design.request import Request
 from hilbertgen.design.structures import STRUCTURES, masking
 from hilbertgen.design.structures.base import coefficient_count
 from hilbertgen.design.structures.pps import Pps
-from hilbertgen.moved.retired import realize
 from support import (
     SHARP,
     TEXTBOOK,
@@ -21,6 +20,7 @@ from support import (
     core_of,
     noise,
     problem_for,
+    realize,
     response_error,
 )
 

@@ -19,11 +19,10 @@ from hilbertgen.design.graph.rewire import rewire
 from hilbertgen.design.graph.trim import trim
 from hilbertgen.design.structures import STRUCTURES
 from hilbertgen.design.structures.fir import Fir
-from hilbertgen.moved.retired import realize
 from hilbertgen.search.filters import Draft
 from hilbertgen.search.ranking import merit
 from hilbertgen.search.refine import refine
-from support import TEXTBOOK, TINY, core_of, noise, problem_for, with_graph
+from support import TEXTBOOK, TINY, core_of, noise, problem_for, realize, with_graph
 
 pytestmark = pytest.mark.searches
 

@@ -12,9 +12,8 @@ from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.devices import ICE40
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.hdl.planning.storage import Word, allocate
-from hilbertgen.moved.retired import realize
 from hilbertgen.sim import harness
-from support import EASY, core_of, icarus, noise, replanned
+from support import EASY, core_of, icarus, noise, realize, replanned
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,7 @@ import pytest
 
 import hilbertgen as hg
 from hilbertgen.compiler import make_request
-from hilbertgen.moved.retired import realize
-from support import EASY, TINY, assert_c_model_agrees, core_of, replanned, run, run_cli
+from support import EASY, TINY, assert_c_model_agrees, core_of, realize, replanned, run, run_cli
 
 pytestmark = pytest.mark.needs("gcc")
 SAVED = sorted(Path(__file__).parent.parent.glob("release/*/*.json"))
