@@ -188,7 +188,7 @@ class Judge:
                 assert watched.max(initial=0) <= most, f"{frequency} comes out elsewhere"
 
     def _others(self, count):
-        """Return inputs outside the band: in its skirts, at its aliases, and anywhere."""
+        """Return inputs outside the band: in its transition bands, at its aliases, and anywhere."""
         first, last = (-1, 1) if self.is_complex else (0, 1)
         wanted = self.chance.uniform(self.low, self.high, count)
         steps = self.rate * self.chance.choice([-2, -1, 1, 2], count)
@@ -214,7 +214,7 @@ class Judge:
 
     @property
     def _keeps_sides(self):
-        """Whether a tone in a skirt must be alone. Those of I and Q have images in the other."""
+        """Whether a tone in a transition band must be alone. Those of I and Q have images."""
         is_raised_iq = self.is_complex and self.request.interpolate > 1
         return self.is_chain and not self.request.transition and not is_raised_iq
 

@@ -40,7 +40,7 @@ def core_for(request, machine, search):
     if (text := _archive().get(key)) and request.is_chain:
         filters, gain, cells = json.loads(text)
         order = order_of(request)
-        cascade = Cascade(order.problem.channel, decode(tuple[Subfilter, ...], filters), gain)
+        cascade = Cascade(order.problem.scheme, decode(tuple[Subfilter, ...], filters), gain)
         chain = chains.built(order, cascade, cells)
     elif request.is_chain:
         cascade = (chain := search()).subject.cascade

@@ -21,8 +21,8 @@ LAYERS = (
     "design.digits",
     "design.graph",
     "design.blocks",
-    "design.structures",
     "design.chains",
+    "design.structures",
     "system",
     "hdl.planning",
     "hdl.logic",
@@ -123,7 +123,7 @@ def test_nothing_below_the_planner_reads_a_request():
         module for module in readers if LAYERS.index(layer_of(module)) <= LAYERS.index("search")
     }
     # A circuit carries the request for the reports, and advice tries other requests.
-    planners = {"search.planner", "search.chaining.channels", "search.chaining.skirts"}
+    planners = {"search.planner", "search.chaining.channels", "search.chaining.transitions"}
     advisers = {
         "search.advice",
         "search.remedies",

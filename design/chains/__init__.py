@@ -1,1 +1,1 @@
-"""Chains of filters that keep one channel and bring it to its own rate."""
+"""Chains of filters that keep one scheme and bring it to its own rate."""

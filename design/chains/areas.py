@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from hilbertgen.design.chains.cascade import FIR, Slot
-from hilbertgen.design.chains.channel import Channel, is_whole_turn
+from hilbertgen.design.chains.scheme import Scheme, is_whole_turn
 from hilbertgen.design.streams import Format, one_in
 
 #: The most copies of its history that a program reads at once.
@@ -22,9 +22,9 @@ _ENGINE_CLOCKS = 3
 
 @dataclass(frozen=True)
 class Setting:
-    """What a channel's filters are built for: the faster stream, and the clocks of a word of it."""
+    """What a scheme's filters are built for: the faster stream, and the clocks of a word of it."""
 
-    channel: Channel
+    scheme: Scheme
     takes: Format
     clocks: int
     #: About the bits of an output.
@@ -72,7 +72,7 @@ def has_engine(setting: Setting, one_of: int) -> bool:
 
 
 def of_mixer(setting: Setting, one_of: int, frequency: float) -> float:
-    if is_whole_turn(4 * frequency, one_of) and not setting.channel.follows:
+    if is_whole_turn(4 * frequency, one_of) and not setting.scheme.is_tuned:
         return 3 * setting.bits * _stream(setting, one_of)[0].lanes
     return of_cordic(setting, one_of)
 
@@ -90,7 +90,7 @@ def cic_bits(setting: Setting, slot: Slot, order: int) -> float:
 
 
 def of_cic(setting: Setting, slot: Slot, order: int, parts: int) -> float:
-    (before, after) = slot.rates(setting.channel.ratio)
+    (before, after) = slot.rates(setting.scheme.ratio)
     bits = setting.bits + _GUARD
     (takes, _) = _stream(setting, before)
     (gives, _) = _stream(setting, after)
@@ -107,12 +107,12 @@ def of_cic(setting: Setting, slot: Slot, order: int, parts: int) -> float:
 
 def of_fir(setting: Setting, slot: Slot, length: float, parts: int) -> tuple[float, float]:
     """Return the area of a filter as a graph, and as a program."""
-    channel = setting.channel
+    scheme = setting.scheme
     bits = setting.bits + _GUARD * (slot.stride > 1)
-    before, after = slot.rates(channel.ratio)
+    before, after = slot.rates(scheme.ratio)
     (stream, clocks) = _stream(setting, after)
     count = coefficients(slot, length)
-    digits = 0.6 - 0.7 * math.log10(channel.leak)
+    digits = 0.6 - 0.7 * math.log10(scheme.leak)
     steps = slot.stride // before * stream.channels
     copies = 1 if slot.is_pair else parts
 

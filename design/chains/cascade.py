@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hilbertgen.design.arrays import Floats
-from hilbertgen.design.chains.channel import Channel
+from hilbertgen.design.chains.scheme import Scheme
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.filters.response import Performance, response_at, stretch, unfolded
 from hilbertgen.design.graph import Graph
@@ -38,7 +38,7 @@ class Slot:
     stride: int
     #: The next filter's stride over its own; 1 for the last.
     factor: int
-    #: Where the channel's centre lies as the filter sees it: at zero, once it has been mixed.
+    #: Where the scheme's centre lies as the filter sees it: at zero, once it has been mixed.
     centre: float = 0
     #: Whether it has a sine beside its cosine, and so tells positive frequencies from negative.
     is_pair: bool = False
@@ -165,9 +165,9 @@ def in_turn(taps: NDArray[Any], others: NDArray[Any], stride: int) -> NDArray[An
 
 @dataclass(frozen=True)
 class Cascade:
-    """The first filters of a channel's chain, or all of them."""
+    """The first filters of a scheme's chain, or all of them."""
 
-    channel: Channel
+    scheme: Scheme
     filters: Sequence[Subfilter] = ()
     mixer_gain: float = 1
 
@@ -180,7 +180,7 @@ class Cascade:
     def _start(self) -> float:
         """A real tone of amplitude 1 is two halves. A pair's own gain allows for that."""
         has_pair = any(each.slot.is_pair for each in self.filters)
-        return self.mixer_gain / (2 if self.channel.halves and not has_pair else 1)
+        return self.mixer_gain / (2 if self.scheme.keeps_half and not has_pair else 1)
 
     def amplitude(self, offsets: Floats) -> Floats:
         """Return the gain, with its sign, of filters that are no pairs."""
@@ -201,19 +201,19 @@ class Cascade:
 
     def response(self) -> tuple[Floats, Floats]:
         """Return rising offsets over one period, every edge among them, and the gain at each."""
-        channel = self.channel
+        scheme = self.scheme
         size = 1 << max(15, (48 * len(self.taps)).bit_length())
-        added = np.r_[channel.edges, np.linspace(*channel.band, _BAND_POINTS)]
+        added = np.r_[scheme.edges, np.linspace(*scheme.band, _BAND_POINTS)]
         gains = np.abs(np.r_[np.fft.fft(self.taps, size), response_at(self.taps, added)])
         offsets = np.r_[2 * np.arange(size) / size, added]
-        offsets = (offsets - channel.middle + 1) % 2 + channel.middle - 1
+        offsets = (offsets - scheme.middle + 1) % 2 + scheme.middle - 1
         order = offsets.argsort(kind="stable")
         return offsets[order], gains[order]
 
     @cached_property
     def performance(self) -> Performance:
         offsets, gains = self.response()
-        ripple = np.abs(gains[self.channel.keeps(offsets)] - 1).max()
-        leak = (gains * self.channel.weights(offsets)).max() / (1 - min(ripple, 0.5))
+        ripple = np.abs(gains[self.scheme.keeps(offsets)] - 1).max()
+        leak = (gains * self.scheme.weights(offsets)).max() / (1 - min(ripple, 0.5))
         figures = _BETWEEN_POINTS * ripple, gains.max(), _BETWEEN_POINTS * leak
         return Performance(*map(float, figures))

@@ -45,14 +45,14 @@ def fitted(ahead: Cascade, slot: Slot, likely: int, by_digits: bool) -> Subfilte
 
 
 def _cic(ahead: Cascade, slot: Slot) -> Subfilter | None:
-    channel = ahead.channel
+    scheme = ahead.scheme
     mask = limits(ahead, slot, 0).dense
     offsets = mask.frequencies / slot.stride - slot.centre
     kept = mask.target != 0
     first = Subfilter.cic(slot, 1).amplitude(offsets)
     # Between the landmarks its gain is no higher than at them, or than it is in the band.
     gains = np.abs(first[~kept]) / np.abs(first[kept]).min()
-    is_stop = channel.stops(offsets[~kept]) & (mask.tolerance[~kept] < 1)
+    is_stop = scheme.stops(offsets[~kept]) & (mask.tolerance[~kept] < 1)
     for order in range(1, MOST_ORDER + 1):
         if (gains**order <= mask.tolerance[~kept])[is_stop].all():
             return Subfilter.cic(slot, order)

@@ -1,8 +1,9 @@
 """The limits on one filter of a chain, given the filters ahead of it.
 
-A filter need only stop what would fold onto the skirts at the next stride. There the later ones
-roll off, so it has the more room the further out that is. Each sees the true gain of those ahead
-of it at every alias. So it can take out their droop, and the last stops whatever they have left.
+A filter need only stop what would fold onto the transition bands at the next stride. There the
+later ones roll off, so it has the more room the further out that is. Each sees the true gain of
+those ahead of it at every alias. So it can take out their droop, and the last stops whatever they
+have left.
 """
 
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ import numpy as np
 
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.chains.cascade import Cascade, Slot
-from hilbertgen.design.chains.channel import Channel
+from hilbertgen.design.chains.scheme import Scheme
 from hilbertgen.design.filters.fit import Mask
 from hilbertgen.design.spec import GAIN_CEILING
 
@@ -24,7 +25,7 @@ FITTED = 0.88
 _EARLY_CEILING = 1.2
 #: The share of a limit that is left for the peaks between a grid's points.
 _MARGIN = 0.995
-#: The points of the grid for each tap, and across the band and each skirt. The search for
+#: The points of the grid for each tap, and across the band and each transition band. The search for
 #: coefficients looks at one in `_SPARSER`.
 _POINTS_A_TAP = 48
 _POINTS_A_SPAN = 32
@@ -41,35 +42,35 @@ class Limits:
     sparse: Mask
 
 
-def landmarks(channel: Channel, slot: Slot, points: int, copies: Floats) -> Floats:
-    """Return the edges, and offsets across the band and the skirts of some of their copies."""
-    (low, high) = channel.band
-    (below, above) = channel.skirts
+def landmarks(scheme: Scheme, slot: Slot, points: int, copies: Floats) -> Floats:
+    """Return the edges, and offsets across some copies of the band and its transitions."""
+    (low, high) = scheme.band
+    (below, above) = scheme.stop_edges
     spans = (np.linspace(*span, points + 1) for span in ((below, low), (low, high), (high, above)))
     moved = 2 * copies / (slot.stride * slot.factor)
-    return np.r_[channel.edges, np.add.outer(moved, np.concatenate(list(spans))).ravel()]
+    return np.r_[scheme.edges, np.add.outer(moved, np.concatenate(list(spans))).ravel()]
 
 
-def allowed(channel: Channel, slot: Slot, offsets: Floats) -> Floats:
+def allowed(scheme: Scheme, slot: Slot, offsets: Floats) -> Floats:
     """Return the gain that the cascade may have up to a filter, where something is to be stopped.
 
     It is against the gain in the band.
     """
-    leak = channel.leak * (1 - channel.ripple)
+    leak = scheme.leak * (1 - scheme.ripple)
     if slot.is_last:
         return np.full(offsets.shape, leak)
-    return EARLY_LEAK * leak / channel.roll_off(offsets, 2 / (slot.stride * slot.factor))
+    return EARLY_LEAK * leak / scheme.roll_off(offsets, 2 / (slot.stride * slot.factor))
 
 
 def limits(ahead: Cascade, slot: Slot, length: int) -> Limits:
     """Return the limits on a filter of up to so many taps; with none, only at the landmarks."""
-    channel = ahead.channel
+    scheme = ahead.scheme
     period = 2 / slot.stride
 
     def grid(sparser: int) -> Floats:
         even = np.linspace(0, period, _POINTS_A_TAP // sparser * length, endpoint=False)
-        marks = landmarks(channel, slot, _POINTS_A_SPAN // sparser, np.arange(float(slot.factor)))
-        start = channel.middle - period / 2
+        marks = landmarks(scheme, slot, _POINTS_A_SPAN // sparser, np.arange(float(slot.factor)))
+        start = scheme.middle - period / 2
         return start + (np.r_[marks, even] - start) % period
 
     dense, sparse = (_mask(ahead, slot, grid(sparser)) for sparser in (1, _SPARSER))
@@ -79,25 +80,25 @@ def limits(ahead: Cascade, slot: Slot, length: int) -> Limits:
 
 
 def _mask(ahead: Cascade, slot: Slot, offsets: Floats) -> Mask:
-    channel = ahead.channel
+    scheme = ahead.scheme
     own = ahead.amplitude(offsets)
-    kept = (offsets > channel.band[0] - 1e-12) & (offsets < channel.band[1] + 1e-12)
+    kept = (offsets > scheme.band[0] - 1e-12) & (offsets < scheme.band[1] + 1e-12)
     stopped, highest = _folded(ahead, slot, offsets)
     target: Floats
     if slot.flattens:
         # Where no pair has done so, the last filter doubles what is left of a real tone.
-        gain = 2.0 if channel.halves and slot.is_last and not slot.is_pair else 1.0
+        gain = 2.0 if scheme.keeps_half and slot.is_last and not slot.is_pair else 1.0
         target = gain / np.where(kept, own, np.inf)
     else:
         gain = np.abs(own[kept]).min()
         target = kept.astype(float)
-    flat = channel.ripple * np.abs(target)
+    flat = scheme.ripple * np.abs(target)
     ceiling = np.abs(target).max()
     if slot.is_last:
-        ceiling = np.minimum(gain * (GAIN_CEILING - 0.01 + channel.ripple) / highest, 4 * ceiling)
+        ceiling = np.minimum(gain * (GAIN_CEILING - 0.01 + scheme.ripple) / highest, 4 * ceiling)
     else:
         flat, ceiling = EARLY_RIPPLE * flat, _EARLY_CEILING * ceiling
-    tolerance = np.minimum(gain * allowed(channel, slot, offsets) / stopped, ceiling)
+    tolerance = np.minimum(gain * allowed(scheme, slot, offsets) / stopped, ceiling)
     return Mask(slot.frequencies(offsets), target, _MARGIN * np.where(kept, flat, tolerance))
 
 
@@ -108,6 +109,6 @@ def _folded(ahead: Cascade, slot: Slot, offsets: Floats) -> tuple[Floats, Floats
     for some in np.array_split(steps, min(len(offsets) * len(steps) // _BLOCK + 1, len(steps))):
         aliases = np.add.outer(some, offsets)
         gains = np.abs(ahead.amplitude(aliases))
-        stopped = np.maximum(stopped, (gains * ahead.channel.weights(aliases)).max(axis=0))
+        stopped = np.maximum(stopped, (gains * ahead.scheme.weights(aliases)).max(axis=0))
         highest = np.maximum(highest, gains.max(axis=0))
     return stopped, highest

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.blocks.transform import kernel
 from hilbertgen.design.chains.cascade import Cascade
-from hilbertgen.design.chains.channel import ChainProblem, Span
+from hilbertgen.design.chains.scheme import ChainProblem, Span
 from hilbertgen.design.errors import RequestError, VerificationError
 from hilbertgen.design.filters.response import Performance
 from hilbertgen.design.problem import Problem
@@ -49,7 +49,7 @@ class OneFilter:
 
     @property
     def transitions(self) -> Span:
-        """The width of its skirts below and above the band; none, if it stops nothing."""
+        """The width of its transition bands below and above the band; none, if it stops nothing."""
         width = (
             transition_of(self.problem) if "transition" in self.hilbert.pair.structure.takes else 0
         )
@@ -103,10 +103,10 @@ class Filters:
         assert self.last.problem, "the last filter has it"
         self.problem: ChainProblem = self.last.problem
         self.machine = self.last.machine
-        channel = self.problem.channel
+        scheme = self.problem.scheme
         gain = math.prod(stage.gain for stage in stages)
         filters = tuple(each.subfilter for each in self.filters)
-        self.cascade = Cascade(channel, filters[:: -1 if channel.rises else 1], gain)
+        self.cascade = Cascade(scheme, filters[:: -1 if scheme.rises else 1], gain)
 
     @property
     def hilbert(self) -> FilterStage:
@@ -124,17 +124,17 @@ class Filters:
 
     @property
     def tones(self) -> Span:
-        channel = self.problem.channel
-        low, high = ((channel.centre + edge) * channel.scale for edge in channel.band)
+        scheme = self.problem.scheme
+        low, high = ((scheme.centre + edge) * scheme.scale for edge in scheme.band)
         return low, high
 
     @property
     def transitions(self) -> Span:
-        """The width of its skirts below and above the band, as fractions of the input's Nyquist."""
-        channel = self.problem.channel
-        (low, high) = channel.band
-        (below, above) = channel.skirts
-        return (low - below) * channel.scale, (above - high) * channel.scale
+        """Its transition widths, as fractions of the input's Nyquist."""
+        scheme = self.problem.scheme
+        (low, high) = scheme.band
+        (below, above) = scheme.stop_edges
+        return (low - below) * scheme.scale, (above - high) * scheme.scale
 
     @property
     def performance(self) -> Performance:
@@ -168,12 +168,12 @@ class Filters:
         return [counted(len(self.filters), "filter"), f"as one of {len(taps)} taps"]
 
     def check(self) -> None:
-        channel = self.problem.channel
+        scheme = self.problem.scheme
         reached = self.performance
         is_flat = (
-            reached.ripple <= channel.ripple and reached.peak_gain < GAIN_CEILING + channel.ripple
+            reached.ripple <= scheme.ripple and reached.peak_gain < GAIN_CEILING + scheme.ripple
         )
-        if not is_flat or (reached.leak or 0) > channel.leak:
+        if not is_flat or (reached.leak or 0) > scheme.leak:
             raise VerificationError(
                 f"The chain has a ripple of {reached.ripple:.4g}, a rejection of "
                 f"{reached.rejection:.1f} dB and a peak gain of {reached.peak_gain:.4g}."

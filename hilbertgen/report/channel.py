@@ -8,7 +8,7 @@ import numpy as np
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.chains.cascade import Cascade
-from hilbertgen.design.chains.channel import Channel, Span
+from hilbertgen.design.chains.scheme import Scheme, Span
 from hilbertgen.design.request import Request
 from hilbertgen.report.charts import frequency_chart
 from hilbertgen.report.tuning import tuning_range
@@ -18,14 +18,14 @@ _POINTS = 800
 
 
 def facts(core: Circuit) -> dict[str, Any]:
-    """Return what a chain's skirts, and any limit on tuning, add to `core` in the design file."""
+    """Return what a chain's stop edges and any tuning range add to `core` in the design file."""
     reach = tuning_range(core)
     ends = _tidy(*reach.ends) if reach and reach.ends else None
     if not (cascade := core.subject.cascade):
         return {"tuning_range": ends} if reach else {}
-    channel = cascade.channel
+    scheme = cascade.scheme
     spec = core.request.spec
-    edges = (edge * spec.nyquist for edge in _as_asked(channel, core.request, channel.skirts))
+    edges = (edge * spec.nyquist for edge in _as_asked(scheme, core.request, scheme.stop_edges))
     return {"stop_edges": _tidy(*edges), "tuning_range": ends}
 
 
@@ -33,10 +33,10 @@ def _tidy(*figures: float) -> list[float]:
     return [float(f"{round(each, 12):.10g}") + 0.0 for each in figures]
 
 
-def _as_asked(channel: Channel, request: Request, offsets: Span) -> Span:
+def _as_asked(scheme: Scheme, request: Request, offsets: Span) -> Span:
     """A band counts from zero if the shift comes first, and else is at the input."""
-    centre = 0 if request.shifts_first else channel.centre
-    return (centre + offsets[0]) * channel.scale, (centre + offsets[1]) * channel.scale
+    centre = 0 if request.shifts_first else scheme.centre
+    return (centre + offsets[0]) * scheme.scale, (centre + offsets[1]) * scheme.scale
 
 
 def rows(core: Circuit) -> dict[str, str]:
@@ -74,27 +74,27 @@ def shift(core: Circuit) -> dict[str, str]:
 
 def chain_charts(cascade: Cascade, request: Request) -> list[str]:
     """Frequencies are at the input, unless the band follows `tune`."""
-    channel = cascade.channel
+    scheme = cascade.scheme
     spec = request.spec
     (offsets, gains) = cascade.response()
     levels = 20 * np.log10(gains + 1e-15)
-    wanted = 20 * math.log10(channel.leak)
+    wanted = 20 * math.log10(scheme.leak)
     heights = 10 * math.floor(wanted / 10) - 30, 5
-    (low, high) = channel.band
-    (below, above) = channel.skirts
+    (low, high) = scheme.band
+    (below, above) = scheme.stop_edges
     start = offsets[0]
     end = offsets[-1]
-    most = 100 * channel.ripple
-    is_shifted = channel.rises and request.shifts
+    most = 100 * scheme.ripple
+    is_shifted = scheme.rises and request.shifts
 
     def chart(
         title: str, label: str, x: Span, y: Span, curve: Floats, *limits: tuple[float, float, float]
     ) -> str:
         grid = offsets if len(curve) == len(offsets) else folded
-        title += ", from the centre" * channel.follows + ", ahead of the shift" * is_shifted
+        title += ", from the centre" * scheme.is_tuned + ", ahead of the shift" * is_shifted
 
         def at(offset: Any) -> Any:
-            return (offset + channel.centre) * channel.scale
+            return (offset + scheme.centre) * scheme.scale
 
         moved = [(at(max(a, x[0])), at(min(b, x[1])), level) for a, b, level in limits]
         span = (at(x[0]), at(x[1]))
@@ -102,16 +102,16 @@ def chain_charts(cascade: Cascade, request: Request) -> list[str]:
         return frequency_chart(spec, title, label, span, y, band, at(grid), curve, moved)
 
     # Each frequency at the lower rate goes with N at the higher.
-    period = 2 / channel.ratio
-    folded = channel.middle + np.linspace(-period / 2, period / 2, _POINTS)
-    aliases = np.add.outer(period * np.arange(1, channel.ratio), folded)
+    period = 2 / scheme.ratio
+    folded = scheme.middle + np.linspace(-period / 2, period / 2, _POINTS)
+    aliases = np.add.outer(period * np.arange(1, scheme.ratio), folded)
     worst = np.interp((aliases - start) % 2 + start, offsets, levels).max(axis=0, initial=-300)
     stops = (start, below, wanted), (above, end, wanted)
     margin = (high - low) / 8
-    skirts = (max(2 * below - high, start), min(2 * above - low, end))
+    near = (max(2 * below - high, start), min(2 * above - low, end))
     found = [
         chart("Gain of the whole chain", "dB", (start, end), heights, levels, *stops),
-        chart("The same, near the band", "dB", skirts, heights, levels, *stops),
+        chart("The same, near the band", "dB", near, heights, levels, *stops),
         chart(
             "Gain error in the band, and the spec",
             "Percent",
@@ -121,8 +121,8 @@ def chain_charts(cascade: Cascade, request: Request) -> list[str]:
             *((low, high, sign * most) for sign in (1, -1)),
         ),
     ]
-    if channel.ratio > 1:
-        title = "image of" if channel.rises else "alias that folds onto"
+    if scheme.ratio > 1:
+        title = "image of" if scheme.rises else "alias that folds onto"
         title, span = f"The strongest {title} each frequency", (folded[0], folded[-1])
         found.append(chart(title, "dB", span, heights, worst, (low, high, wanted)))
     return found

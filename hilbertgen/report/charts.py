@@ -119,7 +119,7 @@ class _Response:
         return self._chart(title, "Percent", span, heights, 100 * (self.q - 1), most, -most)
 
     def both_signs(self) -> list[str]:
-        """Return all that a filtered pair passes, and for a narrow band its skirts too."""
+        """Return all that a filtered pair passes, and for a narrow band its edges too."""
         (low, high) = self.band
         heights = (-self.depth, 5)
         grid = np.r_[-self.grid[::-1], self.grid]
@@ -129,10 +129,10 @@ class _Response:
         if not self.is_narrow:
             return [whole]
         passed = self.grid[self.line > self.spec.tolerance]
-        skirts = self._around(2 * max(low - passed[0], passed[-1] - high))
+        near = self._around(2 * max(low - passed[0], passed[-1] - high))
         return [
             whole,
-            self._drawn("The same, near the band", "dB", skirts, heights, grid, level, []),
+            self._drawn("The same, near the band", "dB", near, heights, grid, level, []),
         ]
 
     def phase_error(self) -> str:

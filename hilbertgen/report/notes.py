@@ -110,7 +110,7 @@ def _of_blocks(core: Circuit) -> Iterator[str]:
         yield f"No shift changes a magnitude, so none was built{port}."
     cascade = core.subject.cascade
     # A chain may mix its band down and up again, though no shift was asked for.
-    mixes = request.shifts or (cascade and cascade.channel.centre and cascade.mixes_at is not None)
+    mixes = request.shifts or (cascade and cascade.scheme.centre and cascade.mixes_at is not None)
     if request.accuracy and not (mixes or request.detect):
         yield "--accuracy went unused: it is for --shift, --tunable and --detect."
     is_held = mixes and (cascade or request.receives) and not shift_is_idle(request)

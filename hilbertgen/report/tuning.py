@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from hilbertgen.circuit.circuit import Circuit
-from hilbertgen.design.chains.channel import Span
+from hilbertgen.design.chains.scheme import Span
 from hilbertgen.search.chaining.refusals import crossing
 
 #: A tuning this close to an end of the range, as a share of the rate, lies on it.
@@ -48,7 +48,8 @@ def tuning_range(core: Circuit) -> TuningRange | None:
     start = 0.0
     if request.shift or request.decimate > 1:
         start = zone * math.floor(((low + high) / 2 + 2 * request.cycles) / zone)
-    # Half of a skirt may reach past such a multiple, and still fold back clear of the band.
+    # Half of a transition band may reach past such a multiple, and still fold back clear of the
+    # band.
     first = start + below / 2 - low
     last = start + zone - above / 2 - high
     return TuningRange(first * nyquist, last * nyquist, "shift", "the real output does not fold")

@@ -39,13 +39,24 @@ Json = dict[str, Any]
 
 #: What the checksum of such a file covers.
 SECTIONS = ("request", "core", "filter", "graph", "pipeline")
+_SCHEME = {
+    "skirts": "stop_edges",
+    "halves": "keeps_half",
+    "follows": "is_tuned",
+    "spares": "ignores_mirror",
+}
 _TIMING = ("latency_clocks", "clocks_per_sample", "wake_clocks")
 
 
 def from_format_6(document: Json) -> Json:
     """Return a document of format 6 as format 7 has it."""
     shell = _shell_of(decode(Request, document["request"]))
-    return document | {"shell": encode(shell), "stages": _without(document["stages"], "settles")}
+    stages = _without(document["stages"], "settles")
+    for stage in stages:
+        if "subfilter" in stage and "problem" in stage:
+            scheme = stage["problem"].pop("channel")
+            stage["problem"]["scheme"] = {_SCHEME.get(k, k): value for k, value in scheme.items()}
+    return document | {"shell": encode(shell), "stages": stages}
 
 
 def _without(saved: Any, key: str) -> Any:

@@ -12,7 +12,7 @@ from typing import Any
 from hilbertgen.design.blocks.drawing import Arithmetic, Bound
 from hilbertgen.design.blocks.transform import Transform
 from hilbertgen.design.chains.cascade import Slot, Subfilter
-from hilbertgen.design.chains.channel import ChainProblem, Channel
+from hilbertgen.design.chains.scheme import ChainProblem, Scheme
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.graph import Node, Tap
 from hilbertgen.design.graph.cordic import Cordic, Polar, Shifter
@@ -108,12 +108,12 @@ _OMITTED: dict[type, dict[str, Any]] = {
         "lsb": 0,
     },
     ChainProblem: {"max_error": 1.0},
-    Channel: {
+    Scheme: {
         "rises": False,
-        "halves": False,
+        "keeps_half": False,
         "sidebands": False,
-        "follows": False,
-        "spares": False,
+        "is_tuned": False,
+        "ignores_mirror": False,
         "stops_dc": False,
     },
     Format: {"lsb": 0, "channels": 1, "lanes": 1, "rate": Fraction(1), "spacing": 1},

@@ -11,7 +11,7 @@ from hilbertgen.design import checks
 from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.chains import cascade, cic, graphs
 from hilbertgen.design.chains.cascade import Subfilter
-from hilbertgen.design.chains.channel import ChainProblem
+from hilbertgen.design.chains.scheme import ChainProblem
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Graph

@@ -13,7 +13,7 @@ from hilbertgen.boards.simulated import simulated_board
 from hilbertgen.compiler import make_request
 from hilbertgen.report import describe
 from hilbertgen.running.deploy import cargo_of
-from hilbertgen.search.chaining.skirts import skirts_of
+from hilbertgen.search.chaining.transitions import transitions_of
 from hilbertgen.sim.players import play_hardware
 from judge import assert_does_its_job, assert_has_no_bias
 from support import (
@@ -331,9 +331,9 @@ def test_a_tuned_offset_is_stopped_all_over_the_range():
         ("--bandwidth 1 --interpolate 3 --input iq", [-1.5, 1.5]),
     ],
 )
-def test_skirts_end_at_dc_nyquist_and_the_carrier_unless_they_are_widened(flags, edges):
+def test_transitions_end_at_dc_nyquist_and_the_carrier_unless_they_are_widened(flags, edges):
     request = make_request(rejection=40, **options_of(flags))
-    (low, high), (below, above) = request.spec.band, skirts_of(request)
+    (low, high), (below, above) = request.spec.band, transitions_of(request)
     assert [low - below.width, high + above.width] == pytest.approx(edges)
 
 

@@ -140,7 +140,7 @@ def test_a_refusal_names_its_cause_and_its_advice_works(flags, cause, builds):
     ],
 )
 @pytest.mark.parametrize("builds", [False, long(True)])
-def test_one_sharp_skirt_or_a_prime_ratio_is_no_reason_to_refuse(flags, builds):
+def test_one_sharp_edge_or_a_prime_ratio_is_no_reason_to_refuse(flags, builds):
     request = request_for(flags_of(flags))
     assert request.is_chain
     if builds:

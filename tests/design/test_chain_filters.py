@@ -16,7 +16,7 @@ from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.graph.analysis import ranges
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.streams import Ends, Format, Timing, giving_words, one_in
-from hilbertgen.search.chaining.channels import channel_of, order_of
+from hilbertgen.search.chaining.channels import order_of, scheme_of
 from hilbertgen.sim.model import Model
 from support import TINY, noise, options_of
 
@@ -39,7 +39,7 @@ def fir(side, odd, stride=1, centre=0):
 @settings(max_examples=40)
 def test_the_gain_by_formula_is_that_of_the_taps(side, odd, factor, order, centre):
     filters = Subfilter.cic(Slot(CIC, 1, factor, centre), order), fir(side, odd, factor)
-    cascade = Cascade(channel_of(make_request(**options_of("halver"))), filters, 1.25)
+    cascade = Cascade(scheme_of(make_request(**options_of("halver"))), filters, 1.25)
     offsets, places = np.linspace(-3, 3, 61), np.arange(len(cascade.taps))
     exact = np.exp(-1j * np.pi * np.outer(offsets, places - places.mean())) @ cascade.taps
     assert np.allclose(cascade.amplitude(offsets), exact, atol=1e-9)
@@ -103,7 +103,7 @@ def test_any_factor_has_a_layout(factor):
 
 
 def test_a_real_input_stops_its_image_and_every_alias_but_spares_a_harmless_half():
-    channel = channel_of(make_request(**options_of("scan")))
+    scheme = scheme_of(make_request(**options_of("scan")))
     megahertz = np.array([-30, -15.5, -12, -9.5, -5, -3, -1, 3, 12, 15.5, 40])
-    stopped = megahertz[channel.stops(megahertz / 50 - channel.centre)]
+    stopped = megahertz[scheme.stops(megahertz / 50 - scheme.centre)]
     assert stopped.tolist() == [-30, -15.5, -9.5, -5, -3, 15.5, 40]

@@ -99,7 +99,7 @@ def test_a_chain_that_misses_its_spec_or_its_bound_is_found():
     core = chain_of(LOWPASS)
     *others, last = core.stages
     for changes, fault in (
-        ({"channel": replace(last.problem.channel, leak=1e-3)}, "rejection"),
+        ({"scheme": replace(last.problem.scheme, leak=1e-3)}, "rejection"),
         ({"max_error": 0.4}, "error bound"),
     ):
         stages = *others, replace(last, problem=replace(last.problem, **changes))

@@ -1,1 +1,1 @@
-"""The search for a chain: from a request to its channel, its filters and its stages."""
+"""The search for a chain: from a request to its scheme, its filters and its stages."""

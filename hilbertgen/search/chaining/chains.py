@@ -71,12 +71,12 @@ def _likely(waiting: list[Layout]) -> list[Layout]:
 def _chains(order: Order, layout: Layout) -> list[Sequence[Stage]]:
     """Return the stages of a layout: the smallest, and for a limit on delay the soonest too."""
     with at_full_speed():
-        cascade = Cascade(layout.stricter or order.problem.channel, (), layout.mixer_gain)
+        cascade = Cascade(layout.stricter or order.problem.scheme, (), layout.mixer_gain)
         for slot, length, is_serial in layout.places:
             if not (found := fitted(cascade, slot, length, is_serial)):
                 return []
             cascade = replace(cascade, filters=(*cascade.filters, found))
-        cascade = replace(cascade, channel=order.problem.channel)
+        cascade = replace(cascade, scheme=order.problem.scheme)
         hurried = (False, True)[: 1 + bool(order.problem.max_delay)]
         ways = [built(order, cascade, layout.area, hurries) for hurries in hurried]
         try:

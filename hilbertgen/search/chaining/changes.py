@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from hilbertgen.design.request import Request
-from hilbertgen.search.chaining.skirts import Skirts, band_at_input, band_at_output
+from hilbertgen.search.chaining.transitions import Transitions, band_at_input, band_at_output
 
 #: New values of some flags, by their names in Python.
 Changes = dict[str, Any]
@@ -19,43 +19,43 @@ _LEAST_RATIO = 1 / 16
 _SMOOTH = (2 * 3 * 5) ** 20
 
 
-def _steps(request: Request, skirts: Skirts, most: float) -> Iterator[float]:
-    """Yield ever larger round distances in the unit of the band, from about the narrowest skirt.
+def _steps(request: Request, transitions: Transitions, most: float) -> Iterator[float]:
+    """Yield ever larger round distances in the unit of the band.
 
-    `most` is a fraction of Nyquist.
+    They start at about the narrowest transition band. `most` is a fraction of Nyquist.
     """
     low, high = request.spec.band
-    step = max(abs(skirts.narrowest.width) / 2, min(high - low, most) / 1000)
+    step = max(abs(transitions.narrowest.width) / 2, min(high - low, most) / 1000)
     while step < most:
         yield float(f"{step * request.spec.nyquist:.2g}")
         step *= _GROWTH
 
 
-def wider_transition(request: Request, skirts: Skirts) -> Iterator[Changes]:
-    width = skirts.narrowest.width * request.spec.nyquist
+def wider_transition(request: Request, transitions: Transitions) -> Iterator[Changes]:
+    width = transitions.narrowest.width * request.spec.nyquist
     while width < request.spec.nyquist:
         width = float(f"{1.3 * width:.2g}")
         yield {"transition": width}
 
 
-def narrower_band(request: Request, skirts: Skirts) -> Iterator[Changes]:
-    """Yield a band whose edge has moved in, on the side of the narrowest skirt."""
+def narrower_band(request: Request, transitions: Transitions) -> Iterator[Changes]:
+    """Yield a band whose edge has moved in, on the side of the narrowest transition band."""
     spec = request.spec
     low, high = (edge * spec.nyquist for edge in spec.band)
     most = (1 - _LEAST_BAND) * (high - low) / spec.nyquist
-    for step in _steps(request, skirts, most):
+    for step in _steps(request, transitions, most):
         if spec.bandwidth:
             yield {"bandwidth": spec.bandwidth - step}
-        elif spec.high is None and math.isclose(skirts.below.width, skirts.above.width):
+        elif spec.high is None and math.isclose(transitions.below.width, transitions.above.width):
             # The high edge is the low one's mirror image, and so moves in with it.
             yield {"low": low + step}
-        elif spec.high is None or skirts.above.width <= skirts.below.width:
+        elif spec.high is None or transitions.above.width <= transitions.below.width:
             yield {"high": high - step}
         else:
             yield {"low": low + step}
 
 
-def centre_inside(request: Request, skirts: Skirts) -> Iterator[Changes]:
+def centre_inside(request: Request, transitions: Transitions) -> Iterator[Changes]:
     """Yield centres that bring the band between a real input's DC and Nyquist."""
     nyquist = request.spec.nyquist
     half = request.spec.band[1]
@@ -67,7 +67,7 @@ def centre_inside(request: Request, skirts: Skirts) -> Iterator[Changes]:
         step *= _GROWTH
 
 
-def shift_inside(request: Request, skirts: Skirts) -> Iterator[Changes]:
+def shift_inside(request: Request, transitions: Transitions) -> Iterator[Changes]:
     """Yield shifts that bring the band between the DC and the Nyquist of a real output."""
     spec = request.spec
     zone = request.output_nyquist
@@ -83,7 +83,7 @@ def shift_inside(request: Request, skirts: Skirts) -> Iterator[Changes]:
         step *= _GROWTH
 
 
-def less_decimation(request: Request, skirts: Skirts) -> Iterator[Changes]:
+def less_decimation(request: Request, transitions: Transitions) -> Iterator[Changes]:
     """Yield smaller factors, down to 2. With none, it would be another job."""
     low, high = request.spec.band
     widest = min(math.ceil(2 / (high - low)), request.decimate - 1)
@@ -91,7 +91,7 @@ def less_decimation(request: Request, skirts: Skirts) -> Iterator[Changes]:
         yield _ratio(request, "decimate", factor, 1 / factor)
 
 
-def less_interpolation(request: Request, skirts: Skirts) -> Iterator[Changes]:
+def less_interpolation(request: Request, transitions: Transitions) -> Iterator[Changes]:
     """Yield smaller ratios. If it can, the clock then carries one output at a time."""
     least = max(math.ceil(_LEAST_RATIO * request.interpolate), 2)
     most = request.interpolate - 1
@@ -108,7 +108,7 @@ def _ratio(request: Request, name: str, ratio: int, rate: float) -> Changes:
     return {name: ratio}
 
 
-def lower_input_rate(request: Request, skirts: Skirts) -> Iterator[Changes]:
+def lower_input_rate(request: Request, transitions: Transitions) -> Iterator[Changes]:
     """Yield rates that another core could bring the input down to."""
     for power in range(12 if request.spec.fs and request.interpolate == 1 else 0):
         for factor in 2, 5, 10:

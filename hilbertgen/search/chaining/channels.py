@@ -1,13 +1,13 @@
-"""From a request to the channel that a chain must keep, and to the blocks that end it."""
+"""From a request to the scheme that a chain must keep, and to the blocks that end it."""
 
-from hilbertgen.design.chains.channel import ChainProblem, Channel
+from hilbertgen.design.chains.scheme import ChainProblem, Scheme
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.graph.cordic import LEVELS, PHASE_BITS, Polar
 from hilbertgen.design.problem import Goal
 from hilbertgen.design.request import DETECTABLE, Request, share_of
 from hilbertgen.design.streams import Format
-from hilbertgen.search.chaining.skirts import NO_ROOM, skirts_of
 from hilbertgen.search.chaining.staging import Order
+from hilbertgen.search.chaining.transitions import NO_ROOM, transitions_of
 
 #: The share of the rejection that a mixer's spurs may take.
 _SPURS = 0.5
@@ -53,7 +53,7 @@ def order_of(request: Request) -> Order:
     shift = 2 * request.cycles / request.interpolate
     problem = ChainProblem(
         spec=request.spec,
-        channel=channel_of(request),
+        scheme=scheme_of(request),
         max_error=request.max_error,
         **vars(goal_of(request)),
     )
@@ -76,21 +76,21 @@ def order_of(request: Request) -> Order:
     )
 
 
-def channel_of(request: Request) -> Channel:
-    """Return what is to be kept and stopped. A band that leaves no room for skirts is refused."""
-    skirts = skirts_of(request)
-    if skirts.narrowest.width < NO_ROOM:
-        raise RequestError(f"The band reaches {skirts.narrowest.obstacle.value}.")
+def scheme_of(request: Request) -> Scheme:
+    """Return what is to be kept and stopped. A band that leaves no room is refused."""
+    transitions = transitions_of(request)
+    if transitions.narrowest.width < NO_ROOM:
+        raise RequestError(f"The band reaches {transitions.narrowest.obstacle.value}.")
     low, high = request.spec.band
-    below = low - skirts.below.width
-    above = high + skirts.above.width
+    below = low - transitions.below.width
+    above = high + transitions.above.width
     ripple, rejection = request.spec.limits
     one_sided = request.input == "real" and not request.is_lowpass
     if (ratio := request.interpolate) > 1:
-        return Channel(
+        return Scheme(
             centre=0.0,
             band=(low / ratio, high / ratio),
-            skirts=(below / ratio, above / ratio),
+            stop_edges=(below / ratio, above / ratio),
             ripple=ripple,
             leak=share_of(rejection),
             ratio=ratio,
@@ -99,26 +99,27 @@ def channel_of(request: Request) -> Channel:
             stops_dc=one_sided,
         )
     follows = request.tunable and request.shifts_first
-    # A channel's offsets count from its centre, as the edges already do if the shift comes first.
+    # A scheme's offsets count from its centre, as the edges already do if the shift comes first.
     centre = origin = (low + high) / 2
     if request.shifts_first:
         centre = 0.0 if follows else 0.0 - 2 * request.cycles
         origin = 0.0
     passes_dc = centre + below - origin < -NO_ROOM
     passes_nyquist = centre + above - origin > 1 + NO_ROOM
-    # A tone in a skirt may come out on both sides only if that was asked for, or cannot be seen.
+    # A tone in a transition band may come out on both sides only if that was asked for, or cannot
+    # be seen.
     ignores_sides = passes_dc or passes_nyquist or _only_levels(request)
     has_sides = one_sided and not follows and request.output != "real"
-    return Channel(
+    return Scheme(
         centre=centre,
         band=(low - origin, high - origin),
-        skirts=(below - origin, above - origin),
+        stop_edges=(below - origin, above - origin),
         ripple=ripple,
         leak=share_of(rejection),
         ratio=request.decimate,
-        halves=one_sided,
+        keeps_half=one_sided,
         sidebands=request.receives,
-        follows=follows,
-        spares=has_sides and ignores_sides,
+        is_tuned=follows,
+        ignores_mirror=has_sides and ignores_sides,
         stops_dc=one_sided,
     )

@@ -30,15 +30,17 @@ def masked(chain: Chain) -> Cascade | None:
     cascade = chain.subject.cascade
     assert cascade, "it is a chain"
     *others, last = cascade.filters
-    channel = cascade.channel
+    scheme = cascade.scheme
     stride = last.slot.stride
     stage = next(each for each in chain.stages if each.in_chain and each.in_chain.subfilter is last)
     is_plain = last.slot.kind == HALFBAND and not last.slot.centre and stage.in_chain.step == 1
     if not is_plain or last.length < _SHARP or stage.plan.is_program:
         return None
-    passes = max(channel.band[1] * stride, 1 - min(-channel.skirts[0], channel.skirts[1]) * stride)
-    flat = channel.ripple * (1 - EARLY_RIPPLE * bool(others))
-    ripple = 2 * min(flat, channel.leak * (1 - flat)) * (1 - 1e-3)
+    passes = max(
+        scheme.band[1] * stride, 1 - min(-scheme.stop_edges[0], scheme.stop_edges[1]) * stride
+    )
+    flat = scheme.ripple * (1 - EARLY_RIPPLE * bool(others))
+    ripple = 2 * min(flat, scheme.leak * (1 - flat)) * (1 - 1e-3)
     width = stage.plan.takes.width
     lanes = min(stage.plan.takes.lanes, stage.plan.gives.lanes)
     problem = Problem(

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from hilbertgen.design.chains.channel import room_to_mirrors
 from hilbertgen.design.chains.layouts import MOST_COEFFICIENTS, layouts
+from hilbertgen.design.chains.scheme import room_to_mirrors
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.filters.estimates import MAX_SPAN
 from hilbertgen.design.filters.response import measure
@@ -19,14 +19,14 @@ from hilbertgen.design.units import counted
 from hilbertgen.search.chaining import changes
 from hilbertgen.search.chaining.changes import Changes
 from hilbertgen.search.chaining.channels import order_of
-from hilbertgen.search.chaining.skirts import (
+from hilbertgen.search.chaining.transitions import (
     NO_ROOM,
     Obstacle,
-    Skirts,
+    Transitions,
     against_folding,
     band_at_input,
     narrowest_of,
-    skirts_of,
+    transitions_of,
 )
 from hilbertgen.search.planner import problem_of
 from hilbertgen.stages.pairs import MAX_AREA, stops_a_band
@@ -61,7 +61,7 @@ class Fault:
 def fault_of(request: Request) -> Fault | None:
     """Return the first reason why a request's band or outputs do not suit its rates."""
     if request.is_chain:
-        return _of_skirts(request) or _of_words(request) or _of_area(request)
+        return _of_transitions(request) or _of_words(request) or _of_area(request)
     if request.is_one_filter and request.decimate > 1:
         return _at_half_rate(request)
     return None
@@ -108,13 +108,13 @@ def check_chain_options(request: Request) -> None:
 
 def _at_half_rate(request: Request) -> Fault | None:
     """Return what would fold onto the band of one filter whose every second output is dropped."""
-    skirts = narrowest_of(against_folding(request))
-    if skirts.narrowest.width < NO_ROOM:
-        return _no_room(request, skirts)
+    transitions = narrowest_of(against_folding(request))
+    if transitions.narrowest.width < NO_ROOM:
+        return _no_room(request, transitions)
     if request.band_limited:
         return None
     if stops_a_band(request.structure):
-        return _too_wide_a_transition(request, skirts)
+        return _too_wide_a_transition(request, transitions)
     band = _band(request)
     unless = "--band-limited if nothing lies outside the band"
     flag = "--coefficients" if request.coefficients else f"--structure {request.structure}"
@@ -135,11 +135,11 @@ def _at_half_rate(request: Request) -> Fault | None:
     return None
 
 
-def _too_wide_a_transition(request: Request, skirts: Skirts) -> Fault | None:
-    most = skirts.narrowest.width
+def _too_wide_a_transition(request: Request, transitions: Transitions) -> Fault | None:
+    most = transitions.narrowest.width
     if transition_of(problem_of(request)) <= most + NO_ROOM:
         return None
-    cause = f"At half rate, the skirts of --structure {request.structure} would fold onto its band"
+    cause = f"At half rate, the transition bands of --structure {request.structure} would fold onto its band"
     widths = (most * request.spec.nyquist * share for share in (1, 0.5))
     found = [{"transition": float(f"{width:.10g}")} for width in widths]
     return Fault("half rate", cause, [Remedy(lambda: found)], "Leave out --structure")
@@ -157,13 +157,13 @@ def _covers_mirror_band(request: Request) -> bool:
     return measure(taps, 1 - high, 1 - low).ripple <= allowed
 
 
-def _of_skirts(request: Request) -> Fault | None:
-    skirts = skirts_of(request)
-    if skirts.narrowest.width < NO_ROOM:
-        return _no_room(request, skirts)
+def _of_transitions(request: Request) -> Fault | None:
+    transitions = transitions_of(request)
+    if transitions.narrowest.width < NO_ROOM:
+        return _no_room(request, transitions)
     if layouts(order_of(request).setting):
         return None
-    width, obstacle = skirts.narrowest
+    width, obstacle = transitions.narrowest
     limit = f"{MOST_COEFFICIENTS} coefficients in one filter, or {MAX_SPAN} samples of history"
     if request.decimate > 1 or request.interpolate > 1:
         limit += " at the higher rate"
@@ -174,15 +174,15 @@ def _of_skirts(request: Request) -> Fault | None:
     )
     if obstacle is Obstacle.TRANSITION and request.transition:
         cause = f"--transition is {request.transition:g}, which would take over {limit}"
-    return Fault(_kind(obstacle), cause, _for_more_room(request, skirts))
+    return Fault(_kind(obstacle), cause, _for_more_room(request, transitions))
 
 
-def _no_room(request: Request, skirts: Skirts) -> Fault:
+def _no_room(request: Request, transitions: Transitions) -> Fault:
     """Return the fault of a band that would fold onto itself, or that the input cannot have."""
     spec = request.spec
-    obstacle = skirts.narrowest.obstacle
+    obstacle = transitions.narrowest.obstacle
     if obstacle in _AT_THE_INPUT:
-        return _outside_the_input(request, skirts)
+        return _outside_the_input(request, transitions)
     band = f"The band {_band(request)}"
     nyquist = request.output_nyquist * spec.nyquist
     cause = f"{band} does not fit the output's rate, 1 / {request.decimate} of the input's"
@@ -195,10 +195,10 @@ def _no_room(request: Request, skirts: Skirts) -> Fault:
             f"{band} is wider than the {nyquist:.10g} that a real output holds {_rates(request)}, "
             "so it would fold at every tuning"
         )
-    return Fault(_kind(obstacle), cause, _for_more_room(request, skirts))
+    return Fault(_kind(obstacle), cause, _for_more_room(request, transitions))
 
 
-def _outside_the_input(request: Request, skirts: Skirts) -> Fault:
+def _outside_the_input(request: Request, transitions: Transitions) -> Fault:
     nyquist = request.spec.nyquist
     low, high = (edge * nyquist for edge in band_at_input(request))
     half = (high - low) / 2
@@ -209,7 +209,7 @@ def _outside_the_input(request: Request, skirts: Skirts) -> Fault:
     wording = f"Give a --centre over {half:g} and under {nyquist - half:g}, such as {{}}"
     if not request.shifts:
         wording += "; or --input iq, or --output real for a plain low-pass"
-    centres = Remedy(partial(changes.centre_inside, request, skirts), wording)
+    centres = Remedy(partial(changes.centre_inside, request, transitions), wording)
     return Fault(_kind(Obstacle.DC), cause, [centres], "Give a smaller --bandwidth")
 
 
@@ -237,23 +237,23 @@ def _kind(obstacle: Obstacle) -> object:
     return _AT_THE_OUTPUT if obstacle in _AT_THE_OUTPUT else obstacle
 
 
-def _for_more_room(request: Request, skirts: Skirts) -> list[Remedy]:
-    """Return the remedies for the narrowest skirt, those that change the job least first."""
+def _for_more_room(request: Request, transitions: Transitions) -> list[Remedy]:
+    """Return the remedies for the narrowest transition band, the mildest first."""
 
     def remedy(
-        make: Callable[[Request, Skirts], Iterable[Changes]],
+        make: Callable[[Request, Transitions], Iterable[Changes]],
         wording: str = "Give {}",
         least: str = "",
     ) -> Remedy:
-        return Remedy(partial(make, request, skirts), wording, least)
+        return Remedy(partial(make, request, transitions), wording, least)
 
-    obstacle = skirts.narrowest.obstacle
+    obstacle = transitions.narrowest.obstacle
     found = list[Remedy]()
     if obstacle is Obstacle.TRANSITION:
         found.append(remedy(changes.wider_transition))
     if obstacle in _AT_THE_INPUT and not request.transition:
         widest = [
-            {"transition": float(f"{2 * skirts.narrowest.width * request.spec.nyquist:.10g}")}
+            {"transition": float(f"{2 * transitions.narrowest.width * request.spec.nyquist:.10g}")}
         ]
         wording = f"Give {{}} if nothing lies near {obstacle.value}"
         found.append(Remedy(lambda: widest, wording, stands_alone=True))
@@ -270,7 +270,7 @@ def _for_more_room(request: Request, skirts: Skirts) -> list[Remedy]:
         found.append(remedy(changes.less_interpolation))
     found.append(remedy(changes.narrower_band))
     elsewhere = "Lower the rate with another core first, and give this one {}"
-    lower_rates = partial(changes.lower_input_rate, request, skirts)
+    lower_rates = partial(changes.lower_input_rate, request, transitions)
     return [*found, Remedy(lower_rates, elsewhere, stands_alone=True)]
 
 

@@ -12,7 +12,7 @@ from hilbertgen.design.arrays import Floats
 from hilbertgen.design.blocks.drawing import bits_for
 from hilbertgen.design.chains.areas import Setting
 from hilbertgen.design.chains.cascade import Cascade, Subfilter, in_turn, worst_gain
-from hilbertgen.design.chains.channel import ChainProblem, is_whole_turn
+from hilbertgen.design.chains.scheme import ChainProblem, is_whole_turn
 from hilbertgen.design.filters.response import stretch
 from hilbertgen.design.graph.cordic import Follower, Polar, Shifter
 from hilbertgen.design.problem import Goal, Problem
@@ -74,15 +74,15 @@ class Order:
     @cached_property
     def setting(self) -> Setting:
         problem = self.problem
-        channel = self.problem.channel
+        scheme = self.problem.scheme
         takes = self.takes
-        if channel.rises:
-            names = "iq" if channel.sidebands else takes.parts
-            lanes = takes.lanes * channel.ratio // self.burst
+        if scheme.rises:
+            names = "iq" if scheme.sidebands else takes.parts
+            lanes = takes.lanes * scheme.ratio // self.burst
             takes = replace(takes, fields=dict.fromkeys(names, takes.width), lanes=lanes)
         stock = problem.ram == "auto", problem.dsp
         aims = self.centres, self.is_free, self.keeps_phase
-        return Setting(channel, takes, self.interval, takes.width - self.lsb, *stock, *aims)
+        return Setting(scheme, takes, self.interval, takes.width - self.lsb, *stock, *aims)
 
 
 class _Mixer(NamedTuple):
@@ -105,7 +105,7 @@ class Stager:
     ) -> None:
         self.order = order
         self.cascade = cascade
-        self.channel = cascade.channel
+        self.scheme = cascade.scheme
         self.hurries = hurries
         self.last_share = last_share
         problem = order.problem
@@ -134,14 +134,14 @@ class Stager:
 
     def _build(self) -> None:
         order = self.order
-        channel = self.channel
+        scheme = self.scheme
         mixer: _Mixer | None = None
-        filters = self.cascade.filters[:: -1 if channel.rises else 1]
+        filters = self.cascade.filters[:: -1 if scheme.rises else 1]
         for number, (sub, share) in enumerate(zip(filters, self._shares(filters), strict=True)):
             if number == self.cascade.mixes_at:
                 mixer = self._leave_room_for_mixer()
             self._filter(sub, share, is_last=number == len(filters) - 1)
-        moved = 0.0 if self.cascade.mixes_at is None else -channel.centre
+        moved = 0.0 if self.cascade.mixes_at is None else -scheme.centre
         first_shift = self._insert_mixer(mixer) if mixer else None
         never_drifts = False
         if first_shift and order.keeps_phase:
@@ -151,7 +151,7 @@ class Stager:
         if order.is_free:
             self._shift(0, is_needed=not self.stream.is_complex)
         else:
-            self._last_shift(-channel.centre * order.centres - moved, never_drifts)
+            self._last_shift(-scheme.centre * order.centres - moved, never_drifts)
         if order.out_width:
             self._add(LimiterStage.after(self.stream, order.out_width))
             i, q = (min(peak, 1 << order.out_width - 1) for peak in self.reach[:2])
@@ -175,7 +175,7 @@ class Stager:
         yield each * self.last_share
 
     def _step(self, sub: Subfilter) -> int:
-        return sub.slot.stride // sub.slot.rates(self.channel.ratio)[0]
+        return sub.slot.stride // sub.slot.rates(self.scheme.ratio)[0]
 
     def _worst_gain(self, sub: Subfilter, parts: int) -> float:
         every = sub.responses(parts, self._step(sub)).values()
@@ -183,7 +183,7 @@ class Stager:
 
     def _clocks(self, stream: Format) -> int:
         """Return those of a word. On the way up, words get more before they get wider."""
-        if not self.channel.rises:
+        if not self.scheme.rises:
             return self.order.clocks * stream.spacing
         return (
             self.order.interval * self.order.burst // math.gcd(int(stream.rate), self.order.burst)
@@ -193,7 +193,7 @@ class Stager:
         order = self.order
         takes = self.stream
         stuffing = sub.slot.stuffing
-        higher, lower = sub.slot.rates(self.channel.ratio)
+        higher, lower = sub.slot.rates(self.scheme.ratio)
         lsb = order.lsb if is_last else math.floor(math.log2(2 * _ROUNDING * share))
         budget = share - (0 if is_last else 2.0 ** (lsb - 1))
         problem = Problem(
@@ -237,7 +237,7 @@ class Stager:
         for _ in range(_TRIES):
             stage = best_subfilter(job, self.hurries)
             sub = job.subfilter
-            lateness = float(ahead + stage.delay / stage.plan.takes.rate) * self.channel.ratio
+            lateness = float(ahead + stage.delay / stage.plan.takes.rate) * self.scheme.ratio
             if not (short := math.ceil(-lateness - 0.5) % _QUARTERS):
                 break
             # A lag first takes the place of the pipeline's own delay, which is as costly.
@@ -273,10 +273,10 @@ class Stager:
 
     def _leave_room_for_mixer(self) -> _Mixer | None:
         """Go on behind the mixer that brings the centre to zero, if one is needed."""
-        channel = self.channel
-        if is_whole_turn(channel.centre, self._one_in) and not channel.follows:
+        scheme = self.scheme
+        if is_whole_turn(scheme.centre, self._one_in) and not scheme.is_tuned:
             return None
-        block = self._shifter(-channel.centre, channel.follows, self.cascade.mixer_gain)
+        block = self._shifter(-scheme.centre, scheme.is_tuned, self.cascade.mixer_gain)
         mixer = _Mixer(block, self.stream, len(self.stages))
         self.stream = stream_after(block, self.stream)
         self._restart(block.reach_after)
@@ -293,7 +293,7 @@ class Stager:
         behind = self.stages[mixer.place :]
         if not self.order.centres and not self.order.is_free:
             delay = sum(each.delay * float(takes.rate / each.plan.takes.rate) for each in behind)
-            frequency = -self.channel.centre / 2 / float(takes.rate)
+            frequency = -self.scheme.centre / 2 / float(takes.rate)
             block = replace(block, start=round(frequency * delay % 1, 12))
         # A mean error reaches the outputs by the filters' gain at DC, which a pair has little of.
         gain = math.prod(abs(each.in_chain.subfilter.taps.sum()) for each in behind)
@@ -349,7 +349,7 @@ class Stager:
     @property
     def _one_in(self) -> int:
         """The samples at the chain's higher rate for each of the stream so far."""
-        return int(self.channel.scale / self.stream.rate)
+        return int(self.scheme.scale / self.stream.rate)
 
     def _shifter(self, by: float, tunable: bool, gain: float = 1) -> Shifter:
         """Return a block that shifts the stream so far by a fraction of the higher Nyquist."""

@@ -21,25 +21,26 @@ _ON_EDGE = 1e-12
 
 
 @dataclass(frozen=True, kw_only=True)
-class Channel:
-    """A gain within `ripple` of 1 across the `band`, and under `leak` beyond the `skirts`."""
+class Scheme:
+    """A gain within `ripple` of 1 across the `band`, and under `leak` beyond the `stop_edges`."""
 
     centre: float
     band: Span
-    skirts: Span
+    stop_edges: Span
     ripple: float
     leak: float
     #: The higher rate over the lower. If the chain `rises`, the output has the higher.
     ratio: int
     rises: bool = False
     #: Whether the input is real, so that only half of a tone lies in the band.
-    halves: bool = False
+    keeps_half: bool = False
     #: Whether the band is one sideband, which a pair must tell from its mirror about the centre.
     sidebands: bool = False
     #: Whether the centre comes from a port, so that nothing may count on where it is.
-    follows: bool = False
-    #: Whether a real tone in the skirts may leave its negative half, if that misses the band.
-    spares: bool = False
+    is_tuned: bool = False
+    #: Whether a real tone in the transition bands may leave its negative half, if that misses the
+    #: band.
+    ignores_mirror: bool = False
     #: Whether a real input's DC is held to the `leak`, though it is not two halves as a tone is.
     stops_dc: bool = False
 
@@ -55,13 +56,13 @@ class Channel:
     @property
     def dc(self) -> Span:
         """The offsets at which the input's DC may lie: one, unless the centre is tuned."""
-        return (-1.0, 0.0) if self.follows else (-self.centre, -self.centre)
+        return (-1.0, 0.0) if self.is_tuned else (-self.centre, -self.centre)
 
     @property
     def edges(self) -> Floats:
         """The offsets at which something starts or ceases to be kept or stopped."""
-        own = np.array([*self.band, *self.skirts, *[self.dc[0]] * self.stops_dc])
-        if not self.spares:
+        own = np.array([*self.band, *self.stop_edges, *[self.dc[0]] * self.stops_dc])
+        if not self.ignores_mirror:
             return own
         # Those aliases of the band that are near its image.
         period = 2 / self.ratio
@@ -69,20 +70,22 @@ class Channel:
         near = period * (round(-2 * self.centre / period) + np.arange(-2, 3))
         return np.r_[own, mirror, np.add.outer(near, self.band).ravel()]
 
-    def with_even_skirts(self) -> "Channel":
-        """Return the channel with both skirts as narrow as the narrower, if they differ much."""
+    def with_even_transitions(self) -> "Scheme":
+        """Return the scheme with both transitions as narrow as the narrower, if they differ much."""
         low, high = self.band
-        narrow, wide = sorted((low - self.skirts[0], self.skirts[1] - high))
-        return replace(self, skirts=(low - narrow, high + narrow)) if wide > 1.5 * narrow else self
+        narrow, wide = sorted((low - self.stop_edges[0], self.stop_edges[1] - high))
+        return (
+            replace(self, stop_edges=(low - narrow, high + narrow)) if wide > 1.5 * narrow else self
+        )
 
     def keeps(self, offsets: Floats) -> Flags:
         return within(offsets, self.band)
 
     def stops(self, offsets: Floats) -> Flags:
-        low, high = self.skirts
+        low, high = self.stop_edges
         opened = low + 2 * _ON_EDGE, high - 2 * _ON_EDGE
         outside = ~within(offsets, opened)
-        if not self.spares:
+        if not self.ignores_mirror:
             return outside
         mirror = -2 * self.centre - offsets
         is_harmful = self.keeps(mirror) | within(offsets, self.band, 2 / self.ratio)
@@ -101,7 +104,7 @@ class Channel:
     def roll_off(self, offsets: Floats, period: float) -> Floats:
         """Return the most gain that later filters are likely to have, if they repeat so soon."""
         (low, high) = self.band
-        (below, above) = self.skirts
+        (below, above) = self.stop_edges
         offsets = below + (offsets - below) % period
         depth = np.maximum((low - offsets) / (low - below), (offsets - high) / (above - high))
         return np.minimum(1.3 * np.cos(np.pi / 2 * np.clip(depth, 0, 1)) ** 2, 1) + self.leak / 4
@@ -131,5 +134,5 @@ class ChainProblem(Goal):
     """One chain to be found. The `spec` gives its figures their units."""
 
     spec: Spec
-    channel: Channel
+    scheme: Scheme
     max_error: float = 1.0
