@@ -16,6 +16,8 @@ T = TypeVar("T")
 #: Fields that are signed, and those that only ride along with a sample.
 SIGNED = ("data", "i", "q", "upper", "lower", "phase", "frequency", "unwrapped")
 TAGS = ("overflow", "channel", "last", "butterfly")
+#: The field that rides beside a stream, from the port of that name to the stage that reads it.
+TUNE = "tune"
 
 #: Which samples of a channel give an output. It repeats from reset.
 Pattern = tuple[bool, ...]
@@ -181,11 +183,16 @@ class Ends:
     def as_i_and_q(
         self, fields: dict[str, T], raised: Callable[[T, int], T], zero: T
     ) -> dict[str, T]:
-        """Return its input as a block takes it: `raised` to the output's LSB, and with a Q."""
-        bits = -self.output_lsb
-        parts = (fields[name] for name in self.takes.parts)
-        i, q, *_ = *(raised(part, bits) if bits else part for part in parts), zero
-        return {name: fields[name] for name in fields if name in TAGS} | {"i": i, "q": q}
+        """Return the fields of its input as a block takes them.
+
+        Each part is `raised` by some bits to the output's LSB, and a real input gets `zero` for Q.
+        """
+        parts = [fields[name] for name in self.takes.parts]
+        if self.output_lsb:
+            parts = [raised(part, -self.output_lsb) for part in parts]
+        i, q = parts if self.takes.is_complex else (parts[0], zero)
+        others = {name: value for name, value in fields.items() if name not in self.takes.parts}
+        return others | {"i": i, "q": q}
 
     @property
     def inside(self) -> "Ends":
@@ -210,6 +217,6 @@ class AnyStage:
     plan: Ends
 
     @property
-    def tunable(self) -> bool:
-        """Whether each of its samples comes with a value of the port `tune`."""
-        return False
+    def reads(self) -> list[str]:
+        """The fields that it is given with each sample: those of its stream, and any `TUNE`."""
+        return list(self.plan.takes.fields)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from amaranth.hdl import Cat, EnableInserter, Module, Mux, ResetInserter, Signal, Value
 
+from hilbertgen.design.streams import TUNE
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.chain import ChainPlan
 from hilbertgen.hdl.logic.notes import noted, placed
@@ -41,11 +42,11 @@ def add_core(m: Module, plan: ChainPlan, wires: Wires) -> None:
     starting = _starting(m, plan.shell.startup_clocks) if plan.shell.startup_clocks else None
     for number, (label, stage) in enumerate(zip(plan.labels, plan.stages, strict=True)):
         inner = Module()
-        tune = wires.tune if stage.tunable else None
-        if tune is not None:
-            tune = _carried(m, plan, number, tune, taken, valid & moves[number])
+        if TUNE in stage.reads:
+            is_used = valid & moves[number]
+            fields = fields | {TUNE: _carried(m, plan, number, wires.tune, taken, is_used)}
         holds = plan.shell.last_stage_holds and number == len(plan.stages) - 1
-        made = stage.lower(inner, Link(valid, fields, moves[number], plan.family, tune, holds))
+        made = stage.lower(inner, Link(valid, fields, moves[number], plan.family, holds))
         lowered.append(made := _passed_on(inner, made))
         if made.ready is None:
             inner = EnableInserter(moves[number])(inner)

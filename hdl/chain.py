@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from hilbertgen.design.families import Family
 from hilbertgen.design.ports import TUNE_BITS, Ports
-from hilbertgen.design.streams import AnyStage, Ends, Timing, in_turn
+from hilbertgen.design.streams import TUNE, AnyStage, Ends, Timing, in_turn
 from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.costs import cost
 from hilbertgen.hdl.planning.parts import Part
@@ -94,7 +94,7 @@ class ChainPlan:
 
     @cached_property
     def ports(self) -> Ports:
-        tunable = self.has_tune or any(each.tunable for each in self.stages)
+        tunable = self.has_tune or any(TUNE in each.reads for each in self.stages)
         options = self.interface, self.offset_binary, tunable, self.shell.holds_outputs
         return Ports.between(self.ends.takes, self.ends.gives, *options)
 
@@ -176,7 +176,7 @@ class ChainPlan:
             is_apart = waits and self.interface == "plain"
             among = cost(part, self.family).cells if is_apart else 0
             found.append(parts.held_up(part, _WAIT_LUTS[waits], among))
-            if stage.tunable:
+            if TUNE in stage.reads:
                 found[-1] += self._tune_queue(self.ahead_of(number - 1))
         if self.is_paced:
             bits = (self.timing.clocks_per_sample - 1).bit_length()

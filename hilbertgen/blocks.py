@@ -22,6 +22,7 @@ from hilbertgen.design.request import (
     checked_accuracy,
     share_of,
 )
+from hilbertgen.design.streams import TUNE
 from hilbertgen.hdl.chain import ChainPlan
 from hilbertgen.hdl.shell import NO_SHELL
 from hilbertgen.search.blocks import alone, in_lanes
@@ -69,7 +70,9 @@ class _Block:
             raise RequestError(
                 f"I has {len(codes['i'])} samples and Q {len(codes['q'])}; give as many of each."
             )
-        outputs = self._stage.model().process(codes, tune)
+        if tune is not None:
+            codes[TUNE] = tune
+        outputs = self._stage.model().process(codes)
         return {name: outputs[name] for name in self._block.outputs}
 
     def component(self, samples_per_clock: int = 1) -> "Component":

@@ -21,7 +21,7 @@ from hilbertgen.design.graph.cordic import (
     Polar,
     Shifter,
 )
-from hilbertgen.design.streams import Ends
+from hilbertgen.design.streams import TUNE, Ends
 from hilbertgen.sim.dft import Complexes
 from hilbertgen.sim.model import Model, wrapped
 
@@ -50,14 +50,14 @@ class BlockModel:
         self._ends = ends
         self._inputs = [node.name for node in graph.nodes if node.kind is Kind.INPUT]
 
-    def process(self, inputs: Outputs, tune: Ints | None = None) -> Outputs:
+    def process(self, inputs: Outputs) -> Outputs:
         """Return the outputs beside the inputs. A tunable block needs the `tune` of each sample."""
         inputs = self._fed(inputs)
-        return self._evaluated(inputs, self._tone(len(inputs["q"]), tune))
+        return self._evaluated(inputs, self._tone(inputs))
 
-    def checked(self, inputs: Outputs, tune: Ints | None) -> Outputs:
+    def checked(self, inputs: Outputs) -> Outputs:
         """Return the same for the samples that follow a reset, having held them to the bound."""
-        outputs, errors = self._compared(inputs, tune)
+        outputs, errors = self._compared(inputs)
         block = self._block
         for name, error, allowed in errors:
             if len(past := np.flatnonzero(np.abs(error) > allowed + 2.0 ** (block.width - 46))):
@@ -67,16 +67,16 @@ class BlockModel:
                 )
         return outputs
 
-    def mean_errors(self, inputs: Outputs, tune: Ints | None) -> list[float]:
+    def mean_errors(self, inputs: Outputs) -> list[float]:
         """Return the mean error of each part that a shifter gives for some samples, in LSBs."""
-        _, errors = self._compared(inputs, tune)
+        _, errors = self._compared(inputs)
         return [float(error.mean()) for _, error, _ in errors]
 
-    def _compared(self, inputs: Outputs, tune: Ints | None) -> tuple[Outputs, _Errors]:
+    def _compared(self, inputs: Outputs) -> tuple[Outputs, _Errors]:
         """Return the outputs for some samples, and how far each is from its exact value."""
         block = self._block
         inputs = self._fed(inputs)
-        tone = self._tone(len(inputs["q"]), tune)
+        tone = self._tone(inputs)
         outputs = self._evaluated(inputs, tone)
         vector = inputs["i"] + 1j * inputs["q"]
         if not block.rotates:
@@ -96,7 +96,9 @@ class BlockModel:
         columns = [(inputs | tone)[name] for name in self._inputs]
         return inputs | self._model.evaluated(np.column_stack(columns))
 
-    def _tone(self, count: int, tune: Ints | None) -> Outputs:
+    def _tone(self, inputs: Outputs) -> Outputs:
+        count = len(inputs["q"])
+        tune = inputs.get(TUNE)
         if not (block := self._block).rotates:
             return {}
         if block.takes_phase and tune is not None:
@@ -124,11 +126,11 @@ def shifter_bias(block: Shifter, arithmetic: Arithmetic, ends: Ends) -> float:
     def bias(top: int, tune: int | None) -> float:
         """Each sample is also played negated, so that the noise has no mean of its own."""
         noise = np.random.default_rng(0)
-        tunes = None if tune is None else np.full(_SAMPLES, tune)
+        tuning = {} if tune is None else {TUNE: np.full(_SAMPLES, tune)}
         inputs = {name: noise.integers(1 - top, top, _SAMPLES) for name in ends.takes.parts}
         inputs |= {name: np.zeros(_SAMPLES, np.int64) for name in ends.takes.tags}
         both = inputs, {name: -codes for name, codes in inputs.items()}
-        means = [BlockModel(block, arithmetic, ends).mean_errors(each, tunes) for each in both]
+        means = [BlockModel(block, arithmetic, ends).mean_errors(each | tuning) for each in both]
         return float(np.abs(np.mean(means, axis=0)).max())
 
     tune = _RESTLESS_TUNE if block.tunable else None

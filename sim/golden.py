@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.ports import Ports
-from hilbertgen.design.streams import AnyStage, Ends, Timing
+from hilbertgen.design.streams import TUNE, AnyStage, Ends, Timing
 from hilbertgen.sim.c_model.code import Code
 
 #: The codes of each field of a stream, with the channels in turn.
@@ -18,9 +18,9 @@ Codes = dict[str, Ints]
 
 
 class Process(Protocol):
-    """A model, which keeps its history from call to call. Only a tunable one gets a `tune`."""
+    """A model, which keeps its history from call to call."""
 
-    def process(self, inputs: Codes, tune: Ints | None) -> Codes: ...
+    def process(self, inputs: Codes) -> Codes: ...
 
 
 class Modelled(AnyStage):
@@ -34,9 +34,9 @@ class Modelled(AnyStage):
         """Return the same in C, given how to read each field that it takes."""
         raise NotImplementedError
 
-    def checked(self, inputs: Codes, tune: Ints | None) -> tuple[Codes, float]:
+    def checked(self, inputs: Codes) -> tuple[Codes, float]:
         """Return the model's outputs and their worst error, held to any reference that it has."""
-        return self.model().process(inputs, tune), 0.0
+        return self.model().process(inputs), 0.0
 
     def bounds(self, incoming: dict[str, float]) -> dict[str, float]:
         """Return how far its outputs can be from their exact values, given that of its inputs."""
@@ -104,26 +104,32 @@ class Stream:
         self._counts = [0] * len(models)
 
     def process(self, samples: ArrayLike, tune: Ints | None = None) -> Codes:
-        """A tunable core takes a value of `tune` with each sample; by default the golden one."""
+        """Return the outputs for the next samples.
+
+        A tunable core takes a value of `tune` with each sample; by default the golden one.
+        """
         ports = self._golden.ports
         values = np.asarray(samples)
-        if ports.tunable and tune is None:
-            tune = np.full(len(values), self._golden.tune)
-        codes = dict(zip(ports.inputs, values.T if ports.sample_shape else [values], strict=True))
+        parts = values.T if ports.sample_shape else [values]
+        codes = dict(zip(ports.inputs, parts, strict=True))
+        if ports.tunable:
+            codes[TUNE] = np.full(len(values), self._golden.tune) if tune is None else tune
         outputs: Codes = {}
-        for number, (stage, model) in enumerate(
-            zip(self._golden.stages, self._models, strict=True)
-        ):
-            takes = stage.plan.takes
-            count = len(codes[stage.plan.takes.parts[0]])
-            inputs = {name: codes[name] for name in takes.fields}
-            codes = model.process(inputs, tune if stage.tunable else None)
-            outputs |= codes
-            if tune is not None:
-                tune = tune[stage.plan.timing.yields(self._counts[number], count, takes.channels)]
-                tune = tune.repeat(stage.plan.timing.interpolation)
-            self._counts[number] += count
+        for number, stage in enumerate(self._golden.stages):
+            made = self._models[number].process({name: codes[name] for name in stage.reads})
+            outputs |= made
+            if TUNE in codes:
+                made = made | {TUNE: self._ridden(number, codes[TUNE])}
+            codes = made
+        outputs.pop(TUNE, None)
         return outputs
+
+    def _ridden(self, number: int, field: Ints) -> Ints:
+        """Return a field that rides past a stage, with a value for each of the stage's outputs."""
+        ends = self._golden.stages[number].plan
+        is_kept = ends.timing.yields(self._counts[number], len(field), ends.takes.channels)
+        self._counts[number] += len(field)
+        return field[is_kept].repeat(ends.timing.interpolation)
 
 
 @dataclass
@@ -131,6 +137,6 @@ class _Check:
     stage: Modelled
     worst: float = 0.0
 
-    def process(self, inputs: Codes, tune: Ints | None) -> Codes:
-        outputs, self.worst = self.stage.checked(inputs, tune)
+    def process(self, inputs: Codes) -> Codes:
+        outputs, self.worst = self.stage.checked(inputs)
         return outputs

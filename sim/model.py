@@ -49,7 +49,7 @@ class Model:
         ]
         self._count = 0
 
-    def process(self, inputs: dict[str, Ints], tune: Ints | None = None) -> dict[str, Ints]:
+    def process(self, inputs: dict[str, Ints]) -> dict[str, Ints]:
         return self.outputs(np.column_stack([inputs[name] for name in self._ends.takes.parts]))
 
     def outputs(self, samples: Ints) -> dict[str, Ints]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.ports import TUNE_BITS
+from hilbertgen.design.streams import TUNE
 from hilbertgen.sim.golden import Golden
 from hilbertgen.sim.transform.trials import hard_frames
 
@@ -88,6 +89,8 @@ def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]
     outputs = max(least, min(few(100) * period, _NOISE_CLOCKS // golden.timing.clocks_per_sample))
     second = np.r_[second, noise(max(few(2000) + length if full else 0, few(200) * lanes, outputs))]
 
+    shifts_first = TUNE in golden.stages[0].reads
+
     def with_gaps(samples: Ints, untuned: int) -> Burst:
         """A shift that comes first would scramble the worst cases, so it starts at zero."""
         samples = np.r_[samples, noise(-len(samples) % lanes)].reshape(-1, *ports.sample_shape)
@@ -96,7 +99,8 @@ def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]
         if not ports.tunable:
             return Burst(samples, gaps)
         tune = chance.integers(-1 << TUNE_BITS - 1, 1 << TUNE_BITS - 1, len(gaps))
-        tune[: untuned // lanes * golden.stages[0].tunable] = 0
+        if shifts_first:
+            tune[: untuned // lanes] = 0
         return Burst(samples, gaps, tune.repeat(lanes))
 
     return [with_gaps(first, len(worst) * ports.channels), with_gaps(second, aimed)]

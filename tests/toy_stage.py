@@ -54,7 +54,7 @@ class _Model:
     channels: int
     count: int = 0
 
-    def process(self, inputs, tune):
+    def process(self, inputs):
         places = self.count + np.arange(len(next(iter(inputs.values()))))
         self.count += len(places)
         return {name: codes[places // self.channels % 3 < 2] for name, codes in inputs.items()}

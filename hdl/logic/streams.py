@@ -15,13 +15,15 @@ _FIELDS = {"i": "real", "q": "imag"}
 
 @dataclass(frozen=True)
 class Link:
-    """What a stage is wired to. Each of `fields` is a word, with its lanes side by side."""
+    """What a stage is wired to. `fields` has a word of each field that the stage reads.
+
+    A word has its lanes side by side, but there is one `tune` for all of them.
+    """
 
     valid: Value
     fields: dict[str, Value]
     moves: Value
     family: Family
-    tune: Value | None = None
     #: Whether the stage must keep its outputs until the next is valid, and reset them to zero.
     holds: bool = False
 

@@ -10,6 +10,7 @@ from hilbertgen.circuit.chain import Chain, Estimate
 from hilbertgen.design.filters.response import Performance
 from hilbertgen.design.graph.cordic import tuning
 from hilbertgen.design.request import Request
+from hilbertgen.design.streams import TUNE
 from hilbertgen.hdl.shell import Shell
 from hilbertgen.sim.golden import Golden
 from hilbertgen.stages.base import Stage
@@ -63,7 +64,7 @@ class Circuit(Chain):
     @property
     def tuning_rate(self) -> float:
         """The samples that `tune` steps the phase for, as a multiple of the input's."""
-        rates = (each.plan.takes.rate for each in self.stages if each.tunable)
+        rates = (each.plan.takes.rate for each in self.stages if TUNE in each.reads)
         return float(next(rates, 1 if self.request.shifts_first else self.plan.ends.gives.rate))
 
     @cached_property

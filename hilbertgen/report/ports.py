@@ -2,6 +2,7 @@
 
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.ports import TUNE_BITS, Ports
+from hilbertgen.design.streams import TUNE
 from hilbertgen.design.units import counted
 
 
@@ -166,7 +167,7 @@ def _giving(core: Circuit) -> str:
 
 
 def _tuning(core: Circuit) -> str:
-    if not any(stage.tunable for stage in core.stages):
+    if not any(TUNE in stage.reads for stage in core.stages):
         return " tune is not read, as no shift changes a magnitude." * core.ports.tunable
     shared = " All channels follow the last one's." * (core.ports.channels > 1)
     if core.request.shifts_first:

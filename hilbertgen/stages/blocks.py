@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from hilbertgen.design import checks
-from hilbertgen.design.arrays import Ints
 from hilbertgen.design.blocks.bounds import keeps_promise
 from hilbertgen.design.blocks.drawing import Arithmetic
 from hilbertgen.design.blocks.ends import GAIN, RESULTS, TONE, TURNS
@@ -21,7 +20,7 @@ from hilbertgen.design.graph.cordic import (
     tuning,
 )
 from hilbertgen.design.spec import Spec
-from hilbertgen.design.streams import Format
+from hilbertgen.design.streams import TUNE, Format
 from hilbertgen.hdl.machines import BLOCK_MACHINES
 from hilbertgen.hdl.machines.unrolled.clocked import FLAGS
 from hilbertgen.hdl.planning.parts import Part
@@ -57,8 +56,8 @@ class BlockStage(Stage):
     arithmetic: Arithmetic = field(metadata={"check": lambda saved: saved.graph.check()})
 
     @property
-    def tunable(self) -> bool:
-        return self.block.tunable
+    def reads(self) -> list[str]:
+        return [*super().reads, TUNE] if self.block.tunable else super().reads
 
     @property
     def method(self) -> str:
@@ -94,8 +93,8 @@ class BlockStage(Stage):
     def model(self) -> BlockModel:
         return BlockModel(self.block, self.arithmetic, self.plan)
 
-    def checked(self, inputs: Codes, tune: Ints | None) -> tuple[Codes, float]:
-        return self.model().checked(inputs, tune), 0.0
+    def checked(self, inputs: Codes) -> tuple[Codes, float]:
+        return self.model().checked(inputs), 0.0
 
     def check(self) -> None:
         if not keeps_promise(self.block, self.arithmetic.bound):
@@ -142,7 +141,7 @@ class ShifterStage(BlockStage):
         return dict.fromkeys("iq", math.hypot(*both) + self.error if self.error else max(both))
 
     def action(self, before: str) -> str:
-        moved = ", moved in frequency" * (self.tunable or bool(self.block.cycles))
+        moved = ", moved in frequency" * (self.block.tunable or bool(self.block.cycles))
         if self.plan.takes.rate > 1:
             return (
                 f"{before} It gives {'the real part' if self.block.is_real else 'I and Q'}{moved}."
@@ -152,7 +151,7 @@ class ShifterStage(BlockStage):
     def rows(self, spec: Spec) -> dict[str, str]:
         size, unit = spec.unit
         shift = self.block.cycles * 2 * spec.nyquist * self.plan.takes.rate / size
-        source = "from the port tune" if self.tunable else f"{shift:+g} {unit}"
+        source = "from the port tune" if self.block.tunable else f"{shift:+g} {unit}"
         side = "lower" if self.block.conjugate else "upper"
         return {} if self.block.is_still else {"Shift": f"{source}; I is the {side} sideband"}
 

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hilbertgen.design.arrays import Ints
 from hilbertgen.design.blocks.transform import Transform
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.families import Family
@@ -119,7 +118,7 @@ class DftStage(Stage):
     def model(self) -> TransformModel:
         return TransformModel(self.transform, self.rotation.model(), self._decimation)
 
-    def checked(self, inputs: Codes, tune: Ints | None) -> tuple[Codes, float]:
+    def checked(self, inputs: Codes) -> tuple[Codes, float]:
         outputs = self.model().process(inputs)
         exact = exact_q(inputs["data"], self.transform.frame)
         exact = np.ldexp(exact[:: self._decimation], -self.transform.output_lsb)

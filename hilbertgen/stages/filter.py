@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from hilbertgen.design.arrays import Floats, Ints
+from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.families import Family
@@ -125,7 +125,7 @@ class FilterStage(Stage):
     def c_code(self, inputs: dict[str, str]) -> Code:
         return filter_code(self.graph, self.reference.ranges, self.plan, inputs)
 
-    def checked(self, inputs: Codes, tune: Ints | None) -> tuple[Codes, float]:
+    def checked(self, inputs: Codes) -> tuple[Codes, float]:
         parts = [inputs[name] for name in self.plan.takes.parts]
         return self.reference.checked_outputs(np.column_stack(parts))
 

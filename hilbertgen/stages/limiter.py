@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from hilbertgen.design.arrays import Ints
 from hilbertgen.design.families import Family
 from hilbertgen.design.streams import Format, Timing
 from hilbertgen.hdl.planning import parts
@@ -39,7 +38,7 @@ class LimiterStage(Stage):
     def model(self) -> Self:
         return self
 
-    def process(self, inputs: Codes, tune: Ints | None) -> Codes:
+    def process(self, inputs: Codes) -> Codes:
         top = 1 << self.plan.gives.width - 1
         names = self.plan.takes.parts
         clipped = {name: np.clip(inputs[name], -top, top - 1) for name in names}

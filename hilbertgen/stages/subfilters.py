@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hilbertgen.design import checks
-from hilbertgen.design.arrays import Floats, Ints
+from hilbertgen.design.arrays import Floats
 from hilbertgen.design.chains import cascade, cic, graphs
 from hilbertgen.design.chains.cascade import Subfilter
 from hilbertgen.design.chains.scheme import ChainProblem
@@ -91,7 +91,7 @@ class SubfilterStage(Stage):
     def c_code(self, inputs: dict[str, str]) -> Code:
         return filter_code(self.reference.graph, self.reference.ranges, self.plan, inputs)
 
-    def checked(self, inputs: Codes, tune: Ints | None) -> tuple[Codes, float]:
+    def checked(self, inputs: Codes) -> tuple[Codes, float]:
         parts = [inputs[name] for name in self.plan.takes.parts]
         outputs, worst = self.reference.checked_outputs(np.column_stack(parts))
         return outputs, worst if self.problem else 0.0

@@ -5,7 +5,7 @@ from dataclasses import replace
 from hilbertgen.design.blocks.drawing import Arithmetic
 from hilbertgen.design.graph.analysis import ranges
 from hilbertgen.design.graph.cordic import Follower
-from hilbertgen.design.streams import Ends
+from hilbertgen.design.streams import TUNE, Ends
 from hilbertgen.sim.c_model.code import Code
 from hilbertgen.sim.c_model.graph import GraphCode
 
@@ -16,7 +16,8 @@ def block_code(block: Follower, arithmetic: Arithmetic, ends: Ends, inputs: dict
     code = GraphCode(graph, ranges(graph), ends.inside, inputs | tone).code()
     if not block.rotates:
         return code
-    onward = f"state->tone + {'tune' if block.tunable else f'{block.step}u'}"
+    step = inputs.get(TUNE, f"{block.step}u")
+    onward = f"state->tone + {step}"
     first = block.first_phase
     if block.short_tone is not None and arithmetic.counts_places:
         first = 0

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 class Code:
     """Lines of C, in which `@` stands for the core's name and `$` for the stage's within it.
 
-    `step` runs for each sample, and sees `state`, `channel` and any `tune`. `outputs` has the value
+    `step` runs for each sample, and sees `state` and `channel`. `outputs` has the value
     of each field, for a sample that is kept; a field that it lacks is passed on.
     """
 

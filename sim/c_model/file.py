@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.streams import EVERY
+from hilbertgen.design.streams import EVERY, TUNE
 from hilbertgen.sim.c_model.numbers import HELPERS
 from hilbertgen.sim.golden import Golden, Modelled
 
@@ -117,7 +117,7 @@ def _calls(golden: Golden, labels: Sequence[str]) -> Iterator[str]:
             yield "  " * depth + f"static const int64_t {zeros}[2] = {{0, 0}};"
             yield "  " * depth + f"for (int {turn} = 0; {turn} < {count}; {turn}++) {{"
             given, depth = f"{turn} ? {zeros} : {given}", depth + 1
-        tune = f", (uint32_t)in[{len(ports.inputs)}]" * stage.tunable
+        tune = f", (uint32_t)in[{len(ports.inputs)}]" if TUNE in stage.reads else ""
         call = f"@_{label}_step(&state->{label}, {{}}, {made}{tune})".format
         if stage.plan.timing.frame:
             lines.append(f"for (const int64_t *x = {given}; {call('x')}; x = 0) {{")
@@ -133,6 +133,9 @@ def _calls(golden: Golden, labels: Sequence[str]) -> Iterator[str]:
 def _stage(stage: Modelled, label: str) -> tuple[str, str]:
     """Return the state of a stage, and its functions."""
     inputs = {name: f"in[{k}]" for k, name in enumerate(stage.plan.takes.fields)}
+    is_tuned = TUNE in stage.reads
+    if is_tuned:
+        inputs[TUNE] = "tune"
     code = stage.c_code(inputs)
     kept = EVERY if stage.plan.timing.frame else stage.plan.timing.kept
     values = inputs | {"channel": "channel"} | code.outputs
@@ -148,7 +151,7 @@ def _stage(stage: Modelled, label: str) -> tuple[str, str]:
     functions = _STAGE.format(
         helpers=_called(code.helpers, "$", step + "".join(code.resets)),
         resets=_lines(code.resets),
-        tune=", uint32_t tune" * stage.tunable,
+        tune=", uint32_t tune" if is_tuned else "",
         turns=len(kept),
         step=step,
     )

@@ -5,6 +5,7 @@ import numpy as np
 from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.blocks.transform import Transform
 from hilbertgen.design.errors import VerificationError
+from hilbertgen.design.streams import TUNE
 from hilbertgen.sim.golden import Codes, Process
 
 
@@ -17,7 +18,7 @@ class TransformModel:
         self._decimation = decimation
         self._waiting: Ints = np.zeros(0, np.int64)
 
-    def process(self, inputs: Codes, tune: Ints | None = None) -> Codes:
+    def process(self, inputs: Codes) -> Codes:
         frame = self._transform.frame
         lsb = self._transform.output_lsb
         samples = np.r_[self._waiting, inputs["data"]]
@@ -54,7 +55,9 @@ class TransformModel:
     def _pass(self, points: Ints, first: Ints, second: Ints, phases: Ints, halves: bool) -> None:
         a = points[:, :, first]
         (x, y) = points[:, :, second]
-        turned = self._rotation.process({"i": x.ravel(), "q": y.ravel()}, np.tile(phases, len(x)))
+        turned = self._rotation.process(
+            {"i": x.ravel(), "q": y.ravel(), TUNE: np.tile(phases, len(x))}
+        )
         b = np.reshape([turned["i"], turned["q"]], a.shape)
         for where, total in (first, a + b), (second, a - b):
             # To set the lowest bit if any was lost is to round with no bias, and with no adder.

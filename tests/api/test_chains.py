@@ -262,7 +262,10 @@ def test_the_largest_factor_that_is_advised_is_taken_and_no_larger_one(factor):
 @icarus
 def test_tune_reaches_only_the_mixer_that_is_tuned(tmp_path):
     core = chain_of("--fs 1M --low 75k --high 81k --rejection 60 --decimate 100 --tunable")
-    assert {stage.tunable for stage in core.stages if stage.kind == "shifter"} == {False, True}
+    assert {stage.block.tunable for stage in core.stages if stage.kind == "shifter"} == {
+        False,
+        True,
+    }
     assert_does_its_job(core.tuned("3k"), tones=1)
     assert_c_model_agrees(core, tmp_path)
     core.verify("icarus", full=False)

@@ -41,7 +41,7 @@ def outputs_of(block, arithmetic, i, q, tune=None):
         block, arithmetic, Ends(takes, stream_after(block, takes), Timing(0, 0, 1, 0))
     )
     assert keeps_promise(block, arithmetic.bound)
-    return model.checked({"i": i, "q": q}, tune)
+    return model.checked({"i": i, "q": q} | ({} if tune is None else {"tune": tune}))
 
 
 def turned(radians):

@@ -14,6 +14,7 @@ from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
 from hilbertgen.design.blocks.transform import Transform
 from hilbertgen.design.ports import TUNE_BITS
+from hilbertgen.design.streams import TUNE
 from hilbertgen.hdl.logic.arithmetic import Number, chosen, round_to_even
 from hilbertgen.hdl.logic.memories import Write, add_ram
 from hilbertgen.hdl.logic.notes import noted, placed, ref
@@ -149,7 +150,7 @@ class Butterfly:
         fields["butterfly"] = delayed(m, tag, "tag", PASSES, late)
         phase = Cat(C(0, TUNE_BITS - 1 - depth), delayed(m, turn, "turn", PASSES, late), 0)
         valid = flags(m, due, "due", 2 + plan.waits)[-1]
-        return second, replace(self.link, valid=valid, fields=fields, tune=phase)
+        return second, replace(self.link, valid=valid, fields=fields | {TUNE: phase})
 
     def _banks(self, turned: Lowered, second: Value, writes: list[Write]) -> None:
         m = self.m

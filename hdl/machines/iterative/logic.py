@@ -7,6 +7,7 @@ from typing import Any
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
 from hilbertgen.design.graph.cordic import ACCUMULATOR_BITS, Cordic, Follower
+from hilbertgen.design.streams import TUNE
 from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.notes import noted
@@ -164,7 +165,7 @@ class _Shifter(_Block):
     def _phase(self, m: Module) -> Value:
         block = self._block
         link = self._link
-        step = C(block.step) if link.tune is None else link.tune
+        step = link.fields.get(TUNE, C(block.step))
         if block.takes_phase:
             return step
         note = f"The tone's phase, which gains a sample's step; {ACCUMULATOR_BITS} bits to the turn"

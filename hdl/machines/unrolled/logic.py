@@ -6,7 +6,7 @@ from amaranth.hdl import C, Cat, Module, Signal, Value
 
 from hilbertgen.design.graph import Kind, Node
 from hilbertgen.design.graph.nodes import OF_BLOCKS
-from hilbertgen.design.streams import Ends
+from hilbertgen.design.streams import TUNE, Ends
 from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.memories import add_rom
@@ -23,8 +23,10 @@ from hilbertgen.hdl.planning.unfold import lane_labels
 
 def add_flow(m: Module, flow: Flow, ends: Ends, link: Link) -> Lowered:
     labels = lane_labels(ends.takes.lanes)
-    wires = {VALID: link.valid, "tune": link.tune}
+    wires = {VALID: link.valid, TUNE: link.fields.get(TUNE)}
     for name, word in link.fields.items():
+        if name == TUNE:
+            continue
         wires.update(
             zip((name + each for each in labels), lanes_of(word, len(labels)), strict=True)
         )

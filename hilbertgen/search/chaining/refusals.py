@@ -139,7 +139,10 @@ def _too_wide_a_transition(request: Request, transitions: Transitions) -> Fault 
     most = transitions.narrowest.width
     if transition_of(problem_of(request)) <= most + NO_ROOM:
         return None
-    cause = f"At half rate, the transition bands of --structure {request.structure} would fold onto its band"
+    cause = (
+        f"At half rate, the transition bands of --structure {request.structure} would fold onto "
+        "its band"
+    )
     widths = (most * request.spec.nyquist * share for share in (1, 0.5))
     found = [{"transition": float(f"{width:.10g}")} for width in widths]
     return Fault("half rate", cause, [Remedy(lambda: found)], "Leave out --structure")
