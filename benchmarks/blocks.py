@@ -7,7 +7,7 @@ from common import SPECS, publish
 
 import hilbertgen as hg
 from hilbertgen.boards.synth import Measurement, measure
-from hilbertgen.search.planner import replanned
+from hilbertgen.reading import read
 
 HX8K = "ice40-hx8k"
 ENVELOPE, TUNABLE = {"detect": "envelope"}, {"tunable": True}
@@ -34,7 +34,8 @@ def flags(options: dict[str, Any]) -> str:
 
 def measured(core: hg.Core, seeds: int = 0, **changes: Any) -> tuple[hg.Core, Measurement]:
     """Return the same filter with other options, verified, and its size."""
-    core = hg.Core(replanned(core, replace(core.request, **changes)).design)
+    request = replace(core.request, **changes)
+    core = hg.Core.of(request, read(request).source.replanned(core))
     core.verify(full=False)
     return core, measure(core.verilog(), core.name, core.request.device or HX8K, seeds)
 

@@ -41,7 +41,7 @@ def measured(flags: str) -> list[object]:
     size = measure(core.verilog(), core.name, HX8K, seeds=int(core.fits))
     mhz = f"{size.fmax_mhz:.0f}" if size.fmax_mhz else ""
     sizes = f"{size.cells} + {size.ram_blocks}", size.area, core.cost.area
-    return [core.subject.outline, *sizes, mhz, f"{seconds:.0f}"]
+    return [core.outline, *sizes, mhz, f"{seconds:.0f}"]
 
 
 def jobs() -> None:

@@ -23,13 +23,13 @@ from scipy.optimize import least_squares
 
 import hilbertgen as hg
 from hilbertgen.boards.synth import Measurement, measure
-from hilbertgen.circuit.circuit import Design
+from hilbertgen.circuit.solution import Design
 from hilbertgen.design.devices import DEFAULT_DEVICE, DEVICES, Speed
 from hilbertgen.design.families import LutUse
 from hilbertgen.hdl.planning.costs import luts_of
 from hilbertgen.hdl.planning.parts import Part, together
 from hilbertgen.hdl.planning.speed import fmax_mhz
-from hilbertgen.search.planner import replanned
+from hilbertgen.reading import read
 
 Table = TypeVar("Table", LutUse, Speed)
 
@@ -54,7 +54,8 @@ def random_design(number: int) -> Design:
 def sample_of(routes: bool, job: tuple[str, Design]) -> Sample | None:
     device, design = job
     with suppress(hg.RequestError):
-        core = hg.Core(replanned(hg.Core(design), replace(design.request, device=device)).design)
+        request = replace(design.request, device=device)
+        core = hg.Core.of(request, read(request).source.replanned(hg.Core(design)))
         measured = measure(core.verilog(), core.name, device, seeds=int(routes))
         return Sample(together(core.plan.parts()), core.cost.cells, measured)
     return None

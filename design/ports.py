@@ -2,12 +2,21 @@
 
 from dataclasses import dataclass
 
-from hilbertgen.design.streams import Format
 from hilbertgen.design.streams import Timing as Timing
 
 TUNE_BITS = 32
 #: The bits with which `unwrapped` counts turns.
 TURN_BITS = 16
+
+
+@dataclass(frozen=True)
+class PortOptions:
+    """What is asked of a core's ports, whatever its stages are."""
+
+    interface: str = "plain"
+    offset_binary: bool = False
+    #: Whether there is a port `tune`, even if no stage reads it.
+    has_tune: bool = False
 
 
 @dataclass(frozen=True)
@@ -32,31 +41,6 @@ class Ports:
     tunable: bool = False
     #: Whether the outputs keep their last value between two `out_valid`, and are zero after reset.
     holds_outputs: bool = False
-
-    @classmethod
-    def between(
-        cls,
-        takes: Format,
-        gives: Format,
-        interface: str,
-        offset_binary: bool,
-        tunable: bool,
-        holds_outputs: bool,
-    ) -> "Ports":
-        return cls(
-            takes.width,
-            gives.width,
-            gives.lsb,
-            gives.fields,
-            takes.channels,
-            interface,
-            takes.lanes,
-            gives.lanes,
-            tuple(takes.parts),
-            offset_binary,
-            tunable,
-            holds_outputs,
-        )
 
     @property
     def phase_width(self) -> int:

@@ -1,4 +1,4 @@
-"""What a search is given. The planner of the chain makes these of a request."""
+"""What the search for one stage is given: its goal, and the problem that it must solve."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,6 +11,14 @@ from hilbertgen.design.streams import Format, one_in
 from hilbertgen.design.stretch import Stretch
 
 MAX_CLOCKS = 1_000_000_000
+#: LSBs of error past which no more bits are cut: coarser cuts could not be kept free of bias.
+_MOST_CUT_ERROR = 8
+NO_ERROR_LEFT = "The stages ahead of the filter use up all of --max-error. Give a larger one."
+
+
+def error_to_spend(max_error: float) -> float:
+    """Return the LSBs of a limit on error that may go to cutting bits, ahead of the rounding."""
+    return min(max_error - 0.5, _MOST_CUT_ERROR)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +45,10 @@ class Goal:
     def stock(self) -> Family:
         """The family, with only the memory that may be used."""
         return self.family if self.ram == "auto" else self.family.without_ram()
+
+    def for_one_stage(self) -> "Goal":
+        """Return the goal without what only a whole core can be judged by."""
+        return Goal(device=self.device, ram=self.ram, dsp=self.dsp, goal_mhz=self.goal_mhz)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,4 +150,5 @@ class Problem(Goal):
         if self.channels > 1:
             fields["channel"] = (self.channels - 1).bit_length()
         stream = self.takes.thinned(one_in(self.decimate))
-        return replace(stream, fields=fields, width=width, lsb=stream.lsb + self.output_lsb)
+        lsb = stream.lsb + self.output_lsb
+        return replace(stream, fields=fields, width=width, lsb=lsb, proved_peaks=None)

@@ -58,6 +58,17 @@ class Peaks(NamedTuple):
     q: int
     magnitude: int
 
+    @classmethod
+    def of_parts(cls, i: int, q: int) -> "Peaks":
+        """Return the peaks of a sample whose parts may both be at their most at once."""
+        return cls(i, q, math.ceil(math.hypot(i, q)))
+
+    def saturated(self, width: int) -> "Peaks":
+        """Return the peaks once each part is held to so many bits."""
+        top = 1 << (width - 1)
+        held = Peaks.of_parts(min(self.i, top), min(self.q, top))
+        return held._replace(magnitude=min(self.magnitude, held.magnitude))
+
 
 @dataclass(frozen=True)
 class Format:
@@ -75,6 +86,21 @@ class Format:
     rate: Fraction = Fraction(1)
     #: The fewest words that go into the core from one word of this stream to the next.
     spacing: int = 1
+    #: How large a sample can be, if more is known than its `width` says.
+    proved_peaks: Peaks | None = None
+    #: How much of `--max-error` the stages so far may have spent, in the stream's own LSBs.
+    error: float = 0
+
+    @property
+    def peaks(self) -> Peaks:
+        top = 1 << (self.width - 1)
+        return self.proved_peaks or Peaks.of_parts(top, top if self.is_complex else 0)
+
+    @property
+    def design_peak(self) -> int:
+        """The peak of a part that a filter is built for. Machines count on the top bit's use."""
+        half_scale = 1 << (self.width - 2)
+        return max(self.peaks.i, self.peaks.q, half_scale + 1)
 
     @property
     def parts(self) -> list[str]:
@@ -215,6 +241,11 @@ class AnyStage:
     #: Its name in the table of stages.
     kind: ClassVar[str]
     plan: Ends
+
+    @property
+    def name(self) -> str:
+        """What the reports and the RTL call it."""
+        return self.kind
 
     @property
     def reads(self) -> list[str]:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from amaranth.hdl import Cat, EnableInserter, Module, Mux, ResetInserter, Signal, Value
 
-from hilbertgen.design.streams import TUNE
+from hilbertgen.design.streams import TUNE, Timing
 from hilbertgen.design.units import counted
-from hilbertgen.hdl.chain import ChainPlan
+from hilbertgen.hdl.core_plan import CorePlan
 from hilbertgen.hdl.logic.notes import noted, placed
 from hilbertgen.hdl.logic.sequencer import count, in_burst, kept_now
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
@@ -30,7 +30,7 @@ class Wires:
     tune: Value | None = None
 
 
-def add_core(m: Module, plan: ChainPlan, wires: Wires) -> None:
+def add_core(m: Module, plan: CorePlan, wires: Wires) -> None:
     """Add each stage to a module as a submodule, and wire them in a row."""
     moves = [Signal(name=f"{label}_moves") for label in plan.labels]
     is_open = Signal(name="in_open")
@@ -71,6 +71,10 @@ def add_core(m: Module, plan: ChainPlan, wires: Wires) -> None:
         may_fill &= stage.plan.timing.clocks_per_sample == 1 and not plan.is_in_step
 
     rested = _rested(m, plan, taken, moves[0])
+    if plan.gates_frames:
+        rested = _has_room(m, plan.timing, taken, moves[0])
+    elif lowered[0].has_room is not None:
+        rested = lowered[0].has_room
     ready = moves[0] if lowered[0].ready is None else lowered[0].ready
     asleep = lowered if lowered[0].ready is None else lowered[1:]
     m.d.comb += is_open.eq(Cat(rested, *(made.awake for made in asleep)).all())
@@ -110,7 +114,7 @@ def _last_channel(m: Module, made: Lowered) -> Value:
     return Mux(made.valid, channel, earlier)
 
 
-def _inputs(m: Module, plan: ChainPlan, word: Value) -> dict[str, Value]:
+def _inputs(m: Module, plan: CorePlan, word: Value) -> dict[str, Value]:
     ports = plan.ports
     if ports.offset_binary:
         codes, word = lanes_of(word, len(ports.input_fields)), Signal(len(word), name="in_signed")
@@ -127,11 +131,12 @@ def _passed_on(m: Module, made: Lowered) -> Lowered:
 
     fields: dict[str, Value] = {name: passed(word) for name, word in made.fields.items()}
     ready = None if made.ready is None else passed(made.ready)
-    return Lowered(passed(made.valid), fields, ready, passed(made.awake))
+    has_room = None if made.has_room is None else passed(made.has_room)
+    return Lowered(passed(made.valid), fields, ready, passed(made.awake), has_room)
 
 
 def _carried(
-    m: Module, plan: ChainPlan, stages: int, tune: Value, taken: Value, used: Value
+    m: Module, plan: CorePlan, stages: int, tune: Value, taken: Value, used: Value
 ) -> Value:
     """Return the value that `tune` had with the input whose outputs now leave so many stages.
 
@@ -149,7 +154,7 @@ def _carried(
     return values[-1]
 
 
-def _rested(m: Module, plan: ChainPlan, taken: Value, moves: Value) -> Value:
+def _rested(m: Module, plan: CorePlan, taken: Value, moves: Value) -> Value:
     """Return whether the slowest stage has had time for the last input."""
     if not plan.is_paced:
         return Value.cast(1)
@@ -158,3 +163,23 @@ def _rested(m: Module, plan: ChainPlan, taken: Value, moves: Value) -> Value:
     with m.If(moves & (resting | taken)):
         m.d.sync += resting.eq(~count(m, Signal(range(clocks), name="pace"), clocks))
     return ~resting
+
+
+def _has_room(m: Module, timing: Timing, taken: Value, moves: Value) -> Value:
+    """Return whether a later stage that gathers frames will have room for an input taken now.
+
+    That stage would say so too late. It sees the same inputs a fixed time after, so this keeps the
+    same books: a whole frame waits until the one before has had its period.
+    """
+    is_waiting = Signal(name="frame_waits")
+    is_busy = Signal(name="frame_at_work")
+    ends_frame = Signal(name="frame_ends")
+    with m.If(taken):
+        is_last = count(m, Signal(range(timing.frame), name="frame_inputs"), timing.frame)
+        m.d.comb += ends_frame.eq(is_last)
+    with m.If(moves):
+        m.d.sync += is_waiting.eq(is_waiting & is_busy | ends_frame)
+        with m.If(is_waiting | is_busy):
+            is_done = count(m, Signal(range(timing.period), name="frame_clocks"), timing.period)
+            m.d.sync += is_busy.eq(~is_done)
+    return ~is_waiting

@@ -10,8 +10,8 @@ from hilbertgen.design.ports import padded
 from hilbertgen.design.streams import SIGNED
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.assembly import Wires, add_core
-from hilbertgen.hdl.chain import FILLING, SKID, ChainPlan
 from hilbertgen.hdl.component import Pins
+from hilbertgen.hdl.core_plan import FILLING, SKID, CorePlan
 from hilbertgen.hdl.logic.notes import noted, placed
 from hilbertgen.hdl.logic.sequencer import count, in_burst, kept_now, last_of_round
 from hilbertgen.hdl.logic.streams import lanes_of, shapes, tune_port
@@ -26,7 +26,7 @@ class AxisCore(wiring.Component):
     An input's `tlast` comes out on the last channel of its round, or else ends its frame.
     """
 
-    def __init__(self, plan: ChainPlan) -> None:
+    def __init__(self, plan: CorePlan) -> None:
         self._plan = plan
         ports = plan.ports
         super().__init__(

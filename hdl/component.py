@@ -8,7 +8,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from hilbertgen.hdl.assembly import Wires, add_core
-from hilbertgen.hdl.chain import ChainPlan
+from hilbertgen.hdl.core_plan import CorePlan
 from hilbertgen.hdl.logic.streams import field_of, input_layout, lanes_of, layout, shapes, tune_port
 
 
@@ -23,7 +23,7 @@ class HilbertTransformer(wiring.Component):
     each of those fields is an array. A tunable core takes `tune` together with each input.
     """
 
-    def __init__(self, plan: ChainPlan) -> None:
+    def __init__(self, plan: CorePlan) -> None:
         self.timing = plan.timing
         self._plan = plan
         ports = plan.ports
@@ -67,7 +67,7 @@ class Pins:
 class PlainCore(wiring.Component):
     """The plain interface, whose outputs cannot be held back."""
 
-    def __init__(self, plan: ChainPlan) -> None:
+    def __init__(self, plan: CorePlan) -> None:
         self._plan = plan
         ports = plan.ports
         is_signed = ports.input_lanes == 1 and not ports.offset_binary

@@ -14,16 +14,16 @@ from hilbertgen.design.families import ICE40
 from hilbertgen.design.graph import cordic
 from hilbertgen.design.ports import TUNE_BITS
 from hilbertgen.design.problem import MAX_CLOCKS
-from hilbertgen.design.request import (
+from hilbertgen.design.request.options import (
     DETECTABLE,
     MAX_LANES,
     MAX_OUT_WIDTH,
     PHASE_WIDTHS,
-    checked_accuracy,
     share_of,
 )
+from hilbertgen.design.request.rules import checked_accuracy
 from hilbertgen.design.streams import TUNE
-from hilbertgen.hdl.chain import ChainPlan
+from hilbertgen.hdl.core_plan import CorePlan
 from hilbertgen.hdl.shell import NO_SHELL
 from hilbertgen.search.blocks import alone, in_lanes
 from hilbertgen.sim.model import input_codes
@@ -85,7 +85,7 @@ class _Block:
         stage = self._stage
         if (lanes := checks.whole("samples_per_clock", samples_per_clock, 1, MAX_LANES)) > 1:
             stage = in_lanes(stage, lanes, self._clocks)
-        return HilbertTransformer(ChainPlan([stage], ICE40, given_shell=NO_SHELL))
+        return HilbertTransformer(CorePlan([stage], ICE40, given_shell=NO_SHELL))
 
 
 class Polar(_Block):

@@ -1,21 +1,21 @@
 """From options to a core: checking the request, and handing it to the search."""
 
-from collections.abc import Iterable
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
-from hilbertgen.circuit.circuit import Design
 from hilbertgen.core import Core
 from hilbertgen.design import checks, units
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.request import DFT, DFT_ERROR, Request, at_clock
+from hilbertgen.design.request import Request
+from hilbertgen.design.request.options import DFT, DFT_ERROR
 from hilbertgen.design.spec import Spec, numbers_of
 from hilbertgen.formats.importing import import_taps
 from hilbertgen.hdl.export.names import check_name
-from hilbertgen.search import choice, planner
-from hilbertgen.search.advice import missed_goal, refusal_of
-from hilbertgen.search.choice import Candidate
-from hilbertgen.search.remedies import check_request
+from hilbertgen.reading import read
+from hilbertgen.reading.advice import missed_goal, refusal_of
+from hilbertgen.reading.pace import at_clock, check_lanes
+from hilbertgen.reading.remedies import check_request
+from hilbertgen.search.source import Candidate, in_order
 from hilbertgen.stages.pairs import names
 
 
@@ -29,7 +29,7 @@ def generate(spec: Spec | None = None, **options: Any) -> Core:
 
 def compare(spec: Spec | None = None, **options: Any) -> list[Candidate[Core]]:
     """Design every structure. The best comes first, then any with a caveat or ruled out."""
-    return candidates(make_request(spec, **options), names())
+    return candidates(make_request(spec, **options), every_structure=True)
 
 
 def make_request(
@@ -81,7 +81,7 @@ def make_request(
         options["shift"] = 0.0 - checks.finite("--centre", hertz)
     lanes = options.pop("samples_per_clock", None)
     request = Request(spec, **options, samples_per_clock=1 if lanes is None else lanes)
-    request.check_lanes()
+    check_lanes(request)
     if clock is not None:
         request = at_clock(request, clock, keep_lanes=lanes is not None)
     checks.one_of("--structure", request.structure, ("auto", *names(), DFT))
@@ -92,21 +92,19 @@ def make_request(
 
 def choose(request: Request) -> Core:
     """Return the best core that the request allows."""
-    if refusal := refusal_of(found := planner.nearest(request)):
+    found = read(request).nearest()
+    if refusal := refusal_of(found):
         raise RequestError(refusal)
     return Core(found.design)
 
 
-def candidates(request: Request, names: Iterable[str]) -> list[Candidate[Core]]:
-    """Design some structures, each on its best machine; or the likely chains. The best is first."""
+def candidates(request: Request, every_structure: bool = False) -> list[Candidate[Core]]:
+    """Design the cores that are worth comparing. The best is first."""
+    source = read(request).source
     found = []
-    if request.is_one_filter:
-        tried = choice.each_of(planner.task_of(request), names)
-    else:
-        tried = [Candidate(chain.subject.outline, chain) for chain in planner.chains_of(request)]
-    for each in tried:
-        core = Core(Design(request, each.core.stages)) if each.core else None
-        missed = missed_goal(core) if core else None
-        reason, core = missed or each.reason, None if missed else core
-        found.append(Candidate(each.structure, core, reason, each.faulty, each.machine))
-    return choice.in_order(found)
+    for candidate in source.candidates(every_structure):
+        core = Core.of(request, candidate.core) if candidate.core else None
+        reason = missed_goal(core) if core else candidate.reason
+        judged: Candidate[Any] = candidate
+        found.append(replace(judged, core=None if reason else core, reason=reason))
+    return in_order(found)

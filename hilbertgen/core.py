@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from hilbertgen.circuit.circuit import Circuit
+from hilbertgen.circuit.solution import Solution
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import HilbertgenError, RequestError
 from hilbertgen.design.request import Request
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from hilbertgen.hdl.export.rtl import Rtl
 
 
-class Core(Circuit):
+class Core(Solution):
     """One Hilbert transformer, as a bit-true model, an Amaranth component and RTL."""
 
     def __repr__(self) -> str:
@@ -117,7 +117,7 @@ class Core(Circuit):
         """
         self.check_figures()
         hardware = self.hardware(verilog, vhdl)
-        band = self.subject.tones
+        band = self.response.band
         with_verilog = engine is None or verilog is not None
         return harness.verify(self.golden, hardware, band, engine, full, with_verilog)
 
@@ -142,7 +142,7 @@ class Core(Circuit):
 
     def _texts(self) -> dict[str, str]:
         """Return the text of each file that `write` makes, by its name."""
-        script, _ = harness.checked_script(self.golden, self.subject.tones, full=False)
+        script, _ = harness.checked_script(self.golden, self.response.band, full=False)
         in_vhdl = self.request.language == "vhdl"
         texts = [
             self._readable_verilog,

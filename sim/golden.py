@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,9 @@ class Process(Protocol):
 class Modelled(AnyStage):
     """The side of a stage that is arithmetic. Of its plan, it knows only the two ends."""
 
+    #: Whether it is one of those that decide which frequencies the core keeps.
+    is_filter: ClassVar[bool] = False
+
     def model(self) -> Process:
         """Return its bit-true model, as it is after a reset."""
         raise NotImplementedError
@@ -34,9 +37,9 @@ class Modelled(AnyStage):
         """Return the same in C, given how to read each field that it takes."""
         raise NotImplementedError
 
-    def checked(self, inputs: Codes) -> tuple[Codes, float]:
-        """Return the model's outputs and their worst error, held to any reference that it has."""
-        return self.model().process(inputs), 0.0
+    def checked(self, inputs: Codes) -> tuple[Codes, float | None]:
+        """Return the model's outputs, and their worst error if it has a reference to keep to."""
+        return self.model().process(inputs), None
 
     def bounds(self, incoming: dict[str, float]) -> dict[str, float]:
         """Return how far its outputs can be from their exact values, given that of its inputs."""
@@ -86,10 +89,11 @@ class Golden:
         return {name: bounds[name] for name in self.ports.outputs if name in bounds}
 
     def checked_outputs(self, samples: Ints, tune: Ints | None = None) -> tuple[Codes, float]:
-        """Return the model's outputs and its worst error, having held both to the promises."""
+        """Return the model's outputs, held to the promises, and its last filter's worst error."""
         checks = [_Check(stage) for stage in self.stages]
         outputs = Stream(self, checks).process(samples, tune)
-        return outputs, max(check.worst for check in checks)
+        errors = [check.worst for check in checks if check.worst is not None]
+        return outputs, errors[-1] if errors else 0.0
 
     def bias(self) -> float:
         return max(stage.bias() for stage in self.stages)
@@ -135,7 +139,7 @@ class Stream:
 @dataclass
 class _Check:
     stage: Modelled
-    worst: float = 0.0
+    worst: float | None = None
 
     def process(self, inputs: Codes) -> Codes:
         outputs, self.worst = self.stage.checked(inputs)

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.sim import engines, netlist, protocol, stimuli
+from hilbertgen.sim.bias import MAX_BIAS
 from hilbertgen.sim.golden import Golden
-from hilbertgen.sim.reference import MAX_BIAS
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
@@ -89,7 +90,8 @@ def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]
     outputs = max(least, min(few(100) * period, _NOISE_CLOCKS // golden.timing.clocks_per_sample))
     second = np.r_[second, noise(max(few(2000) + length if full else 0, few(200) * lanes, outputs))]
 
-    shifts_first = TUNE in golden.stages[0].reads
+    before_filters = takewhile(lambda stage: not stage.is_filter, golden.stages)
+    shifts_first = any(TUNE in stage.reads for stage in before_filters)
 
     def with_gaps(samples: Ints, untuned: int) -> Burst:
         """A shift that comes first would scramble the worst cases, so it starts at zero."""

@@ -15,10 +15,9 @@ from pathlib import Path
 import hilbertgen as hg
 from hilbertgen.design.chains.cascade import Cascade, Subfilter
 from hilbertgen.design.graph import Graph
+from hilbertgen.reading import read
+from hilbertgen.reading.scheme import needs_chain
 from hilbertgen.saving.codec import decode, encode
-from hilbertgen.search import planner
-from hilbertgen.search.chaining import chains
-from hilbertgen.search.chaining.channels import order_of
 from hilbertgen.stages.pairs import pair_of
 
 ARCHIVE = Path(__file__).with_name("designs.jsonl.xz")
@@ -37,27 +36,27 @@ def core_for(request, machine, search):
     if request.spec.frame:
         return search()
     key = json.dumps([encode(request, brief=True), machine])
-    if (text := _archive().get(key)) and request.is_chain:
+    source = read(request).source
+    if (text := _archive().get(key)) and needs_chain(request):
         filters, gain, cells = json.loads(text)
-        order = order_of(request)
-        cascade = Cascade(order.problem.scheme, decode(tuple[Subfilter, ...], filters), gain)
-        chain = chains.built(order, cascade, cells)
-    elif request.is_chain:
-        cascade = (chain := search()).subject.cascade
-        text = json.dumps([encode(cascade.filters, True), cascade.mixer_gain, chain.cost.cells])
+        cascade = Cascade(source.scheme, decode(tuple[Subfilter, ...], filters), gain)
+        core = source.built(cascade, cells)
+    elif needs_chain(request):
+        cascade = source.cascade_of(core := search())
+        text = json.dumps([encode(cascade.filters, True), cascade.mixer_gain, core.cost.cells])
     elif text:
         structure, machine, design, graph, factor = json.loads(text)
-        pair, task = pair_of(structure, machine), planner.task_of(request).with_factor(factor)
+        pair, task = pair_of(structure, machine), source.task.with_factor(factor)
         parts = decode(pair.structure.filter_type, design), decode(Graph, graph)
-        chain = task.completed(task.planned(pair, *parts))
+        core = task.completed(task.planned(pair, *parts))
     else:
-        chain = search()
-        saved = (encode(each, brief=True) for each in (chain.filter.filter, chain.filter.graph))
-        text = json.dumps([chain.structure, chain.machine, *saved, chain.filter.problem.factor])
+        core = search()
+        saved = (encode(each, brief=True) for each in (core.filter.filter, core.filter.graph))
+        text = json.dumps([core.structure, core.machine, *saved, core.filter.problem.factor])
     if folder := os.environ.get(KEEP):
         with Path(folder, str(os.getpid())).open("a") as file:
             print(key, text, sep="\t", file=file)
-    return hg.Core(planner.circuit_of(request, chain).design)
+    return hg.Core.of(request, core)
 
 
 def pack(folder):

@@ -25,6 +25,7 @@ from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
 
+from hilbertgen.reading.scheme import needs_chain
 from random_requests import request_of, taps_of
 
 #: Seconds after which one request counts as hung.
@@ -89,7 +90,7 @@ def attempt(flags, folder, was_advised=False):
     assert (core.fmax_mhz or 0) >= core.request.goal_mhz
     if not core.request.spec.frame and core.request.spec.type == 3:
         assert_does_its_job(core)
-    if core.request.is_chain:
+    if needs_chain(core.request):
         assert_has_no_bias(core)
         check(core, folder, chance)
         return "chain"
@@ -121,13 +122,13 @@ def check(core, folder, chance):
     is_small = core.cost.cells < 3000 and core.timing.clocks_per_sample < 20
     core.verify(full=is_small and chance.random() < 0.1, verilog=verilog)
     # This is all that runs the Verilog for a user with no simulator.
-    script, _ = harness.checked_script(core.golden, core.subject.tones, full=False)
+    script, _ = harness.checked_script(core.golden, core.response.band, full=False)
     if script.clocks * core.cost.adders < 2e6:
         seen = netlist.simulate(
             netlist.read_back(verilog, name, core.ports), core.ports, script.drive
         )
         protocol.compare(script.events, seen, core.ports, "the netlist")
-    limit = core.filter.problem.clock_budget if core.request.is_one_filter else 1
+    limit = core.filter.problem.clock_budget if core.response.kind == "quadrature" else 1
     limit = 1000 if core.timing.frame else limit
     assert core.timing.clocks_per_sample <= (core.request.clocks_per_sample or limit)
     assert core.request.dsp or not core.cost.multipliers

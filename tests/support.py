@@ -28,8 +28,9 @@ from hilbertgen import cli
 from hilbertgen.compiler import choose, make_request
 from hilbertgen.hdl.export import rtl
 from hilbertgen.hdl.shell import NO_SHELL
-from hilbertgen.search import filters, planner, refine
-from hilbertgen.search.chaining import chains
+from hilbertgen.reading import read
+from hilbertgen.search.chains import source as chains
+from hilbertgen.search.hilbert import drafts, refine
 from hilbertgen.sim import harness, stimuli, vhdl_benches
 from hilbertgen.stages.pairs import pair_of
 
@@ -95,7 +96,7 @@ def briefly(designs):
 
 #: Most tests need some core, and not the smallest. They get a search with these limits.
 _BRIEF_SEARCH = [
-    (filters, "_WORK", 60),
+    (drafts, "_WORK", 60),
     (refine, "_MOVES", 400),
     (refine, "_ROUNDS", (2, 1)),
     (refine, "_MORE_ROUNDS", 0),
@@ -164,13 +165,13 @@ def _searched(request, machine):
 
 def best_of(request, structure, machine):
     """Return the best core of one structure on one machine."""
-    return hg.Core(planner.best_of(request, structure, machine).design)
+    return hg.Core.of(request, read(request).source.best_of(pair_of(structure, machine)))
 
 
 def realize(request, structure, design, variant=0):
     """Return the pipelined core of a given filter."""
-    chain = planner.task_of(request).built(pair_of(structure), design, variant)
-    return hg.Core(planner.circuit_of(request, chain).design)
+    circuit = read(request).source.task.built(pair_of(structure), design, variant)
+    return hg.Core.of(request, circuit)
 
 
 def as_drawn(spec, structure):
@@ -181,7 +182,8 @@ def as_drawn(spec, structure):
 
 def replanned(core, **changes):
     """Return the same graph, planned for another request."""
-    return hg.Core(planner.replanned(core, replace(core.request, **changes)).design)
+    request = replace(core.request, **changes)
+    return hg.Core.of(request, read(request).source.replanned(core))
 
 
 def with_filter(core, **changes):
@@ -196,12 +198,12 @@ def cost_of_stages(core):
 
 
 def with_graph(core, graph):
-    chain = planner.task_of(core.request).planned(core.filter.pair, core.filter.filter, graph)
-    return hg.Core(planner.circuit_of(core.request, chain).design)
+    circuit = read(core.request).source.task.planned(core.filter.pair, core.filter.filter, graph)
+    return hg.Core.of(core.request, circuit)
 
 
 def problem_for(spec, **options):
-    return planner.problem_of(make_request(spec, **options))
+    return read(make_request(spec, **options)).source.problem
 
 
 def unpacked(design, folder):
@@ -250,7 +252,7 @@ def assert_vhdl_passes(core, folder):
     """Its own bench passes with no warning, and GHDL can synthesize it."""
     name, options = core.name, {"cwd": folder, "timeout": 600}
     (folder / f"{name}.vhd").write_text(core.vhdl())
-    script, _ = harness.checked_script(core.golden, core.subject.tones, full=False)
+    script, _ = harness.checked_script(core.golden, core.response.band, full=False)
     (folder / "bench.vhd").write_text(vhdl_benches.self_checking(name, core.ports, script))
     run("ghdl", "-a", "--std=08", f"{name}.vhd", "bench.vhd", **options)
     assert run("ghdl", "--elab-run", "--std=08", f"{name}_tb", **options).startswith("PASS")
@@ -268,7 +270,7 @@ def assert_vhdl_synthesizes(core, folder):
 def assert_c_model_agrees(core, folder):
     """Hold the C model to the NumPy one on the harness's stimuli, with the sanitizer on."""
     ports, flags = core.ports, "-std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Werror"
-    burst = stimuli.bursts(core.golden, core.subject.tones, full=False)[1]
+    burst = stimuli.bursts(core.golden, core.response.band, full=False)[1]
     samples = burst.samples + ports.input_zero
     rows = np.c_[samples] if burst.tune is None else np.c_[samples, burst.tune]
     rows.tofile(folder / "in.bin")

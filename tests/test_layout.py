@@ -32,8 +32,10 @@ LAYERS = (
     "sim",
     "boards",
     "stages",
+    "promises",
     "circuit",
     "search",
+    "reading",
     "saving",
     "formats",
     "report",
@@ -105,32 +107,31 @@ def test_amaranth_stays_out_of_design_and_planning():
         "sim.engines",
         "blocks",
         # Only for their annotations.
+        "stages.base",
         "stages.blocks",
-        "stages.subfilters",
-        "stages.filter",
-        "stages.dft",
         "stages.limiter",
     }
 
 
-def test_nothing_below_the_planner_reads_a_request():
-    readers = {
-        module
-        for module in OURS
-        if re.search(r"\b[Rr]equest\.\w|\bRequest\b", MODULES[module].read_text())
-    }
-    below = {
-        module for module in readers if LAYERS.index(layer_of(module)) <= LAYERS.index("search")
-    }
-    # A circuit carries the request for the reports, and advice tries other requests.
-    planners = {"search.planner", "search.chaining.channels", "search.chaining.transitions"}
-    advisers = {
-        "search.advice",
-        "search.remedies",
-        "search.chaining.refusals",
-        "search.chaining.changes",
-    }
-    assert below == {"design.request", "circuit.circuit", *planners, *advisers}
+def below_the_reading(pattern):
+    """Return the modules in the layers ahead of `reading` whose text matches a pattern."""
+    below = (m for m in OURS if LAYERS.index(layer_of(m)) < LAYERS.index("reading"))
+    return {module for module in below if re.search(pattern, MODULES[module].read_text())}
+
+
+def test_nothing_below_the_reading_sees_a_request():
+    # A solution carries the request for the reports.
+    readers = below_the_reading(r"\b[Rr]equest\.\w+\b(?!\.\w+ import| import)|\bRequest\b")
+    assert readers == {"design.request", "circuit.solution"}
+
+
+def test_nothing_below_the_reading_asks_what_kind_of_core_it_is_in():
+    asking = (
+        r"needs_chain|(response|promise)\.kind|[=!]= (CHAIN|DFT)\b|\bif (not )?\S*spec\.frame\b"
+    )
+    # Options have rules of their own for frames, and a file says what type its filter has.
+    allowed = {"design.request.options", "design.request.rules", "stages.filter"}
+    assert below_the_reading(asking) == allowed
 
 
 def test_the_top_level_is_the_public_api():

@@ -12,8 +12,6 @@ import numpy as np
 
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.filters.fit import Flags
-from hilbertgen.design.problem import Goal
-from hilbertgen.design.spec import Spec
 
 Span = tuple[float, float]
 #: A frequency this close to an edge lies on it.
@@ -71,7 +69,7 @@ class Scheme:
         return np.r_[own, mirror, np.add.outer(near, self.band).ravel()]
 
     def with_even_transitions(self) -> "Scheme":
-        """Return the scheme with both transitions as narrow as the narrower, if they differ much."""
+        """Return the scheme with its narrower transition on both sides, if they differ much."""
         low, high = self.band
         narrow, wide = sorted((low - self.stop_edges[0], self.stop_edges[1] - high))
         return (
@@ -115,7 +113,7 @@ def within(frequencies: Floats, span: Span, period: float = 2) -> Flags:
     return (frequencies - span[0] + _ON_EDGE) % period <= span[1] - span[0] + 2 * _ON_EDGE
 
 
-def is_whole_turn(frequency: float, one_in: int) -> bool:
+def is_whole_turn(frequency: float, one_in: float) -> bool:
     """Whether a frequency lands on zero when only one sample in so many is kept."""
     return abs(frequency * one_in / 2 - round(frequency * one_in / 2)) < 1e-11
 
@@ -127,12 +125,3 @@ def room_to_mirrors(band: Span, nyquist: float) -> Span:
     """
     zone = math.floor(sum(band) / 2 / nyquist)
     return 2 * (band[0] - zone * nyquist), 2 * ((zone + 1) * nyquist - band[1])
-
-
-@dataclass(frozen=True, kw_only=True)
-class ChainProblem(Goal):
-    """One chain to be found. The `spec` gives its figures their units."""
-
-    spec: Spec
-    scheme: Scheme
-    max_error: float = 1.0

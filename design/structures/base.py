@@ -1,6 +1,7 @@
 """What a structure is: a search for quantized filters, and the graph of such a filter."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
@@ -8,7 +9,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from hilbertgen.design.arrays import Floats
-from hilbertgen.design.csd import Coefficients
+from hilbertgen.design.chains.cascade import worst_gain
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.filters import minimax
 from hilbertgen.design.filters.analytic import measure_pair
@@ -17,15 +18,13 @@ from hilbertgen.design.filters.response import Performance, measure
 from hilbertgen.design.graph import Tap
 from hilbertgen.design.graph.builder import Builder
 from hilbertgen.design.graph.nodes import HISTORY
-from hilbertgen.design.problem import Goal, Problem
+from hilbertgen.design.problem import NO_ERROR_LEFT, Goal, Problem, error_to_spend
 from hilbertgen.design.streams import Timing
-
-#: LSBs of error past which trimming stops: coarser cuts could not be kept free of bias.
-_MOST_ERROR = 8
+from hilbertgen.design.structures.protocol import AnyFilter, Probing
 
 
-class Filter:
-    """A quantized design. It is a frozen dataclass, which the design file stores field by field.
+class Filter(AnyFilter):
+    """A Hilbert filter, as a structure designs it.
 
     The defaults are those of a plain transformer: finite antisymmetric taps, and the input for I.
     """
@@ -37,13 +36,20 @@ class Filter:
     most_inner_error: ClassVar[float] = math.inf
 
     @property
-    def parts(self) -> dict[str, Coefficients]:
-        """The free coefficients, by the name of the part that they belong to."""
-        raise NotImplementedError
+    def name(self) -> str:
+        return "filter"
 
+    @property
+    def purpose(self) -> str:
+        return "the Hilbert transformer"
+
+    @property
+    def copies_input(self) -> bool:
+        return True
+
+    @abstractmethod
     def taps(self) -> Floats:
         """Return Q's impulse response, multiplied out from the coefficients alone."""
-        raise NotImplementedError
 
     def i_taps(self) -> Floats | None:
         """Return I's impulse response, if I is filtered too."""
@@ -53,10 +59,43 @@ class Filter:
         """Return the delay of I in samples."""
         return np.full(len(frequencies), (len(self.taps()) - 1) / 2)
 
+    def delay(self, problem: Problem) -> float:
+        middle = np.mean(problem.spec.band, keepdims=True)
+        return float(round(self.group_delay(middle)[0], 2))
+
+    def i_response(self, problem: Problem) -> Floats:
+        """Return I's impulse response, whether I is filtered or only delayed."""
+        taps = self.i_taps()
+        return np.r_[np.zeros(int(self.delay(problem))), 1] if taps is None else taps
+
+    def responses(self, problem: Problem) -> dict[str, list[Floats]]:
+        q = self.taps()
+        if problem.spec.type == 4:
+            return {"q": [q]}
+        i = self.i_response(problem)
+        if problem.takes.is_complex:
+            return {"upper": [i / 2, -q / 2], "lower": [i / 2, q / 2]}
+        return {"i": [i], "q": [q]}
+
+    def method(self, machine: str, plan: str) -> str:
+        return f"{machine}: {plan}"
+
+    def probing(self, full: bool) -> Probing:
+        return Probing(outputs=2, inner_nodes=full)
+
     def error_budget(self, problem: Problem, share: float = 1.0) -> float:
         """Return a share of the error that may be made ahead of the rounding, in input LSBs."""
-        lsbs = min(share * min(problem.max_error - 0.5, _MOST_ERROR), self.most_inner_error)
-        return lsbs * 2.0**problem.output_lsb
+        output_lsb = 2.0**problem.output_lsb
+        spare = error_to_spend(problem.max_error)
+        if problem.takes.error:
+            spare -= problem.takes.error * self._worst_gain(problem) / output_lsb
+        if spare < 0:
+            raise RequestError(NO_ERROR_LEFT)
+        return min(share * spare, self.most_inner_error) * output_lsb
+
+    def _worst_gain(self, problem: Problem) -> float:
+        responses = self.responses(problem).values()
+        return max(sum(map(worst_gain, from_inputs)) for from_inputs in responses)
 
     def performance(self, problem: Problem) -> Performance:
         return measure(problem.sign * self.taps(), *problem.spec.band)
@@ -74,8 +113,13 @@ class Filter:
 class Pair(Filter):
     """A design in which I is filtered too."""
 
+    @property
+    def copies_input(self) -> bool:
+        return False
+
+    @abstractmethod
     def i_taps(self) -> Floats:
-        raise NotImplementedError
+        """Return I's impulse response."""
 
     def performance(self, problem: Problem) -> Performance:
         return measure_pair(self.i_taps(), self.taps(), problem.spec)
@@ -100,11 +144,6 @@ class Outline:
 
     steps: Sequence[Step]
     upper: str = HISTORY
-
-
-def own_delay(design: Filter, problem: Problem) -> float:
-    """Return a filter's delay in the middle of the band, without any pipeline."""
-    return float(round(design.group_delay(np.mean(problem.spec.band, keepdims=True))[0], 2))
 
 
 def excess(delay: float, goal: Goal) -> float:
@@ -182,6 +221,8 @@ class Structure(Generic[F]):
     may_meet: Callable[[Problem], bool] = is_time_for_a_filter
     #: Whether it is there to compare others with, and so in one lane keeps its own network.
     is_reference: bool = False
+    #: The one machine that runs it, if it stands for a filter on that machine.
+    machine: str | None = None
 
 
 AnyStructure = Structure[Any]

@@ -40,6 +40,8 @@ class Lowered:
     fields: dict[str, Value]
     ready: Value | None = None
     awake: Value = field(default_factory=lambda: C(1))
+    #: Low while a stage that gathers frames has a whole one waiting. Only the first is asked.
+    has_room: Value | None = None
 
 
 def fed(link: Link, ends: Ends) -> Link:

@@ -1,35 +1,30 @@
-"""The tables of machines. A new one is a package here and a line below.
+"""The table of machines. A new one is a package here and a line below."""
 
-The first of each table runs everything.
-"""
+from hilbertgen.hdl.machines.butterfly import ButterflyMachine
+from hilbertgen.hdl.machines.digit_serial import DigitSerial
+from hilbertgen.hdl.machines.distributed import Distributed
+from hilbertgen.hdl.machines.iterative import Iterative
+from hilbertgen.hdl.machines.pipelined import Pipelined
+from hilbertgen.hdl.machines.polyphase import Polyphase
+from hilbertgen.hdl.machines.protocol import MACHINES, AnyMachine, graph_machines, machines_for
+from hilbertgen.hdl.machines.ring import RingMachine
+from hilbertgen.hdl.machines.rising import Rising
+from hilbertgen.hdl.machines.serial import SerialMachine
+from hilbertgen.hdl.machines.unrolled import Unrolled
 
-from typing import Any
+__all__ = ["MACHINES", "graph_machines", "machines_for"]
 
-from hilbertgen.hdl.machines import (
-    digit_serial,
-    distributed,
-    iterative,
-    pipelined,
-    polyphase,
-    ring,
-    rising,
-    serial,
-    unrolled,
-)
-from hilbertgen.hdl.machines.base import BlockMachine, ChainMachine, Machine
-
-MACHINES: dict[str, Machine[Any]] = {
-    "pipelined": pipelined.MACHINE,
-    "distributed": distributed.MACHINE,
-    "digit-serial": digit_serial.MACHINE,
-    "serial": serial.MACHINE,
-}
-CHAIN_MACHINES: dict[str, ChainMachine[Any]] = {
-    "polyphase": polyphase.MACHINE,
-    "rising": rising.MACHINE,
-    "ring": ring.MACHINE,
-}
-BLOCK_MACHINES: dict[str, BlockMachine[Any]] = {
-    "unrolled": unrolled.MACHINE,
-    "iterative": iterative.MACHINE,
-}
+#: Of the machines for one type of job, the first can do any.
+_TABLE: list[AnyMachine] = [
+    Pipelined(),
+    Distributed(),
+    DigitSerial(),
+    SerialMachine(),
+    Polyphase(),
+    Rising(),
+    RingMachine(),
+    Unrolled(),
+    Iterative(),
+    ButterflyMachine(),
+]
+MACHINES.update({machine.name: machine for machine in _TABLE})

@@ -1,10 +1,10 @@
-"""What a machine is: a way to plan a stage for a rate and a device, its parts, and its logic."""
+"""The jobs that machines plan: a graph, a filter of a chain, or a block."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import Any, TypeVar
 
 from hilbertgen.design.blocks.drawing import Arithmetic
 from hilbertgen.design.chains.cascade import Subfilter
@@ -13,11 +13,8 @@ from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Graph
 from hilbertgen.design.graph.analysis import Range
 from hilbertgen.design.graph.cordic import Follower
-from hilbertgen.design.graph.trim import trim
 from hilbertgen.design.problem import Goal, Problem
 from hilbertgen.design.streams import Format, Timing
-from hilbertgen.design.structures import fir
-from hilbertgen.design.structures.base import AnyStructure
 from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.costs import Cost, cost
 from hilbertgen.hdl.planning.parts import Part
@@ -25,12 +22,6 @@ from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.speed import Path
 from hilbertgen.hdl.planning.storage import Word, words_of
 from hilbertgen.hdl.planning.stores import fitted
-
-if TYPE_CHECKING:
-    from amaranth.hdl import Module, Value
-
-    from hilbertgen.hdl.logic.sequencer import Results, Sequencer
-    from hilbertgen.hdl.logic.streams import Link, Lowered
 
 P = TypeVar("P", bound=Plan)
 
@@ -104,53 +95,6 @@ class Job:
         return self.best(plans)
 
 
-@dataclass(frozen=True)
-class Machine(Generic[P]):
-    """One way to run a filter.
-
-    `adapt` returns a structure as it must be searched and drawn for this machine, or None if the
-    two do not suit. That search raises RequestError if the problem's rate rules the pair out.
-    `lower` adds a plan's logic behind the handshake, and imports Amaranth only when it is called.
-    """
-
-    plan_type: type[P]
-    adapt: Callable[[AnyStructure], AnyStructure | None]
-    plan: Callable[[Job], P]
-    parts: Callable[[P, Family], Part]
-    lower: Callable[["Module", P, "Sequencer", "Value"], "Results"]
-    #: Returns the graph that it computes, from an exact one, an error budget and the output's LSB.
-    cut: Callable[[Graph, float, int], Graph] = trim
-    #: Whether it builds a structure's adders one for one, so that other networks are worth trying.
-    from_graph: bool = True
-    #: The sections of its RTL, if they are not the parts of the graph.
-    sections: tuple[str, ...] = ()
-    #: The most filters and networks that are planned for one structure.
-    most_trials: int = 48
-    #: The fewest clocks a sample that a problem must allow, unless it gives an alias.
-    least_clocks: int = 1
-    #: Whether it can take several samples a clock. It must then build carries and guard bits too.
-    unfolds: bool = False
-    #: For some structures, a name by which `--structure` asks for them on this machine.
-    aliases: Mapping[str, str] = field(default_factory=dict)
-    #: Structures whose cores on this machine are those of another name. `auto` passes over them.
-    twins: frozenset[str] = frozenset()
-
-
-def with_spare_clocks(structure: AnyStructure, share: Callable[[int, int], float]) -> AnyStructure:
-    """Return a structure whose logic falls to a `share`, given the clocks allowed and the width.
-
-    The share is best put a little low, as `auto` tries only what might beat the core that it has.
-    """
-
-    def estimate(problem: Problem) -> float:
-        whole = structure.estimate(problem)
-        history = fir.history_area(problem)
-        return history + (whole - history) * share(problem.clocks_per_sample or 1, problem.width)
-
-    takes = structure.takes | {"clocks_per_sample"}
-    return replace(structure, takes=takes, estimate=estimate)
-
-
 def handshake(plan: Plan, ahead: float = 0, copied: bool = False) -> Iterator[Part]:
     """Yield the parts of `add_filter`. The enable has LUTs `ahead`; clearing may be `copied`."""
     is_busy = plan.timing.clocks_per_sample > 1
@@ -169,13 +113,16 @@ class ChainJob:
     step: int
     problem: Problem
     gives: Format
-    #: The most that an input can be, and the error that may be made ahead of the rounding.
-    peak: int
+    #: The error that may be made ahead of the rounding, in the LSBs of its input.
     budget: float
     #: About what the whole core takes, which sets the length of its wires.
     cells: int = 0
     #: Whether only I of each even output is read, and Q of each odd one.
     is_quartered: bool = False
+
+    @property
+    def peak(self) -> int:
+        return self.problem.takes.design_peak
 
     @property
     def burst(self) -> int:
@@ -204,17 +151,6 @@ class ChainJob:
 
 
 @dataclass(frozen=True)
-class ChainMachine(Generic[P]):
-    """One way to run such a filter. `plans` yields each with the graph whose bits it gives."""
-
-    plan_type: type[P]
-    plans: Callable[[ChainJob], Iterable[tuple[Graph, P]]]
-    parts: Callable[[P, Family], Part]
-    lower: Callable[["Module", P, "Link"], "Lowered"]
-    sections: Callable[[P], Sequence[str]]
-
-
-@dataclass(frozen=True)
 class BlockJob:
     """What a machine for blocks plans."""
 
@@ -227,13 +163,3 @@ class BlockJob:
     goal: Goal
     #: About what the whole core takes, which sets the length of its wires.
     cells: int = 0
-
-
-@dataclass(frozen=True)
-class BlockMachine(Generic[P]):
-    """One way to run a block. `plans` yields those worth ranking; none if it cannot keep up."""
-
-    plan_type: type[P]
-    plans: Callable[[BlockJob], Iterable[P]]
-    parts: Callable[[Follower, P, Family], Part]
-    lower: Callable[["Module", Follower, P, "Link"], "Lowered"]

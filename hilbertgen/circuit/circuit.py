@@ -1,72 +1,151 @@
-"""A chain of stages, together with the request that it answers."""
+"""Stages in a row, with their cost and their model. This is what the search ranks."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from numpy.typing import NDArray
-
-from hilbertgen.circuit.chain import Chain, Estimate
-from hilbertgen.design.filters.response import Performance
-from hilbertgen.design.graph.cordic import tuning
-from hilbertgen.design.request import Request
-from hilbertgen.design.streams import TUNE
+from hilbertgen.design.ports import PortOptions, Ports
+from hilbertgen.design.problem import Goal
+from hilbertgen.design.streams import Timing
+from hilbertgen.hdl.core_plan import CorePlan
+from hilbertgen.hdl.planning.costs import Cost, cost, shares
+from hilbertgen.hdl.planning.parts import together
+from hilbertgen.hdl.planning.speed import fmax_mhz
 from hilbertgen.hdl.shell import Shell
+from hilbertgen.promises.accuracy import spent_error
+from hilbertgen.promises.base import Promise, Response, up_to_last_filter
+from hilbertgen.sim import harness
 from hilbertgen.sim.golden import Golden
-from hilbertgen.stages.base import Stage
+from hilbertgen.stages.base import MachineStage, Stage, among, delay_of_all
+from hilbertgen.stages.filter import FilterStage
 
 
 @dataclass(frozen=True)
-class Design:
-    """All that a design file holds. A missing `estimate` or `shell` is worked out when needed."""
+class Estimate:
+    """All that depends on prices. A design file keeps it, so that loading needs none."""
 
-    request: Request
-    stages: tuple[Stage, ...]
-    estimate: Estimate | None = None
-    shell: Shell | None = None
+    cost: Cost
+    #: Each stage's share, which includes any part of the interface that it is next to.
+    stages: tuple[Cost, ...]
+    #: On the part that the core is tuned for; None where we cannot route.
+    fmax_mhz: float | None
 
 
-class Circuit(Chain):
-    """The facts of a core, which reports are written from. `Core` adds its Verilog and files."""
-
-    def __init__(self, design: Design) -> None:
-        self.design = design
-        self.request = design.request
-        request = self.request
-        ports = request.interface, request.offset_binary, request.tunable
-        super().__init__(design.stages, *ports, design.shell)
-        if design.estimate:
-            self.estimate = design.estimate
-
-    @property
-    def name(self) -> str:
-        return self.request.name
-
-    @property
-    def samples_per_clock(self) -> int:
-        return self.ports.input_lanes
+class Circuit:
+    def __init__(
+        self,
+        stages: Iterable[Stage],
+        goal: Goal,
+        promises: Iterable[Promise] = (),
+        port_options: PortOptions | None = None,
+        shell: Shell | None = None,
+    ) -> None:
+        """One that is only to be priced needs no `promises`. With no `shell`, it gets its own."""
+        self.stages = tuple(stages)
+        self.goal = goal
+        self.promises = tuple(promises)
+        self.plan = CorePlan(self.stages, goal.family, port_options or PortOptions(), shell)
 
     @property
-    def impulse_response(self) -> NDArray[Any]:
-        """Of Q in the filter's output stream, leading zeros included; or see `Filters`."""
-        return self.subject.impulse_response
+    def response(self) -> Response:
+        """Its promise on what becomes of each frequency."""
+        return next(promise for promise in self.promises if isinstance(promise, Response))
+
+    @cached_property
+    def filter(self) -> FilterStage[Any]:
+        """The last of its filters."""
+        return among(self.stages, FilterStage)[-1]
 
     @property
-    def performance(self) -> Performance:
-        """The ripple, rejection and peak gain of the quantized filter."""
-        return self.subject.performance
+    def labelled(self) -> dict[str, Stage]:
+        return dict(zip(self.plan.labels, self.stages, strict=True))
 
     @property
-    def settled(self) -> Design:
-        """The design with its estimate and its shell, so that it can be rebuilt with no prices."""
-        return replace(self.design, estimate=self.estimate, shell=self.plan.shell)
+    def structure(self) -> str:
+        return self.response.structure(self.stages)
 
     @property
-    def tuning_rate(self) -> float:
-        """The samples that `tune` steps the phase for, as a multiple of the input's."""
-        rates = (each.plan.takes.rate for each in self.stages if TUNE in each.reads)
-        return float(next(rates, 1 if self.request.shifts_first else self.plan.ends.gives.rate))
+    def machine(self) -> str:
+        """The machine of its last filter, or of its transform."""
+        return among(up_to_last_filter(self.stages), MachineStage)[-1].machine
+
+    @property
+    def outline(self) -> str:
+        """Its stages in a few words, such as "shifter, cic / 50, fir / 4"."""
+        return ", ".join(map(_with_ratio, self.stages))
+
+    @property
+    def ports(self) -> Ports:
+        return self.plan.ports
+
+    @property
+    def timing(self) -> Timing:
+        return self.plan.timing
+
+    @property
+    def delay(self) -> float:
+        """Input samples by which the output lags, pipeline included; for `iir`, at mid-band."""
+        delay = delay_of_all(self.stages)
+        return int(delay) if delay.is_integer() else delay
+
+    @property
+    def error_bound(self) -> float:
+        """The LSBs of `--max-error` that it may use."""
+        return spent_error(self.stages)
+
+    @property
+    def coefficient_count(self) -> int:
+        return sum(part.nonzero for each in self.stages for part in each.coefficients.values())
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        parts = self.plan.parts()
+        family = self.goal.family
+        speed = self.goal.target.speed
+        whole = together(parts)
+        total = cost(whole, family)
+        mhz = fmax_mhz(whole.paths, speed, total.cells) if speed else None
+        return Estimate(total, shares(parts, family), mhz)
+
+    @property
+    def cost(self) -> Cost:
+        return self.estimate.cost
+
+    @property
+    def filter_cost(self) -> Cost:
+        pairs = zip(self.stages, self.estimate.stages, strict=True)
+        return next(share for stage, share in pairs if stage is self.filter)
+
+    @property
+    def fmax_mhz(self) -> float | None:
+        return self.estimate.fmax_mhz
+
+    @property
+    def fits(self) -> bool:
+        """Whether the estimated cost is within the device that the core is tuned for."""
+        return self.goal.target.holds(self.cost.cells, self.cost.ram_blocks)
 
     @cached_property
     def golden(self) -> Golden:
-        return replace(super().golden, tune=tuning(self.request.cycles / self.tuning_rate))
+        return Golden(self.stages, self.ports, self.timing)
+
+    def check_figures(self) -> None:
+        """Raise VerificationError unless analysis shows that it keeps its promises."""
+        for stage in self.stages:
+            stage.check()
+        for promise in self.promises:
+            promise.check(self.stages)
+
+    def check(self) -> None:
+        """Raise VerificationError unless the core keeps the promises that need no simulator."""
+        self.check_figures()
+        harness.checked_script(self.golden, self.response.band, full=False)
+        harness.checked_bias(self.golden)
+
+
+def _with_ratio(stage: Stage) -> str:
+    ratio = stage.plan.gives.rate / stage.plan.takes.rate
+    if ratio > 1:
+        return f"{stage.name} x {ratio}"
+    return f"{stage.name} / {1 / ratio}" if ratio < 1 else stage.name

@@ -25,10 +25,9 @@ from hilbertgen.core import Core, check_destination, load, rtl_beside, write_des
 from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.request import Request
 from hilbertgen.report import describe
-from hilbertgen.search.choice import Candidate
+from hilbertgen.search.source import Candidate
 from hilbertgen.sim.engines import GHDL, installed
 from hilbertgen.sim.harness import Verdict
-from hilbertgen.stages.pairs import names
 from hilbertgen.system.files import design_files
 
 
@@ -84,7 +83,7 @@ def compare(
     device = request.device or DEFAULT_DEVICE
     measurements: dict[Core | None, Measurement] = {}
     with progress("Designing every structure") as show:
-        found = candidates(request, names() if request.structure == "auto" else [request.structure])
+        found = candidates(request)
         for core in (each.core for each in found if each.core and measured):
             show(f"Measuring {core.structure} ({FIRST_RUN})")
             measurements[core] = measure(core.verilog(), core.name, device, seeds, toolchain)

@@ -10,7 +10,8 @@ from typer import Argument, Option
 
 from hilbertgen.compiler import make_request
 from hilbertgen.design.devices import DEVICES
-from hilbertgen.design.request import DETECTABLE, DFT, Request
+from hilbertgen.design.request import Request
+from hilbertgen.design.request.options import DETECTABLE, DFT
 from hilbertgen.stages.pairs import names
 
 

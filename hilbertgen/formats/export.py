@@ -5,7 +5,7 @@ import textwrap
 
 import numpy as np
 
-from hilbertgen.circuit.circuit import Circuit
+from hilbertgen.circuit.solution import Solution
 from hilbertgen.design import checks
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.errors import RequestError
@@ -15,18 +15,13 @@ _MOST_BITS = 32
 SUFFIXES = (".coe", ".csv", ".h")
 
 
-def integer_taps(core: Circuit, bits: int | None = None) -> Coefficients:
+def integer_taps(core: Solution, bits: int | None = None) -> Coefficients:
     """Return the whole impulse response in `bits`-bit words.
 
     By default it is exact if 32 bits will hold it, and else in the fewest bits that meet the spec.
     """
-    if core.filter.reference.i_taps is not None:
-        raise RequestError(
-            f"In {core.structure}, I is filtered too, so it has no one list of Hilbert taps. "
-            "Its coefficients are in the design file and the datasheet."
-        )
     spec = core.request.spec
-    taps = core.filter.reference.taps
+    taps = core.response.hilbert_taps(core.stages)
     taps = (taps - taps[::-1]) / 2
     if bits is None and word_bits(exact := Coefficients.exactly(np.trim_zeros(taps))) <= _MOST_BITS:
         return exact

@@ -5,20 +5,19 @@ from fractions import Fraction
 from html import escape
 from pathlib import Path
 
-from hilbertgen.circuit.circuit import Circuit
+from hilbertgen.circuit.solution import Solution
 from hilbertgen.design.csd import Coefficients, signed_digits
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.planning.costs import Cost
 from hilbertgen.report import describe
-from hilbertgen.report.channel import chain_charts
-from hilbertgen.report.charts import charts, impulse_chart
-from hilbertgen.report.diagrams import block_diagram, chain_diagram, timing_diagram
+from hilbertgen.report.diagrams import block_diagram, stage_diagram, timing_diagram
 from hilbertgen.report.ports import handshake, port_list
+from hilbertgen.report.responses import view_of
 from hilbertgen.report.stages import coefficients_of, rate_of
 from hilbertgen.system.version import generator
 
 
-def datasheet(core: Circuit) -> str:
+def datasheet(core: Solution) -> str:
     name = escape(core.name)
     summary = "".join(
         f"<tr><th>{label}<td>{escape(value)}" for label, value in describe.summary(core).items()
@@ -27,21 +26,13 @@ def datasheet(core: Circuit) -> str:
     connections = ",\n".join(f"  .{port}({port})" for port, *_ in ports)
     family = core.request.target.family
     parts = "".join(_coefficients(*part) for part in coefficients_of(core).items())
-    if cascade := core.subject.cascade:
-        response = chain_charts(cascade, core.request)
-        inside = ""
-    elif core.timing.frame:
-        response = [impulse_chart(core.impulse_response)]
-        inside = ""
-    else:
-        response = charts(core.filter)
-        inside = block_diagram(core.filter)
+    view = view_of(core)
     return f"""\
 <!DOCTYPE html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{name}: {core.subject.noun}</title>
+<title>{name}: {view.noun}</title>
 <style>
 {Path(__file__).with_name("datasheet.css").read_text()}</style>
 <h1>{name}</h1>
@@ -49,9 +40,9 @@ def datasheet(core: Circuit) -> str:
 <p>Made by {escape(generator())}.</p>
 <table>{summary}</table>
 <h2>Response</h2>
-<div class="charts">{"".join(response)}</div>
+<div class="charts">{"".join(view.charts())}</div>
 <h2>Structure</h2>
-{chain_diagram(core) * (len(core.stages) > 1 or not inside)}{inside}
+{_diagrams(core)}
 <h2>Ports, formats and timing</h2>
 {_table(["Port", "Direction", "Bits", "Meaning"], ports)}
 <p>{escape(handshake(core))}</p>
@@ -62,7 +53,7 @@ def datasheet(core: Circuit) -> str:
 {_costs(core)}
 <p>Counted for the {family.name} family, with LUT memory among the LUTs;
 <code>hilbertgen synth</code> measures it.</p>
-{"<h2>Coefficients</h2>" * bool(parts)}
+{"<h2>Coefficients</h2>" if parts else ""}
 {parts}
 <h2>Instantiation</h2>
 <pre>{name} transformer (
@@ -72,7 +63,15 @@ def datasheet(core: Circuit) -> str:
 """
 
 
-def _costs(core: Circuit) -> str:
+def _diagrams(core: Solution) -> str:
+    """Return a diagram of the stages, unless one that shows its inside is all that there is."""
+    insides = [block_diagram(stage.plan, stage.outline) for stage in core.stages if stage.outline]
+    if insides and len(core.stages) == 1:
+        return insides[0]
+    return "".join([stage_diagram(core), *insides])
+
+
+def _costs(core: Solution) -> str:
     family = core.goal.family
     titles = ["Stage", "Output at", "Adders", "Multipliers", "LUTs", "Flip-flops", "Block RAMs"]
 
@@ -86,7 +85,7 @@ def _costs(core: Circuit) -> str:
     return _table([*titles, family.unit_title], rows)
 
 
-def _error_bounds(core: Circuit) -> str:
+def _error_bounds(core: Solution) -> str:
     bounds = core.golden.output_bounds
     names = {"i": "I", "q": "Q", "envelope": "the envelope"}
     names |= {side: f"the {side} sideband" for side in ("upper", "lower")}
@@ -97,15 +96,12 @@ def _error_bounds(core: Circuit) -> str:
         for name, bound in bounds.items()
     ]
     claims += (claim for stage in core.stages for claim in stage.claims)
-    exact = "the quantized filter's response"
-    exact = "the response of the quantized filters" if core.subject.cascade else exact
     saturating = ", unless a value saturates" if "overflow" in core.ports.outputs else ""
     said = ", and ".join(claims) or "all is exact"
-    exact = "the DFT of each frame" if core.timing.frame else exact
     scope = "For every input"
     if not all(stage.is_proved for stage in core.stages):
         scope = "As measured with a margin, and not proved for every input"
-    return f"{scope}, {said}{saturating}. Exact values come from {exact}."
+    return f"{scope}, {said}{saturating}. Exact values come from {view_of(core).exact_values}."
 
 
 def _coefficients(part: str, values: Coefficients) -> str:

@@ -5,14 +5,17 @@ from dataclasses import fields
 from decimal import ROUND_CEILING, Context
 from typing import Any
 
-from hilbertgen.circuit.circuit import Circuit
+from hilbertgen.circuit.solution import Solution
 from hilbertgen.design.devices import DEFAULT_DEVICE
-from hilbertgen.design.request import DFT_ERROR, Request
+from hilbertgen.design.request import Request
+from hilbertgen.design.request.options import DFT_ERROR
 from hilbertgen.design.streams import SIGNED
 from hilbertgen.design.units import counted
-from hilbertgen.report import channel, heading
+from hilbertgen.report import heading
 from hilbertgen.report.ports import input_format
+from hilbertgen.report.responses import view_of
 from hilbertgen.report.stages import stage_facts, stage_lines
+from hilbertgen.report.tuning import range_row, shift_row, tuning_ends, tuning_range
 
 
 def command(request: Request) -> str:
@@ -49,10 +52,10 @@ def command(request: Request) -> str:
     return shlex.join(words)
 
 
-def facts(core: Circuit) -> dict[str, Any]:
+def facts(core: Solution) -> dict[str, Any]:
     """Return the `core` object of the design file."""
     # Either the phases are exact and the gain ripples, or the other way round.
-    linear_phase = core.subject.linear_phase
+    linear_phase = core.response.has_linear_phase(core.stages)
     return {
         "name": core.name,
         "structure": core.structure,
@@ -76,8 +79,8 @@ def facts(core: Circuit) -> dict[str, Any]:
         "wake_clocks": core.timing.wake_clocks,
         "ripple": _rounded(core.performance.ripple) if linear_phase else 0.0,
         "phase_error": 0.0 if linear_phase else _rounded(core.performance.phase_error),
-        "rejection": None if core.timing.frame else _rounded(core.performance.rejection),
-        "error_bound": _rounded(core.subject.error_bound),
+        "rejection": _rounded(core.performance.rejection),
+        "error_bound": _rounded(core.error_bound),
         "output_error_bounds": {n: _rounded(b) for n, b in core.golden.output_bounds.items()},
         "coefficient_count": core.coefficient_count,
         "adders": core.cost.adders,
@@ -88,18 +91,19 @@ def facts(core: Circuit) -> dict[str, Any]:
         "estimated_flip_flops": core.cost.register_bits,
         "estimated_fmax_mhz": core.fmax_mhz and round(core.fmax_mhz, 1),
         "stages": stage_facts(core),
-        **channel.facts(core),
-        **{key: (taps + 0.0).tolist() for key, taps in core.subject.impulse_responses.items()},
+        **({"tuning_range": tuning_ends(core)} if tuning_range(core) else {}),
+        **view_of(core).facts(),
     }
 
 
-def summary(core: Circuit) -> dict[str, str]:
+def summary(core: Solution) -> dict[str, str]:
     """Return a line on each thing that a user first wants to know."""
     spec = core.request.spec
     ports = core.ports
     timing = core.timing
     cost = core.cost
-    kind = core.subject.nature + [counted(core.coefficient_count, "coefficient")] * (not spec.frame)
+    view = view_of(core)
+    kind = view.nature
     if ports.channels > 1:
         kind.append(f"{ports.channels} channels")
     multipliers = f"{counted(cost.multipliers, 'multiplier')}, " if cost.multipliers else ""
@@ -113,8 +117,8 @@ def summary(core: Circuit) -> dict[str, str]:
         "Structure": ", ".join([core.structure, *kind]),
         "Machine": "; ".join(dict.fromkeys(each.method for each in core.stages if each.method)),
         "Band": spec.describe_band(),
-        **_response(core),
-        **channel.rows(core),
+        **view.figures(),
+        **range_row(core),
         "Logic": f"{counted(cost.adders, 'adder')}, {multipliers}"
         f"{counted(cost.ram_blocks, 'block RAM')}; about {cost.luts} LUTs and "
         f"{cost.register_bits} flip-flops, in {_size(core)}",
@@ -128,25 +132,26 @@ def summary(core: Circuit) -> dict[str, str]:
         **_words(core),
         **_spacing(core),
         **{label: text for stage in core.stages for label, text in stage.rows(spec).items()},
-        **channel.shift(core),
+        **view.rows(),
+        **shift_row(core.request),
         **_tuning(core),
     }
 
 
-def header(core: Circuit) -> str:
+def header(core: Solution) -> str:
     return heading.of_rtl(core, command(core.request), summary(core))
 
 
-def model_header(core: Circuit) -> str:
+def model_header(core: Solution) -> str:
     return heading.of_model(core, command(core.request))
 
 
-def _size(core: Circuit) -> str:
+def _size(core: Solution) -> str:
     family = core.request.target.family
     return f"{counted(family.units(core.cost.cells), family.unit[0])} of {family.name}"
 
 
-def _speed(core: Circuit) -> dict[str, str]:
+def _speed(core: Solution) -> dict[str, str]:
     request = core.request
     asked = f"; the clock is {request.clock / 1e6:g} MHz" if request.clock else ""
     if not core.fmax_mhz:
@@ -156,7 +161,7 @@ def _speed(core: Circuit) -> dict[str, str]:
     return {"Fmax": f"about {core.fmax_mhz:.0f} MHz on {request.device or DEFAULT_DEVICE}{asked}"}
 
 
-def _words(core: Circuit) -> dict[str, str]:
+def _words(core: Solution) -> dict[str, str]:
     ports = core.ports
     fs = core.request.spec.fs
     if ports.input_lanes == ports.output_lanes == 1:
@@ -166,7 +171,7 @@ def _words(core: Circuit) -> dict[str, str]:
     return {"Words": f"{samples}, the earliest in the lowest bits{clock}"}
 
 
-def _spacing(core: Circuit) -> dict[str, str]:
+def _spacing(core: Solution) -> dict[str, str]:
     timing = core.timing
     lanes = core.ports.output_lanes
     if timing.frame:
@@ -178,24 +183,7 @@ def _spacing(core: Circuit) -> dict[str, str]:
     return {"Spacing": f"{words} for each input word, {counted(timing.interval, 'clock')} apart"}
 
 
-def _response(core: Circuit) -> dict[str, str]:
-    if core.timing.frame:
-        return {}
-    reached = core.performance
-    taps = core.request.coefficients
-    tolerance, decibels = core.request.spec.limits
-    ripple = f"{reached.ripple:.4g}"
-    rejection = f"{reached.rejection:.1f} dB"
-    if not taps or {"ripple", "rejection"} & set(taps.given):
-        ripple += f" (asked {tolerance:.4g})"
-        rejection += f" (asked {decibels:.1f} dB)"
-    if not core.subject.linear_phase:
-        phase = f"{reached.phase_error:.3g} degrees from quadrature; both gains are exactly 1"
-        return {"Phase error": phase, "Rejection": rejection}
-    return {"Ripple": ripple, "Rejection": rejection}
-
-
-def _outputs(core: Circuit) -> str:
+def _outputs(core: Solution) -> str:
     ports = core.ports
     bounds = core.golden.output_bounds
     *others, last = names = core.plan.ends.gives.parts
@@ -214,12 +202,12 @@ def _outputs(core: Circuit) -> str:
     signed = "signed, saturated" if "overflow" in ports.outputs else "signed"
     inexact = "each" if others and bounds[others[0]] == bounds[last] else last.upper()
     error = f"{inexact} within {upwards(bounds[last])} LSB"
-    if bounds[last] > core.subject.error_bound:
+    if bounds[last] > core.error_bound:
         error += ", the errors of all stages included"
     return f"{together[last]}, {ports.output_width} bits, {signed}; {lsb}; {error}"
 
 
-def _tuning(core: Circuit) -> dict[str, str]:
+def _tuning(core: Solution) -> dict[str, str]:
     if not core.ports.tunable:
         return {}
     size, unit = (spec := core.request.spec).unit

@@ -4,18 +4,17 @@ from itertools import compress, cycle
 
 import numpy as np
 
-from hilbertgen.circuit.circuit import Circuit
-from hilbertgen.design.streams import one_in
-from hilbertgen.design.structures.base import Step
+from hilbertgen.circuit.solution import Solution
+from hilbertgen.design.streams import Ends, one_in
+from hilbertgen.design.structures.base import Outline, Step
 from hilbertgen.report.stages import rate_of, title_of
 from hilbertgen.report.svg import figure, path, text
-from hilbertgen.stages.filter import FilterStage
 
 _WIDTH = 960
 _NAMES = {"data": "x", "i": "I", "q": "Q"}
 
 
-def chain_diagram(core: Circuit) -> str:
+def stage_diagram(core: Solution) -> str:
     """A box for each stage, with the fields and the rate of each stream."""
     streams = [core.plan.ends.takes, *(stage.plan.gives for stage in core.stages)]
     wire = 170 if len(streams) < 5 else 125
@@ -34,11 +33,10 @@ def chain_diagram(core: Circuit) -> str:
     return figure(max(len(streams) * (wire + box) - box + 20, _WIDTH), 76, "Stages", parts)
 
 
-def block_diagram(stage: FilterStage) -> str:
-    """I runs along the top and Q below it."""
-    gives = stage.plan.gives
-    outline = stage.outline
-    receives = stage.plan.takes.is_complex
+def block_diagram(ends: Ends, outline: Outline) -> str:
+    """Return the inside of a Hilbert filter. I runs along the top and Q below it."""
+    gives = ends.gives
+    receives = ends.takes.is_complex
     rounding = "Round, saturate" if "overflow" in gives.fields else "Round"
     bits = f"{gives.width} bits"
     has_i = gives.is_complex
@@ -111,7 +109,7 @@ def _arrow(x0: float, y0: float, x1: float, y1: float) -> str:
     return path("wire", (x0, y0), (x1, y1)) + path("wire", *head)
 
 
-def timing_diagram(core: Circuit) -> str:
+def timing_diagram(core: Solution) -> str:
     """Inputs at the full rate, as far as an output. Long waits are left out, as the clocks show."""
     pace = core.timing.clocks_per_sample
     latency = core.timing.latency_clocks

@@ -3,10 +3,11 @@
 import re
 import textwrap
 from collections.abc import Iterator
-from functools import reduce
 
-from hilbertgen.circuit.circuit import Circuit
+from hilbertgen.circuit.solution import Solution
+from hilbertgen.promises.base import up_to_last_filter
 from hilbertgen.report.ports import handshake
+from hilbertgen.report.responses import view_of
 from hilbertgen.report.stages import coefficients_of
 from hilbertgen.system.version import generator
 
@@ -16,17 +17,17 @@ _MOST_LISTED = 80
 _NAMES = (
     "Names: x stands for the input. NAME_z3 is NAME three steps later, NAME_z3_to5 holds it for "
     "steps 3 to 5, and NAME_next is the adder in front of NAME."
-    "{lanes} NAME_n holds NAME inverted, so that a subtraction is an addition: a - b is a, plus b "
+    "{more} NAME_n holds NAME inverted, so that a subtraction is an addition: a - b is a, plus b "
     "inverted, plus 1. An adder takes a carry in as one more low bit of both operands, which is "
     "then dropped. A comment gives the value of each adder, its bits, and the weight of its LSB in "
     "input LSBs; lower bits of an operand are cut off."
 )
 
 
-def of_rtl(core: Circuit, command: str, rows: dict[str, str]) -> str:
+def of_rtl(core: Solution, command: str, rows: dict[str, str]) -> str:
     indent = " " * (max(map(len, rows)) + 2)
     paragraphs = [
-        [*_cut(f"Module {core.name}: a {core.subject.noun}. {_action(core)}"), *_made_by(command)],
+        [*_cut(f"Module {core.name}: a {view_of(core).noun}. {_action(core)}"), *_made_by(command)],
         [
             line
             for label, text in rows.items()
@@ -39,7 +40,7 @@ def of_rtl(core: Circuit, command: str, rows: dict[str, str]) -> str:
     return "\n\n".join(map("\n".join, filter(None, paragraphs))) + "\n"
 
 
-def of_model(core: Circuit, command: str) -> str:
+def of_model(core: Solution, command: str) -> str:
     return "\n".join([f"The bit-true model of {core.name}. {_action(core)}", *_made_by(command)])
 
 
@@ -47,8 +48,11 @@ def _cut(text: str, indent: str = "") -> list[str]:
     return textwrap.wrap(text, _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
 
 
-def _action(core: Circuit) -> str:
-    return reduce(lambda before, stage: stage.action(before), core.stages, "")
+def _action(core: Solution) -> str:
+    action = view_of(core).action
+    for stage in core.stages[len(up_to_last_filter(core.stages)) :]:
+        action = stage.action(action)
+    return action
 
 
 def _made_by(command: str) -> list[str]:
@@ -61,7 +65,7 @@ def _made_by(command: str) -> list[str]:
     return [*lines, f"Generator: {generator()}"]
 
 
-def _coefficients(core: Circuit) -> Iterator[str]:
+def _coefficients(core: Solution) -> Iterator[str]:
     if not (parts := coefficients_of(core)):
         return
     if sum(map(len, parts.values())) > _MOST_LISTED:
@@ -73,9 +77,7 @@ def _coefficients(core: Circuit) -> Iterator[str]:
         yield from _cut(f"  {part}, over 2^{values.fraction_bits}: {listed}", "    ")
 
 
-def _names(core: Circuit) -> str:
-    lanes = " NAME_l2 is NAME in lane 2." * (core.ports.output_lanes > 1)
-    lanes += " NAME_p1 is NAME one input before an output is due." * (
-        bool(core.subject.cascade) and core.request.decimate > 1
-    )
-    return _NAMES.format(lanes=lanes)
+def _names(core: Solution) -> str:
+    sentences = ["NAME_l2 is NAME in lane 2."] if core.ports.output_lanes > 1 else []
+    sentences += dict.fromkeys(stage.naming for stage in core.stages if stage.naming)
+    return _NAMES.format(more="".join(f" {sentence}" for sentence in sentences))

@@ -1,12 +1,12 @@
 """A core's ports and their use, in words."""
 
-from hilbertgen.circuit.circuit import Circuit
+from hilbertgen.circuit.solution import Solution
 from hilbertgen.design.ports import TUNE_BITS, Ports
 from hilbertgen.design.streams import TUNE
 from hilbertgen.design.units import counted
 
 
-def port_list(core: Circuit) -> list[tuple[str, str, int, str]]:
+def port_list(core: Solution) -> list[tuple[str, str, int, str]]:
     """Return each port's name, direction, bits and meaning."""
     ports = core.ports
     lsb = f"one LSB is {2**ports.output_lsb:g} of the input's"
@@ -76,7 +76,7 @@ def port_list(core: Circuit) -> list[tuple[str, str, int, str]]:
     ]
 
 
-def _tlast_meanings(core: Circuit) -> tuple[str, str]:
+def _tlast_meanings(core: Solution) -> tuple[str, str]:
     """Return what `tlast` means at the input, and what it marks at the output."""
     if core.plan.fills_frames:
         ends = "ends a frame, which zeros fill up; tie low to count frames from reset"
@@ -100,7 +100,7 @@ def _in_lanes(lanes: int, bits: int, meaning: str) -> str:
     return fields * (lanes > 1) + meaning
 
 
-def handshake(core: Circuit) -> str:
+def handshake(core: Solution) -> str:
     """Say how the ports are used."""
     ports = core.ports
     wake = counted(core.timing.wake_clocks, "clock")
@@ -138,7 +138,7 @@ def _holding(ports: Ports) -> str:
     return " The outputs keep their value until the next out_valid, and are zero after reset."
 
 
-def _pace(core: Circuit) -> str:
+def _pace(core: Solution) -> str:
     if (timing := core.timing).frame:
         early = ", or end at tlast and are filled up with zeros" * core.plan.fills_frames
         return (
@@ -155,7 +155,7 @@ def _pace(core: Circuit) -> str:
     )
 
 
-def _giving(core: Circuit) -> str:
+def _giving(core: Solution) -> str:
     kept = core.plan.ends.kept_words
     if frame := core.timing.frame:
         return f"{frame} give {frame // core.timing.decimation} clocks"
@@ -166,7 +166,7 @@ def _giving(core: Circuit) -> str:
     return f"{len(kept)} give {'one clock' if sum(kept) == 1 else counted(sum(kept), 'clock')}"
 
 
-def _tuning(core: Circuit) -> str:
+def _tuning(core: Solution) -> str:
     if not any(TUNE in stage.reads for stage in core.stages):
         return " tune is not read, as no shift changes a magnitude." * core.ports.tunable
     shared = " All channels follow the last one's." * (core.ports.channels > 1)
@@ -195,7 +195,7 @@ def _later(ports: Ports) -> str:
     return f" That is the first sample of a word; each later one is {steps}."
 
 
-def _power_up(core: Circuit, in_reset: str) -> str:
+def _power_up(core: Solution, in_reset: str) -> str:
     if not core.cost.ram_blocks or not core.plan.family.ram_startup_clocks:
         return ""
     slow_ram = " On an iCE40, block RAM reads zero for about 3 us after configuration."

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from hilbertgen.circuit.chain import Chain
-from hilbertgen.hdl.chain import FILLING, SKID
+from hilbertgen.circuit.circuit import Circuit
+from hilbertgen.hdl.core_plan import FILLING, SKID
 from hilbertgen.hdl.shell import OUTPUTS
 from hilbertgen.report.stages import title_of
 
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from hilbertgen.hdl.export.arrangement import Layout
 
 
-def layout(core: Chain) -> "Layout":
+def layout(core: Circuit) -> "Layout":
     from hilbertgen.hdl.export.arrangement import Layout
 
     titles = {("", ""): "Into and between the stages"}
@@ -23,4 +23,6 @@ def layout(core: Chain) -> "Layout":
     titles["", OUTPUTS] = OUTPUTS
     titles["", SKID] = SKID
     data = [*(f"in_{name}" for name in core.ports.inputs), "s_axis_data_tdata"]
-    return Layout(titles, data, next((n for n, stage in labelled.items() if stage.hilbert), ""))
+    # The nets of a stage that has a block diagram go by the names in that, with no prefix.
+    unprefixed = next((label for label, stage in labelled.items() if stage.outline), "")
+    return Layout(titles, data, unprefixed)

@@ -12,7 +12,8 @@ from hilbertgen.design import checks, units
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.graph.cordic import tuning
-from hilbertgen.design.request import Request, at_clock
+from hilbertgen.design.request import Request
+from hilbertgen.reading.pace import at_clock
 from hilbertgen.report import describe
 
 #: The rate to come near, for a design that has none.

@@ -215,11 +215,11 @@ def error_from_ideal(core: Core, played: Played) -> float | None:
     """
     result = played.excerpt
     decimation = core.timing.decimation
-    linear_phase = core.subject.linear_phase
-    if core.subject.cascade:
+    linear_phase = core.response.has_linear_phase(core.stages)
+    if core.response.selects:
         return None
     if (frame := core.timing.frame) and len(result):
-        samples = np.pad(played.inputs, (0, frame))[: len(result) * int(decimation)]
+        samples = np.pad(played.inputs, (int(core.delay), frame))[: len(result) * int(decimation)]
         return _decibels_off(result, dft.analytic(samples.reshape(-1, frame)).ravel()[::decimation])
     if receives := core.request.input == "iq" and linear_phase:
         result = played.columns["upper"] + 1j * played.columns["lower"]
@@ -256,7 +256,7 @@ def power_outside_band(core: Core, played: Played) -> float | None:
     (low, high) = core.request.spec.band
     parts = np.array([played.inputs.real, played.inputs.imag]) * np.hanning(count)
     power = (np.abs(np.fft.rfft(parts)) ** 2).sum(axis=0)
-    if count < 16 or not power.any() or core.subject.cascade:
+    if count < 16 or not power.any() or core.response.selects:
         return None
     power[0] /= 2
     # The window smears a tone over two bins on each side, and one at an edge is in the band.

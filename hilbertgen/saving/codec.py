@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from enum import Enum
 from fractions import Fraction
 from functools import cache
+from itertools import starmap
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 from hilbertgen.saving.omitted import omitted
@@ -69,6 +70,9 @@ def _decode(kind: Any, data: Any) -> Any:
         return kind(*_decode(tuple[int, int], data))
     if dataclasses.is_dataclass(kind):
         return _instance(kind, _checked(dict, data))
+    if issubclass(kind, tuple):
+        named = zip(_hints(kind).values(), _checked(list, data), strict=True)
+        return kind(*starmap(_decode, named))
     if issubclass(kind, Enum) or (kind is float and type(data) is int):
         return kind(data)
     return _checked(kind, data)

@@ -1,47 +1,52 @@
-"""NAME.json: the request, and each stage with the whole of its circuit.
+"""NAME.json: the request, the promises, and each stage with the whole of its circuit.
 
 Loading only decodes it. So no change to a search, a planner or a price can change a saved core.
 """
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from hilbertgen.circuit.chain import Estimate
-from hilbertgen.circuit.circuit import Design
+from hilbertgen.circuit.circuit import Estimate
+from hilbertgen.circuit.solution import Design
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.request import Request
 from hilbertgen.hdl.export.names import check_name
 from hilbertgen.hdl.shell import Shell
-from hilbertgen.saving import legacy
+from hilbertgen.promises import PROMISES
+from hilbertgen.promises.base import Promise
+from hilbertgen.saving import format_6, formats_1_to_5
 from hilbertgen.saving.codec import decode, encode
 from hilbertgen.stages import STAGES
 from hilbertgen.stages.base import Stage
 from hilbertgen.system.files import MAX_DESIGN_MIB, read_bytes
 from hilbertgen.system.version import generator
 
+T = TypeVar("T")
+
 FORMAT_VERSION = 7
 #: What the checksum covers, in each format that holds stages.
 _SECTIONS = {
     6: ("request", "core", "estimate", "stages"),
-    7: ("request", "core", "estimate", "shell", "stages"),
+    7: ("request", "core", "promises", "estimate", "shell", "stages"),
 }
 #: An object or a list that is no longer than this stands on one line.
 _LINE = 240
 
 
 def dumps(design: Design, facts: dict[str, Any]) -> str:
-    """The design must have its estimate and its shell."""
+    """Return the text of a design file. The design must have its estimate and its shell."""
     document = {
         "format_version": FORMAT_VERSION,
         "generator": generator(),
         "request": encode(design.request),
         "core": facts,
+        "promises": list(map(_with_kind, design.promises)),
         "estimate": encode(design.estimate),
         "shell": encode(design.shell),
-        "stages": [{"kind": stage.kind, **encode(stage, brief=True)} for stage in design.stages],
+        "stages": list(map(_with_kind, design.stages)),
     }
     checksum = _checksum(document, _SECTIONS[FORMAT_VERSION])
     return _laid_out(document | {"checksum": checksum}) + "\n"
@@ -66,15 +71,15 @@ def read(path: Path) -> Design:
             f"The design file {path} has format_version {version}, from a newer hilbertgen; "
             f"this one reads up to {FORMAT_VERSION}. Upgrade hilbertgen to open it."
         )
-    sections = _SECTIONS.get(version, legacy.SECTIONS)
+    sections = _SECTIONS.get(version, formats_1_to_5.SECTIONS)
     if missing := [key for key in (*sections, "checksum") if key not in document]:
         raise damaged(f"it has no {missing[0]!r}")
     try:
         if document["checksum"] != _checksum(document, sections):
             raise ValueError("its contents do not match its checksum")
         if version == 6:
-            document = legacy.from_format_6(document)
-        design = _design(document) if version in _SECTIONS else legacy.converted(document)
+            document = format_6.migrated(document)
+        design = _design(document) if version in _SECTIONS else formats_1_to_5.converted(document)
         check_name(design.request.name, design.request.optional_ports, design.request.language)
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
         raise damaged(error) from None
@@ -82,16 +87,26 @@ def read(path: Path) -> Design:
 
 
 def _design(document: dict[str, Any]) -> Design:
-    request = decode(Request, document["request"])
-    estimate = decode(Estimate, document["estimate"])
-    stages = tuple(map(_stage, document["stages"]))
-    return Design(request, stages, estimate, decode(Shell, document["shell"]))
+    return Design(
+        decode(Request, document["request"]),
+        tuple(_of_its_kind(saved, STAGES, "stage") for saved in document["stages"]),
+        tuple(_of_its_kind(saved, PROMISES, "promise") for saved in document["promises"]),
+        decode(Estimate, document["estimate"]),
+        decode(Shell, document["shell"]),
+    )
 
 
-def _stage(saved: dict[str, Any]) -> Stage:
-    if (kind := saved["kind"]) not in STAGES:
-        raise ValueError(f"the stage {kind!r} is unknown, perhaps from a newer hilbertgen")
-    return decode(STAGES[kind], {key: value for key, value in saved.items() if key != "kind"})
+def _with_kind(value: Stage | Promise) -> dict[str, Any]:
+    return {"kind": value.kind, **encode(value, brief=True)}
+
+
+def _of_its_kind(saved: dict[str, Any], table: Mapping[str, type[T]], noun: str) -> T:
+    """Return what `_with_kind` took, given the table of its kinds."""
+    fields = dict(saved)
+    kind = fields.pop("kind")
+    if kind not in table:
+        raise ValueError(f"the {noun} {kind!r} is unknown, perhaps from a newer hilbertgen")
+    return decode(table[kind], fields)
 
 
 def _checksum(document: dict[str, Any], sections: Sequence[str]) -> str:

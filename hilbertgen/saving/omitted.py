@@ -12,7 +12,7 @@ from typing import Any
 from hilbertgen.design.blocks.drawing import Arithmetic, Bound
 from hilbertgen.design.blocks.transform import Transform
 from hilbertgen.design.chains.cascade import Slot, Subfilter
-from hilbertgen.design.chains.scheme import ChainProblem, Scheme
+from hilbertgen.design.chains.scheme import Scheme
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.graph import Node, Tap
 from hilbertgen.design.graph.cordic import Cordic, Polar, Shifter
@@ -37,7 +37,6 @@ from hilbertgen.hdl.planning.limbs import Wiring
 from hilbertgen.hdl.planning.lines import Line, Lines
 from hilbertgen.hdl.planning.storage import Ram
 from hilbertgen.hdl.planning.stores import Store
-from hilbertgen.stages.subfilters import SubfilterStage
 
 _OMITTED: dict[type, dict[str, Any]] = {
     Spec: {
@@ -107,7 +106,6 @@ _OMITTED: dict[type, dict[str, Any]] = {
         "factor": None,
         "lsb": 0,
     },
-    ChainProblem: {"max_error": 1.0},
     Scheme: {
         "rises": False,
         "keeps_half": False,
@@ -116,7 +114,15 @@ _OMITTED: dict[type, dict[str, Any]] = {
         "ignores_mirror": False,
         "stops_dc": False,
     },
-    Format: {"lsb": 0, "channels": 1, "lanes": 1, "rate": Fraction(1), "spacing": 1},
+    Format: {
+        "lsb": 0,
+        "channels": 1,
+        "lanes": 1,
+        "rate": Fraction(1),
+        "spacing": 1,
+        "proved_peaks": None,
+        "error": 0,
+    },
     Timing: {
         "decimation": 1,
         "pattern": (),
@@ -148,7 +154,6 @@ _OMITTED: dict[type, dict[str, Any]] = {
         "lag": 0,
         "network": None,
     },
-    SubfilterStage: {"problem": None},
     Polar: {
         "accuracy": 0,
         "reach": (),

@@ -1,6 +1,5 @@
 """The best stage for a block: every likely arithmetic, on every machine that keeps up."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -10,11 +9,12 @@ from hilbertgen.design.blocks.drawing import Arithmetic
 from hilbertgen.design.graph.cordic import Follower, Shifter
 from hilbertgen.design.problem import Goal
 from hilbertgen.design.streams import Ends, Format, Timing
-from hilbertgen.hdl.machines import BLOCK_MACHINES
+from hilbertgen.hdl.machines import machines_for
 from hilbertgen.hdl.machines.base import BlockJob
+from hilbertgen.hdl.machines.protocol import AnyMachine
 from hilbertgen.hdl.planning.costs import standing
+from hilbertgen.sim.bias import MAX_BIAS
 from hilbertgen.sim.blocks import shifter_bias
-from hilbertgen.sim.reference import MAX_BIAS
 from hilbertgen.stages.blocks import BlockStage, DetectorStage, ShifterStage, stream_after
 
 #: The lean CORDICs that are planned, of those with the fewest bits; and where planning is slow.
@@ -51,25 +51,6 @@ def best_block(
     return _best(BlockJob(block, each, takes, gives, clocks, goal, cells) for each in likely)
 
 
-def mixer_for(
-    takes: Format,
-    lsb: int,
-    cycles: float,
-    tunable: bool,
-    accuracy: float,
-    reach: tuple[int, ...] = (),
-) -> Shifter:
-    """Return a shifter for any stream, whose outputs are no coarser than an LSB."""
-    finer = max(takes.lsb - lsb, 0)
-    top = 1 << takes.width - 1
-    reach = reach or (
-        (top, top, math.ceil(math.hypot(top, top))) if takes.is_complex else (top, 0, top)
-    )
-    reach = tuple(peak << finer for peak in reach)
-    form = takes.channels, takes.tags, tunable
-    return Shifter(takes.width + finer, cycles, False, False, *form, accuracy=accuracy, reach=reach)
-
-
 def alone(block: Follower, clocks: int = 1) -> BlockStage:
     """Return a block that follows no stage of ours."""
     takes = Format(dict.fromkeys("iq", block.width) | block.tags, block.width, 0, block.channels)
@@ -78,12 +59,15 @@ def alone(block: Follower, clocks: int = 1) -> BlockStage:
 
 def in_lanes(stage: BlockStage, lanes: int, clocks: int) -> BlockStage:
     """Return a lone block with the same bits, for words of so many samples."""
-    gives = stream_after(stage.block, takes := replace(stage.plan.takes, lanes=lanes))
+    takes = replace(stage.plan.takes, lanes=lanes)
+    gives = stream_after(stage.block, takes)
     return _best([BlockJob(stage.block, stage.arithmetic, takes, gives, clocks, Goal())])
 
 
 def _best(jobs: Iterable[BlockJob]) -> BlockStage:
-    found = (entry for job in jobs for name in BLOCK_MACHINES for entry in _ranked(name, job))
+    found = (
+        entry for job in jobs for machine in machines_for(job) for entry in _ranked(machine, job)
+    )
     return min(found, key=lambda entry: entry[0])[1]
 
 
@@ -142,13 +126,16 @@ def _bias(block: Shifter, takes: Format, arithmetic: Arithmetic) -> float:
     return shifter_bias(block, arithmetic, ends)
 
 
-def _ranked(machine: str, job: BlockJob) -> Iterator[tuple[_Rank, BlockStage]]:
+def _ranked(machine: AnyMachine, job: BlockJob) -> Iterator[tuple[_Rank, BlockStage]]:
     goal = job.goal
-    for plan in BLOCK_MACHINES[machine].plans(job):
-        stage = kind_of(job.block)(plan, machine, job.block, job.arithmetic)
-        slowness, area = standing(parts := stage.parts(goal.family), goal, job.cells)
+    for _, plan in machine.plans(job):
+        parts = machine.parts(plan, goal.family)
+        slowness, area = standing(parts, goal, job.cells)
         if goal.ram == "auto" or not parts.ram_blocks:
-            yield (slowness, area), stage
+            yield (
+                (slowness, area),
+                kind_of(job.block)(plan, machine.name, job.block, job.arithmetic),
+            )
         # A machine's later plans of one pace are only faster, and larger.
         if not slowness and plan.timing.clocks_per_sample == 1:
             return

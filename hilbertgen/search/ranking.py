@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-from hilbertgen.circuit.chain import Chain
+from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.structures.base import excess
 from hilbertgen.hdl.planning.speed import shortfall
 
 
 class Merit(NamedTuple):
-    """How a chain ranks; less is better."""
+    """How a circuit ranks; less is better."""
 
     #: Samples past `--max-delay`.
     lateness: float
@@ -19,13 +19,13 @@ class Merit(NamedTuple):
     area: float
 
 
-def merit(chain: Chain) -> Merit:
-    goal = chain.goal
+def merit(circuit: Circuit) -> Merit:
+    goal = circuit.goal
     counted = goal.minimize == "coefficients"
     return Merit(
-        excess(chain.delay, goal),
-        (goal.device is not None or not counted) and not chain.fits,
-        shortfall(goal.goal_mhz, chain.fmax_mhz) if goal.goal_mhz and chain.fmax_mhz else 0,
-        chain.coefficient_count if counted else 0,
-        chain.cost.area,
+        excess(circuit.delay, goal),
+        (goal.device is not None or not counted) and not circuit.fits,
+        shortfall(goal.goal_mhz, circuit.fmax_mhz) if goal.goal_mhz and circuit.fmax_mhz else 0,
+        circuit.coefficient_count if counted else 0,
+        circuit.cost.area,
     )

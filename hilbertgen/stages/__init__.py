@@ -5,11 +5,10 @@ from hilbertgen.stages.blocks import DetectorStage, ShifterStage
 from hilbertgen.stages.dft import DftStage
 from hilbertgen.stages.filter import FilterStage
 from hilbertgen.stages.limiter import LimiterStage
-from hilbertgen.stages.subfilters import SUBFILTERS
 
+#: Those that lead a core do so in this order.
 STAGES: dict[str, type[Stage]] = {
     "filter": FilterStage,
-    **SUBFILTERS,
     "dft": DftStage,
     "limiter": LimiterStage,
     "shifter": ShifterStage,

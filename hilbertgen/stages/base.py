@@ -1,13 +1,27 @@
 """What a stage is: arithmetic from one stream to another, its hardware, and what is said of it."""
 
-from dataclasses import dataclass, fields
-from typing import Any, ClassVar
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
+from hilbertgen.design.brief import Brief
 from hilbertgen.design.csd import Coefficients
+from hilbertgen.design.families import Family
 from hilbertgen.design.spec import Spec
-from hilbertgen.hdl.chain import Buildable
+from hilbertgen.design.streams import Format
+from hilbertgen.design.structures.base import Outline
+from hilbertgen.hdl.core_plan import Buildable
+from hilbertgen.hdl.machines import MACHINES
+from hilbertgen.hdl.machines.protocol import planned_by
+from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.sim.golden import Modelled
+
+if TYPE_CHECKING:
+    from amaranth.hdl import Module
+
+    from hilbertgen.hdl.logic.streams import Link, Lowered
 
 
 @dataclass(frozen=True)
@@ -17,9 +31,20 @@ class Stage(Modelled, Buildable):
     It needs `kind`, `purpose`, `model`, `c_code`, `parts` and `lower`. The rest have defaults.
     """
 
-    #: What it does, in a few words.
-    purpose: ClassVar[str]
     plan: Plan
+
+    @classmethod
+    def leading(cls, brief: Brief, takes: Format) -> Self | None:
+        """Return a stage of this kind for the front of a core, if a brief asks for one.
+
+        Its output says how large a sample can be, and how far it can be off.
+        """
+        return None
+
+    @property
+    def purpose(self) -> str:
+        """What it does, in a few words."""
+        raise NotImplementedError
 
     @property
     def method(self) -> str:
@@ -32,33 +57,32 @@ class Stage(Modelled, Buildable):
         return self.plan.timing.lead
 
     @property
-    def hilbert(self) -> Any:
-        """Itself, if it is the filter that the core's spec is about."""
-        return None
-
-    @property
-    def in_chain(self) -> Any:
-        """Itself, if it is one of several filters that meet the core's spec together."""
-        return None
-
-    @property
-    def in_frames(self) -> Any:
-        """Itself, if it is a transform that takes the place of a filter."""
-        return None
-
-    @property
     def gain(self) -> float:
-        """That of a stage which is no filter."""
+        """What it multiplies every frequency by, beyond the response of any filter."""
         return 1
 
     @property
     def scale(self) -> float:
-        """The same from the LSBs of its input to those of its output."""
+        """Its `gain` in codes: from the LSBs of its input to those of its output."""
         return self.gain / 2.0**self.plan.output_lsb
+
+    def spent_errors(self, incoming: dict[str, float]) -> dict[str, float]:
+        """Return the part of its `bounds` that counts against `--max-error`."""
+        return self.bounds(incoming)
 
     @property
     def detail(self) -> str:
         """Its size in a few words, if its kind does not say enough."""
+        return ""
+
+    @property
+    def outline(self) -> Outline | None:
+        """The block diagram of its inside, if it has one."""
+        return None
+
+    @property
+    def naming(self) -> str:
+        """A sentence on any names that only its RTL has."""
         return ""
 
     @property
@@ -99,3 +123,50 @@ class Stage(Modelled, Buildable):
     def __getstate__(self) -> dict[str, Any]:
         """What it has worked out from its fields does not go to another process."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+@dataclass(frozen=True)
+class MachineStage(Stage):
+    """A stage whose hardware is that of a machine in the table."""
+
+    plan: Plan = field(metadata=planned_by("machine"))
+    machine: str
+
+    @property
+    def says_when_ready(self) -> bool:
+        return MACHINES[self.machine].says_when_ready
+
+    @property
+    def keeps_in_step(self) -> bool:
+        return MACHINES[self.machine].keeps_in_step
+
+    def parts(self, family: Family) -> Part:
+        return MACHINES[self.machine].parts(self.plan, family)
+
+    def lower(self, m: "Module", link: "Link") -> "Lowered":
+        return MACHINES[self.machine].lower(m, self.plan, link)
+
+    @property
+    def naming(self) -> str:
+        return MACHINES[self.machine].naming(self.plan)
+
+    @property
+    def sections(self) -> dict[str, str]:
+        return super().sections | MACHINES[self.machine].sections(self.plan)
+
+
+S = TypeVar("S", bound=Stage)
+
+
+def among(stages: Iterable[Stage], stage_type: type[S]) -> list[S]:
+    """Return those of some stages that answer the questions of a type."""
+    return [stage for stage in stages if isinstance(stage, stage_type)]
+
+
+def gain_of_all(stages: Iterable[Stage]) -> float:
+    return math.prod(stage.gain for stage in stages)
+
+
+def delay_of_all(stages: Iterable[Stage]) -> float:
+    """Return the samples of the core's input by which some stages in a row are late."""
+    return float(sum(stage.delay / stage.plan.takes.rate for stage in stages))

@@ -2,14 +2,11 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from hilbertgen.design import checks
 from hilbertgen.design.blocks.bounds import keeps_promise
 from hilbertgen.design.blocks.drawing import Arithmetic
-from hilbertgen.design.blocks.ends import GAIN, RESULTS, TONE, TURNS
 from hilbertgen.design.errors import VerificationError
-from hilbertgen.design.families import Family
 from hilbertgen.design.graph.cordic import (
     ACCUMULATOR_BITS,
     LOG_DB,
@@ -19,17 +16,12 @@ from hilbertgen.design.graph.cordic import (
     Shifter,
     tuning,
 )
-from hilbertgen.design.spec import Spec
-from hilbertgen.design.streams import TUNE, Format
-from hilbertgen.hdl.machines import BLOCK_MACHINES
-from hilbertgen.hdl.machines.unrolled.clocked import FLAGS
-from hilbertgen.hdl.planning.parts import Part
-from hilbertgen.hdl.planning.plan import Plan
+from hilbertgen.design.streams import TUNE, Format, Peaks
 from hilbertgen.sim.blocks import BlockModel
 from hilbertgen.sim.c_model.blocks import block_code
 from hilbertgen.sim.c_model.code import Code
 from hilbertgen.sim.golden import Codes
-from hilbertgen.stages.base import Stage
+from hilbertgen.stages.base import MachineStage
 
 if TYPE_CHECKING:
     from amaranth.hdl import Module
@@ -37,21 +29,24 @@ if TYPE_CHECKING:
     from hilbertgen.hdl.logic.streams import Link, Lowered
 
 
-def _plan_type(saved: dict[str, Any]) -> type:
-    return BLOCK_MACHINES[checks.one_of("its machine", saved["machine"], BLOCK_MACHINES)].plan_type
-
-
 def stream_after(block: Follower, takes: Format) -> Format:
-    """A shifter that is wider than its stream has its further bits under that stream's LSB."""
-    width = block.outputs.get("i", block.width)
-    lsb = takes.lsb - (block.width - takes.width) * block.rotates
-    return replace(takes, fields=block.outputs, width=width, lsb=lsb)
+    """Return the stream that a block gives.
+
+    A shifter that is wider than the stream it takes has its further bits under that stream's LSB.
+    """
+    gives = replace(takes, fields=block.outputs, width=block.outputs.get("i", block.width))
+    if not block.rotates:
+        return gives
+    finer = block.width - takes.width
+    # A turn can bring the errors of I and Q onto one.
+    error = takes.error * math.sqrt(len(takes.parts)) * block.gain * 2**finer
+    return replace(
+        gives, lsb=takes.lsb - finer, proved_peaks=Peaks(*block.reach_after), error=error
+    )
 
 
 @dataclass(frozen=True)
-class BlockStage(Stage):
-    plan: Plan = field(metadata={"type": _plan_type})
-    machine: str
+class BlockStage(MachineStage):
     block: Follower
     arithmetic: Arithmetic = field(metadata={"check": lambda saved: saved.graph.check()})
 
@@ -68,17 +63,6 @@ class BlockStage(Stage):
         return {"block_machine": self.machine}
 
     @property
-    def sections(self) -> dict[str, str]:
-        return {
-            "": self.purpose,
-            FLAGS: "which words are real",
-            TONE: "the tone",
-            TURNS: "turning the vector",
-            GAIN: "taking the gain of the turns off",
-            RESULTS: "the results",
-        }
-
-    @property
     def error(self) -> float:
         """The most that it adds to the error of a level, in LSBs, for the largest sample."""
         return self.arithmetic.bound.lsbs + self.arithmetic.bound.share * self.block.peaks.magnitude
@@ -93,8 +77,8 @@ class BlockStage(Stage):
     def model(self) -> BlockModel:
         return BlockModel(self.block, self.arithmetic, self.plan)
 
-    def checked(self, inputs: Codes) -> tuple[Codes, float]:
-        return self.model().checked(inputs), 0.0
+    def checked(self, inputs: Codes) -> tuple[Codes, None]:
+        return self.model().checked(inputs), None
 
     def check(self) -> None:
         if not keeps_promise(self.block, self.arithmetic.bound):
@@ -104,13 +88,10 @@ class BlockStage(Stage):
         fed = self.plan.as_i_and_q(inputs, lambda code, bits: f"{code} * {1 << bits}", "0")
         return block_code(self.block, self.arithmetic, self.plan, fed)
 
-    def parts(self, family: Family) -> Part:
-        return BLOCK_MACHINES[self.machine].parts(self.block, self.plan, family)
-
     def lower(self, m: "Module", link: "Link") -> "Lowered":
         from hilbertgen.hdl.logic.streams import fed
 
-        return BLOCK_MACHINES[self.machine].lower(m, self.block, self.plan, fed(link, self.plan))
+        return super().lower(m, fed(link, self.plan))
 
 
 @dataclass(frozen=True)
@@ -132,8 +113,14 @@ class ShifterStage(BlockStage):
 
     @property
     def claims(self) -> list[str]:
+        if self.block.short_tone is not None:
+            return super().claims
         tone = f"the shift is by a tone whose frequency has {ACCUMULATOR_BITS} bits"
-        return super().claims + [tone] * (self.block.short_tone is None)
+        return [*super().claims, tone]
+
+    def spent_errors(self, incoming: dict[str, float]) -> dict[str, float]:
+        """Its own error has a promise of its own, so only that of its input counts."""
+        return dict.fromkeys("iq", self.scale * math.hypot(*incoming.values()))
 
     def bounds(self, incoming: dict[str, float]) -> dict[str, float]:
         """A turn can bring the errors of I and Q onto one. Quarter turns only swap them."""
@@ -141,19 +128,12 @@ class ShifterStage(BlockStage):
         return dict.fromkeys("iq", math.hypot(*both) + self.error if self.error else max(both))
 
     def action(self, before: str) -> str:
-        moved = ", moved in frequency" * (self.block.tunable or bool(self.block.cycles))
+        moved = ", moved in frequency" if self.block.tunable or self.block.cycles else ""
         if self.plan.takes.rate > 1:
-            return (
-                f"{before} It gives {'the real part' if self.block.is_real else 'I and Q'}{moved}."
-            )
-        return f"It gives the {'real part of the ' * self.block.is_real}analytic signal{moved}."
-
-    def rows(self, spec: Spec) -> dict[str, str]:
-        size, unit = spec.unit
-        shift = self.block.cycles * 2 * spec.nyquist * self.plan.takes.rate / size
-        source = "from the port tune" if self.block.tunable else f"{shift:+g} {unit}"
-        side = "lower" if self.block.conjugate else "upper"
-        return {} if self.block.is_still else {"Shift": f"{source}; I is the {side} sideband"}
+            given = "the real part" if self.block.is_real else "I and Q"
+            return f"{before} It gives {given}{moved}."
+        part = "real part of the " if self.block.is_real else ""
+        return f"It gives the {part}analytic signal{moved}."
 
 
 @dataclass(frozen=True)
@@ -165,7 +145,7 @@ class DetectorStage(BlockStage):
     @property
     def claims(self) -> list[str]:
         block = self.block
-        more = f"{block.accuracy:.2g} + " * bool(block.accuracy)
+        more = f"{block.accuracy:.2g} + " if block.accuracy else ""
         said = {
             "phase": f"the phase is within 1 LSB + {more}{MOST_SLIP} / magnitude radians of the "
             "angle of the I + jQ inside",
@@ -173,7 +153,7 @@ class DetectorStage(BlockStage):
             "unwrapped": "unwrapped has the error of the phase",
             "log": f"log is within {LOG_DB} dB of that of the envelope",
         }
-        named = {*block.wanted, *["phase"] * block.needs_angle}
+        named = {*block.wanted, "phase"} if block.needs_angle else set(block.wanted)
         return super().claims + [text for name, text in said.items() if name in named]
 
     def bounds(self, incoming: dict[str, float]) -> dict[str, float]:

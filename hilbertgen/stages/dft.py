@@ -1,48 +1,49 @@
 """The stage that gives the analytic signal of each frame, by the DFT."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from hilbertgen.design.blocks.transform import Transform
+from hilbertgen.design.blocks.drawing import Arithmetic
+from hilbertgen.design.blocks.transform import Transform, kernel
 from hilbertgen.design.errors import VerificationError
-from hilbertgen.design.families import Family
 from hilbertgen.design.graph.analysis import ranges
+from hilbertgen.design.graph.cordic import Shifter
 from hilbertgen.design.problem import FrameProblem
 from hilbertgen.design.spec import Spec
-from hilbertgen.hdl.machines.butterfly.plan import SECTIONS, ButterflyPlan, butterfly_parts
-from hilbertgen.hdl.planning.parts import Part
+from hilbertgen.hdl.machines.butterfly.plan import ButterflyPlan
 from hilbertgen.sim.c_model.code import Code
 from hilbertgen.sim.c_model.graph import GraphCode
 from hilbertgen.sim.c_model.transform import TURNED, transform_code
 from hilbertgen.sim.golden import Codes
 from hilbertgen.sim.transform.model import TransformModel
 from hilbertgen.sim.transform.trials import exact_q, measuring_set
-from hilbertgen.stages.base import Stage
+from hilbertgen.stages.base import MachineStage
 from hilbertgen.stages.blocks import ShifterStage
-
-if TYPE_CHECKING:
-    from amaranth.hdl import Module
-
-    from hilbertgen.hdl.logic.streams import Link, Lowered
 
 
 @dataclass(frozen=True)
-class DftStage(Stage):
+class DftStage(MachineStage):
     kind = "dft"
     purpose = "transforms each frame, and transforms it back as Q"
+    is_filter = True
 
     plan: ButterflyPlan
     problem: FrameProblem
-    transform: Transform
-    rotation: ShifterStage
+    #: What is asked of the shifter that turns its points, and how that is worked out.
+    block: Shifter
+    arithmetic: Arithmetic = field(metadata={"check": lambda saved: saved.graph.check()})
 
     @property
-    def in_frames(self) -> "DftStage":
-        return self
+    def transform(self) -> Transform:
+        return self.plan.transform
+
+    @cached_property
+    def rotation(self) -> ShifterStage:
+        return ShifterStage(self.plan.rotation, self.plan.machine, self.block, self.arithmetic)
 
     @property
     def method(self) -> str:
@@ -53,18 +54,14 @@ class DftStage(Stage):
         return f"{self.transform.points} points of {self.transform.bits} bits"
 
     @property
-    def sections(self) -> dict[str, str]:
-        return self.rotation.sections | {"": self.purpose} | SECTIONS
-
-    @property
     def has_room(self) -> bool:
         """Whether analysis shows that no point overflows."""
-        return all(map(self.transform.fits, self.transform.extents(self.rotation.arithmetic.bound)))
+        return all(map(self.transform.fits, self.transform.extents(self.arithmetic.bound)))
 
     @property
     def proved_error(self) -> float:
         """The most that Q can be off for any input, by analysis."""
-        return self.transform.error_bound(self.rotation.arithmetic.bound)
+        return self.transform.error_bound(self.arithmetic.bound)
 
     @property
     def is_proved(self) -> bool:
@@ -72,7 +69,7 @@ class DftStage(Stage):
 
     @property
     def error_bound(self) -> float:
-        """What is promised, which is only measured unless it `is_proved`."""
+        """The most that it adds to the error of Q, which is only measured unless it `is_proved`."""
         return min(self.proved_error, self.problem.max_error)
 
     @cached_property
@@ -85,12 +82,8 @@ class DftStage(Stage):
         return float(np.abs(errors).max()), abs(errors[:: self._decimation].mean() + cut)
 
     def is_exact_enough(self, safety: float = 1) -> bool:
-        """An error that is only measured must be so many times smaller, its rounding aside."""
+        """Whether Q keeps to its limit. A measured error must do so `safety` times over."""
         return self.is_proved or safety * self.errors[0] + 0.5 <= self.problem.max_error
-
-    @property
-    def reach(self) -> tuple[int, int]:
-        return self.transform.reach(self.rotation.arithmetic.bound)
 
     @property
     def _decimation(self) -> int:
@@ -102,9 +95,6 @@ class DftStage(Stage):
             "frame": self.transform.frame,
             "proved_error_bound": float(f"{self.proved_error * 1.00001:.6g}"),
         }
-
-    def action(self, before: str) -> str:
-        return "It gives the analytic signal of each frame, as the DFT defines it."
 
     def rows(self, spec: Spec) -> dict[str, str]:
         if self.is_proved:
@@ -129,7 +119,10 @@ class DftStage(Stage):
         return outputs, worst
 
     def bounds(self, incoming: dict[str, float]) -> dict[str, float]:
-        return {"i": 0.5 * (self.transform.output_lsb > 0), "q": self.error_bound}
+        passed = incoming["data"] / 2.0**self.plan.output_lsb
+        rounding = 0.5 if self.plan.output_lsb > 0 else 0.0
+        worst_gain = float(np.abs(kernel(self.transform.frame)).sum())
+        return {"i": rounding + passed, "q": self.error_bound + worst_gain * passed}
 
     def bias(self) -> float:
         return self.errors[1]
@@ -145,14 +138,6 @@ class DftStage(Stage):
             )
 
     def c_code(self, inputs: dict[str, str]) -> Code:
-        graph = self.rotation.arithmetic.graph
+        graph = self.arithmetic.graph
         rotation = GraphCode(graph, ranges(graph), self.rotation.plan, TURNED).code()
         return transform_code(self.transform, rotation, self._decimation)
-
-    def parts(self, family: Family) -> Part:
-        return butterfly_parts(self.transform, self.plan, family) + self.rotation.parts(family)
-
-    def lower(self, m: "Module", link: "Link") -> "Lowered":
-        from hilbertgen.hdl.machines.butterfly.logic import Butterfly
-
-        return Butterfly(m, self.transform, self.plan, link, self.rotation.lower).lowered

@@ -29,7 +29,10 @@ class LimiterStage(Stage):
     @classmethod
     def after(cls, takes: Format, width: int) -> Self:
         fields = dict.fromkeys(takes.parts, width) | {"overflow": 1} | takes.tags
-        return cls(Plan(takes, replace(takes, fields=fields, width=width), Timing(0, 1, 1, 0)))
+        gives = replace(
+            takes, fields=fields, width=width, proved_peaks=takes.peaks.saturated(width)
+        )
+        return cls(Plan(takes, gives, Timing(0, 1, 1, 0)))
 
     @property
     def can_hold(self) -> bool:

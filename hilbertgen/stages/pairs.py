@@ -1,6 +1,7 @@
 """Every structure on every machine that suits it. These are what `auto` chooses among."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -8,8 +9,8 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.structures import STRUCTURES
 from hilbertgen.design.structures.base import AnyStructure
-from hilbertgen.hdl.machines import MACHINES
-from hilbertgen.hdl.machines.base import Machine
+from hilbertgen.hdl.machines import graph_machines
+from hilbertgen.hdl.machines.protocol import GraphMachine
 
 #: Options that a structure must act on or refuse. Others, such as `dsp`, only give leave.
 _DEMANDS = ("coefficients", "transition", "subfilters")
@@ -19,16 +20,17 @@ MAX_AREA = 300_000
 
 @dataclass(frozen=True)
 class Pairing:
-    """`name` is what `--structure` takes: the structure's own, or the machine's alias for it."""
+    """A structure as one machine runs it. `name` is what `--structure` takes."""
 
     name: str
     machine_name: str
     structure: AnyStructure = field(compare=False)
-    machine: Machine[Any] = field(compare=False)
+    machine: GraphMachine[Any] = field(compare=False)
 
     @property
-    def is_twin(self) -> bool:
-        return self.name in self.machine.twins
+    def is_duplicate(self) -> bool:
+        """Whether its cores are those of another structure on the same machine."""
+        return self.name in self.machine.duplicates
 
     @property
     def is_single(self) -> bool:
@@ -36,18 +38,19 @@ class Pairing:
         return "coefficients" in self.structure.takes
 
     def has_time(self, problem: Problem) -> bool:
-        by_alias = self.name in self.machine.aliases.values()
-        return by_alias or (problem.clocks_per_sample or 1) >= self.machine.least_clocks
+        """Whether its machine has the clocks. One that a structure stands for may take its own."""
+        clocks = problem.clocks_per_sample or 1
+        return bool(self.structure.machine) or clocks >= self.machine.least_clocks
 
     def refusal(self, problem: Problem) -> str | None:
         """Return why the options of a problem rule this pair out, if they do."""
         if option := self._untaken(problem):
             return f"--{option} is for {takers(option, problem)}, not {self.name}."
         if problem.lanes > 1 and not self.machine.unfolds:
-            aliased = (name for name, alias in self.machine.aliases.items() if alias == self.name)
+            other = "folded" if self.structure.machine else self.name
             return (
                 f"The {self.machine_name} machine takes several clocks a sample, and not several "
-                f"samples a clock. Use --structure {next(aliased, self.name)}."
+                f"samples a clock. Use --structure {other}."
             )
         if not self.has_time(problem):
             return f"The {self.machine_name} machine needs spare clocks."
@@ -75,17 +78,20 @@ class Pairing:
 
 def pairs(name: str = "auto") -> list[Pairing]:
     """Return the pairs that a value of `--structure` allows, those with a caveat last."""
-    found = [
-        Pairing(each, machine_name, adapted, machine)
-        for machine_name, machine in MACHINES.items()
-        for structure_name, structure in STRUCTURES.items()
-        if (adapted := machine.adapt(structure))
-        for each in dict.fromkeys(
-            [machine.aliases.get(structure_name, structure_name), structure_name]
-        )
-    ]
-    found.sort(key=lambda pair: bool(pair.structure.caveat))
-    return [pair for pair in found if pair.name == name or (name == "auto" and not pair.is_twin)]
+    found = sorted(_every_pair(), key=lambda pair: bool(pair.structure.caveat))
+    if name == "auto":
+        return [pair for pair in found if not pair.is_duplicate]
+    return [pair for pair in found if pair.name == name]
+
+
+def _every_pair() -> Iterator[Pairing]:
+    for machine in graph_machines():
+        for name, structure in STRUCTURES.items():
+            adapted = (
+                machine.adapt(structure) if structure.machine in (None, machine.name) else None
+            )
+            if adapted:
+                yield Pairing(name, machine.name, adapted, machine)
 
 
 def stops_a_band(name: str) -> bool:

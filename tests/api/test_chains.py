@@ -11,9 +11,9 @@ import hilbertgen as hg
 from hilbertgen.boards.host import Host
 from hilbertgen.boards.simulated import simulated_board
 from hilbertgen.compiler import make_request
+from hilbertgen.reading.transitions import transitions_of
 from hilbertgen.report import describe
 from hilbertgen.running.deploy import cargo_of
-from hilbertgen.search.chaining.transitions import transitions_of
 from hilbertgen.sim.players import play_hardware
 from judge import assert_does_its_job, assert_has_no_bias
 from support import (

@@ -2,15 +2,9 @@
 
 import json
 
-import numpy as np
 import pytest
 
 import hilbertgen as hg
-from hilbertgen.design.csd import Coefficients
-from hilbertgen.design.digits import exact
-from hilbertgen.design.digits.sides import Limits
-from hilbertgen.design.filters.fit import LinearModel
-from hilbertgen.design.filters.response import antisymmetric, sine_basis
 from support import EASY, WIDE, core_of, run_cli
 
 pytestmark = pytest.mark.searches
@@ -74,13 +68,3 @@ def test_a_missing_system_tool_is_named(tmp_path, monkeypatch):
     result = run_cli("synth", tmp_path / "hilbert.json", "--tools", "system")
     assert result.status == 1
     assert "nextpnr-ice40 is not on PATH" in result.err
-
-
-def test_the_fewest_adders_are_found():
-    limits = Limits.of(0.01)
-    mask = limits.mask(0.2, 128)
-    model = LinearModel(sine_basis(7, mask.frequencies), mask)
-    values = exact.fewest_adders(model, np.zeros(7), bits=10, beat=9)
-    assert limits.hold(antisymmetric(values), 0.2)
-    assert len(hg.design.adder_graph(Coefficients.exactly(values).integers).adders) == 4
-    assert exact.fewest_adders(model, np.zeros(7), bits=10, beat=4) is None

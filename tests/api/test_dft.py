@@ -13,6 +13,7 @@ from scipy.signal import hilbert
 
 import hilbertgen as hg
 from hilbertgen.compiler import make_request
+from hilbertgen.reading.scheme import needs_chain
 from hilbertgen.report import describe
 from hilbertgen.report.datasheet import datasheet
 from hilbertgen.sim import dft, engines, protocol
@@ -110,7 +111,7 @@ def test_any_frames_keep_within_what_analysis_shows(seed):
     i, q = core.model(frames.ravel())
     assert np.array_equal(i, frames.ravel())
     assert np.abs(q - hilbert(frames).imag.ravel()).max() <= stage.error_bound <= stage.proved_error
-    assert np.abs(q).max() < stage.reach[1] <= 1 << core.ports.output_width - 1
+    assert np.abs(q).max() < stage.plan.gives.peaks.q <= 1 << core.ports.output_width - 1
 
 
 def test_too_few_halvings_or_bits_are_caught():
@@ -243,7 +244,7 @@ def test_the_reports_say_whether_the_error_is_proved():
 def test_its_command_gives_the_same_request(flags):
     request = make_request(**options_of(flags))
     assert make_request(**options_of(describe.command(request))) == request
-    assert request.structure == "dft" and not request.is_chain
+    assert request.structure == "dft" and not needs_chain(request)
 
 
 @pytest.mark.parametrize("pace", ["--clocks-per-sample 1", "--fs 1M --clock 500k"])

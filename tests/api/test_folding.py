@@ -9,6 +9,8 @@ from scipy.signal import remez
 
 import hilbertgen as hg
 from hilbertgen.compiler import make_request
+from hilbertgen.reading import read
+from hilbertgen.reading.scheme import needs_chain
 from hilbertgen.report import describe
 from judge import assert_does_its_job
 from soak import advised
@@ -70,7 +72,8 @@ def test_an_out_rate_asks_for_what_its_ratio_does(flags):
     by_rate = make_request(
         **options_of(f"{HALF} {flags}".replace("--decimate 2", "--out-rate 24k"))
     )
-    assert replace(by_rate, out_rate=None) == by_ratio and by_rate.is_chain == by_ratio.is_chain
+    assert replace(by_rate, out_rate=None) == by_ratio
+    assert read(by_rate).source == read(by_ratio).source
 
 
 @pytest.mark.parametrize(
@@ -95,7 +98,7 @@ def test_taps_for_a_lopsided_band_are_refused_at_half_rate():
     given = {"coefficients": taps, "low": 0.14, "high": 0.4, "decimate": 2}
     with pytest.raises(hg.RequestError, match=r"no Hilbert filter there\. Give --band-limited"):
         make_request(**given)
-    assert make_request(**given, band_limited=True).is_one_filter
+    assert not needs_chain(make_request(**given, band_limited=True))
 
 
 def test_one_filter_at_one_rate_says_where_its_real_output_folds():
@@ -142,7 +145,7 @@ def test_a_refusal_names_its_cause_and_its_advice_works(flags, cause, builds):
 @pytest.mark.parametrize("builds", [False, long(True)])
 def test_one_sharp_edge_or_a_prime_ratio_is_no_reason_to_refuse(flags, builds):
     request = request_for(flags_of(flags))
-    assert request.is_chain
+    assert needs_chain(request)
     if builds:
         assert_does_its_job(hg.compiler.choose(request), tones=2)
 

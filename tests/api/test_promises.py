@@ -12,11 +12,11 @@ import pytest
 import hilbertgen as hg
 import soak
 from hilbertgen.design.graph.trim import trim
+from hilbertgen.design.structures.fir import filters
 from hilbertgen.hdl.export import verilog
 from hilbertgen.hdl.machines import MACHINES
 from hilbertgen.report import describe
 from hilbertgen.report.datasheet import datasheet
-from hilbertgen.search import filters
 from random_requests import request_of
 from support import (
     EASY,
@@ -142,7 +142,7 @@ def test_iir_states_its_phase_error():
     omega = np.pi * np.linspace(0.1, 0.9, 2001)
     i, q = (
         np.polyval(t[::-1], np.exp(-1j * omega))
-        for t in (core.filter.reference.i_taps, core.filter.reference.taps)
+        for t in (core.filter.filter.i_taps(), core.filter.filter.taps())
     )
     rows = describe.summary(core)
     stated = float(rows["Phase error"].split()[0])

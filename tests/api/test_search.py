@@ -18,9 +18,10 @@ from hilbertgen.design.filters import minimax
 from hilbertgen.design.filters.fit import LinearModel, least_squares
 from hilbertgen.design.filters.response import sine_basis
 from hilbertgen.design.structures import splines
-from hilbertgen.search import choice, filters
+from hilbertgen.design.structures.fir import filters
+from hilbertgen.hdl.planning.parts import choice
 from hilbertgen.system.parallel import in_processes
-from support import EASY, TINY, VOICE, cost_of_stages, run
+from support import EASY, TINY, VOICE, cost_of_stages, problem_for, run
 
 pytestmark = pytest.mark.searches
 
@@ -72,7 +73,7 @@ def test_a_delay_under_the_bound_is_refused_with_no_search_and_its_advice_works(
 
 def test_the_bound_on_delay_is_that_of_the_shortest_filter():
     def may_meet(most):
-        problem = hg.search.planner.problem_of(hg.compiler.make_request(VOICE, max_delay=most))
+        problem = problem_for(VOICE, max_delay=most)
         return hg.design.structures.STRUCTURES["folded"].may_meet(problem)
 
     assert (may_meet(146), may_meet(147)) == (False, True)
@@ -106,9 +107,9 @@ def test_voice_shrinks_as_it_is_allowed_more_delay():
 _FILTERS = """
 from hilbertgen.compiler import make_request
 from hilbertgen.design.structures import STRUCTURES
-from hilbertgen.search.planner import problem_of
+from hilbertgen.reading import read
 for name, low in ("ft", 0.15), ("folded", 0.04), ("frm", 0.02), ("pps", 0.01):
-    print(STRUCTURES[name].search(problem_of(make_request(low=low, ripple=0.01))))
+    print(STRUCTURES[name].search(read(make_request(low=low, ripple=0.01)).source.problem))
 """
 
 

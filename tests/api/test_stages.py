@@ -12,11 +12,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hilbertgen as hg
-from hilbertgen.circuit.circuit import Design
+from hilbertgen.circuit.solution import Design
 from hilbertgen.design.streams import in_turn
 from hilbertgen.hdl.planning.costs import cost
+from hilbertgen.reading import read
 from hilbertgen.report import describe
-from hilbertgen.search import planner
 from hilbertgen.stages import STAGES
 from support import (
     TINY,
@@ -36,13 +36,17 @@ def table(monkeypatch):
 
 
 def followed_by_toy(core):
-    return hg.Core(Design(core.request, (*core.stages, Thinner.after(core.plan.ends.gives))))
+    return hg.Core(
+        Design(core.request, (*core.stages, Thinner.after(core.plan.ends.gives)), core.promises)
+    )
 
 
 def led_by_toy(core):
-    toy, task = Thinner.after(core.plan.ends.takes), planner.task_of(core.request)
+    toy, task = Thinner.after(core.plan.ends.takes), read(core.request).source.task
     task = replace(task, problem=replace(task.problem, takes=toy.plan.gives))
-    return hg.Core(Design(core.request, (toy, *task.completed(task.replanned(core)).stages)))
+    return hg.Core(
+        Design(core.request, (toy, *task.completed(task.replanned(core)).stages), core.promises)
+    )
 
 
 def two_of_three(codes, channels):

@@ -16,7 +16,8 @@ from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.graph.analysis import ranges
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.streams import Ends, Format, Timing, giving_words, one_in
-from hilbertgen.search.chaining.channels import order_of, scheme_of
+from hilbertgen.reading import read
+from hilbertgen.reading.scheme import scheme_of
 from hilbertgen.sim.model import Model
 from support import TINY, noise, options_of
 
@@ -96,7 +97,7 @@ def test_thinned_words_carry_every_output_and_none_too_soon(rounds, factor, chan
 @pytest.mark.parametrize("factor", [1, 2, 3, 7, 97, 200, 2 * 1021, 4093, 4096])
 def test_any_factor_has_a_layout(factor):
     request = make_request(input="iq", bandwidth=0.8 / factor, decimate=factor, rejection=70)
-    for layout in layouts(order_of(request).setting)[:5]:
+    for layout in layouts(read(request).source.setting)[:5]:
         slots = [place.slot for place in layout.places]
         falls = [lower // higher for higher, lower in (slot.rates(factor) for slot in slots)]
         assert math.prod(falls) == factor and slots[-1].is_last

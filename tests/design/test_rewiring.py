@@ -19,9 +19,9 @@ from hilbertgen.design.graph.rewire import rewire
 from hilbertgen.design.graph.trim import trim
 from hilbertgen.design.structures import STRUCTURES
 from hilbertgen.design.structures.fir import Fir
-from hilbertgen.search.filters import Draft
+from hilbertgen.search.hilbert.drafts import Draft
+from hilbertgen.search.hilbert.refine import refine
 from hilbertgen.search.ranking import merit
-from hilbertgen.search.refine import refine
 from support import TEXTBOOK, TINY, core_of, noise, problem_for, realize, with_graph
 
 pytestmark = pytest.mark.searches

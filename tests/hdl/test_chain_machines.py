@@ -7,8 +7,9 @@ import pytest
 from amaranth.sim import Simulator
 
 import hilbertgen as hg
-from hilbertgen.hdl.machines import CHAIN_MACHINES
-from hilbertgen.search.chaining import staging, subfilters
+from hilbertgen.design.structures.chained import CHAIN, ChainFilter
+from hilbertgen.hdl.machines import machines_for
+from hilbertgen.stages.filter import FilterStage
 from support import assert_readable, chain_of, icarus, noise, offer, replanned, with_a_wrong_adder
 
 SMALL = "--rejection 30 --width 7"
@@ -24,18 +25,17 @@ def every_way(core, monkeypatch, **changes):
     """Yield a chain on each plan that any of its filters has."""
     counts = []
 
-    def pick(job, hurries):
+    def pick(job, least_delay):
+        design = ChainFilter(job.subfilter, job.step)
         found = [
-            subfilters.SUBFILTERS[job.subfilter.slot.kind](
-                plan, name, job.subfilter, graph, job.step, job.peak
-            )
-            for name, machine in CHAIN_MACHINES.items()
+            FilterStage(plan, machine.name, CHAIN, job.problem, design, graph)
+            for machine in machines_for(job)
             for graph, plan in machine.plans(job)
         ]
         counts.append(len(found))
         return found[turn % len(found)]
 
-    monkeypatch.setattr(staging, "best_subfilter", pick)
+    monkeypatch.setattr("hilbertgen.search.chains.filters.best_subfilter", pick)
     turn = 0
     while turn < max(counts, default=1):
         yield replanned(core, **changes)

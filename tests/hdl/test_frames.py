@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import hilbertgen as hg
 from hilbertgen.boards.synth import measure
-from hilbertgen.design.devices import ECP5, ICE40
+from hilbertgen.design.families import ECP5, ICE40
 from hilbertgen.design.graph import Kind
 from hilbertgen.design.graph.analysis import ranges
 from hilbertgen.design.graph.builder import Builder

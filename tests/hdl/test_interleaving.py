@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import hilbertgen as hg
 from hilbertgen.design.csd import Coefficients
-from hilbertgen.design.devices import ICE40
+from hilbertgen.design.families import ICE40
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.hdl.planning.storage import Word, allocate
 from hilbertgen.sim import harness

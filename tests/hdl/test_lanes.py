@@ -115,7 +115,7 @@ def test_the_transposed_chain_becomes_trees(options):
     core = core_of(EASY, "transposed", samples_per_clock=8, width=6, **options)
     core.verify("icarus", full=False)
     # As a chain, each of its adders would cost a word of delay.
-    assert core.delay < len(core.filter.reference.taps) / 2 + 8 * 7
+    assert core.delay < len(core.filter.filter.taps()) / 2 + 8 * 7
 
 
 @icarus

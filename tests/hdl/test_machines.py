@@ -1,14 +1,16 @@
 """A machine that is added to its table is chosen, saved and lowered with no other change."""
 
 import json
-from dataclasses import replace
 
 import pytest
 
 import hilbertgen as hg
 from hilbertgen.design.structures import STRUCTURES
-from hilbertgen.hdl.machines import BLOCK_MACHINES, MACHINES
+from hilbertgen.hdl.machines import MACHINES
+from hilbertgen.hdl.machines.pipelined import Pipelined
+from hilbertgen.hdl.machines.unrolled import Unrolled
 from hilbertgen.hdl.planning.parts import Part
+from hilbertgen.search.blocks import best_block
 from hilbertgen.stages.pairs import names, pairs
 from support import TINY, core_of
 
@@ -16,43 +18,47 @@ from support import TINY, core_of
 @pytest.fixture
 def lowered(monkeypatch):
     """Add machines that are the usual ones at a tenth of the area, and list what they lower."""
-    usual, blocks, calls = MACHINES["pipelined"], BLOCK_MACHINES["unrolled"], []
+    calls = []
 
-    def cheaper(parts):
-        return lambda *arguments: Part(
-            (part := parts(*arguments)).flip_flops // 10, paths=part.paths
-        )
+    class Cheaper:
+        def parts(self, plan, family):
+            usual = super().parts(plan, family)
+            return Part(usual.flip_flops // 10, paths=usual.paths)
 
-    machine = replace(
-        usual,
-        adapt=lambda structure: structure if structure is STRUCTURES["transposed"] else None,
-        parts=cheaper(usual.parts),
-        lower=lambda *arguments: calls.append("filter") or usual.lower(*arguments),
-    )
-    block_machine = replace(
-        blocks,
-        parts=cheaper(blocks.parts),
-        lower=lambda *arguments: calls.append("block") or blocks.lower(*arguments),
-    )
-    monkeypatch.setitem(MACHINES, "cheap", machine)
-    monkeypatch.setitem(BLOCK_MACHINES, "cheap", block_machine)
-    # Workers would start with the tables as they are on disk.
+        def lower(self, m, plan, link):
+            calls.append(self.name)
+            return super().lower(m, plan, link)
+
+    class Cheap(Cheaper, Pipelined):
+        name = "cheap"
+
+        def adapt(self, structure):
+            return structure if structure is STRUCTURES["transposed"] else None
+
+    class CheapBlock(Cheaper, Unrolled):
+        name = "cheap block"
+
+    monkeypatch.setitem(MACHINES, "cheap", Cheap())
+    monkeypatch.setitem(MACHINES, "cheap block", CheapBlock())
+    # Workers would start with the table as it is on disk.
     monkeypatch.setattr("os.cpu_count", lambda: 1)
-    return calls
+    best_block.cache_clear()
+    yield calls
+    best_block.cache_clear()
 
 
 def test_one_line_adds_a_machine(lowered, tmp_path, monkeypatch):
     core = hg.generate(TINY, width=6, detect="envelope")
     assert (core.structure, core.filter.pair.machine_name) == ("transposed", "cheap")
     core.verify("amaranth", full=False)
-    assert set(lowered) == {"filter", "block"}
+    assert set(lowered) == {"cheap", "cheap block"}
 
     design = core.write(tmp_path)[2]
     saved = json.loads(design.read_text())
-    assert saved["core"]["machine"] == saved["core"]["block_machine"] == "cheap"
+    assert (saved["core"]["machine"], saved["core"]["block_machine"]) == ("cheap", "cheap block")
     assert hg.load(design).plan == core.plan
     monkeypatch.delitem(MACHINES, "cheap")
-    with pytest.raises(hg.RequestError, match="'cheap' is unknown"):
+    with pytest.raises(hg.RequestError, match="its machine is 'cheap'"):
         hg.load(design)
 
 

@@ -10,8 +10,8 @@ import pytest
 import hilbertgen as hg
 from hilbertgen.design.blocks import plain
 from hilbertgen.design.problem import Goal
-from hilbertgen.hdl.machines import BLOCK_MACHINES, MACHINES
-from hilbertgen.hdl.machines.base import BlockJob
+from hilbertgen.hdl.machines import MACHINES
+from hilbertgen.hdl.machines.base import BlockJob, Job
 from hilbertgen.system.tools import YOSYS
 from support import on_machine, run
 
@@ -38,7 +38,7 @@ def small(name):
     first, last = core.stages
     arithmetic = plain.smallest(last.block)
     job = BlockJob(last.block, arithmetic, last.plan.takes, last.plan.gives, 6, Goal())
-    [plan] = BLOCK_MACHINES["iterative"].plans(job)
+    [(_, plan)] = MACHINES["iterative"].plans(job)
     last = replace(last, plan=plan, machine="iterative", arithmetic=arithmetic)
     return hg.Core(replace(core.design, stages=(first, last), estimate=None))
 
@@ -79,7 +79,7 @@ def prove(core, verilog, properties, folder):
 def test_every_machine_has_a_proof():
     used = {small(name).machine for name in CORES}
     used |= {block.machine for name in CORES for block in small(name).stages[1:]}
-    assert used == {*MACHINES, *BLOCK_MACHINES}
+    assert used == {name for name, each in MACHINES.items() if each.job_type in (Job, BlockJob)}
 
 
 @pytest.mark.parametrize("name", CORES)

@@ -11,11 +11,11 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import hilbertgen as hg
-from hilbertgen.circuit.circuit import Design
+from hilbertgen.circuit.solution import Design
 from hilbertgen.hdl.machines.pipelined.pipeline import Pipeline
 from hilbertgen.hdl.machines.pipelined.search import planned
-from hilbertgen.search.planner import problem_of
-from hilbertgen.search.task import stage_of
+from hilbertgen.reading import read
+from hilbertgen.search.hilbert.task import stage_of
 from hilbertgen.sim import harness
 from support import EASY, TEXTBOOK, core_of, icarus, run
 
@@ -24,8 +24,8 @@ def with_pipeline(core, changes, **wishes):
     """Return a core's graph for another request, planned as wished; None if that cannot be."""
     request, stage = replace(core.request, **changes), core.filter
     planner = partial(planned, wish=Pipeline(1, (), **wishes), hurries=bool(request.device))
-    stage = stage_of(problem_of(request), stage.pair, stage.filter, stage.graph, planner)
-    return stage.plan and hg.Core(Design(request, (stage,)))
+    stage = stage_of(read(request).source.problem, stage.pair, stage.filter, stage.graph, planner)
+    return stage.plan and hg.Core(Design(request, (stage,), core.promises))
 
 
 def assert_sound(core):

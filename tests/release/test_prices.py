@@ -47,7 +47,7 @@ def change_every_price(patch, seed):
 
 
 def bits_of(core):
-    burst = stimuli.bursts(core.golden, core.subject.tones, full=False)[0]
+    burst = stimuli.bursts(core.golden, core.response.band, full=False)[0]
     return np.array(list(core.outputs(burst.samples + core.ports.input_zero, burst.tune).values()))
 
 

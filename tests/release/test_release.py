@@ -17,8 +17,9 @@ import pytest
 
 import hilbertgen as hg
 from hilbertgen.design.devices import DEVICES
-from hilbertgen.hdl.machines import BLOCK_MACHINES, CHAIN_MACHINES, MACHINES
-from hilbertgen.hdl.machines.polyphase.plan import INNER
+from hilbertgen.hdl.machines import MACHINES
+from hilbertgen.hdl.machines.base import BlockJob, Job
+from hilbertgen.hdl.machines.polyphase.search import inner_machines
 from hilbertgen.report import describe
 from hilbertgen.running.deploy import cargo_of
 from hilbertgen.saving import designfile, omitted
@@ -59,8 +60,8 @@ def test_format_6_is_pinned_over_every_stage_machine_and_interface():
     stages = [stage for core in cores for stage in core.stages]
     assert {stage.kind for stage in stages} == set(STAGES)
     machines = {getattr(stage, "machine", None) for stage in stages}
-    assert machines >= {*MACHINES, *BLOCK_MACHINES, *CHAIN_MACHINES}
-    assert {getattr(stage.plan, "machine", None) for stage in stages} >= set(INNER)
+    assert machines >= set(MACHINES)
+    assert {getattr(stage.plan, "machine", None) for stage in stages} >= set(inner_machines())
     assert {core.stages[0].plan.banks for core in cores if core.timing.frame} == {1, 2}
     methods = {stage.arithmetic.method for stage in stages if stage.kind == "shifter"}
     assert methods == {"CORDIC", "constants", "swaps and signs", "a table and multipliers"}
@@ -95,12 +96,12 @@ def test_format_5_is_pinned_on_every_machine_with_every_family_block_and_interfa
     assert {(core.structure, core.machine) for core in cores} == {
         (pair.name, pair.machine_name) for pair in pairs.pairs()
     }
-    for machine in MACHINES:
+    for machine in (name for name, each in MACHINES.items() if each.job_type is Job):
         requests = [core.request for core in cores if core.machine == machine]
         assert {request.target.family.name for request in requests} == families
         assert {request.interface for request in requests} == {"plain", "axis"}
         assert {request.language for request in requests} == {"verilog", "vhdl"}
-    for machine in BLOCK_MACHINES:
+    for machine in (name for name, each in MACHINES.items() if each.job_type is BlockJob):
         requests = [c.request for c in cores if any(b.machine == machine for b in c.stages[1:])]
         assert {request.tunable for request in requests if request.shifts} == {False, True}
         detected = {name for request in requests for name in request.detect}
@@ -136,7 +137,7 @@ def test_an_old_bench_passes_on_new_verilog(design, tmp_path):
 @pytest.mark.parametrize("design", briefly(SOUND), ids=lambda path: path.stem)
 def test_old_verilog_passes_with_no_simulator(design, tmp_path):
     core = hg.load(unpacked(design, tmp_path))
-    script, _ = harness.checked_script(core.golden, core.subject.tones, full=False)
+    script, _ = harness.checked_script(core.golden, core.response.band, full=False)
     cells = netlist.read_back((tmp_path / f"{core.name}.v").read_text(), core.name, core.ports)
     assert np.array_equal(netlist.simulate(cells, core.ports, script.drive), script.events)
 

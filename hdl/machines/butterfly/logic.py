@@ -7,12 +7,10 @@ A frame is loaded by the same path, as first points to which nothing is added. A
 its bank, if there are two, under its row there.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
-from hilbertgen.design.blocks.transform import Transform
 from hilbertgen.design.ports import TUNE_BITS
 from hilbertgen.design.streams import TUNE
 from hilbertgen.hdl.logic.arithmetic import Number, chosen, round_to_even
@@ -21,22 +19,17 @@ from hilbertgen.hdl.logic.notes import noted, placed, ref
 from hilbertgen.hdl.logic.sequencer import count, delayed, flag, flags, nearly, registered
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
 from hilbertgen.hdl.machines.butterfly.plan import FRAMES, PASSES, POINTS, SENDING, ButterflyPlan
+from hilbertgen.hdl.machines.protocol import MACHINES
 from hilbertgen.hdl.planning.storage import Word
 
 _PARTS = "real", "imag"
 
 
 class Butterfly:
-    """Adds the machine to a module. `rotate` adds the block that turns the points."""
+    """Adds the machine to a module."""
 
-    def __init__(
-        self,
-        m: Module,
-        transform: Transform,
-        plan: ButterflyPlan,
-        link: Link,
-        rotate: Callable[[Module, Link], Lowered],
-    ) -> None:
+    def __init__(self, m: Module, plan: ButterflyPlan, link: Link) -> None:
+        transform = plan.transform
         self.m = m
         self.transform = transform
         self.plan = plan
@@ -59,10 +52,11 @@ class Butterfly:
         self.word = Signal(2 * transform.bits, name="point")
 
         self.x, has_room = self._frames()
+        awake = flag(m, C(1), "awake")
         second, to_be_turned = self._butterflies(self._passes())
-        turned = rotate(m, to_be_turned)
+        turned = MACHINES[plan.machine].lower(m, plan.rotation, to_be_turned)
         self._banks(turned, second, self._writes(turned))
-        self.lowered = replace(self._outputs(), awake=has_room)
+        self.lowered = replace(self._outputs(), awake=awake, has_room=has_room)
 
     def _either_way(self, point: Value) -> Value:
         return Mux(self.is_second, point, point[::-1])
@@ -101,7 +95,7 @@ class Butterfly:
         write = Write(pointer, link.fields["data"], link.valid)
         address = Cat(self.sample, half)
         x = add_ram(m, "ring", self.plan.stores[0], link.family, write, address, C(1), FRAMES)
-        return x, flag(m, C(1), "awake") & ~waiting
+        return x, ~waiting
 
     def _passes(self) -> Value:
         """Go from pass to pass, and then send the frame. Return what starts a pass."""

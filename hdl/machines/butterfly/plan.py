@@ -6,11 +6,13 @@ beside the rotation.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from hilbertgen.design.blocks.transform import Transform
 from hilbertgen.design.families import Family
+from hilbertgen.design.graph import Graph
 from hilbertgen.design.streams import Format, Timing
+from hilbertgen.hdl.machines.protocol import planned_by
 from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.plan import Plan
@@ -43,6 +45,10 @@ def tag_bits(transform: Transform) -> int:
 
 @dataclass(frozen=True)
 class ButterflyPlan(Plan):
+    transform: Transform
+    #: The machine that turns the points, and its plan.
+    machine: str
+    rotation: Plan = field(metadata=planned_by("machine"))
     #: The clocks of each butterfly. At 1 the points lie in two banks, each with its own adders.
     pace: int
     #: The registers between the memory and the rotation.
@@ -74,46 +80,65 @@ def most_pace(transform: Transform, clocks: int, step: int, latency: int | None 
     return (left - (latency or 0)) // (transform.points // 2 - (latency is not None))
 
 
-def planned(
-    transform: Transform,
-    takes: Format,
-    gives: Format,
-    rotation: Timing,
-    is_shared: bool,
-    waits: int,
-    step: int,
-    family: Family,
-) -> ButterflyPlan:
+@dataclass(frozen=True)
+class TransformJob:
+    """What the butterfly plans: a transform, round a shifter that is planned already."""
+
+    transform: Transform
+    takes: Format
+    gives: Format
+    #: The shifter's machine, its plan, and the graph whose bits it gives.
+    machine: str
+    rotation: Plan
+    graph: Graph
+    #: Whether one adder makes a butterfly's sum and then its difference.
+    is_shared: bool
+    #: The registers between the memory and the shifter, if the adder is shared.
+    waits: int
+    #: The clocks for each sample as a frame is sent.
+    step: int
+    family: Family
+
+
+def planned(job: TransformJob) -> ButterflyPlan:
     """The reads of the two points of any butterflies must never meet at one port.
 
     In two banks, each butterfly's points are the other way round from those of the one before.
     """
+    transform = job.transform
+    rotation = job.rotation.timing
+    waits = job.waits
+    step = job.step
     pace = 1
     lag = 1 + rotation.latency_clocks
-    if is_shared:
+    if job.is_shared:
         pace = max(rotation.clocks_per_sample, LEAST_SHARED)
         while (lag + waits) % pace == 0:
             pace += 1
     else:
         waits = 2 - lag % 2
     frame = transform.frame
-    decimation = int(takes.rate / gives.rate)
+    decimation = int(job.takes.rate / job.gives.rate)
     each = (transform.points // 2 - 1) * pace + waits + rotation.latency_clocks + _AFTER_PASS
     working = frame + _AFTER_LOADING + 1 + 2 * transform.depth * each
     period = working + (frame - 1) * step
     latency = working + 2 + (transform.output_lsb > 0)
     timing = Timing(0, latency, math.ceil(period / frame), 1, frame=frame, period=period)
     timing = replace(timing, interval=step * decimation).keeping((True, False)[:decimation])
-    stores = (store_for(family, *shape) for shape in _shapes(transform, 2 - is_shared))
-    return ButterflyPlan(takes, gives, timing, pace, waits, (next(stores), next(stores)))
+    ring, bank = _shapes(transform, banks=1 if job.is_shared else 2)
+    stores = store_for(job.family, *ring), store_for(job.family, *bank)
+    return ButterflyPlan(
+        job.takes, job.gives, timing, transform, job.machine, job.rotation, pace, waits, stores
+    )
 
 
 def _shapes(transform: Transform, banks: int) -> tuple[tuple[int, int], tuple[int, int]]:
     return (2 * transform.frame, transform.width), (transform.points // banks, 2 * transform.bits)
 
 
-def butterfly_parts(transform: Transform, plan: ButterflyPlan, family: Family) -> Part:
-    """All but the rotation."""
+def butterfly_parts(plan: ButterflyPlan, family: Family) -> Part:
+    """Return the parts of all but the rotation."""
+    transform = plan.transform
     bits = transform.bits
     depth = transform.depth
     banks = plan.banks

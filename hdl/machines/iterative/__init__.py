@@ -7,15 +7,20 @@ program, and only what follows that is a graph.
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from hilbertgen.design.graph.cordic import Follower
+from hilbertgen.design.families import Family
+from hilbertgen.design.graph import Graph
+from hilbertgen.design.graph.cordic import Follower as Follower
 from hilbertgen.design.streams import Timing
-from hilbertgen.hdl.machines.base import BlockJob, BlockMachine
+from hilbertgen.hdl.machines.base import BlockJob
 from hilbertgen.hdl.machines.iterative.parts import engine_parts, iterative_parts
 from hilbertgen.hdl.machines.iterative.plan import Engine, IterativePlan, plan_engines
+from hilbertgen.hdl.machines.protocol import Machine
+from hilbertgen.hdl.machines.unrolled import SECTIONS
 from hilbertgen.hdl.machines.unrolled.parts import flow_parts
 from hilbertgen.hdl.machines.unrolled.plan import Flow, Planner
 from hilbertgen.hdl.machines.unrolled.sharing import Run, runs_by_track
 from hilbertgen.hdl.planning.costs import cost
+from hilbertgen.hdl.planning.parts import Part
 
 if TYPE_CHECKING:
     from amaranth.hdl import Module
@@ -42,7 +47,9 @@ def _plans(job: BlockJob) -> Iterator[IterativePlan]:
     if (clocks := min(job.clocks, latency := planner.flow().latency)) > 1:
         spans = {clocks, *(-(-latency // adders) for adders in range(2, _MOST_ADDERS + 1))}
         for flow in (_shared(planner, clocks, most) for most in sorted(spans) if most <= clocks):
-            yield IterativePlan(job.takes, job.gives, Timing(0, latency, clocks, 0), flow)
+            yield IterativePlan(
+                job.takes, job.gives, Timing(0, latency, clocks, 0), job.block, flow
+            )
 
 
 def _shared(planner: Planner, clocks: int, most: int) -> Flow:
@@ -62,10 +69,21 @@ def _shared(planner: Planner, clocks: int, most: int) -> Flow:
     return best[2]
 
 
-def _lower(m: "Module", block: Follower, plan: IterativePlan, link: "Link") -> "Lowered":
-    from hilbertgen.hdl.machines.iterative.logic import lower
+class Iterative(Machine[BlockJob, IterativePlan]):
+    name = "iterative"
+    job_type = BlockJob
+    plan_type = IterativePlan
 
-    return lower(m, block, plan, link)
+    def plans(self, job: BlockJob) -> Iterator[tuple[Graph, IterativePlan]]:
+        return ((job.arithmetic.graph, plan) for plan in _plans(job))
 
+    def parts(self, plan: IterativePlan, family: Family) -> Part:
+        return iterative_parts(plan, family)
 
-MACHINE = BlockMachine(IterativePlan, _plans, iterative_parts, _lower)
+    def lower(self, m: "Module", plan: IterativePlan, link: "Link") -> "Lowered":
+        from hilbertgen.hdl.machines.iterative.logic import lower
+
+        return lower(m, plan, link)
+
+    def sections(self, plan: IterativePlan) -> dict[str, str]:
+        return SECTIONS

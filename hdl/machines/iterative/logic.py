@@ -30,7 +30,8 @@ class _Vector:
     negate: Sequence[Value] = (C(0), C(0))
 
 
-def lower(m: Module, block: Follower, plan: IterativePlan, link: Link) -> Lowered:
+def lower(m: Module, plan: IterativePlan, link: Link) -> Lowered:
+    block = plan.block
     if plan.sizes:
         link = (_Shifter if block.rotates else _Detector)(block, plan.sizes, link).lower(m, plan)
     return add_flow(m, plan.flow, plan, link)

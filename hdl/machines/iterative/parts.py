@@ -21,7 +21,8 @@ _CONTROL_CELLS = 13
 _CHOOSING_LUTS = 3
 
 
-def iterative_parts(block: Follower, plan: IterativePlan, family: Family) -> Part:
+def iterative_parts(plan: IterativePlan, family: Family) -> Part:
+    block = plan.block
     if not (sizes := plan.sizes):
         return flow_parts(plan.flow, family)
     engines = (engine_parts(block, sizes, engine) for engine in plan.engines)

@@ -8,11 +8,12 @@ save clocks and cost a wider multiplexer; so do more engines.
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, lru_cache
+from typing import Any
 
 from hilbertgen.design.blocks import plain
-from hilbertgen.design.graph.cordic import Cordic
+from hilbertgen.design.graph.cordic import Cordic, Follower, Polar, Shifter
 from hilbertgen.design.streams import Timing
 from hilbertgen.hdl.machines.base import BlockJob
 from hilbertgen.hdl.machines.unrolled.plan import Flow, Planner
@@ -105,10 +106,15 @@ def _moving(moves: tuple[int, ...], first_choice: int, distance: int) -> tuple[R
     return tuple(rows)
 
 
+def _block_type(saved: dict[str, Any]) -> type:
+    return Shifter if "cycles" in saved["block"] else Polar
+
+
 @dataclass(frozen=True)
 class IterativePlan(Plan):
     """Any `engines` run a plain CORDIC of some `sizes`, and the `flow` does all that is left."""
 
+    block: Follower = field(metadata={"type": _block_type})
     flow: Flow
     engines: tuple[Engine, ...] = ()
     sizes: Cordic | None = None
@@ -169,7 +175,7 @@ def plan_engines(
     lengths = [len(each.rows) for each in engines]
     flow = Planner(plain.after_turns(job.block, sizes), job, latency=after).sharing(max(lengths))
     timing = Timing(0, sum(lengths) + flow.latency, max(lengths), wake_clocks=0)
-    return IterativePlan(job.takes, job.gives, timing, flow, engines, sizes)
+    return IterativePlan(job.takes, job.gives, timing, job.block, flow, engines, sizes)
 
 
 @lru_cache(maxsize=512)

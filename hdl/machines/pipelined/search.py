@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from hilbertgen.design.structures.base import excess, own_delay
+from hilbertgen.design.structures.base import excess
 from hilbertgen.hdl.machines.base import Job
 from hilbertgen.hdl.machines.pipelined.parts import graph_parts
 from hilbertgen.hdl.machines.pipelined.pipeline import Pipeline, scheduled
@@ -33,7 +33,7 @@ def best_plan(job: Job) -> GraphPlan:
     best = job.best(plans(soonest=False))
     if not job.problem.max_delay:
         return best
-    is_late = excess(own_delay(job.filter, job.problem) + best.timing.lead, job.problem)
+    is_late = excess(job.filter.delay(job.problem) + best.timing.lead, job.problem)
     return job.best([best, *plans(soonest=True)]) if is_late else best
 
 

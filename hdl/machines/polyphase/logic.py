@@ -1,23 +1,22 @@
 """A polyphase filter in Amaranth."""
 
 from dataclasses import replace
-from functools import partial
 
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
 from hilbertgen.hdl.logic.arithmetic import Number, chosen
 from hilbertgen.hdl.logic.lines import DelayLines
 from hilbertgen.hdl.logic.notes import placed
-from hilbertgen.hdl.logic.sequencer import add_filter, count, flag, kept_now, nearly
+from hilbertgen.hdl.logic.sequencer import count, flag, kept_now, nearly
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
 from hilbertgen.hdl.machines.polyphase.plan import (
     GATHERING,
-    INNER,
     PolyphasePlan,
     lags,
     line_name,
     places,
 )
+from hilbertgen.hdl.machines.protocol import MACHINES
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.storage import Word
 from hilbertgen.hdl.planning.unfold import lane_labels
@@ -29,7 +28,7 @@ def run(
     """Add a machine. The whole stage is stopped from outside, so it is always free to move."""
     fields = dict(zip(inner.takes.parts, words, strict=True))
     own = replace(link, valid=valid, fields=fields, moves=C(1))
-    return add_filter(m, inner, own, partial(INNER[machine].lower, m, inner))
+    return MACHINES[machine].lower(m, inner, own)
 
 
 def lower(m: Module, plan: PolyphasePlan, link: Link) -> Lowered:

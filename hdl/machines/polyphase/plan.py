@@ -3,28 +3,21 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 from hilbertgen.design.chains.cic import COMBS, INTEGRATORS
 from hilbertgen.design.chains.graphs import Phases
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph.nodes import HISTORY, LIMITS, NETWORK, SIDEBANDS
 from hilbertgen.design.streams import Format
-from hilbertgen.hdl.machines import digit_serial, distributed, pipelined
-from hilbertgen.hdl.machines.base import Machine
+from hilbertgen.hdl.machines.pipelined.parts import graph_parts
 from hilbertgen.hdl.machines.pipelined.plan import GraphPlan
+from hilbertgen.hdl.machines.protocol import MACHINES, planned_by
 from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.lines import Lines
 from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.unfold import lane_labels
 
-#: The machines that take a graph of many inputs.
-INNER: dict[str, Machine[Any]] = {
-    "pipelined": pipelined.MACHINE,
-    "digit-serial": digit_serial.MACHINE,
-    "distributed": distributed.MACHINE,
-}
 #: The LUTs' worth of time that each gate on its `valid` costs a machine's enable, if it takes one
 #: clock a word and if it takes more. They are from routed chains.
 _GATE_LUTS = 0.2, 1.3
@@ -36,7 +29,7 @@ class PolyphasePlan(Plan):
     """`lines` hold the `phases` until the last has come. `inner` then takes them all at once."""
 
     machine: str
-    inner: Plan = field(metadata={"type": lambda saved: INNER[saved["machine"]].plan_type})
+    inner: Plan = field(metadata=planned_by("machine"))
     phases: Phases
     lines: Lines
     #: Whether I and then Q go through one datapath, as two channels.
@@ -84,7 +77,7 @@ def sections(plan: PolyphasePlan) -> list[str]:
 
 
 def polyphase_parts(plan: PolyphasePlan, family: Family) -> Part:
-    inner = INNER[plan.machine].parts(plan.inner, family)
+    inner = MACHINES[plan.machine].parts(plan.inner, family)
     is_busy = plan.inner.timing.clocks_per_sample > 1
     gates = plan.skips_words + plan.takes_turns
     inner = parts.held_up(inner, _GATE_LUTS[is_busy] * gates * (not plan.waits))
@@ -96,7 +89,7 @@ def polyphase_parts(plan: PolyphasePlan, family: Family) -> Part:
         found += [parts.choice(words * plan.inner.takes.width, ways), parts.path(luts=ways // 3)]
         found.append(parts.counter((ways - 1).bit_length(), wraps=True))
     if plan.integrators:
-        found.append(pipelined.MACHINE.parts(plan.integrators, family))
+        found.append(graph_parts(plan.integrators, family))
     if plan.takes_turns:
         bits = len(plan.phases) * plan.inner.takes.width
         clocks = plan.inner.timing.clocks_per_sample

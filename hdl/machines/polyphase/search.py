@@ -1,6 +1,5 @@
 """The ways to run a filter at its output's rate: its forms, on each machine that has the time."""
 
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -16,12 +15,10 @@ from hilbertgen.design.graph.fuse import fuse
 from hilbertgen.design.graph.trim import trim
 from hilbertgen.design.streams import Format
 from hilbertgen.hdl.machines.base import ChainJob, Job
-from hilbertgen.hdl.machines.polyphase.plan import GATHERING, INNER, PolyphasePlan, lags, places
+from hilbertgen.hdl.machines.polyphase.plan import GATHERING, PolyphasePlan, lags, places
+from hilbertgen.hdl.machines.protocol import GraphMachine, graph_machines
 from hilbertgen.hdl.planning.costs import standing
 from hilbertgen.hdl.planning.lines import Line, Lines, plan_lines
-
-#: With fewer clocks than these a machine is never the smallest; nor with more.
-_USEFUL = {"pipelined": (1, math.inf), "digit-serial": (3, math.inf), "distributed": (4, 400)}
 
 
 def plans(job: ChainJob) -> Iterator[tuple[Graph, PolyphasePlan]]:
@@ -36,9 +33,16 @@ def plans(job: ChainJob) -> Iterator[tuple[Graph, PolyphasePlan]]:
                         yield graph, _waiting(job, plan)
 
 
-def is_worth_planning(machine: str, lanes: int, clocks: int) -> bool:
-    least, most = _USEFUL[machine]
-    return (INNER[machine].unfolds or lanes == 1) and least <= clocks <= most
+def inner_machines() -> dict[str, GraphMachine[Any]]:
+    """Return the machines that an adapter can stand round, by name."""
+    return {machine.name: machine for machine in graph_machines() if machine.inner_clocks}
+
+
+def is_worth_planning(name: str, lanes: int, clocks: int) -> bool:
+    machine = inner_machines()[name]
+    assert machine.inner_clocks
+    least, most = machine.inner_clocks
+    return (machine.unfolds or lanes == 1) and least <= clocks <= most
 
 
 def _forms(job: ChainJob) -> Iterator[tuple[str, Graph]]:
@@ -117,9 +121,9 @@ def inner_plan(job: ChainJob, name: str, graph: Graph, like: Format, lsb: int, c
     )
 
     def rank(plan: Any) -> tuple[int, int]:
-        return standing(INNER[name].parts(plan, problem.family), problem, job.cells)
+        return standing(inner_machines()[name].parts(plan, problem.family), problem, job.cells)
 
-    return INNER[name].plan(Job(problem, None, graph, ranges(graph, job.peak), rank))
+    return inner_machines()[name].plan(Job(problem, None, graph, ranges(graph, job.peak), rank))
 
 
 def _lines(job: ChainJob, phases: graphs.Phases, bits: int) -> Lines:

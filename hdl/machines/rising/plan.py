@@ -14,8 +14,8 @@ from hilbertgen.design.graph.carries import round_by_carries
 from hilbertgen.design.graph.nodes import HISTORY, LIMITS, NETWORK
 from hilbertgen.design.graph.trim import trim
 from hilbertgen.hdl.machines.base import ChainJob
-from hilbertgen.hdl.machines.polyphase.plan import INNER
-from hilbertgen.hdl.machines.polyphase.search import inner_plan, is_worth_planning
+from hilbertgen.hdl.machines.polyphase.search import inner_machines, inner_plan, is_worth_planning
+from hilbertgen.hdl.machines.protocol import MACHINES, planned_by
 from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.plan import Plan
@@ -26,17 +26,13 @@ SPREADING = "The outputs of an input, one word after another"
 Sources = tuple[tuple[str, int] | None, ...]
 
 
-def _of_machine(name: str) -> dict[str, Any]:
-    return {"type": lambda saved: INNER[saved[name]].plan_type if saved.get(name) else type(None)}
-
-
 @dataclass(frozen=True)
 class RisingPlan(Plan):
     machine: str
-    inner: Plan = field(metadata=_of_machine("machine"))
+    inner: Plan = field(metadata=planned_by("machine"))
     #: Of a CIC. They take each result of `inner` as often as the rate rises.
     integrating: str = ""
-    integrators: Plan | None = field(default=None, metadata=_of_machine("integrating"))
+    integrators: Plan | None = field(default=None, metadata=planned_by("integrating"))
 
     @property
     def method(self) -> str:
@@ -81,17 +77,17 @@ def plans(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
 def _of_fir(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
     problem = job.problem
     sub = job.subfilter
-    forms = list(product(INNER, [graphs.rising(sub, job.step, problem)]))
+    forms = list(product(inner_machines(), [graphs.rising(sub, job.step, problem)]))
     if not sub.network:
         forms.append(("pipelined", graphs.rising(sub, job.step, problem, problem.lanes)))
     for name, exact in forms:
         if not is_worth_planning(name, problem.lanes, problem.clock_budget):
             continue
-        if INNER[name].unfolds:
+        if inner_machines()[name].unfolds:
             graph = trim(exact, job.budget, problem.output_lsb, problem.lanes)
             graph = round_by_carries(graph, job.budget)
         else:
-            graph = INNER[name].cut(exact, job.budget, problem.output_lsb)
+            graph = inner_machines()[name].cut(exact, job.budget, problem.output_lsb)
         whole = graph if sub.slot.is_pair else graphs.side_by_side(graph, job.gives.parts)
         if job.is_quartered:
             read = {n: t for n, t in whole.outputs.items() if int(n[2:]) % 2 == "iq".index(n[0])}
@@ -112,7 +108,7 @@ def _of_cic(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
 
     def ways(half: Graph, like: Any, lsb: int, clocks: int) -> Iterator[tuple[str, Plan]]:
         for name in "pipelined", "digit-serial":
-            is_empty = len(half.nodes) == half.inputs and not INNER[name].unfolds
+            is_empty = len(half.nodes) == half.inputs and not inner_machines()[name].unfolds
             if is_worth_planning(name, like.lanes, clocks) and not is_empty:
                 with suppress(RequestError):
                     yield name, inner_plan(job, name, half, like, lsb, clocks)
@@ -139,10 +135,10 @@ def _planned(
 
 
 def rising_parts(plan: RisingPlan, family: Family) -> Part:
-    found = [INNER[plan.machine].parts(plan.inner, family)]
+    found = [MACHINES[plan.machine].parts(plan.inner, family)]
     timing = plan.timing
     if plan.integrators:
-        found.append(INNER[plan.integrating].parts(plan.integrators, family))
+        found.append(MACHINES[plan.integrating].parts(plan.integrators, family))
     for part in plan.gives.parts if timing.burst > 1 else ():
         word = plan.gives.lanes * plan.bits
         held = len(plan.held(part))

@@ -3,19 +3,28 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from hilbertgen.design.families import Family
+from hilbertgen.design.graph import Graph
 from hilbertgen.design.graph.nodes import HISTORY, LIMITS, SIDEBANDS
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.streams import Timing
+from hilbertgen.design.structures import SERIAL
 from hilbertgen.design.structures.bandpass import BANDPASS
 from hilbertgen.design.structures.base import AnyStructure, Outline, Step, coefficient_count
 from hilbertgen.design.structures.cascading import single_too_long
 from hilbertgen.design.structures.forms import FOLDED
 from hilbertgen.design.units import counted
-from hilbertgen.hdl.machines.base import Job, Machine
+from hilbertgen.hdl.machines.base import BlockJob as BlockJob
+from hilbertgen.hdl.machines.base import ChainJob as ChainJob
+from hilbertgen.hdl.machines.base import Job
+from hilbertgen.hdl.machines.protocol import GraphMachine, titled
+from hilbertgen.hdl.machines.protocol import Machine as Machine
+from hilbertgen.hdl.machines.protocol import with_spare_clocks as with_spare_clocks
 from hilbertgen.hdl.machines.serial import search
 from hilbertgen.hdl.machines.serial.parts import serial_parts
 from hilbertgen.hdl.machines.serial.plan import PAIRS, PROGRAM, SUM, SerialPlan, plan_serial
 from hilbertgen.hdl.machines.serial.rom import padded
+from hilbertgen.hdl.planning.parts import Part
 
 if TYPE_CHECKING:
     from amaranth.hdl import Module, Value
@@ -23,27 +32,53 @@ if TYPE_CHECKING:
     from hilbertgen.hdl.logic.sequencer import Results, Sequencer
 
 
-def _adapt(structure: AnyStructure) -> AnyStructure | None:
-    """Its RAMs give the input's taps in pairs, so it runs `folded` and a single band-pass."""
-    takes = structure.takes | {"clocks_per_sample", "dsp"}
-    if structure is FOLDED:
-        return replace(
-            structure,
-            filter_type=search.Serial,
-            outline=_outline,
-            takes=takes,
-            search=search.search,
-            estimate=search.estimate,
-        )
-    if structure is BANDPASS:
-        return replace(
-            structure,
-            filter_type=search.SerialBandpass,
-            search=search.search_bandpass,
-            takes=takes,
-            too_long=single_too_long,
-        )
-    return None
+class SerialMachine(GraphMachine[SerialPlan]):
+    name = "serial"
+    plan_type = SerialPlan
+    keeps_network = False
+    least_clocks = search.LEAST_CLOCKS
+    duplicates = frozenset({"folded"})
+
+    def adapt(self, structure: AnyStructure) -> AnyStructure | None:
+        # Its RAMs give the input's taps in pairs, so it runs folded filters alone.
+        takes = structure.takes | {"clocks_per_sample", "dsp"}
+        if structure is FOLDED or structure is SERIAL:
+            return replace(
+                structure,
+                filter_type=search.Serial,
+                outline=_outline,
+                takes=takes,
+                search=search.search,
+                estimate=search.estimate,
+            )
+        if structure is BANDPASS:
+            return replace(
+                structure,
+                filter_type=search.SerialBandpass,
+                search=search.search_bandpass,
+                takes=takes,
+                too_long=single_too_long,
+            )
+        return None
+
+    def cut(self, graph: Graph, budget: float, output_lsb: int) -> Graph:
+        return graph
+
+    def plan(self, job: Job) -> SerialPlan:
+        return padded(plan_serial(job.filter, job.gives, job.problem), job.problem.family)
+
+    def parts(self, plan: SerialPlan, family: Family) -> Part:
+        return serial_parts(plan, family)
+
+    def datapath(
+        self, m: "Module", plan: SerialPlan, control: "Sequencer", sample: "Value"
+    ) -> "Results":
+        from hilbertgen.hdl.machines.serial.logic import lower
+
+        return lower(m, plan, control, sample)
+
+    def sections(self, plan: SerialPlan) -> dict[str, str]:
+        return titled([PROGRAM, HISTORY, PAIRS, SUM, SIDEBANDS, LIMITS])
 
 
 def _outline(design: search.Serial, problem: Problem, timing: Timing) -> Outline:
@@ -55,28 +90,3 @@ def _outline(design: search.Serial, problem: Problem, timing: Timing) -> Outline
             Step(SUM, counted(timing.clocks_per_sample, "clock"), loops=True),
         ]
     )
-
-
-def _plan(job: Job) -> SerialPlan:
-    return padded(plan_serial(job.filter, job.gives, job.problem), job.problem.family)
-
-
-def _lower(m: "Module", plan: SerialPlan, control: "Sequencer", sample: "Value") -> "Results":
-    from hilbertgen.hdl.machines.serial.logic import lower
-
-    return lower(m, plan, control, sample)
-
-
-MACHINE = Machine(
-    SerialPlan,
-    _adapt,
-    _plan,
-    serial_parts,
-    _lower,
-    cut=lambda graph, budget, lsb: graph,
-    from_graph=False,
-    sections=(PROGRAM, HISTORY, PAIRS, SUM, SIDEBANDS, LIMITS),
-    least_clocks=search.LEAST_CLOCKS,
-    aliases={"folded": "serial"},
-    twins=frozenset({"folded"}),
-)

@@ -4,10 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from hilbertgen.design.blocks.ends import GAIN, RESULTS, TONE, TURNS
 from hilbertgen.design.families import Family
-from hilbertgen.design.graph.cordic import Follower
+from hilbertgen.design.graph import Graph
+from hilbertgen.design.graph.cordic import Follower as Follower
 from hilbertgen.design.streams import Timing
-from hilbertgen.hdl.machines.base import BlockJob, BlockMachine
+from hilbertgen.hdl.machines.base import BlockJob
+from hilbertgen.hdl.machines.protocol import Machine
+from hilbertgen.hdl.machines.unrolled.clocked import FLAGS
 from hilbertgen.hdl.machines.unrolled.parts import flow_parts
 from hilbertgen.hdl.machines.unrolled.plan import Flow, Planner
 from hilbertgen.hdl.planning import speed
@@ -21,6 +25,13 @@ if TYPE_CHECKING:
 
 #: The longest carry chains that are tried for a clock, against the longest that has time alone.
 _SHORTER = (0, 2, 4, 6, 8, 11, 14)
+SECTIONS = {
+    FLAGS: "which words are real",
+    TONE: "the tone",
+    TURNS: "turning the vector",
+    GAIN: "taking the gain of the turns off",
+    RESULTS: "the results",
+}
 
 
 @dataclass(frozen=True)
@@ -54,14 +65,21 @@ def _plans(job: BlockJob) -> Iterator[UnrolledPlan]:
             yield plan_of(job, hurried.flow(bits))
 
 
-def _parts(block: Follower, plan: UnrolledPlan, family: Family) -> Part:
-    return flow_parts(plan.flow, family)
+class Unrolled(Machine[BlockJob, UnrolledPlan]):
+    name = "unrolled"
+    job_type = BlockJob
+    plan_type = UnrolledPlan
 
+    def plans(self, job: BlockJob) -> Iterator[tuple[Graph, UnrolledPlan]]:
+        return ((job.arithmetic.graph, plan) for plan in _plans(job))
 
-def _lower(m: "Module", block: Follower, plan: UnrolledPlan, link: "Link") -> "Lowered":
-    from hilbertgen.hdl.machines.unrolled.logic import add_flow
+    def parts(self, plan: UnrolledPlan, family: Family) -> Part:
+        return flow_parts(plan.flow, family)
 
-    return add_flow(m, plan.flow, plan, link)
+    def lower(self, m: "Module", plan: UnrolledPlan, link: "Link") -> "Lowered":
+        from hilbertgen.hdl.machines.unrolled.logic import add_flow
 
+        return add_flow(m, plan.flow, plan, link)
 
-MACHINE = BlockMachine(UnrolledPlan, _plans, _parts, _lower)
+    def sections(self, plan: UnrolledPlan) -> dict[str, str]:
+        return SECTIONS

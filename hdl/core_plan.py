@@ -1,0 +1,239 @@
+"""Stages in a row as one piece of hardware: its ports, its timing, and the parts that join them."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from hilbertgen.design.families import Family
+from hilbertgen.design.ports import TUNE_BITS, PortOptions, Ports
+from hilbertgen.design.streams import TUNE, AnyStage, Ends, Timing, in_turn
+from hilbertgen.hdl.planning import parts
+from hilbertgen.hdl.planning.costs import cost
+from hilbertgen.hdl.planning.parts import Part
+from hilbertgen.hdl.planning.plan import Plan
+from hilbertgen.hdl.shell import Shell
+
+if TYPE_CHECKING:
+    from amaranth.hdl import Module
+
+    from hilbertgen.hdl.logic.streams import Link, Lowered
+
+#: The section of the RTL that holds AXI4-Stream's registers.
+SKID = "AXI4-Stream: a word that the sink does not take waits here"
+#: The section that ends a frame early.
+FILLING = "AXI4-Stream: zeros fill up a frame that tlast has ended"
+#: The LUTs' worth of time that a stage's enable loses to a sink or a later stage, and to both.
+_WAIT_LUTS = (0, 0.4, 2)
+#: The gates that steer AXI4-Stream's spare register, and those for each bit of its queue.
+_SKID_GATES = 6
+_QUEUE_GATES = 1.3
+
+
+class Buildable(AnyStage):
+    """The side of a stage that is hardware."""
+
+    plan: Plan
+
+    @property
+    def says_when_ready(self) -> bool:
+        """Whether `lower` gives a `ready`, and so keeps its own inputs apart."""
+        return False
+
+    @property
+    def keeps_in_step(self) -> bool:
+        """Whether all the stages of its core wait together, so that words never bunch up."""
+        return False
+
+    @property
+    def can_hold(self) -> bool:
+        """Whether its own registers keep its outputs steady, if its link says that it `holds`."""
+        return self.plan.can_hold
+
+    def parts(self, family: Family) -> Part:
+        raise NotImplementedError
+
+    def lower(self, m: "Module", link: "Link") -> "Lowered":
+        """Add its logic to a module of its own. Only this may import Amaranth."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class CorePlan:
+    stages: Sequence[Buildable]
+    family: Family
+    options: PortOptions = field(default_factory=PortOptions)
+    #: The shell that it was saved with. A new core gets the one that its stages need.
+    given_shell: Shell | None = field(default=None, compare=False)
+
+    @cached_property
+    def shell(self) -> Shell:
+        if self.given_shell:
+            return self.given_shell
+        has_ram = any(part.ram_blocks for part in self._stage_parts)
+        is_plain = self.options.interface == "plain"
+        return Shell(
+            startup_clocks=self.family.ram_startup_clocks if has_ram else 0,
+            holds_outputs=is_plain,
+            has_output_register=is_plain and not self.stages[-1].can_hold,
+            reads_tlast=not is_plain,
+        )
+
+    @cached_property
+    def ends(self) -> Ends:
+        inner = self.ahead_of(len(self.stages))
+        timing = replace(
+            inner.timing,
+            latency_clocks=inner.timing.latency_clocks + self.shell.has_output_register,
+            wake_clocks=inner.timing.wake_clocks + self.shell.startup_clocks,
+        )
+        return replace(inner, timing=timing)
+
+    @property
+    def timing(self) -> Timing:
+        return self.ends.timing
+
+    @cached_property
+    def ports(self) -> Ports:
+        takes = self.ends.takes
+        gives = self.ends.gives
+        return Ports(
+            input_width=takes.width,
+            output_width=gives.width,
+            output_lsb=gives.lsb,
+            outputs=gives.fields,
+            channels=takes.channels,
+            interface=self.options.interface,
+            input_lanes=takes.lanes,
+            output_lanes=gives.lanes,
+            inputs=tuple(takes.parts),
+            offset_binary=self.options.offset_binary,
+            tunable=self.options.has_tune or any(TUNE in stage.reads for stage in self.stages),
+            holds_outputs=self.shell.holds_outputs,
+        )
+
+    @property
+    def labels(self) -> list[str]:
+        """A label for each stage: its name, with a number from the second of that name on."""
+        seen = Counter[str]()
+        labels = []
+        for stage in self.stages:
+            seen[stage.name] += 1
+            number = seen[stage.name]
+            labels.append(stage.name if number == 1 else f"{stage.name}{number}")
+        return labels
+
+    def ahead_of(self, number: int) -> Ends:
+        """Return the first so many stages as one. They take words at the pace of the whole core."""
+        every = [stage.plan for stage in self.stages]
+        plans = every[:number]
+        takes = every[0].takes
+        timing = Timing(
+            int(sum(plan.timing.pipeline_delay / plan.takes.rate for plan in plans)),
+            sum(plan.timing.latency_clocks for plan in plans),
+            max(math.ceil(plan.timing.clocks_per_sample / plan.takes.spacing) for plan in every),
+            max(plan.timing.wake_clocks for plan in every),
+            interpolation=math.prod(plan.timing.interpolation for plan in plans),
+            burst=math.prod(plan.timing.burst for plan in plans),
+            interval=min(filter(None, (plan.timing.interval for plan in plans)), default=0),
+            frame=max(plan.timing.frame for plan in every),
+            period=max(plan.timing.period for plan in every),
+        ).keeping(in_turn([plan.timing.kept for plan in plans]))
+        return Ends(takes, plans[-1].gives if plans else takes, timing)
+
+    @property
+    def is_paced(self) -> bool:
+        """Whether inputs must be held back, for longer than the first stage does that itself."""
+        if self.timing.frame:
+            return False
+        first = self.stages[0]
+        own = first.plan.timing.clocks_per_sample if first.says_when_ready else 1
+        return self.timing.clocks_per_sample > own
+
+    @property
+    def gates_frames(self) -> bool:
+        """Whether the input must hold frames back itself, as they are gathered further on."""
+        return bool(self.timing.frame) and not self.stages[0].plan.timing.frame
+
+    @property
+    def queues_tlast(self) -> bool:
+        """Whether the input's `tlast` comes out with the round of the channels that it is in."""
+        return self.shell.reads_tlast and not self.timing.frame
+
+    @property
+    def fills_frames(self) -> bool:
+        """Whether the input's `tlast` ends a frame."""
+        return self.shell.reads_tlast and bool(self.timing.frame)
+
+    @property
+    def tlast_bits(self) -> int:
+        """Of a count of the rounds of the channels that are on their way through the core."""
+        round_clocks = self._interval(self.ends) * self.ends.takes.round_words
+        return (self.timing.last_clocks // round_clocks + 1).bit_length()
+
+    @property
+    def is_in_step(self) -> bool:
+        return any(stage.keeps_in_step for stage in self.stages)
+
+    def words_at_work(self, ends: Ends) -> int:
+        """Return the most inputs whose outputs some of its stages have yet to give."""
+        return math.ceil(ends.timing.last_clocks / self._interval(ends))
+
+    def _interval(self, ends: Ends) -> int:
+        return ends.timing.clocks_per_sample * (ends.gives.spacing if self.is_in_step else 1)
+
+    @cached_property
+    def _stage_parts(self) -> list[Part]:
+        return [stage.parts(self.family) for stage in self.stages]
+
+    def parts(self) -> list[Part]:
+        """Return the parts of each stage. Those of the interface go with the first and the last."""
+        found = []
+        for number, stage in enumerate(self.stages, 1):
+            waits = (self.options.interface == "axis") + (number < len(self.stages))
+            # Unless a sink can stall them all, a stage's enable reaches its own registers alone.
+            part = self._stage_parts[number - 1]
+            is_apart = waits and self.options.interface == "plain"
+            among = cost(part, self.family).cells if is_apart else 0
+            found.append(parts.held_up(part, _WAIT_LUTS[waits], among))
+            if TUNE in stage.reads:
+                found[-1] += self._tune_queue(self.ahead_of(number - 1))
+        if self.is_paced:
+            bits = (self.timing.clocks_per_sample - 1).bit_length()
+            found[0] += parts.counter(bits, wraps=True) + parts.register(1) + parts.loose_gates(3)
+        if self.gates_frames:
+            found[0] += self._frame_gate()
+        if self.fills_frames:
+            found[0] += self._filler()
+        if self.options.interface == "axis":
+            found[-1] += self._skid()
+        found[0] += self.shell.startup_part()
+        found[-1] += self.shell.holding_part(self.ends)
+        return found
+
+    def _frame_gate(self) -> Part:
+        """The counts of a frame's inputs and of the clocks that it takes, and their two flags."""
+        place = parts.counter((self.timing.frame - 1).bit_length(), wraps=True)
+        timer = parts.counter((self.timing.period - 1).bit_length(), wraps=True)
+        return place + timer + parts.register(2) + parts.loose_gates(4)
+
+    def _filler(self) -> Part:
+        """The count of a frame's inputs, and the gates that put zeros in their place."""
+        place = parts.counter((self.timing.frame - 1).bit_length(), wraps=True)
+        return place + parts.register(1) + parts.loose_gates(self.ports.input_width + 3)
+
+    def _tune_queue(self, ahead: Ends) -> Part:
+        place = parts.register(TUNE_BITS + 1) + parts.gates(1) + parts.loose_gates(1)
+        keeper = parts.keeper(len(ahead.kept_words), ahead.takes.round_words)
+        return place * self.words_at_work(ahead) + keeper
+
+    def _skid(self) -> Part:
+        """The register that AXI4-Stream holds a word in, and the queue for `tlast`."""
+        word = self.ports.output_lanes * sum(self.ports.outputs.values()) + 1
+        queue = ((1 << self.tlast_bits) + 2 * self.tlast_bits) * self.queues_tlast
+        gates = word + _SKID_GATES + _QUEUE_GATES * queue
+        channel_bits = (self.ends.takes.round_words - 1).bit_length() * self.queues_tlast
+        channel = parts.counter(channel_bits, wraps=True)
+        return parts.register(word + queue) + parts.loose_gates(gates) + channel

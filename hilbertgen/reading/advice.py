@@ -1,0 +1,127 @@
+"""Why a core will not do, and flags for one that will. Each is tried before it is offered."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from hilbertgen.circuit.solution import Solution
+from hilbertgen.design.devices import DEVICES
+from hilbertgen.design.errors import RequestError
+from hilbertgen.design.request.options import ACCURACIES
+from hilbertgen.design.units import counted
+from hilbertgen.reading import read
+from hilbertgen.reading.base import SPEED_MARGIN, WORTH_A_NOTE
+from hilbertgen.reading.pace import amended
+
+#: A new search for another part may end in a slightly larger core than one replanned.
+_MARGIN = 1.1
+_TRIES = 3
+
+
+class Saving(NamedTuple):
+    """An `--accuracy` in dB, and the share of a core's area that it would save."""
+
+    accuracy: int
+    share: float
+
+
+def saving_at_matched_accuracy(core: Solution) -> Saving | None:
+    """Return what blocks that are only as exact as the spec would save, if that is worth a note."""
+    request = core.request
+    has_tolerance = request.spec.ripple or request.spec.rejection
+    if request.accuracy or not request.has_blocks or not has_tolerance:
+        return None
+    decibels = max(math.ceil(round(request.spec.limits[1], 6)), ACCURACIES[0])
+    # The request of a saved core may be refused today, or be read in another way.
+    try:
+        source = read(replace(request, accuracy=decibels)).source
+        if source.response.kind != core.response.kind:
+            return None
+        other = source.rebuilt(core)
+    except RequestError:
+        return None
+    share = 1 - other.cost.area / core.cost.area
+    return Saving(decibels, share) if share >= WORTH_A_NOTE else None
+
+
+def missed_goal(core: Solution) -> str | None:
+    """Say if a core is past `--max-delay`, or short of `--clock`."""
+    request = core.request
+    if core.is_late:
+        return (
+            f"Its delay is {counted(core.delay, 'sample')}, past --max-delay {request.max_delay}."
+        )
+    if core.is_slow and core.fits:
+        return f"It would reach about {core.whole_mhz} MHz, short of --clock."
+    return None
+
+
+def refusal_of(core: Solution) -> str | None:
+    """Return why the best core of a request will not do."""
+    request = core.request
+    part = core.request.target
+    if core.is_late:
+        return (
+            f"--max-delay is {request.max_delay}, but the least delay that was found is "
+            f"{counted(core.delay, 'sample')}. Give {read(request).less_delay(core)}."
+        )
+    if request.device and not core.fits:
+        return (
+            f"The {core.structure} core takes about {core.cost.cells} logic cells and "
+            f"{core.cost.ram_blocks} block RAMs; {request.device} has {part.cells} and "
+            f"{part.ram_blocks}. It fits with {', or '.join(ways_to_fit(core))}."
+        )
+    if not core.is_slow:
+        return None
+    found = f"the fastest core on {request.device} would reach about {core.whole_mhz} MHz"
+    clock = _fastest_clock(core)
+    advice = f"Give --clock {clock}M, or" if clock else "Lower --fs and --clock together, or give"
+    return f"--clock is {request.goal_mhz:g} MHz, but {found}. {advice} {_other_device(core)}."
+
+
+def _fastest_clock(core: Solution) -> int | None:
+    """Return the MHz that a core does reach at the same sample rate, if need be in more lanes."""
+    request = core.request
+    with suppress(RequestError):
+        for _ in range(_TRIES):
+            mhz = core.whole_mhz
+            core = read(amended(request, {"clock": mhz * 1e6})).nearest()
+            if core.will_do:
+                return mhz
+            if not core.is_slow:
+                break
+    return None
+
+
+def ways_to_fit(core: Solution) -> Iterator[str]:
+    """Yield changes to the request of a core that is too large for its device; at least one."""
+    request = core.request
+    if request.ram == "never" and _will_do_with(core, ram="auto"):
+        yield "--ram auto"
+    if slower := read(request).with_more_clocks(core):
+        hertz = slower.request.clock
+        clocks = slower.request.clocks_per_sample
+        pace = f"--clock {hertz / 1e6:g}M" if hertz else f"--clocks-per-sample {clocks}"
+        yield f"--structure {slower.structure} {pace}"
+    yield _other_device(core)
+
+
+def _other_device(core: Solution) -> str:
+    """Return the flag for the first part that is as large, and holds the core at its clock."""
+    cells = min(core.request.target.cells, core.cost.cells)
+    parts = (name for name, part in DEVICES.items() if part.package and part.cells >= cells)
+    able = (n for n in parts if n != core.request.device and _will_do_with(core, device=n))
+    return f"--device {next(able, 'xilinx, for which no size or speed is checked')}"
+
+
+def _will_do_with(core: Solution, **changes: Any) -> bool:
+    """Whether the same graph, planned anew, has room and speed to spare."""
+    request = replace(core.request, **changes)
+    with suppress(RequestError):
+        other = Solution.of(request, read(request).source.replanned(core))
+        roomy = request.target.holds(_MARGIN * other.cost.cells, other.cost.ram_blocks)
+        quick = (other.fmax_mhz or math.inf) >= SPEED_MARGIN * request.goal_mhz
+        return roomy and quick and not other.is_late
+    return False

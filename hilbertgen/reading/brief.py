@@ -1,0 +1,68 @@
+"""From a request to its brief: the input, and what stands before and behind the middle."""
+
+from hilbertgen.design.brief import Brief, Detection, Shift
+from hilbertgen.design.graph.cordic import LEVELS, PHASE_BITS
+from hilbertgen.design.request import Request
+from hilbertgen.design.request.options import DETECTABLE, share_of
+from hilbertgen.design.streams import Format
+
+#: The share of the rejection that a mixer's spurs may take.
+_SPURS = 0.5
+
+
+def brief_of(request: Request, guards_rejection: bool) -> Brief:
+    """If a core `guards_rejection`, its shifters are held to that as well as to `--accuracy`."""
+    inputs = ("i", "q") if request.input == "iq" else ("data",)
+    takes = Format(
+        dict.fromkeys(inputs, request.width),
+        request.width,
+        channels=request.channels,
+        lanes=request.samples_per_clock,
+    )
+    frequency = 0.0 if request.tunable else 2 * request.cycles / request.interpolate
+    shift = Shift(frequency, request.tunable)
+    accuracy = mixer_accuracy(request) if guards_rejection else share_of(request.accuracy)
+    return Brief(
+        spec=request.spec,
+        goal=request.goal,
+        ports=request.port_options,
+        takes=takes,
+        clocks=request.clocks_per_sample,
+        clock=request.clock,
+        decimate=request.decimate,
+        interpolate=request.interpolate,
+        burst=request.burst,
+        lsb=request.width - (request.out_width or request.width),
+        out_width=request.out_width,
+        max_error=request.max_error,
+        shifter_accuracy=accuracy,
+        centres=request.shifts_first,
+        first_shift=shift if request.shifts_first else Shift(),
+        last_shift=Shift() if request.shifts_first else shift,
+        conjugate=request.sideband == "lower",
+        is_real=request.output == "real",
+        detection=_detection(request),
+        ignores_phase=only_levels(request),
+    )
+
+
+def _detection(request: Request) -> Detection | None:
+    if not request.detect:
+        return None
+    wanted = tuple(name for name in DETECTABLE if name in request.detect)
+    return Detection(wanted, request.phase_width or PHASE_BITS, share_of(request.accuracy))
+
+
+def mixer_accuracy(request: Request) -> float:
+    """Return the share of a magnitude by which a mixer may be off, and still keep the rejection."""
+    return min(share_of(request.accuracy), _SPURS * share_of(request.spec.limits[1]))
+
+
+def only_levels(request: Request) -> bool:
+    """Whether the outputs are magnitudes alone."""
+    return bool(request.detect) and set(request.detect) <= set(LEVELS)
+
+
+def shift_is_idle(request: Request) -> bool:
+    """Whether a shift comes last, and only magnitudes are asked for, which it does not change."""
+    return request.shifts and not request.shifts_first and only_levels(request)

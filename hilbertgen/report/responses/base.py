@@ -1,0 +1,64 @@
+"""What the reports say of a core's response."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, TypeVar
+
+from hilbertgen.circuit.solution import Solution
+from hilbertgen.promises.base import Response
+
+R = TypeVar("R", bound=Response)
+
+
+@dataclass(frozen=True)
+class View(ABC, Generic[R]):
+    core: Solution
+    response: R
+
+    #: What such a core is called.
+    noun: ClassVar[str]
+    #: Where the exact values come from that its errors count from.
+    exact_values: ClassVar[str]
+
+    @property
+    @abstractmethod
+    def nature(self) -> list[str]:
+        """A few phrases that follow the name of its structure."""
+
+    @property
+    @abstractmethod
+    def action(self) -> str:
+        """A sentence on what the core does, up to its last filter."""
+
+    @abstractmethod
+    def charts(self) -> list[str]:
+        """Return the datasheet's charts, as SVG."""
+
+    @abstractmethod
+    def notes(self) -> Iterator[str]:
+        """Say what of the request went unused, or was not met as given."""
+
+    def figures(self) -> dict[str, str]:
+        """Return the summary's lines on what is reached in the band."""
+        reached = self.core.performance
+        request = self.core.request
+        taps = request.coefficients
+        tolerance, decibels = request.spec.limits
+        ripple = f"{reached.ripple:.4g}"
+        rejection = f"{reached.rejection:.1f} dB"
+        if not taps or {"ripple", "rejection"} & set(taps.given):
+            ripple += f" (asked {tolerance:.4g})"
+            rejection += f" (asked {decibels:.1f} dB)"
+        if self.response.has_linear_phase(self.core.stages):
+            return {"Ripple": ripple, "Rejection": rejection}
+        phase = f"{reached.phase_error:.3g} degrees from quadrature; both gains are exactly 1"
+        return {"Phase error": phase, "Rejection": rejection}
+
+    def rows(self) -> dict[str, str]:
+        """Return its further lines, for the end of the summary."""
+        return {}
+
+    def facts(self) -> dict[str, Any]:
+        """Return what it adds to `core` in the design file, or has in another way."""
+        return {}

@@ -1,0 +1,136 @@
+"""What the reports say of a Hilbert transformer."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from hilbertgen.design.units import counted
+from hilbertgen.promises.quadrature import HilbertStage, Quadrature, hilbert_stage
+from hilbertgen.reading import read
+from hilbertgen.report.responses.base import View
+from hilbertgen.report.responses.quadrature_charts import charts, lobes_of
+from hilbertgen.search.hilbert.entrants import factors_of
+from hilbertgen.stages.pairs import takers
+
+_TURNS_LISTED = 6
+
+
+class QuadratureView(View[Quadrature]):
+    noun = "Hilbert transformer"
+    exact_values = "the quantized filter's response"
+
+    @property
+    def _stage(self) -> HilbertStage:
+        return hilbert_stage(self.core.stages)
+
+    @property
+    def nature(self) -> list[str]:
+        stage = self._stage
+        usual = "Type III" if self.response.spec.type == 3 else "Type IV"
+        phrases = [stage.pair.structure.caveat or usual]
+        if stage.filter.finite:
+            phrases.append(f"{stage.reference.length} taps")
+        return [*phrases, counted(self.core.coefficient_count, "coefficient")]
+
+    @property
+    def action(self) -> str:
+        stage = self._stage
+        if stage.plan.takes.is_complex:
+            return "It parts the upper and lower sidebands of I and Q."
+        cosine = "A cosine in the band" if lobes_of(stage).turns else "A cosine in"
+        sine = "a sine" if stage.problem.sign > 0 else "minus a sine"
+        return f"{cosine} gives {sine} on Q."
+
+    def charts(self) -> list[str]:
+        return charts(self.core)
+
+    def facts(self) -> dict[str, Any]:
+        stages = self.core.stages
+        design = self._stage.filter
+        if not design.finite:
+            return {}
+        responses = {"impulse_response": self.response.impulse_response(stages)}
+        if not design.copies_input:
+            responses["i_impulse_response"] = self.response.i_impulse_response(stages)
+        # Adding zero makes -0.0 into 0.0.
+        return {key: (taps + 0.0).tolist() for key, taps in responses.items()}
+
+    def rows(self) -> dict[str, str]:
+        stage = self._stage
+        rows = {
+            "Stretch": stage.filter.spacing(stage.problem),
+            "Sign of Q": self._sign_of_q(),
+            "Half rate": self._half_rate(),
+        }
+        return {label: text for label, text in rows.items() if text}
+
+    def _sign_of_q(self) -> str:
+        stage = self._stage
+        lobes = lobes_of(stage)
+        if not lobes.turns:
+            steady = "as in the band from 0 to Nyquist; it does not turn"
+            return steady if stage.problem.factor else ""
+        spec = self.response.spec
+        size, unit = spec.unit
+
+        def shown(frequency: float) -> str:
+            rounded = float(f"{frequency * spec.nyquist / size:.5g}")
+            return f"{rounded:.10g}"
+
+        if len(lobes.turns) <= _TURNS_LISTED:
+            where = f"at {', '.join(map(shown, lobes.turns))} {unit}"
+        elif np.allclose(np.diff(lobes.turns), lobes.turns[0], rtol=1e-3):
+            where = f"at every multiple of {shown(lobes.turns[0])} {unit}"
+        else:
+            where = f"{len(lobes.turns)} times"
+        below, above = map(shown, lobes.own)
+        swap = ", and the sidebands swap" if stage.plan.takes.is_complex else ""
+        return f"as in the band from {below} to {above} {unit}; it turns {where}{swap}"
+
+    def _half_rate(self) -> str:
+        stage = self._stage
+        if stage.problem.decimate == 1:
+            return ""
+        spec = self.response.spec
+        size, unit = spec.unit
+        nyquist = spec.nyquist * stage.plan.takes.rate / size
+        lands = f"{nyquist:g} - f" if stage.plan.takes.is_complex else f"f - {nyquist:g}"
+        folding = f"a tone at f over {nyquist / 2:g} {unit} lands at {lands}"
+        return f"an output for every two inputs; {folding}"
+
+    def notes(self) -> Iterator[str]:
+        core = self.core
+        request = core.request
+        stage = core.filter
+        if request.dsp and not core.cost.multipliers:
+            why = f"the {core.machine} machine has no multipliers; serial has"
+            can_multiply = "dsp" in stage.pair.structure.takes or request.shifts
+            yield f"--dsp went unused: {'adders are smaller here' if can_multiply else why}."
+        if request.subfilters > 1 and "subfilters" not in stage.pair.structure.takes:
+            able = takers("subfilters", stage.problem)
+            yield f"--subfilters went unused: it is for {able}, not {core.structure}."
+        if request.coefficients and request.method != "minimax":
+            yield "--method went unused: the taps were given, and not designed."
+        may_fold = request.decimate > 1 and (request.gives_real or request.coefficients)
+        if request.band_limited and not stage.problem.factor and not may_fold:
+            yield f"--band-limited went unused: {self._why_not_stretched()}."
+        if saving := read(request).saving_if_band_limited(core):
+            yield (
+                "If nothing outside the band matters, --band-limited would save at least "
+                f"{math.floor(100 * saving)}% of the core's area."
+            )
+        if request.output == "real" and not request.shifts and stage.filter.copies_input:
+            yield "With no shift, --output real is only the input, delayed."
+        yield from stage.filter.notes(stage.problem)
+
+    def _why_not_stretched(self) -> str:
+        core = self.core
+        if core.request.coefficients:
+            return "the taps were given, and not designed"
+        if not core.filter.pair.structure.stretches:
+            return f"{core.structure} stops all that is outside the band, and stretches without it"
+        if not factors_of(core.request.spec):
+            return "the band is its own mirror image; a narrower --high may save area"
+        return "no filter for this band alone was smaller"

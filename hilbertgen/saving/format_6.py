@@ -1,0 +1,112 @@
+"""The migration of a design file from format 6 to format 7."""
+
+from typing import Any
+
+from hilbertgen.design.request import Request
+from hilbertgen.design.streams import Peaks
+from hilbertgen.design.structures.chained import CHAIN
+from hilbertgen.hdl.shell import Shell
+from hilbertgen.saving.codec import decode, encode
+
+Json = dict[str, Any]
+
+#: Format 6 had a kind of stage for each kind of filter in a chain.
+_CHAIN_FILTERS = ("cic", "halfband", "fir", "hilbert")
+#: The fields of a scheme that have another name now.
+_RENAMED = {
+    "skirts": "stop_edges",
+    "halves": "keeps_half",
+    "follows": "is_tuned",
+    "spares": "ignores_mirror",
+}
+
+
+def migrated(document: Json) -> Json:
+    """Return a document of format 6 as format 7 has it."""
+    request = decode(Request, document["request"])
+    stages = _without(document["stages"], "settles")
+    spec = document["request"]["spec"]
+    return document | {
+        "promises": [_response(stages, spec), {"kind": "accuracy", "max_error": request.max_error}],
+        "shell": encode(shell_of(request)),
+        "stages": [_stage(stage, spec) for stage in stages],
+    }
+
+
+def shell_of(request: Request) -> Shell:
+    """Return the shell that a core of formats 1 to 6 stands for."""
+    reads_tlast = request.channels == 1 and not request.spec.frame
+    return Shell(0, holds_outputs=False, has_output_register=False, reads_tlast=reads_tlast)
+
+
+def _response(stages: list[Json], spec: Json) -> Json:
+    """Return the promise on each frequency. A chain's last filter held that of the chain."""
+    for stage in stages:
+        if stage["kind"] == "dft":
+            return {"kind": "frames", "frame": spec["frame"]}
+        if stage["kind"] in _CHAIN_FILTERS and "problem" in stage:
+            fields = stage["problem"]["channel"].items()
+            scheme = {_RENAMED.get(name, name): value for name, value in fields}
+            return {"kind": "selectivity", "scheme": scheme}
+    return {"kind": "quadrature", "spec": spec}
+
+
+def _stage(stage: Json, spec: Json) -> Json:
+    if stage["kind"] in _CHAIN_FILTERS:
+        return _chain_filter(stage, spec)
+    if stage["kind"] == "dft":
+        return _transform(stage)
+    return _with_block_in_plan(stage)
+
+
+def _chain_filter(stage: Json, spec: Json) -> Json:
+    """Return a filter of a chain as any other. The `peak` of its input is now the stream's."""
+    plan = stage["plan"]
+    takes = plan["takes"] | {"proved_peaks": list(Peaks.of_parts(stage["peak"], stage["peak"]))}
+    problem = {
+        "spec": spec,
+        "takes": takes,
+        "decimate": plan["timing"].get("decimation", 1),
+        "lsb": plan["gives"].get("lsb", 0) - takes.get("lsb", 0),
+    }
+    return {
+        "kind": "filter",
+        "plan": plan | {"takes": takes},
+        "machine": stage["machine"],
+        "structure": CHAIN,
+        "problem": problem,
+        "filter": {"subfilter": stage["subfilter"], "step": stage["step"]},
+        "graph": stage["graph"],
+    }
+
+
+def _transform(stage: Json) -> Json:
+    """Return a transform whose plan has all of its hardware, that of its rotation included."""
+    rotation = _with_block_in_plan(stage["rotation"])
+    hardware = {
+        "transform": stage["transform"],
+        "machine": rotation["machine"],
+        "rotation": rotation["plan"],
+    }
+    return {
+        "kind": "dft",
+        "plan": stage["plan"] | hardware,
+        "machine": "butterfly",
+        "problem": stage["problem"],
+        "block": rotation["block"],
+        "arithmetic": rotation["arithmetic"],
+    }
+
+
+def _with_block_in_plan(stage: Json) -> Json:
+    """Return a stage whose plan has the block that its machine reads, if it reads one."""
+    if stage.get("machine") != "iterative":
+        return stage
+    return stage | {"plan": stage["plan"] | {"block": stage["block"]}}
+
+
+def _without(saved: Any, key: str) -> Any:
+    """Return a JSON value in which no object has some key, at any depth."""
+    if isinstance(saved, dict):
+        return {name: _without(value, key) for name, value in saved.items() if name != key}
+    return [_without(item, key) for item in saved] if isinstance(saved, list) else saved

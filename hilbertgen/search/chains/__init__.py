@@ -1,0 +1,1 @@
+"""The source of cores whose filters are designed together."""

@@ -1,0 +1,155 @@
+"""The source whose middle is a chain: the likely layouts, each designed and put on its machines."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hilbertgen.circuit.circuit import Circuit
+from hilbertgen.design.chains.areas import Setting
+from hilbertgen.design.chains.cascade import Cascade
+from hilbertgen.design.chains.fitting import fitted
+from hilbertgen.design.chains.layouts import Layout, layouts
+from hilbertgen.design.chains.scheme import Scheme
+from hilbertgen.design.errors import RequestError, VerificationError
+from hilbertgen.promises.selectivity import Selectivity
+from hilbertgen.search.chains.filters import USUAL_LAST_SHARE, FilterRow
+from hilbertgen.search.chains.halfbands import masked
+from hilbertgen.search.ranking import merit
+from hilbertgen.search.source import Candidate, Source
+from hilbertgen.search.stager import Stager
+from hilbertgen.stages.base import Stage, among, gain_of_all
+from hilbertgen.stages.blocks import ShifterStage
+from hilbertgen.system.parallel import at_full_speed, in_processes
+
+#: The layouts that are designed in one round: at most so many, with so many taps in all.
+_DESIGNED = 6
+_TAPS = 700
+#: Past three of them, a layout's estimate must be within this factor of the least.
+_NEAR = 1.35
+#: The most rounds, if none of the first layouts will do.
+_ROUNDS = 4
+
+
+@dataclass(frozen=True)
+class ChainSource(Source):
+    scheme: Scheme
+
+    @property
+    def response(self) -> Selectivity:
+        return Selectivity(self.scheme)
+
+    @cached_property
+    def setting(self) -> Setting:
+        """What the layouts are made for. On the way up, the faster stream is the output."""
+        brief = self.brief
+        scheme = self.scheme
+        faster = Stager(brief).stream
+        if scheme.rises:
+            names = "iq" if scheme.sidebands else faster.parts
+            lanes = faster.lanes * scheme.ratio // brief.burst
+            faster = replace(faster, fields=dict.fromkeys(names, faster.width), lanes=lanes)
+        return Setting(
+            scheme,
+            faster,
+            clocks=brief.interval,
+            bits=brief.takes.width - brief.lsb,
+            has_ram=brief.goal.ram == "auto",
+            has_dsp=brief.goal.dsp,
+            centres=brief.centres,
+            is_free=brief.ignores_phase,
+            keeps_phase=brief.keeps_phase,
+        )
+
+    def likely_area(self) -> float:
+        return layouts(self.setting)[0].area
+
+    def candidates(self, every_structure: bool = False) -> list[Candidate[Circuit]]:
+        found = self._of_likely_layouts()
+        found += self._variants(min(found, key=merit))
+        best_of_each: dict[str, Circuit] = {}
+        for circuit in sorted(found, key=merit):
+            best_of_each.setdefault(circuit.outline, circuit)
+        return [Candidate(outline, circuit) for outline, circuit in best_of_each.items()]
+
+    def rebuilt(self, circuit: Circuit) -> Circuit:
+        return self.built(self.cascade_of(circuit), circuit.cost.cells)
+
+    def built(
+        self,
+        cascade: Cascade,
+        cells: float,
+        least_delay: bool = False,
+        last_share: float = USUAL_LAST_SHARE,
+    ) -> Circuit:
+        """Return the core of some filters, which takes about so many cells. See `FilterRow`."""
+        stager = Stager(self.brief, cells)
+        FilterRow(stager, cascade, least_delay, last_share).add_all()
+        return self.circuit(stager.finished())
+
+    def cascade_of(self, circuit: Circuit) -> Cascade:
+        """Return the filters of a core, with the gain of its mixer and of no other stage."""
+        mixer_gain = gain_of_all(among(circuit.stages, ShifterStage))
+        return replace(self.response.cascade(circuit.stages), mixer_gain=mixer_gain)
+
+    def _of_likely_layouts(self) -> list[Circuit]:
+        waiting = layouts(self.setting)
+        for _ in range(_ROUNDS):
+            batch = _likely(waiting)
+            waiting = waiting[len(batch) :]
+            designed = in_processes(_designed, [(self, layout) for layout in batch], helping=True)
+            found = [self.circuit(stages) for of_a_layout in designed for stages in of_a_layout]
+            if found:
+                return found
+            if not waiting:
+                break
+        raise RequestError(
+            f"No chain reaches this spec on {self.brief.spec.describe_band()}. "
+            "Allow more ripple or less rejection, or widen --transition."
+        )
+
+    def _variants(self, best: Circuit) -> Iterator[Circuit]:
+        """Yield what may be better still, and takes too long to try on every layout."""
+        cascade = self.cascade_of(best)
+        cells = best.cost.cells
+        # A last filter that only rounds can leave all other error to those ahead of it.
+        if best.filter.reference.error_bound <= 0.5 and len(cascade.filters) > 1:
+            yield self.built(cascade, cells, last_share=0)
+        with suppress(RequestError, VerificationError):
+            if sharper := masked(best, cascade):
+                other = self.built(sharper, cells)
+                other.check_figures()
+                yield other
+
+
+def _likely(waiting: list[Layout]) -> list[Layout]:
+    """Return the first of some layouts: those that are designed in one round."""
+    first = waiting[:_DESIGNED]
+    taps = np.cumsum([sum(place.taps for place in layout.places) for layout in first])
+    affordable = int(np.count_nonzero(taps <= _TAPS))
+    near = sum(layout.area <= _NEAR * first[0].area for layout in first)
+    return waiting[: max(min(affordable, max(near, 3)), 2)]
+
+
+def _designed(source: ChainSource, layout: Layout) -> list[Sequence[Stage]]:
+    """Return the stages of a layout: the smallest, and for a limit on delay the quickest too."""
+    with at_full_speed():
+        # The filters take off the gain of the mixer, and that of any leading stage.
+        gain = layout.mixer_gain * gain_of_all(Stager(source.brief).stages)
+        ahead = Cascade(layout.stricter or source.scheme, (), gain)
+        for slot, length, is_serial in layout.places:
+            subfilter = fitted(ahead, slot, length, is_serial)
+            if not subfilter:
+                return []
+            ahead = replace(ahead, filters=(*ahead.filters, subfilter))
+        cascade = Cascade(source.scheme, ahead.filters, layout.mixer_gain)
+        found = [source.built(cascade, layout.area)]
+        if source.brief.goal.max_delay:
+            found.append(source.built(cascade, layout.area, least_delay=True))
+        try:
+            found[0].check_figures()
+        except VerificationError:
+            return []
+    return [circuit.stages for circuit in found]

@@ -1,0 +1,1 @@
+"""The source of cores that work in frames."""

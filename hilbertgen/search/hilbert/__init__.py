@@ -1,0 +1,1 @@
+"""The source of cores round one Hilbert filter."""

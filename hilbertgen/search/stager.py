@@ -1,0 +1,199 @@
+"""The one builder: it puts leading stages, mixers, a limiter and a detector round a middle."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple, cast
+
+from hilbertgen.design.brief import Brief, Detection, Shift
+from hilbertgen.design.chains.scheme import is_whole_turn
+from hilbertgen.design.graph.cordic import Follower, Polar, Shifter
+from hilbertgen.design.problem import Goal
+from hilbertgen.design.streams import Format, Peaks
+from hilbertgen.search.blocks import best_block
+from hilbertgen.sim.bias import MAX_BIAS
+from hilbertgen.stages import STAGES
+from hilbertgen.stages.base import Stage, among, delay_of_all
+from hilbertgen.stages.blocks import ShifterStage, stream_after
+from hilbertgen.stages.filter import FilterStage
+from hilbertgen.stages.limiter import LimiterStage
+
+#: The mean error that the first mixer may leave on the outputs, in their LSBs.
+_MIXER_BIAS = MAX_BIAS / 2
+#: The gain at DC that is allowed for behind that mixer, however little the filters have.
+_LEAST_DC_GAIN = 0.5
+
+
+class _Mixer(NamedTuple):
+    """A mixer that is yet to be built: what it must do, the stream that it takes, and its place."""
+
+    block: Shifter
+    takes: Format
+    place: int
+
+
+class Stager:
+    """Adds one stage after another. `stream` is what the next will take.
+
+    It starts with the leading stages. A source then adds its own, perhaps with `mix` among them,
+    and `finished` adds the rest. Frequencies are fractions of the higher rate's Nyquist.
+    """
+
+    def __init__(
+        self, brief: Brief, cells: float = 0, clocks: int | None = None, goal: Goal | None = None
+    ) -> None:
+        """The core takes about so many `cells`. `clocks` and `goal` override those of the brief."""
+        self.brief = brief
+        self.goal = (goal or brief.goal).for_one_stage()
+        # For a clock, the size of the rest matters, but only roughly.
+        self.cells = 1 << round(cells).bit_length() if cells and self.goal.goal_mhz else 0
+        self.stages = list[Stage]()
+        self.stream = brief.takes
+        self._clocks = clocks or brief.interval * brief.burst
+        self._mixed_by = 0.0
+        self._mixer: _Mixer | None = None
+        for stage_type in STAGES.values():
+            if stage := stage_type.leading(brief, self.stream):
+                self.add(stage)
+
+    def add(self, stage: Stage) -> None:
+        self.stages.append(stage)
+        self.stream = stage.plan.gives
+
+    def clocks_for(self, stream: Format) -> int:
+        """Return the clocks of a word. On the way up, words come faster before they get wider."""
+        words = math.gcd(int(stream.rate), self.brief.burst)
+        return self._clocks * stream.spacing // words
+
+    def mix(self, shift: Shift, gain: float = 1) -> None:
+        """Leave room for the first mixer here, unless it would do nothing.
+
+        It is built last, when the delay and the gain of the filters behind it are known.
+        """
+        self._mixed_by = shift.frequency
+        if self._is_still(shift):
+            return
+        block = self._shifter(shift, gain)
+        self._mixer = _Mixer(block, self.stream, len(self.stages))
+        self.stream = stream_after(block, self.stream)
+
+    def finished(self) -> tuple[Stage, ...]:
+        """Add all that follows the middle, and return every stage."""
+        brief = self.brief
+        mixer = self._insert_mixer(self._mixer) if self._mixer else None
+        if brief.ignores_phase:
+            self._shift(Shift(), needs_q=True)
+        else:
+            self._last_shift(mixer)
+        if brief.out_width and "overflow" not in self.stream.fields:
+            self.add(LimiterStage.after(self.stream, brief.out_width))
+        if brief.detection:
+            self._detect(brief.detection)
+        return tuple(self.stages)
+
+    def _insert_mixer(self, mixer: _Mixer) -> ShifterStage:
+        block = mixer.block
+        takes = mixer.takes
+        behind = self.stages[mixer.place :]
+        if not self.brief.centres and not self.brief.ignores_phase:
+            # A later shift takes the band back. If this tone starts as early as the filters between
+            # are late, the two cancel, and the output has the phase of the input.
+            turns = self._mixed_by / 2 * delay_of_all(behind)
+            block = replace(block, start=round(turns % 1, 12))
+        dc_gain = math.prod(stage.dc_gain for stage in among(behind, FilterStage))
+        lsb = stream_after(block, takes).lsb
+        to_outputs = max(dc_gain, _LEAST_DC_GAIN) * 2.0 ** (lsb - self.brief.lsb)
+        most_bias = round(_MIXER_BIAS / to_outputs, 3)
+        stage = best_block(block, takes, self.clocks_for(takes), self.goal, self.cells, most_bias)
+        self.stages.insert(mixer.place, stage)
+        return cast(ShifterStage, stage)
+
+    def _last_shift(self, mixer: ShifterStage | None) -> None:
+        """Shift by what is left to put the band where it belongs, and then by what was asked."""
+        brief = self.brief
+        left = brief.first_shift.frequency - self._mixed_by
+        never_drifts = False
+        if mixer and brief.keeps_phase:
+            # This must undo the very tone of the mixer: rounded, or exact if it is short.
+            left = -2 * mixer.exact_cycles * float(mixer.plan.takes.rate)
+            never_drifts = mixer.arithmetic.counts_places
+        asked = brief.last_shift
+        drops_q = brief.is_real and (self.stream.is_complex or asked != Shift())
+        if asked.is_tunable:
+            self._shift(Shift(left), never_drifts=never_drifts)
+            self._shift(asked, conjugate=brief.conjugate, drops_q=drops_q)
+            return
+        both = asked.frequency + (-left if brief.conjugate else left)
+        self._shift(
+            Shift(both),
+            conjugate=brief.conjugate,
+            drops_q=drops_q,
+            needs_q=not brief.is_real,
+            never_drifts=never_drifts,
+        )
+
+    def _shift(
+        self,
+        shift: Shift,
+        *,
+        conjugate: bool = False,
+        drops_q: bool = False,
+        needs_q: bool = False,
+        never_drifts: bool = False,
+    ) -> None:
+        """Add a shifter, unless it would neither move the stream nor change its parts."""
+        is_still = self._is_still(shift) and not conjugate
+        adds_q = needs_q and self.stream.parts == ["i"]
+        if is_still and not drops_q and not adds_q:
+            return
+        block = replace(
+            self._shifter(shift),
+            conjugate=conjugate,
+            saturate="overflow" in self.stream.fields,
+            is_real=drops_q,
+            is_still=is_still,
+            never_drifts=never_drifts,
+        )
+        self._add_block(block)
+
+    @property
+    def _one_in(self) -> float:
+        """The samples at the higher rate for each of the stream so far."""
+        return float(self.brief.interpolate / self.stream.rate)
+
+    def _is_still(self, shift: Shift) -> bool:
+        return not shift.is_tunable and is_whole_turn(shift.frequency, self._one_in)
+
+    def _shifter(self, shift: Shift, gain: float = 1) -> Shifter:
+        """Return a block that shifts the stream so far, with an LSB as fine as the outputs'."""
+        stream = self.stream
+        cycles = 0.0
+        if not is_whole_turn(shift.frequency, self._one_in):
+            cycles = math.remainder(shift.frequency * self._one_in / 2, 1)
+        finer = max(stream.lsb - self.brief.lsb, 0)
+        return Shifter(
+            stream.width + finer,
+            cycles,
+            channels=stream.channels,
+            tags=stream.tags,
+            tunable=shift.is_tunable,
+            gain=gain,
+            accuracy=gain * self.brief.shifter_accuracy,
+            reach=Peaks(*(peak << finer for peak in stream.peaks)),
+        )
+
+    def _detect(self, detection: Detection) -> None:
+        stream = self.stream
+        block = Polar(
+            stream.width,
+            detection.wanted,
+            stream.channels,
+            stream.tags,
+            detection.phase_bits,
+            accuracy=detection.accuracy,
+            reach=stream.peaks,
+        )
+        self._add_block(block)
+
+    def _add_block(self, block: Follower) -> None:
+        clocks = self.clocks_for(self.stream)
+        self.add(best_block(block, self.stream, clocks, self.goal, self.cells))
