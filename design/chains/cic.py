@@ -94,20 +94,17 @@ def held(sub: Subfilter, problem: Problem, peak: int) -> tuple[Graph, Graph]:
 
 
 def split(graph: Graph) -> tuple[Graph | None, Graph]:
-    """Part any integrators, which must see every input, from the rest.
+    """Return a graph's integrators, which must see every input, and the rest of it.
 
     The rest takes the last integrator's word as its input, and counts in the LSBs of that.
     """
-    if not (last := max((k for k in range(len(graph.nodes)) if graph.feedback(k)), default=0)):
+    integrators = [index for index in range(len(graph.nodes)) if graph.feedback(index)]
+    if not integrators:
         return None, graph
+    last = integrators[-1]
     front = Graph(graph.width, graph.nodes[: last + 1], {"q": Tap(last)})
     word = graph.nodes[last]
-
-    def moved(tap: Tap) -> Tap:
-        return replace(tap, node=tap.node - last)
-
     nodes = [Node("sum", Kind.INPUT, (), 0, bits=word.bits)]
-    for node in graph.nodes[last + 1 :]:
-        nodes.append(replace(node, taps=tuple(map(moved, node.taps)), lsb=node.lsb - word.lsb))
-    outputs = {name: moved(tap) for name, tap in graph.outputs.items()}
-    return front, Graph(word.bits, tuple(nodes), outputs)
+    nodes += (replace(node, lsb=node.lsb - word.lsb) for node in graph.nodes[last + 1 :])
+    rest = Graph(word.bits, tuple(nodes), graph.outputs)
+    return front, rest.map_taps(lambda tap: tap.on(tap.node - last))

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -46,22 +47,20 @@ def folded(sub: Subfilter, step: int, problem: Problem) -> Graph:
 def turned(graph: Graph, shift: int, sign: int) -> Graph:
     """Return the exact graph of H(-z) times sign × 2**shift, from any graph of H(z)."""
     builder = Builder()
-    output = _redrawn(builder, graph, builder.input, 1, turn=-1).scaled(shift, sign)
+    output = _redrawn(builder, graph, builder.input, 1, z_sign=-1).scaled(shift, sign)
     return Graph(graph.width, tuple(builder.nodes), {"q": output})
 
 
-def _redrawn(builder: Builder, graph: Graph, x: Tap, step: int, turn: int = 1) -> Tap:
-    """Add the adders of a graph that has no loop, with no cuts, and with turn × z^step for z."""
+def _redrawn(builder: Builder, graph: Graph, x: Tap, step: int, z_sign: int = 1) -> Tap:
+    """Add the adders of a graph that has no loop, with no cuts, and with z_sign × z^step for z."""
+    graph = graph.map_taps(lambda tap: tap.scaled(0, z_sign**tap.delay)).slowed(step)
     made = [x]
-
-    def moved(tap: Tap) -> Tap:
-        sign = tap.sign * turn**tap.delay
-        return made[tap.node].delayed(tap.delay * step).scaled(tap.shift, sign)
-
     for node in graph.nodes[1:]:
-        first, *others = sorted(map(moved, node.taps), key=lambda tap: -tap.sign)
+        taps = [tap.via(made[tap.node]) for tap in node.taps]
+        first, *others = sorted(taps, key=lambda tap: -tap.sign)
         made.append(builder.add(first, others[0], node.name) if others else first)
-    return moved(graph.outputs["q"])
+    output = graph.outputs["q"]
+    return output.via(made[output.node])
 
 
 def transposed(sub: Subfilter, step: int, problem: Problem, word: int) -> Graph:
@@ -138,17 +137,14 @@ def _folded_if_able(builder: Builder, delay: int, taps: Floats, name: str) -> Ta
 
 
 def stuffed(graph: Graph, count: int) -> Graph:
-    """Return such a graph at its output's rate, for an input that zeros fill up to that."""
-
-    def slowed(tap: Tap) -> Tap:
-        return replace(tap, delay=tap.delay * count)
-
-    nodes = [replace(node, taps=tuple(map(slowed, node.taps))) for node in graph.nodes]
+    """Return a graph from `rising` at its output's rate, for an input that is filled with zeros."""
+    graph = graph.slowed(count)
     phases = defaultdict(list)
-    outputs = {}
     for output, tap in graph.outputs.items():
         name, phase = output.split("_")
-        phases[name].append(slowed(tap).delayed(int(phase)))
+        phases[name].append(tap.delayed(int(phase)))
+    nodes = list(graph.nodes)
+    outputs = {}
     for name, taps in phases.items():
         outputs[name] = Tap(len(nodes))
         nodes.append(Node(f"{name}_phases", Kind.SUM, tuple(taps), min(map(graph.lsb, taps))))
@@ -156,23 +152,29 @@ def stuffed(graph: Graph, count: int) -> Graph:
 
 
 def side_by_side(graph: Graph, names: list[str]) -> Graph:
-    """Return a copy of a graph for each of some names, which take the place of its q."""
+    """Return a copy of a graph for each of some names, which take the place of its q.
+
+    The inputs come first, copy by copy. Then each other node is followed by its own copies.
+    """
     inputs = graph.inputs
-    copies = len(names)
+    copies = range(len(names))
+    order = [(index, copy) for copy in copies for index in range(inputs)]
+    order += product(range(inputs, len(graph.nodes)), copies)
+    places = {pair: place for place, pair in enumerate(order)}
 
-    def moved(tap: Tap, copy: int) -> Tap:
-        if tap.node < inputs:
-            return replace(tap, node=copy * inputs + tap.node)
-        return replace(tap, node=tap.node * copies + copy)
+    def in_copy(copy: int, tap: Tap) -> Tap:
+        return tap.on(places[tap.node, copy])
 
-    def copied(node: Node, copy: int) -> Node:
-        name = f"{names[copy]}_{node.name}" if copies > 1 else node.name
-        return replace(node, name=name, taps=tuple(moved(tap, copy) for tap in node.taps))
-
-    nodes = [copied(node, k) for k in range(copies) for node in graph.nodes[:inputs]]
-    nodes += (copied(node, k) for node in graph.nodes[inputs:] for k in range(copies))
-    every = product(enumerate(names), graph.outputs.items())
-    outputs = {name + output[1:]: moved(tap, k) for (k, name), (output, tap) in every}
+    nodes = []
+    for index, copy in order:
+        node = graph.nodes[index].map_taps(partial(in_copy, copy))
+        if len(names) > 1:
+            node = replace(node, name=f"{names[copy]}_{node.name}")
+        nodes.append(node)
+    outputs = {}
+    for copy, name in enumerate(names):
+        for output, tap in graph.outputs.items():
+            outputs[name + output[1:]] = in_copy(copy, tap)
     return Graph(graph.width, tuple(nodes), outputs)
 
 

@@ -79,15 +79,16 @@ class Builder:
 
     def _adopt(self, graph: Graph, output: str, source: Tap) -> Tap:
         """Add the nodes that another graph makes an output with, but fed from `source`."""
-        tap = graph.outputs[output]
-        while graph.nodes[tap.node].kind is Kind.COPY:
-            tap = graph.nodes[tap.node].taps[0].delayed(tap.delay).scaled(tap.shift, tap.sign)
-        needed = sorted(replace(graph, outputs={output: tap}).behind(output) - {0})
-        places = {0: source.node} | {index: len(self.nodes) + k for k, index in enumerate(needed)}
-        for node in (graph.nodes[index] for index in needed):
-            taps = tuple(replace(each, node=places[each.node]) for each in node.taps)
-            self.nodes.append(replace(node, name=self._unique(node.name), taps=taps))
-        return replace(tap, node=places[tap.node])
+        result = graph.outputs[output]
+        while graph.nodes[result.node].kind is Kind.COPY:
+            result = result.via(graph.nodes[result.node].taps[0])
+        needed = sorted(replace(graph, outputs={output: result}).behind(output) - {0})
+        places = {index: place for place, index in enumerate(needed, len(self.nodes))}
+        places[0] = source.node
+        for index in needed:
+            node = graph.nodes[index].map_taps(lambda tap: tap.on(places[tap.node]))
+            self.nodes.append(replace(node, name=self._unique(node.name)))
+        return result.on(places[result.node])
 
     def _sidebands(self, i: Tap, q: Tap, lsb: int) -> dict[str, Tap]:
         """Return half of i - q and of i + q. An exact i less the first gives the second."""

@@ -22,35 +22,39 @@ _RARE_TIES = 7
 
 
 def fuse(graph: Graph) -> Graph:
-    """Return a graph with the same outputs, bit for bit, as one that has no cuts."""
+    """Return an exact graph with its adder networks multiplied out. No output bit changes."""
     builder = Builder([node.name for node in graph.nodes[: graph.inputs]])
     kept = _kept(graph)
     made = {index: Tap(index) for index in range(graph.inputs)}
-
-    def moved(tap: Tap) -> Tap:
-        return made[tap.node].delayed(tap.delay).scaled(tap.shift, tap.sign)
-
     for index in sorted(kept - made.keys()):
         node = graph.nodes[index]
         builder.part = node.part
-        if not node.cuts:
-            made[index] = builder.node(node.name, node.kind, *map(moved, node.taps), lsb=node.lsb)
-            continue
-        parts = []
-        name = _stem(node.name)
-        for source, weights in _multiplied_out(graph, index, kept).items():
-            digits = [moved(tap) for tap in digits_of(source, weights)]
-            if len(digits) > 1:
-                digits = [
-                    builder.node(f"{name}_of_{_stem(graph.nodes[source].name)}", Kind.DOT, *digits)
-                ]
-            parts += digits
-        tap = total(builder, parts, name)
-        if stride := graph.feedback(index):
-            tap = builder.integrate(tap, stride, name)
-        made[index] = tap if tap.sign > 0 else builder.node(name, Kind.SUM, tap)
-    outputs = {name: moved(tap) for name, tap in graph.outputs.items()}
+        if node.cuts:
+            made[index] = _fused_sum(builder, graph, index, kept, made)
+        else:
+            taps = [tap.via(made[tap.node]) for tap in node.taps]
+            made[index] = builder.node(node.name, node.kind, *taps, lsb=node.lsb)
+    outputs = {name: tap.via(made[tap.node]) for name, tap in graph.outputs.items()}
     return Graph(graph.width, tuple(builder.nodes), outputs)
+
+
+def _fused_sum(
+    builder: Builder, graph: Graph, index: int, kept: set[int], made: dict[int, Tap]
+) -> Tap:
+    """Add a sum as one DOT for each kept node that it reads. Those nodes are already `made`."""
+    name = _stem(graph.nodes[index].name)
+    terms = []
+    for source, weights in _multiplied_out(graph, index, kept).items():
+        digits = [tap.via(made[source]) for tap in digits_of(source, weights)]
+        if len(digits) > 1:
+            source_name = _stem(graph.nodes[source].name)
+            terms.append(builder.node(f"{name}_of_{source_name}", Kind.DOT, *digits))
+        else:
+            terms += digits
+    result = total(builder, terms, name)
+    if stride := graph.feedback(index):
+        result = builder.integrate(result, stride, name)
+    return result if result.sign > 0 else builder.node(name, Kind.SUM, result)
 
 
 def round_once(graph: Graph) -> Graph:

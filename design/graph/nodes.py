@@ -6,7 +6,7 @@ taps, which carry the delays, shifts and signs, so each node is one register in 
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Set
+from collections.abc import Callable, Iterator, Sequence, Set
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
@@ -70,6 +70,14 @@ class Tap:
     def scaled(self, shift: int, sign: int = 1) -> "Tap":
         return Tap(self.node, self.delay, self.shift + shift, self.sign * sign)
 
+    def on(self, node: int) -> "Tap":
+        """Return a tap with the same delay, shift and sign on another node."""
+        return Tap(node, self.delay, self.shift, self.sign)
+
+    def via(self, source: "Tap") -> "Tap":
+        """Return the tap as it reads once its node is replaced by the value of `source`."""
+        return source.delayed(self.delay).scaled(self.shift, self.sign)
+
     def __neg__(self) -> "Tap":
         return self.scaled(0, -1)
 
@@ -123,6 +131,10 @@ class Node:
     def saves_carries(self) -> bool:
         return self.kind in (Kind.SUM_BITS, Kind.CARRY_BITS)
 
+    def map_taps(self, change: Callable[[Tap], Tap]) -> "Node":
+        """Return the node with `change` applied to each of its taps."""
+        return replace(self, taps=tuple(map(change, self.taps)))
+
 
 @dataclass(frozen=True)
 class Graph:
@@ -161,22 +173,34 @@ class Graph:
         """Return what a node's carry adds to it, in its inner LSBs."""
         return node.taps[1].sign << self.carry_lsb(node) - node.inner_lsb if node.carry else 0
 
+    def map_taps(self, change: Callable[[Tap], Tap]) -> "Graph":
+        """Return the graph with `change` applied to every tap, the outputs included."""
+        nodes = tuple(node.map_taps(change) for node in self.nodes)
+        outputs = {name: change(tap) for name, tap in self.outputs.items()}
+        return Graph(self.width, nodes, outputs)
+
+    def only(self, indices: Sequence[int]) -> "Graph":
+        """Return the graph of some nodes, numbered anew. They and the outputs read no others."""
+        places = {index: place for place, index in enumerate(indices)}
+        kept = replace(self, nodes=tuple(self.nodes[index] for index in indices))
+        return kept.map_taps(lambda tap: tap.on(places[tap.node]))
+
+    def slowed(self, factor: int) -> "Graph":
+        """Return the graph of H(z^factor), in which every delay is `factor` times as long."""
+        if factor == 1:
+            return self
+        return self.map_taps(lambda tap: replace(tap, delay=tap.delay * factor))
+
     def pruned(self) -> "Graph":
         """Return the graph with only its inputs, and the nodes that its outputs need."""
         waiting = [tap.node for tap in self.outputs.values()]
         needed = {index for index, node in enumerate(self.nodes) if node.kind is Kind.INPUT}
         while waiting:
-            if (index := waiting.pop()) not in needed:
+            index = waiting.pop()
+            if index not in needed:
                 needed.add(index)
                 waiting += (tap.node for tap in self.nodes[index].taps)
-        places = {index: place for place, index in enumerate(sorted(needed))}
-
-        def moved(tap: Tap) -> Tap:
-            return Tap(places[tap.node], tap.delay, tap.shift, tap.sign)
-
-        kept = (self.nodes[index] for index in places)
-        nodes = tuple(replace(node, taps=tuple(map(moved, node.taps))) for node in kept)
-        return Graph(self.width, nodes, {name: moved(tap) for name, tap in self.outputs.items()})
+        return self.only(sorted(needed))
 
     def behind(self, output: str, short_of: Set[int] = frozenset()) -> set[int]:
         """Return the nodes that an output is made from, but for some and what only they read."""

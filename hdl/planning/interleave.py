@@ -33,18 +33,8 @@ class Section:
 
 
 def interleave(graph: Graph, factor: int) -> Graph:
-    """Return the graph of H(z^factor)."""
-    if factor == 1:
-        return graph
-
-    def slowed(tap: Tap) -> Tap:
-        return replace(tap, delay=tap.delay * factor)
-
-    return replace(
-        graph,
-        nodes=tuple(replace(node, taps=tuple(map(slowed, node.taps))) for node in graph.nodes),
-        outputs={name: slowed(tap) for name, tap in graph.outputs.items()},
-    )
+    """Return the graph that works on so many interleaved streams: that of H(z^factor)."""
+    return graph.slowed(factor)
 
 
 def period_of(graph: Graph) -> int:
@@ -61,21 +51,19 @@ def split(graph: Graph, words: Sequence[Word]) -> list[Section]:
     first = next((index for index, node in enumerate(graph.nodes) if node.turn), None)
     if first is None or first == 1:
         return [Section(graph, words, 1, {})]
-    later = [tap for node in graph.nodes[first:] for tap in node.taps]
-    later += graph.outputs.values()
-    crossing = sorted({(tap.node, tap.delay) for tap in later if tap.node < first})
-    outputs = {f"{graph.nodes[n].name}_held{delay or ''}": Tap(n, delay) for n, delay in crossing}
-    inputs = [Node(name, Kind.INPUT, (), graph.lsb(tap)) for name, tap in outputs.items()]
+    later = replace(graph, nodes=graph.nodes[first:])
+    crossing = sorted({(tap.node, tap.delay) for tap in later.taps() if tap.node < first})
+    held = {f"{graph.nodes[n].name}_held{delay or ''}": Tap(n, delay) for n, delay in crossing}
+    front = Graph(graph.width, graph.nodes[:first], held)
+    inputs = tuple(Node(name, Kind.INPUT, (), graph.lsb(tap)) for name, tap in held.items())
 
-    def moved(tap: Tap) -> Tap:
+    def in_second_section(tap: Tap) -> Tap:
         if tap.node < first:
             return replace(tap, node=crossing.index((tap.node, tap.delay)), delay=0)
-        return replace(tap, node=tap.node - first + len(inputs))
+        return tap.on(tap.node - first + len(inputs))
 
-    rest = [replace(node, taps=tuple(map(moved, node.taps))) for node in graph.nodes[first:]]
-    front = Graph(graph.width, graph.nodes[:first], outputs)
-    back = Graph(graph.width, (*inputs, *rest), {n: moved(t) for n, t in graph.outputs.items()})
-    back_words = [*(words[node] for node, _ in crossing), *words[first:]]
+    back = replace(later, nodes=inputs + later.nodes).map_taps(in_second_section)
+    back_words = [words[node] for node, _ in crossing] + list(words[first:])
     return [Section(front, words[:first], 1, {}), Section(back, back_words, 1, {})]
 
 

@@ -80,17 +80,13 @@ class Limbs:
 
     def schedule(self, output_time: int | None = None) -> Schedule | None:
         """Return the steps by which each node moves; None if a loop has no time for its limbs."""
-        graph = self._as_delays()
-        makers = self._makers
-        nodes = (
-            replace(n, taps=tuple(replace(t, node=makers.get(t.node, t.node)) for t in n.taps))
-            for n in graph.nodes
-        )
-        bits = [word.bits for word in self._words]
-        if not (found := schedule(replace(graph, nodes=tuple(nodes)), bits, output_time)):
+        # A carry has no time of its own: it moves with the limb that makes it.
+        movers = [self._makers.get(index, index) for index in range(len(self._nodes))]
+        graph = self._as_delays().map_taps(lambda tap: tap.on(movers[tap.node]))
+        skew = schedule(graph, [word.bits for word in self._words], output_time)
+        if not skew:
             return None
-        times = tuple(found.times[makers.get(index, index)] for index in range(len(bits)))
-        return replace(found, times=times)
+        return replace(skew, times=tuple(skew.times[mover] for mover in movers))
 
     def wired(self, skew: Schedule | None = None) -> Wired:
         """Return the section, retimed by its `schedule`. With nothing cut, it needs none."""
@@ -101,8 +97,9 @@ class Limbs:
         return Wired(graph, tuple(self._words), given.period, choices, wiring, given.graph.adders)
 
     def _as_delays(self) -> Graph:
-        nodes = (replace(n, taps=tuple(tap.delayed(1) for tap in n.taps)) for n in self._nodes)
-        return Graph(self._graph.width, tuple(nodes), self._outputs)
+        """Return the cut graph as it would be before retiming, with delays for its positions."""
+        nodes = tuple(node.map_taps(lambda tap: tap.delayed(1)) for node in self._nodes)
+        return Graph(self._graph.width, nodes, self._outputs)
 
     def _cut(self, most: int, cuts_loops: bool) -> None:
         """Cut where an operand is cut, if that is near, and alike all round a loop."""

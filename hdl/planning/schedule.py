@@ -10,6 +10,7 @@ So one schedule serves every lane, and the graph is unfolded after it has been r
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import repeat
 
 import numpy as np
@@ -76,15 +77,16 @@ def schedule(
 def retime(graph: Graph, plan: Schedule, takes: Sequence[int] = ()) -> Graph:
     """Return the graph with each tap's delay turned into a position: 0 is a node's own register."""
 
-    def moved(tap: Tap, time: int) -> Tap:
+    def read_at(time: int, tap: Tap) -> Tap:
         tap = tap.delayed(time - plan.times[tap.node])
         if tap.delay < 0:
             raise ValueError(f"{graph.nodes[tap.node].name} is read before it is computed")
         return tap
 
+    durations = takes or repeat(1)
     nodes = tuple(
-        replace(node, taps=tuple(moved(tap, time - taken) for tap in node.taps))
-        for node, time, taken in zip(graph.nodes, plan.times, takes or repeat(1), strict=False)
+        node.map_taps(partial(read_at, time - duration))
+        for node, time, duration in zip(graph.nodes, plan.times, durations, strict=False)
     )
-    outputs = {name: moved(tap, plan.output_time) for name, tap in graph.outputs.items()}
+    outputs = {name: read_at(plan.output_time, tap) for name, tap in graph.outputs.items()}
     return replace(graph, nodes=nodes, outputs=outputs)

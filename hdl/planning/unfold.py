@@ -6,6 +6,7 @@ are multiplied by P, and the history is not: each delay line is only dealt out a
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.design.graph.nodes import prefix_levels
@@ -28,23 +29,22 @@ def unfold(
     graph = section.graph
     lanes = len(labels)
 
-    def moved(tap: Tap, lane: int) -> Tap:
+    def in_lane(lane: int, tap: Tap) -> Tap:
         words, source = divmod(lane - tap.delay, lanes)
-        return replace(tap, node=tap.node * lanes + source, delay=-words)
+        return Tap(tap.node * lanes + source, -words, tap.shift, tap.sign)
 
-    nodes = [
-        replace(node, name=node.name + label, taps=tuple(moved(tap, lane) for tap in node.taps))
-        for node in graph.nodes
-        for lane, label in enumerate(labels)
-    ]
+    nodes = []
+    for node in graph.nodes:
+        for lane, label in enumerate(labels):
+            copy = node.map_taps(partial(in_lane, lane))
+            nodes.append(replace(copy, name=node.name + label))
     words = [word for word in section.words for _ in labels]
     for index, stride in (integrators or {}).items():
         _look_ahead(nodes, words, range(index * lanes, (index + 1) * lanes), stride)
-    outputs = {
-        name + label: moved(tap, lane)
-        for name, tap in graph.outputs.items()
-        for lane, label in enumerate(labels)
-    }
+    outputs = {}
+    for name, tap in graph.outputs.items():
+        for lane, label in enumerate(labels):
+            outputs[name + label] = in_lane(lane, tap)
     return Section(Graph(graph.width, tuple(nodes), outputs), words, 1, {})
 
 

@@ -19,19 +19,24 @@ PARALLEL = (Kind.CLIP, Kind.OVERFLOW)
 
 
 def tapped_apart(graph: Graph, words: Sequence[Word]) -> tuple[Graph, list[Word], dict[int, Tap]]:
-    """Give each delay at which an input is read an input node, and return their taps too."""
+    """Give each delay at which an input is read an input node of its own.
+
+    Return the new graph, its words, and the tap that each new node stands for.
+    """
     inputs = graph.inputs
     reads = sorted({(t.node, t.delay) for t in graph.taps() if t.node < inputs and t.delay})
-    nodes = {read: len(graph.nodes) + k for k, read in enumerate(reads)}
+    node_of = {read: index for index, read in enumerate(reads, len(graph.nodes))}
 
-    def moved(tap: Tap) -> Tap:
-        node = nodes.get((tap.node, tap.delay))
-        return tap if node is None else replace(tap, node=node, delay=0)
+    def on_own_input(tap: Tap) -> Tap:
+        index = node_of.get((tap.node, tap.delay))
+        return tap if index is None else replace(tap, node=index, delay=0)
 
-    given = [replace(node, taps=tuple(map(moved, node.taps))) for node in graph.nodes]
-    taps = [replace(graph.nodes[k], name=f"{graph.nodes[k].name}_tap{delay}") for k, delay in reads]
-    apart = Graph(graph.width, (*given, *taps), {n: moved(t) for n, t in graph.outputs.items()})
-    return apart, [*words, *[words[0]] * len(reads)], {n: Tap(*read) for read, n in nodes.items()}
+    nodes = list(graph.nodes)
+    for index, delay in reads:
+        nodes.append(replace(graph.nodes[index], name=f"{graph.nodes[index].name}_tap{delay}"))
+    apart = replace(graph, nodes=tuple(nodes)).map_taps(on_own_input)
+    stands_for = {index: Tap(*read) for read, index in node_of.items()}
+    return apart, list(words) + [words[0]] * len(reads), stands_for
 
 
 class Streams:
