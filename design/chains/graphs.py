@@ -176,31 +176,3 @@ def side_by_side(graph: Graph, names: list[str]) -> Graph:
         for output, tap in graph.outputs.items():
             outputs[name + output[1:]] = in_copy(copy, tap)
     return Graph(graph.width, tuple(nodes), outputs)
-
-
-def polyphase(graph: Graph, factor: int) -> tuple[Graph, Phases]:
-    """Return a graph that gives one output in so many, and what each of its inputs is.
-
-    It has a copy of a node for each sample at which that output needs it.
-    """
-    needed: list[set[int]] = [set() for _ in graph.nodes]
-    for tap in graph.outputs.values():
-        needed[tap.node].add(tap.delay % factor)
-    for node, phases in zip(reversed(graph.nodes), reversed(needed), strict=True):
-        for tap in node.taps:
-            needed[tap.node].update((phase + tap.delay) % factor for phase in phases)
-    copies = [(index, phase) for index, phases in enumerate(needed) for phase in sorted(phases)]
-    places = {copy: place for place, copy in enumerate(copies)}
-
-    def moved(tap: Tap, phase: int) -> Tap:
-        delay, phase = divmod(phase + tap.delay, factor)
-        return replace(tap, node=places[tap.node, phase], delay=delay)
-
-    def copied(index: int, phase: int) -> Node:
-        node = graph.nodes[index]
-        name = f"{node.name}_p{phase}" if len(needed[index]) > 1 else node.name
-        return replace(node, name=name, taps=tuple(moved(tap, phase) for tap in node.taps))
-
-    outputs = {name: moved(tap, 0) for name, tap in graph.outputs.items()}
-    slow = Graph(graph.width, tuple(copied(*copy) for copy in copies), outputs)
-    return slow, tuple(copies[: slow.inputs])

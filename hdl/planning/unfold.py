@@ -10,7 +10,7 @@ from functools import partial
 
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.design.graph.nodes import prefix_levels
-from hilbertgen.hdl.planning.interleave import Section, interleave
+from hilbertgen.hdl.planning.interleave import Section
 from hilbertgen.hdl.planning.storage import Word
 
 
@@ -46,33 +46,6 @@ def unfold(
         for lane, label in enumerate(labels):
             outputs[name + label] = in_lane(lane, tap)
     return Section(Graph(graph.width, tuple(nodes), outputs), words, 1, {})
-
-
-def polyphase(graph: Graph, words: Sequence[Word], channels: int) -> Section:
-    """Return a section that takes an older and a newer sample, and gives the outputs of the newer.
-
-    It has only the nodes that those need. In a Type III filter, that is one of each.
-    """
-    both = unfold(Section(graph, words, 1, {}), ("_older", "_newer"))
-    outputs = {name: both.graph.outputs[f"{name}_newer"] for name in graph.outputs}
-    needed = set(range(2 * graph.inputs))
-    waiting = [tap.node for tap in outputs.values()]
-    while waiting:
-        if (index := waiting.pop()) not in needed:
-            needed.add(index)
-            waiting += [tap.node for tap in both.graph.nodes[index].taps]
-    kept = {index: place for place, index in enumerate(sorted(needed))}
-
-    def moved(tap: Tap) -> Tap:
-        return replace(tap, node=kept[tap.node])
-
-    nodes = []
-    for index in kept:
-        node = both.graph.nodes[index]
-        name = node.name if index ^ 1 in kept else graph.nodes[index // 2].name
-        nodes.append(replace(node, name=name, taps=tuple(map(moved, node.taps))))
-    halved = Graph(graph.width, tuple(nodes), {name: moved(tap) for name, tap in outputs.items()})
-    return Section(interleave(halved, channels), [both.words[index] for index in kept], 1, {})
 
 
 def opened(graph: Graph, lanes: int) -> tuple[Graph, dict[int, int]]:

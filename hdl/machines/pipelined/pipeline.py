@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 
 from hilbertgen.design.graph import Graph, Tap
 from hilbertgen.design.graph.nodes import prefix_levels
+from hilbertgen.design.graph.phases import polyphase
 from hilbertgen.design.problem import Problem
 from hilbertgen.hdl.planning.interleave import Section, fold, interleave, period_of, split
 from hilbertgen.hdl.planning.limbs import Limbs, Wired
 from hilbertgen.hdl.planning.loops import spread
 from hilbertgen.hdl.planning.schedule import Schedule, retime, schedule
 from hilbertgen.hdl.planning.storage import Word
-from hilbertgen.hdl.planning.unfold import lane_labels, opened, polyphase, unfold
+from hilbertgen.hdl.planning.unfold import lane_labels, opened, unfold
 
 
 @dataclass(frozen=True)
@@ -104,12 +105,22 @@ def _parts(
     graph: Graph, words: Sequence[Word], problem: Problem, pipeline: Pipeline
 ) -> list[Section]:
     if problem.decimate > 1 and not pipeline.drops:
-        parts = [polyphase(graph, words, problem.channels)]
+        parts = [_at_half_rate(graph, words, problem.channels)]
     else:
         parts = split(interleave(graph, problem.channels), words)
     if not pipeline.spreads:
         return parts
     return [spread(each, problem.output_lanes, pipeline.saves_carries) for each in parts]
+
+
+def _at_half_rate(graph: Graph, words: Sequence[Word], channels: int) -> Section:
+    """Return a section that takes an older and a newer sample, and gives the outputs of the newer.
+
+    It has only the nodes that those need. In a Type III filter, that is one copy of each.
+    """
+    halved = polyphase(graph, 2, labels={1: "_older", 0: "_newer"}, all_inputs=True)
+    halved_words = [words[index] for index, _ in halved.copies]
+    return Section(interleave(halved.graph, channels), halved_words, 1, {})
 
 
 def _schedule(
