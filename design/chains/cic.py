@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -22,32 +23,49 @@ def pruned(sub: Subfilter, step: int, problem: Problem, peak: int, budget: float
     The integrators come first, and wrap. All the sums end at one bit, so the combs undo that.
     """
     order = sub.order
-    gains = _gains(sub)
-    lsbs = [sub.shift + problem.output_lsb - 1]
-    share = 2 * budget / len(gains)
-    for gain in reversed(gains):
-        lsbs.insert(0, max(min(math.floor(math.log2(share / gain)), lsbs[0]), 0) if share else 0)
-    top = 1 + (peak * sub.slot.factor**order + math.ceil(budget * 2**sub.shift)).bit_length()
+    output_peak = peak * sub.slot.factor**order + math.ceil(budget * 2**sub.shift)
+    top = 1 + output_peak.bit_length()
     nodes = [Node("x", Kind.INPUT, (), 0, bits=problem.width)]
-    for k, lsb in enumerate([0, *lsbs[:-1]]):
-        if k < order:
-            name = f"integral{k + 1}"
+    for before, lsb in enumerate(_pruned_lsbs(sub, problem, budget)):
+        if before < order:
+            name = f"integral{before + 1}"
             part = INTEGRATORS
-            taps = (Tap(k + 1, step), Tap(k))
+            taps = Tap(before + 1, step), Tap(before)
         else:
-            name = f"comb{k + 1 - order}"
+            name = f"comb{before + 1 - order}"
             part = COMBS
-            taps = Tap(k), Tap(k, sub.slot.factor * step, sign=-1)
+            taps = Tap(before), Tap(before, sub.slot.factor * step, sign=-1)
         nodes.append(Node(name, Kind.SUM, taps, lsb, part=part, bits=max(top - lsb, 2)))
     return _scaled(sub, nodes, problem)
+
+
+def _pruned_lsbs(sub: Subfilter, problem: Problem, budget: float) -> list[int]:
+    """Return the LSB of each sum, by Hogenauer's pruning with an even share of the budget for each.
+
+    The first sum cuts nothing. No LSB is coarser than the next, or than half the output's.
+    """
+    gains = _gains(sub)
+    if not budget:
+        return [0] * (1 + len(gains))
+    # Only half of what a cut drops counts as error. See `error_bound`.
+    share = 2 * budget / len(gains)
+    lsb = sub.shift + problem.output_lsb - 1
+    last_first = []
+    for gain in reversed(gains):
+        affordable = math.floor(math.log2(share / gain))
+        lsb = max(min(affordable, lsb), 0)
+        last_first.append(lsb)
+    return [0, *reversed(last_first)]
 
 
 def _scaled(sub: Subfilter, nodes: list[Node], problem: Problem) -> Graph:
     """Return the graph of a CIC's sums, with the last scaled down and rounded."""
     output = Tap(len(nodes) - 1, shift=-sub.shift)
     last = nodes[-1]
-    if (cut := problem.output_lsb + sub.shift - last.lsb) > 0:
-        lsb = problem.output_lsb
+    lsb = problem.output_lsb
+    cut = lsb + sub.shift - last.lsb
+    if cut > 0:
+        # Rounding up may carry into one more bit.
         bits = max(last.bits - cut, 1) + 1
         nodes = [*nodes, Node("y_rounded", Kind.ROUND, (output,), lsb, part=LIMITS, bits=bits)]
         output = Tap(len(nodes) - 1)
@@ -56,26 +74,32 @@ def _scaled(sub: Subfilter, nodes: list[Node], problem: Problem) -> Graph:
 
 def _gains(sub: Subfilter) -> list[float]:
     """Return the worst gain to the output from the input of each sum but the first."""
-    order = sub.order
-    factor = sub.slot.factor
-    of_integrators = (np.abs(running_sums(factor, order, k)).sum() for k in range(order - 1, 0, -1))
-    of_combs = (2.0**k for k in range(order, 0, -1))
-    return [math.ldexp(gain, -sub.shift) for gain in (*of_integrators, *of_combs)]
+    gains = []
+    for integrators_left in range(sub.order - 1, 0, -1):
+        taps = running_sums(sub.slot.factor, sub.order, integrators_left)
+        gains.append(np.abs(taps).sum())
+    for combs_left in range(sub.order, 0, -1):
+        gains.append(2.0**combs_left)
+    return [math.ldexp(gain, -sub.shift) for gain in gains]
 
 
 def error_bound(sub: Subfilter, graph: Graph) -> float:
-    """Return a bound on a CIC's error. A comb follows each cut, so only its swing counts."""
+    """Return a bound on the error of a CIC from `pruned`.
+
+    A cut that loses from 0 to c is within c / 2 of a constant, and the combs after it pass no DC.
+    """
     sums = graph.nodes[1 : 2 * sub.order + 1]
-    last = graph.nodes[2 * sub.order + 1 :]
-    cuts = zip(_gains(sub), sums, sums[1:], strict=False)
-    swings = sum(gain * dropped(node.lsb, before.lsb) for gain, before, node in cuts)
-    return swings / 2 + sum(2.0 ** (node.lsb - 1) for node in last)
+    roundings = graph.nodes[2 * sub.order + 1 :]
+    cuts = [dropped(node.lsb, before.lsb) for before, node in pairwise(sums)]
+    of_cuts = sum(gain * cut for gain, cut in zip(_gains(sub), cuts, strict=False)) / 2
+    of_rounding = sum(2.0 ** (node.lsb - 1) for node in roundings)
+    return of_cuts + of_rounding
 
 
 def held(sub: Subfilter, problem: Problem, peak: int) -> tuple[Graph, Graph]:
-    """Return the combs of a CIC that raises the rate, and its integrators. A hold joins them.
+    """Return the combs of a CIC that raises the rate, and its integrators.
 
-    They cut no bit, as its error would stay for ever.
+    A hold joins them, and stands for one of each. They cut no bit: its error would stay for ever.
     """
     order = sub.order
     factor = sub.slot.factor
@@ -84,13 +108,18 @@ def held(sub: Subfilter, problem: Problem, peak: int) -> tuple[Graph, Graph]:
     tap = builder.input
     for k in range(1, order):
         tap = builder.add(tap, -tap.delayed(1), f"comb{k}")
-    gains = (worst_gain(running_sums(factor, order, k + 1), factor) for k in range(order))
-    first, *sizes = (1 + (round(gain) * peak).bit_length() for gain in gains)
-    nodes = [Node("held", Kind.INPUT, (), 0, bits=first)]
-    for k, bits in enumerate(sizes, 1):
+    combs = Graph(problem.width, tuple(builder.nodes), {"q": tap})
+
+    def bits_after(integrators: int) -> int:
+        gain = worst_gain(running_sums(factor, order, integrators), factor)
+        return 1 + (round(gain) * peak).bit_length()
+
+    nodes = [Node("held", Kind.INPUT, (), 0, bits=bits_after(1))]
+    for k in range(1, order):
         taps = Tap(k, 1), Tap(k - 1)
+        bits = bits_after(k + 1)
         nodes.append(Node(f"integral{k}", Kind.SUM, taps, 0, part=INTEGRATORS, bits=bits))
-    return Graph(problem.width, tuple(builder.nodes), {"q": tap}), _scaled(sub, nodes, problem)
+    return combs, _scaled(sub, nodes, problem)
 
 
 def split(graph: Graph) -> tuple[Graph | None, Graph]:

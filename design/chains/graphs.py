@@ -14,7 +14,7 @@ from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.design.graph.builder import Builder
 from hilbertgen.design.graph.fuse import digits_of
-from hilbertgen.design.graph.nodes import NETWORK
+from hilbertgen.design.graph.nodes import NETWORK, plus_first
 from hilbertgen.design.graph.sums import chained, pairs, products, total, weighted_sum
 from hilbertgen.design.problem import Problem
 
@@ -57,24 +57,29 @@ def _redrawn(builder: Builder, graph: Graph, x: Tap, step: int, z_sign: int = 1)
     made = [x]
     for node in graph.nodes[1:]:
         taps = [tap.via(made[tap.node]) for tap in node.taps]
-        first, *others = sorted(taps, key=lambda tap: -tap.sign)
+        first, *others = plus_first(taps)
         made.append(builder.add(first, others[0], node.name) if others else first)
     output = graph.outputs["q"]
     return output.via(made[output.node])
 
 
 def transposed(sub: Subfilter, step: int, problem: Problem, word: int) -> Graph:
-    """Return the same for a filter that is no pair, as a chain that moves every `word` samples."""
+    """Return the exact transposed form of a filter that is no pair, with taps `step` apart.
+
+    Its chain of delays moves once in every `word` samples.
+    """
     builder = Builder()
     builder.part = NETWORK
-    side = products(builder, builder.input, sub.cosine, "x")
-    taps = side[::-1][: sub.length // 2] + side
+    from_centre = products(builder, builder.input, sub.cosine, "x")
+    # A filter of odd length has its centre tap only once.
+    to_centre = from_centre[::-1][: sub.length // 2]
     delays = range(0, sub.length * step, step)
-    return builder.finish_one(chained(builder, zip(delays, taps, strict=True), step, word), problem)
+    terms = zip(delays, to_centre + from_centre, strict=True)
+    return builder.finish_one(chained(builder, terms, step, word), problem)
 
 
 def as_sums(sub: Subfilter, step: int, problem: Problem) -> Graph:
-    """Return the same with no network: each output is one exact sum, which is then rounded."""
+    """Return a filter's graph with no adder network: each output is an exact sum, then rounded."""
     parts = len(problem.takes.parts) if sub.slot.is_pair else 1
     builder = Builder(("x_i", "x_q") if parts > 1 else ("x",))
     outputs = {}
@@ -88,17 +93,22 @@ def as_sums(sub: Subfilter, step: int, problem: Problem) -> Graph:
 
 
 def phases_of(sub: Subfilter, step: int, parts: int) -> dict[str, list[Floats]]:
-    """Return the taps of each output of a graph, at its input's rate.
+    """Return the taps from each input to each output of a filter's graph, at its input's rate.
 
     A filter that raises the rate has an output for each phase that is not always zero: q_0, q_1...
     """
     responses = sub.responses(parts, step)
+    if not sub.slot.is_pair:
+        responses = {"q": responses["i"]}
     count = sub.slot.stuffing
-    responses = responses if sub.slot.is_pair else {"q": responses["i"]}
     if count == 1:
         return responses
-    every = ((f"{n}_{k}", taps[k::count]) for n, [taps] in responses.items() for k in range(count))
-    return {name: [taps] for name, taps in every if taps.any()}
+    phases = {}
+    for name, [taps] in responses.items():
+        for phase in range(count):
+            if taps[phase::count].any():
+                phases[f"{name}_{phase}"] = [taps[phase::count]]
+    return phases
 
 
 def rising(sub: Subfilter, step: int, problem: Problem, word: int = 0) -> Graph:
@@ -107,31 +117,35 @@ def rising(sub: Subfilter, step: int, problem: Problem, word: int = 0) -> Graph:
     With a `word`, each phase is a chain that moves every so many samples, and all share products.
     """
     builder = Builder()
-    phases = phases_of(sub, step, 1)
     builder.part = NETWORK
+    phases = phases_of(sub, step, 1)
+    multiples = []
+    if word:
+        weights = Coefficients.exactly(tap for [taps] in phases.values() for tap in taps[taps != 0])
+        multiples = products(builder, builder.input, weights, "x")
+    unused_multiples = iter(multiples)
     outputs = {}
-    every = Coefficients.exactly(tap for [taps] in phases.values() for tap in taps[taps != 0])
-    multiples = iter(products(builder, builder.input, every, "x") if word else ())
     for name, [taps] in phases.items():
         delays = np.flatnonzero(taps).tolist()
         if sub.network and len(delays) > 1:
-            made = _redrawn(builder, sub.network, builder.input.delayed(sub.lag // 2), 1)
+            result = _redrawn(builder, sub.network, builder.input.delayed(sub.lag // 2), 1)
         elif word:
-            made = chained(builder, [(delay, next(multiples)) for delay in delays], 1, word)
+            terms = [(delay, next(unused_multiples)) for delay in delays]
+            result = chained(builder, terms, 1, word)
         else:
-            made = _folded_if_able(builder, delays[0], np.trim_zeros(taps), name)
-        outputs[name] = builder.at_lsb(made, problem.output_lsb, name)
+            result = _folded_if_able(builder, delays[0], np.trim_zeros(taps), name)
+        outputs[name] = builder.at_lsb(result, problem.output_lsb, name)
     return Graph(problem.width, tuple(builder.nodes), outputs)
 
 
 def _folded_if_able(builder: Builder, delay: int, taps: Floats, name: str) -> Tap:
+    """Return the delayed input through some taps, which are paired if they have a symmetry."""
     x = builder.input.delayed(delay)
     for sign in 1, -1:
         if np.array_equal(taps, sign * taps[::-1]):
             side = Coefficients.exactly(taps[len(taps) // 2 :])
-            return weighted_sum(
-                builder, pairs(builder, x, side, len(taps) - 1, 1, name, sign), side, name
-            )
+            paired = pairs(builder, x, side, len(taps) - 1, 1, name, sign)
+            return weighted_sum(builder, paired, side, name)
     inputs = [x.delayed(k) for k in range(len(taps))]
     return weighted_sum(builder, inputs, Coefficients.exactly(taps), name)
 

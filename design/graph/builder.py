@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-from hilbertgen.design.graph.nodes import SIDEBANDS, Graph, Kind, Node, Tap, Turn
+from hilbertgen.design.graph.nodes import SIDEBANDS, Graph, Kind, Node, Tap, Turn, plus_first
 from hilbertgen.design.problem import Problem
 
 #: A loop cannot be exact, so it starts with an LSB far finer than any problem needs.
@@ -31,8 +31,10 @@ class Builder:
 
     def copy(self, tap: Tap | None, name: str) -> Tap:
         """Return a tap, or zero, through a node of its own, which may differ from slot to slot."""
-        assert tap is None or tap.sign > 0, "a multiplexer cannot negate"
-        return self.node(name, Kind.COPY, tap) if tap else self.node(name, Kind.COPY, lsb=0)
+        if tap is None:
+            return self.node(name, Kind.COPY, lsb=0)
+        assert tap.sign > 0, "a multiplexer cannot negate"
+        return self.node(name, Kind.COPY, tap)
 
     def carry(self, tap: Tap | None, name: str) -> Tap:
         """Return a copy that brings one slot's result round to the next.
@@ -40,11 +42,14 @@ class Builder:
         The slots share their registers, so the result cannot gain low bits at each turn: like any
         loop, it is inexact.
         """
-        return self.node(name, Kind.COPY, *filter(None, [tap]), lsb=_UNTRIMMED_LOOP)
+        taps = [tap] if tap else []
+        return self.node(name, Kind.COPY, *taps, lsb=_UNTRIMMED_LOOP)
 
     def add(self, a: Tap, b: Tap, name: str) -> Tap:
         """Return a + b. The node holds its first tap with a plus sign, so it costs one adder."""
-        return self.node(name, Kind.SUM, a.scaled(0, a.sign), b.scaled(0, a.sign)).scaled(0, a.sign)
+        if a.sign > 0:
+            return self.node(name, Kind.SUM, a, b)
+        return -self.node(name, Kind.SUM, -a, -b)
 
     def upright(self, tap: Tap, name: str) -> Tap:
         """Return a tap's value with a plus sign, as an output or a multiplexer needs it."""
@@ -63,14 +68,18 @@ class Builder:
     def finish(self, i: Tap, q: Tap, problem: Problem) -> Graph:
         """Return the graph of a problem, given the I and Q that are made of a real input."""
         if problem.takes.is_complex:
+            # A receiver delays its I input as the filter does, and transforms its Q input.
+            drawn = Graph(0, tuple(self.nodes), {"i": i, "q": q})
             receiver = Builder(("x_i", "x_q"))
-            made = Graph(0, tuple(self.nodes), {"i": i, "q": q})
-            i, q = (receiver._adopt(made, part, Tap(k)) for k, part in enumerate("iq"))
+            i = receiver._adopt(drawn, "i", Tap(0))
+            q = receiver._adopt(drawn, "q", Tap(1))
             return receiver._limited(receiver._sidebands(i, q, problem.output_lsb), problem)
         if problem.spec.type == 4:
             return self.finish_one(q, problem)
-        parts = {"i": i, "q": q}
-        outputs = {part: self.at_lsb(tap, problem.output_lsb, part) for part, tap in parts.items()}
+        outputs = {
+            "i": self.at_lsb(i, problem.output_lsb, "i"),
+            "q": self.at_lsb(q, problem.output_lsb, "q"),
+        }
         return self._limited(outputs, problem)
 
     def finish_one(self, q: Tap, problem: Problem) -> Graph:
@@ -94,7 +103,7 @@ class Builder:
         """Return half of i - q and of i + q. An exact i less the first gives the second."""
 
         def half(other: Tap, name: str) -> Tap:
-            a, b = sorted((i.scaled(-1), other.scaled(-1)), key=lambda tap: -tap.sign)
+            a, b = plus_first((i.scaled(-1), other.scaled(-1)))
             return self.at_lsb(self.add(a, b, f"{name}_sum"), lsb, name)
 
         self.part = SIDEBANDS
@@ -104,8 +113,10 @@ class Builder:
         return {"upper": upper, "lower": lower}
 
     def _limited(self, outputs: dict[str, Tap], problem: Problem) -> Graph:
+        """Return the finished graph, with saturation and its flag if the problem asks for them."""
         if problem.out_width is not None:
-            exposed = {part: tap for part, tap in outputs.items() if part != "i" or tap.node}
+            # An I that is the delayed input, node 0, cannot pass full scale.
+            exposed = {part: tap for part, tap in outputs.items() if part != "i" or tap.node != 0}
             for part, tap in exposed.items():
                 outputs[part] = self.node(f"{part}_clipped", Kind.CLIP, tap, lsb=problem.output_lsb)
             outputs["overflow"] = self.node("overflow", Kind.OVERFLOW, *exposed.values(), lsb=0)
@@ -123,18 +134,23 @@ class Builder:
 
     def node(self, name: str, kind: Kind, *taps: Tap, lsb: int | None = None) -> Tap:
         """Return a new node of any kind. With no `lsb` it is exact."""
-        turn = self._turn
-        prefix = f"{turn.unit}{turn.slot}_" if turn else ""
-        name = self._unique(prefix + name).removeprefix(prefix)
         if lsb is None:
             lsb = min(self.lsb(tap) for tap in taps)
-        turn = turn and Turn(f"{turn.unit}_{name}", turn.slot)
-        self.nodes.append(Node(prefix + name, kind, taps, lsb, turn, part=self.part))
+        if self._turn:
+            # Nodes whose names differ only in the slot share one unit.
+            prefix = f"{self._turn.unit}{self._turn.slot}_"
+            name = self._unique(prefix + name)
+            turn = Turn(f"{self._turn.unit}_{name.removeprefix(prefix)}", self._turn.slot)
+        else:
+            name = self._unique(name)
+            turn = None
+        self.nodes.append(Node(name, kind, taps, lsb, turn, part=self.part))
         return Tap(len(self.nodes) - 1)
 
     def _unique(self, name: str) -> str:
+        """Return a name that no node has yet, with a number at its end if need be."""
         self._names[name] += 1
-        while (repeats := self._names[name]) > 1:
-            name = f"{name}_{repeats}"
+        while self._names[name] > 1:
+            name = f"{name}_{self._names[name]}"
             self._names[name] += 1
         return name

@@ -62,11 +62,15 @@ def round_once(graph: Graph) -> Graph:
     readers = [tap.node for tap in graph.taps()]
     for index in reversed(range(len(graph.nodes))):
         node = graph.nodes[index]
-        if node.kind is not Kind.ROUND or readers.count((tap := node.taps[0]).node) > 1:
+        if node.kind is not Kind.ROUND:
             continue
-        dot = graph.nodes[tap.node]
-        if dot.kind is Kind.DOT and graph.weights(dot)[1] + tap.shift <= node.lsb - _RARE_TIES:
-            taps = tuple(each.delayed(tap.delay).scaled(tap.shift) for each in dot.taps)
+        rounded = node.taps[0]
+        dot = graph.nodes[rounded.node]
+        if dot.kind is not Kind.DOT or readers.count(rounded.node) > 1:
+            continue
+        _, exact_lsb = graph.weights(dot)
+        if node.lsb - (exact_lsb + rounded.shift) >= _RARE_TIES:
+            taps = tuple(tap.delayed(rounded.delay).scaled(rounded.shift) for tap in dot.taps)
             nodes = list(graph.nodes)
             nodes[index] = replace(node, kind=Kind.DOT, taps=taps)
             return round_once(replace(graph, nodes=tuple(nodes)).pruned())
@@ -96,24 +100,28 @@ def _kept(graph: Graph) -> set[int]:
 def _multiplied_out(graph: Graph, index: int, kept: set[int]) -> dict[int, Weights]:
     """Return what a sum takes from each kept node but itself."""
     weights: dict[int, Weights] = {index: {0: Fraction(1)}}
+    # A heap of negated indices opens the latest node first, when all its readers have been opened.
     waiting = [-index]
     while waiting:
-        at = -heapq.heappop(waiting)
-        through = weights.pop(at)
-        for tap in (tap for tap in graph.nodes[at].taps if tap.node != at):
+        opened = -heapq.heappop(waiting)
+        onward = weights.pop(opened)
+        for tap in graph.nodes[opened].taps:
+            if tap.node == opened:
+                continue
             if tap.node not in weights and tap.node not in kept:
                 heapq.heappush(waiting, -tap.node)
             row = weights.setdefault(tap.node, {})
             factor = tap.sign * Fraction(2) ** tap.shift
-            for delay, weight in through.items():
+            for delay, weight in onward.items():
                 row[delay + tap.delay] = row.get(delay + tap.delay, 0) + weight * factor
     return dict(sorted(weights.items()))
 
 
 def digits_of(source: int, weights: Weights) -> list[Tap]:
-    """Return a tap for each signed digit of each weight."""
-    return [
-        Tap(source, delay, at + 1 - weight.denominator.bit_length(), sign)
-        for delay, weight in sorted(weights.items())
-        for sign, at in signed_digits(weight.numerator)
-    ]
+    """Return a tap for each signed digit of each weight. Denominators are powers of two."""
+    taps = []
+    for delay, weight in sorted(weights.items()):
+        fraction_bits = weight.denominator.bit_length() - 1
+        for sign, position in signed_digits(weight.numerator):
+            taps.append(Tap(source, delay, position - fraction_bits, sign))
+    return taps

@@ -1,4 +1,7 @@
-"""A graph as a light network of adders, in which a term is a plain tuple."""
+"""A graph as a light network of adders, for rewiring, and the way back to a graph.
+
+A term is a plain tuple, because the annealer makes millions of them.
+"""
 
 import math
 import random
@@ -9,6 +12,7 @@ from hilbertgen.design.graph.nodes import Graph, Node, Tap
 
 #: A node, a delay, and a weight that is a signed power of two.
 Term = tuple[int, int, float]
+#: The terms of each node: none for an input, one for an integrator, and two for an adder.
 Network = dict[int, tuple[Term, ...]]
 
 #: The node whose terms are the outputs.
@@ -43,6 +47,7 @@ def behind(network: Network, ends: list[int]) -> dict[int, None]:
 
 
 def _visit(network: Network, node: int, ordered: dict[int, None], seen: set[int]) -> bool:
+    """Add a node to `ordered`, after all that it needs. Return False on meeting a circle."""
     seen.add(node)
     for source, _, _ in network[node]:
         if source not in ordered and (source in seen or not _visit(network, source, ordered, seen)):
@@ -62,40 +67,49 @@ def build(
     late = _lateness(network) | dict.fromkeys(range(phases), 0)
     made = {phase: builder.input.delayed(phase) for phase in range(phases)}
 
-    def tap(reader: int, term: Term, sign: int, like: Node) -> Tap:
-        """Return a term, with this sign if there is a choice."""
+    def tap_of(reader: int, term: Term, preferred_sign: int, model: Node) -> Tap:
+        """Return a term as a tap. If its node is still to be made, prefer a sign for the tap."""
         node, delay, weight = term
-        own = 1 if weight > 0 else -1
+        sign = 1 if weight > 0 else -1
         shift = round(math.log2(abs(weight)))
         if node not in made:
-            made[node] = make(node, sign * own, like)
-        return made[node].delayed(late[reader] + delay - late[node]).scaled(shift, own)
+            made[node] = make(node, preferred_sign * sign, model)
+        return made[node].delayed(late[reader] + delay - late[node]).scaled(shift, sign)
 
-    def make(node: int, sign: int, like: Node) -> Tap:
-        """A new adder is named after the node that first reads it, and is in the same part."""
+    def make(node: int, preferred_sign: int, model: Node) -> Tap:
+        """Add a node. One that the graph lacks takes its name and part from its reader, `model`."""
         index = node // phases
         terms = network[node]
         if index < len(graph.nodes):
-            like = graph.nodes[index]
+            model = graph.nodes[index]
         else:
-            like = replace(like, name=f"{like.name.partition('_')[0]}_part")
-        a = tap(node, terms[0], sign, like)
+            stem = model.name.partition("_")[0]
+            model = replace(model, name=f"{stem}_part")
+        a = tap_of(node, terms[0], preferred_sign, model)
         if len(terms) == 1:
-            builder.part = like.part
-            return builder.integrate(a, graph.feedback(index), like.name)
-        b = tap(node, terms[1], chance.choice((1, -1)) if a.sign == sign else sign, like)
-        builder.part = like.part
-        return builder.add(*((a, b) if a.sign == sign else (b, a)), like.name)
+            builder.part = model.part
+            return builder.integrate(a, graph.feedback(index), model.name)
+        # A sum has the sign of its first operand, so one of the two should have the preferred one.
+        if a.sign == preferred_sign:
+            first = a
+            second = tap_of(node, terms[1], chance.choice((1, -1)), model)
+        else:
+            first = tap_of(node, terms[1], preferred_sign, model)
+            second = a
+        builder.part = model.part
+        return builder.add(first, second, model.name)
 
-    outputs = zip(graph.outputs.items(), network[OUT], strict=True)
-    return {
-        name: tap(OUT, term, 1, replace(graph.nodes[was.node], name=name))
-        for (name, was), term in outputs
-    }
+    outputs = {}
+    for (name, old), term in zip(graph.outputs.items(), network[OUT], strict=True):
+        outputs[name] = tap_of(OUT, term, 1, replace(graph.nodes[old.node], name=name))
+    return outputs
 
 
 def _lateness(network: Network) -> dict[int, int]:
-    """Delay goes to the input's line, until each other node has a reader that takes it at once."""
+    """Return the samples by which each node can be computed later, with its readers' delays less.
+
+    That moves delay to the input's line, until every other node has a reader that takes it at once.
+    """
     late = {OUT: 0}
     for node in reversed(behind(network, [OUT])):
         for source, delay, _ in network[node]:

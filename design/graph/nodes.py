@@ -6,7 +6,7 @@ taps, which carry the delays, shifts and signs, so each node is one register in 
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
@@ -20,6 +20,8 @@ LIMITS = "Rounding and saturation"
 
 
 class Kind(StrEnum):
+    """What a node makes of its taps."""
+
     INPUT = "input"
     #: Its taps added, each first cut down to the node's LSB. It may tap itself, at one delay.
     SUM = "sum"
@@ -82,6 +84,11 @@ class Tap:
         return self.scaled(0, -1)
 
 
+def plus_first(taps: Iterable[Tap]) -> list[Tap]:
+    """Return the taps that are added ahead of those that are subtracted, each kind in order."""
+    return sorted(taps, key=lambda tap: -tap.sign)
+
+
 @dataclass(frozen=True)
 class Turn:
     """Nodes with one `unit` share an operator, each in its own `slot` of a sample's clocks."""
@@ -113,10 +120,12 @@ class Node:
 
     @property
     def section(self) -> str:
-        """Its part, or if that was not saved, the one that its kind suggests."""
+        """The section of the RTL that it stands in: its part, or the one that its kind suggests."""
         if self.kind in (Kind.ROUND, Kind.CLIP, Kind.OVERFLOW):
             return LIMITS
-        return HISTORY if self.kind is Kind.INPUT else self.part or NETWORK
+        if self.kind is Kind.INPUT:
+            return HISTORY
+        return self.part or NETWORK
 
     @property
     def inner_lsb(self) -> int:
@@ -167,11 +176,16 @@ class Graph:
     def carry_lsb(self, node: Node) -> int:
         """Return where the carry chain of a sum of two taps starts. Lower bits pass it by."""
         a, b = node.taps
-        return max(node.inner_lsb, self.lsb(b), self.lsb(a if b.sign > 0 else b))
+        if b.sign > 0:
+            return max(node.inner_lsb, self.lsb(a), self.lsb(b))
+        # Every bit of a subtracted operand may borrow, even under the LSB of the other.
+        return max(node.inner_lsb, self.lsb(b))
 
     def offset(self, node: Node) -> int:
         """Return what a node's carry adds to it, in its inner LSBs."""
-        return node.taps[1].sign << self.carry_lsb(node) - node.inner_lsb if node.carry else 0
+        if not node.carry:
+            return 0
+        return node.taps[1].sign << (self.carry_lsb(node) - node.inner_lsb)
 
     def map_taps(self, change: Callable[[Tap], Tap]) -> "Graph":
         """Return the graph with `change` applied to every tap, the outputs included."""
@@ -203,20 +217,20 @@ class Graph:
         return self.only(sorted(needed))
 
     def behind(self, output: str, short_of: Set[int] = frozenset()) -> set[int]:
-        """Return the nodes that an output is made from, but for some and what only they read."""
-        found = {self.outputs[output].node}
+        """Return the nodes that an output is made from, going back no further than `short_of`."""
+        needed = {self.outputs[output].node}
         for index in reversed(range(len(self.nodes))):
-            if index in found and index not in short_of:
-                found.update(tap.node for tap in self.nodes[index].taps)
-        return found - short_of
+            if index in needed and index not in short_of:
+                needed.update(tap.node for tap in self.nodes[index].taps)
+        return needed - short_of
 
     def fed_by(self, source: int) -> set[int]:
         """Return a node and those that are made from it."""
-        found = {source}
+        fed = {source}
         for index, node in enumerate(self.nodes):
-            if any(tap.node in found for tap in node.taps):
-                found.add(index)
-        return found
+            if any(tap.node in fed for tap in node.taps):
+                fed.add(index)
+        return fed
 
     @property
     def mixing(self) -> set[int]:
@@ -229,7 +243,7 @@ class Graph:
         lowest = min(tap.shift for tap in node.taps)
         weights: dict[int, int] = defaultdict(int)
         for tap in node.taps:
-            weights[tap.delay] += tap.sign << tap.shift - lowest
+            weights[tap.delay] += tap.sign << (tap.shift - lowest)
         return dict(weights), self.nodes[node.taps[0].node].lsb + lowest
 
     def taps(self) -> Iterator[Tap]:
@@ -283,9 +297,16 @@ class Graph:
 
     @property
     def adders(self) -> int:
-        sums = (max(len(node.taps) - 1, 0) for node in self.nodes if node.kind is Kind.SUM)
-        saving = (len(node.taps) - 2 for node in self.nodes if node.kind is Kind.SUM_BITS)
-        return sum(sums) + sum(saving) + sum(node.kind in _ONE_ADDER for node in self.nodes)
+        count = 0
+        for node in self.nodes:
+            if node.kind is Kind.SUM:
+                count += max(len(node.taps) - 1, 0)
+            elif node.kind is Kind.SUM_BITS:
+                # It stands for its CARRY_BITS too. The two leave one addition to their reader.
+                count += len(node.taps) - 2
+            elif node.kind in _ONE_ADDER:
+                count += 1
+        return count
 
 
 def prefix_levels(stride: int, lanes: int) -> int:

@@ -9,6 +9,7 @@ import math
 import random
 from collections.abc import Iterator
 from itertools import combinations, count
+from typing import NamedTuple
 
 from hilbertgen.design.graph.network import Network, Term
 from hilbertgen.design.graph.pricing import Priced, Prices
@@ -18,13 +19,15 @@ _HOT = 8.0
 _COLD = 1.5
 #: Sharing is easily lost and hard to find, so each adder is charged this many cells more.
 _SURCHARGE = 4
+#: The least that one more adder is taken to cost, in cells.
+_LEAST_ADDER_CELLS = 3 * _SURCHARGE
 #: How many more adders a move takes apart, and the chance that one with other readers is too.
 _DEPTHS = (1, 1, 2, 2, 3, 4)
 _SHARED = 0.35
 #: The chance that a move writes one term w as 2 w - w.
 _RECODE = 0.2
 #: A gain of fewer cells than this is the rounding of a sum.
-_DUST = 1e-6
+_LEAST_GAIN = 1e-6
 
 #: Two terms, whatever their common delay and weight: their nodes, and the second against the first.
 _Pattern = tuple[int, int, int, float]
@@ -33,20 +36,35 @@ _Pattern = tuple[int, int, int, float]
 def rewire(priced: Priced, prices: Prices, moves: int, seed: int) -> Priced:
     """Return the cheapest network that so many moves find."""
     chance = random.Random(seed)
+    first_free = max(max(priced.network) + 1, prices.unused)
+    mover = _Mover(priced, prices.fixed, chance, count(first_free))
     best = priced
-    mover = _Mover(priced, prices.fixed, chance, count(max(max(priced.network) + 1, prices.unused)))
-    for move in range(moves if mover.adders else 0):
-        allowed = -_HOT * (_COLD / _HOT) ** (move / moves) * math.log(1 - chance.random())
+    if not mover.adders:
+        return best
+    for number in range(moves):
+        # Metropolis's rule, with the draw made first: the move may add so many cells.
+        temperature = _HOT * (_COLD / _HOT) ** (number / moves)
+        allowed = -temperature * math.log(1 - chance.random())
         # A move that needs more adders than it could pay for is not even priced.
-        if not (proposal := mover.proposal(most_added=allowed // (3 * _SURCHARGE))):
+        move = mover.proposal(most_added=allowed // _LEAST_ADDER_CELLS)
+        if not move:
             continue
-        root, changes, added = proposal
-        new = prices.changed(priced, root, changes, priced.price + allowed - _SURCHARGE * added)
+        limit = priced.price + allowed - _SURCHARGE * move.added_adders
+        new = prices.changed(priced, move.root, move.changes, limit)
         if new and _charged(new) <= _charged(priced) + allowed:
-            mover.follow(priced := new)
-            if new.price < best.price - _DUST:
+            priced = new
+            mover.follow(priced)
+            if new.price < best.price - _LEAST_GAIN:
                 best = new
     return best
+
+
+class _Move(NamedTuple):
+    """New terms for the adder `root`. `changes` has those, and any new nodes that they need."""
+
+    root: int
+    changes: Network
+    added_adders: int
 
 
 def _charged(priced: Priced) -> float:
@@ -82,57 +100,73 @@ class _Mover:
             if new[node] is not old.get(node):
                 self.known |= _patterns(node, *new[node])
 
-    def proposal(self, most_added: float) -> tuple[int, Network, int] | None:
-        """Return a node, its new terms and any new nodes that they need, and the adders added."""
-        root = self.adders[int(self.random() * len(self.adders))]
+    def proposal(self, most_added: float) -> _Move | None:
+        """Return a random move; None if it would change nothing, or add too many adders."""
+        root = self.adders[self._below(len(self.adders))]
         terms, opened = self._taken_apart(root)
         freed = {node for node in opened if opened.count(node) >= len(self.reads[node])}
         opened.append(root)
-        known = self.known
         changes = Network()
         made: dict[_Pattern, Term] = {}
         while len(terms) > 2:
-            # A sum that is at hand comes first, unless it was just opened.
+            # A sum that is at hand comes first, unless it was just opened. Else any two will do.
             for a, b in combinations(terms, 2):
-                pattern = a[0], b[0], b[1] - a[1], b[2] / a[2]
-                if (found := known.get(pattern) or made.get(pattern)) and found[0] not in opened:
+                pattern = _pattern(a, b)
+                adder = self.known.get(pattern) or made.get(pattern)
+                if adder and adder[0] not in opened:
                     terms.remove(a)
                     terms.remove(b)
                     break
             else:
-                a = terms.pop(int(self.random() * len(terms)))
-                b = terms.pop(int(self.random() * len(terms)))
-                if not (found := known.get((a[0], b[0], b[1] - a[1], b[2] / a[2]))):
-                    found = next(self.numbers), a[1], a[2]
-                    changes[found[0]] = a, b
-                    made |= _patterns(found[0], a, b)
-            freed.discard(found[0])
+                a = terms.pop(self._below(len(terms)))
+                b = terms.pop(self._below(len(terms)))
+                adder = self.known.get(_pattern(a, b))
+            _, delay, weight = a
+            if not adder:
+                node = next(self.numbers)
+                adder = node, delay, weight
+                changes[node] = a, b
+                made |= _patterns(node, a, b)
+            node, adder_delay, adder_weight = adder
+            freed.discard(node)
             if len(changes) - len(freed) > most_added:
                 return None
-            _join(terms, found[0], a[1] - found[1], a[2] / found[2])
+            _add_term(terms, node, delay - adder_delay, weight / adder_weight)
         if len(terms) < 2 or set(terms) == set(self.network[root]):
             return None
-        return root, changes | {root: tuple(terms)}, len(changes) - len(freed)
+        return _Move(root, changes | {root: tuple(terms)}, len(changes) - len(freed))
+
+    def _below(self, limit: int) -> int:
+        """Return a random index. This is several times as fast as `randrange`."""
+        return int(self.random() * limit)
 
     def _taken_apart(self, root: int) -> tuple[list[Term], list[int]]:
         """Return some terms that add up to a node, and the adders that were opened for them."""
-        chance = self.random
-        fixed = self.fixed
-        reads = self.reads
         terms = list(self.network[root])
         opened = []
-        for _ in range(_DEPTHS[int(chance() * len(_DEPTHS))]):
-            shared = chance() < _SHARED
-            if sums := [t for t in terms if t[0] not in fixed and (shared or len(reads[t[0]]) < 2)]:
-                terms.remove(term := sums[int(chance() * len(sums))])
-                opened.append(term[0])
-                for node, delay, weight in self.network[term[0]]:
-                    _join(terms, node, delay + term[1], weight * term[2])
-        if terms and chance() < _RECODE:
-            node, delay, weight = terms.pop(int(chance() * len(terms)))
-            _join(terms, node, delay, -weight)
+        for _ in range(_DEPTHS[self._below(len(_DEPTHS))]):
+            sums = [term for term in terms if term[0] not in self.fixed]
+            if self.random() >= _SHARED:
+                sums = [term for term in sums if len(self.reads[term[0]]) < 2]
+            if not sums:
+                continue
+            term = sums[self._below(len(sums))]
+            terms.remove(term)
+            adder, adder_delay, adder_weight = term
+            opened.append(adder)
+            for node, delay, weight in self.network[adder]:
+                _add_term(terms, node, delay + adder_delay, weight * adder_weight)
+        if terms and self.random() < _RECODE:
+            node, delay, weight = terms.pop(self._below(len(terms)))
+            _add_term(terms, node, delay, -weight)
             terms.append((node, delay, 2 * weight))
         return terms, opened
+
+
+def _pattern(a: Term, b: Term) -> _Pattern:
+    node_a, delay_a, weight_a = a
+    node_b, delay_b, weight_b = b
+    return node_a, node_b, delay_b - delay_a, weight_b / weight_a
 
 
 def _patterns(node: int, *terms: Term) -> dict[_Pattern, Term]:
@@ -140,18 +174,23 @@ def _patterns(node: int, *terms: Term) -> dict[_Pattern, Term]:
     if len(terms) != 2:
         return {}
     a, b = terms
-    return {
-        (a[0], b[0], b[1] - a[1], b[2] / a[2]): (node, a[1], a[2]),
-        (b[0], a[0], a[1] - b[1], a[2] / b[2]): (node, b[1], b[2]),
-    }
+    _, delay_a, weight_a = a
+    _, delay_b, weight_b = b
+    return {_pattern(a, b): (node, delay_a, weight_a), _pattern(b, a): (node, delay_b, weight_b)}
 
 
-def _join(terms: list[Term], node: int, delay: int, weight: float) -> None:
+def _add_term(terms: list[Term], node: int, delay: int, weight: float) -> None:
     """Add a term. Two on one word become one if their weights add up to a power of two, or none."""
     for other in terms:
-        if other[0] == node and other[1] == delay and abs(math.frexp(weight + other[2])[0]) <= 0.5:
+        other_node, other_delay, other_weight = other
+        if other_node != node or other_delay != delay:
+            continue
+        total = weight + other_weight
+        # The mantissa of a power of two is a half, and that of zero is zero.
+        mantissa, _ = math.frexp(total)
+        if abs(mantissa) <= 0.5:
             terms.remove(other)
-            if weight + other[2]:
-                _join(terms, node, delay, weight + other[2])
+            if total:
+                _add_term(terms, node, delay, total)
             return
     terms.append((node, delay, weight))

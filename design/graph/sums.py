@@ -17,7 +17,15 @@ from typing import NamedTuple
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.digits.mcm import AdderGraph, Operand, adder_graph
 from hilbertgen.design.graph.builder import Builder
-from hilbertgen.design.graph.nodes import Tap
+from hilbertgen.design.graph.nodes import Tap, plus_first
+
+#: The depth in adders of the network of products, for each `variant` in turn. Variants past these
+#: also shuffle the order of their sums, by a factor on each size with this deviation in its log.
+_DEPTHS = (3, 2, 4)
+_SHUFFLE = 0.7
+#: The searches for a network of products: at most so many, and for about so many constants in all.
+_MOST_TRIES = 6
+_CONSTANTS_TRIED = 150
 
 
 def products(
@@ -29,8 +37,8 @@ def products(
     def tap(operand: Operand) -> Tap:
         return multiples[operand.fundamental].scaled(operand.shift, operand.sign)
 
-    for adder in _network(weights.integers, variant % 3).adders:
-        a, b = sorted(map(tap, adder.operands), key=lambda operand: -operand.sign)
+    for adder in _network(weights.integers, _DEPTHS[variant % len(_DEPTHS)]).adders:
+        a, b = plus_first(map(tap, adder.operands))
         multiples[adder.fundamental] = builder.add(a, b, f"{name}_times{adder.fundamental}")
     return [tap(Operand.of(w, -weights.fraction_bits)) if w else None for w in weights.integers]
 
@@ -48,14 +56,14 @@ def weighted_sum(
     This is the network of `products` with its arrows turned round: what is to be multiplied by
     one odd value is summed first, then handed to the two values that make that one.
     """
-    shuffle = random.Random(variant) if variant >= 3 else None
+    shuffle = random.Random(variant) if variant >= len(_DEPTHS) else None
     shares: dict[int, list[_Term]] = defaultdict(list)
     for tap, weight in zip(inputs, weights.integers, strict=True):
         if tap and weight:
             operand = Operand.of(weight, -weights.fraction_bits)
             shares[operand.fundamental].append(_Term(tap, 1.0).through(operand))
     shares[1] += [_Term(tap, 1.0) for tap in extras]
-    for adder in reversed(_network(weights.integers, variant % 3).adders):
+    for adder in reversed(_network(weights.integers, _DEPTHS[variant % len(_DEPTHS)]).adders):
         value = adder.fundamental
         term = _total(builder, shares[value], f"{name}_by{value}", shuffle).split(value)
         for operand in adder.operands:
@@ -65,7 +73,8 @@ def weighted_sum(
 
 def total(builder: Builder, taps: Sequence[Tap], name: str, sizes: Sequence[float] = ()) -> Tap:
     """Return the sum of some taps: the smallest first if `sizes` are given, else as a tree."""
-    return _total(builder, list(map(_Term, taps, sizes or [1.0] * len(taps))), name, None).tap
+    sizes = sizes or [1.0] * len(taps)
+    return _total(builder, list(map(_Term, taps, sizes)), name, None).tap
 
 
 def pairs(
@@ -82,11 +91,14 @@ def pairs(
         inset = (len(side) - 1 - k) * step
         older = x.delayed(span - inset)
         newer = x.delayed(inset).scaled(0, sign)
-        if not weight or 2 * inset == span:
-            result.append(older if weight else None)
+        if not weight:
+            result.append(None)
+        elif 2 * inset == span:
+            result.append(older)
+        elif k % 2:
+            result.append(builder.add(newer, older, f"{name}_pair{k}"))
         else:
-            first, second = (newer, older) if k % 2 else (older, newer)
-            result.append(builder.add(first, second, f"{name}_pair{k}"))
+            result.append(builder.add(older, newer, f"{name}_pair{k}"))
     return result
 
 
@@ -119,11 +131,15 @@ def chained(
         return _Product(newer.delay, builder.add(first, second, f"{name}{newer.delay // stride}"))
 
     def tree(terms: list[_Product]) -> _Product:
+        if len(terms) == 1:
+            return terms[0]
         half = len(terms) // 2
-        return added(tree(terms[:half]), tree(terms[half:]), "tree") if half else terms[0]
+        return added(tree(terms[:half]), tree(terms[half:]), "tree")
 
-    used = sorted((_Product(delay, tap) for delay, tap in terms if tap), key=lambda t: t.delay)
-    *links, chain = (tree([*group]) for _, group in groupby(used, lambda term: term.delay // word))
+    used = [_Product(delay, tap) for delay, tap in terms if tap]
+    used.sort(key=lambda term: term.delay)
+    links = [tree(list(group)) for _, group in groupby(used, lambda term: term.delay // word)]
+    chain = links.pop()
     for link in reversed(links):
         chain = added(link, chain, "chain")
     return chain.tap.delayed(chain.delay)
@@ -137,14 +153,17 @@ class _Product(NamedTuple):
 
 
 @lru_cache(maxsize=512)
-def _network(constants: tuple[int, ...], variant: int) -> AdderGraph:
-    tries = max(1, min(6, 150 // len(constants)))
-    return adder_graph(constants, max_depth=(3, 2, 4)[variant], tries=tries)
+def _network(constants: tuple[int, ...], max_depth: int) -> AdderGraph:
+    tries = max(1, min(_MOST_TRIES, _CONSTANTS_TRIED // len(constants)))
+    return adder_graph(constants, max_depth=max_depth, tries=tries)
 
 
 @dataclass(frozen=True)
 class _Term:
-    """A tap, its rough magnitude, the stage it is ready at, and its part in each shared sum."""
+    """A tap, its rough magnitude, and the level of adders at which it is ready.
+
+    `parts` has the fraction that it holds of each sum with two readers. With none, it is loose.
+    """
 
     tap: Tap
     size: float
@@ -165,14 +184,17 @@ def _total(builder: Builder, terms: list[_Term], name: str, shuffle: random.Rand
     """Add up terms: shared ones stage by stage, and small ones first so that adders stay narrow."""
 
     def size(term: _Term) -> float:
-        return term.size * (shuffle.lognormvariate(0, 0.7) if shuffle else 1)
+        return term.size * shuffle.lognormvariate(0, _SHUFFLE) if shuffle else term.size
 
     def add(a: _Term, b: _Term) -> _Term:
         parts = Counter(a.parts)
         parts.update(b.parts)
+        # A shared sum whose parts have all met again holds nothing back any more.
         open_parts = {key: float(part) for key, part in parts.items() if part < 1}
-        stage = 1 + max(term.stage for term in (a, b) if term.parts) if open_parts else 0
-        first, second = sorted((a.tap, b.tap), key=lambda tap: -tap.sign)
+        stage = 0
+        if open_parts:
+            stage = 1 + max(term.stage for term in (a, b) if term.parts)
+        first, second = plus_first((a.tap, b.tap))
         return _Term(builder.add(first, second, name), a.size + b.size, stage, open_parts)
 
     loose = [term for term in terms if not term.parts]
@@ -181,19 +203,29 @@ def _total(builder: Builder, terms: list[_Term], name: str, shuffle: random.Rand
         stage = min(term.stage for term in shared)
         ready = sorted((term for term in shared if term.stage == stage), key=size)
         shared = [term for term in shared if term.stage > stage]
-        pairs, left = _pair_off(ready)
-        made = [add(a, b) for a, b in pairs]
-        loose = sorted(loose + [term for term in made if not term.parts], key=size)
-        if len(left) == 2 and len(loose) < 2:
-            made.append(add(left.pop(0), left.pop()))
-            loose += [term for term in made[-1:] if not term.parts]
-        for term in left:
-            made.append(add(term, loose.pop(0)) if loose else replace(term, stage=stage + 1))
-        shared += [term for term in made if term.parts]
+        paired, unpaired = _pair_off(ready)
+        sums = [add(a, b) for a, b in paired]
+        loose += [term for term in sums if not term.parts]
+        loose.sort(key=size)
+        if len(unpaired) == 2 and len(loose) < 2:
+            last = add(unpaired[0], unpaired[1])
+            unpaired = []
+            sums.append(last)
+            if not last.parts:
+                loose.append(last)
+        # A term with no partner needs a register anyway, which may as well add a loose term.
+        for term in unpaired:
+            if loose:
+                sums.append(add(term, loose.pop(0)))
+            else:
+                sums.append(replace(term, stage=stage + 1))
+        shared += [term for term in sums if term.parts]
     while len(loose) > 1:
         loose.sort(key=size, reverse=True)
         loose.append(add(loose.pop(), loose.pop()))
-    return add(*shared, *loose) if shared and loose else (shared + loose)[0]
+    if shared and loose:
+        return add(shared[0], loose[0])
+    return shared[0] if shared else loose[0]
 
 
 def _pair_off(ready: list[_Term]) -> tuple[list[tuple[_Term, _Term]], list[_Term]]:

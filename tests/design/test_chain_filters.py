@@ -14,6 +14,7 @@ from hilbertgen.design.chains.cascade import CIC, FIR, Cascade, Slot, Subfilter
 from hilbertgen.design.chains.layouts import layouts
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.graph.analysis import ranges
+from hilbertgen.design.graph.phases import polyphase
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.streams import Ends, Format, Timing, giving_words, one_in
 from hilbertgen.reading import read
@@ -55,7 +56,8 @@ def test_a_polyphase_graph_gives_the_outputs_that_are_kept(side, odd, step, fact
         if is_folded
         else graphs.transposed(sub, step, problem, factor)
     )
-    slow, phases = graphs.polyphase(graph, factor)
+    decimated = polyphase(graph, factor)
+    slow, phases = decimated.graph, decimated.inputs
     columns = np.column_stack([x[factor - 1 - phase :: factor] for _, phase in phases])
     taps = np.kron(sub.taps, np.eye(1, step)[0])
     exact = np.convolve(x, taps)[factor - 1 : len(x) : factor]

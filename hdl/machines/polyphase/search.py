@@ -12,6 +12,7 @@ from hilbertgen.design.graph import Graph
 from hilbertgen.design.graph.analysis import ranges
 from hilbertgen.design.graph.carries import round_by_carries
 from hilbertgen.design.graph.fuse import fuse
+from hilbertgen.design.graph.phases import polyphase
 from hilbertgen.design.graph.trim import trim
 from hilbertgen.design.streams import Format
 from hilbertgen.hdl.machines.base import ChainJob, Job
@@ -77,7 +78,9 @@ def _planned(job: ChainJob, machine: str, graph: Graph, takes_turns: bool) -> Po
         whole = graphs.side_by_side(front, names)
         integrators = inner_plan(job, "pipelined", whole, takes, lsb, 1)
 
-    slow, phases = graphs.polyphase(back, problem.decimate)
+    decimated = polyphase(back, problem.decimate)
+    slow = decimated.graph
+    phases = decimated.inputs
     every = phases
     if not job.subfilter.slot.is_pair:
         every = tuple((part, phase) for part in range(len(names)) for _, phase in phases)
