@@ -38,13 +38,21 @@ def cost(part: Part, family: Family) -> Cost:
         cells = part.flip_flops + round(part.loose)
         luts = min(luts, cells)
     area = cells + (part.ram_blocks + part.dsp_blocks) * family.ram_cells
-    return Cost(part.adders, part.flip_flops, part.ram_blocks, cells, area, part.multipliers, luts)
+    return Cost(
+        adders=part.adders,
+        register_bits=part.flip_flops,
+        ram_blocks=part.ram_blocks,
+        cells=cells,
+        area=area,
+        multipliers=part.multipliers,
+        luts=luts,
+    )
 
 
 def standing(part: Part, goal: Goal, cells: int = 0) -> tuple[int, int]:
     """Return the steps by which a part falls short of the clock, and its area; less is better.
 
-    It lies among so many other `cells`.
+    `cells` is the size of the rest of the core, which makes the part's wires longer.
     """
     counted = cost(part, goal.family)
     speed = goal.target.speed
@@ -61,8 +69,8 @@ def shares(parts: Sequence[Part], family: Family) -> tuple[Cost, ...]:
     if not family.lut_cells:
         return tuple(costs)
     luts_run_out = whole.cells > whole.register_bits
-    filled = [family.cells(each.luts, 0) if luts_run_out else each.register_bits for each in costs]
-    return tuple(
-        replace(each, cells=cells, area=each.area - each.cells + cells)
-        for each, cells in zip(costs, filled, strict=True)
-    )
+    shared = []
+    for alone in costs:
+        cells = family.cells(alone.luts, 0) if luts_run_out else alone.register_bits
+        shared.append(replace(alone, cells=cells, area=alone.area - alone.cells + cells))
+    return tuple(shared)

@@ -20,7 +20,7 @@ Span = tuple[int, int]
 
 @dataclass(frozen=True)
 class Control:
-    """There is a signal for each of `spans`, and for each of the steps in `pulses`."""
+    """The signals that time a frame: one for each of `spans`, and for each step in `pulses`."""
 
     spans: frozenset[Span]
     pulses: frozenset[int]
@@ -28,7 +28,7 @@ class Control:
 
 @dataclass(frozen=True)
 class FramedPlan(Plan):
-    """`lines` move at every step."""
+    """The plan of a machine that works in frames. Its `lines` move at every step."""
 
     lines: Lines
     control: Control
@@ -43,36 +43,45 @@ class FramedPlan(Plan):
 
     def frame_parts(self, family: Family) -> Part:
         """The lines and the control, as `Frames` builds them."""
-        longer = sum((b - a) % self.steps > 1 for a, b in self.control.spans)
-        signals = parts.register(len(self.control.pulses) + longer) + parts.gates(longer)
-        counters = parts.counter(self.pointer_bits, True) + _phase(self.control.pulses, self.steps)
+        pulses = self.control.pulses
+        # A span of one step is a pulse, and needs no register of its own.
+        longer = sum((end - start) % self.steps > 1 for start, end in self.control.spans)
+        signals = parts.register(len(pulses) + longer) + parts.gates(longer)
+        counters = parts.counter(self.pointer_bits, wraps=True) + _phase(pulses, self.steps)
         return self.lines.part(family) + signals + counters
 
 
 def control_of(spans: Iterable[Span], timing: Timing) -> Control:
-    """A pulse ends a frame, starts or ends a span, or says that the outputs are whole.
+    """Return the control that makes some spans.
 
-    If that is nearly all the steps, all have one, and need no counter.
+    A pulse ends a frame, starts or ends a span, or says that the outputs are whole. If that is
+    nearly all the steps, all have one, and need no counter.
     """
-    steps, spans = timing.clocks_per_sample, frozenset(spans)
-    ends = ([a] if (b - a) % steps == 1 else [a - 1, b - 1] for a, b in spans)
-    used = {step % steps for each in ends for step in each} | {steps - 1, timing.latency_clocks - 1}
-    phase = _phase(used, steps)
-    is_counted = len(used) + phase.flip_flops + phase.loose < steps
-    return Control(spans, frozenset(used if is_counted else range(steps)))
+    steps = timing.clocks_per_sample
+    spans = frozenset(spans)
+    pulses = {steps - 1, timing.latency_clocks - 1}
+    for start, end in spans:
+        if (end - start) % steps == 1:
+            pulses.add(start % steps)
+        else:
+            # The span's register is set and reset a step ahead.
+            pulses |= {(start - 1) % steps, (end - 1) % steps}
+    phase = _phase(pulses, steps)
+    if len(pulses) + phase.flip_flops + phase.loose >= steps:
+        pulses = set(range(steps))
+    return Control(spans, frozenset(pulses))
 
 
 def _phase(pulses: Set[int], steps: int) -> Part:
     """A counter of steps, and the decoding of each pulse that follows no other."""
-    if not (decoded := _decoded(pulses, steps)):
+    decoded = sum((step - 1) % steps not in pulses for step in pulses)
+    if not decoded:
         return Part()
     bits = (steps - 1).bit_length()
-    decoders = parts.gates(decoded, inputs=bits) + Part(loose=decoded * (bits > 4))
+    decoders = parts.gates(decoded, inputs=bits)
+    if bits > parts.GATE_INPUTS:
+        decoders += Part(loose=decoded)
     return parts.counter(bits, wraps=True) + decoders
-
-
-def _decoded(pulses: Set[int], steps: int) -> int:
-    return sum((k - 1) % steps not in pulses for k in pulses)
 
 
 def span(start: int, length: int, steps: int) -> Span:
@@ -92,7 +101,10 @@ def words_to_wait(late: int, problem: Problem) -> int:
 
 
 def timing_of(problem: Problem, steps: int, output_time: int, flush: int) -> Timing:
-    """The outputs are whole `output_time` steps after their input. Clearing takes whole frames."""
+    """Return the timing of outputs that are whole `output_time` steps after their input.
+
+    Zeros take `flush` steps to run through the lines, and clearing lasts a whole number of frames.
+    """
     late, step = divmod(output_time, steps)
     wake = math.ceil((flush + 2) / steps) * steps
     return Timing(late // problem.channels, step + 1, steps, wake, problem.decimate)

@@ -6,6 +6,8 @@ can feed the next, which folds a cascade of K like sections onto one.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
 
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.hdl.planning.storage import Word
@@ -53,7 +55,9 @@ def split(graph: Graph, words: Sequence[Word]) -> list[Section]:
         return [Section(graph, words, 1, {})]
     later = replace(graph, nodes=graph.nodes[first:])
     crossing = sorted({(tap.node, tap.delay) for tap in later.taps() if tap.node < first})
-    held = {f"{graph.nodes[n].name}_held{delay or ''}": Tap(n, delay) for n, delay in crossing}
+    held = {}
+    for index, delay in crossing:
+        held[f"{graph.nodes[index].name}_held{delay or ''}"] = Tap(index, delay)
     front = Graph(graph.width, graph.nodes[:first], held)
     inputs = tuple(Node(name, Kind.INPUT, (), graph.lsb(tap)) for name, tap in held.items())
 
@@ -77,33 +81,48 @@ def fold(section: Section, period: int, loop: int) -> Section:
     if not any(node.turn or node.kind is Kind.COPY for node in section.graph.nodes):
         return section
     graph = interleave(section.graph, period)
-    slots = [
-        node.turn.slot if node.turn else 0 if node.kind is Kind.INPUT else period - 1
-        for node in graph.nodes
-    ]
+    slots = [_slot(node, period) for node in graph.nodes]
     units = graph.units()
     unit_of = {index: unit for unit, members in enumerate(units.values()) for index in members}
 
-    def folded(tap: Tap, slot: int) -> Tap:
-        return replace(tap, node=unit_of[tap.node]).delayed((slot - slots[tap.node]) * loop)
+    def in_slot(slot: int, tap: Tap) -> Tap:
+        return tap.on(unit_of[tap.node]).delayed((slot - slots[tap.node]) * loop)
 
     nodes: list[Node] = []
     words = []
     choices = {}
     for name, members in units.items():
-        lsb = min(graph.nodes[index].lsb for index in members)
-        top = max(section.words[index].lsb + section.words[index].bits for index in members)
-        reads = {slots[i]: tuple(folded(t, slots[i]) for t in graph.nodes[i].taps) for i in members}
-        kind = graph.nodes[members[0]].kind
-        if kind is Kind.COPY:
-            taps = tuple(dict.fromkeys(tap for read in reads.values() for tap in read))
-            steps = {
-                slot * loop % period: taps.index(read[0]) for slot, read in reads.items() if read
-            }
-            choices[len(nodes)] = tuple(steps.get(step) for step in range(period))
+        first = graph.nodes[members[0]]
+        taps_at_step = {}
+        for index in members:
+            step = slots[index] * loop % period
+            taps_at_step[step] = graph.nodes[index].map_taps(partial(in_slot, slots[index])).taps
+        if first.kind is Kind.COPY:
+            taps, choices[len(nodes)] = _multiplexer(taps_at_step, period)
         else:
-            [taps] = set(reads.values())
-        nodes.append(replace(graph.nodes[members[0]], name=name, taps=taps, lsb=lsb, turn=None))
+            # An operator has no multiplexer, so it must read the same registers in every slot.
+            [taps] = set(taps_at_step.values())
+        lsb = min(graph.nodes[index].lsb for index in members)
+        top = max(section.words[index].top for index in members)
+        nodes.append(replace(first, name=name, taps=taps, lsb=lsb, turn=None))
         words.append(Word(lsb, top - lsb))
-    outputs = {name: folded(tap, period - 1) for name, tap in graph.outputs.items()}
+    outputs = {name: in_slot(period - 1, tap) for name, tap in graph.outputs.items()}
     return Section(Graph(graph.width, tuple(nodes), outputs), words, period, choices)
+
+
+def _slot(node: Node, period: int) -> int:
+    if node.turn:
+        return node.turn.slot
+    return 0 if node.kind is Kind.INPUT else period - 1
+
+
+def _multiplexer(
+    taps_at_step: dict[int, tuple[Tap, ...]], period: int
+) -> tuple[tuple[Tap, ...], tuple[int | None, ...]]:
+    """Return the different taps of the copies in one unit, and which of them each step takes."""
+    taps = tuple(dict.fromkeys(chain.from_iterable(taps_at_step.values())))
+    choices: list[int | None] = [None] * period
+    for step, read in taps_at_step.items():
+        if read:
+            choices[step] = taps.index(read[0])
+    return taps, tuple(choices)

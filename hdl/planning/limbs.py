@@ -45,13 +45,17 @@ class Wiring:
     def split(self, taps: Sequence[T]) -> tuple[list[Sequence[T]], T | None]:
         """Return the taps of each operand, and that of any carry in."""
         ends = [0, *accumulate(self.operands)]
-        return [taps[a:b] for a, b in pairwise(ends)], next(iter(taps[ends[-1] :]), None)
+        operands = [taps[start:end] for start, end in pairwise(ends)]
+        carry = taps[ends[-1]] if len(taps) > ends[-1] else None
+        return operands, carry
 
 
 @dataclass(frozen=True)
 class Wired(Section):
+    """A retimed section, with the wiring of each of its nodes."""
+
     wiring: Sequence[Wiring]
-    #: One that is cut counts once.
+    #: An adder that is cut into limbs counts once.
     adders: int
 
 
@@ -68,8 +72,9 @@ class Limbs:
         self._signs = _inherited_signs(section.graph)
         self._nodes = list(section.graph.nodes)
         self._words = list(section.words)
-        #: The limbs of each node, the lowest first; and the limb that makes each carry.
+        #: The limbs of each node, the lowest first.
         self._limbs = [[index] for index in range(len(self._nodes))]
+        #: The limb that makes each carry.
         self._makers: dict[int, int] = {}
         self._wiring: dict[int, Wiring] = {}
         if most:
@@ -102,77 +107,97 @@ class Limbs:
         return Graph(self._graph.width, nodes, self._outputs)
 
     def _cut(self, most: int, cuts_loops: bool) -> None:
-        """Cut where an operand is cut, if that is near, and alike all round a loop."""
+        """Give each sum of up to two taps its limbs. Like words round one loop are cut alike."""
         loops = _loops(self._graph)
-        joints_of = dict[tuple[int, Word], list[int]]()
+        joints_in_loop: dict[tuple[int, Word], list[int]] = {}
         for index, node in enumerate(self._graph.nodes):
-            word = self._words[index]
-            loop = loops.get(index)
-            is_whole = node.is_wire or len(node.taps) > 2 or (loop and not cuts_loops)
-            if node.kind is not Kind.SUM or is_whole:
+            if node.kind is not Kind.SUM or node.is_wire or len(node.taps) > 2:
                 continue
+            if index in loops and not cuts_loops:
+                continue
+            word = self._words[index]
             joints = list(self._joints(node, word, most))
-            joints = joints_of.setdefault((loop, word), joints) if loop else joints
-            spans = [Word(a, b - a) for a, b in pairwise([word.lsb, *joints, word.top])]
+            if index in loops:
+                joints = joints_in_loop.setdefault((loops[index], word), joints)
+            spans = [Word(lsb, top - lsb) for lsb, top in pairwise([word.lsb, *joints, word.top])]
             self._words[index] = spans[0]
             for number, span in enumerate(spans[1:], 1):
                 limb = Node(f"{node.name}_limb{number}", Kind.SUM, (), span.lsb, part=node.part)
                 self._limbs[index].append(self._added(limb, span))
 
     def _joints(self, node: Node, word: Word, most: int) -> Iterator[int]:
-        start = _chain_start(self._graph, node, word)
-        known = [
+        """Yield the weights at which to cut a sum: where an operand is cut, if that is near."""
+        of_operands = [
             self._words[limb].lsb + tap.shift
             for tap in node.taps
             for limb in self._limbs[tap.node][1:]
         ]
+        limb_bits = max(most - _CARRIES, most // 2)
+        start = _chain_start(self._graph, node, word)
         while word.top - start >= most:
-            reach = start + max(most - _CARRIES, most // 2)
-            near = (joint for joint in known if (start + reach) // 2 < joint <= reach)
-            if (start := max(min(near, default=reach), word.lsb + 1)) < word.top:
+            highest = start + limb_bits
+            halfway = (start + highest) // 2
+            near = [joint for joint in of_operands if halfway < joint <= highest]
+            start = max(min(near, default=highest), word.lsb + 1)
+            if start < word.top:
                 yield start
 
     def _wire(self, index: int, node: Node) -> None:
+        """Give each limb of a node its taps and its wiring, and a register for its carry out."""
         word = self._given.words[index]
         limbs = self._limbs[index]
-        start = _chain_start(self._graph, node, word)
-        carry = list[Tap]()
+        chain_start = _chain_start(self._graph, node, word)
+        carry_in: Tap | None = None
         for limb in limbs:
             span = self._words[limb]
             is_top = limb == limbs[-1]
-            read = Word(self._nodes[limb].inner_lsb, span.top - self._nodes[limb].inner_lsb)
-            operands = [self._pieces(tap, read if node.cuts else None) for tap in node.taps]
-            taps = (*(tap for pieces in operands for tap in pieces), *carry)
+            inner_lsb = self._nodes[limb].inner_lsb
+            read = Word(inner_lsb, span.top - inner_lsb) if node.cuts else None
+            operands = [self._pieces(tap, read) for tap in node.taps]
+            taps = tuple(tap for pieces in operands for tap in pieces)
+
+            same_sign = is_top and index in self._signs
+            # A sign that the operands share is copied, and not added.
+            chain_end = span.top - 1 if same_sign else span.top
+            chain = max(chain_end - max(chain_start, inner_lsb), 0)
+            if carry_in:
+                taps += (carry_in,)
+                chain += 1
+            carry_out = None
+            if not is_top:
+                carry_out = self._carry(node, limb, span.top)
+                chain += 1
+
             if taps != self._nodes[limb].taps:
                 self._nodes[limb] = replace(self._nodes[limb], taps=taps)
-            same_sign = is_top and index in self._signs
-            chain = max(span.top - max(start, read.lsb) - same_sign, 0) + len(carry) + (not is_top)
-            carry = [] if is_top else [self._carry(node, limb, span.top)]
             self._wiring[limb] = Wiring(
-                tuple(map(len, operands)),
-                self._rests[index] >> span.lsb - word.lsb,
-                chain,
-                same_sign,
-                carry[0].node if carry else None,
+                operands=tuple(map(len, operands)),
+                rest=self._rests[index] >> (span.lsb - word.lsb),
+                chain=chain,
+                same_sign=same_sign,
+                carry_out=carry_out.node if carry_out else None,
             )
+            carry_in = carry_out
 
     def _pieces(self, tap: Tap, read: Word | None) -> list[Tap]:
         """Return taps on the limbs that have bits of what is read; at least one, for the sign."""
-        if len(limbs := self._limbs[tap.node]) == 1:
+        limbs = self._limbs[tap.node]
+        if len(limbs) == 1:
             return [tap]
         if read:
             above = [k for k in limbs if self._words[k].top + tap.shift > read.lsb] or limbs[-1:]
             limbs = [k for k in above if self._words[k].lsb + tap.shift < read.top] or above[:1]
-        return [replace(tap, node=limb) for limb in limbs]
+        return [tap.on(limb) for limb in limbs]
 
     def _carry(self, node: Node, limb: int, joint: int) -> Tap:
         """Add the register for a limb's carry or borrow, and return it as the next limb adds it."""
         graph = self._graph
         bits = joint - node.inner_lsb
-        total = graph.offset(node) + sum(
-            tap.sign * (rescale(self._rests[tap.node], graph.lsb(tap) - node.inner_lsb) % 2**bits)
-            for tap in node.taps
-        )
+        # What silence leaves in the register is the carry of the operands' bits under the joint.
+        total = graph.offset(node)
+        for tap in node.taps:
+            rest = rescale(self._rests[tap.node], graph.lsb(tap) - node.inner_lsb)
+            total += tap.sign * (rest % 2**bits)
         name = f"{self._nodes[limb].name}_carry"
         index = self._added(Node(name, Kind.COPY, (), joint, part=node.part), Word(joint, 1))
         self._makers[index] = limb
@@ -182,13 +207,14 @@ class Limbs:
 
     def _whole(self, name: str, tap: Tap) -> Tap:
         """Return an output in one register."""
-        if len(limbs := self._limbs[tap.node]) == 1:
+        limbs = self._limbs[tap.node]
+        if len(limbs) == 1:
             return tap
         word = self._given.words[tap.node]
         whole = Node(f"{name}_whole", Kind.SUM, tuple(map(Tap, limbs)), word.lsb, part=LIMITS)
         index = self._added(whole, word)
         self._wiring[index] = Wiring((len(limbs),), self._rests[tap.node])
-        return replace(tap, node=index, delay=tap.delay - 1)
+        return tap.on(index).delayed(-1)
 
     def _added(self, node: Node, word: Word) -> int:
         self._nodes.append(node)
@@ -210,25 +236,30 @@ def _chain_start(graph: Graph, node: Node, word: Word) -> int:
 
 
 def _loops(graph: Graph) -> dict[int, int]:
-    """Return a number from 1 for each node in a loop, which is the same for all in one loop."""
+    """Return a number for each node in a loop, which is the same for all in one loop."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
     reads = {(index, tap.node) for index, node in enumerate(graph.nodes) for tap in node.taps}
     if not reads:
         return {}
-    matrix = coo_array((np.ones(len(reads)), np.array(list(reads)).T), (len(graph.nodes),) * 2)
-    labels = connected_components(matrix, connection="strong")[1].tolist()
-    return {a: labels[a] + 1 for a, b in reads if labels[a] == labels[b]}
+    size = len(graph.nodes)
+    matrix = coo_array((np.ones(len(reads)), np.array(list(reads)).T), shape=(size, size))
+    _, labels = connected_components(matrix, connection="strong")
+    return {reader: int(labels[reader]) for reader, read in reads if labels[reader] == labels[read]}
 
 
 def _inherited_signs(graph: Graph) -> dict[int, Place]:
     """Find the sums of a value and its own multiples, and the register whose sign each repeats."""
     signs: dict[int, Place] = {}
     for index, node in enumerate(graph.nodes):
-        if node.kind is Kind.SUM and len(node.taps) > 1 and all(t.sign > 0 for t in node.taps):
-            roots = ((signs.get(tap.node, (tap.node, 0)), tap.delay) for tap in node.taps)
-            first, *others = {(root, at + delay + 1) for (root, at), delay in roots}
-            if not others:
-                signs[index] = first
+        only_adds = node.kind is Kind.SUM and all(tap.sign > 0 for tap in node.taps)
+        if not only_adds or len(node.taps) < 2:
+            continue
+        origins = set()
+        for tap in node.taps:
+            origin, position = signs.get(tap.node, (tap.node, 0))
+            origins.add((origin, position + tap.delay + 1))
+        if len(origins) == 1:
+            signs[index] = origins.pop()
     return signs

@@ -43,7 +43,7 @@ class _Tree:
         self.words = words
         self.index = index
         self.node = nodes[index]
-        self.parts = 0
+        self.partial_sums = 0
 
     def operands(self, taps: Taps, steps: int) -> Taps:
         """Return the operands of the last of so many steps that add some taps."""
@@ -63,8 +63,10 @@ class _Tree:
     def _summed(self, taps: Taps, steps: int) -> Tap:
         if len(taps) == 1:
             return taps[0]
-        sign, self.parts = max(tap.sign for tap in taps), self.parts + 1
-        name = f"{self.node.name}_tree{self.parts}"
+        self.partial_sums += 1
+        name = f"{self.node.name}_tree{self.partial_sums}"
+        # Taps that are all subtracted are added here, and their sum is subtracted.
+        sign = max(tap.sign for tap in taps)
         word = self._word(taps)
         operands = self.operands(tuple(tap.scaled(0, sign) for tap in taps), steps)
         self.nodes.append(Node(name, Kind.SUM, operands, word.lsb, part=self.node.part))
@@ -75,19 +77,27 @@ class _Tree:
         """Part taps so that the slower half is quickest. Like signs and sizes stay together."""
         own = sorted((t for t in taps if t.node == self.index), key=lambda t: (-t.sign, -t.shift))
         others = [tap for tap in taps if tap.node != self.index]
-        orders = (*others, *own), (*own, *others), (*sorted(taps, key=self._top),)
+        orders = map(tuple, [others + own, own + others, sorted(taps, key=self._top)])
         ways = [(order[:k], order[k:]) for order in orders for k in range(1, len(taps))]
-        return min(ways, key=lambda way: sorted(self._slowness(h, steps - 1) for h in way)[::-1])
+
+        def slower_half_first(halves: tuple[Taps, Taps]) -> list[float]:
+            return sorted((self._slowness(half, steps - 1) for half in halves), reverse=True)
+
+        return min(ways, key=slower_half_first)
 
     def _slowness(self, taps: Taps, steps: int) -> float:
+        """Return the longest path of a sum that has so many steps, in bits of carry chain."""
         if len(taps) == 1:
             return 0
         operands = max(math.ceil(len(taps) / 2 ** (steps - 1)), 2)
-        mixed = len({tap.sign for tap in taps if tap.node == self.index}) > 1
-        return self._word(taps).bits + _OPERAND * (operands - 2) + _INVERTER * mixed
+        slowness = self._word(taps).bits + _OPERAND * (operands - 2)
+        own_signs = {tap.sign for tap in taps if tap.node == self.index}
+        if len(own_signs) > 1:
+            slowness += _INVERTER
+        return slowness
 
     def _word(self, taps: Sequence[Tap]) -> Word:
-        """A partial sum as wide as the whole may wrap, as the whole cannot."""
+        """Return the word of a partial sum. One as wide as the whole may wrap, as that cannot."""
         whole = self.words[self.index]
         size = sum(1 << max(self._top(tap) - whole.lsb, 1) for tap in taps)
         return Word(whole.lsb, min((size - 1).bit_length(), whole.bits))

@@ -12,6 +12,8 @@ from hilbertgen.design.families import ICE40
 from hilbertgen.design.graph import Graph, Kind, Node
 from hilbertgen.hdl.planning.speed import Path
 
+#: The inputs of a function that fits one LUT in every family.
+GATE_INPUTS = 4
 #: The bits of a comparison with a constant that each further LUT takes in.
 COMPARED = 3
 #: Counters of up to so many bits are built of plain gates.
@@ -64,8 +66,17 @@ def together(parts: Iterable[Part]) -> Part:
         paths |= part.paths
         for kind, amount in part.logic.items():
             logic[kind] = logic.get(kind, 0) + amount
-    counts = adders, ram_blocks, multipliers, dsp_blocks
-    return Part(flip_flops, logic, luts, loose, *counts, frozenset(paths))
+    return Part(
+        flip_flops=flip_flops,
+        logic=logic,
+        luts=luts,
+        loose=loose,
+        adders=adders,
+        ram_blocks=ram_blocks,
+        multipliers=multipliers,
+        dsp_blocks=dsp_blocks,
+        paths=frozenset(paths),
+    )
 
 
 def path(luts: float = 0, carries: int = 0, from_ram: bool = False) -> Part:
@@ -75,18 +86,20 @@ def path(luts: float = 0, carries: int = 0, from_ram: bool = False) -> Part:
 
 def held_up(part: Part, luts: float, among: int = 0) -> Part:
     """Return a part whose enables have so many more LUTs ahead, and spread `among` some cells."""
-    enables = {path for path in part.paths if luts and path.enables}
+    if not luts:
+        return part
+    enables = {path for path in part.paths if path.enables}
     slower = {replace(path, luts=path.luts + luts, copied=False, among=among) for path in enables}
-    return replace(part, paths=part.paths - enables | slower)
+    return replace(part, paths=(part.paths - enables) | slower)
 
 
 def register(bits: int) -> Part:
     return Part(bits)
 
 
-def gates(count: float, inputs: int = 4) -> Part:
+def gates(count: float, inputs: int = GATE_INPUTS) -> Part:
     """Functions of a few inputs, each in front of a flip-flop."""
-    return Part(logic={"gates" if inputs <= 4 else "wide": count})
+    return Part(logic={"gates" if inputs <= GATE_INPUTS else "wide": count})
 
 
 def loose_gates(count: float, kind: str = "gates") -> Part:
@@ -110,22 +123,29 @@ def incrementer(bits: int) -> Part:
 
 
 def comparator(bits: int) -> Part:
-    """Finds one value of a word."""
+    """The logic that finds one value of a word."""
     count = max(bits - 1, 0) if bits <= _SHORT_COUNTER else 1 + bits / COMPARED
     return replace(gates(count), loose=math.ceil(count))
 
 
 def counter(bits: int, wraps: bool = False) -> Part:
-    """If it `wraps`, it also finds its last value."""
-    return register(bits) + incrementer(bits) + comparator(bits) * wraps
+    """A register that counts up. One that `wraps` also finds its last value."""
+    counting = register(bits) + incrementer(bits)
+    return counting + comparator(bits) if wraps else counting
+
+
+def modulo_counter(modulus: int) -> Part:
+    """A counter that goes round so many values. See `count`."""
+    return counter((modulus - 1).bit_length(), wraps=True)
 
 
 def choice(bits: int, ways: int) -> Part:
     """A multiplexer in front of a register, with a registered select for each way."""
-    logic = {"choices": bits * (ways - 0.5) * (ways > 1), "gates": 2 * ways}
-    return Part(
-        logic=logic, loose=round(ICE40.lut_use.choices * bits * max(ways - 2, 0)) + 2 * ways
-    )
+    selects = 2 * ways
+    choices = bits * (ways - 0.5) if ways > 1 else 0.0
+    # Two ways fit in the LUT in front of the register.
+    loose = round(ICE40.lut_use.choices * bits * max(ways - 2, 0))
+    return Part(logic={"choices": choices, "gates": selects}, loose=loose + selects)
 
 
 def table(rows: int, bits: int) -> Part:
@@ -134,7 +154,7 @@ def table(rows: int, bits: int) -> Part:
 
 
 def multiplier(luts: int | None) -> Part:
-    """One of the part's own, or else one made of so many `luts`."""
+    """A multiplier made of so many `luts`, or with None, one of the device's own."""
     own = Part(dsp_blocks=1) if luts is None else Part(luts=luts, loose=luts)
     return replace(own, multipliers=1, paths=frozenset({Path(multiplies=True)}))
 
@@ -144,19 +164,23 @@ def limiter(graph: Graph, node: Node, bits: int) -> Part:
     if node.kind is Kind.ROUND:
         finding_ties = loose_gates(1 + (node.lsb - graph.lsb(node.taps[0])) // COMPARED)
         return incrementer(bits + 1) + finding_ties
-    return replace(gates(bits), loose=2) if node.kind in (Kind.CLIP, Kind.OVERFLOW) else Part()
+    if node.kind in (Kind.CLIP, Kind.OVERFLOW):
+        return replace(gates(bits), loose=2)
+    return Part()
 
 
 def repeater(burst: int, interval: int) -> Part:
     """Times the words of a burst. See `repeated`."""
-    counters = (counter((count - 1).bit_length(), wraps=True) for count in (burst, interval))
-    return together([*counters, register(1), loose_gates(3)]) if burst > 1 else Part()
+    if burst <= 1:
+        return Part()
+    return together([modulo_counter(burst), modulo_counter(interval), register(1), loose_gates(3)])
 
 
 def keeper(turns: int, round_words: int) -> Part:
     """Counts words, to know which rounds of the channels give an output. See `kept_now`."""
     if turns == 1:
         return Part()
-    bits = ((count - 1).bit_length() for count in (turns, round_words))
-    decoding = (register(1) + comparator((turns - 1).bit_length())) * (turns > 2)
-    return together(counter(each, wraps=True) for each in bits) + loose_gates(1) + decoding
+    found = [modulo_counter(turns), modulo_counter(round_words), loose_gates(1)]
+    if turns > 2:
+        found.append(register(1) + comparator((turns - 1).bit_length()))
+    return together(found)

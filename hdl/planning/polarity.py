@@ -7,14 +7,27 @@ fewest changes of polarity are best, because each is a row of LUTs on other FPGA
 """
 
 from collections.abc import Iterator
-from itertools import compress, pairwise
+from itertools import pairwise
+from typing import NamedTuple
 
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.design.graph.parities import Parities
 from hilbertgen.hdl.planning.storage import Place, Storage
 
+#: Stands for any value that is not inverted.
 _UPRIGHT: Place = (-1, 0)
 _TRIES = 8
+
+
+class _Relation(NamedTuple):
+    """Two registers, and whether they should be stored opposite ways.
+
+    Where that is not so, `second` passes an inverter.
+    """
+
+    first: Place
+    second: Place
+    differ: bool = False
 
 
 def place(tap: Tap) -> Place:
@@ -23,37 +36,21 @@ def place(tap: Tap) -> Place:
 
 def inverted_registers(graph: Graph, storage: Storage) -> frozenset[Place]:
     """Return the registers of a retimed graph to store inverted."""
-    wishes = [(a, b, False) for a, b in pairwise(storage.registers) if a[0] == b[0]]
-    for index, node in enumerate(graph.nodes):
-        if node.kind is Kind.SUM and len(node.taps) > 1:
-            wishes.append(((index, 0), place(node.taps[0]), False))
-        elif node.kind is Kind.INPUT:
-            wishes.append(((index, 0), _UPRIGHT, False))
-
-    # Needs that form an odd circle cannot all be met. Those that fail go first in the next try.
-    needs = sorted(_needs(graph), key=lambda need: -storage.registers[need[1]].bits)
-    # A sum that is a wire has more logic after it, and so no time for an inverter.
-    hurried = {need for n in graph.nodes if n.is_wire and n.kind is Kind.SUM for need in _of_sum(n)}
-    tries = []
-    for _ in range(_TRIES):
-        parities, needs = Parities[Place](), sorted(needs, key=lambda need: need not in hurried)
-        met = [parities.join(*need) for need in needs]
-        failed = [need for need, is_met in zip(needs, met, strict=True) if not is_met]
-        tries.append((_bits({b for _, b, _ in failed}, storage), parities))
-        if not failed:
-            break
-        needs = failed + list(compress(needs, met))
-    parities = min(tries, key=lambda entry: entry[0])[1]
-    for wish in wishes + [(p, _UPRIGHT, False) for p in storage.registers]:
-        parities.join(*wish)
-    upright = parities.find(_UPRIGHT)[1]
-    return frozenset(p for p in storage.registers if parities.find(p)[1] != upright)
+    parities = _meeting_needs(graph, storage)
+    for preference in _preferences(graph, storage):
+        parities.join(*preference)
+    _, upright = parities.find(_UPRIGHT)
+    return frozenset(at for at in storage.registers if parities.find(at)[1] != upright)
 
 
 def inverters(graph: Graph, storage: Storage, inverted: frozenset[Place]) -> int:
     """Return the cells that turn registers over, for readers that need them the other way up."""
-    turned = {b for a, b, differ in _needs(graph) if ((a in inverted) != (b in inverted)) != differ}
-    return _bits(turned, storage)
+    unmet = []
+    for need in _needs(graph):
+        differ = (need.first in inverted) != (need.second in inverted)
+        if differ != need.differ:
+            unmet.append(need)
+    return _inverter_bits(unmet, storage)
 
 
 def clashes(node: Node, inverted: frozenset[Place]) -> bool:
@@ -61,25 +58,79 @@ def clashes(node: Node, inverted: frozenset[Place]) -> bool:
     return len({(place(tap) in inverted) != (tap.sign < 0) for tap in node.taps}) > 1
 
 
-def _needs(graph: Graph) -> Iterator[tuple[Place, Place, bool]]:
-    """Yield two registers and whether they must differ. If they do not, the second is turned."""
-    yield from ((_UPRIGHT, place(tap), False) for tap in graph.outputs.values())
+def _meeting_needs(graph: Graph, storage: Storage) -> Parities[Place]:
+    """Return the polarities that need the fewest inverters, of a few tries.
+
+    Needs that form an odd circle cannot all be met. Those that fail go first in the next try.
+    """
+    needs = sorted(_needs(graph), key=lambda need: -storage.registers[need.second].bits)
+    # A sum that is a wire has more logic after it, and so no time for an inverter.
+    urgent = set()
+    for node in graph.nodes:
+        if node.is_wire and node.kind is Kind.SUM:
+            urgent.update(_needs_of_sum(node))
+    tries = []
+    costs = []
+    for _ in range(_TRIES):
+        needs.sort(key=lambda need: need not in urgent)
+        parities = Parities[Place]()
+        met = []
+        unmet = []
+        for need in needs:
+            if parities.join(*need):
+                met.append(need)
+            else:
+                unmet.append(need)
+        tries.append(parities)
+        costs.append(_inverter_bits(unmet, storage))
+        if not unmet:
+            break
+        needs = unmet + met
+    return tries[costs.index(min(costs))]
+
+
+def _needs(graph: Graph) -> Iterator[_Relation]:
+    """Yield the relations that cost a row of inverters if they are not met."""
+    for tap in graph.outputs.values():
+        yield _Relation(_UPRIGHT, place(tap))
     for index, node in enumerate(graph.nodes):
         # A wire has no LUT in which to turn a value over.
         if node.kind is Kind.INPUT and node.is_wire:
-            yield _UPRIGHT, (index, 0), False
+            yield _Relation(_UPRIGHT, (index, 0))
         elif node.kind is Kind.COPY and node.is_wire:
-            yield from (((index, 0), place(tap), False) for tap in node.taps)
+            yield from (_Relation((index, 0), place(tap)) for tap in node.taps)
         elif node.kind is Kind.SUM:
-            yield from _of_sum(node)
+            yield from _needs_of_sum(node)
         elif node.kind in (Kind.ROUND, Kind.STEERED, Kind.PRODUCT):
-            yield from ((_UPRIGHT, place(tap), False) for tap in node.taps)
+            yield from (_Relation(_UPRIGHT, place(tap)) for tap in node.taps)
 
 
-def _of_sum(node: Node) -> list[tuple[Place, Place, bool]]:
+def _needs_of_sum(node: Node) -> list[_Relation]:
     first, *others = node.taps
-    return [(place(first), place(tap), tap.sign != first.sign) for tap in others]
+    return [_Relation(place(first), place(tap), tap.sign != first.sign) for tap in others]
 
 
-def _bits(places: set[Place], storage: Storage) -> int:
-    return sum(storage.registers[each].bits for each in places)
+def _preferences(graph: Graph, storage: Storage) -> Iterator[_Relation]:
+    """Yield the relations that save a change of polarity, the most wanted first."""
+    for before, after in along_lines(storage):
+        yield _Relation(before, after)
+    for index, node in enumerate(graph.nodes):
+        if node.kind is Kind.SUM and len(node.taps) > 1:
+            yield _Relation((index, 0), place(node.taps[0]))
+        elif node.kind is Kind.INPUT:
+            yield _Relation((index, 0), _UPRIGHT)
+    for register in storage.registers:
+        yield _Relation(register, _UPRIGHT)
+
+
+def along_lines(storage: Storage) -> Iterator[tuple[Place, Place]]:
+    """Yield each register with the next one on its delay line."""
+    for before, after in pairwise(storage.registers):
+        if before[0] == after[0]:
+            yield before, after
+
+
+def _inverter_bits(unmet: list[_Relation], storage: Storage) -> int:
+    """Count the inverters for some needs. The readers of one register share a row of them."""
+    turned = {need.second for need in unmet}
+    return sum(storage.registers[register].bits for register in turned)

@@ -44,34 +44,47 @@ def schedule(
 
     # Unknowns: each node's time, each node's last read time, and the output time plus one.
     count = len(graph.nodes)
+    unknowns = 2 * count + 1
+    output = unknowns - 1
     reads = [(index, tap) for index, node in enumerate(graph.nodes) for tap in node.taps]
-    reads += [(2 * count, tap) for tap in graph.outputs.values()]
+    reads += [(output, tap) for tap in graph.outputs.values()]
+
+    # Each constraint says that one unknown less another is at most some limit.
     differences = []
-    needs = dict(enumerate(takes))
+    durations = dict(enumerate(takes))
     for reader, tap in reads:
-        slack = tap.delay - needs.get(reader, 1)
-        differences += [(tap.node, reader, slack), (reader, count + tap.node, -slack)]
+        slack = tap.delay - durations.get(reader, 1)
+        differences.append((tap.node, reader, slack))
+        differences.append((reader, count + tap.node, -slack))
     differences += [(index, count + index, 0) for index in range(count)]
-    larger, smaller, limits = np.array(differences).T
+    added, subtracted, limits = np.array(differences).T
     rows = np.arange(len(limits))
     matrix = coo_array(
-        (np.repeat([1.0, -1.0], len(rows)), (np.r_[rows, rows], np.r_[larger, smaller])),
-        shape=(len(rows), 2 * count + 1),
+        (np.repeat([1.0, -1.0], len(rows)), (np.r_[rows, rows], np.r_[added, subtracted])),
+        shape=(len(rows), unknowns),
     )
-    least, most = np.full((2, 2 * count + 1), [[-np.inf], [np.inf]])
+
+    least = np.full(unknowns, -np.inf)
+    most = np.full(unknowns, np.inf)
     inputs = [index for index, node in enumerate(graph.nodes) if node.kind is Kind.INPUT]
     least[inputs] = most[inputs] = 0
-    least[-1], most[-1] = (1, np.inf) if output_time is None else (output_time + 1,) * 2
+    if output_time is None:
+        least[output] = 1
+    else:
+        least[output] = most[output] = output_time + 1
+
+    # A step of lateness outweighs a register on every line, or else it only breaks ties.
+    lateness_price = sum(bits) if soonest else 0.5
     # With no integers this is the simplex method of `linprog`, without its slow checks.
     result = milp(
-        np.r_[-np.array(bits), bits, sum(bits) if soonest else 0.5],
+        np.r_[-np.array(bits), bits, lateness_price],
         constraints=LinearConstraint(matrix, ub=limits),
         bounds=Bounds(least, most),
     )
     if not result.success:
         return None
     times = np.rint(result.x).astype(int).tolist()
-    return Schedule(tuple(times[:count]), times[-1] - 1)
+    return Schedule(tuple(times[:count]), times[output] - 1)
 
 
 def retime(graph: Graph, plan: Schedule, takes: Sequence[int] = ()) -> Graph:

@@ -10,12 +10,13 @@ from hilbertgen.design.devices import Speed
 MARGIN = 1.1
 #: Shorter limbs would gain nothing on the other paths.
 LEAST_CHAIN = 10
+#: The least ratio of two rates that the estimate can tell apart.
 _STEP = MARGIN ** (1 / 2)
 
 
 @dataclass(frozen=True)
 class Path:
-    """Through `luts` ahead of the last one, and then `carries` bits of a carry chain."""
+    """A way between registers: `luts` ahead of the last one, then `carries` bits of a chain."""
 
     luts: float = 0
     carries: int = 0
@@ -30,11 +31,17 @@ class Path:
 
     def delay(self, speed: Speed, cells: float) -> float:
         """Return the ns that it takes, in a core of so many cells."""
-        ends = speed.least + self.from_ram * speed.ram + self.enables * speed.enable
+        ends = speed.least
+        if self.from_ram:
+            ends += speed.ram
+        if self.enables:
+            ends += speed.enable
         chain = speed.chain + self.carries * speed.carry if self.carries else 0
-        chain += self.multiplies * speed.multiplier
+        if self.multiplies:
+            chain += speed.multiplier
         wires = speed.enable_wires if self.enables else speed.wires
-        wires *= speed.copied if self.copied else 1
+        if self.copied:
+            wires *= speed.copied
         return ends + self.luts * speed.lut + chain + wires * math.sqrt(self.among or cells)
 
 
@@ -54,6 +61,11 @@ def shortfall(goal_mhz: float, mhz: float) -> int:
 
 def most_cells(mhz: float, speed: Speed) -> float:
     """Return the size past which no core is a step faster than some rate."""
-    paths = Path(enables=True, copied=True), Path(carries=LEAST_CHAIN)
-    delays = [(path.delay(speed, 0), path.delay(speed, 1)) for path in paths]
-    return min((max(1000 / (_STEP * mhz) - none, 0) / (one - none)) ** 2 for none, one in delays)
+    period = 1000 / (_STEP * mhz)
+    sizes = []
+    for path in Path(enables=True, copied=True), Path(carries=LEAST_CHAIN):
+        # A delay is a fixed part, plus one for wires that grows as the root of the size.
+        fixed = path.delay(speed, 0)
+        wires = path.delay(speed, 1) - fixed
+        sizes.append((max(period - fixed, 0) / wires) ** 2)
+    return min(sizes)

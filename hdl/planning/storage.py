@@ -1,24 +1,36 @@
-"""Delay lines: which bits of each node are kept, for how long, and in registers or in memory."""
+"""Delay lines: which bits of each node are kept, for how long, and in registers or in memory.
+
+A *stop* is a position at which a line is read, and a *stretch* runs from one stop to the next.
+Every stop is a register that a reset clears, so a RAM takes only the inside of a stretch.
+"""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 from hilbertgen.design.families import Family
-from hilbertgen.design.graph import Graph
+from hilbertgen.design.graph import Graph, Tap
 from hilbertgen.design.graph.analysis import Range
 from hilbertgen.design.problem import MAX_CLOCKS
 from hilbertgen.hdl.planning.costs import luts_of
 from hilbertgen.hdl.planning.parts import Part
-from hilbertgen.hdl.planning.stores import Store, delay_ram, run, stores_of
+from hilbertgen.hdl.planning.stores import (
+    SHORTEST_RAM,
+    Store,
+    delay_ram,
+    is_too_small,
+    run,
+    stores_of,
+)
 
 #: A node and a position on its delay line.
 Place = tuple[int, int]
 
-#: A RAM's read register, the register after it, and at least two words.
-_SHORTEST_RAM = 4
+#: The most different lengths of stretch that are tried in one RAM.
+_MOST_LENGTHS = 16
 
 
 @dataclass(frozen=True)
@@ -55,16 +67,18 @@ class Ram:
     @property
     def words(self) -> int:
         """The steps that are in the memory itself. A block RAM has a read register too."""
-        return self.length - 1 - (self.store is Store.BLOCK_RAM)
+        registers = 2 if self.store is Store.BLOCK_RAM else 1
+        return self.length - registers
 
     @property
     def address_bits(self) -> int:
-        """Reads stay clear of the word being written."""
+        """The bits of its address, with room for reads to stay clear of the word being written."""
         return 0 if self.store is Store.SHIFT else self.words.bit_length()
 
     def blocks(self, family: Family) -> int:
-        is_block = self.store is Store.BLOCK_RAM
-        return family.blocks(1 << self.address_bits, self.width) if is_block else 0
+        if self.store is not Store.BLOCK_RAM:
+            return 0
+        return family.blocks(1 << self.address_bits, self.width)
 
     def part(self, family: Family) -> Part:
         if self.store is Store.SHIFT:
@@ -77,7 +91,7 @@ class Ram:
             part = self.part(family)
             price = part.flip_flops + luts_of(part, family) * family.lut_cells
             return self.words * self.width - price
-        if self.width << self.address_bits <= family.few_ram_bits * self.blocks(family):
+        if is_too_small(self.store, family, 1 << self.address_bits, self.width):
             return -math.inf
         price = self.blocks(family) * family.ram_cells + self.address_bits
         return (family.delay_cells(self.length) - 1) * self.width - price
@@ -85,19 +99,22 @@ class Ram:
 
 @dataclass(frozen=True)
 class Storage:
+    """The registers of a graph, each with the bits that it keeps, and the RAMs between them."""
+
     registers: dict[Place, Word]
     rams: tuple[Ram, ...]
 
     @classmethod
     def around(cls, graph: Graph, words: Sequence[Word], rams: tuple[Ram, ...]) -> "Storage":
         """Return the storage of a retimed graph, with registers wherever there is no RAM."""
-        skips = {start: ram.length for ram in rams for start in ram.starts}
+        in_ram = _lengths_by_start(rams)
         registers = {}
         for index, line in enumerate(_stops(graph, words)):
-            registers[index, at := 0] = line[0]
+            at = 0
+            registers[index, at] = line[0]
             for stop, word in line.items():
                 while at < stop:
-                    at += skips.get((index, at), 1)
+                    at += in_ram.get((index, at), 1)
                     registers[index, at] = word
         return cls(registers, rams)
 
@@ -111,6 +128,20 @@ class Storage:
         return max((ram.length for ram in self.rams), default=1)
 
 
+class _Stretch(NamedTuple):
+    """Where a stretch starts, and the bits that run down it."""
+
+    start: Place
+    bits: int
+
+
+class _Packing(NamedTuple):
+    """Some RAMs, and the cells that they save."""
+
+    saving: float
+    rams: tuple[Ram, ...]
+
+
 def allocate(
     graph: Graph, words: Sequence[Word], family: Family | None, longest: int = MAX_CLOCKS
 ) -> Storage:
@@ -118,43 +149,55 @@ def allocate(
 
     It can be cleared in `longest` clocks.
     """
+    rams: tuple[Ram, ...] = ()
+    if family is None:
+        return Storage.around(graph, words, rams)
     stops = _stops(graph, words)
-    rams = tuple[Ram, ...]()
     for store in stores_of(family):
-        assert family
-        taken = {start: ram.length for ram in rams for start in ram.starts}
-        stretches: dict[int, list[tuple[Place, int]]] = defaultdict(list)
+        # Each kind of memory is offered what the kinds before it have left of each stretch.
+        in_ram = _lengths_by_start(rams)
+        by_length: dict[int, list[_Stretch]] = defaultdict(list)
         for index, line in enumerate(stops):
-            joined = {0: line[0]}
+            # The registers between the pieces of a stretch are stops for the next kind.
+            new_stops = {0: line[0]}
             for start, end in pairwise(line):
-                at = start + taken.get((index, start), 0)
-                joined.setdefault(at, line[end])
-                for length in _pieces(Ram(end - at, (), line[end].bits, store), family, longest):
-                    stretches[length].append(((index, at), line[end].bits))
+                word = line[end]
+                at = start + in_ram.get((index, start), 0)
+                new_stops.setdefault(at, word)
+                for length in _pieces(Ram(end - at, (), word.bits, store), family, longest):
+                    by_length[length].append(_Stretch((index, at), word.bits))
                     at += length
-                    joined[at] = line[end]
-            stops[index] = joined
-        rams += _pack(stretches, family, store)
+                    new_stops[at] = word
+            stops[index] = new_stops
+        rams += _pack(by_length, family, store)
     return Storage.around(graph, words, rams)
+
+
+def _lengths_by_start(rams: Sequence[Ram]) -> dict[Place, int]:
+    return {start: ram.length for ram in rams for start in ram.starts}
+
+
+def _reads(graph: Graph, words: Sequence[Word]) -> Iterator[tuple[Tap, int]]:
+    """Yield every tap, with the lowest bit that its reader uses of the node under it."""
+    for node in graph.nodes:
+        for tap in node.taps:
+            yield tap, node.inner_lsb - tap.shift if node.cuts else words[tap.node].lsb
+    for tap in graph.outputs.values():
+        yield tap, words[tap.node].lsb
 
 
 def _stops(graph: Graph, words: Sequence[Word]) -> list[dict[int, Word]]:
     """Return the word at each position that is read. A line sheds bits that no later stop needs."""
-    reads = [
-        (tap, node.inner_lsb - tap.shift if node.cuts else words[tap.node].lsb)
-        for node in graph.nodes
-        for tap in node.taps
-    ]
-    reads += [(tap, words[tap.node].lsb) for tap in graph.outputs.values()]
-    wanted = [{0: word.top} for word in words]
-    for tap, lsb in reads:
-        wanted[tap.node][tap.delay] = min(lsb, wanted[tap.node].get(tap.delay, lsb))
+    lowest_read = [{0: word.top} for word in words]
+    for tap, lsb in _reads(graph, words):
+        lsbs = lowest_read[tap.node]
+        lsbs[tap.delay] = min(lsb, lsbs.get(tap.delay, lsb))
     stops = []
-    for word, line in zip(words, wanted, strict=True):
-        positions = sorted(line)
+    for word, lsbs in zip(words, lowest_read, strict=True):
+        positions = sorted(lsbs)
         for later, earlier in pairwise(reversed(positions)):
-            line[earlier] = min(line[earlier], line[later])
-        stops.append({position: word.above(line[position]) for position in positions})
+            lsbs[earlier] = min(lsbs[earlier], lsbs[later])
+        stops.append({position: word.above(lsbs[position]) for position in positions})
     return stops
 
 
@@ -163,7 +206,7 @@ def _pieces(whole: Ram, family: Family, longest: int) -> Iterator[int]:
 
     Two block RAMs may waste fewer blocks than one. Memory one LUT deep needs no multiplexer.
     """
-    while whole.length > 2 * _SHORTEST_RAM and whole.store is Store.BLOCK_RAM:
+    while whole.length > 2 * SHORTEST_RAM and whole.store is Store.BLOCK_RAM:
         head = replace(whole, length=_power_below(whole.length))
         rest = replace(whole, length=whole.length - head.length)
         if head.saving(family) + max(rest.saving(family), 0) <= max(whole.saving(family), 0):
@@ -171,39 +214,49 @@ def _pieces(whole: Ram, family: Family, longest: int) -> Iterator[int]:
         yield from _in_lengths(head.length, longest)
         whole = rest
     if whole.store is not Store.BLOCK_RAM and family.lut_memory:
-        longest = min(family.lut_memory.depth + (whole.store is Store.SHIFT), longest)
+        one_lut = family.lut_memory.depth
+        if whole.store is Store.SHIFT:
+            # It needs no spare word for reads to stay clear of.
+            one_lut += 1
+        longest = min(one_lut, longest)
     yield from _in_lengths(whole.length, longest)
 
 
 def _in_lengths(length: int, longest: int) -> list[int]:
     full, left = divmod(length, longest)
-    return [longest] * full + [left] * bool(left)
+    lengths = [longest] * full
+    if left:
+        lengths.append(left)
+    return lengths
 
 
 def _power_below(length: int) -> int:
     """Return the longest stretch whose RAM is half as deep."""
-    return max((1 << (length - 2).bit_length() - 1) + 1, _SHORTEST_RAM)
+    address_bits = (length - 2).bit_length()
+    return max((1 << (address_bits - 1)) + 1, SHORTEST_RAM)
 
 
-def _pack(
-    stretches: dict[int, list[tuple[Place, int]]], family: Family, store: Store
-) -> tuple[Ram, ...]:
+def _pack(by_length: dict[int, list[_Stretch]], family: Family, store: Store) -> tuple[Ram, ...]:
     """Return the RAMs that save the most.
 
     Stretches of nearly one length may share a RAM and its address; the longer ones make up the
     rest in registers. Dynamic programming over the sorted lengths finds where to part them.
     """
-    lengths = sorted((length for length in stretches if length >= _SHORTEST_RAM), reverse=True)
-    best: list[tuple[float, tuple[Ram, ...]]] = [(0, ())]
+    lengths = sorted((length for length in by_length if length >= SHORTEST_RAM), reverse=True)
+    # Entry k is the best packing of the k longest lengths.
+    best = [_Packing(0, ())]
     for last, length in enumerate(lengths):
         # Just past a power of two, a few registers halve the depth.
-        shorter = _power_below(length)
+        ram_lengths = length, _power_below(length)
         options = [best[last]]
-        members: list[tuple[Place, int]] = []
-        for first in range(last, max(last - 16, -1), -1):
-            members += stretches[lengths[first]]
-            starts, widths = zip(*sorted(members), strict=True)
-            for ram in (Ram(each, starts, sum(widths), store) for each in (length, shorter)):
-                options.append((best[first][0] + ram.saving(family), (*best[first][1], ram)))
-        best.append(max(options, key=lambda option: option[0]))
-    return best[-1][1]
+        members: list[_Stretch] = []
+        for first in range(last, max(last - _MOST_LENGTHS, -1), -1):
+            members += by_length[lengths[first]]
+            starts = tuple(sorted(member.start for member in members))
+            width = sum(member.bits for member in members)
+            longer = best[first]
+            for ram_length in ram_lengths:
+                ram = Ram(ram_length, starts, width, store)
+                options.append(_Packing(longer.saving + ram.saving(family), (*longer.rams, ram)))
+        best.append(max(options, key=lambda option: option.saving))
+    return best[-1].rams

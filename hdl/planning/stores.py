@@ -1,4 +1,9 @@
-"""The kinds of memory that a delay can lie in, what each costs, and the price to plan with."""
+"""The kinds of memory that a delay can lie in, what each costs, and the price to plan with.
+
+Two planners share these. `storage` is for lines that a reset clears: each of its RAMs feeds an
+ordinary register, and holds whole stretches of wide words. `lines` is for lines through which zeros
+are run: its RAMs are read directly, and are filled with pieces of many narrow lines.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,6 +19,8 @@ from hilbertgen.hdl.planning.parts import Part
 
 T = TypeVar("T")
 
+#: No RAM is planned for a delay of fewer steps: two words, and the registers that follow them.
+SHORTEST_RAM = 4
 #: Synthesis makes a LUT of this many registers in a row, if they have no reset.
 SHORTEST_SHIFT = 3
 #: The most parts of a RAM in LUTs that a multiplexer joins.
@@ -34,12 +41,21 @@ class Store(StrEnum):
     SHIFT = auto()
 
 
-def stores_of(family: Family | None) -> list[Store]:
+def stores_of(family: Family) -> list[Store]:
     """Return the memories that delay lines may use, the one for the longest stretches first."""
-    stores = [Store.BLOCK_RAM] if family and family.ram_shapes else []
-    if family and family.lut_memory:
+    stores = []
+    if family.ram_shapes:
+        stores.append(Store.BLOCK_RAM)
+    if family.lut_memory:
         stores.append(Store.SHIFT if family.lut_memory.shifts else Store.LUT_RAM)
     return stores
+
+
+def is_too_small(store: Store, family: Family, depth: int, width: int) -> bool:
+    """Whether a block RAM has so few bits that synthesis would build it in flip-flops."""
+    if store is not Store.BLOCK_RAM:
+        return False
+    return width * depth <= family.few_ram_bits * family.blocks(depth, width)
 
 
 def ram(store: Store, family: Family, depth: int, width: int) -> Part:
@@ -49,8 +65,10 @@ def ram(store: Store, family: Family, depth: int, width: int) -> Part:
     assert family.lut_memory
     luts = family.lut_memory.luts(depth, width)
     slices = depth // family.lut_memory.shapes[-1][0]
-    choosing = {"gates": slices, "choices": width * (slices - 0.5)} if slices > 1 else {}
-    return Part(logic=choosing, luts=luts)
+    if slices <= 1:
+        return Part(luts=luts)
+    # Each slice needs a write enable of its own, and a multiplexer joins their outputs.
+    return Part(logic={"gates": slices, "choices": width * (slices - 0.5)}, luts=luts)
 
 
 def read_ram(store: Store, family: Family, depth: int, width: int) -> Part:
@@ -58,7 +76,7 @@ def read_ram(store: Store, family: Family, depth: int, width: int) -> Part:
     memory = ram(store, family, depth, width)
     if store is Store.LUT_RAM:
         return memory + parts.register(width)
-    if width * depth <= family.few_ram_bits * memory.ram_blocks:
+    if is_too_small(store, family, depth, width):
         return parts.register(width * (depth + 1)) + parts.loose_gates(width * (depth - 1))
     return memory
 
@@ -70,7 +88,8 @@ def delay_ram(store: Store, family: Family, address_bits: int, width: int) -> Pa
 
 def store_for(family: Family, depth: int, width: int) -> Store:
     """Return the cheaper kind of RAM for one array."""
-    if not (memory := family.lut_memory) or depth > _MOST_PARTS * memory.shapes[-1][0]:
+    memory = family.lut_memory
+    if not memory or depth > _MOST_PARTS * memory.shapes[-1][0]:
         return Store.BLOCK_RAM
     in_luts = luts_of(ram(Store.LUT_RAM, family, depth, width), family) * family.lut_cells
     is_cheaper = in_luts < family.blocks(depth, width) * family.ram_cells
@@ -89,8 +108,10 @@ def run(family: Family, steps: int, width: int) -> Part:
     assert family.lut_memory
     # One step past a whole LUT, or past half of one, is a flip-flop.
     depth = family.lut_memory.depth
-    odd = steps % depth == 1 or steps == depth // 2 + 1
-    return Part(odd * width, luts=math.ceil((steps - odd) / depth) * width)
+    ends_in_flip_flop = steps % depth == 1 or steps == depth // 2 + 1
+    flip_flops = 1 if ends_in_flip_flop else 0
+    luts = math.ceil((steps - flip_flops) / depth)
+    return Part(flip_flops=flip_flops * width, luts=luts * width)
 
 
 def fitted(
@@ -110,8 +131,9 @@ def fitted(
     # At the usual price the area is about the least that it can be.
     if not family.ram_shapes or device.holds(cells, blocks) or area > _HOPELESS * device.area:
         return usual
+    lacks_blocks = blocks > device.ram_blocks
     for power in range(1, _PRICE_STEPS + 1):
-        price = _PRICE_STEP ** (power if blocks > device.ram_blocks else -power)
+        price = _PRICE_STEP ** (power if lacks_blocks else -power)
         other = stored(replace(family, ram_cells=round(family.ram_cells * price)))
         if device.holds(*size(other)):
             return other

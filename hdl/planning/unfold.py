@@ -50,17 +50,12 @@ def unfold(
 
 def opened(graph: Graph, lanes: int) -> tuple[Graph, dict[int, int]]:
     """Open the loop of each integrator that reads its own word. Also return their strides."""
-    strides = {
-        index: graph.feedback(index)
-        for index in range(len(graph.nodes))
-        if graph.pole(index) == 1 and graph.feedback(index) < lanes
-    }
-    nodes = (
-        replace(node, taps=tuple(tap for tap in node.taps if tap.node != index))
-        if index in strides
-        else node
-        for index, node in enumerate(graph.nodes)
-    )
+    strides = {}
+    nodes = list(graph.nodes)
+    for index, node in enumerate(graph.nodes):
+        if graph.pole(index) == 1 and graph.feedback(index) < lanes:
+            strides[index] = graph.feedback(index)
+            nodes[index] = replace(node, taps=tuple(tap for tap in node.taps if tap.node != index))
     return replace(graph, nodes=tuple(nodes)), strides
 
 
@@ -75,18 +70,24 @@ def _look_ahead(nodes: list[Node], words: list[Word], lanes: range, stride: int)
         chain = lanes[first::stride]
         terms = [nodes[index].taps[0] for index in chain]
         sign = terms[0].sign
-        source = words[terms[0].node]
-        top = source.lsb + source.bits + terms[0].shift
+        top = words[terms[0].node].top + terms[0].shift
         terms = [term.scaled(0, sign) for term in terms]
         for level in range(prefix_levels(stride, len(lanes))):
-            earlier, terms = terms, [term.delayed(1) for term in terms]
-            for k in (k for k in range(len(chain)) if k >> level & 1):
-                name = f"{nodes[chain[k]].name}_ahead{level}"
-                taps = earlier[(k >> level << level) - 1], earlier[k]
+            half = 1 << level
+            earlier = terms
+            terms = [term.delayed(1) for term in earlier]
+            for k, index in enumerate(chain):
+                # The upper half of each group adds the total of its lower half.
+                in_group = k % (2 * half)
+                if in_group < half:
+                    continue
+                lower_total = earlier[k - in_group + half - 1]
+                name = f"{nodes[index].name}_ahead{level}"
+                taps = lower_total, earlier[k]
                 terms[k] = Tap(len(nodes))
-                nodes.append(Node(name, Kind.SUM, taps, word.lsb, part=nodes[chain[k]].part))
-                growth = (k % (2 << level)).bit_length()
-                words.append(Word(word.lsb, min(top + growth - word.lsb, word.bits)))
+                nodes.append(Node(name, Kind.SUM, taps, word.lsb, part=nodes[index].part))
+                bits = top + in_group.bit_length() - word.lsb
+                words.append(Word(word.lsb, min(bits, word.bits)))
         before = Tap(lanes[first - stride])
         for index, term in zip(chain, terms, strict=True):
             nodes[index] = replace(nodes[index], taps=(before, term.scaled(0, sign)))
