@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
@@ -45,12 +46,19 @@ class Number:
         return Cat(zero(zeros, inverted), kept, extension)
 
 
+class _Term(NamedTuple):
+    number: Number
+    subtract: bool
+
+
 def joined(pieces: Sequence[Number]) -> Number:
     """Return the number whose limbs these are, the lowest first."""
     first = pieces[0]
-    wires = (each.wires if each.inverted == first.inverted else ~each.wires for each in pieces)
-    name = "{" + ", ".join(each.name for each in reversed(pieces)) + "}"
-    return replace(first, wires=Cat(wires), name=name) if pieces[1:] else first
+    if len(pieces) == 1:
+        return first
+    wires = [limb.wires if limb.inverted == first.inverted else ~limb.wires for limb in pieces]
+    name = "{" + ", ".join(limb.name for limb in reversed(pieces)) + "}"
+    return replace(first, wires=Cat(wires), name=name)
 
 
 def unsigned(number: Number, word: Word) -> Number:
@@ -80,21 +88,35 @@ def operate(
         return clip(word, operands[0], width)
     if node.kind is Kind.OVERFLOW:
         return Number(Cat(exceeds(operand, width) for operand in operands).any(), word.lsb)
-    word = Word(node.inner_lsb, word.bits + node.guard)
-    rounds = f"; its low {node.guard} are cut, which the carries make a rounding" * bool(node.guard)
-    terms = list(zip(operands, node.taps, strict=True))
+    inner = Word(node.inner_lsb, word.bits + node.guard)
+    terms = [_Term(number, tap.sign < 0) for number, tap in zip(operands, node.taps, strict=True)]
     if node.saves_carries:
-        rows = carry_save(m, node.name, word, [(term, tap.sign < 0) for term, tap in terms])
-        return Number(rows[node.kind is Kind.CARRY_BITS], word.lsb)
-    total = terms.pop(0)[0] if node.taps[0].sign > 0 else Number(C(0, 1), word.lsb)
-    for k, (term, tap) in enumerate(terms):
+        sums, carries = _carry_save(m, node.name, inner, terms)
+        return Number(carries if node.kind is Kind.CARRY_BITS else sums, inner.lsb)
+    return _sum(m, node, inner, terms, same_sign, carry or node.carry)
+
+
+def _sum(
+    m: Module, node: Node, word: Word, terms: list[_Term], same_sign: bool, carry: Number | bool
+) -> Number:
+    """Return the sum of some terms, from a row of adders of which the last has the node's name."""
+    remark = ""
+    if node.guard:
+        remark = f"; its low {node.guard} are cut, which the carries make a rounding"
+    if terms[0].subtract:
+        total = Number(C(0, 1), word.lsb)
+    else:
+        total = terms[0].number
+        terms = terms[1:]
+    for k, (term, subtract) in enumerate(terms):
         name = node.name
         own = word
         if k + 1 < len(terms):
+            name = f"{node.name}_part{k}"
             # Yosys would drive any bit past these from the net's own sign, which lints as a loop.
             needed = max(total.sign_weight, term.sign_weight, word.lsb) + 2 - word.lsb
-            name, own = f"{name}_part{k}", replace(word, bits=min(needed, word.bits))
-        total = add(m, name, own, total, term, tap.sign < 0, same_sign, carry or node.carry, rounds)
+            own = replace(word, bits=min(needed, word.bits))
+        total = add(m, name, own, total, term, subtract, same_sign, carry, remark)
     return total
 
 
@@ -116,37 +138,57 @@ def add(
     If a and b are known to have the `same_sign`, the adder stops short of it. One net on both
     inputs of an iCE40 carry cell can make nextpnr's router loop for ever.
     """
-    sign = -1 if subtract else 1
-    terms = [(1, str(a)), (sign, str(b))]
-    terms += [(sign, str(carry) if isinstance(carry, Number) else "a carry")] * bool(carry)
-    note = f"{ref(name)} = {sum_of(terms)}; {format_of(word.bits, word.lsb)}{remark}"
+    note = f"{ref(name)} = {_in_words(a, b, subtract, carry)}; {format_of(word.bits, word.lsb)}"
+    note += remark
     if not subtract and a.lsb > max(b.lsb, word.lsb):
         a, b = b, a
     # Bits under the LSB of b are those of a, and need no carry.
-    low = min(max(b.lsb - word.lsb, 0), word.bits - 1)
-    high = word.above(word.lsb + low)
-    first = a.stored(word, a.inverted)
-    minus = subtract != a.inverted
-    added = high.bits
+    low_bits = min(max(b.lsb - word.lsb, 0), word.bits - 1)
+    high = word.above(word.lsb + low_bits)
+    chain_bits = high.bits
     if same_sign and not subtract and a.inverted == b.inverted:
-        added = min(max(a.sign_weight, b.sign_weight, high.lsb) - high.lsb, added)
-    bits = min(added + 1, high.bits)
-    left = first[low:][:added]
-    right = b.stored(high, minus and b.inverted)[:added]
-    # a - b is a + ~b + 1.
-    minus, turned = minus and not b.inverted, minus and b.inverted
-    if isinstance(carry, Number):
-        extra = carry.stored(Word(carry.lsb, 1), turned)
-    else:
-        extra = C(1, 1) if carry != turned else Cat()
-    if len(extra):
+        under_sign = max(a.sign_weight, b.sign_weight, high.lsb) - high.lsb
+        chain_bits = min(under_sign, chain_bits)
+    sum_bits = min(chain_bits + 1, high.bits)
+
+    # Whether b is taken from the wires of a. If b is stored inverted, a - b is a + ~b + 1.
+    takes_away = subtract != a.inverted
+    adds_complement = takes_away and b.inverted
+    chain_subtracts = takes_away and not b.inverted
+    a_wires = a.stored(word, a.inverted)
+    left = a_wires[low_bits:][:chain_bits]
+    right = b.stored(high, adds_complement)[:chain_bits]
+    carry_in = _carry_in(carry, adds_complement)
+    if len(carry_in):
         # An extra low bit in both operands makes the carry in, or the borrow.
-        left, right = Cat(int(not minus), left), Cat(extra, right)
-    total = noted(Signal(bits + len(extra), name=f"{name}_next"), note)
-    m.d.comb += total.eq(left - right if minus else left + right)
-    signs = first[-1].replicate(high.bits - bits)
-    wires = Cat(first[:low], total[-bits:], signs)
+        left = Cat(0 if chain_subtracts else 1, left)
+        right = Cat(carry_in, right)
+
+    total = noted(Signal(sum_bits + len(carry_in), name=f"{name}_next"), note)
+    m.d.comb += total.eq(left - right if chain_subtracts else left + right)
+    signs = a_wires[-1].replicate(high.bits - sum_bits)
+    wires = Cat(a_wires[:low_bits], total[-sum_bits:], signs)
     return Number(wires, word.lsb, a.inverted, ref(total.name), note=note)
+
+
+def _in_words(a: Number, b: Number, subtract: bool, carry: Number | bool) -> str:
+    sign = -1 if subtract else 1
+    terms = [(1, str(a)), (sign, str(b))]
+    if isinstance(carry, Number):
+        terms.append((sign, str(carry)))
+    elif carry:
+        terms.append((sign, "a carry"))
+    return sum_of(terms)
+
+
+def _carry_in(carry: Number | bool, adds_complement: bool) -> Value:
+    """Return the bit that enters a carry chain, or no bits if that is always zero.
+
+    A complement lacks a 1, so the chain then takes the opposite of the borrow.
+    """
+    if isinstance(carry, Number):
+        return carry.stored(Word(carry.lsb, 1), adds_complement)
+    return C(1, 1) if carry != adds_complement else Cat()
 
 
 def add_or_subtract(
@@ -168,24 +210,25 @@ def chosen(select: Value, choices: Sequence[Value]) -> Value:
     return choices[0]
 
 
-def carry_save(
-    m: Module, name: str, word: Word, terms: Sequence[tuple[Number, bool]]
-) -> list[Value]:
+def _carry_save(m: Module, name: str, word: Word, terms: Sequence[_Term]) -> list[Value]:
     """Return two words whose sum is that of some terms, each of which may be subtracted.
 
     A row of carries has its lowest bit to spare, for the 1 that a complement lacks. At least two
     of the terms must be added.
     """
     rows = [term.stored(word, subtract) for term, subtract in terms]
-    ones = sum(subtract for _, subtract in terms)
+    complements = sum(term.subtract for term in terms)
     whole = sum_of((-1 if subtract else 1, str(term)) for term, subtract in terms)
     for k in range(len(rows) - 2):
         a, b, c, *rows = rows
-        made = a ^ b ^ c, Cat(int(k < ones), (a & b | c & (a | b))[:-1])
-        for kind, value in zip(("sums", "carries"), made, strict=True):
+        sums = a ^ b ^ c
+        majority = (a & b) | (c & (a | b))
+        carries = Cat(1 if k < complements else 0, majority[:-1])
+        for kind, value in ("sums", sums), ("carries", carries):
             note = f"The {kind} of three rows of {whole}; {format_of(word.bits, word.lsb)}"
-            rows.append(row := noted(Signal(word.bits, name=f"{name}_{kind}{k}"), note))
+            row = noted(Signal(word.bits, name=f"{name}_{kind}{k}"), note)
             m.d.comb += row.eq(value)
+            rows.append(row)
     return rows
 
 
@@ -195,7 +238,7 @@ def round_to_even(m: Module, name: str, word: Word, value: Number) -> Number:
     total = noted(Signal(word.bits + 1, name=f"{name}_next"), note)
     m.d.comb += total.eq(value.stored(Word(word.lsb - 1, word.bits + 1)) + C(1, word.bits + 1))
     fraction = value.stored(Word(value.lsb, word.lsb - value.lsb))
-    tie = fraction == C(1 << len(fraction) - 1, len(fraction))
+    tie = fraction == C(1 << (len(fraction) - 1), len(fraction))
     return Number(Cat(total[1] & ~tie, total[2:]), word.lsb, name=ref(total.name))
 
 
@@ -213,5 +256,8 @@ def clip(word: Word, value: Number, width: int) -> Number:
 
 def table(rows: Sequence[int], bits: int, address: Value) -> Value:
     """Return a row of a table in logic. Each bit is one constant, shifted by the address."""
-    columns = (sum((row >> bit & 1) << k for k, row in enumerate(rows)) for bit in range(bits))
-    return Cat((C(column, len(rows)) >> address)[0] if column else C(0, 1) for column in columns)
+    wires = []
+    for bit in range(bits):
+        column = sum(((row >> bit) & 1) << k for k, row in enumerate(rows))
+        wires.append((C(column, len(rows)) >> address)[0] if column else C(0, 1))
+    return Cat(wires)

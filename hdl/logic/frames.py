@@ -1,5 +1,7 @@
 """The control of a machine that works in frames, and its delay lines."""
 
+from typing import NamedTuple
+
 from amaranth.hdl import Cat, Module, Signal, Value
 
 from hilbertgen.hdl.logic.lines import DelayLines
@@ -9,8 +11,9 @@ from hilbertgen.hdl.planning.frames import SMALL_DIGIT, FramedPlan, Span
 
 
 class Frames:
-    """Everything moves at `advance`. It stays high during `clear`, to run zeros down the lines.
+    """Adds the control and the lines of a plan, which all move at `advance`.
 
+    That stays high during `clear`, to run zeros down the lines.
     `during` has a signal for each span of the plan, and `finishing` is high one clock before the
     outputs are whole.
     """
@@ -23,8 +26,10 @@ class Frames:
         self.family = control.family
         m.d.comb += self.advance.eq(control.step | control.clear)
         self.lines = DelayLines(m, plan.lines, control.family, self.advance, plan.pointer_bits)
+        # No count before the last one of clearing has all the ones that it has.
         last = timing.wake_clocks - 1
-        control.wake(Cat(bit for k, bit in enumerate(self.lines.pointer) if last >> k & 1).all())
+        ones = [bit for k, bit in enumerate(self.lines.pointer) if (last >> k) & 1]
+        control.wake(Cat(ones).all())
 
         pulses = {
             step: Signal(name=f"at_step{step}", init=step == 0)
@@ -37,13 +42,15 @@ class Frames:
                 before = (step - 1) % steps
                 m.d.sync += pulse.eq(pulses.get(before, control.phase == before))
             for start, end in sorted(plan.control.spans):
-                if (length := (end - start) % steps) == 1:
+                length = (end - start) % steps
+                if length == 1:
                     self.during[start, end] = pulses[start]
                     continue
-                within = Signal(name=f"from_step{start}_to{end}", init=-start % steps < length)
-                m.d.sync += within.eq(
-                    pulses[(start - 1) % steps] | within & ~pulses[(end - 1) % steps]
-                )
+                has_step_zero = -start % steps < length
+                within = Signal(name=f"from_step{start}_to{end}", init=has_step_zero)
+                starting = pulses[(start - 1) % steps]
+                ending = pulses[(end - 1) % steps]
+                m.d.sync += within.eq(starting | (within & ~ending))
                 self.during[start, end] = within
 
         control.count_steps(pulses[steps - 1])
@@ -53,16 +60,21 @@ class Frames:
 def choose(select: Value, a: Value, b: Value) -> Value:
     """Return a multiplexer as gates, which synthesis does not turn into an enable or a reset."""
     select = select.replicate(max(len(a), len(b)))
-    return select & a | ~select & b
+    return (select & a) | (~select & b)
+
+
+class DigitSum(NamedTuple):
+    """A digit of a sum, the register of its carry, and what the caller must load that with."""
+
+    digit: Value
+    carry: Signal
+    next_carry: Value
 
 
 def add_digits(
     m: Module, name: str, a: Value, b: Value, last: Value, carry_in: Value, note: str
-) -> tuple[Value, Signal, Value]:
-    """Return a digit of a + b, the carry's register, and its next value.
-
-    At the `last` digit of a word, that is the `carry_in` of the next word.
-    """
+) -> DigitSum:
+    """Add two digits. At the `last` of a word, the next carry is the next word's `carry_in`."""
     carry = Signal(name=f"{name}_carry", reset_less=True)
     if len(a) > SMALL_DIGIT:
         total = noted(Signal(len(a) + 2, name=f"{name}_next"), note)
@@ -73,5 +85,5 @@ def add_digits(
         out = carry
         for left, right in zip(a, b, strict=True):
             bits.append(left ^ right ^ out)
-            out = left & right | out & (left | right)
-    return Cat(bits), carry, choose(last, carry_in, out)
+            out = (left & right) | (out & (left | right))
+    return DigitSum(Cat(bits), carry, choose(last, carry_in, out))

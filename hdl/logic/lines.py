@@ -8,7 +8,7 @@ from hilbertgen.design.families import Family
 from hilbertgen.design.graph.nodes import HISTORY
 from hilbertgen.hdl.logic.memories import Write, add_delay, count_steps
 from hilbertgen.hdl.logic.notes import placed, ref
-from hilbertgen.hdl.planning.lines import Bank, Lines
+from hilbertgen.hdl.planning.lines import Bank, Lines, Run
 
 
 class DelayLines:
@@ -36,15 +36,8 @@ class DelayLines:
             self._bank(f"{prefix}bank{number}_delay{bank.length}", bank, family)
             for number, bank in enumerate(plan.banks)
         ]
-        for line, start, end in plan.register_runs():
-            name = f"{line.name}_z{start + 1}" + f"_to{end}" * (end > start + 1)
-            run = Signal((end - start) * line.bits, name=name, reset_less=True)
-            with m.If(step):
-                m.d.sync += placed(run, line.section).eq(Cat(self[line.name, start], run))
-            for k in range(end - start):
-                wires = run.word_select(k, line.bits)
-                named = ref(name, k * line.bits, line.bits)
-                self._places[line.name, start + 1 + k] = wires, named
+        for run in plan.register_runs():
+            self._registers(run)
         for bank, data in zip(plan.banks, writes, strict=True):
             m.d.comb += data.eq(Cat(self[plan.lines[k].name, start] for k, start in bank.pieces))
 
@@ -54,17 +47,34 @@ class DelayLines:
     def ref(self, place: tuple[str, int]) -> str:
         return self._places[place][1]
 
+    def _registers(self, run: Run) -> None:
+        """Add a run of registers as one signal, which shifts by a word at each step."""
+        m = self._m
+        line, start, end = run
+        name = f"{line.name}_z{start + 1}"
+        if end > start + 1:
+            name += f"_to{end}"
+        words = placed(Signal((end - start) * line.bits, name=name, reset_less=True), line.section)
+        with m.If(self._step):
+            m.d.sync += words.eq(Cat(self[line.name, start], words))
+        for k in range(end - start):
+            reference = ref(name, k * line.bits, line.bits)
+            self._places[line.name, start + 1 + k] = words.word_select(k, line.bits), reference
+
     def _bank(self, name: str, bank: Bank, family: Family) -> Signal:
         """Add a RAM, and return its write data."""
         m = self._m
         incoming = Signal(bank.width, name=f"{name}_write_data")
-        at = 0
         write = Write(self.pointer[: bank.address_bits], incoming, self._step)
-        data = add_delay(m, name, bank.store, family, write, bank.length - 1, True, HISTORY)
+        data = add_delay(
+            m, name, bank.store, family, write, bank.length - 1, HISTORY, is_registered=True
+        )
+        at = 0
         for index, start in bank.pieces:
             line = self._plan.lines[index]
             end = start + bank.length
             word = placed(Signal(line.bits, name=f"{line.name}_z{end}"), HISTORY)
-            m.d.comb += word.eq(data[at : (at := at + line.bits)])
+            m.d.comb += word.eq(data[at : at + line.bits])
+            at += line.bits
             self._places[line.name, end] = word, ref(word.name)
         return incoming

@@ -14,6 +14,8 @@ from hilbertgen.hdl.planning.stores import Store, varying_columns
 
 @dataclass(frozen=True)
 class Write:
+    """The write port of a RAM."""
+
     address: Value
     data: Value
     enable: Value
@@ -42,21 +44,25 @@ def add_ram(
     for start in range(0, width, widest):
         part = write.data[start : start + widest]
         attributes = _attributes(store, family) | {"section": section}
-        attributes |= {} if step is None else {"registered": 1}
+        if step is not None:
+            attributes["registered"] = 1
         memory = Memory(shape=len(part), depth=depth, init=[], attrs=attributes)
-        m.submodules[name + f"_part{len(parts)}" * (widest < width)] = memory
+        array_name = f"{name}_part{len(parts)}" if widest < width else name
+        m.submodules[array_name] = memory
         writer = memory.write_port()
         reader = memory.read_port(domain="comb")
         m.d.comb += [writer.addr.eq(write.address), writer.data.eq(part)]
         m.d.comb += [writer.en.eq(write.enable), reader.addr.eq(address)]
         parts.append(reader.data)
     if step is None:
-        m.d.comb += (data := Signal(width, name=f"{name}_read_data")).eq(Cat(parts))
+        data = Signal(width, name=f"{name}_read_data")
+        m.d.comb += data.eq(Cat(parts))
         return data
     # Yosys heeds `no_rw_check` only for a register that it has merged into the RAM itself. A
     # synchronous read port would get a word of flip-flops, for a read that meets a write.
+    data = blank_register(width, f"{name}_read_data")
     with m.If(step):
-        m.d.sync += (data := blank_register(width, f"{name}_read_data")).eq(Cat(parts))
+        m.d.sync += data.eq(Cat(parts))
     return data
 
 
@@ -73,14 +79,15 @@ def add_rom(
 
     It holds only those that change, and those once; and a `padding` of spare rows and bits.
     """
-    (spare_rows, spare_bits) = padding
+    spare_rows, spare_bits = padding
     varying = varying_columns(columns)
     # Synthesis would drop a spare bit that never changed.
     spare = [tuple(row % 2 for row in range(len(columns[0])))] * spare_bits
     rows = zip(*varying, *spare, strict=True)
     words = [sum(bit << k for k, bit in enumerate(row)) for row in rows]
     words += words[-1:] * spare_rows
-    note += ". Padded, or Yosys 0.71 would corrupt it" * any(padding)
+    if spare_rows or spare_bits:
+        note += ". Padded, or Yosys 0.71 would corrupt it"
     attrs = {"note": note, "section": section}
     memory = Memory(shape=len(varying) + spare_bits, depth=len(words), init=words, attrs=attrs)
     m.submodules[name] = memory
@@ -111,8 +118,9 @@ def add_delay(
     family: Family,
     write: Write,
     words: int,
-    is_registered: bool,
     section: str,
+    *,
+    is_registered: bool,
 ) -> Signal:
     """Add a RAM whose write address counts the steps, and return what it took `words` steps ago."""
     bits = len(write.address)
@@ -127,12 +135,14 @@ def add_delay(
 def _attributes(store: Store, family: Family) -> dict[str, int | str]:
     """Say only what any other family can do too, so that the text stays portable.
 
-    `no_rw_check` spares the logic for a read that meets a write. In Verilog, `quartus_ramstyle`
+    `no_rw_check` saves the logic for a read that meets a write. In Verilog, `quartus_ramstyle`
     is a comment that only Quartus reads. Lattice's and Gowin's tools read `syn_ramstyle`.
     """
     attributes: dict[str, int | str] = {"no_rw_check": 1}
     if family.ram_style == "quartus":
-        attributes["quartus_ramstyle"] = "MLAB, " * (store is Store.LUT_RAM) + "no_rw_check"
+        attributes["quartus_ramstyle"] = (
+            "MLAB, no_rw_check" if store is Store.LUT_RAM else "no_rw_check"
+        )
     elif store is Store.BLOCK_RAM and family.ram_style:
         attributes |= {"ram_style": "block", "syn_ramstyle": "block_ram"}
     return attributes

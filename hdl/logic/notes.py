@@ -4,6 +4,9 @@ from collections.abc import Iterable
 
 from amaranth.hdl import Signal
 
+#: Larger powers of two are written with their exponent.
+_LONGEST_SPELT_SHIFT = 16
+
 
 def noted(signal: Signal, note: str) -> Signal:
     if note:
@@ -32,13 +35,27 @@ def ref(name: str, low: int = 0, bits: int = 0) -> str:
 
 
 def bit_of(reference: str, bit: int) -> str:
+    """Return how a note names one bit of a whole signal's `ref`."""
     return f"{reference[:-1]}[{bit}:{bit}]`"
 
 
 def times(name: str, shift: int) -> str:
     """Return a value times 2**shift, in words."""
-    factor = 1 << abs(shift) if abs(shift) < 17 else f"2^{abs(shift)}"
-    return f"{factor} {name}" if shift > 0 else f"{name} / {factor}" if shift else name
+    if not shift:
+        return name
+    bits = abs(shift)
+    factor = str(1 << bits) if bits <= _LONGEST_SPELT_SHIFT else f"2^{bits}"
+    return f"{factor} {name}" if shift > 0 else f"{name} / {factor}"
+
+
+def complement(name: str, inverted: bool) -> str:
+    """Return how a note names a value, or its complement if it is `inverted`."""
+    return f"~{name}" if inverted else name
+
+
+def polar_name(name: str, inverted: bool) -> str:
+    """Return the name of a signal, which ends in _n if it holds its value `inverted`."""
+    return f"{name}_n" if inverted else name
 
 
 def sum_of(terms: Iterable[tuple[int, str]]) -> str:
@@ -48,4 +65,5 @@ def sum_of(terms: Iterable[tuple[int, str]]) -> str:
 
 
 def format_of(bits: int, lsb: int) -> str:
-    return f"{bits} bits signed, LSB {f'2^{lsb}' if lsb else 1}"
+    weight = f"2^{lsb}" if lsb else "1"
+    return f"{bits} bits signed, LSB {weight}"

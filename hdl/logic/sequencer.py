@@ -46,7 +46,8 @@ class Sequencer:
         """End each sample at its `last` step, if the machine counts them; or else by `phase`."""
         if self._period > 1:
             with self.m.If(self.step & self.awake):
-                last = count(self.m, self.phase, self._period) if last is None else last
+                if last is None:
+                    last = count(self.m, self.phase, self._period)
                 self.m.d.sync += self._busy.eq(~last)
 
     def copies_of_clear(self, number: int) -> list[Signal]:
@@ -58,6 +59,7 @@ class Sequencer:
         return self._clears[1:]
 
     def wake(self, condition: Value) -> None:
+        """End `clear` and all its copies once a condition holds."""
         self.m.d.sync += self.awake.eq(self.awake | condition)
         with self.m.If(condition):
             self.m.d.sync += [copy.eq(0) for copy in self._clears[1:]]
@@ -79,7 +81,8 @@ def add_filter(
 
     fields: dict[str, Value] = {}
     for name, number in outputs[0].items():
-        word = Word(number.lsb if name == "overflow" else plan.output_lsb, plan.gives.fields[name])
+        lsb = number.lsb if name == "overflow" else plan.output_lsb
+        word = Word(lsb, plan.gives.fields[name])
         fields[name] = Cat(lane[name].stored(word) for lane in outputs)
     if plan.gives.channels > 1:
         fields["channel"] = channel_numbers(m, plan.gives, valid & link.moves)
@@ -87,7 +90,10 @@ def add_filter(
 
 
 def channel_numbers(m: Module, stream: Format, leaving: Value) -> Value:
-    """A word holds whole rounds of the channels, or a round is a whole number of words."""
+    """Return the channel of each lane, in the word that is next to leave.
+
+    A word holds whole rounds of the channels, or a round is a whole number of words.
+    """
     first = Signal(range(stream.channels), name="first_channel")
     if stream.lanes < stream.channels:
         with m.If(leaving):
@@ -103,17 +109,16 @@ def count(m: Module, counter: Signal, modulus: int, step: int = 1) -> Value:
     """Step a counter round, and return whether it is at its last value."""
     last = counter == modulus - step
     onward = (counter + step)[: len(counter)]
-    noted(
-        counter,
-        f"Counts from 0 to {modulus - step}, and round again; {counted(len(counter), 'bit')}",
-    )
-    m.d.sync += counter.eq(onward if modulus == 1 << len(counter) else Mux(last, 0, onward))
+    note = f"Counts from 0 to {modulus - step}, and round again; {counted(len(counter), 'bit')}"
+    wraps_by_itself = modulus == 1 << len(counter)
+    m.d.sync += noted(counter, note).eq(onward if wraps_by_itself else Mux(last, 0, onward))
     return last
 
 
 def flag(m: Module, value: Value, name: str) -> Signal:
     """Return a control bit one clock later."""
-    m.d.sync += (register := Signal(name=name)).eq(value)
+    register = Signal(name=name)
+    m.d.sync += register.eq(value)
     return register
 
 
@@ -133,6 +138,7 @@ def registered(m: Module, value: Value, name: str, section: str) -> Signal:
 
 
 def delayed(m: Module, value: Value, name: str, section: str, clocks: int) -> Value:
+    """Return data so many clocks later."""
     for late in range(1, clocks + 1):
         value = registered(m, value, f"{name}_z{late}", section)
     return value
@@ -151,8 +157,9 @@ def in_burst(m: Module, pulse: Value, timing: Timing, name: str) -> tuple[Value,
     """Count the words of each burst. Return the number of the one now due, and if it is last."""
     if timing.burst == 1:
         return C(0), C(1)
+    number = Signal(range(timing.burst), name=name)
     with m.If(pulse):
-        is_last = count(m, number := Signal(range(timing.burst), name=name), timing.burst)
+        is_last = count(m, number, timing.burst)
     return number, is_last
 
 
@@ -180,11 +187,11 @@ def kept_now(m: Module, accept: Value, ends: Ends) -> Value:
     round_words = ends.takes.round_words
     if all(kept):
         return C(1)
+    turns = [k for k, is_kept in enumerate(kept) if is_kept]
     turn = Signal(range(len(kept)), name="in_turn")
     is_due = Signal(name="in_kept", init=kept[0])
     with m.If(accept & last_of_round(m, accept, round_words)):
         count(m, turn, len(kept))
         # A long count has no time to be decoded ahead of an enable.
-        turns = [k for k, is_kept in enumerate(kept) if is_kept]
         m.d.sync += is_due.eq(Cat(turn == (k - 1) % len(kept) for k in turns).any())
     return is_due if len(kept) > 2 else Cat(turn == k for k in turns).any()

@@ -20,12 +20,14 @@ from hilbertgen.sim import harness
 from support import EASY, TEXTBOOK, core_of, icarus, run
 
 
-def with_pipeline(core, changes, **wishes):
-    """Return a core's graph for another request, planned as wished; None if that cannot be."""
+def with_pipeline(core, changes, **options):
+    """Return a core's graph for another request, planned with some options, if it can be."""
     request, stage = replace(core.request, **changes), core.filter
-    planner = partial(planned, wish=Pipeline(1, (), **wishes), hurries=bool(request.device))
-    stage = stage_of(read(request).source.problem, stage.pair, stage.filter, stage.graph, planner)
-    return stage.plan and hg.Core(Design(request, (stage,), core.promises))
+    planner = partial(
+        planned, options=Pipeline(1, (), **options), copies_clear=bool(request.device)
+    )
+    stage = stage_of(problem_of(request), stage.pair, stage.filter, stage.graph, planner)
+    return stage.plan and hg.Core(Design(request, (stage,)))
 
 
 def assert_sound(core):

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 from amaranth.hdl import C, Cat, Module, Signal, Value
 
@@ -13,7 +14,7 @@ from hilbertgen.design.graph import Kind, Node, Tap
 from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.memories import Write, add_delay, blank_register, count_steps
-from hilbertgen.hdl.logic.notes import placed, ref
+from hilbertgen.hdl.logic.notes import placed, polar_name, ref
 from hilbertgen.hdl.machines.pipelined.plan import Stored
 from hilbertgen.hdl.planning.storage import Place, Ram, Word
 from hilbertgen.hdl.planning.stores import Store
@@ -37,6 +38,14 @@ class Drive:
     holds: bool = False
 
 
+class _Load(NamedTuple):
+    """A register, what `clear` leaves in it, and what it takes at a step."""
+
+    register: Value
+    rest: Value
+    value: Value
+
+
 class Datapath:
     """Adds a section to a module. `pointer` is the RAMs' write address, which counts from reset."""
 
@@ -57,8 +66,8 @@ class Datapath:
         self._ports = {(tap.node, tap.delay) for tap in outputs}
         self.registers = {place: self._register(place) for place in stored.storage.registers}
         self.pointer = Signal(range(drive.clear_clocks), name="write_address")
-        # Registers that the section adds for its multiplexers: each with its first and next value.
-        self._selects: list[tuple[Signal, Value, Value]] = []
+        # Registers that the section adds for its multiplexers.
+        self._selects: list[_Load] = []
 
         sources = self._memory_outputs()
         for index, node in enumerate(self.graph.nodes):
@@ -66,57 +75,71 @@ class Datapath:
                 sources[index, 0] = inputs[index]
             elif (index, 0) not in sources:
                 sources[index, 0] = self._result(index, node)
-            if (carry := stored.section.wiring[index].carry_out) is not None:
+            carry = stored.section.wiring[index].carry_out
+            if carry is not None:
                 sources[carry, 0] = sources[index, 0]
         self._load(sources)
 
     def _load(self, sources: dict[Place, Number]) -> None:
         """Drive every register: from its source if it has one, and else from the one before."""
-        m = self.m
-        stored = self.stored
+        storage = self.stored.storage
         drive = self.drive
         clears = drive.copies or [drive.clear]
-        done = 0
-        bits = stored.storage.bits
-        loads = [list(self._selects), *([] for _ in clears[1:])]
+        # Each of `clears` gets an equal share of the bits, in the order of the lanes.
+        shares: list[list[_Load]] = [[] for _ in clears]
+        shares[0] += self._selects
         # A copy of `clear` starts late, and the ports must not move meanwhile.
-        port_loads: list[tuple[Signal, Value, Value]] = []
+        ports: list[_Load] = []
+        all_bits = storage.bits
+        bits_done = 0
         for place in sorted(self.registers, key=lambda place: place[0] % drive.lanes):
+            index, position = place
             register = self.registers[place]
-            word = stored.storage.registers[place]
-            source = sources.get(place) or self.registers[place[0], place[1] - 1]
-            cleared = C(self._rest(place), word.bits)
-            load = register.wires, cleared, source.stored(word, register.inverted)
-            share = port_loads if place in self._ports else loads[done * len(clears) // bits]
-            share.append(load)
-            done += word.bits
-        for clear, share in zip([*clears, drive.clear], [*loads, port_loads], strict=True):
-            with m.If(clear):
-                m.d.sync += [signal.eq(rest) for signal, rest, _ in share]
-            with m.Elif(drive.step):
-                m.d.sync += [signal.eq(value) for signal, _, value in share]
+            word = storage.registers[place]
+            source = sources.get(place) or self.registers[index, position - 1]
+            rest = C(self._rest(place), word.bits)
+            load = _Load(register.wires, rest, source.stored(word, register.inverted))
+            if place in self._ports:
+                ports.append(load)
+            else:
+                shares[bits_done * len(clears) // all_bits].append(load)
+            bits_done += word.bits
+        for clear, share in zip(clears, shares, strict=True):
+            self._clear_or_step(clear, share)
+        self._clear_or_step(drive.clear, ports)
+
+    def _clear_or_step(self, clear: Value, loads: list[_Load]) -> None:
+        m = self.m
+        with m.If(clear):
+            m.d.sync += [load.register.eq(load.rest) for load in loads]
+        with m.Elif(self.drive.step):
+            m.d.sync += [load.register.eq(load.value) for load in loads]
 
     @property
     def outputs(self) -> dict[str, Number]:
         return {name: self._read(tap) for name, tap in self.graph.outputs.items()}
 
     def _register(self, place: Place) -> Number:
+        index, position = place
+        node = self.graph.nodes[index]
         word = self.stored.storage.registers[place]
         inverted = place in self.stored.inverted
-        name = self.graph.nodes[place[0]].name + (f"_z{place[1]}" if place[1] else "")
+        name = f"{node.name}_z{position}" if position else node.name
         if place in self._ports:
-            signal = Signal(word.bits, name=name + "_n" * inverted, init=self._rest(place))
+            signal = Signal(word.bits, name=polar_name(name, inverted), init=self._rest(place))
         else:
-            signal = blank_register(word.bits, name + "_n" * inverted)
-        placed(signal, self.graph.nodes[place[0]].section)
-        return Number(signal, word.lsb, inverted, ref(name))
+            signal = blank_register(word.bits, polar_name(name, inverted))
+        return Number(placed(signal, node.section), word.lsb, inverted, ref(name))
 
     def _rest(self, place: Place) -> int:
         """Return the bits that silence leaves in a register."""
         word = self.stored.storage.registers[place]
-        node = self.graph.nodes[place[0]]
-        rest = self.stored.section.wiring[place[0]].rest >> word.lsb - node.lsb
-        return (~rest if place in self.stored.inverted else rest) % (1 << word.bits)
+        index, _ = place
+        shed_bits = word.lsb - self.graph.nodes[index].lsb
+        rest = self.stored.section.wiring[index].rest >> shed_bits
+        if place in self.stored.inverted:
+            rest = ~rest
+        return rest % (1 << word.bits)
 
     def _read(self, tap: Tap) -> Number:
         return self.registers[tap.node, tap.delay].scaled(tap.shift)
@@ -152,7 +175,7 @@ class Datapath:
         select = placed(Signal(name=name, reset_less=True), self.graph.nodes[index].section)
         phases = [phase for phase in range(len(taken)) if taken[(phase + 1) % len(taken)]]
         ahead = Cat(self.drive.phase == C(phase, len(self.drive.phase)) for phase in phases).any()
-        self._selects.append((select, C(taken[0], 1), ahead))
+        self._selects.append(_Load(select, C(taken[0], 1), ahead))
         return select
 
     def _memory_outputs(self) -> dict[Place, Number]:
@@ -162,25 +185,34 @@ class Datapath:
         it keeps running then, and `clear` lasts until that has come through.
         """
         m = self.m
-        storage = self.stored.storage
-        outputs: dict[Place, Number] = {}
         if self.drive.clear_clocks == 1:
             return {}
         running = Signal(name="ram_step")
         m.d.comb += running.eq(self.drive.step | self.drive.clear)
         with m.If(running):
             count_steps(m, self.pointer)
-        for ram in storage.rams:
-            ends = [(node, start + ram.length) for node, start in ram.starts]
-            words = [storage.registers[end] for end in ends]
-            sources = [self.registers[start] for start in ram.starts]
-            fields = [each.stored(w, each.inverted) for each, w in zip(sources, words, strict=True)]
-            delayed = self._shifted if ram.store is Store.SHIFT else self._through_ram
-            for end, word, source, field in zip(
-                ends, words, sources, delayed(ram, fields, running), strict=True
-            ):
-                outputs[end] = Number(field, word.lsb, source.inverted)
+        outputs: dict[Place, Number] = {}
+        for ram in self.stored.storage.rams:
+            outputs |= self._memory(ram, running)
         return outputs
+
+    def _memory(self, ram: Ram, step: Value) -> dict[Place, Number]:
+        """Add one memory. It keeps only the bits that the end of each stretch has."""
+        entering = {}
+        for index, start in ram.starts:
+            end = index, start + ram.length
+            word = self.stored.storage.registers[end]
+            source = self.registers[index, start]
+            entering[end] = Number(source.stored(word, source.inverted), word.lsb, source.inverted)
+        fields = [number.wires for number in entering.values()]
+        if ram.store is Store.SHIFT:
+            leaving = self._shifted(ram, fields, step)
+        else:
+            leaving = self._through_ram(ram, fields, step)
+        return {
+            end: replace(entering[end], wires=wires)
+            for end, wires in zip(entering, leaving, strict=True)
+        }
 
     def _shifted(self, ram: Ram, fields: list[Value], step: Value) -> Iterator[Value]:
         """Add registers with an enable and no reset, from which synthesis infers SRLs."""
@@ -192,12 +224,22 @@ class Datapath:
             yield run[-len(field) :]
 
     def _through_ram(self, ram: Ram, fields: list[Value], step: Value) -> Iterator[Value]:
+        """Add a RAM with the fields side by side, and return each as it comes out."""
         index, start = ram.starts[0]
         node = self.graph.nodes[index]
-        others = "_and_others" * (len(ram.starts) > 1)
+        others = "_and_others" if len(ram.starts) > 1 else ""
         name = f"{node.name}_z{start}{others}_delay{ram.length}"
         write = Write(self.pointer[: ram.address_bits], Cat(fields), step)
-        form = ram.words, ram.store is Store.BLOCK_RAM, node.section
-        data = add_delay(self.m, name, ram.store, self.family, write, *form)
+        is_block = ram.store is Store.BLOCK_RAM
+        data = add_delay(
+            self.m,
+            name,
+            ram.store,
+            self.family,
+            write,
+            ram.words,
+            node.section,
+            is_registered=is_block,
+        )
         ends = [0, *accumulate(map(len, fields))]
-        return (data[a:b] for a, b in pairwise(ends))
+        return (data[low:high] for low, high in pairwise(ends))

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from hilbertgen.design.graph import Graph, Tap
@@ -37,7 +37,7 @@ class Pipeline:
 
     def lateness(self, period: int, lanes: int) -> tuple[int, int]:
         """Return how many inputs later an output comes, and at which step of that one's period."""
-        times = [each.output_time for each in self.schedules]
+        times = [timed.output_time for timed in self.schedules]
         for section, skew in enumerate(self.skews):
             times[section] += lanes * skew.output_time
         late, step = divmod(times[-1] + (period - 1) * self.loop, period)
@@ -45,72 +45,104 @@ class Pipeline:
 
 
 def scheduled(
-    graph: Graph, words: Sequence[Word], problem: Problem, wish: Pipeline
+    graph: Graph, words: Sequence[Word], problem: Problem, options: Pipeline
 ) -> Pipeline | None:
-    """Return a wish with its schedules, for the shortest loop that can be pipelined in full.
+    """Return some options with their schedules, for the shortest loop that can be pipelined.
 
     There is none if limbs would outlast a loop that cannot be made longer.
     """
     period = period_of(graph)
     lanes = problem.output_lanes
-    *front, back = _parts(graph, words, problem, wish)
+    whole = _before_folding(graph, words, problem, options)
+    for loop in _loop_lengths(period):
+        sections = _folded(whole, period, loop)
+        found = _with_schedules(replace(options, loop=loop), sections, lanes)
+        if not found:
+            continue
+        # Wait for the end of a round of channels, so that outputs keep the order of the inputs.
+        late, _ = found.lateness(period, lanes)
+        wait = -late % problem.channels
+        if not wait:
+            return found
+        output_time = found.schedules[-1].output_time + wait * period
+        skew_time = found.skews[-1].output_time if found.skews else None
+        return _with_schedules(found, sections, lanes, output_time, skew_time)
+    return None
 
-    def attempt(loop: int, ends: Sequence[int | None] = (None, None)) -> Pipeline | None:
-        """`ends` fix the last section's output times: of its schedule, and of its skew."""
-        schedules = list[Schedule]()
-        skews = list[Schedule]()
-        for section in *front, fold(back, period, loop):
-            first, second = ends if len(schedules) == len(front) else (None, None)
-            if not (times := _schedule(section, lanes, first, wish.soonest)):
+
+def _loop_lengths(period: int) -> Iterable[int]:
+    """Return the times that a folded result may have to come round, the shortest first."""
+    if period == 1:
+        return [1]
+    return (loop for loop in itertools.count(1) if math.gcd(loop, period) == 1)
+
+
+def _with_schedules(
+    options: Pipeline,
+    sections: list[Section],
+    lanes: int,
+    output_time: int | None = None,
+    skew_time: int | None = None,
+) -> Pipeline | None:
+    """Schedule each section and its limbs. The two times, if given, are those of the last."""
+    schedules = []
+    skews = []
+    for section in sections:
+        is_last = section is sections[-1]
+        times = _schedule(section, lanes, output_time if is_last else None, options.soonest)
+        if not times:
+            return None
+        schedules.append(times)
+        if options.chain_bits:
+            limbs = _limbs(section, times, lanes, options)
+            skew = limbs.schedule(skew_time if is_last else None)
+            if not skew:
                 return None
-            schedules.append(times)
-            if wish.chain_bits:
-                if not (skew := _limbs(section, times, lanes, wish).schedule(second)):
-                    return None
-                skews.append(skew)
-        return replace(wish, loop=loop, schedules=tuple(schedules), skews=tuple(skews))
-
-    loops = (n for n in itertools.count(1) if math.gcd(n, period) == 1) if period > 1 else [1]
-    if not (found := next(filter(None, map(attempt, loops)), None)):
-        return None
-    # Wait for the end of a round of channels, so that outputs keep the order of the inputs.
-    if wait := -found.lateness(period, lanes)[0] % problem.channels:
-        skew_end = found.skews[-1].output_time if found.skews else None
-        return attempt(found.loop, (found.schedules[-1].output_time + wait * period, skew_end))
-    return found
+            skews.append(skew)
+    return replace(options, schedules=tuple(schedules), skews=tuple(skews))
 
 
 def sections_of(
     graph: Graph, words: Sequence[Word], problem: Problem, pipeline: Pipeline
 ) -> list[Wired]:
     """Return the sections of a graph, retimed, unfolded and cut."""
-    *front, back = _parts(graph, words, problem, pipeline)
-    parts = zip(
-        [*front, fold(back, period_of(graph), pipeline.loop)], pipeline.schedules, strict=True
-    )
-    limbs = [_limbs(section, times, problem.output_lanes, pipeline) for section, times in parts]
-    sections = [each.wired(skew) for each, skew in itertools.zip_longest(limbs, pipeline.skews)]
+    whole = _before_folding(graph, words, problem, pipeline)
+    sections = _folded(whole, period_of(graph), pipeline.loop)
+    skews = pipeline.skews or [None] * len(sections)
+    wired = []
     if problem.skips_words and not pipeline.drops:
-        # The older sample of each two waits ahead of the pipeline.
-        inputs = graph.nodes[: graph.inputs]
-        lanes = problem.lanes
-        older = {node.name: Tap(k, problem.channels - lanes) for k, node in enumerate(inputs)}
-        holding = Section(Graph(graph.width, inputs, older), words[: len(inputs)], 1, {})
-        holding = unfold(holding, lane_labels(lanes)) if lanes > 1 else holding
-        sections.insert(0, Limbs(holding).wired())
-    return sections
+        wired.append(_older_samples(graph, words, problem))
+    for section, times, skew in zip(sections, pipeline.schedules, skews, strict=True):
+        wired.append(_limbs(section, times, problem.output_lanes, pipeline).wired(skew))
+    return wired
 
 
-def _parts(
+def _older_samples(graph: Graph, words: Sequence[Word], problem: Problem) -> Wired:
+    """Return the section in which the older sample of each two waits, ahead of the pipeline."""
+    inputs = graph.nodes[: graph.inputs]
+    lanes = problem.lanes
+    older = {node.name: Tap(k, problem.channels - lanes) for k, node in enumerate(inputs)}
+    section = Section(Graph(graph.width, inputs, older), words[: len(inputs)], 1, {})
+    if lanes > 1:
+        section = unfold(section, lane_labels(lanes))
+    return Limbs(section).wired()
+
+
+def _before_folding(
     graph: Graph, words: Sequence[Word], problem: Problem, pipeline: Pipeline
 ) -> list[Section]:
     if problem.decimate > 1 and not pipeline.drops:
-        parts = [_at_half_rate(graph, words, problem.channels)]
+        sections = [_at_half_rate(graph, words, problem.channels)]
     else:
-        parts = split(interleave(graph, problem.channels), words)
+        sections = split(interleave(graph, problem.channels), words)
     if not pipeline.spreads:
-        return parts
-    return [spread(each, problem.output_lanes, pipeline.saves_carries) for each in parts]
+        return sections
+    return [spread(section, problem.output_lanes, pipeline.saves_carries) for section in sections]
+
+
+def _folded(sections: list[Section], period: int, loop: int) -> list[Section]:
+    """Fold the last section, which is the only one whose nodes may take turns."""
+    return [*sections[:-1], fold(sections[-1], period, loop)]
 
 
 def _at_half_rate(graph: Graph, words: Sequence[Word], channels: int) -> Section:
@@ -141,5 +173,6 @@ def _limbs(section: Section, times: Schedule, lanes: int, pipeline: Pipeline) ->
     graph, integrators = opened(section.graph, lanes)
     graph = retime(graph, times, _durations(graph, integrators, lanes))
     section = replace(section, graph=graph, choices=section.choices_at(times.times))
-    section = unfold(section, lane_labels(lanes), integrators) if lanes > 1 else section
+    if lanes > 1:
+        section = unfold(section, lane_labels(lanes), integrators)
     return Limbs(section, pipeline.chain_bits, pipeline.cuts_loops)

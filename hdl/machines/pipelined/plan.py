@@ -16,6 +16,7 @@ from hilbertgen.hdl.planning.polarity import inverted_registers
 from hilbertgen.hdl.planning.storage import Place, Ram, Storage, allocate
 from hilbertgen.hdl.planning.stores import fitted
 
+#: The register bits that each copy of `clear` drives, and the most copies.
 _BITS_TO_A_CLEAR = 400
 _MOST_CLEARS = 128
 #: The cells of a core for each bit of its registers, before it is planned in full.
@@ -37,6 +38,8 @@ class Stored:
 
 @dataclass(frozen=True)
 class Clearing:
+    """How the history is cleared after a reset."""
+
     #: Clocks for which it runs on, in a saved design that has more `wake_clocks` than it needs.
     settle_clocks: int = 0
     #: Registers that share the work, where one would set the clock rate.
@@ -48,6 +51,8 @@ class Clearing:
 
 @dataclass(frozen=True)
 class GraphPlan(Plan):
+    """Sections of registers and adders, each of which feeds the next."""
+
     sections: tuple[Stored, ...]
     clearing: Clearing
     #: The longest carry chain, if any were cut.
@@ -66,7 +71,9 @@ class GraphPlan(Plan):
             words = f"words in limbs of up to {self.chain_bits} bits"
         if self.gives.lanes > 1:
             return f"{words}, in {self.gives.lanes} lanes"
-        return words + (", which take turns" * (self.timing.clocks_per_sample > 1))
+        if self.timing.clocks_per_sample > 1:
+            return f"{words}, which take turns"
+        return words
 
     @property
     def can_hold(self) -> bool:
@@ -76,46 +83,64 @@ class GraphPlan(Plan):
 
 
 class Planner:
-    """Does all that owes nothing to the price of memory."""
+    """Plans one pipeline at any price of memory, with sections that are worked out only once."""
 
     def __init__(self, job: Job, pipeline: Pipeline) -> None:
         self.job = job
         self.pipeline = pipeline
         self.sections = sections_of(job.graph, job.words, job.problem, pipeline)
 
-    def plan(self, stock: Family, hurries: bool = False) -> GraphPlan:
-        """Clearing is shared among copies in lanes, and in a core that `hurries`."""
+    def plan(self, stock: Family, copies_clear: bool = False) -> GraphPlan:
+        """Return the plan with a family's memory. In lanes it always `copies_clear`."""
         sections = self.stored(stock)
-        problem = self.job.problem
-        copies = min(sections[-1].storage.bits // _BITS_TO_A_CLEAR, _MOST_CLEARS)
-        shares = hurries or problem.lanes > 1
-        return self.cleared(sections, Clearing(copies=copies * shares))
+        copies = 0
+        if copies_clear or self.job.problem.lanes > 1:
+            copies = min(sections[-1].storage.bits // _BITS_TO_A_CLEAR, _MOST_CLEARS)
+        return self.cleared(sections, Clearing(copies=copies))
 
     def stored(self, stock: Family, longest: int = MAX_CLOCKS) -> list[Stored]:
         """Return the sections with their memory, which clears in at most `longest` clocks."""
 
         def allocated(family: Family) -> list[Storage]:
-            return [allocate(each.graph, each.words, family, longest) for each in self.sections]
+            return [allocate(wired.graph, wired.words, family, longest) for wired in self.sections]
 
-        def size(storage: list[Storage]) -> tuple[float, int]:
-            blocks = sum(ram.blocks(stock) for each in storage for ram in each.rams)
-            return _CELLS_A_BIT * sum(each.bits for each in storage), blocks
+        def size(storages: list[Storage]) -> tuple[float, int]:
+            bits = sum(storage.bits for storage in storages)
+            blocks = sum(ram.blocks(stock) for storage in storages for ram in storage.rams)
+            return _CELLS_A_BIT * bits, blocks
 
-        found = zip(self.sections, fitted(self.job.problem, stock, allocated, size), strict=True)
+        storages = fitted(self.job.problem, stock, allocated, size)
         return [
-            Stored(each, storage.rams, _inverted(each, storage, stock)) for each, storage in found
+            Stored(section, storage.rams, _inverted(section, storage, stock))
+            for section, storage in zip(self.sections, storages, strict=True)
         ]
 
     def cleared(self, sections: Sequence[Stored], clearing: Clearing) -> GraphPlan:
+        """Return the plan of some stored sections, with the timing that their clearing gives."""
         problem = self.job.problem
         pipeline = self.pipeline
         period = period_of(self.job.graph)
         late, step = pipeline.lateness(period, problem.output_lanes)
-        delay = late // problem.channels * (1 if pipeline.drops else problem.decimate)
-        wake = max(map(clearing.clocks, sections))
-        timing = Timing(delay, step + 1, period, wake, problem.decimate)
-        ends = problem.takes, self.job.gives, timing
-        return GraphPlan(*ends, tuple(sections), clearing, pipeline.chain_bits, pipeline.drops)
+        delay = late // problem.channels
+        if not pipeline.drops:
+            # It steps only for the outputs that are kept.
+            delay *= problem.decimate
+        timing = Timing(
+            pipeline_delay=delay,
+            latency_clocks=step + 1,
+            clocks_per_sample=period,
+            wake_clocks=max(map(clearing.clocks, sections)),
+            decimation=problem.decimate,
+        )
+        return GraphPlan(
+            takes=problem.takes,
+            gives=self.job.gives,
+            timing=timing,
+            sections=tuple(sections),
+            clearing=clearing,
+            chain_bits=pipeline.chain_bits,
+            drops=pipeline.drops,
+        )
 
 
 def _inverted(section: Wired, storage: Storage, family: Family) -> frozenset[Place]:

@@ -12,65 +12,85 @@ from hilbertgen.hdl.machines.pipelined.plan import GraphPlan, Planner
 from hilbertgen.hdl.planning import speed
 from hilbertgen.hdl.planning.costs import Cost, cost
 
-#: Limbs add cells, which lengthen wires. A path with an inverter has less time too.
+#: Limbs add cells, which lengthen wires.
 _GROWTH = 1.2
+#: The bits by which limbs are tried shorter than the clock allows, as an inverter takes time too.
 _SHORTER = (0, 4, 8)
 
 
 def best_plan(job: Job) -> GraphPlan:
-    graph = job.graph
-    wishes = [Pipeline(1, ())]
-    if any(len(node.taps) > 2 and graph.feedback(k) for k, node in enumerate(graph.nodes)):
-        wishes.append(Pipeline(1, (), spreads=True))
-        wishes += [Pipeline(1, (), spreads=True, saves_carries=True)] * bool(job.problem.goal_mhz)
-    # Half rate halves some lines, but needs one more for I, and a round of channels in hand.
-    wishes += [replace(wish, drops=True) for wish in wishes if job.problem.skips_words]
-
-    def plans(soonest: bool) -> Iterator[GraphPlan]:
-        every = (p for wish in wishes for p in _ever_faster(job, replace(wish, soonest=soonest)))
-        return (plan for plan in every if plan.timing.lead >= 0 or not plan.drops)
-
-    best = job.best(plans(soonest=False))
+    """Return the best plan. Registers are spent on less delay only if it is otherwise too late."""
+    best = job.best(_plans(job, soonest=False))
     if not job.problem.max_delay:
         return best
-    is_late = excess(job.filter.delay(job.problem) + best.timing.lead, job.problem)
-    return job.best([best, *plans(soonest=True)]) if is_late else best
+    delay = own_delay(job.filter, job.problem) + best.timing.lead
+    if excess(delay, job.problem):
+        return job.best([best, *_plans(job, soonest=True)])
+    return best
 
 
-def _ever_faster(job: Job, wish: Pipeline) -> Iterator[GraphPlan]:
+def _plans(job: Job, soonest: bool) -> Iterator[GraphPlan]:
+    graph = job.graph
+    plain = Pipeline(loop=1, schedules=(), soonest=soonest)
+    ways = [plain]
+    if any(len(node.taps) > 2 and graph.feedback(k) for k, node in enumerate(graph.nodes)):
+        ways.append(replace(plain, spreads=True))
+        if job.problem.goal_mhz:
+            ways.append(replace(plain, spreads=True, saves_carries=True))
+    if job.problem.skips_words:
+        # Half rate halves some lines, but needs one more for I, and a round of channels in hand.
+        ways += [replace(options, drops=True) for options in ways]
+    for options in ways:
+        for plan in _ever_faster(job, options):
+            if plan.timing.lead >= 0 or not plan.drops:
+                yield plan
+
+
+def _ever_faster(job: Job, options: Pipeline) -> Iterator[GraphPlan]:
     """Yield the plain plan, then copies of the clear and shorter limbs while those may help."""
-    plan = planned(job, wish)
-    problem = job.problem
+    plan = planned(job, options)
     assert plan, "only limbs can outlast a loop"
     yield plan
-    if not problem.goal_mhz or not (part := problem.target.speed):
+    problem = job.problem
+    delays = problem.target.speed
+    if not problem.goal_mhz or not delays:
         return
     goal = speed.MARGIN * problem.goal_mhz
     cells = _cost(job, plan).cells
 
     def enable_mhz(plan: GraphPlan) -> float:
         enables = (path for path in graph_parts(plan, problem.family).paths if path.enables)
-        return speed.fmax_mhz(enables, part, _GROWTH * cells)
+        return speed.fmax_mhz(enables, delays, _GROWTH * cells)
 
-    if hurries := part.copied < 1 and enable_mhz(plan) < goal:
-        yield (plan := planned(job, wish, hurries) or plan)
+    copies_clear = delays.copied < 1 and enable_mhz(plan) < goal
+    if copies_clear:
+        plan = planned(job, options, copies_clear) or plan
+        yield plan
+    # Limbs gain nothing by being faster than the enable.
     goal = min(goal, enable_mhz(plan))
-    longest = max(each.chain for stored in plan.sections for each in stored.section.wiring)
+    allowed = speed.longest_chain(goal, delays, _GROWTH * cells)
+    longest = max(wiring.chain for stored in plan.sections for wiring in stored.section.wiring)
     for less in _SHORTER:
-        if speed.fmax_mhz(graph_parts(plan, problem.family).paths, part, cells) >= goal:
+        if speed.fmax_mhz(graph_parts(plan, problem.family).paths, delays, cells) >= goal:
             return
-        bits = max(speed.longest_chain(goal, part, _GROWTH * cells) - less, speed.LEAST_CHAIN)
-        if bits <= longest and bits != wish.chain_bits:
-            wish = replace(wish, chain_bits=bits)
-            plans = (planned(job, replace(wish, cuts_loops=cut), hurries) for cut in (True, False))
-            yield (plan := next(filter(None, plans), plan))
+        bits = max(allowed - less, speed.LEAST_CHAIN)
+        if bits <= longest and bits != options.chain_bits:
+            options = replace(options, chain_bits=bits)
+            plan = (
+                planned(job, replace(options, cuts_loops=True), copies_clear)
+                or planned(job, replace(options, cuts_loops=False), copies_clear)
+                or plan
+            )
+            yield plan
 
 
-def planned(job: Job, wish: Pipeline, hurries: bool = False) -> GraphPlan | None:
-    """Return the plan of a wish; None if its limbs would outlast a loop."""
-    if not (pipeline := scheduled(job.graph, job.words, job.problem, wish)):
+def planned(job: Job, options: Pipeline, copies_clear: bool = False) -> GraphPlan | None:
+    """Return the plan with some options; None if its limbs would outlast a loop."""
+    pipeline = scheduled(job.graph, job.words, job.problem, options)
+    if not pipeline:
         return None
-    return job.balanced(partial(Planner(job, pipeline).plan, hurries=hurries), partial(_cost, job))
+    with_memory = partial(Planner(job, pipeline).plan, copies_clear=copies_clear)
+    return job.balanced(with_memory, partial(_cost, job))
 
 
 def _cost(job: Job, plan: GraphPlan) -> Cost:
