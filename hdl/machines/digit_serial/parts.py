@@ -5,16 +5,17 @@ from collections.abc import Iterator
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Kind, Node
 from hilbertgen.hdl.machines.base import handshake
-from hilbertgen.hdl.machines.digit_serial.plan import DigitSerialPlan, Fit, reach
-from hilbertgen.hdl.machines.digit_serial.streams import PARALLEL
+from hilbertgen.hdl.machines.digit_serial.plan import DigitSerialPlan, Fit
+from hilbertgen.hdl.machines.digit_serial.streams import PARALLEL, reads_of
 from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.frames import SMALL_DIGIT
 from hilbertgen.hdl.planning.parts import Part
 
-#: Wide gates for each bit past the first of an adder in plain logic; gates that set the carry of
-#: one with a chain; and the LUTs' worth of time that a copy takes.
+#: Wide gates for each bit past the first of an adder in plain logic.
 _WIDE_A_BIT = 1.25
+#: Gates that set the carry of an adder with a chain.
 _CARRY_GATES = 1.5
+#: The LUTs' worth of time that a copy takes.
 _COPY_LUTS = 0.5
 
 
@@ -24,51 +25,72 @@ def digit_serial_parts(plan: DigitSerialPlan, family: Family) -> Part:
 
 def _parts(plan: DigitSerialPlan, family: Family) -> Iterator[Part]:
     graph = plan.graph
-    lines = plan.lines
-    digit = plan.digit
-    taken = graph.width * len(plan.takes.parts)
-    yield parts.register(taken) + parts.gates(taken + 2 * bool(plan.inputs))
+    input_bits = graph.width * len(plan.takes.parts)
+    history_gates = 2 if plan.inputs else 0
+    yield parts.register(input_bits) + parts.gates(input_bits + history_gates)
     yield plan.history.part(family) + parts.counter(plan.history.address_bits)
-    slow = lines.from_block_ram | {
-        (lines.lines[index].name, 0)
-        for index, place in plan.inputs.items()
-        if place in plan.history.from_block_ram
-    }
+    slow = _from_block_ram(plan)
     yield Part(adders=graph.adders) + parts.path(from_ram=bool(slow or plan.history.from_block_ram))
     for index, node in enumerate(graph.nodes):
-        from_ram = any(
-            (lines.lines[tap.node].name, tap.delay + back) in slow
-            for k, tap in enumerate(node.taps)
-            for back in range(len(reach(graph, plan.words, digit, node, k, tap)))
-        )
+        from_ram = not slow.isdisjoint(_places_read(plan, node))
         if node.kind in (Kind.SUM, Kind.ROUND):
             yield _digit_adder(plan, node, family, from_ram)
             continue
         yield parts.path(_COPY_LUTS, from_ram=from_ram)
-        if fit := plan.fits.get(index):
-            yield _copy(fit, digit)
+        if index in plan.fits:
+            yield _copy(plan.fits[index], plan.digit)
         elif node.kind in PARALLEL:
             bits = plan.words[index].bits
             yield parts.register(bits) + parts.limiter(graph, node, bits)
 
 
+def _from_block_ram(plan: DigitSerialPlan) -> set[tuple[str, int]]:
+    """Return the places on the lines that a block RAM drives, their own or the history's."""
+    places = set(plan.lines.from_block_ram)
+    for index, in_history in plan.inputs.items():
+        if in_history in plan.history.from_block_ram:
+            places.add((plan.lines.lines[index].name, 0))
+    return places
+
+
+def _places_read(plan: DigitSerialPlan, node: Node) -> Iterator[tuple[str, int]]:
+    for read in reads_of(node):
+        line = plan.lines.lines[read.tap.node]
+        for position in read.positions(plan.graph, plan.words, plan.digit):
+            yield line.name, position
+
+
 def _copy(fit: Fit, digit: int) -> Part:
-    gated = sum(tuple in map(type, whens) for whens in zip(fit.zero, fit.extend, strict=True))
-    return parts.register(digit) + parts.gates(gated) + parts.loose_gates(fit.sign_bit < digit - 1)
+    """A copy's register, with a gate for each bit that is replaced for only a part of the frame."""
+    gated = 0
+    for zero, extend in zip(fit.zero, fit.extend, strict=True):
+        if isinstance(zero, tuple) or isinstance(extend, tuple):
+            gated += 1
+    sign_gates = 1 if fit.sign_bit < digit - 1 else 0
+    return parts.register(digit) + parts.gates(gated) + parts.loose_gates(sign_gates)
 
 
 def _digit_adder(plan: DigitSerialPlan, node: Node, family: Family, from_ram: bool) -> Part:
     """An adder of one digit with its carry, as `add_digits` builds it, and what feeds it."""
     digit = plan.digit
     rounds = node.kind is Kind.ROUND
-    wrong = sum((tap.sign < 0) != (tap.node in plan.inverted) for tap in node.taps)
-    wrong *= family.adds_only and digit > SMALL_DIGIT
-    deciding = 2 + (node.lsb - plan.graph.lsb(node.taps[-1])) // parts.COMPARED
-    own = parts.register(digit + 1) + parts.loose_gates(deciding if rounds else digit * wrong)
-    if digit <= SMALL_DIGIT:
-        logic = parts.gates(2) + parts.gates(_WIDE_A_BIT * (digit - 1), inputs=6)
-        way = parts.path(_COPY_LUTS if rounds else digit - 1, from_ram=from_ram)
-        return own + logic + way + Part(loose=(digit - 1) * (not rounds))
-    # The chain is a bit longer, for the carry in.
-    way = parts.path(bool(wrong), digit + 2, from_ram)
-    return own + parts.adder(digit + 1) + parts.gates(_CARRY_GATES) + way + Part(loose=not rounds)
+    has_chain = digit > SMALL_DIGIT
+    # The operands that pass inverters on their way to the chain.
+    turned = 0
+    if has_chain and family.adds_only:
+        turned = sum((tap.sign < 0) != (tap.node in plan.inverted) for tap in node.taps)
+    if rounds:
+        feeding = 2 + (node.lsb - plan.graph.lsb(node.taps[-1])) // parts.COMPARED
+    else:
+        feeding = digit * turned
+    own = parts.register(digit + 1) + parts.loose_gates(feeding)
+    if has_chain:
+        # The chain is a bit longer, for the carry in.
+        logic = [parts.adder(digit + 1), parts.gates(_CARRY_GATES)]
+        path = parts.path(luts=1 if turned else 0, carries=digit + 2, from_ram=from_ram)
+        loose = 1
+    else:
+        logic = [parts.gates(2) + parts.gates(_WIDE_A_BIT * (digit - 1), inputs=6)]
+        path = parts.path(luts=_COPY_LUTS if rounds else digit - 1, from_ram=from_ram)
+        loose = digit - 1
+    return parts.together([own, *logic, path, Part(loose=0 if rounds else loose)])

@@ -2,14 +2,22 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from hilbertgen.design.families import Family
-from hilbertgen.design.graph import Graph, Kind, Node, Tap
+from hilbertgen.design.graph import Graph, Kind, Tap
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.machines.base import Job
-from hilbertgen.hdl.machines.digit_serial.streams import PARALLEL, Streams, tapped_apart
+from hilbertgen.hdl.machines.digit_serial.streams import (
+    PARALLEL,
+    Read,
+    Streams,
+    reads,
+    reads_of,
+    tapped_apart,
+)
 from hilbertgen.hdl.planning import frames
 from hilbertgen.hdl.planning.frames import Span
 from hilbertgen.hdl.planning.interleave import interleave
@@ -36,7 +44,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class DigitSerialPlan(frames.FramedPlan):
-    """The delays of `graph` are the positions of the newest digit that each tap reads."""
+    """A graph of streams. Each tap's delay is the position of the newest digit that it reads."""
 
     digit: int
     graph: Graph
@@ -44,6 +52,7 @@ class DigitSerialPlan(frames.FramedPlan):
     fits: dict[int, Fit]
     #: For each sum, its last step, which sets the carry for the next word.
     ends: dict[int, Span]
+    #: The nodes whose lines hold their complement.
     inverted: frozenset[int]
     #: The packed history of each input, if any, and the place on it of each further input node.
     history: Lines
@@ -51,6 +60,7 @@ class DigitSerialPlan(frames.FramedPlan):
 
     @property
     def packing(self) -> Span:
+        """The steps at which the packed history moves."""
         return frames.span(0, self.graph.width, self.steps)
 
     @property
@@ -58,51 +68,39 @@ class DigitSerialPlan(frames.FramedPlan):
         return f"adders of {counted(self.digit, 'bit')}"
 
 
-def likely_frames(
-    graph: Graph, words: Sequence[Word], most: int, channels: int
-) -> list[tuple[int, bool]]:
-    """Return the steps worth trying, and whether packed, for the two narrowest digits allowed."""
+class Frame(NamedTuple):
+    """The steps of a frame, and whether the input's history is packed. See `Planner`."""
+
+    steps: int
+    packed: bool
+
+
+def likely_frames(graph: Graph, words: Sequence[Word], most: int, channels: int) -> list[Frame]:
+    """Return the frames worth trying, of up to `most` steps, for the two narrowest digits."""
     bits = _widest(graph, words)
     digit = frames.digit_bits(bits, most)
-    steps = {math.ceil((bits + slack) / digit) for slack in _SLACK}
-    steps.add(math.ceil(bits / (digit + 1)))
+    lengths = {math.ceil((bits + slack) / digit) for slack in _SLACK}
+    lengths.add(math.ceil(bits / (digit + 1)))
+    history = max(graph.history()[: graph.inputs]) * channels
     found = []
-    for count in sorted(each for each in steps if 2 <= each <= most):
-        if packs := count >= bits and count > graph.width:
-            found.append((count, True))
-        if not packs or max(graph.history()[: graph.inputs]) * channels < _SHORT_HISTORY:
-            found.append((count, False))
+    for steps in sorted(lengths):
+        if not 2 <= steps <= most:
+            continue
+        can_pack = steps >= bits and steps > graph.width
+        if can_pack:
+            found.append(Frame(steps, packed=True))
+        if not can_pack or history < _SHORT_HISTORY:
+            found.append(Frame(steps, packed=False))
     return found
 
 
 def _widest(graph: Graph, words: Sequence[Word]) -> int:
-    return max(w.bits for n, w in zip(graph.nodes, words, strict=True) if n.kind not in PARALLEL)
-
-
-def reach(
-    graph: Graph, words: Sequence[Word], digit: int, reader: Node | None, k: int, tap: Tap
-) -> range:
-    """Return the digits of a word that a reader needs, through its tap `k`, to make its first.
-
-    A ROUND decides its carry a step ahead, so those count one higher. An output has no `reader`.
-    """
-    top = words[tap.node].bits - 1
-    if not reader or reader.kind in PARALLEL:
-        return range(1 if graph.nodes[tap.node].kind in PARALLEL else top // digit + 1)
-    cut = reader.lsb - graph.lsb(tap)
-    if reader.kind is Kind.ROUND and k:
-        return range(1, min(cut, top) // digit + 2)
-    return range(cut // digit, math.ceil(cut / digit) + 1)
-
-
-def reads(graph: Graph) -> Iterator[tuple[Node | None, int, Tap]]:
-    for node in graph.nodes:
-        yield from ((node, k, tap) for k, tap in enumerate(node.taps))
-    yield from ((None, 0, tap) for tap in graph.outputs.values())
+    nodes = zip(graph.nodes, words, strict=True)
+    return max(word.bits for node, word in nodes if node.kind not in PARALLEL)
 
 
 class Planner:
-    """Does all that owes nothing to the price of RAM. A node's time is that of its first digit.
+    """Plans one length of frame at any price of RAM. A node's time is that of its first digit.
 
     With one bit a step, the input's history may be `packed`: it moves only as many steps as the
     input has bits. Each tap then stops on the sign, as a sum needs, but all start at one time.
@@ -119,11 +117,10 @@ class Planner:
             graph, words, self.inputs = tapped_apart(graph, words)
         self.streams = Streams(graph, words, steps * self.digit)
         graph = self.streams.graph
-        nodes = (
-            replace(node, taps=tuple(self._timed(node, *each) for each in enumerate(node.taps)))
-            for node in graph.nodes
-        )
-        outputs = {name: self._timed(None, 0, tap) for name, tap in graph.outputs.items()}
+        nodes = [
+            replace(node, taps=tuple(map(self._timed, reads_of(node)))) for node in graph.nodes
+        ]
+        outputs = {name: self._timed(Read(tap)) for name, tap in graph.outputs.items()}
         self.timed = Graph(graph.width, tuple(nodes), outputs)
         self.bits = [
             word.bits if node.kind in PARALLEL else self.digit
@@ -131,98 +128,122 @@ class Planner:
         ]
 
     def schedule(self) -> Schedule | None:
-        """There is none if a loop is too short."""
-        if not (times := schedule(self.timed, self.bits)):
+        """Return the step at which each stream starts; None if a loop is too short."""
+        times = schedule(self.timed, self.bits)
+        if not times:
             return None
         late = times.output_time // self.steps
-        if wait := frames.words_to_wait(late, self.job.problem):
+        wait = frames.words_to_wait(late, self.job.problem)
+        if wait:
             return schedule(self.timed, self.bits, (late + wait) * self.steps)
         return times
 
-    def plan(self, when: Schedule, ram: Family) -> DigitSerialPlan:
+    def plan(self, times: Schedule, ram: Family) -> DigitSerialPlan:
+        """Return the plan of a schedule, with the memory of the family `ram`."""
         steps = self.steps
-        times = when.times
-        words = self.streams.words
         problem = self.job.problem
-        graph = retime(self.timed, when)
-        given = self.job.graph
-        stops: dict[int, dict[int, int]] = defaultdict(lambda: defaultdict(int))
-        added = {*range(given.inputs), *self.inputs}
-        for reader, k, tap in reads(graph):
-            digits = len(reach(graph, words, self.digit, reader, k, tap))
-            mask = self._bits_read(reader, k, tap)
-            for place in range(digits):
-                stops[tap.node][tap.delay + digits - 1 - place] |= mask >> place * self.digit
-            if not reader or (reader.kind is not Kind.COPY and tap.sign > 0):
-                added.add(tap.node)
-        inverts = ram.adds_only and self.digit > frames.SMALL_DIGIT
-        inverted = frozenset(t.node for t in graph.taps() if inverts and t.sign < 0) - added
-        packed = [f"{node.name}_history" for node in graph.nodes[: given.inputs]]
-        inputs = {k: (packed[tap.node], tap.delay * graph.width) for k, tap in self.inputs.items()}
-        history = [Line(n, 1, tuple(at for on, at in inputs.values() if on == n)) for n in packed]
-        lines = [
-            Line(
-                node.name + "_n" * (k in inverted),
-                self.bits[k],
-                tuple(sorted(stops[k])),
-                tuple(mask for _, mask in sorted(stops[k].items())),
-                node.section,
-            )
-            for k, node in enumerate(graph.nodes)
-        ]
-        fits = {index: self._fit(index, times[index]) for index in self.streams.fits}
+        graph = retime(self.timed, times)
+        inverted = self._inverted(graph, ram)
+        lines = self._lines(graph, inverted)
+        history, inputs = self._history()
+        fits = {index: self._fit(index, times.times[index]) for index in self.streams.fits}
         ends = {
-            index: frames.span(times[index] - 1, 1, steps)
+            index: frames.span(times.times[index] - 1, 1, steps)
             for index, node in enumerate(graph.nodes)
             if node.kind in (Kind.SUM, Kind.ROUND)
         }
-        whens = [when for fit in fits.values() for when in (*fit.zero, *fit.extend)]
-        spans = {frames.span(0, 1, steps), *ends.values(), *(w for w in whens if type(w) is tuple)}
+
+        spans = {frames.span(0, 1, steps), *ends.values()}
+        for fit in fits.values():
+            spans.update(when for when in fit.zero + fit.extend if isinstance(when, tuple))
         flush = max(line.length for line in lines) + len(graph.outputs)
         if inputs:
             spans.add(frames.span(0, graph.width, steps))
             flush += max(line.length for line in history) + 2
-        timing = frames.timing_of(problem, steps, when.output_time, flush)
+        timing = frames.timing_of(problem, steps, times.output_time, flush)
         return DigitSerialPlan(
-            problem.takes,
-            self.job.gives,
-            timing,
-            plan_lines(lines, ram),
-            frames.control_of(spans, timing),
-            self.digit,
-            graph,
-            tuple(words),
-            fits,
-            ends,
-            inverted,
-            plan_lines(history, ram),
-            inputs,
+            takes=problem.takes,
+            gives=self.job.gives,
+            timing=timing,
+            lines=plan_lines(lines, ram),
+            control=frames.control_of(spans, timing),
+            digit=self.digit,
+            graph=graph,
+            words=tuple(self.streams.words),
+            fits=fits,
+            ends=ends,
+            inverted=inverted,
+            history=plan_lines(history, ram),
+            inputs=inputs,
         )
 
-    def _bits_read(self, reader: Node | None, k: int, tap: Tap) -> int:
-        """Return a mask on the digits that a tap reaches, side by side."""
-        if not reader or reader.kind in PARALLEL or (reader.kind is Kind.ROUND and k):
-            return -1
-        return (1 << self.digit) - 1 << (reader.lsb - self.timed.lsb(tap)) % self.digit
+    def _inverted(self, graph: Graph, family: Family) -> frozenset[int]:
+        """Return the nodes that are only ever subtracted, if a carry chain wants them inverted."""
+        if not family.adds_only or self.digit <= frames.SMALL_DIGIT:
+            return frozenset()
+        upright = {*range(self.job.graph.inputs), *self.inputs}
+        for read in reads(graph):
+            # A copy has a LUT for each bit, and so takes its operand either way up.
+            if not read.reader or (read.reader.kind is not Kind.COPY and read.tap.sign > 0):
+                upright.add(read.tap.node)
+        return frozenset(tap.node for tap in graph.taps() if tap.sign < 0) - upright
 
-    def _timed(self, reader: Node | None, k: int, tap: Tap) -> Tap:
+    def _lines(self, graph: Graph, inverted: frozenset[int]) -> list[Line]:
+        """Return the line of each node of the retimed graph, with the bits read at each stop."""
+        masks: list[dict[int, int]] = [defaultdict(int) for _ in graph.nodes]
+        for read in reads(graph):
+            mask = self._bits_read(read)
+            for place, position in enumerate(read.positions(graph, self.streams.words, self.digit)):
+                masks[read.tap.node][position] |= mask >> (place * self.digit)
+        lines = []
+        for index, node in enumerate(graph.nodes):
+            name = f"{node.name}_n" if index in inverted else node.name
+            stops = tuple(sorted(masks[index]))
+            at_stops = tuple(masks[index][stop] for stop in stops)
+            lines.append(Line(name, self.bits[index], stops, at_stops, node.section))
+        return lines
+
+    def _history(self) -> tuple[list[Line], dict[int, tuple[str, int]]]:
+        """Return the packed line of each input, and the place on one of each further input node."""
+        graph = self.job.graph
+        names = [f"{node.name}_history" for node in graph.nodes[: graph.inputs]]
+        places = {}
+        for index, tap in self.inputs.items():
+            places[index] = names[tap.node], tap.delay * graph.width
+        lines = []
+        for name in names:
+            stops = tuple(position for line, position in places.values() if line == name)
+            lines.append(Line(name, 1, stops))
+        return lines, places
+
+    def _bits_read(self, read: Read) -> int:
+        """Return a mask on the digits that a tap reads, side by side. -1 is all of them."""
+        if not read.reader or read.takes_word or read.decides_carry:
+            return -1
+        cut = read.reader.lsb - self.timed.lsb(read.tap)
+        return ((1 << self.digit) - 1) << (cut % self.digit)
+
+    def _timed(self, read: Read) -> Tap:
         """Return a tap with its delay in steps, less those by which it looks ahead in the word."""
-        digits = reach(self.streams.graph, self.streams.words, self.digit, reader, k, tap)
-        return replace(tap, delay=tap.delay * self.steps - digits[-1])
+        digits = read.digits(self.streams.graph, self.streams.words, self.digit)
+        return replace(read.tap, delay=read.tap.delay * self.steps - digits[-1])
 
     def _fit(self, index: int, time: int) -> Fit:
+        """Return how a copy that starts at some time pads its operand."""
         graph = self.streams.graph
         digit = self.digit
         steps = self.steps
         [tap] = graph.nodes[index].taps
         cut = graph.nodes[index].lsb - graph.lsb(tap)
         # Any valid copy of the sign will do, and one that ends a digit needs least logic.
-        sign = min(self.streams.fits[index] - cut, steps * digit) - 1
-        if (aligned := sign - (sign + 1) % digit) >= self.streams.words[tap.node].bits - cut - 1:
-            sign = aligned
+        lowest_sign = self.streams.words[tap.node].bits - cut - 1
+        highest_sign = min(self.streams.fits[index] - cut, steps * digit) - 1
+        ends_digit = highest_sign - (highest_sign + 1) % digit
+        sign = ends_digit if ends_digit >= lowest_sign else highest_sign
 
         def when(first: int, end: int) -> When:
-            first, end = max(first, 0), min(end, steps)
+            first = max(first, 0)
+            end = min(end, steps)
             if 0 < end - first < steps:
                 return frames.span(time + first, end - first, steps)
             return end > first

@@ -7,15 +7,61 @@ operand goes through a COPY, which puts in zeros and the sign. In a long frame, 
 all the readers of a node.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
+from hilbertgen.design.graph.nodes import plus_first
 from hilbertgen.hdl.planning.storage import Word
 
 #: Nodes of these kinds take and give whole words.
 PARALLEL = (Kind.CLIP, Kind.OVERFLOW)
+
+
+class Read(NamedTuple):
+    """A tap of a graph of streams, and the node that reads it. An output has no `reader`."""
+
+    tap: Tap
+    reader: Node | None = None
+    #: Whether it is the second tap of a ROUND, which is read a step ahead.
+    decides_carry: bool = False
+
+    @property
+    def takes_word(self) -> bool:
+        return not self.reader or self.reader.kind in PARALLEL
+
+    def digits(self, graph: Graph, words: Sequence[Word], digit: int) -> range:
+        """Return the digits of the tap's word that the reader needs, to make its own first."""
+        top_bit = words[self.tap.node].bits - 1
+        if self.takes_word:
+            is_whole = graph.nodes[self.tap.node].kind in PARALLEL
+            return range(1 if is_whole else top_bit // digit + 1)
+        assert self.reader
+        cut = self.reader.lsb - graph.lsb(self.tap)
+        if self.decides_carry:
+            # They are wanted a step early, and so count one higher.
+            return range(1, min(cut, top_bit) // digit + 2)
+        return range(cut // digit, math.ceil(cut / digit) + 1)
+
+    def positions(self, graph: Graph, words: Sequence[Word], digit: int) -> range:
+        """Return where those digits are on the line, in a retimed graph. The lowest is oldest."""
+        newest = self.tap.delay
+        oldest = newest + len(self.digits(graph, words, digit)) - 1
+        return range(oldest, newest - 1, -1)
+
+
+def reads_of(node: Node) -> list[Read]:
+    rounds = node.kind is Kind.ROUND
+    return [Read(tap, node, decides_carry=rounds and k > 0) for k, tap in enumerate(node.taps)]
+
+
+def reads(graph: Graph) -> Iterator[Read]:
+    for node in graph.nodes:
+        yield from reads_of(node)
+    yield from map(Read, graph.outputs.values())
 
 
 def tapped_apart(graph: Graph, words: Sequence[Word]) -> tuple[Graph, list[Word], dict[int, Tap]]:
@@ -24,19 +70,19 @@ def tapped_apart(graph: Graph, words: Sequence[Word]) -> tuple[Graph, list[Word]
     Return the new graph, its words, and the tap that each new node stands for.
     """
     inputs = graph.inputs
-    reads = sorted({(t.node, t.delay) for t in graph.taps() if t.node < inputs and t.delay})
-    node_of = {read: index for index, read in enumerate(reads, len(graph.nodes))}
+    places = sorted({(t.node, t.delay) for t in graph.taps() if t.node < inputs and t.delay})
+    node_of = {place: index for index, place in enumerate(places, len(graph.nodes))}
 
     def on_own_input(tap: Tap) -> Tap:
         index = node_of.get((tap.node, tap.delay))
         return tap if index is None else replace(tap, node=index, delay=0)
 
     nodes = list(graph.nodes)
-    for index, delay in reads:
+    for index, delay in places:
         nodes.append(replace(graph.nodes[index], name=f"{graph.nodes[index].name}_tap{delay}"))
     apart = replace(graph, nodes=tuple(nodes)).map_taps(on_own_input)
-    stands_for = {index: Tap(*read) for read, index in node_of.items()}
-    return apart, list(words) + [words[0]] * len(reads), stands_for
+    stands_for = {index: Tap(node, delay) for (node, delay), index in node_of.items()}
+    return apart, list(words) + [words[0]] * len(places), stands_for
 
 
 class Streams:
@@ -57,11 +103,14 @@ class Streams:
         #: For each COPY, the bits of its operand that are valid.
         self.fits: dict[int, int] = {}
         self._copies: dict[tuple[Tap, int], Tap] = {}
+        #: For some nodes, a copy with the sign extended, which serves several readers.
         self._extended: dict[int, int] = {}
         #: For each node, the valid bits that each sum after it needs.
         self._needs: dict[int, list[int]] = defaultdict(list)
         for node, word in zip(graph.nodes, words, strict=True):
-            for tap in node.taps if node.cuts else ():
+            if not node.cuts:
+                continue
+            for tap in node.taps:
                 self._needs[tap.node].append(node.lsb - graph.lsb(tap) + word.bits)
         for index, node in enumerate(graph.nodes):
             if graph.feedback(index):
@@ -75,33 +124,39 @@ class Streams:
         self.graph = replace(graph, nodes=tuple(self._nodes))
 
     def _extend(self, index: int) -> None:
+        """Give a node one copy that extends its sign, if several readers would each need one."""
         served = sum(self.valid[index] < need <= self._frame_bits for need in self._needs[index])
         if served > 1 and index not in self._extended:
             node = self._nodes[index]
             self._extended[index] = self._copy(node, Tap(index), self.words[index]).node
 
     def _split(self, index: int, node: Node) -> None:
+        """Make a node a sum of at most two fitted operands, of which at most one is subtracted."""
         word = self.words[index]
         terms = [self._fitted(node, tap, word) for tap in node.taps]
         while len(terms) > 2:
-            a, b = sorted(terms[:2], key=lambda tap: -tap.sign)
-            taps = a.scaled(0, a.sign), b.scaled(0, a.sign)
-            part = self._added(_like(node, "part", Kind.SUM, taps), word)
-            terms = [*terms[2:], part.scaled(0, a.sign)]
-        terms.sort(key=lambda tap: -tap.sign)
+            terms = [*terms[2:], self._partial_sum(node, terms[:2], word)]
+        terms = plus_first(terms)
         if len(terms) == 2 and terms[0].sign < 0:
-            taps = -terms[0], -terms[1]
-            terms = [-self._added(_like(node, "part", Kind.SUM, taps), word)]
+            terms = [self._partial_sum(node, terms, word)]
         self._nodes[index] = Node(node.name, Kind.SUM, tuple(terms), node.lsb, part=node.part)
         self.valid[index] = self._valid_bits(self._nodes[index])
 
+    def _partial_sum(self, node: Node, terms: list[Tap], word: Word) -> Tap:
+        """Return the sum of two of a node's terms. If both are subtracted, so is their sum."""
+        a, b = plus_first(terms)
+        if a.sign > 0:
+            return self._added(_like(node, "part", Kind.SUM, (a, b)), word)
+        return -self._added(_like(node, "part", Kind.SUM, (-a, -b)), word)
+
     def _fitted(self, node: Node, tap: Tap, word: Word) -> Tap:
+        """Return an operand whose stream is valid in every bit of a node's word."""
         # Past the sign, a further shift to the right changes nothing.
         source = self.words[tap.node]
         tap = tap.scaled(max(node.lsb - self._given.lsb(tap) - (source.bits - 1), 0))
         cut = node.lsb - self._given.lsb(tap)
         if tap.delay or self.valid[tap.node] - cut < word.bits:
-            tap = replace(tap, node=self._extended.get(tap.node, tap.node))
+            tap = tap.on(self._extended.get(tap.node, tap.node))
         if cut >= 0 and self.valid[tap.node] - cut >= word.bits:
             return tap
         return self._copy(node, tap.scaled(0, tap.sign), word).scaled(0, tap.sign)

@@ -13,8 +13,10 @@ from hilbertgen.hdl.planning.storage import Word
 
 @dataclass(frozen=True)
 class Dot:
-    """At each step the accumulator drops a `digit` into the register under it, and adds the last
-    of the tree's `registers`, which are `depth` steps deep. It begins each frame at `start`.
+    """A tree and its accumulator.
+
+    At each step the accumulator drops a `digit` into the register under it, and adds the last of
+    the tree's `registers`, which are `depth` steps deep. It begins each frame at `start`.
 
     Side by side, the two then hold the result from bit `cut` up, with its sign turned over if it
     `flips`.
@@ -32,12 +34,13 @@ class Dot:
 
     @cached_property
     def inverted(self) -> frozenset[int]:
-        """The registers that every adder after them wants inverted. For taps that is a wish."""
-        wishes = defaultdict(set)
+        """The registers that every adder after them wants inverted. A tap's line may not comply."""
+        polarities = defaultdict(set)
         for register in self.registers:
-            for operand in register.operands if register.adds and not register.carries else ():
-                wishes[operand.register].add(operand.inverted)
-        return frozenset(index for index, ways in wishes.items() if ways == {True})
+            if register.adds and not register.carries:
+                for operand in register.operands:
+                    polarities[operand.register].add(operand.inverted)
+        return frozenset(index for index, wanted in polarities.items() if wanted == {True})
 
 
 def sent(word: Word, steps: int) -> Word:
@@ -53,32 +56,41 @@ def plan_dot(graph: Graph, index: int, words: Sequence[Word], steps: int) -> Dot
     keeps it positive. `bias` is such that the two reach no bit under the result's sign.
     """
     node = graph.nodes[index]
-    (weights, lsb) = graph.weights(node)
+    weights, lsb = graph.weights(node)
     own = words[node.taps[0].node]
     source = sent(own, steps)
     digit = digit_bits(own.bits, steps)
     tree = smallest_tree(weights, digit, roomy=source != own)
     if sum(tree.weights) % 2:
-        weights, lsb = {delay: 2 * weight for delay, weight in weights.items()}, lsb - 1
+        # The offsets add half the sum of the weights times 2**frame, and that half must be whole.
+        weights = {delay: 2 * weight for delay, weight in weights.items()}
+        lsb -= 1
         tree = smallest_tree(weights, digit, roomy=source != own)
+
     frame = steps * digit
     ones = (1 << digit) - 1
+    # The bits of the total that are the result's LSB and its sign.
     cut = frame - source.bits + node.lsb - lsb
-    top = cut + words[index].bits - 1
+    sign_bit = cut + words[index].bits - 1
     half_sum = sum(tree.weights) // 2
     bias = -(tree.offset // ones)
-    bias += -(bias + half_sum) % (1 << max(top - frame, 0))
-    start = bias + (1 << cut - 1 if node.lsb > lsb else 0)
-    reach = bias + sum(weight for weight in tree.weights if weight > 0)
-    last = Register((ones * reach).bit_length(), (tree.root,), tree.offset + ones * bias)
+    bias += -(bias + half_sum) % (1 << max(sign_bit - frame, 0))
+    surplus = (bias + half_sum) << frame
+
+    rounding_half = 1 << (cut - 1) if node.lsb > lsb else 0
+    start = bias + rounding_half
+    # One step adds at most `ones` times this.
+    peak_weight = bias + sum(weight for weight in tree.weights if weight > 0)
+    peak_term = ones * peak_weight
+    last = Register(peak_term.bit_length(), (tree.root,), constant=tree.offset + ones * bias)
     return Dot(
-        tree.delays,
-        (*tree.registers, last),
-        tree.depth + 1,
-        digit,
-        start,
-        accumulator_bits=(ones * reach + max(reach, start)).bit_length(),
+        delays=tree.delays,
+        registers=(*tree.registers, last),
+        depth=tree.depth + 1,
+        digit=digit,
+        start=start,
+        accumulator_bits=(peak_term + max(peak_weight, start)).bit_length(),
         low_bits=max(frame - digit - max(cut, 0), 0),
         cut=cut,
-        flips=bool(bias + half_sum << frame >> top & 1),
+        flips=bool((surplus >> sign_bit) & 1),
     )

@@ -3,6 +3,8 @@
 word -> digit line -> (pairs) -> tables or adders -> tree -> accumulator -> word
 """
 
+from typing import NamedTuple
+
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
 from hilbertgen.design.graph import Tap
@@ -12,7 +14,17 @@ from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.frames import Frames, add_digits, choose
 from hilbertgen.hdl.logic.lines import DelayLines
-from hilbertgen.hdl.logic.notes import bit_of, format_of, noted, placed, ref, times
+from hilbertgen.hdl.logic.notes import (
+    bit_of,
+    complement,
+    format_of,
+    noted,
+    placed,
+    polar_name,
+    ref,
+    sum_of,
+    times,
+)
 from hilbertgen.hdl.logic.sequencer import Results, Sequencer
 from hilbertgen.hdl.logic.streams import lanes_of
 from hilbertgen.hdl.machines.distributed.dots import Dot
@@ -35,7 +47,9 @@ class _Datapath:
         self.tick = frames.during[plan.tick]
         self.word_step = Signal(name="word_step")
         m.d.comb += self.word_step.eq(self.tick & frames.advance)
-        self.word_lines = DelayLines(m, plan.word_lines, frames.family, self.word_step, 0, "word_")
+        self.word_lines = DelayLines(
+            m, plan.word_lines, frames.family, self.word_step, prefix="word_"
+        )
 
         inputs = plan.graph.inputs
         for index, part in enumerate(lanes_of(sample, inputs)):
@@ -44,8 +58,8 @@ class _Datapath:
         for index, node in enumerate(plan.graph.nodes[inputs:], inputs):
             self._section = node.section
             word = self._dot(index) if index in plan.dots else self._word(index)
-            if source := plan.sources.get(index):
-                self._send(source, word, self.tick)
+            if index in plan.sources:
+                self._send(plan.sources[index], word, self.tick)
             else:
                 m.d.comb += self.word_lines.heads[node.name].eq(word)
         self._section = HISTORY
@@ -67,22 +81,24 @@ class _Datapath:
         inverted = source.turn >= 0
         word = choose(self.frames.clear, C(0), Number(word, source.word.lsb).stored(source.word))
         whole = Cat(C(0, source.padding), word[:-1], ~word[-1])
-        digits = self._signal(f"{source.name}_digits" + "_n" * inverted, len(whole))
+        digits = self._signal(polar_name(f"{source.name}_digits", inverted), len(whole))
+        loaded = ~whole if inverted else whole
         with m.If(self.frames.advance):
-            m.d.sync += digits.eq(
-                choose(load, ~whole if inverted else whole, digits[source.digit :])
-            )
-        m.d.comb += lines.heads[source.place(0)[0]].eq(digits[: source.digit])
+            m.d.sync += digits.eq(choose(load, loaded, digits[source.digit :]))
+        first_line, _ = source.place(0)
+        m.d.comb += lines.heads[first_line].eq(digits[: source.digit])
         if inverted:
             m.d.comb += lines.heads[source.name].eq(self._digit(source, source.turn))
 
     def _digit(self, source: Source, position: int) -> Value:
         wires = self.frames.lines[source.place(position)]
-        return ~wires if position <= source.turn else wires
+        return ~wires if source.is_inverted_at(position) else wires
 
     def _read(self, tap: Tap) -> Number:
+        """Return a whole word at the tick, from a line of words or a line of digits."""
         node = self.plan.graph.nodes[tap.node]
-        if not (source := self.plan.sources.get(tap.node)):
+        source = self.plan.sources.get(tap.node)
+        if not source:
             place = node.name, tap.delay
             held = Number(self.word_lines[place], node.lsb, name=self.word_lines.ref(place))
             return held.scaled(tap.shift)
@@ -93,7 +109,10 @@ class _Datapath:
         return Number(word, node.lsb, name=name).scaled(tap.shift)
 
     def _sign_turned(self, name: str, word: Value) -> Value:
-        """With no net of its own, a sign that is extended would look like a loop to a linter."""
+        """Return a word with its top bit inverted, which takes it out of offset binary.
+
+        With no net of its own, a sign that is extended would look like a loop to a linter.
+        """
         sign = placed(Signal(name=f"{name}_sign"), self._section)
         self.m.d.comb += sign.eq(~word[-1])
         return Cat(word[:-1], sign)
@@ -112,53 +131,62 @@ class _Datapath:
         return register
 
     def _dot(self, index: int) -> Value:
+        """Add the tree and the accumulator of a DOT, and return its result at the tick."""
         dot = self.plan.dots[index]
         node = self.plan.graph.nodes[index]
         source = self.plan.sources[node.taps[0].node]
-        places = positions(self.plan, index, dot)
-        values = [self._digit(source, at) for at in places]
-        names = [
-            "~" * (at <= source.turn) + self.frames.lines.ref(source.place(at)) for at in places
-        ]
+        word = self.plan.words[index]
         # A DOT that rounds has the name of the rounding, which only its result deserves.
         stem = node.name.removesuffix("_rounded")
-        for k, register in enumerate(dot.registers[len(values) :], len(values)):
-            kind = "lookup" if register.table else "sum" if register.adds else "held"
-            names.append(ref(name := f"{stem}_{kind}{k - len(places)}"))
-            note = _note(register, names)
-            value = (
-                self._pair(name, dot, register, values, note)
-                if register.carries
-                else _value(register, values)
-            )
-            if k in dot.inverted:
-                values.append(~self._register(f"{name}_n", register.bits, ~value, note))
-            else:
-                values.append(self._register(name, register.bits, value, note))
-        word = self.plan.words[index]
+        root, root_name = self._tree(stem, dot, source, positions(self.plan, index, dot))
         note = (
-            f"Adds up {names[-1]} over a frame, dropping {counted(dot.digit, 'low bit')} at each "
+            f"Adds up {root_name} over a frame, dropping {counted(dot.digit, 'low bit')} at each "
             f"step. The result has {format_of(word.bits, word.lsb)}"
         )
-        total = self._accumulated(stem, dot, values[-1], note)
+        total = self._accumulated(stem, dot, root, note)
         lowest = source.digit * (source.steps - 1) - dot.low_bits
         result = Number(Cat(total, 0), lowest).stored(Word(dot.cut, word.bits))
         return self._sign_turned(node.name, result) if dot.flips else result
 
+    def _tree(self, stem: str, dot: Dot, source: Source, taps: list[int]) -> tuple[Value, str]:
+        """Add a tree on some positions of a line. Return its last register, with its `ref`."""
+        values = []
+        names = []
+        for position in taps:
+            values.append(self._digit(source, position))
+            place = self.frames.lines.ref(source.place(position))
+            names.append(complement(place, source.is_inverted_at(position)))
+        for number, register in enumerate(dot.registers[len(taps) :]):
+            name = f"{stem}_{_role(register)}{number}"
+            names.append(ref(name))
+            note = _note(register, names)
+            if register.carries:
+                value = self._pair(name, dot, register, values, note)
+            else:
+                value = _value(register, values)
+            if len(taps) + number in dot.inverted:
+                values.append(~self._register(f"{name}_n", register.bits, ~value, note))
+            else:
+                values.append(self._register(name, register.bits, value, note))
+        return values[-1], names[-1]
+
     def _pair(
         self, name: str, dot: Dot, register: Register, values: list[Value], note: str
     ) -> Value:
-        """The offsets of two words cancel, or overflow. Turning the sign over puts one back."""
+        """Return a digit of the sum or difference of two taps, in offset binary.
+
+        The offsets of the two words cancel, or overflow. Turning the sign over puts one back.
+        """
         older, newer = register.operands
         last = self.frames.during[span(self.plan.depth - dot.depth, 1, self.plan.steps)]
         a = values[older.register]
         b = values[newer.register]
-        total, carry, carried = add_digits(
-            self.m, name, a, ~b if newer.inverted else b, last, C(newer.inverted, 1), note
-        )
+        if newer.inverted:
+            b = ~b
+        total = add_digits(self.m, name, a, b, last, C(newer.inverted, 1), note)
         with self.m.If(self.frames.advance):
-            self.m.d.sync += carry.eq(carried)
-        return Cat(total[:-1], total[-1] ^ last)
+            self.m.d.sync += total.carry.eq(total.next_carry)
+        return Cat(total.digit[:-1], total.digit[-1] ^ last)
 
     def _accumulated(self, name: str, dot: Dot, term: Value, note: str) -> Value:
         """Return the accumulator, over the digits that it has dropped."""
@@ -170,26 +198,36 @@ class _Datapath:
         return Cat(low, total)
 
 
+class _Unsigned(NamedTuple):
+    wires: Value
+    lsb: int
+
+
+def _role(register: Register) -> str:
+    if register.table:
+        return "lookup"
+    return "sum" if register.adds else "held"
+
+
 def _note(register: Register, names: list[str]) -> str:
     """Say what a register of a tree holds. Its name is the last of `names`."""
     if register.table:
-        terms = [str(register.table[0])]
+        terms = [(1, str(register.table[0]))]
         for k, (index, bit) in enumerate(register.address):
             weight = register.table[1 << k] - register.table[0]
-            terms.append(f"{'+' if weight > 0 else '-'} {abs(weight)} {bit_of(names[index], bit)}")
-        value = " ".join(terms)
+            terms.append((weight, f"{abs(weight)} {bit_of(names[index], bit)}"))
+    elif register.adds:
+        terms = []
+        for operand in register.operands:
+            name = complement(names[operand.register], operand.inverted)
+            terms.append((1, times(name, operand.shift)))
+        if register.constant:
+            terms.append((1, str(register.constant)))
     else:
-        terms = [
-            times("~" * each.inverted + names[each.register], each.shift)
-            for each in register.operands
-        ]
-        value = " + ".join(terms + [str(register.constant)] * bool(register.constant))
-    form = (
-        "a digit of a word in offset binary"
-        if register.carries
-        else f"{register.bits} bits unsigned"
-    )
-    return f"{names[-1]} = {value}; {form}" if register.table or register.adds else ""
+        return ""
+    if register.carries:
+        return f"{names[-1]} = {sum_of(terms)}; a digit of a word in offset binary"
+    return f"{names[-1]} = {sum_of(terms)}; {register.bits} bits unsigned"
 
 
 def _value(register: Register, values: list[Value]) -> Value:
@@ -197,15 +235,18 @@ def _value(register: Register, values: list[Value]) -> Value:
     if register.table:
         address = Cat(values[index][bit] for index, bit in register.address)
         return arithmetic.table(register.table, register.bits, address)
-    terms = [
-        (each.shift, ~values[each.register] if each.inverted else values[each.register])
-        for each in register.operands
-    ]
+    terms = []
+    for operand in register.operands:
+        wires = values[operand.register]
+        terms.append(_Unsigned(~wires if operand.inverted else wires, operand.shift))
     if register.constant:
-        terms.append((0, C(register.constant)))
-    (shift, a), *others = sorted(terms, key=lambda term: term[0])
-    for higher, b in others:
+        terms.append(_Unsigned(C(register.constant), 0))
+    lowest, *others = sorted(terms, key=lambda term: term.lsb)
+    total = lowest.wires
+    for term in others:
         # Bits under the higher operand need no carry.
-        a, low = Cat(a, C(0, max(higher - shift - len(a), 0))), higher - shift
-        a = Cat(a[:low], a[low:] + b if len(a) > low else b)
-    return Cat(C(0, shift), a, C(0, register.bits))[: register.bits]
+        low = term.lsb - lowest.lsb
+        total = Cat(total, C(0, max(low - len(total), 0)))
+        high = total[low:] + term.wires if len(total) > low else term.wires
+        total = Cat(total[:low], high)
+    return Cat(C(0, lowest.lsb), total, C(0, register.bits))[: register.bits]

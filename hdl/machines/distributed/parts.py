@@ -25,16 +25,21 @@ def distributed_parts(plan: DistributedPlan, family: Family) -> Part:
 
 def _parts(plan: DistributedPlan, family: Family) -> Iterator[Part]:
     graph = plan.graph
-    sent = sum(each.steps * each.digit for each in plan.sources.values())
+    sent = sum(source.steps * source.digit for source in plan.sources.values())
     yield parts.register(sent) + parts.gates(sent + 2) + Part(adders=graph.adders)
     yield plan.word_lines.part(family) + parts.counter(plan.word_lines.address_bits)
     yield parts.path(from_ram=bool(plan.lines.from_block_ram))
     for index in range(graph.inputs, len(graph.nodes)):
-        yield from (_dot if index in plan.dots else _word)(plan, index, family)
+        if index in plan.dots:
+            yield from _dot(plan, index, family)
+        else:
+            yield from _word(plan, index, family)
     for tap in word_taps(graph):
-        if source := plan.sources.get(tap.node):
+        if tap.node in plan.sources:
+            # A word from a digit line has its sign inverted, and maybe some of its digits.
+            source = plan.sources[tap.node]
             window = source.window(tap.delay, plan.depth)
-            yield _inverters(1 + source.digit * sum(at <= source.turn for at in window))
+            yield _inverters(1 + source.digit * sum(map(source.is_inverted_at, window)))
 
 
 def _inverters(bits: int) -> Part:
@@ -42,18 +47,22 @@ def _inverters(bits: int) -> Part:
 
 
 def _word(plan: DistributedPlan, index: int, family: Family) -> Iterator[Part]:
-    """Whole words have a frame in which to settle, but a router allows them one clock."""
+    """Yield a node of whole words. It has a frame to settle, but a router allows it one clock."""
     graph = plan.graph
-    node = plan.graph.nodes[index]
+    node = graph.nodes[index]
     word = plan.words[index]
-    subtracts = node.kind is Kind.SUM and family.adds_only and node.taps[-1].sign < 0
     yield parts.register(word.bits) + parts.limiter(graph, node, word.bits)
-    yield _inverters(subtracts * plan.words[node.taps[-1].node].bits)
-    if chain := chain_bits(graph, node, word):
-        yield parts.adder(chain)
+    luts = 0
+    if node.kind is Kind.SUM and family.adds_only and node.taps[-1].sign < 0:
+        yield _inverters(plan.words[node.taps[-1].node].bits)
+        luts = 1
+    carries = chain_bits(graph, node, word)
+    if carries:
+        yield parts.adder(carries)
+    if node.kind is Kind.ROUND:
+        carries += word.bits
     places = {(graph.nodes[tap.node].name, tap.delay) for tap in node.taps}
-    rounding = (node.kind is Kind.ROUND) * word.bits
-    yield parts.path(subtracts, chain + rounding, bool(places & plan.word_lines.from_block_ram))
+    yield parts.path(luts, carries, from_ram=bool(places & plan.word_lines.from_block_ram))
 
 
 def _dot(plan: DistributedPlan, index: int, family: Family) -> Iterator[Part]:
@@ -61,7 +70,7 @@ def _dot(plan: DistributedPlan, index: int, family: Family) -> Iterator[Part]:
     source = plan.sources[plan.graph.nodes[index].taps[0].node]
     places = positions(plan, index, dot)
     slow = {k for k, at in enumerate(places) if source.place(at) in plan.lines.from_block_ram}
-    inverted = _inverted_operands(dot, [at <= source.turn for at in places])
+    inverted = _inverted_operands(dot, [source.is_inverted_at(at) for at in places])
     yield parts.register(dot.accumulator_bits + dot.low_bits) + Part(adders=1)
     yield parts.adder(dot.accumulator_bits, ahead=_TICK_LUTS)
     # The accumulator's start takes a LUT ahead of each bit.
@@ -71,13 +80,17 @@ def _dot(plan: DistributedPlan, index: int, family: Family) -> Iterator[Part]:
         # An iCE40 inverts the result of an adder for nothing.
         yield Part(logic={"inverters": sum(dot.registers[k].cells for k in dot.inverted)})
     for register in dot.registers:
-        read = {each.register for each in register.operands} | {k for k, _ in register.address}
-        chain = 0 if register.carries else register.chain
-        luts = register.bits - 1 if register.carries else bool(read & inverted)
-        yield Part(register.cells, adders=register.adds)
+        read = {operand.register for operand in register.operands}
+        read |= {addressing for addressing, _ in register.address}
+        from_ram = bool(read & slow)
+        yield Part(flip_flops=register.cells, adders=int(register.adds))
         yield _logic(register)
-        yield parts.path(luts, chain, bool(read & slow))
+        if register.carries:
+            yield parts.path(luts=register.bits - 1, from_ram=from_ram)
+        else:
+            yield parts.path(1 if read & inverted else 0, register.chain, from_ram)
     for steps, bits in _runs(dot).items():
+        # These were counted as flip-flops above, but may be shift registers in LUTs.
         yield run(family, steps, bits) + parts.register(-steps * bits)
 
 
@@ -93,26 +106,31 @@ def _logic(register: Register) -> Part:
 
 def _runs(dot: Dot) -> Counter[int]:
     """Count the rows of registers through which a bit passes unchanged, by their length."""
-    runs: list[list[int]] = []
+    # For each bit of each register, the length of the row that ends there.
+    ending: list[list[int]] = []
     for register in dot.registers:
-        runs.append(own := [int(register.cells > 0)] * register.bits)
-        if register.operands and not register.carries:
-            lowest = min(register.operands, key=lambda operand: operand.shift)
-            before = runs[lowest.register]
-            for k in range(min(register.bits - register.chain - lowest.shift, len(before))):
-                own[lowest.shift + k], before[k] = before[k] + 1, 0
-    return Counter(steps for each in runs for steps in each)
+        own = [1 if register.cells else 0] * register.bits
+        ending.append(own)
+        if not register.operands or register.carries:
+            continue
+        lowest = min(register.operands, key=lambda operand: operand.shift)
+        before = ending[lowest.register]
+        passing_bits = min(register.bits - register.chain - lowest.shift, len(before))
+        for bit in range(passing_bits):
+            own[lowest.shift + bit] = before[bit] + 1
+            before[bit] = 0
+    return Counter(steps for lengths in ending for steps in lengths)
 
 
 def _inverted_operands(dot: Dot, taps_inverted: list[bool]) -> set[int]:
     """Return the registers of a tree that pass inverters on their way to a carry chain."""
-    own = (k in dot.inverted for k in range(len(taps_inverted), len(dot.registers)))
-    stored = [*taps_inverted, *own]
-    return {
-        operand.register
-        for register in dot.registers
-        for operand in register.operands
-        if register.adds
-        and register.bits > SMALL_DIGIT
-        and operand.inverted != stored[operand.register]
-    }
+    others = range(len(taps_inverted), len(dot.registers))
+    is_inverted = taps_inverted + [index in dot.inverted for index in others]
+    turned = set()
+    for register in dot.registers:
+        if not register.adds or register.bits <= SMALL_DIGIT:
+            continue
+        for operand in register.operands:
+            if operand.inverted != is_inverted[operand.register]:
+                turned.add(operand.register)
+    return turned

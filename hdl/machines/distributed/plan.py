@@ -21,6 +21,9 @@ from hilbertgen.hdl.planning.lines import Line, Lines, plan_lines
 from hilbertgen.hdl.planning.schedule import Schedule, retime, schedule
 from hilbertgen.hdl.planning.storage import Word
 
+#: How many lengths of frame are tried.
+_LIKELY_FRAMES = 4
+
 
 @dataclass(frozen=True)
 class Source:
@@ -51,16 +54,19 @@ class Source:
         lowest = self.position(frames_late) + depth
         return range(lowest - self.padding // self.digit, lowest - self.steps, -1)
 
+    def is_inverted_at(self, position: int) -> bool:
+        return position <= self.turn
+
     def place(self, position: int) -> tuple[str, int]:
         """Return the line that has a position, and where on it."""
-        if position <= self.turn:
+        if self.is_inverted_at(position):
             return f"{self.name}_newer_n", position
         return self.name, position - max(self.turn, 0)
 
 
 @dataclass(frozen=True)
 class DistributedPlan(frames.FramedPlan):
-    """The delays of `graph` are positions: on `word_lines`, or in frames on a source's line."""
+    """A graph whose delays are positions: on `word_lines`, or in frames on a source's line."""
 
     #: The steps of the deepest tree.
     depth: int
@@ -84,11 +90,11 @@ def likely_steps(graph: Graph, words: Sequence[Word], most: int) -> list[int]:
     sizes = {words[node.taps[0].node].bits for node in graph.nodes if node.kind is Kind.DOT}
     steps = {math.ceil(bits / digit) for bits in sizes for digit in range(1, bits)}
     steps |= {bits // digit + 1 for bits in sizes for digit in range(1, frames.SMALL_DIGIT + 1)}
-    return sorted(each for each in steps if each <= most)[-4:]
+    return sorted(length for length in steps if length <= most)[-_LIKELY_FRAMES:]
 
 
 class Planner:
-    """Does all that owes nothing to the price of RAM, for a frame of `steps`.
+    """Plans a frame of so many `steps`, at any price of RAM.
 
     The trees may be given a greater `depth` than they need, and the nodes their `times`.
     """
@@ -96,101 +102,120 @@ class Planner:
     def __init__(self, job: Job, steps: int, depth: int = 0, times: Schedule | None = None) -> None:
         self.job = job
         self.steps = steps
-        self.words = (words := tuple(job.words))
+        self.words = tuple(job.words)
         graph = interleave(job.graph, job.problem.channels)
         self.dots = {
-            index: plan_dot(graph, index, words, steps)
+            index: plan_dot(graph, index, self.words, steps)
             for index, node in enumerate(graph.nodes)
             if node.kind is Kind.DOT
         }
-        self.depth = depth = max(depth, *(dot.depth for dot in self.dots.values()))
-        inputs = range(graph.inputs)
-        lags = {graph.nodes[index].taps[0].node: depth + 1 for index in self.dots}
-        self.sources = {
-            at: Source(graph.nodes[at].name, sent(words[at], steps), steps, lag)
-            for at, lag in sorted((lags | dict.fromkeys(inputs, 0)).items())
-        }
-        self.times = times or self._schedule(graph, steps, depth)
+        self.depth = max(depth, *(dot.depth for dot in self.dots.values()))
+        # An input starts down its line with the frame, and any other source at the tick.
+        read_by_dots = {graph.nodes[index].taps[0].node for index in self.dots}
+        self.sources = {}
+        for index in sorted(read_by_dots.union(range(graph.inputs))):
+            lag = 0 if index < graph.inputs else self.depth + 1
+            word = sent(self.words[index], steps)
+            self.sources[index] = Source(graph.nodes[index].name, word, steps, lag)
+        self.times = times or self._schedule(graph)
         self.graph = retime(graph, self.times)
         if job.problem.family.adds_only:
-            self.sources = {at: self._turned(at) for at in self.sources}
+            self.sources = {index: self._turned(index) for index in self.sources}
 
     def plan(self, ram: Family) -> DistributedPlan:
+        """Return the plan, with the memory of the family `ram`."""
         steps = self.steps
         depth = self.depth
-        nodes = self.graph.nodes
+        problem = self.job.problem
+        stops = self._stops()
+        lines: list[Line] = []
+        for index, source in self.sources.items():
+            lines += _lines(source, stops[index], self.graph.nodes[index].section)
+        word_lines = []
+        for index in sorted(stops.keys() - self.sources.keys()):
+            node = self.graph.nodes[index]
+            read = tuple(sorted(stops[index]))
+            word_lines.append(Line(node.name, self.words[index].bits, read, section=node.section))
+
+        digit_flush = max(max(stops[index]) for index in self.sources) + depth
+        word_flush = 3 + max((line.length for line in word_lines), default=0)
+        output_time = self.times.output_time * steps + depth
+        timing = frames.timing_of(problem, steps, output_time, digit_flush + word_flush * steps)
+
+        # The start of a frame, the tick, and the last digit of each tree's pairs.
+        pulses = [0, depth + 1]
+        for dot in self.dots.values():
+            if any(register.carries for register in dot.registers):
+                pulses.append(depth - dot.depth)
+        spans = [frames.span(step, 1, steps) for step in pulses]
+        return DistributedPlan(
+            takes=problem.takes,
+            gives=self.job.gives,
+            timing=timing,
+            lines=plan_lines(lines, ram),
+            control=frames.control_of(spans, timing),
+            depth=depth,
+            graph=self.graph,
+            words=self.words,
+            sources=self.sources,
+            dots=self.dots,
+            word_lines=plan_lines(word_lines, ram),
+        )
+
+    def _stops(self) -> dict[int, set[int]]:
+        """Return the positions at which each node's line is read."""
         stops = defaultdict[int, set[int]](set)
         for index, dot in self.dots.items():
             stops[self.graph.nodes[index].taps[0].node].update(positions(self, index, dot))
         for tap in word_taps(self.graph):
-            source = self.sources.get(tap.node)
-            stops[tap.node].update(source.window(tap.delay, depth) if source else [tap.delay])
-        lines = [
-            line
-            for at, source in self.sources.items()
-            for line in _lines(source, stops[at], nodes[at].section)
-        ]
-        word_lines = [
-            Line(nodes[at].name, self.words[at].bits, tuple(sorted(read)), (), nodes[at].section)
-            for at, read in sorted(stops.items())
-            if at not in self.sources
-        ]
-        flush = max(max(stops[at]) for at in self.sources) + depth
-        flush += (3 + max((line.length for line in word_lines), default=0)) * steps
-        output_time = self.times.output_time * steps + depth
-        carrying = (dot for dot in self.dots.values() if any(r.carries for r in dot.registers))
-        pulses = 0, depth + 1, *(depth - dot.depth for dot in carrying)
-        spans = (frames.span(step, 1, steps) for step in pulses)
-        timing = frames.timing_of(problem := self.job.problem, steps, output_time, flush)
-        return DistributedPlan(
-            problem.takes,
-            self.job.gives,
-            timing,
-            plan_lines(lines, ram),
-            frames.control_of(spans, timing),
-            depth,
-            self.graph,
-            self.words,
-            self.sources,
-            self.dots,
-            plan_lines(word_lines, ram),
-        )
+            if tap.node in self.sources:
+                stops[tap.node].update(self.sources[tap.node].window(tap.delay, self.depth))
+            else:
+                stops[tap.node].add(tap.delay)
+        return stops
 
-    def _schedule(self, graph: Graph, steps: int, depth: int) -> Schedule:
-        """A word is whole on a digit line a frame after it starts down it."""
-
-        def later(tap: Tap, kind: Kind | None = None) -> Tap:
-            if not (source := self.sources.get(tap.node)):
-                return tap
-            return tap.delayed(-math.ceil(source.lag / steps) if kind is Kind.DOT else -1)
-
-        nodes = (
-            replace(n, taps=tuple({later(Tap(t.node, t.delay), n.kind): 0 for t in n.taps}))
-            for n in graph.nodes
-        )
-        timed = Graph(graph.width, tuple(nodes), {n: later(t) for n, t in graph.outputs.items()})
+    def _schedule(self, graph: Graph) -> Schedule:
+        """Return the tick at which each node has its result."""
+        nodes = []
+        for node in graph.nodes:
+            # A DOT has a tap for each signed digit, and one for each delay is enough here.
+            taps = dict.fromkeys(self._timed(tap, node.kind is Kind.DOT) for tap in node.taps)
+            nodes.append(replace(node, taps=tuple(taps)))
+        outputs = {name: self._timed(tap, by_dot=False) for name, tap in graph.outputs.items()}
+        timed = Graph(graph.width, tuple(nodes), outputs)
         bits = [word.bits for word in self.words]
         times = schedule(timed, bits)
         assert times, "only integrators loop, and they are whole words"
-        if wait := frames.words_to_wait(times.output_time + depth // steps, self.job.problem):
+        wait = frames.words_to_wait(times.output_time + self.depth // self.steps, self.job.problem)
+        if wait:
             times = schedule(timed, bits, times.output_time + wait)
         assert times
         return times
 
-    def _turned(self, at: int) -> Source:
+    def _timed(self, tap: Tap, by_dot: bool) -> Tap:
+        """Return a plain tap, with its delay less the frames that its reader must wait for it."""
+        source = self.sources.get(tap.node)
+        if not source:
+            wait = 0
+        elif by_dot:
+            wait = math.ceil(source.lag / self.steps)
+        else:
+            # A word is whole on a digit line a frame after it starts down it.
+            wait = 1
+        return Tap(tap.node, tap.delay - wait)
+
+    def _turned(self, source_node: int) -> Source:
         """Invert a line as far as the newer taps of its largest sum of differences."""
-        source = self.sources[at]
-        wished = [
-            [
-                position
-                for k, position in enumerate(positions(self, index, dot))
-                if k in dot.inverted
-            ]
-            for index, dot in self.dots.items()
-            if self.graph.nodes[index].taps[0].node == at and source.digit > 1
-        ]
-        wished.sort(key=len)
-        return replace(source, turn=max(wished[-1] if wished else [], default=-1))
+        source = self.sources[source_node]
+        most_subtracted: list[int] = []
+        for index, dot in self.dots.items():
+            if self.graph.nodes[index].taps[0].node != source_node or source.digit == 1:
+                continue
+            taps = positions(self, index, dot)
+            subtracted = [position for k, position in enumerate(taps) if k in dot.inverted]
+            if len(subtracted) >= len(most_subtracted):
+                most_subtracted = subtracted
+        return replace(source, turn=max(most_subtracted, default=-1))
 
 
 def positions(plan: Planner | DistributedPlan, index: int, dot: Dot) -> list[int]:
@@ -205,14 +230,15 @@ def positions(plan: Planner | DistributedPlan, index: int, dot: Dot) -> list[int
 def word_taps(graph: Graph) -> Iterator[Tap]:
     """Yield the taps that read whole words."""
     for node in graph.nodes:
-        yield from node.taps if node.kind is not Kind.DOT else ()
+        if node.kind is not Kind.DOT:
+            yield from node.taps
     yield from graph.outputs.values()
 
 
 def _lines(source: Source, stops: set[int], section: str) -> Iterator[Line]:
-    parts: dict[str, set[int]] = defaultdict(set)
+    """Yield a source's line, in two parts if the first is inverted."""
+    stops_by_line: dict[str, list[int]] = defaultdict(list)
     for name, position in map(source.place, sorted(stops)):
-        parts[name].add(position)
-    return (
-        Line(name, source.digit, tuple(sorted(read)), (), section) for name, read in parts.items()
-    )
+        stops_by_line[name].append(position)
+    for name, read in stops_by_line.items():
+        yield Line(name, source.digit, tuple(read), section=section)
