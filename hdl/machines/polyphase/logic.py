@@ -42,33 +42,52 @@ def lower(m: Module, plan: PolyphasePlan, link: Link) -> Lowered:
         words = [sums.fields[name] for name in plan.integrators.gives.parts]
 
     lines = DelayLines(m, plan.lines, link.family, valid, prefix="held_")
-    for part, word in enumerate(words):
-        lanes = zip(lane_labels(plan.takes.lanes), lanes_of(word, plan.takes.lanes), strict=True)
-        heads = ((lines.heads.get(line_name(part, label)), lane) for label, lane in lanes)
-        m.d.comb += [head.eq(lane) for head, lane in heads if head is not None]
+    _feed(m, lines, words, plan.takes.lanes)
 
     start = valid & kept_now(m, valid, plan)
-    ways = lags(plan.takes, plan.gives)
     valid = flag(m, start, "gathered") if plan.waits else start
-    way = Signal(range(len(ways)), name="which_lane")
-    if len(ways) > 1:
+    ways = len(lags(plan.takes, plan.gives))
+    way = Signal(range(ways), name="which_lane")
+    if ways > 1:
         with m.If(valid):
-            count(m, way, len(ways))
+            count(m, way, ways)
 
-    def gathered(later_part: int) -> list[Value]:
-        def word(part: int, phase: int) -> Value:
-            every = places(plan.takes, plan.gives, part + later_part, phase)
-            return Cat(lines[name, at + plan.waits] for name, at in every)
-
-        return [chosen(way, [word(k, phase + lag) for lag in ways]) for k, phase in plan.phases]
-
-    words = gathered(0)
+    words = _gathered(plan, lines, way)
     if plan.takes_turns:
         is_near = nearly(m, valid, plan.inner.timing.clocks_per_sample, "q_waited")
         is_due = flag(m, is_near, "q_due")
-        words = _in_turn(m, valid, is_due, words, gathered(1))
+        words = _in_turn(m, valid, is_due, words, _gathered(plan, lines, way, first_part=1))
         valid = flag(m, start | is_near, "either_due") if plan.waits else valid | is_due
     made = run(m, link, plan.machine, plan.inner, valid, words)
+    return replace(_outputs(m, plan, made), awake=awake & made.awake)
+
+
+def _feed(m: Module, lines: DelayLines, words: list[Value], lanes: int) -> None:
+    """Drive the line of each lane of each part. A lane that no output needs has none."""
+    for part, word in enumerate(words):
+        for label, sample in zip(lane_labels(lanes), lanes_of(word, lanes), strict=True):
+            name = line_name(part, label)
+            if name in lines.heads:
+                m.d.comb += lines.heads[name].eq(sample)
+
+
+def _gathered(
+    plan: PolyphasePlan, lines: DelayLines, way: Value, first_part: int = 0
+) -> list[Value]:
+    """Return a word for each input of the machine. `way` picks among the `lags`."""
+    waited = 1 if plan.waits else 0
+    words = []
+    for part, phase in plan.phases:
+        choices = []
+        for lag in lags(plan.takes, plan.gives):
+            lanes = places(plan.takes, plan.gives, first_part + part, phase + lag)
+            choices.append(Cat(lines[name, position + waited] for name, position in lanes))
+        words.append(chosen(way, choices))
+    return words
+
+
+def _outputs(m: Module, plan: PolyphasePlan, made: Lowered) -> Lowered:
+    """Return the stage's outputs from the machine's. If I and Q take turns, I waits for Q."""
     results = [
         resized(made.fields[name], plan.gives.lanes, plan.gives.width)
         for name in plan.inner.gives.parts
@@ -76,12 +95,14 @@ def lower(m: Module, plan: PolyphasePlan, link: Link) -> Lowered:
     valid = made.valid
     channel = made.fields.get("channel", C(0))
     if plan.takes_turns:
-        first = Signal(len(results[0]), name="i_done", reset_less=True)
+        i = Signal(len(results[0]), name="i_done", reset_less=True)
         with m.If(valid):
-            m.d.sync += first.eq(results[0])
-        valid, channel, results = valid & channel[0], channel[1:], [first, *results]
-    fields = dict(zip(plan.gives.fields, [*results, channel], strict=False))
-    return Lowered(valid, fields, awake=awake & made.awake)
+            m.d.sync += i.eq(results[0])
+        results = [i, *results]
+        # The lowest bit of the machine's channel tells Q from I.
+        valid = valid & channel[0]
+        channel = channel[1:]
+    return Lowered(valid, dict(zip(plan.gives.fields, [*results, channel], strict=False)))
 
 
 def _in_turn(
@@ -98,5 +119,8 @@ def _in_turn(
 
 
 def resized(word: Value, lanes: int, bits: int) -> Value:
-    """The whole chain's gain may prove that an output needs fewer bits than its graph shows."""
+    """Return a word with so many bits in each lane.
+
+    The whole chain's gain may prove that an output needs fewer bits than its graph shows.
+    """
     return Cat(Number(lane, 0).stored(Word(0, bits)) for lane in lanes_of(word, lanes))

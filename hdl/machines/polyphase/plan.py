@@ -20,7 +20,10 @@ from hilbertgen.hdl.planning.unfold import lane_labels
 
 #: The LUTs' worth of time that each gate on its `valid` costs a machine's enable, if it takes one
 #: clock a word and if it takes more. They are from routed chains.
-_GATE_LUTS = 0.2, 1.3
+_GATE_LUTS = 0.2
+_BUSY_GATE_LUTS = 1.3
+#: The ways of a multiplexer that take the time of one LUT.
+_WAYS_A_LUT = 3
 GATHERING = "The samples that an output needs"
 
 
@@ -40,7 +43,8 @@ class PolyphasePlan(Plan):
 
     @property
     def method(self) -> str:
-        return f"{self.machine}: {self.inner.method}" + ", I and Q in turn" * self.takes_turns
+        method = f"{self.machine}: {self.inner.method}"
+        return f"{method}, I and Q in turn" if self.takes_turns else method
 
     @property
     def can_hold(self) -> bool:
@@ -55,8 +59,10 @@ def lags(takes: Format, gives: Format) -> list[int]:
     """Return how far each output in turn is from the end of its word, in samples of a channel."""
     factor = int(takes.rate / gives.rate)
     rounds = takes.word_rounds
-    count = rounds // math.gcd(rounds, factor) if gives.word_rounds == 1 else 1
-    return [-(k + 1) * factor % rounds for k in range(count)] if count > 1 else [0]
+    if gives.word_rounds != 1:
+        return [0]
+    count = rounds // math.gcd(rounds, factor)
+    return [-(k + 1) * factor % rounds for k in range(count)]
 
 
 def places(takes: Format, gives: Format, part: int, phase: int) -> Iterator[tuple[str, int]]:
@@ -66,7 +72,8 @@ def places(takes: Format, gives: Format, part: int, phase: int) -> Iterator[tupl
     labels = lane_labels(takes.lanes)
     for later in reversed(range(gives.lanes)):
         outputs, channels = divmod(later, together)
-        words, lanes = divmod((outputs * factor + phase) * takes.channels + channels, takes.lanes)
+        samples_back = (outputs * factor + phase) * takes.channels + channels
+        words, lanes = divmod(samples_back, takes.lanes)
         yield line_name(part, labels[-1 - lanes]), words
 
 
@@ -77,23 +84,45 @@ def sections(plan: PolyphasePlan) -> list[str]:
 
 
 def polyphase_parts(plan: PolyphasePlan, family: Family) -> Part:
-    inner = MACHINES[plan.machine].parts(plan.inner, family)
-    is_busy = plan.inner.timing.clocks_per_sample > 1
-    gates = plan.skips_words + plan.takes_turns
-    inner = parts.held_up(inner, _GATE_LUTS[is_busy] * gates * (not plan.waits))
-    found = [inner, plan.lines.part(family), parts.register(plan.waits * (1 + plan.takes_turns))]
-    found += [parts.counter(plan.lines.address_bits)]
-    found += [parts.keeper(len(plan.kept_words), plan.takes.round_words)]
-    if (ways := len(lags(plan.takes, plan.gives))) > 1:
-        words = len(plan.phases) * plan.gives.lanes * (1 + plan.takes_turns)
-        found += [parts.choice(words * plan.inner.takes.width, ways), parts.path(luts=ways // 3)]
-        found.append(parts.counter((ways - 1).bit_length(), wraps=True))
+    inner = INNER[plan.machine].parts(plan.inner, family)
+    found = [parts.held_up(inner, _enable_luts(plan)), *_gathering_parts(plan, family)]
     if plan.integrators:
         found.append(graph_parts(plan.integrators, family))
     if plan.takes_turns:
-        bits = len(plan.phases) * plan.inner.takes.width
-        clocks = plan.inner.timing.clocks_per_sample
-        found += [parts.register(bits + plan.gives.width + 1), parts.gates(bits)]
-        # A digit machine's own input register has a multiplexer already.
-        found += [Part(loose=bits) + parts.counter((clocks - 1).bit_length(), True)] * (clocks > 1)
+        found += _turn_parts(plan)
     return parts.together(found)
+
+
+def _enable_luts(plan: PolyphasePlan) -> float:
+    """Return the LUTs' worth of time that the gates on its `valid` cost the machine's enable."""
+    if plan.waits:
+        return 0
+    gates = sum([plan.skips_words, plan.takes_turns])
+    is_busy = plan.inner.timing.clocks_per_sample > 1
+    return gates * (_BUSY_GATE_LUTS if is_busy else _GATE_LUTS)
+
+
+def _gathering_parts(plan: PolyphasePlan, family: Family) -> Iterator[Part]:
+    turns = 2 if plan.takes_turns else 1
+    yield plan.lines.part(family)
+    if plan.waits:
+        yield parts.register(turns)
+    yield parts.counter(plan.lines.address_bits)
+    yield parts.keeper(len(plan.kept_words), plan.takes.round_words)
+    ways = len(lags(plan.takes, plan.gives))
+    if ways > 1:
+        words = len(plan.phases) * plan.gives.lanes * turns
+        yield parts.choice(words * plan.inner.takes.width, ways)
+        yield parts.path(luts=ways // _WAYS_A_LUT)
+        yield parts.modulo_counter(ways)
+
+
+def _turn_parts(plan: PolyphasePlan) -> Iterator[Part]:
+    """Yield what holds the inputs of Q and the result of I, and times the second turn."""
+    bits = len(plan.phases) * plan.inner.takes.width
+    clocks = plan.inner.timing.clocks_per_sample
+    yield parts.register(bits + plan.gives.width + 1)
+    yield parts.gates(bits)
+    if clocks > 1:
+        # A digit machine's own input register has a multiplexer already.
+        yield Part(loose=bits) + parts.modulo_counter(clocks)

@@ -14,24 +14,29 @@ from hilbertgen.design.graph.carries import round_by_carries
 from hilbertgen.design.graph.fuse import fuse
 from hilbertgen.design.graph.phases import polyphase
 from hilbertgen.design.graph.trim import trim
-from hilbertgen.design.streams import Format
+from hilbertgen.design.streams import Format, Timing
 from hilbertgen.hdl.machines.base import ChainJob, Job
 from hilbertgen.hdl.machines.polyphase.plan import GATHERING, PolyphasePlan, lags, places
 from hilbertgen.hdl.machines.protocol import GraphMachine, graph_machines
 from hilbertgen.hdl.planning.costs import standing
 from hilbertgen.hdl.planning.lines import Line, Lines, plan_lines
+from hilbertgen.hdl.planning.plan import Plan
 
 
 def plans(job: ChainJob) -> Iterator[tuple[Graph, PolyphasePlan]]:
-    may_share = job.problem.takes.is_complex and not job.subfilter.slot.is_pair
-    may_share &= job.gives.lanes == 1 and job.clocks > 1
-    for machine, graph in _forms(job) if job.subfilter.slot.stuffing == 1 else ():
-        for takes_turns in (False, True)[: 1 + may_share]:
-            if is_worth_planning(machine, job.gives.lanes, job.clocks // (1 + takes_turns)):
-                with suppress(RequestError):
-                    yield graph, (plan := _planned(job, machine, graph, takes_turns))
-                    if job.problem.goal_mhz:
-                        yield graph, _waiting(job, plan)
+    if job.subfilter.slot.stuffing > 1:
+        return
+    filters_i_and_q_alike = job.problem.takes.is_complex and not job.subfilter.slot.is_pair
+    may_share = filters_i_and_q_alike and job.gives.lanes == 1 and job.clocks > 1
+    for machine, graph in _forms(job):
+        for turns in (1, 2) if may_share else (1,):
+            if not is_worth_planning(machine, job.gives.lanes, job.clocks // turns):
+                continue
+            with suppress(RequestError):
+                plan = _planned(job, machine, graph, turns)
+                yield graph, plan
+                if job.problem.goal_mhz:
+                    yield graph, _waiting(job, plan)
 
 
 def inner_machines() -> dict[str, GraphMachine[Any]]:
@@ -53,66 +58,77 @@ def _forms(job: ChainJob) -> Iterator[tuple[str, Graph]]:
     budget = job.budget
     if sub.order:
         graph = cic.pruned(sub, job.step, problem, job.peak, budget)
-        yield from (("pipelined", graph), ("digit-serial", graph))
+        yield "pipelined", graph
+        yield "digit-serial", graph
         return
     exact = graphs.folded(sub, job.step, problem)
     trimmed = trim(exact, budget, problem.output_lsb, job.gives.word_rounds)
     yield "pipelined", round_by_carries(trimmed, budget)
-    yield from (("digit-serial", trimmed), ("distributed", exact))
+    yield "digit-serial", trimmed
+    yield "distributed", exact
     if not sub.slot.is_pair and not sub.network:
         word = problem.decimate * job.gives.word_rounds
         trimmed = trim(graphs.transposed(sub, job.step, problem, word), budget, problem.output_lsb)
         yield "pipelined", round_by_carries(trimmed, budget)
 
 
-def _planned(job: ChainJob, machine: str, graph: Graph, takes_turns: bool) -> PolyphasePlan:
+def _planned(job: ChainJob, machine: str, graph: Graph, turns: int) -> PolyphasePlan:
+    """Return a graph's plan on a machine. With two `turns`, I and Q share one datapath."""
     problem = job.problem
-    gives = job.gives
-    (front, back) = cic.split(graph)
-    takes = problem.takes
-    names = ["i", "q"][-len(problem.takes.parts) :]
+    takes_turns = turns > 1
+    names = ["i", "q"] if len(problem.takes.parts) > 1 else ["q"]
+    front, back = cic.split(graph)
     integrators = None
     lsb = 0
     if front:
         lsb = front.nodes[-1].lsb
         whole = graphs.side_by_side(front, names)
-        integrators = inner_plan(job, "pipelined", whole, takes, lsb, 1)
+        integrators = inner_plan(job, "pipelined", whole, problem.takes, lsb, clocks=1)
 
     decimated = polyphase(back, problem.decimate)
     slow = decimated.graph
+    # The phases that the machine takes at once, and those that the lines must hold.
     phases = decimated.inputs
-    every = phases
+    held = phases
     if not job.subfilter.slot.is_pair:
-        every = tuple((part, phase) for part in range(len(names)) for _, phase in phases)
+        held = tuple((part, phase) for part in range(len(names)) for _, phase in phases)
         if not takes_turns:
-            slow, phases = graphs.side_by_side(slow, names), every
+            slow = graphs.side_by_side(slow, names)
+            phases = held
     if machine == "distributed":
         slow = fuse(slow)
-    turns = 1 + takes_turns
-    stream = replace(gives, channels=gives.channels * turns)
+    stream = replace(job.gives, channels=job.gives.channels * turns)
     inner = inner_plan(job, machine, slow, stream, problem.output_lsb - lsb, job.clocks // turns)
-
-    timings = [inner.timing, *([integrators.timing] if integrators else [])]
-    clocks = inner.timing.clocks_per_sample
-    delay = inner.timing.pipeline_delay * problem.decimate
-    timing = job.timing(
-        delay + sum(each.pipeline_delay for each in timings[1:]),
-        sum(each.latency_clocks for each in timings) + clocks * takes_turns,
-        clocks * turns,
-        max(each.wake_clocks for each in timings),
-    )
-    lines = _lines(job, every, back.width)
     return PolyphasePlan(
-        takes, gives, timing, machine, inner, phases, lines, takes_turns, integrators
+        takes=problem.takes,
+        gives=job.gives,
+        timing=_timing(job, inner, integrators, turns),
+        machine=machine,
+        inner=inner,
+        phases=phases,
+        lines=_lines(job, held, back.width),
+        takes_turns=takes_turns,
+        integrators=integrators,
     )
+
+
+def _timing(job: ChainJob, inner: Plan, integrators: Plan | None, turns: int) -> Timing:
+    clocks = inner.timing.clocks_per_sample
+    delay = inner.timing.pipeline_delay * job.problem.decimate
+    latency = inner.timing.latency_clocks + (turns - 1) * clocks
+    wake = inner.timing.wake_clocks
+    if integrators:
+        delay += integrators.timing.pipeline_delay
+        latency += integrators.timing.latency_clocks
+        wake = max(wake, integrators.timing.wake_clocks)
+    return job.timing(delay, latency, clocks * turns, wake)
 
 
 def _waiting(job: ChainJob, plan: PolyphasePlan) -> PolyphasePlan:
-    later = (replace(line, stops=tuple(at + 1 for at in line.stops)) for line in plan.lines.lines)
+    """Return a plan whose machine starts a clock later, and so reads each line one further down."""
+    later = [replace(line, stops=tuple(at + 1 for at in line.stops)) for line in plan.lines.lines]
     timing = replace(plan.timing, latency_clocks=plan.timing.latency_clocks + 1)
-    return replace(
-        plan, timing=timing, lines=plan_lines(list(later), job.problem.stock), waits=True
-    )
+    return replace(plan, timing=timing, lines=plan_lines(later, job.problem.stock), waits=True)
 
 
 def inner_plan(job: ChainJob, name: str, graph: Graph, like: Format, lsb: int, clocks: int) -> Any:

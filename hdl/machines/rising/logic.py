@@ -18,10 +18,19 @@ def lower(m: Module, plan: RisingPlan, link: Link) -> Lowered:
     made = run(m, ahead, plan.machine, plan.inner, link.valid, given)
     lanes = plan.takes.lanes
     names = plan.gives.parts
-    results = {n: lanes_of(resized(w, lanes, plan.bits), lanes) for n, w in made.fields.items()}
+    results = {
+        name: lanes_of(resized(word, lanes, plan.bits), lanes) for name, word in made.fields.items()
+    }
 
     def word_of(sources: Sources) -> Value:
-        return Cat(results[each[0]][each[1]] if each else C(0, plan.bits) for each in sources)
+        samples = []
+        for source in sources:
+            if source:
+                output, lane = source
+                samples.append(results[output][lane])
+            else:
+                samples.append(C(0, plan.bits))
+        return Cat(samples)
 
     valid = made.valid
     awake = made.awake
@@ -29,12 +38,17 @@ def lower(m: Module, plan: RisingPlan, link: Link) -> Lowered:
         words = [word_of(plan.words(name)[0]) for name in names]
     else:
         valid, number = repeated(m, made.valid, plan.timing, "word")
-        held = {name: list(map(word_of, plan.held(name))) for name in names}
-        words = [_spread(m, plan, n, held[n], made.valid, valid, number) for n in names]
+        words = []
+        for name in names:
+            held = [word_of(sources) for sources in plan.held(name)]
+            words.append(
+                _spread(m, plan, name, held, load=made.valid, leaving=valid, number=number)
+            )
     if plan.integrators:
         sums = run(m, link, plan.integrating, plan.integrators, valid, words)
         words = [resized(sums.fields[name], plan.gives.lanes, plan.gives.width) for name in names]
-        valid, awake = sums.valid, awake & sums.awake
+        valid = sums.valid
+        awake &= sums.awake
     return Lowered(valid, dict(zip(names, words, strict=True)), awake=awake)
 
 
@@ -63,8 +77,10 @@ def _spread(
 
     used = [k for k, word in enumerate(words) if any(word)]
     changes = [k for k, after in pairwise(used) if words[k] != words[after]]
+    # After the last word that is used, it does no harm for the row to move.
+    moves = leaving & among(changes, others=used[-1] - len(changes))
     with m.If(load):
         m.d.sync += [register.eq(word) for register, word in zip(row, held, strict=True)]
-    with m.Elif(leaving & among(changes, used[-1] - len(changes))):
+    with m.Elif(moves):
         m.d.sync += [first.eq(second) for first, second in pairwise(row)]
-    return Mux(among(used, len(words) - len(used)), row[0], 0)
+    return Mux(among(used, others=len(words) - len(used)), row[0], 0)

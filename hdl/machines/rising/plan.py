@@ -46,7 +46,7 @@ class RisingPlan(Plan):
 
     @property
     def bits(self) -> int:
-        """Of a sample as it is spread."""
+        """The bits of a sample as it is spread."""
         return self.integrators.takes.width if self.integrators else self.gives.width
 
     def words(self, part: str) -> list[Sources]:
@@ -70,8 +70,12 @@ def sections(plan: RisingPlan) -> list[str]:
 
 
 def plans(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
-    if job.subfilter.slot.stuffing > 1:
-        yield from (_of_cic if job.subfilter.order else _of_fir)(job)
+    if job.subfilter.slot.stuffing == 1:
+        return
+    if job.subfilter.order:
+        yield from _of_cic(job)
+    else:
+        yield from _of_fir(job)
 
 
 def _of_fir(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
@@ -90,8 +94,7 @@ def _of_fir(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
             graph = inner_machines()[name].cut(exact, job.budget, problem.output_lsb)
         whole = graph if sub.slot.is_pair else graphs.side_by_side(graph, job.gives.parts)
         if job.is_quartered:
-            read = {n: t for n, t in whole.outputs.items() if int(n[2:]) % 2 == "iq".index(n[0])}
-            whole = replace(whole, outputs=read or whole.outputs).pruned()
+            whole = _quartered(whole)
         with suppress(RequestError):
             inner = inner_plan(
                 job, name, whole, problem.takes, problem.output_lsb, problem.clock_budget
@@ -99,12 +102,23 @@ def _of_fir(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
             yield graph, _planned(job, name, inner)
 
 
+def _quartered(graph: Graph) -> Graph:
+    """Return a graph with only I of each even phase and Q of each odd one, if it has any such."""
+    read = {}
+    for name, tap in graph.outputs.items():
+        part, phase = name.split("_")
+        wanted = "q" if int(phase) % 2 else "i"
+        if part == wanted:
+            read[name] = tap
+    return replace(graph, outputs=read or graph.outputs).pruned()
+
+
 def _of_cic(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
     problem = job.problem
     gives = job.gives
     graph = cic.pruned(job.subfilter, 1, problem, job.peak, 0)
     halves = cic.held(job.subfilter, problem, job.peak)
-    combs, sums = (graphs.side_by_side(each, gives.parts) for each in halves)
+    combs, sums = (graphs.side_by_side(half, gives.parts) for half in halves)
 
     def ways(half: Graph, like: Any, lsb: int, clocks: int) -> Iterator[tuple[str, Plan]]:
         for name in "pipelined", "digit-serial":
@@ -113,22 +127,29 @@ def _of_cic(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
                 with suppress(RequestError):
                     yield name, inner_plan(job, name, half, like, lsb, clocks)
 
-    first = ways(combs, problem.takes, 0, problem.clock_budget)
-    for before, after in product(first, ways(sums, gives, problem.output_lsb, job.clocks)):
-        yield graph, _planned(job, *before, *after)
+    for_combs = ways(combs, problem.takes, 0, problem.clock_budget)
+    for_sums = ways(sums, gives, problem.output_lsb, job.clocks)
+    for (machine, inner), (integrating, integrators) in product(for_combs, for_sums):
+        yield graph, _planned(job, machine, inner, integrating, integrators)
 
 
 def _planned(
     job: ChainJob, machine: str, inner: Plan, integrating: str = "", integrators: Plan | None = None
 ) -> RisingPlan:
-    timings = [inner.timing, *([integrators.timing] if integrators else [])]
-    timing = job.timing(
-        inner.timing.pipeline_delay,
-        sum(each.latency_clocks for each in timings) + (job.burst > 1),
-        max(each.clocks_per_sample for each in timings),
-        max(each.wake_clocks for each in timings),
-    )
-    timing = replace(timing, output_delay=sum(each.pipeline_delay for each in timings[1:]))
+    latency = inner.timing.latency_clocks
+    clocks = inner.timing.clocks_per_sample
+    wake = inner.timing.wake_clocks
+    output_delay = 0
+    if job.burst > 1:
+        # The words of a burst wait in a row of registers.
+        latency += 1
+    if integrators:
+        latency += integrators.timing.latency_clocks
+        clocks = max(clocks, integrators.timing.clocks_per_sample)
+        wake = max(wake, integrators.timing.wake_clocks)
+        output_delay = integrators.timing.pipeline_delay
+    timing = job.timing(inner.timing.pipeline_delay, latency, clocks, wake)
+    timing = replace(timing, output_delay=output_delay)
     return RisingPlan(
         job.problem.takes, job.gives, timing, machine, inner, integrating, integrators
     )
@@ -138,11 +159,20 @@ def rising_parts(plan: RisingPlan, family: Family) -> Part:
     found = [MACHINES[plan.machine].parts(plan.inner, family)]
     timing = plan.timing
     if plan.integrators:
-        found.append(MACHINES[plan.integrating].parts(plan.integrators, family))
-    for part in plan.gives.parts if timing.burst > 1 else ():
-        word = plan.gives.lanes * plan.bits
-        held = len(plan.held(part))
-        found += [parts.register(held * word), parts.gates(max(held - 1, 0) * word)]
-        if not all(map(any, plan.words(part))):
-            found += [parts.loose_gates(word), parts.comparator(timing.burst.bit_length()) * held]
+        found.append(INNER[plan.integrating].parts(plan.integrators, family))
+    if timing.burst > 1:
+        for part in plan.gives.parts:
+            found += _spreading_parts(plan, part)
     return parts.together([*found, parts.repeater(timing.burst, timing.interval)])
+
+
+def _spreading_parts(plan: RisingPlan, part: str) -> Iterator[Part]:
+    """Yield the row of registers in which the words of one part wait."""
+    word_bits = plan.gives.lanes * plan.bits
+    held = len(plan.held(part))
+    yield parts.register(held * word_bits)
+    yield parts.gates(max(held - 1, 0) * word_bits)
+    has_zero_word = any(not any(sources) for sources in plan.words(part))
+    if has_zero_word:
+        yield parts.loose_gates(word_bits)
+        yield parts.comparator(plan.timing.burst.bit_length()) * held
