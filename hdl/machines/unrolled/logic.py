@@ -9,11 +9,11 @@ from hilbertgen.design.graph.nodes import OF_BLOCKS
 from hilbertgen.design.streams import TUNE, Ends
 from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
-from hilbertgen.hdl.logic.memories import add_rom
 from hilbertgen.hdl.logic.notes import format_of, noted, placed, ref, second
 from hilbertgen.hdl.logic.sequencer import last_of_round
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
 from hilbertgen.hdl.machines.pipelined.datapath import Datapath, Drive
+from hilbertgen.hdl.machines.programs.logic import add_rom
 from hilbertgen.hdl.machines.unrolled.clocked import STEPPING, VALID
 from hilbertgen.hdl.machines.unrolled.plan import Flow, needing_reset
 from hilbertgen.hdl.machines.unrolled.tables import columns_of, is_rom, reduced, rom_of
@@ -140,8 +140,7 @@ class _Flowing(Datapath):
         rom = rom_of(node, self.family)
         note = "The cosine and the sine of a quarter turn"
         name = f"{node.name}_rom"
-        columns = columns_of(node)
-        return add_rom(self.m, name, columns, address, note, node.section, rom.padding)
+        return add_rom(self.m, name, rom, address, note, node.section)
 
 
 def _is_constant(node: Node) -> bool:

@@ -4,8 +4,7 @@ from functools import lru_cache
 
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Node
-from hilbertgen.hdl.machines.serial.rom import Rom, rom_for
-from hilbertgen.hdl.planning.stores import varying_columns
+from hilbertgen.hdl.machines.programs.rom import Rom, rom_for
 
 Column = tuple[int, ...]
 #: A table with more rows than this, or with more bits, is a ROM, which may lie in block RAM.
@@ -23,7 +22,7 @@ def columns_of(node: Node) -> list[Column]:
 
 
 def rom_of(node: Node, family: Family) -> Rom:
-    return rom_for(varying_columns(columns_of(node)), family)
+    return rom_for(columns_of(node), family)
 
 
 @lru_cache(maxsize=1024)
