@@ -22,7 +22,7 @@ from hilbertgen.boards.tools import Toolchain
 from hilbertgen.boards.top import Top
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.families import ICE40
-from hilbertgen.hdl.machines.serial.rom import filled
+from hilbertgen.hdl.machines.programs.rom import filled
 from hilbertgen.running.deploy import cargo_of
 from hilbertgen.sim import engines
 from support import TINY, core_of, icarus, seeds, verilator

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import hilbertgen as hg
 from hilbertgen.design.csd import Coefficients
-from hilbertgen.hdl.machines.serial.program import arms_of, fewest_arms, program
+from hilbertgen.hdl.machines.serial.arms import arms_of, fewest_arms, programs_of, steps_of
 from support import SDR, VOICE, core_of, icarus, noise, on_machine, run, verilator
 
 
@@ -16,18 +16,22 @@ from support import SDR, VOICE, core_of, icarus, noise, on_machine, run, verilat
 )
 def test_a_program_adds_up_to_its_coefficients(integers, steps, multiply):
     side = Coefficients(tuple(integers), 12)
-    if not (ends := fewest_arms(side, steps, multiply, 8)):
-        assert steps < len(program(side, [len(side)], multiply).steps)
+    [program] = programs_of([side], multiply)
+    ends = fewest_arms([side], multiply, most_steps=steps, most_arms=8)
+    if not ends:
+        assert steps < len(steps_of(program, [len(side)]))
         return
-    work, total = program(side, ends, multiply), np.zeros(len(side))
-    assert len(work.steps) <= steps
-    for step in work.steps:
-        total /= 1 + step.halve
-        for lane, term in zip(arms_of(ends), step.terms, strict=True):
-            if term:
-                assert term[0] in lane and (multiply or abs(term[1]) == 1)
-                total[term[0]] += term[1]
-    assert np.array_equal(total * 2.0**work.weight, side.values)
+    assert len(steps_of(program, ends)) <= steps
+    total = np.zeros(len(side))
+    for step in steps_of(program, ends):
+        if step.halve:
+            total /= 2
+        for arm, read in zip(arms_of(ends), step.reads, strict=True):
+            if read:
+                [term] = read.terms
+                assert read.tap in arm and (multiply or abs(term.factor) == 1)
+                total[read.tap] += term.factor
+    assert np.array_equal(total * 2.0**program.top_weight, side.values)
 
 
 @icarus

@@ -5,12 +5,14 @@
 Each arrow is a register. Nothing is cleared: a word from before the reset is taken for zero.
 """
 
+from dataclasses import dataclass
+
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
 from hilbertgen.design.graph.nodes import HISTORY, LIMITS
 from hilbertgen.hdl.logic.arithmetic import Number, round_to_even
-from hilbertgen.hdl.logic.memories import Write, add_ram, add_rom
-from hilbertgen.hdl.logic.notes import format_of, noted, placed, ref
+from hilbertgen.hdl.logic.memories import Write, add_ram
+from hilbertgen.hdl.logic.notes import noted, placed, ref
 from hilbertgen.hdl.logic.sequencer import (
     channel_numbers,
     count,
@@ -22,12 +24,41 @@ from hilbertgen.hdl.logic.sequencer import (
     repeated,
 )
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
-from hilbertgen.hdl.machines.ring.plan import STEPS_TO_TERM, RingPlan
-from hilbertgen.hdl.machines.serial.plan import PROGRAM, SUM
+from hilbertgen.hdl.machines.programs import PROGRAM, SUM
+from hilbertgen.hdl.machines.programs.logic import (
+    ALWAYS,
+    Addend,
+    Controls,
+    RowFields,
+    add_program,
+    add_summation,
+)
+from hilbertgen.hdl.machines.ring.plan import CLOCKS_TO_TERM, RingPlan
 from hilbertgen.hdl.planning.storage import Word
 
-#: A number, and a carry that is still to be added to it.
-_Term = tuple[Signal, Value]
+#: From a row's fields to its word: the address, and the RAM.
+_CLOCKS_TO_WORD = 2
+
+
+@dataclass(frozen=True)
+class _Writer:
+    """What fills every arm's RAM."""
+
+    port: Write
+    #: The write address just after the input that started the sum.
+    newest: Value
+    #: Whether every word had been written by then, since the reset.
+    was_filled: Value
+
+
+@dataclass(frozen=True)
+class _Tap:
+    """The word that an arm reads."""
+
+    #: A real sample, or I and Q.
+    parts: list[Value]
+    #: A clock ahead of the word: whether it has been written since the reset.
+    is_written: Value
 
 
 class Ring:
@@ -37,25 +68,33 @@ class Ring:
         self.m = m
         self.plan = plan
         self.link = link
-        late = STEPS_TO_TERM + plan.levels
-        starting, _ = repeated(m, link.valid & kept_now(m, link.valid, plan), plan.timing, "start")
-        row, is_last = self._program(starting)
-        write, newest = self._writer(starting)
-        arms = [self._terms(arm, row, write, newest) for arm in range(plan.arms)]
-        first = flags(m, starting, "first", late)[-1]
-        done = flags(m, is_last, "last", late + 1)[-1]
-        halve = delayed(m, row["halve"], "halve", PROGRAM, late - 1)
+        is_kept = link.valid & kept_now(m, link.valid, plan)
+        starting, _ = repeated(m, is_kept, plan.timing, "start")
+        row_number, is_last_row = self._count_rows(starting)
+        row = add_program(m, plan.fields, plan.rom(link.family), row_number)
+        writer = self._writer(starting)
+        taps = [self._tap(arm, row, writer) for arm in range(plan.arms)]
+
+        clocks_to_accumulator = CLOCKS_TO_TERM + plan.summation.levels
+        controls = Controls(
+            restart=flags(m, starting, "first", clocks_to_accumulator)[-1],
+            # The ROM has taken the first of those clocks.
+            halve=delayed(m, row["halve"], "halve", PROGRAM, clocks_to_accumulator - 1),
+        )
+        is_summed = flags(m, is_last_row, "last", clocks_to_accumulator + 1)[-1]
         fields: dict[str, Value] = {}
-        for name in plan.gives.parts:
-            term = self._tree(name, [terms[name] for terms in arms])
-            fields[name] = self._rounded(name, self._accumulated(name, term, first, halve), done)
-        valid = flag(m, done, "out_valid_reg")
+        for output in plan.gives.parts:
+            terms = [self._term(f"{output}{arm}", row, tap) for arm, tap in enumerate(taps)]
+            total = add_summation(m, f"{output}_", plan.summation, terms, controls)
+            fields[output] = self._rounded(output, total, is_summed)
+
+        valid = flag(m, is_summed, "out_valid_reg")
         if plan.gives.channels > 1:
             fields["channel"] = channel_numbers(m, plan.gives, valid)
         self.lowered = Lowered(valid, fields, awake=flag(m, C(1), "awake"))
 
-    def _program(self, starting: Value) -> tuple[dict[str, Value], Value]:
-        """Return the fields of the row, and whether the last row is being fetched."""
+    def _count_rows(self, starting: Value) -> tuple[Signal, Value]:
+        """Return the number of the row that is being fetched, and whether it ends a sum."""
         m = self.m
         plan = self.plan
         is_busy = Signal(name="busy")
@@ -63,102 +102,61 @@ class Ring:
         with m.If(starting | is_busy):
             is_last = count(m, number, len(plan.rows))
             if plan.timing.burst > 1:
-                is_last = count(m, Signal(range(plan.length), name="row_of_sum"), plan.length)
+                number_in_phase = Signal(range(plan.phase_rows), name="row_of_sum")
+                is_last = count(m, number_in_phase, plan.phase_rows)
             m.d.sync += is_busy.eq(~is_last)
-        note = "The program, with a row for each clock"
-        padding = plan.rom(self.link.family).padding
-        bits = iter(add_rom(m, "rom", plan.columns, number, note, PROGRAM, padding))
-        return {name: Cat(next(bits) for _ in each) for name, each in plan.fields.items()}, is_last
+        return number, is_last
 
-    def _writer(self, starting: Value) -> tuple[Write, Signal]:
-        """Return the RAMs' write port, and its address just after the input that started a sum.
-
-        The top bit of that says whether the ring has been filled since the reset.
-        """
+    def _writer(self, starting: Value) -> _Writer:
         m = self.m
         bits = self.plan.address_bits
-        pointer = Signal(bits, name="write_address")
-        is_full = Signal(name="filled")
+        address = Signal(bits, name="write_address")
+        is_filled = Signal(name="filled")
         with m.If(self.link.valid):
-            m.d.sync += is_full.eq(is_full | count(m, pointer, 1 << bits))
-        newest = placed(Signal(bits + 1, name="newest", reset_less=True), HISTORY)
+            wraps = count(m, address, 1 << bits)
+            m.d.sync += is_filled.eq(is_filled | wraps)
         with m.If(starting):
-            m.d.sync += newest.eq(Cat(pointer, is_full))
+            newest = registered(m, address, "newest", HISTORY)
+            was_filled = registered(m, is_filled, "was_filled", HISTORY)
         word = Cat(self.link.fields[name] for name in self.plan.takes.parts)
-        return Write(pointer, word, self.link.valid), newest
+        return _Writer(Write(address, word, self.link.valid), newest, was_filled)
 
-    def _terms(
-        self, arm: int, row: dict[str, Value], write: Write, newest: Signal
-    ) -> dict[str, _Term]:
-        """Add an arm, and return its term of each output."""
+    def _tap(self, arm: int, row: RowFields, writer: _Writer) -> _Tap:
+        """Add an arm's RAM, and return what it reads for a row."""
         m = self.m
         plan = self.plan
-        bits = self.plan.address_bits
+        bits = plan.address_bits
         note = f"{ref('newest')} less the age of the row's tap; {bits} bits, and a carry"
         total = noted(Signal(bits + 1, name=f"address{arm}_next"), note)
-        m.d.comb += total.eq(newest[:-1] + row[f"offset{arm}"])
-        address = registered(m, total[:-1], f"address{arm}", HISTORY)
-        is_written = registered(m, total[-1] | newest[-1], f"written{arm}", HISTORY)
-        data = add_ram(m, f"ring{arm}", plan.store, self.link.family, write, address, C(1), HISTORY)
-        parts = lanes_of(data, len(plan.takes.parts))
-        terms = {}
-        for output in plan.gives.parts:
-            name = f"{output}{arm}"
-            wanted = registered(m, row[f"{name}_used"], f"{name}_wanted", PROGRAM)
-            used = registered(m, wanted & is_written, f"{name}_used", PROGRAM)
-            minus, of_q = (
-                delayed(m, row[f"{name}_{bit}"], f"{name}_{bit}", PROGRAM, 2)
-                for bit in ("minus", "of_q")
-            )
-            # To subtract is to add the complement, and a carry.
-            word = Mux(of_q, parts[-1], parts[0]) ^ minus.replicate(plan.takes.width)
-            term = registered(m, Mux(used, word, 0), f"{name}_term", SUM)
-            terms[output] = term, registered(m, used & minus, f"{name}_carry", SUM)
-        return terms
+        m.d.comb += total.eq(writer.newest + row[f"offset{arm}"])
+        address = registered(m, total[:bits], f"address{arm}", HISTORY)
+        # The offset is negative, so the sum carries unless it wraps back past the first address.
+        carry = total[bits]
+        is_written = registered(m, carry | writer.was_filled, f"written{arm}", HISTORY)
+        family = self.link.family
+        word = add_ram(m, f"ring{arm}", plan.store, family, writer.port, address, ALWAYS, HISTORY)
+        return _Tap(lanes_of(word, len(plan.takes.parts)), is_written)
 
-    def _added(self, name: str, a: Value, term: _Term, bits: int, note: str) -> Value:
-        left, right = (Number(each, 0).stored(Word(0, bits)) for each in (a, term[0]))
-        total = noted(Signal(bits + 1, name=f"{name}_next"), note)
-        self.m.d.comb += total.eq(Cat(1, left) + Cat(term[1], right))
-        return total[1:]
-
-    def _tree(self, output: str, terms: list[_Term]) -> _Term:
-        """Each adder takes the carry of its second operand, and passes that of its first on."""
-        for level in range(self.plan.levels):
-            groups, terms = [terms[k : k + 2] for k in range(0, len(terms), 2)], []
-            for k, ((first, carry), *others) in enumerate(groups):
-                name = f"{output}_arms{level}_{k}"
-                bits = len(first) + 1
-                total = first[:]
-                for other in others:
-                    note = f"{ref(name)} = {ref(first.name)} + {ref(other[0].name)}; {bits} bits"
-                    total = self._added(name, first, other, bits, note)
-                passed = registered(self.m, carry, f"{name}_carry", SUM)
-                terms.append((registered(self.m, total, name, SUM), passed))
-        return terms[0]
-
-    def _accumulated(self, output: str, term: _Term, first: Value, halve: Value) -> Number:
-        """Return the sum. Its lowest bit says whether any bit has been shifted out below."""
+    def _term(self, name: str, row: RowFields, tap: _Tap) -> Addend:
+        """Return what one output takes of an arm's word. `name` starts its fields in the row."""
         m = self.m
-        word = self.plan.accumulator
-        guard = self.plan.guard_bits
-        name = f"{output}_sum"
-        total = placed(Signal(word.bits, name=name, reset_less=True), SUM)
-        inexact = placed(Signal(name=f"{output}_inexact", reset_less=True), SUM)
-        start = Signal(word.bits, name=f"{name}_scaled")
-        m.d.comb += start.eq(Mux(first, 0, Mux(halve, Cat(total[1:], total[-1]), total)))
-        note = f"{ref(name)}, perhaps halved, plus {ref(term[0].name)}; at the end "
-        note += format_of(word.bits, word.lsb)
-        added = self._added(name, start[guard:], term, word.bits - guard, note)
-        m.d.sync += total.eq(Cat(start[:guard], added))
-        m.d.sync += inexact.eq(Mux(first, 0, inexact | halve & total[0]))
-        return Number(Cat(inexact, total), word.lsb - 1, name=ref(name))
+        is_wanted = registered(m, row[f"{name}_used"], f"{name}_wanted", PROGRAM)
+        is_used = registered(m, is_wanted & tap.is_written, f"{name}_used", PROGRAM)
+        minus = delayed(m, row[f"{name}_minus"], f"{name}_minus", PROGRAM, _CLOCKS_TO_WORD)
+        of_q = delayed(m, row[f"{name}_of_q"], f"{name}_of_q", PROGRAM, _CLOCKS_TO_WORD)
+        part = Mux(of_q, tap.parts[-1], tap.parts[0])
+        # To subtract is to add the complement, and a carry.
+        value = part ^ minus.replicate(len(part))
+        return Addend(
+            value=registered(m, Mux(is_used, value, 0), f"{name}_term", SUM),
+            carry=registered(m, is_used & minus, f"{name}_carry", SUM),
+        )
 
-    def _rounded(self, output: str, total: Number, done: Value) -> Value:
+    def _rounded(self, output: str, total: Number, is_summed: Value) -> Value:
         name = f"{output}_rounded"
         word = Word(self.plan.output_lsb, self.plan.gives.width)
         rounded = round_to_even(self.m, name, word, total)
-        result = Signal(len(rounded.wires), name=name, reset_less=not self.link.holds)
-        with self.m.If(done):
-            self.m.d.sync += placed(result, LIMITS).eq(rounded.wires)
+        result = placed(Signal(word.bits, name=name, reset_less=not self.link.holds), LIMITS)
+        with self.m.If(is_summed):
+            self.m.d.sync += result.eq(rounded.wires)
         return result

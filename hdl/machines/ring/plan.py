@@ -1,49 +1,60 @@
 """The program of a ring, and its parts.
 
 Every input goes into a ring of RAM. Each *arm* is a copy of that ring, and reads one word of it at
-each clock. Each output has an accumulator, which takes a part of that word or its negative. As in
-the serial machine, signed digits go from the lowest weight up, with a halving between weights.
+each clock. Each output has an accumulator, which takes a part of that word or its negative.
 """
 
-import itertools
 import math
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
-import numpy as np
-
-from hilbertgen.design.arrays import Floats
 from hilbertgen.design.chains.areas import MOST_ARMS
 from hilbertgen.design.chains.graphs import as_sums
-from hilbertgen.design.csd import Coefficients, signed_digits
+from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Graph
 from hilbertgen.design.graph.nodes import HISTORY, LIMITS
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.machines.base import ChainJob
-from hilbertgen.hdl.machines.serial.plan import PROGRAM, SUM
-from hilbertgen.hdl.machines.serial.rom import Rom, rom_for
+from hilbertgen.hdl.machines.programs import PROGRAM, SUM
+from hilbertgen.hdl.machines.programs import parts as program_parts
+from hilbertgen.hdl.machines.programs.program import Program, Read, Responses, Step, programs_for
+from hilbertgen.hdl.machines.programs.rom import Fields, Rom, all_columns, field, rom_for
+from hilbertgen.hdl.machines.programs.summation import Summation, summation_for
 from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.storage import Word
-from hilbertgen.hdl.planning.stores import Store, read_ram, store_for, varying_columns
+from hilbertgen.hdl.planning.stores import Store, read_ram, store_for
 
 SECTIONS = PROGRAM, HISTORY, SUM, LIMITS
 #: From a row's number to its terms: the ROM, the address, the RAM and the term itself.
-STEPS_TO_TERM = 4
+CLOCKS_TO_TERM = 4
+#: From the tree to an output: the accumulator, and the rounding.
+_CLOCKS_TO_OUTPUT = 2
 #: The most outputs for each input. Each has a program of its own.
 _MOST_PHASES = 512
+#: A row counter needs a bit to count in.
+_LEAST_ROWS = 2
 
-#: The words back from the newest, and then for each output: the number of a part from 1, with a
-#: sign; or 0 for none.
-Read = tuple[int, ...]
+#: The lines of flags that follow a row down the pipeline: first, last and halve.
+_FLAG_LINES = 3
+#: The other flags of the control, and its gates.
+_FLAGS = 4
+_FLAG_GATES = 4
+#: The flags that an arm keeps beside its address and its RAM.
+_ARM_FLAGS = 7
+#: The gates that restart an accumulator.
+_RESTART_GATES = 2
+
+#: A read as a design file holds it. First comes the age of its word, which is 0 for the newest.
+#: Then comes a code for each output's term: 1 for a real sample or I, 2 for Q, the negative of
+#: either to subtract it, or 0 for none.
+PackedRead = tuple[int, ...]
 #: Whether to halve first, and what each arm reads.
-Row = tuple[bool, tuple[Read, ...]]
-#: By a digit's weight and a sample's age: for each output, the signed parts that it takes.
-_Terms = dict[tuple[int, int], list[list[int]]]
+Row = tuple[bool, tuple[PackedRead, ...]]
+_CODE_OF_Q = 2
 
 
 @dataclass(frozen=True)
@@ -57,12 +68,17 @@ class RingPlan(Plan):
 
     @property
     def arms(self) -> int:
-        return len(self.rows[0][1])
+        _, reads = self.rows[0]
+        return len(reads)
 
     @property
-    def length(self) -> int:
-        """The rows of one output. Each of a burst has its own."""
+    def phase_rows(self) -> int:
+        """The rows for one word of output. Each word of a burst has its own."""
         return len(self.rows) // self.timing.burst
+
+    @property
+    def summation(self) -> Summation:
+        return Summation(self.arms, self.accumulator, self.guard_bits)
 
     @property
     def is_program(self) -> bool:
@@ -73,147 +89,151 @@ class RingPlan(Plan):
         return True
 
     @property
-    def levels(self) -> int:
-        """Of the tree that adds the arms up."""
-        return (self.arms - 1).bit_length()
-
-    @property
     def method(self) -> str:
         return f"ring: {counted(self.arms, 'arm')}, and a program of {len(self.rows)} rows"
 
     @cached_property
-    def fields(self) -> dict[str, list[tuple[int, ...]]]:
-        """The columns of each field of the ROM, the lowest bit first."""
-        found = {"halve": [tuple(int(halve) for halve, _ in self.rows)]}
+    def fields(self) -> Fields:
+        fields = {"halve": field([halve for halve, _ in self.rows])}
         for arm in range(self.arms):
-            ages, *sums = zip(*(reads[arm] for _, reads in self.rows), strict=True)
-            bits = range(self.address_bits)
-            found[f"offset{arm}"] = [tuple(~age >> bit & 1 for age in ages) for bit in bits]
-            for name, terms in zip(self.gives.parts, sums, strict=True):
-                # A row with no term goes with the most, so that its part may need no column.
-                usual = max(map(abs, terms))
-                found[f"{name}{arm}_used"] = [tuple(int(term != 0) for term in terms)]
-                found[f"{name}{arm}_minus"] = [tuple(int(term < 0) for term in terms)]
-                found[f"{name}{arm}_of_q"] = [tuple(int(abs(t or usual) > 1) for t in terms)]
-        return found
-
-    @property
-    def columns(self) -> list[tuple[int, ...]]:
-        return [column for field in self.fields.values() for column in field]
+            reads_of_arm = [reads[arm] for _, reads in self.rows]
+            ages, *codes_of_outputs = zip(*reads_of_arm, strict=True)
+            # An offset counts from the address that is one past the newest word.
+            fields[f"offset{arm}"] = field([-1 - age for age in ages], self.address_bits)
+            for output, codes in zip(self.gives.parts, codes_of_outputs, strict=True):
+                # A row with no term names Q if any does, so that the column may never change.
+                idle_code = max(map(abs, codes))
+                of_q = [abs(code or idle_code) == _CODE_OF_Q for code in codes]
+                fields[f"{output}{arm}_used"] = field([code != 0 for code in codes])
+                fields[f"{output}{arm}_minus"] = field([code < 0 for code in codes])
+                fields[f"{output}{arm}_of_q"] = field(of_q)
+        return fields
 
     def rom(self, family: Family) -> Rom:
-        return rom_for(varying_columns(self.columns), family)
+        return rom_for(all_columns(self.fields), family)
 
 
 def plans(job: ChainJob) -> Iterator[tuple[Graph, RingPlan]]:
     """Yield the plan with the fewest arms that keeps up, if any does."""
-    problem = job.problem
-    takes = job.problem.takes
-    if job.subfilter.order or takes.lanes > 1 or problem.ram == "never":
+    if not _suits(job):
         return
-    stuffing = job.subfilter.slot.stuffing
-    idle = (0,) * (1 + len(job.gives.parts))
-    if job.gives.lanes > 1 or stuffing > _MOST_PHASES:
-        return
-    outputs = job.subfilter.responses(len(takes.parts), job.step).values()
-    terms = [
-        _terms([[taps[k::stuffing] for taps in each] for each in outputs]) for k in range(stuffing)
-    ]
-    top = max(at for each in terms for at, _ in each)
-    phases = [_reads(each, top, takes.channels) for each in terms]
+    programs = programs_for(_phases(job))
     for arms in range(1, MOST_ARMS + 1):
-        programs = [
-            [
-                (not start, (*some[start : start + arms], *[idle] * (start + arms - len(some))))
-                for some in reads.values()
-                for start in range(0, max(len(some), 1), arms)
-            ]
-            for reads in phases
-        ]
-        if (length := max(2, *map(len, programs))) <= job.clocks:
-            waits = ([(False, (idle,) * arms)] * (length - len(each)) + each for each in programs)
-            plan = _plan(job, list(itertools.chain(*waits)), top, max(map(_gain, phases)))
-            yield as_sums(job.subfilter, job.step, problem), plan
+        deal = partial(_in_turn, arms=arms)
+        steps_of_phases = [program.steps(deal) for program in programs]
+        phase_rows = max(_LEAST_ROWS, *map(len, steps_of_phases))
+        if phase_rows <= job.clocks:
+            rows = [row for steps in steps_of_phases for row in _rows(job, steps, phase_rows)]
+            yield as_sums(job.subfilter, job.step, job.problem), _plan(job, programs, rows, arms)
             return
 
 
-def _terms(outputs: list[list[Floats]]) -> _Terms:
-    terms: _Terms = defaultdict(lambda: [[] for _ in outputs])
-    for output, responses in enumerate(outputs):
-        for part, taps in enumerate(responses, 1):
-            ages = np.flatnonzero(taps)
-            whole = Coefficients.exactly(taps[ages])
-            for age, tap in zip(ages.tolist(), whole.integers, strict=True):
-                for sign, at in signed_digits(tap):
-                    terms[at - whole.fraction_bits, age][output].append(sign * part)
-    return terms
+def _suits(job: ChainJob) -> bool:
+    is_cic = job.subfilter.order > 0
+    has_lanes = job.problem.takes.lanes > 1 or job.gives.lanes > 1
+    if is_cic or has_lanes or job.problem.ram == "never":
+        return False
+    return job.subfilter.slot.stuffing <= _MOST_PHASES
 
 
-def _reads(terms: _Terms, top: int, channels: int) -> dict[int, list[Read]]:
-    """Return the reads of each weight, from the lowest to a `top` one."""
-    lowest, _ = min(terms, default=(top, 0))
-    reads: dict[int, list[Read]] = {at: [] for at in range(lowest, top + 1)}
-    for (at, age), each in sorted(terms.items()):
-        reads[at] += ((age * channels, *some) for some in itertools.zip_longest(*each, fillvalue=0))
-    return reads
+def _phases(job: ChainJob) -> Iterator[Responses]:
+    """Yield the filter for each of the outputs that one input gives."""
+    stuffing = job.subfilter.slot.stuffing
+    responses = job.subfilter.responses(len(job.problem.takes.parts), job.step)
+    for phase in range(stuffing):
+        yield [
+            [Coefficients.exactly(taps[phase::stuffing]) for taps in of_parts]
+            for of_parts in responses.values()
+        ]
 
 
-def _gain(reads: dict[int, list[Read]]) -> float:
-    """Return the most gain that any sum has when it is halved or read."""
-    sums: dict[int, dict[tuple[int, int], float]] = defaultdict(lambda: defaultdict(float))
-    gains = [0.0]
-    for at, some in reads.items():
-        for age, *terms in some:
-            for output, term in enumerate(terms):
-                sums[output][age, abs(term)] += math.copysign(2.0**at, term) * bool(term)
-        gains += (sum(map(abs, weights.values())) / 2.0**at for weights in sums.values())
-    return max(gains)
+def _in_turn(reads: Sequence[Read], arms: int) -> list[Sequence[Read]]:
+    """Deal reads out evenly, since every arm holds the whole history."""
+    return [reads[arm::arms] for arm in range(arms)]
 
 
-def _plan(job: ChainJob, rows: list[Row], weight: int, gain: float) -> RingPlan:
+def _rows(job: ChainJob, steps: Sequence[Step], count: int) -> list[Row]:
+    """Return so many rows for one phase. It idles first, as every phase must end on time."""
+    idle_read = (0,) * (1 + len(job.gives.parts))
+
+    def packed(read: Read | None) -> PackedRead:
+        if read is None:
+            return idle_read
+        age = read.tap * job.problem.takes.channels
+        codes = [term.factor * (1 + term.part) for term in read.terms]
+        return (age, *codes)
+
+    first, *rest = steps
+    idle = Step(halve=False, reads=(None,) * len(first.reads))
+    waits = [idle] * (count - len(steps))
+    # Halving an empty sum is harmless. If every other row halves, it saves the ROM that column.
+    padded = [*waits, Step(halve=True, reads=first.reads), *rest]
+    return [(step.halve, tuple(map(packed, step.reads))) for step in padded]
+
+
+def _plan(job: ChainJob, programs: Sequence[Program], rows: Sequence[Row], arms: int) -> RingPlan:
     problem = job.problem
-    takes = job.problem.takes
-    levels = (len(rows[0][1]) - 1).bit_length()
-    length = len(rows) // job.burst
-    timing = job.timing(0, length + STEPS_TO_TERM + levels + 2, length, wake=1)
+    takes = problem.takes
+    summation = summation_for(
+        arms,
+        top_weight=programs[0].top_weight,
+        # Rounding needs the bit under the output's LSB.
+        kept_weight=problem.output_lsb - 1,
+        peak=max(program.gain for program in programs) * job.peak,
+    )
+    phase_rows = len(rows) // job.burst
+    latency = phase_rows + CLOCKS_TO_TERM + summation.levels + _CLOCKS_TO_OUTPUT
+    timing = job.timing(0, latency, phase_rows, wake=1)
+
     # No word is written over until the last row has been read.
-    coming = math.ceil((len(rows) + STEPS_TO_TERM) / timing.clocks_per_sample)
-    oldest = max(read[0] for _, reads in rows for read in reads)
-    bits = (oldest + coming + 1).bit_length()
-    store = store_for(problem.family, 1 << bits, takes.width * len(takes.parts))
-    guard = max(weight - problem.output_lsb + 1, 0)
-    top = max(math.ceil(gain * job.peak + 1).bit_length() + 1, 2)
-    accumulator = Word(weight - guard, top + guard)
-    return RingPlan(takes, job.gives, timing, tuple(rows), bits, store, accumulator, guard)
+    inputs_meanwhile = math.ceil((len(rows) + CLOCKS_TO_TERM) / timing.clocks_per_sample)
+    oldest_age = max(age for _, reads in rows for age, *_ in reads)
+    address_bits = (oldest_age + inputs_meanwhile + 1).bit_length()
+    return RingPlan(
+        takes,
+        job.gives,
+        timing,
+        rows=tuple(rows),
+        address_bits=address_bits,
+        store=store_for(problem.family, 1 << address_bits, takes.width * len(takes.parts)),
+        accumulator=summation.accumulator,
+        guard_bits=summation.guard_bits,
+    )
 
 
 def ring_parts(plan: RingPlan, family: Family) -> Part:
-    takes = plan.takes
-    address = plan.address_bits
-    total = plan.accumulator.bits
     rom = plan.rom(family)
-    sums = len(plan.gives.parts)
-    from_ram = plan.store is Store.BLOCK_RAM
-    flags = 3 * (STEPS_TO_TERM + plan.levels) + 4
-    control = [
-        parts.keeper(len(plan.kept_words), takes.round_words),
-        parts.counter(plan.gives.fields.get("channel", 0), wraps=True),
-        parts.counter(address + 1) + parts.register(address + 1 + flags) + parts.loose_gates(4),
-        parts.counter((len(plan.rows) - 1).bit_length(), wraps=True) + rom.part(),
-        parts.counter((plan.length - 1).bit_length(), wraps=True) * (plan.timing.burst > 1),
-        parts.repeater(plan.timing.burst, plan.timing.interval),
-    ]
-    arm = [
-        parts.register(address + 7) + parts.adder(address + 1, from_ram=bool(rom.blocks)),
-        read_ram(plan.store, family, 1 << address, takes.width * len(takes.parts)),
-        (parts.register(takes.width + 1) + parts.gates(takes.width + 1)) * sums,
-        parts.path(from_ram=from_ram) + Part(loose=2, adders=1),
-    ]
-    joining = parts.register(takes.width + 3) + parts.adder(takes.width + 3) + Part(adders=1)
-    output = [
-        parts.register(total + 1) + parts.adder(total - plan.guard_bits + 1, ahead=1),
-        parts.loose_gates(total - plan.guard_bits + 2, "feeds") + Part(adders=2),
-        parts.register(plan.gives.width) + parts.incrementer(plan.gives.width + 1),
-        joining * (plan.arms - 1),
-    ]
-    return parts.together([*control, *arm * plan.arms, *output * sums])
+    control = parts.together(_control_parts(plan, rom))
+    arm = parts.together(_arm_parts(plan, rom, family))
+    output = parts.together(_output_parts(plan))
+    return control + arm * plan.arms + output * len(plan.gives.parts)
+
+
+def _control_parts(plan: RingPlan, rom: Rom) -> Iterator[Part]:
+    yield parts.keeper(len(plan.kept_words), plan.takes.round_words)
+    yield parts.repeater(plan.timing.burst, plan.timing.interval)
+    yield parts.counter(plan.gives.fields.get("channel", 0), wraps=True)
+    # The write address with its flag for a full ring, and the copy that the program reads from.
+    yield parts.counter(plan.address_bits + 1) + parts.register(plan.address_bits + 1)
+    yield parts.register(_FLAGS + _FLAG_LINES * (CLOCKS_TO_TERM + plan.summation.levels))
+    yield parts.loose_gates(_FLAG_GATES)
+    yield program_parts.program(rom)
+    if plan.timing.burst > 1:
+        yield program_parts.row_counter(plan.phase_rows)
+
+
+def _arm_parts(plan: RingPlan, rom: Rom, family: Family) -> Iterator[Part]:
+    takes = plan.takes
+    yield parts.register(plan.address_bits + _ARM_FLAGS)
+    yield parts.adder(plan.address_bits + 1, from_ram=rom.blocks > 0) + Part(loose=2, adders=1)
+    yield read_ram(plan.store, family, 1 << plan.address_bits, takes.width * len(takes.parts))
+    yield parts.path(from_ram=plan.store is Store.BLOCK_RAM)
+    term_and_carry = parts.register(takes.width + 1) + parts.gates(takes.width + 1)
+    yield term_and_carry * len(plan.gives.parts)
+
+
+def _output_parts(plan: RingPlan) -> Iterator[Part]:
+    yield program_parts.tree(plan.summation, plan.takes.width, carries=True)
+    yield program_parts.accumulator(plan.summation, carries=True, halves=True)
+    yield parts.loose_gates(_RESTART_GATES, "feeds")
+    yield program_parts.rounding(plan.gives.width)

@@ -1,22 +1,32 @@
 """The layout of a serial core: its arms' RAMs, its ROM, and its timing."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.streams import Format, Timing
 from hilbertgen.design.units import counted
-from hilbertgen.hdl.machines.serial.program import Program, Term, arms_of
-from hilbertgen.hdl.machines.serial.search import LEAST_CLOCKS, Serial, SerialBandpass, programs
+from hilbertgen.hdl.machines.programs import PROGRAM, SUM
+from hilbertgen.hdl.machines.programs.program import Program, Step
+from hilbertgen.hdl.machines.programs.rom import Fields, field
+from hilbertgen.hdl.machines.programs.summation import Summation, summation_for
+from hilbertgen.hdl.machines.serial.arms import arms_of, programs_of, steps_of
+from hilbertgen.hdl.machines.serial.search import LEAST_CLOCKS, SerialFilter, has_row_for_i
 from hilbertgen.hdl.planning.lines import Line, Lines, plan_lines
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.storage import Word
 from hilbertgen.hdl.planning.stores import Store, store_for
 
-#: Sections of the RTL.
-PROGRAM = "Program"
+__all__ = ["CLOCKS_TO_WORD", "PAIRS", "PROGRAM", "SUM", "Arm", "Row", "SerialPlan", "plan_serial"]
+
+#: A section of the RTL.
 PAIRS = "Pairs of taps, times the factors of a row"
-SUM = "Accumulate"
+#: From a row's fields to the words that it reads: the address, and the RAM.
+CLOCKS_TO_WORD = 2
+#: A factor of 0, 1 or -1.
+_DIGIT_BITS = 2
+#: The clocks by which clearing outlasts what it flushes, at least.
+_FLUSH_MARGIN = 2
 _NO_LINES = Lines((), ())
 
 
@@ -66,7 +76,7 @@ class SerialPlan(Plan):
     matching: Lines = _NO_LINES
     #: Whether the newer RAMs hold their words inverted, as they do where subtraction is dear.
     inverted: bool = False
-    #: What pads the ROM. See `rom.filled`.
+    #: What pads the ROM. See `programs.rom.filled`.
     spare_rows: int = 0
     spare_bits: int = 0
 
@@ -75,8 +85,12 @@ class SerialPlan(Plan):
         return self.takes.is_complex
 
     @property
+    def saturates(self) -> bool:
+        return "overflow" in self.gives.fields
+
+    @property
     def word_bits(self) -> int:
-        """Of the arms' RAMs. Where a receiver has two sums, they hold I and Q side by side."""
+        """The width of the arms' RAMs."""
         return _word_bits(self.takes, self.sums_i)
 
     @property
@@ -85,22 +99,33 @@ class SerialPlan(Plan):
         return _lower_is_rest(self.takes, self.gives, self.sums_i)
 
     @property
-    def tree_stages(self) -> int:
-        return _tree_stages(len(self.arms), self.multiply, self.sums_i)
+    def summation(self) -> Summation:
+        return Summation(len(self.arms), self.accumulator, self.guard_bits)
 
     @property
-    def field_bits(self) -> dict[str, int]:
-        """The fields of a word of the ROM."""
-        bits = dict.fromkeys(["halve", "centre", "last"] + ["plus"] * self.sums_i, 1)
-        for k, arm in enumerate(self.arms):
-            bits |= {f"offset{k}": arm.address_bits, f"factor{k}": arm.factor_bits}
-        return bits
+    def clocks_to_term(self) -> int:
+        """The clocks from a row's fields to its terms."""
+        return _clocks_to_term(self.multiply, self.sums_i)
 
-    def fields(self, row: Row) -> dict[str, int]:
-        """Return the bits of each field of a row, as an unsigned number."""
-        values = vars(row) | {f"offset{k}": -age for k, age in enumerate(row.ages)}
-        values |= {f"factor{k}": factor for k, factor in enumerate(row.factors)}
-        return {name: values[name] % (1 << bits) for name, bits in self.field_bits.items()}
+    @property
+    def clocks_to_accumulator(self) -> int:
+        """The clocks from a row's fields until the sum of its terms leaves the tree."""
+        return self.clocks_to_term + self.summation.levels
+
+    @property
+    def fields(self) -> Fields:
+        rows = self.rom
+        fields = {
+            "halve": field([row.halve for row in rows]),
+            "centre": field([row.centre for row in rows]),
+            "last": field([row.last for row in rows]),
+        }
+        if self.sums_i:
+            fields["plus"] = field([row.plus for row in rows])
+        for k, arm in enumerate(self.arms):
+            fields[f"offset{k}"] = field([-row.ages[k] for row in rows], arm.address_bits)
+            fields[f"factor{k}"] = field([row.factors[k] for row in rows], arm.factor_bits)
+        return fields
 
     @property
     def method(self) -> str:
@@ -108,98 +133,165 @@ class SerialPlan(Plan):
         return f"{counted(len(self.arms), 'arm')}, taking {work} a clock from a program"
 
 
-def plan_serial(design: Serial | SerialBandpass, gives: Format, problem: Problem) -> SerialPlan:
-    spacing = design.stride * problem.channels
-    gap = design.gap * problem.channels
-    works = programs(design, problem.dsp)
-    late = problem.decimate - 1
-    takes = problem.takes
-    sums_i = len(works) > 1
-    weight = works[0].weight
+def plan_serial(design: SerialFilter, gives: Format, problem: Problem) -> SerialPlan:
+    return _Planner(design, gives, problem).plan()
 
-    def ages(coefficients: range) -> int:
-        """A half-rate output is a sample late, which the outermost arm holds."""
-        held = late * problem.channels * (coefficients.stop == design.arms[-1])
-        return (len(coefficients) - 1) * spacing + max(gap, spacing) + held
 
-    def arm(coefficients: range) -> Arm:
-        reach = (len(coefficients) - 1) * spacing
-        address_bits = ages(coefficients).bit_length()
-        factor_bits = _factor_bits(design, coefficients) if problem.dsp else 2
-        store = store_for(problem.family, 1 << address_bits, _word_bits(takes, sums_i))
-        return Arm(coefficients, reach, address_bits, factor_bits, store)
+class _Planner:
+    """Lays out one filter. Ages and distances count words, so they grow with the channels."""
 
-    arms = tuple(map(arm, arms_of(design.arms)))
-    rom = _rom(works, arms, spacing, gap, problem)
-    receives = takes.is_complex
-    finest = problem.output_lsb - 1
-    matching = list[Line]()
-    if receives and sums_i:
-        # Two sums are added before they are rounded, so neither may have lost a bit.
-        finest = min(weight - sum(step.halve for step in work.steps) for work in works)
-    elif receives:
-        finest, delay = min(finest, 0), len(design.taps()) // 2 + late
-        matching = [Line("x_i", takes.width, (1 + delay * problem.channels,))]
-    guard = max(weight - finest, 0)
-    largest_pair = (1 << takes.width) - (not sums_i)
-    top = math.ceil(max(work.gain for work in works) * largest_pair + 1).bit_length() + 1
-    # After the last term: the ROM, address, RAM and pair registers, the tree, and the accumulator.
-    # Then any sidebands, rounding, saturation, and the clock at which the result is seen.
-    latency = len(rom) + 4 + _tree_stages(len(arms), problem.dsp, sums_i)
-    latency += receives + _lower_is_rest(takes, gives, sums_i) + ("overflow" in gives.fields)
-    # Clearing lasts one turn of the write address, and must outlast the pipeline too.
-    flushes = latency - len(rom), *(line.length for line in matching)
-    wake = 1 << max((max(flushes) + 2).bit_length(), *(arm.address_bits for arm in arms))
-    timing = Timing(late, latency, len(rom), wake, problem.decimate)
-    accumulator = Word(weight - guard, top + guard)
-    part = problem.target
-    soft = bool(problem.device) and not part.has_multipliers
-    details = guard, sums_i, soft, plan_lines(matching, part.family), part.family.adds_only
-    return SerialPlan(takes, gives, timing, arms, rom, problem.dsp, accumulator, *details)
+    def __init__(self, design: SerialFilter, gives: Format, problem: Problem) -> None:
+        self.design = design
+        self.problem = problem
+        self.takes = problem.takes
+        self.gives = gives
+        self.programs = programs_of(design.sides, problem.dsp)
+        self.sums_i = len(self.programs) > 1
+        #: From one tap to the next, and between the innermost two.
+        self.spacing = design.stride * problem.channels
+        self.gap = design.gap * problem.channels
+        #: In samples. A half-rate output is one late.
+        self.pipeline_delay = problem.decimate - 1
+        self.arms = tuple(map(self._arm, arms_of(design.arms)))
+
+    def plan(self) -> SerialPlan:
+        rows = self._rows()
+        summation = self._summation()
+        matching = self._matching_lines()
+        device = self.problem.target
+        return SerialPlan(
+            self.takes,
+            self.gives,
+            self._timing(len(rows), summation, matching),
+            arms=self.arms,
+            rom=tuple(rows),
+            multiply=self.problem.dsp,
+            accumulator=summation.accumulator,
+            guard_bits=summation.guard_bits,
+            sums_i=self.sums_i,
+            soft=bool(self.problem.device) and not device.has_multipliers,
+            matching=plan_lines(matching, device.family),
+            inverted=device.family.adds_only,
+        )
+
+    def _arm(self, coefficients: range) -> Arm:
+        span = (len(coefficients) - 1) * self.spacing
+        oldest_age = span + max(self.gap, self.spacing)
+        is_outermost = coefficients.stop == self.design.arms[-1]
+        if is_outermost:
+            oldest_age += self.pipeline_delay * self.problem.channels
+        address_bits = oldest_age.bit_length()
+        word_bits = _word_bits(self.takes, self.sums_i)
+        store = store_for(self.problem.family, 1 << address_bits, word_bits)
+        return Arm(coefficients, span, address_bits, self._factor_bits(coefficients), store)
+
+    def _factor_bits(self, coefficients: range) -> int:
+        if not self.problem.dsp:
+            return _DIGIT_BITS
+        largest = max(abs(side.integers[k]) for side in self.design.sides for k in coefficients)
+        return max(largest.bit_length() + 1, _DIGIT_BITS)
+
+    def _rows(self) -> list[Row]:
+        """Wrap the programs in the rows that move history from RAM to RAM.
+
+        Each RAM hands on the word that is one sample short of the next RAM's first tap. The older
+        RAMs do so in the first row and the newer ones in the last.
+        """
+        arms = self.arms
+        zeros = (0,) * len(arms)
+        idle = Row(ages=zeros, factors=zeros)
+
+        rows = [replace(idle, ages=(1 - self.spacing,) * len(arms))]
+        if self.sums_i:
+            rows += [replace(row, plus=True) for row in self._program_rows(self.programs[0])]
+            rows.append(replace(idle, centre=True))
+        rows += self._program_rows(self.programs[-1])
+
+        # After the first arm's newer RAM comes the gap, and after any other's an ordinary spacing.
+        outgoing_ages = [arms[0].reach + self.gap - 1]
+        outgoing_ages += [arm.reach + self.spacing - 1 for arm in arms[1:]]
+        last = replace(idle, ages=tuple(outgoing_ages), last=True)
+        if self.sums_i:
+            ending = [last]
+        elif has_row_for_i(self.design, self.problem.channels):
+            centre_age = arms[0].reach + self.gap // 2
+            ending = [replace(idle, ages=(centre_age,) * len(arms), centre=True), last]
+        else:
+            ending = [replace(last, centre=True)]
+        waits = [idle] * (LEAST_CLOCKS - len(rows) - len(ending))
+        return rows + waits + ending
+
+    def _program_rows(self, program: Program) -> list[Row]:
+        return [self._row(step) for step in steps_of(program, self.design.arms)]
+
+    def _row(self, step: Step) -> Row:
+        ages = [0] * len(self.arms)
+        factors = [0] * len(self.arms)
+        for k, read in enumerate(step.reads):
+            if read is not None:
+                # An arm's outermost coefficient has its newest tap.
+                ages[k] = (self.arms[k].coefficients[-1] - read.tap) * self.spacing
+                factors[k] = read.terms[0].factor
+        return Row(tuple(ages), tuple(factors), step.halve)
+
+    def _summation(self) -> Summation:
+        # Rounding needs the bit under the output's LSB.
+        kept_weight = self.problem.output_lsb - 1
+        if self.takes.is_complex and self.sums_i:
+            # Two sums are added before they are rounded, so neither may have lost a bit.
+            kept_weight = min(program.lowest_weight for program in self.programs)
+        elif self.takes.is_complex:
+            # The sum is added to I, whose bits go down to weight 0.
+            kept_weight = min(kept_weight, 0)
+        largest_difference = (1 << self.takes.width) - 1
+        largest_pair = largest_difference + 1 if self.sums_i else largest_difference
+        peak = max(program.gain for program in self.programs) * largest_pair
+        return summation_for(len(self.arms), self.programs[0].top_weight, kept_weight, peak)
+
+    def _matching_lines(self) -> list[Line]:
+        """Return the line that delays a receiver's I as much as its Q, if one is needed."""
+        if self.sums_i or not self.takes.is_complex:
+            return []
+        delay = len(self.design.taps()) // 2 + self.pipeline_delay
+        return [Line("x_i", self.takes.width, (1 + delay * self.problem.channels,))]
+
+    def _timing(self, rows: int, summation: Summation, matching: Sequence[Line]) -> Timing:
+        # The clocks from the last row's fields to the output. Rounding takes one.
+        tail = _clocks_to_term(self.problem.dsp, self.sums_i) + summation.levels + 1
+        if self.takes.is_complex:
+            tail += 1  # The sums that make the sidebands.
+        if _lower_is_rest(self.takes, self.gives, self.sums_i):
+            tail += 1  # The lower sideband, which waits for the upper.
+        if "overflow" in self.gives.fields:
+            tail += 1  # Saturation.
+
+        # Clearing lasts one turn of the write address, and must outlast the pipeline too.
+        longest_flush = max([tail, *(line.length for line in matching)])
+        flush_bits = (longest_flush + _FLUSH_MARGIN).bit_length()
+        address_bits = max(arm.address_bits for arm in self.arms)
+        return Timing(
+            pipeline_delay=self.pipeline_delay,
+            latency_clocks=rows + tail,
+            clocks_per_sample=rows,
+            wake_clocks=1 << max(flush_bits, address_bits),
+            decimation=self.problem.decimate,
+        )
 
 
 def _word_bits(takes: Format, sums_i: bool) -> int:
-    return takes.width * (1 + (takes.is_complex and sums_i))
+    """Return the width of the RAMs. Where a receiver has two sums, I and Q lie side by side."""
+    return 2 * takes.width if takes.is_complex and sums_i else takes.width
 
 
 def _lower_is_rest(takes: Format, gives: Format, sums_i: bool) -> bool:
     return takes.is_complex and not sums_i and gives.lsb <= takes.lsb
 
 
-def _tree_stages(arms: int, multiply: bool, sums_i: bool) -> int:
-    """A pair that may add or subtract needs a register before it, and one for its factor."""
-    return (arms - 1).bit_length() + (2 if sums_i else multiply)
-
-
-def _factor_bits(design: Serial | SerialBandpass, coefficients: range) -> int:
-    factors = (side.integers[k] for side in design.sides for k in coefficients)
-    return 1 + max(1, *(abs(factor).bit_length() for factor in factors))
-
-
-def _rom(
-    works: list[Program], arms: tuple[Arm, ...], spacing: int, gap: int, problem: Problem
-) -> tuple[Row, ...]:
-    """Wrap the program in the rows that move history from RAM to RAM.
-
-    Each RAM hands on the word that is one sample short of the next RAM's first tap. The older RAMs
-    do so in the first row and the newer ones in the last, where one age serves all of them.
-    """
-
-    def row(terms: tuple[Term | None, ...], halve: bool) -> Row:
-        ages = (
-            (arm.coefficients[-1] - term[0]) * spacing if term else 0
-            for arm, term in zip(arms, terms, strict=True)
-        )
-        return Row(tuple(ages), tuple(term[1] if term else 0 for term in terms), halve)
-
-    idle = (0,) * len(arms)
-    rows = [Row((1 - spacing,) * len(arms), idle)]
-    *of_i, of_q = ([row(step.terms, step.halve) for step in work.steps] for work in works)
-    for steps in of_i:
-        rows += [*(replace(each, plus=True) for each in steps), Row(idle, idle, centre=True)]
-    fetches = not of_i and (problem.channels > 1 or gap > 2)
-    rows += of_q
-    rows += [Row(idle, idle)] * (LEAST_CLOCKS - len(rows) - fetches - 1)
-    rows += [Row((arms[0].reach + gap // 2,) * len(arms), idle, centre=True)] * fetches
-    outgoing = tuple(arm.reach + (spacing if k else gap) - 1 for k, arm in enumerate(arms))
-    return (*rows, Row(outgoing, idle, centre=not (of_i or fetches), last=True))
+def _clocks_to_term(multiply: bool, sums_i: bool) -> int:
+    if sums_i:
+        # A pair that may add or subtract has a register for its taps, then itself and its product.
+        return CLOCKS_TO_WORD + 3
+    if multiply:
+        return CLOCKS_TO_WORD + 2
+    # One adder makes the pair and gives it a digit's sign.
+    return CLOCKS_TO_WORD + 1
