@@ -1,6 +1,5 @@
 """RAM in the one form that every maker's tool infers: a write port, a read port and no reset."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from amaranth.back.rtlil import Undef
@@ -9,7 +8,7 @@ from amaranth.lib.memory import Memory
 
 from hilbertgen.design.families import Family
 from hilbertgen.hdl.logic.notes import noted, placed
-from hilbertgen.hdl.planning.stores import Store, varying_columns
+from hilbertgen.hdl.planning.stores import Store
 
 
 @dataclass(frozen=True)
@@ -64,37 +63,6 @@ def add_ram(
     with m.If(step):
         m.d.sync += data.eq(Cat(parts))
     return data
-
-
-def add_rom(
-    m: Module,
-    name: str,
-    columns: Sequence[tuple[int, ...]],
-    address: Value,
-    note: str,
-    section: str,
-    padding: tuple[int, int],
-) -> Value:
-    """Add a ROM, and return each of its columns a clock after the address.
-
-    It holds only those that change, and those once; and a `padding` of spare rows and bits.
-    """
-    spare_rows, spare_bits = padding
-    varying = varying_columns(columns)
-    # Synthesis would drop a spare bit that never changed.
-    spare = [tuple(row % 2 for row in range(len(columns[0])))] * spare_bits
-    rows = zip(*varying, *spare, strict=True)
-    words = [sum(bit << k for k, bit in enumerate(row)) for row in rows]
-    words += words[-1:] * spare_rows
-    if spare_rows or spare_bits:
-        note += ". Padded, or Yosys 0.71 would corrupt it"
-    attrs = {"note": note, "section": section}
-    memory = Memory(shape=len(varying) + spare_bits, depth=len(words), init=words, attrs=attrs)
-    m.submodules[name] = memory
-    read = memory.read_port()
-    m.d.comb += read.addr.eq(address)
-    wires = dict(zip(varying, read.data, strict=False))
-    return Cat(wires.get(column, C(column[0], 1)) for column in columns)
 
 
 def blank_register(bits: int, name: str) -> Signal:

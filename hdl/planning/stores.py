@@ -6,7 +6,7 @@ are run: its RAMs are read directly, and are filled with pieces of many narrow l
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from enum import StrEnum, auto
 from typing import TypeVar
@@ -94,11 +94,6 @@ def store_for(family: Family, depth: int, width: int) -> Store:
     in_luts = luts_of(ram(Store.LUT_RAM, family, depth, width), family) * family.lut_cells
     is_cheaper = in_luts < family.blocks(depth, width) * family.ram_cells
     return Store.LUT_RAM if is_cheaper else Store.BLOCK_RAM
-
-
-def varying_columns(columns: Sequence[tuple[int, ...]]) -> list[tuple[int, ...]]:
-    """Return the columns of a ROM that must be stored."""
-    return list(dict.fromkeys(column for column in columns if len(set(column)) > 1))
 
 
 def run(family: Family, steps: int, width: int) -> Part:
