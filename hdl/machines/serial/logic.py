@@ -15,6 +15,7 @@ from hilbertgen.hdl.logic.lines import DelayLines
 from hilbertgen.hdl.logic.sequencer import Results, Sequencer
 from hilbertgen.hdl.machines.programs import PROGRAM
 from hilbertgen.hdl.machines.programs.logic import (
+    NEVER,
     Addend,
     Controls,
     RowFields,
@@ -101,8 +102,13 @@ class SerialDatapath:
         is_summed = self.last[clocks]
         if plan.sums_i:
             is_summed |= self.centre[clocks]
+        if plan.multiply:
+            # Whole coefficients all have one weight.
+            halve = NEVER
+        else:
+            halve = self.registers.flags("halve", self.row["halve"], clocks)[-1]
         controls = Controls(
-            halve=self.registers.flags("halve", self.row["halve"], clocks)[-1],
+            halve=halve,
             clear=control.clear | (is_summed & control.free),
             enable=control.free,
         )
