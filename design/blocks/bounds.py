@@ -1,75 +1,119 @@
-"""A block's whole error: what its cuts add, and what even exact arithmetic would miss."""
+"""The proof of a block's error.
+
+The error has two parts. The *cuts* drop low bits, and a `Drawing` adds up what that can do. Even
+exact arithmetic would miss as well, because the steps leave an angle over and their gain is not
+quite taken off. The functions here bound that second part, and join the two in a `Bound`.
+"""
 
 import cmath
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterable
-from itertools import accumulate
 
 from hilbertgen.design.blocks.drawing import Arithmetic, Bound
 from hilbertgen.design.graph.cordic import Follower, gain_of, turn_of
 
 #: Covers the rounding of the floating-point sums behind a bound.
 _MARGIN = 1 + 1e-9
-#: The arcsine of anything up to a sine of 0.6 is under this many times as large.
-_ARCSINE = 1.08
-_LEVELS = [quarters / 4 for quarters in range(60)]
+#: arcsin(s) is under this many times s, for any s up to 0.6.
+_ARCSINE_SLOPE = 1.08
+#: The guard bits that are tried, which are bits under the LSB. With a fraction, only that share of
+#: the adders keeps one bit more.
+_GUARDS = [quarters / 4 for quarters in range(60)]
 
 
-def left_over(reach: int, angles: Iterable[int]) -> list[int]:
-    """Return the most angle that is left before each step and after the last, from some `reach`."""
-    return list(accumulate(angles, lambda left, step: max(left - step, step), initial=reach))
+def residual_angles(start: int, steps: Iterable[int]) -> list[int]:
+    """Return the largest angle that can be left before each CORDIC step, and after the last.
 
-
-def of_shifter(lsbs: float, gain: float, turns: float, wanted: float = 1) -> Bound:
-    """Return the bound of a turn with some `gain`, which may miss its angle by so many `turns`."""
-    return Bound(_MARGIN * lsbs, _MARGIN * abs(gain * cmath.exp(1j * math.tau * turns) - wanted))
-
-
-def of_level(lsbs: float, steps: int, gain: float) -> Bound:
-    """Return the bound of x after so many steps towards the real axis, which have some `gain`.
-
-    Exact steps would leave the vector within the last one's angle of the axis. The size of y
-    changes by no more than y does, so a cut that changes a later step's way does no further harm.
+    A step turns towards zero, so it takes an angle of size z to one of size |z - step|. Over all z
+    from 0 to the bound so far, that is largest at one of the two ends.
     """
-    return Bound(_MARGIN * lsbs, _MARGIN * max(gain - 1, 1 - gain * math.cos(_left(steps))))
+    residuals = [start]
+    for step in steps:
+        from_largest = residuals[-1] - step
+        from_zero = step
+        residuals.append(max(from_largest, from_zero))
+    return residuals
 
 
-def of_angle(steps: int, turns: float, of_y: float) -> Bound:
-    """Return the same for the sum of their angles, which is off by up to so many `turns`.
+def shifter_bound(
+    cut_error: float, gain: float, missed_turns: float, wanted_gain: float = 1
+) -> Bound:
+    """Return the bound of a rotation that has some `gain`, and misses its angle by `missed_turns`.
 
-    The cuts leave y within `of_y` of where exact steps would. They also part it by as much from
-    where the steps that were really taken would leave it.
+    For an input v and an angle θ, exact arithmetic gives v · gain · exp(j(θ + miss)) in place of
+    v · wanted_gain · exp(jθ). Those are |v| · |gain · exp(j miss) - wanted_gain| apart, which grows
+    with the miss. The cuts add `cut_error` LSBs.
     """
-    radians = _ARCSINE * _left(steps) + math.tau * turns
-    return Bound(radians=radians, slip=_ARCSINE * 2 * of_y / gain_of(range(steps)))
+    farthest = gain * cmath.exp(1j * math.tau * missed_turns)
+    share = abs(farthest - wanted_gain)
+    return Bound(lsbs=_MARGIN * cut_error, share=_MARGIN * share)
 
 
-def _left(steps: int) -> float:
+def magnitude_bound(cut_error: float, steps: int, gain: float) -> Bound:
+    """Return the bound of x as the magnitude of a vector v, after steps towards the real axis.
+
+    1. Exact steps leave v within the last step's angle r of the axis. So x is at most gain · |v|,
+       and at least gain · |v| · cos(r).
+    2. A cut may change the direction of a later step, but that does no further harm. Step k gives
+       x + |y| / 2**k and a y of size ||y| - x / 2**k|, whichever way it turns, and taking a size
+       never enlarges an error. So the cuts add only their own `cut_error` LSBs.
+    """
+    too_large = gain - 1
+    too_small = 1 - gain * math.cos(_last_step_radians(steps))
+    return Bound(lsbs=_MARGIN * cut_error, share=_MARGIN * max(too_large, too_small))
+
+
+def phase_bound(steps: int, table_turns: float, y_error: float) -> Bound:
+    """Return the bound of the summed angles as the phase of a vector v.
+
+    The steps, of gain G, bring v towards the real axis. Let those that were really taken leave it
+    an angle a from the axis, and let r be the last step's angle.
+
+    1. With no cuts, the steps would leave |y| at most G · |v| · sin(r).
+    2. The real |y| is within `y_error` of that, by step 2 of `magnitude_bound`.
+    3. The real y is also within `y_error` of G · |v| · sin(a), which the same directions would give
+       with no cuts.
+    4. So |sin(a)| is at most r + 2 · y_error / (G · |v|).
+    5. While that sum is at most 0.6, |a| is at most `_ARCSINE_SLOPE` times as much.
+
+    The tables of angles and the rounding of the phase add `table_turns`.
+    """
+    radians = _ARCSINE_SLOPE * _last_step_radians(steps) + math.tau * table_turns
+    slip = _ARCSINE_SLOPE * 2 * y_error / gain_of(range(steps))
+    return Bound(radians=radians, slip=slip)
+
+
+def _last_step_radians(steps: int) -> float:
     return math.tau * turn_of(steps - 1)
 
 
 def keeps_promise(block: Follower, bound: Bound) -> bool:
+    """Whether a bound is within what a block promises, for its magnitudes and for its phase."""
     if not block.allows(bound.lsbs, bound.share):
         return False
-    return block.rotates or block.allows_phase(bound.radians, bound.slip)
+    if block.rotates:
+        return True
+    return block.allows_phase(bound.radians, bound.slip)
 
 
-def least_level(block: Follower, drawn: Callable[[float], Arithmetic]) -> float:
-    """Return the fewest bits under the LSB with which some arithmetic may keep the promise."""
+def least_guard(block: Follower, draw: Callable[[float], Arithmetic]) -> float:
+    """Return the fewest guard bits with which `draw` keeps the promise, or else the most tried."""
 
-    def is_enough(level: float) -> bool:
-        bound = drawn(level).bound
+    def is_enough(guard: float) -> bool:
+        bound = draw(guard).bound
         # A shifter's flips leave errors in silence too, which must round away.
-        return keeps_promise(block, bound) and not (block.rotates and bound.lsbs >= 1)
+        if block.rotates and bound.lsbs >= 1:
+            return False
+        return keeps_promise(block, bound)
 
-    at = bisect_left(_LEVELS, True, key=is_enough)
-    return _LEVELS[min(at, len(_LEVELS) - 1)]
+    first = bisect_left(_GUARDS, True, key=is_enough)
+    return _GUARDS[min(first, len(_GUARDS) - 1)]
 
 
 def leanest(
-    block: Follower, drawn: Callable[[float], Arithmetic], extra_bits: int = 0
+    block: Follower, draw: Callable[[float], Arithmetic], extra_bits: int = 0
 ) -> Arithmetic | None:
-    """Return the arithmetic that just keeps the promise, with any extra bits under its LSB."""
-    found = drawn(least_level(block, drawn) + extra_bits)
-    return found if keeps_promise(block, found.bound) else None
+    """Return what `draw` makes of the fewest guard bits that keep the promise, plus any extra."""
+    arithmetic = draw(least_guard(block, draw) + extra_bits)
+    return arithmetic if keeps_promise(block, arithmetic.bound) else None

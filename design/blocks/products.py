@@ -7,13 +7,14 @@ angle is almost a product with 1 + j times that angle.
 import math
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import islice, product
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from hilbertgen.design.blocks import ends
 from hilbertgen.design.blocks.bounds import keeps_promise
-from hilbertgen.design.blocks.drawing import Arithmetic, Bound, Drawing
+from hilbertgen.design.blocks.drawing import Arithmetic, Bound, Drawing, Error
 from hilbertgen.design.blocks.gain import approximations
 from hilbertgen.design.graph import Kind, Tap
 from hilbertgen.design.graph.cordic import ACCUMULATOR_BITS, Shifter
@@ -22,24 +23,52 @@ _ADDRESS_BITS = range(2, 13)
 #: The fewest bits that a product keeps under the LSB; and the most that fit the models' int64.
 _GUARD = 4
 _MOST_BITS = 58
+#: Covers the rounding of the floating-point sums behind the bound.
+_MARGIN = 1e-12
+
+
+class _Method(NamedTuple):
+    """How the tone is applied: whether it is refined, and by 4 real products or by 3."""
+
+    refines: bool
+    products: int
+    guard: int
+
+
+class _Wave(NamedTuple):
+    """The cosine and the sine from the table, and the most that the pair misses its row's tone."""
+
+    cosine: Tap
+    sine: Tap
+    miss: float
 
 
 @lru_cache(maxsize=16)
 def smallest(block: Shifter, extra_bits: int = 0) -> list[Arithmetic]:
-    """Return the two with the fewest rows: refined and not, and of four products and of three."""
-    ways = product((False, True), (4,) if block.is_real else (4, 3))
-    able = (_able(block, refines, count, _GUARD + extra_bits) for refines, count in ways)
-    return [each for some in able for each in islice(some, 2)]
+    """Return, for each method, the two shifters with the fewest rows that keep the promise."""
+    product_counts = [4] if block.is_real else [4, 3]
+    shifters: list[Arithmetic] = []
+    for refines in False, True:
+        for products in product_counts:
+            method = _Method(refines, products, _GUARD + extra_bits)
+            shifters += islice(_narrowest(block, method), 2)
+    return shifters
 
 
-def _able(block: Shifter, refines: bool, count: int, guard: int) -> Iterator[Arithmetic]:
+def _narrowest(block: Shifter, method: _Method) -> Iterator[Arithmetic]:
+    """Yield, for ever more rows, the shifter with the narrowest table that keeps the promise."""
     for address_bits in _ADDRESS_BITS:
-        miss = _half_row(address_bits) ** (1 + refines)
-        if block.allows(1, miss):
-            least = max(math.floor(-math.log2(miss)) - 4, 2)
-            sizes = range(least, min(least + 12, _MOST_BITS - block.width))
-            every = (_drawn(block, address_bits, bits, refines, count, guard) for bits in sizes)
-            yield from islice((each for each in every if keeps_promise(block, each.bound)), 1)
+        miss = _half_row(address_bits)
+        if method.refines:
+            miss = miss**2
+        if not block.allows(1, miss):
+            continue
+        least = max(math.floor(-math.log2(miss)) - 4, 2)
+        for bits in range(least, min(least + 12, _MOST_BITS - block.width)):
+            arithmetic = _drawn(block, method, address_bits, bits)
+            if keeps_promise(block, arithmetic.bound):
+                yield arithmetic
+                break
 
 
 def _half_row(address_bits: int) -> float:
@@ -47,79 +76,93 @@ def _half_row(address_bits: int) -> float:
     return math.pi / 2 ** (address_bits + 2)
 
 
-def _drawn(
-    block: Shifter, address_bits: int, bits: int, refines: bool, count: int, guard: int
-) -> Arithmetic:
-    """The table has the cosine and the sine side by side, each of so many `bits` with no sign."""
-    (drawing, i, q) = ends.begun(block)
-    rows = 1 << address_bits
-    left = _half_row(address_bits)
-    phase = drawing.taken("phase", ACCUMULATOR_BITS, -ACCUMULATOR_BITS)
+def _drawn(block: Shifter, method: _Method, address_bits: int, bits: int) -> Arithmetic:
+    """Return a shifter whose table has 2**`address_bits` cosines and sines of so many `bits`."""
+    drawing, i, q = ends.begun(block)
+    guard = method.guard
+    half_row = _half_row(address_bits)
+    phase = ends.tone_phase(drawing)
     quarter = drawing.bits_of(phase, -2, 0, "quarter")
     x, y = ends.quarter_turned(drawing, block, i, q, quarter, range(4))
+    cosine, sine, table_miss = _wave(drawing, phase, address_bits, bits)
+    # The table's rounding and the refinement each raise the gain a little.
+    peak = block.peaks.magnitude * (1 + table_miss + half_row**2) + 1
 
-    tones = np.exp(0.5j * np.pi * (np.arange(rows) + 0.5) / rows)
-    codes = np.minimum(np.rint(np.ldexp([tones.real, tones.imag], bits)), 2**bits - 1).astype(int)
-    address = drawing.bits_of(phase, -2 - address_bits, -2, "row")
-    pairs = (codes[0] + (codes[1] << bits + 1)).tolist()
-    both = drawing.table("wave", [address], pairs, bits=2 * bits + 2)
-    cosine = drawing.bits_of(both, 0, bits + 1, "cosine", is_wire=False).scaled(-bits)
-    sine = drawing.bits_of(both, bits + 1, 2 * bits + 2, "sine", is_wire=False).scaled(
-        -2 * bits - 1
-    )
-    share = float(np.abs((codes[0] + 1j * codes[1]) / 2**bits - tones).max())
-    peak = block.peaks.magnitude * (1 + share + left**2) + 1
-
-    def times(part: Tap, factor: Tap, name: str, size: float = 1) -> Tap:
-        """The factor is at most `size`, and its own error is left to the caller."""
-        off = size * drawing.worst(part)
-        top = drawing.top(part) + math.ceil(math.log2(size))
+    def times(part: Tap, factor: Tap, name: str, factor_peak: float = 1) -> Tap:
+        """Return a product. The factor counts as exact, as its own error is a share of the size."""
+        carried = factor_peak * drawing.worst(part)
+        error = Error(-carried - 2.0**-guard, carried)
+        top = drawing.top(part) + math.ceil(math.log2(factor_peak))
         lsb = max(drawing.lsb(part) + drawing.lsb(factor), -guard)
-        error = (-off - 2.0**-guard, off)
-        bits = max(top - lsb, 2)
-        return drawing.made(name, Kind.PRODUCT, [part, factor], error, lsb=lsb, bits=bits)
+        return drawing.made(
+            name, Kind.PRODUCT, [part, factor], error, lsb=lsb, bits=max(top - lsb, 2)
+        )
 
     def summed(a: Tap, b: Tap, name: str) -> Tap:
         return drawing.summed(a, b, name, -guard, peak)
 
-    if count == 4:
-        x, y = (
-            summed(times(x, cosine, "x_cosine"), -times(y, sine, "y_sine"), "x_turned"),
-            summed(times(x, sine, "x_sine"), times(y, cosine, "y_cosine"), "y_turned"),
-        )
+    if method.products == 4:
+        x_turned = summed(times(x, cosine, "x_cosine"), -times(y, sine, "y_sine"), "x_turned")
+        y_turned = summed(times(x, sine, "x_sine"), times(y, cosine, "y_cosine"), "y_turned")
     else:
-        shared = times(drawing.summed(x, y, "x_plus_y", 0, 1.5 * peak), cosine, "both_cosine")
-        plus = drawing.summed(sine, cosine, "sine_plus", -bits, 1.9)
+        # Both results share (x + y) cos. Each of x + y and sin + cos is at most √2 times its peak.
+        x_plus_y = drawing.summed(x, y, "x_plus_y", 0, 1.5 * peak)
+        shared = times(x_plus_y, cosine, "both_cosine")
+        plus = drawing.summed(sine, cosine, "sine_plus", -bits, peak=1.9)
         minus = drawing.summed(sine, -cosine, "sine_minus", -bits, bits=bits + 1)
-        x, y = (
-            summed(shared, -times(y, plus, "y_plus", 2), "x_turned"),
-            summed(shared, times(x, minus, "x_minus"), "y_turned"),
-        )
-    if refines:
-        angle, off = _angle_in_row(drawing, phase, address_bits, bits + 4)
-        size = left + off
-        coarse = max(math.floor(-math.log2(left)) - guard, 0)
-        cut_x, cut_y = (
-            drawing.bits_of(part, coarse, max(drawing.top(part), coarse + 1), f"{name}_coarse")
-            for part, name in ((x, "x"), (y, "y"))
-        )
-        x = summed(x, -times(cut_y, angle, "y_angle", size), "x_refined")
-        y, left = summed(y, times(cut_x, angle, "x_angle", size), "y_refined"), left**2 / 2 + off
+        x_turned = summed(shared, -times(y, plus, "y_plus", factor_peak=2), "x_turned")
+        y_turned = summed(shared, times(x, minus, "x_minus"), "y_turned")
+    x = x_turned
+    y = y_turned
+
+    # The row's own angle is within half a row of the phase.
+    angle_miss = half_row
+    if method.refines:
+        angle, angle_error = _angle_in_row(drawing, phase, address_bits, bits + 4)
+        angle_peak = half_row + angle_error
+        # The angle is small, so the low bits of x and y would not reach the products' LSB.
+        lsb = max(math.floor(-math.log2(half_row)) - guard, 0)
+        x_coarse = drawing.bits_of(x, lsb, max(drawing.top(x), lsb + 1), "x_coarse")
+        y_coarse = drawing.bits_of(y, lsb, max(drawing.top(y), lsb + 1), "y_coarse")
+        x = summed(x, -times(y_coarse, angle, "y_angle", angle_peak), "x_refined")
+        y = summed(y, times(x_coarse, angle, "x_angle", angle_peak), "y_refined")
+        # 1 + ja is within a²/2 of exp(ja).
+        angle_miss = half_row**2 / 2 + angle_error
+
     parts = [drawing.rounded(x, "x_rounded", peak), drawing.rounded(y, "y_rounded", peak)]
-    bound = Bound(max(map(drawing.worst, parts)), (1 + share) * (1 + left) - 1 + 1e-12)
+    # The tone is a product of two factors of size 1, each of which misses by its own share.
+    share = (1 + table_miss) * (1 + angle_miss) - 1 + _MARGIN
+    bound = Bound(lsbs=drawing.worst(*parts), share=share)
     return Arithmetic(ends.shifted(drawing, block, parts), bound, "a table and multipliers")
+
+
+def _wave(drawing: Drawing, phase: Tap, address_bits: int, bits: int) -> _Wave:
+    """Look the tone up. A row has the cosine and the sine of its middle, side by side."""
+    rows = 1 << address_bits
+    tones = np.exp(0.5j * np.pi * (np.arange(rows) + 0.5) / rows)
+    rounded = np.rint(np.ldexp([tones.real, tones.imag], bits))
+    cosines, sines = np.minimum(rounded, 2**bits - 1).astype(int)
+    miss = float(np.abs((cosines + 1j * sines) / 2**bits - tones).max())
+    # Each has a sign bit, which is always 0.
+    field = bits + 1
+    address = drawing.bits_of(phase, -2 - address_bits, -2, "row")
+    words = (cosines + (sines << field)).tolist()
+    both = drawing.table("wave", [address], words, bits=2 * field)
+    cosine = drawing.bits_of(both, 0, field, "cosine", is_wire=False)
+    sine = drawing.bits_of(both, field, 2 * field, "sine", is_wire=False)
+    return _Wave(cosine.scaled(-bits), sine.scaled(-field - bits), miss)
 
 
 def _angle_in_row(drawing: Drawing, phase: Tap, address_bits: int, bits: int) -> tuple[Tap, float]:
     """Return the radians past the middle of a row, to so many bits; and how far off they can be."""
     top = -2 - address_bits
-    most = _half_row(address_bits)
+    half_row = _half_row(address_bits)
+    # A turn is under 2**3 radians.
     lsb = max(min(-bits - 3, top - 2), -ACCUMULATOR_BITS)
-    rest = drawing.bits_of(phase, lsb, top, "in_row")
-    half = drawing.constant(-1, top - 1)
-    turns = drawing.summed(rest, half, "past_middle", lsb, bits=top - lsb)
-    factors = approximations(math.tau, 2.0**-bits / most)[-1]
-    angle = drawing.scaled(turns, factors.steps, "angle", lsb, most / math.tau).scaled(
-        factors.shift
-    )
-    return angle, drawing.worst(angle) + most * abs(factors.value / math.tau - 1)
+    in_row = drawing.bits_of(phase, lsb, top, "in_row")
+    minus_half_row = drawing.constant(-1, top - 1)
+    turns = drawing.summed(in_row, minus_half_row, "past_middle", lsb, bits=top - lsb)
+    tau = approximations(math.tau, 2.0**-bits / half_row)[-1]
+    radians = drawing.scaled(turns, tau.factors, "angle", lsb, half_row / math.tau)
+    radians = radians.scaled(tau.shift)
+    return radians, drawing.worst(radians) + half_row * tau.miss(math.tau)
