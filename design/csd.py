@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hilbertgen.design.arrays import Floats
+from hilbertgen.design.arrays import Floats, Ints
 
 
 def signed_digits(value: int) -> list[tuple[int, int]]:
@@ -13,14 +13,16 @@ def signed_digits(value: int) -> list[tuple[int, int]]:
     digits = []
     while value:
         position = trailing_zeros(value)
-        sign = 2 - (value >> position) % 4
+        # Of the two signs, take the one that leaves the next digit zero.
+        sign = 1 if (value >> position) % 4 == 1 else -1
         digits.append((sign, position))
         value -= sign << position
     return digits
 
 
 def digit_count(value: int) -> int:
-    return (3 * abs(value) ^ abs(value)).bit_count()
+    """Return how many `signed_digits` a value has: the bits in which it differs from its triple."""
+    return ((3 * abs(value)) ^ abs(value)).bit_count()
 
 
 def trailing_zeros(value: int) -> int:
@@ -30,6 +32,12 @@ def trailing_zeros(value: int) -> int:
 def odd_part(value: int) -> int:
     """Return |value| without its factors of two; 0 stays 0."""
     return abs(value) >> trailing_zeros(value) if value else 0
+
+
+def odd_parts(values: Ints) -> Ints:
+    """Return the `odd_part` of each of an array of values."""
+    lowest_bits = values & -values
+    return np.abs(values) // np.maximum(lowest_bits, 1)
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,8 @@ class Coefficients:
         """Return `values` with the fewest fraction bits that lose nothing."""
         ratios = [float(value).as_integer_ratio() for value in values]
         scale = max((denominator for _, denominator in ratios), default=1)
-        return cls(tuple(n * (scale // d) for n, d in ratios), scale.bit_length() - 1)
+        integers = tuple(numerator * (scale // denominator) for numerator, denominator in ratios)
+        return cls(integers, scale.bit_length() - 1)
 
     def __len__(self) -> int:
         return len(self.integers)
@@ -53,6 +62,7 @@ class Coefficients:
         return Coefficients(self.integers[part], self.fraction_bits)
 
     def scaled(self, shift: int, sign: int = 1) -> "Coefficients":
+        """Return the numbers times `sign` * 2**`shift`."""
         return Coefficients(tuple(sign * n for n in self.integers), self.fraction_bits - shift)
 
     @property
@@ -61,8 +71,10 @@ class Coefficients:
 
     @property
     def nonzero(self) -> int:
-        return sum(map(bool, self.integers))
+        """How many of the numbers are not zero."""
+        return len(self.integers) - self.integers.count(0)
 
     @property
     def digits(self) -> int:
+        """The signed digits of all the numbers."""
         return sum(map(digit_count, self.integers))

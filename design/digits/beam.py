@@ -7,6 +7,7 @@ count of adders so far, the choices that leave the most ripple to spare go on.
 import numpy as np
 
 from hilbertgen.design.arrays import Floats, Ints, snapped
+from hilbertgen.design.csd import odd_parts
 from hilbertgen.design.digits.quantize import Pricing
 from hilbertgen.design.filters.fit import Flags, LinearModel, least_squares
 
@@ -18,7 +19,9 @@ _SPAN = 48
 #: An error up to the first may be brought within 1 by the free values. Past the second, it was not.
 _MAY_MEND = 1.35
 _MENDED = 1.02
+#: The norm that each step of mending lowers; and the least weight that an error has in a step.
 _POWERS = 8, 8, 16, 16, 32
+_LEAST_WEIGHT = 0.002
 #: Against a Hessian's diagonal. On a narrow band it is otherwise singular, to some processors.
 _DAMPING = 1e-13
 
@@ -30,31 +33,49 @@ def cheap_sets(model: LinearModel, start: Floats, bits: int, pricing: Pricing) -
     """
     slopes = model.slopes(start) / 2**bits
     offset = model.errors(0 * start)
+
+    def errors_of(choices: Floats) -> Floats:
+        return choices @ slopes.T + offset
+
+    # Each row is a choice, in LSBs. Its values past `index` are fixed, and those before it free.
     values = start[None] * 2.0**bits
     adders = np.zeros(1, np.int64)
     for index in reversed(range(len(start))):
-        # The free values make up for a move as well as they can.
+        has_free = index > 0
+
+        # 1. The free values make up for a move of this one as well as they can.
         direction = np.eye(len(start))[index]
-        if index:
+        if has_free:
             direction[:index] = least_squares(slopes[:, :index], -slopes[:, index])
+        slope = slopes @ direction
+
+        # 2. Each choice branches into the whole numbers nearby whose errors may yet be mended.
         middle = np.rint(snapped(values[:, index, None], 8))
         options = (middle + np.arange(-_SPAN, _SPAN + 1)).astype(np.int64)
         moves = options - values[:, index, None]
-        errors = values @ slopes.T + offset
-        rows, columns = np.nonzero(_within(errors, slopes @ direction, moves))
-        options, moves = options[rows, columns], moves[rows, columns, None]
-        fixed = values[rows, index + 1 :].astype(np.int64)
-        adders = adders[rows] + _adders(options, fixed, pricing)
-        kept = _best(adders, errors[rows] + moves * (slopes @ direction), _MAY_MEND, 2 * _WIDTH)
-        values, adders = values[rows[kept]] + moves[kept] * direction, adders[kept]
+        errors = errors_of(values)
+        parents, columns = np.nonzero(_may_be_mended(errors, slope, moves))
+        options = options[parents, columns]
+        moves = moves[parents, columns, None]
+        fixed = values[parents, index + 1 :].astype(np.int64)
+        adders = adders[parents] + _adders(options, fixed, pricing)
+
+        # 3. The most promising branches are taken.
+        kept = _best(adders, errors[parents] + moves * slope, _MAY_MEND, 2 * _WIDTH)
+        adders = adders[kept]
+        values = values[parents[kept]] + moves[kept] * direction
         values[:, index] = options[kept]
-        values[:, :index] += _mending(values @ slopes.T + offset, slopes[:, :index])
-        kept = _best(adders, values @ slopes.T + offset, _MENDED if index else 1, _WIDTH)
-        values, adders = values[kept], adders[kept]
+
+        # 4. Their free values mend the errors, and the better half go on.
+        if has_free:
+            values[:, :index] += _mending(errors_of(values), slopes[:, :index])
+        kept = _best(adders, errors_of(values), _MENDED if has_free else 1, _WIDTH)
+        adders = adders[kept]
+        values = values[kept]
     return list(values / 2**bits)
 
 
-def _within(errors: Floats, slope: Floats, moves: Floats) -> Flags:
+def _may_be_mended(errors: Floats, slope: Floats, moves: Floats) -> Flags:
     """Return which moves along a slope leave errors that may yet be mended."""
     slope = np.where(np.abs(slope) < 1e-12, 1e-12, slope)
     centre = -errors / slope
@@ -64,20 +85,20 @@ def _within(errors: Floats, slope: Floats, moves: Floats) -> Flags:
     return (least[:, None] < moves) & (moves < most[:, None])
 
 
-def _odd(values: Ints) -> Ints:
-    return np.abs(values) // np.maximum(values & -values, 1)
-
-
 def _adders(options: Ints, fixed: Ints, pricing: Pricing) -> Ints:
     """Return the adders that each option needs, given a row of the values that are at hand."""
-    odd = _odd(options)[:, None]
-    own = np.bitwise_count(3 * odd ^ odd)[:, 0].astype(np.int64) - 1
+    odd = odd_parts(options)[:, None]
+    digits = np.bitwise_count(3 * odd ^ odd)[:, 0].astype(np.int64)
+    adders = digits - 1
     if pricing.groups is not None:
-        known = np.c_[_odd(fixed), np.ones_like(odd)]
-        rests = _odd(np.c_[odd + known, odd - known])[:, :, None]
+        known = np.c_[odd_parts(fixed), np.ones_like(odd)]
+        is_known = (odd == known).any(axis=1)
+        # An option is one adder away if, with one known value taken out, the rest is known too.
+        rests = odd_parts(np.c_[odd + known, odd - known])[:, :, None]
         is_near = ((rests == known[:, None]) & (rests > 0)).any(axis=(1, 2))
-        own = np.where((odd == known).any(axis=1), 0, np.where(is_near, 1, 2 + (own > 3)))
-    return np.where(options, own + round(pricing.nonzero), 0)
+        likely = np.where(digits > 4, 3, 2)
+        adders = np.select([is_known, is_near], [0, 1], likely)
+    return np.where(options != 0, adders + round(pricing.nonzero), 0)
 
 
 def _best(adders: Ints, errors: Floats, limit: float, width: int) -> Ints:
@@ -86,20 +107,24 @@ def _best(adders: Ints, errors: Floats, limit: float, width: int) -> Ints:
     order = np.lexsort((peaks, adders))
     order = order[peaks[order] < limit]
     counts = np.unique(adders[order])[: _COUNTS * width // _WIDTH]
-    return np.concatenate([order[:0], *(order[adders[order] == each][:width] for each in counts)])
+    if not len(counts):
+        return order
+    return np.concatenate([order[adders[order] == count][:width] for count in counts])
 
 
 def _mending(errors: Floats, slopes: Floats) -> Floats:
     """Return the moves of some values that lower each row's largest error, by Newton's method."""
     free = slopes.shape[1]
-    moves = np.zeros((len(errors), slopes.shape[1]))
+    moves = np.zeros((len(errors), free))
     products = (slopes[:, :, None] * slopes[:, None]).reshape(len(slopes), -1)
-    for power in _POWERS if free else ():
-        now = errors + moves @ slopes.T
-        weights = now / np.abs(now).max(axis=1, keepdims=True)
+    for power in _POWERS:
+        moved = errors + moves @ slopes.T
+        weights = moved / np.abs(moved).max(axis=1, keepdims=True)
+        # Squaring is quicker than a power.
         for _ in range(power.bit_length() - 1):
             weights *= weights
-        hessians = ((weights + 0.002) @ products).reshape(-1, free, free)
+        hessians = ((weights + _LEAST_WEIGHT) @ products).reshape(-1, free, free)
         hessians *= 1 + _DAMPING * np.eye(free)
-        moves -= np.linalg.solve(hessians, (weights * now @ slopes)[..., None])[..., 0] / power
+        gradients = (weights * moved) @ slopes
+        moves -= np.linalg.solve(hessians, gradients[..., None])[..., 0] / power
     return moves

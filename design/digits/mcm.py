@@ -3,21 +3,37 @@
 import operator
 import random
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from enum import Enum
 
 import numpy as np
 
 from hilbertgen.design.arrays import Ints
-from hilbertgen.design.csd import digit_count, odd_part, signed_digits, trailing_zeros
+from hilbertgen.design.csd import digit_count, odd_part, odd_parts, signed_digits, trailing_zeros
 
 #: The search keeps a table of every odd value, so wider constants are first split in two.
 _TABLE_BITS = 24
-_UNREACHED = 255
+#: The depth that the table has for a value that no one adder makes.
+_TOO_FAR = 255
 #: The values that enter that table together, which bounds the memory.
 _AT_ONCE = 16
 #: When no target is one adder away, this many of the smallest vote on the next value to make.
 _VOTERS = 24
+#: The most runs of a search; and the most targets, and rows of tables, of all its runs together.
+_MOST_TRIES = 200
+_MOST_TARGETS = 1500
+_MOST_ROWS = 1 << 24
+#: How often a run that gambles on votes also takes stones that are a vote short.
+_VOTE_SHORT_CHANCE = 0.3
+
+
+class _Gamble(Enum):
+    """The risk that a run takes, which the seeds have in turn."""
+
+    NONE = 0
+    BLIND_FIRST_STONE = 1
+    A_VOTE_SHORT = 2
 
 
 @dataclass(frozen=True)
@@ -30,6 +46,7 @@ class Operand:
 
     @classmethod
     def of(cls, value: int, shift: int = 0) -> "Operand":
+        """Return the operand that is `value` * 2**`shift`."""
         return cls(odd_part(value), trailing_zeros(value) + shift, 1 if value > 0 else -1)
 
 
@@ -81,13 +98,15 @@ def adder_graph(
     if not targets:
         return AdderGraph(())
     bits = min(max(targets).bit_length(), _TABLE_BITS)
-    tries = tries or max(1, min(200, 1500 // len(targets), (1 << 24) >> bits))
+    if not tries:
+        tries = max(1, min(_MOST_TRIES, _MOST_TARGETS // len(targets), _MOST_ROWS >> bits))
+    # Runs differ only in their stepping stones. A run takes one only when none can do without, so
+    # where adders alone count, one extra is the least.
+    unbeatable = len(targets) + 1 if max_depth is None else len(targets)
     graphs = []
     for seed in range(tries):
         graphs.append(_Search(targets, bits, max_depth, seed).run())
-        # Runs differ only in their stepping stones. A run takes one only when none can do without,
-        # so where adders alone count, one extra is the least.
-        if len(graphs[-1].adders) <= len(targets) + (max_depth is None):
+        if len(graphs[-1].adders) <= unbeatable:
             break
     if max_depth is None:
         return min(graphs, key=lambda graph: (len(graph.adders), graph.depth))
@@ -103,12 +122,13 @@ def one_adder_from(first: Sequence[int] | Ints, second: Sequence[int] | Ints, bi
     a = np.asarray(first, np.int64)[:, None, None]
     b = np.asarray(second, np.int64)[None, :, None]
     shifts = np.arange(1, bits + 1)
-    even = np.abs(np.concatenate([a + b, a - b], axis=2))
-    odd = [(a << shifts) + b, (a << shifts) - b, a + (b << shifts), a - (b << shifts)]
-    return np.abs(np.concatenate([*odd, even // np.maximum(even & -even, 1)], axis=2))
+    shifted = [(a << shifts) + b, (a << shifts) - b, a + (b << shifts), a - (b << shifts)]
+    halved = odd_parts(np.concatenate([a + b, a - b], axis=2))
+    return np.abs(np.concatenate([*shifted, halved], axis=2))
 
 
 def _least_depth(value: int) -> int:
+    """Return the depth of a balanced tree of a value's signed digits."""
     return (digit_count(value) - 1).bit_length()
 
 
@@ -120,33 +140,40 @@ def _halves(value: int) -> tuple[int, int]:
 
 
 class _Search:
-    """One greedy run: make every target within reach, else the value that brings most in reach."""
+    """One greedy run. It makes each target that is one adder away, and else a *stepping stone*.
+
+    That is a value which is no target itself, but leaves many of them one adder away.
+    """
 
     def __init__(self, targets: set[int], bits: int, max_depth: int | None, seed: int) -> None:
         self.targets = targets
         self.bits = bits + 1
         self.seed = seed
         self.random = random.Random(seed)
+        self.gamble = _Gamble(seed % len(_Gamble))
         forced = max(_least_depth(target) for target in targets)
-        self.max_depth = _UNREACHED - 1 if max_depth is None else max(max_depth, forced)
+        self.max_depth = _TOO_FAR - 1 if max_depth is None else max(max_depth, forced)
         # Halving a sum can put one net on both inputs of a carry cell, so hardware goes without.
-        self.halves = max_depth is None
+        self.may_halve = max_depth is None
         # These pick the ways of `one_adder_from` that make a value, and those that undo them.
-        self.ways = slice(None if self.halves else -2)
-        self.undoing = slice(0 if self.halves else 2 * self.bits, None)
+        if self.may_halve:
+            self.making = self.undoing = slice(None)
+        else:
+            self.making = slice(None, -2)
+            self.undoing = slice(2 * self.bits, None)
         self.adders: dict[int, Adder] = {}
         self.depths: dict[int, int] = {}
         # The values that may feed another adder, and how many of them the table has taken in.
         self.usable: list[int] = []
         self.entered = 0
-        # The table of `_reach`, for each odd value; the last entry is a dump.
-        self.reach = np.full((1 << bits) + 1, _UNREACHED, np.uint8)
+        # What `_next_depths` gives for each odd value. The last row takes all that have none.
+        self.table = np.full((1 << bits) + 1, _TOO_FAR, np.uint8)
         self._record(1, 0)
 
     def run(self) -> AdderGraph:
         pending = sorted({part for target in self.targets for part in self._parts(target)})
         while pending := [target for target in pending if target not in self.depths]:
-            depths = self._reach(np.array(pending))
+            depths = self._next_depths(np.array(pending))
             if depths.min() <= self.max_depth:
                 for index in np.flatnonzero(depths == depths.min()):
                     self._make(pending[index])
@@ -159,61 +186,73 @@ class _Search:
         return AdderGraph(self._needed())
 
     def _parts(self, value: int) -> list[int]:
+        """Return the odd values, each short enough for the table, of which a value is made."""
         if value.bit_length() <= _TABLE_BITS:
             return [value]
         return [part for half in _halves(value) for part in self._parts(odd_part(half))]
 
-    def _index(self, values: Ints) -> Ints:
-        return np.where(values == 0, -1, np.minimum(values >> 1, len(self.reach) - 1))
+    def _rows(self, values: Ints) -> Ints:
+        """Return the row of the table for each odd value, and the last for 0 or one too large."""
+        return np.where(values == 0, -1, np.minimum(values >> 1, len(self.table) - 1))
 
-    def _reach(self, values: Ints) -> Ints:
+    def _next_depths(self, values: Ints) -> Ints:
         """Return the least depth at which one more adder makes each value."""
         while self.entered < len(self.usable):
-            known, depths = self._usable()
-            new = slice(self.entered, min(self.entered + _AT_ONCE, len(known)))
-            made = self._index(one_adder_from(known[new], known, self.bits)[..., self.ways])
-            levels = np.maximum(depths[new, None], depths) + 1
-            for level in range(levels.min(), levels.max() + 1):
-                index = made[levels == level]
-                self.reach[index] = np.minimum(self.reach[index], np.uint8(level))
-            self.reach[-1] = _UNREACHED
-            self.entered = new.stop
-        return self.reach[self._index(values)].astype(np.int64)
+            self._enter_some()
+        return self.table[self._rows(values)].astype(np.int64)
 
-    def _usable(self) -> tuple[Ints, Ints]:
-        return np.array(self.usable), np.array([self.depths[value] for value in self.usable])
+    def _enter_some(self) -> None:
+        """Enter in the table what one adder makes of the next few usable values and any other."""
+        usable = np.array(self.usable)
+        depths = np.array([self.depths[value] for value in self.usable])
+        new = slice(self.entered, min(self.entered + _AT_ONCE, len(usable)))
+        made = one_adder_from(usable[new], usable, self.bits)[..., self.making]
+        made_rows = self._rows(made)
+        made_depths = np.maximum(depths[new, None], depths) + 1
+        for depth in range(made_depths.min(), made_depths.max() + 1):
+            rows = made_rows[made_depths == depth]
+            self.table[rows] = np.minimum(self.table[rows], np.uint8(depth))
+        self.table[-1] = _TOO_FAR
+        self.entered = new.stop
 
     def _record(self, value: int, depth: int) -> None:
         self.depths[value] = depth
-        if depth < self.max_depth and value >> self.bits == 0:
+        if depth < self.max_depth and value.bit_length() <= self.bits:
             self.usable.append(value)
 
     def _make(self, value: int) -> None:
         """Add the shallowest adder that makes `value`, with operands of equal depth if it can."""
-        usable = set(self.usable)
-        pairs = [
-            (other, partner)
-            for other in self.usable
-            for total in (value + other, abs(value - other))
-            if total and (partner := total // (total & -total)) in usable
-        ]
-        if self.halves:
-            doubles = [value << shift for shift in range(1, self.bits + 1)]
-            pairs += [(a, b) for a in self.usable for n in doubles if (b := abs(n - a)) in usable]
 
         def rank(pair: tuple[int, int]) -> tuple[int, int, int]:
             shallow, deep = sorted(self.depths[member] for member in pair)
-            return deep, -shallow, sum(member not in self.targets for member in pair)
+            stones = sum(member not in self.targets for member in pair)
+            return deep, -shallow, stones
 
-        self._add(value, _operands(value, *min(pairs, key=rank)))
+        a, b = min(self._pairs_for(value), key=rank)
+        self._add(value, _operands(value, a, b))
 
-    def _make_from_digits(self, value: int, room: int = _UNREACHED) -> None:
-        """Make `value` as a balanced tree of its digits, no deeper than `room`."""
-        if self.depths.get(value, _UNREACHED + 1) <= room:
+    def _pairs_for(self, value: int) -> Iterator[tuple[int, int]]:
+        """Yield each two usable values of which one adder makes a value."""
+        usable = set(self.usable)
+        for first in self.usable:
+            for rest in value + first, value - first:
+                second = odd_part(rest)
+                if second in usable:
+                    yield first, second
+        if self.may_halve:
+            for first in self.usable:
+                for shift in range(1, self.bits + 1):
+                    second = abs((value << shift) - first)
+                    if second in usable:
+                        yield first, second
+
+    def _make_from_digits(self, value: int, most_depth: int = _TOO_FAR) -> None:
+        """Make `value` as a balanced tree of its digits, unless it is there and shallow enough."""
+        if value in self.depths and self.depths[value] <= most_depth:
             return
         low, high = (Operand.of(half) for half in _halves(value))
         for half in low, high:
-            self._make_from_digits(half.fundamental, min(room, self.max_depth) - 1)
+            self._make_from_digits(half.fundamental, min(most_depth, self.max_depth) - 1)
         self._add(value, (high, low))
 
     def _add(self, value: int, operands: tuple[Operand, Operand]) -> None:
@@ -222,23 +261,34 @@ class _Search:
         self._record(value, depth)
 
     def _stepping_stone(self, targets: list[int]) -> int | None:
-        """Return a value within reach that puts many targets within reach."""
+        """Return a value that is one adder away, and leaves many targets one adder away."""
+        if self.gamble is _Gamble.BLIND_FIRST_STONE and not self.adders:
+            power = 2 << self.random.randrange(1, self.bits - 1)
+            return power + self.random.choice((-1, 1))
+        votes = self._votes(targets)
+        if not votes:
+            return None
+        enough = max(votes.values())
+        if self.gamble is _Gamble.A_VOTE_SHORT and self.random.random() < _VOTE_SHORT_CHANCE:
+            enough -= 1
+        stones = sorted(stone for stone, count in votes.items() if count >= enough)
+        if self.seed == 0:
+            return stones[0]
+        # The square favours the small stones.
+        return stones[int(len(stones) * self.random.random() ** 2)]
+
+    def _votes(self, targets: list[int]) -> Counter[int]:
+        """Count the targets that each possible stepping stone would leave one adder away."""
         partners = one_adder_from(targets, self.usable, self.bits)[..., self.undoing]
         # A stone can also be both operands: target = stone (2^k ± 1).
         powers = 2 << np.arange(self.bits)
         quotients, rests = np.divmod(np.array(targets)[:, None], np.r_[powers + 1, powers[1:] - 1])
-        options = np.c_[partners.reshape(len(targets), -1), quotients * (rests == 0)]
-        voters, columns = np.nonzero(self._reach(options) < self.max_depth)
-        votes = set(zip(voters.tolist(), options[voters, columns].tolist(), strict=True))
-        counts = Counter(stone for _, stone in votes if stone not in self.depths)
-        # One run in three gambles on a blind first step, and one on stones that are a vote short.
-        if self.seed % 3 == 1 and not self.adders:
-            return (2 << self.random.randrange(1, self.bits - 1)) + self.random.choice((-1, 1))
-        if not counts:
-            return None
-        least = max(counts.values()) - (self.seed % 3 == 2 and self.random.random() < 0.3)
-        best = sorted(stone for stone, count in counts.items() if count >= least)
-        return best[int(len(best) * self.random.random() ** 2) if self.seed else 0]
+        divisors = np.where(rests == 0, quotients, 0)
+        stones = np.c_[partners.reshape(len(targets), -1), divisors]
+        voters, columns = np.nonzero(self._next_depths(stones) < self.max_depth)
+        # A target has one vote for a stone, however many ways it can be made of it.
+        votes = set(zip(voters.tolist(), stones[voters, columns].tolist(), strict=True))
+        return Counter(stone for _, stone in votes if stone not in self.depths)
 
     def _needed(self) -> tuple[Adder, ...]:
         """Return the adders that some target depends on, shallowest first."""
@@ -262,10 +312,14 @@ def _operands(value: int, a: int, b: int) -> tuple[Operand, Operand]:
     """Return the shifts and signs that make `value` of `a` and `b`."""
     for first, second in (a, b), (b, a):
         for sign in 1, -1:
-            if odd_part(rest := value - sign * second) == first:
+            rest = value - sign * second
+            if odd_part(rest) == first:
                 return Operand.of(rest), Operand(second, 0, sign)
+    # Neither is shifted up, so their sum or their difference is shifted down.
+    smaller, larger = sorted((a, b))
     for sign in 1, -1:
-        if odd_part(total := max(a, b) + sign * min(a, b)) == value:
+        total = larger + sign * smaller
+        if odd_part(total) == value:
             shift = -trailing_zeros(total)
-            return Operand(max(a, b), shift, 1), Operand(min(a, b), shift, sign)
+            return Operand(larger, shift, 1), Operand(smaller, shift, sign)
     raise AssertionError(f"{value} is not one adder from {a} and {b}")

@@ -57,5 +57,6 @@ def too_many_taps(spec: Spec, taps: float, most: int = MAX_TAPS, noun: str = "ta
 
 def check_length(spec: Spec, method: str = "minimax") -> None:
     """Refuse a spec whose filter would be too long, without solving anything."""
-    if reason := too_many_taps(spec, length_of(spec, method)):
+    reason = too_many_taps(spec, length_of(spec, method))
+    if reason:
         raise RequestError(reason)

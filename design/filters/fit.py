@@ -15,6 +15,11 @@ _DAMPING = 1e-16
 _ROUNDING = 1e-13
 #: Up to this condition, one pass leaves ten good digits.
 _WELL_POSED = 1e3
+#: The most steps down the mean square, and down each higher norm.
+_MEAN_SQUARE_STEPS = 16
+_STEPS_A_NORM = 10
+#: A fit gives up once a floor under its peak is this many times its goal.
+_HOPELESS = 1.1
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,8 @@ class Model(Protocol):
     #: Holds back the values that the errors hardly depend on.
     damping: float
 
-    def errors(self, values: Floats) -> Floats: ...
+    def errors(self, values: Floats) -> Floats:
+        """Return the error at each point of the grid."""
 
     def slopes(self, values: Floats) -> Floats:
         """Return the derivative of each error (rows) by each value (columns)."""
@@ -66,7 +72,8 @@ def whitener(matrix: Floats, damping: float = _DAMPING) -> Floats:
     gram = matrix.T @ matrix
     scale = 1 / np.sqrt(gram.diagonal() + 1e-300)
     gram *= scale * scale[:, None]
-    gram.flat[:: len(gram) + 1] += damping + _ROUNDING
+    diagonal = slice(None, None, len(gram) + 1)
+    gram.flat[diagonal] += damping + _ROUNDING
     first = _inverse_root(gram)
     rough = first * scale[:, None]
     if np.abs(first).max() < _WELL_POSED:
@@ -80,6 +87,7 @@ def _inverse_root(gram: Floats) -> Floats:
 
 
 def least_squares(matrix: Floats, wanted: Floats, damping: float = _DAMPING) -> Floats:
+    """Return the x for which `matrix @ x` is nearest to what is wanted."""
     white = whitener(matrix, damping)
     return white @ (wanted @ matrix @ white)
 
@@ -94,36 +102,50 @@ def lower_peak(
     """
     values = _lower_mean_square(model, values)
     errors = model.errors(values)
-    for power in (1 << bits for bits in range(2, most_power.bit_length())):
-        for _ in range(10):
-            if np.abs(errors).max() <= goal:
-                return values, float(np.abs(errors).max())
+    for doublings in range(2, most_power.bit_length()):
+        power = 1 << doublings
+        for _ in range(_STEPS_A_NORM):
+            if _peak(errors) <= goal:
+                return values, _peak(errors)
             before = _norm(errors, power)
             values, errors = _descend(model, values, errors, power)
-            if _norm(errors, power) > before * (1 - 0.02 / power):
+            has_stalled = _norm(errors, power) > before * (1 - 0.02 / power)
+            if has_stalled:
                 break
-        weights = np.abs(errors / np.abs(errors).max()) ** (power - 2)
-        if np.sqrt(weights @ errors**2 / weights.sum()) > 1.1 * goal > 0:
+        weights = np.abs(errors / _peak(errors)) ** (power - 2)
+        floor = np.sqrt(weights @ errors**2 / weights.sum())
+        if goal > 0 and floor > _HOPELESS * goal:
             break
-    return values, float(np.abs(errors).max())
+    return values, _peak(errors)
+
+
+def _peak(errors: Floats) -> float:
+    return float(np.abs(errors).max())
 
 
 def _lower_mean_square(model: Model, values: Floats) -> Floats:
-    """Take whole steps, even uphill: a product of filters has curved valleys that they jump."""
+    """Return the values with the least mean square error that a few Gauss-Newton steps visit.
+
+    The steps are whole, even uphill: a product of filters has curved valleys that they jump.
+    """
     errors = model.errors(values)
-    visited = [(float(np.linalg.norm(errors)), values)]
-    for _ in range(16):
+    visited = [values]
+    norms = [float(np.linalg.norm(errors))]
+    for _ in range(_MEAN_SQUARE_STEPS):
         values = values + least_squares(model.slopes(values), -errors, model.damping)
         errors = model.errors(values)
-        visited.append((float(np.linalg.norm(errors)), values))
-        if not 1e-3 < abs(visited[-1][0] / visited[-2][0] - 1) < 1e9:
+        visited.append(values)
+        norms.append(float(np.linalg.norm(errors)))
+        change = abs(norms[-1] / norms[-2] - 1)
+        # Stop once it has settled, or has run away.
+        if not 1e-3 < change < 1e9:
             break
-    return min(visited, key=lambda point: point[0])[1]
+    return visited[norms.index(min(norms))]
 
 
 def _descend(model: Model, values: Floats, errors: Floats, power: int) -> tuple[Floats, Floats]:
     """Take one step down the p-norm, and return the new values and errors."""
-    weights = np.abs(errors / np.abs(errors).max()) ** (power / 2 - 1)
+    weights = np.abs(errors / _peak(errors)) ** (power / 2 - 1)
     rows = weights > 1e-5
     slopes = model.slopes(values)[rows] * weights[rows, None]
     white = whitener(slopes, model.damping)
@@ -133,7 +155,7 @@ def _descend(model: Model, values: Floats, errors: Floats, power: int) -> tuple[
         trial = values + size * step
         moved = model.errors(trial)
         bend = ((moved - errors) * weights)[rows] - slopes @ (size * step)
-        if np.abs(bend).max() > 1e-3 * np.abs(errors).max():
+        if _peak(bend) > 1e-3 * _peak(errors):
             # Follow the curve of the valley, which the straight step left.
             trial = trial - white @ (bend @ slopes @ white)
             moved = model.errors(trial)
@@ -143,9 +165,10 @@ def _descend(model: Model, values: Floats, errors: Floats, power: int) -> tuple[
 
 
 def _norm(errors: Floats, power: int) -> float:
-    """The power is a power of two."""
+    """Return the power mean of the errors' sizes, for a `power` that is a power of two."""
     sizes = np.abs(errors)
     peak = sizes.max()
+    # The floor keeps the squares from underflowing, which is slow.
     sizes = np.maximum(sizes / peak, 1e-30 ** (1 / power))
     for _ in range(power.bit_length() - 1):
         sizes *= sizes

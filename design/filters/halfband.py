@@ -3,7 +3,7 @@
 import numpy as np
 
 from hilbertgen.design.arrays import Floats
-from hilbertgen.design.filters.minimax import minimax
+from hilbertgen.design.filters.minimax import Fitted, minimax
 from hilbertgen.design.filters.response import stretch
 
 
@@ -26,7 +26,7 @@ def to_hilbert(lowpass: Floats) -> Floats:
     return 2 * lowpass * np.array([0, 1, 0, -1])[offsets % 4]
 
 
-def by_halfband(count: int, edge: float) -> tuple[Floats, float]:
+def by_halfband(count: int, edge: float) -> Fitted:
     """Return a Type IV side and its ripple, as `minimax` does, from a half-band filter."""
     lowpass, ripple = halfband(count, (1 - edge) / 2)
-    return to_hilbert(lowpass)[2 * count :: 2], 2 * ripple
+    return Fitted(to_hilbert(lowpass)[2 * count :: 2], 2 * ripple)

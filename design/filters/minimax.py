@@ -8,6 +8,7 @@ Nyquist: the exchange never has to choose among them.
 import math
 from collections.abc import Callable, Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,10 +27,19 @@ _CONVERGED = 1e-5
 _NOISE_FLOOR = 1e-12
 #: Interpolation is faster than a solve, but extrapolates badly from a short filter's narrow band.
 _DIRECT_SOLVE = 100
+#: The rows of a table of differences that are held at once, which bounds the memory.
+_ROWS_AT_ONCE = 128
+
+
+class Fitted(NamedTuple):
+    """One side of a Type IV filter, and its ripple."""
+
+    side: Floats
+    ripple: float
 
 
 @lru_cache(maxsize=256)
-def minimax(count: int, edge: float) -> tuple[Floats, float]:
+def minimax(count: int, edge: float) -> Fitted:
     """Return the side of `count` coefficients with the least ripple from `edge` to Nyquist.
 
     The ripple comes with it, measured at the extrema of the coefficients returned.
@@ -37,7 +47,7 @@ def minimax(count: int, edge: float) -> tuple[Floats, float]:
     side: Floats = np.zeros(count)
     reference = band_grid(edge, count + 1)
     error: Floats = -np.ones(count + 1)
-    best = side, 1.0
+    best = Fitted(side, 1.0)
     for _ in range(_MAX_EXCHANGES):
         # Solving for a correction, not afresh, also removes the last step's rounding error.
         side = side + _level(reference, -error)
@@ -47,16 +57,19 @@ def minimax(count: int, edge: float) -> tuple[Floats, float]:
             reference = extrema
         error = amplitude(taps, reference) - 1
         ripple = float(np.abs(amplitude(taps, extrema) - 1).max())
-        best = min(best, (side, ripple), key=lambda result: result[1])
+        if ripple < best.ripple:
+            best = Fitted(side, ripple)
         if ripple - np.abs(error).min() <= _CONVERGED * ripple + _NOISE_FLOOR:
             break
-    best[0].flags.writeable = False
+    # The cache hands the same array to every caller.
+    best.side.flags.writeable = False
     return best
 
 
 def shortest(edge: float, ripple: float) -> int:
     """Return the fewest coefficients whose minimax filter meets `ripple`."""
-    return fewest(lambda count: minimax(count, edge)[1], ripple, likely_count(edge, ripple), edge)
+    guess = likely_count(edge, ripple)
+    return fewest(lambda count: minimax(count, edge).ripple, ripple, guess, edge)
 
 
 def likely_count(edge: float, ripple: float) -> float:
@@ -75,22 +88,23 @@ def fewest(ripple_at: Callable[[int], float], ripple: float, guess: float, edge:
     The ripple falls at a known rate, so two or three trials find the answer.
     """
     decay = _decay(edge)
-    fails = 0
-    passes = np.inf
+    most_failed = 0
+    least_passed = np.inf
     count = max(1, round(guess))
     while True:
         reached = max(ripple_at(count), 1e-300)
         if reached <= ripple:
-            passes = count
+            least_passed = count
         else:
-            fails = count
-        if passes == fails + 1:
-            return int(passes)
+            most_failed = count
+        if least_passed == most_failed + 1:
+            return int(least_passed)
         aim = count + np.ceil(np.log(reached / ripple) / decay)
-        count = int(np.clip(aim, fails + 1, passes - 1))
+        count = int(np.clip(aim, most_failed + 1, least_passed - 1))
 
 
 def _extrema(taps: Floats, edge: float) -> Floats:
+    """Return the edge, each frequency in the band at which the amplitude turns, and Nyquist."""
     grid = band_grid(edge, 2 * len(taps) + 32)[:-1]
     slope = amplitude(taps, grid, 1)
     left = np.flatnonzero(np.signbit(slope[:-1]) != np.signbit(slope[1:]))
@@ -104,8 +118,12 @@ def _level(reference: Floats, wanted: Floats) -> Floats:
     count = len(reference) - 1
     signs = (-1.0) ** np.arange(count + 1)
     if count <= _DIRECT_SOLVE:
-        return np.linalg.lstsq(np.c_[sine_basis(count, reference), signs], wanted)[0][:-1]
+        # The last unknown is the size of the misses.
+        unknowns = np.linalg.lstsq(np.c_[sine_basis(count, reference), signs], wanted)[0]
+        return unknowns[:-1]
 
+    # A point's barycentric weight is one over the product of its gaps to the others. Logs keep that
+    # product in range.
     sine = np.sin(np.pi * reference / 2)
     logs = np.concatenate(
         [
@@ -129,8 +147,8 @@ def _level(reference: Floats, wanted: Floats) -> Floats:
 
 def _gaps(rows: Floats, columns: Floats) -> Iterator[Floats]:
     """Yield the differences of sin²(ω/2), a few rows at a time to keep memory small."""
-    for start in range(0, len(rows), 128):
-        block = np.pi * rows[start : start + 128] / 2
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        block = np.pi * rows[start : start + _ROWS_AT_ONCE] / 2
         # Whichever of sin² and -cos² is nearer zero keeps the digits of close neighbours.
         if block[0] < np.pi / 4:
             yield np.sin(block[:, None]) ** 2 - np.sin(np.pi * columns / 2) ** 2

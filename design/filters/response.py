@@ -17,6 +17,7 @@ from hilbertgen.design.spec import GAIN_CEILING, Spec, rejection_of
 
 #: For fewer, a sine for each tap is quicker than a pass of Horner's rule.
 _FEW_FREQUENCIES = 100
+#: Of more peaks than this, only those near the highest on the grid are looked at closely.
 _FEW_PEAKS = 8
 
 
@@ -64,8 +65,9 @@ def band_grid(edge: float, count: int) -> Floats:
 def amplitude(taps: Floats, frequencies: ArrayLike, derivative: int = 0) -> Floats:
     """Return the amplitude of antisymmetric `taps`, or a derivative of it by frequency."""
     omega = np.pi * np.asarray(frequencies, float)
-    offsets = (np.arange(len(taps)) - (len(taps) - 1) / 2)[len(taps) // 2 :]
-    weights = 2 * taps[len(taps) // 2 :] * (np.pi * offsets) ** derivative
+    later_half = slice(len(taps) // 2, None)
+    offsets = np.arange(len(taps))[later_half] - (len(taps) - 1) / 2
+    weights = 2 * taps[later_half] * (np.pi * offsets) ** derivative
     if omega.size < _FEW_FREQUENCIES:
         used = np.flatnonzero(weights)
         return np.sin(omega[..., None] * offsets[used] + derivative * np.pi / 2) @ weights[used]
@@ -80,7 +82,7 @@ def amplitude(taps: Floats, frequencies: ArrayLike, derivative: int = 0) -> Floa
 def response_at(taps: NDArray[Any], frequencies: Floats) -> NDArray[np.complex128]:
     """Return the response of any taps. Only those that are not zero take time."""
     used = np.flatnonzero(taps)
-    return np.array([np.exp(-1j * np.pi * each * used) @ taps[used] for each in frequencies])
+    return np.array([np.exp(-1j * np.pi * f * used) @ taps[used] for f in frequencies])
 
 
 def dense_amplitude(taps: Floats) -> tuple[Floats, Floats]:
@@ -90,17 +92,24 @@ def dense_amplitude(taps: Floats) -> tuple[Floats, Floats]:
     return grid, -(np.fft.rfft(taps, size) * centring).imag
 
 
+def peak_gain(taps: Floats) -> float:
+    """Return the largest gain of antisymmetric taps at any frequency."""
+    _, gain = dense_amplitude(taps)
+    return float(np.abs(gain).max())
+
+
 @lru_cache(maxsize=4)
 def _dense_grid(size: int, length: int) -> tuple[Floats, NDArray[np.complex128]]:
+    """Return an FFT's frequencies, and the factors that undo the delay of so many taps."""
     grid = np.linspace(0, 1, size // 2 + 1)
     grid.flags.writeable = False
     return grid, np.exp(0.5j * np.pi * grid * (length - 1))
 
 
-def settle_on_peaks(taps: Floats, frequencies: Floats, reach: Floats | float) -> Floats:
-    """Move each frequency to the extremum within `reach` of it, by Newton's method."""
-    least = frequencies - reach
-    most = frequencies + reach
+def settle_on_peaks(taps: Floats, frequencies: Floats, most_move: Floats | float) -> Floats:
+    """Move each frequency to the extremum within `most_move` of it, by Newton's method."""
+    least = frequencies - most_move
+    most = frequencies + most_move
     for _ in range(2):
         slope = amplitude(taps, frequencies, 1)
         bend = amplitude(taps, frequencies, 2)
@@ -132,27 +141,33 @@ class Performance:
         return math.degrees(2 * math.atan(10 ** (-self.rejection / 20)))
 
     def meets(self, ripple: float) -> bool:
-        clean = self.leak is None or self.rejection >= rejection_of(ripple)
-        return clean and self.ripple <= ripple and self.peak_gain < GAIN_CEILING + ripple
+        if self.leak is not None and self.rejection < rejection_of(ripple):
+            return False
+        return self.ripple <= ripple and self.peak_gain < GAIN_CEILING + ripple
 
 
 def worst_frequencies(taps: Floats, low: float, high: float) -> Floats:
     """Return the band's edges and those peaks of the gain error that could be the largest."""
     grid, gain = dense_amplitude(taps)
     error = np.abs(gain - 1)
-    peak = np.r_[False, np.diff(np.diff(gain) > 0), False]
-    peak &= (grid >= low - grid[1]) & (grid <= high + grid[1])
+    spacing = grid[1]
+    is_rising = np.diff(gain) > 0
+    is_peak = np.r_[False, is_rising[1:] != is_rising[:-1], False]
+    is_peak &= (grid >= low - spacing) & (grid <= high + spacing)
     # A narrow band has few peaks, and they may be too sharp for the grid to show their height.
-    if peak.sum() > _FEW_PEAKS:
-        peak &= error >= 0.95 * error[(grid >= low) & (grid <= high)].max()
-    return np.r_[low, np.clip(settle_on_peaks(taps, grid[peak], grid[1]), low, high), high]
+    if is_peak.sum() > _FEW_PEAKS:
+        in_band = (grid >= low) & (grid <= high)
+        is_peak &= error >= 0.95 * error[in_band].max()
+    peaks = settle_on_peaks(taps, grid[is_peak], spacing)
+    return np.r_[low, np.clip(peaks, low, high), high]
 
 
 def measure(taps: Floats, low: float, high: float) -> Performance:
     """Measure antisymmetric `taps` at the true peaks of their response, not only on a grid."""
     ripple = np.abs(amplitude(taps, worst_frequencies(taps, low, high)) - 1).max()
-    return Performance(float(ripple), float(np.abs(dense_amplitude(taps)[1]).max()))
+    return Performance(float(ripple), peak_gain(taps))
 
 
 def meets(taps: Floats, spec: Spec) -> bool:
-    return measure(taps, *spec.band).meets(spec.tolerance)
+    low, high = spec.band
+    return measure(taps, low, high).meets(spec.tolerance)

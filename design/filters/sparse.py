@@ -31,9 +31,11 @@ class Spacing:
 
     @property
     def span(self) -> int:
+        """Samples from the first tap to the last."""
         return 2 * (self.count - 1) * self.stride + self.gap
 
     def basis(self, frequencies: Floats) -> Floats:
+        """Return the matrix that takes one side of the taps to their amplitude."""
         offsets = self.gap / 2 + self.stride * np.arange(self.count)
         return 2 * np.sin(np.pi * np.outer(frequencies, offsets))
 
@@ -41,12 +43,15 @@ class Spacing:
         """Return the errors against a spec. The response repeats, so one lobe has all its peaks."""
         step = math.gcd(self.stride, self.gap)
         band = np.linspace(*spec.band, 16 * density * self.count + 1)
-        rest = np.linspace(0, 1 / step, 8 * density * (self.span // step + 2))
+        lobe = np.linspace(0, 1 / step, 8 * density * (self.span // step + 2))
         # Peaks between the points of the grid stand a little higher.
         ripple = (1 - 0.01 / density) * spec.tolerance
-        ceiling = GAIN_CEILING - 0.01 / density
-        limits = np.repeat([ripple, ceiling + spec.tolerance], [len(band), len(rest)])
-        mask = Mask(np.r_[band, rest], np.repeat([1.0, 0.0], [len(band), len(rest)]), limits)
+        ceiling = GAIN_CEILING - 0.01 / density + spec.tolerance
+        mask = Mask(
+            frequencies=np.r_[band, lobe],
+            target=np.r_[np.ones(len(band)), np.zeros(len(lobe))],
+            tolerance=np.r_[np.full(len(band), ripple), np.full(len(lobe), ceiling)],
+        )
         return LinearModel(self.basis(mask.frequencies), mask)
 
     def fitted(self, spec: Spec) -> Floats | None:
@@ -56,10 +61,16 @@ class Spacing:
 
 
 def spacings(gap: int, most: int = _MOST_COEFFICIENTS) -> Iterator[Spacing]:
-    """Yield those with a gap and up to `most` coefficients, whose others are no further apart."""
+    """Yield the spacings that have a `gap`, no wider stride, and up to `most` coefficients."""
     yield Spacing(1, gap, gap)
-    parts = (part for part in range(1, _MOST_STEPS) if gap % part == 0)
-    for stride in sorted({gap // part * k for part in parts for k in range(1, part + 1)}):
+    # A stride is a whole number of equal parts of the gap.
+    strides: set[int] = set()
+    for parts in range(1, _MOST_STEPS):
+        if gap % parts == 0:
+            step = gap // parts
+            strides.update(range(step, gap + 1, step))
+    for stride in sorted(strides):
         for count in range(2, min(most, _MOST_COEFFICIENTS) + 1):
-            if (each := Spacing(count, stride, gap)).span <= _MOST_STEPS * math.gcd(stride, gap):
-                yield each
+            spacing = Spacing(count, stride, gap)
+            if spacing.span <= _MOST_STEPS * math.gcd(stride, gap):
+                yield spacing
