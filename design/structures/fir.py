@@ -2,10 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,11 +41,26 @@ _NEAR = 3
 #: The most coefficients of a filter that a sparse one may beat, and the spacings that are tried.
 _MOST_TO_MOVE = 12
 _SPACINGS = 3
+#: The adders that a coefficient of a sparse filter is expected to take, before it is quantized.
+_LIKELY_ADDERS = 3
+#: The further coefficients that are tried: so many, and these shares of the fewest.
+_EXTRA_COUNTS = (0, 1, 2)
+_EXTRA_SHARES = (0.02, 0.05, 0.1, 0.2)
 
-_METHODS: dict[str, tuple[Callable[[float, float], int], Callable[..., tuple[Floats, float]]]] = {
-    "minimax": (minimax.shortest, minimax.minimax),
-    "window": (window.shortest, window.kaiser),
-    "halfband": (minimax.shortest, halfband.by_halfband),
+
+class _Method(NamedTuple):
+    """A way to design a side in floating point."""
+
+    #: Returns the fewest coefficients for an edge and a ripple.
+    shortest: Callable[[float, float], int]
+    #: Returns the side of so many coefficients, for an edge.
+    design: Callable[[int, float], minimax.Fitted]
+
+
+_METHODS = {
+    "minimax": _Method(minimax.shortest, minimax.minimax),
+    "window": _Method(window.shortest, window.kaiser),
+    "halfband": _Method(minimax.shortest, halfband.by_halfband),
 }
 
 
@@ -75,60 +90,83 @@ class Fir(Filter):
         return np.r_[-side[::-1], np.zeros(self.gap - 1), side]
 
     def spacing(self, problem: Problem) -> str:
-        if self.gap == self.stride or len(self.side) == 1:
-            return f"its taps stand {self.gap} samples apart" if self.gap > 2 else ""
-        return f"its innermost taps stand {self.gap} samples apart, and the others {self.stride}"
+        if self.gap != self.stride and len(self.side) > 1:
+            return (
+                f"its innermost taps stand {self.gap} samples apart, and the others {self.stride}"
+            )
+        return f"its taps stand {self.gap} samples apart" if self.gap > 2 else ""
 
     def stretched(self, by: Stretch) -> "Fir":
         return Fir(self.side.scaled(0, by.sign), self.stride * by.factor, self.gap * by.factor)
 
 
+class _PricedFir(NamedTuple):
+    price: float
+    fir: Fir
+
+
 def search(problem: Problem) -> list[Fir]:
-    storage = 2 * stretch_words(problem.stride, problem)
-    return filters(problem, "adders", storage)
+    return filters(problem, "adders", _coefficient_words(problem))
+
+
+def _coefficient_words(problem: Problem) -> float:
+    """Estimate the words of history that one more coefficient, with its two taps, needs."""
+    return 2 * stretch_words(problem.stride, problem)
 
 
 def filters(problem: Problem, currency: str, storage: float) -> list[Fir]:
-    """Return the user's own taps if there are any, and else the `cheapest`."""
-    if taps := problem.coefficients:
+    """Return the user's own taps if there are any, and else the `cheapest` filters."""
+    taps = problem.coefficients
+    if taps:
         return [Fir(taps.side, taps.stride, taps.gap)]
-    most = (problem.max_delay or math.inf) / problem.stride + 0.5
-    found = cheapest(problem.prototype, problem.method, problem.minimize, currency, storage, most)
-    found = [each.stretched(problem.stretch) for each in found]
+    most_count = (problem.max_delay or math.inf) / problem.stride + 0.5
+    prototypes = cheapest(
+        problem.prototype, problem.method, problem.minimize, currency, storage, most_count
+    )
+    found = [prototype.stretched(problem.stretch) for prototype in prototypes]
     if problem.factor and problem.method == "minimax" and len(found[0].side) <= _MOST_TO_MOVE:
         return _for_the_band_alone(problem, currency, storage, found[0]) + found
     return found
 
 
 def _for_the_band_alone(problem: Problem, currency: str, storage: float, rival: Fir) -> list[Fir]:
-    """Return sparse filters that are about as cheap as a stretched one, and any that is sooner."""
-    spec = problem.spec
-    by_count = problem.minimize == "coefficients"
+    """Return sparse filters about as cheap as a `rival`; and under `max_delay`, the shortest."""
+    spacings = list(sparse.spacings(problem.stride, len(rival.side)))
 
-    def history(each: sparse.Spacing) -> float:
-        gaps = [each.gap] + [each.stride] * 2 * (each.count - 1)
+    def cost(spacing: sparse.Spacing, arithmetic: float) -> tuple[int, float]:
+        """Return the coefficients, if those come first; and a price with that of the history."""
+        gaps = [spacing.gap] + [spacing.stride] * 2 * (spacing.count - 1)
         words = sum(stretch_words(gap, problem) for gap in gaps)
-        return round(storage * words / (2 * stretch_words(problem.stride, problem)), 6)
+        history = round(storage * words / _coefficient_words(problem), 6)
+        count = spacing.count if problem.minimize == "coefficients" else 0
+        return count, arithmetic + history
 
-    def price(fir: Fir) -> tuple[int, float]:
-        count = len(fir.side)
-        digits = _pricing(currency, count).of_all(fir.side.values)
-        return by_count * count, digits + history(sparse.Spacing(count, fir.stride, fir.gap))
+    def likely_cost(spacing: sparse.Spacing) -> tuple[int, float]:
+        return cost(spacing, _LIKELY_ADDERS * spacing.count)
 
-    def first(count: int, key: Callable[[sparse.Spacing], Any]) -> list[Fir]:
-        ranked = sorted(sparse.spacings(problem.stride, len(rival.side)), key=key)
-        found = filter(None, (_quantized_sparse(spec, each, currency) for each in ranked))
-        return list(itertools.chain(*itertools.islice(found, count)))
+    def true_cost(fir: Fir) -> tuple[int, float]:
+        spacing = sparse.Spacing(len(fir.side), fir.stride, fir.gap)
+        return cost(spacing, _pricing(currency, spacing.count).of_all(fir.side.values))
 
-    found = first(_SPACINGS, lambda each: (by_count * each.count, history(each) + 3 * each.count))
-    limit = price(rival)[0], price(rival)[1] + _NEAR
-    found = [fir for fir in sorted(found, key=price)[:_KEPT] if price(fir) < limit]
-    return first(bool(problem.max_delay), lambda each: each.span)[:1] + found
+    def quantized(ranked: list[sparse.Spacing]) -> Iterator[list[Fir]]:
+        """Yield the filters of each spacing that has any."""
+        return filter(None, (_quantized_sparse(problem.spec, s, currency) for s in ranked))
+
+    likeliest = itertools.islice(quantized(sorted(spacings, key=likely_cost)), _SPACINGS)
+    tried = sorted(itertools.chain.from_iterable(likeliest), key=true_cost)
+    rival_count, rival_price = true_cost(rival)
+    found = [fir for fir in tried[:_KEPT] if true_cost(fir) < (rival_count, rival_price + _NEAR)]
+    if problem.max_delay:
+        shortest = next(quantized(sorted(spacings, key=lambda spacing: spacing.span)), [])
+        return shortest[:1] + found
+    return found
 
 
 @lru_cache(maxsize=64)
 def _quantized_sparse(spec: Spec, spacing: sparse.Spacing, currency: str) -> list[Fir]:
-    if (start := spacing.fitted(spec)) is None:
+    """Return the two cheapest filters that have a spacing, if any meets the spec."""
+    start = spacing.fitted(spec)
+    if start is None:
         return []
     dense = spacing.model(spec, density=16)
     pricing = _pricing(currency, spacing.count)
@@ -138,21 +176,33 @@ def _quantized_sparse(spec: Spec, spacing: sparse.Spacing, currency: str) -> lis
 
     model = partial(spacing.model, spec)
     found = quantize_linear(start, model, spec.tolerance, accept, pricing, 4 * spacing.count)
-    sides = (Coefficients.exactly(np.trim_zeros(side, "b")) for _, side in found[:2])
-    return [Fir(side, spacing.stride, spacing.gap) for side in sides]
+    return [Fir(_trimmed(side), spacing.stride, spacing.gap) for _, side in found[:2]]
+
+
+def _trimmed(side: Floats) -> Coefficients:
+    """Return a quantized side without any zeros at its outer end."""
+    return Coefficients.exactly(np.trim_zeros(side, "b"))
 
 
 def may_meet(problem: Problem) -> bool:
     """Whether any single filter is within `max_delay`. A sparse one may be the shortest."""
-    every = sparse.spacings(problem.stride) if problem.factor else ()
-    soon = (each for each in every if each.span <= 2 * most_delay(problem))
-    return is_time_for_a_filter(problem) or any(e.fitted(problem.spec) is not None for e in soon)
+    if is_time_for_a_filter(problem):
+        return True
+    if not problem.factor:
+        return False
+    return any(
+        spacing.fitted(problem.spec) is not None
+        for spacing in sparse.spacings(problem.stride)
+        if spacing.span <= 2 * most_delay(problem)
+    )
 
 
 def likely_count(problem: Problem) -> float:
+    """Estimate the coefficients of a single filter."""
+    if problem.coefficients:
+        return problem.coefficients.side.nonzero
     spec = problem.prototype
-    taps = problem.coefficients
-    return taps.side.nonzero if taps else max(minimax.likely_count(spec.edge, spec.tolerance), 1)
+    return max(minimax.likely_count(spec.edge, spec.tolerance), 1)
 
 
 def history_area(problem: Problem) -> float:
@@ -166,55 +216,83 @@ def history_area(problem: Problem) -> float:
 
 
 def estimate(problem: Problem) -> float:
-    spec = problem.spec
-    storage = 2 * stretch_words(problem.stride, problem) * problem.width
-    adders = (1.9 - 0.25 * math.log10(spec.tolerance)) * (problem.width + 2)
-    return likely_count(problem) * (storage + adders) + pipeline_words(5, problem) * problem.width
+    """Estimate the cells of the folded form, from those of one coefficient."""
+    storage = _coefficient_words(problem) * problem.width
+    adders = 1.9 - 0.25 * math.log10(problem.spec.tolerance)
+    arithmetic = adders * (problem.width + 2)
+    pipeline = pipeline_words(5, problem) * problem.width
+    return likely_count(problem) * (storage + arithmetic) + pipeline
 
 
 @lru_cache(maxsize=8)
 def cheapest(
-    spec: Spec, method: str, minimize: str, currency: str, storage: float, most: float = math.inf
+    spec: Spec,
+    method: str,
+    minimize: str,
+    currency: str,
+    storage: float,
+    most_count: float = math.inf,
 ) -> list[Fir]:
     """Return the cheapest filters in shared adders, digits or bits. A coefficient adds `storage`.
 
     A longer filter has ripple to spare, and so needs fewer digits; lengths are tried until that
-    stops paying, or until they have over `most` coefficients.
+    stops paying, or until they have over `most_count` coefficients.
     """
     check_length(spec, method)
-    least = _METHODS[method][0](spec.edge, spec.tolerance)
+    least = _METHODS[method].shortest(spec.edge, spec.tolerance)
 
-    def priced(count: int, rounds: int) -> list[tuple[float, Fir]]:
-        found = _quantized(spec, method, currency, count, rounds)
-        return [(round(price + storage * len(fir.side), 6), fir) for price, fir in found]
+    def priced(count: int, rounds: int) -> list[_PricedFir]:
+        return [
+            _PricedFir(round(price + storage * len(fir.side), 6), fir)
+            for price, fir in _quantized(spec, method, currency, count, rounds)
+        ]
 
     # A quick look at each length, then a thorough search of the best one.
-    looks: dict[int, list[tuple[float, Fir]]] = {}
+    quick_rounds = 4 if least < 40 else 2
+    by_count: dict[int, list[_PricedFir]] = {}
     best = 0
-    for extra in sorted({0, 1, 2} | {round(least * share) for share in (0.02, 0.05, 0.1, 0.2)}):
-        if best and (0 < extra < least // 100 or least + extra > most):
+    for extra in sorted({*_EXTRA_COUNTS, *(round(least * share) for share in _EXTRA_SHARES)}):
+        count = least + extra
+        is_hardly_longer = 0 < extra < least // 100
+        if best and (is_hardly_longer or count > most_count):
             continue
-        if filters := priced(least + extra, 4 if least < 40 else 2):
-            looks[least + extra] = filters
-            if best and filters[0][0] > looks[best][0][0]:
-                break
-            best = least + extra
-            if minimize == "coefficients":
-                break
+        found = priced(count, quick_rounds)
+        if not found:
+            continue
+        by_count[count] = found
+        if best and found[0].price > by_count[best][0].price:
+            break
+        best = count
+        if minimize == "coefficients":
+            break
     if not best:
         raise RequestError(
             f"No {method} filter reaches a ripple of {spec.tolerance:g} with the gain outside "
             "the band held down. Widen the band, or try another --method."
         )
-    rounds = min(4 * best if best <= BEAM_LIMIT else 1400 // best, 80_000 // best**2)
+    rounds = _thorough_rounds(best)
     if rounds > 4:
-        looks[best] += priced(best, rounds)
-    found = sorted(itertools.chain(*looks.values()), key=lambda entry: entry[0])
-    # The price is rough, so the best of each length has its chance.
-    leaders = [filters[0] for filters in looks.values() if filters[0][0] <= found[0][0] + _NEAR]
-    prompt = [entry for entry in found if starts_at_once(entry[1].side.values)][:2]
-    ranked = [fir for _, fir in (*found[:2], *leaders, *prompt, *found)]
-    return list(dict.fromkeys(ranked))[: _KEPT_SHORT if best <= BEAM_LIMIT else _KEPT]
+        by_count[best] += priced(best, rounds)
+    kept = _KEPT_SHORT if best <= BEAM_LIMIT else _KEPT
+    return _most_promising(list(by_count.values()))[:kept]
+
+
+def _thorough_rounds(count: int) -> int:
+    """Return the rounds of quantizing so many coefficients that a fixed amount of work allows."""
+    wanted = 4 * count if count <= BEAM_LIMIT else 1400 // count
+    return min(wanted, 80_000 // count**2)
+
+
+def _most_promising(lengths: list[list[_PricedFir]]) -> list[Fir]:
+    """Rank the filters of some lengths. The price is rough, so others than the cheapest go first.
+
+    After the two cheapest come the leader of each length, and two with the shortest pipeline.
+    """
+    found = sorted(itertools.chain.from_iterable(lengths), key=lambda priced: priced.price)
+    leaders = [length[0] for length in lengths if length[0].price <= found[0].price + _NEAR]
+    at_once = [priced for priced in found if starts_at_once(priced.fir.side.values)]
+    ranked = found[:2] + leaders + at_once[:2] + found
+    return list(dict.fromkeys(priced.fir for priced in ranked))
 
 
 def _pricing(currency: str, count: int) -> Pricing:
@@ -226,15 +304,16 @@ def _pricing(currency: str, count: int) -> Pricing:
 
 
 @lru_cache(maxsize=32)
-def _quantized(
-    spec: Spec, method: str, currency: str, count: int, rounds: int
-) -> list[tuple[float, Fir]]:
+def _quantized(spec: Spec, method: str, currency: str, count: int, rounds: int) -> list[_PricedFir]:
+    """Return filters of so many coefficients that meet a spec, the cheapest first."""
     pricing = _pricing(currency, count)
-    # A window design is only rounded; moving its coefficients would make it another design.
-    rounds *= method != "window" and currency != "bits"
-    start = _METHODS[method][1](count, spec.edge)[0]
+    # A window design is only rounded; moving its coefficients would make it another design. Where
+    # only the bits count, rounding is all that is needed.
+    if method == "window" or currency == "bits":
+        rounds = 0
+    start = _METHODS[method].design(count, spec.edge).side
     limits = Limits.of(spec.tolerance)
     return [
-        (price, Fir(Coefficients.exactly(np.trim_zeros(side, "b")), spec.stride, spec.stride))
+        _PricedFir(price, Fir(_trimmed(side), spec.stride, spec.stride))
         for price, side in quantize_side(start, spec.edge, limits, pricing, rounds)
     ]

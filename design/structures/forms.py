@@ -39,12 +39,19 @@ def transposed(builder: Builder, fir: Fir, problem: Problem, variant: int) -> tu
     """Multiply the input by every coefficient, and add the products into a chain of delays."""
     side = products(builder, builder.input, fir.side, "x", variant)
     builder.part = _CHAIN
-    taps = [product and -product for product in side[::-1]] + side
+    taps = antisymmetric_products(side)
     q = chained(builder, zip(_delays(fir), taps, strict=True), fir.stride, problem.step_samples)
     return builder.input.delayed(fir.span // 2), q
 
 
+def antisymmetric_products(side: list[Tap | None]) -> list[Tap | None]:
+    """Return the products of a whole filter, from those of one side. None stands for zero."""
+    negated = [None if product is None else -product for product in side]
+    return negated[::-1] + side
+
+
 def _delays(fir: Fir) -> list[int]:
+    """Return the delay of each tap, the newest first."""
     newer = [k * fir.stride for k in range(len(fir.side))]
     return newer + [fir.span - delay for delay in newer[::-1]]
 
@@ -72,7 +79,8 @@ def _direct_estimate(problem: Problem) -> float:
 
 def _transposed_estimate(problem: Problem) -> float:
     """In lanes, the chain's adders no longer hold the history."""
-    return (1 if problem.lanes == 1 else 1.15) * estimate(problem)
+    factor = 1 if problem.lanes == 1 else 1.15
+    return factor * estimate(problem)
 
 
 _single = partial(Structure, Fir, search, takes=frozenset({"coefficients"}), may_meet=may_meet)

@@ -33,14 +33,19 @@ from hilbertgen.design.structures.base import (
     require_minimax,
     stretch_words,
 )
-from hilbertgen.design.structures.masking import MaskingModel, Shape
+from hilbertgen.design.structures.forms import antisymmetric_products
+from hilbertgen.design.structures.masking import MaskingModel, Shape, masking_length
 from hilbertgen.design.units import counted
 
 _SHAPING = "Shaping H1"
 _MASKING = "Masking HM, base Hb, level {}"
 #: The share of the ripple that is spent before quantizing; the rest buys short coefficients.
 _GOALS = {"coefficients": 0.96, "area": 0.85}
+#: The shapes that are sized, and of those the ones that are quantized.
 _SHAPES_TRIED = 4
+_SHAPES_QUANTIZED = 3
+#: The place among a shape's counts of the outermost masking filter.
+_LAST_MASKING = -2
 #: Taps are far apart if memory holds what is between them for under this share of its registers.
 _FAR = 0.8
 #: Each coefficient that is fixed would magnify the rounding in the rest, but for this.
@@ -87,13 +92,14 @@ class Frm(Filter):
 
     def stretched(self, by: Stretch) -> "Frm":
         *inner, last = self.levels
-        masks, base = (each.scaled(0, by.sign) for each in (last.masking, last.base))
-        outer = replace(last, masking=masks, base=base)
+        outer = replace(
+            last, masking=last.masking.scaled(0, by.sign), base=last.base.scaled(0, by.sign)
+        )
         return Frm(self.shaping, (*inner, outer), self.stride * by.factor)
 
 
 def build(builder: Builder, frm: Frm, problem: Problem, variant: int) -> tuple[Tap, Tap]:
-    """The long delays are on the input's own line, whose words are the narrowest."""
+    """Return I and Q. The long delays are on the input's line, whose words are the narrowest."""
     x = builder.input
     step = frm.stride * math.prod(level.factor for level in frm.levels)
     span = (2 * len(frm.shaping) - 1) * step
@@ -102,7 +108,7 @@ def build(builder: Builder, frm: Frm, problem: Problem, variant: int) -> tuple[T
     for number, level in enumerate(frm.levels, 1):
         builder.part = _MASKING.format(number)
         step //= level.factor
-        masking_span = (2 * len(level.masking) - 1 - level.factor % 2) * step
+        masking_span = (masking_length(len(level.masking), level.factor) - 1) * step
         base_span = (2 * len(level.base) - 1) * step
         span += masking_span
         centre = x.delayed((span - base_span) // 2)
@@ -110,11 +116,11 @@ def build(builder: Builder, frm: Frm, problem: Problem, variant: int) -> tuple[T
             masks = products(builder, q, level.masking, f"masking{number}", variant)
             bases = products(builder, centre, level.base, f"base{number}", variant)
             q = _chain(builder, masks, bases, level.factor, step, problem)
-            continue
-        inputs = pairs(builder, q, level.masking, masking_span, step, f"masking{number}", sign=1)
-        inputs += pairs(builder, centre, level.base, base_span, step, f"base{number}")
-        weights = Coefficients.exactly([*level.masking.values, *level.base.values])
-        q = weighted_sum(builder, inputs, weights, f"level{number}", variant)
+        else:
+            masks = pairs(builder, q, level.masking, masking_span, step, f"masking{number}", sign=1)
+            bases = pairs(builder, centre, level.base, base_span, step, f"base{number}")
+            weights = Coefficients.exactly([*level.masking.values, *level.base.values])
+            q = weighted_sum(builder, masks + bases, weights, f"level{number}", variant)
     return x.delayed(span // 2), q
 
 
@@ -127,14 +133,16 @@ def _chain(
     problem: Problem,
 ) -> Tap:
     """Return the sum of a level's products. Each side runs from its filter's centre outwards."""
-    rows = masks[factor % 2 :][::-1] + masks, [tap and -tap for tap in bases[::-1]] + bases
+    # With an odd factor the masking filter has a centre tap, which has no mirror image.
+    mirrored = masks[1:] if factor % 2 else masks
+    rows = mirrored[::-1] + masks, antisymmetric_products(bases)
     terms = ((k * step, tap) for row in rows for k, tap in enumerate(row))
     return chained(builder, terms, step, problem.step_samples)
 
 
 def _chained(frm: Frm, problem: Problem) -> Frm:
     """Return a filter with a chain for each level whose taps are far enough apart for memory."""
-    levels = list[Level]()
+    levels: list[Level] = []
     step = frm.stride
     for level in reversed(frm.levels):
         is_far = stretch_words(step, problem) < _FAR * step * problem.channels / problem.lanes
@@ -148,26 +156,28 @@ def search(problem: Problem) -> list[Frm]:
     spec = problem.prototype
     goal = _GOALS[problem.minimize]
 
-    def merit(shape: Shape) -> tuple[float, float]:
+    def rank(shape: Shape) -> tuple[float, float]:
         size = sum(shape.counts) if problem.minimize == "coefficients" else _words(shape, problem)
         return excess(shape.span * problem.stride / 2, problem), size
 
-    grown = [
-        masking.smallest(guess, spec.edge, spec.tolerance, goal)
-        for guess in sorted(_guesses(spec), key=merit)[:_SHAPES_TRIED]
-    ]
-    shapes = sorted(filter(None, grown), key=merit)
-    in_lanes = problem.lanes > 1 and problem.minimize == "area"
-    quantized = filter(None, (_quantized(spec, shape, goal, _ROUNDS) for shape in shapes))
-    found = _with_fewest_adders(spec, shapes) if in_lanes else []
-    found = found or [frm for each in itertools.islice(quantized, 3) for frm in each[:_KEPT]]
+    guesses = sorted(_guesses(spec), key=rank)[:_SHAPES_TRIED]
+    sized = [masking.smallest(guess, spec.edge, spec.tolerance, goal) for guess in guesses]
+    shapes = sorted(filter(None, sized), key=rank)
+    found: list[Frm] = []
+    if problem.lanes > 1 and problem.minimize == "area":
+        found = _with_fewest_adders(spec, shapes)
+    if not found:
+        quantized = filter(None, (_quantized(spec, shape, goal, _ROUNDS) for shape in shapes))
+        for filters in itertools.islice(quantized, _SHAPES_QUANTIZED):
+            found += filters[:_KEPT]
     if not found:
         raise RequestError(
             f"The band {problem.spec.describe_band()} is too easy for frm, which gains only on a "
             "sharp edge. Use --structure folded."
         )
-    found = [each.stretched(problem.stretch) for each in found]
-    found = list(dict.fromkeys([*found, *(_chained(each, problem) for each in found)]))
+    stretched = [frm.stretched(problem.stretch) for frm in found]
+    with_chains = [_chained(frm, problem) for frm in stretched]
+    found = list(dict.fromkeys(stretched + with_chains))
     return sorted(found, key=coefficient_count) if problem.minimize == "coefficients" else found
 
 
@@ -176,10 +186,13 @@ def _with_fewest_adders(spec: Spec, shapes: list[Shape]) -> list[Frm]:
 
     A masking filter with a coefficient more often needs fewer digits.
     """
-    longer = [shape.resized(-2, 1) for shape in shapes[:-1]]
-    quick = [shape for shape in shapes + longer if _rounds(shape) >= _ROUNDS]
-    found = (_quantized(spec, shape, _GOALS["area"], _ROUNDS_IN_LANES) for shape in quick)
-    return [frm for each in found for frm in each[:_KEPT_IN_LANES]]
+    longer = [shape.resized(_LAST_MASKING, 1) for shape in shapes[:-1]]
+    found = []
+    for shape in shapes + longer:
+        is_quick = _rounds(shape) >= _ROUNDS
+        if is_quick:
+            found += _quantized(spec, shape, _GOALS["area"], _ROUNDS_IN_LANES)[:_KEPT_IN_LANES]
+    return found
 
 
 def estimate(problem: Problem) -> float:
@@ -190,27 +203,30 @@ def estimate(problem: Problem) -> float:
 
 
 def _guesses(spec: Spec) -> list[Shape]:
-    one = [(factor,) for factor in range(2, 100)]
-    two = list(itertools.product(range(2, 25), repeat=2))
+    """Return a likely shape for each choice of factors that leaves H1 an edge short of Nyquist."""
+    one_level = [(factor,) for factor in range(2, 100)]
+    two_levels = list(itertools.product(range(2, 25), repeat=2))
     return [
         masking.guess_shape(factors, spec.edge, spec.tolerance)
-        for factors in one + two
+        for factors in one_level + two_levels
         if spec.edge * math.prod(factors) < 0.9
     ]
 
 
 def _words(shape: Shape, problem: Problem) -> float:
     """Estimate the logic in input words: the adders, and the storage, wider after a filter."""
-    inner, *steps = (stretch_words(s * problem.stride, problem) for s in shape.steps())
+    shaping_gap, *gaps = (stretch_words(step * problem.stride, problem) for step in shape.steps())
     wider = (problem.width + 8) / problem.width
-    storage = (2 * shape.counts[0] - 1) * inner
-    for step, masks, bases in zip(steps, shape.counts[1::2], shape.counts[2::2], strict=True):
-        storage += 2 * step * (masks * wider + bases / 2)
-    return storage + pipeline_words(4 * len(steps), problem) + 3 * wider * sum(shape.counts)
+    storage = (2 * shape.shaping_count - 1) * shaping_gap
+    for gap, level in zip(gaps, shape.levels, strict=True):
+        storage += 2 * gap * (level.masking_count * wider + level.base_count / 2)
+    adders = 3 * wider * sum(shape.counts)
+    return storage + pipeline_words(4 * len(gaps), problem) + adders
 
 
 def _points(shape: Shape) -> int:
-    return 16 * (shape.counts[0] * shape.steps()[0] + sum(shape.counts))
+    """Return the frequencies of a grid that shows every ripple of a shape."""
+    return 16 * (shape.shaping_count * shape.steps()[0] + sum(shape.counts))
 
 
 def _rounds(shape: Shape) -> int:
@@ -235,13 +251,17 @@ def _quantized(spec: Spec, shape: Shape, goal: float, most_rounds: int) -> list[
 
     mask = Limits.of(spec.tolerance).mask(spec.edge, _points(shape))
     model = MaskingModel(shape, mask, _DAMPING)
-    start = masking.optimise(shape, spec.edge, spec.tolerance, goal)[0]
+    start, _ = masking.optimise(shape, spec.edge, spec.tolerance, goal)
+    # This grid is denser, and may show peaks that leave the quantizer no room.
     if np.abs(model.errors(start)).max() >= 0.995:
-        start = lower_peak(model, start, 0.98)[0]
+        start, _ = lower_peak(model, start, 0.98)
     values, movable = _with_pinned_gains(shape, start)
-    groups = np.repeat([(part + 1) // 2 for part in range(len(shape.counts))], shape.counts)
+    # H1 has a network of adders to itself, and the two filters of each level share one.
+    groups = [0] * shape.shaping_count
+    for number, level in enumerate(shape.levels, 1):
+        groups += [number] * (level.masking_count + level.base_count)
     rounds = min(_rounds(shape), most_rounds)
-    found = quantize(model, values, Pricing(groups.tolist()), accept, rounds, movable)
+    found = quantize(model, values, Pricing(groups), accept, rounds, movable)
     return [design(values) for _, values in found]
 
 
@@ -253,15 +273,16 @@ def _with_pinned_gains(shape: Shape, start: Floats) -> tuple[Floats, Flags]:
     values = start.copy()
     movable = np.ones(len(start), bool)
     parts = shape.split(values)
-    flags = np.split(movable, np.cumsum(shape.counts)[:-1])
-    for at in range(len(parts) - 2, 0, -2):
-        pinned = 2.0 ** round(math.log2(abs(parts[at][0])))
-        gain = pinned / parts[at][0]
-        parts[at] *= gain
-        for feeding in parts[max(at - 2, 0) : at]:
+    for masking_part in range(len(parts) + _LAST_MASKING, 0, -2):
+        side = parts[masking_part]
+        pinned = 2.0 ** round(math.log2(abs(side[0])))
+        gain = pinned / side[0]
+        side *= gain
+        side[0] = pinned
+        movable[sum(shape.counts[:masking_part])] = False
+        # What feeds it is H1, or else the two filters of the level inside.
+        for feeding in parts[max(masking_part - 2, 0) : masking_part]:
             feeding /= gain
-        parts[at][0] = pinned
-        flags[at][0] = False
     return values, movable
 
 

@@ -11,6 +11,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,6 +50,31 @@ _PROTOTYPE_SHARE = 0.96
 _SIZES_TRIED = 5
 _SUBFILTERS = 4
 _KEPT = 10
+#: The fewest coefficients of a prototype, and the passes that those take; and the most.
+_FEWEST_WEIGHTS = 2
+_FEWEST_PASSES = 3
+_MOST_WEIGHTS = 499
+#: The bits by which the words inside are taken to be wider than the input.
+_EXTRA_BITS = 8
+
+
+class Counts(NamedTuple):
+    """The coefficients of the two filters."""
+
+    subfilter: int
+    prototype: int
+
+
+class _Size(NamedTuple):
+    """The coefficients of the two filters, and the subfilter's adders beyond two a coefficient."""
+
+    subfilter: int
+    prototype: int
+    extra_adders: float = 0
+
+    @property
+    def passes(self) -> int:
+        return 2 * self.prototype - 1
 
 
 @dataclass(frozen=True)
@@ -77,7 +103,7 @@ class Ft(Filter):
         return stretch(taps, self.stride)
 
     def stretched(self, by: Stretch) -> "Ft":
-        """The polynomial is odd, so the whole has the subfilter's sign."""
+        # The polynomial is odd, so the whole has the subfilter's sign.
         return Ft(self.subfilter.scaled(0, by.sign), self.prototype, self.stride * by.factor)
 
 
@@ -104,11 +130,11 @@ def subfilter_ripple(edge: float) -> float:
     return (1 - floor) / (1 + floor)
 
 
-def estimated_counts(spec: Spec, edge: float) -> tuple[int, int]:
+def estimated_counts(spec: Spec, edge: float) -> Counts:
     """Return the coefficients of the subfilter and of a prototype with this edge, by (88)."""
     subfilter = length_for_any_ripple(spec.edge / spec.stride, subfilter_ripple(edge))
     prototype = length_for_any_ripple(edge, spec.tolerance)
-    return math.ceil(subfilter / (2 * spec.stride)), math.ceil(prototype / 2)
+    return Counts(math.ceil(subfilter / (2 * spec.stride)), math.ceil(prototype / 2))
 
 
 @lru_cache(maxsize=64)
@@ -119,8 +145,9 @@ def best_prototype_edge(spec: Spec) -> float:
     """
     edges = np.arange(0.005, 0.99, 1e-4).tolist()
     counts = [estimated_counts(spec, edge) for edge in edges]
-    best = min(counts, key=lambda pair: (sum(pair), pair[1]))
-    return float(np.mean([e for e, pair in zip(edges, counts, strict=True) if pair == best]))
+    best = min(counts, key=lambda pair: (pair.subfilter + pair.prototype, pair.prototype))
+    tied = [edge for edge, pair in zip(edges, counts, strict=True) if pair == best]
+    return float(np.mean(tied))
 
 
 def search(problem: Problem) -> list[Ft]:
@@ -128,7 +155,8 @@ def search(problem: Problem) -> list[Ft]:
 
 
 def search_interleaved(problem: Problem) -> list[Ft]:
-    if problem.clock_budget < (least := slots(3, problem.subfilters)):
+    least = slots(_FEWEST_PASSES, problem.subfilters)
+    if problem.clock_budget < least:
         raise RequestError(
             f"ft-pi with --subfilters {problem.subfilters} needs at least {least} clocks a sample, "
             f"and may take {problem.clock_budget}. {more_clocks(problem, least)}"
@@ -137,39 +165,50 @@ def search_interleaved(problem: Problem) -> list[Ft]:
 
 
 def estimate(problem: Problem) -> float:
-    counts = estimated_counts(problem.prototype, best_prototype_edge(problem.prototype))
-    return (problem.width + 8) * _words(problem, counts[0], max(counts[1], 2), 0)
+    size = _likely_size(problem.prototype, best_prototype_edge(problem.prototype))
+    return (problem.width + _EXTRA_BITS) * _words(problem, size)
 
 
 def estimate_interleaved(problem: Problem) -> float:
-    sizes = (estimated_counts(problem.prototype, edge) for edge in np.geomspace(0.02, 0.99, 40))
+    sizes = (_likely_size(problem.prototype, edge) for edge in np.geomspace(0.02, 0.99, 40))
     most = _most_weights(problem)
-    words = (_words_interleaved(problem, m, max(n, 2), 0) for m, n in sizes if max(n, 2) <= most)
-    return (problem.width + 8) * min(words, default=math.inf)
+    words = (_words_interleaved(problem, size) for size in sizes if size.prototype <= most)
+    return (problem.width + _EXTRA_BITS) * min(words, default=math.inf)
 
 
-def _words(problem: Problem, subfilter: int, prototype: int, adders: float) -> float:
-    """Estimate the words of logic, given the subfilter's adders beyond two a coefficient."""
+def _likely_size(spec: Spec, edge: float) -> _Size:
+    counts = estimated_counts(spec, edge)
+    return _Size(counts.subfilter, max(counts.prototype, _FEWEST_WEIGHTS))
+
+
+def _words(problem: Problem, size: _Size) -> float:
+    """Estimate the words of logic, if each pass has a subfilter of its own."""
     storage = stretch_words(problem.stride, problem)
-    return (2 * prototype - 1) * (2 * subfilter * (storage + 1) + adders + 2)
+    return size.passes * (2 * size.subfilter * (storage + 1) + size.extra_adders + 2)
 
 
-def _words_interleaved(problem: Problem, subfilter: int, prototype: int, adders: float) -> float:
+def _words_interleaved(problem: Problem, size: _Size) -> float:
+    """Estimate the words of logic, if the passes take turns on a few subfilters."""
     physical = problem.subfilters
-    stride = problem.stride
-    alone = stretch_words(stride, problem) * (physical > 1)
-    shared = stretch_words(stride * slots(2 * prototype - 1, physical), problem) * max(
-        physical - 1, 1
-    )
-    lines = (2 * subfilter - 1) * (alone + shared) + shared
-    return lines + physical * (2 * subfilter + adders) + 8 + 4 * math.sqrt(prototype)
+    # These are the words between two taps: of a first subfilter that stands alone, and of those in
+    # the loop, whose delays are longer by the passes that share them.
+    alone = 0.0
+    in_loop = stretch_words(problem.stride * slots(size.passes, physical), problem)
+    if physical > 1:
+        alone = stretch_words(problem.stride, problem)
+        in_loop *= physical - 1
+    lines = (2 * size.subfilter - 1) * (alone + in_loop) + in_loop
+    adders = physical * (2 * size.subfilter + size.extra_adders)
+    return lines + adders + 8 + 4 * math.sqrt(size.prototype)
 
 
 def _most_weights(problem: Problem) -> int:
-    fitting = (
-        n for n in range(500) if slots(2 * n - 1, problem.subfilters) <= problem.clock_budget
+    """Return the most coefficients of a prototype whose passes fit in the clocks of a sample."""
+    return max(
+        count
+        for count in range(_MOST_WEIGHTS + 1)
+        if slots(2 * count - 1, problem.subfilters) <= problem.clock_budget
     )
-    return max(fitting)
 
 
 def slots(passes: int, subfilters: int) -> int:
@@ -178,41 +217,48 @@ def slots(passes: int, subfilters: int) -> int:
 
 
 def _search(
-    problem: Problem, name: str, area: Callable[[int, int, float], float], most: float
+    problem: Problem, name: str, words: Callable[[_Size], float], most_weights: float
 ) -> list[Ft]:
-    """Quantize the most promising sizes, whose prototypes have at `most` so many coefficients."""
+    """Quantize the most promising sizes. `words` estimates the area of one."""
     require_minimax(problem, name)
     require_rounding(problem, name)
-    fewest = problem.minimize == "coefficients"
+    spec = problem.prototype
+    by_count = problem.minimize == "coefficients"
 
-    def merit(size: tuple[int, int, float]) -> tuple[float, ...]:
-        delay = (2 * size[0] - 1) * (2 * size[1] - 1) * problem.stride / 2
-        return excess(delay, problem), fewest * (size[0] + size[1]), area(*size)
+    def size_rank(size: _Size) -> tuple[float, int, float]:
+        delay = (2 * size.subfilter - 1) * size.passes * problem.stride / 2
+        count = size.subfilter + size.prototype if by_count else 0
+        return excess(delay, problem), count, words(size)
 
-    sizes = sorted(_sizes(problem.prototype, most), key=merit)
-    found: list[tuple[tuple[int, float], Ft]] = []
-    quantized = filter(None, (_quantized(problem.prototype, *size[:2]) for size in sizes))
-    for design in dict.fromkeys(itertools.chain(*itertools.islice(quantized, _SIZES_TRIED))):
+    def filter_rank(ft: Ft) -> tuple[int, float]:
+        side = ft.subfilter
         # A coefficient of one digit needs no adder of its own, and one of zero saves two.
-        side = design.subfilter
-        words = area(len(side), len(design.prototype), side.digits + side.nonzero - 2 * len(side))
-        found.append(((fewest * coefficient_count(design), words), design))
+        extra_adders = side.digits + side.nonzero - 2 * len(side)
+        count = coefficient_count(ft) if by_count else 0
+        return count, words(_Size(len(side), len(ft.prototype), extra_adders))
+
+    sizes = sorted(_sizes(spec, most_weights), key=size_rank)
+    quantized = filter(None, (_quantized(spec, size.subfilter, size.prototype) for size in sizes))
+    tried = itertools.chain.from_iterable(itertools.islice(quantized, _SIZES_TRIED))
+    found = sorted(dict.fromkeys(tried), key=filter_rank)
     if not found:
         raise RequestError(f"This spec is too easy for {name}; use --structure folded.")
-    found.sort(key=lambda entry: entry[0])
-    return [design.stretched(problem.stretch) for _, design in found[:_KEPT]]
+    return [ft.stretched(problem.stretch) for ft in found[:_KEPT]]
 
 
-def _sizes(spec: Spec, most: float) -> Iterator[tuple[int, int, float]]:
-    """Yield coefficient counts around the paper's optimum, and a guess at the extra adders."""
-    centre = estimated_counts(spec, best_prototype_edge(spec))[1]
-    largest = int(min(max(2 * centre, 3), most))
-    for prototype in range(max(2, min(round(0.8 * centre), largest - 1)), largest + 1):
+def _sizes(spec: Spec, most_weights: float) -> Iterator[_Size]:
+    """Yield sizes around the paper's optimum, each with a guess at its extra adders."""
+    optimum = estimated_counts(spec, best_prototype_edge(spec)).prototype
+    longest = int(min(max(2 * optimum, 3), most_weights))
+    shortest = max(_FEWEST_WEIGHTS, min(round(0.8 * optimum), longest - 1))
+    for prototype in range(shortest, longest + 1):
         ripple = subfilter_ripple(_narrowest_edge(prototype, spec.tolerance))
         least = minimax.shortest(spec.edge, ripple)
         for subfilter in least, least + 1:
-            slack = ripple - minimax.minimax(subfilter, spec.edge)[1]
-            yield subfilter, prototype, subfilter * (-math.log2(slack + 1e-9) / 3 - 1.6)
+            slack = ripple - minimax.minimax(subfilter, spec.edge).ripple
+            # A third of a coefficient's bits are signed digits.
+            digits = -math.log2(slack + 1e-9) / 3
+            yield _Size(subfilter, prototype, subfilter * (digits - 1.6))
 
 
 @lru_cache(maxsize=1024)
@@ -220,37 +266,42 @@ def _narrowest_edge(count: int, ripple: float) -> float:
     """Return the least edge at which a prototype of `count` coefficients meets its ripple."""
     from scipy.optimize import brentq
 
-    def excess(edge: float) -> float:
-        return math.log(minimax.minimax(count, edge)[1] / (_PROTOTYPE_SHARE * ripple) + 1e-30)
+    def log_ratio(edge: float) -> float:
+        return math.log(minimax.minimax(count, edge).ripple / (_PROTOTYPE_SHARE * ripple) + 1e-30)
 
     # The ripple falls at least as fast as `minimax` expects, which bounds the edge from above.
     above = min(4 / math.pi * math.atan((ripple / 4) ** (-0.5 / count)) - 1, 0.9999)
-    return float(brentq(excess, above / 20, above, rtol=1e-4))
+    return float(brentq(log_ratio, above / 20, above, rtol=1e-4))
 
 
 @lru_cache(maxsize=64)
 def _quantized(spec: Spec, subfilter_count: int, prototype_count: int) -> list[Ft]:
     """Quantize the subfilter first, then design the prototype for the gains that it really has."""
+    # The subfilter's gain must lie between this and 1.
     floor = math.sin(math.pi * _narrowest_edge(prototype_count, spec.tolerance) / 2)
-    limits = Limits((1 + floor) / 2, (1 - floor) / 2, 1.0)
+    limits = Limits(gain=(1 + floor) / 2, ripple=(1 - floor) / 2, ceiling=1.0)
     start, ripple = minimax.minimax(subfilter_count, spec.edge)
+    # This is halfway between the least and the most gain that keep the ripples within the limits.
     gain = (floor / (1 - ripple) + 1 / (1 + ripple)) / 2
     rounds = min(30, 30_000 // subfilter_count**2 + 2)
     pricing = Pricing([0] * subfilter_count, per_bit=0.15)
-    found = []
-    for _, side in quantize_side(gain * start, spec.edge, limits, pricing, rounds)[:_SUBFILTERS]:
-        subfilter = np.trim_zeros(side, "b")
-        taps = antisymmetric(subfilter)
-        lowest = amplitude(taps, worst_frequencies(taps, spec.edge, 1)).min()
-        # Far more room than the prototype needs would only make its last weights vanish.
-        edge = 2 / math.pi * math.asin(min(lowest, floor + 0.25 * (1 - floor), 2 * floor))
-        weights = minimax.minimax(prototype_count, edge)[0]
-        priced = quantize_side(weights, edge, Limits.of(spec.tolerance), Pricing(nonzero=-1), 8)
-        for _, prototype in priced:
-            design = Ft(
-                Coefficients.exactly(subfilter), Coefficients.exactly(prototype), spec.stride
-            )
-            if prototype[-1] > 0 and meets(design.taps(), spec):
-                found.append(design)
-                break
-    return found
+    sides = quantize_side(gain * start, spec.edge, limits, pricing, rounds)[:_SUBFILTERS]
+    found = (
+        _with_prototype(spec, np.trim_zeros(side, "b"), prototype_count, floor) for _, side in sides
+    )
+    return [ft for ft in found if ft is not None]
+
+
+def _with_prototype(spec: Spec, subfilter: Floats, count: int, floor: float) -> Ft | None:
+    """Return the cheapest filter with a given subfilter, whose gain is at least `floor`."""
+    taps = antisymmetric(subfilter)
+    lowest = amplitude(taps, worst_frequencies(taps, spec.edge, 1)).min()
+    # Far more room than the prototype needs would only make its last weights vanish.
+    edge = 2 / math.pi * math.asin(min(lowest, floor + 0.25 * (1 - floor), 2 * floor))
+    start = minimax.minimax(count, edge).side
+    limits = Limits.of(spec.tolerance)
+    for _, prototype in quantize_side(start, edge, limits, Pricing(nonzero=-1), rounds=8):
+        ft = Ft(Coefficients.exactly(subfilter), Coefficients.exactly(prototype), spec.stride)
+        if prototype[-1] > 0 and meets(ft.taps(), spec):
+            return ft
+    return None

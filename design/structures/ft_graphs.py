@@ -9,7 +9,7 @@ b(k + 1) is the end of the previous subfilter's own line, and x runs down the li
 anyway, so the recurrence adds no storage.
 """
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 from hilbertgen.design.csd import Coefficients, signed_digits
 from hilbertgen.design.graph import Tap
@@ -30,22 +30,34 @@ from hilbertgen.design.units import counted
 _WEIGHTS = "Weights"
 _CASCADE = "Cascade of G"
 _SUBFILTER = "Subfilter G"
+#: What one more input to a multiplexer costs, against making it one bit wider.
+_NEW_SHIFT_COST = 4
+
+
+class _Track(NamedTuple):
+    """A multiplexer that gives one signed digit of each weight, times x."""
+
+    sign: int
+    #: The shift of x in each pass that has a digit on this track.
+    shifts: dict[int, int]
 
 
 def cascade(builder: Builder, ft: Ft, problem: Problem, variant: int) -> tuple[Tap, Tap]:
     """Give every pass a subfilter of its own."""
     x = builder.input
-    earlier: list[Tap] = []
+    earlier: Tap | None = None
     b = _weighted(builder, ft, 0, variant)
     for k in range(ft.passes):
-        extras = earlier
-        if k % 2 and any(_weight(ft, k + 1).integers):
-            extras = [*earlier, _weighted(builder, ft, k + 1, variant)]
-        subfilter = ft.subfilter.scaled(k + 1 < ft.passes)
-        earlier = [b.delayed(ft.span)]
+        # This pass's sum is the next one's b, so it takes in the next one's weight too.
+        extras = [earlier] if earlier else []
+        if k % 2 == 1 and _weight(ft, k + 1).nonzero:
+            extras.append(_weighted(builder, ft, k + 1, variant))
+        is_last = k == ft.passes - 1
+        subfilter = ft.subfilter if is_last else ft.subfilter.scaled(1)
+        earlier = b.delayed(ft.span)
         builder.part = _CASCADE
         b = folded_filter(builder, b, subfilter, ft.stride, f"pass{k}", variant, extras)
-    return x.delayed(ft.passes * ft.span // 2), b
+    return x.delayed(_x_delay(ft, ft.passes)), b
 
 
 def recirculating(builder: Builder, ft: Ft, problem: Problem, variant: int) -> tuple[Tap, Tap]:
@@ -53,45 +65,49 @@ def recirculating(builder: Builder, ft: Ft, problem: Problem, variant: int) -> t
 
     Whatever differs from pass to pass goes through a copy, which becomes a multiplexer.
     """
-    alone = min(problem.subfilters - 1, 1)
-    per_slot = max(problem.subfilters - 1, 1)
     twice = ft.subfilter.scaled(1)
-    tracks = _tracks([_weight(ft, k) for k in range(2 * alone, ft.passes, 2)])
     x = builder.input
     carry: Tap | None = None
     earlier: Tap | None = None
-    if alone:
+    first_in_loop = 0
+    per_slot = 1
+    if problem.subfilters > 1:
+        first_in_loop = 1
+        per_slot = problem.subfilters - 1
         b = _weighted(builder, ft, 0, variant)
         builder.part = _SUBFILTER
         carry = folded_filter(builder, b, twice, ft.stride, "first", variant)
         carry = builder.upright(carry, "first")
-        x, earlier = x.delayed(ft.span // 2), b.delayed(ft.span)
-    for k in range(alone, ft.passes):
-        slot, place = divmod(k - alone, per_slot)
+        x = x.delayed(_x_delay(ft, 1))
+        earlier = b.delayed(ft.span)
+    in_loop = range(first_in_loop, ft.passes)
+    tracks = _tracks({k: _weight(ft, k) for k in in_loop if k % 2 == 0})
+    for k in in_loop:
+        slot, place = divmod(k - first_in_loop, per_slot)
         with builder.turn("loop" if place == 0 else "second", slot):
+            builder.part = _WEIGHTS
             if place == 0:
-                builder.part = _WEIGHTS
-                x, carry = builder.copy(x, "x"), builder.carry(carry, "carry")
+                x = builder.copy(x, "x")
+                carry = builder.carry(carry, "carry")
             assert carry
             b = carry
             if place == per_slot - 1:
-                builder.part = _WEIGHTS
-                shifts = [track.get(k // 2 - alone) if k % 2 == 0 else None for _, track in tracks]
-                digits = [
-                    builder.copy(None if shift is None else x.scaled(shift), "digit").scaled(
-                        0, sign
-                    )
-                    for (sign, _), shift in zip(tracks, shifts, strict=True)
-                ]
-                b = builder.add(carry, total(builder, digits, "weighted"), "b")
+                b = builder.add(carry, _weighted_by_tracks(builder, tracks, x, k), "b")
             builder.part = _SUBFILTER
-            # The last pass needs G b + earlier, which is half of 2 G b + 2 earlier.
-            fed = builder.copy(earlier and earlier.scaled(k + 1 == ft.passes), "earlier")
+            if earlier and k == ft.passes - 1:
+                # The last pass needs G b + earlier, which is half of 2 G b + 2 earlier.
+                earlier = earlier.scaled(1)
+            fed = builder.copy(earlier, "earlier")
             carry = folded_filter(builder, b, twice, ft.stride, "g", variant, [fed])
-        x = x.delayed((k + 1) * ft.span // 2 - k * ft.span // 2)
+        x = x.delayed(_x_delay(ft, k + 1) - _x_delay(ft, k))
         earlier = b.delayed(ft.span)
     assert carry
     return x, carry.scaled(-1)
+
+
+def _x_delay(ft: Ft, passes: int) -> int:
+    """Return the delay of so many passes, in whole samples."""
+    return passes * ft.span // 2
 
 
 def _weight(ft: Ft, k: int) -> Coefficients:
@@ -101,38 +117,55 @@ def _weight(ft: Ft, k: int) -> Coefficients:
 
 
 def _weighted(builder: Builder, ft: Ft, k: int, variant: int) -> Tap:
-    x = builder.input.delayed(k * ft.span // 2)
+    """Return x times its weight in pass k, from a network of its own."""
+    x = builder.input.delayed(_x_delay(ft, k))
     builder.part = _WEIGHTS
     return weighted_sum(builder, [x], _weight(ft, k), f"weight{k}", variant)
 
 
-def _tracks(weights: Sequence[Coefficients]) -> list[tuple[int, dict[int, int]]]:
-    """Deal the weights' signed digits to tracks. A track has one sign, and a shift for each weight.
+def _weighted_by_tracks(builder: Builder, tracks: list[_Track], x: Tap, k: int) -> Tap:
+    """Return x times its weight in pass k, from adders that all the passes share."""
+    digits = []
+    for track in tracks:
+        shifted = x.scaled(track.shifts[k]) if k in track.shifts else None
+        digits.append(builder.copy(shifted, "digit").scaled(0, track.sign))
+    return total(builder, digits, "weighted")
+
+
+def _tracks(weights: dict[int, Coefficients]) -> list[_Track]:
+    """Deal the signed digits of each pass's weight to tracks.
 
     A track is a multiplexer over the shifts that it uses, so a digit goes where its shift already
     is, or else where the shifts are near it.
     """
     from scipy.optimize import linear_sum_assignment
 
-    result = []
+    all_tracks = []
     for sign in 1, -1:
-        shifts = [
-            [at - weight.fraction_bits for s, at in signed_digits(weight.integers[0]) if s == sign]
-            for weight in weights
-        ]
-        tracks: list[dict[int, int]] = [{} for _ in max(shifts, key=len)]
-        for index, wanted in sorted(enumerate(shifts), key=lambda entry: -len(entry[1])):
-            if wanted:
-                costs = [[_strangeness(shift, track) for track in tracks] for shift in wanted]
-                for digit, track in zip(*linear_sum_assignment(costs), strict=True):
-                    tracks[track][index] = wanted[digit]
-        result += [(sign, track) for track in tracks]
-    return result
+        digits = {k: _digit_shifts(weight, sign) for k, weight in weights.items()}
+        tracks = [_Track(sign, {}) for _ in range(max(map(len, digits.values())))]
+        for k, shifts in sorted(digits.items(), key=lambda item: -len(item[1])):
+            if not shifts:
+                continue
+            costs = [[_cost_on(track, shift) for track in tracks] for shift in shifts]
+            rows, columns = linear_sum_assignment(costs)
+            for row, column in zip(rows, columns, strict=True):
+                tracks[column].shifts[k] = shifts[row]
+        all_tracks += tracks
+    return all_tracks
 
 
-def _strangeness(shift: int, track: dict[int, int]) -> float:
-    distance = min((abs(shift - used) for used in track.values()), default=1)
-    return distance and 4 + distance
+def _digit_shifts(weight: Coefficients, sign: int) -> list[int]:
+    """Return the shift of each of a weight's digits that have a sign."""
+    [integer] = weight.integers
+    digits = signed_digits(integer)
+    return [position - weight.fraction_bits for own, position in digits if own == sign]
+
+
+def _cost_on(track: _Track, shift: int) -> int:
+    """Return what it costs a track to offer a shift."""
+    distance = min((abs(shift - used) for used in track.shifts.values()), default=1)
+    return 0 if distance == 0 else _NEW_SHIFT_COST + distance
 
 
 def _weights(ft: Ft) -> Step:

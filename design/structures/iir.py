@@ -4,9 +4,7 @@ It is an elliptic half-band filter turned by a quarter of the sample rate. Both 
 and very few coefficients are needed, but the phase is not linear.
 """
 
-import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -42,6 +40,8 @@ _CHAIN = "Allpass chain of {}"
 #: A coefficient's length costs next to nothing in whole words, and registers a bit at a time.
 _BIT_PRICES = [0.02, 0.5]
 _KEPT = 3
+_MOST_SECTIONS = 63
+_ROUNDS = 12
 
 
 @dataclass(frozen=True)
@@ -66,8 +66,10 @@ class Iir(Pair):
 
     @property
     def q_delay(self) -> int:
-        """Each section as built takes two samples, so a chain that is one short waits for it."""
-        return 1 + 2 * (len(self.poles) % 2)
+        """The samples of delay ahead of Q's chain."""
+        # Each section as built takes two samples, so a chain that is one short waits for it.
+        is_one_short = len(self.poles) % 2 == 1
+        return 3 if is_one_short else 1
 
     def taps(self) -> Floats:
         """Return Q's impulse response, as far as it is not negligible."""
@@ -84,6 +86,7 @@ class Iir(Pair):
 
 
 def _chain(poles: Floats, delay: int) -> Floats:
+    """Return the impulse response of a delay, and then of a section for each pole."""
     taps: Floats = np.r_[np.zeros(delay), 1]
     for pole in poles:
         numerator = np.convolve(taps, [0, 0, pole, 0, -1])
@@ -92,7 +95,7 @@ def _chain(poles: Floats, delay: int) -> Floats:
 
 
 def build(builder: Builder, iir: Iir, problem: Problem, variant: int) -> tuple[Tap, Tap]:
-    """A section is w = x + a z^-2 w, then y = w - x - z^-4 w, with one multiple of a.
+    """Return I and Q. A section is w = x + a z^-2 w, then y = w - x - z^-4 w: one multiple of a.
 
     What is cut off in the loop reaches y through 1 - z^-4, which blocks DC and the pole's peak.
     """
@@ -119,7 +122,8 @@ def elliptic_poles(count: int, edge: float) -> Floats:
 
     selectivity = math.tan(math.pi * (1 - 2 * edge) / 4) ** 2
     steps = 2 * np.arange(1, count + 1) * ellipk(selectivity**2) / (2 * count + 1)
-    squares = selectivity * ellipj(steps, selectivity**2)[0] ** 2
+    sn, *_ = ellipj(steps, selectivity**2)
+    squares = selectivity * sn**2
     damping = np.sqrt((1 - squares * selectivity) * (1 - squares / selectivity)) / (1 + squares)
     return (1 - damping) / (1 + damping)
 
@@ -134,7 +138,9 @@ class _PhaseModel:
 
     def __init__(self, spec: Spec, count: int) -> None:
         lowest = math.tan(math.pi * spec.edge / 2)
-        self.omega = np.arctan(np.geomspace(lowest, 100 * max(lowest, 1), 60 * count + 60))[:, None]
+        # The ripples are about evenly spaced in the log of tan ω.
+        tangents = np.geomspace(lowest, 100 * max(lowest, 1), 60 * count + 60)
+        self.omega = np.arctan(tangents)[:, None]
         self.signs = (-1.0) ** np.arange(1, count + 1)
         self.limit = 0.995 * 2 * math.atan(spec.tolerance / (2 - spec.tolerance))
 
@@ -146,10 +152,9 @@ class _PhaseModel:
         return np.r_[errors, 2 * values - 1]
 
     def slopes(self, values: Floats) -> Floats:
-        size = 1 - 2 * values * np.cos(2 * self.omega) + values**2
-        return np.r_[
-            -2 * np.sin(2 * self.omega) / size * self.signs / self.limit, 2 * np.eye(len(values))
-        ]
+        squared_size = 1 - 2 * values * np.cos(2 * self.omega) + values**2
+        of_phase = -2 * np.sin(2 * self.omega) / squared_size * self.signs / self.limit
+        return np.r_[of_phase, 2 * np.eye(len(values))]
 
 
 def search(problem: Problem) -> list[Iir]:
@@ -166,24 +171,26 @@ def search(problem: Problem) -> list[Iir]:
     def stretched(values: Floats) -> Iir:
         return Iir(Coefficients.exactly(values), by.factor, by.sign)
 
-    def designs() -> Iterator[list[list[Iir]]]:
-        prices = _BIT_PRICES
-        for count in range(1, 64):
-            model = _PhaseModel(spec, count)
-            start = elliptic_poles(count, spec.edge / 2)
-            # A digit inside a loop costs clock rate as well as area.
-            priced = [
-                quantize(model, start, Pricing(None, -1, each), accept, 12) for each in prices
-            ]
-            if any(priced):
-                yield [[stretched(values) for _, values in each[:_KEPT]] for each in priced]
-                prices = prices[:1]
-
-    if not (found := list(itertools.islice(designs(), 1 + (problem.minimize == "area")))):
+    # One section more than the fewest may need fewer digits, and so less area.
+    counts_left = 2 if problem.minimize == "area" else 1
+    searches: list[list[Iir]] = []
+    for count in range(1, _MOST_SECTIONS + 1):
+        model = _PhaseModel(spec, count)
+        start = elliptic_poles(count, spec.edge / 2)
+        bit_prices = _BIT_PRICES[:1] if searches else _BIT_PRICES
+        # A digit inside a loop costs clock rate as well as area.
+        pricings = [Pricing(nonzero=-1, per_bit=price) for price in bit_prices]
+        results = [quantize(model, start, pricing, accept, _ROUNDS) for pricing in pricings]
+        if any(results):
+            searches += ([stretched(values) for _, values in found[:_KEPT]] for found in results)
+            counts_left -= 1
+        if counts_left == 0:
+            break
+    if not searches:
         raise RequestError(f"No allpass pair reaches this spec on {problem.spec.describe_band()}.")
     # The best of each search come first.
-    ranks = itertools.zip_longest(*itertools.chain(*found))
-    return list(dict.fromkeys(filter(None, itertools.chain(*ranks))))
+    ranked = [found[rank] for rank in range(_KEPT) for found in searches if rank < len(found)]
+    return list(dict.fromkeys(ranked))
 
 
 def _outline(iir: Iir, problem: Problem, timing: Timing) -> Outline:
@@ -192,8 +199,9 @@ def _outline(iir: Iir, problem: Problem, timing: Timing) -> Outline:
 
 
 def _too_fast(problem: Problem) -> str | None:
-    """Looking further ahead would take other coefficients, for poles that cancel."""
-    if problem.lanes <= (stride := problem.stride) * problem.channels:
+    # Looking further ahead would take other coefficients, for poles that cancel.
+    stride = problem.stride
+    if problem.lanes <= stride * problem.channels:
         return None
     return (
         f"The loops of iir need each result again {stride} samples later, so it takes at most "

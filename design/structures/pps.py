@@ -11,6 +11,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,7 +41,7 @@ from hilbertgen.design.structures.base import (
     require_minimax,
     stretch_words,
 )
-from hilbertgen.design.structures.splines import MOST_REACH, Layout
+from hilbertgen.design.structures.splines import MOST_LENGTH_RATIO, Layout, SplineKind
 from hilbertgen.design.units import counted
 
 _SPARSE = "Sparse taps"
@@ -48,19 +49,34 @@ _INTEGRATORS = "Integrators"
 _CENTRE = "Add centre taps"
 #: The share of the ripple that may be spent before quantizing; the rest buys short coefficients.
 _GOALS = {"coefficients": 0.96, "area": 0.9}
-_LEAST_REACH = 0.95
-#: Lengths against the minimax filter's, each with the number of the best sizes that are tried at
-#: it. Longer splines need fewer knots.
-_REACHES = {
-    "coefficients": ((MOST_REACH, 10),),
-    "area": ((MOST_REACH, 6), (1.25, 3), (1.1, 2), (_LEAST_REACH, 1)),
-}
+_LEAST_LENGTH_RATIO = 0.95
+#: A filter with fewer coefficients than this may be too short for a true spline.
+_SHORT = 16
 #: The most layouts that are quantized, and how much larger than the least their estimate may be.
 _KEPT = 6
 _NEAR = 1.15
 _ROUNDS = 16
 #: Digit positions whose sums share adders. Sharing further apart would make the adders wide.
 _BANDS = (9, 13, 6, 17)
+
+
+class _Length(NamedTuple):
+    """A length against the minimax filter's, and how many kinds of spline are tried at it."""
+
+    ratio: float
+    kinds: int
+
+
+#: The longest comes first. Longer splines need fewer knots, and more storage.
+_LENGTHS = {
+    "coefficients": [_Length(MOST_LENGTH_RATIO, 10)],
+    "area": [
+        _Length(MOST_LENGTH_RATIO, 6),
+        _Length(1.25, 3),
+        _Length(1.1, 2),
+        _Length(_LEAST_LENGTH_RATIO, 1),
+    ],
+}
 
 
 @dataclass(frozen=True)
@@ -99,29 +115,27 @@ class Pps(Filter):
         return antisymmetric(side, self.stride)
 
     def stretched(self, by: Stretch) -> "Pps":
-        weights, centre = (each.scaled(0, by.sign) for each in (self.weights, self.centre))
+        weights = self.weights.scaled(0, by.sign)
+        centre = self.centre.scaled(0, by.sign)
         return Pps(self.degree, self.knots, weights, centre, self.stride * by.factor)
 
 
 def build(builder: Builder, pps: Pps, problem: Problem, variant: int) -> tuple[Tap, Tap]:
+    """Return I and Q. The variant picks the width of the bands, and then the networks."""
     x = builder.input
     stride = pps.stride
+    network, band_choice = divmod(variant, len(_BANDS))
     sparse = pps.differences()
     side = Coefficients(tuple(sparse[len(sparse) // 2 :]), pps.weights.fraction_bits)
+    # Each difference turns antisymmetric taps into symmetric ones, or back.
     sign = (-1) ** pps.degree
     builder.part = _SPARSE
-    inputs = pairs(builder, x, side, (len(sparse) - 1) * stride, stride, "knot", sign)
-    used = [k for k, tap in enumerate(inputs) if tap]
-    bands = _bands([side.integers[k] for k in used], _BANDS[variant % len(_BANDS)])
+    paired = pairs(builder, x, side, (len(sparse) - 1) * stride, stride, "knot", sign)
+    inputs = [tap for tap in paired if tap]
+    bands = _bands([weight for weight in side.integers if weight], _BANDS[band_choice])
     sums = [
-        weighted_sum(
-            builder,
-            [inputs[k] for k in used],
-            Coefficients(band, side.fraction_bits),
-            f"band{number}",
-            variant // len(_BANDS),
-        )
-        for number, band in enumerate(bands)
+        weighted_sum(builder, inputs, Coefficients(band, side.fraction_bits), f"band{k}", network)
+        for k, band in enumerate(bands)
     ]
     q = total(builder, sums, "sparse", [max(map(abs, band)) for band in bands])
     builder.part = _INTEGRATORS
@@ -131,7 +145,7 @@ def build(builder: Builder, pps: Pps, problem: Problem, variant: int) -> tuple[T
     if pps.centre.nonzero:
         builder.part = _CENTRE
         near = x.delayed((length - len(pps.centre)) * stride)
-        q = folded_filter(builder, near, pps.centre, stride, "centre", variant // len(_BANDS), [q])
+        q = folded_filter(builder, near, pps.centre, stride, "centre", network, [q])
     return x.delayed((2 * length - 1) * stride // 2), q
 
 
@@ -140,73 +154,100 @@ def _bands(integers: list[int], width: int) -> list[tuple[int, ...]]:
     bands: dict[int, list[int]] = {}
     for index, value in enumerate(integers):
         lowest = trailing_zeros(value)
-        short = abs(value).bit_length() - lowest <= width
+        top = abs(value).bit_length()
+        is_short = top - lowest <= width
+        middle = (lowest + top) // 2
         for sign, position in signed_digits(value):
-            at = (lowest + abs(value).bit_length()) // 2 if short else position
-            bands.setdefault(at // width, [0] * len(integers))[index] += sign << position
+            number = (middle if is_short else position) // width
+            band = bands.setdefault(number, [0] * len(integers))
+            band[index] += sign << position
     return [tuple(band) for _, band in sorted(bands.items())]
 
 
 def search(problem: Problem) -> list[Pps]:
     require_minimax(problem, "pps")
     spec = problem.prototype
-    fewest = problem.minimize == "coefficients"
-    ranked = _layouts(problem)
-    if minimax.likely_count(spec.edge, spec.tolerance) < 16:
+    by_count = problem.minimize == "coefficients"
+    layouts = _layouts(problem)
+    if minimax.likely_count(spec.edge, spec.tolerance) < _SHORT:
         # One knot just past the centre taps always does, if to no advantage.
         count = minimax.shortest(spec.edge, spec.tolerance)
-        ranked.append(Layout(1, count, (count,)))
-    found = list[Pps]()
-    limit = math.inf
-    for layout in ranked:
+        layouts.append(Layout(degree=1, centre=count, knots=(count,)))
+    found: list[Pps] = []
+    most_words = math.inf
+    for layout in layouts:
+        if len(found) == _KEPT * _breadth(problem):
+            break
         words = _words(layout, problem)
-        if len(found) < _KEPT * _breadth(problem) and words <= limit:
-            found += filter(None, [_quantized(spec, layout)])
-            limit = min(limit, _NEAR * words) if found and not fewest else limit
+        if words > most_words:
+            continue
+        pps = _quantized(spec, layout)
+        if pps:
+            found.append(pps.stretched(problem.stretch))
+        if found and not by_count:
+            most_words = min(most_words, _NEAR * words)
     if not found:
         raise RequestError(
             f"No spline reaches a ripple of {spec.tolerance:g} on the band "
             f"{problem.spec.describe_band()}. Use --structure folded."
         )
-    found = [each.stretched(problem.stretch) for each in found]
-    return sorted(found, key=coefficient_count) if fewest else found
+    return sorted(found, key=coefficient_count) if by_count else found
 
 
 def _breadth(problem: Problem) -> int:
-    """With spare clocks most of a core is memory, whose blocks the estimate cannot count."""
+    """Return how many times as many layouts as usual are tried."""
+    # With spare clocks most of a core is memory, whose blocks the estimate cannot count.
     return 2 if (problem.clocks_per_sample or 1) > 1 else 1
 
 
 def _layouts(problem: Problem) -> list[Layout]:
     """Return layouts that meet the spec, the most promising first."""
     spec = problem.prototype
-    fewest = problem.minimize == "coefficients"
-    placer = splines.placer(spec.edge, spec.tolerance)
     goal = _GOALS[problem.minimize]
-    # A spline's last knot may lie a few steps past its reach.
-    steps = (problem.max_delay or math.inf) / problem.stride - splines.PAST_REACH - 1
-    most = max(steps / minimax.likely_count(spec.edge, spec.tolerance), _LEAST_REACH)
+    most_ratio = _most_length_ratio(problem)
+
+    def rank(layout: Layout) -> tuple[int, float]:
+        count = len(layout) if problem.minimize == "coefficients" else 0
+        return count, _words(layout, problem)
 
     def ranked(layouts: Iterable[Layout]) -> list[Layout]:
-        distinct = dict.fromkeys(layouts)
-        return sorted(distinct, key=lambda each: (fewest * len(each), _words(each, problem)))
+        return sorted(dict.fromkeys(layouts), key=rank)
 
-    def placed(sizes: Iterable[tuple[int, int]], reach: float, count: int) -> list[Layout]:
-        limits = spec.edge, spec.tolerance, goal, min(reach, most)
-        found = (splines.fewest_knots(*size, *limits) for size in sizes)
-        return ranked(itertools.islice(filter(None, found), count * _breadth(problem)))
+    def placed(kinds: list[SplineKind], length: _Length) -> list[Layout]:
+        """Return the layouts of the first few kinds that meet the spec at a length."""
+        ratio = min(length.ratio, most_ratio)
+        tried = (splines.fewest_knots(k, spec.edge, spec.tolerance, goal, ratio) for k in kinds)
+        return ranked(itertools.islice(filter(None, tried), length.kinds * _breadth(problem)))
 
-    (reach, count), *shorter = _REACHES[problem.minimize]
-    layouts = placed((each.size for each in ranked(_guesses(spec))), reach, count)
+    longest, *shorter = _LENGTHS[problem.minimize]
+    layouts = placed([guess.kind for guess in ranked(_guesses(spec))], longest)
+
     # A knot more or less is a large step, which a centre tap more or less may tip.
-    near = [(each.degree, max(each.centre + k, 1)) for each in layouts[:2] for k in (-1, 1)]
-    best = layouts = ranked(layouts + placed(near, reach, len(near)))
-    for reach, count in shorter:
-        layouts = layouts + (best := placed((each.size for each in best), reach, count))
+    neighbours = [
+        SplineKind(layout.degree, max(layout.centre + change, 1))
+        for layout in layouts[:2]
+        for change in (-1, 1)
+    ]
+    layouts = ranked(layouts + placed(neighbours, _Length(longest.ratio, len(neighbours))))
+
+    # Each shorter length tries the kinds that did best at the one before.
+    latest = layouts
+    for length in shorter:
+        latest = placed([layout.kind for layout in latest], length)
+        layouts = layouts + latest
+
     if _breadth(problem) > 1:
-        even = (other for each in ranked(layouts)[:_KEPT] for other in each.evened())
-        layouts += [each for each in even if placer.error(each, goal) <= goal]
+        placer = splines.placer(spec.edge, spec.tolerance)
+        evened = [even for layout in ranked(layouts)[:_KEPT] for even in layout.evened()]
+        layouts += [even for even in evened if placer.error(even, goal) <= goal]
     return ranked(layouts)
+
+
+def _most_length_ratio(problem: Problem) -> float:
+    """Return the longest spline, against the minimax filter, that `max_delay` leaves time for."""
+    spec = problem.prototype
+    steps = (problem.max_delay or math.inf) / problem.stride - splines.EXTRA_STEPS - 1
+    return max(steps / minimax.likely_count(spec.edge, spec.tolerance), _LEAST_LENGTH_RATIO)
 
 
 def estimate(problem: Problem) -> float:
@@ -246,6 +287,8 @@ def _words(layout: Layout, problem: Problem) -> float:
 
 @lru_cache(maxsize=16)
 def _quantized(spec: Spec, layout: Layout) -> Pps | None:
+    """Return the cheapest filter that has a layout, if any meets the spec."""
+
     def design(values: Floats) -> Pps:
         centre, weights = map(Coefficients.exactly, np.split(values, [layout.centre]))
         return Pps(layout.degree, layout.knots, weights, centre, spec.stride)
@@ -254,12 +297,12 @@ def _quantized(spec: Spec, layout: Layout) -> Pps | None:
         return bool(values[-1]) and meets(design(values).taps(), spec)
 
     model = splines.placer(spec.edge, spec.tolerance).model(layout)
-    start = lower_peak(model, np.zeros(len(layout)), 0.9)[0]
+    start, _ = lower_peak(model, np.zeros(len(layout)), goal=0.9)
     # The last knot has the finest weight, and each of its bits widens all of the exact part.
     per_bit = np.full(len(layout), 0.03)
     per_bit[-3:] = [0.1, 0.3, 0.8][-len(layout) :]
     found = quantize(model, start, Pricing(nonzero=-0.5, per_bit=per_bit), accept, _ROUNDS)
-    return design(found[0][1]) if found else None
+    return design(found[0].values) if found else None
 
 
 def _outline(pps: Pps, problem: Problem, timing: Timing) -> Outline:

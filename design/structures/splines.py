@@ -21,21 +21,35 @@ from hilbertgen.design.filters.minimax import likely_count
 from hilbertgen.design.filters.response import sine_basis
 
 #: The longest spline, against the minimax filter; and the steps that its last knot may lie past it.
-MOST_REACH = 1.5
-PAST_REACH = 4
+MOST_LENGTH_RATIO = 1.5
+EXTRA_STEPS = 4
 #: The frequencies that a spline is held to, and how many of them lie close together.
 _ROWS = 800
 _DENSE_ROWS = 120
 #: The steps that all knots take, and those in which they settle on whole numbers.
-_TURNS = 14
-_SETTLING = 6
+_FREE_STEPS = 14
+_SETTLING_STEPS = 6
 #: How fast the fit shifts its weight to the largest errors.
 _EMPHASIS = 0.2
 _LEAST_DAMPING = 0.01
+_MOST_DAMPING = 25
+#: The share of the gap to its nearer neighbour that a knot may move. Under half, no two can cross.
+_LONGEST_MOVE = 0.45
+#: The most counts of knots that are tried for one kind of spline.
+_COUNTS_TRIED = 8
+
+
+class SplineKind(NamedTuple):
+    """What is chosen of a spline before its knots: its degree, and its free centre taps."""
+
+    degree: int
+    centre: int
 
 
 @dataclass(frozen=True)
 class Layout:
+    """A spline's degree, its free centre taps, and its knots. Its length counts its values."""
+
     degree: int
     centre: int
     knots: tuple[int, ...]
@@ -44,8 +58,8 @@ class Layout:
         return self.centre + len(self.knots)
 
     @property
-    def size(self) -> tuple[int, int]:
-        return self.degree, self.centre
+    def kind(self) -> SplineKind:
+        return SplineKind(self.degree, self.centre)
 
     def evened(self) -> Iterator["Layout"]:
         """Yield the layout with its last two gaps made alike, so that they can share a RAM."""
@@ -58,8 +72,8 @@ class Layout:
 
 def powers(knots: Floats | tuple[int, ...], degree: int, length: int) -> Floats:
     """Return the truncated power of each knot as a column. `Placer` has their responses at hand."""
-    reach = np.maximum(np.asarray(knots, float) - np.arange(length)[:, None], -1)
-    return np.prod([(reach + order) / order for order in range(1, degree + 1)], axis=0)
+    distances = np.maximum(np.asarray(knots, float) - np.arange(length)[:, None], -1)
+    return np.prod([(distances + order) / order for order in range(1, degree + 1)], axis=0)
 
 
 def spacing(degree: int, ripple: float) -> float:
@@ -68,33 +82,37 @@ def spacing(degree: int, ripple: float) -> float:
 
 
 def likely_knots(degree: int, centre: int, edge: float, ripple: float) -> int:
-    octaves = math.log(max(likely_count(edge, ripple) / centre, 1))
-    return max(1, round(octaves * (0.5 + 0.12 * degree) / spacing(degree, ripple)))
+    """Estimate the knots that a spline needs beyond its centre taps."""
+    log_span = math.log(max(likely_count(edge, ripple) / centre, 1))
+    return max(1, round(log_span * (0.5 + 0.12 * degree) / spacing(degree, ripple)))
 
 
 def fewest_knots(
-    degree: int, centre: int, edge: float, ripple: float, goal: float, reach: float
+    kind: SplineKind, edge: float, ripple: float, goal: float, length_ratio: float
 ) -> Layout | None:
     """Return the layout with the fewest knots whose error is within `goal` times the ripple.
 
-    The spline is at most `reach` times as long as the minimax filter.
+    The spline is at most `length_ratio` times as long as the minimax filter.
     """
+    degree, centre = kind
     count = likely_knots(degree, centre, edge, ripple)
     best = None
     placing = placer(edge, ripple)
-    longest = placing.longest(min(reach, MOST_REACH))
-    failed = 0
-    passed = longest - centre + 1
-    for _ in range(8):
-        if passed <= failed + 1:
+    longest = placing.longest(min(length_ratio, MOST_LENGTH_RATIO))
+    most_failed = 0
+    least_passed = longest - centre + 1
+    for _ in range(_COUNTS_TRIED):
+        if least_passed <= most_failed + 1:
             break
-        count = min(max(count, failed + 1), passed - 1)
+        count = min(max(count, most_failed + 1), least_passed - 1)
         layout = placing.place(degree, centre, count, longest)
-        if (error := placing.error(layout, goal)) <= goal:
+        error = placing.error(layout, goal)
+        if error <= goal:
             best = layout
-            passed = len(layout.knots)
+            least_passed = len(layout.knots)
         else:
-            failed = count
+            most_failed = count
+        # The error falls as about this power of the count.
         count = round(count * min(error / goal, 8) ** (1 / (degree + 2)))
     return best
 
@@ -106,7 +124,7 @@ class Placer:
         self.edge = edge
         self.ripple = ripple
         self.length = likely_count(edge, ripple)
-        longest = self.longest(MOST_REACH)
+        longest = self.longest(MOST_LENGTH_RATIO)
         # Far knots show only at low frequencies, so the grid may thin out as they fade.
         full = Limits.of(0.994 * ripple).mask(edge, 10 * longest + 64)
         rows = np.geomspace(_DENSE_ROWS, len(full.target) + _DENSE_ROWS - 1, _ROWS) - _DENSE_ROWS
@@ -125,59 +143,70 @@ class Placer:
 
     def error(self, layout: Layout, goal: float) -> float:
         """Return a layout's error as a share of the ripple, as far as `goal` needs it known."""
-        return lower_peak(self.model(layout), np.zeros(len(layout)), goal, 128)[1]
+        _, peak = lower_peak(self.model(layout), np.zeros(len(layout)), goal, most_power=128)
+        return peak
 
-    def longest(self, reach: float) -> int:
-        return math.ceil(reach * self.length) + PAST_REACH
+    def longest(self, length_ratio: float) -> int:
+        """Return the last place for a knot, at so many times the minimax filter's length."""
+        return math.ceil(length_ratio * self.length) + EXTRA_STEPS
 
     def _table(self, degree: int) -> Floats:
+        """Return the response of the truncated power of a degree, with a row for each knot."""
         while len(self.tables) < degree + 2:
             self.tables.append(self.tables[-1].cumsum(axis=0))
         return self.tables[degree + 1]
 
+    def _first_knots(self, degree: int, centre: int, count: int, longest: int) -> Floats:
+        """Return knots to start from: geometric at first, and closer where the taps die away."""
+        end = max(min(1.15 * self.length, longest), centre + count)
+        times = np.arange(centre, end) + 1.0
+        progress = np.log(times + degree / 2) + 1.2 * times / self.length
+        even_steps = np.linspace(progress[0], progress[-1], count + 1)[1:]
+        return np.interp(even_steps, progress, times - 1)
+
     def _place(self, degree: int, centre: int, count: int, longest: int) -> Layout:
         """Return a good layout of `count` knots."""
-        # Even steps in log t + t / length: geometric at first, closer where the taps die away.
-        times = np.arange(centre, max(min(1.15 * self.length, longest), centre + count)) + 1.0
-        progress = np.log(times + degree / 2) + 1.2 * times / self.length
-        knots = np.interp(
-            np.linspace(progress[0], progress[-1], count + 1)[1:], progress, times - 1
-        )
         scale = 1 / self.coarse.tolerance
         moving = np.ones(count, bool)
         damping = _LEAST_DAMPING
-        fit = self._fit(degree, centre, knots, scale)
-        for turn in range(_TURNS + (settling := min(count, _SETTLING))):
-            # Rounding matters most near the centre, so those knots settle first.
-            if turn >= _TURNS:
-                moving[: 1 + (turn - _TURNS) * count // settling] = False
+        fit = self._fit(degree, centre, self._first_knots(degree, centre, count, longest), scale)
+        settling_steps = min(count, _SETTLING_STEPS)
+        for step in range(_FREE_STEPS + settling_steps):
+            if step >= _FREE_STEPS:
+                # Rounding matters most near the centre, so those knots settle first.
+                settled = 1 + (step - _FREE_STEPS) * count // settling_steps
+                moving[:settled] = False
                 knots = np.where(moving, fit.knots, fit.knots.round())
                 fit = self._fit(degree, centre, knots, scale)
             errors = np.abs(fit.errors) / self.coarse.tolerance
             scale = scale * (errors / errors.max() + 0.3) ** _EMPHASIS
             trial = self._fit(degree, centre, fit.moved(centre, longest, moving, damping), scale)
             if np.linalg.norm(trial.misses) < (1 - 1e-6) * np.linalg.norm(fit.errors * scale):
-                fit, damping = trial, max(damping / 10, _LEAST_DAMPING)
+                fit = trial
+                damping = max(damping / 10, _LEAST_DAMPING)
             else:
-                damping = min(30 * damping, 25)
-        return Layout(degree, centre, tuple(np.unique(fit.knots.round().astype(int)).tolist()))
+                damping = min(30 * damping, _MOST_DAMPING)
+        whole_knots = np.unique(fit.knots.round().astype(int))
+        return Layout(degree, centre, tuple(whole_knots.tolist()))
 
     def _fit(self, degree: int, centre: int, knots: Floats, scale: Floats) -> "_Fit":
-        """Between whole knots, the response is interpolated."""
+        """Fit the weights of some knots by least squares, with each error times its `scale`."""
+        # Between whole knots, the response is interpolated.
         table = self._table(degree)[:, self.rows]
         whole = knots.astype(int)
         below = table[whole]
         rise = table[whole + 1] - below
         splines = below + (knots - whole)[:, None] * rise
         basis = np.concatenate([self.tables[0][:centre, self.rows], splines]) * scale
-        unit = whitener(basis.T)
-        white = unit.T @ basis
+        white = whitener(basis.T)
+        orthonormal = white.T @ basis
         target = self.coarse.target * scale
-        shares = white @ target
-        slopes = (unit @ shares)[centre:, None] * rise * scale
+        shares = orthonormal @ target
+        knot_weights = (white @ shares)[centre:, None]
+        slopes = knot_weights * rise * scale
         # The weights follow the knots, and take out all of a slope that they can.
-        slopes -= slopes @ white.T @ white
-        misses = shares @ white - target
+        slopes -= slopes @ orthonormal.T @ orthonormal
+        misses = shares @ orthonormal - target
         return _Fit(knots, misses / scale, misses, slopes)
 
 
@@ -193,11 +222,11 @@ class _Fit(NamedTuple):
     def moved(self, least: int, longest: int, moving: Flags, damping: float) -> Floats:
         """Return the knots after a step, in which none passes another."""
         gaps = np.diff(np.concatenate([[least - 1], self.knots, [longest]]))
-        room = np.minimum(gaps[:-1], gaps[1:]) * moving
+        room = np.where(moving, np.minimum(gaps[:-1], gaps[1:]), 0)
         slopes = self.slopes * room[:, None]
         brake = damping * (self.misses @ self.misses) * np.eye(len(room))
         step = np.linalg.solve(slopes @ slopes.T + brake, -slopes @ self.misses)
-        knots = self.knots + step.clip(-0.45, 0.45) * room
+        knots = self.knots + step.clip(-_LONGEST_MOVE, _LONGEST_MOVE) * room
         return snapped(knots.clip(least, longest - 1), 6)
 
 
