@@ -64,7 +64,8 @@ def _by_constants(block: Shifter, tone: Fraction, guard: float) -> Arithmetic:
 
     def multiples(part: Tap, name: str, part_peak: int) -> list[Tap]:
         """Return I or Q times each of the sizes."""
-        taps = [drawing.constant(0)] if sizes[0] == 0 else []
+        zero = drawing.constant(0)
+        taps = [zero] if sizes[0] == 0 else []
         for k, (factors, shift) in enumerate(constants.values()):
             scaled = drawing.scaled(part, factors, f"{name}_by{k}", lsb - shift, part_peak)
             taps.append(scaled.scaled(shift))

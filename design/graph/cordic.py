@@ -27,8 +27,9 @@ ANGLES = ("phase", "frequency", "unwrapped")
 
 def tuning(cycles: float) -> int:
     """Return the signed step in phase of a tone of so many turns a sample."""
-    half = 1 << ACCUMULATOR_BITS - 1
-    return (round(cycles * 2 * half) + half) % (2 * half) - half
+    turn = 1 << ACCUMULATOR_BITS
+    half_turn = turn // 2
+    return (round(cycles * turn) + half_turn) % turn - half_turn
 
 
 @dataclass(frozen=True)
@@ -50,16 +51,20 @@ class Cordic:
     def sized(
         cls, width: int, iterations: int, angle_bits: int, guard: int = 0, places: int = 0
     ) -> "Cordic":
-        """The gain is known to so many `places`. The defaults are those of formats 1 to 5."""
-        gain, places = gain_of(range(iterations)), places or width + 3
-        digits = reversed(signed_digits(round(2**places / gain)))
-        shrink = tuple((sign, places - at) for sign, at in digits)
+        """Return a CORDIC whose gain is taken off to so many binary `places`.
+
+        The defaults are those of formats 1 to 5.
+        """
+        places = places or width + 3
         guard = guard or (iterations - 1).bit_length() + 3
+        correction = round(2**places / gain_of(range(iterations)))
+        digits = reversed(signed_digits(correction))
+        shrink = tuple((sign, places - position) for sign, position in digits)
         return cls(width, iterations, angle_bits, guard, shrink)
 
     @property
     def bits(self) -> int:
-        """Of each part inside, where the vector grows by up to 1.65 √2."""
+        """The bits of each part inside, where the vector grows by up to 1.65 √2."""
         return self.width + 2 + self.guard
 
     @property
@@ -69,6 +74,7 @@ class Cordic:
 
     @property
     def angles(self) -> list[int]:
+        """The code of each step's angle."""
         return [round(turn_of(k) * 2**self.angle_bits) for k in range(self.iterations)]
 
 
@@ -78,10 +84,11 @@ def turn_of(step: int) -> float:
 
 
 def gain_of(steps: range) -> float:
+    """Return the factor by which some steps of a CORDIC lengthen a vector."""
     return math.prod(math.hypot(1, 2.0**-k) for k in steps)
 
 
-#: That of a shifter's steps, which start at atan(1/2).
+#: The gain of a lean shifter's steps, which start at atan(1/2).
 LEAN_GAIN = round(gain_of(range(1, 40)), 12)
 
 
@@ -95,8 +102,10 @@ class _Block:
 
     @property
     def peaks(self) -> Peaks:
-        top = 1 << self.width - 1
-        return Peaks(*self.reach or (top, top, math.ceil(math.hypot(top, top))))
+        if self.reach:
+            return Peaks(*self.reach)
+        full_scale = 1 << (self.width - 1)
+        return Peaks(full_scale, full_scale, math.ceil(math.hypot(full_scale, full_scale)))
 
     def allows(self, error: float, share: float) -> bool:
         """Whether an error in LSBs, plus a share of the magnitude, is within the promise.
@@ -105,7 +114,8 @@ class _Block:
         """
         peak = self.peaks.magnitude
         fits = peak * (1 + share) + error < 2**self.width
-        return fits and error + max(share - self.accuracy, 0) * peak <= MOST_ERROR
+        past_accuracy = max(share - self.accuracy, 0) * peak
+        return fits and error + past_accuracy <= MOST_ERROR
 
 
 @dataclass(frozen=True)
@@ -128,8 +138,8 @@ class Polar(_Block):
 
     @property
     def scaled_parts(self) -> int:
-        """The parts of the vector whose gain must be taken off."""
-        return int(any(name in LEVELS for name in self.wanted))
+        """How many parts of the vector must have their gain taken off."""
+        return 1 if any(name in LEVELS for name in self.wanted) else 0
 
     @property
     def needs_angle(self) -> bool:
@@ -138,7 +148,11 @@ class Polar(_Block):
     @property
     def riders(self) -> dict[str, int]:
         """The fields that it only passes on."""
-        return dict.fromkeys("iq" * ("iq" in self.wanted), self.width) | self.tags
+        return self._passed_parts | self.tags
+
+    @property
+    def _passed_parts(self) -> dict[str, int]:
+        return {"i": self.width, "q": self.width} if "iq" in self.wanted else {}
 
     @property
     def outputs(self) -> dict[str, int]:
@@ -149,12 +163,13 @@ class Polar(_Block):
             "log": LOG_BITS + (self.width - 1).bit_length(),
             "unwrapped": self.phase_bits + TURN_BITS,
         }
-        kept = {name: size for name, size in self.riders.items() if name not in self.tags}
-        return kept | {name: size for name, size in bits.items() if name in self.wanted} | self.tags
+        made = {name: size for name, size in bits.items() if name in self.wanted}
+        return self._passed_parts | made | self.tags
 
     def allows_phase(self, radians: float, slip: float) -> bool:
         """Whether an error of so many radians, plus `slip` over the magnitude, is promised."""
         spare = math.tau / 2**self.phase_bits + self.accuracy - radians
+        # Both sides are linear in the magnitude, so its two ends decide.
         return all(slip <= MOST_SLIP + spare * size for size in (1, self.peaks.magnitude))
 
     @staticmethod
@@ -197,6 +212,7 @@ class Shifter(_Block):
 
     @property
     def step(self) -> int:
+        """The code that the phase accumulator adds for each sample."""
         return tuning(self.cycles) % 2**ACCUMULATOR_BITS
 
     @property
@@ -207,19 +223,24 @@ class Shifter(_Block):
     @property
     def reach_after(self) -> tuple[int, ...]:
         """The `reach` of a block that follows it. Each part may have its error."""
-        peak = math.ceil(self.peaks.magnitude * (self.gain + 2 * self.accuracy)) + 2 * MOST_ERROR
-        part = min(peak, 1 << self.outputs["i"] - 1)
-        return part, part, min(peak, math.ceil(math.hypot(part, part)))
+        gain = self.gain + 2 * self.accuracy
+        magnitude = math.ceil(self.peaks.magnitude * gain) + 2 * MOST_ERROR
+        full_scale = 1 << (self.outputs["i"] - 1)
+        part = min(magnitude, full_scale)
+        return part, part, min(magnitude, math.ceil(math.hypot(part, part)))
 
     @property
     def short_tone(self) -> Fraction | None:
         """The turns a sample, if they are fixed and the tone soon repeats."""
-        near = Fraction(self.cycles).limit_denominator(_LONGEST_PERIOD)
-        return near % 1 if not self.tunable and abs(near - self.cycles) < 1e-12 else None
+        if self.tunable:
+            return None
+        nearest = Fraction(self.cycles).limit_denominator(_LONGEST_PERIOD)
+        return nearest % 1 if abs(nearest - self.cycles) < 1e-12 else None
 
     @property
     def scaled_parts(self) -> int:
-        return 2 - self.is_real
+        """How many parts of the vector must have their gain taken off."""
+        return 1 if self.is_real else 2
 
     @property
     def needs_angle(self) -> bool:
@@ -231,11 +252,13 @@ class Shifter(_Block):
 
     @property
     def outputs(self) -> dict[str, int]:
-        flag = {"overflow": 1} if self.saturate else {}
-        parts = dict.fromkeys(
-            "iq"[: self.scaled_parts], self.width + (not self.saturate and not self.is_still)
-        )
-        return parts | flag | self.tags
+        bits = self.width if self.saturate or self.is_still else self.width + 1
+        outputs = {"i": bits}
+        if not self.is_real:
+            outputs["q"] = bits
+        if self.saturate:
+            outputs["overflow"] = 1
+        return outputs | self.tags
 
 
 Follower = Polar | Shifter
