@@ -10,7 +10,7 @@ import numpy as np
 
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.csd import Coefficients
-from hilbertgen.design.digits.quantize import Pricing, quantize
+from hilbertgen.design.digits.quantize import Priced, Pricing, quantize
 from hilbertgen.design.filters import halfband, lowpass, minimax
 from hilbertgen.design.filters.cascade import Section
 from hilbertgen.design.filters.fit import LinearModel, Mask
@@ -105,7 +105,7 @@ class _Mixer:
 
         steps = (2.0**-bits for bits in range(int(-math.log2(2 * self.allowed.leak)), 48))
         rounded = itertools.islice(filter(accept, (np.rint(mixed[used] / s) * s for s in steps)), 1)
-        found = [(4.0 * len(values), values) for values in rounded]
+        found = [Priced(4.0 * len(values), values) for values in rounded]
         if (count := int(used.sum())) <= _SEARCH_LIMIT:
             mask = self._mask(length)
             angles = np.pi * np.outer(mask.frequencies, offsets)
