@@ -22,7 +22,7 @@ class Speed:
     #: What the wires add for each unit of the root of a core's cells: to any path, and to that net.
     wires: float
     enable_wires: float
-    #: The share of the last that is left when copies of a register do the clearing.
+    #: The share of `enable_wires` that is left when copies of a register do the clearing.
     copied: float = 1
     #: What a multiplier adds. An UltraPlus takes in the registers around it, and an HX has none.
     multiplier: float = 0
@@ -40,7 +40,14 @@ _HX = Speed(
     multiplier=12,
 )
 _UP = Speed(
-    least=5.4, ram=1.6, lut=2.1, chain=0.86, carry=0.31, enable=5.9, wires=0.036, enable_wires=0.048
+    least=5.4,
+    ram=1.6,
+    lut=2.1,
+    chain=0.86,
+    carry=0.31,
+    enable=5.9,
+    wires=0.036,
+    enable_wires=0.048,
 )
 _ECP5 = Speed(
     least=1.7,
@@ -66,7 +73,7 @@ class Device:
     #: The package with the most pins, and how many it has.
     package: str = ""
     pins: int = 0
-    #: Of the slowest grade; None where we cannot route.
+    #: The delays of the slowest grade; None where we cannot route.
     speed: Speed | None = None
     has_multipliers: bool = True
 

@@ -6,17 +6,47 @@ the two run out separately, and a cell is the share of the chip that holds one f
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+
+
+class RamShape(NamedTuple):
+    """The words that one block RAM can hold, and their bits."""
+
+    depth: int
+    width: int
+
+
+class LutRamShape(NamedTuple):
+    """A smallest RAM that is made of LUTs: its words, their bits, and the LUTs that it takes."""
+
+    depth: int
+    width: int
+    luts: int
+
+
+class AreaUnit(NamedTuple):
+    """What a maker counts area in, and the cells in one."""
+
+    name: str
+    cells: int
+
+
+_LOGIC_CELL = AreaUnit("logic cell", cells=1)
+
+
+def _tiles(shape: RamShape | LutRamShape, depth: int, width: int) -> int:
+    """Return how many RAMs of a shape it takes to hold an array."""
+    return math.ceil(depth / shape.depth) * math.ceil(width / shape.width)
 
 
 @dataclass(frozen=True)
 class LutMemory:
     """Memory that is made of LUTs."""
 
-    #: The depth, the width and the LUTs of each of its smallest RAMs, the shallowest first.
-    shapes: tuple[tuple[int, int, int], ...]
+    #: Its smallest RAMs, the shallowest first.
+    shapes: tuple[LutRamShape, ...]
     #: The largest array that synthesis puts in it unasked, in bits.
     most_bits: int
     #: The bits of a word that synthesis maps at a time.
@@ -26,12 +56,13 @@ class LutMemory:
 
     @property
     def depth(self) -> int:
-        return self.shapes[0][0]
+        return self.shapes[0].depth
 
     @property
     def luts_a_bit(self) -> float:
-        """Of a delay line's width."""
-        return 1 if self.shifts else self.shapes[0][2] / self.shapes[0][1]
+        """The LUTs for each bit of a delay line's width."""
+        shallowest = self.shapes[0]
+        return 1 if self.shifts else shallowest.luts / shallowest.width
 
     def widest(self, depth: int) -> int:
         """Return the bits of a word that one array may hold."""
@@ -39,7 +70,7 @@ class LutMemory:
 
     def luts(self, depth: int, width: int) -> int:
         """Return the LUTs that hold a RAM, without any multiplexer between its parts."""
-        return min(math.ceil(depth / d) * math.ceil(width / w) * n for d, w, n in self.shapes)
+        return min(_tiles(shape, depth, width) * shape.luts for shape in self.shapes)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,7 +98,7 @@ class LutUse:
 class Family:
     name: str
     #: The depths and widths that one block RAM can take.
-    ram_shapes: tuple[tuple[int, int], ...]
+    ram_shapes: tuple[RamShape, ...]
     #: The cells that one block RAM counts as, when areas are compared.
     ram_cells: int
     lut_use: LutUse
@@ -78,8 +109,7 @@ class Family:
     lut_memory: LutMemory | None = None
     #: The bits of the operands of one DSP block, the narrower first.
     multiplier_bits: tuple[int, int] = (18, 18)
-    #: What its maker counts area in, and the cells in one.
-    unit: tuple[str, int] = ("logic cell", 1)
+    unit: AreaUnit = _LOGIC_CELL
     #: With no more bits than these to a block, synthesis leaves a RAM or a ROM out of block RAM.
     few_ram_bits: int = 64
     few_rom_bits: int = 1024
@@ -93,7 +123,8 @@ class Family:
     ram_startup_clocks: int = 0
 
     def blocks(self, depth: int, width: int) -> int:
-        return min(math.ceil(depth / d) * math.ceil(width / w) for d, w in self.ram_shapes)
+        """Return the fewest block RAMs that hold an array."""
+        return min(_tiles(shape, depth, width) for shape in self.ram_shapes)
 
     def multipliers(self, a: int, b: int) -> int:
         """Return the DSP blocks that a signed product of so many bits by so many takes."""
@@ -106,18 +137,21 @@ class Family:
 
     @property
     def unit_title(self) -> str:
-        return f"{self.unit[0][0].upper()}{self.unit[0][1:]}s"
+        name = self.unit.name
+        return f"{name[0].upper()}{name[1:]}s"
 
     def units(self, cells: float) -> int:
-        return math.ceil(cells / self.unit[1])
+        return math.ceil(cells / self.unit.cells)
 
     def delay_cells(self, steps: Any) -> Any:
         """Return the cells that delay one bit without block RAM, for one or an array of delays."""
-        if not (memory := self.lut_memory):
+        memory = self.lut_memory
+        if not memory:
             return steps
-        each = memory.luts_a_bit * self.lut_cells + 1
-        whole, rest = np.divmod(steps, memory.depth)
-        return whole * min(each, memory.depth) + np.minimum(rest, each)
+        # Each stretch is a RAM with one register, or else all registers, whichever is smaller.
+        ram_cells = memory.luts_a_bit * self.lut_cells + 1
+        stretches, rest = np.divmod(steps, memory.depth)
+        return stretches * min(ram_cells, memory.depth) + np.minimum(rest, ram_cells)
 
     def without_ram(self) -> "Family":
         """Return what is left with `--ram never`. In Verilog, a shift register is no array."""
@@ -133,16 +167,22 @@ class Family:
 
     def dearer(self, factor: float) -> "Family":
         """Return the family as a core sees it that has flip-flops to spare, but no LUTs."""
-        prices = round(self.ram_cells * factor), self.lut_cells * factor
-        return replace(self, ram_cells=prices[0], lut_cells=prices[1])
+        ram_cells = round(self.ram_cells * factor)
+        return replace(self, ram_cells=ram_cells, lut_cells=self.lut_cells * factor)
 
 
-_18K = ((512, 36), (1024, 18), (2048, 9), (4096, 4), (8192, 2), (16384, 1))
-_10K = ((256, 40), (512, 20), (1024, 10), (2048, 5), (4096, 2), (8192, 1))
+def _ram_shapes(widths_by_depth: dict[int, int]) -> tuple[RamShape, ...]:
+    return tuple(RamShape(depth, width) for depth, width in widths_by_depth.items())
+
+
+_4K = _ram_shapes({256: 16, 512: 8, 1024: 4, 2048: 2})
+_10K = _ram_shapes({256: 40, 512: 20, 1024: 10, 2048: 5, 4096: 2, 8192: 1})
+_18K = _ram_shapes({512: 36, 1024: 18, 2048: 9, 4096: 4, 8192: 2, 16384: 1})
+_16_BY_4 = LutMemory(shapes=(LutRamShape(16, 4, luts=6),), most_bits=1024, slice_bits=4)
 
 ICE40 = Family(
     "ice40",
-    ram_shapes=((256, 16), (512, 8), (1024, 4), (2048, 2)),
+    ram_shapes=_4K,
     ram_cells=100,
     lut_use=LutUse(
         sums=1.02,
@@ -179,8 +219,8 @@ ECP5 = Family(
         tables=6.6,
     ),
     lut_cells=1,
-    lut_memory=LutMemory(shapes=((16, 4, 6),), most_bits=1024, slice_bits=4),
-    unit=("slice", 2),
+    lut_memory=_16_BY_4,
+    unit=AreaUnit("slice", cells=2),
     few_rom_bits=2048,
     ram_style="attribute",
 )
@@ -201,8 +241,8 @@ GOWIN = Family(
         tables=6.7,
     ),
     lut_cells=0.75,
-    lut_memory=LutMemory(shapes=((16, 4, 6),), most_bits=1024, slice_bits=4),
-    unit=("CFU", 6),
+    lut_memory=_16_BY_4,
+    unit=AreaUnit("CFU", cells=6),
     few_rom_bits=2048,
     ram_style="attribute",
 )
@@ -223,9 +263,14 @@ XILINX = Family(
         tables=6.5,
     ),
     lut_cells=2,
-    lut_memory=LutMemory(((32, 6, 4), (64, 3, 4)), most_bits=2048, slice_bits=6, shifts=True),
+    lut_memory=LutMemory(
+        shapes=(LutRamShape(32, 6, luts=4), LutRamShape(64, 3, luts=4)),
+        most_bits=2048,
+        slice_bits=6,
+        shifts=True,
+    ),
     multiplier_bits=(18, 25),
-    unit=("slice", 8),
+    unit=AreaUnit("slice", cells=8),
     few_rom_bits=8256,
     ram_style="attribute",
 )
@@ -247,9 +292,9 @@ INTEL = Family(
     ),
     lut_cells=2,
     # An MLAB is 10 ALMs. Bits that share their addresses share one, whichever array they are in.
-    lut_memory=LutMemory(shapes=((32, 20, 20),), most_bits=511, slice_bits=1),
+    lut_memory=LutMemory(shapes=(LutRamShape(32, 20, luts=20),), most_bits=511, slice_bits=1),
     multiplier_bits=(27, 27),
-    unit=("ALM", 4),
+    unit=AreaUnit("ALM", cells=4),
     few_ram_bits=511,
     few_rom_bits=511,
     ram_style="quartus",

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from hilbertgen.design import checks, units
 from hilbertgen.design.errors import RequestError
@@ -13,6 +13,13 @@ MAX_RIPPLE = 0.5
 #: Outside the band the gain stays under this plus the ripple.
 GAIN_CEILING = 1.05
 FRAMES = [1 << bits for bits in range(4, 14)]
+#: From this sample rate up, frequencies are shown in MHz.
+_MEGAHERTZ_FROM = 1e7
+
+
+class FrequencyUnit(NamedTuple):
+    size: float
+    name: str
 
 
 def rejection_of(ripple: float) -> float:
@@ -38,10 +45,11 @@ def numbers_of(stated: Mapping[str, Any]) -> dict[str, Any]:
         "type": checks.read,
         "frame": checks.read,
     }
-    return {
-        **stated,
-        **{name: read(stated[name]) for name, read in readers.items() if name in stated},
-    }
+    numbers = dict(stated)
+    for name, read in readers.items():
+        if name in stated:
+            numbers[name] = read(stated[name])
+    return numbers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,7 +92,8 @@ class Spec:
             "rejection": "The rejection",
         }
         for field, label in optional.items():
-            if (value := getattr(self, field)) is not None:
+            value = getattr(self, field)
+            if value is not None:
                 object.__setattr__(self, field, checks.positive(label, value))
         if self.frame is not None:
             self._check_frame()
@@ -103,11 +112,13 @@ class Spec:
         if self.frame:
             return 0.0, 1.0
         if self.low is None:
-            return -(half := (self.bandwidth or 0) / self.nyquist / 2), half
+            half = (self.bandwidth or 0) / self.nyquist / 2
+            return -half, half
         low = self.low / self.nyquist
         if self.high is not None:
             return low, self.high / self.nyquist
-        return low, 1 - low if self.type == 3 else 1.0
+        high = 1 - low if self.type == 3 else 1.0
+        return low, high
 
     @property
     def tolerance(self) -> float:
@@ -126,23 +137,29 @@ class Spec:
 
     @property
     def edge(self) -> float:
-        """The edge of that Type IV filter. A lopsided band takes the tighter of its two sides."""
+        """The edge of the Type IV filter to design. A lopsided band's tighter side sets it."""
         low, high = self.band
-        return 2 * min(low, 1 - high) if self.type == 3 and self.high else low * self.stride
+        if self.type == 3 and self.high:
+            return 2 * min(low, 1 - high)
+        return low * self.stride
 
     @property
-    def unit(self) -> tuple[float, str]:
-        """The size and the name of the unit in which frequencies are shown."""
+    def unit(self) -> FrequencyUnit:
+        """The unit in which frequencies are shown."""
         if self.fs is None:
-            return 1, "of Nyquist"
-        return (1e6, "MHz") if self.fs >= 1e7 else (1, "Hz")
+            return FrequencyUnit(1, "of Nyquist")
+        if self.fs >= _MEGAHERTZ_FROM:
+            return FrequencyUnit(1e6, "MHz")
+        return FrequencyUnit(1, "Hz")
 
     def describe_band(self) -> str:
-        size, unit = self.unit
-        low, high = (edge * self.nyquist / size for edge in self.band)
-        rate = self.fs and f" at {self.fs / size:.10g}{' million' * (size > 1)} samples a second"
-        band = f"frames of {self.frame}" if self.frame else f"{low:.10g} to {high:.10g} {unit}"
-        return band + (rate or "")
+        unit = self.unit
+        low, high = (edge * self.nyquist / unit.size for edge in self.band)
+        band = f"frames of {self.frame}" if self.frame else f"{low:.10g} to {high:.10g} {unit.name}"
+        if not self.fs:
+            return band
+        samples = "million samples" if unit.size > 1 else "samples"
+        return f"{band} at {self.fs / unit.size:.10g} {samples} a second"
 
     def _check_frame(self) -> None:
         frame = checks.whole("--frame", self.frame, FRAMES[0], FRAMES[-1])
@@ -164,8 +181,8 @@ class Spec:
             self._check_bandwidth(self.bandwidth)
             return
         for side, edge in ("low", self.low), ("high", self.high):
-            reaches_nyquist = side == "high" and self.type == 4
-            if edge is None or edge < self.nyquist or (edge == self.nyquist and reaches_nyquist):
+            may_be_nyquist = side == "high" and self.type == 4
+            if edge is None or edge < self.nyquist or (edge == self.nyquist and may_be_nyquist):
                 continue
             if self.fs is None:
                 raise RequestError(
@@ -181,7 +198,8 @@ class Spec:
                 f"The edges are in the wrong order: low is {self.low:g} and high is "
                 f"{self.high:g}. The low edge must be under the high edge."
             )
-        if self.band[1] <= self.band[0]:
+        low, high = self.band
+        if high <= low:
             raise RequestError(
                 f"The low edge {self.low:g} is not under its mirror, the default high edge. "
                 f"Keep it under {self.nyquist / 2:g}, or give --high."
@@ -193,7 +211,7 @@ class Spec:
                 "--bandwidth takes the place of --low and --high. Give one of the two."
             )
         if bandwidth >= 2 * self.nyquist:
-            hint = " Give a fraction of Nyquist, or add --fs for Hz." * (self.fs is None)
+            hint = " Give a fraction of Nyquist, or add --fs for Hz." if self.fs is None else ""
             raise RequestError(
                 f"--bandwidth is {bandwidth:g}; it must be under the sample rate, "
                 f"{2 * self.nyquist:g}.{hint}"

@@ -26,6 +26,7 @@ class Stretch:
 
     @classmethod
     def of(cls, spec: Spec, factor: int) -> Self:
+        """Return the stretch of a spec by one of its `useful_factors`."""
         lobe, edge = _lobe_and_edge(spec, factor * spec.stride)
         prototype = Spec(low=float(edge) / spec.stride, ripple=spec.tolerance, type=spec.type)
         return cls(prototype, factor, -1 if lobe % 2 else 1)
@@ -37,16 +38,25 @@ class Stretch:
 
 
 def _lobe_and_edge(spec: Spec, stride: Any) -> tuple[Any, Any]:
-    """Return the lobe in which the band starts, and the room that it leaves on its tighter side."""
+    """Return the lobe in which the band starts, and the room that it leaves on its tighter side.
+
+    `stride` may be an array. In the prototype's frequencies, lobe k runs from 2k to 2k + 2.
+    """
     low, high = spec.band
     lobe = stride * low // 2
-    return lobe, np.minimum(stride * low - 2 * lobe, 2 * lobe + 2 - stride * high)
+    below = stride * low - 2 * lobe
+    above = 2 * lobe + 2 - stride * high
+    return lobe, np.minimum(below, above)
 
 
 def useful_factors(spec: Spec, most: int) -> list[int]:
     """Return each factor up to `most` that leaves a wider edge than any smaller one, from 1."""
     low, high = spec.band
-    narrowest_lobe = int(min(2 / (high - low) / spec.stride, most))
-    factors = np.arange(1, max(narrowest_lobe, 1) + 1, 1 if spec.type == 3 else 2)
-    edges = _lobe_and_edge(spec, factors * spec.stride)[1].round(12)
-    return factors[edges > np.maximum.accumulate(np.r_[0, edges[:-1]])].tolist()
+    # Past this factor, a lobe is narrower than the band.
+    largest = int(min(2 / (high - low) / spec.stride, most))
+    step = 1 if spec.type == 3 else 2
+    factors = np.arange(1, max(largest, 1) + 1, step)
+    _, edges = _lobe_and_edge(spec, factors * spec.stride)
+    edges = edges.round(12)
+    widest_before = np.maximum.accumulate(np.r_[0, edges[:-1]])
+    return factors[edges > widest_before].tolist()

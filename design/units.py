@@ -35,12 +35,15 @@ def ripple(value: Any) -> Any:
     """Read 0.01, 1%, or 0.1dB: the furthest that the gain may be from 0 dB, either way."""
     if not isinstance(value, str):
         return value
-    if not (match := _RATIO.fullmatch(value)):
+    match = _RATIO.fullmatch(value)
+    if not match:
         raise RequestError(f"--ripple is {value!r}; write a number such as 0.01, 1% or 0.1dB.")
     number = Decimal(match[1])
     unit = (match[2] or "").lower()
-    if unit != "db":
-        return float(number.scaleb(-2) if unit else number)
+    if not unit:
+        return float(number)
+    if unit == "%":
+        return float(number.scaleb(-2))
     if number <= 0:
         raise RequestError(f"--ripple is {value!r}; in dB it must be greater than 0.")
     # A gain that falls by so many dB moves less than one that rises, so it sets the limit.
@@ -51,10 +54,13 @@ def rejection(value: Any, flag: str = "--rejection") -> Any:
     """Read 60 or 60dB."""
     if not isinstance(value, str):
         return value
-    if not (match := _RATIO.fullmatch(value)) or match[2] == "%":
+    match = _RATIO.fullmatch(value)
+    if not match or match[2] == "%":
         raise RequestError(f"{flag} is {value!r}; write a number of dB, such as 60.")
     return float(match[1])
 
 
 def counted(number: float, noun: str) -> str:
-    return f"{number:.10g} {noun}{'' if number == 1 else 's'}"
+    """Return a number with its noun, such as "1 tap" or "3 taps"."""
+    ending = "" if number == 1 else "s"
+    return f"{number:.10g} {noun}{ending}"

@@ -33,7 +33,7 @@ def change_every_price(patch, seed):
 
     for device in DEVICES.values():
         family, memory = device.family, device.family.lut_memory
-        shapes = memory and tuple((d, w, round(moved(luts))) for d, w, luts in memory.shapes)
+        shapes = memory and tuple(s._replace(luts=round(moved(s.luts))) for s in memory.shapes)
         prices = {
             "ram_cells": round(moved(family.ram_cells)),
             "lut_cells": moved(family.lut_cells),
