@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from operator import lshift
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from hilbertgen.design.graph import Kind
 from hilbertgen.design.graph.analysis import ranges
 from hilbertgen.design.graph.cordic import (
     ACCUMULATOR_BITS,
+    ANGLES,
     LOG_BITS,
     LOG_DB,
     Follower,
@@ -33,12 +34,22 @@ _RESTLESS_TUNE = 1_640_531_527
 _QUARTER_TUNE = 1 << 30
 #: A tuning that always takes the same steps is the worst case, so it needs no margin.
 _STEADY_SHARE = 0.6
-#: An output, how far it is from its exact value, and how far it may be.
-_Errors = Iterator[tuple[str, Floats | Ints, Floats | float]]
+#: The peaks of the quiet noise on which a bias is measured too, in LSBs.
+_QUIET_PEAKS = (64, 4)
+#: The bits of a full-scale value that floating point gets right, with some to spare.
+_FLOAT_BITS = 46
+
+
+class _Comparison(NamedTuple):
+    """An output, how far each sample is from its exact value, and how far it may be."""
+
+    name: str
+    error: Floats | Ints
+    allowed: Floats | float
 
 
 class BlockModel:
-    """It keeps its state between calls."""
+    """A shifter or a detector, bit for bit. It keeps its state between calls."""
 
     def __init__(self, block: Follower, arithmetic: Arithmetic, ends: Ends) -> None:
         self._block = block
@@ -56,11 +67,12 @@ class BlockModel:
         return self._evaluated(inputs, self._tone(inputs))
 
     def checked(self, inputs: Outputs) -> Outputs:
-        """Return the same for the samples that follow a reset, having held them to the bound."""
-        outputs, errors = self._compared(inputs)
-        block = self._block
-        for name, error, allowed in errors:
-            if len(past := np.flatnonzero(np.abs(error) > allowed + 2.0 ** (block.width - 46))):
+        """Return the outputs for the samples that follow a reset, having held them to the bound."""
+        outputs, comparisons = self._compared(inputs)
+        float_error = 2.0 ** (self._block.width - _FLOAT_BITS)
+        for name, error, allowed in comparisons:
+            past = np.flatnonzero(np.abs(error) > allowed + float_error)
+            if len(past):
                 raise VerificationError(
                     f"The model's {name} is off by {error[past[0]]:.4g} at sample {past[0]}, past "
                     "its bound."
@@ -69,10 +81,10 @@ class BlockModel:
 
     def mean_errors(self, inputs: Outputs) -> list[float]:
         """Return the mean error of each part that a shifter gives for some samples, in LSBs."""
-        _, errors = self._compared(inputs)
-        return [float(error.mean()) for _, error, _ in errors]
+        _, comparisons = self._compared(inputs)
+        return [float(comparison.error.mean()) for comparison in comparisons]
 
-    def _compared(self, inputs: Outputs) -> tuple[Outputs, _Errors]:
+    def _compared(self, inputs: Outputs) -> tuple[Outputs, Iterator[_Comparison]]:
         """Return the outputs for some samples, and how far each is from its exact value."""
         block = self._block
         inputs = self._fed(inputs)
@@ -90,26 +102,30 @@ class BlockModel:
         return tone["phase"] % 2**ACCUMULATOR_BITS / 2**ACCUMULATOR_BITS
 
     def _fed(self, inputs: Outputs) -> Outputs:
-        return self._ends.as_i_and_q(inputs, lshift, 0 * inputs[self._ends.takes.parts[0]])
+        """Return the inputs as the graph takes them: as I and Q, with zeros for a missing part."""
+        zeros = np.zeros_like(inputs[self._ends.takes.parts[0]])
+        return self._ends.as_i_and_q(inputs, lshift, zeros)
 
     def _evaluated(self, inputs: Outputs, tone: Outputs) -> Outputs:
         columns = [(inputs | tone)[name] for name in self._inputs]
         return inputs | self._model.evaluated(np.column_stack(columns))
 
     def _tone(self, inputs: Outputs) -> Outputs:
-        count = len(inputs["q"])
-        tune = inputs.get(TUNE)
-        if not (block := self._block).rotates:
+        """Return the `phase` and the `place` of the tone at each sample, and move the tone on."""
+        block = self._block
+        if not block.rotates:
             return {}
-        if block.takes_phase and tune is not None:
-            return {"phase": tune}
-        taken, self._count = self._count + np.arange(count), self._count + count
-        steps = np.where((taken + 1) % block.channels, 0, block.step if tune is None else tune)
+        if block.takes_phase and TUNE in inputs:
+            return {"phase": inputs[TUNE]}
+        count = len(inputs["q"])
+        times, channels = np.divmod(self._count + np.arange(count), block.channels)
+        self._count += count
+        steps = np.where(channels == block.channels - 1, inputs.get(TUNE, block.step), 0)
         # The sum may wrap; only its low bits are used.
         phases = np.cumsum(np.r_[self._phase, steps])
         self._phase = int(phases[-1])
-        period = (block.short_tone or 1).denominator
-        return {"phase": phases[:-1], "place": taken // block.channels % period}
+        period = 1 if block.short_tone is None else block.short_tone.denominator
+        return {"phase": phases[:-1], "place": times % period}
 
 
 def shifter_bias(block: Shifter, arithmetic: Arithmetic, ends: Ends) -> float:
@@ -118,65 +134,95 @@ def shifter_bias(block: Shifter, arithmetic: Arithmetic, ends: Ends) -> float:
     A tone that does not soon repeat is judged as a tunable one, and so gets the same arithmetic.
     """
     block = replace(block, tunable=block.short_tone is None)
-    finer = -ends.output_lsb
     parts = len(ends.takes.parts)
     largest = min(*block.peaks[:parts], int(block.peaks.magnitude / math.sqrt(parts)))
-    peak = max(largest >> finer, 2)
+    # The block's peaks are in its own LSBs, which may be finer than its input's.
+    full_peak = max(largest >> -ends.output_lsb, 2)
 
-    def bias(top: int, tune: int | None) -> float:
-        """Each sample is also played negated, so that the noise has no mean of its own."""
-        noise = np.random.default_rng(0)
-        tuning = {} if tune is None else {TUNE: np.full(_SAMPLES, tune)}
-        inputs = {name: noise.integers(1 - top, top, _SAMPLES) for name in ends.takes.parts}
-        inputs |= {name: np.zeros(_SAMPLES, np.int64) for name in ends.takes.tags}
-        both = inputs, {name: -codes for name, codes in inputs.items()}
-        means = [BlockModel(block, arithmetic, ends).mean_errors(each | tuning) for each in both]
+    def bias(peak: int, tune: int | None) -> float:
+        chance = np.random.default_rng(0)
+        noise = {name: chance.integers(1 - peak, peak, _SAMPLES) for name in ends.takes.parts}
+        # Each sample is also played negated, so that the noise has no mean of its own.
+        negated = {name: -codes for name, codes in noise.items()}
+        others = {name: np.zeros(_SAMPLES, np.int64) for name in ends.takes.tags}
+        if tune is not None:
+            others[TUNE] = np.full(_SAMPLES, tune)
+        means = [
+            BlockModel(block, arithmetic, ends).mean_errors(samples | others)
+            for samples in (noise, negated)
+        ]
         return float(np.abs(np.mean(means, axis=0)).max())
 
     tune = _RESTLESS_TUNE if block.tunable else None
-    found = [bias(top, tune) for top in {peak, min(peak, 64), min(peak, 4)}]
+    peaks = {full_peak, *(min(full_peak, quiet) for quiet in _QUIET_PEAKS)}
+    biases = [bias(peak, tune) for peak in peaks]
     if block.tunable:
         steady = _QUARTER_TUNE if parts == 1 else 0
-        found.append(_STEADY_SHARE * bias(peak, steady))
-    return max(found)
+        biases.append(_STEADY_SHARE * bias(full_peak, steady))
+    return max(biases)
 
 
 def _of_shifter(
     block: Shifter, bound: Bound, vector: Complexes, turns: Floats, outputs: Outputs
-) -> _Errors:
-    exact = (vector.conj() if block.conjugate else vector) * np.exp(2j * np.pi * turns)
-    exact *= block.gain
-    top = 2.0 ** (block.width - 1) if block.saturate else np.inf
-    for name, part in zip("iq"[: block.scaled_parts], (exact.real, exact.imag), strict=False):
-        error = outputs[name] - np.clip(part, -top, top - 1)
-        yield name.upper(), error, bound.lsbs + bound.share * np.abs(vector)
+) -> Iterator[_Comparison]:
+    """Compare a shifter's I and any Q with the exact product, in LSBs."""
+    taken = vector.conj() if block.conjugate else vector
+    exact = taken * np.exp(2j * np.pi * turns) * block.gain
+    limit = 2.0 ** (block.width - 1) if block.saturate else np.inf
+    allowed = bound.lsbs + bound.share * np.abs(vector)
+    yield _Comparison("I", outputs["i"] - np.clip(exact.real, -limit, limit - 1), allowed)
+    if not block.is_real:
+        yield _Comparison("Q", outputs["q"] - np.clip(exact.imag, -limit, limit - 1), allowed)
 
 
-def _of_detector(block: Polar, bound: Bound, vector: Complexes, outputs: Outputs) -> _Errors:
-    """An angle is in turns. Those of a step and of a count of turns are judged by their phases."""
-    size = np.abs(vector)
-    turn = 2**block.phase_bits
-    off = bound.lsbs + bound.share * size
+def _of_detector(
+    block: Polar, bound: Bound, vector: Complexes, outputs: Outputs
+) -> Iterator[_Comparison]:
+    yield from _of_levels(block, bound, np.abs(vector), outputs)
+    yield from _of_angles(block, bound, vector, outputs)
+
+
+def _of_levels(
+    block: Polar, bound: Bound, magnitude: Floats, outputs: Outputs
+) -> Iterator[_Comparison]:
+    """Compare any envelope with the exact magnitude in LSBs, and any log in doublings."""
+    allowed = bound.lsbs + bound.share * magnitude
     if "envelope" in block.wanted:
-        yield "envelope", outputs["envelope"] - size, off
+        yield _Comparison("envelope", outputs["envelope"] - magnitude, allowed)
     if "log" in block.wanted:
-        least, most = (np.log2(np.maximum(size + way * off, 1)) for way in (-1, 1))
-        allowed = (most - least) / 2 + LOG_DB / 20 * np.log2(10)
-        yield "log", outputs["log"] / 2**LOG_BITS - (most + least) / 2, allowed
+        # It may be the log of any envelope that is allowed, and then be off by `LOG_DB`.
+        least = np.log2(np.maximum(magnitude - allowed, 1))
+        most = np.log2(np.maximum(magnitude + allowed, 1))
+        error = outputs["log"] / 2**LOG_BITS - (most + least) / 2
+        yield _Comparison("log", error, (most - least) / 2 + LOG_DB / 20 * np.log2(10))
+
+
+def _of_angles(
+    block: Polar, bound: Bound, vector: Complexes, outputs: Outputs
+) -> Iterator[_Comparison]:
+    """Compare any phase, frequency and unwrapped phase with the exact ones, in turns."""
+    magnitude = np.abs(vector)
+    turn = 2**block.phase_bits
     exact = np.angle(vector) / (2 * np.pi)
-    allowed = (bound.radians + bound.slip / np.maximum(size, 1)) / (2 * np.pi)
-    allowed[size == 0] = 1
-    for name in {"phase", "frequency", "unwrapped"} & set(block.wanted):
+    allowed = (bound.radians + bound.slip / np.maximum(magnitude, 1)) / (2 * np.pi)
+    # Silence has no phase to be wrong about.
+    allowed[magnitude == 0] = 1
+    for name in ANGLES:
+        if name not in block.wanted:
+            continue
         error = outputs[name] / turn - exact
         most = allowed
         if name == "frequency":
             error += _earlier(exact, block.channels)
             most = allowed + _earlier(allowed, block.channels)
-        yield name, (error + 0.5) % 1 - 0.5, most
+        within_a_turn = (error + 0.5) % 1 - 0.5
+        yield _Comparison(name, within_a_turn, most)
     if "unwrapped" in block.wanted:
+        # The whole turns are right if no step is over half of one.
         steps = outputs["unwrapped"] - _earlier(outputs["unwrapped"], block.channels)
-        yield "count of turns", wrapped(steps, block.outputs["unwrapped"]) / turn, 0.5
+        yield _Comparison("count of turns", wrapped(steps, block.outputs["unwrapped"]) / turn, 0.5)
 
 
 def _earlier(values: Any, samples: int) -> Any:
+    """Return the values of so many samples before, with zeros ahead of the first."""
     return np.pad(values, (samples, 0))[: len(values)]

@@ -36,24 +36,32 @@ class Stream:
         """
         ports = self._ports
         values = self._with_parts(np.asarray(samples))
+        # This is the shape without any axis of I and Q.
         shape = values.shape[: values.ndim - len(ports.sample_shape)]
         # For one channel, a list inside a list is more likely a slip than a column.
-        if in_columns := len(shape) == 2 and (ports.channels > 1 or not isinstance(samples, list)):
+        in_columns = len(shape) == 2 and (ports.channels > 1 or not isinstance(samples, list))
+        if in_columns:
             self._check_columns(shape)
-        flat = values.ravel() if in_columns or len(shape) == values.ndim - 1 == 1 else values
+        # Any other shape is left as it is, for `input_codes` to refuse.
+        if in_columns or len(shape) == 1:
+            values = values.ravel()
         noun = "Value" if ports.sample_shape else "Sample"
-        codes = input_codes(flat, ports.input_width, ports.input_zero, noun)
+        codes = input_codes(values, ports.input_width, ports.input_zero, noun)
         codes = codes.reshape(-1, *ports.sample_shape)
         tunes = self._tunes(tune, shape)
+
         outputs = self._model.process(codes, tunes)
         self._taken += len(codes)
-        self._tune = self._tune if tunes is None or not len(tunes) else int(tunes[-1])
-        return {
-            name: outputs[name].reshape(-1, ports.channels) if in_columns else outputs[name]
-            for name in (outputs if self._every_output else ports.outputs)
-        }
+        if tunes is not None and len(tunes):
+            self._tune = int(tunes[-1])
+
+        names = outputs if self._every_output else ports.outputs
+        if in_columns:
+            return {name: outputs[name].reshape(-1, ports.channels) for name in names}
+        return {name: outputs[name] for name in names}
 
     def _with_parts(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Return a receiver's samples with I and Q along a last axis, and others as they are."""
         if not self._ports.sample_shape:
             return values
         if values.dtype.kind == "c" or not values.size:
@@ -80,7 +88,8 @@ class Stream:
         codes = input_codes(given.ravel(), TUNE_BITS, noun="Tuning code")
         tunes = np.broadcast_to(codes, shape[:1]).repeat(math.prod(shape[1:]))
         changes = np.flatnonzero(np.diff(tunes, prepend=self._tune))
-        if len(inside := changes[(self._taken + changes) % lanes > 0]):
+        inside = changes[(self._taken + changes) % lanes > 0]
+        if len(inside):
             raise RequestError(
                 f"tune changes at sample {inside[0]}, inside a word. The core reads it once for "
                 f"every {lanes} samples."
@@ -94,7 +103,8 @@ class Stream:
                 f"The samples have shape {shape}, and the core was made with channels={channels}; "
                 f"give a flat list of integers, or an array of shape (N, {channels})."
             )
-        if due := self._taken % channels:
+        due = self._taken % channels
+        if due:
             raise RequestError(
                 f"Channel {due} is due next, but a row starts at channel 0. "
                 f"Give {channels - due} more as a flat list first."

@@ -3,6 +3,7 @@
 import re
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.streams import EVERY, TUNE
@@ -65,25 +66,36 @@ _USE = (
     "These are the codes of the hardware, with its delay. To use this file as a header, define "
     "{name}_DECLARATIONS_ONLY first."
 )
+_COLUMNS = 100
+#: The places in a user's text that would end a comment, start another, or make a trigraph.
+_UNSAFE_IN_A_COMMENT = re.compile(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)")
+
+
+class _StageText(NamedTuple):
+    """The C of one stage: the type of its state, and its functions."""
+
+    state: str
+    functions: str
 
 
 def c_model(golden: Golden, labels: Sequence[str], name: str, title: str) -> str:
     """Return the file, under a comment that starts with `title`. Each stage has a label."""
     if "$" in name:
         raise RequestError(f"The name {name!r} is not a C identifier. Generate the core with no $.")
-    ports = golden.ports
-    decimation = golden.timing.decimation
-    parts = [_stage(*each) for each in zip(golden.stages, labels, strict=True)]
-    functions = "".join(own for _, own in parts)
+    timing = golden.timing
+    decimation = timing.decimation
+    is_whole = decimation == int(decimation)
+    stages = [_stage(stage, label) for stage, label in zip(golden.stages, labels, strict=True)]
+    functions = "".join(stage.functions for stage in stages)
     steps = _lines(_calls(golden, labels)).rstrip()
     text = _FILE.format(
-        inputs=len(ports.inputs) + ports.tunable,
-        results=len(ports.outputs),
-        channels=ports.channels,
-        decimation=f", @_DECIMATION = {decimation}" * (decimation == int(decimation)),
-        interpolation=golden.timing.interpolation,
-        most=golden.timing.frame // int(decimation) or golden.timing.interpolation,
-        states="".join(state for state, _ in parts),
+        inputs=len(_input_names(golden)),
+        results=len(golden.ports.outputs),
+        channels=golden.ports.channels,
+        decimation=f", @_DECIMATION = {decimation}" if is_whole else "",
+        interpolation=timing.interpolation,
+        most=timing.frame // int(decimation) if timing.frame else timing.interpolation,
+        states="".join(stage.state for stage in stages),
         members=_lines(f"@_{label}_state {label};" for label in labels).rstrip(),
         functions=_called(HELPERS, "@", functions + steps) + functions,
         resets=_lines(f"@_{label}_reset(&state->{label});" for label in labels).rstrip(),
@@ -93,60 +105,90 @@ def c_model(golden: Golden, labels: Sequence[str], name: str, title: str) -> str
     return "\n".join([*_comment(golden, name, title), "", *code])
 
 
-def _calls(golden: Golden, labels: Sequence[str]) -> Iterator[str]:
+def _input_names(golden: Golden) -> list[str]:
+    """Return what the step function reads from `in`."""
+    names = list(golden.ports.inputs)
+    if golden.ports.tunable:
+        names.append("tune")
+    return names
+
+
+def _calls(golden: Golden, labels: Sequence[str]) -> list[str]:
+    """Return the body of the step function, which calls each stage on what the one before gave.
+
+    A stage that gives several outputs for an input opens a loop, in which the later stages run.
+    """
     ports = golden.ports
+    lines: list[str] = []
+    open_loops = 0
+
+    def write(line: str) -> None:
+        lines.append("  " * open_loops + line)
+
     codes = [f"@_wrap(in[{k}], {ports.input_width})" for k in range(len(ports.inputs))]
     if ports.offset_binary:
         codes = [f"@_wrap({code} - {ports.input_zero}, {ports.input_width})" for code in codes]
-    yield f"const int64_t taken[] = {{{', '.join(codes)}}};"
-    repeats = golden.timing.interpolation > 1 or golden.timing.frame > 0
+    write(f"const int64_t taken[] = {{{', '.join(codes)}}};")
+    has_loops = golden.timing.interpolation > 1 or golden.timing.frame > 0
+    if has_loops:
+        write("int count = 0;")
+
     given = "taken"
-    depth = 0
-    yield from ["int count = 0;"] * repeats
     for stage, label in zip(golden.stages, labels, strict=True):
-        made = f"after_{label}"
-        lines = []
-        if stage is golden.stages[-1]:
-            made = "out + count * @_OUTPUTS" if repeats else "out"
-        else:
-            lines.append(f"int64_t {made}[{len(stage.plan.gives.fields)}];")
-        if (count := stage.plan.timing.interpolation) > 1:
+        timing = stage.plan.timing
+        if timing.interpolation > 1:
             # Zeros fill its input up to the rate of its output.
             turn = f"{label}_turn"
             zeros = f"{label}_zeros"
-            yield "  " * depth + f"static const int64_t {zeros}[2] = {{0, 0}};"
-            yield "  " * depth + f"for (int {turn} = 0; {turn} < {count}; {turn}++) {{"
-            given, depth = f"{turn} ? {zeros} : {given}", depth + 1
-        tune = f", (uint32_t)in[{len(ports.inputs)}]" if TUNE in stage.reads else ""
-        call = f"@_{label}_step(&state->{label}, {{}}, {made}{tune})".format
-        if stage.plan.timing.frame:
-            lines.append(f"for (const int64_t *x = {given}; {call('x')}; x = 0) {{")
+            write(f"static const int64_t {zeros}[2] = {{0, 0}};")
+            write(f"for (int {turn} = 0; {turn} < {timing.interpolation}; {turn}++) {{")
+            open_loops += 1
+            given = f"{turn} ? {zeros} : {given}"
+
+        if stage is golden.stages[-1]:
+            made = "out + count * @_OUTPUTS" if has_loops else "out"
         else:
-            lines.append(f"{call(given)};" if repeats else f"if (!{call(given)}) return 0;")
-        yield from ("  " * depth + line for line in lines)
-        given, depth = made, depth + bool(stage.plan.timing.frame)
-    yield from ["  " * depth + "count++;"] * repeats
-    yield from ("  " * k + "}" for k in reversed(range(depth)))
-    yield f"return {'count' if repeats else 1};"
+            made = f"after_{label}"
+            write(f"int64_t {made}[{len(stage.plan.gives.fields)}];")
+
+        arguments = [f"&state->{label}", "x" if timing.frame else given, made]
+        if TUNE in stage.reads:
+            arguments.append(f"(uint32_t)in[{len(ports.inputs)}]")
+        call = f"@_{label}_step({', '.join(arguments)})"
+        if timing.frame:
+            # It is called once with the sample, and then with none until it has no more to give.
+            write(f"for (const int64_t *x = {given}; {call}; x = 0) {{")
+            open_loops += 1
+        elif has_loops:
+            write(f"{call};")
+        else:
+            write(f"if (!{call}) return 0;")
+        given = made
+
+    if has_loops:
+        write("count++;")
+    while open_loops:
+        open_loops -= 1
+        write("}")
+    write("return count;" if has_loops else "return 1;")
+    return lines
 
 
-def _stage(stage: Modelled, label: str) -> tuple[str, str]:
-    """Return the state of a stage, and its functions."""
+def _stage(stage: Modelled, label: str) -> _StageText:
     inputs = {name: f"in[{k}]" for k, name in enumerate(stage.plan.takes.fields)}
     is_tuned = TUNE in stage.reads
     if is_tuned:
         inputs[TUNE] = "tune"
     code = stage.c_code(inputs)
+    # A transform of frames drops outputs in its own code.
     kept = EVERY if stage.plan.timing.frame else stage.plan.timing.kept
+    lines = ["", *code.step, ""] if code.step else []
+    if not all(kept):
+        is_dropped = " && ".join(f"turn != {k}" for k, is_kept in enumerate(kept) if is_kept)
+        lines.append(f"if ({is_dropped}) return 0;")
     values = inputs | {"channel": "channel"} | code.outputs
-    dropped = " && ".join(f"turn != {k}" for k, is_kept in enumerate(kept) if is_kept)
-    step = _lines(
-        [
-            *["", *code.step, ""] * bool(code.step),
-            *[f"if ({dropped}) return 0;"] * (not all(kept)),
-            *(f"out[{k}] = {values[name]};" for k, name in enumerate(stage.plan.gives.fields)),
-        ]
-    )
+    lines += (f"out[{k}] = {values[name]};" for k, name in enumerate(stage.plan.gives.fields))
+    step = _lines(lines)
     state = _STATE.format(types=code.types, fields=_lines(code.fields))
     functions = _STAGE.format(
         helpers=_called(code.helpers, "$", step + "".join(code.resets)),
@@ -155,19 +197,22 @@ def _stage(stage: Modelled, label: str) -> tuple[str, str]:
         turns=len(kept),
         step=step,
     )
-    return state.replace("$", f"@_{label}"), functions.replace("$", f"@_{label}")
+    prefix = f"@_{label}"
+    return _StageText(state.replace("$", prefix), functions.replace("$", prefix))
 
 
 def _lines(lines: Iterable[str]) -> str:
+    """Return lines as the indented body of a function or a struct."""
     return "".join(f"  {line}".rstrip() + "\n" for line in lines)
 
 
 def _fitted(line: str) -> str:
-    if len(line) <= 100 or line.startswith("#"):
+    """Return a line of C, broken where it is too long."""
+    if len(line) <= _COLUMNS or line.startswith("#"):
         return line
     indent = " " * (len(line) - len(line.lstrip()) + 4)
     return textwrap.fill(
-        line, 100, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+        line, _COLUMNS, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
     )
 
 
@@ -181,16 +226,18 @@ def _called(helpers: dict[str, str], owner: str, code: str) -> str:
 
 
 def _comment(golden: Golden, name: str, title: str) -> Iterator[str]:
-    def listed(array: str, names: list[str]) -> str:
-        return ", ".join(f"{each} in {array}[{k}]" for k, each in enumerate(names))
+    """Yield the comment at the top of the file, which says how to call the model."""
 
-    inputs = [*golden.ports.inputs, *["tune"] * golden.ports.tunable]
-    lists = {"inputs": listed("in", inputs), "outputs": listed("out", list(golden.ports.outputs))}
-    lines = [*title.splitlines(), "", *textwrap.wrap(_USE.format(name=name, **lists), 97)]
-    yield "/*"
-    # A user's text must not end the comment, start another, or make a trigraph.
-    yield from (
-        re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", f" * {line}".rstrip())
-        for line in lines
+    def listed(array: str, fields: Iterable[str]) -> str:
+        return ", ".join(f"{field} in {array}[{k}]" for k, field in enumerate(fields))
+
+    use = _USE.format(
+        name=name,
+        inputs=listed("in", _input_names(golden)),
+        outputs=listed("out", golden.ports.outputs),
     )
+    margin = " * "
+    yield "/*"
+    for line in *title.splitlines(), "", *textwrap.wrap(use, _COLUMNS - len(margin)):
+        yield _UNSAFE_IN_A_COMMENT.sub(" ", f"{margin}{line}".rstrip())
     yield " */"

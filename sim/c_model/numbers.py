@@ -1,6 +1,7 @@
 """Whole numbers in C: `int64_t`, or rows of limbs where a core's words would not fit that."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 #: Functions by name, for any model.
 HELPERS = {
@@ -77,8 +78,12 @@ static $_wide $_round($_wide value, int bits) {
 }""",
 }
 
-#: A value with its sign in a sum.
-Term = tuple[int, str]
+
+class Term(NamedTuple):
+    """A value, with its sign in a sum."""
+
+    sign: int
+    value: str
 
 
 class Narrow:
@@ -94,12 +99,14 @@ class Narrow:
         return plain
 
     def plain(self, value: str) -> str:
+        """Return an `int64_t` from a number that fits one."""
         return value
 
     def constant(self, value: int) -> str:
         return str(value)
 
     def scaled(self, value: str, bits: int) -> str:
+        """Return a value times 2**bits, rounded down."""
         if bits < 0:
             return f"@_down({bare(value)}, {min(-bits, 63)})"
         return f"{value} * {1 << bits}" if bits else value
@@ -110,7 +117,7 @@ class Narrow:
 
 
 class Wide(Narrow):
-    """The same on limbs of 32 bits, in two's complement."""
+    """Writes expressions on limbs of 32 bits, in two's complement."""
 
     def __init__(self, bits: int) -> None:
         self.type = "$_wide"
@@ -131,23 +138,26 @@ typedef struct {{ uint32_t limbs[$_LIMBS]; }} $_wide;
         if value.bit_length() < 62:
             return self.of(str(value))
         high, low = divmod(value, 1 << 32)
-        return self.total([(1, self.scaled(self.constant(high), 32)), (1, self.constant(low))])
+        upper = self.scaled(self.constant(high), 32)
+        return self._added(upper, Term(1, self.constant(low)))
 
     def scaled(self, value: str, bits: int) -> str:
         return f"$_scale({value}, {bits})" if bits else value
 
     def total(self, terms: Sequence[Term]) -> str:
-        """A long sum is added in halves, so that brackets do not nest deeply."""
-        if len(terms) < 2:
-            return terms[0][1] if terms and terms[0][0] > 0 else self._sum(self.of("0"), terms)
+        if not terms:
+            return self.of("0")
+        if len(terms) == 1:
+            [term] = terms
+            return term.value if term.sign > 0 else self._added(self.of("0"), term)
+        if len(terms) == 2:
+            return self._added(self.total(terms[:1]), terms[1])
+        # A long sum is added in halves, so that brackets do not nest deeply.
         half = len(terms) // 2
-        others = terms[half:] if len(terms) == 2 else [(1, self.total(terms[half:]))]
-        return self._sum(self.total(terms[:half]), others)
+        return self._added(self.total(terms[:half]), Term(1, self.total(terms[half:])))
 
-    def _sum(self, start: str, terms: Iterable[Term]) -> str:
-        for sign, term in terms:
-            start = f"$_add({start}, {sign}, {term})"
-        return start
+    def _added(self, value: str, term: Term) -> str:
+        return f"$_add({value}, {term.sign}, {term.value})"
 
 
 def bare(value: str) -> str:

@@ -53,7 +53,7 @@ state->sent += {decimation};"""
 
 
 def transform_code(transform: Transform, rotation: Code, decimation: int) -> Code:
-    """`rotation` is the code of the block's graph, which reads `TURNED`."""
+    """Return a transform's code, given that of the block's graph, which reads `TURNED`."""
     frame = transform.frame
     lsb = transform.output_lsb
     numbers = Narrow()
@@ -74,4 +74,5 @@ def transform_code(transform: Transform, rotation: Code, decimation: int) -> Cod
         "last": f"state->sent == {frame}",
     }
     fields = [f"int64_t frame[{frame}], points[{transform.points}][2];", "int filled, sent;"]
-    return Code(step.splitlines(), outputs, fields, ["state->filled = state->sent = 0;"], helpers)
+    resets = ["state->filled = state->sent = 0;"]
+    return Code(step.splitlines(), outputs, fields, resets, helpers)

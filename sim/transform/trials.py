@@ -26,7 +26,7 @@ def hard_frames(frame: int, width: int, seed: int = 0) -> Iterator[Ints]:
     Errors add up most where many points are alike, as with a steady level or a square wave.
     """
     chance = np.random.default_rng(seed)
-    top = 1 << width - 1
+    top = 1 << (width - 1)
     times = np.arange(frame)
 
     def tone(cycles: float) -> Floats:
@@ -34,21 +34,29 @@ def hard_frames(frame: int, width: int, seed: int = 0) -> Iterator[Ints]:
 
     at = int(chance.integers(frame))
     yield worst_case(frame, top, at)
+    # Noise, and then DC.
     yield chance.integers(-top, top, frame)
     yield np.full(frame, -top)
-    yield np.rint((top - 1) * tone(chance.uniform(0, frame / 2))).astype(np.int64)
+    # A tone of any frequency.
+    cycles = chance.uniform(0, frame / 2)
+    yield np.rint((top - 1) * tone(cycles)).astype(np.int64)
+    # The worst case of the other sign, and an impulse.
     yield ~worst_case(frame, top, at + 1)
     yield np.where(times == at, -top, 0)
-    yield np.where(tone(2 ** int(chance.integers(frame.bit_length() - 1))) > 0, top - 1, -top)
+    # A square wave that fits the frame, and random signs.
+    cycles = 2 ** int(chance.integers(frame.bit_length() - 1))
+    yield np.where(tone(cycles) > 0, top - 1, -top)
     yield chance.choice([-top, top - 1], frame)
-    yield np.resize(chance.integers(-top, top, 2) >> chance.integers(width), frame)
+    # Two codes of any size in turn, which make all the points alike.
+    pair = chance.integers(-top, top, 2)
+    yield np.resize(pair >> chance.integers(width), frame)
 
 
 @lru_cache(maxsize=2)
 def measuring_set(frame: int, width: int) -> tuple[Ints, Floats]:
-    """Return many such frames in a row, and their exact Q."""
+    """Return many `hard_frames` in a row, and their exact Q."""
     seeds = range(max(_MEASURED_SAMPLES // frame, _FEWEST_FRAMES))
-    samples = np.concatenate([each for seed in seeds for each in hard_frames(frame, width, seed)])
+    samples = np.concatenate([hard for seed in seeds for hard in hard_frames(frame, width, seed)])
     return samples, exact_q(samples, frame)
 
 
