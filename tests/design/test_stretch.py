@@ -122,7 +122,8 @@ def test_a_quantized_cascade_meets_its_spec_within_its_error_bound(seed):
     chance = random.Random(seed)
     low, width = chance.uniform(0.05, 0.85), chance.uniform(0.005, 0.05)
     spec = hg.Spec(low=low, high=low + width, rejection=chance.uniform(25, 40 + seed))
-    problem = problem_for(spec, transition=(transition := chance.uniform(0.004, 0.012)))
+    transition = chance.uniform(0.004, 0.012)
+    problem = problem_for(spec, transition=transition)
     design, *_ = bandpass.search(problem)
     assert design.prefilters
     size = 1 << 18

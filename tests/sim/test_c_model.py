@@ -70,7 +70,8 @@ def test_two_models_share_a_program_and_any_input_is_safe(tmp_path):
 def test_a_users_text_stays_in_the_comment(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("a*").mkdir()
-    Path(name := "a*/*@??.txt").write_text("-0.2 0 -0.6 0 0.6 0 0.2")
+    name = "a*/*@??.txt"
+    Path(name).write_text("-0.2 0 -0.6 0 0.6 0 0.2")
     assert_c_model_agrees(hg.generate(coefficients=name, structure="direct", width=6), tmp_path)
     with pytest.raises(hg.RequestError, match="not a C identifier"):
         replanned(core_of(EASY), name="a$b").c_model()
