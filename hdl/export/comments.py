@@ -4,37 +4,55 @@ import re
 from collections.abc import Callable, Sequence
 
 from hilbertgen.hdl.export.cells import Bit, Json
-from hilbertgen.hdl.export.rtl import Net, Slice
+from hilbertgen.hdl.export.nets import Home
+from hilbertgen.hdl.export.rtl import Slice
 
 #: What `logic.notes.ref` writes: a name, and any slices of it.
-_REFERENCE = re.compile(r"`(\w+)((?:\[\d+:\d+\])*)`")
-#: Gives the net that has a bit in the text, and its place there; None if none has.
-Homes = Callable[[Bit], tuple[Net, int] | None]
+_REFERENCE = re.compile(r"`(?P<name>\w+)(?P<slices>(?:\[\d+:\d+\])*)`")
+#: Gives the home of a bit in the text, or None if the text does not have that bit.
+HomeOf = Callable[[Bit], Home | None]
 
 
-def resolved(note: str, stage: str, module: Json, homes: Homes) -> str:
-    """Return a note of a stage. A result that has no net goes unnamed, and an operand is 0."""
+def resolved(note: str, stage: str, module: Json, home_of: HomeOf) -> str:
+    """Return a note with each of its references to a signal of `stage` replaced by nets.
+
+    An operand that has no net is written as 0, and a result that has none is left out.
+    """
 
     def bits_of(name: str) -> list[Bit]:
-        wire = module["netnames"].get(f"{stage}.{name}".lstrip("."))
+        path = f"{stage}.{name}" if stage else name
+        wire = module["netnames"].get(path)
         return wire["bits"] if wire else []
 
-    def named(match: re.Match[str]) -> str:
-        bits = (own := bits_of(match[1])) or bits_of(f"{match[1]}_n")
-        for high, low in re.findall(r"(\d+):(\d+)", match[2]):
+    def replacement(reference: re.Match[str]) -> str:
+        bits = bits_of(reference["name"])
+        # A signal may be stored only as its inverse, NAME_n.
+        is_inverted = not bits
+        if is_inverted:
+            bits = bits_of(f"{reference['name']}_n")
+        for high, low in re.findall(r"(\d+):(\d+)", reference["slices"]):
             bits = bits[int(low) : int(high) + 1]
-        text = _text(bits, homes)
-        return "~" * (not own) + text if text else "0"
+        text = _nets_holding(bits, home_of)
+        if not text:
+            return "0"
+        return f"~{text}" if is_inverted else text
 
-    return _REFERENCE.sub(named, note).replace("~~", "").removeprefix("0 = ")
+    text = _REFERENCE.sub(replacement, note)
+    return text.replace("~~", "").removeprefix("0 = ")
 
 
-def _text(bits: Sequence[Bit], homes: Homes) -> str:
+def _nets_holding(bits: Sequence[Bit], home_of: HomeOf) -> str:
+    """Return the slices that hold some bits, in Verilog's notation. It is empty if none do."""
+    # A sign that is extended is named once.
+    homes = dict.fromkeys(home_of(bit) for bit in bits)
     slices: list[Slice] = []
-    for net, place in dict.fromkeys(filter(None, map(homes, bits))):
-        if slices and (last := slices[-1]).net is net and last.low + last.bits == place:
-            slices[-1] = Slice(net, last.low, last.bits + 1)
+    for home in homes:
+        if home is None:
+            continue
+        last = slices[-1] if slices else None
+        if last and last.net is home.net and last.high + 1 == home.position:
+            slices[-1] = Slice(last.net, last.low, last.bits + 1)
         else:
-            slices.append(Slice(net, place, 1))
-    parts = [str(each) for each in reversed(slices)]
-    return "{" + ", ".join(parts) + "}" if parts[1:] else "".join(parts)
+            slices.append(Slice(home.net, home.position, 1))
+    text = ", ".join(str(part) for part in reversed(slices))
+    return "{" + text + "}" if len(slices) > 1 else text

@@ -1,18 +1,19 @@
 """From Yosys' cells to nets and expressions.
 
-A register, and any logic that the design named, is a net. Other logic is written where it is read,
-unless it is large and read twice, or is an adder whose low bits are dropped. Then it is named after
-its reader.
+Logic that has no net is written where it is read. It gets a net only if it is large and read twice,
+or if it is an adder whose low bits are dropped. Whether it is read twice shows only once everything
+has been written, so passes are made until one calls for no new net.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections import defaultdict, deque
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import NamedTuple
 
 from hilbertgen.hdl.export import algebra
-from hilbertgen.hdl.export.cells import Bit, Cell, Json
+from hilbertgen.hdl.export.cells import BITWISE, Bit, Cell, Json, value_of
 from hilbertgen.hdl.export.comments import resolved
-from hilbertgen.hdl.export.naming import Names, given_names, stage_of, stretches
+from hilbertgen.hdl.export.naming import Names
+from hilbertgen.hdl.export.nets import Driver, Home, Nets
 from hilbertgen.hdl.export.rtl import (
     ADDERS,
     Constant,
@@ -28,362 +29,347 @@ from hilbertgen.hdl.export.rtl import (
     within,
 )
 
-#: No bit of these depends on another, so any part can be written by itself.
-_BITWISE = Operator.NOT, Operator.AND, Operator.OR, Operator.XOR, Operator.CHOOSE
 #: The most parts of an expression that is written out again for each reader.
-_SMALL = 5
-#: A table with up to so many inputs is named by its contents, and serves any reader.
-_LUT_INPUTS = 4
-TABLES = "Truth tables: lut3_e8 has 3 inputs, and bit k of hex e8 is its value for the inputs k"
+_MOST_REPEATED_PARTS = 5
 
 
-def lifted(module: Json, name: str, plain: str = "") -> tuple[list[Net], list[Net]]:
-    """Return the ports of a netlist, and every other net that the outputs need."""
-    lifter = _Lifter(module, Names([name, *module["ports"]], plain))
-    while not lifter.drive_all():
-        pass
-    for net in lifter.live:
-        net.note = resolved(net.note, net.stage, module, lifter.home_of)
-    return lifter.ports, [net for net in lifter.live if net not in lifter.ports]
+class Lifted(NamedTuple):
+    """The ports of a netlist, and every other net that its outputs need."""
+
+    ports: list[Net]
+    nets: list[Net]
 
 
-class _Lifter:
-    def __init__(self, module: Json, names: Names) -> None:
-        self._names = names
-        cells = [Cell(each) for each in module["cells"].values()]
-        self._drivers = {bit: (cell, k) for cell in cells for k, bit in enumerate(cell.result)}
-        self._used = {bit for port in module["ports"].values() for bit in port["bits"]}
-        for cell in cells:
-            inputs = (bits for bits in cell.json["connections"].values() if bits is not cell.result)
-            self._used.update(*inputs)
-        self._initial = {
-            bit: level == "1"
-            for wire in module["netnames"].values()
-            for bit, level in zip(
-                wire["bits"], wire["attributes"].get("init", "")[::-1], strict=False
-            )
-            if level != "x"
-        }
-        #: The net and the place of each bit that has one, and the bits of each net.
-        self._homes: dict[Bit, tuple[Net, int]] = {}
-        self._bits: dict[Net, Sequence[Bit]] = {}
-        #: Tables and shifted words; each memory with its cell; and what each cell reads from one.
-        self._arrays: dict[object, Net] = {}
-        self._memories: dict[Net, Cell] = {}
-        self._words_read: dict[Cell, Net] = {}
-        self.ports = [self._port(name, port) for name, port in module["ports"].items()]
-        for path, wire in given_names(module):
-            note, section = (wire["attributes"].get(key, "") for key in ("note", "section"))
-            like = Net(path, Role.WIRE, 0, note=note, stage=stage_of(path), section=section)
-            self._claim(path, wire["bits"], like)
+class _Piece(NamedTuple):
+    """`size` consecutive bits of a cell's result, from bit `start`."""
 
-    def home_of(self, bit: Bit) -> tuple[Net, int] | None:
-        """Return the net that has a bit in the text, if any has, and its place there."""
-        cell, place = self._drivers.get(bit, (None, 0))
-        read = cell and self._words_read.get(cell)
-        home = self._homes.get(bit) or (read and (read, place))
-        return home if home and home[0] in self.live else None
+    cell: Cell
+    start: int
+    size: int
 
-    def _port(self, name: str, port: Json) -> Net:
-        role = Role.INPUT if port["direction"] == "input" else Role.OUTPUT
-        net = Net(name, role, len(port["bits"]), signed=bool(port.get("signed")))
-        self._bits[net] = port["bits"]
-        if role is Role.INPUT:
-            self._homes |= {bit: (net, k) for k, bit in enumerate(port["bits"])}
-        return net
 
-    def _claim(self, wish: str, bits: Sequence[Bit], like: Net) -> None:
-        """Give a name to those of its bits that have none, if they make sense as a net."""
-        firsts = {bit: k for k, bit in reversed(list(enumerate(bits)))}
-        free = sorted(
-            k for bit, k in firsts.items() if bit in self._drivers and bit not in self._homes
-        )
-        cells = {self._drivers[bits[k]][0] for k in free}
-        is_whole = free == list(range(len(free))) and set(bits[len(free) :]) <= {"0"}
-        if all(cell.operator is None for cell in cells):
-            for run in (runs := list(stretches(free))):
-                part = f"_bit{run[0]}" * (len(runs) > 1)
-                self._house(wish + part, Role.REGISTER, [bits[k] for k in run], run[0], like)
-        elif len(cells) == 1 and (cell := min(cells, key=id)).operator in ADDERS:
-            if list(bits[: len(wanted := self._wanted(cell))]) == wanted:
-                self._house(wish, Role.WIRE, wanted, 0, like)
-        elif is_whole and all(self._is_plain(cell) for cell in cells):
-            self._house(wish, Role.WIRE, bits[: len(free)], 0, like)
+class _Reading(NamedTuple):
+    """One place at which logic with no net is written into the expression of a `reader`."""
 
-    def _is_plain(self, cell: Cell) -> bool:
-        return cell.operator in (*_BITWISE, Operator.READ) or (
-            len(self._wanted(cell)) == 1 and not self._is_alone(cell)
-        )
+    piece: _Piece
+    reader: Net
 
-    def _is_alone(self, cell: Cell) -> bool:
-        """Whether a cell is always a net by itself, as synthesis looks for it."""
-        return cell.operator in (None, Operator.MULTIPLY)
 
-    def _wanted(self, cell: Cell) -> list[Bit]:
-        """Return a cell's result, up to the last bit that is read."""
-        read = [k for k, bit in enumerate(cell.result) if bit in self._used]
-        return cell.result if self._is_alone(cell) else cell.result[: max(read, default=0) + 1]
+def lifted(module: Json, name: str, plain_stage: str) -> Lifted:
+    """Return the nets of a netlist, each with what drives it and with its finished comment."""
+    nets = Nets(module, Names([name, *module["ports"]], plain_stage))
+    while True:
+        latest = _Pass(nets)
+        latest.drive_all()
+        if not latest.name_shared_logic():
+            break
 
-    def _house(self, wish: str, role: Role, bits: Sequence[Bit], low: int, like: Net) -> Net:
-        """Make a net of some bits. It takes its note and its place from another."""
-        net = self._beside(like, wish, role, len(bits))
-        net.low = low
-        net.note = like.note
-        if role is Role.REGISTER and any(bit in self._initial for bit in bits):
-            net.initial = [sum(self._initial.get(bit, 0) << k for k, bit in enumerate(bits))]
-        self._homes |= {bit: (net, low + k) for k, bit in enumerate(bits)}
-        self._bits[net] = bits
-        return net
+    def live_home(bit: Bit) -> Home | None:
+        home = nets.home(bit)
+        return home if home and home.net in latest.live else None
 
-    def _beside(self, other: Net, wish: str, role: Role, bits: int) -> Net:
-        return Net(self._names.new(wish), role, bits, stage=other.stage, section=other.section)
+    for net in latest.live:
+        net.note = resolved(net.note, net.stage, module, live_home)
+    return Lifted(nets.ports, [net for net in latest.live if net not in nets.ports])
 
-    def _name(self, cell: Cell, reader: Net, adds: bool = False) -> None:
-        """Make nets of what is nameless in a cell's result. If that `adds`, it takes the note."""
-        bits = self._wanted(cell)
-        stem = reader.name.removesuffix("_next")
-        role, ending = (Role.WIRE, cell.operator.value) if cell.operator else (Role.REGISTER, "reg")
-        adds |= cell.operator in (*ADDERS, Operator.MULTIPLY)
-        ending = "flag" if cell.operator and len(bits) == 1 else ending
-        ending = "next" if adds and reader.role is Role.REGISTER else ending
-        for run in stretches([k for k, bit in enumerate(bits) if bit not in self._homes]):
-            like = replace(reader, note=reader.note * adds)
-            self._house(f"{stem}_{ending}", role, [bits[k] for k in run], run[0], like)
 
-    def drive_all(self) -> bool:
-        """Write what drives each net that is needed. If that calls for more nets, return False."""
-        self.live = dict.fromkeys(self.ports)
-        self._waiting = [port for port in self.ports if port.role is Role.OUTPUT]
-        self._written: dict[tuple[Cell, int, int], Expression] = {}
-        self._readings: dict[Cell, list[tuple[range, Net]]] = defaultdict(list)
-        for net in self._waiting:
-            self._reader = net
-            self._drive(net)
-        shared = [cell for cell in self._readings if self._is_shared(cell)]
-        for cell in shared:
-            self._name(cell, self._readings[cell][0][1], uses(self._first_written(cell), *ADDERS))
-        return not shared
+class _Pass:
+    """One walk back from the outputs, which writes what drives each net that it comes to."""
 
-    def _first_written(self, cell: Cell) -> Expression:
-        span, _ = self._readings[cell][0]
-        return self._written[cell, span.start, len(span)]
+    #: The net whose expression is being written.
+    _reader: Net
 
-    def _is_shared(self, cell: Cell) -> bool:
-        spans = [span for span, _ in self._readings[cell]]
-        are_apart = sum(map(len, spans)) == len(set().union(*spans))
-        if len(spans) == 1 or (are_apart and cell.operator in _BITWISE):
+    def __init__(self, nets: Nets) -> None:
+        self._nets = nets
+        #: The nets that the text needs, as a set that keeps its order.
+        self.live = dict.fromkeys(nets.ports)
+        self._undriven = deque(port for port in nets.ports if port.role is Role.OUTPUT)
+        self._inlined: dict[_Piece, Expression] = {}
+        self._readings: dict[Cell, list[_Reading]] = defaultdict(list)
+
+    def drive_all(self) -> None:
+        while self._undriven:
+            self._reader = self._undriven.popleft()
+            self._drive(self._reader)
+
+    def name_shared_logic(self) -> bool:
+        """Give nets to the logic that should not be repeated. Return whether there was any."""
+        shared = [readings[0] for readings in self._readings.values() if self._is_shared(readings)]
+        for piece, reader in shared:
+            contains_adder = uses(self._inlined[piece], *ADDERS)
+            self._nets.name_result(piece.cell, reader, contains_adder)
+        return bool(shared)
+
+    def _is_shared(self, readings: Sequence[_Reading]) -> bool:
+        """Whether one cell's logic is written more than once, and is too large for that."""
+        if len(readings) == 1:
             return False
-        written = self._first_written(cell)
-        return uses(written, *ADDERS) or len(list(within(written))) > _SMALL
+        pieces = [reading.piece for reading in readings]
+        if pieces[0].cell.operator in BITWISE and not _overlap(pieces):
+            return False
+        expression = self._inlined[pieces[0]]
+        return uses(expression, *ADDERS) or len(list(within(expression))) > _MOST_REPEATED_PARTS
+
+    def _need(self, net: Net) -> None:
+        """Have a net in the text, and see that it is driven in its turn."""
+        if net not in self.live:
+            self.live[net] = None
+            self._undriven.append(net)
+
+    # What drives a net.
 
     def _drive(self, net: Net) -> None:
-        if net in self._memories:
-            self._drive_memory(self._memories[net], net)
+        if net.role is Role.MEMORY:
+            self._drive_memory(self._nets.memory_cells[net])
         elif net.role is Role.OUTPUT:
-            net.value = self._word(self._bits[net])
+            net.value = self._word(self._nets.bits[net])
         elif net.role is Role.WIRE:
-            net.value = algebra.joined(self._logic(*run) for run in self._runs(self._bits[net]))
+            net.value = algebra.joined(self._logic(piece) for piece in self._pieces_driving(net))
         elif net.role is Role.REGISTER:
             net.loads = []
             low = net.low
-            for cell, start, size in self._runs(self._bits[net]):
-                net.loads.append(self._load(cell, start, Slice(net, low, size)))
-                low += size
+            for piece in self._pieces_driving(net):
+                net.loads.append(self._load(piece, Slice(net, low, piece.size)))
+                low += piece.size
 
-    def _runs(self, bits: Sequence[Bit]) -> Iterator[tuple[Cell, int, int]]:
-        """Yield the cells that drive some bits, each with where it starts and how many it gives."""
+    def _pieces_driving(self, net: Net) -> Iterator[_Piece]:
+        """Yield the pieces of cells' results that make up a net, the lowest first."""
+        bits = self._nets.bits[net]
+        drivers = self._nets.drivers
         at = 0
         while at < len(bits):
-            (cell, start) = self._drivers[bits[at]]
-            size = 1
-            while at + size < len(bits) and self._drivers[bits[at + size]] == (cell, start + size):
-                size += 1
-            yield cell, start, size
+            driver = drivers[bits[at]]
+            size = _run_length(bits, at, driver, drivers.get)
+            yield _Piece(driver.cell, driver.position, size)
             at += size
 
-    def _word(self, bits: Sequence[Bit]) -> Expression:
-        parts: list[Expression] = []
+    def _load(self, piece: _Piece, target: Slice) -> Load:
+        """Return the load of `target` by a piece of a register cell."""
+        cell, start, size = piece
+        when = When(
+            clock=self._word(cell["CLK"]),
+            enable=self._control(cell, "EN"),
+            reset=self._control(cell, "SRST"),
+            reset_needs_enable=cell.json["type"] == "$sdffce",
+        )
+        value = self._word(cell["D"][start : start + size])
+        if not when.reset:
+            return Load(target, value, when)
+        reset_value = Constant(cell.number("SRST_VALUE"), len(cell.result))
+        return Load(target, value, when, at_reset=reset_value.part(start, size))
+
+    def _control(self, cell: Cell, port: str) -> Expression | None:
+        """Return a register's enable or reset as a flag that is active high, if it has one."""
+        if not cell[port]:
+            return None
+        level = self._word(cell[port])
+        is_active_high = cell.number(f"{port}_POLARITY")
+        return level if is_active_high else algebra.inverse(level)
+
+    def _drive_memory(self, cell: Cell) -> None:
+        """Drive both of a memory's nets: the array from its write port, and the data read."""
+        array, data = self._nets.memory(cell)
+        if cell["WR_CLK"]:
+            written = self._word(cell["WR_DATA"])
+            address = self._index(cell["WR_ADDR"])
+            array.loads = [Load(array.whole, written, self._when(cell, "WR"), address=address)]
+        address = self._index(cell["RD_ADDR"])
+        read = Operation(Operator.READ, (array.whole, address), array.bits)
+        if data.role is Role.REGISTER:
+            data.loads = [Load(data.whole, read, self._when(cell, "RD"))]
+        else:
+            data.value = read
+
+    def _when(self, cell: Cell, port: str) -> When:
+        """Return the controls of a memory's port, "WR" or "RD". One enable serves all its bits."""
+        clock = self._word(cell[f"{port}_CLK"])
+        enable = cell[f"{port}_EN"][:1]
+        if enable == ["1"]:
+            return When(clock)
+        return When(clock, self._word(enable))
+
+    # Rows of bits.
+
+    def _word(self, bits: list[Bit]) -> Expression:
+        """Return the expression for any row of the netlist's bits, the lowest first."""
+        parts = []
         at = 0
         while at < len(bits):
-            source, start = self._source(bits[at])
-            end = at + 1
-            while end < len(bits) and self._source(bits[end]) == (
-                source,
-                (start + end - at) * bool(source),
-            ):
-                end += 1
-            if not source:
-                value = sum((bit == "1") << k for k, bit in enumerate(bits[at:end]))
-                parts.append(algebra.constant(value, end - at))
-                at = end
-                continue
-            part = self._part(source, start, end - at)
-            size = end - at
-            while end < len(bits) and bits[end] == bits[end - 1]:
-                end += 1
-            if end - at > size == 1:
-                part = Operation(Operator.FILL, (part,), end - at)
-            elif end - at > size:
-                sign = self._part(source, start + size - 1, 1)
-                part = Operation(Operator.EXTEND, (part, sign), end - at)
+            source = self._nets.source(bits[at])
+            part = self._part_from(source, bits, at) if source else self._constant_from(bits, at)
             parts.append(part)
-            at = end
+            at += part.bits
         return algebra.joined(parts)
 
-    def _source(self, bit: Bit) -> tuple[Net | Cell | None, int]:
-        return self._homes.get(bit) or self._drivers.get(bit) or (None, 0)
+    def _constant_from(self, bits: list[Bit], at: int) -> Expression:
+        """Return all the constant bits that stand in a row from `bits[at]` up."""
+        end = at + 1
+        while end < len(bits) and not self._nets.source(bits[end]):
+            end += 1
+        return algebra.constant(value_of(bits[at:end]), end - at)
 
-    def _part(self, source: Net | Cell, start: int, size: int) -> Expression:
-        if isinstance(source, Net):
-            return Slice(self._needed(source), start, size)
-        if source.operator is Operator.READ:
-            return self._logic(source, start, size)
-        if self._is_alone(source) or (start and source.operator not in _BITWISE):
-            self._name(source, self._reader)
-            return self._word(source.result[start : start + size])
-        self._readings[source].append((range(start, start + size), self._reader))
-        if (source, start, size) not in self._written:
-            self._written[source, start, size] = self._logic(source, start, size)
-        return self._written[source, start, size]
+    def _part_from(self, source: Home | Driver, bits: list[Bit], at: int) -> Expression:
+        """Return one source's run of bits from `bits[at]` up, and any copies of its top bit."""
+        size = _run_length(bits, at, source, self._nets.source)
+        origin, start = source
+        part = self._read(origin, start, size)
+        top_bit = bits[at + size - 1]
+        extended_size = size
+        while at + extended_size < len(bits) and bits[at + extended_size] == top_bit:
+            extended_size += 1
+        if extended_size == size:
+            return part
+        if size == 1:
+            return Operation(Operator.FILL, (part,), extended_size)
+        sign = self._read(origin, start + size - 1, 1)
+        return Operation(Operator.EXTEND, (part, sign), extended_size)
 
-    def _needed(self, net: Net) -> Net:
-        if net not in self.live:
-            self.live[net] = None
-            self._waiting.append(net)
-        return net
+    def _read(self, origin: Net | Cell, start: int, size: int) -> Expression:
+        """Return consecutive bits of a net, or of the result of a cell that has no net."""
+        if isinstance(origin, Net):
+            self._need(origin)
+            return Slice(origin, start, size)
+        piece = _Piece(origin, start, size)
+        if origin.operator is Operator.READ:
+            return self._logic(piece)
+        # Neither language can drop the low bits of an expression such as a sum.
+        needs_slicing = start > 0 and origin.operator not in BITWISE
+        if origin.needs_own_net or needs_slicing:
+            self._nets.name_result(origin, self._reader)
+            return self._word(origin.result[start : start + size])
+        self._readings[origin].append(_Reading(piece, self._reader))
+        if piece not in self._inlined:
+            self._inlined[piece] = self._logic(piece)
+        return self._inlined[piece]
 
-    def _logic(self, cell: Cell, start: int, size: int) -> Expression:
-        """Return some bits of a cell's result. Unless it is bitwise, they start from the lowest."""
+    # The logic of each kind of cell.
+
+    def _logic(self, piece: _Piece) -> Expression:
+        """Return the logic of a piece, which starts at bit 0 unless bitwise or from a memory."""
+        cell, start, size = piece
         operator = cell.operator
-
-        def operand(port: str, bits: int = start + size) -> Expression:
-            return self._word(cell.operand(port, bits)[start:])
-
         if operator is Operator.NOT:
-            return algebra.inverse(operand("A"))
+            return algebra.inverse(self._operand(piece, "A"))
         if operator is Operator.CHOOSE:
-            # Where Yosys took an enable out of a choice, it left a branch that is never taken.
-            for dead, live in "AB", "BA":
-                if set(cell[dead][start : start + size]) == {"x"}:
-                    return operand(live)
-            return algebra.chosen(self._word(cell["S"]), operand("B"), operand("A"))
+            return self._choice(piece)
         if operator is Operator.SUBTRACT and not cell["B"]:
-            return algebra.combined(operator, Constant(0, size), operand("A"))
-        if operator in (*_BITWISE, *ADDERS):
-            return algebra.combined(operator, operand("A"), operand("B"))
+            return algebra.combined(operator, Constant(0, size), self._operand(piece, "A"))
+        if operator in BITWISE or operator in ADDERS:
+            return algebra.combined(operator, self._operand(piece, "A"), self._operand(piece, "B"))
         if operator is Operator.MULTIPLY:
             return self._product(cell, size)
         if operator is Operator.SHIFT:
             return self._shift(cell, size)
         if operator is Operator.READ:
-            return Slice(self._word_read(cell), start, size)
-        assert operator
-        if operator in (Operator.EQUAL, Operator.DIFFER):
-            compare = algebra.equality if operator is Operator.EQUAL else algebra.difference
-            flag = compare(*(operand(port, max(len(cell["A"]), len(cell["B"]))) for port in "AB"))
-        else:
-            flag = algebra.reduced(operator, self._word(cell["A"]))
-        return algebra.joined([flag, *[Constant(0, size - 1)] * (size > 1)])
+            array, data = self._nets.memory(cell)
+            self._need(array)
+            self.live[data] = None
+            return Slice(data, start, size)
+        flag = self._flag(cell)
+        return flag if size == 1 else algebra.joined([flag, Constant(0, size - 1)])
+
+    def _operand(self, piece: _Piece, port: str) -> Expression:
+        """Return the bits of an operand that line up with a piece of the result."""
+        bits = piece.cell.operand(port, piece.start + piece.size)
+        return self._word(bits[piece.start :])
+
+    def _choice(self, piece: _Piece) -> Expression:
+        """Return a piece of a multiplexer, which gives B while S is high, and else A."""
+        cell, start, size = piece
+        # Where Yosys took an enable out of a choice, it left a branch that is never taken.
+        if set(cell["A"][start : start + size]) == {"x"}:
+            return self._operand(piece, "B")
+        if set(cell["B"][start : start + size]) == {"x"}:
+            return self._operand(piece, "A")
+        condition = self._word(cell["S"])
+        return algebra.chosen(condition, self._operand(piece, "B"), self._operand(piece, "A"))
+
+    def _flag(self, cell: Cell) -> Expression:
+        """Return the one bit that a comparison or a reduction gives."""
+        assert cell.operator
+        if cell.operator not in (Operator.EQUAL, Operator.DIFFER):
+            return algebra.reduced(cell.operator, self._word(cell["A"]))
+        bits = max(len(cell["A"]), len(cell["B"]))
+        a = self._word(cell.operand("A", bits))
+        b = self._word(cell.operand("B", bits))
+        if cell.operator is Operator.EQUAL:
+            return algebra.equality(a, b)
+        return algebra.inequality(a, b)
 
     def _product(self, cell: Cell, size: int) -> Expression:
-        """A word with no sign gets a zero on top. Surplus bits are cut from a new net."""
-        a, b = (len(cell[port]) + (not cell.number(f"{port}_SIGNED")) for port in "AB")
-        a = max(a, size - b)
-        factors = self._word(cell.operand("A", a)), self._word(cell.operand("B", b))
-        value = Operation(Operator.MULTIPLY, factors, a + b)
-        if value.bits == size:
-            return value
-        product = self._array(cell, "product", Role.WIRE, value.bits)
-        product.value = value
-        return Slice(product, 0, size)
+        """Return the low bits of a signed product. If it has more, they are cut from a new net."""
+        b_bits = _signed_width(cell, "B")
+        a_bits = max(_signed_width(cell, "A"), size - b_bits)
+        a = self._word(cell.operand("A", a_bits))
+        b = self._word(cell.operand("B", b_bits))
+        product = Operation(Operator.MULTIPLY, (a, b), a_bits + b_bits)
+        if product.bits == size:
+            return product
+        net = self._helper_wire(cell, "product", product.bits)
+        net.value = product
+        return Slice(net, 0, size)
 
     def _shift(self, cell: Cell, size: int) -> Expression:
-        """One bit of a constant is a table. Any other word is shifted whole, in a new net."""
-        amount = self._index(cell, "B")
-        word = cell.operand("A", max(len(cell["A"]), size))
-        if size == 1 and not set(word) - {"0", "1"}:
-            rows = sum((bit == "1") << k for k, bit in enumerate(word[: 1 << amount.bits]))
-            return Operation(Operator.READ, (self._table(rows, amount.bits).whole, amount), 1)
-        shifted = self._array(cell, "shifted", Role.WIRE, len(word))
-        shifted.value = Operation(Operator.SHIFT, (self._word(word), amount), len(word))
-        return Slice(shifted, 0, size)
+        """Return the low bits of a right shift.
 
-    def _table(self, rows: int, inputs: int) -> Net:
-        """Return a constant with a bit for each address."""
-        if inputs <= _LUT_INPUTS:
-            name = f"lut{inputs}_{rows:0{max((1 << inputs) // 4, 1)}x}"
-            table = self._array((rows, inputs), name, Role.TABLE, 1 << inputs, is_shared=True)
-        else:
-            table = self._array((rows, self._reader), "column", Role.TABLE, 1 << inputs)
-        table.value = algebra.constant(rows, table.bits)
-        return table
-
-    def _index(self, cell: Cell, port: str) -> Expression:
-        """Icarus Verilog widens a sum in an index, so that it would not wrap. It gets a net.
-
-        So does an index of several parts, which many tables may share.
+        One bit of a shifted constant is a look-up in a table. Any other word is shifted whole, in a
+        new net.
         """
-        value = self._word(cell[port])
+        amount = self._index(cell["B"])
+        word = cell.operand("A", max(len(cell["A"]), size))
+        if size == 1 and set(word) <= {"0", "1"}:
+            contents = value_of(word[: 1 << amount.bits])
+            table = self._nets.table(contents, amount.bits, self._reader)
+            table.value = algebra.constant(contents, table.bits)
+            self.live[table] = None
+            return Operation(Operator.READ, (table.whole, amount), 1)
+        net = self._helper_wire(cell, "shifted", len(word))
+        net.value = Operation(Operator.SHIFT, (self._word(word), amount), len(word))
+        return Slice(net, 0, size)
+
+    def _index(self, bits: list[Bit]) -> Expression:
+        """Return an address or the amount of a shift, through a net unless it is simple.
+
+        Icarus Verilog widens a sum in an index, so that it would not wrap. An index of several
+        parts gets a net too, as many tables may share it.
+        """
+        value = self._word(bits)
         if not uses(value, *ADDERS, Operator.NOT, Operator.JOIN):
             return value
-        index = self._array(tuple(cell[port]), "index", Role.WIRE, value.bits)
-        index.value = value
-        return index.whole
+        net = self._helper_wire(tuple(bits), "index", value.bits)
+        net.value = value
+        return net.whole
 
-    def _array(
-        self, key: object, ending: str, role: Role, bits: int, is_shared: bool = False
-    ) -> Net:
-        """Return a net that holds no bit of the netlist. Whatever asks for it drives it.
+    def _helper_wire(self, key: Hashable, ending: str, bits: int) -> Net:
+        """Return a wire that is named after the reader, for the caller to drive."""
+        net = self._nets.helper(key, self._reader, ending, Role.WIRE, bits)
+        self.live[net] = None
+        return net
 
-        It is named after its reader and stands beside it, unless it is a table for all to share.
-        """
-        if key not in self._arrays and is_shared:
-            self._arrays[key] = Net(self._names.new(ending), role, bits, section=TABLES)
-        elif key not in self._arrays:
-            wish = f"{self._reader.name}_{ending}"
-            self._arrays[key] = self._beside(self._reader, wish, role, bits)
-        self.live[self._arrays[key]] = None
-        return self._arrays[key]
 
-    def _word_read(self, cell: Cell) -> Net:
-        """Return the net that a memory is read into. Each has one port of each kind at most."""
-        if cell not in self._words_read:
-            memory = cell.memory(self._names.new(path := cell.json["parameters"]["MEMID"]))
-            memory.stage = stage_of(path)
-            role = Role.REGISTER if cell.number("RD_CLK_ENABLE") else Role.WIRE
-            self._words_read[cell] = self._beside(memory, f"{memory.name}_data", role, memory.bits)
-            self._memories[memory] = cell
-        self._needed(next(net for net, own in self._memories.items() if own is cell))
-        self.live[self._words_read[cell]] = None
-        return self._words_read[cell]
+def _run_length(
+    bits: Sequence[Bit],
+    at: int,
+    first: Home | Driver,
+    source_of: Callable[[Bit], Home | Driver | None],
+) -> int:
+    """Return how many bits from `bits[at]` up are consecutive bits of one net or one cell."""
+    origin, start = first
+    size = 1
+    while at + size < len(bits) and source_of(bits[at + size]) == (origin, start + size):
+        size += 1
+    return size
 
-    def _load(self, cell: Cell, start: int, target: Slice) -> Load:
-        def control(port: str) -> Expression | None:
-            level = self._word(cell[port]) if cell[port] else None
-            return (
-                algebra.inverse(level) if level and not cell.number(f"{port}_POLARITY") else level
-            )
 
-        waits = cell.json["type"] == "$sdffce"
-        when = When(self._word(cell["CLK"]), control("EN"), control("SRST"), waits)
-        rest = cell.number("SRST_VALUE") >> start & (1 << target.bits) - 1
-        value = self._word(cell["D"][start : start + target.bits])
-        return Load(target, value, when, Constant(rest, target.bits) if when.reset else None)
+def _overlap(pieces: Sequence[_Piece]) -> bool:
+    """Whether any two pieces of one cell's result have a bit in common."""
+    covered: set[int] = set()
+    for piece in pieces:
+        covered.update(range(piece.start, piece.start + piece.size))
+    return len(covered) < sum(piece.size for piece in pieces)
 
-    def _drive_memory(self, cell: Cell, memory: Net) -> None:
-        def when(port: str) -> When:
-            enable = cell[f"{port}_EN"][:1]
-            return When(
-                self._word(cell[f"{port}_CLK"]), None if enable == ["1"] else self._word(enable)
-            )
 
-        if cell["WR_CLK"]:
-            data = self._word(cell["WR_DATA"])
-            address = self._index(cell, "WR_ADDR")
-            memory.loads = [Load(memory.whole, data, when("WR"), address=address)]
-        word = self._words_read[cell]
-        value = Operation(Operator.READ, (memory.whole, self._index(cell, "RD_ADDR")), memory.bits)
-        if word.role is Role.REGISTER:
-            word.loads = [Load(word.whole, value, when("RD"))]
-        else:
-            word.value = value
+def _signed_width(cell: Cell, port: str) -> int:
+    """Return the bits that an operand takes as a signed word: one more, if it has no sign."""
+    bits = len(cell[port])
+    return bits if cell.is_signed(port) else bits + 1

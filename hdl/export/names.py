@@ -62,20 +62,23 @@ _LOCAL_WORDS = frozenset(
 )
 #: No net has one of these names.
 TAKEN = KEYWORDS | VHDL_KEYWORDS | VHDL_WORDS | _LOCAL_WORDS
+#: The ports that a core may have, on either interface.
 _PORTS = re.compile(
-    r"clk|rst|in_(valid|ready|data)|out_(valid|i|q|overflow|channel|envelope|phase|frequency)|aclk|aresetn|[sm]_axis_data_t\w+"
+    r"clk|rst|in_(valid|ready|data)|out_(valid|i|q|overflow|channel|envelope|phase|frequency)"
+    r"|aclk|aresetn|[sm]_axis_data_t\w+"
 )
 
 
-def check_vhdl_name(name: str, ports: Collection[str] = ()) -> None:
+def _check_vhdl_name(name: str, ports: Collection[str]) -> None:
+    """Refuse a name that no VHDL entity can have, if it has these further `ports`."""
     if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", name):
         raise RequestError(
             f"The name {name!r} is not a VHDL identifier. Start with a letter, use no $, and put "
             "each underscore between letters or digits."
         )
-    plain = name.lower()
-    if plain in VHDL_KEYWORDS | VHDL_WORDS or plain in ports or _PORTS.fullmatch(plain):
-        role = "a keyword" if plain in VHDL_KEYWORDS else "a port or a name that the core uses"
+    lower = name.lower()
+    if lower in VHDL_KEYWORDS | VHDL_WORDS or lower in ports or _PORTS.fullmatch(lower):
+        role = "a keyword" if lower in VHDL_KEYWORDS else "a port or a name that the core uses"
         raise RequestError(
             f"In VHDL, which takes no account of case, the name {name!r} is {role}. Choose "
             f"another, such as '{name}_core'."
@@ -95,4 +98,4 @@ def check_name(name: object, ports: Collection[str] = (), language: str = "veril
         role = "a Verilog keyword" if name in KEYWORDS else "one of the core's ports"
         raise RequestError(f"The name {name!r} is {role}. Choose another, such as '{name}_core'.")
     if language == "vhdl":
-        check_vhdl_name(name, ports)
+        _check_vhdl_name(name, ports)

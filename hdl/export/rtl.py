@@ -7,6 +7,10 @@ so neither language extends anything by itself.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from typing import TypeGuard
+
+#: The widest constant that fits a line, and so is written in one piece.
+LITERAL_BITS = 256
 
 
 class Role(Enum):
@@ -14,19 +18,20 @@ class Role(Enum):
     OUTPUT = auto()
     WIRE = auto()
     REGISTER = auto()
-    #: One that is never written is a ROM.
+    #: A RAM, or a ROM if it is never written.
     MEMORY = auto()
     #: A constant, in which one bit is looked up.
     TABLE = auto()
 
 
 class Operator(Enum):
-    """Each value is what names a net for it, if it needs one."""
+    """What an operation does. Each value ends the name of a net that is made for the result."""
 
-    #: Side by side, the highest first.
+    #: The operands side by side, the highest first.
     JOIN = "word"
-    #: One bit many times; and a word under many times its sign, which is the second operand.
+    #: One bit, many times.
     FILL = "fill"
+    #: Sign extension. The operands are a word and its sign.
     EXTEND = "extended"
     NOT = "inverse"
     AND = "and"
@@ -34,18 +39,18 @@ class Operator(Enum):
     XOR = "xor"
     ADD = "sum"
     SUBTRACT = "difference"
-    #: Of two signed words, in the bits of both.
+    #: The product of two signed words, which is as wide as both together.
     MULTIPLY = "product"
     EQUAL = "match"
     DIFFER = "mismatch"
     ANY = "any"
     ALL = "all"
     PARITY = "parity"
-    #: A condition, the value if it holds, and the value if not.
+    #: A multiplexer. The operands are a condition, the value if it holds, and the value if not.
     CHOOSE = "choice"
-    #: A word, moved down by so many bits.
+    #: A right shift. The operands are a word and a number of bits.
     SHIFT = "shifted"
-    #: A memory or a table, and an address.
+    #: A look-up. The operands are a memory or a table, and an address.
     READ = "data"
 
 
@@ -54,7 +59,7 @@ ADDERS = (Operator.ADD, Operator.SUBTRACT)
 
 @dataclass(eq=False)
 class Net:
-    """Its bits are numbered from `low`. A memory has `depth` words of them."""
+    """A named signal, with its bits numbered from `low`. A memory has `depth` words of them."""
 
     name: str
     role: Role
@@ -62,10 +67,11 @@ class Net:
     low: int = 0
     signed: bool = False
     depth: int = 0
-    #: The value at power-up, or a memory's words; none if it has none.
+    #: A register's one value at power-up, or a memory's words. It is empty if they are undefined.
     initial: Sequence[int] = ()
+    #: The comment that stands above it.
     note: str = ""
-    #: The label of its stage, and the section of that which it was placed in; empty if none.
+    #: The label of its stage, and its section within that stage. Either may be empty.
     stage: str = ""
     section: str = ""
     attributes: dict[str, int | str] = field(default_factory=dict)
@@ -78,12 +84,19 @@ class Net:
     def whole(self) -> "Slice":
         return Slice(self, self.low, self.bits)
 
+    @property
+    def high(self) -> int:
+        return self.low + self.bits - 1
+
     def expressions(self) -> Iterator["Expression"]:
-        """Yield all that drives it."""
-        yield from [self.value] if self.value else []
+        """Yield every expression that drives the net, with its clocks, enables and resets."""
+        if self.value:
+            yield self.value
         for load in self.loads:
             when = load.when
-            yield from filter(None, (load.value, load.address, when.clock, when.enable, when.reset))
+            for expression in load.value, load.address, when.clock, when.enable, when.reset:
+                if expression:
+                    yield expression
 
 
 @dataclass(frozen=True)
@@ -91,17 +104,36 @@ class Constant:
     value: int
     bits: int
 
+    def part(self, low: int, bits: int) -> "Constant":
+        return Constant((self.value >> low) & ones(bits), bits)
+
+    def literals(self) -> list["Constant"]:
+        """Cut the constant into pieces that each fit a line, the lowest first."""
+        return [
+            self.part(low, min(LITERAL_BITS, self.bits - low))
+            for low in range(0, self.bits, LITERAL_BITS)
+        ]
+
 
 @dataclass(frozen=True)
 class Slice:
+    """Some consecutive bits of a net."""
+
     net: Net
     low: int
     bits: int
 
+    @property
+    def high(self) -> int:
+        return self.low + self.bits - 1
+
     def __str__(self) -> str:
-        """As Verilog has it, and the comments of either language."""
-        top = f"{self.low + self.bits - 1}:" * (self.bits > 1)
-        return self.net.name + f"[{top}{self.low}]" * (self.bits < self.net.bits)
+        """Return the slice in Verilog's notation, which the comments of both languages use."""
+        if self.bits == self.net.bits:
+            return self.net.name
+        if self.bits == 1:
+            return f"{self.net.name}[{self.low}]"
+        return f"{self.net.name}[{self.high}:{self.low}]"
 
 
 @dataclass(frozen=True)
@@ -116,12 +148,13 @@ Expression = Constant | Slice | Operation
 
 @dataclass(frozen=True)
 class When:
-    """A reset overrides the enable, unless it `waits` for it."""
+    """The controls of a register: its clock, and any enable and synchronous reset."""
 
     clock: Expression
     enable: Expression | None = None
     reset: Expression | None = None
-    waits: bool = False
+    #: Whether the reset acts only while the enable is high. Otherwise it overrides the enable.
+    reset_needs_enable: bool = False
 
 
 @dataclass(frozen=True)
@@ -137,17 +170,19 @@ class Load:
 
 @dataclass(frozen=True)
 class Section:
-    """Nets in the order of the data. `ahead` are those that it reads from sections below."""
+    """A titled piece of a module, with its nets in the order in which the data pass them."""
 
     title: str
     nets: list[Net]
-    ahead: list[Net]
+    #: The nets of later sections that this one is the first to read.
+    read_early: list[Net]
+    #: The loads of each clocked block. Those of one block have the same controls.
     blocks: list[list[Load]]
 
 
 @dataclass(frozen=True)
 class Rtl:
-    """`unread` are the bits that nothing reads."""
+    """A whole module. `unread` are the bits that nothing reads."""
 
     name: str
     ports: list[Net]
@@ -159,21 +194,29 @@ class Rtl:
         return [net for section in self.sections for net in section.nets]
 
 
+def ones(bits: int) -> int:
+    return (1 << bits) - 1
+
+
+def is_a(expression: Expression, *operators: Operator) -> TypeGuard[Operation]:
+    return isinstance(expression, Operation) and expression.operator in operators
+
+
 def within(expression: Expression) -> Iterator[Expression]:
-    """Yield an expression and all its parts."""
-    waiting = [expression]
-    while waiting:
-        yield (each := waiting.pop())
-        waiting += reversed(each.operands) if isinstance(each, Operation) else ()
+    """Yield an expression and all its parts, from left to right."""
+    stack = [expression]
+    while stack:
+        part = stack.pop()
+        yield part
+        if isinstance(part, Operation):
+            stack.extend(reversed(part.operands))
 
 
 def reads(expression: Expression) -> Iterator[Slice]:
-    return (each for each in within(expression) if isinstance(each, Slice))
+    """Yield the slices of nets that an expression reads."""
+    return (part for part in within(expression) if isinstance(part, Slice))
 
 
 def uses(expression: Expression, *operators: Operator) -> bool:
-    return any(is_a(each, *operators) for each in within(expression))
-
-
-def is_a(expression: Expression, *operators: Operator) -> bool:
-    return isinstance(expression, Operation) and expression.operator in operators
+    """Whether any of some operators occurs anywhere in an expression."""
+    return any(is_a(part, *operators) for part in within(expression))

@@ -1,61 +1,82 @@
 """What the printers of both languages share: lines that fit, and comments."""
 
-import operator
 import textwrap
-from collections.abc import Iterator, Sequence
-from itertools import accumulate
+from collections.abc import Iterable, Iterator, Sequence
 
 from hilbertgen.hdl.export.rtl import (
     ADDERS,
-    Constant,
     Expression,
     Load,
     Operation,
     Operator,
     Role,
+    is_a,
     reads,
     uses,
 )
 
 WIDTH = 120
 INDENT = "  "
-#: A core has no delays, but simulators object to a mix of modules with and without this.
-TIMESCALE = "`timescale 1ns / 1ps"
-#: The widest constant that is written in one piece.
-LITERAL_BITS = 256
-_ASSOCIATIVE = Operator.AND, Operator.OR, Operator.XOR
+_ASSOCIATIVE = (Operator.AND, Operator.OR, Operator.XOR)
+#: A line is best broken just after one of these.
+_BREAK_AFTER = ",+-&|^?:=;"
 
 
 def wrapped(line: str) -> Iterator[str]:
-    """Break a statement at spaces: in the second half of a line, where it is least nested."""
+    """Break a statement into lines that fit.
+
+    Each break is at a space: past the first third of the line if it can be, and then where the
+    statement is least nested, after an operator, and as late as possible.
+    """
     if len(line) <= WIDTH:
         yield line
         return
-    indent = " " * (len(line) - len(line.lstrip())) + 2 * INDENT
-    depths = list(accumulate((mark in "({[") - (mark in ")}]") for mark in line))
-    quoted = list(accumulate((mark == '"' for mark in line), operator.xor))
+    own_indent = len(line) - len(line.lstrip())
+    hanging_indent = " " * own_indent + 2 * INDENT
+    depths = _depths_of_spaces(line)
+
+    def awkwardness(space: int) -> tuple[int, bool, int]:
+        return depths[space], line[space - 1] not in _BREAK_AFTER, -space
+
     start = 0
-    lead = ""
-    while len(line) - start > (room := WIDTH - len(lead)):
-        spaces = [
-            k
-            for k in range(start + len(indent), start + room + 1)
-            if line[k] == " " and not quoted[k]
-        ]
+    indent = ""
+    while len(indent) + len(line) - start > WIDTH:
+        room = WIDTH - len(indent)
+        spaces = [k for k in range(start + len(hanging_indent), start + room + 1) if k in depths]
         if not spaces:
             break
-        late = [k for k in spaces if k > start + room // 3] or spaces
-        end = min(reversed(late), key=lambda k: (depths[k], line[k - 1] not in ",+-&|^?:=;"))
-        yield lead + line[start:end]
+        late_spaces = [k for k in spaces if k > start + room // 3]
+        end = min(late_spaces or spaces, key=awkwardness)
+        yield indent + line[start:end]
         start = end + 1
-        lead = indent
-    yield lead + line[start:]
+        indent = hanging_indent
+    yield indent + line[start:]
+
+
+def _depths_of_spaces(line: str) -> dict[int, int]:
+    """Return the position of each space that is not in quotes, with the brackets open there."""
+    depths = {}
+    depth = 0
+    is_quoted = False
+    for position, character in enumerate(line):
+        if character in "({[":
+            depth += 1
+        elif character in ")}]":
+            depth -= 1
+        elif character == '"':
+            is_quoted = not is_quoted
+        elif character == " " and not is_quoted:
+            depths[position] = depth
+    return depths
 
 
 def comment(mark: str, text: str, indent: str = "") -> Iterator[str]:
-    """Yield text as comments. A line that must be cut goes on after a mark that no tool acts on."""
+    """Yield text as lines of comment that start with `mark`; none, if the text is empty.
+
+    A line that must be cut goes on after "...", so that no tool takes its next word for a pragma.
+    """
+    start = f"{indent}{mark} "
     for line in text.splitlines():
-        start = f"{indent}{mark} "
         if len(start + line) <= WIDTH:
             yield (start + line).rstrip()
         else:
@@ -68,48 +89,64 @@ def comment(mark: str, text: str, indent: str = "") -> Iterator[str]:
             )
 
 
+def fitted(mark: str, lines: Sequence[str]) -> list[str]:
+    """Break each line to fit, whether it is a statement or a comment that starts with `mark`."""
+    fitting: list[str] = []
+    for line in lines:
+        indent, comment_mark, note = line.partition(f"{mark} ")
+        if comment_mark:
+            fitting += comment(mark, note, indent)
+        else:
+            fitting += wrapped(line)
+    return fitting
+
+
 def in_rows(items: Sequence[str], indent: str, margin: int = 0) -> Iterator[str]:
     """Yield short items, as many to a line as fit if it is then moved in by a `margin`."""
-    each = max((WIDTH - margin - len(indent) + 1) // (max(map(len, items)) + 1), 1)
-    for start in range(0, len(items), each):
-        yield from wrapped(indent + " ".join(items[start : start + each]))
+    room = WIDTH - margin - len(indent)
+    longest = max(len(item) for item in items)
+    # Each item but the last has a space after it.
+    per_row = max((room + 1) // (longest + 1), 1)
+    for start in range(0, len(items), per_row):
+        yield from wrapped(indent + " ".join(items[start : start + per_row]))
 
 
-def pieces_of(value: Constant) -> list[Constant]:
-    """Cut a constant into literals that each fit a line, the highest first."""
-    mask = (1 << LITERAL_BITS) - 1
-    return [
-        Constant(value.value >> low & mask, min(LITERAL_BITS, value.bits - low))
-        for low in reversed(range(0, value.bits, LITERAL_BITS))
-    ]
-
-
-def note_on(load: Load) -> str:
-    """Return a register's note, for the first of its loads, unless a wire ahead of it has that."""
-    net = load.target.net
-    passed = any(s.net.note == net.note and s.net.role is Role.WIRE for s in reads(load.value))
-    is_first = load is next((each for each in net.loads if uses(each.value, *ADDERS)), net.loads[0])
-    return net.note if is_first and not passed and net.role is Role.REGISTER else ""
-
-
-def inset(lines: Sequence[str]) -> list[str]:
+def inset(lines: Iterable[str]) -> list[str]:
     return [INDENT + line for line in lines]
 
 
-def fitted(mark: str, lines: Sequence[str]) -> list[str]:
-    """Return lines of statements and comments, each broken to fit."""
-    fitting: list[str] = []
-    for line in lines:
-        indent, found, note = line.partition(f"{mark} ")
-        fitting += comment(mark, note, indent) if found else wrapped(line)
-    return fitting
+def paragraphs(groups: Iterable[Sequence[str]]) -> Iterator[str]:
+    """Yield each group of lines that is not empty, after a blank line."""
+    for lines in groups:
+        if lines:
+            yield ""
+            yield from lines
+
+
+def note_on(load: Load) -> str:
+    """Return the comment that stands above a load, if any.
+
+    A register's note goes on its first load that adds, or else on its first. It is left out if a
+    wire that the load reads has the same note already.
+    """
+    net = load.target.net
+    if net.role is not Role.REGISTER or not net.note:
+        return ""
+    adding = (other for other in net.loads if uses(other.value, *ADDERS))
+    if load is not next(adding, net.loads[0]):
+        return ""
+    for part in reads(load.value):
+        if part.net.role is Role.WIRE and part.net.note == net.note:
+            return ""
+    return net.note
 
 
 def chain_of(value: Operation) -> Iterator[Expression]:
     """Yield the operands of a row of one operator, which need no brackets between them."""
     for k, operand in enumerate(value.operands):
-        joins = value.operator in _ASSOCIATIVE or (value.operator in ADDERS and k == 0)
-        if joins and isinstance(operand, Operation) and operand.operator is value.operator:
+        # Sums and differences are read from the left.
+        can_merge = value.operator in _ASSOCIATIVE or (value.operator in ADDERS and k == 0)
+        if can_merge and is_a(operand, value.operator):
             yield from chain_of(operand)
         else:
             yield operand

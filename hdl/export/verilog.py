@@ -1,12 +1,13 @@
 """RTL as one Verilog-2005 module."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from amaranth.lib import wiring
 
 from hilbertgen.hdl.export.arrangement import Layout, arranged
 from hilbertgen.hdl.export.cells import cells_of
 from hilbertgen.hdl.export.rtl import (
+    LITERAL_BITS,
     Constant,
     Expression,
     Load,
@@ -17,23 +18,25 @@ from hilbertgen.hdl.export.rtl import (
     Rtl,
     Section,
     Slice,
+    When,
     is_a,
+    ones,
 )
 from hilbertgen.hdl.export.text import (
     INDENT,
-    LITERAL_BITS,
-    TIMESCALE,
     chain_of,
     comment,
     fitted,
     in_rows,
     inset,
     note_on,
-    pieces_of,
+    paragraphs,
     wrapped,
 )
 
-_BETWEEN = {
+#: A core has no delays, but simulators object to a mix of modules with and without this.
+_TIMESCALE = "`timescale 1ns / 1ps"
+_INFIX = {
     Operator.AND: "&",
     Operator.OR: "|",
     Operator.XOR: "^",
@@ -43,19 +46,24 @@ _BETWEEN = {
     Operator.DIFFER: "!=",
     Operator.SHIFT: ">>",
 }
-_AHEAD = {Operator.ANY: "|", Operator.ALL: "&", Operator.PARITY: "^"}
+_REDUCTIONS = {Operator.ANY: "|", Operator.ALL: "&", Operator.PARITY: "^"}
+#: The operators that need brackets when they are the operand of another.
+_NEED_BRACKETS = (*_INFIX, *_REDUCTIONS, Operator.CHOOSE)
+#: Yosys would refuse this attribute for any family but Intel's, so it is written as a comment.
+_QUARTUS_STYLE = "quartus_ramstyle"
 
 
 def rtl_of(component: wiring.Component, name: str, layout: Layout | None = None) -> Rtl:
-    """Return the RTL of a component with flat ports, and with `attributes` for some of them."""
-    rtl = arranged(cells_of(component), name, list(component.signature.members), layout or Layout())
-    return with_attributes(rtl, component.attributes)
+    """Return the RTL of a component with flat ports.
 
-
-def with_attributes(rtl: Rtl, attributes: Mapping[str, Sequence[str]]) -> Rtl:
+    The component's `attributes` lists those of some ports, each as `key = "value"`.
+    """
+    port_order = list(component.signature.members)
+    rtl = arranged(cells_of(component), name, port_order, layout or Layout())
     for port in rtl.ports:
-        pairs = (each.split(" = ", 1) for each in attributes.get(port.name, ()))
-        port.attributes = {key: value.strip('"') for key, value in pairs}
+        for attribute in component.attributes.get(port.name, ()):
+            key, value = attribute.split(" = ", 1)
+            port.attributes[key] = value.strip('"')
     return rtl
 
 
@@ -65,163 +73,203 @@ def to_verilog(component: wiring.Component, name: str, header: str) -> str:
 
 
 def printed(rtl: Rtl, header: str) -> str:
-    lines = [*comment("//", header), "", TIMESCALE, "", f"module {rtl.name} ("]
+    """Return the text of a module, under a comment that holds `header`."""
+    lines = [*comment("//", header), "", _TIMESCALE, "", f"module {rtl.name} ("]
     for port in rtl.ports:
-        way = "input " if port.role is Role.INPUT else "output"
+        direction = "input " if port.role is Role.INPUT else "output"
+        comma = "" if port is rtl.ports[-1] else ","
         lines += _attributes(port)
-        lines.append(f"{INDENT}{way} wire {_typed(port)}" + "," * (port is not rtl.ports[-1]))
+        lines.append(f"{INDENT}{direction} wire {_declarator(port)}{comma}")
     lines.append(");")
-    early: set[Net] = set(rtl.ports)
+    declared = set(rtl.ports)
     for section in rtl.sections:
-        lines += ["", *comment("//", f"---- {section.title} ----", INDENT)]
-        lines += _section(section, early)
-        early.update(section.ahead)
+        lines += _section(section, declared)
+        declared.update(section.read_early)
     if rtl.unread:
-        reason = (
-            "Bits that nothing reads: padding, a carry in, or rounded off. Lint knows this name."
-        )
-        lines += ["", *comment("//", reason, INDENT)]
-        bits = ", ".join(map(_text, rtl.unread))
-        lines += wrapped(f"{INDENT}wire {_unused(rtl)} = &{{1'b0, {bits}}};")
-    return "\n".join([*lines, "endmodule", ""])
+        lines += _unread_bits(rtl)
+    lines.append("endmodule")
+    return "\n".join(lines) + "\n"
 
 
-def _unused(rtl: Rtl) -> str:
-    return "unused_bits" if rtl.name == "unused" else "unused"
+def _unread_bits(rtl: Rtl) -> Iterator[str]:
+    """Yield a wire that reads all the bits that nothing else does, so that lint is quiet."""
+    name = "unused_bits" if rtl.name == "unused" else "unused"
+    reason = "Bits that nothing reads: padding, a carry in, or rounded off. Lint knows this name."
+    bits = ", ".join(str(part) for part in rtl.unread)
+    yield ""
+    yield from comment("//", reason, INDENT)
+    yield from wrapped(f"{INDENT}wire {name} = &{{1'b0, {bits}}};")
 
 
-def _section(section: Section, early: set[Net]) -> Iterator[str]:
-    """`early` are the nets that have been declared above."""
-    declarations = list[str]()
-    wires = list[str]()
+def _section(section: Section, declared: set[Net]) -> Iterator[str]:
+    """Yield a section's title, declarations, wires and blocks. Some nets are `declared` above."""
+    declarations: list[str] = []
+    wires: list[str] = []
     for net in section.nets:
-        if net not in early and net.role is not Role.WIRE:
+        # A wire is declared by the statement that drives it.
+        if net not in declared and net.role is not Role.WIRE:
             declarations += _declaration(net)
         if net.value and net.role is not Role.TABLE:
-            start = f"assign {net.name}" if net in early else f"wire {_typed(net)}"
+            target = f"assign {net.name}" if net in declared else f"wire {_declarator(net)}"
             wires += comment("//", net.note, INDENT)
-            wires += wrapped(f"{INDENT}{start} = {_text(net.value)};")
-    declarations += comment("//", "Driven further down:" * bool(section.ahead), INDENT)
-    declarations += (line for net in section.ahead for line in _declaration(net))
-    for paragraph in filter(None, (declarations, wires, *map(_block, section.blocks))):
-        yield from ("", *paragraph)
+            wires += wrapped(f"{INDENT}{target} = {_text(net.value)};")
+    if section.read_early:
+        declarations += comment("//", "Driven further down:", INDENT)
+        for net in section.read_early:
+            declarations += _declaration(net)
+    blocks = [_always_block(loads) for loads in section.blocks]
+    yield ""
+    yield from comment("//", f"---- {section.title} ----", INDENT)
+    yield from paragraphs([declarations, wires, *blocks])
 
 
 def _declaration(net: Net) -> Iterator[str]:
     if net.role is Role.WIRE:
-        yield f"{INDENT}wire {_typed(net)};"
+        yield f"{INDENT}wire {_declarator(net)};"
     elif net.role is Role.TABLE and net.value:
-        yield from wrapped(f"{INDENT}localparam {_typed(net)} = {_text(net.value)};")
+        yield from wrapped(f"{INDENT}localparam {_declarator(net)} = {_text(net.value)};")
     elif net.role is Role.REGISTER:
-        start = "".join(f" = {_text(Constant(value, net.bits))}" for value in net.initial)
-        yield from wrapped(f"{INDENT}reg {_typed(net)}{start};")
+        initial = f" = {_text(Constant(net.initial[0], net.bits))}" if net.initial else ""
+        yield from wrapped(f"{INDENT}reg {_declarator(net)}{initial};")
     else:
         yield from _memory(net)
 
 
 def _memory(net: Net) -> Iterator[str]:
-    """Yosys would refuse Quartus' attribute for any other family, so that one is a comment."""
-    style = net.attributes.get("quartus_ramstyle")
+    """Yield the declaration of a memory, and an initial block if it has contents."""
+    style = net.attributes.get(_QUARTUS_STYLE)
     for_quartus = f' /* synthesis ramstyle = "{style}" */' if style else ""
     yield from comment("//", net.note, INDENT)
     yield from _attributes(net)
-    yield f"{INDENT}reg {_typed(net)} [0:{net.depth - 1}]{for_quartus};"
+    yield f"{INDENT}reg {_declarator(net)} [0:{net.depth - 1}]{for_quartus};"
     if net.initial:
-        words = (_text(Constant(word, net.bits), plain=False) for word in net.initial)
+        words = [
+            f"{net.name}[{address}] = {_constant(Constant(word, net.bits), always_hex=True)};"
+            for address, word in enumerate(net.initial)
+        ]
         yield f"{INDENT}initial begin"
-        yield from in_rows(
-            [f"{net.name}[{k}] = {word};" for k, word in enumerate(words)], 2 * INDENT
-        )
+        yield from in_rows(words, 2 * INDENT)
         yield f"{INDENT}end"
 
 
 def _attributes(net: Net) -> Iterator[str]:
     for key, value in net.attributes.items():
-        if key != "quartus_ramstyle":
+        if key != _QUARTUS_STYLE:
             written = f'"{value}"' if isinstance(value, str) else value
             yield f"{INDENT}(* {key} = {written} *)"
 
 
-def _typed(net: Net) -> str:
-    span = f"[{net.low + net.bits - 1}:{net.low}] " * (net.bits > 1)
-    return f"{'signed ' * net.signed}{span}{net.name}"
+def _declarator(net: Net) -> str:
+    """Return what follows `wire` or `reg`, such as `signed [7:0] x`."""
+    sign = "signed " if net.signed else ""
+    span = f"[{net.high}:{net.low}] " if net.bits > 1 else ""
+    return sign + span + net.name
 
 
-def _block(loads: Sequence[Load]) -> list[str]:
-    when = loads[0].when
+def _always_block(loads: Sequence[Load]) -> list[str]:
+    """Return the block for some loads that have the same controls."""
     resets = []
-    moves = []
+    updates = []
     for load in loads:
-        target = _text(load.target) + (f"[{_text(load.address)}]" if load.address else "")
-        moves += [f"// {note}"] if (note := note_on(load)) else []
-        moves.append(f"{target} <= {_text(load.value)};")
-        resets += [f"{target} <= {_text(load.at_reset)};"] if load.at_reset else []
-    enable = when.enable and f"if ({_text(when.enable)}) "
-    if when.reset:
-        otherwise = f"end else {'' if when.waits else enable or ''}begin"
-        moves = [
-            f"if ({_text(when.reset)}) begin",
-            *inset(resets),
-            otherwise,
-            *inset(moves),
-            "end",
-        ]
-    if enable and (when.waits or not when.reset):
-        moves = [f"{enable}begin", *inset(moves), "end"]
-    return fitted(
-        "//", inset([f"always @(posedge {_text(when.clock)}) begin", *inset(moves), "end"])
-    )
+        target = str(load.target)
+        if load.address:
+            target += f"[{_text(load.address)}]"
+        note = note_on(load)
+        if note:
+            updates.append(f"// {note}")
+        updates.append(f"{target} <= {_text(load.value)};")
+        if load.at_reset:
+            resets.append(f"{target} <= {_text(load.at_reset)};")
+    when = loads[0].when
+    body = _under_controls(when, resets, updates)
+    return fitted("//", inset(_begin_end(f"always @(posedge {_text(when.clock)})", body)))
 
 
-def _text(value: Expression, plain: bool = True) -> str:
-    """A small constant is in decimal, if it may be `plain`."""
+def _under_controls(when: When, resets: list[str], updates: list[str]) -> list[str]:
+    """Return the statements of a block, inside the tests of its enable and its reset."""
+    if_enabled = f"if ({_text(when.enable)})" if when.enable else None
+    if not when.reset:
+        return _begin_end(if_enabled, updates) if if_enabled else updates
+    in_reset = [f"if ({_text(when.reset)}) begin", *inset(resets)]
+    if if_enabled and not when.reset_needs_enable:
+        return in_reset + _begin_end(f"end else {if_enabled}", updates)
+    reset_or_update = in_reset + _begin_end("end else", updates)
+    return _begin_end(if_enabled, reset_or_update) if if_enabled else reset_or_update
+
+
+def _begin_end(opening: str, body: list[str]) -> list[str]:
+    return [f"{opening} begin", *inset(body), "end"]
+
+
+def _text(value: Expression) -> str:
     if isinstance(value, Constant):
-        if value.bits == 1:
-            return f"1'b{value.value}"
-        is_small = plain and value.value < max(10, min((1 << value.bits) - 1, 1000))
-        if value.bits > LITERAL_BITS and not is_small:
-            return "{" + ", ".join(_text(piece, plain) for piece in pieces_of(value)) + "}"
-        digits = f"d{value.value}" if is_small else f"h{value.value:0{(value.bits + 3) // 4}x}"
-        return f"{value.bits}'{digits}"
+        return _constant(value)
     if isinstance(value, Slice):
         return str(value)
     return _operation(value)
 
 
+def _constant(constant: Constant, always_hex: bool = False) -> str:
+    """Return a literal, or a row of them. A small number is in decimal, and a mask in hex."""
+    value = constant.value
+    bits = constant.bits
+    if bits == 1:
+        return f"1'b{value}"
+    reads_as_number = value < 10 or (value < 1000 and value < ones(bits))
+    if reads_as_number and not always_hex:
+        return f"{bits}'d{value}"
+    if bits > LITERAL_BITS:
+        literals = [_constant(piece, always_hex) for piece in reversed(constant.literals())]
+        return "{" + ", ".join(literals) + "}"
+    hex_digits = (bits + 3) // 4
+    return f"{bits}'h{value:0{hex_digits}x}"
+
+
 def _operation(value: Operation) -> str:
     operator = value.operator
-    (first, *others) = value.operands
+    first = value.operands[0]
     if operator in (Operator.JOIN, Operator.EXTEND):
-        return "{" + ", ".join(_parts(value)) + "}"
+        return "{" + ", ".join(_concatenated(value)) + "}"
     if operator is Operator.FILL:
-        return f"{{{value.bits}{{{_text(first)}}}}}"
+        return _replicated(first, value.bits)
     if operator is Operator.NOT:
-        return ("!" if value.bits == 1 else "~") + _closed(first)
-    if operator in _AHEAD:
-        word = f"({_text(first)})" if is_a(first, Operator.NOT) else _closed(first)
-        return _AHEAD[operator] + word
+        symbol = "!" if value.bits == 1 else "~"
+        return symbol + _operand(first)
+    if operator in _REDUCTIONS:
+        # Without brackets, ^~x would be the operator XNOR.
+        word = f"({_text(first)})" if is_a(first, Operator.NOT) else _operand(first)
+        return _REDUCTIONS[operator] + word
     if operator is Operator.READ:
-        return f"{_text(first)}[{_text(others[0])}]"
+        array, address = value.operands
+        return f"{_text(array)}[{_text(address)}]"
     if operator is Operator.MULTIPLY:
-        return " * ".join(f"$signed({_text(each)})" for each in value.operands)
+        a, b = value.operands
+        return f"$signed({_text(a)}) * $signed({_text(b)})"
     if operator is Operator.CHOOSE:
-        return "{} ? {} : {}".format(*map(_closed, value.operands))
-    return f" {_BETWEEN[operator]} ".join(map(_closed, chain_of(value)))
+        condition, if_true, if_false = value.operands
+        return f"{_operand(condition)} ? {_operand(if_true)} : {_operand(if_false)}"
+    return f" {_INFIX[operator]} ".join(_operand(term) for term in chain_of(value))
 
 
-def _parts(value: Expression) -> Iterator[str]:
-    """Yield what stands between a pair of braces."""
-    if isinstance(value, Operation) and value.operator is Operator.JOIN:
-        yield from (part for each in value.operands for part in _parts(each))
-    elif isinstance(value, Operation) and value.operator is Operator.EXTEND:
+def _concatenated(value: Expression) -> Iterator[str]:
+    """Yield the items of a concatenation, the highest first, with no braces nested in it."""
+    if is_a(value, Operator.JOIN):
+        for part in value.operands:
+            yield from _concatenated(part)
+    elif is_a(value, Operator.EXTEND):
         word, sign = value.operands
         copies = value.bits - word.bits
-        yield _text(Operation(Operator.FILL, (sign,), copies) if copies > 1 else sign)
-        yield from _parts(word)
+        yield _replicated(sign, copies) if copies > 1 else _text(sign)
+        yield from _concatenated(word)
     else:
         yield _text(value)
 
 
-def _closed(value: Expression) -> str:
-    is_open = is_a(value, *_BETWEEN, *_AHEAD, Operator.CHOOSE)
-    return f"({_text(value)})" if is_open else _text(value)
+def _replicated(bit: Expression, copies: int) -> str:
+    return "{" + str(copies) + "{" + _text(bit) + "}}"
+
+
+def _operand(value: Expression) -> str:
+    """Return an expression, in brackets if it needs them beside an operator."""
+    text = _text(value)
+    return f"({text})" if is_a(value, *_NEED_BRACKETS) else text

@@ -3,10 +3,10 @@
 Ports are `std_logic_vector`. Inside, every word is `unsigned` and every single bit `std_logic`.
 """
 
-import re
 from collections.abc import Iterator, Sequence
 
 from hilbertgen.hdl.export.rtl import (
+    LITERAL_BITS,
     Constant,
     Expression,
     Load,
@@ -17,297 +17,317 @@ from hilbertgen.hdl.export.rtl import (
     Rtl,
     Section,
     Slice,
+    When,
     is_a,
 )
 from hilbertgen.hdl.export.text import (
-    LITERAL_BITS,
+    INDENT,
     chain_of,
     comment,
     fitted,
     in_rows,
     inset,
     note_on,
-    pieces_of,
+    paragraphs,
 )
+from hilbertgen.hdl.export.vhdl_functions import functions_called_by
 
-_BETWEEN = {
+_INFIX = {
     Operator.AND: "and",
     Operator.OR: "or",
     Operator.XOR: "xor",
     Operator.ADD: "+",
     Operator.SUBTRACT: "-",
-    Operator.JOIN: "&",
 }
-#: The function for each operator that only VHDL-2008 has, and the gate of each reduction.
-_COMPARISONS = {Operator.EQUAL: ("is_equal", "xnor"), Operator.DIFFER: ("is_unequal", "xor")}
-_REDUCTIONS = {
-    Operator.ANY: ("any_set", "or"),
-    Operator.ALL: ("all_set", "and"),
-    Operator.PARITY: ("odd_parity", "xor"),
-}
-#: Past this, a constant that is no whole number of hex digits is written in two parts.
+#: The operators that need brackets when they are the operand of another.
+_NEED_BRACKETS = (*_INFIX, Operator.JOIN, Operator.NOT)
+#: How two words are compared, and how two single bits are.
+_COMPARISON_FUNCTIONS = {Operator.EQUAL: "is_equal", Operator.DIFFER: "is_unequal"}
+_COMPARISON_GATES = {Operator.EQUAL: "xnor", Operator.DIFFER: "xor"}
+_REDUCTIONS = {Operator.ANY: "any_set", Operator.ALL: "all_set", Operator.PARITY: "odd_parity"}
+#: The widest constant that is written in binary, if it is no whole number of hex digits.
 _BINARY_BITS = 24
-#: Each is declared only if it is called.
-_FUNCTIONS = {
-    "fill": """\
--- One bit, many times.
-function fill(value : std_logic; bits : positive) return unsigned is
-  constant result : unsigned(bits - 1 downto 0) := (others => value);
-begin
-  return result;
-end function;""",
-    "extend": """\
--- A word under copies of its sign.
-function extend(value : unsigned; bits : positive) return unsigned is
-begin
-  return unsigned(resize(signed(value), bits));
-end function;""",
-    "choose": "\n\n".join(
-        f"""\
-function choose(condition : std_logic; high, low : {kind}) return {kind} is
-begin
-  if condition = '1' then
-    return high;
-  end if;
-  return low;
-end function;"""
-        for kind in ("unsigned", "std_logic")
-    ),
-    "index": """\
--- An address may be unknown while the core clears itself, which calls for no warning.
-function index(address : unsigned) return natural is
-begin
-  -- pragma translate_off
-  if is_x(std_logic_vector(address)) then
-    return 0;
-  end if;
-  -- pragma translate_on
-  return to_integer(address);
-end function;""",
-    **{
-        name: f"""\
-function {name}(one, other : unsigned) return std_logic is
-begin
-  if std_logic_vector(one) {relation} std_logic_vector(other) then
-    return '1';
-  end if;
-  return '0';
-end function;"""
-        for (name, _), relation in zip(_COMPARISONS.values(), ("=", "/="), strict=True)
-    },
-    **{
-        name: f"""\
-function {name}(value : unsigned) return std_logic is
-  variable result : std_logic := '{int(gate == "and")}';
-begin
-  for k in value'range loop
-    result := result {gate} value(k);
-  end loop;
-  return result;
-end function;"""
-        for name, gate in _REDUCTIONS.values()
-    },
-}
-#: What each attribute of a memory is called here.
-_ATTRIBUTES = {"quartus_ramstyle": "ramstyle"}
+#: The attributes that have another name in VHDL.
+_ATTRIBUTE_NAMES = {"quartus_ramstyle": "ramstyle"}
 
 
 def printed(rtl: Rtl, header: str) -> str:
-    ports = [f"{port.name} : {_way(port)} {_type(port)};" for port in rtl.ports]
-    ports[-1] = ports[-1].rstrip(";")
-    entity = ["port (", *inset(ports), ");", *_attributes(rtl.ports)]
-    body = [line for section in rtl.sections for line in _statements(section)]
-    declared: list[str] = []
-    for section in (each for each in rtl.sections if each.nets[0].role is not Role.OUTPUT):
-        declared += ["", f"-- {section.title}"]
-        declared += (line for net in section.nets for line in _declaration(net))
-    declared += _attributes([net for net in rtl.nets if net.role is Role.MEMORY])
-    code = "\n".join(line.partition("--")[0] for line in declared + body)
-    called = (text for name, text in _FUNCTIONS.items() if re.search(rf"\b{name}\(", code))
-    declared[:0] = (line for text in called for line in ("", *text.split("\n")))
-    lines = [
+    """Return the text of an entity and its architecture, under a comment that holds `header`."""
+    declarations = list(_declarations(rtl))
+    statements = [line for section in rtl.sections for line in _statements(section)]
+    functions = functions_called_by(declarations + statements)
+    code = [
         "library ieee;",
         "use ieee.std_logic_1164.all;",
         "use ieee.numeric_std.all;",
         "",
-        *(f"entity {rtl.name} is", *inset(entity), "end entity;"),
+        f"entity {rtl.name} is",
+        *inset(_port_clause(rtl.ports)),
+        *inset(_attributes(rtl.ports)),
+        "end entity;",
         "",
-        *(f"architecture rtl of {rtl.name} is", *inset(declared), "", "begin", *inset(body)),
+        f"architecture rtl of {rtl.name} is",
+        *inset(functions),
+        *inset(declarations),
+        "",
+        "begin",
+        *inset(statements),
         "",
         "end architecture;",
     ]
-    fitting = (line.rstrip() for line in fitted("--", lines))
-    return "\n".join(
-        [*comment("--", header.encode("ascii", "backslashreplace").decode()), "", *fitting, ""]
-    )
+    ascii_header = header.encode("ascii", "backslashreplace").decode()
+    lines = [*comment("--", ascii_header), ""]
+    lines += [line.rstrip() for line in fitted("--", code)]
+    return "\n".join(lines) + "\n"
 
 
-def _way(port: Net) -> str:
-    return "in" if port.role is Role.INPUT else "out"
+def _port_clause(ports: Sequence[Net]) -> list[str]:
+    lines = []
+    for port in ports:
+        direction = "in" if port.role is Role.INPUT else "out"
+        semicolon = "" if port is ports[-1] else ";"
+        lines.append(f"{port.name} : {direction} {_type(port)}{semicolon}")
+    return ["port (", *inset(lines), ");"]
 
 
 def _type(net: Net) -> str:
-    kind = "std_logic_vector" if net.role in (Role.INPUT, Role.OUTPUT) else "unsigned"
-    return f"{kind}({net.low + net.bits - 1} downto {net.low})" if net.bits > 1 else "std_logic"
+    if net.bits == 1:
+        return "std_logic"
+    vector = "std_logic_vector" if net.role in (Role.INPUT, Role.OUTPUT) else "unsigned"
+    return f"{vector}({net.high} downto {net.low})"
 
 
 def _attributes(nets: Sequence[Net]) -> Iterator[str]:
+    """Yield the attributes of some nets, each declared before its first use."""
     declared = set()
     for net in nets:
         for key, value in net.attributes.items():
-            name = _ATTRIBUTES.get(key, key)
+            name = _ATTRIBUTE_NAMES.get(key, key)
             is_text = isinstance(value, str)
             if name not in declared:
                 declared.add(name)
-                yield from ("", f"attribute {name} : {'string' if is_text else 'integer'};")
+                yield ""
+                yield f"attribute {name} : {'string' if is_text else 'integer'};"
             written = f'"{value}"' if is_text else value
             yield f"attribute {name} of {net.name} : signal is {written};"
 
 
+def _declarations(rtl: Rtl) -> Iterator[str]:
+    """Yield the declarations of all nets but the ports, section by section."""
+    for section in rtl.sections:
+        if section.nets[0].role is Role.OUTPUT:
+            continue
+        yield ""
+        yield f"-- {section.title}"
+        for net in section.nets:
+            yield from _declaration(net)
+    yield from _attributes([net for net in rtl.nets if net.role is Role.MEMORY])
+
+
 def _declaration(net: Net) -> Iterator[str]:
-    if net.role is Role.TABLE and net.value:
+    if net.role is Role.MEMORY:
+        yield from _memory(net)
+    elif net.role is Role.TABLE and net.value:
         yield f"constant {net.name} : {_type(net)} := {_text(net.value)};"
-    elif net.role is not Role.MEMORY:
-        start = "".join(f" := {_text(Constant(value, net.bits))}" for value in net.initial)
-        yield f"signal {net.name} : {_type(net)}{start};"
     else:
-        yield from [f"-- {net.note}"] if net.note else []
-        yield f"type {net.name}_words is array (0 to {net.depth - 1}) of {_type(net)};"
-        start = f"{'signal' if net.loads else 'constant'} {net.name} : {net.name}_words"
-        if not net.initial:
-            yield f"{start};"
-            return
-        words = [f"{k} => {_text(Constant(word, net.bits))}," for k, word in enumerate(net.initial)]
-        yield f"{start} := ("
-        yield from inset(list(in_rows([*words[:-1], words[-1].rstrip(",")], "", margin=4)))
-        yield ");"
+        initial = f" := {_constant(Constant(net.initial[0], net.bits))}" if net.initial else ""
+        yield f"signal {net.name} : {_type(net)}{initial};"
+
+
+def _memory(net: Net) -> Iterator[str]:
+    """Yield a memory's array type, and the signal of a RAM or the constant of a ROM."""
+    if net.note:
+        yield f"-- {net.note}"
+    yield f"type {net.name}_words is array (0 to {net.depth - 1}) of {_type(net)};"
+    kind = "signal" if net.loads else "constant"
+    declaration = f"{kind} {net.name} : {net.name}_words"
+    if not net.initial:
+        yield f"{declaration};"
+        return
+    words = [
+        f"{address} => {_constant(Constant(word, net.bits))},"
+        for address, word in enumerate(net.initial)
+    ]
+    words[-1] = words[-1].removesuffix(",")
+    yield f"{declaration} := ("
+    # The rows are moved in once here, and once more with the whole architecture.
+    yield from inset(in_rows(words, "", margin=2 * len(INDENT)))
+    yield ");"
 
 
 def _statements(section: Section) -> Iterator[str]:
-    yield from ("", f"-- ---- {section.title} ----")
-    wires = []
+    """Yield a section's title, its concurrent assignments and its processes."""
+    assignments = []
     for net in section.nets:
-        if net.value and net.role is not Role.TABLE:
-            is_cast = net.role is Role.OUTPUT and net.bits > 1
-            value = f"std_logic_vector({_typed(net.value)})" if is_cast else _assigned(net.value)
-            wires += [*[f"-- {net.note}"] * bool(net.note), f"{net.name} <= {value};"]
-    for paragraph in filter(None, (wires, *map(_process, section.blocks))):
-        yield from ("", *paragraph)
+        if not net.value or net.role is Role.TABLE:
+            continue
+        if net.note:
+            assignments.append(f"-- {net.note}")
+        if net.role is Role.OUTPUT and net.bits > 1:
+            assignments.append(f"{net.name} <= std_logic_vector({_qualified(net.value)});")
+        else:
+            assignments.append(f"{net.name} <= {_assigned(net.value)};")
+    processes = [_process(loads) for loads in section.blocks]
+    yield ""
+    yield f"-- ---- {section.title} ----"
+    yield from paragraphs([assignments, *processes])
 
 
 def _process(loads: Sequence[Load]) -> list[str]:
-    when = loads[0].when
-    resets = list[str]()
-    moves = list[str]()
+    """Return the process for some loads that have the same controls."""
+    resets = []
+    updates = []
     for load in loads:
-        target = _bits_of(load.target) + (f"({_index(load.address)})" if load.address else "")
-        moves += [f"-- {note}"] if (note := note_on(load)) else []
-        moves.append(f"{target} <= {_text(load.value)};")
-        resets += [f"{target} <= {_text(load.at_reset)};"] if load.at_reset else []
-    enable = when.enable and f"if {_condition(when.enable)} then"
-    if when.reset:
-        otherwise = f"els{enable}" if enable and not when.waits else "else"
-        moves = [
-            f"if {_condition(when.reset)} then",
-            *inset(resets),
-            otherwise,
-            *inset(moves),
-            "end if;",
-        ]
-    if enable and (when.waits or not when.reset):
-        moves = [enable, *inset(moves), "end if;"]
+        target = _slice(load.target)
+        if load.address:
+            target += f"({_index(load.address)})"
+        note = note_on(load)
+        if note:
+            updates.append(f"-- {note}")
+        updates.append(f"{target} <= {_text(load.value)};")
+        if load.at_reset:
+            resets.append(f"{target} <= {_text(load.at_reset)};")
+    when = loads[0].when
     clock = _text(when.clock)
-    edge = [f"if rising_edge({clock}) then", *inset(moves), "end if;"]
-    return [f"process ({clock})", "begin", *inset(edge), "end process;"]
+    at_edge = _if(f"rising_edge({clock})", _under_controls(when, resets, updates))
+    return [f"process ({clock})", "begin", *inset(at_edge), "end process;"]
+
+
+def _under_controls(when: When, resets: list[str], updates: list[str]) -> list[str]:
+    """Return the statements of a process, inside the tests of its enable and its reset."""
+    enabled = _condition(when.enable) if when.enable else None
+    if not when.reset:
+        return _if(enabled, updates) if enabled else updates
+    in_reset = [f"if {_condition(when.reset)} then", *inset(resets)]
+    if enabled and not when.reset_needs_enable:
+        return [*in_reset, f"elsif {enabled} then", *inset(updates), "end if;"]
+    reset_or_update = [*in_reset, "else", *inset(updates), "end if;"]
+    return _if(enabled, reset_or_update) if enabled else reset_or_update
+
+
+def _if(condition: str, body: list[str]) -> list[str]:
+    return [f"if {condition} then", *inset(body), "end if;"]
 
 
 def _condition(flag: Expression) -> str:
-    if isinstance(flag, Operation) and flag.operator is Operator.NOT:
-        return f"{_closed(flag.operands[0])} = '0'"
-    return f"{_closed(flag)} = '1'"
+    """Return a `std_logic` as the `boolean` that an `if` or a `when` needs."""
+    if is_a(flag, Operator.NOT):
+        return f"{_bracketed(flag.operands[0])} = '0'"
+    return f"{_bracketed(flag)} = '1'"
 
 
 def _assigned(value: Expression) -> str:
-    if isinstance(value, Operation) and value.operator is Operator.CHOOSE:
-        condition, high, low = value.operands
-        return f"{_text(high)} when {_condition(condition)} else {_assigned(low)}"
+    """Return the right side of a concurrent assignment, where a multiplexer can be `when else`."""
+    if is_a(value, Operator.CHOOSE):
+        condition, if_true, if_false = value.operands
+        return f"{_text(if_true)} when {_condition(condition)} else {_assigned(if_false)}"
     return _text(value)
-
-
-def _bits_of(value: Slice) -> str:
-    top = f"{value.low + value.bits - 1} downto " * (value.bits > 1)
-    return value.net.name + f"({top}{value.low})" * (value.bits < value.net.bits)
 
 
 def _text(value: Expression) -> str:
     if isinstance(value, Constant):
         return _constant(value)
-    if isinstance(value, Slice):
-        is_cast = value.net.role is Role.INPUT and value.bits > 1
-        return f"unsigned({_bits_of(value)})" if is_cast else _bits_of(value)
+    if isinstance(value, Operation):
+        return _operation(value)
+    is_port_vector = value.net.role is Role.INPUT and value.bits > 1
+    return f"unsigned({_slice(value)})" if is_port_vector else _slice(value)
+
+
+def _slice(value: Slice) -> str:
+    if value.bits == value.net.bits:
+        return value.net.name
+    if value.bits == 1:
+        return f"{value.net.name}({value.low})"
+    return f"{value.net.name}({value.high} downto {value.low})"
+
+
+def _operation(value: Operation) -> str:
     operator = value.operator
-    (first, *others) = value.operands
-    if operator in _BETWEEN:
-        close = _closed if operator is Operator.JOIN else _operand
-        return f" {_BETWEEN[operator]} ".join(map(close, chain_of(value)))
+    first = value.operands[0]
+    if operator is Operator.JOIN:
+        return " & ".join(_bracketed(part) for part in value.operands)
+    if operator in _INFIX:
+        return f" {_INFIX[operator]} ".join(_operand(term) for term in chain_of(value))
     if operator is Operator.NOT:
         return f"not {_operand(first)}"
-    if operator in _COMPARISONS:
-        name, gate = _COMPARISONS[operator]
-        if first.bits == 1:
-            return f"({_operand(first)} {gate} {_operand(others[0])})"
-        return f"{name}({_text(first)}, {_text(others[0])})"
+    if operator in _COMPARISON_FUNCTIONS:
+        a, b = value.operands
+        if a.bits == 1:
+            return f"({_operand(a)} {_COMPARISON_GATES[operator]} {_operand(b)})"
+        return f"{_COMPARISON_FUNCTIONS[operator]}({_text(a)}, {_text(b)})"
     if operator in _REDUCTIONS:
-        return f"{_REDUCTIONS[operator][0]}({_text(first) if first.bits > 1 else _word(first)})"
-    if operator in (Operator.FILL, Operator.EXTEND):
-        return f"{'fill' if operator is Operator.FILL else 'extend'}({_text(first)}, {value.bits})"
+        return f"{_REDUCTIONS[operator]}({_as_unsigned(first)})"
+    if operator is Operator.FILL:
+        return f"fill({_text(first)}, {value.bits})"
+    if operator is Operator.EXTEND:
+        return f"extend({_text(first)}, {value.bits})"
     if operator is Operator.CHOOSE:
-        return f"choose({', '.join(map(_text, value.operands))})"
+        condition, if_true, if_false = value.operands
+        return f"choose({_text(condition)}, {_text(if_true)}, {_text(if_false)})"
     if operator is Operator.MULTIPLY:
-        return f"unsigned({' * '.join(f'signed({_word(each)})' for each in value.operands)})"
+        a, b = value.operands
+        return f"unsigned({_as_signed(a)} * {_as_signed(b)})"
     if operator is Operator.SHIFT:
-        return f"shift_right({_typed(first)}, {_index(others[0])})"
-    return f"{_text(first)}({_index(others[0])})"
+        word, amount = value.operands
+        return f"shift_right({_qualified(word)}, {_index(amount)})"
+    array, address = value.operands
+    return f"{_text(array)}({_index(address)})"
 
 
-def _constant(value: Constant) -> str:
-    number = value.value
-    bits = value.bits
-    odd = value.bits % 4
+def _constant(constant: Constant) -> str:
+    """Return a literal, or a row of them. VHDL-93 has hex only for whole digits."""
+    value = constant.value
+    bits = constant.bits
+    hex_digits, odd_bits = divmod(bits, 4)
     if bits == 1:
-        return f"'{number}'"
-    if bits <= _BINARY_BITS and odd:
-        return f'"{number:0{bits}b}"'
-    if not number and bits > _BINARY_BITS:
+        return f"'{value}'"
+    if bits <= _BINARY_BITS and odd_bits:
+        return f'"{value:0{bits}b}"'
+    if bits > _BINARY_BITS and value == 0:
         return f"fill('0', {bits})"
-    if bits <= LITERAL_BITS and not odd:
-        return f'x"{number:0{bits // 4}x}"'
-    low = bits - odd
-    halves = [Constant(number >> low, odd), Constant(number % (1 << low), low)]
-    parts = pieces_of(value) if bits > LITERAL_BITS else halves
-    return f"unsigned'({' & '.join(map(_constant, parts))})"
+    if bits > LITERAL_BITS:
+        pieces = constant.literals()
+    elif odd_bits:
+        hex_bits = bits - odd_bits
+        pieces = [constant.part(0, hex_bits), constant.part(hex_bits, odd_bits)]
+    else:
+        return f'x"{value:0{hex_digits}x}"'
+    row = " & ".join(_constant(piece) for piece in reversed(pieces))
+    return f"unsigned'({row})"
 
 
 def _index(address: Expression) -> str:
-    return f"index({_word(address) if address.bits == 1 else _text(address)})"
+    return f"index({_as_unsigned(address)})"
 
 
-def _word(value: Expression) -> str:
-    return _typed(value) if value.bits > 1 else f"unsigned'(0 => {_text(value)})"
+def _as_unsigned(value: Expression) -> str:
+    """Return the argument for a function that takes a word, even if it is a single bit."""
+    if value.bits == 1:
+        return f"unsigned'(0 => {_text(value)})"
+    return _text(value)
 
 
-def _typed(value: Expression) -> str:
-    """Return a word whose type needs no context. A literal has none, nor has a row of parts."""
-    is_bare = isinstance(value, Constant) or is_a(value, Operator.JOIN)
-    return f"unsigned'({_text(value)})" if is_bare else _text(value)
+def _as_signed(value: Expression) -> str:
+    word = _as_unsigned(value) if value.bits == 1 else _qualified(value)
+    return f"signed({word})"
+
+
+def _qualified(value: Expression) -> str:
+    """Return a word whose type needs no context. A literal has no type, nor has a row of parts."""
+    is_untyped = isinstance(value, Constant) or is_a(value, Operator.JOIN)
+    return f"unsigned'({_text(value)})" if is_untyped else _text(value)
 
 
 def _operand(value: Expression) -> str:
-    if isinstance(value, Operation) and value.operator is Operator.JOIN:
-        has_word = any(each.bits > 1 and not isinstance(each, Constant) for each in value.operands)
-        return _closed(value) if has_word else _typed(value)
-    return _closed(value)
+    """Return the operand of a gate or an adder, qualified if none of its parts shows its type."""
+    if is_a(value, Operator.JOIN):
+        has_type = any(part.bits > 1 and not isinstance(part, Constant) for part in value.operands)
+        if not has_type:
+            return _qualified(value)
+    return _bracketed(value)
 
 
-def _closed(value: Expression) -> str:
-    return f"({_text(value)})" if is_a(value, *_BETWEEN, Operator.NOT) else _text(value)
+def _bracketed(value: Expression) -> str:
+    """Return an expression, in brackets if it needs them beside an operator."""
+    text = _text(value)
+    return f"({text})" if is_a(value, *_NEED_BRACKETS) else text

@@ -17,7 +17,6 @@ from amaranth.sim import Simulator
 
 import hilbertgen as hg
 from hilbertgen.hdl.export import verilog, vhdl
-from hilbertgen.hdl.export.tidy import tidy
 from hilbertgen.report.describe import command
 from hilbertgen.system.tools import YOSYS
 from support import (
@@ -273,13 +272,6 @@ def test_any_logic_prints_as_it_simulates(seed, tmp_path):
     printed = run("ghdl", "-c", "--std=08", "both.vhd", "-r", "bench", cwd=tmp_path)
     assert re.findall(r"\(report note\): (\w+)", printed) == expected
     assert max(map(len, (verilog.printed(rtl, "") + vhdl.printed(rtl, "")).splitlines())) <= 120
-
-
-def test_other_verilog_is_tidied_too():
-    text = """module m (y, a); input [3:0] a; output [2:0] y;
-    wire [3:0] _0_ = a + 4'd3; assign y = _0_[3:1]; endmodule"""
-    tidied = tidy(text, "plain", ["a", "y"], {"a": ['keep = "true"']})
-    assert "wire [3:0] y_sum = a + 4'd3;" in tidied and '(* keep = "true" *)\n  input ' in tidied
 
 
 @pytest.mark.parametrize("name", ["amd_ram_core", "pipelined_xilinx"])
