@@ -4,9 +4,9 @@ Clocks are counted by rising edges from power-up, and a value at a clock is the 
 register would capture at that edge.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +16,21 @@ from hilbertgen.design.ports import Ports
 from hilbertgen.design.streams import Timing, giving_words
 from hilbertgen.sim.stimuli import Burst
 
-#: The clocks at which inputs are taken; the spans in which `in_ready` is low; those of outputs.
-_Times = tuple[Ints, Ints, Ints]
+#: The columns of `Script.drive`. The inputs fill those from the last one on.
+HOLD, RST, IN_VALID, FIRST_INPUT = range(4)
+#: The columns of `Script.events`. The outputs fill those from the last one on.
+CLOCK, IN_READY, OUT_VALID, FIRST_OUTPUT = range(4)
+#: Idle clocks that are watched after a core should have finished.
+_WATCHED_AFTER = 2
+#: From the start of work on a frame until the core takes inputs again.
+_FRAME_HANDOVER_CLOCKS = 2
 
 
 @dataclass(frozen=True)
 class Script:
-    """`drive` has rows of (clocks to hold, rst, in_valid, each of `Ports.input_fields`, any tune).
+    """What a bench drives into a core, and what it must then see.
+
+    `drive` has rows of (clocks to hold, rst, in_valid, each of `Ports.input_fields`, any tune).
 
     `events` has a row for each clock at which `out_valid` is high, or `in_ready` or an output that
     is held changes: (clock, in_ready, out_valid, each of `Ports.fields`). Outputs that are not held
@@ -34,7 +42,21 @@ class Script:
 
     @property
     def clocks(self) -> int:
-        return int(self.drive[:, 0].sum())
+        return int(self.drive[:, HOLD].sum())
+
+
+class _Clocks(NamedTuple):
+    """When things happen during one burst."""
+
+    #: The clock at which each input word is taken.
+    accepts: Ints
+    #: A row for each span in which `in_ready` is low: its first clock, and the one after its last.
+    unready: Ints
+    #: The clock at which each output word is valid.
+    outputs: Ints
+
+    def delayed(self, clocks: int) -> "_Clocks":
+        return _Clocks(self.accepts + clocks, self.unready + clocks, self.outputs + clocks)
 
 
 def script(runs: Sequence[tuple[Burst, dict[str, Ints]]], ports: Ports, timing: Timing) -> Script:
@@ -42,103 +64,155 @@ def script(runs: Sequence[tuple[Burst, dict[str, Ints]]], ports: Ports, timing: 
 
     One clock of `rst` parts them. It comes straight after an input, while that is being worked on.
     """
-    lanes = ports.input_lanes
-    start = 0
     drive = []
-    busy = []
+    unready = []
     valid = []
-    resets = []
+    starts = []
+    start = 0
     for number, (burst, outputs) in enumerate(runs, 1):
-        times = (
-            _in_frames(burst.gaps, timing) if timing.frame else _paced(burst.gaps, ports, timing)
-        )
-        resets.append(start)
-        accepts, unready, leaving = (start + clocks for clocks in times)
-        spacing = np.diff(accepts, prepend=start - 1)
-        words = burst.samples.reshape(len(accepts), -1) + ports.input_zero
-        words = words if burst.tune is None else np.c_[words, burst.tune[::lanes]]
-        rows = np.zeros((len(accepts), 2, 3 + (size := words.shape[1])), np.int64)
-        rows[:, 0, 0] = burst.gaps
-        rows[:, 0, 3:] = ~words
-        rows[:, 1, 0] = spacing - burst.gaps
-        rows[:, 1, 2] = 1
-        rows[:, 1, 3:] = words
-        done = max([accepts[-1] + timing.latency_clocks, *leaving[-1:]]) + timing.clocks_per_sample
-        draining = [done - accepts[-1] + 2, 0, 0, *[0] * size]
-        ending = draining if number == len(runs) else [1, 1, 1, *[-1] * size]
-        end = accepts[-1] + 1 + ending[0]
-        drive += [rows[rows[:, :, 0] > 0], np.array([ending])]
+        if timing.frame:
+            clocks = _frame_clocks(burst.gaps, timing).delayed(start)
+        else:
+            clocks = _stream_clocks(burst.gaps, ports, timing).delayed(start)
+        feeding = _feeding_rows(burst, clocks.accepts, start, ports)
+        ending = np.zeros((1, feeding.shape[1]), np.int64)
+        if number == len(runs):
+            ending[:, HOLD] = _clocks_to_drain(clocks, timing)
+        else:
+            # An input of all ones is offered during the reset, and must be ignored.
+            ending[:, [HOLD, RST, IN_VALID]] = 1
+            ending[:, FIRST_INPUT:] = -1
+        end = clocks.accepts[-1] + 1 + ending[0, HOLD]
 
-        busy += [[[start, start + timing.wake_clocks]], np.minimum(unready, end)]
-        # The model has the samples of a last word that is not yet full.
-        whole = len(leaving), ports.output_lanes
-        fields = (outputs[name][: math.prod(whole)].reshape(whole) for name in ports.outputs)
-        results = np.c_[leaving, *fields]
-        valid.append(results[results[:, 0] < end])
+        drive += [feeding, ending]
+        unready.append(np.array([[start, start + timing.wake_clocks]]))
+        unready.append(np.minimum(clocks.unready, end))
+        output_events = _output_events(clocks.outputs, outputs, ports)
+        valid.append(output_events[output_events[:, CLOCK] < end])
+        starts.append(start)
         start = end
-    events = _events(np.concatenate(busy), np.concatenate(valid))
-    return Script(np.concatenate(drive), _held(events, resets) if ports.holds_outputs else events)
+    events = _with_ready(np.concatenate(valid), np.concatenate(unready))
+    if ports.holds_outputs:
+        events = _with_held_outputs(events, starts)
+    return Script(np.concatenate(drive), events)
 
 
-def _paced(gaps: Ints, ports: Ports, timing: Timing) -> _Times:
-    pace = timing.clocks_per_sample
-    lanes = ports.input_lanes
-    channels = ports.channels
-    spacing = np.maximum(pace, 1 + gaps)
-    spacing[0] = 1 + max(timing.wake_clocks, gaps[0])
-    accepts = np.cumsum(spacing) - 1
-    rounds = giving_words(timing.kept, max(lanes // channels, 1))
-    kept = accepts[np.resize(np.repeat(rounds, max(channels // lanes, 1)), len(accepts))]
-    leaving = np.add.outer(kept, timing.interval * np.arange(timing.burst)).ravel()
-    unready = np.c_[accepts + 1, accepts + pace][: None if pace > 1 else 0]
-    return accepts, unready, leaving + timing.latency_clocks
+def _feeding_rows(burst: Burst, accepts: Ints, start: int, ports: Ports) -> Ints:
+    """Return the rows that offer each word of a burst: idle for its gap, then valid until taken."""
+    words = burst.samples.reshape(len(accepts), -1) + ports.input_zero
+    if burst.tune is not None:
+        words = np.c_[words, burst.tune[:: ports.input_lanes]]
+    columns = FIRST_INPUT + words.shape[1]
+
+    idle = np.zeros((len(words), columns), np.int64)
+    idle[:, HOLD] = burst.gaps
+    # Wrong data in the gaps show up a core that reads them.
+    idle[:, FIRST_INPUT:] = ~words
+
+    offered = np.zeros_like(idle)
+    offered[:, HOLD] = np.diff(accepts, prepend=start - 1) - burst.gaps
+    offered[:, IN_VALID] = 1
+    offered[:, FIRST_INPUT:] = words
+
+    in_turn = np.stack([idle, offered], axis=1).reshape(-1, columns)
+    return in_turn[in_turn[:, HOLD] > 0]
 
 
-def _in_frames(gaps: Ints, timing: Timing) -> _Times:
-    """A whole frame holds up the next input until work on it has begun."""
-    accepts = np.cumsum(1 + gaps) - 1
-    frame = timing.frame
-    ready = timing.wake_clocks
-    begun = [-timing.period]
-    for first in range(0, len(accepts), frame):
-        accepts[first:] += max(ready - accepts[first], 0)
-        if first + frame <= len(accepts):
-            begun.append(max(accepts[first + frame - 1], begun[-1] + timing.period))
-            ready = begun[-1] + 2
-    starts = np.array(begun[1:], np.int64)
-    sent = timing.latency_clocks + timing.interval * np.arange(frame // int(timing.decimation))
-    unready = np.c_[accepts[frame - 1 :: frame] + 1, starts + 2]
-    return accepts, unready, np.add.outer(starts, sent).ravel()
+def _clocks_to_drain(clocks: _Clocks, timing: Timing) -> int:
+    """Return how long to stay idle after the last input, so as to see all that it causes."""
+    last_input = clocks.accepts[-1]
+    last_output = clocks.outputs.max(initial=last_input + timing.latency_clocks)
+    return last_output - last_input + timing.clocks_per_sample + _WATCHED_AFTER
 
 
-def _events(busy: Ints, valid: Ints) -> Ints:
-    """Merge the spans in which `in_ready` is low with the outputs."""
-    edges, counts = np.unique(busy, return_counts=True)
-    changes = edges[(counts % 2 == 1) & (edges > 0)]
-    clocks = np.union1d(changes, valid[:, 0])
-    events = np.zeros((len(clocks), 2 + valid.shape[1]), np.int64)
-    events[:, 0] = clocks
-    events[:, 1] = np.searchsorted(changes, clocks, side="right") % 2
-    at = np.searchsorted(clocks, valid[:, 0])
-    events[at, 2] = 1
-    events[at, 3:] = valid[:, 1:]
+def _output_events(clocks: Ints, outputs: dict[str, Ints], ports: Ports) -> Ints:
+    """Return an event for the output word at each of some clocks, with `in_ready` left low."""
+    lanes = ports.output_lanes
+    # The model also has the samples of a last word that is not yet full.
+    samples = len(clocks) * lanes
+    words = [outputs[name][:samples].reshape(len(clocks), lanes) for name in ports.outputs]
+    events = np.zeros((len(clocks), FIRST_OUTPUT + len(ports.fields)), np.int64)
+    events[:, CLOCK] = clocks
+    events[:, OUT_VALID] = 1
+    events[:, FIRST_OUTPUT:] = np.hstack(words)
     return events
 
 
-def _held(events: Ints, resets: Sequence[int]) -> Ints:
+def _stream_clocks(gaps: Ints, ports: Ports, timing: Timing) -> _Clocks:
+    """Return the clocks of a core that takes words at a steady pace, counted from its reset."""
+    pace = timing.clocks_per_sample
+    spacing = np.maximum(pace, 1 + gaps)
+    spacing[0] = 1 + max(timing.wake_clocks, gaps[0])
+    accepts = np.cumsum(spacing) - 1
+
+    # A round is one sample of every channel. It may take several words, or share one with others.
+    rounds_per_word = max(ports.input_lanes // ports.channels, 1)
+    words_per_round = max(ports.channels // ports.input_lanes, 1)
+    pattern = np.repeat(giving_words(timing.kept, rounds_per_word), words_per_round)
+    gives_output = np.resize(pattern, len(accepts))
+    delays = timing.latency_clocks + timing.interval * np.arange(timing.burst)
+    outputs = np.add.outer(accepts[gives_output], delays).ravel()
+
+    unready = np.c_[accepts + 1, accepts + pace] if pace > 1 else np.zeros((0, 2), np.int64)
+    return _Clocks(accepts, unready, outputs)
+
+
+def _frame_clocks(gaps: Ints, timing: Timing) -> _Clocks:
+    """Return the clocks of a core that works in frames, counted from its reset.
+
+    A whole frame holds up the next input until work on it has begun.
+    """
+    frame = timing.frame
+    accepts = np.cumsum(1 + gaps) - 1
+    ready_at = timing.wake_clocks
+    free_at = 0
+    begun = []
+    for first in range(0, len(accepts), frame):
+        accepts[first:] += max(ready_at - accepts[first], 0)
+        last = first + frame - 1
+        if last < len(accepts):
+            begun.append(max(accepts[last], free_at))
+            free_at = begun[-1] + timing.period
+            ready_at = begun[-1] + _FRAME_HANDOVER_CLOCKS
+    starts = np.array(begun, np.int64)
+    last_inputs = accepts[frame - 1 :: frame]
+    unready = np.c_[last_inputs + 1, starts + _FRAME_HANDOVER_CLOCKS]
+    delays = timing.latency_clocks + timing.interval * np.arange(frame // int(timing.decimation))
+    return _Clocks(accepts, unready, np.add.outer(starts, delays).ravel())
+
+
+def _with_ready(output_events: Ints, unready: Ints) -> Ints:
+    """Return the events of the outputs, merged with those of the spans of low `in_ready`."""
+    edges, counts = np.unique(unready, return_counts=True)
+    # Where one span ends as another starts, nothing changes. Nor does it at power-up.
+    changes = edges[(counts % 2 == 1) & (edges > 0)]
+    clocks = np.union1d(changes, output_events[:, CLOCK])
+    events = np.zeros((len(clocks), output_events.shape[1]), np.int64)
+    events[np.searchsorted(clocks, output_events[:, CLOCK])] = output_events
+    events[:, CLOCK] = clocks
+    changes_so_far = np.searchsorted(changes, clocks, side="right")
+    events[:, IN_READY] = changes_so_far % 2
+    return events
+
+
+def _with_held_outputs(events: Ints, resets: Sequence[int]) -> Ints:
     """Return events in which each output lasts until the next, or until a reset makes it zero.
 
     `resets` are the first clocks after power-up and after each reset.
     """
     cleared = np.zeros((len(resets), events.shape[1]), np.int64)
-    cleared[:, 0] = resets
-    every = np.r_[events, cleared[~np.isin(resets, events[:, 0])]]
-    every = every[every[:, 0].argsort()]
-    is_new = (every[:, 2] == 1) | np.isin(every[:, 0], resets)
-    latest = np.maximum.accumulate(np.where(is_new, np.arange(len(every)), 0))
-    every[:, 3:] = every[latest, 3:]
-    has_changed = np.diff(every[:, 3:], axis=0, prepend=0).any(axis=1)
-    return every[has_changed | np.isin(every[:, 0], events[:, 0])]
+    cleared[:, CLOCK] = resets
+    merged = np.r_[events, cleared[~np.isin(resets, events[:, CLOCK])]]
+    merged = merged[merged[:, CLOCK].argsort()]
+
+    sets_outputs = (merged[:, OUT_VALID] == 1) | np.isin(merged[:, CLOCK], resets)
+    last_set = np.maximum.accumulate(np.where(sets_outputs, np.arange(len(merged)), 0))
+    merged[:, FIRST_OUTPUT:] = merged[last_set, FIRST_OUTPUT:]
+
+    # A reset is an event of its own only if it changes an output.
+    has_changed = np.diff(merged[:, FIRST_OUTPUT:], axis=0, prepend=0).any(axis=1)
+    was_event = np.isin(merged[:, CLOCK], events[:, CLOCK])
+    return merged[has_changed | was_event]
 
 
 def compare(expected: Ints, seen: Ints, ports: Ports, engine: str) -> None:
@@ -148,15 +222,24 @@ def compare(expected: Ints, seen: Ints, ports: Ports, engine: str) -> None:
     if not len(wrong) and len(expected) == len(seen):
         return
     at = int(wrong[0]) if len(wrong) else shared
-    if at == shared or expected[at, 0] != seen[at, 0]:
-        watched = "in_ready or out_valid" + " or a held output" * ports.holds_outputs
-        clock = min(events[at, 0] for events in (expected, seen) if at < len(events))
+    if at == shared or expected[at, CLOCK] != seen[at, CLOCK]:
+        watched = "in_ready or out_valid"
+        if ports.holds_outputs:
+            watched += " or a held output"
+        clock = min(events[at, CLOCK] for events in (expected, seen) if at < len(events))
         raise VerificationError(f"In {engine}, {watched} departs from the model at clock {clock}.")
     column = int(np.argmax(expected[at] != seen[at]))
-    wide = ports.output_lanes > 1
-    fields = (f"lane {lane} of " * wide + f"out_{name}" for name, lane in ports.fields)
-    port = ["", "in_ready", "out_valid", *fields][column]
     raise VerificationError(
-        f"In {engine}, {port} is {seen[at, column]} at clock {seen[at, 0]}, "
+        f"In {engine}, {_port_in(column, ports)} is {seen[at, column]} at clock {seen[at, CLOCK]}, "
         f"but the model gives {expected[at, column]}."
     )
+
+
+def _port_in(column: int, ports: Ports) -> str:
+    """Return the name of the port that a column of events holds."""
+    if column == IN_READY:
+        return "in_ready"
+    if column == OUT_VALID:
+        return "out_valid"
+    name, lane = ports.fields[column - FIRST_OUTPUT]
+    return f"lane {lane} of out_{name}" if ports.output_lanes > 1 else f"out_{name}"

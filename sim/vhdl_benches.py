@@ -3,12 +3,15 @@
 Their rows and events are those of the Verilog benches.
 """
 
+from dataclasses import dataclass
+from typing import NamedTuple
+
 from hilbertgen.design.ports import Ports
 from hilbertgen.design.streams import SIGNED
 from hilbertgen.sim import benches
 from hilbertgen.sim.protocol import Script
 
-_START = """\
+_BENCH = """\
 library ieee;
 use ieee.std_logic_1164.all;
 use ieee.numeric_std.all;
@@ -39,7 +42,7 @@ begin
       for k in 1 to to_integer(unsigned(next_row({top} downto {top} - 29))) loop
         wait for 5 ns;
         shown := {shown};
-        if out_valid /= '0' or in_ready /= was_ready{moved} then
+        if out_valid /= '0' or in_ready /= was_ready{or_changed} then
 {event}
         end if;
         was_ready := in_ready;
@@ -57,28 +60,38 @@ begin
 end architecture;
 """
 
-_RECORDER = {
-    "declarations": "",
-    "variables": """\
+
+class _Parts(NamedTuple):
+    """The gaps in `_BENCH` that the recorder and the checker fill differently."""
+
+    declarations: str
+    variables: str
+    event: str
+    steps: str
+
+
+_RECORDER = _Parts(
+    declarations="",
+    variables="""\
     file drive : text open read_mode is "drive.hex";
     file events : text open write_mode is "events.hex";
     variable given, written : line;
     variable next_row : drive_row;""",
-    "event": """\
+    event="""\
           hwrite(written, std_logic_vector(clock) & 7x"0" & in_ready & 7x"0" & out_valid);
           hwrite(written, shown);
           writeline(events, written);""",
-    "steps": """\
+    steps="""\
     while not endfile(drive) loop
       readline(drive, given);
       hread(given, next_row);
       play(next_row);
     end loop;
     file_close(events);""",
-}
+)
 
-_CHECKER = {
-    "declarations": """\
+_CHECKER = _Parts(
+    declarations="""\
   type drive_rows is array (natural range <>) of drive_row;
   constant drive : drive_rows := (
 {rows}
@@ -88,17 +101,17 @@ _CHECKER = {
   constant expected : events := (
 {events}
   );""",
-    "variables": """\
+    variables="""\
     variable seen : natural := 0;
     variable event : std_logic_vector({bits} + 49 downto 0);
     variable written : line;""",
-    "event": """\
+    event="""\
           event := std_logic_vector(clock) & in_ready & out_valid & shown;
           assert seen < expected'length and event = expected(seen)
             report "FAIL: {name} gives " & to_hstring(event) & " for event " & to_string(seen)
             severity failure;
           seen := seen + 1;""",
-    "steps": """\
+    steps="""\
     for k in drive'range loop
       play(drive(k));
     end loop;
@@ -106,7 +119,7 @@ _CHECKER = {
     write(written, "PASS: {name} matches the golden model for " & to_string(to_integer(clock)));
     write(written, string'(" clocks"));
     writeline(output, written);""",
-}
+)
 
 _TITLE = """\
 -- Self-checking test bench for {name}, made by hilbertgen. Simulate it with {name}.vhd, as
@@ -114,91 +127,129 @@ _TITLE = """\
 """
 
 
+@dataclass(frozen=True)
+class _Wiring:
+    """What one interface needs round the core."""
+
+    #: The bits of each further signal.
+    signals: dict[str, int]
+    assignments: list[str]
+    port_map: dict[str, str]
+
+
 def recorder(name: str, ports: Ports) -> str:
     """Return the entity NAME_recorder, which plays `drive.hex` and writes `events.hex`."""
-    words = []
+    results = []
     for port, lane in ports.fields:
-        number = f"{'signed' if port in SIGNED else 'unsigned'}({_field(ports, port, lane)})"
-        words.append(f"std_logic_vector(resize({number}, 64))")
-    return _bench(name, "recorder", ports, words, 64 * len(words), _RECORDER)
+        kind = "signed" if port in SIGNED else "unsigned"
+        number = f"{kind}({_field(ports, port, lane)})"
+        results.append(f"std_logic_vector(resize({number}, {benches.RECORDED_BITS}))")
+    bits = benches.RECORDED_BITS * len(results)
+    return _bench(f"{name}_recorder", name, ports, results, bits, _RECORDER)
 
 
 def self_checking(name: str, ports: Ports, script: Script) -> str:
     """Return NAME_tb.vhd, with its vectors inside."""
-
-    def listed(words: list[int], bits: int) -> str:
-        return ",\n".join(f'    {k} => {bits}x"{word:x}"' for k, word in enumerate(words))
-
-    wires = [f"out_{port}" for port in ports.outputs]
-    bits = ports.output_lanes * sum(ports.outputs.values())
-    rows = listed(benches.drive_numbers(script.drive), benches.top_of_row(ports) + 1)
-    events = listed(benches.event_numbers(script.events, ports), bits + 50)
+    outputs = benches.output_wires(ports)
+    bits = sum(outputs.values())
+    row_bits = benches.RowLayout.of(ports).top + 1
+    event_bits = benches.EVENT_HEAD_BITS + bits
     values = {
         "name": name,
         "bits": bits,
-        "rows": rows,
-        "events": events,
-        "fields": ", ".join(wires),
+        "rows": _aggregate(benches.drive_numbers(script.drive), row_bits),
+        "events": _aggregate(benches.event_numbers(script.events, ports), event_bits),
+        "fields": ", ".join(outputs),
     }
-    parts = {key: text.format(**values) for key, text in _CHECKER.items()}
-    return _TITLE.format(name=name) + _bench(name, "tb", ports, wires, bits, parts)
+    parts = _Parts._make(part.format(**values) for part in _CHECKER)
+    return _TITLE.format(name=name) + _bench(f"{name}_tb", name, ports, list(outputs), bits, parts)
 
 
-def _field(ports: Ports, port: str, lane: int) -> str:
-    return f"out_{port}({(lane + 1) * ports.outputs[port] - 1} downto {lane * ports.outputs[port]})"
+def _aggregate(words: list[int], bits: int) -> str:
+    """Return the elements of a constant array, one to a line."""
+    return ",\n".join(f'    {k} => {bits}x"{word:x}"' for k, word in enumerate(words))
 
 
 def _bench(
-    name: str, kind: str, ports: Ports, results: list[str], bits: int, parts: dict[str, str]
+    bench: str, core: str, ports: Ports, results: list[str], bits: int, parts: _Parts
 ) -> str:
-    top = benches.top_of_row(ports)
-    inputs = benches.input_wires(ports)
-    widths = {wire: len(starts) * size for wire, (size, starts) in inputs.items()}
-    widths |= {f"out_{port}": ports.output_lanes * n for port, n in ports.outputs.items()}
-    wiring = [
-        f"{wire} <= {' & '.join(f'row({at + size - 1} downto {at})' for at in starts)};"
-        for wire, (size, starts) in inputs.items()
+    """Return a bench that watches some `results`, which have so many `bits` side by side."""
+    signals = {}
+    assignments = []
+    for wire in benches.input_wires(ports):
+        fields = " & ".join(_slice("row", start, wire.field_bits) for start in wire.starts)
+        signals[wire.name] = wire.bits
+        assignments.append(f"{wire.name} <= {fields};")
+    signals |= benches.output_wires(ports)
+
+    wiring = _axis_wiring(ports) if ports.interface == "axis" else _plain_wiring(ports, signals)
+    signals |= wiring.signals
+    assignments += wiring.assignments
+    signals["results"] = bits
+    assignments.append(f"results <= {' & '.join(results)};")
+
+    declared = [
+        f"  signal {name} : std_logic_vector({width - 1} downto 0);"
+        for name, width in signals.items()
     ]
-    rst = f"row({top - 30})"
-    in_valid = f"row({top - 31})"
-    if ports.interface == "axis":
-        widths |= {bus: ports.bus_width(bus) for bus in ("tdata", "tuser")} | {"tlast": 1}
-        wiring += [f"aresetn <= not {rst};", *_axis_fields(ports)]
-        pins = {"aclk": "clk", "aresetn": "aresetn"} | ({"tune": "tune"} if ports.tunable else {})
-        source = {"tvalid": in_valid, "tready": "in_ready", "tdata": "in_data", "tlast": "'0'"}
-        sink = {"tvalid": "out_valid", "tready": "'1'", "tdata": "tdata", "tuser": "tuser"}
-        sink["tlast"] = "tlast(0)"
-        pins |= {f"s_axis_data_{pin}": wire for pin, wire in source.items()}
-        pins |= {f"m_axis_data_{pin}": wire for pin, wire in sink.items()}
-    else:
-        pins = {"clk": "clk", "rst": rst, "in_valid": in_valid, "in_ready": "in_ready"}
-        pins |= {"out_valid": "out_valid"} | {
-            wire: wire + "(0)" * (n == 1) for wire, n in widths.items()
-        }
-    wiring.append(f"results <= {' & '.join(results)};")
-    mapped = ",\n".join(f"    {pin} => {wire}" for pin, wire in pins.items())
-    instance = (
-        "".join(f"  {line}\n" for line in wiring)
-        + f"  core : entity work.{name} port map (\n{mapped}\n  );"
-    )
-    signals = "\n".join(
-        f"  signal {wire} : std_logic_vector({size - 1} downto 0);"
-        for wire, size in (widths | {"results": bits}).items()
-    )
-    return _START.format(
-        bench=f"{name}_{kind}",
-        top=top,
-        signals=signals,
-        instance=instance,
+    port_map = ",\n".join(f"    {pin} => {wire}" for pin, wire in wiring.port_map.items())
+    instance = [f"  {assignment}" for assignment in assignments]
+    instance.append(f"  core : entity work.{core} port map (\n{port_map}\n  );")
+    return _BENCH.format(
+        bench=bench,
+        top=benches.RowLayout.of(ports).top,
+        signals="\n".join(declared),
+        instance="\n".join(instance),
         shown="results" if ports.holds_outputs else "results and (results'range => out_valid)",
-        moved=" or shown /= was_shown" if ports.holds_outputs else "",
-        **parts,
+        or_changed=" or shown /= was_shown" if ports.holds_outputs else "",
+        **parts._asdict(),
     )
 
 
-def _axis_fields(ports: Ports) -> list[str]:
-    places = ((port, lane, *ports.axis_field(port, lane)) for port, lane in ports.fields)
-    return [
-        f"{_field(ports, port, lane)} <= {bus}({at + ports.outputs[port] - 1} downto {at});"
-        for port, lane, bus, at in places
-    ]
+def _plain_wiring(ports: Ports, data_signals: dict[str, int]) -> _Wiring:
+    layout = benches.RowLayout.of(ports)
+    port_map = {
+        "clk": "clk",
+        "rst": f"row({layout.rst})",
+        "in_valid": f"row({layout.in_valid})",
+        "in_ready": "in_ready",
+        "out_valid": "out_valid",
+    }
+    for name, bits in data_signals.items():
+        # A port of one bit is no vector.
+        port_map[name] = f"{name}(0)" if bits == 1 else name
+    return _Wiring(signals={}, assignments=[], port_map=port_map)
+
+
+def _axis_wiring(ports: Ports) -> _Wiring:
+    layout = benches.RowLayout.of(ports)
+    signals = {"tdata": ports.bus_width("tdata"), "tuser": ports.bus_width("tuser"), "tlast": 1}
+    assignments = [f"aresetn <= not row({layout.rst});"]
+    for port, lane in ports.fields:
+        bus, start = ports.axis_field(port, lane)
+        on_bus = _slice(bus, start, ports.outputs[port])
+        assignments.append(f"{_field(ports, port, lane)} <= {on_bus};")
+    port_map = {"aclk": "clk", "aresetn": "aresetn"}
+    if ports.tunable:
+        port_map["tune"] = "tune"
+    port_map |= {
+        "s_axis_data_tvalid": f"row({layout.in_valid})",
+        "s_axis_data_tready": "in_ready",
+        "s_axis_data_tdata": "in_data",
+        "s_axis_data_tlast": "'0'",
+        "m_axis_data_tvalid": "out_valid",
+        "m_axis_data_tready": "'1'",
+        "m_axis_data_tdata": "tdata",
+        "m_axis_data_tuser": "tuser",
+        "m_axis_data_tlast": "tlast(0)",
+    }
+    return _Wiring(signals, assignments, port_map)
+
+
+def _field(ports: Ports, port: str, lane: int) -> str:
+    bits = ports.outputs[port]
+    return _slice(f"out_{port}", lane * bits, bits)
+
+
+def _slice(signal: str, low: int, bits: int) -> str:
+    return f"{signal}({low + bits - 1} downto {low})"
