@@ -8,7 +8,7 @@ from amaranth.lib.crc.catalog import CRC32_ETHERNET
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
-from hilbertgen.boards.framing import BUFFER_BYTES, ESCAPE, FLAG, FLIP
+from hilbertgen.boards.framing import BUFFER_BYTES, CRC_BYTES, ESCAPE, FLAG, FLIP
 
 
 def _buffer() -> Memory:
@@ -23,9 +23,18 @@ class Inbox(wiring.Component):
     """
 
     def __init__(self) -> None:
-        controls = {"valid": In(1), "byte": In(8), "listening": In(1), "scrambling": In(1)}
-        results = {"arrived": Out(1), "header": Out(8), "empty": Out(1)}
-        super().__init__({**controls, **results, "o": Out(stream.Signature(8))})
+        super().__init__(
+            {
+                "valid": In(1),
+                "byte": In(8),
+                "listening": In(1),
+                "scrambling": In(1),
+                "arrived": Out(1),
+                "header": Out(8),
+                "empty": Out(1),
+                "o": Out(stream.Signature(8)),
+            }
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -33,8 +42,8 @@ class Inbox(wiring.Component):
         m.submodules.memory = memory = _buffer()
         write = memory.write_port()
         read = memory.read_port()
-        # Counting from -5 leaves out the header and the CRC, and ends at the body's length.
-        count = Signal(range(BUFFER_BYTES), init=BUFFER_BYTES - 5)
+        # The count starts below zero by the header and the CRC, so it ends at the body's length.
+        count = Signal(range(BUFFER_BYTES), init=BUFFER_BYTES - 1 - CRC_BYTES)
         length = Signal(len(count))
         position = Signal(len(count))
         escaped = Signal()
@@ -42,7 +51,9 @@ class Inbox(wiring.Component):
         fetched = Signal()
         byte = self.byte ^ Mux(escaped, FLIP, 0)
         taken = self.o.valid & self.o.ready
-        m.d.comb += [write.addr.eq(count + 4), write.data.eq(byte), read.addr.eq(position)]
+        # The header goes to the last address, so that the body starts at 0.
+        m.d.comb += [write.addr.eq(count + CRC_BYTES), write.data.eq(byte)]
+        m.d.comb += read.addr.eq(position)
 
         with m.If(self.scrambling):
             m.d.comb += [self.o.valid.eq(1), self.o.payload.eq(crc.crc), crc.valid.eq(taken)]
@@ -60,6 +71,7 @@ class Inbox(wiring.Component):
                     with m.If(first):
                         m.d.sync += self.header.eq(byte)
 
+        # The RAM takes a clock to follow a change of position.
         m.d.sync += fetched.eq(~taken & ~self.arrived)
         m.d.comb += self.empty.eq(position == length)
         with m.If(self.arrived):
@@ -76,9 +88,18 @@ class Outbox(wiring.Component):
     """
 
     def __init__(self) -> None:
-        controls = {name: In(1) for name in ("start", "write", "seal", "resend")}
-        results = {"crc": Out(32), "busy": Out(1), "o": Out(stream.Signature(8))}
-        super().__init__({**controls, "byte": In(8), **results})
+        super().__init__(
+            {
+                "start": In(1),
+                "write": In(1),
+                "seal": In(1),
+                "resend": In(1),
+                "byte": In(8),
+                "crc": Out(8 * CRC_BYTES),
+                "busy": Out(1),
+                "o": Out(stream.Signature(8)),
+            }
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -88,7 +109,7 @@ class Outbox(wiring.Component):
         read = memory.read_port()
         length = Signal(range(BUFFER_BYTES))
         position = Signal(range(BUFFER_BYTES))
-        part = Signal(2)
+        part = Signal(range(CRC_BYTES))
         escaped = Signal()
         m.d.comb += [crc.start.eq(self.start), crc.valid.eq(self.write), crc.data.eq(self.byte)]
         m.d.comb += [self.crc.eq(crc.crc), write.addr.eq(length), read.addr.eq(position)]
@@ -108,7 +129,7 @@ class Outbox(wiring.Component):
             with m.State("sealing"):
                 m.d.comb += [write.en.eq(1), write.data.eq(crc.crc.word_select(part, 8))]
                 m.d.sync += part.eq(part + 1)
-                with m.If(part == 3):
+                with m.If(part == CRC_BYTES - 1):
                     m.next = "opening"
             with m.State("opening"):
                 m.d.comb += [self.o.valid.eq(1), self.o.payload.eq(FLAG)]

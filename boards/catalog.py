@@ -26,6 +26,8 @@ _NO_LUT_MEMORY = re.compile(r"GW1N[SER]*-[A-Z]{2}[14](?!P5|\d)|GW5A")
 
 @dataclass(frozen=True)
 class Board:
+    """A board, with its FPGA and its clock in Hz."""
+
     name: str
     platform_class: type[Any]
     #: "ice40", "ecp5" or "gowin".
@@ -44,10 +46,29 @@ class Board:
 
 def find_board(name: str) -> Board:
     """Return a board from the table, or from `package.module:Class`."""
-    from amaranth import vendor
+    platform_class = _platform_class(name)
+    family = _family_of(platform_class)
+    unsupported = f"{name} is not the platform class of an iCE40, ECP5 or Gowin board."
+    if not family:
+        raise RequestError(unsupported)
+    try:
+        platform = platform_class()
+    except TypeError as error:
+        raise RequestError(f"The board {name!r} cannot be set up: {error}.") from None
+    # Amaranth has one class for the ECP5 and Lattice's other families.
+    if family == "ecp5" and platform.family != "ecp5":
+        raise RequestError(unsupported)
+    if platform.default_clk is None:
+        raise RequestError(f"The board {name} needs a default clock. Give a subclass that has one.")
+    part = platform.part if family == "gowin" else platform.device
+    return Board(name, platform_class, family, part, platform.default_clk_frequency)
 
+
+def _platform_class(name: str) -> Any:
+    """Import what a board's name stands for. A module may be in the current folder."""
     path = f"amaranth_boards.{BOARDS[name]}" if name in BOARDS else name
-    module, _, attribute = path.rpartition(":" if ":" in path else ".")
+    separator = ":" if ":" in path else "."
+    module, _, attribute = path.rpartition(separator)
     if not module or module.startswith("."):
         raise RequestError(
             f"The board {name!r} is unknown; choose from {', '.join(BOARDS)}, "
@@ -55,11 +76,16 @@ def find_board(name: str) -> Board:
         )
     sys.path.append(str(Path.cwd()))
     try:
-        platform_class = getattr(importlib.import_module(module), attribute)
+        return getattr(importlib.import_module(module), attribute)
     except (ImportError, AttributeError) as error:
         raise RequestError(f"The board {name!r} cannot be imported: {error}.") from None
     finally:
         sys.path.pop()
+
+
+def _family_of(platform_class: Any) -> str | None:
+    """Return the family that a class is for, or None if it is no platform class that we build."""
+    from amaranth import vendor
 
     families = {
         vendor.SiliconBluePlatform: "ice40",
@@ -67,14 +93,4 @@ def find_board(name: str) -> Board:
         vendor.GowinPlatform: "gowin",
     }
     bases = getattr(platform_class, "__mro__", ())
-    family = next((family for base, family in families.items() if base in bases), None)
-    try:
-        platform = platform_class() if family else None
-    except TypeError as error:
-        raise RequestError(f"The board {name!r} cannot be set up: {error}.") from None
-    if not family or not platform or (family == "ecp5" and platform.family != "ecp5"):
-        raise RequestError(f"{name} is not the platform class of an iCE40, ECP5 or Gowin board.")
-    if platform.default_clk is None:
-        raise RequestError(f"The board {name} needs a default clock. Give a subclass that has one.")
-    part = platform.part if family == "gowin" else platform.device
-    return Board(name, platform_class, family, part, platform.default_clk_frequency)
+    return next((family for base, family in families.items() if base in bases), None)

@@ -7,13 +7,14 @@ samples; if it repeats the last header, the board only repeats its last reply.
 """
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hilbertgen.design.arrays import Ints
-from hilbertgen.design.ports import TUNE_BITS, Ports
+from hilbertgen.design.ports import TUNE_BITS, Ports, padded
 from hilbertgen.sim.golden import Golden
 
 VERSION = 1
@@ -23,26 +24,42 @@ FLIP = 0x20
 HELLO = 0
 BUFFER_BYTES = 1024
 IDENTITY_BYTES = 8
+CRC_BYTES = 4
 DEFAULT_BAUD = 1_000_000
+#: What a buffer keeps free of samples: room for the header and the CRC, and a little more.
+_RESERVED_BYTES = 8
+#: Once the history is full, a self-test has at least so many outputs, and so many whole patterns
+#: of decimation.
+_TEST_OUTPUTS = 256
+_TEST_PATTERNS = 8
+
+
+class Frame(NamedTuple):
+    header: int
+    body: bytes
 
 
 def frame(header: int, body: bytes = b"") -> bytes:
+    """Return a frame as it is sent, with its CRC, escapes and flags."""
     content = bytes([header]) + body
-    content += zlib.crc32(content).to_bytes(4, "little")
+    content += _crc(content)
     for special in ESCAPE, FLAG:
         content = content.replace(bytes([special]), bytes([ESCAPE, special ^ FLIP]))
     return bytes([FLAG]) + content + bytes([FLAG])
 
 
-def unframe(stuffed: bytes) -> tuple[int, bytes] | None:
-    """Return the header and body of what stood between two flags, or None if it is damaged."""
+def unframe(stuffed: bytes) -> Frame | None:
+    """Return the frame that stood between two flags, or None if it is damaged."""
     for special in FLAG, ESCAPE:
         stuffed = stuffed.replace(bytes([ESCAPE, special ^ FLIP]), bytes([special]))
-    content = stuffed[:-4]
-    check = stuffed[-4:]
-    if content and zlib.crc32(content).to_bytes(4, "little") == check:
-        return content[0], content[1:]
+    content = stuffed[:-CRC_BYTES]
+    if content and _crc(content) == stuffed[-CRC_BYTES:]:
+        return Frame(content[0], content[1:])
     return None
+
+
+def _crc(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(CRC_BYTES, "little")
 
 
 @dataclass(frozen=True)
@@ -55,43 +72,65 @@ class Packing:
 
     @property
     def input_bits(self) -> list[int]:
-        return [self.ports.input_width] * len(self.ports.inputs) + [TUNE_BITS] * self.ports.tunable
+        """The bits of each field of an input, the lowest first: a sample's parts, and any tune."""
+        bits = [self.ports.input_width for _ in self.ports.inputs]
+        if self.ports.tunable:
+            bits.append(TUNE_BITS)
+        return bits
 
     @property
     def input_bytes(self) -> int:
-        return -(-sum(self.input_bits) // 8)
+        return padded(sum(self.input_bits)) // 8
 
     @property
     def output_bytes(self) -> int:
-        return -(-sum(self.ports.outputs.values()) // 8)
+        return padded(sum(self.ports.outputs.values())) // 8
 
     @property
     def samples_a_frame(self) -> int:
-        return (BUFFER_BYTES - 8) // max(self.input_bytes, self.output_bytes * self.burst)
+        """The most inputs for which both a frame and its reply fit the board's buffers."""
+        bytes_a_sample = max(self.input_bytes, self.output_bytes * self.burst)
+        return (BUFFER_BYTES - _RESERVED_BYTES) // bytes_a_sample
 
     def inputs(self, samples: Ints, tune: int = 0) -> bytes:
         codes = samples.reshape(len(samples), -1) + self.ports.input_zero
-        return _packed(np.c_[codes, np.full(len(codes), tune)].T, self.input_bits)
+        fields = list(codes.T)
+        if self.ports.tunable:
+            fields.append(np.full(len(codes), tune))
+        return _packed(fields, self.input_bits)
 
     def outputs(self, outputs: dict[str, Ints]) -> bytes:
-        return _packed(map(outputs.__getitem__, self.ports.outputs), self.ports.outputs.values())
+        fields = [outputs[name] for name in self.ports.outputs]
+        return _packed(fields, list(self.ports.outputs.values()))
 
     def read_inputs(self, data: bytes) -> tuple[Ints, Ints | None]:
         """Return the samples and any tuning that a core takes from some bytes."""
         ports = self.ports
         rows = np.frombuffer(data, np.uint8).reshape(-1, self.input_bytes)
         bits = np.unpackbits(rows, axis=1, bitorder="little").astype(np.int64)
-        fields = np.split(bits, np.cumsum(self.input_bits), axis=1)[:-1]
-        for field in fields[: len(ports.inputs)]:
-            field[:, -1] ^= ports.offset_binary
-        codes = [f @ (1 << np.arange(len(f.T))) - (f[:, -1] << len(f.T)) for f in fields]
-        tune = codes.pop() if ports.tunable else None
-        return np.stack(codes, axis=1).reshape(-1, *ports.sample_shape), tune
+        *fields, _padding = np.split(bits, np.cumsum(self.input_bits), axis=1)
+        tune = _signed(fields.pop()) if ports.tunable else None
+        if ports.offset_binary:
+            for field in fields:
+                field[:, -1] ^= 1
+        samples = np.stack([_signed(field) for field in fields], axis=1)
+        return samples.reshape(-1, *ports.sample_shape), tune
 
 
-def _packed(columns: Iterable[Ints], widths: Iterable[int]) -> bytes:
-    bits = [column[:, None] >> np.arange(n) & 1 for column, n in zip(columns, widths, strict=False)]
+def _packed(fields: Sequence[Ints], widths: Sequence[int]) -> bytes:
+    """Return the values of some fields side by side, with each row in whole bytes."""
+    bits = [
+        (field[:, None] >> np.arange(width)) & 1
+        for field, width in zip(fields, widths, strict=True)
+    ]
     return np.packbits(np.hstack(bits), axis=1, bitorder="little").tobytes()
+
+
+def _signed(bits: Ints) -> Ints:
+    """Return the two's complement number in each row of bits, the lowest first."""
+    weights = 1 << np.arange(bits.shape[1])
+    weights[-1] *= -1
+    return bits @ weights
 
 
 @dataclass(frozen=True)
@@ -103,14 +142,19 @@ class SelfTest:
 
     @classmethod
     def of(cls, golden: Golden) -> "SelfTest":
-        """The inputs are the low bytes of the running CRC of zeros, which the board has to hand."""
+        """Return the test of a core.
+
+        Its inputs are the low bytes of the running CRC of zeros, which the board has to hand.
+        """
         packing = Packing(golden.ports)
-        more = max(256 // golden.timing.interpolation, 8 * len(golden.timing.kept))
-        count = (golden.span + more) * golden.ports.channels
+        timing = golden.timing
+        once_full = max(_TEST_OUTPUTS // timing.interpolation, _TEST_PATTERNS * len(timing.kept))
+        count = (golden.span + once_full) * golden.ports.channels
         crc = 0
         stream = bytearray()
         for _ in range(count * packing.input_bytes):
             stream.append(crc & 0xFF)
             crc = zlib.crc32(b"\0", crc)
-        outputs = golden.model().process(*packing.read_inputs(bytes(stream)))
+        samples, tune = packing.read_inputs(bytes(stream))
+        outputs = golden.model().process(samples, tune)
         return cls(count, zlib.crc32(packing.outputs(outputs)))

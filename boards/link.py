@@ -33,8 +33,9 @@ class Link(wiring.Component):
     def __init__(self, cargo: Cargo, divisor: int) -> None:
         self.cargo = cargo
         self.divisor = divisor
-        lines = {"rx": In(1, init=1), "tx": Out(1, init=1)}
-        super().__init__({**lines, "passed": Out(1), "failed": Out(1)})
+        super().__init__(
+            {"rx": In(1, init=1), "tx": Out(1, init=1), "passed": Out(1), "failed": Out(1)}
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -53,27 +54,31 @@ class Link(wiring.Component):
 
         packing = Packing(self.cargo.golden.ports)
         test = SelfTest.of(self.cargo.golden)
-        greeting = Cat(
-            C(int.from_bytes(self.cargo.identity, "little"), 8 * IDENTITY_BYTES), self.passed
-        )
+        identity = C(int.from_bytes(self.cargo.identity, "little"), 8 * IDENTITY_BYTES)
+        greeting = Cat(identity, self.passed)
         sample = Signal(8 * packing.input_bytes)
+        # Which byte of a sample, an output or the greeting is next.
         part = Signal(range(max(IDENTITY_BYTES + 1, packing.output_bytes)))
         tested = Signal(range(test.samples + 1))
+        # The header of the last frame that was worked on.
         answered = Signal(8)
         m.d.comb += core.i.payload.eq(sample)
         if packing.ports.tunable:
-            m.d.comb += core.tune.eq(sample[sum(packing.input_bits[:-1]) :])
+            sample_bits = packing.ports.input_width * len(packing.ports.inputs)
+            m.d.comb += core.tune.eq(sample[sample_bits:])
 
-        yields = C(1)
-        if (ends := self.cargo.golden.ends).skips_words:
+        gives_output = C(1)
+        ends = self.cargo.golden.ends
+        if ends.skips_words:
             counter = Module()
-            yields = kept_now(counter, core.i.valid & core.i.ready, ends)
+            gives_output = kept_now(counter, core.i.valid & core.i.ready, ends)
             m.submodules.decimation = ResetInserter(restart)(counter)
 
         leaving = core.o.valid & core.o.ready
         _, is_last = in_burst(m, leaving, self.cargo.golden.timing, "collected")
 
-        def each_byte(count: int, then: str, if_also: Any = 1) -> None:
+        def count_byte(count: int, then: str, if_also: Any = 1) -> None:
+            """Step to the next of `count` bytes, and after the last go to the state `then`."""
             m.d.sync += part.eq(part + 1)
             with m.If(part == count - 1):
                 m.d.sync += part.eq(0)
@@ -101,7 +106,7 @@ class Link(wiring.Component):
             with m.State("greet"):
                 m.d.comb += restart.eq(1)
                 reply(greeting.word_select(part, 8))
-                each_byte(IDENTITY_BYTES + 1, then="seal")
+                count_byte(IDENTITY_BYTES + 1, then="seal")
             with m.State("next sample"):
                 m.next = "load"
                 with m.If(testing & (tested == test.samples)):
@@ -114,18 +119,18 @@ class Link(wiring.Component):
                 m.d.comb += inbox.o.ready.eq(1)
                 with m.If(inbox.o.valid):
                     m.d.sync += sample.eq(Cat(sample[8:], inbox.o.payload))
-                    each_byte(packing.input_bytes, then="feed")
+                    count_byte(packing.input_bytes, then="feed")
             with m.State("feed"):
                 m.d.comb += core.i.valid.eq(1)
                 with m.If(core.i.ready):
                     m.d.sync += tested.eq(tested + 1)
                     m.next = "collect"
-                    with m.If(~yields):
+                    with m.If(~gives_output):
                         m.next = "next sample"
             with m.State("collect"), m.If(core.o.valid):
                 reply(core.o.payload.as_value().word_select(part, 8))
                 m.d.comb += core.o.ready.eq(part == packing.output_bytes - 1)
-                each_byte(packing.output_bytes, then="next sample", if_also=is_last)
+                count_byte(packing.output_bytes, then="next sample", if_also=is_last)
             with m.State("seal"):
                 m.d.comb += outbox.seal.eq(1)
                 m.next = "listen"

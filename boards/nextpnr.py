@@ -16,16 +16,22 @@ _RESOURCES = {
     "DSP blocks": ("ICESTORM_DSP", "MULT18X18D", "MULT18X18"),
     "distributed RAMs": ("TRELLIS_RAMW", "RAM16SDP4"),
 }
+#: The resources that lie in the logic cells, and so shrink with them.
+_IN_CELLS = ("cells", "flip-flops", "distributed RAMs")
+#: The usual limit on a route is this, and a second for each so many cells.
 _LEAST_SECONDS = 60
 _CELLS_A_SECOND = 20
-#: The step is past the most `--seeds`, so that no two runs have one seed.
 _TRIES = 3
+#: From the seed of one try to the next. It is past the most `--seeds`, so no two runs share a seed.
 _SEED_STEP = 100
 
 
 @dataclass(frozen=True)
 class Log:
-    """`usage` gives (used, available) of each resource. `fmax` is in MHz, once routed."""
+    """What nextpnr says of a design.
+
+    `usage` gives (used, available) of each resource. `fmax` is in MHz, once routed.
+    """
 
     usage: dict[str, tuple[int, int]]
     fmax: float | None
@@ -41,23 +47,28 @@ class Log:
             if name in counts
         }
         routed = text.partition("Routing complete")[2]
-        clocks = dict(re.findall(r"Max frequency for clock +'(.*)': ([\d.]+) MHz", routed))
-        return cls(usage, min(map(float, clocks.values()), default=None))
+        # A clock is reported several times, and its last figure counts.
+        by_clock = dict(re.findall(r"Max frequency for clock +'(.*)': ([\d.]+) MHz", routed))
+        return cls(usage, min(map(float, by_clock.values()), default=None))
 
     def on(self, part: Device) -> "Log":
         """Return the log with a part's own size. For an ECP5 12F, nextpnr gives the 25F's."""
-        share = min(part.cells / self.usage["cells"][1], 1) if "cells" in self.usage else 1
-        limits = {"block RAMs": part.ram_blocks}
-        for resource in self.usage.keys() & {"cells", "flip-flops", "distributed RAMs"}:
-            limits[resource] = round(share * self.usage[resource][1])
-        usage = {
-            resource: (used, int(min(available, limits.get(resource, available))))
-            for resource, (used, available) in self.usage.items()
-        }
+        share = 1.0
+        if "cells" in self.usage:
+            _, reported_cells = self.usage["cells"]
+            share = min(part.cells / reported_cells, 1)
+        usage = {}
+        for resource, (used, available) in self.usage.items():
+            if resource in _IN_CELLS:
+                available = round(share * available)
+            elif resource == "block RAMs":
+                available = int(min(available, part.ram_blocks))
+            usage[resource] = used, available
         return Log(usage, self.fmax)
 
     def used(self, resource: str) -> int:
-        return self.usage.get(resource, (0, 0))[0]
+        used, _ = self.usage.get(resource, (0, 0))
+        return used
 
     @property
     def overfull(self) -> list[str]:
@@ -76,19 +87,19 @@ def place_and_route(toolchain: Toolchain, tool: str, arguments: list[str], folde
     """
     log = folder / arguments[arguments.index("--log") + 1]
     seconds = toolchain.time_limit or _usual_limit(folder)
-    seed = 1
+    first_seed = 1
     if "--seed" in arguments:
         at = arguments.index("--seed")
-        seed, arguments = int(arguments[at + 1]), arguments[:at] + arguments[at + 2 :]
-    seeds = range(seed, seed + _TRIES * _SEED_STEP, _SEED_STEP)
-    for each in seeds:
+        first_seed = int(arguments[at + 1])
+        arguments = arguments[:at] + arguments[at + 2 :]
+    for attempt in range(_TRIES):
+        seed = first_seed + attempt * _SEED_STEP
         try:
-            toolchain.run(tool, [*arguments, "--seed", str(each)], folder, seconds)
+            toolchain.run(tool, [*arguments, "--seed", str(seed)], folder, seconds)
         except TimeLimitError:
             continue
         except ToolError:
-            text = log.read_text(errors="replace") if log.exists() else ""
-            if not (Log.parse(text).overfull or re.search("Unable to (find legal )?place", text)):
+            if not _says_too_large(log):
                 raise
         return Log.parse(log.read_text(errors="replace"))
     raise TimeLimitError(
@@ -97,8 +108,13 @@ def place_and_route(toolchain: Toolchain, tool: str, arguments: list[str], folde
     )
 
 
+def _says_too_large(log: Path) -> bool:
+    text = log.read_text(errors="replace") if log.exists() else ""
+    return bool(Log.parse(text).overfull or re.search("Unable to (find legal )?place", text))
+
+
 def warm_up(toolchain: Toolchain, tool: str, folder: Path) -> None:
-    """A YoWASP tool compiles itself on first use: not twice at once, and not within a limit."""
+    """Have a YoWASP tool compile itself now: not twice at once, and not under a time limit."""
     if toolchain.source == "yowasp":
         toolchain.run(tool, ["--version"], folder)
 
@@ -106,4 +122,5 @@ def warm_up(toolchain: Toolchain, tool: str, folder: Path) -> None:
 def _usual_limit(folder: Path) -> int:
     """Return the seconds for the netlist in a folder: several times what a route of it takes."""
     netlist = max(folder.glob("*.json"), key=lambda path: path.stat().st_size).read_text()
-    return _LEAST_SECONDS + netlist.count('"connections"') // _CELLS_A_SECOND
+    cells = netlist.count('"connections"')
+    return _LEAST_SECONDS + cells // _CELLS_A_SECOND

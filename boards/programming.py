@@ -13,6 +13,8 @@ from hilbertgen.boards.catalog import Board
 from hilbertgen.design.errors import ToolError
 from hilbertgen.system.stops import undone_on_stop
 
+_STDOUT = 1
+_STDERR = 2
 _PACKAGES = {"iceprog": "fpga-icestorm", "openFPGALoader": "openfpgaloader"}
 #: What to look at when a board takes a bitstream and does not start.
 _TO_CHECK = {"ice40-hx8k-evn": "Set the jumpers for SRAM: J6 at 1-2 and 3-4, and J7 removed."}
@@ -41,7 +43,8 @@ def program(board: Board, folder: Path) -> None:
                 f"{error.returncode} ({said or 'it printed nothing'}). Check the cable, and your "
                 "permission to use the USB device."
             ) from None
-        if symptom := _failed_load(printed()):
+        symptom = _failed_load(printed())
+        if symptom:
             advice = _TO_CHECK.get(board.name, "Check the board's jumpers and power, and --board.")
             raise ToolError(
                 f"The bitstream is built, but the FPGA did not start ({symptom}). {advice}"
@@ -51,10 +54,11 @@ def program(board: Board, folder: Path) -> None:
 def _failed_load(printed: str) -> str | None:
     """Return the line that shows a failure, after which a programmer may still exit with 0."""
     # iceprog shows CDONE low while it holds the FPGA in reset, so only the last one counts.
-    if re.findall(r"cdone: (\w+)", printed)[-1:] == ["low"]:
+    levels = re.findall(r"cdone: (\w+)", printed)
+    if levels and levels[-1] == "low":
         return "cdone: low"
-    plain = re.sub(r"\x1b\[[\d;]*m", "", printed)
-    failed = re.search(r"^.*\b(FAIL|Fail) *$", plain, re.MULTILINE)
+    without_colours = re.sub(r"\x1b\[[\d;]*m", "", printed)
+    failed = re.search(r"^.*\b(FAIL|Fail) *$", without_colours, re.MULTILINE)
     return failed[0].strip()[:100] if failed else None
 
 
@@ -72,7 +76,7 @@ def _captured() -> Iterator[Callable[[], str]]:
 
     sys.stdout.flush()
     sys.stderr.flush()
-    saved = {number: os.dup(number) for number in (1, 2)}
+    saved = {number: os.dup(number) for number in (_STDOUT, _STDERR)}
     with tempfile.TemporaryFile("w+", errors="replace") as log, undone_on_stop(restore):
         try:
             for number in saved:

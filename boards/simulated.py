@@ -4,7 +4,7 @@ import subprocess
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from amaranth.hdl import ClockDomain, Module
 from amaranth.lib import wiring
@@ -13,16 +13,32 @@ from amaranth.sim import Simulator
 
 from hilbertgen.boards.framing import Packing, SelfTest
 from hilbertgen.boards.link import Cargo, Link
+from hilbertgen.boards.uart import CHARACTER_BITS
 from hilbertgen.design.errors import RequestError, ToolError
 from hilbertgen.hdl.export.verilog import to_verilog
 from hilbertgen.sim import engines
+from hilbertgen.sim.golden import Golden
 from hilbertgen.system.tools import scratch, started
 
 #: Clocks a bit, as on a 12 MHz board at the default baud rate.
 DIVISOR = 12
+#: The bytes that go to the simulator at a time, and the clocks between two looks for a reply.
+_BATCH_BYTES = 64
+_POLL_CLOCKS = 100 * DIVISOR
+#: A bound on the clocks that the link spends on a sample of its self-test, apart from its bytes.
+_LINK_CLOCKS = 6
+_IDLE_LEVEL = 1
 
-#: Holds `rx` at each level for its clocks, and returns the clock of each change of `tx`.
-Wire = Callable[[list[tuple[int, int]]], list[int]]
+
+class Span(NamedTuple):
+    """A time for which the board's `rx` is held at one level."""
+
+    level: int
+    clocks: int
+
+
+#: Plays some spans into the board, and returns the clock of each change of `tx`.
+Wire = Callable[[list[Span]], list[int]]
 
 _BENCH = """\
 module bench (input wire clk);
@@ -62,53 +78,73 @@ class SimulatedPort:
         self.skew = 1.0
         self._wire = wire
         self._now = 0
+        #: The clocks at which `tx` changed, from the start bit of the next byte on.
         self._changes: list[int] = []
 
     @property
-    def _bit(self) -> float:
+    def _bit_clocks(self) -> float:
         return DIVISOR * self.skew
 
     def write(self, data: bytes) -> None:
-        for start in range(0, len(data), 64):
-            bits = [
-                bit
-                for byte in data[start:][:64]
-                for bit in (0, *(byte >> k & 1 for k in range(8)), 1)
-            ]
-            self._run(
-                [
-                    (bit, round((k + 1) * self._bit) - round(k * self._bit))
-                    for k, bit in enumerate(bits)
-                ]
-            )
+        for start in range(0, len(data), _BATCH_BYTES):
+            levels = []
+            for byte in data[start : start + _BATCH_BYTES]:
+                levels += _character(byte)
+            edges = [round(k * self._bit_clocks) for k in range(len(levels) + 1)]
+            self._run([Span(level, edges[k + 1] - edges[k]) for k, level in enumerate(levels)])
 
     def read(self, work_clocks: int) -> bytes:
-        deadline = self._now + work_clocks + 100 * DIVISOR
-        while not (data := self._decoded()) and self._now < deadline:
-            self.wait(100 * DIVISOR)
-        return data
+        deadline = self._now + work_clocks + _POLL_CLOCKS
+        while True:
+            data = self._received()
+            if data or self._now >= deadline:
+                return data
+            self.wait(_POLL_CLOCKS)
 
     def expired(self) -> bool:
         return False
 
     def wait(self, clocks: int) -> None:
-        self._run([(1, clocks)])
+        self._run([Span(_IDLE_LEVEL, clocks)])
 
-    def _run(self, levels: list[tuple[int, int]]) -> None:
-        self._changes += self._wire(levels)
-        self._now += sum(clocks for _, clocks in levels)
+    def _run(self, spans: list[Span]) -> None:
+        self._changes += self._wire(spans)
+        self._now += sum(span.clocks for span in spans)
 
-    def _decoded(self) -> bytes:
-        """Sample the middle of each bit after a falling edge, as a UART does."""
+    def _received(self) -> bytes:
+        """Take each whole byte from the changes, by sampling the middles of its bits."""
         data = bytearray()
-        while self._changes and (stop := self._changes[0] + 9.5 * self._bit) < self._now:
-            inside = [change for change in self._changes[:11] if change <= stop]
-            middles = (inside[0] + (k + 1.5) * self._bit for k in range(8))
-            data.append(
-                sum((1 - sum(c <= t for c in inside) % 2) << k for k, t in enumerate(middles))
-            )
-            del self._changes[: len(inside) + len(inside) % 2]
+        while self._changes:
+            start = self._changes[0]
+            middle_of_stop = start + (CHARACTER_BITS - 0.5) * self._bit_clocks
+            if middle_of_stop >= self._now:
+                break
+            nearby = self._changes[: CHARACTER_BITS + 1]
+            changes = [change for change in nearby if change <= middle_of_stop]
+            byte = 0
+            for k in range(8):
+                # Bit 0 follows the start bit.
+                middle = start + (k + 1.5) * self._bit_clocks
+                byte |= _level_at(middle, changes) << k
+            data.append(byte)
+            used = len(changes)
+            if _level_at(middle_of_stop, changes) != _IDLE_LEVEL:
+                # The stop bit is missing, so the next change is no start bit.
+                used += 1
+            del self._changes[:used]
         return bytes(data)
+
+
+def _character(byte: int) -> list[int]:
+    """Return the levels that send a byte: a start bit, its bits from the lowest, and a stop bit."""
+    bits = [(byte >> k) & 1 for k in range(8)]
+    return [0, *bits, 1]
+
+
+def _level_at(time: float, changes: list[int]) -> int:
+    """Return the level of a line that was idle before its first change."""
+    count = sum(change <= time for change in changes)
+    return _IDLE_LEVEL ^ (count % 2)
 
 
 class _Clocked(wiring.Component):
@@ -135,47 +171,54 @@ def simulated_board(cargo: Cargo, engine: str) -> Iterator[SimulatedPort]:
             "A board is built from Amaranth, and has no VHDL. Give another --engine."
         )
     engines.require(engine)
-    with _in_amaranth(cargo) if engine == "amaranth" else _in_verilog(cargo, engine) as wire:
+    simulation = _in_amaranth(cargo) if engine == "amaranth" else _in_verilog(cargo, engine)
+    with simulation as wire:
         port = SimulatedPort(wire)
-        timing = cargo.golden.timing
-        each = (
-            max(timing.clocks_per_sample, timing.last_clocks)
-            + 6
-            + max(Packing(cargo.golden.ports).input_bytes, 4)
-            + (sum(cargo.golden.ports.outputs.values()) // 8 + 1) * timing.burst
-        )
-        port.wait(timing.wake_clocks + SelfTest.of(cargo.golden).samples * each)
+        port.wait(_self_test_clocks(cargo.golden))
         yield port
+
+
+def _self_test_clocks(golden: Golden) -> int:
+    """Return a bound on the clocks from power-up to the end of the self-test."""
+    timing = golden.timing
+    computing = max(timing.clocks_per_sample, timing.last_clocks)
+    loading = max(Packing(golden.ports).input_bytes, 4)
+    collecting = (sum(golden.ports.outputs.values()) // 8 + 1) * timing.burst
+    clocks_a_sample = _LINK_CLOCKS + loading + computing + collecting
+    return timing.wake_clocks + SelfTest.of(golden).samples * clocks_a_sample
 
 
 @contextmanager
 def _in_amaranth(cargo: Cargo) -> Iterator[Wire]:
     link = Link(cargo, DIVISOR)
-    waiting: deque[tuple[int, int]] = deque()
+    waiting: deque[Span] = deque()
     changes: list[int] = []
 
     async def bench(ctx: Any) -> None:
         clock = 0
-        was = 1
+        last_tx = _IDLE_LEVEL
         tick = ctx.tick().sample(link.tx)
         while True:
+            # Tiny steps hand control back to `wire`, and let no clock pass.
             while not waiting:
                 await ctx.delay(1e-15)
             level, clocks = waiting[0]
             ctx.set(link.rx, level)
             for _ in range(clocks):
-                *_, now = await tick
-                changes.extend([clock] * (now != was))
-                clock, was = clock + 1, now
+                *_, tx = await tick
+                if tx != last_tx:
+                    changes.append(clock)
+                last_tx = tx
+                clock += 1
             waiting.popleft()
 
     simulator = Simulator(link)
     simulator.add_clock(1e-6)
     simulator.add_testbench(bench)
 
-    def wire(levels: list[tuple[int, int]]) -> list[int]:
+    def wire(spans: list[Span]) -> list[int]:
         changes.clear()
-        waiting.extend(levels)
+        waiting.extend(spans)
         while waiting:
             simulator.advance()
         return changes
@@ -192,11 +235,12 @@ def _in_verilog(cargo: Cargo, engine: str) -> Iterator[Wire]:
         pipe = subprocess.PIPE
         with started(command, cwd=folder, stdin=pipe, stdout=pipe, text=True) as process:
 
-            def wire(levels: list[tuple[int, int]]) -> list[int]:
+            def wire(spans: list[Span]) -> list[int]:
                 assert process.stdin and process.stdout
-                process.stdin.write(
-                    "".join(f"{level} {clocks}\n" for level, clocks in [*levels, (1, 0)])
-                )
+                for span in spans:
+                    process.stdin.write(f"{span.level} {span.clocks}\n")
+                # A span of no clocks asks for the changes so far.
+                process.stdin.write(f"{_IDLE_LEVEL} 0\n")
                 process.stdin.flush()
                 changes = []
                 while (line := process.stdout.readline()) != ".\n":

@@ -33,6 +33,8 @@ _CELL_TYPES = {
     "dsp_blocks": {r"SB_MAC16|MULT\w+|DSP48E1|MISTRAL_MUL\w+": 1},
 }
 _MLAB = "MISTRAL_MLAB"
+_MOST_SEEDS = 99
+_MOST_ROUTES_AT_ONCE = 4
 SCRIPTS = {
     "ice40": "synth_ice40",
     "ecp5": "synth_ecp5",
@@ -44,8 +46,9 @@ SCRIPTS = {
 
 @dataclass(frozen=True)
 class Measurement:
-    """`cells` are logic cells on iCE40, and elsewhere `luts`, with carry and LUT memory.
+    """What a core takes of a part.
 
+    `cells` are logic cells on iCE40, and elsewhere `luts`, with carry and LUT memory.
     `fmax_mhz` is the median over the seeds; None if the core was not routed, or does not fit.
     """
 
@@ -75,35 +78,57 @@ def measure(
 ) -> Measurement:
     """Synthesize, then place and route once for each seed. With no seeds, only pack."""
     part = DEVICES[checks.one_of("--device", device, DEVICES)]
-    seeds = checks.whole("--seeds", seeds, 0, 99)
+    seeds = checks.whole("--seeds", seeds, 0, _MOST_SEEDS)
     tools = toolchain or Toolchain()
-    family = part.family.name
     if part.package:
-        tools.command(f"nextpnr-{family}")
+        # A missing router is reported before any long work.
+        tools.command(_router(part))
     with scratch() as folder:
         (folder / "core.v").write_text(verilog, encoding="utf-8")
-        synth = SCRIPTS[family] + " -dsp" * (device == "ice40-up5k")
-        synth += " -nolutram" * (family == "gowin" and not part.family.lut_memory)
-        script = f"read_verilog core.v; {synth} -top {top}; tee -q -o stat.json stat -json"
-        tools.run("yosys", ["-q", "-p", f"{script}; write_json core.json"], folder)
-        types = json.loads((folder / "stat.json").read_text())["design"]["num_cells_by_type"]
-        luts, flip_flops, rams, dsps = (counted(types, kind) for kind in _CELL_TYPES)
-        if types.get(_MLAB):
-            luts += _mlab_luts(json.loads((folder / "core.json").read_text())["modules"][top], part)
-        result = Measurement(device, luts, flip_flops, rams, dsps, luts=luts)
+        synthesized = _synthesize(tools, device, top, folder)
         if not part.package:
-            return result
+            return synthesized
         _drop_ports_past_the_pins(folder / "core.json", top, part)
-        warm_up(tools, f"nextpnr-{family}", folder)
-        # Runs that shared a processor would reach their time limits sooner.
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
-            runs = range(1, seeds + 1) or [None]
-            logs = list(pool.map(lambda seed: _route(tools, device, folder, seed), runs))
-    cells = logs[0].used("cells") if part.family is ICE40 else luts
-    clocks = [log.fmax for log in logs if log.fmax]
-    fits = not logs[0].overfull and cells <= part.cells and rams <= part.ram_blocks
-    fmax = statistics.median(clocks) if clocks and fits else None
-    return replace(result, cells=cells, fits=fits and (bool(clocks) or not seeds), fmax_mhz=fmax)
+        logs = _route_all(tools, device, folder, seeds)
+    cells = logs[0].used("cells") if part.family is ICE40 else synthesized.luts
+    fmaxes = [log.fmax for log in logs if log.fmax]
+    fits = (
+        not logs[0].overfull and cells <= part.cells and synthesized.ram_blocks <= part.ram_blocks
+    )
+    if seeds and not fmaxes:
+        fits = False
+    fmax = statistics.median(fmaxes) if fits and fmaxes else None
+    return replace(synthesized, cells=cells, fits=fits, fmax_mhz=fmax)
+
+
+def _synthesize(tools: Toolchain, device: str, top: str, folder: Path) -> Measurement:
+    """Turn core.v into core.json, and count its cells."""
+    part = DEVICES[device]
+    synth = SCRIPTS[part.family.name]
+    if device == "ice40-up5k":
+        synth += " -dsp"
+    if part.family.name == "gowin" and not part.family.lut_memory:
+        synth += " -nolutram"
+    script = [
+        "read_verilog core.v",
+        f"{synth} -top {top}",
+        "tee -q -o stat.json stat -json",
+        "write_json core.json",
+    ]
+    tools.run("yosys", ["-q", "-p", "; ".join(script)], folder)
+    types = json.loads((folder / "stat.json").read_text())["design"]["num_cells_by_type"]
+    luts = counted(types, "luts")
+    if types.get(_MLAB):
+        module = json.loads((folder / "core.json").read_text())["modules"][top]
+        luts += _mlab_luts(module, part)
+    return Measurement(
+        device,
+        cells=luts,
+        flip_flops=counted(types, "flip_flops"),
+        ram_blocks=counted(types, "ram_blocks"),
+        dsp_blocks=counted(types, "dsp_blocks"),
+        luts=luts,
+    )
 
 
 def counted(types: dict[str, int], kind: str) -> int:
@@ -117,13 +142,17 @@ def counted(types: dict[str, int], kind: str) -> int:
 
 
 def _mlab_luts(module: dict[str, Any], part: Device) -> int:
-    """Yosys has a cell for each bit. Those with the same clock and addresses fill whole MLABs."""
+    """Return the LUTs that a netlist's MLABs take.
+
+    Yosys has a cell for each bit. Those with the same clock and addresses fill whole MLABs.
+    """
     memory = part.family.lut_memory
     assert memory
-    cells = (cell["connections"] for cell in module["cells"].values() if cell["type"] == _MLAB)
-    widths = Counter(
-        str([wires[port] for port in ("CLK1", "A1EN", "A1ADDR", "B1ADDR")]) for wires in cells
-    )
+    widths = Counter[str]()
+    for cell in module["cells"].values():
+        if cell["type"] == _MLAB:
+            controls = [cell["connections"][port] for port in ("CLK1", "A1EN", "A1ADDR", "B1ADDR")]
+            widths[str(controls)] += 1
     return sum(memory.luts(memory.depth, width) for width in widths.values())
 
 
@@ -131,16 +160,35 @@ def _drop_ports_past_the_pins(netlist: Path, top: str, part: Device) -> None:
     """Leave the data ports unconnected if the package is too small. The logic is not pruned."""
     design = json.loads(netlist.read_text())
     module = design["modules"][top]
-    if sum(len(port["bits"]) for port in module["ports"].values()) > part.pins:
-        module["ports"] = {name: p for name, p in module["ports"].items() if len(p["bits"]) == 1}
+    ports = module["ports"]
+    if sum(len(port["bits"]) for port in ports.values()) > part.pins:
+        module["ports"] = {name: port for name, port in ports.items() if len(port["bits"]) == 1}
         netlist.write_text(json.dumps(design))
+
+
+def _route_all(tools: Toolchain, device: str, folder: Path, seeds: int) -> list[Log]:
+    """Return the log of each seed; or with no seeds, that of packing alone."""
+    warm_up(tools, _router(DEVICES[device]), folder)
+    runs = range(1, seeds + 1) if seeds else [None]
+    # Runs that shared a processor would reach their time limits sooner.
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_ROUTES_AT_ONCE)) as pool:
+        return list(pool.map(lambda seed: _route(tools, device, folder, seed), runs))
 
 
 def _route(tools: Toolchain, device: str, folder: Path, seed: int | None) -> Log:
     part = DEVICES[device]
-    log = f"seed{seed}.log"
     size = device.partition("-")[2]
-    arguments = [f"--{size.replace('f', 'k') if part.family is ECP5 else size}"]
-    arguments += ["--package", part.package, "--json", "core.json", "--log", log, "--quiet"]
-    arguments += ["--seed", str(seed), "--timing-allow-fail"] if seed else ["--pack-only"]
-    return place_and_route(tools, f"nextpnr-{part.family.name}", arguments, folder)
+    if part.family is ECP5:
+        # nextpnr calls the 25F "25k".
+        size = size.replace("f", "k")
+    arguments = [f"--{size}", "--package", part.package, "--json", "core.json"]
+    arguments += ["--log", f"seed{seed}.log", "--quiet"]
+    if seed:
+        arguments += ["--seed", str(seed), "--timing-allow-fail"]
+    else:
+        arguments.append("--pack-only")
+    return place_and_route(tools, _router(part), arguments, folder)
+
+
+def _router(part: Device) -> str:
+    return f"nextpnr-{part.family.name}"

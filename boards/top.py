@@ -27,20 +27,21 @@ class Top(Elaboratable):
         m.d.comb += [link.rx.eq(rx.i), tx.o.eq(link.tx)]
 
         hold_esp32(m, platform)
+        # Its top bit blinks about three times a second.
         timer = Signal(int(platform.default_clk_frequency / 4).bit_length())
         m.d.sync += timer.eq(timer + 1)
 
         def lit(number: int, leds: int) -> Value:
-            alarm = number == 0
-            steady = number == min(leds - 1, 1)
-            return (link.failed & timer[-1] & alarm) | (link.passed & steady)
+            shows_failure = number == 0
+            shows_success = number == min(leds - 1, 1)
+            return (link.failed & timer[-1] & shows_failure) | (link.passed & shows_success)
 
         drive_leds(m, platform, lit)
         return m
 
 
 def hold_esp32(m: Module, platform: Any) -> None:
-    """The ULX3S's ESP32 loads a bitstream of its own if its GPIO0 stays low."""
+    """Drive GPIO0 of a ULX3S's ESP32 high. If it stays low, that loads a bitstream of its own."""
     with suppress(ResourceError, AttributeError):
         gpio0 = platform.request("esp32", 0, dir="-").gpio0
         m.submodules.esp32_gpio0 = boot = io.Buffer("o", gpio0)

@@ -13,6 +13,8 @@ _RATES = {
     512: ((43e3, 54e3),),
     768: ((43e3, 54e3),),
 }
+#: The slowest MCLK in that table, in Hz.
+_SLOWEST_MCLK = 256 * 4e3
 
 
 @dataclass(frozen=True)
@@ -34,11 +36,11 @@ class Clocking:
 
 def clockings(clock: float) -> list[Clocking]:
     """Return one way to each rate, the fastest first. An odd divider would skew MCLK's duty."""
-    dividers = 1, *range(2, int(clock / 256 / 4e3) + 1, 2)
-    ways = [Clocking(clock, divider, ratio) for divider in dividers for ratio in _RATES]
-    valid = {
-        way.frame_clocks: way
-        for way in ways
-        if any(least <= way.rate <= most for least, most in _RATES[way.ratio])
-    }
-    return [valid[clocks] for clocks in sorted(valid)]
+    even_dividers = range(2, int(clock / _SLOWEST_MCLK) + 1, 2)
+    by_frame_clocks = {}
+    for divider in [1, *even_dividers]:
+        for ratio, rates in _RATES.items():
+            clocking = Clocking(clock, divider, ratio)
+            if any(least <= clocking.rate <= most for least, most in rates):
+                by_frame_clocks[clocking.frame_clocks] = clocking
+    return [by_frame_clocks[clocks] for clocks in sorted(by_frame_clocks)]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth.hdl import C, Cat, ClockSignal, Module, Signal, signed
+from amaranth.hdl import C, Cat, ClockSignal, Module, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -15,8 +15,9 @@ PINS = {"mclk": Out(1), "lrck": Out(1), "sclk": Out(1), "sdin": Out(1), "sdout":
 
 
 class I2S(wiring.Component):
-    """At `frame`, for one clock, `heard` has the left and right words that have just come in.
+    """The bus master, which sends and receives a left and a right word in each frame.
 
+    At `frame`, for one clock, `heard` has the words that have just come in.
     `played` is taken then too. LRCK is low for the left word. Each word starts a bit after LRCK
     changes, with its sign. Data change as SCLK falls, and are read as it rises.
     """
@@ -31,7 +32,8 @@ class I2S(wiring.Component):
         m = Module()
         half_bit = self._clocking.frame_clocks // (2 * FRAME_BITS)
         self._master_clock(m)
-        edge = count(m, Signal(range(half_bit), name="wait"), half_bit) if half_bit > 1 else C(1)
+        edge = _every(m, half_bit, "wait")
+        # The edges of SCLK in this frame. Its lowest bit is SCLK, and its highest LRCK.
         edges = Signal(range(2 * FRAME_BITS))
         with m.If(edge):
             m.d.sync += edges.eq(edges + 1)
@@ -40,11 +42,13 @@ class I2S(wiring.Component):
 
         bit = edges[1:-1]
         in_word = Signal()
-        incoming, outgoing = (Signal(2 * WORD_BITS, name=n) for n in ("incoming", "outgoing"))
+        incoming = Signal(2 * WORD_BITS)
+        outgoing = Signal(2 * WORD_BITS)
+        sends = bit < WORD_BITS
         with m.If(edge & ~self.sclk & in_word):
             m.d.sync += incoming.eq(Cat(self.sdout, incoming))
         with m.If(edge & self.sclk):
-            m.d.sync += [in_word.eq(sends := bit < WORD_BITS), self.sdin.eq(sends & outgoing[-1])]
+            m.d.sync += [in_word.eq(sends), self.sdin.eq(sends & outgoing[-1])]
             with m.If(self.frame):
                 m.d.sync += outgoing.eq(Cat(reversed(self.played)))
             with m.Elif(sends):
@@ -53,8 +57,15 @@ class I2S(wiring.Component):
         return m
 
     def _master_clock(self, m: Module) -> None:
-        if not (half := self._clocking.divider // 2):
+        if self._clocking.divider == 1:
             m.d.comb += self.mclk.eq(ClockSignal())
             return
-        with m.If(count(m, Signal(range(half), name="mclk_wait"), half) if half > 1 else 1):
+        with m.If(_every(m, self._clocking.divider // 2, "mclk_wait")):
             m.d.sync += self.mclk.eq(~self.mclk)
+
+
+def _every(m: Module, clocks: int, name: str) -> Value:
+    """Return a flag that is high once in so many clocks."""
+    if clocks <= 1:
+        return C(1)
+    return count(m, Signal(range(clocks), name=name), clocks)

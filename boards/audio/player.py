@@ -24,6 +24,9 @@ BUTTONS = ("down", "up", "home")
 #: Looks at the buttons: before one that is held repeats, and for which the light stays on.
 _REPEAT_AFTER = 20
 _LIT_FOR = 7
+#: A word is at full scale if so many bits differ from its sign, which is within 0.02 dB. Once
+#: filtered, a clipped wave need not reach the converter's last code.
+_FULL_SCALE_BITS = 9
 
 
 @dataclass(frozen=True)
@@ -59,16 +62,20 @@ class Player(wiring.Component):
         m.d.comb += [getattr(self, pin).eq(getattr(i2s, pin)) for pin in PINS if pin != "sdout"]
         m.d.comb += [i2s.sdout.eq(self.sdout), core.i.valid.eq(i2s.frame), core.o.ready.eq(1)]
 
-        heard = [_code(word, ports) for word in i2s.heard[: len(ports.inputs)]]
-        m.d.comb += core.i.payload.eq(Cat(heard))
-        clipped = i2s.frame & Cat(map(_is_full_scale, i2s.heard[: len(heard)])).any()
+        heard = i2s.heard[: len(ports.inputs)]
+        m.d.comb += core.i.payload.eq(Cat(_code(word, ports) for word in heard))
+        input_clips = i2s.frame & Cat(_is_full_scale(word) for word in heard).any()
 
-        # A lone output goes to both channels.
-        names = 2 * played_outputs(ports)
+        names = played_outputs(ports)[:2]
+        if len(names) == 1:
+            # A lone output goes to both channels.
+            names.append(names[0])
         line = Word(-WORD_BITS, WORD_BITS)
-        outputs = [_fraction(core.o.payload[field_of(name)], name, ports) for name in names[:2]]
-        past = [arithmetic.exceeds(output, 0) for output in outputs]
-        past += [core.o.payload.overflow] if "overflow" in ports.outputs else []
+        outputs = [_fraction(core.o.payload[field_of(name)], name, ports) for name in names]
+        overflows = [arithmetic.exceeds(output, 0) for output in outputs]
+        if "overflow" in ports.outputs:
+            overflows.append(core.o.payload.overflow)
+        output_clips = core.o.valid & Cat(overflows).any()
         with m.If(core.o.valid):
             for word, output in zip(i2s.played, outputs, strict=True):
                 m.d.sync += word.eq(arithmetic.clip(line, output, 0).wires)
@@ -77,12 +84,13 @@ class Player(wiring.Component):
         frames = max(round(setting.look_seconds * setting.clocking.rate), 2)
         with m.If(i2s.frame):
             m.d.comb += look.eq(count(m, Signal(range(frames), name="frames"), frames))
-        self._light(m, clipped | core.o.valid & Cat(past).any(), look)
+        self._light(m, input_clips | output_clips, look)
         if ports.tunable:
             m.d.comb += core.tune.eq(self._tuning(m, look))
         return m
 
     def _light(self, m: Module, clipped: Value, look: Value) -> None:
+        """Keep `clipping` high for long enough to be seen."""
         left = Signal(range(_LIT_FOR + 1), name="lit_for")
         with m.If(clipped):
             m.d.sync += left.eq(_LIT_FOR)
@@ -91,13 +99,13 @@ class Player(wiring.Component):
         m.d.comb += self.clipping.eq(left.any())
 
     def _tuning(self, m: Module, look: Value) -> Value:
-        """A press is one step. A button that is held goes on to a step at every look."""
+        """Return the tuning. A press is one step; a held button goes on to one at every look."""
         setting = self._setting
         pressed = Signal(len(BUTTONS))
         m.submodules.buttons = FFSynchronizer(Cat(getattr(self, name) for name in BUTTONS), pressed)
         tune = Signal(signed(TUNE_BITS), init=setting.tune)
         held = Signal(range(_REPEAT_AFTER + 1))
-        (down, up, home) = pressed
+        down, up, home = pressed
         repeats = held == _REPEAT_AFTER
         with m.If(look):
             m.d.sync += held.eq(Mux(down ^ up, held + ~repeats, 0))
@@ -115,13 +123,16 @@ def _code(word: Value, ports: Ports) -> Value:
 
 
 def _is_full_scale(word: Value) -> Value:
-    """Within 0.02 dB: once filtered, a clipped wave need not reach the converter's last code."""
-    return (word[-10:-1] ^ word[-1].replicate(9)).all()
+    sign = word[-1]
+    top_bits = word[-1 - _FULL_SCALE_BITS : -1]
+    return (top_bits ^ sign.replicate(_FULL_SCALE_BITS)).all()
 
 
 def _fraction(output: Value, name: str, ports: Ports) -> Number:
     """Return an output as a share of the line's span: that of the input, or else all of its own."""
-    lsb = ports.output_lsb - ports.input_width
+    if name not in SIGNED:
+        output = Cat(output, C(0, 1))
     if name in (*ANGLES, "log"):
-        lsb = -ports.outputs[name] - (name not in SIGNED)
-    return Number(output if name in SIGNED else Cat(output, C(0, 1)), lsb)
+        signed_bits = ports.outputs[name] if name in SIGNED else ports.outputs[name] + 1
+        return Number(output, -signed_bits)
+    return Number(output, ports.output_lsb - ports.input_width)

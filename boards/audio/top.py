@@ -22,10 +22,13 @@ _STANDARDS = {
 
 def connectors(board: Board) -> list[int]:
     """Return the numbers of the board's PMOD connectors that have both rows."""
-    pins = {*" ".join(_OUTPUTS.values()).split(), _SDOUT}
-    found = board.platform_class().connectors
+    needed = {_SDOUT}
+    for pins in _OUTPUTS.values():
+        needed.update(pins.split())
     return [
-        n for (name, n), each in found.items() if name == "pmod" and pins <= each.mapping.keys()
+        number
+        for (name, number), connector in board.platform_class().connectors.items()
+        if name == "pmod" and needed <= connector.mapping.keys()
     ]
 
 
@@ -34,15 +37,27 @@ def buttons(platform: Any, pmod: int) -> dict[str, int]:
 
     An iCEBreaker's are three in a row, on a PMOD connector. Two buttons step down and up.
     """
-    section = [each for each in getattr(platform, "break_off_pmod", ()) if each.name == "button"]
-    if any(pin.startswith(f"pmod_{pmod}:") for each in section for pin in each.ios[0].names):
-        section = []
-    platform.add_resources(section)
-    numbers = [each.number for each in section] or [
-        n for name, n in platform.resources if name == "button"
-    ]
-    uses = ("down", "home", "up") if len(numbers) > 2 else ("down", "up")
-    return dict(zip(uses, numbers, strict=False)) if len(numbers) > 1 else {}
+    break_off = _break_off_buttons(platform, pmod)
+    platform.add_resources(break_off)
+    if break_off:
+        numbers = [button.number for button in break_off]
+    else:
+        numbers = [number for name, number in platform.resources if name == "button"]
+    if len(numbers) >= 3:
+        return {"down": numbers[0], "home": numbers[1], "up": numbers[2]}
+    if len(numbers) == 2:
+        return {"down": numbers[0], "up": numbers[1]}
+    return {}
+
+
+def _break_off_buttons(platform: Any, pmod: int) -> list[Resource]:
+    """Return the buttons of a section that breaks off, unless the converters have its connector."""
+    section = getattr(platform, "break_off_pmod", ())
+    found = [resource for resource in section if resource.name == "button"]
+    pins = [pin for button in found for pin in button.ios[0].names]
+    if any(pin.startswith(f"pmod_{pmod}:") for pin in pins):
+        return []
+    return found
 
 
 class AudioTop(Elaboratable):
@@ -58,7 +73,9 @@ class AudioTop(Elaboratable):
         m = Module()
         connector = ("pmod", self._pmod)
         m.submodules.player = player = self.player
-        wires = [Subsignal(n, Pins(pins, dir="o", conn=connector)) for n, pins in _OUTPUTS.items()]
+        wires = [
+            Subsignal(name, Pins(pins, dir="o", conn=connector)) for name, pins in _OUTPUTS.items()
+        ]
         wires.append(Subsignal("sdout", Pins(_SDOUT, dir="i", conn=connector)))
         platform.add_resources([Resource("i2s2", 0, *wires, _STANDARDS[self._family])])
         pmod = platform.request("i2s2", 0, dir="-")
@@ -67,8 +84,9 @@ class AudioTop(Elaboratable):
             m.d.comb += pins.o.eq(getattr(player, name).replicate(len(pins.o)))
 
         inputs = {"sdout": pmod.sdout}
-        for use, number in buttons(platform, self._pmod).items() if self._tunable else ():
-            inputs[use] = platform.request("button", number, dir="-")
+        if self._tunable:
+            for use, number in buttons(platform, self._pmod).items():
+                inputs[use] = platform.request("button", number, dir="-")
         for name, port in inputs.items():
             m.submodules[name] = pin = io.Buffer("i", port)
             m.d.comb += getattr(player, name).eq(pin.i)
