@@ -5,24 +5,29 @@ The languages seldom clash, so the comments and the literals of all are understo
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from hilbertgen.formats.text import number
 
-_RADICES = {"b": 2, "o": 8, "d": 10, "h": 16, "x": 16}
+_RADICES = {"": 2, "b": 2, "o": 8, "d": 10, "h": 16, "x": 16}
 
-#: Each way to write bits, and its radix and digits.
-_WORDS: dict[str, Callable[[re.Match[str]], tuple[int, str]]] = {
+#: Each way to write bits. The groups are the radix, as a number or a key of that table, and the
+#: digits.
+_WORDS = (
     # Verilog: 16'shFF9D
-    r"(?:\d+ ?)?'s?([bodh]) ?([\da-f_]+)": lambda m: (_RADICES[m[1].lower()], m[2]),
+    r"(?:\d+ ?)?'s?([bodh]) ?([\da-f_]+)",
     # VHDL: x"FF9D", 14sx"3F9D", "0110" and 16#FF9D#
-    r'\d*[us]?([bodx])"([\da-f_]+)"': lambda m: (_RADICES[m[1].lower()], m[2]),
-    r'"([01][01_]+)"': lambda m: (2, m[1]),
-    r"(2|8|10|16)#([\da-f_]+)#": lambda m: (int(m[1]), m[2]),
+    r'\d*[us]?([bodx])"([\da-f_]+)"',
+    r'()"([01][01_]+)"',
+    r"(2|8|10|16)#([\da-f_]+)#",
     # C, Python and MATLAB: 0xFF9DU, 0b0110, 0o17 and 0xFF9Ds16
-    r"0([box])([\da-f_]+)(?:[us]\d+|[ul]*)": lambda m: (_RADICES[m[1].lower()], m[2]),
-}
+    r"0([box])([\da-f_]+)(?:[us]\d+|[ul]*)",
+)
+#: Any of them, with what a verbose pattern would pass over escaped.
+_ANY_WORD = "|".join(re.sub("([ #])", r"\\\1", word) for word in _WORDS)
+#: A longer word counts as infinite, as it would not go into a float.
+_MOST_WORD_BITS = 999
 _HEX_REAL = r"0x[\da-f]*\.?[\da-f]*p[-+]?\d+[fl]?"
 _DECIMAL = r"(?:\d[\d_]*(?:\.(?!\.)[\d_]*)?|\.\d[\d_]*)(?:[ed][-+]?\d+)?[ful]*|nan|inf(?:inity)?"
 
@@ -35,6 +40,9 @@ _COMMENT = r"""
 """
 #: Spaces, and what continues a line in C and in MATLAB.
 _SPACE = r"[ \t]*\n | [ \t]+(?![ \t]*%\{) | \\ | \.\.\.(?=[ \t]*(?:%[^\n]*)?\n)"
+_CONDITIONAL = re.compile(
+    r"\s*#\s*(?P<name>if|ifn?def|elif|else|endif)\b\s*(?:(?P<constant>[01])\s*($|/))?"
+)
 _ENDS = r"(?!\w|\.\d)"
 _TOKEN = re.compile(
     "|".join(
@@ -42,9 +50,7 @@ _TOKEN = re.compile(
             r"\#[ \t]*define[ \t]+(?P<defined>\w+)",
             rf"(?P<blank>{_SPACE}|{_COMMENT}|\s)",
             f"(?P<real>{_HEX_REAL}){_ENDS}",
-            "(?P<word>"
-            + "|".join(re.sub("([ #])", r"\\\1", word) for word in _WORDS)
-            + f"){_ENDS}",
+            f"(?P<word>{_ANY_WORD}){_ENDS}",
             f"(?P<decimal>{_DECIMAL}){_ENDS}",
             r"(?P<damaged>\.?\d(?:\w|'\w|\.\d)*)",
             r"(?P<name>[a-z_$`][\w$]*)",
@@ -77,7 +83,8 @@ def tokens(text: str) -> Iterator[Token]:
         kind = match.lastgroup or ""
         spelling = match[0]
         if kind == "defined":
-            yield from (Token("name", match[kind], line), Token("mark", "=", line))
+            yield Token("name", match[kind], line)
+            yield Token("mark", "=", line)
         elif kind in ("real", "word", "decimal"):
             try:
                 value, is_word = _value(kind, spelling)
@@ -86,7 +93,8 @@ def tokens(text: str) -> Iterator[Token]:
                 yield Token("damaged", spelling, line, spaced)
         elif kind != "blank":
             yield Token(kind, spelling, line, spaced)
-        line, spaced = line + spelling.count("\n"), kind == "blank"
+        line += spelling.count("\n")
+        spaced = kind == "blank"
 
 
 def without_comments(text: str) -> str:
@@ -102,20 +110,26 @@ def without_comments(text: str) -> str:
 def twos_complement(words: list[int], bits: int | None = None) -> list[int]:
     """Return words as signed numbers. With no `bits`, the largest word shows the sign bit."""
     bits = max(max(words).bit_length(), bits or 1)
-    return [word - (1 << bits) if word >> bits - 1 > 0 else word for word in words]
+    sign_bit = 1 << (bits - 1)
+    return [word - 2 * sign_bit if word >= sign_bit else word for word in words]
 
 
 def _value(kind: str, spelling: str) -> tuple[int | float, bool]:
+    """Return the value of a literal, and whether it is written as bits."""
     if kind == "real":
         return float.fromhex(spelling.rstrip("fFlL")), False
     if kind == "decimal":
         digits = spelling if spelling[0].isalpha() else spelling.rstrip("fFuUlL")
         return number(digits.replace("_", "")), False
-    for pattern, parts in _WORDS.items():
+    for pattern in _WORDS:
         if match := re.fullmatch(pattern, spelling, re.IGNORECASE):
-            radix, digits = parts(match)
+            mark, digits = match.groups()
+            radix = int(mark) if mark.isdigit() else _RADICES[mark.lower()]
             value = int(digits.replace("_", ""), radix)
-            return (value if value.bit_length() < 1000 else math.inf), radix != 10
+            is_word = radix != 10
+            if value.bit_length() > _MOST_WORD_BITS:
+                return math.inf, is_word
+            return value, is_word
     raise ValueError(spelling)
 
 
@@ -125,10 +139,11 @@ def _without_dead_branches(text: str) -> str:
     # For each open conditional: whether this branch is taken, or None if that depends on a macro.
     branches: list[bool | None] = []
     for line in text.split("\n"):
-        if directive := re.match(r"\s*#\s*(if|ifn?def|elif|else|endif)\b\s*([01]\s*($|/))?", line):
-            if directive[1].startswith("if"):
-                branches.append(directive[2][0] == "1" if directive[2] else None)
-            elif branches and directive[1] == "endif":
+        if directive := _CONDITIONAL.match(line):
+            if directive["name"].startswith("if"):
+                constant = directive["constant"]
+                branches.append(constant == "1" if constant else None)
+            elif branches and directive["name"] == "endif":
                 branches.pop()
             elif branches:
                 branches[-1] = False if branches[-1] else None

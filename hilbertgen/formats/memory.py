@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from hilbertgen.design.errors import RequestError
@@ -15,22 +16,28 @@ MOST_BITS = 53
 def words(path: Path, lines: Iterable[Line]) -> Iterator[Line]:
     """Yield each word with its line. An @address must be that of the next word."""
     in_comment = False
-    due = None
+    next_address = None
     for at, line in lines:
         if in_comment or "/" in line or "#" in line:
-            line = re.sub(r"/\*.*?\*/|(//|#).*", " ", f"/*{line}" if in_comment else line)
+            if in_comment:
+                line = "/*" + line
+            line = re.sub(r"/\*.*?\*/|(//|#).*", " ", line)
             line, opening, _ = line.partition("/*")
             in_comment = bool(opening)
         if line.startswith(":"):
             raise RequestError(f"{path} is Intel HEX. Save it as a .mif, or as a word to a line.")
         for word in line.replace(",", " ").split():
             if not word.startswith("@"):
-                due = (due or 0) + 1
+                next_address = (next_address or 0) + 1
                 yield at, word
-            elif due is None:
-                due = value(path, (at, word[1:]), 16)
-            elif value(path, (at, word[1:]), 16) != due:
-                raise RequestError(f"Line {at} of {path} jumps to {word[:20]}; @{due:x} is next.")
+                continue
+            address = value(path, (at, word.removeprefix("@")), 16)
+            if next_address is None:
+                next_address = address
+            elif address != next_address:
+                raise RequestError(
+                    f"Line {at} of {path} jumps to {word[:20]}; @{next_address:x} is next."
+                )
 
 
 def radix_of(found: Sequence[str]) -> int:
@@ -40,12 +47,13 @@ def radix_of(found: Sequence[str]) -> int:
 
 
 def value(path: Path, word: Line, radix: int) -> int:
+    """Return the number that a word spells, or refuse it by its line."""
     at, text = word
-    try:
-        if WORD.fullmatch(text) and (found := int(text.replace("_", ""), radix)) >> MOST_BITS == 0:
-            return found
-    except ValueError:
-        pass
+    if WORD.fullmatch(text):
+        with suppress(ValueError):
+            number = int(text.replace("_", ""), radix)
+            if number.bit_length() <= MOST_BITS:
+                return number
     raise RequestError(
         f"Line {at} of {path} has {text[:40]!r}, which is not a word in radix {radix} of up to "
         f"{MOST_BITS} bits."

@@ -14,6 +14,12 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.system.files import replacing
 
 SUFFIXES = (".npy", ".wav", ".csv", ".txt")
+#: A single-precision float holds a signed sample of so many bits exactly.
+_SINGLE_BITS = 25
+#: A WAV header has 32 bits for the length of the file, and for its bytes a second.
+_WAV_LIMIT = 1 << 32
+#: Writes one block of rows.
+Writer = Callable[[Floats], object]
 
 
 @dataclass(frozen=True)
@@ -28,49 +34,61 @@ class Shape:
 
 
 def check_suffix(path: Path) -> str:
-    if (suffix := path.suffix.lower()) not in SUFFIXES:
+    suffix = path.suffix.lower()
+    if suffix not in SUFFIXES:
         raise RequestError(f"The output {path} must end in one of {', '.join(SUFFIXES)}.")
     return suffix
 
 
 @contextmanager
-def result_file(path: Path, shape: Shape) -> Iterator[Callable[[Floats], object]]:
+def result_file(path: Path, shape: Shape) -> Iterator[Writer]:
     """Yield a function that takes each block. The file appears only when all have been written."""
-    suffix = check_suffix(path)
-    names = list(shape.full_scales)
-    with replacing(path) as aside:
-        if suffix == ".wav":
-            with _wav_file(aside, shape) as write:
-                yield write
-            return
-        with aside.open("wb") as file:
-            if suffix == ".npy":
-                paired = names == ["i", "q"]
-                axes = (n for n in (shape.channels, 1 if paired else len(names)) if n > 1)
-                header = {"descr": "<c16" if paired else "<f8", "fortran_order": False}
-                np.lib.format.write_array_header_1_0(
-                    file, header | {"shape": (shape.frames, *axes)}
-                )
-                yield lambda block: file.write(block.astype("<f8").tobytes())
-            else:
-                numbers = range(shape.channels) if shape.channels > 1 else [""]
-                file.write(
-                    ",".join(f"{name}{n}" for n in numbers for name in names).encode() + b"\n"
-                )
-                yield lambda block: np.savetxt(file, block, "%.17g", ",")
+    opener = {".npy": _npy_file, ".wav": _wav_file}.get(check_suffix(path), _csv_file)
+    with replacing(path) as aside, opener(aside, shape) as write:
+        yield write
 
 
 @contextmanager
-def _wav_file(path: Path, shape: Shape) -> Iterator[Callable[[Floats], object]]:
+def _npy_file(path: Path, shape: Shape) -> Iterator[Writer]:
+    # I and Q side by side have the bytes of one complex number.
+    is_complex = list(shape.full_scales) == ["i", "q"]
+    axes = [shape.frames]
+    if shape.channels > 1:
+        axes.append(shape.channels)
+    if len(shape.full_scales) > 1 and not is_complex:
+        axes.append(len(shape.full_scales))
+    header = {
+        "descr": "<c16" if is_complex else "<f8",
+        "fortran_order": False,
+        "shape": tuple(axes),
+    }
+    with path.open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, header)
+        yield lambda block: file.write(block.astype("<f8").tobytes())
+
+
+@contextmanager
+def _csv_file(path: Path, shape: Shape) -> Iterator[Writer]:
+    names = list(shape.full_scales)
+    if shape.channels > 1:
+        names = [f"{name}{channel}" for channel in range(shape.channels) for name in names]
+    with path.open("wb") as file:
+        file.write(",".join(names).encode() + b"\n")
+        yield lambda block: np.savetxt(file, block, fmt="%.17g", delimiter=",")
+
+
+@contextmanager
+def _wav_file(path: Path, shape: Shape) -> Iterator[Writer]:
     import soundfile
 
     # Floats, because Q can pass the input's full scale, which is 1.0.
-    subtype, size = ("FLOAT", 4) if shape.bits <= 25 else ("DOUBLE", 8)
+    is_single = shape.bits <= _SINGLE_BITS
+    subtype = "FLOAT" if is_single else "DOUBLE"
+    sample_bytes = 4 if is_single else 8
     scales = np.tile(list(shape.full_scales.values()), shape.channels)
-    kind = "RF64" if shape.frames * len(scales) * 8 >= 1 << 32 else "WAV"
-    # The header has 32 bits for the bytes a second.
+    kind = "RF64" if shape.frames * len(scales) * 8 >= _WAV_LIMIT else "WAV"
     rate = max(round(shape.rate), 1)
-    most = ((1 << 32) - 1) // (size * len(scales))
+    most = (_WAV_LIMIT - 1) // (sample_bytes * len(scales))
     if rate > most:
         raise RequestError(
             f"The output has {rate} samples a second, and a WAV file of these columns holds up to "

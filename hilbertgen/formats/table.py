@@ -88,7 +88,10 @@ class Table:
     def body(self, lines: Iterable[Line]) -> Iterator[tuple[int, list[str]]]:
         """Yield the cells of each line of numbers. Headings may be repeated among them."""
         for at, text in content(self._with_none_missing(lines)):
-            if at >= self.start and (row := cells(text, self.delimiter)) not in self.headings:
+            if at < self.start:
+                continue
+            row = cells(text, self.delimiter)
+            if row not in self.headings:
                 yield at, row
 
     def _with_none_missing(self, lines: Iterable[Line]) -> Iterator[Line]:
@@ -111,7 +114,8 @@ class Table:
 
     def number(self, row: Sequence[str], position: int, line: int) -> int | float:
         cell = row[position] if position < len(row) else ""
-        if (value := value_of(cell, self.radices.get(position, 10))) is None:
+        value = value_of(cell, self.radices.get(position, 10))
+        if value is None:
             what = f"{cell[:40]!r}, which is not a number" if cell else "an empty field"
             raise RequestError(f"Line {line} of {self.path} has {what}.")
         return value
@@ -157,7 +161,9 @@ def _first_lines(lines: Iterable[Line]) -> list[Line]:
     characters = 0
     for line in lines:
         taken.append(line)
-        filled, characters = filled + any(content([line])), characters + len(line[1])
+        if any(content([line])):
+            filled += 1
+        characters += len(line[1])
         if filled >= _LINES_SNIFFED or (characters > _CHARACTERS_SNIFFED and filled > 2):
             break
     return taken

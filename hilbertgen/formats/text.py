@@ -21,6 +21,7 @@ NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|nan|inf(?:ini
 _INTEGER = re.compile(r"[-+]?\d{1,300}", re.A)
 
 
+#: A line's number, from 1, and its text.
 Line = tuple[int, str]
 
 
@@ -40,9 +41,11 @@ def chunks(path: Path) -> Iterator[Line]:
     with path.open(encoding=encoding, errors=errors) as file:
         while text := file.read(_CHUNK):
             text += file.readline(_LONGEST_LINE + 1)
-            text = text if text.endswith("\n") else text + "\n"
+            if not text.endswith("\n"):
+                text += "\n"
             count = text.count("\n")
-            if len(text) - text.rfind("\n", 0, -1) - 2 > _LONGEST_LINE:
+            last_line = text[:-1].rpartition("\n")[2]
+            if len(last_line) > _LONGEST_LINE:
                 raise RequestError(
                     f"Line {first + count - 1} of {path} is past the limit of {MAX_LINE_MIB} MiB. "
                     "Save it with a line for each sample."

@@ -31,7 +31,12 @@ def read_variables(path: Path, what: str, limit_mib: int) -> Variables:
     start = check_size(path, what, limit_mib)
     if start.startswith((b"MATLAB 7.3", b"\x89HDF")):
         raise RequestError(f"{path} is in MATLAB's HDF5 format. Save it again with save -v7.")
-    reader = _npz if _is_npz(path, start) else _octave if _is_octave(start) else _mat
+    if _is_npz(path, start):
+        reader = _npz
+    elif _is_octave(start):
+        reader = _octave
+    else:
+        reader = _mat
     try:
         with warnings.catch_warnings(action="ignore"):
             found = dict(_numeric(reader(path, limit_mib << 20), ""))
@@ -95,7 +100,9 @@ def _mat(path: Path, limit: int) -> dict[str, Any]:
 
 def _octave(path: Path, limit: int) -> dict[str, Any]:
     found = {}
-    for section in re.split(r"(?m)^# name: ", "".join(text for _, text in chunks(path)))[1:]:
+    text = "".join(chunk for _, chunk in chunks(path))
+    _title, *sections = re.split(r"(?m)^# name: ", text)
+    for section in sections:
         name, *rows = section.splitlines()
         if re.fullmatch(r"# type: (float )?(scalar|matrix)", rows[0]):
             found[name] = np.loadtxt(rows)

@@ -21,9 +21,12 @@ from hilbertgen.system.files import check_size, open_npy
 __all__ = ["MAX_MIB", "TapList", "from_array", "read_taps"]
 
 MAX_MIB = 2
-#: The readers of text, in the order of trial. Each returns None for a file that is not its own.
-_TEXT_FORMATS = (vendors.mif, vendors.coe, vendors.fcf, vendors.memory_words, source, plain)
+#: The readers of text that are tried ahead of `plain`. Each returns None if a file is not its own.
+_TEXT_FORMATS = (vendors.mif, vendors.coe, vendors.fcf, vendors.memory_words, source)
 _DENOMINATORS = ("a", "den", "denom", "denominator")
+#: The most lists that a message names, and the most whose lines it gives.
+_MOST_NAMED = 12
+_MOST_PLACED = 5
 
 
 def read_taps(path: Path, array: str | None = None, fs: float | None = None) -> TapList:
@@ -37,8 +40,10 @@ def read_taps(path: Path, array: str | None = None, fs: float | None = None) -> 
         chosen = _the_taps(path, lists, fs)
     if chosen.fault:
         raise RequestError(chosen.fault)
-    for other in (each for each in lists if each is not chosen):
-        if array is not None and "pair" in (other_filter([chosen, other]) or ""):
+    if array is None:
+        return chosen
+    for other in lists:
+        if other is not chosen and "pair" in (other_filter([chosen, other]) or ""):
             caution = "These taps are half of a matched pair; here I is the input, unfiltered."
             chosen = replace(chosen, notes=(*chosen.notes, caution))
     return chosen
@@ -50,16 +55,21 @@ def _lists(path: Path) -> list[TapList]:
         return lists_in(open_npy(path), "", str(path))
     if holds_variables(path, start):
         arrays = read_variables(path, "coefficient file", MAX_MIB)
-        if not (names := [name for name, array in arrays.items() if array.ndim in (1, 2)]):
+        names = [name for name, array in arrays.items() if array.ndim in (1, 2)]
+        if not names:
             raise RequestError(f"{path} holds no row of numbers.")
-        return [each for name in names for each in lists_in(arrays[name], name, str(path))]
+        return [taps for name in names for taps in lists_in(arrays[name], name, str(path))]
     text = "\n".join(line for _, line in lines(path))
-    return next(filter(None, (read(path, text) for read in _TEXT_FORMATS)))
+    for read in _TEXT_FORMATS:
+        if found := read(path, text):
+            return found
+    return plain(path, text)
 
 
 def _named(path: Path, lists: Sequence[TapList], array: str) -> TapList:
-    found = [each for each in lists if each.name == array]
-    found = found or [each for each in lists if each.name.lower() == array.lower()]
+    """Return the list that --array names, in any letter case, or numbers from 1."""
+    found = [taps for taps in lists if taps.name == array]
+    found = found or [taps for taps in lists if taps.name.lower() == array.lower()]
     if not found and array in map(str, range(1, len(lists) + 1)):
         return lists[int(array) - 1]
     if len(found) != 1:
@@ -70,37 +80,43 @@ def _named(path: Path, lists: Sequence[TapList], array: str) -> TapList:
 
 def _the_taps(path: Path, lists: Sequence[TapList], fs: float | None) -> TapList:
     """Return the one list that could be a Hilbert transformer, and say so."""
-    longest = max(len(each.values) for each in lists)
-    long_ones = [each for each in lists if 2 * len(each.values) >= longest]
-    if not any(map(written_out, long_ones)) and (what := other_filter(long_ones, fs)):
-        raise RequestError(f"{path} {what}")
-    likely = [each for each in lists if len(each.values) > 2 and each.resembles(-1)]
-    likely = likely or [each for each in lists if written_out(each)]
-    likely += [each for each in long_ones if each.fault and each not in likely]
+    longest = max(len(taps.values) for taps in lists)
+    long_ones = [taps for taps in lists if 2 * len(taps.values) >= longest]
+    if not any(written_out(taps) for taps in long_ones):
+        what = other_filter(long_ones, fs)
+        if what:
+            raise RequestError(f"{path} {what}")
+    likely = [taps for taps in lists if len(taps.values) > 2 and taps.is_antisymmetric]
+    likely = likely or [taps for taps in lists if written_out(taps)]
+    # A long list that could not be read may well be the one.
+    likely += [taps for taps in long_ones if taps.fault and taps not in likely]
     if len(likely) != 1:
         listed = likely or lists
-        places = ", ".join(dict.fromkeys(str(each.lines[0]) for each in listed[:5] if each.lines))
+        first_lines = [str(taps.lines[0]) for taps in listed[:_MOST_PLACED] if taps.lines]
+        places = ", ".join(dict.fromkeys(first_lines))
         where = f", at lines {places}" if "," in places else ""
         kind = "lists, or banks, of taps" if likely else "lists, and none is antisymmetric"
         raise RequestError(
             f"{path} holds several {kind}{where}. Give --array with one of {_menu(lists, listed)}."
         )
-    [taps] = likely
-    for other in (each for each in lists if each is not taps):
-        if _is_denominator(other, len(lists)):
+    [chosen] = likely
+    for other in lists:
+        if other is not chosen and _is_denominator(other, len(lists)):
             if any(other.values[1:]):
                 raise RequestError(
                     f"{path} has a denominator, so it is not an FIR filter. For a recursive core, "
                     "leave out --coefficients, and give your band with --structure iir."
                 )
             if other.values[0] != 1:
-                taps = replace(taps, values=[value / other.values[0] for value in taps.values])
+                values = [value / other.values[0] for value in chosen.values]
+                chosen = replace(chosen, values=values)
     note = f"Of the lists in {path}, {_menu(lists, likely)} is the taps; --array chooses."
-    return replace(taps, notes=(note, *taps.notes))
+    return replace(chosen, notes=(note, *chosen.notes))
 
 
 def _is_denominator(found: TapList, count: int) -> bool:
-    if not found.values or not found.values[0] or found.fault or found.resembles(1):
+    """Whether one of a file's `count` lists is the a of a filter (b, a)."""
+    if not found.values or not found.values[0] or found.fault or found.is_symmetric:
         return False
     if found.name.lower() in _DENOMINATORS:
         return True
@@ -110,10 +126,11 @@ def _is_denominator(found: TapList, count: int) -> bool:
 
 def _menu(lists: Sequence[TapList], shown: Sequence[TapList]) -> str:
     """Name each list, or number it where its name is missing or not its own."""
-    names = [each.name for each in lists]
-    entries = [
-        f"{each.name if each.name and names.count(each.name) == 1 else k} ({len(each.values)} taps)"
-        for k, each in enumerate(lists, 1)
-        if any(each is one for one in shown[:12])
-    ]
+    names = [taps.name for taps in lists]
+    entries = []
+    for number, taps in enumerate(lists, 1):
+        if any(taps is other for other in shown[:_MOST_NAMED]):
+            has_own_name = taps.name and names.count(taps.name) == 1
+            label = taps.name if has_own_name else number
+            entries.append(f"{label} ({len(taps.values)} taps)")
     return ", ".join(entries)

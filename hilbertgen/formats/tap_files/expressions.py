@@ -10,12 +10,16 @@ from hilbertgen.formats.literals import Token
 
 Value = int | float
 
+#: A longer shift would only fill the memory.
+_LONGEST_SHIFT = 999
+#: The most words of a type in a cast, as in `(const unsigned long int)`.
+_LONGEST_TYPE = 4
 _PRODUCTS: dict[str, Callable[[Any, Any], Value]] = {
     "*": operator.mul,
     ".*": operator.mul,
     "/": operator.truediv,
     "./": operator.truediv,
-    "<<": lambda value, bits: value << min(bits, 999),
+    "<<": lambda value, bits: value << min(bits, _LONGEST_SHIFT),
 }
 _ROUNDINGS: dict[str, Callable[[Value], int]] = {
     r"l*(round|rint)f?": lambda value: int(math.copysign(math.floor(abs(value) + 0.5), value)),
@@ -33,11 +37,15 @@ _INTEGER_TYPE = re.compile(r".*(int|short|long|char).*|[qsiu]\d+(_t)?", re.IGNOR
 
 
 class Unreadable(Exception):
-    """An expression is not a constant. The argument is the token at fault."""
+    """An expression is not a constant, because of this `token`."""
+
+    def __init__(self, token: Token) -> None:
+        super().__init__(token)
+        self.token = token
 
 
 class Expressions:
-    """Reads from `at`, and leaves that after what it has read.
+    """A parser of constants. It reads from the token `at`, and leaves that after what it has read.
 
     `closers` gives the index of the bracket that closes each opening one.
     """
@@ -70,17 +78,22 @@ class Expressions:
     def _sum(self) -> Value:
         value = self.scaled(self._factor())
         while self.text() in ("+", "-") and not self._starts_another():
-            sign = -1 if self._take().text == "-" else 1
+            sign = self._take_sign()
             value += sign * self.scaled(self._factor())
         return value
 
+    def _take_sign(self) -> int:
+        return -1 if self._take().text == "-" else 1
+
     def _starts_another(self) -> bool:
+        """Whether the next sign starts another number, as in MATLAB's `[1 -2]`."""
         sign, operand = self.tokens[self.at : self.at + 2]
         return sign.spaced and not operand.spaced
 
     def _factor(self) -> Value:
         if self.text() in ("+", "-"):
-            return (-1 if self._take().text == "-" else 1) * self._factor()
+            sign = self._take_sign()
+            return sign * self._factor()
         if names := self._cast():
             value = self._factor()
             return math.trunc(value) if any(map(_INTEGER_TYPE.fullmatch, names)) else value
@@ -92,12 +105,13 @@ class Expressions:
         return value
 
     def _cast(self) -> list[str]:
+        """Read a cast of C or C++, if one comes next, and return the words of its type."""
         if self.text() == "static_cast" and self.text(3) == ">":
             self.at += 4
             return [self.text(-2)]
         if self.text() != "(" or self.at not in self.closers:
             return []
-        inside = self.tokens[self.at + 1 : min(self.closers[self.at], self.at + 5)]
+        inside = self.tokens[self.at + 1 : min(self.closers[self.at], self.at + 1 + _LONGEST_TYPE)]
         if not inside or any(t.kind != "name" or t.text in self.constants for t in inside):
             return []
         self.at = self.closers[self.at] + 1
@@ -114,21 +128,24 @@ class Expressions:
                 raise Unreadable(self.tokens[self.at])
             self.at += 1
             return value
+        # Of a name such as `np.round`, only the last part counts.
         while token.kind == "name" and self.text() == ".":
             self.at += 1
             token = self._take()
+        # VHDL qualifies a value as `signed'(...)`.
         if token.kind == "name" and self.text() == "'" and self.text(1) == "(":
             self.at += 1
         if token.kind == "name" and self.text() == "(" and self.at in self.closers:
             return self._call(token)
-        if token.text.lstrip("`") in self.constants:
-            return self.constants[token.text.lstrip("`")]
+        # Verilog marks the use of a macro with a backtick.
+        name = token.text.lstrip("`")
+        if name in self.constants:
+            return self.constants[name]
         raise Unreadable(token)
 
     def _call(self, name: Token) -> Value:
-        rounding = next(
-            (f for names, f in _ROUNDINGS.items() if re.fullmatch(names, name.text)), None
-        )
+        """Read the call of a conversion or a rounding, of which the first argument is the value."""
+        rounding = _rounding_called(name.text)
         if not rounding and not _CONVERSION.fullmatch(name.text):
             raise Unreadable(name)
         closer = self.closers[self.at]
@@ -145,3 +162,10 @@ class Expressions:
             raise Unreadable(token)
         self.at += 1
         return token
+
+
+def _rounding_called(name: str) -> Callable[[Value], int] | None:
+    for names, rounding in _ROUNDINGS.items():
+        if re.fullmatch(names, name):
+            return rounding
+    return None

@@ -10,6 +10,9 @@ from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import RequestError
 from hilbertgen.formats.literals import twos_complement
 
+#: A list is nearly its mirror image if their difference has less than this share of its energy.
+_NEARLY = 0.2
+
 
 @dataclass(frozen=True)
 class TapList:
@@ -30,17 +33,27 @@ class TapList:
         values = np.array([value if abs(value) < 1e300 else 0 for value in self.values], float)
         return values / max(np.abs(values).max(initial=0), 1e-300)
 
-    def resembles(self, sign: int) -> bool:
-        """Whether the list is nearly its own mirror image times `sign`, zeros at the ends aside."""
-        return any(
-            len(taps) > 1 and np.sum((taps - sign * taps[::-1]) ** 2) < 0.2 * np.sum(taps**2)
-            for taps in (self.floats, np.trim_zeros(self.floats))
-        )
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether the list is nearly its own mirror image, zeros at the ends aside."""
+        return self._resembles_mirror_image(1)
+
+    @property
+    def is_antisymmetric(self) -> bool:
+        """Whether the list is nearly minus its mirror image, zeros at the ends aside."""
+        return self._resembles_mirror_image(-1)
+
+    def _resembles_mirror_image(self, sign: int) -> bool:
+        for taps in self.floats, np.trim_zeros(self.floats):
+            difference = taps - sign * taps[::-1]
+            if len(taps) > 1 and np.sum(difference**2) < _NEARLY * np.sum(taps**2):
+                return True
+        return False
 
     def signed(self, are_words: bool = False, bits: int | None = None) -> "TapList":
         """Return the list as two's complement, if it is written in bits or makes sense only so."""
         words = [value for value in self.values if isinstance(value, int)]
-        if len(words) < len(self.values) or not any(words) or self.resembles(-1):
+        if len(words) < len(self.values) or not any(words) or self.is_antisymmetric:
             return self
         wrapped = replace(self, values=twos_complement(words, bits))
         if are_words and min(words) >= 0:
@@ -62,18 +75,29 @@ def from_array(array: Any, source: str) -> TapList:
         raise RequestError(
             f"{source} holds {values.dtype} of shape {values.shape}; taps are one real row."
         )
-    return TapList(values.ravel().astype(float if values.dtype.kind == "f" else object).tolist())
+    # Integers become Python's own, which stay exact.
+    dtype = float if values.dtype.kind == "f" else object
+    return TapList(values.ravel().astype(dtype).tolist())
 
 
 def lists_in(array: Any, name: str, source: str) -> list[TapList]:
     """Return a vector as one list, a matrix as a list for each row or column, and I + jQ as two."""
     array = np.squeeze(array)
     if array.dtype.kind == "c" and array.ndim == 1 and array.imag.any():
-        parts = {"real": array.real, "imag": array.imag}
+        prefix = f"{name}.".lstrip(".")
         return [
-            lists_in(part, f"{name}.{key}".lstrip("."), source)[0] for key, part in parts.items()
+            _list_of(array.real, f"{prefix}real", source),
+            _list_of(array.imag, f"{prefix}imag", source),
         ]
     if array.ndim != 2:
-        return [replace(from_array(array, source), name=name).signed()]
+        return [_list_of(array, name, source)]
     rows = array if len(array) <= array.shape[1] else array.T
-    return [lists_in(row, name and f"{name}[{k}]", source)[0] for k, row in enumerate(rows, 1)]
+    lists = []
+    for number, row in enumerate(rows, 1):
+        row_name = f"{name}[{number}]" if name else ""
+        lists.append(lists_in(row, row_name, source)[0])
+    return lists
+
+
+def _list_of(vector: Any, name: str, source: str) -> TapList:
+    return replace(from_array(vector, source), name=name).signed()

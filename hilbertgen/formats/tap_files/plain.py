@@ -10,35 +10,47 @@ from hilbertgen.formats.tap_files.lists import TapList
 from hilbertgen.formats.tap_files.lookalikes import other_filter
 from hilbertgen.formats.text import NUMBER, Line, number
 
+#: What MATLAB shows above a vector: a factor that is common to it, and headings of its columns.
+_COMMON_FACTOR = re.compile(rf"\s*({NUMBER.pattern})\s*\*\s*", re.IGNORECASE)
+_COLUMN_HEADING = re.compile(r"\s*Columns? \d+( (through|and) \d+)?:?\s*")
+#: The "h =" ahead of a row of numbers.
+_ASSIGNMENT = re.compile(r"^\s*\w+\s*=\s*(?=[-+.\d]\S*[\s,]+[-+.\d])")
+
 
 def plain(path: Path, text: str) -> list[TapList]:
+    """Return the lists in a text of bare numbers."""
     numbered = _matlab_display(list(enumerate(without_comments(text).split("\n"), 1)))
     numbered = [(at, _one_delimiter(line)) for at, line in numbered]
     table = Table.sniff(path, numbered)
     labels = {at: _label(table, row) for at, row in table.body(numbered)}
     rows = [TapList(row, [at] * len(row), labels[at]) for at, row in table.rows(numbered)]
     lengths = {len(row.values) for row in rows}
-    if len(rows) == 2 and len(lengths) == 1 and rows[0].values[0] >= 0 and is_index(rows[0].values):
+    is_two_rows = len(rows) == 2 and len(lengths) == 1
+    if is_two_rows and rows[0].values[0] >= 0 and is_index(rows[0].values):
         del rows[0]
-    indexed = is_index([row.values[0] for row in rows])
-    if indexed and (short := [row.lines[0] for row in rows if len(row.values) < 2]):
-        raise RequestError(f"Line {short[0]} of {path} has an index and no tap.")
-    whole = TapList([v for row in rows for v in row.values], [n for row in rows for n in row.lines])
+    if is_index([row.values[0] for row in rows]):
+        for row in rows:
+            if len(row.values) < 2:
+                raise RequestError(f"Line {row.lines[0]} of {path} has an index and no tap.")
+    values = [value for row in rows for value in row.values]
+    lines = [line for row in rows for line in row.lines]
+    whole = TapList(values, lines)
     if len(rows) == 1 or lengths == {1}:
         return [whole.signed()]
 
     columns = _columns(table, rows)
     wanted = [column.signed() for column in columns if not is_index(column.values)]
-    if 0 < len(wanted) < len(columns) or (wanted and all(each.resembles(-1) for each in wanted)):
+    has_index = len(wanted) < len(columns)
+    if wanted and (has_index or all(column.is_antisymmetric for column in wanted)):
         return wanted
-    if all(row.resembles(-1) for row in rows):
+    if all(row.is_antisymmetric for row in rows):
         return rows
     # The middle row or column of a wrapped list looks like taps too, so parts need more to show
     # that they stand apart: a name each, or being b and a, or the halves of a pair.
     parts = wanted if len(rows) > max(lengths) else rows
     named = len({part.name for part in parts if part.name}) == len(parts)
     if named or len(parts) == 2:
-        has_taps = any(len(part.values) > 2 and part.resembles(-1) for part in parts)
+        has_taps = any(len(part.values) > 2 and part.is_antisymmetric for part in parts)
         if has_taps or other_filter(parts):
             return parts
     return [whole.signed()]
@@ -66,18 +78,20 @@ def _matlab_display(numbered: list[Line]) -> list[Line]:
     result = []
     factor = None
     for at, line in numbered:
-        if match := re.fullmatch(rf"\s*({NUMBER.pattern})\s*\*\s*", line, re.I):
+        if match := _COMMON_FACTOR.fullmatch(line):
             factor = number(match[1])
-        elif not re.fullmatch(r"\s*Columns? \d+( (through|and) \d+)?:?\s*", line):
+        elif not _COLUMN_HEADING.fullmatch(line):
             if factor:
-                line = " ".join(
-                    repr(number(w) * factor) if NUMBER.fullmatch(w) else w for w in line.split()
-                )
-            result.append((at, re.sub(r"^\s*\w+\s*=\s*(?=[-+.\d]\S*[\s,]+[-+.\d])", "", line)))
+                line = " ".join(_multiplied(word, factor) for word in line.split())
+            result.append((at, _ASSIGNMENT.sub("", line)))
     return result
 
 
+def _multiplied(word: str, factor: float) -> str:
+    return repr(number(word) * factor) if NUMBER.fullmatch(word) else word
+
+
 def _one_delimiter(line: str) -> str:
-    """Intel's format parts numbers with commas or spaces, and may mix the two."""
+    """Part all of a line's numbers with commas, if it mixes them with spaces as Intel's may."""
     has_commas = re.search(r"\d\s*, *[-+]|\d, ", line)
     return re.sub(r"(?<=\d) +(?=[-+.\d])", ",", line) if has_commas else line

@@ -5,6 +5,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.filters.estimates import MAX_TAPS
@@ -19,6 +20,14 @@ _OPENERS = ("(", "[", "{")
 _CLOSERS = (")", "]", "}")
 #: A call with more arguments than this is a list, as in `c(1, 2, ...)`.
 _MOST_ARGUMENTS = 6
+#: The most tokens that are looked back over for a name.
+_LOOK_BACK = 40
+#: Indices that lie further apart than this are not those of taps.
+_WIDEST_INDICES = 100 * MAX_TAPS
+#: What stands beside a name and is none, such as `__attribute__` and Arduino's `PROGMEM`.
+_QUALIFIER = re.compile(r"__\w+|[A-Z]+MEM|begin")
+#: A name that ends in an index, such as `c3` or `tap_3`.
+_NUMBERED_NAME = re.compile(r"(?P<stem>.*?)_?(?P<index>\d{1,6})")
 
 
 def source(path: Path, text: str) -> list[TapList] | None:
@@ -35,8 +44,13 @@ def source(path: Path, text: str) -> list[TapList] | None:
         )
     if program.unreadable and not program.lists and not program.bare_numbers():
         raise RequestError(program.unreadable)
-    listed = sum(len(found.values) or 1 for found in program.lists)
+    listed = sum(max(len(found.values), 1) for found in program.lists)
     return program.lists if listed > program.bare_numbers() else None
+
+
+class _Entry(NamedTuple):
+    value: Value
+    line: int
 
 
 @dataclass
@@ -44,33 +58,39 @@ class _Entries:
     """A list as it is gathered: each value with its line, by index."""
 
     name: str
-    found: dict[int, tuple[Value, int]] = field(default_factory=dict)
+    found: dict[int, _Entry] = field(default_factory=dict)
     are_words: bool = False
     faults: list[str] = field(default_factory=list)
 
     def put(self, index: int, value: Value, line: int, path: Path) -> None:
-        if self.found.setdefault(index, (value, line))[0] != value:
+        first = self.found.setdefault(index, _Entry(value, line))
+        if first.value != value:
             self.faults.append(f"Line {line} of {path} gives tap {index} a second value.")
 
     def finished(self, factor: Value = 1) -> TapList:
+        """Return the list, with its gaps filled and each value multiplied by a factor."""
         first = min(self.found)
         last = max(self.found)
-        if last - first > 100 * MAX_TAPS:
+        if last - first > _WIDEST_INDICES:
             return TapList([], name=self.name, fault=f"The indices of {self.name} reach {last}.")
-        filler = 0, self.found[first][1]
-        values, lines = zip(
-            *(self.found.get(k, filler) for k in range(first, last + 1)), strict=True
-        )
+        filler = _Entry(0, self.found[first].line)
+        entries = [self.found.get(index, filler) for index in range(first, last + 1)]
+        values = tuple(entry.value for entry in entries)
+        lines = tuple(entry.line for entry in entries)
         missing = len(values) - len(self.found)
         notes = (f"{missing} taps that the file leaves out were taken as zero.",) if missing else ()
-        taps = TapList(values, lines, self.name, notes, next(iter(self.faults), None))
-        taps = taps.signed(self.are_words)
+        fault = self.faults[0] if self.faults else None
+        taps = TapList(values, lines, self.name, notes, fault).signed(self.are_words)
         # A power of two changes nothing, and without it integers stay exact.
-        factor = int(math.copysign(1, factor)) if abs(math.frexp(factor)[0]) == 0.5 else factor
+        mantissa, _ = math.frexp(factor)
+        if abs(mantissa) == 0.5:
+            factor = 1 if factor > 0 else -1
         return replace(taps, values=[value * factor for value in taps.values])
 
 
 class _Program:
+    """A text as tokens, and the `lists` of numbers that are found in it."""
+
     def __init__(self, path: Path, text: str) -> None:
         self.path = path
         self.tokens = [*literals.tokens(text), Token("mark", ";", text.count("\n") + 1)]
@@ -95,11 +115,13 @@ class _Program:
             return True
         if all(NUMBER.fullmatch(token.text) or token.text in "+-," for token in tokens):
             return False
+        # A name that is not called or qualified starts a title.
+        if tokens[0].kind == "name" and (len(tokens) < 2 or tokens[1].text not in ("(", "'")):
+            return False
         # Every line but the last ends in a comma, which a table's rows and titles do not.
-        ends = {token.line: token.text for token in tokens}
-        first = tokens[0].kind != "name" or (tokens[1:] and tokens[1].text in ("(", "'"))
-        commas = [token.text for token in tokens].count(",")
-        return bool(first) and commas > 1 and set([*ends.values()][:-1]) <= {","}
+        line_ends = list({token.line: token.text for token in tokens}.values())
+        commas = sum(token.text == "," for token in tokens)
+        return commas > 1 and all(end == "," for end in line_ends[:-1])
 
     def bare_numbers(self) -> int:
         """Count the numbers outside the lists, on lines that have no name."""
@@ -120,8 +142,10 @@ class _Program:
         for at in stack:
             token = self.tokens[at]
             before = self.tokens[at - 1]
-            opens = before.text in _ASSIGNMENTS or (token.text != "(" and before.line != token.line)
-            if (opens or not at) and any(t.kind == "number" for t in self.tokens[at + 1 : at + 3]):
+            starts_line = token.text != "(" and before.line != token.line
+            may_open_list = at == 0 or before.text in _ASSIGNMENTS or starts_line
+            number_follows = any(after.kind == "number" for after in self.tokens[at + 1 : at + 3])
+            if may_open_list and number_follows:
                 return token
         return None
 
@@ -135,25 +159,34 @@ class _Program:
         """Gather `c[3] = 5`, `3: c <= 5` and `c3 = 5`, and note every named constant."""
         gathered: dict[str, _Entries] = {}
         for at, token in enumerate(self.tokens):
-            if token.text not in _ASSIGNMENTS or not (name := self._target(at)):
+            name = self._target(at) if token.text in _ASSIGNMENTS else ""
+            if not name:
                 continue
-            index = self._index(at)
-            numbered = re.fullmatch(r"(.*?)_?(\d{1,6})", name) if index is None else None
-            key, index = (numbered[1], int(numbered[2])) if numbered else (name, index)
-            entries = gathered.setdefault(key, _Entries(key))
+            subscript = self._index(at)
+            list_name = name
+            index = subscript
+            numbered = _NUMBERED_NAME.fullmatch(name)
+            if subscript is None and numbered:
+                list_name = numbered["stem"]
+                index = int(numbered["index"])
+            entries = gathered.setdefault(list_name, _Entries(list_name))
             self.reader.at = at + 1
             try:
                 value = self.reader.value()
             except Unreadable as error:
-                if index is not None and error.args[0].kind == "damaged":
-                    entries.faults.append(self._fault(error.args[0]))
+                if index is not None and error.token.kind == "damaged":
+                    entries.faults.append(self._fault(error.token))
                 continue
-            if index is None or numbered:
+            if subscript is None:
                 self.constants[name] = value
             if index is not None:
                 entries.put(index, value, token.line, self.path)
-                entries.are_words |= any(t.is_word for t in self.tokens[at : self.reader.at])
+                entries.are_words |= self._has_read_word(at)
         return [entries.finished() for entries in gathered.values() if len(entries.found) > 2]
+
+    def _has_read_word(self, start: int) -> bool:
+        """Whether any number from a token up to where the reader stands is written as bits."""
+        return any(token.is_word for token in self.tokens[start : self.reader.at])
 
     def _index(self, assignment: int) -> int | None:
         """Return the subscript of what is assigned to, or the label of its case."""
@@ -168,7 +201,7 @@ class _Program:
         """Return the name before `=`, which is h in `float h[9]` and in `h : vector(0 to 8)`."""
         words: list[Token] = []
         at = assignment - 1
-        while at >= 0 and assignment - at < 40:
+        while at >= 0 and assignment - at < _LOOK_BACK:
             token = self.tokens[at]
             if token.text in (";", ",", "}", "=>", *_OPENERS, *_ASSIGNMENTS):
                 break
@@ -177,7 +210,8 @@ class _Program:
             words.append(token)
             at = self.openers.get(at, at) - 1
         names = [t.text for t in words if t.kind == "name" or t.text == ":"]
-        names = [name for name in names if not re.fullmatch(r"__\w+|[A-Z]+MEM|begin", name)]
+        names = [name for name in names if not _QUALIFIER.fullmatch(name)]
+        # The names are in reverse, so those after a colon here stood before it.
         declared = names[names.index(":") + 1 :] if ":" in names else []
         found = [name for name in (*declared, *names) if name not in (":", "default")]
         return found[0] if found else ""
@@ -185,17 +219,22 @@ class _Program:
     def _name_of(self, opener: int) -> str:
         """Return the name that a list is assigned to, or its key in a dictionary."""
         at = opener - 1
-        while at > 0 and opener - at < 40 and self.tokens[at].text not in (";", ",", "]", "}"):
+        while (
+            at > 0 and opener - at < _LOOK_BACK and self.tokens[at].text not in (";", ",", "]", "}")
+        ):
             token = self.tokens[at]
             before = self.tokens[at - 1]
             if token.text in _ASSIGNMENTS:
                 return self._target(at)
-            if token.text == ":" and (before.kind == "quoted" or before.text == "'"):
-                return before.text.strip('"') if before.text != "'" else self.tokens[at - 2].text
+            if token.text == ":" and before.kind == "quoted":
+                return before.text.strip('"')
+            if token.text == ":" and before.text == "'":
+                return self.tokens[at - 2].text
             at = self.openers.get(at, at) - 1
         return ""
 
     def _bracketed(self) -> list[TapList]:
+        """Return the lists in brackets. Of nested brackets, the innermost that is a list counts."""
         lists: list[TapList] = []
         last_list = -1
         for opener, closer in self.closers.items():
@@ -238,9 +277,9 @@ class _Program:
                 key = self._key(index)
                 rows[-1].put(key, reader.value(), self.tokens[start].line, self.path)
                 index = key + 1
-                rows[-1].are_words |= any(t.is_word for t in self.tokens[start : reader.at])
+                rows[-1].are_words |= self._has_read_word(start)
             except Unreadable as error:
-                rows[-1].faults.append(self._fault(error.args[0]))
+                rows[-1].faults.append(self._fault(error.token))
                 reader.at = self.closers.get(start, start) + 1
                 while reader.at < closer and self._goes_on(reader.at):
                     reader.at = self.closers.get(reader.at, reader.at) + 1
@@ -259,37 +298,50 @@ class _Program:
     def _key(self, index: int) -> int:
         """Read any `3 =>`, `3:` or `[3] =` before a value, and return the value's index."""
         reader = self.reader
-        designated = reader.text() == "[" and reader.text(2) == "]" and reader.text(3) == "="
-        if designated or reader.text(1) in ("=>", ":"):
-            token = self.tokens[reader.at + designated]
-            if token.kind != "number" or not isinstance(token.value, int):
-                raise Unreadable(token)
-            reader.at += 4 if designated else 2
-            return token.value
-        return index
+        if reader.text() == "[" and reader.text(2) == "]" and reader.text(3) == "=":
+            token = self.tokens[reader.at + 1]
+            length = 4
+        elif reader.text(1) in ("=>", ":"):
+            token = self.tokens[reader.at]
+            length = 2
+        else:
+            return index
+        if token.kind != "number" or not isinstance(token.value, int):
+            raise Unreadable(token)
+        reader.at += length
+        return token.value
 
     def _factor(self, opener: int, closer: int) -> Value:
         """Return what the whole list is multiplied by, as in `1e-3 * [...]` or `[...] / 100`."""
-        factor: Value = 1
-        at = opener - 1
-        while at > 0 and (self.tokens[at].text in ("(", ".") or self.tokens[at].kind == "name"):
-            at -= 1
-        if at > 0 and self.tokens[at].text == "-":
-            factor = -1
-        elif at > 0 and self.tokens[at].text in ("*", ".*"):
-            self.reader.at = at - 1
-            while self.reader.at and self.tokens[self.reader.at - 1].text not in _ASSIGNMENTS:
-                self.reader.at -= 1
-            before = [*self.tokens[self.reader.at : at], self.tokens[-1]]
-            with suppress(Unreadable):
-                if all(token.text not in _OPENERS for token in before):
-                    factor = Expressions(before, {}, self.constants).value()
+        factor = self._factor_before(opener)
         self.reader.at = closer + 1
         while self.reader.text() in (")", "'", "."):
             self.reader.at += 1
         with suppress(Unreadable, ArithmeticError, TypeError, ValueError):
             factor = self.reader.scaled(factor)
         return factor
+
+    def _factor_before(self, opener: int) -> Value:
+        """Return any sign or factor ahead of a list, or ahead of a call such as `np.array(`."""
+        at = opener - 1
+        while at > 0 and (self.tokens[at].text in ("(", ".") or self.tokens[at].kind == "name"):
+            at -= 1
+        if at <= 0:
+            return 1
+        if self.tokens[at].text == "-":
+            return -1
+        if self.tokens[at].text not in ("*", ".*"):
+            return 1
+        start = at - 1
+        while start > 0 and self.tokens[start - 1].text not in _ASSIGNMENTS:
+            start -= 1
+        expression = [*self.tokens[start:at], self.tokens[-1]]
+        if any(token.text in _OPENERS for token in expression):
+            return 1
+        try:
+            return Expressions(expression, {}, self.constants).value()
+        except Unreadable:
+            return 1
 
     def _fault(self, token: Token) -> str:
         if token.text == "...":
