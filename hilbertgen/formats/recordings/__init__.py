@@ -16,18 +16,11 @@ from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import RequestError
 from hilbertgen.formats.recordings import binary, written
 from hilbertgen.formats.recordings.captures import capture
-from hilbertgen.formats.recordings.columns import (
-    is_decibels,
-    is_guess,
-    is_measured,
-    keeps_to,
-    roles_of,
-    seconds_in,
-    select,
-)
+from hilbertgen.formats.recordings.columns import is_measured, seconds_in
 from hilbertgen.formats.recordings.levels import Levels
 from hilbertgen.formats.recordings.probes import is_capture
-from hilbertgen.formats.recordings.sheet import MAX_CHANNELS, Body, Column, Reading, Role, Sheet
+from hilbertgen.formats.recordings.selection import Selection, notes_on, read_selection
+from hilbertgen.formats.recordings.sheet import Column, Reading, Role, Sheet
 from hilbertgen.formats.recordings.signs import word_spans
 from hilbertgen.formats.recordings.timebase import Steps
 from hilbertgen.formats.table import NoNumbers
@@ -42,7 +35,10 @@ _AUDIO = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"FORM", b"OggS", b"caff"
 #: Formats with no sure signature.
 _AUDIO_SUFFIXES = ("wav", "mp1", "mp2", "mp3", "htk", "mpc", "mpc2k", "sd2")
 #: With no unit, a longer step than this is as likely in milliseconds as in seconds.
-_LONGEST_STEP_IN_SECONDS = {"named": 0.5, "unnamed": 0.005}
+_LONGEST_NAMED_STEP = 0.5
+_LONGEST_UNNAMED_STEP = 0.005
+#: Two rates that differ by no more than this share agree.
+_RATE_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -52,11 +48,11 @@ class _Format:
     name: str
     read: Callable[[Path, Reading], Sheet]
     suffixes: tuple[str, ...] = ()
-    signed: Callable[[Path, bytes], bool] = lambda _path, _start: False
+    has_signature: Callable[[Path, bytes], bool] = lambda _path, _start: False
 
 
 def _starts_as_audio(_path: Path, start: bytes) -> bool:
-    """A heading such as FORMAT starts so too, but text has no zero byte."""
+    # A heading such as FORMAT starts so too, but text has no zero byte.
     return start.startswith(_AUDIO) and b"\0" in start
 
 
@@ -72,8 +68,9 @@ _FORMATS = (
 
 @dataclass(frozen=True)
 class Recording:
-    """`blocks` starts afresh at each call, and gives a row for each frame.
+    """The signals of a file, and what is known of them.
 
+    `blocks` starts afresh at each call, and gives a row for each frame.
     Values are `fractions` of full scale, or else as `levels` has them, once any `offset` is taken
     off. `rate` is in Hz, if known.
     """
@@ -91,50 +88,53 @@ class Recording:
 
 
 def open_recording(path: Path, reading: Reading | None = None) -> Recording:
+    """Return the signals in a file of any format, or refuse it with the flag that would help."""
     reading = reading or Reading()
     sheet = _sheet(path, reading)
-    roles, chosen, clock, body = _read(path, sheet, reading)
-    notes = [*sheet.notes, *_choice(sheet, roles, chosen)]
+    selection = read_selection(path, sheet, reading)
+    body = selection.body
+    channels = len(selection.signals)
+    columns = [sheet.columns[k] for k in selection.signals]
+    notes = [*sheet.notes, *notes_on(selection, sheet)]
 
-    rate = sheet.rate
-    if clock is not None and body.frames > 1:
-        rate = _timed(path, sheet.columns[clock], roles[clock], body, rate, reading, notes)
-    if reading.rate and rate and not math.isclose(reading.rate, rate, rel_tol=1e-3):
+    rate = _rate_in_file(path, sheet, selection, reading, notes)
+    if reading.rate and rate and not math.isclose(reading.rate, rate, rel_tol=_RATE_TOLERANCE):
         notes.append(f"--rate takes the place of the {rate:.9g} Hz that {path} gives.")
 
-    columns = [sheet.columns[k] for k in chosen]
     offset = reading.offset
-    spans: Floats = np.zeros(len(chosen))
-    if (
-        offset is None
-        and sheet.code is None
-        and not sheet.zero
-        and _are_codes(body, chosen, reading)
-    ):
+    if offset is None and _are_cores_codes(sheet, selection, reading):
         offset = reading.zero
         notes.append(f"The values were taken as the core's own codes, with zero at {offset}.")
+    spans: Floats = np.zeros(channels)
     if offset is None:
-        spans = word_spans(columns, [sheet.head[k] for k in chosen], body, notes)
-    if offset is None and (offset := sheet.zero or None):
+        heads = [sheet.head[k] for k in selection.signals]
+        spans = word_spans(columns, heads, body, notes)
+    if offset is None and sheet.zero:
+        offset = sheet.zero
         notes.append(f"The samples have no sign, so {offset} was taken off; --offset sets another.")
 
     def blocks() -> Iterator[Floats]:
         for block in body.blocks():
-            signals = block[:, : len(chosen)]
-            yield signals - spans * (2 * signals >= spans) if spans.any() else signals
+            signals = block[:, :channels]
+            if spans.any():
+                # A word in the upper half of its span is negative.
+                signals = np.where(signals >= spans / 2, signals - spans, signals)
+            yield signals
 
     levels = None
     if sheet.code is None:
-        is_timed = clock is not None and roles[clock] is Role.TIME
-        measured = is_timed or any(map(is_measured, columns))
-        real = any(body.real[: len(chosen)])
-        words = any(column.bits for column in columns)
-        levels = Levels.of(blocks(), real, measured, words)
+        is_timed = selection.clock is not None and selection.roles[selection.clock] is Role.TIME
+        levels = Levels.of(
+            blocks(),
+            real=any(body.real[:channels]),
+            measured=is_timed or any(is_measured(column) for column in columns),
+            words=any(column.bits for column in columns),
+        )
     elif offset is not None:
         offset *= sheet.code
     return Recording(
         frames=body.frames,
-        channels=len(chosen),
+        channels=channels,
         rate=reading.rate or rate,
         fractions=levels.fractions if levels else True,
         blocks=blocks,
@@ -145,118 +145,78 @@ def open_recording(path: Path, reading: Reading | None = None) -> Recording:
     )
 
 
-def _are_codes(body: Body, chosen: list[int], reading: Reading) -> bool:
+def _are_cores_codes(sheet: Sheet, selection: Selection, reading: Reading) -> bool:
     """Whether the core's input is unsigned, and could take the values as they stand."""
-    if not reading.zero:
+    if not reading.zero or sheet.code is not None or sheet.zero:
         return False
-    signals = body.part(list(range(len(chosen))))
-    levels = Levels.of(signals.blocks(), any(signals.real), False, False)
-    return (
-        levels.whole
-        and not levels.fractions
-        and 0 <= levels.least <= levels.most < 2 * reading.zero
-    )
-
-
-def _read(
-    path: Path, sheet: Sheet, reading: Reading
-) -> tuple[list[Role], list[int], int | None, Body]:
-    """Return each column's role, the signals, the clock, and the rows of those last two."""
-    roles = roles_of(sheet)
-    chosen = select(path, sheet, roles, reading.columns)
-    others = _beside(sheet, chosen)
-    clock = _clock(sheet, roles, others)
-    guesses = [k for k in others if roles[k] is not Role.SIGNAL and is_guess(sheet, k)]
-    read = [*chosen, *(k for k in others if k == clock or (k in guesses and not reading.columns))]
-    body = sheet.read(read)
-    if not body.frames:
-        raise RequestError(f"{path} holds no samples.")
-    for k in set(guesses) & set(read):
-        if not keeps_to(roles[k], body.column(read.index(k))):
-            roles[k] = Role.SIGNAL
-
-    chosen = select(path, sheet, roles, reading.columns)
-    if len(chosen) > (most := MAX_CHANNELS << reading.takes_complex):
-        raise RequestError(
-            f"{path} has {len(chosen)} channels; the limit is {most}. Give --column."
-        )
-    levels = [sheet.columns[k] for k in chosen if is_decibels(sheet.columns[k])]
-    if levels and not reading.columns:
-        raise RequestError(
-            f"Column {levels[0]} of {path} is in dB, so its signs are lost. Export it on a linear "
-            "scale, or say with --column what to play."
-        )
-    names = [sheet.columns[k].name.lower() for k in chosen]
-    if reading.takes_complex and not reading.columns and names in (["q", "i"], ["imag", "real"]):
-        chosen.reverse()
-    clock = _clock(sheet, roles, [k for k in read if k not in chosen])
-    wanted = chosen if clock is None else [*chosen, clock]
-    return roles, chosen, clock, body if wanted == read else body.part([*map(read.index, wanted)])
+    signals = selection.body.part(list(range(len(selection.signals))))
+    levels = Levels.of(signals.blocks(), real=any(signals.real), measured=False, words=False)
+    fit = 0 <= levels.least <= levels.most < 2 * reading.zero
+    return fit and levels.whole and not levels.fractions
 
 
 def _sheet(path: Path, reading: Reading) -> Sheet:
-    start = check_size(path, "recording", binary.MAX_MIB)
-    signed = next((each for each in _FORMATS if each.signed(path, start)), None)
-    if reading.format is not None:
-        checks.one_of("--format", reading.format, RAW_FORMATS)
-        if signed:
-            raise RequestError(f"{path} is a {signed.name} file, not raw. Leave out --format.")
-    suffix = reading.format or path.suffix[1:].lower()
-    found = signed or next((each for each in _FORMATS if suffix in each.suffixes), None)
+    known = _known_format(path, reading)
     try:
-        if found:
-            return found.read(path, reading)
-        return (capture if is_capture(path) else written.table)(path, reading)
+        if known:
+            return known.read(path, reading)
+        if is_capture(path):
+            return capture(path, reading)
+        return written.table(path, reading)
     except (NotText, NoNumbers) as error:
-        if not found and binary.is_audio(path):
+        if not known and binary.is_audio(path):
             return binary.audio(path, reading)
         raise RequestError(
             f"{error} If it holds raw samples, give --format, one of {', '.join(RAW_FORMATS)}."
         ) from None
 
 
-def _beside(sheet: Sheet, chosen: list[int]) -> list[int]:
-    """Return the other columns that are as long as those chosen."""
-    rows = sheet.columns[chosen[0]].rows
-    return [k for k, column in enumerate(sheet.columns) if k not in chosen and column.rows == rows]
+def _known_format(path: Path, reading: Reading) -> _Format | None:
+    """Return the format that a file's signature shows, or else --format or its suffix."""
+    start = check_size(path, "recording", binary.MAX_MIB)
+    if reading.format is not None:
+        checks.one_of("--format", reading.format, RAW_FORMATS)
+    for known in _FORMATS:
+        if known.has_signature(path, start):
+            if reading.format is not None:
+                raise RequestError(f"{path} is a {known.name} file, not raw. Leave out --format.")
+            return known
+    suffix = reading.format or path.suffix[1:].lower()
+    return next((known for known in _FORMATS if suffix in known.suffixes), None)
 
 
-def _clock(sheet: Sheet, roles: list[Role], others: list[int]) -> int | None:
-    """Return the column that says when the samples were taken: a time, or else an index."""
-    times = sorted(
-        (k for k in others if roles[k] is Role.TIME), key=lambda k: not seconds_in(sheet.columns[k])
-    )
-    return next(iter(times + [k for k in others if roles[k] is Role.INDEX]), None)
+def _rate_in_file(
+    path: Path, sheet: Sheet, selection: Selection, reading: Reading, notes: list[str]
+) -> float | None:
+    """Return the rate that a file's times or settings give, having checked that it steps evenly."""
+    body = selection.body
+    if selection.clock is None or body.frames <= 1:
+        return sheet.rate
+    column = sheet.columns[selection.clock]
+    steps = Steps.of(lambda: body.column(-1), body.frames)
+    if selection.roles[selection.clock] is not Role.INDEX:
+        return _rate_from_times(path, column, steps, sheet.rate, reading, notes)
+    if steps.longest > 1.5 * max(steps.shortest, 1):
+        notes.append(f"Column {column} steps {steps.describe(None)}, so rows may be missing.")
+    return sheet.rate
 
 
-def _choice(sheet: Sheet, roles: list[Role], chosen: list[int]) -> Iterator[str]:
-    for k, (column, role) in enumerate(zip(sheet.columns, roles, strict=True)):
-        yield from column.notes if k in chosen else ()
-        if role is not Role.SIGNAL and k in chosen:
-            yield f"Column {column} looks like {role}, and was played as asked."
-        elif role is not Role.SIGNAL:
-            yield f"Column {column} is {role}, and was left out; --column chooses."
-
-
-def _timed(
+def _rate_from_times(
     path: Path,
     column: Column,
-    role: Role,
-    body: Body,
+    steps: Steps,
     stated: float | None,
     reading: Reading,
     notes: list[str],
 ) -> float | None:
-    """Return the rate, having checked that the last column of `body` steps evenly."""
-    steps = Steps.of(lambda: body.column(-1), body.frames)
-    if role is Role.INDEX:
-        if steps.longest > 1.5 * max(steps.shortest, 1):
-            notes.append(f"Column {column} steps {steps.describe(None)}, so rows may be missing.")
-        return stated
-    unit = seconds_in(column)
-    guessed = steps.mean < _LONGEST_STEP_IN_SECONDS["named" if column.name else "unnamed"]
+    """Return the rate from a column of times, or the one `stated` in the file if that agrees."""
+    stated_unit = seconds_in(column)
+    longest_in_seconds = _LONGEST_NAMED_STEP if column.name else _LONGEST_UNNAMED_STEP
+    unit = stated_unit
+    if unit is None and steps.mean < longest_in_seconds:
+        unit = 1
     if not steps.even:
-        uneven = f"The time steps of {path} are uneven, {steps.describe(unit or guessed or None)}"
+        uneven = f"The time steps of {path} are uneven, {steps.describe(unit)}"
         if not reading.rate:
             raise RequestError(
                 f"{uneven}, in column {column}. Resample it to even steps; or if the samples are "
@@ -264,15 +224,16 @@ def _timed(
             )
         notes.append(f"{uneven}; the rows were played as even, at --rate.")
         return None
+    if stated_unit is None and (stated or reading.rate):
+        return stated
     if unit is None:
-        if stated or reading.rate:
-            return stated
-        if not guessed:
-            notes.append(f"Column {column} has no unit, so it gives no rate; --rate does.")
-            return None
+        notes.append(f"Column {column} has no unit, so it gives no rate; --rate does.")
+        return None
+    if stated_unit is None:
         notes.append(f"Column {column} has no unit, and was taken as seconds; --rate overrides it.")
-    rate = steps.rate(unit or 1)
-    if stated and not math.isclose(stated, rate, rel_tol=max(1e-3, steps.doubt / steps.mean)):
+    rate = steps.rate(unit)
+    tolerance = max(_RATE_TOLERANCE, steps.doubt / steps.mean)
+    if stated and not math.isclose(stated, rate, rel_tol=tolerance):
         notes.append(f"The settings in {path} say {stated:.9g} Hz; its times were believed.")
         return rate
     return stated or rate

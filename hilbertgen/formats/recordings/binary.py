@@ -44,6 +44,12 @@ RAW_TYPES = {
 #: The suffixes that software radios give to raw I and Q, with the type of each part.
 COMPLEX_TYPES = {f"c{name}": name for name in RAW_TYPES} | {"cfile": "f32"}
 _MAX_META_MIB = 16
+#: Real or complex; the kind and bits of a part; and the byte order, which one byte may leave out.
+_SIGMF_TYPE = re.compile(
+    r"(?P<field>[rc])(?P<part>[iu](?:8|16|32)|f32|f64)(?:_(?P<order>[lb])e|(?<=8))"
+)
+#: Time runs along rows that are this many times as long as the columns.
+_LONG_ROWS = 16
 _COMPRESSED = ("FLAC", "MP3", "OGG")
 _COMPLEX = "complex samples are for a core that is generated with --input iq"
 
@@ -75,7 +81,10 @@ def audio(path: Path, reading: Reading) -> Sheet:
 
     def blocks() -> Iterator[Floats]:
         with opened() as file:
-            while len(block := file.read(BLOCK, always_2d=True)):
+            while True:
+                block = file.read(BLOCK, always_2d=True)
+                if not len(block):
+                    return
                 yield block
 
     def read(chosen: list[int]) -> Body:
@@ -114,26 +123,27 @@ def matrix(path: Path, load: Callable[[], NDArray[Any]], reading: Reading) -> Sh
 
 def in_rows(rows: int, columns: int, reading: Reading) -> bool:
     """Whether time runs along the rows. A few samples of many channels are wide too."""
-    is_long = columns >= 16 * rows or columns > MAX_CHANNELS
+    is_long = columns >= _LONG_ROWS * rows or columns > MAX_CHANNELS
     return rows < columns and (rows == 1 or (is_long and columns != reading.channels))
 
 
 def variables(path: Path, reading: Reading) -> Sheet:
-    """Each vector is a column. A scalar may give the rate."""
+    """Read a file of named arrays. Each vector is a column, and a scalar may give the rate."""
     found = read_variables(path, "recording", MAX_VARIABLES_MIB)
     settings = [f"{name} = {value}" for name, value in found.items() if not value.ndim]
     columns: list[Column] = []
     vectors: list[NDArray[Any]] = []
+    number = 0
     for name, array in found.items():
-        if array.ndim in (1, 2) and array.size // max(array.shape) <= MAX_CHANNELS:
-            parts = np.atleast_2d(array if array.shape[-1] > len(array) else array.T)
-            for k, vector in enumerate(parts, 1):
-                label = name if array.ndim == 1 else f"{name}[{k}]"
-                number = columns[-1].number + 1 if columns else 1
-                column = Column(number, label, variable=name, rows=len(vector))
-                is_pair = vector.dtype.kind == "c" and reading.takes_complex
-                columns += column.parts() if is_pair else [column]
-                vectors += [vector.real, vector.imag] if is_pair else [vector]
+        for label, vector in _vectors_in(name, array).items():
+            number += 1
+            column = Column(number, label, variable=name, rows=len(vector))
+            if vector.dtype.kind == "c" and reading.takes_complex:
+                columns += column.parts()
+                vectors += [vector.real, vector.imag]
+            else:
+                columns.append(column)
+                vectors.append(vector)
     if not columns:
         raise RequestError(
             f"{path} holds no vector, and no matrix of up to {MAX_CHANNELS} channels."
@@ -149,21 +159,35 @@ def variables(path: Path, reading: Reading) -> Sheet:
     return replace(sheet, read=read, roles=roles, rate=timebase.stated_rate(settings))
 
 
+def _vectors_in(name: str, array: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    """Return a vector, or the channels of a matrix, by name. Time runs along the longer side."""
+    if array.ndim == 1:
+        return {name: array}
+    if array.ndim != 2 or min(array.shape) > MAX_CHANNELS:
+        return {}
+    rows, columns = array.shape
+    channels = array if columns > rows else array.T
+    return {f"{name}[{k}]": vector for k, vector in enumerate(channels, 1)}
+
+
 def raw(path: Path, reading: Reading) -> Sheet:
-    """Samples with no header, low byte first, with the core's channels in turn."""
+    """Read samples with no header, low byte first, with the core's channels in turn."""
     kind = reading.format or path.suffix[1:].lower()
     if kind in COMPLEX_TYPES and not reading.takes_complex:
         raise RequestError(f"By its name {path} holds I and Q, and {_COMPLEX}.")
     kind = COMPLEX_TYPES.get(kind, kind)
-    sheet = _samples(path, np.dtype(RAW_TYPES[kind]), reading.channels, 0, 0)
+    sheet = _samples(path, np.dtype(RAW_TYPES[kind]), reading.channels, skip=0, trailing=0)
     order = "" if kind.endswith("8") else ", low byte first"
-    layout = f", {reading.channels} channels in turn" if reading.channels > 1 else ""
-    layout = ", I and Q in turn" if reading.takes_complex else layout
+    layout = ""
+    if reading.takes_complex:
+        layout = ", I and Q in turn"
+    elif reading.channels > 1:
+        layout = f", {reading.channels} channels in turn"
     return replace(sheet, notes=(f"{path} was read as raw {kind} samples{order}{layout}.",))
 
 
 def sigmf(path: Path, reading: Reading) -> Sheet:
-    """Either file of the pair stands for both."""
+    """Read a SigMF recording, given either file of the pair."""
     if path.suffix.lower() == ".sigmf":
         raise RequestError(
             f"{path} is a SigMF archive. Unpack it with tar, and give its -meta file."
@@ -182,38 +206,44 @@ def sigmf(path: Path, reading: Reading) -> Sheet:
         name = Path(fields.get("core:dataset", meta.with_suffix(".sigmf-data").name)).name
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
         raise RequestError(f"{meta} is not SigMF metadata: {error!r}.") from None
-    parts = re.fullmatch(
-        r"([rc])(?:([iu])(8)(?:_[lb]e)?|([iu])(16|32)_([lb])e|(f)(32|64)_([lb])e)", datatype
-    )
+    parts = _SIGMF_TYPE.fullmatch(datatype)
     if not parts:
         raise RequestError(f"{meta} has the datatype {datatype[:20]!r}: SigMF has no such type.")
-    field, kind, bits, *order = filter(None, parts.groups())
-    if field == "c" and not reading.takes_complex:
+    is_complex = parts["field"] == "c"
+    if is_complex and not reading.takes_complex:
         raise RequestError(
             f"{meta} has the datatype {datatype!r}: it is complex already. Give real samples; "
             f"{_COMPLEX}."
         )
     if any(headers[1:]):
         raise RequestError(f"{meta} has headers between its captures. Keep only one capture.")
-    dtype = np.dtype(f"{'>' if order == ['b'] else '<'}{kind}{int(bits) // 8}")
     data = meta.with_name(name)
     check_size(data, "SigMF dataset", MAX_MIB)
-    sheet = _samples(
-        data,
-        dtype,
-        checks.whole(f"core:num_channels in {meta}", channels, 1, MAX_CHANNELS) << (field == "c"),
-        checks.whole(f"core:header_bytes in {meta}", headers[0], 0, MAX_MIB << 20),
-        checks.whole(f"core:trailing_bytes in {meta}", trailing, 0, MAX_MIB << 20),
-    )
-    if field == "c":
-        pairs = (replace(each, number=k) for k, each in enumerate(sheet.columns[::2], 1))
-        sheet = replace(sheet, columns=[part for each in pairs for part in each.parts()])
+    channels = checks.whole(f"core:num_channels in {meta}", channels, 1, MAX_CHANNELS)
+    skip = checks.whole(f"core:header_bytes in {meta}", headers[0], 0, MAX_MIB << 20)
+    trailing = checks.whole(f"core:trailing_bytes in {meta}", trailing, 0, MAX_MIB << 20)
+    dtype = _sigmf_dtype(parts["part"], parts["order"])
+    sheet = _samples(data, dtype, 2 * channels if is_complex else channels, skip, trailing)
+    if is_complex:
+        columns = []
+        for number, column in enumerate(sheet.columns[::2], 1):
+            columns += replace(column, number=number).parts()
+        sheet = replace(sheet, columns=columns)
     rate = None if rate is None else checks.positive(f"core:sample_rate in {meta}", rate)
     notes = (f"The {len(headers)} captures of {meta} were played as one.",) if headers[1:] else ()
     return replace(sheet, rate=rate, notes=notes, companions=(meta, data))
 
 
+def _sigmf_dtype(part: str, order: str | None) -> np.dtype[Any]:
+    """Return the type that SigMF writes as, for instance, "i16" in the order "l"."""
+    kind = part[0]
+    size = int(part[1:]) // 8
+    endianness = ">" if order == "b" else "<"
+    return np.dtype(f"{endianness}{kind}{size}")
+
+
 def _samples(path: Path, dtype: np.dtype[Any], channels: int, skip: int, trailing: int) -> Sheet:
+    """Return the samples of a file, without so many bytes at its start and at its end."""
     size = path.stat().st_size - skip - trailing
     frames, left = divmod(size, dtype.itemsize * channels)
     if size <= 0:
@@ -228,13 +258,15 @@ def _samples(path: Path, dtype: np.dtype[Any], channels: int, skip: int, trailin
         return sheet
     bits = 8 * dtype.itemsize
     columns = [replace(column, bits=bits) for column in sheet.columns]
-    return replace(sheet, columns=columns, zero=1 << bits - 1 if dtype.kind == "u" else 0)
+    zero = 1 << (bits - 1) if dtype.kind == "u" else 0
+    return replace(sheet, columns=columns, zero=zero)
 
 
 def _checked(array: NDArray[Any], label: str, reading: Reading) -> NDArray[Any]:
-    if array.dtype.kind not in "iuf" + "c" * reading.takes_complex or array.ndim not in (1, 2):
+    is_unwanted_complex = array.dtype.kind == "c" and not reading.takes_complex
+    if array.dtype.kind not in "iufc" or is_unwanted_complex or array.ndim not in (1, 2):
         kind = "complex or real" if reading.takes_complex else "real"
-        hint = f", and {_COMPLEX}" * (array.dtype.kind == "c" and not reading.takes_complex)
+        hint = f", and {_COMPLEX}" if is_unwanted_complex else ""
         raise RequestError(
             f"{label} holds {array.dtype} of shape {array.shape}; "
             f"a recording is {kind}, with a column for each channel{hint}."
@@ -252,7 +284,8 @@ def _columns_of(path: Path, load: Callable[[], NDArray[Any]]) -> Sheet:
     if width > MAX_COLUMNS:
         raise RequestError(f"{path} has {width} columns; the limit is {MAX_COLUMNS}.")
     columns = [Column(k + 1) for k in range(width)]
-    if is_complex := array.dtype.kind == "c":
+    is_complex = array.dtype.kind == "c"
+    if is_complex:
         columns = [part for column in columns for part in column.parts()]
 
     def rows(start: int, count: int) -> Floats:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import RequestError
+from hilbertgen.design.ports import padded
 from hilbertgen.formats.memory import MOST_BITS
 from hilbertgen.formats.recordings.probes import Probe, Value, probes_of
 from hilbertgen.formats.recordings.sheet import Body, Column, Reading, Role, Sheet, of_vectors
@@ -35,35 +36,45 @@ class _Packing:
 
 
 def capture(path: Path, reading: Reading) -> Sheet:
+    """Return a column for each probe, or for each channel that is packed in one."""
     probes = probes_of(path)
     columns: list[Column] = []
     vectors: list[Floats] = []
     faults: dict[int, str] = {}
     for probe in probes:
-        column = Column(probe.number, probe.name, bits=probe.bits, role=_role(probe))
-        column = replace(column, bare=probe.radix != 10, bits_stated=probe.bits_stated)
-        flags = [] if column.role else _handshake(probe, probes)
-        valid = np.all([np.ones(len(probe.values)), *map(_asserted, flags)], axis=0)
-        words = [word for word in itertools.compress(probe.values, valid) if word is not None]
-        packing = _Packing() if column.role else _packing(probe.bits or 0, reading)
-        if fault := _fault(path, probe, flags, words, packing, reading):
+        column = Column(
+            probe.number,
+            probe.name,
+            bits=probe.bits,
+            bits_stated=probe.bits_stated,
+            bare=probe.radix != 10,
+            role=_role(probe),
+        )
+        is_bus = column.role is None
+        flags = _handshake(probe, probes) if is_bus else []
+        packing = _packing(probe.bits or 0, reading) if is_bus else _Packing()
+        words = _valid_words(probe, flags)
+        fault = _fault(path, probe, flags, words, packing, reading)
+        if fault:
             faults[len(columns)] = fault
             words = []
         notes = tuple(_notes(column, probe, flags, len(words), packing, reading))
-        for each, vector in _unpacked(replace(column, notes=notes), words, packing):
-            columns.append(replace(each, rows=len(vector)))
+        for part, vector in _unpacked(replace(column, notes=notes), words, packing):
+            columns.append(replace(part, rows=len(vector)))
             vectors.append(vector)
     sheet = of_vectors(path, columns, vectors)
 
     def read(chosen: list[int]) -> Body:
-        if fault := next((faults[k] for k in chosen if k in faults), None):
-            raise RequestError(fault)
+        for k in chosen:
+            if k in faults:
+                raise RequestError(faults[k])
         return sheet.read(chosen)
 
     return replace(sheet, read=read, roles=frozenset({Role.INDEX, Role.FLAG}))
 
 
 def _role(probe: Probe) -> Role | None:
+    """Return what a probe is, unless it is a bus that may be a signal."""
     if probe.counts_rows:
         return Role.INDEX
     return Role.FLAG if probe.bits == 1 or probe.words & _SIDEBAND else None
@@ -77,33 +88,55 @@ def _handshake(bus: Probe, probes: list[Probe]) -> list[Probe]:
         return len(flag.words & other.words)
 
     def nearest(names: set[str]) -> list[Probe]:
-        """A flag belongs to the buses whose names are most like its own."""
-        named = (probe for probe in probes if probe.bits == 1 and probe.words & names)
-        own = [f for f in named if kinship(f, bus) == max(kinship(f, other) for other in buses)]
+        """Return those flags with one of some names that are more like this bus than any."""
+        named = [probe for probe in probes if probe.bits == 1 and probe.words & names]
+        own = [
+            flag
+            for flag in named
+            if kinship(flag, bus) == max(kinship(flag, other) for other in buses)
+        ]
         rank = {flag.name: (-kinship(flag, bus), len(flag.words - bus.words)) for flag in own}
         return [flag for flag in own if rank[flag.name] == min(rank.values())]
 
-    if valid := nearest(_VALID):
+    valid = nearest(_VALID)
+    if valid:
         stems = [flag.words - _VALID for flag in valid]
-        return valid + [flag for flag in nearest(_READY) if flag.words - _READY in stems]
+        ready = [flag for flag in nearest(_READY) if flag.words - _READY in stems]
+        return valid + ready
     # An enable may be of anything. It paces a bus that changes no more often than it is high.
     changes = sum(one != other for one, other in itertools.pairwise(bus.values))
-    return [flag for flag in nearest(_ENABLE) if 0 < changes <= _asserted(flag).sum() + 1][:1]
+    for flag in nearest(_ENABLE):
+        if 0 < changes <= _asserted(flag).sum() + 1:
+            return [flag]
+    return []
+
+
+def _valid_words(probe: Probe, flags: list[Probe]) -> list[Value]:
+    """Return a probe's values on the rows where it is known, and all of some flags are asserted."""
+    is_valid = np.ones(len(probe.values), bool)
+    for flag in flags:
+        is_valid &= _asserted(flag)
+    return [word for word in itertools.compress(probe.values, is_valid) if word is not None]
 
 
 def _asserted(flag: Probe) -> NDArray[np.bool_]:
+    """Return the rows on which a flag is asserted. A name that ends in _n is active low."""
     level = 0 if re.search(r"_n(\[0.*)?$", flag.name, re.IGNORECASE) else 1
+    # In a signed radix, a bit that is set reads as -1.
     return np.array([value is not None and abs(value) == level for value in flag.values], bool)
 
 
 def _packing(bits: int, reading: Reading) -> _Packing:
-    """A bus holds the core's whole input word, if it is as wide; or the I or the Q of that."""
-    widest = max(_USUAL_BITS, 1 << (reading.width - 1).bit_length())
-    whole = reading.lanes << reading.takes_complex
-    for fields, columns in (whole, reading.channels), (reading.lanes, 1):
-        size, left = divmod(bits, fields)
-        if not left and not fields % columns and min(reading.width, _USUAL_BITS) <= size <= widest:
-            return _Packing(fields, columns)
+    """Return how a bus holds the core's input word, or the I or the Q of that, if it is as wide."""
+    narrowest = min(reading.width, _USUAL_BITS)
+    next_power_of_two = 1 << (reading.width - 1).bit_length()
+    widest = max(_USUAL_BITS, next_power_of_two)
+    whole_word = _Packing(fields=reading.lanes * reading.parts, columns=reading.channels)
+    one_part = _Packing(fields=reading.lanes, columns=1)
+    for packing in whole_word, one_part:
+        is_even = bits % packing.fields == 0 and packing.fields % packing.columns == 0
+        if is_even and narrowest <= bits // packing.fields <= widest:
+            return packing
     return _Packing()
 
 
@@ -126,8 +159,9 @@ def _fault(
     if not words:
         return f"{label} is never known{_where(flags)}."
     if bits > MOST_BITS and packing.fields == 1:
-        sizes = (max(_USUAL_BITS, -(-reading.width // 8) * 8), reading.width, _USUAL_BITS)
-        if size := next((size for size in sizes if not bits % size), None):
+        sizes = (max(_USUAL_BITS, padded(reading.width)), reading.width, _USUAL_BITS)
+        size = next((size for size in sizes if bits % size == 0), None)
+        if size:
             return (
                 f"{label} has {bits} bits, as for {bits // size} samples of {size}, and this core "
                 f"takes {reading.lanes} a clock. Play it through a core generated with "
@@ -163,11 +197,15 @@ def _notes(
 def _unpacked(
     column: Column, words: list[Value], packing: _Packing
 ) -> Iterator[tuple[Column, Floats]]:
+    """Yield each column that some words hold, with its values."""
     if packing.fields == 1:
         yield column, np.array(words)
         return
     size = (column.bits or 0) // packing.fields
-    fields = [int(w) >> k * size & (1 << size) - 1 for w in words for k in range(packing.fields)]
+    mask = (1 << size) - 1
+    fields = [(int(word) >> (k * size)) & mask for word in words for k in range(packing.fields)]
+    part = replace(column, bits=size, bits_stated=True, bare=True, is_part=True)
     for k in range(packing.columns):
-        part = replace(column, bits=size, bits_stated=True, bare=True, is_part=True)
-        yield replace(part, notes=() if k else part.notes), np.array(fields[k :: packing.columns])
+        yield part, np.array(fields[k :: packing.columns])
+        # The notes are about the whole word, and are given once.
+        part = replace(part, notes=())

@@ -26,6 +26,10 @@ _NAMES = {
 #: Rows of steady rise after which a column with no name is surely no signal; and of any rise.
 _STEADY_ROWS = 3
 _RISING_ROWS = 16
+#: The steps of a steady rise differ by less than this share.
+_STEADY = 0.05
+#: The most columns that a message lists.
+_MOST_LISTED = 20
 
 
 def words_of(column: Column) -> list[str]:
@@ -42,11 +46,13 @@ def is_unit(cell: str) -> bool:
 def is_measured(column: Column) -> bool:
     """Whether the values are in volts or the like, and so have no full scale."""
     words = words_of(column)
-    return bool(words) and (
-        words[0] in ("v", "volt", "volts", "voltage")
-        or bool(words[1:] and _MEASURED.fullmatch(words[-1]) and words[-1] != "a")
-        or bool(re.search(r"[(\[]A[)\]]", column.name))
-    )
+    if not words:
+        return False
+    is_voltage = words[0] in ("v", "volt", "volts", "voltage")
+    # A last word "a" is as likely a channel as amperes, unless it is a capital in brackets.
+    ends_in_unit = len(words) > 1 and words[-1] != "a" and _MEASURED.fullmatch(words[-1])
+    is_in_amperes = re.search(r"[(\[]A[)\]]", column.name)
+    return bool(is_voltage or ends_in_unit or is_in_amperes)
 
 
 def is_decibels(column: Column) -> bool:
@@ -60,16 +66,19 @@ def seconds_in(column: Column) -> float | None:
 
 def roles_of(sheet: Sheet) -> list[Role]:
     """Class each column. One that stands alone is a signal, unless it is headed as a time."""
-    named = [_by_name(*pair) for pair in zip(sheet.columns, sheet.head, strict=True)]
+    named = [_by_name(column, head) for column, head in zip(sheet.columns, sheet.head, strict=True)]
     if len(named) == 1 and named != [Role.TIME]:
         return [Role.SIGNAL]
     roles = []
     for role, values in zip(named, sheet.head, strict=True):
-        guess = _by_behaviour(values[np.isfinite(values)])
-        roles.append(role or (guess if guess in sheet.roles else Role.SIGNAL))
-    if Role.SIGNAL not in roles and None in named:
+        if role is None:
+            guess = _by_behaviour(values[np.isfinite(values)])
+            role = guess if guess in sheet.roles else Role.SIGNAL
+        roles.append(role)
+    guessed = [k for k, role in enumerate(named) if role is None]
+    if Role.SIGNAL not in roles and guessed:
         # A ramp or a step, against a time or an index.
-        roles[len(named) - 1 - named[::-1].index(None)] = Role.SIGNAL
+        roles[guessed[-1]] = Role.SIGNAL
     return roles
 
 
@@ -80,18 +89,21 @@ def is_guess(sheet: Sheet, index: int) -> bool:
 
 def keeps_to(role: Role, blocks: Iterator[Floats]) -> bool:
     """Whether a whole column is as its first rows were. A slow or quiet signal is not."""
-    strays = count = 0
+    if role is Role.FLAG:
+        return all(np.isin(values, (0, 1)).all() for values in blocks)
+    steps_back = 0
+    rows = 0
     for values in blocks:
-        strays += int(
-            (~np.isin(values, (0, 1)) if role is Role.FLAG else np.diff(values) < 0).sum()
-        )
-        count += len(values)
-    return strays <= (0 if role is Role.FLAG else count / 10)
+        steps_back += int((np.diff(values) < 0).sum())
+        rows += len(values)
+    return steps_back <= rows / 10
 
 
 def select(path: Path, sheet: Sheet, roles: list[Role], wanted: tuple[str, ...]) -> list[int]:
     """Return the columns that --column lists, or else the signals."""
-    listed = ", ".join(map(str, sheet.columns[:20])) + (", ..." if sheet.columns[20:] else "")
+    listed = ", ".join(str(column) for column in sheet.columns[:_MOST_LISTED])
+    if len(sheet.columns) > _MOST_LISTED:
+        listed += ", ..."
     if not wanted:
         signals = [k for k, role in enumerate(roles) if role is Role.SIGNAL]
         if len({sheet.columns[k].variable for k in signals}) != 1:
@@ -100,19 +112,21 @@ def select(path: Path, sheet: Sheet, roles: list[Role], wanted: tuple[str, ...])
         return signals
     chosen = []
     for word in wanted:
-        if not (found := _matching(sheet, word)):
+        found = _matching(sheet, word)
+        if not found:
             raise RequestError(f"{path} has no column {word!r} of numbers; it has {listed}.")
-        if (
-            len({sheet.columns[k].number for k in found}) > 1
-            and not sheet.columns[found[0]].variable
-        ):
+        numbers = {sheet.columns[k].number for k in found}
+        if len(numbers) > 1 and not sheet.columns[found[0]].variable:
             raise RequestError(f"{path} has several columns {word!r}; give a number: {listed}.")
         chosen += found
     return chosen
 
 
 def _matching(sheet: Sheet, word: str) -> list[int]:
-    """A whole number is a position. A name may lack its unit, its bits, its path and its case."""
+    """Return the columns that one word of --column stands for.
+
+    A whole number is a position. A name may lack its unit, its bits, its path and its case.
+    """
 
     def short(name: str) -> str:
         return re.sub(r"\s*[(\[].*", "", name).rpartition("/")[2].lower()
@@ -134,7 +148,8 @@ def _by_name(column: Column, values: Floats) -> Role | None:
     """Return what the heading says, if the values agree."""
     if column.role:
         return column.role
-    words, values = words_of(column), values[np.isfinite(values)]
+    words = words_of(column)
+    values = values[np.isfinite(values)]
     says = {role for role, names in _NAMES.items() if any(map(names.fullmatch, words))}
     steps = np.diff(values)
     rises = (steps < 0).sum() <= len(steps) / 10 and (steps > 0).any()
@@ -152,21 +167,22 @@ def _by_name(column: Column, values: Floats) -> Role | None:
 
 
 def _by_behaviour(values: Floats) -> Role:
+    """Return what a column's first values look like."""
     if len(values) < _STEADY_ROWS:
         return Role.SIGNAL
     steps = np.diff(values)
-    whole = (values == np.rint(values)).all()
-    steady = steps.min() > 0 and np.ptp(steps) < 0.05 * steps.min()
-    if whole:
+    is_long = len(values) >= _RISING_ROWS
+    is_steady = steps.min() > 0 and np.ptp(steps) < _STEADY * steps.min()
+    mostly_rises = is_long and (steps > 0).mean() > 0.9
+    steps_back = (steps < 0).sum()
+    if (values == np.rint(values)).all():
         # A counter may wrap.
         counts = (steps == 1).mean() > 0.9 and (steps[steps != 1] < 0).all()
-        if counts or (steady and len(values) >= _RISING_ROWS):
+        if counts or (is_steady and is_long) or (mostly_rises and steps_back == 0):
             return Role.INDEX
-        if len(values) >= _RISING_ROWS and set(values) == {0, 1}:
-            return Role.FLAG
+        return Role.FLAG if is_long and set(values) == {0, 1} else Role.SIGNAL
     # One step back is a damaged time, which must not make the column a signal.
-    slips = 0 if whole or len(values) < 4 * _RISING_ROWS else 1
-    rising = len(values) >= _RISING_ROWS and (steps < 0).sum() <= slips and (steps > 0).mean() > 0.9
-    if rising or (steady and not whole and len(values) > _STEADY_ROWS):
-        return Role.INDEX if whole else Role.TIME
+    slips = 1 if len(values) >= 4 * _RISING_ROWS else 0
+    if (mostly_rises and steps_back <= slips) or (is_steady and len(values) > _STEADY_ROWS):
+        return Role.TIME
     return Role.SIGNAL

@@ -28,7 +28,7 @@ _A_SAMPLE = re.compile(r"\s*(?:[LR]: *)?([-+]?\.?\d[\d.,eE+\t -]*)")
 def plain_chunks(path: Path) -> Iterator[Line]:
     """Yield the lines of a file as `text.chunks` does, out of any dialect."""
     header = "\n".join(line[:200] for _, line in itertools.islice(text.lines(path), _HEADER_LINES))
-    dialect = next((each for mark, each in _DIALECTS if re.search(mark, header, re.I | re.M)), None)
+    dialect = _dialect_of(header)
     if not dialect:
         yield from text.chunks(path)
         return
@@ -39,6 +39,13 @@ def plain_chunks(path: Path) -> Iterator[Line]:
         first += len(batch)
 
 
+def _dialect_of(header: str) -> Dialect | None:
+    for mark, dialect in _DIALECTS:
+        if re.search(mark, header, re.IGNORECASE | re.MULTILINE):
+            return dialect
+    return None
+
+
 def _decibels(path: Path, _lines: Iterator[str]) -> Iterator[str]:
     raise RequestError(
         f"The samples of {path} are in dB, so their signs are lost. Export them on a linear scale."
@@ -47,18 +54,21 @@ def _decibels(path: Path, _lines: Iterator[str]) -> Iterator[str]:
 
 def _alternate_lines(path: Path, lines: Iterator[str]) -> Iterator[str]:
     """Audacity's stereo: each right sample goes beside the left one above it."""
-    left: Line | None = None
+    left = None
+    left_at = 0
     for at, line in enumerate(lines, 1):
-        if not (sample := _A_SAMPLE.fullmatch(line)):
+        sample = _A_SAMPLE.fullmatch(line)
+        if not sample:
             yield line
-        elif left:
-            yield f"{left[1]}\t{sample[1]}"
-            left = None
-        else:
-            left = at, sample[1].rstrip()
+        elif left is None:
+            left = sample[1].rstrip()
+            left_at = at
             yield ""
-    if left:
-        raise RequestError(f"Line {left[0]} of {path} has a left sample, and no right one follows.")
+        else:
+            yield f"{left}\t{sample[1]}"
+            left = None
+    if left is not None:
+        raise RequestError(f"Line {left_at} of {path} has a left sample, and no right one follows.")
 
 
 def _left_then_right(path: Path, lines: Iterator[str]) -> Iterator[str]:
@@ -69,22 +79,29 @@ def _left_then_right(path: Path, lines: Iterator[str]) -> Iterator[str]:
     if len(samples) % 2 or (half and samples[half] == samples[half - 1] + 1):
         raise RequestError(f"The left and right channels of {path} differ in length.")
     # In CSV, a channel is one row, as in any other table.
-    for left, right in zip(samples[:half], samples[half:], strict=True) if half > 1 else ():
-        rows[left], rows[right] = f"{rows[left].rstrip()}\t{rows[right]}", ""
+    if half > 1:
+        for left, right in zip(samples[:half], samples[half:], strict=True):
+            rows[left] = f"{rows[left].rstrip()}\t{rows[right]}"
+            rows[right] = ""
     yield from rows
 
 
 def _labview(path: Path, lines: Iterator[str]) -> Iterator[str]:
-    """The tags become comments, and the units go beside the names. Segments are joined."""
+    """LabVIEW's .lvm: tags become comments, units go beside the names, and segments are joined."""
     mark = "\t"
     special = False
     tags: dict[str, list[str]] = {}
     names: list[str] = []
     for at, line in enumerate(lines, 1):
-        if at == 1 and (declared := re.search("[\t,;]", line)):
-            mark = declared[0]
-        tag, *values = row = cells(line, mark)
-        special = tag == "***Start_Special***" or (special and tag != "***End_Special***")
+        if at == 1:
+            declared = re.search("[\t,;]", line)
+            mark = declared[0] if declared else mark
+        row = cells(line, mark)
+        tag, *values = row
+        if tag == "***Start_Special***":
+            special = True
+        elif tag == "***End_Special***":
+            special = False
         if tag == "X_Value":
             names = row[:-1] if row[-1] == "Comment" else row
             yield "|".join(_labview_names(names, tags))
@@ -101,12 +118,15 @@ def _labview(path: Path, lines: Iterator[str]) -> Iterator[str]:
 
 
 def _labview_names(names: list[str], tags: dict[str, list[str]]) -> Iterator[str]:
-    """Each tag has its values above the columns that they describe."""
+    """Yield each column's name and unit. A tag has its values above the columns they describe."""
     is_time = tags.get("X_Dimension", ["Time"])[:1] == ["Time"]
-    for name, unit in itertools.zip_longest(names, ["", *tags.get("Y_Unit_Label", ())]):
-        if name is not None:
-            unit = "s" * is_time if name == "X_Value" else unit
-            yield f"{name} ({unit})".replace("|", " ") if unit else name.replace("|", " ")
+    units = ["", *tags.get("Y_Unit_Label", ())]
+    for k, name in enumerate(names):
+        unit = units[k] if k < len(units) else ""
+        if name == "X_Value":
+            unit = "s" if is_time else ""
+        heading = f"{name} ({unit})" if unit else name
+        yield heading.replace("|", " ")
 
 
 def _answers(_path: Path, lines: Iterator[str]) -> Iterator[str]:
@@ -114,10 +134,13 @@ def _answers(_path: Path, lines: Iterator[str]) -> Iterator[str]:
     for line in lines:
         if found := _BRACKETED.fullmatch(line):
             yield found[1]
+        elif length := _BLOCK_LENGTH.match(line):
+            yield line[length.end() :]
         else:
-            yield line[length.end() :] if (length := _BLOCK_LENGTH.match(line)) else line
+            yield line
 
 
+#: What shows each dialect in the first lines of a file.
 _DIALECTS: tuple[tuple[str, Dialect], ...] = (
     (r"sample values on db scale", _decibels),
     (r"channels on alternate lines", _alternate_lines),

@@ -40,9 +40,12 @@ class Levels:
         rows = 0
         for block in blocks:
             check_finite(block, rows)
-            least, most = min(least, float(block.min())), max(most, float(block.max()))
+            least = min(least, float(block.min()))
+            most = max(most, float(block.max()))
             rows += len(block)
-            mean += (float((block / block.size).sum()) - mean) * len(block) / rows
+            # Dividing first keeps the sum of huge values finite.
+            block_mean = float((block / block.size).sum())
+            mean += (block_mean - mean) * len(block) / rows
             whole = whole and bool((block == np.rint(block)).all())
         return cls(least, most, mean, whole, real, measured, words)
 
@@ -53,7 +56,7 @@ class Levels:
 
     def scale(self, width: int, offset: float | None) -> tuple[float, list[str]]:
         """Return the codes of a `width`-bit core for a value of 1, and what was guessed."""
-        top = 1 << width - 1
+        top = 1 << (width - 1)
         zero = offset or 0
         least = self.least - zero
         most = self.most - zero
@@ -69,7 +72,9 @@ class Levels:
             return 1, []
         if offset is None:
             self.check_signed(width)
-        return _fitted(peak, top) if self.words or offset is not None else (1, [])
+        if self.words or offset is not None:
+            return _fitted(peak, top)
+        return 1, []
 
     @property
     def mid_scale(self) -> int | None:
@@ -77,7 +82,7 @@ class Levels:
         if self.least < 0 or self.most < 4 or not self.whole:
             return None
         # A small signal may lie wholly under mid-scale.
-        half = 1 << int(self.most).bit_length() - 1
+        half = 1 << (int(self.most).bit_length() - 1)
         if self.mean > 1.5 * half:
             return 2 * half
         return half if self.mean > half / 2 else None
@@ -86,18 +91,19 @@ class Levels:
         if middle := self.mid_scale:
             raise RequestError(
                 f"The codes run from {self.least:g} to {self.most:g}, and a {width}-bit input ends "
-                f"at {(1 << width - 1) - 1}. If they are offset binary, give --offset {middle}; "
+                f"at {(1 << (width - 1)) - 1}. If they are offset binary, give --offset {middle}; "
                 "to clip them, give --scale 1."
             )
 
 
 def check_finite(block: Floats, first: int) -> None:
-    if not (finite := np.isfinite(block).all(axis=1)).all():
+    finite = np.isfinite(block).all(axis=1)
+    if not finite.all():
         raise RequestError(f"Sample {first + finite.argmin()} of the recording is not finite.")
 
 
 def _fitted(peak: float, top: int) -> tuple[float, list[str]]:
-    """A power of two is exact, and so is easy to undo."""
+    """Return a scale that fits a peak under `top`: a power of two, which is easy to undo."""
     scale = 2.0 ** math.floor(math.log2((top - 1) / peak))
     return scale, [
         f"The values reach {peak:.6g}, so they were scaled by {scale:g} to fit the input; "

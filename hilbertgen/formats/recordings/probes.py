@@ -14,6 +14,8 @@ from hilbertgen.formats.text import Line, lines
 from hilbertgen.system.files import check_size
 
 Value = int | float
+#: A line's number, and its cells.
+_Row = tuple[int, list[str]]
 
 #: A capture comes out of an FPGA's own memory, and is held in ours.
 MAX_MIB = 128
@@ -33,6 +35,8 @@ _SPELT = ("hex", "binary", "octal", "signed", "unsigned", "ascii")
 
 @dataclass(frozen=True)
 class Probe:
+    """One signal of a capture: a bus, a flag, or the analyser's count of its rows."""
+
     #: Of its column, from 1.
     number: int
     name: str
@@ -48,6 +52,11 @@ class Probe:
     def counts_rows(self) -> bool:
         return bool(_COUNTER.fullmatch(self.name))
 
+    @property
+    def is_remarks(self) -> bool:
+        """Whether it has text, and no number at all."""
+        return bool(self.fault) and all(value is None for value in self.values)
+
     @cached_property
     def words(self) -> set[str]:
         """Of its name: `adc0/m_tdata[7:0]` has adc, 0, m and tdata."""
@@ -56,7 +65,8 @@ class Probe:
 
 
 def is_capture(path: Path) -> bool:
-    return _heading(list(content(itertools.islice(lines(path), _HEADER_LINES)))) is not None
+    first_lines = itertools.islice(lines(path), _HEADER_LINES)
+    return _heading(list(content(first_lines))) is not None
 
 
 def probes_of(path: Path) -> list[Probe]:
@@ -64,36 +74,41 @@ def probes_of(path: Path) -> list[Probe]:
     check_size(path, "capture", MAX_MIB)
     found = list(content(lines(path)))
     first = _heading(found) or 0
-    mark = max("\t,;|", key=found[first][1].count)
-    above, (names, *rows) = (
-        [cells(text, mark) for _, text in part] for part in (found[:first], found[first:])
-    )
+    _, heading = found[first]
+    mark = max("\t,;|", key=heading.count)
+    names = cells(heading, mark)
+    above = [cells(text, mark) for _, text in found[:first]]
+    below = [(at, cells(text, mark)) for at, text in found[first + 1 :]]
+    body = _rows_of_samples(path, names, below)
     # SignalTap lists each group above the data: its name, its bits, and last its radix.
     groups = {row[0].rstrip(" ="): list(filter(None, row[1:])) for row in above if "=" in row[0]}
-    declared = [(groups.get(name) or [""])[-1] for name in names]
-    if rows and _has_radices(rows[0]):
-        declared = [_DECLARED.sub("", cell) for cell in rows[0]] + [""] * len(names)
-    used = max(k for k, name in enumerate(names) if name) + 1
-    body = [
-        (at, row)
-        for (at, _), row in zip(found[first + 1 :], rows, strict=True)
-        if row != names and not _has_radices(row)
-    ]
-    for at, row in body:
-        if len(row) < used or any(row[used:]):
-            raise RequestError(f"Line {at} of {path} has {len(row)} columns, and {used} are named.")
-    if not body:
-        raise RequestError(f"{path} holds no samples.")
+    _, under_names = below[0]
+    if _has_radices(under_names):
+        declared = [_DECLARED.sub("", cell) for cell in under_names] + [""] * len(names)
+    else:
+        declared = [groups[name][-1] if groups.get(name) else "" for name in names]
     probes = [
         _probe(path, k + 1, name, declared[k], [(at, row[k]) for at, row in body])
         for k, name in enumerate(names)
         if name and declared[k].lower() != "ascii"
     ]
-    # A column with no number at all is one of remarks, unless there is no other bus to play.
-    readable = [p for p in probes if not p.fault or any(v is not None for v in p.values)]
+    # Remarks are dropped, unless there is no other bus: then their fault is to be reported.
+    readable = [probe for probe in probes if not probe.is_remarks]
     has_bus = any(probe.bits != 1 and not probe.counts_rows for probe in readable)
     grouped = {bit for bus, members in groups.items() if bus in names for bit in members}
     return _as_buses(readable if has_bus else probes, grouped)
+
+
+def _rows_of_samples(path: Path, names: list[str], rows: list[_Row]) -> list[_Row]:
+    """Return the rows that are no heading, once each is seen to have a cell for each name."""
+    used = max(k for k, name in enumerate(names) if name) + 1
+    body = [(at, row) for at, row in rows if row != names and not _has_radices(row)]
+    for at, row in body:
+        if len(row) < used or any(row[used:]):
+            raise RequestError(f"Line {at} of {path} has {len(row)} columns, and {used} are named.")
+    if not body:
+        raise RequestError(f"{path} holds no samples.")
+    return body
 
 
 def _has_radices(row: list[str]) -> bool:
@@ -117,26 +132,32 @@ def _probe(path: Path, number: int, name: str, declared: str, column: list[Line]
     # An analyser names the bits of every probe that has more than one.
     if not ends and set(known) <= {"0", "1"}:
         bits = 1
-    named = (radix for word, radix in _RADICES.items() if declared.lower().startswith(word))
-    radix = 10 if _COUNTER.fullmatch(name) else next(named, None) or _likely_radix(known, bits)
+    radix = 10 if _COUNTER.fullmatch(name) else _radix(declared, known, bits)
     values = [None if _is_unknown(cell) else _value(cell, radix) for _, cell in column]
     faults = (
         f"Line {at} of {path} has {cell[:40]!r}, which is not a number in radix {radix}."
         for (at, cell), value in zip(column, values, strict=True)
         if value is None and not _is_unknown(cell)
     )
-    probe = Probe(number, name, radix, bits, True, values, next(faults, None))
+    probe = Probe(
+        number, name, radix, bits, bits_stated=True, values=values, fault=next(faults, None)
+    )
     if bits or radix == 10:
         return probe
     digits = max((len(cell.lower().removeprefix("0x")) for cell in known), default=0)
-    return replace(probe, bits=digits * (radix.bit_length() - 1), bits_stated=radix == 2)
+    bits_a_digit = radix.bit_length() - 1
+    return replace(probe, bits=digits * bits_a_digit, bits_stated=radix == 2)
 
 
 def _is_unknown(cell: str) -> bool:
     return bool(_UNKNOWN.fullmatch(cell)) and _value(cell, 16) is None
 
 
-def _likely_radix(known: list[str], bits: int | None) -> int:
+def _radix(declared: str, known: list[str], bits: int | None) -> int:
+    """Return the radix that the file declares for a probe, or else that its known cells suggest."""
+    for word, radix in _RADICES.items():
+        if declared.lower().startswith(word):
+            return radix
     if all(len(cell) == (bits or len(known[0])) and not cell.strip("01") for cell in known):
         return 2
     padded = len(set(map(len, known))) == 1 and any(re.match(r"0\d", cell) for cell in known)
@@ -159,15 +180,21 @@ def _as_buses(probes: list[Probe], grouped: set[str]) -> list[Probe]:
     buses = {_RANGE.sub("", probe.name) for probe in probes}
     families: dict[str, dict[int, Probe]] = {}
     for probe in probes:
-        if probe.bits == 1 and (bit := _BIT.fullmatch(probe.name)):
-            families.setdefault(bit[1], {})[int(bit[2])] = probe
+        bit = _BIT.fullmatch(probe.name)
+        if probe.bits == 1 and bit:
+            bus, position = bit.groups()
+            families.setdefault(bus, {})[int(position)] = probe
     joined = []
     for name, family in families.items():
-        if name in buses or (len(family) > 1 and len(family) == max(family) - min(family) + 1):
-            members = [family[k] for k in sorted(family)]
-            if name not in buses and members[0].name not in grouped:
-                joined.append(_joined(f"{name}[{max(family)}:{min(family)}]", members))
-            grouped = grouped | {member.name for member in members}
+        low = min(family)
+        high = max(family)
+        is_complete = len(family) > 1 and len(family) == high - low + 1
+        if name not in buses and not is_complete:
+            continue
+        members = [family[position] for position in sorted(family)]
+        if name not in buses and members[0].name not in grouped:
+            joined.append(_joined(f"{name}[{high}:{low}]", members))
+        grouped = grouped | {member.name for member in members}
     kept = [probe for probe in probes if probe.bits != 1 or probe.name not in grouped]
     return sorted(kept + joined, key=lambda probe: probe.number)
 
@@ -177,4 +204,5 @@ def _joined(name: str, bits: list[Probe]) -> Probe:
         None if None in row else sum(int(bit) << k for k, bit in enumerate(row))
         for row in zip(*(bit.values for bit in bits), strict=True)
     ]
-    return Probe(min(bit.number for bit in bits), name, 2, len(bits), True, values)
+    number = min(bit.number for bit in bits)
+    return Probe(number, name, radix=2, bits=len(bits), bits_stated=True, values=values)

@@ -14,11 +14,13 @@ from numpy.typing import NDArray
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import RequestError
 
+#: The rows that are in memory at a time.
 BLOCK = 1 << 16
 #: Rows from which the columns are classed.
 HEAD = 2000
 MAX_CHANNELS = 256
 MAX_COLUMNS = 1024
+_FLOAT_BYTES = 8
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,11 @@ class Reading:
     width: int = 16
     lanes: int = 1
 
+    @property
+    def parts(self) -> int:
+        """The real numbers in one of the core's samples."""
+        return 2 if self.takes_complex else 1
+
 
 class Role(StrEnum):
     SIGNAL = "a signal"
@@ -48,6 +55,8 @@ class Role(StrEnum):
 
 @dataclass(frozen=True)
 class Column:
+    """What a file says of one of its columns."""
+
     #: From 1, as a spreadsheet counts them.
     number: int
     name: str = ""
@@ -68,6 +77,7 @@ class Column:
     notes: tuple[str, ...] = ()
 
     def parts(self) -> list["Column"]:
+        """Return the real and the imaginary part of a complex column."""
         names = (f"{self.name} {part}".strip() for part in ("real", "imag"))
         return [replace(self, name=name, is_part=True) for name in names]
 
@@ -96,7 +106,10 @@ class Body:
 
 @dataclass(frozen=True)
 class Sheet:
-    """`head` has the first values of each column, and `read` takes indices into `columns`."""
+    """The columns of a file, of which any can then be read in full.
+
+    `head` has the first values of each column, and `read` takes indices into `columns`.
+    """
 
     columns: Sequence[Column]
     head: Sequence[Floats]
@@ -136,11 +149,12 @@ def of_vectors(path: Path, columns: Sequence[Column], vectors: Sequence[NDArray[
 def spooled(blocks: Iterable[Floats], width: int) -> tuple[int, Callable[[], Iterator[Floats]]]:
     """Keep rows in a file with no name, so that text is parsed once and memory stays flat."""
     frames = 0
+    row_bytes = _FLOAT_BYTES * width
 
     def replay() -> Iterator[Floats]:
         for start in range(0, frames, BLOCK):
-            file.seek(8 * width * start)
-            yield np.frombuffer(file.read(8 * width * BLOCK)).reshape(-1, width)
+            file.seek(row_bytes * start)
+            yield np.frombuffer(file.read(row_bytes * BLOCK)).reshape(-1, width)
 
     try:
         file = tempfile.TemporaryFile()  # noqa: SIM115

@@ -34,30 +34,51 @@ _SETTING = re.compile(
 )
 #: Steps may differ by this share, beyond their rounding, and still be even.
 _JITTER = 0.05
+#: What rounding to one grain can do to the spread of the steps, with a margin for floats.
+_GRAINS = 2.001
+#: A separator of thousands, in the usual rates: 48,000, 22 050 or 11,025.
+_GROUPING = re.compile(r"(?<=\d)[, ](?=\d00\b|050\b|025\b)")
+_LONGEST_SETTING = 500
 
 
 def stated_rate(settings: Iterable[str], decimal_comma: bool = False) -> float | None:
     """Return the rate from the first line that gives it, or the step between samples."""
     for line in settings:
-        line = re.sub(r"(?<=\d)[, ](?=\d00\b|050\b|025\b)", "", line[:500])
-        for match in _SETTING.finditer(line.replace(",", ".") if decimal_comma else line):
+        line = _GROUPING.sub("", line[:_LONGEST_SETTING])
+        if decimal_comma:
+            line = line.replace(",", ".")
+        for match in _SETTING.finditer(line):
             value = float(match["value"])
-            units = (match["before"] or "", match["after"])
+            units = [(match["before"] or "").lower(), match["after"].lower()]
             # FS may be a full scale, and TS a time stamp.
-            in_volts = any(unit.lower() in ("v", "mv", "vpp") for unit in units)
-            if in_volts or not 1e-15 < value < (1e15 if match["rate"] else 1e6):
+            if any(unit in ("v", "mv", "vpp") for unit in units):
                 continue
-            if match["rate"]:
-                found = (re.fullmatch(r"([kmg]?)(hz|sa?/s|sps)", u.lower()) for u in units)
-                return value * next((_PREFIXES[unit[1]] for unit in found if unit), 1)
-            unit = next((SECONDS[u.lower()] for u in units if u.lower() in SECONDS), 1)
-            # A step of few digits is exact, and one of many is rounded in its last.
-            digits = _digits(value)
-            rate = 1 / (value * unit)
-            last_place = 10.0 ** (math.floor(math.log10(value)) + 1 - digits)
-            simple = _simplest(rate, rate * max(last_place / 2 / value, 1e-7))
-            return simple if digits > 3 and _digits(simple) <= digits - 2 else float(f"{rate:.9g}")
+            if match["rate"] and 1e-15 < value < 1e15:
+                return _in_hertz(value, units)
+            if not match["rate"] and 1e-15 < value < 1e6:
+                return _rate_of_step(value, units)
     return None
+
+
+def _in_hertz(rate: float, units: list[str]) -> float:
+    """Return a rate in Hz, given the words beside it, of which one may be its unit."""
+    for unit in units:
+        if match := re.fullmatch(r"([kmg]?)(hz|sa?/s|sps)", unit):
+            return rate * _PREFIXES[match[1]]
+    return rate
+
+
+def _rate_of_step(step: float, units: list[str]) -> float:
+    """Return the rate for a step between samples, given the words beside it."""
+    seconds = next((SECONDS[unit] for unit in units if unit in SECONDS), 1)
+    rate = 1 / (step * seconds)
+    # A step of few digits is exact, and one of many is rounded in its last.
+    digits = _digits(step)
+    last_place = 10.0 ** (math.floor(math.log10(step)) + 1 - digits)
+    simple = _simplest(rate, doubt=rate * max(last_place / 2 / step, 1e-7))
+    if digits > 3 and _digits(simple) <= digits - 2:
+        return simple
+    return float(f"{rate:.9g}")
 
 
 @dataclass(frozen=True)
@@ -72,31 +93,35 @@ class Steps:
 
     @classmethod
     def of(cls, blocks: Callable[[], Iterator[Floats]], count: int) -> "Steps":
+        """Measure a column of `count` times, which `blocks` reads afresh at each call."""
         shortest = math.inf
         longest = -math.inf
         grain = 0.0
-        ends: list[float] = []
+        first = None
+        last = 0.0
         for times in blocks():
-            steps = np.diff(np.r_[ends[-1:], times])
-            shortest, longest = steps.min(initial=shortest), steps.max(initial=longest)
-            ends = [*(ends[:1] or [times[0]]), times[-1]]
+            if first is None:
+                first = times[0]
+                steps = np.diff(times)
+            else:
+                steps = np.diff(times, prepend=last)
+            last = times[-1]
+            shortest = steps.min(initial=shortest)
+            longest = steps.max(initial=longest)
             grain = max(grain, _last_place(times))
-        mean = (ends[1] - ends[0]) / (count - 1)
-        below = 0.0
-        above = 0.0
-        done = 0
-        for times in blocks():
-            off = times - ends[0] - mean * np.arange(done, done := done + len(times))
-            below, above = min(below, off.min()), max(above, off.max())
+        assert first is not None
+        mean = (last - first) / (count - 1)
+        wander = _wander(blocks(), first, mean)
 
         # Times that went through single precision are coarser than their digits show.
-        grain = max(grain, min(max(map(abs, ends)) * 2.0**-23, mean / 4))
-        steady = longest - shortest <= 2.001 * grain + _JITTER * mean
-        straight = above - below <= 2.001 * grain + mean
+        single_precision = max(abs(first), abs(last)) * 2.0**-23
+        grain = max(grain, min(single_precision, mean / 4))
+        steady = longest - shortest <= _GRAINS * grain + _JITTER * mean
+        straight = wander <= _GRAINS * grain + mean
         # Rounding cannot explain a few steps that are twice as long as all the rest.
         has_gap = shortest > 0 and longest > 1.9 * shortest and mean < 1.1 * shortest
         even = mean > 0 and shortest >= 0 and steady and straight and not has_gap
-        doubt = 1.5 * (above - below) / (count - 1)
+        doubt = 1.5 * wander / (count - 1)
         return cls(float(mean), float(shortest), float(longest), float(doubt), bool(even))
 
     def rate(self, unit: float) -> float:
@@ -108,14 +133,29 @@ class Steps:
         if unit is None:
             return f"from {self.shortest:.6g} to {self.longest:.6g}"
         longest = abs(self.longest) * unit
-        name = next((n for n in ("s", "ms", "µs", "ns") if longest >= SECONDS[n]), "ps")
-        least, most = (round(s * unit / SECONDS[name], 1) for s in (self.shortest, self.longest))
+        name = next((name for name in ("s", "ms", "µs", "ns") if longest >= SECONDS[name]), "ps")
+        least = round(self.shortest * unit / SECONDS[name], 1)
+        most = round(self.longest * unit / SECONDS[name], 1)
         return f"from {least:g} to {most:g} {name}"
+
+
+def _wander(blocks: Iterator[Floats], first: float, step: float) -> float:
+    """Return how far some times stray from even steps, from the earliest to the latest."""
+    earliest = 0.0
+    latest = 0.0
+    rows = 0
+    for times in blocks:
+        lateness = times - first - step * np.arange(rows, rows + len(times))
+        rows += len(times)
+        earliest = min(earliest, lateness.min())
+        latest = max(latest, lateness.max())
+    return latest - earliest
 
 
 def _last_place(times: Floats) -> float:
     """Return the power of ten that the largest times are rounded to."""
-    if not (peak := float(np.abs(times).max())):
+    peak = float(np.abs(times).max())
+    if not peak:
         return 0.0
     top = math.floor(math.log10(peak))
     largest = times[np.abs(times) >= peak / 2]

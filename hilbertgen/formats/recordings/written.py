@@ -39,7 +39,7 @@ _ROWS_WITH_SETTINGS = 50
 
 
 def words(path: Path, reading: Reading) -> Sheet:
-    """The words of a $readmemh file, with the core's channels in turn."""
+    """Read the words of a $readmemh file, with the core's channels in turn."""
     check_size(path, "text recording", MAX_TEXT_MIB)
     first = [word for _, word in itertools.islice(memory.words(path, lines(path)), HEAD)]
     radix = 16 if reading.format else memory.radix_of(first)
@@ -60,10 +60,12 @@ def words(path: Path, reading: Reading) -> Sheet:
     columns = [Column(k + 1, bits=bits, bits_stated=False, bare=True) for k in range(channels)]
 
     body = Body(frames, replay, [False] * channels)
-    return Sheet(columns, list(next(replay())[:HEAD].T), body.part)
+    head = next(replay())[:HEAD]
+    return Sheet(columns, list(head.T), body.part)
 
 
 def table(path: Path, reading: Reading) -> Sheet:
+    """Read a table of numbers, with a channel in each column, or in each row if those are long."""
     check_size(path, "text recording", MAX_TEXT_MIB)
     layout = Table.sniff(path, lines_of(plain_chunks(path)))
     positions = list(layout.radices)
@@ -85,7 +87,8 @@ def table(path: Path, reading: Reading) -> Sheet:
 
     def read(chosen: list[int]) -> Body:
         parser = _Parser(layout, [positions[k] for k in chosen])
-        return Body(*spooled(parser.blocks(), len(chosen)), parser.real)
+        frames, replay = spooled(parser.blocks(), len(chosen))
+        return Body(frames, replay, parser.real)
 
     return Sheet(columns, head, read, frozenset(Role), rate, notes=tuple(notes))
 
@@ -97,54 +100,63 @@ class _Parser:
         self.layout = layout
         self.positions = positions
         self.real = [
-            any(isinstance(_value(layout, row, k, 0), float) for row in layout.head)
+            any(isinstance(_value(layout, row, k, missing=0), float) for row in layout.head)
             for k in positions
         ]
 
     def blocks(self) -> Iterator[Floats]:
         for first, text in plain_chunks(self.layout.path):
-            if (skipped := self.layout.start - first) > 0:
-                first, text = first + skipped, "".join(text.split("\n", skipped)[skipped:])
+            skipped = self.layout.start - first
+            if skipped > 0:
+                first += skipped
+                text = "".join(text.split("\n", skipped)[skipped:])
             block = self._quickly(text)
             if block is None or self._may_be_real(block):
                 block = self._line_by_line(first, text)
             yield block
 
     def _quickly(self, text: str) -> Floats | None:
+        """Return the rows of some lines, or None unless NumPy reads them all as they should be."""
         layout = self.layout
-        mark = self.layout.delimiter
+        mark = layout.delimiter
         if mark != ",":
             text = text.replace(",", ".")
         elif '"' in text:
+            # A decimal comma may stand in quotes.
             text = re.sub(r'("[-+]?\d*),(?=\d[\de+-]*")', r"\1.", text, flags=re.I)
         if layout.labels and ("#" in text or "%" in text or "//" in text):
             return None
         radices = {k: layout.radices[k] for k in self.positions if layout.radices[k] != 10}
         # With no `usecols`, NumPy itself sees to it that every row is as long as the first.
-        every = sorted(self.positions) == list(range(layout.width))
+        reads_all = sorted(self.positions) == list(range(layout.width))
         with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
             block = np.loadtxt(
                 text.split("\n"),
                 delimiter=mark or None,
                 comments=None,
                 quotechar='"',
-                usecols=None if every else self.positions,
+                usecols=None if reads_all else self.positions,
                 converters={k: partial(int, base=radix) for k, radix in radices.items()},
                 ndmin=2,
             )
-            if every:
-                found = block.size
+            if reads_all:
+                cell_count = block.size
+            elif mark:
+                cell_count = text.count(mark) + len(block)
             else:
-                found = text.count(mark) + len(block) if mark else len(text.split())
-            if found == len(block) * layout.width and np.isfinite(block).all():
-                return block.reshape(-1, layout.width)[:, self.positions] if every else block
+                cell_count = len(text.split())
+            if cell_count == len(block) * layout.width and np.isfinite(block).all():
+                return block.reshape(-1, layout.width)[:, self.positions] if reads_all else block
         return None
 
     def _may_be_real(self, block: Floats) -> bool:
         """Whether a column that began with integers may now have a number spelt as a real."""
         unsure = block[:, [not real for real in self.real]]
         peaks = np.abs(unsure).max(axis=0, initial=0)
-        return bool((unsure != np.rint(unsure)).any() or ((peaks > 0) & (peaks <= 2)).any())
+        has_fraction = (unsure != np.rint(unsure)).any()
+        # Only for values this small does it matter whether 1 was spelt 1.0.
+        is_small = ((peaks > 0) & (peaks <= 2)).any()
+        return bool(has_fraction or is_small)
 
     def _line_by_line(self, first: int, text: str) -> Floats:
         layout = self.layout
@@ -170,6 +182,7 @@ def _value(layout: Table, row: list[str], position: int, missing: float = math.n
 
 
 def _along_rows(layout: Table, reading: Reading) -> Sheet:
+    """Read a table that has a channel in each row."""
     rows = []
     real = False
     for at, row in layout.rows(lines_of(plain_chunks(layout.path))):
@@ -185,22 +198,33 @@ def _along_rows(layout: Table, reading: Reading) -> Sheet:
             raise RequestError(f"Line {at} of {layout.path} has a number that is not finite.")
     array = np.array(rows)
     sheet = binary.matrix(layout.path, lambda: array, reading)
-    return replace(
-        sheet, read=lambda chosen: replace(sheet.read(chosen), real=[real] * len(chosen))
-    )
+
+    def read(chosen: list[int]) -> Body:
+        return replace(sheet.read(chosen), real=[real] * len(chosen))
+
+    return replace(sheet, read=read)
 
 
 def _names_and_units(layout: Table) -> tuple[dict[int, str], dict[int, str]]:
-    """The last heading names the columns, unless it holds their units. It may be a comment."""
+    """Return the name and the unit of each column of numbers, where the headings have them.
+
+    The last heading names the columns, unless it holds their units. It may be a comment.
+    """
     rows = list(layout.headings)
-    if not rows and (comments := [line for line in layout.preamble if line.strip()]):
+    comments = [line for line in layout.preamble if line.strip()]
+    if not rows and comments:
         rows = [cells(comments[-1].lstrip("#%/ \t"), layout.delimiter)]
-    whole = list(itertools.takewhile(lambda row: len(row) > max(layout.radices), reversed(rows)))
-    if not whole or (not layout.delimiter and len(whole[0]) != layout.width):
+
+    def is_whole(row: list[str]) -> bool:
+        return len(row) > max(layout.radices)
+
+    upwards = list(itertools.takewhile(is_whole, reversed(rows)))
+    if not upwards or (not layout.delimiter and len(upwards[0]) != layout.width):
         return {}, {}
-    last = {k: whole[0][k] for k in layout.radices}
-    if whole[1:] and all(map(is_unit, last.values())):
-        return {k: whole[1][k] for k in layout.radices}, last
+    last = {k: upwards[0][k] for k in layout.radices}
+    if len(upwards) > 1 and all(is_unit(cell) for cell in last.values()):
+        names = {k: upwards[1][k] for k in layout.radices}
+        return names, last
     return last, {}
 
 
@@ -217,7 +241,9 @@ def _column(layout: Table, position: int, name: str, unit: str) -> Column:
 
 
 def _bits_written(word: str, radix: int) -> int:
-    return len(re.sub(r"(?i)^0x|_", "", word)) * (radix.bit_length() - 1)
+    digits = len(re.sub(r"(?i)^0x|_", "", word))
+    bits_a_digit = radix.bit_length() - 1
+    return digits * bits_a_digit
 
 
 def _settings(layout: Table) -> Iterator[str]:
