@@ -17,6 +17,9 @@ from hilbertgen.system.stops import undone_on_stop, uninterrupted
 from hilbertgen.system.tools import scratch
 
 MAX_DESIGN_MIB = 32
+_MAX_RTL_MIB = 256
+#: Enough of a file's start to tell its format.
+_START_BYTES = 512
 _MEBIBYTE = 1 << 20
 _DESIGN_ENDINGS = (".v", "_tb.v", ".json", ".html", ".core")
 _VHDL_ENDINGS = (".vhd", "_tb.vhd")
@@ -25,12 +28,13 @@ _VHDL_ENDINGS = (".vhd", "_tb.vhd")
 def check_size(path: Path, what: str, limit_mib: int) -> bytes:
     """Refuse what is not a readable file within the limit; return its first bytes."""
     try:
-        if not stat.S_ISREG((status := path.stat()).st_mode):
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
             raise RequestError(f"The {what} {path} is not a regular file.")
         if status.st_size > limit_mib * _MEBIBYTE:
             raise RequestError(f"The {what} {path} is past the limit of {limit_mib} MiB.")
         with path.open("rb") as file:
-            return file.read(512)
+            return file.read(_START_BYTES)
     except OSError as error:
         raise RequestError(f"The {what} {path} cannot be read: {error.strerror}.") from None
 
@@ -57,7 +61,9 @@ def vhdl_beside(design: Path, name: str) -> str | None:
 
 
 def _text_beside(path: Path, what: str) -> str | None:
-    return read_bytes(path, what, 256).decode("utf-8-sig", "replace") if path.exists() else None
+    if not path.exists():
+        return None
+    return read_bytes(path, what, _MAX_RTL_MIB).decode("utf-8-sig", "replace")
 
 
 def holds(path: Path, text: str) -> bool:
@@ -78,7 +84,8 @@ def check_folder(folder: Path) -> None:
 
 def design_files(folder: Path, name: str, vhdl: bool = False) -> list[Path]:
     """Return a design's Verilog, test bench, design file, datasheet, FuseSoC file and any VHDL."""
-    return [folder / f"{name}{ending}" for ending in _DESIGN_ENDINGS + _VHDL_ENDINGS * vhdl]
+    endings = _DESIGN_ENDINGS + _VHDL_ENDINGS if vhdl else _DESIGN_ENDINGS
+    return [folder / f"{name}{ending}" for ending in endings]
 
 
 def design_inputs(design: Path, name: str) -> list[Path]:
@@ -96,7 +103,8 @@ def check_outputs(
     taken = list(inputs)
     for path in filter(None, outputs):
         _check_writable(path)
-        if owner := next((name for name in _designs_with(path) if name != of_design), None):
+        owner = next((name for name in _designs_with(path) if name != of_design), None)
+        if owner:
             raise RequestError(f"{path} is a file of the design {owner}; choose another name.")
         if any(_same(path, other) for other in taken):
             raise RequestError(f"{path} is also an input or another output; choose another name.")

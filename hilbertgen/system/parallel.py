@@ -85,12 +85,13 @@ def in_processes(
     pool = ThreadPoolExecutor(workers)
     try:
         after = _WORTH_HELPING if helping else 0
-        others = [pool.submit(work, call, after) for _ in range(workers - helping)]
+        other_count = workers - 1 if helping else workers
+        others = [pool.submit(work, call, after) for _ in range(other_count)]
         if helping:
             work(lambda arguments: function(*arguments))
             is_over.set()
-        for each in others:
-            each.result()
+        for other in others:
+            other.result()
         return [results[number] for number in range(len(calls))]
     finally:
         is_over.set()

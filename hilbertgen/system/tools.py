@@ -106,7 +106,8 @@ def failure(printed: str, status: int) -> str:
     from_python = "Traceback (most recent call last)" in printed
     reason = (errors[0] if errors and not from_python else lines[-1]).strip()[:300]
     short_of_memory = any(word in printed.lower() for word in ("mmap", "alloc", "memoryerror"))
-    if (short_of_memory or status < 0) and (limit := _address_space_limit()):
+    limit = _address_space_limit()
+    if limit and (short_of_memory or status < 0):
         return (
             f"it ran out of address space, which ulimit -v limits to {limit / 2**30:.1f} GiB. A "
             "YoWASP tool reserves several GiB and uses little; raise or lift the limit."
