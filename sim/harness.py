@@ -75,5 +75,5 @@ def verify(
         cells = netlist.read_back(hardware.verilog(), hardware.name, golden.ports)
         seen = netlist.simulate(cells, golden.ports, script.drive)
         protocol.compare(script.events, seen, golden.ports, f"{hardware.name}.v")
-    samples = int(script.events[:, 2].sum()) * golden.ports.output_lanes
+    samples = int(script.events[:, protocol.OUT_VALID].sum()) * golden.ports.output_lanes
     return Verdict(tuple(chosen), samples, script.clocks, worst, bias, as_netlist)

@@ -153,7 +153,8 @@ class _Signals:
         half_turn = 1 << (TUNE_BITS - 1)
         tune = self._chance.integers(-half_turn, half_turn, words)
         # A shift that comes first would scramble the worst cases, so it starts at zero.
-        if TUNE in self._golden.stages[0].reads:
+        ahead_of_filters = takewhile(lambda stage: not stage.is_filter, self._golden.stages)
+        if any(TUNE in stage.reads for stage in ahead_of_filters):
             tune[: aimed // lanes] = 0
         return Burst(samples, gaps, tune.repeat(lanes))
 

@@ -18,6 +18,7 @@ from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.blocks.drawing import Bound
 from hilbertgen.design.graph.cordic import LEAN_GAIN, Shifter
 from hilbertgen.design.ports import TUNE_BITS
+from hilbertgen.design.streams import Peaks
 
 
 @lru_cache(maxsize=16)
@@ -93,13 +94,13 @@ class Transform:
 
     def rotation(self, accuracy: float, tags: dict[str, int]) -> Shifter:
         """Return what is asked of the block that turns the points."""
-        peaks = (self.room, self.room, self.room)
+        peaks = Peaks(self.room, self.room, self.room)
         return Shifter(
             self.bits,
             cycles=0.0,
             tags=tags,
             accuracy=accuracy,
-            reach=peaks,
+            proved_peaks=peaks,
             tunable=True,
             takes_phase=True,
         )
@@ -186,7 +187,7 @@ class Transform:
         unrounded = self.extents(turn)[-1].error
         return math.ldexp(unrounded, -self.output_lsb) + 0.5
 
-    def reach(self, turn: Bound) -> tuple[int, int]:
+    def output_peaks(self, turn: Bound) -> Peaks:
         """Return the peaks of I and of Q, in output LSBs. Each is from -peak to peak - 1."""
         full_scale = 2.0 ** (self.width - 1 - self.output_lsb)
         i_peak = int(full_scale)
@@ -195,7 +196,7 @@ class Transform:
             i_peak += 1
         worst_gain = float(np.abs(kernel(self.frame)).sum())
         largest_q = full_scale * worst_gain + self.error_bound(turn)
-        return i_peak, math.floor(largest_q) + 1
+        return Peaks.of_parts(i_peak, math.floor(largest_q) + 1)
 
 
 @lru_cache(maxsize=16)

@@ -98,14 +98,12 @@ class _Block:
     #: The share of a sample's magnitude that it may add to its error; for a phase, the radians.
     accuracy: float = field(default=0, kw_only=True)
     #: The most that I, Q and their magnitude can be, if that is less than `width` allows.
-    reach: tuple[int, ...] = field(default=(), kw_only=True)
+    proved_peaks: Peaks | None = field(default=None, kw_only=True)
 
     @property
     def peaks(self) -> Peaks:
-        if self.reach:
-            return Peaks(*self.reach)
         full_scale = 1 << (self.width - 1)
-        return Peaks(full_scale, full_scale, math.ceil(math.hypot(full_scale, full_scale)))
+        return self.proved_peaks or Peaks.of_parts(full_scale, full_scale)
 
     def allows(self, error: float, share: float) -> bool:
         """Whether an error in LSBs, plus a share of the magnitude, is within the promise.
@@ -221,13 +219,11 @@ class Shifter(_Block):
         return tuning(self.start) % 2**ACCUMULATOR_BITS
 
     @property
-    def reach_after(self) -> tuple[int, ...]:
-        """The `reach` of a block that follows it. Each part may have its error."""
+    def output_peaks(self) -> Peaks:
+        """The peaks of what it gives. Any angle may come out, and each part may have its error."""
         gain = self.gain + 2 * self.accuracy
         magnitude = math.ceil(self.peaks.magnitude * gain) + 2 * MOST_ERROR
-        full_scale = 1 << (self.outputs["i"] - 1)
-        part = min(magnitude, full_scale)
-        return part, part, min(magnitude, math.ceil(math.hypot(part, part)))
+        return Peaks(magnitude, magnitude, magnitude).saturated(self.outputs["i"])
 
     @property
     def short_tone(self) -> Fraction | None:

@@ -16,7 +16,7 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.design.units import counted, parse_frequency
 from hilbertgen.formats import export as tap_export
 from hilbertgen.formats import results
-from hilbertgen.formats.recordings import RAW_FORMATS, Reading, open_recording
+from hilbertgen.formats.recordings import RAW_FORMATS, ReadOptions, open_recording
 from hilbertgen.report import describe, signal_plot
 from hilbertgen.report.notes import broken_promises
 from hilbertgen.report.tuning import off_range
@@ -49,8 +49,8 @@ def load_tuned(design: Path, shift: str | None) -> tuple[Core, list[str]]:
 
 def reading_of(
     core: Core, column: str | None, format: str | None, rate: str | None, offset: float | None
-) -> Reading:
-    return Reading(
+) -> ReadOptions:
+    return ReadOptions(
         columns=() if column is None else tuple(word.strip() for word in column.split(",")),
         format=format,
         rate=None if rate is None else checks.positive("--rate", parse_frequency("--rate", rate)),

@@ -12,8 +12,10 @@ Json = dict[str, Any]
 
 #: Format 6 had a kind of stage for each kind of filter in a chain.
 _CHAIN_FILTERS = ("cic", "halfband", "fir", "hilbert")
-#: The fields of a scheme that have another name now.
-_RENAMED = {
+#: The fields that have another name now, in a scheme, a block and an arm of `serial`.
+_OF_BLOCK = {"reach": "proved_peaks"}
+_OF_ARM = {"reach": "age_sum"}
+_OF_SCHEME = {
     "skirts": "stop_edges",
     "halves": "keeps_half",
     "follows": "is_tuned",
@@ -45,8 +47,7 @@ def _response(stages: list[Json], spec: Json) -> Json:
         if stage["kind"] == "dft":
             return {"kind": "frames", "frame": spec["frame"]}
         if stage["kind"] in _CHAIN_FILTERS and "problem" in stage:
-            fields = stage["problem"]["channel"].items()
-            scheme = {_RENAMED.get(name, name): value for name, value in fields}
+            scheme = _renamed(stage["problem"]["channel"], _OF_SCHEME)
             return {"kind": "selectivity", "scheme": scheme}
     return {"kind": "quadrature", "spec": spec}
 
@@ -56,7 +57,12 @@ def _stage(stage: Json, spec: Json) -> Json:
         return _chain_filter(stage, spec)
     if stage["kind"] == "dft":
         return _transform(stage)
-    return _with_block_in_plan(stage)
+    if "block" in stage:
+        return _block(stage)
+    if stage.get("machine") == "serial":
+        arms = [_renamed(arm, _OF_ARM) for arm in stage["plan"]["arms"]]
+        return stage | {"plan": stage["plan"] | {"arms": arms}}
+    return stage
 
 
 def _chain_filter(stage: Json, spec: Json) -> Json:
@@ -82,7 +88,7 @@ def _chain_filter(stage: Json, spec: Json) -> Json:
 
 def _transform(stage: Json) -> Json:
     """Return a transform whose plan has all of its hardware, that of its rotation included."""
-    rotation = _with_block_in_plan(stage["rotation"])
+    rotation = _block(stage["rotation"])
     hardware = {
         "transform": stage["transform"],
         "machine": rotation["machine"],
@@ -98,11 +104,15 @@ def _transform(stage: Json) -> Json:
     }
 
 
-def _with_block_in_plan(stage: Json) -> Json:
-    """Return a stage whose plan has the block that its machine reads, if it reads one."""
-    if stage.get("machine") != "iterative":
-        return stage
-    return stage | {"plan": stage["plan"] | {"block": stage["block"]}}
+def _block(stage: Json) -> Json:
+    """Return a shifter or a detector. The plan now has the block too, if its machine reads that."""
+    block = {"block": _renamed(stage["block"], _OF_BLOCK)}
+    plan = stage["plan"] | block if stage["machine"] == "iterative" else stage["plan"]
+    return stage | block | {"plan": plan}
+
+
+def _renamed(saved: Json, names: dict[str, str]) -> Json:
+    return {names.get(name, name): value for name, value in saved.items()}
 
 
 def _without(saved: Any, key: str) -> Any:

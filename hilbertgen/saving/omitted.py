@@ -156,14 +156,14 @@ _OMITTED: dict[type, dict[str, Any]] = {
     },
     Polar: {
         "accuracy": 0,
-        "reach": (),
+        "proved_peaks": None,
         "wanted": ("envelope", "phase", "frequency"),
         "channels": 1,
         "phase_bits": 16,
     },
     Shifter: {
         "accuracy": 0,
-        "reach": (),
+        "proved_peaks": None,
         "conjugate": False,
         "saturate": False,
         "channels": 1,

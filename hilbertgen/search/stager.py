@@ -178,7 +178,7 @@ class Stager:
             tunable=shift.is_tunable,
             gain=gain,
             accuracy=gain * self.brief.shifter_accuracy,
-            reach=Peaks(*(peak << finer for peak in stream.peaks)),
+            proved_peaks=Peaks(*(peak << finer for peak in stream.peaks)),
         )
 
     def _detect(self, detection: Detection) -> None:
@@ -190,7 +190,7 @@ class Stager:
             stream.tags,
             detection.phase_bits,
             accuracy=detection.accuracy,
-            reach=stream.peaks,
+            proved_peaks=stream.peaks,
         )
         self._add_block(block)
 

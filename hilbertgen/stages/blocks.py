@@ -16,7 +16,7 @@ from hilbertgen.design.graph.cordic import (
     Shifter,
     tuning,
 )
-from hilbertgen.design.streams import TUNE, Format, Peaks
+from hilbertgen.design.streams import TUNE, Format
 from hilbertgen.sim.blocks import BlockModel
 from hilbertgen.sim.c_model.blocks import block_code
 from hilbertgen.sim.c_model.code import Code
@@ -40,9 +40,7 @@ def stream_after(block: Follower, takes: Format) -> Format:
     finer = block.width - takes.width
     # A turn can bring the errors of I and Q onto one.
     error = takes.error * math.sqrt(len(takes.parts)) * block.gain * 2**finer
-    return replace(
-        gives, lsb=takes.lsb - finer, proved_peaks=Peaks(*block.reach_after), error=error
-    )
+    return replace(gives, lsb=takes.lsb - finer, proved_peaks=block.output_peaks, error=error)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hilbertgen as hg
-from hilbertgen.formats.recordings import Reading, open_recording
+from hilbertgen.formats.recordings import ReadOptions, open_recording
 from support import TINY, core_of, run_cli
 
 CODES = np.rint(1500 * np.cos(0.77 * np.arange(96) + 0.3)).astype(int).tolist()
@@ -26,7 +26,7 @@ SPELLINGS = {
 
 def read(folder, content, name="in.csv", **flags):
     (path := folder / name).write_text(content)
-    recording = open_recording(path, Reading(**flags))
+    recording = open_recording(path, ReadOptions(**flags))
     return np.concatenate(list(recording.blocks())).T.tolist(), recording
 
 
@@ -242,5 +242,5 @@ def test_damaged_audio_is_an_error(tmp_path):
 
 def test_unsigned_words_have_their_zero_at_mid_scale(tmp_path):
     (path := tmp_path / "in.bin").write_bytes((np.array(CODES) + 32_768).astype("<u2").tobytes())
-    recording = open_recording(path, Reading(format="u16"))
+    recording = open_recording(path, ReadOptions(format="u16"))
     assert (next(recording.blocks())[:, 0] - recording.offset).tolist() == CODES

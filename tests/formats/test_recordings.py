@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hilbertgen as hg
-from hilbertgen.formats.recordings import Reading, open_recording
+from hilbertgen.formats.recordings import ReadOptions, open_recording
 from support import core_of, run_cli
 
 AUDIO = hg.Spec(low=4800, fs=48_000, ripple=0.1)
@@ -106,7 +106,7 @@ def write(path, content):
 
 
 def read(path, **flags):
-    recording = open_recording(path, Reading(**flags))
+    recording = open_recording(path, ReadOptions(**flags))
     return np.concatenate(list(recording.blocks())), recording
 
 

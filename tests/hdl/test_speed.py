@@ -26,8 +26,8 @@ def with_pipeline(core, changes, **options):
     planner = partial(
         planned, options=Pipeline(1, (), **options), copies_clear=bool(request.device)
     )
-    stage = stage_of(problem_of(request), stage.pair, stage.filter, stage.graph, planner)
-    return stage.plan and hg.Core(Design(request, (stage,)))
+    stage = stage_of(read(request).source.problem, stage.pair, stage.filter, stage.graph, planner)
+    return stage.plan and hg.Core(Design(request, (stage,), core.promises))
 
 
 def assert_sound(core):

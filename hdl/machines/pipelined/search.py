@@ -23,7 +23,7 @@ def best_plan(job: Job) -> GraphPlan:
     best = job.best(_plans(job, soonest=False))
     if not job.problem.max_delay:
         return best
-    delay = own_delay(job.filter, job.problem) + best.timing.lead
+    delay = job.filter.delay(job.problem) + best.timing.lead
     if excess(delay, job.problem):
         return job.best([best, *_plans(job, soonest=True)])
     return best

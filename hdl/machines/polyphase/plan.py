@@ -84,7 +84,7 @@ def sections(plan: PolyphasePlan) -> list[str]:
 
 
 def polyphase_parts(plan: PolyphasePlan, family: Family) -> Part:
-    inner = INNER[plan.machine].parts(plan.inner, family)
+    inner = MACHINES[plan.machine].parts(plan.inner, family)
     found = [parts.held_up(inner, _enable_luts(plan)), *_gathering_parts(plan, family)]
     if plan.integrators:
         found.append(graph_parts(plan.integrators, family))

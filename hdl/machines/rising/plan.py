@@ -159,7 +159,7 @@ def rising_parts(plan: RisingPlan, family: Family) -> Part:
     found = [MACHINES[plan.machine].parts(plan.inner, family)]
     timing = plan.timing
     if plan.integrators:
-        found.append(INNER[plan.integrating].parts(plan.integrators, family))
+        found.append(MACHINES[plan.integrating].parts(plan.integrators, family))
     if timing.burst > 1:
         for part in plan.gives.parts:
             found += _spreading_parts(plan, part)

@@ -17,12 +17,13 @@ from hilbertgen.design.units import counted
 from hilbertgen.hdl.machines.base import BlockJob as BlockJob
 from hilbertgen.hdl.machines.base import ChainJob as ChainJob
 from hilbertgen.hdl.machines.base import Job
+from hilbertgen.hdl.machines.programs import PROGRAM, SUM
 from hilbertgen.hdl.machines.protocol import GraphMachine, titled
 from hilbertgen.hdl.machines.protocol import Machine as Machine
 from hilbertgen.hdl.machines.protocol import with_spare_clocks as with_spare_clocks
 from hilbertgen.hdl.machines.serial import search
 from hilbertgen.hdl.machines.serial.parts import serial_parts
-from hilbertgen.hdl.machines.serial.plan import PAIRS, PROGRAM, SUM, SerialPlan, plan_serial
+from hilbertgen.hdl.machines.serial.plan import PAIRS, SerialPlan, plan_serial
 from hilbertgen.hdl.machines.serial.rom import padded
 from hilbertgen.hdl.planning.parts import Part
 

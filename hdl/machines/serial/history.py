@@ -76,7 +76,7 @@ class History:
         pairs = []
         for k, arm in enumerate(plan.arms):
             # The first gets its word after the pointer has moved on, and the others before.
-            lead = arm.reach - 1 if k == 0 else arm.reach
+            lead = arm.age_sum - 1 if k == 0 else arm.age_sum
             # As a pair's newer tap gets older, its older tap gets newer.
             older = self._ram(f"older{k}", arm, feed, lead, ~row[f"offset{k}"], inverted=False)
             pairs.append(Pair(newer[k], older))

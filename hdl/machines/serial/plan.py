@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.streams import Format, Timing
 from hilbertgen.design.units import counted
-from hilbertgen.hdl.machines.programs import PROGRAM, SUM
 from hilbertgen.hdl.machines.programs.program import Program, Step
 from hilbertgen.hdl.machines.programs.rom import Fields, field
 from hilbertgen.hdl.machines.programs.summation import Summation, summation_for
@@ -16,8 +15,6 @@ from hilbertgen.hdl.planning.lines import Line, Lines, plan_lines
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.storage import Word
 from hilbertgen.hdl.planning.stores import Store, store_for
-
-__all__ = ["CLOCKS_TO_WORD", "PAIRS", "PROGRAM", "SUM", "Arm", "Row", "SerialPlan", "plan_serial"]
 
 #: A section of the RTL.
 PAIRS = "Pairs of taps, times the factors of a row"
@@ -34,11 +31,11 @@ _NO_LINES = Lines((), ())
 class Arm:
     """Two RAMs, for the newer and the older tap of each pair. A word's age is 0 when it arrives.
 
-    The taps of a pair have ages that add up to `reach`, so one number in the ROM finds both.
+    The taps of a pair have ages that add up to `age_sum`, so one number in the ROM finds both.
     """
 
     coefficients: range
-    reach: int
+    age_sum: int
     address_bits: int
     #: Of the ROM's factor: a sign and a size of 1 or 0, or a whole coefficient.
     factor_bits: int
@@ -208,13 +205,13 @@ class _Planner:
         rows += self._program_rows(self.programs[-1])
 
         # After the first arm's newer RAM comes the gap, and after any other's an ordinary spacing.
-        outgoing_ages = [arms[0].reach + self.gap - 1]
-        outgoing_ages += [arm.reach + self.spacing - 1 for arm in arms[1:]]
+        outgoing_ages = [arms[0].age_sum + self.gap - 1]
+        outgoing_ages += [arm.age_sum + self.spacing - 1 for arm in arms[1:]]
         last = replace(idle, ages=tuple(outgoing_ages), last=True)
         if self.sums_i:
             ending = [last]
         elif has_row_for_i(self.design, self.problem.channels):
-            centre_age = arms[0].reach + self.gap // 2
+            centre_age = arms[0].age_sum + self.gap // 2
             ending = [replace(idle, ages=(centre_age,) * len(arms), centre=True), last]
         else:
             ending = [replace(last, centre=True)]

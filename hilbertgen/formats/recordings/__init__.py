@@ -20,7 +20,7 @@ from hilbertgen.formats.recordings.columns import is_measured, seconds_in
 from hilbertgen.formats.recordings.levels import Levels
 from hilbertgen.formats.recordings.probes import is_capture
 from hilbertgen.formats.recordings.selection import Selection, notes_on, read_selection
-from hilbertgen.formats.recordings.sheet import Column, Reading, Role, Sheet
+from hilbertgen.formats.recordings.sheet import Column, ReadOptions, Role, Sheet
 from hilbertgen.formats.recordings.signs import word_spans
 from hilbertgen.formats.recordings.timebase import Steps
 from hilbertgen.formats.table import NoNumbers
@@ -46,7 +46,7 @@ class _Format:
     """A format is told by its signature, or failing all of those by its suffix."""
 
     name: str
-    read: Callable[[Path, Reading], Sheet]
+    read: Callable[[Path, ReadOptions], Sheet]
     suffixes: tuple[str, ...] = ()
     has_signature: Callable[[Path, bytes], bool] = lambda _path, _start: False
 
@@ -87,9 +87,9 @@ class Recording:
     files: tuple[Path, ...] = ()
 
 
-def open_recording(path: Path, reading: Reading | None = None) -> Recording:
+def open_recording(path: Path, reading: ReadOptions | None = None) -> Recording:
     """Return the signals in a file of any format, or refuse it with the flag that would help."""
-    reading = reading or Reading()
+    reading = reading or ReadOptions()
     sheet = _sheet(path, reading)
     selection = read_selection(path, sheet, reading)
     body = selection.body
@@ -145,7 +145,7 @@ def open_recording(path: Path, reading: Reading | None = None) -> Recording:
     )
 
 
-def _are_cores_codes(sheet: Sheet, selection: Selection, reading: Reading) -> bool:
+def _are_cores_codes(sheet: Sheet, selection: Selection, reading: ReadOptions) -> bool:
     """Whether the core's input is unsigned, and could take the values as they stand."""
     if not reading.zero or sheet.code is not None or sheet.zero:
         return False
@@ -155,7 +155,7 @@ def _are_cores_codes(sheet: Sheet, selection: Selection, reading: Reading) -> bo
     return fit and levels.whole and not levels.fractions
 
 
-def _sheet(path: Path, reading: Reading) -> Sheet:
+def _sheet(path: Path, reading: ReadOptions) -> Sheet:
     known = _known_format(path, reading)
     try:
         if known:
@@ -171,7 +171,7 @@ def _sheet(path: Path, reading: Reading) -> Sheet:
         ) from None
 
 
-def _known_format(path: Path, reading: Reading) -> _Format | None:
+def _known_format(path: Path, reading: ReadOptions) -> _Format | None:
     """Return the format that a file's signature shows, or else --format or its suffix."""
     start = check_size(path, "recording", binary.MAX_MIB)
     if reading.format is not None:
@@ -186,7 +186,7 @@ def _known_format(path: Path, reading: Reading) -> _Format | None:
 
 
 def _rate_in_file(
-    path: Path, sheet: Sheet, selection: Selection, reading: Reading, notes: list[str]
+    path: Path, sheet: Sheet, selection: Selection, reading: ReadOptions, notes: list[str]
 ) -> float | None:
     """Return the rate that a file's times or settings give, having checked that it steps evenly."""
     body = selection.body
@@ -206,7 +206,7 @@ def _rate_from_times(
     column: Column,
     steps: Steps,
     stated: float | None,
-    reading: Reading,
+    reading: ReadOptions,
     notes: list[str],
 ) -> float | None:
     """Return the rate from a column of times, or the one `stated` in the file if that agrees."""

@@ -22,7 +22,7 @@ from hilbertgen.formats.recordings.sheet import (
     MAX_COLUMNS,
     Body,
     Column,
-    Reading,
+    ReadOptions,
     Role,
     Sheet,
     of_vectors,
@@ -66,7 +66,7 @@ def is_audio(path: Path) -> bool:
     return False
 
 
-def audio(path: Path, reading: Reading) -> Sheet:
+def audio(path: Path, reading: ReadOptions) -> Sheet:
     import soundfile
 
     @contextmanager
@@ -105,12 +105,12 @@ def audio(path: Path, reading: Reading) -> Sheet:
     return Sheet(columns, head, read, rate=info.samplerate, code=code, notes=tuple(notes))
 
 
-def npy(path: Path, reading: Reading) -> Sheet:
+def npy(path: Path, reading: ReadOptions) -> Sheet:
     # An array has no headings, and a ramp of whole numbers is a fair test signal.
     return replace(matrix(path, lambda: open_npy(path), reading), roles=frozenset({Role.TIME}))
 
 
-def matrix(path: Path, load: Callable[[], NDArray[Any]], reading: Reading) -> Sheet:
+def matrix(path: Path, load: Callable[[], NDArray[Any]], reading: ReadOptions) -> Sheet:
     """Return an array with a channel in each column, or in each row if the rows are very long."""
     array = _checked(load(), str(path), reading)
     rows = len(array)
@@ -121,13 +121,13 @@ def matrix(path: Path, load: Callable[[], NDArray[Any]], reading: Reading) -> Sh
     return replace(_columns_of(path, lambda: load().T), notes=notes)
 
 
-def in_rows(rows: int, columns: int, reading: Reading) -> bool:
+def in_rows(rows: int, columns: int, reading: ReadOptions) -> bool:
     """Whether time runs along the rows. A few samples of many channels are wide too."""
     is_long = columns >= _LONG_ROWS * rows or columns > MAX_CHANNELS
     return rows < columns and (rows == 1 or (is_long and columns != reading.channels))
 
 
-def variables(path: Path, reading: Reading) -> Sheet:
+def variables(path: Path, reading: ReadOptions) -> Sheet:
     """Read a file of named arrays. Each vector is a column, and a scalar may give the rate."""
     found = read_variables(path, "recording", MAX_VARIABLES_MIB)
     settings = [f"{name} = {value}" for name, value in found.items() if not value.ndim]
@@ -170,7 +170,7 @@ def _vectors_in(name: str, array: NDArray[Any]) -> dict[str, NDArray[Any]]:
     return {f"{name}[{k}]": vector for k, vector in enumerate(channels, 1)}
 
 
-def raw(path: Path, reading: Reading) -> Sheet:
+def raw(path: Path, reading: ReadOptions) -> Sheet:
     """Read samples with no header, low byte first, with the core's channels in turn."""
     kind = reading.format or path.suffix[1:].lower()
     if kind in COMPLEX_TYPES and not reading.takes_complex:
@@ -186,7 +186,7 @@ def raw(path: Path, reading: Reading) -> Sheet:
     return replace(sheet, notes=(f"{path} was read as raw {kind} samples{order}{layout}.",))
 
 
-def sigmf(path: Path, reading: Reading) -> Sheet:
+def sigmf(path: Path, reading: ReadOptions) -> Sheet:
     """Read a SigMF recording, given either file of the pair."""
     if path.suffix.lower() == ".sigmf":
         raise RequestError(
@@ -262,7 +262,7 @@ def _samples(path: Path, dtype: np.dtype[Any], channels: int, skip: int, trailin
     return replace(sheet, columns=columns, zero=zero)
 
 
-def _checked(array: NDArray[Any], label: str, reading: Reading) -> NDArray[Any]:
+def _checked(array: NDArray[Any], label: str, reading: ReadOptions) -> NDArray[Any]:
     is_unwanted_complex = array.dtype.kind == "c" and not reading.takes_complex
     if array.dtype.kind not in "iufc" or is_unwanted_complex or array.ndim not in (1, 2):
         kind = "complex or real" if reading.takes_complex else "real"

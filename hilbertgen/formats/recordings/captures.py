@@ -17,7 +17,7 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.design.ports import padded
 from hilbertgen.formats.memory import MOST_BITS
 from hilbertgen.formats.recordings.probes import Probe, Value, probes_of
-from hilbertgen.formats.recordings.sheet import Body, Column, Reading, Role, Sheet, of_vectors
+from hilbertgen.formats.recordings.sheet import Body, Column, ReadOptions, Role, Sheet, of_vectors
 
 _VALID = {"valid", "tvalid", "vld", "dv", "dval", "stb", "strobe"}
 _READY = {"ready", "tready", "rdy"}
@@ -35,7 +35,7 @@ class _Packing:
     columns: int = 1
 
 
-def capture(path: Path, reading: Reading) -> Sheet:
+def capture(path: Path, reading: ReadOptions) -> Sheet:
     """Return a column for each probe, or for each channel that is packed in one."""
     probes = probes_of(path)
     columns: list[Column] = []
@@ -126,7 +126,7 @@ def _asserted(flag: Probe) -> NDArray[np.bool_]:
     return np.array([value is not None and abs(value) == level for value in flag.values], bool)
 
 
-def _packing(bits: int, reading: Reading) -> _Packing:
+def _packing(bits: int, reading: ReadOptions) -> _Packing:
     """Return how a bus holds the core's input word, or the I or the Q of that, if it is as wide."""
     narrowest = min(reading.width, _USUAL_BITS)
     next_power_of_two = 1 << (reading.width - 1).bit_length()
@@ -146,7 +146,7 @@ def _fault(
     flags: list[Probe],
     words: list[Value],
     packing: _Packing,
-    reading: Reading,
+    reading: ReadOptions,
 ) -> str | None:
     """Return why a probe cannot be played, which matters only if it is chosen."""
     label = f"Column {Column(probe.number, probe.name)} of {path}"
@@ -178,7 +178,12 @@ def _where(flags: list[Probe]) -> str:
 
 
 def _notes(
-    column: Column, probe: Probe, flags: list[Probe], rows: int, packing: _Packing, reading: Reading
+    column: Column,
+    probe: Probe,
+    flags: list[Probe],
+    rows: int,
+    packing: _Packing,
+    reading: ReadOptions,
 ) -> Iterator[str]:
     if rows < len(probe.values):
         yield (

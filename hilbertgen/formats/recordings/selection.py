@@ -13,7 +13,7 @@ from hilbertgen.formats.recordings.columns import (
     seconds_in,
     select,
 )
-from hilbertgen.formats.recordings.sheet import MAX_CHANNELS, Body, Reading, Role, Sheet
+from hilbertgen.formats.recordings.sheet import MAX_CHANNELS, Body, ReadOptions, Role, Sheet
 
 #: The headings of a complex signal whose parts are the wrong way round.
 _Q_THEN_I = (["q", "i"], ["imag", "real"])
@@ -32,7 +32,7 @@ class Selection:
     body: Body
 
 
-def read_selection(path: Path, sheet: Sheet, reading: Reading) -> Selection:
+def read_selection(path: Path, sheet: Sheet, reading: ReadOptions) -> Selection:
     """Choose the columns by their first rows, read them, and choose again by all of their rows."""
     roles = roles_of(sheet)
     signals = select(path, sheet, roles, reading.columns)
@@ -73,7 +73,7 @@ def notes_on(selection: Selection, sheet: Sheet) -> Iterator[str]:
             yield f"Column {column} is {role}, and was left out; --column chooses."
 
 
-def _check_signals(path: Path, sheet: Sheet, signals: list[int], reading: Reading) -> None:
+def _check_signals(path: Path, sheet: Sheet, signals: list[int], reading: ReadOptions) -> None:
     most = MAX_CHANNELS * reading.parts
     if len(signals) > most:
         raise RequestError(

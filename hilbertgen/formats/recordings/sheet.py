@@ -24,7 +24,7 @@ _FLOAT_BYTES = 8
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     """The flags that say how to read a file, and what the core takes."""
 
     columns: tuple[str, ...] = ()

@@ -24,7 +24,7 @@ from hilbertgen.formats.recordings.sheet import (
     MAX_COLUMNS,
     Body,
     Column,
-    Reading,
+    ReadOptions,
     Role,
     Sheet,
     spooled,
@@ -38,7 +38,7 @@ MAX_TEXT_MIB = 512
 _ROWS_WITH_SETTINGS = 50
 
 
-def words(path: Path, reading: Reading) -> Sheet:
+def words(path: Path, reading: ReadOptions) -> Sheet:
     """Read the words of a $readmemh file, with the core's channels in turn."""
     check_size(path, "text recording", MAX_TEXT_MIB)
     first = [word for _, word in itertools.islice(memory.words(path, lines(path)), HEAD)]
@@ -64,7 +64,7 @@ def words(path: Path, reading: Reading) -> Sheet:
     return Sheet(columns, list(head.T), body.part)
 
 
-def table(path: Path, reading: Reading) -> Sheet:
+def table(path: Path, reading: ReadOptions) -> Sheet:
     """Read a table of numbers, with a channel in each column, or in each row if those are long."""
     check_size(path, "text recording", MAX_TEXT_MIB)
     layout = Table.sniff(path, lines_of(plain_chunks(path)))
@@ -181,7 +181,7 @@ def _value(layout: Table, row: list[str], position: int, missing: float = math.n
     return missing if value is None else value
 
 
-def _along_rows(layout: Table, reading: Reading) -> Sheet:
+def _along_rows(layout: Table, reading: ReadOptions) -> Sheet:
     """Read a table that has a channel in each row."""
     rows = []
     real = False

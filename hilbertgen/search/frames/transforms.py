@@ -128,7 +128,7 @@ def _stages(problem: FrameProblem, step: int, sizes: _Sizes, mhz: float) -> Iter
         job = TransformJob(
             transform,
             problem.takes,
-            _outputs(problem, Peaks.of_parts(*transform.reach(arithmetic.bound))),
+            _outputs(problem, transform.output_peaks(arithmetic.bound)),
             rotation.machine,
             rotation.plan,
             arithmetic.graph,
