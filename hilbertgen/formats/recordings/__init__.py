@@ -28,7 +28,7 @@ from hilbertgen.formats.text import NotText
 from hilbertgen.formats.variables import holds_variables
 from hilbertgen.system.files import check_size
 
-__all__ = ["RAW_FORMATS", "Reading", "Recording", "open_recording"]
+__all__ = ["RAW_FORMATS", "ReadOptions", "Recording", "open_recording"]
 
 RAW_FORMATS = (*binary.RAW_TYPES, "hex")
 _AUDIO = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"FORM", b"OggS", b"caff", b"ID3")
