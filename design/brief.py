@@ -23,6 +23,8 @@ class Detection:
     wanted: tuple[str, ...]
     phase_bits: int
     accuracy: float
+    #: The bits that its levels have beyond those of the stream that it takes.
+    spare_bits: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)

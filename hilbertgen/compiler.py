@@ -1,5 +1,6 @@
 """From options to a core: checking the request, and handing it to the search."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, fields, replace
 from typing import Any
 
@@ -29,7 +30,7 @@ def generate(spec: Spec | None = None, **options: Any) -> Core:
 
 def compare(spec: Spec | None = None, **options: Any) -> list[Candidate[Core]]:
     """Design every structure. The best comes first, then any with a caveat or ruled out."""
-    return candidates(make_request(spec, **options), every_structure=True)
+    return candidates(make_request(spec, **options), names())
 
 
 def make_request(
@@ -98,11 +99,11 @@ def choose(request: Request) -> Core:
     return Core(found.design)
 
 
-def candidates(request: Request, every_structure: bool = False) -> list[Candidate[Core]]:
+def candidates(request: Request, structures: Sequence[str] = ()) -> list[Candidate[Core]]:
     """Design the cores that are worth comparing. The best is first."""
     source = read(request).source
     found = []
-    for candidate in source.candidates(every_structure):
+    for candidate in source.candidates(structures):
         core = Core.of(request, candidate.core) if candidate.core else None
         reason = missed_goal(core) if core else candidate.reason
         judged: Candidate[Any] = candidate

@@ -12,6 +12,7 @@ import soundfile
 
 import hilbertgen as hg
 from hilbertgen.boards.simulated import simulated_board
+from hilbertgen.reading.hilbert import HilbertReading
 from hilbertgen.running.deploy import cargo_of
 from support import EASY, ROOT, core_for, core_of, noise, run_cli, run_script, terminal, verilator
 
@@ -55,7 +56,7 @@ def test_the_commands_run(commands, tmp_path, monkeypatch, programmers, request)
     monkeypatch.setattr("hilbertgen.cli.designing.choose", core_for)
     if not request.node.get_closest_marker("long"):
         # This note takes a search of its own.
-        monkeypatch.setattr("hilbertgen.report.notes.saving_if_band_limited", lambda _: None)
+        monkeypatch.setattr(HilbertReading, "saving_if_band_limited", lambda *_: None)
     for command in commands:
         with ExitStack() as stack:
             if "/dev/ttyUSB1" in command:

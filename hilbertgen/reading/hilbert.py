@@ -11,7 +11,7 @@ from hilbertgen.design.errors import HilbertgenError, RequestError
 from hilbertgen.design.problem import MAX_CLOCKS, Problem
 from hilbertgen.design.request import Request
 from hilbertgen.reading.base import SPEED_MARGIN, WORTH_A_NOTE, Reading
-from hilbertgen.reading.brief import brief_of
+from hilbertgen.reading.brief import brief_of, shift_is_idle
 from hilbertgen.reading.faults import Fault
 from hilbertgen.reading.half_rate import at_half_rate
 from hilbertgen.reading.pace import at_clock
@@ -28,9 +28,13 @@ class HilbertReading(Reading):
     @cached_property
     def source(self) -> HilbertSource:
         request = self.request
+        # Only a mixer ahead of the filter can bring another frequency into the band.
+        brief = brief_of(request, guards_rejection=request.shifts_first)
+        if brief.detection and shift_is_idle(request) and not request.out_width:
+            # The shifter is not built, but the ports have the bit that it would add.
+            brief = replace(brief, detection=replace(brief.detection, spare_bits=1))
         return HilbertSource(
-            # Only a mixer ahead of the filter can bring another frequency into the band.
-            brief_of(request, guards_rejection=request.shifts_first),
+            brief,
             structure=request.structure,
             method=request.method,
             transition=request.transition,

@@ -1,7 +1,7 @@
 """What a source is: a search for the middle of a core, between its first shift and its last."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic, TypeVar
@@ -54,10 +54,10 @@ class Source(ABC):
         """What its cores promise of each frequency."""
 
     @abstractmethod
-    def candidates(self, every_structure: bool = False) -> list[Candidate[Circuit]]:
+    def candidates(self, structures: Sequence[str] = ()) -> list[Candidate[Circuit]]:
         """Design the cores that are worth comparing. The best comes first.
 
-        With `every_structure`, one that was asked for by name is not the only one.
+        A source that chooses among `structures` takes those, in place of any that was asked for.
         """
 
     @abstractmethod

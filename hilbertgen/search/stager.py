@@ -184,7 +184,7 @@ class Stager:
     def _detect(self, detection: Detection) -> None:
         stream = self.stream
         block = Polar(
-            stream.width,
+            stream.width + detection.spare_bits,
             detection.wanted,
             stream.channels,
             stream.tags,

@@ -10,9 +10,9 @@ import pytest
 import hilbertgen as hg
 from hilbertgen.compiler import candidates, make_request
 from hilbertgen.design.filters.response import stretch
-from hilbertgen.hdl.planning.parts import choice
 from hilbertgen.report.datasheet import datasheet
 from hilbertgen.report.describe import summary
+from hilbertgen.search.hilbert import choice
 from hilbertgen.sim import players
 from support import (
     ECHO,

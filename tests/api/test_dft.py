@@ -121,7 +121,9 @@ def test_too_few_halvings_or_bits_are_caught():
     def changed(**fields):
         return hg.Core(replace(core.design, stages=(replace(stage, **fields),)))
 
-    careless = changed(transform=replace(stage.transform, halvings=(False,) * 3))
+    careless = changed(
+        plan=replace(stage.plan, transform=replace(stage.transform, halvings=(False,) * 3))
+    )
     with pytest.raises(hg.VerificationError, match="may overflow"):
         careless.check_figures()
     with pytest.raises(hg.VerificationError, match="past its range"):

@@ -12,11 +12,11 @@ import pytest
 import hilbertgen as hg
 import soak
 from hilbertgen.design.graph.trim import trim
-from hilbertgen.design.structures.fir import filters
 from hilbertgen.hdl.export import verilog
 from hilbertgen.hdl.machines import MACHINES
 from hilbertgen.report import describe
 from hilbertgen.report.datasheet import datasheet
+from hilbertgen.search.hilbert import drafts
 from random_requests import request_of
 from support import (
     EASY,
@@ -56,8 +56,8 @@ def test_a_core_that_breaks_a_promise_is_never_returned(node, cause, monkeypatch
         nodes = (replace(n, lsb=3) if n.turn and n.turn.unit == unit else n for n in graph.nodes)
         return replace(graph, nodes=tuple(nodes))
 
-    monkeypatch.setitem(MACHINES, "pipelined", replace(MACHINES["pipelined"], cut=coarse))
-    monkeypatch.setattr(filters, "_WORK", 1)
+    monkeypatch.setattr(MACHINES["pipelined"], "cut", coarse)
+    monkeypatch.setattr(drafts, "_WORK", 1)
     with pytest.raises(hg.VerificationError, match=cause):
         hg.generate(EASY, structure="ft-pi", out_width=10 if node == "loop3_x" else 16)
 

@@ -18,8 +18,7 @@ from hilbertgen.design.filters import minimax
 from hilbertgen.design.filters.fit import LinearModel, least_squares
 from hilbertgen.design.filters.response import sine_basis
 from hilbertgen.design.structures import splines
-from hilbertgen.design.structures.fir import filters
-from hilbertgen.hdl.planning.parts import choice
+from hilbertgen.search.hilbert import choice, drafts
 from hilbertgen.system.parallel import in_processes
 from support import EASY, TINY, VOICE, cost_of_stages, problem_for, run
 
@@ -65,7 +64,7 @@ def test_a_delay_under_the_bound_is_refused_with_no_search_and_its_advice_works(
     options, monkeypatch
 ):
     with monkeypatch.context() as patch, pytest.raises(hg.RequestError) as refusal:
-        patch.setattr(filters, "drafted", None)
+        patch.setattr(drafts, "drafted", None)
         hg.generate(EASY, width=8, max_delay=2, **options)
     least = int(re.search(r"Give --max-delay (\d+)", str(refusal.value))[1])
     assert hg.generate(EASY, width=8, max_delay=least, **options).delay <= least

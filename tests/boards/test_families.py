@@ -121,7 +121,9 @@ def assert_netlist_passes(core, family, tmp_path):
 def test_each_kind_of_storage_is_inferred_as_counted(device, channels):
     core = core_of(EASY, channels=channels, device=device)
     assert core.cost.ram_blocks or channels < 100
-    assert core.cost.register_bits < 0.6 * 16 * channels * 2 * core.filter.reference.centre
+    assert core.cost.register_bits < 0.6 * 16 * channels * 2 * core.filter.filter.delay(
+        core.filter.problem
+    )
     assert_predicted(core, measure(core.verilog(), core.name, device, seeds=0))
 
 
@@ -149,7 +151,9 @@ def test_a_core_for_one_family_still_suits_another(device):
 def test_ram_never_has_no_array_but_may_shift(device, shifts):
     core = core_of(EASY, channels=6, device=device, ram="never")
     assert "no_rw_check" not in core.verilog()
-    assert (core.cost.register_bits < 16 * 6 * 2 * core.filter.reference.centre) == shifts
+    assert (
+        core.cost.register_bits < 16 * 6 * 2 * core.filter.filter.delay(core.filter.problem)
+    ) == shifts
 
 
 def test_an_mlab_is_counted_whole():

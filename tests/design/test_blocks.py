@@ -10,19 +10,19 @@ from hilbertgen.design.blocks import lean, periodic, plain, products
 from hilbertgen.design.blocks.bounds import keeps_promise
 from hilbertgen.design.blocks.gain import approximations
 from hilbertgen.design.graph.cordic import Polar, Shifter
-from hilbertgen.design.streams import Ends, Format, Timing
+from hilbertgen.design.streams import Ends, Format, Peaks, Timing
 from hilbertgen.sim.blocks import BlockModel
 from hilbertgen.stages.blocks import stream_after
 from support import seeds
 
 
 def sizes_of(chance):
-    """Return a width, an accuracy, and sometimes the reach of a filter's outputs."""
+    """Return a width, an accuracy, and sometimes the peaks of a filter's outputs."""
     width = chance.choice([2, 3, 40, *(chance.randint(4, 39) for _ in range(9))])
     accuracy = chance.choice([0, 10 ** -chance.uniform(1, 5), 10 ** -chance.uniform(1, 10)])
     i, q = (chance.randint(max(1 << width - 1 >> 3, 1), 1 << width - 1) for _ in "iq")
-    reach = (i, q, int(np.hypot(i, q)) + 1) if chance.random() < 0.5 else ()
-    return width, {"accuracy": accuracy, "reach": reach}
+    peaks = Peaks(i, q, int(np.hypot(i, q)) + 1) if chance.random() < 0.5 else None
+    return width, {"accuracy": accuracy, "proved_peaks": peaks}
 
 
 def vectors(block, seed, count=3000):

@@ -228,7 +228,7 @@ WIDE_BLOCKS = {"shift": 1e6, "detect": "phase,envelope", "phase_width": 32}
     ],
 )
 def test_what_cannot_be_unfolded_is_refused_with_no_search(options, cause, monkeypatch):
-    monkeypatch.setattr("hilbertgen.search.choice.in_processes", None)
+    monkeypatch.setattr("hilbertgen.search.hilbert.choice.in_processes", None)
     with pytest.raises(hg.RequestError, match=cause):
         hg.generate(**{"fs": "2G", "low": "200M", "ripple": 0.001} | options)
 

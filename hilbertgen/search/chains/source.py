@@ -66,7 +66,7 @@ class ChainSource(Source):
     def likely_area(self) -> float:
         return layouts(self.setting)[0].area
 
-    def candidates(self, every_structure: bool = False) -> list[Candidate[Circuit]]:
+    def candidates(self, structures: Sequence[str] = ()) -> list[Candidate[Circuit]]:
         found = self._of_likely_layouts()
         found += self._variants(min(found, key=merit))
         best_of_each: dict[str, Circuit] = {}

@@ -1,6 +1,7 @@
 """The source whose middle is the DFT of each frame."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -47,7 +48,7 @@ class FrameSource(Source):
             **vars(brief.goal),
         )
 
-    def candidates(self, every_structure: bool = False) -> list[Candidate[Circuit]]:
+    def candidates(self, structures: Sequence[str] = ()) -> list[Candidate[Circuit]]:
         """A detector is smaller if the outputs come slowly, at a cost to the transform."""
         clocks = self.brief.clocks
         steps = {1}

@@ -1,6 +1,6 @@
 """The source whose middle is one Hilbert filter, of any structure on any machine."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -77,9 +77,9 @@ class HilbertSource(Source):
         drives_ports = self.brief.ports.interface == "plain" and not self.brief.has_blocks
         return Task(self.problem, self._round, self._other_cells, self.factors, drives_ports)
 
-    def candidates(self, every_structure: bool = False) -> list[Candidate[Circuit]]:
-        is_open = every_structure or self.structure == "auto"
-        return choice.each_of(self.task, names() if is_open else [self.structure])
+    def candidates(self, structures: Sequence[str] = ()) -> list[Candidate[Circuit]]:
+        allowed = names() if self.structure == "auto" else [self.structure]
+        return choice.each_of(self.task, structures or allowed)
 
     def best(self) -> Circuit:
         if found := choice.best(self.task, self.structure):
