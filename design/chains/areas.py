@@ -7,6 +7,7 @@ those is then planned and counted.
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 from hilbertgen.design.chains.cascade import FIR, Slot
 from hilbertgen.design.chains.scheme import Scheme, is_whole_turn
@@ -15,9 +16,23 @@ from hilbertgen.design.streams import Format, one_in
 #: The most copies of its history that a program reads at once.
 MOST_ARMS = 8
 #: The bits that a stream between two filters has beyond the output's.
-_GUARD = 3
+_GUARD_BITS = 3
 #: The clocks for each bit from which one engine runs a mixer.
 _ENGINE_CLOCKS = 3
+#: The area of an unrolled CORDIC, over the square of its bits.
+_CORDIC_CELLS = 5.4
+#: The shares of that area which are left on one engine, and at least on shared adders.
+_ENGINE_SHARE = 0.3
+_LEAST_SHARE = 0.62
+#: A block RAM: the cells that it counts as, its bits and its words.
+_RAM_CELLS = 100
+_RAM_WIDTH = 16
+_RAM_DEPTH = 256
+#: The cells of the counters and the handshake round each kind of filter.
+_CIC_CONTROL = 25
+_GRAPH_CONTROL = 40
+_PROGRAM_CONTROL = 60
+_ARM_CONTROL = 25
 
 
 @dataclass(frozen=True)
@@ -38,14 +53,18 @@ class Setting:
     keeps_phase: bool
 
 
+class FirAreas(NamedTuple):
+    """The area of a filter on either kind of machine; infinity where no program can run it."""
+
+    as_graph: float
+    as_program: float
+
+
 def coefficients(slot: Slot, length: float) -> float:
-    return length / 2 * (1 + slot.is_pair) if slot.kind == FIR else length / 4 + 0.5
-
-
-def _stream(setting: Setting, one_of: int) -> tuple[Format, int]:
-    """Return the stream that has one sample in so many, and the clocks for each word of it."""
-    stream = _thinned(setting.takes, one_of)
-    return stream, setting.clocks * stream.spacing
+    """Return about how many free coefficients a filter of some length has."""
+    if slot.kind != FIR:
+        return length / 4 + 0.5
+    return length / 2 * slot.sides
 
 
 @lru_cache(maxsize=256)
@@ -53,89 +72,163 @@ def _thinned(takes: Format, one_of: int) -> Format:
     return takes.thinned(one_in(one_of))
 
 
-def _ways(setting: Setting, before: int, after: int) -> int:
-    """Return the places in a word at which an output may end."""
-    rounds = _stream(setting, before)[0].word_rounds
-    factor = after // before
-    return rounds // math.gcd(rounds, factor) if factor > rounds else 1
+def _stream(setting: Setting, one_of: int) -> Format:
+    """Return the stream that has one sample in so many."""
+    return _thinned(setting.takes, one_of)
+
+
+def _clocks(setting: Setting, one_of: int) -> int:
+    """Return the clocks for each word of the stream that has one sample in so many."""
+    return setting.clocks * _stream(setting, one_of).spacing
 
 
 def _history(setting: Setting, steps: float, stretches: float, bits: float) -> float:
     """Return the area of some stretches of delay, in registers or in RAM."""
-    in_ram = 100 * math.ceil(stretches * bits / 16 * max(steps / 256, 1)) + stretches * bits / 2
-    return min(steps * stretches * bits, in_ram if setting.has_ram else math.inf)
+    in_registers = steps * stretches * bits
+    if not setting.has_ram:
+        return in_registers
+    blocks = math.ceil(stretches * bits / _RAM_WIDTH * max(steps / _RAM_DEPTH, 1))
+    in_ram = _RAM_CELLS * blocks + stretches * bits / 2
+    return min(in_registers, in_ram)
 
 
 def has_engine(setting: Setting, one_of: int) -> bool:
     """Whether a mixer at that rate has the clocks to run all its steps on one engine."""
-    return _stream(setting, one_of)[1] >= _ENGINE_CLOCKS * setting.bits
+    return _clocks(setting, one_of) >= _ENGINE_CLOCKS * setting.bits
 
 
 def of_mixer(setting: Setting, one_of: int, frequency: float) -> float:
+    """Return the area of a mixer. One that turns by quarters only swaps and negates."""
     if is_whole_turn(4 * frequency, one_of) and not setting.scheme.is_tuned:
-        return 3 * setting.bits * _stream(setting, one_of)[0].lanes
+        return 3 * setting.bits * _stream(setting, one_of).lanes
     return of_cordic(setting, one_of)
 
 
 def of_cordic(setting: Setting, one_of: int) -> float:
     """Return the area of a mixer for any frequency."""
-    stream, clocks = _stream(setting, one_of)
-    unrolled = 5.4 * (setting.bits + (one_of > 1) * _GUARD) ** 2 * stream.lanes
-    share = 0.3 if has_engine(setting, one_of) else max(clocks**-0.2, 0.62)
-    return unrolled * (share if stream.lanes == 1 else 1)
+    lanes = _stream(setting, one_of).lanes
+    bits = setting.bits + _GUARD_BITS if one_of > 1 else setting.bits
+    unrolled = _CORDIC_CELLS * bits**2 * lanes
+    if lanes > 1:
+        return unrolled
+    if has_engine(setting, one_of):
+        return unrolled * _ENGINE_SHARE
+    return unrolled * max(_clocks(setting, one_of) ** -0.2, _LEAST_SHARE)
 
 
 def cic_bits(setting: Setting, slot: Slot, order: int) -> float:
-    return max(setting.bits, setting.takes.width) + _GUARD + 3 + order * math.log2(slot.factor)
+    """Return about the most bits that the sums of a CIC may have."""
+    input_bits = max(setting.bits, setting.takes.width) + _GUARD_BITS + 3
+    return input_bits + order * math.log2(slot.factor)
 
 
 def of_cic(setting: Setting, slot: Slot, order: int, parts: int) -> float:
-    (before, after) = slot.rates(setting.scheme.ratio)
-    bits = setting.bits + _GUARD
-    (takes, _) = _stream(setting, before)
-    (gives, _) = _stream(setting, after)
-    # On the way up, holding a sample does the work of one comb and one integrator.
-    order -= slot.stuffing > 1
-    inner = bits + 0.6 * order * math.log2(slot.factor)
-    adders = takes.lanes * (1 + math.log2(takes.word_rounds))
-    integrators = order * inner * adders + bits * takes.lanes
-    integrators += _history(setting, slot.stride // before * takes.channels - 1, order, inner)
-    combs = (order + 2) * (bits + order) * gives.lanes
-    steps = slot.stride * slot.factor // after * takes.channels
-    return parts * (integrators + combs + _history(setting, steps, order, bits + order)) + 25
-
-
-def of_fir(setting: Setting, slot: Slot, length: float, parts: int) -> tuple[float, float]:
-    """Return the area of a filter as a graph, and as a program."""
-    scheme = setting.scheme
-    bits = setting.bits + _GUARD * (slot.stride > 1)
-    before, after = slot.rates(scheme.ratio)
-    (stream, clocks) = _stream(setting, after)
-    count = coefficients(slot, length)
-    digits = 0.6 - 0.7 * math.log10(scheme.leak)
-    steps = slot.stride // before * stream.channels
-    copies = 1 if slot.is_pair else parts
-
-    logic = (count * (1.3 + digits / 2) + 2) * (bits + 2) * copies * stream.lanes
-    if stream.lanes == 1:
-        logic *= min(1.0, 1.2 * min(clocks, 2 * bits) ** -0.45)
-    stored = length * (0.8 if slot.kind != FIR else 1) + 2
+    """Return the area of a CIC on a real stream, or on the two `parts` of a complex one."""
+    higher, lower = slot.rates(setting.scheme.ratio)
+    fast = _stream(setting, higher)
+    slow = _stream(setting, lower)
+    bits = setting.bits + _GUARD_BITS
     if slot.stuffing > 1:
-        # It has only its inputs to store, but no pairs of them to add, and a word for each output.
-        stored, parts = length / slot.stuffing + 2, parts - slot.is_pair
-        logic = 1.3 * logic + min(slot.stuffing, length) * 2 * bits * stream.lanes
-    history = _history(setting, steps, stored * parts, bits)
-    if setting.has_ram and clocks > bits:
-        history = min(history, 100 + 3 * stored * parts + stored * steps * parts * bits / 30)
-    picked = min(length, after // before) * parts * stream.lanes * bits
-    as_graph = logic + history + 40 + picked * (_ways(setting, before, after) - 1) * 0.7
+        # On the way up, holding a sample does the work of one comb and one integrator.
+        order -= 1
 
-    rows = 2 * count * digits + (4 if slot.stuffing == 1 else 12 * slot.stuffing)
-    arms = math.ceil(rows / clocks)
-    depth = length * steps / slot.stuffing + after // before * stream.channels
-    if not setting.has_ram or _stream(setting, before)[0].lanes > 1 or arms > MOST_ARMS:
-        return as_graph, math.inf
-    blocks = math.ceil(parts * bits / 16 * 2 ** max(math.ceil(math.log2(depth)) - 8, 0))
-    sums = max(copies, 1 + slot.is_pair)
-    rom = min(rows * 0.8, 100 * math.ceil(rows / 256))
-    return as_graph, 60 + rom + arms * (100 * blocks + 25) + sums * bits * (1.5 + 2 * arms)
+    # Pruning leaves the integrators about this wide, on average.
+    integrator_bits = bits + 0.6 * order * math.log2(slot.factor)
+    adders = fast.lanes * (1 + math.log2(fast.word_rounds))
+    integrator_steps = slot.stride // higher * fast.channels - 1
+    integrators = order * integrator_bits * adders + bits * fast.lanes
+    integrators += _history(setting, integrator_steps, order, integrator_bits)
+
+    comb_bits = bits + order
+    comb_steps = slot.stride * slot.factor // lower * fast.channels
+    combs = (order + 2) * comb_bits * slow.lanes
+    combs += _history(setting, comb_steps, order, comb_bits)
+    return parts * (integrators + combs) + _CIC_CONTROL
+
+
+def of_fir(setting: Setting, slot: Slot, length: float, parts: int) -> FirAreas:
+    """Return the areas of a filter on a real stream, or on the two `parts` of a complex one."""
+    fir = _Fir(setting, slot, length, parts)
+    return FirAreas(fir.as_graph(), fir.as_program())
+
+
+class _Fir:
+    """The sizes of a filter that both of its areas depend on."""
+
+    def __init__(self, setting: Setting, slot: Slot, length: float, parts: int) -> None:
+        self.setting = setting
+        self.slot = slot
+        self.length = length
+        higher, lower = slot.rates(setting.scheme.ratio)
+        self.fast = _stream(setting, higher)
+        self.slow = _stream(setting, lower)
+        #: The higher of its two rates over the lower.
+        self.ratio = lower // higher
+        self.clocks = _clocks(setting, lower)
+        self.bits = setting.bits + _GUARD_BITS if slot.stride > 1 else setting.bits
+        self.coefficients = coefficients(slot, length)
+        #: The signed digits of an average coefficient.
+        self.digits = 0.6 - 0.7 * math.log10(setting.scheme.leak)
+        #: The words between two taps.
+        self.steps = slot.stride // higher * self.slow.channels
+        #: How often the arithmetic is built. A pair's coefficients already count both sides.
+        self.copies = 1 if slot.is_pair else parts
+        self.stored_parts = parts - 1 if slot.is_pair and slot.stuffing > 1 else parts
+
+    def as_graph(self) -> float:
+        return self._logic() + self._storage() + _GRAPH_CONTROL + self._multiplexers()
+
+    def _logic(self) -> float:
+        lanes = self.slow.lanes
+        adders = self.coefficients * (1.3 + self.digits / 2) + 2
+        logic = adders * (self.bits + 2) * self.copies * lanes
+        if lanes == 1:
+            # With spare clocks, the adders take a few bits at a time.
+            useful_clocks = min(self.clocks, 2 * self.bits)
+            logic *= min(1.0, 1.2 * useful_clocks**-0.45)
+        if self.slot.stuffing > 1:
+            # It has no pairs of inputs to add, and it holds a word for each output.
+            outputs = min(self.slot.stuffing, self.length)
+            logic = 1.3 * logic + outputs * 2 * self.bits * lanes
+        return logic
+
+    def _storage(self) -> float:
+        if self.slot.stuffing > 1:
+            # Only the inputs are stored, and not the zeros between them.
+            taps = self.length / self.slot.stuffing
+        elif self.slot.kind == FIR:
+            taps = self.length
+        else:
+            taps = 0.8 * self.length
+        stretches = (taps + 2) * self.stored_parts
+        area = _history(self.setting, self.steps, stretches, self.bits)
+        if self.setting.has_ram and self.clocks > self.bits:
+            # At a bit a clock, each stretch needs only one column of a RAM.
+            stored_bits = stretches * self.steps * self.bits
+            return min(area, _RAM_CELLS + 3 * stretches + stored_bits / 30)
+        return area
+
+    def _multiplexers(self) -> float:
+        """Return the area that picks the inputs, where an output may end anywhere in a word."""
+        rounds = self.fast.word_rounds
+        if self.ratio <= rounds:
+            return 0
+        endings = rounds // math.gcd(rounds, self.ratio)
+        inputs = min(self.length, self.ratio) * self.stored_parts * self.slow.lanes
+        return inputs * self.bits * (endings - 1) * 0.7
+
+    def as_program(self) -> float:
+        stuffing = self.slot.stuffing
+        overhead_rows = 4 if stuffing == 1 else 12 * stuffing
+        rows = 2 * self.coefficients * self.digits + overhead_rows
+        arms = math.ceil(rows / self.clocks)
+        if not self.setting.has_ram or self.fast.lanes > 1 or arms > MOST_ARMS:
+            return math.inf
+        words = self.length * self.steps / stuffing + self.ratio * self.slow.channels
+        depth = max(2 ** math.ceil(math.log2(words)), _RAM_DEPTH)
+        blocks = math.ceil(self.stored_parts * self.bits / _RAM_WIDTH * depth / _RAM_DEPTH)
+        history = arms * (_RAM_CELLS * blocks + _ARM_CONTROL)
+        rom = min(rows * 0.8, _RAM_CELLS * math.ceil(rows / _RAM_DEPTH))
+        sums = max(self.copies, self.slot.sides)
+        arithmetic = sums * self.bits * (1.5 + 2 * arms)
+        return _PROGRAM_CONTROL + rom + history + arithmetic

@@ -9,13 +9,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hilbertgen.design.arrays import Floats
-from hilbertgen.design.chains.scheme import Scheme
+from hilbertgen.design.chains.scheme import Scheme, Span
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.filters.response import Performance, response_at, stretch, unfolded
 from hilbertgen.design.graph import Graph
@@ -27,7 +27,24 @@ HILBERT = "hilbert"
 _NONE = Coefficients((), 0)
 #: A peak between two points of the grid stands a little higher.
 _BETWEEN_POINTS = 1.0005
+#: The grid of a whole response: its least bits, its points for each tap, and those across the band.
+_LEAST_GRID_BITS = 15
+_POINTS_A_TAP = 48
 _BAND_POINTS = 33
+
+
+class Rates(NamedTuple):
+    """The chain's highest rate over the higher of a filter's two rates, and over the lower."""
+
+    higher: int
+    lower: int
+
+
+class Response(NamedTuple):
+    """Rising offsets over one period, every edge among them, and the gain at each."""
+
+    offsets: Floats
+    gains: Floats
 
 
 @dataclass(frozen=True)
@@ -51,6 +68,11 @@ class Slot:
         return self.factor == 1
 
     @property
+    def sides(self) -> int:
+        """The sets of coefficients that the filter has: a cosine, and perhaps a sine."""
+        return 2 if self.is_pair else 1
+
+    @property
     def flattens(self) -> bool:
         """Whether it must bring the gain of the filters so far to 1, all across the band."""
         return self.is_last or self.kind == FIR
@@ -59,17 +81,36 @@ class Slot:
         """Return where some offsets lie, in fractions of the Nyquist of its own taps."""
         return (offsets + self.centre) * self.stride
 
-    def rates(self, ratio: int) -> tuple[int, int]:
-        """Return the chain's highest rate over the filter's higher, and over its lower."""
+    def nearest_aliases(self, offsets: Floats, middle: float) -> Floats:
+        """Return the offsets nearest to a `middle` that the filter cannot tell from some others."""
+        period = 2 / self.stride
+        start = middle - period / 2
+        return start + (offsets - start) % period
+
+    def distances(self, frequencies: Floats, band: Span) -> Floats:
+        """Return how far some of the filter's own frequencies lie outside a band of offsets.
+
+        A real filter passes the band's mirror image too, so the nearer of the two counts.
+        """
+        low, high = self.frequencies(np.array(band))
+        middle = (low + high) / 2
+        from_middle = np.abs((frequencies - middle + 1) % 2 - 1)
+        if not self.is_pair:
+            from_middle = np.minimum(from_middle, np.abs((frequencies + middle + 1) % 2 - 1))
+        return from_middle - (high - low) / 2
+
+    def rates(self, ratio: int) -> Rates:
+        """Return the filter's two rates, in a chain whose own two are in some `ratio`."""
         lower = ratio if self.is_last else math.gcd(self.stride * self.factor, ratio)
-        return math.gcd(self.stride, ratio), lower
+        return Rates(math.gcd(self.stride, ratio), lower)
 
 
 @dataclass(frozen=True)
 class Subfilter:
-    """Its `length` taps, each side from the centre outwards. A CIC has an `order` in their place.
+    """One filter of a chain, of `length` taps. Each side runs from the centre outwards.
 
-    A pair's gain at a frequency is half the sum of the two sides' gains.
+    A CIC has an `order` in place of sides. A pair's gain at a frequency is half the sum of the two
+    sides' gains.
     """
 
     slot: Slot
@@ -86,6 +127,17 @@ class Subfilter:
     def cic(cls, slot: Slot, order: int) -> "Subfilter":
         return cls(slot, order * (slot.factor - 1) + 1, order=order)
 
+    @classmethod
+    def of_sides(cls, slot: Slot, length: int, cosine: Floats, sine: Floats) -> "Subfilter":
+        """Return the filter of some quantized sides, less any zeros at its ends."""
+        count = int(np.flatnonzero((cosine != 0) | (sine != 0))[-1]) + 1
+        return cls(
+            slot,
+            2 * count - length % 2,
+            Coefficients.exactly(cosine[:count]),
+            Coefficients.exactly(sine[:count]) if slot.is_pair else _NONE,
+        )
+
     @property
     def shift(self) -> int:
         """The bits by which a CIC's sums are scaled down, to a gain of at most 1."""
@@ -93,7 +145,7 @@ class Subfilter:
 
     @cached_property
     def taps(self) -> Floats:
-        """Those of the cosine."""
+        """The taps of a real filter, or of a pair's cosine."""
         if not self.order:
             return unfolded(self.cosine.values, self.length, 1)
         return np.ldexp(running_sums(self.slot.factor, self.order, self.order), -self.shift)
@@ -104,6 +156,7 @@ class Subfilter:
 
     @property
     def whole_taps(self) -> NDArray[Any]:
+        """The taps of a real filter, or the complex taps of a pair."""
         return (self.taps + 1j * self.sine_taps) / 2 if self.slot.is_pair else self.taps
 
     def responses(self, parts: int, step: int = 1) -> dict[str, list[Floats]]:
@@ -113,8 +166,9 @@ class Subfilter:
         """
         i = np.r_[np.zeros(self.lag), stretch(self.taps, step)]
         if not self.slot.is_pair:
-            rows = zip("iq", np.eye(parts), strict=False)
-            return {name: [gain * i for gain in row] for name, row in rows}
+            if parts == 1:
+                return {"i": [i]}
+            return {"i": [i, np.zeros_like(i)], "q": [np.zeros_like(i), i]}
         q = np.r_[np.zeros(self.lag), stretch(self.sine_taps, step)]
         if parts == 1:
             return {"i": [i], "q": [q]}
@@ -123,27 +177,36 @@ class Subfilter:
     def amplitude(self, offsets: Floats) -> Floats:
         """Return the gain, with its sign, of a filter that is no pair."""
         frequencies = self.slot.frequencies(offsets)
-        factor = self.slot.factor
         if self.order:
-            turns = np.rint(frequencies / 2)
-            near = frequencies / 2 - turns
-            one = factor * np.sinc(factor * near) / np.sinc(near)
-            sign = 1 - 2 * (turns * (self.length - 1) % 2)
-            return np.ldexp(sign * one**self.order, -self.shift) / self.slot.stuffing
-        # Clenshaw's recurrence, for the cosines of whole or of half multiples.
-        values = self.cosine.values / self.slot.stuffing
-        twice = 2 * np.cos(np.pi * frequencies)
-        near = far = np.zeros_like(twice)
-        for value in values[::-1]:
-            near, far = value + twice * near - far, near
-        if self.length % 2:
-            return 2 * near - twice * far - values[0]
-        return 2 * np.cos(np.pi * frequencies / 2) * (near - far)
+            return self._cic_amplitude(frequencies) / self.slot.stuffing
+        return _cosine_sum(self.cosine.values / self.slot.stuffing, self.length, frequencies)
+
+    def _cic_amplitude(self, frequencies: Floats) -> Floats:
+        factor = self.slot.factor
+        # The ratio of the two sincs is 0 / 0 at whole turns, unless those are taken off first.
+        turns = np.rint(frequencies / 2)
+        rest = frequencies / 2 - turns
+        first_order = factor * np.sinc(factor * rest) / np.sinc(rest)
+        # At an even length, the sign changes with each turn.
+        sign = np.where(turns * (self.length - 1) % 2, -1, 1)
+        return np.ldexp(sign * first_order**self.order, -self.shift)
+
+
+def _cosine_sum(side: Floats, length: int, frequencies: Floats) -> Floats:
+    """Return the gain of a symmetric filter from its side, by Clenshaw's recurrence."""
+    twice_cosine = 2 * np.cos(np.pi * frequencies)
+    latest = previous = np.zeros_like(twice_cosine)
+    for value in side[::-1]:
+        latest, previous = value + twice_cosine * latest - previous, latest
+    if length % 2:
+        return 2 * latest - twice_cosine * previous - side[0]
+    return 2 * np.cos(np.pi * frequencies / 2) * (latest - previous)
 
 
 def running_sums(factor: int, combs: int, integrators: int) -> Floats:
     """Return the taps of (1 - z^-factor)^combs / (1 - z^-1)^integrators."""
-    taps = stretch(np.array([(-1.0) ** k * math.comb(combs, k) for k in range(combs + 1)]), factor)
+    binomial = np.array([(-1.0) ** k * math.comb(combs, k) for k in range(combs + 1)])
+    taps = stretch(binomial, factor)
     for _ in range(integrators):
         taps = np.cumsum(taps)[:-1]
     return taps
@@ -174,46 +237,58 @@ class Cascade:
     @property
     def mixes_at(self) -> int | None:
         """The filters ahead of the mixer; None if all see the band where it was."""
-        return next((k for k, each in enumerate(self.filters) if not each.slot.centre), None)
+        for index, subfilter in enumerate(self.filters):
+            if not subfilter.slot.centre:
+                return index
+        return None
 
     @property
-    def _start(self) -> float:
-        """A real tone of amplitude 1 is two halves. A pair's own gain allows for that."""
-        has_pair = any(each.slot.is_pair for each in self.filters)
-        return self.mixer_gain / (2 if self.scheme.keeps_half and not has_pair else 1)
+    def _input_gain(self) -> float:
+        """The gain ahead of the first filter, from a tone to its part in the band."""
+        # A real tone of amplitude 1 is two halves. A pair's own gain allows for that.
+        has_pair = any(subfilter.slot.is_pair for subfilter in self.filters)
+        if self.scheme.keeps_half and not has_pair:
+            return self.mixer_gain / 2
+        return self.mixer_gain
 
     def amplitude(self, offsets: Floats) -> Floats:
         """Return the gain, with its sign, of filters that are no pairs."""
         gain = np.full(offsets.shape, float(self.mixer_gain))
-        for each in self.filters:
-            gain *= each.amplitude(offsets)
+        for subfilter in self.filters:
+            gain *= subfilter.amplitude(offsets)
         return gain
 
     @cached_property
     def taps(self) -> NDArray[np.complex128]:
-        """Those of the one filter that does the same to an input that is mixed by the centre."""
-        taps = np.full(1, self._start, complex)
-        for each in self.filters:
-            places = np.arange(each.length) - (each.length - 1) / 2
-            turns = np.exp(-1j * np.pi * each.slot.centre * each.slot.stride * places)
-            taps = in_turn(taps, each.whole_taps * turns / each.slot.stuffing, each.slot.stride)
+        """The taps of the one filter that does the same to an input that is mixed by the centre."""
+        taps = np.full(1, self._input_gain, complex)
+        for subfilter in self.filters:
+            slot = subfilter.slot
+            from_centre = np.arange(subfilter.length) - (subfilter.length - 1) / 2
+            tone = np.exp(-1j * np.pi * slot.centre * slot.stride * from_centre)
+            taps = in_turn(taps, subfilter.whole_taps * tone / slot.stuffing, slot.stride)
         return taps
 
-    def response(self) -> tuple[Floats, Floats]:
-        """Return rising offsets over one period, every edge among them, and the gain at each."""
+    def response(self) -> Response:
+        """Return the gain of the filters together, over the period round the band."""
         scheme = self.scheme
-        size = 1 << max(15, (48 * len(self.taps)).bit_length())
+        size = 1 << max(_LEAST_GRID_BITS, (_POINTS_A_TAP * len(self.taps)).bit_length())
         added = np.r_[scheme.edges, np.linspace(*scheme.band, _BAND_POINTS)]
         gains = np.abs(np.r_[np.fft.fft(self.taps, size), response_at(self.taps, added)])
         offsets = np.r_[2 * np.arange(size) / size, added]
         offsets = (offsets - scheme.middle + 1) % 2 + scheme.middle - 1
         order = offsets.argsort(kind="stable")
-        return offsets[order], gains[order]
+        return Response(offsets[order], gains[order])
 
     @cached_property
     def performance(self) -> Performance:
         offsets, gains = self.response()
-        ripple = np.abs(gains[self.scheme.keeps(offsets)] - 1).max()
-        leak = (gains * self.scheme.weights(offsets)).max() / (1 - min(ripple, 0.5))
-        figures = _BETWEEN_POINTS * ripple, gains.max(), _BETWEEN_POINTS * leak
-        return Performance(*map(float, figures))
+        ripple = float(np.abs(gains[self.scheme.keeps(offsets)] - 1).max())
+        # The leak counts against the least gain in the band.
+        least_gain = 1 - min(ripple, 0.5)
+        leak = float((gains * self.scheme.weights(offsets)).max()) / least_gain
+        return Performance(
+            ripple=_BETWEEN_POINTS * ripple,
+            peak_gain=float(gains.max()),
+            leak=_BETWEEN_POINTS * leak,
+        )

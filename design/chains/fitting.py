@@ -1,151 +1,220 @@
 """The coefficients of each filter of a chain: the shortest that fit, with the fewest digits."""
 
-import math
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.chains.cascade import CIC, FIR, Cascade, Slot, Subfilter
 from hilbertgen.design.chains.masks import FITTED, Limits, limits
-from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.digits.quantize import Pricing
 from hilbertgen.design.digits.sides import BEAM_LIMIT, quantize_linear
 from hilbertgen.design.filters.fit import LinearModel, Mask, lower_peak
 
 MOST_ORDER = 7
-#: A filter may come out this many times as long as was reckoned, and so many taps more.
-_LONGER = 1.7
-_MORE = 14
-#: Past so many coefficients, one parity is tried, and a length within this share will do.
-_MANY = 40
-_NEAR = 0.03
-#: The adders that a tap's storage is worth, by whether it lies in RAM.
-_STORAGE = {False: 0.9, True: 0.05}
+#: A filter may come out this many times as long as was likely, and so many taps more.
+_MOST_GROWTH = 1.7
+_MOST_EXTRA_TAPS = 14
+#: A filter is long past so many taps, and very long past twice that. Fewer choices are then tried.
+_LONG = 40
+#: The shortest length is sought in leaps that start at the first share of it, to within the second.
+_FIRST_LEAP = 0.08
+_NEAR_ENOUGH = 0.03
+#: The highest norm that a fit lowers; and that for the last polish of a filter with many values.
+_FINE_NORM = 128
+_COARSE_NORM = 32
+#: The sets of digits that are kept for each length.
+_SETS_KEPT = 3
+#: The adders that a tap's storage is worth, in a program's RAM and in a graph.
+_TAP_IN_RAM = 0.05
+_TAP_IN_GRAPH = 0.9
+
+
+class _Priced(NamedTuple):
+    price: float
+    filter: Subfilter
+
+
+class _Fit(NamedTuple):
+    """The free values of a filter, and its largest error as a share of the limit."""
+
+    values: Floats
+    error: float
+
+
+class _Position(NamedTuple):
+    """Where a free value stands: on which side, and how many taps from the centre."""
+
+    tap: int
+    is_sine: bool
+
+
+def fitted(ahead: Cascade, slot: Slot, likely: int, by_digits: bool) -> Subfilter | None:
+    """Return the cheapest of a slot's `fitting_filters`; None if none fits."""
+    found = fitting_filters(ahead, slot, likely, by_digits)
+    return found[0] if found else None
 
 
 @lru_cache(maxsize=256)
-def fitted(ahead: Cascade, slot: Slot, likely: int, by_digits: bool) -> Subfilter | None:
-    """Return the cheapest filter for a slot, of about a `likely` length; None if none fits.
+def fitting_filters(ahead: Cascade, slot: Slot, likely: int, by_digits: bool) -> list[Subfilter]:
+    """Return filters for a slot, of about a `likely` length, the cheapest first.
 
-    It is priced in shared adders, or else `by_digits`. Where a filter with zeros for half its
+    They are priced in shared adders, or else `by_digits`. Where a filter with zeros for half its
     taps does not fit, or is dearer, it gives way to a plain one.
     """
     if slot.kind == CIC:
-        return _cic(ahead, slot)
-    longest = round(_LONGER * likely) + _MORE
+        return _least_cic(ahead, slot)
+    longest = round(_MOST_GROWTH * likely) + _MOST_EXTRA_TAPS
     within = limits(ahead, slot, longest)
-    found = list[tuple[float, Subfilter]]()
-    for kind in dict.fromkeys([slot.kind, FIR]):
-        shape = _Shape(replace(slot, kind=kind), within, by_digits)
-        if not found or likely <= _MANY:
-            found += shape.cheapest(likely, longest)
-    return min(found, key=lambda entry: entry[0])[1] if found else None
+    found = _Fitter(slot, within, by_digits).priced_filters(likely, longest)
+    if slot.kind != FIR and (not found or likely <= _LONG):
+        plain = _Fitter(replace(slot, kind=FIR), within, by_digits)
+        found += plain.priced_filters(likely, longest)
+    found.sort(key=lambda priced: priced.price)
+    return [priced.filter for priced in found]
 
 
-def _cic(ahead: Cascade, slot: Slot) -> Subfilter | None:
-    scheme = ahead.scheme
+def _least_cic(ahead: Cascade, slot: Slot) -> list[Subfilter]:
+    """Return the CIC of least order that fits, if any does."""
+    # Between the landmarks its gain is no higher than at them, or than it is in the band.
     mask = limits(ahead, slot, 0).dense
     offsets = mask.frequencies / slot.stride - slot.centre
     kept = mask.target != 0
-    first = Subfilter.cic(slot, 1).amplitude(offsets)
-    # Between the landmarks its gain is no higher than at them, or than it is in the band.
-    gains = np.abs(first[~kept]) / np.abs(first[kept]).min()
-    is_stop = scheme.stops(offsets[~kept]) & (mask.tolerance[~kept] < 1)
+    stopped = ~kept & ahead.scheme.stops(offsets) & (mask.tolerance < 1)
+    gains = np.abs(Subfilter.cic(slot, 1).amplitude(offsets))
+    leaks = gains[stopped] / gains[kept].min()
     for order in range(1, MOST_ORDER + 1):
-        if (gains**order <= mask.tolerance[~kept])[is_stop].all():
-            return Subfilter.cic(slot, order)
-    return None
+        if (leaks**order <= mask.tolerance[stopped]).all():
+            return [Subfilter.cic(slot, order)]
+    return []
 
 
-class _Shape:
-    """Filters of one kind. Their free values run from the centre outwards."""
+class _Fitter:
+    """Fits filters of one kind to some limits. Their free values run from the centre outwards."""
 
     def __init__(self, slot: Slot, within: Limits, by_digits: bool) -> None:
         self.slot = slot
         self.within = within
         self.by_digits = by_digits
-        self.is_sparse = slot.kind != FIR
-        self._fits: dict[int, tuple[Floats, float]] = {}
+        #: Whether every other tap is zero.
+        self.has_zeros = slot.kind != FIR
+        self._fits: dict[int, _Fit] = {}
 
-    def cheapest(self, likely: int, longest: int) -> list[tuple[float, Subfilter]]:
-        """Return priced filters of the shortest lengths. A longer one may need fewer digits."""
-        step = 4 if self.is_sparse else 2
-        firsts = (3,) if self.is_sparse else (1,) if likely > 2 * _MANY else (1, 2)
-        every = (self._shortest(range(first, longest + 1, step), likely) for first in firsts)
-        if not (lengths := sorted(filter(None, every))):
-            return []
-        if lengths[0] <= _MANY:
-            lengths = sorted({*lengths, lengths[0] + step})[: 3 if lengths[0] < _MANY / 2 else 2]
-        return [entry for length in lengths for entry in self._quantized(length)]
+    def priced_filters(self, likely: int, longest: int) -> list[_Priced]:
+        """Return quantized filters of the lengths that are worth trying."""
+        lengths = self._lengths(likely, longest)
+        return [priced for length in lengths for priced in self._quantized(length)]
+
+    def _lengths(self, likely: int, longest: int) -> list[int]:
+        """Return the shortest lengths that fit."""
+        if self.has_zeros:
+            series = [range(3, longest + 1, 4)]
+        elif likely > 2 * _LONG:
+            series = [range(1, longest + 1, 2)]
+        else:
+            series = [range(1, longest + 1, 2), range(2, longest + 1, 2)]
+        shortest_of_each = (self._shortest(lengths, likely) for lengths in series)
+        found = sorted(length for length in shortest_of_each if length)
+        if not found or found[0] > _LONG:
+            return found
+        # A longer filter may need fewer digits.
+        shortest = found[0]
+        count = 3 if shortest < _LONG / 2 else 2
+        return sorted({*found, shortest + series[0].step})[:count]
 
     def _shortest(self, lengths: range, likely: int) -> int | None:
-        """Gallop away from the likely length, and then halve what is left."""
+        """Return the first of some lengths that fits: leap from the likely one, and then bisect."""
         fails = -1
         passes = len(lengths)
-        at = min(likely // lengths.step, len(lengths) - 1)
-        leap = max(round(0.08 * at), 1)
-        while passes - fails > max(1, _NEAR * at):
-            if self._fit(lengths[at])[1] <= FITTED:
-                passes, at = at, max(at - leap, (fails + at) // 2)
+        index = min(likely // lengths.step, len(lengths) - 1)
+        leap = max(round(_FIRST_LEAP * index), 1)
+        while passes - fails > max(1, _NEAR_ENOUGH * index):
+            if self._fit(lengths[index]).error <= FITTED:
+                passes = index
+                index = max(index - leap, (fails + index) // 2)
             else:
-                fails, at = at, min(at + leap, (passes + at) // 2)
+                fails = index
+                index = min(index + leap, (passes + index) // 2)
             leap *= 2
         return lengths[passes] if passes < len(lengths) else None
 
-    def _places(self, length: int) -> list[tuple[int, bool]]:
-        """Return each free value's place on its side, and whether that side is the sine."""
-        count = (length + 1) // 2
-        is_pair = self.slot.is_pair
-        if self.is_sparse:
-            return [(0, False), *((k, is_pair) for k in range(1, count, 2))]
-        every = ((k, is_sine) for k in range(count) for is_sine in (False, True)[: 1 + is_pair])
-        return [(k, is_sine) for k, is_sine in every if not (is_sine and length % 2 and not k)]
+    def _positions(self, length: int) -> list[_Position]:
+        taps = range((length + 1) // 2)
+        if self.has_zeros:
+            odd = [_Position(tap, is_sine=self.slot.is_pair) for tap in taps[1::2]]
+            return [_Position(0, is_sine=False), *odd]
+        positions = []
+        for tap in taps:
+            positions.append(_Position(tap, is_sine=False))
+            is_centre = tap == 0 and length % 2 == 1
+            if self.slot.is_pair and not is_centre:
+                positions.append(_Position(tap, is_sine=True))
+        return positions
 
     def _model(self, length: int, mask: Mask) -> LinearModel:
-        places, is_sine = np.array(self._places(length)).T
-        distances = places + (1 - length % 2) / 2
-        basis = np.cos(np.pi * (np.outer(mask.frequencies, distances) - is_sine / 2))
-        scale = np.where(distances, 2, 1) / (1 + self.slot.is_pair) / self.slot.stuffing
+        positions = self._positions(length)
+        distances = np.array([position.tap for position in positions], float)
+        if length % 2 == 0:
+            distances += 0.5
+        # A sine is a cosine that is a quarter of a turn late.
+        phases = np.array([0.5 if position.is_sine else 0.0 for position in positions])
+        basis = np.cos(np.pi * (np.outer(mask.frequencies, distances) - phases))
+        # Each value stands for two taps, but for the one at the centre.
+        scale = np.where(distances, 2, 1) / self.slot.sides / self.slot.stuffing
         return LinearModel(basis * scale, mask)
 
-    def _fit(self, length: int) -> tuple[Floats, float]:
+    def _fit(self, length: int) -> _Fit:
+        """Return a fit that is just good enough, or else the best that was found."""
         if length not in self._fits:
             model = self._model(length, self.within.sparse)
-            start = np.zeros(self._count(length))
-            self._fits[length] = lower_peak(model, start, FITTED, most_power=128)
+            start = np.zeros(len(self._positions(length)))
+            values, error = lower_peak(model, start, FITTED, _FINE_NORM)
+            self._fits[length] = _Fit(values, error)
         return self._fits[length]
 
-    def _count(self, length: int) -> int:
-        return len(self._places(length))
+    def _polished(self, length: int, model: LinearModel) -> Floats:
+        """Return values with as small an error as can be found, which leaves room to round them."""
+        fit = self._fit(length)
+        norm = _FINE_NORM if len(fit.values) <= _LONG else _COARSE_NORM
+        values, error = lower_peak(model, fit.values, 0, norm)
+        return values if error <= fit.error else fit.values
 
-    def _quantized(self, length: int) -> list[tuple[float, Subfilter]]:
-        count = self._count(length)
+    def _quantized(self, length: int) -> list[_Priced]:
         sparse = self._model(length, self.within.sparse)
-        start = lower_peak(sparse, self._fit(length)[0], 0, 128 if count <= _MANY else 32)[0]
-        start = min(start, self._fit(length)[0], key=lambda each: abs(sparse.errors(each)).max())
         dense = self._model(length, self.within.dense)
 
         def accept(values: Floats) -> bool:
             return bool(np.abs(dense.errors(values)).max() <= 1)
 
-        sides = [int(is_sine) for _, is_sine in self._places(length)]
-        pricing = Pricing(nonzero=1, per_bit=0.06) if self.by_digits else Pricing(sides)
-        rounds = 8 if count <= BEAM_LIMIT else max(min(6, 8000 // count**2), 1)
+        if self.by_digits:
+            pricing = Pricing(nonzero=1, per_bit=0.06)
+            tap_price = _TAP_IN_RAM
+        else:
+            pricing = Pricing([int(position.is_sine) for position in self._positions(length)])
+            tap_price = _TAP_IN_GRAPH
+        start = self._polished(length, sparse)
         finest = float(self.within.dense.tolerance.min()) * self.slot.stuffing
-        found = quantize_linear(start, lambda: sparse, 2 * finest, accept, pricing, rounds)
-        made = ((price, self._subfilter(length, values)) for price, values in found[:3])
-        storage = _STORAGE[self.by_digits]
-        return [(round(price + storage * each.length, 6), each) for price, each in made]
+        rounds = _rounds(len(start))
+        sets = quantize_linear(start, lambda: sparse, 2 * finest, accept, pricing, rounds)
+        found = []
+        for price, values in sets[:_SETS_KEPT]:
+            subfilter = self._subfilter(length, values)
+            found.append(_Priced(round(price + tap_price * subfilter.length, 6), subfilter))
+        return found
 
     def _subfilter(self, length: int, values: Floats) -> Subfilter:
-        """Return a filter without any zeros at its ends."""
-        sides = np.zeros((2, math.ceil(length / 2)))
-        for (place, is_sine), value in zip(self._places(length), values, strict=True):
-            sides[int(is_sine), place] = value
-        count = int(np.flatnonzero(sides.any(axis=0))[-1]) + 1
-        cosine, sine = map(Coefficients.exactly, sides[:, :count])
-        return Subfilter(
-            self.slot, 2 * count - length % 2, cosine, sine[: count * self.slot.is_pair]
-        )
+        cosine = np.zeros((length + 1) // 2)
+        sine = np.zeros((length + 1) // 2)
+        for position, value in zip(self._positions(length), values, strict=True):
+            side = sine if position.is_sine else cosine
+            side[position.tap] = value
+        return Subfilter.of_sides(self.slot, length, cosine, sine)
+
+
+def _rounds(count: int) -> int:
+    """Return the rounds of the search for digits. Each takes time as the square of the `count`."""
+    if count <= BEAM_LIMIT:
+        return 8
+    return max(min(6, 8000 // count**2), 1)

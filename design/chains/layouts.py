@@ -1,23 +1,20 @@
 """Ways to lay a chain out: its strides, its kinds of filter and the mixer's place.
 
-All of it is told by formula, so that only the likely few need be designed.
+All of it is told by formula, so that only the likely few need be designed. A layout grows by one
+filter at a time, from a stride of 1, and only the smallest go on from each stride.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
-import numpy as np
-
-from hilbertgen.design.arrays import Floats
 from hilbertgen.design.chains import areas
 from hilbertgen.design.chains.areas import Setting
-from hilbertgen.design.chains.cascade import CIC, FIR, HALFBAND, HILBERT, Slot, Subfilter
-from hilbertgen.design.chains.fitting import MOST_ORDER
-from hilbertgen.design.chains.masks import EARLY_RIPPLE, allowed, landmarks
+from hilbertgen.design.chains.cascade import CIC, FIR, HALFBAND, HILBERT, Slot
+from hilbertgen.design.chains.lengths import Droop, likely_cic, likely_length
 from hilbertgen.design.chains.scheme import Scheme, is_whole_turn
 from hilbertgen.design.filters.estimates import MAX_SPAN
 from hilbertgen.design.graph.cordic import LEAN_GAIN
@@ -30,11 +27,16 @@ MOST_CIC_BITS = 61
 _MOST_FACTOR = 13
 #: The least gain at the band's edge, against its middle, that the last filter makes up for.
 _MOST_DROOP = 0.5
-#: The layouts that go on from each stride, and the parts of the longest stride that are tried.
+#: The taps that a filter needs beyond its likely length to make up for a droop.
+_DROOP_TAPS = 2
+#: The layouts that go on from each stride.
 _BEAM = 5
-_PARTS = (1, 1.5, 2, 3, 4, 6)
+#: Where no factor of N will do, the longest stride over each of these is tried.
+_STRIDE_DIVISORS = (1, 1.5, 2, 3, 4, 6)
+#: A mixer whose tone repeats within so many samples has no phase accumulator.
+_SHORT_PERIOD = 24
 #: The share of a mixer that is left when its gain stays in.
-_LEANER = 0.85
+_LEAN_SHARE = 0.85
 #: Two estimates for the same strides tell nothing unless one is under this share of the other.
 _CLEARLY_SMALLER = 0.9
 
@@ -48,18 +50,20 @@ class Place(NamedTuple):
 
     @property
     def taps(self) -> int:
-        """Those that must be designed."""
-        return self.length * (self.slot.kind != CIC) * (1 + self.slot.is_pair)
+        """The taps that must be designed."""
+        return 0 if self.slot.kind == CIC else self.length * self.slot.sides
 
 
 @dataclass(frozen=True)
 class Layout:
+    """The places of a chain's filters, the fastest first; all of them, or those so far."""
+
     places: tuple[Place, ...] = ()
     #: The filters ahead of the mixer that brings the centre to zero; None if there is none.
     mixes_at: int | None = None
     area: float = 0
-    #: The gain so far at the lower and at the upper edge of the band, against its middle.
-    droop: tuple[float, float] = (1, 1)
+    #: That of the filters so far, which a later one must make up for.
+    droop: Droop = Droop()  # noqa: RUF009
     mixer_gain: float = 1
     #: Whether the mixer's frequency is likely to be rounded to the step of a phase accumulator.
     rounds_tone: bool = False
@@ -72,7 +76,23 @@ class Layout:
 
     @property
     def stride(self) -> int:
+        """The stride of the next filter."""
         return math.prod(place.slot.factor for place in self.places)
+
+    @property
+    def is_mixed(self) -> bool:
+        return self.mixes_at is not None
+
+    def followed_by(self, place: Place, area: float, droop: Droop) -> "Layout":
+        """Return the layout with one more filter, of some `area`, which leaves some `droop`."""
+        return replace(self, places=(*self.places, place), area=self.area + area, droop=droop)
+
+
+class _Progress(NamedTuple):
+    """How far a layout has come. Layouts that have come equally far compete."""
+
+    stride: int
+    is_mixed: bool
 
 
 @lru_cache(maxsize=8)
@@ -82,64 +102,76 @@ def layouts(setting: Setting) -> list[Layout]:
     The narrower transition band sets the last filter's length. So the other may be as narrow for
     nothing, and the filters ahead, which have less to stop, may then be far smaller.
     """
-    found = _layouts(setting)
+    found = _whole_layouts(setting)
     stricter = setting.scheme.with_even_transitions()
     if stricter != setting.scheme:
         known = {layout.slots: layout.area for layout in found}
-        for layout in _layouts(replace(setting, scheme=stricter)):
+        for layout in _whole_layouts(replace(setting, scheme=stricter)):
             if layout.area < _CLEARLY_SMALLER * known.get(layout.slots, math.inf):
                 found.append(replace(layout, stricter=stricter))
-    return _best(found, len(found))
+    return _by_area(found)
 
 
-def _layouts(setting: Setting) -> list[Layout]:
+def _whole_layouts(setting: Setting) -> list[Layout]:
     scheme = setting.scheme
+    if not _may_fit(scheme):
+        return []
+    mixes_first = scheme.is_tuned or scheme.sidebands or not scheme.centre
     found = list[Layout]()
-    reached: dict[tuple[int, bool], list[Layout]] = defaultdict(list)
-    reached[1, False] += [Layout()] * _may_fit(scheme)
-    while reached:
-        stride, is_mixed = min(reached)
-        for layout in _best(reached.pop((stride, is_mixed)), _BEAM):
+    waiting = defaultdict[_Progress, list[Layout]](list)
+    waiting[_Progress(stride=1, is_mixed=False)].append(Layout())
+    while waiting:
+        progress = min(waiting)
+        stride, is_mixed = progress
+        for layout in _by_area(waiting.pop(progress))[:_BEAM]:
             if not is_mixed:
-                reached[stride, True] += _mixed(setting, layout)
-            if not is_mixed and (scheme.is_tuned or scheme.sidebands or not scheme.centre):
-                continue
-            found += _ended(setting, layout)
+                waiting[_Progress(stride, is_mixed=True)] += _with_mixer(setting, layout)
+                if mixes_first:
+                    continue
+            found += _with_last_filter(setting, layout)
             for factor in _factors(scheme, stride):
                 if _keeps_words_whole(setting, stride * factor):
-                    reached[stride * factor, is_mixed] += _longer(setting, layout, factor)
+                    longer = _with_early_filter(setting, layout, factor)
+                    waiting[_Progress(stride * factor, is_mixed)] += longer
     return found
+
+
+def _by_area(found: Iterable[Layout]) -> list[Layout]:
+    return sorted(found, key=lambda layout: round(layout.area, 3))
 
 
 def _may_fit(scheme: Scheme) -> bool:
     """Whether the last filter can be short enough, at the longest stride that it may have."""
-    stride = max(_longest_stride(scheme), 1)
+    stride = longest_stride(scheme)
+    if stride <= 1:
+        return True
     slots = (Slot(kind, stride, 1, is_pair=scheme.sidebands) for kind in (FIR, HALFBAND))
-    lengths = {slot: likely_length(scheme, slot) for slot in slots}
-    short = (n for slot, n in lengths.items() if areas.coefficients(slot, n) <= MOST_COEFFICIENTS)
-    return stride == 1 or any(length * stride <= MAX_SPAN for length in short)
+    return any(_is_within_limits(slot, likely_length(scheme, slot)) for slot in slots)
 
 
-def _longest_stride(scheme: Scheme) -> int:
-    """The transition bands must not overlap their own aliases until the last filter."""
-    reach = scheme.stop_edges[1] - (-scheme.band[1] if scheme.sidebands else scheme.stop_edges[0])
-    return math.floor(2 / reach + 1e-9)
+def _is_within_limits(slot: Slot, length: float) -> bool:
+    has_few = areas.coefficients(slot, length) <= MOST_COEFFICIENTS
+    return has_few and length * slot.stride <= MAX_SPAN
 
 
-def _best(found: list[Layout], count: int) -> list[Layout]:
-    return sorted(found, key=lambda layout: round(layout.area, 3))[:count]
+def longest_stride(scheme: Scheme) -> int:
+    """Return the longest stride at which the transition bands miss their own aliases."""
+    lowest = -scheme.band[1] if scheme.sidebands else scheme.stop_edges[0]
+    width = scheme.stop_edges[1] - lowest
+    return math.floor(2 / width + 1e-9)
 
 
 def _factors(scheme: Scheme, stride: int) -> list[int]:
-    """Return the factors that divide what is left of N, and a few that need not."""
-    most = _longest_stride(scheme) // stride
+    """Return the factors that divide what is left of N, and if those fall short a few others."""
+    most = longest_stride(scheme) // stride
     left = scheme.ratio // math.gcd(stride, scheme.ratio)
-    dividing = {k for k in range(2, min(most, left) + 1) if left % k == 0}
-    others = {2, *(int(most / part) for part in _PARTS)} - dividing
+    dividing = [factor for factor in range(2, min(most, left) + 1) if left % factor == 0]
     # A large factor is for a CIC alone, which may droop too much.
-    has_small = any(k <= _MOST_FACTOR for k in dividing)
-    is_stuck = 3 * max(dividing, default=1) <= most or not has_small
-    return sorted(dividing | {k for k in others if 2 <= k <= most and is_stuck})
+    has_small = any(factor <= _MOST_FACTOR for factor in dividing)
+    if has_small and 3 * max(dividing) > most:
+        return dividing
+    others = [2, *(int(most / divisor) for divisor in _STRIDE_DIVISORS)]
+    return sorted({factor for factor in dividing + others if 2 <= factor <= most})
 
 
 def _keeps_words_whole(setting: Setting, stride: int) -> bool:
@@ -150,145 +182,118 @@ def _keeps_words_whole(setting: Setting, stride: int) -> bool:
     return setting.scheme.rises or ratio < rounds or one_of >= rounds or rounds % one_of == 0
 
 
-def _mixed(setting: Setting, layout: Layout) -> list[Layout]:
-    """No filter behind a mixer can take out a tilt across the band."""
+def _with_mixer(setting: Setting, layout: Layout) -> list[Layout]:
+    """Return a layout with each kind of mixer that may come next."""
     scheme = setting.scheme
-    (lower, upper) = layout.droop
-    rate = math.gcd(layout.stride, scheme.ratio)
-    if abs(upper - lower) > scheme.ripple:
+    if abs(layout.droop.upper - layout.droop.lower) > scheme.ripple:
+        # No filter behind a mixer can take out a tilt across the band.
         return []
-    is_there = is_whole_turn(scheme.centre, rate) and not scheme.is_tuned
+    one_of = math.gcd(layout.stride, scheme.ratio)
     mixed = replace(layout, mixes_at=len(layout.places))
-    if is_there:
+    if is_whole_turn(scheme.centre, one_of) and not scheme.is_tuned:
+        # Dropping samples has already brought the centre to zero.
         return [mixed]
-    area = areas.of_mixer(setting, rate, scheme.centre)
-    is_short = is_whole_turn(24 * scheme.centre, rate) and not scheme.is_tuned
-    mixed = replace(mixed, rounds_tone=not is_short)
-    found = [replace(mixed, area=layout.area + area)]
+    area = areas.of_mixer(setting, one_of, scheme.centre)
+    is_short = is_whole_turn(_SHORT_PERIOD * scheme.centre, one_of) and not scheme.is_tuned
+    plain = replace(mixed, area=layout.area + area, rounds_tone=not is_short)
+    if is_short or areas.has_engine(setting, one_of):
+        return [plain]
     # A mixer that is a row of steps is the smaller for leaving their gain in.
-    if not is_short and not areas.has_engine(setting, rate):
-        found.append(replace(mixed, area=layout.area + _LEANER * area, mixer_gain=LEAN_GAIN))
-        return found[not setting.has_dsp :]
-    return found
+    lean = replace(plain, area=layout.area + _LEAN_SHARE * area, mixer_gain=LEAN_GAIN)
+    return [plain, lean] if setting.has_dsp else [lean]
 
 
-def _longer(setting: Setting, layout: Layout, factor: int) -> Iterator[Layout]:
+def _with_early_filter(setting: Setting, layout: Layout, factor: int) -> Iterator[Layout]:
+    """Yield a layout with each likely filter that makes the stride `factor` times as long."""
     scheme = setting.scheme
-    centre = scheme.centre * (layout.mixes_at is None)
-    slot = _slot(scheme, CIC, layout.stride, factor, centre)
-    higher, _ = slot.rates(scheme.ratio)
-    # On the way up, a CIC holds each sample for as long as its sums last, or keeps its rate.
-    holds = slot.stuffing == 1 or (slot.stuffing, higher) == (factor, slot.stride)
-    if holds and (cic := _likely_cic(scheme, slot)):
-        order, (lower, upper) = cic
-        droop = lower * layout.droop[0], upper * layout.droop[1]
-        if min(droop) > _MOST_DROOP and areas.cic_bits(setting, slot, order) <= MOST_CIC_BITS:
-            area = areas.of_cic(setting, slot, order, _parts(setting, layout))
-            places = (*layout.places, Place(slot, order * factor, False))
-            yield replace(layout, places=places, area=layout.area + area, droop=droop)
-    if factor <= _MOST_FACTOR:
-        kinds = (FIR, HALFBAND)[: 1 + (factor == 2)]
-        found = [each for k in kinds for each in _with_fir(setting, layout, replace(slot, kind=k))]
-        # Only a plain filter takes a droop out. Else the design of either tries the other.
-        yield from _best(found, 1 if _is_flat(scheme, layout) else 2)
+    slot = _next_slot(scheme, layout, factor, is_pair=False)
+    yield from _with_cic(setting, layout, replace(slot, kind=CIC))
+    if factor > _MOST_FACTOR:
+        return
+    kinds = [FIR, HALFBAND] if factor == 2 else [FIR]
+    found = _with_firs(setting, layout, slot, kinds)
+    # Only a plain filter takes a droop out. With none, the design of either tries the other.
+    yield from found[:1] if _is_flat(scheme, layout) else found
 
 
-def _slot(
-    scheme: Scheme, kind: str, stride: int, factor: int, centre: float, is_pair: bool = False
-) -> Slot:
-    higher, lower = (slot := Slot(kind, stride, factor, centre, is_pair)).rates(scheme.ratio)
-    return replace(slot, stuffing=lower // higher) if scheme.rises else slot
+def _with_last_filter(setting: Setting, layout: Layout) -> list[Layout]:
+    """Return a layout with its likeliest last filter, if it can end here."""
+    scheme = setting.scheme
+    if not layout.is_mixed and not scheme.keeps_half:
+        return []
+    # With no mixer, a pair takes the positive frequencies of a real input.
+    is_pair = scheme.sidebands or not layout.is_mixed
+    kinds = [FIR]
+    if _is_flat(scheme, layout):
+        kinds.append(HILBERT if is_pair else HALFBAND)
+    layout = replace(layout, area=layout.area + _output_mixer_area(setting, layout))
+    return _with_firs(setting, layout, _next_slot(scheme, layout, 1, is_pair), kinds)[:1]
+
+
+def _output_mixer_area(setting: Setting, layout: Layout) -> float:
+    """Return the area of what is left to shift at the output's rate."""
+    scheme = setting.scheme
+    if setting.is_free or layout.is_mixed == setting.centres:
+        return 0
+    if setting.keeps_phase and layout.rounds_tone:
+        # A second mixer must undo the very tone of the first, so it is no short one either.
+        return areas.of_cordic(setting, scheme.ratio)
+    if is_whole_turn(scheme.centre, scheme.ratio):
+        return 0
+    return areas.of_mixer(setting, scheme.ratio, scheme.centre)
+
+
+def _next_slot(scheme: Scheme, layout: Layout, factor: int, is_pair: bool) -> Slot:
+    """Return the slot of a plain filter behind those of a layout."""
+    centre = 0.0 if layout.is_mixed else scheme.centre
+    slot = Slot(FIR, layout.stride, factor, centre, is_pair)
+    if not scheme.rises:
+        return slot
+    higher, lower = slot.rates(scheme.ratio)
+    return replace(slot, stuffing=lower // higher)
+
+
+def _with_cic(setting: Setting, layout: Layout, slot: Slot) -> list[Layout]:
+    """Return a layout with a CIC in its next slot, if one will do."""
+    scheme = setting.scheme
+    if slot.stuffing > 1:
+        # On the way up, a CIC holds each sample for as long as its sums last.
+        higher, _ = slot.rates(scheme.ratio)
+        if slot.stuffing != slot.factor or slot.stride != higher:
+            return []
+    cic = likely_cic(scheme, slot)
+    if cic is None:
+        return []
+    droop = cic.droop.times(layout.droop)
+    if min(droop) <= _MOST_DROOP or areas.cic_bits(setting, slot, cic.order) > MOST_CIC_BITS:
+        return []
+    area = areas.of_cic(setting, slot, cic.order, _parts(setting, layout))
+    place = Place(slot, cic.order * slot.factor, is_serial=False)
+    return [layout.followed_by(place, area, droop)]
+
+
+def _with_firs(setting: Setting, layout: Layout, plain: Slot, kinds: list[str]) -> list[Layout]:
+    """Return a layout with each kind of filter that fits its next slot, the smallest first."""
+    found = []
+    for kind in kinds:
+        slot = replace(plain, kind=kind)
+        length = likely_length(setting.scheme, slot)
+        if kind == FIR and not _is_flat(setting.scheme, layout):
+            length += _DROOP_TAPS
+        if not _is_within_limits(slot, length):
+            continue
+        as_graph, as_program = areas.of_fir(setting, slot, length, _parts(setting, layout))
+        place = Place(slot, math.ceil(length), is_serial=as_program < as_graph)
+        droop = Droop() if slot.flattens else layout.droop
+        found.append(layout.followed_by(place, min(as_graph, as_program), droop))
+    return _by_area(found)
 
 
 def _is_flat(scheme: Scheme, layout: Layout) -> bool:
     return max(abs(1 - gain) for gain in layout.droop) < scheme.ripple
 
 
-def _ended(setting: Setting, layout: Layout) -> Iterator[Layout]:
-    """With no mixer, a pair takes the positive frequencies of a real input."""
-    scheme = setting.scheme
-    is_mixed = layout.mixes_at is not None
-    if not is_mixed and not scheme.keeps_half:
-        return
-    is_pair = scheme.sidebands or not is_mixed
-    # What is left to shift at the output's rate.
-    is_done = setting.is_free or is_mixed == setting.centres
-    if not is_done and setting.keeps_phase and layout.rounds_tone:
-        # A second mixer must undo the very tone of the first, so it is no short one either.
-        layout = replace(layout, area=layout.area + areas.of_cordic(setting, scheme.ratio))
-    elif not is_done and not is_whole_turn(scheme.centre, scheme.ratio):
-        area = areas.of_mixer(setting, scheme.ratio, scheme.centre)
-        layout = replace(layout, area=layout.area + area)
-    slot = _slot(scheme, FIR, layout.stride, 1, scheme.centre * (not is_mixed), is_pair)
-    kinds = (FIR, HILBERT if is_pair else HALFBAND)[: 1 + _is_flat(scheme, layout)]
-    found = [each for k in kinds for each in _with_fir(setting, layout, replace(slot, kind=k))]
-    yield from _best(found, 1)
-
-
-def _with_fir(setting: Setting, layout: Layout, slot: Slot) -> Iterator[Layout]:
-    length = likely_length(setting.scheme, slot)
-    length += 2 * (slot.kind == FIR and not _is_flat(setting.scheme, layout))
-    if areas.coefficients(slot, length) <= MOST_COEFFICIENTS and length * slot.stride <= MAX_SPAN:
-        as_graph, as_program = areas.of_fir(setting, slot, length, _parts(setting, layout))
-        place = Place(slot, math.ceil(length), as_program < as_graph)
-        area = layout.area + min(as_graph, as_program)
-        droop = (1.0, 1.0) if slot.flattens else layout.droop
-        yield replace(layout, places=(*layout.places, place), area=area, droop=droop)
-
-
 def _parts(setting: Setting, layout: Layout) -> int:
-    is_mixed = layout.mixes_at is not None and setting.scheme.keeps_half
-    return 2 if setting.takes.is_complex or is_mixed else 1
-
-
-def _stops(scheme: Scheme, slot: Slot) -> tuple[Floats, Floats]:
-    """Return offsets that a filter must stop, and the gain that it may have at each."""
-    copies = np.arange(slot.factor) if slot.kind != CIC else np.array([-1, 1])
-    offsets = landmarks(scheme, slot, 8, copies.astype(float))
-    start = scheme.middle - 1 / slot.stride
-    period = 2 / slot.stride
-    # Where the aliases of an edge meet the transition bands, the filters ahead have done the work.
-    offsets = start + (offsets - start) % period
-    gains = allowed(scheme, slot, offsets)
-    needed = scheme.stops(offsets) & (gains < 0.5)
-    return offsets[needed], gains[needed] / scheme.weights(offsets[needed])
-
-
-@lru_cache(maxsize=4096)
-def _likely_cic(scheme: Scheme, slot: Slot) -> tuple[int, tuple[float, float]] | None:
-    """Return the order of a CIC, and its droop at each edge. The band must be in its main lobe."""
-    first = Subfilter.cic(slot, 1)
-    (offsets, gains) = _stops(scheme, slot)
-    *edges, middle = np.abs(first.amplitude(np.array([*scheme.band, scheme.middle])))
-    lobe = (slot.frequencies(np.array(scheme.band)) + 1) % 2 - 1
-    if np.abs(lobe).max() * slot.factor > 1:
-        return None
-    ratios = np.abs(first.amplitude(offsets)) / min(edges)
-    orders = (k for k in range(1, MOST_ORDER + 1) if (ratios**k <= gains).all())
-    if not (order := next(orders, 0)):
-        return None
-    lower, upper = (float(edge / middle) ** order for edge in edges)
-    return order, (lower, upper)
-
-
-@lru_cache(maxsize=4096)
-def likely_length(scheme: Scheme, slot: Slot) -> float:
-    """Return the taps that the hardest offset needs, by Kaiser's formula; infinity if any fails."""
-    offsets, gains = _stops(scheme, slot)
-    stops = slot.frequencies(offsets)
-    band = slot.frequencies(np.array(scheme.band))
-    ripple = scheme.ripple * (1 if slot.is_last else EARLY_RIPPLE)
-    if slot.kind == FIR:
-        middles = band.mean() * np.array([[1], [1 if slot.is_pair else -1]])
-        gaps = np.abs((stops - middles + 1) % 2 - 1).min(axis=0) - (band[1] - band[0]) / 2
-        depths = np.sqrt(ripple * gains)
-    else:
-        # Such a filter has half its gain at fixed frequencies, and the band must be between two.
-        turn = 0 if slot.is_pair else 0.5
-        side = np.sign(np.sin(np.pi * (band.mean() + turn)))
-        gaps = side * np.arcsin(np.sin(np.pi * (np.r_[stops + 1, band] + turn))) * 2 / np.pi
-        depths = np.r_[gains, ripple, ripple]
-        gaps = gaps * (band[1] - band[0] < 1)
-    if gaps.min(initial=1) < 1e-9:
-        return math.inf
-    return float(((-20 * np.log10(depths) - 13) / (7.3 * gaps)).max(initial=2) + 1)
+    """Return 2 if the stream behind a layout's filters has I and Q, and 1 if it is real."""
+    has_become_complex = layout.is_mixed and setting.scheme.keeps_half
+    return 2 if setting.takes.is_complex or has_become_complex else 1

@@ -7,6 +7,7 @@ have left.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +22,14 @@ EARLY_RIPPLE = 0.45
 EARLY_LEAK = 0.9
 #: The share of its limits that any filter takes before it is quantized.
 FITTED = 0.88
-#: The most gain that a filter may have anywhere against its band, if it is not the last.
+#: A filter that must keep its gain under this at some frequency has a stopband there.
+STOP_GAIN = 0.5
+#: The most gain that a filter may have anywhere against its band, if it is not the last; and if it
+#: is, however little the filters ahead leave there.
 _EARLY_CEILING = 1.2
+_LAST_CEILING = 4
+#: The whole cascade stays this far under the gain that a spec allows outside its band.
+_CEILING_MARGIN = 0.01
 #: The share of a limit that is left for the peaks between a grid's points.
 _MARGIN = 0.995
 #: The points of the grid for each tap, and across the band and each transition band. The search for
@@ -32,6 +39,10 @@ _POINTS_A_SPAN = 32
 _SPARSER = 4
 #: The most gains that are worked out at once.
 _BLOCK = 1 << 18
+#: An offset this close to an edge lies on it.
+_ON_EDGE = 1e-12
+#: Stands for a gain of zero, so that it can be divided by.
+_NO_GAIN = 1e-30
 
 
 @dataclass(frozen=True)
@@ -42,13 +53,26 @@ class Limits:
     sparse: Mask
 
 
+class _AliasGains(NamedTuple):
+    """The largest gain ahead of a filter at the aliases of each offset."""
+
+    #: Among those that are to be stopped, each weighted as it counts against the leak.
+    stopped: Floats
+    #: Among all of them.
+    highest: Floats
+
+
 def landmarks(scheme: Scheme, slot: Slot, points: int, copies: Floats) -> Floats:
-    """Return the edges, and offsets across some copies of the band and its transitions."""
-    (low, high) = scheme.band
-    (below, above) = scheme.stop_edges
-    spans = (np.linspace(*span, points + 1) for span in ((below, low), (low, high), (high, above)))
-    moved = 2 * copies / (slot.stride * slot.factor)
-    return np.r_[scheme.edges, np.add.outer(moved, np.concatenate(list(spans))).ravel()]
+    """Return the edges, and offsets across some copies of the band and its transitions.
+
+    The copies are those that the next filter passes. They are numbered from the band itself.
+    """
+    low, high = scheme.band
+    below, above = scheme.stop_edges
+    spans = [(below, low), (low, high), (high, above)]
+    across = np.concatenate([np.linspace(start, end, points + 1) for start, end in spans])
+    shifts = 2 * copies / (slot.stride * slot.factor)
+    return np.r_[scheme.edges, np.add.outer(shifts, across).ravel()]
 
 
 def allowed(scheme: Scheme, slot: Slot, offsets: Floats) -> Floats:
@@ -64,51 +88,62 @@ def allowed(scheme: Scheme, slot: Slot, offsets: Floats) -> Floats:
 
 def limits(ahead: Cascade, slot: Slot, length: int) -> Limits:
     """Return the limits on a filter of up to so many taps; with none, only at the landmarks."""
-    scheme = ahead.scheme
-    period = 2 / slot.stride
-
-    def grid(sparser: int) -> Floats:
-        even = np.linspace(0, period, _POINTS_A_TAP // sparser * length, endpoint=False)
-        marks = landmarks(scheme, slot, _POINTS_A_SPAN // sparser, np.arange(float(slot.factor)))
-        start = scheme.middle - period / 2
-        return start + (np.r_[marks, even] - start) % period
-
-    dense, sparse = (_mask(ahead, slot, grid(sparser)) for sparser in (1, _SPARSER))
+    dense = _mask(ahead, slot, _grid(ahead.scheme, slot, length, 1))
+    sparse = _mask(ahead, slot, _grid(ahead.scheme, slot, length, _SPARSER))
     # Rounding hardly moves a gain that is near a ceiling, so a fit needs no room there.
-    is_high = (sparse.target == 0) & (sparse.tolerance > np.abs(sparse.target).max() / 2)
-    return Limits(dense, replace(sparse, tolerance=sparse.tolerance / np.where(is_high, FITTED, 1)))
+    is_high = sparse.tolerance > STOP_GAIN * np.abs(sparse.target).max()
+    is_ceiling = (sparse.target == 0) & is_high
+    tolerance = np.where(is_ceiling, sparse.tolerance / FITTED, sparse.tolerance)
+    return Limits(dense, replace(sparse, tolerance=tolerance))
+
+
+def _grid(scheme: Scheme, slot: Slot, length: int, sparser: int) -> Floats:
+    """Return offsets over one period of a filter: the landmarks, and then evenly spaced ones."""
+    copies = np.arange(float(slot.factor))
+    marks = landmarks(scheme, slot, _POINTS_A_SPAN // sparser, copies)
+    even = np.linspace(0, 2 / slot.stride, _POINTS_A_TAP // sparser * length, endpoint=False)
+    return slot.nearest_aliases(np.r_[marks, even], scheme.middle)
 
 
 def _mask(ahead: Cascade, slot: Slot, offsets: Floats) -> Mask:
     scheme = ahead.scheme
-    own = ahead.amplitude(offsets)
-    kept = (offsets > scheme.band[0] - 1e-12) & (offsets < scheme.band[1] + 1e-12)
-    stopped, highest = _folded(ahead, slot, offsets)
-    target: Floats
+    low, high = scheme.band
+    kept = (offsets > low - _ON_EDGE) & (offsets < high + _ON_EDGE)
+    gain_ahead = ahead.amplitude(offsets[kept])
+
+    target = np.zeros(len(offsets))
     if slot.flattens:
         # Where no pair has done so, the last filter doubles what is left of a real tone.
-        gain = 2.0 if scheme.keeps_half and slot.is_last and not slot.is_pair else 1.0
-        target = gain / np.where(kept, own, np.inf)
+        doubles = scheme.keeps_half and slot.is_last and not slot.is_pair
+        band_gain = 2.0 if doubles else 1.0
+        target[kept] = band_gain / gain_ahead
     else:
-        gain = np.abs(own[kept]).min()
-        target = kept.astype(float)
-    flat = scheme.ripple * np.abs(target)
-    ceiling = np.abs(target).max()
+        band_gain = np.abs(gain_ahead).min()
+        target[kept] = 1
+
+    aliases = _alias_gains(ahead, slot, offsets)
+    ripple = scheme.ripple * np.abs(target)
+    peak = np.abs(target).max()
     if slot.is_last:
-        ceiling = np.minimum(gain * (GAIN_CEILING - 0.01 + scheme.ripple) / highest, 4 * ceiling)
+        whole_ceiling = band_gain * (GAIN_CEILING - _CEILING_MARGIN + scheme.ripple)
+        ceiling = np.minimum(whole_ceiling / aliases.highest, _LAST_CEILING * peak)
     else:
-        flat, ceiling = EARLY_RIPPLE * flat, _EARLY_CEILING * ceiling
-    tolerance = np.minimum(gain * allowed(scheme, slot, offsets) / stopped, ceiling)
-    return Mask(slot.frequencies(offsets), target, _MARGIN * np.where(kept, flat, tolerance))
+        ripple = EARLY_RIPPLE * ripple
+        ceiling = _EARLY_CEILING * peak
+    leak = band_gain * allowed(scheme, slot, offsets) / aliases.stopped
+    tolerance = np.where(kept, ripple, np.minimum(leak, ceiling))
+    return Mask(slot.frequencies(offsets), target, _MARGIN * tolerance)
 
 
-def _folded(ahead: Cascade, slot: Slot, offsets: Floats) -> tuple[Floats, Floats]:
-    """Return the largest gain ahead of a filter at any alias that is to be stopped, and at any."""
-    stopped = highest = np.full(len(offsets), 1e-30)
-    steps = 2 * np.arange(slot.stride) / slot.stride
-    for some in np.array_split(steps, min(len(offsets) * len(steps) // _BLOCK + 1, len(steps))):
-        aliases = np.add.outer(some, offsets)
+def _alias_gains(ahead: Cascade, slot: Slot, offsets: Floats) -> _AliasGains:
+    stopped = np.full(len(offsets), _NO_GAIN)
+    highest = np.full(len(offsets), _NO_GAIN)
+    shifts = 2 * np.arange(slot.stride) / slot.stride
+    blocks = min(len(offsets) * len(shifts) // _BLOCK + 1, len(shifts))
+    for block in np.array_split(shifts, blocks):
+        aliases = np.add.outer(block, offsets)
         gains = np.abs(ahead.amplitude(aliases))
-        stopped = np.maximum(stopped, (gains * ahead.scheme.weights(aliases)).max(axis=0))
+        weighted = gains * ahead.scheme.weights(aliases)
+        stopped = np.maximum(stopped, weighted.max(axis=0))
         highest = np.maximum(highest, gains.max(axis=0))
-    return stopped, highest
+    return _AliasGains(stopped, highest)
