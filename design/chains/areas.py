@@ -51,6 +51,9 @@ class Setting:
     is_free: bool
     #: Whether it must end up just where it was, with no drift of its phase.
     keeps_phase: bool
+    #: Whether the filters are to make one graph, with no mixer, CIC or program among them. They
+    #: may then be of any length. The last is a pair if the scheme `keeps_half`.
+    only_firs: bool = False
 
 
 class FirAreas(NamedTuple):
@@ -141,8 +144,8 @@ def of_cic(setting: Setting, slot: Slot, order: int, parts: int) -> float:
 
     comb_bits = bits + order
     comb_steps = slot.stride * slot.factor // lower * fast.channels
-    combs = (order + 2) * comb_bits * slow.lanes
-    combs += _history(setting, comb_steps, order, comb_bits)
+    comb_history = _history(setting, comb_steps, order, comb_bits)
+    combs = (order + 2) * comb_bits * slow.lanes + comb_history
     return parts * (integrators + combs) + _CIC_CONTROL
 
 

@@ -175,11 +175,15 @@ class Subfilter:
         return {"upper": [i / 2, -q / 2], "lower": [i / 2, q / 2]}
 
     def amplitude(self, offsets: Floats) -> Floats:
-        """Return the gain, with its sign, of a filter that is no pair."""
+        """Return the gain, with its sign, at some offsets."""
         frequencies = self.slot.frequencies(offsets)
         if self.order:
             return self._cic_amplitude(frequencies) / self.slot.stuffing
-        return _cosine_sum(self.cosine.values / self.slot.stuffing, self.length, frequencies)
+        gain = _cosine_sum(self.cosine.values / self.slot.stuffing, self.length, frequencies)
+        if not self.slot.is_pair:
+            return gain
+        sine = _sine_sum(self.sine.values / self.slot.stuffing, self.length, frequencies)
+        return (gain + sine) / 2
 
     def _cic_amplitude(self, frequencies: Floats) -> Floats:
         factor = self.slot.factor
@@ -193,14 +197,28 @@ class Subfilter:
 
 
 def _cosine_sum(side: Floats, length: int, frequencies: Floats) -> Floats:
-    """Return the gain of a symmetric filter from its side, by Clenshaw's recurrence."""
+    """Return the gain of a symmetric filter from its side."""
     twice_cosine = 2 * np.cos(np.pi * frequencies)
-    latest = previous = np.zeros_like(twice_cosine)
-    for value in side[::-1]:
-        latest, previous = value + twice_cosine * latest - previous, latest
+    latest, previous = _clenshaw(side, twice_cosine)
     if length % 2:
         return 2 * latest - twice_cosine * previous - side[0]
     return 2 * np.cos(np.pi * frequencies / 2) * (latest - previous)
+
+
+def _sine_sum(side: Floats, length: int, frequencies: Floats) -> Floats:
+    """Return the gain of an antisymmetric filter from its side."""
+    latest, previous = _clenshaw(side, 2 * np.cos(np.pi * frequencies))
+    if length % 2:
+        return 2 * np.sin(np.pi * frequencies) * previous
+    return 2 * np.sin(np.pi * frequencies / 2) * (latest + previous)
+
+
+def _clenshaw(side: Floats, twice_cosine: Floats) -> tuple[Floats, Floats]:
+    """Return the last two terms of Clenshaw's recurrence, which sums a side with one cosine."""
+    latest = previous = np.zeros_like(twice_cosine)
+    for value in side[::-1]:
+        latest, previous = value + twice_cosine * latest - previous, latest
+    return latest, previous
 
 
 def running_sums(factor: int, combs: int, integrators: int) -> Floats:
@@ -252,7 +270,7 @@ class Cascade:
         return self.mixer_gain
 
     def amplitude(self, offsets: Floats) -> Floats:
-        """Return the gain, with its sign, of filters that are no pairs."""
+        """Return the gain, with its sign, of the mixer and the filters at some offsets."""
         gain = np.full(offsets.shape, float(self.mixer_gain))
         for subfilter in self.filters:
             gain *= subfilter.amplitude(offsets)

@@ -19,6 +19,10 @@ _MOST_GROWTH = 1.7
 _MOST_EXTRA_TAPS = 14
 #: A filter is long past so many taps, and very long past twice that. Fewer choices are then tried.
 _LONG = 40
+#: A thorough search also tries a long filter with this share of spare taps, and gives any filter so
+#: many rounds of the search for digits.
+_SPARE_TAPS = 0.1
+_THOROUGH_ROUNDS = 3
 #: The shortest length is sought in leaps that start at the first share of it, to within the second.
 _FIRST_LEAP = 0.08
 _NEAR_ENOUGH = 0.03
@@ -58,19 +62,22 @@ def fitted(ahead: Cascade, slot: Slot, likely: int, by_digits: bool) -> Subfilte
 
 
 @lru_cache(maxsize=256)
-def fitting_filters(ahead: Cascade, slot: Slot, likely: int, by_digits: bool) -> list[Subfilter]:
+def fitting_filters(
+    ahead: Cascade, slot: Slot, likely: int, by_digits: bool, is_thorough: bool = False
+) -> list[Subfilter]:
     """Return filters for a slot, of about a `likely` length, the cheapest first.
 
     They are priced in shared adders, or else `by_digits`. Where a filter with zeros for half its
-    taps does not fit, or is dearer, it gives way to a plain one.
+    taps does not fit, or is dearer, it gives way to a plain one. Fewer choices are tried for a
+    long filter, unless the search `is_thorough`.
     """
     if slot.kind == CIC:
         return _least_cic(ahead, slot)
     longest = round(_MOST_GROWTH * likely) + _MOST_EXTRA_TAPS
     within = limits(ahead, slot, longest)
-    found = _Fitter(slot, within, by_digits).priced_filters(likely, longest)
+    found = _Fitter(slot, within, by_digits, is_thorough).priced_filters(likely, longest)
     if slot.kind != FIR and (not found or likely <= _LONG):
-        plain = _Fitter(replace(slot, kind=FIR), within, by_digits)
+        plain = _Fitter(replace(slot, kind=FIR), within, by_digits, is_thorough)
         found += plain.priced_filters(likely, longest)
     found.sort(key=lambda priced: priced.price)
     return [priced.filter for priced in found]
@@ -94,10 +101,11 @@ def _least_cic(ahead: Cascade, slot: Slot) -> list[Subfilter]:
 class _Fitter:
     """Fits filters of one kind to some limits. Their free values run from the centre outwards."""
 
-    def __init__(self, slot: Slot, within: Limits, by_digits: bool) -> None:
+    def __init__(self, slot: Slot, within: Limits, by_digits: bool, is_thorough: bool) -> None:
         self.slot = slot
         self.within = within
         self.by_digits = by_digits
+        self.is_thorough = is_thorough
         #: Whether every other tap is zero.
         self.has_zeros = slot.kind != FIR
         self._fits: dict[int, _Fit] = {}
@@ -108,7 +116,7 @@ class _Fitter:
         return [priced for length in lengths for priced in self._quantized(length)]
 
     def _lengths(self, likely: int, longest: int) -> list[int]:
-        """Return the shortest lengths that fit."""
+        """Return the shortest lengths that fit, and a longer one, which may need fewer digits."""
         if self.has_zeros:
             series = [range(3, longest + 1, 4)]
         elif likely > 2 * _LONG:
@@ -117,12 +125,16 @@ class _Fitter:
             series = [range(1, longest + 1, 2), range(2, longest + 1, 2)]
         shortest_of_each = (self._shortest(lengths, likely) for lengths in series)
         found = sorted(length for length in shortest_of_each if length)
-        if not found or found[0] > _LONG:
-            return found
-        # A longer filter may need fewer digits.
+        if not found:
+            return []
         shortest = found[0]
-        count = 3 if shortest < _LONG / 2 else 2
-        return sorted({*found, shortest + series[0].step})[:count]
+        step = series[0].step
+        if shortest <= _LONG:
+            count = 3 if shortest < _LONG / 2 else 2
+            return sorted({*found, shortest + step})[:count]
+        if self.is_thorough:
+            found.append(shortest + step * round(_SPARE_TAPS * shortest / step))
+        return found
 
     def _shortest(self, lengths: range, likely: int) -> int | None:
         """Return the first of some lengths that fits: leap from the likely one, and then bisect."""
@@ -196,13 +208,20 @@ class _Fitter:
             tap_price = _TAP_IN_GRAPH
         start = self._polished(length, sparse)
         finest = float(self.within.dense.tolerance.min()) * self.slot.stuffing
-        rounds = _rounds(len(start))
+        rounds = self._rounds(len(start))
         sets = quantize_linear(start, lambda: sparse, 2 * finest, accept, pricing, rounds)
         found = []
         for price, values in sets[:_SETS_KEPT]:
             subfilter = self._subfilter(length, values)
             found.append(_Priced(round(price + tap_price * subfilter.length, 6), subfilter))
         return found
+
+    def _rounds(self, count: int) -> int:
+        """Return the rounds of the search for digits. Each takes time as the `count` squared."""
+        if count <= BEAM_LIMIT:
+            return 8
+        least = _THOROUGH_ROUNDS if self.is_thorough else 1
+        return max(min(6, 8000 // count**2), least)
 
     def _subfilter(self, length: int, values: Floats) -> Subfilter:
         cosine = np.zeros((length + 1) // 2)
@@ -211,10 +230,3 @@ class _Fitter:
             side = sine if position.is_sine else cosine
             side[position.tap] = value
         return Subfilter.of_sides(self.slot, length, cosine, sine)
-
-
-def _rounds(count: int) -> int:
-    """Return the rounds of the search for digits. Each takes time as the square of the `count`."""
-    if count <= BEAM_LIMIT:
-        return 8
-    return max(min(6, 8000 // count**2), 1)

@@ -112,9 +112,14 @@ def layouts(setting: Setting) -> list[Layout]:
     return _by_area(found)
 
 
+def one_filter(setting: Setting) -> list[Layout]:
+    """Return the layout that is a single filter with no mixer, if there is one."""
+    return _with_last_filter(setting, Layout())
+
+
 def _whole_layouts(setting: Setting) -> list[Layout]:
     scheme = setting.scheme
-    if not _may_fit(scheme):
+    if not _may_fit(setting):
         return []
     mixes_first = scheme.is_tuned or scheme.sidebands or not scheme.centre
     found = list[Layout]()
@@ -124,12 +129,12 @@ def _whole_layouts(setting: Setting) -> list[Layout]:
         progress = min(waiting)
         stride, is_mixed = progress
         for layout in _by_area(waiting.pop(progress))[:_BEAM]:
-            if not is_mixed:
+            if not is_mixed and not setting.only_firs:
                 waiting[_Progress(stride, is_mixed=True)] += _with_mixer(setting, layout)
                 if mixes_first:
                     continue
             found += _with_last_filter(setting, layout)
-            for factor in _factors(scheme, stride):
+            for factor in _factors(setting, stride):
                 if _keeps_words_whole(setting, stride * factor):
                     longer = _with_early_filter(setting, layout, factor)
                     waiting[_Progress(stride * factor, is_mixed)] += longer
@@ -140,18 +145,20 @@ def _by_area(found: Iterable[Layout]) -> list[Layout]:
     return sorted(found, key=lambda layout: round(layout.area, 3))
 
 
-def _may_fit(scheme: Scheme) -> bool:
+def _may_fit(setting: Setting) -> bool:
     """Whether the last filter can be short enough, at the longest stride that it may have."""
+    scheme = setting.scheme
     stride = longest_stride(scheme)
-    if stride <= 1:
+    if stride <= 1 or setting.only_firs:
         return True
     slots = (Slot(kind, stride, 1, is_pair=scheme.sidebands) for kind in (FIR, HALFBAND))
-    return any(_is_within_limits(slot, likely_length(scheme, slot)) for slot in slots)
+    return any(_is_within_limits(setting, slot, likely_length(scheme, slot)) for slot in slots)
 
 
-def _is_within_limits(slot: Slot, length: float) -> bool:
-    has_few = areas.coefficients(slot, length) <= MOST_COEFFICIENTS
-    return has_few and length * slot.stride <= MAX_SPAN
+def _is_within_limits(setting: Setting, slot: Slot, length: float) -> bool:
+    if length * slot.stride > MAX_SPAN:
+        return False
+    return setting.only_firs or areas.coefficients(slot, length) <= MOST_COEFFICIENTS
 
 
 def longest_stride(scheme: Scheme) -> int:
@@ -161,9 +168,13 @@ def longest_stride(scheme: Scheme) -> int:
     return math.floor(2 / width + 1e-9)
 
 
-def _factors(scheme: Scheme, stride: int) -> list[int]:
+def _factors(setting: Setting, stride: int) -> list[int]:
     """Return the factors that divide what is left of N, and if those fall short a few others."""
+    scheme = setting.scheme
     most = longest_stride(scheme) // stride
+    if setting.only_firs:
+        # With no mixer, many strides bring the band too near its mirror image, so all are tried.
+        return list(range(2, min(most, _MOST_FACTOR) + 1))
     left = scheme.ratio // math.gcd(stride, scheme.ratio)
     dividing = [factor for factor in range(2, min(most, left) + 1) if left % factor == 0]
     # A large factor is for a CIC alone, which may droop too much.
@@ -207,7 +218,8 @@ def _with_early_filter(setting: Setting, layout: Layout, factor: int) -> Iterato
     """Yield a layout with each likely filter that makes the stride `factor` times as long."""
     scheme = setting.scheme
     slot = _next_slot(scheme, layout, factor, is_pair=False)
-    yield from _with_cic(setting, layout, replace(slot, kind=CIC))
+    if not setting.only_firs:
+        yield from _with_cic(setting, layout, replace(slot, kind=CIC))
     if factor > _MOST_FACTOR:
         return
     kinds = [FIR, HALFBAND] if factor == 2 else [FIR]
@@ -219,10 +231,13 @@ def _with_early_filter(setting: Setting, layout: Layout, factor: int) -> Iterato
 def _with_last_filter(setting: Setting, layout: Layout) -> list[Layout]:
     """Return a layout with its likeliest last filter, if it can end here."""
     scheme = setting.scheme
-    if not layout.is_mixed and not scheme.keeps_half:
+    if layout.is_mixed:
+        is_pair = scheme.sidebands
+    elif scheme.keeps_half or setting.only_firs:
+        # With no mixer, a pair takes the positive frequencies of a real input.
+        is_pair = scheme.keeps_half
+    else:
         return []
-    # With no mixer, a pair takes the positive frequencies of a real input.
-    is_pair = scheme.sidebands or not layout.is_mixed
     kinds = [FIR]
     if _is_flat(scheme, layout):
         kinds.append(HILBERT if is_pair else HALFBAND)
@@ -280,9 +295,11 @@ def _with_firs(setting: Setting, layout: Layout, plain: Slot, kinds: list[str]) 
         length = likely_length(setting.scheme, slot)
         if kind == FIR and not _is_flat(setting.scheme, layout):
             length += _DROOP_TAPS
-        if not _is_within_limits(slot, length):
+        if not _is_within_limits(setting, slot, length):
             continue
         as_graph, as_program = areas.of_fir(setting, slot, length, _parts(setting, layout))
+        if setting.only_firs:
+            as_program = math.inf
         place = Place(slot, math.ceil(length), is_serial=as_program < as_graph)
         droop = Droop() if slot.flattens else layout.droop
         found.append(layout.followed_by(place, min(as_graph, as_program), droop))

@@ -47,6 +47,21 @@ def test_the_gain_by_formula_is_that_of_the_taps(side, odd, factor, order, centr
     assert np.allclose(cascade.amplitude(offsets), exact, atol=1e-9)
 
 
+@given(SIDES, st.integers(0, 1), st.integers(1, 9), st.floats(-1, 1))
+@settings(max_examples=40)
+def test_the_gain_of_a_pair_by_formula_is_that_of_its_taps(side, odd, stride, centre):
+    cosine = np.array(side) / 64
+    sine = cosine[::-1].copy()
+    if odd:
+        sine[0] = 0
+    slot = Slot(FIR, stride, 1, centre, is_pair=True)
+    pair = Subfilter.of_sides(slot, 2 * len(side) - odd, cosine, sine)
+    offsets = np.linspace(-3, 3, 61)
+    places = np.arange(pair.length) - (pair.length - 1) / 2
+    exact = np.exp(-1j * np.pi * np.outer(slot.frequencies(offsets), places)) @ pair.whole_taps
+    assert np.allclose(pair.amplitude(offsets), exact, atol=1e-9)
+
+
 @given(SIDES, st.integers(0, 1), st.integers(1, 4), st.integers(1, 7), st.booleans())
 @settings(max_examples=40)
 def test_a_polyphase_graph_gives_the_outputs_that_are_kept(side, odd, step, factor, is_folded):

@@ -1,6 +1,5 @@
-"""Filters for one band: stretched prototypes, sparse taps, and the cascades of a band-pass."""
+"""Filters for one band: stretched prototypes and sparse taps."""
 
-import random
 from dataclasses import replace
 
 import numpy as np
@@ -9,16 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hilbertgen as hg
-from hilbertgen.design.filters.cascade import cascades
 from hilbertgen.design.filters.minimax import minimax
 from hilbertgen.design.filters.response import antisymmetric, measure, stretch
-from hilbertgen.design.graph.analysis import error_bound
 from hilbertgen.design.graph.builder import Builder
 from hilbertgen.design.graph.linear import impulse_response
-from hilbertgen.design.graph.trim import trim
 from hilbertgen.design.stretch import Stretch, useful_factors
-from hilbertgen.design.structures import STRUCTURES, bandpass, fir
-from support import IF455, problem_for, response_error, seeds
+from hilbertgen.design.structures import STRUCTURES, fir
+from support import IF455, problem_for, response_error
 
 
 @st.composite
@@ -97,46 +93,3 @@ def test_taps_move_closer_where_the_band_is_off_the_middle_of_its_lobe():
 def test_a_peak_between_the_points_of_the_grid_is_measured():
     taps, centre = stretch(np.array([-0.5001, 0.5001]), 1002), 1 / 1002
     assert measure(taps, 0.99 * centre, 1.01 * centre).ripple == pytest.approx(2e-4, rel=1e-6)
-
-
-@settings(max_examples=60)
-@given(bands(), st.floats(0.01, 2), st.floats(0, 0.2))
-def test_a_cascade_of_ideal_filters_passes_only_the_band(band, sharpness, storage):
-    (low, high), grid = band, np.linspace(-1, 1, 20_001)
-    transition = sharpness * min(low, 1 - high)
-    for _, sections in cascades(band, transition, 1e-3, lambda each: 1 + storage * each.stride):
-        assert [each.is_pair for each in sections] == [False] * (len(sections) - 1) + [True]
-        flat, passed = np.ones((2, len(grid)), bool)
-        for each in sections:
-            centres = each.centre * np.array([[1], [1 if each.is_pair else -1]])
-            away = np.abs(((grid - centres) * each.stride + 1) % 2 - 1).min(axis=0) / each.stride
-            flat &= away <= each.passband + 1e-9
-            passed &= away < each.passband + each.transition - 1e-9
-        assert flat[(grid >= low) & (grid <= high)].all()
-        from_band = np.abs((grid - (low + high) / 2 + 1) % 2 - 1) - (high - low) / 2
-        assert from_band[passed].max() <= transition + 1e-9
-
-
-@pytest.mark.parametrize("seed", seeds(2, 30))
-def test_a_quantized_cascade_meets_its_spec_within_its_error_bound(seed):
-    chance = random.Random(seed)
-    low, width = chance.uniform(0.05, 0.85), chance.uniform(0.005, 0.05)
-    spec = hg.Spec(low=low, high=low + width, rejection=chance.uniform(25, 40 + seed))
-    transition = chance.uniform(0.004, 0.012)
-    problem = problem_for(spec, transition=transition)
-    design, *_ = bandpass.search(problem)
-    assert design.prefilters
-    size = 1 << 18
-    gain = np.abs(np.fft.fft(design.i_taps() + 1j * design.taps(), size)) / 2
-    away = np.abs(2 * np.arange(size) / size - low - width / 2) - width / 2
-    assert np.abs(gain[away <= 0] - 1).max() <= spec.tolerance
-    assert gain[away >= transition].max() <= 10 ** (-spec.rejection / 20)
-    exact = drawn("bandpass", design, problem)
-    built = impulse_response(exact, "i")
-    assert np.trim_zeros(built, "b") == pytest.approx(
-        np.trim_zeros(design.i_taps(), "b"), abs=1e-12
-    )
-    cut = trim(exact, 0.5, 0)
-    assert error_bound(cut) <= 1
-    before, after = (min(node.lsb for node in each.nodes) for each in (exact, cut))
-    assert after > before + 4 or after > -20, "the prefilters are trimmed too"
