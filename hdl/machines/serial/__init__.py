@@ -10,8 +10,8 @@ from hilbertgen.design.problem import Problem
 from hilbertgen.design.streams import Timing
 from hilbertgen.design.structures import SERIAL
 from hilbertgen.design.structures.bandpass import BANDPASS
+from hilbertgen.design.structures.bandpass import BANDPASS, single_too_long
 from hilbertgen.design.structures.base import AnyStructure, Outline, Step, coefficient_count
-from hilbertgen.design.structures.cascading import single_too_long
 from hilbertgen.design.structures.forms import FOLDED
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.machines.base import BlockJob as BlockJob
