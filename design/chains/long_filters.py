@@ -22,6 +22,8 @@ from hilbertgen.design.filters.fit import Mask
 #: The shares of its limits that a filter takes before it is rounded. The first leaves room for
 #: coefficients with fewer bits, and the second needs fewer taps.
 _SHARES = (0.7, 0.95)
+#: The last filter's stopband begins where its limit is within this factor of its tightest.
+_DEEP = 10
 #: The lengths that are tried, as multiples of the likely one.
 _LENGTHS = np.geomspace(0.7, 2, 127)
 #: The most taps to which Lawson's method is applied, and its most steps.
@@ -43,8 +45,7 @@ def long_filters(ahead: Cascade, slot: Slot, likely: int) -> list[Subfilter]:
     Where a filter with zeros for half its taps does not fit, it gives way to a plain one.
     """
     mask = limits(ahead, slot, likely).dense
-    is_stop = (mask.target == 0) & (mask.tolerance < STOP_GAIN)
-    transition = float(slot.distances(mask.frequencies[is_stop], ahead.scheme.band).min())
+    transition = _transition(ahead, slot, mask)
     if transition <= 0:
         return []
     size = 1 << (_POINTS_A_TAP * likely).bit_length()
@@ -56,6 +57,16 @@ def long_filters(ahead: Cascade, slot: Slot, likely: int) -> list[Subfilter]:
         if found := [subfilter for subfilter in tried if subfilter]:
             return found
     return []
+
+
+def _transition(ahead: Cascade, slot: Slot, mask: Mask) -> float:
+    """Return the distance from the band to the nearest stopband of a mask."""
+    stop_gain = STOP_GAIN
+    if slot.is_last:
+        # Its mask follows its own roll-off through the transition bands, which is no stopband yet.
+        stop_gain = min(stop_gain, _DEEP * mask.tolerance.min())
+    is_stop = (mask.target == 0) & (mask.tolerance < stop_gain)
+    return float(slot.distances(mask.frequencies[is_stop], ahead.scheme.band).min())
 
 
 def _ideal_side(ahead: Cascade, slot: Slot, transition: float, size: int) -> Side:
