@@ -23,8 +23,8 @@ from hilbertgen.design.graph.cordic import (
     Shifter,
 )
 from hilbertgen.design.streams import TUNE, Ends
-from hilbertgen.sim.dft import Complexes
 from hilbertgen.sim.model import Model, wrapped
+from hilbertgen.sim.transform.dft import Complexes
 
 Outputs = dict[str, Ints]
 #: The samples of noise on which a bias is measured.

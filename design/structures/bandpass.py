@@ -88,8 +88,8 @@ class Bandpass(Pair):
         return ahead | {"I taps": self.cosine, "Q taps": self.sine}
 
     @property
-    def delay(self) -> float:
-        """The filters' own delay in samples, without any pipeline."""
+    def centre(self) -> float:
+        """The place of the middle tap of all its filters as one, which is their delay."""
         ahead = sum((prefilter.length - 1) * prefilter.stride for prefilter in self.prefilters)
         return (ahead + (self.length - 1) * self.stride) / 2
 
@@ -166,7 +166,7 @@ def search(problem: Problem) -> list[Bandpass]:
         found += designs
         # A design may come out later than its layout promised. Then those that are shorter by as
         # much take over.
-        lateness = min(excess(design.delay, problem) for design in designs)
+        lateness = min(excess(design.centre, problem) for design in designs)
         shorter = [other for other in waiting if _span(other) <= _span(layout) - 2 * lateness]
         if lateness and shorter and not designed:
             waiting = shorter
@@ -286,7 +286,7 @@ def _designs(problem: Problem, layout: Layout, by_digits: bool) -> list[Bandpass
     designs = [_as_bandpass(cascade) for cascade in cascades]
     chosen = designs[:_DESIGNS_KEPT]
     if designs and problem.max_delay:
-        chosen.append(min(designs, key=lambda design: design.delay))
+        chosen.append(min(designs, key=lambda design: design.centre))
     return [design for design in dict.fromkeys(chosen) if _meets(design, problem)]
 
 
@@ -316,7 +316,7 @@ def _in_order(designs: list[Bandpass], problem: Problem) -> list[Bandpass]:
             f"No bandpass filter reaches this spec on {problem.spec.describe_band()}."
         )
     return sorted(
-        designs, key=lambda design: (excess(design.delay, problem), coefficient_count(design))
+        designs, key=lambda design: (excess(design.centre, problem), coefficient_count(design))
     )
 
 

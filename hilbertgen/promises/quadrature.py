@@ -11,8 +11,8 @@ from hilbertgen.design.errors import RequestError, VerificationError
 from hilbertgen.design.filters.response import Performance
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.spec import Spec
+from hilbertgen.design.structures.bandpass import transition_of
 from hilbertgen.design.structures.base import Filter
-from hilbertgen.design.structures.cascading import transition_of
 from hilbertgen.promises.base import Response, Stages
 from hilbertgen.stages.base import among, delay_of_all, gain_of_all
 from hilbertgen.stages.filter import FilterStage

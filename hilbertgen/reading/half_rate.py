@@ -3,7 +3,7 @@
 from hilbertgen.design.filters.response import measure
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.request import Request
-from hilbertgen.design.structures.cascading import transition_of
+from hilbertgen.design.structures.bandpass import transition_of
 from hilbertgen.design.structures.fir import Fir
 from hilbertgen.reading.faults import Fault, Remedy, band_flags, no_room
 from hilbertgen.reading.transitions import NO_ROOM, Transitions, against_folding, narrowest_of

@@ -7,7 +7,7 @@ import numpy as np
 
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import RequestError
-from hilbertgen.sim.dft import Complexes
+from hilbertgen.sim.transform.dft import Complexes
 from hilbertgen.system.files import replacing
 
 if TYPE_CHECKING:

@@ -18,8 +18,8 @@ from hilbertgen.design.units import counted
 from hilbertgen.formats.recordings import Recording
 from hilbertgen.formats.recordings.levels import check_finite
 from hilbertgen.formats.results import Shape, result_file
-from hilbertgen.sim import dft
-from hilbertgen.sim.dft import Complexes
+from hilbertgen.sim.transform import dft
+from hilbertgen.sim.transform.dft import Complexes
 
 #: One run of a core from reset: it takes blocks of input codes, and yields the outputs of each.
 Player = Callable[[Iterator[Ints]], Iterator[dict[str, Ints]]]

@@ -7,7 +7,7 @@ import numpy as np
 
 from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.blocks.transform import kernel
-from hilbertgen.sim import dft
+from hilbertgen.sim.transform import dft
 
 #: A measurement takes so many samples of each kind, in no fewer frames than these.
 _MEASURED_SAMPLES = 8192

@@ -16,8 +16,9 @@ from hilbertgen.compiler import make_request
 from hilbertgen.reading.scheme import needs_chain
 from hilbertgen.report import describe
 from hilbertgen.report.datasheet import datasheet
-from hilbertgen.sim import dft, engines, protocol
+from hilbertgen.sim import engines, protocol
 from hilbertgen.sim.stimuli import Burst
+from hilbertgen.sim.transform import dft
 from support import (
     assert_c_model_agrees,
     assert_readable,

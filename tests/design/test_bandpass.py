@@ -104,5 +104,5 @@ def test_a_long_half_band_prototype_leaves_one_tap_for_i():
 
 def test_a_limit_on_delay_gives_a_shorter_cascade():
     spec = 0.1, 0.13, 0.006, 46
-    assert designed(bandpass.search, *spec)[0].delay > 480
-    assert designed(bandpass.search, *spec, max_delay=480)[0].delay <= 480
+    assert designed(bandpass.search, *spec)[0].centre > 480
+    assert designed(bandpass.search, *spec, max_delay=480)[0].centre <= 480

@@ -9,6 +9,8 @@ from amaranth.sim import Simulator
 import hilbertgen as hg
 from hilbertgen.design.structures.chained import CHAIN, ChainFilter
 from hilbertgen.hdl.machines import machines_for
+from hilbertgen.promises.accuracy import Accuracy
+from hilbertgen.promises.selectivity import Selectivity
 from hilbertgen.stages.filter import FilterStage
 from support import assert_readable, chain_of, icarus, noise, offer, replanned, with_a_wrong_adder
 
@@ -97,14 +99,10 @@ def test_a_planted_fault_in_a_chain_is_found():
 
 def test_a_chain_that_misses_its_spec_or_its_bound_is_found():
     core = chain_of(LOWPASS)
-    *others, last = core.stages
-    for changes, fault in (
-        ({"scheme": replace(last.problem.scheme, leak=1e-3)}, "rejection"),
-        ({"max_error": 0.4}, "error bound"),
-    ):
-        stages = *others, replace(last, problem=replace(last.problem, **changes))
+    deeper = Selectivity(replace(core.response.scheme, leak=1e-3))
+    for promise, fault in (deeper, "rejection"), (Accuracy(0.4), "error bound"):
         with pytest.raises(hg.VerificationError, match=fault):
-            hg.Core(replace(core.design, stages=stages)).check_figures()
+            hg.Core(replace(core.design, promises=(promise,))).check_figures()
 
 
 @pytest.mark.parametrize(

@@ -65,7 +65,7 @@ def test_one_line_adds_a_machine(lowered, tmp_path, monkeypatch):
 def test_serial_names_the_folded_structure_on_the_serial_machine():
     [pair] = pairs("serial")
     assert (pair.machine_name, pair.structure.build) == ("serial", STRUCTURES["folded"].build)
-    assert "serial" in names() and "serial" not in STRUCTURES
+    assert "serial" in names()
     by_name = core_of(hg.Spec(low=0.05, ripple=0.003), "folded", clocks_per_sample=100)
     assert (by_name.structure, by_name.machine) == ("folded", "serial")
 

@@ -3,7 +3,6 @@
 import shutil
 import tempfile
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import pytest
@@ -12,10 +11,11 @@ from hypothesis import strategies as st
 
 import hilbertgen as hg
 from hilbertgen.circuit.solution import Design
+from hilbertgen.design.graph.analysis import ranges
+from hilbertgen.hdl.machines.base import Job
 from hilbertgen.hdl.machines.pipelined.pipeline import Pipeline
 from hilbertgen.hdl.machines.pipelined.search import planned
 from hilbertgen.reading import read
-from hilbertgen.search.hilbert.task import stage_of
 from hilbertgen.sim import harness
 from support import EASY, TEXTBOOK, core_of, icarus, run
 
@@ -23,11 +23,11 @@ from support import EASY, TEXTBOOK, core_of, icarus, run
 def with_pipeline(core, changes, **options):
     """Return a core's graph for another request, planned with some options, if it can be."""
     request, stage = replace(core.request, **changes), core.filter
-    planner = partial(
-        planned, options=Pipeline(1, (), **options), copies_clear=bool(request.device)
-    )
-    stage = stage_of(read(request).source.problem, stage.pair, stage.filter, stage.graph, planner)
-    return stage.plan and hg.Core(Design(request, (stage,), core.promises))
+    problem = read(request).source.problem
+    job = Job(problem, stage.filter, stage.graph, ranges(stage.graph), rank=lambda _: ())
+    plan = planned(job, Pipeline(1, (), **options), copies_clear=bool(request.device))
+    stages = (replace(stage, problem=problem, plan=plan),)
+    return plan and hg.Core(Design(request, stages, core.promises))
 
 
 def assert_sound(core):

@@ -11,7 +11,8 @@ from scipy.signal import hilbert
 
 import hilbertgen as hg
 from hilbertgen.design.structures import iir
-from hilbertgen.sim import dft, players
+from hilbertgen.sim import players
+from hilbertgen.sim.transform import dft
 from support import (
     EASY,
     SHARP,

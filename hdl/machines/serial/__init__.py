@@ -9,7 +9,6 @@ from hilbertgen.design.graph.nodes import HISTORY, LIMITS, SIDEBANDS
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.streams import Timing
 from hilbertgen.design.structures import SERIAL
-from hilbertgen.design.structures.bandpass import BANDPASS
 from hilbertgen.design.structures.bandpass import BANDPASS, single_too_long
 from hilbertgen.design.structures.base import AnyStructure, Outline, Step, coefficient_count
 from hilbertgen.design.structures.forms import FOLDED
