@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 from amaranth.hdl import Cat, EnableInserter, Module, Mux, ResetInserter, Signal, Value
 
+from hilbertgen.design.families import Family
 from hilbertgen.design.streams import TUNE, Timing
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.core_plan import CorePlan
 from hilbertgen.hdl.logic.notes import noted, placed
-from hilbertgen.hdl.logic.sequencer import count, in_burst, kept_now
+from hilbertgen.hdl.logic.sequencer import count, flag, in_burst, kept_now, nearly, registered
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
-from hilbertgen.hdl.shell import OUTPUTS
+from hilbertgen.hdl.shell import OUTPUTS, PADDING, Shell
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def add_core(m: Module, plan: CorePlan, wires: Wires) -> None:
     valid = wires.in_valid & is_open
     fields = _inputs(m, plan, wires.in_data)
     lowered: list[Lowered] = []
-    starting = _starting(m, plan.shell.startup_clocks) if plan.shell.startup_clocks else None
+    starting = _starting(m, plan.shell, plan.family) if plan.shell.startup_clocks else None
     for number, (label, stage) in enumerate(zip(plan.labels, plan.stages, strict=True)):
         inner = Module()
         if TUNE in stage.reads:
@@ -54,15 +55,26 @@ def add_core(m: Module, plan: CorePlan, wires: Wires) -> None:
         valid = made.valid
         fields = made.fields
 
+    last = lowered[-1]
+    padding_moves = Signal(name="padding_moves")
+    if plan.shell.extra_latency:
+        last = _padded(m, plan, last, padding_moves)
+        valid = last.valid
+        fields = last.fields
+
     after = wires.out_ready
     may_fill = True
     if plan.shell.has_output_register:
-        held = _output_register(m, lowered[-1], wires.out_ready)
+        held = _output_register(m, last, wires.out_ready)
         valid = held.valid
         fields = held.fields
         after = ~held.valid | wires.out_ready
     elif plan.shell.holds_outputs and "channel" in fields:
-        fields = fields | {"channel": _last_channel(m, lowered[-1])}
+        fields = fields | {"channel": _last_channel(m, last)}
+    if plan.shell.extra_latency:
+        m.d.comb += padding_moves.eq(~last.valid | after)
+        after = padding_moves
+        may_fill = False
 
     # A stage may move on to fill a gap, unless a later one counts on the clocks between words.
     for stage, made, own in reversed(list(zip(plan.stages, lowered, moves, strict=True))):
@@ -82,13 +94,33 @@ def add_core(m: Module, plan: CorePlan, wires: Wires) -> None:
     m.d.comb += [port.eq(fields[name]) for name, port in wires.outputs.items()]
 
 
-def _starting(m: Module, clocks: int) -> Value:
-    """Return what is high for so many clocks, a power of two, after power-up and after a reset."""
-    age = Signal(clocks.bit_length(), name="startup_count")
-    noted(age, f"Counts {clocks} clocks, while block RAM starts; {counted(len(age), 'bit')}")
+def _starting(m: Module, shell: Shell, family: Family) -> Value:
+    """Return what is high for the `startup_clocks`, after power-up and after a reset."""
+    clocks = shell.startup_clocks
+    top_bit = 1 << (shell.startup_bits - 1)
+    age = Signal(shell.startup_bits, name="startup_count", init=top_bit - clocks)
+    purpose = "while block RAM starts" if shell.outwaits_ram(family) else "before the stages start"
+    noted(age, f"Counts {clocks} clocks, {purpose}; {counted(len(age), 'bit')}")
     with m.If(~age[-1]):
         m.d.sync += age.eq(age + 1)
     return ~age[-1]
+
+
+def _padded(m: Module, plan: CorePlan, made: Lowered, moves: Value) -> Lowered:
+    """Return the last stage's outputs, later by the shell's `extra_latency`."""
+    valid = made.valid
+    fields = made.fields
+    with m.If(moves):
+        for number, clocks in enumerate(plan.shell.padding_waits(plan.ends)):
+            prefix = f"padding{number}"
+            with m.If(valid):
+                fields = {
+                    name: registered(m, word, f"{prefix}_{name}", PADDING)
+                    for name, word in fields.items()
+                }
+            is_due = nearly(m, valid, clocks, f"{prefix}_waited")
+            valid = placed(flag(m, is_due, f"{prefix}_valid"), PADDING)
+    return Lowered(valid, fields)
 
 
 def _output_register(m: Module, made: Lowered, is_taken: Value) -> Lowered:

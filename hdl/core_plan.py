@@ -84,9 +84,10 @@ class CorePlan:
     @cached_property
     def ends(self) -> Ends:
         inner = self.ahead_of(len(self.stages))
+        shell_latency = self.shell.extra_latency + self.shell.has_output_register
         timing = replace(
             inner.timing,
-            latency_clocks=inner.timing.latency_clocks + self.shell.has_output_register,
+            latency_clocks=inner.timing.latency_clocks + shell_latency,
             wake_clocks=inner.timing.wake_clocks + self.shell.startup_clocks,
         )
         return replace(inner, timing=timing)
@@ -130,10 +131,11 @@ class CorePlan:
         every = [stage.plan for stage in self.stages]
         plans = every[:number]
         takes = every[0].takes
+        paces = [math.ceil(plan.timing.clocks_per_sample / plan.takes.spacing) for plan in every]
         timing = Timing(
             int(sum(plan.timing.pipeline_delay / plan.takes.rate for plan in plans)),
             sum(plan.timing.latency_clocks for plan in plans),
-            max(math.ceil(plan.timing.clocks_per_sample / plan.takes.spacing) for plan in every),
+            max(self.shell.least_clocks_per_sample, *paces),
             max(plan.timing.wake_clocks for plan in every),
             interpolation=math.prod(plan.timing.interpolation for plan in plans),
             burst=math.prod(plan.timing.burst for plan in plans),
@@ -210,6 +212,7 @@ class CorePlan:
         if self.options.interface == "axis":
             found[-1] += self._skid()
         found[0] += self.shell.startup_part()
+        found[-1] += self.shell.padding_part(self.ends)
         found[-1] += self.shell.holding_part(self.ends)
         return found
 

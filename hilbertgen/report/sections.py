@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.hdl.core_plan import FILLING, SKID
-from hilbertgen.hdl.shell import OUTPUTS
+from hilbertgen.hdl.shell import OUTPUTS, PADDING
 from hilbertgen.report.stages import title_of
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ def layout(core: Circuit) -> "Layout":
     for label, stage in labelled.items():
         for section, title in stage.sections.items():
             titles[label, section] = f"{title_of(label)}: {title}"
+    titles["", PADDING] = PADDING
     titles["", OUTPUTS] = OUTPUTS
     titles["", SKID] = SKID
     data = [*(f"in_{name}" for name in core.ports.inputs), "s_axis_data_tdata"]

@@ -37,6 +37,7 @@ from hilbertgen.hdl.planning.limbs import Wiring
 from hilbertgen.hdl.planning.lines import Line, Lines
 from hilbertgen.hdl.planning.storage import Ram
 from hilbertgen.hdl.planning.stores import Store
+from hilbertgen.hdl.shell import Shell
 
 _OMITTED: dict[type, dict[str, Any]] = {
     Spec: {
@@ -210,6 +211,7 @@ _OMITTED: dict[type, dict[str, Any]] = {
     IterativePlan: {"engines": (), "sizes": None},
     PolyphasePlan: {"takes_turns": False, "integrators": None, "waits": False},
     RisingPlan: {"integrating": "", "integrators": None},
+    Shell: {"extra_latency": 0, "least_clocks_per_sample": 1},
 }
 
 
