@@ -16,6 +16,7 @@ from hilbertgen.hdl.machines.base import Job
 from hilbertgen.hdl.machines.pipelined.pipeline import Pipeline
 from hilbertgen.hdl.machines.pipelined.search import planned
 from hilbertgen.reading import read
+from hilbertgen.search.hilbert.task import job_of, stage_of
 from hilbertgen.sim import harness
 from support import EASY, TEXTBOOK, core_of, icarus, run
 
@@ -23,11 +24,9 @@ from support import EASY, TEXTBOOK, core_of, icarus, run
 def with_pipeline(core, changes, **options):
     """Return a core's graph for another request, planned with some options, if it can be."""
     request, stage = replace(core.request, **changes), core.filter
-    problem = read(request).source.problem
-    job = Job(problem, stage.filter, stage.graph, ranges(stage.graph), rank=lambda _: ())
+    job = job_of(read(request).source.problem, stage.pair, stage.filter, stage.graph)
     plan = planned(job, Pipeline(1, (), **options), copies_clear=bool(request.device))
-    stages = (replace(stage, problem=problem, plan=plan),)
-    return plan and hg.Core(Design(request, stages, core.promises))
+    return plan and hg.Core(Design(request, (stage_of(job, stage.pair, plan),), core.promises))
 
 
 def assert_sound(core):

@@ -47,7 +47,8 @@ class Task:
         return self.planned(pair, design, pair.machine.cut(graph, budget, self.problem.output_lsb))
 
     def planned(self, pair: Pairing, design: Filter, graph: Graph) -> Circuit:
-        stage = stage_of(self.problem, pair, design, graph, drives_ports=self.drives_ports)
+        job = job_of(self.problem, pair, design, graph, self.drives_ports)
+        stage = stage_of(job, pair, pair.machine.plan(job))
         return next(self.circuits(stage))
 
     def replanned(self, circuit: Circuit) -> Circuit:
@@ -65,27 +66,26 @@ class Task:
         return min(self.circuits(circuit.filter), key=merit)
 
 
-def stage_of(
-    problem: Problem,
-    pair: Pairing,
-    design: Filter,
-    graph: Graph,
-    planner: Callable[[Job], Plan] | None = None,
-    drives_ports: bool = False,
-) -> FilterStage[Filter]:
-    """Return a graph with its plan, from its machine's planner unless another is given."""
-
-    def stage(plan: Plan) -> FilterStage[Filter]:
-        return FilterStage(plan, pair.machine_name, pair.name, problem, design, graph)
+def job_of(
+    problem: Problem, pair: Pairing, design: Filter, graph: Graph, drives_ports: bool = False
+) -> Job:
+    """Return the job of planning a filter's graph. A plan ranks as a circuit of that one stage."""
+    shell = None if drives_ports else NO_SHELL
 
     def rank(plan: Plan) -> Merit:
-        return merit(Circuit([stage(plan)], problem, shell=None if drives_ports else NO_SHELL))
+        stage = FilterStage(plan, pair.machine_name, pair.name, problem, design, graph)
+        return merit(Circuit([stage], problem, shell=shell))
 
-    job = Job(problem, design, graph, ranges(graph), rank)
-    plan = (planner or pair.machine.plan)(job)
-    peaks = _peaks(design, problem).saturated(plan.gives.width)
+    return Job(problem, design, graph, ranges(graph), rank)
+
+
+def stage_of(job: Job, pair: Pairing, plan: Plan) -> FilterStage[Filter]:
+    """Return the stage of a planned job. Its output says how large and how wrong it can be."""
+    problem = job.problem
+    peaks = _peaks(job.filter, problem).saturated(plan.gives.width)
     gives = replace(plan.gives, proved_peaks=peaks, error=problem.max_error)
-    return stage(replace(plan, gives=gives))
+    plan = replace(plan, gives=gives)
+    return FilterStage(plan, pair.machine_name, pair.name, problem, job.filter, job.graph)
 
 
 @lru_cache(maxsize=64)
