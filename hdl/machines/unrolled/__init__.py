@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING
 from hilbertgen.design.blocks.ends import GAIN, RESULTS, TONE, TURNS
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Graph
-from hilbertgen.design.graph.cordic import Follower as Follower
 from hilbertgen.design.streams import Timing
 from hilbertgen.hdl.machines.base import BlockJob
 from hilbertgen.hdl.machines.protocol import Machine
-from hilbertgen.hdl.machines.unrolled.clocked import FLAGS
 from hilbertgen.hdl.machines.unrolled.parts import flow_parts
 from hilbertgen.hdl.machines.unrolled.plan import Flow, Planner
+from hilbertgen.hdl.machines.unrolled.state import FLAGS
 from hilbertgen.hdl.planning import speed
 from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.plan import Plan
@@ -23,7 +22,7 @@ if TYPE_CHECKING:
 
     from hilbertgen.hdl.logic.streams import Link, Lowered
 
-#: The longest carry chains that are tried for a clock, against the longest that has time alone.
+#: The bits by which limbs are tried shorter than the clock allows, as other logic takes time too.
 _SHORTER = (0, 2, 4, 6, 8, 11, 14)
 SECTIONS = {
     FLAGS: "which words are real",
@@ -40,29 +39,29 @@ class UnrolledPlan(Plan):
 
     @property
     def method(self) -> str:
-        limbs = f", in limbs of up to {self.flow.chain_bits} bits" * bool(self.flow.chain_bits)
-        return f"unrolled{limbs}"
+        if self.flow.chain_bits:
+            return f"unrolled, in limbs of up to {self.flow.chain_bits} bits"
+        return "unrolled"
 
     @property
     def can_hold(self) -> bool:
         return bool(self.flow.output_registers)
 
 
-def plan_of(job: BlockJob, flow: Flow) -> UnrolledPlan:
-    return UnrolledPlan(job.takes, job.gives, Timing(0, flow.latency, 1, wake_clocks=0), flow)
-
-
-def _plans(job: BlockJob) -> Iterator[UnrolledPlan]:
-    """Yield the plain plan, and then for a clock ever faster ones."""
+def _flows(job: BlockJob) -> Iterator[Flow]:
+    """Yield the smallest flow, and then ever faster ones if a clock rate is asked for."""
     graph = job.arithmetic.graph
-    goal = job.goal
-    yield plan_of(job, Planner(graph, job).flow())
-    if goal.goal_mhz and (part := goal.target.speed):
-        hurried = Planner(graph, job, hurries=True)
-        yield plan_of(job, hurried.flow())
-        longest = speed.longest_chain(speed.MARGIN * goal.goal_mhz, part, job.cells)
-        for bits in dict.fromkeys(max(longest - less, speed.LEAST_CHAIN) for less in _SHORTER):
-            yield plan_of(job, hurried.flow(bits))
+    yield Planner(graph, job).flow()
+    goal_mhz = job.goal.goal_mhz
+    delays = job.goal.target.speed
+    if not goal_mhz or not delays:
+        return
+    planner = Planner(graph, job, fully_registered=True)
+    yield planner.flow()
+    allowed = speed.longest_chain(speed.MARGIN * goal_mhz, delays, job.cells)
+    lengths = {max(allowed - less, speed.LEAST_CHAIN) for less in _SHORTER}
+    for chain_bits in sorted(lengths, reverse=True):
+        yield planner.flow(chain_bits)
 
 
 class Unrolled(Machine[BlockJob, UnrolledPlan]):
@@ -71,7 +70,9 @@ class Unrolled(Machine[BlockJob, UnrolledPlan]):
     plan_type = UnrolledPlan
 
     def plans(self, job: BlockJob) -> Iterator[tuple[Graph, UnrolledPlan]]:
-        return ((job.arithmetic.graph, plan) for plan in _plans(job))
+        for flow in _flows(job):
+            timing = Timing(0, flow.latency, clocks_per_sample=1, wake_clocks=0)
+            yield job.arithmetic.graph, UnrolledPlan(job.takes, job.gives, timing, flow)
 
     def parts(self, plan: UnrolledPlan, family: Family) -> Part:
         return flow_parts(plan.flow, family)

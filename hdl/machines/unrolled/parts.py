@@ -5,11 +5,18 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Kind, Node, Tap
 from hilbertgen.hdl.machines.unrolled.plan import Flow, constants
-from hilbertgen.hdl.machines.unrolled.tables import columns_of, is_rom, reduced, rom_of
+from hilbertgen.hdl.machines.unrolled.tables import (
+    columns_of,
+    is_constant,
+    is_rom,
+    reduced,
+    rom_of,
+)
 from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.polarity import clashes, place
@@ -17,172 +24,246 @@ from hilbertgen.hdl.planning.speed import Path
 from hilbertgen.hdl.planning.storage import Word
 
 #: LUTs' worth of time: for one bit to reach all of a word; for a carry to leave its chain; and for
-#: each doubling of a table past 16 rows.
+#: each doubling of a table past the rows of one LUT.
 _FAN_OUT_LUTS = 1.2
 _CARRY_OUT_LUTS = 1.4
 _TABLE_LUTS = 0.7
+#: To compare paths: the carries that take as long as a LUT, and the LUTs that a RAM's output takes.
+_CARRIES_A_LUT = 5
+_RAM_LUTS = 2
+#: The levels of a multiplexer past which its select has a fan-out that counts.
+_FEW_LEVELS = 2
+#: The inputs of one LUT.
+_LUT_INPUTS = 4
 #: The cells of an iCE40 for each further input of a multiplexer, and for the ends of a steered sum.
 _WAY_CELLS = 0.8
 _END_CELLS = 2
-#: The share of a random table's logic that a smooth one takes; and the LUTs of a partial product.
-_SMOOTH = 0.6
-_SOFT_BIT = 3.1
+#: The share of a random table's logic that a smooth one takes.
+_SMOOTH_SHARE = 0.6
+#: The LUTs for each bit of the partial products, in a multiplier that is made of LUTs.
+_PRODUCT_BIT_LUTS = 3.1
 
 
 def flow_parts(flow: Flow, family: Family) -> Part:
     return parts.together(_Counter(flow, family).parts())
 
 
+class _Logic(NamedTuple):
+    """A node's logic, and how many LUTs its last level has. Those may share a register's cells."""
+
+    part: Part
+    last_luts: float = 0
+
+
 class _Counter:
+    """Counts the parts of a flow, node by node."""
+
     def __init__(self, flow: Flow, family: Family) -> None:
         self.flow = flow
         self.family = family
         self.graph = flow.graph
+        self.nodes = flow.graph.nodes
         self.section = flow.stored.section
-        self.steady = constants(flow.graph)
+        self.constants = constants(flow.graph)
         self.registers = flow.stored.storage.registers
         self.readers: dict[int, list[int]] = defaultdict(list)
-        for index, node in enumerate(self.graph.nodes):
+        for index, node in enumerate(self.nodes):
             for tap in node.taps:
                 self.readers[tap.node].append(index)
         self.path = cache(self._path)
 
     def parts(self) -> Iterator[Part]:
-        nodes = self.graph.nodes
-        for (index, at), word in self.registers.items():
+        for (index, position), word in self.registers.items():
             # A ROM and a multiplier have registers of their own.
-            node = nodes[index]
-            if at or not (node.is_wire or is_rom(node) or node.kind is Kind.PRODUCT):
+            node = self.nodes[index]
+            if position or not (node.is_wire or is_rom(node) or node.kind is Kind.PRODUCT):
                 yield parts.register(word.bits)
-        for ram in self.flow.stored.rams:
+        rams = self.flow.stored.rams
+        for ram in rams:
             yield ram.part(self.family) + parts.path(from_ram=bool(ram.blocks(self.family)))
         yield Part(adders=self.section.adders)
-        yield parts.counter(max((ram.address_bits for ram in self.flow.stored.rams), default=0))
-        for index, node in enumerate(nodes):
-            if node.taps and index not in self.steady:
-                logic, last = self._logic(index, node)
-                loose = 0 if self._has_register(index) else last
-                yield logic + Part(loose=loose, paths=frozenset({self.path(index)}))
+        yield parts.counter(max((ram.address_bits for ram in rams), default=0))
+        for index, node in enumerate(self.nodes):
+            if node.taps and index not in self.constants:
+                logic = self._logic(index, node)
+                loose = 0 if self._has_register(index) else logic.last_luts
+                yield logic.part + Part(loose=loose, paths=frozenset({self.path(index)}))
 
     def _has_register(self, index: int) -> bool:
         """Whether a node's last LUTs share their cells with its register, or with one after it."""
-        nodes = self.graph.nodes
-        flips = (k for k in self.readers[index] if nodes[k].kind is Kind.FLIP)
-        return (
-            not nodes[index].is_wire
-            or any(self._is_hold(nodes[k]) for k in self.readers[index])
-            or any(self._is_free(nodes[k]) and self._has_register(k) for k in flips)
-        )
+        if not self.nodes[index].is_wire:
+            return True
+        for reader in self.readers[index]:
+            node = self.nodes[reader]
+            if self._is_held(node):
+                return True
+            if node.kind is Kind.FLIP and self._is_free(node) and self._has_register(reader):
+                return True
+        return False
 
-    def _is_hold(self, node: Node) -> bool:
-        return node.kind is Kind.SELECT and self.graph.nodes[node.taps[1].node] is node
+    def _is_held(self, node: Node) -> bool:
+        """Whether a node is a held register, whose SELECT is only an enable."""
+        return node.kind is Kind.SELECT and self.nodes[node.taps[1].node] is node
 
     def _is_free(self, flip: Node) -> bool:
         """Whether a flip takes the spare input of the LUTs before it.
 
         Not if it is steered by a choice of two, which synthesis copies into each of its LUTs.
         """
-        source, steer = (self.graph.nodes[tap.node] for tap in (flip.taps[0], flip.taps[-1]))
-        is_chosen = steer.kind is Kind.SELECT and steer.is_wire and len(steer.taps) == 3
+        source = self.nodes[flip.taps[0].node]
+        steer = self.nodes[flip.taps[-1].node]
+        is_chosen = steer.kind is Kind.SELECT and steer.is_wire and _options(steer) == 2
         return self.family.adds_only and source.is_wire and not is_chosen
 
-    def _logic(self, index: int, node: Node) -> tuple[Part, float]:
-        """Return a node's logic, and how many last LUTs that has."""
+    def _logic(self, index: int, node: Node) -> _Logic:
         word = self.section.words[index]
         wiring = self.section.wiring[index]
-        kept = self.registers[index, 0].bits
-        operands = wiring.split(node.taps)[0]
+        kept_bits = self.registers[index, 0].bits
+        # An operand may come in limbs, the one with its sign last.
+        operands, _ = wiring.split(node.taps)
         if node.kind is Kind.SUM and wiring.chain:
-            turned = self._reach(operands[-1][-1], word) * self._clashes(node)
-            adder = parts.adder(wiring.chain) + Part(loose=max(wiring.chain - kept, 0))
-            return adder + parts.loose_gates(turned, "inverters"), min(wiring.chain, kept)
+            inverters = self._bits_from(operands[-1][-1], word) if self._clashes(node) else 0
+            adder = parts.adder(wiring.chain) + Part(loose=max(wiring.chain - kept_bits, 0))
+            part = adder + parts.loose_gates(inverters, "inverters")
+            return _Logic(part, min(wiring.chain, kept_bits))
         if node.kind is Kind.STEERED:
-            turned = self._reach(operands[1][-1], word) * (operands[1][-1].node not in self.steady)
-            ends = Part(loose=_END_CELLS + word.bits - kept)
-            return parts.adder(word.bits + 1) + parts.loose_gates(turned, "feeds") + ends, kept
+            steered = operands[1][-1]
+            feeds = 0 if steered.node in self.constants else self._bits_from(steered, word)
+            ends = Part(loose=_END_CELLS + word.bits - kept_bits)
+            part = parts.adder(word.bits + 1) + parts.loose_gates(feeds, "feeds") + ends
+            return _Logic(part, kept_bits)
         if node.kind is Kind.FLIP:
-            return (Part(), 0) if self._is_free(node) else (parts.gates(kept), kept)
-        if node.kind is Kind.SELECT and not self._is_hold(node):
-            return self._multiplexer([each[-1] for each in operands[1:]], word)
+            if self._is_free(node):
+                return _Logic(Part())
+            return _Logic(parts.gates(kept_bits), kept_bits)
+        if node.kind is Kind.SELECT and not self._is_held(node):
+            return self._multiplexer([limbs[-1] for limbs in operands[1:]], word)
         if node.kind is Kind.TABLE:
             return self._table(node)
         if node.kind is Kind.PRODUCT:
-            a, b = (sum(self.registers[place(tap)].bits for tap in each) for each in operands)
-            if self.flow.soft:
-                return parts.multiplier(round(_SOFT_BIT * a * b)), 0
-            return replace(parts.multiplier(None), dsp_blocks=self.family.multipliers(a, b)), 0
-        limits = node.kind in (Kind.CLIP, Kind.OVERFLOW)
-        return parts.limiter(self.graph, node, kept), kept * limits
+            a_bits, b_bits = (
+                sum(self.registers[place(tap)].bits for tap in limbs) for limbs in operands
+            )
+            return _Logic(self._multiplier(a_bits, b_bits))
+        last_luts = kept_bits if node.kind in (Kind.CLIP, Kind.OVERFLOW) else 0
+        return _Logic(parts.limiter(self.graph, node, kept_bits), last_luts)
 
-    def _multiplexer(self, options: list[Tap], word: Word) -> tuple[Part, float]:
-        sources = ({self._source(tap, at) for tap in options} for at in range(word.lsb, word.top))
-        ways = [len(each) for each in sources if len(each) > 1]
-        further = _WAY_CELLS * sum(count - 2 for count in ways)
-        return Part(logic={"choices": sum(ways) - len(ways) / 2}, loose=further), len(ways)
+    def _multiplier(self, a_bits: int, b_bits: int) -> Part:
+        if self.flow.soft:
+            return parts.multiplier(round(_PRODUCT_BIT_LUTS * a_bits * b_bits))
+        return replace(parts.multiplier(None), dsp_blocks=self.family.multipliers(a_bits, b_bits))
 
-    def _table(self, node: Node) -> tuple[Part, float]:
-        if is_rom(node) and (blocks := rom_of(node, self.family).blocks):
-            return Part(ram_blocks=blocks), 0
-        columns = set(map(reduced, columns_of(node)))
-        sizes = [len(inputs) for inputs, _ in columns if len(inputs) > 1]
-        rows = (math.ceil(2**size * (_SMOOTH if size > 4 else 1)) for size in sizes)
-        logic = parts.together(parts.table(each, 1) for each in rows)
-        large = logic.logic.get("tables", 0) * self.family.lut_use.tables
-        return replace(logic, loose=large + is_rom(node) * node.bits), len(sizes)
+    def _multiplexer(self, options: list[Tap], word: Word) -> _Logic:
+        """Return the logic of a SELECT. A bit needs none if all the options have the same there."""
+        ways = []
+        for weight in range(word.lsb, word.top):
+            sources = {self._source(tap, weight) for tap in options}
+            if len(sources) > 1:
+                ways.append(len(sources))
+        further_cells = _WAY_CELLS * sum(count - 2 for count in ways)
+        part = Part(logic={"choices": sum(ways) - len(ways) / 2}, loose=further_cells)
+        return _Logic(part, len(ways))
+
+    def _table(self, node: Node) -> _Logic:
+        blocks = rom_of(node, self.family).blocks if is_rom(node) else 0
+        if blocks:
+            return _Logic(Part(ram_blocks=blocks))
+        # Equal columns are built once, and a column of one input is a wire.
+        columns = []
+        for column in set(map(reduced, columns_of(node))):
+            inputs = len(column.address_bits)
+            if inputs > 1:
+                share = _SMOOTH_SHARE if inputs > _LUT_INPUTS else 1
+                columns.append(parts.table(math.ceil(2**inputs * share), 1))
+        logic = parts.together(columns)
+        loose = logic.logic.get("tables", 0) * self.family.lut_use.tables
+        if is_rom(node):
+            # Its read register.
+            loose += node.bits
+        return _Logic(replace(logic, loose=loose), len(columns))
 
     def _clashes(self, node: Node) -> bool:
-        varying = replace(node, taps=tuple(t for t in node.taps if t.node not in self.steady))
-        return self.family.adds_only and clashes(varying, self.flow.stored.inverted)
+        """Whether a sum needs inverters, as an operand that varies is stored the wrong way up."""
+        varying = tuple(tap for tap in node.taps if tap.node not in self.constants)
+        inverted = self.flow.stored.inverted
+        return self.family.adds_only and clashes(replace(node, taps=varying), inverted)
 
-    def _reach(self, tap: Tap, word: Word) -> int:
+    def _bits_from(self, tap: Tap, word: Word) -> int:
         """Return how many different bits a tap brings to a word."""
         top = self.section.words[tap.node].top + tap.shift
         return max(min(top, word.top) - word.lsb, 1)
 
     def _source(self, tap: Tap, weight: int) -> object:
         """Return which bit of which register has a weight in a tap; a constant bit is its value."""
-        node = self.graph.nodes[tap.node]
+        node = self.nodes[tap.node]
         word = self.section.words[tap.node]
-        if (weight := min(weight - tap.shift, word.top - 1)) < word.lsb:
+        # Above the word, its sign repeats.
+        weight = min(weight - tap.shift, word.top - 1)
+        if weight < word.lsb:
             return 0
-        if node.kind is Kind.TABLE and not node.taps:
-            return node.values[0] >> weight - word.lsb & 1
+        if is_constant(node):
+            return (node.values[0] >> (weight - word.lsb)) & 1
         if node.kind is Kind.COPY and node.is_wire and not tap.delay:
             return self._source(node.taps[-1], weight)
         return tap.node, tap.delay, weight
 
     def _path(self, index: int) -> Path:
         """Return the slowest way to a node's result from a register, by way of any wires."""
-        nodes = self.graph.nodes
-        node = self.graph.nodes[index]
+        node = self.nodes[index]
+        own = self._own_path(index, node)
+        ways = [self._path_to(tap) for tap in node.taps]
+        if node.kind is Kind.FLIP:
+            # The steer passes a LUT even if the flip is free, and must reach every bit.
+            steering_luts = ways[-1].luts + 1 - own.luts
+            if node.bits > 1:
+                steering_luts += _FAN_OUT_LUTS
+            ways[-1] = replace(ways[-1], luts=steering_luts)
+        slowest = max(ways, key=_time_in_luts)
+        return Path(
+            luts=slowest.luts + own.luts,
+            carries=slowest.carries + own.carries,
+            from_ram=slowest.from_ram,
+            multiplies=node.kind is Kind.PRODUCT,
+        )
 
-        def way_to(tap: Tap) -> Path:
-            source = nodes[tap.node]
-            if tap.delay or tap.node in self.steady or not source.taps:
-                return Path(-1)
-            return self.path(tap.node) if source.is_wire else Path(-1, from_ram=is_rom(source))
+    def _path_to(self, tap: Tap) -> Path:
+        """Return the way to a tap. A `Path` does not count its first LUT, so it starts at -1."""
+        source = self.nodes[tap.node]
+        if tap.delay or tap.node in self.constants or not source.taps:
+            return Path(luts=-1)
+        if source.is_wire:
+            return self.path(tap.node)
+        return Path(luts=-1, from_ram=is_rom(source))
 
-        ways = [way_to(tap) for tap in node.taps]
-        own = 1.0
-        carries = 0
-        if node.kind is Kind.SUM and (carries := (wiring := self.section.wiring[index]).chain):
-            own += self._clashes(node) + _CARRY_OUT_LUTS * (wiring.carry_out is not None)
-        elif node.kind is Kind.STEERED:
-            own = 2 + _FAN_OUT_LUTS
-            carries = self.section.words[index].bits
-        elif node.kind is Kind.FLIP:
-            own = float(not self._is_free(node))
-            steering = ways[-1].luts + 1 - own + _FAN_OUT_LUTS * (node.bits > 1)
-            ways[-1] = replace(ways[-1], luts=steering)
-        elif node.kind is Kind.SELECT:
-            levels = (len(node.taps) - 2).bit_length()
-            own = 0 if self._is_hold(node) else levels + _FAN_OUT_LUTS * (levels > 2)
-        elif node.kind is Kind.TABLE and not is_rom(node):
-            own += _TABLE_LUTS * max(len(node.values).bit_length() - 5, 0)
-        elif node.kind in (Kind.OVERFLOW, Kind.CLIP):
-            own = 2
-        elif node.kind is not Kind.TABLE:
-            own = 0
-        worst = max(ways, key=lambda way: way.luts + way.carries / 5 + 2 * way.from_ram)
-        path = Path(worst.luts + own, worst.carries + carries, worst.from_ram)
-        return replace(path, multiplies=node.kind is Kind.PRODUCT)
+    def _own_path(self, index: int, node: Node) -> Path:
+        """Return the LUTs and the carries of a node's own logic."""
+        wiring = self.section.wiring[index]
+        if node.kind is Kind.SUM and wiring.chain:
+            inverter_luts = 1 if self._clashes(node) else 0
+            carry_out_luts = 0 if wiring.carry_out is None else _CARRY_OUT_LUTS
+            return Path(1 + (inverter_luts + carry_out_luts), wiring.chain)
+        if node.kind is Kind.STEERED:
+            return Path(2 + _FAN_OUT_LUTS, self.section.words[index].bits)
+        if node.kind is Kind.FLIP and not self._is_free(node):
+            return Path(1)
+        if node.kind is Kind.SELECT and not self._is_held(node):
+            levels = (_options(node) - 1).bit_length()
+            return Path(levels + _FAN_OUT_LUTS if levels > _FEW_LEVELS else levels)
+        if node.kind is Kind.TABLE and is_rom(node):
+            return Path(1)
+        if node.kind is Kind.TABLE:
+            inputs = len(node.values).bit_length() - 1
+            return Path(1 + _TABLE_LUTS * max(inputs - _LUT_INPUTS, 0))
+        if node.kind in (Kind.OVERFLOW, Kind.CLIP):
+            return Path(2)
+        return Path(0)
+
+
+def _options(select: Node) -> int:
+    """Return how many taps a SELECT picks from."""
+    return len(select.taps) - 1
+
+
+def _time_in_luts(path: Path) -> float:
+    ram_luts = _RAM_LUTS if path.from_ram else 0
+    return path.luts + path.carries / _CARRIES_A_LUT + ram_luts
