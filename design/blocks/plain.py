@@ -200,16 +200,6 @@ def after_turns(block: Follower, sizes: Cordic) -> Graph:
     return ends.detected(drawing, block, envelope, angle)
 
 
-def released(block: Follower) -> Cordic:
-    """Return the word lengths of formats 1 to 5. They keep the promise of any block."""
-    if block.rotates:
-        return Cordic.sized(block.width, block.width + 2, block.width + 8)
-    iterations = block.width // 2 + 3
-    if block.needs_angle:
-        iterations = max(iterations, block.phase_bits + 1)
-    return Cordic.sized(block.width, iterations, block.phase_bits + 6)
-
-
 @lru_cache(maxsize=16)
 def smallest(block: Follower, coasts: bool = False, extra_bits: int = 0) -> Arithmetic:
     """Return the plain CORDIC from which no step, bit or digit can be taken within the promise.
@@ -237,6 +227,21 @@ def _sized(block: Follower, coasts: bool, counts: _Counts) -> Cordic:
     return replace(sizes, coasting=max(counts.iterations // 2 - 2, 0))
 
 
+def _ample_counts(block: Follower) -> _Counts:
+    """Return counts with some to spare, from which the search goes down."""
+    if block.rotates:
+        iterations = block.width + 2
+        angle_bits = block.width + 8
+    else:
+        # The error of an envelope falls fourfold with each step, and that of a phase twofold.
+        iterations = block.width // 2 + 3
+        if block.needs_angle:
+            iterations = max(iterations, block.phase_bits + 1)
+        angle_bits = block.phase_bits + 6
+    guard = (iterations - 1).bit_length() + 3
+    return _Counts(iterations, guard, block.width + 3, angle_bits)
+
+
 @lru_cache(maxsize=16)
 def _least_counts(block: Follower, coasts: bool) -> _Counts:
     """Return counts that keep the promise, from which no one can be lowered."""
@@ -244,11 +249,7 @@ def _least_counts(block: Follower, coasts: bool) -> _Counts:
     def is_enough(counts: _Counts) -> bool:
         return keeps_promise(block, drawn(block, _sized(block, coasts, counts)).bound)
 
-    if coasts:
-        counts = _least_counts(block, False)
-    else:
-        ample = released(block)
-        counts = _Counts(ample.iterations, ample.guard, block.width + 3, ample.angle_bits)
+    counts = _least_counts(block, False) if coasts else _ample_counts(block)
     while not is_enough(counts):
         counts = _Counts._make(count + 1 for count in counts)
 

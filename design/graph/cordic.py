@@ -49,14 +49,9 @@ class Cordic:
 
     @classmethod
     def sized(
-        cls, width: int, iterations: int, angle_bits: int, guard: int = 0, places: int = 0
+        cls, width: int, iterations: int, angle_bits: int, guard: int, places: int
     ) -> "Cordic":
-        """Return a CORDIC whose gain is taken off to so many binary `places`.
-
-        The defaults are those of formats 1 to 5.
-        """
-        places = places or width + 3
-        guard = guard or (iterations - 1).bit_length() + 3
+        """Return a CORDIC whose gain is taken off to so many binary `places`."""
         correction = round(2**places / gain_of(range(iterations)))
         digits = reversed(signed_digits(correction))
         shrink = tuple((sign, places - position) for sign, position in digits)

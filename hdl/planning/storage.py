@@ -14,7 +14,6 @@ from typing import NamedTuple
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Graph, Tap
 from hilbertgen.design.graph.analysis import Range
-from hilbertgen.design.problem import MAX_CLOCKS
 from hilbertgen.hdl.planning.costs import luts_of
 from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.stores import (
@@ -142,13 +141,8 @@ class _Packing(NamedTuple):
     rams: tuple[Ram, ...]
 
 
-def allocate(
-    graph: Graph, words: Sequence[Word], family: Family | None, longest: int = MAX_CLOCKS
-) -> Storage:
-    """Return the storage of a retimed graph; with no `family`, all of it is registers.
-
-    It can be cleared in `longest` clocks.
-    """
+def allocate(graph: Graph, words: Sequence[Word], family: Family | None) -> Storage:
+    """Return the storage of a retimed graph; with no `family`, all of it is registers."""
     rams: tuple[Ram, ...] = ()
     if family is None:
         return Storage.around(graph, words, rams)
@@ -164,7 +158,7 @@ def allocate(
                 word = line[end]
                 at = start + in_ram.get((index, start), 0)
                 new_stops.setdefault(at, word)
-                for length in _pieces(Ram(end - at, (), word.bits, store), family, longest):
+                for length in _pieces(Ram(end - at, (), word.bits, store), family):
                     by_length[length].append(_Stretch((index, at), word.bits))
                     at += length
                     new_stops[at] = word
@@ -201,7 +195,7 @@ def _stops(graph: Graph, words: Sequence[Word]) -> list[dict[int, Word]]:
     return stops
 
 
-def _pieces(whole: Ram, family: Family, longest: int) -> Iterator[int]:
+def _pieces(whole: Ram, family: Family) -> Iterator[int]:
     """Yield the lengths that a stretch is broken into, with a register between each two.
 
     Two block RAMs may waste fewer blocks than one. Memory one LUT deep needs no multiplexer.
@@ -211,15 +205,16 @@ def _pieces(whole: Ram, family: Family, longest: int) -> Iterator[int]:
         rest = replace(whole, length=whole.length - head.length)
         if head.saving(family) + max(rest.saving(family), 0) <= max(whole.saving(family), 0):
             break
-        yield from _in_lengths(head.length, longest)
+        yield head.length
         whole = rest
     if whole.store is not Store.BLOCK_RAM and family.lut_memory:
         one_lut = family.lut_memory.depth
         if whole.store is Store.SHIFT:
             # It needs no spare word for reads to stay clear of.
             one_lut += 1
-        longest = min(one_lut, longest)
-    yield from _in_lengths(whole.length, longest)
+        yield from _in_lengths(whole.length, one_lut)
+    elif whole.length:
+        yield whole.length
 
 
 def _in_lengths(length: int, longest: int) -> list[int]:

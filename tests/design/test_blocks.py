@@ -11,6 +11,8 @@ from hilbertgen.design.blocks.bounds import keeps_promise
 from hilbertgen.design.blocks.gain import approximations
 from hilbertgen.design.graph.cordic import Polar, Shifter
 from hilbertgen.design.streams import Ends, Format, Peaks, Timing
+from hilbertgen.design.streams import Ends, Format, Timing
+from hilbertgen.saving import formats_1_to_5
 from hilbertgen.sim.blocks import BlockModel
 from hilbertgen.stages.blocks import stream_after
 from support import seeds
@@ -108,7 +110,7 @@ def test_a_shifter_keeps_its_promise(seed):
 @pytest.mark.parametrize("width", [2, 3, 8, 18, 27, 40])
 def test_the_blocks_of_old_design_files_have_bounds_that_keep_the_promise(width):
     for block in Polar(width), Polar(width, ("envelope",)), Shifter(width, 0.123):
-        outputs_of(block, plain.drawn(block, plain.released(block)), *vectors(block, width, 300))
+        outputs_of(block, formats_1_to_5.arithmetic_of(block), *vectors(block, width, 300))
 
 
 def test_log_is_within_its_share_of_the_envelope_beside_it():

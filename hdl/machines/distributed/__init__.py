@@ -14,7 +14,7 @@ from hilbertgen.hdl.machines.base import BlockJob as BlockJob
 from hilbertgen.hdl.machines.base import ChainJob as ChainJob
 from hilbertgen.hdl.machines.base import Job
 from hilbertgen.hdl.machines.distributed.parts import distributed_parts
-from hilbertgen.hdl.machines.distributed.plan import DistributedPlan, Planner, likely_steps
+from hilbertgen.hdl.machines.distributed.plan import DistributedPlan, Planner, Trees, likely_steps
 from hilbertgen.hdl.machines.protocol import GraphMachine, with_spare_clocks
 from hilbertgen.hdl.machines.protocol import Machine as Machine
 from hilbertgen.hdl.machines.protocol import titled as titled
@@ -52,7 +52,11 @@ class Distributed(GraphMachine[DistributedPlan]):
 
     def plan(self, job: Job) -> DistributedPlan:
         likely = likely_steps(job.graph, job.words, job.problem.clocks_per_sample or 1)
-        return job.best_way((Planner(job, steps).plan for steps in likely), distributed_parts)
+        ways = []
+        for steps in likely:
+            trees = Trees(job, steps)
+            ways.append(Planner(trees, trees.timetable()).plan)
+        return job.best_way(ways, distributed_parts)
 
     def parts(self, plan: DistributedPlan, family: Family) -> Part:
         return distributed_parts(plan, family)

@@ -93,33 +93,92 @@ def likely_steps(graph: Graph, words: Sequence[Word], most: int) -> list[int]:
     return sorted(length for length in steps if length <= most)[-_LIKELY_FRAMES:]
 
 
-class Planner:
-    """Plans a frame of so many `steps`, at any price of RAM.
+@dataclass(frozen=True)
+class Timetable:
+    """The steps that the trees are given, and the tick at which each node has its result."""
 
-    The trees may be given a greater `depth` than they need, and the nodes their `times`.
-    """
+    depth: int
+    schedule: Schedule
 
-    def __init__(self, job: Job, steps: int, depth: int = 0, times: Schedule | None = None) -> None:
+
+class Trees:
+    """The tree of each DOT node of a job's graph, for frames of so many `steps`."""
+
+    def __init__(self, job: Job, steps: int) -> None:
         self.job = job
         self.steps = steps
-        self.words = tuple(job.words)
-        graph = interleave(job.graph, job.problem.channels)
+        self.graph = interleave(job.graph, job.problem.channels)
         self.dots = {
-            index: plan_dot(graph, index, self.words, steps)
-            for index, node in enumerate(graph.nodes)
+            index: plan_dot(self.graph, index, job.words, steps)
+            for index, node in enumerate(self.graph.nodes)
             if node.kind is Kind.DOT
         }
-        self.depth = max(depth, *(dot.depth for dot in self.dots.values()))
-        # An input starts down its line with the frame, and any other source at the tick.
+        self.least_depth = max(dot.depth for dot in self.dots.values())
+
+    def sources(self, depth: int) -> dict[int, Source]:
+        """Return the nodes that run down digit lines, if the trees are given `depth` steps."""
+        graph = self.graph
         read_by_dots = {graph.nodes[index].taps[0].node for index in self.dots}
-        self.sources = {}
+        sources = {}
         for index in sorted(read_by_dots.union(range(graph.inputs))):
-            lag = 0 if index < graph.inputs else self.depth + 1
-            word = sent(self.words[index], steps)
-            self.sources[index] = Source(graph.nodes[index].name, word, steps, lag)
-        self.times = times or self._schedule(graph)
-        self.graph = retime(graph, self.times)
-        if job.problem.family.adds_only:
+            # An input starts down its line with the frame, and any other source at the tick.
+            lag = 0 if index < graph.inputs else depth + 1
+            word = sent(self.job.words[index], self.steps)
+            sources[index] = Source(graph.nodes[index].name, word, self.steps, lag)
+        return sources
+
+    def timetable(self) -> Timetable:
+        """Return the timetable with the least depth and the least storage."""
+        depth = self.least_depth
+        timed = self._timed(self.sources(depth))
+        bits = [word.bits for word in self.job.words]
+        times = schedule(timed, bits)
+        assert times, "only integrators loop, and they are whole words"
+        wait = frames.words_to_wait(times.output_time + depth // self.steps, self.job.problem)
+        if wait:
+            times = schedule(timed, bits, times.output_time + wait)
+        assert times
+        return Timetable(depth, times)
+
+    def _timed(self, sources: dict[int, Source]) -> Graph:
+        """Return the graph in plain taps, each delay less the frames that its reader must wait."""
+
+        def timed(tap: Tap, by_dot: bool) -> Tap:
+            source = sources.get(tap.node)
+            if not source:
+                wait = 0
+            elif by_dot:
+                wait = math.ceil(source.lag / self.steps)
+            else:
+                # A word is whole on a digit line a frame after it starts down it.
+                wait = 1
+            return Tap(tap.node, tap.delay - wait)
+
+        graph = self.graph
+        nodes = []
+        for node in graph.nodes:
+            # A DOT has a tap for each signed digit, and one for each delay is enough here.
+            taps = dict.fromkeys(timed(tap, node.kind is Kind.DOT) for tap in node.taps)
+            nodes.append(replace(node, taps=tuple(taps)))
+        outputs = {name: timed(tap, by_dot=False) for name, tap in graph.outputs.items()}
+        return Graph(graph.width, tuple(nodes), outputs)
+
+
+class Planner:
+    """Plans some trees to a timetable, at any price of RAM."""
+
+    def __init__(self, trees: Trees, timetable: Timetable) -> None:
+        if timetable.depth < trees.least_depth:
+            raise ValueError(f"its trees are deeper than {counted(timetable.depth, 'step')}")
+        self.job = trees.job
+        self.steps = trees.steps
+        self.words = tuple(trees.job.words)
+        self.dots = trees.dots
+        self.depth = timetable.depth
+        self.times = timetable.schedule
+        self.sources = trees.sources(self.depth)
+        self.graph = retime(trees.graph, self.times)
+        if self.job.problem.family.adds_only:
             self.sources = {index: self._turned(index) for index in self.sources}
 
     def plan(self, ram: Family) -> DistributedPlan:
@@ -173,36 +232,6 @@ class Planner:
             else:
                 stops[tap.node].add(tap.delay)
         return stops
-
-    def _schedule(self, graph: Graph) -> Schedule:
-        """Return the tick at which each node has its result."""
-        nodes = []
-        for node in graph.nodes:
-            # A DOT has a tap for each signed digit, and one for each delay is enough here.
-            taps = dict.fromkeys(self._timed(tap, node.kind is Kind.DOT) for tap in node.taps)
-            nodes.append(replace(node, taps=tuple(taps)))
-        outputs = {name: self._timed(tap, by_dot=False) for name, tap in graph.outputs.items()}
-        timed = Graph(graph.width, tuple(nodes), outputs)
-        bits = [word.bits for word in self.words]
-        times = schedule(timed, bits)
-        assert times, "only integrators loop, and they are whole words"
-        wait = frames.words_to_wait(times.output_time + self.depth // self.steps, self.job.problem)
-        if wait:
-            times = schedule(timed, bits, times.output_time + wait)
-        assert times
-        return times
-
-    def _timed(self, tap: Tap, by_dot: bool) -> Tap:
-        """Return a plain tap, with its delay less the frames that its reader must wait for it."""
-        source = self.sources.get(tap.node)
-        if not source:
-            wait = 0
-        elif by_dot:
-            wait = math.ceil(source.lag / self.steps)
-        else:
-            # A word is whole on a digit line a frame after it starts down it.
-            wait = 1
-        return Tap(tap.node, tap.delay - wait)
 
     def _turned(self, source_node: int) -> Source:
         """Invert a line as far as the newer taps of its largest sum of differences."""

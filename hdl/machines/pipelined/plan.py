@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from hilbertgen.design.families import Family
-from hilbertgen.design.problem import MAX_CLOCKS
 from hilbertgen.design.streams import Timing
 from hilbertgen.hdl.machines.base import Job
 from hilbertgen.hdl.machines.pipelined.pipeline import Pipeline, sections_of
@@ -40,7 +39,7 @@ class Stored:
 class Clearing:
     """How the history is cleared after a reset."""
 
-    #: Clocks for which it runs on, in a saved design that has more `wake_clocks` than it needs.
+    #: Clocks for which it runs on. Only a file of format 6 has any: so it waited for block RAM.
     settle_clocks: int = 0
     #: Registers that share the work, where one would set the clock rate.
     copies: int = 0
@@ -98,11 +97,11 @@ class Planner:
             copies = min(sections[-1].storage.bits // _BITS_TO_A_CLEAR, _MOST_CLEARS)
         return self.cleared(sections, Clearing(copies=copies))
 
-    def stored(self, stock: Family, longest: int = MAX_CLOCKS) -> list[Stored]:
-        """Return the sections with their memory, which clears in at most `longest` clocks."""
+    def stored(self, stock: Family) -> list[Stored]:
+        """Return the sections, with their delay lines in a family's memory."""
 
         def allocated(family: Family) -> list[Storage]:
-            return [allocate(wired.graph, wired.words, family, longest) for wired in self.sections]
+            return [allocate(wired.graph, wired.words, family) for wired in self.sections]
 
         def size(storages: list[Storage]) -> tuple[float, int]:
             bits = sum(storage.bits for storage in storages)
