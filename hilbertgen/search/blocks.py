@@ -1,8 +1,10 @@
 """The best stage for a block: every likely arithmetic, on every machine that keeps up."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 from hilbertgen.design.blocks import lean, periodic, plain, products
 from hilbertgen.design.blocks.drawing import Arithmetic
@@ -17,16 +19,26 @@ from hilbertgen.sim.bias import MAX_BIAS
 from hilbertgen.sim.blocks import shifter_bias
 from hilbertgen.stages.blocks import BlockStage, DetectorStage, ShifterStage, stream_after
 
-#: The lean CORDICs that are planned, of those with the fewest bits; and where planning is slow.
+#: How many lean CORDICs are planned, those with the fewest bits; and how many where that is slow.
 _PLANNED = 2
 _PLANNED_SLOWLY = 1
 #: The mean error of a shifter that gives a core's outputs. It leaves room for other signals.
 _MOST_BIAS = 0.6 * MAX_BIAS
 #: The most bits that a shifter gets beyond what its bound needs, to be rid of a bias.
 _MOST_EXTRA_BITS = 3
+#: The decimal places of an LSB to which two biases are told apart.
+_BIAS_DECIMALS = 2
 
-#: How a stage ranks; less is better. Steps by which it falls short of the clock, and its area.
-_Rank = tuple[int, int]
+#: Gives some forms of a block with so many extra bits. None stands for one that cannot be.
+_Drawer = Callable[[int], Sequence[Arithmetic | None]]
+
+
+class _Ranked(NamedTuple):
+    """A stage, the steps by which it falls short of the clock, and its area."""
+
+    stage: BlockStage
+    shortfall: int
+    area: int
 
 
 def kind_of(block: Follower) -> type[BlockStage]:
@@ -47,13 +59,16 @@ def best_block(
     A shifter's mean error is held to `most_bias` of its own LSBs.
     """
     gives = stream_after(block, takes)
-    likely = _likely(block, takes, clocks, goal, most_bias)
-    return _best(BlockJob(block, each, takes, gives, clocks, goal, cells) for each in likely)
+    return _best(
+        BlockJob(block, arithmetic, takes, gives, clocks, goal, cells)
+        for arithmetic in _likely(block, takes, clocks, goal, most_bias)
+    )
 
 
 def alone(block: Follower, clocks: int = 1) -> BlockStage:
     """Return a block that follows no stage of ours."""
-    takes = Format(dict.fromkeys("iq", block.width) | block.tags, block.width, 0, block.channels)
+    fields = {"i": block.width, "q": block.width} | block.tags
+    takes = Format(fields, block.width, channels=block.channels)
     return best_block(block, takes, clocks, Goal())
 
 
@@ -65,77 +80,93 @@ def in_lanes(stage: BlockStage, lanes: int, clocks: int) -> BlockStage:
 
 
 def _best(jobs: Iterable[BlockJob]) -> BlockStage:
-    found = (
-        entry for job in jobs for machine in machines_for(job) for entry in _ranked(machine, job)
-    )
-    return min(found, key=lambda entry: entry[0])[1]
+    """Return the smallest stage for any of some jobs, of those that come nearest to the clock."""
+    found: list[_Ranked] = []
+    for job in jobs:
+        for machine in machines_for(job):
+            found += _ranked(machine, job)
+    return min(found, key=lambda ranked: (ranked.shortfall, ranked.area)).stage
+
+
+def _ranked(machine: AnyMachine, job: BlockJob) -> Iterator[_Ranked]:
+    """Yield the stages that a machine offers for a job, but for any with RAM that is forbidden."""
+    goal = job.goal
+    for _, plan in machine.plans(job):
+        parts = machine.parts(plan, goal.family)
+        shortfall, area = standing(parts, goal, job.cells)
+        if goal.ram == "auto" or not parts.ram_blocks:
+            stage = kind_of(job.block)(plan, machine.name, job.block, job.arithmetic)
+            yield _Ranked(stage, shortfall, area)
+        # A machine's later plans of one pace are only faster, and larger.
+        if not shortfall and plan.timing.clocks_per_sample == 1:
+            return
 
 
 def _likely(
     block: Follower, takes: Format, clocks: int, goal: Goal, most_bias: float
 ) -> Iterator[Arithmetic]:
+    """Yield the forms of a block that might be the best."""
     unbiased = partial(_unbiased, block, takes, most_bias)
-    is_lean = block.rotates and block.gain != 1
-    if block.rotates and not is_lean:
-        few = unbiased(lambda extra: [periodic.smallest(block, extra)])
-        yield from few
-        if few and (block.never_drifts or not few[0].bound.lsbs):
+    # Only a lean CORDIC leaves its gain for a filter to take off.
+    leaves_gain = block.rotates and block.gain != 1
+    if block.rotates and not leaves_gain:
+        by_constants = unbiased(lambda extra: [periodic.smallest(block, extra)])
+        yield from by_constants
+        if by_constants and (block.never_drifts or _is_exact(by_constants[0])):
             return
-    if block.rotates and not is_lean and goal.dsp:
-        yield from unbiased(partial(products.smallest, block))
+        if goal.dsp:
+            yield from unbiased(partial(products.smallest, block))
 
-    def bits(arithmetic: Arithmetic) -> int:
-        return sum(node.bits for node in arithmetic.graph.nodes if not node.is_wire)
+    plans_slowly = takes.lanes > 1 or clocks > 1
+    lean_forms = sorted(unbiased(partial(lean.smallest, block)), key=_register_bits)
+    yield from lean_forms[: _PLANNED_SLOWLY if plans_slowly else _PLANNED]
+    if leaves_gain:
+        return
 
-    planned = _PLANNED_SLOWLY if takes.lanes > 1 or clocks > 1 else _PLANNED
-    leanest = sorted(unbiased(partial(lean.smallest, block)), key=bits)[:planned]
-    yield from leanest
-    # It needs no engines to be worth trying where a subtraction is as cheap as an addition.
-    if not is_lean and (clocks > 1 or not goal.family.adds_only or not leanest):
+    # A plain CORDIC can win on engines, or where a subtraction is as cheap as an addition.
+    if clocks > 1 or not goal.family.adds_only or not lean_forms:
         yield from unbiased(lambda extra: [plain.smallest(block, extra_bits=extra)])
-    # Engines take two clocks a step, and one of them must have all that coast.
-    if not is_lean and block.rotates and clocks > block.width and takes.lanes == 1:
-        yield from unbiased(lambda extra: [plain.smallest(block, True, extra)])
+    # Engines take two clocks a step, and one of them must have all the steps that coast.
+    if block.rotates and clocks > block.width and takes.lanes == 1:
+        yield from unbiased(lambda extra: [plain.smallest(block, coasts=True, extra_bits=extra)])
 
 
-def _unbiased(
-    block: Follower,
-    takes: Format,
-    most_bias: float,
-    drawn: Callable[[int], Sequence[Arithmetic | None]],
-) -> list[Arithmetic]:
-    """Return what is `drawn` with the fewest extra bits that leave a shifter no bias.
+def _is_exact(arithmetic: Arithmetic) -> bool:
+    return not arithmetic.bound.lsbs
+
+
+def _register_bits(arithmetic: Arithmetic) -> int:
+    return sum(node.bits for node in arithmetic.graph.nodes if not node.is_wire)
+
+
+def _unbiased(block: Follower, takes: Format, most_bias: float, draw: _Drawer) -> list[Arithmetic]:
+    """Return the forms that are drawn with the fewest extra bits that leave a shifter no bias.
 
     A tone of few values may have ties that no bit resolves. Its least biased form then stands.
-    A transform measures the bias of its rotations together.
     """
+    # A transform measures the bias of its rotations together.
     if not block.rotates or block.takes_phase:
-        return list(filter(None, drawn(0)))
-    measured: list[tuple[float, Arithmetic]] = []
+        return [form for form in draw(0) if form]
+    least_biased = []
+    least_bias = math.inf
     for extra_bits in range(_MOST_EXTRA_BITS + 1):
-        measured += ((_bias(block, takes, each), each) for each in filter(None, drawn(extra_bits)))
-        if found := [each for bias, each in measured if bias <= most_bias]:
-            return found
-    return [each for _, each in sorted(measured, key=lambda entry: round(entry[0], 2))[:1]]
+        unbiased = []
+        for form in filter(None, draw(extra_bits)):
+            bias = _bias(block, takes, form)
+            if bias <= most_bias:
+                unbiased.append(form)
+            # More bits must make a difference that counts.
+            if round(bias, _BIAS_DECIMALS) < least_bias:
+                least_biased = [form]
+                least_bias = round(bias, _BIAS_DECIMALS)
+        if unbiased:
+            return unbiased
+    return least_biased
 
 
 def _bias(block: Shifter, takes: Format, arithmetic: Arithmetic) -> float:
-    if not arithmetic.bound.lsbs:
+    """Return a shifter's mean error, in its own LSBs."""
+    if _is_exact(arithmetic):
         return 0.0
-    ends = Ends(takes, stream_after(block, takes), Timing(0, 1, 1, 0))
-    return shifter_bias(block, arithmetic, ends)
-
-
-def _ranked(machine: AnyMachine, job: BlockJob) -> Iterator[tuple[_Rank, BlockStage]]:
-    goal = job.goal
-    for _, plan in machine.plans(job):
-        parts = machine.parts(plan, goal.family)
-        slowness, area = standing(parts, goal, job.cells)
-        if goal.ram == "auto" or not parts.ram_blocks:
-            yield (
-                (slowness, area),
-                kind_of(job.block)(plan, machine.name, job.block, job.arithmetic),
-            )
-        # A machine's later plans of one pace are only faster, and larger.
-        if not slowness and plan.timing.clocks_per_sample == 1:
-            return
+    any_timing = Timing(0, latency_clocks=1, clocks_per_sample=1, wake_clocks=0)
+    return shifter_bias(block, arithmetic, Ends(takes, stream_after(block, takes), any_timing))

@@ -5,25 +5,9 @@ from typing import TYPE_CHECKING
 
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Graph
-from hilbertgen.design.problem import Problem as Problem
-from hilbertgen.design.structures.base import AnyStructure as AnyStructure
-from hilbertgen.hdl.machines.base import BlockJob as BlockJob
-from hilbertgen.hdl.machines.base import ChainJob as ChainJob
-from hilbertgen.hdl.machines.base import Job as Job
-from hilbertgen.hdl.machines.butterfly.plan import (
-    SECTIONS,
-    ButterflyPlan,
-    TransformJob,
-    butterfly_parts,
-    planned,
-)
-from hilbertgen.hdl.machines.protocol import (
-    MACHINES,
-    Machine,
-)
-from hilbertgen.hdl.machines.protocol import GraphMachine as GraphMachine
-from hilbertgen.hdl.machines.protocol import titled as titled
-from hilbertgen.hdl.machines.protocol import with_spare_clocks as with_spare_clocks
+from hilbertgen.hdl.machines.butterfly.parts import butterfly_parts
+from hilbertgen.hdl.machines.butterfly.plan import SECTIONS, ButterflyPlan, TransformJob, planned
+from hilbertgen.hdl.machines.protocol import MACHINES, Machine
 from hilbertgen.hdl.planning.parts import Part
 
 if TYPE_CHECKING:

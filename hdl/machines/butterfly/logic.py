@@ -8,6 +8,7 @@ its bank, if there are two, under its row there.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
@@ -18,15 +19,43 @@ from hilbertgen.hdl.logic.memories import Write, add_ram
 from hilbertgen.hdl.logic.notes import noted, placed, ref
 from hilbertgen.hdl.logic.sequencer import count, delayed, flag, flags, nearly, registered
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
-from hilbertgen.hdl.machines.butterfly.plan import FRAMES, PASSES, POINTS, SENDING, ButterflyPlan
+from hilbertgen.hdl.machines.butterfly.plan import (
+    FRAMES,
+    PASSES,
+    POINTS,
+    SENDING,
+    SENDING_CLOCKS,
+    ButterflyPlan,
+)
 from hilbertgen.hdl.machines.protocol import MACHINES
 from hilbertgen.hdl.planning.storage import Word
 
 _PARTS = "real", "imag"
 
 
+class _Tag(NamedTuple):
+    """What goes round with a second point. In a word, these lie in this order from the lowest."""
+
+    first_place: Value
+    #: Whether the first point is bin 0; and whether the butterfly is the last of its pass.
+    is_bin0: Value
+    is_last: Value
+
+    @classmethod
+    def of(cls, word: Value) -> "_Tag":
+        return cls(word[:-2], word[-2], word[-1])
+
+
+class _Adding(NamedTuple):
+    """Flags for the three clocks of a first point: as it is read, taken, and added to."""
+
+    reads: Value
+    takes: Value
+    adds: Value
+
+
 class Butterfly:
-    """Adds the machine to a module."""
+    """Adds the machine to a module. What it drives is `lowered`."""
 
     def __init__(self, m: Module, plan: ButterflyPlan, link: Link) -> None:
         transform = plan.transform
@@ -37,205 +66,301 @@ class Butterfly:
         #: The ring is read a clock after this steps to a sample. It rests at the last.
         self.sample = Signal(range(transform.frame), name="sample", init=transform.frame - 1)
         self.is_last_step = self.sample == transform.frame - 2
-        #: High with each of those steps; and from the end of the loading to that of the passes.
+        #: High with each of those steps, as a frame is loaded and as it is sent.
         self.loading = Signal(name="loading")
         self.sending = Signal(name="sending")
+        #: High from the end of the loading to that of the passes.
         self.turning = Signal(name="turning")
         #: High as the last point is written, of the loading or of a pass.
         self.ended = Signal(name="ended")
-        #: The pass, as one bit; and the bit in which the numbers of a butterfly's points differ.
+        #: The pass, as one bit; and whether it is one of the second transform.
         self.span = Signal(transform.depth, name="span", init=1)
         self.is_second = Signal(name="is_second")
-        self.apart = registered(m, self._either_way(self.span), "apart", PASSES)
+        #: The bit in which the numbers of a butterfly's points differ.
+        self.apart = registered(m, self._in_stored_order(self.span), "apart", PASSES)
+        #: What is read from each bank.
         self.words = [Signal(2 * transform.bits, name=f"bank{k}_word") for k in range(plan.banks)]
         #: Of those words, the one that was read for a sum or for an output.
         self.word = Signal(2 * transform.bits, name="point")
+        #: High while a whole frame waits in the ring.
+        self.waiting = Signal(name="waiting")
 
-        self.x, has_room = self._frames()
+        self.ring_sample = self._add_ring()
         awake = flag(m, C(1), "awake")
-        second, to_be_turned = self._butterflies(self._passes())
+        starts_pass = self._add_passes()
+        second_place, to_be_turned = self._add_butterflies(starts_pass)
         turned = MACHINES[plan.machine].lower(m, plan.rotation, to_be_turned)
-        self._banks(turned, second, self._writes(turned))
-        self.lowered = replace(self._outputs(), awake=awake, has_room=has_room)
+        writes = self._add_sums(turned)
+        self._add_banks(turned, second_place, writes)
+        self.lowered = replace(self._add_outputs(), awake=awake, has_room=~self.waiting)
 
-    def _either_way(self, point: Value) -> Value:
+    def _in_stored_order(self, point: Value) -> Value:
+        """Return a point's number, with its bits reversed during the first transform."""
         return Mux(self.is_second, point, point[::-1])
 
     def _place(self, point: Value, parity: Value | None = None) -> Value:
-        """A point's bank is the parity of its number, so no butterfly has both in one."""
+        """Return the place of a point. Its parity is worked out, unless that is given.
+
+        A point's bank is the parity of its number, so no butterfly has both in one.
+        """
+        if self.plan.banks == 1:
+            return point
         bank = point.xor() if parity is None else parity
-        return Cat(bank, point[1:]) if self.plan.banks > 1 else point
+        return Cat(bank, point[1:])
 
     def _bank(self, place: Value) -> Value:
+        """Return the bank of a place. With one bank, that has no bits and equals zero."""
         return place[: self.plan.banks - 1]
 
     def _row(self, place: Value) -> Value:
         return place[self.plan.banks - 1 :]
 
-    def _frames(self) -> tuple[Value, Value]:
-        """Add the ring. Return the sample that is read, and whether there is room for one more."""
+    def _add_ring(self) -> Value:
+        """Add the ring, and start on each whole frame. Return the sample that is read."""
         m = self.m
         link = self.link
         frame = self.transform.frame
         pointer = Signal(range(2 * frame), name="in_count")
         half = Signal(name="half", init=1)
-        waiting = Signal(name="waiting")
         busy = Signal(name="busy")
-        starts = waiting & ~busy
         with m.If(link.valid):
             count(m, pointer, 2 * frame)
         with m.If(self.loading | self.sending):
             count(m, self.sample, frame)
+        fills_half = link.valid & pointer[:-1].all()
+        starts = self.waiting & ~busy
+        is_sent = self.sending & self.is_last_step
         m.d.sync += [
-            waiting.eq(waiting & busy | link.valid & pointer[:-1].all()),
-            busy.eq(starts | busy & ~(self.sending & self.is_last_step)),
+            self.waiting.eq((self.waiting & busy) | fills_half),
+            busy.eq(starts | (busy & ~is_sent)),
             half.eq(half ^ starts),
-            self.loading.eq(starts | self.loading & ~self.is_last_step),
+            self.loading.eq(starts | (self.loading & ~self.is_last_step)),
         ]
+        store, _ = self.plan.stores
         write = Write(pointer, link.fields["data"], link.valid)
         address = Cat(self.sample, half)
-        x = add_ram(m, "ring", self.plan.stores[0], link.family, write, address, C(1), FRAMES)
-        return x, ~waiting
+        return add_ram(m, "ring", store, link.family, write, address, C(1), FRAMES)
 
-    def _passes(self) -> Value:
+    def _add_passes(self) -> Value:
         """Go from pass to pass, and then send the frame. Return what starts a pass."""
         m = self.m
         span = self.span
-        is_done = self.turning & self.is_second & span[-1]
+        is_last_pass = self.turning & self.is_second & span[-1]
         with m.If(self.ended):
-            m.d.sync += self.turning.eq(~is_done)
+            m.d.sync += self.turning.eq(~is_last_pass)
         with m.If(self.ended & self.turning):
-            m.d.sync += [span.eq(span.rotate_left(1)), self.is_second.eq(self.is_second ^ span[-1])]
+            m.d.sync += span.eq(span.rotate_left(1))
+            m.d.sync += self.is_second.eq(self.is_second ^ span[-1])
         goes_on = nearly(m, self.sending & ~self.is_last_step, self.plan.step, "sending_waited")
-        m.d.sync += self.sending.eq(self.ended & is_done | goes_on)
-        return self.ended & ~is_done
+        m.d.sync += self.sending.eq((self.ended & is_last_pass) | goes_on)
+        return self.ended & ~is_last_pass
 
-    def _butterflies(self, starts: Value) -> tuple[Value, Link]:
+    def _add_butterflies(self, starts_pass: Value) -> tuple[Value, Link]:
         """Step through a pass. Return the place of each second point, and what the block takes."""
         m = self.m
         plan = self.plan
         depth = self.transform.depth
-        span = self.span
         due = Signal(name="due")
         number = Signal(depth - 1, name="butterfly")
         with m.If(due):
             is_last = count(m, number, 1 << len(number))
-        m.d.sync += due.eq(starts | nearly(m, due & ~is_last, plan.pace, "due_waited"))
-        under = Signal(depth - 1, name="under_span")
-        with m.If(self.ended & self.turning):
-            m.d.sync += under.eq(Mux(span[-1], 0, Cat(1, under)))
+        goes_on = nearly(m, due & ~is_last, plan.pace, "due_waited")
+        m.d.sync += due.eq(starts_pass | goes_on)
 
         # In a Gray code, the parity changes at every step.
         order = number ^ number[1:] if plan.banks > 1 else number
-        point = self._either_way(Cat(order & under, 0) | Cat(0, order & ~under))
-        is_bin0 = self.is_second & span[0] & ~number.any()
-        halves = Cat(self.is_second, order)
-        turn = Cat((span[k:] & halves[: depth - k]).any() for k in reversed(range(depth)))
+        first_place = self._place(self._first_point(order), parity=number[0])
+        is_bin0 = self.is_second & self.span[0] & ~number.any()
         with m.If(due):
-            tag = registered(m, Cat(self._place(point, number[0]), is_bin0, is_last), "tag", PASSES)
-            turn = registered(m, turn, "turn", PASSES)
-        second = self._place(tag[:depth] | self.apart, ~tag[0])
+            tag = registered(m, Cat(_Tag(first_place, is_bin0, is_last)), "tag", PASSES)
+            turn = registered(m, self._turn(order), "turn", PASSES)
+        first_bank = tag[0]
+        second_place = self._place(_Tag.of(tag).first_place | self.apart, parity=~first_bank)
+        return second_place, self._to_be_turned(due, second_place, tag, turn)
 
-        word = chosen(registered(m, self._bank(second), "second_bank", PASSES), self.words)
-        word = delayed(m, word, "second", POINTS, plan.waits)
-        # With clocks to spare, these stay as they are until the block has taken them.
-        late = (1 + plan.waits) * (plan.pace == 1)
-        fields = dict(zip("iq", lanes_of(word, 2), strict=True))
-        fields["butterfly"] = delayed(m, tag, "tag", PASSES, late)
-        phase = Cat(C(0, TUNE_BITS - 1 - depth), delayed(m, turn, "turn", PASSES, late), 0)
-        valid = flags(m, due, "due", 2 + plan.waits)[-1]
-        return second, replace(self.link, valid=valid, fields=fields | {TUNE: phase})
-
-    def _banks(self, turned: Lowered, second: Value, writes: list[Write]) -> None:
+    def _first_point(self, butterfly: Value) -> Value:
+        """Return the first point of a butterfly: its number, with a zero put in at the `span`."""
         m = self.m
-        first = turned.fields["butterfly"][:-2]
-        sent = self._place(~self.sample[1:])
-        store = self.plan.stores[1]
-        for k, (word, write) in enumerate(zip(self.words, writes, strict=True)):
-            wanted = Mux(turned.valid & (self._bank(first) == k), first, second)
-            row = self._row(Mux(self.turning, wanted, sent))
-            family = self.link.family
-            m.d.comb += word.eq(add_ram(m, f"bank{k}", store, family, write, row, C(1), POINTS))
-        bank = registered(m, self._bank(Mux(self.turning, first, sent)), "first_bank", PASSES)
-        m.d.comb += self.word.eq(chosen(bank, self.words))
+        under_span = Signal(self.transform.depth - 1, name="under_span")
+        with m.If(self.ended & self.turning):
+            m.d.sync += under_span.eq(Mux(self.span[-1], 0, Cat(1, under_span)))
+        low_bits = Cat(butterfly & under_span, 0)
+        high_bits = Cat(0, butterfly & ~under_span)
+        return self._in_stored_order(low_bits | high_bits)
 
-    def _writes(self, turned: Lowered) -> list[Write]:
+    def _turn(self, butterfly: Value) -> Value:
+        """Return a butterfly's angle in half turns: its bits under the `span`, moved to the top."""
+        depth = self.transform.depth
+        # In the second transform, every angle is half a step further on.
+        half_steps = Cat(self.is_second, butterfly)
+        from_top = [(self.span[k:] & half_steps[: depth - k]).any() for k in range(depth)]
+        return Cat(reversed(from_top))
+
+    def _to_be_turned(self, due: Value, second_place: Value, tag: Value, turn: Value) -> Link:
+        """Return what the rotation takes: the second point once it is read, its tag, its angle."""
+        m = self.m
+        plan = self.plan
+        bank = registered(m, self._bank(second_place), "second_bank", PASSES)
+        point = delayed(m, chosen(bank, self.words), "second", POINTS, plan.waits)
+        real, imag = lanes_of(point, 2)
+        # With clocks to spare, the tag and the angle stay until the block has taken them.
+        late = 1 + plan.waits if plan.pace == 1 else 0
+        tag = delayed(m, tag, "tag", PASSES, late)
+        turn = delayed(m, turn, "turn", PASSES, late)
+        phase = Cat(C(0, TUNE_BITS - 1 - len(turn)), turn, 0)
+        valid = flags(m, due, "due", 2 + plan.waits)[-1]
+        fields = {"i": real, "q": imag, "butterfly": tag, TUNE: phase}
+        return replace(self.link, valid=valid, fields=fields)
+
+    def _add_banks(self, turned: Lowered, second_place: Value, writes: list[Write]) -> None:
+        """Add the banks. Each is read for a first point if it has that, and else for a second."""
+        m = self.m
+        family = self.link.family
+        _, store = self.plan.stores
+        first_place = _Tag.of(turned.fields["butterfly"]).first_place
+        sent_place = self._place(~self.sample[1:])
+        for k, (word, write) in enumerate(zip(self.words, writes, strict=True)):
+            has_first = turned.valid & (self._bank(first_place) == k)
+            place = Mux(self.turning, Mux(has_first, first_place, second_place), sent_place)
+            row = self._row(place)
+            m.d.comb += word.eq(add_ram(m, f"bank{k}", store, family, write, row, C(1), POINTS))
+        bank = self._bank(Mux(self.turning, first_place, sent_place))
+        m.d.comb += self.word.eq(chosen(registered(m, bank, "first_bank", PASSES), self.words))
+
+    def _add_sums(self, turned: Lowered) -> list[Write]:
         """Add all that follows the rotation. Return what each bank is given."""
         m = self.m
-        transform = self.transform
-        turning = self.turning
-        *first, is_bin0, is_last = turned.fields["butterfly"]
+        tag = _Tag.of(turned.fields["butterfly"])
         has_pair = flag(m, self.loading & ~self.sample[0], "has_pair")
-        reads, takes, adds = flags(m, turned.valid | has_pair, "adding", 2)
-        ending = turned.valid & is_last | flag(m, self.loading & self.is_last_step, "loaded")
-        m.d.sync += self.ended.eq(flags(m, ending, "ending", 3)[-1])
-        with m.If(reads):
-            place = Mux(turning, Cat(first), self._place(self.sample[1:]))
+        adding = _Adding._make(flags(m, turned.valid | has_pair, "adding", 2))
+        is_loaded = flag(m, self.loading & self.is_last_step, "loaded")
+        ending = (turned.valid & tag.is_last) | is_loaded
+        m.d.sync += self.ended.eq(flags(m, ending, "ending", len(adding))[-1])
+        with m.If(adding.reads):
+            place = Mux(self.turning, tag.first_place, self._place(self.sample[1:]))
             place = registered(m, place, "place", PASSES)
-        held = self._held(takes, flag(m, turned.valid & is_bin0, "is_bin0"))
-        schedule = C(sum(halves << k for k, halves in enumerate(transform.halvings)))
-        halves = flag(m, turning & (~self.is_second | (self.span & schedule).any()), "halves")
+        first = self._first_parts(adding.takes, flag(m, turned.valid & tag.is_bin0, "is_bin0"))
+        halves = self._halves()
 
-        b = Cat(turned.fields[name][: transform.bits] for name in "iq")
+        # Two banks take the turned point a clock later than one does.
         late = self.plan.banks - 1
-        b, bank = delayed(m, b, "turned", POINTS, late), self._bank(place)
-        place, writes = delayed(m, place, "place", PASSES, late), []
+        point = Cat(turned.fields[name][: self.transform.bits] for name in "iq")
+        point = delayed(m, point, "turned", POINTS, late)
+        first_bank = self._bank(place)
+        place = delayed(m, place, "place", PASSES, late)
+        writes = []
         for k in range(self.plan.banks):
-            other = placed(Signal(len(b), name=f"bank{k}_turned", reset_less=True), POINTS)
-            # One adder gives the difference a clock after the sum; two give both at once.
-            minus = flag(m, turning & (takes & (bank != k) if late else adds), f"bank{k}_minus")
-            with m.If(~turning):
-                m.d.sync += other.eq(0)
-            with m.Elif(late or reads | adds):
-                m.d.sync += other.eq(Mux(bank == k, b, ~b) if late else Mux(reads, b, ~other))
-            row = self._row(place | self.apart & minus.replicate(len(place)))
-            enable = flag(m, adds & (self._bank(place) == k) | minus, f"bank{k}_writes")
-            sums = self._sums(f"bank{k}", held, other, minus, halves)
-            writes.append(Write(registered(m, row, f"bank{k}_row", PASSES), sums, enable))
+            name = f"bank{k}"
+            operand, minus = self._operand(k, point, first_bank, adding)
+            # The sum goes to the first point's place, and the difference to the second's.
+            row = self._row(place | (self.apart & minus.replicate(len(place))))
+            writes_sum = adding.adds & (self._bank(place) == k)
+            enable = flag(m, writes_sum | minus, f"{name}_writes")
+            result = self._sum(name, first, operand, minus, halves)
+            writes.append(Write(registered(m, row, f"{name}_row", PASSES), result, enable))
         return writes
 
-    def _held(self, takes: Value, is_bin0: Value) -> list[Signal]:
-        """Return the first point. In a loading, its real part is taken a clock ahead."""
+    def _halves(self) -> Value:
+        """Return whether this pass halves its sums. All those of the first transform do."""
+        passes = enumerate(self.transform.halvings)
+        halving_spans = C(sum(1 << number for number, halves in passes if halves))
+        is_halving = ~self.is_second | (self.span & halving_spans).any()
+        return flag(self.m, self.turning & is_halving, "halves")
+
+    def _first_parts(self, takes: Value, is_bin0: Value) -> list[Signal]:
+        """Return the first point, or in a loading two samples. Bin 0 gives way to a constant."""
         m = self.m
         transform = self.transform
-        held = []
-        x = Number(self.x, 0).stored(Word(transform.lsb, transform.bits))
-        ways = (takes == self.turning, transform.half), (takes, -transform.half % (1 << len(x)))
-        for name, part, (enable, half) in zip(_PARTS, lanes_of(self.word, 2), ways, strict=True):
-            with m.If(enable):
-                value = Mux(is_bin0, half, Mux(self.turning, part, x))
-                held.append(registered(m, value, f"first_{name}", POINTS))
-        return held
+        sample = Number(self.ring_sample, 0).stored(Word(transform.lsb, transform.bits))
 
-    def _sums(self, bank: str, held: list[Signal], b: Value, minus: Value, halves: Value) -> Value:
-        """To subtract is to add the complement, and a carry."""
+        def held(name: str, stored: Value, for_bin0: int, enable: Value) -> Signal:
+            with m.If(enable):
+                value = Mux(is_bin0, for_bin0, Mux(self.turning, stored, sample))
+                return registered(m, value, f"first_{name}", POINTS)
+
+        real, imag = lanes_of(self.word, 2)
+        minus_half = -transform.half % (1 << transform.bits)
+        return [
+            # In a loading, the real part is taken a clock ahead.
+            held("real", real, transform.half, enable=takes == self.turning),
+            held("imag", imag, minus_half, enable=takes),
+        ]
+
+    def _operand(
+        self, bank: int, point: Value, first_bank: Value, adding: _Adding
+    ) -> tuple[Value, Value]:
+        """Return the turned point as a bank's adders take it, and whether it is inverted.
+
+        In a loading it is zero.
+        """
+        m = self.m
+        operand = placed(Signal(len(point), name=f"bank{bank}_turned", reset_less=True), POINTS)
+        if self.plan.banks > 1:
+            # The first point's bank makes the sum, while the other makes the difference.
+            subtracts_next = adding.takes & (first_bank != bank)
+            loads: Value = C(1)
+            value = Mux(first_bank == bank, point, ~point)
+        else:
+            # One adder gives the difference a clock after the sum.
+            subtracts_next = adding.adds
+            loads = adding.reads | adding.adds
+            value = Mux(adding.reads, point, ~operand)
+        minus = flag(m, self.turning & subtracts_next, f"bank{bank}_minus")
+        with m.If(~self.turning):
+            m.d.sync += operand.eq(0)
+        with m.Elif(loads):
+            m.d.sync += operand.eq(value)
+        return operand, minus
+
+    def _sum(
+        self, bank: str, first: list[Signal], operand: Value, minus: Value, halves: Value
+    ) -> Value:
+        """Return the first point plus an operand. To subtract is to add that inverted, and one."""
+        m = self.m
         bits = self.transform.bits
         words = []
-        for part, first, second in zip(_PARTS, held, lanes_of(b, 2), strict=True):
+        for part, a, b in zip(_PARTS, first, lanes_of(operand, 2), strict=True):
             name = f"{bank}_{part}"
-            note = f"{ref(name)} = {ref(first.name)} +- that of the turned point; {bits + 1} bits"
+            note = f"{ref(name)} = {ref(a.name)} +- that of the turned point; {bits + 1} bits"
+            # The carry is in a bit under the lowest, and each sign is repeated.
             total = noted(Signal(bits + 2, name=f"{name}_next"), note)
-            self.m.d.comb += total.eq(Cat(1, first, first[-1]) + Cat(minus, second, second[-1]))
-            whole = registered(self.m, total[1:], name, POINTS)
-            words.append(Mux(halves, Cat(whole[:2].any(), whole[2:]), whole[:-1]))
+            m.d.comb += total.eq(Cat(1, a, a[-1]) + Cat(minus, b, b[-1]))
+            whole = registered(m, total[1:], name, POINTS)
+            # Rounding to odd has no bias, and needs no adder.
+            halved = Cat(whole[:2].any(), whole[2:])
+            words.append(Mux(halves, halved, whole[:-1]))
         return Cat(words)
 
-    def _outputs(self) -> Lowered:
-        """Q is read as `sample` steps, and takes a clock more than I, which is read after that."""
+    def _add_outputs(self) -> Lowered:
+        """Add the registers that send a frame.
+
+        Q is read as `sample` steps, and takes a clock more than I, which is read after that.
+        """
         m = self.m
         transform = self.transform
-        sample = self.sample
         word = Word(transform.output_lsb, self.plan.gives.width)
-        real, imag = (Number(p, transform.last_lsb).stored(word) for p in lanes_of(self.word, 2))
-        i = Number(self.x, 0, name="the input")
-        rounds = transform.output_lsb > 0
-        i = round_to_even(m, "i_rounded", word, i) if rounds else i
-        every = int(self.plan.timing.decimation)
-        q, is_kept = (Mux(sample[0], ~imag, real), C(1)) if every == 1 else (real, sample[0])
-        is_last = sample == transform.frame - 1 - every
+        real, imag = (
+            Number(part, transform.last_lsb).stored(word) for part in lanes_of(self.word, 2)
+        )
+        i = Number(self.ring_sample, 0, name="the input")
+        rounding_clocks = 0
+        if transform.output_lsb > 0:
+            i = round_to_even(m, "i_rounded", word, i)
+            rounding_clocks = 1
+
+        decimation = int(self.plan.timing.decimation)
+        if decimation == 1:
+            q = Mux(self.sample[0], ~imag, real)
+            is_kept: Value = C(1)
+        else:
+            q = real
+            is_kept = self.sample[0]
+        is_last = self.sample == transform.frame - 1 - decimation
+        flag_clocks = SENDING_CLOCKS + rounding_clocks
         fields = {
-            "i": delayed(m, i.stored(word), "i", SENDING, rounds),
-            "q": delayed(m, q, "q", SENDING, 1 + rounds),
-            "last": flags(m, self.sending & is_last, "last", 2 + rounds)[-1],
+            "i": delayed(m, i.stored(word), "i", SENDING, rounding_clocks),
+            "q": delayed(m, q, "q", SENDING, 1 + rounding_clocks),
+            "last": flags(m, self.sending & is_last, "last", flag_clocks)[-1],
         }
-        return Lowered(flags(m, self.sending & is_kept, "sent", 2 + rounds)[-1], fields)
+        valid = flags(m, self.sending & is_kept, "sent", flag_clocks)[-1]
+        return Lowered(valid, fields)

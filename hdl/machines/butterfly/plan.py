@@ -1,4 +1,4 @@
-"""The timing of one butterfly that works through frames, and its parts.
+"""The timing of one butterfly that works through frames.
 
 Inputs fill one half of a ring, while the frame in the other half is loaded as points, transformed
 and sent. A butterfly reads its first point only when its second has been turned, so nothing waits
@@ -6,17 +6,16 @@ beside the rotation.
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from hilbertgen.design.blocks.transform import Transform
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Graph
-from hilbertgen.design.streams import Format, Timing
+from hilbertgen.design.streams import EVERY, Format, Timing
 from hilbertgen.hdl.machines.protocol import planned_by
-from hilbertgen.hdl.planning import parts
-from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.plan import Plan
-from hilbertgen.hdl.planning.stores import Store, read_ram, store_for
+from hilbertgen.hdl.planning.stores import Store, store_for
 
 FRAMES = "frames"
 PASSES = "passes"
@@ -33,14 +32,31 @@ LEAST_SHARED = 3
 #: From the last step of the loading, and from that of a pass but for its rotation, to the next.
 _AFTER_LOADING = 6
 _AFTER_PASS = 7
-#: The flags of the sequence, and its gates that have no flip-flop.
-_FLAGS = 18
-_GATES = 30
+#: From the first step of the sending to its output, unless I is rounded.
+SENDING_CLOCKS = 2
 
 
 def tag_bits(transform: Transform) -> int:
-    """What goes round with a point: where the other is, and whether that is bin 0, or the last."""
+    """Return the bits that go round with a second point: the first's place, and two flags.
+
+    Those say whether the first is bin 0, and whether the butterfly is the last of its pass.
+    """
     return transform.depth + 2
+
+
+class Shape(NamedTuple):
+    """The words of a memory, and the bits of each."""
+
+    depth: int
+    width: int
+
+
+def ring_shape(transform: Transform) -> Shape:
+    return Shape(2 * transform.frame, transform.width)
+
+
+def bank_shape(transform: Transform, banks: int) -> Shape:
+    return Shape(transform.points // banks, 2 * transform.bits)
 
 
 @dataclass(frozen=True)
@@ -67,7 +83,9 @@ class ButterflyPlan(Plan):
 
     @property
     def method(self) -> str:
-        return f"a butterfly every {f'{self.pace} clocks' if self.pace > 1 else 'clock'}"
+        if self.pace == 1:
+            return "a butterfly every clock"
+        return f"a butterfly every {self.pace} clocks"
 
 
 def most_pace(transform: Transform, clocks: int, step: int, latency: int | None = None) -> int:
@@ -75,9 +93,24 @@ def most_pace(transform: Transform, clocks: int, step: int, latency: int | None 
 
     Unless it is given, the rotation's latency is taken to be that of one butterfly.
     """
-    left = (clocks - 1 - step) * transform.frame + step - _AFTER_LOADING - 1
-    left = left // (2 * transform.depth) - _AFTER_PASS - 1
-    return (left - (latency or 0)) // (transform.points // 2 - (latency is not None))
+    frame = transform.frame
+    for_passes = clocks * frame - _loading_clocks(frame) - (frame - 1) * step
+    most_waits = 1
+    for_butterflies = for_passes // _passes(transform) - _AFTER_PASS - most_waits
+    butterflies = transform.points // 2
+    if latency is None:
+        return for_butterflies // butterflies
+    return (for_butterflies - latency) // (butterflies - 1)
+
+
+def _loading_clocks(frame: int) -> int:
+    """Return the clocks from a frame's last input to its first pass."""
+    return 1 + frame + _AFTER_LOADING
+
+
+def _passes(transform: Transform) -> int:
+    """Return the passes of both transforms together."""
+    return 2 * transform.depth
 
 
 @dataclass(frozen=True)
@@ -101,68 +134,59 @@ class TransformJob:
 
 
 def planned(job: TransformJob) -> ButterflyPlan:
-    """The reads of the two points of any butterflies must never meet at one port.
-
-    In two banks, each butterfly's points are the other way round from those of the one before.
-    """
-    transform = job.transform
+    """Return the plan of a job, in which the reads of first and second points never meet."""
     rotation = job.rotation.timing
-    waits = job.waits
-    step = job.step
-    pace = 1
+    # From the read of a second point to that of its first, but for any `waits`.
     lag = 1 + rotation.latency_clocks
     if job.is_shared:
+        # The one bank has one port, so the first point is read between two butterflies.
+        banks = 1
+        waits = job.waits
         pace = max(rotation.clocks_per_sample, LEAST_SHARED)
         while (lag + waits) % pace == 0:
             pace += 1
     else:
-        waits = 2 - lag % 2
-    frame = transform.frame
-    decimation = int(job.takes.rate / job.gives.rate)
-    each = (transform.points // 2 - 1) * pace + waits + rotation.latency_clocks + _AFTER_PASS
-    working = frame + _AFTER_LOADING + 1 + 2 * transform.depth * each
-    period = working + (frame - 1) * step
-    latency = working + 2 + (transform.output_lsb > 0)
-    timing = Timing(0, latency, math.ceil(period / frame), 1, frame=frame, period=period)
-    timing = replace(timing, interval=step * decimation).keeping((True, False)[:decimation])
-    ring, bank = _shapes(transform, banks=1 if job.is_shared else 2)
-    stores = store_for(job.family, *ring), store_for(job.family, *bank)
+        # Each butterfly's points lie the other way round from those of the one before. So after an
+        # even number of clocks, the bank of the first point is free.
+        banks = 2
+        waits = 1 if lag % 2 else 2
+        pace = 1
+    ring = ring_shape(job.transform)
+    bank = bank_shape(job.transform, banks)
     return ButterflyPlan(
-        job.takes, job.gives, timing, transform, job.machine, job.rotation, pace, waits, stores
+        takes=job.takes,
+        gives=job.gives,
+        timing=_timing(job, pace, waits),
+        transform=job.transform,
+        machine=job.machine,
+        rotation=job.rotation,
+        pace=pace,
+        waits=waits,
+        stores=(
+            store_for(job.family, ring.depth, ring.width),
+            store_for(job.family, bank.depth, bank.width),
+        ),
     )
 
 
-def _shapes(transform: Transform, banks: int) -> tuple[tuple[int, int], tuple[int, int]]:
-    return (2 * transform.frame, transform.width), (transform.points // banks, 2 * transform.bits)
-
-
-def butterfly_parts(plan: ButterflyPlan, family: Family) -> Part:
-    """Return the parts of all but the rotation."""
-    transform = plan.transform
-    bits = transform.bits
-    depth = transform.depth
-    banks = plan.banks
-    ring, bank = (
-        read_ram(store, family, *shape)
-        for store, shape in zip(plan.stores, _shapes(transform, banks), strict=True)
+def _timing(job: TransformJob, pace: int, waits: int) -> Timing:
+    transform = job.transform
+    frame = transform.frame
+    butterflies = transform.points // 2
+    last_butterfly = waits + job.rotation.timing.latency_clocks + _AFTER_PASS
+    pass_clocks = (butterflies - 1) * pace + last_butterfly
+    until_sending = _loading_clocks(frame) + _passes(transform) * pass_clocks
+    period = until_sending + (frame - 1) * job.step
+    rounding_clocks = 1 if transform.output_lsb > 0 else 0
+    decimation = int(job.takes.rate / job.gives.rate)
+    timing = Timing(
+        pipeline_delay=0,
+        latency_clocks=until_sending + SENDING_CLOCKS + rounding_clocks,
+        clocks_per_sample=math.ceil(period / frame),
+        wake_clocks=1,
+        interval=job.step * decimation,
+        frame=frame,
+        period=period,
     )
-    chosen = parts.register(bits) + parts.gates(bits)
-    total = parts.adder(bits + 2) + Part(bits + 1, adders=1)
-    adding = (chosen + total + parts.loose_gates(bits)) * 2 + parts.loose_gates(1)
-    addresses = parts.register(depth) + parts.gates(depth) + parts.loose_gates(2 * depth)
-    q = parts.register(plan.gives.width) + parts.gates(plan.gives.width)
-    found = [
-        ring + (bank + adding + addresses) * banks + chosen * 2 + q,
-        parts.counter(depth + 2, wraps=True) * 2 + parts.counter(depth - 1, wraps=True),
-        *(parts.counter((n - 1).bit_length(), wraps=True) for n in (plan.pace, plan.step)),
-        parts.register(6 * depth + _FLAGS) + parts.gates(6 * depth + _FLAGS),
-        parts.loose_gates(_GATES + depth + depth**2 / 4) + parts.register(2 * bits * plan.waits),
-        parts.path(luts=2) + parts.path(luts=banks - 1, from_ram=True),
-    ]
-    if banks > 1:
-        riding = (2 * depth + 2) * (plan.waits + 1) + depth
-        found += [parts.register(2 * bits + riding), parts.gates(2 * bits)]
-        found += [parts.loose_gates(2 * bits + plan.gives.width)]
-    if transform.output_lsb > 0:
-        found += [q, parts.register(plan.gives.width), parts.incrementer(plan.gives.width)]
-    return parts.together(found)
+    # At half rate it keeps the even samples.
+    return timing.keeping((True, False) if decimation > 1 else EVERY)

@@ -17,52 +17,92 @@ _ANGLE_CELLS = (0.7, 1.4, 2.4, 4)
 _PROGRAM_CELLS = 0.92 / 16
 _CONTROL_GATES = 16
 _CONTROL_CELLS = 13
+#: An engine's flags `running` and `done`.
+_FLAGS = 2
+#: The bits of a table that count as one unit of "tables".
+_TABLE_UNIT = 64
 #: The LUTs through which an operand is chosen.
 _CHOOSING_LUTS = 3
 
 
 def iterative_parts(plan: IterativePlan, family: Family) -> Part:
     block = plan.block
-    if not (sizes := plan.sizes):
+    sizes = plan.sizes
+    if not sizes:
         return flow_parts(plan.flow, family)
-    engines = (engine_parts(block, sizes, engine) for engine in plan.engines)
-    chain = max(sizes.bits, sizes.angle_bits * block.needs_angle) + 1
-    paths = parts.path(carries=chain), parts.path(luts=_CHOOSING_LUTS)
-    return parts.together([*engines, _tone(block), flow_parts(plan.flow, family), *paths])
-
-
-def engine_parts(block: Follower, cordic: Cordic, engine: Engine) -> Part:
-    rows = len(engine.rows)
-    turning = len(engine.iterations)
-    count = 2 if turning else block.scaled_parts
-    angle_bits = cordic.angle_bits * block.needs_angle * (turning > 0 or not block.rotates)
-    columns = (engine.choices - 1).bit_length() + 2 + 2 * bool(turning) + 2 * bool(engine.shrink)
-    columns += bool(engine.coasting)
-    counters = (rows - 1).bit_length() + turning.bit_length() * bool(angle_bits)
-    mux_cells = _MUX_CELLS.get(engine.choices, _WAY_CELLS * (engine.choices - 2))
-    operand = Part(
-        cordic.bits + 1,
-        logic={"choices": cordic.bits * (engine.choices + 0.5)},
-        loose=cordic.bits * mux_cells,
-    )
-    accumulator = parts.adder(cordic.bits + 1) + Part(cordic.bits, adders=1)
-    program = Part(columns, {"tables": columns * rows / 64}, loose=_PROGRAM_CELLS * columns * rows)
-    control = parts.gates(_CONTROL_GATES + columns + counters) + Part(loose=_CONTROL_CELLS)
-    held = parts.register(counters + 2 + sum(block.riders.values()) + 2 * angle_bits)
-    found = [(operand + accumulator) * count, program, control, held, parts.gates(angle_bits)]
-    if angle_bits and turning:
-        cells = angle_bits * _ANGLE_CELLS[max(turning.bit_length() - 3, 0)]
-        angles = Part(logic={"tables": angle_bits * turning / 64}, loose=cells, adders=1)
-        found += [angles, parts.adder(angle_bits + 1)]
+    widest_sum = max(sizes.bits, sizes.angle_bits) if block.needs_angle else sizes.bits
+    found = [engine_parts(block, sizes, engine) for engine in plan.engines]
+    found += [_tone(block), flow_parts(plan.flow, family)]
+    found += [parts.path(carries=widest_sum + 1), parts.path(luts=_CHOOSING_LUTS)]
     return parts.together(found)
 
 
+def engine_parts(block: Follower, sizes: Cordic, engine: Engine) -> Part:
+    iterations = len(engine.iterations)
+    # The turns need both x and y. The shrinking needs only those that are outputs.
+    vector_parts = 2 if iterations else block.scaled_parts
+    # A shifter is done with its angle after the turns, but a detector passes its own on.
+    has_angle = block.needs_angle and (iterations > 0 or not block.rotates)
+    angle_bits = sizes.angle_bits if has_angle else 0
+
+    rows = len(engine.rows)
+    row_bits = _row_bits(engine)
+    program = Part(
+        flip_flops=row_bits,
+        logic={"tables": row_bits * rows / _TABLE_UNIT},
+        loose=_PROGRAM_CELLS * row_bits * rows,
+    )
+    counter_bits = (rows - 1).bit_length()
+    if has_angle:
+        counter_bits += iterations.bit_length()
+    control = parts.gates(_CONTROL_GATES + row_bits + counter_bits) + Part(loose=_CONTROL_CELLS)
+    # The angle has an accumulator and an operand.
+    registers = parts.register(counter_bits + _FLAGS + sum(block.riders.values()) + 2 * angle_bits)
+
+    vector = _accumulator(sizes.bits, engine.choices) * vector_parts
+    found = [vector, program, control, registers, parts.gates(angle_bits)]
+    if has_angle and iterations:
+        found += [_angle_table(angle_bits, iterations), parts.adder(angle_bits + 1)]
+    return parts.together(found)
+
+
+def _row_bits(engine: Engine) -> int:
+    """Return the bits of a `Row` that count, of those that an engine's program ever sets."""
+    # The choice, `keeps` and `adds`.
+    bits = (engine.choices - 1).bit_length() + 2
+    if engine.iterations:
+        bits += 2
+    if engine.shrink:
+        bits += 2
+    if engine.coasting:
+        bits += 1
+    return bits
+
+
+def _accumulator(bits: int, choices: int) -> Part:
+    """Return the accumulator of x or y, and its operand with so many choices."""
+    mux_cells = _MUX_CELLS.get(choices, _WAY_CELLS * (choices - 2))
+    operand = Part(
+        flip_flops=bits + 1, logic={"choices": bits * (choices + 0.5)}, loose=bits * mux_cells
+    )
+    return operand + parts.adder(bits + 1) + Part(flip_flops=bits, adders=1)
+
+
+def _angle_table(bits: int, iterations: int) -> Part:
+    size_class = max(iterations.bit_length() - 3, 0)
+    tables = bits * iterations / _TABLE_UNIT
+    return Part(logic={"tables": tables}, loose=bits * _ANGLE_CELLS[size_class], adders=1)
+
+
 def _tone(block: Follower) -> Part:
-    """The bits of the tone's phase that ever change, and the count of channels."""
+    """Return the bits of a shifter's phase that ever change, and its count of channels."""
     if not block.rotates or block.takes_phase:
         return Part()
-    bits = ACCUMULATOR_BITS - (
-        0 if block.tunable else trailing_zeros(block.step or 1 << ACCUMULATOR_BITS)
-    )
-    adder = parts.adder(bits) if block.tunable else parts.incrementer(bits)
-    return Part(bits, adders=1) + adder + parts.counter((block.channels - 1).bit_length())
+    if block.tunable:
+        bits = ACCUMULATOR_BITS
+        adder = parts.adder(bits)
+    else:
+        bits = ACCUMULATOR_BITS - trailing_zeros(block.step) if block.step else 0
+        adder = parts.incrementer(bits)
+    channel_count = parts.counter((block.channels - 1).bit_length())
+    return Part(flip_flops=bits, adders=1) + adder + channel_count
