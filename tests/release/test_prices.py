@@ -11,6 +11,7 @@ import pytest
 import hilbertgen as hg
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.hdl.machines.iterative import parts as engine_prices
+from hilbertgen.hdl.machines.iterative import search as engine_search
 from hilbertgen.report import describe
 from hilbertgen.saving import designfile
 from hilbertgen.sim import stimuli
@@ -72,6 +73,38 @@ def test_a_design_whose_memory_has_moved_still_passes_its_bench(seed, monkeypatc
     assert len(moved) >= 3
     for design in moved if seed > 2 else random.Random(seed).sample(moved, 3):
         assert_old_bench_passes(design, tmp_path)
+
+
+@icarus
+@pytest.mark.parametrize(
+    ("name", "choice_cells"),
+    [
+        ("serial_ice40", 0),
+        ("iterative_core", 0),
+        ("iterative_core", 50),
+        ("iterative_shrinker", 50),
+    ],
+)
+def test_a_design_whose_engines_have_changed_still_passes_its_bench(
+    name, choice_cells, monkeypatch, tmp_path
+):
+    design = next(path for path in PLANNED if path.stem == name)
+    before = hg.load(design)
+    prices = {choices: choice_cells * (choices - 2) for choices in range(2, 99)}
+    monkeypatch.setattr(engine_prices, "_MUX_CELLS", prices)
+    after = assert_old_bench_passes(design, tmp_path)
+    assert after.stages[-1].plan != before.stages[-1].plan
+    assert after.timing == before.timing
+    assert after.stages[-1].machine == "iterative"
+
+
+@icarus
+def test_a_block_is_unrolled_if_no_engines_are_in_time(monkeypatch, tmp_path):
+    design = next(path for path in PLANNED if path.stem == "serial_ice40")
+    timing = hg.load(design).timing
+    monkeypatch.setattr(engine_search, "cheapest_engines", lambda job: None)
+    core = assert_old_bench_passes(design, tmp_path)
+    assert (core.stages[-1].machine, core.timing) == ("unrolled", timing)
 
 
 @pytest.mark.parametrize(

@@ -108,6 +108,19 @@ def test_format_5_is_pinned_on_every_machine_with_every_family_block_and_interfa
         assert detected == {"envelope", "phase", "frequency"}
 
 
+def test_the_blocks_of_formats_1_to_5_stay_on_their_machine():
+    """A block that is unrolled to be in time is several times as large."""
+    for design in set(DESIGNS) - set(FORMAT_6):
+        machine = json.loads(design.read_text())["core"].get("block_machine") or "unrolled"
+        assert all(block.machine == machine for block in hg.load(design).stages[1:]), design.stem
+
+
+def test_old_engines_that_are_not_the_cheapest_now_are_found_again():
+    core = hg.load(Path(__file__).parent / "afbb827" / "iterative_shrinker.json")
+    assert [len(engine.iterations) for engine in core.stages[-1].plan.engines] == [17, 0]
+    assert not core.plan.shell.extra_latency
+
+
 def ports_of(verilog, name):
     """Return the direction, the sign and the bits of each port."""
     module = re.search(rf"^module {name}\b.*?^endmodule", verilog, re.S | re.M)[0]

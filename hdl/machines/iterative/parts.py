@@ -67,8 +67,7 @@ def engine_parts(block: Follower, sizes: Cordic, engine: Engine) -> Part:
 
 
 def _row_bits(engine: Engine) -> int:
-    """Return the bits of a `Row` that count, of those that an engine's program ever sets."""
-    # The choice, `keeps` and `adds`.
+    """Return the bits of a `Row` that an engine needs: its choice, and about two for each task."""
     bits = (engine.choices - 1).bit_length() + 2
     if engine.iterations:
         bits += 2
