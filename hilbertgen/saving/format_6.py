@@ -38,7 +38,14 @@ def migrated(document: Json) -> Json:
 def shell_of(request: Request) -> Shell:
     """Return the shell that a core of formats 1 to 6 stands for."""
     reads_tlast = request.channels == 1 and not request.spec.frame
-    return Shell(0, holds_outputs=False, has_output_register=False, reads_tlast=reads_tlast)
+    return Shell(
+        startup_clocks=0,
+        holds_outputs=False,
+        has_output_register=False,
+        reads_tlast=reads_tlast,
+        extra_latency=0,
+        least_clocks_per_sample=1,
+    )
 
 
 def _response(stages: list[Json], spec: Json) -> Json:
