@@ -4,8 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import starmap
-from operator import le
+from typing import NamedTuple
 
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.errors import RequestError, VerificationError
@@ -14,12 +13,12 @@ from hilbertgen.hdl.planning.speed import most_cells
 from hilbertgen.search.hilbert import drafts as drafting
 from hilbertgen.search.hilbert.drafts import Draft
 from hilbertgen.search.hilbert.entrants import (
+    allowed_pairs,
     estimates,
     excludes,
     is_far_ahead,
     may_meet,
     ruled_out,
-    running,
     shortest,
     ways,
 )
@@ -30,21 +29,19 @@ from hilbertgen.search.source import Candidate, checked, in_order
 from hilbertgen.stages.pairs import Pairing, pair_of, pairs
 from hilbertgen.system.parallel import at_full_speed, in_processes
 
-#: A pair, as another process can be told it.
-Names = tuple[str, str]
-
-#: `auto` designs each pair whose estimate is within the first factor of the least estimate, and
-#: then any within the last factor of the best core that it got. With spare clocks the estimates are
-#: rougher, and a wider first round is quicker than two. In lanes each pair takes longer.
+#: `auto` first designs each pair whose estimate is within this factor of the least estimate.
 _NEAR_THE_LEAST = 1.3
+#: With spare clocks the estimates are rougher, and a wider first round is quicker than two.
 _NEAR_THE_LEAST_WITH_CLOCKS = 1.45
+#: In lanes each pair takes longer to design.
 _NEAR_THE_LEAST_IN_LANES = 1.12
+#: `auto` then designs any pair whose estimate is within this factor of the best core so far.
 _NEAR_THE_BEST = 1.2
-#: The drafts of a short search; and the most by which a stretched filter is likely to be under its
-#: estimate, by whether it is a single one.
+#: The most stretched filters that a short search drafts.
 _SHORT_SEARCH = 8
-_UNDER_ESTIMATE = {False: 1.1, True: 1.6}
-
+#: The most by which a stretched filter is likely to be under its estimate.
+_SINGLE_UNDER_ESTIMATE = 1.6
+_SEVERAL_UNDER_ESTIMATE = 1.1
 
 #: The drafts of a pair, or why there are none.
 Outcome = list[Draft] | Candidate[Circuit]
@@ -53,25 +50,53 @@ Found = list[Candidate[Circuit]]
 _TOO_LATE: Candidate[Circuit] = Candidate("", None, "No filter is short enough.")
 
 
+class _PairName(NamedTuple):
+    """A pair, in a form that can be sent to another process."""
+
+    structure: str
+    machine: str
+
+    def pair(self) -> Pairing:
+        return pair_of(self.structure, self.machine)
+
+
+class _Trial(NamedTuple):
+    """A pair, and the task of one stretch that it may try."""
+
+    task: Task
+    pair: Pairing
+
+
+class _Drafted(NamedTuple):
+    """A task and its drafts, of which the best comes first."""
+
+    task: Task
+    drafts: list[Draft]
+
+
 def best(task: Task, name: str) -> Circuit | None:
     """Return the best core of the pairs that a value of `--structure` allows.
 
     If it is far too late or too large, it is only a draft. There is none if a bound shows that
     every filter is too long.
     """
-    found = _stretched_and_whole(task, name, running(task, name), partial(_likely, name=name))
+    search = partial(_likely, name=name)
+    found = _stretched_and_whole(task, name, allowed_pairs(task, name), search)
     leader = _leader(found)
     if leader or _TOO_LATE in found:
         return leader
-    raise (VerificationError if found[0].faulty else RequestError)(found[0].reason)
+    failure = found[0]
+    if failure.faulty:
+        raise VerificationError(failure.reason)
+    raise RequestError(failure.reason)
 
 
 def _stretched_and_whole(
-    task: Task, name: str, able: list[Pairing], search: Callable[[Task], Found]
+    task: Task, name: str, allowed: list[Pairing], search: Callable[[Task], Found]
 ) -> Found:
     """Search with the stretches of a task; and without, unless that clearly has no chance."""
     whole = task.with_factor(None)
-    if not task.factors or not any(pair.structure.stretches for pair in able):
+    if not task.factors or not any(pair.structure.stretches for pair in allowed):
         return search(whole)
     found = search(task)
     leader = _leader(found)
@@ -89,12 +114,14 @@ def _likely(task: Task, name: str) -> Found:
     waiting = {pair: area for pair, area in areas.items() if may_meet(task, pair, name)}
     if not waiting:
         return [_TOO_LATE]
-    found = Found()
+    found: Found = []
     while batch := _contenders(task.problem, waiting, _leader(found)):
         waiting = {pair: area for pair, area in waiting.items() if pair not in batch}
         calls = [(task, group) for group in _by_search(batch)]
-        outcomes = [each for group in in_processes(_drafted, calls, helping=True) for each in group]
-        found = _raced(task, outcomes, found, must_fit=bool(task.problem.device))
+        outcomes = []
+        for of_group in in_processes(_drafted, calls, helping=True):
+            outcomes += of_group
+        found = _with_best_finished(task, outcomes, found, must_fit=bool(task.problem.device))
     return found
 
 
@@ -110,181 +137,240 @@ def _candidate(pair: Pairing, result: Circuit | Exception) -> Candidate[Circuit]
 
 def quickest(task: Task, name: str) -> Circuit:
     """Return a draft with little delay. Any limit that it meets will be met."""
-    able = list(estimates(task, name))
+    allowed = list(estimates(task, name))
     clocks = task.problem.clock_budget
     # No filter that is made of several is as short as a single one.
-    single = [pair for pair in able if pair.is_single and pair.machine.least_clocks <= clocks]
+    single = [pair for pair in allowed if pair.is_single and pair.machine.least_clocks <= clocks]
     limited = replace(task, problem=replace(task.problem, max_delay=1))
-    circuits = []
+    cores = []
     refusals = []
     with at_full_speed():
-        for pair in single or able:
+        for pair in single or allowed:
             try:
-                way = task.with_factor(shortest(ways(limited, pair)).problem.factor)
-                circuits.append(task.completed(drafting.quickest(way, pair).circuit))
+                factor = shortest(ways(limited, pair)).problem.factor
+                draft = drafting.quickest(task.with_factor(factor), pair)
+                cores.append(task.completed(draft.circuit))
             except RequestError as refusal:
                 refusals.append(refusal)
-    if not circuits:
+    if not cores:
         raise refusals[0]
-    return min(circuits, key=lambda circuit: (circuit.delay, merit(circuit)))
+    return min(cores, key=lambda core: (core.delay, merit(core)))
 
 
 def any_within(task: Task, name: str, limit: Merit) -> Circuit | None:
     """Return a stretched core that is within a limit in every way, if a short search finds one."""
-    areas = {
-        (way, pair): pair.structure.estimate(way.problem) / _UNDER_ESTIMATE[pair.is_single]
-        for pair in running(task, name)
-        if pair.structure.stretches
-        for way in ways(task, pair)
-    }
-    likely = [each for each in areas if not limit.area < areas[each] < math.inf]
 
     def is_within(rank: Merit) -> bool:
-        return all(map(le, rank, limit))
+        return all(figure <= most for figure, most in zip(rank, limit, strict=True))
 
-    promising: list[tuple[Task, list[Draft]]] = []
+    promising = []
     with at_full_speed():
-        for way, pair in sorted(likely, key=areas.__getitem__)[:_SHORT_SEARCH]:
-            if isinstance(drafts := _outcome(way, pair), list):
-                if is_within(merit(circuit := task.completed(drafts[0].circuit))):
-                    return circuit
-                promising += [(way, drafts)] * is_within(best_case(circuit))
+        for trial in _trials_under(task, name, limit.area)[:_SHORT_SEARCH]:
+            drafts = _outcome(trial.task, trial.pair)
+            if isinstance(drafts, Candidate):
+                continue
+            core = task.completed(drafts[0].circuit)
+            if is_within(merit(core)):
+                return core
+            if is_within(best_case(core)):
+                promising.append(_Drafted(trial.task, drafts))
         if not promising:
             return None
-        circuit = finished(*min(promising, key=lambda each: merit(each[1][0].circuit)))
-    return circuit if is_within(merit(circuit)) else None
+        likeliest = min(promising, key=lambda drafted: merit(drafted.drafts[0].circuit))
+        core = finished(likeliest.task, likeliest.drafts)
+    return core if is_within(merit(core)) else None
+
+
+def _trials_under(task: Task, name: str, most_area: float) -> list[_Trial]:
+    """Return the stretches that may be under an area, or have no estimate. The least is first."""
+    areas = {}
+    for pair in allowed_pairs(task, name):
+        if not pair.structure.stretches:
+            continue
+        under = _SINGLE_UNDER_ESTIMATE if pair.is_single else _SEVERAL_UNDER_ESTIMATE
+        for way in ways(task, pair):
+            area = pair.structure.estimate(way.problem) / under
+            if area <= most_area or math.isinf(area):
+                areas[_Trial(way, pair)] = area
+    return sorted(areas, key=lambda trial: areas[trial])
 
 
 def each_of(task: Task, names: Iterable[str]) -> Found:
     """Design some structures, each on the best machine for it. The best comes first."""
     chosen = []
     for name in names:
-        able = [pair for pair in pairs(name) if not excludes(task, pair)]
-        chosen += able or [pair_of(name)]
-    groups = in_processes(_each_name, [(task, group) for group in _by_search(chosen)])
-    found = [candidate for group in groups for candidate in group]
+        allowed = [pair for pair in pairs(name) if not excludes(task, pair)]
+        chosen += allowed or [pair_of(name)]
+    calls = [(task, group) for group in _by_search(chosen)]
+    found: Found = []
+    for of_group in in_processes(_best_of_each_structure, calls):
+        found += of_group
     # Of two equal cores, the one under its usual name comes first.
-    found.sort(key=lambda each: bool(each.core and each.core.filter.pair.is_duplicate))
-    first: dict[str, Candidate[Circuit]] = {}
+    found.sort(key=_is_duplicate)
+    best_by_structure: dict[str, Candidate[Circuit]] = {}
     for candidate in in_order(found):
-        first.setdefault(candidate.structure, candidate)
-    return list(first.values())
+        best_by_structure.setdefault(candidate.structure, candidate)
+    return list(best_by_structure.values())
+
+
+def _is_duplicate(candidate: Candidate[Circuit]) -> bool:
+    return candidate.core is not None and candidate.core.filter.pair.is_duplicate
 
 
 def _leader(found: Found) -> Circuit | None:
     """Return the best core so far. One that is stretched must beat one that is not."""
 
-    def rank(circuit: Circuit) -> tuple[Merit, bool]:
-        return merit(circuit), bool(circuit.filter.problem.factor)
+    def rank(core: Circuit) -> tuple[Merit, bool]:
+        is_stretched = bool(core.filter.problem.factor)
+        return merit(core), is_stretched
 
-    return min((each.core for each in found if each.core), key=rank, default=None)
+    cores = [candidate.core for candidate in found if candidate.core]
+    return min(cores, key=rank, default=None)
 
 
 def _contenders(
-    problem: Problem, estimates: dict[Pairing, float], leader: Circuit | None
+    problem: Problem, areas: dict[Pairing, float], leader: Circuit | None
 ) -> list[Pairing]:
-    """Return the next pairs that may beat the best circuit so far, or do what it does not."""
-    near = _NEAR_THE_LEAST_WITH_CLOCKS if problem.clock_budget > 1 else _NEAR_THE_LEAST
-    near = _NEAR_THE_LEAST_IN_LANES if problem.lanes > 1 else near
-    limit = near * min(estimates.values(), default=0)
-    part = problem.target
-    beside = dict[str, float]()
-    if leader and not (rank := merit(leader)).lateness:
-        others = leader.cost.cells - leader.filter_cost.cells
-        capacity = part.area - others if others < part.cells else 0
+    """Return the next pairs that may beat the best core so far, or meet a goal that it misses."""
+    limit = _near_the_least(problem) * min(areas.values(), default=0)
+    machine_limits: dict[str, float] = {}
+    if leader and not merit(leader).lateness:
+        room = _room_for_the_filter(problem, leader)
         if problem.device and not leader.fits:
-            limit = capacity
+            limit = room
         else:
-            # A larger core has longer wires, so past some size none is faster.
-            faster = part.speed and rank.slowness and most_cells(leader.fmax_mhz or 0, part.speed)
-            limit = min(limit, capacity, faster or 0)
-        if capacity or not rank.misfit:
+            limit = min(limit, room, _most_cells_to_be_faster(problem, leader))
+        # Where the other stages alone overfill the part, a smaller filter is of no use.
+        if room or not merit(leader).misfit:
             limit = max(limit, _NEAR_THE_BEST * leader.filter_cost.area)
-            # These would have been tried, had there been no other machine.
-            own = leader.filter.pair.structure.estimate(leader.filter.problem)
-            beside[leader.machine] = _NEAR_THE_LEAST * own if problem.clock_budget > 1 else 0
-    return [p for p, area in estimates.items() if area <= max(limit, beside.get(p.machine_name, 0))]
+            if problem.clock_budget > 1:
+                # These would have been tried, had there been no other machine.
+                estimate = leader.filter.pair.structure.estimate(leader.filter.problem)
+                machine_limits[leader.machine] = _NEAR_THE_LEAST * estimate
+    return [
+        pair
+        for pair, area in areas.items()
+        if area <= max(limit, machine_limits.get(pair.machine_name, 0))
+    ]
 
 
-def _by_search(chosen: list[Pairing]) -> list[list[Names]]:
-    """Pairs are designed side by side, but those that share a search run in one process."""
-    groups: dict[object, list[Names]] = {}
+def _near_the_least(problem: Problem) -> float:
+    if problem.lanes > 1:
+        return _NEAR_THE_LEAST_IN_LANES
+    if problem.clock_budget > 1:
+        return _NEAR_THE_LEAST_WITH_CLOCKS
+    return _NEAR_THE_LEAST
+
+
+def _room_for_the_filter(problem: Problem, core: Circuit) -> float:
+    """Return the area of the part that a core's other stages leave."""
+    other_cells = core.cost.cells - core.filter_cost.cells
+    if other_cells >= problem.target.cells:
+        return 0
+    return problem.target.area - other_cells
+
+
+def _most_cells_to_be_faster(problem: Problem, core: Circuit) -> float:
+    """Return the size past which no core is faster than a slow one; 0 if it is fast enough.
+
+    There is such a size because a larger core has longer wires.
+    """
+    speed = problem.target.speed
+    if not speed or not merit(core).slowness:
+        return 0
+    return most_cells(core.fmax_mhz or 0, speed)
+
+
+def _by_search(chosen: list[Pairing]) -> list[list[_PairName]]:
+    """Group the pairs that share a search. Each group is designed in one process."""
+    groups: dict[object, list[_PairName]] = {}
     for pair in chosen:
-        groups.setdefault(pair.structure.search, []).append((pair.name, pair.machine_name))
+        group = groups.setdefault(pair.structure.search, [])
+        group.append(_PairName(pair.name, pair.machine_name))
     return list(groups.values())
 
 
 def _with_and_without_dsp(task: Task, pair: Pairing) -> list[Task]:
-    """A structure that is asked for by name takes the multipliers; `auto` tries both ways."""
+    """Return the tasks for `--dsp`. A structure that is named takes it; `auto` tries both ways."""
     problem = task.problem
-    is_free = problem.dsp and "dsp" in pair.structure.takes and not problem.sets_pace
-    return [task, *[replace(task, problem=replace(problem, dsp=False))] * is_free]
+    if problem.dsp and "dsp" in pair.structure.takes and not problem.sets_pace:
+        return [task, replace(task, problem=replace(problem, dsp=False))]
+    return [task]
 
 
-def _drafted(task: Task, group: list[Names]) -> list[Outcome]:
+def _drafted(task: Task, group: list[_PairName]) -> list[Outcome]:
+    """Draft each pair of a group, on each of its stretches."""
+    outcomes = []
     with at_full_speed():
-        return [
-            _outcome(each, pair)
-            for pair in starmap(pair_of, group)
-            for way in ways(task, pair)
-            for each in _with_and_without_dsp(way, pair)
-        ]
+        for name in group:
+            pair = name.pair()
+            for way in ways(task, pair):
+                for attempt in _with_and_without_dsp(way, pair):
+                    outcomes.append(_outcome(attempt, pair))
+    return outcomes
 
 
 def _outcome(task: Task, pair: Pairing) -> Outcome:
     try:
-        if reason := ruled_out(task.problem, pair) or pair.too_large(
-            task.problem, task.other_cells
-        ):
+        reason = ruled_out(task.problem, pair) or pair.too_large(task.problem, task.other_cells)
+        if reason:
             raise RequestError(reason)
         return drafting.drafted(task, pair)
     except (RequestError, VerificationError) as error:
         return _candidate(pair, error)
 
 
-def _raced(
+def _with_best_finished(
     task: Task,
     outcomes: list[Outcome],
-    found: Sequence[Candidate[Circuit]] = (),
+    earlier: Sequence[Candidate[Circuit]] = (),
     must_fit: bool = False,
-) -> list[Candidate[Circuit]]:
-    """Finish the best drafts, and any others that may yet beat them. Add to what was `found`.
+) -> Found:
+    """Finish the best drafts, and any others that may yet beat them. Add to the `earlier` cores.
 
-    One that is sure to be refused stays a draft.
+    A core that is sure to be refused stays a draft.
     """
-    found = [*found, *(each for each in outcomes if isinstance(each, Candidate))]
-    fields = [
-        (task.completed(each[0].circuit), each) for each in outcomes if isinstance(each, list)
-    ]
+    found = list(earlier)
+    drafts_of: dict[Circuit, list[Draft]] = {}
+    for outcome in outcomes:
+        if isinstance(outcome, Candidate):
+            found.append(outcome)
+        else:
+            drafts_of[task.completed(outcome[0].circuit)] = outcome
     with at_full_speed():
-        for circuit, drafts in sorted(fields, key=lambda field: merit(field[0])):
-            rival = merit(leader) if (leader := _leader(found)) else None
-            likely = min(best_case(task.completed(draft.circuit)) for draft in drafts)
-            if rival and likely >= rival:
+        for core in sorted(drafts_of, key=merit):
+            drafts = drafts_of[core]
+            pair = core.filter.pair
+            leader = _leader(found)
+            rival = merit(leader) if leader else None
+            at_best = min(best_case(task.completed(draft.circuit)) for draft in drafts)
+            if rival and at_best >= rival:
                 continue
-            pair = circuit.filter.pair
+            if at_best.lateness or (must_fit and at_best.misfit):
+                found.append(_candidate(pair, core))
+                continue
             try:
-                if not likely.lateness and not (likely.misfit and must_fit):
-                    circuit = finished(replace(task, problem=circuit.filter.problem), drafts, rival)
-                    if rival and merit(circuit) >= rival:
-                        continue
-                    checked(circuit)
-                found.append(_candidate(pair, circuit))
+                own_task = replace(task, problem=core.filter.problem)
+                result = finished(own_task, drafts, rival)
+                if not rival or merit(result) < rival:
+                    checked(result)
+                    found.append(_candidate(pair, result))
             except (RequestError, VerificationError) as error:
                 found.append(_candidate(pair, error))
     return found
 
 
-def _each_name(task: Task, group: list[Names]) -> Found:
-    """Return the best of each structure in a group, over its machines and its stretches."""
-    found = Found()
-    for name in dict.fromkeys(name for name, _ in group):
-        own = [names for names in group if names[0] == name]
-        able = list(starmap(pair_of, own))
-        tried = _stretched_and_whole(task, name, able, partial(_all_of, group=own))
+def _best_of_each_structure(task: Task, group: list[_PairName]) -> Found:
+    """Return the best core of each structure in a group, over its machines and its stretches."""
+    found = []
+    for structure in dict.fromkeys(name.structure for name in group):
+        own = [name for name in group if name.structure == structure]
+        allowed = [name.pair() for name in own]
+        tried = _stretched_and_whole(task, structure, allowed, partial(_all_of, group=own))
         found.append(in_order(tried)[0])
     return found
 
 
-def _all_of(task: Task, group: list[Names]) -> Found:
-    return _raced(task, _drafted(task, group))
+def _all_of(task: Task, group: list[_PairName]) -> Found:
+    """Design every pair of a group, whatever its estimate."""
+    return _with_best_finished(task, _drafted(task, group))

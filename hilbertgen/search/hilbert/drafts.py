@@ -1,7 +1,6 @@
 """Drafts of one structure on one machine: its likely filters, each built, trimmed and planned."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.structures.base import Filter
 from hilbertgen.search.hilbert.task import Task
-from hilbertgen.search.ranking import merit
+from hilbertgen.search.ranking import Merit, merit
 from hilbertgen.stages.pairs import Pairing
 
 #: Graph nodes that one structure may have planned, over all its drafts. Work, not time, bounds
@@ -17,6 +16,9 @@ from hilbertgen.stages.pairs import Pairing
 _WORK = 1500
 #: So many samples of delay take as long to analyse as a node.
 _DELAY_A_NODE = 16
+#: The drafts that are planned, however large they are.
+_LEAST_DRAFTS = 2
+#: The searches for shorter filters, before the shortest of all is taken.
 _SHORTER_SEARCHES = 2
 
 
@@ -25,6 +27,11 @@ class Draft(NamedTuple):
 
     circuit: Circuit
     variant: int = 0
+
+    @property
+    def design(self) -> Filter:
+        """The filter that it was built from."""
+        return self.circuit.filter.filter
 
 
 def in_order(drafts: list[Draft]) -> list[Draft]:
@@ -35,7 +42,8 @@ def most_drafts(circuit: Circuit) -> int:
     """Return how many graphs of this size are worth planning."""
     stage = circuit.filter
     work = len(stage.graph.nodes) + circuit.delay // _DELAY_A_NODE
-    return max(min(int(_WORK // work), stage.pair.machine.most_trials), 2)
+    affordable = min(int(_WORK // work), stage.pair.machine.most_trials)
+    return max(affordable, _LEAST_DRAFTS)
 
 
 def drafted(task: Task, pair: Pairing) -> list[Draft]:
@@ -43,35 +51,55 @@ def drafted(task: Task, pair: Pairing) -> list[Draft]:
 
     So a limit on delay that does not bind changes nothing. The best comes first.
     """
-    problem = task.problem
-    drafts = _built(task, pair, pair.structure.search(replace(problem, max_delay=None)))
-    cheapest = min((draft.circuit for draft in drafts), key=lambda circuit: merit(circuit)[1:])
-    if not problem.max_delay or not merit(cheapest).lateness:
+    filters = pair.structure.search(replace(task.problem, max_delay=None))
+    drafts = _built(task, pair, filters)
+    cheapest = min((draft.circuit for draft in drafts), key=_merit_but_for_delay)
+    max_delay = task.problem.max_delay
+    if not max_delay or not merit(cheapest).lateness:
         return drafts
-    # A search takes `max_delay` for the filter's own, so it is given what the pipeline leaves.
-    room = problem.max_delay + 1
-    circuit = cheapest
+
+    filter_delay = max_delay + 1
+    latest = cheapest
     for _ in range(_SHORTER_SEARCHES):
-        room = max(min(problem.max_delay - circuit.filter.plan.timing.lead, room - 1), 1)
-        with suppress(RequestError):
-            known = [draft.circuit.filter.filter for draft in drafts]
-            found = pair.structure.search(replace(problem, max_delay=room))
-            new = _built(task, pair, [each for each in found if each not in known])
-            drafts, circuit = in_order(drafts + new), new[0].circuit if new else circuit
+        # A search takes `max_delay` for the filter's own, so it is given what the pipeline leaves.
+        left = max_delay - latest.filter.plan.timing.lead
+        filter_delay = max(min(left, filter_delay - 1), 1)
+        shorter = _new_drafts(task, pair, filter_delay, drafts)
+        if shorter:
+            latest = shorter[0].circuit
+            drafts = in_order(drafts + shorter)
         if not merit(drafts[0].circuit).lateness:
             return drafts
-    last = quickest(task, pair)
-    is_new = all(draft.circuit.filter.filter != last.circuit.filter.filter for draft in drafts)
-    return in_order(drafts + [last] * is_new)
+
+    shortest = quickest(task, pair)
+    if all(draft.design != shortest.design for draft in drafts):
+        drafts.append(shortest)
+    return in_order(drafts)
+
+
+def _merit_but_for_delay(circuit: Circuit) -> Merit:
+    return merit(circuit)._replace(lateness=0)
+
+
+def _new_drafts(task: Task, pair: Pairing, filter_delay: int, known: list[Draft]) -> list[Draft]:
+    """Return drafts of the filters that are within a delay, and are not yet `known`."""
+    known_filters = [draft.design for draft in known]
+    try:
+        filters = pair.structure.search(replace(task.problem, max_delay=filter_delay))
+        return _built(task, pair, [design for design in filters if design not in known_filters])
+    except RequestError:
+        return []
 
 
 def quickest(task: Task, pair: Pairing) -> Draft:
     """Return a draft of the shortest filter. Any limit on delay that it meets will be met."""
     filters = pair.structure.search(replace(task.problem, max_delay=1))
-    return Draft(task.built(pair, min(filters, key=lambda each: each.delay(task.problem))))
+    shortest = min(filters, key=lambda design: design.delay(task.problem))
+    return Draft(task.built(pair, shortest))
 
 
 def _built(task: Task, pair: Pairing, filters: Sequence[Filter]) -> list[Draft]:
+    """Return drafts of as many filters as are worth planning. The best comes first."""
     drafts: list[Draft] = []
     for design in dict.fromkeys(filters):
         drafts.append(Draft(task.built(pair, design)))

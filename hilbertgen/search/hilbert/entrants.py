@@ -1,4 +1,4 @@
-"""Which pairs are in the running, and on which stretches. All of it is told by formula."""
+"""Which pairs may be designed, and on which stretches. All of it is told by formula."""
 
 import math
 from dataclasses import replace
@@ -21,10 +21,15 @@ from hilbertgen.stages.pairs import Pairing, pairs
 _ALIKE = 1.12
 #: A prototype with this many times the fewest coefficients is never the smallest.
 _MOST_COEFFICIENTS = 16
-#: The most stretches that a pair tries, and how much larger than the least their estimates may be.
-#: A single filter is quick to draft, and its size follows the luck of its few digits.
+#: A band edge is taken to be at least this, so that a prototype's length is finite.
+_LEAST_EDGE = 1e-200
+#: The most stretches that a pair tries.
 _TRIED = 2
+#: A single filter is quick to draft, and its size follows the luck of its few digits.
 _TRIED_OF_SINGLE = 5
+#: A structure that has no estimate tries so many, evenly spread.
+_TRIED_WITH_NO_ESTIMATE = 4
+#: A stretch is tried only if its estimate is within this factor of the least.
 _NEAR = 1.6
 #: An estimate that is better by this factor is trusted.
 _FAR_AHEAD = 2
@@ -35,15 +40,23 @@ _STEPS_OF_SEVERAL = 3
 def factors_of(spec: Spec) -> tuple[int, ...]:
     """Return factors that differ enough to be worth an estimate, the greatest first."""
     low, high = spec.band
-    if math.isclose(high, 1 - low if spec.type == 3 else 1):
+    highest = 1 - low if spec.type == 3 else 1
+    if math.isclose(high, highest):
         return ()
-    kept: dict[int, float] = {}
+    # The likely coefficients of the prototype, for each factor that is kept.
+    counts: dict[int, float] = {}
     for factor in reversed(useful_factors(spec, MAX_SPAN // spec.stride)):
-        count = likely_count(max(Stretch.of(spec, factor).prototype.edge, 1e-200), spec.tolerance)
-        if all(factor * _ALIKE <= other or count >= _ALIKE * n for other, n in kept.items()):
-            kept[factor] = count
-    most = _MOST_COEFFICIENTS * max(min(kept.values(), default=0), 1)
-    return tuple(factor for factor, count in kept.items() if count <= most)
+        edge = Stretch.of(spec, factor).prototype.edge
+        count = likely_count(max(edge, _LEAST_EDGE), spec.tolerance)
+        is_distinct = all(
+            factor * _ALIKE <= other_factor or count >= _ALIKE * other_count
+            for other_factor, other_count in counts.items()
+        )
+        if is_distinct:
+            counts[factor] = count
+    fewest = min(counts.values(), default=0)
+    most = _MOST_COEFFICIENTS * max(fewest, 1)
+    return tuple(factor for factor, count in counts.items() if count <= most)
 
 
 def ruled_out(problem: Problem, pair: Pairing) -> str | None:
@@ -60,34 +73,41 @@ def ways(task: Task, pair: Pairing) -> list[Task]:
         return [task.with_factor(task.problem.factor)]
     every = [task.with_factor(factor) for factor in task.factors]
     allowed = [way for way in every if not ruled_out(way.problem, pair)]
-    able = [way for way in allowed if not pair.too_large(way.problem, task.other_cells)]
-    if not able:
-        return (allowed or every)[:1]
-    areas = {way: pair.structure.estimate(way.problem) for way in able}
-    tried = _TRIED_OF_SINGLE if pair.is_single else _TRIED
-    if math.isinf(least := min(areas.values())):
-        chosen = [able[k] for k in np.linspace(0, len(able) - 1, _TRIED + 2).round().astype(int)]
+    usable = [way for way in allowed if not pair.too_large(way.problem, task.other_cells)]
+    if not usable:
+        return allowed[:1] or every[:1]
+    areas = {way: pair.structure.estimate(way.problem) for way in usable}
+    least = min(areas.values())
+    if math.isinf(least):
+        spread = np.linspace(0, len(usable) - 1, _TRIED_WITH_NO_ESTIMATE)
+        chosen = [usable[index] for index in spread.round().astype(int)]
     else:
-        able = [way for way in able if math.isfinite(areas[way])]
-        near = (way for way in able if areas[way] <= _NEAR * least)
-        chosen = sorted(near, key=lambda way: round(areas[way], 6))[:tried]
+        usable = [way for way in usable if math.isfinite(areas[way])]
+        near = [way for way in usable if areas[way] <= _NEAR * least]
+        # Rounding keeps the noise of floats out of the order.
+        near.sort(key=lambda way: round(areas[way], 6))
+        tried = _TRIED_OF_SINGLE if pair.is_single else _TRIED
+        chosen = near[:tried]
     if task.problem.minimize == "coefficients":
-        chosen.append(able[0])
+        most_stretched = usable[0]
+        chosen.append(most_stretched)
     if task.problem.max_delay:
-        chosen.append(shortest(able))
+        chosen.append(shortest(usable))
     return list(dict.fromkeys(chosen))
 
 
 def shortest(tasks: list[Task]) -> Task:
-    return min(tasks, key=lambda way: likely_span(way.problem))
+    """Return the task whose filter is likely to be the shortest."""
+    return min(tasks, key=lambda task: likely_span(task.problem))
 
 
 def excludes(task: Task, pair: Pairing) -> str | None:
     """Return why a task excludes a pair, however far it is stretched."""
-    return ruled_out(task.with_factor(max(task.factors, default=None)).problem, pair)
+    most_stretched = task.with_factor(max(task.factors, default=None))
+    return ruled_out(most_stretched.problem, pair)
 
 
-def running(task: Task, name: str) -> list[Pairing]:
+def allowed_pairs(task: Task, name: str) -> list[Pairing]:
     """Return the pairs that a value of `--structure` and the other options allow."""
     allowed = [pair for pair in pairs(name) if not excludes(task, pair)]
     if not allowed:
@@ -97,30 +117,40 @@ def running(task: Task, name: str) -> list[Pairing]:
 
 
 def estimates(task: Task, name: str) -> dict[Pairing, float]:
-    """Return the pairs in the running, each with its likely area; 0 if it must be tried."""
-    problems = {pair: ways(task, pair)[0].problem for pair in running(task, name)}
-    reasons = {pair: pair.too_large(each, task.other_cells) for pair, each in problems.items()}
-    if not (small := [pair for pair in problems if not reasons[pair]]):
-        least = min(problems, key=lambda pair: pair.structure.estimate(problems[pair]))
-        raise RequestError(reasons[least])
-    by_area = task.problem.minimize == "area" and len(small) > 1
-    return {pair: pair.structure.estimate(problems[pair]) if by_area else 0 for pair in small}
+    """Return the pairs that may be designed, each with its likely area; 0 if it must be tried."""
+    problems = {pair: ways(task, pair)[0].problem for pair in allowed_pairs(task, name)}
+
+    def estimate(pair: Pairing) -> float:
+        return pair.structure.estimate(problems[pair])
+
+    def too_large(pair: Pairing) -> str | None:
+        return pair.too_large(problems[pair], task.other_cells)
+
+    usable = [pair for pair in problems if not too_large(pair)]
+    if not usable:
+        smallest = min(problems, key=estimate)
+        raise RequestError(too_large(smallest))
+    if task.problem.minimize != "area" or len(usable) == 1:
+        return dict.fromkeys(usable, 0)
+    return {pair: estimate(pair) for pair in usable}
 
 
 def may_meet(task: Task, pair: Pairing, name: str) -> bool:
     """Whether a bound allows any filter of a pair to be within `--max-delay`."""
-    if not (most := task.problem.max_delay):
+    max_delay = task.problem.max_delay
+    if not max_delay:
         return True
-    # A filter that is made of several only has a chance where a single one has time to spare.
-    most = max(most - _STEPS_OF_SEVERAL * (name == "auto" and not pair.is_single), 1)
-    problems = (replace(way.problem, max_delay=most) for way in ways(task, pair))
-    return any(map(pair.structure.may_meet, problems))
+    if name == "auto" and not pair.is_single:
+        # A filter that is made of several only has a chance where a single one has time to spare.
+        max_delay = max(max_delay - _STEPS_OF_SEVERAL, 1)
+    problems = (replace(way.problem, max_delay=max_delay) for way in ways(task, pair))
+    return any(pair.structure.may_meet(problem) for problem in problems)
 
 
-def is_far_ahead(circuit: Circuit, task: Task, name: str) -> bool:
-    """Whether a circuit meets every goal, and is far smaller than any of a task is likely to be."""
-    rank = merit(circuit)
+def is_far_ahead(core: Circuit, task: Task, name: str) -> bool:
+    """Whether a core meets every goal, and is far smaller than any of a task is likely to be."""
+    rank = merit(core)
     if rank.lateness or rank.misfit or rank.slowness:
         return False
-    least = min(pair.structure.estimate(task.problem) for pair in running(task, name))
-    return _FAR_AHEAD * circuit.filter_cost.area < least < math.inf
+    least = min(pair.structure.estimate(task.problem) for pair in allowed_pairs(task, name))
+    return math.isfinite(least) and _FAR_AHEAD * core.filter_cost.area < least

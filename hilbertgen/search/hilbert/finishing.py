@@ -1,9 +1,8 @@
-"""From the drafts of a structure to its best circuit: other networks, rewiring, and no bias."""
+"""From the drafts of a structure to its best core: other networks, rewiring, and no bias."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import count, takewhile
 
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.graph import Node
@@ -13,77 +12,100 @@ from hilbertgen.search.hilbert.task import Task
 from hilbertgen.search.ranking import Merit, merit
 from hilbertgen.sim.bias import MAX_BIAS
 
-#: The networks that each filter gets at most, before the two best drafts get all the rest.
+#: The networks that each filter gets at most, before the best drafts get all the rest.
 _NETWORKS_EACH = 3
+_BEST_DRAFTS = 2
+#: Many variants are one network, so it may take this many turns to find each new one.
+_TURNS_A_NETWORK = 3
 #: Where there is rewiring, the networks are only where it starts from.
 _NETWORKS_TO_REWIRE = 8
-#: The most that finishing is likely to take off a draft: steps of its pipeline, and a share of its
-#: filter by other networks.
+#: The most steps that finishing is likely to take off a draft's pipeline.
 _STEPS_SAVED = 6
-_GAIN = 0.03
+#: The most of a filter's area that other networks are likely to take off.
+_NETWORK_GAIN = 0.03
 #: Another search of the same filters seldom saves as much as this.
 _CLEARLY_SMALLER = 0.8
-#: The shares of the error allowed beyond rounding that are tried, to be rid of a bias.
-_SHARES = 0.5, 0.2, 0.05, 0.01, 0.001
+#: To be rid of a bias, these multiples of the usual error are tried, where they are allowed.
+_SHARES_OF_USUAL = 3, 1, 0.5, 0.2, 0.05, 0.01, 0.001
+#: After so many cores with a bias, only the last of them is made again.
 _MOST_FAILURES = 24
-#: A bias under this share of the limit leaves room for signals other than those measured.
-_SURELY = 0.6
+#: A bias under this leaves room for signals other than those measured.
+_SAFE_BIAS = 0.6 * MAX_BIAS
 #: The share of the area that may go to be rid of bias on sparse signals, and the cores tried.
 _PRICE_OF_NO_BIAS = 0.02
 _RIVALS = 6
 
-#: Makes a circuit that uses a share of the error allowed beyond rounding.
+#: Makes a core that uses a share of the error allowed beyond rounding.
 Maker = Callable[[float], Circuit]
 
 
-def best_case(circuit: Circuit) -> Merit:
+def best_case(draft: Circuit) -> Merit:
     """Return the best that finishing is likely to make of a draft."""
-    problem = circuit.filter.problem
-    cost = circuit.cost
-    rank = merit(circuit)
-    gain = _GAIN * circuit.filter_cost.area
-    gain += likely_gain(circuit) if _rewires(circuit) else gain
-    lateness = max(rank.lateness - _STEPS_SAVED * problem.lanes, 0)
-    part = problem.target
-    others = cost.cells - circuit.filter_cost.cells
-    misfit = rank.misfit and (cost.area - gain > part.area or others > part.cells)
-    return Merit(lateness, misfit, 0, rank.coefficients, rank.area - gain)
+    problem = draft.filter.problem
+    rank = merit(draft)
+    gain = _NETWORK_GAIN * draft.filter_cost.area
+    if _rewires(draft):
+        gain += likely_gain(draft)
+    else:
+        # With no rewiring to come, all the work goes into other networks.
+        gain *= 2
+    other_cells = draft.cost.cells - draft.filter_cost.cells
+    is_still_too_large = (
+        draft.cost.area - gain > problem.target.area or other_cells > problem.target.cells
+    )
+    return Merit(
+        lateness=max(rank.lateness - _STEPS_SAVED * problem.lanes, 0),
+        misfit=rank.misfit and is_still_too_large,
+        slowness=0,
+        coefficients=rank.coefficients,
+        area=rank.area - gain,
+    )
 
 
 def finished(task: Task, drafts: Sequence[Draft], rival: Merit | None = None) -> Circuit:
     """Return the best core that comes of some drafts. It stops once a `rival` cannot be beaten."""
-    return task.completed(_or_from_full_rate(task, _cheapest(task, drafts, rival)))
+    core = _cheapest(task, drafts, rival)
+    if task.problem.skips_words and core.filter.pair.machine.unfolds:
+        core = _or_from_full_rate(task, core)
+    return task.completed(core)
 
 
-def _rewires(circuit: Circuit) -> bool:
-    pair = circuit.filter.pair
-    lanes = circuit.filter.problem.lanes
+def _rewires(core: Circuit) -> bool:
+    """Whether finishing rewires the adders of a core's filter."""
+    pair = core.filter.pair
+    lanes = core.filter.problem.lanes
     return pair.machine.unfolds and (lanes > 1 or not pair.structure.is_reference)
 
 
-def _or_from_full_rate(task: Task, half: Circuit) -> Circuit:
-    """Where half rate saves little, a network that was found for the full rate may be smaller."""
-    pair = half.filter.pair
-    if not task.problem.skips_words or not pair.machine.unfolds:
-        return half
+def _or_from_full_rate(task: Task, core: Circuit) -> Circuit:
+    """Return a core at half rate, or a smaller one from a network that suits the full rate.
+
+    There may be one only where half rate saves little.
+    """
     full_rate = replace(task, problem=replace(task.problem, decimate=1))
-    if half.filter_cost.area < _CLEARLY_SMALLER * full_rate.replanned(half).filter_cost.area:
-        return half
-    other = task.replanned(_cheapest(full_rate, drafted(full_rate, pair), None))
-    return other if merit(other) < merit(half) and _is_unbiased(other) else half
+    area_at_full_rate = full_rate.replanned(core).filter_cost.area
+    if core.filter_cost.area < _CLEARLY_SMALLER * area_at_full_rate:
+        return core
+    drafts = drafted(full_rate, core.filter.pair)
+    other = task.replanned(_cheapest(full_rate, drafts, rival=None))
+    if merit(other) < merit(core) and _is_unbiased(other):
+        return other
+    return core
 
 
 def _cheapest(task: Task, drafts: Sequence[Draft], rival: Merit | None) -> Circuit:
+    """Return the best core of some drafts. It is rid of bias, unless a `rival` beats it anyway."""
     first = drafts[0].circuit
     pair = first.filter.pair
-    near = [each for each in drafts if best_case(each.circuit) <= merit(first)]
-    drafts = _with_networks(task, near)
+    promising = [draft for draft in drafts if best_case(draft.circuit) <= merit(first)]
+    drafts = _with_networks(task, promising)
+    # Every core so far, and how to make it again with less error.
     makers: dict[Circuit, Maker] = {
-        circuit: partial(task.built, pair, circuit.filter.filter, variant)
-        for circuit, variant in drafts
+        draft.circuit: partial(task.built, pair, draft.design, draft.variant) for draft in drafts
     }
-    planned = dict[tuple[Node, ...], Circuit]()
-    usual = usual_share(first.filter)
+    planned: dict[tuple[Node, ...], Circuit] = {}
+    # More error to spend may yet give more bits, or leave none for carries to round with.
+    ample_shares = [share for share in (1, *_shares(first)) if share >= usual_share(first.filter)]
 
     def made(recipe: Recipe, share: float) -> Circuit:
         design, graph = recipe(share)
@@ -91,22 +113,26 @@ def _cheapest(task: Task, drafts: Sequence[Draft], rival: Merit | None) -> Circu
             planned[graph.nodes] = task.planned(pair, design, graph)
         return planned[graph.nodes]
 
-    def entered(recipe: Recipe) -> Circuit:
-        """More error to spend may yet give more bits, or leave none for carries to round with."""
-        circuits = [made(recipe, share) for share in (1, *_shares(first)) if share >= usual]
-        makers.update(dict.fromkeys(circuits, partial(made, recipe)))
-        return min(circuits, key=merit)
+    def enter(recipe: Recipe) -> Circuit:
+        """Add the cores of a recipe to those that are chosen among, and return their best."""
+        cores = [made(recipe, share) for share in ample_shares]
+        for core in cores:
+            makers[core] = partial(made, recipe)
+        return min(cores, key=merit)
 
-    def is_beaten(circuit: Circuit, gain: float = 0) -> bool:
+    def is_beaten(core: Circuit, gain: float = 0) -> bool:
+        """Whether the rival is as good as a core, even if that should `gain` so many cells."""
         if not rival:
             return False
-        rank = merit(task.completed(circuit))
-        lateness = best_case(circuit).lateness if gain else rank.lateness
-        return rank._replace(lateness=lateness, area=rank.area - gain) >= rival
+        rank = merit(task.completed(core))
+        if gain:
+            rank = rank._replace(lateness=best_case(core).lateness, area=rank.area - gain)
+        return rank >= rival
 
     if _rewires(first) and not best_case(drafts[0].circuit).lateness:
-        refine(drafts, entered, is_beaten)
-    if is_beaten(best := min(makers, key=merit)):
+        refine(drafts, enter, is_beaten)
+    best = min(makers, key=merit)
+    if is_beaten(best):
         return best
     return _steadiest(_unbiased(makers), makers)
 
@@ -114,55 +140,68 @@ def _cheapest(task: Task, drafts: Sequence[Draft], rival: Merit | None) -> Circu
 def _with_networks(task: Task, drafts: list[Draft]) -> list[Draft]:
     """Add other networks of the same filters, and then more for the best. The best comes first."""
     first = drafts[0].circuit
-    kinds = len(drafts)
     pair = first.filter.pair
-    filters = [draft.circuit.filter.filter for draft in drafts]
-    budget = most_drafts(first) * pair.machine.keeps_network
-    # Many variants are one network, so it takes more turns than that to fill the budget.
-    turns = 3 * budget
+    if not pair.machine.keeps_network:
+        return drafts
+    filters = [draft.design for draft in drafts]
+    budget = most_drafts(first)
+    turns = _TURNS_A_NETWORK * budget
     if _rewires(first) and not first.filter.graph.recirculates:
-        turns = budget = min(budget, kinds + _NETWORKS_TO_REWIRE)
-    shared_evenly = min(_NETWORKS_EACH * kinds, (budget + kinds) // 2)
-    seen = {task.drawn(pair, design).nodes for design in filters} if budget > kinds else set()
-    for turn in range(kinds, turns):
+        budget = min(budget, len(filters) + _NETWORKS_TO_REWIRE)
+        turns = budget
+    if budget <= len(filters):
+        return drafts
+
+    turns_shared_evenly = min(_NETWORKS_EACH * len(filters), (budget + len(filters)) // 2)
+    seen = {task.drawn(pair, design).nodes for design in filters}
+    for turn in range(len(filters), turns):
         if len(drafts) >= budget:
             break
-        if turn < shared_evenly:
-            design = filters[turn % kinds]
-            variant = turn // kinds
+        if turn < turns_shared_evenly:
+            design = filters[turn % len(filters)]
+            variant = turn // len(filters)
         else:
-            leaders = [circuit.filter.filter for circuit, _ in drafts[:2]]
-            design = leaders[turn % len(leaders)]
+            leaders = drafts[:_BEST_DRAFTS]
+            design = leaders[turn % len(leaders)].design
             variant = turn
-        if (nodes := task.drawn(pair, design, variant).nodes) not in seen:
+        nodes = task.drawn(pair, design, variant).nodes
+        if nodes not in seen:
             seen.add(nodes)
-            drafts = in_order([*drafts, Draft(task.built(pair, design, variant), variant)])
+            draft = Draft(task.built(pair, design, variant), variant)
+            drafts = in_order([*drafts, draft])
     return drafts
 
 
 def _unbiased(makers: dict[Circuit, Maker]) -> Circuit:
-    """Return the best circuit with no bias on noise. One that has some is made again, cut less.
+    """Return the best core with no bias on noise. One that has some is made again, cut less.
 
     Cuts cancel only on average, and not for coarse cuts or the few codes of a very narrow input.
+    The cores that are made again are added to `makers`.
     """
-    waiting = {circuit: _shares(circuit) for circuit in makers}
-    for failures in count():
-        circuit = min(waiting, key=merit)
-        shares = waiting.pop(circuit)
-        if _is_unbiased(circuit) or not (shares or waiting):
-            break
+    # The cores that are not yet measured, each with the shares that are left to try.
+    waiting = {core: _shares(core) for core in makers}
+    failures = 0
+    while True:
+        core = min(waiting, key=merit)
+        shares = waiting.pop(core)
+        is_last_chance = not shares and not waiting
+        if _is_unbiased(core) or is_last_chance:
+            return core
         if shares:
-            # Where many have failed, only the last one's next try is worth the time.
-            waiting = waiting if failures < _MOST_FAILURES else {}
-            makers[other := makers[circuit](shares[0])] = makers[circuit]
-            waiting[other] = shares[1:]
-    return circuit
+            if failures >= _MOST_FAILURES:
+                waiting.clear()
+            make = makers[core]
+            cut_less = make(shares[0])
+            makers[cut_less] = make
+            waiting[cut_less] = shares[1:]
+        failures += 1
 
 
-def _shares(circuit: Circuit) -> list[float]:
+def _shares(core: Circuit) -> list[float]:
     """Return ever smaller shares of the error allowed, by way of what is usually allowed."""
-    usual = usual_share(circuit.filter)
-    return [*(share for share in (3 * usual, usual) if share < 1), *(usual * s for s in _SHARES)]
+    usual = usual_share(core.filter)
+    shares = [usual * multiple for multiple in _SHARES_OF_USUAL]
+    return [share for share in shares if share < 1]
 
 
 def _steadiest(best: Circuit, makers: dict[Circuit, Maker]) -> Circuit:
@@ -170,28 +209,36 @@ def _steadiest(best: Circuit, makers: dict[Circuit, Maker]) -> Circuit:
 
     Failing that, one that has none on either kind will do.
     """
-    if max(best.filter.sparse_bias) <= _SURELY * MAX_BIAS:
+    if max(best.filter.sparse_bias) <= _SAFE_BIAS:
         return best
-    limit = merit(best)._replace(area=best.cost.area + _PRICE_OF_NO_BIAS * best.filter_cost.area)
-
-    def is_affordable(circuit: Circuit) -> bool:
-        return merit(circuit) < limit
-
-    def faults(circuit: Circuit) -> int:
-        return sum(bias > MAX_BIAS for bias in circuit.filter.sparse_bias)
+    most_area = best.cost.area + _PRICE_OF_NO_BIAS * best.filter_cost.area
+    limit = merit(best)._replace(area=most_area)
+    affordable = [core for core in sorted(makers, key=merit) if merit(core) < limit]
+    others = affordable[:_RIVALS]
 
     # Less trimming is the sure cure. Another network may only suit the signals that are measured.
-    others = [circuit for circuit in sorted(makers, key=merit) if is_affordable(circuit)][:_RIVALS]
-    for circuit in takewhile(is_affordable, map(makers[best], _shares(best))):
-        is_steady = max(circuit.filter.sparse_bias) <= _SURELY / 2 * MAX_BIAS
-        if is_steady and _is_unbiased(circuit):
-            return circuit
-        others.append(circuit)
-    for circuit in sorted(others, key=merit):
-        if faults(best) and faults(circuit) < faults(best) and _is_unbiased(circuit):
-            best = circuit
+    for share in _shares(best):
+        core = makers[best](share)
+        if merit(core) >= limit:
+            break
+        is_steady = max(core.filter.sparse_bias) <= _SAFE_BIAS / 2
+        if is_steady and _is_unbiased(core):
+            return core
+        others.append(core)
+
+    for core in sorted(others, key=merit):
+        if not _biased_signals(best):
+            break
+        if _biased_signals(core) < _biased_signals(best) and _is_unbiased(core):
+            best = core
     return best
 
 
-def _is_unbiased(circuit: Circuit) -> bool:
-    return circuit.filter.bias() <= _SURELY * MAX_BIAS
+def _biased_signals(core: Circuit) -> int:
+    """Count the kinds of sparse signal on which a core's bias is past the limit."""
+    return sum(bias > MAX_BIAS for bias in core.filter.sparse_bias)
+
+
+def _is_unbiased(core: Circuit) -> bool:
+    """Whether a core is safely free of bias on noise."""
+    return core.filter.bias() <= _SAFE_BIAS

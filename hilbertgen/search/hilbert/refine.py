@@ -1,9 +1,9 @@
 """A closer search for a pipelined core, in which every adder counts."""
 
-import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from typing import NamedTuple
 
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.graph import Graph, Kind, Tap
@@ -15,21 +15,18 @@ from hilbertgen.design.graph.rewire import rewire
 from hilbertgen.design.graph.trim import trim
 from hilbertgen.design.structures.base import Filter
 from hilbertgen.search.hilbert.drafts import Draft
-from hilbertgen.search.ranking import merit
+from hilbertgen.search.ranking import Merit, merit
 from hilbertgen.stages.filter import FilterStage
-
-#: Makes a graph of a filter that uses a share of the error allowed beyond rounding.
-Recipe = Callable[[float], tuple[Filter, Graph]]
 
 #: The moves that one structure may spend on rewiring: for each node, and at most. Work
 #: bounds it, and never time.
 _MOVES_A_NODE = 1000
 _MOVES = 21_000
-#: Every lane pays for an adder, so lanes get up to this many times the work, and more networks by
-#: this power of that.
-_IN_LANES = 8
+#: Every lane pays for an adder, so lanes get up to this many times the work.
+_MOST_EFFORT = 8
+#: The networks in each round grow as this power of the work.
 _WIDENING = 0.35
-#: Past this many nodes, those are too few to gain anything.
+#: Past this many nodes, the moves are too few to gain anything.
 _MOST_NODES = 300
 #: The networks that enter each round of rewiring, if each can have so many moves for a node.
 _ROUNDS = (12, 5, 3)
@@ -37,6 +34,8 @@ _LEAST_MOVES = 10
 #: The last round is repeated up to so many times, until it gains under this share of the area.
 _MORE_ROUNDS = 8
 _SETTLED = 0.002
+#: Entries that start from the same draft have seeds this far apart.
+_SEED_SPACING = 100
 #: The estimate may be out by a word or two, so of a small graph more networks are built.
 _FINAL_NODES = 64
 #: The nodes of all the ways round in which the last networks are built, and the most ways. Some
@@ -51,76 +50,137 @@ _FEW_NODES = 25
 _GAIN = 0.035
 _GAIN_IN_LANES = 0.08
 _WORDS_GAINED = 8
-#: The same for a graph of few nodes; and the share of a gain that is left after the first round.
+#: The share of a filter that may be gained if its graph has few nodes.
 _GAIN_OF_FEW = 0.3
+#: The share of a likely gain that is left after the first round.
 _STILL_TO_GAIN = 0.4
-#: In LSBs, beyond rounding.
+#: What the default `--max-error` allows beyond rounding, in output LSBs.
 _USUAL_ERROR = 0.5
 
 
-def likely_gain(circuit: Circuit, has_begun: bool = False) -> float:
+class Trimmed(NamedTuple):
+    """A filter, and a graph of it that is ready to be planned."""
+
+    design: Filter
+    graph: Graph
+
+
+#: Makes a graph of a filter that uses a share of the error allowed beyond rounding.
+Recipe = Callable[[float], Trimmed]
+#: Adds the nodes of a filter to a builder, and returns its outputs.
+_Drawing = Callable[[Builder], dict[str, Tap]]
+
+
+def likely_gain(core: Circuit, has_begun: bool = False) -> float:
     """Return the most cells that rewiring is likely to take off, or still to take off."""
-    problem = circuit.filter.problem
-    area = circuit.filter_cost.area
+    problem = core.filter.problem
+    area = core.filter_cost.area
     share = _GAIN_IN_LANES if problem.lanes > 1 else _GAIN
     gain = share * area + _WORDS_GAINED * problem.width * problem.output_lanes
     if has_begun:
         return _STILL_TO_GAIN * gain
-    return max(gain, _GAIN_OF_FEW * area * (len(circuit.filter.graph.nodes) <= _FEW_NODES))
+    if len(core.filter.graph.nodes) <= _FEW_NODES:
+        return max(gain, _GAIN_OF_FEW * area)
+    return gain
 
 
 def refine(
     drafts: Sequence[Draft],
-    entered: Callable[[Recipe], Circuit],
+    enter: Callable[[Recipe], Circuit],
     is_beaten: Callable[[Circuit, float], bool],
 ) -> None:
-    """Enter recipes for graphs that may be smaller than any of some drafts, which come best first.
+    """`enter` recipes for graphs that may be smaller than some drafts, which come best first.
 
-    Many networks are rewired a little, and the best of them further. That ends if a circuit
+    Many networks are rewired a little, and the best of them further. That ends if a core
     `is_beaten`, even should it gain so many cells more.
     """
-    circuit, variant = drafts[0]
-    stage = circuit.filter
-    nodes = len(circuit.filter.graph.nodes)
-    if stage.graph.recirculates or is_beaten(circuit, likely_gain(circuit)):
+    best = drafts[0]
+    stage = best.circuit.filter
+    nodes = len(stage.graph.nodes)
+    if stage.graph.recirculates or is_beaten(best.circuit, likely_gain(best.circuit)):
         return
-    entered(partial(_finished, stage, partial(_built, stage, variant)))
+    as_drafted = partial(_drawn, stage, best.variant)
+    enter(partial(_trimmed, stage, as_drafted))
     if nodes > _MOST_NODES:
         return
-    effort = min(stage.problem.lanes, _IN_LANES)
-    moves = min(_MOVES_A_NODE * nodes, _MOVES) * effort // len(_ROUNDS)
-    # The sums ahead of an integrator cannot be trimmed, and settle in half the moves.
-    moves //= 1 + stage.graph.integrates
-    most = max(moves // (_LEAST_MOVES * nodes), 1)
-    first, *later = (min(round(count * effort**_WIDENING), most) for count in _ROUNDS)
 
-    rewired = (entry.rewired(moves // first) for entry in _starts(drafts, first))
-    leader = next(rewired)
-    if nodes > _FEW_NODES and entered(leader.recipe(0)).cost.area > _MISLED * leader.drafted:
+    work = _Work.of(stage)
+    starts = _starts(drafts, work.first_round)
+    moves = work.moves // work.first_round
+    leader = starts[0].rewired(moves)
+    if nodes > _FEW_NODES:
+        first_result = enter(leader.recipe(0))
+        if first_result.cost.area > _MISLED * leader.drafted_area:
+            return
+    others = [entry.rewired(moves) for entry in starts[1:]]
+    entries = _ranked([leader, *others])
+    best_so_far = enter(entries[0].recipe(0))
+    if is_beaten(best_so_far, likely_gain(best_so_far, has_begun=True)):
         return
-    entries = _ranked([leader, *rewired])
-    if is_beaten(probe := entered(entries[0].recipe(0)), likely_gain(probe, has_begun=True)):
-        return
-    for turn, count in enumerate(later + later[-1:] * _MORE_ROUNDS, 1):
-        before = min(entry.area for entry in entries)
-        entries = _ranked([e.rewired(moves // count) for e in entries[:count]] + entries[count:])
-        gain = before - min(entry.area for entry in entries)
-        if turn >= len(later) and gain * effort < _SETTLED * circuit.filter_cost.area:
-            break
-    for entry in entries[: max(later[-1], _FINAL_NODES // nodes)]:
-        for recipe in _ways_round(entry, min(max(_BUILD_WORK // nodes, 1), _BUILDS)):
-            entered(recipe)
+
+    entries = _after_later_rounds(entries, work, best.circuit.filter_cost.area)
+    finalists = max(work.later_rounds[-1], _FINAL_NODES // nodes)
+    builds = min(max(_BUILD_WORK // nodes, 1), _BUILDS)
+    for entry in entries[:finalists]:
+        for recipe in _ways_round(entry, builds):
+            enter(recipe)
+
+
+class _Work(NamedTuple):
+    """How much rewiring a filter gets."""
+
+    #: The multiple of the work that one lane would get.
+    effort: int
+    #: The moves of one round, which its networks share.
+    moves: int
+    #: The networks that enter each round.
+    first_round: int
+    later_rounds: list[int]
+
+    @classmethod
+    def of(cls, stage: FilterStage[Filter]) -> "_Work":
+        nodes = len(stage.graph.nodes)
+        effort = min(stage.problem.lanes, _MOST_EFFORT)
+        moves = min(_MOVES_A_NODE * nodes, _MOVES) * effort // len(_ROUNDS)
+        if stage.graph.integrates:
+            # The sums ahead of an integrator cannot be trimmed, and settle in half the moves.
+            moves //= 2
+        most_networks = max(moves // (_LEAST_MOVES * nodes), 1)
+        rounds = [min(round(count * effort**_WIDENING), most_networks) for count in _ROUNDS]
+        return cls(effort, moves, first_round=rounds[0], later_rounds=rounds[1:])
 
 
 def _starts(drafts: Sequence[Draft], count: int) -> list["_Entry"]:
-    """Return the best draft and the smallest, again and again if they are few."""
-    # Rewiring may shorten a pipeline, but it cannot mend what else a draft lacks.
-    able = [each for each in drafts if merit(each.circuit)[1:-1] <= merit(drafts[0].circuit)[1:-1]]
-    first, *others = able
-    chosen = [first, *sorted(others, key=lambda draft: draft.circuit.cost.area)][:count]
-    entries = list(map(_Entry.of, chosen))
-    again = (replace(entry, seed=100 * turn) for turn in itertools.count() for entry in entries)
-    return list(itertools.islice(again, count))
+    """Return entries for the best draft and the smallest, again and again if they are few."""
+    best = _unmendable(drafts[0])
+    others = [draft for draft in drafts[1:] if _unmendable(draft) <= best]
+    others.sort(key=lambda draft: draft.circuit.cost.area)
+    chosen = [drafts[0], *others][:count]
+    entries = [_Entry.of(draft) for draft in chosen]
+    starts = []
+    for place in range(count):
+        repeat, index = divmod(place, len(entries))
+        starts.append(replace(entries[index], seed=_SEED_SPACING * repeat))
+    return starts
+
+
+def _unmendable(draft: Draft) -> Merit:
+    """Return the merit of a draft without what rewiring may mend: its delay and its area."""
+    return merit(draft.circuit)._replace(lateness=0, area=0)
+
+
+def _after_later_rounds(entries: list["_Entry"], work: _Work, area: float) -> list["_Entry"]:
+    """Rewire ever fewer of the best entries, until they gain little of a filter's `area`."""
+    repeats = [work.later_rounds[-1]] * _MORE_ROUNDS
+    for done, networks in enumerate(work.later_rounds + repeats, start=1):
+        before = min(entry.area for entry in entries)
+        rewired = [entry.rewired(work.moves // networks) for entry in entries[:networks]]
+        entries = _ranked(rewired + entries[networks:])
+        gain = before - min(entry.area for entry in entries)
+        has_settled = gain * work.effort < _SETTLED * area
+        if done >= len(work.later_rounds) and has_settled:
+            break
+    return entries
 
 
 def _ways_round(entry: "_Entry", count: int) -> list[Recipe]:
@@ -128,8 +188,9 @@ def _ways_round(entry: "_Entry", count: int) -> list[Recipe]:
     recipes: list[Recipe] = [cache(entry.recipe(seed)) for seed in range(count)]
 
     def size(recipe: Recipe) -> tuple[int, int]:
-        graph = recipe(usual_share(entry.stage))[1]
-        return graph.adders, -sum(node.lsb for node in graph.nodes if node.kind is Kind.SUM)
+        graph = recipe(usual_share(entry.stage)).graph
+        bits_cut = sum(node.lsb for node in graph.nodes if node.kind is Kind.SUM)
+        return graph.adders, -bits_cut
 
     return sorted(recipes, key=size)[: 1 + count // 3]
 
@@ -137,71 +198,80 @@ def _ways_round(entry: "_Entry", count: int) -> list[Recipe]:
 def usual_share(stage: FilterStage[Filter]) -> float:
     """Return the share of the error allowed that the usual `--max-error` would allow."""
     allowed = stage.filter.error_budget(stage.problem)
-    return min(_USUAL_ERROR * 2.0**stage.problem.output_lsb / allowed, 1) if allowed else 1
+    if not allowed:
+        return 1
+    usual = _USUAL_ERROR * 2.0**stage.problem.output_lsb
+    return min(usual / allowed, 1)
 
 
 @dataclass(frozen=True)
 class _Entry:
-    """A network of a stage's filter. `graph` is what it was made of, whose area was `drafted`."""
+    """A network of a stage's filter, as far as it has been rewired."""
 
     stage: FilterStage[Filter]
+    #: The exact graph that the network started from, and the area of its draft.
     graph: Graph
-    drafted: float
+    drafted_area: float
     prices: Prices
     priced: Priced
-    #: Each has its own, so that its course does not depend on which others there are.
+    #: Each entry has its own, so that its course does not depend on which others there are.
     seed: int = 0
 
     @classmethod
     def of(cls, draft: Draft) -> "_Entry":
-        (circuit, variant) = draft
+        stage = draft.circuit.filter
+        problem = stage.problem
         builder = Builder()
-        stage = circuit.filter
-        problem = circuit.filter.problem
-        outputs = _built(stage, variant, builder)
+        outputs = _drawn(stage, draft.variant, builder)
         graph = Graph(problem.width, tuple(builder.nodes), outputs)
-        spare = problem.max_delay and problem.max_delay - circuit.delay
+        spare_delay = problem.max_delay - draft.circuit.delay if problem.max_delay else None
         # A larger error does not steer the search, so that it cannot end in a worse network.
         budget = stage.filter.error_budget(problem, usual_share(stage))
-        prices = Prices(graph, problem, budget, spare)
-        return cls(stage, graph, circuit.cost.area, prices, prices.start)
+        prices = Prices(graph, problem, budget, spare_delay)
+        return cls(stage, graph, draft.circuit.cost.area, prices, prices.start)
 
     @property
     def area(self) -> float:
-        """The estimate knows nothing of memory, so only its change is trusted."""
-        gain = self.prices.start.price - self.prices.start.lateness - self.priced.price
-        return round(self.drafted - gain * self.stage.problem.output_lanes, 3)
+        """The likely area. The estimate knows nothing of memory, so only its change is trusted."""
+        start = self.prices.start
+        gain = start.price - start.lateness - self.priced.price
+        return round(self.drafted_area - gain * self.stage.problem.output_lanes, 3)
 
     def rewired(self, moves: int) -> "_Entry":
         priced = rewire(self.priced, self.prices, moves, self.seed)
         return replace(self, priced=priced, seed=self.seed + 1)
 
     def recipe(self, seed: int) -> Recipe:
+        """Return one of the ways to build the network."""
         phases = self.stage.problem.decimate
-        built = partial(build, self.priced.network, self.graph, phases, seed)
-        return partial(_finished, self.stage, built)
+        draw = partial(build, self.priced.network, self.graph, phases, seed)
+        return partial(_trimmed, self.stage, draw)
 
 
 def _ranked(entries: list[_Entry]) -> list[_Entry]:
     """Return the smallest first; but ahead of all, the smallest that is in time."""
     ranked = sorted(entries, key=lambda entry: entry.area)
     first = min(ranked, key=lambda entry: entry.priced.lateness)
-    return [first, *(entry for entry in ranked if entry is not first)]
+    others = [entry for entry in ranked if entry is not first]
+    return [first, *others]
 
 
-def _built(stage: FilterStage[Filter], variant: int, builder: Builder) -> dict[str, Tap]:
+def _drawn(stage: FilterStage[Filter], variant: int, builder: Builder) -> dict[str, Tap]:
+    """Add one of the structure's own networks to a builder, and return its outputs."""
     i, q = stage.pair.structure.build(builder, stage.filter, stage.problem, variant)
-    return {"i": i, "q": q} if stage.problem.spec.type == 3 else {"q": q}
+    if stage.problem.spec.type == 4:
+        return {"q": q}
+    return {"i": i, "q": q}
 
 
-def _finished(
-    stage: FilterStage[Filter], build: Callable[[Builder], dict[str, Tap]], share: float
-) -> tuple[Filter, Graph]:
+def _trimmed(stage: FilterStage[Filter], draw: _Drawing, share: float) -> Trimmed:
     """Return a new graph, trimmed, and rounded by carries unless its share is a small one."""
-    builder = Builder()
     problem = stage.problem
-    outputs = build(builder)
+    builder = Builder()
+    outputs = draw(builder)
     budget = stage.filter.error_budget(problem, share)
     graph = builder.finish(outputs.get("i", builder.input), outputs["q"], problem)
     graph = trim(graph, budget, problem.output_lsb, problem.lanes)
-    return stage.filter, round_by_carries(graph, budget) if share >= usual_share(stage) else graph
+    if share >= usual_share(stage):
+        graph = round_by_carries(graph, budget)
+    return Trimmed(stage.filter, graph)
