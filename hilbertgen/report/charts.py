@@ -4,35 +4,58 @@ import numpy as np
 
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.spec import Spec
-from hilbertgen.report.svg import Chart, Span
+from hilbertgen.report.svg import Chart, Limit, Span
+
+#: The tail of an impulse response is left out where it stays under this share of the peak.
+_FAINT_TAP = 1e-4
+#: The height of a chart, as a multiple of the peak of the taps and of a limit that is drawn.
+_OVER_PEAK = 1.15
+OVER_LIMIT = 1.5
+#: Charts in dB go about so far past the rejection that was asked for, and so far above 0 dB.
+DECIBELS_PAST_SPEC = 30
+DECIBELS_OVER_UNITY = 5
+#: Added to a gain, so that zero has a level in dB.
+LEAST_GAIN = 1e-15
+
+
+def decibels(gains: Floats) -> Floats:
+    return 20 * np.log10(gains + LEAST_GAIN)
 
 
 def frequency_chart(
     spec: Spec,
     title: str,
-    label: str,
-    x: Span,
-    y: Span,
+    y_label: str,
+    x_span: Span,
+    y_span: Span,
     shaded: Span | None,
     grid: Floats,
     curve: Floats,
-    limits: list[tuple[float, float, float]],
+    limits: list[Limit],
 ) -> str:
     """Draw a curve over fractions of Nyquist, in the unit of a spec."""
-    size, unit = spec.unit
-    scale = spec.nyquist / size
-    axis = f"Frequency, {unit}" if spec.fs else "Fraction of Nyquist"
-    shaded = shaded and (shaded[0] * scale, shaded[1] * scale)
-    chart = Chart(title, axis, label, (x[0] * scale, x[1] * scale), y, shaded)
-    return chart.draw(grid * scale, curve, [(a * scale, b * scale, k) for a, b, k in limits])
+    scale = spec.nyquist / spec.unit.size
+
+    def scaled(span: Span) -> Span:
+        start, end = span
+        return start * scale, end * scale
+
+    x_label = f"Frequency, {spec.unit.name}" if spec.fs else "Fraction of Nyquist"
+    chart = Chart(
+        title, x_label, y_label, scaled(x_span), y_span, shaded=scaled(shaded) if shaded else None
+    )
+    limits = [Limit(limit.start * scale, limit.end * scale, limit.level) for limit in limits]
+    return chart.draw(grid * scale, curve, limits)
 
 
 def impulse_chart(taps: Floats) -> str:
     peak = np.abs(taps).max()
-    taps = taps[: np.flatnonzero(np.abs(taps) > 1e-4 * peak)[-1] + 1]
-    chart = Chart(
-        "Impulse response of Q", "Sample", "Tap", (-1, len(taps)), (-1.15 * peak, 1.15 * peak)
-    )
-    return chart.draw(
-        np.arange(len(taps), dtype=float).repeat(3), np.c_[0 * taps, taps, 0 * taps].ravel()
-    )
+    last = np.flatnonzero(np.abs(taps) > _FAINT_TAP * peak)[-1]
+    taps = taps[: last + 1]
+    top = _OVER_PEAK * peak
+    chart = Chart("Impulse response of Q", "Sample", "Tap", (-1, len(taps)), (-top, top))
+    # Each tap is a stem of three points: from zero, to the tap, and back.
+    zeros = np.zeros(len(taps))
+    x = np.arange(len(taps), dtype=float).repeat(3)
+    y = np.column_stack([zeros, taps, zeros]).ravel()
+    return chart.draw(x, y)

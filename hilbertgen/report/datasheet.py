@@ -16,6 +16,16 @@ from hilbertgen.report.responses import view_of
 from hilbertgen.report.stages import coefficients_of, rate_of
 from hilbertgen.system.version import generator
 
+#: A longer table of coefficients is folded away until it is clicked.
+_MOST_ROWS_SHOWN = 40
+_OUTPUT_NOUNS = {
+    "i": "I",
+    "q": "Q",
+    "envelope": "the envelope",
+    "upper": "the upper sideband",
+    "lower": "the lower sideband",
+}
+
 
 def datasheet(core: Solution) -> str:
     name = escape(core.name)
@@ -23,9 +33,11 @@ def datasheet(core: Solution) -> str:
         f"<tr><th>{label}<td>{escape(value)}" for label, value in describe.summary(core).items()
     )
     ports = port_list(core)
-    connections = ",\n".join(f"  .{port}({port})" for port, *_ in ports)
+    connections = ",\n".join(f"  .{port.name}({port.name})" for port in ports)
     family = core.request.target.family
-    parts = "".join(_coefficients(*part) for part in coefficients_of(core).items())
+    coefficients = "".join(
+        _coefficients(part, values) for part, values in coefficients_of(core).items()
+    )
     view = view_of(core)
     return f"""\
 <!DOCTYPE html>
@@ -53,8 +65,8 @@ def datasheet(core: Solution) -> str:
 {_costs(core)}
 <p>Counted for the {family.name} family, with LUT memory among the LUTs;
 <code>hilbertgen synth</code> measures it.</p>
-{"<h2>Coefficients</h2>" if parts else ""}
-{parts}
+{"<h2>Coefficients</h2>" if coefficients else ""}
+{coefficients}
 <h2>Instantiation</h2>
 <pre>{name} transformer (
 {connections}
@@ -76,51 +88,68 @@ def _costs(core: Solution) -> str:
     titles = ["Stage", "Output at", "Adders", "Multipliers", "LUTs", "Flip-flops", "Block RAMs"]
 
     def row(label: str, rate: Fraction, cost: Cost) -> list[object]:
-        counts = cost.adders, cost.multipliers, cost.luts, cost.register_bits, cost.ram_blocks
-        return [label, rate_of(core, rate), *counts, family.units(cost.cells)]
+        return [
+            label,
+            rate_of(core, rate),
+            cost.adders,
+            cost.multipliers,
+            cost.luts,
+            cost.register_bits,
+            cost.ram_blocks,
+            family.units(cost.cells),
+        ]
 
-    shares = zip(core.labelled.items(), core.estimate.stages, strict=True)
-    rows = [row(label, stage.plan.gives.rate, cost) for (label, stage), cost in shares]
-    rows += [row("In all", core.plan.ends.gives.rate, core.cost)] * (len(rows) > 1)
+    rows = []
+    for (label, stage), cost in zip(core.labelled.items(), core.estimate.stages, strict=True):
+        rows.append(row(label, stage.plan.gives.rate, cost))
+    if len(rows) > 1:
+        rows.append(row("In all", core.plan.ends.gives.rate, core.cost))
     return _table([*titles, family.unit_title], rows)
 
 
 def _error_bounds(core: Solution) -> str:
-    bounds = core.golden.output_bounds
-    names = {"i": "I", "q": "Q", "envelope": "the envelope"}
-    names |= {side: f"the {side} sideband" for side in ("upper", "lower")}
-    claims = [
-        f"{names[name]} is within {describe.upwards(bound)} output LSB of its exact value"
-        if bound
-        else f"{names[name]} is exact"
-        for name, bound in bounds.items()
-    ]
-    claims += (claim for stage in core.stages for claim in stage.claims)
-    saturating = ", unless a value saturates" if "overflow" in core.ports.outputs else ""
+    claims = []
+    for name, bound in core.golden.output_bounds.items():
+        noun = _OUTPUT_NOUNS[name]
+        if bound:
+            claims.append(
+                f"{noun} is within {describe.upwards(bound)} output LSB of its exact value"
+            )
+        else:
+            claims.append(f"{noun} is exact")
+    for stage in core.stages:
+        claims += stage.claims
     said = ", and ".join(claims) or "all is exact"
+    if "overflow" in core.ports.outputs:
+        said += ", unless a value saturates"
     scope = "For every input"
     if not all(stage.is_proved for stage in core.stages):
         scope = "As measured with a margin, and not proved for every input"
-    return f"{scope}, {said}{saturating}. Exact values come from {view_of(core).exact_values}."
+    return f"{scope}, {said}. Exact values come from {view_of(core).exact_values}."
 
 
 def _coefficients(part: str, values: Coefficients) -> str:
-    rows = [
-        (k, f"{value:.10g}", integer, _digits(integer, values.fraction_bits))
-        for k, (value, integer) in enumerate(zip(values.values, values.integers, strict=True))
-    ]
+    rows = []
+    for index, (value, integer) in enumerate(zip(values.values, values.integers, strict=True)):
+        rows.append([index, f"{value:.10g}", integer, _digits(integer, values.fraction_bits)])
     titles = ["Index", "Value", f"× 2^{values.fraction_bits}", "Signed digits"]
     digits = counted(values.digits, "signed digit")
-    title = f"<summary>{part[0].upper()}{part[1:]}: {values.nonzero} non-zero, {digits}</summary>"
-    return f"<details{' open' * (len(rows) <= 40)}>{title}{_table(titles, rows)}</details>\n"
+    summary = f"{part[0].upper()}{part[1:]}: {values.nonzero} non-zero, {digits}"
+    opening = "<details open>" if len(rows) <= _MOST_ROWS_SHOWN else "<details>"
+    return f"{opening}<summary>{summary}</summary>{_table(titles, rows)}</details>\n"
 
 
 def _digits(integer: int, fraction_bits: int) -> str:
-    digits = reversed(signed_digits(integer))
-    return " ".join(f"{'+' if sign > 0 else '−'}2^{at - fraction_bits}" for sign, at in digits)
+    """Return a coefficient as signed powers of two, the greatest first."""
+    terms = []
+    for sign, place in reversed(signed_digits(integer)):
+        mark = "+" if sign > 0 else "−"
+        terms.append(f"{mark}2^{place - fraction_bits}")
+    return " ".join(terms)
 
 
 def _table(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    head = "<tr>" + "".join(f"<th>{escape(title)}" for title in titles)
-    body = ("<tr>" + "".join(f"<td>{escape(str(cell))}" for cell in row) for row in rows)
-    return "<table>" + "\n".join([head, *body]) + "</table>"
+    lines = ["<tr>" + "".join(f"<th>{escape(title)}" for title in titles)]
+    for row in rows:
+        lines.append("<tr>" + "".join(f"<td>{escape(str(cell))}" for cell in row))
+    return "<table>" + "\n".join(lines) + "</table>"

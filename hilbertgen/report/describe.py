@@ -7,9 +7,10 @@ from typing import Any
 
 from hilbertgen.circuit.solution import Solution
 from hilbertgen.design.devices import DEFAULT_DEVICE
+from hilbertgen.design.ports import TUNE_BITS, Ports
 from hilbertgen.design.request import Request
 from hilbertgen.design.request.options import DFT_ERROR
-from hilbertgen.design.streams import SIGNED
+from hilbertgen.design.streams import SIGNED, Timing
 from hilbertgen.design.units import counted
 from hilbertgen.report import heading
 from hilbertgen.report.ports import input_format
@@ -20,47 +21,69 @@ from hilbertgen.report.tuning import range_row, shift_row, tuning_ends, tuning_r
 
 def command(request: Request) -> str:
     """Return the command for a request. It names no folder, so it is the same anywhere."""
-    flags = {
-        field.name: getattr(source, field.name)
-        for source in (request.spec, request)
-        for field in fields(source)
-        if field.name != "spec" and getattr(source, field.name) != field.default
-    }
+    words = ["hilbertgen", "generate"]
+    for flag, value in _flags(request).items():
+        words.append("--" + flag.replace("_", "-"))
+        if value is not True:
+            words.append(_spelt(value))
+    return shlex.join(words)
+
+
+def _flags(request: Request) -> dict[str, Any]:
+    """Return the flags that give a request: none at its default, and none that another sets."""
+    flags = {}
+    for source in request.spec, request:
+        for field in fields(source):
+            value = getattr(source, field.name)
+            if field.name != "spec" and value != field.default:
+                flags[field.name] = value
     if request.spec.frame:
-        flags = {flag: each for flag, each in flags.items() if flag != "max_error"}
-        flags |= {"max_error": request.max_error} if request.max_error != DFT_ERROR else {}
+        # Frames have a default of their own.
+        flags.pop("max_error", None)
+        if request.max_error != DFT_ERROR:
+            flags["max_error"] = request.max_error
     if request.clock:
         flags.pop("clocks_per_sample", None)
     if request.out_rate:
-        flags = {
-            flag: each for flag, each in flags.items() if flag not in ("decimate", "interpolate")
-        }
+        flags.pop("decimate", None)
+        flags.pop("interpolate", None)
     if taps := request.coefficients:
-        measured = {field.name for field in fields(request.spec)} - set(taps.given)
-        flags = {flag: value for flag, value in flags.items() if flag not in measured}
-        handling = {"keep_sign": taps.sign < 0, "array": taps.array, "normalize": taps.normalize}
-        flags |= {"coefficients": taps.source} | {
-            f: value for f, value in handling.items() if value
-        }
-    words = ["hilbertgen", "generate"]
-    for flag, value in flags.items():
-        words.append("--" + flag.replace("_", "-"))
-        if isinstance(value, tuple):
-            words.append(",".join(value))
-        elif value is not True:
-            words.append(repr(value).removesuffix(".0") if type(value) is float else str(value))
-    return shlex.join(words)
+        # What the user did not give of the spec was measured from the taps.
+        for field in fields(request.spec):
+            if field.name not in taps.given:
+                flags.pop(field.name, None)
+        flags["coefficients"] = taps.source
+        if taps.sign < 0:
+            flags["keep_sign"] = True
+        if taps.array:
+            flags["array"] = taps.array
+        if taps.normalize:
+            flags["normalize"] = True
+    return flags
+
+
+def _spelt(value: object) -> str:
+    """Return the value of a flag as a user would type it."""
+    if isinstance(value, tuple):
+        return ",".join(value)
+    if type(value) is float:
+        return repr(value).removesuffix(".0")
+    return str(value)
 
 
 def facts(core: Solution) -> dict[str, Any]:
     """Return the `core` object of the design file."""
     # Either the phases are exact and the gain ripples, or the other way round.
     linear_phase = core.response.has_linear_phase(core.stages)
-    return {
+    bounds = core.golden.output_bounds
+    found: dict[str, Any] = {
         "name": core.name,
         "structure": core.structure,
         "machine": core.machine,
-        **{key: value for stage in core.stages for key, value in stage.facts.items()},
+    }
+    for stage in core.stages:
+        found |= stage.facts
+    found |= {
         "input": core.request.input,
         "offset_binary": core.ports.offset_binary,
         "tunable": core.ports.tunable,
@@ -81,7 +104,7 @@ def facts(core: Solution) -> dict[str, Any]:
         "phase_error": 0.0 if linear_phase else _rounded(core.performance.phase_error),
         "rejection": _rounded(core.performance.rejection),
         "error_bound": _rounded(core.error_bound),
-        "output_error_bounds": {n: _rounded(b) for n, b in core.golden.output_bounds.items()},
+        "output_error_bounds": {name: _rounded(bound) for name, bound in bounds.items()},
         "coefficient_count": core.coefficient_count,
         "adders": core.cost.adders,
         "register_bits": core.cost.register_bits,
@@ -89,53 +112,40 @@ def facts(core: Solution) -> dict[str, Any]:
         "estimated_cells": core.cost.cells,
         "estimated_luts": core.cost.luts,
         "estimated_flip_flops": core.cost.register_bits,
-        "estimated_fmax_mhz": core.fmax_mhz and round(core.fmax_mhz, 1),
+        "estimated_fmax_mhz": None if core.fmax_mhz is None else round(core.fmax_mhz, 1),
         "stages": stage_facts(core),
-        **({"tuning_range": tuning_ends(core)} if tuning_range(core) else {}),
-        **view_of(core).facts(),
     }
+    if tuning_range(core):
+        found["tuning_range"] = tuning_ends(core)
+    return found | view_of(core).facts()
 
 
 def summary(core: Solution) -> dict[str, str]:
     """Return a line on each thing that a user first wants to know."""
     spec = core.request.spec
-    ports = core.ports
-    timing = core.timing
-    cost = core.cost
     view = view_of(core)
-    kind = view.nature
-    if ports.channels > 1:
-        kind.append(f"{ports.channels} channels")
-    multipliers = f"{counted(cost.multipliers, 'multiplier')}, " if cost.multipliers else ""
-    pace = f"{counted(timing.clocks_per_sample, 'clock')} a sample"
-    if ports.input_lanes > 1:
-        each = f"every {timing.clocks_per_sample} clocks"
-        pace = f"{ports.input_lanes} samples {'a clock' if timing.clocks_per_sample == 1 else each}"
-    elif (allowed := core.request.clocks_per_sample or 1) > timing.clocks_per_sample:
-        pace += f", of {allowed} allowed"
-    return {
-        "Structure": ", ".join([core.structure, *kind]),
-        "Machine": "; ".join(dict.fromkeys(each.method for each in core.stages if each.method)),
+    structure = [core.structure, *view.nature]
+    if core.ports.channels > 1:
+        structure.append(f"{core.ports.channels} channels")
+    methods = dict.fromkeys(stage.method for stage in core.stages if stage.method)
+    rows = {
+        "Structure": ", ".join(structure),
+        "Machine": "; ".join(methods),
         "Band": spec.describe_band(),
         **view.figures(),
         **range_row(core),
-        "Logic": f"{counted(cost.adders, 'adder')}, {multipliers}"
-        f"{counted(cost.ram_blocks, 'block RAM')}; about {cost.luts} LUTs and "
-        f"{cost.register_bits} flip-flops, in {_size(core)}",
+        "Logic": _logic(core),
         "Stages": "; then ".join(stage_lines(core)),
-        **_speed(core),
-        "Delay": f"{counted(core.delay, 'sample')}; latency "
-        f"{counted(timing.latency_clocks, 'clock')}; {pace}",
-        "Input": f"{'I and Q, ' * len(ports.sample_shape)}{ports.input_width} bits, "
-        + input_format(ports),
+        **_fmax_row(core),
+        "Delay": _delay(core),
+        "Input": _input(core.ports),
         "Output": _outputs(core),
-        **_words(core),
-        **_spacing(core),
-        **{label: text for stage in core.stages for label, text in stage.rows(spec).items()},
-        **view.rows(),
-        **shift_row(core.request),
-        **_tuning(core),
+        **_words_row(core),
+        **_spacing_row(core.timing, core.ports),
     }
+    for stage in core.stages:
+        rows |= stage.rows(spec)
+    return rows | view.rows() | shift_row(core.request) | _tuning_row(core)
 
 
 def header(core: Solution) -> str:
@@ -146,83 +156,153 @@ def model_header(core: Solution) -> str:
     return heading.of_model(core, command(core.request))
 
 
-def _size(core: Solution) -> str:
+def _logic(core: Solution) -> str:
+    cost = core.cost
     family = core.request.target.family
-    return f"{counted(family.units(core.cost.cells), family.unit[0])} of {family.name}"
+    counts = [counted(cost.adders, "adder")]
+    if cost.multipliers:
+        counts.append(counted(cost.multipliers, "multiplier"))
+    counts.append(counted(cost.ram_blocks, "block RAM"))
+    size = counted(family.units(cost.cells), family.unit.name)
+    return (
+        f"{', '.join(counts)}; about {cost.luts} LUTs and {cost.register_bits} flip-flops, "
+        f"in {size} of {family.name}"
+    )
 
 
-def _speed(core: Solution) -> dict[str, str]:
+def _fmax_row(core: Solution) -> dict[str, str]:
     request = core.request
-    asked = f"; the clock is {request.clock / 1e6:g} MHz" if request.clock else ""
-    if not core.fmax_mhz:
-        return {"Fmax": f"not estimated for {request.device}{asked}"} if asked else {}
-    if not core.fits:
+    if core.fmax_mhz and core.fits:
+        said = f"about {core.fmax_mhz:.0f} MHz on {request.device or DEFAULT_DEVICE}"
+    elif not core.fmax_mhz and request.clock:
+        said = f"not estimated for {request.device}"
+    else:
         return {}
-    return {"Fmax": f"about {core.fmax_mhz:.0f} MHz on {request.device or DEFAULT_DEVICE}{asked}"}
+    if request.clock:
+        said += f"; the clock is {request.clock / 1e6:g} MHz"
+    return {"Fmax": said}
 
 
-def _words(core: Solution) -> dict[str, str]:
+def _delay(core: Solution) -> str:
+    latency = counted(core.timing.latency_clocks, "clock")
+    return f"{counted(core.delay, 'sample')}; latency {latency}; {_pace(core)}"
+
+
+def _pace(core: Solution) -> str:
+    """Say how many samples a core takes in how many clocks."""
+    clocks = core.timing.clocks_per_sample
+    lanes = core.ports.input_lanes
+    if lanes > 1 and clocks > 1:
+        return f"{lanes} samples every {clocks} clocks"
+    if lanes > 1:
+        return f"{lanes} samples a clock"
+    pace = f"{counted(clocks, 'clock')} a sample"
+    allowed = core.request.clocks_per_sample or 1
+    if allowed > clocks:
+        pace += f", of {allowed} allowed"
+    return pace
+
+
+def _input(ports: Ports) -> str:
+    sample = f"{ports.input_width} bits, {input_format(ports)}"
+    return f"I and Q, {sample}" if ports.sample_shape else sample
+
+
+def _words_row(core: Solution) -> dict[str, str]:
+    """Return the line on words of several samples, if the core has any."""
     ports = core.ports
-    fs = core.request.spec.fs
     if ports.input_lanes == ports.output_lanes == 1:
         return {}
-    clock = f"; {fs * ports.channels / ports.input_lanes / 1e6:.6g} million a second" if fs else ""
-    samples = f"{counted(ports.input_lanes, 'sample')} in and {ports.output_lanes} out"
-    return {"Words": f"{samples}, the earliest in the lowest bits{clock}"}
+    said = (
+        f"{counted(ports.input_lanes, 'sample')} in and {ports.output_lanes} out, "
+        "the earliest in the lowest bits"
+    )
+    if fs := core.request.spec.fs:
+        words_a_second = fs * ports.channels / ports.input_lanes
+        said += f"; {words_a_second / 1e6:.6g} million a second"
+    return {"Words": said}
 
 
-def _spacing(core: Solution) -> dict[str, str]:
-    timing = core.timing
-    lanes = core.ports.output_lanes
+def _spacing_row(timing: Timing, ports: Ports) -> dict[str, str]:
+    """Return the line on outputs that come in frames or in bursts, if they do."""
     if timing.frame:
         outputs = f"{timing.frame // timing.decimation} outputs for each frame"
-        return {"Spacing": f"{outputs}, {counted(timing.interval, 'clock')} apart"}
-    if timing.burst == 1:
+    elif timing.burst > 1:
+        noun = "output" if ports.output_lanes == 1 else "word"
+        outputs = f"{counted(timing.burst, noun)} for each input word"
+    else:
         return {}
-    words = counted(timing.burst, "output" if lanes == 1 else "word")
-    return {"Spacing": f"{words} for each input word, {counted(timing.interval, 'clock')} apart"}
+    return {"Spacing": f"{outputs}, {counted(timing.interval, 'clock')} apart"}
 
 
 def _outputs(core: Solution) -> str:
+    names = core.plan.ends.gives.parts
+    if names[-1] in ("i", "q", "lower"):
+        return _signal_outputs(core)
+    return ", ".join(
+        f"{name} ({core.ports.outputs[name]} bits, {_detected_format(core, name)})"
+        for name in names
+    )
+
+
+def _signal_outputs(core: Solution) -> str:
+    """Describe the outputs of a core that detects nothing. They all have one format."""
     ports = core.ports
     bounds = core.golden.output_bounds
-    *others, last = names = core.plan.ends.gives.parts
-    lsb = f"LSB is 2^{ports.output_lsb} input LSBs" if ports.output_lsb else "LSB is the input's"
-    together = {"q": "I and Q" if others else "Q alone", "lower": "the upper and lower sidebands"}
-    together["i"] = "I alone"
-    if last not in together:
-        turn = f"signed; {2**ports.phase_width} to the turn"
-        formats = {
-            name: f"{'un' * (name not in SIGNED)}signed; {lsb}; within {upwards(bound)} LSB"
-            for name, bound in bounds.items()
-        }
-        formats |= {"phase": turn, "unwrapped": turn, "frequency": "signed; the step in phase"}
-        formats["log"] = "unsigned; 256 to each doubling of the envelope, and 0 at its LSB"
-        return ", ".join(f"{n} ({ports.outputs[n]} bits, {formats[n]})" for n in names)
+    names = core.plan.ends.gives.parts
+    last = names[-1]
+    is_pair = len(names) > 1
+    if last == "lower":
+        what = "the upper and lower sidebands"
+    elif is_pair:
+        what = "I and Q"
+    else:
+        what = f"{last.upper()} alone"
     signed = "signed, saturated" if "overflow" in ports.outputs else "signed"
-    inexact = "each" if others and bounds[others[0]] == bounds[last] else last.upper()
+    inexact = "each" if is_pair and bounds[names[0]] == bounds[last] else last.upper()
     error = f"{inexact} within {upwards(bounds[last])} LSB"
     if bounds[last] > core.error_bound:
         error += ", the errors of all stages included"
-    return f"{together[last]}, {ports.output_width} bits, {signed}; {lsb}; {error}"
+    return f"{what}, {ports.output_width} bits, {signed}; {_lsb(ports)}; {error}"
 
 
-def _tuning(core: Solution) -> dict[str, str]:
+def _detected_format(core: Solution, name: str) -> str:
+    """Describe one output of a core that ends in a detector."""
+    if name in ("phase", "unwrapped"):
+        return f"signed; {2**core.ports.phase_width} to the turn"
+    if name == "frequency":
+        return "signed; the step in phase"
+    if name == "log":
+        return "unsigned; 256 to each doubling of the envelope, and 0 at its LSB"
+    signed = "signed" if name in SIGNED else "unsigned"
+    bound = core.golden.output_bounds[name]
+    return f"{signed}; {_lsb(core.ports)}; within {upwards(bound)} LSB"
+
+
+def _lsb(ports: Ports) -> str:
+    return f"LSB is 2^{ports.output_lsb} input LSBs" if ports.output_lsb else "LSB is the input's"
+
+
+def _tuning_row(core: Solution) -> dict[str, str]:
     if not core.ports.tunable:
         return {}
-    size, unit = (spec := core.request.spec).unit
-    rate = 2 * spec.nyquist * core.tuning_rate / size
-    shift = (core.request.shift or 0) / size
-    formula = f"tune = round(2^32 * f / {rate:.10g}) for f {unit}"
+    spec = core.request.spec
+    rate = 2 * spec.nyquist * core.tuning_rate / spec.unit.size
+    shift = (core.request.shift or 0) / spec.unit.size
+    formula = f"tune = round(2^{TUNE_BITS} * f / {rate:.10g}) for f {spec.unit.name}"
     return {"Tuning": f"{formula}; {shift:+g} is {core.golden.tune}"}
 
 
 def upwards(bound: float) -> str:
     """Return a bound to three figures, which is still a bound."""
-    return f"{Context(3, ROUND_CEILING).create_decimal(repr(round(bound, 9))).normalize():f}"
+    # The noise of floats must not carry a round bound up to the next figure.
+    tidy = repr(round(bound, 9))
+    rounded = Context(prec=3, rounding=ROUND_CEILING).create_decimal(tidy)
+    return f"{rounded.normalize():f}"
 
 
 def table(rows: dict[str, str]) -> str:
+    """Return the lines of a summary, with their texts in a column."""
     width = max(map(len, rows)) + 2
     return "\n".join(f"{label:{width}}{text}" for label, text in rows.items())
 

@@ -1,188 +1,345 @@
-"""A core's diagrams: its stages, the inside of its filter, and its timing."""
+"""A core's diagrams: its stages, the inside of its filter, and its timing. Sizes are in pixels."""
 
+import math
+from dataclasses import dataclass
 from itertools import compress, cycle
+from typing import NamedTuple
 
 import numpy as np
 
 from hilbertgen.circuit.solution import Solution
+from hilbertgen.design.ports import Ports
 from hilbertgen.design.streams import Ends, one_in
 from hilbertgen.design.structures.base import Outline, Step
 from hilbertgen.report.stages import rate_of, title_of
 from hilbertgen.report.svg import figure, path, text
 
 _WIDTH = 960
-_NAMES = {"data": "x", "i": "I", "q": "Q"}
+_BOX_HEIGHT = 42
+_ARROW_HEAD = 7
+_AS_NAME = ' class="name"'
+
+# The diagram of the stages.
+_FIELD_NAMES = {"data": "x", "i": "I", "q": "Q"}
+_MARGIN = 10
+_STAGE_WIDTH = 130
+_STAGE_TOP = 20
+_STREAM_Y = _STAGE_TOP + _BOX_HEIGHT // 2
+_STAGES_HEIGHT = 76
+#: The length of a stream's arrow. It is the shorter one where there are more than a few stages.
+_LONG_STREAM = 170
+_SHORT_STREAM = 125
+_FEW_STAGES = 3
+
+# The block diagram: one long box that makes I, above a row of boxes that make Q.
+_ROW_LEFT = 60
+_ROW_WIDTH = 820
+_OUTPUT_ARROW = 48
+_OUTPUT_X = _ROW_LEFT + _ROW_WIDTH + _OUTPUT_ARROW
+_GAP = 40
+_I_TOP = 14
+_Q_TOP = 92
+_I_Y = _I_TOP + _BOX_HEIGHT // 2
+_Q_Y = _Q_TOP + _BOX_HEIGHT // 2
+#: The heights of wires that run between the two rows, and that loop back below them.
+_BETWEEN_Y = 72
+_LOOP_Y = 156
+#: Where the input branches off to a first step that does not read the delay line.
+_BRANCH_X = 40
+_SIDEBANDS_SIZE = 120
+_LETTER_WIDTH = 8
+_BLOCKS_HEIGHT = 166
+
+# The timing diagram: a column for each clock that is shown, and a row for each signal.
+_NAMES_RIGHT = 80
+_WAVES_LEFT = 90
+_WAVES_WIDTH = 860
+_WIDEST_CLOCK = 90
+_FIRST_WAVE_TOP = 26
+_WAVE_PITCH = 30
+_WAVE_HEIGHT = 18
+_TIMING_HEIGHT = 180
+#: The fewest inputs that are shown, and the most outputs.
+_WORDS_SHOWN = 3
 
 
 def stage_diagram(core: Solution) -> str:
-    """A box for each stage, with the fields and the rate of each stream."""
+    """Return a box for each stage, with the fields and the rate of each stream."""
     streams = [core.plan.ends.takes, *(stage.plan.gives for stage in core.stages)]
-    wire = 170 if len(streams) < 5 else 125
-    box = 130
+    length = _LONG_STREAM if len(core.stages) <= _FEW_STAGES else _SHORT_STREAM
+    pitch = length + _STAGE_WIDTH
     parts = []
-    for k, stream in enumerate(streams):
-        left = 10 + k * (wire + box)
-        names = ", ".join(_NAMES.get(n, n) for n in stream.parts)
+    for index, stream in enumerate(streams):
+        left = _MARGIN + index * pitch
+        middle = left + length / 2
+        names = ", ".join(_FIELD_NAMES.get(name, name) for name in stream.parts)
         parts += [
-            _arrow(left, 41, left + wire, 41),
-            text(left + wire / 2, 32, names),
+            _arrow(left, _STREAM_Y, left + length, _STREAM_Y),
+            text(middle, _STREAM_Y - 9, names),
+            text(middle, _STREAM_Y + 17, rate_of(core, stream.rate)),
         ]
-        parts.append(text(left + wire / 2, 58, rate_of(core, stream.rate)))
-    for k, (label, stage) in enumerate(core.labelled.items()):
-        parts.append(_box(10 + wire + k * (wire + box), 20, box, title_of(label), stage.detail))
-    return figure(max(len(streams) * (wire + box) - box + 20, _WIDTH), 76, "Stages", parts)
+    for index, (label, stage) in enumerate(core.labelled.items()):
+        left = _MARGIN + length + index * pitch
+        parts.append(_box(left, _STAGE_TOP, _STAGE_WIDTH, title_of(label), stage.detail))
+    width = len(core.stages) * pitch + length + 2 * _MARGIN
+    return figure(max(width, _WIDTH), _STAGES_HEIGHT, "Stages", parts)
 
 
 def block_diagram(ends: Ends, outline: Outline) -> str:
     """Return the inside of a Hilbert filter. I runs along the top and Q below it."""
     gives = ends.gives
-    receives = ends.takes.is_complex
+    is_receiver = ends.takes.is_complex
     rounding = "Round, saturate" if "overflow" in gives.fields else "Round"
-    bits = f"{gives.width} bits"
-    has_i = gives.is_complex
-    parts = [text(14, 39, "I" if receives else "x"), _arrow(26, 35, 60, 35)]
-    if receives:
-        blocks = list(outline.steps)
-        blocks[:0] = [Step("Delay line", "of Q")] if any(step.tapped for step in blocks) else []
-        parts += [
-            _box(60, 14, 820, outline.upper, ""),
-            text(14, 117, "Q"),
-            _arrow(26, 113, 60, 113),
-        ]
-    else:
-        blocks = [*outline.steps, Step(rounding, bits)]
-        parts.append(_box(60, 14, 820, outline.upper, ""))
-    if has_i:
-        parts.append(_arrow(880, 35, 928, 35))
-    pitch = 860 / len(blocks)
-    for k, block in enumerate(blocks):
-        left = 60 + k * pitch
-        width = pitch - 40
-        parts += [_box(left, 92, width, block.title, block.detail)]
-        parts += [_arrow(left + width, 113, left + pitch + 8 * (k + 1 == len(blocks)), 113)]
-        if receives:
-            # A step that is not next to the line reaches it over those between.
-            over = (60 + width / 2, 92), (60 + width / 2, 72), (middle := left + width / 2, 72)
-            parts += [path("wire", *over), _arrow(middle, 72, middle, 92)] * (
-                block.tapped and k > 1
-            )
-        elif k == 0 and not block.tapped:
-            parts += [path("wire", (40, 35), (40, 113)), _arrow(40, 113, left, 113)]
-        elif block.tapped:
-            parts.append(_arrow(left + width / 2, 56, left + width / 2, 92))
-        if block.loops:
-            right = left + width + 18
-            parts += [
-                path("wire", (right, 113), (right, 156), (left + 30, 156)),
-                _arrow(left + 30, 156, left + 30, 134),
-            ]
-    wires = {"I": 35, "Q": 113} if has_i else {"Q": 113}
-    end = 928
-    if receives:
-        parts += [_frame(end, 14, 120, 120), text(end + 60, 62, "Sidebands", extra=' class="name"')]
-        parts += [text(end + 60, 78, "(I ∓ Q) / 2"), text(end + 60, 94, f"{rounding}")]
-        parts += [_arrow(end + 120, y, end + 168, y) for y in wires.values()]
-        wires, end = {"upper": 35, "lower": 113}, end + 168
-    parts += [text(end + 10, y + 4, name, "start") for name, y in wires.items()]
-    lanes = f", of one of {gives.lanes} lanes" * (gives.lanes > 1)
-    return figure(end + 24 + 8 * max(map(len, wires)), 166, f"Block diagram{lanes}", parts)
+    steps = list(outline.steps)
+    if not is_receiver:
+        steps.append(Step(rounding, f"{gives.width} bits"))
+    elif any(step.tapped for step in steps):
+        steps.insert(0, Step("Delay line", "of Q"))
+
+    parts = _input("I" if is_receiver else "x", _I_Y)
+    parts.append(_box(_ROW_LEFT, _I_TOP, _ROW_WIDTH, outline.upper, ""))
+    if is_receiver:
+        parts += _input("Q", _Q_Y)
+    if gives.is_complex:
+        parts.append(_arrow(_ROW_LEFT + _ROW_WIDTH, _I_Y, _OUTPUT_X, _I_Y))
+    parts += _row_of_steps(steps, is_receiver)
+
+    # The height of each output's wire, and where those wires end.
+    outputs = {"I": _I_Y, "Q": _Q_Y} if gives.is_complex else {"Q": _Q_Y}
+    end = _OUTPUT_X
+    if is_receiver:
+        parts += _sidebands_box(rounding)
+        start = _OUTPUT_X + _SIDEBANDS_SIZE
+        end = start + _OUTPUT_ARROW
+        parts += [_arrow(start, y, end, y) for y in outputs.values()]
+        outputs = {"upper": _I_Y, "lower": _Q_Y}
+    parts += [text(end + 10, y + 4, name, "start") for name, y in outputs.items()]
+
+    title = "Block diagram"
+    if gives.lanes > 1:
+        title += f", of one of {gives.lanes} lanes"
+    names_width = 24 + _LETTER_WIDTH * max(map(len, outputs))
+    return figure(end + names_width, _BLOCKS_HEIGHT, title, parts)
 
 
-def _frame(x: float, y: float, width: float, height: int) -> str:
+def _input(name: str, y: int) -> list[str]:
+    return [text(14, y + 4, name), _arrow(26, y, _ROW_LEFT, y)]
+
+
+def _row_of_steps(steps: list[Step], is_receiver: bool) -> list[str]:
+    """Return the boxes that make Q, and the wires that feed them."""
+    pitch = (_ROW_WIDTH + _GAP) / len(steps)
+    width = pitch - _GAP
+    parts = []
+    for index, step in enumerate(steps):
+        left = _ROW_LEFT + index * pitch
+        middle = left + width / 2
+        right = left + width
+        next_left = _OUTPUT_X if index == len(steps) - 1 else left + pitch
+        parts.append(_box(left, _Q_TOP, width, step.title, step.detail))
+        parts.append(_arrow(right, _Q_Y, next_left, _Q_Y))
+        if is_receiver:
+            # The delay line is the first box. A step that is not next to it is fed from above.
+            if step.tapped and index > 1:
+                parts += _wire_over(_ROW_LEFT + width / 2, middle)
+        elif step.tapped:
+            parts.append(_arrow(middle, _I_TOP + _BOX_HEIGHT, middle, _Q_TOP))
+        elif index == 0:
+            parts.append(path("wire", (_BRANCH_X, _I_Y), (_BRANCH_X, _Q_Y)))
+            parts.append(_arrow(_BRANCH_X, _Q_Y, left, _Q_Y))
+        if step.loops:
+            parts += _wire_under(right + 18, left + 30)
+    return parts
+
+
+def _wire_over(start: float, end: float) -> list[str]:
+    """Return a wire from the top of one box of the lower row to the top of another."""
+    return [
+        path("wire", (start, _Q_TOP), (start, _BETWEEN_Y), (end, _BETWEEN_Y)),
+        _arrow(end, _BETWEEN_Y, end, _Q_TOP),
+    ]
+
+
+def _wire_under(start: float, end: float) -> list[str]:
+    """Return a wire from behind a box of the lower row, back into its bottom."""
+    return [
+        path("wire", (start, _Q_Y), (start, _LOOP_Y), (end, _LOOP_Y)),
+        _arrow(end, _LOOP_Y, end, _Q_TOP + _BOX_HEIGHT),
+    ]
+
+
+def _sidebands_box(rounding: str) -> list[str]:
+    middle = _OUTPUT_X + _SIDEBANDS_SIZE / 2
+    return [
+        _rectangle(_OUTPUT_X, _I_TOP, _SIDEBANDS_SIZE, _SIDEBANDS_SIZE),
+        text(middle, _I_TOP + 48, "Sidebands", extra=_AS_NAME),
+        text(middle, _I_TOP + 64, "(I ∓ Q) / 2"),
+        text(middle, _I_TOP + 80, rounding),
+    ]
+
+
+def _rectangle(x: float, y: int, width: float, height: int) -> str:
     return f'<rect class="block" x="{x:.1f}" y="{y}" width="{width:.1f}" height="{height}" rx="4"/>'
 
 
-def _box(x: float, y: float, width: float, title: str, detail: str) -> str:
-    frame = _frame(x, y, width, 42)
+def _box(x: float, y: int, width: float, title: str, detail: str) -> str:
     middle = x + width / 2
+    title_y = y + 18 if detail else y + 25
     return (
-        frame
-        + text(middle, y + (18 if detail else 25), title, extra=' class="name"')
+        _rectangle(x, y, width, _BOX_HEIGHT)
+        + text(middle, title_y, title, extra=_AS_NAME)
         + text(middle, y + 34, detail)
     )
 
 
 def _arrow(x0: float, y0: float, x1: float, y1: float) -> str:
     """Return a level or upright arrow."""
-    dx, dy = (7 * ((b > a) - (b < a)) for a, b in ((x0, x1), (y0, y1)))
-    head = (x1 - dx - dy / 2, y1 - dy - dx / 2), (x1, y1), (x1 - dx + dy / 2, y1 - dy + dx / 2)
-    return path("wire", (x0, y0), (x1, y1)) + path("wire", *head)
+    dx = _ARROW_HEAD * np.sign(x1 - x0)
+    dy = _ARROW_HEAD * np.sign(y1 - y0)
+    tip = x1, y1
+    one_barb = x1 - dx - dy / 2, y1 - dy - dx / 2
+    other_barb = x1 - dx + dy / 2, y1 - dy + dx / 2
+    return path("wire", (x0, y0), tip) + path("wire", one_barb, tip, other_barb)
+
+
+@dataclass(frozen=True)
+class _Traffic:
+    """When words go in and come out, if inputs come at the full rate from clock 0."""
+
+    ports: Ports
+    #: The samples of a frame, or 0.
+    frame: int
+    clocks_per_input: int
+    last_input: int
+    #: The number of the output word at each clock that has one.
+    outputs: dict[int, int]
+
+    @classmethod
+    def of(cls, core: Solution) -> "_Traffic":
+        """Return the traffic of a few inputs, and of at least as many as give an output."""
+        timing = core.timing
+        if timing.frame:
+            clocks_per_input = 1
+            gives_output = one_in(timing.frame)
+            burst = timing.frame // int(timing.decimation)
+        else:
+            ends = core.plan.ends
+            clocks_per_input = timing.clocks_per_sample
+            gives_output = tuple(np.repeat(ends.kept_words, ends.takes.round_words).tolist())
+            burst = timing.burst
+        count = max(_WORDS_SHOWN, gives_output.index(True) + 1)
+        inputs = [number * clocks_per_input for number in range(count)]
+        output_clocks = []
+        for clock in compress(inputs, cycle(gives_output)):
+            first = clock + timing.latency_clocks
+            output_clocks += [first + word * timing.interval for word in range(burst)]
+        outputs = {clock: number for number, clock in enumerate(output_clocks)}
+        return cls(core.ports, timing.frame, clocks_per_input, inputs[-1], outputs)
+
+    def clocks_shown(self) -> list[int]:
+        """Return the clocks at which something happens, and those on either side."""
+        first_outputs = list(self.outputs)[:_WORDS_SHOWN]
+        events = [0, self.clocks_per_input, self.last_input, *first_outputs]
+        return sorted({clock + offset for clock in events for offset in (-1, 0, 1)})
+
+    def in_valid(self, clock: int) -> bool:
+        return 0 <= clock <= self.last_input
+
+    def in_ready(self, clock: int) -> bool:
+        if self.frame:
+            return clock != self.frame
+        is_idle = clock < 0 or clock >= self.last_input + self.clocks_per_input
+        return is_idle or clock % self.clocks_per_input == 0
+
+    def in_word(self, clock: int) -> str:
+        if not self.in_valid(clock):
+            return ""
+        # A word is offered as soon as the one before it has been taken.
+        number = math.ceil(clock / self.clocks_per_input)
+        return _word("x", number, self.ports.input_lanes)
+
+    def out_valid(self, clock: int) -> bool:
+        return clock in self.outputs
+
+    def out_word(self, clock: int) -> str:
+        if not self.out_valid(clock):
+            return ""
+        return _word("y", self.outputs[clock], self.ports.output_lanes)
+
+
+class _SignalNames(NamedTuple):
+    in_valid: str
+    in_ready: str
+    in_word: str
+    out_valid: str
+    out_word: str
+
+
+def _signal_names(ports: Ports) -> _SignalNames:
+    if ports.interface == "axis":
+        return _SignalNames("s_tvalid", "s_tready", "s_tdata", "m_tvalid", "m_tdata")
+    in_word = "inputs" if ports.sample_shape else "in_data"
+    return _SignalNames("in_valid", "in_ready", in_word, "out_valid", "outputs")
 
 
 def timing_diagram(core: Solution) -> str:
-    """Inputs at the full rate, as far as an output. Long waits are left out, as the clocks show."""
-    pace = core.timing.clocks_per_sample
-    latency = core.timing.latency_clocks
-    ends = core.plan.ends
-    words = core.timing.burst
-    giving = np.repeat(ends.kept_words, ends.takes.round_words).tolist()
-    if frame := core.timing.frame:
-        pace = 1
-        giving = one_in(frame)
-        words = frame // int(core.timing.decimation)
-    count = max(3, giving.index(True) + 1)
-    inputs = [k * pace for k in range(count)]
-    last = (count - 1) * pace
-    kept = list(compress(inputs, cycle(giving)))
-    burst = core.timing.interval * np.arange(words)
-    outputs = {
-        clock + latency: k for k, clock in enumerate(np.add.outer(kept, burst).ravel().tolist())
-    }
-    shown = 0, pace, last, *list(outputs)[:3]
-    clocks = sorted({clock + near for clock in shown for near in (-1, 0, 1)})
-    axis = core.ports.interface == "axis"
-    names = (
-        ["s_tvalid", "s_tready", "s_tdata", "m_tvalid", "m_tdata"]
-        if axis
-        else [
-            "in_valid",
-            "in_ready",
-            "inputs" if core.ports.sample_shape else "in_data",
-            "out_valid",
-            "outputs",
-        ]
-    )
-    rows: list[list[bool | str]] = [
-        [0 <= clock <= last for clock in clocks],
-        [
-            clock != frame if frame else clock % pace == 0 or not 0 <= clock < last + pace
-            for clock in clocks
-        ],
-        [
-            _word("x", -(-clock // pace), core.ports.input_lanes) if 0 <= clock <= last else ""
-            for clock in clocks
-        ],
-        [clock in outputs for clock in clocks],
-        [
-            _word("y", outputs[clock], core.ports.output_lanes) if clock in outputs else ""
-            for clock in clocks
-        ],
-    ]
-    step = min(860 / len(clocks), 90)
-    parts = [text(80, 14, "clock", "end")]
-    for k, clock in enumerate(clocks):
-        skipped = k and clock > clocks[k - 1] + 1
-        parts += [text(90 + (k + 0.5) * step, 14, str(clock))]
-        parts += [path("limit" if skipped else "grid", (90 + k * step, 4), (90 + k * step, 176))]
-    for row, (name, values) in enumerate(zip(names, rows, strict=True)):
-        top = 26 + 30 * row
-        parts.append(text(80, top + 14, name, "end"))
-        if isinstance(values[0], bool):
-            corners = [
-                (90 + (k + end) * step, top + 18.0 * (not high))
-                for k, high in enumerate(values)
-                for end in (0, 1)
-            ]
-            parts.append(path("curve", *corners))
-            continue
-        for k, value in enumerate(values):
-            if value:
-                parts.append(_frame(91 + k * step, top, step - 2, 18))
-                parts.append(text(90 + (k + 0.5) * step, top + 13, str(value)))
-    return figure(_WIDTH, 180, "Timing, from the first input", parts)
+    """Return the waveforms from the first input to an output. Long waits are left out."""
+    traffic = _Traffic.of(core)
+    names = _signal_names(core.ports)
+    clocks = traffic.clocks_shown()
+    waves = _Waves(clocks)
+    waves.add_levels(names.in_valid, [traffic.in_valid(clock) for clock in clocks])
+    waves.add_levels(names.in_ready, [traffic.in_ready(clock) for clock in clocks])
+    waves.add_words(names.in_word, [traffic.in_word(clock) for clock in clocks])
+    waves.add_levels(names.out_valid, [traffic.out_valid(clock) for clock in clocks])
+    waves.add_words(names.out_word, [traffic.out_word(clock) for clock in clocks])
+    return figure(_WIDTH, _TIMING_HEIGHT, "Timing, from the first input", waves.parts)
+
+
+class _Waves:
+    """The `parts` of a timing diagram: a column for each of some clocks, and rows as added."""
+
+    def __init__(self, clocks: list[int]) -> None:
+        self._column_width = min(_WAVES_WIDTH / len(clocks), _WIDEST_CLOCK)
+        self._rows = 0
+        self.parts = [text(_NAMES_RIGHT, 14, "clock", "end")]
+        for column, clock in enumerate(clocks):
+            follows_a_gap = column > 0 and clock > clocks[column - 1] + 1
+            style = "limit" if follows_a_gap else "grid"
+            left = self._x(column)
+            self.parts.append(text(self._x(column + 0.5), 14, str(clock)))
+            self.parts.append(path(style, (left, 4), (left, _TIMING_HEIGHT - 4)))
+
+    def add_levels(self, name: str, levels: list[bool]) -> None:
+        top = self._new_row(name)
+        corners = []
+        for column, is_high in enumerate(levels):
+            y = top if is_high else top + _WAVE_HEIGHT
+            corners += [(self._x(column), y), (self._x(column + 1), y)]
+        self.parts.append(path("curve", *corners))
+
+    def add_words(self, name: str, words: list[str]) -> None:
+        top = self._new_row(name)
+        width = self._column_width - 2
+        for column, word in enumerate(words):
+            if word:
+                self.parts.append(_rectangle(self._x(column) + 1, top, width, _WAVE_HEIGHT))
+                self.parts.append(text(self._x(column + 0.5), top + 13, word))
+
+    def _new_row(self, name: str) -> int:
+        """Write the name of the next row, and return the top of that row."""
+        top = _FIRST_WAVE_TOP + _WAVE_PITCH * self._rows
+        self._rows += 1
+        self.parts.append(text(_NAMES_RIGHT, top + 14, name, "end"))
+        return top
+
+    def _x(self, column: float) -> float:
+        return _WAVES_LEFT + column * self._column_width
 
 
 def _word(stream: str, number: int, lanes: int) -> str:
     """Name the samples in a word, from its top bits down."""
     first = number * lanes
-    return f"{stream}{first + lanes - 1} … " * (lanes > 1) + f"{stream}{first}"
+    if lanes == 1:
+        return f"{stream}{first}"
+    return f"{stream}{first + lanes - 1} … {stream}{first}"

@@ -25,56 +25,64 @@ _NAMES = (
 
 
 def of_rtl(core: Solution, command: str, rows: dict[str, str]) -> str:
-    indent = " " * (max(map(len, rows)) + 2)
+    opening = f"Module {core.name}: a {view_of(core).noun}. {_action(core)}"
     paragraphs = [
-        [*_cut(f"Module {core.name}: a {view_of(core).noun}. {_action(core)}"), *_made_by(command)],
-        [
-            line
-            for label, text in rows.items()
-            for line in _cut(label.ljust(len(indent)) + text, indent)
-        ],
+        _wrapped(opening) + _made_by(command),
+        _summary(rows),
         list(_coefficients(core)),
-        _cut(handshake(core)),
-        _cut(_names(core)),
+        _wrapped(handshake(core)),
+        _wrapped(_names(core)),
     ]
-    return "\n\n".join(map("\n".join, filter(None, paragraphs))) + "\n"
+    return "\n\n".join("\n".join(lines) for lines in paragraphs if lines) + "\n"
 
 
 def of_model(core: Solution, command: str) -> str:
     return "\n".join([f"The bit-true model of {core.name}. {_action(core)}", *_made_by(command)])
 
 
-def _cut(text: str, indent: str = "") -> list[str]:
+def _wrapped(text: str, indent: str = "") -> list[str]:
     return textwrap.wrap(text, _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
 
 
+def _summary(rows: dict[str, str]) -> list[str]:
+    label_width = max(map(len, rows)) + 2
+    lines = []
+    for label, text in rows.items():
+        lines += _wrapped(label.ljust(label_width) + text, indent=" " * label_width)
+    return lines
+
+
 def _action(core: Solution) -> str:
+    """Say what a core does: up to its last filter, and then in each later stage."""
     action = view_of(core).action
-    for stage in core.stages[len(up_to_last_filter(core.stages)) :]:
+    first_later = len(up_to_last_filter(core.stages))
+    for stage in core.stages[first_later:]:
         action = stage.action(action)
     return action
 
 
 def _made_by(command: str) -> list[str]:
-    """A long command goes on as in a shell, from a flag."""
+    """Return the lines that name the command. A long one is broken ahead of a flag."""
     lines = ["Made by:"]
     for part in re.split(r" (?=--)", command):
         if len(f"{lines[-1]} {part} \\") > _WIDTH:
-            lines[-1:] = [lines[-1] + " \\", "   "]
+            lines[-1] += " \\"
+            lines.append("   ")
         lines[-1] += f" {part}"
     return [*lines, f"Generator: {generator()}"]
 
 
 def _coefficients(core: Solution) -> Iterator[str]:
-    if not (parts := coefficients_of(core)):
+    parts = coefficients_of(core)
+    if not parts:
         return
     if sum(map(len, parts.values())) > _MOST_LISTED:
-        yield from _cut(f"Coefficients: too many to list; see the datasheet, {core.name}.html.")
+        yield from _wrapped(f"Coefficients: too many to list; see the datasheet, {core.name}.html.")
         return
     yield "Coefficients, as in the datasheet; those of a filter run from its centre outwards:"
     for part, values in parts.items():
         listed = ", ".join(map(str, values.integers)) or "none"
-        yield from _cut(f"  {part}, over 2^{values.fraction_bits}: {listed}", "    ")
+        yield from _wrapped(f"  {part}, over 2^{values.fraction_bits}: {listed}", "    ")
 
 
 def _names(core: Solution) -> str:

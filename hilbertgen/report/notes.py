@@ -19,34 +19,51 @@ from hilbertgen.report.tuning import off_range
 from hilbertgen.stages.base import among
 from hilbertgen.stages.blocks import ShifterStage
 
+#: A mixer's error under this share of what `--accuracy` allows was set by something else.
+_TIGHTER_THAN_ASKED = 0.99
+
 
 def notes(core: Solution) -> list[str]:
     """Say what was done to imported taps, and where the core is not what a user may expect."""
     request = core.request
+    found = list(request.coefficients.notes) if request.coefficients else []
+    found += _of_size(core)
+    found += _of_clock(core)
+    found += view_of(core).notes()
+    if request.shift is not None:
+        found += off_range(core, request.shift)
+    found += _of_blocks(core)
+    return found
+
+
+def _of_size(core: Solution) -> Iterator[str]:
     cost = core.cost
     part = core.request.target
-    found = list(request.coefficients.notes) if request.coefficients else []
-    if not request.device and not core.fits:
-        found.append(
+    if not core.request.device and not core.fits:
+        yield (
             f"The core is too large for any iCE40: it takes about {cost.cells} logic cells and "
             f"{counted(cost.ram_blocks, 'block RAM')}, and the largest has {part.cells} and "
             f"{part.ram_blocks}. Give --device to tune it for your part, and check that it fits."
         )
+
+
+def _of_clock(core: Solution) -> Iterator[str]:
+    request = core.request
     mhz = core.fmax_mhz
     if request.clock and core.fits and mhz and mhz * 1e6 < MARGIN * request.clock:
-        found.append(
-            f"The core should reach about {mhz:.0f} MHz, which is close to --clock. Check it with "
-            "hilbertgen synth."
-            if request.device
-            else f"On {DEFAULT_DEVICE} the core would reach about {mhz:.0f} MHz, with --clock at "
-            f"{request.clock / 1e6:g} MHz. Give --device to make the clock a goal."
-        )
-    if (request.clocks_per_sample or 1) > core.timing.clocks_per_sample == 1:
-        found.append(f"The spare clocks went unused: {_why_one_clock(request)}")
-    found += view_of(core).notes()
-    if request.shift is not None:
-        found += off_range(core, request.shift)
-    return [*found, *_of_blocks(core)]
+        if request.device:
+            yield (
+                f"The core should reach about {mhz:.0f} MHz, which is close to --clock. Check it "
+                "with hilbertgen synth."
+            )
+        else:
+            yield (
+                f"On {DEFAULT_DEVICE} the core would reach about {mhz:.0f} MHz, with --clock at "
+                f"{request.clock / 1e6:g} MHz. Give --device to make the clock a goal."
+            )
+    has_spare_clocks = (request.clocks_per_sample or 1) > 1
+    if has_spare_clocks and core.timing.clocks_per_sample == 1:
+        yield f"The spare clocks went unused: {_why_one_clock(request)}"
 
 
 def _of_blocks(core: Solution) -> Iterator[str]:
@@ -59,10 +76,11 @@ def _of_blocks(core: Solution) -> Iterator[str]:
     if request.accuracy and not (mixers or request.shifts or request.detect):
         yield "--accuracy went unused: it is for --shift, --tunable and --detect."
     accuracy = min((mixer.accuracy / mixer.gain for mixer in mixers), default=1)
-    if accuracy < 0.99 * share_of(request.accuracy):
+    if accuracy < _TIGHTER_THAN_ASKED * share_of(request.accuracy):
         decibels = -20 * math.log10(accuracy)
         yield f"Any mixer was held to {decibels:.0f} dB and not --accuracy, to keep the rejection."
-    if request.phase_width and not set(request.detect) & set(ANGLES):
+    detects_an_angle = any(name in ANGLES for name in request.detect)
+    if request.phase_width and not detects_an_angle:
         yield "--phase-width went unused: it is for --detect phase, frequency and unwrapped."
     if saving := saving_at_matched_accuracy(core):
         yield (
@@ -80,7 +98,7 @@ def _why_one_clock(request: Request) -> str:
             "was smaller."
         )
     said = f"this core takes a word at every clock, and may take {clocks}."
-    least = next(n for n in lane_counts(request) if n * clocks >= lanes)
+    least = next(count for count in lane_counts(request) if count * clocks >= lanes)
     if least == lanes:
         return f"{said} No narrower word both keeps up and suits {request.channels} channels."
     return f"{said} Narrower words would keep up, with a smaller core: {least} at each clock."

@@ -14,8 +14,9 @@ if TYPE_CHECKING:
 def layout(core: Circuit) -> "Layout":
     from hilbertgen.hdl.export.arrangement import Layout
 
-    titles = {("", ""): "Into and between the stages"}
     labelled = core.labelled
+    # Each title is under the label of its stage, or "" if it is of none, and its section.
+    titles = {("", ""): "Into and between the stages"}
     titles["", FILLING] = FILLING
     for label, stage in labelled.items():
         for section, title in stage.sections.items():
@@ -23,7 +24,7 @@ def layout(core: Circuit) -> "Layout":
     titles["", PADDING] = PADDING
     titles["", OUTPUTS] = OUTPUTS
     titles["", SKID] = SKID
-    data = [*(f"in_{name}" for name in core.ports.inputs), "s_axis_data_tdata"]
+    data_ports = [f"in_{name}" for name in core.ports.inputs] + ["s_axis_data_tdata"]
     # The nets of a stage that has a block diagram go by the names in that, with no prefix.
     unprefixed = next((label for label, stage in labelled.items() if stage.outline), "")
-    return Layout(titles, data, unprefixed)
+    return Layout(titles, data_ports, unprefixed)

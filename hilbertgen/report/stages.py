@@ -10,7 +10,7 @@ from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.request.options import DFT
 from hilbertgen.design.units import counted
 
-_PREFIXES = (1e9, "G"), (1e6, "M"), (1e3, "k"), (1, "")
+_PREFIXES = {"G": 1e9, "M": 1e6, "k": 1e3}
 
 
 def stage_facts(core: Solution) -> list[dict[str, Any]]:
@@ -26,37 +26,45 @@ def stage_lines(core: Solution) -> list[str]:
     family = core.goal.family
     lines = []
     for (label, stage), cost in zip(core.labelled.items(), core.estimate.stages, strict=True):
-        takes = stage.plan.takes.rate
-        gives = stage.plan.gives.rate
-        rate = f"{'at' if gives == takes else 'to'} {rate_of(core, gives)}"
-        rams = f" and {counted(cost.ram_blocks, 'block RAM')}" * bool(cost.ram_blocks)
-        detail = f" ({stage.detail})" * bool(stage.detail)
-        size = counted(family.units(cost.cells), family.unit[0])
-        lines.append(f"{label}{detail} {rate}, about {size}{rams}")
+        line = label
+        if stage.detail:
+            line += f" ({stage.detail})"
+        rate = stage.plan.gives.rate
+        preposition = "at" if rate == stage.plan.takes.rate else "to"
+        size = counted(family.units(cost.cells), family.unit.name)
+        line += f" {preposition} {rate_of(core, rate)}, about {size}"
+        if cost.ram_blocks:
+            line += f" and {counted(cost.ram_blocks, 'block RAM')}"
+        lines.append(line)
     return lines
 
 
 def coefficients_of(core: Solution) -> dict[str, Coefficients]:
-    """Return every set of coefficients by its name; behind that of its stage, if there are more."""
-    filters = sum(stage.is_filter for stage in core.stages)
-    return {
-        f"{label} {name}" if filters > 1 else name: values
-        for label, stage in core.labelled.items()
-        for name, values in stage.coefficients.items()
-    }
+    """Return every set of coefficients by its name, and its stage's too among several filters."""
+    filters = [stage for stage in core.stages if stage.is_filter]
+    found = {}
+    for label, stage in core.labelled.items():
+        prefix = f"{label} " if len(filters) > 1 else ""
+        for name, values in stage.coefficients.items():
+            found[prefix + name] = values
+    return found
 
 
 def title_of(label: str) -> str:
     """Return the label of a stage as a heading has it."""
-    return label.upper() if label.rstrip(digits) in (CIC, FIR, DFT) else label.capitalize()
+    is_acronym = label.rstrip(digits) in (CIC, FIR, DFT)
+    return label.upper() if is_acronym else label.capitalize()
 
 
 def rate_of(core: Solution, rate: Fraction) -> str:
     """Return a multiple of the input's rate in words; in samples a second if that is known."""
-    if not (fs := core.request.spec.fs):
+    fs = core.request.spec.fs
+    if not fs:
         return "the input's rate" if rate == 1 else f"{rate} of the input's rate"
-    size, prefix = next((each for each in _PREFIXES if fs * rate >= each[0]), _PREFIXES[-1])
-    return f"{fs * rate / size:.6g} {prefix}S/s"
+    for prefix, size in _PREFIXES.items():
+        if fs * rate >= size:
+            return f"{fs * rate / size:.6g} {prefix}S/s"
+    return f"{fs * rate:.6g} S/s"
 
 
 def _number(rate: Fraction) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +17,24 @@ _LEFT = 64
 _RIGHT = 466
 _TOP = 12
 _BOTTOM = 208
+#: About so many steps between ticks make up an axis, and never more than the second figure.
+_STEPS = 6
+_MOST_STEPS = 6.5
+#: A tick this close to an end of its axis, in steps, lies on it.
+_ON_END = 1e-9
 
+#: The two ends of a stretch of one axis.
 Span = tuple[float, float]
+#: An x and a y.
+Point = tuple[float, float]
+
+
+class Limit(NamedTuple):
+    """A dashed line at a level, from one x to another."""
+
+    start: float
+    end: float
+    level: float
 
 
 def figure(width: float, height: float, title: str, parts: Sequence[str]) -> str:
@@ -31,8 +48,9 @@ def text(x: float, y: float, words: str, anchor: str = "middle", extra: str = ""
     return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}"{extra}>{escape(words)}</text>'
 
 
-def path(style: str, *points: Span) -> str:
-    return f'<path class="{style}" d="M{"L".join(f"{x:.1f} {y:.1f}" for x, y in points)}"/>'
+def path(style: str, *points: Point) -> str:
+    line = "L".join(f"{x:.1f} {y:.1f}" for x, y in points)
+    return f'<path class="{style}" d="M{line}"/>'
 
 
 @dataclass(frozen=True)
@@ -45,8 +63,8 @@ class Chart:
     #: A stretch of x that stands out.
     shaded: Span | None = None
 
-    def draw(self, x: Floats, y: Floats, limits: Sequence[tuple[float, float, float]] = ()) -> str:
-        """Return a curve, and dashed `limits`: each from one x to another, at a y."""
+    def draw(self, x: Floats, y: Floats, limits: Sequence[Limit] = ()) -> str:
+        """Return the chart of a curve and its limits."""
         parts = []
         if self.shaded:
             left, right = map(self._x, self.shaded)
@@ -59,16 +77,18 @@ class Chart:
             parts.append(path("grid", (_LEFT, self._y(tick)), (_RIGHT, self._y(tick))))
             parts.append(text(_LEFT - 5, self._y(tick) + 4, f"{tick:.9g}", "end"))
         for piece in self._within(self._thinned(x, y)):
-            parts.append(path("curve", *((self._x(a), self._y(b)) for a, b in piece)))
-        for start, end, level in limits:
-            parts.append(
-                path("limit", (self._x(start), self._y(level)), (self._x(end), self._y(level)))
-            )
+            parts.append(self._line("curve", piece))
+        for limit in limits:
+            ends = [(limit.start, limit.level), (limit.end, limit.level)]
+            parts.append(self._line("limit", ends))
         parts.append(text((_LEFT + _RIGHT) / 2, _HEIGHT - 8, self.x_label))
-        parts.append(
-            text(-(_TOP + _BOTTOM) / 2, 11, self.y_label, extra=' transform="rotate(-90)"')
-        )
+        turned = ' transform="rotate(-90)"'
+        parts.append(text(-(_TOP + _BOTTOM) / 2, 11, self.y_label, extra=turned))
         return figure(_WIDTH, _HEIGHT, self.title, parts)
+
+    def _line(self, style: str, points: list[Point]) -> str:
+        in_pixels = [(self._x(x), self._y(y)) for x, y in points]
+        return path(style, *in_pixels)
 
     def _x(self, value: float) -> float:
         return float(np.interp(value, self.x_span, (_LEFT, _RIGHT)))
@@ -76,36 +96,43 @@ class Chart:
     def _y(self, value: float) -> float:
         return float(np.interp(value, self.y_span, (_BOTTOM, _TOP)))
 
-    def _within(self, points: list[Span]) -> list[list[Span]]:
+    def _within(self, points: list[Point]) -> list[list[Point]]:
         """Cut a curve where it leaves the chart, so that it is not drawn flat along the frame."""
-        (least, most) = self.y_span
-        pieces = list[list[Span]]()
+        least, most = self.y_span
+        pieces: list[list[Point]] = []
         for (x0, y0), (x1, y1) in pairwise(points):
             if max(y0, y1) < least or min(y0, y1) > most:
                 continue
-            start = (x0, y0)
-            end = (x1, y1)
-            if (level := min(max(y0, least), most)) != y0:
-                start = x0 + (x1 - x0) * (level - y0) / (y1 - y0), level
-            if (level := min(max(y1, least), most)) != y1:
-                end = x0 + (x1 - x0) * (level - y0) / (y1 - y0), level
+            ends = []
+            for x, y in (x0, y0), (x1, y1):
+                level = min(max(y, least), most)
+                if level != y:
+                    x = x0 + (x1 - x0) * (level - y0) / (y1 - y0)
+                ends.append((x, level))
+            start, end = ends
             if not pieces or pieces[-1][-1] != start:
                 pieces.append([start])
             pieces[-1].append(end)
         return pieces
 
-    def _thinned(self, x: Floats, y: Floats) -> list[Span]:
+    def _thinned(self, x: Floats, y: Floats) -> list[Point]:
         """Keep the lowest and the highest point of each pixel, so that no peak is lost."""
-        inside = np.flatnonzero((x >= self.x_span[0]) & (x <= self.x_span[1]))
-        pixels = (part for part in np.array_split(inside, _RIGHT - _LEFT) if len(part))
-        kept = sorted({k for p in pixels for k in (p[y[p].argmin()], p[y[p].argmax()])})
-        return [(x[k], y[k]) for k in kept]
+        first, last = self.x_span
+        inside = np.flatnonzero((x >= first) & (x <= last))
+        kept = set()
+        for pixel in np.array_split(inside, _RIGHT - _LEFT):
+            if len(pixel):
+                kept.add(pixel[y[pixel].argmin()])
+                kept.add(pixel[y[pixel].argmax()])
+        return [(x[index], y[index]) for index in sorted(kept)]
 
 
 def _ticks(low: float, high: float) -> list[float]:
-    decade = 10.0 ** math.floor(math.log10((high - low) / 6))
-    step = next(decade * m for m in (1, 2, 5, 10) if (high - low) / (decade * m) <= 6.5)
-    return [
-        k * step + 0.0
-        for k in range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
-    ]
+    """Return round values along an axis: the multiples of 1, 2 or 5 times a power of ten."""
+    length = high - low
+    decade = 10.0 ** math.floor(math.log10(length / _STEPS))
+    steps = (decade * multiple for multiple in (1, 2, 5, 10))
+    step = next(step for step in steps if length / step <= _MOST_STEPS)
+    first = math.ceil(low / step - _ON_END)
+    last = math.floor(high / step + _ON_END)
+    return [count * step for count in range(first, last + 1)]

@@ -48,7 +48,8 @@ def tuning_range(core: Solution) -> TuningRange | None:
     zone = request.output_nyquist
     start = 0.0
     if request.shift or request.decimate > 1:
-        start = zone * math.floor(((low + high) / 2 + 2 * request.cycles) / zone)
+        shifted_middle = (low + high) / 2 + 2 * request.cycles
+        start = zone * math.floor(shifted_middle / zone)
     # Half of a transition band may reach past such a multiple, and still fold back clear of the
     # band.
     first = start + below / 2 - low
@@ -66,10 +67,15 @@ def off_range(core: Solution, shift: float | None) -> list[str]:
         return []
     if not tunings.ends:
         return [f"This core has no tuning at which {tunings.promise}; generate it again."]
-    tuned = 0.0 - (shift or 0) if tunings.noun == "centre" else shift or 0
+    tuned = shift or 0
+    if tunings.noun == "centre":
+        # Unlike a negation, this gives no negative zero.
+        tuned = 0.0 - tuned
     rate = 2 * core.request.spec.nyquist * core.tuning_rate
     margin = _ON_END * rate
-    if (tuned - tunings.low + margin) % rate <= tunings.high - tunings.low + 2 * margin:
+    # Tunings that are a whole rate apart are the same one.
+    past_low_end = (tuned - tunings.low + margin) % rate
+    if past_low_end <= tunings.high - tunings.low + 2 * margin:
         return []
     return [
         f"A {tunings.noun} of {tuned:.10g} is outside the tuning range, {tunings.low:.10g} to "
@@ -80,7 +86,9 @@ def off_range(core: Solution, shift: float | None) -> list[str]:
 def tuning_ends(core: Solution) -> list[float] | None:
     """Return the two ends of a core's tuning range, if it has one that is not empty."""
     tunings = tuning_range(core)
-    return tidy(*tunings.ends) if tunings and tunings.ends else None
+    if not tunings or not tunings.ends:
+        return None
+    return [tidy(end) for end in tunings.ends]
 
 
 def range_row(core: Solution) -> dict[str, str]:
@@ -88,26 +96,31 @@ def range_row(core: Solution) -> dict[str, str]:
     tunings = tuning_range(core)
     if not tunings or not tunings.ends:
         return {}
-    size, unit = core.request.spec.unit
-    low, high = (end / size for end in tidy(*tunings.ends))
-    return {"Range": f"{tunings.promise} for a {tunings.noun} from {low:.8g} to {high:.8g} {unit}"}
+    unit = core.request.spec.unit
+    low = tidy(tunings.low) / unit.size
+    high = tidy(tunings.high) / unit.size
+    span = f"from {low:.8g} to {high:.8g} {unit.name}"
+    return {"Range": f"{tunings.promise} for a {tunings.noun} {span}"}
 
 
 def shift_row(request: Request) -> dict[str, str]:
     """Return the summary's line on what a whole core shifts by, if a shift was asked for."""
     if not request.shifts:
         return {}
-    size, unit = request.spec.unit
-    amount = (
-        "from the port tune" if request.tunable else f"{(request.shift or 0) / size:+.10g} {unit}"
-    )
+    if request.tunable:
+        said = "from the port tune"
+    else:
+        unit = request.spec.unit
+        said = f"{(request.shift or 0) / unit.size:+.10g} {unit.name}"
     if request.shifts_first:
-        return {"Shift": f"{amount}, ahead of the band"}
-    if not request.spec.bandwidth:
-        return {"Shift": f"{amount}; I is the {request.sideband} sideband"}
-    return {"Shift": f"{amount}, of I - jQ" if request.sideband == "lower" else amount}
+        said += ", ahead of the band"
+    elif not request.spec.bandwidth:
+        said += f"; I is the {request.sideband} sideband"
+    elif request.sideband == "lower":
+        said += ", of I - jQ"
+    return {"Shift": said}
 
 
-def tidy(*figures: float) -> list[float]:
-    """Return figures without the noise of floats, and with no negative zero."""
-    return [float(f"{round(each, 12):.10g}") + 0.0 for each in figures]
+def tidy(figure: float) -> float:
+    """Return a figure without the noise of floats, and with no negative zero."""
+    return float(f"{round(figure, 12):.10g}") + 0.0

@@ -14,6 +14,7 @@ from hilbertgen.report.responses.quadrature_charts import charts, lobes_of
 from hilbertgen.search.hilbert.entrants import factors_of
 from hilbertgen.stages.pairs import takers
 
+#: The most frequencies that are listed, of those at which the sign of Q turns.
 _TURNS_LISTED = 6
 
 
@@ -70,34 +71,37 @@ class QuadratureView(View[Quadrature]):
         stage = self._stage
         lobes = lobes_of(stage)
         if not lobes.turns:
-            steady = "as in the band from 0 to Nyquist; it does not turn"
-            return steady if stage.problem.factor else ""
+            if not stage.problem.factor:
+                return ""
+            return "as in the band from 0 to Nyquist; it does not turn"
         spec = self.response.spec
-        size, unit = spec.unit
+        unit = spec.unit
 
         def shown(frequency: float) -> str:
-            rounded = float(f"{frequency * spec.nyquist / size:.5g}")
+            rounded = float(f"{frequency * spec.nyquist / unit.size:.5g}")
             return f"{rounded:.10g}"
 
         if len(lobes.turns) <= _TURNS_LISTED:
-            where = f"at {', '.join(map(shown, lobes.turns))} {unit}"
+            where = f"at {', '.join(map(shown, lobes.turns))} {unit.name}"
         elif np.allclose(np.diff(lobes.turns), lobes.turns[0], rtol=1e-3):
-            where = f"at every multiple of {shown(lobes.turns[0])} {unit}"
+            where = f"at every multiple of {shown(lobes.turns[0])} {unit.name}"
         else:
             where = f"{len(lobes.turns)} times"
         below, above = map(shown, lobes.own)
-        swap = ", and the sidebands swap" if stage.plan.takes.is_complex else ""
-        return f"as in the band from {below} to {above} {unit}; it turns {where}{swap}"
+        said = f"as in the band from {below} to {above} {unit.name}; it turns {where}"
+        if stage.plan.takes.is_complex:
+            said += ", and the sidebands swap"
+        return said
 
     def _half_rate(self) -> str:
         stage = self._stage
         if stage.problem.decimate == 1:
             return ""
         spec = self.response.spec
-        size, unit = spec.unit
-        nyquist = spec.nyquist * stage.plan.takes.rate / size
+        unit = spec.unit
+        nyquist = spec.nyquist * stage.plan.takes.rate / unit.size
         lands = f"{nyquist:g} - f" if stage.plan.takes.is_complex else f"f - {nyquist:g}"
-        folding = f"a tone at f over {nyquist / 2:g} {unit} lands at {lands}"
+        folding = f"a tone at f over {nyquist / 2:g} {unit.name} lands at {lands}"
         return f"an output for every two inputs; {folding}"
 
     def notes(self) -> Iterator[str]:
@@ -105,9 +109,11 @@ class QuadratureView(View[Quadrature]):
         request = core.request
         stage = core.filter
         if request.dsp and not core.cost.multipliers:
-            why = f"the {core.machine} machine has no multipliers; serial has"
-            can_multiply = "dsp" in stage.pair.structure.takes or request.shifts
-            yield f"--dsp went unused: {'adders are smaller here' if can_multiply else why}."
+            if "dsp" in stage.pair.structure.takes or request.shifts:
+                why = "adders are smaller here"
+            else:
+                why = f"the {core.machine} machine has no multipliers; serial has"
+            yield f"--dsp went unused: {why}."
         if request.subfilters > 1 and "subfilters" not in stage.pair.structure.takes:
             able = takers("subfilters", stage.problem)
             yield f"--subfilters went unused: it is for {able}, not {core.structure}."

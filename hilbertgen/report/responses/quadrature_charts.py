@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +13,16 @@ from hilbertgen.design.filters.lobes import sign_turns
 from hilbertgen.design.filters.response import amplitude, dense_amplitude
 from hilbertgen.design.spec import rejection_of
 from hilbertgen.promises.quadrature import HilbertStage, hilbert_stage
-from hilbertgen.report.charts import frequency_chart, impulse_chart
-from hilbertgen.report.svg import Span
+from hilbertgen.report.charts import (
+    DECIBELS_OVER_UNITY,
+    DECIBELS_PAST_SPEC,
+    LEAST_GAIN,
+    OVER_LIMIT,
+    decibels,
+    frequency_chart,
+    impulse_chart,
+)
+from hilbertgen.report.svg import Limit, Span
 from hilbertgen.stages.base import gain_of_all
 
 #: A band is narrow if it fills under this share of the spectrum.
@@ -24,6 +31,9 @@ _NARROW = 0.5
 _POINTS = 301
 #: The widths of its own lobe that are shown on each side of it, where the sign of Q turns.
 _LOBES = 2
+#: The top of the chart of the gain, ahead of the ripple; and of the group delay, over its most.
+_TOP_GAIN = 1.15
+_OVER_DELAY = 1.2
 
 
 class Lobes(NamedTuple):
@@ -39,12 +49,13 @@ def lobes_of(stage: HilbertStage) -> Lobes:
     if stage.problem.factor or stage.problem.coefficients:
         turns = sign_turns(stage.filter.taps(), stage.filter.i_taps())
     ends = [0, *turns, 1]
-    after = bisect(ends, stage.problem.spec.band[0])
-    return Lobes(turns, (ends[after - 1], ends[after]))
+    low, _ = stage.problem.spec.band
+    after = bisect(ends, low)
+    return Lobes(turns, own=(ends[after - 1], ends[after]))
 
 
 def charts(core: Solution) -> list[str]:
-    response = _Response(core)
+    response = _Charts(core)
     design = response.stage.filter
     if not design.linear_phase:
         first = [response.phase_error(), response.group_delay()]
@@ -55,62 +66,78 @@ def charts(core: Solution) -> list[str]:
     return [*first, response.rejection(), impulse_chart(design.taps())]
 
 
-class _Response:
-    """Frequencies are fractions of Nyquist until they are drawn.
+class _Curves(NamedTuple):
+    """The gains from a cosine to Q, to its own `line` in I + jQ, and to its `image`."""
 
-    `line` and `image` are the gains from a cosine to its own line in I + jQ, and to its image.
-    """
+    grid: Floats
+    q: Floats
+    line: Floats
+    image: Floats
+
+
+def _curves_of(stage: HilbertStage, added: Floats) -> _Curves:
+    """Return a filter's gains on a dense grid, and then at some `added` frequencies."""
+    design = stage.filter
+    i_taps = design.i_taps()
+    if i_taps is not None:
+        return _Curves._make(pair_response(i_taps, design.taps(), added))
+    taps = stage.problem.sign * design.taps()
+    grid, gains = dense_amplitude(taps)
+    q = np.r_[gains, amplitude(taps, added)]
+    return _Curves(np.r_[grid, added], q, line=np.abs(1 + q) / 2, image=np.abs(1 - q) / 2)
+
+
+class _Charts:
+    """The charts of one core. Frequencies are fractions of Nyquist until they are drawn."""
 
     def __init__(self, core: Solution) -> None:
         self.stage = hilbert_stage(core.stages)
         self.spec = core.request.spec
-        self.band = self.spec.band
-        low, high = self.band
-        self.is_narrow = high - low < _NARROW
-        self.close: Span = self._around((high - low) / 4) if self.is_narrow else (0, 1)
-        added = np.linspace(self.close[0], self.close[1], _POINTS if self.is_narrow else 0)
-        grid, *curves = self._curves(added)
-        order = grid.argsort(kind="stable")
+        self.low, self.high = self.spec.band
+        self.is_narrow = self.high - self.low < _NARROW
+        #: What the charts of the band show.
+        self.close_up: Span = (0, 1)
+        added = np.zeros(0)
+        if self.is_narrow:
+            self.close_up = self._around((self.high - self.low) / 4)
+            added = np.linspace(self.close_up[0], self.close_up[1], _POINTS)
+        curves = _curves_of(self.stage, added)
+        order = curves.grid.argsort(kind="stable")
         gain = gain_of_all(core.stages)
-        self.grid = grid[order]
-        self.q, self.line, self.image = (gain * curve[order] for curve in curves)
-        self.wanted = rejection_of(self.spec.tolerance)
-        self.depth = 10 * math.ceil(self.wanted / 10) + 30
-
-    def _curves(self, added: Floats) -> Sequence[Floats]:
-        """Return a grid with some frequencies added, and the filter's `q`, `line` and `image`."""
-        design = self.stage.filter
-        i_taps = design.i_taps()
-        if i_taps is not None:
-            return pair_response(i_taps, design.taps(), added)
-        taps = self.stage.problem.sign * design.taps()
-        grid, gain = dense_amplitude(taps)
-        gain = np.r_[gain, amplitude(taps, added)]
-        return np.r_[grid, added], gain, np.abs(1 + gain) / 2, np.abs(1 - gain) / 2
+        self.grid = curves.grid[order]
+        self.q = gain * curves.q[order]
+        self.line = gain * curves.line[order]
+        self.image = gain * curves.image[order]
+        #: In dB: the rejection of the spec, and the most that is shown.
+        self.asked = rejection_of(self.spec.tolerance)
+        self.depth = 10 * math.ceil(self.asked / 10) + DECIBELS_PAST_SPEC
 
     def _around(self, margin: float) -> Span:
-        return max(self.band[0] - margin, 0), min(self.band[1] + margin, 1)
+        """Return the band with a margin on each side."""
+        return max(self.low - margin, 0), min(self.high + margin, 1)
 
     def _chart(
-        self, title: str, label: str, x: Span, y: Span, curve: Floats, *limits: float
+        self, title: str, label: str, x_span: Span, y_span: Span, curve: Floats, *levels: float
     ) -> str:
-        return self._drawn(title, label, x, y, self.grid, curve, [(*self.band, k) for k in limits])
+        """Draw a curve over the grid, with a limit across the band at each of some levels."""
+        limits = [Limit(self.low, self.high, level) for level in levels]
+        return self._drawn(title, label, x_span, y_span, self.grid, curve, limits)
 
     def _drawn(
         self,
         title: str,
         label: str,
-        x: Span,
-        y: Span,
+        x_span: Span,
+        y_span: Span,
         grid: Floats,
         curve: Floats,
-        limits: list[tuple[float, float, float]],
+        limits: list[Limit],
     ) -> str:
-        shaded = self.band if self.is_narrow else None
-        return frequency_chart(self.spec, title, label, x, y, shaded, grid, curve, limits)
+        shaded = self.spec.band if self.is_narrow else None
+        return frequency_chart(self.spec, title, label, x_span, y_span, shaded, grid, curve, limits)
 
     def gain(self) -> str:
-        top = 1.15 + self.spec.tolerance
+        top = _TOP_GAIN + self.spec.tolerance
         lobes = lobes_of(self.stage)
         if not lobes.turns:
             return self._chart("Gain of Q", "Gain", (0, 1), (0, top), self.q)
@@ -119,48 +146,49 @@ class _Response:
         return self._chart("Gain of Q, with its sign", "Gain", span, (-top, top), self.q)
 
     def gain_error(self) -> str:
-        (low, high) = self.band
-        most = 100 * self.spec.tolerance
-        # A few ripples of a wide band, and enough below it to see the gain leave the spec.
-        extent = min(3 * low, (high - low) / 3)
-        where = "at the low edge"
-        span = (max(low - extent / 4, 0), low + extent)
         if self.is_narrow:
-            where = "in the band"
-            span = self.close
-        title = f"Gain error {where}, and the spec"
-        heights = (-1.5 * most, 1.5 * most)
-        return self._chart(title, "Percent", span, heights, 100 * (self.q - 1), most, -most)
+            title = "Gain error in the band, and the spec"
+            span = self.close_up
+        else:
+            title = "Gain error at the low edge, and the spec"
+            # A few ripples of a wide band, and enough below it to see the gain leave the spec.
+            extent = min(3 * self.low, (self.high - self.low) / 3)
+            span = max(self.low - extent / 4, 0), self.low + extent
+        allowed = 100 * self.spec.tolerance
+        heights = -OVER_LIMIT * allowed, OVER_LIMIT * allowed
+        percent = 100 * (self.q - 1)
+        return self._chart(title, "Percent", span, heights, percent, allowed, -allowed)
 
     def both_signs(self) -> list[str]:
         """Return all that a filtered pair passes, and for a narrow band its edges too."""
-        (low, high) = self.band
-        heights = (-self.depth, 5)
+        heights = -self.depth, DECIBELS_OVER_UNITY
         grid = np.r_[-self.grid[::-1], self.grid]
-        level = 20 * np.log10(np.r_[self.image[::-1], self.line] + 1e-15)
-        image = [(-high, -low, -self.wanted)]
-        whole = self._drawn("Gain of I + jQ", "dB", (-1, 1), heights, grid, level, image)
+        levels = decibels(np.r_[self.image[::-1], self.line])
+        on_image = Limit(-self.high, -self.low, -self.asked)
+        whole = self._drawn("Gain of I + jQ", "dB", (-1, 1), heights, grid, levels, [on_image])
         if not self.is_narrow:
             return [whole]
         passed = self.grid[self.line > self.spec.tolerance]
-        near = self._around(2 * max(low - passed[0], passed[-1] - high))
-        return [
-            whole,
-            self._drawn("The same, near the band", "dB", near, heights, grid, level, []),
-        ]
+        transition_width = max(self.low - passed[0], passed[-1] - self.high)
+        span = self._around(2 * transition_width)
+        near = self._drawn("The same, near the band", "dB", span, heights, grid, levels, [])
+        return [whole, near]
 
     def phase_error(self) -> str:
-        allowed = math.degrees(2 * math.atan(10 ** (-self.wanted / 20)))
+        leak = 10 ** (-self.asked / 20)
+        allowed = math.degrees(2 * math.atan(leak))
         error = np.degrees(2 * np.arctan2(self.image, self.line))
         title = "Phase error, and the spec"
-        return self._chart(title, "Degrees", self.close, (0, 1.5 * allowed), error, allowed)
+        heights = 0, OVER_LIMIT * allowed
+        return self._chart(title, "Degrees", self.close_up, heights, error, allowed)
 
     def group_delay(self) -> str:
         delay = self.stage.filter.group_delay(self.grid) + self.stage.plan.timing.pipeline_delay
-        most = 1.2 * delay[(self.grid >= self.band[0]) & (self.grid <= self.band[1])].max()
-        return self._chart("Group delay", "Samples", self.close, (0, most), delay)
+        in_band = (self.grid >= self.low) & (self.grid <= self.high)
+        top = _OVER_DELAY * delay[in_band].max()
+        return self._chart("Group delay", "Samples", self.close_up, (0, top), delay)
 
     def rejection(self) -> str:
-        reached = 20 * np.log10((self.line + 1e-15) / (self.image + 1e-15))
+        reached = 20 * np.log10((self.line + LEAST_GAIN) / (self.image + LEAST_GAIN))
         title = "Image rejection, and the spec"
-        return self._chart(title, "dB", self.close, (0, self.depth), reached, self.wanted)
+        return self._chart(title, "dB", self.close_up, (0, self.depth), reached, self.asked)

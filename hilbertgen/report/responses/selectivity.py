@@ -12,14 +12,21 @@ from hilbertgen.design.chains.scheme import Span
 from hilbertgen.design.request import Request
 from hilbertgen.design.units import counted
 from hilbertgen.promises.selectivity import Selectivity
-from hilbertgen.report.charts import frequency_chart
+from hilbertgen.report.charts import (
+    DECIBELS_OVER_UNITY,
+    DECIBELS_PAST_SPEC,
+    OVER_LIMIT,
+    decibels,
+    frequency_chart,
+)
 from hilbertgen.report.responses.base import View
+from hilbertgen.report.svg import Limit
 from hilbertgen.report.tuning import tidy, tuning_ends
 
 #: The frequencies at which the output's spectrum is drawn.
 _POINTS = 800
-#: A level on a chart, from one frequency to another.
-_Limit = tuple[float, float, float]
+#: A transition band under this share of `--transition` is narrower, and not only by rounding.
+_NARROWED = 1 - 1e-9
 
 
 class SelectivityView(View[Selectivity]):
@@ -45,22 +52,21 @@ class SelectivityView(View[Selectivity]):
 
     @property
     def _stop_edges(self) -> list[float]:
-        """In the unit of the band. They count from zero if the shift comes first."""
+        """The edges of the stopbands in the band's unit; from zero, if the shift comes first."""
         request = self.core.request
         scheme = self.response.scheme
         centre = 0 if request.shifts_first else scheme.centre
-        return tidy(
-            *((centre + edge) * scheme.scale * request.spec.nyquist for edge in scheme.stop_edges)
-        )
+        nyquist = request.spec.nyquist
+        return [tidy((centre + edge) * scheme.scale * nyquist) for edge in scheme.stop_edges]
 
     def facts(self) -> dict[str, Any]:
         return {"stop_edges": self._stop_edges, "tuning_range": tuning_ends(self.core)}
 
     def figures(self) -> dict[str, str]:
-        size, unit = self.core.request.spec.unit
-        below, above = (edge / size for edge in self._stop_edges)
+        unit = self.core.request.spec.unit
+        below, above = (edge / unit.size for edge in self._stop_edges)
         folded = "image" if self.response.scheme.rises else "alias"
-        stops = f"all under {below:.8g} and over {above:.8g} {unit}, and so every {folded}"
+        stops = f"all under {below:.8g} and over {above:.8g} {unit.name}, and so every {folded}"
         return super().figures() | {"Stops": stops}
 
     def rows(self) -> dict[str, str]:
@@ -81,10 +87,10 @@ class SelectivityView(View[Selectivity]):
             )
         if request.band_limited:
             yield "--band-limited went unused: a chain stops all that is outside the band."
-        built = min(core.response.transitions(core.stages))
-        if request.transition and built * request.spec.nyquist < request.transition * (1 - 1e-9):
+        built = min(core.response.transitions(core.stages)) * request.spec.nyquist
+        if request.transition and built < request.transition * _NARROWED:
             yield (
-                f"--transition was narrowed to {built * request.spec.nyquist:g}, to stop the "
+                f"--transition was narrowed to {built:g}, to stop the "
                 "band's image and all that would fold onto it."
             )
         clocks: float = request.clocks_per_sample or 1
@@ -102,21 +108,24 @@ class SelectivityView(View[Selectivity]):
 
 
 class _Charts:
-    """Frequencies are offsets from the centre, until they are drawn as those of the input."""
+    """The charts of a chain. Frequencies are offsets from the centre, until they are drawn."""
 
     def __init__(self, cascade: Cascade, request: Request) -> None:
         self.scheme = cascade.scheme
         self.request = request
         self.offsets, self.gains = cascade.response()
-        self.levels = 20 * np.log10(self.gains + 1e-15)
-        self.wanted = 20 * math.log10(self.scheme.leak)
-        self.heights = 10 * math.floor(self.wanted / 10) - 30, 5
+        self.levels = decibels(self.gains)
+        #: The level that the stopbands must stay under.
+        self.stop_level = 20 * math.log10(self.scheme.leak)
+        bottom = 10 * math.floor(self.stop_level / 10) - DECIBELS_PAST_SPEC
+        self.heights = bottom, DECIBELS_OVER_UNITY
 
     def drawn(self) -> list[str]:
         low, high = self.scheme.band
         below, above = self.scheme.stop_edges
         start = self.offsets[0]
         end = self.offsets[-1]
+        # Each stopband is shown for the width of the band and one transition band.
         near = max(2 * below - high, start), min(2 * above - low, end)
         found = [
             self._gain("Gain of the whole chain", (start, end)),
@@ -129,34 +138,40 @@ class _Charts:
 
     def _gain(self, title: str, span: Span) -> str:
         below, above = self.scheme.stop_edges
-        stops = [(self.offsets[0], below, self.wanted), (above, self.offsets[-1], self.wanted)]
+        stops = [
+            Limit(self.offsets[0], below, self.stop_level),
+            Limit(above, self.offsets[-1], self.stop_level),
+        ]
         return self._chart(title, "dB", span, self.heights, self.offsets, self.levels, stops)
 
     def _gain_error(self) -> str:
         low, high = self.scheme.band
         margin = (high - low) / 8
-        most = 100 * self.scheme.ripple
+        allowed = 100 * self.scheme.ripple
         return self._chart(
             "Gain error in the band, and the spec",
             "Percent",
             (low - margin, high + margin),
-            (-1.5 * most, 1.5 * most),
+            (-OVER_LIMIT * allowed, OVER_LIMIT * allowed),
             self.offsets,
             100 * (self.gains - 1),
-            [(low, high, most), (low, high, -most)],
+            [Limit(low, high, allowed), Limit(low, high, -allowed)],
         )
 
     def _strongest_alias(self) -> str:
-        """Each frequency at the lower rate goes with as many at the higher as the ratio."""
+        """Draw the strongest of the aliases or images of each frequency at the lower rate."""
         scheme = self.scheme
         start = self.offsets[0]
         period = 2 / scheme.ratio
         grid = scheme.middle + np.linspace(-period / 2, period / 2, _POINTS)
         aliases = np.add.outer(period * np.arange(1, scheme.ratio), grid)
-        strongest = np.interp((aliases - start) % 2 + start, self.offsets, self.levels).max(axis=0)
+        # The response repeats at the higher rate, which is twice its Nyquist.
+        wrapped = (aliases - start) % 2 + start
+        strongest = np.interp(wrapped, self.offsets, self.levels).max(axis=0)
         relation = "image of" if scheme.rises else "alias that folds onto"
         title = f"The strongest {relation} each frequency"
-        limits = [(*scheme.band, self.wanted)]
+        low, high = scheme.band
+        limits = [Limit(low, high, self.stop_level)]
         return self._chart(title, "dB", (grid[0], grid[-1]), self.heights, grid, strongest, limits)
 
     def _chart(
@@ -167,7 +182,7 @@ class _Charts:
         heights: Span,
         grid: Floats,
         curve: Floats,
-        limits: list[_Limit],
+        limits: list[Limit],
     ) -> str:
         scheme = self.scheme
         if scheme.is_tuned:
@@ -180,6 +195,10 @@ class _Charts:
 
         start, end = span
         low, high = scheme.band
+        visible = [
+            Limit(at_input(max(limit.start, start)), at_input(min(limit.end, end)), limit.level)
+            for limit in limits
+        ]
         return frequency_chart(
             self.request.spec,
             title,
@@ -189,5 +208,5 @@ class _Charts:
             (at_input(low), at_input(high)),
             at_input(grid),
             curve,
-            [(at_input(max(a, start)), at_input(min(b, end)), level) for a, b, level in limits],
+            visible,
         )
