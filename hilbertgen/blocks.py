@@ -40,7 +40,7 @@ def _width(width: int) -> int:
 
 
 class _Block:
-    """`accuracy` is in dB, as for `generate`. An input may take up to `clocks_per_sample`."""
+    """A block on its own. `accuracy` is in dB, as for `generate`; an input may take `clocks`."""
 
     def __init__(self, block: cordic.Follower, accuracy: float | str | None, clocks: int) -> None:
         self._block = replace(block, accuracy=share_of(checked_accuracy(accuracy)))
@@ -83,7 +83,8 @@ class _Block:
         from hilbertgen.hdl.component import HilbertTransformer
 
         stage = self._stage
-        if (lanes := checks.whole("samples_per_clock", samples_per_clock, 1, MAX_LANES)) > 1:
+        lanes = checks.whole("samples_per_clock", samples_per_clock, 1, MAX_LANES)
+        if lanes > 1:
             stage = in_lanes(stage, lanes, self._clocks)
         return HilbertTransformer(CorePlan([stage], ICE40, given_shell=NO_SHELL))
 
@@ -136,8 +137,12 @@ class Shifter(_Block):
         **unknown: object,
     ) -> None:
         checks.keywords(unknown, ("shift", "fs", "sideband", "tunable", "output", *_KEYWORDS))
-        rate = 2 if fs is None else checks.positive("The sample rate", units.frequency("fs", fs))
-        cycles = checks.finite("The shift", units.frequency("shift", shift, fs is None)) / rate
+        # With no `fs`, the shift is a fraction of Nyquist, which is half the rate.
+        rate = 2.0
+        if fs is not None:
+            rate = checks.positive("The sample rate", units.frequency("fs", fs))
+        frequency = units.frequency("shift", shift, needs_fs=fs is None)
+        cycles = checks.finite("The shift", frequency) / rate
         lower = checks.one_of("The sideband", sideband, ("upper", "lower")) == "lower"
         tunable = checks.one_of("tunable", tunable, (False, True))
         is_real = checks.one_of("The output", output, ("iq", "real")) == "real"
@@ -145,7 +150,10 @@ class Shifter(_Block):
         super().__init__(block, accuracy, clocks_per_sample)
 
     def model(self, i: ArrayLike, q: ArrayLike, tune: ArrayLike | None = None) -> dict[str, Ints]:
-        """`tune` is one code, or one for each sample. By default it is that of `shift`."""
+        """Return each output's codes for the samples that follow a reset.
+
+        `tune` is one code, or one for each sample. By default it is that of `shift`.
+        """
         if tune is None:
             return super().model(i, q)
         if not self._block.tunable:

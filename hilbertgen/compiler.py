@@ -50,36 +50,38 @@ def make_request(
         raise RequestError(f"The spec is {spec!r}; it must be a hilbertgen.Spec.")
     keep_sign = checks.one_of("--keep-sign", keep_sign or False, (False, True))
     normalize = checks.one_of("--normalize", normalize or False, (False, True))
+    # Whether each flag for taps was given.
     for_taps = {"keep_sign": keep_sign, "array": array is not None, "normalize": normalize}
     known = [field.name for field in (*fields(Spec), *fields(Request))]
     checks.keywords(options, [*known, "clock", "centre", *for_taps])
-    added = {field.name: options.pop(field.name, None) for field in fields(Spec)}
-    given = [*(asdict(spec) if spec else {}).items(), *added.items()]
-    stated = numbers_of({field: value for field, value in given if value is not None})
+    stated = _take_spec_fields(spec, options)
     if options.get("max_error") is None:
         options["max_error"] = DFT_ERROR if "frame" in stated else Request.max_error
     if options.get("structure") == DFT and "frame" not in stated:
         raise RequestError(f"--structure {DFT} works in frames. Give --frame N in place of a band.")
-    if coefficients is not None:
-        if others := {"bandwidth", "frame"} & set(stated):
-            raise RequestError(f"--coefficients is for one filter, and --{min(others)} makes none.")
+
+    if coefficients is None:
+        for name, is_given in for_taps.items():
+            if is_given:
+                flag = name.replace("_", "-")
+                raise RequestError(f"--{flag} is for taps given with --coefficients.")
+        spec = _spec_of(stated)
+    else:
+        for flag in "bandwidth", "frame":
+            if flag in stated:
+                raise RequestError(f"--coefficients is for one filter, and --{flag} makes none.")
         spec, options["coefficients"] = import_taps(
             coefficients, keep_sign, array=array, normalize=normalize, **stated
         )
-    elif flag := next((name for name, used in for_taps.items() if used), None):
-        raise RequestError(f"--{flag.replace('_', '-')} is for taps given with --coefficients.")
-    elif {"low", "bandwidth", "frame"} & set(stated):
-        spec = Spec(**stated)
-    else:
-        raise RequestError(
-            "Give a spec (--low or --bandwidth, and --ripple or --rejection), --frame or "
-            "--coefficients."
-        )
-    if centres := [each for each in (centre, center) if each is not None]:
+
+    centres = [given for given in (centre, center) if given is not None]
+    if centres:
         if len(centres) > 1 or options.get("shift") is not None:
             raise RequestError("--centre F is --shift of -F. Give one of the two, once.")
-        hertz = units.frequency("--centre", centres[0], spec.fs is None)
+        hertz = units.frequency("--centre", centres[0], needs_fs=spec.fs is None)
+        # Unlike a negation, this gives no negative zero.
         options["shift"] = 0.0 - checks.finite("--centre", hertz)
+
     lanes = options.pop("samples_per_clock", None)
     request = Request(spec, **options, samples_per_clock=1 if lanes is None else lanes)
     check_lanes(request)
@@ -89,6 +91,26 @@ def make_request(
     check_name(request.name, request.optional_ports, request.language)
     check_request(request)
     return request
+
+
+def _take_spec_fields(spec: Spec | None, options: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields of a spec that are stated. Any among `options` are taken out of it."""
+    own = asdict(spec) if spec else {}
+    stated = {name: value for name, value in own.items() if value is not None}
+    for field in fields(Spec):
+        value = options.pop(field.name, None)
+        if value is not None:
+            stated[field.name] = value
+    return numbers_of(stated)
+
+
+def _spec_of(stated: dict[str, Any]) -> Spec:
+    if not any(name in stated for name in ("low", "bandwidth", "frame")):
+        raise RequestError(
+            "Give a spec (--low or --bandwidth, and --ripple or --rejection), --frame or "
+            "--coefficients."
+        )
+    return Spec(**stated)
 
 
 def choose(request: Request) -> Core:
@@ -103,9 +125,13 @@ def candidates(request: Request, structures: Sequence[str] = ()) -> list[Candida
     """Design the cores that are worth comparing. The best is first."""
     source = read(request).source
     found = []
-    for candidate in source.candidates(structures):
-        core = Core.of(request, candidate.core) if candidate.core else None
-        reason = missed_goal(core) if core else candidate.reason
+    for candidate in source.candidates(every_structure):
+        core = None
+        reason = candidate.reason
+        if candidate.core:
+            core = Core.of(request, candidate.core)
+            reason = missed_goal(core)
+        # Its type changes here, from a candidate of circuits to one of cores.
         judged: Candidate[Any] = candidate
         found.append(replace(judged, core=None if reason else core, reason=reason))
     return in_order(found)

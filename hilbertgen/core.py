@@ -2,11 +2,10 @@
 
 import os
 import warnings
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -59,8 +58,11 @@ class Core(Solution):
         `Stream.process` for the shapes.
         """
         outputs = Stream(self.golden, every_output=True).process(samples, tune)
-        first, second = ("upper", "lower") if self.request.receives else "iq"
-        return outputs.get(first), None if self.request.output == "real" else outputs[second]
+        if self.request.receives:
+            return outputs["upper"], outputs["lower"]
+        if self.request.output == "real":
+            return outputs.get("i"), None
+        return outputs.get("i"), outputs["q"]
 
     def outputs(self, samples: ArrayLike, tune: ArrayLike | None = None) -> dict[str, Ints]:
         """Return the codes on every output port, by its name without `out_`."""
@@ -123,11 +125,21 @@ class Core(Solution):
 
     def hardware(self, verilog: str | None = None, vhdl: str | None = None) -> Hardware:
         """Return the core as the simulators take it."""
-        source = self.verilog if verilog is None else lambda: verilog
-        has_vhdl = vhdl is not None or self.request.language == "vhdl"
-        in_vhdl = self.vhdl if vhdl is None else lambda: vhdl, has_vhdl
+
+        def verilog_text() -> str:
+            return self.verilog() if verilog is None else verilog
+
+        def vhdl_text() -> str:
+            return self.vhdl() if vhdl is None else vhdl
+
         return Hardware(
-            self.name, self.ports, self.cost.register_bits, self._flat, source, *in_vhdl
+            name=self.name,
+            ports=self.ports,
+            register_bits=self.cost.register_bits,
+            component=self._flat,
+            verilog=verilog_text,
+            vhdl=vhdl_text,
+            has_vhdl=vhdl is not None or self.request.language == "vhdl",
         )
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
@@ -135,10 +147,10 @@ class Core(Solution):
 
         Warn of any file that is left there under the core's name, and is not of this design.
         """
-        paths, notes = write_design(self, Path(folder))
-        for note in notes:
+        written = write_design(self, Path(folder))
+        for note in written.notes:
             warnings.warn(note, stacklevel=2)
-        return paths
+        return written.paths
 
     def _texts(self) -> dict[str, str]:
         """Return the text of each file that `write` makes, by its name."""
@@ -174,52 +186,78 @@ class Core(Solution):
         return self.verilog()
 
     def _flat(self) -> Any:
+        """Return a new Amaranth component with the ports of the RTL."""
         from hilbertgen.hdl.axis import AxisCore
         from hilbertgen.hdl.component import PlainCore
 
-        return (AxisCore if self.ports.interface == "axis" else PlainCore)(self.plan)
+        if self.ports.interface == "axis":
+            return AxisCore(self.plan)
+        return PlainCore(self.plan)
+
+
+class Written(NamedTuple):
+    """The files of a core, and a note if any others in their folder have its name."""
+
+    paths: list[Path]
+    notes: list[str]
+
+
+class RtlOnDisk(NamedTuple):
+    """The text of each RTL file beside a design file, where there is one."""
+
+    verilog: str | None
+    vhdl: str | None
 
 
 def check_destination(folder: Path, request: Request) -> list[Path]:
     """Return the files of a request, unless one would replace its taps or another design's file."""
     paths = design_files(folder, request.name, request.language == "vhdl")
     taps = request.coefficients
-    check_outputs(paths, [Path(taps.path)] if taps and taps.path else [], of_design=request.name)
+    inputs = [Path(taps.path)] if taps and taps.path else []
+    check_outputs(paths, inputs, of_design=request.name)
     return paths
 
 
-def write_design(core: Core, folder: Path) -> tuple[list[Path], list[str]]:
-    """Write a core's files. Return them, and a note on the others that have its name.
+def write_design(core: Core, folder: Path) -> Written:
+    """Write a core's files.
 
     Those of the design that it replaces are removed, if they are just as they were written.
     """
     paths = check_destination(folder, core.request)
     texts = core._texts()
     design = folder / f"{core.name}.json"
-    in_vhdl = design_files(folder, core.name, vhdl=True)[len(paths) :]
-    others = [path for path in in_vhdl if path.is_file()]
-    ours = _as_written(others, design)
-    if design.exists() and not holds(design, texts[design.name]):
-        taps = core.request.coefficients
-        known = {path.name for path in (*paths, *in_vhdl)} | {taps and taps.source}
-        others += sorted(path for path in folder.glob(f"{core.name}.*") if path.name not in known)
-    write_all(folder, texts, removing=ours)
-    left = ", ".join(str(path) for path in others if path not in ours)
-    note = f"Not of this design, though under its name: {left}. Move each away, or make it again."
-    return paths, [note] if left else []
+    possible = design_files(folder, core.name, vhdl=True)
+    earlier_vhdl = [path for path in possible if path not in paths and path.is_file()]
+    removed = _as_written(earlier_vhdl, design)
+    strays = [path for path in earlier_vhdl if path not in removed]
+    replaces_another = design.exists() and not holds(design, texts[design.name])
+    if replaces_another:
+        known = {path.name for path in possible}
+        if core.request.coefficients:
+            known.add(core.request.coefficients.source)
+        strays += sorted(path for path in folder.glob(f"{core.name}.*") if path.name not in known)
+    write_all(folder, texts, removing=removed)
+    if not strays:
+        return Written(paths, notes=[])
+    listed = ", ".join(str(path) for path in strays)
+    note = f"Not of this design, though under its name: {listed}. Move each away, or make it again."
+    return Written(paths, [note])
 
 
 def _as_written(paths: list[Path], design: Path) -> list[Path]:
     """Return those files that are just what a design file gives."""
-    with suppress(HilbertgenError):
-        texts = load(design)._texts() if paths else {}
+    if not paths:
+        return []
+    try:
+        texts = load(design)._texts()
         return [path for path in paths if path.name in texts and holds(path, texts[path.name])]
-    return []
+    except HilbertgenError:
+        return []
 
 
-def rtl_beside(design: Path, core: Core) -> dict[str, Any]:
+def rtl_beside(design: Path, core: Core) -> RtlOnDisk:
     """Return the RTL that stands on disk under a core's name."""
-    return {"verilog": verilog_beside(design, core.name), "vhdl": vhdl_beside(design, core.name)}
+    return RtlOnDisk(verilog_beside(design, core.name), vhdl_beside(design, core.name))
 
 
 def load(path: str | os.PathLike[str]) -> Core:

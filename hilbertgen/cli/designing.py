@@ -4,7 +4,7 @@ import gc
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -19,9 +19,9 @@ from hilbertgen.cli.options import (
     option,
     takes_request,
 )
-from hilbertgen.cli.output import FIRST_RUN, brief_facts, columns, print_json, progress
+from hilbertgen.cli.output import FIRST_RUN, brief_facts, columns, print_json, print_notes, progress
 from hilbertgen.compiler import candidates, choose
-from hilbertgen.core import Core, check_destination, load, rtl_beside, write_design
+from hilbertgen.core import Core, RtlOnDisk, check_destination, load, rtl_beside, write_design
 from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.request import Request
 from hilbertgen.report import describe
@@ -49,22 +49,24 @@ def generate(
         show("Verifying")
         verdict = None if no_verify else core.verify(full=False)
         before = [path for path in design_files(folder, core.name, vhdl=True) if path.exists()]
-        paths, strays = write_design(core, folder)
-    files = list(map(str, paths))
-    notes = core.notes + strays
-    if removed := ", ".join(str(path) for path in before if not path.exists()):
+        written = write_design(core, folder)
+    files = [str(path) for path in written.paths]
+    notes = core.notes + written.notes
+    removed = ", ".join(str(path) for path in before if not path.exists())
+    if removed:
         notes.append(f"The earlier design's VHDL was removed: {removed}.")
     if verdict and request.language == "vhdl" and GHDL not in verdict.engines:
         why = "would take long; verify runs it" if installed(GHDL) else "needs ghdl on PATH"
         notes.append(f"The VHDL was not simulated: that {why}.")
     if as_json:
-        verified = verdict and asdict(verdict)
+        verified = asdict(verdict) if verdict else None
         print_json(
             {"core": brief_facts(core), "verified": verified, "notes": notes, "files": files}
         )
     else:
         rows = describe.summary(core) | {"Verified": _verdict(verdict), "Files": ", ".join(files)}
-        print(*(f"Note: {note}" for note in notes), describe.table(rows), sep="\n")
+        print_notes(notes)
+        print(describe.table(rows))
 
 
 @takes_request
@@ -84,49 +86,67 @@ def compare(
     measurements: dict[Core | None, Measurement] = {}
     with progress("Designing every structure") as show:
         found = candidates(request)
-        for core in (each.core for each in found if each.core and measured):
-            show(f"Measuring {core.structure} ({FIRST_RUN})")
-            measurements[core] = measure(core.verilog(), core.name, device, seeds, toolchain)
+        cores = [candidate.core for candidate in found if candidate.core]
+        if measured:
+            for core in cores:
+                show(f"Measuring {core.structure} ({FIRST_RUN})")
+                measurements[core] = measure(core.verilog(), core.name, device, seeds, toolchain)
     notes = request.coefficients.notes if request.coefficients else ()
     if as_json:
-        rows = [
-            {
-                "structure": each.structure,
-                "machine": each.core and each.core.machine,
-                "core": each.core and brief_facts(each.core),
-                "ruled_out": each.reason,
-                "caveat": each.caveat,
-                "measured": (result := measurements.get(each.core)) and asdict(result),
-            }
-            for each in found
-        ]
-        best = found[0].core and found[0].structure
-        print_json({"device": device, "best": best, "candidates": rows, "notes": notes})
+        facts = [_facts(candidate, measurements.get(candidate.core)) for candidate in found]
+        best = found[0].structure if found[0].core else None
+        print_json({"device": device, "best": best, "candidates": facts, "notes": notes})
         return
     family = request.target.family
     titles = ["Structure", "Coeffs", "Adders", "LUTs", "FFs", "RAMs", family.unit_title, "Area"]
     titles += ["MHz", "Clocks", "Delay", "dB", "Fits", "Machine"]
-    titles += ["Real LUTs", "Real FFs", "Real RAMs", "Real area", "Real MHz"] * measured
-    for note in notes:
-        print(f"Note: {note}")
-    print(columns([[*titles, ""], *(_row(each, measurements.get(each.core)) for each in found)]))
+    if measured:
+        titles += ["Real LUTs", "Real FFs", "Real RAMs", "Real area", "Real MHz"]
+    # The column of caveats has no title.
+    titles.append("")
+    rows = [_row(candidate, measurements.get(candidate.core)) for candidate in found]
+    print_notes(notes)
+    print(columns([titles, *rows]))
     print(
-        f"\nEstimates for {device}. Area is {family.unit[0]}s, plus "
+        f"\nEstimates for {device}. Area is {family.unit.name}s, plus "
         f"{family.units(family.ram_cells)} for each block RAM or multiplier."
     )
 
 
+def _facts(candidate: Candidate[Core], measured: Measurement | None) -> dict[str, Any]:
+    core = candidate.core
+    return {
+        "structure": candidate.structure,
+        "machine": core.machine if core else None,
+        "core": brief_facts(core) if core else None,
+        "ruled_out": candidate.reason,
+        "caveat": candidate.caveat,
+        "measured": asdict(measured) if measured else None,
+    }
+
+
 def _row(candidate: Candidate[Core], measured: Measurement | None) -> list[object]:
-    if not (core := candidate.core):
+    core = candidate.core
+    if not core:
         return [candidate.structure, f"ruled out: {candidate.reason}"]
     cost = core.cost
     units = core.request.target.family.units
-    row = [candidate.structure, core.coefficient_count, cost.adders, cost.luts, cost.register_bits]
-    row += [cost.ram_blocks, units(cost.cells), units(cost.area)]
-    row += [f"{core.fmax_mhz:.0f}" if core.fmax_mhz and core.fits else "-"]
-    decibels = "-" if core.timing.frame else f"{core.performance.rejection:.1f}"
-    row += [core.timing.clocks_per_sample, f"{core.delay:g}", decibels]
-    row += ["yes" if core.fits else "no", core.machine]
+    row = [
+        candidate.structure,
+        core.coefficient_count,
+        cost.adders,
+        cost.luts,
+        cost.register_bits,
+        cost.ram_blocks,
+        units(cost.cells),
+        units(cost.area),
+        f"{core.fmax_mhz:.0f}" if core.fmax_mhz and core.fits else "-",
+        core.timing.clocks_per_sample,
+        f"{core.delay:g}",
+        "-" if core.timing.frame else f"{core.performance.rejection:.1f}",
+        "yes" if core.fits else "no",
+        core.machine,
+    ]
     if measured:
         row += [measured.luts, measured.flip_flops, measured.ram_blocks, units(measured.area)]
         row.append(measured.fmax_mhz or "-")
@@ -144,32 +164,37 @@ def verify(
     core = load(design)
     rtl = rtl_beside(design, core)
     with progress("Verifying"):
-        verdict = core.verify(engine, **rtl)
-    notes = list(_unchecked(core, rtl["verilog"] is not None, rtl["vhdl"] is not None, verdict))
+        verdict = core.verify(engine, verilog=rtl.verilog, vhdl=rtl.vhdl)
+    notes = list(_unchecked(core, rtl, verdict))
     if as_json:
         print_json({"core": brief_facts(core), "verified": asdict(verdict), "notes": notes})
     else:
-        print(f"{core.name} passes: {_verdict(verdict)}.", *(f"Note: {n}" for n in notes), sep="\n")
+        print(f"{core.name} passes: {_verdict(verdict)}.")
+        print_notes(notes)
 
 
-def _unchecked(core: Core, has_verilog: bool, has_vhdl: bool, verdict: Verdict) -> Iterator[str]:
+def _unchecked(core: Core, rtl: RtlOnDisk, verdict: Verdict) -> Iterator[str]:
     """Say where what was run is not what is on disk."""
-    ran_verilog = verdict.as_netlist or bool({"icarus", "verilator"} & set(verdict.engines))
-    how = "leave out --engine" if installed(GHDL) else "that needs ghdl on PATH"
-    for name, is_there, was_run, advice in (
-        (f"{core.name}.v", has_verilog, ran_verilog, "leave out --engine"),
-        (f"{core.name}.vhd", has_vhdl, GHDL in verdict.engines, how),
-    ):
+
+    def of_file(name: str, text: str | None, was_run: bool, advice: str) -> Iterator[str]:
+        is_there = text is not None
         if is_there and not was_run:
             yield f"{name} was not checked: {advice}."
         elif was_run and not is_there:
             yield f"There is no {name} beside the design file, so one was made for the check."
 
+    ran_verilog = verdict.as_netlist or bool({"icarus", "verilator"} & set(verdict.engines))
+    yield from of_file(f"{core.name}.v", rtl.verilog, ran_verilog, "leave out --engine")
+    for_vhdl = "leave out --engine" if installed(GHDL) else "that needs ghdl on PATH"
+    yield from of_file(f"{core.name}.vhd", rtl.vhdl, GHDL in verdict.engines, for_vhdl)
+
 
 def _verdict(verdict: Verdict | None) -> str:
     if verdict is None:
         return "no (--no-verify)"
-    engines = [*verdict.engines, *(["the Verilog as Yosys reads it"] if verdict.as_netlist else [])]
+    engines = list(verdict.engines)
+    if verdict.as_netlist:
+        engines.append("the Verilog as Yosys reads it")
     return (
         f"{', '.join(engines)}; {verdict.samples} samples equal the golden model; "
         f"worst error {verdict.worst_error:.2f} LSB, bias {verdict.bias:.3f} LSB"

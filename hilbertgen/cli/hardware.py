@@ -10,10 +10,10 @@ from typer import Option
 from hilbertgen.boards.catalog import BOARDS, find_board
 from hilbertgen.boards.framing import DEFAULT_BAUD
 from hilbertgen.boards.host import Host, Port, SerialPort
-from hilbertgen.boards.synth import measure
+from hilbertgen.boards.synth import Measurement, measure
 from hilbertgen.boards.tools import Toolchain
 from hilbertgen.cli.options import AsJson, DesignFile, DeviceName, Seeds, TimeLimit, Tools, option
-from hilbertgen.cli.output import FIRST_RUN, columns, print_json, progress
+from hilbertgen.cli.output import FIRST_RUN, columns, print_json, print_notes, progress
 from hilbertgen.cli.signals import (
     Columns,
     Offset,
@@ -44,6 +44,7 @@ Baud = Annotated[
     int | None,
     option("N", f"Bits a second on the UART, alike for build and run. Default: {DEFAULT_BAUD}."),
 ]
+_MOST_BAUD = 10**9
 _DEFAULT_TIMEOUT = 0.5
 Timeout = Annotated[
     float | None,
@@ -67,21 +68,37 @@ def synth(
         result = measure(core.verilog(), core.name, device, seeds, toolchain)
     if as_json:
         print_json(asdict(result))
-        return
+    else:
+        print(describe.table(_measured_rows(result, device)))
+
+
+def _measured_rows(result: Measurement, device: str) -> dict[str, str]:
     part = DEVICES[device]
-    apart = bool(part.family.lut_cells)
-    cells, rams = (f" of {limit}" * bool(part.package) for limit in (part.cells, part.ram_blocks))
-    fmax = "not measured" if result.fits is not False else "none: the core does not fit"
-    rows = {
+    luts = str(result.luts)
+    area = str(part.family.units(result.filled))
+    ram_blocks = str(result.ram_blocks)
+    # A device that has no package stands for a whole family, and has no limits.
+    if part.package:
+        ram_blocks += f" of {part.ram_blocks}"
+        if part.family.lut_cells:
+            luts += f" of {part.cells}"
+        else:
+            area += f" of {part.cells}"
+    if result.fmax_mhz:
+        fmax = f"{result.fmax_mhz:.1f} MHz"
+    elif result.fits is False:
+        fmax = "none: the core does not fit"
+    else:
+        fmax = "not measured"
+    return {
         "Device": device,
-        "LUTs": f"{result.luts}{cells * apart}",
+        "LUTs": luts,
         "Flip-flops": str(result.flip_flops),
-        part.family.unit_title: f"{part.family.units(result.filled)}{cells * (not apart)}",
-        "Block RAMs": f"{result.ram_blocks}{rams}",
+        part.family.unit_title: area,
+        "Block RAMs": ram_blocks,
         "DSP blocks": str(result.dsp_blocks),
-        "Fmax": f"{result.fmax_mhz:.1f} MHz" if result.fmax_mhz else fmax,
+        "Fmax": fmax,
     }
-    print(describe.table(rows))
 
 
 def boards(as_json: AsJson = False) -> None:
@@ -115,10 +132,11 @@ def build(
     from hilbertgen.running.audio import Audio, clocking_of
     from hilbertgen.running.deploy import build_files, deploy
 
-    audio = Audio(pmod, step) if checks.one_of("--top", top, ("uart", "i2s")) == "i2s" else None
+    checks.one_of("--top", top, ("uart", "i2s"))
+    audio = Audio(pmod, step) if top == "i2s" else None
     if audio and baud not in (None, DEFAULT_BAUD):
         raise RequestError("--baud is for --top uart. Leave it out.")
-    if not audio and (pmod, step) != (None, None):
+    if not audio and (pmod is not None or step is not None):
         raise RequestError("--pmod and --step are for --top i2s.")
     baud = DEFAULT_BAUD if baud is None else baud
     toolchain = Toolchain(tools, time_limit)
@@ -128,24 +146,34 @@ def build(
     with progress(f"Building for {board} ({FIRST_RUN})") as show:
         result = deploy(core, target, output, baud, toolchain, program, show, audio)
     usage = result.log.usage
-    files = list(map(str, result.files))
-    rate = target.clock / core.timing.clocks_per_sample / core.ports.channels
-    rate, notes = clocking_of(core, target).rate if audio else rate, broken_promises(core)
+    files = [str(path) for path in result.files]
+    notes = broken_promises(core)
+    if audio:
+        rate = clocking_of(core, target).rate
+    else:
+        rate = target.clock / core.timing.clocks_per_sample / core.ports.channels
     if as_json:
         timing = {"fmax_mhz": result.log.fmax, "clock_mhz": target.clock / 1e6, "sample_rate": rate}
         outcome = {"programmed": program, "notes": notes, "files": files}
         print_json({"board": board, "top": top, "usage": usage, **timing, **outcome})
         return
     rows = {"Board": f"{board}, {target.part}"}
-    rows |= {
-        name[0].upper() + name[1:]: f"{used} of {of}" for name, (used, of) in usage.items() if used
-    }
+    for resource, (used, available) in usage.items():
+        if used:
+            label = resource[0].upper() + resource[1:]
+            rows[label] = f"{used} of {available}"
     rows["Fmax"] = f"{result.log.fmax:.1f} MHz, for a clock of {target.clock / 1e6:g} MHz"
-    short = f", under the design's {fs:g}" if (fs := core.request.spec.fs) and rate < fs else ""
-    pace = {"Core rate": f"up to {rate:.6g} samples a second{short}"}
-    rows |= audio.summary(core, target) if audio else pace
-    rows |= {"Programmed": "yes" if program else "no (--program does)", "Files": ", ".join(files)}
-    print(describe.table(rows), *(f"Note: {note}" for note in notes), sep="\n")
+    if audio:
+        rows |= audio.summary(core, target)
+    else:
+        rows["Core rate"] = f"up to {rate:.6g} samples a second"
+        fs = core.request.spec.fs
+        if fs and rate < fs:
+            rows["Core rate"] += f", under the design's {fs:g}"
+    rows["Programmed"] = "yes" if program else "no (--program does)"
+    rows["Files"] = ", ".join(files)
+    print(describe.table(rows))
+    print_notes(notes)
 
 
 def run(
@@ -168,17 +196,21 @@ def run(
     """Send a recording through a board, and check every sample against the model."""
     if simulated == (port is not None):
         raise RequestError("Give either --port or --simulated.")
-    unused = {"--baud": baud, "--timeout": timeout} if simulated else {"--engine": engine}
+    if simulated:
+        unused_notes = _unused({"--baud": baud, "--timeout": timeout}, meant_for="--port")
+    else:
+        unused_notes = _unused({"--engine": engine}, meant_for="--simulated")
     if engine is not None:
         checks.one_of("--engine", engine, engines.ENGINES)
     patience = _DEFAULT_TIMEOUT if timeout is None else checks.positive("--timeout", timeout)
-    speed = DEFAULT_BAUD if baud is None else checks.whole("--baud", baud, 1, 10**9)
+    speed = DEFAULT_BAUD if baud is None else checks.whole("--baud", baud, 1, _MOST_BAUD)
     results.check_suffix(output)
     core, tuning_notes = load_tuned(design, shift)
     check_outputs([output], [source, *design_inputs(design, core.name)])
     recording = open_recording(source, reading_of(core, column, format, rate, offset))
     check_outputs([output], recording.files)
-    if (channels := channels_of(core, recording)) != core.ports.channels:
+    channels = channels_of(core, recording)
+    if channels != core.ports.channels:
         or_fewer = ", or give --column" if channels > core.ports.channels else ""
         raise RequestError(
             f"{source} has {channels} channels and the core {core.ports.channels}; on a board they "
@@ -199,16 +231,18 @@ def run(
 
         def done(samples: int) -> None:
             nonlocal sent
-            show(f"{(sent := sent + samples)} of {total} samples")
+            sent += samples
+            show(f"{sent} of {total} samples")
 
         host = Host(link, core.golden, cargo.identity)
         played = play(core, recording, output, lambda blocks: host.play(blocks, done), scale)
-    played.notes += (
-        f"{flag} went unused: it is for {'--port' if simulated else '--simulated'}."
-        for flag, value in unused.items()
-        if value is not None
-    )
-    played.notes += tuning_notes
+    played.notes += unused_notes + tuning_notes
     if host.retries:
         played.notes.append(f"{counted(host.retries, 'frame')} had to be sent again.")
     report(core, played, port or f"simulated board in {engine}", [output], as_json)
+
+
+def _unused(flags: dict[str, object], meant_for: str) -> list[str]:
+    """Return a note on each of some flags that was given."""
+    given = [flag for flag, value in flags.items() if value is not None]
+    return [f"{flag} went unused: it is for {meant_for}." for flag in given]

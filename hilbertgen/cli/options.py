@@ -133,7 +133,8 @@ def takes_request(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapper(**flags: Any) -> None:
-        command(_request(**{name: flags.pop(name) for name in shared}), **flags)
+        of_request = {name: flags.pop(name) for name in shared}
+        command(_request(**of_request), **flags)
 
     wrapper.__signature__ = inspect.Signature([*shared.values(), *own])  # type: ignore[attr-defined]
     wrapper.__annotations__ = _request.__annotations__ | command.__annotations__

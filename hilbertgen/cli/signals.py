@@ -1,6 +1,6 @@
 """The commands that exchange data with a design: simulate and export."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
@@ -9,9 +9,11 @@ from typing import Annotated, Any
 from typer import Argument
 
 from hilbertgen.cli.options import AsJson, DesignFile, option
-from hilbertgen.cli.output import print_json, progress
+from hilbertgen.cli.output import print_json, print_notes, progress
 from hilbertgen.core import Core, load, rtl_beside
 from hilbertgen.design import checks
+from hilbertgen.design.arrays import Ints
+from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.units import counted, parse_frequency
 from hilbertgen.formats import export as tap_export
@@ -38,6 +40,9 @@ Scale = Annotated[float | None, option("S", "Input codes for a value of 1 in the
 Shift = Annotated[str | None, option("F", "For a --tunable core. Default: the design's --shift.")]
 #: Past this share of the power outside the band, a recording does not suit the core.
 _MOSTLY_OUTSIDE = 0.45
+#: From this share on, the power outside the band is given beside the error.
+_PARTLY_OUTSIDE = 0.01
+_LEAST_PLOTTED = 8
 
 
 def load_tuned(design: Path, shift: str | None) -> tuple[Core, list[str]]:
@@ -90,26 +95,31 @@ def simulate(
     check_outputs(outputs, [source, *design_inputs(design, core.name)])
     recording = open_recording(source, reading_of(core, column, format, rate, offset))
     check_outputs(outputs, recording.files)
-    if plot and recording.frames < 8:
-        raise RequestError(f"--plot needs at least 8 samples, and {source} has {recording.frames}.")
+    if plot and recording.frames < _LEAST_PLOTTED:
+        raise RequestError(
+            f"--plot needs at least {_LEAST_PLOTTED} samples, and {source} has {recording.frames}."
+        )
     samples = recording.frames * recording.channels * core.timing.interpolation
     run = _engine(core, engine, design, samples)
-    with progress("Simulating"), replacing(vcd) if vcd else nullcontext() as waveform:
+    waveform_file = replacing(vcd) if vcd else nullcontext()
+    with progress("Simulating"), waveform_file as waveform:
         # Only the first channel's run gets the waveform.
         waveforms = iter([waveform])
-        played = play(
-            core, recording, output, lambda blocks: run(blocks, next(waveforms, None)), scale
-        )
+
+        def player(blocks: Iterator[Ints]) -> Iterator[dict[str, Ints]]:
+            return run(blocks, next(waveforms, None))
+
+        played = play(core, recording, output, player, scale)
         if plot:
             _plot(plot, core, played)
     played.notes += tuning_notes
-    report(core, played, engine, [path for path in (output, vcd, plot) if path], as_json)
+    report(core, played, engine, [path for path in outputs if path], as_json)
 
 
 def _plot(path: Path, core: Core, played: Played) -> None:
-    full_scale = 1 << core.ports.input_width - 1
+    full_scale = 1 << (core.ports.input_width - 1)
     decimation = core.timing.decimation / core.timing.interpolation
-    rate = played.rate and played.rate / decimation
+    rate = played.rate / decimation if played.rate else None
     settled = int(2 * core.delay / decimation)
     if core.request.detect or core.request.output == "real":
         signal_plot.plot_detected(path, played.columns, rate)
@@ -129,11 +139,13 @@ def _engine(core: Core, engine: str, design: Path, samples: int) -> Callable[...
             f"The recording {has} {samples} samples, and {engine} takes up to "
             f"{players.MAX_SIMULATED}. Use --engine model, which has no limit."
         )
-    hardware = core.hardware(**rtl_beside(design, core))
+    rtl = rtl_beside(design, core)
+    hardware = core.hardware(rtl.verilog, rtl.vhdl)
     return partial(players.play_hardware, core.golden, hardware, engine)
 
 
 def report(core: Core, played: Played, engine: str, files: list[Path], as_json: bool) -> None:
+    """Print what happened to a recording."""
     error = error_from_ideal(core, played)
     outside = power_outside_band(core, played) or 0
     if outside > _MOSTLY_OUTSIDE:
@@ -143,11 +155,23 @@ def report(core: Core, played: Played, engine: str, files: list[Path], as_json: 
         )
     played.notes += broken_promises(core)
     if as_json:
-        names = "frames", "channels", "scale", "offset", "clipped", "saturated", "notes"
-        facts = {name: getattr(played, name) for name in names}
-        facts |= {"rate": played.file_rate, "error_db": error, "power_outside_band": outside}
-        facts |= {"tune": core.golden.tune} if core.request.tunable else {}
-        print_json({"engine": engine, **facts, "files": list(map(str, files))})
+        facts: dict[str, Any] = {
+            "engine": engine,
+            "frames": played.frames,
+            "channels": played.channels,
+            "scale": played.scale,
+            "offset": played.offset,
+            "clipped": played.clipped,
+            "saturated": played.saturated,
+            "notes": played.notes,
+            "rate": played.file_rate,
+            "error_db": error,
+            "power_outside_band": outside,
+        }
+        if core.request.tunable:
+            facts["tune"] = core.golden.tune
+        facts["files"] = [str(path) for path in files]
+        print_json(facts)
         return
     rate = f" at {played.file_rate:.9g} Hz" if played.file_rate else ", no rate given"
     offset = f", after {played.offset:g} is taken off" if played.offset else ""
@@ -156,7 +180,7 @@ def report(core: Core, played: Played, engine: str, files: list[Path], as_json: 
         "Scaling": f"1.0 in the file is {counted(played.scale, 'input LSB')}{offset}",
         "Clipping": f"{counted(played.clipped, 'input')} clipped, "
         f"{counted(played.saturated, 'output')} saturated",
-        "Engine": engine + ", equal to the golden model" * (engine != "model"),
+        "Engine": engine if engine == "model" else f"{engine}, equal to the golden model",
         "Delay": counted(core.delay, "sample"),
     }
     if core.request.tunable:
@@ -164,10 +188,11 @@ def report(core: Core, played: Played, engine: str, files: list[Path], as_json: 
     if error is not None:
         ideal = "sidebands" if core.request.input == "iq" else "analytic signal"
         rows["Error"] = f"{error:.1f} dB RMS against the ideal {ideal}"
-        if outside >= 0.01:
+        if outside >= _PARTLY_OUTSIDE:
             rows["Error"] += f", with {outside:.0%} of the power outside the band"
     rows["Files"] = ", ".join(map(str, files))
-    print(describe.table(rows), *(f"Note: {note}" for note in played.notes), sep="\n")
+    print(describe.table(rows))
+    print_notes(played.notes)
 
 
 def export(
@@ -190,19 +215,21 @@ def export(
     taps = tap_export.integer_taps(core, bits)
     with replacing(output) as aside:
         aside.write_text(tap_export.exported(core.name, taps, suffix), newline="\n")
-    facts = {
-        "taps": len(taps),
-        "bits": tap_export.word_bits(taps),
-        "fraction_bits": taps.fraction_bits,
-    }
+    word_bits = tap_export.word_bits(taps)
     if as_json:
+        facts = {"taps": len(taps), "bits": word_bits, "fraction_bits": taps.fraction_bits}
         print_json({**facts, "files": [str(output)]})
         return
-    print("{}: {taps} taps of {bits} bits, scaled by 2^{fraction_bits}".format(output, **facts))
-    if suffix == ".coe" and (len(taps) % 4 != 3 or any(taps.integers[1::2])):
+    print(f"{output}: {len(taps)} taps of {word_bits} bits, scaled by 2^{taps.fraction_bits}")
+    if suffix == ".coe" and not _suits_hilbert_mode(taps):
         print(
             "Note: AMD's Hilbert mode needs every other tap zero; choose negative symmetry instead."
         )
+
+
+def _suits_hilbert_mode(taps: Coefficients) -> bool:
+    """Whether every other tap is zero, the middle one among them."""
+    return len(taps) % 4 == 3 and not any(taps.integers[1::2])
 
 
 def _export_model(core: Core, output: Path, bits: int | None, as_json: bool) -> None:
@@ -211,7 +238,9 @@ def _export_model(core: Core, output: Path, bits: int | None, as_json: bool) -> 
     text = core.c_model()
     with replacing(output) as aside:
         aside.write_text(text, encoding="utf-8", newline="\n")
-    inputs = [*core.ports.inputs, *["tune"] * core.ports.tunable]
+    inputs = list(core.ports.inputs)
+    if core.ports.tunable:
+        inputs.append("tune")
     outputs = list(core.ports.outputs)
     if as_json:
         print_json({"inputs": inputs, "outputs": outputs, "files": [str(output)]})

@@ -12,12 +12,15 @@ from hilbertgen.design import checks, units
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.graph.cordic import tuning
+from hilbertgen.design.ports import TUNE_BITS
 from hilbertgen.design.request import Request
 from hilbertgen.reading.pace import at_clock
 from hilbertgen.report import describe
 
 #: The rate to come near, for a design that has none.
 _USUAL_RATE = 48_000
+#: A rate that is within this share of the design's will do.
+_RATE_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -30,16 +33,19 @@ class Audio:
     def setting(self, core: Core, board: Board) -> Setting:
         """Return how a board runs a core, or raise RequestError with what would work."""
         _check_core(core)
+        # This refuses a board or a --pmod that has no connector.
         self.connector(board)
         way = clocking_of(core, board)
         if self.step is not None and not self.buttons(core, board):
-            lack = (
-                f"{board.name} has none to spare" if core.ports.tunable else "they need --tunable"
-            )
+            lack = "they need --tunable"
+            if core.ports.tunable:
+                lack = f"{board.name} has none to spare"
             raise RequestError(f"--step is for the buttons, and {lack}. Leave it out.")
-        if not (step := tuning(self.hertz / way.rate)) or self.hertz >= way.rate / 2:
+        step = tuning(self.hertz / way.rate)
+        if not step or self.hertz >= way.rate / 2:
+            least = way.rate / 2**TUNE_BITS
             raise RequestError(
-                f"--step is {self.hertz:g} Hz; it must be from {way.rate / 2**32:.2g} Hz to under "
+                f"--step is {self.hertz:g} Hz; it must be from {least:.2g} Hz to under "
                 f"{way.rate / 2:g} Hz."
             )
         return Setting(core.component, core.ports, way, core.golden.tune, step)
@@ -50,7 +56,8 @@ class Audio:
         return checks.positive("--step", units.frequency("--step", step))
 
     def connector(self, board: Board) -> int:
-        if not (numbers := top.connectors(board)):
+        numbers = top.connectors(board)
+        if not numbers:
             raise RequestError(
                 f"{board.name} has no PMOD connector of two rows that we can name. Add Connector("
                 '"pmod", 0, ...) to a subclass of its platform, and give that as --board.'
@@ -64,47 +71,55 @@ class Audio:
     def summary(self, core: Core, board: Board) -> dict[str, str]:
         """Return a line on each thing that is plugged in or pressed."""
         way = clocking_of(core, board)
-        (left, *right) = played_outputs(core.ports)
+        outputs = played_outputs(core.ports)
+        if len(outputs) == 1:
+            given = f"{outputs[0]} on both channels"
+        else:
+            given = f"{outputs[0]} left, {outputs[1]} right"
         taken = "I left, Q right" if core.request.input == "iq" else "the left channel"
         rows = {
             "Pmod I2S2": f"on PMOD {self.connector(board)}, with JP1 at SLV",
             "Sample rate": f"{way.rate:.10g} Hz; MCLK is {way.ratio} times that",
             "Line in": taken,
-            "Line out": f"{left} left, {right[0]} right" if right else f"{left} on both channels",
+            "Line out": given,
         }
         if core.ports.tunable:
-            start = f"{core.golden.tune / 2**32 * way.rate:+.6g} Hz"
-            uses = ", ".join(f"{n} {use}" for use, n in self.buttons(core, board).items())
-            steps = f"from {start}, in steps of {self.hertz:g} Hz; buttons {uses}"
-            rows["Tuning"] = steps if uses else f"fixed at {start}, for want of two buttons"
+            start = f"{core.golden.tune / 2**TUNE_BITS * way.rate:+.6g} Hz"
+            if buttons := self.buttons(core, board):
+                uses = ", ".join(f"{number} {use}" for use, number in buttons.items())
+                rows["Tuning"] = f"from {start}, in steps of {self.hertz:g} Hz; buttons {uses}"
+            else:
+                rows["Tuning"] = f"fixed at {start}, for want of two buttons"
         return rows
 
 
 def clocking_of(core: Core, board: Board) -> Clocking:
-    """Return the way to the design's rate, or to the usual one if it has none."""
+    """Return the clocking for the design's rate, or for the usual one if it has none."""
     request = core.request
     needs = core.timing.clocks_per_sample
     fs = request.spec.fs
-    ways = sorted(clockings(board.clock), key=lambda w: abs(math.log(w.rate / (fs or _USUAL_RATE))))
-    if not ways:
+    wanted = fs or _USUAL_RATE
+    nearest_first = sorted(clockings(board.clock), key=lambda way: abs(math.log(way.rate / wanted)))
+    if not nearest_first:
         raise RequestError(
             f"The {board.clock / 1e6:g} MHz clock of {board.name} gives no rate that the Pmod I2S2 "
             "takes. Use a board with another clock."
         )
-    way = ways[0]
-    if fs and not math.isclose(way.rate, fs, rel_tol=1e-4):
-        way = next((each for each in ways if _at(request, each, board)), way)
+    way = nearest_first[0]
+    if fs and not math.isclose(way.rate, fs, rel_tol=_RATE_TOLERANCE):
+        usable = (other for other in nearest_first if _at_rate_of(request, other, board))
+        way = next(usable, way)
         fault = f"gives the converters {way.rate:.10g} Hz, and not the design's {fs:.10g} Hz"
     elif needs > way.frame_clocks:
         fault = f"gives {way.frame_clocks} clocks a sample, and the core takes {needs}"
     else:
         return way
-    other = _at(request, way, board)
+    other = _at_rate_of(request, way, board)
     advice = f"Use: {describe.command(other)}" if other else "Keep the band under half of that."
     raise RequestError(f"The {board.clock / 1e6:g} MHz clock of {board.name} {fault}. {advice}")
 
 
-def _at(request: Request, way: Clocking, board: Board) -> Request | None:
+def _at_rate_of(request: Request, way: Clocking, board: Board) -> Request | None:
     """Return a request at another rate, if its band and shift are still under Nyquist."""
     device = board.device if board.device in DEVICES else None
     request = replace(request, clock=None, clocks_per_sample=None, device=device)
@@ -119,19 +134,21 @@ def _at(request: Request, way: Clocking, board: Board) -> Request | None:
 
 def _check_core(core: Core) -> None:
     request = core.request
-    faults = {
+    is_used = {
         "--samples-per-clock": request.samples_per_clock > 1,
         "--channels": request.channels > 1,
         "--decimate": request.decimate > 1,
         "--interpolate": request.interpolate > 1,
         "--frame": bool(request.spec.frame),
     }
-    if flag := next((flag for flag, is_used in faults.items() if is_used), None):
+    unfit = [flag for flag in is_used if is_used[flag]]
+    if unfit:
         raise RequestError(
             "Line in and line out carry one signal, a sample at a time and at one rate. Generate "
-            f"the core without {flag}."
+            f"the core without {unfit[0]}."
         )
-    if len(outputs := played_outputs(core.ports)) > 2:
+    outputs = played_outputs(core.ports)
+    if len(outputs) > 2:
         raise RequestError(
             f"Line out has two channels, and the core gives {', '.join(outputs)}. Generate it with "
             "two of those in --detect."

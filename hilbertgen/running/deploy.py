@@ -5,6 +5,7 @@ import shutil
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from hilbertgen.boards import build, framing
 from hilbertgen.boards.audio.top import AudioTop
@@ -23,12 +24,23 @@ from hilbertgen.saving.codec import encode
 from hilbertgen.system.files import check_folder, staging
 from hilbertgen.system.tools import scratch
 
-#: The cells and block RAMs that each top adds to a core on an iCE40, roughly.
-_LINK = (900, 4)
-_AUDIO = (250, 0)
+
+class _Overhead(NamedTuple):
+    """What a board's top adds to a core on an iCE40, roughly."""
+
+    name: str
+    cells: int
+    ram_blocks: int
+
+
+_LINK = _Overhead("link", cells=900, ram_blocks=4)
+_AUDIO = _Overhead("I2S", cells=250, ram_blocks=0)
 #: Past this many times the cells of the part, synthesis is not worth the wait.
 _HOPELESS = 1.5
 _ALTERNATIVES_BUILT = 2
+#: What an alternative may have: clocks a sample where the design has no rate, and fewer bits.
+_CLOCKS_WITH_NO_RATE = [256, 4096]
+_NARROW_WIDTH = 12
 
 
 @dataclass(frozen=True)
@@ -88,7 +100,7 @@ def deploy(
     else:
         build.divisor(board, baud)
         _check_link(core)
-    added = _AUDIO if audio else _LINK
+    overhead = _AUDIO if audio else _LINK
 
     def builds(candidate: Core, folder: Path) -> build.Build:
         if audio:
@@ -98,12 +110,13 @@ def deploy(
 
     part = DEVICES.get(board.device)
     if part and core.cost.cells > _HOPELESS * part.cells:
-        fault = f"needs about {core.cost.cells + added[0]} cells of {part.cells}"
+        fault = f"needs about {core.cost.cells + overhead.cells} cells of {part.cells}"
     else:
         with scratch() as folder:
             result = builds(core, folder)
             if result.bitstream:
-                _deliver(result.bitstream, files := build_files(output, core.name, board))
+                files = build_files(output, core.name, board)
+                _deliver(result.bitstream, files)
                 if program:
                     show("Programming")
                     build.program(board, folder)
@@ -112,17 +125,13 @@ def deploy(
 
     show("The core does not fit or is too slow; building one that may")
     advice = "Use a larger or faster board, or a looser spec."
-    rate = core.request.spec.fs and core.request.spec.fs * core.request.channels
-    budgets = [max(int(board.clock / rate), 1)] if rate else [256, 4096]
-    budgets = [clocking_of(core, board).frame_clocks] if audio else budgets
-    for other in itertools.islice(_alternatives(core, board, budgets, added), _ALTERNATIVES_BUILT):
+    alternatives = _alternatives(core, board, _clock_budgets(core, board, audio), overhead)
+    for other in itertools.islice(alternatives, _ALTERNATIVES_BUILT):
         with scratch() as folder:
             if builds(other, folder).bitstream:
                 advice = f"This builds: {describe.command(other.request)}"
                 break
-    raise RequestError(
-        f"With its {'I2S' if audio else 'link'}, the core {fault} on {board.name}. {advice}"
-    )
+    raise RequestError(f"With its {overhead.name}, the core {fault} on {board.name}. {advice}")
 
 
 def build_files(output: Path, name: str, board: Board) -> list[Path]:
@@ -131,32 +140,49 @@ def build_files(output: Path, name: str, board: Board) -> list[Path]:
 
 
 def _deliver(bitstream: Path, files: list[Path]) -> None:
+    log = bitstream.with_suffix(".tim")
     with staging(files[0].parent) as aside:
-        for file, source in zip(files, (bitstream, bitstream.with_suffix(".tim")), strict=True):
+        for file, source in zip(files, (bitstream, log), strict=True):
             shutil.copy(source, aside / file.name)
 
 
 def _fault(log: Log, board: Board) -> str:
     if log.fmax:
         return f"reaches {log.fmax:.1f} MHz, and the clock is {board.clock / 1e6:g} MHz"
-    crowded = f"{log.used('cells')} cells, too many to place"
-    return f"needs {' and '.join(log.overfull) or crowded}"
+    if log.overfull:
+        return f"needs {' and '.join(log.overfull)}"
+    return f"needs {log.used('cells')} cells, too many to place"
+
+
+def _clock_budgets(core: Core, board: Board, audio: Audio | None) -> list[int]:
+    """Return the clocks a sample that an alternative may take on a board."""
+    if audio:
+        return [clocking_of(core, board).frame_clocks]
+    fs = core.request.spec.fs
+    if not fs:
+        return _CLOCKS_WITH_NO_RATE
+    rate = fs * core.request.channels
+    return [max(int(board.clock / rate), 1)]
 
 
 def _alternatives(
-    core: Core, board: Board, budgets: list[int], added: tuple[int, int]
+    core: Core, board: Board, budgets: list[int], overhead: _Overhead
 ) -> Iterator[Core]:
     """Yield cores of the same spec that should have room: with more clocks, then fewer bits."""
     request = core.request
     part = DEVICES.get(board.device)
-    fresh = replace(request, structure="auto", minimize="area", ram="auto", subfilters=1)
-    fresh = replace(fresh, device=board.device if part else None, clock=None)
-    widths = sorted({request.width, min(request.width, 12)}, reverse=True)
+    smallest = replace(request, structure="auto", minimize="area", ram="auto", subfilters=1)
+    smallest = replace(smallest, device=board.device if part else None, clock=None)
+    widths = [request.width]
+    if request.width > _NARROW_WIDTH:
+        widths.append(_NARROW_WIDTH)
     for width, clocks in itertools.product(widths, budgets):
         try:
-            other = choose(replace(fresh, clocks_per_sample=clocks, width=width))
+            other = choose(replace(smallest, clocks_per_sample=clocks, width=width))
         except RequestError:
             continue
-        size = other.cost.cells + added[0], other.cost.ram_blocks + added[1]
-        if other.cost != core.cost and (not part or part.holds(*size)):
+        cells = other.cost.cells + overhead.cells
+        ram_blocks = other.cost.ram_blocks + overhead.ram_blocks
+        has_room = not part or part.holds(cells, ram_blocks)
+        if has_room and other.cost != core.cost:
             yield other

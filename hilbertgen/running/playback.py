@@ -25,10 +25,22 @@ from hilbertgen.sim.transform.dft import Complexes
 Player = Callable[[Iterator[Ints]], Iterator[dict[str, Ints]]]
 
 _DEFAULT_RATE = 48_000
-#: Codes under which rounding a real signal is a large part of the error.
+#: Codes under which rounding a real signal is a large part of the error. A narrow input has a
+#: lower limit: this share of its full scale.
 _FAINT = 64
+_FAINT_SHARE = 1 / 8
+#: Clipping gets a note if it is more often than once in so many samples.
+_RARE_CLIPPING = 1000
+#: Values that are never positive look like dB once they go under this.
+_LIKE_DECIBELS = -2
 #: Frames kept from the start, for plots.
 EXCERPT = 1 << 16
+#: The fewest samples from which an error or a spectrum is worked out.
+_LEAST_MEASURED = 16
+#: The least error that is reported, as a share of the signal.
+_LEAST_ERROR = 1e-15
+#: A Hann window smears a tone over so many bins on each side.
+_SMEARED_BINS = 2
 
 
 @dataclass
@@ -64,54 +76,64 @@ def play(
 ) -> Played:
     """Write the core's response to a recording. A core of one channel runs once for each."""
     ports = core.ports
-    decimation = core.timing.decimation
-    rise = core.timing.interpolation
     played = _begin(core, recording, scale)
-    top = 1 << ports.input_width - 1
-    parts = len(ports.inputs)
-    if padding := -recording.frames % (core.timing.frame or 1):
-        played.notes.append(
-            f"The last frame has {core.timing.frame - padding} of its {core.timing.frame} samples, "
-            "and was padded with zeros. All its outputs are written."
-        )
-
-    def codes(columns: slice) -> Iterator[Ints]:
-        done = 0
-        for block in recording.blocks():
-            check_finite(block, done)
-            done += len(block)
-            scaled = np.rint((block[:, columns] - played.offset) * played.scale)
-            played.clipped += int(((scaled < -top) | (scaled >= top)).sum())
-            samples = np.clip(scaled, -top, top - 1).astype(np.int64)
-            if not columns.start and len(played.inputs) < EXCERPT:
-                first = samples[:, :2] @ [1, 1j] if parts > 1 else samples[:, 0]
-                played.inputs = np.r_[played.inputs, first]
-            # A block of outputs is about as long as one of the file.
-            for piece in np.array_split(samples, min(rise, len(samples)) or 1):
-                yield piece.reshape(-1, *ports.sample_shape)
-        yield from [np.zeros(padding, np.int64)] * (padding > 0)
-
-    starts = range(0, recording.channels, each := parts * ports.channels)
-    runs = [player(codes(slice(start, start + each))) for start in starts]
+    columns_a_run = len(ports.inputs) * ports.channels
+    runs = []
+    for first in range(0, recording.channels, columns_a_run):
+        columns = slice(first, first + columns_a_run)
+        runs.append(player(_input_codes(core, recording, columns, played)))
     units = _units(core)
-    excerpt = EXCERPT // min(decimation, 2)
-    shape = Shape(
-        frames=int((recording.frames + padding) // decimation) * rise,
-        channels=played.channels,
-        full_scales={name: unit.full_scale for name, unit in units.items()},
-        rate=(played.rate or _DEFAULT_RATE) * rise / decimation,
-        bits=max(ports.outputs.values()),
-    )
-    with result_file(output, shape) as write:
-        for outputs in zip(*runs, strict=True):
-            block = np.hstack([_columns(run, units, ports.channels) for run in outputs])
-            played.saturated += sum(int(np.sum(run.get("overflow", 0))) for run in outputs)
-            for k, name in enumerate(units):
-                if len(kept := played.columns.get(name, np.zeros(0))) < excerpt:
-                    played.columns[name] = np.r_[kept, block[:, k]]
+    excerpt_length = EXCERPT // min(core.timing.decimation, 2)
+    with result_file(output, _result_shape(core, played, units)) as write:
+        for of_each_run in zip(*runs, strict=True):
+            block = np.hstack([_columns(outputs, units, ports.channels) for outputs in of_each_run])
+            for outputs in of_each_run:
+                played.saturated += int(np.sum(outputs.get("overflow", 0)))
+            for index, name in enumerate(units):
+                kept = played.columns.get(name, np.zeros(0))
+                if len(kept) < excerpt_length:
+                    played.columns[name] = np.r_[kept, block[:, index]]
             write(block)
     played.notes += _level_notes(core, recording, played)
     return played
+
+
+def _full_scale(core: Core) -> int:
+    """Return the size of the most negative input code."""
+    return 1 << (core.ports.input_width - 1)
+
+
+def _padding(core: Core, samples: int) -> int:
+    """Return the zeros that fill up the last frame of so many samples."""
+    frame = core.timing.frame
+    return -samples % frame if frame else 0
+
+
+def _input_codes(
+    core: Core, recording: Recording, columns: slice, played: Played
+) -> Iterator[Ints]:
+    """Yield blocks of codes for some columns. Note in `played` their start, and what is clipped."""
+    top = _full_scale(core)
+    is_first_run = columns.start == 0
+    frames_done = 0
+    for block in recording.blocks():
+        check_finite(block, frames_done)
+        frames_done += len(block)
+        scaled = np.rint((block[:, columns] - played.offset) * played.scale)
+        is_clipped = (scaled < -top) | (scaled >= top)
+        played.clipped += int(is_clipped.sum())
+        samples = np.clip(scaled, -top, top - 1).astype(np.int64)
+        if is_first_run and len(played.inputs) < EXCERPT:
+            first_channel = samples[:, 0]
+            if core.ports.sample_shape:
+                first_channel = samples[:, 0] + 1j * samples[:, 1]
+            played.inputs = np.r_[played.inputs, first_channel]
+        # So a block of outputs is about as long as one of the file.
+        pieces = max(min(core.timing.interpolation, len(samples)), 1)
+        for piece in np.array_split(samples, pieces):
+            yield piece.reshape(-1, *core.ports.sample_shape)
+    if padding := _padding(core, recording.frames):
+        yield np.zeros(padding, np.int64)
 
 
 class _Unit(NamedTuple):
@@ -123,18 +145,48 @@ class _Unit(NamedTuple):
 
 
 def _units(core: Core) -> dict[str, _Unit]:
-    """Angles are in half turns, `log` in dB from full scale, and all else in input LSBs."""
-    request = core.request
+    """Return the unit of each column of the result.
+
+    Angles are in half turns, `log` in dB from full scale, and all else in input LSBs.
+    """
     ports = core.ports
-    level = _Unit(2.0**ports.output_lsb, 1 << ports.input_width - 1)
-    doubling = 20 * math.log10(2)
-    others = dict.fromkeys(ANGLES, _Unit(2.0 ** (1 - ports.phase_width), 1))
-    others["log"] = _Unit(
-        doubling / 2**LOG_BITS, 1, doubling * math.log2(level.size / level.full_scale)
+    level = _Unit(size=2.0**ports.output_lsb, full_scale=_full_scale(core))
+    angle = _Unit(size=2.0 ** (1 - ports.phase_width), full_scale=1)
+    decibels_a_doubling = 20 * math.log10(2)
+    log = _Unit(
+        size=decibels_a_doubling / 2**LOG_BITS,
+        full_scale=1,
+        zero=decibels_a_doubling * math.log2(level.size / level.full_scale),
     )
-    plain = ("upper", "lower") if request.receives else "i" if request.output == "real" else "iq"
-    detected = (part for name in request.detect for part in (name if name == "iq" else [name]))
-    return {name: others.get(name, level) for name in [*detected] or plain}
+    special = dict.fromkeys(ANGLES, angle) | {"log": log}
+    return {name: special.get(name, level) for name in _column_names(core)}
+
+
+def _column_names(core: Core) -> list[str]:
+    """Return the columns of the result, for one channel."""
+    request = core.request
+    if request.detect:
+        names = []
+        for name in request.detect:
+            names += ["i", "q"] if name == "iq" else [name]
+        return names
+    if request.receives:
+        return ["upper", "lower"]
+    if request.output == "real":
+        return ["i"]
+    return ["i", "q"]
+
+
+def _result_shape(core: Core, played: Played, units: dict[str, _Unit]) -> Shape:
+    timing = core.timing
+    inputs = played.frames + _padding(core, played.frames)
+    return Shape(
+        frames=int(inputs // timing.decimation) * timing.interpolation,
+        channels=played.channels,
+        full_scales={name: unit.full_scale for name, unit in units.items()},
+        rate=(played.rate or _DEFAULT_RATE) * timing.interpolation / timing.decimation,
+        bits=max(core.ports.outputs.values()),
+    )
 
 
 def channels_of(core: Core, recording: Recording) -> int:
@@ -151,7 +203,8 @@ def channels_of(core: Core, recording: Recording) -> int:
 def _begin(core: Core, recording: Recording, scale: float | None) -> Played:
     """Check that the recording suits the core, and settle its scale."""
     spec = core.request.spec
-    if core.ports.channels not in (1, channels := channels_of(core, recording)):
+    channels = channels_of(core, recording)
+    if core.ports.channels not in (1, channels):
         raise RequestError(
             f"The core has {core.ports.channels} channels and the recording {channels}; "
             "give it a column or a WAV channel for each, or choose them with --column."
@@ -167,7 +220,7 @@ def _begin(core: Core, recording: Recording, scale: float | None) -> Played:
         scale, guesses = recording.levels.scale(core.ports.input_width, recording.offset)
         notes += guesses
     elif scale is None:
-        scale = 1 << core.ports.input_width - 1 if recording.fractions else 1
+        scale = _full_scale(core) if recording.fractions else 1
     if rate and spec.fs and not spec.frame and not math.isclose(rate, spec.fs, rel_tol=1e-3):
         low, high = (edge * rate / 2 for edge in spec.band)
         notes.append(
@@ -176,33 +229,46 @@ def _begin(core: Core, recording: Recording, scale: float | None) -> Played:
         )
     if spec.type == 4:
         notes.append("A Type IV core has no I, so I is written as 0.")
-    scale = checks.positive("--scale", scale)
-    played = Played(recording.frames, channels, rate, scale, notes=notes)
-    played.file_rate = recording.rate
-    played.offset = recording.offset or 0
-    return played
+    if padding := _padding(core, recording.frames):
+        frame = core.timing.frame
+        notes.append(
+            f"The last frame has {frame - padding} of its {frame} samples, and was padded with "
+            "zeros. All its outputs are written."
+        )
+    return Played(
+        frames=recording.frames,
+        channels=channels,
+        rate=rate,
+        scale=checks.positive("--scale", scale),
+        notes=notes,
+        file_rate=recording.rate,
+        offset=recording.offset or 0,
+    )
 
 
 def _level_notes(core: Core, recording: Recording, played: Played) -> Iterator[str]:
     """Say where the levels spoil the result, and which flag would mend that."""
-    levels = recording.levels
-    top = 1 << core.ports.input_width - 1
-    if played.clipped > played.frames * played.channels / 1000:
+    if played.clipped > played.frames * played.channels / _RARE_CLIPPING:
         yield f"{played.clipped} inputs were clipped; a smaller --scale avoids that."
+    levels = recording.levels
     if not levels:
         return
-    if recording.offset is None and (middle := levels.mid_scale):
-        yield f"No code is negative; if they are offset binary, give --offset {middle}."
-    if recording.offset is None and not levels.whole and levels.most <= 0 and levels.least < -2:
-        yield "No value is positive; if they are in dB, export them on a linear scale instead."
+    if recording.offset is None:
+        if middle := levels.mid_scale:
+            yield f"No code is negative; if they are offset binary, give --offset {middle}."
+        if not levels.whole and levels.most <= 0 and levels.least < _LIKE_DECIBELS:
+            yield "No value is positive; if they are in dB, export them on a linear scale instead."
     peak = max(played.offset - levels.least, levels.most - played.offset) * played.scale
-    if not levels.whole and peak < min(_FAINT, top / 8):
+    if not levels.whole and peak < min(_FAINT, _FAINT_SHARE * _full_scale(core)):
         yield f"The signal peaks at only {peak:.3g} LSB; a larger --scale uses more of the input."
 
 
 def _columns(outputs: dict[str, Ints], units: dict[str, _Unit], channels: int) -> Floats:
-    zeros = np.zeros(len(next(iter(outputs.values()))))
-    columns = [outputs.get(name, zeros) * unit.size + unit.zero for name, unit in units.items()]
+    """Return the outputs of a run in their units, with a row for each round of its channels."""
+    any_output = next(iter(outputs.values()))
+    # A Type IV core has no I.
+    missing = np.zeros(len(any_output))
+    columns = [outputs.get(name, missing) * unit.size + unit.zero for name, unit in units.items()]
     return np.stack(columns, axis=1).reshape(-1, channels * len(units))
 
 
@@ -213,38 +279,54 @@ def error_from_ideal(core: Core, played: Played) -> float | None:
     has no one delay, so its Q is held against the analytic signal of its own I. A receiver is held
     against the DFT's sidebands, if its phase is linear. Frames are compared whole.
     """
-    result = played.excerpt
-    decimation = core.timing.decimation
-    linear_phase = core.response.has_linear_phase(core.stages)
     if core.response.selects:
         return None
-    if (frame := core.timing.frame) and len(result):
-        samples = np.pad(played.inputs, (int(core.delay), frame))[: len(result) * int(decimation)]
-        return _decibels_off(result, dft.analytic(samples.reshape(-1, frame)).ravel()[::decimation])
-    if receives := core.request.input == "iq" and linear_phase:
+    result = played.excerpt
+    if core.timing.frame and len(result):
+        return _error_of_frames(core, played)
+    has_linear_phase = core.response.has_linear_phase(core.stages)
+    as_sidebands = core.request.input == "iq" and has_linear_phase
+    if as_sidebands:
         result = played.columns["upper"] + 1j * played.columns["lower"]
-    middle = slice(
-        max(len(result) // 4, math.ceil(2 * core.delay / decimation)), 3 * len(result) // 4
-    )
-    if core.request.shifts or len(result[middle]) < 16:
+    decimation = core.timing.decimation
+    settled = math.ceil(2 * core.delay / decimation)
+    middle = slice(max(len(result) // 4, settled), 3 * len(result) // 4)
+    if core.request.shifts or len(result[middle]) < _LEAST_MEASURED:
         return None
-    source, delay = (played.inputs, core.delay) if linear_phase else (result.real, 0.0)
+
+    source = played.inputs if has_linear_phase else result.real
+    delay = core.delay if has_linear_phase else 0.0
+    # Zeros keep the DFT from wrapping the end round to the start.
     source = np.pad(source, (0, len(source)))
-    if receives:
+    if as_sidebands:
         upper, lower = dft.sidebands(source, delay)
-        ideal = (upper + 1j * lower)[::decimation][middle]
+        ideal = (upper + 1j * lower)[::decimation]
+    elif decimation == 1:
+        ideal = dft.analytic(source, delay)
     else:
-        ideal = (dft.analytic if decimation == 1 else dft.analytic_at_half_rate)(source, delay)[
-            middle
-        ]
-    ideal = ideal.real * (core.request.spec.type == 3) + 1j * core.request.sign * ideal.imag
-    return _decibels_off(result[middle], ideal)
+        ideal = dft.analytic_at_half_rate(source, delay)
+    ideal_i = ideal.real[middle] if core.request.spec.type == 3 else 0
+    ideal_q = core.request.sign * ideal.imag[middle]
+    return _decibels_off(result[middle], ideal_i + 1j * ideal_q)
+
+
+def _error_of_frames(core: Core, played: Played) -> float | None:
+    frame = core.timing.frame
+    decimation = int(core.timing.decimation)
+    result = played.excerpt
+    padded = np.pad(played.inputs, (int(core.delay), frame))
+    frames = padded[: len(result) * decimation].reshape(-1, frame)
+    ideal = dft.analytic(frames).ravel()
+    return _decibels_off(result, ideal[::decimation])
 
 
 def _decibels_off(result: Complexes, ideal: Complexes) -> float | None:
     size = float(np.linalg.norm(ideal))
+    if not size:
+        return None
     error = float(np.linalg.norm(result - ideal))
-    return round(20 * math.log10(max(error / size, 1e-15)), 1) if size else None
+    share = max(error / size, _LEAST_ERROR)
+    return round(20 * math.log10(share), 1)
 
 
 def power_outside_band(core: Core, played: Played) -> float | None:
@@ -253,16 +335,19 @@ def power_outside_band(core: Core, played: Played) -> float | None:
     There is none for a chain, which is there to stop such power.
     """
     count = len(played.inputs)
-    (low, high) = core.request.spec.band
+    if count < _LEAST_MEASURED or core.response.selects:
+        return None
     parts = np.array([played.inputs.real, played.inputs.imag]) * np.hanning(count)
     power = (np.abs(np.fft.rfft(parts)) ** 2).sum(axis=0)
-    if count < 16 or not power.any() or core.response.selects:
+    if not power.any():
         return None
+    # DC is counted once, while the later bins each stand for a negative frequency too.
     power[0] /= 2
-    # The window smears a tone over two bins on each side, and one at an edge is in the band.
     frequencies = np.arange(len(power)) * 2 / count
-    smear = 4 / count
-    outside = (frequencies < max(low - smear, low / 2)) | (
-        frequencies > high + min(smear, (1 - high) / 2)
-    )
-    return round(float(power[outside].sum() / power.sum()), 4)
+    # A tone at an edge is in the band, with all of its smear.
+    smear = _SMEARED_BINS * 2 / count
+    low, high = core.request.spec.band
+    lowest = max(low - smear, low / 2)
+    highest = high + min(smear, (1 - high) / 2)
+    is_outside = (frequencies < lowest) | (frequencies > highest)
+    return round(float(power[is_outside].sum() / power.sum()), 4)
