@@ -9,6 +9,7 @@ from hilbertgen.design.csd import Coefficients
 class Imported:
     """One side of the taps, cleaned and exact in binary. See `Fir` for `stride` and `gap`."""
 
+    #: The name of their file, or "taps" for an array.
     source: str
     side: Coefficients
     stride: int
@@ -22,5 +23,5 @@ class Imported:
     #: The flags that chose the taps among several, and that brought them to unit gain.
     array: str | None = None
     normalize: bool = False
-    #: Where the file is, so that no output replaces it. It too is no part of the design.
+    #: Where the file is, so that no output replaces it. It is no part of the design.
     path: str | None = field(default=None, compare=False)

@@ -11,7 +11,13 @@ from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.filters.response import measure
 
-_MOST_BITS = 32
+#: Taps are exact by default if they fit in so many bits.
+_MOST_EXACT_BITS = 32
+#: The words that are tried for taps that are rounded.
+_LEAST_BITS = 4
+_MOST_BITS = 64
+#: The narrowest integer type of a C header.
+_LEAST_C_BITS = 16
 SUFFIXES = (".coe", ".csv", ".h")
 
 
@@ -22,14 +28,22 @@ def integer_taps(core: Solution, bits: int | None = None) -> Coefficients:
     """
     spec = core.request.spec
     taps = core.response.hilbert_taps(core.stages)
+    # This makes them exactly antisymmetric, whatever noise multiplying them out has left.
     taps = (taps - taps[::-1]) / 2
-    if bits is None and word_bits(exact := Coefficients.exactly(np.trim_zeros(taps))) <= _MOST_BITS:
-        return exact
-    integer_bits = 1 + int(np.frexp(np.abs(taps).max())[1])
-    for width in range(4, 65) if bits is None else [checks.whole("--bits", bits, 2, 64)]:
+    if bits is None:
+        exact = Coefficients.exactly(np.trim_zeros(taps))
+        if word_bits(exact) <= _MOST_EXACT_BITS:
+            return exact
+        widths = list(range(_LEAST_BITS, _MOST_BITS + 1))
+    else:
+        widths = [checks.whole("--bits", bits, 2, _MOST_BITS)]
+    _, exponent = np.frexp(np.abs(taps).max())
+    integer_bits = 1 + int(exponent)
+    for width in widths:
         fraction = width - integer_bits
+        top = 2.0 ** (width - 1) - 1
         integers = np.trim_zeros(np.rint(np.ldexp(taps, fraction)))
-        integers = np.clip(integers, 1 - 2.0 ** (width - 1), 2.0 ** (width - 1) - 1)
+        integers = np.clip(integers, -top, top)
         reached = measure(np.ldexp(integers, -fraction) * core.request.sign, *spec.band)
         if reached.meets(spec.tolerance):
             return Coefficients(tuple(map(int, integers)), fraction)
@@ -46,13 +60,20 @@ def word_bits(taps: Coefficients) -> int:
 def exported(name: str, taps: Coefficients, suffix: str) -> str:
     """Return the text of a file of taps. The zeros are all there, as AMD's Hilbert mode wants."""
     title = f"{name}: {len(taps)} taps of {word_bits(taps)} bits, times 2^{taps.fraction_bits}"
-    integers = list(map(str, taps.integers))
     if suffix == ".coe":
-        return f"; {title}\nradix=10;\ncoefdata=\n" + ",\n".join(integers) + ";\n"
+        listed = ",\n".join(map(str, taps.integers))
+        return f"; {title}\nradix=10;\ncoefdata=\n{listed};\n"
     if suffix == ".csv":
         return "".join(f"{tap!r}\n" for tap in taps.values.tolist())
+    return _c_header(name, title, taps)
+
+
+def _c_header(name: str, title: str, taps: Coefficients) -> str:
     symbol = re.sub(r"\W", "_", name)
-    rows = textwrap.fill(", ".join(integers), 96, initial_indent="    ", subsequent_indent="    ")
+    listed = ", ".join(map(str, taps.integers))
+    rows = textwrap.fill(listed, width=96, initial_indent="    ", subsequent_indent="    ")
+    next_power_of_two = 1 << (word_bits(taps) - 1).bit_length()
+    c_type = f"int{max(_LEAST_C_BITS, next_power_of_two)}_t"
     return f"""\
 /* {title}. */
 #ifndef {symbol.upper()}_TAPS_H
@@ -63,7 +84,7 @@ def exported(name: str, taps: Coefficients, suffix: str) -> str:
 #define {symbol.upper()}_TAP_COUNT {len(taps)}
 #define {symbol.upper()}_FRACTION_BITS {taps.fraction_bits}
 
-static const int{max(16, 1 << (word_bits(taps) - 1).bit_length())}_t {symbol}_taps[{len(taps)}] = {{
+static const {c_type} {symbol}_taps[{len(taps)}] = {{
 {rows}
 }};
 

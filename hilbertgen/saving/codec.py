@@ -5,11 +5,10 @@ A field's metadata may give its `type`, from the other saved fields, and a `chec
 
 import dataclasses
 import types
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from enum import Enum
 from fractions import Fraction
 from functools import cache
-from itertools import starmap
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 from hilbertgen.saving.omitted import omitted
@@ -27,23 +26,29 @@ def encode(value: Any, brief: bool = False) -> Any:
     if isinstance(value, int | float | str | None):
         return value
     if dataclasses.is_dataclass(value):
-        items = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
-        kind: type = type(value)
-        usual = omitted(kind) if brief else {}
-        return {
-            field.name: encode(item, brief)
-            for field, item in items
-            if field.compare and item != usual.get(field.name, dataclasses.MISSING)
-        }
+        return _encoded_fields(value, brief)
     if isinstance(value, range):
         return [value.start, value.stop]
     if isinstance(value, Fraction):
         return [value.numerator, value.denominator]
     if isinstance(value, dict):
         return [encode(pair, brief) for pair in value.items()]
-    return [
-        encode(item, brief) for item in (sorted if isinstance(value, frozenset) else list)(value)
-    ]
+    if isinstance(value, frozenset):
+        return [encode(item, brief) for item in sorted(value)]
+    return [encode(item, brief) for item in value]
+
+
+def _encoded_fields(instance: Any, brief: bool) -> dict[str, Any]:
+    """Return the fields of a dataclass. Those that are not compared are no part of a design."""
+    kind: type = type(instance)
+    usual = omitted(kind) if brief else {}
+    encoded = {}
+    for field in dataclasses.fields(instance):
+        value = getattr(instance, field.name)
+        is_usual = field.name in usual and value == usual[field.name]
+        if field.compare and not is_usual:
+            encoded[field.name] = encode(value, brief)
+    return encoded
 
 
 def decode(kind: type[T], data: Any) -> T:
@@ -59,35 +64,42 @@ def _decode(kind: Any, data: Any) -> Any:
     if origin is types.UnionType:
         return data if type(data) in arguments else _decode(arguments[0], data)
     if origin is tuple and ... not in arguments:
-        return tuple(_decode(*each) for each in zip(arguments, _checked(list, data), strict=True))
+        return tuple(_decode_in_turn(arguments, data))
     if origin in (tuple, Sequence, frozenset):
         items = (_decode(arguments[0], item) for item in _checked(list, data))
         return frozenset(items) if origin is frozenset else tuple(items)
     if origin is dict:
+        key_kind, item_kind = arguments
         pairs = _checked(list, data)
-        return {_decode(arguments[0], key): _decode(arguments[1], item) for key, item in pairs}
+        return {_decode(key_kind, key): _decode(item_kind, item) for key, item in pairs}
     if kind in (range, Fraction):
-        return kind(*_decode(tuple[int, int], data))
+        return kind(*_decode_in_turn([int, int], data))
     if dataclasses.is_dataclass(kind):
         return _instance(kind, _checked(dict, data))
     if issubclass(kind, tuple):
-        named = zip(_hints(kind).values(), _checked(list, data), strict=True)
-        return kind(*starmap(_decode, named))
+        # It is a NamedTuple, whose annotations give the kind of each field.
+        return kind(*_decode_in_turn(_hints(kind).values(), data))
     if issubclass(kind, Enum) or (kind is float and type(data) is int):
         return kind(data)
     return _checked(kind, data)
 
 
+def _decode_in_turn(kinds: Iterable[Any], data: Any) -> list[Any]:
+    """Decode a list that has one value of each of some kinds."""
+    items = _checked(list, data)
+    return [_decode(kind, item) for kind, item in zip(kinds, items, strict=True)]
+
+
 def _instance(kind: Any, data: dict[str, Any]) -> Any:
+    """Return a dataclass from its saved fields, and those that were `omitted`."""
     fields = kind.__dataclass_fields__
     values = dict(omitted(kind))
     for name, item in data.items():
         if name not in fields:
             raise ValueError(f"{kind.__name__} has no field {name!r}")
         metadata = fields[name].metadata
-        values[name] = _decode(
-            metadata["type"](data) if "type" in metadata else _hints(kind)[name], item
-        )
+        field_kind = metadata["type"](data) if "type" in metadata else _hints(kind)[name]
+        values[name] = _decode(field_kind, item)
         if "check" in metadata:
             metadata["check"](values[name])
     for field in dataclasses.fields(kind):

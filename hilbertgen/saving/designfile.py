@@ -34,6 +34,8 @@ _SECTIONS = {
 }
 #: An object or a list that is no longer than this stands on one line.
 _LINE = 240
+#: The objects of so many outer levels have a line for each field, however short they are.
+_OPEN_LEVELS = 2
 
 
 def dumps(design: Design, facts: dict[str, Any]) -> str:
@@ -77,9 +79,12 @@ def read(path: Path) -> Design:
     try:
         if document["checksum"] != _checksum(document, sections):
             raise ValueError("its contents do not match its checksum")
-        if version == 6:
-            document = format_6.migrated(document)
-        design = _design(document) if version in _SECTIONS else formats_1_to_5.converted(document)
+        if version == FORMAT_VERSION:
+            design = _design(document)
+        elif version == 6:
+            design = _design(format_6.migrated(document))
+        else:
+            design = formats_1_to_5.converted(document)
         check_name(design.request.name, design.request.optional_ports, design.request.language)
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
         raise damaged(error) from None
@@ -101,7 +106,7 @@ def _with_kind(value: Stage | Promise) -> dict[str, Any]:
 
 
 def _of_its_kind(saved: dict[str, Any], table: Mapping[str, type[T]], noun: str) -> T:
-    """Return what `_with_kind` took, given the table of its kinds."""
+    """Return a saved stage or promise, given the table of its kinds."""
     fields = dict(saved)
     kind = fields.pop("kind")
     if kind not in table:
@@ -127,11 +132,19 @@ def digest(values: Any) -> str:
 def _laid_out(value: Any, depth: int = 0) -> str:
     """Return JSON with a field or an object to a line, where they would not fit on one."""
     text = json.dumps(value)
-    indent = "\n" + "  " * (depth + 1)
-    if isinstance(value, dict) and (depth < 2 or len(text) > _LINE):
+    is_long = len(text) > _LINE
+    if isinstance(value, dict) and (depth < _OPEN_LEVELS or is_long):
         items = [f"{json.dumps(key)}: {_laid_out(item, depth + 1)}" for key, item in value.items()]
-        return "{" + indent + f",{indent}".join(items) + indent[:-2] + "}"
-    if isinstance(value, list) and len(text) > _LINE and "{" in text:
+        return "{" + _on_lines(items, depth) + "}"
+    holds_objects = "{" in text
+    if isinstance(value, list) and is_long and holds_objects:
         items = [_laid_out(item, depth + 1) for item in value]
-        return "[" + indent + f",{indent}".join(items) + indent[:-2] + "]"
+        return "[" + _on_lines(items, depth) + "]"
     return text
+
+
+def _on_lines(items: list[str], depth: int) -> str:
+    """Return what stands between two brackets at a depth: each item on a line of its own."""
+    outer = "\n" + "  " * depth
+    inner = outer + "  "
+    return inner + f",{inner}".join(items) + outer
