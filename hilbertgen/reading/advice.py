@@ -17,6 +17,7 @@ from hilbertgen.reading.pace import amended
 
 #: A new search for another part may end in a slightly larger core than one replanned.
 _MARGIN = 1.1
+#: The ever slower clocks that are tried, for a core that is too slow.
 _TRIES = 3
 
 
@@ -33,7 +34,10 @@ def saving_at_matched_accuracy(core: Solution) -> Saving | None:
     has_tolerance = request.spec.ripple or request.spec.rejection
     if request.accuracy or not request.has_blocks or not has_tolerance:
         return None
-    decibels = max(math.ceil(round(request.spec.limits[1], 6)), ACCURACIES[0])
+    _, rejection = request.spec.limits
+    least_accuracy, _ = ACCURACIES
+    # The noise of floats must not carry a whole number of dB up to the next.
+    decibels = max(math.ceil(round(rejection, 6)), least_accuracy)
     # The request of a saved core may be refused today, or be read in another way.
     try:
         source = read(replace(request, accuracy=decibels)).source
@@ -111,9 +115,11 @@ def ways_to_fit(core: Solution) -> Iterator[str]:
 def _other_device(core: Solution) -> str:
     """Return the flag for the first part that is as large, and holds the core at its clock."""
     cells = min(core.request.target.cells, core.cost.cells)
-    parts = (name for name, part in DEVICES.items() if part.package and part.cells >= cells)
-    able = (n for n in parts if n != core.request.device and _will_do_with(core, device=n))
-    return f"--device {next(able, 'xilinx, for which no size or speed is checked')}"
+    for name, part in DEVICES.items():
+        is_large_enough = part.package and part.cells >= cells
+        if is_large_enough and name != core.request.device and _will_do_with(core, device=name):
+            return f"--device {name}"
+    return "--device xilinx, for which no size or speed is checked"
 
 
 def _will_do_with(core: Solution, **changes: Any) -> bool:

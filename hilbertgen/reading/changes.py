@@ -12,11 +12,23 @@ Changes = dict[str, Any]
 
 #: Each step gives so many times the room of the one before.
 _GROWTH = 1.5
+_TRANSITION_GROWTH = 1.3
+#: An edge moves by at least one part in so many of the band.
+_FINEST_EDGE_STEP = 1000
+#: The first step of a centre or a shift, as a share of the width that it must clear.
+_FIRST_SHIFT_STEP = 1 / 8
+#: The decades by which another core may be asked to lower the rate.
+_DECADES = 12
 #: The least share of the band, and of a rising ratio, that advice leaves.
 _LEAST_BAND = 1 / 4
 _LEAST_RATIO = 1 / 16
 #: A ratio that is a product of these falls in short steps, and so has a small chain.
 _SMOOTH = (2 * 3 * 5) ** 20
+
+
+def to_figures(value: float, figures: int) -> float:
+    """Return a value with so many significant figures, as a user would type it."""
+    return float(f"{value:.{figures}g}")
 
 
 def _steps(request: Request, transitions: Transitions, most: float) -> Iterator[float]:
@@ -25,16 +37,16 @@ def _steps(request: Request, transitions: Transitions, most: float) -> Iterator[
     They start at about the narrowest transition band. `most` is a fraction of Nyquist.
     """
     low, high = request.spec.band
-    step = max(abs(transitions.narrowest.width) / 2, min(high - low, most) / 1000)
+    step = max(abs(transitions.narrowest.width) / 2, min(high - low, most) / _FINEST_EDGE_STEP)
     while step < most:
-        yield float(f"{step * request.spec.nyquist:.2g}")
+        yield to_figures(step * request.spec.nyquist, 2)
         step *= _GROWTH
 
 
 def wider_transition(request: Request, transitions: Transitions) -> Iterator[Changes]:
     width = transitions.narrowest.width * request.spec.nyquist
     while width < request.spec.nyquist:
-        width = float(f"{1.3 * width:.2g}")
+        width = to_figures(_TRANSITION_GROWTH * width, 2)
         yield {"transition": width}
 
 
@@ -58,12 +70,13 @@ def narrower_band(request: Request, transitions: Transitions) -> Iterator[Change
 def centre_inside(request: Request, transitions: Transitions) -> Iterator[Changes]:
     """Yield centres that bring the band between a real input's DC and Nyquist."""
     nyquist = request.spec.nyquist
-    half = request.spec.band[1]
-    is_low = sum(band_at_input(request)) < 1
-    step = half / 8
+    # The band of a spec lies about zero, so its high edge is half its width.
+    _, half = request.spec.band
+    middle = sum(band_at_input(request)) / 2
+    step = _FIRST_SHIFT_STEP * half
     while step < 0.5 - half:
-        distance = float(f"{(half + step) * nyquist:.3g}")
-        yield {"centre": distance if is_low else nyquist - distance}
+        distance = to_figures((half + step) * nyquist, 3)
+        yield {"centre": distance if middle < 0.5 else nyquist - distance}
         step *= _GROWTH
 
 
@@ -73,13 +86,14 @@ def shift_inside(request: Request, transitions: Transitions) -> Iterator[Changes
     zone = request.output_nyquist
     low, high = request.sent_band
     spare = zone - (high - low)
-    is_high = request.interpolate > 1 and abs(sum(band_at_output(request))) > zone
-    step = min(high - low, spare) / 8
+    is_nearer_nyquist = request.interpolate > 1 and abs(sum(band_at_output(request))) > zone
+    step = _FIRST_SHIFT_STEP * min(high - low, spare)
     while 0 < step < _GROWTH * spare / 2:
         room = min(step, spare / 2)
-        shift = (zone - room - high if is_high else room - low) * spec.nyquist
+        shift = zone - room - high if is_nearer_nyquist else room - low
+        # The shift is rounded to the second figure of the room that it leaves.
         digits = 1 - math.floor(math.log10(room * spec.nyquist))
-        yield {"shift": round(shift, digits)}
+        yield {"shift": round(shift * spec.nyquist, digits)}
         step *= _GROWTH
 
 
@@ -96,7 +110,9 @@ def less_interpolation(request: Request, transitions: Transitions) -> Iterator[C
     least = max(math.ceil(_LEAST_RATIO * request.interpolate), 2)
     most = request.interpolate - 1
     clocks = request.clocks_per_sample or 1
-    for ratio in range(min(most, clocks) if clocks >= least else most, least - 1, -1):
+    if clocks >= least:
+        most = min(most, clocks)
+    for ratio in range(most, least - 1, -1):
         if _SMOOTH % ratio == 0:
             yield _ratio(request, "interpolate", ratio, ratio)
 
@@ -104,12 +120,14 @@ def less_interpolation(request: Request, transitions: Transitions) -> Iterator[C
 def _ratio(request: Request, name: str, ratio: int, rate: float) -> Changes:
     """Return a ratio by the flag that the user gave. The output has `rate` times the input's."""
     if request.out_rate and request.spec.fs:
-        return {"out_rate": float(f"{request.spec.fs * rate:.10g}")}
+        return {"out_rate": to_figures(request.spec.fs * rate, 10)}
     return {name: ratio}
 
 
 def lower_input_rate(request: Request, transitions: Transitions) -> Iterator[Changes]:
     """Yield rates that another core could bring the input down to."""
-    for power in range(12 if request.spec.fs and request.interpolate == 1 else 0):
+    if not request.spec.fs or request.interpolate > 1:
+        return
+    for power in range(_DECADES):
         for factor in 2, 5, 10:
             yield {"fs": 2 * request.spec.nyquist / (factor * 10**power)}

@@ -10,7 +10,7 @@ from functools import partial
 from hilbertgen.design.chains.scheme import room_to_mirrors
 from hilbertgen.design.request import Request
 from hilbertgen.reading import changes
-from hilbertgen.reading.changes import Changes
+from hilbertgen.reading.changes import Changes, to_figures
 from hilbertgen.reading.transitions import NO_ROOM, Obstacle, Transitions, band_at_input
 
 _AT_THE_INPUT = Obstacle.DC, Obstacle.NYQUIST, Obstacle.CARRIER
@@ -86,9 +86,12 @@ def crossing(request: Request) -> str | None:
     if min(room_to_mirrors((low, high), nyquist)) > NO_ROOM * spec.nyquist:
         return None
     fold = round((low + high) / 2 / nyquist) * nyquist
-    across = f"{fold:.10g}, a multiple of its Nyquist" if fold else "DC"
     if fold == nyquist:
         across = f"its Nyquist, {nyquist:.10g}"
+    elif fold:
+        across = f"{fold:.10g}, a multiple of its Nyquist"
+    else:
+        across = "DC"
     return (
         f"The band would lie from {low:.10g} to {high:.10g}, and with --output real it would fold "
         f"across {across}"
@@ -96,45 +99,49 @@ def crossing(request: Request) -> str | None:
 
 
 def kind_of_fault(obstacle: Obstacle) -> object:
-    """A change of the ratio moves all that lies at the output, so those obstacles count as one."""
+    """Return the `kind` of the fault that an obstacle makes."""
+    # A change of the ratio moves all that lies at the output, so those obstacles count as one.
     return _AT_THE_OUTPUT if obstacle in _AT_THE_OUTPUT else obstacle
 
 
 def for_more_room(request: Request, transitions: Transitions) -> list[Remedy]:
     """Return the remedies for the narrowest transition band, the mildest first."""
-
-    def remedy(
-        make: Callable[[Request, Transitions], Iterable[Changes]],
-        wording: str = "Give {}",
-        least: str = "",
-    ) -> Remedy:
-        return Remedy(partial(make, request, transitions), wording, least)
-
     obstacle = transitions.narrowest.obstacle
-    found = list[Remedy]()
+    found = []
     if obstacle is Obstacle.TRANSITION:
-        found.append(remedy(changes.wider_transition))
+        found.append(Remedy(partial(changes.wider_transition, request, transitions)))
     if obstacle in _AT_THE_INPUT and not request.transition:
-        widest = [
-            {"transition": float(f"{2 * transitions.narrowest.width * request.spec.nyquist:.10g}")}
-        ]
+        widest = to_figures(2 * transitions.narrowest.width * request.spec.nyquist, 10)
         wording = f"Give {{}} if nothing lies near {obstacle.value}"
-        found.append(Remedy(lambda: widest, wording, stands_alone=True))
+        found.append(Remedy(lambda: [{"transition": widest}], wording, stands_alone=True))
     if obstacle in _AT_THE_OUTPUT:
-        least = f", the {'lowest' if request.out_rate else 'largest'} that works"
-        fewer = [remedy(changes.less_decimation, "Give {}", least)]
-        moved = []
-        if request.may_fold_at_output and not request.tunable:
-            moved = [remedy(changes.shift_inside, f"Give {{}}{_or_any_shift(request)}")]
-        found += moved + fewer if request.shift else fewer + moved
-        if request.may_fold_at_output:
-            found.append(Remedy(lambda: [{"output": "iq"}]))
+        found += _for_room_at_the_output(request, transitions)
     else:
-        found.append(remedy(changes.less_interpolation))
-    found.append(remedy(changes.narrower_band))
-    elsewhere = "Lower the rate with another core first, and give this one {}"
+        found.append(Remedy(partial(changes.less_interpolation, request, transitions)))
+    found.append(Remedy(partial(changes.narrower_band, request, transitions)))
     lower_rates = partial(changes.lower_input_rate, request, transitions)
-    return [*found, Remedy(lower_rates, elsewhere, stands_alone=True)]
+    elsewhere = "Lower the rate with another core first, and give this one {}"
+    found.append(Remedy(lower_rates, elsewhere, stands_alone=True))
+    return found
+
+
+def _for_room_at_the_output(request: Request, transitions: Transitions) -> list[Remedy]:
+    """Return the remedies for a band that has too little room at the output's rate."""
+    extreme = "lowest" if request.out_rate else "largest"
+    lesser_ratios = partial(changes.less_decimation, request, transitions)
+    found = [Remedy(lesser_ratios, least=f", the {extreme} that works")]
+    if not request.may_fold_at_output:
+        return found
+    if not request.tunable:
+        shifts = partial(changes.shift_inside, request, transitions)
+        shifting = Remedy(shifts, f"Give {{}}{_or_any_shift(request)}")
+        # To move a shift that is there already is milder than to change the ratio.
+        if request.shift:
+            found.insert(0, shifting)
+        else:
+            found.append(shifting)
+    found.append(Remedy(lambda: [{"output": "iq"}]))
+    return found
 
 
 def _or_any_shift(request: Request) -> str:

@@ -5,9 +5,13 @@ from hilbertgen.design.problem import Problem
 from hilbertgen.design.request import Request
 from hilbertgen.design.structures.bandpass import transition_of
 from hilbertgen.design.structures.fir import Fir
+from hilbertgen.reading.changes import to_figures
 from hilbertgen.reading.faults import Fault, Remedy, band_flags, no_room
 from hilbertgen.reading.transitions import NO_ROOM, Transitions, against_folding, narrowest_of
 from hilbertgen.stages.pairs import stops_a_band
+
+#: The kind of the faults that only half rate has.
+_KIND = "half rate"
 
 
 def at_half_rate(request: Request, problem: Problem) -> Fault | None:
@@ -28,14 +32,14 @@ def at_half_rate(request: Request, problem: Problem) -> Fault | None:
             f"as {flag} stops none"
         )
         if request.coefficients:
-            return Fault("half rate", cause, otherwise=f"Give {unless}; or keep the full rate")
-        return Fault("half rate", cause, otherwise=f"Leave out --structure, or give {unless}")
+            return Fault(_KIND, cause, otherwise=f"Give {unless}; or keep the full rate")
+        return Fault(_KIND, cause, otherwise=f"Leave out --structure, or give {unless}")
     if request.coefficients and not _covers_mirror_band(request):
         cause = (
             f"At half rate, the mirror image of the band {band} about {request.spec.nyquist / 2:g} "
             "would fold onto it, as the taps of --coefficients are no Hilbert filter there"
         )
-        return Fault("half rate", cause, otherwise=f"Give {unless}; or keep the full rate")
+        return Fault(_KIND, cause, otherwise=f"Give {unless}; or keep the full rate")
     return None
 
 
@@ -49,9 +53,9 @@ def _too_wide_a_transition(
         f"At half rate, the transition bands of --structure {request.structure} would fold onto "
         "its band"
     )
-    widths = (most * request.spec.nyquist * share for share in (1, 0.5))
-    found = [{"transition": float(f"{width:.10g}")} for width in widths]
-    return Fault("half rate", cause, [Remedy(lambda: found)], "Leave out --structure")
+    widest = most * request.spec.nyquist
+    found = [{"transition": to_figures(width, 10)} for width in (widest, widest / 2)]
+    return Fault(_KIND, cause, [Remedy(lambda: found)], "Leave out --structure")
 
 
 def _covers_mirror_band(request: Request) -> bool:
@@ -60,7 +64,8 @@ def _covers_mirror_band(request: Request) -> bool:
     low, high = request.spec.band
     assert imported, "the taps are given"
     taps = imported.sign * Fir(imported.side, imported.stride, imported.gap).taps()
-    # Edges that were measured from the taps are seldom exact mirrors of each other.
-    is_asked = bool({"ripple", "rejection"} & set(imported.given))
-    allowed = request.spec.tolerance * (1 if is_asked else 2)
+    allowed = request.spec.tolerance
+    if "ripple" not in imported.given and "rejection" not in imported.given:
+        # Edges that were measured from the taps are seldom exact mirrors of each other.
+        allowed *= 2
     return measure(taps, 1 - high, 1 - low).ripple <= allowed

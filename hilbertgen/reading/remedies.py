@@ -27,8 +27,11 @@ _MOST_FAULTS = 3
 
 
 class _Advice(NamedTuple):
+    """Changes that pass every check, and the remedy that they come of."""
+
     remedy: Remedy
     changes: Changes
+    #: The likely area of the changed request's core; 0 for a single filter, which has no figure.
     area: float
     #: Whether no change before it in its remedy would have passed.
     is_least: bool
@@ -38,10 +41,11 @@ def check_request(request: Request) -> None:
     """Raise RequestError for a request that can have no core. Nothing is solved for it."""
     if fault := read(request).fault():
         advice = _best_advice(request, fault, _MOST_FAULTS)
-        raise RequestError(f"{fault.cause}. {_worded(advice) if advice else fault.otherwise}.")
+        what_to_do = _worded(advice) if advice else fault.otherwise
+        raise RequestError(f"{fault.cause}. {what_to_do}.")
 
 
-def _best_advice(request: Request, fault: Fault, faults: int) -> _Advice | None:
+def _best_advice(request: Request, fault: Fault, most_faults: int) -> _Advice | None:
     """Return the advice of the first remedy that gives no huge core, or else of the smallest.
 
     One change is best. Only if none will do are further faults mended along with this one.
@@ -49,8 +53,10 @@ def _best_advice(request: Request, fault: Fault, faults: int) -> _Advice | None:
     modest: float = _HX8K_CELLS
     huge = _IMMODEST * modest * min(request.raised_lanes, MAX_LANES)
     if request.device and request.target.package:
-        modest = huge = min(modest, _SHARE_OF_A_PART * request.target.cells)
-    for others in dict.fromkeys((0, faults - 1)):
+        modest = min(modest, _SHARE_OF_A_PART * request.target.cells)
+        huge = modest
+    other_faults = [0, most_faults - 1] if most_faults > 1 else [0]
+    for others in other_faults:
         found = []
         for remedy in fault.remedies:
             if advice := _least_change(_tried(request, fault, remedy, others), modest):
@@ -71,7 +77,8 @@ def _least_change(tried: Iterator[_Advice], modest: float) -> _Advice | None:
         found.append(advice)
     # A single filter has no figure. It stops less than a chain does, so it comes last.
     smallest = min((advice.area for advice in found if advice.area), default=0)
-    return next((each for each in found if each.area <= _WORTH_A_CHANGE * smallest), None)
+    near_smallest = (advice for advice in found if advice.area <= _WORTH_A_CHANGE * smallest)
+    return next(near_smallest, None)
 
 
 def _tried(request: Request, fault: Fault, remedy: Remedy, others: int) -> Iterator[_Advice]:
@@ -90,8 +97,9 @@ def _tried(request: Request, fault: Fault, remedy: Remedy, others: int) -> Itera
             yield _Advice(remedy, changes, other.source.likely_area(), is_least)
             is_least = False
         elif others and not remedy.stands_alone:
-            joinable = [each for each in left.remedies if not each.stands_alone]
-            if more := _best_advice(other.request, replace(left, remedies=joinable), others):
+            joinable = [further for further in left.remedies if not further.stands_alone]
+            more = _best_advice(other.request, replace(left, remedies=joinable), others)
+            if more:
                 yield _Advice(remedy, changes | more.changes, more.area, is_least=False)
             return
         tries -= 1
