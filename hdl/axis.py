@@ -1,6 +1,6 @@
 """A core behind AXI4-Stream, with the port names of AMD's FIR Compiler."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from amaranth.hdl import C, Cat, ClockDomain, Module, Mux, Signal, Value
 from amaranth.lib import wiring
@@ -18,6 +18,14 @@ from hilbertgen.hdl.logic.streams import lanes_of, shapes, tune_port
 
 #: A queue with more address bits would take too long to read in one clock.
 _MOST_READ_BITS = 4
+
+
+class _Input(NamedTuple):
+    """The stream that the stages take."""
+
+    valid: Value
+    ready: Signal
+    data: Value
 
 
 class AxisCore(wiring.Component):
@@ -49,7 +57,10 @@ class AxisCore(wiring.Component):
     @property
     def attributes(self) -> dict[str, list[str]]:
         """What lets Vivado infer the interfaces, for each port."""
-        info = 'X_INTERFACE_INFO = "xilinx.com:{}"'.format
+
+        def info(interface: str) -> str:
+            return f'X_INTERFACE_INFO = "xilinx.com:{interface}"'
+
         result = {
             "aclk": [
                 info("signal:clock:1.0 aclk CLK"),
@@ -61,9 +72,10 @@ class AxisCore(wiring.Component):
                 'X_INTERFACE_PARAMETER = "POLARITY ACTIVE_LOW"',
             ],
         }
-        for port in (name for name in self.signature.members if "_axis_" in name):
-            bus, _, role = port.upper().rpartition("_")
-            result[port] = [info(f"interface:axis:1.0 {bus} {role}")]
+        for port in self.signature.members:
+            if "_axis_" in port:
+                bus, _, role = port.upper().rpartition("_")
+                result[port] = [info(f"interface:axis:1.0 {bus} {role}")]
         return result
 
     @property
@@ -71,14 +83,24 @@ class AxisCore(wiring.Component):
         ports = self._plan.ports
         outputs = [self._field(name, lane)[: ports.outputs[name]] for name, lane in ports.fields]
         samples = lanes_of(self.s_axis_data_tdata, len(ports.input_fields))
-        samples += [self.tune] if ports.tunable else []
-        source = self.s_axis_data_tvalid, self.s_axis_data_tready, samples
-        return Pins(self.aclk, self.aresetn, 0, *source, self.m_axis_data_tvalid, outputs)
+        if ports.tunable:
+            samples.append(self.tune)
+        return Pins(
+            clock=self.aclk,
+            reset=self.aresetn,
+            reset_level=0,
+            in_valid=self.s_axis_data_tvalid,
+            in_ready=self.s_axis_data_tready,
+            samples=samples,
+            out_valid=self.m_axis_data_tvalid,
+            outputs=outputs,
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         ports = self._plan.ports
-        m.domains.sync = domain = ClockDomain(local=True)
+        domain = ClockDomain("sync", local=True)
+        m.domains.sync = domain
         m.d.comb += [domain.clk.eq(self.aclk), domain.rst.eq(~self.aresetn)]
         outputs = {
             name: Signal(shape, name=f"passed__{name}")
@@ -86,26 +108,33 @@ class AxisCore(wiring.Component):
         }
         out_valid = Signal(name="passed__valid")
         held = _signal("skid_full")
-        taken = lanes_of(self.s_axis_data_tdata, len(ports.input_fields))
-        parts = len(ports.inputs)
-        samples = Cat(field[: ports.input_width] for k in range(parts) for field in taken[k::parts])
-        source = self.s_axis_data_tvalid, self.s_axis_data_tready, samples
+        source = _Input(self.s_axis_data_tvalid, self.s_axis_data_tready, self._input_word())
         if self._plan.fills_frames:
-            source = self._filled(m, samples)
-        add_core(
-            m, self._plan, Wires(*source, out_valid, ~held, outputs, getattr(self, "tune", None))
+            source = self._filled(m, source.data)
+        wires = Wires(
+            in_valid=source.valid,
+            in_ready=source.ready,
+            in_data=source.data,
+            out_valid=out_valid,
+            out_ready=~held,
+            outputs=outputs,
+            tune=getattr(self, "tune", None),
         )
+        add_core(m, self._plan, wires)
+
         ends_round = C(1)
         if ports.channels > ports.output_lanes:
-            ends_round = lanes_of(outputs["channel"], ports.output_lanes)[-1] == ports.channels - 1
+            latest_channel = lanes_of(outputs["channel"], ports.output_lanes)[-1]
+            ends_round = latest_channel == ports.channels - 1
         if self._plan.queues_tlast:
-            last = self._passed_last(m, out_valid & ~held & ends_round) & ends_round
+            leaving = out_valid & ~held & ends_round
+            last = self._passed_last(m, leaving) & ends_round
         else:
             last = outputs.get("last", ends_round)
 
         # A word that the sink does not take goes to the skid register, and the core waits.
-        fields = [(name, lane) for name, lane in ports.fields if name != "last"]
-        word = Cat(*(value for name, value in outputs.items() if name != "last"), last)
+        data = [value for name, value in outputs.items() if name != "last"]
+        word = Cat(*data, last)
         skid = _signal("skid", len(word), reset_less=True)
         sent = _signal("sent", len(word))
         with m.If(~held):
@@ -116,11 +145,32 @@ class AxisCore(wiring.Component):
             sent.eq(Mux(held, skid, word)),
             self.m_axis_data_tlast.eq(sent[-1]),
         ]
-        at = 0
-        for name, lane in fields:
-            value = sent[at : (at := at + ports.outputs[name])]
-            m.d.comb += self._field(name, lane).eq(value.as_signed() if name in SIGNED else value)
+        self._drive_fields(m, sent)
         return m
+
+    def _input_word(self) -> Value:
+        """Return the samples of `tdata` as the stages take them: unpadded, and all of I first."""
+        ports = self._plan.ports
+        fields = lanes_of(self.s_axis_data_tdata, len(ports.input_fields))
+        parts = len(ports.inputs)
+        samples = []
+        for part in range(parts):
+            samples += [field[: ports.input_width] for field in fields[part::parts]]
+        return Cat(samples)
+
+    def _drive_fields(self, m: Module, word: Value) -> None:
+        """Put the outputs, which stand side by side in a word, each on its own bytes of a bus."""
+        ports = self._plan.ports
+        start = 0
+        for name, lane in ports.fields:
+            if name == "last":
+                continue
+            end = start + ports.outputs[name]
+            value = word[start:end]
+            if name in SIGNED:
+                value = value.as_signed()
+            m.d.comb += self._field(name, lane).eq(value)
+            start = end
 
     def _field(self, name: str, lane: int) -> Value:
         """Return the bytes of a bus that carry one output."""
@@ -128,8 +178,8 @@ class AxisCore(wiring.Component):
         bus, start = ports.axis_field(name, lane)
         return getattr(self, f"m_axis_data_{bus}")[start:][: padded(ports.outputs[name])]
 
-    def _filled(self, m: Module, sample: Value) -> tuple[Value, Signal, Value]:
-        """Return the valid, the ready and the sample of the core's own input.
+    def _filled(self, m: Module, sample: Value) -> _Input:
+        """Return the input of a core whose frames may end early.
 
         After a `tlast` inside a frame, the source waits while zeros fill that frame up.
         """
@@ -143,7 +193,7 @@ class AxisCore(wiring.Component):
             is_last = count(m, place, frame)
             m.d.sync += filling.eq((filling | self.s_axis_data_tlast) & ~is_last)
         m.d.comb += self.s_axis_data_tready.eq(ready & ~filling)
-        return valid, ready, Mux(filling, zero, sample)
+        return _Input(valid, ready, Mux(filling, zero, sample))
 
     def _passed_last(self, m: Module, leaving: Value) -> Value:
         """Queue the `tlast` of each round of the channels until its last output is `leaving`."""
@@ -163,7 +213,8 @@ class AxisCore(wiring.Component):
             is_kept = ends_round & kept_now(m, accept, ends)
             with m.If(accept):
                 m.d.sync += earlier.eq((last | earlier) & ~is_kept)
-            accept, last = accept & is_kept, last | earlier
+            accept &= is_kept
+            last |= earlier
         with m.If(accept):
             m.d.sync += head.eq(head + 1)
         # Of the words that an input gives, the last takes its flag.
@@ -176,7 +227,8 @@ class AxisCore(wiring.Component):
         with m.If(leaving):
             m.d.sync += tail.eq(tail + 1)
         if bits > _MOST_READ_BITS:
-            flags, bits = _fetched(m, flags, tail, leaving), bits // 2
+            flags = _fetched(m, flags, tail, leaving)
+            bits //= 2
         due = _signal("tlast_due")
         m.d.comb += due.eq(_picked(flags, tail[:bits]) & is_final)
         return due
@@ -184,21 +236,25 @@ class AxisCore(wiring.Component):
 
 def _fetched(m: Module, flags: list[Signal], tail: Value, leaving: Value) -> list[Signal]:
     """Return the row of a long queue that is due. Each half is fetched while the other is read."""
-    low = len(tail) // 2
-    ahead = placed(Signal(len(tail), name="tlast_ahead", init=1 << low - 1), SKID)
+    row_bits = len(tail) // 2
+    half_row = 1 << (row_bits - 1)
+    ahead = placed(Signal(len(tail), name="tlast_ahead", init=half_row), SKID)
     noted(ahead, f"Counts the outputs, half a row ahead; {counted(len(tail), 'bit')}")
     with m.If(leaving):
         m.d.sync += ahead.eq(ahead + 1)
-    row = [_signal(f"tlast_near{k}", reset_less=True) for k in range(1 << low)]
+    row = [_signal(f"tlast_near{k}", reset_less=True) for k in range(1 << row_bits)]
     for k, flag in enumerate(row):
-        count = ahead if 2 * k < len(row) else tail
-        m.d.sync += flag.eq(_picked(flags[k :: len(row)], count[low:]))
+        counter = ahead if k < half_row else tail
+        column = flags[k :: len(row)]
+        m.d.sync += flag.eq(_picked(column, counter[row_bits:]))
     return row
 
 
 def _picked(flags: list[Signal], at: Value) -> Value:
+    """Return the flag at an index."""
     return Cat(flag & (at == C(k, len(at))) for k, flag in enumerate(flags)).any()
 
 
 def _signal(name: str, bits: int = 1, reset_less: bool = False) -> Signal:
+    """Return a new signal in the section of the skid register."""
     return placed(Signal(bits, name=name, reset_less=reset_less), SKID)

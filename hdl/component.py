@@ -38,12 +38,18 @@ class HilbertTransformer(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        i = self.i
-        o = self.o
-        word = Value.cast(self.i.payload)
-        outputs = {name: Value.cast(o.payload[field_of(name)]) for name in self._plan.ports.outputs}
-        tune = getattr(self, "tune", None)
-        add_core(m, self._plan, Wires(i.valid, i.ready, word, o.valid, o.ready, outputs, tune))
+        payload = self.o.payload
+        names = self._plan.ports.outputs
+        wires = Wires(
+            in_valid=self.i.valid,
+            in_ready=self.i.ready,
+            in_data=Value.cast(self.i.payload),
+            out_valid=self.o.valid,
+            out_ready=self.o.ready,
+            outputs={name: Value.cast(payload[field_of(name)]) for name in names},
+            tune=getattr(self, "tune", None),
+        )
+        add_core(m, self._plan, wires)
         return m
 
 
@@ -90,19 +96,40 @@ class PlainCore(wiring.Component):
     @property
     def pins(self) -> Pins:
         ports = self._plan.ports
-        words = (getattr(self, f"out_{name}") for name in ports.outputs)
-        outputs = [field for word in words for field in lanes_of(word, ports.output_lanes)]
-        lanes = {n: lanes_of(getattr(self, f"in_{n}"), ports.input_lanes) for n in ports.inputs}
-        samples = [lanes[name][lane] for name, lane in ports.input_fields]
-        source = self.in_valid, self.in_ready, samples + ([self.tune] if ports.tunable else [])
-        return Pins(self.clk, self.rst, 1, *source, self.out_valid, outputs)
+        inputs = {
+            name: lanes_of(getattr(self, f"in_{name}"), ports.input_lanes) for name in ports.inputs
+        }
+        samples = [inputs[name][lane] for name, lane in ports.input_fields]
+        if ports.tunable:
+            samples.append(self.tune)
+        outputs = []
+        for name in ports.outputs:
+            outputs += lanes_of(getattr(self, f"out_{name}"), ports.output_lanes)
+        return Pins(
+            clock=self.clk,
+            reset=self.rst,
+            reset_level=1,
+            in_valid=self.in_valid,
+            in_ready=self.in_ready,
+            samples=samples,
+            out_valid=self.out_valid,
+            outputs=outputs,
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.domains.sync = domain = ClockDomain(local=True)
+        ports = self._plan.ports
+        domain = ClockDomain("sync", local=True)
+        m.domains.sync = domain
         m.d.comb += [domain.clk.eq(self.clk), domain.rst.eq(self.rst)]
-        outputs = {name: getattr(self, f"out_{name}") for name in self._plan.ports.outputs}
-        word = Cat(getattr(self, f"in_{name}") for name in self._plan.ports.inputs)
-        sink = self.out_valid, C(1), outputs, getattr(self, "tune", None)
-        add_core(m, self._plan, Wires(self.in_valid, self.in_ready, word, *sink))
+        wires = Wires(
+            in_valid=self.in_valid,
+            in_ready=self.in_ready,
+            in_data=Cat(getattr(self, f"in_{name}") for name in ports.inputs),
+            out_valid=self.out_valid,
+            out_ready=C(1),
+            outputs={name: getattr(self, f"out_{name}") for name in ports.outputs},
+            tune=getattr(self, "tune", None),
+        )
+        add_core(m, self._plan, wires)
         return m

@@ -52,24 +52,31 @@ class Job:
         return self.problem.gives(list(outputs), bits)
 
     def best(self, plans: Iterable[P]) -> P:
-        first, *others = plans
-        return min(first, *others, key=self.rank) if others else first
+        """Return the plan that ranks first. A lone one is not ranked, as that takes time."""
+        listed = list(plans)
+        if len(listed) == 1:
+            return listed[0]
+        return min(listed, key=self.rank)
 
     def balanced(self, stored: Callable[[Family], P], priced: Callable[[P], Cost]) -> P:
         """Try memory at other prices: higher while LUTs run out first, lower if they are spare."""
         stock = self.problem.stock
-        plans = [stored(stock)]
+        usual = stored(stock)
+        if not stock.lut_memory:
+            return usual
 
         def luts_run_out(plan: P) -> bool:
-            return (counted := priced(plan)).luts * stock.lut_cells > counted.register_bits
+            counts = priced(plan)
+            return counts.luts * stock.lut_cells > counts.register_bits
 
-        if stock.lut_memory and not luts_run_out(plans[0]):
-            plans.append(stored(stock.with_spare_luts()))
-        elif stock.lut_memory:
-            for price in _PRICES:
-                plans.append(plan := stored(stock.dearer(price)))
-                if not luts_run_out(plan) or self.rank(plan) > self.rank(plans[0]):
-                    break
+        if not luts_run_out(usual):
+            return self.best([usual, stored(stock.with_spare_luts())])
+        plans = [usual]
+        for price in _PRICES:
+            plan = stored(stock.dearer(price))
+            plans.append(plan)
+            if not luts_run_out(plan) or self.rank(plan) > self.rank(usual):
+                break
         return self.best(plans)
 
     def best_way(
@@ -82,12 +89,14 @@ class Job:
             return cost(parts_of(plan, family), family)
 
         def size(plan: P) -> tuple[float, int]:
-            return (counted := priced(plan)).cells, counted.ram_blocks
+            counts = priced(plan)
+            return counts.cells, counts.ram_blocks
 
         def stored(way: Callable[[Family], P]) -> P:
             return self.balanced(lambda stock: fitted(self.problem, stock, way, size), priced)
 
-        if not (plans := list(map(stored, ways))):
+        plans = [stored(way) for way in ways]
+        if not plans:
             raise RequestError(
                 f"The loops of this filter do not fit in {self.problem.clocks_per_sample} clocks a "
                 "sample, taken a digit at a time. Allow more clocks."
@@ -98,7 +107,10 @@ class Job:
 def handshake(plan: Plan, ahead: float = 0, copied: bool = False) -> Iterator[Part]:
     """Yield the parts of `add_filter`. The enable has LUTs `ahead`; clearing may be `copied`."""
     is_busy = plan.timing.clocks_per_sample > 1
-    yield parts.register(2 + is_busy) + parts.loose_gates(3 + 4 * is_busy)
+    if is_busy:
+        yield parts.register(3) + parts.loose_gates(7)
+    else:
+        yield parts.register(2) + parts.loose_gates(3)
     yield parts.counter(plan.gives.fields.get("channel", 0), wraps=True)
     yield parts.keeper(len(plan.kept_words), plan.takes.round_words)
     enable = Path(_BUSY_LUTS if is_busy else ahead, enables=True, copied=copied)
@@ -128,7 +140,9 @@ class ChainJob:
     def burst(self) -> int:
         """The output words for each input word, if there are several."""
         stuffing = self.subfilter.slot.stuffing
-        return stuffing * self.problem.lanes // self.gives.lanes if stuffing > 1 else 1
+        if stuffing == 1:
+            return 1
+        return stuffing * self.problem.lanes // self.gives.lanes
 
     @property
     def words(self) -> int:
@@ -142,8 +156,14 @@ class ChainJob:
 
     def timing(self, delay: int, latency: int, clocks: int, wake: int) -> Timing:
         """Return the timing of a plan that takes so many `clocks` for each output word."""
-        timing = Timing(delay, latency, math.ceil(clocks / self.words), wake, self.problem.decimate)
-        timing = replace(timing, interpolation=self.subfilter.slot.stuffing)
+        timing = Timing(
+            pipeline_delay=delay,
+            latency_clocks=latency,
+            clocks_per_sample=math.ceil(clocks / self.words),
+            wake_clocks=wake,
+            decimation=self.problem.decimate,
+            interpolation=self.subfilter.slot.stuffing,
+        )
         if self.burst == 1:
             return timing
         pace = self.problem.clock_budget

@@ -32,7 +32,8 @@ class LimiterStage(Stage):
         gives = replace(
             takes, fields=fields, width=width, proved_peaks=takes.peaks.saturated(width)
         )
-        return cls(Plan(takes, gives, Timing(0, 1, 1, 0)))
+        timing = Timing(pipeline_delay=0, latency_clocks=1, clocks_per_sample=1, wake_clocks=0)
+        return cls(Plan(takes, gives, timing))
 
     @property
     def can_hold(self) -> bool:
@@ -42,7 +43,7 @@ class LimiterStage(Stage):
         return self
 
     def process(self, inputs: Codes) -> Codes:
-        top = 1 << self.plan.gives.width - 1
+        top = 1 << (self.plan.gives.width - 1)
         names = self.plan.takes.parts
         clipped = {name: np.clip(inputs[name], -top, top - 1) for name in names}
         is_past = np.any([clipped[name] != inputs[name] for name in names], axis=0)
@@ -58,7 +59,8 @@ class LimiterStage(Stage):
         gives = self.plan.gives
         logic = parts.gates(gives.width) + parts.loose_gates(2) + parts.path(luts=1)
         lane = parts.register(sum(gives.fields.values())) + logic * len(gives.parts)
-        return lane * gives.lanes + parts.register(1)
+        valid = parts.register(1)
+        return lane * gives.lanes + valid
 
     def lower(self, m: "Module", link: "Link") -> "Lowered":
         from amaranth.hdl import Cat, Signal, Value
@@ -72,16 +74,21 @@ class LimiterStage(Stage):
             name: [Number(lane, 0) for lane in lanes_of(link.fields[name], lanes)]
             for name in self.plan.takes.parts
         }
-        words = link.fields | {
-            name: Cat(clip(Word(0, width), lane, width).wires for lane in each)
-            for name, each in samples.items()
-        }
-        together = zip(*samples.values(), strict=True)
-        words["overflow"] = Cat(Cat(exceeds(n, width) for n in lane).any() for lane in together)
+        words = dict(link.fields)
+        for name, of_each_lane in samples.items():
+            words[name] = Cat(clip(Word(0, width), sample, width).wires for sample in of_each_lane)
+        overflows = []
+        for lane in range(lanes):
+            is_past = [exceeds(of_each_lane[lane], width) for of_each_lane in samples.values()]
+            overflows.append(Cat(is_past).any())
+        words["overflow"] = Cat(overflows)
+
         fields: dict[str, Value] = {}
+        enable = link.valid if link.holds else 1
         for name, word in words.items():
             fields[name] = Signal(len(word), name=f"{name}_limited", reset_less=not link.holds)
-            with m.If(link.valid if link.holds else 1):
+            with m.If(enable):
                 m.d.sync += fields[name].eq(word)
-        m.d.sync += (valid := Signal(name="valid")).eq(link.valid)
+        valid = Signal(name="valid")
+        m.d.sync += valid.eq(link.valid)
         return Lowered(valid, fields)

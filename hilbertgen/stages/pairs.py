@@ -58,10 +58,14 @@ class Pairing:
 
     def too_large(self, problem: Problem, other_cells: int) -> str | None:
         """Return why the pair is not built, if its length or its area in lanes is past a limit."""
-        if (reason := self.structure.too_long(problem)) or problem.lanes == 1:
+        if reason := self.structure.too_long(problem):
             return reason
+        if problem.lanes == 1:
+            return None
         estimate = self.structure.estimate(problem)
-        area = other_cells + (estimate if math.isfinite(estimate) else 0)
+        area: float = other_cells
+        if math.isfinite(estimate):
+            area += estimate
         if area <= MAX_AREA:
             return None
         return (
@@ -71,9 +75,13 @@ class Pairing:
         )
 
     def _untaken(self, problem: Problem) -> str | None:
-        defaults = {each.name: each.default for each in fields(problem)}
-        given = (option for option in _DEMANDS if getattr(problem, option) != defaults[option])
-        return next((option for option in given if option not in self.structure.takes), None)
+        """Return the first option of a problem that the structure would have to ignore."""
+        defaults = {option.name: option.default for option in fields(problem)}
+        for option in _DEMANDS:
+            is_given = getattr(problem, option) != defaults[option]
+            if is_given and option not in self.structure.takes:
+                return option
+        return None
 
 
 def pairs(name: str = "auto") -> list[Pairing]:
@@ -87,10 +95,9 @@ def pairs(name: str = "auto") -> list[Pairing]:
 def _every_pair() -> Iterator[Pairing]:
     for machine in graph_machines():
         for name, structure in STRUCTURES.items():
-            adapted = (
-                machine.adapt(structure) if structure.machine in (None, machine.name) else None
-            )
-            if adapted:
+            if structure.machine not in (None, machine.name):
+                continue
+            if adapted := machine.adapt(structure):
                 yield Pairing(name, machine.name, adapted, machine)
 
 
@@ -108,12 +115,16 @@ def pair_of(name: str, machine: str | None = None) -> Pairing:
     for pair in pairs(name):
         if pair.name == name and machine in (None, pair.machine_name):
             return pair
-    what = f"the structure {name!r}" + (f" on the machine {machine!r}" if machine else "")
+    what = f"the structure {name!r}"
+    if machine:
+        what += f" on the machine {machine!r}"
     raise RequestError(f"{what} is unknown, perhaps from a newer hilbertgen")
 
 
 def takers(option: str, problem: Problem) -> str:
     """List the structures that act on an option, in the clocks that a problem allows."""
-    able = (p for p in pairs() if option in p.structure.takes and p.has_time(problem))
-    *others, last = dict.fromkeys(pair.name for pair in able)
-    return f"{', '.join(others)} and {last}" if others else last
+    able = [pair for pair in pairs() if option in pair.structure.takes and pair.has_time(problem)]
+    listed = list(dict.fromkeys(pair.name for pair in able))
+    if len(listed) == 1:
+        return listed[0]
+    return f"{', '.join(listed[:-1])} and {listed[-1]}"
