@@ -125,7 +125,7 @@ def candidates(request: Request, structures: Sequence[str] = ()) -> list[Candida
     """Design the cores that are worth comparing. The best is first."""
     source = read(request).source
     found = []
-    for candidate in source.candidates(every_structure):
+    for candidate in source.candidates(structures):
         core = None
         reason = candidate.reason
         if candidate.core:

@@ -281,6 +281,6 @@ def _power_up(core: Solution, in_reset: str) -> str:
     if not core.cost.ram_blocks or not core.plan.family.ram_startup_clocks:
         return ""
     slow_ram = "On an iCE40, block RAM reads zero for about 3 us after configuration."
-    if core.plan.shell.startup_clocks:
+    if core.plan.shell.outwaits_ram(core.plan.family):
         return f"{slow_ram} The wait outlasts that, so the core needs no reset at power-up."
     return f"{slow_ram} Hold {in_reset} for 15 us at power-up, or the outputs may be wrong."

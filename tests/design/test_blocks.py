@@ -11,7 +11,6 @@ from hilbertgen.design.blocks.bounds import keeps_promise
 from hilbertgen.design.blocks.gain import approximations
 from hilbertgen.design.graph.cordic import Polar, Shifter
 from hilbertgen.design.streams import Ends, Format, Peaks, Timing
-from hilbertgen.design.streams import Ends, Format, Timing
 from hilbertgen.saving import formats_1_to_5
 from hilbertgen.sim.blocks import BlockModel
 from hilbertgen.stages.blocks import stream_after

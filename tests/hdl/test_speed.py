@@ -11,8 +11,6 @@ from hypothesis import strategies as st
 
 import hilbertgen as hg
 from hilbertgen.circuit.solution import Design
-from hilbertgen.design.graph.analysis import ranges
-from hilbertgen.hdl.machines.base import Job
 from hilbertgen.hdl.machines.pipelined.pipeline import Pipeline
 from hilbertgen.hdl.machines.pipelined.search import planned
 from hilbertgen.reading import read
