@@ -26,7 +26,8 @@ SKID = "AXI4-Stream: a word that the sink does not take waits here"
 #: The section that ends a frame early.
 FILLING = "AXI4-Stream: zeros fill up a frame that tlast has ended"
 #: The LUTs' worth of time that a stage's enable loses to a sink or a later stage, and to both.
-_WAIT_LUTS = (0, 0.4, 2)
+_WAIT_FOR_ONE = 0.4
+_WAIT_FOR_BOTH = 2
 #: The gates that steer AXI4-Stream's spare register, and those for each bit of its queue.
 _SKID_GATES = 6
 _QUEUE_GATES = 1.3
@@ -84,7 +85,9 @@ class CorePlan:
     @cached_property
     def ends(self) -> Ends:
         inner = self.ahead_of(len(self.stages))
-        shell_latency = self.shell.extra_latency + self.shell.has_output_register
+        shell_latency = self.shell.extra_latency
+        if self.shell.has_output_register:
+            shell_latency += 1
         timing = replace(
             inner.timing,
             latency_clocks=inner.timing.latency_clocks + shell_latency,
@@ -133,10 +136,10 @@ class CorePlan:
         takes = every[0].takes
         paces = [math.ceil(plan.timing.clocks_per_sample / plan.takes.spacing) for plan in every]
         timing = Timing(
-            int(sum(plan.timing.pipeline_delay / plan.takes.rate for plan in plans)),
-            sum(plan.timing.latency_clocks for plan in plans),
-            max(self.shell.least_clocks_per_sample, *paces),
-            max(plan.timing.wake_clocks for plan in every),
+            pipeline_delay=int(sum(plan.timing.pipeline_delay / plan.takes.rate for plan in plans)),
+            latency_clocks=sum(plan.timing.latency_clocks for plan in plans),
+            clocks_per_sample=max(self.shell.least_clocks_per_sample, *paces),
+            wake_clocks=max(plan.timing.wake_clocks for plan in every),
             interpolation=math.prod(plan.timing.interpolation for plan in plans),
             burst=math.prod(plan.timing.burst for plan in plans),
             interval=min(filter(None, (plan.timing.interval for plan in plans)), default=0),
@@ -171,7 +174,7 @@ class CorePlan:
 
     @property
     def tlast_bits(self) -> int:
-        """Of a count of the rounds of the channels that are on their way through the core."""
+        """The bits that count the rounds of the channels on their way through the core."""
         round_clocks = self._interval(self.ends) * self.ends.takes.round_words
         return (self.timing.last_clocks // round_clocks + 1).bit_length()
 
@@ -192,19 +195,9 @@ class CorePlan:
 
     def parts(self) -> list[Part]:
         """Return the parts of each stage. Those of the interface go with the first and the last."""
-        found = []
-        for number, stage in enumerate(self.stages, 1):
-            waits = (self.options.interface == "axis") + (number < len(self.stages))
-            # Unless a sink can stall them all, a stage's enable reaches its own registers alone.
-            part = self._stage_parts[number - 1]
-            is_apart = waits and self.options.interface == "plain"
-            among = cost(part, self.family).cells if is_apart else 0
-            found.append(parts.held_up(part, _WAIT_LUTS[waits], among))
-            if TUNE in stage.reads:
-                found[-1] += self._tune_queue(self.ahead_of(number - 1))
+        found = [self._in_its_place(number) for number in range(len(self.stages))]
         if self.is_paced:
-            bits = (self.timing.clocks_per_sample - 1).bit_length()
-            found[0] += parts.counter(bits, wraps=True) + parts.register(1) + parts.loose_gates(3)
+            found[0] += self._pacer()
         if self.gates_frames:
             found[0] += self._frame_gate()
         if self.fills_frames:
@@ -216,15 +209,33 @@ class CorePlan:
         found[-1] += self.shell.holding_part(self.ends)
         return found
 
+    def _in_its_place(self, number: int) -> Part:
+        """Return the parts of a stage, with the time that its enable loses and any queue for it."""
+        part = self._stage_parts[number]
+        waits_for_stage = number < len(self.stages) - 1
+        if self.options.interface == "axis":
+            part = parts.held_up(part, _WAIT_FOR_BOTH if waits_for_stage else _WAIT_FOR_ONE)
+        elif waits_for_stage:
+            # No sink can stall them all, so a stage's enable goes to its own registers alone.
+            part = parts.held_up(part, _WAIT_FOR_ONE, cost(part, self.family).cells)
+        if TUNE in self.stages[number].reads:
+            part += self._tune_queue(self.ahead_of(number))
+        return part
+
+    def _pacer(self) -> Part:
+        """The count of the clocks from one input to the next."""
+        clocks = parts.modulo_counter(self.timing.clocks_per_sample)
+        return clocks + parts.register(1) + parts.loose_gates(3)
+
     def _frame_gate(self) -> Part:
         """The counts of a frame's inputs and of the clocks that it takes, and their two flags."""
-        place = parts.counter((self.timing.frame - 1).bit_length(), wraps=True)
-        timer = parts.counter((self.timing.period - 1).bit_length(), wraps=True)
+        place = parts.modulo_counter(self.timing.frame)
+        timer = parts.modulo_counter(self.timing.period)
         return place + timer + parts.register(2) + parts.loose_gates(4)
 
     def _filler(self) -> Part:
         """The count of a frame's inputs, and the gates that put zeros in their place."""
-        place = parts.counter((self.timing.frame - 1).bit_length(), wraps=True)
+        place = parts.modulo_counter(self.timing.frame)
         return place + parts.register(1) + parts.loose_gates(self.ports.input_width + 3)
 
     def _tune_queue(self, ahead: Ends) -> Part:
@@ -233,10 +244,13 @@ class CorePlan:
         return place * self.words_at_work(ahead) + keeper
 
     def _skid(self) -> Part:
-        """The register that AXI4-Stream holds a word in, and the queue for `tlast`."""
+        """The register that AXI4-Stream holds a word in, and any queue for `tlast`."""
         word = self.ports.output_lanes * sum(self.ports.outputs.values()) + 1
-        queue = ((1 << self.tlast_bits) + 2 * self.tlast_bits) * self.queues_tlast
-        gates = word + _SKID_GATES + _QUEUE_GATES * queue
-        channel_bits = (self.ends.takes.round_words - 1).bit_length() * self.queues_tlast
-        channel = parts.counter(channel_bits, wraps=True)
-        return parts.register(word + queue) + parts.loose_gates(gates) + channel
+        queue = 0
+        round_words = 1
+        if self.queues_tlast:
+            # Its flags, its head and its tail.
+            queue = (1 << self.tlast_bits) + 2 * self.tlast_bits
+            round_words = self.ends.takes.round_words
+        gates = parts.loose_gates(word + _SKID_GATES + _QUEUE_GATES * queue)
+        return parts.register(word + queue) + gates + parts.modulo_counter(round_words)

@@ -236,6 +236,14 @@ def worst_gain(taps: NDArray[Any], stuffing: int = 1) -> float:
     return float(sizes.reshape(-1, stuffing).sum(axis=0).max())
 
 
+def worst_gain_of_all(responses: dict[str, list[Floats]], stuffing: int = 1) -> float:
+    """Return the most that any output can be, given its taps from each part of the input."""
+    return max(
+        sum(worst_gain(taps, stuffing) for taps in from_inputs)
+        for from_inputs in responses.values()
+    )
+
+
 def in_turn(taps: NDArray[Any], others: NDArray[Any], stride: int) -> NDArray[Any]:
     """Return some taps followed by others that stand `stride` apart, added in one order."""
     total = np.zeros(len(taps) + (len(others) - 1) * stride, np.result_type(taps, others))

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from hilbertgen.design.arrays import Floats
-from hilbertgen.design.chains.cascade import worst_gain
+from hilbertgen.design.chains.cascade import worst_gain_of_all
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.filters import minimax
 from hilbertgen.design.filters.analytic import measure_pair
@@ -88,14 +88,10 @@ class Filter(AnyFilter):
         output_lsb = 2.0**problem.output_lsb
         spare = error_to_spend(problem.max_error)
         if problem.takes.error:
-            spare -= problem.takes.error * self._worst_gain(problem) / output_lsb
+            spare -= problem.takes.error * worst_gain_of_all(self.responses(problem)) / output_lsb
         if spare < 0:
             raise RequestError(NO_ERROR_LEFT)
         return min(share * spare, self.most_inner_error) * output_lsb
-
-    def _worst_gain(self, problem: Problem) -> float:
-        responses = self.responses(problem).values()
-        return max(sum(map(worst_gain, from_inputs)) for from_inputs in responses)
 
     def performance(self, problem: Problem) -> Performance:
         return measure(problem.sign * self.taps(), *problem.spec.band)

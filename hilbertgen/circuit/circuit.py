@@ -33,6 +33,8 @@ class Estimate:
 
 
 class Circuit:
+    """A core as the search sees it, with no request behind it."""
+
     def __init__(
         self,
         stages: Iterable[Stage],
@@ -41,7 +43,7 @@ class Circuit:
         port_options: PortOptions | None = None,
         shell: Shell | None = None,
     ) -> None:
-        """One that is only to be priced needs no `promises`. With no `shell`, it gets its own."""
+        """A circuit that is only priced needs no `promises`. With no `shell`, it gets its own."""
         self.stages = tuple(stages)
         self.goal = goal
         self.promises = tuple(promises)

@@ -11,7 +11,7 @@ _SPURS = 0.5
 
 
 def brief_of(request: Request, guards_rejection: bool) -> Brief:
-    """If a core `guards_rejection`, its shifters are held to that as well as to `--accuracy`."""
+    """Return a request's brief. With `guards_rejection`, no shifter's spurs may spoil that."""
     inputs = ("i", "q") if request.input == "iq" else ("data",)
     takes = Format(
         dict.fromkeys(inputs, request.width),

@@ -65,9 +65,9 @@ class HilbertReading(Reading):
         return 1 - other.cost.area / core.cost.area if other else None
 
     def with_more_clocks(self, core: Solution) -> Solution | None:
-        """It is of the pair that is likely smallest when time is no object."""
-        unhurried = self._with(clocks_per_sample=MAX_CLOCKS, clock=None)
-        problem = unhurried.source.problem
+        """Try the structure and machine that are likely smallest when clocks are no object."""
+        unlimited = self._with(clocks_per_sample=MAX_CLOCKS, clock=None)
+        problem = unlimited.source.problem
         allowed = pairs(core.structure if core.filter.pair.structure.caveat else "auto")
         slow = [pair for pair in allowed if "clocks_per_sample" in pair.structure.takes]
         able = [pair for pair in slow if not pair.refusal(problem)]
@@ -76,7 +76,7 @@ class HilbertReading(Reading):
         # Of those with no estimate, the last in the table takes the most clocks.
         pair = min(reversed(able), key=lambda each: each.structure.estimate(problem))
         with suppress(HilbertgenError), at_full_speed():
-            slowest = unhurried._with(structure=pair.name)._best_of(pair)
+            slowest = unlimited._with(structure=pair.name)._best_of(pair)
             paced = HilbertReading(self._paced_for(slowest))
             if not slowest.fits or pair.refusal(paced.source.problem):
                 return None

@@ -44,7 +44,7 @@ def in_order(found: Iterable[Candidate[C]]) -> list[Candidate[C]]:
 
 @dataclass(frozen=True)
 class Source(ABC):
-    """It proposes middles, and a `Stager` puts all the other stages of its brief round them."""
+    """A source proposes middles, and a `Stager` puts the other stages of its brief round them."""
 
     brief: Brief
 

@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hilbertgen.design.blocks.drawing import Arithmetic
 from hilbertgen.design.blocks.transform import Transform, kernel
+from hilbertgen.design.chains.cascade import worst_gain
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.graph.analysis import ranges
 from hilbertgen.design.graph.cordic import Shifter
@@ -23,6 +24,13 @@ from hilbertgen.sim.transform.model import TransformModel
 from hilbertgen.sim.transform.trials import exact_q, measuring_set
 from hilbertgen.stages.base import MachineStage
 from hilbertgen.stages.blocks import ShifterStage
+
+
+class MeasuredErrors(NamedTuple):
+    """The errors of Q on the measuring set, ahead of its rounding, in output LSBs."""
+
+    largest: float
+    mean: float
 
 
 @dataclass(frozen=True)
@@ -73,17 +81,17 @@ class DftStage(MachineStage):
         return min(self.proved_error, self.problem.max_error)
 
     @cached_property
-    def errors(self) -> tuple[float, float]:
-        """The largest error of Q on the measuring set, ahead of its rounding; and their mean."""
+    def errors(self) -> MeasuredErrors:
         samples, exact = measuring_set(self.transform.frame, self.transform.width)
         errors = self.model().unrounded(samples) - np.ldexp(exact, -self.transform.output_lsb)
         # A cut leaves half of its last step on average.
         cut = 2.0 ** (self.transform.last_lsb - self.transform.output_lsb - 1)
-        return float(np.abs(errors).max()), abs(errors[:: self._decimation].mean() + cut)
+        mean = errors[:: self._decimation].mean() + cut
+        return MeasuredErrors(largest=float(np.abs(errors).max()), mean=abs(mean))
 
     def is_exact_enough(self, safety: float = 1) -> bool:
         """Whether Q keeps to its limit. A measured error must do so `safety` times over."""
-        return self.is_proved or safety * self.errors[0] + 0.5 <= self.problem.max_error
+        return self.is_proved or safety * self.errors.largest + 0.5 <= self.problem.max_error
 
     @property
     def _decimation(self) -> int:
@@ -100,9 +108,9 @@ class DftStage(MachineStage):
         if self.is_proved:
             return {"Error": "bounded by analysis, for any input"}
         return {
-            "Error": f"measured, not proved: Q is at most {self.errors[0]:.2f} LSB off ahead of "
-            "its rounding, on worst-case signs, noise, tones and steady levels; analysis alone "
-            f"shows {math.ceil(self.proved_error)} LSB"
+            "Error": f"measured, not proved: Q is at most {self.errors.largest:.2f} LSB off "
+            "ahead of its rounding, on worst-case signs, noise, tones and steady levels; analysis "
+            f"alone shows {math.ceil(self.proved_error)} LSB"
         }
 
     def model(self) -> TransformModel:
@@ -112,7 +120,8 @@ class DftStage(MachineStage):
         outputs = self.model().process(inputs)
         exact = exact_q(inputs["data"], self.transform.frame)
         exact = np.ldexp(exact[:: self._decimation], -self.transform.output_lsb)
-        if (worst := float(np.abs(outputs["q"] - exact).max(initial=0))) > self.error_bound:
+        worst = float(np.abs(outputs["q"] - exact).max(initial=0))
+        if worst > self.error_bound:
             raise VerificationError(
                 f"The model's Q is {worst:.3f} LSB from the DFT's, past {self.error_bound:.3f}."
             )
@@ -121,11 +130,11 @@ class DftStage(MachineStage):
     def bounds(self, incoming: dict[str, float]) -> dict[str, float]:
         passed = incoming["data"] / 2.0**self.plan.output_lsb
         rounding = 0.5 if self.plan.output_lsb > 0 else 0.0
-        worst_gain = float(np.abs(kernel(self.transform.frame)).sum())
-        return {"i": rounding + passed, "q": self.error_bound + worst_gain * passed}
+        gain = worst_gain(kernel(self.transform.frame))
+        return {"i": rounding + passed, "q": self.error_bound + gain * passed}
 
     def bias(self) -> float:
-        return self.errors[1]
+        return self.errors.mean
 
     def check(self) -> None:
         self.rotation.check()
@@ -133,8 +142,8 @@ class DftStage(MachineStage):
             raise VerificationError("A point of the transform may overflow.")
         if not self.is_exact_enough():
             raise VerificationError(
-                f"Q is measured to be {self.errors[0]:.3f} LSB off ahead of its rounding, which is "
-                f"too much for --max-error {self.problem.max_error:g}."
+                f"Q is measured to be {self.errors.largest:.3f} LSB off ahead of its rounding, "
+                f"which is too much for --max-error {self.problem.max_error:g}."
             )
 
     def c_code(self, inputs: dict[str, str]) -> Code:

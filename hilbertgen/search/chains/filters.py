@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from hilbertgen.design.blocks.drawing import bits_for
 from hilbertgen.design.brief import Shift
-from hilbertgen.design.chains.cascade import Cascade, Subfilter, worst_gain
+from hilbertgen.design.chains.cascade import Cascade, Subfilter, worst_gain_of_all
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.problem import NO_ERROR_LEFT, Problem, error_to_spend
 from hilbertgen.design.streams import Format, Peaks
@@ -162,8 +162,4 @@ class FilterRow:
 def _worst_gain(design: ChainFilter, parts: int) -> float:
     """Return the most that a filter can make of an input of so many parts, each within 1."""
     subfilter = design.subfilter
-    responses = subfilter.responses(parts, design.step).values()
-    return max(
-        sum(worst_gain(taps, subfilter.slot.stuffing) for taps in from_inputs)
-        for from_inputs in responses
-    )
+    return worst_gain_of_all(subfilter.responses(parts, design.step), subfilter.slot.stuffing)

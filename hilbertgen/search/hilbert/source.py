@@ -32,7 +32,7 @@ _GROWTH = 2
 
 @dataclass(frozen=True)
 class HilbertSource(Source):
-    """Its other fields are as the flags of those names."""
+    """The search for a Hilbert filter. Its own fields are the flags of those names."""
 
     structure: str
     method: str
