@@ -59,9 +59,9 @@ def add_core(m: Module, plan: CorePlan, wires: Wires) -> None:
     padding_moves = Signal(name="padding_moves")
     if plan.shell.extra_latency:
         last = _padded(m, plan, last, padding_moves)
-        valid = last.valid
-        fields = last.fields
 
+    valid = last.valid
+    fields = last.fields
     after = wires.out_ready
     may_fill = True
     if plan.shell.has_output_register:
@@ -82,14 +82,15 @@ def add_core(m: Module, plan: CorePlan, wires: Wires) -> None:
         after = own
         may_fill &= stage.plan.timing.clocks_per_sample == 1 and not plan.is_in_step
 
-    rested = _rested(m, plan, taken, moves[0])
     if plan.gates_frames:
-        rested = _has_room(m, plan.timing, taken, moves[0])
+        may_take = _has_room(m, plan.timing, taken, moves[0])
     elif lowered[0].has_room is not None:
-        rested = lowered[0].has_room
+        may_take = lowered[0].has_room
+    else:
+        may_take = _rested(m, plan, taken, moves[0])
     ready = moves[0] if lowered[0].ready is None else lowered[0].ready
     asleep = lowered if lowered[0].ready is None else lowered[1:]
-    m.d.comb += is_open.eq(Cat(rested, *(made.awake for made in asleep)).all())
+    m.d.comb += is_open.eq(Cat(may_take, *(made.awake for made in asleep)).all())
     m.d.comb += [wires.in_ready.eq(ready & is_open), wires.out_valid.eq(valid)]
     m.d.comb += [port.eq(fields[name]) for name, port in wires.outputs.items()]
 

@@ -7,9 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from hilbertgen.design.arrays import Floats, Ints
-from hilbertgen.design.chains.cascade import worst_gain
 from hilbertgen.design.errors import VerificationError
-from hilbertgen.design.filters.response import stretch
+from hilbertgen.design.filters.response import stretch, worst_gain
 from hilbertgen.design.graph import Graph, linear
 from hilbertgen.design.graph.analysis import Range
 from hilbertgen.design.streams import Ends

@@ -16,6 +16,7 @@ import numpy as np
 
 from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.blocks.drawing import Bound
+from hilbertgen.design.filters.response import worst_gain
 from hilbertgen.design.graph.cordic import LEAN_GAIN, Shifter
 from hilbertgen.design.ports import TUNE_BITS
 from hilbertgen.design.streams import Peaks
@@ -194,8 +195,7 @@ class Transform:
         if self.output_lsb > 0:
             # The largest input rounds up to the full scale itself.
             i_peak += 1
-        worst_gain = float(np.abs(kernel(self.frame)).sum())
-        largest_q = full_scale * worst_gain + self.error_bound(turn)
+        largest_q = full_scale * worst_gain(kernel(self.frame)) + self.error_bound(turn)
         return Peaks.of_parts(i_peak, math.floor(largest_q) + 1)
 
 

@@ -17,7 +17,13 @@ from numpy.typing import NDArray
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.chains.scheme import Scheme, Span
 from hilbertgen.design.csd import Coefficients
-from hilbertgen.design.filters.response import Performance, response_at, stretch, unfolded
+from hilbertgen.design.filters.response import (
+    Performance,
+    pair_responses,
+    response_at,
+    stretch,
+    unfolded,
+)
 from hilbertgen.design.graph import Graph
 
 CIC = "cic"
@@ -170,9 +176,7 @@ class Subfilter:
                 return {"i": [i]}
             return {"i": [i, np.zeros_like(i)], "q": [np.zeros_like(i), i]}
         q = np.r_[np.zeros(self.lag), stretch(self.sine_taps, step)]
-        if parts == 1:
-            return {"i": [i], "q": [q]}
-        return {"upper": [i / 2, -q / 2], "lower": [i / 2, q / 2]}
+        return pair_responses(i, q, parts)
 
     def amplitude(self, offsets: Floats) -> Floats:
         """Return the gain, with its sign, at some offsets."""
@@ -228,20 +232,6 @@ def running_sums(factor: int, combs: int, integrators: int) -> Floats:
     for _ in range(integrators):
         taps = np.cumsum(taps)[:-1]
     return taps
-
-
-def worst_gain(taps: NDArray[Any], stuffing: int = 1) -> float:
-    """Return the most that some taps can make of an input that has one sample in so many."""
-    sizes = np.pad(np.abs(taps), (0, -len(taps) % stuffing))
-    return float(sizes.reshape(-1, stuffing).sum(axis=0).max())
-
-
-def worst_gain_of_all(responses: dict[str, list[Floats]], stuffing: int = 1) -> float:
-    """Return the most that any output can be, given its taps from each part of the input."""
-    return max(
-        sum(worst_gain(taps, stuffing) for taps in from_inputs)
-        for from_inputs in responses.values()
-    )
 
 
 def in_turn(taps: NDArray[Any], others: NDArray[Any], stride: int) -> NDArray[Any]:

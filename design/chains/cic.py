@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from hilbertgen.design.chains.cascade import Subfilter, running_sums, worst_gain
+from hilbertgen.design.chains.cascade import Subfilter, running_sums
+from hilbertgen.design.filters.response import worst_gain
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.design.graph.analysis import dropped
 from hilbertgen.design.graph.builder import Builder

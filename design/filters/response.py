@@ -171,3 +171,27 @@ def measure(taps: Floats, low: float, high: float) -> Performance:
 def meets(taps: Floats, spec: Spec) -> bool:
     low, high = spec.band
     return measure(taps, low, high).meets(spec.tolerance)
+
+
+def worst_gain(taps: NDArray[Any], stuffing: int = 1) -> float:
+    """Return the most that some taps can make of an input that has one sample in so many."""
+    sizes = np.pad(np.abs(taps), (0, -len(taps) % stuffing))
+    return float(sizes.reshape(-1, stuffing).sum(axis=0).max())
+
+
+def worst_gain_of_all(responses: dict[str, list[Floats]], stuffing: int = 1) -> float:
+    """Return the most that any output can be, given its taps from each part of the input."""
+    return max(
+        sum(worst_gain(taps, stuffing) for taps in from_inputs)
+        for from_inputs in responses.values()
+    )
+
+
+def pair_responses(i: Floats, q: Floats, parts: int) -> dict[str, list[Floats]]:
+    """Return the taps to each output of a pair of filters, from each of an input's parts.
+
+    A real input gives I and Q. An input of I and Q gives its two sidebands.
+    """
+    if parts == 1:
+        return {"i": [i], "q": [q]}
+    return {"upper": [i / 2, -q / 2], "lower": [i / 2, q / 2]}

@@ -9,12 +9,16 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from hilbertgen.design.arrays import Floats
-from hilbertgen.design.chains.cascade import worst_gain_of_all
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.filters import minimax
 from hilbertgen.design.filters.analytic import measure_pair
 from hilbertgen.design.filters.estimates import MAX_SPAN, length_of, too_many_taps
-from hilbertgen.design.filters.response import Performance, measure
+from hilbertgen.design.filters.response import (
+    Performance,
+    measure,
+    pair_responses,
+    worst_gain_of_all,
+)
 from hilbertgen.design.graph import Tap
 from hilbertgen.design.graph.builder import Builder
 from hilbertgen.design.graph.nodes import HISTORY
@@ -72,10 +76,7 @@ class Filter(AnyFilter):
         q = self.taps()
         if problem.spec.type == 4:
             return {"q": [q]}
-        i = self.i_response(problem)
-        if problem.takes.is_complex:
-            return {"upper": [i / 2, -q / 2], "lower": [i / 2, q / 2]}
-        return {"i": [i], "q": [q]}
+        return pair_responses(self.i_response(problem), q, len(problem.takes.parts))
 
     def method(self, machine: str, plan: str) -> str:
         return f"{machine}: {plan}"

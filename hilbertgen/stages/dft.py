@@ -9,8 +9,8 @@ import numpy as np
 
 from hilbertgen.design.blocks.drawing import Arithmetic
 from hilbertgen.design.blocks.transform import Transform, kernel
-from hilbertgen.design.chains.cascade import worst_gain
 from hilbertgen.design.errors import VerificationError
+from hilbertgen.design.filters.response import worst_gain
 from hilbertgen.design.graph.analysis import ranges
 from hilbertgen.design.graph.cordic import Shifter
 from hilbertgen.design.problem import FrameProblem

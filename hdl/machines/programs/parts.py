@@ -10,12 +10,8 @@ _TREE_GROWTH = 2
 _TREE_ADDER_GROWTH = 3
 
 
-def row_counter(rows: int) -> Part:
-    return parts.counter((rows - 1).bit_length(), wraps=True)
-
-
 def program(rom: Rom) -> Part:
-    return row_counter(rom.rows) + rom.part()
+    return parts.modulo_counter(rom.rows) + rom.part()
 
 
 def tree(summation: Summation, input_bits: int, carries: bool) -> Part:

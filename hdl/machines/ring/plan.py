@@ -219,7 +219,7 @@ def _control_parts(plan: RingPlan, rom: Rom) -> Iterator[Part]:
     yield parts.loose_gates(_FLAG_GATES)
     yield program_parts.program(rom)
     if plan.timing.burst > 1:
-        yield program_parts.row_counter(plan.phase_rows)
+        yield parts.modulo_counter(plan.phase_rows)
 
 
 def _arm_parts(plan: RingPlan, rom: Rom, family: Family) -> Iterator[Part]:

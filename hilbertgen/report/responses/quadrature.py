@@ -40,7 +40,9 @@ class QuadratureView(View[Quadrature]):
         stage = self._stage
         if stage.plan.takes.is_complex:
             return "It parts the upper and lower sidebands of I and Q."
-        cosine = "A cosine in the band" if lobes_of(stage).turns else "A cosine in"
+        cosine = (
+            "A cosine in the band" if lobes_of(stage.filter, stage.problem).turns else "A cosine in"
+        )
         sine = "a sine" if stage.problem.sign > 0 else "minus a sine"
         return f"{cosine} gives {sine} on Q."
 
@@ -69,7 +71,7 @@ class QuadratureView(View[Quadrature]):
 
     def _sign_of_q(self) -> str:
         stage = self._stage
-        lobes = lobes_of(stage)
+        lobes = lobes_of(stage.filter, stage.problem)
         if not lobes.turns:
             if not stage.problem.factor:
                 return ""

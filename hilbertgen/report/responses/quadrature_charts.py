@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,9 @@ from hilbertgen.design.arrays import Floats
 from hilbertgen.design.filters.analytic import pair_response
 from hilbertgen.design.filters.lobes import sign_turns
 from hilbertgen.design.filters.response import amplitude, dense_amplitude
+from hilbertgen.design.problem import Problem
 from hilbertgen.design.spec import rejection_of
+from hilbertgen.design.structures.base import Filter
 from hilbertgen.promises.quadrature import HilbertStage, hilbert_stage
 from hilbertgen.report.charts import (
     DECIBELS_OVER_UNITY,
@@ -43,13 +46,14 @@ class Lobes(NamedTuple):
     own: Span
 
 
-def lobes_of(stage: HilbertStage) -> Lobes:
+@lru_cache(maxsize=1)
+def lobes_of(design: Filter, problem: Problem) -> Lobes:
     """Return a filter's lobes. Only one that is stretched or imported may have more than one."""
     turns = []
-    if stage.problem.factor or stage.problem.coefficients:
-        turns = sign_turns(stage.filter.taps(), stage.filter.i_taps())
+    if problem.factor or problem.coefficients:
+        turns = sign_turns(design.taps(), design.i_taps())
     ends = [0, *turns, 1]
-    low, _ = stage.problem.spec.band
+    low, _ = problem.spec.band
     after = bisect(ends, low)
     return Lobes(turns, own=(ends[after - 1], ends[after]))
 
@@ -138,7 +142,7 @@ class _Charts:
 
     def gain(self) -> str:
         top = _TOP_GAIN + self.spec.tolerance
-        lobes = lobes_of(self.stage)
+        lobes = lobes_of(self.stage.filter, self.stage.problem)
         if not lobes.turns:
             return self._chart("Gain of Q", "Gain", (0, 1), (0, top), self.q)
         below, above = lobes.own

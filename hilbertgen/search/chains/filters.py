@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from hilbertgen.design.blocks.drawing import bits_for
 from hilbertgen.design.brief import Shift
-from hilbertgen.design.chains.cascade import Cascade, Subfilter, worst_gain_of_all
+from hilbertgen.design.chains.cascade import Cascade, Subfilter
 from hilbertgen.design.errors import RequestError
+from hilbertgen.design.filters.response import worst_gain_of_all
 from hilbertgen.design.problem import NO_ERROR_LEFT, Problem, error_to_spend
 from hilbertgen.design.streams import Format, Peaks
 from hilbertgen.design.structures.chained import ChainFilter

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hilbertgen.design.arrays import Floats
-from hilbertgen.design.chains.cascade import in_turn, worst_gain
-from hilbertgen.design.filters.response import stretch
+from hilbertgen.design.chains.cascade import in_turn
+from hilbertgen.design.filters.response import stretch, worst_gain
 from hilbertgen.design.streams import Format, Peaks
 from hilbertgen.design.structures.chained import ChainFilter
 

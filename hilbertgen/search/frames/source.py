@@ -7,8 +7,8 @@ from functools import cached_property
 
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.blocks.transform import kernel
-from hilbertgen.design.chains.cascade import worst_gain
 from hilbertgen.design.errors import RequestError
+from hilbertgen.design.filters.response import worst_gain
 from hilbertgen.design.problem import NO_ERROR_LEFT, FrameProblem
 from hilbertgen.promises.frames import ExactFrames
 from hilbertgen.search.frames import transforms

@@ -67,7 +67,7 @@ class HilbertSource(Source):
             **vars(brief.goal),
         )
 
-    @property
+    @cached_property
     def factors(self) -> tuple[int, ...]:
         """What the filter may be stretched by. A user's own taps are as they are."""
         return factors_of(self.brief.spec) if self.band_limited and not self.coefficients else ()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from hilbertgen.circuit.circuit import Circuit
-from hilbertgen.design.chains.cascade import worst_gain
+from hilbertgen.design.filters.response import worst_gain
 from hilbertgen.design.graph import Graph
 from hilbertgen.design.graph.analysis import ranges
 from hilbertgen.design.graph.builder import Builder
