@@ -148,7 +148,7 @@ class SelfTest:
         """
         packing = Packing(golden.ports)
         timing = golden.timing
-        once_full = max(_TEST_OUTPUTS // timing.interpolation, _TEST_PATTERNS * len(timing.kept))
+        once_full = max(_TEST_OUTPUTS // timing.interpolation, _TEST_PATTERNS * timing.kept.period)
         count = (golden.span + once_full) * golden.ports.channels
         crc = 0
         stream = bytearray()

@@ -11,6 +11,8 @@ from typing import ClassVar, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from hilbertgen.design.arrays import Ints
+
 T = TypeVar("T")
 
 #: Fields that are signed, and those that only ride along with a sample.
@@ -19,36 +21,70 @@ TAGS = ("overflow", "channel", "last", "butterfly")
 #: The field that rides beside a stream, from the port of that name to the stage that reads it.
 TUNE = "tune"
 
-#: Which samples of a channel give an output. It repeats from reset.
-Pattern = tuple[bool, ...]
-EVERY: Pattern = (True,)
+
+@dataclass(frozen=True)
+class Pattern:
+    """Which samples of a channel give an output: some `turns` of a period that starts at reset."""
+
+    period: int
+    turns: tuple[int, ...]
+
+    @classmethod
+    def of(cls, flags: Sequence[bool]) -> "Pattern":
+        """Return the pattern with a flag for each sample of its period."""
+        return cls(len(flags), tuple(compress(range(len(flags)), flags)))
+
+    @property
+    def share(self) -> Fraction:
+        return Fraction(len(self.turns), self.period)
+
+    def up_to(self, end: int) -> list[int]:
+        """Return the samples that it keeps in the periods that start before some `end`."""
+        return [start + turn for start in range(0, end, self.period) for turn in self.turns]
+
+    def keeps(self, samples: Ints) -> NDArray[np.bool_]:
+        """Return which of some samples it keeps. They are numbered from reset."""
+        return np.isin(samples % self.period, self.turns)
 
 
 def one_in(samples: int) -> Pattern:
     """Return the pattern that keeps the last of every so many samples."""
-    return (False,) * (samples - 1) + EVERY
+    return Pattern(samples, (samples - 1,))
+
+
+EVERY = one_in(1)
 
 
 def in_turn(patterns: Sequence[Pattern]) -> Pattern:
     """Return what is kept if each pattern is applied to what the one before has left."""
     whole = EVERY
     for pattern in patterns:
-        kept = np.tile(whole, len(pattern) // np.gcd(len(pattern), sum(whole)))
-        kept[kept] = np.resize(pattern, kept.sum())
-        whole = tuple(kept.tolist())
+        count = len(whole.turns)
+        left = math.lcm(count, pattern.period)
+        places = (divmod(sample, count) for sample in pattern.up_to(left))
+        turns = tuple(periods * whole.period + whole.turns[turn] for periods, turn in places)
+        whole = Pattern(left // count * whole.period, turns)
     return whole
 
 
-@lru_cache(maxsize=64)
 def giving_words(kept: Pattern, rounds: int) -> Pattern:
     """Return which words give an output word, if each has so many samples of a channel.
 
     An output comes with the word that has its last input. But where some words would give more
     outputs than others, the outputs wait until they fill a word of their own.
     """
-    count = len(kept) // math.gcd(len(kept), rounds)
-    outputs = np.resize(kept, (count, rounds)).sum(axis=1)
-    return tuple((outputs > 0).tolist()) if outputs.max() == 1 else one_in(count)
+    samples = math.lcm(kept.period, rounds)
+    words = tuple(sample // rounds for sample in kept.up_to(samples))
+    if len(set(words)) < len(words):
+        return one_in(samples // rounds)
+    return Pattern(samples // rounds, words)
+
+
+@lru_cache(maxsize=1024)
+def divisors(number: int) -> list[int]:
+    """Return the divisors of a ratio or of a count of lanes, the least first."""
+    small = [each for each in range(1, math.isqrt(number) + 1) if number % each == 0]
+    return sorted({*small, *(number // each for each in small)})
 
 
 class Peaks(NamedTuple):
@@ -126,13 +162,13 @@ class Format:
 
     def thinned(self, kept: Pattern) -> "Format":
         """Return the stream with only some samples. Its words are fewer, or narrower, or both."""
-        share = Fraction(sum(kept), len(kept))
         words = giving_words(kept, self.word_rounds)
-        turns = compress(range(2 * len(words)), 2 * words)
-        # The words of one round of the channels still come in a burst.
-        gap = min(b - a for a, b in pairwise(turns)) if self.round_words == 1 else 1
-        lanes = int(self.lanes * share * len(words) / sum(words))
-        return replace(self, rate=self.rate * share, lanes=lanes, spacing=self.spacing * gap)
+        gap = min(b - a for a, b in pairwise(words.up_to(2 * words.period)))
+        if self.round_words > 1:
+            # The words of one round of the channels still come in a burst.
+            gap = 1
+        lanes = int(self.lanes * kept.share / words.share)
+        return replace(self, rate=self.rate * kept.share, lanes=lanes, spacing=self.spacing * gap)
 
 
 @dataclass(frozen=True)
@@ -145,11 +181,13 @@ class Timing:
     clocks_per_sample: int
     #: Clock edges after power-up or `rst` at which `in_ready` is low.
     wake_clocks: int
-    #: The inputs for each output. Only the last of them gives one, unless there is a `pattern`.
+    #: The inputs for each output. Only the last of them gives one, unless a `pattern` has a
+    #: flag for each.
     decimation: int | float = 1
-    pattern: Pattern = ()
-    #: The outputs for each input. Those of a word come as a `burst` of words, so many clocks apart.
+    pattern: tuple[bool, ...] = ()
+    #: The outputs for each input.
     interpolation: int = 1
+    #: The output words that one input word starts, so many clocks apart. See `spreads`.
     burst: int = 1
     interval: int = 0
     #: What pipelining adds beyond `pipeline_delay`, in outputs.
@@ -158,6 +196,14 @@ class Timing:
     #: next. The latency then counts from a frame's last input, and outputs are an `interval` apart.
     frame: int = 0
     period: int = 0
+
+    @property
+    def spreads(self) -> bool:
+        """Whether a burst is a round of the channels, which the last word of its inputs starts.
+
+        Any other burst has the outputs of one input word, at a higher rate.
+        """
+        return self.burst > 1 and self.interpolation == 1
 
     @property
     def last_clocks(self) -> int:
@@ -170,18 +216,21 @@ class Timing:
         return self.pipeline_delay * self.interpolation + self.output_delay
 
     def keeping(self, kept: Pattern) -> "Timing":
-        whole, odd = divmod(len(kept), sum(kept))
-        decimation = len(kept) / sum(kept) if odd else whole
-        return replace(self, decimation=decimation, pattern=() if kept == one_in(whole) else kept)
+        if kept == one_in(kept.period):
+            return replace(self, decimation=kept.period, pattern=())
+        ratio = 1 / kept.share
+        decimation = ratio.numerator if ratio.denominator == 1 else float(ratio)
+        flags = kept.keeps(np.arange(kept.period))
+        return replace(self, decimation=decimation, pattern=tuple(flags.tolist()))
 
     @property
     def kept(self) -> Pattern:
-        return self.pattern or one_in(int(self.decimation))
+        return Pattern.of(self.pattern) if self.pattern else one_in(int(self.decimation))
 
     @property
     def skipped(self) -> int:
         """The samples of a channel that go in ahead of the first to give an output."""
-        return self.kept.index(True)
+        return self.kept.turns[0]
 
     @property
     def lead(self) -> int:
@@ -190,7 +239,15 @@ class Timing:
 
     def yields(self, start: int, count: int, channels: int) -> NDArray[np.bool_]:
         """Return which of `count` inputs give an output, after `start` others."""
-        return np.array(self.kept)[(start + np.arange(count)) // channels % len(self.kept)]
+        return self.kept.keeps((start + np.arange(count)) // channels)
+
+    def giving(self, count: int, lanes: int, channels: int) -> NDArray[np.bool_]:
+        """Return which of the first so many input words start an output word, or a burst."""
+        word_rounds = max(lanes // channels, 1)
+        round_words = max(channels // lanes, 1)
+        rounds, places = np.divmod(np.arange(count), round_words)
+        is_kept = giving_words(self.kept, word_rounds).keeps(rounds)
+        return is_kept & (places == round_words - 1) if self.spreads else is_kept
 
 
 @dataclass(frozen=True)
@@ -232,7 +289,7 @@ class Ends:
 
     @property
     def skips_words(self) -> bool:
-        return self.kept_words != EVERY
+        return self.kept_words.share < 1
 
 
 class AnyStage:

@@ -240,7 +240,7 @@ class CorePlan:
 
     def _tune_queue(self, ahead: Ends) -> Part:
         place = parts.register(TUNE_BITS + 1) + parts.gates(1) + parts.loose_gates(1)
-        keeper = parts.keeper(len(ahead.kept_words), ahead.takes.round_words)
+        keeper = parts.keeper(ahead.kept_words.period, ahead.takes.round_words)
         return place * self.words_at_work(ahead) + keeper
 
     def _skid(self) -> Part:

@@ -74,9 +74,11 @@ class Model:
         if self._channels > 1:
             names.append("channel")
         outputs = {name: np.empty(len(codes), np.int64) for name in names}
-        for start in range(0, len(codes), _CHUNK):
-            for name, values in self._chunk(codes[start : start + _CHUNK]).items():
-                outputs[name][start : start + _CHUNK] = values
+        # Each chunk copies every history, so it is no shorter than they are.
+        size = max(_CHUNK, *map(len, self._history))
+        for start in range(0, len(codes), size):
+            for name, values in self._chunk(codes[start : start + size]).items():
+                outputs[name][start : start + size] = values
         if self._ends.timing.decimation > 1:
             kept = self._ends.timing.yields(self._count - len(codes), len(codes), self._channels)
             return {name: values[kept] for name, values in outputs.items()}
@@ -255,6 +257,9 @@ def stuffed(samples: Codes, count: int) -> Codes:
 
 def wrapped(codes: Codes, bits: int) -> Codes:
     """Return the low bits of some codes, as signed numbers."""
+    if codes.dtype == object:
+        half = 1 << (bits - 1)
+        return ((codes + half) & (2 * half - 1)) - half
     unused = 64 - bits
     return (codes << unused) >> unused
 

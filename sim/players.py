@@ -94,6 +94,6 @@ def play_hardware(
 def _padding(golden: Golden, samples: int) -> Ints:
     """Return the zeros that must follow so many samples, to fill the last input and output word."""
     ports = golden.ports
-    words = len(golden.ends.kept_words) if ports.output_lanes > ports.channels else 1
+    words = golden.ends.kept_words.period if ports.output_lanes > ports.channels else 1
     missing = -samples % (words * ports.input_lanes)
     return np.zeros((missing, *ports.sample_shape), np.int64)

@@ -13,7 +13,7 @@ import numpy as np
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.ports import Ports
-from hilbertgen.design.streams import Timing, giving_words
+from hilbertgen.design.streams import Timing
 from hilbertgen.sim.stimuli import Burst
 
 #: The columns of `Script.drive`. The inputs fill those from the last one on.
@@ -145,11 +145,7 @@ def _stream_clocks(gaps: Ints, ports: Ports, timing: Timing) -> _Clocks:
     spacing[0] = 1 + max(timing.wake_clocks, gaps[0])
     accepts = np.cumsum(spacing) - 1
 
-    # A round is one sample of every channel. It may take several words, or share one with others.
-    rounds_per_word = max(ports.input_lanes // ports.channels, 1)
-    words_per_round = max(ports.channels // ports.input_lanes, 1)
-    pattern = np.repeat(giving_words(timing.kept, rounds_per_word), words_per_round)
-    gives_output = np.resize(pattern, len(accepts))
+    gives_output = timing.giving(len(accepts), ports.input_lanes, ports.channels)
     delays = timing.latency_clocks + timing.interval * np.arange(timing.burst)
     outputs = np.add.outer(accepts[gives_output], delays).ravel()
 

@@ -87,7 +87,7 @@ class _Signals:
         self._full_scale = 1 << (golden.ports.input_width - 1)
         self._inputs = len(golden.ports.inputs)
         #: The inputs after which the pattern of those that give an output repeats.
-        self._period = len(golden.timing.kept)
+        self._period = golden.timing.kept.period
         self._dwell = max(self._inputs_for(_DWELL_OUTPUTS), self._period)
         if full:
             self._dwell += golden.span

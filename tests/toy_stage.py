@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hilbertgen.design.streams import Timing
+from hilbertgen.design.streams import Pattern, Timing
 from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.sim.c_model.code import Code
 from hilbertgen.stages.base import Stage
 
-KEPT = True, True, False
+KEPT = Pattern(3, (0, 1))
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Thinner(Stage):
 
     def parts(self, family):
         bits = 1 + sum(self.plan.takes.fields.values())
-        return parts.register(bits) + parts.keeper(len(KEPT), self.plan.takes.round_words)
+        return parts.register(bits) + parts.keeper(KEPT.period, self.plan.takes.round_words)
 
     def lower(self, m, link):
         from amaranth.hdl import Signal

@@ -7,7 +7,7 @@ chain too.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -18,9 +18,7 @@ from hilbertgen.design.arrays import Floats
 from hilbertgen.design.chains.scheme import Scheme, Span
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.filters.response import (
-    Performance,
     pair_responses,
-    response_at,
     stretch,
     unfolded,
 )
@@ -31,12 +29,6 @@ HALFBAND = "halfband"
 FIR = "fir"
 HILBERT = "hilbert"
 _NONE = Coefficients((), 0)
-#: A peak between two points of the grid stands a little higher.
-_BETWEEN_POINTS = 1.0005
-#: The grid of a whole response: its least bits, its points for each tap, and those across the band.
-_LEAST_GRID_BITS = 15
-_POINTS_A_TAP = 48
-_BAND_POINTS = 33
 
 
 class Rates(NamedTuple):
@@ -44,13 +36,6 @@ class Rates(NamedTuple):
 
     higher: int
     lower: int
-
-
-class Response(NamedTuple):
-    """Rising offsets over one period, every edge among them, and the gain at each."""
-
-    offsets: Floats
-    gains: Floats
 
 
 @dataclass(frozen=True)
@@ -226,19 +211,27 @@ def _clenshaw(side: Floats, twice_cosine: Floats) -> tuple[Floats, Floats]:
 
 
 def running_sums(factor: int, combs: int, integrators: int) -> Floats:
-    """Return the taps of (1 - z^-factor)^combs / (1 - z^-1)^integrators."""
-    binomial = np.array([(-1.0) ** k * math.comb(combs, k) for k in range(combs + 1)])
-    taps = stretch(binomial, factor)
-    for _ in range(integrators):
-        taps = np.cumsum(taps)[:-1]
+    """Return the taps of (1 - z^-factor)^combs / (1 - z^-1)^integrators.
+
+    Each integrator follows a comb at once, so that the rounding of floats does not pile up.
+    """
+    taps = np.ones(1)
+    for number in range(combs):
+        taps = np.r_[taps, np.zeros(factor)] - np.r_[np.zeros(factor), taps]
+        if number < integrators:
+            taps = np.cumsum(taps)[:-1]
     return taps
 
 
 def in_turn(taps: NDArray[Any], others: NDArray[Any], stride: int) -> NDArray[Any]:
     """Return some taps followed by others that stand `stride` apart, added in one order."""
     total = np.zeros(len(taps) + (len(others) - 1) * stride, np.result_type(taps, others))
-    for at in np.flatnonzero(others):
-        total[at * stride :][: len(taps)] += others[at] * taps
+    if np.count_nonzero(taps) < np.count_nonzero(others):
+        for at in np.flatnonzero(taps):
+            total[at::stride][: len(others)] += taps[at] * others
+    else:
+        for at in np.flatnonzero(others):
+            total[at * stride :][: len(taps)] += others[at] * taps
     return total
 
 
@@ -259,13 +252,20 @@ class Cascade:
         return None
 
     @property
-    def _input_gain(self) -> float:
-        """The gain ahead of the first filter, from a tone to its part in the band."""
-        # A real tone of amplitude 1 is two halves. A pair's own gain allows for that.
+    def kept_share(self) -> float:
+        """The share of a tone's amplitude that the filters see in the band."""
+        # A real tone is two halves. The gain of a pair that parts them allows for that.
         has_pair = any(subfilter.slot.is_pair for subfilter in self.filters)
-        if self.scheme.keeps_half and not has_pair:
-            return self.mixer_gain / 2
-        return self.mixer_gain
+        return 0.5 if self.scheme.is_halved(has_pair) else 1
+
+    @property
+    def length(self) -> int:
+        """The number of its `taps`."""
+        return 1 + sum((each.length - 1) * each.slot.stride for each in self.filters)
+
+    @property
+    def but_last(self) -> "Cascade":
+        return replace(self, filters=self.filters[:-1])
 
     def amplitude(self, offsets: Floats) -> Floats:
         """Return the gain, with its sign, of the mixer and the filters at some offsets."""
@@ -277,34 +277,10 @@ class Cascade:
     @cached_property
     def taps(self) -> NDArray[np.complex128]:
         """The taps of the one filter that does the same to an input that is mixed by the centre."""
-        taps = np.full(1, self._input_gain, complex)
+        taps = np.full(1, self.kept_share * self.mixer_gain, complex)
         for subfilter in self.filters:
             slot = subfilter.slot
             from_centre = np.arange(subfilter.length) - (subfilter.length - 1) / 2
             tone = np.exp(-1j * np.pi * slot.centre * slot.stride * from_centre)
             taps = in_turn(taps, subfilter.whole_taps * tone / slot.stuffing, slot.stride)
         return taps
-
-    def response(self) -> Response:
-        """Return the gain of the filters together, over the period round the band."""
-        scheme = self.scheme
-        size = 1 << max(_LEAST_GRID_BITS, (_POINTS_A_TAP * len(self.taps)).bit_length())
-        added = np.r_[scheme.edges, np.linspace(*scheme.band, _BAND_POINTS)]
-        gains = np.abs(np.r_[np.fft.fft(self.taps, size), response_at(self.taps, added)])
-        offsets = np.r_[2 * np.arange(size) / size, added]
-        offsets = (offsets - scheme.middle + 1) % 2 + scheme.middle - 1
-        order = offsets.argsort(kind="stable")
-        return Response(offsets[order], gains[order])
-
-    @cached_property
-    def performance(self) -> Performance:
-        offsets, gains = self.response()
-        ripple = float(np.abs(gains[self.scheme.keeps(offsets)] - 1).max())
-        # The leak counts against the least gain in the band.
-        least_gain = 1 - min(ripple, 0.5)
-        leak = float((gains * self.scheme.weights(offsets)).max()) / least_gain
-        return Performance(
-            ripple=_BETWEEN_POINTS * ripple,
-            peak_gain=float(gains.max()),
-            leak=_BETWEEN_POINTS * leak,
-        )

@@ -18,13 +18,15 @@ from hilbertgen.design.chains.lengths import Droop, likely_cic, likely_length
 from hilbertgen.design.chains.scheme import Scheme, is_whole_turn
 from hilbertgen.design.filters.estimates import MAX_SPAN
 from hilbertgen.design.graph.cordic import LEAN_GAIN
+from hilbertgen.design.streams import divisors
 
 #: The most free coefficients of one filter; past that, it takes too long to design.
 MOST_COEFFICIENTS = 300
-#: The most bits of a CIC's sums, which its models hold in 64.
-MOST_CIC_BITS = 61
+#: A CIC whose sums have more bits is slow in hardware and in its models. So its factor is split,
+#: unless that is a prime.
+_MOST_CIC_BITS = 61
 #: The largest factor of a filter that is no CIC, unless it is the last.
-_MOST_FACTOR = 13
+MOST_FACTOR = 13
 #: The least gain at the band's edge, against its middle, that the last filter makes up for.
 _MOST_DROOP = 0.5
 #: The taps that a filter needs beyond its likely length to make up for a droop.
@@ -119,7 +121,7 @@ def one_filter(setting: Setting) -> list[Layout]:
 
 def _whole_layouts(setting: Setting) -> list[Layout]:
     scheme = setting.scheme
-    if not _may_fit(setting):
+    if not may_fit(setting):
         return []
     mixes_first = scheme.is_tuned or scheme.sidebands or not scheme.centre
     found = list[Layout]()
@@ -145,20 +147,26 @@ def _by_area(found: Iterable[Layout]) -> list[Layout]:
     return sorted(found, key=lambda layout: round(layout.area, 3))
 
 
-def _may_fit(setting: Setting) -> bool:
-    """Whether the last filter can be short enough, at the longest stride that it may have."""
+def may_fit(setting: Setting) -> bool:
+    """Whether the last filter could be short enough, if the rate fell as far as the band allows."""
     scheme = setting.scheme
     stride = longest_stride(scheme)
     if stride <= 1 or setting.only_firs:
         return True
-    slots = (Slot(kind, stride, 1, is_pair=scheme.sidebands) for kind in (FIR, HALFBAND))
-    return any(_is_within_limits(setting, slot, likely_length(scheme, slot)) for slot in slots)
+    for kind in FIR, HALFBAND:
+        slot = Slot(kind, stride, 1, is_pair=scheme.sidebands)
+        length = likely_length(scheme, slot)
+        if _is_within_limits(setting, slot, length, one_of=min(stride, scheme.ratio)):
+            return True
+    return False
 
 
-def _is_within_limits(setting: Setting, slot: Slot, length: float) -> bool:
-    if length * slot.stride > MAX_SPAN:
+def _is_within_limits(setting: Setting, slot: Slot, length: float, one_of: int) -> bool:
+    """Whether a filter is short enough, if it stores one in so many of the fastest samples."""
+    if length * slot.stride / one_of > MAX_SPAN:
         return False
-    return setting.only_firs or areas.coefficients(slot, length) <= MOST_COEFFICIENTS
+    is_fitted = slot.kind != CIC and not setting.only_firs
+    return not is_fitted or areas.coefficients(slot, length) <= MOST_COEFFICIENTS
 
 
 def longest_stride(scheme: Scheme) -> int:
@@ -174,15 +182,23 @@ def _factors(setting: Setting, stride: int) -> list[int]:
     most = longest_stride(scheme) // stride
     if setting.only_firs:
         # With no mixer, many strides bring the band too near its mirror image, so all are tried.
-        return list(range(2, min(most, _MOST_FACTOR) + 1))
+        return list(range(2, min(most, MOST_FACTOR) + 1))
     left = scheme.ratio // math.gcd(stride, scheme.ratio)
-    dividing = [factor for factor in range(2, min(most, left) + 1) if left % factor == 0]
+    dividing = [factor for factor in divisors(left)[1:] if factor <= most]
     # A large factor is for a CIC alone, which may droop too much.
-    has_small = any(factor <= _MOST_FACTOR for factor in dividing)
+    has_small = any(factor <= MOST_FACTOR for factor in dividing)
     if has_small and 3 * max(dividing) > most:
         return dividing
     others = [2, *(int(most / divisor) for divisor in _STRIDE_DIVISORS)]
-    return sorted({factor for factor in dividing + others if 2 <= factor <= most})
+    factors = {factor for factor in dividing + others if 2 <= factor <= most}
+    if _is_large_prime(left) and scheme.ratio % stride == 0:
+        # For a narrow band, a CIC can stop every alias by itself.
+        factors.add(left)
+    return sorted(factors)
+
+
+def _is_large_prime(factor: int) -> bool:
+    return factor > MOST_FACTOR and len(divisors(factor)) == 2
 
 
 def _keeps_words_whole(setting: Setting, stride: int) -> bool:
@@ -220,7 +236,7 @@ def _with_early_filter(setting: Setting, layout: Layout, factor: int) -> Iterato
     slot = _next_slot(scheme, layout, factor, is_pair=False)
     if not setting.only_firs:
         yield from _with_cic(setting, layout, replace(slot, kind=CIC))
-    if factor > _MOST_FACTOR:
+    if factor > MOST_FACTOR:
         return
     kinds = [FIR, HALFBAND] if factor == 2 else [FIR]
     found = _with_firs(setting, layout, slot, kinds)
@@ -271,19 +287,22 @@ def _next_slot(scheme: Scheme, layout: Layout, factor: int, is_pair: bool) -> Sl
 def _with_cic(setting: Setting, layout: Layout, slot: Slot) -> list[Layout]:
     """Return a layout with a CIC in its next slot, if one will do."""
     scheme = setting.scheme
-    if slot.stuffing > 1:
-        # On the way up, a CIC holds each sample for as long as its sums last.
-        higher, _ = slot.rates(scheme.ratio)
-        if slot.stuffing != slot.factor or slot.stride != higher:
-            return []
+    higher, lower = slot.rates(scheme.ratio)
+    # On the way up, a CIC holds each sample for as long as its sums last.
+    if slot.stuffing > 1 and (slot.stuffing != slot.factor or slot.stride != higher):
+        return []
     cic = likely_cic(scheme, slot)
     if cic is None:
         return []
     droop = cic.droop.times(layout.droop)
-    if min(droop) <= _MOST_DROOP or areas.cic_bits(setting, slot, cic.order) > MOST_CIC_BITS:
+    length = cic.order * slot.factor
+    if min(droop) <= _MOST_DROOP or not _is_within_limits(setting, slot, length, lower):
+        return []
+    must_be_whole = _is_large_prime(slot.factor) and lower // higher == slot.factor
+    if areas.cic_bits(setting, slot, cic.order) > _MOST_CIC_BITS and not must_be_whole:
         return []
     area = areas.of_cic(setting, slot, cic.order, _parts(setting, layout))
-    place = Place(slot, cic.order * slot.factor, is_serial=False)
+    place = Place(slot, length, is_serial=False)
     return [layout.followed_by(place, area, droop)]
 
 
@@ -295,7 +314,7 @@ def _with_firs(setting: Setting, layout: Layout, plain: Slot, kinds: list[str]) 
         length = likely_length(setting.scheme, slot)
         if kind == FIR and not _is_flat(setting.scheme, layout):
             length += _DROOP_TAPS
-        if not _is_within_limits(setting, slot, length):
+        if not _is_within_limits(setting, slot, length, slot.rates(setting.scheme.ratio).higher):
             continue
         as_graph, as_program = areas.of_fir(setting, slot, length, _parts(setting, layout))
         if setting.only_firs:

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hilbertgen.design.arrays import Floats
-from hilbertgen.design.chains.cascade import Cascade, Slot
+from hilbertgen.design.chains.aliases import strong_aliases
+from hilbertgen.design.chains.cascade import CIC, Cascade, Slot
 from hilbertgen.design.chains.scheme import Scheme
 from hilbertgen.design.filters.fit import Mask
 from hilbertgen.design.spec import GAIN_CEILING
@@ -37,8 +38,9 @@ _MARGIN = 0.995
 _POINTS_A_TAP = 48
 _POINTS_A_SPAN = 32
 _SPARSER = 4
-#: The most gains that are worked out at once.
-_BLOCK = 1 << 18
+#: A CIC stops the copies of the band less well the nearer they are, so it looks at only so many
+#: on each side.
+_NEAR_COPIES = 4
 #: An offset this close to an edge lies on it.
 _ON_EDGE = 1e-12
 #: Stands for a gain of zero, so that it can be divided by.
@@ -100,6 +102,8 @@ def limits(ahead: Cascade, slot: Slot, length: int) -> Limits:
 def _grid(scheme: Scheme, slot: Slot, length: int, sparser: int) -> Floats:
     """Return offsets over one period of a filter: the landmarks, and then evenly spaced ones."""
     copies = np.arange(float(slot.factor))
+    if slot.kind == CIC:
+        copies = np.r_[copies[: _NEAR_COPIES + 1], copies[-_NEAR_COPIES:]]
     marks = landmarks(scheme, slot, _POINTS_A_SPAN // sparser, copies)
     even = np.linspace(0, 2 / slot.stride, _POINTS_A_TAP // sparser * length, endpoint=False)
     return slot.nearest_aliases(np.r_[marks, even], scheme.middle)
@@ -114,7 +118,7 @@ def _mask(ahead: Cascade, slot: Slot, offsets: Floats) -> Mask:
     target = np.zeros(len(offsets))
     if slot.flattens:
         # Where no pair has done so, the last filter doubles what is left of a real tone.
-        doubles = scheme.keeps_half and slot.is_last and not slot.is_pair
+        doubles = slot.is_last and scheme.is_halved(slot.is_pair)
         band_gain = 2.0 if doubles else 1.0
         target[kept] = band_gain / gain_ahead
     else:
@@ -136,14 +140,7 @@ def _mask(ahead: Cascade, slot: Slot, offsets: Floats) -> Mask:
 
 
 def _alias_gains(ahead: Cascade, slot: Slot, offsets: Floats) -> _AliasGains:
-    stopped = np.full(len(offsets), _NO_GAIN)
-    highest = np.full(len(offsets), _NO_GAIN)
-    shifts = 2 * np.arange(slot.stride) / slot.stride
-    blocks = min(len(offsets) * len(shifts) // _BLOCK + 1, len(shifts))
-    for block in np.array_split(shifts, blocks):
-        aliases = np.add.outer(block, offsets)
-        gains = np.abs(ahead.amplitude(aliases))
-        weighted = gains * ahead.scheme.weights(aliases)
-        stopped = np.maximum(stopped, weighted.max(axis=0))
-        highest = np.maximum(highest, gains.max(axis=0))
-    return _AliasGains(stopped, highest)
+    aliases = strong_aliases(ahead, slot.stride, offsets)
+    gains = np.abs(ahead.amplitude(aliases))
+    weighted = gains * ahead.scheme.weights(aliases)
+    return _AliasGains(weighted.max(axis=0, initial=_NO_GAIN), gains.max(axis=0, initial=_NO_GAIN))

@@ -52,14 +52,23 @@ class Scheme:
         return sum(self.band) / 2
 
     @property
-    def dc(self) -> Span:
-        """The offsets at which the input's DC may lie: one, unless the centre is tuned."""
-        return (-1.0, 0.0) if self.is_tuned else (-self.centre, -self.centre)
+    def dc(self) -> list[Span]:
+        """The offsets at which the input's DC may lie: one, unless the centre is tuned.
+
+        The lower of two sidebands sees each offset as the upper one sees its negative.
+        """
+        above = self.stop_edges[1]
+        if self.is_tuned:
+            return [(above, 2 - above) if self.sidebands else (-1.0, 0.0)]
+        offsets = [-self.centre, self.centre] if self.sidebands else [-self.centre]
+        return [(offset, offset) for offset in offsets]
 
     @property
     def edges(self) -> Floats:
         """The offsets at which something starts or ceases to be kept or stopped."""
-        own = np.array([*self.band, *self.stop_edges, *[self.dc[0]] * self.stops_dc])
+        own = np.array([*self.band, *self.stop_edges])
+        if self.stops_dc:
+            own = np.r_[own, np.unique(self.dc)]
         if not self.ignores_mirror:
             return own
         # Those aliases of the band that are near its image.
@@ -67,6 +76,10 @@ class Scheme:
         mirror = -2 * self.centre - own
         near = period * (round(-2 * self.centre / period) + np.arange(-2, 3))
         return np.r_[own, mirror, np.add.outer(near, self.band).ravel()]
+
+    def is_halved(self, has_pair: bool) -> bool:
+        """Whether the last filter must double what it keeps, in a chain that may have a pair."""
+        return self.keeps_half and (self.sidebands or not has_pair)
 
     def with_even_transitions(self) -> "Scheme":
         """Return the scheme with its narrower transition on both sides, if they differ much."""
@@ -96,15 +109,20 @@ class Scheme:
         """
         weights = self.stops(offsets).astype(float)
         if self.stops_dc:
-            weights[within(offsets, self.dc)] *= 2
+            weights[np.any([within(offsets, span) for span in self.dc], axis=0)] *= 2
         return weights
 
     def roll_off(self, offsets: Floats, period: float) -> Floats:
         """Return the most gain that later filters are likely to have, if they repeat so soon."""
         (low, high) = self.band
         (below, above) = self.stop_edges
-        offsets = below + (offsets - below) % period
-        depth = np.maximum((low - offsets) / (low - below), (offsets - high) / (above - high))
+
+        def depths(aliases: Floats) -> Floats:
+            return np.maximum((low - aliases) / (low - below), (aliases - high) / (above - high))
+
+        # In a short period, the two transition bands overlap.
+        first = below + (offsets - below) % period
+        depth = np.minimum(depths(first), depths(first + period))
         return np.minimum(1.3 * np.cos(np.pi / 2 * np.clip(depth, 0, 1)) ** 2, 1) + self.leak / 4
 
 

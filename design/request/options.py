@@ -7,12 +7,13 @@ from hilbertgen.design.imported import Imported
 from hilbertgen.design.ports import PortOptions
 from hilbertgen.design.problem import Goal
 from hilbertgen.design.spec import Spec
+from hilbertgen.design.streams import divisors
 
 MAX_WIDTH = 32
 MAX_OUT_WIDTH = 40
 MAX_CHANNELS = 256
 MAX_LANES = 32
-MAX_RATIO = 4096
+MAX_RATIO = 1 << 20
 DETECTABLE = ("envelope", "phase", "frequency", "log", "unwrapped", "iq")
 OUTPUT_FORMS = ("iq", "real", "sidebands")
 #: The least and the most bits of a phase.
@@ -142,8 +143,8 @@ class Options:
     @property
     def burst(self) -> int:
         """The output words for each input word: as many as divide them, and have a clock each."""
-        most = min(self.clocks_per_sample or 1, self.interpolate)
-        return max(words for words in range(1, most + 1) if self.interpolate % words == 0)
+        clocks = self.clocks_per_sample or 1
+        return max(words for words in divisors(self.interpolate) if words <= clocks)
 
     @property
     def raised_lanes(self) -> int:

@@ -185,13 +185,12 @@ def kept_now(m: Module, accept: Value, ends: Ends) -> Value:
     """Return whether the word now due gives an output. Each word is counted at `accept`."""
     kept = ends.kept_words
     round_words = ends.takes.round_words
-    if all(kept):
+    if not ends.skips_words:
         return C(1)
-    turns = [k for k, is_kept in enumerate(kept) if is_kept]
-    turn = Signal(range(len(kept)), name="in_turn")
-    is_due = Signal(name="in_kept", init=kept[0])
+    turn = Signal(range(kept.period), name="in_turn")
+    is_due = Signal(name="in_kept", init=0 in kept.turns)
     with m.If(accept & last_of_round(m, accept, round_words)):
-        count(m, turn, len(kept))
+        count(m, turn, kept.period)
         # A long count has no time to be decoded ahead of an enable.
-        m.d.sync += is_due.eq(Cat(turn == (k - 1) % len(kept) for k in turns).any())
-    return is_due if len(kept) > 2 else Cat(turn == k for k in turns).any()
+        m.d.sync += is_due.eq(Cat(turn == (k - 1) % kept.period for k in kept.turns).any())
+    return is_due if kept.period > 2 else Cat(turn == k for k in kept.turns).any()

@@ -112,7 +112,7 @@ def handshake(plan: Plan, ahead: float = 0, copied: bool = False) -> Iterator[Pa
     else:
         yield parts.register(2) + parts.loose_gates(3)
     yield parts.counter(plan.gives.fields.get("channel", 0), wraps=True)
-    yield parts.keeper(len(plan.kept_words), plan.takes.round_words)
+    yield parts.keeper(plan.kept_words.period, plan.takes.round_words)
     enable = Path(_BUSY_LUTS if is_busy else ahead, enables=True, copied=copied)
     yield Part(paths=frozenset({enable}))
 

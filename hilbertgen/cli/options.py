@@ -101,8 +101,8 @@ def _request(
     transition: Annotated[
         str | None, option("F", "From the band's edge to where the rejection begins.")
     ] = None,
-    decimate: Annotated[int, option("N", "One output for every N inputs, up to 4096.")] = 1,
-    interpolate: Annotated[int, option("N", "N outputs for every input, up to 4096.")] = 1,
+    decimate: Annotated[int, option("N", "One output for every N inputs, up to 2^20.")] = 1,
+    interpolate: Annotated[int, option("N", "N outputs for every input, up to 2^20.")] = 1,
     out_rate: Annotated[str | None, option("HZ", "Sets either of those two; needs --fs.")] = None,
     shift: Annotated[str | None, option("F", "Move I + jQ up by F, or down if negative.")] = None,
     tunable: Annotated[bool, Option("--tunable", help="Take the shift from a port.")] = False,

@@ -1,12 +1,12 @@
 """The promise of a chain."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 from numpy.typing import NDArray
 
 from hilbertgen.design.arrays import Floats
+from hilbertgen.design.chains import aliases
 from hilbertgen.design.chains.cascade import Cascade
 from hilbertgen.design.chains.scheme import Scheme, Span
 from hilbertgen.design.errors import RequestError, VerificationError
@@ -16,6 +16,9 @@ from hilbertgen.design.structures.chained import CHAIN, ChainFilter
 from hilbertgen.promises.base import Response, Stages
 from hilbertgen.stages.base import among, gain_of_all
 from hilbertgen.stages.filter import FilterStage
+
+#: The most taps of an impulse response that are multiplied out.
+_MOST_TAPS = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -41,10 +44,10 @@ class Selectivity(Response):
         subfilters = [stage.filter.subfilter for stage in filters]
         if self.scheme.rises:
             subfilters.reverse()
-        return _shared(Cascade(self.scheme, tuple(subfilters), gain_of_all(stages)))
+        return Cascade(self.scheme, tuple(subfilters), gain_of_all(stages))
 
     def performance(self, stages: Stages) -> Performance:
-        return self.cascade(stages).performance
+        return aliases.performance(self.cascade(stages))
 
     def check(self, stages: Stages) -> None:
         scheme = self.scheme
@@ -60,7 +63,13 @@ class Selectivity(Response):
 
     def impulse_response(self, stages: Stages) -> NDArray[Any]:
         """Return complex taps at the higher rate, with the band's centre at zero."""
-        return self.cascade(stages).taps
+        cascade = self.cascade(stages)
+        if cascade.length > _MOST_TAPS:
+            raise RequestError(
+                f"As one filter, this chain has {cascade.length:,} taps, past the limit of "
+                f"{_MOST_TAPS:,}. Those of each stage are in the design file and the datasheet."
+            )
+        return cascade.taps
 
     def hilbert_taps(self, stages: Stages) -> Floats:
         raise RequestError(
@@ -72,9 +81,3 @@ class Selectivity(Response):
         low, high = self.scheme.band
         below, above = self.scheme.stop_edges
         return (low - below) * self.scheme.scale, (above - high) * self.scheme.scale
-
-
-@lru_cache(maxsize=4)
-def _shared(cascade: Cascade) -> Cascade:
-    """Return the first of the cascades that are equal, as that may have its response already."""
-    return cascade

@@ -229,7 +229,8 @@ def _spacing_row(timing: Timing, ports: Ports) -> dict[str, str]:
         outputs = f"{timing.frame // timing.decimation} outputs for each frame"
     elif timing.burst > 1:
         noun = "output" if ports.output_lanes == 1 else "word"
-        outputs = f"{counted(timing.burst, noun)} for each input word"
+        source = "round of the channels" if timing.spreads else "input word"
+        outputs = f"{counted(timing.burst, noun)} for each {source}"
     else:
         return {}
     return {"Spacing": f"{outputs}, {counted(timing.interval, 'clock')} apart"}

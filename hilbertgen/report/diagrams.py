@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from itertools import compress, cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -220,21 +219,23 @@ class _Traffic:
         timing = core.timing
         if timing.frame:
             clocks_per_input = 1
-            gives_output = one_in(timing.frame)
+            giving = one_in(timing.frame).up_to(_WORDS_SHOWN)
             burst = timing.frame // int(timing.decimation)
         else:
-            ends = core.plan.ends
+            takes = core.plan.ends.takes
             clocks_per_input = timing.clocks_per_sample
-            gives_output = tuple(np.repeat(ends.kept_words, ends.takes.round_words).tolist())
+            words = max(_WORDS_SHOWN, core.plan.ends.kept_words.period * takes.round_words)
+            giving = np.flatnonzero(timing.giving(words, takes.lanes, takes.channels)).tolist()
             burst = timing.burst
-        count = max(_WORDS_SHOWN, gives_output.index(True) + 1)
-        inputs = [number * clocks_per_input for number in range(count)]
+        last_word = max(_WORDS_SHOWN - 1, giving[0])
         output_clocks = []
-        for clock in compress(inputs, cycle(gives_output)):
-            first = clock + timing.latency_clocks
-            output_clocks += [first + word * timing.interval for word in range(burst)]
+        for number in giving:
+            if number <= last_word:
+                first = number * clocks_per_input + timing.latency_clocks
+                output_clocks += [first + word * timing.interval for word in range(burst)]
         outputs = {clock: number for number, clock in enumerate(output_clocks)}
-        return cls(core.ports, timing.frame, clocks_per_input, inputs[-1], outputs)
+        last_input = last_word * clocks_per_input
+        return cls(core.ports, timing.frame, clocks_per_input, last_input, outputs)
 
     def clocks_shown(self) -> list[int]:
         """Return the clocks at which something happens, and those on either side."""

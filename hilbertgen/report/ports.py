@@ -128,7 +128,7 @@ def _tlast_at_output(core: Solution) -> str:
     marks = "the end of a packet"
     if core.ports.channels > 1:
         marks += ", on the last channel of its round"
-    if core.timing.burst > 1:
+    if core.timing.burst > 1 and not core.timing.spreads:
         marks += ", on the last output of its input"
     return marks
 
@@ -224,6 +224,11 @@ def _pace(core: Solution) -> str:
         )
     if timing.burst == 1:
         return ""
+    if timing.spreads:
+        return (
+            f"A round of outputs starts once its last channel has gone in, and its {timing.burst} "
+            f"words come {counted(timing.interval, 'clock')} apart."
+        )
     return (
         "The outputs are evenly spaced while an input comes every "
         f"{counted(timing.clocks_per_sample, 'clock')}. After a late one they pause for as long, "
@@ -234,16 +239,16 @@ def _pace(core: Solution) -> str:
 def _outputs_of_inputs(core: Solution) -> str:
     """Return the phrase that follows "each" input, such as "2 give one clock"."""
     timing = core.timing
-    kept = core.plan.ends.kept_words
+    ends = core.plan.ends
+    inputs = ends.kept_words.period
+    clocks = len(ends.kept_words.turns) * timing.burst
     if timing.frame:
-        return f"{timing.frame} give {timing.frame // timing.decimation} clocks"
-    if timing.burst > 1:
-        return f"gives {timing.burst} clocks"
-    if len(kept) == 1:
-        return "gives one clock"
-    if sum(kept) == 1:
-        return f"{len(kept)} give one clock"
-    return f"{len(kept)} give {counted(sum(kept), 'clock')}"
+        inputs = timing.frame
+        clocks = int(timing.frame // timing.decimation)
+    elif timing.spreads:
+        inputs *= ends.takes.round_words
+    given = "one clock" if clocks == 1 else f"{clocks} clocks"
+    return f"gives {given}" if inputs == 1 else f"{inputs} give {given}"
 
 
 def _tuning(core: Solution) -> str:

@@ -183,8 +183,8 @@ def _stage(stage: Modelled, label: str) -> _StageText:
     # A transform of frames drops outputs in its own code.
     kept = EVERY if stage.plan.timing.frame else stage.plan.timing.kept
     lines = ["", *code.step, ""] if code.step else []
-    if not all(kept):
-        is_dropped = " && ".join(f"turn != {k}" for k, is_kept in enumerate(kept) if is_kept)
+    if kept.share < 1:
+        is_dropped = " && ".join(f"turn != {k}" for k in kept.turns)
         lines.append(f"if ({is_dropped}) return 0;")
     values = inputs | {"channel": "channel"} | code.outputs
     lines += (f"out[{k}] = {values[name]};" for k, name in enumerate(stage.plan.gives.fields))
@@ -194,7 +194,7 @@ def _stage(stage: Modelled, label: str) -> _StageText:
         helpers=_called(code.helpers, "$", step + "".join(code.resets)),
         resets=_lines(code.resets),
         tune=", uint32_t tune" if is_tuned else "",
-        turns=len(kept),
+        turns=kept.period,
         step=step,
     )
     prefix = f"@_{label}"

@@ -37,8 +37,8 @@ class GraphCode:
             for index, length in enumerate(graph.history())
             if length
         }
-        # A block is drawn so that its words fit 64 bits.
-        bits = max((self._working_bits(node) for node in graph.nodes if not node.bits), default=0)
+        # A node that has its own bits wraps, and a block is drawn so that its words fit 64.
+        bits = max(node.bits or self._working_bits(node) for node in graph.nodes)
         self.numbers = Narrow() if bits < _TOO_WIDE else Wide(bits)
 
     def code(self) -> Code:
@@ -82,7 +82,7 @@ class GraphCode:
                 yield f"static const int64_t {node.name}_rows[] = {{{rows}}};"
             value = bare(self._value(node))
             if node.bits and not node.values:
-                value = f"@_wrap({value}, {node.bits})"
+                value = self.numbers.wrapped(value, node.bits)
             weight = f" /* 2^{node.lsb} */" if node.lsb else ""
             yield f"const {self.numbers.type} {node.name} = {value};{weight}"
             if index in self._rings:

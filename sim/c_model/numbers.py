@@ -69,6 +69,11 @@ static $_wide $_scale($_wide value, int bits) {
   }
   return result;
 }""",
+    "wrap": """\
+/* The low bits of a value, as a signed number. */
+static $_wide $_wrap($_wide value, int bits) {
+  return $_scale($_scale(value, 32 * $_LIMBS - bits), bits - 32 * $_LIMBS);
+}""",
     "round": """\
 /* The value over 2^bits, to the nearest; a tie goes to the even side. */
 static $_wide $_round($_wide value, int bits) {
@@ -111,6 +116,10 @@ class Narrow:
             return f"@_down({bare(value)}, {min(-bits, 63)})"
         return f"{value} * {1 << bits}" if bits else value
 
+    def wrapped(self, value: str, bits: int) -> str:
+        """Return the low bits of a value, as a signed number."""
+        return f"@_wrap({value}, {bits})"
+
     def total(self, terms: Sequence[Term]) -> str:
         text = " ".join(f"{'+' if sign > 0 else '-'} {term}" for sign, term in terms)
         return f"({text.removeprefix('+ ')})" if terms else "0"
@@ -143,6 +152,9 @@ typedef struct {{ uint32_t limbs[$_LIMBS]; }} $_wide;
 
     def scaled(self, value: str, bits: int) -> str:
         return f"$_scale({value}, {bits})" if bits else value
+
+    def wrapped(self, value: str, bits: int) -> str:
+        return f"$_wrap({value}, {bits})"
 
     def total(self, terms: Sequence[Term]) -> str:
         if not terms:

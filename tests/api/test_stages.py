@@ -4,7 +4,7 @@ import json
 import re
 from dataclasses import replace
 from fractions import Fraction
-from itertools import compress, cycle, islice
+from itertools import compress, cycle
 
 import numpy as np
 import pytest
@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import hilbertgen as hg
 from hilbertgen.circuit.solution import Design
-from hilbertgen.design.streams import in_turn
+from hilbertgen.design.streams import Pattern, in_turn
 from hilbertgen.hdl.planning.costs import cost
 from hilbertgen.reading import read
 from hilbertgen.report import describe
@@ -121,9 +121,9 @@ def test_patterns_in_turn_keep_what_each_keeps(patterns):
     left, share = range(500), Fraction(1)
     for pattern in patterns:
         left, share = list(compress(left, cycle(pattern))), share * sum(pattern) / len(pattern)
-    whole = in_turn(list(map(tuple, patterns)))
-    assert list(compress(range(500), islice(cycle(whole), 500))) == list(left)
-    assert Fraction(sum(whole), len(whole)) == share
+    whole = in_turn(list(map(Pattern.of, patterns)))
+    assert np.flatnonzero(whole.keeps(np.arange(500))).tolist() == list(left)
+    assert whole.share == share
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 """The mathematics of a chain: its responses, its graphs and its layouts."""
 
 import math
-from itertools import compress
 
 import numpy as np
 import pytest
@@ -105,9 +104,9 @@ def test_a_budget_prunes_the_later_sums_of_a_cic():
 def test_thinned_words_carry_every_output_and_none_too_soon(rounds, factor, channels):
     stream = Format({"i": 8}, 8, 0, channels, rounds * channels).thinned(one_in(factor))
     words = giving_words(one_in(factor), rounds)
-    assert stream.word_rounds * sum(words) * factor == rounds * len(words)
+    assert stream.word_rounds * words.share * factor == rounds
     assert stream.word_rounds == (1 if factor >= rounds else rounds // math.gcd(rounds, factor))
-    for count, word in enumerate(compress(range(len(words)), words), 1):
+    for count, word in enumerate(words.turns, 1):
         assert word == (count * stream.word_rounds * factor - 1) // rounds
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from hilbertgen.design.blocks.transform import Transform
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Graph
-from hilbertgen.design.streams import EVERY, Format, Timing
+from hilbertgen.design.streams import EVERY, Format, Pattern, Timing
 from hilbertgen.hdl.machines.protocol import planned_by
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.stores import Store, store_for
@@ -189,4 +189,4 @@ def _timing(job: TransformJob, pace: int, waits: int) -> Timing:
         period=period,
     )
     # At half rate it keeps the even samples.
-    return timing.keeping((True, False) if decimation > 1 else EVERY)
+    return timing.keeping(Pattern(2, (0,)) if decimation > 1 else EVERY)

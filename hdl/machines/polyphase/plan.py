@@ -108,7 +108,7 @@ def _gathering_parts(plan: PolyphasePlan, family: Family) -> Iterator[Part]:
     if plan.waits:
         yield parts.register(turns)
     yield parts.counter(plan.lines.address_bits)
-    yield parts.keeper(len(plan.kept_words), plan.takes.round_words)
+    yield parts.keeper(plan.kept_words.period, plan.takes.round_words)
     ways = len(lags(plan.takes, plan.gives))
     if ways > 1:
         words = len(plan.phases) * plan.gives.lanes * turns

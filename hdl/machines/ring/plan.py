@@ -210,7 +210,7 @@ def ring_parts(plan: RingPlan, family: Family) -> Part:
 
 
 def _control_parts(plan: RingPlan, rom: Rom) -> Iterator[Part]:
-    yield parts.keeper(len(plan.kept_words), plan.takes.round_words)
+    yield parts.keeper(plan.kept_words.period, plan.takes.round_words)
     yield parts.repeater(plan.timing.burst, plan.timing.interval)
     yield parts.counter(plan.gives.fields.get("channel", 0), wraps=True)
     # The write address with its flag for a full ring, and the copy that the program reads from.

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hilbertgen.design.arrays import Floats
+from hilbertgen.design.chains import aliases
 from hilbertgen.design.chains.cascade import Cascade
 from hilbertgen.design.chains.scheme import Span
 from hilbertgen.design.request import Request
@@ -38,7 +39,7 @@ class SelectivityView(View[Selectivity]):
         cascade = self.response.cascade(self.core.stages)
         return [
             counted(len(cascade.filters), "filter"),
-            f"as one of {len(np.trim_zeros(cascade.taps))} taps",
+            f"as one of {cascade.length} taps",
             counted(self.core.coefficient_count, "coefficient"),
         ]
 
@@ -96,7 +97,8 @@ class SelectivityView(View[Selectivity]):
         clocks: float = request.clocks_per_sample or 1
         if request.clock and request.spec.fs:
             clocks = request.clock * request.samples_per_clock / request.spec.fs
-        if core.timing.burst > 1 and not math.isclose(clocks, core.timing.clocks_per_sample):
+        raises_in_turn = core.timing.burst > 1 and not core.timing.spreads
+        if raises_in_turn and not math.isclose(clocks, core.timing.clocks_per_sample):
             yield (
                 f"The outputs are not evenly spaced: the {core.timing.burst} words of an input "
                 f"take {core.timing.clocks_per_sample} clocks, and it has {clocks:.10g}. A "
@@ -113,7 +115,10 @@ class _Charts:
     def __init__(self, cascade: Cascade, request: Request) -> None:
         self.scheme = cascade.scheme
         self.request = request
-        self.offsets, self.gains = cascade.response()
+        offsets, gains = np.hstack([aliases.response(cascade), aliases.survey(cascade)])
+        order = offsets.argsort(kind="stable")
+        self.offsets = offsets[order]
+        self.gains = gains[order]
         self.levels = decibels(self.gains)
         #: The level that the stopbands must stay under.
         self.stop_level = 20 * math.log10(self.scheme.leak)
@@ -161,18 +166,21 @@ class _Charts:
     def _strongest_alias(self) -> str:
         """Draw the strongest of the aliases or images of each frequency at the lower rate."""
         scheme = self.scheme
-        start = self.offsets[0]
         period = 2 / scheme.ratio
-        grid = scheme.middle + np.linspace(-period / 2, period / 2, _POINTS)
-        aliases = np.add.outer(period * np.arange(1, scheme.ratio), grid)
-        # The response repeats at the higher rate, which is twice its Nyquist.
-        wrapped = (aliases - start) % 2 + start
-        strongest = np.interp(wrapped, self.offsets, self.levels).max(axis=0)
+        start = scheme.middle - period / 2
+        folds, places = np.divmod((self.offsets - start) / period, 1)
+        is_alias = folds != 0
+        bins = np.rint(places[is_alias] * (_POINTS - 1)).astype(int)
+        strongest = np.full(_POINTS, -np.inf)
+        np.maximum.at(strongest, bins, self.levels[is_alias])
+        span = start, start + period
+        grid = np.linspace(*span, _POINTS)[np.isfinite(strongest)]
+        strongest = strongest[np.isfinite(strongest)]
         relation = "image of" if scheme.rises else "alias that folds onto"
         title = f"The strongest {relation} each frequency"
         low, high = scheme.band
         limits = [Limit(low, high, self.stop_level)]
-        return self._chart(title, "dB", (grid[0], grid[-1]), self.heights, grid, strongest, limits)
+        return self._chart(title, "dB", span, self.heights, grid, strongest, limits)
 
     def _chart(
         self,

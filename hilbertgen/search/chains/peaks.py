@@ -20,6 +20,8 @@ from hilbertgen.design.structures.chained import ChainFilter
 
 #: Covers the rounding of the floats in which gains are added up.
 _FLOAT_MARGIN = 1 + 1e-11
+#: A passage that would be longer starts anew, which gives a slightly looser bound.
+_MOST_TAPS = 300_000
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,9 @@ class Passage:
         slot = subfilter.slot
         # A filter at a lower rate has its taps further apart, as the source sees them.
         apart = design.step * max(int(self.source.rate / takes.rate), 1)
+        length = len(self.i_taps) * slot.stuffing + subfilter.length * apart
+        if length > _MOST_TAPS and len(self.i_taps) > 1:
+            return Passage.behind(takes).then(design, takes)
         q_taps = subfilter.sine_taps if slot.is_pair else subfilter.taps
         return Passage(
             self.source,
