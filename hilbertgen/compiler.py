@@ -5,10 +5,11 @@ from dataclasses import asdict, fields, replace
 from typing import Any
 
 from hilbertgen.core import Core
-from hilbertgen.design import checks, units
+from hilbertgen.design import checks
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.request import Request
 from hilbertgen.design.request.options import DFT, DFT_ERROR
+from hilbertgen.design.request.rules import shift_for
 from hilbertgen.design.spec import Spec, numbers_of
 from hilbertgen.formats.importing import import_taps
 from hilbertgen.hdl.export.names import check_name
@@ -74,13 +75,7 @@ def make_request(
             coefficients, keep_sign, array=array, normalize=normalize, **stated
         )
 
-    centres = [given for given in (centre, center) if given is not None]
-    if centres:
-        if len(centres) > 1 or options.get("shift") is not None:
-            raise RequestError("--centre F is --shift of -F. Give one of the two, once.")
-        hertz = units.frequency("--centre", centres[0], needs_fs=spec.fs is None)
-        # Unlike a negation, this gives no negative zero.
-        options["shift"] = 0.0 - checks.finite("--centre", hertz)
+    options["shift"] = shift_for(spec, options.get("shift"), [centre, center])
 
     lanes = options.pop("samples_per_clock", None)
     request = Request(spec, **options, samples_per_clock=1 if lanes is None else lanes)

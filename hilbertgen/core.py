@@ -13,6 +13,7 @@ from hilbertgen.circuit.solution import Solution
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import HilbertgenError, RequestError
 from hilbertgen.design.request import Request
+from hilbertgen.design.request.rules import shift_for
 from hilbertgen.formats.fusesoc import core_file
 from hilbertgen.hdl.export.names import check_name
 from hilbertgen.report import describe
@@ -68,17 +69,25 @@ class Core(Solution):
         """Return the codes on every output port, by its name without `out_`."""
         return self.stream().process(samples, tune)
 
-    def tuning(self, shift: float | str) -> int:
-        """Return the code on `tune` for a shift: in Hz with `fs`, else a fraction of Nyquist."""
-        return self.tuned(shift).golden.tune
+    def tuning(self, shift: float | str | None = None, *, centre: float | str | None = None) -> int:
+        """Return the code on `tune` for a shift, or for the `centre` that it brings to zero.
 
-    def tuned(self, shift: float | str) -> "Core":
+        Either is in Hz with `fs`, and else a fraction of Nyquist.
+        """
+        return self.tuned(shift, centre=centre).golden.tune
+
+    def tuned(
+        self, shift: float | str | None = None, *, centre: float | str | None = None
+    ) -> "Core":
         """Return the same hardware, with another shift as the one that it is given by default."""
+        if shift is None and centre is None:
+            raise RequestError("Give a shift or a centre.")
         if not self.request.tunable:
             raise RequestError(
-                f"A shift was given, but {self.name} has no port tune. Generate it with --tunable."
+                f"A {'shift' if centre is None else 'centre'} was given, but {self.name} has no "
+                "port tune. Generate it with --tunable."
             )
-        request = replace(self.request, shift=shift)  # type: ignore[arg-type]
+        request = replace(self.request, shift=shift_for(self.request.spec, shift, [centre]))
         return Core(replace(self.settled, request=request))
 
     def stream(self) -> Stream:

@@ -197,8 +197,13 @@ def _factors(setting: Setting, stride: int) -> list[int]:
     return sorted(factors)
 
 
+def largest_prime(ratio: int) -> int:
+    """Return the largest prime factor of a ratio; 1 if it has none."""
+    return max(each for each in divisors(ratio) if len(divisors(each)) <= 2)
+
+
 def _is_large_prime(factor: int) -> bool:
-    return factor > MOST_FACTOR and len(divisors(factor)) == 2
+    return factor > MOST_FACTOR and largest_prime(factor) == factor
 
 
 def _keeps_words_whole(setting: Setting, stride: int) -> bool:

@@ -57,9 +57,9 @@ class Scheme:
 
         The lower of two sidebands sees each offset as the upper one sees its negative.
         """
-        above = self.stop_edges[1]
+        below, above = self.stop_edges
         if self.is_tuned:
-            return [(above, 2 - above) if self.sidebands else (-1.0, 0.0)]
+            return [(above, 2 + (-above if self.sidebands else below))]
         offsets = [-self.centre, self.centre] if self.sidebands else [-self.centre]
         return [(offset, offset) for offset in offsets]
 
@@ -136,10 +136,15 @@ def is_whole_turn(frequency: float, one_in: float) -> bool:
     return abs(frequency * one_in / 2 - round(frequency * one_in / 2)) < 1e-11
 
 
+def zone_of(band: Span, nyquist: float = 1) -> int:
+    """Return the whole multiples of a `nyquist` that lie under the middle of a band."""
+    return math.floor(sum(band) / 2 / nyquist)
+
+
 def room_to_mirrors(band: Span, nyquist: float) -> Span:
     """Return how far a real band is from its mirror images, below and above it.
 
     One of the two is not positive if the band touches or spans a multiple of a `nyquist`.
     """
-    zone = math.floor(sum(band) / 2 / nyquist)
+    zone = zone_of(band, nyquist)
     return 2 * (band[0] - zone * nyquist), 2 * ((zone + 1) * nyquist - band[1])

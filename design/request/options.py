@@ -1,5 +1,6 @@
 """The options of `hilbertgen generate`, their limits, and what follows from them directly."""
 
+import math
 from dataclasses import dataclass
 
 from hilbertgen.design.devices import DEFAULT_DEVICE, DEVICES, Device
@@ -10,6 +11,8 @@ from hilbertgen.design.spec import Spec
 from hilbertgen.design.streams import divisors
 
 MAX_WIDTH = 32
+#: The `out_width` for a bit stream, unless one is given.
+BIT_STREAM_OUT_WIDTH = 16
 MAX_OUT_WIDTH = 40
 MAX_CHANNELS = 256
 MAX_LANES = 32
@@ -83,7 +86,13 @@ class Options:
 
     @property
     def port_options(self) -> PortOptions:
-        return PortOptions(self.interface, self.offset_binary, self.tunable)
+        is_unsigned = self.offset_binary or self.is_bit_stream
+        return PortOptions(self.interface, is_unsigned, self.tunable)
+
+    @property
+    def is_bit_stream(self) -> bool:
+        """Whether each input is one bit, with 1 for +1 and 0 for -1."""
+        return self.width == 1
 
     @property
     def goal(self) -> Goal:
@@ -98,8 +107,8 @@ class Options:
 
     @property
     def receives(self) -> bool:
-        """Whether the core parts the sidebands of I and Q."""
-        return self.input == "iq" and self.spec.bandwidth is None
+        """Whether the core parts the sidebands of a centre. With I and Q, edges imply that."""
+        return self.spec.bandwidth is None and (self.input == "iq" or self.output == "sidebands")
 
     @property
     def gives_real(self) -> bool:
@@ -123,6 +132,11 @@ class Options:
         return self.output == "real" and not is_centred
 
     @property
+    def ratio(self) -> int:
+        """The higher of its two rates over the lower."""
+        return max(self.decimate, self.interpolate)
+
+    @property
     def output_nyquist(self) -> float:
         """Half the output's rate, as a fraction of the input's Nyquist."""
         return self.interpolate / self.decimate
@@ -134,7 +148,7 @@ class Options:
     @property
     def shifts_first(self) -> bool:
         """Whether any shift comes ahead of the band, and so is at the input's rate."""
-        return (self.input == "iq" or self.spec.bandwidth is not None) and self.interpolate == 1
+        return (self.receives or self.spec.bandwidth is not None) and self.interpolate == 1
 
     @property
     def has_blocks(self) -> bool:
@@ -159,8 +173,21 @@ class Options:
 
     @property
     def cycles(self) -> float:
-        """The turns of the shift's tone from one input of a channel to the next."""
-        return (self.shift or 0) / self.spec.nyquist / 2
+        """The turns of the shift's tone from one input of a channel to the next.
+
+        A tone past Nyquist has the same samples as its alias, and so this is the alias.
+        """
+        rate = 2 * self.spec.nyquist
+        return math.remainder(self.shift or 0, rate * self.interpolate) / rate
+
+    @property
+    def centre(self) -> float:
+        """The input frequency that a shift ahead of the band brings to zero, in any Nyquist zone.
+
+        It is a multiple of Nyquist, and zero if there is no such shift.
+        """
+        # Unlike a negation, this gives no negative zero.
+        return 0.0 - (self.shift or 0) / self.spec.nyquist if self.shifts_first else 0.0
 
     @property
     def sign(self) -> int:

@@ -1,6 +1,7 @@
 """The rules that options must keep. They hold for a saved request as for a new one."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from hilbertgen.design import checks, units
@@ -9,6 +10,7 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.design.problem import MAX_CLOCKS
 from hilbertgen.design.request.options import (
     ACCURACIES,
+    BIT_STREAM_OUT_WIDTH,
     DETECTABLE,
     DFT,
     MAX_CHANNELS,
@@ -20,11 +22,12 @@ from hilbertgen.design.request.options import (
     PHASE_WIDTHS,
     Options,
 )
+from hilbertgen.design.spec import Spec
 
 #: The least and the most of each whole number, but for the ratios.
 _RANGES = {
     "phase_width": PHASE_WIDTHS,
-    "width": (2, MAX_WIDTH),
+    "width": (1, MAX_WIDTH),
     "subfilters": (1, 3),
     "channels": (1, MAX_CHANNELS),
     "samples_per_clock": (1, MAX_LANES),
@@ -32,6 +35,9 @@ _RANGES = {
     "clocks_per_sample": (1, MAX_CLOCKS),
     "max_delay": (1, MAX_CLOCKS),
 }
+#: The Nyquist zones that a centre may lie in. With no rate, a larger number is likely meant as Hz.
+_MOST_ZONES = 1_000_000
+_MOST_ZONES_WITH_NO_RATE = 100
 #: The options that do not go with frames, by the reason.
 _NOT_IN_FRAMES = {
     "the DFT has no filter to design": (
@@ -65,6 +71,18 @@ def apply(options: Options) -> None:
     if options.output is not None:
         _check_output(options)
     _check_figures(options)
+
+
+def shift_for(spec: Spec, shift: Any, centres: Sequence[Any]) -> Any:
+    """Return the shift that was given, or else that of the one centre. None stands for neither."""
+    given = [centre for centre in centres if centre is not None]
+    if not given:
+        return shift
+    if len(given) > 1 or shift is not None:
+        raise RequestError("--centre F is --shift of -F. Give one of the two, once.")
+    hertz = units.frequency("--centre", given[0], needs_fs=spec.fs is None)
+    # Unlike a negation, this gives no negative zero.
+    return 0.0 - checks.finite("--centre", hertz)
 
 
 def checked_accuracy(decibels: float | str | None) -> float | None:
@@ -154,7 +172,7 @@ def _read_out_rate(options: Options) -> None:
             f"Give --out-rate {first:.10g}, or --out-rate {second:.10g}."
         )
     name = "interpolate" if rises else "decimate"
-    given = max(options.decimate, options.interpolate)
+    given = options.ratio
     if given > 1 and (given != whole or given != getattr(options, name)):
         raise RequestError(
             f"{said}, which is --{name} {whole} and not {given}. Give one of the two."
@@ -177,11 +195,18 @@ def _check_shift(options: Options) -> None:
         return
     shift = units.frequency("--shift", options.shift, options.spec.fs is None)
     shift = checks.finite("--shift", shift)
-    nyquist = options.spec.nyquist * options.interpolate
-    if abs(shift) > nyquist:
+    most = options.spec.nyquist * options.interpolate
+    limit = "Nyquist"
+    if options.shifts_first and options.spec.fs:
+        most *= _MOST_ZONES
+        limit = f"{_MOST_ZONES:,} times Nyquist"
+    elif options.shifts_first:
+        most *= _MOST_ZONES_WITH_NO_RATE
+        limit = "in fractions of Nyquist. Add --fs for a frequency in Hz"
+    if abs(shift) > most:
         raise RequestError(
             f"--shift is {shift:g}, for a --centre of {-shift:g}; it must be "
-            f"within ±{nyquist:g}, Nyquist."
+            f"within ±{most:g}, {limit}."
         )
     _set(options, "shift", shift)
 
@@ -221,11 +246,13 @@ def _check_output(options: Options) -> None:
             f"--output is {form!r}; it must be iq, real or sidebands. "
             "To name the folder for the files, use -o."
         )
-    if (form == "sidebands") != options.receives:
-        why = "those need --input iq and --low"
-        if options.receives:
+    if (form == "sidebands") != options.receives or (options.receives and options.spec.frame):
+        why = "those need --low, their distance from the centre"
+        if form != "sidebands":
             why = "--input iq with --low gives both sidebands"
         raise RequestError(f"--output is {form}, but {why}. Leave out --output.")
+    if options.receives and options.input == "real":
+        _check_real_sidebands(options)
     if options.spec.frame and form == "real":
         raise RequestError("With --frame, --output real would only be the input. Leave it out.")
     if options.spec.type == 4:
@@ -237,12 +264,31 @@ def _check_output(options: Options) -> None:
         )
 
 
+def _check_real_sidebands(options: Options) -> None:
+    if options.interpolate > 1:
+        raise RequestError(
+            "--output sidebands is for the way down. To send one sideband, give --output real."
+        )
+    if not options.shifts:
+        raise RequestError(
+            "--output sidebands with a real input needs their carrier. Give --centre or --tunable."
+        )
+    if options.spec.high is None:
+        raise RequestError(
+            "--output sidebands with a real input needs --high, their far edge from the centre."
+        )
+    if options.sideband == "lower":
+        raise RequestError("--output sidebands gives both. Leave out --sideband.")
+
+
 def _check_figures(options: Options) -> None:
     _set(options, "accuracy", checked_accuracy(options.accuracy))
     for name, (least, most) in _RANGES.items():
         is_optional = getattr(Options, name) is None
         if getattr(options, name) is not None or not is_optional:
             _read_whole(options, name, least, most)
+    if options.is_bit_stream and options.out_width is None:
+        _set(options, "out_width", BIT_STREAM_OUT_WIDTH)
     if options.clock is not None:
         _set(options, "clock", checks.positive("--clock", options.clock))
     _set(options, "max_error", checks.finite("--max-error", options.max_error))

@@ -15,6 +15,7 @@ from hilbertgen.boards.tools import Toolchain
 from hilbertgen.cli.options import AsJson, DesignFile, DeviceName, Seeds, TimeLimit, Tools, option
 from hilbertgen.cli.output import FIRST_RUN, columns, print_json, print_notes, progress
 from hilbertgen.cli.signals import (
+    Centre,
     Columns,
     Offset,
     Rate,
@@ -192,6 +193,7 @@ def run(
     offset: Offset = None,
     as_json: AsJson = False,
     shift: Shift = None,
+    centre: Centre = None,
 ) -> None:
     """Send a recording through a board, and check every sample against the model."""
     if simulated == (port is not None):
@@ -205,7 +207,7 @@ def run(
     patience = _DEFAULT_TIMEOUT if timeout is None else checks.positive("--timeout", timeout)
     speed = DEFAULT_BAUD if baud is None else checks.whole("--baud", baud, 1, _MOST_BAUD)
     results.check_suffix(output)
-    core, tuning_notes = load_tuned(design, shift)
+    core, tuning_notes = load_tuned(design, shift, centre)
     check_outputs([output], [source, *design_inputs(design, core.name)])
     recording = open_recording(source, reading_of(core, column, format, rate, offset))
     check_outputs([output], recording.files)

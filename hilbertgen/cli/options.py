@@ -40,7 +40,13 @@ def _request(
         str | None, option("B", "In place of the edges: keep B / 2 each side of --centre.")
     ] = None,
     centre: Annotated[
-        str | None, option("F", "The input frequency that goes to zero.", "--centre", "--center")
+        str | None,
+        option(
+            "F",
+            "The input frequency that goes to zero, in any Nyquist zone.",
+            "--centre",
+            "--center",
+        ),
     ] = None,
     frame: Annotated[
         int | None, option("N", "In place of a band: the DFT's analytic signal of each N samples.")
@@ -69,7 +75,7 @@ def _request(
     structure: Annotated[str, option("NAME", f"auto, {', '.join(names())}, {DFT}.")] = "auto",
     minimize: Annotated[str, option("WHAT", "area or coefficients.")] = "area",
     method: Annotated[str, option("NAME", "minimax, window or halfband.")] = "minimax",
-    width: Annotated[int, option("N", "Input bits, 2 to 32.")] = 16,
+    width: Annotated[int, option("N", "Input bits, up to 32; 1 for a bit stream.")] = 16,
     input: Annotated[
         str, option("real|iq", "With --low, iq makes a receiver of both sidebands.")
     ] = "real",
@@ -117,7 +123,10 @@ def _request(
         str | None, option("DB", "A block may add an error this far under the magnitude.")
     ] = None,
     output: Annotated[
-        str | None, option("iq|real|sidebands", "real gives I alone.", "--output")
+        str | None,
+        option(
+            "iq|real|sidebands", "real gives I alone; sidebands, those of --centre.", "--output"
+        ),
     ] = None,
     interface: Annotated[str, option("plain|axis", "The ports: plain, or AXI4-Stream.")] = "plain",
     language: Annotated[str, option("verilog|vhdl", "With vhdl, both are written.")] = "verilog",

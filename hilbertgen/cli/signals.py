@@ -38,6 +38,7 @@ Offset = Annotated[float | None, option("CODE", "Subtract this from every value 
 ResultFile = Annotated[Path, option("FILE", "The outputs: .npy, .wav or .csv.", "-o", "--output")]
 Scale = Annotated[float | None, option("S", "Input codes for a value of 1 in the file.")]
 Shift = Annotated[str | None, option("F", "For a --tunable core. Default: the design's --shift.")]
+Centre = Annotated[str | None, option("F", "The same as a --shift of -F.", "--centre", "--center")]
 #: Past this share of the power outside the band, a recording does not suit the core.
 _MOSTLY_OUTSIDE = 0.45
 #: From this share on, the power outside the band is given beside the error.
@@ -45,16 +46,19 @@ _PARTLY_OUTSIDE = 0.01
 _LEAST_PLOTTED = 8
 
 
-def load_tuned(design: Path, shift: str | None) -> tuple[Core, list[str]]:
-    """Return a core at some shift, and a note if that is outside the range of its design."""
+def load_tuned(design: Path, shift: str | None, centre: str | None) -> tuple[Core, list[str]]:
+    """Return a core at some tuning, and a note if that is outside the range of its design."""
     designed = load(design)
-    core = designed if shift is None else designed.tuned(shift)
+    is_retuned = shift is not None or centre is not None
+    core = designed.tuned(shift, centre=centre) if is_retuned else designed
     return core, off_range(designed, core.request.shift)
 
 
 def reading_of(
     core: Core, column: str | None, format: str | None, rate: str | None, offset: float | None
 ) -> ReadOptions:
+    if core.request.is_bit_stream and offset is not None:
+        raise RequestError("--offset does not apply to a bit stream. Leave it out.")
     return ReadOptions(
         columns=() if column is None else tuple(word.strip() for word in column.split(",")),
         format=format,
@@ -84,13 +88,14 @@ def simulate(
     offset: Offset = None,
     as_json: AsJson = False,
     shift: Shift = None,
+    centre: Centre = None,
 ) -> None:
     """Play a recording through a core."""
     checks.one_of("--engine", engine, ("model", *engines.ENGINES))
     results.check_suffix(output)
     if plot:
         signal_plot.check_suffix(plot)
-    core, tuning_notes = load_tuned(design, shift)
+    core, tuning_notes = load_tuned(design, shift, centre)
     outputs = [output, vcd, plot]
     check_outputs(outputs, [source, *design_inputs(design, core.name)])
     recording = open_recording(source, reading_of(core, column, format, rate, offset))

@@ -3,6 +3,7 @@
 `read` is the one place that decides what makes up the middle of a core.
 """
 
+from hilbertgen.design.errors import RequestError
 from hilbertgen.design.request import Request
 from hilbertgen.reading.base import Reading
 from hilbertgen.reading.chain import ChainReading
@@ -12,6 +13,11 @@ from hilbertgen.reading.scheme import needs_chain
 
 
 def read(request: Request) -> Reading:
-    if request.spec.frame:
-        return FrameReading(request)
-    return ChainReading(request) if needs_chain(request) else HilbertReading(request)
+    if not request.spec.frame and needs_chain(request):
+        return ChainReading(request)
+    if request.is_bit_stream:
+        raise RequestError(
+            "--width 1 is a bit stream, whose noise only a chain stops. Give --bandwidth and "
+            "--decimate for one, or a --width of 2 or more."
+        )
+    return FrameReading(request) if request.spec.frame else HilbertReading(request)

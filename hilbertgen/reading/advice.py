@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from typing import Any, NamedTuple
 
 from hilbertgen.circuit.solution import Solution
@@ -13,18 +14,31 @@ from hilbertgen.design.request.options import ACCURACIES
 from hilbertgen.design.units import counted
 from hilbertgen.reading import read
 from hilbertgen.reading.base import SPEED_MARGIN, WORTH_A_NOTE
+from hilbertgen.reading.changes import as_flags, near_ratios
 from hilbertgen.reading.pace import amended
 
 #: A new search for another part may end in a slightly larger core than one replanned.
 _MARGIN = 1.1
 #: The ever slower clocks that are tried, for a core that is too slow.
 _TRIES = 3
+#: The near ratios that are priced by formula. One is designed if that leaves at most the first
+#: share of the area, and is named if it saves the second.
+_RATIOS_TRIED = 3
+_MAY_SAVE_MUCH = 0.85
+_MUCH = 1 / 3
 
 
 class Saving(NamedTuple):
     """An `--accuracy` in dB, and the share of a core's area that it would save."""
 
     accuracy: int
+    share: float
+
+
+class NearRatio(NamedTuple):
+    """The flag for another ratio, and the share of a core's area that it would save."""
+
+    flag: str
     share: float
 
 
@@ -48,6 +62,32 @@ def saving_at_matched_accuracy(core: Solution) -> Saving | None:
         return None
     share = 1 - other.cost.area / core.cost.area
     return Saving(decibels, share) if share >= WORTH_A_NOTE else None
+
+
+def saving_at_near_ratio(core: Solution) -> NearRatio | None:
+    """Return a near ratio with small factors, if its core is much smaller.
+
+    The formulas pick the ratio, and its core is then designed.
+    """
+    request = core.request
+    likely = []
+    for changes in islice(near_ratios(request), _RATIOS_TRIED):
+        with suppress(RequestError):
+            other = read(amended(request, changes))
+            if not other.fault():
+                likely.append((other.source.likely_area(), changes, other))
+    if not likely:
+        return None
+    area, changes, other = min(likely, key=lambda each: each[0])
+    # The request of a saved core may be refused today.
+    with suppress(RequestError):
+        own = read(request)
+        if not own.fault() and area < _MAY_SAVE_MUCH * own.source.likely_area():
+            smaller = other.nearest()
+            share = 1 - smaller.cost.area / core.cost.area
+            if share >= _MUCH and not refusal_of(smaller):
+                return NearRatio(as_flags(changes), share)
+    return None
 
 
 def missed_goal(core: Solution) -> str | None:

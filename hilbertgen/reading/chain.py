@@ -1,9 +1,15 @@
 """The reading of a request whose filters must be designed together."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
-from hilbertgen.design.chains.layouts import MOST_COEFFICIENTS, layouts
+from hilbertgen.design.chains.layouts import (
+    MOST_COEFFICIENTS,
+    MOST_FACTOR,
+    largest_prime,
+    layouts,
+    may_fit,
+)
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.filters.estimates import MAX_SPAN
 from hilbertgen.design.request import Request
@@ -11,7 +17,7 @@ from hilbertgen.design.request.options import MAX_LANES
 from hilbertgen.design.units import counted
 from hilbertgen.reading.base import Reading
 from hilbertgen.reading.brief import brief_of
-from hilbertgen.reading.changes import Changes
+from hilbertgen.reading.changes import Changes, narrower_band, near_ratios
 from hilbertgen.reading.faults import (
     Fault,
     Remedy,
@@ -39,9 +45,13 @@ class ChainReading(Reading):
         transitions = transitions_of(request)
         if transitions.narrowest.width < NO_ROOM:
             return no_room(request, transitions)
-        if not layouts(self.source.setting):
-            return _too_sharp(request, transitions)
-        return _too_many_lanes(request) or _too_large(self.source)
+        setting = self.source.setting
+        if layouts(setting):
+            return _too_many_lanes(request) or _too_large(self.source)
+        prime = largest_prime(request.ratio)
+        if prime > MOST_FACTOR and may_fit(setting):
+            return _too_large_a_prime(request, transitions, prime)
+        return _too_sharp(request, transitions)
 
 
 def _check_options(request: Request) -> None:
@@ -81,9 +91,7 @@ def _check_options(request: Request) -> None:
 def _too_sharp(request: Request, transitions: Transitions) -> Fault:
     """Return the fault of a transition band that no chain within the limits can have."""
     width, obstacle = transitions.narrowest
-    limit = f"{MOST_COEFFICIENTS} coefficients in one filter, or {MAX_SPAN} samples of history"
-    if request.decimate > 1 or request.interpolate > 1:
-        limit += " at the higher rate"
+    limit = f"{MOST_COEFFICIENTS} coefficients or {MAX_SPAN} samples of history in one filter"
     unit = " Hz" if request.spec.fs else ""
     distance = f"{width * request.spec.nyquist:.4g}{unit}"
     cause = (
@@ -93,6 +101,16 @@ def _too_sharp(request: Request, transitions: Transitions) -> Fault:
     if obstacle is Obstacle.TRANSITION and request.transition:
         cause = f"--transition is {request.transition:g}, which would take over {limit}"
     return Fault(kind_of_fault(obstacle), cause, for_more_room(request, transitions))
+
+
+def _too_large_a_prime(request: Request, transitions: Transitions, prime: int) -> Fault:
+    """Return the fault of a ratio that cannot fall in steps, for a band that needs them."""
+    cause = (
+        f"Only a CIC can take the prime factor {prime} of the ratio {rate_flags(request)}, and "
+        f"the band {band_flags(request)} is too wide for one to stop all that would fold onto it"
+    )
+    remedies = [partial(near_ratios, request), partial(narrower_band, request, transitions)]
+    return Fault("prime", cause, [Remedy(remedy) for remedy in remedies])
 
 
 def _too_many_lanes(request: Request) -> Fault | None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from hilbertgen.design.chains.scheme import zone_of
 from hilbertgen.design.request import Request
 from hilbertgen.reading.transitions import Transitions, band_at_input, band_at_output
 
@@ -22,8 +23,12 @@ _DECADES = 12
 #: The least share of the band, and of a rising ratio, that advice leaves.
 _LEAST_BAND = 1 / 4
 _LEAST_RATIO = 1 / 16
-#: A ratio that is a product of these falls in short steps, and so has a small chain.
+#: A ratio that divides this falls in short steps, and so has a small chain.
 _SMOOTH = (2 * 3 * 5) ** 20
+#: Advice on a lesser ratio looks at every one up to this, and past it only at smooth ones.
+EVERY_RATIO_UP_TO = 4096
+#: Ratios are near if they differ by 1, or by at most this share.
+_NEAR = 0.05
 
 
 def to_figures(value: float, figures: int) -> float:
@@ -68,15 +73,16 @@ def narrower_band(request: Request, transitions: Transitions) -> Iterator[Change
 
 
 def centre_inside(request: Request, transitions: Transitions) -> Iterator[Changes]:
-    """Yield centres that bring the band between a real input's DC and Nyquist."""
+    """Yield centres that bring the band wholly into its Nyquist zone, or into the first."""
     nyquist = request.spec.nyquist
     # The band of a spec lies about zero, so its high edge is half its width.
     _, half = request.spec.band
-    middle = sum(band_at_input(request)) / 2
+    zone = max(zone_of(band_at_input(request)), 0)
     step = _FIRST_SHIFT_STEP * half
     while step < 0.5 - half:
         distance = to_figures((half + step) * nyquist, 3)
-        yield {"centre": distance if middle < 0.5 else nyquist - distance}
+        inside = distance if request.centre < zone + 0.5 else nyquist - distance
+        yield {"centre": zone * nyquist + inside}
         step *= _GROWTH
 
 
@@ -97,12 +103,29 @@ def shift_inside(request: Request, transitions: Transitions) -> Iterator[Changes
         step *= _GROWTH
 
 
+def largest_decimation(request: Request) -> int:
+    """Return the largest factor, under its own, whose rate might hold a request's band."""
+    low, high = request.spec.band
+    return min(math.ceil(2 / (high - low)), request.decimate - 1)
+
+
 def less_decimation(request: Request, transitions: Transitions) -> Iterator[Changes]:
     """Yield smaller factors, down to 2. With none, it would be another job."""
-    low, high = request.spec.band
-    widest = min(math.ceil(2 / (high - low)), request.decimate - 1)
-    for factor in range(widest, 1, -1):
-        yield _ratio(request, "decimate", factor, 1 / factor)
+    for factor in range(largest_decimation(request), 1, -1):
+        if factor <= EVERY_RATIO_UP_TO or _SMOOTH % factor == 0:
+            yield _ratio(request, "decimate", factor)
+
+
+def near_ratios(request: Request) -> Iterator[Changes]:
+    """Yield smooth ratios near one that is not, the nearest first."""
+    ratio = request.ratio
+    if _SMOOTH % ratio == 0:
+        return
+    name = "interpolate" if request.interpolate > 1 else "decimate"
+    for distance in range(1, max(int(_NEAR * ratio), 1) + 1):
+        for other in ratio - distance, ratio + distance:
+            if _SMOOTH % other == 0:
+                yield _ratio(request, name, other)
 
 
 def less_interpolation(request: Request, transitions: Transitions) -> Iterator[Changes]:
@@ -114,13 +137,15 @@ def less_interpolation(request: Request, transitions: Transitions) -> Iterator[C
         most = min(most, clocks)
     for ratio in range(most, least - 1, -1):
         if _SMOOTH % ratio == 0:
-            yield _ratio(request, "interpolate", ratio, ratio)
+            yield _ratio(request, "interpolate", ratio)
 
 
-def _ratio(request: Request, name: str, ratio: int, rate: float) -> Changes:
-    """Return a ratio by the flag that the user gave. The output has `rate` times the input's."""
-    if request.out_rate and request.spec.fs:
-        return {"out_rate": to_figures(request.spec.fs * rate, 10)}
+def _ratio(request: Request, name: str, ratio: int) -> Changes:
+    """Return a ratio to `decimate` or `interpolate` by, with the flag that the user gave."""
+    fs = request.spec.fs
+    if request.out_rate and fs:
+        rate = fs / ratio if name == "decimate" else fs * ratio
+        return {"out_rate": to_figures(rate, 10)}
     return {name: ratio}
 
 
@@ -131,3 +156,11 @@ def lower_input_rate(request: Request, transitions: Transitions) -> Iterator[Cha
     for power in range(_DECADES):
         for factor in 2, 5, 10:
             yield {"fs": 2 * request.spec.nyquist / (factor * 10**power)}
+
+
+def as_flags(changes: Changes) -> str:
+    words = []
+    for name, value in changes.items():
+        words.append("--" + name.replace("_", "-"))
+        words.append(value if isinstance(value, str) else f"{value:.10g}")
+    return " ".join(words)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from hilbertgen.design.chains.scheme import room_to_mirrors
+from hilbertgen.design.chains.scheme import room_to_mirrors, zone_of
 from hilbertgen.design.request import Request
 from hilbertgen.reading import changes
 from hilbertgen.reading.changes import Changes, to_figures
@@ -65,11 +65,13 @@ def _outside_the_input(request: Request, transitions: Transitions) -> Fault:
     nyquist = request.spec.nyquist
     low, high = (edge * nyquist for edge in band_at_input(request))
     half = (high - low) / 2
+    start = max(zone_of((low, high), nyquist), 0) * nyquist
+    end = start + nyquist
     cause = (
-        f"The band is {low:g} to {high:g} at the input, and a real input has only what lies "
-        f"between 0 and {nyquist:g}"
+        f"The band is {low:.10g} to {high:.10g} at the input, and a real input has only what lies "
+        f"between two multiples of Nyquist, such as {start:.10g} and {end:.10g}"
     )
-    wording = f"Give a --centre over {half:g} and under {nyquist - half:g}, such as {{}}"
+    wording = f"Give a --centre over {start + half:.10g} and under {end - half:.10g}, such as {{}}"
     if not request.shifts:
         wording += "; or --input iq, or --output real for a plain low-pass"
     centres = Remedy(partial(changes.centre_inside, request, transitions), wording)
@@ -129,7 +131,8 @@ def _for_room_at_the_output(request: Request, transitions: Transitions) -> list[
     """Return the remedies for a band that has too little room at the output's rate."""
     extreme = "lowest" if request.out_rate else "largest"
     lesser_ratios = partial(changes.less_decimation, request, transitions)
-    found = [Remedy(lesser_ratios, least=f", the {extreme} that works")]
+    tries_all = changes.largest_decimation(request) <= changes.EVERY_RATIO_UP_TO
+    found = [Remedy(lesser_ratios, least=f", the {extreme} that works" if tries_all else "")]
     if not request.may_fold_at_output:
         return found
     if not request.tunable:

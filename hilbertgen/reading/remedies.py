@@ -8,7 +8,7 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.design.request import Request
 from hilbertgen.design.request.options import MAX_LANES
 from hilbertgen.reading import read
-from hilbertgen.reading.changes import Changes
+from hilbertgen.reading.changes import Changes, as_flags
 from hilbertgen.reading.faults import Fault, Remedy
 from hilbertgen.reading.pace import amended
 
@@ -108,9 +108,5 @@ def _tried(request: Request, fault: Fault, remedy: Remedy, others: int) -> Itera
 
 
 def _worded(advice: _Advice) -> str:
-    words = []
-    for name, value in advice.changes.items():
-        words.append("--" + name.replace("_", "-"))
-        words.append(value if isinstance(value, str) else f"{value:.10g}")
     least = advice.remedy.least if advice.is_least else ""
-    return advice.remedy.wording.format(" ".join(words)) + least
+    return advice.remedy.wording.format(as_flags(advice.changes)) + least

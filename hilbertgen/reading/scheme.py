@@ -1,5 +1,7 @@
 """What a request keeps and what it stops."""
 
+import math
+
 from hilbertgen.design.chains.scheme import Scheme
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.request import Request
@@ -12,6 +14,8 @@ def needs_chain(request: Request) -> bool:
     """Whether a request stops more than one Hilbert filter can, or changes the rate by more."""
     spec = request.spec
     if spec.bandwidth is not None or request.decimate > 2 or request.interpolate > 1:
+        return True
+    if request.receives and request.input == "real":
         return True
     if request.structure != "auto" or request.coefficients:
         return False
@@ -54,12 +58,13 @@ def scheme_of(request: Request) -> Scheme:
     if request.shifts_first:
         centre = 0.0 if is_tuned else 0.0 - 2 * request.cycles
         origin = 0.0
-    passes_dc = centre + below - origin < -NO_ROOM
-    passes_nyquist = centre + above - origin > 1 + NO_ROOM
+    zone = math.floor(centre)
+    starts_in_zone = centre + below - origin >= zone - NO_ROOM
+    ends_in_zone = centre + above - origin <= zone + 1 + NO_ROOM
     # A tone in a transition band may come out on both sides only if that was asked for, or cannot
     # be seen.
-    ignores_sides = passes_dc or passes_nyquist or only_levels(request)
-    has_sides = one_sided and not is_tuned and request.output != "real"
+    ignores_sides = not (starts_in_zone and ends_in_zone) or only_levels(request)
+    has_sides = one_sided and not is_tuned and not request.gives_real
     return Scheme(
         centre=centre,
         band=(low - origin, high - origin),

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from enum import Enum
 from typing import NamedTuple
 
-from hilbertgen.design.chains.scheme import Span, room_to_mirrors
+from hilbertgen.design.chains.scheme import Span, room_to_mirrors, zone_of
 from hilbertgen.design.request import Request
 
 #: A transition band that is narrower than this leaves no room at all.
@@ -71,10 +71,11 @@ def _width(transition: Transition) -> float:
 
 
 def band_at_input(request: Request) -> Span:
-    """Return the band ahead of any shift. That of a tunable core is at its default."""
+    """Return the band ahead of any shift, or both sidebands. A tunable core is at its default."""
     low, high = request.spec.band
-    centre = -2 * request.cycles if request.shifts_first else 0.0
-    return centre + low, centre + high
+    if request.receives:
+        low = -high
+    return request.centre + low, request.centre + high
 
 
 def band_at_output(request: Request) -> Span:
@@ -104,21 +105,34 @@ def _at_the_input(request: Request) -> Iterator[Transitions]:
     """
     multiple = 2 if request.transition else 1
     low, high = request.spec.band
+    to_nyquist = Transition(multiple * (1 - high), Obstacle.NYQUIST)
     if request.receives:
-        yield Transitions(Transition(multiple * low, Obstacle.CARRIER), _to_nyquist(high, multiple))
-    elif request.is_lowpass:
-        yield Transitions.even(_to_nyquist(high, multiple).width, Obstacle.NYQUIST)
+        yield Transitions(Transition(multiple * low, Obstacle.CARRIER), to_nyquist)
+    if request.is_lowpass:
+        yield Transitions(to_nyquist, to_nyquist)
     elif request.input == "real":
-        low, high = band_at_input(request)
-        is_tuned = request.tunable and request.shifts_first
-        if is_tuned:
-            yield _leaving_a_range(request, most=(1 - (high - low)) / 2)
-        if not is_tuned or min(low, 1 - high) > NO_ROOM:
-            yield Transitions(Transition(multiple * low, Obstacle.DC), _to_nyquist(high, multiple))
+        yield from _within_a_zone(request, multiple)
 
 
-def _to_nyquist(high: float, multiple: int) -> Transition:
-    return Transition(multiple * (1 - high), Obstacle.NYQUIST)
+def _within_a_zone(request: Request, multiple: int) -> Iterator[Transitions]:
+    """Yield the limits of a real input, which has what lies between two multiples of Nyquist."""
+    low, high = band_at_input(request)
+    zone = zone_of((low, high))
+    below = Transition(multiple * (low - zone), _at_multiple(zone))
+    above = Transition(multiple * (zone + 1 - high), _at_multiple(zone + 1))
+    limits = Transitions(below, above)
+    is_tuned = request.tunable and request.shifts_first
+    if is_tuned:
+        yield _leaving_a_range(request, most=(1 - (high - low)) / 2)
+        if limits.narrowest.width <= multiple * NO_ROOM:
+            return
+    # The far edge of one sideband lies towards each end of the zone.
+    yield Transitions(limits.narrowest, limits.narrowest) if request.receives else limits
+
+
+def _at_multiple(nyquists: int) -> Obstacle:
+    """Return what a multiple of Nyquist becomes, once it is sampled."""
+    return Obstacle.NYQUIST if nyquists % 2 else Obstacle.DC
 
 
 def against_folding(request: Request) -> Iterator[Transitions]:

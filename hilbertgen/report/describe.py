@@ -85,7 +85,7 @@ def facts(core: Solution) -> dict[str, Any]:
         found |= stage.facts
     found |= {
         "input": core.request.input,
-        "offset_binary": core.ports.offset_binary,
+        "offset_binary": core.request.offset_binary,
         "tunable": core.ports.tunable,
         "input_width": core.ports.input_width,
         "output_width": core.ports.output_width,
@@ -204,7 +204,7 @@ def _pace(core: Solution) -> str:
 
 
 def _input(ports: Ports) -> str:
-    sample = f"{ports.input_width} bits, {input_format(ports)}"
+    sample = f"{counted(ports.input_width, 'bit')}, {input_format(ports)}"
     return f"I and Q, {sample}" if ports.sample_shape else sample
 
 

@@ -11,7 +11,7 @@ from hilbertgen.design.request import Request
 from hilbertgen.design.request.options import share_of
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.planning.speed import MARGIN
-from hilbertgen.reading.advice import saving_at_matched_accuracy
+from hilbertgen.reading.advice import saving_at_matched_accuracy, saving_at_near_ratio
 from hilbertgen.reading.brief import shift_is_idle
 from hilbertgen.reading.pace import lane_counts
 from hilbertgen.report.responses import view_of
@@ -27,6 +27,8 @@ def notes(core: Solution) -> list[str]:
     """Say what was done to imported taps, and where the core is not what a user may expect."""
     request = core.request
     found = list(request.coefficients.notes) if request.coefficients else []
+    if request.is_bit_stream and request.offset_binary:
+        found.append("--offset-binary went unused: a bit stream has no sign anyway.")
     found += _of_size(core)
     found += _of_clock(core)
     found += view_of(core).notes()
@@ -44,6 +46,11 @@ def _of_size(core: Solution) -> Iterator[str]:
             f"The core is too large for any iCE40: it takes about {cost.cells} logic cells and "
             f"{counted(cost.ram_blocks, 'block RAM')}, and the largest has {part.cells} and "
             f"{part.ram_blocks}. Give --device to tune it for your part, and check that it fits."
+        )
+    if near := saving_at_near_ratio(core):
+        yield (
+            f"A ratio of {core.request.ratio} cannot fall in small steps. {near.flag} would save "
+            f"about {near.share:.0%} of the core's area."
         )
 
 

@@ -134,6 +134,8 @@ def _tlast_at_output(core: Solution) -> str:
 
 
 def input_format(ports: Ports) -> str:
+    if ports.input_width == 1:
+        return "with 1 for +1 and 0 for -1"
     return f"unsigned, with zero at {ports.input_zero}" if ports.offset_binary else "signed"
 
 

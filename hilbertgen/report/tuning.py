@@ -28,8 +28,11 @@ class TuningRange:
         return (self.low, self.high) if self.low <= self.high else None
 
 
-def tuning_range(core: Solution) -> TuningRange | None:
-    """Return the range of a core that cannot be tuned to just any frequency."""
+def tuning_range(core: Solution, centre: float | None = None) -> TuningRange | None:
+    """Return the range of a core that cannot be tuned to just any frequency.
+
+    A centre has one in each Nyquist zone. This is that of some `centre`, or else of its own.
+    """
     request = core.request
     if not request.tunable:
         return None
@@ -37,8 +40,9 @@ def tuning_range(core: Solution) -> TuningRange | None:
     low, high = request.sent_band
     below, above = core.response.transitions(core.stages)
     if request.shifts_first and request.input == "real":
-        first = (high + below) * nyquist
-        last = (1 - high - above) * nyquist
+        start = math.floor(request.centre if centre is None else centre / nyquist)
+        first = (start + high + (above if request.receives else below)) * nyquist
+        last = (start + 1 - high - above) * nyquist
         return TuningRange(first, last, "centre", "the input's DC, Nyquist and images are stopped")
     if not request.may_fold_at_output:
         return None
@@ -46,14 +50,14 @@ def tuning_range(core: Solution) -> TuningRange | None:
         below, above = above, below
     # The band stays between two multiples of the output's Nyquist: those of its default shift.
     zone = request.output_nyquist
-    start = 0.0
+    start = 0
     if request.shift or request.decimate > 1:
         shifted_middle = (low + high) / 2 + 2 * request.cycles
-        start = zone * math.floor(shifted_middle / zone)
+        start = math.floor(shifted_middle / zone)
     # Half of a transition band may reach past such a multiple, and still fold back clear of the
     # band.
-    first = start + below / 2 - low
-    last = start + zone - above / 2 - high
+    first = start * zone + below / 2 - low
+    last = (start + 1) * zone - above / 2 - high
     return TuningRange(first * nyquist, last * nyquist, "shift", "the real output does not fold")
 
 
@@ -62,15 +66,15 @@ def off_range(core: Solution, shift: float | None) -> list[str]:
     if not core.request.tunable:
         fault = crossing(core.request)
         return [f"{fault}."] if fault else []
-    tunings = tuning_range(core)
+    # Unlike a negation, this gives no negative zero.
+    centre = 0.0 - (shift or 0)
+    # A negative centre is in no zone, and is likely a shift with the wrong sign.
+    tunings = tuning_range(core, centre if centre > 0 else None)
     if not tunings:
         return []
     if not tunings.ends:
         return [f"This core has no tuning at which {tunings.promise}; generate it again."]
-    tuned = shift or 0
-    if tunings.noun == "centre":
-        # Unlike a negation, this gives no negative zero.
-        tuned = 0.0 - tuned
+    tuned = centre if tunings.noun == "centre" else shift or 0
     rate = 2 * core.request.spec.nyquist * core.tuning_rate
     margin = _ON_END * rate
     # Tunings that are a whole rate apart are the same one.

@@ -120,6 +120,9 @@ def _input_codes(
         check_finite(block, frames_done)
         frames_done += len(block)
         scaled = np.rint((block[:, columns] - played.offset) * played.scale)
+        if core.request.is_bit_stream:
+            # The models take the bit as offset binary.
+            scaled = np.where(scaled > 0, 0, -1)
         is_clipped = (scaled < -top) | (scaled >= top)
         played.clipped += int(is_clipped.sum())
         samples = np.clip(scaled, -top, top - 1).astype(np.int64)
@@ -216,7 +219,10 @@ def _begin(core: Core, recording: Recording, scale: float | None) -> Played:
         )
     rate = recording.rate or spec.fs
     notes = list(recording.notes)
-    if scale is None and recording.levels:
+    offset = recording.offset or 0
+    if core.request.is_bit_stream:
+        offset, scale = _as_bits(recording, scale)
+    elif scale is None and recording.levels:
         scale, guesses = recording.levels.scale(core.ports.input_width, recording.offset)
         notes += guesses
     elif scale is None:
@@ -242,8 +248,27 @@ def _begin(core: Core, recording: Recording, scale: float | None) -> Played:
         scale=checks.positive("--scale", scale),
         notes=notes,
         file_rate=recording.rate,
-        offset=recording.offset or 0,
+        offset=offset,
     )
+
+
+def _as_bits(recording: Recording, scale: float | None) -> tuple[float, float]:
+    """Return the offset and the scale that make the two levels of a bit stream -1 and +1."""
+    if scale is not None:
+        raise RequestError("--scale does not apply to a bit stream. Leave it out.")
+    levels = np.zeros(0)
+    for block in recording.blocks():
+        levels = np.union1d(levels, block)
+        if len(levels) > 2:
+            raise RequestError(
+                "The core takes a bit stream, and the recording has more than two levels. Give "
+                "one with a bit in each sample, such as 0 and 1, or -1 and 1."
+            )
+    if len(levels) == 1:
+        # A steady level stands for +1 if it is positive.
+        return float(levels[0]) - (1 if levels[0] > 0 else -1), 1
+    low, high = levels.tolist()
+    return (low + high) / 2, 2 / (high - low)
 
 
 def _level_notes(core: Core, recording: Recording, played: Played) -> Iterator[str]:
@@ -251,7 +276,7 @@ def _level_notes(core: Core, recording: Recording, played: Played) -> Iterator[s
     if played.clipped > played.frames * played.channels / _RARE_CLIPPING:
         yield f"{played.clipped} inputs were clipped; a smaller --scale avoids that."
     levels = recording.levels
-    if not levels:
+    if not levels or core.request.is_bit_stream:
         return
     if recording.offset is None:
         if middle := levels.mid_scale:

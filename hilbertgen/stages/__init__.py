@@ -1,6 +1,7 @@
 """The table of stages. A new kind is a module here and a line below."""
 
 from hilbertgen.stages.base import Stage
+from hilbertgen.stages.bits import BitsStage
 from hilbertgen.stages.blocks import DetectorStage, ShifterStage
 from hilbertgen.stages.dft import DftStage
 from hilbertgen.stages.filter import FilterStage
@@ -8,6 +9,7 @@ from hilbertgen.stages.limiter import LimiterStage
 
 #: Those that lead a core do so in this order.
 STAGES: dict[str, type[Stage]] = {
+    "bits": BitsStage,
     "filter": FilterStage,
     "dft": DftStage,
     "limiter": LimiterStage,

@@ -104,7 +104,8 @@ def open_recording(path: Path, reading: ReadOptions | None = None) -> Recording:
     offset = reading.offset
     if offset is None and _are_cores_codes(sheet, selection, reading):
         offset = reading.zero
-        notes.append(f"The values were taken as the core's own codes, with zero at {offset}.")
+        if reading.width > 1:
+            notes.append(f"The values were taken as the core's own codes, with zero at {offset}.")
     spans: Floats = np.zeros(channels)
     if offset is None:
         heads = [sheet.head[k] for k in selection.signals]

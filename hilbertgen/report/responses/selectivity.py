@@ -198,8 +198,11 @@ class _Charts:
         if scheme.rises and self.request.shifts:
             title += ", ahead of the shift"
 
+        is_fixed = self.request.shifts_first and not scheme.is_tuned
+        centre = self.request.centre if is_fixed else scheme.centre
+
         def at_input(offset: Any) -> Any:
-            return (offset + scheme.centre) * scheme.scale
+            return (offset + centre) * scheme.scale
 
         start, end = span
         low, high = scheme.band
