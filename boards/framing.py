@@ -15,6 +15,7 @@ import numpy as np
 
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.ports import TUNE_BITS, Ports, padded
+from hilbertgen.design.streams import Timing
 from hilbertgen.sim.golden import Golden
 
 VERSION = 1
@@ -69,6 +70,12 @@ class Packing:
     ports: Ports
     #: The outputs of each input.
     burst: int = 1
+    #: The inputs that a frame must not part, as their outputs come together.
+    together: int = 1
+
+    @classmethod
+    def of(cls, ports: Ports, timing: Timing) -> "Packing":
+        return cls(ports, timing.interpolation, timing.burst if timing.spreads else 1)
 
     @property
     def input_bits(self) -> list[int]:
@@ -90,7 +97,8 @@ class Packing:
     def samples_a_frame(self) -> int:
         """The most inputs for which both a frame and its reply fit the board's buffers."""
         bytes_a_sample = max(self.input_bytes, self.output_bytes * self.burst)
-        return (BUFFER_BYTES - _RESERVED_BYTES) // bytes_a_sample
+        most = (BUFFER_BYTES - _RESERVED_BYTES) // bytes_a_sample
+        return most - most % self.together
 
     def inputs(self, samples: Ints, tune: int = 0) -> bytes:
         codes = samples.reshape(len(samples), -1) + self.ports.input_zero

@@ -108,7 +108,7 @@ class Host:
         self.port = port
         self.golden = golden
         self.identity = identity
-        self.packing = Packing(golden.ports, golden.timing.burst)
+        self.packing = Packing.of(golden.ports, golden.timing)
         self.retries = 0
         self._header = HELLO
 

@@ -170,6 +170,29 @@ class Format:
         lanes = int(self.lanes * kept.share / words.share)
         return replace(self, rate=self.rate * kept.share, lanes=lanes, spacing=self.spacing * gap)
 
+    def spread(self, input_lanes: int, ratio: int) -> "Format":
+        """Return the stream with each round of its channels spread over the time until the next.
+
+        The core takes so many lanes, and lowers the rate by some `ratio` in all. The words get as
+        few lanes as will carry them, and can still be split into those of the core's output.
+        """
+        if self.channels == 1 or self.lanes > self.channels:
+            return self
+
+        def input_words(rate: Fraction) -> int:
+            """Return the fewest words that go into the core from one round to the next."""
+            return int(self.channels / (input_lanes * rate))
+
+        def fewest(choices: list[int], rate: Fraction) -> int:
+            return next(lanes for lanes in choices if lanes * input_words(rate) >= self.channels)
+
+        last = fewest(divisors(min(input_lanes, self.channels)), Fraction(1, ratio))
+        lanes = fewest([each for each in divisors(self.lanes) if each % last == 0], self.rate)
+        if lanes == self.channels:
+            return self
+        spacing = input_words(self.rate) // (self.channels // lanes)
+        return replace(self, lanes=lanes, spacing=spacing)
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -290,6 +313,12 @@ class Ends:
     @property
     def skips_words(self) -> bool:
         return self.kept_words.share < 1
+
+    def spaced(self, interval: int) -> Timing:
+        """Return its timing if it spreads each round, with the words so many clocks apart."""
+        pace = math.ceil(Fraction(interval * self.takes.spacing, self.gives.spacing))
+        burst = self.gives.round_words
+        return replace(self.timing, clocks_per_sample=pace, burst=burst, interval=interval)
 
 
 class AnyStage:

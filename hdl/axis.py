@@ -13,7 +13,7 @@ from hilbertgen.hdl.assembly import Wires, add_core
 from hilbertgen.hdl.component import Pins
 from hilbertgen.hdl.core_plan import FILLING, SKID, CorePlan
 from hilbertgen.hdl.logic.notes import noted, placed
-from hilbertgen.hdl.logic.sequencer import count, in_burst, kept_now, last_of_round
+from hilbertgen.hdl.logic.sequencer import count, in_burst, in_round, kept_now
 from hilbertgen.hdl.logic.streams import lanes_of, shapes, tune_port
 
 #: A queue with more address bits would take too long to read in one clock.
@@ -208,7 +208,7 @@ class AxisCore(wiring.Component):
         last = self.s_axis_data_tlast
         if ends.skips_words or ends.takes.round_words > 1:
             # A round of outputs ends a packet if any input since the round before does.
-            ends_round = last_of_round(m, accept, ends.takes.round_words)
+            _, ends_round = in_round(m, accept, ends.takes.round_words)
             earlier = _signal("tlast_earlier")
             is_kept = ends_round & kept_now(m, accept, ends)
             with m.If(accept):
@@ -217,8 +217,10 @@ class AxisCore(wiring.Component):
             last |= earlier
         with m.If(accept):
             m.d.sync += head.eq(head + 1)
-        # Of the words that an input gives, the last takes its flag.
-        _, is_final = in_burst(m, leaving, ends.timing, "tlast_word")
+        is_final: Value = C(1)
+        if not ends.timing.spreads:
+            # Of the words that an input gives, the last takes its flag.
+            _, is_final = in_burst(m, leaving, ends.timing, "tlast_word")
         leaving &= is_final
         # The place at the head is always free, so writing it need not wait for the handshake.
         for k, flag in enumerate(flags):

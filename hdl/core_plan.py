@@ -135,14 +135,20 @@ class CorePlan:
         plans = every[:number]
         takes = every[0].takes
         paces = [math.ceil(plan.timing.clocks_per_sample / plan.takes.spacing) for plan in every]
+        latency = sum(plan.timing.latency_clocks for plan in plans)
+        bursts = [plan.timing for plan in plans if plan.timing.interval]
+        if any(timing.spreads for timing in bursts):
+            # Each waits for the last word of the round that the one before has spread.
+            latency += sum(timing.last_clocks - timing.latency_clocks for timing in bursts[:-1])
+            bursts = bursts[-1:]
         timing = Timing(
             pipeline_delay=int(sum(plan.timing.pipeline_delay / plan.takes.rate for plan in plans)),
-            latency_clocks=sum(plan.timing.latency_clocks for plan in plans),
+            latency_clocks=latency,
             clocks_per_sample=max(self.shell.least_clocks_per_sample, *paces),
             wake_clocks=max(plan.timing.wake_clocks for plan in every),
             interpolation=math.prod(plan.timing.interpolation for plan in plans),
-            burst=math.prod(plan.timing.burst for plan in plans),
-            interval=min(filter(None, (plan.timing.interval for plan in plans)), default=0),
+            burst=math.prod(timing.burst for timing in bursts),
+            interval=min((timing.interval for timing in bursts), default=0),
             frame=max(plan.timing.frame for plan in every),
             period=max(plan.timing.period for plan in every),
         ).keeping(in_turn([plan.timing.kept for plan in plans]))
@@ -175,7 +181,9 @@ class CorePlan:
     @property
     def tlast_bits(self) -> int:
         """The bits that count the rounds of the channels on their way through the core."""
-        round_clocks = self._interval(self.ends) * self.ends.takes.round_words
+        round_clocks = self._interval(self.ends)
+        if not self.timing.spreads:
+            round_clocks *= self.ends.takes.round_words
         return (self.timing.last_clocks // round_clocks + 1).bit_length()
 
     @property
@@ -187,7 +195,11 @@ class CorePlan:
         return math.ceil(ends.timing.last_clocks / self._interval(ends))
 
     def _interval(self, ends: Ends) -> int:
-        return ends.timing.clocks_per_sample * (ends.gives.spacing if self.is_in_step else 1)
+        """Return the fewest clocks between two inputs that each start an output or a burst."""
+        words = ends.gives.spacing if self.is_in_step else 1
+        if ends.timing.spreads:
+            words *= ends.timing.burst
+        return words * ends.timing.clocks_per_sample
 
     @cached_property
     def _stage_parts(self) -> list[Part]:

@@ -95,5 +95,7 @@ def _padding(golden: Golden, samples: int) -> Ints:
     """Return the zeros that must follow so many samples, to fill the last input and output word."""
     ports = golden.ports
     words = golden.ends.kept_words.period if ports.output_lanes > ports.channels else 1
+    if golden.timing.spreads:
+        words = golden.ends.takes.round_words
     missing = -samples % (words * ports.input_lanes)
     return np.zeros((missing, *ports.sample_shape), np.int64)

@@ -70,14 +70,14 @@ def coefficients(slot: Slot, length: float) -> float:
     return length / 2 * slot.sides
 
 
-@lru_cache(maxsize=256)
-def _thinned(takes: Format, one_of: int) -> Format:
-    return takes.thinned(one_in(one_of))
+@lru_cache(maxsize=1024)
+def _thinned(takes: Format, one_of: int, ratio: int) -> Format:
+    return takes.thinned(one_in(one_of)).spread(takes.lanes, ratio) if one_of > 1 else takes
 
 
 def _stream(setting: Setting, one_of: int) -> Format:
     """Return the stream that has one sample in so many."""
-    return _thinned(setting.takes, one_of)
+    return _thinned(setting.takes, one_of, setting.scheme.ratio)
 
 
 def _clocks(setting: Setting, one_of: int) -> int:
@@ -93,6 +93,13 @@ def _history(setting: Setting, steps: float, stretches: float, bits: float) -> f
     blocks = math.ceil(stretches * bits / _RAM_WIDTH * max(steps / _RAM_DEPTH, 1))
     in_ram = _RAM_CELLS * blocks + stretches * bits / 2
     return min(in_registers, in_ram)
+
+
+def _spreading(setting: Setting, fast: Format, slow: Format, bits: float) -> float:
+    """Return the area that holds a round of the channels, with so many bits for each."""
+    if slow.round_words == 1 or fast.rate == slow.rate:
+        return 0
+    return _history(setting, fast.round_words, fast.lanes, bits) + bits * slow.lanes
 
 
 def has_engine(setting: Setting, one_of: int) -> bool:
@@ -146,7 +153,8 @@ def of_cic(setting: Setting, slot: Slot, order: int, parts: int) -> float:
     comb_steps = slot.stride * slot.factor // lower * fast.channels
     comb_history = _history(setting, comb_steps, order, comb_bits)
     combs = (order + 2) * comb_bits * slow.lanes + comb_history
-    return parts * (integrators + combs) + _CIC_CONTROL
+    spreading = _spreading(setting, fast, slow, parts * comb_bits)
+    return parts * (integrators + combs) + spreading + _CIC_CONTROL
 
 
 def of_fir(setting: Setting, slot: Slot, length: float, parts: int) -> FirAreas:
@@ -179,7 +187,11 @@ class _Fir:
         self.stored_parts = parts - 1 if slot.is_pair and slot.stuffing > 1 else parts
 
     def as_graph(self) -> float:
-        return self._logic() + self._storage() + _GRAPH_CONTROL + self._multiplexers()
+        input_bits = min(self.length, self.ratio) * self.stored_parts * self.bits
+        gathering = self._multiplexers() + _spreading(
+            self.setting, self.fast, self.slow, input_bits
+        )
+        return self._logic() + self._storage() + _GRAPH_CONTROL + gathering
 
     def _logic(self) -> float:
         lanes = self.slow.lanes

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
-from hilbertgen.design.streams import Ends, Format, Timing
+from hilbertgen.design.streams import Ends, Format, Pattern, Timing
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.notes import noted, placed
@@ -173,24 +173,31 @@ def repeated(m: Module, start: Value, timing: Timing, name: str) -> tuple[Value,
     return pulse, number
 
 
-def last_of_round(m: Module, accept: Value, words: int) -> Value:
-    """Return whether the word now due ends a round of the channels, which takes so many words."""
+def in_round(m: Module, accept: Value, words: int) -> tuple[Value, Value]:
+    """Count the words of each round of the channels. Return the one now due, and if it is last."""
     if words == 1:
-        return C(1)
+        return C(0), C(1)
+    number = Signal(range(words), name="in_channel")
     with m.If(accept):
-        return count(m, Signal(range(words), name="in_channel"), words)
+        is_last = count(m, number, words)
+    return number, is_last
 
 
-def kept_now(m: Module, accept: Value, ends: Ends) -> Value:
-    """Return whether the word now due gives an output. Each word is counted at `accept`."""
-    kept = ends.kept_words
-    round_words = ends.takes.round_words
-    if not ends.skips_words:
-        return C(1)
+def kept_round(m: Module, ending: Value, kept: Pattern) -> Value:
+    """Return whether the round now due gives an output. Each is counted as it is `ending`."""
     turn = Signal(range(kept.period), name="in_turn")
     is_due = Signal(name="in_kept", init=0 in kept.turns)
-    with m.If(accept & last_of_round(m, accept, round_words)):
+    with m.If(ending):
         count(m, turn, kept.period)
         # A long count has no time to be decoded ahead of an enable.
         m.d.sync += is_due.eq(Cat(turn == (k - 1) % kept.period for k in kept.turns).any())
     return is_due if kept.period > 2 else Cat(turn == k for k in kept.turns).any()
+
+
+def kept_now(m: Module, accept: Value, ends: Ends) -> Value:
+    """Return whether the word now due starts an output or a burst. Each is counted at `accept`."""
+    if not ends.skips_words:
+        return C(1)
+    _, is_last = in_round(m, accept, ends.takes.round_words)
+    is_kept = kept_round(m, accept & is_last, ends.kept_words)
+    return is_kept & is_last if ends.timing.spreads else is_kept

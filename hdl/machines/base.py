@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -14,7 +15,7 @@ from hilbertgen.design.graph import Graph
 from hilbertgen.design.graph.analysis import Range
 from hilbertgen.design.graph.cordic import Follower
 from hilbertgen.design.problem import Goal, Problem
-from hilbertgen.design.streams import Format, Timing
+from hilbertgen.design.streams import Ends, Format, Timing, one_in
 from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.costs import Cost, cost
 from hilbertgen.hdl.planning.parts import Part
@@ -144,10 +145,21 @@ class ChainJob:
             return 1
         return stuffing * self.problem.lanes // self.gives.lanes
 
+    @cached_property
+    def gathered(self) -> Format:
+        """The layout of its outputs, if each came as soon as its last input had."""
+        return self.problem.takes.thinned(one_in(self.problem.decimate))
+
     @property
-    def words(self) -> int:
+    def spreads(self) -> bool:
+        """Whether it must spread each round of the channels, so as to give its stream."""
+        layout = self.gathered.lanes, self.gathered.spacing
+        return self.problem.decimate > 1 and layout != (self.gives.lanes, self.gives.spacing)
+
+    @property
+    def words(self) -> Fraction:
         """The fewest input words from one output word to the next."""
-        return self.gives.spacing // self.problem.takes.spacing
+        return Fraction(self.gives.spacing, self.problem.takes.spacing)
 
     @property
     def clocks(self) -> int:
@@ -164,6 +176,8 @@ class ChainJob:
             decimation=self.problem.decimate,
             interpolation=self.subfilter.slot.stuffing,
         )
+        if self.spreads:
+            return Ends(self.problem.takes, self.gives, timing).spaced(clocks)
         if self.burst == 1:
             return timing
         pace = self.problem.clock_budget

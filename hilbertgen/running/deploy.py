@@ -73,10 +73,11 @@ def _check_link(core: Core) -> None:
             f"The core gives {core.ports.output_lanes} samples a clock, and a board's link carries "
             f"one at a time. Generate it with --clocks-per-sample {core.timing.interpolation}."
         )
-    if not framing.Packing(core.ports, core.timing.burst).samples_a_frame:
+    if not framing.Packing.of(core.ports, core.timing).samples_a_frame:
+        source = "round of the channels" if core.timing.spreads else "input"
         raise RequestError(
-            f"The {core.timing.burst} outputs of one input are more than a board's link sends at "
-            f"once, {framing.BUFFER_BYTES} bytes. Measure the core with synth."
+            f"The {core.timing.burst} outputs of one {source} are more than a board's link sends "
+            f"at once, {framing.BUFFER_BYTES} bytes. Measure the core with synth."
         )
 
 

@@ -209,7 +209,7 @@ _OMITTED: dict[type, dict[str, Any]] = {
     Flow: {"chain_bits": 0, "soft": False},
     Engine: {"coasting": 0},
     IterativePlan: {"engines": (), "sizes": None},
-    PolyphasePlan: {"takes_turns": False, "integrators": None, "waits": False},
+    PolyphasePlan: {"round_store": None, "takes_turns": False, "integrators": None, "waits": False},
     RisingPlan: {"integrating": "", "integrators": None},
     Shell: {"extra_latency": 0, "least_clocks_per_sample": 1},
 }

@@ -88,7 +88,7 @@ class Stager:
             self.add(LimiterStage.after(self.stream, brief.out_width))
         if brief.detection:
             self._detect(brief.detection)
-        return tuple(self.stages)
+        return _spaced(self.stages)
 
     def _insert_mixer(self, mixer: _Mixer) -> ShifterStage:
         block = mixer.block
@@ -197,3 +197,17 @@ class Stager:
     def _add_block(self, block: Follower) -> None:
         clocks = self.clocks_for(self.stream)
         self.add(best_block(block, self.stream, clocks, self.goal, self.cells))
+
+
+def _spaced(stages: list[Stage]) -> tuple[Stage, ...]:
+    """Return some stages, with each round that is spread no slower than those behind it need."""
+    last_first = []
+    needed = 1
+    for stage in reversed(stages):
+        plan = stage.plan
+        if plan.timing.spreads:
+            plan = replace(plan, timing=plan.spaced(max(needed, plan.timing.interval)))
+            needed = 1
+        needed = max(needed, plan.timing.clocks_per_sample)
+        last_first.append(stage if plan is stage.plan else replace(stage, plan=plan))
+    return tuple(reversed(last_first))

@@ -14,7 +14,7 @@ from hilbertgen.design.streams import TUNE
 from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.notes import noted
-from hilbertgen.hdl.logic.sequencer import last_of_round
+from hilbertgen.hdl.logic.sequencer import in_round
 from hilbertgen.hdl.logic.streams import Link, Lowered
 from hilbertgen.hdl.machines.iterative.plan import Engine, IterativePlan, Row
 from hilbertgen.hdl.machines.unrolled.logic import add_flow
@@ -101,7 +101,8 @@ def _tone_phase(m: Module, block: Shifter, link: Link) -> Value:
     step = link.fields.get(TUNE, C(block.step))
     note = f"The tone's phase, which gains a sample's step; {ACCUMULATOR_BITS} bits to the turn"
     phase = noted(Signal(ACCUMULATOR_BITS, name="phase", init=block.first_phase), note)
-    with m.If(link.valid & last_of_round(m, link.valid, block.channels)):
+    _, ends_round = in_round(m, link.valid, block.channels)
+    with m.If(link.valid & ends_round):
         m.d.sync += phase.eq(phase + step)
     return phase
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
+from hilbertgen.design.families import Family
 from hilbertgen.hdl.logic.arithmetic import Number, chosen
 from hilbertgen.hdl.logic.lines import DelayLines
-from hilbertgen.hdl.logic.notes import placed
-from hilbertgen.hdl.logic.sequencer import count, flag, kept_now, nearly
+from hilbertgen.hdl.logic.sequencer import count, flag, kept_now, nearly, registered
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
 from hilbertgen.hdl.machines.polyphase.plan import (
     GATHERING,
@@ -16,10 +16,14 @@ from hilbertgen.hdl.machines.polyphase.plan import (
     line_name,
     places,
 )
+from hilbertgen.hdl.machines.polyphase.spreading import spread
 from hilbertgen.hdl.machines.protocol import MACHINES
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.storage import Word
 from hilbertgen.hdl.planning.unfold import lane_labels
+
+#: What says that some words are valid, and a word for each input of a machine.
+Words = tuple[Value, list[Value]]
 
 
 def run(
@@ -44,22 +48,58 @@ def lower(m: Module, plan: PolyphasePlan, link: Link) -> Lowered:
     lines = DelayLines(m, plan.lines, link.family, valid, prefix="held_")
     _feed(m, lines, words, plan.takes.lanes)
 
+    if plan.timing.spreads:
+        valid, words = _from_round(m, plan, link.family, lines, valid)
+    else:
+        valid, words = _from_lines(m, plan, lines, valid)
+    made = run(m, link, plan.machine, plan.inner, valid, words)
+    return replace(_outputs(m, plan, made), awake=awake & made.awake)
+
+
+def _from_lines(m: Module, plan: PolyphasePlan, lines: DelayLines, valid: Value) -> Words:
+    """Return the machine's inputs, as soon as the last sample of an output has come."""
     start = valid & kept_now(m, valid, plan)
     valid = flag(m, start, "gathered") if plan.waits else start
-    ways = len(lags(plan.takes, plan.gives))
+    ways = len(lags(plan.takes, plan.gathered))
     way = Signal(range(ways), name="which_lane")
     if ways > 1:
         with m.If(valid):
             count(m, way, ways)
 
     words = _gathered(plan, lines, way)
-    if plan.takes_turns:
-        is_near = nearly(m, valid, plan.inner.timing.clocks_per_sample, "q_waited")
-        is_due = flag(m, is_near, "q_due")
-        words = _in_turn(m, valid, is_due, words, _gathered(plan, lines, way, first_part=1))
-        valid = flag(m, start | is_near, "either_due") if plan.waits else valid | is_due
-    made = run(m, link, plan.machine, plan.inner, valid, words)
-    return replace(_outputs(m, plan, made), awake=awake & made.awake)
+    if not plan.takes_turns:
+        return valid, words
+    is_near, is_due = _second_turn(m, plan, valid)
+    with m.If(valid):
+        of_q = [
+            registered(m, word, f"q_waiting{k}", GATHERING)
+            for k, word in enumerate(_gathered(plan, lines, way, first_part=1))
+        ]
+    valid = flag(m, start | is_near, "either_due") if plan.waits else valid | is_due
+    return valid, [Mux(is_due, q, i) for i, q in zip(words, of_q, strict=True)]
+
+
+def _from_round(
+    m: Module, plan: PolyphasePlan, family: Family, lines: DelayLines, valid: Value
+) -> Words:
+    """Return the machine's inputs, evenly spaced, from a store of one round of the channels."""
+    words = _gathered(plan, lines, way=C(0))
+    if not plan.takes_turns:
+        is_near, words = spread(m, plan, family, valid, words)
+        return flag(m, is_near, "spread_valid"), words
+    of_both = words + _gathered(plan, lines, way=C(0), first_part=1)
+    i_is_near, of_both = spread(m, plan, family, valid, of_both)
+    q_is_near, q_is_due = _second_turn(m, plan, flag(m, i_is_near, "spread_valid"))
+    of_i = of_both[: len(words)]
+    of_q = of_both[len(words) :]
+    valid = flag(m, i_is_near | q_is_near, "either_due")
+    return valid, [Mux(q_is_due, q, i) for i, q in zip(of_i, of_q, strict=True)]
+
+
+def _second_turn(m: Module, plan: PolyphasePlan, first: Value) -> tuple[Value, Value]:
+    """Return what is high a clock before the machine is ready for Q, and what is high then."""
+    is_near = nearly(m, first, plan.inner.timing.clocks_per_sample, "q_waited")
+    return is_near, flag(m, is_near, "q_due")
 
 
 def _feed(m: Module, lines: DelayLines, words: list[Value], lanes: int) -> None:
@@ -79,8 +119,8 @@ def _gathered(
     words = []
     for part, phase in plan.phases:
         choices = []
-        for lag in lags(plan.takes, plan.gives):
-            lanes = places(plan.takes, plan.gives, first_part + part, phase + lag)
+        for lag in lags(plan.takes, plan.gathered):
+            lanes = places(plan.takes, plan.gathered, first_part + part, phase + lag)
             choices.append(Cat(lines[name, position + waited] for name, position in lanes))
         words.append(chosen(way, choices))
     return words
@@ -103,19 +143,6 @@ def _outputs(m: Module, plan: PolyphasePlan, made: Lowered) -> Lowered:
         valid = valid & channel[0]
         channel = channel[1:]
     return Lowered(valid, dict(zip(plan.gives.fields, [*results, channel], strict=False)))
-
-
-def _in_turn(
-    m: Module, start: Value, is_due: Value, of_i: list[Value], of_q: list[Value]
-) -> list[Value]:
-    """Return the words of I at once, and those of Q when the machine is ready again."""
-    held = [
-        placed(Signal(len(word), name=f"q_waiting{k}", reset_less=True), GATHERING)
-        for k, word in enumerate(of_q)
-    ]
-    with m.If(start):
-        m.d.sync += [register.eq(word) for register, word in zip(held, of_q, strict=True)]
-    return [Mux(is_due, q, i) for i, q in zip(of_i, held, strict=True)]
 
 
 def resized(word: Value, lanes: int, bits: int) -> Value:

@@ -16,6 +16,7 @@ from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.lines import Lines
 from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.plan import Plan
+from hilbertgen.hdl.planning.stores import Store, read_ram
 from hilbertgen.hdl.planning.unfold import lane_labels
 
 #: The LUTs' worth of time that each gate on its `valid` costs a machine's enable, if it takes one
@@ -25,6 +26,7 @@ _BUSY_GATE_LUTS = 1.3
 #: The ways of a multiplexer that take the time of one LUT.
 _WAYS_A_LUT = 3
 GATHERING = "The samples that an output needs"
+SPREADING = "A round of the channels, spread over the time until the next"
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,13 @@ class PolyphasePlan(Plan):
     integrators: GraphPlan | None = None
     #: Whether the machine takes them a clock later, so that its enable comes from a register.
     waits: bool = False
+    #: The RAM in which a round of the channels waits, if it is spread; None for registers.
+    round_store: Store | None = None
+
+    @property
+    def gathered(self) -> Format:
+        """The layout of the words that leave the `lines`, before any round is spread."""
+        return self.takes.thinned(self.timing.kept)
 
     @property
     def method(self) -> str:
@@ -79,8 +88,8 @@ def places(takes: Format, gives: Format, part: int, phase: int) -> Iterator[tupl
 
 def sections(plan: PolyphasePlan) -> list[str]:
     if plan.integrators:
-        return [INTEGRATORS, GATHERING, HISTORY, COMBS, LIMITS]
-    return [GATHERING, HISTORY, NETWORK, SIDEBANDS, LIMITS]
+        return [INTEGRATORS, GATHERING, SPREADING, HISTORY, COMBS, LIMITS]
+    return [GATHERING, SPREADING, HISTORY, NETWORK, SIDEBANDS, LIMITS]
 
 
 def polyphase_parts(plan: PolyphasePlan, family: Family) -> Part:
@@ -88,6 +97,8 @@ def polyphase_parts(plan: PolyphasePlan, family: Family) -> Part:
     found = [parts.held_up(inner, _enable_luts(plan)), *_gathering_parts(plan, family)]
     if plan.integrators:
         found.append(graph_parts(plan.integrators, family))
+    if plan.timing.spreads:
+        found += _spreading_parts(plan, family)
     if plan.takes_turns:
         found += _turn_parts(plan)
     return parts.together(found)
@@ -95,7 +106,7 @@ def polyphase_parts(plan: PolyphasePlan, family: Family) -> Part:
 
 def _enable_luts(plan: PolyphasePlan) -> float:
     """Return the LUTs' worth of time that the gates on its `valid` cost the machine's enable."""
-    if plan.waits:
+    if plan.waits or plan.timing.spreads:
         return 0
     gates = sum([plan.skips_words, plan.takes_turns])
     is_busy = plan.inner.timing.clocks_per_sample > 1
@@ -109,19 +120,46 @@ def _gathering_parts(plan: PolyphasePlan, family: Family) -> Iterator[Part]:
         yield parts.register(turns)
     yield parts.counter(plan.lines.address_bits)
     yield parts.keeper(plan.kept_words.period, plan.takes.round_words)
-    ways = len(lags(plan.takes, plan.gives))
+    ways = len(lags(plan.takes, plan.gathered))
     if ways > 1:
-        words = len(plan.phases) * plan.gives.lanes * turns
+        words = len(plan.phases) * plan.gathered.lanes * turns
         yield parts.choice(words * plan.inner.takes.width, ways)
         yield parts.path(luts=ways // _WAYS_A_LUT)
         yield parts.modulo_counter(ways)
+
+
+def spreading_clocks(store: Store | None) -> int:
+    """Return the clocks from the last word of a round to the first that is spread."""
+    return 3 if store else 2
+
+
+def _spreading_parts(plan: PolyphasePlan, family: Family) -> Iterator[Part]:
+    """Yield what holds a round of the channels, and hands it to the machine word by word."""
+    timing = plan.timing
+    sample_bits = len(plan.phases) * plan.inner.takes.width * (2 if plan.takes_turns else 1)
+    word_bits = sample_bits * plan.takes.lanes
+    words = plan.takes.round_words
+    ways = timing.burst
+    if plan.round_store:
+        ways //= words
+        depth = 1 << (words - 1).bit_length()
+        yield read_ram(plan.round_store, family, depth, word_bits)
+        yield parts.path(luts=1, from_ram=plan.round_store is Store.BLOCK_RAM)
+        yield parts.modulo_counter(words) + parts.modulo_counter(ways)
+    else:
+        yield parts.register(words * word_bits) + parts.loose_gates(words)
+    bits = sample_bits * plan.gives.lanes
+    yield parts.register(bits + spreading_clocks(plan.round_store)) + parts.choice(bits, ways)
+    yield parts.path(luts=math.log(ways, _WAYS_A_LUT))
+    yield parts.repeater(timing.burst, timing.interval)
 
 
 def _turn_parts(plan: PolyphasePlan) -> Iterator[Part]:
     """Yield what holds the inputs of Q and the result of I, and times the second turn."""
     bits = len(plan.phases) * plan.inner.takes.width
     clocks = plan.inner.timing.clocks_per_sample
-    yield parts.register(bits + plan.gives.width + 1)
+    waiting_bits = 0 if plan.timing.spreads else bits
+    yield parts.register(waiting_bits + plan.gives.width + 1)
     yield parts.gates(bits)
     if clocks > 1:
         # A digit machine's own input register has a multiplexer already.

@@ -16,11 +16,18 @@ from hilbertgen.design.graph.phases import polyphase
 from hilbertgen.design.graph.trim import trim
 from hilbertgen.design.streams import Format, Timing
 from hilbertgen.hdl.machines.base import ChainJob, Job
-from hilbertgen.hdl.machines.polyphase.plan import GATHERING, PolyphasePlan, lags, places
+from hilbertgen.hdl.machines.polyphase.plan import (
+    GATHERING,
+    PolyphasePlan,
+    lags,
+    places,
+    spreading_clocks,
+)
 from hilbertgen.hdl.machines.protocol import GraphMachine, graph_machines
 from hilbertgen.hdl.planning.costs import standing
 from hilbertgen.hdl.planning.lines import Line, Lines, plan_lines
 from hilbertgen.hdl.planning.plan import Plan
+from hilbertgen.hdl.planning.stores import SHORTEST_RAM, Store
 
 
 def plans(job: ChainJob) -> Iterator[tuple[Graph, PolyphasePlan]]:
@@ -35,7 +42,9 @@ def plans(job: ChainJob) -> Iterator[tuple[Graph, PolyphasePlan]]:
             with suppress(RequestError):
                 plan = _planned(job, machine, graph, turns)
                 yield graph, plan
-                if job.problem.goal_mhz:
+                if job.spreads:
+                    yield from ((graph, other) for other in _with_round_in_ram(job, plan))
+                elif job.problem.goal_mhz:
                     yield graph, _waiting(job, plan)
 
 
@@ -117,6 +126,8 @@ def _timing(job: ChainJob, inner: Plan, integrators: Plan | None, turns: int) ->
     delay = inner.timing.pipeline_delay * job.problem.decimate
     latency = inner.timing.latency_clocks + (turns - 1) * clocks
     wake = inner.timing.wake_clocks
+    if job.spreads:
+        latency += spreading_clocks(None)
     if integrators:
         delay += integrators.timing.pipeline_delay
         latency += integrators.timing.latency_clocks
@@ -129,6 +140,17 @@ def _waiting(job: ChainJob, plan: PolyphasePlan) -> PolyphasePlan:
     later = [replace(line, stops=tuple(at + 1 for at in line.stops)) for line in plan.lines.lines]
     timing = replace(plan.timing, latency_clocks=plan.timing.latency_clocks + 1)
     return replace(plan, timing=timing, lines=plan_lines(later, job.problem.stock), waits=True)
+
+
+def _with_round_in_ram(job: ChainJob, plan: PolyphasePlan) -> Iterator[PolyphasePlan]:
+    """Yield a plan that spreads each round from every kind of RAM that may be used."""
+    if plan.takes.round_words < SHORTEST_RAM or job.problem.ram == "never":
+        return
+    family = job.problem.family
+    for store in [Store.BLOCK_RAM, Store.LUT_RAM] if family.lut_memory else [Store.BLOCK_RAM]:
+        longer = spreading_clocks(store) - spreading_clocks(None)
+        timing = replace(plan.timing, latency_clocks=plan.timing.latency_clocks + longer)
+        yield replace(plan, timing=timing, round_store=store)
 
 
 def inner_plan(job: ChainJob, name: str, graph: Graph, like: Format, lsb: int, clocks: int) -> Any:
@@ -147,8 +169,8 @@ def inner_plan(job: ChainJob, name: str, graph: Graph, like: Format, lsb: int, c
 
 def _lines(job: ChainJob, phases: graphs.Phases, bits: int) -> Lines:
     stops: dict[str, set[int]] = {}
-    for (part, phase), lag in product(phases, lags(job.problem.takes, job.gives)):
-        for name, words in places(job.problem.takes, job.gives, part, phase + lag):
+    for (part, phase), lag in product(phases, lags(job.problem.takes, job.gathered)):
+        for name, words in places(job.problem.takes, job.gathered, part, phase + lag):
             stops.setdefault(name, set()).add(words)
     lines = [Line(name, bits, tuple(sorted(at)), (), GATHERING) for name, at in stops.items()]
     return plan_lines(lines, job.problem.stock)

@@ -69,10 +69,10 @@ class Ring:
         self.plan = plan
         self.link = link
         is_kept = link.valid & kept_now(m, link.valid, plan)
-        starting, _ = repeated(m, is_kept, plan.timing, "start")
+        starting, number = repeated(m, is_kept, plan.timing, "start")
         row_number, is_last_row = self._count_rows(starting)
         row = add_program(m, plan.fields, plan.rom(link.family), row_number)
-        writer = self._writer(starting)
+        writer = self._writer(starting, number)
         taps = [self._tap(arm, row, writer) for arm in range(plan.arms)]
 
         clocks_to_accumulator = CLOCKS_TO_TERM + plan.summation.levels
@@ -101,13 +101,14 @@ class Ring:
         number = Signal(range(len(plan.rows)), name="row")
         with m.If(starting | is_busy):
             is_last = count(m, number, len(plan.rows))
-            if plan.timing.burst > 1:
+            if plan.timing.interpolation > 1:
                 number_in_phase = Signal(range(plan.phase_rows), name="row_of_sum")
                 is_last = count(m, number_in_phase, plan.phase_rows)
             m.d.sync += is_busy.eq(~is_last)
         return number, is_last
 
-    def _writer(self, starting: Value) -> _Writer:
+    def _writer(self, starting: Value, number: Value) -> _Writer:
+        """Add the write address. Each sum that is `starting` has a `number` in its burst."""
         m = self.m
         bits = self.plan.address_bits
         address = Signal(bits, name="write_address")
@@ -118,6 +119,11 @@ class Ring:
         with m.If(starting):
             newest = registered(m, address, "newest", HISTORY)
             was_filled = registered(m, is_filled, "was_filled", HISTORY)
+            if self.plan.timing.spreads:
+                with m.If(number.any()):
+                    # The inputs of the next channel lie one word further on.
+                    m.d.sync += [newest.eq(newest + 1), was_filled.eq(was_filled | newest.all())]
+                noted(newest, f"The write address, as the channel of the sum sees it; {bits} bits")
         word = Cat(self.link.fields[name] for name in self.plan.takes.parts)
         return _Writer(Write(address, word, self.link.valid), newest, was_filled)
 

@@ -73,8 +73,8 @@ class RingPlan(Plan):
 
     @property
     def phase_rows(self) -> int:
-        """The rows for one word of output. Each word of a burst has its own."""
-        return len(self.rows) // self.timing.burst
+        """The rows for one word of output. Each phase of a rising rate has its own."""
+        return len(self.rows) // self.timing.interpolation
 
     @property
     def summation(self) -> Summation:
@@ -155,11 +155,14 @@ def _in_turn(reads: Sequence[Read], arms: int) -> list[Sequence[Read]]:
 def _rows(job: ChainJob, steps: Sequence[Step], count: int) -> list[Row]:
     """Return so many rows for one phase. It idles first, as every phase must end on time."""
     idle_read = (0,) * (1 + len(job.gives.parts))
+    channels = job.problem.takes.channels
+    # The sums of a round that is spread start once its last channel has come.
+    first_age = channels - 1 if job.spreads else 0
 
     def packed(read: Read | None) -> PackedRead:
         if read is None:
             return idle_read
-        age = read.tap * job.problem.takes.channels
+        age = read.tap * channels + first_age
         codes = [term.factor * (1 + term.part) for term in read.terms]
         return (age, *codes)
 
@@ -187,6 +190,8 @@ def _plan(job: ChainJob, programs: Sequence[Program], rows: Sequence[Row], arms:
 
     # No word is written over until the last row has been read.
     inputs_meanwhile = math.ceil((len(rows) + CLOCKS_TO_TERM) / timing.clocks_per_sample)
+    if job.spreads:
+        inputs_meanwhile = problem.decimate * takes.channels + CLOCKS_TO_TERM + 1
     oldest_age = max(age for _, reads in rows for age, *_ in reads)
     address_bits = (oldest_age + inputs_meanwhile + 1).bit_length()
     return RingPlan(
@@ -218,8 +223,10 @@ def _control_parts(plan: RingPlan, rom: Rom) -> Iterator[Part]:
     yield parts.register(_FLAGS + _FLAG_LINES * (CLOCKS_TO_TERM + plan.summation.levels))
     yield parts.loose_gates(_FLAG_GATES)
     yield program_parts.program(rom)
-    if plan.timing.burst > 1:
+    if plan.timing.interpolation > 1:
         yield parts.modulo_counter(plan.phase_rows)
+    if plan.timing.spreads:
+        yield parts.incrementer(plan.address_bits + 1) + parts.loose_gates(plan.address_bits + 1)
 
 
 def _arm_parts(plan: RingPlan, rom: Rom, family: Family) -> Iterator[Part]:

@@ -10,7 +10,7 @@ from hilbertgen.design.streams import TUNE, Ends, Format
 from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.notes import format_of, noted, placed, ref, second
-from hilbertgen.hdl.logic.sequencer import last_of_round
+from hilbertgen.hdl.logic.sequencer import in_round
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
 from hilbertgen.hdl.machines.pipelined.datapath import Datapath, Drive
 from hilbertgen.hdl.machines.programs.logic import add_rom
@@ -53,7 +53,8 @@ def _inputs(m: Module, flow: Flow, takes: Format, link: Link) -> dict[int, Numbe
         for label, sample in zip(labels, lanes_of(word, takes.lanes), strict=True):
             wires[name + label] = sample
     if any(node.name == STEPPING for node in flow.graph.nodes):
-        wires[STEPPING] = link.valid & last_of_round(m, link.valid, takes.round_words)
+        _, ends_round = in_round(m, link.valid, takes.round_words)
+        wires[STEPPING] = link.valid & ends_round
     return {
         index: Number(wires[node.name][: node.bits], node.lsb)
         for index, node in enumerate(flow.graph.nodes)

@@ -1,7 +1,7 @@
 """From the filters of a chain to their stages: the share of error and the stream of each."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from hilbertgen.design.blocks.drawing import bits_for
 from hilbertgen.design.brief import Shift
@@ -18,8 +18,6 @@ from hilbertgen.search.stager import Stager
 from hilbertgen.stages.base import delay_of_all
 from hilbertgen.stages.filter import FilterStage
 
-#: The last filter's share of the error beyond its rounding, against that of each other.
-USUAL_LAST_SHARE = 0.6
 #: The share of a filter's error that its rounding may take, unless it is the last.
 _ROUNDING = 0.8
 #: Keeps the sum of the shares under the limit, however floats are rounded.
@@ -30,22 +28,26 @@ _QUARTERS = 4
 _LAGS_TRIED = 4
 
 
+@dataclass(frozen=True)
+class Style:
+    """The choices in building a cascade that are not left to each filter."""
+
+    #: Whether each filter gets its quickest plan, and not its smallest.
+    least_delay: bool = False
+    #: The last filter's share of the error beyond its rounding, against that of each other.
+    last_share: float = 0.6
+    #: The filters at the end that leave the channels in a burst, unless their words get narrower.
+    bursting: int = 0
+
+
 class FilterRow:
     """Adds the filters of a cascade to a stager, in the order of the signal."""
 
-    def __init__(
-        self,
-        stager: Stager,
-        cascade: Cascade,
-        least_delay: bool = False,
-        last_share: float = USUAL_LAST_SHARE,
-    ) -> None:
-        """With `least_delay`, each filter gets its quickest plan and not its smallest."""
+    def __init__(self, stager: Stager, cascade: Cascade, style: Style) -> None:
         self.stager = stager
         self.brief = stager.brief
         self.cascade = cascade
-        self.least_delay = least_delay
-        self.last_share = last_share
+        self.style = style
         scheme = cascade.scheme
         subfilters = reversed(cascade.filters) if scheme.rises else cascade.filters
         self.filters = [
@@ -65,12 +67,13 @@ class FilterRow:
                 if stager.stream != unmixed:
                     passage = Passage.behind(stager.stream)
             passage = passage.then(design, stager.stream)
-            is_last = number == len(self.filters) - 1
-            job = self._job(design, passage, shares[number], is_last)
-            if is_last and self._is_quartered(design.subfilter):
+            later = len(self.filters) - 1 - number
+            job = self._job(design, passage, shares[number], is_last=not later)
+            job = self._spreading(job, may_burst=later < self.style.bursting)
+            if not later and self._is_quartered(design.subfilter):
                 stager.add(self._in_phase(replace(job, is_quartered=True)))
             else:
-                stager.add(best_subfilter(job, self.least_delay))
+                stager.add(best_subfilter(job, self.style.least_delay))
 
     def _shares(self) -> list[float]:
         """Return the error that each filter may make, in the LSBs of the core's input.
@@ -84,9 +87,9 @@ class FilterRow:
         if spare < 0:
             raise RequestError(NO_ERROR_LEFT)
         others = len(self.filters) - 1
-        each = spare / (others + self.last_share)
+        each = spare / (others + self.style.last_share)
         shares = [each / self._gain_from(number + 1) for number in range(others)]
-        return [*shares, each * self.last_share]
+        return [*shares, each * self.style.last_share]
 
     def _gain_from(self, number: int) -> float:
         """Return the most that the filters from one of them on can make of an error."""
@@ -133,6 +136,14 @@ class FilterRow:
         lanes = self.brief.takes.lanes * int(rate) // math.gcd(int(rate), self.brief.burst)
         return replace(gives, rate=rate, lanes=lanes)
 
+    def _spreading(self, job: ChainJob, may_burst: bool) -> ChainJob:
+        """Return a job that spreads each round of the channels over the time that it has gained."""
+        if job.problem.decimate == 1:
+            return job
+        spread = job.gives.spread(self.brief.takes.lanes, self.brief.decimate)
+        is_narrower = spread.lanes < job.gives.lanes
+        return replace(job, gives=spread) if is_narrower or not may_burst else job
+
     def _is_quartered(self, subfilter: Subfilter) -> bool:
         """Whether a shift by a quarter of the rate takes the real part of a filter's outputs."""
         brief = self.brief
@@ -148,7 +159,7 @@ class FilterRow:
         its Hilbert transform.
         """
         for _ in range(_LAGS_TRIED):
-            stage = best_subfilter(job, self.least_delay)
+            stage = best_subfilter(job, self.style.least_delay)
             late_outputs = delay_of_all([*self.stager.stages, stage]) * self.cascade.scheme.ratio
             short = math.ceil(-late_outputs - 0.5) % _QUARTERS
             if not short:

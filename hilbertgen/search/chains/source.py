@@ -15,7 +15,7 @@ from hilbertgen.design.chains.layouts import Layout, layouts
 from hilbertgen.design.chains.scheme import Scheme
 from hilbertgen.design.errors import RequestError, VerificationError
 from hilbertgen.promises.selectivity import Selectivity
-from hilbertgen.search.chains.filters import USUAL_LAST_SHARE, FilterRow
+from hilbertgen.search.chains.filters import FilterRow, Style
 from hilbertgen.search.chains.halfbands import masked
 from hilbertgen.search.ranking import merit
 from hilbertgen.search.source import Candidate, Source
@@ -31,6 +31,7 @@ _TAPS = 700
 _NEAR = 1.35
 #: The most rounds, if none of the first layouts will do.
 _ROUNDS = 4
+_USUAL = Style()
 
 
 @dataclass(frozen=True)
@@ -77,16 +78,10 @@ class ChainSource(Source):
     def rebuilt(self, circuit: Circuit) -> Circuit:
         return self.built(self.cascade_of(circuit), circuit.cost.cells)
 
-    def built(
-        self,
-        cascade: Cascade,
-        cells: float,
-        least_delay: bool = False,
-        last_share: float = USUAL_LAST_SHARE,
-    ) -> Circuit:
-        """Return the core of some filters, which takes about so many cells. See `FilterRow`."""
+    def built(self, cascade: Cascade, cells: float, style: Style = _USUAL) -> Circuit:
+        """Return the core of some filters, which takes about so many cells."""
         stager = Stager(self.brief, cells)
-        FilterRow(stager, cascade, least_delay, last_share).add_all()
+        FilterRow(stager, cascade, style).add_all()
         return self.circuit(stager.finished())
 
     def cascade_of(self, circuit: Circuit) -> Cascade:
@@ -114,12 +109,21 @@ class ChainSource(Source):
         """Yield what may be better still, and takes too long to try on every layout."""
         cascade = self.cascade_of(best)
         cells = best.cost.cells
+        style = _USUAL
+        if best.timing.spreads:
+            # Where clocks are plenty, a round takes more to store than is gained by spreading it.
+            for bursting in range(1, len(cascade.filters) + 1):
+                other = self.built(cascade, cells, Style(bursting=bursting))
+                if merit(other) < merit(best):
+                    best = other
+                    style = Style(bursting=bursting)
+                    yield best
         # A last filter that only rounds can leave all other error to those ahead of it.
         if best.filter.reference.error_bound <= 0.5 and len(cascade.filters) > 1:
-            yield self.built(cascade, cells, last_share=0)
+            yield self.built(cascade, cells, replace(style, last_share=0))
         with suppress(RequestError, VerificationError):
             if sharper := masked(best, cascade):
-                other = self.built(sharper, cells)
+                other = self.built(sharper, cells, style)
                 other.check_figures()
                 yield other
 
@@ -147,7 +151,7 @@ def _designed(source: ChainSource, layout: Layout) -> list[Sequence[Stage]]:
         cascade = Cascade(source.scheme, ahead.filters, layout.mixer_gain)
         found = [source.built(cascade, layout.area)]
         if source.brief.goal.max_delay:
-            found.append(source.built(cascade, layout.area, least_delay=True))
+            found.append(source.built(cascade, layout.area, Style(least_delay=True)))
         try:
             found[0].check_figures()
         except VerificationError:
