@@ -3,12 +3,13 @@
 import os
 import warnings
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
+from hilbertgen.circuit.segments import Segment
 from hilbertgen.circuit.solution import Solution
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import HilbertgenError, RequestError
@@ -16,12 +17,15 @@ from hilbertgen.design.request import Request
 from hilbertgen.design.request.rules import shift_for
 from hilbertgen.formats.fusesoc import core_file
 from hilbertgen.hdl.export.names import check_name
+from hilbertgen.hdl.planning.parts import together
 from hilbertgen.report import describe
 from hilbertgen.report.datasheet import datasheet
 from hilbertgen.report.notes import notes
 from hilbertgen.report.sections import layout
 from hilbertgen.saving import designfile
-from hilbertgen.sim import benches, harness, netlist, vhdl_benches
+from hilbertgen.sim import harness, netlist
+from hilbertgen.sim.benches import verilog as verilog_benches
+from hilbertgen.sim.benches import vhdl as vhdl_benches
 from hilbertgen.sim.c_model.file import c_model
 from hilbertgen.sim.engines import Hardware
 from hilbertgen.sim.stream import Stream
@@ -127,10 +131,10 @@ class Core(Solution):
         only the design.
         """
         self.check_figures()
-        hardware = self.hardware(verilog, vhdl)
-        band = self.response.band
+        whole = harness.Trial(self.golden, self.response.band, self.hardware(verilog, vhdl))
+        alone = (_trial_of(segment, whole.hardware) for segment in self.segments())
         with_verilog = engine is None or verilog is not None
-        return harness.verify(self.golden, hardware, band, engine, full, with_verilog)
+        return harness.verify(whole, alone, engine, full, with_verilog)
 
     def hardware(self, verilog: str | None = None, vhdl: str | None = None) -> Hardware:
         """Return the core as the simulators take it."""
@@ -163,11 +167,11 @@ class Core(Solution):
 
     def _texts(self) -> dict[str, str]:
         """Return the text of each file that `write` makes, by its name."""
-        script, _ = harness.checked_script(self.golden, self.response.band, full=False)
+        script = harness.bench_script(self.golden, self.response.band)
         in_vhdl = self.request.language == "vhdl"
         texts = [
             self._readable_verilog,
-            benches.self_checking(self.name, self.ports, script),
+            verilog_benches.self_checking(self.name, self.ports, script),
             designfile.dumps(self.settled, describe.facts(self)),
             datasheet(self),
             core_file(self.name, self.request.spec.describe_band(), in_vhdl),
@@ -202,6 +206,24 @@ class Core(Solution):
         if self.ports.interface == "axis":
             return AxisCore(self.plan)
         return PlainCore(self.plan)
+
+
+def _trial_of(segment: Segment, whole: Hardware) -> harness.Trial:
+    """Return a segment of a core, with hardware of its own."""
+    from hilbertgen.hdl.component import PlainCore
+    from hilbertgen.hdl.export import verilog, vhdl
+
+    plan = segment.plan
+    rtl = cache(lambda: verilog.rtl_of(PlainCore(plan), whole.name))
+    hardware = replace(
+        whole,
+        ports=plan.ports,
+        register_bits=together(plan.parts()).flip_flops,
+        component=lambda: PlainCore(plan),
+        verilog=lambda: verilog.printed(rtl(), header=""),
+        vhdl=lambda: vhdl.printed(rtl(), header=""),
+    )
+    return harness.Trial(segment.golden, segment.band, hardware)
 
 
 class Written(NamedTuple):

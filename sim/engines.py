@@ -16,7 +16,7 @@ from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import ToolError
 from hilbertgen.design.ports import Ports
 from hilbertgen.design.streams import SIGNED
-from hilbertgen.sim import benches, vhdl_benches
+from hilbertgen.sim.benches import vectors, verilog, vhdl
 from hilbertgen.sim.protocol import FIRST_OUTPUT
 from hilbertgen.system.tools import run_tool, scratch
 
@@ -90,9 +90,13 @@ def suitable(hardware: Hardware, clocks: int) -> list[str]:
     return quick or [engines[-1]]
 
 
+def quick_clocks(engine: str, hardware: Hardware) -> float:
+    """Return the clocks that an engine would soon be done with."""
+    return _ENGINES[engine].quick_work / max(hardware.register_bits, _LEAST_REGISTER_BITS)
+
+
 def is_quick(engine: str, hardware: Hardware, clocks: int) -> bool:
-    work = clocks * max(hardware.register_bits, _LEAST_REGISTER_BITS)
-    return work <= _ENGINES[engine].quick_work
+    return clocks <= quick_clocks(engine, hardware)
 
 
 def require(engine: str) -> None:
@@ -121,7 +125,7 @@ def simulate(engine: str, hardware: Hardware, drive: Ints, vcd: Path | None = No
         run_tool(f"The {engine} simulation", command, folder)
         if vcd:
             shutil.move(folder / "waves.vcd", vcd)
-        return benches.read_events((folder / "events.hex").read_text(), hardware.ports, engine)
+        return vectors.read_events((folder / "events.hex").read_text(), hardware.ports, engine)
 
 
 def _prepare_verilog(
@@ -129,16 +133,16 @@ def _prepare_verilog(
 ) -> list[str]:
     """Compile the Verilog and its recorder in a folder; return the command that runs them."""
     (folder / "core.v").write_text(hardware.verilog(), encoding="utf-8")
-    (folder / "bench.v").write_text(benches.recorder(hardware.name, hardware.ports, waves))
-    benches.drive_words(drive).tofile(folder / "drive.bin")
+    (folder / "bench.v").write_text(verilog.recorder(hardware.name, hardware.ports, waves))
+    vectors.drive_words(drive).tofile(folder / "drive.bin")
     return compile_bench(engine, f"{hardware.name}_recorder", folder, waves)
 
 
 def _prepare_vhdl(hardware: Hardware, drive: Ints, folder: Path, waves: bool) -> list[str]:
     """Analyse the VHDL and its recorder in a folder; return the command that runs them."""
     (folder / "core.vhd").write_text(hardware.vhdl(), encoding="utf-8")
-    (folder / "bench.vhd").write_text(vhdl_benches.recorder(hardware.name, hardware.ports))
-    rows = benches.drive_words(drive)
+    (folder / "bench.vhd").write_text(vhdl.recorder(hardware.name, hardware.ports))
+    rows = vectors.drive_words(drive)
     row_bytes = rows.itemsize * rows.shape[1]
     (folder / "drive.hex").write_text(rows.tobytes().hex("\n", row_bytes) + "\n")
     run_tool("GHDL", ["ghdl", "-a", "--std=08", "core.vhd", "bench.vhd"], folder)

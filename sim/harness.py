@@ -3,14 +3,36 @@
 Three answers are made independently: plain convolution, the golden model, and the hardware. The
 model must lie within its error bound of the first, and the hardware must equal the model, bit for
 bit and clock for clock.
+
+Where the rate changes so much that this would take long, each *segment* of the core goes through
+it alone, at its own rate. The whole core then gets a shorter run of ramps.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.sim import engines, netlist, protocol, stimuli
 from hilbertgen.sim.bias import MAX_BIAS
 from hilbertgen.sim.golden import Golden
+from hilbertgen.sim.stimuli import Length
+
+Band = tuple[float, float]
+
+#: The longest quick set that is run on a whole core, on a segment of several filters, and in a
+#: bench that must list it.
+WHOLE = Length(clocks=5e6, samples=5e5)
+SEGMENT = Length(clocks=3e4, samples=3e4)
+_LISTED = Length(clocks=4e5, samples=8e3)
+#: The longest run of ramps in the quick set and in a bench. The full set has so many times more.
+_RAMPS = Length(clocks=5e6, samples=1.2e6)
+_BENCH_RAMPS = Length(clocks=4e5, samples=4e5)
+_FULL_RAMPS = 3
+#: Past those limits, ramps still last for so many periods of the lower rate.
+_FEWEST_PERIODS = 3
+#: A slow engine is given this many times the clocks that it would soon be done with.
+_PATIENCE = 2
 
 
 @dataclass(frozen=True)
@@ -24,17 +46,52 @@ class Verdict:
     bias: float
     #: Whether, for want of a Verilog simulator, the Verilog ran as the netlist that Yosys reads.
     as_netlist: bool = False
+    #: The segments that were also run alone. `samples` and `clocks` are those of the whole core.
+    segments: int = 0
 
 
-def checked_script(
-    golden: Golden, band: tuple[float, float], full: bool
-) -> tuple[protocol.Script, float]:
+class Trial(NamedTuple):
+    """A core or a segment: what it should do, the band at its input, and its hardware."""
+
+    golden: Golden
+    band: Band
+    hardware: engines.Hardware
+
+
+def is_long(golden: Golden, limit: Length) -> bool:
+    """Whether a change of rate takes a core's quick set past a limit."""
+    changes_much = max(golden.timing.decimation, golden.timing.interpolation) > 2
+    return changes_much and stimuli.quick_length(golden).share_within(limit) < 1
+
+
+def checked_script(golden: Golden, band: Band, full: bool) -> tuple[protocol.Script, float]:
     """Return the script of the quick or the full set of stimuli, and the model's worst error."""
-    bursts = stimuli.bursts(golden, band, full)
+    if is_long(golden, WHOLE):
+        bursts = stimuli.ramps(golden, band, _with_some_outputs(golden, _RAMPS))
+    else:
+        bursts = stimuli.bursts(golden, band, full)
     checked = (golden.checked_outputs(burst.samples, burst.tune) for burst in bursts)
     outputs, errors = zip(*checked, strict=True)
     runs = list(zip(bursts, outputs, strict=True))
     return protocol.script(runs, golden.ports, golden.timing), max(errors)
+
+
+def bench_script(golden: Golden, band: Band) -> protocol.Script:
+    """Return the script of a self-checking bench."""
+    if is_long(golden, _LISTED):
+        limit = _with_some_outputs(golden, _BENCH_RAMPS)
+        return _script(golden, stimuli.ramps(golden, band, limit))
+    return _script(golden, stimuli.bursts(golden, band, full=False))
+
+
+def _script(golden: Golden, bursts: list[stimuli.Burst]) -> protocol.Script:
+    runs = [(burst, golden.model().process(burst.samples, burst.tune)) for burst in bursts]
+    return protocol.script(runs, golden.ports, golden.timing)
+
+
+def _with_some_outputs(golden: Golden, limit: Length) -> Length:
+    least = Length.of(golden, _FEWEST_PERIODS * golden.timing.kept.period)
+    return Length(max(limit.clocks, least.clocks), max(limit.samples, least.samples))
 
 
 def checked_bias(golden: Golden) -> float:
@@ -44,9 +101,8 @@ def checked_bias(golden: Golden) -> float:
 
 
 def verify(
-    golden: Golden,
-    hardware: engines.Hardware,
-    band: tuple[float, float],
+    whole: Trial,
+    segments: Iterable[Trial],
     engine: str | None = None,
     full: bool = True,
     with_verilog: bool = False,
@@ -60,20 +116,59 @@ def verify(
     """
     if engine is not None:
         engines.require(engine)
-    script, worst = checked_script(golden, band, full)
+    golden = whole.golden
     bias = checked_bias(golden)
-    chosen = [engine] if engine else engines.suitable(hardware, script.clocks)
+    fastest = engine or engines.dependable()[-1]
+    as_netlist = with_verilog and fastest == "amaranth"
+    slowest_needed = engines.GHDL if full and _runs_vhdl(whole.hardware, engine) else fastest
+    times = _FULL_RAMPS if full else 1
+    patience = times * _PATIENCE * engines.quick_clocks(slowest_needed, whole.hardware)
+
+    def verdict_on(trial: Trial, script: protocol.Script, worst: float) -> Verdict:
+        chosen = _chosen(trial.hardware, script.clocks, engine, full)
+        _simulate(trial, script, chosen, as_netlist)
+        words = int(script.events[:, protocol.OUT_VALID].sum())
+        samples = words * trial.golden.ports.output_lanes
+        return Verdict(tuple(chosen), samples, script.clocks, worst, bias, as_netlist)
+
+    if not is_long(golden, WHOLE._replace(clocks=min(WHOLE.clocks, patience))):
+        return verdict_on(whole, *checked_script(golden, whole.band, full))
+
+    alone = [
+        verdict_on(trial, *checked_script(trial.golden, trial.band, full)) for trial in segments
+    ]
+    limit = _with_some_outputs(golden, Length(times * _RAMPS.clocks, times * _RAMPS.samples))
+    limit = limit._replace(clocks=min(limit.clocks, patience))
+    script = _script(golden, stimuli.ramps(golden, whole.band, limit))
+    verdict = verdict_on(whole, script, alone[-1].worst_error)
+    return replace(verdict, segments=len(alone))
+
+
+def _chosen(hardware: engines.Hardware, clocks: int, engine: str | None, full: bool) -> list[str]:
+    """Return the engines that are to run so many clocks."""
+    if engine:
+        return [engine]
+    chosen = engines.suitable(hardware, clocks)
     if not full:
         chosen = [name for name in chosen if name != "amaranth"][:1] or chosen
-    as_netlist = with_verilog and chosen == ["amaranth"]
-    if hardware.has_vhdl and not engine and engines.installed(engines.GHDL):
-        chosen += [engines.GHDL] * (full or engines.is_quick(engines.GHDL, hardware, script.clocks))
+    has_time = full or engines.is_quick(engines.GHDL, hardware, clocks)
+    if has_time and _runs_vhdl(hardware, engine):
+        chosen.append(engines.GHDL)
+    return chosen
+
+
+def _runs_vhdl(hardware: engines.Hardware, engine: str | None) -> bool:
+    return hardware.has_vhdl and not engine and engines.installed(engines.GHDL)
+
+
+def _simulate(trial: Trial, script: protocol.Script, chosen: list[str], as_netlist: bool) -> None:
+    """Raise VerificationError unless the hardware keeps to a script, on each of some engines."""
+    ports = trial.golden.ports
+    hardware = trial.hardware
     for name in chosen:
         seen = engines.simulate(name, hardware, script.drive)
-        protocol.compare(script.events, seen, golden.ports, name)
+        protocol.compare(script.events, seen, ports, name)
     if as_netlist:
-        cells = netlist.read_back(hardware.verilog(), hardware.name, golden.ports)
-        seen = netlist.simulate(cells, golden.ports, script.drive)
-        protocol.compare(script.events, seen, golden.ports, f"{hardware.name}.v")
-    samples = int(script.events[:, protocol.OUT_VALID].sum()) * golden.ports.output_lanes
-    return Verdict(tuple(chosen), samples, script.clocks, worst, bias, as_netlist)
+        cells = netlist.read_back(hardware.verilog(), hardware.name, ports)
+        seen = netlist.simulate(cells, ports, script.drive)
+        protocol.compare(script.events, seen, ports, f"{hardware.name}.v")

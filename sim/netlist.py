@@ -18,7 +18,8 @@ from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.ports import Ports
 from hilbertgen.design.streams import SIGNED
-from hilbertgen.sim import benches
+from hilbertgen.sim.benches.vectors import drive_numbers
+from hilbertgen.sim.benches.verilog import with_pins
 from hilbertgen.sim.protocol import FIRST_OUTPUT, HOLD
 from hilbertgen.system.tools import YOSYS, run_tool, scratch
 
@@ -105,10 +106,10 @@ def check_text(verilog: str, name: str) -> None:
 
 
 def read_back(verilog: str, name: str, ports: Ports) -> Json:
-    """Return the netlist of a core, inside `benches.pins`."""
+    """Return the netlist of a core, inside `with_pins`."""
     top = f"{name}_pins"
     with scratch() as folder:
-        (folder / "bench.v").write_text(benches.pins(name, ports))
+        (folder / "bench.v").write_text(with_pins(name, ports))
         script = "read_verilog bench.v" + _READ.format(top=top) + _LIST_CELLS
         _read(folder, verilog, name, script)
         return json.loads((folder / "core.json").read_text())["modules"][top]
@@ -122,7 +123,7 @@ def _read(folder: Path, verilog: str, name: str, script: str) -> None:
 
 def simulate(netlist: Json, ports: Ports, drive: Ints) -> Ints:
     """Play a drive into a netlist, and return the events as `protocol.Script` has them."""
-    rows = zip(drive[:, HOLD].tolist(), benches.drive_numbers(drive), strict=True)
+    rows = zip(drive[:, HOLD].tolist(), drive_numbers(drive), strict=True)
     run = _Program(netlist, ports).compiled()
     return np.array(run(rows), np.int64).reshape(-1, FIRST_OUTPUT + len(ports.fields))
 

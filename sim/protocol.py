@@ -39,6 +39,8 @@ class Script:
 
     drive: Ints
     events: Ints
+    #: For each row of `drive`, the step of the ramp that its word is in, or 0. See `Burst`.
+    steps: Ints
 
     @property
     def clocks(self) -> int:
@@ -65,6 +67,7 @@ def script(runs: Sequence[tuple[Burst, dict[str, Ints]]], ports: Ports, timing: 
     One clock of `rst` parts them. It comes straight after an input, while that is being worked on.
     """
     drive = []
+    steps = []
     unready = []
     valid = []
     starts = []
@@ -85,6 +88,9 @@ def script(runs: Sequence[tuple[Burst, dict[str, Ints]]], ports: Ports, timing: 
         end = clocks.accepts[-1] + 1 + ending[0, HOLD]
 
         drive += [feeding, ending]
+        steps.append(np.zeros(len(feeding) + 1, np.int64))
+        if burst.steps is not None:
+            steps[-1][np.flatnonzero(feeding[:, IN_VALID])] = burst.steps
         unready.append(np.array([[start, start + timing.wake_clocks]]))
         unready.append(np.minimum(clocks.unready, end))
         output_events = _output_events(clocks.outputs, outputs, ports)
@@ -94,7 +100,7 @@ def script(runs: Sequence[tuple[Burst, dict[str, Ints]]], ports: Ports, timing: 
     events = _with_ready(np.concatenate(valid), np.concatenate(unready))
     if ports.holds_outputs:
         events = _with_held_outputs(events, starts)
-    return Script(np.concatenate(drive), events)
+    return Script(np.concatenate(drive), events, np.concatenate(steps))
 
 
 def _feeding_rows(burst: Burst, accepts: Ints, start: int, ports: Ports) -> Ints:
@@ -102,20 +108,17 @@ def _feeding_rows(burst: Burst, accepts: Ints, start: int, ports: Ports) -> Ints
     words = burst.samples.reshape(len(accepts), -1) + ports.input_zero
     if burst.tune is not None:
         words = np.c_[words, burst.tune[:: ports.input_lanes]]
-    columns = FIRST_INPUT + words.shape[1]
-
-    idle = np.zeros((len(words), columns), np.int64)
-    idle[:, HOLD] = burst.gaps
-    # Wrong data in the gaps show up a core that reads them.
-    idle[:, FIRST_INPUT:] = ~words
-
-    offered = np.zeros_like(idle)
+    offered = np.zeros((len(words), FIRST_INPUT + words.shape[1]), np.int64)
     offered[:, HOLD] = np.diff(accepts, prepend=start - 1) - burst.gaps
     offered[:, IN_VALID] = 1
     offered[:, FIRST_INPUT:] = words
 
-    in_turn = np.stack([idle, offered], axis=1).reshape(-1, columns)
-    return in_turn[in_turn[:, HOLD] > 0]
+    after_gaps = np.flatnonzero(burst.gaps)
+    idle = np.zeros((len(after_gaps), offered.shape[1]), np.int64)
+    idle[:, HOLD] = burst.gaps[after_gaps]
+    # Wrong data in the gaps show up a core that reads them.
+    idle[:, FIRST_INPUT:] = ~words[after_gaps]
+    return np.insert(offered, after_gaps, idle, axis=0)
 
 
 def _clocks_to_drain(clocks: _Clocks, timing: Timing) -> int:

@@ -1,8 +1,10 @@
 """The inputs that every core is tried with."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +30,16 @@ _FEWEST_INPUTS = 4
 _RUN_WORDS = 64
 _RUNS = 4
 _GAPLESS_SHARE = 0.7
+#: About the periods of a lower rate that the quick set lasts, beyond its worst cases.
+_QUICK_PERIODS = 12
+#: The bits of a ramp's sum, and the words of noise that end it.
+_RAMP_BITS = 32
+_NOISE_A_RAMP = 64
+#: The share of the words in each ramp but the longest, and how far across the band that one lies.
+_SHORT_RAMP = 0.12
+_IN_BAND = 0.7
+#: The cycles a sample of a sawtooth whose every bit changes often.
+_RESTLESS = (5**0.5 - 1) / 2
 #: The clocks that may go to frames in the quick set and in the full one, and the latter's fewest.
 _QUICK_FRAME_CLOCKS = 20_000
 _FULL_FRAME_CLOCKS = 2_000_000
@@ -44,6 +56,9 @@ class Burst:
     samples: Ints
     gaps: Ints
     tune: Ints | None = None
+    #: For each word, the step of the ramp that it is in, or 0. In a ramp, each word is the first
+    #: one plus the top bits of a sum of steps, and has no gap. So a bench can make it by itself.
+    steps: Ints | None = None
 
     @classmethod
     def steady(cls, samples: Ints, lanes: int = 1, tune: int | None = None) -> "Burst":
@@ -61,8 +76,7 @@ def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]
     if golden.timing.frame:
         return _in_frames(golden, full)
     signals = _Signals(golden, full)
-    probes = (probe for stage in golden.stages for probe in stage.probes(full))
-    worst, *inner = map(signals.matched, probes)
+    worst, *inner = map(signals.matched, _probes(golden, full) or _probes(golden, full=True)[:1])
 
     aimed_first = signals.on_all_channels([worst])
     first = np.r_[aimed_first, signals.noise(signals.noise_before_reset)]
@@ -75,6 +89,71 @@ def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]
     second = np.r_[aimed_second, signals.noise(signals.noise_after_reset)]
 
     return [signals.burst(first, len(aimed_first)), signals.burst(second, len(aimed_second))]
+
+
+def _probes(golden: Golden, full: bool) -> list[Sequence[Floats]]:
+    return [probe for stage in golden.stages for probe in stage.probes(full)]
+
+
+class Length(NamedTuple):
+    """How long some stimuli last: in clocks, and in the samples of the model's fastest stream."""
+
+    clocks: float
+    samples: float
+
+    @classmethod
+    def of(cls, golden: Golden, inputs: float) -> "Length":
+        """Return the length of so many inputs on each channel."""
+        samples = inputs * golden.ports.channels
+        clocks = samples / golden.ports.input_lanes * golden.timing.clocks_per_sample
+        return cls(clocks, samples * golden.timing.interpolation)
+
+    def share_within(self, limit: "Length") -> float:
+        """Return how many times it fits a limit."""
+        return min(limit.clocks / self.clocks, limit.samples / self.samples)
+
+
+def quick_length(golden: Golden) -> Length:
+    """Return about how long the quick set of `bursts` is, without making it."""
+    inputs = _FEWEST_INPUTS + _NOISE_A_LANE // golden.timing.interpolation
+    periods = _QUICK_PERIODS * golden.timing.kept.period
+    return Length.of(golden, 2 * golden.span + periods + inputs)
+
+
+def ramps(golden: Golden, band: tuple[float, float], limit: Length) -> list[Burst]:
+    """Return two bursts like those of `bursts`, for a core that is too slow for those.
+
+    They fill its history if the limit allows. Most of their words are in ramps: a sawtooth in the
+    band, one that sweeps every bit, and the most negative code. Noise and gaps stand between them.
+    """
+    ports = golden.ports
+    period = golden.timing.kept.period
+    wanted = 2 * golden.span + _QUICK_PERIODS * period
+    inputs = wanted * min(Length.of(golden, wanted).share_within(limit), 1)
+    words = inputs * ports.channels / ports.input_lanes
+    period_words = max(period * ports.channels // ports.input_lanes, 1)
+
+    def lasting(share: float) -> int:
+        """Return the words of a ramp: if it is long, whole periods, so that gaps meet outputs."""
+        count = max(math.ceil(share * words), 1)
+        return count - count % period_words if count > _FEWEST_OUTPUTS * period_words else count
+
+    signals = _Signals(golden, full=False)
+    low, high = band
+    in_band = (low + _IN_BAND * (high - low)) / 2
+    first = [signals.ramp(lasting(_SHORT_RAMP), in_band)]
+    second = [
+        signals.ramp(min(_NOISE_A_RAMP // 2, lasting(_SHORT_RAMP)), 0),
+        signals.ramp(lasting(1 - 3 * _SHORT_RAMP), in_band),
+        signals.ramp(lasting(_SHORT_RAMP), _RESTLESS),
+        signals.ramp(lasting(_SHORT_RAMP), 0),
+    ]
+    return [_joined(first), _joined(second)]
+
+
+def _joined(parts: list[Burst]) -> Burst:
+    names = [name for name, values in vars(parts[0]).items() if values is not None]
+    return Burst(**{name: np.concatenate([vars(part)[name] for part in parts]) for name in names})
 
 
 class _Signals:
@@ -150,18 +229,57 @@ class _Signals:
         gaps = self._gaps(words)
         if not ports.tunable:
             return Burst(samples, gaps)
-        half_turn = 1 << (TUNE_BITS - 1)
-        tune = self._chance.integers(-half_turn, half_turn, words)
+        tune = self._tunes(words)
         # A shift that comes first would scramble the worst cases, so it starts at zero.
-        ahead_of_filters = takewhile(lambda stage: not stage.is_filter, self._golden.stages)
-        if any(TUNE in stage.reads for stage in ahead_of_filters):
+        if self._tunes_first:
             tune[: aimed // lanes] = 0
         return Burst(samples, gaps, tune.repeat(lanes))
 
-    def _gaps(self, words: int) -> Ints:
-        """Return the idle clocks before each of so many words. Most have none."""
+    def ramp(self, words: int, cycles: float) -> Burst:
+        """Return a sawtooth that the filters see at so many cycles a sample, and then some noise."""
+        ports = self._golden.ports
+        lanes = ports.input_lanes
+        noisy = min(_NOISE_A_RAMP, words // 2)
+        steady = words - noisy
+        tunes = self._tunes(words)
+        tunes[:steady] = tunes[0] if cycles else 0
+        if self._tunes_first:
+            cycles -= tunes[0] / 2**TUNE_BITS
+        # A whole cycle more in each round gives each channel a phase of its own.
+        cycles_a_sample = (cycles + 1) / ports.channels if cycles else 0
+        # No step is zero, as that stands for no ramp.
+        step = round(cycles_a_sample * lanes * 2**_RAMP_BITS) % 2**_RAMP_BITS or 1
+
+        # Q is a quarter of a cycle behind I.
+        phases = np.add.outer(cycles_a_sample * np.arange(lanes), -np.arange(self._inputs) / 4)
+        first_word = (phases % 1 * 2 * self._full_scale).astype(np.int64)
+        rises = (step * np.arange(steady)) % 2**_RAMP_BITS >> (_RAMP_BITS - ports.input_width)
+        codes = np.add.outer(rises, first_word) % (2 * self._full_scale) - self._full_scale
+        samples = np.r_[codes.reshape(-1, self._inputs), self.noise(noisy * lanes)]
+        return Burst(
+            samples=samples.reshape(-1, *ports.sample_shape),
+            gaps=np.r_[np.zeros(steady, np.int64), self._some_gaps(noisy)],
+            tune=tunes.repeat(lanes) if ports.tunable else None,
+            steps=np.repeat([step, 0], [steady, noisy]),
+        )
+
+    def _tunes(self, words: int) -> Ints:
+        half_turn = 1 << (TUNE_BITS - 1)
+        return self._chance.integers(-half_turn, half_turn, words)
+
+    @property
+    def _tunes_first(self) -> bool:
+        ahead_of_filters = takewhile(lambda stage: not stage.is_filter, self._golden.stages)
+        return any(TUNE in stage.reads for stage in ahead_of_filters)
+
+    def _some_gaps(self, words: int) -> Ints:
         gaps = self._chance.integers(1, 5 + self._golden.timing.clocks_per_sample, words)
         gaps[self._chance.random(words) < _GAPLESS_SHARE] = 0
+        return gaps
+
+    def _gaps(self, words: int) -> Ints:
+        """Return the idle clocks before each of so many words. Most have none."""
+        gaps = self._some_gaps(words)
         runs = np.arange(words) // _RUN_WORDS
         gaps[runs % _RUNS != 1] = 0
         return gaps

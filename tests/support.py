@@ -31,7 +31,8 @@ from hilbertgen.hdl.shell import NO_SHELL
 from hilbertgen.reading import read
 from hilbertgen.search.chains import source as chains
 from hilbertgen.search.hilbert import drafts, refine
-from hilbertgen.sim import harness, stimuli, vhdl_benches
+from hilbertgen.sim import harness, stimuli
+from hilbertgen.sim.benches import vhdl as vhdl_benches
 from hilbertgen.stages.pairs import pair_of
 
 ROOT = Path(__file__).parent.parent

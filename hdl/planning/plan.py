@@ -18,6 +18,11 @@ class Plan(Ends):
         raise NotImplementedError
 
     @property
+    def least_interval(self) -> int:
+        """The fewest clocks between the words of a burst at which the same logic would work."""
+        return self.timing.interval
+
+    @property
     def decimates(self) -> bool:
         """Whether it works out only the outputs that half rate keeps, or all of them."""
         return False

@@ -1,10 +1,11 @@
 """Stages in a row, with their cost and their model. This is what the search ranks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from hilbertgen.circuit.segments import Segment, segments
 from hilbertgen.design.ports import PortOptions, Ports
 from hilbertgen.design.problem import Goal
 from hilbertgen.design.streams import Timing
@@ -132,6 +133,9 @@ class Circuit:
     def golden(self) -> Golden:
         return Golden(self.stages, self.ports, self.timing)
 
+    def segments(self) -> Iterator[Segment]:
+        return segments(self.stages, self.goal.family, self.response.band)
+
     def check_figures(self) -> None:
         """Raise VerificationError unless analysis shows that it keeps its promises."""
         for stage in self.stages:
@@ -142,7 +146,11 @@ class Circuit:
     def check(self) -> None:
         """Raise VerificationError unless the core keeps the promises that need no simulator."""
         self.check_figures()
-        harness.checked_script(self.golden, self.response.band, full=False)
+        if harness.is_long(self.golden, harness.WHOLE):
+            for segment in self.segments():
+                harness.checked_script(segment.golden, segment.band, full=False)
+        else:
+            harness.checked_script(self.golden, self.response.band, full=False)
         harness.checked_bias(self.golden)
 
 

@@ -24,6 +24,7 @@ from hilbertgen.compiler import candidates, choose
 from hilbertgen.core import Core, RtlOnDisk, check_destination, load, rtl_beside, write_design
 from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.request import Request
+from hilbertgen.design.units import counted
 from hilbertgen.report import describe
 from hilbertgen.search.source import Candidate
 from hilbertgen.sim.engines import GHDL, installed
@@ -195,7 +196,11 @@ def _verdict(verdict: Verdict | None) -> str:
     engines = list(verdict.engines)
     if verdict.as_netlist:
         engines.append("the Verilog as Yosys reads it")
+    equal = f"{verdict.samples} samples equal the golden model"
+    if verdict.segments:
+        alone = f"stage by stage, in {counted(verdict.segments, 'segment')}"
+        equal = f"{alone}, and then whole for {verdict.clocks} clocks; {equal}"
     return (
-        f"{', '.join(engines)}; {verdict.samples} samples equal the golden model; "
+        f"{', '.join(engines)}; {equal}; "
         f"worst error {verdict.worst_error:.2f} LSB, bias {verdict.bias:.3f} LSB"
     )

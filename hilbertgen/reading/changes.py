@@ -4,9 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from hilbertgen.design.chains.scheme import zone_of
 from hilbertgen.design.request import Request
-from hilbertgen.reading.transitions import Transitions, band_at_input, band_at_output
+from hilbertgen.reading.transitions import Transitions, band_at_output, input_zone
 
 #: New values of some flags, by their names in Python.
 Changes = dict[str, Any]
@@ -77,7 +76,7 @@ def centre_inside(request: Request, transitions: Transitions) -> Iterator[Change
     nyquist = request.spec.nyquist
     # The band of a spec lies about zero, so its high edge is half its width.
     _, half = request.spec.band
-    zone = max(zone_of(band_at_input(request)), 0)
+    zone = input_zone(request)
     step = _FIRST_SHIFT_STEP * half
     while step < 0.5 - half:
         distance = to_figures((half + step) * nyquist, 3)

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from hilbertgen.design.chains.scheme import room_to_mirrors, zone_of
+from hilbertgen.design.chains.scheme import room_to_mirrors
 from hilbertgen.design.request import Request
 from hilbertgen.reading import changes
 from hilbertgen.reading.changes import Changes, to_figures
-from hilbertgen.reading.transitions import NO_ROOM, Obstacle, Transitions, band_at_input
+from hilbertgen.reading.transitions import NO_ROOM, Obstacle, Transitions, band_at_input, input_zone
 
 _AT_THE_INPUT = Obstacle.DC, Obstacle.NYQUIST, Obstacle.CARRIER
 _AT_THE_OUTPUT = Obstacle.ALIASES, Obstacle.REAL_OUTPUT, Obstacle.TUNING
@@ -65,7 +65,7 @@ def _outside_the_input(request: Request, transitions: Transitions) -> Fault:
     nyquist = request.spec.nyquist
     low, high = (edge * nyquist for edge in band_at_input(request))
     half = (high - low) / 2
-    start = max(zone_of((low, high), nyquist), 0) * nyquist
+    start = input_zone(request) * nyquist
     end = start + nyquist
     cause = (
         f"The band is {low:.10g} to {high:.10g} at the input, and a real input has only what lies "

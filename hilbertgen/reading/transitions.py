@@ -78,6 +78,11 @@ def band_at_input(request: Request) -> Span:
     return request.centre + low, request.centre + high
 
 
+def input_zone(request: Request) -> int:
+    """Return the multiples of Nyquist that lie under a real input's band, which is not negative."""
+    return max(zone_of(band_at_input(request)), 0)
+
+
 def band_at_output(request: Request) -> Span:
     """Return the band behind a shift that comes last, or the mirror image of a lower sideband.
 
@@ -117,7 +122,7 @@ def _at_the_input(request: Request) -> Iterator[Transitions]:
 def _within_a_zone(request: Request, multiple: int) -> Iterator[Transitions]:
     """Yield the limits of a real input, which has what lies between two multiples of Nyquist."""
     low, high = band_at_input(request)
-    zone = zone_of((low, high))
+    zone = input_zone(request)
     below = Transition(multiple * (low - zone), _at_multiple(zone))
     above = Transition(multiple * (zone + 1 - high), _at_multiple(zone + 1))
     limits = Transitions(below, above)

@@ -40,7 +40,7 @@ def tuning_range(core: Solution, centre: float | None = None) -> TuningRange | N
     low, high = request.sent_band
     below, above = core.response.transitions(core.stages)
     if request.shifts_first and request.input == "real":
-        start = math.floor(request.centre if centre is None else centre / nyquist)
+        start = max(math.floor(request.centre if centre is None else centre / nyquist), 0)
         first = (start + high + (above if request.receives else below)) * nyquist
         last = (start + 1 - high - above) * nyquist
         return TuningRange(first, last, "centre", "the input's DC, Nyquist and images are stopped")
@@ -68,8 +68,7 @@ def off_range(core: Solution, shift: float | None) -> list[str]:
         return [f"{fault}."] if fault else []
     # Unlike a negation, this gives no negative zero.
     centre = 0.0 - (shift or 0)
-    # A negative centre is in no zone, and is likely a shift with the wrong sign.
-    tunings = tuning_range(core, centre if centre > 0 else None)
+    tunings = tuning_range(core, centre)
     if not tunings:
         return []
     if not tunings.ends:

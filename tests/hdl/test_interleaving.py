@@ -79,4 +79,6 @@ def test_a_subfilter_whose_sum_is_held_negated_can_go_round_the_loop():
     inverted = replace(made.filter.filter, subfilter=Coefficients((-1,), 1))
     core = realize(made.request, "ft-pi", inverted)
     assert "first_negated" in [node.name for node in core.filter.graph.nodes]
-    harness.verify(core.golden, core.hardware(), EASY.band, "amaranth", full=False)
+    harness.verify(
+        harness.Trial(core.golden, EASY.band, core.hardware()), [], "amaranth", full=False
+    )

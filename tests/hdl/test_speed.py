@@ -28,7 +28,12 @@ def with_pipeline(core, changes, **options):
 
 
 def assert_sound(core):
-    harness.verify(core.golden, core.hardware(), core.request.spec.band, "icarus", full=False)
+    harness.verify(
+        harness.Trial(core.golden, core.request.spec.band, core.hardware()),
+        [],
+        "icarus",
+        full=False,
+    )
     if shutil.which("verilator"):
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "hilbert.v").write_text(core.verilog())

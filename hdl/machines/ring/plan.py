@@ -77,6 +77,10 @@ class RingPlan(Plan):
         return len(self.rows) // self.timing.interpolation
 
     @property
+    def least_interval(self) -> int:
+        return min(self.phase_rows + CLOCKS_TO_TERM, self.timing.interval)
+
+    @property
     def summation(self) -> Summation:
         return Summation(self.arms, self.accumulator, self.guard_bits)
 

@@ -1,5 +1,6 @@
 """The plans of a filter that raises the rate, and their parts."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -43,6 +44,11 @@ class RisingPlan(Plan):
         if self.integrators:
             return self.integrators.can_hold
         return self.timing.burst == 1 and self.inner.can_hold
+
+    @property
+    def least_interval(self) -> int:
+        clocks = math.ceil(self.inner.timing.clocks_per_sample / self.timing.burst)
+        return max(clocks, self.integrators.timing.clocks_per_sample if self.integrators else 1)
 
     @property
     def bits(self) -> int:

@@ -1,24 +1,16 @@
 """Verilog benches: those that drive a core for the harness, and one that checks it by itself."""
 
-from typing import NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
-
-from hilbertgen.design.arrays import Ints
-from hilbertgen.design.errors import VerificationError
-from hilbertgen.design.ports import TUNE_BITS, Ports
+from hilbertgen.design.ports import Ports
 from hilbertgen.design.streams import SIGNED
-from hilbertgen.sim.protocol import FIRST_INPUT, HOLD, IN_VALID, RST, Script
-
-#: A row of the drive is one word: {clocks to hold, rst, in_valid, each input}. Each input has a
-#: slot of this many bits, and the first three share the top slot.
-SLOT_BITS = 32
-#: An event starts with {clock, in_ready, out_valid}.
-_CLOCK_BITS = 48
-EVENT_HEAD_BITS = _CLOCK_BITS + 2
-#: A recorder widens each output to this, so that NumPy can read its file at once.
-RECORDED_BITS = 64
+from hilbertgen.sim.benches.vectors import (
+    RECORDED_BITS,
+    SLOT_BITS,
+    RowLayout,
+    Vectors,
+    input_wires,
+    output_wires,
+)
+from hilbertgen.sim.protocol import Script
 
 _CORE = """\
   reg [{top}:0] row;
@@ -83,17 +75,22 @@ module {name}_tb;
   reg clk = 0;
   always #5 clk = ~clk;
 
-  // {{clocks to hold, rst, in_valid, each input in 32 bits}}
-  reg [{top}:0] drive [0:{rows}-1];
-  // {{clock, in_ready, out_valid, {fields}}} at each clock that has `happened`
-  reg [{bits}+49:0] expected [0:{events}-1];
-  integer driven = 0, seen = 0;
+  // {{step, clocks to hold, rst, in_valid, each input in 32 bits}}
+  // A row with a step is a sawtooth: its samples rise by step / 2^32 of their range for each word.
+  reg [{top}+32:0] drive [0:{rows}-1];
+  // An event is {{clock, in_ready, out_valid, {fields}}} at a clock that has `happened`.
+  // These are the sums of the running sums of each WINDOW of them.
+  localparam WINDOW = {window}, EVENTS = {events};
+  reg [{bits}+49:0] expected [0:{checksums}-1];
+  reg [{bits}+49:0] sum = 0, checksum = 0;
+  reg [31:0] ramp = 0;
+  integer driven = 0, seen = 0, slot;
 
 {core}
   task fail;
     begin
-      $display("FAIL: {name} at clock %0d: ready %b, valid %b, outputs %h; expected[%0d] is %h",
-               clock, in_ready, out_valid, results, seen, expected[seen]);
+      $display("FAIL: {name} by clock %0d: ready %b, valid %b, outputs %h; expected[%0d] is %h",
+               clock, in_ready, out_valid, results, seen / WINDOW, expected[seen / WINDOW]);
 `ifdef __ICARUS__
       $fatal(1);
 `elsif VERILATOR
@@ -106,55 +103,37 @@ module {name}_tb;
 
   always @(posedge clk) begin
     if (happened) begin
-      if ({{clock, in_ready, out_valid, results}} !== expected[seen]) fail;
+      sum = sum + {{clock, in_ready, out_valid, results}};
+      checksum = checksum + sum;
+      if ((seen + 1) % WINDOW == 0 || seen + 1 >= EVENTS) begin
+        if (seen >= EVENTS || checksum !== expected[seen / WINDOW]) fail;
+        sum = 0;
+        checksum = 0;
+      end
       seen <= seen + 1;
     end
     if (held == hold) begin
-      if (driven < {rows} - 1) row <= drive[driven + 1];
-      else if (seen != {events}) fail;
+      ramp = 0;
+      if (driven < {rows} - 1) row <= drive[driven + 1][{top}:0];
+      else if (seen != EVENTS) fail;
       else begin
         $display("PASS: {name} matches the golden model for %0d clocks", clock + 1);
         $finish;
       end
       driven <= driven + 1;
+    end else if (in_valid && in_ready) begin
+      ramp = ramp + drive[driven][{top}+1 +: 32];
+      for (slot = 0; slot < {slots}; slot = slot + 1)
+        row[32*slot +: 32] <= drive[driven][32*slot +: 32] + (ramp >> {unused_bits});
     end
   end
 
   initial begin
 {vectors}
-    row = drive[0];
+    row = drive[0][{top}:0];
   end
 endmodule
 """
-
-
-class InputWire(NamedTuple):
-    """A wire into a core, which is made of fields of a row of the drive."""
-
-    name: str
-    field_bits: int
-    #: The lowest bit of each field in the row, the highest field first.
-    starts: list[int]
-
-    @property
-    def bits(self) -> int:
-        return self.field_bits * len(self.starts)
-
-
-class RowLayout(NamedTuple):
-    """Where the controls lie in a row of the drive. `top` is its highest bit."""
-
-    in_valid: int
-    rst: int
-    top: int
-
-    @classmethod
-    def of(cls, ports: Ports) -> "RowLayout":
-        slots = len(ports.input_fields)
-        if ports.tunable:
-            slots += 1
-        controls = slots * SLOT_BITS
-        return cls(in_valid=controls, rst=controls + 1, top=controls + SLOT_BITS - 1)
 
 
 def recorder(name: str, ports: Ports, waves: bool) -> str:
@@ -175,89 +154,35 @@ def self_checking(name: str, ports: Ports, script: Script) -> str:
     results = [f"out_{port}" for port in ports.outputs]
     bits = sum(output_wires(ports).values())
     top = RowLayout.of(ports).top
-    vectors = []
-    for k, row in enumerate(drive_numbers(script.drive)):
-        vectors.append(f"    drive[{k}] = {top + 1}'h{row:x};")
-    for k, event in enumerate(event_numbers(script.events, ports)):
-        vectors.append(f"    expected[{k}] = {EVENT_HEAD_BITS + bits}'h{event:x};")
+    vectors = Vectors.of(script, ports)
+    lines = []
+    for k, row in enumerate(vectors.rows):
+        lines.append(f"    drive[{k}] = {top + 1 + SLOT_BITS}'h{row:x};")
+    for k, checksum in enumerate(vectors.checksums):
+        lines.append(f"    expected[{k}] = {vectors.event_bits}'h{checksum:x};")
     return _SELF_CHECKING.format(
         name=name,
         core=_core(name, ports, results, bits),
         fields=", ".join(results),
         bits=bits,
         top=top,
-        rows=len(script.drive),
+        rows=len(vectors.rows),
+        window=vectors.window,
         events=len(script.events),
-        vectors="\n".join(vectors),
+        checksums=len(vectors.checksums),
+        slots=len(ports.input_fields),
+        unused_bits=SLOT_BITS - ports.input_width,
+        vectors="\n".join(lines),
     )
 
 
-def pins(name: str, ports: Ports) -> str:
+def with_pins(name: str, ports: Ports) -> str:
     """Return a module that only connects a row of the drive to the core, whatever its interface."""
     outputs = "".join(f", output {wire}" for wire in _output_declarators(ports))
     return (
         f"module {name}_pins (input clk, input [{RowLayout.of(ports).top}:0] row, "
         f"output in_ready, out_valid{outputs});\n{_instance(name, ports)}\nendmodule\n"
     )
-
-
-def drive_words(drive: Ints) -> NDArray[np.uint32]:
-    """Return each row of a drive as a bench has it, slot by slot from the top down."""
-    controls = (drive[:, HOLD] << 2) | (drive[:, RST] << 1) | drive[:, IN_VALID]
-    inputs = drive[:, FIRST_INPUT:] % (1 << SLOT_BITS)
-    return np.c_[controls, np.fliplr(inputs)].astype(">u4", order="C")
-
-
-def drive_numbers(drive: Ints) -> list[int]:
-    """Return each row of a drive as the one number that a bench holds."""
-    return [int.from_bytes(row.tobytes()) for row in drive_words(drive)]
-
-
-def event_numbers(events: Ints, ports: Ports) -> list[int]:
-    """Return each event as a self-checking bench has it, with the ports side by side."""
-    numbers = []
-    lanes = ports.output_lanes
-    for clock, ready, valid, *values in events.tolist():
-        number = (clock << 2) | (ready << 1) | valid
-        for k, bits in enumerate(ports.outputs.values()):
-            samples = values[k * lanes : (k + 1) * lanes]
-            for sample in reversed(samples):
-                number = (number << bits) | (sample % (1 << bits))
-        numbers.append(number)
-    return numbers
-
-
-def read_events(text: str, ports: Ports, engine: str) -> Ints:
-    """Return what the recorder wrote, in the form of `Script.events`."""
-    try:
-        words = np.frombuffer(bytes.fromhex(text), ">i8").reshape(-1, 1 + len(ports.fields))
-    except ValueError:
-        line = next(line for line in text.lower().splitlines() if line.strip("0123456789abcdef"))
-        clock = int(line[: _CLOCK_BITS // 4], 16)
-        raise VerificationError(f"In {engine}, an output is X or Z at clock {clock}.") from None
-    # The first word has the clock, then a byte for in_ready and one for out_valid.
-    head = words[:, 0]
-    clocks = head >> 16
-    ready = (head >> 8) & 1
-    valid = head & 1
-    return np.c_[clocks, ready, valid, words[:, 1:]].astype(np.int64)
-
-
-def input_wires(ports: Ports) -> list[InputWire]:
-    """Return the wires that carry a core's samples and any tuning."""
-    starts: dict[str, list[int]] = {}
-    for slot, (port, _) in enumerate(ports.input_fields):
-        name = "in_data" if ports.interface == "axis" else f"in_{port}"
-        starts.setdefault(name, []).insert(0, slot * SLOT_BITS)
-    wires = [InputWire(name, ports.input_pitch, starts[name]) for name in starts]
-    if ports.tunable:
-        wires.append(InputWire("tune", TUNE_BITS, [len(ports.input_fields) * SLOT_BITS]))
-    return wires
-
-
-def output_wires(ports: Ports) -> dict[str, int]:
-    """Return the name and the bits of the wire for each output, with all its lanes."""
-    return {f"out_{port}": ports.output_lanes * bits for port, bits in ports.outputs.items()}
 
 
 def _output_declarators(ports: Ports) -> list[str]:

@@ -8,7 +8,14 @@ from typing import NamedTuple
 
 from hilbertgen.design.ports import Ports
 from hilbertgen.design.streams import SIGNED
-from hilbertgen.sim import benches
+from hilbertgen.sim.benches.vectors import (
+    RECORDED_BITS,
+    SLOT_BITS,
+    RowLayout,
+    Vectors,
+    input_wires,
+    output_wires,
+)
 from hilbertgen.sim.protocol import Script
 
 _BENCH = """\
@@ -50,7 +57,7 @@ begin
         clock := clock + 1;
         clk <= '1';
         wait for 5 ns;
-        clk <= '0';
+        clk <= '0';{between_clocks}
       end loop;
     end procedure;
   begin
@@ -68,6 +75,7 @@ class _Parts(NamedTuple):
     variables: str
     event: str
     steps: str
+    between_clocks: str = ""
 
 
 _RECORDER = _Parts(
@@ -92,30 +100,51 @@ _RECORDER = _Parts(
 
 _CHECKER = _Parts(
     declarations="""\
-  type drive_rows is array (natural range <>) of drive_row;
+  -- Each row stands under a step. With one, it is a sawtooth: its samples rise by step / 2^32 of
+  -- their range for each word.
+  type drive_rows is array (natural range <>) of std_logic_vector(drive_row'left + 32 downto 0);
   constant drive : drive_rows := (
 {rows}
   );
-  -- The clock, in_ready, out_valid and {fields}, when out_valid is high or any of them changes.
-  type events is array (natural range <>) of std_logic_vector({bits} + 49 downto 0);
-  constant expected : events := (
-{events}
+  -- An event is the clock, in_ready, out_valid and {fields}, when out_valid is high or any of them
+  -- changes. These are the sums of the running sums of each window of them.
+  constant window : natural := {window};
+  constant events : natural := {events};
+  type checksums is array (natural range <>) of unsigned({bits} + 49 downto 0);
+  constant expected : checksums := (
+{checksums}
   );""",
     variables="""\
     variable seen : natural := 0;
-    variable event : std_logic_vector({bits} + 49 downto 0);
+    variable sum, checksum : unsigned({bits} + 49 downto 0) := (others => '0');
+    variable step, ramp : unsigned(31 downto 0);
     variable written : line;""",
     event="""\
-          event := std_logic_vector(clock) & in_ready & out_valid & shown;
-          assert seen < expected'length and event = expected(seen)
-            report "FAIL: {name} gives " & to_hstring(event) & " for event " & to_string(seen)
-            severity failure;
+          sum := sum + (clock & in_ready & out_valid & unsigned(shown));
+          checksum := checksum + sum;
+          if (seen + 1) mod window = 0 or seen + 1 >= events then
+            assert seen < events and checksum = expected(seen / window)
+              report "FAIL: {name} gives " & to_hstring(checksum) & " by event " & to_string(seen)
+              severity failure;
+            sum := (others => '0');
+            checksum := (others => '0');
+          end if;
           seen := seen + 1;""",
+    between_clocks="""
+        if step /= 0 and was_ready = '1' then
+          ramp := ramp + step;
+          for slot in 0 to {slots} - 1 loop
+            row(32 * slot + 31 downto 32 * slot) <= std_logic_vector(
+              unsigned(next_row(32 * slot + 31 downto 32 * slot)) + shift_right(ramp, {unused}));
+          end loop;
+        end if;""",
     steps="""\
     for k in drive'range loop
-      play(drive(k));
+      step := unsigned(drive(k)(drive_row'left + 32 downto drive_row'left + 1));
+      ramp := (others => '0');
+      play(drive(k)(drive_row'range));
     end loop;
-    assert seen = expected'length report "FAIL: {name} gives too few events" severity failure;
+    assert seen = events report "FAIL: {name} gives too few events" severity failure;
     write(written, "PASS: {name} matches the golden model for " & to_string(to_integer(clock)));
     write(written, string'(" clocks"));
     writeline(output, written);""",
@@ -143,23 +172,26 @@ def recorder(name: str, ports: Ports) -> str:
     for port, lane in ports.fields:
         kind = "signed" if port in SIGNED else "unsigned"
         number = f"{kind}({_field(ports, port, lane)})"
-        results.append(f"std_logic_vector(resize({number}, {benches.RECORDED_BITS}))")
-    bits = benches.RECORDED_BITS * len(results)
+        results.append(f"std_logic_vector(resize({number}, {RECORDED_BITS}))")
+    bits = RECORDED_BITS * len(results)
     return _bench(f"{name}_recorder", name, ports, results, bits, _RECORDER)
 
 
 def self_checking(name: str, ports: Ports, script: Script) -> str:
     """Return NAME_tb.vhd, with its vectors inside."""
-    outputs = benches.output_wires(ports)
+    outputs = output_wires(ports)
     bits = sum(outputs.values())
-    row_bits = benches.RowLayout.of(ports).top + 1
-    event_bits = benches.EVENT_HEAD_BITS + bits
+    vectors = Vectors.of(script, ports)
     values = {
         "name": name,
         "bits": bits,
-        "rows": _aggregate(benches.drive_numbers(script.drive), row_bits),
-        "events": _aggregate(benches.event_numbers(script.events, ports), event_bits),
+        "rows": _aggregate(vectors.rows, RowLayout.of(ports).top + 1 + SLOT_BITS),
+        "window": vectors.window,
+        "events": len(script.events),
+        "checksums": _aggregate(vectors.checksums, vectors.event_bits),
         "fields": ", ".join(outputs),
+        "slots": len(ports.input_fields),
+        "unused": SLOT_BITS - ports.input_width,
     }
     parts = _Parts._make(part.format(**values) for part in _CHECKER)
     return _TITLE.format(name=name) + _bench(f"{name}_tb", name, ports, list(outputs), bits, parts)
@@ -176,11 +208,11 @@ def _bench(
     """Return a bench that watches some `results`, which have so many `bits` side by side."""
     signals = {}
     assignments = []
-    for wire in benches.input_wires(ports):
+    for wire in input_wires(ports):
         fields = " & ".join(_slice("row", start, wire.field_bits) for start in wire.starts)
         signals[wire.name] = wire.bits
         assignments.append(f"{wire.name} <= {fields};")
-    signals |= benches.output_wires(ports)
+    signals |= output_wires(ports)
 
     wiring = _axis_wiring(ports) if ports.interface == "axis" else _plain_wiring(ports, signals)
     signals |= wiring.signals
@@ -197,7 +229,7 @@ def _bench(
     instance.append(f"  core : entity work.{core} port map (\n{port_map}\n  );")
     return _BENCH.format(
         bench=bench,
-        top=benches.RowLayout.of(ports).top,
+        top=RowLayout.of(ports).top,
         signals="\n".join(declared),
         instance="\n".join(instance),
         shown="results" if ports.holds_outputs else "results and (results'range => out_valid)",
@@ -207,7 +239,7 @@ def _bench(
 
 
 def _plain_wiring(ports: Ports, data_signals: dict[str, int]) -> _Wiring:
-    layout = benches.RowLayout.of(ports)
+    layout = RowLayout.of(ports)
     port_map = {
         "clk": "clk",
         "rst": f"row({layout.rst})",
@@ -222,7 +254,7 @@ def _plain_wiring(ports: Ports, data_signals: dict[str, int]) -> _Wiring:
 
 
 def _axis_wiring(ports: Ports) -> _Wiring:
-    layout = benches.RowLayout.of(ports)
+    layout = RowLayout.of(ports)
     signals = {"tdata": ports.bus_width("tdata"), "tuser": ports.bus_width("tuser"), "tlast": 1}
     assignments = [f"aresetn <= not row({layout.rst});"]
     for port, lane in ports.fields:

@@ -1,0 +1,1 @@
+"""Test benches in Verilog and in VHDL, and the numbers that they hold."""
