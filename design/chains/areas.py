@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
+from hilbertgen.design.brief import Shift
 from hilbertgen.design.chains.cascade import FIR, Slot
 from hilbertgen.design.chains.scheme import Scheme, is_whole_turn
 from hilbertgen.design.streams import Format, one_in
@@ -51,6 +52,8 @@ class Setting:
     is_free: bool
     #: Whether it must end up just where it was, with no drift of its phase.
     keeps_phase: bool
+    #: The shift behind a chain that raises the rate, if its gain may be left to the filters.
+    last_shift: Shift | None = None
     #: Whether the filters are to make one graph, with no mixer, CIC or program among them. They
     #: may then be of any length. The last is a pair if the scheme `keeps_half`.
     only_firs: bool = False
@@ -107,9 +110,9 @@ def has_engine(setting: Setting, one_of: int) -> bool:
     return _clocks(setting, one_of) >= _ENGINE_CLOCKS * setting.bits
 
 
-def of_mixer(setting: Setting, one_of: int, frequency: float) -> float:
+def of_mixer(setting: Setting, one_of: int, shift: Shift) -> float:
     """Return the area of a mixer. One that turns by quarters only swaps and negates."""
-    if is_whole_turn(4 * frequency, one_of) and not setting.scheme.is_tuned:
+    if is_whole_turn(4 * shift.frequency, one_of) and not shift.is_tunable:
         return 3 * setting.bits * _stream(setting, one_of).lanes
     return of_cordic(setting, one_of)
 

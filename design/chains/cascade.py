@@ -252,6 +252,11 @@ class Cascade:
         return None
 
     @property
+    def last_gain(self) -> float:
+        """The gain behind its filters. On the way up, that is where the mixer stands."""
+        return self.mixer_gain if self.scheme.rises else 1
+
+    @property
     def kept_share(self) -> float:
         """The share of a tone's amplitude that the filters see in the band."""
         # A real tone is two halves. The gain of a pair that parts them allows for that.

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
+from hilbertgen.design.brief import Shift
 from hilbertgen.design.chains import areas
 from hilbertgen.design.chains.areas import Setting
 from hilbertgen.design.chains.cascade import CIC, FIR, HALFBAND, HILBERT, Slot
@@ -222,11 +223,12 @@ def _with_mixer(setting: Setting, layout: Layout) -> list[Layout]:
         return []
     one_of = math.gcd(layout.stride, scheme.ratio)
     mixed = replace(layout, mixes_at=len(layout.places))
-    if is_whole_turn(scheme.centre, one_of) and not scheme.is_tuned:
+    shift = setting.last_shift or Shift(scheme.centre, scheme.is_tuned)
+    if is_whole_turn(shift.frequency, one_of) and not shift.is_tunable:
         # Dropping samples has already brought the centre to zero.
         return [mixed]
-    area = areas.of_mixer(setting, one_of, scheme.centre)
-    is_short = is_whole_turn(_SHORT_PERIOD * scheme.centre, one_of) and not scheme.is_tuned
+    area = areas.of_mixer(setting, one_of, shift)
+    is_short = is_whole_turn(_SHORT_PERIOD * shift.frequency, one_of) and not shift.is_tunable
     plain = replace(mixed, area=layout.area + area, rounds_tone=not is_short)
     if is_short or areas.has_engine(setting, one_of):
         return [plain]
@@ -269,14 +271,14 @@ def _with_last_filter(setting: Setting, layout: Layout) -> list[Layout]:
 def _output_mixer_area(setting: Setting, layout: Layout) -> float:
     """Return the area of what is left to shift at the output's rate."""
     scheme = setting.scheme
-    if setting.is_free or layout.is_mixed == setting.centres:
+    if setting.is_free or scheme.rises or layout.is_mixed == setting.centres:
         return 0
     if setting.keeps_phase and layout.rounds_tone:
         # A second mixer must undo the very tone of the first, so it is no short one either.
         return areas.of_cordic(setting, scheme.ratio)
     if is_whole_turn(scheme.centre, scheme.ratio):
         return 0
-    return areas.of_mixer(setting, scheme.ratio, scheme.centre)
+    return areas.of_mixer(setting, scheme.ratio, Shift(scheme.centre, scheme.is_tuned))
 
 
 def _next_slot(scheme: Scheme, layout: Layout, factor: int, is_pair: bool) -> Slot:

@@ -30,6 +30,7 @@ from hilbertgen.hdl.machines.iterative.plan import Engine, IterativePlan
 from hilbertgen.hdl.machines.pipelined.pipeline import Pipeline
 from hilbertgen.hdl.machines.pipelined.plan import Clearing, GraphPlan
 from hilbertgen.hdl.machines.polyphase.plan import PolyphasePlan
+from hilbertgen.hdl.machines.ring.plan import RingPlan
 from hilbertgen.hdl.machines.rising.plan import RisingPlan
 from hilbertgen.hdl.machines.serial.plan import Row, SerialPlan
 from hilbertgen.hdl.machines.unrolled.plan import Flow
@@ -210,6 +211,7 @@ _OMITTED: dict[type, dict[str, Any]] = {
     Engine: {"coasting": 0},
     IterativePlan: {"engines": (), "sizes": None},
     PolyphasePlan: {"round_store": None, "takes_turns": False, "integrators": None, "waits": False},
+    RingPlan: {"takes_turns": False},
     RisingPlan: {"integrating": "", "integrators": None},
     Shell: {"extra_latency": 0, "least_clocks_per_sample": 1},
 }

@@ -76,14 +76,14 @@ class Stager:
         self._mixer = _Mixer(block, self.stream, len(self.stages))
         self.stream = stream_after(block, self.stream)
 
-    def finished(self) -> tuple[Stage, ...]:
-        """Add all that follows the middle, and return every stage."""
+    def finished(self, gain: float = 1) -> tuple[Stage, ...]:
+        """Add all that follows the middle, and return every stage. The last shift has a `gain`."""
         brief = self.brief
         mixer = self._insert_mixer(self._mixer) if self._mixer else None
         if brief.ignores_phase:
             self._shift(Shift(), needs_q=True)
         else:
-            self._last_shift(mixer)
+            self._last_shift(mixer, gain)
         if brief.out_width and "overflow" not in self.stream.fields:
             self.add(LimiterStage.after(self.stream, brief.out_width))
         if brief.detection:
@@ -107,7 +107,7 @@ class Stager:
         self.stages.insert(mixer.place, stage)
         return cast(ShifterStage, stage)
 
-    def _last_shift(self, mixer: ShifterStage | None) -> None:
+    def _last_shift(self, mixer: ShifterStage | None, gain: float) -> None:
         """Shift by what is left to put the band where it belongs, and then by what was asked."""
         brief = self.brief
         left = brief.first_shift.frequency - self._mixed_by
@@ -120,11 +120,12 @@ class Stager:
         drops_q = brief.is_real and (self.stream.is_complex or asked != Shift())
         if asked.is_tunable:
             self._shift(Shift(left), never_drifts=never_drifts)
-            self._shift(asked, conjugate=brief.conjugate, drops_q=drops_q)
+            self._shift(asked, gain, conjugate=brief.conjugate, drops_q=drops_q)
             return
         both = asked.frequency + (-left if brief.conjugate else left)
         self._shift(
             Shift(both),
+            gain,
             conjugate=brief.conjugate,
             drops_q=drops_q,
             needs_q=not brief.is_real,
@@ -134,6 +135,7 @@ class Stager:
     def _shift(
         self,
         shift: Shift,
+        gain: float = 1,
         *,
         conjugate: bool = False,
         drops_q: bool = False,
@@ -146,7 +148,7 @@ class Stager:
         if is_still and not drops_q and not adds_q:
             return
         block = replace(
-            self._shifter(shift),
+            self._shifter(shift, gain),
             conjugate=conjugate,
             saturate="overflow" in self.stream.fields,
             is_real=drops_q,

@@ -6,11 +6,12 @@ Each arrow is a register. Nothing is cleared: a word from before the reset is ta
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
 from hilbertgen.design.graph.nodes import HISTORY, LIMITS
-from hilbertgen.hdl.logic.arithmetic import Number, round_to_even
+from hilbertgen.hdl.logic.arithmetic import round_to_even
 from hilbertgen.hdl.logic.memories import Write, add_ram
 from hilbertgen.hdl.logic.notes import noted, placed, ref
 from hilbertgen.hdl.logic.sequencer import (
@@ -38,6 +39,8 @@ from hilbertgen.hdl.planning.storage import Word
 
 #: From a row's fields to its word: the address, and the RAM.
 _CLOCKS_TO_WORD = 2
+#: Starts the names of what two outputs share.
+_BOTH = "both"
 
 
 @dataclass(frozen=True)
@@ -70,23 +73,33 @@ class Ring:
         self.link = link
         is_kept = link.valid & kept_now(m, link.valid, plan)
         starting, number = repeated(m, is_kept, plan.timing, "start")
-        row_number, is_last_row = self._count_rows(starting)
+        starting_again = Signal(name="start_again")
+        restarting = starting | starting_again if plan.takes_turns else starting
+        row_number, is_last_row = self._count_rows(restarting)
         row = add_program(m, plan.fields, plan.rom(link.family), row_number)
         writer = self._writer(starting, number)
-        taps = [self._tap(arm, row, writer) for arm in range(plan.arms)]
+        self.taps = [self._tap(arm, row, writer) for arm in range(plan.arms)]
 
         clocks_to_accumulator = CLOCKS_TO_TERM + plan.summation.levels
-        controls = Controls(
-            restart=flags(m, starting, "first", clocks_to_accumulator)[-1],
+        self.controls = Controls(
+            restart=flags(m, restarting, "first", clocks_to_accumulator)[-1],
             # The ROM has taken the first of those clocks.
             halve=delayed(m, row["halve"], "halve", PROGRAM, clocks_to_accumulator - 1),
         )
         is_summed = flags(m, is_last_row, "last", clocks_to_accumulator + 1)[-1]
         fields: dict[str, Value] = {}
-        for output in plan.gives.parts:
-            terms = [self._term(f"{output}{arm}", row, tap) for arm, tap in enumerate(taps)]
-            total = add_summation(m, f"{output}_", plan.summation, terms, controls)
-            fields[output] = self._rounded(output, total, is_summed)
+        if plan.takes_turns:
+            is_second = _toggled(m, is_last_row, "second_turn")
+            m.d.sync += starting_again.eq(is_last_row & ~is_second)
+            rounded = self._sum(_BOTH, self._in_turn(row, flag(m, is_second, "row_of_second")))
+            first, second = plan.gives.parts
+            gives_second = _toggled(m, is_summed, "gives_second")
+            fields[first] = self._kept(first, rounded, is_summed & ~gives_second)
+            is_summed &= gives_second
+            fields[second] = self._kept(second, rounded, is_summed)
+        else:
+            for output in plan.gives.parts:
+                fields[output] = self._kept(output, self._sum(output, row), is_summed)
 
         valid = flag(m, is_summed, "out_valid_reg")
         if plan.gives.channels > 1:
@@ -158,11 +171,34 @@ class Ring:
             carry=registered(m, is_used & minus, f"{name}_carry", SUM),
         )
 
-    def _rounded(self, output: str, total: Number, is_summed: Value) -> Value:
-        name = f"{output}_rounded"
-        word = Word(self.plan.output_lsb, self.plan.gives.width)
-        rounded = round_to_even(self.m, name, word, total)
-        result = placed(Signal(word.bits, name=name, reset_less=not self.link.holds), LIMITS)
+    def _in_turn(self, row: RowFields, is_second: Value) -> RowFields:
+        """Return the fields of the terms of whichever output has its turn."""
+        first, second = self.plan.gives.parts
+        fields = {}
+        for arm, role in product(range(self.plan.arms), ["used", "minus", "of_q"]):
+            name = f"{_BOTH}{arm}_{role}"
+            fields[name] = placed(Signal(name=f"row_{name}"), PROGRAM)
+            choice = Mux(is_second, row[f"{second}{arm}_{role}"], row[f"{first}{arm}_{role}"])
+            self.m.d.comb += fields[name].eq(choice)
+        return fields
+
+    def _sum(self, output: str, row: RowFields) -> Value:
+        """Add the accumulator of an output, and return its sum, rounded."""
+        plan = self.plan
+        terms = [self._term(f"{output}{arm}", row, tap) for arm, tap in enumerate(self.taps)]
+        total = add_summation(self.m, f"{output}_", plan.summation, terms, self.controls)
+        word = Word(plan.output_lsb, plan.gives.width)
+        return round_to_even(self.m, f"{output}_rounded", word, total).wires
+
+    def _kept(self, output: str, rounded: Value, is_summed: Value) -> Value:
+        result = Signal(len(rounded), name=f"{output}_rounded", reset_less=not self.link.holds)
         with self.m.If(is_summed):
-            self.m.d.sync += result.eq(rounded.wires)
+            self.m.d.sync += placed(result, LIMITS).eq(rounded)
         return result
+
+
+def _toggled(m: Module, pulse: Value, name: str) -> Signal:
+    """Return a flag that changes after each pulse."""
+    toggle = Signal(name=name)
+    m.d.sync += toggle.eq(toggle ^ pulse)
+    return toggle

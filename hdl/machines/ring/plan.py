@@ -7,7 +7,7 @@ each clock. Each output has an accumulator, which takes a part of that word or i
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 from hilbertgen.design.chains.areas import MOST_ARMS
 from hilbertgen.design.chains.graphs import as_sums
@@ -45,6 +45,8 @@ _FLAGS = 4
 _FLAG_GATES = 4
 #: The flags that an arm keeps beside its address and its RAM.
 _ARM_FLAGS = 7
+#: The flags that tell the turns of two outputs apart.
+_TURN_FLAGS = 4
 #: The gates that restart an accumulator.
 _RESTART_GATES = 2
 
@@ -65,6 +67,8 @@ class RingPlan(Plan):
     #: The accumulator at the end of an output, and how many of its low bits only catch halvings.
     accumulator: Word
     guard_bits: int
+    #: Whether the program runs once for each of two outputs, which then share one accumulator.
+    takes_turns: bool = False
 
     @property
     def arms(self) -> int:
@@ -90,11 +94,12 @@ class RingPlan(Plan):
 
     @property
     def can_hold(self) -> bool:
-        return True
+        return not self.takes_turns
 
     @property
     def method(self) -> str:
-        return f"ring: {counted(self.arms, 'arm')}, and a program of {len(self.rows)} rows"
+        method = f"ring: {counted(self.arms, 'arm')}, and a program of {len(self.rows)} rows"
+        return f"{method}, run for each output" if self.takes_turns else method
 
     @cached_property
     def fields(self) -> Fields:
@@ -118,18 +123,21 @@ class RingPlan(Plan):
 
 
 def plans(job: ChainJob) -> Iterator[tuple[Graph, RingPlan]]:
-    """Yield the plan with the fewest arms that keeps up, if any does."""
+    """Yield the plan with the fewest arms that keeps up; and the same with outputs in turn."""
     if not _suits(job):
         return
     programs = programs_for(_phases(job))
-    for arms in range(1, MOST_ARMS + 1):
-        deal = partial(_in_turn, arms=arms)
-        steps_of_phases = [program.steps(deal) for program in programs]
-        phase_rows = max(_LEAST_ROWS, *map(len, steps_of_phases))
-        if phase_rows <= job.clocks:
-            rows = [row for steps in steps_of_phases for row in _rows(job, steps, phase_rows)]
-            yield as_sums(job.subfilter, job.step, job.problem), _plan(job, programs, rows, arms)
-            return
+    graph = cache(partial(as_sums, job.subfilter, job.step, job.problem))
+    may_share = job.gives.is_complex and job.subfilter.slot.stuffing == 1
+    for turns in (1, 2) if may_share else (1,):
+        for arms in range(1, MOST_ARMS + 1):
+            deal = partial(_in_turn, arms=arms)
+            steps_of_phases = [program.steps(deal) for program in programs]
+            phase_rows = max(_LEAST_ROWS, *map(len, steps_of_phases))
+            if turns * phase_rows <= job.clocks:
+                rows = [row for steps in steps_of_phases for row in _rows(job, steps, phase_rows)]
+                yield graph(), _plan(job, programs, rows, arms, turns)
+                break
 
 
 def _suits(job: ChainJob) -> bool:
@@ -178,7 +186,9 @@ def _rows(job: ChainJob, steps: Sequence[Step], count: int) -> list[Row]:
     return [(step.halve, tuple(map(packed, step.reads))) for step in padded]
 
 
-def _plan(job: ChainJob, programs: Sequence[Program], rows: Sequence[Row], arms: int) -> RingPlan:
+def _plan(
+    job: ChainJob, programs: Sequence[Program], rows: Sequence[Row], arms: int, turns: int
+) -> RingPlan:
     problem = job.problem
     takes = problem.takes
     summation = summation_for(
@@ -188,12 +198,12 @@ def _plan(job: ChainJob, programs: Sequence[Program], rows: Sequence[Row], arms:
         kept_weight=problem.output_lsb - 1,
         peak=max(program.gain for program in programs) * job.peak,
     )
-    phase_rows = len(rows) // job.burst
-    latency = phase_rows + CLOCKS_TO_TERM + summation.levels + _CLOCKS_TO_OUTPUT
-    timing = job.timing(0, latency, phase_rows, wake=1)
+    clocks = turns * len(rows) // job.burst
+    latency = clocks + CLOCKS_TO_TERM + summation.levels + _CLOCKS_TO_OUTPUT
+    timing = job.timing(0, latency, clocks, wake=1)
 
     # No word is written over until the last row has been read.
-    inputs_meanwhile = math.ceil((len(rows) + CLOCKS_TO_TERM) / timing.clocks_per_sample)
+    inputs_meanwhile = math.ceil((turns * len(rows) + CLOCKS_TO_TERM) / timing.clocks_per_sample)
     if job.spreads:
         inputs_meanwhile = problem.decimate * takes.channels + CLOCKS_TO_TERM + 1
     oldest_age = max(age for _, reads in rows for age, *_ in reads)
@@ -207,6 +217,7 @@ def _plan(job: ChainJob, programs: Sequence[Program], rows: Sequence[Row], arms:
         store=store_for(problem.family, 1 << address_bits, takes.width * len(takes.parts)),
         accumulator=summation.accumulator,
         guard_bits=summation.guard_bits,
+        takes_turns=turns > 1,
     )
 
 
@@ -215,7 +226,10 @@ def ring_parts(plan: RingPlan, family: Family) -> Part:
     control = parts.together(_control_parts(plan, rom))
     arm = parts.together(_arm_parts(plan, rom, family))
     output = parts.together(_output_parts(plan))
-    return control + arm * plan.arms + output * len(plan.gives.parts)
+    if not plan.takes_turns:
+        return control + arm * plan.arms + output * len(plan.gives.parts)
+    turns = parts.register(plan.gives.width + _TURN_FLAGS) + parts.loose_gates(_TURN_FLAGS)
+    return control + arm * plan.arms + output + turns
 
 
 def _control_parts(plan: RingPlan, rom: Rom) -> Iterator[Part]:
@@ -240,7 +254,13 @@ def _arm_parts(plan: RingPlan, rom: Rom, family: Family) -> Iterator[Part]:
     yield read_ram(plan.store, family, 1 << plan.address_bits, takes.width * len(takes.parts))
     yield parts.path(from_ram=plan.store is Store.BLOCK_RAM)
     term_and_carry = parts.register(takes.width + 1) + parts.gates(takes.width + 1)
-    yield term_and_carry * len(plan.gives.parts)
+    if not plan.takes_turns:
+        yield term_and_carry * len(plan.gives.parts)
+        return
+    yield term_and_carry
+    if takes.is_complex:
+        # The choice of I or Q does not fit the LUT that also negates the term, or makes it zero.
+        yield parts.loose_gates(takes.width, "feeds")
 
 
 def _output_parts(plan: RingPlan) -> Iterator[Part]:

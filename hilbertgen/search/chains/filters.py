@@ -81,7 +81,8 @@ class FilterRow:
         All but the last count alike at the outputs. The last rounding is not included.
         """
         takes = self.stager.stream
-        spare = error_to_spend(self.brief.max_error) * 2.0**self.brief.lsb * _FLOAT_MARGIN
+        max_error = self.brief.max_error / self.cascade.last_gain
+        spare = error_to_spend(max_error) * 2.0**self.brief.lsb * _FLOAT_MARGIN
         if takes.error:
             spare -= takes.error * 2.0**takes.lsb * self._gain_from(0)
         if spare < 0:

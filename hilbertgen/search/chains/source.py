@@ -31,6 +31,8 @@ _TAPS = 700
 _NEAR = 1.35
 #: The most rounds, if none of the first layouts will do.
 _ROUNDS = 4
+#: A last shifter that leaves its gain in makes as much more of the filters' error, rounding and all.
+_LEAST_ERROR_WITH_GAIN = 0.75
 _USUAL = Style()
 
 
@@ -48,7 +50,12 @@ class ChainSource(Source):
         brief = self.brief
         scheme = self.scheme
         faster = Stager(brief).stream
+        last_shift = None
         if scheme.rises:
+            has_error_to_spare = brief.max_error >= _LEAST_ERROR_WITH_GAIN
+            last_shift = (
+                brief.last_shift if has_error_to_spare and not brief.ignores_phase else None
+            )
             names = "iq" if scheme.sidebands else faster.parts
             lanes = faster.lanes * scheme.ratio // brief.burst
             faster = replace(faster, fields=dict.fromkeys(names, faster.width), lanes=lanes)
@@ -62,6 +69,7 @@ class ChainSource(Source):
             centres=brief.centres,
             is_free=brief.ignores_phase,
             keeps_phase=brief.keeps_phase,
+            last_shift=last_shift,
         )
 
     def likely_area(self) -> float:
@@ -82,7 +90,7 @@ class ChainSource(Source):
         """Return the core of some filters, which takes about so many cells."""
         stager = Stager(self.brief, cells)
         FilterRow(stager, cascade, style).add_all()
-        return self.circuit(stager.finished())
+        return self.circuit(stager.finished(cascade.last_gain))
 
     def cascade_of(self, circuit: Circuit) -> Cascade:
         """Return the filters of a core, with the gain of its mixer and of no other stage."""
