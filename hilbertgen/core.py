@@ -223,7 +223,7 @@ def _trial_of(segment: Segment, whole: Hardware) -> harness.Trial:
         verilog=lambda: verilog.printed(rtl(), header=""),
         vhdl=lambda: vhdl.printed(rtl(), header=""),
     )
-    return harness.Trial(segment.golden, segment.band, hardware)
+    return harness.Trial(segment.golden, segment.band, hardware, segment.is_joint)
 
 
 class Written(NamedTuple):

@@ -8,8 +8,10 @@ Where the rate changes so much that this would take long, each *segment* of the 
 it alone, at its own rate. The whole core then gets a shorter run of ramps.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from hilbertgen.design.errors import VerificationError
@@ -56,6 +58,8 @@ class Trial(NamedTuple):
     golden: Golden
     band: Band
     hardware: engines.Hardware
+    #: Whether it is only for a joint, and so adds nothing to a whole run that fills the core.
+    is_joint: bool = False
 
 
 def is_long(golden: Golden, limit: Length) -> bool:
@@ -64,10 +68,15 @@ def is_long(golden: Golden, limit: Length) -> bool:
     return changes_much and stimuli.quick_length(golden).share_within(limit) < 1
 
 
-def checked_script(golden: Golden, band: Band, full: bool) -> tuple[protocol.Script, float]:
-    """Return the script of the quick or the full set of stimuli, and the model's worst error."""
-    if is_long(golden, WHOLE):
-        bursts = stimuli.ramps(golden, band, _with_some_outputs(golden, _RAMPS))
+def checked_script(
+    golden: Golden, band: Band, full: bool, clocks: float = math.inf
+) -> tuple[protocol.Script, float]:
+    """Return the script of the quick or the full set of stimuli, and the model's worst error.
+
+    Ramps take the place of either if it is too long, or has over so many `clocks`.
+    """
+    if is_long(golden, _within(WHOLE, clocks)):
+        bursts = stimuli.ramps(golden, band, _with_some_outputs(golden, _within(_RAMPS, clocks)))
     else:
         bursts = stimuli.bursts(golden, band, full)
     checked = (golden.checked_outputs(burst.samples, burst.tune) for burst in bursts)
@@ -87,6 +96,10 @@ def bench_script(golden: Golden, band: Band) -> protocol.Script:
 def _script(golden: Golden, bursts: list[stimuli.Burst]) -> protocol.Script:
     runs = [(burst, golden.model().process(burst.samples, burst.tune)) for burst in bursts]
     return protocol.script(runs, golden.ports, golden.timing)
+
+
+def _within(limit: Length, clocks: float) -> Length:
+    return limit._replace(clocks=min(limit.clocks, clocks))
 
 
 def _with_some_outputs(golden: Golden, limit: Length) -> Length:
@@ -117,58 +130,76 @@ def verify(
     if engine is not None:
         engines.require(engine)
     golden = whole.golden
-    bias = checked_bias(golden)
-    fastest = engine or engines.dependable()[-1]
-    as_netlist = with_verilog and fastest == "amaranth"
-    slowest_needed = engines.GHDL if full and _runs_vhdl(whole.hardware, engine) else fastest
+    runner = _Runner(engine, full, with_verilog, checked_bias(golden))
+    if not is_long(golden, _within(WHOLE, runner.patience(whole))):
+        return runner.checked(whole)
+
     times = _FULL_RAMPS if full else 1
-    patience = times * _PATIENCE * engines.quick_clocks(slowest_needed, whole.hardware)
-
-    def verdict_on(trial: Trial, script: protocol.Script, worst: float) -> Verdict:
-        chosen = _chosen(trial.hardware, script.clocks, engine, full)
-        _simulate(trial, script, chosen, as_netlist)
-        words = int(script.events[:, protocol.OUT_VALID].sum())
-        samples = words * trial.golden.ports.output_lanes
-        return Verdict(tuple(chosen), samples, script.clocks, worst, bias, as_netlist)
-
-    if not is_long(golden, WHOLE._replace(clocks=min(WHOLE.clocks, patience))):
-        return verdict_on(whole, *checked_script(golden, whole.band, full))
-
-    alone = [
-        verdict_on(trial, *checked_script(trial.golden, trial.band, full)) for trial in segments
-    ]
     limit = _with_some_outputs(golden, Length(times * _RAMPS.clocks, times * _RAMPS.samples))
-    limit = limit._replace(clocks=min(limit.clocks, patience))
+    limit = _within(limit, runner.patience(whole))
+    fills_history = Length.of(golden, golden.span).share_within(limit) >= 1
+
+    def is_due(trial: Trial) -> bool:
+        least = _with_some_outputs(trial.golden, Length(0, 0))
+        is_affordable = least.clocks <= min(runner.patience(trial), _RAMPS.clocks)
+        return not trial.is_joint or (is_affordable and not fills_history)
+
+    alone = [runner.checked(trial) for trial in segments if is_due(trial)]
     script = _script(golden, stimuli.ramps(golden, whole.band, limit))
-    verdict = verdict_on(whole, script, alone[-1].worst_error)
-    return replace(verdict, segments=len(alone))
+    return replace(runner.run(whole, script, alone[-1].worst_error), segments=len(alone))
 
 
-def _chosen(hardware: engines.Hardware, clocks: int, engine: str | None, full: bool) -> list[str]:
-    """Return the engines that are to run so many clocks."""
-    if engine:
-        return [engine]
-    chosen = engines.suitable(hardware, clocks)
-    if not full:
-        chosen = [name for name in chosen if name != "amaranth"][:1] or chosen
-    has_time = full or engines.is_quick(engines.GHDL, hardware, clocks)
-    if has_time and _runs_vhdl(hardware, engine):
-        chosen.append(engines.GHDL)
-    return chosen
+@dataclass(frozen=True)
+class _Runner:
+    """Runs scripts on the engines that `verify` says."""
 
+    engine: str | None
+    full: bool
+    with_verilog: bool
+    bias: float
 
-def _runs_vhdl(hardware: engines.Hardware, engine: str | None) -> bool:
-    return hardware.has_vhdl and not engine and engines.installed(engines.GHDL)
+    @cached_property
+    def _fastest(self) -> str:
+        return self.engine or engines.dependable()[-1]
 
+    def patience(self, trial: Trial) -> float:
+        """Return the most clocks that a run should take, on the slowest engine that it needs."""
+        if not self.full:
+            return _PATIENCE * engines.quick_clocks(self._fastest, trial.hardware)
+        engine = engines.GHDL if self._runs_vhdl(trial.hardware) else self._fastest
+        return _FULL_RAMPS * _PATIENCE * engines.quick_clocks(engine, trial.hardware)
 
-def _simulate(trial: Trial, script: protocol.Script, chosen: list[str], as_netlist: bool) -> None:
-    """Raise VerificationError unless the hardware keeps to a script, on each of some engines."""
-    ports = trial.golden.ports
-    hardware = trial.hardware
-    for name in chosen:
-        seen = engines.simulate(name, hardware, script.drive)
-        protocol.compare(script.events, seen, ports, name)
-    if as_netlist:
-        cells = netlist.read_back(hardware.verilog(), hardware.name, ports)
-        seen = netlist.simulate(cells, ports, script.drive)
-        protocol.compare(script.events, seen, ports, f"{hardware.name}.v")
+    def checked(self, trial: Trial) -> Verdict:
+        """Hold the model to its promises, and the hardware to the model."""
+        script, worst = checked_script(trial.golden, trial.band, self.full, self.patience(trial))
+        return self.run(trial, script, worst)
+
+    def run(self, trial: Trial, script: protocol.Script, worst_error: float) -> Verdict:
+        ports = trial.golden.ports
+        hardware = trial.hardware
+        chosen = self._chosen(hardware, script.clocks)
+        for name in chosen:
+            seen = engines.simulate(name, hardware, script.drive)
+            protocol.compare(script.events, seen, ports, name)
+        as_netlist = self.with_verilog and self._fastest == "amaranth"
+        if as_netlist:
+            cells = netlist.read_back(hardware.verilog(), hardware.name, ports)
+            seen = netlist.simulate(cells, ports, script.drive)
+            protocol.compare(script.events, seen, ports, f"{hardware.name}.v")
+        samples = int(script.events[:, protocol.OUT_VALID].sum()) * ports.output_lanes
+        return Verdict(tuple(chosen), samples, script.clocks, worst_error, self.bias, as_netlist)
+
+    def _chosen(self, hardware: engines.Hardware, clocks: int) -> list[str]:
+        """Return the engines that are to run so many clocks."""
+        if self.engine:
+            return [self.engine]
+        chosen = engines.suitable(hardware, clocks)
+        if not self.full:
+            chosen = [name for name in chosen if name != "amaranth"][:1] or chosen
+        has_time = self.full or engines.is_quick(engines.GHDL, hardware, clocks)
+        if has_time and self._runs_vhdl(hardware):
+            chosen.append(engines.GHDL)
+        return chosen
+
+    def _runs_vhdl(self, hardware: engines.Hardware) -> bool:
+        return hardware.has_vhdl and not self.engine and engines.installed(engines.GHDL)

@@ -236,7 +236,7 @@ class _Signals:
         return Burst(samples, gaps, tune.repeat(lanes))
 
     def ramp(self, words: int, cycles: float) -> Burst:
-        """Return a sawtooth that the filters see at so many cycles a sample, and then some noise."""
+        """Return a sawtooth that the filters see at so many cycles a sample; then some noise."""
         ports = self._golden.ports
         lanes = ports.input_lanes
         noisy = min(_NOISE_A_RAMP, words // 2)

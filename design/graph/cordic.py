@@ -25,6 +25,12 @@ LEVELS = ("envelope", "log")
 ANGLES = ("phase", "frequency", "unwrapped")
 
 
+def short_tone(cycles: float) -> Fraction | None:
+    """Return some turns a sample as a fraction, if their tone soon repeats."""
+    nearest = Fraction(cycles).limit_denominator(_LONGEST_PERIOD)
+    return nearest % 1 if abs(nearest - cycles) < 1e-12 else None
+
+
 def tuning(cycles: float) -> int:
     """Return the signed step in phase of a tone of so many turns a sample."""
     turn = 1 << ACCUMULATOR_BITS
@@ -223,10 +229,7 @@ class Shifter(_Block):
     @property
     def short_tone(self) -> Fraction | None:
         """The turns a sample, if they are fixed and the tone soon repeats."""
-        if self.tunable:
-            return None
-        nearest = Fraction(self.cycles).limit_denominator(_LONGEST_PERIOD)
-        return nearest % 1 if abs(nearest - self.cycles) < 1e-12 else None
+        return None if self.tunable else short_tone(self.cycles)
 
     @property
     def scaled_parts(self) -> int:

@@ -148,7 +148,8 @@ class Circuit:
         self.check_figures()
         if harness.is_long(self.golden, harness.WHOLE):
             for segment in self.segments():
-                harness.checked_script(segment.golden, segment.band, full=False)
+                if not segment.is_joint:
+                    harness.checked_script(segment.golden, segment.band, full=False)
         else:
             harness.checked_script(self.golden, self.response.band, full=False)
         harness.checked_bias(self.golden)

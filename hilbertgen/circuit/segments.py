@@ -30,13 +30,15 @@ class Segment(NamedTuple):
     plan: CorePlan
     golden: Golden
     band: harness.Band
+    #: Whether it is there only for the joint of two filters, each of which is in another too.
+    is_joint: bool = False
 
 
 def segments(stages: Sequence[Stage], family: Family, band: harness.Band) -> Iterator[Segment]:
     """Yield segments that cover some stages. Each but the first starts at a filter.
 
-    Where time allows, each starts with the last filter of the one before. Their joint is then
-    inside one of them.
+    Where time allows, each starts with the last filter of the one before, and so has their joint.
+    Otherwise that joint gets a segment of its own.
     """
     filters = [number for number, stage in enumerate(stages) if stage.is_filter]
     cuts = [0, *filters[1:], len(stages)]
@@ -49,7 +51,11 @@ def segments(stages: Sequence[Stage], family: Family, band: harness.Band) -> Ite
 
     done = 0
     while done < len(filters):
-        first = done - 1 if done and is_short(done - 1, done + 1) else done
+        first = done
+        if done and is_short(done - 1, done + 1):
+            first -= 1
+        elif done and len(filters) > 2:
+            yield between(done - 1, done + 1)._replace(is_joint=True)
         done += 1
         while done < len(filters) and is_short(first, done + 1):
             done += 1

@@ -14,6 +14,7 @@ from hilbertgen.design.chains.fitting import fitted
 from hilbertgen.design.chains.layouts import Layout, layouts
 from hilbertgen.design.chains.scheme import Scheme
 from hilbertgen.design.errors import RequestError, VerificationError
+from hilbertgen.design.graph.cordic import short_tone
 from hilbertgen.promises.selectivity import Selectivity
 from hilbertgen.search.chains.filters import FilterRow, Style
 from hilbertgen.search.chains.halfbands import masked
@@ -31,7 +32,7 @@ _TAPS = 700
 _NEAR = 1.35
 #: The most rounds, if none of the first layouts will do.
 _ROUNDS = 4
-#: A last shifter that leaves its gain in makes as much more of the filters' error, rounding and all.
+#: A last shifter that leaves its gain in also raises the filters' error, rounding and all.
 _LEAST_ERROR_WITH_GAIN = 0.75
 _USUAL = Style()
 
@@ -50,12 +51,7 @@ class ChainSource(Source):
         brief = self.brief
         scheme = self.scheme
         faster = Stager(brief).stream
-        last_shift = None
         if scheme.rises:
-            has_error_to_spare = brief.max_error >= _LEAST_ERROR_WITH_GAIN
-            last_shift = (
-                brief.last_shift if has_error_to_spare and not brief.ignores_phase else None
-            )
             names = "iq" if scheme.sidebands else faster.parts
             lanes = faster.lanes * scheme.ratio // brief.burst
             faster = replace(faster, fields=dict.fromkeys(names, faster.width), lanes=lanes)
@@ -69,8 +65,17 @@ class ChainSource(Source):
             centres=brief.centres,
             is_free=brief.ignores_phase,
             keeps_phase=brief.keeps_phase,
-            last_shift=last_shift,
+            last_shift=brief.last_shift if self._may_leave_gain else None,
         )
+
+    @property
+    def _may_leave_gain(self) -> bool:
+        """Whether a rising chain ends in a CORDIC, whose gain the filters can take off."""
+        brief = self.brief
+        shift = brief.last_shift
+        is_cordic = shift.is_tunable or short_tone(shift.frequency / 2) is None
+        has_error_to_spare = brief.max_error >= _LEAST_ERROR_WITH_GAIN
+        return self.scheme.rises and is_cordic and has_error_to_spare and not brief.ignores_phase
 
     def likely_area(self) -> float:
         return layouts(self.setting)[0].area
