@@ -86,8 +86,13 @@ class Job:
         """Return the best of some ways to plan, each of which takes the memory that it may use."""
         family = self.problem.family
 
+        # Each plan is kept beside its cost, so that no other can get its `id`.
+        known: dict[int, tuple[P, Cost]] = {}
+
         def priced(plan: P) -> Cost:
-            return cost(parts_of(plan, family), family)
+            if id(plan) not in known:
+                known[id(plan)] = plan, cost(parts_of(plan, family), family)
+            return known[id(plan)][1]
 
         def size(plan: P) -> tuple[float, int]:
             counts = priced(plan)

@@ -1,6 +1,7 @@
 """The parts of a digit-serial filter: its streams and lines."""
 
 from collections.abc import Iterator
+from functools import cache
 
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Kind, Node
@@ -32,9 +33,9 @@ def _parts(plan: DigitSerialPlan, family: Family) -> Iterator[Part]:
     slow = _from_block_ram(plan)
     yield Part(adders=graph.adders) + parts.path(from_ram=bool(slow or plan.history.from_block_ram))
     for index, node in enumerate(graph.nodes):
-        from_ram = not slow.isdisjoint(_places_read(plan, node))
+        from_ram = bool(slow) and not slow.isdisjoint(_places_read(plan, node))
         if node.kind in (Kind.SUM, Kind.ROUND):
-            yield _digit_adder(plan, node, family, from_ram)
+            yield _adder_of(plan, node, family, from_ram)
             continue
         yield parts.path(_COPY_LUTS, from_ram=from_ram)
         if index in plan.fits:
@@ -70,21 +71,26 @@ def _copy(fit: Fit, digit: int) -> Part:
     return parts.register(digit) + parts.gates(gated) + parts.loose_gates(sign_gates)
 
 
-def _digit_adder(plan: DigitSerialPlan, node: Node, family: Family, from_ram: bool) -> Part:
-    """An adder of one digit with its carry, as `add_digits` builds it, and what feeds it."""
-    digit = plan.digit
-    rounds = node.kind is Kind.ROUND
-    has_chain = digit > SMALL_DIGIT
-    # The operands that pass inverters on their way to the chain.
+def _adder_of(plan: DigitSerialPlan, node: Node, family: Family, from_ram: bool) -> Part:
+    """The adder of a node that sums or rounds."""
     turned = 0
-    if has_chain and family.adds_only:
+    if plan.digit > SMALL_DIGIT and family.adds_only:
         turned = sum((tap.sign < 0) != (tap.node in plan.inverted) for tap in node.taps)
-    if rounds:
-        feeding = 2 + (node.lsb - plan.graph.lsb(node.taps[-1])) // parts.COMPARED
-    else:
-        feeding = digit * turned
+    dropped = node.lsb - plan.graph.lsb(node.taps[-1]) if node.kind is Kind.ROUND else None
+    return _digit_adder(plan.digit, turned, dropped, from_ram)
+
+
+@cache
+def _digit_adder(digit: int, turned: int, dropped: int | None, from_ram: bool) -> Part:
+    """An adder of one digit with its carry, as `add_digits` builds it, and what feeds it.
+
+    So many operands are `turned` by inverters on their way to its chain. One that rounds has some
+    bits `dropped`.
+    """
+    rounds = dropped is not None
+    feeding = digit * turned if dropped is None else 2 + dropped // parts.COMPARED
     own = parts.register(digit + 1) + parts.loose_gates(feeding)
-    if has_chain:
+    if digit > SMALL_DIGIT:
         # The chain is a bit longer, for the carry in.
         logic = [parts.adder(digit + 1), parts.gates(_CARRY_GATES)]
         path = parts.path(luts=1 if turned else 0, carries=digit + 2, from_ram=from_ram)
