@@ -25,7 +25,8 @@ def assert_does_its_job(core, tones=4, engine=None):
         ends = [-end if core.request.shifts_first else end for end in reach]
         limit = core.request.spec.nyquist * core.request.interpolate
         shifts = [each for each in shifts if min(ends) <= each <= max(ends)]
-        shifts += [end for end in ends if abs(end) <= limit and (tones or not shifts)]
+        ends = [end for end in ends if abs(end) <= limit or core.request.shifts_first]
+        shifts += [end for end in ends if tones or not shifts]
     for number, shift in enumerate(shifts):
         judge = Judge(core.tuned(shift) if reach else core, engine)
         judge.check_band(tones * (not number))
@@ -41,7 +42,10 @@ def assert_has_no_bias(core, outputs=4000):
     shape = settling + count, *core.ports.sample_shape
     for top in {max(2 ** (request.width - 3), 2), min(2 ** (request.width - 1), 6)}:
         noise = chance.integers(1 - top, top, shape).repeat(request.channels, axis=0)
-        both = (core.model(sign * noise + core.ports.input_zero) for sign in (1, -1))
+        both = [sign * noise + core.ports.input_zero for sign in (1, -1)]
+        if request.is_bit_stream:
+            both = [noise % 2, 1 - noise % 2]
+        both = map(core.model, both)
         for plus, minus in zip(*both, strict=True):
             if plus is None:
                 continue
@@ -76,6 +80,12 @@ class Judge:
         )
         if request.accuracy and not self.is_chain:
             self.slack += 2 * 10 ** (-request.accuracy / 20) * self.size
+        if request.is_bit_stream:
+            # Dither makes the bits, and is white noise of about full scale.
+            self.size = 0.7
+            noise = (request.decimate / request.interpolate) ** -0.5
+            self.slack = 0.6 * noise + (0.5 + 0.3 * min(request.max_error, 9)) * self.lsb
+            self.worst += 6 * noise - 1.5
         # Where the phase is not linear, a filter rings for far longer than its delay.
         self.is_linear = facts["structure"] != "iir"
         self.settling = int(2 * self.delay + 2 if self.is_linear else 2 * core.golden.span)
@@ -90,13 +100,18 @@ class Judge:
         outputs = 48 * up if up > 1 else 128
         count = (self.settling // down + 2 + outputs // up) * down
         x = self.size * np.exp(1j * np.pi * (frequency - self.shift_first) * np.arange(count))
-        codes = np.rint(np.c_[x.real, x.imag][:, : len(ports.inputs)]).astype(np.int64)
+        parts = np.c_[x.real, x.imag][:, : len(ports.inputs)]
+        codes = np.rint(parts).astype(np.int64)
+        if request.is_bit_stream:
+            codes = np.where(parts > self.chance.uniform(-1, 1, parts.shape), 0, -1)
         codes = codes.repeat(ports.channels, axis=0).reshape(-1, *ports.sample_shape)
         if self.engine:
             [seen] = play_hardware(
                 self.core.golden, self.core.hardware(), self.engine, iter([codes])
             )
-            i, q = seen["i"], seen.get("q")
+            i, q = (
+                (seen["upper"], seen["lower"]) if request.receives else (seen["i"], seen.get("q"))
+            )
         else:
             i, q = self.core.model(codes + ports.input_zero)
         y = (i + 1j * (0 if q is None else q))[:: ports.channels] * self.lsb
@@ -201,7 +216,10 @@ class Judge:
         anywhere = self.chance.uniform(first, last, count) + self.shift_first
         every = np.r_[wanted + steps, mirrors[: count * self.is_real], *near, anywhere]
         at_input = (every - self.shift_first + 1) % 2 - 1
-        every = (at_input if self.is_complex else np.abs(at_input)) + self.shift_first
+        if not self.is_complex:
+            # Of a real tone's two halves, take the one in the band's own zone.
+            at_input = np.abs(at_input) * (-1 if self.shift_first > 0 else 1)
+        every = at_input + self.shift_first
         return [each for each in every if (each - self.low) % 2 > self.high - self.low]
 
     def _is_past_transition(self, frequency):
@@ -226,10 +244,12 @@ class Judge:
     def check_offset(self):
         """A chain stops a real input's DC, and the carrier of two sidebands."""
         request = self.request
-        is_stopped = request.receives or not (self.is_complex or self.is_lowpass)
-        if self.is_chain and is_stopped and not request.transition:
-            y, _ = self.play(0 if request.receives else self.shift_first)
-            y = y.real if request.receives else y
+        stopped = [0] * request.receives
+        stopped += [self.shift_first] * (not self.is_complex and not self.is_lowpass)
+        for frequency in stopped if self.is_chain and not request.transition else ():
+            y, _ = self.play(frequency)
             images = 2 if request.interpolate > 1 else 1
             most = images * self.leak * self.size + self.worst
-            assert self.lines(y)[1].max() / (1 + self.is_real) <= most, "an offset comes through"
+            for part in (y.real, y.imag) if request.receives else (y,):
+                peak = self.lines(part)[1].max() / (1 + self.is_real)
+                assert peak <= most, "an offset comes through"

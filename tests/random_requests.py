@@ -1,5 +1,6 @@
 """The flags of a random request, over all the options of `generate`. A seed repeats it."""
 
+import math
 import random
 
 STRUCTURES = "auto direct folded transposed ft ft-pi ft-pi frm pps serial bandpass iir"
@@ -15,6 +16,8 @@ def request_of(seed, small=False):
     chance = random.Random(seed)
     if seed % 3 == 2:
         return chain_of(seed, small)
+    if seed % 6 == 4 and not small:
+        return converter_of(seed)
     if seed % 12 == 7:
         return frames_of(seed, small)
     structure = chance.choice(STRUCTURES.split())
@@ -228,6 +231,60 @@ def _rising(chance, ratio, fs, frequency, falling):
         flags["output"] = "real"
     clocks = chance.choice([1, 2, 5, ratio, ratio, 3 * ratio + 1, 20 * ratio])
     return flags | ({"clock": clocks * fs} if fs and fs < 2e6 else {"clocks-per-sample": clocks})
+
+
+def converter_of(seed):
+    """Return the same for a converter: large ratios, primes, zones, bit streams and channels."""
+    chance = random.Random(f"converter{seed}")
+
+    def sometimes(share):
+        return chance.random() < share
+
+    def between(least, most):
+        return least * (most / least) ** chance.random()
+
+    ratio = math.prod(chance.choices([2, 2, 2, 3, 4, 5, 7], k=chance.randint(1, 7)))
+    if sometimes(0.25):
+        ratio = chance.choice([1, 2, 3, 4, 8]) * chance.choice([17, 97, 823, 4099, 10_007])
+    elif sometimes(0.1):
+        ratio = round(between(4096, 2**20))
+    channels = chance.choice([2, 3, 4, 6, 8, 12, 32]) if ratio < 300 and sometimes(0.6) else 1
+    lanes = chance.choice([n for n in range(1, 9) if channels % n == 0 or n == 2 * channels])
+    fs = chance.choice([3.072e6, 61.44e6, 76.8e6, 125e6])
+    width = chance.uniform(0.1, 0.8) * min(fs / ratio, fs / 8)
+    centre = (chance.choice([0, 0, 1, 2, 5]) + chance.uniform(0.3, 0.7)) * fs / 2
+    flags = {"fs": fs, "decimate": ratio, "centre": round(centre), "bandwidth": f"{width:.4g}"}
+    flags |= {"rejection": round(between(30, 90)), "ripple": f"{between(0.05, 1):.2g}dB"}
+    kind = chance.choice(["channel", "channel", "sidebands", "low-pass", "iq", "edges", "up"])
+    if kind == "sidebands":
+        flags |= {"bandwidth": None, "low": f"{width / 16:.4g}", "high": f"{width / 2:.4g}"}
+        flags["output"] = "sidebands"
+    elif kind == "low-pass":
+        flags |= {"centre": None, "output": "real"}
+    elif kind == "iq":
+        flags["input"] = "iq"
+    elif kind == "edges":
+        low = chance.uniform(0.1, 0.3) * fs
+        flags |= {"bandwidth": None, "centre": None, "low": round(low), "high": low + width / 2}
+    elif kind == "up":
+        flags |= {"fs": fs / ratio, "decimate": None, "interpolate": ratio, "input": "iq"}
+        flags |= {"centre": None, "shift": round(0.2345 * fs), "clocks-per-sample": ratio}
+        channels = lanes = 1
+    options = {
+        "channels": (1, channels),
+        "samples-per-clock": (channels > 1, lanes),
+        "clocks-per-sample": (0.3 * (kind != "up"), round(between(2, 40))),
+        "tunable": (0.4 * (kind != "low-pass"), True),
+        "width": (0.9, chance.choice([1, 1, 8, 12, 14, 14, 24])),
+        "out-width": (0.4, chance.choice([12, 16, 20, 24, 38])),
+        "accuracy": (0.5, round(between(50, 100))),
+        "ram": (0.1 * (ratio < 300), "never"),
+        "device": (0.6, chance.choice(["xilinx", "ecp5-85f", "gowin", "intel"])),
+        "interface": (0.4, "axis"),
+        "language": (0.15, "vhdl"),
+    }
+    flags |= {flag: value for flag, (share, value) in options.items() if sometimes(share)}
+    return {flag: value for flag, value in flags.items() if value is not None}
 
 
 def frames_of(seed, small=False):

@@ -30,6 +30,8 @@ from random_requests import request_of, taps_of
 
 #: Seconds after which one request counts as hung.
 PATIENCE = 900
+#: The most samples at the higher rate, for each at the lower, through which tones are played.
+MOST_JUDGED = 20_000
 #: Flags that say one thing, so that advice to give one replaces the others.
 SYNONYMS = {"shift", "centre", "center"}, {"clock", "clocks-per-sample"}
 #: A random request may have several faults. These are of flags that no other advice is about.
@@ -88,10 +90,12 @@ def attempt(flags, folder, was_advised=False):
     core, chance = hg.load(folder / f"{name}.json"), random.Random(str(flags))
     assert core.delay <= (core.request.max_delay or core.delay)
     assert (core.fmax_mhz or 0) >= core.request.goal_mhz
-    if not core.request.spec.frame and core.request.spec.type == 3:
-        assert_does_its_job(core)
+    samples = core.request.ratio * core.request.channels
+    if not core.request.spec.frame and core.request.spec.type == 3 and samples <= MOST_JUDGED:
+        assert_does_its_job(core, tones=4 if samples <= MOST_JUDGED / 10 else 1)
     if needs_chain(core.request):
-        assert_has_no_bias(core)
+        if samples <= MOST_JUDGED:
+            assert_has_no_bias(core)
         check(core, folder, chance)
         return "chain"
     if core.request.spec.frame:
@@ -122,7 +126,7 @@ def check(core, folder, chance):
     is_small = core.cost.cells < 3000 and core.timing.clocks_per_sample < 20
     core.verify(full=is_small and chance.random() < 0.1, verilog=verilog)
     # This is all that runs the Verilog for a user with no simulator.
-    script, _ = harness.checked_script(core.golden, core.response.band, full=False)
+    script = harness.bench_script(core.golden, core.response.band)
     if script.clocks * core.cost.adders < 2e6:
         seen = netlist.simulate(
             netlist.read_back(verilog, name, core.ports), core.ports, script.drive

@@ -107,7 +107,9 @@ def test_amaranth_stays_out_of_design_and_planning():
         "sim.engines",
         "blocks",
         # Only for their annotations.
+        "circuit.segments",
         "stages.base",
+        "stages.bits",
         "stages.blocks",
         "stages.limiter",
     }

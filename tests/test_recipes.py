@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 import pytest
+from tones import amplitude, tone
 
 from hilbertgen.report import describe
 from judge import assert_does_its_job
-from support import ROOT, chain_of
+from support import FAST_JOBS, ROOT, chain_of
 
 PAGE = (ROOT / "docs/recipes.md").read_text()
 FLAGS = {
@@ -17,19 +18,8 @@ FLAGS = {
 long = pytest.mark.long
 
 
-def tone(hertz, fs, count, size):
-    return size * np.exp(2j * np.pi * hertz / fs * np.arange(count))
-
-
-def amplitude(samples, hertz, fs):
-    """Return that of one line in some real or complex samples."""
-    window = np.blackman(len(samples))
-    line = np.vdot(tone(hertz, fs, len(samples), window), samples) / window.sum()
-    return abs(line) * (1 if np.iscomplexobj(samples) else 2)
-
-
 def test_every_recipe_is_played():
-    assert set(FLAGS) == {"tuner", "rx", "tx", "shifter", "array"}
+    assert set(FLAGS) == {"tuner", "listen", "talk", "rx", "tx", "shifter", "array"}
 
 
 def test_the_tuner_stops_its_neighbours():
@@ -64,6 +54,29 @@ def test_the_tuner_demodulates_am_and_fm():
     fm = chain_of(f"{FLAGS['tuner']} --detect frequency")
     steps = fm.outputs(np.rint((carrier * np.exp(3j * audio)).real))["frequency"]
     assert amplitude(steps[-800:], 1e3, 50e3) / 2**16 * 50e3 == pytest.approx(3e3, rel=0.02)
+
+
+def test_the_hf_receiver_parts_two_stations():
+    assert FLAGS["listen"] == FAST_JOBS["listen"]
+    core = chain_of("listen")
+    assert f"−{-core.tuning(centre='7.1M'):,}" in PAGE
+    offsets = np.array([[1e3], [-2.2e3], [3.3e3], [13e3]])
+    seen = core.outputs(np.rint(tone(7.1e6 + offsets, 76.8e6, 1_400_000, 2000).real.sum(axis=0)))
+    for port, wanted, others in ("upper", 1e3, [2.2e3, 3.3e3]), ("lower", 2.2e3, [1e3]):
+        audio = seen[port][-80:] / 16
+        assert amplitude(audio, wanted, 12e3) == pytest.approx(2000, rel=0.06)
+        window = np.kaiser(80, 13)
+        for other in others:
+            assert abs(np.vdot(tone(other, 12e3, 80, window), audio)) / window.sum() * 2 <= 0.3
+
+
+def test_the_hf_transmitter_sends_one_sideband():
+    assert FLAGS["talk"] == FAST_JOBS["talk"]
+    core = chain_of("talk")
+    assert f"{core.tuning('7.1M'):,}" in PAGE and core.timing.interval == 1
+    sent = core.model(np.rint(tone(2e3, 48e3, 700, 16_000).real))[0][-240 * 1600 :] * 16
+    wanted, *others = (amplitude(sent, 7.1e6 + f, 76.8e6) for f in (2e3, -2e3, 0, 50e3, 98e3))
+    assert wanted == pytest.approx(16_000, rel=0.025) and max(others) <= 17
 
 
 def test_the_receiver_parts_its_sidebands_as_far_as_the_mixer_allows():

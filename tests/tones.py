@@ -1,4 +1,4 @@
-"""Sums of tones for a core that lowers the rate, and what its model makes of them."""
+"""Tones for a core, and what its model makes of them."""
 
 import numpy as np
 
@@ -20,3 +20,14 @@ def played(core, frequencies, sizes, outputs=48):
     i, q = core.model(codes + core.ports.input_zero)
     y = (i + 1j * (0 if q is None else q))[:: core.ports.channels]
     return y[-outputs:] * 2.0**core.ports.output_lsb, time
+
+
+def tone(hertz, fs, count, size):
+    return size * np.exp(2j * np.pi * hertz / fs * np.arange(count))
+
+
+def amplitude(samples, hertz, fs):
+    """Return that of one line in some real or complex samples."""
+    window = np.blackman(len(samples))
+    line = np.vdot(tone(hertz, fs, len(samples), window), samples) / window.sum()
+    return abs(line) * (1 if np.iscomplexobj(samples) else 2)

@@ -13,7 +13,7 @@ from hilbertgen.design.digits.quantize import Pricing
 from hilbertgen.design.digits.sides import BEAM_LIMIT, quantize_linear
 from hilbertgen.design.filters.fit import LinearModel, Mask, lower_peak
 
-MOST_ORDER = 7
+MOST_ORDER = 10
 #: A filter may come out this many times as long as was likely, and so many taps more.
 _MOST_GROWTH = 1.7
 _MOST_EXTRA_TAPS = 14

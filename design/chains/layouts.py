@@ -28,8 +28,10 @@ MOST_COEFFICIENTS = 300
 _MOST_CIC_BITS = 61
 #: The largest factor of a filter that is no CIC, unless it is the last.
 MOST_FACTOR = 13
-#: The least gain at the band's edge, against its middle, that the last filter makes up for.
+#: The least gain at the band's edge, against its middle, that the last filter makes up for; and
+#: the least behind a CIC that takes a large prime, for which there is no other way.
 _MOST_DROOP = 0.5
+_MOST_PRIME_DROOP = 0.25
 #: The taps that a filter needs beyond its likely length to make up for a droop.
 _DROOP_TAPS = 2
 #: The layouts that go on from each stride.
@@ -303,10 +305,12 @@ def _with_cic(setting: Setting, layout: Layout, slot: Slot) -> list[Layout]:
         return []
     droop = cic.droop.times(layout.droop)
     length = cic.order * slot.factor
-    if min(droop) <= _MOST_DROOP or not _is_within_limits(setting, slot, length, lower):
-        return []
-    must_be_whole = _is_large_prime(slot.factor) and lower // higher == slot.factor
-    if areas.cic_bits(setting, slot, cic.order) > _MOST_CIC_BITS and not must_be_whole:
+    if _is_large_prime(slot.factor) and lower // higher == slot.factor:
+        is_allowed = min(droop) > _MOST_PRIME_DROOP
+    else:
+        bits = areas.cic_bits(setting, slot, cic.order)
+        is_allowed = min(droop) > _MOST_DROOP and bits <= _MOST_CIC_BITS
+    if not is_allowed or not _is_within_limits(setting, slot, length, lower):
         return []
     area = areas.of_cic(setting, slot, cic.order, _parts(setting, layout))
     place = Place(slot, length, is_serial=False)

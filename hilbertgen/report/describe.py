@@ -99,6 +99,8 @@ def facts(core: Solution) -> dict[str, Any]:
         "latency_clocks": core.timing.latency_clocks,
         "clocks_per_sample": core.timing.clocks_per_sample,
         "samples_per_clock": core.samples_per_clock,
+        "outputs_per_word": core.ports.output_lanes,
+        "output_interval": core.timing.interval,
         "wake_clocks": core.timing.wake_clocks,
         "ripple": _rounded(core.performance.ripple) if linear_phase else 0.0,
         "phase_error": 0.0 if linear_phase else _rounded(core.performance.phase_error),

@@ -76,7 +76,7 @@ def test_simulate_gives_columns_in_their_units_and_the_order_asked(tmp_path):
         ({"tunable": True, "accuracy": 5}, "from 20 to 200 dB"),
         ({"tunable": True, "accuracy": "fine"}, "--accuracy"),
         ({"detect": "envelope", "output": "real"}, "add iq to --detect"),
-        ({"output": "sidebands"}, "need --input iq"),
+        ({"output": "sidebands"}, "needs their carrier"),
         ({"output": "real", "input": "iq"}, "both sidebands"),
         ({"output": "real", "type": 4}, "--type 4 lacks"),
     ],

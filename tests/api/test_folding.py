@@ -111,12 +111,12 @@ def test_one_filter_at_one_rate_says_where_its_real_output_folds():
     ("flags", "cause"),
     [
         (
-            "--fs 1G --low 45 --high 55 --rejection 70 --decimate 4096",
-            "45 Hz from DC.*--fs 1000000",
+            "--fs 1G --low 45 --high 55 --rejection 70 --decimate 16",
+            "45 Hz from DC.*--fs ",
         ),
         (
             "--fs 8k --low 300 --high 3k --rejection 50 --interpolate 4093 --clock 12M",
-            "at --fs 8000 --interpolate 4093 it needs",
+            "prime factor 4093 .* Give --interpolate 4096",
         ),
         ("--fs 8k --bandwidth 7.99k --input iq --rejection 80 --interpolate 6", "from its images"),
         ("--fs 1M --bandwidth 10k --centre 5.01k --rejection 60 --decimate 20", " 10 Hz from DC"),

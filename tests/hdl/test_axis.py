@@ -203,3 +203,16 @@ def test_a_saved_core_that_did_not_read_tlast_still_does_not(name, lengths, tmp_
     (tmp_path / "hilbert.v").write_text(core.verilog().replace(f"module {name}", "module hilbert"))
     for seen in through_cocotb([[1] * 5, [2] * 43], tmp_path, monkeypatch):
         assert [len(frame["data"]) for frame in seen["frames"]] == lengths
+
+
+@icarus
+def test_a_round_that_is_spread_ends_the_packet_of_its_tlast(tmp_path, monkeypatch):
+    core = chain_of(
+        "--bandwidth 0.2 --decimate 4 --output real --rejection 24 --width 6 "
+        "--channels 4 --samples-per-clock 2 --interface axis"
+    )
+    assert core.timing.spreads
+    (tmp_path / "hilbert.v").write_text(core.verilog())
+    packets = [[0] * 3, [0] * 21, [0] * 8, [0] * 48]
+    for seen in through_cocotb(packets, tmp_path, monkeypatch, 40):
+        assert [len(frame["data"]) for frame in seen["frames"]] == [4, 8, 4, 24]

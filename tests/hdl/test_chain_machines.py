@@ -9,6 +9,7 @@ from amaranth.sim import Simulator
 import hilbertgen as hg
 from hilbertgen.design.structures.chained import CHAIN, ChainFilter
 from hilbertgen.hdl.machines import machines_for
+from hilbertgen.hdl.planning.stores import Store
 from hilbertgen.promises.accuracy import Accuracy
 from hilbertgen.promises.selectivity import Selectivity
 from hilbertgen.stages.filter import FilterStage
@@ -19,6 +20,7 @@ LOWPASS = f"--input iq --bandwidth 0.25 --decimate 3 {SMALL}"
 WITH_CIC = f"--input iq --bandwidth 0.03 --decimate 24 {SMALL}"
 PAIR = f"--low 0.2 --high 0.4 --decimate 3 {SMALL}"
 SIDEBANDS = f"--input iq --low 0.1 --high 0.2 --decimate 3 {SMALL}"
+REAL = "--bandwidth 0.2 --decimate 4 --output real --rejection 24 --width 6"
 RAISING = f"--low 0.2 --high 0.5 --interpolate 3 --clocks-per-sample 3 {SMALL}"
 WITH_HOLD = f"--input iq --bandwidth 0.4 --interpolate 24 --clocks-per-sample 24 {SMALL}"
 
@@ -55,6 +57,9 @@ def long(*values):
         (LOWPASS, {"clocks_per_sample": 4}, {"ring", "digit-serial", "distributed", "in turn"}),
         long(WITH_CIC, {}, {"cic on digit-serial", "cic on pipelined", "in turn", "ring"}),
         long(LOWPASS, {"clocks_per_sample": 9, "channels": 3}, {"ring", "in turn"}),
+        long(LOWPASS, {"clocks_per_sample": 30, "channels": 5}, {"run for each output"}),
+        long(WITH_CIC, {"channels": 12, "samples_per_clock": 3, "device": "xilinx"}, {"ring"}),
+        long(SIDEBANDS, {"clocks_per_sample": 40}, {"run for each output"}),
         long(RAISING, {"clocks_per_sample": 60}, {"ring", "digit-serial", "distributed"}),
         long(WITH_HOLD, {"clocks_per_sample": 96}, {"cic on digit-serial", "cic on pipelined"}),
         long(WITH_HOLD, {"clocks_per_sample": 6}, {"cic on pipelined"}),
@@ -78,8 +83,8 @@ def test_every_plan_gives_the_bits_of_its_model(flags, changes, ways, monkeypatc
     [
         (LOWPASS, 2, 1, 1),
         (PAIR, 4, 1, 4),
-        (WITH_CIC, 2, 4, 2),
-        long(WITH_CIC, 10, 2, 2),
+        (WITH_CIC, 2, 4, 1),
+        long(WITH_CIC, 10, 2, 1),
         long(SIDEBANDS, 6, 1, 2),
     ],
 )
@@ -111,6 +116,7 @@ def test_a_chain_that_misses_its_spec_or_its_bound_is_found():
         ("--bandwidth 0.2 --centre 0.4 --decimate 3", 45),
         ("--low 0.2 --high 0.4 --decimate 3", 45),
         ("--low 0.3 --high 0.6 --interpolate 3", 12),
+        ("--low 0.1 --high 0.2 --decimate 6 --channels 3", 108),
     ],
 )
 def test_gaps_and_stalls_change_no_value_wherever_the_tuning_comes(flags, count):
@@ -137,3 +143,18 @@ def test_gaps_and_stalls_change_no_value_wherever_the_tuning_comes(flags, count)
     simulator.add_testbench(sink)
     simulator.run()
     assert np.array_equal(seen, expected) and np.any(seen)
+
+
+@icarus
+@pytest.mark.parametrize(("channels", "lanes"), [(8, 2), long(20, 4)])
+def test_a_round_waits_in_registers_or_in_ram(channels, lanes, monkeypatch):
+    flags = f"{REAL} --channels {channels} --samples-per-clock {lanes} --device ecp5-25f"
+    stores = set()
+    for core in every_way(chain_of(flags), monkeypatch):
+        store = getattr(core.stages[0].plan, "round_store", None)
+        if store not in stores:
+            stores.add(store)
+            assert core.ports.output_lanes == 1 and core.timing.burst == channels
+            core.verify("icarus", full=False)
+            assert_readable(core)
+    assert stores == {None, Store.BLOCK_RAM, Store.LUT_RAM}
