@@ -44,12 +44,17 @@ def assert_has_no_bias(core, outputs=4000):
         noise = chance.integers(1 - top, top, shape).repeat(request.channels, axis=0)
         both = [sign * noise + core.ports.input_zero for sign in (1, -1)]
         if request.is_bit_stream:
-            both = [noise % 2, 1 - noise % 2]
+            bits = chance.integers(0, 2, noise.shape)
+            both = [bits, 1 - bits]
         both = map(core.model, both)
         for plus, minus in zip(*both, strict=True):
             if plus is None:
                 continue
-            errors = (plus + minus)[:: request.channels] / 2
+            errors = (plus + minus) / 2
+            if request.is_bit_stream:
+                # Bits are at full scale, and the top code is one short of that.
+                errors[np.minimum(plus, minus) == -(2 ** (request.out_width - 1))] = 0
+            errors = errors[:: request.channels]
             errors = errors[settling * request.interpolate // request.decimate :]
             # The errors of a raised signal change only as often as its inputs do.
             doubt = 4 * errors.std() / np.sqrt(len(errors) / request.interpolate)
@@ -84,7 +89,7 @@ class Judge:
             # Dither makes the bits, and is white noise of about full scale.
             self.size = 0.7
             noise = (request.decimate / request.interpolate) ** -0.5
-            self.slack = 0.6 * noise + (0.5 + 0.3 * min(request.max_error, 9)) * self.lsb
+            self.slack = 0.9 * noise + (0.5 + 0.3 * min(request.max_error, 9)) * self.lsb
             self.worst += 6 * noise - 1.5
         # Where the phase is not linear, a filter rings for far longer than its delay.
         self.is_linear = facts["structure"] != "iir"

@@ -11,6 +11,7 @@ import hilbertgen as hg
 from hilbertgen.boards.host import Host
 from hilbertgen.boards.simulated import simulated_board
 from hilbertgen.compiler import make_request
+from hilbertgen.reading import read
 from hilbertgen.reading.transitions import transitions_of
 from hilbertgen.report import describe
 from hilbertgen.running.deploy import cargo_of
@@ -249,15 +250,23 @@ def test_what_cannot_be_is_refused_before_any_search(flags, cause):
         make_request(rejection=60, **options_of(flags))
 
 
-@pytest.mark.parametrize("factor", [500, 4096])
+@pytest.mark.parametrize("factor", [50, 4096, 2**20])
 def test_the_largest_factor_that_is_advised_is_taken_and_no_larger_one(factor):
-    options = options_of(JOBS["tuner"].replace("--out-rate 50k ", ""))
+    options = options_of("--fs 1M --input iq --bandwidth 20k --rejection 50 --ripple 0.3dB")
     with pytest.raises(hg.RequestError, match="largest that works") as refusal:
         make_request(decimate=factor, **options)
     largest = int(re.search(r"Give --decimate (\d+)", str(refusal.value))[1])
-    assert 480 <= make_request(decimate=largest, **options).decimate < 500
+    assert 48 <= make_request(decimate=largest, **options).decimate < 50
     with pytest.raises(hg.RequestError, match=f"--decimate {largest},"):
         make_request(decimate=largest + 1, **options)
+
+
+def test_a_lesser_factor_is_advised_where_the_largest_would_be_huge():
+    options = options_of(JOBS["tuner"].replace("--out-rate 50k ", ""))
+    with pytest.raises(hg.RequestError, match=r"Give --decimate 495\.$"):
+        make_request(decimate=500, **options)
+    modest, huge = (read(make_request(decimate=n, **options)).source for n in (495, 497))
+    assert modest.likely_area() < 7680 < huge.likely_area()
 
 
 @icarus

@@ -84,7 +84,8 @@ def test_every_plan_gives_the_bits_of_its_model(flags, changes, ways, monkeypatc
         (LOWPASS, 2, 1, 1),
         (PAIR, 4, 1, 4),
         (WITH_CIC, 2, 4, 1),
-        long(WITH_CIC, 10, 2, 1),
+        (WITH_CIC, 10, 2, 1),
+        long(REAL, 4, 2, 1),
         long(SIDEBANDS, 6, 1, 2),
     ],
 )

@@ -7,7 +7,15 @@ from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 from hilbertgen.design.families import Family
 from hilbertgen.hdl.logic.arithmetic import Number, chosen
 from hilbertgen.hdl.logic.lines import DelayLines
-from hilbertgen.hdl.logic.sequencer import count, flag, kept_now, nearly, registered
+from hilbertgen.hdl.logic.sequencer import (
+    count,
+    flag,
+    in_round,
+    kept_now,
+    kept_round,
+    nearly,
+    registered,
+)
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
 from hilbertgen.hdl.machines.polyphase.plan import (
     GATHERING,
@@ -16,7 +24,7 @@ from hilbertgen.hdl.machines.polyphase.plan import (
     line_name,
     places,
 )
-from hilbertgen.hdl.machines.polyphase.spreading import spread
+from hilbertgen.hdl.machines.polyphase.spreading import Arrival, spread
 from hilbertgen.hdl.machines.protocol import MACHINES
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.storage import Word
@@ -60,12 +68,7 @@ def _from_lines(m: Module, plan: PolyphasePlan, lines: DelayLines, valid: Value)
     """Return the machine's inputs, as soon as the last sample of an output has come."""
     start = valid & kept_now(m, valid, plan)
     valid = flag(m, start, "gathered") if plan.waits else start
-    ways = len(lags(plan.takes, plan.gathered))
-    way = Signal(range(ways), name="which_lane")
-    if ways > 1:
-        with m.If(valid):
-            count(m, way, ways)
-
+    way = _way(m, plan, valid)
     words = _gathered(plan, lines, way)
     if not plan.takes_turns:
         return valid, words
@@ -83,17 +86,31 @@ def _from_round(
     m: Module, plan: PolyphasePlan, family: Family, lines: DelayLines, valid: Value
 ) -> Words:
     """Return the machine's inputs, evenly spaced, from a store of one round of the channels."""
-    words = _gathered(plan, lines, way=C(0))
+    number, is_last = in_round(m, valid, plan.takes.round_words)
+    is_kept = valid & kept_round(m, valid & is_last, plan.kept_words)
+    way = _way(m, plan, is_kept)
+    words = _gathered(plan, lines, way)
+    if plan.takes_turns:
+        words += _gathered(plan, lines, way, first_part=1)
+    is_near, words = spread(m, plan, family, Arrival(is_kept, number, is_last), words)
+    valid = flag(m, is_near, "spread_valid")
     if not plan.takes_turns:
-        is_near, words = spread(m, plan, family, valid, words)
-        return flag(m, is_near, "spread_valid"), words
-    of_both = words + _gathered(plan, lines, way=C(0), first_part=1)
-    i_is_near, of_both = spread(m, plan, family, valid, of_both)
-    q_is_near, q_is_due = _second_turn(m, plan, flag(m, i_is_near, "spread_valid"))
-    of_i = of_both[: len(words)]
-    of_q = of_both[len(words) :]
-    valid = flag(m, i_is_near | q_is_near, "either_due")
+        return valid, words
+    q_is_near, q_is_due = _second_turn(m, plan, valid)
+    of_i = words[: len(plan.phases)]
+    of_q = words[len(plan.phases) :]
+    valid = flag(m, is_near | q_is_near, "either_due")
     return valid, [Mux(q_is_due, q, i) for i, q in zip(of_i, of_q, strict=True)]
+
+
+def _way(m: Module, plan: PolyphasePlan, is_gathered: Value) -> Value:
+    """Return which of the `lags` the next output has."""
+    ways = len(lags(plan.takes, plan.gathered))
+    way = Signal(range(ways), name="which_lane")
+    if ways > 1:
+        with m.If(is_gathered):
+            count(m, way, ways)
+    return way
 
 
 def _second_turn(m: Module, plan: PolyphasePlan, first: Value) -> tuple[Value, Value]:

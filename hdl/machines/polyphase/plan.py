@@ -137,7 +137,7 @@ def _spreading_parts(plan: PolyphasePlan, family: Family) -> Iterator[Part]:
     """Yield what holds a round of the channels, and hands it to the machine word by word."""
     timing = plan.timing
     sample_bits = len(plan.phases) * plan.inner.takes.width * (2 if plan.takes_turns else 1)
-    word_bits = sample_bits * plan.takes.lanes
+    word_bits = sample_bits * plan.gathered.lanes
     words = plan.takes.round_words
     ways = timing.burst
     if plan.round_store:

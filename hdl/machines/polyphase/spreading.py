@@ -4,29 +4,37 @@ The words of a round come close together, and then none for as many rounds as ar
 read before the next round that is kept can overwrite it, so one round of memory is enough.
 """
 
+from typing import NamedTuple
+
 from amaranth.hdl import Cat, Module, Signal, Value
 
 from hilbertgen.design.families import Family
 from hilbertgen.hdl.logic.arithmetic import chosen
 from hilbertgen.hdl.logic.memories import Write, add_ram
 from hilbertgen.hdl.logic.notes import placed
-from hilbertgen.hdl.logic.sequencer import count, flag, in_round, kept_round, registered, repeated
+from hilbertgen.hdl.logic.sequencer import count, flag, registered, repeated
 from hilbertgen.hdl.logic.streams import lanes_of
 from hilbertgen.hdl.machines.polyphase.plan import SPREADING, PolyphasePlan
 
 
+class Arrival(NamedTuple):
+    """Whether a word that is kept comes now, its number in its round, and whether that ends it."""
+
+    is_kept: Value
+    number: Value
+    is_last: Value
+
+
 def spread(
-    m: Module, plan: PolyphasePlan, family: Family, valid: Value, words: list[Value]
+    m: Module, plan: PolyphasePlan, family: Family, arrival: Arrival, words: list[Value]
 ) -> tuple[Value, list[Value]]:
     """Return what is high a clock before each new set of words, and the words, which then hold."""
-    number, is_last = in_round(m, valid, plan.takes.round_words)
-    is_written = valid & kept_round(m, valid & is_last, plan.kept_words)
-    is_read, read_number = repeated(m, is_written & is_last, plan.timing, "spread")
+    is_read, read_number = repeated(m, arrival.is_kept & arrival.is_last, plan.timing, "spread")
 
     # A piece has the lanes of one output word, from each of the `words`.
-    pieces = plan.takes.lanes // plan.gives.lanes
+    pieces = plan.gathered.lanes // plan.gives.lanes
     by_piece = zip(*(lanes_of(word, pieces) for word in words), strict=True)
-    write = Write(number, Cat(*by_piece), is_written)
+    write = Write(arrival.number, Cat(*by_piece), arrival.is_kept)
     if plan.round_store:
         is_read, piece = _from_ram(m, plan, family, write, is_read)
     else:
@@ -50,7 +58,7 @@ def _from_ram(
 ) -> tuple[Value, Value]:
     """Return `is_read` a clock later, and the piece that has then been read."""
     assert plan.round_store
-    pieces = plan.takes.lanes // plan.gives.lanes
+    pieces = plan.gathered.lanes // plan.gives.lanes
     address = placed(Signal(len(write.address), name="round_address"), SPREADING)
     piece = placed(Signal(range(pieces), name="round_piece"), SPREADING)
     with m.If(is_read):
