@@ -68,8 +68,8 @@ class Brief:
 
     @property
     def interval(self) -> int:
-        """The clocks of a word at the higher rate."""
-        return (self.clocks or 1) // self.burst
+        """The clocks of a word at the higher rate, once it has been split."""
+        return (self.clocks or 1) // self.burst // self.takes.spacing
 
     @property
     def has_blocks(self) -> bool:

@@ -120,7 +120,8 @@ class Format:
     lanes: int = 1
     #: The samples for each that goes into the core.
     rate: Fraction = Fraction(1)
-    #: The fewest words that go into the core from one word of this stream to the next.
+    #: The fewest words that go into the core from one word of this stream to the next. Where the
+    #: core first splits its words, this counts their pieces.
     spacing: int = 1
     #: How large a sample can be, if more is known than its `width` says.
     proved_peaks: Peaks | None = None

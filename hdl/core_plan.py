@@ -134,7 +134,10 @@ class CorePlan:
         every = [stage.plan for stage in self.stages]
         plans = every[:number]
         takes = every[0].takes
-        paces = [math.ceil(plan.timing.clocks_per_sample / plan.takes.spacing) for plan in every]
+        paces = [
+            math.ceil(plan.timing.clocks_per_sample * takes.spacing / plan.takes.spacing)
+            for plan in every
+        ]
         latency = sum(plan.timing.latency_clocks for plan in plans)
         bursts = [plan.timing for plan in plans if plan.timing.interval]
         if any(timing.spreads for timing in bursts):
@@ -196,10 +199,10 @@ class CorePlan:
 
     def _interval(self, ends: Ends) -> int:
         """Return the fewest clocks between two inputs that each start an output or a burst."""
-        words = ends.gives.spacing if self.is_in_step else 1
-        if ends.timing.spreads:
-            words *= ends.timing.burst
-        return words * ends.timing.clocks_per_sample
+        if not self.is_in_step:
+            return ends.timing.clocks_per_sample
+        spacing = ends.gives.spacing * (ends.timing.burst if ends.timing.spreads else 1)
+        return max(spacing // ends.takes.spacing, 1) * ends.timing.clocks_per_sample
 
     @cached_property
     def _stage_parts(self) -> list[Part]:

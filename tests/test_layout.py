@@ -112,6 +112,7 @@ def test_amaranth_stays_out_of_design_and_planning():
         "stages.bits",
         "stages.blocks",
         "stages.limiter",
+        "stages.splitter",
     }
 
 

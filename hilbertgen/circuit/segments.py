@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
 from hilbertgen.design.families import Family
-from hilbertgen.design.streams import Format, Timing
+from hilbertgen.design.streams import Timing
 from hilbertgen.hdl.core_plan import CorePlan
 from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.plan import Plan
@@ -63,30 +64,21 @@ def segments(stages: Sequence[Stage], family: Family, band: harness.Band) -> Ite
 
 
 def _segment(stages: Sequence[Stage], family: Family, band: harness.Band, is_fed: bool) -> Segment:
-    source = stages[0].plan.takes
-    stages = _without_idling(stages)
-    own = [_counted_from(source, stage) for stage in stages]
+    rate = stages[0].plan.takes.rate
+    own = [_counted_from(rate, stage) for stage in _without_idling(stages)]
     if is_fed:
         own.insert(0, _Feeder.of(own))
-    # A round that is spread may have its words closer together than those that went in.
-    pace = max(
-        math.ceil(stage.plan.timing.clocks_per_sample * source.spacing / stage.plan.takes.spacing)
-        for stage in stages
-    )
-    plan = CorePlan(own, family, given_shell=replace(NO_SHELL, least_clocks_per_sample=pace))
-    low, high = (float(edge / source.rate) for edge in band)
+    plan = CorePlan(own, family, given_shell=NO_SHELL)
+    low, high = (float(edge / rate) for edge in band)
     return Segment(plan, Golden(own, plan.ports, plan.timing), (low, high))
 
 
-def _counted_from(source: Format, stage: Stage) -> Stage:
-    """Return a stage whose streams count their rates and their words from some `source`."""
-
-    def counted(stream: Format) -> Format:
-        spacing = max(stream.spacing // source.spacing, 1)
-        return replace(stream, rate=stream.rate / source.rate, spacing=spacing)
-
+def _counted_from(rate: Fraction, stage: Stage) -> Stage:
+    """Return a stage whose streams have their rates as multiples of some other."""
     plan = stage.plan
-    return replace(stage, plan=replace(plan, takes=counted(plan.takes), gives=counted(plan.gives)))
+    takes = replace(plan.takes, rate=plan.takes.rate / rate)
+    gives = replace(plan.gives, rate=plan.gives.rate / rate)
+    return replace(stage, plan=replace(plan, takes=takes, gives=gives))
 
 
 def _without_idling(stages: Sequence[Stage]) -> list[Stage]:
@@ -139,7 +131,7 @@ class _Feeder(Stage):
         bits = next((bits for bits in range(gives.width, 1, -1) if _is_safe(stages, bits)), 1)
         width = min(bits, SLOT_BITS)
         names = gives.parts if gives.is_complex else ["data"]
-        takes = Format(dict.fromkeys(names, width), width, gives.lsb, gives.channels, gives.lanes)
+        takes = replace(gives, fields=dict.fromkeys(names, width), width=width, proved_peaks=None)
         timing = Timing(pipeline_delay=0, latency_clocks=0, clocks_per_sample=1, wake_clocks=0)
         return cls(Plan(takes, gives, timing), bits - width)
 

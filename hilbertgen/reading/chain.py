@@ -1,6 +1,6 @@
 """The reading of a request whose filters must be designed together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 from hilbertgen.design.chains.layouts import (
@@ -14,6 +14,7 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.design.filters.estimates import MAX_SPAN
 from hilbertgen.design.request import Request
 from hilbertgen.design.request.options import MAX_LANES
+from hilbertgen.design.streams import divisors
 from hilbertgen.design.units import counted
 from hilbertgen.reading.base import Reading
 from hilbertgen.reading.brief import brief_of
@@ -37,7 +38,9 @@ from hilbertgen.stages.pairs import MAX_AREA
 class ChainReading(Reading):
     @cached_property
     def source(self) -> ChainSource:
-        return ChainSource(brief_of(self.request, guards_rejection=True), scheme_of(self.request))
+        brief = brief_of(self.request, guards_rejection=True)
+        takes = replace(brief.takes, spacing=_pieces(self.request))
+        return ChainSource(replace(brief, takes=takes), scheme_of(self.request))
 
     def fault(self) -> Fault | None:
         request = self.request
@@ -52,6 +55,14 @@ class ChainReading(Reading):
         if prime > MOST_FACTOR and may_fit(setting):
             return _too_large_a_prime(request, transitions, prime)
         return _too_sharp(request, transitions)
+
+
+def _pieces(request: Request) -> int:
+    """Return the words that spare clocks can make of one that has a sample of every channel."""
+    if request.decimate == 1 or request.samples_per_clock != request.channels:
+        return 1
+    clocks = request.clocks_per_sample or 1
+    return max(pieces for pieces in divisors(request.channels) if pieces <= clocks)
 
 
 def _check_options(request: Request) -> None:

@@ -6,9 +6,11 @@ from hilbertgen.stages.blocks import DetectorStage, ShifterStage
 from hilbertgen.stages.dft import DftStage
 from hilbertgen.stages.filter import FilterStage
 from hilbertgen.stages.limiter import LimiterStage
+from hilbertgen.stages.splitter import SplitterStage
 
 #: Those that lead a core do so in this order.
 STAGES: dict[str, type[Stage]] = {
+    "splitter": SplitterStage,
     "bits": BitsStage,
     "filter": FilterStage,
     "dft": DftStage,

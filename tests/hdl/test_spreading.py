@@ -10,7 +10,7 @@ from hilbertgen.boards.host import Host
 from hilbertgen.boards.simulated import simulated_board
 from hilbertgen.design.streams import Format, divisors, one_in
 from hilbertgen.running.deploy import cargo_of
-from support import chain_of, icarus, noise, options_of
+from support import assert_readable, chain_of, icarus, noise, options_of
 
 long = pytest.mark.long
 BAND = "--low 0.1 --high 0.2 --decimate 6 --rejection 24 --width 5"
@@ -27,6 +27,24 @@ def test_the_last_lanes_are_the_fewest_however_the_rate_falls(channels, factors,
         assert before.lanes % stream.lanes == 0
         assert stream.round_words * stream.spacing <= channels / lanes / stream.rate
     assert stream.lanes == min(each for each in divisors(lanes) if each * ratio >= lanes)
+
+
+@icarus
+@pytest.mark.parametrize(
+    ("flags", "inner_lanes", "output_lanes"),
+    [
+        ("--bandwidth 0.1 --centre 0.3 --decimate 6 --tunable --clocks-per-sample 4", 1, 1),
+        pytest.param(
+            "--low 0.1 --high 0.2 --decimate 3 --tunable --clocks-per-sample 3", 2, 1, marks=long
+        ),
+    ],
+)
+def test_spare_clocks_split_a_word_of_all_the_channels(flags, inner_lanes, output_lanes):
+    core = chain_of(f"{flags} --rejection 24 --width 6 --channels 4 --samples-per-clock 4")
+    assert (core.stages[0].plan.gives.lanes, core.ports.output_lanes) == (inner_lanes, output_lanes)
+    assert core.timing.clocks_per_sample <= core.request.clocks_per_sample
+    core.verify("icarus", full=False)
+    assert_readable(core)
 
 
 @icarus

@@ -141,7 +141,8 @@ class FilterRow:
         """Return a job that spreads each round of the channels over the time that it has gained."""
         if job.problem.decimate == 1:
             return job
-        spread = job.gives.spread(self.brief.takes.lanes, self.brief.decimate)
+        takes = self.brief.takes
+        spread = job.gives.spread(takes.lanes // takes.spacing, self.brief.decimate)
         is_narrower = spread.lanes < job.gives.lanes
         return replace(job, gives=spread) if is_narrower or not may_burst else job
 
