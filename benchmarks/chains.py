@@ -1,4 +1,4 @@
-"""Chains: the named jobs, and other ratios."""
+"""Chains: the named jobs, those at a converter's rate, and other ratios."""
 
 import shlex
 import tempfile
@@ -30,14 +30,47 @@ JOBS = {
     "rebuild": "--fs 2G --input iq --bandwidth 1.8G --rejection 66 --interpolate 2 --shift 1G "
     "--output real --samples-per-clock 4",
 }
-RATIOS = 7, 16, 97, 100, 4096
+CONVERTER_JOBS = {
+    "listen": "--fs 76.8M --width 14 --centre 7.1M --low 300 --high 3k --transition 300 "
+    "--output sidebands --out-rate 12k --rejection 80 --ripple 0.5dB --tunable "
+    "--out-width 18 --clock 76.8M --device ecp5-25f",
+    "talk": "--fs 48k --low 300 --high 2.7k --rejection 60 --ripple 0.2dB --out-rate "
+    "76.8M --tunable --shift 7.1M --output real --out-width 12 --clock 76.8M "
+    "--device ecp5-25f",
+    "kiwi": "--fs 66.6666M --width 14 --centre 7.1M --bandwidth 16k --decimate 3292 "
+    "--rejection 57 --ripple 0.23dB --tunable --accuracy 84 --out-width 18 "
+    "--device xilinx",
+    "kiwi, at 3200": "--fs 66.6666M --width 14 --centre 7.1M --bandwidth 16k --decimate 3200 "
+    "--rejection 57 --ripple 0.23dB --tunable --accuracy 84 --out-width 18 "
+    "--device xilinx",
+    "pitaya": "--fs 122.88M --centre 7.1M --bandwidth 45.7k --transition 768 --out-rate 48k"
+    " --rejection 96 --ripple 0.01dB --tunable --out-width 24 --device xilinx",
+    "phasemeter": "--fs 125M --width 14 --channels 2 --centre 20M --bandwidth 1M --decimate 64 "
+    "--rejection 80 --ripple 0.1dB --tunable --out-width 20 --detect "
+    "unwrapped,envelope --phase-width 20 --clock 125M --interface axis --device "
+    "xilinx --accuracy 86",
+    "lockin": "--fs 125M --width 14 --centre 20M --bandwidth 400 --out-rate 1k --rejection "
+    "80 --ripple 0.1dB --tunable --out-width 24 --detect unwrapped,envelope "
+    "--phase-width 24 --device xilinx",
+    "zone2": "--fs 200M --width 12 --centre 143.05M --bandwidth 4M --out-rate 5M --rejection 60",
+    "pdm": "--fs 3.072M --width 1 --bandwidth 32k --out-rate 48k --output real "
+    "--rejection 70 --clock 12.288M",
+    "array": "--fs 50M --low 2M --high 8M --transition 2M --rejection 40 --width 12 "
+    "--channels 32 --detect log --decimate 4 --clock 100M --interface axis "
+    "--device xilinx",
+}
+RATIOS = 7, 16, 97, 100, 4096, 1_000_000
 TITLES = ["Stages", "Cells + RAMs", "Area", "Estimate", "MHz", "Seconds"]
 
 
-def measured(flags: str) -> list[object]:
+def generated(flags: str) -> tuple[hg.Core, float]:
     with tempfile.TemporaryDirectory() as folder:
         seconds, _ = timed("generate", *shlex.split(flags), "-o", folder)
-        core = hg.load(Path(folder, "hilbert.json"))
+        return hg.load(Path(folder, "hilbert.json")), seconds
+
+
+def measured(flags: str) -> list[object]:
+    core, seconds = generated(flags)
     size = measure(core.verilog(), core.name, HX8K, seeds=int(core.fits))
     mhz = f"{size.fmax_mhz:.0f}" if size.fmax_mhz else ""
     sizes = f"{size.cells} + {size.ram_blocks}", size.area, core.cost.area
@@ -47,6 +80,21 @@ def measured(flags: str) -> list[object]:
 def jobs() -> None:
     publish("chain-jobs", ["Job", "Flags"], [[name, f"`{flags}`"] for name, flags in JOBS.items()])
     publish("chains", ["Job", *TITLES], [[name, *measured(flags)] for name, flags in JOBS.items()])
+
+
+def converters() -> None:
+    rows = []
+    for name, flags in CONVERTER_JOBS.items():
+        core, seconds = generated(flags)
+        device = core.request.device or HX8K
+        size = measure(core.verilog(), core.name, device, seeds=int(core.fits))
+        mhz = f"{size.fmax_mhz:.0f}" if size.fmax_mhz else ""
+        sizes = size.luts, size.flip_flops, size.ram_blocks, size.area if device == HX8K else ""
+        rows.append([name, device, core.outline, *sizes, mhz, f"{seconds:.0f}"])
+    titles = ["Job", "Device", "Stages", "LUTs", "Flip-flops", "RAMs", "Area", "MHz", "Seconds"]
+    publish("converters", titles, rows)
+    flags_of_jobs = [[name, f"`{flags}`"] for name, flags in CONVERTER_JOBS.items()]
+    publish("converter-jobs", ["Job", "Flags"], flags_of_jobs)
 
 
 def ratios() -> None:
@@ -61,4 +109,5 @@ def ratios() -> None:
 
 if __name__ == "__main__":
     jobs()
+    converters()
     ratios()

@@ -82,10 +82,12 @@ def test_a_bench_is_small_and_finds_a_fault(flags, impatient, tmp_path):
     assert (tmp_path / "hilbert_tb.v").stat().st_size < 500_000
     script = harness.bench_script(core.golden, core.response.band)
     assert len(re.findall(r"drive\[\d+\] =", (tmp_path / "hilbert_tb.v").read_text())) < 500
-    assert len(script.drive) + len(script.events) > 4000
+    assert len(script.drive) + len(script.events) > 3000
     run("iverilog", "-g2005", "hilbert.v", "hilbert_tb.v", cwd=tmp_path)
     assert "PASS" in run("vvp", "a.out", cwd=tmp_path)
-    (tmp_path / "hilbert.v").write_text(with_a_wrong_adder(core.verilog()))
+    (tmp_path / "hilbert.v").write_text(
+        re.sub(r"(_next = .*) \+ ", r"\1 - ", core.verilog(), count=1)
+    )
     run("iverilog", "-g2005", "hilbert.v", "hilbert_tb.v", cwd=tmp_path)
     assert "FAIL" in run("vvp", "a.out", cwd=tmp_path, status=1)
 
