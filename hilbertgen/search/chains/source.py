@@ -70,12 +70,13 @@ class ChainSource(Source):
 
     @property
     def _may_leave_gain(self) -> bool:
-        """Whether a rising chain ends in a CORDIC, whose gain the filters can take off."""
+        """Whether a rising chain ends in an unrolled CORDIC, whose gain a filter can take off."""
         brief = self.brief
+        if not self.scheme.rises or brief.interval > 1 or brief.ignores_phase:
+            return False
         shift = brief.last_shift
         is_cordic = shift.is_tunable or short_tone(shift.frequency / 2) is None
-        has_error_to_spare = brief.max_error >= _LEAST_ERROR_WITH_GAIN
-        return self.scheme.rises and is_cordic and has_error_to_spare and not brief.ignores_phase
+        return is_cordic and brief.max_error >= _LEAST_ERROR_WITH_GAIN
 
     def likely_area(self) -> float:
         return layouts(self.setting)[0].area
