@@ -112,6 +112,11 @@ class Lines:
         banks = (bank for bank in self.banks if bank.store is Store.BLOCK_RAM)
         return {(self.lines[k].name, at + bank.length) for bank in banks for k, at in bank.pieces}
 
+    @property
+    def longest_run(self) -> int:
+        """The most registers in a row that no RAM parts."""
+        return max((end - start for _, start, end in self._outside_ram()), default=0)
+
     def register_runs(self) -> Iterator[Run]:
         """Yield the parts of each line that are in no RAM, each short enough for one net."""
         for line, start, end in self._outside_ram():

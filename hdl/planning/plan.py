@@ -23,6 +23,11 @@ class Plan(Ends):
         return self.timing.interval
 
     @property
+    def longest_run(self) -> int:
+        """The most registers in a row, if it shifts its history through them a digit at a time."""
+        return 0
+
+    @property
     def decimates(self) -> bool:
         """Whether it works out only the outputs that half rate keeps, or all of them."""
         return False

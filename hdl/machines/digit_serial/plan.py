@@ -64,6 +64,10 @@ class DigitSerialPlan(frames.FramedPlan):
         return frames.span(0, self.graph.width, self.steps)
 
     @property
+    def longest_run(self) -> int:
+        return max(self.lines.longest_run, self.history.longest_run)
+
+    @property
     def method(self) -> str:
         return f"adders of {counted(self.digit, 'bit')}"
 

@@ -56,6 +56,10 @@ class PolyphasePlan(Plan):
         return f"{method}, I and Q in turn" if self.takes_turns else method
 
     @property
+    def longest_run(self) -> int:
+        return self.inner.longest_run
+
+    @property
     def can_hold(self) -> bool:
         return self.inner.can_hold and not self.takes_turns
 

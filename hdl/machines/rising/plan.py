@@ -40,6 +40,10 @@ class RisingPlan(Plan):
         return f"{self.machine}: {self.inner.method}"
 
     @property
+    def longest_run(self) -> int:
+        return self.inner.longest_run
+
+    @property
     def can_hold(self) -> bool:
         if self.integrators:
             return self.integrators.can_hold

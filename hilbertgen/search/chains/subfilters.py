@@ -20,6 +20,9 @@ _SURELY = 0.5
 _CELLS = 100
 _CELLS_A_COEFFICIENT = 14
 
+#: The packaged Yosys runs out of stack on a row of 8800 registers, so no row should near that.
+_LONGEST_RUN = 4000
+
 
 @lru_cache(maxsize=64)
 def best_subfilter(job: ChainJob, least_delay: bool = False) -> FilterStage[ChainFilter]:
@@ -28,7 +31,8 @@ def best_subfilter(job: ChainJob, least_delay: bool = False) -> FilterStage[Chai
     def rank(stage: FilterStage[ChainFilter]) -> tuple[float, ...]:
         slowness, area = standing(stage.parts(job.problem.family), job.problem, job.cells)
         delay = stage.delay if least_delay else 0
-        return slowness, delay, area, stage.plan.timing.clocks_per_sample
+        is_too_long = stage.plan.longest_run > _LONGEST_RUN
+        return is_too_long, slowness, delay, area, stage.plan.timing.clocks_per_sample
 
     for share in _SHARES:
         best = min(_stages(replace(job, budget=share * job.budget)), key=rank)
