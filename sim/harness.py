@@ -45,7 +45,7 @@ class Verdict:
     samples: int
     clocks: int
     worst_error: float
-    bias: float
+    bias: float = 0
     #: Whether, for want of a Verilog simulator, the Verilog ran as the netlist that Yosys reads.
     as_netlist: bool = False
     #: The segments that were also run alone. `samples` and `clocks` are those of the whole core.
@@ -129,12 +129,18 @@ def verify(
     """
     if engine is not None:
         engines.require(engine)
-    golden = whole.golden
-    runner = _Runner(engine, full, with_verilog, checked_bias(golden))
-    if not is_long(golden, _within(WHOLE, runner.patience(whole))):
-        return runner.checked(whole)
+    runner = _Runner(engine, full, with_verilog)
+    if is_long(whole.golden, _within(WHOLE, runner.patience(whole))):
+        verdict = _in_segments(runner, whole, segments)
+    else:
+        verdict = runner.checked(whole)
+    return replace(verdict, bias=checked_bias(whole.golden))
 
-    times = _FULL_RAMPS if full else 1
+
+def _in_segments(runner: "_Runner", whole: Trial, segments: Iterable[Trial]) -> Verdict:
+    """Verify each segment alone, and then the whole core on ramps."""
+    golden = whole.golden
+    times = _FULL_RAMPS if runner.full else 1
     limit = _with_some_outputs(golden, Length(times * _RAMPS.clocks, times * _RAMPS.samples))
     limit = _within(limit, runner.patience(whole))
     fills_history = Length.of(golden, golden.span).share_within(limit) >= 1
@@ -156,7 +162,6 @@ class _Runner:
     engine: str | None
     full: bool
     with_verilog: bool
-    bias: float
 
     @cached_property
     def _fastest(self) -> str:
@@ -187,7 +192,7 @@ class _Runner:
             seen = netlist.simulate(cells, ports, script.drive)
             protocol.compare(script.events, seen, ports, f"{hardware.name}.v")
         samples = int(script.events[:, protocol.OUT_VALID].sum()) * ports.output_lanes
-        return Verdict(tuple(chosen), samples, script.clocks, worst_error, self.bias, as_netlist)
+        return Verdict(tuple(chosen), samples, script.clocks, worst_error, as_netlist=as_netlist)
 
     def _chosen(self, hardware: engines.Hardware, clocks: int) -> list[str]:
         """Return the engines that are to run so many clocks."""

@@ -4,11 +4,12 @@ import re
 
 import numpy as np
 import pytest
+from fast_jobs import FAST_JOBS
 from tones import amplitude, tone
 
 from hilbertgen.report import describe
 from judge import assert_does_its_job
-from support import FAST_JOBS, ROOT, chain_of
+from support import ROOT, chain_of
 
 PAGE = (ROOT / "docs/recipes.md").read_text()
 FLAGS = {

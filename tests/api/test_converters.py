@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from fast_jobs import FAST_JOBS
 from tones import amplitude, tone
 
 import hilbertgen as hg
@@ -12,7 +13,6 @@ from hilbertgen.compiler import make_request
 from hilbertgen.report import describe
 from judge import Judge, assert_does_its_job, assert_has_no_bias
 from support import (
-    FAST_JOBS,
     assert_c_model_agrees,
     chain_of,
     icarus,
