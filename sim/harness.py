@@ -33,8 +33,6 @@ _BENCH_RAMPS = Length(clocks=4e5, samples=4e5)
 _FULL_RAMPS = 3
 #: Past those limits, ramps still last for so many periods of the lower rate.
 _FEWEST_PERIODS = 3
-#: A slow engine is given this many times the clocks that it would soon be done with.
-_PATIENCE = 2
 
 
 @dataclass(frozen=True)
@@ -167,12 +165,17 @@ class _Runner:
     def _fastest(self) -> str:
         return self.engine or engines.dependable()[-1]
 
+    @property
+    def _runs_netlist(self) -> bool:
+        return self.with_verilog and self._fastest == "amaranth"
+
     def patience(self, trial: Trial) -> float:
         """Return the most clocks that a run should take, on the slowest engine that it needs."""
-        if not self.full:
-            return _PATIENCE * engines.quick_clocks(self._fastest, trial.hardware)
-        engine = engines.GHDL if self._runs_vhdl(trial.hardware) else self._fastest
-        return _FULL_RAMPS * _PATIENCE * engines.quick_clocks(engine, trial.hardware)
+        needs_ghdl = self.full and self._runs_vhdl(trial.hardware)
+        clocks = engines.quick_clocks(engines.GHDL if needs_ghdl else self._fastest, trial.hardware)
+        if self._runs_netlist:
+            clocks /= 2
+        return _FULL_RAMPS * clocks if self.full else clocks
 
     def checked(self, trial: Trial) -> Verdict:
         """Hold the model to its promises, and the hardware to the model."""
@@ -186,7 +189,7 @@ class _Runner:
         for name in chosen:
             seen = engines.simulate(name, hardware, script.drive)
             protocol.compare(script.events, seen, ports, name)
-        as_netlist = self.with_verilog and self._fastest == "amaranth"
+        as_netlist = self._runs_netlist
         if as_netlist:
             cells = netlist.read_back(hardware.verilog(), hardware.name, ports)
             seen = netlist.simulate(cells, ports, script.drive)
