@@ -75,6 +75,9 @@ class Judge:
         self.is_level = bool(request.detect) and set(request.detect) <= {"envelope", "log"}
         self.is_lowpass = request.is_lowpass
         self.shift_first = 2 * request.cycles * request.shifts_first
+        if request.tunable:
+            # The port has 32 bits, and over a long delay what they round off shows in the phase.
+            self.shift_first = round(self.shift_first * 2**31) / 2**31
         self.shift_last = 2 * request.cycles * (not request.shifts_first)
         self.way = (-1 if request.sideband == "lower" else 1) * request.sign
         # Rounding is spread over the spectrum, and little of it lies in one line.

@@ -21,6 +21,9 @@ from hilbertgen.stages.limiter import LimiterStage
 _MIXER_BIAS = MAX_BIAS / 2
 #: The gain at DC that is allowed for behind that mixer, however little the filters have.
 _LEAST_DC_GAIN = 0.5
+#: Bits times a tone that soon repeats have too few values for their errors to average out. So
+#: their mixer keeps so many more bits.
+_BIT_MIXER_BITS = 3
 
 
 class _Mixer(NamedTuple):
@@ -72,7 +75,8 @@ class Stager:
         self._mixed_by = shift.frequency
         if self._is_still(shift):
             return
-        block = self._shifter(shift, gain)
+        takes_bits = self.brief.takes.width == 1 and self.stream.lsb == 0
+        block = self._shifter(shift, gain, _BIT_MIXER_BITS if takes_bits else 0)
         self._mixer = _Mixer(block, self.stream, len(self.stages))
         self.stream = stream_after(block, self.stream)
 
@@ -165,13 +169,13 @@ class Stager:
     def _is_still(self, shift: Shift) -> bool:
         return not shift.is_tunable and is_whole_turn(shift.frequency, self._one_in)
 
-    def _shifter(self, shift: Shift, gain: float = 1) -> Shifter:
-        """Return a block that shifts the stream so far, with an LSB as fine as the outputs'."""
+    def _shifter(self, shift: Shift, gain: float = 1, extra_bits: int = 0) -> Shifter:
+        """Return a block that shifts the stream so far, with at least the outputs' fine LSB."""
         stream = self.stream
         cycles = 0.0
         if not is_whole_turn(shift.frequency, self._one_in):
             cycles = math.remainder(shift.frequency * self._one_in / 2, 1)
-        finer = max(stream.lsb - self.brief.lsb, 0)
+        finer = max(stream.lsb - self.brief.lsb, 0) + extra_bits
         return Shifter(
             stream.width + finer,
             cycles,
