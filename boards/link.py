@@ -11,7 +11,7 @@ from amaranth.lib.wiring import In, Out
 from hilbertgen.boards.buffers import Inbox, Outbox
 from hilbertgen.boards.framing import HELLO, IDENTITY_BYTES, Packing, SelfTest
 from hilbertgen.boards.uart import Receiver, Transmitter
-from hilbertgen.hdl.logic.sequencer import in_burst, kept_now
+from hilbertgen.hdl.logic.sequencer import kept_now, numbered
 from hilbertgen.sim.golden import Golden
 
 
@@ -75,7 +75,7 @@ class Link(wiring.Component):
             m.submodules.decimation = ResetInserter(restart)(counter)
 
         leaving = core.o.valid & core.o.ready
-        _, is_last = in_burst(m, leaving, self.cargo.golden.timing, "collected")
+        _, is_last = numbered(m, leaving, self.cargo.golden.timing.burst, "collected")
 
         def count_byte(count: int, then: str, if_also: Any = 1) -> None:
             """Step to the next of `count` bytes, and after the last go to the state `then`."""

@@ -223,11 +223,13 @@ class Timing:
 
     @property
     def spreads(self) -> bool:
-        """Whether a burst is a round of the channels, which the last word of its inputs starts.
-
-        Any other burst has the outputs of one input word, at a higher rate.
-        """
+        """Whether a burst is a round of the channels, which the last word of its inputs starts."""
         return self.burst > 1 and self.interpolation == 1
+
+    @property
+    def rises_in_turn(self) -> bool:
+        """Whether the outputs of one input word, at a higher rate, take several words."""
+        return self.burst > 1 and not self.spreads
 
     @property
     def last_clocks(self) -> int:

@@ -9,7 +9,7 @@ from hilbertgen.design.streams import TUNE, Timing
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.core_plan import CorePlan
 from hilbertgen.hdl.logic.notes import noted, placed
-from hilbertgen.hdl.logic.sequencer import count, flag, in_burst, kept_now, nearly, registered
+from hilbertgen.hdl.logic.sequencer import count, flag, kept_now, nearly, numbered, registered
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
 from hilbertgen.hdl.shell import OUTPUTS, PADDING, Shell
 
@@ -178,9 +178,8 @@ def _carried(
     places = range(plan.words_at_work(ahead := plan.ahead_of(stages)))
     values = [tune, *(Signal(len(tune), name=f"tune_held{k}", reset_less=True) for k in places)]
     full = [taken & kept_now(m, taken, ahead), *(Signal(name=f"tune_held{k}_full") for k in places)]
-    moving = (
-        used & in_burst(m, used, ahead.timing, "tune_used")[1] if ahead.timing.burst > 1 else used
-    )
+    _, ends_burst = numbered(m, used, ahead.timing.burst, "tune_used")
+    moving = used & ends_burst if ahead.timing.burst > 1 else used
     for k in reversed(places):
         with m.If(moving := ~full[k + 1] | moving):
             m.d.sync += [values[k + 1].eq(values[k]), full[k + 1].eq(full[k])]

@@ -13,7 +13,7 @@ from hilbertgen.hdl.assembly import Wires, add_core
 from hilbertgen.hdl.component import Pins
 from hilbertgen.hdl.core_plan import FILLING, SKID, CorePlan
 from hilbertgen.hdl.logic.notes import noted, placed
-from hilbertgen.hdl.logic.sequencer import count, in_burst, in_round, kept_now
+from hilbertgen.hdl.logic.sequencer import count, in_round, kept_now, numbered
 from hilbertgen.hdl.logic.streams import lanes_of, shapes, tune_port
 
 #: A queue with more address bits would take too long to read in one clock.
@@ -220,7 +220,7 @@ class AxisCore(wiring.Component):
         is_final: Value = C(1)
         if not ends.timing.spreads:
             # Of the words that an input gives, the last takes its flag.
-            _, is_final = in_burst(m, leaving, ends.timing, "tlast_word")
+            _, is_final = numbered(m, leaving, ends.timing.burst, "tlast_word")
         leaving &= is_final
         # The place at the head is always free, so writing it need not wait for the handshake.
         for k, flag in enumerate(flags):

@@ -153,20 +153,20 @@ def nearly(m: Module, pulse: Value, clocks: int, name: str) -> Value:
         return count(m, waited, clocks)
 
 
-def in_burst(m: Module, pulse: Value, timing: Timing, name: str) -> tuple[Value, Value]:
-    """Count the words of each burst. Return the number of the one now due, and if it is last."""
-    if timing.burst == 1:
+def numbered(m: Module, pulse: Value, modulus: int, name: str) -> tuple[Value, Value]:
+    """Count pulses round a modulus. Return the number of the one now due, and if it is last."""
+    if modulus == 1:
         return C(0), C(1)
-    number = Signal(range(timing.burst), name=name)
+    number = Signal(range(modulus), name=name)
     with m.If(pulse):
-        is_last = count(m, number, timing.burst)
+        is_last = count(m, number, modulus)
     return number, is_last
 
 
 def repeated(m: Module, start: Value, timing: Timing, name: str) -> tuple[Value, Value]:
     """Return a pulse for each word of a burst, the first a clock after `start`; and its number."""
     pulse = Signal(name=name)
-    number, is_last = in_burst(m, pulse, timing, f"{name}_number")
+    number, is_last = numbered(m, pulse, timing.burst, f"{name}_number")
     if timing.burst > 1:
         start |= nearly(m, pulse & ~is_last, timing.interval, f"{name}_waited")
     m.d.sync += pulse.eq(start)
@@ -175,12 +175,7 @@ def repeated(m: Module, start: Value, timing: Timing, name: str) -> tuple[Value,
 
 def in_round(m: Module, accept: Value, words: int) -> tuple[Value, Value]:
     """Count the words of each round of the channels. Return the one now due, and if it is last."""
-    if words == 1:
-        return C(0), C(1)
-    number = Signal(range(words), name="in_channel")
-    with m.If(accept):
-        is_last = count(m, number, words)
-    return number, is_last
+    return numbered(m, accept, words, "in_channel")
 
 
 def kept_round(m: Module, ending: Value, kept: Pattern) -> Value:

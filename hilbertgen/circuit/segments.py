@@ -86,7 +86,7 @@ def _without_idling(stages: Sequence[Stage]) -> list[Stage]:
 
     Most of their clocks are only there to wait for faster stages, which the segment may lack.
     """
-    timings = [stage.plan.timing for stage in stages if _rises_in_turn(stage)]
+    timings = [stage.plan.timing for stage in stages if stage.plan.timing.rises_in_turn]
     if not timings:
         return list(stages)
     # Each interval is a multiple of the last, and stays so.
@@ -95,7 +95,7 @@ def _without_idling(stages: Sequence[Stage]) -> list[Stage]:
     given = timings[0].clocks_per_sample
     for stage in stages:
         needed = stage.plan.timing.clocks_per_sample
-        if _rises_in_turn(stage):
+        if stage.plan.timing.rises_in_turn:
             given = stage.plan.timing.interval
             needed = stage.plan.least_interval
         least = max(least, math.ceil(needed * last / given))
@@ -106,11 +106,7 @@ def _without_idling(stages: Sequence[Stage]) -> list[Stage]:
         timing = replace(timing, interval=interval, clocks_per_sample=interval * timing.burst)
         return replace(stage, plan=replace(stage.plan, timing=timing))
 
-    return [quickened(stage) if _rises_in_turn(stage) else stage for stage in stages]
-
-
-def _rises_in_turn(stage: Stage) -> bool:
-    return stage.plan.timing.burst > 1 and not stage.plan.timing.spreads
+    return [quickened(stage) if stage.plan.timing.rises_in_turn else stage for stage in stages]
 
 
 @dataclass(frozen=True)

@@ -128,7 +128,7 @@ def _tlast_at_output(core: Solution) -> str:
     marks = "the end of a packet"
     if core.ports.channels > 1:
         marks += ", on the last channel of its round"
-    if core.timing.burst > 1 and not core.timing.spreads:
+    if core.timing.rises_in_turn:
         marks += ", on the last output of its input"
     return marks
 

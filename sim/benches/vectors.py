@@ -78,10 +78,7 @@ class Vectors(NamedTuple):
         count = len(script.events)
         window = 1 if count <= _MOST_LISTED else math.ceil(count / _CHECKSUMS)
         bits = EVENT_HEAD_BITS + sum(output_wires(ports).values())
-        checksums = [
-            _checksum(script.events[start : start + window], ports) % (1 << bits)
-            for start in range(0, count, window)
-        ]
+        checksums = [total % (1 << bits) for total in _checksums(script.events, window, ports)]
         return cls(_ramp_rows(script, ports), checksums, window, bits)
 
 
@@ -97,19 +94,22 @@ def _ramp_rows(script: Script, ports: Ports) -> list[int]:
     return [(step << row_bits) | row for step, row in rows]
 
 
-def _checksum(events: Ints, ports: Ports) -> int:
-    """Return the sum of the running sums of some events, each with its ports side by side."""
+def _checksums(events: Ints, window: int, ports: Ports) -> list[int]:
+    """Return the sum of the running sums of each window of events, with ports side by side."""
     columns = [(CLOCK, _CLOCK_BITS), (IN_READY, 1), (OUT_VALID, 1)]
     lanes = ports.output_lanes
     for number, bits in enumerate(ports.outputs.values()):
         first = FIRST_OUTPUT + number * lanes
         columns += [(first + lane, bits) for lane in reversed(range(lanes))]
-    # An event is in as many running sums as there are events from it on.
-    counts = np.arange(len(events), 0, -1).astype(object)
-    total = 0
+    starts = np.arange(0, len(events), window)
+    places = np.arange(len(events))
+    # An event is in as many running sums as its window has events from it on.
+    counts = np.minimum(window - places % window, len(events) - places).astype(object)
+    totals = np.zeros(len(starts), object)
     for column, bits in columns:
-        total = (total << bits) + counts @ (events[:, column] % (1 << bits)).astype(object)
-    return total
+        fields = (events[:, column] % (1 << bits)).astype(object)
+        totals = (totals << bits) + np.add.reduceat(counts * fields, starts)
+    return list(totals)
 
 
 def drive_words(drive: Ints) -> NDArray[np.uint32]:

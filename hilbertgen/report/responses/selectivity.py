@@ -97,8 +97,7 @@ class SelectivityView(View[Selectivity]):
         clocks: float = request.clocks_per_sample or 1
         if request.clock and request.spec.fs:
             clocks = request.clock * request.samples_per_clock / request.spec.fs
-        raises_in_turn = core.timing.burst > 1 and not core.timing.spreads
-        if raises_in_turn and not math.isclose(clocks, core.timing.clocks_per_sample):
+        if core.timing.rises_in_turn and not math.isclose(clocks, core.timing.clocks_per_sample):
             yield (
                 f"The outputs are not evenly spaced: the {core.timing.burst} words of an input "
                 f"take {core.timing.clocks_per_sample} clocks, and it has {clocks:.10g}. A "
