@@ -22,6 +22,8 @@ BOARDS = {
 }
 #: Gowin parts with no memory in LUTs: the dies GW1N-1, GW1N-4 and GW1NS-4, and the GW5A series.
 _NO_LUT_MEMORY = re.compile(r"GW1N[SER]*-[A-Z]{2}[14](?!P5|\d)|GW5A")
+#: The die GW1N-1 has no DSP blocks either.
+_NO_DSP = re.compile(r"GW1N[SR]?-[A-Z]{2}1(?!P5|\d)")
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class Board:
     def device(self) -> str:
         """The part as `--device` names it."""
         if self.family == "gowin":
+            if _NO_DSP.match(self.part):
+                return "gowin-no-dsp"
             return "gowin-no-lutram" if _NO_LUT_MEMORY.match(self.part) else "gowin"
         size = self.part.lower().removeprefix("ice40").rpartition("-")[2]
         return f"{self.family}-{size}"

@@ -1,12 +1,15 @@
 """Measuring a core alone: cells after synthesis, and Fmax after place and route."""
 
 import json
+import math
 import os
 import re
 import statistics
 from collections import Counter
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +21,7 @@ from hilbertgen.design.families import ECP5, ICE40
 from hilbertgen.system.tools import scratch
 
 #: Yosys' cell types for each resource, with how much of it one such cell takes.
-_CELL_TYPES = {
+_CELL_TYPES: dict[str, dict[str, int | Fraction]] = {
     "luts": {
         r"SB_LUT4|LUT[1-6]|INV|ALU|SRLC?\d+E|RAM\d+X1S|MISTRAL_ALUT\w+": 1,
         r"CCU2C|RAM(32|64)X1D": 2,
@@ -30,7 +33,12 @@ _CELL_TYPES = {
         r"SB_RAM40_4K\w*|P?DPW?16KD|RAMB18E1|(SD?P|DP)(X9)?B?|pROM(X9)?|MISTRAL_M10K": 1,
         "RAMB36E1": 2,
     },
-    "dsp_blocks": {r"SB_MAC16|MULT\w+|DSP48E1|MISTRAL_MUL\w+": 1},
+    "dsp_blocks": {
+        "SB_MAC16|MULT18X18D?|DSP48E1|MISTRAL_MUL27X27": 1,
+        "MULT36X36": 4,
+        "MULT9X9|MISTRAL_MUL18X18": Fraction(1, 2),
+        "MISTRAL_MUL9X9": Fraction(1, 3),
+    },
 }
 _MLAB = "MISTRAL_MLAB"
 _MOST_SEEDS = 99
@@ -107,8 +115,8 @@ def _synthesize(tools: Toolchain, device: str, top: str, folder: Path) -> Measur
     synth = SCRIPTS[part.family.name]
     if device == "ice40-up5k":
         synth += " -dsp"
-    if part.family.name == "gowin" and not part.family.lut_memory:
-        synth += " -nolutram"
+    if part.family.name == "gowin":
+        synth = " ".join([synth, *gowin_options(part)])
     script = [
         "read_verilog core.v",
         f"{synth} -top {top}",
@@ -131,14 +139,23 @@ def _synthesize(tools: Toolchain, device: str, top: str, folder: Path) -> Measur
     )
 
 
+def gowin_options(part: Device) -> Iterator[str]:
+    """Yield the options that keep `synth_gowin` from using what a part lacks."""
+    if not part.family.lut_memory:
+        yield "-nolutram"
+    if not part.dsp_blocks:
+        yield "-nodsp"
+
+
 def counted(types: dict[str, int], kind: str) -> int:
     """Return how much of a resource some cells take. An Intel ALM inverts its inputs for free."""
-    return sum(
+    amount = sum(
         number * weight
         for name, number in types.items()
         for pattern, weight in _CELL_TYPES[kind].items()
         if re.fullmatch(pattern, name)
     )
+    return math.ceil(amount)
 
 
 def _mlab_luts(module: dict[str, Any], part: Device) -> int:

@@ -54,6 +54,8 @@ class Brief:
     max_error: float
     #: The share of a magnitude by which each shifter may be off.
     shifter_accuracy: float
+    #: The share of a magnitude that a shifter's spurs may have, if they must keep the rejection.
+    most_spur: float
     #: Whether the band counts from the `first_shift`, and so must end up round zero.
     centres: bool
     first_shift: Shift

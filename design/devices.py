@@ -75,7 +75,7 @@ class Device:
     pins: int = 0
     #: The delays of the slowest grade; None where we cannot route.
     speed: Speed | None = None
-    has_multipliers: bool = True
+    dsp_blocks: float = math.inf
 
     @property
     def area(self) -> float:
@@ -86,15 +86,16 @@ class Device:
 
 
 DEVICES = {
-    "ice40-hx1k": Device(ICE40, 1280, 16, "tq144", 96, _HX, has_multipliers=False),
-    "ice40-up5k": Device(ICE40, 5280, 30, "sg48", 39, _UP),
-    "ice40-hx8k": Device(ICE40, 7680, 32, "ct256", 206, _HX, has_multipliers=False),
-    "ecp5-12f": Device(ECP5, 12_144, 32, "CABGA381", 197, _ECP5),
-    "ecp5-25f": Device(ECP5, 24_288, 56, "CABGA381", 197, _ECP5),
-    "ecp5-45f": Device(ECP5, 43_848, 108, "CABGA381", 203, _ECP5),
-    "ecp5-85f": Device(ECP5, 83_640, 208, "CABGA381", 205, _ECP5),
+    "ice40-hx1k": Device(ICE40, 1280, 16, "tq144", 96, _HX, dsp_blocks=0),
+    "ice40-up5k": Device(ICE40, 5280, 30, "sg48", 39, _UP, dsp_blocks=8),
+    "ice40-hx8k": Device(ICE40, 7680, 32, "ct256", 206, _HX, dsp_blocks=0),
+    "ecp5-12f": Device(ECP5, 12_144, 32, "CABGA381", 197, _ECP5, dsp_blocks=28),
+    "ecp5-25f": Device(ECP5, 24_288, 56, "CABGA381", 197, _ECP5, dsp_blocks=28),
+    "ecp5-45f": Device(ECP5, 43_848, 108, "CABGA381", 203, _ECP5, dsp_blocks=72),
+    "ecp5-85f": Device(ECP5, 83_640, 208, "CABGA381", 205, _ECP5, dsp_blocks=156),
     "gowin": Device(GOWIN),
     "gowin-no-lutram": Device(GOWIN.without_lut_memory()),
+    "gowin-no-dsp": Device(GOWIN.without_lut_memory(), dsp_blocks=0),
     "xilinx": Device(XILINX),
     "intel": Device(INTEL),
 }

@@ -26,6 +26,14 @@ class LutRamShape(NamedTuple):
     luts: int
 
 
+class MultiplierShape(NamedTuple):
+    """The bits of two signed operands, the narrower first, and the share of a block they take."""
+
+    narrow: int
+    wide: int
+    blocks: float = 1
+
+
 class AreaUnit(NamedTuple):
     """What a maker counts area in, and the cells in one."""
 
@@ -73,6 +81,32 @@ class LutMemory:
         return min(_tiles(shape, depth, width) * shape.luts for shape in self.shapes)
 
 
+@dataclass(frozen=True)
+class Dsp:
+    """A family's DSP block, as Yosys uses it."""
+
+    #: The multipliers that it can be, the smallest first.
+    shapes: tuple[MultiplierShape, ...] = (MultiplierShape(18, 18),)
+    #: Whether it takes in the register behind a product; and also an adder behind that.
+    has_register: bool = False
+    has_adder: bool = False
+    #: The LUTs that a block must save to be worth using.
+    worth_luts: int = 60
+
+    def tiles(self, a: int, b: int) -> int:
+        """Return the multipliers into which a signed product of so many bits by so many is cut."""
+        largest = self.shapes[-1]
+        sides = zip(sorted((a, b)), (largest.narrow, largest.wide), strict=True)
+        return math.prod(max(math.ceil((bits - 1) / (most - 1)), 1) for bits, most in sides)
+
+    def blocks(self, a: int, b: int) -> float:
+        """Return the blocks that a signed product of so many bits by so many takes."""
+        for shape in self.shapes:
+            if min(a, b) <= shape.narrow and max(a, b) <= shape.wide:
+                return shape.blocks
+        return self.tiles(a, b)
+
+
 @dataclass(frozen=True, kw_only=True)
 class LutUse:
     """The LUTs that Yosys spends on each kind of logic. `benchmarks/fit.py` fits them."""
@@ -107,8 +141,7 @@ class Family:
     #: The cells that a LUT counts as; 0 where each shares a cell with a flip-flop.
     lut_cells: float = 0
     lut_memory: LutMemory | None = None
-    #: The bits of the operands of one DSP block, the narrower first.
-    multiplier_bits: tuple[int, int] = (18, 18)
+    dsp: Dsp = Dsp()
     unit: AreaUnit = _LOGIC_CELL
     #: With no more bits than these to a block, synthesis leaves a RAM or a ROM out of block RAM.
     few_ram_bits: int = 64
@@ -126,10 +159,14 @@ class Family:
         """Return the fewest block RAMs that hold an array."""
         return min(_tiles(shape, depth, width) for shape in self.ram_shapes)
 
-    def multipliers(self, a: int, b: int) -> int:
-        """Return the DSP blocks that a signed product of so many bits by so many takes."""
-        sides = zip(sorted((a, b)), self.multiplier_bits, strict=True)
-        return math.prod(max(math.ceil((bits - 1) / (most - 1)), 1) for bits, most in sides)
+    @property
+    def cells_a_lut(self) -> float:
+        return self.lut_cells or 1
+
+    @property
+    def dsp_cells(self) -> float:
+        """The cells that one DSP block counts as, when areas are compared."""
+        return self.dsp.worth_luts * self.cells_a_lut
 
     def cells(self, luts: float, flip_flops: int) -> int:
         """Return the cells that some LUTs and flip-flops fill, where those are apart."""
@@ -165,6 +202,10 @@ class Family:
         """Return the family as a core sees it that fills more flip-flops than LUTs, as most do."""
         return replace(self, lut_cells=self.lut_cells / 2)
 
+    def with_dsp_at(self, price: int) -> "Family":
+        """Return the family as a core sees it for which a DSP block is so many times as dear."""
+        return replace(self, dsp=replace(self.dsp, worth_luts=self.dsp.worth_luts * price))
+
     def dearer(self, factor: float) -> "Family":
         """Return the family as a core sees it that has flip-flops to spare, but no LUTs."""
         ram_cells = round(self.ram_cells * factor)
@@ -197,7 +238,7 @@ ICE40 = Family(
         tables=7,
     ),
     adds_only=True,
-    multiplier_bits=(16, 16),
+    dsp=Dsp((MultiplierShape(16, 16),), has_register=True),
     fills_roms=True,
     # It reads zero for about 3 us. This outlasts that at up to 340 MHz, which no iCE40 reaches.
     ram_startup_clocks=1024,
@@ -242,6 +283,7 @@ GOWIN = Family(
     ),
     lut_cells=0.75,
     lut_memory=_16_BY_4,
+    dsp=Dsp((MultiplierShape(9, 9, 1 / 2), MultiplierShape(18, 18))),
     unit=AreaUnit("CFU", cells=6),
     few_rom_bits=2048,
     ram_style="attribute",
@@ -269,7 +311,7 @@ XILINX = Family(
         slice_bits=6,
         shifts=True,
     ),
-    multiplier_bits=(18, 25),
+    dsp=Dsp((MultiplierShape(18, 25),), has_register=True, has_adder=True),
     unit=AreaUnit("slice", cells=8),
     few_rom_bits=8256,
     ram_style="attribute",
@@ -293,7 +335,9 @@ INTEL = Family(
     lut_cells=2,
     # An MLAB is 10 ALMs. Bits that share their addresses share one, whichever array they are in.
     lut_memory=LutMemory(shapes=(LutRamShape(32, 20, luts=20),), most_bits=511, slice_bits=1),
-    multiplier_bits=(27, 27),
+    dsp=Dsp(
+        (MultiplierShape(9, 9, 1 / 3), MultiplierShape(18, 18, 1 / 2), MultiplierShape(27, 27))
+    ),
     unit=AreaUnit("ALM", cells=4),
     few_ram_bits=511,
     few_rom_bits=511,

@@ -1,5 +1,6 @@
 """What the search for one stage is given: its goal, and the problem that it must solve."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -28,6 +29,8 @@ class Goal:
     device: str | None = None
     ram: str = "auto"
     dsp: bool = False
+    #: What a DSP block counts as, against its usual price. It rises where a part has too few.
+    dsp_price: int = 1
     #: The clock that the core must reach; 0 unless there is one, on a part that we route.
     goal_mhz: float = 0
     max_delay: int | None = None
@@ -39,7 +42,15 @@ class Goal:
 
     @property
     def family(self) -> Family:
-        return self.target.family
+        family = self.target.family
+        return family if self.dsp_price == 1 else family.with_dsp_at(self.dsp_price)
+
+    @property
+    def dsp_blocks(self) -> float:
+        """The DSP blocks that a core may take. Only a part that was named sets a limit."""
+        if not self.dsp:
+            return 0
+        return self.target.dsp_blocks if self.device else math.inf
 
     @property
     def stock(self) -> Family:
@@ -48,7 +59,13 @@ class Goal:
 
     def for_one_stage(self) -> "Goal":
         """Return the goal without what only a whole core can be judged by."""
-        return Goal(device=self.device, ram=self.ram, dsp=self.dsp, goal_mhz=self.goal_mhz)
+        return Goal(
+            device=self.device,
+            ram=self.ram,
+            dsp=self.dsp,
+            dsp_price=self.dsp_price,
+            goal_mhz=self.goal_mhz,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

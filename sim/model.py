@@ -183,7 +183,7 @@ class Model:
         return np.array(node.values)[rows]
 
     def _of_block(self, node: Node, read: _Reader) -> Codes:
-        """Return a product, a selection, a flip or a steered sum."""
+        """Return a product, a selection, a multiple by a digit, a flip or a steered sum."""
 
         def whole(tap: Tap) -> Codes:
             return read(tap, self._graph.lsb(tap), np.int64)
@@ -199,6 +199,9 @@ class Model:
             choice, *options = node.taps
             return np.choose(self._unsigned(choice, read), [cut(option) for option in options])
         first = cut(node.taps[0])
+        if node.kind is Kind.DIGIT:
+            value, digit = node.taps
+            return np.choose(self._unsigned(digit, read), [~first, 0, first, cut(value.scaled(1))])
         is_steered = whole(node.taps[-1]) < 0
         if node.kind is Kind.FLIP:
             return np.where(is_steered, ~first, first)

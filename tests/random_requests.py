@@ -8,7 +8,7 @@ STRUCTURES = "auto direct folded transposed ft ft-pi ft-pi frm pps serial bandpa
 RATES = 8000, 44_100, 48_000, 2e6, 45e6, 110e6, 140e6, 230e6
 DETECTED = "envelope phase frequency log unwrapped iq"
 DEVICES = """ice40-hx1k ice40-up5k ice40-hx8k ecp5-12f ecp5-25f ecp5-45f ecp5-85f gowin
-    gowin-no-lutram xilinx intel"""
+    gowin-no-lutram gowin-no-dsp xilinx intel"""
 
 
 def request_of(seed, small=False):

@@ -199,10 +199,26 @@ class Drawing(Builder):
             kind = Kind.STEERED
             taps = [a, b, steer]
             error = self.error(a, lsb).plus(self.error(b, lsb).either_sign())
-        fields.setdefault("bits", _bits_to_hold(peak, error, lsb))
+        fields.setdefault("bits", bits_to_hold(peak, error, lsb))
         return self.made(name, kind, taps, error, lsb=lsb, turn=_turn_on(track), **fields)
 
-    def flipped(self, tap: Tap, steer: Tap, name: str, lsb: int, track: str = "") -> Tap:
+    def cut_sum(self, a: Tap, b: Tap, name: str, lsb: int, peak: float, **fields: Any) -> Tap:
+        """Return a + b, which are added exactly and only then cut down to an LSB."""
+        exact_lsb = min(self.lsb(a), self.lsb(b), lsb)
+        exact = self.error(a).plus(self.error(b))
+        error = exact.plus(Error(-dropped(lsb, exact_lsb), 0))
+        bits = bits_to_hold(peak, error, lsb)
+        guard = lsb - exact_lsb
+        return self.made(name, Kind.SUM, [a, b], error, lsb=lsb, guard=guard, bits=bits, **fields)
+
+    def as_exact(self, tap: Tap) -> Tap:
+        """Return a tap whose error no longer counts here, as the caller bounds that apart."""
+        self.errors[tap.node] = EXACT
+        return tap
+
+    def flipped(
+        self, tap: Tap, steer: Tap, name: str, lsb: int, track: str = "", is_wire: bool = False
+    ) -> Tap:
         """Return a tap, with its bits inverted while a steer is negative.
 
         Inverting gives the negative, less one LSB. With the tap itself for a steer, the result is
@@ -212,8 +228,8 @@ class Drawing(Builder):
         inverted = as_it_is.negated().moved(-(2.0**lsb))
         error = Error.covering([as_it_is, inverted])
         bits = max(self.top(tap) - lsb, 1)
-        turn = _turn_on(track)
-        return self.made(name, Kind.FLIP, [tap, steer], error, lsb=lsb, bits=bits, turn=turn)
+        fields: dict[str, Any] = {"bits": bits, "turn": _turn_on(track), "is_wire": is_wire}
+        return self.made(name, Kind.FLIP, [tap, steer], error, lsb=lsb, **fields)
 
     def negated(self, tap: Tap, steer: Tap, name: str, peak: float) -> Tap:
         """Return a tap, or exactly its negative while a steer of one bit is set.
@@ -222,7 +238,7 @@ class Drawing(Builder):
         """
         lsb = self.lsb(tap)
         error = self.error(tap).either_sign()
-        bits = _bits_to_hold(peak, error, lsb)
+        bits = bits_to_hold(peak, error, lsb)
         minus_one = steer.scaled(lsb - self.lsb(steer))
         less = self.summed(tap, minus_one, f"{name}_less", lsb, bits=bits, is_wire=True)
         return self.made(name, Kind.FLIP, [less, steer], error, lsb=lsb, bits=bits)
@@ -264,7 +280,7 @@ class Drawing(Builder):
         guard -= zeros
         error = if_cut.moved(math.ldexp(half, -guard))
         taps = [tap, self.constant(half, -guard)]
-        bits = _bits_to_hold(peak, error, 0)
+        bits = bits_to_hold(peak, error, 0)
         return self.made(name, Kind.SUM, taps, error, lsb=0, guard=guard, bits=bits)
 
     def finished(self, width: int, outputs: dict[str, Tap]) -> Graph:
@@ -276,7 +292,7 @@ class Drawing(Builder):
         return Graph(width, tuple(self.nodes), outputs).pruned()
 
 
-def _bits_to_hold(peak: float, error: Error, lsb: int) -> int:
+def bits_to_hold(peak: float, error: Error, lsb: int) -> int:
     """Return the bits of a value that is within ±`peak` but for its error."""
     lowest = math.floor(math.ldexp(error.least - peak, -lsb))
     highest = math.floor(math.ldexp(error.most + peak, -lsb))

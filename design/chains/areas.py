@@ -5,14 +5,17 @@ those is then planned and counted.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
+from hilbertgen.design.blocks import tabled_sizing
 from hilbertgen.design.brief import Shift
 from hilbertgen.design.chains.cascade import FIR, Slot
 from hilbertgen.design.chains.scheme import Scheme, is_whole_turn
-from hilbertgen.design.streams import Format, one_in
+from hilbertgen.design.graph.cordic import TABLE_GAIN, Shifter
+from hilbertgen.design.problem import Goal
+from hilbertgen.design.streams import Format, Peaks, one_in
 
 #: The most copies of its history that a program reads at once.
 MOST_ARMS = 8
@@ -45,8 +48,7 @@ class Setting:
     clocks: int
     #: About the bits of an output.
     bits: int
-    has_ram: bool
-    has_dsp: bool
+    goal: Goal
     #: Whether the centre must end up at zero; and whether it may end up anywhere.
     centres: bool
     is_free: bool
@@ -57,6 +59,12 @@ class Setting:
     #: Whether the filters are to make one graph, with no mixer, CIC or program among them. They
     #: may then be of any length. The last is a pair if the scheme `keeps_half`.
     only_firs: bool = False
+    #: What is asked of a mixer, but for its word lengths; None if there can be none.
+    mixer: Shifter | None = None
+
+    @property
+    def has_ram(self) -> bool:
+        return self.goal.ram == "auto"
 
 
 class FirAreas(NamedTuple):
@@ -127,6 +135,31 @@ def of_cordic(setting: Setting, one_of: int) -> float:
     if has_engine(setting, one_of):
         return unrolled * _ENGINE_SHARE
     return unrolled * max(_clocks(setting, one_of) ** -0.2, _LEAST_SHARE)
+
+
+def of_tables(setting: Setting, one_of: int) -> float:
+    """Return the area of a mixer from a table, which leaves its gain to the filters."""
+    assert setting.mixer
+    takes = setting.takes
+    if setting.scheme.rises:
+        width = setting.bits
+        zero_bits = 0
+    elif one_of > 1:
+        width = setting.bits + _GUARD_BITS
+        zero_bits = 0
+    else:
+        width = max(setting.bits, takes.width)
+        zero_bits = width - takes.width
+    peak = 1 << (width - 1)
+    has_q = takes.is_complex or setting.scheme.rises
+    block = replace(
+        setting.mixer,
+        width=width,
+        zero_bits=zero_bits,
+        gain=TABLE_GAIN,
+        proved_peaks=Peaks.of_parts(peak, peak if has_q else 0),
+    )
+    return tabled_sizing.likely_luts(block, setting.goal) * _stream(setting, one_of).lanes
 
 
 def cic_bits(setting: Setting, slot: Slot, order: int) -> float:

@@ -18,7 +18,7 @@ from hilbertgen.design.chains.cascade import CIC, FIR, HALFBAND, HILBERT, Slot
 from hilbertgen.design.chains.lengths import Droop, likely_cic, likely_length
 from hilbertgen.design.chains.scheme import Scheme, is_whole_turn
 from hilbertgen.design.filters.estimates import MAX_SPAN
-from hilbertgen.design.graph.cordic import LEAN_GAIN
+from hilbertgen.design.graph.cordic import LEAN_GAIN, TABLE_GAIN
 from hilbertgen.design.streams import divisors
 
 #: The most free coefficients of one filter; past that, it takes too long to design.
@@ -234,9 +234,14 @@ def _with_mixer(setting: Setting, layout: Layout) -> list[Layout]:
     plain = replace(mixed, area=layout.area + area, rounds_tone=not is_short)
     if is_short or areas.has_engine(setting, one_of):
         return [plain]
-    # A mixer that is a row of steps is the smaller for leaving their gain in.
-    lean = replace(plain, area=layout.area + _LEAN_SHARE * area, mixer_gain=LEAN_GAIN)
-    return [plain, lean] if setting.has_dsp else [lean]
+    # A row of steps and a table are each the smaller for a gain of its own.
+    by_gain = {LEAN_GAIN: _LEAN_SHARE * area, TABLE_GAIN: areas.of_tables(setting, one_of)}
+    least = min(by_gain.values())
+    return [
+        replace(plain, area=layout.area + area, mixer_gain=gain)
+        for gain, area in by_gain.items()
+        if _CLEARLY_SMALLER * area < least
+    ]
 
 
 def _with_early_filter(setting: Setting, layout: Layout, factor: int) -> Iterator[Layout]:

@@ -91,6 +91,8 @@ def gain_of(steps: range) -> float:
 
 #: The gain of a lean shifter's steps, which start at atan(1/2).
 LEAN_GAIN = round(gain_of(range(1, 40)), 12)
+#: The gain at which a tone from a table stays under 1, errors and all, and so needs a bit less.
+TABLE_GAIN = 63 / 64
 
 
 @dataclass(frozen=True)
@@ -198,7 +200,7 @@ class Shifter(_Block):
     is_real: bool = False
     #: Whether it is only there to drop Q, and so needs no bit more.
     is_still: bool = False
-    #: Either 1, or `LEAN_GAIN` where a filter after it takes that off for nothing.
+    #: It is 1, unless a filter takes it off for nothing: see `LEAN_GAIN` and `TABLE_GAIN`.
     gain: float = 1
     #: Whether `tune` is the phase of its own sample, and not a step.
     takes_phase: bool = False
@@ -206,6 +208,11 @@ class Shifter(_Block):
     start: float = 0.0
     #: Whether a `short_tone` must be built as one, and not from a step that is rounded to 32 bits.
     never_drifts: bool = False
+    #: The low bits of I and Q that are always zero, as the results are finer than the stream.
+    zero_bits: int = 0
+    #: The share of a magnitude by which a tone from a table may be off. Its errors repeat from row
+    #: to row, and so gather into spurs.
+    most_spur: float = 1
 
     rotates: ClassVar[Literal[True]] = True
 

@@ -51,9 +51,12 @@ class Kind(StrEnum):
     #: One of its `values`, which its taps pick by their bits, the first tap lowest.
     TABLE = "table"
     PRODUCT = "product"
+    #: Its first tap times a digit from -1 to 2, cut down to the node's LSB. The two bits of its
+    #: second tap are that digit plus 1. For -1 the bits are inverted, as in a flip.
+    DIGIT = "digit"
 
 
-OF_BLOCKS = Kind.FLIP, Kind.STEERED, Kind.SELECT, Kind.TABLE, Kind.PRODUCT
+OF_BLOCKS = Kind.FLIP, Kind.STEERED, Kind.SELECT, Kind.TABLE, Kind.PRODUCT, Kind.DIGIT
 _ONE_ADDER = Kind.ROUND, Kind.STEERED
 
 

@@ -24,7 +24,7 @@ from hilbertgen.design.filters.response import Performance, convolved, stretch, 
 from hilbertgen.design.graph import Tap
 from hilbertgen.design.graph.builder import Builder
 from hilbertgen.design.graph.sums import pairs, weighted_sum
-from hilbertgen.design.problem import Problem
+from hilbertgen.design.problem import Goal, Problem
 from hilbertgen.design.streams import Timing
 from hilbertgen.design.structures.base import (
     Outline,
@@ -217,8 +217,7 @@ def _setting(problem: Problem) -> Setting:
         problem.takes,
         clocks=problem.clocks_per_sample or 1,
         bits=problem.width,
-        has_ram=bool(problem.stock.ram_shapes),
-        has_dsp=False,
+        goal=Goal(device=problem.device, ram=problem.ram),
         centres=False,
         is_free=True,
         keeps_phase=False,

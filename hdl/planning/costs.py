@@ -1,5 +1,6 @@
 """What some parts cost, in a family's own units."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -17,11 +18,12 @@ class Cost:
     ram_blocks: int
     #: See `design.families`.
     cells: int
-    #: Cells, with a block RAM or a multiplier counted as `ram_cells`. `auto` minimises this.
+    #: Cells, with what its block RAMs and DSP blocks count as. `auto` minimises this.
     area: int
     multipliers: int = 0
     #: Those of carry chains and of memory included.
     luts: int = 0
+    dsp_blocks: int = 0
 
 
 def luts_of(part: Part, family: Family) -> float:
@@ -37,7 +39,8 @@ def cost(part: Part, family: Family) -> Cost:
         # The two are estimated apart, but a logic cell has only one LUT.
         cells = part.flip_flops + round(part.loose)
         luts = min(luts, cells)
-    area = cells + (part.ram_blocks + part.dsp_blocks) * family.ram_cells
+    dsp_blocks = math.ceil(round(part.dsp_blocks, 6))
+    area = cells + part.ram_blocks * family.ram_cells + round(dsp_blocks * family.dsp_cells)
     return Cost(
         adders=part.adders,
         register_bits=part.flip_flops,
@@ -46,6 +49,7 @@ def cost(part: Part, family: Family) -> Cost:
         area=area,
         multipliers=part.multipliers,
         luts=luts,
+        dsp_blocks=dsp_blocks,
     )
 
 

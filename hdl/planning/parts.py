@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from hilbertgen.design.families import ICE40
+from hilbertgen.design.families import ICE40, Family
 from hilbertgen.design.graph import Graph, Kind, Node
 from hilbertgen.hdl.planning.speed import Path
 
@@ -38,7 +38,8 @@ class Part:
     adders: int = 0
     ram_blocks: int = 0
     multipliers: int = 0
-    dsp_blocks: int = 0
+    #: Small multipliers may share one.
+    dsp_blocks: float = 0
     #: Those from one register to another that may be the slowest.
     paths: frozenset[Path] = frozenset()
 
@@ -50,7 +51,8 @@ class Part:
 
 
 def together(parts: Iterable[Part]) -> Part:
-    flip_flops = adders = ram_blocks = multipliers = dsp_blocks = 0
+    flip_flops = adders = ram_blocks = multipliers = 0
+    dsp_blocks = 0.0
     luts = 0.0
     loose = 0.0
     logic = dict[str, float]()
@@ -153,10 +155,25 @@ def table(rows: int, bits: int) -> Part:
     return gates(bits) if rows <= _GATE_ROWS else Part(logic={"tables": rows * bits / _TABLE_BITS})
 
 
-def multiplier(luts: int | None) -> Part:
-    """A multiplier made of so many `luts`, or with None, one of the device's own."""
-    own = Part(dsp_blocks=1) if luts is None else Part(luts=luts, loose=luts)
-    return replace(own, multipliers=1, paths=frozenset({Path(multiplies=True)}))
+def multiplier(family: Family, a_bits: int, b_bits: int) -> Part:
+    """A signed product in DSP blocks, with its register. Adders join the tiles of a wide one."""
+    dsp = family.dsp
+    slowest = Path(multiplies=True)
+    found = [Part(multipliers=1, dsp_blocks=dsp.blocks(a_bits, b_bits))]
+    joints = dsp.tiles(a_bits, b_bits) - 1
+    if joints and not dsp.has_adder:
+        # The bits of the lowest tile pass the adders by.
+        joint_bits = a_bits + b_bits - dsp.shapes[-1].narrow
+        found += [adder(joint_bits) + Part(loose=joint_bits)] * joints
+        slowest = replace(slowest, carries=joint_bits)
+    if not dsp.has_register:
+        found.append(register(a_bits + b_bits))
+    return together([*found, Part(paths=frozenset({slowest}))])
+
+
+def soft_multiplier(luts: int) -> Part:
+    """A multiplier that is made of so many LUTs, on a part that has no DSP blocks."""
+    return Part(luts=luts, loose=luts, multipliers=1, paths=frozenset({Path(multiplies=True)}))
 
 
 def limiter(graph: Graph, node: Node, bits: int) -> Part:

@@ -127,7 +127,12 @@ class Circuit:
     @property
     def fits(self) -> bool:
         """Whether the estimated cost is within the device that the core is tuned for."""
-        return self.goal.target.holds(self.cost.cells, self.cost.ram_blocks)
+        has_room = self.goal.target.holds(self.cost.cells, self.cost.ram_blocks)
+        return has_room and not self.lacks_dsp_blocks
+
+    @property
+    def lacks_dsp_blocks(self) -> bool:
+        return self.cost.dsp_blocks > self.goal.dsp_blocks
 
     @cached_property
     def golden(self) -> Golden:

@@ -111,6 +111,11 @@ def refusal_of(core: Solution) -> str | None:
             f"--max-delay is {request.max_delay}, but the least delay that was found is "
             f"{counted(core.delay, 'sample')}. Give {read(request).less_delay(core)}."
         )
+    if core.lacks_dsp_blocks:
+        return (
+            f"The {core.structure} core takes {core.cost.dsp_blocks} DSP blocks, and "
+            f"{request.device} has {part.dsp_blocks}. It fits with {_other_device(core)}."
+        )
     if request.device and not core.fits:
         return (
             f"The {core.structure} core takes about {core.cost.cells} logic cells and "
@@ -169,5 +174,5 @@ def _will_do_with(core: Solution, **changes: Any) -> bool:
         other = Solution.of(request, read(request).source.replanned(core))
         roomy = request.target.holds(_MARGIN * other.cost.cells, other.cost.ram_blocks)
         quick = (other.fmax_mhz or math.inf) >= SPEED_MARGIN * request.goal_mhz
-        return roomy and quick and not other.is_late
+        return roomy and quick and not other.is_late and not other.lacks_dsp_blocks
     return False

@@ -21,7 +21,7 @@ def brief_of(request: Request, guards_rejection: bool) -> Brief:
     )
     frequency = 0.0 if request.tunable else 2 * request.cycles / request.interpolate
     shift = Shift(frequency, request.tunable)
-    accuracy = mixer_accuracy(request) if guards_rejection else share_of(request.accuracy)
+    most_spur = _SPURS * share_of(request.spec.limits[1]) if guards_rejection else 1
     return Brief(
         spec=request.spec,
         goal=request.goal,
@@ -35,7 +35,8 @@ def brief_of(request: Request, guards_rejection: bool) -> Brief:
         lsb=request.width - (request.out_width or request.width),
         out_width=request.out_width,
         max_error=request.max_error,
-        shifter_accuracy=accuracy,
+        shifter_accuracy=min(share_of(request.accuracy), most_spur),
+        most_spur=most_spur,
         centres=request.shifts_first,
         first_shift=shift if request.shifts_first else Shift(),
         last_shift=Shift() if request.shifts_first else shift,
@@ -51,11 +52,6 @@ def _detection(request: Request) -> Detection | None:
         return None
     wanted = tuple(name for name in DETECTABLE if name in request.detect)
     return Detection(wanted, request.phase_width or PHASE_BITS, share_of(request.accuracy))
-
-
-def mixer_accuracy(request: Request) -> float:
-    """Return the share of a magnitude by which a mixer may be off, and still keep the rejection."""
-    return min(share_of(request.accuracy), _SPURS * share_of(request.spec.limits[1]))
 
 
 def only_levels(request: Request) -> bool:

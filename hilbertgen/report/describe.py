@@ -163,7 +163,10 @@ def _logic(core: Solution) -> str:
     family = core.request.target.family
     counts = [counted(cost.adders, "adder")]
     if cost.multipliers:
-        counts.append(counted(cost.multipliers, "multiplier"))
+        multipliers = counted(cost.multipliers, "multiplier")
+        if cost.dsp_blocks:
+            multipliers += f" in {counted(cost.dsp_blocks, 'DSP block')}"
+        counts.append(multipliers)
     counts.append(counted(cost.ram_blocks, "block RAM"))
     size = counted(family.units(cost.cells), family.unit.name)
     return (

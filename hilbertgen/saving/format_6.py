@@ -113,6 +113,7 @@ def _transform(stage: Json) -> Json:
 
 def _block(stage: Json) -> Json:
     """Return a shifter or a detector. The plan now has the block too, if its machine reads that."""
+    stage = _without(stage, "soft")
     block = {"block": _renamed(stage["block"], _OF_BLOCK)}
     plan = stage["plan"] | block if stage["machine"] == "iterative" else stage["plan"]
     return stage | block | {"plan": plan}

@@ -34,6 +34,7 @@ from hilbertgen.hdl.machines.ring.plan import RingPlan
 from hilbertgen.hdl.machines.rising.plan import RisingPlan
 from hilbertgen.hdl.machines.serial.plan import Row, SerialPlan
 from hilbertgen.hdl.machines.unrolled.plan import Flow
+from hilbertgen.hdl.planning.costs import Cost
 from hilbertgen.hdl.planning.limbs import Wiring
 from hilbertgen.hdl.planning.lines import Line, Lines
 from hilbertgen.hdl.planning.storage import Ram
@@ -91,6 +92,7 @@ _OMITTED: dict[type, dict[str, Any]] = {
         "device": None,
         "ram": "auto",
         "dsp": False,
+        "dsp_price": 1,
         "goal_mhz": 0,
         "max_delay": None,
         "minimize": "area",
@@ -176,6 +178,8 @@ _OMITTED: dict[type, dict[str, Any]] = {
         "takes_phase": False,
         "start": 0.0,
         "never_drifts": False,
+        "zero_bits": 0,
+        "most_spur": 1,
     },
     Cordic: {"coasting": 0},
     Arithmetic: {"method": "CORDIC", "sizes": None},
@@ -207,7 +211,8 @@ _OMITTED: dict[type, dict[str, Any]] = {
         "spare_rows": 0,
         "spare_bits": 0,
     },
-    Flow: {"chain_bits": 0, "soft": False},
+    Flow: {"chain_bits": 0},
+    Cost: {"dsp_blocks": 0},
     Engine: {"coasting": 0},
     IterativePlan: {"engines": (), "sizes": None},
     PolyphasePlan: {"round_store": None, "takes_turns": False, "integrators": None, "waits": False},

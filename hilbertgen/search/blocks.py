@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from typing import NamedTuple
 
-from hilbertgen.design.blocks import lean, periodic, plain, products
+from hilbertgen.design.blocks import lean, periodic, plain, tabled_sizing
 from hilbertgen.design.blocks.drawing import Arithmetic
 from hilbertgen.design.graph.cordic import Follower, Shifter
 from hilbertgen.design.problem import Goal
@@ -19,7 +19,7 @@ from hilbertgen.sim.bias import MAX_BIAS
 from hilbertgen.sim.blocks import shifter_bias
 from hilbertgen.stages.blocks import BlockStage, DetectorStage, ShifterStage, stream_after
 
-#: How many lean CORDICs are planned, those with the fewest bits; and how many where that is slow.
+#: How many lean CORDICs are planned, and how many tables; and how many where that is slow.
 _PLANNED = 2
 _PLANNED_SLOWLY = 1
 #: The mean error of a shifter that gives a core's outputs. It leaves room for other signals.
@@ -107,19 +107,19 @@ def _likely(
 ) -> Iterator[Arithmetic]:
     """Yield the forms of a block that might be the best."""
     unbiased = partial(_unbiased, block, takes, most_bias)
-    # Only a lean CORDIC leaves its gain for a filter to take off.
+    # Only a lean CORDIC and a table leave their gain for a filter to take off.
     leaves_gain = block.rotates and block.gain != 1
     if block.rotates and not leaves_gain:
         by_constants = unbiased(lambda extra: [periodic.smallest(block, extra)])
         yield from by_constants
         if by_constants and (block.never_drifts or _is_exact(by_constants[0])):
             return
-        if goal.dsp:
-            yield from unbiased(partial(products.smallest, block))
 
-    plans_slowly = takes.lanes > 1 or clocks > 1
+    planned = _PLANNED_SLOWLY if takes.lanes > 1 or clocks > 1 else _PLANNED
     lean_forms = sorted(unbiased(partial(lean.smallest, block)), key=_register_bits)
-    yield from lean_forms[: _PLANNED_SLOWLY if plans_slowly else _PLANNED]
+    yield from lean_forms[:planned]
+    if block.rotates:
+        yield from unbiased(partial(tabled_sizing.smallest, block, goal, planned))
     if leaves_gain:
         return
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -15,6 +15,9 @@ from hilbertgen.search.ranking import merit
 from hilbertgen.stages.base import Stage
 
 C = TypeVar("C", bound=Circuit)
+
+#: Prices of a DSP block, against its usual one. At the last, any logic is cheaper.
+_DSP_PRICES = 2, 4, 8, 1000
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,19 @@ class Source(ABC):
         best = self.candidates()[0].core
         assert best, "a source that has no core raises RequestError"
         return checked(best)
+
+    def within_dsp_blocks(self) -> Circuit:
+        """Return the `best` core at the lowest price of a DSP block at which the part has enough.
+
+        The blocks then go to the stages that save most by them.
+        """
+        best = self.best()
+        for price in _DSP_PRICES:
+            if not best.lacks_dsp_blocks:
+                break
+            goal = replace(self.brief.goal, dsp_price=price)
+            best = replace(self, brief=replace(self.brief, goal=goal)).best()
+        return best
 
     def replanned(self, circuit: Circuit) -> Circuit:
         """Return the coefficients of a core for a like brief, planned anew for this one."""

@@ -185,6 +185,8 @@ class Stager:
             gain=gain,
             accuracy=gain * self.brief.shifter_accuracy,
             proved_peaks=Peaks(*(peak << finer for peak in stream.peaks)),
+            zero_bits=finer,
+            most_spur=gain * self.brief.most_spur,
         )
 
     def _detect(self, detection: Detection) -> None:

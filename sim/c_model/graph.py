@@ -142,7 +142,7 @@ class GraphCode:
         return self.numbers.scaled(self.numbers.total(terms), -drop)
 
     def _of_block(self, node: Node) -> str:
-        """Return a table's row, a product, a selection, a flip or a steered sum."""
+        """Return a table's row, a product, a selection, a multiple, a flip or a steered sum."""
         graph = self._graph
 
         def whole(tap: Tap) -> str:
@@ -158,15 +158,23 @@ class GraphCode:
             shift = graph.lsb(a) + graph.lsb(b) - node.lsb
             return self.numbers.scaled(f"{whole(a)} * {whole(b)}", shift)
         if node.kind is Kind.SELECT:
-            choice, *options, last = node.taps
-            code = self._unsigned(choice)
-            tests = "".join(f"{code} == {k} ? {cut(option)} : " for k, option in enumerate(options))
-            return f"({tests}{cut(last)})"
+            choice, *options = node.taps
+            return self._chosen(choice, [cut(option) for option in options])
+        if node.kind is Kind.DIGIT:
+            value, digit = node.taps
+            multiples = f"-1 - {cut(value)}", "0", cut(value), cut(value.scaled(1))
+            return self._chosen(digit, multiples)
         if node.kind is Kind.FLIP:
             tap, steer = node.taps
             return f"({whole(steer)} < 0 ? -1 - {cut(tap)} : {cut(tap)})"
         a, b, steer = node.taps
         return f"({cut(a)} + ({whole(steer)} < 0 ? {-b.sign} : {b.sign}) * {cut(b)})"
+
+    def _chosen(self, choice: Tap, options: Sequence[str]) -> str:
+        """Return the one of some expressions that the bits of a tap pick."""
+        code = self._unsigned(choice)
+        tests = "".join(f"{code} == {k} ? {option} : " for k, option in enumerate(options[:-1]))
+        return f"({tests}{options[-1]})"
 
     def _unsigned(self, tap: Tap) -> str:
         """Return the bits of a tap's node, as a number with no sign."""

@@ -175,7 +175,8 @@ def test_a_gowin_part_without_lut_memory_gets_none():
 @pytest.mark.parametrize(
     ("part", "device"),
     [
-        *((part, "gowin-no-lutram") for part in ("GW1N-LV1QN48C6/I5", "GW1NSR-LV4CQN48PC7/I6")),
+        ("GW1N-LV1QN48C6/I5", "gowin-no-dsp"),
+        ("GW1NSR-LV4CQN48PC7/I6", "gowin-no-lutram"),
         *((part, "gowin-no-lutram") for part in ("GW1N-UV4LQ144C6/I5", "GW5A-LV25MG121NES")),
         *((part, "gowin") for part in ("GW1NZ-LV1QN48C6/I5", "GW1N-UV1P5QN48XC7/I6")),
         *((part, "gowin") for part in ("GW1NR-LV9QN88PC6/I5", "GW2AR-LV18QN88C8/I7")),

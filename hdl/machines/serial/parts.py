@@ -30,7 +30,7 @@ def serial_parts(plan: SerialPlan, family: Family) -> Part:
     found = [*handshake(plan), *_control(plan, family), *_input(plan), *_output(plan)]
     for arm in plan.arms:
         found += _history(plan, arm, family)
-        found += _term(plan, arm)
+        found += _term(plan, arm, family)
     if plan.receives:
         found += _receiver(plan, family)
     return parts.together(found)
@@ -70,7 +70,7 @@ def _history(plan: SerialPlan, arm: Arm, family: Family) -> Iterator[Part]:
     yield parts.gates(_WRITE_GATES)
 
 
-def _term(plan: SerialPlan, arm: Arm) -> Iterator[Part]:
+def _term(plan: SerialPlan, arm: Arm, family: Family) -> Iterator[Part]:
     """Yield the parts that make a term of an arm's two words."""
     width = plan.takes.width
     pair_bits = width + 1
@@ -81,8 +81,11 @@ def _term(plan: SerialPlan, arm: Arm) -> Iterator[Part]:
     if plan.multiply:
         # The factor waits for the pair, and widens the product.
         yield parts.register(2 * arm.factor_bits)
-        luts = round(_SOFT_BIT * pair_bits * max(arm.factor_bits - _FREE_ROWS, 0))
-        yield parts.multiplier(luts if plan.soft else None)
+        if plan.soft:
+            rows = max(arm.factor_bits - _FREE_ROWS, 0)
+            yield parts.soft_multiplier(round(_SOFT_BIT * pair_bits * rows))
+        else:
+            yield parts.multiplier(family, pair_bits, arm.factor_bits)
     else:
         yield parts.gates(pair_bits)
     if plan.sums_i:

@@ -166,7 +166,7 @@ class _Planner:
             accumulator=summation.accumulator,
             guard_bits=summation.guard_bits,
             sums_i=self.sums_i,
-            soft=bool(self.problem.device) and not device.has_multipliers,
+            soft=self.problem.dsp and not self.problem.dsp_blocks,
             matching=plan_lines(matching, device.family),
             inverted=device.family.adds_only,
         )

@@ -136,6 +136,8 @@ class _Clocker:
         self.stand_ins: dict[int, Tap] = {}
         #: The registers that hold a node's values for earlier words, the latest first.
         self.held_lines: dict[int, list[Tap]] = {}
+        #: The first node to do each piece of work. Lanes that have one tone share all of that.
+        self.workers: dict[Node, int] = {}
 
     def graph(self) -> Graph:
         block = self.job.block
@@ -184,6 +186,9 @@ class _Clocker:
         self.drawing.nodes[index] = self._simplified(index, node)
         if is_loop:
             self.stand_ins[index] = self.held_lines[index][0]
+        elif node.taps and index not in self.stand_ins:
+            work = replace(self.drawing.nodes[index], name="")
+            self.stand_ins[index] = Tap(self.workers.setdefault(work, index))
 
     def _read(self, tap: Tap) -> Tap:
         """Return what a tap becomes. For a delay, that is a held register, drawn at first need."""

@@ -14,7 +14,7 @@ from hilbertgen.hdl.logic.sequencer import in_round
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
 from hilbertgen.hdl.machines.pipelined.datapath import Datapath, Drive
 from hilbertgen.hdl.machines.programs.logic import add_rom
-from hilbertgen.hdl.machines.unrolled.plan import Flow, needing_reset
+from hilbertgen.hdl.machines.unrolled.plan import Flow, adds_to_product, needing_reset
 from hilbertgen.hdl.machines.unrolled.state import STEPPING, VALID
 from hilbertgen.hdl.machines.unrolled.tables import (
     Column,
@@ -133,7 +133,8 @@ class _FlowDatapath(Datapath):
 
     def _result(self, index: int, node: Node) -> Number:
         """Add the logic of a node, and return what it gives."""
-        if node.kind not in OF_BLOCKS and node.kind is not Kind.COPY:
+        is_in_dsp = adds_to_product(self.graph, node, self.family)
+        if node.kind not in OF_BLOCKS and node.kind is not Kind.COPY and not is_in_dsp:
             return super()._result(index, node)
         section = self.stored.section
         word = section.words[index]
@@ -159,7 +160,33 @@ class _FlowDatapath(Datapath):
             subtracts = _sign(steer) ^ b_has_minus
             return arithmetic.add_or_subtract(self.m, node.name, word, a, b, subtracts)
         a, b = operands
+        if node.kind is Kind.DIGIT:
+            return self._multiple(node, word, a, b, self.registers[index, 0].inverted)
+        if is_in_dsp:
+            return self._sum_in_dsp(node, word, a, b)
         return self._product(node, word, a, b)
+
+    def _multiple(
+        self, node: Node, word: Word, value: Number, digit: Number, inverted: bool
+    ) -> Number:
+        """Return a value times a digit. Each bit is one function of four."""
+        multiples = [
+            value.stored(word, not inverted),
+            arithmetic.zero(word.bits, inverted),
+            value.stored(word, inverted),
+            value.scaled(1).stored(word, inverted),
+        ]
+        name = f"{node.name}_next"
+        note = f"{ref(node.name)} = {value} times a digit from -1 to 2; "
+        multiple = noted(Signal(word.bits, name=name), note + format_of(word.bits, word.lsb))
+        self.m.d.comb += multiple.eq(arithmetic.chosen(_whole(digit), multiples))
+        return Number(multiple, word.lsb, inverted)
+
+    def _sum_in_dsp(self, node: Node, word: Word, product: Number, addend: Number) -> Number:
+        """Return a product plus an addend. A DSP block takes only an adder of all its bits."""
+        inner = Word(node.inner_lsb, word.bits + node.guard)
+        padded = replace(addend, wires=addend.stored(inner), lsb=inner.lsb, inverted=False)
+        return arithmetic.operate(self.m, node, word, [product, padded], self.graph.width)
 
     def _product(self, node: Node, word: Word, a: Number, b: Number) -> Number:
         bits = len(a.wires) + len(b.wires)
@@ -172,7 +199,7 @@ class _FlowDatapath(Datapath):
         if not is_rom(node):
             return Cat(_in_logic(column, address) for column in columns_of(node))
         rom = rom_of(node, self.family)
-        note = "The cosine and the sine of a quarter turn"
+        note = "The cosine and the sine of the tone, side by side"
         return add_rom(self.m, f"{node.name}_rom", rom, address, note, node.section)
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Kind, Node, Tap
-from hilbertgen.hdl.machines.unrolled.plan import Flow, constants
+from hilbertgen.hdl.machines.unrolled.plan import Flow, adds_to_product, constants
 from hilbertgen.hdl.machines.unrolled.tables import (
     columns_of,
     is_constant,
@@ -40,8 +40,6 @@ _WAY_CELLS = 0.8
 _END_CELLS = 2
 #: The share of a random table's logic that a smooth one takes.
 _SMOOTH_SHARE = 0.6
-#: The LUTs for each bit of the partial products, in a multiplier that is made of LUTs.
-_PRODUCT_BIT_LUTS = 3.1
 
 
 def flow_parts(flow: Flow, family: Family) -> Part:
@@ -113,7 +111,8 @@ class _Counter:
         source = self.nodes[flip.taps[0].node]
         steer = self.nodes[flip.taps[-1].node]
         is_chosen = steer.kind is Kind.SELECT and steer.is_wire and _options(steer) == 2
-        return self.family.adds_only and source.is_wire and not is_chosen
+        has_luts = source.is_wire and source.kind not in (Kind.INPUT, Kind.COPY)
+        return self.family.adds_only and has_luts and not is_chosen
 
     def _logic(self, index: int, node: Node) -> _Logic:
         word = self.section.words[index]
@@ -121,6 +120,8 @@ class _Counter:
         kept_bits = self.registers[index, 0].bits
         # An operand may come in limbs, the one with its sign last.
         operands, _ = wiring.split(node.taps)
+        if adds_to_product(self.graph, node, self.family):
+            return _Logic(Part())
         if node.kind is Kind.SUM and wiring.chain:
             inverters = self._bits_from(operands[-1][-1], word) if self._clashes(node) else 0
             adder = parts.adder(wiring.chain) + Part(loose=max(wiring.chain - kept_bits, 0))
@@ -138,20 +139,17 @@ class _Counter:
             return _Logic(parts.gates(kept_bits), kept_bits)
         if node.kind is Kind.SELECT and not self._is_held(node):
             return self._multiplexer([limbs[-1] for limbs in operands[1:]], word)
+        if node.kind is Kind.DIGIT:
+            return _Logic(parts.gates(kept_bits), kept_bits)
         if node.kind is Kind.TABLE:
             return self._table(node)
         if node.kind is Kind.PRODUCT:
             a_bits, b_bits = (
                 sum(self.registers[place(tap)].bits for tap in limbs) for limbs in operands
             )
-            return _Logic(self._multiplier(a_bits, b_bits))
+            return _Logic(parts.multiplier(self.family, a_bits, b_bits))
         last_luts = kept_bits if node.kind in (Kind.CLIP, Kind.OVERFLOW) else 0
         return _Logic(parts.limiter(self.graph, node, kept_bits), last_luts)
-
-    def _multiplier(self, a_bits: int, b_bits: int) -> Part:
-        if self.flow.soft:
-            return parts.multiplier(round(_PRODUCT_BIT_LUTS * a_bits * b_bits))
-        return replace(parts.multiplier(None), dsp_blocks=self.family.multipliers(a_bits, b_bits))
 
     def _multiplexer(self, options: list[Tap], word: Word) -> _Logic:
         """Return the logic of a SELECT. A bit needs none if all the options have the same there."""
@@ -246,6 +244,8 @@ class _Counter:
             return Path(2 + _FAN_OUT_LUTS, self.section.words[index].bits)
         if node.kind is Kind.FLIP and not self._is_free(node):
             return Path(1)
+        if node.kind is Kind.DIGIT:
+            return Path(1 + _FAN_OUT_LUTS)
         if node.kind is Kind.SELECT and not self._is_held(node):
             levels = (_options(node) - 1).bit_length()
             return Path(levels + _FAN_OUT_LUTS if levels > _FEW_LEVELS else levels)

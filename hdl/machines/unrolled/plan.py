@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+from hilbertgen.design.families import Family
 from hilbertgen.design.graph import Graph, Kind, Tap
+from hilbertgen.design.graph.nodes import Node
 from hilbertgen.hdl.machines.base import BlockJob
 from hilbertgen.hdl.machines.pipelined.plan import Stored
 from hilbertgen.hdl.machines.unrolled.clocked import clocked
@@ -19,6 +21,9 @@ from hilbertgen.hdl.planning.polarity import inverted_registers
 from hilbertgen.hdl.planning.schedule import retime, schedule
 from hilbertgen.hdl.planning.storage import Place, Storage, Word, allocate
 
+#: A product's bits count so many times if it must wait, as its adder then leaves the DSP block.
+_WAITING_PRODUCT = 4
+
 
 @dataclass(frozen=True)
 class Flow:
@@ -27,8 +32,6 @@ class Flow:
     stored: Stored
     #: The longest carry chain, if any were cut.
     chain_bits: int = 0
-    #: Whether the part that was named has no multipliers, so that any are made of LUTs.
-    soft: bool = False
 
     @property
     def graph(self) -> Graph:
@@ -94,6 +97,15 @@ def constants(graph: Graph) -> set[int]:
     return found
 
 
+def adds_to_product(graph: Graph, node: Node, family: Family) -> bool:
+    """Whether a node of a retimed graph is a sum that lies in the DSP block of its first tap."""
+    if not family.dsp.has_adder or node.kind is not Kind.SUM or len(node.taps) != 2:
+        return False
+    product, addend = node.taps
+    is_fresh = graph.nodes[product.node].kind is Kind.PRODUCT and not product.delay
+    return is_fresh and addend.sign > 0 and graph.lsb(product) == node.inner_lsb
+
+
 def needing_reset(graph: Graph) -> set[int]:
     """Return the flags and the state. Of a sum that adds at every clock, also what feeds it."""
     found = set()
@@ -128,6 +140,9 @@ class Planner:
         graph = clocked(graph, job, fully_registered)
         nodes = list(graph.nodes)
         stored_bits = [node.bits for node in nodes]
+        for index, node in enumerate(nodes):
+            if node.kind is Kind.PRODUCT:
+                stored_bits[index] *= _WAITING_PRODUCT
         for index in constants(graph):
             nodes[index] = replace(nodes[index], is_wire=True)
             stored_bits[index] = 0
@@ -157,8 +172,7 @@ class Planner:
         rams = allocate(_with_reset_lines_read(graph), section.words, goal.stock).rams
         storage = Storage.around(graph, section.words, rams)
         inverted = inverted_registers(graph, storage) if goal.family.adds_only else frozenset()
-        soft = bool(goal.device) and not goal.target.has_multipliers
-        return Flow(Stored(section, rams, inverted), chain_bits, soft)
+        return Flow(Stored(section, rams, inverted), chain_bits)
 
 
 def _with_reset_lines_read(graph: Graph) -> Graph:

@@ -14,7 +14,7 @@ from hilbertgen.design.chains.fitting import fitted
 from hilbertgen.design.chains.layouts import Layout, layouts
 from hilbertgen.design.chains.scheme import Scheme
 from hilbertgen.design.errors import RequestError, VerificationError
-from hilbertgen.design.graph.cordic import short_tone
+from hilbertgen.design.graph.cordic import Shifter, short_tone
 from hilbertgen.promises.selectivity import Selectivity
 from hilbertgen.search.chains.filters import FilterRow, Style
 from hilbertgen.search.chains.halfbands import masked
@@ -60,12 +60,18 @@ class ChainSource(Source):
             faster,
             clocks=brief.interval,
             bits=brief.takes.width - brief.lsb,
-            has_ram=brief.goal.ram == "auto",
-            has_dsp=brief.goal.dsp,
+            goal=brief.goal.for_one_stage(),
             centres=brief.centres,
             is_free=brief.ignores_phase,
             keeps_phase=brief.keeps_phase,
             last_shift=brief.last_shift if self._may_leave_gain else None,
+            mixer=Shifter(
+                faster.width,
+                cycles=0,
+                is_real=scheme.rises and brief.is_real,
+                accuracy=brief.shifter_accuracy,
+                most_spur=brief.most_spur,
+            ),
         )
 
     @property

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import count, takewhile
 from typing import NamedTuple
 
 from hilbertgen.design.blocks.drawing import Bound, bits_for
 from hilbertgen.design.blocks.transform import Transform
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.problem import FrameProblem, Goal
+from hilbertgen.design.problem import FrameProblem
 from hilbertgen.design.streams import Format, Peaks
 from hilbertgen.hdl.machines import machines_for
 from hilbertgen.hdl.machines.butterfly.plan import (
@@ -118,7 +119,7 @@ def _stages(problem: FrameProblem, step: int, sizes: _Sizes, mhz: float) -> Iter
     unscaled = Transform(problem.frame, problem.takes.width, problem.output_lsb, -sizes.guard)
     block = unscaled.rotation(2.0**-sizes.accuracy, {"butterfly": tag_bits(unscaled)})
     points = Format(dict.fromkeys("iq", block.width) | block.tags, block.width)
-    goal = Goal(device=problem.device, dsp=problem.dsp, goal_mhz=mhz)
+    goal = replace(problem.for_one_stage(), ram="auto", goal_mhz=mhz)
     cells = _OTHER_CELLS if mhz else 0
 
     def made(pace: int, waits: int) -> DftStage:

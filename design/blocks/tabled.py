@@ -1,0 +1,215 @@
+"""A shifter that looks its tone up in a table, and multiplies by it.
+
+A real input takes two products, as does a real output; I and Q take four. DSP blocks multiply the
+input by a tone that has its sign. Rows of shifts and adds multiply the two sizes, and the sign
+comes last. So their cuts treat an input and its negative alike, and leave no bias.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+from hilbertgen.design.blocks import ends, waves
+from hilbertgen.design.blocks.drawing import Arithmetic, Bound, Drawing, Error
+from hilbertgen.design.blocks.products import Term, digit_bias, digits_for, multiply_add, rows, tree
+from hilbertgen.design.blocks.waves import Wave
+from hilbertgen.design.graph import Kind, Tap
+from hilbertgen.design.graph.cordic import Shifter
+
+COSINE = 0
+SINE = 1
+#: The eighths of a turn in which the cosine is negative, and those in which the sine is.
+_NEGATIVE_EIGHTHS = (2, 3, 4, 5), (4, 5, 6, 7)
+#: The eighths in which the cosine is the sine of a table of one eighth, and the other way round.
+_SWAPPED_EIGHTHS = 1, 2, 5, 6
+
+
+class Product(NamedTuple):
+    """One product of an output: a part of the input, the `COSINE` or the `SINE`, and a sign."""
+
+    part: str
+    wave: int
+    sign: int
+
+
+class _Size(NamedTuple):
+    """A part of the input as digits of its size, and its sign."""
+
+    biased: Tap
+    digits: int
+    is_negative: Tap
+
+
+def products_of(block: Shifter) -> dict[str, list[Product]]:
+    """Return the products that add up to each output."""
+    q_sign = -1 if block.conjugate else 1
+    outputs = {"x": [Product("i", COSINE, 1), Product("q", SINE, -q_sign)]}
+    if not block.is_real:
+        outputs["y"] = [Product("i", SINE, 1), Product("q", COSINE, q_sign)]
+    return {
+        name: [each for each in products if peak_of(block, each.part)]
+        for name, products in outputs.items()
+    }
+
+
+def peak_of(block: Shifter, part: str) -> int:
+    return block.peaks.i if part == "i" else block.peaks.q
+
+
+def digits_of(block: Shifter, part: str) -> int:
+    return digits_for(peak_of(block, part) >> block.zero_bits)
+
+
+def guard_bits(block: Shifter) -> int:
+    """Return the bits under the LSB with which the cuts of all rows stay under half an LSB."""
+    products = products_of(block)["x"]
+    cuts = sum(digits_of(block, each.part) for each in products)
+    if len(products) > 1:
+        # Each product is then flipped before it is rounded.
+        cuts += 2 * len(products)
+    return cuts.bit_length()
+
+
+def drawn(block: Shifter, wave: Wave, extra_bits: int = 0) -> Arithmetic:
+    """Return the shifter of a wave. If that `is_flipped`, DSP blocks multiply by it."""
+    drawing, i, q = ends.begun(block)
+    inputs = {
+        name: drawing.bits_of(
+            tap, block.zero_bits, max(drawing.top(tap), block.zero_bits + 1), name
+        )
+        for name, tap in {"i": i, "q": q}.items()
+    }
+    for tap in inputs.values():
+        drawing.as_exact(tap)
+    phase = ends.tone_phase(drawing)
+    drawing.part = ends.TONE
+    eighth = drawing.bits_of(phase, -3, 0, "eighth")
+    tone = waves.drawn(drawing, wave, phase)
+    if wave.folds == 3:
+        tone = _unswapped(drawing, tone, eighth, is_wire=wave.is_flipped)
+    drawing.part = ends.TURNS
+    if wave.is_flipped:
+        parts = list(_by_products(drawing, block, wave, inputs, tone, eighth))
+        method = "a table and multipliers"
+    else:
+        lsb = -guard_bits(block) - extra_bits
+        parts = list(_by_rows(drawing, block, wave, inputs, tone, eighth, lsb))
+        method = "a table and adders"
+    bound = Bound(lsbs=drawing.worst(*parts), share=wave.miss)
+    return Arithmetic(ends.shifted(drawing, block, parts), bound, method)
+
+
+def _unswapped(drawing: Drawing, tone: list[Tap], eighth: Tap, is_wire: bool) -> list[Tap]:
+    """Return the sizes of the cosine and of the sine, from those of a table of one eighth."""
+    flags = [number in _SWAPPED_EIGHTHS for number in range(8)]
+    swaps = drawing.looked_up("swaps", eighth, flags)
+    return [
+        drawing.select(swaps, tone, "cosine_size", is_wire=is_wire),
+        drawing.select(swaps, tone[::-1], "sine_size", is_wire=is_wire),
+    ]
+
+
+def _negations(wave: int, sign: int) -> list[bool]:
+    """Return, for each eighth of a turn, whether the cosine or the sine with a sign is negative."""
+    return [(number in _NEGATIVE_EIGHTHS[wave]) != (sign < 0) for number in range(8)]
+
+
+def _by_products(
+    drawing: Drawing,
+    block: Shifter,
+    wave: Wave,
+    inputs: dict[str, Tap],
+    tone: list[Tap],
+    eighth: Tap,
+) -> Iterator[Tap]:
+    """Yield each output from a row of multiply-adds, which starts with the half that rounds it."""
+
+    @cache
+    def signed(which: int, sign: int) -> Term:
+        name = ("minus_" if sign < 0 else "tone_") + ("cosine" if which == COSINE else "sine")
+        negates = drawing.looked_up(f"{name}_negated", eighth, _negations(which, sign))
+        flipped = drawing.flipped(tone[which], negates, name, -wave.tone_bits)
+        return Term(drawing.as_exact(flipped), wave.peak)
+
+    peak = block.peaks.magnitude * wave.peak
+    for name, products in products_of(block).items():
+        total = _rounding(drawing, drawing.constant(1, -1), 0.5, 0.5)
+        for each in products:
+            factor = Term(inputs[each.part], peak_of(block, each.part))
+            lsb = 0 if each is products[-1] else None
+            tone_part = signed(each.wave, each.sign)
+            total = multiply_add(drawing, factor, tone_part, total, f"{name}_turned", peak, lsb)
+        yield total
+
+
+def _rounding(drawing: Drawing, tap: Tap, least: float, most: float) -> Tap:
+    """Return a tap that is added only to centre the cuts, and so counts as error."""
+    drawing.errors[tap.node] = Error(least, most)
+    return tap
+
+
+def _by_rows(
+    drawing: Drawing,
+    block: Shifter,
+    wave: Wave,
+    inputs: dict[str, Tap],
+    tone: list[Tap],
+    eighth: Tap,
+    lsb: int,
+) -> Iterator[Tap]:
+    """Yield each output from rows that are cut to an LSB."""
+
+    @cache
+    def size(part: str) -> _Size:
+        return _size(drawing, inputs[part], digits_of(block, part), part)
+
+    def multiplied(each: Product, name: str, rounds: bool) -> Tap:
+        """Return a product with its sign. One that `rounds` is a whole output."""
+        biased, digits, is_negative = size(each.part)
+        signs = product(_negations(each.wave, each.sign), (False, True))
+        codes = [-(of_tone != of_input) for of_tone, of_input in signs]
+        negates = drawing.table(f"{name}_negated", [is_negative, eighth], codes)
+        terms = rows(drawing, Term(tone[each.wave], wave.peak), biased, digits, name, lsb)
+        centring = digits // 2
+        if rounds:
+            # Inverting the bits of n - 1 gives -n, so a negative result starts a whole LSB lower.
+            half = (1 << -lsb) // 2 + centring
+            starts = [half, half - (1 << -lsb)]
+            start = drawing.table(f"{name}_start", [negates], starts, lsb, is_wire=True)
+            start_value = math.ldexp(half, lsb)
+        else:
+            start = drawing.constant(centring, lsb)
+            start_value = math.ldexp(centring, lsb)
+        terms.append(Term(_rounding(drawing, start, start_value, start_value), 1))
+        peak = peak_of(block, each.part) * wave.peak
+        result_lsb = 0 if rounds else lsb
+        halves = tree(drawing, terms, name, peak + 1)
+        total = drawing.cut_sum(*halves, f"{name}_size", result_lsb, peak, is_wire=True)
+        result = drawing.flipped(total, negates, name, result_lsb)
+        if rounds:
+            drawing.errors[result.node] = drawing.error(total).either_sign()
+        return result
+
+    peak = block.peaks.magnitude * wave.peak
+    for name, products in products_of(block).items():
+        if len(products) == 1:
+            yield multiplied(products[0], f"{name}_turned", rounds=True)
+            continue
+        of_i, of_q = (multiplied(each, f"{name}_of_{each.part}", False) for each in products)
+        total = drawing.summed(of_i, of_q, f"{name}_turned", lsb, peak)
+        yield drawing.rounded(total, f"{name}_rounded", peak)
+
+
+def _size(drawing: Drawing, part: Tap, digits: int, name: str) -> _Size:
+    """Return the digits of a part's size. A negative one is inverted, and then lacks 1."""
+    lsb = drawing.lsb(part)
+    is_negative = drawing.sign(part, f"{name}_negative", is_wire=True)
+    inverted = drawing.made(
+        f"{name}_inverted", Kind.FLIP, [part, is_negative], lsb=lsb, bits=drawing.top(part) - lsb
+    )
+    bias = digit_bias(digits)
+    addend = drawing.table(f"{name}_bias", [is_negative], [bias, bias + 1], lsb, is_wire=True)
+    biased = drawing.made(f"{name}_digits", Kind.SUM, [inverted, addend], lsb=lsb, bits=2 * digits)
+    return _Size(biased, digits, is_negative)
