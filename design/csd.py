@@ -48,10 +48,10 @@ class Coefficients:
     fraction_bits: int
 
     @classmethod
-    def exactly(cls, values: Iterable[float]) -> "Coefficients":
-        """Return `values` with the fewest fraction bits that lose nothing."""
+    def exactly(cls, values: Iterable[float], least_bits: int = 0) -> "Coefficients":
+        """Return `values` with the fewest fraction bits that lose nothing, or the least given."""
         ratios = [float(value).as_integer_ratio() for value in values]
-        scale = max((denominator for _, denominator in ratios), default=1)
+        scale = max([1 << least_bits, *(denominator for _, denominator in ratios)])
         integers = tuple(numerator * (scale // denominator) for numerator, denominator in ratios)
         return cls(integers, scale.bit_length() - 1)
 

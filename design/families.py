@@ -159,6 +159,10 @@ class Family:
         """Return the fewest block RAMs that hold an array."""
         return min(_tiles(shape, depth, width) for shape in self.ram_shapes)
 
+    def block_luts(self, depth: int, width: int) -> float:
+        """Return the LUTs that the block RAMs of an array count as."""
+        return self.blocks(depth, width) * self.ram_cells / self.cells_a_lut
+
     @property
     def cells_a_lut(self) -> float:
         return self.lut_cells or 1

@@ -107,8 +107,7 @@ def _of_table(family: Family, wave: Wave) -> float:
     in_logic = bits * max(rows / _BITS_A_LUT, 1)
     if not family.ram_shapes:
         return in_logic + wave.address_bits
-    in_ram = family.blocks(rows, bits) * family.ram_cells / family.cells_a_lut
-    return min(in_logic, in_ram) + wave.address_bits
+    return min(in_logic, family.block_luts(rows, bits)) + wave.address_bits
 
 
 def _of_refining(family: Family, wave: Wave, tone_bits: int) -> float:

@@ -13,6 +13,7 @@ from hilbertgen.design.blocks import tabled_sizing
 from hilbertgen.design.brief import Shift
 from hilbertgen.design.chains.cascade import FIR, Slot
 from hilbertgen.design.chains.scheme import Scheme, is_whole_turn
+from hilbertgen.design.families import Family
 from hilbertgen.design.graph.cordic import TABLE_GAIN, Shifter
 from hilbertgen.design.problem import Goal
 from hilbertgen.design.streams import Format, Peaks, one_in
@@ -37,6 +38,13 @@ _CIC_CONTROL = 25
 _GRAPH_CONTROL = 40
 _PROGRAM_CONTROL = 60
 _ARM_CONTROL = 25
+#: The bits of a program's row beside its address, for a signed digit; and the bits that a whole
+#: coefficient has beyond those of the rejection.
+_DIGIT_FLAGS = 2
+_FACTOR_GUARD = 3
+#: The bits of a ROM in logic that one cell holds; and what multiplexers add to a RAM in LUTs.
+_ROM_BITS_A_CELL = 12
+_MULTIPLEXED = 1.3
 
 
 @dataclass(frozen=True)
@@ -68,10 +76,12 @@ class Setting:
 
 
 class FirAreas(NamedTuple):
-    """The area of a filter on either kind of machine; infinity where no program can run it."""
+    """The area of a filter on each kind of machine; infinity where that cannot run it."""
 
     as_graph: float
-    as_program: float
+    #: As a program of signed digits, and as one for DSP blocks.
+    as_digits: float
+    as_products: float
 
 
 def coefficients(slot: Slot, length: float) -> float:
@@ -196,7 +206,7 @@ def of_cic(setting: Setting, slot: Slot, order: int, parts: int) -> float:
 def of_fir(setting: Setting, slot: Slot, length: float, parts: int) -> FirAreas:
     """Return the areas of a filter on a real stream, or on the two `parts` of a complex one."""
     fir = _Fir(setting, slot, length, parts)
-    return FirAreas(fir.as_graph(), fir.as_program())
+    return FirAreas(fir.as_graph(), fir.as_digits(), fir.as_products())
 
 
 class _Fir:
@@ -268,18 +278,53 @@ class _Fir:
         inputs = min(self.length, self.ratio) * self.stored_parts * self.slow.lanes
         return inputs * self.bits * (endings - 1) * 0.7
 
-    def as_program(self) -> float:
+    def as_digits(self) -> float:
         stuffing = self.slot.stuffing
         overhead_rows = 4 if stuffing == 1 else 12 * stuffing
         rows = 2 * self.coefficients * self.digits + overhead_rows
-        arms = math.ceil(rows / self.clocks)
-        if not self.setting.has_ram or self.fast.lanes > 1 or arms > MOST_ARMS:
+        return self._as_program(rows, _DIGIT_FLAGS, term=2 * self.bits, accumulator=0.6 * self.bits)
+
+    def as_products(self) -> float:
+        goal = self.setting.goal
+        if not goal.dsp_blocks:
             return math.inf
+        dsp = goal.family.dsp
+        factor_bits = math.ceil(_FACTOR_GUARD - math.log2(self.setting.scheme.leak))
+        factor_bits = min(factor_bits, dsp.shapes[-1].narrow)
+        term = dsp.blocks(self.bits, factor_bits) * dsp.worth_luts
+        if not dsp.has_adder:
+            term += (1 + dsp.tiles(self.bits, factor_bits)) * (self.bits + factor_bits)
+        return self._as_program(2 * self.coefficients, factor_bits, term, accumulator=0)
+
+    def _as_program(self, rows: float, row_bits: int, term: float, accumulator: float) -> float:
+        """Return the area of a program, given the bits and the area of a term for each row."""
+        if not self.setting.has_ram or self.fast.lanes > 1:
+            return math.inf
+        stuffing = self.slot.stuffing
+        family = self.setting.goal.family
         words = self.length * self.steps / stuffing + self.ratio * self.slow.channels
-        depth = max(2 ** math.ceil(math.log2(words)), _RAM_DEPTH)
-        blocks = math.ceil(self.stored_parts * self.bits / _RAM_WIDTH * depth / _RAM_DEPTH)
-        history = arms * (_RAM_CELLS * blocks + _ARM_CONTROL)
-        rom = min(rows * 0.8, _RAM_CELLS * math.ceil(rows / _RAM_DEPTH))
-        sums = max(self.copies, self.slot.sides)
-        arithmetic = sums * self.bits * (1.5 + 2 * arms)
-        return _PROGRAM_CONTROL + rom + history + arithmetic
+        address_bits = math.ceil(math.log2(words))
+        arm = _ARM_CONTROL + _memory(family, 1 << address_bits, self.stored_parts * self.bits)
+        outputs = max(self.copies, self.slot.sides)
+        areas = [math.inf]
+        for turns in (1, outputs) if stuffing == 1 else (1,):
+            arms = math.ceil(turns * rows / self.clocks)
+            if arms <= MOST_ARMS:
+                rom = _rom(family, math.ceil(rows / arms), arms * (address_bits + row_bits))
+                sums = outputs / turns * (arms * term + accumulator + self.bits)
+                in_turn = (turns - 1) * (1 + arms) * self.bits
+                areas.append(_PROGRAM_CONTROL + rom + arms * arm + sums + in_turn)
+        return min(areas)
+
+
+def _memory(family: Family, depth: int, width: int) -> float:
+    """Return the area of a RAM: in blocks, or in LUTs if that is less."""
+    in_luts = family.lut_memory.luts(depth, width) * _MULTIPLEXED if family.lut_memory else math.inf
+    return min(family.block_luts(depth, width), in_luts)
+
+
+def _rom(family: Family, rows: int, bits: int) -> float:
+    """Return the area of a ROM. Synthesis builds a small one in logic."""
+    if rows * bits > family.few_rom_bits * family.blocks(rows, bits):
+        return family.block_luts(rows, bits)
+    return rows * bits / _ROM_BITS_A_CELL

@@ -23,6 +23,7 @@ from hilbertgen.design.filters.response import (
     unfolded,
 )
 from hilbertgen.design.graph import Graph
+from hilbertgen.design.graph.analysis import Range
 
 CIC = "cic"
 HALFBAND = "halfband"
@@ -133,6 +134,12 @@ class Subfilter:
     def shift(self) -> int:
         """The bits by which a CIC's sums are scaled down, to a gain of at most 1."""
         return (self.slot.factor**self.order // self.slot.stuffing - 1).bit_length()
+
+    @property
+    def coefficient_bits(self) -> int:
+        """The bits of a signed word that holds each of its coefficients, all at one scale."""
+        integers = Coefficients.exactly([*self.cosine.values, *self.sine.values]).integers
+        return Range(min(integers), max(integers)).bits
 
     @cached_property
     def taps(self) -> Floats:

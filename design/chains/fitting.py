@@ -1,5 +1,6 @@
 """The coefficients of each filter of a chain: the shortest that fit, with the fewest digits."""
 
+import math
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -23,6 +24,8 @@ _LONG = 40
 #: many rounds of the search for digits.
 _SPARE_TAPS = 0.1
 _THOROUGH_ROUNDS = 3
+#: The shares of spare taps with which a filter is tried, until its coefficients fit a multiplier.
+_SPARE_FOR_BITS = 0, 0.03, 0.08
 #: The shortest length is sought in leaps that start at the first share of it, to within the second.
 _FIRST_LEAP = 0.08
 _NEAR_ENOUGH = 0.03
@@ -55,10 +58,32 @@ class _Position(NamedTuple):
     is_sine: bool
 
 
-def fitted(ahead: Cascade, slot: Slot, likely: int, by_digits: bool) -> Subfilter | None:
-    """Return the cheapest of a slot's `fitting_filters`; None if none fits."""
+def fitted(
+    ahead: Cascade, slot: Slot, likely: int, by_digits: bool, factor_bits: int = 0
+) -> Subfilter | None:
+    """Return the cheapest of a slot's `fitting_filters`; None if none fits.
+
+    If a multiplier of some `factor_bits` is to take each coefficient whole, digits cost nothing.
+    """
+    if factor_bits:
+        return _for_multiplier(ahead, slot, likely, factor_bits)
     found = fitting_filters(ahead, slot, likely, by_digits)
     return found[0] if found else None
+
+
+@lru_cache(maxsize=256)
+def _for_multiplier(ahead: Cascade, slot: Slot, likely: int, factor_bits: int) -> Subfilter | None:
+    longest = _longest(likely)
+    within = limits(ahead, slot, longest)
+    for kind in dict.fromkeys([slot.kind, FIR]):
+        fitter = _Fitter(replace(slot, kind=kind), within, by_digits=True, is_thorough=False)
+        if found := fitter.rounded_filter(likely, longest, factor_bits):
+            return found
+    return None
+
+
+def _longest(likely: int) -> int:
+    return round(_MOST_GROWTH * likely) + _MOST_EXTRA_TAPS
 
 
 @lru_cache(maxsize=256)
@@ -73,7 +98,7 @@ def fitting_filters(
     """
     if slot.kind == CIC:
         return _least_cic(ahead, slot)
-    longest = round(_MOST_GROWTH * likely) + _MOST_EXTRA_TAPS
+    longest = _longest(likely)
     within = limits(ahead, slot, longest)
     found = _Fitter(slot, within, by_digits, is_thorough).priced_filters(likely, longest)
     if slot.kind != FIR and (not found or likely <= _LONG):
@@ -112,8 +137,28 @@ class _Fitter:
 
     def priced_filters(self, likely: int, longest: int) -> list[_Priced]:
         """Return quantized filters of the lengths that are worth trying."""
+        found = []
+        for length in self._lengths(likely, longest):
+            found += self._quantized(length, self._rounds(len(self._positions(length))))
+        return found
+
+    def rounded_filter(self, likely: int, longest: int, bits: int) -> Subfilter | None:
+        """Return the shortest filter whose rounded coefficients have at most so many bits.
+
+        A longer one has more room for rounding. If none of a few has enough, the shortest stands.
+        """
         lengths = self._lengths(likely, longest)
-        return [priced for length in lengths for priced in self._quantized(length)]
+        if not lengths:
+            return None
+        step = 4 if self.has_zeros else 2
+        spare_taps = {step * math.ceil(share * lengths[0] / step) for share in _SPARE_FOR_BITS}
+        found = []
+        for length in sorted(lengths[0] + spare for spare in spare_taps):
+            for _, subfilter in self._quantized(length, rounds=0):
+                if subfilter.coefficient_bits <= bits:
+                    return subfilter
+                found.append(subfilter)
+        return found[0] if found else None
 
     def _lengths(self, likely: int, longest: int) -> list[int]:
         """Return the shortest lengths that fit, and a longer one, which may need fewer digits."""
@@ -193,7 +238,8 @@ class _Fitter:
         values, error = lower_peak(model, fit.values, 0, norm)
         return values if error <= fit.error else fit.values
 
-    def _quantized(self, length: int) -> list[_Priced]:
+    def _quantized(self, length: int, rounds: int) -> list[_Priced]:
+        """Return a length's filter as it rounds, and any that so many rounds of a search find."""
         sparse = self._model(length, self.within.sparse)
         dense = self._model(length, self.within.dense)
 
@@ -208,7 +254,6 @@ class _Fitter:
             tap_price = _TAP_IN_GRAPH
         start = self._polished(length, sparse)
         finest = float(self.within.dense.tolerance.min()) * self.slot.stuffing
-        rounds = self._rounds(len(start))
         sets = quantize_linear(start, lambda: sparse, 2 * finest, accept, pricing, rounds)
         found = []
         for price, values in sets[:_SETS_KEPT]:

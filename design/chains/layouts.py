@@ -52,6 +52,8 @@ class Place(NamedTuple):
     slot: Slot
     length: int
     is_serial: bool
+    #: The bits of a multiplier's operand, if that program is likely to take coefficients whole.
+    factor_bits: int = 0
 
     @property
     def taps(self) -> int:
@@ -332,12 +334,13 @@ def _with_firs(setting: Setting, layout: Layout, plain: Slot, kinds: list[str]) 
             length += _DROOP_TAPS
         if not _is_within_limits(setting, slot, length, slot.rates(setting.scheme.ratio).higher):
             continue
-        as_graph, as_program = areas.of_fir(setting, slot, length, _parts(setting, layout))
-        if setting.only_firs:
-            as_program = math.inf
-        place = Place(slot, math.ceil(length), is_serial=as_program < as_graph)
+        ways = areas.of_fir(setting, slot, length, _parts(setting, layout))
+        area = ways.as_graph if setting.only_firs else min(ways)
+        multiplies = area == ways.as_products
+        factor_bits = setting.goal.family.dsp.shapes[-1].narrow if multiplies else 0
+        place = Place(slot, math.ceil(length), area < ways.as_graph, factor_bits)
         droop = Droop() if slot.flattens else layout.droop
-        found.append(layout.followed_by(place, min(as_graph, as_program), droop))
+        found.append(layout.followed_by(place, area, droop))
     return _by_area(found)
 
 

@@ -216,7 +216,7 @@ _OMITTED: dict[type, dict[str, Any]] = {
     Engine: {"coasting": 0},
     IterativePlan: {"engines": (), "sizes": None},
     PolyphasePlan: {"round_store": None, "takes_turns": False, "integrators": None, "waits": False},
-    RingPlan: {"takes_turns": False},
+    RingPlan: {"takes_turns": False, "factor_bits": 0},
     RisingPlan: {"integrating": "", "integrators": None},
     Shell: {"extra_latency": 0, "least_clocks_per_sample": 1},
 }

@@ -34,11 +34,9 @@ from hilbertgen.hdl.machines.programs.logic import (
     add_program,
     add_summation,
 )
-from hilbertgen.hdl.machines.ring.plan import CLOCKS_TO_TERM, RingPlan
+from hilbertgen.hdl.machines.ring.plan import CLOCKS_TO_WORD, RingPlan
 from hilbertgen.hdl.planning.storage import Word
 
-#: From a row's fields to its word: the address, and the RAM.
-_CLOCKS_TO_WORD = 2
 #: Starts the names of what two outputs share.
 _BOTH = "both"
 
@@ -80,7 +78,7 @@ class Ring:
         writer = self._writer(starting, number)
         self.taps = [self._tap(arm, row, writer) for arm in range(plan.arms)]
 
-        clocks_to_accumulator = CLOCKS_TO_TERM + plan.summation.levels
+        clocks_to_accumulator = plan.clocks_to_term + plan.summation.levels
         self.controls = Controls(
             restart=flags(m, restarting, "first", clocks_to_accumulator)[-1],
             # The ROM has taken the first of those clocks.
@@ -159,11 +157,13 @@ class Ring:
     def _term(self, name: str, row: RowFields, tap: _Tap) -> Addend:
         """Return what one output takes of an arm's word. `name` starts its fields in the row."""
         m = self.m
+        of_q = delayed(m, row[f"{name}_of_q"], f"{name}_of_q", PROGRAM, CLOCKS_TO_WORD)
+        part = Mux(of_q, tap.parts[-1], tap.parts[0])
+        if self.plan.factor_bits:
+            return self._product(name, row[f"{name}_factor"], part, tap.is_written)
         is_wanted = registered(m, row[f"{name}_used"], f"{name}_wanted", PROGRAM)
         is_used = registered(m, is_wanted & tap.is_written, f"{name}_used", PROGRAM)
-        minus = delayed(m, row[f"{name}_minus"], f"{name}_minus", PROGRAM, _CLOCKS_TO_WORD)
-        of_q = delayed(m, row[f"{name}_of_q"], f"{name}_of_q", PROGRAM, _CLOCKS_TO_WORD)
-        part = Mux(of_q, tap.parts[-1], tap.parts[0])
+        minus = delayed(m, row[f"{name}_minus"], f"{name}_minus", PROGRAM, CLOCKS_TO_WORD)
         # To subtract is to add the complement, and a carry.
         value = part ^ minus.replicate(len(part))
         return Addend(
@@ -171,14 +171,24 @@ class Ring:
             carry=registered(m, is_used & minus, f"{name}_carry", SUM),
         )
 
+    def _product(self, name: str, factor: Value, part: Value, is_written: Value) -> Addend:
+        """Return a part times a factor, between registers that a DSP block can take in."""
+        m = self.m
+        is_used = registered(m, is_written, f"{name}_used", PROGRAM)
+        sample = registered(m, Mux(is_used, part, 0), f"{name}_sample", SUM)
+        factor = delayed(m, factor, f"{name}_factor", PROGRAM, CLOCKS_TO_WORD + 1)
+        product = registered(m, sample.as_signed() * factor.as_signed(), f"{name}_term", SUM)
+        note = f"{ref(sample.name)} times the row's coefficient; {len(product)} bits"
+        return Addend(noted(product, note))
+
     def _in_turn(self, row: RowFields, is_second: Value) -> RowFields:
         """Return the fields of the terms of whichever output has its turn."""
         first, second = self.plan.gives.parts
         fields = {}
-        for arm, role in product(range(self.plan.arms), ["used", "minus", "of_q"]):
+        for arm, role in product(range(self.plan.arms), self.plan.roles):
             name = f"{_BOTH}{arm}_{role}"
-            fields[name] = placed(Signal(name=f"row_{name}"), PROGRAM)
             choice = Mux(is_second, row[f"{second}{arm}_{role}"], row[f"{first}{arm}_{role}"])
+            fields[name] = placed(Signal(len(choice), name=f"row_{name}"), PROGRAM)
             self.m.d.comb += fields[name].eq(choice)
         return fields
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
 from hilbertgen.circuit.solution import Solution
+from hilbertgen.design.request import Request
 from hilbertgen.promises.base import Response
 
 R = TypeVar("R", bound=Response)
@@ -62,3 +63,10 @@ class View(ABC, Generic[R]):
     def facts(self) -> dict[str, Any]:
         """Return what it adds to `core` in the design file, or has in another way."""
         return {}
+
+
+def why_no_multipliers(request: Request) -> str:
+    """Say why a core has no multiplier, though --dsp allowed them and its stages can have them."""
+    if not request.goal.dsp_blocks:
+        return f"{request.device} has no DSP blocks"
+    return "adders are smaller here"

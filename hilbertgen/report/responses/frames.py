@@ -5,7 +5,7 @@ from typing import Any
 
 from hilbertgen.promises.frames import ExactFrames
 from hilbertgen.report.charts import impulse_chart
-from hilbertgen.report.responses.base import View
+from hilbertgen.report.responses.base import View, why_no_multipliers
 from hilbertgen.stages.base import among
 from hilbertgen.stages.dft import DftStage
 
@@ -28,7 +28,7 @@ class FramesView(View[ExactFrames]):
 
     def notes(self) -> Iterator[str]:
         if self.core.request.dsp and not self.core.cost.multipliers:
-            yield "--dsp went unused: adders are smaller here."
+            yield f"--dsp went unused: {why_no_multipliers(self.core.request)}."
 
     def figures(self) -> dict[str, str]:
         return {}

@@ -9,7 +9,7 @@ import numpy as np
 from hilbertgen.design.units import counted
 from hilbertgen.promises.quadrature import HilbertStage, Quadrature, hilbert_stage
 from hilbertgen.reading import read
-from hilbertgen.report.responses.base import View
+from hilbertgen.report.responses.base import View, why_no_multipliers
 from hilbertgen.report.responses.quadrature_charts import charts, lobes_of
 from hilbertgen.search.hilbert.entrants import factors_of
 from hilbertgen.stages.pairs import takers
@@ -112,7 +112,7 @@ class QuadratureView(View[Quadrature]):
         stage = core.filter
         if request.dsp and not core.cost.multipliers:
             if "dsp" in stage.pair.structure.takes or request.shifts:
-                why = "adders are smaller here"
+                why = why_no_multipliers(request)
             else:
                 why = f"the {core.machine} machine has no multipliers; serial has"
             yield f"--dsp went unused: {why}."

@@ -20,7 +20,7 @@ from hilbertgen.report.charts import (
     decibels,
     frequency_chart,
 )
-from hilbertgen.report.responses.base import View
+from hilbertgen.report.responses.base import View, why_no_multipliers
 from hilbertgen.report.svg import Limit
 from hilbertgen.report.tuning import tidy, tuning_ends
 
@@ -82,10 +82,7 @@ class SelectivityView(View[Selectivity]):
         core = self.core
         request = core.request
         if request.dsp and not core.cost.multipliers:
-            yield (
-                "--dsp went unused: in a chain only a shift can use it, "
-                "and only if that is smaller."
-            )
+            yield f"--dsp went unused: {why_no_multipliers(request)}."
         if request.band_limited:
             yield "--band-limited went unused: a chain stops all that is outside the band."
         built = min(core.response.transitions(core.stages)) * request.spec.nyquist

@@ -163,8 +163,8 @@ def _designed(source: ChainSource, layout: Layout) -> list[Sequence[Stage]]:
         # The filters take off the gain of the mixer, and that of any leading stage.
         gain = layout.mixer_gain * gain_of_all(Stager(source.brief).stages)
         ahead = Cascade(layout.stricter or source.scheme, (), gain)
-        for slot, length, is_serial in layout.places:
-            subfilter = fitted(ahead, slot, length, is_serial)
+        for place in layout.places:
+            subfilter = fitted(ahead, *place)
             if not subfilter:
                 return []
             ahead = replace(ahead, filters=(*ahead.filters, subfilter))
