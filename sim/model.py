@@ -10,7 +10,7 @@ from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import RequestError, VerificationError
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.design.graph.analysis import Range, rests
-from hilbertgen.design.graph.nodes import OF_BLOCKS
+from hilbertgen.design.graph.nodes import OF_BLOCKS, by_digit
 from hilbertgen.design.streams import Ends
 
 Codes = NDArray[Any]
@@ -201,7 +201,8 @@ class Model:
         first = cut(node.taps[0])
         if node.kind is Kind.DIGIT:
             value, digit = node.taps
-            return np.choose(self._unsigned(digit, read), [~first, 0, first, cut(value.scaled(1))])
+            multiples = ~first, np.zeros_like(first), first, cut(value.scaled(1))
+            return np.choose(self._unsigned(digit, read), by_digit(digit, multiples))
         is_steered = whole(node.taps[-1]) < 0
         if node.kind is Kind.FLIP:
             return np.where(is_steered, ~first, first)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from hilbertgen.design.blocks import ends, waves
 from hilbertgen.design.blocks.drawing import Arithmetic, Bound, Drawing, Error
-from hilbertgen.design.blocks.products import Term, digit_bias, digits_for, multiply_add, rows, tree
+from hilbertgen.design.blocks.products import Digits, Term, added_up, multiply_add, rows
 from hilbertgen.design.blocks.waves import Wave
 from hilbertgen.design.graph import Kind, Tap
 from hilbertgen.design.graph.cordic import Shifter
@@ -38,7 +38,7 @@ class _Size(NamedTuple):
     """A part of the input as digits of its size, and its sign."""
 
     biased: Tap
-    digits: int
+    digits: Digits
     is_negative: Tap
 
 
@@ -58,22 +58,22 @@ def peak_of(block: Shifter, part: str) -> int:
     return block.peaks.i if part == "i" else block.peaks.q
 
 
-def digits_of(block: Shifter, part: str) -> int:
-    return digits_for(peak_of(block, part) >> block.zero_bits)
+def digits_of(block: Shifter, part: str) -> Digits:
+    return Digits.reaching(peak_of(block, part) >> block.zero_bits)
 
 
-def guard_bits(block: Shifter) -> int:
-    """Return the bits under the LSB with which the cuts of all rows stay under half an LSB."""
+def cut_error(block: Shifter, guard: int) -> float:
+    """Return the most LSBs that rounding and the cuts of rows with some guard bits can add."""
     products = products_of(block)["x"]
-    cuts = sum(digits_of(block, each.part) for each in products)
+    # The rows that are added are the more, and a flip lowers a product too.
+    cuts = sum(digits_of(block, each.part).signs.count(1) for each in products)
     if len(products) > 1:
-        # Each product is then flipped before it is rounded.
-        cuts += 2 * len(products)
-    return cuts.bit_length()
+        cuts += len(products)
+    return 0.5 + math.ldexp(cuts, -guard)
 
 
-def drawn(block: Shifter, wave: Wave, extra_bits: int = 0) -> Arithmetic:
-    """Return the shifter of a wave. If that `is_flipped`, DSP blocks multiply by it."""
+def drawn(block: Shifter, wave: Wave, guard: int) -> Arithmetic:
+    """Return a wave's shifter: of DSP blocks if that `is_flipped`, else of rows with a `guard`."""
     drawing, i, q = ends.begun(block)
     inputs = {
         name: drawing.bits_of(
@@ -94,8 +94,7 @@ def drawn(block: Shifter, wave: Wave, extra_bits: int = 0) -> Arithmetic:
         parts = list(_by_products(drawing, block, wave, inputs, tone, eighth))
         method = "a table and multipliers"
     else:
-        lsb = -guard_bits(block) - extra_bits
-        parts = list(_by_rows(drawing, block, wave, inputs, tone, eighth, lsb))
+        parts = list(_by_rows(drawing, block, wave, inputs, tone, eighth, -guard))
         method = "a table and adders"
     bound = Bound(lsbs=drawing.worst(*parts), share=wave.miss)
     return Arithmetic(ends.shifted(drawing, block, parts), bound, method)
@@ -135,7 +134,7 @@ def _by_products(
 
     peak = block.peaks.magnitude * wave.peak
     for name, products in products_of(block).items():
-        total = _rounding(drawing, drawing.constant(1, -1), 0.5, 0.5)
+        total = _as_half(drawing, drawing.constant(1, -1))
         for each in products:
             factor = Term(inputs[each.part], peak_of(block, each.part))
             lsb = 0 if each is products[-1] else None
@@ -144,9 +143,9 @@ def _by_products(
         yield total
 
 
-def _rounding(drawing: Drawing, tap: Tap, least: float, most: float) -> Tap:
-    """Return a tap that is added only to centre the cuts, and so counts as error."""
-    drawing.errors[tap.node] = Error(least, most)
+def _as_half(drawing: Drawing, tap: Tap) -> Tap:
+    """Return the tap that is added to round a sum. It is no part of the exact value."""
+    drawing.errors[tap.node] = Error(0.5, 0.5)
     return tap
 
 
@@ -172,24 +171,16 @@ def _by_rows(
         codes = [-(of_tone != of_input) for of_tone, of_input in signs]
         negates = drawing.table(f"{name}_negated", [is_negative, eighth], codes)
         terms = rows(drawing, Term(tone[each.wave], wave.peak), biased, digits, name, lsb)
-        centring = digits // 2
-        if rounds:
-            # Inverting the bits of n - 1 gives -n, so a negative result starts a whole LSB lower.
-            half = (1 << -lsb) // 2 + centring
-            starts = [half, half - (1 << -lsb)]
-            start = drawing.table(f"{name}_start", [negates], starts, lsb, is_wire=True)
-            start_value = math.ldexp(half, lsb)
-        else:
-            start = drawing.constant(centring, lsb)
-            start_value = math.ldexp(centring, lsb)
-        terms.append(Term(_rounding(drawing, start, start_value, start_value), 1))
         peak = peak_of(block, each.part) * wave.peak
-        result_lsb = 0 if rounds else lsb
-        halves = tree(drawing, terms, name, peak + 1)
-        total = drawing.cut_sum(*halves, f"{name}_size", result_lsb, peak, is_wire=True)
-        result = drawing.flipped(total, negates, name, result_lsb)
-        if rounds:
-            drawing.errors[result.node] = drawing.error(total).either_sign()
+        if not rounds:
+            total = added_up(drawing, terms, f"{name}_size", lsb, peak, is_wire=True)
+            return drawing.flipped(total, negates, name, lsb)
+        # Inverting the bits of n - 1 gives -n, so a negative result takes its half off instead.
+        half = drawing.table(f"{name}_half", [negates], [1, -1], -1, is_wire=True)
+        terms.append(Term(_as_half(drawing, half), 0.5))
+        total = added_up(drawing, terms, f"{name}_size", 0, peak, is_wire=True)
+        result = drawing.flipped(total, negates, name, 0)
+        drawing.errors[result.node] = drawing.error(total).either_sign()
         return result
 
     peak = block.peaks.magnitude * wave.peak
@@ -202,14 +193,16 @@ def _by_rows(
         yield drawing.rounded(total, f"{name}_rounded", peak)
 
 
-def _size(drawing: Drawing, part: Tap, digits: int, name: str) -> _Size:
+def _size(drawing: Drawing, part: Tap, digits: Digits, name: str) -> _Size:
     """Return the digits of a part's size. A negative one is inverted, and then lacks 1."""
     lsb = drawing.lsb(part)
     is_negative = drawing.sign(part, f"{name}_negative", is_wire=True)
     inverted = drawing.made(
         f"{name}_inverted", Kind.FLIP, [part, is_negative], lsb=lsb, bits=drawing.top(part) - lsb
     )
-    bias = digit_bias(digits)
+    bias = digits.bias
     addend = drawing.table(f"{name}_bias", [is_negative], [bias, bias + 1], lsb, is_wire=True)
-    biased = drawing.made(f"{name}_digits", Kind.SUM, [inverted, addend], lsb=lsb, bits=2 * digits)
+    biased = drawing.made(
+        f"{name}_digits", Kind.SUM, [inverted, addend], lsb=lsb, bits=2 * len(digits.signs)
+    )
     return _Size(biased, digits, is_negative)

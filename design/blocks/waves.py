@@ -10,14 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
+from hilbertgen.design.arrays import Floats
 from hilbertgen.design.blocks.drawing import Drawing
-from hilbertgen.design.blocks.products import Term, digit_bias, multiply_add, rows, tree
+from hilbertgen.design.blocks.products import Digits, Term, added_up, multiply_add, rows
 from hilbertgen.design.graph import Tap
 from hilbertgen.design.graph.analysis import Range
 
-#: The angle is added up from tables of so many bits of the phase, so that each bit is one LUT.
-_CHUNK_BITS = 4
-#: The bits under the angle's LSB that those tables have, if there are several.
+#: The bits under the angle's LSB that its tables have, if there are several.
 _CHUNK_GUARD = 2
 #: The bits that a slope has beyond those of the angle, where a DSP block multiplies them.
 _SLOPE_BITS = 3
@@ -42,6 +41,8 @@ class Wave:
     multiplies: bool = False
     #: Whether the tone gets its sign by inverting its bits, which leaves it half an LSB low.
     is_flipped: bool = False
+    #: The angle is added up from tables of so many bits of the phase, so that each bit is one LUT.
+    chunk_bits: int = 4
 
     @property
     def row_radians(self) -> float:
@@ -59,14 +60,14 @@ class Wave:
 
     @property
     def chunks(self) -> int:
-        return math.ceil(self.angle_bits / _CHUNK_BITS)
+        return math.ceil(self.angle_bits / self.chunk_bits)
 
     @property
     def lead(self) -> float:
         """The radians from the start of a row to its own angle, at which all the digits are 0."""
         if not self.angle_bits:
             return self.row_radians / 2
-        return math.ldexp(digit_bias(self.digits) + 0.5, self.angle_lsb)
+        return math.ldexp(Digits.added(self.digits).bias + 0.5, self.angle_lsb)
 
     @property
     def farthest(self) -> float:
@@ -105,6 +106,16 @@ class Wave:
         return unread + math.ldexp(rounded_lsbs, self.angle_lsb)
 
     @property
+    def inverting(self) -> float:
+        """The radians by which the angle for the cosine is short, as its bits are only inverted."""
+        return 2.0**self.angle_lsb if self.multiplies else 0
+
+    @property
+    def longest_step(self) -> float:
+        """The most radians that a slope is multiplied by."""
+        return self.farthest + self.angle_error + self.inverting
+
+    @property
     def exact_miss(self) -> float:
         """How far the tone could be from the wanted one if no cosine or sine were cut or rounded.
 
@@ -126,13 +137,19 @@ class Wave:
         cutting = lsbs * 2.0**-self.tone_bits
         of_part = rounding + cutting
         if self.angle_bits:
-            slope_error = of_part + 2.0**-self.slope_bits
-            of_part += slope_error * (self.farthest + self.angle_error)
+            # A slope has all that the table adds to its value, and may be cut.
+            slope_error = of_part + 2.0**-self.slope_bits + self.inverting
+            of_part += slope_error * self.longest_step
         return self.exact_miss + math.sqrt(2) * of_part + _MARGIN
 
     @property
     def peak(self) -> float:
         return self.gain + self.miss
+
+    @property
+    def word_bits(self) -> int:
+        """The bits of a row of the table, but for signs."""
+        return 2 * (self.table_bits + (0 if self.peak < 1 else 1))
 
 
 def drawn(drawing: Drawing, wave: Wave, phase: Tap) -> list[Tap]:
@@ -163,12 +180,12 @@ def _looked_up(drawing: Drawing, wave: Wave, address: Tap) -> tuple[Tap, Tap]:
     flip_offset = -tone_lsb / 2 if wave.is_flipped else 0
     angles = wave.lead + wave.row_radians * np.arange(1 << wave.address_bits)
 
-    def codes(values: np.ndarray, offset: float) -> list[int]:
+    def codes(values: Floats, offset: float) -> list[int]:
         exact = np.ldexp(wave.amplitude * values + offset + flip_offset, wave.table_bits)
         # Processors differ in the last bit of a sine, which must not decide a code.
         return np.rint(exact.round(5)).astype(int).tolist()
 
-    cosines = codes(np.cos(angles), cosine_offset)
+    cosines = codes(np.cos(angles) + wave.inverting * np.sin(angles), cosine_offset)
     sines = codes(np.sin(angles), sine_offset)
     field = Range(min(cosines + sines), max(cosines + sines)).bits
     words = [(s << field) + c % (1 << field) for c, s in zip(cosines, sines, strict=True)]
@@ -178,22 +195,22 @@ def _looked_up(drawing: Drawing, wave: Wave, address: Tap) -> tuple[Tap, Tap]:
     return cosine.scaled(-wave.table_bits), sine.scaled(-field - wave.table_bits)
 
 
-def _angle(drawing: Drawing, wave: Wave, folded: Tap, name: str, sign: int, bias: int) -> Tap:
-    """Return the radians past a row's own angle, with a sign, and with a bias in their LSBs."""
+def _angle(drawing: Drawing, wave: Wave, folded: Tap, bias: int) -> Tap:
+    """Return the radians past a row's own angle, plus a bias in their LSBs."""
     guard = _CHUNK_GUARD if wave.chunks > 1 else 0
     lsb = wave.angle_lsb - guard
     phase_lsb = drawing.lsb(folded)
     # The first table also has all that is constant: the middle of the phase's last code, the bias,
     # and half of what the cut drops.
-    constant = math.ldexp(sign * (math.ldexp(math.pi, phase_lsb) - wave.lead), -lsb)
+    constant = math.ldexp(math.ldexp(math.pi, phase_lsb) - wave.lead, -lsb)
     constant += (bias << guard) + (2**guard - 1) / 2
     tables = []
-    for top in range(phase_lsb + wave.angle_bits, phase_lsb, -_CHUNK_BITS):
-        low = max(top - _CHUNK_BITS, phase_lsb)
-        chunk = drawing.bits_of(folded, low, top, f"{name}_phase")
-        step = sign * math.ldexp(math.tau, low - lsb)
+    for top in range(phase_lsb + wave.angle_bits, phase_lsb, -wave.chunk_bits):
+        low = max(top - wave.chunk_bits, phase_lsb)
+        chunk = drawing.bits_of(folded, low, top, "in_row")
+        step = math.ldexp(math.tau, low - lsb)
         codes = [round(constant + step * code) for code in range(1 << (top - low))]
-        tables.append(drawing.table(f"{name}_part", [chunk], codes, lsb, is_wire=bool(guard)))
+        tables.append(drawing.table("angle_part", [chunk], codes, lsb, is_wire=bool(guard)))
         constant = 0
     first, *others = tables
     if not others:
@@ -201,35 +218,42 @@ def _angle(drawing: Drawing, wave: Wave, folded: Tap, name: str, sign: int, bias
     rest = others.pop()
     for table in reversed(others):
         peak = 2.0 ** drawing.top(table)
-        rest = drawing.summed(table, rest, f"{name}_rest", lsb, peak, is_wire=True)
-    peak = math.ldexp(bias, wave.angle_lsb) + wave.farthest + wave.angle_error
-    return drawing.as_exact(drawing.cut_sum(first, rest, name, wave.angle_lsb, peak))
+        rest = drawing.summed(table, rest, "angle_rest", lsb, peak, is_wire=True)
+    peak = math.ldexp(bias, wave.angle_lsb) + wave.longest_step
+    return drawing.as_exact(drawing.cut_sum(first, rest, "angle", wave.angle_lsb, peak))
 
 
 def _by_rows(drawing: Drawing, wave: Wave, cosine: Tap, sine: Tap, folded: Tap) -> list[Tap]:
     """Return the refined cosine and sine, with a row of each slope for each digit of the angle."""
     lsb = -wave.tone_bits
-    angle = _angle(drawing, wave, folded, "angle", 1, digit_bias(wave.digits))
+    digits = Digits.added(wave.digits)
+    angle = _angle(drawing, wave, folded, digits.bias)
 
     def refined(value: Tap, slope: Tap, sign: int, name: str) -> Tap:
-        of_slope = rows(drawing, Term(slope, wave.peak), angle, wave.digits, name, lsb)
+        of_slope = rows(drawing, Term(slope, wave.peak), angle, digits, name, lsb)
         terms = [Term(value, wave.peak)]
         terms += [Term(row.scaled(0, sign), peak) for row, peak in of_slope]
-        return drawing.cut_sum(*tree(drawing, terms, name, wave.peak), name, lsb, wave.peak)
+        return added_up(drawing, terms, name, lsb, wave.peak)
 
     return [refined(cosine, sine, -1, "cosine"), refined(sine, cosine, 1, "sine")]
 
 
 def _by_products(drawing: Drawing, wave: Wave, cosine: Tap, sine: Tap, folded: Tap) -> list[Tap]:
-    """Return the refined cosine and sine, from one multiply-add each."""
+    """Return the refined cosine and sine, from one multiply-add each.
 
-    def refined(value: Tap, other: Tap, sign: int, name: str) -> Tap:
-        # Yosys puts no subtraction in a DSP block, so the angle has the sign.
-        angle = _angle(drawing, wave, folded, f"{name}_angle", sign, bias=0)
+    Yosys puts no subtraction in a DSP block, so the cosine takes the angle with its bits inverted.
+    That is an LSB short of its negative, for which the table makes up.
+    """
+    angle = _angle(drawing, wave, folded, bias=0)
+    backwards = drawing.flipped(
+        angle, drawing.constant(-1), "angle_back", wave.angle_lsb, is_wire=True
+    )
+
+    def refined(value: Tap, other: Tap, by: Tap, name: str) -> Tap:
         top = drawing.top(other)
         slope = drawing.bits_of(other, -wave.slope_bits, top, f"{name}_slope", is_wire=False)
         a = Term(slope, 2.0 ** (top - 1))
-        b = Term(angle, wave.farthest + wave.angle_error)
+        b = Term(by, wave.longest_step)
         return multiply_add(drawing, a, b, value, name, wave.peak, -wave.tone_bits)
 
-    return [refined(cosine, sine, -1, "cosine"), refined(sine, cosine, 1, "sine")]
+    return [refined(cosine, sine, backwards, "cosine"), refined(sine, cosine, angle, "sine")]

@@ -38,12 +38,12 @@ _CIC_CONTROL = 25
 _GRAPH_CONTROL = 40
 _PROGRAM_CONTROL = 60
 _ARM_CONTROL = 25
-#: The bits of a program's row beside its address, for a signed digit; and the bits that a whole
-#: coefficient has beyond those of the rejection.
-_DIGIT_FLAGS = 2
-_FACTOR_GUARD = 3
-#: The bits of a ROM in logic that one cell holds; and what multiplexers add to a RAM in LUTs.
-_ROM_BITS_A_CELL = 12
+_SCAN_CONTROL = 20
+#: The bits that a coefficient needs for its sign, and to leave the fit most of the leak.
+_FACTOR_GUARD = 2
+#: The bits that a few spare taps can save.
+_BITS_OF_SPARE_TAPS = 1
+#: What multiplexers add to a RAM in LUTs.
 _MULTIPLEXED = 1.3
 
 
@@ -79,8 +79,9 @@ class FirAreas(NamedTuple):
     """The area of a filter on each kind of machine; infinity where that cannot run it."""
 
     as_graph: float
-    #: As a program of signed digits, and as one for DSP blocks.
+    #: As a program of signed digits, as a scan of every bit, and as a program for DSP blocks.
     as_digits: float
+    as_bits: float
     as_products: float
 
 
@@ -206,7 +207,17 @@ def of_cic(setting: Setting, slot: Slot, order: int, parts: int) -> float:
 def of_fir(setting: Setting, slot: Slot, length: float, parts: int) -> FirAreas:
     """Return the areas of a filter on a real stream, or on the two `parts` of a complex one."""
     fir = _Fir(setting, slot, length, parts)
-    return FirAreas(fir.as_graph(), fir.as_digits(), fir.as_products())
+    return FirAreas(fir.as_graph(), fir.as_digits(), fir.as_bits(), fir.as_products())
+
+
+class _Program(NamedTuple):
+    """The rows of a program and their bits; the area of a term, and that of an accumulator."""
+
+    rows: float
+    row_bits: int
+    term: float
+    accumulator: float
+    most_arms: int = MOST_ARMS
 
 
 class _Fir:
@@ -282,38 +293,65 @@ class _Fir:
         stuffing = self.slot.stuffing
         overhead_rows = 4 if stuffing == 1 else 12 * stuffing
         rows = 2 * self.coefficients * self.digits + overhead_rows
-        return self._as_program(rows, _DIGIT_FLAGS, term=2 * self.bits, accumulator=0.6 * self.bits)
+        row_bits = self.address_bits + 1 + 2 * self.slot.sides
+        return self._as_program(_Program(rows, row_bits, 2 * self.bits, 0.6 * self.bits))
+
+    def as_bits(self) -> float:
+        if self.slot.is_pair and self.stored_parts > 1:
+            return math.inf
+        rows = self.length * self.factor_bits
+        program = _Program(rows, self.slot.sides, 2 * self.bits, 0.6 * self.bits, most_arms=1)
+        return self._as_program(program) + _SCAN_CONTROL
 
     def as_products(self) -> float:
         goal = self.setting.goal
         if not goal.dsp_blocks:
             return math.inf
         dsp = goal.family.dsp
-        factor_bits = math.ceil(_FACTOR_GUARD - math.log2(self.setting.scheme.leak))
-        factor_bits = min(factor_bits, dsp.shapes[-1].narrow)
+        is_near = self.factor_bits <= dsp.shapes[-1].narrow + _BITS_OF_SPARE_TAPS
+        factor_bits = min(self.factor_bits, dsp.shapes[-1].narrow) if is_near else self.factor_bits
         term = dsp.blocks(self.bits, factor_bits) * dsp.worth_luts
         if not dsp.has_adder:
             term += (1 + dsp.tiles(self.bits, factor_bits)) * (self.bits + factor_bits)
-        return self._as_program(2 * self.coefficients, factor_bits, term, accumulator=0)
+        return self._as_program(_Program(2 * self.coefficients, factor_bits, term, 0))
 
-    def _as_program(self, rows: float, row_bits: int, term: float, accumulator: float) -> float:
-        """Return the area of a program, given the bits and the area of a term for each row."""
+    @property
+    def factor_bits(self) -> int:
+        """The bits of its largest coefficient, if all are only rounded to keep the rejection."""
+        scheme = self.setting.scheme
+        low, high = scheme.band
+        below, above = scheme.stop_edges
+        # The largest tap is about the share of the spectrum that is kept.
+        largest = min((high - low + above - below) / 4 * self.slot.stride, 1)
+        if not self.slot.is_last:
+            largest = 1 / self.slot.factor
+        rounding = math.sqrt(self.length) * largest / scheme.leak
+        return math.ceil(math.log2(rounding) + _FACTOR_GUARD)
+
+    @property
+    def address_bits(self) -> int:
+        words = self.length * self.steps / self.slot.stuffing + self.ratio * self.slow.channels
+        return math.ceil(math.log2(words))
+
+    def _as_program(self, program: _Program) -> float:
+        """Return the least area of a program, with an accumulator for each output or for both."""
         if not self.setting.has_ram or self.fast.lanes > 1:
             return math.inf
-        stuffing = self.slot.stuffing
         family = self.setting.goal.family
-        words = self.length * self.steps / stuffing + self.ratio * self.slow.channels
-        address_bits = math.ceil(math.log2(words))
-        arm = _ARM_CONTROL + _memory(family, 1 << address_bits, self.stored_parts * self.bits)
+        words = 1 << self.address_bits
+        history = _memory(family, words, self.stored_parts * self.bits)
         outputs = max(self.copies, self.slot.sides)
         areas = [math.inf]
-        for turns in (1, outputs) if stuffing == 1 else (1,):
-            arms = math.ceil(turns * rows / self.clocks)
-            if arms <= MOST_ARMS:
-                rom = _rom(family, math.ceil(rows / arms), arms * (address_bits + row_bits))
-                sums = outputs / turns * (arms * term + accumulator + self.bits)
-                in_turn = (turns - 1) * (1 + arms) * self.bits
-                areas.append(_PROGRAM_CONTROL + rom + arms * arm + sums + in_turn)
+        for turns in (1, outputs) if self.slot.stuffing == 1 else (1,):
+            arms = math.ceil(turns * program.rows / self.clocks)
+            if arms > program.most_arms:
+                continue
+            if turns > 1:
+                history = min(history, _memory(family, words * self.stored_parts, self.bits))
+            rom = family.rom_luts(math.ceil(program.rows / arms), arms * program.row_bits)
+            sums = outputs / turns * (arms * program.term + program.accumulator + self.bits)
+            in_turn = (turns - 1) * (1 + arms) * self.bits
+            areas.append(_PROGRAM_CONTROL + rom + arms * (_ARM_CONTROL + history) + sums + in_turn)
         return min(areas)
 
 
@@ -321,10 +359,3 @@ def _memory(family: Family, depth: int, width: int) -> float:
     """Return the area of a RAM: in blocks, or in LUTs if that is less."""
     in_luts = family.lut_memory.luts(depth, width) * _MULTIPLEXED if family.lut_memory else math.inf
     return min(family.block_luts(depth, width), in_luts)
-
-
-def _rom(family: Family, rows: int, bits: int) -> float:
-    """Return the area of a ROM. Synthesis builds a small one in logic."""
-    if rows * bits > family.few_rom_bits * family.blocks(rows, bits):
-        return family.block_luts(rows, bits)
-    return rows * bits / _ROM_BITS_A_CELL

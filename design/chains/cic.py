@@ -123,17 +123,22 @@ def held(sub: Subfilter, problem: Problem, peak: int) -> tuple[Graph, Graph]:
     return combs, _scaled(sub, nodes, problem)
 
 
+def comb_lsb(graph: Graph) -> int:
+    """Return the LSB of a CIC's first comb."""
+    return next(node.lsb for node in graph.nodes if node.part == COMBS)
+
+
 def split(graph: Graph) -> tuple[Graph | None, Graph]:
     """Return a graph's integrators, which must see every input, and the rest of it.
 
-    The rest takes the last integrator's word as its input, and counts in the LSBs of that.
+    The rest takes the last integrator's word as its input, down to `comb_lsb`, and counts in that.
     """
     integrators = [index for index in range(len(graph.nodes)) if graph.feedback(index)]
     if not integrators:
         return None, graph
     last = integrators[-1]
     front = Graph(graph.width, graph.nodes[: last + 1], {"q": Tap(last)})
-    word = graph.nodes[last]
+    word = graph.nodes[last + 1]
     nodes = [Node("sum", Kind.INPUT, (), 0, bits=word.bits)]
     nodes += (replace(node, lsb=node.lsb - word.lsb) for node in graph.nodes[last + 1 :])
     rest = Graph(word.bits, tuple(nodes), graph.outputs)

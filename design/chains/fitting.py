@@ -10,8 +10,8 @@ import numpy as np
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.chains.cascade import CIC, FIR, Cascade, Slot, Subfilter
 from hilbertgen.design.chains.masks import FITTED, Limits, limits
-from hilbertgen.design.digits.quantize import Pricing
-from hilbertgen.design.digits.sides import BEAM_LIMIT, quantize_linear
+from hilbertgen.design.digits.quantize import Priced, Pricing, cheapest_first
+from hilbertgen.design.digits.sides import BEAM_LIMIT, quantize_linear, rounded_in_turn
 from hilbertgen.design.filters.fit import LinearModel, Mask, lower_peak
 
 MOST_ORDER = 10
@@ -63,16 +63,16 @@ def fitted(
 ) -> Subfilter | None:
     """Return the cheapest of a slot's `fitting_filters`; None if none fits.
 
-    If a multiplier of some `factor_bits` is to take each coefficient whole, digits cost nothing.
+    With `factor_bits`, digits cost nothing, and the coefficients are rounded to at most so many.
     """
     if factor_bits:
-        return _for_multiplier(ahead, slot, likely, factor_bits)
+        return _only_rounded(ahead, slot, likely, factor_bits)
     found = fitting_filters(ahead, slot, likely, by_digits)
     return found[0] if found else None
 
 
 @lru_cache(maxsize=256)
-def _for_multiplier(ahead: Cascade, slot: Slot, likely: int, factor_bits: int) -> Subfilter | None:
+def _only_rounded(ahead: Cascade, slot: Slot, likely: int, factor_bits: int) -> Subfilter | None:
     longest = _longest(likely)
     within = limits(ahead, slot, longest)
     for kind in dict.fromkeys([slot.kind, FIR]):
@@ -154,10 +154,10 @@ class _Fitter:
         spare_taps = {step * math.ceil(share * lengths[0] / step) for share in _SPARE_FOR_BITS}
         found = []
         for length in sorted(lengths[0] + spare for spare in spare_taps):
-            for _, subfilter in self._quantized(length, rounds=0):
-                if subfilter.coefficient_bits <= bits:
-                    return subfilter
-                found.append(subfilter)
+            rounded = [priced.filter for priced in self._quantized(length, rounds=0)]
+            found += sorted(rounded, key=lambda subfilter: subfilter.coefficient_bits)[:1]
+            if found and found[-1].coefficient_bits <= bits:
+                return found[-1]
         return found[0] if found else None
 
     def _lengths(self, likely: int, longest: int) -> list[int]:
@@ -255,6 +255,9 @@ class _Fitter:
         start = self._polished(length, sparse)
         finest = float(self.within.dense.tolerance.min()) * self.slot.stuffing
         sets = quantize_linear(start, lambda: sparse, 2 * finest, accept, pricing, rounds)
+        in_turn = rounded_in_turn(start, sparse, 2 * finest, accept)
+        if in_turn is not None:
+            sets = cheapest_first([*sets, Priced(pricing.of_all(in_turn), in_turn)])
         found = []
         for price, values in sets[:_SETS_KEPT]:
             subfilter = self._subfilter(length, values)

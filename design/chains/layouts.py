@@ -15,7 +15,7 @@ from hilbertgen.design.brief import Shift
 from hilbertgen.design.chains import areas
 from hilbertgen.design.chains.areas import Setting
 from hilbertgen.design.chains.cascade import CIC, FIR, HALFBAND, HILBERT, Slot
-from hilbertgen.design.chains.lengths import Droop, likely_cic, likely_length
+from hilbertgen.design.chains.lengths import Droop, LikelyCic, likely_cic, likely_length
 from hilbertgen.design.chains.scheme import Scheme, is_whole_turn
 from hilbertgen.design.filters.estimates import MAX_SPAN
 from hilbertgen.design.graph.cordic import LEAN_GAIN, TABLE_GAIN
@@ -42,6 +42,10 @@ _STRIDE_DIVISORS = (1, 1.5, 2, 3, 4, 6)
 _SHORT_PERIOD = 24
 #: The share of a mixer that is left when its gain stays in.
 _LEAN_SHARE = 0.85
+#: A scan takes coefficients of any length.
+_ANY_BITS = 64
+#: The taps that the last filter needs, against its likely length, if a CIC leans on it.
+_LEANT_ON = 1.15
 #: Two estimates for the same strides tell nothing unless one is under this share of the other.
 _CLEARLY_SMALLER = 0.9
 
@@ -52,8 +56,10 @@ class Place(NamedTuple):
     slot: Slot
     length: int
     is_serial: bool
-    #: The bits of a multiplier's operand, if that program is likely to take coefficients whole.
+    #: The bits that its coefficients should keep to, if that program gains nothing by few digits.
     factor_bits: int = 0
+    #: Whether it is a CIC that leaves a part of the transition bands' aliases to the last filter.
+    leans: bool = False
 
     @property
     def taps(self) -> int:
@@ -303,13 +309,23 @@ def _next_slot(scheme: Scheme, layout: Layout, factor: int, is_pair: bool) -> Sl
 def _with_cic(setting: Setting, layout: Layout, slot: Slot) -> list[Layout]:
     """Return a layout with a CIC in its next slot, if one will do."""
     scheme = setting.scheme
-    higher, lower = slot.rates(scheme.ratio)
+    higher = slot.rates(scheme.ratio).higher
     # On the way up, a CIC holds each sample for as long as its sums last.
     if slot.stuffing > 1 and (slot.stuffing != slot.factor or slot.stride != higher):
         return []
-    cic = likely_cic(scheme, slot)
-    if cic is None:
-        return []
+    alone = likely_cic(scheme, slot)
+    found = _with_order(setting, layout, slot, alone, leans=False) if alone else []
+    leaning = likely_cic(scheme.with_half_transitions(), slot)
+    if leaning and leaning != alone:
+        found += _with_order(setting, layout, slot, leaning, leans=True)
+    return found
+
+
+def _with_order(
+    setting: Setting, layout: Layout, slot: Slot, cic: LikelyCic, leans: bool
+) -> list[Layout]:
+    """Return a layout with a CIC of some order, unless that droops too much or is too long."""
+    higher, lower = slot.rates(setting.scheme.ratio)
     droop = cic.droop.times(layout.droop)
     length = cic.order * slot.factor
     if _is_large_prime(slot.factor) and lower // higher == slot.factor:
@@ -320,7 +336,7 @@ def _with_cic(setting: Setting, layout: Layout, slot: Slot) -> list[Layout]:
     if not is_allowed or not _is_within_limits(setting, slot, length, lower):
         return []
     area = areas.of_cic(setting, slot, cic.order, _parts(setting, layout))
-    place = Place(slot, length, is_serial=False)
+    place = Place(slot, length, is_serial=False, leans=leans)
     return [layout.followed_by(place, area, droop)]
 
 
@@ -330,14 +346,19 @@ def _with_firs(setting: Setting, layout: Layout, plain: Slot, kinds: list[str]) 
     for kind in kinds:
         slot = replace(plain, kind=kind)
         length = likely_length(setting.scheme, slot)
+        if slot.is_last and any(place.leans for place in layout.places):
+            length *= _LEANT_ON
         if kind == FIR and not _is_flat(setting.scheme, layout):
             length += _DROOP_TAPS
         if not _is_within_limits(setting, slot, length, slot.rates(setting.scheme.ratio).higher):
             continue
         ways = areas.of_fir(setting, slot, length, _parts(setting, layout))
         area = ways.as_graph if setting.only_firs else min(ways)
-        multiplies = area == ways.as_products
-        factor_bits = setting.goal.family.dsp.shapes[-1].narrow if multiplies else 0
+        factor_bits = 0
+        if area == ways.as_products:
+            factor_bits = setting.goal.family.dsp.shapes[-1].narrow
+        elif area == ways.as_bits:
+            factor_bits = _ANY_BITS
         place = Place(slot, math.ceil(length), area < ways.as_graph, factor_bits)
         droop = Droop() if slot.flattens else layout.droop
         found.append(layout.followed_by(place, area, droop))

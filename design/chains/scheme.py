@@ -89,6 +89,12 @@ class Scheme:
             replace(self, stop_edges=(low - narrow, high + narrow)) if wide > 1.5 * narrow else self
         )
 
+    def with_half_transitions(self) -> "Scheme":
+        """Return the scheme with the rejection beginning half as far from the band."""
+        low, high = self.band
+        below, above = self.stop_edges
+        return replace(self, stop_edges=((low + below) / 2, (high + above) / 2))
+
     def keeps(self, offsets: Floats) -> Flags:
         return within(offsets, self.band)
 

@@ -22,6 +22,8 @@ _FINER_BITS = 5
 _TESTED = 8
 _TESTED_AT_ONCE = 2
 _MOST_FRACTION_BITS = 48
+#: The fewest fraction bits that rounding in turn tries are so many under those of the ripple.
+_FEWER_BITS = 4
 
 
 @dataclass(frozen=True)
@@ -123,6 +125,26 @@ def _rounded(side: Floats, least_bits: int, accept: Callable[[Floats], bool]) ->
         rounded = snapped(side, bits)
         if accept(rounded):
             return rounded
+    return None
+
+
+def rounded_in_turn(
+    side: Floats, model: LinearModel, ripple: float, accept: Callable[[Floats], bool]
+) -> Floats | None:
+    """Return a side with the fewest fraction bits, if each value is rounded in its turn.
+
+    The rest then move to undo that error as far as they can, by least squares. So the errors of
+    rounding gather where the limits are wide, which may save some bits. This is Babai's method.
+    """
+    _, triangle = np.linalg.qr(model.slopes(side))
+    for bits in range(max(1, int(-math.log2(ripple)) - _FEWER_BITS), _MOST_FRACTION_BITS + 1):
+        values = side.copy()
+        for k in reversed(range(len(side))):
+            errors = values[k + 1 :] - side[k + 1 :]
+            moved = side[k] - triangle[k, k + 1 :] @ errors / triangle[k, k]
+            values[k] = round(math.ldexp(moved, bits)) / 2**bits
+        if accept(values):
+            return values
     return None
 
 

@@ -9,6 +9,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from typing import TypeVar
+
+T = TypeVar("T")
 
 #: The outputs that a whole graph may have, in the order of the ports.
 OUTPUTS = ("i", "q", "upper", "lower", "overflow")
@@ -52,7 +55,8 @@ class Kind(StrEnum):
     TABLE = "table"
     PRODUCT = "product"
     #: Its first tap times a digit from -1 to 2, cut down to the node's LSB. The two bits of its
-    #: second tap are that digit plus 1. For -1 the bits are inverted, as in a flip.
+    #: second tap are that digit plus 1, or 2 less the digit if that tap has a minus sign. For -1
+    #: the bits are inverted, as in a flip.
     DIGIT = "digit"
 
 
@@ -87,6 +91,11 @@ class Tap:
         return self.scaled(0, -1)
 
 
+def by_digit(digit: Tap, multiples: Sequence[T]) -> Sequence[T]:
+    """Return the multiples from -1 to 2 of a DIGIT, in the order of the codes that pick them."""
+    return multiples if digit.sign > 0 else multiples[::-1]
+
+
 def plus_first(taps: Iterable[Tap]) -> list[Tap]:
     """Return the taps that are added ahead of those that are subtracted, each kind in order."""
     return sorted(taps, key=lambda tap: -tap.sign)
@@ -118,7 +127,8 @@ class Node:
     #: In a block: the bits to which it wraps, and the codes of a table.
     bits: int = 0
     values: tuple[int, ...] = ()
-    #: In a block, whether it has no register, so that its readers take it within the same clock.
+    #: Whether it has no register, so that its readers take it within the same clock. Outside a
+    #: block, only an input may have none.
     is_wire: bool = False
 
     @property
@@ -201,6 +211,11 @@ class Graph:
         places = {index: place for place, index in enumerate(indices)}
         kept = replace(self, nodes=tuple(self.nodes[index] for index in indices))
         return kept.map_taps(lambda tap: tap.on(places[tap.node]))
+
+    def with_wired_inputs(self) -> "Graph":
+        """Return the graph for inputs that come from a register, and so need none of their own."""
+        inputs = (replace(node, is_wire=True) for node in self.nodes[: self.inputs])
+        return replace(self, nodes=(*inputs, *self.nodes[self.inputs :]))
 
     def slowed(self, factor: int) -> "Graph":
         """Return the graph of H(z^factor), in which every delay is `factor` times as long."""

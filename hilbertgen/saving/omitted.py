@@ -196,6 +196,7 @@ _OMITTED: dict[type, dict[str, Any]] = {
         "skews": (),
         "drops": False,
         "soonest": False,
+        "is_wired": False,
     },
     Clearing: {"settle_clocks": 0, "copies": 0},
     GraphPlan: {"chain_bits": 0, "drops": False},
@@ -216,7 +217,7 @@ _OMITTED: dict[type, dict[str, Any]] = {
     Engine: {"coasting": 0},
     IterativePlan: {"engines": (), "sizes": None},
     PolyphasePlan: {"round_store": None, "takes_turns": False, "integrators": None, "waits": False},
-    RingPlan: {"takes_turns": False, "factor_bits": 0},
+    RingPlan: {"takes_turns": False, "factor_bits": 0, "scan_rows": 0, "stores_parts": False},
     RisingPlan: {"integrating": "", "integrators": None},
     Shell: {"extra_latency": 0, "least_clocks_per_sample": 1},
 }

@@ -62,6 +62,11 @@ class Stager:
         self.stages.append(stage)
         self.stream = stage.plan.gives
 
+    @property
+    def is_at_input(self) -> bool:
+        """Whether the next stage would be the core's first."""
+        return not self.stages and not self._mixer
+
     def clocks_for(self, stream: Format) -> int:
         """Return the clocks of a word. On the way up, words come faster before they get wider."""
         words = math.gcd(int(stream.rate), self.brief.burst)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.design.graph.analysis import Range, rests
-from hilbertgen.design.graph.nodes import OF_BLOCKS
+from hilbertgen.design.graph.nodes import OF_BLOCKS, by_digit
 from hilbertgen.design.streams import Ends
 from hilbertgen.sim.c_model.code import Code
 from hilbertgen.sim.c_model.numbers import Narrow, Term, Wide, bare
@@ -163,7 +163,7 @@ class GraphCode:
         if node.kind is Kind.DIGIT:
             value, digit = node.taps
             multiples = f"-1 - {cut(value)}", "0", cut(value), cut(value.scaled(1))
-            return self._chosen(digit, multiples)
+            return self._chosen(digit, by_digit(digit, multiples))
         if node.kind is Kind.FLIP:
             tap, steer = node.taps
             return f"({whole(steer)} < 0 ? -1 - {cut(tap)} : {cut(tap)})"

@@ -14,7 +14,7 @@ from hilbertgen.design.graph import Kind, Node, Tap
 from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.memories import Write, add_delay, blank_register, count_steps
-from hilbertgen.hdl.logic.notes import placed, polar_name, ref
+from hilbertgen.hdl.logic.notes import placed, polar_name, ref, second
 from hilbertgen.hdl.machines.pipelined.plan import Stored
 from hilbertgen.hdl.planning.storage import Place, Ram, Word
 from hilbertgen.hdl.planning.stores import Store
@@ -97,6 +97,9 @@ class Datapath:
             register = self.registers[place]
             word = storage.registers[place]
             source = sources.get(place) or self.registers[index, position - 1]
+            if not position and self.graph.nodes[index].is_wire:
+                self.m.d.comb += register.wires.eq(source.stored(word))
+                continue
             rest = C(self._rest(place), word.bits)
             load = _Load(register.wires, rest, source.stored(word, register.inverted))
             if place in self._ports:
@@ -125,6 +128,8 @@ class Datapath:
         word = self.stored.storage.registers[place]
         inverted = place in self.stored.inverted
         name = f"{node.name}_z{position}" if position else node.name
+        if not position and node.is_wire and node.kind is Kind.INPUT:
+            return Number(second(Signal(word.bits, name=name)), word.lsb, name=ref(name))
         if place in self._ports:
             signal = Signal(word.bits, name=polar_name(name, inverted), init=self._rest(place))
         else:

@@ -35,7 +35,9 @@ def _section_parts(stored: Stored, family: Family) -> Iterator[Part]:
     section = stored.section
     storage = stored.storage
     turned = inverters(section.graph, storage, stored.inverted) if family.adds_only else 0
-    yield Part(flip_flops=storage.bits, luts=turned + _turning_bits(stored), loose=turned)
+    wires = (k for k, node in enumerate(section.graph.nodes) if node.is_wire)
+    flip_flops = storage.bits - sum(storage.registers[k, 0].bits for k in wires)
+    yield Part(flip_flops=flip_flops, luts=turned + _turning_bits(stored), loose=turned)
     yield Part(adders=section.adders)
     for ram in storage.rams:
         yield ram.part(family) + parts.path(from_ram=bool(ram.blocks(family)))

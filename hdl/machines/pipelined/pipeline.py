@@ -34,12 +34,16 @@ class Pipeline:
     drops: bool = False
     #: Whether it spends registers to have its outputs as soon as it can.
     soonest: bool = False
+    #: Whether its inputs have no register, which makes it a step shorter.
+    is_wired: bool = False
 
     def lateness(self, period: int, lanes: int) -> tuple[int, int]:
         """Return how many inputs later an output comes, and at which step of that one's period."""
         times = [timed.output_time for timed in self.schedules]
         for section, skew in enumerate(self.skews):
             times[section] += lanes * skew.output_time
+        if self.is_wired:
+            times[0] -= lanes
         late, step = divmod(times[-1] + (period - 1) * self.loop, period)
         return late + sum(time + 1 for time in times[:-1]), step
 

@@ -1,10 +1,11 @@
 """The plan of a pipelined graph: its timing, registers and RAM."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from hilbertgen.design.families import Family
+from hilbertgen.design.graph import Graph, Tap
 from hilbertgen.design.streams import Timing
 from hilbertgen.hdl.machines.base import Job
 from hilbertgen.hdl.machines.pipelined.pipeline import Pipeline, sections_of
@@ -101,7 +102,9 @@ class Planner:
         """Return the sections, with their delay lines in a family's memory."""
 
         def allocated(family: Family) -> list[Storage]:
-            return [allocate(wired.graph, wired.words, family) for wired in self.sections]
+            return [
+                allocate(_past_wires(wired.graph), wired.words, family) for wired in self.sections
+            ]
 
         def size(storages: list[Storage]) -> tuple[float, int]:
             bits = sum(storage.bits for storage in storages)
@@ -140,6 +143,13 @@ class Planner:
             chain_bits=pipeline.chain_bits,
             drops=pipeline.drops,
         )
+
+
+def _past_wires(graph: Graph) -> Graph:
+    """Return a graph in which no RAM can take a wire, as only a register is at rest in clearing."""
+    lengths = graph.history()
+    wires = (k for k, node in enumerate(graph.nodes) if node.is_wire and lengths[k])
+    return replace(graph, outputs=graph.outputs | {f"{k} 1": Tap(k, 1) for k in wires})
 
 
 def _inverted(section: Wired, storage: Storage, family: Family) -> frozenset[Place]:

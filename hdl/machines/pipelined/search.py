@@ -31,7 +31,7 @@ def best_plan(job: Job) -> GraphPlan:
 
 def _plans(job: Job, soonest: bool) -> Iterator[GraphPlan]:
     graph = job.graph
-    plain = Pipeline(loop=1, schedules=(), soonest=soonest)
+    plain = Pipeline(loop=1, schedules=(), soonest=soonest, is_wired=graph.nodes[0].is_wire)
     ways = [plain]
     if any(len(node.taps) > 2 and graph.feedback(k) for k, node in enumerate(graph.nodes)):
         ways.append(replace(plain, spreads=True))

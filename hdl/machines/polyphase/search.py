@@ -90,8 +90,10 @@ def _planned(job: ChainJob, machine: str, graph: Graph, turns: int) -> Polyphase
     integrators = None
     lsb = 0
     if front:
-        lsb = front.nodes[-1].lsb
+        lsb = cic.comb_lsb(graph)
         whole = graphs.side_by_side(front, names)
+        if job.follows_stage:
+            whole = whole.with_wired_inputs()
         integrators = inner_plan(job, "pipelined", whole, problem.takes, lsb, clocks=1)
 
     decimated = polyphase(back, problem.decimate)

@@ -18,7 +18,7 @@ ALWAYS = C(1)
 NEVER = C(0)
 
 #: The fields of the row that a program's ROM has read.
-RowFields = dict[str, Signal]
+RowFields = dict[str, Value]
 
 
 class Addend(NamedTuple):
@@ -68,7 +68,7 @@ def add_program(
     """Add the ROM that holds some fields, and return a row's a clock after its number."""
     note = "The program, with a row for each clock"
     bits = add_rom(m, "rom", rom, row_number, note, PROGRAM, enable)
-    row = {
+    row: RowFields = {
         name: placed(Signal(len(columns), name=f"row_{name}"), PROGRAM)
         for name, columns in fields.items()
     }

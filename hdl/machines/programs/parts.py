@@ -1,5 +1,6 @@
 """The parts that run a program: its ROM, and the tree, accumulator and rounding of an output."""
 
+from hilbertgen.design.families import Family
 from hilbertgen.hdl.machines.programs.rom import Rom
 from hilbertgen.hdl.machines.programs.summation import Summation
 from hilbertgen.hdl.planning import parts
@@ -10,8 +11,8 @@ _TREE_GROWTH = 2
 _TREE_ADDER_GROWTH = 3
 
 
-def program(rom: Rom) -> Part:
-    return parts.modulo_counter(rom.rows) + rom.part()
+def program(rom: Rom, family: Family) -> Part:
+    return parts.modulo_counter(rom.rows) + rom.part(family)
 
 
 def tree(summation: Summation, input_bits: int, carries: bool) -> Part:

@@ -6,12 +6,14 @@ sum is exact down to the last bit kept. Every weight here is the exponent of a p
 """
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from hilbertgen.design.csd import Coefficients, signed_digits
+from hilbertgen.design.graph.analysis import Range
 
 #: For each output, the coefficients that it takes of each part of the input: real, or I and Q.
 Responses = Sequence[Sequence[Coefficients]]
@@ -74,6 +76,10 @@ class Program:
                 gain = max(gain, sum(map(abs, coefficients.values())) / scale)
         return gain
 
+    def clocks(self, arms: int) -> int:
+        """Return the steps that it takes, if the reads of each weight are dealt out evenly."""
+        return sum(max(math.ceil(len(reads) / arms), 1) for reads in self.reads.values())
+
     def steps(self, deal: Dealer) -> list[Step]:
         """Return a step for each clock. A weight with no reads still takes one, to halve."""
         steps: list[Step] = []
@@ -106,6 +112,45 @@ def programs_for(filters: Iterable[Responses], multiply: bool = False) -> list[P
         weights = range(min(reads, default=top), top + 1)
         programs.append(Program({weight: reads.get(weight, []) for weight in weights}))
     return programs
+
+
+def scans_for(filters: Sequence[Responses], multiply: bool) -> list[Program] | None:
+    """Return programs that read the same evenly spaced taps at every weight, needed or not.
+
+    They take more clocks, but need no address in their ROM. Each weight is one bit of the
+    coefficients in two's complement; a multiplier takes them whole, at one weight. There are none
+    if an output reads both parts of the input. The coefficients must all be at one scale.
+    """
+    every = [each for responses in filters for of_parts in responses for each in of_parts]
+    parts = [
+        {part for of_parts in of_output for part, each in enumerate(of_parts) if each.nonzero}
+        for of_output in zip(*filters, strict=True)
+    ]
+    if any(len(read) != 1 for read in parts):
+        return None
+    used = sorted({tap for each in every for tap, value in enumerate(each.integers) if value})
+    stride = math.gcd(*(tap - used[0] for tap in used)) or 1
+    taps = range(used[0], used[-1] + 1, stride)
+    values = [value for each in every for value in each.integers]
+    bits = 1 if multiply else Range(min(values), max(values)).bits
+
+    def term(of_parts: Sequence[Coefficients], part: int, tap: int, bit: int) -> Term:
+        integers = of_parts[part].integers
+        value = integers[tap] if tap < len(integers) else 0
+        if multiply:
+            return Term(value, part)
+        is_set = (value >> bit) & 1
+        return Term(-is_set if bit == bits - 1 else is_set, part)
+
+    def read(responses: Responses, tap: int, bit: int) -> Read:
+        outputs = zip(responses, parts, strict=True)
+        return Read(tap, tuple(term(of_parts, part, tap, bit) for of_parts, (part,) in outputs))
+
+    lowest = -every[0].fraction_bits
+    return [
+        Program({lowest + bit: [read(responses, tap, bit) for tap in taps] for bit in range(bits)})
+        for responses in filters
+    ]
 
 
 def _reads_by_weight(responses: Responses, multiply: bool) -> dict[int, list[Read]]:

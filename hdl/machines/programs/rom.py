@@ -38,11 +38,13 @@ class Rom:
     def rows(self) -> int:
         return len(self.columns[0])
 
-    def part(self) -> Part:
+    def part(self, family: Family) -> Part:
         if self.blocks:
             return Part(ram_blocks=self.blocks)
         # In logic, synthesis builds equal columns once.
         bits = len(set(self.stored))
+        if family.joins_luts:
+            return parts.register(bits) + Part(luts=family.rom_luts(self.rows, bits))
         cells = math.ceil(bits * self.rows / _BITS_A_CELL)
         return parts.register(bits) + parts.table(self.rows, bits) + Part(loose=cells)
 
@@ -79,11 +81,10 @@ def rom_for(columns: Sequence[Column], family: Family, stores_repeats: bool = Fa
         stored = list(dict.fromkeys(stored))
     rom = Rom(columns, stored)
     bits = len(stored)
-    blocks = family.blocks(rom.rows, bits)
-    if rom.rows * bits <= family.few_rom_bits * blocks:
+    if family.rom_is_logic(rom.rows, bits):
         return rom
     if not family.fills_roms:
-        return replace(rom, blocks=blocks)
+        return replace(rom, blocks=family.blocks(rom.rows, bits))
     shape = filled(family, rom.rows, bits)
     return replace(
         rom, blocks=shape.blocks, spare_rows=shape.rows - rom.rows, spare_bits=shape.bits - bits

@@ -13,7 +13,9 @@ from hilbertgen.hdl.machines.base import Job as Job
 from hilbertgen.hdl.machines.protocol import GraphMachine as GraphMachine
 from hilbertgen.hdl.machines.protocol import Machine, titled
 from hilbertgen.hdl.machines.protocol import with_spare_clocks as with_spare_clocks
-from hilbertgen.hdl.machines.ring.plan import SECTIONS, RingPlan, plans, ring_parts
+from hilbertgen.hdl.machines.ring.parts import ring_parts
+from hilbertgen.hdl.machines.ring.plan import SECTIONS, RingPlan
+from hilbertgen.hdl.machines.ring.search import plans
 from hilbertgen.hdl.planning.parts import Part
 
 if TYPE_CHECKING:

@@ -56,10 +56,20 @@ class _Writer:
 class _Tap:
     """The word that an arm reads."""
 
-    #: A real sample, or I and Q.
+    #: A real sample, or I and Q, or the one of those that the row names.
     parts: list[Value]
     #: A clock ahead of the word: whether it has been written since the reset.
     is_written: Value
+
+
+@dataclass(frozen=True)
+class _Counts:
+    """The row that is being fetched: its number in the program, and in its sum."""
+
+    row: Value
+    of_sum: Value
+    is_fetching: Value
+    is_last: Value
 
 
 class Ring:
@@ -69,12 +79,21 @@ class Ring:
         self.m = m
         self.plan = plan
         self.link = link
-        is_kept = link.valid & kept_now(m, link.valid, plan)
+        #: High as the last of an input is written.
+        self.is_stored = flag(m, link.valid, "q_due") if plan.stores_parts else link.valid
+        is_kept = self.is_stored & kept_now(m, self.is_stored, plan)
         starting, number = repeated(m, is_kept, plan.timing, "start")
         starting_again = Signal(name="start_again")
         restarting = starting | starting_again if plan.takes_turns else starting
-        row_number, is_last_row = self._count_rows(restarting)
-        row = add_program(m, plan.fields, plan.rom(link.family), row_number)
+        counts = self._count_rows(restarting)
+        is_last_row = counts.is_last
+        row = add_program(m, plan.fields, plan.rom(link.family), counts.row)
+        if plan.scan_rows:
+            row |= self._scanned(counts)
+        if plan.takes_turns:
+            is_second = _toggled(m, is_last_row, "second_turn")
+            m.d.sync += starting_again.eq(is_last_row & ~is_second)
+            row |= self._in_turn(row, flag(m, is_second, "row_of_second"))
         writer = self._writer(starting, number)
         self.taps = [self._tap(arm, row, writer) for arm in range(plan.arms)]
 
@@ -87,9 +106,7 @@ class Ring:
         is_summed = flags(m, is_last_row, "last", clocks_to_accumulator + 1)[-1]
         fields: dict[str, Value] = {}
         if plan.takes_turns:
-            is_second = _toggled(m, is_last_row, "second_turn")
-            m.d.sync += starting_again.eq(is_last_row & ~is_second)
-            rounded = self._sum(_BOTH, self._in_turn(row, flag(m, is_second, "row_of_second")))
+            rounded = self._sum(_BOTH, row)
             first, second = plan.gives.parts
             gives_second = _toggled(m, is_summed, "gives_second")
             fields[first] = self._kept(first, rounded, is_summed & ~gives_second)
@@ -104,19 +121,38 @@ class Ring:
             fields["channel"] = channel_numbers(m, plan.gives, valid)
         self.lowered = Lowered(valid, fields, awake=flag(m, C(1), "awake"))
 
-    def _count_rows(self, starting: Value) -> tuple[Signal, Value]:
-        """Return the number of the row that is being fetched, and whether it ends a sum."""
+    def _count_rows(self, starting: Value) -> _Counts:
         m = self.m
         plan = self.plan
         is_busy = Signal(name="busy")
+        is_fetching = starting | is_busy
         number = Signal(range(len(plan.rows)), name="row")
-        with m.If(starting | is_busy):
+        number_in_phase = number
+        with m.If(is_fetching):
             is_last = count(m, number, len(plan.rows))
             if plan.timing.interpolation > 1:
                 number_in_phase = Signal(range(plan.phase_rows), name="row_of_sum")
                 is_last = count(m, number_in_phase, plan.phase_rows)
             m.d.sync += is_busy.eq(~is_last)
-        return number, is_last
+        return _Counts(number, number_in_phase, is_fetching, is_last)
+
+    def _scanned(self, counts: _Counts) -> RowFields:
+        """Return the fields that a scan has no ROM for. They come as late as the others."""
+        m = self.m
+        plan = self.plan
+        first, second, *_, last = plan.scanned_ages
+        age = Signal(plan.address_bits, name="scan_age", init=first)
+        noted(age, f"The age of the row's tap, from {first} to {last}; {len(age)} bits")
+        with m.If(flag(m, counts.is_fetching, "row_fetched")):
+            m.d.sync += age.eq(Mux(age == last, first, age + (second - first)))
+        if plan.factor_bits:
+            return {"offset0": ~age, "halve": C(0)}
+        # The top bit of a coefficient counts against it.
+        is_top = placed(Signal(name="top_weight"), PROGRAM)
+        starts_top = counts.of_sum == plan.phase_rows - plan.scan_rows
+        m.d.sync += is_top.eq(starts_top | is_top & (counts.of_sum != 0))
+        signs = {f"{output}0_minus": is_top for output in plan.gives.parts}
+        return {"offset0": ~age, "halve": age == first, **signs}
 
     def _writer(self, starting: Value, number: Value) -> _Writer:
         """Add the write address. Each sum that is `starting` has a `number` in its burst."""
@@ -124,7 +160,7 @@ class Ring:
         bits = self.plan.address_bits
         address = Signal(bits, name="write_address")
         is_filled = Signal(name="filled")
-        with m.If(self.link.valid):
+        with m.If(self.is_stored):
             wraps = count(m, address, 1 << bits)
             m.d.sync += is_filled.eq(is_filled | wraps)
         with m.If(starting):
@@ -135,8 +171,16 @@ class Ring:
                     # The inputs of the next channel lie one word further on.
                     m.d.sync += [newest.eq(newest + 1), was_filled.eq(was_filled | newest.all())]
                 noted(newest, f"The write address, as the channel of the sum sees it; {bits} bits")
-        word = Cat(self.link.fields[name] for name in self.plan.takes.parts)
-        return _Writer(Write(address, word, self.link.valid), newest, was_filled)
+        return _Writer(self._write_port(address), newest, was_filled)
+
+    def _write_port(self, address: Value) -> Write:
+        parts = [self.link.fields[name] for name in self.plan.takes.parts]
+        if not self.plan.stores_parts:
+            return Write(address, Cat(parts), self.link.valid)
+        i, q = parts
+        is_q = self.is_stored
+        part = Mux(is_q, registered(self.m, q, "q_waiting", HISTORY), i)
+        return Write(Cat(is_q, address), part, self.link.valid | is_q)
 
     def _tap(self, arm: int, row: RowFields, writer: _Writer) -> _Tap:
         """Add an arm's RAM, and return what it reads for a row."""
@@ -146,13 +190,16 @@ class Ring:
         note = f"{ref('newest')} less the age of the row's tap; {bits} bits, and a carry"
         total = noted(Signal(bits + 1, name=f"address{arm}_next"), note)
         m.d.comb += total.eq(writer.newest + row[f"offset{arm}"])
-        address = registered(m, total[:bits], f"address{arm}", HISTORY)
+        address: Value = registered(m, total[:bits], f"address{arm}", HISTORY)
         # The offset is negative, so the sum carries unless it wraps back past the first address.
         carry = total[bits]
         is_written = registered(m, carry | writer.was_filled, f"written{arm}", HISTORY)
+        if plan.stores_parts:
+            of_q = registered(m, row[f"{_BOTH}{arm}_of_q"], f"part{arm}", HISTORY)
+            address = Cat(of_q, address)
         family = self.link.family
         word = add_ram(m, f"ring{arm}", plan.store, family, writer.port, address, ALWAYS, HISTORY)
-        return _Tap(lanes_of(word, len(plan.takes.parts)), is_written)
+        return _Tap(lanes_of(word, len(word) // plan.takes.width), is_written)
 
     def _term(self, name: str, row: RowFields, tap: _Tap) -> Addend:
         """Return what one output takes of an arm's word. `name` starts its fields in the row."""
@@ -184,7 +231,7 @@ class Ring:
     def _in_turn(self, row: RowFields, is_second: Value) -> RowFields:
         """Return the fields of the terms of whichever output has its turn."""
         first, second = self.plan.gives.parts
-        fields = {}
+        fields: RowFields = {}
         for arm, role in product(range(self.plan.arms), self.plan.roles):
             name = f"{_BOTH}{arm}_{role}"
             choice = Mux(is_second, row[f"{second}{arm}_{role}"], row[f"{first}{arm}_{role}"])

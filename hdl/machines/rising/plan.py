@@ -134,8 +134,11 @@ def _of_cic(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
         for name in "pipelined", "digit-serial":
             is_empty = len(half.nodes) == half.inputs and not inner_machines()[name].unfolds
             if is_worth_planning(name, like.lanes, clocks) and not is_empty:
+                # The combs end in a register, so integrators that take whole words need none.
+                is_wired = name == "pipelined" and half.integrates
+                planned = half.with_wired_inputs() if is_wired else half
                 with suppress(RequestError):
-                    yield name, inner_plan(job, name, half, like, lsb, clocks)
+                    yield name, inner_plan(job, name, planned, like, lsb, clocks)
 
     for_combs = ways(combs, problem.takes, 0, problem.clock_budget)
     for_sums = ways(sums, gives, problem.output_lsb, job.clocks)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from amaranth.hdl import C, Cat, Module, Signal, Value
 
 from hilbertgen.design.graph import Kind, Node
-from hilbertgen.design.graph.nodes import OF_BLOCKS
+from hilbertgen.design.graph.nodes import OF_BLOCKS, by_digit
 from hilbertgen.design.streams import TUNE, Ends, Format
 from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
@@ -179,7 +179,9 @@ class _FlowDatapath(Datapath):
         name = f"{node.name}_next"
         note = f"{ref(node.name)} = {value} times a digit from -1 to 2; "
         multiple = noted(Signal(word.bits, name=name), note + format_of(word.bits, word.lsb))
-        self.m.d.comb += multiple.eq(arithmetic.chosen(_whole(digit), multiples))
+        self.m.d.comb += multiple.eq(
+            arithmetic.chosen(_whole(digit), by_digit(node.taps[-1], multiples))
+        )
         return Number(multiple, word.lsb, inverted)
 
     def _sum_in_dsp(self, node: Node, word: Word, product: Number, addend: Number) -> Number:

@@ -112,7 +112,8 @@ class _Counter:
         steer = self.nodes[flip.taps[-1].node]
         is_chosen = steer.kind is Kind.SELECT and steer.is_wire and _options(steer) == 2
         has_luts = source.is_wire and source.kind not in (Kind.INPUT, Kind.COPY)
-        return self.family.adds_only and has_luts and not is_chosen
+        has_spare_input = self.family.adds_only or source.kind is Kind.SELECT
+        return has_spare_input and has_luts and not is_chosen
 
     def _logic(self, index: int, node: Node) -> _Logic:
         word = self.section.words[index]
@@ -163,21 +164,19 @@ class _Counter:
         return _Logic(part, len(ways))
 
     def _table(self, node: Node) -> _Logic:
-        blocks = rom_of(node, self.family).blocks if is_rom(node) else 0
-        if blocks:
-            return _Logic(Part(ram_blocks=blocks))
+        if is_rom(node):
+            return _Logic(rom_of(node, self.family).part(self.family))
         # Equal columns are built once, and a column of one input is a wire.
         columns = []
         for column in set(map(reduced, columns_of(node))):
             inputs = len(column.address_bits)
-            if inputs > 1:
+            if _LUT_INPUTS < inputs <= self.family.lut_inputs:
+                columns.append(parts.gates(1, inputs))
+            elif inputs > 1:
                 share = _SMOOTH_SHARE if inputs > _LUT_INPUTS else 1
                 columns.append(parts.table(math.ceil(2**inputs * share), 1))
         logic = parts.together(columns)
         loose = logic.logic.get("tables", 0) * self.family.lut_use.tables
-        if is_rom(node):
-            # Its read register.
-            loose += node.bits
         return _Logic(replace(logic, loose=loose), len(columns))
 
     def _clashes(self, node: Node) -> bool:

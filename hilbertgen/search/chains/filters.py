@@ -122,7 +122,15 @@ class FilterRow:
         error = (passed + budget + rounding) / 2.0**lsb
         gives = self._stream_after(design, problem, passage.peaks(lsb, error), error)
         budget /= 2.0**takes.lsb
-        return ChainJob(design.subfilter, design.step, problem, gives, budget, stager.cells)
+        return ChainJob(
+            design.subfilter,
+            design.step,
+            problem,
+            gives,
+            budget,
+            stager.cells,
+            follows_stage=not stager.is_at_input,
+        )
 
     def _stream_after(
         self, design: ChainFilter, problem: Problem, peaks: Peaks, error: float

@@ -164,7 +164,9 @@ def _designed(source: ChainSource, layout: Layout) -> list[Sequence[Stage]]:
         gain = layout.mixer_gain * gain_of_all(Stager(source.brief).stages)
         ahead = Cascade(layout.stricter or source.scheme, (), gain)
         for place in layout.places:
-            subfilter = fitted(ahead, *place)
+            scheme = ahead.scheme.with_half_transitions() if place.leans else ahead.scheme
+            seen = replace(ahead, scheme=scheme)
+            subfilter = fitted(seen, place.slot, place.length, place.is_serial, place.factor_bits)
             if not subfilter:
                 return []
             ahead = replace(ahead, filters=(*ahead.filters, subfilter))
