@@ -143,13 +143,10 @@ class Family:
     lut_memory: LutMemory | None = None
     dsp: Dsp = Dsp()
     unit: AreaUnit = _LOGIC_CELL
-    #: With no more bits than these to a block, synthesis leaves a RAM or a ROM out of block RAM.
+    #: With no more bits than these to a block, a RAM or a ROM is left out of block RAM.
     few_ram_bits: int = 64
     few_rom_bits: int = 1024
     lut_inputs: int = 4
-    #: Whether multiplexers of their own join the LUTs of a ROM. Elsewhere that takes more LUTs,
-    #: which `LutUse.tables` counts.
-    joins_luts: bool = False
     #: Whether a ROM must fill each word of block RAM that it uses. For the iCE40, Yosys 0.71
     #: reorders a word's bits with XORs, by which any that are undefined wipe out others.
     fills_roms: bool = False
@@ -168,16 +165,16 @@ class Family:
         return self.blocks(depth, width) * self.ram_cells / self.cells_a_lut
 
     def rom_is_logic(self, rows: int, bits: int) -> bool:
-        """Whether synthesis builds a ROM in LUTs, and not in block RAM."""
+        """Whether a ROM is built in LUTs, and not in block RAM."""
         return not self.ram_shapes or rows * bits <= self.few_rom_bits * self.blocks(rows, bits)
 
     def rom_luts(self, rows: int, bits: int) -> float:
         """Return the LUTs of a ROM, or those that its block RAMs count as."""
         if not self.rom_is_logic(rows, bits):
             return self.block_luts(rows, bits)
-        if self.joins_luts:
-            return bits * math.ceil(rows / 2**self.lut_inputs)
-        return bits * max(rows / 64 * self.lut_use.tables, 1)
+        if rows <= 2**self.lut_inputs:
+            return bits
+        return bits * rows / 64 * self.lut_use.tables
 
     @property
     def cells_a_lut(self) -> float:
@@ -283,7 +280,6 @@ ECP5 = Family(
     lut_memory=_16_BY_4,
     unit=AreaUnit("slice", cells=2),
     few_rom_bits=2048,
-    joins_luts=True,
     ram_style="attribute",
 )
 GOWIN = Family(
@@ -307,7 +303,6 @@ GOWIN = Family(
     dsp=Dsp((MultiplierShape(9, 9, 1 / 2), MultiplierShape(18, 18))),
     unit=AreaUnit("CFU", cells=6),
     few_rom_bits=2048,
-    joins_luts=True,
     ram_style="attribute",
 )
 XILINX = Family(
@@ -335,9 +330,8 @@ XILINX = Family(
     ),
     dsp=Dsp((MultiplierShape(18, 25),), has_register=True, has_adder=True),
     unit=AreaUnit("slice", cells=8),
-    few_rom_bits=8256,
+    few_rom_bits=2048,
     lut_inputs=6,
-    joins_luts=True,
     ram_style="attribute",
 )
 INTEL = Family(

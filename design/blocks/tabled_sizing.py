@@ -61,9 +61,13 @@ def _likely(block: Shifter, goal: Goal) -> list[_Sizes]:
     uses = [(False, False), (False, True), (True, True)] if goal.dsp_blocks else [(False, False)]
     guards = [guard for guard in _GUARDS if tabled.cut_error(block, guard) < MOST_ERROR][:2]
     chunk_bits = goal.family.lut_inputs
+    # Where flip-flops are apart from LUTs, they cost little.
+    waits = goal.family.lut_cells > 0
     found = defaultdict[tuple[bool, ...], list[_Sizes]](list)
     for (multiplies, is_flipped), folds, address_bits in product(uses, _FOLDS, _ADDRESS_BITS):
-        shape = Wave(block.gain, folds, address_bits, 0, 0, 0, multiplies, is_flipped, chunk_bits)
+        shape = Wave(
+            block.gain, folds, address_bits, 0, 0, 0, multiplies, is_flipped, chunk_bits, waits
+        )
         for guard in [0] if is_flipped else guards:
             allowed = _allowed_miss(block, tabled.cut_error(block, guard) if guard else 0.5)
             for wave in _sized(block, shape, allowed):

@@ -43,6 +43,9 @@ class Wave:
     is_flipped: bool = False
     #: The angle is added up from tables of so many bits of the phase, so that each bit is one LUT.
     chunk_bits: int = 4
+    #: Whether the folded phase has a register. That is a clock later, but it keeps the gates that
+    #: fold it out of each table that reads it.
+    waits: bool = False
 
     @property
     def row_radians(self) -> float:
@@ -162,7 +165,7 @@ def drawn(drawing: Drawing, wave: Wave, phase: Tap) -> list[Tap]:
     is_mirrored = drawing.bits_of(phase, -wave.folds, 1 - wave.folds, "is_mirrored")
     within = drawing.bits_of(phase, lsb, -wave.folds, "within")
     # A code stands for itself plus a half, so inverting its bits mirrors it exactly.
-    folded = drawing.flipped(within, is_mirrored, "folded", lsb, is_wire=True)
+    folded = drawing.flipped(within, is_mirrored, "folded", lsb, is_wire=not wave.waits)
     address = drawing.bits_of(folded, row_lsb, -wave.folds, "row")
     cosine, sine = _looked_up(drawing, wave, address)
     if not wave.angle_bits:

@@ -78,8 +78,11 @@ def transposed(sub: Subfilter, step: int, problem: Problem, word: int) -> Graph:
     return builder.finish_one(chained(builder, terms, step, word), problem)
 
 
-def as_sums(sub: Subfilter, step: int, problem: Problem) -> Graph:
-    """Return a filter's graph with no adder network: each output is an exact sum, then rounded."""
+def as_sums(sub: Subfilter, step: int, problem: Problem, ties_up: bool = False) -> Graph:
+    """Return a filter's graph with no adder network: each output is an exact sum, then rounded.
+
+    Ties go to even. They may go up instead, if each output is made of one part of the input.
+    """
     parts = len(problem.takes.parts) if sub.slot.is_pair else 1
     builder = Builder(("x_i", "x_q") if parts > 1 else ("x",))
     outputs = {}
@@ -87,7 +90,8 @@ def as_sums(sub: Subfilter, step: int, problem: Problem) -> Graph:
         sums = []
         for part, taps in enumerate(responses):
             weights = {int(k): Fraction(taps[k]) for k in np.flatnonzero(taps)}
-            sums.append(builder.node(f"{name}_sum", Kind.DOT, *digits_of(part, weights)))
+            lsb = problem.output_lsb if ties_up else None
+            sums.append(builder.node(f"{name}_sum", Kind.DOT, *digits_of(part, weights), lsb=lsb))
         outputs[name] = builder.at_lsb(total(builder, sums, name), problem.output_lsb, name)
     return Graph(problem.width, tuple(builder.nodes), outputs)
 

@@ -62,7 +62,7 @@ _OPERATORS = {
     "$mem_v2": Operator.READ,
 }
 _REGISTERS = ("$dff", "$dffe", "$sdff", "$sdffe", "$sdffce")
-_MEMORY_ATTRIBUTES = ("no_rw_check", "ram_style", "syn_ramstyle", "quartus_ramstyle")
+_MEMORY_ATTRIBUTES = ("no_rw_check", "ram_style", "rom_style", "syn_ramstyle", "quartus_ramstyle")
 #: No bit of these results depends on another, so any part of one can be written by itself.
 BITWISE = (Operator.NOT, Operator.AND, Operator.OR, Operator.XOR, Operator.CHOOSE)
 

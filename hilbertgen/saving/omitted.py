@@ -217,7 +217,13 @@ _OMITTED: dict[type, dict[str, Any]] = {
     Engine: {"coasting": 0},
     IterativePlan: {"engines": (), "sizes": None},
     PolyphasePlan: {"round_store": None, "takes_turns": False, "integrators": None, "waits": False},
-    RingPlan: {"takes_turns": False, "factor_bits": 0, "scan_rows": 0, "stores_parts": False},
+    RingPlan: {
+        "takes_turns": False,
+        "factor_bits": 0,
+        "scan_rows": 0,
+        "stores_parts": False,
+        "start": 0,
+    },
     RisingPlan: {"integrating": "", "integrators": None},
     Shell: {"extra_latency": 0, "least_clocks_per_sample": 1},
 }

@@ -38,6 +38,8 @@ class Controls(NamedTuple):
     halve: Value
     clear: Value = NEVER
     restart: Value = NEVER
+    #: The code from which it restarts.
+    start: int = 0
     #: Whether the tree and the accumulator move. `clear` does not wait for it.
     enable: Value = ALWAYS
 
@@ -54,6 +56,8 @@ def add_rom(
     if rom.spare_rows or rom.spare_bits:
         note += ". Padded, or Yosys 0.71 would corrupt it"
     attributes = {"note": note, "section": section}
+    if rom.is_marked:
+        attributes["rom_style"] = "block"
     memory = Memory(shape=len(columns), depth=len(words), init=words, attrs=attributes)
     m.submodules[name] = memory
     port = memory.read_port()
@@ -122,7 +126,9 @@ def _add_accumulator(
 
     halved = Cat(total[1:], total[-1])
     scaled = Signal(word.bits, name=f"{name}_scaled")
-    m.d.comb += scaled.eq(Mux(controls.restart, 0, Mux(controls.halve, halved, total)))
+    m.d.comb += scaled.eq(
+        Mux(controls.restart, C(controls.start, word.bits), Mux(controls.halve, halved, total))
+    )
     loses_a_bit = controls.halve & total[0]
 
     note = f"{ref(name)}, perhaps halved, plus {ref(term.value.name)}; "

@@ -33,6 +33,8 @@ class Rom:
     #: What pads the memory. See `filled`.
     spare_rows: int = 0
     spare_bits: int = 0
+    #: Whether an attribute asks for block RAM, which synthesis would spend only on a larger one.
+    is_marked: bool = False
 
     @property
     def rows(self) -> int:
@@ -43,8 +45,8 @@ class Rom:
             return Part(ram_blocks=self.blocks)
         # In logic, synthesis builds equal columns once.
         bits = len(set(self.stored))
-        if family.joins_luts:
-            return parts.register(bits) + Part(luts=family.rom_luts(self.rows, bits))
+        if self.rows <= 2**family.lut_inputs:
+            return parts.register(bits) + parts.gates(bits, family.lut_inputs)
         cells = math.ceil(bits * self.rows / _BITS_A_CELL)
         return parts.register(bits) + parts.table(self.rows, bits) + Part(loose=cells)
 
@@ -84,7 +86,9 @@ def rom_for(columns: Sequence[Column], family: Family, stores_repeats: bool = Fa
     if family.rom_is_logic(rom.rows, bits):
         return rom
     if not family.fills_roms:
-        return replace(rom, blocks=family.blocks(rom.rows, bits))
+        return replace(
+            rom, blocks=family.blocks(rom.rows, bits), is_marked=family.ram_style == "attribute"
+        )
     shape = filled(family, rom.rows, bits)
     return replace(
         rom, blocks=shape.blocks, spare_rows=shape.rows - rom.rows, spare_bits=shape.bits - bits

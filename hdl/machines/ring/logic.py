@@ -100,6 +100,7 @@ class Ring:
         clocks_to_accumulator = plan.clocks_to_term + plan.summation.levels
         self.controls = Controls(
             restart=flags(m, restarting, "first", clocks_to_accumulator)[-1],
+            start=plan.start,
             # The ROM has taken the first of those clocks.
             halve=delayed(m, row["halve"], "halve", PROGRAM, clocks_to_accumulator - 1),
         )
@@ -245,6 +246,8 @@ class Ring:
         terms = [self._term(f"{output}{arm}", row, tap) for arm, tap in enumerate(self.taps)]
         total = add_summation(self.m, f"{output}_", plan.summation, terms, self.controls)
         word = Word(plan.output_lsb, plan.gives.width)
+        if plan.start:
+            return total.stored(word)
         return round_to_even(self.m, f"{output}_rounded", word, total).wires
 
     def _kept(self, output: str, rounded: Value, is_summed: Value) -> Value:

@@ -86,7 +86,8 @@ def _output_parts(plan: RingPlan, family: Family) -> Iterator[Part]:
     by_digits = not plan.factor_bits
     term_bits = plan.takes.width + plan.factor_bits
     yield program_parts.tree(plan.summation, term_bits, carries=by_digits)
-    yield program_parts.rounding(plan.gives.width)
+    width = plan.gives.width
+    yield parts.register(width) if plan.start else program_parts.rounding(width)
     is_one_block = plan.arms == 1 and family.dsp.tiles(plan.takes.width, plan.factor_bits) == 1
     if not by_digits and is_one_block and family.dsp.has_adder:
         # The accumulator lies in the DSP block.

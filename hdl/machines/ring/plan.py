@@ -71,6 +71,9 @@ class RingPlan(Plan):
     scan_rows: int = 0
     #: Whether I and Q lie in words of their own, one after the other, in a RAM half as wide.
     stores_parts: bool = False
+    #: The code that each sum starts from, which ends as the half that rounds it. With none, the
+    #: sum is rounded at the end, ties to even.
+    start: int = 0
 
     @property
     def scanned_ages(self) -> list[int]:

@@ -34,6 +34,8 @@ _MOST_PHASES = 512
 _LEAST_ROWS = 2
 #: The addresses of fewer taps take less logic than a counter would.
 _FEWEST_SCANNED = 6
+#: With so many bits under the LSB, ties are too rare to matter.
+_RARE_TIE_BITS = 9
 
 
 class _Way(NamedTuple):
@@ -52,9 +54,9 @@ def plans(job: ChainJob) -> Iterator[tuple[Graph, RingPlan]]:
     phases = list(_phases(job))
     for multiplies in (False, True) if job.problem.dsp_blocks else (False,):
         for plan in _keeping_up(job, phases, multiplies):
-            yield graph(), plan
+            yield graph(plan.start > 0), plan
             if _may_store_parts(job, plan):
-                yield graph(), _storing_parts(job, plan)
+                yield graph(plan.start > 0), _storing_parts(job, plan)
 
 
 def _keeping_up(job: ChainJob, phases: list[Responses], multiplies: bool) -> Iterator[RingPlan]:
@@ -153,12 +155,13 @@ def _plan(job: ChainJob, programs: Sequence[Program], rows: Sequence[Row], way: 
     takes = problem.takes
     _, first_reads = rows[0]
     multiplies, scans, turns = way
+    half = _starting_half(job, programs, len(rows), len(first_reads))
     summation = summation_for(
         len(first_reads),
         top_weight=programs[0].top_weight,
-        # Rounding needs the bit under the output's LSB.
-        kept_weight=problem.output_lsb - 1,
-        peak=max(program.gain for program in programs) * job.peak,
+        # Rounding at the end needs the bit under the output's LSB.
+        kept_weight=problem.output_lsb if half else problem.output_lsb - 1,
+        peak=max(program.gain for program in programs) * job.peak + half,
     )
     clocks = turns * len(rows) // job.burst
     latency = clocks + clocks_to_term(multiplies) + summation.levels + _CLOCKS_TO_OUTPUT
@@ -182,7 +185,22 @@ def _plan(job: ChainJob, programs: Sequence[Program], rows: Sequence[Row], way: 
         takes_turns=turns > 1,
         factor_bits=_factor_bits(programs) if multiplies else 0,
         scan_rows=len(programs[0].reads[programs[0].top_weight]) if scans else 0,
+        start=half << summation.guard_bits,
     )
+
+
+def _starting_half(job: ChainJob, programs: Sequence[Program], rows: int, arms: int) -> int:
+    """Return half of the output's LSB at the lowest weight, if every sum can start from that.
+
+    That saves the adder that rounds. But ties then go up, so they must be too rare to leave a bias.
+    """
+    lowest, *others = {program.lowest_weight for program in programs}
+    cut_bits = job.problem.output_lsb - lowest
+    has_waits = sum(program.clocks(arms) for program in programs) < rows
+    joins_parts = job.subfilter.slot.is_pair and job.problem.takes.is_complex
+    if others or has_waits or joins_parts or cut_bits < _RARE_TIE_BITS:
+        return 0
+    return 1 << (cut_bits - 1)
 
 
 def _factor_bits(programs: Sequence[Program]) -> int:
