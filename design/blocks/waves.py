@@ -54,7 +54,12 @@ class Wave:
     @property
     def digits(self) -> int:
         """The digits of the angle, two bits each."""
-        return self.angle_bits // 2
+        return self.angle_bits // 2 + (1 if self.multiplies else 0)
+
+    @property
+    def angle_guard(self) -> int:
+        """The bits under the angle's LSB in its tables. A DSP block takes them as a digit more."""
+        return _CHUNK_GUARD if self.chunks > 1 and not self.multiplies else 0
 
     @property
     def angle_lsb(self) -> int:
@@ -102,10 +107,8 @@ class Wave:
         if not self.angle_bits:
             return self.farthest
         unread = math.ldexp(self.row_radians, -self.angle_bits - 1)
-        rounded_lsbs = 0.5
-        if self.chunks > 1:
-            # Each table is rounded, and then their sum is cut.
-            rounded_lsbs += (self.chunks - 1) / 2 ** (_CHUNK_GUARD + 1)
+        # Each table is rounded, and then their sum is cut.
+        rounded_lsbs = 0.5 + (self.chunks - 1) / 2 ** (self.angle_guard + 1)
         return unread + math.ldexp(rounded_lsbs, self.angle_lsb)
 
     @property
@@ -200,7 +203,7 @@ def _looked_up(drawing: Drawing, wave: Wave, address: Tap) -> tuple[Tap, Tap]:
 
 def _angle(drawing: Drawing, wave: Wave, folded: Tap, bias: int) -> Tap:
     """Return the radians past a row's own angle, plus a bias in their LSBs."""
-    guard = _CHUNK_GUARD if wave.chunks > 1 else 0
+    guard = wave.angle_guard
     lsb = wave.angle_lsb - guard
     phase_lsb = drawing.lsb(folded)
     # The first table also has all that is constant: the middle of the phase's last code, the bias,
@@ -213,7 +216,7 @@ def _angle(drawing: Drawing, wave: Wave, folded: Tap, bias: int) -> Tap:
         chunk = drawing.bits_of(folded, low, top, "in_row")
         step = math.ldexp(math.tau, low - lsb)
         codes = [round(constant + step * code) for code in range(1 << (top - low))]
-        tables.append(drawing.table("angle_part", [chunk], codes, lsb, is_wire=bool(guard)))
+        tables.append(drawing.table("angle_part", [chunk], codes, lsb, is_wire=wave.chunks > 1))
         constant = 0
     first, *others = tables
     if not others:

@@ -63,7 +63,8 @@ def fitted(
 ) -> Subfilter | None:
     """Return the cheapest of a slot's `fitting_filters`; None if none fits.
 
-    With `factor_bits`, digits cost nothing, and the coefficients are rounded to at most so many.
+    With `factor_bits`, digits cost nothing, and the coefficients are rounded: to so many bits if
+    they can be, and else to as few as they can.
     """
     if factor_bits:
         return _only_rounded(ahead, slot, likely, factor_bits)
@@ -145,20 +146,19 @@ class _Fitter:
     def rounded_filter(self, likely: int, longest: int, bits: int) -> Subfilter | None:
         """Return the shortest filter whose rounded coefficients have at most so many bits.
 
-        A longer one has more room for rounding. If none of a few has enough, the shortest stands.
+        A longer one has more room for rounding. If none of a few has enough, the nearest stands.
         """
         lengths = self._lengths(likely, longest)
         if not lengths:
             return None
         step = 4 if self.has_zeros else 2
         spare_taps = {step * math.ceil(share * lengths[0] / step) for share in _SPARE_FOR_BITS}
-        found = []
+        found = list[Subfilter]()
         for length in sorted(lengths[0] + spare for spare in spare_taps):
-            rounded = [priced.filter for priced in self._quantized(length, rounds=0)]
-            found += sorted(rounded, key=lambda subfilter: subfilter.coefficient_bits)[:1]
-            if found and found[-1].coefficient_bits <= bits:
-                return found[-1]
-        return found[0] if found else None
+            found += (priced.filter for priced in self._quantized(length, rounds=0))
+            if any(subfilter.coefficient_bits <= bits for subfilter in found):
+                break
+        return min(found, key=lambda subfilter: subfilter.coefficient_bits, default=None)
 
     def _lengths(self, likely: int, longest: int) -> list[int]:
         """Return the shortest lengths that fit, and a longer one, which may need fewer digits."""

@@ -42,10 +42,11 @@ _STRIDE_DIVISORS = (1, 1.5, 2, 3, 4, 6)
 _SHORT_PERIOD = 24
 #: The share of a mixer that is left when its gain stays in.
 _LEAN_SHARE = 0.85
-#: A scan takes coefficients of any length.
-_ANY_BITS = 64
-#: The taps that the last filter needs, against its likely length, if a CIC leans on it.
-_LEANT_ON = 1.15
+#: A scan is the shorter for every bit that its coefficients lose.
+_FEWEST_BITS = 1
+#: For each `transition_share` that a CIC is tried with: the last filter's taps, against those of
+#: its likely length.
+_LAST_GROWTH = {1: 1, 0.5: 1.05}
 #: Two estimates for the same strides tell nothing unless one is under this share of the other.
 _CLEARLY_SMALLER = 0.9
 
@@ -58,8 +59,9 @@ class Place(NamedTuple):
     is_serial: bool
     #: The bits that its coefficients should keep to, if that program gains nothing by few digits.
     factor_bits: int = 0
-    #: Whether it is a CIC that leaves a part of the transition bands' aliases to the last filter.
-    leans: bool = False
+    #: The share of each transition band whose aliases it stops. A CIC may leave the rest to the
+    #: last filter, and so need a lower order.
+    transition_share: float = 1
 
     @property
     def taps(self) -> int:
@@ -313,16 +315,18 @@ def _with_cic(setting: Setting, layout: Layout, slot: Slot) -> list[Layout]:
     # On the way up, a CIC holds each sample for as long as its sums last.
     if slot.stuffing > 1 and (slot.stuffing != slot.factor or slot.stride != higher):
         return []
-    alone = likely_cic(scheme, slot)
-    found = _with_order(setting, layout, slot, alone, leans=False) if alone else []
-    leaning = likely_cic(scheme.with_half_transitions(), slot)
-    if leaning and leaning != alone:
-        found += _with_order(setting, layout, slot, leaning, leans=True)
+    found = []
+    least_order = math.inf
+    for share in _LAST_GROWTH:
+        cic = likely_cic(scheme.narrowed(share), slot)
+        if cic and cic.order < least_order:
+            least_order = cic.order
+            found += _with_order(setting, layout, slot, cic, share)
     return found
 
 
 def _with_order(
-    setting: Setting, layout: Layout, slot: Slot, cic: LikelyCic, leans: bool
+    setting: Setting, layout: Layout, slot: Slot, cic: LikelyCic, transition_share: float
 ) -> list[Layout]:
     """Return a layout with a CIC of some order, unless that droops too much or is too long."""
     higher, lower = slot.rates(setting.scheme.ratio)
@@ -336,7 +340,7 @@ def _with_order(
     if not is_allowed or not _is_within_limits(setting, slot, length, lower):
         return []
     area = areas.of_cic(setting, slot, cic.order, _parts(setting, layout))
-    place = Place(slot, length, is_serial=False, leans=leans)
+    place = Place(slot, length, is_serial=False, transition_share=transition_share)
     return [layout.followed_by(place, area, droop)]
 
 
@@ -346,8 +350,8 @@ def _with_firs(setting: Setting, layout: Layout, plain: Slot, kinds: list[str]) 
     for kind in kinds:
         slot = replace(plain, kind=kind)
         length = likely_length(setting.scheme, slot)
-        if slot.is_last and any(place.leans for place in layout.places):
-            length *= _LEANT_ON
+        if slot.is_last and layout.places:
+            length *= max(_LAST_GROWTH[place.transition_share] for place in layout.places)
         if kind == FIR and not _is_flat(setting.scheme, layout):
             length += _DROOP_TAPS
         if not _is_within_limits(setting, slot, length, slot.rates(setting.scheme.ratio).higher):
@@ -358,7 +362,7 @@ def _with_firs(setting: Setting, layout: Layout, plain: Slot, kinds: list[str]) 
         if area == ways.as_products:
             factor_bits = setting.goal.family.dsp.shapes[-1].narrow
         elif area == ways.as_bits:
-            factor_bits = _ANY_BITS
+            factor_bits = _FEWEST_BITS
         place = Place(slot, math.ceil(length), area < ways.as_graph, factor_bits)
         droop = Droop() if slot.flattens else layout.droop
         found.append(layout.followed_by(place, area, droop))

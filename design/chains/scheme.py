@@ -89,11 +89,15 @@ class Scheme:
             replace(self, stop_edges=(low - narrow, high + narrow)) if wide > 1.5 * narrow else self
         )
 
-    def with_half_transitions(self) -> "Scheme":
-        """Return the scheme with the rejection beginning half as far from the band."""
+    def narrowed(self, share: float) -> "Scheme":
+        """Return the scheme with only a share of each transition band."""
+        if share == 1:
+            return self
         low, high = self.band
         below, above = self.stop_edges
-        return replace(self, stop_edges=((low + below) / 2, (high + above) / 2))
+        return replace(
+            self, stop_edges=(low - share * (low - below), high + share * (above - high))
+        )
 
     def keeps(self, offsets: Floats) -> Flags:
         return within(offsets, self.band)

@@ -53,8 +53,7 @@ VHDL_WORDS = frozenset(
     """
     ieee std work std_logic std_logic_vector unsigned signed natural positive integer string boolean
     true resize shift_right to_integer is_x rising_edge choose extend fill index ram_style ramstyle
-    rom_style
-    no_rw_check
+    rom_style no_rw_check
     """.split()  # noqa: SIM905
 )
 #: What our RTL declares inside the module, where it may hide the module's own name.

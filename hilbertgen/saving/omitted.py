@@ -224,7 +224,7 @@ _OMITTED: dict[type, dict[str, Any]] = {
         "stores_parts": False,
         "start": 0,
     },
-    RisingPlan: {"integrating": "", "integrators": None},
+    RisingPlan: {"integrating": "", "integrators": None, "reads_combs": False},
     Shell: {"extra_latency": 0, "least_clocks_per_sample": 1},
 }
 

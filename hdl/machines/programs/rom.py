@@ -99,13 +99,26 @@ def filled(family: Family, rows: int, bits: int) -> Shape:
     """Return the least padded shape that leaves no word of a block RAM partly undefined."""
     widths = [width for _, width in family.ram_shapes]
     most_rows_a_word = max(widths) // min(widths)
-    padded_rows = math.ceil(rows / most_rows_a_word) * most_rows_a_word
+    deepest = max(depth for depth, _ in family.ram_shapes)
+    shapes = [_widened(family, _rounded_up(rows, most_rows_a_word), bits)]
+    if rows > deepest:
+        # With more rows, the narrowest blocks may be the only cheap ones.
+        shapes.append(_widened(family, _rounded_up(rows, deepest), bits))
+    return min(shapes, key=lambda shape: shape.blocks)
+
+
+def _rounded_up(count: int, multiple: int) -> int:
+    return math.ceil(count / multiple) * multiple
+
+
+def _widened(family: Family, rows: int, bits: int) -> Shape:
+    """Return the narrowest shape that fills the words of every mapping which Yosys may take."""
     while True:
         mappings = [_mapping(rows, bits, depth, width) for depth, width in family.ram_shapes]
         cheapest = min(mappings)
         most_price = cheapest.price + _PRICE_ROUNDING
         if all(bits % mapping.width == 0 for mapping in mappings if mapping.price <= most_price):
-            return Shape(padded_rows, bits, cheapest.blocks)
+            return Shape(rows, bits, cheapest.blocks)
         bits += 1
 
 

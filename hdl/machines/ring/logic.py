@@ -11,6 +11,7 @@ from itertools import product
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
 from hilbertgen.design.graph.nodes import HISTORY, LIMITS
+from hilbertgen.design.units import counted
 from hilbertgen.hdl.logic.arithmetic import round_to_even
 from hilbertgen.hdl.logic.memories import Write, add_ram
 from hilbertgen.hdl.logic.notes import noted, placed, ref
@@ -85,13 +86,14 @@ class Ring:
         starting, number = repeated(m, is_kept, plan.timing, "start")
         starting_again = Signal(name="start_again")
         restarting = starting | starting_again if plan.takes_turns else starting
-        counts = self._count_rows(restarting)
+        is_second = Signal(name="second_turn")
+        counts = self._count_rows(restarting, is_second)
         is_last_row = counts.is_last
         row = add_program(m, plan.fields, plan.rom(link.family), counts.row)
         if plan.scan_rows:
             row |= self._scanned(counts)
         if plan.takes_turns:
-            is_second = _toggled(m, is_last_row, "second_turn")
+            m.d.sync += is_second.eq(is_second ^ is_last_row)
             m.d.sync += starting_again.eq(is_last_row & ~is_second)
             row |= self._in_turn(row, flag(m, is_second, "row_of_second"))
         writer = self._writer(starting, number)
@@ -109,7 +111,8 @@ class Ring:
         if plan.takes_turns:
             rounded = self._sum(_BOTH, row)
             first, second = plan.gives.parts
-            gives_second = _toggled(m, is_summed, "gives_second")
+            gives_second = Signal(name="gives_second")
+            m.d.sync += gives_second.eq(gives_second ^ is_summed)
             fields[first] = self._kept(first, rounded, is_summed & ~gives_second)
             is_summed &= gives_second
             fields[second] = self._kept(second, rounded, is_summed)
@@ -122,7 +125,8 @@ class Ring:
             fields["channel"] = channel_numbers(m, plan.gives, valid)
         self.lowered = Lowered(valid, fields, awake=flag(m, C(1), "awake"))
 
-    def _count_rows(self, starting: Value) -> _Counts:
+    def _count_rows(self, starting: Value, is_second: Value) -> _Counts:
+        """Add the counters of rows. Each phase of a rising rate has its own stretch of them."""
         m = self.m
         plan = self.plan
         is_busy = Signal(name="busy")
@@ -130,12 +134,23 @@ class Ring:
         number = Signal(range(len(plan.rows)), name="row")
         number_in_phase = number
         with m.If(is_fetching):
-            is_last = count(m, number, len(plan.rows))
-            if plan.timing.interpolation > 1:
+            if plan.timing.interpolation == 1:
+                is_last = count(m, number, len(plan.rows))
+            else:
                 number_in_phase = Signal(range(plan.phase_rows), name="row_of_sum")
                 is_last = count(m, number_in_phase, plan.phase_rows)
+                self._count_phases(number, is_last & ~is_second if plan.takes_turns else C(0))
             m.d.sync += is_busy.eq(~is_last)
         return _Counts(number, number_in_phase, is_fetching, is_last)
+
+    def _count_phases(self, number: Signal, repeats: Value) -> None:
+        """Step through the rows of all phases, but go back to the start of one that `repeats`."""
+        plan = self.plan
+        bits = len(number)
+        step = Mux(repeats, C((1 - plan.phase_rows) % (1 << bits), bits), C(1, bits))
+        is_end = (number == len(plan.rows) - 1) & ~repeats
+        note = f"Counts the {len(plan.rows)} rows of all the phases; {counted(bits, 'bit')}"
+        self.m.d.sync += noted(number, note).eq(Mux(is_end, 0, (number + step)[:bits]))
 
     def _scanned(self, counts: _Counts) -> RowFields:
         """Return the fields that a scan has no ROM for. They come as late as the others."""
@@ -255,10 +270,3 @@ class Ring:
         with self.m.If(is_summed):
             self.m.d.sync += placed(result, LIMITS).eq(rounded)
         return result
-
-
-def _toggled(m: Module, pulse: Value, name: str) -> Signal:
-    """Return a flag that changes after each pulse."""
-    toggle = Signal(name=name)
-    m.d.sync += toggle.eq(toggle ^ pulse)
-    return toggle

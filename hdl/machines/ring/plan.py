@@ -104,7 +104,8 @@ class RingPlan(Plan):
 
     @property
     def least_interval(self) -> int:
-        return min(self.phase_rows + self.clocks_to_term, self.timing.interval)
+        turns = 2 if self.takes_turns else 1
+        return min(turns * self.phase_rows + self.clocks_to_term, self.timing.interval)
 
     @property
     def summation(self) -> Summation:

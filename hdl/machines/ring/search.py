@@ -61,14 +61,13 @@ def plans(job: ChainJob) -> Iterator[tuple[Graph, RingPlan]]:
 
 def _keeping_up(job: ChainJob, phases: list[Responses], multiplies: bool) -> Iterator[RingPlan]:
     """Yield a program with the fewest arms, and a scan; each also with its outputs in turn."""
-    may_share = job.gives.is_complex and job.subfilter.slot.stuffing == 1
     for scans in False, True:
         if scans and not _may_scan(job, multiplies):
             continue
         programs = scans_for(phases, multiplies) if scans else programs_for(phases, multiplies)
         if not programs:
             continue
-        for turns in (1, 2) if may_share else (1,):
+        for turns in (1, 2) if job.gives.is_complex else (1,):
             for arms in range(1, 2 if scans else MOST_ARMS + 1):
                 count = max(_LEAST_ROWS, *(program.clocks(arms) for program in programs))
                 if turns * count <= job.clocks:

@@ -34,10 +34,11 @@ def lower(m: Module, plan: RisingPlan, link: Link) -> Lowered:
 
     valid = made.valid
     awake = made.awake
-    if plan.timing.burst == 1:
+    if plan.timing.burst > 1:
+        valid, number = repeated(m, made.valid, plan.timing, "word")
+    if plan.timing.burst == 1 or plan.reads_combs:
         words = [word_of(plan.words(name)[0]) for name in names]
     else:
-        valid, number = repeated(m, made.valid, plan.timing, "word")
         words = []
         for name in names:
             held = [word_of(sources) for sources in plan.held(name)]

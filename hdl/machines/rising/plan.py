@@ -14,6 +14,7 @@ from hilbertgen.design.graph import Graph
 from hilbertgen.design.graph.carries import round_by_carries
 from hilbertgen.design.graph.nodes import HISTORY, LIMITS, NETWORK
 from hilbertgen.design.graph.trim import trim
+from hilbertgen.design.streams import Timing
 from hilbertgen.hdl.machines.base import ChainJob
 from hilbertgen.hdl.machines.polyphase.search import inner_machines, inner_plan, is_worth_planning
 from hilbertgen.hdl.machines.protocol import MACHINES, planned_by
@@ -34,6 +35,8 @@ class RisingPlan(Plan):
     #: Of a CIC. They take each result of `inner` as often as the rate rises.
     integrating: str = ""
     integrators: Plan | None = field(default=None, metadata=planned_by("integrating"))
+    #: Whether they read it from the combs themselves, where it stands still for as long.
+    reads_combs: bool = False
 
     @property
     def method(self) -> str:
@@ -70,6 +73,8 @@ class RisingPlan(Plan):
 
     def held(self, part: str) -> list[Sources]:
         """Return the words that must wait: none that is zero, or is the same as the last."""
+        if self.reads_combs:
+            return []
         return [word for word, _ in groupby(filter(any, self.words(part)))]
 
 
@@ -163,9 +168,17 @@ def _planned(
         output_delay = integrators.timing.pipeline_delay
     timing = job.timing(inner.timing.pipeline_delay, latency, clocks, wake)
     timing = replace(timing, output_delay=output_delay)
+    takes = job.problem.takes
+    reads_combs = integrators is not None and takes.lanes == 1 and _stands_still(inner, timing)
     return RisingPlan(
-        job.problem.takes, job.gives, timing, machine, inner, integrating, integrators
+        takes, job.gives, timing, machine, inner, integrating, integrators, reads_combs
     )
+
+
+def _stands_still(inner: Plan, timing: Timing) -> bool:
+    """Whether a machine stops as its results are whole, and a burst ends before it starts again."""
+    clocks = inner.timing.clocks_per_sample
+    return inner.timing.latency_clocks == clocks and clocks <= timing.interval
 
 
 def rising_parts(plan: RisingPlan, family: Family) -> Part:

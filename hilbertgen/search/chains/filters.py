@@ -18,8 +18,6 @@ from hilbertgen.search.stager import Stager
 from hilbertgen.stages.base import delay_of_all
 from hilbertgen.stages.filter import FilterStage
 
-#: The share of a filter's error that its rounding may take, unless it is the last.
-_ROUNDING = 0.8
 #: Keeps the sum of the shares under the limit, however floats are rounded.
 _FLOAT_MARGIN = 1 - 1e-6
 #: The outputs of a quarter-rate tone's period.
@@ -36,6 +34,8 @@ class Style:
     least_delay: bool = False
     #: The last filter's share of the error beyond its rounding, against that of each other.
     last_share: float = 0.6
+    #: The share of each other's error that its rounding may take.
+    rounding: float = 0.8
     #: The filters at the end that leave the channels in a burst, unless their words get narrower.
     bursting: int = 0
 
@@ -106,7 +106,7 @@ class FilterRow:
         stager = self.stager
         takes = replace(stager.stream, proved_peaks=stager.stream.peaks)
         slot = design.subfilter.slot
-        lsb = self.brief.lsb if is_last else math.floor(math.log2(2 * _ROUNDING * share))
+        lsb = self.brief.lsb if is_last else math.floor(math.log2(2 * self.style.rounding * share))
         rounding = 2.0 ** (lsb - 1)
         budget = share if is_last else share - rounding
         higher, lower = slot.rates(self.cascade.scheme.ratio)

@@ -23,6 +23,7 @@ from hilbertgen.search.source import Candidate, Source
 from hilbertgen.search.stager import Stager
 from hilbertgen.stages.base import Stage, among, gain_of_all
 from hilbertgen.stages.blocks import ShifterStage
+from hilbertgen.stages.filter import FilterStage
 from hilbertgen.system.parallel import at_full_speed, in_processes
 
 #: The layouts that are designed in one round: at most so many, with so many taps in all.
@@ -35,6 +36,9 @@ _ROUNDS = 4
 #: A last shifter that leaves its gain in also raises the filters' error, rounding and all.
 _LEAST_ERROR_WITH_GAIN = 0.75
 _USUAL = Style()
+#: A last filter that only rounds can leave all other error to those ahead of it. They may spend
+#: nearly all of that on a coarser output, which pays where it saves a RAM.
+_IF_LAST_IS_EXACT = Style(last_share=0), Style(last_share=0, rounding=0.96)
 
 
 @dataclass(frozen=True)
@@ -138,14 +142,19 @@ class ChainSource(Source):
                     best = other
                     style = Style(bursting=bursting)
                     yield best
-        # A last filter that only rounds can leave all other error to those ahead of it.
-        if best.filter.reference.error_bound <= 0.5 and len(cascade.filters) > 1:
+        if style != _USUAL and _only_rounds(best):
             yield self.built(cascade, cells, replace(style, last_share=0))
         with suppress(RequestError, VerificationError):
             if sharper := masked(best, cascade):
                 other = self.built(sharper, cells, style)
                 other.check_figures()
                 yield other
+
+
+def _only_rounds(circuit: Circuit) -> bool:
+    """Whether a chain's last filter is exact but for its rounding, and has others ahead of it."""
+    is_alone = len(among(circuit.stages, FilterStage)) == 1
+    return not is_alone and circuit.filter.reference.error_bound <= 0.5
 
 
 def _likely(waiting: list[Layout]) -> list[Layout]:
@@ -164,14 +173,16 @@ def _designed(source: ChainSource, layout: Layout) -> list[Sequence[Stage]]:
         gain = layout.mixer_gain * gain_of_all(Stager(source.brief).stages)
         ahead = Cascade(layout.stricter or source.scheme, (), gain)
         for place in layout.places:
-            scheme = ahead.scheme.with_half_transitions() if place.leans else ahead.scheme
-            seen = replace(ahead, scheme=scheme)
+            seen = replace(ahead, scheme=ahead.scheme.narrowed(place.transition_share))
             subfilter = fitted(seen, place.slot, place.length, place.is_serial, place.factor_bits)
             if not subfilter:
                 return []
             ahead = replace(ahead, filters=(*ahead.filters, subfilter))
         cascade = Cascade(source.scheme, ahead.filters, layout.mixer_gain)
         found = [source.built(cascade, layout.area)]
+        if _only_rounds(found[0]):
+            found += (source.built(cascade, layout.area, style) for style in _IF_LAST_IS_EXACT)
+            found = [min(found, key=merit)]
         if source.brief.goal.max_delay:
             found.append(source.built(cascade, layout.area, Style(least_delay=True)))
         try:
