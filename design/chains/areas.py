@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
-from hilbertgen.design.blocks import tabled_sizing
+from hilbertgen.design.blocks.tabled import sizing as tabled
 from hilbertgen.design.brief import Shift
 from hilbertgen.design.chains.cascade import FIR, Slot
 from hilbertgen.design.chains.scheme import Scheme, is_whole_turn
@@ -170,7 +170,7 @@ def of_tables(setting: Setting, one_of: int) -> float:
         gain=TABLE_GAIN,
         proved_peaks=Peaks.of_parts(peak, peak if has_q else 0),
     )
-    return tabled_sizing.likely_luts(block, setting.goal) * _stream(setting, one_of).lanes
+    return tabled.likely_luts(block, setting.goal) * _stream(setting, one_of).lanes
 
 
 def cic_bits(setting: Setting, slot: Slot, order: int) -> float:

@@ -11,14 +11,16 @@ from hilbertgen.design.filters.response import worst_gain
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.design.graph.analysis import dropped
 from hilbertgen.design.graph.builder import Builder
-from hilbertgen.design.graph.nodes import LIMITS
+from hilbertgen.design.graph.nodes import LIMITS, RARE_TIE_BITS
 from hilbertgen.design.problem import Problem
 
 INTEGRATORS = "Integrators"
 COMBS = "Combs"
 
 
-def pruned(sub: Subfilter, step: int, problem: Problem, peak: int, budget: float) -> Graph:
+def pruned(
+    sub: Subfilter, step: int, problem: Problem, peak: int, budget: float, ties_up: bool = False
+) -> Graph:
     """Return a CIC whose input is within a `peak`, and whose cuts add an error within a `budget`.
 
     The integrators come first, and wrap. All the sums end at one bit, so the combs undo that.
@@ -37,7 +39,7 @@ def pruned(sub: Subfilter, step: int, problem: Problem, peak: int, budget: float
             part = COMBS
             taps = Tap(before), Tap(before, sub.slot.factor * step, sign=-1)
         nodes.append(Node(name, Kind.SUM, taps, lsb, part=part, bits=max(top - lsb, 2)))
-    return _scaled(sub, nodes, problem)
+    return _scaled(sub, nodes, problem, Kind.DOT if ties_up else Kind.ROUND)
 
 
 def _pruned_lsbs(sub: Subfilter, problem: Problem, budget: float) -> list[int]:
@@ -59,8 +61,8 @@ def _pruned_lsbs(sub: Subfilter, problem: Problem, budget: float) -> list[int]:
     return [0, *reversed(last_first)]
 
 
-def _scaled(sub: Subfilter, nodes: list[Node], problem: Problem) -> Graph:
-    """Return the graph of a CIC's sums, with the last scaled down and rounded."""
+def _scaled(sub: Subfilter, nodes: list[Node], problem: Problem, rounding: Kind) -> Graph:
+    """Return the graph of a CIC's sums, with the last scaled down and rounded by a kind of node."""
     output = Tap(len(nodes) - 1, shift=-sub.shift)
     last = nodes[-1]
     lsb = problem.output_lsb
@@ -68,7 +70,7 @@ def _scaled(sub: Subfilter, nodes: list[Node], problem: Problem) -> Graph:
     if cut > 0:
         # Rounding up may carry into one more bit.
         bits = max(last.bits - cut, 1) + 1
-        nodes = [*nodes, Node("y_rounded", Kind.ROUND, (output,), lsb, part=LIMITS, bits=bits)]
+        nodes = [*nodes, Node("y_rounded", rounding, (output,), lsb, part=LIMITS, bits=bits)]
         output = Tap(len(nodes) - 1)
     return Graph(nodes[0].bits, tuple(nodes), {"q": output})
 
@@ -97,10 +99,18 @@ def error_bound(sub: Subfilter, graph: Graph) -> float:
     return of_cuts + of_rounding
 
 
-def held(sub: Subfilter, problem: Problem, peak: int) -> tuple[Graph, Graph]:
+def may_start_at_half(sub: Subfilter, problem: Problem) -> bool:
+    """Whether a CIC that raises the rate may round by starting its last integrator at a half."""
+    return sub.order > 1 and problem.output_lsb + sub.shift >= RARE_TIE_BITS
+
+
+def held(
+    sub: Subfilter, problem: Problem, peak: int, starts_at_half: bool = False
+) -> tuple[Graph, Graph]:
     """Return the combs of a CIC that raises the rate, and its integrators.
 
     A hold joins them, and stands for one of each. They cut no bit: its error would stay for ever.
+    So does the half at which the last may start, and its top bits are then the rounded output.
     """
     order = sub.order
     factor = sub.slot.factor
@@ -111,16 +121,20 @@ def held(sub: Subfilter, problem: Problem, peak: int) -> tuple[Graph, Graph]:
         tap = builder.add(tap, -tap.delayed(1), f"comb{k}")
     combs = Graph(problem.width, tuple(builder.nodes), {"q": tap})
 
-    def bits_after(integrators: int) -> int:
+    def bits_after(integrators: int, start: int = 0) -> int:
         gain = worst_gain(running_sums(factor, order, integrators), factor)
-        return 1 + (round(gain) * peak).bit_length()
+        return 1 + (round(gain) * peak + start).bit_length()
 
     nodes = [Node("held", Kind.INPUT, (), 0, bits=bits_after(1))]
     for k in range(1, order):
         taps = Tap(k, 1), Tap(k - 1)
         bits = bits_after(k + 1)
         nodes.append(Node(f"integral{k}", Kind.SUM, taps, 0, part=INTEGRATORS, bits=bits))
-    return combs, _scaled(sub, nodes, problem)
+    if not starts_at_half:
+        return combs, _scaled(sub, nodes, problem, Kind.ROUND)
+    half = 1 << (problem.output_lsb + sub.shift - 1)
+    nodes[-1] = replace(nodes[-1], values=(half,), bits=bits_after(order, half))
+    return combs, Graph(nodes[0].bits, tuple(nodes), {"q": Tap(len(nodes) - 1, shift=-sub.shift)})
 
 
 def comb_lsb(graph: Graph) -> int:

@@ -122,10 +122,12 @@ def error_span(graph: Graph, gains_to_output: Sequence[Gain | None]) -> ErrorSpa
 
 
 def rests(graph: Graph) -> list[int]:
-    """Return the code at which silence leaves each node: zero, but for carries."""
+    """Return the code at which silence leaves each node: zero, but for carries and first values."""
     codes = [0] * len(graph.nodes)
     for index, node in enumerate(graph.nodes):
-        if node.cuts:
+        if node.kind is Kind.SUM and node.values:
+            codes[index] = node.values[0]
+        elif node.cuts:
             codes[index] = _sum_code(graph, node, [codes[tap.node] for tap in node.taps])
     return codes
 

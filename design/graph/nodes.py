@@ -15,6 +15,8 @@ T = TypeVar("T")
 
 #: The outputs that a whole graph may have, in the order of the ports.
 OUTPUTS = ("i", "q", "upper", "lower", "overflow")
+#: Where so many bits are rounded off, ties are too rare to leave a bias if they all go up.
+RARE_TIE_BITS = 7
 #: Parts that any filter may have.
 HISTORY = "Delay line"
 NETWORK = "Shifts and adds"
@@ -124,8 +126,9 @@ class Node:
     carry: bool = False
     #: The part of the filter that it belongs to, as its structure calls it.
     part: str = ""
-    #: In a block: the bits to which it wraps, and the codes of a table.
+    #: In a block or a CIC, the bits to which it wraps.
     bits: int = 0
+    #: The codes of a table, or the first value of a node that reads itself.
     values: tuple[int, ...] = ()
     #: Whether it has no register, so that its readers take it within the same clock. Outside a
     #: block, only an input may have none.

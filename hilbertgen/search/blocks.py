@@ -6,8 +6,9 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from typing import NamedTuple
 
-from hilbertgen.design.blocks import lean, periodic, plain, tabled_sizing
+from hilbertgen.design.blocks import lean, periodic, plain
 from hilbertgen.design.blocks.drawing import Arithmetic
+from hilbertgen.design.blocks.tabled import sizing as tabled
 from hilbertgen.design.graph.cordic import Follower, Shifter
 from hilbertgen.design.problem import Goal
 from hilbertgen.design.streams import Ends, Format, Timing
@@ -119,7 +120,7 @@ def _likely(
     lean_forms = sorted(unbiased(partial(lean.smallest, block)), key=_register_bits)
     yield from lean_forms[:planned]
     if block.rotates:
-        yield from unbiased(partial(tabled_sizing.smallest, block, goal, planned))
+        yield from unbiased(partial(tabled.smallest, block, goal, planned))
     if leaves_gain:
         return
 

@@ -6,10 +6,11 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from hilbertgen.design.blocks import lean, periodic, plain, products
+from hilbertgen.design.blocks import lean, periodic, plain
 from hilbertgen.design.blocks.bounds import keeps_promise
 from hilbertgen.design.blocks.gain import approximations
 from hilbertgen.design.graph.cordic import Polar, Shifter
+from hilbertgen.design.graph.sums import products
 from hilbertgen.design.streams import Ends, Format, Peaks, Timing
 from hilbertgen.saving import formats_1_to_5
 from hilbertgen.sim.blocks import BlockModel

@@ -1,7 +1,5 @@
-"""The parts that run a program: its ROM, and the tree, accumulator and rounding of an output."""
+"""The parts that run a program: the tree, accumulator and rounding of an output."""
 
-from hilbertgen.design.families import Family
-from hilbertgen.hdl.machines.programs.rom import Rom
 from hilbertgen.hdl.machines.programs.summation import Summation
 from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.parts import Part
@@ -9,10 +7,6 @@ from hilbertgen.hdl.planning.parts import Part
 #: About how much wider than the input a sum in the tree is, and the adder that makes it.
 _TREE_GROWTH = 2
 _TREE_ADDER_GROWTH = 3
-
-
-def program(rom: Rom, family: Family) -> Part:
-    return parts.modulo_counter(rom.rows) + rom.part(family)
 
 
 def tree(summation: Summation, input_bits: int, carries: bool) -> Part:

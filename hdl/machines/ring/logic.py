@@ -11,7 +11,6 @@ from itertools import product
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
 from hilbertgen.design.graph.nodes import HISTORY, LIMITS
-from hilbertgen.design.units import counted
 from hilbertgen.hdl.logic.arithmetic import round_to_even
 from hilbertgen.hdl.logic.memories import Write, add_ram
 from hilbertgen.hdl.logic.notes import noted, placed, ref
@@ -22,6 +21,7 @@ from hilbertgen.hdl.logic.sequencer import (
     flag,
     flags,
     kept_now,
+    numbered,
     registered,
     repeated,
 )
@@ -131,26 +131,18 @@ class Ring:
         plan = self.plan
         is_busy = Signal(name="busy")
         is_fetching = starting | is_busy
-        number = Signal(range(len(plan.rows)), name="row")
-        number_in_phase = number
+        rises = plan.timing.interpolation > 1
+        of_sum = Signal(range(plan.phase_rows), name="row_of_sum" if rises else "row")
         with m.If(is_fetching):
-            if plan.timing.interpolation == 1:
-                is_last = count(m, number, len(plan.rows))
-            else:
-                number_in_phase = Signal(range(plan.phase_rows), name="row_of_sum")
-                is_last = count(m, number_in_phase, plan.phase_rows)
-                self._count_phases(number, is_last & ~is_second if plan.takes_turns else C(0))
+            is_last = count(m, of_sum, plan.phase_rows)
             m.d.sync += is_busy.eq(~is_last)
-        return _Counts(number, number_in_phase, is_fetching, is_last)
-
-    def _count_phases(self, number: Signal, repeats: Value) -> None:
-        """Step through the rows of all phases, but go back to the start of one that `repeats`."""
-        plan = self.plan
-        bits = len(number)
-        step = Mux(repeats, C((1 - plan.phase_rows) % (1 << bits), bits), C(1, bits))
-        is_end = (number == len(plan.rows) - 1) & ~repeats
-        note = f"Counts the {len(plan.rows)} rows of all the phases; {counted(bits, 'bit')}"
-        self.m.d.sync += noted(number, note).eq(Mux(is_end, 0, (number + step)[:bits]))
+        row: Value = of_sum
+        if plan.has_pages:
+            phase, _ = numbered(m, is_last & is_second, plan.timing.interpolation, "page")
+            row = Cat(of_sum, phase)
+        elif rises:
+            row, _ = numbered(m, is_fetching, len(plan.rows), "row")
+        return _Counts(row, of_sum, is_fetching, is_last)
 
     def _scanned(self, counts: _Counts) -> RowFields:
         """Return the fields that a scan has no ROM for. They come as late as the others."""

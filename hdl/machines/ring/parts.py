@@ -42,9 +42,9 @@ def _control_parts(plan: RingPlan, rom: Rom, family: Family) -> Iterator[Part]:
     yield parts.counter(plan.address_bits + 1) + parts.register(plan.address_bits + 1)
     yield parts.register(_FLAGS + _FLAG_LINES * (plan.clocks_to_term + plan.summation.levels))
     yield parts.loose_gates(_FLAG_GATES)
-    yield program_parts.program(rom, family)
+    yield rom.part(family) + parts.modulo_counter(plan.phase_rows)
     if plan.timing.interpolation > 1:
-        yield parts.modulo_counter(plan.phase_rows)
+        yield parts.modulo_counter(plan.timing.interpolation if plan.has_pages else len(plan.rows))
     if plan.scan_rows:
         yield parts.counter(plan.address_bits, wraps=True) + parts.register(1)
     if plan.scan_rows and not plan.factor_bits:

@@ -76,6 +76,21 @@ class RingPlan(Plan):
     start: int = 0
 
     @property
+    def has_pages(self) -> bool:
+        """Whether each phase starts at a power of two in the ROM, so that it can be run again."""
+        return self.takes_turns and self.timing.interpolation > 1
+
+    @property
+    def rom_rows(self) -> Sequence[Row]:
+        if not self.has_pages:
+            return self.rows
+        page = 1 << (self.phase_rows - 1).bit_length()
+        starts = range(0, len(self.rows), self.phase_rows)
+        # A page is filled up with its last row.
+        last = self.phase_rows - 1
+        return [self.rows[start + min(row, last)] for start in starts for row in range(page)]
+
+    @property
     def scanned_ages(self) -> list[int]:
         return [age for _, ((age, *_),) in self.rows[: self.scan_rows]]
 
@@ -129,11 +144,12 @@ class RingPlan(Plan):
     @cached_property
     def fields(self) -> Fields:
         """The columns of its ROM."""
+        rows = self.rom_rows
         fields: dict[str, Sequence[Column]] = {}
         if not self.scan_rows:
-            fields["halve"] = field([halve for halve, _ in self.rows])
+            fields["halve"] = field([halve for halve, _ in rows])
         for arm in range(self.arms):
-            reads_of_arm = [reads[arm] for _, reads in self.rows]
+            reads_of_arm = [reads[arm] for _, reads in rows]
             ages, *codes_of_outputs = zip(*reads_of_arm, strict=True)
             if not self.scan_rows:
                 # An offset counts from the address that is one past the newest word.

@@ -11,6 +11,7 @@ from hilbertgen.design.chains.graphs import as_sums
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.graph import Graph
 from hilbertgen.design.graph.analysis import Range
+from hilbertgen.design.graph.nodes import RARE_TIE_BITS
 from hilbertgen.hdl.machines.base import ChainJob
 from hilbertgen.hdl.machines.programs.program import (
     Program,
@@ -34,8 +35,6 @@ _MOST_PHASES = 512
 _LEAST_ROWS = 2
 #: The addresses of fewer taps take less logic than a counter would.
 _FEWEST_SCANNED = 6
-#: With so many bits under the LSB, ties are too rare to matter.
-_RARE_TIE_BITS = 9
 
 
 class _Way(NamedTuple):
@@ -197,7 +196,7 @@ def _starting_half(job: ChainJob, programs: Sequence[Program], rows: int, arms: 
     cut_bits = job.problem.output_lsb - lowest
     has_waits = sum(program.clocks(arms) for program in programs) < rows
     joins_parts = job.subfilter.slot.is_pair and job.problem.takes.is_complex
-    if others or has_waits or joins_parts or cut_bits < _RARE_TIE_BITS:
+    if others or has_waits or joins_parts or cut_bits < RARE_TIE_BITS:
         return 0
     return 1 << (cut_bits - 1)
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import groupby, product
-from typing import Any
 
 from hilbertgen.design.chains import cic, graphs
 from hilbertgen.design.errors import RequestError
@@ -14,7 +13,7 @@ from hilbertgen.design.graph import Graph
 from hilbertgen.design.graph.carries import round_by_carries
 from hilbertgen.design.graph.nodes import HISTORY, LIMITS, NETWORK
 from hilbertgen.design.graph.trim import trim
-from hilbertgen.design.streams import Timing
+from hilbertgen.design.streams import Format, Timing
 from hilbertgen.hdl.machines.base import ChainJob
 from hilbertgen.hdl.machines.polyphase.search import inner_machines, inner_plan, is_worth_planning
 from hilbertgen.hdl.machines.protocol import MACHINES, planned_by
@@ -23,6 +22,7 @@ from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.plan import Plan
 
 SPREADING = "The outputs of an input, one word after another"
+_CIC_MACHINES = "pipelined", "digit-serial"
 
 #: For each lane of an output word, the machine's output and lane that it is; None for zero.
 Sources = tuple[tuple[str, int] | None, ...]
@@ -54,7 +54,9 @@ class RisingPlan(Plan):
 
     @property
     def least_interval(self) -> int:
-        clocks = math.ceil(self.inner.timing.clocks_per_sample / self.timing.burst)
+        clocks = self.inner.timing.clocks_per_sample
+        if not self.reads_combs:
+            clocks = math.ceil(clocks / self.timing.burst)
         return max(clocks, self.integrators.timing.clocks_per_sample if self.integrators else 1)
 
     @property
@@ -131,24 +133,32 @@ def _quartered(graph: Graph) -> Graph:
 def _of_cic(job: ChainJob) -> Iterator[tuple[Graph, RisingPlan]]:
     problem = job.problem
     gives = job.gives
-    graph = cic.pruned(job.subfilter, 1, problem, job.peak, 0)
-    halves = cic.held(job.subfilter, problem, job.peak)
-    combs, sums = (graphs.side_by_side(half, gives.parts) for half in halves)
 
-    def ways(half: Graph, like: Any, lsb: int, clocks: int) -> Iterator[tuple[str, Plan]]:
-        for name in "pipelined", "digit-serial":
-            is_empty = len(half.nodes) == half.inputs and not inner_machines()[name].unfolds
-            if is_worth_planning(name, like.lanes, clocks) and not is_empty:
-                # The combs end in a register, so integrators that take whole words need none.
-                is_wired = name == "pipelined" and half.integrates
-                planned = half.with_wired_inputs() if is_wired else half
-                with suppress(RequestError):
-                    yield name, inner_plan(job, name, planned, like, lsb, clocks)
+    def planned(name: str, half: Graph, like: Format, lsb: int, clocks: int) -> Iterator[Plan]:
+        is_empty = len(half.nodes) == half.inputs and not inner_machines()[name].unfolds
+        if is_worth_planning(name, like.lanes, clocks) and not is_empty:
+            whole = graphs.side_by_side(half, gives.parts)
+            with suppress(RequestError):
+                yield inner_plan(job, name, whole, like, lsb, clocks)
 
-    for_combs = ways(combs, problem.takes, 0, problem.clock_budget)
-    for_sums = ways(sums, gives, problem.output_lsb, job.clocks)
-    for (machine, inner), (integrating, integrators) in product(for_combs, for_sums):
-        yield graph, _planned(job, machine, inner, integrating, integrators)
+    combs, _ = cic.held(job.subfilter, problem, job.peak)
+    for_combs = [
+        (name, plan)
+        for name in _CIC_MACHINES
+        for plan in planned(name, combs, problem.takes, 0, problem.clock_budget)
+    ]
+    for integrating in _CIC_MACHINES:
+        has_words = integrating == "pipelined"
+        # Only a single register of whole words can be cleared to anything but zero.
+        at_half = has_words and gives.lanes == 1 and cic.may_start_at_half(job.subfilter, problem)
+        graph = cic.pruned(job.subfilter, 1, problem, job.peak, 0, ties_up=at_half)
+        _, sums = cic.held(job.subfilter, problem, job.peak, at_half)
+        if has_words and sums.integrates:
+            # The combs end in a register.
+            sums = sums.with_wired_inputs()
+        for integrators in planned(integrating, sums, gives, problem.output_lsb, job.clocks):
+            for machine, inner in for_combs:
+                yield graph, _planned(job, machine, inner, integrating, integrators)
 
 
 def _planned(

@@ -44,7 +44,7 @@ def _control(plan: SerialPlan, family: Family) -> Iterator[Part]:
     # The write address, which also times the clearing.
     yield parts.counter((plan.timing.wake_clocks - 1).bit_length())
     rom = rom_of(plan, family)
-    yield program_parts.program(rom, family)
+    yield parts.modulo_counter(rom.rows) + rom.part(family)
     # From the ROM through the adder of an address.
     yield parts.path(carries=plan.arms[-1].address_bits, from_ram=rom.blocks > 0)
 

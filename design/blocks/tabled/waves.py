@@ -12,7 +12,7 @@ import numpy as np
 
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.blocks.drawing import Drawing
-from hilbertgen.design.blocks.products import Digits, Term, added_up, multiply_add, rows
+from hilbertgen.design.blocks.tabled.products import Digits, Term, added_up, multiply_add, rows
 from hilbertgen.design.graph import Tap
 from hilbertgen.design.graph.analysis import Range
 

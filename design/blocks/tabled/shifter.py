@@ -11,10 +11,11 @@ from functools import cache
 from itertools import product
 from typing import NamedTuple
 
-from hilbertgen.design.blocks import ends, waves
+from hilbertgen.design.blocks import ends
 from hilbertgen.design.blocks.drawing import Arithmetic, Bound, Drawing, Error
-from hilbertgen.design.blocks.products import Digits, Term, added_up, multiply_add, rows
-from hilbertgen.design.blocks.waves import Wave
+from hilbertgen.design.blocks.tabled import waves
+from hilbertgen.design.blocks.tabled.products import Digits, Term, added_up, multiply_add, rows
+from hilbertgen.design.blocks.tabled.waves import Wave
 from hilbertgen.design.graph import Kind, Tap
 from hilbertgen.design.graph.cordic import Shifter
 

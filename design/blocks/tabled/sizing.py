@@ -8,10 +8,10 @@ from functools import lru_cache, partial
 from itertools import product
 from typing import NamedTuple
 
-from hilbertgen.design.blocks import tabled
 from hilbertgen.design.blocks.bounds import keeps_promise
 from hilbertgen.design.blocks.drawing import Arithmetic
-from hilbertgen.design.blocks.waves import Wave
+from hilbertgen.design.blocks.tabled import shifter
+from hilbertgen.design.blocks.tabled.waves import Wave
 from hilbertgen.design.families import Family
 from hilbertgen.design.graph.cordic import ACCUMULATOR_BITS, MOST_ERROR, Shifter
 from hilbertgen.design.problem import Goal
@@ -44,8 +44,8 @@ class _Sizes(NamedTuple):
 def smallest(block: Shifter, goal: Goal, count: int, extra_bits: int = 0) -> list[Arithmetic]:
     """Return so many of the likeliest shifters from a table. Extra bits are guard bits."""
     likeliest = _likely(block, goal)[:count]
-    shifters = (tabled.drawn(block, wave, guard + extra_bits) for wave, guard in likeliest)
-    return [shifter for shifter in shifters if keeps_promise(block, shifter.bound)]
+    drawn = (shifter.drawn(block, wave, guard + extra_bits) for wave, guard in likeliest)
+    return [arithmetic for arithmetic in drawn if keeps_promise(block, arithmetic.bound)]
 
 
 def likely_luts(block: Shifter, goal: Goal) -> float:
@@ -59,7 +59,7 @@ def _likely(block: Shifter, goal: Goal) -> list[_Sizes]:
     """Return the best sizes for each use of DSP blocks and of block RAM, the best first."""
     price = partial(_luts, block, goal.stock)
     uses = [(False, False), (False, True), (True, True)] if goal.dsp_blocks else [(False, False)]
-    guards = [guard for guard in _GUARDS if tabled.cut_error(block, guard) < MOST_ERROR][:2]
+    guards = [guard for guard in _GUARDS if shifter.cut_error(block, guard) < MOST_ERROR][:2]
     chunk_bits = goal.family.lut_inputs
     # Where flip-flops are apart from LUTs, they cost little.
     waits = goal.family.lut_cells > 0
@@ -69,7 +69,7 @@ def _likely(block: Shifter, goal: Goal) -> list[_Sizes]:
             block.gain, folds, address_bits, 0, 0, 0, multiplies, is_flipped, chunk_bits, waits
         )
         for guard in [0] if is_flipped else guards:
-            allowed = _allowed_miss(block, tabled.cut_error(block, guard) if guard else 0.5)
+            allowed = _allowed_miss(block, shifter.cut_error(block, guard) if guard else 0.5)
             for wave in _sized(block, shape, allowed):
                 is_logic = goal.stock.rom_is_logic(1 << address_bits, wave.word_bits)
                 found[multiplies, is_flipped, is_logic, folds == 2].append(_Sizes(wave, guard))
@@ -88,6 +88,8 @@ def _allowed_miss(block: Shifter, cut_lsbs: float) -> float:
 
 def _sized(block: Shifter, shape: Wave, allowed: float) -> Iterator[Wave]:
     """Yield a table with the fewest bits for each of the likely sizes of its angle and its tone."""
+    if allowed <= 0:
+        return
     unread_bits = ACCUMULATOR_BITS - shape.folds - shape.address_bits
     # With fewer bits than these, those that are not read would take all that is allowed.
     fewest = max(math.ceil(math.log2(shape.row_radians / allowed)), _LEAST_ANGLE_BITS)
@@ -118,7 +120,7 @@ def _luts(block: Shifter, family: Family, sizes: _Sizes) -> float:
     luts += family.rom_luts(1 << wave.address_bits, wave.word_bits)
     if wave.is_flipped or wave.folds == 3:
         luts += 2 * tone_bits
-    for products in tabled.products_of(block).values():
+    for products in shifter.products_of(block).values():
         for each in products:
             luts += _of_product(block, family, sizes, each.part, tone_bits)
     return round(luts, 6)
@@ -141,13 +143,13 @@ def _of_refining(family: Family, wave: Wave, tone_bits: int) -> float:
 
 def _of_product(block: Shifter, family: Family, sizes: _Sizes, part: str, tone_bits: int) -> float:
     wave, guard = sizes
-    bits = tabled.peak_of(block, part).bit_length()
+    bits = shifter.peak_of(block, part).bit_length()
     if wave.is_flipped:
         blocks = family.dsp.blocks(bits - block.zero_bits, tone_bits)
         adder = 0 if family.dsp.has_adder else bits
         return blocks * family.dsp.worth_luts + adder + bits / 2
     top_row = bits + guard + (0 if wave.peak < 1 else 1)
-    return _of_rows(top_row, len(tabled.digits_of(block, part).signs)) + 3 * bits
+    return _of_rows(top_row, len(shifter.digits_of(block, part).signs)) + 3 * bits
 
 
 def _of_rows(top_row: int, digits: int) -> int:

@@ -1,0 +1,1 @@
+"""The shifter that takes its tone from a table, and multiplies by it."""
