@@ -23,6 +23,8 @@ from hilbertgen.stages.blocks import BlockStage, DetectorStage, ShifterStage, st
 #: How many lean CORDICs are planned, and how many tables; and how many where that is slow.
 _PLANNED = 2
 _PLANNED_SLOWLY = 1
+#: A table is not planned if its formula gives so many LUTs for each register bit of a lean CORDIC.
+_TABLE_MARGIN = 1.25
 #: The mean error of a shifter that gives a core's outputs. It leaves room for other signals.
 _MOST_BIAS = 0.6 * MAX_BIAS
 #: The most bits that a shifter gets beyond what its bound needs, to be rid of a bias.
@@ -90,12 +92,13 @@ def _best(jobs: Iterable[BlockJob]) -> BlockStage:
 
 
 def _ranked(machine: AnyMachine, job: BlockJob) -> Iterator[_Ranked]:
-    """Yield the stages that a machine offers for a job, but for any with RAM that is forbidden."""
+    """Yield the stages that a machine offers for a job, but for any with blocks that it lacks."""
     goal = job.goal
     for _, plan in machine.plans(job):
         parts = machine.parts(plan, goal.family)
         shortfall, area = standing(parts, goal, job.cells)
-        if goal.ram == "auto" or not parts.ram_blocks:
+        has_memory = goal.ram == "auto" or not parts.ram_blocks
+        if has_memory and parts.dsp_blocks <= goal.dsp_blocks:
             stage = kind_of(job.block)(plan, machine.name, job.block, job.arithmetic)
             yield _Ranked(stage, shortfall, area)
         # A machine's later plans of one pace are only faster, and larger.
@@ -120,7 +123,10 @@ def _likely(
     lean_forms = sorted(unbiased(partial(lean.smallest, block)), key=_register_bits)
     yield from lean_forms[:planned]
     if block.rotates:
-        yield from unbiased(partial(tabled.smallest, block, goal, planned))
+        # The channels of a word share a table, which its formula does not allow for.
+        sharing = min(takes.lanes, takes.channels)
+        most_luts = _TABLE_MARGIN * sharing * min(map(_register_bits, lean_forms), default=math.inf)
+        yield from unbiased(partial(tabled.smallest, block, goal, planned, most_luts))
     if leaves_gain:
         return
 

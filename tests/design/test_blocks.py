@@ -8,12 +8,19 @@ import pytest
 
 from hilbertgen.design.blocks import lean, periodic, plain
 from hilbertgen.design.blocks.bounds import keeps_promise
+from hilbertgen.design.blocks.drawing import Drawing
+from hilbertgen.design.blocks.ends import tone_phase
 from hilbertgen.design.blocks.gain import approximations
-from hilbertgen.design.graph.cordic import Polar, Shifter
-from hilbertgen.design.graph.sums import products
+from hilbertgen.design.blocks.tabled import sizing as tabled
+from hilbertgen.design.blocks.tabled import waves
+from hilbertgen.design.blocks.tabled.waves import Wave
+from hilbertgen.design.graph.analysis import ranges
+from hilbertgen.design.graph.cordic import LEAN_GAIN, TABLE_GAIN, Polar, Shifter
+from hilbertgen.design.problem import Goal
 from hilbertgen.design.streams import Ends, Format, Peaks, Timing
 from hilbertgen.saving import formats_1_to_5
 from hilbertgen.sim.blocks import BlockModel
+from hilbertgen.sim.model import Model
 from hilbertgen.stages.blocks import stream_after
 from support import seeds
 
@@ -44,6 +51,12 @@ def outputs_of(block, arithmetic, i, q, tune=None):
     )
     assert keeps_promise(block, arithmetic.bound)
     return model.checked({"i": i, "q": q} | ({} if tune is None else {"tune": tune}))
+
+
+def from_tables(block, chance):
+    """Return every likely shifter from a table, with DSP blocks and without, on some family."""
+    goal = Goal(device=chance.choice(["ice40-up5k", "ecp5-25f", "xilinx"]), dsp=True)
+    return tabled.smallest(block, goal, count=12)
 
 
 def turned(radians):
@@ -89,7 +102,7 @@ def test_a_shifter_keeps_its_promise(seed):
         ways, tune = [periodic.smallest(block)], None
         turns = np.arange(len(i)) * tone.numerator % tone.denominator / tone.denominator
     else:
-        ways = [*lean.smallest(block), plain.smallest(block), *products.smallest(block)]
+        ways = [*lean.smallest(block), plain.smallest(block), *from_tables(block, chance)]
         ways.append(plain.smallest(block, coasts=True))
         # Phases next to an eighth of a turn, and then any.
         phases = np.random.default_rng(seed).integers(2**32, size=len(i) + 1)
@@ -135,3 +148,83 @@ def test_factors_come_ever_closer_to_a_gain():
     for wanted in np.random.default_rng(0).uniform(0.01, 1, 5):
         misses = [abs(each.value / wanted - 1) for each in approximations(wanted, 1e-9)]
         assert misses == sorted(misses, reverse=True) and misses[-1] <= 1e-9 < misses[-2]
+
+
+def tabled_block(chance):
+    """Return a tunable shifter such as a chain asks for, of sizes that a table can serve."""
+    bits, zero_bits = chance.randint(2, 16), chance.choice([0, chance.randint(1, 6)])
+    peak = 1 << (bits + zero_bits - 1)
+    return Shifter(
+        bits + zero_bits,
+        0,
+        conjugate=chance.random() < 0.3,
+        tunable=True,
+        is_real=chance.random() < 0.3,
+        gain=chance.choice([1, TABLE_GAIN, LEAN_GAIN]),
+        accuracy=chance.choice([0, 10 ** -chance.uniform(2, 5)]),
+        most_spur=10 ** -chance.uniform(2, 5.5),
+        proved_peaks=Peaks.of_parts(peak, chance.choice([0, 0, peak])),
+        zero_bits=zero_bits,
+    )
+
+
+@pytest.mark.parametrize("seed", seeds(12, 300))
+def test_a_table_keeps_its_bound_and_its_spurs_for_any_input_and_gain(seed):
+    chance, noise = random.Random(seed), np.random.default_rng(seed)
+    block = tabled_block(chance)
+    sizes = noise.integers(block.width, size=6000) * noise.integers(2, size=6000)
+    i, q = (noise.integers(-top, max(top, 1), 6000) >> sizes for top in block.peaks[:2])
+    i[:50], q[:50] = 0, 0
+    i[50:1000], q[50:1000] = -block.peaks.i, -block.peaks.q
+    i, q = (part >> block.zero_bits << block.zero_bits for part in (i, q))
+    ways = from_tables(block, chance)
+    assert ways or block.width < 4
+    for arithmetic in ways:
+        got = outputs_of(block, arithmetic, i, q, noise.integers(2**32, size=6000))
+        assert not got["i"][:50].any()
+        assert arithmetic.bound.share <= max(block.most_spur, 0.25 / block.peaks.magnitude)
+
+
+@pytest.mark.parametrize("seed", seeds(6, 100))
+def test_the_tone_of_a_table_is_within_its_miss_at_every_phase(seed):
+    chance = random.Random(seed)
+    multiplies = chance.random() < 0.5
+    table_bits = chance.randint(6, 20)
+    wave = Wave(
+        gain=chance.choice([1, TABLE_GAIN, LEAN_GAIN]),
+        folds=chance.choice([2, 3]),
+        address_bits=chance.randint(2, 7),
+        angle_bits=chance.randint(2, 9),
+        table_bits=table_bits,
+        tone_bits=table_bits + chance.randint(0, 2),
+        multiplies=multiplies,
+        chunk_bits=chance.choice([4, 6]),
+    )
+    drawing = Drawing()
+    cosine, sine = waves.drawn(drawing, wave, tone_phase(drawing))
+    outputs = {"i": cosine.scaled(wave.tone_bits), "q": sine.scaled(wave.tone_bits)}
+    graph = drawing.finished(32, outputs)
+    stream = Format({"phase": 32}, 32)
+    model = Model(graph, ranges(graph), Ends(stream, stream, Timing(0, 0, 1, 0)))
+    # The first and the last phase of every code that the table can tell from the next.
+    unread_bits = 32 - wave.folds - wave.address_bits - wave.angle_bits
+    firsts = np.arange(1 << (wave.address_bits + wave.angle_bits)) << unread_bits
+    phases = np.r_[firsts, firsts + (1 << unread_bits) - 1]
+    got = model.evaluated(phases[:, None])
+    tone = (got["i"] + 1j * got["q"]) / 2**wave.tone_bits
+    miss = np.abs(tone - wave.gain * np.exp(2j * np.pi * phases / 2**32)).max()
+    assert wave.miss / 3 < miss <= wave.miss
+
+
+def test_rows_treat_an_input_and_its_negative_alike_and_keep_the_gain_of_a_weak_one():
+    block = Shifter(14, 0, tunable=True, accuracy=1e-4, proved_peaks=Peaks(8192, 0, 8192))
+    [arithmetic] = tabled.smallest(block, Goal(), count=1)
+    noise = np.random.default_rng(0)
+    tune, zeros = noise.integers(2**32, size=20_000), np.zeros(20_000, int)
+    cosine = np.cos(2 * np.pi * (np.cumsum(tune) - tune) / 2**32)
+    for peak in 8, 60, 8191:
+        i = noise.integers(-peak, peak + 1, 20_000)
+        got = outputs_of(block, arithmetic, i, zeros, tune)["i"]
+        assert np.array_equal(outputs_of(block, arithmetic, -i, zeros, tune)["i"], -got)
+        exact = i * cosine
+        assert abs((got - exact) @ np.sign(exact)) / len(i) < 0.1

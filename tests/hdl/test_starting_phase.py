@@ -20,7 +20,7 @@ def long(*values):
     ("shift", "start", "lanes", "clocks", "goal", "method"),
     [
         (0.123, 0.3, 1, 80, Goal(), "CORDIC, iterative"),
-        (0.123, 0.3, 2, 1, Goal(device="ice40-hx8k", goal_mhz=190), "CORDIC, unrolled, in limbs"),
+        (0.123, 0.3, 2, 1, Goal(device="ice40-hx8k", goal_mhz=190), "unrolled, in limbs"),
         (0.5, 0.75, 1, 1, Goal(), "swaps and signs"),
         long(0.5, 0.125, 1, 1, Goal(), "constants"),
         long(0.4, 0.1, 3, 1, Goal(), "constants"),

@@ -73,8 +73,8 @@ def cut_error(block: Shifter, guard: int) -> float:
     return 0.5 + math.ldexp(cuts, -guard)
 
 
-def drawn(block: Shifter, wave: Wave, guard: int) -> Arithmetic:
-    """Return a wave's shifter: of DSP blocks if that `is_flipped`, else of rows with a `guard`."""
+def drawn(block: Shifter, wave: Wave, guard: int | None) -> Arithmetic:
+    """Return a wave's shifter: of rows with so many guard bits, or with None, of DSP blocks."""
     drawing, i, q = ends.begun(block)
     inputs = {
         name: drawing.bits_of(
@@ -89,15 +89,15 @@ def drawn(block: Shifter, wave: Wave, guard: int) -> Arithmetic:
     eighth = drawing.bits_of(phase, -3, 0, "eighth")
     tone = waves.drawn(drawing, wave, phase)
     if wave.folds == 3:
-        tone = _unswapped(drawing, tone, eighth, is_wire=wave.is_flipped)
+        tone = _unswapped(drawing, tone, eighth, is_wire=guard is None)
     drawing.part = ends.TURNS
-    if wave.is_flipped:
+    if guard is None:
         parts = list(_by_products(drawing, block, wave, inputs, tone, eighth))
         method = "a table and multipliers"
     else:
         parts = list(_by_rows(drawing, block, wave, inputs, tone, eighth, -guard))
         method = "a table and adders"
-    bound = Bound(lsbs=drawing.worst(*parts), share=wave.miss)
+    bound = Bound(lsbs=drawing.worst(*parts), share=wave.miss + block.gain - wave.gain)
     return Arithmetic(ends.shifted(drawing, block, parts), bound, method)
 
 
@@ -130,6 +130,8 @@ def _by_products(
     def signed(which: int, sign: int) -> Term:
         name = ("minus_" if sign < 0 else "tone_") + ("cosine" if which == COSINE else "sine")
         negates = drawing.looked_up(f"{name}_negated", eighth, _negations(which, sign))
+        if not wave.is_flipped:
+            return Term(drawing.negated(tone[which], negates, name, wave.peak), wave.peak)
         flipped = drawing.flipped(tone[which], negates, name, -wave.tone_bits)
         return Term(drawing.as_exact(flipped), wave.peak)
 

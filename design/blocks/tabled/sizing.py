@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from itertools import product
 from typing import NamedTuple
 
@@ -31,21 +31,36 @@ _OTHER_LUTS = 45
 _NEGLIGIBLE_LSBS = 0.25
 #: The guard bits that rows may have.
 _GUARDS = range(2, 7)
+_GUARDS_TRIED = 2
 
 
 class _Sizes(NamedTuple):
-    """A wave, and the guard bits of the rows that multiply by it; 0 where DSP blocks do."""
+    """A wave, and the guard bits of the rows that multiply by it; None where DSP blocks do."""
 
     wave: Wave
-    guard: int
+    guard: int | None
+
+    @property
+    def dsp_use(self) -> tuple[bool, bool]:
+        """Whether DSP blocks refine the tone, and whether they multiply by it."""
+        return self.wave.multiplies, self.guard is None
 
 
 @lru_cache(maxsize=16)
-def smallest(block: Shifter, goal: Goal, count: int, extra_bits: int = 0) -> list[Arithmetic]:
-    """Return so many of the likeliest shifters from a table. Extra bits are guard bits."""
-    likeliest = _likely(block, goal)[:count]
-    drawn = (shifter.drawn(block, wave, guard + extra_bits) for wave, guard in likeliest)
-    return [arithmetic for arithmetic in drawn if keeps_promise(block, arithmetic.bound)]
+def smallest(
+    block: Shifter, goal: Goal, count: int, most_luts: float = math.inf, extra_bits: int = 0
+) -> list[Arithmetic]:
+    """Return the likeliest shifters from a table: so many for each use of DSP blocks.
+
+    None is drawn that is likely to count as more than `most_luts`. Any extra bits are guard bits.
+    """
+    by_use = defaultdict[tuple[bool, bool], list[Arithmetic]](list)
+    for sizes in _likely(block, goal):
+        wave, guard = sizes
+        drawn = by_use[sizes.dsp_use]
+        if len(drawn) < count and _luts(block, goal.stock, sizes) <= most_luts:
+            drawn.append(shifter.drawn(block, wave, guard and guard + extra_bits))
+    return [each for drawn in by_use.values() for each in drawn if keeps_promise(block, each.bound)]
 
 
 def likely_luts(block: Shifter, goal: Goal) -> float:
@@ -57,23 +72,33 @@ def likely_luts(block: Shifter, goal: Goal) -> float:
 @lru_cache(maxsize=256)
 def _likely(block: Shifter, goal: Goal) -> list[_Sizes]:
     """Return the best sizes for each use of DSP blocks and of block RAM, the best first."""
-    price = partial(_luts, block, goal.stock)
-    uses = [(False, False), (False, True), (True, True)] if goal.dsp_blocks else [(False, False)]
-    guards = [guard for guard in _GUARDS if shifter.cut_error(block, guard) < MOST_ERROR][:2]
-    chunk_bits = goal.family.lut_inputs
+    family = goal.stock
+    price = cache(partial(_luts, block, family))
+    alike = defaultdict[tuple[bool, ...], list[_Sizes]](list)
+    for sizes in _candidates(block, goal):
+        wave = sizes.wave
+        is_logic = family.rom_is_logic(1 << wave.address_bits, wave.word_bits)
+        alike[*sizes.dsp_use, is_logic, wave.folds == 2].append(sizes)
+    return sorted((min(each, key=price) for each in alike.values()), key=price)
+
+
+def _candidates(block: Shifter, goal: Goal) -> Iterator[_Sizes]:
+    """Yield the sizes that keep the promise with no bit of the table to spare."""
     # Where flip-flops are apart from LUTs, they cost little.
     waits = goal.family.lut_cells > 0
-    found = defaultdict[tuple[bool, ...], list[_Sizes]](list)
-    for (multiplies, is_flipped), folds, address_bits in product(uses, _FOLDS, _ADDRESS_BITS):
-        shape = Wave(
-            block.gain, folds, address_bits, 0, 0, 0, multiplies, is_flipped, chunk_bits, waits
-        )
-        for guard in [0] if is_flipped else guards:
-            allowed = _allowed_miss(block, shifter.cut_error(block, guard) if guard else 0.5)
-            for wave in _sized(block, shape, allowed):
-                is_logic = goal.stock.rom_is_logic(1 << address_bits, wave.word_bits)
-                found[multiplies, is_flipped, is_logic, folds == 2].append(_Sizes(wave, guard))
-    return sorted((min(alike, key=price) for alike in found.values()), key=price)
+    blank = Wave(block.gain, 0, 0, 0, 0, 0, chunk_bits=goal.family.lut_inputs, waits=waits)
+    guards = [guard for guard in _GUARDS if shifter.cut_error(block, guard) < MOST_ERROR]
+    ways = [_Sizes(blank, guard) for guard in guards[:_GUARDS_TRIED]]
+    if goal.dsp_blocks:
+        for multiplies, is_flipped in product((False, True), repeat=2):
+            ways.append(_Sizes(replace(blank, multiplies=multiplies, is_flipped=is_flipped), None))
+    for wave, guard in ways:
+        allowed = _allowed_miss(block, shifter.cut_error(block, guard) if guard else 0.5)
+        # A tone that gives up half of that to stay under 1 has a bit less, which may save a block.
+        losses = [0, allowed / 2] if block.gain == 1 and guard is None else [0]
+        for loss, folds, address_bits in product(losses, _FOLDS, _ADDRESS_BITS):
+            shape = replace(wave, gain=block.gain - loss, folds=folds, address_bits=address_bits)
+            yield from (_Sizes(sized, guard) for sized in _sized(block, shape, allowed - loss))
 
 
 def _allowed_miss(block: Shifter, cut_lsbs: float) -> float:
@@ -115,10 +140,13 @@ def _sized(block: Shifter, shape: Wave, allowed: float) -> Iterator[Wave]:
 def _luts(block: Shifter, family: Family, sizes: _Sizes) -> float:
     """Return about the LUTs of a shifter, with what its RAMs and DSP blocks count as."""
     wave = sizes.wave
-    tone_bits = wave.tone_bits + (1 if wave.peak < 1 else 2)
+    tone_bits = wave.tone_bits + wave.top
     luts = _OTHER_LUTS + wave.address_bits + _of_refining(family, wave, tone_bits)
     luts += family.rom_luts(1 << wave.address_bits, wave.word_bits)
-    if wave.is_flipped or wave.folds == 3:
+    if sizes.guard is None or wave.folds == 3:
+        luts += 2 * tone_bits
+    if sizes.guard is None and not wave.is_flipped:
+        # An exact negative takes an adder too.
         luts += 2 * tone_bits
     for products in shifter.products_of(block).values():
         for each in products:
@@ -144,11 +172,12 @@ def _of_refining(family: Family, wave: Wave, tone_bits: int) -> float:
 def _of_product(block: Shifter, family: Family, sizes: _Sizes, part: str, tone_bits: int) -> float:
     wave, guard = sizes
     bits = shifter.peak_of(block, part).bit_length()
-    if wave.is_flipped:
+    if guard is None:
         blocks = family.dsp.blocks(bits - block.zero_bits, tone_bits)
-        adder = 0 if family.dsp.has_adder else bits
+        tiles = family.dsp.tiles(bits - block.zero_bits, tone_bits)
+        adder = 0 if family.dsp.has_adder else tiles * bits
         return blocks * family.dsp.worth_luts + adder + bits / 2
-    top_row = bits + guard + (0 if wave.peak < 1 else 1)
+    top_row = bits + guard + wave.top - 1
     return _of_rows(top_row, len(shifter.digits_of(block, part).signs)) + 3 * bits
 
 

@@ -153,9 +153,14 @@ class Wave:
         return self.gain + self.miss
 
     @property
+    def top(self) -> int:
+        """The weight just past the tone's sign."""
+        return 1 if self.peak < 1 else 2
+
+    @property
     def word_bits(self) -> int:
         """The bits of a row of the table, but for signs."""
-        return 2 * (self.table_bits + (0 if self.peak < 1 else 1))
+        return 2 * (self.table_bits + self.top - 1)
 
 
 def drawn(drawing: Drawing, wave: Wave, phase: Tap) -> list[Tap]:
@@ -174,7 +179,10 @@ def drawn(drawing: Drawing, wave: Wave, phase: Tap) -> list[Tap]:
     if not wave.angle_bits:
         return [cosine, sine]
     refined = _by_products if wave.multiplies else _by_rows
-    return [drawing.as_exact(part) for part in refined(drawing, wave, cosine, sine, folded)]
+    parts = zip(("cosine", "sine"), refined(drawing, wave, cosine, sine, folded), strict=True)
+    # The peak allows for every error already.
+    narrowed = [drawing.bits_of(part, -wave.tone_bits, wave.top, name) for name, part in parts]
+    return [drawing.as_exact(part) for part in narrowed]
 
 
 def _looked_up(drawing: Drawing, wave: Wave, address: Tap) -> tuple[Tap, Tap]:

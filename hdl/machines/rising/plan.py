@@ -55,8 +55,7 @@ class RisingPlan(Plan):
     @property
     def least_interval(self) -> int:
         clocks = self.inner.timing.clocks_per_sample
-        if not self.reads_combs:
-            clocks = math.ceil(clocks / self.timing.burst)
+        clocks = clocks + 1 if self.reads_combs else math.ceil(clocks / self.timing.burst)
         return max(clocks, self.integrators.timing.clocks_per_sample if self.integrators else 1)
 
     @property
@@ -188,7 +187,7 @@ def _planned(
 def _stands_still(inner: Plan, timing: Timing) -> bool:
     """Whether a machine stops as its results are whole, and a burst ends before it starts again."""
     clocks = inner.timing.clocks_per_sample
-    return inner.timing.latency_clocks == clocks and clocks <= timing.interval
+    return inner.timing.latency_clocks == clocks and clocks < timing.interval
 
 
 def rising_parts(plan: RisingPlan, family: Family) -> Part:
