@@ -66,11 +66,9 @@ def digits_of(block: Shifter, part: str) -> Digits:
 def cut_error(block: Shifter, guard: int) -> float:
     """Return the most LSBs that rounding and the cuts of rows with some guard bits can add."""
     products = products_of(block)["x"]
-    # The rows that are added are the more, and a flip lowers a product too.
+    # The rows that are added are the more. Their cuts lower a product, as a flip does.
     cuts = sum(digits_of(block, each.part).signs.count(1) for each in products)
-    if len(products) > 1:
-        cuts += len(products)
-    return 0.5 + math.ldexp(cuts, -guard)
+    return 0.5 + math.ldexp(cuts + len(products) - 1, -guard)
 
 
 def drawn(block: Shifter, wave: Wave, guard: int | None) -> Arithmetic:
@@ -167,33 +165,38 @@ def _by_rows(
     def size(part: str) -> _Size:
         return _size(drawing, inputs[part], digits_of(block, part), part)
 
-    def multiplied(each: Product, name: str, rounds: bool) -> Tap:
-        """Return a product with its sign. One that `rounds` is a whole output."""
-        biased, digits, is_negative = size(each.part)
+    def negates(each: Product, name: str) -> Tap:
+        """Return whether a product is negative."""
         signs = product(_negations(each.wave, each.sign), (False, True))
         codes = [-(of_tone != of_input) for of_tone, of_input in signs]
-        negates = drawing.table(f"{name}_negated", [is_negative, eighth], codes)
-        terms = rows(drawing, Term(tone[each.wave], wave.peak), biased, digits, name, lsb)
-        peak = peak_of(block, each.part) * wave.peak
-        if not rounds:
-            total = added_up(drawing, terms, f"{name}_size", lsb, peak, is_wire=True)
-            return drawing.flipped(total, negates, name, lsb)
-        # Inverting the bits of n - 1 gives -n, so a negative result takes its half off instead.
-        half = drawing.table(f"{name}_half", [negates], [1, -1], -1, is_wire=True)
-        terms.append(Term(_as_half(drawing, half), 0.5))
-        total = added_up(drawing, terms, f"{name}_size", 0, peak, is_wire=True)
-        result = drawing.flipped(total, negates, name, 0)
-        drawing.errors[result.node] = drawing.error(total).either_sign()
-        return result
+        return drawing.table(f"{name}_negated", [size(each.part).is_negative, eighth], codes)
 
-    peak = block.peaks.magnitude * wave.peak
-    for name, products in products_of(block).items():
-        if len(products) == 1:
-            yield multiplied(products[0], f"{name}_turned", rounds=True)
-            continue
-        of_i, of_q = (multiplied(each, f"{name}_of_{each.part}", False) for each in products)
-        total = drawing.summed(of_i, of_q, f"{name}_turned", lsb, peak)
-        yield drawing.rounded(total, f"{name}_rounded", peak)
+    def rows_of(each: Product, name: str) -> list[Term]:
+        biased, digits, _ = size(each.part)
+        return rows(drawing, Term(tone[each.wave], wave.peak), biased, digits, name, lsb)
+
+    def peak(each: Product) -> float:
+        return peak_of(block, each.part) * wave.peak
+
+    for output, (first, *others) in products_of(block).items():
+        name = f"{output}_of_{first.part}"
+        is_negative = negates(first, name)
+        # Inverting the bits of n - 1 gives -n, so a negative result takes its half off instead.
+        half = drawing.table(f"{output}_half", [is_negative], [1, -1], -1, is_wire=True)
+        terms = [*rows_of(first, name), Term(_as_half(drawing, half), 0.5)]
+        for second in others:
+            # The second product joins the size of the first, with the sign that it has against that.
+            terms = [Term(added_up(drawing, terms, name, lsb, peak(first)), peak(first))]
+            name = f"{output}_of_{second.part}"
+            signs = [is_negative, negates(second, name)]
+            differs = drawing.table(f"{output}_signs_differ", signs, [0, -1, -1, 0])
+            total = added_up(drawing, rows_of(second, name), name, lsb, peak(second), is_wire=True)
+            terms.append(Term(drawing.flipped(total, differs, f"{name}_signed", lsb), peak(second)))
+        whole_peak = block.peaks.magnitude * wave.peak
+        total = added_up(drawing, terms, f"{output}_rounded", 0, whole_peak, is_wire=True)
+        result = drawing.flipped(total, is_negative, f"{output}_turned", 0)
+        drawing.errors[result.node] = drawing.error(total).either_sign()
+        yield result
 
 
 def _size(drawing: Drawing, part: Tap, digits: Digits, name: str) -> _Size:
