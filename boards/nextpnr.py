@@ -1,5 +1,6 @@
 """Running nextpnr, and reading what it says of a design."""
 
+import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +17,8 @@ _RESOURCES = {
     "DSP blocks": ("ICESTORM_DSP", "MULT18X18D", "MULT18X18"),
     "distributed RAMs": ("TRELLIS_RAMW", "RAM16SDP4"),
 }
+#: Gowin's other multipliers, and the DSP blocks that each takes the place of.
+_OTHER_MULTIPLIERS = {"MULT9X9": 0.5, "MULT36X36": 4}
 #: The resources that lie in the logic cells, and so shrink with them.
 _IN_CELLS = ("cells", "flip-flops", "distributed RAMs")
 #: The usual limit on a route is this, and a second for each so many cells.
@@ -46,6 +49,10 @@ class Log:
             for name in names
             if name in counts
         }
+        for name, blocks in _OTHER_MULTIPLIERS.items():
+            if name in counts and "DSP blocks" in usage:
+                used, available = usage["DSP blocks"]
+                usage["DSP blocks"] = used + math.ceil(blocks * counts[name][0]), available
         routed = text.partition("Routing complete")[2]
         # A clock is reported several times, and its last figure counts.
         by_clock = dict(re.findall(r"Max frequency for clock +'(.*)': ([\d.]+) MHz", routed))
@@ -63,6 +70,8 @@ class Log:
                 available = round(share * available)
             elif resource == "block RAMs":
                 available = int(min(available, part.ram_blocks))
+            elif resource == "DSP blocks":
+                available = int(min(available, part.dsp_blocks))
             usage[resource] = used, available
         return Log(usage, self.fmax)
 

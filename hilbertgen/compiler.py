@@ -118,9 +118,13 @@ def choose(request: Request) -> Core:
 
 def candidates(request: Request, structures: Sequence[str] = ()) -> list[Candidate[Core]]:
     """Design the cores that are worth comparing. The best is first."""
-    source = read(request).source
+    for source in read(request).source.at_dsp_prices():
+        designed = source.candidates(structures)
+        best = designed[0].core
+        if not best or not best.lacks_dsp_blocks:
+            break
     found = []
-    for candidate in source.candidates(structures):
+    for candidate in designed:
         core = None
         reason = candidate.reason
         if candidate.core:

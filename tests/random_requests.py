@@ -196,7 +196,7 @@ def chain_of(seed, small=False):
         "max-error": (0.25, chance.choice([0.55, 0.75, 2, 100])),
         "accuracy": (0.3, round(between(20, 110))),
         "ram": (0.15, "never"),
-        "dsp": (0.1, True),
+        "dsp": (0.35, True),
         "device": (0.3, chance.choice(DEVICES.split())),
         "max-delay": (0.1, round(between(1, 10) * factor)),
         "minimize": (0.05, "coefficients"),

@@ -92,7 +92,8 @@ def gain_of(steps: range) -> float:
 #: The gain of a lean shifter's steps, which start at atan(1/2).
 LEAN_GAIN = round(gain_of(range(1, 40)), 12)
 #: The gain at which a tone from a table stays under 1, errors and all, and so needs a bit less.
-TABLE_GAIN = 63 / 64
+#: It is no short binary fraction, whose products would often be ties and so round with a bias.
+TABLE_GAIN = 0.987
 
 
 @dataclass(frozen=True)

@@ -127,11 +127,11 @@ class Circuit:
     @property
     def fits(self) -> bool:
         """Whether the estimated cost is within the device that the core is tuned for."""
-        has_room = self.goal.target.holds(self.cost.cells, self.cost.ram_blocks)
-        return has_room and not self.lacks_dsp_blocks
+        return self.goal.target.holds(self.cost.cells, self.cost.ram_blocks)
 
     @property
     def lacks_dsp_blocks(self) -> bool:
+        """Whether it takes more than the part has. No ranking heeds that, but a price does."""
         return self.cost.dsp_blocks > self.goal.dsp_blocks
 
     @cached_property

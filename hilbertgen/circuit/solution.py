@@ -80,7 +80,7 @@ class Solution(Circuit):
 
     @property
     def will_do(self) -> bool:
-        return self.fits and not self.is_late and not self.is_slow
+        return self.fits and not (self.lacks_dsp_blocks or self.is_late or self.is_slow)
 
     @property
     def settled(self) -> Design:

@@ -78,9 +78,11 @@ def _measured_rows(result: Measurement, device: str) -> dict[str, str]:
     luts = str(result.luts)
     area = str(part.family.units(result.filled))
     ram_blocks = str(result.ram_blocks)
+    dsp_blocks = str(result.dsp_blocks)
     # A device that has no package stands for a whole family, and has no limits.
     if part.package:
         ram_blocks += f" of {part.ram_blocks}"
+        dsp_blocks += f" of {part.dsp_blocks}"
         if part.family.lut_cells:
             luts += f" of {part.cells}"
         else:
@@ -97,7 +99,7 @@ def _measured_rows(result: Measurement, device: str) -> dict[str, str]:
         "Flip-flops": str(result.flip_flops),
         part.family.unit_title: area,
         "Block RAMs": ram_blocks,
-        "DSP blocks": str(result.dsp_blocks),
+        "DSP blocks": dsp_blocks,
         "Fmax": fmax,
     }
 

@@ -91,8 +91,10 @@ def saving_at_near_ratio(core: Solution) -> NearRatio | None:
 
 
 def missed_goal(core: Solution) -> str | None:
-    """Say if a core is past `--max-delay`, or short of `--clock`."""
+    """Say if a core is past `--max-delay`, short of `--clock`, or of its part's DSP blocks."""
     request = core.request
+    if core.lacks_dsp_blocks:
+        return f"It takes {core.cost.dsp_blocks} DSP blocks, more than {request.device} has."
     if core.is_late:
         return (
             f"Its delay is {counted(core.delay, 'sample')}, past --max-delay {request.max_delay}."
@@ -161,7 +163,8 @@ def _other_device(core: Solution) -> str:
     """Return the flag for the first part that is as large, and holds the core at its clock."""
     cells = min(core.request.target.cells, core.cost.cells)
     for name, part in DEVICES.items():
-        is_large_enough = part.package and part.cells >= cells
+        has_blocks = part.dsp_blocks >= core.cost.dsp_blocks
+        is_large_enough = part.package and part.cells >= cells and has_blocks
         if is_large_enough and name != core.request.device and _will_do_with(core, device=name):
             return f"--device {name}"
     return "--device xilinx, for which no size or speed is checked"

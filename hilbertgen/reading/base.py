@@ -33,7 +33,11 @@ class Reading(ABC):
 
     def nearest(self) -> Solution:
         """Return the best core, though it may be too late, too large or too slow."""
-        return Solution.of(self.request, self.source.within_dsp_blocks())
+        for source in self.source.at_dsp_prices():
+            best = source.best()
+            if not best.lacks_dsp_blocks:
+                break
+        return Solution.of(self.request, best)
 
     def less_delay(self, core: Solution) -> str:
         """Return the flags that would work, given that the best core is past `--max-delay`."""

@@ -1,10 +1,10 @@
 """What a source is: a search for the middle of a core, between its first shift and its last."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.brief import Brief
@@ -73,18 +73,15 @@ class Source(ABC):
         assert best, "a source that has no core raises RequestError"
         return checked(best)
 
-    def within_dsp_blocks(self) -> Circuit:
-        """Return the `best` core at the lowest price of a DSP block at which the part has enough.
+    def at_dsp_prices(self) -> Iterator[Self]:
+        """Yield the source, and then itself with ever dearer DSP blocks.
 
-        The blocks then go to the stages that save most by them.
+        At the lowest price at which a part has enough, they go to the stages that save most.
         """
-        best = self.best()
+        yield self
         for price in _DSP_PRICES:
-            if not best.lacks_dsp_blocks:
-                break
             goal = replace(self.brief.goal, dsp_price=price)
-            best = replace(self, brief=replace(self.brief, goal=goal)).best()
-        return best
+            yield replace(self, brief=replace(self.brief, goal=goal))
 
     def replanned(self, circuit: Circuit) -> Circuit:
         """Return the coefficients of a core for a like brief, planned anew for this one."""

@@ -32,7 +32,7 @@ from support import (
     verilator,
 )
 
-AREAS = {"tuner": 2200, "fixed tuner": 2200, "tayloe": 2200, "halver": 850, "scan": 1850}
+AREAS = {"tuner": 1850, "fixed tuner": 1850, "tayloe": 1700, "halver": 850, "scan": 1850}
 SMALL = "--fs 48k --centre 9k --bandwidth 1k --out-rate 2400 --rejection 36 --width 8"
 
 

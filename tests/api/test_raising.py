@@ -36,7 +36,7 @@ def long(*values):
 
 
 @pytest.mark.parametrize(
-    ("job", "area"), [("exciter", 1500), long("tunable exciter", 2100), ("rebuild", 4900)]
+    ("job", "area"), [("exciter", 1100), long("tunable exciter", 1850), ("rebuild", 4900)]
 )
 def test_a_job_meets_its_spec_within_its_area(job, area):
     core = chain_of(job)

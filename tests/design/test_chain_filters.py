@@ -12,6 +12,8 @@ from hilbertgen.design.chains import cic, graphs
 from hilbertgen.design.chains.cascade import CIC, FIR, Cascade, Slot, Subfilter
 from hilbertgen.design.chains.layouts import layouts
 from hilbertgen.design.csd import Coefficients
+from hilbertgen.design.digits.sides import rounded_in_turn
+from hilbertgen.design.filters.fit import LinearModel, Mask
 from hilbertgen.design.graph.analysis import ranges
 from hilbertgen.design.graph.phases import polyphase
 from hilbertgen.design.problem import Problem
@@ -124,3 +126,20 @@ def test_a_real_input_stops_its_image_and_every_alias_but_spares_a_harmless_half
     megahertz = np.array([-30, -15.5, -12, -9.5, -5, -3, -1, 3, 12, 15.5, 40])
     stopped = megahertz[scheme.stops(megahertz / 50 - scheme.centre)]
     assert stopped.tolist() == [-30, -15.5, -9.5, -5, -3, 15.5, 40]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rounding_in_turn_saves_bits_where_some_limits_are_wide(seed):
+    chance = np.random.default_rng(seed)
+    frequencies = np.linspace(0, 1, 600)
+    tolerance = np.where(frequencies < 0.4, 1e-2, 1e-5)
+    basis = np.cos(np.pi * np.outer(frequencies, np.arange(40)))
+    side = chance.uniform(-0.3, 0.3, 40)
+    model = LinearModel(basis, Mask(frequencies, basis @ side, tolerance))
+
+    def accept(values):
+        return np.abs(model.errors(values)).max() <= 1
+
+    plain = next(bits for bits in range(40) if accept(np.round(side * 2**bits) / 2**bits))
+    in_turn = rounded_in_turn(side, model, 1e-5, accept)
+    assert accept(in_turn) and Coefficients.exactly(in_turn).fraction_bits <= plain - 1

@@ -23,6 +23,7 @@ SIDEBANDS = f"--input iq --low 0.1 --high 0.2 --decimate 3 {SMALL}"
 REAL = "--bandwidth 0.2 --decimate 4 --output real --rejection 24 --width 6"
 RAISING = f"--low 0.2 --high 0.5 --interpolate 3 --clocks-per-sample 3 {SMALL}"
 WITH_HOLD = f"--input iq --bandwidth 0.4 --interpolate 24 --clocks-per-sample 24 {SMALL}"
+DSP = {"dsp": True, "device": "xilinx"}
 
 
 def every_way(core, monkeypatch, **changes):
@@ -55,6 +56,17 @@ def long(*values):
     ("flags", "changes", "ways"),
     [
         (LOWPASS, {"clocks_per_sample": 4}, {"ring", "digit-serial", "distributed", "in turn"}),
+        (
+            REAL,
+            {"clocks_per_sample": 40, **DSP},
+            {"arm, and a scan", "multiplying arm, and a scan"},
+        ),
+        long(LOWPASS, {"clocks_per_sample": 99, **DSP}, {"multiplying arm", "scan", "each output"}),
+        long(LOWPASS, {"clocks_per_sample": 60, "channels": 3, **DSP}, {"multiplying", "scan"}),
+        long(LOWPASS, {"clocks_per_sample": 2, **DSP}, {"multiplying arms"}),
+        long(SIDEBANDS, {"clocks_per_sample": 60, **DSP}, {"multiplying arm"}),
+        long(PAIR, {"clocks_per_sample": 200, **DSP}, {"multiplying arm", "scan"}),
+        long(RAISING, {"clocks_per_sample": 900, **DSP}, {"multiplying", "scan", "each output"}),
         long(WITH_CIC, {}, {"cic on digit-serial", "cic on pipelined", "in turn", "ring"}),
         long(LOWPASS, {"clocks_per_sample": 9, "channels": 3}, {"ring", "in turn"}),
         long(LOWPASS, {"clocks_per_sample": 30, "channels": 5}, {"run for each output"}),
@@ -159,3 +171,24 @@ def test_a_round_waits_in_registers_or_in_ram(channels, lanes, monkeypatch):
             core.verify("icarus", full=False)
             assert_readable(core)
     assert stores == {None, Store.BLOCK_RAM, Store.LUT_RAM}
+
+
+@icarus
+@pytest.mark.parametrize("flags", [LOWPASS, long(RAISING)])
+def test_a_ring_may_store_i_and_q_in_turn(flags, monkeypatch):
+    flags = flags.replace("--low 0.2 --high 0.5", "--input iq --bandwidth 1")
+    cores = every_way(chain_of(flags), monkeypatch, clocks_per_sample=120)
+    core = next(each for each in cores if getattr(each.filter.plan, "stores_parts", False))
+    assert core.filter.plan.ram_shape.width == core.filter.plan.takes.width
+    core.verify("icarus", full=False)
+    assert_readable(core)
+
+
+@icarus
+@pytest.mark.parametrize("interval", [2, long(1), long(30)])
+def test_a_rising_cic_reads_its_combs_in_place_only_if_they_last(interval, monkeypatch):
+    cores = every_way(chain_of(WITH_HOLD), monkeypatch, clocks_per_sample=24 * interval)
+    by_way = {core.filter.plan.reads_combs: core for core in cores}
+    assert (True in by_way) == (interval > 1)
+    for core in by_way.values():
+        core.verify("icarus", full=False)

@@ -185,7 +185,7 @@ def _by_rows(
         half = drawing.table(f"{output}_half", [is_negative], [1, -1], -1, is_wire=True)
         terms = [*rows_of(first, name), Term(_as_half(drawing, half), 0.5)]
         for second in others:
-            # The second product joins the size of the first, with the sign that it has against that.
+            # The second product joins the size of the first, with its sign against that one.
             terms = [Term(added_up(drawing, terms, name, lsb, peak(first)), peak(first))]
             name = f"{output}_of_{second.part}"
             signs = [is_negative, negates(second, name)]

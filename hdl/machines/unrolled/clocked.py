@@ -186,7 +186,7 @@ class _Clocker:
         self.drawing.nodes[index] = self._simplified(index, node)
         if is_loop:
             self.stand_ins[index] = self.held_lines[index][0]
-        elif node.taps and index not in self.stand_ins:
+        elif node.kind is not Kind.INPUT and index not in self.stand_ins:
             work = replace(self.drawing.nodes[index], name="")
             self.stand_ins[index] = Tap(self.workers.setdefault(work, index))
 

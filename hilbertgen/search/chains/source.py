@@ -102,8 +102,14 @@ class ChainSource(Source):
     def rebuilt(self, circuit: Circuit) -> Circuit:
         return self.built(self.cascade_of(circuit), circuit.cost.cells)
 
-    def built(self, cascade: Cascade, cells: float, style: Style = _USUAL) -> Circuit:
-        """Return the core of some filters, which takes about so many cells."""
+    def built(self, cascade: Cascade, cells: float) -> Circuit:
+        """Return the smallest core of some filters, which takes about so many cells."""
+        found = [self.in_style(cascade, cells, _USUAL)]
+        if _only_rounds(found[0]):
+            found += (self.in_style(cascade, cells, style) for style in _IF_LAST_IS_EXACT)
+        return min(found, key=merit)
+
+    def in_style(self, cascade: Cascade, cells: float, style: Style) -> Circuit:
         stager = Stager(self.brief, cells)
         FilterRow(stager, cascade, style).add_all()
         return self.circuit(stager.finished(cascade.last_gain))
@@ -137,16 +143,16 @@ class ChainSource(Source):
         if best.timing.spreads:
             # Where clocks are plenty, a round takes more to store than is gained by spreading it.
             for bursting in range(1, len(cascade.filters) + 1):
-                other = self.built(cascade, cells, Style(bursting=bursting))
+                other = self.in_style(cascade, cells, Style(bursting=bursting))
                 if merit(other) < merit(best):
                     best = other
                     style = Style(bursting=bursting)
                     yield best
         if style != _USUAL and _only_rounds(best):
-            yield self.built(cascade, cells, replace(style, last_share=0))
+            yield self.in_style(cascade, cells, replace(style, last_share=0))
         with suppress(RequestError, VerificationError):
             if sharper := masked(best, cascade):
-                other = self.built(sharper, cells, style)
+                other = self.in_style(sharper, cells, style)
                 other.check_figures()
                 yield other
 
@@ -180,11 +186,8 @@ def _designed(source: ChainSource, layout: Layout) -> list[Sequence[Stage]]:
             ahead = replace(ahead, filters=(*ahead.filters, subfilter))
         cascade = Cascade(source.scheme, ahead.filters, layout.mixer_gain)
         found = [source.built(cascade, layout.area)]
-        if _only_rounds(found[0]):
-            found += (source.built(cascade, layout.area, style) for style in _IF_LAST_IS_EXACT)
-            found = [min(found, key=merit)]
         if source.brief.goal.max_delay:
-            found.append(source.built(cascade, layout.area, Style(least_delay=True)))
+            found.append(source.in_style(cascade, layout.area, Style(least_delay=True)))
         try:
             found[0].check_figures()
         except VerificationError:
