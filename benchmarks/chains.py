@@ -1,4 +1,4 @@
-"""Chains: the named jobs, those at a converter's rate, and other ratios."""
+"""Chains: the named jobs, those at a converter's rate, with DSP blocks too, and other ratios."""
 
 import shlex
 import tempfile
@@ -15,9 +15,19 @@ _SPEECH = (
     "--fs 8k --low 300 --high 3k --rejection 60 --ripple 0.1dB --width 12 --out-rate 1.536M "
     "--output real --out-width 14 --clock 49.152M"
 )
+_HF = (
+    "--fs 76.8M --width 12 --centre 7.1M --bandwidth 40k --out-rate 48k --rejection 90 "
+    "--ripple 0.1dB --tunable --out-width 20"
+)
+_HERMES = (
+    "--fs 76.8M --width 12 --centre 7.1M --bandwidth 44k --out-rate 48k --rejection 88 "
+    "--ripple 0.16dB --tunable --out-width 16"
+)
 JOBS = {
     "tuner": f"{_IF} --width 14 --tunable --accuracy 76",
     "tuner, fixed": f"{_IF} --width 14 --accuracy 76",
+    "hf": _HF,
+    "hf, less exact": f"{_HF} --accuracy 96",
     "tayloe": "--fs 48k --input iq --low 300 --high 3k --transition 300 --rejection 60 "
     "--ripple 0.5dB --tunable --out-rate 8k --clock 12M",
     "scan": "--fs 100M --low 3M --high 8M --rejection 40 --width 12 --decimate 8 --detect log "
@@ -31,6 +41,8 @@ JOBS = {
     "--output real --samples-per-clock 4",
 }
 CONVERTER_JOBS = {
+    "hermes": f"{_HERMES} --device xilinx",
+    "hermes, ECP5": f"{_HERMES} --device ecp5-25f --clock 76.8M",
     "listen": "--fs 76.8M --width 14 --centre 7.1M --low 300 --high 3k --transition 300 "
     "--output sidebands --out-rate 12k --rejection 80 --ripple 0.5dB --tunable "
     "--out-width 18 --clock 76.8M --device ecp5-25f",
@@ -59,6 +71,7 @@ CONVERTER_JOBS = {
     "--channels 32 --detect log --decimate 4 --clock 100M --interface axis "
     "--device xilinx",
 }
+WITH_DSP = "hermes", "hermes, ECP5", "listen", "talk", "kiwi", "pitaya", "phasemeter", "lockin"
 RATIOS = 7, 16, 97, 100, 4096, 1_000_000
 TITLES = ["Stages", "Cells + RAMs", "Area", "Estimate", "MHz", "Seconds"]
 
@@ -97,6 +110,18 @@ def converters() -> None:
     publish("converter-jobs", ["Job", "Flags"], flags_of_jobs)
 
 
+def with_dsp() -> None:
+    rows = []
+    for name in WITH_DSP:
+        core, seconds = generated(f"{CONVERTER_JOBS[name]} --dsp")
+        size = measure(core.verilog(), core.name, core.request.device)
+        mhz = f"{size.fmax_mhz:.0f}" if size.fmax_mhz else ""
+        sizes = size.luts, size.flip_flops, size.dsp_blocks, size.ram_blocks
+        rows.append([name, size.device, core.outline, *sizes, mhz, f"{seconds:.0f}"])
+    titles = ["Job", "Device", "Stages", "LUTs", "Flip-flops", "DSP blocks", "RAMs", "MHz"]
+    publish("with-dsp", [*titles, "Seconds"], rows)
+
+
 def ratios() -> None:
     rows = []
     for ratio in RATIOS:
@@ -110,4 +135,5 @@ def ratios() -> None:
 if __name__ == "__main__":
     jobs()
     converters()
+    with_dsp()
     ratios()

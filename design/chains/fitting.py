@@ -25,7 +25,7 @@ _LONG = 40
 _SPARE_TAPS = 0.1
 _THOROUGH_ROUNDS = 3
 #: The shares of spare taps with which a filter is tried, until its coefficients fit a multiplier.
-_SPARE_FOR_BITS = 0, 0.03, 0.08
+_SPARE_FOR_BITS = 0, 0.04
 #: The shortest length is sought in leaps that start at the first share of it, to within the second.
 _FIRST_LEAP = 0.08
 _NEAR_ENOUGH = 0.03

@@ -44,9 +44,10 @@ _SHORT_PERIOD = 24
 _LEAN_SHARE = 0.85
 #: A scan is the shorter for every bit that its coefficients lose.
 _FEWEST_BITS = 1
-#: For each `transition_share` that a CIC is tried with: the last filter's taps, against those of
-#: its likely length.
-_LAST_GROWTH = {1: 1, 0.5: 1.05}
+#: Each `transition_share` that a CIC is tried with; and the last filter's taps against those of its
+#: likely length, if the CIC leans on it.
+_TRANSITION_SHARES = 1, 0.5
+_LEANT_ON = 1.05
 #: Two estimates for the same strides tell nothing unless one is under this share of the other.
 _CLEARLY_SMALLER = 0.9
 
@@ -97,6 +98,11 @@ class Layout:
     @property
     def is_mixed(self) -> bool:
         return self.mixes_at is not None
+
+    @property
+    def leans(self) -> bool:
+        """Whether it has a CIC that leaves some aliases to the next filter, which must be last."""
+        return any(place.transition_share < 1 for place in self.places)
 
     def followed_by(self, place: Place, area: float, droop: Droop) -> "Layout":
         """Return the layout with one more filter, of some `area`, which leaves some `droop`."""
@@ -149,6 +155,8 @@ def _whole_layouts(setting: Setting) -> list[Layout]:
                 if mixes_first:
                     continue
             found += _with_last_filter(setting, layout)
+            if layout.leans:
+                continue
             for factor in _factors(setting, stride):
                 if _keeps_words_whole(setting, stride * factor):
                     longer = _with_early_filter(setting, layout, factor)
@@ -317,7 +325,7 @@ def _with_cic(setting: Setting, layout: Layout, slot: Slot) -> list[Layout]:
         return []
     found = []
     least_order = math.inf
-    for share in _LAST_GROWTH:
+    for share in _TRANSITION_SHARES:
         cic = likely_cic(scheme.narrowed(share), slot)
         if cic and cic.order < least_order:
             least_order = cic.order
@@ -350,8 +358,8 @@ def _with_firs(setting: Setting, layout: Layout, plain: Slot, kinds: list[str]) 
     for kind in kinds:
         slot = replace(plain, kind=kind)
         length = likely_length(setting.scheme, slot)
-        if slot.is_last and layout.places:
-            length *= max(_LAST_GROWTH[place.transition_share] for place in layout.places)
+        if layout.leans:
+            length *= _LEANT_ON
         if kind == FIR and not _is_flat(setting.scheme, layout):
             length += _DROOP_TAPS
         if not _is_within_limits(setting, slot, length, slot.rates(setting.scheme.ratio).higher):

@@ -128,6 +128,8 @@ class ChainSource(Source):
             found = [self.circuit(stages) for of_a_layout in designed for stages in of_a_layout]
             if found:
                 return found
+            # Those that lean on their last filter are the likeliest to fail too.
+            waiting = [layout for layout in waiting if not layout.leans] or waiting
             if not waiting:
                 break
         raise RequestError(
