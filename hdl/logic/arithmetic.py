@@ -102,7 +102,9 @@ def _sum(
     """Return the sum of some terms, from a row of adders of which the last has the node's name."""
     remark = ""
     if node.guard:
-        remark = f"; its low {node.guard} are cut, which the carries make a rounding"
+        remark = f"; its low {node.guard} are cut"
+    if node.guard and not node.bits:
+        remark += ", which the carries make a rounding"
     if terms[0].subtract:
         total = Number(C(0, 1), word.lsb)
     else:

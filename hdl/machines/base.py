@@ -137,8 +137,8 @@ class ChainJob:
     cells: int = 0
     #: Whether only I of each even output is read, and Q of each odd one.
     is_quartered: bool = False
-    #: Whether another stage stands ahead of it, and not the core's ports.
-    follows_stage: bool = False
+    #: Whether its input comes from an earlier stage's register, and not from the core's ports.
+    is_registered: bool = False
 
     @property
     def peak(self) -> int:

@@ -102,7 +102,7 @@ def _request(
     subfilters: Annotated[int, option("1|2|3", "Physical subfilters in ft-pi.")] = 1,
     channels: Annotated[int, option("K", "Interleaved channels through one datapath.")] = 1,
     ram: Annotated[str, option("auto|never", "Whether long delays may go to RAM.")] = "auto",
-    dsp: Annotated[bool, Option("--dsp", help="Allow hardware multipliers.")] = False,
+    dsp: Annotated[bool, Option("--dsp", help="Use DSP blocks where they save LUTs.")] = False,
     device: DeviceName = None,
     transition: Annotated[
         str | None, option("F", "From the band's edge to where the rejection begins.")

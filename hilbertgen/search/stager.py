@@ -63,9 +63,9 @@ class Stager:
         self.stream = stage.plan.gives
 
     @property
-    def is_at_input(self) -> bool:
-        """Whether the next stage would be the core's first."""
-        return not self.stages and not self._mixer
+    def is_registered(self) -> bool:
+        """Whether the stream so far has passed a register since the core's ports."""
+        return bool(self._mixer) or any(stage.plan.timing.latency_clocks for stage in self.stages)
 
     def clocks_for(self, stream: Format) -> int:
         """Return the clocks of a word. On the way up, words come faster before they get wider."""

@@ -19,8 +19,8 @@ from hilbertgen.design.blocks.drawing import Drawing, Error, bits_to_hold
 from hilbertgen.design.graph import Kind, Tap
 
 
-class Term(NamedTuple):
-    """Something to be added, and the peak of its exact value."""
+class Bounded(NamedTuple):
+    """A tap, and the peak of its exact value."""
 
     tap: Tap
     peak: float
@@ -55,8 +55,8 @@ class Digits(NamedTuple):
 
 
 def rows(
-    drawing: Drawing, value: Term, biased: Tap, digits: Digits, name: str, lsb: int
-) -> list[Term]:
+    drawing: Drawing, value: Bounded, biased: Tap, digits: Digits, name: str, lsb: int
+) -> list[Bounded]:
     """Return a value times each digit of a `biased` number, the highest digit first."""
     # A row is too low by up to one LSB, from its cut or from inverting its bits.
     error = Error(-(2.0**lsb), 0)
@@ -73,12 +73,17 @@ def rows(
             lsb=lsb,
             bits=bits_to_hold(peak, error, lsb),
         )
-        found.append(Term(row.scaled(0, sign), peak))
+        found.append(Bounded(row.scaled(0, sign), peak))
     return found
 
 
 def added_up(
-    drawing: Drawing, terms: Sequence[Term], name: str, lsb: int, peak: float, is_wire: bool = False
+    drawing: Drawing,
+    terms: Sequence[Bounded],
+    name: str,
+    lsb: int,
+    peak: float,
+    is_wire: bool = False,
 ) -> Tap:
     """Return the sum of some terms, cut down to an LSB. The first must have a plus sign.
 
@@ -91,7 +96,7 @@ def added_up(
     # The last sum has a bit's room for what the cut takes off, and for the half that rounds it.
     top = lsb + bits_to_hold(peak + 2.0**lsb, whole_error.either_sign(), lsb)
 
-    def added(a: Term, b: Term) -> Term:
+    def added(a: Bounded, b: Bounded) -> Bounded:
         # An adder's first operand must have a plus sign, so a minus sign is moved outside.
         sign = a.tap.sign
         first = a.tap.scaled(0, sign)
@@ -100,7 +105,7 @@ def added_up(
         error = drawing.error(first).plus(drawing.error(second))
         bits = min(bits_to_hold(a.peak + b.peak, error, exact_lsb), top - exact_lsb)
         total = drawing.summed(first, second, f"{name}_sum", exact_lsb, bits=bits)
-        return Term(total.scaled(0, sign), a.peak + b.peak)
+        return Bounded(total.scaled(0, sign), a.peak + b.peak)
 
     while len(terms) > 2:
         neighbours = zip_longest(terms[::2], terms[1::2])
@@ -110,12 +115,17 @@ def added_up(
 
 
 def multiply_add(
-    drawing: Drawing, a: Term, b: Term, addend: Tap, name: str, peak: float, lsb: int | None = None
+    drawing: Drawing,
+    a: Bounded,
+    b: Bounded,
+    addend: Tap,
+    name: str,
+    peak: float,
+    lsb: int | None = None,
 ) -> Tap:
     """Return a times b plus an addend, as a DSP block works it out: exactly, and then cut."""
     exact_lsb = drawing.lsb(a.tap) + drawing.lsb(b.tap)
     bits = bits_to_hold(a.peak * b.peak, Error(0, 0), exact_lsb)
-    product = drawing.made(
-        f"{name}_product", Kind.PRODUCT, [a.tap, b.tap], lsb=exact_lsb, bits=bits
-    )
+    taps = a.tap, b.tap
+    product = drawing.made(f"{name}_product", Kind.PRODUCT, taps, lsb=exact_lsb, bits=bits)
     return drawing.cut_sum(product, addend, name, exact_lsb if lsb is None else lsb, peak)

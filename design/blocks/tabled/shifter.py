@@ -6,17 +6,16 @@ comes last. So their cuts treat an input and its negative alike, and leave no bi
 """
 
 import math
-from collections.abc import Iterator
-from functools import cache
+from abc import ABC, abstractmethod
 from itertools import product
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from hilbertgen.design.blocks import ends
-from hilbertgen.design.blocks.drawing import Arithmetic, Bound, Drawing, Error
+from hilbertgen.design.blocks.drawing import Arithmetic, Bound, Error
 from hilbertgen.design.blocks.tabled import waves
-from hilbertgen.design.blocks.tabled.products import Digits, Term, added_up, multiply_add, rows
+from hilbertgen.design.blocks.tabled.products import Bounded, Digits, added_up, multiply_add, rows
 from hilbertgen.design.blocks.tabled.waves import Wave
-from hilbertgen.design.graph import Kind, Tap
+from hilbertgen.design.graph import Tap
 from hilbertgen.design.graph.cordic import Shifter
 
 COSINE = 0
@@ -27,15 +26,15 @@ _NEGATIVE_EIGHTHS = (2, 3, 4, 5), (4, 5, 6, 7)
 _SWAPPED_EIGHTHS = 1, 2, 5, 6
 
 
-class Product(NamedTuple):
+class Contribution(NamedTuple):
     """One product of an output: a part of the input, the `COSINE` or the `SINE`, and a sign."""
 
     part: str
-    wave: int
+    tone_part: int
     sign: int
 
 
-class _Size(NamedTuple):
+class _Recoded(NamedTuple):
     """A part of the input as digits of its size, and its sign."""
 
     biased: Tap
@@ -43,12 +42,12 @@ class _Size(NamedTuple):
     is_negative: Tap
 
 
-def products_of(block: Shifter) -> dict[str, list[Product]]:
+def products_of(block: Shifter) -> dict[str, list[Contribution]]:
     """Return the products that add up to each output."""
     q_sign = -1 if block.conjugate else 1
-    outputs = {"x": [Product("i", COSINE, 1), Product("q", SINE, -q_sign)]}
+    outputs = {"x": [Contribution("i", COSINE, 1), Contribution("q", SINE, -q_sign)]}
     if not block.is_real:
-        outputs["y"] = [Product("i", SINE, 1), Product("q", COSINE, q_sign)]
+        outputs["y"] = [Contribution("i", SINE, 1), Contribution("q", COSINE, q_sign)]
     return {
         name: [each for each in products if peak_of(block, each.part)]
         for name, products in outputs.items()
@@ -63,8 +62,10 @@ def digits_of(block: Shifter, part: str) -> Digits:
     return Digits.reaching(peak_of(block, part) >> block.zero_bits)
 
 
-def cut_error(block: Shifter, guard: int) -> float:
-    """Return the most LSBs that rounding and the cuts of rows with some guard bits can add."""
+def cut_error(block: Shifter, guard: int | None) -> float:
+    """Return the most LSBs that rounding can add, with the cuts of any rows with a `guard`."""
+    if guard is None:
+        return 0.5
     products = products_of(block)["x"]
     # The rows that are added are the more. Their cuts lower a product, as a flip does.
     cuts = sum(digits_of(block, each.part).signs.count(1) for each in products)
@@ -73,142 +74,163 @@ def cut_error(block: Shifter, guard: int) -> float:
 
 def drawn(block: Shifter, wave: Wave, guard: int | None) -> Arithmetic:
     """Return a wave's shifter: of rows with so many guard bits, or with None, of DSP blocks."""
-    drawing, i, q = ends.begun(block)
-    inputs = {
-        name: drawing.bits_of(
-            tap, block.zero_bits, max(drawing.top(tap), block.zero_bits + 1), name
-        )
-        for name, tap in {"i": i, "q": q}.items()
-    }
-    for tap in inputs.values():
-        drawing.as_exact(tap)
-    phase = ends.tone_phase(drawing)
-    drawing.part = ends.TONE
-    eighth = drawing.bits_of(phase, -3, 0, "eighth")
-    tone = waves.drawn(drawing, wave, phase)
-    if wave.folds == 3:
-        tone = _unswapped(drawing, tone, eighth, is_wire=guard is None)
-    drawing.part = ends.TURNS
-    if guard is None:
-        parts = list(_by_products(drawing, block, wave, inputs, tone, eighth))
-        method = "a table and multipliers"
-    else:
-        parts = list(_by_rows(drawing, block, wave, inputs, tone, eighth, -guard))
-        method = "a table and adders"
+    mixer = _ByProducts(block, wave) if guard is None else _ByRows(block, wave, guard)
+    drawing = mixer.drawing
+    parts = [mixer.output(name, products) for name, products in products_of(block).items()]
     bound = Bound(lsbs=drawing.worst(*parts), share=wave.miss + block.gain - wave.gain)
-    return Arithmetic(ends.shifted(drawing, block, parts), bound, method)
+    return Arithmetic(ends.shifted(drawing, block, parts), bound, mixer.method)
 
 
-def _unswapped(drawing: Drawing, tone: list[Tap], eighth: Tap, is_wire: bool) -> list[Tap]:
-    """Return the sizes of the cosine and of the sine, from those of a table of one eighth."""
-    flags = [number in _SWAPPED_EIGHTHS for number in range(8)]
-    swaps = drawing.looked_up("swaps", eighth, flags)
-    return [
-        drawing.select(swaps, tone, "cosine_size", is_wire=is_wire),
-        drawing.select(swaps, tone[::-1], "sine_size", is_wire=is_wire),
-    ]
+def _negations(each: Contribution) -> list[bool]:
+    """Return, for each eighth of a turn, whether a product's part of the tone is negative."""
+    negative = _NEGATIVE_EIGHTHS[each.tone_part]
+    return [(number in negative) != (each.sign < 0) for number in range(8)]
 
 
-def _negations(wave: int, sign: int) -> list[bool]:
-    """Return, for each eighth of a turn, whether the cosine or the sine with a sign is negative."""
-    return [(number in _NEGATIVE_EIGHTHS[wave]) != (sign < 0) for number in range(8)]
+class _Mixer(ABC):
+    """Draws a shifter's inputs and the sizes of its tone, from which each `output` is made."""
+
+    method: ClassVar[str]
+    #: Whether the sizes pass more logic before a register, which has room for swapping them.
+    signs_tone: ClassVar[bool]
+
+    def __init__(self, block: Shifter, wave: Wave) -> None:
+        self.block = block
+        self.wave = wave
+        self.drawing, i, q = ends.begun(block)
+        self.inputs = {"i": self._without_zeros(i, "i"), "q": self._without_zeros(q, "q")}
+        phase = ends.tone_phase(self.drawing)
+        self.drawing.part = ends.TONE
+        self.eighth = self.drawing.bits_of(phase, -3, 0, "eighth")
+        self.tone = waves.drawn(self.drawing, wave, phase)
+        if wave.folds == 3:
+            self.tone = self._unswapped()
+        self.drawing.part = ends.TURNS
+        #: The peak of an output's exact value.
+        self.peak = block.peaks.magnitude * wave.peak
+
+    @abstractmethod
+    def output(self, name: str, products: list[Contribution]) -> Tap:
+        """Return the sum of some products, rounded to a whole number."""
+
+    def _without_zeros(self, part: Tap, name: str) -> Tap:
+        lsb = self.block.zero_bits
+        top = max(self.drawing.top(part), lsb + 1)
+        return self.drawing.as_exact(self.drawing.bits_of(part, lsb, top, name))
+
+    def _unswapped(self) -> list[Tap]:
+        """Return the sizes of the cosine and of the sine, from those of a table of one eighth."""
+        drawing = self.drawing
+        flags = [number in _SWAPPED_EIGHTHS for number in range(8)]
+        swaps = drawing.looked_up("swaps", self.eighth, flags)
+        return [
+            drawing.select(swaps, self.tone, "cosine_size", is_wire=self.signs_tone),
+            drawing.select(swaps, self.tone[::-1], "sine_size", is_wire=self.signs_tone),
+        ]
+
+    def _as_half(self, tap: Tap) -> Tap:
+        """Return the tap that is added to round a sum. It is no part of the exact value."""
+        self.drawing.errors[tap.node] = Error(0.5, 0.5)
+        return tap
 
 
-def _by_products(
-    drawing: Drawing,
-    block: Shifter,
-    wave: Wave,
-    inputs: dict[str, Tap],
-    tone: list[Tap],
-    eighth: Tap,
-) -> Iterator[Tap]:
-    """Yield each output from a row of multiply-adds, which starts with the half that rounds it."""
+class _ByProducts(_Mixer):
+    """Makes each output from a row of multiply-adds, which starts with the half that rounds it."""
 
-    @cache
-    def signed(which: int, sign: int) -> Term:
-        name = ("minus_" if sign < 0 else "tone_") + ("cosine" if which == COSINE else "sine")
-        negates = drawing.looked_up(f"{name}_negated", eighth, _negations(which, sign))
-        if not wave.is_flipped:
-            return Term(drawing.negated(tone[which], negates, name, wave.peak), wave.peak)
-        flipped = drawing.flipped(tone[which], negates, name, -wave.tone_bits)
-        return Term(drawing.as_exact(flipped), wave.peak)
+    method = "a table and multipliers"
+    signs_tone = True
 
-    peak = block.peaks.magnitude * wave.peak
-    for name, products in products_of(block).items():
-        total = _as_half(drawing, drawing.constant(1, -1))
+    def __init__(self, block: Shifter, wave: Wave) -> None:
+        super().__init__(block, wave)
+        self._signed_tones: dict[tuple[int, int], Tap] = {}
+
+    def output(self, name: str, products: list[Contribution]) -> Tap:
+        drawing = self.drawing
+        total = self._as_half(drawing.constant(1, -1))
         for each in products:
-            factor = Term(inputs[each.part], peak_of(block, each.part))
+            part = Bounded(self.inputs[each.part], peak_of(self.block, each.part))
+            tone = Bounded(self._signed_tone(each), self.wave.peak)
             lsb = 0 if each is products[-1] else None
-            tone_part = signed(each.wave, each.sign)
-            total = multiply_add(drawing, factor, tone_part, total, f"{name}_turned", peak, lsb)
-        yield total
+            total = multiply_add(drawing, part, tone, total, f"{name}_turned", self.peak, lsb)
+        return total
+
+    def _signed_tone(self, each: Contribution) -> Tap:
+        """Return the cosine or the sine with a product's sign, drawn at first need."""
+        key = each.tone_part, each.sign
+        if key not in self._signed_tones:
+            self._signed_tones[key] = self._signed(each)
+        return self._signed_tones[key]
+
+    def _signed(self, each: Contribution) -> Tap:
+        drawing = self.drawing
+        prefix = "minus" if each.sign < 0 else "tone"
+        name = f"{prefix}_cosine" if each.tone_part == COSINE else f"{prefix}_sine"
+        size = self.tone[each.tone_part]
+        negates = drawing.looked_up(f"{name}_negated", self.eighth, _negations(each))
+        if self.wave.is_flipped:
+            return drawing.as_exact(drawing.flipped(size, negates, name, -self.wave.tone_bits))
+        return drawing.negated(size, negates, name, self.wave.peak)
 
 
-def _as_half(drawing: Drawing, tap: Tap) -> Tap:
-    """Return the tap that is added to round a sum. It is no part of the exact value."""
-    drawing.errors[tap.node] = Error(0.5, 0.5)
-    return tap
+class _ByRows(_Mixer):
+    """Makes each output from rows that keep so many guard bits."""
 
+    method = "a table and adders"
+    signs_tone = False
 
-def _by_rows(
-    drawing: Drawing,
-    block: Shifter,
-    wave: Wave,
-    inputs: dict[str, Tap],
-    tone: list[Tap],
-    eighth: Tap,
-    lsb: int,
-) -> Iterator[Tap]:
-    """Yield each output from rows that are cut to an LSB."""
+    def __init__(self, block: Shifter, wave: Wave, guard: int) -> None:
+        super().__init__(block, wave)
+        self.lsb = -guard
+        self.sizes = {part: self._size(part) for part in self.inputs if peak_of(block, part)}
 
-    @cache
-    def size(part: str) -> _Size:
-        return _size(drawing, inputs[part], digits_of(block, part), part)
-
-    def negates(each: Product, name: str) -> Tap:
-        """Return whether a product is negative."""
-        signs = product(_negations(each.wave, each.sign), (False, True))
-        codes = [-(of_tone != of_input) for of_tone, of_input in signs]
-        return drawing.table(f"{name}_negated", [size(each.part).is_negative, eighth], codes)
-
-    def rows_of(each: Product, name: str) -> list[Term]:
-        biased, digits, _ = size(each.part)
-        return rows(drawing, Term(tone[each.wave], wave.peak), biased, digits, name, lsb)
-
-    def peak(each: Product) -> float:
-        return peak_of(block, each.part) * wave.peak
-
-    for output, (first, *others) in products_of(block).items():
-        name = f"{output}_of_{first.part}"
-        is_negative = negates(first, name)
+    def output(self, name: str, products: list[Contribution]) -> Tap:
+        drawing = self.drawing
+        first, *others = products
+        is_negative = self._is_negative(name, first)
         # Inverting the bits of n - 1 gives -n, so a negative result takes its half off instead.
-        half = drawing.table(f"{output}_half", [is_negative], [1, -1], -1, is_wire=True)
-        terms = [*rows_of(first, name), Term(_as_half(drawing, half), 0.5)]
-        for second in others:
+        half = drawing.table(f"{name}_half", [is_negative], [1, -1], -1, is_wire=True)
+        terms = [*self._rows(name, first), Bounded(self._as_half(half), 0.5)]
+        if others:
             # The second product joins the size of the first, with its sign against that one.
-            terms = [Term(added_up(drawing, terms, name, lsb, peak(first)), peak(first))]
-            name = f"{output}_of_{second.part}"
-            signs = [is_negative, negates(second, name)]
-            differs = drawing.table(f"{output}_signs_differ", signs, [0, -1, -1, 0])
-            total = added_up(drawing, rows_of(second, name), name, lsb, peak(second), is_wire=True)
-            terms.append(Term(drawing.flipped(total, differs, f"{name}_signed", lsb), peak(second)))
-        whole_peak = block.peaks.magnitude * wave.peak
-        total = added_up(drawing, terms, f"{output}_rounded", 0, whole_peak, is_wire=True)
-        result = drawing.flipped(total, is_negative, f"{output}_turned", 0)
+            [second] = others
+            signs = [is_negative, self._is_negative(name, second)]
+            differs = drawing.table(f"{name}_signs_differ", signs, [0, -1, -1, 0])
+            of_second = self._sum(name, second, self._rows(name, second), is_wire=True)
+            signed = drawing.flipped(of_second.tap, differs, f"{name}_signed", self.lsb)
+            terms = [self._sum(name, first, terms), Bounded(signed, of_second.peak)]
+        total = added_up(drawing, terms, f"{name}_rounded", 0, self.peak, is_wire=True)
+        result = drawing.flipped(total, is_negative, f"{name}_turned", 0)
         drawing.errors[result.node] = drawing.error(total).either_sign()
-        yield result
+        return result
 
+    def _is_negative(self, output: str, each: Contribution) -> Tap:
+        signs = product(_negations(each), (False, True))
+        codes = [-1 if of_tone != of_input else 0 for of_tone, of_input in signs]
+        taps = self.sizes[each.part].is_negative, self.eighth
+        return self.drawing.table(f"{output}_of_{each.part}_negated", taps, codes)
 
-def _size(drawing: Drawing, part: Tap, digits: Digits, name: str) -> _Size:
-    """Return the digits of a part's size. A negative one is inverted, and then lacks 1."""
-    lsb = drawing.lsb(part)
-    is_negative = drawing.sign(part, f"{name}_negative", is_wire=True)
-    inverted = drawing.made(
-        f"{name}_inverted", Kind.FLIP, [part, is_negative], lsb=lsb, bits=drawing.top(part) - lsb
-    )
-    bias = digits.bias
-    addend = drawing.table(f"{name}_bias", [is_negative], [bias, bias + 1], lsb, is_wire=True)
-    biased = drawing.made(
-        f"{name}_digits", Kind.SUM, [inverted, addend], lsb=lsb, bits=2 * len(digits.signs)
-    )
-    return _Size(biased, digits, is_negative)
+    def _rows(self, output: str, each: Contribution) -> list[Bounded]:
+        biased, digits, _ = self.sizes[each.part]
+        tone = Bounded(self.tone[each.tone_part], self.wave.peak)
+        return rows(self.drawing, tone, biased, digits, f"{output}_of_{each.part}", self.lsb)
+
+    def _sum(
+        self, output: str, each: Contribution, terms: list[Bounded], is_wire: bool = False
+    ) -> Bounded:
+        """Return the size of one product, from its terms."""
+        peak = peak_of(self.block, each.part) * self.wave.peak
+        name = f"{output}_of_{each.part}"
+        return Bounded(added_up(self.drawing, terms, name, self.lsb, peak, is_wire), peak)
+
+    def _size(self, name: str) -> _Recoded:
+        """Return the digits of a part's size. A negative one is inverted, and then lacks 1."""
+        drawing = self.drawing
+        part = self.inputs[name]
+        digits = digits_of(self.block, name)
+        lsb = drawing.lsb(part)
+        is_negative = drawing.sign(part, f"{name}_negative", is_wire=True)
+        inverted = drawing.as_exact(drawing.flipped(part, is_negative, f"{name}_inverted", lsb))
+        biases = digits.bias, digits.bias + 1
+        bias = drawing.table(f"{name}_bias", [is_negative], biases, lsb, is_wire=True)
+        biased = drawing.summed(inverted, bias, f"{name}_digits", lsb, bits=2 * len(digits.signs))
+        return _Recoded(biased, digits, is_negative)

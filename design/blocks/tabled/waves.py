@@ -12,7 +12,7 @@ import numpy as np
 
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.blocks.drawing import Drawing
-from hilbertgen.design.blocks.tabled.products import Digits, Term, added_up, multiply_add, rows
+from hilbertgen.design.blocks.tabled.products import Bounded, Digits, added_up, multiply_add, rows
 from hilbertgen.design.graph import Tap
 from hilbertgen.design.graph.analysis import Range
 
@@ -179,9 +179,9 @@ def drawn(drawing: Drawing, wave: Wave, phase: Tap) -> list[Tap]:
     if not wave.angle_bits:
         return [cosine, sine]
     refined = _by_products if wave.multiplies else _by_rows
-    parts = zip(("cosine", "sine"), refined(drawing, wave, cosine, sine, folded), strict=True)
+    parts = refined(drawing, wave, cosine, sine, folded)
     # The peak allows for every error already.
-    narrowed = [drawing.bits_of(part, -wave.tone_bits, wave.top, name) for name, part in parts]
+    narrowed = (drawing.bits_of(part, -wave.tone_bits, wave.top, "refined") for part in parts)
     return [drawing.as_exact(part) for part in narrowed]
 
 
@@ -244,9 +244,9 @@ def _by_rows(drawing: Drawing, wave: Wave, cosine: Tap, sine: Tap, folded: Tap) 
     angle = _angle(drawing, wave, folded, digits.bias)
 
     def refined(value: Tap, slope: Tap, sign: int, name: str) -> Tap:
-        of_slope = rows(drawing, Term(slope, wave.peak), angle, digits, name, lsb)
-        terms = [Term(value, wave.peak)]
-        terms += [Term(row.scaled(0, sign), peak) for row, peak in of_slope]
+        of_slope = rows(drawing, Bounded(slope, wave.peak), angle, digits, name, lsb)
+        terms = [Bounded(value, wave.peak)]
+        terms += [Bounded(row.scaled(0, sign), peak) for row, peak in of_slope]
         return added_up(drawing, terms, name, lsb, wave.peak)
 
     return [refined(cosine, sine, -1, "cosine"), refined(sine, cosine, 1, "sine")]
@@ -259,15 +259,14 @@ def _by_products(drawing: Drawing, wave: Wave, cosine: Tap, sine: Tap, folded: T
     That is an LSB short of its negative, for which the table makes up.
     """
     angle = _angle(drawing, wave, folded, bias=0)
-    backwards = drawing.flipped(
-        angle, drawing.constant(-1), "angle_back", wave.angle_lsb, is_wire=True
-    )
+    always = drawing.constant(-1)
+    backwards = drawing.flipped(angle, always, "angle_back", wave.angle_lsb, is_wire=True)
 
     def refined(value: Tap, other: Tap, by: Tap, name: str) -> Tap:
         top = drawing.top(other)
         slope = drawing.bits_of(other, -wave.slope_bits, top, f"{name}_slope", is_wire=False)
-        a = Term(slope, 2.0 ** (top - 1))
-        b = Term(by, wave.longest_step)
+        a = Bounded(slope, 2.0 ** (top - 1))
+        b = Bounded(by, wave.longest_step)
         return multiply_add(drawing, a, b, value, name, wave.peak, -wave.tone_bits)
 
     return [refined(cosine, sine, backwards, "cosine"), refined(sine, cosine, angle, "sine")]

@@ -92,7 +92,7 @@ def _planned(job: ChainJob, machine: str, graph: Graph, turns: int) -> Polyphase
     if front:
         lsb = cic.comb_lsb(graph)
         whole = graphs.side_by_side(front, names)
-        if job.follows_stage:
+        if job.is_registered:
             whole = whole.with_wired_inputs()
         integrators = inner_plan(job, "pipelined", whole, problem.takes, lsb, clocks=1)
 

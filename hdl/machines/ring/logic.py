@@ -2,7 +2,8 @@
 
     ROM -> addresses -> RAMs -> terms -> tree of arms -> accumulators -> round
 
-Each arrow is a register. Nothing is cleared: a word from before the reset is taken for zero.
+Each arrow is a register, and a term that is a product has one more. Nothing is cleared: a word from
+before the reset is taken for zero.
 """
 
 from dataclasses import dataclass
@@ -64,7 +65,7 @@ class _Tap:
 
 
 @dataclass(frozen=True)
-class _Counts:
+class _Fetch:
     """The row that is being fetched: its number in the program, and in its sum."""
 
     row: Value
@@ -87,11 +88,11 @@ class Ring:
         starting_again = Signal(name="start_again")
         restarting = starting | starting_again if plan.takes_turns else starting
         is_second = Signal(name="second_turn")
-        counts = self._count_rows(restarting, is_second)
-        is_last_row = counts.is_last
-        row = add_program(m, plan.fields, plan.rom(link.family), counts.row)
+        fetch = self._count_rows(restarting, is_second)
+        is_last_row = fetch.is_last
+        row = add_program(m, plan.fields, plan.rom(link.family), fetch.row)
         if plan.scan_rows:
-            row |= self._scanned(counts)
+            row |= self._scanned(fetch)
         if plan.takes_turns:
             m.d.sync += is_second.eq(is_second ^ is_last_row)
             m.d.sync += starting_again.eq(is_last_row & ~is_second)
@@ -125,7 +126,7 @@ class Ring:
             fields["channel"] = channel_numbers(m, plan.gives, valid)
         self.lowered = Lowered(valid, fields, awake=flag(m, C(1), "awake"))
 
-    def _count_rows(self, starting: Value, is_second: Value) -> _Counts:
+    def _count_rows(self, starting: Value, is_second: Value) -> _Fetch:
         """Add the counters of rows. Each phase of a rising rate has its own stretch of them."""
         m = self.m
         plan = self.plan
@@ -142,23 +143,24 @@ class Ring:
             row = Cat(of_sum, phase)
         elif rises:
             row, _ = numbered(m, is_fetching, len(plan.rows), "row")
-        return _Counts(row, of_sum, is_fetching, is_last)
+        return _Fetch(row, of_sum, is_fetching, is_last)
 
-    def _scanned(self, counts: _Counts) -> RowFields:
+    def _scanned(self, fetch: _Fetch) -> RowFields:
         """Return the fields that a scan has no ROM for. They come as late as the others."""
         m = self.m
         plan = self.plan
-        first, second, *_, last = plan.scanned_ages
+        first, second = plan.scanned_ages[:2]
+        last = plan.scanned_ages[-1]
         age = Signal(plan.address_bits, name="scan_age", init=first)
         noted(age, f"The age of the row's tap, from {first} to {last}; {len(age)} bits")
-        with m.If(flag(m, counts.is_fetching, "row_fetched")):
+        with m.If(flag(m, fetch.is_fetching, "row_fetched")):
             m.d.sync += age.eq(Mux(age == last, first, age + (second - first)))
         if plan.factor_bits:
             return {"offset0": ~age, "halve": C(0)}
-        # The top bit of a coefficient counts against it.
+        # The top bit of a coefficient fetch against it.
         is_top = placed(Signal(name="top_weight"), PROGRAM)
-        starts_top = counts.of_sum == plan.phase_rows - plan.scan_rows
-        m.d.sync += is_top.eq(starts_top | is_top & (counts.of_sum != 0))
+        starts_top = fetch.of_sum == plan.phase_rows - plan.scan_rows
+        m.d.sync += is_top.eq(starts_top | is_top & (fetch.of_sum != 0))
         signs = {f"{output}0_minus": is_top for output in plan.gives.parts}
         return {"offset0": ~age, "halve": age == first, **signs}
 

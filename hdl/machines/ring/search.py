@@ -60,21 +60,24 @@ def plans(job: ChainJob) -> Iterator[tuple[Graph, RingPlan]]:
 
 def _keeping_up(job: ChainJob, phases: list[Responses], multiplies: bool) -> Iterator[RingPlan]:
     """Yield a program with the fewest arms, and a scan; each also with its outputs in turn."""
-    for scans in False, True:
-        if scans and not _may_scan(job, multiplies):
-            continue
-        programs = scans_for(phases, multiplies) if scans else programs_for(phases, multiplies)
-        if not programs:
-            continue
-        for turns in (1, 2) if job.gives.is_complex else (1,):
-            for arms in range(1, 2 if scans else MOST_ARMS + 1):
-                count = max(_LEAST_ROWS, *(program.clocks(arms) for program in programs))
-                if turns * count <= job.clocks:
-                    way = _Way(multiplies, scans, turns)
-                    steps = [each.steps(partial(_in_turn, arms=arms)) for each in programs]
-                    rows = [row for phase in steps for row in _rows(job, phase, count, way)]
-                    yield _plan(job, programs, rows, way)
-                    break
+    program = programs_for(phases, multiplies)
+    scan = scans_for(phases, multiplies) if _may_scan(job, multiplies) else None
+    for turns in (1, 2) if job.gives.is_complex else (1,):
+        yield from _with_fewest_arms(job, program, _Way(multiplies, scans=False, turns=turns))
+        if scan:
+            yield from _with_fewest_arms(job, scan, _Way(multiplies, scans=True, turns=turns))
+
+
+def _with_fewest_arms(job: ChainJob, programs: list[Program], way: _Way) -> Iterator[RingPlan]:
+    """Yield the plan of the programs of all phases, if they can keep up. A scan has one arm."""
+    most_arms = 1 if way.scans else MOST_ARMS
+    for arms in range(1, most_arms + 1):
+        count = max(_LEAST_ROWS, *(program.clocks(arms) for program in programs))
+        if way.turns * count <= job.clocks:
+            steps = [program.steps(partial(_in_turn, arms=arms)) for program in programs]
+            rows = [row for phase in steps for row in _rows(job, phase, count, way)]
+            yield _plan(job, programs, rows, way)
+            return
 
 
 def _may_scan(job: ChainJob, multiplies: bool) -> bool:

@@ -129,7 +129,7 @@ class FilterRow:
             gives,
             budget,
             stager.cells,
-            follows_stage=not stager.is_at_input,
+            is_registered=stager.is_registered,
         )
 
     def _stream_after(
