@@ -157,7 +157,7 @@ class Ring:
             m.d.sync += age.eq(Mux(age == last, first, age + (second - first)))
         if plan.factor_bits:
             return {"offset0": ~age, "halve": C(0)}
-        # The top bit of a coefficient fetch against it.
+        # The top bit of a coefficient counts against it.
         is_top = placed(Signal(name="top_weight"), PROGRAM)
         starts_top = fetch.of_sum == plan.phase_rows - plan.scan_rows
         m.d.sync += is_top.eq(starts_top | is_top & (fetch.of_sum != 0))
