@@ -114,8 +114,12 @@ def test_a_core_takes_no_more_blocks_than_its_part_has(lanes):
 
 @long
 def test_stages_that_want_too_many_blocks_together_share_those_that_there_are():
-    options = options_of(f"{RECEIVER} --input iq --width 12 --out-width 15 --dsp")
+    options = options_of(
+        "--input iq --width 12 --out-width 15 --bandwidth 0.012 --transition 0.001 --tunable "
+        "--decimate 128 --rejection 66 --ripple 0.05dB --dsp"
+    )
     plenty, few = (hg.generate(**options, device=part) for part in (None, "ice40-up5k"))
+    assert all(stage.dsp_blocks <= 8 for stage in plenty.estimate.stages)
     assert 0 < few.cost.dsp_blocks <= 8 < plenty.cost.dsp_blocks
 
 

@@ -1,6 +1,7 @@
 """Several samples a clock: unfolding, half rate, the blocks, and the ports."""
 
 import json
+import math
 import re
 
 import numpy as np
@@ -15,7 +16,7 @@ import hilbertgen as hg
 from hilbertgen.compiler import make_request
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.design.graph.nodes import prefix_levels
-from hilbertgen.hdl.planning.costs import cost
+from hilbertgen.hdl.planning.costs import cost, luts_of
 from hilbertgen.hdl.planning.interleave import Section
 from hilbertgen.hdl.planning.parts import keeper
 from hilbertgen.hdl.planning.storage import Word
@@ -303,7 +304,10 @@ def test_every_pair_can_be_sized_before_its_search_refuses_anything(kind):
 
 def counter_cells(core):
     """The cells that say which outputs half rate keeps."""
-    return cost(keeper(2, core.filter.plan.takes.round_words), core.goal.family).cells
+    counter = keeper(2, core.filter.plan.takes.round_words)
+    family = core.goal.family
+    # Its LUTs have a fraction, which may round a core's sum up.
+    return max(cost(counter, family).cells, math.ceil(luts_of(counter, family) * family.lut_cells))
 
 
 @pytest.mark.parametrize(("channels", "lanes"), [(8, 4), (4, 4), (6, 2), (32, 16)])
