@@ -135,11 +135,11 @@ def _declaration(net: Net) -> Iterator[str]:
 
 
 def _memory(net: Net) -> Iterator[str]:
-    """Yield a memory's array type, and the signal of a RAM or the constant of a ROM."""
+    """Yield a memory's array type, and its signal; a ROM with no attributes is a constant."""
     if net.note:
         yield f"-- {net.note}"
     yield f"type {net.name}_words is array (0 to {net.depth - 1}) of {_type(net)};"
-    kind = "signal" if net.loads else "constant"
+    kind = "signal" if net.loads or net.attributes else "constant"
     declaration = f"{kind} {net.name} : {net.name}_words"
     if not net.initial:
         yield f"{declaration};"

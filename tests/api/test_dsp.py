@@ -12,7 +12,16 @@ from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.families import ECP5, GOWIN, ICE40, INTEL, XILINX
 from hilbertgen.report import describe
 from judge import Judge, assert_does_its_job
-from support import TINY, assert_c_model_agrees, chain_of, icarus, options_of, verilator
+from support import (
+    TINY,
+    assert_c_model_agrees,
+    assert_vhdl_passes,
+    chain_of,
+    ghdl,
+    icarus,
+    options_of,
+    verilator,
+)
 
 RECEIVER = "--bandwidth 0.05 --centre 0.3 --decimate 16 --rejection 66 --ripple 0.3dB --tunable"
 HERMES = (
@@ -76,6 +85,20 @@ def test_only_the_channels_of_one_sample_share_a_tone(more, tables, tmp_path):
     assert core.verilog().count("$signed(") == 2 * core.cost.multipliers
     core.verify("icarus", full=False)
     assert_c_model_agrees(core, tmp_path)
+
+
+@ghdl
+def test_vhdl_marks_a_table_for_block_ram(tmp_path):
+    core = hg.generate(TINY, structure="folded", tunable=True, dsp=True, device="ecp5-25f")
+    assert 'attribute rom_style of shifter_wave_rom : signal is "block";' in core.vhdl()
+    assert_vhdl_passes(core, tmp_path)
+
+
+@long
+@ghdl
+@pytest.mark.parametrize("more", ["--accuracy 72", "--dsp --device xilinx"])
+def test_a_receiver_with_a_table_runs_in_vhdl(more, tmp_path):
+    assert_vhdl_passes(chain_of(f"{RECEIVER} --width 14 {more}"), tmp_path)
 
 
 @pytest.mark.parametrize(
