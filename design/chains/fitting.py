@@ -15,8 +15,6 @@ from hilbertgen.design.digits.sides import BEAM_LIMIT, quantize_linear, rounded_
 from hilbertgen.design.filters.fit import LinearModel, Mask, lower_peak
 
 MOST_ORDER = 10
-#: The `factor_bits` of a scan, which is the shorter for every bit that its coefficients lose.
-FEWEST_BITS = 1
 #: A filter may come out this many times as long as was likely, and so many taps more.
 _MOST_GROWTH = 1.7
 _MOST_EXTRA_TAPS = 14
@@ -149,14 +147,12 @@ class _Fitter:
         """Return the shortest filter whose rounded coefficients have at most so many bits.
 
         A longer one has more room for rounding. If none of a few has enough, the nearest stands.
-        A scan gets no spare taps, as they cost it as much as the bit that they may save.
         """
         lengths = self._lengths(likely, longest)
         if not lengths:
             return None
         step = 4 if self.has_zeros else 2
-        shares = (0,) if bits == FEWEST_BITS else _SPARE_FOR_BITS
-        spare_taps = {step * math.ceil(share * lengths[0] / step) for share in shares}
+        spare_taps = {step * math.ceil(share * lengths[0] / step) for share in _SPARE_FOR_BITS}
         found = list[Subfilter]()
         for length in sorted(lengths[0] + spare for spare in spare_taps):
             found += (priced.filter for priced in self._quantized(length, rounds=0))

@@ -15,7 +15,6 @@ from hilbertgen.design.brief import Shift
 from hilbertgen.design.chains import areas
 from hilbertgen.design.chains.areas import Setting
 from hilbertgen.design.chains.cascade import CIC, FIR, HALFBAND, HILBERT, Slot
-from hilbertgen.design.chains.fitting import FEWEST_BITS
 from hilbertgen.design.chains.lengths import Droop, LikelyCic, likely_cic, likely_length
 from hilbertgen.design.chains.scheme import Scheme, is_whole_turn
 from hilbertgen.design.filters.estimates import MAX_SPAN
@@ -43,6 +42,8 @@ _STRIDE_DIVISORS = (1, 1.5, 2, 3, 4, 6)
 _SHORT_PERIOD = 24
 #: The share of a mixer that is left when its gain stays in.
 _LEAN_SHARE = 0.85
+#: A scan is the shorter for every bit that its coefficients lose.
+_FEWEST_BITS = 1
 #: Each `transition_share` that a CIC is tried with; and the last filter's taps against those of its
 #: likely length, if the CIC leans on it.
 _TRANSITION_SHARES = 1, 0.5
@@ -369,7 +370,7 @@ def _with_firs(setting: Setting, layout: Layout, plain: Slot, kinds: list[str]) 
         if area == ways.as_products:
             factor_bits = setting.goal.family.dsp.shapes[-1].narrow
         elif area == ways.as_bits:
-            factor_bits = FEWEST_BITS
+            factor_bits = _FEWEST_BITS
         place = Place(slot, math.ceil(length), area < ways.as_graph, factor_bits)
         droop = Droop() if slot.flattens else layout.droop
         found.append(layout.followed_by(place, area, droop))
