@@ -158,7 +158,7 @@ class Drawing(Builder):
     ) -> Tap:
         """Return the one of some codes that the bits of the taps pick, the first tap lowest."""
         values = tuple(codes)
-        fields.setdefault("bits", Range(min(values), max(values)).bits)
+        fields.setdefault("bits", Range.of(values).bits)
         return self.made(name, Kind.TABLE, taps, lsb=lsb, values=values, **fields)
 
     def looked_up(self, name: str, by: Tap, codes: Iterable[int], **fields: Any) -> Tap:

@@ -342,7 +342,7 @@ class _Fir:
         history = _memory(family, words, self.stored_parts * self.bits)
         outputs = max(self.copies, self.slot.sides)
         areas = [math.inf]
-        for turns in 1, outputs:
+        for turns in sorted({1, outputs}):
             arms = math.ceil(turns * program.rows / self.clocks)
             if arms > program.most_arms:
                 continue

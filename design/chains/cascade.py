@@ -139,7 +139,7 @@ class Subfilter:
     def coefficient_bits(self) -> int:
         """The bits of a signed word that holds each of its coefficients, all at one scale."""
         integers = Coefficients.exactly([*self.cosine.values, *self.sine.values]).integers
-        return Range(min(integers), max(integers)).bits
+        return Range.of(integers).bits
 
     @cached_property
     def taps(self) -> Floats:

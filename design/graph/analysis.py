@@ -29,6 +29,10 @@ class Range:
     least: int
     most: int
 
+    @classmethod
+    def of(cls, codes: Sequence[int]) -> "Range":
+        return cls(min(codes), max(codes))
+
     @property
     def bits(self) -> int:
         """The width of the signed word that holds the range."""

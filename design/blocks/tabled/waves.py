@@ -201,7 +201,7 @@ def _looked_up(drawing: Drawing, wave: Wave, address: Tap) -> tuple[Tap, Tap]:
 
     cosines = codes(np.cos(angles) + wave.inverting * np.sin(angles), cosine_offset)
     sines = codes(np.sin(angles), sine_offset)
-    field = Range(min(cosines + sines), max(cosines + sines)).bits
+    field = Range.of(cosines + sines).bits
     words = [(s << field) + c % (1 << field) for c, s in zip(cosines, sines, strict=True)]
     both = drawing.table("wave", [address], words, bits=2 * field)
     cosine = drawing.bits_of(both, 0, field, "row_cosine")

@@ -132,7 +132,7 @@ def scans_for(filters: Sequence[Responses], multiply: bool) -> list[Program] | N
     stride = math.gcd(*(tap - used[0] for tap in used)) or 1
     taps = range(used[0], used[-1] + 1, stride)
     values = [value for each in every for value in each.integers]
-    bits = 1 if multiply else Range(min(values), max(values)).bits
+    bits = 1 if multiply else Range.of(values).bits
 
     def term(of_parts: Sequence[Coefficients], part: int, tap: int, bit: int) -> Term:
         integers = of_parts[part].integers

@@ -207,4 +207,4 @@ def _starting_half(job: ChainJob, programs: Sequence[Program], rows: int, arms: 
 def _factor_bits(programs: Sequence[Program]) -> int:
     reads = (read for program in programs for each in program.reads.values() for read in each)
     factors = [term.factor for read in reads for term in read.terms]
-    return Range(min(factors), max(factors)).bits
+    return Range.of(factors).bits
