@@ -67,6 +67,8 @@ class Brief:
     detection: Detection | None
     #: Whether only magnitudes are given, so that the band may end up at any frequency.
     ignores_phase: bool
+    #: Whether the errors of gain and phase between I and Q are to be found and taken out.
+    balances: bool
 
     @property
     def interval(self) -> int:

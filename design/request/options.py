@@ -69,6 +69,10 @@ class Options:
     interpolate: int = 1
     #: In Hz. It sets `decimate` or `interpolate`.
     out_rate: float | None = None
+    #: `balance` sets it too.
+    block_dc: bool = False
+    balance: bool = False
+    records: bool = False
 
     @property
     def optional_ports(self) -> list[str]:
@@ -78,7 +82,9 @@ class Options:
             ports += ["in_i", "in_q"]
         if self.receives:
             ports += ["out_upper", "out_lower"]
-        if self.spec.frame:
+        if self.records:
+            ports.append("in_last")
+        if self.spec.frame or self.records:
             ports.append("out_last")
         if self.tunable:
             ports.append("tune")

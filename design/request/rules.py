@@ -35,6 +35,8 @@ _RANGES = {
     "clocks_per_sample": (1, MAX_CLOCKS),
     "max_delay": (1, MAX_CLOCKS),
 }
+#: The options that are on or off.
+_SWITCHES = "dsp", "offset_binary", "tunable", "band_limited", "block_dc", "balance", "records"
 #: The Nyquist zones that a centre may lie in. With no rate, a larger number is likely meant as Hz.
 _MOST_ZONES = 1_000_000
 _MOST_ZONES_WITH_NO_RATE = 100
@@ -49,9 +51,16 @@ _NOT_IN_FRAMES = {
         "band_limited",
         "type",
     ),
-    "a frame is of one real signal, a sample at a time": ("input", "channels", "samples_per_clock"),
+    "a frame is of one real signal, a sample at a time": (
+        "input",
+        "balance",
+        "channels",
+        "samples_per_clock",
+    ),
     "each frame stands alone, and a tone runs on": ("shift", "tunable", "sideband"),
     "a frame gives no more outputs than it has inputs": ("interpolate",),
+    "the DFT keeps all from DC to Nyquist": ("block_dc",),
+    "each frame stands alone already": ("records",),
     "frames are kept in RAM": ("ram",),
     "every output waits for its whole frame": ("max_delay",),
 }
@@ -70,6 +79,9 @@ def apply(options: Options) -> None:
         _check_iq_input(options)
     if options.output is not None:
         _check_output(options)
+    _check_conditioning(options)
+    if options.records:
+        _check_records(options)
     _check_figures(options)
 
 
@@ -111,7 +123,7 @@ def _check_choices(options: Options) -> None:
     checks.one_of("--minimize", options.minimize, ("area", "coefficients"))
     checks.one_of("--method", options.method, ("minimax", "window", "halfband"))
     checks.one_of("--ram", options.ram, ("auto", "never"))
-    for name in "dsp", "offset_binary", "tunable", "band_limited":
+    for name in _SWITCHES:
         _set(options, name, checks.one_of(_flag(name), getattr(options, name), (False, True)))
     if options.device is not None:
         checks.one_of("--device", options.device, DEVICES)
@@ -279,6 +291,39 @@ def _check_real_sidebands(options: Options) -> None:
         )
     if options.sideband == "lower":
         raise RequestError("--output sidebands gives both. Leave out --sideband.")
+
+
+def _check_conditioning(options: Options) -> None:
+    """Check what is done to the input ahead of all else."""
+    if options.balance and options.input != "iq":
+        raise RequestError(
+            "--balance is for the I and Q of a quadrature mixer. Give --input iq, or for a real "
+            "input --block-dc in its place."
+        )
+    if options.balance:
+        _set(options, "block_dc", True)
+    if options.block_dc and options.is_lowpass:
+        raise RequestError(
+            "--block-dc does not go with a real low-pass, whose --bandwidth keeps DC. Leave it "
+            "out, or give --low and --high in place of --bandwidth."
+        )
+
+
+def _check_records(options: Options) -> None:
+    if options.balance:
+        raise RequestError(
+            "--balance does not go with --records: it learns from a long signal, and each record "
+            "stands alone. Leave out one of the two."
+        )
+    if options.max_delay is not None:
+        raise RequestError(
+            "--max-delay does not go with --records, whose outputs have no delay. Leave it out."
+        )
+    if options.spec.type == 4:
+        raise RequestError(
+            "--records takes the delay off the outputs, and that of --type 4 ends in half a "
+            "sample. Use Type III."
+        )
 
 
 def _check_figures(options: Options) -> None:

@@ -82,6 +82,15 @@ def _request(
     offset_binary: Annotated[
         bool, Option("--offset-binary", help="The input is unsigned, with zero at mid-scale.")
     ] = False,
+    block_dc: Annotated[
+        bool, Option("--block-dc", help="Take a steady offset off each input.")
+    ] = False,
+    balance: Annotated[
+        bool, Option("--balance", help="Find and mend the imbalance of I and Q; blocks DC too.")
+    ] = False,
+    records: Annotated[
+        bool, Option("--records", help="Filter each record alone; in_last or tlast ends it.")
+    ] = False,
     out_width: Annotated[
         int | None, option("N", "Round and saturate I and Q to N bits at the input's full scale.")
     ] = None,

@@ -44,6 +44,7 @@ def brief_of(request: Request, guards_rejection: bool) -> Brief:
         is_real=request.output == "real",
         detection=_detection(request),
         ignores_phase=only_levels(request),
+        balances=request.balance,
     )
 
 

@@ -86,6 +86,9 @@ _OMITTED: dict[type, dict[str, Any]] = {
         "phase_width": None,
         "interpolate": 1,
         "out_rate": None,
+        "block_dc": False,
+        "balance": False,
+        "records": False,
     },
     Imported: {"array": None, "normalize": False},
     Goal: {

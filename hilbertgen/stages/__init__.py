@@ -1,5 +1,6 @@
 """The table of stages. A new kind is a module here and a line below."""
 
+from hilbertgen.stages.balancer import BalancerStage
 from hilbertgen.stages.base import Stage
 from hilbertgen.stages.bits import BitsStage
 from hilbertgen.stages.blocks import DetectorStage, ShifterStage
@@ -12,6 +13,7 @@ from hilbertgen.stages.splitter import SplitterStage
 STAGES: dict[str, type[Stage]] = {
     "splitter": SplitterStage,
     "bits": BitsStage,
+    "balancer": BalancerStage,
     "filter": FilterStage,
     "dft": DftStage,
     "limiter": LimiterStage,
