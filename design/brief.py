@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from hilbertgen.design.blocker import Blocking
 from hilbertgen.design.ports import PortOptions
 from hilbertgen.design.problem import Goal
 from hilbertgen.design.spec import Spec
@@ -69,6 +70,8 @@ class Brief:
     ignores_phase: bool
     #: Whether the errors of gain and phase between I and Q are to be found and taken out.
     balances: bool
+    #: What is asked of a DC blocker, if there is to be one.
+    blocking: Blocking | None = None
 
     @property
     def interval(self) -> int:

@@ -25,3 +25,8 @@ class Imported:
     normalize: bool = False
     #: Where the file is, so that no output replaces it. It is no part of the design.
     path: str | None = field(default=None, compare=False)
+
+    @property
+    def has_limit(self) -> bool:
+        """Whether a ripple or a rejection was given with the taps, and not measured from them."""
+        return "ripple" in self.given or "rejection" in self.given

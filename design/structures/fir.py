@@ -23,6 +23,7 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.design.filters import halfband, minimax, sparse, window
 from hilbertgen.design.filters.estimates import check_length
 from hilbertgen.design.filters.response import stretch
+from hilbertgen.design.imported import Imported
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.spec import Spec
 from hilbertgen.design.stretch import Stretch
@@ -317,3 +318,8 @@ def _quantized(spec: Spec, method: str, currency: str, count: int, rounds: int) 
         _PricedFir(price, Fir(_trimmed(side), spec.stride, spec.stride))
         for price, side in quantize_side(start, spec.edge, limits, pricing, rounds)
     ]
+
+
+def taps_of(imported: Imported) -> Floats:
+    """Return all of a user's own taps, with the sign of a Hilbert filter."""
+    return imported.sign * Fir(imported.side, imported.stride, imported.gap).taps()

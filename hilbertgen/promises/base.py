@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.chains.scheme import Span
 from hilbertgen.design.filters.response import Performance
-from hilbertgen.stages.base import Stage
+from hilbertgen.stages.base import Stage, droop_of_all, spur_of_all
 
 Stages = Sequence[Stage]
 
@@ -70,3 +70,15 @@ def up_to_last_filter(stages: Stages) -> Stages:
     """Return some stages without those that follow their filters."""
     last = max(number for number, stage in enumerate(stages) if stage.is_filter)
     return stages[: last + 1]
+
+
+def with_droop(reached: Performance, stages: Stages) -> Performance:
+    """Return what some filters reach, once the droop and the spurs of all stages count too."""
+    droop = droop_of_all(stages)
+    if not droop:
+        return reached
+    return Performance(
+        ripple=reached.ripple + droop * (1 + reached.ripple),
+        peak_gain=reached.peak_gain * (1 + droop),
+        leak=10 ** (-reached.rejection / 20) + spur_of_all(stages),
+    )

@@ -13,7 +13,7 @@ from hilbertgen.design.problem import Problem
 from hilbertgen.design.spec import Spec
 from hilbertgen.design.structures.bandpass import transition_of
 from hilbertgen.design.structures.base import Filter
-from hilbertgen.promises.base import Response, Stages
+from hilbertgen.promises.base import Response, Stages, with_droop
 from hilbertgen.stages.base import among, delay_of_all, gain_of_all
 from hilbertgen.stages.filter import FilterStage
 
@@ -39,10 +39,11 @@ class Quadrature(Response):
         own = _performance(stage.filter, stage.problem)
         gain = gain_of_all(stages)
         if gain == 1:
-            return own
+            return with_droop(own, stages)
         # A gain that I and Q share moves the ripple, and leaves the image as it is.
         ripple = abs(gain - 1) + gain * own.ripple
-        return Performance(ripple, gain * own.peak_gain, leak=10 ** (-own.rejection / 20))
+        scaled = Performance(ripple, gain * own.peak_gain, leak=10 ** (-own.rejection / 20))
+        return with_droop(scaled, stages)
 
     def check(self, stages: Stages) -> None:
         reached = self.performance(stages)

@@ -13,7 +13,7 @@ from hilbertgen.design.errors import RequestError, VerificationError
 from hilbertgen.design.filters.response import Performance
 from hilbertgen.design.spec import GAIN_CEILING
 from hilbertgen.design.structures.chained import CHAIN, ChainFilter
-from hilbertgen.promises.base import Response, Stages
+from hilbertgen.promises.base import Response, Stages, with_droop
 from hilbertgen.stages.base import among, gain_of_all
 from hilbertgen.stages.filter import FilterStage
 
@@ -47,7 +47,7 @@ class Selectivity(Response):
         return Cascade(self.scheme, tuple(subfilters), gain_of_all(stages))
 
     def performance(self, stages: Stages) -> Performance:
-        return aliases.performance(self.cascade(stages))
+        return with_droop(aliases.performance(self.cascade(stages)), stages)
 
     def check(self, stages: Stages) -> None:
         scheme = self.scheme

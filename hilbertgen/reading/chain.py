@@ -17,6 +17,7 @@ from hilbertgen.design.request.options import MAX_LANES
 from hilbertgen.design.streams import divisors
 from hilbertgen.design.units import counted
 from hilbertgen.reading.base import Reading
+from hilbertgen.reading.blocking import blocking_of
 from hilbertgen.reading.brief import brief_of
 from hilbertgen.reading.changes import Changes, narrower_band, near_ratios
 from hilbertgen.reading.faults import (
@@ -40,7 +41,9 @@ class ChainReading(Reading):
     def source(self) -> ChainSource:
         brief = brief_of(self.request, guards_rejection=True)
         takes = replace(brief.takes, spacing=_pieces(self.request))
-        return ChainSource(replace(brief, takes=takes), scheme_of(self.request))
+        scheme = scheme_of(self.request)
+        blocking = blocking_of(self.request, scheme.ripple)
+        return ChainSource(replace(brief, takes=takes, blocking=blocking), scheme)
 
     def fault(self) -> Fault | None:
         request = self.request

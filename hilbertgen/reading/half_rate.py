@@ -4,7 +4,7 @@ from hilbertgen.design.filters.response import measure
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.request import Request
 from hilbertgen.design.structures.bandpass import transition_of
-from hilbertgen.design.structures.fir import Fir
+from hilbertgen.design.structures.fir import taps_of
 from hilbertgen.reading.changes import to_figures
 from hilbertgen.reading.faults import Fault, Remedy, band_flags, no_room
 from hilbertgen.reading.transitions import NO_ROOM, Transitions, against_folding, narrowest_of
@@ -63,9 +63,8 @@ def _covers_mirror_band(request: Request) -> bool:
     imported = request.coefficients
     low, high = request.spec.band
     assert imported, "the taps are given"
-    taps = imported.sign * Fir(imported.side, imported.stride, imported.gap).taps()
     allowed = request.spec.tolerance
-    if "ripple" not in imported.given and "rejection" not in imported.given:
+    if not imported.has_limit:
         # Edges that were measured from the taps are seldom exact mirrors of each other.
         allowed *= 2
-    return measure(taps, 1 - high, 1 - low).ripple <= allowed
+    return measure(taps_of(imported), 1 - high, 1 - low).ripple <= allowed

@@ -117,6 +117,8 @@ def facts(core: Solution) -> dict[str, Any]:
         "estimated_fmax_mhz": None if core.fmax_mhz is None else round(core.fmax_mhz, 1),
         "stages": stage_facts(core),
     }
+    if settling := dc_settling(core):
+        found["dc_settling"] = settling
     if tuning_range(core):
         found["tuning_range"] = tuning_ends(core)
     return found | view_of(core).facts()
@@ -147,7 +149,23 @@ def summary(core: Solution) -> dict[str, str]:
     }
     for stage in core.stages:
         rows |= stage.rows(spec)
-    return rows | view.rows() | shift_row(core.request) | _tuning_row(core)
+    return rows | _offset_row(core) | view.rows() | shift_row(core.request) | _tuning_row(core)
+
+
+def dc_settling(core: Solution) -> int:
+    """Return the inputs after which a step has left the outputs; 0 if the core blocks no DC."""
+    blocking = sum(stage.facts.get("dc_settling", 0) for stage in core.stages)
+    return blocking and blocking + core.golden.span
+
+
+def _offset_row(core: Solution) -> dict[str, str]:
+    inputs = dc_settling(core)
+    if not inputs:
+        return {}
+    said = f"a full-scale step is gone after {counted(inputs, 'sample')}"
+    if fs := core.request.spec.fs:
+        said += f", which is {inputs / fs:.3g} s"
+    return {"Offset": said}
 
 
 def header(core: Solution) -> str:

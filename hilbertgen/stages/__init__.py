@@ -3,6 +3,7 @@
 from hilbertgen.stages.balancer import BalancerStage
 from hilbertgen.stages.base import Stage
 from hilbertgen.stages.bits import BitsStage
+from hilbertgen.stages.blocker import BlockerStage
 from hilbertgen.stages.blocks import DetectorStage, ShifterStage
 from hilbertgen.stages.dft import DftStage
 from hilbertgen.stages.filter import FilterStage
@@ -13,6 +14,7 @@ from hilbertgen.stages.splitter import SplitterStage
 STAGES: dict[str, type[Stage]] = {
     "splitter": SplitterStage,
     "bits": BitsStage,
+    "blocker": BlockerStage,
     "balancer": BalancerStage,
     "filter": FilterStage,
     "dft": DftStage,

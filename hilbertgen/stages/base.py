@@ -62,6 +62,16 @@ class Stage(Modelled, Buildable):
         return 1
 
     @property
+    def droop(self) -> float:
+        """The most by which it differs from that `gain` in the band, as a share of it."""
+        return 0.0
+
+    @property
+    def spur(self) -> float:
+        """The most of a tone that it moves to other frequencies, which counts as a leak."""
+        return 0.0
+
+    @property
     def scale(self) -> float:
         """Its `gain` in codes: from the LSBs of its input to those of its output."""
         return self.gain / 2.0**self.plan.output_lsb
@@ -165,6 +175,14 @@ def among(stages: Iterable[Stage], stage_type: type[S]) -> list[S]:
 
 def gain_of_all(stages: Iterable[Stage]) -> float:
     return math.prod(stage.gain for stage in stages)
+
+
+def droop_of_all(stages: Iterable[Stage]) -> float:
+    return math.prod(1 + stage.droop for stage in stages) - 1
+
+
+def spur_of_all(stages: Iterable[Stage]) -> float:
+    return sum(stage.spur for stage in stages)
 
 
 def delay_of_all(stages: Iterable[Stage]) -> float:

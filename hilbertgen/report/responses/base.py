@@ -48,7 +48,7 @@ class View(ABC, Generic[R]):
         tolerance, decibels = request.spec.limits
         ripple = f"{reached.ripple:.4g}"
         rejection = f"{reached.rejection:.1f} dB"
-        if not taps or {"ripple", "rejection"} & set(taps.given):
+        if not taps or taps.has_limit:
             ripple += f" (asked {tolerance:.4g})"
             rejection += f" (asked {decibels:.1f} dB)"
         if self.response.has_linear_phase(self.core.stages):

@@ -21,7 +21,7 @@ from hilbertgen.search.chains.halfbands import masked
 from hilbertgen.search.ranking import merit
 from hilbertgen.search.source import Candidate, Source
 from hilbertgen.search.stager import Stager
-from hilbertgen.stages.base import Stage, among, gain_of_all
+from hilbertgen.stages.base import Stage, among, droop_of_all, gain_of_all, spur_of_all
 from hilbertgen.stages.blocks import ShifterStage
 from hilbertgen.stages.filter import FilterStage
 from hilbertgen.system.parallel import at_full_speed, in_processes
@@ -50,10 +50,18 @@ class ChainSource(Source):
         return Selectivity(self.scheme)
 
     @cached_property
+    def filters_scheme(self) -> Scheme:
+        """What is left of the scheme for the filters, behind the leading stages."""
+        ahead = Stager(self.brief).stages
+        droop = droop_of_all(ahead)
+        ripple = (self.scheme.ripple - droop) / (1 + droop)
+        return replace(self.scheme, ripple=ripple, leak=self.scheme.leak - spur_of_all(ahead))
+
+    @cached_property
     def setting(self) -> Setting:
         """What the layouts are made for. On the way up, the faster stream is the output."""
         brief = self.brief
-        scheme = self.scheme
+        scheme = self.filters_scheme
         faster = Stager(brief).stream
         if scheme.rises:
             names = "iq" if scheme.sidebands else faster.parts
@@ -117,7 +125,8 @@ class ChainSource(Source):
     def cascade_of(self, circuit: Circuit) -> Cascade:
         """Return the filters of a core, with the gain of its mixer and of no other stage."""
         mixer_gain = gain_of_all(among(circuit.stages, ShifterStage))
-        return replace(self.response.cascade(circuit.stages), mixer_gain=mixer_gain)
+        filters = self.response.cascade(circuit.stages).filters
+        return Cascade(self.filters_scheme, filters, mixer_gain)
 
     def _of_likely_layouts(self) -> list[Circuit]:
         waiting = layouts(self.setting)
@@ -179,14 +188,14 @@ def _designed(source: ChainSource, layout: Layout) -> list[Sequence[Stage]]:
     with at_full_speed():
         # The filters take off the gain of the mixer, and that of any leading stage.
         gain = layout.mixer_gain * gain_of_all(Stager(source.brief).stages)
-        ahead = Cascade(layout.stricter or source.scheme, (), gain)
+        ahead = Cascade(layout.stricter or source.filters_scheme, (), gain)
         for place in layout.places:
             seen = replace(ahead, scheme=ahead.scheme.narrowed(place.transition_share))
             subfilter = fitted(seen, place.slot, place.length, place.is_serial, place.factor_bits)
             if not subfilter:
                 return []
             ahead = replace(ahead, filters=(*ahead.filters, subfilter))
-        cascade = Cascade(source.scheme, ahead.filters, layout.mixer_gain)
+        cascade = Cascade(source.filters_scheme, ahead.filters, layout.mixer_gain)
         found = [source.built(cascade, layout.area)]
         if source.brief.goal.max_delay:
             found.append(source.in_style(cascade, layout.area, Style(least_delay=True)))

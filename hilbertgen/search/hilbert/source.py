@@ -10,7 +10,7 @@ from hilbertgen.design.brief import Shift
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.imported import Imported
 from hilbertgen.design.problem import Goal, Problem
-from hilbertgen.design.spec import Spec
+from hilbertgen.design.spec import MIN_RIPPLE, Spec
 from hilbertgen.design.streams import Peaks
 from hilbertgen.design.structures.base import Filter
 from hilbertgen.hdl.planning.costs import cost
@@ -22,7 +22,7 @@ from hilbertgen.search.hilbert.task import Task
 from hilbertgen.search.ranking import merit
 from hilbertgen.search.source import Candidate, Source, checked
 from hilbertgen.search.stager import Stager
-from hilbertgen.stages.base import gain_of_all
+from hilbertgen.stages.base import Stage, droop_of_all, gain_of_all, spur_of_all
 from hilbertgen.stages.filter import FilterStage
 from hilbertgen.stages.pairs import Pairing, names
 
@@ -43,7 +43,12 @@ class HilbertSource(Source):
 
     @property
     def response(self) -> Quadrature:
-        return Quadrature(self.brief.spec)
+        spec = self.brief.spec
+        blocking = self.brief.blocking
+        if blocking and self.coefficients and not self.coefficients.has_limit:
+            # The spec was measured from the taps, and so has no room for anything else.
+            spec = replace(spec, ripple=spec.tolerance + 2 * blocking.droop)
+        return Quadrature(spec)
 
     @cached_property
     def problem(self) -> Problem:
@@ -52,7 +57,7 @@ class HilbertSource(Source):
         # A filter saturates at the full scale of its own input, so only if that is the core's.
         out_width = brief.out_width if stager.stream == brief.takes else None
         return Problem(
-            spec=_spec_behind(brief.spec, gain_of_all(stager.stages)),
+            spec=brief.spec if self.coefficients else _spec_behind(brief.spec, stager.stages),
             takes=replace(stager.stream, proved_peaks=None),
             decimate=brief.decimate,
             out_width=out_width,
@@ -167,14 +172,18 @@ def quickest(source: HilbertSource) -> Circuit:
     return choice.quickest(source.task, source.structure)
 
 
-def _spec_behind(spec: Spec, gain: float) -> Spec:
+def _spec_behind(spec: Spec, ahead: Sequence[Stage]) -> Spec:
     """Return the spec that is left for the filter. It cannot take a gain off I, which it copies."""
-    if gain == 1:
+    gain = gain_of_all(ahead)
+    droop = droop_of_all(ahead)
+    if gain == 1 and not droop:
         return spec
-    left = (spec.tolerance - abs(gain - 1)) / max(gain, 1)
-    if left <= 0:
+    # An image is half as large as the error in the gain of Q that makes it.
+    taken = max(abs(gain - 1) + gain * droop, 2 * spur_of_all(ahead))
+    left = (spec.tolerance - taken) / (max(gain, 1) * (1 + droop))
+    if left < MIN_RIPPLE:
         raise RequestError(
-            f"The stages ahead of the filter have a gain of {gain:.4g}, which is past a ripple of "
-            f"{spec.tolerance:g}. Allow more ripple."
+            f"The stages ahead of the filter have a gain of {gain * (1 - droop):.4g}, which leaves "
+            f"it none of a ripple of {spec.tolerance:g}. Allow more ripple."
         )
     return replace(spec, ripple=left, rejection=None)

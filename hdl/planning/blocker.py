@@ -1,0 +1,83 @@
+"""The plan of a DC blocker, and its parts."""
+
+from dataclasses import dataclass, replace
+
+from hilbertgen.design.blocker import GUARD_BITS, Blocker
+from hilbertgen.design.families import Family
+from hilbertgen.hdl.planning import parts, stores
+from hilbertgen.hdl.planning.parts import Part
+from hilbertgen.hdl.planning.plan import Plan
+from hilbertgen.hdl.planning.stores import Store
+
+#: The sums of a round that stay in registers: the one in use, and one on each side of its adder.
+SUMS_IN_REGISTERS = 3
+#: The LUTs' worth of time from one carry chain into another.
+_CHAIN_LUTS = 1.5
+
+
+@dataclass(frozen=True)
+class BlockerPlan(Plan):
+    """A *loop* serves one part of one lane, or of all the lanes of a channel.
+
+    Where channels take turns in it, their sums go round in a ring.
+    """
+
+    blocker: Blocker
+    #: The memory that holds most of a long ring.
+    store: Store | None
+
+    @property
+    def loops(self) -> int:
+        return len(self.takes.parts) * min(self.takes.lanes, self.takes.channels)
+
+    @property
+    def stored_words(self) -> int:
+        """The words of the ring that lie in the `store`."""
+        return self.takes.round_words - SUMS_IN_REGISTERS if self.store else 0
+
+    @property
+    def filling_words(self) -> int:
+        """The words after a reset until the first outputs come round to their sums."""
+        return self.blocker.lag + self.takes.round_words - 1
+
+    def parts(self, family: Family) -> Part:
+        found = [self._loop() * self.loops, parts.register(1)]
+        if self.filling_words:
+            found.append(parts.modulo_counter(self.filling_words) + parts.register(1))
+            found.append(parts.loose_gates(2))
+        if self.store:
+            address_bits = self.stored_words.bit_length()
+            word_bits = self.loops * self.blocker.sum_bits
+            found.append(stores.read_ram(self.store, family, 1 << address_bits, word_bits))
+            found.append(parts.counter(address_bits) * 2)
+        return parts.together(found)
+
+    def _loop(self) -> Part:
+        blocker = self.blocker
+        bits = self.gives.width
+        registered_sums = self.takes.round_words - self.stored_words
+        found = [parts.register(registered_sums * blocker.sum_bits), _adder(blocker.sum_bits)]
+        found.append((parts.register(bits) + _adder(bits)) * blocker.rounds)
+        terms = blocker.rounds
+        while terms > 1:
+            bits += 1
+            found.append(_adder(bits) * (terms // 2))
+            terms -= terms // 2
+            found.append(parts.register(bits * terms))
+        if not blocker.is_trapezoid:
+            # Its outputs are held inverted.
+            return parts.together([*found, parts.loose_gates(self.gives.width * blocker.rounds)])
+
+        mean_bits = bits + GUARD_BITS
+        found += [_adder(mean_bits), Part(loose=mean_bits)]
+        if self.filling_words:
+            found.append(parts.path(luts=_CHAIN_LUTS, carries=mean_bits))
+        else:
+            # Each output goes on to its sum with no register between.
+            slowest = parts.path(luts=2 * _CHAIN_LUTS, carries=blocker.sum_bits + GUARD_BITS)
+            found += [Part(loose=bits), slowest]
+        return parts.together(found)
+
+
+def _adder(bits: int) -> Part:
+    return replace(parts.adder(bits), adders=1)

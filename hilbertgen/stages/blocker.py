@@ -1,0 +1,139 @@
+"""The stage that takes a steady offset off each input."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any, Self
+
+from hilbertgen.design.blocker import Blocker, Blocking, blockers
+from hilbertgen.design.brief import Brief
+from hilbertgen.design.devices import DEFAULT_DEVICE
+from hilbertgen.design.errors import RequestError
+from hilbertgen.design.families import Family
+from hilbertgen.design.problem import Goal
+from hilbertgen.design.spec import Spec
+from hilbertgen.design.streams import Format, Timing
+from hilbertgen.hdl.planning import stores
+from hilbertgen.hdl.planning.blocker import SUMS_IN_REGISTERS, BlockerPlan
+from hilbertgen.hdl.planning.costs import cost, standing
+from hilbertgen.hdl.planning.parts import Part
+from hilbertgen.sim.blocker import BlockerModel, blocker_code
+from hilbertgen.sim.c_model.code import Code
+from hilbertgen.stages.base import Stage
+
+if TYPE_CHECKING:
+    from amaranth.hdl import Module
+
+    from hilbertgen.hdl.logic.streams import Link, Lowered
+
+#: About the size of the core round a blocker, which makes its wires longer.
+_CORE_CELLS = 2000
+
+
+@dataclass(frozen=True)
+class BlockerStage(Stage):
+    kind = "blocker"
+    purpose = "takes a running mean off each sample"
+    plan: BlockerPlan
+    #: The lowest frequency at which its droop counts, as a fraction of Nyquist.
+    edge: float
+
+    @classmethod
+    def leading(cls, brief: Brief, takes: Format) -> Self | None:
+        if not brief.blocking:
+            return None
+        plan = _best_plan(brief.blocking, takes, brief.lsb, brief.goal, brief.clock)
+        return cls(plan, brief.blocking.edge)
+
+    @cached_property
+    def droop(self) -> float:
+        return self.plan.blocker.droop(self.edge)
+
+    @property
+    def spur(self) -> float:
+        return self.plan.blocker.spur
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        return {"dc_settling": self.plan.blocker.settling}
+
+    def rows(self, spec: Spec) -> dict[str, str]:
+        unit = spec.unit
+        nyquist = spec.nyquist / unit.size
+        width = 2 * self.plan.blocker.corner / math.pi * nyquist
+        return {
+            "DC notch": f"{width:.3g} {unit.name} wide at -3 dB; the ripple holds from "
+            f"{self.edge * nyquist:.3g} {unit.name} each side of DC"
+        }
+
+    @property
+    def claims(self) -> list[str]:
+        error = self.plan.blocker.error
+        return [f"the blocker's part of that comes of at most {error:g} LSB on each of its outputs"]
+
+    def bounds(self, incoming: dict[str, float]) -> dict[str, float]:
+        own = self.plan.blocker.error
+        return {name: error + own for name, error in self.spent_errors(incoming).items()}
+
+    def spent_errors(self, incoming: dict[str, float]) -> dict[str, float]:
+        """Its own error has a promise of its own. That of its input is in the mean as well."""
+        return {name: 2 * self.scale * error for name, error in incoming.items()}
+
+    def model(self) -> BlockerModel:
+        return BlockerModel(self.plan.blocker, self.plan)
+
+    def c_code(self, inputs: dict[str, str]) -> Code:
+        return blocker_code(self.plan.blocker, self.plan, inputs)
+
+    def parts(self, family: Family) -> Part:
+        return self.plan.parts(family)
+
+    def lower(self, m: "Module", link: "Link") -> "Lowered":
+        from hilbertgen.hdl.logic.blocker import add_blocker
+
+        return add_blocker(m, self.plan, link)
+
+
+@lru_cache(maxsize=16)
+def _best_plan(
+    asked: Blocking, takes: Format, lsb: int, goal: Goal, clock: float | None
+) -> BlockerPlan:
+    """Return the plan that settles soonest of those that come nearest to any clock.
+
+    The mean is cut at the outputs' `lsb`, where that is finer than the input's.
+    """
+    finer = max(takes.lsb - lsb, 0)
+    width = takes.width + finer
+    fields = dict.fromkeys(takes.parts, width + 1)
+    gives = replace(takes, fields=fields, width=width + 1, lsb=takes.lsb - finer)
+    # A part whose speed is not known is taken to be as fast as the default one.
+    device = goal.device if goal.target.speed else DEFAULT_DEVICE
+    timed = replace(goal, device=device, goal_mhz=(clock or 0) / 1e6)
+
+    def rank(plan: BlockerPlan) -> tuple[int, int, int]:
+        shortfall, _ = standing(plan.parts(timed.family), timed, _CORE_CELLS)
+        return shortfall, plan.blocker.shift, cost(plan.parts(goal.family), goal.family).area
+
+    found = [
+        plan
+        for blocker in blockers(asked, takes, width)
+        for plan in _plans(blocker, takes, gives, goal.stock)
+    ]
+    if not found:
+        raise RequestError(
+            f"The band is so near DC that --block-dc needs too long a sum for samples of {width} "
+            "bits. Allow more ripple, or leave the flag out."
+        )
+    return min(found, key=rank)
+
+
+def _plans(blocker: Blocker, takes: Format, gives: Format, stock: Family) -> Iterator[BlockerPlan]:
+    """Yield a blocker with its sums in registers, and with them in RAM if there are enough."""
+    timing = Timing(pipeline_delay=0, latency_clocks=1, clocks_per_sample=1, wake_clocks=0)
+    plan = BlockerPlan(takes, gives, timing, blocker, store=None)
+    yield plan
+    depth = takes.round_words - SUMS_IN_REGISTERS
+    if stock.ram_shapes and depth >= stores.SHORTEST_RAM:
+        store = stores.store_for(stock, 1 << depth.bit_length(), plan.loops * blocker.sum_bits)
+        yield replace(plan, store=store)
