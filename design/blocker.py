@@ -54,8 +54,8 @@ class Blocker:
 
     @property
     def sum_bits(self) -> int:
-        """A trapezoid's mean may pass the full scale by one LSB."""
-        return self.width + self.shift + self.is_trapezoid
+        """A mean that is at an end of the scale leaves no output that could push it further."""
+        return self.width + self.shift
 
     @property
     def first_sum(self) -> int:

@@ -70,6 +70,8 @@ class Brief:
     ignores_phase: bool
     #: Whether the errors of gain and phase between I and Q are to be found and taken out.
     balances: bool
+    #: Whether each record is filtered alone, with no delay.
+    records: bool
     #: What is asked of a DC blocker, if there is to be one.
     blocking: Blocking | None = None
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from hilbertgen.design.streams import Timing as Timing
+from hilbertgen.design.streams import lanes_with
 
 TUNE_BITS = 32
 #: The bits with which `unwrapped` counts turns.
@@ -41,6 +42,21 @@ class Ports:
     tunable: bool = False
     #: Whether the outputs keep their last value between two `out_valid`, and are zero after reset.
     holds_outputs: bool = False
+    #: Whether each input word says if it is the last of a record.
+    records: bool = False
+
+    @property
+    def riders(self) -> dict[str, int]:
+        """The bits of each plain port that has one value beside the samples of an input word."""
+        riders = {}
+        if self.tunable:
+            riders["tune"] = TUNE_BITS
+        if self.records:
+            riders["in_last"] = 1
+        return riders
+
+    def lanes_of(self, output: str) -> int:
+        return lanes_with(output, self.output_lanes)
 
     @property
     def phase_width(self) -> int:
@@ -71,7 +87,7 @@ class Ports:
     @property
     def fields(self) -> list[tuple[str, int]]:
         """Each output's name and lane, port by port."""
-        return [(name, lane) for name in self.outputs for lane in range(self.output_lanes)]
+        return [(name, lane) for name in self.outputs for lane in range(self.lanes_of(name))]
 
     @property
     def axis_fields(self) -> dict[str, tuple[str, int]]:

@@ -105,6 +105,8 @@ class Problem(Goal):
     factor: int | None = None
     #: The `output_lsb` if there is no `out_width`, and so nothing saturates.
     lsb: int = 0
+    #: Whether its delay is to be taken off its outputs, and so must be whole samples.
+    records: bool = False
 
     @cached_property
     def stretch(self) -> Stretch:

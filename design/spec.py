@@ -1,6 +1,7 @@
 """What the filter must do: a band, and how flat the gain of Q is in it."""
 
 import math
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, Self
@@ -162,13 +163,10 @@ class Spec:
         return f"{band} at {self.fs / unit.size:.10g} {samples} a second"
 
     def _check_frame(self) -> None:
-        frame = checks.whole("--frame", self.frame, FRAMES[0], FRAMES[-1])
+        frame = checks.whole("--frame", self.frame, 1, sys.maxsize)
         object.__setattr__(self, "frame", frame)
         if frame not in FRAMES:
-            raise RequestError(
-                f"--frame is {frame}; it must be a power of two. Give --frame "
-                f"{1 << frame.bit_length()}, and fill each frame up with zeros."
-            )
+            raise RequestError(_no_such_frame(frame))
         for name in "low", "high", "bandwidth", "ripple", "rejection":
             if getattr(self, name) is not None:
                 raise RequestError(
@@ -231,3 +229,18 @@ class Spec:
                 f"The rejection is {self.rejection:g} dB; "
                 f"it must be from {least + 0.05:.1f} to {most:.1f} dB."
             )
+
+
+def _no_such_frame(frame: int) -> str:
+    """Return the refusal of a length that the DFT does not take."""
+    said = (
+        f"--frame is {frame}; it must be a power of two from {FRAMES[0]} to {FRAMES[-1]}. For any "
+        "length, give --records and a band in its place"
+    )
+    longer = next((length for length in FRAMES if length > frame), None)
+    if not longer:
+        return f"{said}."
+    return (
+        f"{said}; or give --frame {longer} and pad with zeros, which gives hilbert(x, {longer}) "
+        "and differs from hilbert(x) near the ends."
+    )

@@ -20,6 +20,13 @@ SIGNED = ("data", "i", "q", "upper", "lower", "phase", "frequency", "unwrapped")
 TAGS = ("overflow", "channel", "last", "butterfly")
 #: The field that rides beside a stream, from the port of that name to the stage that reads it.
 TUNE = "tune"
+#: The tag that ends a frame or a record. A word has only one, however many lanes it has.
+LAST = "last"
+
+
+def lanes_with(field: str, lanes: int) -> int:
+    """Return how many lanes of a word have some field. They are its last ones."""
+    return 1 if field == LAST else lanes
 
 
 @dataclass(frozen=True)
@@ -161,6 +168,10 @@ class Format:
         """The samples of one channel in a word; 1 if a round takes several words."""
         return max(self.lanes // self.channels, 1)
 
+    def words_of(self, samples: int) -> int:
+        """Return the words that hold so many samples of each channel."""
+        return math.ceil(samples * self.channels / self.lanes)
+
     def thinned(self, kept: Pattern) -> "Format":
         """Return the stream with only some samples. Its words are fewer, or narrower, or both."""
         words = giving_words(kept, self.word_rounds)
@@ -195,6 +206,17 @@ class Format:
         return replace(self, lanes=lanes, spacing=spacing)
 
 
+class Records(NamedTuple):
+    """How a core lines the outputs of each record up with its inputs."""
+
+    #: The zeros of each channel that go in ahead of a record, so that an output falls on its start.
+    lead_in: int
+    #: The outputs of each channel that come ahead of that one, and are dropped.
+    dropped: int
+    #: The clocks from a record's last output until the core can take the next record.
+    turnaround: int = 0
+
+
 @dataclass(frozen=True)
 class Timing:
     #: Whole samples of each channel that pipelining adds to the filter's own delay.
@@ -220,6 +242,7 @@ class Timing:
     #: next. The latency then counts from a frame's last input, and outputs are an `interval` apart.
     frame: int = 0
     period: int = 0
+    records: Records | None = None
 
     @property
     def spreads(self) -> bool:
@@ -262,6 +285,17 @@ class Timing:
     def lead(self) -> int:
         """What `delay` has beyond the filter's. An output counts from the first input it skips."""
         return self.pipeline_delay - self.skipped
+
+    def outputs_of(self, record: int) -> int:
+        """Return the outputs of each channel for a record of so many inputs."""
+        return -(-record // self.kept.period) * self.interpolation
+
+    def zeros_after(self, record: int) -> int:
+        """Return the zeros of each channel that bring out all of a record of so many inputs."""
+        assert self.records, "the core works on records"
+        outputs = self.records.dropped + self.outputs_of(record)
+        inputs = -(-outputs // self.interpolation) * self.kept.period
+        return inputs - self.records.lead_in - record
 
     def yields(self, start: int, count: int, channels: int) -> NDArray[np.bool_]:
         """Return which of `count` inputs give an output, after `start` others."""

@@ -1,38 +1,36 @@
 """A whole core: its stages between the input and output handshakes."""
 
-from dataclasses import dataclass
-
 from amaranth.hdl import Cat, EnableInserter, Module, Mux, ResetInserter, Signal, Value
 
 from hilbertgen.design.families import Family
 from hilbertgen.design.streams import TUNE, Timing
 from hilbertgen.design.units import counted
-from hilbertgen.hdl.core_plan import CorePlan
+from hilbertgen.hdl.core_plan import RECORDS, CorePlan
 from hilbertgen.hdl.logic.notes import noted, placed
 from hilbertgen.hdl.logic.sequencer import count, flag, kept_now, nearly, numbered, registered
-from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
+from hilbertgen.hdl.logic.streams import Link, Lowered, Wires, lanes_of
+from hilbertgen.hdl.records import add_records
 from hilbertgen.hdl.shell import OUTPUTS, PADDING, Shell
 
 
-@dataclass(frozen=True)
-class Wires:
-    """A core's connections, whatever its interface calls them. The core drives the signals.
-
-    The data are words, with their samples side by side and no padding. With I and Q for input,
-    `in_data` is the word of each in turn.
-    """
-
-    in_valid: Value
-    in_ready: Signal
-    in_data: Value
-    out_valid: Signal
-    out_ready: Value
-    outputs: dict[str, Value]
-    tune: Value | None = None
-
-
 def add_core(m: Module, plan: CorePlan, wires: Wires) -> None:
-    """Add each stage to a module as a submodule, and wire them in a row."""
+    """Add each stage to a module as a submodule, and wire them in a row within their shell."""
+    resets = [_starting(m, plan.shell, plan.family)] if plan.shell.startup_clocks else []
+    if plan.shell.has_output_register:
+        wires = _output_register(m, wires)
+    joints = m
+    if plan.timing.records:
+        joints = Module()
+        restart = Signal(name="restart")
+        wires = add_records(joints, plan, wires, restart)
+        m.submodules[RECORDS] = ResetInserter(restart)(joints)
+        resets.append(restart)
+    for label, stage in _in_a_row(joints, plan, wires).items():
+        m.submodules[label] = ResetInserter(Cat(resets).any())(stage) if resets else stage
+
+
+def _in_a_row(m: Module, plan: CorePlan, wires: Wires) -> dict[str, Module]:
+    """Add the handshake that joins the stages to a module, and return the module of each stage."""
     moves = [Signal(name=f"{label}_moves") for label in plan.labels]
     is_open = Signal(name="in_open")
     taken = Signal(name="in_taken")
@@ -40,18 +38,24 @@ def add_core(m: Module, plan: CorePlan, wires: Wires) -> None:
     valid = wires.in_valid & is_open
     fields = _inputs(m, plan, wires.in_data)
     lowered: list[Lowered] = []
-    starting = _starting(m, plan.shell, plan.family) if plan.shell.startup_clocks else None
+    modules = {}
+    # A word uses up its tune even if it is dropped just ahead of the stage that reads that.
+    is_dropped: Value | None = None
     for number, (label, stage) in enumerate(zip(plan.labels, plan.stages, strict=True)):
         inner = Module()
         if TUNE in stage.reads:
             is_used = valid & moves[number]
+            if is_dropped is not None:
+                is_used |= is_dropped
             fields = fields | {TUNE: _carried(m, plan, number, wires.tune, taken, is_used)}
         holds = plan.shell.last_stage_holds and number == len(plan.stages) - 1
         made = stage.lower(inner, Link(valid, fields, moves[number], plan.family, holds))
         lowered.append(made := _passed_on(inner, made))
         if made.ready is None:
             inner = EnableInserter(moves[number])(inner)
-        m.submodules[label] = inner if starting is None else ResetInserter(starting)(inner)
+        modules[label] = inner
+        if stage.plan.timing.records:
+            is_dropped = valid & ~made.valid & moves[number]
         valid = made.valid
         fields = made.fields
 
@@ -60,16 +64,10 @@ def add_core(m: Module, plan: CorePlan, wires: Wires) -> None:
     if plan.shell.extra_latency:
         last = _padded(m, plan, last, padding_moves)
 
-    valid = last.valid
     fields = last.fields
     after = wires.out_ready
     may_fill = True
-    if plan.shell.has_output_register:
-        held = _output_register(m, last, wires.out_ready)
-        valid = held.valid
-        fields = held.fields
-        after = ~held.valid | wires.out_ready
-    elif plan.shell.holds_outputs and "channel" in fields:
+    if plan.shell.last_stage_holds and "channel" in fields:
         fields = fields | {"channel": _last_channel(m, last)}
     if plan.shell.extra_latency:
         m.d.comb += padding_moves.eq(~last.valid | after)
@@ -91,8 +89,9 @@ def add_core(m: Module, plan: CorePlan, wires: Wires) -> None:
     ready = moves[0] if lowered[0].ready is None else lowered[0].ready
     asleep = lowered if lowered[0].ready is None else lowered[1:]
     m.d.comb += is_open.eq(Cat(may_take, *(made.awake for made in asleep)).all())
-    m.d.comb += [wires.in_ready.eq(ready & is_open), wires.out_valid.eq(valid)]
+    m.d.comb += [wires.in_ready.eq(ready & is_open), wires.out_valid.eq(last.valid)]
     m.d.comb += [port.eq(fields[name]) for name, port in wires.outputs.items()]
+    return modules
 
 
 def _starting(m: Module, shell: Shell, family: Family) -> Value:
@@ -124,18 +123,19 @@ def _padded(m: Module, plan: CorePlan, made: Lowered, moves: Value) -> Lowered:
     return Lowered(valid, fields)
 
 
-def _output_register(m: Module, made: Lowered, is_taken: Value) -> Lowered:
-    """Return the last stage's outputs a clock later, each kept until the next is valid."""
+def _output_register(m: Module, wires: Wires) -> Wires:
+    """Give the outputs a clock later, each kept until the next. Return the wires that feed that."""
     valid = placed(Signal(name="held_valid"), OUTPUTS)
-    fields: dict[str, Value] = {
-        name: placed(Signal(len(word), name=f"held_{name}"), OUTPUTS)
-        for name, word in made.fields.items()
-    }
-    with m.If(~valid | is_taken):
-        m.d.sync += valid.eq(made.valid)
-        with m.If(made.valid):
-            m.d.sync += [fields[name].eq(word) for name, word in made.fields.items()]
-    return Lowered(valid, fields)
+    inner = wires.with_own_outputs(out_ready=~valid | wires.out_ready)
+    with m.If(inner.out_ready):
+        m.d.sync += valid.eq(inner.out_valid)
+    m.d.comb += wires.out_valid.eq(valid)
+    for name, word in inner.outputs.items():
+        held = placed(Signal(len(word), name=f"held_{name}"), OUTPUTS)
+        with m.If(inner.out_ready & inner.out_valid):
+            m.d.sync += held.eq(word)
+        m.d.comb += wires.outputs[name].eq(held)
+    return inner
 
 
 def _last_channel(m: Module, made: Lowered) -> Value:

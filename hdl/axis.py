@@ -9,12 +9,12 @@ from amaranth.lib.wiring import In, Out
 from hilbertgen.design.ports import padded
 from hilbertgen.design.streams import SIGNED
 from hilbertgen.design.units import counted
-from hilbertgen.hdl.assembly import Wires, add_core
+from hilbertgen.hdl.assembly import add_core
 from hilbertgen.hdl.component import Pins
 from hilbertgen.hdl.core_plan import FILLING, SKID, CorePlan
 from hilbertgen.hdl.logic.notes import noted, placed
 from hilbertgen.hdl.logic.sequencer import count, in_round, kept_now, numbered
-from hilbertgen.hdl.logic.streams import lanes_of, shapes, tune_port
+from hilbertgen.hdl.logic.streams import Wires, lanes_of, shapes, tune_port
 
 #: A queue with more address bits would take too long to read in one clock.
 _MOST_READ_BITS = 4
@@ -31,7 +31,7 @@ class _Input(NamedTuple):
 class AxisCore(wiring.Component):
     """One transfer a clock in each direction, and no path from `m_axis_data_tready` to the core.
 
-    An input's `tlast` comes out on the last channel of its round, or else ends its frame.
+    An input's `tlast` comes out on the last channel of its round, or ends its frame or record.
     """
 
     def __init__(self, plan: CorePlan) -> None:
@@ -85,6 +85,8 @@ class AxisCore(wiring.Component):
         samples = lanes_of(self.s_axis_data_tdata, len(ports.input_fields))
         if ports.tunable:
             samples.append(self.tune)
+        if ports.records:
+            samples.append(self.s_axis_data_tlast)
         return Pins(
             clock=self.aclk,
             reset=self.aresetn,
@@ -119,6 +121,7 @@ class AxisCore(wiring.Component):
             out_ready=~held,
             outputs=outputs,
             tune=getattr(self, "tune", None),
+            in_last=self.s_axis_data_tlast,
         )
         add_core(m, self._plan, wires)
 

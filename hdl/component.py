@@ -7,9 +7,17 @@ from amaranth.hdl import C, Cat, ClockDomain, Module, Shape, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from hilbertgen.hdl.assembly import Wires, add_core
+from hilbertgen.hdl.assembly import add_core
 from hilbertgen.hdl.core_plan import CorePlan
-from hilbertgen.hdl.logic.streams import field_of, input_layout, lanes_of, layout, shapes, tune_port
+from hilbertgen.hdl.logic.streams import (
+    Wires,
+    field_of,
+    input_layout,
+    lanes_of,
+    layout,
+    shapes,
+    tune_port,
+)
 
 
 class HilbertTransformer(wiring.Component):
@@ -20,7 +28,8 @@ class HilbertTransformer(wiring.Component):
     `timing.clocks_per_sample` clocks. While `o` is not ready the whole core waits.
 
     A receiver's input has `real` and `imag` too. With several samples in a word, a real input and
-    each of those fields is an array. A tunable core takes `tune` together with each input.
+    each of those fields is an array. A tunable core takes `tune` together with each input, and
+    a core of records takes `last`.
     """
 
     def __init__(self, plan: CorePlan) -> None:
@@ -33,6 +42,7 @@ class HilbertTransformer(wiring.Component):
                 "i": In(stream.Signature(input_layout(ports))),
                 "o": Out(stream.Signature(layout(ports.outputs, ports.output_lanes))),
                 **tune_port(ports.tunable),
+                **({"last": In(1)} if ports.records else {}),
             }
         )
 
@@ -48,6 +58,7 @@ class HilbertTransformer(wiring.Component):
             out_ready=self.o.ready,
             outputs={name: Value.cast(payload[field_of(name)]) for name in names},
             tune=getattr(self, "tune", None),
+            in_last=getattr(self, "last", None),
         )
         add_core(m, self._plan, wires)
         return m
@@ -57,7 +68,7 @@ class HilbertTransformer(wiring.Component):
 class Pins:
     """How a simulator drives a core with flat ports, whatever they are called.
 
-    `samples` are each of `Ports.input_fields` and any `tune`; `outputs`, each of `Ports.fields`.
+    `samples` are each of `Ports.input_fields` and `Ports.riders`; `outputs`, of `Ports.fields`.
     """
 
     clock: Signal
@@ -86,6 +97,7 @@ class PlainCore(wiring.Component):
                 "in_valid": In(1),
                 "in_ready": Out(1),
                 **{f"in_{name}": In(word) for name in ports.inputs},
+                **({"in_last": In(1)} if ports.records else {}),
                 **tune_port(ports.tunable),
                 "out_valid": Out(1),
                 **{f"out_{name}": Out(shape) for name, shape in outputs.items()},
@@ -100,11 +112,10 @@ class PlainCore(wiring.Component):
             name: lanes_of(getattr(self, f"in_{name}"), ports.input_lanes) for name in ports.inputs
         }
         samples = [inputs[name][lane] for name, lane in ports.input_fields]
-        if ports.tunable:
-            samples.append(self.tune)
+        samples += [getattr(self, name) for name in ports.riders]
         outputs = []
         for name in ports.outputs:
-            outputs += lanes_of(getattr(self, f"out_{name}"), ports.output_lanes)
+            outputs += lanes_of(getattr(self, f"out_{name}"), ports.lanes_of(name))
         return Pins(
             clock=self.clk,
             reset=self.rst,
@@ -130,6 +141,7 @@ class PlainCore(wiring.Component):
             out_ready=C(1),
             outputs={name: getattr(self, f"out_{name}") for name in ports.outputs},
             tune=getattr(self, "tune", None),
+            in_last=getattr(self, "in_last", None),
         )
         add_core(m, self._plan, wires)
         return m

@@ -9,7 +9,17 @@ from typing import TYPE_CHECKING
 
 from hilbertgen.design.families import Family
 from hilbertgen.design.ports import TUNE_BITS, PortOptions, Ports
-from hilbertgen.design.streams import TUNE, AnyStage, Ends, Timing, in_turn
+from hilbertgen.design.streams import (
+    LAST,
+    TUNE,
+    AnyStage,
+    Ends,
+    Pattern,
+    Records,
+    Timing,
+    giving_words,
+    in_turn,
+)
 from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.costs import cost
 from hilbertgen.hdl.planning.parts import Part
@@ -25,12 +35,16 @@ if TYPE_CHECKING:
 SKID = "AXI4-Stream: a word that the sink does not take waits here"
 #: The section that ends a frame early.
 FILLING = "AXI4-Stream: zeros fill up a frame that tlast has ended"
+#: The label of all that joins the stages of a core of records, and is reset between two.
+RECORDS = "records"
 #: The LUTs' worth of time that a stage's enable loses to a sink or a later stage, and to both.
 _WAIT_FOR_ONE = 0.4
 _WAIT_FOR_BOTH = 2
 #: The gates that steer AXI4-Stream's spare register, and those for each bit of its queue.
 _SKID_GATES = 6
 _QUEUE_GATES = 1.3
+#: From the clock at which a record's last output leaves the stages to the first after their reset.
+_RESTART_CLOCKS = 2
 
 
 class Buildable(AnyStage):
@@ -75,10 +89,12 @@ class CorePlan:
             return self.given_shell
         has_ram = any(part.ram_blocks for part in self._stage_parts)
         is_plain = self.options.interface == "plain"
+        # A stage is reset as soon as a record has left it, and so cannot hold the last output.
+        can_hold = self.stages[-1].can_hold and not self._records
         return Shell(
             startup_clocks=self.family.ram_startup_clocks if has_ram else 0,
             holds_outputs=is_plain,
-            has_output_register=is_plain and not self.stages[-1].can_hold,
+            has_output_register=is_plain and not can_hold,
             reads_tlast=not is_plain,
         )
 
@@ -93,7 +109,17 @@ class CorePlan:
             latency_clocks=inner.timing.latency_clocks + shell_latency,
             wake_clocks=inner.timing.wake_clocks + self.shell.startup_clocks,
         )
+        if self._records:
+            lead_in = inner.takes.words_of(self._records.lead_in) * timing.clocks_per_sample
+            turnaround = _RESTART_CLOCKS - shell_latency + inner.timing.wake_clocks + lead_in
+            records = self._records._replace(turnaround=turnaround)
+            timing = replace(timing, wake_clocks=timing.wake_clocks + lead_in, records=records)
         return replace(inner, timing=timing)
+
+    @property
+    def _records(self) -> Records | None:
+        found = (stage.plan.timing.records for stage in self.stages)
+        return next(filter(None, found), None)
 
     @property
     def timing(self) -> Timing:
@@ -107,7 +133,7 @@ class CorePlan:
             input_width=takes.width,
             output_width=gives.width,
             output_lsb=gives.lsb,
-            outputs=gives.fields,
+            outputs=gives.fields | {LAST: 1} if self._records else gives.fields,
             channels=takes.channels,
             interface=self.options.interface,
             input_lanes=takes.lanes,
@@ -116,6 +142,7 @@ class CorePlan:
             offset_binary=self.options.offset_binary,
             tunable=self.options.has_tune or any(TUNE in stage.reads for stage in self.stages),
             holds_outputs=self.shell.holds_outputs,
+            records=bool(self._records),
         )
 
     @property
@@ -174,7 +201,7 @@ class CorePlan:
     @property
     def queues_tlast(self) -> bool:
         """Whether the input's `tlast` comes out with the round of the channels that it is in."""
-        return self.shell.reads_tlast and not self.timing.frame
+        return self.shell.reads_tlast and not self.timing.frame and not self._records
 
     @property
     def fills_frames(self) -> bool:
@@ -188,6 +215,23 @@ class CorePlan:
         if not self.timing.spreads:
             round_clocks *= self.ends.takes.round_words
         return (self.timing.last_clocks // round_clocks + 1).bit_length()
+
+    @property
+    def opening_words(self) -> Pattern:
+        """The rounds of a record's words that start a period of the lower rate."""
+        return giving_words(Pattern(self.timing.kept.period, (0,)), self.ends.takes.word_rounds)
+
+    @property
+    def period_words(self) -> int:
+        """The output words for each of those."""
+        return self.timing.burst if self.timing.rises_in_turn else self.ends.gives.round_words
+
+    @property
+    def owed_bits(self) -> int:
+        """The bits that count those periods of a record whose outputs have yet to leave."""
+        assert self._records, "the core works on records"
+        dropped = self.ends.gives.words_of(self._records.dropped) // self.period_words
+        return (dropped + (1 << self.tlast_bits) + 2).bit_length()
 
     @property
     def is_in_step(self) -> bool:
@@ -217,6 +261,8 @@ class CorePlan:
             found[0] += self._frame_gate()
         if self.fills_frames:
             found[0] += self._filler()
+        if self._records:
+            found[0] += self._record_keeper(self._records)
         if self.options.interface == "axis":
             found[-1] += self._skid()
         found[0] += self.shell.startup_part()
@@ -253,6 +299,22 @@ class CorePlan:
         place = parts.modulo_counter(self.timing.frame)
         return place + parts.register(1) + parts.loose_gates(self.ports.input_width + 3)
 
+    def _record_keeper(self, records: Records) -> Part:
+        """The gates that put zeros round a record, and the counts that find its last output."""
+        takes = self.ends.takes
+        found = [
+            parts.loose_gates(takes.lanes * sum(takes.fields.values()) + 8),
+            parts.register(4),
+            parts.count_once(takes.words_of(records.lead_in)),
+            parts.modulo_counter(takes.round_words),
+            parts.keeper(self.opening_words.period, 1),
+            parts.counter(self.owed_bits, wraps=True),
+            parts.modulo_counter(self.period_words),
+        ]
+        if any(TUNE in stage.reads for stage in self.stages):
+            found.append(parts.register(TUNE_BITS) + parts.loose_gates(TUNE_BITS))
+        return parts.together(found)
+
     def _tune_queue(self, ahead: Ends) -> Part:
         place = parts.register(TUNE_BITS + 1) + parts.gates(1) + parts.loose_gates(1)
         keeper = parts.keeper(ahead.kept_words.period, ahead.takes.round_words)
@@ -260,7 +322,7 @@ class CorePlan:
 
     def _skid(self) -> Part:
         """The register that AXI4-Stream holds a word in, and any queue for `tlast`."""
-        word = self.ports.output_lanes * sum(self.ports.outputs.values()) + 1
+        word = self.ports.output_lanes * sum(self.ends.gives.fields.values()) + 1
         queue = 0
         round_words = 1
         if self.queues_tlast:

@@ -1,7 +1,7 @@
 """What a core should do: the models of its stages, one after another."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
@@ -10,11 +10,15 @@ from numpy.typing import ArrayLike
 
 from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.ports import Ports
-from hilbertgen.design.streams import TUNE, AnyStage, Ends, Timing
+from hilbertgen.design.streams import LAST, TUNE, AnyStage, Ends, Timing
 from hilbertgen.sim.c_model.code import Code
 
 #: The codes of each field of a stream, with the channels in turn.
 Codes = dict[str, Ints]
+
+
+def in_a_row(parts: Sequence[Codes]) -> Codes:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 class Process(Protocol):
@@ -69,8 +73,13 @@ class Golden:
     #: What a tunable core is given, unless something else is.
     tune: int = 0
 
-    def model(self) -> "Stream":
-        return Stream(self, [stage.model() for stage in self.stages])
+    def model(self) -> "Stream | RecordModel":
+        return self._of(lambda: [stage.model() for stage in self.stages])
+
+    def _of(self, fresh_models: Callable[[], Sequence[Process]]) -> "Stream | RecordModel":
+        if self.timing.records:
+            return RecordModel(self, fresh_models)
+        return Stream(self, fresh_models())
 
     @property
     def ends(self) -> Ends:
@@ -91,7 +100,7 @@ class Golden:
     def checked_outputs(self, samples: Ints, tune: Ints | None = None) -> tuple[Codes, float]:
         """Return the model's outputs, held to the promises, and its last filter's worst error."""
         checks = [_Check(stage) for stage in self.stages]
-        outputs = Stream(self, checks).process(samples, tune)
+        outputs = self._of(lambda: checks).process(samples, tune)
         errors = [check.worst for check in checks if check.worst is not None]
         return outputs, errors[-1] if errors else 0.0
 
@@ -131,9 +140,39 @@ class Stream:
     def _ridden(self, number: int, field: Ints) -> Ints:
         """Return a field that rides past a stage, with a value for each of the stage's outputs."""
         ends = self._golden.stages[number].plan
+        if ends.timing.records:
+            # Such a stream is only ever given one whole record.
+            return field[ends.timing.records.dropped * ends.takes.channels :]
         is_kept = ends.timing.yields(self._counts[number], len(field), ends.takes.channels)
         self._counts[number] += len(field)
         return field[is_kept].repeat(ends.timing.interpolation)
+
+
+@dataclass(frozen=True)
+class RecordModel:
+    """The model of a core of records. Each is played between zeros, through fresh models."""
+
+    golden: Golden
+    fresh_models: Callable[[], Sequence[Process]]
+
+    def process(self, samples: ArrayLike, tune: Ints | None = None) -> Codes:
+        """Return the outputs for one whole record, which has its channels in turn."""
+        timing = self.golden.timing
+        ports = self.golden.ports
+        assert timing.records, "the core works on records"
+        record = np.asarray(samples)
+        length = len(record) // ports.channels
+        ahead = timing.records.lead_in * ports.channels
+        behind = timing.zeros_after(length) * ports.channels
+        padded = np.pad(record, [(ahead, behind), *((0, 0) for _ in ports.sample_shape)])
+        if ports.tunable:
+            own = np.full(len(record), self.golden.tune) if tune is None else tune
+            tune = np.r_[np.zeros(ahead, np.int64), own]
+            tune = np.pad(tune, (0, behind), mode="edge" if length else "constant")
+        outputs = Stream(self.golden, self.fresh_models()).process(padded, tune)
+        count = timing.outputs_of(length) * ports.channels
+        outputs[LAST] = np.where(np.arange(count) == count - 1, 1, 0)
+        return {name: codes[:count] for name, codes in outputs.items()}
 
 
 @dataclass

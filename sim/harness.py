@@ -17,7 +17,7 @@ from typing import NamedTuple
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.sim import engines, netlist, protocol, stimuli
 from hilbertgen.sim.bias import MAX_BIAS
-from hilbertgen.sim.golden import Golden
+from hilbertgen.sim.golden import Golden, in_a_row
 from hilbertgen.sim.stimuli import Length
 
 Band = tuple[float, float]
@@ -77,9 +77,12 @@ def checked_script(
         bursts = stimuli.ramps(golden, band, _with_some_outputs(golden, _within(_RAMPS, clocks)))
     else:
         bursts = stimuli.bursts(golden, band, full)
-    checked = (golden.checked_outputs(burst.samples, burst.tune) for burst in bursts)
-    outputs, errors = zip(*checked, strict=True)
-    runs = list(zip(bursts, outputs, strict=True))
+    runs = []
+    errors = list[float]()
+    for burst in bursts:
+        checked = [golden.checked_outputs(each.samples, each.tune) for each in burst.records()]
+        runs.append((burst, in_a_row([outputs for outputs, _ in checked])))
+        errors += (error for _, error in checked)
     return protocol.script(runs, golden.ports, golden.timing), max(errors)
 
 
@@ -92,7 +95,10 @@ def bench_script(golden: Golden, band: Band) -> protocol.Script:
 
 
 def _script(golden: Golden, bursts: list[stimuli.Burst]) -> protocol.Script:
-    runs = [(burst, golden.model().process(burst.samples, burst.tune)) for burst in bursts]
+    runs = []
+    for burst in bursts:
+        outputs = [golden.model().process(each.samples, each.tune) for each in burst.records()]
+        runs.append((burst, in_a_row(outputs)))
     return protocol.script(runs, golden.ports, golden.timing)
 
 

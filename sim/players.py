@@ -7,9 +7,8 @@ import numpy as np
 
 from hilbertgen.design.arrays import Ints
 from hilbertgen.sim import engines, protocol
-from hilbertgen.sim.golden import Golden
-from hilbertgen.sim.protocol import FIRST_OUTPUT, OUT_VALID
-from hilbertgen.sim.stimuli import Burst
+from hilbertgen.sim.golden import Golden, in_a_row
+from hilbertgen.sim.stimuli import Burst, joined
 
 #: A simulator runs a whole recording at once, so it is held in memory.
 MAX_SIMULATED = 20_000_000
@@ -45,7 +44,9 @@ def _play_with_waveform(
         waiting = np.zeros((0, *ports.sample_shape), np.int64)
         for block in blocks:
             outputs = model.process(block)
-            kept = block[timing.yields(taken, len(block), ports.channels)]
+            # An output of a record stands beside the first input of its period, and not the last.
+            start = timing.skipped * ports.channels if ports.records else taken
+            kept = block[timing.yields(start, len(block), ports.channels)]
             taken += len(block)
             waiting = np.r_[waiting, kept.repeat(timing.interpolation, axis=0)]
             results = np.column_stack([outputs[name] for name in ports.outputs])
@@ -65,30 +66,26 @@ def play_hardware(
     blocks: Iterator[Ints],
     vcd: Path | None = None,
 ) -> Iterator[dict[str, Ints]]:
-    """Yield a simulator's outputs, once they are seen to equal the model's.
+    """Yield the outputs for each block, once a simulator is seen to give just what the model does.
 
-    Zeros fill up the last word of each stream, and their outputs are dropped.
+    Zeros fill up the last word of each stream, and their outputs are dropped. For a core of
+    records, each block is a record of whole words.
     """
     ports = golden.ports
-    inputs = list(blocks)
-    inputs.append(_padding(golden, sum(len(block) for block in inputs)))
-    expected = list(play_model(golden, iter(inputs)))
-    outputs = {name: np.concatenate([part[name] for part in expected]) for name in expected[0]}
+    lanes = ports.input_lanes
     tune = golden.tune if ports.tunable else None
-    burst = Burst.steady(np.concatenate(inputs), ports.input_lanes, tune)
-    script = protocol.script([(burst, outputs)], ports, golden.timing)
+    inputs = list(blocks)
+    given = len(inputs)
+    if ports.records:
+        burst = joined([Burst.steady(record, lanes, tune).ending_a_record() for record in inputs])
+    else:
+        inputs.append(_padding(golden, sum(len(block) for block in inputs)))
+        burst = Burst.steady(np.concatenate(inputs), lanes, tune)
+    expected = list(play_model(golden, iter(inputs)))
+    script = protocol.script([(burst, in_a_row(expected))], ports, golden.timing)
     seen = engines.simulate(engine, hardware, script.drive, vcd)
     protocol.compare(script.events, seen, ports, engine)
-
-    valid_words = seen[seen[:, OUT_VALID] == 1, FIRST_OUTPUT:]
-    by_port = np.split(valid_words, len(ports.outputs), axis=1)
-    samples = {name: words.ravel() for name, words in zip(ports.outputs, by_port, strict=True)}
-    any_port = next(iter(ports.outputs))
-    start = 0
-    for part in expected[:-1]:
-        end = start + len(part[any_port])
-        yield {name: values[start:end] for name, values in samples.items()}
-        start = end
+    yield from expected[:given]
 
 
 def _padding(golden: Golden, samples: int) -> Ints:

@@ -4,6 +4,7 @@ Clocks are counted by rising edges from power-up, and a value at a clock is the 
 register would capture at that edge.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -30,7 +31,7 @@ _FRAME_HANDOVER_CLOCKS = 2
 class Script:
     """What a bench drives into a core, and what it must then see.
 
-    `drive` has rows of (clocks to hold, rst, in_valid, each of `Ports.input_fields`, any tune).
+    `drive` has rows of (clocks to hold, rst, in_valid, each of `Ports.input_fields` and `riders`).
 
     `events` has a row for each clock at which `out_valid` is high, or `in_ready` or an output that
     is held changes: (clock, in_ready, out_valid, each of `Ports.fields`). Outputs that are not held
@@ -75,6 +76,8 @@ def script(runs: Sequence[tuple[Burst, dict[str, Ints]]], ports: Ports, timing: 
     for number, (burst, outputs) in enumerate(runs, 1):
         if timing.frame:
             clocks = _frame_clocks(burst.gaps, timing).delayed(start)
+        elif timing.records:
+            clocks = _record_clocks(burst, ports, timing).delayed(start)
         else:
             clocks = _stream_clocks(burst.gaps, ports, timing).delayed(start)
         feeding = _feeding_rows(burst, clocks.accepts, start, ports)
@@ -108,6 +111,8 @@ def _feeding_rows(burst: Burst, accepts: Ints, start: int, ports: Ports) -> Ints
     words = burst.samples.reshape(len(accepts), -1) + ports.input_zero
     if burst.tune is not None:
         words = np.c_[words, burst.tune[:: ports.input_lanes]]
+    if burst.lasts is not None:
+        words = np.c_[words, burst.lasts]
     offered = np.zeros((len(words), FIRST_INPUT + words.shape[1]), np.int64)
     offered[:, HOLD] = np.diff(accepts, prepend=start - 1) - burst.gaps
     offered[:, IN_VALID] = 1
@@ -125,7 +130,8 @@ def _clocks_to_drain(clocks: _Clocks, timing: Timing) -> int:
     """Return how long to stay idle after the last input, so as to see all that it causes."""
     last_input = clocks.accepts[-1]
     last_output = clocks.outputs.max(initial=last_input + timing.latency_clocks)
-    return last_output - last_input + timing.clocks_per_sample + _WATCHED_AFTER
+    rest = timing.records.turnaround if timing.records else timing.clocks_per_sample
+    return last_output - last_input + rest + _WATCHED_AFTER
 
 
 def _output_events(clocks: Ints, outputs: dict[str, Ints], ports: Ports) -> Ints:
@@ -133,7 +139,10 @@ def _output_events(clocks: Ints, outputs: dict[str, Ints], ports: Ports) -> Ints
     lanes = ports.output_lanes
     # The model also has the samples of a last word that is not yet full.
     samples = len(clocks) * lanes
-    words = [outputs[name][:samples].reshape(len(clocks), lanes) for name in ports.outputs]
+    words = [
+        outputs[name][:samples].reshape(len(clocks), lanes)[:, -ports.lanes_of(name) :]
+        for name in ports.outputs
+    ]
     events = np.zeros((len(clocks), FIRST_OUTPUT + len(ports.fields)), np.int64)
     events[:, CLOCK] = clocks
     events[:, OUT_VALID] = 1
@@ -143,17 +152,62 @@ def _output_events(clocks: Ints, outputs: dict[str, Ints], ports: Ports) -> Ints
 
 def _stream_clocks(gaps: Ints, ports: Ports, timing: Timing) -> _Clocks:
     """Return the clocks of a core that takes words at a steady pace, counted from its reset."""
-    pace = timing.clocks_per_sample
-    spacing = np.maximum(pace, 1 + gaps)
-    spacing[0] = 1 + max(timing.wake_clocks, gaps[0])
-    accepts = np.cumsum(spacing) - 1
+    accepts = _accepts(gaps, max(timing.wake_clocks, gaps[0]), timing)
+    return _Clocks(accepts, _resting(accepts, timing), _output_clocks(accepts, ports, timing))
 
+
+def _accepts(gaps: Ints, first: int, timing: Timing) -> Ints:
+    """Return the clock at which each word is taken, given that of the first."""
+    return np.cumsum(np.r_[first, np.maximum(timing.clocks_per_sample, 1 + gaps[1:])])
+
+
+def _resting(accepts: Ints, timing: Timing) -> Ints:
+    """Return the span after each of some inputs in which a slow core takes no other."""
+    pace = timing.clocks_per_sample
+    return np.c_[accepts + 1, accepts + pace] if pace > 1 else np.zeros((0, 2), np.int64)
+
+
+def _output_clocks(accepts: Ints, ports: Ports, timing: Timing) -> Ints:
+    """Return the clock of each output word, given those of all the input words since a reset."""
     gives_output = timing.giving(len(accepts), ports.input_lanes, ports.channels)
     delays = timing.latency_clocks + timing.interval * np.arange(timing.burst)
-    outputs = np.add.outer(accepts[gives_output], delays).ravel()
+    return np.add.outer(accepts[gives_output], delays).ravel()
 
-    unready = np.c_[accepts + 1, accepts + pace] if pace > 1 else np.zeros((0, 2), np.int64)
-    return _Clocks(accepts, unready, outputs)
+
+def _record_clocks(burst: Burst, ports: Ports, timing: Timing) -> _Clocks:
+    """Return the clocks of a core of records, counted from its reset."""
+    assert timing.records, "the core works on records"
+    accepts = []
+    unready = []
+    outputs = []
+    offered_from = 0
+    ready_at = timing.wake_clocks
+    for record in burst.records():
+        taken = _accepts(record.gaps, max(ready_at, offered_from + record.gaps[0]), timing)
+        given = record_outputs(taken, ports, timing)
+        offered_from = taken[-1] + 1
+        ready_at = given[-1] + timing.records.turnaround
+        accepts.append(taken)
+        unready += [_resting(taken[:-1], timing), np.array([[offered_from, ready_at]])]
+        outputs.append(given)
+    return _Clocks(np.concatenate(accepts), np.concatenate(unready), np.concatenate(outputs))
+
+
+def record_outputs(accepts: Ints, ports: Ports, timing: Timing) -> Ints:
+    """Return the clock of each output word of a record, given those of its input words."""
+    assert timing.records, "the core works on records"
+
+    def words(samples: int, lanes: int) -> int:
+        return math.ceil(samples * ports.channels / lanes)
+
+    length = len(accepts) * ports.input_lanes // ports.channels
+    # No output that the lead-in starts is kept, so its clocks do not matter.
+    lead_in = np.zeros(words(timing.records.lead_in, ports.input_lanes), np.int64)
+    zeros = words(timing.zeros_after(length), ports.input_lanes)
+    following = accepts[-1] + timing.clocks_per_sample * np.arange(1, zeros + 1)
+    outputs = _output_clocks(np.r_[lead_in, accepts, following], ports, timing)
+    first = words(timing.records.dropped, ports.output_lanes)
+    return outputs[first:][: words(timing.outputs_of(length), ports.output_lanes)]
 
 
 def _frame_clocks(gaps: Ints, timing: Timing) -> _Clocks:
@@ -241,4 +295,4 @@ def _port_in(column: int, ports: Ports) -> str:
     if column == OUT_VALID:
         return "out_valid"
     name, lane = ports.fields[column - FIRST_OUTPUT]
-    return f"lane {lane} of out_{name}" if ports.output_lanes > 1 else f"out_{name}"
+    return f"lane {lane} of out_{name}" if ports.lanes_of(name) > 1 else f"out_{name}"

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import takewhile
+from dataclasses import dataclass, replace
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,8 @@ _RUNS = 4
 _GAPLESS_SHARE = 0.7
 #: About the periods of a lower rate that the quick set lasts, beyond its worst cases.
 _QUICK_PERIODS = 12
+#: About the lengths of its filter for which a core of records takes zeros in that set.
+_SPANS_OF_ZEROS = 2
 #: The bits of a ramp's sum, and the words of noise that end it.
 _RAMP_BITS = 32
 _NOISE_A_RAMP = 64
@@ -59,11 +61,30 @@ class Burst:
     #: For each word, the step of the ramp that it is in, or 0. In a ramp, each word is the first
     #: one plus the top bits of a sum of steps, and has no gap. So a bench can make it by itself.
     steps: Ints | None = None
+    #: For a core of records, 1 for each word that ends one. The last word does.
+    lasts: Ints | None = None
 
     @classmethod
     def steady(cls, samples: Ints, lanes: int = 1, tune: int | None = None) -> "Burst":
         gaps = np.zeros(len(samples) // lanes, np.int64)
         return cls(samples, gaps, None if tune is None else np.full(len(samples), tune))
+
+    def ending_a_record(self) -> "Burst":
+        lasts = np.zeros_like(self.gaps)
+        lasts[-1] = 1
+        return replace(self, lasts=lasts)
+
+    def records(self) -> list["Burst"]:
+        """Return the samples, gaps and tuning of each record; itself, if it has no records."""
+        if self.lasts is None:
+            return [self]
+        lanes = len(self.samples) // len(self.gaps)
+        found = []
+        for start, end in pairwise([0, *np.flatnonzero(self.lasts) + 1]):
+            own = slice(start * lanes, end * lanes)
+            tune = None if self.tune is None else self.tune[own]
+            found.append(Burst(self.samples[own], self.gaps[start:end], tune))
+        return found
 
 
 def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]:
@@ -88,7 +109,8 @@ def bursts(golden: Golden, band: tuple[float, float], full: bool) -> list[Burst]
     aimed_second = signals.on_all_channels([impulse, ~worst, dc, *tones, *inner, *inverted])
     second = np.r_[aimed_second, signals.noise(signals.noise_after_reset)]
 
-    return [signals.burst(first, len(aimed_first)), signals.burst(second, len(aimed_second))]
+    both = signals.burst(first, len(aimed_first)), signals.burst(second, len(aimed_second))
+    return [signals.in_any_records(burst) for burst in both]
 
 
 def _probes(golden: Golden, full: bool) -> list[Sequence[Floats]]:
@@ -117,7 +139,8 @@ def quick_length(golden: Golden) -> Length:
     """Return about how long the quick set of `bursts` is, without making it."""
     inputs = _FEWEST_INPUTS + _NOISE_A_LANE // golden.timing.interpolation
     periods = _QUICK_PERIODS * golden.timing.kept.period
-    return Length.of(golden, 2 * golden.span + periods + inputs)
+    spans = 2 + _SPANS_OF_ZEROS if golden.timing.records else 2
+    return Length.of(golden, spans * golden.span + periods + inputs)
 
 
 def ramps(golden: Golden, band: tuple[float, float], limit: Length) -> list[Burst]:
@@ -148,10 +171,10 @@ def ramps(golden: Golden, band: tuple[float, float], limit: Length) -> list[Burs
         signals.ramp(lasting(_SHORT_RAMP), _RESTLESS),
         signals.ramp(lasting(_SHORT_RAMP), 0),
     ]
-    return [_joined(first), _joined(second)]
+    return [signals.in_any_records(joined(parts)) for parts in (first, second)]
 
 
-def _joined(parts: list[Burst]) -> Burst:
+def joined(parts: list[Burst]) -> Burst:
     names = [name for name, values in vars(parts[0]).items() if values is not None]
     return Burst(**{name: np.concatenate([vars(part)[name] for part in parts]) for name in names})
 
@@ -234,6 +257,19 @@ class _Signals:
         if self._tunes_first:
             tune[: aimed // lanes] = 0
         return Burst(samples, gaps, tune.repeat(lanes))
+
+    def in_any_records(self, burst: Burst) -> Burst:
+        """Return a burst as a record and then the shortest one, if the core takes records."""
+        if not self._golden.timing.records:
+            return burst
+        takes = self._golden.ends.takes
+        # No record ends in a ramp, which a bench holds as one row.
+        to_end_of_round = takes.round_words - len(burst.gaps) % takes.round_words
+        parts = [replace(burst, lasts=np.zeros_like(burst.gaps))]
+        for words in to_end_of_round, takes.round_words:
+            noise = self.burst(self.noise(words * takes.lanes), aimed=0)
+            parts.append(replace(noise, steps=np.zeros_like(noise.gaps)).ending_a_record())
+        return joined(parts)
 
     def ramp(self, words: int, cycles: float) -> Burst:
         """Return a sawtooth that the filters see at so many cycles a sample; then some noise."""

@@ -14,7 +14,7 @@ from hilbertgen.sim.model import input_codes
 
 
 class Stream:
-    """A core's model, which keeps its history between calls.
+    """A core's model, which keeps its history between calls. For records, each call is a whole one.
 
     It gives the ports, or with `every_output` also the I and Q that a detector replaces.
     """
@@ -48,10 +48,16 @@ class Stream:
         noun = "Value" if ports.sample_shape else "Sample"
         codes = input_codes(values, ports.input_width, ports.input_zero, noun)
         codes = codes.reshape(-1, *ports.sample_shape)
+        if ports.records and len(codes) % ports.channels:
+            raise RequestError(
+                f"The record has {len(codes)} samples, and must end on the last of the "
+                f"{ports.channels} channels. Give an array of shape (N, {ports.channels})."
+            )
         tunes = self._tunes(tune, shape)
 
         outputs = self._model.process(codes, tunes)
-        self._taken += len(codes)
+        if not ports.records:
+            self._taken += len(codes)
         if tunes is not None and len(tunes):
             self._tune = int(tunes[-1])
 

@@ -62,6 +62,8 @@ class Setting:
     is_free: bool
     #: Whether it must end up just where it was, with no drift of its phase.
     keeps_phase: bool
+    #: Whether its delay must be whole samples of the higher rate.
+    has_whole_delay: bool = False
     #: The shift behind a chain that raises the rate, if its gain may be left to the filters.
     last_shift: Shift | None = None
     #: Whether the filters are to make one graph, with no mixer, CIC or program among them. They

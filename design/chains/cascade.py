@@ -54,6 +54,11 @@ class Slot:
     #: The outputs for each input. Zeros fill its input up to that rate, so its taps are that much
     #: larger than its gain.
     stuffing: int = 1
+    #: Whether it must have an odd number of taps, so that its delay is whole.
+    is_odd: bool = False
+
+    def allows(self, length: int) -> bool:
+        return length % 2 == 1 or not self.is_odd
 
     @property
     def is_last(self) -> bool:

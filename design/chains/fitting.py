@@ -119,8 +119,9 @@ def _least_cic(ahead: Cascade, slot: Slot) -> list[Subfilter]:
     gains = np.abs(Subfilter.cic(slot, 1).amplitude(offsets))
     leaks = gains[stopped] / gains[kept].min()
     for order in range(1, MOST_ORDER + 1):
-        if (leaks**order <= mask.tolerance[stopped]).all():
-            return [Subfilter.cic(slot, order)]
+        cic = Subfilter.cic(slot, order)
+        if slot.allows(cic.length) and (leaks**order <= mask.tolerance[stopped]).all():
+            return [cic]
     return []
 
 
@@ -164,7 +165,7 @@ class _Fitter:
         """Return the shortest lengths that fit, and a longer one, which may need fewer digits."""
         if self.has_zeros:
             series = [range(3, longest + 1, 4)]
-        elif likely > 2 * _LONG:
+        elif likely > 2 * _LONG or self.slot.is_odd:
             series = [range(1, longest + 1, 2)]
         else:
             series = [range(1, longest + 1, 2), range(2, longest + 1, 2)]

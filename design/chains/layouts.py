@@ -265,7 +265,7 @@ def _with_mixer(setting: Setting, layout: Layout) -> list[Layout]:
 def _with_early_filter(setting: Setting, layout: Layout, factor: int) -> Iterator[Layout]:
     """Yield a layout with each likely filter that makes the stride `factor` times as long."""
     scheme = setting.scheme
-    slot = _next_slot(scheme, layout, factor, is_pair=False)
+    slot = _next_slot(setting, layout, factor, is_pair=False)
     if not setting.only_firs:
         yield from _with_cic(setting, layout, replace(slot, kind=CIC))
     if factor > MOST_FACTOR:
@@ -290,7 +290,7 @@ def _with_last_filter(setting: Setting, layout: Layout) -> list[Layout]:
     if _is_flat(scheme, layout):
         kinds.append(HILBERT if is_pair else HALFBAND)
     layout = replace(layout, area=layout.area + _output_mixer_area(setting, layout))
-    return _with_firs(setting, layout, _next_slot(scheme, layout, 1, is_pair), kinds)[:1]
+    return _with_firs(setting, layout, _next_slot(setting, layout, 1, is_pair), kinds)[:1]
 
 
 def _output_mixer_area(setting: Setting, layout: Layout) -> float:
@@ -306,10 +306,12 @@ def _output_mixer_area(setting: Setting, layout: Layout) -> float:
     return areas.of_mixer(setting, scheme.ratio, Shift(scheme.centre, scheme.is_tuned))
 
 
-def _next_slot(scheme: Scheme, layout: Layout, factor: int, is_pair: bool) -> Slot:
+def _next_slot(setting: Setting, layout: Layout, factor: int, is_pair: bool) -> Slot:
     """Return the slot of a plain filter behind those of a layout."""
+    scheme = setting.scheme
     centre = 0.0 if layout.is_mixed else scheme.centre
-    slot = Slot(FIR, layout.stride, factor, centre, is_pair)
+    is_odd = setting.has_whole_delay and layout.stride % 2 == 1
+    slot = Slot(FIR, layout.stride, factor, centre, is_pair, is_odd=is_odd)
     if not scheme.rises:
         return slot
     higher, lower = slot.rates(scheme.ratio)

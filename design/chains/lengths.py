@@ -64,7 +64,7 @@ def likely_cic(scheme: Scheme, slot: Slot) -> LikelyCic | None:
     stops = _stops(scheme, slot)
     leaks = np.abs(first_order.amplitude(stops.offsets)) / min(lower, upper)
     for order in range(1, MOST_ORDER + 1):
-        if (leaks**order <= stops.gains).all():
+        if slot.allows(Subfilter.cic(slot, order).length) and (leaks**order <= stops.gains).all():
             droop = Droop(float(lower / middle) ** order, float(upper / middle) ** order)
             return LikelyCic(order, droop)
     return None

@@ -79,10 +79,10 @@ def apply(options: Options) -> None:
         _check_iq_input(options)
     if options.output is not None:
         _check_output(options)
+    _check_figures(options)
     _check_conditioning(options)
     if options.records:
         _check_records(options)
-    _check_figures(options)
 
 
 def shift_for(spec: Spec, shift: Any, centres: Sequence[Any]) -> Any:
@@ -323,6 +323,11 @@ def _check_records(options: Options) -> None:
         raise RequestError(
             "--records takes the delay off the outputs, and that of --type 4 ends in half a "
             "sample. Use Type III."
+        )
+    if options.is_bit_stream:
+        raise RequestError(
+            "--records puts zeros round each record, and the bit stream of --width 1 has no zero. "
+            "Leave out --records, or give --width 2 and samples of +1 and -1."
         )
 
 

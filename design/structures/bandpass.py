@@ -221,6 +221,7 @@ def _setting(problem: Problem) -> Setting:
         centres=False,
         is_free=True,
         keeps_phase=False,
+        has_whole_delay=problem.records,
         only_firs=True,
     )
 

@@ -6,7 +6,7 @@ from hilbertgen.design.blocker import GUARD_BITS
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.logic.memories import Write, add_delay, count_steps
 from hilbertgen.hdl.logic.notes import noted
-from hilbertgen.hdl.logic.sequencer import flag, numbered
+from hilbertgen.hdl.logic.sequencer import flag, has_counted
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
 from hilbertgen.hdl.planning.blocker import BlockerPlan
 
@@ -27,21 +27,11 @@ def add_blocker(m: Module, plan: BlockerPlan, link: Link) -> Lowered:
         fields[part] = Cat(samples)
 
     come_round = _ring(m, plan, link, Cat(loop.next_sum() for loop in loops))
-    is_filled = _filled(m, plan, link.valid)
+    # Until then, what comes round is from before the reset.
+    is_filled = has_counted(m, link.valid, plan.filling_words, "filled")
     with m.If(link.valid):
         m.d.sync += Cat(loop.sum for loop in loops).eq(Mux(is_filled, come_round, 0))
     return Lowered(flag(m, link.valid, "valid"), fields)
-
-
-def _filled(m: Module, plan: BlockerPlan, step: Value) -> Value:
-    """Return whether all that comes round to the sums is from after the reset."""
-    if not plan.filling_words:
-        return C(1)
-    is_filled = Signal(name="filled")
-    _, is_last = numbered(m, step, plan.filling_words, "filling")
-    with m.If(step & is_last):
-        m.d.sync += is_filled.eq(1)
-    return is_filled
 
 
 def _ring(m: Module, plan: BlockerPlan, link: Link, word: Value) -> Value:

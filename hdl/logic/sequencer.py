@@ -163,6 +163,17 @@ def numbered(m: Module, pulse: Value, modulus: int, name: str) -> tuple[Value, V
     return number, is_last
 
 
+def has_counted(m: Module, pulse: Value, pulses: int, name: str) -> Value:
+    """Return whether so many pulses have come since the reset."""
+    if not pulses:
+        return C(1)
+    is_done = Signal(name=name)
+    _, is_last = numbered(m, pulse, pulses, f"{name}_count")
+    with m.If(pulse & is_last):
+        m.d.sync += is_done.eq(1)
+    return is_done
+
+
 def repeated(m: Module, start: Value, timing: Timing, name: str) -> tuple[Value, Value]:
     """Return a pulse for each word of a burst, the first a clock after `start`; and its number."""
     pulse = Signal(name=name)

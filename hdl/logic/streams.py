@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field, replace
 
-from amaranth.hdl import C, Cat, Shape, Value, ValueLike, signed
+from amaranth.hdl import C, Cat, Shape, Signal, Value, ValueLike, signed
 from amaranth.lib import data
 from amaranth.lib.wiring import In, Member
 
 from hilbertgen.design.families import Family
 from hilbertgen.design.ports import TUNE_BITS, Ports
-from hilbertgen.design.streams import SIGNED, Ends
+from hilbertgen.design.streams import SIGNED, Ends, lanes_with
 
 _FIELDS = {"i": "real", "q": "imag"}
 
@@ -44,6 +44,33 @@ class Lowered:
     has_room: Value | None = None
 
 
+@dataclass(frozen=True)
+class Wires:
+    """A core's connections, whatever its interface calls them. The core drives the signals.
+
+    The data are words, with their samples side by side and no padding. With I and Q for input,
+    `in_data` is the word of each in turn.
+    """
+
+    in_valid: Value
+    in_ready: Signal
+    in_data: Value
+    out_valid: Signal
+    out_ready: Value
+    outputs: dict[str, Value]
+    tune: Value | None = None
+    #: Whether an input word ends a record.
+    in_last: Value | None = None
+
+    def with_own_outputs(self, out_ready: Value) -> "Wires":
+        """Return the wires of a core whose outputs go to other logic, ahead of these ones."""
+        outputs: dict[str, Value] = {
+            name: Signal(len(word), name=f"passed__{name}") for name, word in self.outputs.items()
+        }
+        out_valid = Signal(name="passed__valid")
+        return replace(self, out_valid=out_valid, out_ready=out_ready, outputs=outputs)
+
+
 def fed(link: Link, ends: Ends) -> Link:
     """Return a link as a block takes it."""
     lanes = ends.takes.lanes
@@ -62,7 +89,8 @@ def field_of(output: str) -> str:
 def shapes(outputs: dict[str, int], lanes: int = 1) -> dict[str, Shape]:
     """Return the shapes of flat ports. Several samples together are no number, so have no sign."""
     return {
-        name: Shape(bits * lanes, name in SIGNED and lanes == 1) for name, bits in outputs.items()
+        name: Shape(bits * lanes_with(name, lanes), name in SIGNED and lanes == 1)
+        for name, bits in outputs.items()
     }
 
 
@@ -71,7 +99,10 @@ def word_of(sample: Shape, lanes: int) -> Shape | data.ArrayLayout:
 
 
 def layout(outputs: dict[str, int], lanes: int = 1) -> data.StructLayout:
-    fields = {field_of(name): word_of(shape, lanes) for name, shape in shapes(outputs).items()}
+    fields = {
+        field_of(name): word_of(shape, lanes_with(name, lanes))
+        for name, shape in shapes(outputs).items()
+    }
     return data.StructLayout(fields)
 
 

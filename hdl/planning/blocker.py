@@ -41,10 +41,8 @@ class BlockerPlan(Plan):
         return self.blocker.lag + self.takes.round_words - 1
 
     def parts(self, family: Family) -> Part:
-        found = [self._loop() * self.loops, parts.register(1)]
-        if self.filling_words:
-            found.append(parts.modulo_counter(self.filling_words) + parts.register(1))
-            found.append(parts.loose_gates(2))
+        found = [self._loop() * self.loops, parts.register(1), parts.loose_gates(2)]
+        found.append(parts.count_once(self.filling_words))
         if self.store:
             address_bits = self.stored_words.bit_length()
             word_bits = self.loops * self.blocker.sum_bits

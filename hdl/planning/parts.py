@@ -141,6 +141,11 @@ def modulo_counter(modulus: int) -> Part:
     return counter((modulus - 1).bit_length(), wraps=True)
 
 
+def count_once(pulses: int) -> Part:
+    """A flag that is set after so many pulses, and their counter. See `has_counted`."""
+    return modulo_counter(pulses) + register(1) if pulses else Part()
+
+
 def choice(bits: int, ways: int) -> Part:
     """A multiplexer in front of a register, with a registered select for each way."""
     selects = 2 * ways

@@ -41,6 +41,8 @@ def segments(stages: Sequence[Stage], family: Family, band: harness.Band) -> Ite
     Where time allows, each starts with the last filter of the one before, and so has their joint.
     Otherwise that joint gets a segment of its own.
     """
+    # Only the whole core has records.
+    stages = [stage for stage in stages if not stage.plan.timing.records]
     filters = [number for number, stage in enumerate(stages) if stage.is_filter]
     cuts = [0, *filters[1:], len(stages)]
 

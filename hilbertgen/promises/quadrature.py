@@ -96,4 +96,5 @@ def _at_the_outputs(stages: Stages, taps: Floats) -> Floats:
     stage = hilbert_stage(stages)
     others = [other for other in stages if other is not stage]
     late = round(delay_of_all(others) * stage.plan.takes.rate) + stage.plan.timing.lead
-    return np.r_[np.zeros(late), gain_of_all(stages) * taps]
+    # With records the taps start ahead of time zero, which is at their centre.
+    return np.r_[np.zeros(max(late, 0)), gain_of_all(stages) * taps]

@@ -45,6 +45,7 @@ def brief_of(request: Request, guards_rejection: bool) -> Brief:
         detection=_detection(request),
         ignores_phase=only_levels(request),
         balances=request.balance,
+        records=request.records,
     )
 
 

@@ -29,6 +29,9 @@ def _suits(request: Request, lanes: int) -> bool:
         return True
     if not needs_chain(request):
         return False
+    if request.records:
+        # A record must not end inside an output word.
+        return request.decimate > of_a_channel
     # An output word that is made of several input words would have several values of `tune`.
     return request.decimate > of_a_channel or not request.tunable or request.shifts_first
 
@@ -43,8 +46,9 @@ def check_lanes(request: Request) -> None:
         each = f" of each of the {request.channels} channels" if request.channels > 1 else ""
         need = f"--decimate 2 needs an even number of samples{each} in a word, or at most one"
     elif lanes % request.channels == 0:
+        flag = "--records" if request.records else "--tunable after the band"
         need = (
-            "with --tunable after the band, a channel's samples in a word must be at most "
+            f"with {flag}, a channel's samples in a word must be at most "
             f"--decimate {request.decimate}, or a multiple of it"
         )
     else:

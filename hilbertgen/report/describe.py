@@ -13,7 +13,7 @@ from hilbertgen.design.request.options import DFT_ERROR
 from hilbertgen.design.streams import SIGNED, Timing
 from hilbertgen.design.units import counted
 from hilbertgen.report import heading
-from hilbertgen.report.ports import input_format
+from hilbertgen.report.ports import clocks_between_records, input_format
 from hilbertgen.report.responses import view_of
 from hilbertgen.report.stages import stage_facts, stage_lines
 from hilbertgen.report.tuning import range_row, shift_row, tuning_ends, tuning_range
@@ -117,6 +117,8 @@ def facts(core: Solution) -> dict[str, Any]:
         "estimated_fmax_mhz": None if core.fmax_mhz is None else round(core.fmax_mhz, 1),
         "stages": stage_facts(core),
     }
+    if core.timing.records:
+        found["clocks_between_records"] = clocks_between_records(core)
     if settling := dc_settling(core):
         found["dc_settling"] = settling
     if tuning_range(core):
@@ -146,6 +148,7 @@ def summary(core: Solution) -> dict[str, str]:
         "Output": _outputs(core),
         **_words_row(core),
         **_spacing_row(core.timing, core.ports),
+        **_records_row(core),
     }
     for stage in core.stages:
         rows |= stage.rows(spec)
@@ -257,6 +260,19 @@ def _spacing_row(timing: Timing, ports: Ports) -> dict[str, str]:
     else:
         return {}
     return {"Spacing": f"{outputs}, {counted(timing.interval, 'clock')} apart"}
+
+
+def _records_row(core: Solution) -> dict[str, str]:
+    timing = core.timing
+    if not timing.records:
+        return {}
+    outputs = "L"
+    if timing.decimation > 1:
+        outputs = f"ceil(L / {timing.decimation})"
+    elif timing.interpolation > 1:
+        outputs = f"{timing.interpolation} L"
+    between = counted(clocks_between_records(core), "clock")
+    return {"Records": f"L inputs give {outputs} outputs; at most {between} between two records"}
 
 
 def _outputs(core: Solution) -> str:

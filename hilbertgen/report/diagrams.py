@@ -12,6 +12,7 @@ from hilbertgen.design.streams import Ends, one_in
 from hilbertgen.design.structures.base import Outline, Step
 from hilbertgen.report.stages import rate_of, title_of
 from hilbertgen.report.svg import figure, path, text
+from hilbertgen.sim.protocol import record_outputs
 
 _WIDTH = 960
 _BOX_HEIGHT = 42
@@ -217,6 +218,8 @@ class _Traffic:
     def of(cls, core: Solution) -> "_Traffic":
         """Return the traffic of a few inputs, and of at least as many as give an output."""
         timing = core.timing
+        if timing.records:
+            return cls._of_a_record(core)
         if timing.frame:
             clocks_per_input = 1
             giving = one_in(timing.frame).up_to(_WORDS_SHOWN)
@@ -236,6 +239,18 @@ class _Traffic:
         outputs = {clock: number for number, clock in enumerate(output_clocks)}
         last_input = last_word * clocks_per_input
         return cls(core.ports, timing.frame, clocks_per_input, last_input, outputs)
+
+    @classmethod
+    def _of_a_record(cls, core: Solution) -> "_Traffic":
+        """Return the traffic from the start of a long record to its first outputs."""
+        timing = core.timing
+        takes = core.plan.ends.takes
+        length = _WORDS_SHOWN * timing.kept.period * takes.word_rounds
+        words = takes.words_of(length + timing.zeros_after(length))
+        accepts = timing.clocks_per_sample * np.arange(words)
+        first_outputs = record_outputs(accepts, core.ports, timing)[:_WORDS_SHOWN].tolist()
+        outputs = {clock: number for number, clock in enumerate(first_outputs)}
+        return cls(core.ports, 0, timing.clocks_per_sample, first_outputs[-1], outputs)
 
     def clocks_shown(self) -> list[int]:
         """Return the clocks at which something happens, and those on either side."""

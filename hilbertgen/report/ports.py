@@ -2,10 +2,13 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from hilbertgen.circuit.solution import Solution
 from hilbertgen.design.ports import TUNE_BITS, Ports
 from hilbertgen.design.streams import TUNE
 from hilbertgen.design.units import counted
+from hilbertgen.sim.protocol import record_outputs
 
 _INPUT_NOUNS = {"data": "a sample", "i": "I", "q": "Q"}
 
@@ -35,11 +38,14 @@ def _plain_ports(ports: Ports) -> list[Port]:
     for name in ports.inputs:
         meaning = _in_lanes(ports.input_lanes, ports.input_pitch, _input_meaning(ports, name))
         listed.append(Port(f"in_{name}", "in", ports.input_pitch * ports.input_lanes, meaning))
+    if ports.records:
+        listed.append(Port("in_last", "in", 1, "high with the last input of a record"))
     listed += _tune_port(ports)
     listed.append(Port("out_valid", "out", 1, "the outputs have a new result"))
     for name, bits in ports.outputs.items():
-        meaning = _in_lanes(ports.output_lanes, bits, _output_meaning(ports, name))
-        listed.append(Port(f"out_{name}", "out", bits * ports.output_lanes, meaning))
+        lanes = ports.lanes_of(name)
+        meaning = _in_lanes(lanes, bits, _output_meaning(ports, name))
+        listed.append(Port(f"out_{name}", "out", bits * lanes, meaning))
     return listed
 
 
@@ -100,7 +106,7 @@ def _output_meaning(ports: Ports, name: str) -> str:
         "lower": f"the lower sideband, signed; {lsb}",
         "overflow": "high if an output is saturated",
         "channel": "the channel of this output",
-        "last": "high with the last output of a frame",
+        "last": f"high with the last output of a {'record' if ports.records else 'frame'}",
         "envelope": f"the magnitude of I + jQ, unsigned; {lsb}",
         "phase": f"signed, {2**ports.phase_width} to the turn",
         "frequency": "the step in phase since the last sample",
@@ -112,6 +118,8 @@ def _output_meaning(ports: Ports, name: str) -> str:
 
 def _tlast_at_input(core: Solution) -> str:
     """Say what `tlast` means at the input."""
+    if core.ports.records:
+        return "the end of a record"
     if core.plan.fills_frames:
         return "ends a frame, which zeros fill up; tie low to count frames from reset"
     if core.plan.queues_tlast:
@@ -121,6 +129,8 @@ def _tlast_at_input(core: Solution) -> str:
 
 def _tlast_at_output(core: Solution) -> str:
     """Say what `tlast` marks at the output."""
+    if core.ports.records:
+        return "the end of a record"
     if core.plan.fills_frames:
         return "the end of a frame"
     if not core.plan.queues_tlast:
@@ -162,6 +172,7 @@ def _plain_handshake(core: Solution) -> list[str]:
         f"{_outputs_of_inputs(core)} of out_valid.",
         _holding(core.ports),
         _pace(core),
+        _records(core),
         "rst is synchronous and active high.",
         f"After it, and after power-up, in_ready stays low for {wait}.",
         _power_up(core, in_reset="rst high"),
@@ -184,6 +195,7 @@ def _axis_handshake(core: Solution) -> list[str]:
         f"{_tlast_at_output(core)}.",
         _later_samples(ports),
         _pace(core),
+        _records(core),
         "aresetn is synchronous.",
         f"After it, and after power-up, s_axis_data_tready stays low for {wait}.",
         _power_up(core, in_reset="aresetn low"),
@@ -238,6 +250,32 @@ def _pace(core: Solution) -> str:
     )
 
 
+def _records(core: Solution) -> str:
+    """Say how a core takes records, if it does."""
+    if not core.ports.records:
+        return ""
+    mark = "in_last" if core.ports.interface == "plain" else "tlast"
+    where = "the last channel of its round" if core.ports.channels > 1 else "its word"
+    return (
+        f"{mark} ends a record, with {where}. Each record is filtered alone between zeros, and "
+        "its first output stands for its first input. After a record, the core takes no input for "
+        f"at most {counted(clocks_between_records(core), 'clock')}."
+    )
+
+
+def clocks_between_records(core: Solution) -> int:
+    """Return the most clocks for which a core is not ready, after the last input of a record."""
+    timing = core.timing
+    assert timing.records, "the core works on records"
+    takes = core.plan.ends.takes
+    waits = []
+    # The wait is longest after a record that only just starts a period of the lower rate.
+    for rounds in core.plan.opening_words.turns:
+        accepts = timing.clocks_per_sample * np.arange((rounds + 1) * takes.round_words)
+        waits.append(record_outputs(accepts, core.ports, timing)[-1] - accepts[-1])
+    return int(max(waits)) + timing.records.turnaround - 1
+
+
 def _outputs_of_inputs(core: Solution) -> str:
     """Return the phrase that follows "each" input, such as "2 give one clock"."""
     timing = core.timing
@@ -275,8 +313,9 @@ def _later_samples(ports: Ports) -> str:
     if ports.input_lanes > 1:
         pitches["s_axis_data_tdata"] = ports.input_pitch * len(ports.inputs)
     if ports.output_lanes > 1:
-        for bus, _ in ports.axis_fields.values():
-            pitches[f"m_axis_data_{bus}"] = ports.bus_pitch(bus)
+        for name, (bus, _) in ports.axis_fields.items():
+            if ports.lanes_of(name) > 1:
+                pitches[f"m_axis_data_{bus}"] = ports.bus_pitch(bus)
     if not pitches:
         return ""
     steps = ", ".join(f"{bits} bits higher in {bus}" for bus, bits in pitches.items())

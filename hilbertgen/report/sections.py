@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from hilbertgen.circuit.circuit import Circuit
-from hilbertgen.hdl.core_plan import FILLING, SKID
+from hilbertgen.hdl.core_plan import FILLING, RECORDS, SKID
 from hilbertgen.hdl.shell import OUTPUTS, PADDING
 from hilbertgen.report.stages import title_of
 
@@ -18,6 +18,7 @@ def layout(core: Circuit) -> "Layout":
     # Each title is under the label of its stage, or "" if it is of none, and its section.
     titles = {("", ""): "Into and between the stages"}
     titles["", FILLING] = FILLING
+    titles[RECORDS, ""] = "Records: zeros round each, a reset between two, and the stages' joints"
     for label, stage in labelled.items():
         for section, title in stage.sections.items():
             titles[label, section] = f"{title_of(label)}: {title}"

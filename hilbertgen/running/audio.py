@@ -140,6 +140,7 @@ def _check_core(core: Core) -> None:
         "--decimate": request.decimate > 1,
         "--interpolate": request.interpolate > 1,
         "--frame": bool(request.spec.frame),
+        "--records": request.records,
     }
     unfit = [flag for flag in is_used if is_used[flag]]
     if unfit:

@@ -58,10 +58,11 @@ def cargo_of(core: Core) -> Cargo:
 
 
 def _check_link(core: Core) -> None:
-    if core.timing.frame:
+    if core.timing.frame or core.timing.records:
+        wholes = "frames" if core.timing.frame else "records"
         raise RequestError(
-            "The core answers only whole frames, and a board's link waits for the answer to each "
-            "sample. Measure it with synth, or run it with simulate."
+            f"The core answers only whole {wholes}, and a board's link waits for the answer to "
+            "each sample. Measure it with synth, or run it with simulate."
         )
     if core.samples_per_clock > 1:
         raise RequestError(

@@ -112,6 +112,7 @@ _OMITTED: dict[type, dict[str, Any]] = {
         "sets_pace": False,
         "factor": None,
         "lsb": 0,
+        "records": False,
     },
     Scheme: {
         "rises": False,
@@ -139,6 +140,7 @@ _OMITTED: dict[type, dict[str, Any]] = {
         "output_delay": 0,
         "frame": 0,
         "period": 0,
+        "records": None,
     },
     Tap: {"delay": 0, "shift": 0, "sign": 1},
     Node: {
@@ -153,7 +155,7 @@ _OMITTED: dict[type, dict[str, Any]] = {
     Bandpass: {"stride": 1, "prefilters": ()},
     Iir: {"factor": 1, "sign": 1},
     Level: {"is_chained": False},
-    Slot: {"centre": 0, "is_pair": False, "stuffing": 1},
+    Slot: {"centre": 0, "is_pair": False, "stuffing": 1, "is_odd": False},
     Subfilter: {
         "cosine": Coefficients((), 0),
         "sine": Coefficients((), 0),

@@ -8,7 +8,7 @@ from hilbertgen.design.brief import Brief, Detection, Shift
 from hilbertgen.design.chains.scheme import is_whole_turn
 from hilbertgen.design.graph.cordic import Follower, Polar, Shifter
 from hilbertgen.design.problem import Goal
-from hilbertgen.design.streams import Format, Peaks
+from hilbertgen.design.streams import Format, Peaks, Records
 from hilbertgen.search.blocks import best_block
 from hilbertgen.sim.bias import MAX_BIAS
 from hilbertgen.stages import STAGES
@@ -16,6 +16,7 @@ from hilbertgen.stages.base import Stage, among, delay_of_all
 from hilbertgen.stages.blocks import ShifterStage, stream_after
 from hilbertgen.stages.filter import FilterStage
 from hilbertgen.stages.limiter import LimiterStage
+from hilbertgen.stages.records import AlignerStage, TrimmerStage
 
 #: The mean error that the first mixer may leave on the outputs, in their LSBs.
 _MIXER_BIAS = MAX_BIAS / 2
@@ -54,6 +55,7 @@ class Stager:
         self._clocks = clocks or brief.interval * brief.burst
         self._mixed_by = 0.0
         self._mixer: _Mixer | None = None
+        self._records: Records | None = None
         for stage_type in STAGES.values():
             if stage := stage_type.leading(brief, self.stream):
                 self.add(stage)
@@ -88,8 +90,11 @@ class Stager:
     def finished(self, gain: float = 1) -> tuple[Stage, ...]:
         """Add all that follows the middle, and return every stage. The last shift has a `gain`."""
         brief = self.brief
+        if brief.records:
+            self._records = self._align()
         mixer = self._insert_mixer(self._mixer) if self._mixer else None
         if brief.ignores_phase:
+            self._trim()
             self._shift(Shift(), needs_q=True)
         else:
             self._last_shift(mixer, gain)
@@ -99,11 +104,46 @@ class Stager:
             self._detect(brief.detection)
         return _spaced(self.stages)
 
+    def _align(self) -> Records:
+        """Make the start of a record the start of an output word, and return how that is done.
+
+        It takes a delay at the higher rate: whole words of zeros, and an aligner for the rest.
+        """
+        brief = self.brief
+        rises = brief.interpolate > 1
+        delay = round(delay_of_all(self.stages) * brief.interpolate)
+        more = -delay % (brief.decimate * self.stream.word_rounds)
+        within_word = more % (self.stream if rises else brief.takes).word_rounds
+        if within_word and rises:
+            self.add(AlignerStage.after(self.stream, within_word))
+        elif within_word:
+            place = next(number for number, stage in enumerate(self.stages) if stage.is_filter)
+            aligner = AlignerStage.after(self.stages[place].plan.takes, within_word)
+            self.stages.insert(place, aligner)
+            if self._mixer and self._mixer.place > place:
+                self._mixer = self._mixer._replace(place=self._mixer.place + 1)
+        return Records(lead_in=more - within_word, dropped=(delay + more) // brief.decimate)
+
+    def _trim(self) -> None:
+        """Drop what lies ahead of a record, so that any later tone or phase starts with it."""
+        if self._records:
+            self.add(TrimmerStage.after(self.stream, self._records))
+
+    def _record_start(self, frequency: float, ahead: list[Stage]) -> float:
+        """Return the first phase of a tone behind some stages that is 0 at the start of a record."""
+        if not self._records:
+            return 0.0
+        late = (self._records.lead_in + delay_of_all(ahead)) * self.brief.interpolate
+        return round(-frequency / 2 * late % 1, 12)
+
     def _insert_mixer(self, mixer: _Mixer) -> ShifterStage:
         block = mixer.block
         takes = mixer.takes
         behind = self.stages[mixer.place :]
-        if not self.brief.centres and not self.brief.ignores_phase:
+        if self._records and not self.brief.ignores_phase:
+            start = self._record_start(self._mixed_by, self.stages[: mixer.place])
+            block = replace(block, start=start)
+        elif not self.brief.centres and not self.brief.ignores_phase:
             # A later shift takes the band back. If this tone starts as early as the filters between
             # are late, the two cancel, and the output has the phase of the input.
             turns = self._mixed_by / 2 * delay_of_all(behind)
@@ -128,9 +168,12 @@ class Stager:
         asked = brief.last_shift
         drops_q = brief.is_real and (self.stream.is_complex or asked != Shift())
         if asked.is_tunable:
-            self._shift(Shift(left), never_drifts=never_drifts)
+            start = self._record_start(left, self.stages)
+            self._shift(Shift(left), never_drifts=never_drifts, start=start)
+            self._trim()
             self._shift(asked, gain, conjugate=brief.conjugate, drops_q=drops_q)
             return
+        self._trim()
         both = asked.frequency + (-left if brief.conjugate else left)
         self._shift(
             Shift(both),
@@ -150,6 +193,7 @@ class Stager:
         drops_q: bool = False,
         needs_q: bool = False,
         never_drifts: bool = False,
+        start: float = 0.0,
     ) -> None:
         """Add a shifter, unless it would neither move the stream nor change its parts."""
         is_still = self._is_still(shift) and not conjugate
@@ -163,6 +207,7 @@ class Stager:
             is_real=drops_q,
             is_still=is_still,
             never_drifts=never_drifts,
+            start=0.0 if is_still else start,
         )
         self._add_block(block)
 

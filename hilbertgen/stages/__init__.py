@@ -8,6 +8,7 @@ from hilbertgen.stages.blocks import DetectorStage, ShifterStage
 from hilbertgen.stages.dft import DftStage
 from hilbertgen.stages.filter import FilterStage
 from hilbertgen.stages.limiter import LimiterStage
+from hilbertgen.stages.records import AlignerStage, TrimmerStage
 from hilbertgen.stages.splitter import SplitterStage
 
 #: Those that lead a core do so in this order.
@@ -18,6 +19,8 @@ STAGES: dict[str, type[Stage]] = {
     "balancer": BalancerStage,
     "filter": FilterStage,
     "dft": DftStage,
+    "aligner": AlignerStage,
+    "trimmer": TrimmerStage,
     "limiter": LimiterStage,
     "shifter": ShifterStage,
     "detector": DetectorStage,

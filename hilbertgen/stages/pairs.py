@@ -46,6 +46,11 @@ class Pairing:
         """Return why the options of a problem rule this pair out, if they do."""
         if option := self._untaken(problem):
             return f"--{option} is for {takers(option, problem)}, not {self.name}."
+        if problem.records and not self.structure.filter_type.linear_phase:
+            return (
+                f"--records takes the delay off the outputs, and that of {self.name} is not the "
+                "same at all frequencies. Use --structure auto."
+            )
         if problem.lanes > 1 and not self.machine.unfolds:
             other = "folded" if self.structure.machine else self.name
             return (

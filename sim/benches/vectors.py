@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import VerificationError
-from hilbertgen.design.ports import TUNE_BITS, Ports
+from hilbertgen.design.ports import Ports
 from hilbertgen.sim.protocol import (
     CLOCK,
     FIRST_INPUT,
@@ -56,9 +56,7 @@ class RowLayout(NamedTuple):
 
     @classmethod
     def of(cls, ports: Ports) -> "RowLayout":
-        slots = len(ports.input_fields)
-        if ports.tunable:
-            slots += 1
+        slots = len(ports.input_fields) + len(ports.riders)
         controls = slots * SLOT_BITS
         return cls(in_valid=controls, rst=controls + 1, top=controls + SLOT_BITS - 1)
 
@@ -97,10 +95,9 @@ def _ramp_rows(script: Script, ports: Ports) -> list[int]:
 def _checksums(events: Ints, window: int, ports: Ports) -> list[int]:
     """Return the sum of the running sums of each window of events, with ports side by side."""
     columns = [(CLOCK, _CLOCK_BITS), (IN_READY, 1), (OUT_VALID, 1)]
-    lanes = ports.output_lanes
-    for number, bits in enumerate(ports.outputs.values()):
-        first = FIRST_OUTPUT + number * lanes
-        columns += [(first + lane, bits) for lane in reversed(range(lanes))]
+    for name, bits in ports.outputs.items():
+        first = FIRST_OUTPUT + ports.fields.index((name, 0))
+        columns += [(first + lane, bits) for lane in reversed(range(ports.lanes_of(name)))]
     starts = np.arange(0, len(events), window)
     places = np.arange(len(events))
     # An event is in as many running sums as its window has events from it on.
@@ -141,17 +138,17 @@ def read_events(text: str, ports: Ports, engine: str) -> Ints:
 
 
 def input_wires(ports: Ports) -> list[InputWire]:
-    """Return the wires that carry a core's samples and any tuning."""
+    """Return the wires that carry a core's samples, and what rides beside them."""
     starts: dict[str, list[int]] = {}
     for slot, (port, _) in enumerate(ports.input_fields):
         name = "in_data" if ports.interface == "axis" else f"in_{port}"
         starts.setdefault(name, []).insert(0, slot * SLOT_BITS)
     wires = [InputWire(name, ports.input_pitch, starts[name]) for name in starts]
-    if ports.tunable:
-        wires.append(InputWire("tune", TUNE_BITS, [len(ports.input_fields) * SLOT_BITS]))
+    for slot, (name, bits) in enumerate(ports.riders.items(), len(ports.input_fields)):
+        wires.append(InputWire(name, bits, [slot * SLOT_BITS]))
     return wires
 
 
 def output_wires(ports: Ports) -> dict[str, int]:
     """Return the name and the bits of the wire for each output, with all its lanes."""
-    return {f"out_{port}": ports.output_lanes * bits for port, bits in ports.outputs.items()}
+    return {f"out_{port}": ports.lanes_of(port) * bits for port, bits in ports.outputs.items()}

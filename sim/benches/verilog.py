@@ -246,6 +246,7 @@ def _axis_instance(name: str, ports: Ports) -> str:
         bus, at = ports.axis_field(port, lane)
         fields += f"  assign {_field(ports, port, lane)} = {bus}[{at} +: {ports.outputs[port]}];\n"
     tune = " .tune(tune)," if ports.tunable else ""
+    in_last = "in_last" if ports.records else "1'b0"
     return f"""\
   wire [{ports.bus_width("tdata") - 1}:0] tdata;
   wire [{ports.bus_width("tuser") - 1}:0] tuser;
@@ -253,7 +254,7 @@ def _axis_instance(name: str, ports: Ports) -> str:
 {fields}\
   {name} core (
     .aclk(clk), .aresetn(!rst), .s_axis_data_tvalid(in_valid), .s_axis_data_tready(in_ready),
-    .s_axis_data_tdata(in_data), .s_axis_data_tlast(1'b0),{tune}
+    .s_axis_data_tdata(in_data), .s_axis_data_tlast({in_last}),{tune}
     .m_axis_data_tvalid(out_valid), .m_axis_data_tready(1'b1), .m_axis_data_tdata(tdata),
     .m_axis_data_tlast(tlast), .m_axis_data_tuser(tuser)
   );"""

@@ -268,7 +268,7 @@ def _axis_wiring(ports: Ports) -> _Wiring:
         "s_axis_data_tvalid": f"row({layout.in_valid})",
         "s_axis_data_tready": "in_ready",
         "s_axis_data_tdata": "in_data",
-        "s_axis_data_tlast": "'0'",
+        "s_axis_data_tlast": "in_last(0)" if ports.records else "'0'",
         "m_axis_data_tvalid": "out_valid",
         "m_axis_data_tready": "'1'",
         "m_axis_data_tdata": "tdata",

@@ -6,7 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from hilbertgen.design.errors import RequestError
+from hilbertgen.design.ports import Ports
 from hilbertgen.design.streams import EVERY, TUNE
+from hilbertgen.sim.c_model import records
 from hilbertgen.sim.c_model.numbers import HELPERS
 from hilbertgen.sim.golden import Golden, Modelled
 
@@ -31,14 +33,14 @@ int @_step(@_state *state, const int64_t *in, int64_t *out);
 #endif
 #ifndef @_DECLARATIONS_ONLY
 {functions}
-void @_reset(@_state *state) {{
+{reset}(@_state *state) {{
 {resets}
 }}
 
-int @_step(@_state *state, const int64_t *in, int64_t *out) {{
+{step}(@_state *state, const int64_t *in, int64_t *out) {{
 {steps}
 }}
-
+{records}
 #endif
 """
 _STATE = """{types}
@@ -88,29 +90,36 @@ def c_model(golden: Golden, labels: Sequence[str], name: str, title: str) -> str
     stages = [_stage(stage, label) for stage, label in zip(golden.stages, labels, strict=True)]
     functions = "".join(stage.functions for stage in stages)
     steps = _lines(_calls(golden, labels)).rstrip()
+    members = [f"@_{label}_state {label};" for label in labels]
+    reset, step = "void @_reset", "int @_step"
+    most = timing.frame // int(decimation) if timing.frame else timing.interpolation
+    if timing.records:
+        members += records.MEMBERS
+        reset, step = records.INNER_RESET, records.INNER_STEP
+        most = records.most_outputs(golden)
     text = _FILE.format(
-        inputs=len(_input_names(golden)),
+        inputs=len(input_names(golden.ports)),
         results=len(golden.ports.outputs),
         channels=golden.ports.channels,
         decimation=f", @_DECIMATION = {decimation}" if is_whole else "",
         interpolation=timing.interpolation,
-        most=timing.frame // int(decimation) if timing.frame else timing.interpolation,
+        most=most,
         states="".join(stage.state for stage in stages),
-        members=_lines(f"@_{label}_state {label};" for label in labels).rstrip(),
+        members=_lines(members).rstrip(),
         functions=_called(HELPERS, "@", functions + steps) + functions,
         resets=_lines(f"@_{label}_reset(&state->{label});" for label in labels).rstrip(),
         steps=steps,
+        reset=reset,
+        step=step,
+        records=records.functions(golden) if timing.records else "",
     )
     code = map(_fitted, text.replace("@", name).split("\n"))
     return "\n".join([*_comment(golden, name, title), "", *code])
 
 
-def _input_names(golden: Golden) -> list[str]:
+def input_names(ports: Ports) -> list[str]:
     """Return what the step function reads from `in`."""
-    names = list(golden.ports.inputs)
-    if golden.ports.tunable:
-        names.append("tune")
-    return names
+    return [*ports.inputs, *(name.removeprefix("in_") for name in ports.riders)]
 
 
 def _calls(golden: Golden, labels: Sequence[str]) -> list[str]:
@@ -159,6 +168,8 @@ def _calls(golden: Golden, labels: Sequence[str]) -> list[str]:
             # It is called once with the sample, and then with none until it has no more to give.
             write(f"for (const int64_t *x = {given}; {call}; x = 0) {{")
             open_loops += 1
+        elif has_loops and timing.records:
+            write(f"if (!{call}) continue;")
         elif has_loops:
             write(f"{call};")
         else:
@@ -233,9 +244,11 @@ def _comment(golden: Golden, name: str, title: str) -> Iterator[str]:
 
     use = _USE.format(
         name=name,
-        inputs=listed("in", _input_names(golden)),
+        inputs=listed("in", input_names(golden.ports)),
         outputs=listed("out", golden.ports.outputs),
     )
+    if golden.ports.records:
+        use += records.USE
     margin = " * "
     yield "/*"
     for line in *title.splitlines(), "", *textwrap.wrap(use, _COLUMNS - len(margin)):

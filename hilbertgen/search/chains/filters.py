@@ -159,6 +159,9 @@ class FilterRow:
         brief = self.brief
         slot = subfilter.slot
         has_q = self.stager.stream.is_complex or slot.is_pair
+        if brief.records:
+            # The tone starts with each record, and not with the filter's count of its outputs.
+            return False
         is_quarter_shift = brief.is_real and abs(brief.last_shift.frequency) == 0.5
         return is_quarter_shift and has_q and not subfilter.order and slot.stuffing % 2 == 0
 

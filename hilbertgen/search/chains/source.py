@@ -76,6 +76,7 @@ class ChainSource(Source):
             centres=brief.centres,
             is_free=brief.ignores_phase,
             keeps_phase=brief.keeps_phase,
+            has_whole_delay=brief.records,
             last_shift=brief.last_shift if self._may_leave_gain else None,
             mixer=Shifter(
                 faster.width,

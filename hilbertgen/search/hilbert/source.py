@@ -68,6 +68,7 @@ class HilbertSource(Source):
             subfilters=self.subfilters,
             coefficients=self.coefficients,
             clocks_per_sample=brief.clocks,
+            records=brief.records,
             sets_pace=self.structure != "auto",
             **vars(brief.goal),
         )
@@ -79,7 +80,8 @@ class HilbertSource(Source):
 
     @property
     def task(self) -> Task:
-        drives_ports = self.brief.ports.interface == "plain" and not self.brief.has_blocks
+        brief = self.brief
+        drives_ports = brief.ports.interface == "plain" and not (brief.has_blocks or brief.records)
         return Task(self.problem, self._round, self._other_cells, self.factors, drives_ports)
 
     def candidates(self, structures: Sequence[str] = ()) -> list[Candidate[Circuit]]:
@@ -158,6 +160,9 @@ class HilbertSource(Source):
             clocks=1,
             first_shift=Shift(),
             out_width=None,
+            blocking=None,
+            balances=False,
+            records=False,
         )
         family = problem.family
         cells = sum(
