@@ -240,7 +240,7 @@ def run(
 
         host = Host(link, core.golden, cargo.identity)
         played = play(core, recording, output, lambda blocks: host.play(blocks, done), scale)
-    played.notes += unused_notes + tuning_notes
+    played.notes.extend(unused_notes + tuning_notes)
     if host.retries:
         played.notes.append(f"{counted(host.retries, 'frame')} had to be sent again.")
     report(core, played, port or f"simulated board in {engine}", [output], as_json)

@@ -1,5 +1,6 @@
 """The commands that exchange data with a design: simulate and export."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from functools import partial
@@ -22,7 +23,9 @@ from hilbertgen.formats.recordings import RAW_FORMATS, ReadOptions, open_recordi
 from hilbertgen.report import describe, signal_plot
 from hilbertgen.report.notes import broken_promises
 from hilbertgen.report.tuning import off_range
-from hilbertgen.running.playback import Played, error_from_ideal, play, power_outside_band
+from hilbertgen.running.comparison import Comparison, compare
+from hilbertgen.running.playback import Played, play, played_samples
+from hilbertgen.running.units import full_scale
 from hilbertgen.sim import engines, players
 from hilbertgen.system.files import check_outputs, design_inputs, replacing
 
@@ -39,6 +42,9 @@ ResultFile = Annotated[Path, option("FILE", "The outputs: .npy, .wav or .csv.", 
 Scale = Annotated[float | None, option("S", "Input codes for a value of 1 in the file.")]
 Shift = Annotated[str | None, option("F", "For a --tunable core. Default: the design's --shift.")]
 Centre = Annotated[str | None, option("F", "The same as a --shift of -F.", "--centre", "--center")]
+Axis = Annotated[
+    int | None, option("K", "For --records or --frame: an array's axis of time, from 0.")
+]
 #: Past this share of the power outside the band, a recording does not suit the core.
 _MOSTLY_OUTSIDE = 0.45
 #: From this share on, the power outside the band is given beside the error.
@@ -55,8 +61,19 @@ def load_tuned(design: Path, shift: str | None, centre: str | None) -> tuple[Cor
 
 
 def reading_of(
-    core: Core, column: str | None, format: str | None, rate: str | None, offset: float | None
+    core: Core,
+    column: str | None,
+    format: str | None,
+    rate: str | None,
+    offset: float | None,
+    axis: int | None = None,
 ) -> ReadOptions:
+    takes_lines = core.request.records or bool(core.timing.frame)
+    if axis is not None and not takes_lines:
+        raise RequestError(
+            f"--axis is for a core of records or frames, and {core.name} takes a stream. Leave it "
+            "out, or generate the core with --records."
+        )
     if core.request.is_bit_stream and offset is not None:
         raise RequestError("--offset does not apply to a bit stream. Leave it out.")
     return ReadOptions(
@@ -64,11 +81,14 @@ def reading_of(
         format=format,
         rate=None if rate is None else checks.positive("--rate", parse_frequency("--rate", rate)),
         offset=None if offset is None else checks.finite("--offset", offset),
+        axis=axis,
         channels=core.ports.channels * len(core.ports.inputs),
         takes_complex=core.request.input == "iq",
         zero=core.ports.input_zero,
         width=core.ports.input_width,
         lanes=core.ports.input_lanes,
+        takes_lines=takes_lines,
+        frame=core.timing.frame,
     )
 
 
@@ -86,6 +106,7 @@ def simulate(
     format: RawFormat = None,
     rate: Rate = None,
     offset: Offset = None,
+    axis: Axis = None,
     as_json: AsJson = False,
     shift: Shift = None,
     centre: Centre = None,
@@ -98,13 +119,13 @@ def simulate(
     core, tuning_notes = load_tuned(design, shift, centre)
     outputs = [output, vcd, plot]
     check_outputs(outputs, [source, *design_inputs(design, core.name)])
-    recording = open_recording(source, reading_of(core, column, format, rate, offset))
+    recording = open_recording(source, reading_of(core, column, format, rate, offset, axis))
     check_outputs(outputs, recording.files)
     if plot and recording.frames < _LEAST_PLOTTED:
         raise RequestError(
             f"--plot needs at least {_LEAST_PLOTTED} samples, and {source} has {recording.frames}."
         )
-    samples = recording.frames * recording.channels * core.timing.interpolation
+    samples = played_samples(core, recording) * core.timing.interpolation
     run = _engine(core, engine, design, samples)
     waveform_file = replacing(vcd) if vcd else nullcontext()
     with progress("Simulating"), waveform_file as waveform:
@@ -117,21 +138,22 @@ def simulate(
         played = play(core, recording, output, player, scale)
         if plot:
             _plot(plot, core, played)
-    played.notes += tuning_notes
+    played.notes.extend(tuning_notes)
     report(core, played, engine, [path for path in outputs if path], as_json)
 
 
 def _plot(path: Path, core: Core, played: Played) -> None:
-    full_scale = 1 << (core.ports.input_width - 1)
+    columns = played.columns
     decimation = core.timing.decimation / core.timing.interpolation
     rate = played.rate / decimation if played.rate else None
     settled = int(2 * core.delay / decimation)
     if core.request.detect or core.request.output == "real":
-        signal_plot.plot_detected(path, played.columns, rate)
+        signal_plot.plot_detected(path, columns, rate)
     elif core.request.receives:
-        signal_plot.plot_sidebands(path, played.columns, settled, rate, full_scale)
+        signal_plot.plot_sidebands(path, columns, settled, rate, full_scale(core))
     else:
-        signal_plot.plot_signal(path, played.excerpt, settled, rate, full_scale)
+        signal = columns["i"] + 1j * columns["q"]
+        signal_plot.plot_signal(path, signal, settled, rate, full_scale(core))
 
 
 def _engine(core: Core, engine: str, design: Path, samples: int) -> Callable[..., Any]:
@@ -151,38 +173,44 @@ def _engine(core: Core, engine: str, design: Path, samples: int) -> Callable[...
 
 def report(core: Core, played: Played, engine: str, files: list[Path], as_json: bool) -> None:
     """Print what happened to a recording."""
-    error = error_from_ideal(core, played)
-    outside = power_outside_band(core, played) or 0
-    if outside > _MOSTLY_OUTSIDE:
+    comparison = compare(core, played.excerpt)
+    outside = comparison.outside
+    scale = played.scaling.scale
+    offset = played.scaling.offset
+    # A chain is there to stop what lies outside its band.
+    if outside > _MOSTLY_OUTSIDE and not core.response.selects:
         played.notes.append(
             f"{outside:.0%} of the recording's power lies outside the core's band, where no "
             "accuracy is promised."
         )
-    played.notes += broken_promises(core)
+    played.notes.extend(broken_promises(core))
     if as_json:
         facts: dict[str, Any] = {
             "engine": engine,
             "frames": played.frames,
             "channels": played.channels,
-            "scale": played.scale,
-            "offset": played.offset,
+            "scale": scale,
+            "offset": offset,
             "clipped": played.clipped,
             "saturated": played.saturated,
             "notes": played.notes,
             "rate": played.file_rate,
-            "error_db": error,
+            "error_db": comparison.error,
             "power_outside_band": outside,
         }
+        if played.lines:
+            facts["axis"] = played.lines.axis
         if core.request.tunable:
             facts["tune"] = core.golden.tune
         facts["files"] = [str(path) for path in files]
         print_json(facts)
         return
     rate = f" at {played.file_rate:.9g} Hz" if played.file_rate else ", no rate given"
-    offset = f", after {played.offset:g} is taken off" if played.offset else ""
+    taken_off = f", after {offset:g} is taken off" if offset else ""
+    channels = counted(played.channels, "line" if played.lines else "channel")
     rows = {
-        "Input": f"{counted(played.frames, 'sample')}{rate}, {counted(played.channels, 'channel')}",
-        "Scaling": f"1.0 in the file is {counted(played.scale, 'input LSB')}{offset}",
+        "Input": f"{counted(played.frames, 'sample')}{rate}, {channels}",
+        "Scaling": f"1.0 in the file is {counted(scale, 'input LSB')}{taken_off}",
         "Clipping": f"{counted(played.clipped, 'input')} clipped, "
         f"{counted(played.saturated, 'output')} saturated",
         "Engine": engine if engine == "model" else f"{engine}, equal to the golden model",
@@ -190,14 +218,23 @@ def report(core: Core, played: Played, engine: str, files: list[Path], as_json: 
     }
     if core.request.tunable:
         rows["Tuning"] = f"{core.golden.tune} on tune, for a shift of {core.request.shift or 0:g}"
-    if error is not None:
-        ideal = "sidebands" if core.request.input == "iq" else "analytic signal"
-        rows["Error"] = f"{error:.1f} dB RMS against the ideal {ideal}"
-        if outside >= _PARTLY_OUTSIDE:
-            rows["Error"] += f", with {outside:.0%} of the power outside the band"
+    rows["Error"] = _error_row(core, comparison)
     rows["Files"] = ", ".join(map(str, files))
     print(describe.table(rows))
     print_notes(played.notes)
+
+
+def _error_row(core: Core, comparison: Comparison) -> str:
+    if comparison.error is None:
+        return f"no figure, as {comparison.words}"
+    row = f"{comparison.error:.1f} dB RMS against the ideal {comparison.words}"
+    outside = comparison.outside
+    may_be_the_cause = bool(outside) and 10 * math.log10(outside) > comparison.error
+    if outside < _PARTLY_OUTSIDE and not may_be_the_cause:
+        return row
+    share = f"{outside:.0%}" if outside >= _PARTLY_OUTSIDE else f"{outside:.2%}"
+    where = "in the transition bands" if core.response.selects else "outside the band"
+    return f"{row}, with {share} of the power {where}"
 
 
 def export(

@@ -16,6 +16,7 @@ from hilbertgen.formats.text import chunks
 from hilbertgen.system.files import check_size
 
 Variables = dict[str, NDArray[Any]]
+_ZIP = b"PK"
 
 
 def holds_variables(path: Path, start: bytes) -> bool:
@@ -23,7 +24,22 @@ def holds_variables(path: Path, start: bytes) -> bool:
     return _is_npz(path, start) or _is_octave(start) or _is_mat(path, start)
 
 
+def is_numpys(path: Path) -> bool:
+    """Whether a file of arrays is NumPy's, and not MATLAB's or Octave's."""
+    with path.open("rb") as file:
+        return file.read(len(_ZIP)) == _ZIP
+
+
 def read_variables(path: Path, what: str, limit_mib: int) -> Variables:
+    """Return a file's arrays of numbers by name, with no axis of length 1."""
+    return squeezed(read_arrays(path, what, limit_mib))
+
+
+def squeezed(arrays: Variables) -> Variables:
+    return {name: array.squeeze() for name, array in arrays.items()}
+
+
+def read_arrays(path: Path, what: str, limit_mib: int) -> Variables:
     """Return the arrays of numbers by name; a field of a struct is named `struct.field`.
 
     They are held in memory, so the limit applies to them unpacked.
@@ -55,7 +71,7 @@ class _TooLarge(Exception):
 
 
 def _is_npz(path: Path, start: bytes) -> bool:
-    return start.startswith(b"PK") and (b".npy" in start or path.suffix.lower() == ".npz")
+    return start.startswith(_ZIP) and (b".npy" in start or path.suffix.lower() == ".npz")
 
 
 def _is_octave(start: bytes) -> bool:
@@ -88,14 +104,19 @@ def _mat(path: Path, limit: int) -> dict[str, Any]:
     from scipy.io import loadmat, whosmat
 
     with path.open("rb") as file:
-        if sum(8 * math.prod(shape) for _, shape, _ in whosmat(file)) > limit:
+        listed = whosmat(file)
+        if sum(8 * math.prod(shape) for _, shape, _ in listed) > limit:
             raise _TooLarge
         file.seek(0)
         found = loadmat(file, simplify_cells=True)
-        file.seek(0)
-        # MATLAB stores whole doubles as small integers, and only the class says what they were.
-        reals = [name for name, _, kind in whosmat(file) if kind in ("double", "single")]
-    return found | {name: np.asarray(found[name]) * 1.0 for name in reals}
+    for name, shape, kind in listed:
+        if re.fullmatch(r"u?int\d+|double|single", kind):
+            # Simplifying drops the axes of length 1.
+            found[name] = np.reshape(found[name], shape)
+        if kind in ("double", "single"):
+            # MATLAB stores whole doubles as small integers, and only the class says what they were.
+            found[name] = found[name] * 1.0
+    return found
 
 
 def _octave(path: Path, limit: int) -> dict[str, Any]:
@@ -105,7 +126,7 @@ def _octave(path: Path, limit: int) -> dict[str, Any]:
     for section in sections:
         name, *rows = section.splitlines()
         if re.fullmatch(r"# type: (float )?(scalar|matrix)", rows[0]):
-            found[name] = np.loadtxt(rows)
+            found[name] = np.loadtxt(rows, ndmin=2)
     return found
 
 
@@ -114,6 +135,6 @@ def _numeric(variables: dict[str, Any], prefix: str) -> Iterator[tuple[str, NDAr
         if isinstance(value, dict):
             yield from _numeric(value, f"{prefix}{name}.")
         elif isinstance(value, np.ndarray | np.number | int | float):
-            array = np.squeeze(value)
+            array = np.asarray(value)
             if array.size and array.dtype.kind in "iufc":
                 yield prefix + name, array

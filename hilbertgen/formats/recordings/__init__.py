@@ -6,7 +6,7 @@ columns are classed, the signals chosen, the times checked, and the levels measu
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,13 +14,13 @@ import numpy as np
 from hilbertgen.design import checks
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import RequestError
-from hilbertgen.formats.recordings import binary, written
+from hilbertgen.formats.recordings import arrays, binary, written
 from hilbertgen.formats.recordings.captures import capture
 from hilbertgen.formats.recordings.columns import is_measured, seconds_in
 from hilbertgen.formats.recordings.levels import Levels
 from hilbertgen.formats.recordings.probes import is_capture
 from hilbertgen.formats.recordings.selection import Selection, notes_on, read_selection
-from hilbertgen.formats.recordings.sheet import Column, ReadOptions, Role, Sheet
+from hilbertgen.formats.recordings.sheet import Column, Lines, ReadOptions, Role, Sheet
 from hilbertgen.formats.recordings.signs import word_spans
 from hilbertgen.formats.recordings.timebase import Steps
 from hilbertgen.formats.table import NoNumbers
@@ -28,7 +28,7 @@ from hilbertgen.formats.text import NotText
 from hilbertgen.formats.variables import holds_variables
 from hilbertgen.system.files import check_size
 
-__all__ = ["RAW_FORMATS", "ReadOptions", "Recording", "open_recording"]
+__all__ = ["RAW_FORMATS", "Lines", "ReadOptions", "Recording", "open_recording"]
 
 RAW_FORMATS = (*binary.RAW_TYPES, "hex")
 _AUDIO = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"FORM", b"OggS", b"caff", b"ID3")
@@ -58,8 +58,8 @@ def _starts_as_audio(_path: Path, start: bytes) -> bool:
 
 _FORMATS = (
     _Format("audio", binary.audio, _AUDIO_SUFFIXES, _starts_as_audio),
-    _Format("NumPy", binary.npy, (), lambda _, start: start.startswith(b"\x93NUMPY")),
-    _Format("MATLAB or NumPy", binary.variables, (), holds_variables),
+    _Format("NumPy", arrays.npy, (), lambda _, start: start.startswith(b"\x93NUMPY")),
+    _Format("MATLAB or NumPy", arrays.variables, (), holds_variables),
     _Format("SigMF", binary.sigmf, ("sigmf-meta", "sigmf-data", "sigmf")),
     _Format("raw", binary.raw, (*binary.RAW_TYPES, *binary.COMPLEX_TYPES)),
     _Format("hex", written.words, ("hex", "mem")),
@@ -85,15 +85,22 @@ class Recording:
     offset: float | None = None
     #: Every file that it was read from.
     files: tuple[Path, ...] = ()
+    #: Of an array whose lines lie end to end, as one channel. Each block then has whole lines.
+    lines: Lines | None = None
 
 
 def open_recording(path: Path, reading: ReadOptions | None = None) -> Recording:
     """Return the signals in a file of any format, or refuse it with the flag that would help."""
     reading = reading or ReadOptions()
     sheet = _sheet(path, reading)
+    if sheet.lines:
+        # Any --column has named the array.
+        reading = replace(reading, columns=())
     selection = read_selection(path, sheet, reading)
     body = selection.body
     channels = len(selection.signals)
+    if not sheet.lines:
+        _check_axis_of_table(path, reading, channels)
     columns = [sheet.columns[k] for k in selection.signals]
     notes = [*sheet.notes, *notes_on(selection, sheet)]
 
@@ -143,7 +150,18 @@ def open_recording(path: Path, reading: ReadOptions | None = None) -> Recording:
         levels=levels,
         offset=offset,
         files=(path, *sheet.companions),
+        lines=sheet.lines,
     )
+
+
+def _check_axis_of_table(path: Path, reading: ReadOptions, columns: int) -> None:
+    """Refuse an --axis other than the one that a table's time runs along."""
+    allowed = [None, 0, -1] if columns == reading.parts else [None, 0]
+    if reading.axis not in allowed:
+        raise RequestError(
+            f"--axis is {reading.axis}, but {path} is read with a column for each channel, so "
+            "time runs along axis 0. Leave out --axis."
+        )
 
 
 def _are_cores_codes(sheet: Sheet, selection: Selection, reading: ReadOptions) -> bool:

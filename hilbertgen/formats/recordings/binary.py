@@ -27,7 +27,7 @@ from hilbertgen.formats.recordings.sheet import (
     Sheet,
     of_vectors,
 )
-from hilbertgen.formats.variables import read_variables
+from hilbertgen.formats.variables import Variables
 from hilbertgen.system.files import check_size, open_npy, read_bytes
 
 MAX_MIB = 16_384
@@ -52,6 +52,7 @@ _SIGMF_TYPE = re.compile(
 _LONG_ROWS = 16
 _COMPRESSED = ("FLAC", "MP3", "OGG")
 _COMPLEX = "complex samples are for a core that is generated with --input iq"
+_MORE_AXES = "A core with --records or --frame plays any array whole, with no --column numbers"
 
 
 def is_audio(path: Path) -> bool:
@@ -127,10 +128,8 @@ def in_rows(rows: int, columns: int, reading: ReadOptions) -> bool:
     return rows < columns and (rows == 1 or (is_long and columns != reading.channels))
 
 
-def variables(path: Path, reading: ReadOptions) -> Sheet:
-    """Read a file of named arrays. Each vector is a column, and a scalar may give the rate."""
-    found = read_variables(path, "recording", MAX_VARIABLES_MIB)
-    settings = [f"{name} = {value}" for name, value in found.items() if not value.ndim]
+def of_variables(path: Path, found: Variables, reading: ReadOptions) -> Sheet:
+    """Return a file's named arrays. Each vector is a column, and a scalar may give the rate."""
     columns: list[Column] = []
     vectors: list[NDArray[Any]] = []
     number = 0
@@ -146,7 +145,7 @@ def variables(path: Path, reading: ReadOptions) -> Sheet:
                 vectors.append(vector)
     if not columns:
         raise RequestError(
-            f"{path} holds no vector, and no matrix of up to {MAX_CHANNELS} channels."
+            f"{path} holds no vector, and no matrix of up to {MAX_CHANNELS} channels. {_MORE_AXES}."
         )
     sheet = of_vectors(path, columns, vectors)
 
@@ -156,7 +155,13 @@ def variables(path: Path, reading: ReadOptions) -> Sheet:
         return sheet.read(chosen)
 
     roles = frozenset({Role.TIME, Role.INDEX})
-    return replace(sheet, read=read, roles=roles, rate=timebase.stated_rate(settings))
+    return replace(sheet, read=read, roles=roles, rate=rate_among(found))
+
+
+def rate_among(found: Variables) -> float | None:
+    """Return the rate that a scalar such as `Fs` or `dt` gives."""
+    settings = [f"{name} = {value}" for name, value in found.items() if not value.ndim]
+    return timebase.stated_rate(settings)
 
 
 def _vectors_in(name: str, array: NDArray[Any]) -> dict[str, NDArray[Any]]:
@@ -262,14 +267,23 @@ def _samples(path: Path, dtype: np.dtype[Any], channels: int, skip: int, trailin
     return replace(sheet, columns=columns, zero=zero)
 
 
-def _checked(array: NDArray[Any], label: str, reading: ReadOptions) -> NDArray[Any]:
+def check_numbers(array: NDArray[Any], label: str, reading: ReadOptions) -> None:
+    """Refuse an array whose type the core does not take."""
     is_unwanted_complex = array.dtype.kind == "c" and not reading.takes_complex
-    if array.dtype.kind not in "iufc" or is_unwanted_complex or array.ndim not in (1, 2):
+    if array.dtype.kind not in "iufc" or is_unwanted_complex:
         kind = "complex or real" if reading.takes_complex else "real"
         hint = f", and {_COMPLEX}" if is_unwanted_complex else ""
         raise RequestError(
-            f"{label} holds {array.dtype} of shape {array.shape}; "
-            f"a recording is {kind}, with a column for each channel{hint}."
+            f"{label} holds {array.dtype} of shape {array.shape}; a recording is {kind}{hint}."
+        )
+
+
+def _checked(array: NDArray[Any], label: str, reading: ReadOptions) -> NDArray[Any]:
+    check_numbers(array, label, reading)
+    if array.ndim not in (1, 2):
+        raise RequestError(
+            f"{label} has the shape {array.shape}; a recording has a column for each channel. "
+            f"{_MORE_AXES}."
         )
     return array
 

@@ -1,5 +1,6 @@
 """What every reader of recordings gives: columns of numbers, and what the file says of them."""
 
+import math
 import tempfile
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -31,6 +32,7 @@ class ReadOptions:
     format: str | None = None
     rate: float | None = None
     offset: float | None = None
+    axis: int | None = None
     #: Of the core. A receiver has two, I and Q, for each of its own.
     channels: int = 1
     takes_complex: bool = False
@@ -39,11 +41,35 @@ class ReadOptions:
     #: The bits of one of its samples, and the samples in its input word.
     width: int = 16
     lanes: int = 1
+    #: Whether it takes each line of an array alone; and the samples of its frame, if it has one.
+    takes_lines: bool = False
+    frame: int = 0
 
     @property
     def parts(self) -> int:
         """The real numbers in one of the core's samples."""
         return 2 if self.takes_complex else 1
+
+
+@dataclass(frozen=True)
+class Lines:
+    """An array's shape, and the axis along which time runs. Every other index is one line."""
+
+    shape: tuple[int, ...]
+    axis: int
+
+    @property
+    def length(self) -> int:
+        return self.shape[self.axis]
+
+    @property
+    def others(self) -> tuple[int, ...]:
+        """The lengths of the other axes."""
+        return self.shape[: self.axis] + self.shape[self.axis + 1 :]
+
+    @property
+    def count(self) -> int:
+        return math.prod(self.others)
 
 
 class Role(StrEnum):
@@ -124,6 +150,8 @@ class Sheet:
     notes: tuple[str, ...] = ()
     #: Other files that belong to the recording.
     companions: tuple[Path, ...] = ()
+    #: Of an array whose lines lie end to end in the columns.
+    lines: Lines | None = None
 
 
 def of_vectors(path: Path, columns: Sequence[Column], vectors: Sequence[NDArray[Any]]) -> Sheet:

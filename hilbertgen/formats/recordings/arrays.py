@@ -1,0 +1,136 @@
+"""Arrays of any shape, for a core that takes each line alone: one of records or of frames."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hilbertgen.design.arrays import Floats
+from hilbertgen.design.errors import RequestError
+from hilbertgen.design.units import counted
+from hilbertgen.formats.recordings import binary
+from hilbertgen.formats.recordings.sheet import BLOCK, Body, Column, Lines, ReadOptions, Sheet
+from hilbertgen.formats.variables import Variables, is_numpys, read_arrays, squeezed
+from hilbertgen.system.files import open_npy
+
+#: Lines of under so many samples look like channels, if there are so many for each sample.
+_SHORT_LINE = 16
+_MANY_LINES = 1024
+
+
+def npy(path: Path, reading: ReadOptions) -> Sheet:
+    """Read a .npy file: as lines if it has several axes and the core takes them, or as a table."""
+    array = open_npy(path)
+    if reading.takes_lines and not reading.columns and array.ndim > 1:
+        return _lines_of(array, str(path), reading, usual_axis=-1)
+    return binary.npy(path, reading)
+
+
+def variables(path: Path, reading: ReadOptions) -> Sheet:
+    """Read a file of named arrays: one of them as lines, or else each vector as a column."""
+    found = read_arrays(path, "recording", binary.MAX_VARIABLES_MIB)
+    of_numpy = is_numpys(path)
+    name = _holding_lines(path, found, reading, of_numpy) if reading.takes_lines else None
+    if name is None:
+        return binary.of_variables(path, squeezed(found), reading)
+    sheet = _lines_of(found[name], f"{name} in {path}", reading, usual_axis=-1 if of_numpy else 0)
+    return replace(sheet, rate=binary.rate_among(squeezed(found)))
+
+
+def _holding_lines(
+    path: Path, found: Variables, reading: ReadOptions, of_numpy: bool
+) -> str | None:
+    """Return the name of the array whose lines are played, or None if vectors are."""
+    arrays = {name: array for name, array in found.items() if array.size > 1}
+    if reading.columns:
+        wanted = ",".join(reading.columns)
+        exact = [name for name in arrays if name == wanted]
+        named = exact or [name for name in arrays if name.lower() == wanted.lower()]
+        arrays = {name: arrays[name] for name in named}
+    matrices = [name for name, array in arrays.items() if array.squeeze().ndim > 1]
+    if not matrices:
+        # MATLAB gives every vector two axes, so there they count only if --axis names one.
+        axes_count = of_numpy or reading.axis is not None
+        with_axes = [name for name, array in arrays.items() if array.ndim > 1]
+        return with_axes[0] if axes_count and len(arrays) == len(with_axes) == 1 else None
+    largest = max(arrays, key=lambda name: arrays[name].size)
+    if matrices != [largest]:
+        listed = ", ".join(dict.fromkeys([largest, *matrices]))
+        raise RequestError(
+            f"{path} has several variables that could be the signal. Give --column, one of "
+            f"{listed}."
+        )
+    return largest
+
+
+def _lines_of(array: NDArray[Any], label: str, reading: ReadOptions, usual_axis: int) -> Sheet:
+    """Return a sheet with the lines of an array end to end. Each block has whole lines."""
+    binary.check_numbers(array, label, reading)
+    if not array.size:
+        raise RequestError(f"{label} holds no samples.")
+    parts = _parts_of(array, label, reading)
+    shape = parts[0].shape
+    lines = Lines(shape, _time_axis(shape, label, reading, usual_axis))
+    # With a first axis of its own, even a lone line has an index.
+    by_line = [np.moveaxis(part, lines.axis, -1)[np.newaxis] for part in parts]
+    channels = reading.channels // reading.parts
+    in_a_block = max(BLOCK // (lines.length * channels), 1) * channels
+
+    def blocks() -> Iterator[Floats]:
+        for start in range(0, lines.count, in_a_block):
+            numbers = np.arange(start, min(start + in_a_block, lines.count))
+            indices = np.unravel_index(numbers, by_line[0].shape[:-1])
+            with np.errstate(invalid="ignore"):
+                block = np.stack([part[indices].ravel() for part in by_line], axis=1, dtype=float)
+            yield block
+
+    body = Body(parts[0].size, blocks, [array.dtype.kind in "fc"] * len(parts))
+    notes = []
+    if reading.axis is None and len(shape) > 1:
+        notes.append(
+            f"{label} has the shape {shape}, and time was taken to run along axis {lines.axis}; "
+            "--axis chooses."
+        )
+    columns = Column(1).parts() if reading.takes_complex else [Column(1)]
+    head = [np.zeros(0)] * len(parts)
+    return Sheet(columns, head, body.part, notes=tuple(notes), lines=lines)
+
+
+def _parts_of(array: NDArray[Any], label: str, reading: ReadOptions) -> list[NDArray[Any]]:
+    """Return an array, or its I and its Q for a core that takes those."""
+    if not reading.takes_complex:
+        return [array]
+    if array.dtype.kind == "c":
+        return [array.real, array.imag]
+    if array.shape[-1] != 2:
+        raise RequestError(
+            f"{label} is real, of shape {array.shape}, and the core takes I and Q. Give a complex "
+            "array, or one whose last axis has those two."
+        )
+    return [array[..., 0], array[..., 1]]
+
+
+def _time_axis(shape: tuple[int, ...], label: str, reading: ReadOptions, usual: int) -> int:
+    """Return the axis of `--axis`, or else the only one as long as a frame, or else a usual one."""
+    count = len(shape)
+    if reading.axis is not None:
+        if not -count <= reading.axis < count:
+            choice = f"one from 0 to {count - 1}" if count > 1 else "0"
+            raise RequestError(
+                f"--axis is {reading.axis}, and the samples of {label} have the shape {shape}. "
+                f"Axes count from 0, so give {choice}."
+            )
+        return reading.axis % count
+    if shape.count(reading.frame) == 1:
+        return shape.index(reading.frame)
+    lines = Lines(shape, usual % count)
+    if lines.length < _SHORT_LINE and max(shape) >= _MANY_LINES * lines.length:
+        raise RequestError(
+            f"{label} has the shape {shape}, so its usual axis gives lines of only "
+            f"{counted(lines.length, 'sample')}. Give --axis {shape.index(max(shape))} if time "
+            f"runs along the longest, or else --axis {lines.axis}."
+        )
+    return lines.axis
