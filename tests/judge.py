@@ -14,6 +14,8 @@ from hilbertgen.sim.players import play_hardware
 
 #: Tones lie this share of the band inside its edges, so that they never repeat.
 _INSIDE = 0.000731
+#: Times the band's width, over the root of its ripple: how far the notch at DC may spoil I and Q.
+_NOTCH = 0.003
 #: The most inputs that go to measuring a mean error.
 _MOST_NOISE = 1_000_000
 
@@ -38,7 +40,9 @@ def assert_has_no_bias(core, outputs=4000):
     """Noise and its negative have opposite exact outputs, so their sum is all error."""
     request, chance = core.request, np.random.default_rng(0)
     count = min(outputs * request.decimate // request.interpolate + 4, _MOST_NOISE)
-    settling = 2 * int(core.delay + 1)
+    # A blocker's errors cancel only over several of its time constants.
+    count += 2 * describe.dc_settling(core)
+    settling = _settling(core)
     shape = settling + count, *core.ports.sample_shape
     for top in {max(2 ** (request.width - 3), 2), min(2 ** (request.width - 1), 6)}:
         noise = chance.integers(1 - top, top, shape).repeat(request.channels, axis=0)
@@ -59,6 +63,15 @@ def assert_has_no_bias(core, outputs=4000):
             # The errors of a raised signal change only as often as its inputs do.
             doubt = 4 * errors.std() / np.sqrt(len(errors) / request.interpolate)
             assert abs(errors.mean()) <= 0.05 + doubt, f"a mean error of {errors.mean():.3f} LSB"
+
+
+def _settling(core):
+    """Return the inputs after which the start of a signal no longer shows."""
+    facts = describe.facts(core)
+    # Where the phase is not linear, a filter rings for far longer than its delay.
+    if facts["structure"] == "iir" or core.request.records:
+        return 2 * core.golden.span + facts.get("dc_settling", 0)
+    return int(2 * core.delay + 2) + facts.get("dc_settling", 0)
 
 
 class Judge:
@@ -94,9 +107,15 @@ class Judge:
             noise = (request.decimate / request.interpolate) ** -0.5
             self.slack = 0.9 * noise + (0.5 + 0.3 * min(request.max_error, 9)) * self.lsb
             self.worst += 6 * noise - 1.5
-        # Where the phase is not linear, a filter rings for far longer than its delay.
         self.is_linear = facts["structure"] != "iir"
-        self.settling = int(2 * self.delay + 2 if self.is_linear else 2 * core.golden.span)
+        self.settling = _settling(core)
+        # A blocker is given an offset to take off. Its droop comes with a lead in phase.
+        self.offset = 0.1 * self.size * (1 - 0.5j) if request.block_dc else 0
+        self.lead = np.sqrt(2 * self.ripple) if request.block_dc else 0
+        self.notch = 0
+        if request.block_dc:
+            self.slack += 0.5 * min(self.lsb, 1)
+            self.notch = _NOTCH * (self.high - self.low) / np.sqrt(self.ripple) * self.is_complex
 
     def play(self, frequency):
         """Return the settled outputs for a tone, as I + jQ, and the input that each stands at.
@@ -106,8 +125,11 @@ class Judge:
         request, ports = self.request, self.core.ports
         down, up = request.decimate, request.interpolate
         outputs = 48 * up if up > 1 else 128
-        count = (self.settling // down + 2 + outputs // up) * down
+        # The end of a record shows as far back as its start does.
+        ending = self.core.golden.span // down + 1 if request.records else 0
+        count = (self.settling // down + 2 + outputs // up + ending) * down
         x = self.size * np.exp(1j * np.pi * (frequency - self.shift_first) * np.arange(count))
+        x += self.offset * (not request.is_bit_stream)
         parts = np.c_[x.real, x.imag][:, : len(ports.inputs)]
         codes = np.rint(parts).astype(np.int64)
         if request.is_bit_stream:
@@ -124,7 +146,8 @@ class Judge:
             i, q = self.core.model(codes + ports.input_zero)
         y = (i + 1j * (0 if q is None else q))[:: ports.channels] * self.lsb
         assert len(y) == count * up // down
-        return y[-outputs:], (np.arange(len(y)) * down / up)[-outputs:]
+        settled = slice(len(y) - ending * up - outputs, len(y) - ending * up)
+        return y[settled], (np.arange(len(y)) * down / up)[settled]
 
     def fitted(self, frequency, y, time):
         """Return the complex gain of a tone's own line, or None if it is hidden; and the rest."""
@@ -163,6 +186,8 @@ class Judge:
         loose = self.leak + 2 * self.slack / self.size
         for share in _INSIDE, 1 - _INSIDE, *self.chance.uniform(0, 1, others):
             frequency = self.low + share * width
+            if abs((frequency - self.shift_first + 1) % 2 - 1) < self.notch:
+                continue
             y, time = self.play(frequency)
             if self.is_level:
                 swing = np.abs(np.cos(np.pi * frequency * (time - self.delay)))
@@ -187,9 +212,11 @@ class Judge:
                 gains.append(gain / abs(gain or 1))
         # A fixed mixer may stand anywhere in a chain, and so turns all phases alike.
         is_turned = self.is_chain and self.shift_first and not self.request.tunable
+        is_turned = is_turned and not self.request.records
         for gain in gains if self.is_linear else ():
             wanted = gains[0] if is_turned else 1
-            assert abs(gain - wanted) <= 6 * loose, f"a phase of {np.angle(gain / wanted):.4f}"
+            most = 6 * loose + self.lead
+            assert abs(gain - wanted) <= most, f"a phase of {np.angle(gain / wanted):.4f}"
 
     def check_others(self, count):
         """No other input folds onto the band, or comes out on the wrong side."""

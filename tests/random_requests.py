@@ -13,6 +13,13 @@ DEVICES = """ice40-hx1k ice40-up5k ice40-hx8k ecp5-12f ecp5-25f ecp5-45f ecp5-85
 
 def request_of(seed, small=False):
     """Return flags and their values. Most suit the structure; a few are there to be refused."""
+    chance = random.Random(f"signals{seed}")
+    flags = _for_ideal_signals(seed, small)
+    shares = {"block-dc": 0.15, "balance": 0.2 * (flags.get("input") == "iq"), "records": 0.15}
+    return flags | {flag: True for flag, share in shares.items() if chance.random() < share}
+
+
+def _for_ideal_signals(seed, small):
     chance = random.Random(seed)
     if seed % 3 == 2:
         return chain_of(seed, small)

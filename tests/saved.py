@@ -39,7 +39,7 @@ def core_for(request, machine, search):
     source = read(request).source
     if (text := _archive().get(key)) and needs_chain(request):
         filters, gain, cells = json.loads(text)
-        cascade = Cascade(source.scheme, decode(tuple[Subfilter, ...], filters), gain)
+        cascade = Cascade(source.filters_scheme, decode(tuple[Subfilter, ...], filters), gain)
         core = source.built(cascade, cells)
     elif needs_chain(request):
         cascade = source.cascade_of(core := search())

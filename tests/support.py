@@ -276,16 +276,20 @@ def assert_c_model_agrees(core, folder):
         _, burst = stimuli.ramps(core.golden, core.response.band, harness.WHOLE)
     else:
         _, burst = stimuli.bursts(core.golden, core.response.band, full=False)
-    samples = burst.samples + ports.input_zero
-    rows = np.c_[samples] if burst.tune is None else np.c_[samples, burst.tune]
-    rows.tofile(folder / "in.bin")
+    columns = [burst.samples + ports.input_zero]
+    if ports.tunable:
+        columns.append(burst.tune)
+    if ports.records:
+        columns.append(np.kron(burst.lasts, np.arange(ports.input_lanes) == ports.input_lanes - 1))
+    np.column_stack(columns).tofile(folder / "in.bin")
     (folder / "model.c").write_text(core.c_model())
     name = f"-DNAME={core.name} -I."
     checks = "-fsanitize=undefined -fno-sanitize-recover"
     run("gcc", *f"{flags} {name} {checks}".split(), ROOT / "tests/sim/drive_model.c", cwd=folder)
     with (folder / "in.bin").open("rb") as given:
         seen = subprocess.run(folder / "a.out", stdin=given, capture_output=True, check=True).stdout
-    expected = np.c_[*core.outputs(samples, burst.tune).values()]
+    outputs = [core.outputs(each.samples + ports.input_zero, each.tune) for each in burst.records()]
+    expected = np.concatenate([np.c_[*each.values()] for each in outputs])
     assert np.array_equal(np.frombuffer(seen, np.int64), np.tile(expected.ravel(), 2))
 
 

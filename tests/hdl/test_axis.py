@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cocotb_tools.runner import get_runner
+from scipy.signal import hilbert
 
 import hilbertgen as hg
 from support import (
@@ -216,3 +217,30 @@ def test_a_round_that_is_spread_ends_the_packet_of_its_tlast(tmp_path, monkeypat
     packets = [[0] * 3, [0] * 21, [0] * 8, [0] * 48]
     for seen in through_cocotb(packets, tmp_path, monkeypatch, 40):
         assert [len(frame["data"]) for frame in seen["frames"]] == [4, 8, 4, 24]
+
+
+@icarus
+def test_records_back_to_back_each_give_their_own_envelope(tmp_path, monkeypatch):
+    flags = "--fs 50M --low 2M --high 8M --transition 2M --rejection 40 --width 12 --channels 8"
+    core = chain_of(f"{flags} --decimate 4 --detect envelope --records --interface axis")
+    (tmp_path / "hilbert.v").write_text(core.verilog())
+    chance = np.random.default_rng(0)
+
+    def echoes(length):
+        """Return a few pulses at 4 to 6 MHz on each channel."""
+        times = np.arange(length)[:, None, None] - chance.uniform(0, length, (8, 3))
+        pulses = np.exp(-((times / 40) ** 2)) * np.cos(chance.uniform(0.5, 0.75, (8, 3)) * times)
+        return np.rint(600 * pulses.sum(axis=2)).astype(int)
+
+    records = [echoes(length) for length in (680, 1, 2000, 1)]
+    alone = [core.outputs(record)["envelope"] for record in records]
+    assert [len(envelope) for envelope in alone] == [170, 1, 500, 1]
+    packets = [(record.ravel() % 65_536).tolist() for record in records]
+    for seen in through_cocotb(packets, tmp_path, monkeypatch, sum(x.size for x in alone)):
+        assert [frame["data"] for frame in seen["frames"]] == [x.ravel().tolist() for x in alone]
+        assert all(f["user"] == [*range(8)] * (len(f["user"]) // 8) for f in seen["frames"])
+    for record, envelope in zip(records[::2], alone[::2], strict=True):
+        # Zeros keep SciPy from joining the record's end to its start.
+        ideal = np.abs(hilbert(record, 2 * len(record), axis=0))[: len(record) : 4]
+        errors = np.abs(envelope - ideal)[20:-20]
+        assert errors.max() <= core.request.spec.tolerance * ideal.max() + 2
