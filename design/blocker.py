@@ -54,8 +54,8 @@ class Blocker:
 
     @property
     def sum_bits(self) -> int:
-        """A mean that is at an end of the scale leaves no output that could push it further."""
-        return self.width + self.shift
+        """The mean stays within the scale, but the negative of the lowest code takes a bit more."""
+        return self.width + self.shift + (0 if self.is_trapezoid else 1)
 
     @property
     def first_sum(self) -> int:

@@ -87,7 +87,7 @@ def test_the_model_is_within_its_bound_of_exact_arithmetic_and_settles(form):
     feedback = np.r_[1, -1, np.zeros(blocker.lag)] + rounds * late
     exact = scaled - lfilter(late, feedback, sums, axis=0).repeat(rounds, axis=0)
     assert np.abs(blocked - exact).max() <= blocker.error
-    assert -256 <= blocked.min() and blocked.max() < 256
+    assert blocked.min() >= -256 and blocked.max() < 256
     step = (len(samples) - 120) // 3
     for start in range(0, 3 * step, step):
         assert not blocked[start + blocker.settling - 1 : start + step].any()
