@@ -22,9 +22,9 @@ def add_records(m: Module, plan: CorePlan, wires: Wires, restart: Signal) -> Wir
     It must reset this module too.
     """
     assert wires.in_last is not None, "a core of records has the port"
-    taken = wires.in_valid & wires.in_ready
+    taken = _named(m, wires.in_valid & wires.in_ready, "taken")
     _, is_last_channel = numbered(m, taken, plan.ends.takes.round_words, "channel")
-    ends_round = taken & is_last_channel
+    ends_round = _named(m, taken & is_last_channel, "ends_round")
     is_marked = wires.in_last
     if plan.ends.takes.round_words > 1:
         was_marked = Signal(name="marked")
@@ -38,7 +38,7 @@ def add_records(m: Module, plan: CorePlan, wires: Wires, restart: Signal) -> Wir
     inner = _between_zeros(m, plan, wires, has_ended).with_own_outputs(wires.out_ready)
     # What follows the last output is not of the record.
     m.d.comb += wires.out_valid.eq(inner.out_valid & ~restart)
-    leaving = wires.out_valid & wires.out_ready
+    leaving = _named(m, wires.out_valid & wires.out_ready, "leaving")
     is_last = has_ended & _is_all_that_is_owed(m, plan, ends_round, leaving)
     m.d.sync += restart.eq(leaving & is_last)
     outputs = {name: word for name, word in inner.outputs.items() if name != LAST}
@@ -52,8 +52,7 @@ def _between_zeros(m: Module, plan: CorePlan, wires: Wires, has_ended: Value) ->
     ports = plan.ports
     ready = Signal(name="passed__ready")
     lead_in = plan.ends.takes.words_of(plan.timing.records.lead_in)
-    is_padding = Signal(name="padding")
-    m.d.comb += is_padding.eq(has_ended | ~has_counted(m, ready, lead_in, "led_in"))
+    is_padding = _named(m, has_ended | ~has_counted(m, ready, lead_in, "led_in"), "padding")
     m.d.comb += wires.in_ready.eq(ready & ~is_padding)
     zeros = Cat([C(ports.input_zero, ports.input_width)] * len(ports.input_fields))
     tune = wires.tune
@@ -74,7 +73,7 @@ def _is_all_that_is_owed(m: Module, plan: CorePlan, ends_round: Value, leaving: 
     if plan.opening_words.period > 1:
         opens &= kept_round(m, ends_round, plan.opening_words)
     _, is_final = numbered(m, leaving, plan.period_words, "output_word")
-    closes = leaving & is_final
+    closes = _named(m, leaving & is_final, "closes_period")
     bits = plan.owed_bits
     owed = Signal(bits, name="owed")
     noted(owed, f"Counts the periods whose outputs have yet to leave; {counted(bits, 'bit')}")
@@ -82,3 +81,9 @@ def _is_all_that_is_owed(m: Module, plan: CorePlan, ends_round: Value, leaving: 
         one_up_or_down = Cat(C(1), closes.replicate(bits - 1))
         m.d.sync += owed.eq(owed + one_up_or_down)
     return is_final & (owed == 1)
+
+
+def _named(m: Module, value: Value, name: str) -> Signal:
+    wire = Signal(name=name)
+    m.d.comb += wire.eq(value)
+    return wire
