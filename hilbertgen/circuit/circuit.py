@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from hilbertgen.circuit.segments import Segment, segments
+from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.ports import PortOptions, Ports
 from hilbertgen.design.problem import Goal
 from hilbertgen.design.streams import Timing
@@ -20,6 +21,9 @@ from hilbertgen.sim import harness
 from hilbertgen.sim.golden import Golden
 from hilbertgen.stages.base import MachineStage, Stage, among, delay_of_all
 from hilbertgen.stages.filter import FilterStage
+
+#: Delays that cancel may leave so many samples.
+_FLOAT_NOISE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -149,6 +153,9 @@ class Circuit:
             stage.check()
         for promise in self.promises:
             promise.check(self.stages)
+        late = delay_of_all(self.stages) * self.timing.interpolation
+        if self.timing.records and abs(late) > _FLOAT_NOISE:
+            raise VerificationError(f"The outputs of a record are {late:g} samples late.")
 
     def check(self) -> None:
         """Raise VerificationError unless the core keeps the promises that need no simulator."""

@@ -17,6 +17,7 @@ from hilbertgen.report.ports import clocks_between_records, input_format
 from hilbertgen.report.responses import view_of
 from hilbertgen.report.stages import stage_facts, stage_lines
 from hilbertgen.report.tuning import range_row, shift_row, tuning_ends, tuning_range
+from hilbertgen.stages.base import droop_of_all
 
 
 def command(request: Request) -> str:
@@ -102,7 +103,7 @@ def facts(core: Solution) -> dict[str, Any]:
         "outputs_per_word": core.ports.output_lanes,
         "output_interval": core.timing.interval,
         "wake_clocks": core.timing.wake_clocks,
-        "ripple": _rounded(core.performance.ripple) if linear_phase else 0.0,
+        "ripple": _rounded(core.performance.ripple if linear_phase else droop_of_all(core.stages)),
         "phase_error": 0.0 if linear_phase else _rounded(core.performance.phase_error),
         "rejection": _rounded(core.performance.rejection),
         "error_bound": _rounded(core.error_bound),

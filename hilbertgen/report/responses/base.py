@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 from hilbertgen.circuit.solution import Solution
 from hilbertgen.design.request import Request
 from hilbertgen.promises.base import Response
+from hilbertgen.stages.base import droop_of_all
 
 R = TypeVar("R", bound=Response)
 
@@ -53,7 +54,9 @@ class View(ABC, Generic[R]):
             rejection += f" (asked {decibels:.1f} dB)"
         if self.response.has_linear_phase(self.core.stages):
             return {"Ripple": ripple, "Rejection": rejection}
-        phase = f"{reached.phase_error:.3g} degrees from quadrature; both gains are exactly 1"
+        droop = droop_of_all(self.core.stages)
+        gains = f"within {droop:.2g} of 1" if droop else "exactly 1"
+        phase = f"{reached.phase_error:.3g} degrees from quadrature; both gains are {gains}"
         return {"Phase error": phase, "Rejection": rejection}
 
     def rows(self) -> dict[str, str]:

@@ -129,7 +129,8 @@ class QuadratureView(View[Quadrature]):
                 "If nothing outside the band matters, --band-limited would save at least "
                 f"{math.floor(100 * saving)}% of the core's area."
             )
-        if request.output == "real" and not request.shifts and stage.filter.copies_input:
+        copies_input = stage.filter.copies_input and not request.block_dc
+        if request.output == "real" and not request.shifts and copies_input:
             yield "With no shift, --output real is only the input, delayed."
         yield from stage.filter.notes(stage.problem)
 
