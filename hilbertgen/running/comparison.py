@@ -31,6 +31,8 @@ _LEAST_ERROR = 1e-15
 _SMEARED_BINS = 2
 #: With more of its power in the transition bands, a detector's error would be theirs alone.
 _MOST_IN_TRANSITIONS = 0.1
+#: Errors of 1 dB and 5° together give an image of 0.07. A larger one is part of the signal.
+_MOST_IMAGE = 0.1
 
 
 class Comparison(NamedTuple):
@@ -83,6 +85,8 @@ class _Measurement:
     def error(self) -> float:
         """Return the error in dB, or raise _NoFigure."""
         self._check_length()
+        if self.core.request.balance and self._moments.image > _MOST_IMAGE:
+            raise _NoFigure("I and Q are further from balance than --balance can mend")
         output = _compared_output(self.core)
         if not self.core.response.has_linear_phase(self.core.stages):
             result, wanted = self._against_own_i()
@@ -183,11 +187,12 @@ class _Measurement:
 
         `form` gives the ideal for a factor on its I + jQ.
         """
-        if not self.core.request.shifts and not self.core.response.selects:
+        request = self.core.request
+        # A chain may mix a band down and up again, though no shift was asked for.
+        may_mix = self.core.response.selects and not request.is_lowpass
+        if not request.shifts and not may_mix:
             return form(1)
-        basis = np.column_stack([_as_real(form(1)), _as_real(form(1j))])
-        cosine, sine = np.linalg.lstsq(basis, _as_real(result), rcond=None)[0]
-        return form(np.exp(1j * math.atan2(sine, cosine)))
+        return _nearest_on_ellipse(result, form(1), form(1j))
 
     def _linear(self) -> tuple[Complexes, Complexes]:
         """Return the outputs and their ideal. Two sidebands are the two parts of a number."""
@@ -296,8 +301,19 @@ class _Measurement:
         return round(float(power[is_outside].sum() / power.sum()), 4)
 
 
-def _as_real(values: Complexes) -> Floats:
-    return np.r_[values.real.ravel(), values.imag.ravel()]
+def _nearest_on_ellipse(target: Complexes, a: Complexes, b: Complexes) -> Complexes:
+    """Return a cos θ + b sin θ, for the θ that brings it nearest to a target."""
+
+    def dot(first: Complexes, second: Complexes) -> float:
+        return float(np.sum(first * second.conj()).real)
+
+    # With z = exp(jθ), the squared distance is a constant plus Re(q / z² - 2 p / z). It is
+    # stationary at the roots of a quartic.
+    p = complex(dot(target, a), dot(target, b))
+    q = complex((dot(a, a) - dot(b, b)) / 2, dot(a, b))
+    angles = [0, *np.angle(np.roots([-q.conjugate(), p.conjugate(), 0, -p, q]))]
+    points = (a * np.cos(angle) + b * np.sin(angle) for angle in angles)
+    return min(points, key=lambda point: _rms(target - point))
 
 
 def _rms(values: NDArray[Any]) -> float:

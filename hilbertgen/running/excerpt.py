@@ -13,7 +13,7 @@ from hilbertgen.running.ideal import settling
 
 #: The samples of an excerpt, unless the core is so slow that it needs more.
 EXCERPT = 1 << 16
-#: An excerpt has at least so many outputs, and is at least so many times as long as the core's memory.
+#: An excerpt has at least so many outputs, and so many times the inputs that the core remembers.
 _LEAST_OUTPUTS = 256
 _LEAST_SPANS = 4
 #: Where the rate rises, about so many outputs are kept for each input.
@@ -48,7 +48,7 @@ class Excerpt:
 
 
 def extent_of(core: Core, inputs: int) -> Extent:
-    """Return what is measured of a line of so many inputs: the start, once the core has settled."""
+    """Return what is measured of a line of so many inputs, once the core has settled."""
     down = int(core.timing.decimation)
     up = core.timing.interpolation
     wanted = max(
@@ -56,8 +56,11 @@ def extent_of(core: Core, inputs: int) -> Extent:
         _LEAST_OUTPUTS * down,
         _LEAST_SPANS * core.golden.span,
     )
-    length = min(wanted, inputs)
-    start = min(settling(core), inputs - length) // down * down
+    length = min(EXCERPT if core.timing.frame else wanted, inputs)
+    latest = inputs - length
+    # How soon a balance is found depends on the signal.
+    start = latest if core.request.balance else min(settling(core), latest)
+    start -= start % down
     stop = start + length
     # An odd step keeps a carrier at a half or a quarter of the rate from landing on DC.
     step = (up // _KEPT_FOR_AN_INPUT) | 1

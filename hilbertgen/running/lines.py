@@ -11,7 +11,7 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.formats.recordings import Lines, Recording
 from hilbertgen.formats.recordings.levels import check_finite
 
-#: The most samples that are played at once: a line, or one for each channel.
+#: The most samples of the lines that are played together, at the higher of a core's two rates.
 MAX_HELD = 20_000_000
 
 
@@ -23,10 +23,11 @@ def lines_of(core: Core, recording: Recording) -> Lines | None:
         together = recording.channels // len(core.ports.inputs)
         shape = (recording.frames, together) if together > 1 else (recording.frames,)
         lines = Lines(shape, axis=0)
-    if lines and lines.length * together > MAX_HELD:
+    longest = MAX_HELD // (together * core.timing.interpolation)
+    if lines and lines.length > longest:
         raise RequestError(
-            f"The recording has lines of {lines.length} samples, and those that are played "
-            f"together may have {MAX_HELD} in all. Cut it into an array of shorter lines."
+            f"The recording has lines of {lines.length} samples, and this core takes up to "
+            f"{longest} in each. Cut it into an array of shorter lines."
         )
     return lines
 

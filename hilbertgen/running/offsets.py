@@ -9,12 +9,16 @@ from numpy.typing import NDArray
 
 from hilbertgen.core import Core
 from hilbertgen.design.arrays import Floats
+from hilbertgen.design.blocker import Blocker
 from hilbertgen.design.errors import RequestError
+from hilbertgen.design.request import Request
 from hilbertgen.design.request.options import share_of
+from hilbertgen.reading import read
 from hilbertgen.reading.remedies import check_request
 from hilbertgen.running.excerpt import Excerpt
 from hilbertgen.running.ideal import gain_at_dc
 from hilbertgen.sim.transform.dft import Complexes
+from hilbertgen.stages.blocker import BlockerStage
 
 #: A line is averaged down to about so many points, for its spectrum near DC.
 _POINTS = 4096
@@ -41,8 +45,9 @@ class Moments:
     def of(cls, blocks: Iterable[NDArray[Any]], length: int) -> "Moments":
         sums: Any = 0
         for block, times in _with_times(blocks):
-            weights = _hann(times, length)
-            sums = sums + np.array([block, np.abs(block) ** 2, block**2]) @ weights
+            weighted = block * _hann(times, length)
+            terms = weighted, weighted * block.conj(), weighted * block
+            sums = sums + np.array([term.sum(axis=-1) for term in terms])
         means, powers, mean_squares = sums / (length / 2)
         power = np.mean(powers - np.abs(means) ** 2).real
         return cls(means[:, np.newaxis], max(power, 0), np.mean(mean_squares - means**2))
@@ -50,6 +55,11 @@ class Moments:
     @property
     def rms(self) -> float:
         return self.power**0.5
+
+    @property
+    def image(self) -> float:
+        """About the share of a signal's amplitude that an imbalance has put on its mirror image."""
+        return abs(self.mean_square) / self.power / 2 if self.power else 0.0
 
     def balanced(self, block: Complexes) -> Complexes:
         """Return I + jQ, with Q made as strong as I and at right angles to it."""
@@ -63,8 +73,11 @@ class Moments:
         return block.real + 1j * q
 
 
-def offset_notes(core: Core, excerpt: Excerpt) -> Iterator[str]:
-    """Yield a note if an offset spoils a detector or a shift, and --block-dc would mend that."""
+def offset_notes(core: Core, excerpt: Excerpt, length: int) -> Iterator[str]:
+    """Yield a note if an offset spoils a detector or a shift, in a core that may have --block-dc.
+
+    The excerpt is of lines of some `length`.
+    """
     request = core.request
     if request.block_dc or not (request.shifts or request.detect):
         return
@@ -75,14 +88,20 @@ def offset_notes(core: Core, excerpt: Excerpt) -> Iterator[str]:
     offset = _largest_offset(excerpt)
     signal = Moments.of(excerpt.inputs(), excerpt.length).rms
     negligible = min(leak, share_of(_NEGLIGIBLE_DB)) * signal
-    if gain * offset <= max(negligible, 2.0**core.ports.output_lsb) or not _can_block_dc(core):
+    if gain * offset <= max(negligible, 2.0**core.ports.output_lsb):
         return
-    harm = f"spoils the {request.detect[0]}" if request.detect else "comes out as a line"
-    caveat = ", which settles anew in each record" if request.records else ""
-    yield (
-        f"The recording has an offset of {_to_three_figures(offset)} LSB, which {harm}. Unless it "
-        f"is part of the signal, generate the core with --block-dc{caveat}."
-    )
+    blocker = _blocker_for(request)
+    if not blocker:
+        return
+    harm = "spoils what is detected" if request.detect else "the shift turns into a line"
+    finding = f"The recording has an offset of {_to_three_figures(offset)} LSB, which {harm}."
+    if request.records and blocker.settling > length:
+        yield (
+            f"{finding} --block-dc would take {blocker.settling} samples of each record to settle, "
+            "so take it off ahead of the core, or ask for a chain that stops DC."
+        )
+    else:
+        yield f"{finding} Unless it is part of the signal, generate the core with --block-dc."
 
 
 def _largest_offset(excerpt: Excerpt) -> float:
@@ -101,12 +120,16 @@ def _largest_offset(excerpt: Excerpt) -> float:
     return float(offsets[offsets > _CLEAR * floors].max(initial=0))
 
 
-def _can_block_dc(core: Core) -> bool:
+def _blocker_for(request: Request) -> Blocker | None:
+    """Return the blocker that --block-dc would add to a request, or None if that is refused."""
     try:
-        check_request(replace(core.request, block_dc=True))
+        amended = replace(request, block_dc=True)
+        check_request(amended)
+        brief = read(amended).source.brief
+        stage = BlockerStage.leading(brief, brief.takes)
     except RequestError:
-        return False
-    return True
+        return None
+    return stage.plan.blocker if stage else None
 
 
 def _with_times(blocks: Iterable[NDArray[Any]]) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:

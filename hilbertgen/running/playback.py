@@ -78,7 +78,7 @@ def play(
     if playback.clipped > frames * channels / _RARE_CLIPPING:
         notes.append(f"{playback.clipped} inputs were clipped; a smaller --scale avoids that.")
     notes += scaling.level_notes(recording)
-    notes += offset_notes(core, excerpt)
+    notes += offset_notes(core, excerpt, frames)
     return Played(
         frames=frames,
         channels=channels,

@@ -52,7 +52,7 @@ _SIGMF_TYPE = re.compile(
 _LONG_ROWS = 16
 _COMPRESSED = ("FLAC", "MP3", "OGG")
 _COMPLEX = "complex samples are for a core that is generated with --input iq"
-_MORE_AXES = "A core with --records or --frame plays any array whole, with no --column numbers"
+_MORE_AXES = "Other shapes are for a core with --records or --frame, which plays a whole array"
 
 
 def is_audio(path: Path) -> bool:
