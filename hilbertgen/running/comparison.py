@@ -228,7 +228,7 @@ class _Measurement:
         if self.core.timing.interpolation > 1:
             # Images count too.
             is_promised |= ~self._reaches(frequencies, passband.span)
-        return bins * is_promised
+        return np.where(is_promised, bins, 0)
 
     def _reaches(self, frequencies: Floats, span: Span) -> Flags:
         """Return at which frequencies of the outputs some span of the filters comes out."""

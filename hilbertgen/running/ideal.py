@@ -88,12 +88,11 @@ def gain_at_dc(core: Core) -> float:
 
 
 def settling(core: Core) -> int:
-    """Return the inputs that a core needs to find the offset and the imbalance of its input."""
-    # What a blocker has yet to take off lies near DC.
+    """Return the inputs for which an offset may still show behind a core's DC blocker."""
+    # What a blocker has yet to take off lies near DC. It misleads a balancer, though.
     if not core.request.balance and not gain_at_dc(core):
         return 0
-    balancing = sum(stage.facts.get("balance_settling", 0) for stage in core.stages)
-    return dc_settling(core) + balancing
+    return dc_settling(core)
 
 
 def blocker_phase(core: Core, frequencies: Floats) -> Complexes:

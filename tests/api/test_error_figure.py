@@ -185,6 +185,17 @@ def test_there_is_no_figure_where_none_is_fair(name, samples, reason, simulate):
     assert "no figure" in row and reason in row
 
 
+def test_a_balance_is_held_against_the_signal_without_its_imbalance(measure):
+    flags = "--input iq --bandwidth 1 --transition 0.3 --rejection 60"
+    phases = 0.3 * np.pi * np.arange(40_000)
+    samples = np.rint(13_000 * (np.cos(phases) + 1.1j * np.sin(phases + 0.07)) + 300)
+    report, result = measure(f"{flags} --balance", samples)
+    ideal = 13_000 * np.exp(1j * phases)
+    ideal *= np.exp(1j * np.angle(np.vdot(ideal, result)))
+    assert report["error_db"] < -50 and decibels(result[20_000:], ideal[20_000:]) < -50
+    assert measure(f"{flags} --balance", samples.real + 0j)[0]["error_db"] is None
+
+
 def offset_notes(report):
     return [note for note in report["notes"] if "--block-dc" in note]
 
