@@ -1,6 +1,6 @@
 """The logic of a DC blocker. Every register steps when a word comes."""
 
-from amaranth.hdl import C, Cat, Module, Mux, Signal, Value, signed
+from amaranth.hdl import C, Cat, Module, Signal, Value, signed
 
 from hilbertgen.design.blocker import GUARD_BITS
 from hilbertgen.design.units import counted
@@ -27,10 +27,10 @@ def add_blocker(m: Module, plan: BlockerPlan, link: Link) -> Lowered:
         fields[part] = Cat(samples)
 
     come_round = _ring(m, plan, link, Cat(loop.next_sum() for loop in loops))
-    # Until then, what comes round is from before the reset.
+    # Until then, what comes round is from before the reset, and the sums stay zero.
     is_filled = has_counted(m, link.valid, plan.filling_words, "filled")
-    with m.If(link.valid):
-        m.d.sync += Cat(loop.sum for loop in loops).eq(Mux(is_filled, come_round, 0))
+    with m.If(link.valid & is_filled):
+        m.d.sync += Cat(loop.sum for loop in loops).eq(come_round)
     return Lowered(flag(m, link.valid, "valid"), fields)
 
 

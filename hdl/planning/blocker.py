@@ -12,7 +12,7 @@ from hilbertgen.hdl.planning.stores import Store
 #: The sums of a round that stay in registers: the one in use, and one on each side of its adder.
 SUMS_IN_REGISTERS = 3
 #: The LUTs' worth of time from one carry chain into another.
-_CHAIN_LUTS = 1.5
+_CHAIN_LUTS = 2
 
 
 @dataclass(frozen=True)

@@ -112,8 +112,9 @@ def _best_plan(
     timed = replace(goal, device=device, goal_mhz=(clock or 0) / 1e6)
 
     def rank(plan: BlockerPlan) -> tuple[int, int, int]:
-        shortfall, _ = standing(plan.parts(timed.family), timed, _CORE_CELLS)
-        return shortfall, plan.blocker.shift, cost(plan.parts(goal.family), goal.family).area
+        parts = plan.parts(goal.family)
+        shortfall, _ = standing(parts, timed, _CORE_CELLS)
+        return shortfall, plan.blocker.shift, cost(parts, goal.family).area
 
     found = [
         plan

@@ -35,6 +35,7 @@ CORES = {
     "iir": f"{EASY} --structure iir --clocks-per-sample 20 --offset-binary",
     "lanes": f"{EASY} --samples-per-clock 6 --channels 2 --out-width 12",
     "receiver": "--input iq --low 0.2 --rejection 40 --width 10 --block-dc --channels 12",
+    "sums in LUTs": f"{EASY} --channels 20 --device xilinx",
     "tuner": "--bandwidth 0.08 --centre 0.37 --decimate 10 --rejection 40 --tunable --block-dc",
     "rising": "--low 0.3 --high 0.6 --interpolate 4 --rejection 36 --width 10 --block-dc",
 }
