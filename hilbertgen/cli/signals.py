@@ -27,6 +27,7 @@ from hilbertgen.running.comparison import Comparison, compare
 from hilbertgen.running.playback import Played, play, played_samples
 from hilbertgen.running.units import full_scale
 from hilbertgen.sim import engines, players
+from hilbertgen.sim.c_model.file import input_names
 from hilbertgen.system.files import check_outputs, design_inputs, replacing
 
 RecordingFile = Annotated[
@@ -280,9 +281,7 @@ def _export_model(core: Core, output: Path, bits: int | None, as_json: bool) -> 
     text = core.c_model()
     with replacing(output) as aside:
         aside.write_text(text, encoding="utf-8", newline="\n")
-    inputs = list(core.ports.inputs)
-    if core.ports.tunable:
-        inputs.append("tune")
+    inputs = input_names(core.ports)
     outputs = list(core.ports.outputs)
     if as_json:
         print_json({"inputs": inputs, "outputs": outputs, "files": [str(output)]})

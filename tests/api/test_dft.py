@@ -197,10 +197,10 @@ def test_every_form_of_it_agrees(flags, tmp_path):
     assert bool(core.cost.multipliers) == core.request.dsp
 
 
-def test_half_rate_is_the_inverse_dft_of_half_the_size():
+def test_half_rate_is_every_other_sample_of_the_analytic_signal():
     core, samples = chain_of(f"{SHARED} --decimate 2"), noise(16, 8)
     i, q = core.model(samples)
-    assert np.abs(i + 1j * q - dft.analytic_at_half_rate(samples)).max() <= 2
+    assert np.abs(i + 1j * q - dft.analytic(samples)[::2]).max() <= 2
 
 
 def test_a_stream_gives_each_frame_when_it_is_whole():

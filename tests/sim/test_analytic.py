@@ -128,8 +128,6 @@ def test_options_that_do_not_go_together(options):
 @given(st.lists(st.floats(-1e3, 1e3), min_size=2, max_size=64))
 def test_the_dft_method_agrees_with_scipy(samples):
     assert dft.analytic(samples) == pytest.approx(hilbert(samples), abs=1e-9)
-    even = samples[: len(samples) // 2 * 2]
-    assert dft.analytic_at_half_rate(even) == pytest.approx(hilbert(even)[::2], abs=1e-9)
 
 
 @pytest.mark.parametrize("options", [{"structure": "iir"}, {"structure": "folded", "decimate": 2}])
