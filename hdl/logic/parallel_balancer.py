@@ -93,7 +93,7 @@ class _Pipeline:
             half = self.halves[number][lane % plan.units]
             product = plan.corrections[number]
             terms += product_terms(m, name, CORRECTION, product, samples[number], half)
-        q = registered(m, self.q[lane], _named("q_z1", lane), CORRECTION)
+        q = delayed(m, self.q[lane], _named("q", lane), CORRECTION, product.clocks)
         terms.append(Term(Number(Cat(1, q), point - 1)))
         word = Word(point, plan.gives.width)
         return added_up(m, _named("q", lane), CORRECTION, terms, word.top).stored(word)
@@ -153,7 +153,7 @@ class _Pipeline:
         return registered(m, chosen(rest, choices), name, WINDOWS).as_signed()
 
     def _error_terms(self, lane: int, x: Value, y: Value) -> list[list[Term]]:
-        """Return the terms of each loop's error, two clocks after the windows."""
+        """Return the terms of each loop's error. Their operands take a clock of their own."""
         found = []
         operands = (x - y, x + y), (x, ~y)
         for loop, product, (value, half) in zip(

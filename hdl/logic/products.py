@@ -26,12 +26,14 @@ class Term(NamedTuple):
 def product_terms(
     m: Module, name: str, section: str, product: Product, value: Value, half: Value
 ) -> list[Term]:
-    """Return the terms of a value times 2 h + 1, a clock later. The `half` has its bias."""
-    if product.uses_dsp:
-        whole = registered(m, value.as_signed() * Cat(1, half).as_signed(), name, section)
-        return [Term(Number(noted(whole, f"A product; {format_of(len(whole), 0)}"), 0))]
-
+    """Return the terms of a value times 2 h + 1, its `clocks` later. The `half` has its bias."""
     terms = [Term(Number(registered(m, value, f"{name}_once", section), 0))]
+    if product.uses_dsp:
+        rest = registered(m, value.as_signed() * half.as_signed(), f"{name}_rest", section)
+        noted(rest, f"A value times the half of its factor; {format_of(len(rest), 1)}")
+        [whole] = product.terms
+        return [_joined(m, name, section, [*terms, Term(Number(rest, 1))], whole.top)]
+
     once = Cat(value, value[-1])
     multiples = [~once, C(0, len(once)), once, Cat(0, value)]
     for place, word in enumerate(product.terms[1:]):

@@ -37,8 +37,8 @@ WINDOW_CLOCKS = 2
 #: The low bits of a level, by which the second of those clocks shifts.
 FINE_BITS = 2
 #: The gates that steer the serial plan's passes, and those of each of its units.
-_PASS_GATES = 22
-_UNIT_GATES = 20
+_PASS_GATES = 26
+_UNIT_GATES = 30
 
 
 @dataclass(frozen=True)
@@ -135,8 +135,11 @@ class SerialBalancerPlan(BalancerPlan):
             found.append(parts.register(2 * bits) + parts.gates(bits))
             found.append(replace(parts.adder(bits + 1), adders=1))
         steps = parts.modulo_counter(self.pass_clocks) + parts.modulo_counter(PASSES)
-        control = steps + parts.register(6) + parts.loose_gates(_PASS_GATES) + parts.path(luts=3)
+        control = steps + parts.register(6) + parts.loose_gates(_PASS_GATES) + parts.path(luts=5)
         ring = self._ring(family, sums + halves + self.level_bits + 1)
+        if self.takes.round_words > 1:
+            # A sum that comes round has no room for its gates beside those that shift it.
+            found.append(parts.loose_gates(sums))
         return parts.together(found) * self.units + control + self._calendar() + ring
 
 
@@ -196,7 +199,7 @@ class ParallelBalancerPlan(BalancerPlan):
 
     @property
     def corrected_time(self) -> int:
-        return 1 + tree_clocks(len(self.correction_terms))
+        return self.corrections[0].clocks + tree_clocks(len(self.correction_terms))
 
     @property
     def aligning_time(self) -> int:
@@ -206,7 +209,7 @@ class ParallelBalancerPlan(BalancerPlan):
     def error_time(self, error: Product) -> int:
         """When the errors of a word have been added up, after their operands and their terms."""
         terms = len(error.terms) * self.balancer.rounds
-        return self.aligning_time + WINDOW_CLOCKS + 2 + tree_clocks(terms)
+        return self.aligning_time + WINDOW_CLOCKS + 1 + error.clocks + tree_clocks(terms)
 
     def sum_time(self, error: Product) -> int:
         """When an error has its weight, and goes into its sum."""

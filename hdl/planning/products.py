@@ -2,6 +2,9 @@
 
 With no DSP block, h is written in digits from -1 to 2, as in `design.blocks.tabled.products`. A
 product is then its value once, and a *row* for each digit. A tree of adders joins the terms.
+
+A DSP block multiplies by h, and the value is added to that before the tree. If an adder took two
+products straight from their registers, Yosys 0.71 would lose one of them on an iCE40.
 """
 
 from collections.abc import Sequence
@@ -40,6 +43,11 @@ class Product(NamedTuple):
         return (self.peak - 1).bit_length() + 1 if self.uses_dsp else 2 * self.digits
 
     @property
+    def clocks(self) -> int:
+        """From its operands to its terms."""
+        return 2 if self.uses_dsp else 1
+
+    @property
     def terms(self) -> list[Word]:
         if self.uses_dsp:
             return [Word(0, self.value_bits + self.half_bits + 1)]
@@ -49,7 +57,11 @@ class Product(NamedTuple):
     def parts(self, family: Family) -> Part:
         """The parts of its terms, with their registers."""
         if self.uses_dsp:
-            return parts.multiplier(family, self.value_bits, self.half_bits + 1)
+            block = parts.multiplier(family, self.value_bits, self.half_bits)
+            if family.dsp.has_adder:
+                return block + parts.register(self.value_bits)
+            [whole] = self.terms
+            return block + parts.register(self.value_bits + whole.bits) + parts.adder(whole.bits)
         # A row that is inverted has one more bit, for the carry that negates it.
         row_bits = self.digits * (self.value_bits + 2)
         return parts.register(self.value_bits + row_bits) + parts.gates(row_bits)
