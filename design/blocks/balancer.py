@@ -41,7 +41,7 @@ _BLOCK = 256
 _LEAST_GEAR = 3
 _MOST_GEAR = 4
 #: The loops keep their speed down to so many bits under full scale, but only to an amplitude of so
-#: many bits of the core's input. Under that, the rounding of Q' would steer them.
+#: many bits. Under that, the rounding of Q' would steer them.
 _RANGE_BITS = 13
 _WEAKEST_BITS = 5
 
@@ -86,7 +86,7 @@ class Balancer:
         window_bits = fraction_bits - 2
 
         full_scale_bits = takes.width - 2
-        weakest_bits = max(full_scale_bits - _RANGE_BITS, _WEAKEST_BITS - takes.lsb)
+        weakest_bits = max(full_scale_bits - _RANGE_BITS, _WEAKEST_BITS)
         weakest_bits = min(weakest_bits, max(full_scale_bits - 2, 0))
         half_window_bits = window_bits - HEADROOM - 2
 

@@ -93,7 +93,8 @@ class _Pipeline:
             half = self.halves[number][lane % plan.units]
             product = plan.corrections[number]
             terms += product_terms(m, name, CORRECTION, product, samples[number], half)
-        q = delayed(m, self.q[lane], _named("q", lane), CORRECTION, product.clocks)
+        q = delayed(m, self.q[lane], _named("q", lane), CORRECTION, plan.corrections[0].clocks)
+        # The bit under Q is the half that rounds the sum.
         terms.append(Term(Number(Cat(1, q), point - 1)))
         word = Word(point, plan.gives.width)
         return added_up(m, _named("q", lane), CORRECTION, terms, word.top).stored(word)
