@@ -19,7 +19,11 @@ from hilbertgen.hdl.planning.storage import Word
 from hilbertgen.hdl.planning.stores import Store
 
 #: The sections of the RTL, and their titles.
-TIMING, CORRECTION, WINDOWS, SUMS, RINGS = "timing", "correction", "windows", "sums", "rings"
+TIMING = "timing"
+CORRECTION = "correction"
+WINDOWS = "windows"
+SUMS = "sums"
+RINGS = "rings"
 SECTIONS = {
     TIMING: "counts the blocks, and the epochs after a reset",
     CORRECTION: "works out Q + a Q + b I",
