@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from hilbertgen.design.blocker import Blocking
 from hilbertgen.design.ports import PortOptions
 from hilbertgen.design.problem import Goal
 from hilbertgen.design.spec import Spec
@@ -26,6 +25,15 @@ class Detection:
     accuracy: float
     #: The bits that its levels have beyond those of the stream that it takes.
     spare_bits: int = 0
+
+
+@dataclass(frozen=True)
+class Blocking:
+    """What is asked of a blocker: at most so much `droop` from an `edge` up, and of any `spur`."""
+
+    edge: float
+    droop: float
+    spur: float
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from hilbertgen.design.arrays import Ints
-from hilbertgen.design.blocker import GUARD_BITS, Blocker
+from hilbertgen.design.blocks.blocker import GUARD_BITS, Blocker
 from hilbertgen.design.streams import Ends
 from hilbertgen.sim.c_model.code import Code
 from hilbertgen.sim.golden import Codes

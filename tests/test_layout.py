@@ -108,10 +108,13 @@ def test_amaranth_stays_out_of_design_and_planning():
         "blocks",
         # Only for their annotations.
         "circuit.segments",
+        "stages.balancer",
         "stages.base",
         "stages.bits",
+        "stages.blocker",
         "stages.blocks",
         "stages.limiter",
+        "stages.records",
         "stages.splitter",
     }
 

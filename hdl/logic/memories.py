@@ -8,7 +8,7 @@ from amaranth.lib.memory import Memory
 
 from hilbertgen.design.families import Family
 from hilbertgen.hdl.logic.notes import noted, placed
-from hilbertgen.hdl.planning.stores import Store
+from hilbertgen.hdl.planning.stores import RINGS, Store
 
 
 @dataclass(frozen=True)
@@ -98,6 +98,28 @@ def add_delay(
         m.d.sync += address.eq(write.address + C((1 - words) % (1 << bits), bits))
     step = write.enable if is_registered else None
     return add_ram(m, name, store, family, write, address, step, section)
+
+
+def add_ring(
+    m: Module, name: str, store: Store | None, family: Family, word: Value, step: Value, steps: int
+) -> Value:
+    """Return a word as it was so many steps ago, from a `store` or else from registers.
+
+    Nothing clears them, so the first words after a reset are stale.
+    """
+    if not store:
+        for late in range(1, steps + 1):
+            register = placed(Signal(len(word), name=f"{name}_z{late}", reset_less=True), RINGS)
+            with m.If(step):
+                m.d.sync += register.eq(word)
+            word = register
+        return word
+    pointer = placed(Signal(steps.bit_length(), name=f"{name}_pointer"), RINGS)
+    with m.If(step):
+        count_steps(m, pointer)
+    write = Write(pointer, word, step)
+    # The register that it is read into is one of the steps.
+    return add_delay(m, name, store, family, write, steps - 1, RINGS, is_registered=True)
 
 
 def _attributes(store: Store, family: Family) -> dict[str, int | str]:

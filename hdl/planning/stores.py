@@ -19,6 +19,8 @@ from hilbertgen.hdl.planning.parts import Part
 
 T = TypeVar("T")
 
+#: The section of the RTL in which the state of a channel waits for its next turn.
+RINGS = "rings"
 #: No RAM is planned for a delay of fewer steps: two words, and the registers that follow them.
 SHORTEST_RAM = 4
 #: Synthesis makes a LUT of this many registers in a row, if they have no reset.
@@ -107,6 +109,21 @@ def run(family: Family, steps: int, width: int) -> Part:
     flip_flops = 1 if ends_in_flip_flop else 0
     luts = math.ceil((steps - flip_flops) / depth)
     return Part(flip_flops=flip_flops * width, luts=luts * width)
+
+
+def ring(store: Store | None, family: Family, steps: int, width: int) -> Part:
+    """A delay that nothing clears, as `add_ring` builds it."""
+    if not store:
+        return run(family, steps, width)
+    address_bits = steps.bit_length()
+    return read_ram(store, family, 1 << address_bits, width) + parts.counter(address_bits) * 2
+
+
+def ring_stores(stock: Family, steps: int, width: int) -> list[Store | None]:
+    """Return where a ring may lie: in registers, and in RAM if it is long enough."""
+    if not stock.ram_shapes or steps < SHORTEST_RAM:
+        return [None]
+    return [None, store_for(stock, 1 << steps.bit_length(), width)]
 
 
 def fitted(

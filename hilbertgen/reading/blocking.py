@@ -2,7 +2,7 @@
 
 import math
 
-from hilbertgen.design.blocker import Blocking
+from hilbertgen.design.brief import Blocking
 from hilbertgen.design.request import Request
 from hilbertgen.design.request.options import share_of
 from hilbertgen.reading.transitions import NO_ROOM, transitions_of

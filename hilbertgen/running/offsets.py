@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hilbertgen.core import Core
 from hilbertgen.design.arrays import Floats
-from hilbertgen.design.blocker import Blocker
+from hilbertgen.design.blocks.blocker import Blocker
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.request import Request
 from hilbertgen.design.request.options import share_of

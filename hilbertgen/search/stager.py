@@ -130,7 +130,7 @@ class Stager:
             self.add(TrimmerStage.after(self.stream, self._records))
 
     def _record_start(self, frequency: float, ahead: list[Stage]) -> float:
-        """Return the first phase of a tone behind some stages that is 0 at the start of a record."""
+        """Return the first phase of a tone behind some stages. It is 0 as a record starts."""
         if not self._records:
             return 0.0
         late = (self._records.lead_in + delay_of_all(ahead)) * self.brief.interpolate

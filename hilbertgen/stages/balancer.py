@@ -14,13 +14,13 @@ from hilbertgen.design.families import Family
 from hilbertgen.design.problem import Goal
 from hilbertgen.design.spec import Spec
 from hilbertgen.design.streams import Format, Peaks
-from hilbertgen.hdl.planning import stores
-from hilbertgen.hdl.planning.balancer import (
+from hilbertgen.hdl.machines.balancer.plan import (
     SECTIONS,
     BalancerPlan,
     ParallelBalancerPlan,
     SerialBalancerPlan,
 )
+from hilbertgen.hdl.planning import stores
 from hilbertgen.hdl.planning.costs import cost, standing
 from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.sim.balancer import BalancerModel, balancer_code
@@ -112,8 +112,8 @@ class BalancerStage(Stage):
         return self.plan.parts(family)
 
     def lower(self, m: "Module", link: "Link") -> "Lowered":
-        from hilbertgen.hdl.logic.parallel_balancer import add_parallel_balancer
-        from hilbertgen.hdl.logic.serial_balancer import add_serial_balancer
+        from hilbertgen.hdl.machines.balancer.parallel import add_parallel_balancer
+        from hilbertgen.hdl.machines.balancer.serial import add_serial_balancer
 
         builders: dict[str, Callable[..., Lowered]] = {
             SerialBalancerPlan.form: add_serial_balancer,
@@ -147,13 +147,10 @@ def _forms(takes: Format, rejection: float, clocks: int, goal: Goal) -> Iterator
             yield parallel
 
 
-def _with_each_store(plan: BalancerPlan, stock: Family) -> Iterator[BalancerPlan]:
-    """Yield a plan with its rings in registers, and with them in RAM if they are long enough."""
-    yield plan
+def _with_each_store(plan: BalancerPlan, stock: Family) -> list[BalancerPlan]:
     waiting = plan.takes.round_words - 1
-    if stock.ram_shapes and waiting >= stores.SHORTEST_RAM:
-        bits = plan.units * plan.balancer.sum_bits
-        yield replace(plan, store=stores.store_for(stock, 1 << waiting.bit_length(), bits))
+    bits = plan.units * plan.balancer.sum_bits
+    return [replace(plan, store=store) for store in stores.ring_stores(stock, waiting, bits)]
 
 
 def _stream_after(takes: Format) -> Format:

@@ -1,21 +1,20 @@
 """The stage that takes a steady offset off each input."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, Self
 
-from hilbertgen.design.blocker import Blocker, Blocking, blockers
-from hilbertgen.design.brief import Brief
+from hilbertgen.design.blocks.blocker import Blocker, blockers
+from hilbertgen.design.brief import Blocking, Brief
 from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.families import Family
 from hilbertgen.design.problem import Goal
 from hilbertgen.design.spec import Spec
 from hilbertgen.design.streams import Format, Timing
+from hilbertgen.hdl.machines.blocker.plan import BlockerPlan
 from hilbertgen.hdl.planning import stores
-from hilbertgen.hdl.planning.blocker import SUMS_IN_REGISTERS, BlockerPlan
 from hilbertgen.hdl.planning.costs import cost, standing
 from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.sim.blocker import BlockerModel, blocker_code
@@ -90,7 +89,7 @@ class BlockerStage(Stage):
         return self.plan.parts(family)
 
     def lower(self, m: "Module", link: "Link") -> "Lowered":
-        from hilbertgen.hdl.logic.blocker import add_blocker
+        from hilbertgen.hdl.machines.blocker.logic import add_blocker
 
         return add_blocker(m, self.plan, link)
 
@@ -129,12 +128,9 @@ def _best_plan(
     return min(found, key=rank)
 
 
-def _plans(blocker: Blocker, takes: Format, gives: Format, stock: Family) -> Iterator[BlockerPlan]:
-    """Yield a blocker with its sums in registers, and with them in RAM if there are enough."""
+def _plans(blocker: Blocker, takes: Format, gives: Format, stock: Family) -> list[BlockerPlan]:
+    """Return a blocker with each store that its ring may lie in."""
     timing = Timing(pipeline_delay=0, latency_clocks=1, clocks_per_sample=1, wake_clocks=0)
     plan = BlockerPlan(takes, gives, timing, blocker, store=None)
-    yield plan
-    depth = takes.round_words - SUMS_IN_REGISTERS
-    if stock.ram_shapes and depth >= stores.SHORTEST_RAM:
-        store = stores.store_for(stock, 1 << depth.bit_length(), plan.loops * blocker.sum_bits)
-        yield replace(plan, store=store)
+    choices = stores.ring_stores(stock, plan.ring_words, plan.loops * blocker.sum_bits)
+    return [replace(plan, store=store) for store in choices]

@@ -7,11 +7,11 @@ from tones import amplitude, tone
 
 import hilbertgen as hg
 from hilbertgen.circuit.circuit import Circuit
-from hilbertgen.design.blocker import Blocker
+from hilbertgen.design.blocks.blocker import Blocker
 from hilbertgen.design.problem import Goal
 from hilbertgen.design.streams import Format, Timing
 from hilbertgen.hdl.component import PlainCore
-from hilbertgen.hdl.planning.blocker import BlockerPlan
+from hilbertgen.hdl.machines.blocker.plan import BlockerPlan
 from hilbertgen.hdl.planning.stores import Store
 from hilbertgen.hdl.shell import NO_SHELL
 from hilbertgen.report import describe
@@ -36,6 +36,7 @@ CORES = {
     "lanes": f"{EASY} --samples-per-clock 6 --channels 2 --out-width 12",
     "receiver": "--input iq --low 0.2 --rejection 40 --width 10 --block-dc --channels 12",
     "sums in LUTs": f"{EASY} --channels 20 --device xilinx",
+    "coarse": f"{EASY} --out-width 3 --shift 1",
     "tuner": "--bandwidth 0.08 --centre 0.37 --decimate 10 --rejection 40 --tunable --block-dc",
     "rising": "--low 0.3 --high 0.6 --interpolate 4 --rejection 36 --width 10 --block-dc",
 }

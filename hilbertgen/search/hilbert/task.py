@@ -94,7 +94,8 @@ def _peaks(design: Filter, problem: Problem) -> Peaks:
     full_scale = 2.0 ** (problem.width - 1 - problem.output_lsb)
     peaks = []
     for name, from_inputs in design.responses(problem).items():
-        peak = full_scale
+        # A copy of the top code may be rounded up, to a positive full scale.
+        peak = full_scale + 1 if problem.lsb > 0 else full_scale
         if not (name == "i" and design.copies_input):
             peak = full_scale * sum(map(worst_gain, from_inputs)) + problem.max_error + 1
         peaks.append(_rounded_up(peak))

@@ -11,19 +11,19 @@ from typing import ClassVar
 from hilbertgen.design.blocks.balancer import FAST_EPOCHS, Balancer
 from hilbertgen.design.families import Family
 from hilbertgen.design.streams import Format, Timing
-from hilbertgen.hdl.planning import parts, products, stores
+from hilbertgen.hdl.machines.balancer import products
+from hilbertgen.hdl.machines.balancer.products import Product, tree_clocks
+from hilbertgen.hdl.planning import parts, stores
 from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.plan import Plan
-from hilbertgen.hdl.planning.products import Product, tree_clocks
 from hilbertgen.hdl.planning.storage import Word
-from hilbertgen.hdl.planning.stores import Store
+from hilbertgen.hdl.planning.stores import RINGS, Store
 
 #: The sections of the RTL, and their titles.
 TIMING = "timing"
 CORRECTION = "correction"
 WINDOWS = "windows"
 SUMS = "sums"
-RINGS = "rings"
 SECTIONS = {
     TIMING: "counts the blocks, and the epochs after a reset",
     CORRECTION: "works out Q + a Q + b I",
@@ -78,12 +78,8 @@ class BalancerPlan(Plan):
         if not waiting:
             return Part()
         bits = unit_bits * self.units
-        filling = parts.modulo_counter(waiting) + parts.register(1) + parts.gates(bits)
-        if not self.store:
-            return filling + stores.run(family, waiting, bits)
-        address_bits = waiting.bit_length()
-        memory = stores.read_ram(self.store, family, 1 << address_bits, bits)
-        return filling + memory + parts.counter(address_bits) * 2
+        filling = parts.count_once(waiting) + parts.gates(bits)
+        return filling + stores.ring(self.store, family, waiting, bits)
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,13 @@
 
 from amaranth.hdl import C, Cat, Module, Signal, Value, signed
 
-from hilbertgen.design.blocker import GUARD_BITS
+from hilbertgen.design.blocks.blocker import GUARD_BITS
 from hilbertgen.design.units import counted
-from hilbertgen.hdl.logic.memories import Write, add_delay, count_steps
+from hilbertgen.hdl.logic.memories import add_ring
 from hilbertgen.hdl.logic.notes import noted
 from hilbertgen.hdl.logic.sequencer import flag, has_counted
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
-from hilbertgen.hdl.planning.blocker import BlockerPlan
+from hilbertgen.hdl.machines.blocker.plan import BlockerPlan
 
 
 def add_blocker(m: Module, plan: BlockerPlan, link: Link) -> Lowered:
@@ -26,31 +26,13 @@ def add_blocker(m: Module, plan: BlockerPlan, link: Link) -> Lowered:
             samples[own] = loops[-1].blocked(samples[own])
         fields[part] = Cat(samples)
 
-    come_round = _ring(m, plan, link, Cat(loop.next_sum() for loop in loops))
+    onward = Cat(loop.next_sum() for loop in loops)
+    come_round = add_ring(m, "sums", plan.store, link.family, onward, link.valid, plan.ring_words)
     # Until then, what comes round is from before the reset, and the sums stay zero.
     is_filled = has_counted(m, link.valid, plan.filling_words, "filled")
     with m.If(link.valid & is_filled):
         m.d.sync += Cat(loop.sum for loop in loops).eq(come_round)
     return Lowered(flag(m, link.valid, "valid"), fields)
-
-
-def _ring(m: Module, plan: BlockerPlan, link: Link, word: Value) -> Value:
-    """Return a word of new sums, by the time that their channels are due again."""
-    in_registers = plan.takes.round_words - plan.stored_words - 2
-    for late in range(1, in_registers + 1):
-        register = Signal(len(word), name=f"sums_z{late}", reset_less=True)
-        with m.If(link.valid):
-            m.d.sync += register.eq(word)
-        word = register
-    if not plan.store:
-        return word
-    pointer = Signal(plan.stored_words.bit_length(), name="pointer")
-    with m.If(link.valid):
-        count_steps(m, pointer)
-    write = Write(pointer, word, link.valid)
-    # The register that it is read into holds one of the words.
-    words = plan.stored_words - 1
-    return add_delay(m, "sums", plan.store, link.family, write, words, "", is_registered=True)
 
 
 class _Loop:

@@ -9,12 +9,11 @@ from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.logic.arithmetic import Number, chosen
-from hilbertgen.hdl.logic.balancer import Rings, calendar, followed
 from hilbertgen.hdl.logic.notes import noted, placed
-from hilbertgen.hdl.logic.products import Term, added_up, product_terms
 from hilbertgen.hdl.logic.sequencer import delayed, flags, registered
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
-from hilbertgen.hdl.planning.balancer import (
+from hilbertgen.hdl.machines.balancer.logic import Rings, calendar, followed
+from hilbertgen.hdl.machines.balancer.plan import (
     CORRECTION,
     FINE_BITS,
     LEVEL_CLOCKS,
@@ -23,6 +22,7 @@ from hilbertgen.hdl.planning.balancer import (
     WINDOWS,
     ParallelBalancerPlan,
 )
+from hilbertgen.hdl.machines.balancer.product_logic import Term, added_up, product_terms
 from hilbertgen.hdl.planning.storage import Word
 
 

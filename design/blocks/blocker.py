@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hilbertgen.design.arrays import Floats
+from hilbertgen.design.brief import Blocking
 from hilbertgen.design.streams import Format
 
 #: The bits under the mean's LSB with which a trapezoid's half sample is added.
@@ -21,15 +22,6 @@ _MOST_SUM_BITS = 62
 _POINTS = 200
 #: The most that a mean which is held for a word leaves as a spur, over its `corner` and `rounds`.
 _SPUR = 0.3
-
-
-@dataclass(frozen=True)
-class Blocking:
-    """What is asked of a blocker: at most so much `droop` from an `edge` up, and of any `spur`."""
-
-    edge: float
-    droop: float
-    spur: float
 
 
 @dataclass(frozen=True)

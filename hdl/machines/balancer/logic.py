@@ -7,10 +7,10 @@ from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
 from hilbertgen.design.blocks.balancer import FAST_EPOCHS, Loop
 from hilbertgen.design.families import Family
-from hilbertgen.hdl.logic.memories import Write, add_delay, count_steps
+from hilbertgen.hdl.logic.memories import add_ring
 from hilbertgen.hdl.logic.notes import placed
-from hilbertgen.hdl.logic.sequencer import count, in_round, numbered, registered
-from hilbertgen.hdl.planning.balancer import RINGS, TIMING, BalancerPlan
+from hilbertgen.hdl.logic.sequencer import count, has_counted, in_round, numbered
+from hilbertgen.hdl.machines.balancer.plan import TIMING, BalancerPlan
 
 
 class Calendar(NamedTuple):
@@ -58,29 +58,12 @@ class Rings(NamedTuple):
         word: Value = Cat(value[: len(register)] for register, value in pairs)
         waiting = self.plan.takes.round_words - 1
         if waiting:
-            is_filled = placed(Signal(name=f"{name}_filled"), RINGS)
-            _, is_last = numbered(m, step, waiting, f"{name}_filling")
-            with m.If(step & is_last):
-                m.d.sync += is_filled.eq(1)
+            is_filled = has_counted(m, step, waiting, f"{name}_filled")
+            come_round = add_ring(m, name, self.plan.store, self.family, word, step, waiting)
             initial = Cat(C(register.init, len(register)) for register in registers)
-            word = Mux(is_filled, self._delayed(name, step, word, waiting), initial)
+            word = Mux(is_filled, come_round, initial)
         with m.If(step):
             m.d.sync += Cat(registers).eq(word)
-
-    def _delayed(self, name: str, step: Value, word: Value, steps: int) -> Value:
-        m = self.m
-        store = self.plan.store
-        if not store:
-            with m.If(step):
-                for late in range(1, steps + 1):
-                    word = registered(m, word, f"{name}_z{late}", RINGS)
-            return word
-        pointer = placed(Signal(steps.bit_length(), name=f"{name}_pointer"), RINGS)
-        with m.If(step):
-            count_steps(m, pointer)
-        write = Write(pointer, word, step)
-        # The register that it is read into is one of the steps.
-        return add_delay(m, name, store, self.family, write, steps - 1, RINGS, is_registered=True)
 
 
 class Followed(NamedTuple):

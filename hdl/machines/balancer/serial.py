@@ -14,11 +14,11 @@ serial adder joins their products.
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 
 from hilbertgen.design.units import counted
-from hilbertgen.hdl.logic.balancer import Rings, calendar, followed
 from hilbertgen.hdl.logic.notes import noted, placed
 from hilbertgen.hdl.logic.sequencer import count, flag, registered
 from hilbertgen.hdl.logic.streams import Link, Lowered, lanes_of
-from hilbertgen.hdl.planning.balancer import (
+from hilbertgen.hdl.machines.balancer.logic import Rings, calendar, followed
+from hilbertgen.hdl.machines.balancer.plan import (
     CORRECTION,
     PASSES,
     SERIAL_LATENCY,

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, replace
 
-from hilbertgen.design.blocker import GUARD_BITS, Blocker
+from hilbertgen.design.blocks.blocker import GUARD_BITS, Blocker
 from hilbertgen.design.families import Family
 from hilbertgen.hdl.planning import parts, stores
 from hilbertgen.hdl.planning.parts import Part
 from hilbertgen.hdl.planning.plan import Plan
 from hilbertgen.hdl.planning.stores import Store
 
-#: The sums of a round that stay in registers: the one in use, and one on each side of its adder.
-SUMS_IN_REGISTERS = 3
+#: The sums that are at work: one gives a mean, and the one before it takes in its output.
+_SUMS_AT_WORK = 2
 #: The LUTs' worth of time from one carry chain into another.
 _CHAIN_LUTS = 2
 
@@ -23,7 +23,7 @@ class BlockerPlan(Plan):
     """
 
     blocker: Blocker
-    #: The memory that holds most of a long ring.
+    #: The memory that holds the ring, if registers do not.
     store: Store | None
 
     @property
@@ -31,9 +31,8 @@ class BlockerPlan(Plan):
         return len(self.takes.parts) * min(self.takes.lanes, self.takes.channels)
 
     @property
-    def stored_words(self) -> int:
-        """The words of the ring that lie in the `store`."""
-        return self.takes.round_words - SUMS_IN_REGISTERS if self.store else 0
+    def ring_words(self) -> int:
+        return max(self.takes.round_words - _SUMS_AT_WORK, 0)
 
     @property
     def filling_words(self) -> int:
@@ -43,17 +42,14 @@ class BlockerPlan(Plan):
     def parts(self, family: Family) -> Part:
         found = [self._loop() * self.loops, parts.register(1), parts.loose_gates(2)]
         found.append(parts.count_once(self.filling_words))
-        if self.store:
-            address_bits = self.stored_words.bit_length()
-            word_bits = self.loops * self.blocker.sum_bits
-            found.append(stores.read_ram(self.store, family, 1 << address_bits, word_bits))
-            found.append(parts.counter(address_bits) * 2)
+        word_bits = self.loops * self.blocker.sum_bits
+        found.append(stores.ring(self.store, family, self.ring_words, word_bits))
         return parts.together(found)
 
     def _loop(self) -> Part:
         blocker = self.blocker
         bits = self.gives.width
-        registered_sums = self.takes.round_words - self.stored_words
+        registered_sums = self.takes.round_words - self.ring_words
         found = [parts.register(registered_sums * blocker.sum_bits), _adder(blocker.sum_bits)]
         found.append((parts.register(bits) + _adder(bits)) * blocker.rounds)
         terms = blocker.rounds

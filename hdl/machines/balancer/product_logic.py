@@ -1,4 +1,4 @@
-"""Exact sums of products by odd numbers, at one a clock. See `hdl.planning.products`."""
+"""Exact sums of products by odd numbers, at one a clock. See `hdl.machines.balancer.products`."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from amaranth.hdl import C, Cat, Module, Signal, Value
 from hilbertgen.hdl.logic.arithmetic import Number, chosen
 from hilbertgen.hdl.logic.notes import format_of, noted
 from hilbertgen.hdl.logic.sequencer import registered
-from hilbertgen.hdl.planning.products import Product, added
+from hilbertgen.hdl.machines.balancer.products import Product, added
 from hilbertgen.hdl.planning.storage import Word
 
 
