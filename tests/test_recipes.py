@@ -80,23 +80,29 @@ def test_the_hf_transmitter_sends_one_sideband():
     assert wanted == pytest.approx(16_000, rel=0.025) and max(others) <= 17
 
 
-def test_the_receiver_parts_its_sidebands_as_far_as_the_mixer_allows():
-    core = chain_of(FLAGS["rx"])
-    assert_does_its_job(core, tones=2)
-    z = tone(1e3, 46_875, 3000, 20_000)
-    for q in 1.01 * z.imag, (z * np.exp(1j * np.radians(0.57))).imag:
-        upper, lower = core.model(np.rint(z.real) + 1j * np.rint(q))
-        ratio = amplitude(upper[1000:], 1e3, 46_875) / amplitude(lower[1000:], 1e3, 46_875)
-        assert 20 * np.log10(ratio) == pytest.approx(46, abs=2)
+def test_the_receiver_mends_its_mixer():
+    core, fs = chain_of(FLAGS["rx"]), 46_875
+
+    def heard(hertz):
+        """Return both sidebands after 3 s, for a station at some distance from the oscillator."""
+        z = tone(hertz, fs, 3 * fs, 2e6)
+        q = 10 ** (0.2 / 20) * (z * np.exp(1j * np.radians(1))).imag
+        sides = core.model(np.rint(z.real + 83_886) + 1j * np.rint(q - 83_886))
+        return [side[-fs // 5 :] for side in sides]
+
+    upper, lower = heard(11e3)
+    assert amplitude(upper, 1e3, fs) == pytest.approx(2e6, rel=0.06) and np.abs(lower).max() <= 2e3
+    assert np.abs(heard(-11e3)).max() <= 2e3
+    # With the carrier 1 kHz from DC, the offset lies in the lower sideband.
+    offset = np.full(2 * fs, 83_886 * (1 - 1j))
+    assert not np.any([side[-100:] for side in core.model(offset, core.tuning(centre=1e3))])
 
 
 @long
-def test_the_receiver_has_a_quick_and_a_tuned_form():
-    assert chain_of(f"{FLAGS['rx']} --structure iir").delay < chain_of(FLAGS["rx"]).delay / 4
-    tuned = re.search(r"`(--tunable --transition[^`]*)`", PAGE)[1]
-    core = chain_of(f"{FLAGS['rx'].replace('46875', '48k').replace('hx1k', 'hx8k')} {tuned}")
+def test_the_receiver_has_a_form_at_a_lower_rate():
+    core = chain_of(f"{FLAGS['rx'].replace('46875', '48k')} --out-rate 8k")
     assert core.timing.decimation == 6
-    assert_does_its_job(core.tuned("-7k"))
+    assert_does_its_job(core, tones=1)
 
 
 @pytest.mark.parametrize("side", [1, pytest.param(-1, marks=long)])
@@ -124,6 +130,8 @@ def test_the_shifter_moves_all_of_its_band_with_little_delay():
         left = core.model(np.rint(tone(hertz, fs, fs, 4e6).real))[0][fs // 4 :]
         assert amplitude(left, hertz + 5, fs) == pytest.approx(4e6, rel=0.002)
         assert amplitude(left, hertz - 5, fs) <= 4e3 * 1.05
+    left = core.model(np.rint(tone(1e3, fs, 5 * fs, 4e6).real) + 200)[0][-fs:]
+    assert amplitude(left, 5, fs) <= 0.1
     i, q = core.model(np.eye(1, fs, dtype=int)[0] << 22, tune=0)
     phase = np.unwrap(np.angle(np.fft.fft(i + 1j * q)[1000:20_000]))
     assert -np.diff(phase).min() / (2 * np.pi) < 1e-3
@@ -141,7 +149,9 @@ def test_the_array_gives_each_channel_its_own_envelope(pixels):
     flags = FLAGS["array"].replace("--detect envelope", "--decimate 4 --detect log")
     core, sizes = chain_of(flags if pixels else FLAGS["array"]), np.array([200, 2000, 700, 1400])
     echoes = tone(np.array([[3e6], [5.1e6], [8.3e6], [12e6]]), 40e6, 800, sizes[:, None]).real.T
-    seen = core.outputs(np.rint(echoes))
+    seen = core.outputs(np.rint(echoes) + 40)
     levels = 2 ** (seen["log"] / 256) if pixels else seen["envelope"]
-    assert np.abs(levels[-50:] - sizes).max(axis=0) / sizes == pytest.approx(0, abs=0.05)
+    assert len(levels) == (200 if pixels else 800)
+    middle = levels[len(levels) // 4 : -len(levels) // 4]
+    assert np.abs(middle - sizes).max(axis=0) / sizes == pytest.approx(0, abs=0.05)
     assert (seen["channel"] == range(4)).all()

@@ -89,14 +89,16 @@ class Blocker:
         return float(np.abs(self.response(frequencies) - 1).max())
 
 
-def blockers(asked: Blocking, takes: Format, width: int) -> Iterator[Blocker]:
+def blockers(
+    asked: Blocking, takes: Format, width: int, has_spare_clock: bool
+) -> Iterator[Blocker]:
     """Yield the quickest blocker of each form that keeps to what is asked, the smaller form first.
 
-    A loop through the output register lags by a word, unless other channels come between. So does
-    each level of the tree that adds the samples of a word.
+    A loop through the output register lags by a word, unless other channels or a spare clock come
+    between. So does each level of the tree that adds the samples of a word.
     """
     rounds = takes.word_rounds
-    lag = 0 if takes.round_words > 1 else 1 + (rounds - 1).bit_length()
+    lag = 0 if takes.round_words > 1 or has_spare_clock else 1 + (rounds - 1).bit_length()
     forms = [Blocker(width, 0, rounds, lag, is_trapezoid=False)]
     if rounds == 1:
         forms.append(Blocker(width, 0, rounds, lag=0, is_trapezoid=True))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, Self
 
-from hilbertgen.design.blocks.blocker import Blocker, blockers
+from hilbertgen.design.blocks.blocker import blockers
 from hilbertgen.design.brief import Blocking, Brief
 from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.errors import RequestError
@@ -42,7 +42,9 @@ class BlockerStage(Stage):
     def leading(cls, brief: Brief, takes: Format) -> Self | None:
         if not brief.blocking:
             return None
-        plan = _best_plan(brief.blocking, takes, brief.lsb, brief.goal, brief.clock)
+        # A word of one round can use a spare clock to bring its outputs to their sums.
+        clocks = min(brief.interval * brief.burst, 2) if takes.lanes == takes.channels else 1
+        plan = _best_plan(brief.blocking, takes, brief.lsb, clocks, brief.goal, brief.clock)
         return cls(plan, brief.blocking.edge)
 
     @cached_property
@@ -96,7 +98,7 @@ class BlockerStage(Stage):
 
 @lru_cache(maxsize=16)
 def _best_plan(
-    asked: Blocking, takes: Format, lsb: int, goal: Goal, clock: float | None
+    asked: Blocking, takes: Format, lsb: int, clocks: int, goal: Goal, clock: float | None
 ) -> BlockerPlan:
     """Return the plan that settles soonest of those that come nearest to any clock.
 
@@ -115,22 +117,15 @@ def _best_plan(
         shortfall, _ = standing(parts, timed, _CORE_CELLS)
         return shortfall, plan.blocker.shift, cost(parts, goal.family).area
 
-    found = [
-        plan
-        for blocker in blockers(asked, takes, width)
-        for plan in _plans(blocker, takes, gives, goal.stock)
-    ]
+    timing = Timing(pipeline_delay=0, latency_clocks=1, clocks_per_sample=clocks, wake_clocks=0)
+    found = []
+    for blocker in blockers(asked, takes, width, has_spare_clock=clocks > 1):
+        plan = BlockerPlan(takes, gives, timing, blocker, store=None)
+        choices = stores.ring_stores(goal.stock, plan.ring_words, plan.loops * blocker.sum_bits)
+        found += [replace(plan, store=store) for store in choices]
     if not found:
         raise RequestError(
             f"The band is so near DC that --block-dc needs too long a sum for samples of {width} "
             "bits. Allow more ripple, or leave the flag out."
         )
     return min(found, key=rank)
-
-
-def _plans(blocker: Blocker, takes: Format, gives: Format, stock: Family) -> list[BlockerPlan]:
-    """Return a blocker with each store that its ring may lie in."""
-    timing = Timing(pipeline_delay=0, latency_clocks=1, clocks_per_sample=1, wake_clocks=0)
-    plan = BlockerPlan(takes, gives, timing, blocker, store=None)
-    choices = stores.ring_stores(stock, plan.ring_words, plan.loops * blocker.sum_bits)
-    return [replace(plan, store=store) for store in choices]

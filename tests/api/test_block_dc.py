@@ -41,7 +41,7 @@ CORES = {
     "rising": "--low 0.3 --high 0.6 --interpolate 4 --rejection 36 --width 10 --block-dc",
 }
 each_core = pytest.mark.parametrize("flags", CORES.values(), ids=CORES)
-#: The channels and the lanes, the lag, whether it is a trapezoid, and the store of a lone blocker.
+#: The channels and the lanes, the lag, whether it is a trapezoid, the store, and any clocks.
 FORMS = [
     (1, 1, 0, True, None),
     (1, 1, 1, False, None),
@@ -51,18 +51,22 @@ FORMS = [
     (2, 4, 2, False, None),
     (7, 1, 0, True, Store.BLOCK_RAM),
     (11, 1, 0, False, Store.BLOCK_RAM),
+    (1, 1, 0, True, None, 2),
+    (2, 2, 0, False, None, 2),
 ]
 each_form = pytest.mark.parametrize("form", FORMS, ids=str)
 WIDTH = 8
 
 
-def lone(channels, lanes, lag, is_trapezoid, store):
+def lone(channels, lanes, lag, is_trapezoid, store, clocks=1):
     """Return a blocker with the highest corner that is ever built."""
     takes = Format({"data": WIDTH}, WIDTH, channels=channels, lanes=lanes)
     gives = Format({"data": WIDTH + 1}, WIDTH + 1, channels=channels, lanes=lanes)
     shift = (4 * takes.word_rounds * (lag + 1)).bit_length()
     blocker = Blocker(WIDTH, shift, takes.word_rounds, lag, is_trapezoid)
-    return BlockerStage(BlockerPlan(takes, gives, Timing(0, 1, 1, 0), blocker, store), edge=0.5)
+    return BlockerStage(
+        BlockerPlan(takes, gives, Timing(0, 1, clocks, 0), blocker, store), edge=0.5
+    )
 
 
 def hard_signal(stage):

@@ -1,4 +1,4 @@
-"""The logic of a DC blocker. Every register steps when a word comes."""
+"""The logic of a DC blocker."""
 
 from amaranth.hdl import C, Cat, Module, Signal, Value, signed
 
@@ -30,9 +30,10 @@ def add_blocker(m: Module, plan: BlockerPlan, link: Link) -> Lowered:
     come_round = add_ring(m, "sums", plan.store, link.family, onward, link.valid, plan.ring_words)
     # Until then, what comes round is from before the reset, and the sums stay zero.
     is_filled = has_counted(m, link.valid, plan.filling_words, "filled")
-    with m.If(link.valid & is_filled):
+    valid = flag(m, link.valid, "valid")
+    with m.If(valid if plan.sums_in_spare_clock else link.valid & is_filled):
         m.d.sync += Cat(loop.sum for loop in loops).eq(come_round)
-    return Lowered(flag(m, link.valid, "valid"), fields)
+    return Lowered(valid, fields)
 
 
 class _Loop:
@@ -71,7 +72,7 @@ class _Loop:
         note = "The sample less its mean"
         output = self._wire(sample - (mean >> GUARD_BITS), "difference", bits, note)
         held = self._register(output, "blocked", bits)
-        self._outputs = [held if self.plan.filling_words else output]
+        self._outputs = [output if self.plan.sums_at_once else held]
         return [held]
 
     def next_sum(self) -> Value:

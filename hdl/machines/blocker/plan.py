@@ -39,6 +39,16 @@ class BlockerPlan(Plan):
         """The words after a reset until the first outputs come round to their sums."""
         return self.blocker.lag + self.takes.round_words - 1
 
+    @property
+    def sums_in_spare_clock(self) -> bool:
+        """Whether the sums take the outputs in a clock after their word, and not with a word."""
+        return self.timing.clocks_per_sample > 1
+
+    @property
+    def sums_at_once(self) -> bool:
+        """Whether each output goes on to its sum with no register between."""
+        return not (self.filling_words or self.sums_in_spare_clock)
+
     def parts(self, family: Family) -> Part:
         found = [self._loop() * self.loops, parts.register(1), parts.loose_gates(2)]
         found.append(parts.count_once(self.filling_words))
@@ -64,12 +74,11 @@ class BlockerPlan(Plan):
 
         mean_bits = bits + GUARD_BITS
         found += [_adder(mean_bits), Part(loose=mean_bits)]
-        if self.filling_words:
-            found.append(parts.path(luts=_CHAIN_LUTS, carries=mean_bits))
-        else:
-            # Each output goes on to its sum with no register between.
+        if self.sums_at_once:
             slowest = parts.path(luts=2 * _CHAIN_LUTS, carries=blocker.sum_bits + GUARD_BITS)
             found += [Part(loose=bits), slowest]
+        else:
+            found.append(parts.path(luts=_CHAIN_LUTS, carries=mean_bits))
         return parts.together(found)
 
 
