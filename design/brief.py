@@ -36,6 +36,15 @@ class Blocking:
     spur: float
 
 
+@dataclass(frozen=True)
+class Balancing:
+    """What is asked of a balancer: so many dB of `rejection`."""
+
+    rejection: float
+    #: How near the band comes to DC or Nyquist, if it keeps clear of both.
+    edge: float | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Brief:
     """All that is asked of a core, whatever makes up its middle.
@@ -76,11 +85,10 @@ class Brief:
     detection: Detection | None
     #: Whether only magnitudes are given, so that the band may end up at any frequency.
     ignores_phase: bool
-    #: Whether the errors of gain and phase between I and Q are to be found and taken out.
-    balances: bool
     #: Whether each record is filtered alone, with no delay.
     records: bool
-    #: What is asked of a DC blocker, if there is to be one.
+    #: What is asked of a balancer and of a DC blocker, if there are to be any.
+    balancing: Balancing | None
     blocking: Blocking | None = None
 
     @property

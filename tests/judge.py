@@ -6,6 +6,8 @@ bounds on its errors and `tuning_range`. Frequencies are fractions of the input'
 amplitudes are in input LSBs.
 """
 
+from itertools import filterfalse
+
 import numpy as np
 from scipy.signal.windows import blackmanharris
 
@@ -16,6 +18,8 @@ from hilbertgen.sim.players import play_hardware
 _INSIDE = 0.000731
 #: Times the band's width, over the root of its ripple: how far the notch at DC may spoil I and Q.
 _NOTCH = 0.003
+#: How near to DC or Nyquist a tone may swing a balancer.
+_NEAR_MIRROR = 0.05
 #: The most inputs that go to measuring a mean error.
 _MOST_NOISE = 1_000_000
 
@@ -42,7 +46,7 @@ def assert_has_no_bias(core, outputs=4000):
     count = min(outputs * request.decimate // request.interpolate + 4, _MOST_NOISE)
     # A blocker's errors cancel only over several of its time constants.
     count += 2 * describe.dc_settling(core)
-    settling = _settling(core)
+    settling = settling_of(core)
     shape = settling + count, *core.ports.sample_shape
     for top in {max(2 ** (request.width - 3), 2), min(2 ** (request.width - 1), 6)}:
         noise = chance.integers(1 - top, top, shape).repeat(request.channels, axis=0)
@@ -65,13 +69,14 @@ def assert_has_no_bias(core, outputs=4000):
             assert abs(errors.mean()) <= 0.05 + doubt, f"a mean error of {errors.mean():.3f} LSB"
 
 
-def _settling(core):
+def settling_of(core):
     """Return the inputs after which the start of a signal no longer shows."""
     facts = describe.facts(core)
+    ahead = max(facts.get("dc_settling", 0), facts.get("balance_settling", 0))
     # Where the phase is not linear, a filter rings for far longer than its delay.
     if facts["structure"] == "iir" or core.request.records:
-        return 2 * core.golden.span + facts.get("dc_settling", 0)
-    return int(2 * core.delay + 2) + facts.get("dc_settling", 0)
+        return 2 * core.golden.span + ahead
+    return int(2 * core.delay + 2) + ahead
 
 
 class Judge:
@@ -108,11 +113,15 @@ class Judge:
             self.slack = 0.9 * noise + (0.5 + 0.3 * min(request.max_error, 9)) * self.lsb
             self.worst += 6 * noise - 1.5
         self.is_linear = facts["structure"] != "iir"
-        self.settling = _settling(core)
+        self.settling = settling_of(core)
         # A blocker is given an offset to take off. Its droop comes with a lead in phase.
         self.offset = 0.1 * self.size * (1 - 0.5j) if request.block_dc else 0
         self.lead = np.sqrt(2 * self.ripple) if request.block_dc else 0
         self.notch = 0
+        # A balancer keeps its rejection all over a band, if that is sure to miss DC and Nyquist.
+        sides = (1, -1) if request.receives else (1,)
+        edges = np.multiply.outer(sides, [self.low, self.high]) - self.shift_first
+        self.may_mislead = request.tunable or np.diff(np.floor(edges)).any()
         if request.block_dc:
             self.slack += 0.5 * min(self.lsb, 1)
             self.notch = _NOTCH * (self.high - self.low) / np.sqrt(self.ripple) * self.is_complex
@@ -180,13 +189,21 @@ class Judge:
         """Both halves of a real tone may land on one line, as may two images in a real output."""
         return self.leak * self.size * (2 if self.is_real or not self.is_complex else 1)
 
+    def _is_in_notch(self, frequency):
+        return abs((frequency - self.shift_first + 1) % 2 - 1) < self.notch
+
+    def _misleads(self, frequency):
+        """Whether a tone is too near its own mirror image for a balancer."""
+        distance = abs((frequency - self.shift_first + 0.5) % 1 - 0.5)
+        return self.request.balance and distance < _NEAR_MIRROR
+
     def check_band(self, others):
         """Tones keep their amplitude, their phase follows `delay`, and they leave no other line."""
         width, gains = self.high - self.low, []
         loose = self.leak + 2 * self.slack / self.size
         for share in _INSIDE, 1 - _INSIDE, *self.chance.uniform(0, 1, others):
             frequency = self.low + share * width
-            if abs((frequency - self.shift_first + 1) % 2 - 1) < self.notch:
+            if self._is_in_notch(frequency) or (self.may_mislead and self._misleads(frequency)):
                 continue
             y, time = self.play(frequency)
             if self.is_level:
@@ -224,7 +241,7 @@ class Judge:
         may_fold = request.band_limited or request.decimate == 1 or request.coefficients
         if may_fold and not self.is_chain:
             return
-        for frequency in self._others(count):
+        for frequency in filterfalse(self._misleads, self._others(count)):
             y, time = self.play(frequency)
             y = y.real if request.receives else y
             own = self.way * frequency + self.shift_last

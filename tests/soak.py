@@ -73,9 +73,8 @@ def attempt(flags, folder, was_advised=False):
     from frames import assert_equals_scipy
 
     import hilbertgen as hg
-    from hilbertgen.report import describe
     from hilbertgen.stages.pairs import pairs
-    from judge import assert_does_its_job, assert_has_no_bias
+    from judge import assert_does_its_job, assert_has_no_bias, settling_of
     from support import best_of, run_cli
 
     result = run_cli(*arguments_of(flags), "--no-verify", "-o", folder)
@@ -91,12 +90,15 @@ def attempt(flags, folder, was_advised=False):
     core, chance = hg.load(folder / f"{name}.json"), random.Random(str(flags))
     assert core.delay <= (core.request.max_delay or core.delay)
     assert (core.fmax_mhz or 0) >= core.request.goal_mhz
-    slowness = max(core.request.ratio, describe.dc_settling(core) * core.request.interpolate // 100)
+    slowness = core.request.ratio
+    if core.request.block_dc:
+        slowness = max(slowness, settling_of(core) * core.request.interpolate // 100)
     samples = slowness * core.request.channels
     if not core.request.spec.frame and core.request.spec.type == 3 and samples <= MOST_JUDGED:
         assert_does_its_job(core, tones=4 if samples <= MOST_JUDGED / 10 else 1)
     if needs_chain(core.request):
-        if samples <= MOST_JUDGED:
+        # A balancer learns from noise and from its negative in different ways.
+        if samples <= MOST_JUDGED and not core.request.balance:
             assert_has_no_bias(core)
         check(core, folder, chance)
         return "chain"

@@ -16,6 +16,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from hilbertgen.design.brief import Balancing
 from hilbertgen.design.streams import Format, Peaks
 
 #: The size that a and b stay under. 1 dB with 5 degrees needs 0.1264 and 0.0875.
@@ -40,6 +41,8 @@ _BLOCK = 256
 #: The least and the most bits by which the loops are faster at first.
 _LEAST_GEAR = 3
 _MOST_GEAR = 4
+#: No loop is slower, so that the models can keep its sum in 64 bits.
+_MOST_SHIFT = 24
 #: The loops keep their speed down to so many bits under full scale, but only to an amplitude of so
 #: many bits. Under that, the rounding of Q' would steer them.
 _RANGE_BITS = 13
@@ -79,9 +82,9 @@ class Balancer:
     epoch_blocks: int = EPOCH_BLOCKS
 
     @classmethod
-    def of(cls, takes: Format, rejection: float, lag: int) -> "Balancer":
+    def of(cls, takes: Format, asked: Balancing, lag: int) -> "Balancer":
         """Return a balancer for the stream from a blocker, which has a bit over full scale."""
-        wanted_bits = round(rejection / _DB_A_BIT) + _SPARE_BITS
+        wanted_bits = round(asked.rejection / _DB_A_BIT) + _SPARE_BITS
         fraction_bits = min(max(wanted_bits, _FEWEST_BITS), _MOST_BITS)
         window_bits = fraction_bits - 2
 
@@ -94,7 +97,7 @@ class Balancer:
         block_words = 1 << _bits_to_count(max(math.ceil(_BLOCK / rounds), 2 * lag))
         # A loop that is faster than two blocks would ring.
         fastest_shift = _bits_to_count(block_words * rounds) + 1
-        shift = max(fraction_bits - 1, fastest_shift + _LEAST_GEAR)
+        shift = max(fraction_bits - 1, fastest_shift + _LEAST_GEAR, _steady_shift(asked))
         return cls(
             width=takes.width,
             fraction_bits=fraction_bits,
@@ -161,6 +164,18 @@ class Balancer:
 def q_reach(i: float, q: float) -> float:
     """Return the most that Q' can be before it is rounded, given the sizes of I and Q."""
     return (1 + MOST_GAIN) * q + MOST_PHASE * i
+
+
+def _steady_shift(asked: Balancing) -> int:
+    """Return the least `shift` at which no tone of the band makes a spur of half the leak.
+
+    A tone at w radians swings the coefficients, which gives it spurs at ±3 w. With a time constant
+    of T, each has 1 / (4 T sin w) of its amplitude.
+    """
+    if asked.edge is None:
+        return 0
+    time_constant = 10 ** (asked.rejection / 20) / (2 * math.sin(math.pi * asked.edge))
+    return min(_bits_to_count(math.ceil(time_constant)), _MOST_SHIFT)
 
 
 def _bits_to_count(count: int) -> int:

@@ -5,6 +5,7 @@ from hilbertgen.design.graph.cordic import LEVELS, PHASE_BITS
 from hilbertgen.design.request import Request
 from hilbertgen.design.request.options import DETECTABLE, share_of
 from hilbertgen.design.streams import Format
+from hilbertgen.reading.conditioning import balancing_of
 
 #: The share of the rejection that a mixer's spurs may take.
 _SPURS = 0.5
@@ -44,7 +45,7 @@ def brief_of(request: Request, guards_rejection: bool) -> Brief:
         is_real=request.output == "real",
         detection=_detection(request),
         ignores_phase=only_levels(request),
-        balances=request.balance,
+        balancing=balancing_of(request),
         records=request.records,
     )
 

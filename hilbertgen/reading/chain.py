@@ -17,9 +17,9 @@ from hilbertgen.design.request.options import MAX_LANES
 from hilbertgen.design.streams import divisors
 from hilbertgen.design.units import counted
 from hilbertgen.reading.base import Reading
-from hilbertgen.reading.blocking import blocking_of
 from hilbertgen.reading.brief import brief_of
 from hilbertgen.reading.changes import Changes, narrower_band, near_ratios
+from hilbertgen.reading.conditioning import blocking_of
 from hilbertgen.reading.faults import (
     Fault,
     Remedy,

@@ -13,8 +13,8 @@ from hilbertgen.design.problem import MAX_CLOCKS, Problem
 from hilbertgen.design.request import Request
 from hilbertgen.design.structures.fir import taps_of
 from hilbertgen.reading.base import SPEED_MARGIN, WORTH_A_NOTE, Reading
-from hilbertgen.reading.blocking import blocking_of
 from hilbertgen.reading.brief import brief_of, shift_is_idle
+from hilbertgen.reading.conditioning import blocking_of
 from hilbertgen.reading.faults import Fault
 from hilbertgen.reading.half_rate import at_half_rate
 from hilbertgen.reading.pace import at_clock

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from hilbertgen.design import checks
 from hilbertgen.design.blocks.balancer import Balancer, q_reach
-from hilbertgen.design.brief import Brief
+from hilbertgen.design.brief import Balancing, Brief
 from hilbertgen.design.families import Family
 from hilbertgen.design.problem import Goal
 from hilbertgen.design.spec import Spec
@@ -36,6 +36,8 @@ if TYPE_CHECKING:
 _ROUNDING = 0.5
 #: The fall of an image for which the summary gives the time.
 _SETTLING_DB = 20
+#: The most by which the image of a tone has yet to fall when the loops slow down.
+_GEAR_DB = 30
 #: The plans, by the name that the design file has for each.
 _FORMS = {plan.form: plan for plan in (SerialBalancerPlan, ParallelBalancerPlan)}
 
@@ -55,15 +57,14 @@ class BalancerStage(Stage):
 
     @classmethod
     def leading(cls, brief: Brief, takes: Format) -> Self | None:
-        if not brief.balances:
+        if not brief.balancing:
             return None
-        _, rejection = brief.spec.limits
-        return cls.after(takes, rejection, brief.interval * brief.burst, brief.goal)
+        return cls.after(takes, brief.balancing, brief.interval * brief.burst, brief.goal)
 
     @classmethod
-    def after(cls, takes: Format, rejection: float, clocks: int, goal: Goal) -> Self:
+    def after(cls, takes: Format, asked: Balancing, clocks: int, goal: Goal) -> Self:
         """Return the stage for a stream that has so many clocks for each word."""
-        plan = _best_plan(takes, rejection, clocks, goal.for_one_stage())
+        plan = _best_plan(takes, asked, clocks, goal.for_one_stage())
         return cls(plan, plan.form)
 
     @property
@@ -73,6 +74,12 @@ class BalancerStage(Stage):
     @property
     def sections(self) -> dict[str, str]:
         return super().sections | SECTIONS
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        balancer = self.plan.balancer
+        slow = balancer.settling(_GEAR_DB, is_fast=False)
+        return {"balance_settling": balancer.fast_samples + slow}
 
     def rows(self, spec: Spec) -> dict[str, str]:
         def lasting(samples: int) -> str:
@@ -123,26 +130,26 @@ class BalancerStage(Stage):
 
 
 @lru_cache(maxsize=16)
-def _best_plan(takes: Format, rejection: float, clocks: int, goal: Goal) -> BalancerPlan:
+def _best_plan(takes: Format, asked: Balancing, clocks: int, goal: Goal) -> BalancerPlan:
     """Return the smallest plan that needs no more than so many clocks for a word."""
     return min(
         (
             plan
-            for form in _forms(takes, rejection, clocks, goal)
+            for form in _forms(takes, asked, clocks, goal)
             for plan in _with_each_store(form, goal.stock)
         ),
         key=lambda plan: standing(plan.parts(goal.family), goal),
     )
 
 
-def _forms(takes: Format, rejection: float, clocks: int, goal: Goal) -> Iterator[BalancerPlan]:
+def _forms(takes: Format, asked: Balancing, clocks: int, goal: Goal) -> Iterator[BalancerPlan]:
     gives = _stream_after(takes)
-    balancer = Balancer.of(takes, rejection, lag=0)
+    balancer = Balancer.of(takes, asked, lag=0)
     serial = SerialBalancerPlan.of(takes, gives, balancer)
     if takes.word_rounds == 1 and serial.timing.clocks_per_sample <= clocks:
         yield serial
     for in_dsp in product((False, True), (False, True)):
-        parallel = ParallelBalancerPlan.of(takes, gives, rejection, in_dsp)
+        parallel = ParallelBalancerPlan.of(takes, gives, asked, in_dsp)
         if cost(parallel.parts(goal.family), goal.family).dsp_blocks <= goal.dsp_blocks:
             yield parallel
 

@@ -14,6 +14,7 @@ from amaranth.sim import Simulator
 import hilbertgen as hg
 from hilbertgen.boards.tools import Toolchain
 from hilbertgen.design.blocks.balancer import MOST_GAIN, MOST_PHASE
+from hilbertgen.design.brief import Balancing
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.problem import Goal
 from hilbertgen.design.streams import Format
@@ -57,7 +58,7 @@ FOLDED = f"{SMALL} --structure folded"
 def stage_of(width=25, rejection=60, clocks=1, channels=1, lanes=1, **goal):
     """Return a balancer for the stream from a blocker, whose full scale is 2 ** (width - 2)."""
     takes = Format(dict.fromkeys("iq", width), width, channels=channels, lanes=lanes)
-    return BalancerStage.after(takes, rejection, clocks, Goal(**goal))
+    return BalancerStage.after(takes, Balancing(rejection), clocks, Goal(**goal))
 
 
 def hurried(stage):
@@ -489,3 +490,20 @@ def test_qsd_has_the_image_60_db_down_within_three_seconds(is_speech, errors, am
     spectrum[count * 6000 // FS : count * 14000 // FS] = 0
     leak = heard(np.fft.ifft(spectrum), *errors)
     assert np.linalg.norm(leak) < 1e-3 * np.linalg.norm(heard(signal, *errors))
+
+
+@pytest.mark.parametrize("cycles", [0.0005, 0.4995])
+def test_a_band_near_its_mirror_image_gets_loops_that_its_tones_do_not_swing(cycles):
+    takes = Format(dict.fromkeys("iq", 17), 17)
+    count = 400_000
+    signal = np.rint(32_000 * tone(count, cycles))
+    inputs = {"i": signal.real.astype(np.int64), "q": signal.imag.astype(np.int64)}
+
+    def spur(edge):
+        stage = BalancerStage.after(takes, Balancing(40, edge), 1, Goal())
+        assert stage.facts["balance_settling"] < count
+        outputs = stage.model().process(inputs)
+        lines = np.sort(np.abs(np.fft.fft((outputs["i"] + 1j * outputs["q"])[-10_000:])))
+        return lines[-2] / lines[-1]
+
+    assert spur(0.001) <= 0.01 / 2 < spur(None)

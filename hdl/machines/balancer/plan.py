@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from hilbertgen.design.blocks.balancer import FAST_EPOCHS, Balancer
+from hilbertgen.design.brief import Balancing
 from hilbertgen.design.families import Family
 from hilbertgen.design.streams import Format, Timing
 from hilbertgen.hdl.machines.balancer import products
@@ -154,15 +155,15 @@ class ParallelBalancerPlan(BalancerPlan):
 
     @classmethod
     def of(
-        cls, takes: Format, gives: Format, rejection: float, in_dsp: tuple[bool, bool]
+        cls, takes: Format, gives: Format, asked: Balancing, in_dsp: tuple[bool, bool]
     ) -> "ParallelBalancerPlan":
         """Return the plan with the least lag that its own pipeline allows."""
-        balancer = Balancer.of(takes, rejection, lag=0)
+        balancer = Balancer.of(takes, asked, lag=0)
         plan = cls(takes, gives, Timing(0, 0, 0, 0), balancer, None, *in_dsp)
         # One round of the channels takes the coefficients from the sums, and another into use.
         lag = math.ceil(max(map(plan.sum_time, plan.errors)) / takes.round_words) + 2
         timing = Timing(0, plan.corrected_time, clocks_per_sample=1, wake_clocks=0)
-        return replace(plan, timing=timing, balancer=Balancer.of(takes, rejection, lag))
+        return replace(plan, timing=timing, balancer=Balancer.of(takes, asked, lag))
 
     @property
     def method(self) -> str:

@@ -161,7 +161,7 @@ class HilbertSource(Source):
             first_shift=Shift(),
             out_width=None,
             blocking=None,
-            balances=False,
+            balancing=None,
             records=False,
         )
         family = problem.family

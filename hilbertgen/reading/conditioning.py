@@ -1,8 +1,8 @@
-"""What a request asks of its DC blocker. Frequencies are fractions of the input's Nyquist."""
+"""What a request asks of its blocker and its balancer. Frequencies are fractions of Nyquist."""
 
 import math
 
-from hilbertgen.design.brief import Blocking
+from hilbertgen.design.brief import Balancing, Blocking
 from hilbertgen.design.request import Request
 from hilbertgen.design.request.options import share_of
 from hilbertgen.reading.transitions import NO_ROOM, transitions_of
@@ -12,6 +12,10 @@ from hilbertgen.reading.transitions import NO_ROOM, transitions_of
 _SHARE = 0.1
 #: The most of the band that the notch takes, where DC may lie in the band.
 _NOTCH_SHARE = 1 / 500
+#: The spacing of the frequencies that are DC once they are sampled, and of those that are their own
+#: mirror images.
+_DC = 2
+_MIRRORS = 1
 
 
 def blocking_of(request: Request, ripple: float, spare: float = math.inf) -> Blocking | None:
@@ -23,7 +27,7 @@ def blocking_of(request: Request, ripple: float, spare: float = math.inf) -> Blo
         return None
     droop = min(_SHARE * ripple, spare)
     spur = min(_SHARE * share_of(request.spec.limits[1]), spare) / 2
-    edge = _distance_to_dc(request)
+    edge = _distance_from(request, _DC)
     if edge < NO_ROOM:
         low, high = request.spec.band
         corner = _NOTCH_SHARE * (high - low) / 2
@@ -31,12 +35,20 @@ def blocking_of(request: Request, ripple: float, spare: float = math.inf) -> Blo
     return Blocking(edge, droop, spur)
 
 
-def _distance_to_dc(request: Request) -> float:
-    """Return how near the band may come to the input's DC, or 0 if that may lie in it."""
+def balancing_of(request: Request) -> Balancing | None:
+    if not request.balance:
+        return None
+    _, rejection = request.spec.limits
+    edge = _distance_from(request, _MIRRORS)
+    return Balancing(rejection, edge if edge >= NO_ROOM else None)
+
+
+def _distance_from(request: Request, spacing: int) -> float:
+    """Return how near the band may come to a multiple of some spacing; 0 if one may lie in it."""
     if request.tunable and request.shifts_first:
         # A real input's tuning range ends where a transition band meets DC.
         return transitions_of(request).narrowest.width if request.input == "real" else 0.0
     low, high = request.spec.band
     middles = [(low + high) / 2, -(low + high) / 2] if request.receives else [(low + high) / 2]
-    to_middle = min(abs(math.remainder(request.centre + middle, 2)) for middle in middles)
+    to_middle = min(abs(math.remainder(request.centre + middle, spacing)) for middle in middles)
     return max(to_middle - (high - low) / 2, 0.0)
