@@ -1,9 +1,9 @@
 """What the filter must do: a band, and how flat the gain of Q is in it."""
 
 import math
-import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
+from numbers import Integral
 from typing import Any, NamedTuple, Self
 
 from hilbertgen.design import checks, units
@@ -163,10 +163,10 @@ class Spec:
         return f"{band} at {self.fs / unit.size:.10g} {samples} a second"
 
     def _check_frame(self) -> None:
-        frame = checks.whole("--frame", self.frame, 1, sys.maxsize)
+        if isinstance(self.frame, Integral) and self.frame > 0 and self.frame not in FRAMES:
+            raise RequestError(_no_such_frame(self.frame))
+        frame = checks.whole("--frame", self.frame, FRAMES[0], FRAMES[-1])
         object.__setattr__(self, "frame", frame)
-        if frame not in FRAMES:
-            raise RequestError(_no_such_frame(frame))
         for name in "low", "high", "bandwidth", "ripple", "rejection":
             if getattr(self, name) is not None:
                 raise RequestError(

@@ -65,7 +65,7 @@ def test_a_hilbert_filter_leaves_room_for_its_gain_and_counts_its_delay():
 
 
 def test_a_gain_that_the_ripple_cannot_hold_is_refused():
-    with pytest.raises(hg.RequestError, match=r"gain of 0\.9844, which is past a ripple of 0\.01"):
+    with pytest.raises(hg.RequestError, match=r"take 0\.0156 of a ripple of 0\.01, and leave"):
         led(FILTER.replace("0.03", "0.01"))
 
 

@@ -58,7 +58,8 @@ def test_every_structure_and_block_is_pinned():
 def test_format_6_is_pinned_over_every_stage_machine_and_interface():
     cores = list(map(hg.load, FORMAT_6))
     stages = [stage for core in cores for stage in core.stages]
-    assert {stage.kind for stage in stages} == set(STAGES) - {"bits", "splitter"}
+    since_format_7 = {"bits", "splitter", "blocker", "balancer", "aligner", "trimmer"}
+    assert {stage.kind for stage in stages} == set(STAGES) - since_format_7
     machines = {getattr(stage, "machine", None) for stage in stages}
     assert machines >= set(MACHINES)
     assert {getattr(stage.plan, "machine", None) for stage in stages} >= set(inner_machines())

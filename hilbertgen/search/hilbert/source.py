@@ -188,7 +188,7 @@ def _spec_behind(spec: Spec, ahead: Sequence[Stage]) -> Spec:
     left = (spec.tolerance - taken) / (max(gain, 1) * (1 + droop))
     if left < MIN_RIPPLE:
         raise RequestError(
-            f"The stages ahead of the filter have a gain of {gain * (1 - droop):.4g}, which leaves "
-            f"it none of a ripple of {spec.tolerance:g}. Allow more ripple."
+            f"The stages ahead of the filter take {taken:.3g} of a ripple of {spec.tolerance:g}, "
+            "and leave it too little. Allow more ripple."
         )
     return replace(spec, ripple=left, rejection=None)
