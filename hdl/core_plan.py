@@ -43,6 +43,9 @@ _WAIT_FOR_BOTH = 2
 #: The gates that steer AXI4-Stream's spare register, and those for each bit of its queue.
 _SKID_GATES = 6
 _QUEUE_GATES = 1.3
+#: The gates and the flip-flops that steer the zeros round a record, and the reset after it.
+_RECORD_GATES = 8
+_RECORD_FLAGS = 4
 #: From the clock at which a record's last output leaves the stages to the first after their reset.
 _RESTART_CLOCKS = 2
 
@@ -303,8 +306,8 @@ class CorePlan:
         """The gates that put zeros round a record, and the counts that find its last output."""
         takes = self.ends.takes
         found = [
-            parts.loose_gates(takes.lanes * sum(takes.fields.values()) + 8),
-            parts.register(4),
+            parts.loose_gates(takes.lanes * sum(takes.fields.values()) + _RECORD_GATES),
+            parts.register(_RECORD_FLAGS),
             parts.count_once(takes.words_of(records.lead_in)),
             parts.modulo_counter(takes.round_words),
             parts.keeper(self.opening_words.period, 1),

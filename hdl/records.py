@@ -42,7 +42,8 @@ def add_records(m: Module, plan: CorePlan, wires: Wires, restart: Signal) -> Wir
     is_last = has_ended & _is_all_that_is_owed(m, plan, ends_round, leaving)
     m.d.sync += restart.eq(leaving & is_last)
     outputs = {name: word for name, word in inner.outputs.items() if name != LAST}
-    m.d.comb += [wires.outputs[name].eq(word) for name, word in (outputs | {LAST: is_last}).items()]
+    m.d.comb += [wires.outputs[name].eq(word) for name, word in outputs.items()]
+    m.d.comb += wires.outputs[LAST].eq(is_last)
     return replace(inner, outputs=outputs)
 
 

@@ -28,7 +28,7 @@ def add_blocker(m: Module, plan: BlockerPlan, link: Link) -> Lowered:
 
     onward = Cat(loop.next_sum() for loop in loops)
     come_round = add_ring(m, "sums", plan.store, link.family, onward, link.valid, plan.ring_words)
-    # Until then, what comes round is from before the reset, and the sums stay zero.
+    # The first words that come round are from before the reset, so the sums stay zero meanwhile.
     is_filled = has_counted(m, link.valid, plan.filling_words, "filled")
     valid = flag(m, link.valid, "valid")
     with m.If(valid if plan.sums_in_spare_clock else link.valid & is_filled):
