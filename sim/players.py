@@ -85,7 +85,8 @@ def play_hardware(
     script = protocol.script([(burst, in_a_row(expected))], ports, golden.timing)
     seen = engines.simulate(engine, hardware, script.drive, vcd)
     protocol.compare(script.events, seen, ports, engine)
-    yield from expected[:given]
+    for outputs in expected[:given]:
+        yield {name: outputs[name] for name in ports.outputs}
 
 
 def _padding(golden: Golden, samples: int) -> Ints:
