@@ -141,6 +141,11 @@ class Subfilter:
         return (self.slot.factor**self.order // self.slot.stuffing - 1).bit_length()
 
     @property
+    def fraction_bits(self) -> int:
+        """The bits that its exact outputs have under the LSB of its input."""
+        return self.shift if self.order else max(self.cosine.fraction_bits, self.sine.fraction_bits)
+
+    @property
     def coefficient_bits(self) -> int:
         """The bits of a signed word that holds each of its coefficients, all at one scale."""
         integers = Coefficients.exactly([*self.cosine.values, *self.sine.values]).integers

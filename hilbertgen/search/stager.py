@@ -74,16 +74,25 @@ class Stager:
         words = math.gcd(int(stream.rate), self.brief.burst)
         return self._clocks * stream.spacing // words
 
-    def mix(self, shift: Shift, gain: float = 1) -> None:
+    def mix(self, shift: Shift, gain: float = 1, has_whole_delay: bool = True) -> None:
         """Leave room for the first mixer here, unless it would do nothing.
 
-        It is built last, when the delay and the gain of the filters behind it are known.
+        It is built last, when the delay and the gain of the filters behind it are known. With
+        `has_whole_delay`, that delay will be whole samples of the stream so far.
         """
         self._mixed_by = shift.frequency
         if self._is_still(shift):
             return
-        takes_bits = self.brief.takes.width == 1 and self.stream.lsb == 0
-        block = self._shifter(shift, gain, _BIT_MIXER_BITS if takes_bits else 0)
+        brief = self.brief
+        finer = self._finer
+        if brief.takes.width == 1 and self.stream.lsb == 0:
+            finer += _BIT_MIXER_BITS
+        starts_at_zero = brief.ignores_phase or (brief.centres and not brief.records)
+        turns_by_quarters = self._is_still(replace(shift, frequency=4 * shift.frequency))
+        if turns_by_quarters and gain == 1 and (starts_at_zero or has_whole_delay):
+            # It is exact. Further bits would be zeros, on which the cuts of a filter leave a bias.
+            finer = 0
+        block = self._shifter(shift, gain, finer)
         self._mixer = _Mixer(block, self.stream, len(self.stages))
         self.stream = stream_after(block, self.stream)
 
@@ -201,7 +210,7 @@ class Stager:
         if is_still and not drops_q and not adds_q:
             return
         block = replace(
-            self._shifter(shift, gain),
+            self._shifter(shift, gain, self._finer),
             conjugate=conjugate,
             saturate="overflow" in self.stream.fields,
             is_real=drops_q,
@@ -219,13 +228,17 @@ class Stager:
     def _is_still(self, shift: Shift) -> bool:
         return not shift.is_tunable and is_whole_turn(shift.frequency, self._one_in)
 
-    def _shifter(self, shift: Shift, gain: float = 1, extra_bits: int = 0) -> Shifter:
-        """Return a block that shifts the stream so far, with at least the outputs' fine LSB."""
+    @property
+    def _finer(self) -> int:
+        """The bits that the outputs have under the LSB of the stream so far."""
+        return max(self.stream.lsb - self.brief.lsb, 0)
+
+    def _shifter(self, shift: Shift, gain: float, finer: int) -> Shifter:
+        """Return a block that shifts the stream so far, and keeps so many bits under its LSB."""
         stream = self.stream
         cycles = 0.0
         if not is_whole_turn(shift.frequency, self._one_in):
             cycles = math.remainder(shift.frequency * self._one_in / 2, 1)
-        finer = max(stream.lsb - self.brief.lsb, 0) + extra_bits
         return Shifter(
             stream.width + finer,
             cycles,

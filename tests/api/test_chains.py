@@ -378,3 +378,24 @@ def test_notes_say_what_was_narrowed_or_unused():
     for words in "narrowed to 0.4,", "--dsp went", "--band-limited went", "--accuracy went":
         assert words in notes
     assert "held to 42 dB" in " ".join(chain_of(f"{SMALL} --tunable --accuracy 20").notes)
+
+
+QUARTERED = "--input iq --shift 0.5 --rejection 33 --width 8 --out-width 14"
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        f"{QUARTERED} --low 0.1",
+        f"{QUARTERED} --bandwidth 0.09 --decimate 3 --ripple 0.03dB",
+        f"{QUARTERED} --bandwidth 0.09 --decimate 3 --ripple 0.03dB --clocks-per-sample 200",
+        "--bandwidth 0.0026 --decimate 196 --rejection 46 --ripple 0.58dB --output real --width 1",
+    ],
+)
+def test_an_exact_stage_hands_on_no_idle_bits_to_bias_the_next(flags):
+    core = chain_of(flags)
+    assert_has_no_bias(core)
+    feeding = core.stages[core.stages.index(core.filter) - 1]
+    takes = feeding.plan.takes
+    samples = {name: noise(4000, takes.width) for name in takes.parts}
+    assert (feeding.model().process(samples)["i"] % 2).any()

@@ -63,7 +63,8 @@ class FilterRow:
         for number, design in enumerate(self.filters):
             if number == self.cascade.mixes_at:
                 unmixed = stager.stream
-                stager.mix(Shift(-scheme.centre, scheme.is_tuned), self.cascade.mixer_gain)
+                shift = Shift(-scheme.centre, scheme.is_tuned)
+                stager.mix(shift, self.cascade.mixer_gain, self._has_whole_delay(number))
                 if stager.stream != unmixed:
                     passage = Passage.behind(stager.stream)
             passage = passage.then(design, stager.stream)
@@ -74,6 +75,11 @@ class FilterRow:
                 stager.add(self._in_phase(replace(job, is_quartered=True)))
             else:
                 stager.add(best_subfilter(job, self.style.least_delay))
+
+    def _has_whole_delay(self, number: int) -> bool:
+        """Whether the filters from one of them on are late by whole samples of its input."""
+        behind = replace(self.cascade, filters=self.cascade.filters[number:])
+        return (behind.length - 1) * self.stager.stream.rate % 2 == 0
 
     def _shares(self) -> list[float]:
         """Return the error that each filter may make, in the LSBs of the core's input.
@@ -109,6 +115,11 @@ class FilterRow:
         lsb = self.brief.lsb if is_last else math.floor(math.log2(2 * self.style.rounding * share))
         rounding = 2.0 ** (lsb - 1)
         budget = share if is_last else share - rounding
+        exact_lsb = takes.lsb - design.subfilter.fraction_bits
+        if not is_last and lsb < exact_lsb:
+            # Further bits would be zeros, on which the cuts of the next filter leave a bias.
+            lsb = exact_lsb
+            rounding = budget = 0
         higher, lower = slot.rates(self.cascade.scheme.ratio)
         problem = Problem(
             spec=self.brief.spec,
