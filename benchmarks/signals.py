@@ -1,13 +1,8 @@
 """What `--block-dc`, `--balance` and `--records` add to a core."""
 
-import shlex
-import tempfile
-from pathlib import Path
+from chains import HX8K, JOBS, generated
+from common import publish
 
-from chains import JOBS
-from common import publish, timed
-
-import hilbertgen as hg
 from hilbertgen.boards.synth import Measurement, measure
 
 TEXTBOOK = "--low 0.1 --ripple 0.01"
@@ -25,10 +20,8 @@ CASES = [
 
 
 def measured(flags: str) -> Measurement:
-    with tempfile.TemporaryDirectory() as folder:
-        timed("generate", *shlex.split(flags), "-o", folder)
-        core = hg.load(Path(folder, "hilbert.json"))
-    return measure(core.verilog(), core.name, core.request.device or "ice40-hx8k", seeds=1)
+    core, _ = generated(flags)
+    return measure(core.verilog(), core.name, core.request.device or HX8K, seeds=1)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from amaranth.lib.memory import Memory
 
 from hilbertgen.design.families import Family
 from hilbertgen.hdl.logic.notes import noted, placed
+from hilbertgen.hdl.logic.sequencer import delayed
 from hilbertgen.hdl.planning.stores import RINGS, Store
 
 
@@ -108,12 +109,8 @@ def add_ring(
     Nothing clears them, so the first words after a reset are stale.
     """
     if not store:
-        for late in range(1, steps + 1):
-            register = placed(Signal(len(word), name=f"{name}_z{late}", reset_less=True), RINGS)
-            with m.If(step):
-                m.d.sync += register.eq(word)
-            word = register
-        return word
+        with m.If(step):
+            return delayed(m, word, name, RINGS, steps)
     pointer = placed(Signal(steps.bit_length(), name=f"{name}_pointer"), RINGS)
     with m.If(step):
         count_steps(m, pointer)

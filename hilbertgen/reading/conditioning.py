@@ -3,8 +3,10 @@
 import math
 
 from hilbertgen.design.brief import Balancing, Blocking
+from hilbertgen.design.filters.response import measure
 from hilbertgen.design.request import Request
 from hilbertgen.design.request.options import share_of
+from hilbertgen.design.structures.fir import taps_of
 from hilbertgen.reading.transitions import NO_ROOM, transitions_of
 
 #: The share of the ripple that a blocker's droop may take, and that of the leak for its spurs.
@@ -18,13 +20,11 @@ _DC = 2
 _MIRRORS = 1
 
 
-def blocking_of(request: Request, ripple: float, spare: float = math.inf) -> Blocking | None:
-    """Return what is asked of any blocker, in a core that may have so much `ripple` in all.
-
-    If the filter is given already, only what that leaves `spare` can be had.
-    """
+def blocking_of(request: Request, ripple: float) -> Blocking | None:
+    """Return what is asked of any blocker, in a core that may have so much `ripple` in all."""
     if not request.block_dc:
         return None
+    spare = _spare_ripple(request)
     droop = min(_SHARE * ripple, spare)
     spur = min(_SHARE * share_of(request.spec.limits[1]), spare) / 2
     edge = _distance_from(request, _DC)
@@ -41,6 +41,15 @@ def balancing_of(request: Request) -> Balancing | None:
     _, rejection = request.spec.limits
     edge = _distance_from(request, _MIRRORS)
     return Balancing(rejection, edge if edge >= NO_ROOM else None)
+
+
+def _spare_ripple(request: Request) -> float:
+    """Return what a user's own taps leave of a limit that was given with them, for other stages."""
+    imported = request.coefficients
+    if not imported or not imported.has_limit:
+        return math.inf
+    reached = measure(taps_of(imported), *request.spec.band).ripple
+    return max(request.spec.tolerance - reached, 0) / (1 + reached)
 
 
 def _distance_from(request: Request, spacing: int) -> float:

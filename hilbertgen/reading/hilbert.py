@@ -8,10 +8,8 @@ from typing import Any
 
 from hilbertgen.circuit.solution import Solution
 from hilbertgen.design.errors import HilbertgenError, RequestError
-from hilbertgen.design.filters.response import measure
 from hilbertgen.design.problem import MAX_CLOCKS, Problem
 from hilbertgen.design.request import Request
-from hilbertgen.design.structures.fir import taps_of
 from hilbertgen.reading.base import SPEED_MARGIN, WORTH_A_NOTE, Reading
 from hilbertgen.reading.brief import brief_of, shift_is_idle
 from hilbertgen.reading.conditioning import blocking_of
@@ -36,7 +34,7 @@ class HilbertReading(Reading):
         if brief.detection and shift_is_idle(request) and not request.out_width:
             # The shifter is not built, but the ports have the bit that it would add.
             brief = replace(brief, detection=replace(brief.detection, spare_bits=1))
-        blocking = blocking_of(request, request.spec.tolerance, _spare_ripple(request))
+        blocking = blocking_of(request, request.spec.tolerance)
         return HilbertSource(
             replace(brief, blocking=blocking),
             structure=request.structure,
@@ -157,12 +155,3 @@ class HilbertReading(Reading):
         reasons = (pair.structure.too_long(problem) for pair in plain for problem in problems)
         first = next(reasons, None)
         return first if first and all(reasons) else None
-
-
-def _spare_ripple(request: Request) -> float:
-    """Return what a user's own taps leave of a limit that was given with them, for other stages."""
-    imported = request.coefficients
-    if not imported or not imported.has_limit:
-        return math.inf
-    reached = measure(taps_of(imported), *request.spec.band).ripple
-    return max(request.spec.tolerance - reached, 0) / (1 + reached)

@@ -29,11 +29,10 @@ def _suits(request: Request, lanes: int) -> bool:
         return True
     if not needs_chain(request):
         return False
-    if request.records:
-        # A record must not end inside an output word.
-        return request.decimate > of_a_channel
-    # An output word that is made of several input words would have several values of `tune`.
-    return request.decimate > of_a_channel or not request.tunable or request.shifts_first
+    # An output word that is made of several input words could have a record's end inside it, or
+    # several values of `tune`.
+    is_tuned_last = request.tunable and not request.shifts_first
+    return request.decimate > of_a_channel or not (request.records or is_tuned_last)
 
 
 def check_lanes(request: Request) -> None:

@@ -1,6 +1,5 @@
 """Playing the lines of a recording, each alone, in one run of a core of records or of frames."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -37,11 +36,6 @@ def padded_length(core: Core, length: int) -> int:
     return length + -length % (core.timing.frame or core.plan.ends.takes.word_rounds)
 
 
-def output_length(core: Core, length: int) -> int:
-    """Return the outputs that stand for a line of some length."""
-    return math.ceil(length / core.timing.decimation) * core.timing.interpolation
-
-
 def batches(recording: Recording, lines: Lines) -> Iterator[Floats]:
     """Yield a recording's values, with an axis for its lines, one for time and one for I and Q."""
     if recording.lines:
@@ -73,5 +67,5 @@ def as_inputs(core: Core, batch: Ints) -> Iterator[Ints]:
 def as_lines(core: Core, outputs: Ints, length: int) -> Ints:
     """Return one port's outputs for a block of `as_inputs`, with a row for each padded line."""
     if core.timing.frame:
-        return outputs.reshape(-1, output_length(core, padded_length(core, length)))
+        return outputs.reshape(-1, core.timing.outputs_of(padded_length(core, length)))
     return outputs.reshape(-1, core.ports.channels).T

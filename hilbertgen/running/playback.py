@@ -168,7 +168,7 @@ class _Playback:
     def play_lines(self, lines: Lines, output: Path) -> Excerpt:
         """Write the outputs of every line, all from one run."""
         core = self.core
-        kept = by_line.output_length(core, lines.length)
+        kept = core.timing.outputs_of(lines.length)
         # The ideal of a frame is of its zeros too.
         length = lines.length + _padding(core, lines.length)
         extent = extent_of(core, length)

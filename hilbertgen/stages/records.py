@@ -40,6 +40,10 @@ class TrimmerStage(Stage):
         return self.plan.timing.records
 
     @property
+    def _samples(self) -> int:
+        return self._records.dropped * self.plan.takes.channels
+
+    @property
     def _words(self) -> int:
         return self.plan.takes.words_of(self._records.dropped)
 
@@ -52,15 +56,18 @@ class TrimmerStage(Stage):
         if self.delay > 0:
             raise VerificationError("An output would leave before it is known to be the last.")
 
-    def model(self) -> "_Trimming":
-        return _Trimming(self._records.dropped * self.plan.takes.channels)
+    def model(self) -> Self:
+        return self
+
+    def process(self, inputs: Codes) -> Codes:
+        """Return a whole record, with its zeros, less the samples that are dropped."""
+        return {name: codes[self._samples :] for name, codes in inputs.items()}
 
     def c_code(self, inputs: dict[str, str]) -> Code:
-        samples = self._records.dropped * self.plan.takes.channels
         return Code(
             step=["if (state->to_drop) {", "  state->to_drop--;", "  return 0;", "}"],
             fields=["long to_drop;"],
-            resets=[f"state->to_drop = {samples};"],
+            resets=[f"state->to_drop = {self._samples};"],
         )
 
     def parts(self, family: Family) -> Part:
@@ -71,16 +78,6 @@ class TrimmerStage(Stage):
         from hilbertgen.hdl.logic.streams import Lowered
 
         return Lowered(link.valid & has_counted(m, link.valid, self._words, "dropped"), link.fields)
-
-
-@dataclass
-class _Trimming:
-    to_drop: int
-
-    def process(self, inputs: Codes) -> Codes:
-        outputs = {name: codes[self.to_drop :] for name, codes in inputs.items()}
-        self.to_drop = max(self.to_drop - len(next(iter(inputs.values()))), 0)
-        return outputs
 
 
 @dataclass(frozen=True)

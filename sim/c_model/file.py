@@ -91,11 +91,13 @@ def c_model(golden: Golden, labels: Sequence[str], name: str, title: str) -> str
     functions = "".join(stage.functions for stage in stages)
     steps = _lines(_calls(golden, labels)).rstrip()
     members = [f"@_{label}_state {label};" for label in labels]
-    reset, step = "void @_reset", "int @_step"
+    reset = "void @_reset"
+    step = "int @_step"
     most = timing.frame // int(decimation) if timing.frame else timing.interpolation
     if timing.records:
         members += records.MEMBERS
-        reset, step = records.INNER_RESET, records.INNER_STEP
+        reset = records.INNER_RESET
+        step = records.INNER_STEP
         most = records.most_outputs(golden)
     text = _FILE.format(
         inputs=len(input_names(golden.ports)),

@@ -23,9 +23,10 @@ _MANY_LINES = 1024
 
 def npy(path: Path, reading: ReadOptions) -> Sheet:
     """Read a .npy file: as lines if it has several axes and the core takes them, or as a table."""
-    array = open_npy(path)
-    if reading.takes_lines and not reading.columns and array.ndim > 1:
-        return _lines_of(array, str(path), reading, usual_axis=-1)
+    if reading.takes_lines and not reading.columns:
+        array = open_npy(path)
+        if array.ndim > 1:
+            return _lines_of(array, str(path), reading, usual_axis=-1)
     return binary.npy(path, reading)
 
 
