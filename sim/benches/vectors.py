@@ -66,9 +66,11 @@ class Vectors(NamedTuple):
 
     #: Rows of the drive, each under the step of any ramp that it stands for.
     rows: list[int]
+    row_bits: int
     #: Fletcher's checksum of each `window` of events. That of one event is the event itself.
     checksums: list[int]
     window: int
+    event_count: int
     event_bits: int
 
     @classmethod
@@ -77,7 +79,14 @@ class Vectors(NamedTuple):
         window = 1 if count <= _MOST_LISTED else math.ceil(count / _CHECKSUMS)
         bits = EVENT_HEAD_BITS + sum(output_wires(ports).values())
         checksums = [total % (1 << bits) for total in _checksums(script.events, window, ports)]
-        return cls(_ramp_rows(script, ports), checksums, window, bits)
+        return cls(
+            rows=_ramp_rows(script, ports),
+            row_bits=SLOT_BITS + RowLayout.of(ports).top + 1,
+            checksums=checksums,
+            window=window,
+            event_count=count,
+            event_bits=bits,
+        )
 
 
 def _ramp_rows(script: Script, ports: Ports) -> list[int]:
