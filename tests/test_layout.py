@@ -173,7 +173,7 @@ def test_every_package_is_listed():
 
 
 def test_refusals_load_nothing_heavy(tmp_path):
-    heavy = {"scipy", "amaranth", "matplotlib"}
+    heavy = {"scipy", "amaranth", "matplotlib", "jinja2"}
     code = f"import sys, hilbertgen.cli.commands; print({heavy} & set(sys.modules))"
     assert run(sys.executable, "-c", code, cwd=tmp_path).strip() == "set()"
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.spec import Spec
-from hilbertgen.report.svg import Chart, Limit, Span
+from hilbertgen.report.axes import Chart, Limit, Span
+from hilbertgen.report.picture import Picture
 
 #: The tail of an impulse response is left out where it stays under this share of the peak.
 _FAINT_TAP = 1e-4
@@ -32,7 +33,7 @@ def frequency_chart(
     grid: Floats,
     curve: Floats,
     limits: list[Limit],
-) -> str:
+) -> Picture:
     """Draw a curve over fractions of Nyquist, in the unit of a spec."""
     scale = spec.nyquist / spec.unit.size
 
@@ -48,7 +49,7 @@ def frequency_chart(
     return chart.draw(grid * scale, curve, limits)
 
 
-def impulse_chart(taps: Floats) -> str:
+def impulse_chart(taps: Floats) -> Picture:
     peak = np.abs(taps).max()
     last = np.flatnonzero(np.abs(taps) > _FAINT_TAP * peak)[-1]
     taps = taps[: last + 1]

@@ -1,9 +1,8 @@
 """NAME.html: one page on a core, with nothing outside it."""
 
-from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from html import escape
 from pathlib import Path
+from typing import NamedTuple
 
 from hilbertgen.circuit.solution import Solution
 from hilbertgen.design.csd import Coefficients, signed_digits
@@ -11,11 +10,14 @@ from hilbertgen.design.units import counted
 from hilbertgen.hdl.planning.costs import Cost
 from hilbertgen.report import describe
 from hilbertgen.report.diagrams import block_diagram, stage_diagram, timing_diagram
+from hilbertgen.report.picture import Picture
 from hilbertgen.report.ports import handshake, port_list
 from hilbertgen.report.responses import view_of
 from hilbertgen.report.stages import coefficients_of, rate_of
+from hilbertgen.system.templates import render
 from hilbertgen.system.version import generator
 
+_TEMPLATE = Path(__file__).with_name("datasheet.html.jinja")
 #: A longer table of coefficients is folded away until it is clicked.
 _MOST_ROWS_SHOWN = 40
 _OUTPUT_NOUNS = {
@@ -27,65 +29,47 @@ _OUTPUT_NOUNS = {
 }
 
 
+class _CoefficientTable(NamedTuple):
+    summary: str
+    is_open: bool
+    fraction_bits: int
+    rows: list[list[object]]
+
+
 def datasheet(core: Solution) -> str:
-    name = escape(core.name)
-    summary = "".join(
-        f"<tr><th>{label}<td>{escape(value)}" for label, value in describe.summary(core).items()
-    )
-    ports = port_list(core)
-    connections = ",\n".join(f"  .{port.name}({port.name})" for port in ports)
-    family = core.request.target.family
-    coefficients = "".join(
-        _coefficients(part, values) for part, values in coefficients_of(core).items()
-    )
     view = view_of(core)
-    return f"""\
-<!DOCTYPE html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{name}: {view.noun}</title>
-<style>
-{Path(__file__).with_name("datasheet.css").read_text()}</style>
-<h1>{name}</h1>
-<pre>{escape(describe.command(core.request))}</pre>
-<p>Made by {escape(generator())}.</p>
-<table>{summary}</table>
-<h2>Response</h2>
-<div class="charts">{"".join(view.charts())}</div>
-<h2>Structure</h2>
-{_diagrams(core)}
-<h2>Ports, formats and timing</h2>
-{_table(["Port", "Direction", "Bits", "Meaning"], ports)}
-<p>{escape(handshake(core))}</p>
-{timing_diagram(core)}
-<h2>Error bound</h2>
-<p>{_error_bounds(core)} No input overflows anything inside.</p>
-<h2>Cost</h2>
-{_costs(core)}
-<p>Counted for the {family.name} family, with LUT memory among the LUTs;
-<code>hilbertgen synth</code> measures it.</p>
-{"<h2>Coefficients</h2>" if coefficients else ""}
-{coefficients}
-<h2>Instantiation</h2>
-<pre>{name} transformer (
-{connections}
-);</pre>
-</html>
-"""
+    parts = coefficients_of(core)
+    return render(
+        _TEMPLATE,
+        name=core.name,
+        noun=view.noun,
+        command=describe.command(core.request),
+        generator=generator(),
+        summary=describe.summary(core),
+        charts=view.charts(),
+        diagrams=_diagrams(core),
+        ports=port_list(core),
+        handshake=handshake(core),
+        timing_diagram=timing_diagram(core),
+        error_bounds=_error_bounds(core),
+        costs=_costs(core),
+        unit_title=core.goal.family.unit_title,
+        family=core.request.target.family.name,
+        coefficients=[_coefficients(part, values) for part, values in parts.items()],
+    )
 
 
-def _diagrams(core: Solution) -> str:
+def _diagrams(core: Solution) -> list[Picture]:
     """Return a diagram of the stages, unless one that shows its inside is all that there is."""
     insides = [block_diagram(stage.plan, stage.outline) for stage in core.stages if stage.outline]
     if insides and len(core.stages) == 1:
-        return insides[0]
-    return "".join([stage_diagram(core), *insides])
+        return insides
+    return [stage_diagram(core), *insides]
 
 
-def _costs(core: Solution) -> str:
+def _costs(core: Solution) -> list[list[object]]:
+    """Return the rows of the table of costs: one for each stage, and the sum of several."""
     family = core.goal.family
-    titles = ["Stage", "Output at", "Adders", "Multipliers", "LUTs", "Flip-flops", "Block RAMs"]
 
     def row(label: str, rate: Fraction, cost: Cost) -> list[object]:
         return [
@@ -104,7 +88,7 @@ def _costs(core: Solution) -> str:
         rows.append(row(label, stage.plan.gives.rate, cost))
     if len(rows) > 1:
         rows.append(row("In all", core.plan.ends.gives.rate, core.cost))
-    return _table([*titles, family.unit_title], rows)
+    return rows
 
 
 def _error_bounds(core: Solution) -> str:
@@ -128,15 +112,14 @@ def _error_bounds(core: Solution) -> str:
     return f"{scope}, {said}. Exact values come from {view_of(core).exact_values}."
 
 
-def _coefficients(part: str, values: Coefficients) -> str:
-    rows = []
+def _coefficients(part: str, values: Coefficients) -> _CoefficientTable:
+    rows: list[list[object]] = []
     for index, (value, integer) in enumerate(zip(values.values, values.integers, strict=True)):
         rows.append([index, f"{value:.10g}", integer, _digits(integer, values.fraction_bits)])
-    titles = ["Index", "Value", f"× 2^{values.fraction_bits}", "Signed digits"]
     digits = counted(values.digits, "signed digit")
     summary = f"{part[0].upper()}{part[1:]}: {values.nonzero} non-zero, {digits}"
-    opening = "<details open>" if len(rows) <= _MOST_ROWS_SHOWN else "<details>"
-    return f"{opening}<summary>{summary}</summary>{_table(titles, rows)}</details>\n"
+    is_open = len(rows) <= _MOST_ROWS_SHOWN
+    return _CoefficientTable(summary, is_open, values.fraction_bits, rows)
 
 
 def _digits(integer: int, fraction_bits: int) -> str:
@@ -146,10 +129,3 @@ def _digits(integer: int, fraction_bits: int) -> str:
         mark = "+" if sign > 0 else "−"
         terms.append(f"{mark}2^{place - fraction_bits}")
     return " ".join(terms)
-
-
-def _table(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = ["<tr>" + "".join(f"<th>{escape(title)}" for title in titles)]
-    for row in rows:
-        lines.append("<tr>" + "".join(f"<td>{escape(str(cell))}" for cell in row))
-    return "<table>" + "\n".join(lines) + "</table>"

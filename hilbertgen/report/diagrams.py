@@ -10,14 +10,13 @@ from hilbertgen.circuit.solution import Solution
 from hilbertgen.design.ports import Ports
 from hilbertgen.design.streams import Ends, one_in
 from hilbertgen.design.structures.base import Outline, Step
+from hilbertgen.report.picture import Picture, Polyline, Rectangle, Shape, Text
 from hilbertgen.report.stages import rate_of, title_of
-from hilbertgen.report.svg import figure, path, text
 from hilbertgen.sim.protocol import record_outputs
 
 _WIDTH = 960
 _BOX_HEIGHT = 42
 _ARROW_HEAD = 7
-_AS_NAME = ' class="name"'
 
 # The diagram of the stages.
 _FIELD_NAMES = {"data": "x", "i": "I", "q": "Q"}
@@ -63,29 +62,29 @@ _TIMING_HEIGHT = 180
 _WORDS_SHOWN = 3
 
 
-def stage_diagram(core: Solution) -> str:
+def stage_diagram(core: Solution) -> Picture:
     """Return a box for each stage, with the fields and the rate of each stream."""
     streams = [core.plan.ends.takes, *(stage.plan.gives for stage in core.stages)]
     length = _LONG_STREAM if len(core.stages) <= _FEW_STAGES else _SHORT_STREAM
     pitch = length + _STAGE_WIDTH
-    parts = []
+    shapes: list[Shape] = []
     for index, stream in enumerate(streams):
         left = _MARGIN + index * pitch
         middle = left + length / 2
         names = ", ".join(_FIELD_NAMES.get(name, name) for name in stream.parts)
-        parts += [
+        shapes += [
             _arrow(left, _STREAM_Y, left + length, _STREAM_Y),
-            text(middle, _STREAM_Y - 9, names),
-            text(middle, _STREAM_Y + 17, rate_of(core, stream.rate)),
+            Text(middle, _STREAM_Y - 9, names),
+            Text(middle, _STREAM_Y + 17, rate_of(core, stream.rate)),
         ]
     for index, (label, stage) in enumerate(core.labelled.items()):
         left = _MARGIN + length + index * pitch
-        parts.append(_box(left, _STAGE_TOP, _STAGE_WIDTH, title_of(label), stage.detail))
+        shapes += _box(left, _STAGE_TOP, _STAGE_WIDTH, title_of(label), stage.detail)
     width = len(core.stages) * pitch + length + 2 * _MARGIN
-    return figure(max(width, _WIDTH), _STAGES_HEIGHT, "Stages", parts)
+    return Picture("Stages", max(width, _WIDTH), _STAGES_HEIGHT, shapes)
 
 
-def block_diagram(ends: Ends, outline: Outline) -> str:
+def block_diagram(ends: Ends, outline: Outline) -> Picture:
     """Return the inside of a Hilbert filter. I runs along the top and Q below it."""
     gives = ends.gives
     is_receiver = ends.takes.is_complex
@@ -96,110 +95,106 @@ def block_diagram(ends: Ends, outline: Outline) -> str:
     elif any(step.tapped for step in steps):
         steps.insert(0, Step("Delay line", "of Q"))
 
-    parts = _input("I" if is_receiver else "x", _I_Y)
-    parts.append(_box(_ROW_LEFT, _I_TOP, _ROW_WIDTH, outline.upper, ""))
+    shapes = _input("I" if is_receiver else "x", _I_Y)
+    shapes += _box(_ROW_LEFT, _I_TOP, _ROW_WIDTH, outline.upper, "")
     if is_receiver:
-        parts += _input("Q", _Q_Y)
+        shapes += _input("Q", _Q_Y)
     if gives.is_complex:
-        parts.append(_arrow(_ROW_LEFT + _ROW_WIDTH, _I_Y, _OUTPUT_X, _I_Y))
-    parts += _row_of_steps(steps, is_receiver)
+        shapes.append(_arrow(_ROW_LEFT + _ROW_WIDTH, _I_Y, _OUTPUT_X, _I_Y))
+    shapes += _row_of_steps(steps, is_receiver)
 
     # The height of each output's wire, and where those wires end.
     outputs = {"I": _I_Y, "Q": _Q_Y} if gives.is_complex else {"Q": _Q_Y}
     end = _OUTPUT_X
     if is_receiver:
-        parts += _sidebands_box(rounding)
+        shapes += _sidebands_box(rounding)
         start = _OUTPUT_X + _SIDEBANDS_SIZE
         end = start + _OUTPUT_ARROW
-        parts += [_arrow(start, y, end, y) for y in outputs.values()]
+        shapes += [_arrow(start, y, end, y) for y in outputs.values()]
         outputs = {"upper": _I_Y, "lower": _Q_Y}
-    parts += [text(end + 10, y + 4, name, "start") for name, y in outputs.items()]
+    shapes += [Text(end + 10, y + 4, name, "start") for name, y in outputs.items()]
 
     title = "Block diagram"
     if gives.lanes > 1:
         title += f", of one of {gives.lanes} lanes"
     names_width = 24 + _LETTER_WIDTH * max(map(len, outputs))
-    return figure(end + names_width, _BLOCKS_HEIGHT, title, parts)
+    return Picture(title, end + names_width, _BLOCKS_HEIGHT, shapes)
 
 
-def _input(name: str, y: int) -> list[str]:
-    return [text(14, y + 4, name), _arrow(26, y, _ROW_LEFT, y)]
+def _input(name: str, y: int) -> list[Shape]:
+    return [Text(14, y + 4, name), _arrow(26, y, _ROW_LEFT, y)]
 
 
-def _row_of_steps(steps: list[Step], is_receiver: bool) -> list[str]:
+def _row_of_steps(steps: list[Step], is_receiver: bool) -> list[Shape]:
     """Return the boxes that make Q, and the wires that feed them."""
     pitch = (_ROW_WIDTH + _GAP) / len(steps)
     width = pitch - _GAP
-    parts = []
+    shapes: list[Shape] = []
     for index, step in enumerate(steps):
         left = _ROW_LEFT + index * pitch
         middle = left + width / 2
         right = left + width
         next_left = _OUTPUT_X if index == len(steps) - 1 else left + pitch
-        parts.append(_box(left, _Q_TOP, width, step.title, step.detail))
-        parts.append(_arrow(right, _Q_Y, next_left, _Q_Y))
+        shapes += _box(left, _Q_TOP, width, step.title, step.detail)
+        shapes.append(_arrow(right, _Q_Y, next_left, _Q_Y))
         if is_receiver:
             # The delay line is the first box. A step that is not next to it is fed from above.
             if step.tapped and index > 1:
-                parts += _wire_over(_ROW_LEFT + width / 2, middle)
+                shapes += _wire_over(_ROW_LEFT + width / 2, middle)
         elif step.tapped:
-            parts.append(_arrow(middle, _I_TOP + _BOX_HEIGHT, middle, _Q_TOP))
+            shapes.append(_arrow(middle, _I_TOP + _BOX_HEIGHT, middle, _Q_TOP))
         elif index == 0:
-            parts.append(path("wire", (_BRANCH_X, _I_Y), (_BRANCH_X, _Q_Y)))
-            parts.append(_arrow(_BRANCH_X, _Q_Y, left, _Q_Y))
+            shapes.append(Polyline("wire", [(_BRANCH_X, _I_Y), (_BRANCH_X, _Q_Y)]))
+            shapes.append(_arrow(_BRANCH_X, _Q_Y, left, _Q_Y))
         if step.loops:
-            parts += _wire_under(right + 18, left + 30)
-    return parts
+            shapes += _wire_under(right + 18, left + 30)
+    return shapes
 
 
-def _wire_over(start: float, end: float) -> list[str]:
+def _wire_over(start: float, end: float) -> list[Shape]:
     """Return a wire from the top of one box of the lower row to the top of another."""
     return [
-        path("wire", (start, _Q_TOP), (start, _BETWEEN_Y), (end, _BETWEEN_Y)),
+        Polyline("wire", [(start, _Q_TOP), (start, _BETWEEN_Y), (end, _BETWEEN_Y)]),
         _arrow(end, _BETWEEN_Y, end, _Q_TOP),
     ]
 
 
-def _wire_under(start: float, end: float) -> list[str]:
+def _wire_under(start: float, end: float) -> list[Shape]:
     """Return a wire from behind a box of the lower row, back into its bottom."""
     return [
-        path("wire", (start, _Q_Y), (start, _LOOP_Y), (end, _LOOP_Y)),
+        Polyline("wire", [(start, _Q_Y), (start, _LOOP_Y), (end, _LOOP_Y)]),
         _arrow(end, _LOOP_Y, end, _Q_TOP + _BOX_HEIGHT),
     ]
 
 
-def _sidebands_box(rounding: str) -> list[str]:
+def _sidebands_box(rounding: str) -> list[Shape]:
     middle = _OUTPUT_X + _SIDEBANDS_SIZE / 2
     return [
-        _rectangle(_OUTPUT_X, _I_TOP, _SIDEBANDS_SIZE, _SIDEBANDS_SIZE),
-        text(middle, _I_TOP + 48, "Sidebands", extra=_AS_NAME),
-        text(middle, _I_TOP + 64, "(I ∓ Q) / 2"),
-        text(middle, _I_TOP + 80, rounding),
+        Rectangle(_OUTPUT_X, _I_TOP, _SIDEBANDS_SIZE, _SIDEBANDS_SIZE),
+        Text(middle, _I_TOP + 48, "Sidebands", style="name"),
+        Text(middle, _I_TOP + 64, "(I ∓ Q) / 2"),
+        Text(middle, _I_TOP + 80, rounding),
     ]
 
 
-def _rectangle(x: float, y: int, width: float, height: int) -> str:
-    return f'<rect class="block" x="{x:.1f}" y="{y}" width="{width:.1f}" height="{height}" rx="4"/>'
-
-
-def _box(x: float, y: int, width: float, title: str, detail: str) -> str:
+def _box(x: float, y: int, width: float, title: str, detail: str) -> list[Shape]:
     middle = x + width / 2
     title_y = y + 18 if detail else y + 25
-    return (
-        _rectangle(x, y, width, _BOX_HEIGHT)
-        + text(middle, title_y, title, extra=_AS_NAME)
-        + text(middle, y + 34, detail)
-    )
+    return [
+        Rectangle(x, y, width, _BOX_HEIGHT),
+        Text(middle, title_y, title, style="name"),
+        Text(middle, y + 34, detail),
+    ]
 
 
-def _arrow(x0: float, y0: float, x1: float, y1: float) -> str:
+def _arrow(x0: float, y0: float, x1: float, y1: float) -> Polyline:
     """Return a level or upright arrow."""
     dx = _ARROW_HEAD * np.sign(x1 - x0)
     dy = _ARROW_HEAD * np.sign(y1 - y0)
     tip = x1, y1
     one_barb = x1 - dx - dy / 2, y1 - dy - dx / 2
     other_barb = x1 - dx + dy / 2, y1 - dy + dx / 2
-    return path("wire", (x0, y0), tip) + path("wire", one_barb, tip, other_barb)
+    return Polyline("wire", [(x0, y0), tip, one_barb, tip, other_barb])
 
 
 @dataclass(frozen=True)
@@ -298,7 +293,7 @@ def _signal_names(ports: Ports) -> _SignalNames:
     return _SignalNames("in_valid", "in_ready", in_word, "out_valid", "outputs")
 
 
-def timing_diagram(core: Solution) -> str:
+def timing_diagram(core: Solution) -> Picture:
     """Return the waveforms from the first input to an output. Long waits are left out."""
     traffic = _Traffic.of(core)
     names = _signal_names(core.ports)
@@ -309,22 +304,22 @@ def timing_diagram(core: Solution) -> str:
     waves.add_words(names.in_word, [traffic.in_word(clock) for clock in clocks])
     waves.add_levels(names.out_valid, [traffic.out_valid(clock) for clock in clocks])
     waves.add_words(names.out_word, [traffic.out_word(clock) for clock in clocks])
-    return figure(_WIDTH, _TIMING_HEIGHT, "Timing, from the first input", waves.parts)
+    return Picture("Timing, from the first input", _WIDTH, _TIMING_HEIGHT, waves.shapes)
 
 
 class _Waves:
-    """The `parts` of a timing diagram: a column for each of some clocks, and rows as added."""
+    """The `shapes` of a timing diagram: a column for each of some clocks, and rows as added."""
 
     def __init__(self, clocks: list[int]) -> None:
         self._column_width = min(_WAVES_WIDTH / len(clocks), _WIDEST_CLOCK)
         self._rows = 0
-        self.parts = [text(_NAMES_RIGHT, 14, "clock", "end")]
+        self.shapes: list[Shape] = [Text(_NAMES_RIGHT, 14, "clock", "end")]
         for column, clock in enumerate(clocks):
             follows_a_gap = column > 0 and clock > clocks[column - 1] + 1
             style = "limit" if follows_a_gap else "grid"
             left = self._x(column)
-            self.parts.append(text(self._x(column + 0.5), 14, str(clock)))
-            self.parts.append(path(style, (left, 4), (left, _TIMING_HEIGHT - 4)))
+            self.shapes.append(Text(self._x(column + 0.5), 14, str(clock)))
+            self.shapes.append(Polyline(style, [(left, 4), (left, _TIMING_HEIGHT - 4)]))
 
     def add_levels(self, name: str, levels: list[bool]) -> None:
         top = self._new_row(name)
@@ -332,21 +327,21 @@ class _Waves:
         for column, is_high in enumerate(levels):
             y = top if is_high else top + _WAVE_HEIGHT
             corners += [(self._x(column), y), (self._x(column + 1), y)]
-        self.parts.append(path("curve", *corners))
+        self.shapes.append(Polyline("curve", corners))
 
     def add_words(self, name: str, words: list[str]) -> None:
         top = self._new_row(name)
         width = self._column_width - 2
         for column, word in enumerate(words):
             if word:
-                self.parts.append(_rectangle(self._x(column) + 1, top, width, _WAVE_HEIGHT))
-                self.parts.append(text(self._x(column + 0.5), top + 13, word))
+                self.shapes.append(Rectangle(self._x(column) + 1, top, width, _WAVE_HEIGHT))
+                self.shapes.append(Text(self._x(column + 0.5), top + 13, word))
 
     def _new_row(self, name: str) -> int:
         """Write the name of the next row, and return the top of that row."""
         top = _FIRST_WAVE_TOP + _WAVE_PITCH * self._rows
         self._rows += 1
-        self.parts.append(text(_NAMES_RIGHT, top + 14, name, "end"))
+        self.shapes.append(Text(_NAMES_RIGHT, top + 14, name, "end"))
         return top
 
     def _x(self, column: float) -> float:

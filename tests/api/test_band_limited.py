@@ -10,6 +10,7 @@ import pytest
 import hilbertgen as hg
 from hilbertgen.compiler import candidates, make_request
 from hilbertgen.design.filters.response import stretch
+from hilbertgen.report import axes
 from hilbertgen.report.datasheet import datasheet
 from hilbertgen.report.describe import summary
 from hilbertgen.search.hilbert import choice
@@ -87,7 +88,9 @@ def test_a_tone_changes_sideband_just_where_the_summary_says():
 
 
 @pytest.mark.parametrize("structure", ["folded", "iir"])
-def test_the_charts_close_in_on_the_band(structure):
+def test_the_charts_close_in_on_the_band(structure, monkeypatch):
+    # With no thinning, a curve has every frequency at which the response was worked out.
+    monkeypatch.setattr(axes, "_TOLERANCE", 0)
     page = datasheet(core_of(MAINS, structure, band_limited=True))
     charts = [ElementTree.fromstring(svg) for svg in re.findall(r"<svg.*?</svg>", page)[:3]]
     widths = [float(chart.find("rect").get("width")) for chart in charts]

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 from hilbertgen.circuit.solution import Solution
 from hilbertgen.design.request import Request
 from hilbertgen.promises.base import Response
+from hilbertgen.report.picture import Picture
 from hilbertgen.stages.base import droop_of_all
 
 R = TypeVar("R", bound=Response)
@@ -34,8 +35,8 @@ class View(ABC, Generic[R]):
         """A sentence on what the core does, up to its last filter."""
 
     @abstractmethod
-    def charts(self) -> list[str]:
-        """Return the datasheet's charts, as SVG."""
+    def charts(self) -> list[Picture]:
+        """Return the datasheet's charts."""
 
     @abstractmethod
     def notes(self) -> Iterator[str]:

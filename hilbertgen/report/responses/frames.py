@@ -5,6 +5,7 @@ from typing import Any
 
 from hilbertgen.promises.frames import ExactFrames
 from hilbertgen.report.charts import impulse_chart
+from hilbertgen.report.picture import Picture
 from hilbertgen.report.responses.base import View, why_no_multipliers
 from hilbertgen.stages.base import among
 from hilbertgen.stages.dft import DftStage
@@ -23,7 +24,7 @@ class FramesView(View[ExactFrames]):
     def action(self) -> str:
         return "It gives the analytic signal of each frame, as the DFT defines it."
 
-    def charts(self) -> list[str]:
+    def charts(self) -> list[Picture]:
         return [impulse_chart(self.core.impulse_response)]
 
     def notes(self) -> Iterator[str]:

@@ -9,6 +9,7 @@ import numpy as np
 from hilbertgen.design.units import counted
 from hilbertgen.promises.quadrature import HilbertStage, Quadrature, hilbert_stage
 from hilbertgen.reading import read
+from hilbertgen.report.picture import Picture
 from hilbertgen.report.responses.base import View, why_no_multipliers
 from hilbertgen.report.responses.quadrature_charts import charts, lobes_of
 from hilbertgen.search.hilbert.entrants import factors_of
@@ -46,7 +47,7 @@ class QuadratureView(View[Quadrature]):
         sine = "a sine" if stage.problem.sign > 0 else "minus a sine"
         return f"{cosine} gives {sine} on Q."
 
-    def charts(self) -> list[str]:
+    def charts(self) -> list[Picture]:
         return charts(self.core)
 
     def facts(self) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from hilbertgen.design.problem import Problem
 from hilbertgen.design.spec import rejection_of
 from hilbertgen.design.structures.base import Filter
 from hilbertgen.promises.quadrature import HilbertStage, hilbert_stage
+from hilbertgen.report.axes import Limit, Span
 from hilbertgen.report.charts import (
     DECIBELS_OVER_UNITY,
     DECIBELS_PAST_SPEC,
@@ -25,7 +26,7 @@ from hilbertgen.report.charts import (
     frequency_chart,
     impulse_chart,
 )
-from hilbertgen.report.svg import Limit, Span
+from hilbertgen.report.picture import Picture
 from hilbertgen.stages.base import gain_of_all
 
 #: A band is narrow if it fills under this share of the spectrum.
@@ -58,7 +59,7 @@ def lobes_of(design: Filter, problem: Problem) -> Lobes:
     return Lobes(turns, own=(ends[after - 1], ends[after]))
 
 
-def charts(core: Solution) -> list[str]:
+def charts(core: Solution) -> list[Picture]:
     response = _Charts(core)
     design = response.stage.filter
     if not design.linear_phase:
@@ -122,7 +123,7 @@ class _Charts:
 
     def _chart(
         self, title: str, label: str, x_span: Span, y_span: Span, curve: Floats, *levels: float
-    ) -> str:
+    ) -> Picture:
         """Draw a curve over the grid, with a limit across the band at each of some levels."""
         limits = [Limit(self.low, self.high, level) for level in levels]
         return self._drawn(title, label, x_span, y_span, self.grid, curve, limits)
@@ -136,11 +137,11 @@ class _Charts:
         grid: Floats,
         curve: Floats,
         limits: list[Limit],
-    ) -> str:
+    ) -> Picture:
         shaded = self.spec.band if self.is_narrow else None
         return frequency_chart(self.spec, title, label, x_span, y_span, shaded, grid, curve, limits)
 
-    def gain(self) -> str:
+    def gain(self) -> Picture:
         top = _TOP_GAIN + self.spec.tolerance
         lobes = lobes_of(self.stage.filter, self.stage.problem)
         if not lobes.turns:
@@ -149,7 +150,7 @@ class _Charts:
         span = self._around(_LOBES * (above - below))
         return self._chart("Gain of Q, with its sign", "Gain", span, (-top, top), self.q)
 
-    def gain_error(self) -> str:
+    def gain_error(self) -> Picture:
         if self.is_narrow:
             title = "Gain error in the band, and the spec"
             span = self.close_up
@@ -163,7 +164,7 @@ class _Charts:
         percent = 100 * (self.q - 1)
         return self._chart(title, "Percent", span, heights, percent, allowed, -allowed)
 
-    def both_signs(self) -> list[str]:
+    def both_signs(self) -> list[Picture]:
         """Return all that a filtered pair passes, and for a narrow band its edges too."""
         heights = -self.depth, DECIBELS_OVER_UNITY
         grid = np.r_[-self.grid[::-1], self.grid]
@@ -178,7 +179,7 @@ class _Charts:
         near = self._drawn("The same, near the band", "dB", span, heights, grid, levels, [])
         return [whole, near]
 
-    def phase_error(self) -> str:
+    def phase_error(self) -> Picture:
         leak = 10 ** (-self.asked / 20)
         allowed = math.degrees(2 * math.atan(leak))
         error = np.degrees(2 * np.arctan2(self.image, self.line))
@@ -186,13 +187,13 @@ class _Charts:
         heights = 0, OVER_LIMIT * allowed
         return self._chart(title, "Degrees", self.close_up, heights, error, allowed)
 
-    def group_delay(self) -> str:
+    def group_delay(self) -> Picture:
         delay = self.stage.filter.group_delay(self.grid) + self.stage.plan.timing.pipeline_delay
         in_band = (self.grid >= self.low) & (self.grid <= self.high)
         top = _OVER_DELAY * delay[in_band].max()
         return self._chart("Group delay", "Samples", self.close_up, (0, top), delay)
 
-    def rejection(self) -> str:
+    def rejection(self) -> Picture:
         reached = 20 * np.log10((self.line + LEAST_GAIN) / (self.image + LEAST_GAIN))
         title = "Image rejection, and the spec"
         return self._chart(title, "dB", self.close_up, (0, self.depth), reached, self.asked)

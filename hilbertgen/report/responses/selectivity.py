@@ -13,6 +13,7 @@ from hilbertgen.design.chains.scheme import Span
 from hilbertgen.design.request import Request
 from hilbertgen.design.units import counted
 from hilbertgen.promises.selectivity import Selectivity
+from hilbertgen.report.axes import Limit
 from hilbertgen.report.charts import (
     DECIBELS_OVER_UNITY,
     DECIBELS_PAST_SPEC,
@@ -20,8 +21,8 @@ from hilbertgen.report.charts import (
     decibels,
     frequency_chart,
 )
+from hilbertgen.report.picture import Picture
 from hilbertgen.report.responses.base import View, why_no_multipliers
-from hilbertgen.report.svg import Limit
 from hilbertgen.report.tuning import tidy, tuning_ends
 
 #: The frequencies at which the output's spectrum is drawn.
@@ -101,7 +102,7 @@ class SelectivityView(View[Selectivity]):
                 "converter needs a FIFO, or a clock that they divide."
             )
 
-    def charts(self) -> list[str]:
+    def charts(self) -> list[Picture]:
         return _Charts(self.response.cascade(self.core.stages), self.core.request).drawn()
 
 
@@ -121,7 +122,7 @@ class _Charts:
         bottom = 10 * math.floor(self.stop_level / 10) - DECIBELS_PAST_SPEC
         self.heights = bottom, DECIBELS_OVER_UNITY
 
-    def drawn(self) -> list[str]:
+    def drawn(self) -> list[Picture]:
         low, high = self.scheme.band
         below, above = self.scheme.stop_edges
         start = self.offsets[0]
@@ -137,7 +138,7 @@ class _Charts:
             found.append(self._strongest_alias())
         return found
 
-    def _gain(self, title: str, span: Span) -> str:
+    def _gain(self, title: str, span: Span) -> Picture:
         below, above = self.scheme.stop_edges
         stops = [
             Limit(self.offsets[0], below, self.stop_level),
@@ -145,7 +146,7 @@ class _Charts:
         ]
         return self._chart(title, "dB", span, self.heights, self.offsets, self.levels, stops)
 
-    def _gain_error(self) -> str:
+    def _gain_error(self) -> Picture:
         low, high = self.scheme.band
         margin = (high - low) / 8
         allowed = 100 * self.scheme.ripple
@@ -159,7 +160,7 @@ class _Charts:
             [Limit(low, high, allowed), Limit(low, high, -allowed)],
         )
 
-    def _strongest_alias(self) -> str:
+    def _strongest_alias(self) -> Picture:
         """Draw the strongest of the aliases or images of each frequency at the lower rate."""
         scheme = self.scheme
         period = 2 / scheme.ratio
@@ -187,7 +188,7 @@ class _Charts:
         grid: Floats,
         curve: Floats,
         limits: list[Limit],
-    ) -> str:
+    ) -> Picture:
         scheme = self.scheme
         if scheme.is_tuned:
             title += ", from the centre"
