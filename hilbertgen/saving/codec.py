@@ -3,6 +3,10 @@
 A field's metadata may give its `type`, from the other saved fields, and a `check` of its value.
 """
 
+# Neither msgspec nor cattrs would make this shorter. msgspec cannot read a dictionary from pairs,
+# or refuse a dataclass's unknown field. cattrs coerces where we must refuse, so it needs a hook for
+# nearly every case below, and it takes longer to import than a design takes to decode.
+
 import dataclasses
 import types
 from collections.abc import Iterable, Sequence
