@@ -3,70 +3,26 @@
 import re
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.ports import Ports
 from hilbertgen.design.streams import EVERY, TUNE
-from hilbertgen.sim.c_model import records
 from hilbertgen.sim.c_model.numbers import HELPERS
 from hilbertgen.sim.golden import Golden, Modelled
+from hilbertgen.system.templates import render
 
-# In the templates, @ stands for the core's name, and $ for that of a stage within it.
-_FILE = """\
-#ifndef @_MODEL_DECLARED
-#define @_MODEL_DECLARED
-
-#include <stdint.h>
-
-enum {{ @_INPUTS = {inputs}, @_OUTPUTS = {results} }};
-enum {{ @_CHANNELS = {channels}{decimation} }};
-enum {{ @_INTERPOLATION = {interpolation}, @_MOST_OUTPUTS = {most} }};
-{states}
-typedef struct {{
-{members}
-}} @_state;
-
-void @_reset(@_state *state);
-int @_step(@_state *state, const int64_t *in, int64_t *out);
-
-#endif
-#ifndef @_DECLARATIONS_ONLY
-{functions}
-{reset}(@_state *state) {{
-{resets}
-}}
-
-{step}(@_state *state, const int64_t *in, int64_t *out) {{
-{steps}
-}}
-{records}
-#endif
-"""
-_STATE = """{types}
-typedef struct {{
-  /* The next sample's place among the channels, and in the pattern of those that give an output. */
-  int channel, turn;
-{fields}}} $_state;
-"""
-_STAGE = """{helpers}
-static void $_reset($_state *state) {{
-  state->channel = state->turn = 0;
-{resets}}}
-
-static int $_step($_state *state, const int64_t *in, int64_t *out{tune}) {{
-  const int channel = state->channel, turn = state->turn;
-  state->channel = (channel + 1) % @_CHANNELS;
-  if (!state->channel) state->turn = (turn + 1) % {turns};
-{step}  return 1;
-}}
-"""
+_TEMPLATES = Path(__file__).parent
 _USE = (
     "Call {name}_reset once, and then {name}_step for each sample, with any channels in turn. It "
     "reads {inputs}, keeping only the bits that a port has. It returns how many outputs it has "
     "written, at most {name}_MOST_OUTPUTS. The first has {outputs}, and any others follow it. "
     "These are the codes of the hardware, with its delay. To use this file as a header, define "
     "{name}_DECLARATIONS_ONLY first."
+)
+_USE_OF_RECORDS = (
+    " The call that ends a record gives all its outputs that are left, and resets the state."
 )
 _COLUMNS = 100
 #: The places in a user's text that would end a comment, start another, or make a trigraph.
@@ -84,36 +40,19 @@ def c_model(golden: Golden, labels: Sequence[str], name: str, title: str) -> str
     """Return the file, under a comment that starts with `title`. Each stage has a label."""
     if "$" in name:
         raise RequestError(f"The name {name!r} is not a C identifier. Generate the core with no $.")
-    timing = golden.timing
-    decimation = timing.decimation
-    is_whole = decimation == int(decimation)
     stages = [_stage(stage, label) for stage, label in zip(golden.stages, labels, strict=True)]
     functions = "".join(stage.functions for stage in stages)
-    steps = _lines(_calls(golden, labels)).rstrip()
-    members = [f"@_{label}_state {label};" for label in labels]
-    reset = "void @_reset"
-    step = "int @_step"
-    most = timing.frame // int(decimation) if timing.frame else timing.interpolation
-    if timing.records:
-        members += records.MEMBERS
-        reset = records.INNER_RESET
-        step = records.INNER_STEP
-        most = records.most_outputs(golden)
-    text = _FILE.format(
-        inputs=len(input_names(golden.ports)),
-        results=len(golden.ports.outputs),
-        channels=golden.ports.channels,
-        decimation=f", @_DECIMATION = {decimation}" if is_whole else "",
-        interpolation=timing.interpolation,
-        most=most,
+    steps = _lines(_calls(golden, labels))
+    text = render(
+        _TEMPLATES / "model.c.jinja",
+        golden=golden,
+        labels=labels,
+        inputs=input_names(golden.ports),
+        most_outputs=_most_outputs(golden),
         states="".join(stage.state for stage in stages),
-        members=_lines(members).rstrip(),
-        functions=_called(HELPERS, "@", functions + steps) + functions,
-        resets=_lines(f"@_{label}_reset(&state->{label});" for label in labels).rstrip(),
+        helpers=_called(HELPERS, "@", functions + steps),
+        functions=functions,
         steps=steps,
-        reset=reset,
-        step=step,
-        records=records.functions(golden) if timing.records else "",
     )
     code = map(_fitted, text.replace("@", name).split("\n"))
     return "\n".join([*_comment(golden, name, title), "", *code])
@@ -122,6 +61,16 @@ def c_model(golden: Golden, labels: Sequence[str], name: str, title: str) -> str
 def input_names(ports: Ports) -> list[str]:
     """Return what the step function reads from `in`."""
     return [*ports.inputs, *(name.removeprefix("in_") for name in ports.riders)]
+
+
+def _most_outputs(golden: Golden) -> int:
+    """Return the most outputs that one step writes, with any that run past a record's end."""
+    timing = golden.timing
+    if timing.records:
+        return (timing.records.dropped + 2 * timing.interpolation) * golden.ports.channels
+    if timing.frame:
+        return timing.frame // int(timing.decimation)
+    return timing.interpolation
 
 
 def _calls(golden: Golden, labels: Sequence[str]) -> list[str]:
@@ -202,11 +151,12 @@ def _stage(stage: Modelled, label: str) -> _StageText:
     values = inputs | {"channel": "channel"} | code.outputs
     lines += (f"out[{k}] = {values[name]};" for k, name in enumerate(stage.plan.gives.fields))
     step = _lines(lines)
-    state = _STATE.format(types=code.types, fields=_lines(code.fields))
-    functions = _STAGE.format(
+    state = render(_TEMPLATES / "stage_state.c.jinja", types=code.types, fields=_lines(code.fields))
+    functions = render(
+        _TEMPLATES / "stage_functions.c.jinja",
         helpers=_called(code.helpers, "$", step + "".join(code.resets)),
         resets=_lines(code.resets),
-        tune=", uint32_t tune" if is_tuned else "",
+        is_tuned=is_tuned,
         turns=kept.period,
         step=step,
     )
@@ -250,7 +200,7 @@ def _comment(golden: Golden, name: str, title: str) -> Iterator[str]:
         outputs=listed("out", golden.ports.outputs),
     )
     if golden.ports.records:
-        use += records.USE
+        use += _USE_OF_RECORDS
     margin = " * "
     yield "/*"
     for line in *title.splitlines(), "", *textwrap.wrap(use, _COLUMNS - len(margin)):
