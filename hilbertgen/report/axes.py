@@ -1,7 +1,7 @@
 """A curve on a pair of axes, as a picture.
 
 Matplotlib chooses the ticks, and clips and thins the curve. Its `Figure` would draw the rest too,
-but takes five times as long to import, which makes a small `generate` a fifth slower.
+but takes four times as long to import, and would make a small `generate` a fifth slower.
 """
 
 from collections.abc import Sequence
