@@ -24,6 +24,8 @@ _SINGLE_BITS = 25
 _WAV_LIMIT = 1 << 32
 #: The most channels that libsndfile writes.
 _WAV_CHANNELS = 1024
+#: A block of CSV costs some time for each column, however few its rows.
+_FEWEST_ROWS = 64
 #: Writes one block of rows.
 Writer = Callable[[Floats], object]
 
@@ -87,7 +89,7 @@ def lines_file(path: Path, shape: Shape, lines: Lines) -> Iterator[Writer]:
             with result_file(path, shape) as write_rows:
                 yield write
                 by_time = spooled().swapaxes(0, 1)
-                rows = max(BLOCK // shape.columns, 1)
+                rows = max(BLOCK // shape.columns, _FEWEST_ROWS)
                 for start in range(0, shape.frames, rows):
                     write_rows(by_time[start : start + rows].reshape(-1, shape.columns))
 
@@ -113,17 +115,25 @@ def _npy_file(path: Path, shape: Shape) -> Iterator[Writer]:
     }
     with path.open("wb") as file:
         np.lib.format.write_array_header_1_0(file, header)
-        yield lambda block: file.write(block.astype("<f8").tobytes())
+        yield lambda block: file.write(np.ascontiguousarray(block, "<f8").data)
 
 
 @contextmanager
 def _csv_file(path: Path, shape: Shape) -> Iterator[Writer]:
+    import pyarrow
+    from pyarrow import csv
+
     names = list(shape.full_scales)
     if shape.channels > 1:
         names = [f"{name}{channel}" for channel in range(shape.channels) for name in names]
+
+    def write(block: Floats) -> None:
+        table = pyarrow.table(list(block.T), names)
+        csv.write_csv(table, file, csv.WriteOptions(include_header=False))
+
     with path.open("wb") as file:
         file.write(",".join(names).encode() + b"\n")
-        yield lambda block: np.savetxt(file, block, fmt="%.17g", delimiter=",")
+        yield write
 
 
 @contextmanager

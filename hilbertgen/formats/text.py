@@ -1,7 +1,7 @@
 """Text and numbers as people save them. Every text file is read through here."""
 
-import codecs
 import re
+import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -10,6 +10,11 @@ from hilbertgen.design.errors import RequestError
 MAX_LINE_MIB = 16
 _LONGEST_LINE = MAX_LINE_MIB << 20
 _CHUNK = 1 << 18
+#: The encoding is told from so many bytes.
+_BYTES_SNIFFED = 1 << 16
+#: One code page stands for all. Beyond ASCII, only a dash, a space and the µ of a unit matter, and
+#: a file of numbers has too few letters to tell one page from another.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _LOOKALIKES = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-")
     | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
@@ -34,18 +39,15 @@ def chunks(path: Path) -> Iterator[Line]:
 
     They come in plain characters and end in a newline, whatever the encoding and the line ends.
     """
-    with path.open("rb") as raw:
-        encoding = _encoding(raw.read(4096), path)
-    errors = "legacy" if encoding == "utf-8" else "replace"
     first = 1
-    with path.open(encoding=encoding, errors=errors) as file:
+    with path.open(encoding=_encoding(path), errors="replace") as file:
         while text := file.read(_CHUNK):
             text += file.readline(_LONGEST_LINE + 1)
             if not text.endswith("\n"):
                 text += "\n"
             count = text.count("\n")
-            last_line = text[:-1].rpartition("\n")[2]
-            if len(last_line) > _LONGEST_LINE:
+            last_line = text.rfind("\n", 0, -1) + 1
+            if len(text) - last_line - 1 > _LONGEST_LINE:
                 raise RequestError(
                     f"Line {first + count - 1} of {path} is past the limit of {MAX_LINE_MIB} MiB. "
                     "Save it with a line for each sample."
@@ -65,33 +67,30 @@ def lines_of(found: Iterable[Line]) -> Iterator[Line]:
         yield from enumerate(text[:-1].split("\n"), first)
 
 
+def between(found: Iterable[Line], start: int, stop: int = sys.maxsize) -> Iterator[Line]:
+    """Yield chunks with only the lines from `start` up to `stop`."""
+    for first, text in found:
+        if first >= stop:
+            return
+        if first < start or first + len(text) > stop:
+            kept = text[:-1].split("\n")[max(start - first, 0) : stop - first]
+            text = "\n".join([*kept, ""])
+        if text:
+            yield max(first, start), text
+
+
 def number(text: str) -> int | float:
     """Return a token that NUMBER matches: an int if it is written as one."""
     return int(text) if _INTEGER.fullmatch(text) else float(text.lower().replace("d", "e"))
 
 
-def _encoding(start: bytes, path: Path) -> str:
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    controls = len(re.findall(rb"[\x01-\x08\x0e-\x19]", start))
-    if b"\0" not in start and controls <= len(start) // 50:
-        return "utf-8"
-    for encoding, zeros, letters in (
-        ("utf-16-le", start[1::2], start[::2]),
-        ("utf-16-be", start[::2], start[1::2]),
-    ):
-        if zeros.count(0) > 0.8 * len(zeros) and letters.count(0) < 0.1 * len(letters):
-            return encoding
-    kind = "a workbook or archive" if start.startswith(b"PK") else "not text"
-    raise NotText(f"{path} is {kind}. Save it as CSV, plain text or .npy.")
+def _encoding(path: Path) -> str:
+    import chardet
 
-
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    """Bytes that are not UTF-8 can only be in titles, or be a dash or a no-break space."""
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("legacy", _as_windows_1252)
+    with path.open("rb") as file:
+        start = file.read(_BYTES_SNIFFED)
+    encoding = chardet.detect(start, include_encodings=_ENCODINGS)["encoding"]
+    if not encoding:
+        kind = "a workbook or archive" if start.startswith(b"PK") else "not text"
+        raise NotText(f"{path} is {kind}. Save it as CSV, plain text or .npy.")
+    return encoding

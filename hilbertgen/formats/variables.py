@@ -1,10 +1,12 @@
 """Files of named arrays: MATLAB's .mat, NumPy's .npz, and Octave's text."""
 
+import io
 import math
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,12 @@ from hilbertgen.system.files import check_size
 
 Variables = dict[str, NDArray[Any]]
 _ZIP = b"PK"
+_OCTAVE_ARRAY = re.compile(
+    r"(?P<name>.*)\n# type: (global )?(float )?(?P<complex>complex )?((?P<integer>u?int\d+) )?"
+    r"(scalar|matrix)\n(# ndims: \d+\n(?P<shape>.*)\n|# rows: (?P<rows>\d+)\n)?"
+)
+#: Octave writes a complex number as (1,2).
+_WITHOUT_BRACKETS = str.maketrans("(,)", "   ")
 
 
 def holds_variables(path: Path, start: bytes) -> bool:
@@ -45,8 +53,10 @@ def read_arrays(path: Path, what: str, limit_mib: int) -> Variables:
     They are held in memory, so the limit applies to them unpacked.
     """
     start = check_size(path, what, limit_mib)
-    if start.startswith((b"MATLAB 7.3", b"\x89HDF")):
+    if start.startswith(b"MATLAB 7.3"):
         raise RequestError(f"{path} is in MATLAB's HDF5 format. Save it again with save -v7.")
+    if start.startswith(b"\x89HDF"):
+        raise RequestError(f"{path} is an HDF5 file, which is not read. Save it as .npy or CSV.")
     if _is_npz(path, start):
         reader = _npz
     elif _is_octave(start):
@@ -101,33 +111,70 @@ def _npz(path: Path, limit: int) -> dict[str, Any]:
 
 
 def _mat(path: Path, limit: int) -> dict[str, Any]:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import loadmat
 
+    listed = _variables_in_mat(path)
+    if sum(8 * math.prod(shape) for _, shape, _ in listed) > limit:
+        raise _TooLarge
     with path.open("rb") as file:
-        listed = whosmat(file)
-        if sum(8 * math.prod(shape) for _, shape, _ in listed) > limit:
-            raise _TooLarge
-        file.seek(0)
-        found = loadmat(file, simplify_cells=True)
+        found = loadmat(file, variable_names=[name for name, _, _ in listed], simplify_cells=True)
     for name, shape, kind in listed:
         if re.fullmatch(r"u?int\d+|double|single", kind):
             # Simplifying drops the axes of length 1.
             found[name] = np.reshape(found[name], shape)
-        if kind in ("double", "single"):
+        if kind in ("double", "single") and found[name].dtype.kind in "iu":
             # MATLAB stores whole doubles as small integers, and only the class says what they were.
-            found[name] = found[name] * 1.0
+            found[name] = found[name].astype(float)
     return found
+
+
+def _variables_in_mat(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
+    """Return the name, shape and class of each variable, except objects and functions."""
+    from scipy.io import matlab
+
+    listed = []
+    with path.open("rb") as file:
+        version, _ = matlab.matfile_version(file)
+        # SciPy cannot list an object, such as a string or a table, so each variable is tried alone.
+        parts = [part for _, part in matlab.varmats_from_mat(file)] if version else [file]
+        for part in parts:
+            with suppress(TypeError):
+                listed += matlab.whosmat(part)
+    # What the objects hold is kept in bytes under a name that no variable can have.
+    return [
+        (name, shape, kind)
+        for name, shape, kind in listed
+        if kind != "function" and not name.startswith("_")
+    ]
 
 
 def _octave(path: Path, limit: int) -> dict[str, Any]:
-    found = {}
+    found: dict[str, Any] = {}
     text = "".join(chunk for _, chunk in chunks(path))
-    _title, *sections = re.split(r"(?m)^# name: ", text)
+    _title, *sections = f"\n{text}".split("\n# name: ")
     for section in sections:
-        name, *rows = section.splitlines()
-        if re.fullmatch(r"# type: (float )?(scalar|matrix)", rows[0]):
-            found[name] = np.loadtxt(rows, ndmin=2)
+        header = _OCTAVE_ARRAY.match(section)
+        if header:
+            # The elements of a cell array share one name, as may the fields of two structs.
+            name = header["name"]
+            name = f"{name}{len(found) + 1}" if name in found else name
+            found[name] = _octave_array(header, section[header.end() :])
     return found
+
+
+def _octave_array(header: re.Match[str], text: str) -> NDArray[Any]:
+    """Return the values under a header. They go row by row, or column by column after a shape."""
+    numbers = text.translate(_WITHOUT_BRACKETS).replace("NA", "NaN")
+    values: NDArray[Any] = np.loadtxt(io.StringIO(numbers), ndmin=2)
+    if header["complex"]:
+        values = values.view(complex)
+    if header["integer"]:
+        values = values.astype(header["integer"])
+    if header["shape"]:
+        return values.reshape([int(length) for length in header["shape"].split()], order="F")
+    if header["rows"] and values.size and len(values) != int(header["rows"]):
+        raise ValueError(f"{header['name']} has {len(values)} rows of {header['rows']}")
+    return values
 
 
 def _numeric(variables: dict[str, Any], prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:

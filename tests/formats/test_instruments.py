@@ -198,7 +198,7 @@ def test_an_instrument_s_answer_is_one_channel(form, tmp_path):
     [
         (audacity("", "-3.8\n[-inf]\n-6.1\n", "dB"), "signs are lost.*linear"),
         (each("{t},{a}\n").join(["Time (s),Level (dBFS)\n", ""]), "signs are lost"),
-        (STEREO["alternate"] + "0.5\n", "Line 199 .* no right one"),
+        (STEREO["alternate"] + "0.5\n", "left has 97 samples, and the right 96"),
         (STEREO["halves"] + "0.5\n0.6\n", "differ in length"),
         (STEREO["segments"].replace("1.25E-4\t1.25E-4", "2E-4\t2E-4", 1), "second Delta_X"),
         (STEREO["no x"].replace(f"\t{LEFT[9]}\t", "\t\t"), "Line 25 .* empty field"),

@@ -279,7 +279,6 @@ UNEVEN = timed(np.cumsum(np.resize([5.2e-6, 20e-6, 36.5e-6], COUNT)))
         ("in.mat", b"MATLAB 7.3 MAT-file" + bytes(200), "save -v7"),
         ("in.mat", saved(scipy.io.savemat, {"x": VOLTS})[:300], "damaged"),
         ("in.mat", saved(scipy.io.savemat, {"x": VOLTS * 1j}), "complex"),
-        ("in.sigmf-meta", '{"global": {"core:datatype": "cf32_le"}}', "complex"),
         ("in.sigmf-meta", '{"global": {"core:datatype": "ri8"}}', "in.sigmf-data cannot be read"),
         ("in.sigmf-meta", "[]", "not SigMF"),
     ],

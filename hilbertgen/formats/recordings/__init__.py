@@ -14,13 +14,13 @@ import numpy as np
 from hilbertgen.design import checks
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import RequestError
-from hilbertgen.formats.recordings import arrays, binary, written
+from hilbertgen.formats.recordings import arrays, audio, raw, written
 from hilbertgen.formats.recordings.captures import capture
 from hilbertgen.formats.recordings.columns import is_measured, seconds_in
 from hilbertgen.formats.recordings.levels import Levels
 from hilbertgen.formats.recordings.probes import is_capture
 from hilbertgen.formats.recordings.selection import Selection, notes_on, read_selection
-from hilbertgen.formats.recordings.sheet import Column, Lines, ReadOptions, Role, Sheet
+from hilbertgen.formats.recordings.sheet import MAX_MIB, Column, Lines, ReadOptions, Role, Sheet
 from hilbertgen.formats.recordings.signs import word_spans
 from hilbertgen.formats.recordings.timebase import Steps
 from hilbertgen.formats.table import NoNumbers
@@ -30,7 +30,7 @@ from hilbertgen.system.files import check_size
 
 __all__ = ["RAW_FORMATS", "Lines", "ReadOptions", "Recording", "open_recording"]
 
-RAW_FORMATS = (*binary.RAW_TYPES, "hex")
+RAW_FORMATS = (*raw.RAW_TYPES, "hex")
 _AUDIO = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"FORM", b"OggS", b"caff", b"ID3")
 #: Formats with no sure signature.
 _AUDIO_SUFFIXES = ("wav", "mp1", "mp2", "mp3", "htk", "mpc", "mpc2k", "sd2")
@@ -57,11 +57,11 @@ def _starts_as_audio(_path: Path, start: bytes) -> bool:
 
 
 _FORMATS = (
-    _Format("audio", binary.audio, _AUDIO_SUFFIXES, _starts_as_audio),
+    _Format("audio", audio.audio, _AUDIO_SUFFIXES, _starts_as_audio),
     _Format("NumPy", arrays.npy, (), lambda _, start: start.startswith(b"\x93NUMPY")),
     _Format("MATLAB or NumPy", arrays.variables, (), holds_variables),
-    _Format("SigMF", binary.sigmf, ("sigmf-meta", "sigmf-data", "sigmf")),
-    _Format("raw", binary.raw, (*binary.RAW_TYPES, *binary.COMPLEX_TYPES)),
+    _Format("SigMF", raw.sigmf, ("sigmf-meta", "sigmf-data", "sigmf")),
+    _Format("raw", raw.raw, (*raw.RAW_TYPES, *raw.COMPLEX_TYPES)),
     _Format("hex", written.words, ("hex", "mem")),
 )
 
@@ -102,7 +102,7 @@ def open_recording(path: Path, reading: ReadOptions | None = None) -> Recording:
     if not sheet.lines:
         _check_axis_of_table(path, reading, channels)
     columns = [sheet.columns[k] for k in selection.signals]
-    notes = [*sheet.notes, *notes_on(selection, sheet)]
+    notes = [*sheet.notes, *body.notes, *notes_on(selection, sheet)]
 
     rate = _rate_in_file(path, sheet, selection, reading, notes)
     if reading.rate and rate and not math.isclose(reading.rate, rate, rel_tol=_RATE_TOLERANCE):
@@ -183,8 +183,8 @@ def _sheet(path: Path, reading: ReadOptions) -> Sheet:
             return capture(path, reading)
         return written.table(path, reading)
     except (NotText, NoNumbers) as error:
-        if not known and binary.is_audio(path):
-            return binary.audio(path, reading)
+        if not known and audio.is_audio(path):
+            return audio.audio(path, reading)
         raise RequestError(
             f"{error} If it holds raw samples, give --format, one of {', '.join(RAW_FORMATS)}."
         ) from None
@@ -192,7 +192,7 @@ def _sheet(path: Path, reading: ReadOptions) -> Sheet:
 
 def _known_format(path: Path, reading: ReadOptions) -> _Format | None:
     """Return the format that a file's signature shows, or else --format or its suffix."""
-    start = check_size(path, "recording", binary.MAX_MIB)
+    start = check_size(path, "recording", MAX_MIB)
     if reading.format is not None:
         checks.one_of("--format", reading.format, RAW_FORMATS)
     for known in _FORMATS:

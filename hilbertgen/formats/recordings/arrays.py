@@ -1,4 +1,4 @@
-"""Arrays of any shape, for a core that takes each line alone: one of records or of frames."""
+"""Recordings that are arrays: with a column for each channel, or as lines that are played alone."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,11 +11,28 @@ from numpy.typing import NDArray
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.units import counted
-from hilbertgen.formats.recordings import binary
-from hilbertgen.formats.recordings.sheet import BLOCK, Body, Column, Lines, ReadOptions, Sheet
+from hilbertgen.formats.recordings import timebase
+from hilbertgen.formats.recordings.sheet import (
+    BLOCK,
+    FOR_IQ,
+    MAX_CHANNELS,
+    Body,
+    Column,
+    Lines,
+    Loader,
+    ReadOptions,
+    Role,
+    Sheet,
+    of_array,
+    of_vectors,
+)
 from hilbertgen.formats.variables import Variables, is_numpys, read_arrays, squeezed
 from hilbertgen.system.files import open_npy
 
+MAX_VARIABLES_MIB = 1024
+#: Time runs along rows that are this many times as long as the columns.
+_LONG_ROWS = 16
+_MORE_AXES = "Other shapes are for a core with --records or --frame, which plays a whole array"
 #: Lines of under so many samples look like channels, if there are so many for each sample.
 _SHORT_LINE = 16
 _MANY_LINES = 1024
@@ -27,18 +44,104 @@ def npy(path: Path, reading: ReadOptions) -> Sheet:
         array = open_npy(path)
         if array.ndim > 1:
             return _lines_of(array, str(path), reading, usual_axis=-1)
-    return binary.npy(path, reading)
+    # An array has no headings, and a ramp of whole numbers is a fair test signal.
+    return replace(matrix(path, lambda: open_npy(path), reading), roles=frozenset({Role.TIME}))
 
 
 def variables(path: Path, reading: ReadOptions) -> Sheet:
     """Read a file of named arrays: one of them as lines, or else each vector as a column."""
-    found = read_arrays(path, "recording", binary.MAX_VARIABLES_MIB)
+    found = read_arrays(path, "recording", MAX_VARIABLES_MIB)
     of_numpy = is_numpys(path)
     name = _holding_lines(path, found, reading, of_numpy) if reading.takes_lines else None
     if name is None:
-        return binary.of_variables(path, squeezed(found), reading)
+        return _of_variables(path, squeezed(found), reading)
     sheet = _lines_of(found[name], f"{name} in {path}", reading, usual_axis=-1 if of_numpy else 0)
-    return replace(sheet, rate=binary.rate_among(squeezed(found)))
+    return replace(sheet, rate=_rate_among(squeezed(found)))
+
+
+def matrix(path: Path, load: Loader, reading: ReadOptions) -> Sheet:
+    """Return an array with a channel in each column, or in each row if the rows are very long."""
+    array = _checked(load(), str(path), reading)
+    rows = len(array)
+    columns = array.shape[1] if array.ndim == 2 else 1
+    if not in_rows(rows, columns, reading):
+        return of_array(path, load)
+    notes = (f"Each row of {path} was taken as a column.",) if rows > 1 else ()
+    return replace(of_array(path, lambda: load().T), notes=notes)
+
+
+def in_rows(rows: int, columns: int, reading: ReadOptions) -> bool:
+    """Whether time runs along the rows. A few samples of many channels are wide too."""
+    is_long = columns >= _LONG_ROWS * rows or columns > MAX_CHANNELS
+    return rows < columns and (rows == 1 or (is_long and columns != reading.channels))
+
+
+def _of_variables(path: Path, found: Variables, reading: ReadOptions) -> Sheet:
+    """Return a file's named arrays. Each vector is a column, and a scalar may give the rate."""
+    columns: list[Column] = []
+    vectors: list[NDArray[Any]] = []
+    number = 0
+    for name, array in found.items():
+        for label, vector in _vectors_in(name, array).items():
+            number += 1
+            column = Column(number, label, variable=name, rows=len(vector))
+            if vector.dtype.kind == "c" and reading.takes_complex:
+                columns += column.parts()
+                vectors += [vector.real, vector.imag]
+            else:
+                columns.append(column)
+                vectors.append(vector)
+    if not columns:
+        raise RequestError(
+            f"{path} holds no vector, and no matrix of up to {MAX_CHANNELS} channels. {_MORE_AXES}."
+        )
+    sheet = of_vectors(path, columns, vectors)
+
+    def read(chosen: list[int]) -> Body:
+        for k in chosen:
+            _checked(vectors[k], f"{columns[k].name} in {path}", reading)
+        return sheet.read(chosen)
+
+    roles = frozenset({Role.TIME, Role.INDEX})
+    return replace(sheet, read=read, roles=roles, rate=_rate_among(found))
+
+
+def _rate_among(found: Variables) -> float | None:
+    """Return the rate that a scalar such as `Fs` or `dt` gives."""
+    settings = [f"{name} = {value}" for name, value in found.items() if not value.ndim]
+    return timebase.stated_rate(settings)
+
+
+def _vectors_in(name: str, array: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    """Return a vector, or the channels of a matrix, by name. Time runs along the longer side."""
+    if array.ndim == 1:
+        return {name: array}
+    if array.ndim != 2 or min(array.shape) > MAX_CHANNELS:
+        return {}
+    rows, columns = array.shape
+    channels = array if columns > rows else array.T
+    return {f"{name}[{k}]": vector for k, vector in enumerate(channels, 1)}
+
+
+def _check_numbers(array: NDArray[Any], label: str, reading: ReadOptions) -> None:
+    """Refuse an array whose type the core does not take."""
+    is_unwanted_complex = array.dtype.kind == "c" and not reading.takes_complex
+    if array.dtype.kind not in "iufc" or is_unwanted_complex:
+        kind = "complex or real" if reading.takes_complex else "real"
+        hint = f", and {FOR_IQ}" if is_unwanted_complex else ""
+        raise RequestError(
+            f"{label} holds {array.dtype} of shape {array.shape}; a recording is {kind}{hint}."
+        )
+
+
+def _checked(array: NDArray[Any], label: str, reading: ReadOptions) -> NDArray[Any]:
+    _check_numbers(array, label, reading)
+    if array.ndim not in (1, 2):
+        raise RequestError(
+            f"{label} has the shape {array.shape}; a recording has a column for each channel. "
+            f"{_MORE_AXES}."
+        )
+    return array
 
 
 def _holding_lines(
@@ -69,7 +172,7 @@ def _holding_lines(
 
 def _lines_of(array: NDArray[Any], label: str, reading: ReadOptions, usual_axis: int) -> Sheet:
     """Return a sheet with the lines of an array end to end. Each block has whole lines."""
-    binary.check_numbers(array, label, reading)
+    _check_numbers(array, label, reading)
     if not array.size:
         raise RequestError(f"{label} holds no samples.")
     parts = _parts_of(array, label, reading)

@@ -19,8 +19,8 @@ _FEW_CODES = 64
 class Levels:
     """The values of a recording, before any offset is taken off.
 
-    They are `real` if any is written so, `measured` if an instrument gave them in its own unit, and
-    `words` if the file gives them a number of bits.
+    They are `real` if any has a fraction or is written so, `measured` if an instrument gave them in
+    its own unit, and `words` if the file gives them a number of bits.
     """
 
     least: float
@@ -47,7 +47,7 @@ class Levels:
             block_mean = float((block / block.size).sum())
             mean += (block_mean - mean) * len(block) / rows
             whole = whole and bool((block == np.rint(block)).all())
-        return cls(least, most, mean, whole, real, measured, words)
+        return cls(least, most, mean, whole, real or not whole, measured, words)
 
     @property
     def fractions(self) -> bool:

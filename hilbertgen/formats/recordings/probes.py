@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 
 from hilbertgen.design.errors import RequestError
-from hilbertgen.formats.table import cells, content, value_of
+from hilbertgen.formats.cells import cells, content, value_of
 from hilbertgen.formats.text import Line, lines
 from hilbertgen.system.files import check_size
 
@@ -87,8 +87,9 @@ def probes_of(path: Path) -> list[Probe]:
         declared = [_DECLARED.sub("", cell) for cell in under_names] + [""] * len(names)
     else:
         declared = [groups[name][-1] if groups.get(name) else "" for name in names]
+    line_numbers = [at for at, _ in body]
     probes = [
-        _probe(path, k + 1, name, declared[k], [(at, row[k]) for at, row in body])
+        _probe(path, k + 1, name, declared[k], [row[k] for _, row in body], line_numbers)
         for k, name in enumerate(names)
         if name and declared[k].lower() != "ascii"
     ]
@@ -102,7 +103,8 @@ def probes_of(path: Path) -> list[Probe]:
 def _rows_of_samples(path: Path, names: list[str], rows: list[_Row]) -> list[_Row]:
     """Return the rows that are no heading, once each is seen to have a cell for each name."""
     used = max(k for k, name in enumerate(names) if name) + 1
-    body = [(at, row) for at, row in rows if row != names and not _has_radices(row)]
+    headings = [names, *(row for _, row in rows[:1] if _has_radices(row))]
+    body = [(at, row) for at, row in rows if row not in headings]
     for at, row in body:
         if len(row) < used or any(row[used:]):
             raise RequestError(f"Line {at} of {path} has {len(row)} columns, and {used} are named.")
@@ -125,20 +127,25 @@ def _heading(found: list[Line]) -> int | None:
     return None
 
 
-def _probe(path: Path, number: int, name: str, declared: str, column: list[Line]) -> Probe:
-    known = [cell for _, cell in column if not _is_unknown(cell)]
+def _probe(
+    path: Path, number: int, name: str, declared: str, column: Sequence[str], at: Sequence[int]
+) -> Probe:
+    """Return the probe for a column of cells, which stand on the lines `at`."""
+    known = [cell for cell in dict.fromkeys(column) if not _is_unknown(cell)]
     ends = _RANGE.search(name)
     bits = abs(int(ends[1]) - int(ends[2])) + 1 if ends else None
     # An analyser names the bits of every probe that has more than one.
     if not ends and set(known) <= {"0", "1"}:
         bits = 1
     radix = 10 if _COUNTER.fullmatch(name) else _radix(declared, known, bits)
-    values = [None if _is_unknown(cell) else _value(cell, radix) for _, cell in column]
+    readings = {cell: _value(cell, radix) for cell in known}
+    unreadable = {cell for cell, value in readings.items() if value is None}
     faults = (
-        f"Line {at} of {path} has {cell[:40]!r}, which is not a number in radix {radix}."
-        for (at, cell), value in zip(column, values, strict=True)
-        if value is None and not _is_unknown(cell)
+        f"Line {line} of {path} has {cell[:40]!r}, which is not a number in radix {radix}."
+        for line, cell in zip(at, column, strict=True)
+        if cell in unreadable
     )
+    values = list(map(readings.get, column))
     probe = Probe(
         number, name, radix, bits, bits_stated=True, values=values, fault=next(faults, None)
     )

@@ -19,9 +19,14 @@ from hilbertgen.design.errors import RequestError
 BLOCK = 1 << 16
 #: Rows from which the columns are classed.
 HEAD = 2000
+MAX_MIB = 16_384
 MAX_CHANNELS = 256
 MAX_COLUMNS = 1024
-_FLOAT_BYTES = 8
+#: The advice for a recording of I and Q.
+FOR_IQ = "complex samples are for a core that is generated with --input iq"
+#: Gives an array with time along its first axis. One that is in a file is mapped anew at each call,
+#: which lets go of the pages already read.
+Loader = Callable[[], NDArray[Any]]
 
 
 @dataclass(frozen=True)
@@ -121,10 +126,35 @@ class Body:
     frames: int
     blocks: Callable[[], Iterator[Floats]]
     real: Sequence[bool]
+    #: What the user should know of how they were read.
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, load: Loader, real: Sequence[bool]) -> "Body":
+        """Return the rows of an array. A complex value fills two columns."""
+        frames = len(load())
+
+        def blocks() -> Iterator[Floats]:
+            for start in range(0, frames, BLOCK):
+                rows = load()[start : start + BLOCK]
+                with np.errstate(invalid="ignore"):
+                    block = np.array(rows, complex if rows.dtype.kind == "c" else float, order="C")
+                yield block.view(float).reshape(len(rows), -1)
+
+        return cls(frames, blocks, real)
+
+    @property
+    def head(self) -> list[Floats]:
+        """The first values of each column."""
+        return list(next(self.blocks())[:HEAD].T)
 
     def part(self, indices: list[int]) -> "Body":
-        real = [self.real[k] for k in indices]
-        return Body(self.frames, lambda: (block[:, indices] for block in self.blocks()), real)
+        def blocks() -> Iterator[Floats]:
+            return (block[:, indices] for block in self.blocks())
+
+        if indices == list(range(len(self.real))):
+            return self
+        return replace(self, blocks=blocks, real=[self.real[k] for k in indices])
 
     def column(self, index: int) -> Iterator[Floats]:
         return (block[:, index] for block in self.blocks())
@@ -174,25 +204,37 @@ def of_vectors(path: Path, columns: Sequence[Column], vectors: Sequence[NDArray[
     return Sheet(columns, [vector[:HEAD].real.astype(float) for vector in vectors], read)
 
 
-def spooled(blocks: Iterable[Floats], width: int) -> tuple[int, Callable[[], Iterator[Floats]]]:
-    """Keep rows in a file with no name, so that text is parsed once and memory stays flat."""
-    frames = 0
-    row_bytes = _FLOAT_BYTES * width
+def of_array(path: Path, load: Loader) -> Sheet:
+    """Return a sheet with the columns of an array."""
+    array = load()
+    if not array.size:
+        raise RequestError(f"{path} holds no samples.")
+    width = array.size // len(array)
+    if width > MAX_COLUMNS:
+        raise RequestError(f"{path} has {width} columns; the limit is {MAX_COLUMNS}.")
+    columns = [Column(k + 1) for k in range(width)]
+    if array.dtype.kind == "c":
+        columns = [part for column in columns for part in column.parts()]
+    body = Body.of(load, [array.dtype.kind in "fc"] * len(columns))
+    return Sheet(columns, body.head, body.part)
 
-    def replay() -> Iterator[Floats]:
-        for start in range(0, frames, BLOCK):
-            file.seek(row_bytes * start)
-            yield np.frombuffer(file.read(row_bytes * BLOCK)).reshape(-1, width)
+
+def spooled(blocks: Iterable[Floats], width: int) -> Loader:
+    """Keep rows in a file with no name, so that text is parsed once and memory stays flat."""
+
+    def load() -> Floats:
+        values = np.memmap(file, float, "r") if size else np.zeros(0)
+        return values.reshape(-1, width)
 
     try:
         file = tempfile.TemporaryFile()  # noqa: SIM115
-        weakref.finalize(replay, file.close)
+        weakref.finalize(load, file.close)
         for block in blocks:
-            file.write(block.astype(float).tobytes())
-            frames += len(block)
+            file.write(np.ascontiguousarray(block, float).data)
         file.flush()
+        size = file.tell()
     except OSError as error:
         raise RequestError(
             f"The samples cannot be kept in the temporary folder: {error.strerror}. Set TMPDIR."
         ) from None
-    return frames, replay
+    return load

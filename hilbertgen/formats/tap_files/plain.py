@@ -4,8 +4,9 @@ import re
 from pathlib import Path
 
 from hilbertgen.design.errors import RequestError
+from hilbertgen.formats.cells import is_index
 from hilbertgen.formats.literals import without_comments
-from hilbertgen.formats.table import Table, is_index
+from hilbertgen.formats.table import Table
 from hilbertgen.formats.tap_files.lists import TapList
 from hilbertgen.formats.tap_files.lookalikes import other_filter
 from hilbertgen.formats.text import NUMBER, Line, number

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -26,8 +27,10 @@ _LOOK_BACK = 40
 _WIDEST_INDICES = 100 * MAX_TAPS
 #: What stands beside a name and is none, such as `__attribute__` and Arduino's `PROGMEM`.
 _QUALIFIER = re.compile(r"__\w+|[A-Z]+MEM|begin")
-#: A name that ends in an index, such as `c3` or `tap_3`.
-_NUMBERED_NAME = re.compile(r"(?P<stem>.*?)_?(?P<index>\d{1,6})")
+#: The most characters of a name in which an index is sought.
+_LONGEST_NAME = 100
+#: What may be an index in a name, such as `c3`, `tap_3` or `h3_q15`.
+_INDEX_IN_NAME = re.compile(r"_?(\d{1,6})(?!\d)")
 
 
 def source(path: Path, text: str) -> list[TapList] | None:
@@ -46,6 +49,26 @@ def source(path: Path, text: str) -> list[TapList] | None:
         raise RequestError(program.unreadable)
     listed = sum(max(len(found.values), 1) for found in program.lists)
     return program.lists if listed > program.bare_numbers() else None
+
+
+def _numbered(names: set[str]) -> dict[str, tuple[str, int]]:
+    """Return the list and the index that each name with a number in it stands for.
+
+    Of several numbers, the index is the one that makes the longest list, or else the last.
+    """
+    readings = {
+        name: [
+            (name[: index.start()] + name[index.end() :], int(index[1]))
+            for index in _INDEX_IN_NAME.finditer(name[:_LONGEST_NAME])
+        ]
+        for name in names
+    }
+    lengths = Counter(stem for found in readings.values() for stem, _ in found)
+    return {
+        name: max(reversed(found), key=lambda reading: lengths[reading[0]])
+        for name, found in readings.items()
+        if found
+    }
 
 
 class _Entry(NamedTuple):
@@ -158,17 +181,15 @@ class _Program:
     def _assigned(self) -> list[TapList]:
         """Gather `c[3] = 5`, `3: c <= 5` and `c3 = 5`, and note every named constant."""
         gathered: dict[str, _Entries] = {}
-        for at, token in enumerate(self.tokens):
-            name = self._target(at) if token.text in _ASSIGNMENTS else ""
-            if not name:
-                continue
+        assignments = [at for at, token in enumerate(self.tokens) if token.text in _ASSIGNMENTS]
+        targets = {at: name for at in assignments if (name := self._target(at))}
+        numbered = _numbered(set(targets.values()))
+        for at, name in targets.items():
             subscript = self._index(at)
             list_name = name
             index = subscript
-            numbered = _NUMBERED_NAME.fullmatch(name)
-            if subscript is None and numbered:
-                list_name = numbered["stem"]
-                index = int(numbered["index"])
+            if subscript is None and name in numbered:
+                list_name, index = numbered[name]
             entries = gathered.setdefault(list_name, _Entries(list_name))
             self.reader.at = at + 1
             try:
@@ -180,7 +201,7 @@ class _Program:
             if subscript is None:
                 self.constants[name] = value
             if index is not None:
-                entries.put(index, value, token.line, self.path)
+                entries.put(index, value, self.tokens[at].line, self.path)
                 entries.are_words |= self._has_read_word(at)
         return [entries.finished() for entries in gathered.values() if len(entries.found) > 2]
 

@@ -184,7 +184,7 @@ def memory_words(path: Path, text: str) -> list[TapList] | None:
     is_intel_hex = re.match(r"\s*:[\da-fA-F]{10,}\s", code)
     if not is_intel_hex and re.search(r"[^\da-fA-Fx_@\s]", code):
         return None
-    words = list(memory.words(path, enumerate(code.split("\n"), 1)))
+    words = list(memory.words(memory.runs(path, [(1, code)])))
     spellings = [word for _, word in words]
     has_leading_zero = any(len(word) > 1 and word.startswith("0") for word in spellings)
     padded = has_leading_zero and len({len(word) for word in spellings}) == 1
