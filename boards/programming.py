@@ -11,7 +11,6 @@ from pathlib import Path
 
 from hilbertgen.boards.catalog import Board
 from hilbertgen.design.errors import ToolError
-from hilbertgen.system.stops import undone_on_stop
 
 _STDOUT = 1
 _STDERR = 2
@@ -70,19 +69,15 @@ def _captured() -> Iterator[Callable[[], str]]:
         log.seek(0)
         return log.read()
 
-    def restore() -> None:
-        for number, copy in saved.items():
-            os.dup2(copy, number)
-
     sys.stdout.flush()
     sys.stderr.flush()
     saved = {number: os.dup(number) for number in (_STDOUT, _STDERR)}
-    with tempfile.TemporaryFile("w+", errors="replace") as log, undone_on_stop(restore):
+    with tempfile.TemporaryFile("w+", errors="replace") as log:
         try:
             for number in saved:
                 os.dup2(log.fileno(), number)
             yield printed
         finally:
-            restore()
-            for copy in saved.values():
+            for number, copy in saved.items():
+                os.dup2(copy, number)
                 os.close(copy)

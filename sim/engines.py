@@ -124,7 +124,8 @@ def simulate(engine: str, hardware: Hardware, drive: Ints, vcd: Path | None = No
             command = _prepare_verilog(engine, hardware, drive, folder, waves)
         run_tool(f"The {engine} simulation", command, folder)
         if vcd:
-            shutil.move(folder / "waves.vcd", vcd)
+            # A moved file would keep the rights of the private folder that it was made in.
+            shutil.copyfile(folder / "waves.vcd", vcd)
         return vectors.read_events((folder / "events.hex").read_text(), hardware.ports, engine)
 
 

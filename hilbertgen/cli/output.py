@@ -1,7 +1,6 @@
 """What the commands print."""
 
 import json
-import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -9,11 +8,9 @@ from typing import Any
 
 from hilbertgen.core import Core
 from hilbertgen.report import describe
-from hilbertgen.system.stops import undone_on_stop
+from hilbertgen.system.stops import uninterrupted
 
 FIRST_RUN = "the first run ever of a YoWASP tool compiles it, for a minute or so"
-#: Clears the spinner's line, and shows the cursor again.
-_RESTORE_LINE = b"\r\x1b[K\x1b[?25h"
 
 
 @contextmanager
@@ -24,11 +21,15 @@ def progress(text: str) -> Iterator[Callable[[str], None]]:
         return
     from rich.console import Console
 
-    with (
-        undone_on_stop(lambda: os.write(2, _RESTORE_LINE)),
-        Console(stderr=True).status(text) as status,
-    ):
+    status = Console(stderr=True).status(text)
+    # A spinner that is half started or half stopped would leave the cursor hidden.
+    try:
+        with uninterrupted():
+            status.start()
         yield status.update
+    finally:
+        with uninterrupted():
+            status.stop()
 
 
 def print_json(result: Any) -> None:

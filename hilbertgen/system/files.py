@@ -2,6 +2,8 @@
 
 import json
 import os
+import secrets
+import shutil
 import stat
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -13,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hilbertgen.design.errors import RequestError
-from hilbertgen.system.stops import undone_on_stop, uninterrupted
-from hilbertgen.system.tools import scratch
+from hilbertgen.system.stops import raise_if_stopped, uninterrupted
+from hilbertgen.system.tools import checking_room
 
 MAX_DESIGN_MIB = 32
 _MAX_RTL_MIB = 256
@@ -139,33 +141,42 @@ def _designs_with(path: Path) -> Iterator[str]:
 
 @contextmanager
 def staging(folder: Path, removing: Iterable[Path] = ()) -> Iterator[Path]:
-    """Yield a place to write files. Only if all goes well do they move in, and others go."""
+    """Yield a place to write files. Only if all goes well do they move in, and others go.
+
+    Files that are created there get the rights that `folder` gives to new files.
+    """
     check_folder(folder)
     new_folders = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
-
-    def remove_new_folders() -> None:
-        for path in new_folders:
-            with suppress(OSError):
-                path.rmdir()
-
+    # On Windows, a folder from `tempfile` admits only its owner, and so would the files from it.
+    aside = folder / f".hilbertgen-{secrets.token_hex(8)}"
     try:
-        with undone_on_stop(remove_new_folders):
-            folder.mkdir(parents=True, exist_ok=True)
-            with scratch(folder) as aside:
-                yield aside
-                written = sorted(aside.iterdir())
-                for path in written:
-                    _check_writable(folder / path.name)
-                with uninterrupted():
-                    for path in written:
-                        path.replace(folder / path.name)
-                    for path in removing:
-                        path.unlink(missing_ok=True)
-    except BaseException as error:
-        remove_new_folders()
-        if isinstance(error, OSError):
-            raise RequestError(f"Nothing could be written to {folder}: {error.strerror}.") from None
-        raise
+        aside.mkdir(parents=True)
+        with checking_room(aside):
+            yield aside
+            _move_in(aside, folder, removing)
+        new_folders.clear()
+    except OSError as error:
+        raise RequestError(f"Nothing could be written to {folder}: {error.strerror}.") from None
+    finally:
+        with uninterrupted():
+            shutil.rmtree(aside, ignore_errors=True)
+            for path in new_folders:
+                with suppress(OSError):
+                    path.rmdir()
+
+
+def _move_in(aside: Path, folder: Path, removing: Iterable[Path]) -> None:
+    """Move the files of `aside` to `folder`, and remove others. A signal lets all or none move."""
+    written = sorted(aside.iterdir())
+    for path in written:
+        _check_writable(folder / path.name)
+    # A library that swallowed a KeyboardInterrupt may have cut a file short.
+    raise_if_stopped()
+    with uninterrupted():
+        for path in written:
+            path.replace(folder / path.name)
+        for path in removing:
+            path.unlink(missing_ok=True)
 
 
 @contextmanager

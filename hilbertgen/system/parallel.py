@@ -1,7 +1,9 @@
 """Calling a function in several new interpreters.
 
-`multiprocessing` would import the user's script again in each, and so break scripts that have no
-`if __name__ == "__main__"`.
+The pool is of threads that each wait for a program, because pools of processes serve users worse.
+Those of `multiprocessing` import the user's script again, and so break one that has no
+`if __name__ == "__main__"`. Those of loky fail inside the user's own `multiprocessing.Pool`, import
+any `random.py` in the current folder, and outlive a parent that is killed.
 """
 
 import gc
@@ -9,10 +11,10 @@ import os
 import pickle
 import subprocess
 import sys
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from threading import Event
 from typing import Any, TypeVar
 
@@ -23,26 +25,8 @@ from hilbertgen.system.tools import end, failure, started
 
 T = TypeVar("T")
 
-#: A worker takes half as long to start, so for less it would only be waited for.
+#: Seconds of work that are worth helping with. A worker takes half as long to start.
 _WORTH_HELPING = 1.5
-
-# A worker ends when its heartbeat finds no reader, so it ends even if its parent is killed. It must
-# not wait on its input for that: on Windows, SciPy's first import would then hang.
-_WORKER = """
-import os, pickle, sys, threading, time
-def beat():
-    try:
-        while os.write(2, b"\\0"):
-            time.sleep(0.2)
-    finally:
-        from hilbertgen.system.processes import end_children
-        end_children()
-        os._exit(1)
-sys.path[:] = pickle.load(sys.stdin.buffer)
-threading.Thread(target=beat, daemon=True).start()
-function, arguments = pickle.load(sys.stdin.buffer)
-pickle.dump(function(*arguments), sys.stdout.buffer)
-"""
 
 
 def in_processes(
@@ -50,54 +34,59 @@ def in_processes(
 ) -> list[T]:
     """Return the result of each call, in order. A single call runs in this process.
 
-    For calls that may be quick, the others can be only `helping` it: they take those that are
-    still waiting once it has been busy for some time.
+    For calls that may be quick, the workers can be only `helping` this process: they take those
+    that are still waiting once it has been busy for some time.
     """
-    workers = min(len(calls), os.cpu_count() or 1)
-    if workers <= 1 or not sys.executable:
-        return [function(*arguments) for arguments in calls]
-    processes: list[subprocess.Popen[bytes]] = []
-    waiting = deque(enumerate(calls))
-    results = dict[int, T]()
-    is_over = Event()
-
-    def call(arguments: tuple[Any, ...]) -> T:
-        command = [sys.executable, "-Pc", _WORKER]
-        pipe = subprocess.PIPE
-        with started(command, stdin=pipe, stdout=pipe, stderr=pipe) as process:
-            processes.append(process)
-            job = pickle.dumps(sys.path) + pickle.dumps((function, arguments))
-            result, log = process.communicate(job)
-        if status := process.returncode:
-            printed = log.replace(b"\0", b"").decode(errors="replace")
-            raise ToolError(f"A design process failed: {failure(printed, status)}")
-        return pickle.loads(result)
-
-    def work(make: Callable[[tuple[Any, ...]], T], after: float = 0) -> None:
-        while not is_over.wait(after):
-            try:
-                number, arguments = waiting.popleft()
-            except IndexError:
-                return
-            results[number] = make(arguments)
-            after = 0
-
-    pool = ThreadPoolExecutor(workers)
+    jobs = [partial(function, *arguments) for arguments in calls]
+    processors = min(len(jobs), os.cpu_count() or 1)
+    if processors <= 1 or not sys.executable:
+        return [job() for job in jobs]
+    pool = _Pool(processors - 1, delay=_WORTH_HELPING) if helping else _Pool(processors)
     try:
-        after = _WORTH_HELPING if helping else 0
-        other_count = workers - 1 if helping else workers
-        others = [pool.submit(work, call, after) for _ in range(other_count)]
-        if helping:
-            work(lambda arguments: function(*arguments))
-            is_over.set()
-        for other in others:
-            other.result()
-        return [results[number] for number in range(len(calls))]
+        futures = {pool.submit(job): job for job in jobs}
+        own_results = {}
+        for future, job in futures.items():
+            # Only a job that no worker has begun can be cancelled.
+            if helping and future.cancel():
+                own_results[future] = job()
+        return [own_results[each] if each.cancelled() else each.result() for each in futures]
     finally:
-        is_over.set()
-        pool.shutdown(wait=False)
-        for process in processes:
-            end(process)
+        pool.close()
+
+
+class _Pool:
+    """Runs each job in a worker process of its own, `size` at a time, from `delay` seconds on."""
+
+    def __init__(self, size: int, delay: float = 0) -> None:
+        self._closed = Event()
+        self._workers: list[subprocess.Popen[bytes]] = []
+        self._threads = ThreadPoolExecutor(size, initializer=self._closed.wait, initargs=(delay,))
+
+    def submit(self, job: Callable[[], T]) -> Future[T]:
+        return self._threads.submit(self._run, job)
+
+    def close(self) -> None:
+        """Drop the jobs that are waiting, and end the workers."""
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        self._closed.set()
+        for worker in self._workers:
+            end(worker)
+        self._threads.shutdown()
+
+    def _run(self, job: Callable[[], T]) -> T:
+        command = [sys.executable, "-Pm", "hilbertgen.system.worker", str(os.getpid())]
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+        pipe = subprocess.PIPE
+        with started(command, env=environment, stdin=pipe, stdout=pipe, stderr=pipe) as worker:
+            self._workers.append(worker)
+            # `close` does not see a worker that was still starting.
+            if self._closed.is_set():
+                raise CancelledError
+            result, log = worker.communicate(pickle.dumps(job))
+        if worker.returncode:
+            reason = failure(log.decode(errors="replace"), worker.returncode)
+            raise ToolError(f"A design process failed: {reason}")
+        return pickle.loads(result)
 
 
 @contextmanager

@@ -4,60 +4,46 @@ A process group would do that too, but would hide the tools from Ctrl-Z, and fro
 the command's own group.
 """
 
-import os
-import signal
-import subprocess
-import sys
 import time
 from contextlib import suppress
-from pathlib import Path
 
-#: Seconds that killed processes may take to go, before their folder is removed all the same.
+import psutil
+
+#: Seconds that a killed process may take to go, before its folder is removed all the same.
 _PATIENCE = 2
 
 
 def end_tree(pid: int) -> None:
     """Kill a process and its descendants."""
-    if sys.platform == "win32":
-        with suppress(OSError):
-            subprocess.run(["taskkill", "/F", "/T", "/PID", str(pid)], capture_output=True)
-        return
-    _end({pid})
+    with suppress(psutil.NoSuchProcess):
+        _kill(psutil.Process(pid))
 
 
 def end_children() -> None:
     """Kill all that this process has started, by whatever means."""
-    if sys.platform != "win32":
-        _end({pid for pid, parent in _parents().items() if parent == os.getpid()})
+    for child in psutil.Process().children():
+        _kill(child)
 
 
-def _end(newest: set[int]) -> None:
-    # Each is halted before its children are listed, so that it starts no more.
-    found: set[int] = set()
-    while newest:
-        _send(newest, signal.SIGSTOP)
-        found |= newest
-        newest = {pid for pid, parent in _parents().items() if parent in found} - found
-    _send(found, signal.SIGKILL)
-    deadline = time.monotonic() + _PATIENCE
-    while found & _parents().keys() and time.monotonic() < deadline:
-        time.sleep(0.005)
+def is_alive(process: psutil.Process) -> bool:
+    """Whether a process has yet to end.
+
+    psutil's own `wait` would take a child's exit status from its `Popen`, and would go on waiting
+    for a zombie that is not our child.
+    """
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
 
 
-def _send(pids: set[int], number: int) -> None:
-    for pid in pids:
-        with suppress(OSError):
-            os.kill(pid, number)
-
-
-def _parents() -> dict[int, int]:
-    """Return the parent of each living process."""
-    rows = []
-    for path in Path("/proc").glob("[0-9]*/stat"):
-        with suppress(OSError):
-            rows.append([path.parent.name.encode(), *path.read_bytes().rpartition(b")")[2].split()])
-    if not rows:
-        with suppress(OSError):
-            listed = subprocess.run(["ps", "-Ao", "pid=,state=,ppid="], capture_output=True).stdout
-            rows = [line.split() for line in listed.splitlines()]
-    return {int(row[0]): int(row[2]) for row in rows if row[2:] and not row[1].startswith(b"Z")}
+def _kill(process: psutil.Process) -> None:
+    """Kill the descendants of a process and then the process, and wait until they are gone."""
+    with suppress(psutil.Error):
+        # A suspended process starts no more children after they are listed.
+        process.suspend()
+        for child in process.children():
+            _kill(child)
+        process.kill()
+        deadline = time.monotonic() + _PATIENCE
+        while is_alive(process) and time.monotonic() < deadline:
+            time.sleep(0.001)

@@ -1,97 +1,136 @@
-"""Stopping at a signal, with no process or half-written file left behind.
+"""Stopping a command at a signal: KeyboardInterrupt is raised, and its context managers tidy up.
 
-The handler does the tidying and exits. An exception would not do: one raised inside an import, a
-finalizer or a library's `except` can be lost, and then the command runs on.
+Raising once is not enough. An import, a finalizer or a callback from C can swallow the exception,
+and the main thread sleeps on if another thread got the signal. So the signal is repeated until the
+command has ended.
 """
 
+import gc
 import os
 import signal
+import socket
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import NoReturn
 
-from hilbertgen.system.processes import end_children
-
 _SIGNALS = [
     signal.Signals[name] for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
+_REPEAT_SECONDS = 0.1
 
 
-class _State:
-    lock = threading.RLock()
-    #: How deep the holder of the lock is in `uninterrupted`, and the signal that came meanwhile.
-    depth = 0
-    pending: int | None = None
+class _State(threading.local):
+    """What the handler knows. It runs in the main thread, so no other thread is ever stopped."""
+
+    is_interruptible = False
+    first_signal: int | None = None
 
 
-_undo: list[Callable[[], object]] = []
+_state = _State()
 
 
-@contextmanager
-def stopping_cleanly() -> Iterator[None]:
-    """Handle Ctrl-C and the like, except those that were being ignored, as under `nohup`."""
-    with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            for number in (n for n in _SIGNALS if signal.getsignal(n) != signal.SIG_IGN):
-                stack.callback(signal.signal, number, signal.signal(number, _on_signal))
-            if sys.platform != "win32":
-                listening, telling = os.pipe()
-                os.set_blocking(telling, False)
-                stack.callback(os.close, telling)
-                stack.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(telling))
-                threading.Thread(target=_wake_main_thread, args=[listening], daemon=True).start()
-        yield
-
-
-def _wake_main_thread(listening: int) -> None:
-    """Only the main thread runs handlers, and it sleeps on if another thread got the signal."""
-    with os.fdopen(listening, "rb", buffering=0) as pipe:
-        while caught := pipe.read(1):
-            while caught[0] in _SIGNALS and signal.getsignal(caught[0]) is _on_signal:
-                signal.pthread_kill(threading.main_thread().ident or 0, caught[0])
-                time.sleep(0.1)
-
-
-@contextmanager
-def undone_on_stop(undo: Callable[[], object]) -> Iterator[None]:
-    """Call `undo` if a signal stops the program inside this block."""
-    _undo.append(undo)
-    try:
-        yield
-    finally:
-        with uninterrupted():
-            _undo.remove(undo)
+def run_stoppable(command: Callable[[], object]) -> None:
+    """Run a command. Ctrl-C, SIGTERM or SIGHUP unwinds it, and then ends the program."""
+    if threading.current_thread() is not threading.main_thread():
+        command()
+        return
+    with _signals_handled():
+        try:
+            _state.is_interruptible = True
+            command()
+        except BaseException:
+            # Libraries turn KeyboardInterrupt into errors of their own.
+            if not _state.first_signal:
+                raise
+        finally:
+            _state.is_interruptible = False
+        if _state.first_signal:
+            _exit(_state.first_signal)
 
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
     """Make a signal wait for the end of a short block."""
-    with _State.lock:
-        _State.depth += 1
-        try:
-            yield
-        finally:
-            _State.depth -= 1
-            if _State.pending and not _State.depth:
-                _stop(_State.pending)
+    was_interruptible = _state.is_interruptible
+    _state.is_interruptible = False
+    try:
+        yield
+    finally:
+        _state.is_interruptible = was_interruptible
+    raise_if_stopped()
+
+
+def raise_if_stopped() -> None:
+    """Raise KeyboardInterrupt if a signal has come, unless one is being handled already."""
+    if _state.first_signal and _state.is_interruptible and not _is_unwinding():
+        raise KeyboardInterrupt
+
+
+def _is_unwinding() -> bool:
+    """Whether the code that runs is tidying up after a KeyboardInterrupt."""
+    error = sys.exception()
+    while error and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error is not None
+
+
+@contextmanager
+def _signals_handled() -> Iterator[None]:
+    """Handle the signals that stop a command, except any that is ignored, as under `nohup`."""
+    # On Windows, only a socket can be told of signals.
+    receiver, sender = socket.socketpair()
+    sender.setblocking(False)
+    threading.Thread(target=_repeat_signal, args=[receiver], daemon=True).start()
+    with sender, ExitStack() as stack:
+        earlier_descriptor = signal.set_wakeup_fd(sender.fileno())
+        stack.callback(signal.set_wakeup_fd, earlier_descriptor)
+        for number in _SIGNALS:
+            if signal.getsignal(number) != signal.SIG_IGN:
+                earlier_handler = signal.signal(number, _on_signal)
+                stack.callback(signal.signal, number, earlier_handler)
+        yield
 
 
 def _on_signal(number: int, _frame: object) -> None:
-    with _State.lock:
-        _State.pending = number
-        if not _State.depth:
-            _stop(number)
+    if not _state.first_signal:
+        _state.first_signal = number
+        # Python would report a swallowed exception, and Amaranth each half-built design.
+        sys.unraisablehook = lambda _: None
+        sys.excepthook = lambda *_: None
+        warnings.simplefilter("ignore")
+    raise_if_stopped()
 
 
-def _stop(number: int) -> NoReturn:
-    # Any further signal now waits for ever.
-    _State.depth += 1
-    for undo in (end_children, *reversed(_undo)):
-        with suppress(Exception):
-            undo()
+def _repeat_signal(receiver: socket.socket) -> None:
+    """Wait for a signal, and then send it to the main thread for as long as it is handled."""
+    with receiver:
+        while received := receiver.recv(1):
+            number = received[0]
+            while signal.getsignal(number) is _on_signal:
+                if sys.platform == "win32":
+                    signal.raise_signal(number)
+                else:
+                    signal.pthread_kill(threading.main_thread().ident or 0, number)
+                # No exception reaches the other threads, which may be waiting for tools.
+                _end_children()
+                time.sleep(_REPEAT_SECONDS)
+
+
+def _end_children() -> None:
+    from hilbertgen.system.processes import end_children
+
+    end_children()
+
+
+def _exit(number: int) -> NoReturn:
+    _end_children()
+    # This closes any context manager that was interrupted just as it was entered or left.
+    gc.collect()
     with suppress(OSError):
         os.write(2, b"Interrupted; unfinished files were not written.\n")
+    # The interpreter's own shutdown would answer a second Ctrl-C with a traceback.
     os._exit(128 + number)

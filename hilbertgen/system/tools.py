@@ -6,13 +6,12 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from hilbertgen.design.errors import RequestError, TimeLimitError, ToolError
-from hilbertgen.system.processes import end_tree
-from hilbertgen.system.stops import undone_on_stop, uninterrupted
+from hilbertgen.system.stops import uninterrupted
 
 
 def packaged(module: str, call: str) -> list[str]:
@@ -25,52 +24,60 @@ _NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 
 
 @contextmanager
-def scratch(parent: Path | None = None) -> Iterator[Path]:
-    """Yield a new folder, which is removed however the block ends.
-
-    Tools fail in many ways on a full disk, and some only cut their output short, so the disk is
-    tried afterwards. A fault in the user's own `parent` is left as an OSError.
-    """
+def scratch() -> Iterator[Path]:
+    """Yield a new private folder, which is removed however the block ends."""
     folder = None
     try:
-        with ExitStack() as stack:
-            with uninterrupted():
-                folder = tempfile.TemporaryDirectory(dir=parent, prefix=".hilbertgen-")
-                stack.enter_context(undone_on_stop(folder.cleanup))
-                stack.enter_context(folder)
-            stack.callback(_check_room, Path(folder.name))
+        with uninterrupted():
+            folder = tempfile.TemporaryDirectory(prefix=".hilbertgen-")
+        with checking_room(Path(folder.name)):
             yield Path(folder.name)
     except OSError as error:
-        if parent or (folder and error.errno not in _NO_ROOM):
+        if folder and error.errno not in _NO_ROOM:
             raise
         raise RequestError(
             f"Temporary files cannot be written: {error.strerror or error}. Free some space, or "
             "set TMPDIR to another folder."
         ) from None
+    finally:
+        if folder:
+            with uninterrupted():
+                folder.cleanup()
 
 
-def _check_room(folder: Path) -> None:
+@contextmanager
+def checking_room(folder: Path) -> Iterator[None]:
+    """Raise OSError if a block leaves files in a folder, and no room for more.
+
+    Tools fail in many ways on a full disk, and some only cut their output short.
+    """
     try:
-        (folder / ".room").write_bytes(b"\0")
-    except OSError as error:
-        # A block that succeeded in moving its files out may have left a full disk behind it.
-        if any(path.name != ".room" for path in folder.iterdir()):
-            raise error from None
+        yield
+    finally:
+        try:
+            (folder / ".room").write_bytes(b"\0")
+        except OSError as error:
+            # A block that succeeded in moving its files out may have left a full disk behind it.
+            if any(path.name != ".room" for path in folder.iterdir()):
+                raise error from None
 
 
 @contextmanager
 def started(command: Sequence[str], **options: Any) -> Iterator[subprocess.Popen[Any]]:
     """Yield a running program. It and its own children are ended however the block ends."""
-    with ExitStack() as stack:
-        with uninterrupted():
-            process = stack.enter_context(subprocess.Popen(command, **options))
-            stack.enter_context(undone_on_stop(lambda: end(process)))
-            stack.callback(end, process)
-        yield process
+    with subprocess.Popen(command, **options) as process:
+        try:
+            yield process
+        finally:
+            end(process)
 
 
 def end(process: subprocess.Popen[Any]) -> None:
+    """Kill a program and its descendants, if it still runs."""
     if process.poll() is None:
+        # Most commands kill nothing, and need not load psutil.
+        from hilbertgen.system.processes import end_tree
+
         end_tree(process.pid)
 
 

@@ -13,10 +13,12 @@ import numpy as np
 import pytest
 
 import hilbertgen as hg
+from hilbertgen.system.files import staging
 from hilbertgen.system.parallel import in_processes
 from support import EASY, TINY, core_of, ghdl, icarus, noise, replanned, run, run_cli
 
 TAPS = "-1 0 -6 0 6 0 1"
+INTERRUPTED = "Interrupted; unfinished files were not written.\n"
 linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
 
@@ -60,6 +62,35 @@ def test_write_spares_the_file_that_the_taps_came_from(tmp_path):
     assert contents(tmp_path) == {taps: f"[{TAPS}]".encode()}
 
 
+def test_files_are_staged_in_a_folder_with_the_usual_rights(tmp_path):
+    """On Windows, files keep the rights of a folder that was made with the mode 0o700."""
+    (tmp_path / "usual").mkdir()
+    with staging(tmp_path) as aside:
+        assert aside.stat().st_mode == (tmp_path / "usual").stat().st_mode
+
+
+@linux
+@icarus
+def test_outputs_get_the_default_acl_of_their_folder(tmp_path):
+    # Linux's form of "user::rwx, user:1234:rwx, group::r-x, mask::rwx, other::---".
+    entries = [(0x01, 7, -1), (0x02, 7, 1234), (0x04, 5, -1), (0x10, 7, -1), (0x20, 0, -1)]
+    acl = struct.pack("<I", 2) + b"".join(struct.pack("<HHi", *entry) for entry in entries)
+    out = tmp_path / "out"
+    out.mkdir()
+    try:
+        os.setxattr(out, "system.posix_acl_default", acl)
+    except OSError:
+        pytest.skip("the file system has no ACLs")
+    np.save(tmp_path / "in.npy", noise(20))
+    design = core_of(TINY).write(out)[2]
+    outputs = "-o", out / "o.wav", "--vcd", out / "o.vcd", "--engine", "icarus"
+    assert run_cli("simulate", design, tmp_path / "in.npy", *outputs).status == 0
+    (out / "usual").touch()
+    usual = os.getxattr(out / "usual", "system.posix_acl_access")
+    for path in out.iterdir():
+        assert os.getxattr(path, "system.posix_acl_access") == usual, path
+
+
 def start(*arguments, folder):
     """Start Python as a terminal would; a shell's background jobs inherit an ignored SIGINT."""
     inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -101,9 +132,9 @@ SLOW = "-m hilbertgen compare --low 0.002 --ripple 0.0001"
 @pytest.mark.parametrize(
     ("command", "child", "number"),
     [
-        (SLOW, "pickle", signal.SIGTERM),
-        (SLOW, "pickle", signal.SIGINT),
-        (SLOW, "pickle", signal.SIGKILL),
+        (SLOW, "system.worker", signal.SIGTERM),
+        (SLOW, "system.worker", signal.SIGINT),
+        (SLOW, "system.worker", signal.SIGKILL),
         (
             "-m hilbertgen generate --low 0.4 --ripple 0.2 --structure folded",
             "yowasp",
@@ -112,7 +143,7 @@ SLOW = "-m hilbertgen compare --low 0.002 --ripple 0.0001"
     ],
 )
 def test_a_signal_leaves_no_process_and_no_file(command, child, number, tmp_path):
-    if child == "pickle" and os.cpu_count() == 1:
+    if child == "system.worker" and os.cpu_count() == 1:
         pytest.skip("one core needs no workers")
     with start(*command.split(), folder=tmp_path) as process:
         wait_for(lambda: any(child in line for line in running_in(tmp_path)))
@@ -142,22 +173,114 @@ from hilbertgen.cli import main
 main()
 """
     with start("-c", script, folder=tmp_path) as process:
-        assert (
-            process.communicate(timeout=60)[1]
-            == "Interrupted; unfinished files were not written.\n"
-        )
+        assert process.communicate(timeout=60)[1] == INTERRUPTED
     assert process.returncode == 130 and not list(tmp_path.iterdir())
 
 
 def test_a_signal_that_another_thread_gets_wakes_the_main_one(tmp_path):
     script = """
 import signal, threading, time
-from hilbertgen.system.stops import stopping_cleanly
-with stopping_cleanly():
+from hilbertgen.system.stops import run_stoppable
+def command():
     threading.Timer(0.2, lambda: signal.pthread_kill(threading.get_ident(), signal.SIGTERM)).start()
     time.sleep(3600)
+run_stoppable(command)
 """
     assert "Interrupted" in run(sys.executable, "-c", script, cwd=tmp_path, status=143, timeout=60)
+
+
+@pytest.mark.parametrize(
+    ("body", "expected"),
+    [
+        # A library makes another error of it.
+        ("try: stop()\n    except BaseException: raise ImportError", "earlier"),
+        # A finalizer swallows it, and the command goes on to its end, or for ever.
+        ("Finalized()", "earlier"),
+        ("Finalized(); time.sleep(3600)", "earlier"),
+        # It comes again during the tidying.
+        ("try: stop()\n    finally: stop(); Path('a').touch(); Path('a').unlink()", "earlier"),
+        ("os.replace = lambda *paths: (stop(), os.rename(*paths))", "new"),
+    ],
+)
+def test_a_stop_replaces_all_files_or_none(body, expected, tmp_path):
+    script = f"""
+import os, signal, time
+from pathlib import Path
+from hilbertgen.system import files, stops
+def stop():
+    signal.raise_signal(signal.SIGTERM)
+class Finalized:
+    def __del__(self):
+        stop()
+def work():
+    {body}
+def command():
+    with files.staging(Path()) as aside:
+        for name in "one", "two":
+            (aside / name).write_text("new")
+        work()
+stops.run_stoppable(command)
+"""
+    paths = [tmp_path / "one", tmp_path / "two"]
+    for path in paths:
+        path.write_text("earlier")
+    with start("-c", script, folder=tmp_path) as process:
+        assert process.communicate(timeout=60)[1] == INTERRUPTED
+    assert process.returncode == 143
+    assert sorted(tmp_path.iterdir()) == paths
+    assert {path.read_text() for path in paths} == {expected}
+
+
+@linux
+def test_an_ignored_signal_stays_ignored(tmp_path):
+    script = """
+import signal
+from hilbertgen.system.stops import run_stoppable
+signal.signal(signal.SIGHUP, signal.SIG_IGN)
+run_stoppable(lambda: print(signal.raise_signal(signal.SIGHUP) or "went on"))
+"""
+    assert run(sys.executable, "-c", script, cwd=tmp_path).strip() == "went on"
+
+
+@linux
+def test_a_stop_ends_the_tools_of_other_threads(tmp_path):
+    script = """
+from concurrent.futures import ThreadPoolExecutor
+from hilbertgen.system import stops, tools
+def command():
+    with tools.scratch() as folder, ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda _: tools.run_tool("A tool", ["sleep", "600"], folder), range(4)))
+stops.run_stoppable(command)
+"""
+    with start("-c", script, folder=tmp_path) as process:
+        wait_for(lambda: any(line.startswith("sleep") for line in running_in(tmp_path)))
+        process.terminate()
+        assert process.communicate(timeout=60)[1] == INTERRUPTED
+    assert not running_in(tmp_path) and not list(tmp_path.iterdir())
+
+
+@linux
+def test_workers_serve_an_unguarded_script_with_its_own_pool_and_leave_nothing(tmp_path):
+    script = """
+import multiprocessing, os, psutil
+from hilbertgen.system.parallel import in_processes
+os.cpu_count = lambda: 2
+def work():
+    return in_processes(abs, [(-1,), (-2,), (-3,)]), psutil.Process().children()
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.apply(work))
+"""
+    (tmp_path / "script.py").write_text(script)
+    folder = tmp_path / "current"
+    folder.mkdir()
+    (folder / "signal.py").write_text("raise SystemExit('Not the standard module')")
+    assert run(sys.executable, "../script.py", cwd=folder).strip() == "([1, 2, 3], [])"
+
+
+def test_a_worker_s_failure_is_explained(monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    with pytest.raises(hg.ToolError, match="process failed: ZeroDivisionError"):
+        in_processes(divmod, [(1, 1), (1, 0)])
 
 
 @linux
@@ -175,10 +298,11 @@ def test_the_children_of_tools_and_of_workers_end_too(number, tmp_path):
 import os, pathlib
 from hilbertgen.system import parallel, stops, tools
 os.cpu_count, nested = lambda: 2, "sh -c 'sleep 600; :' & wait"
-with stops.stopping_cleanly():
+def command():
     if {number == signal.SIGKILL}:
         parallel.in_processes(os.system, [(nested,), (nested,)])
     tools.run_tool("A tool", ["sh", "-c", nested], pathlib.Path(), {600 if number else 1})
+stops.run_stoppable(command)
 """
     with start("-c", script, folder=tmp_path) as process:
         wait_for(lambda: any(line.startswith("sleep") for line in running_in(tmp_path)))
