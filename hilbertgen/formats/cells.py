@@ -3,9 +3,8 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
-
-import numpy as np
 
 from hilbertgen.design.errors import RequestError
 from hilbertgen.formats.text import NUMBER, Line, number
@@ -58,7 +57,7 @@ def value_of(cell: str, radix: int = 10) -> int | float | None:
 
 def is_index(column: Sequence[float]) -> bool:
     """Whether a column only counts the rows, from any start."""
-    return len(column) >= 3 and bool((np.diff(np.array(column, float)) == 1).all())
+    return len(column) >= 3 and all(after - before == 1 for before, after in pairwise(column))
 
 
 def likely_delimiter(texts: list[str]) -> str:
@@ -91,7 +90,7 @@ def delimiter_of(path: Path, sample: Sequence[Line], title: str) -> str:
         return ""
     names = [name for name in cells(title, ",") if name]
     before_commas = [word.split(",")[0] for word in words]
-    if len(names) == 2 or is_index([int(digits or 0) for digits in before_commas]):
+    if len(names) == 2 or is_index([value_of(digits) or 0 for digits in before_commas]):
         return ","
     first_line, _ = sample[0]
     raise RequestError(
@@ -103,7 +102,7 @@ def delimiter_of(path: Path, sample: Sequence[Line], title: str) -> str:
 def _is_one_number(word: str) -> bool:
     """Whether a word cannot be two whole numbers with a comma between, as 7, -0,5 and 1,05."""
     before, comma, after = word.partition(",")
-    return not comma or before == "-0" or bool(re.match(r"0\d", after))
+    return not comma or before in ("-0", "-") or bool(re.match(r"0\d", after))
 
 
 def check_grouping(

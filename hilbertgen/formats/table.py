@@ -29,7 +29,7 @@ _PANDAS_HEADING = re.compile(r"[,;]0([,;]\d+)*")
 #: What was meant as a number, and is no word or date.
 _DAMAGED = re.compile(r"(?!\d+([-./])\d+\1\d+$)[-+(]?[.,]?\d[\d.,e+-]* ?\S{0,2}|n/?a|#\S+", re.I)
 #: A name that says that the number beside it is a setting, and no sample.
-_SETTING = re.compile(r"\D*(\D[ _]\D|[:=]$|rate|interval|length|points|count|^fs$|^dt$)\D*", re.I)
+_SETTING = re.compile(r"(?!.*\d).*(.[ _].|[:=]$|rate|interval|length|points|count|^fs$|^dt$)", re.I)
 #: How a CSV writer marks a missing value in a file of one column.
 _EMPTY_FIELD = '""'
 #: The *shape* of a row has one of these letters for each cell.
@@ -279,7 +279,7 @@ def _labels(rows: Sequence[list[str]], radices: dict[int, int]) -> frozenset[int
 def _is_damaged_row(row: list[str], radices: dict[int, int]) -> bool:
     """Whether what looks like a heading is a row of numbers with a slip in it."""
     inside = [row[k] for k in radices if k < len(row)]
-    if len(inside) < len(radices) or not inside[0] or _SETTING.fullmatch(inside[0]):
+    if len(inside) < len(radices) or not inside[0] or _SETTING.match(inside[0]):
         return False
     numbers = [cell for cell in inside if NUMBER.fullmatch(cell)]
     # Oscilloscopes head their channels with bare numbers: x-axis,1,2.

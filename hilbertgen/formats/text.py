@@ -5,11 +5,13 @@ import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+import numpy as np
+
 from hilbertgen.design.errors import RequestError
 
 MAX_LINE_MIB = 16
 _LONGEST_LINE = MAX_LINE_MIB << 20
-_CHUNK = 1 << 18
+_CHUNK = 1 << 19
 #: The encoding is told from so many bytes.
 _BYTES_SNIFFED = 1 << 16
 #: One code page stands for all. Beyond ASCII, only a dash, a space and the µ of a unit matter, and
@@ -22,7 +24,9 @@ _LOOKALIKES = str.maketrans(
     | {chr(0xFEE0 + ord(plain)): plain for plain in "0123456789.,+"}
     | dict.fromkeys("\ufeff\u200b\x1a")
 )
-NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)", re.I | re.A)
+NUMBER = re.compile(
+    r"[-+]?(?:(?:\d++\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)", re.I | re.A
+)
 _INTEGER = re.compile(r"[-+]?\d{1,300}", re.A)
 
 
@@ -45,7 +49,8 @@ def chunks(path: Path) -> Iterator[Line]:
             text += file.readline(_LONGEST_LINE + 1)
             if not text.endswith("\n"):
                 text += "\n"
-            count = text.count("\n")
+            # NumPy counts several times as fast as `str.count`.
+            count = int(np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == ord("\n")))
             last_line = text.rfind("\n", 0, -1) + 1
             if len(text) - last_line - 1 > _LONGEST_LINE:
                 raise RequestError(

@@ -4,48 +4,30 @@ import json
 
 import numpy as np
 import pytest
-import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hilbertgen as hg
 from hilbertgen.formats.recordings import ReadOptions, open_recording
+from samples.instruments import (
+    CODES,
+    LEFT,
+    RIGHT,
+    SPELLINGS,
+    STEREO,
+    audacity,
+    each,
+    ila,
+    signaltap,
+    wide,
+)
 from support import TINY, core_of, run_cli
-
-CODES = np.rint(1500 * np.cos(0.77 * np.arange(96) + 0.3)).astype(int).tolist()
-LEFT, RIGHT = np.round(np.array(CODES) / 2048, 5), np.round(np.sin(np.arange(96.0)) / 3, 5)
-COUNTERS = "Sample in Buffer,Sample in Window,TRIGGER"
-SPELLINGS = {
-    ("HEX", "hex"): lambda code: f"{code % 4096:03X}",
-    ("BINARY", "binary"): lambda code: f"{code % 4096:012b}",
-    ("OCTAL", "oct"): lambda code: f"{code % 4096:04o}",
-    ("SIGNED", "signed_dec"): str,
-    ("UNSIGNED", "unsigned_dec"): lambda code: str(code % 4096),
-}
 
 
 def read(folder, content, name="in.csv", **flags):
     (path := folder / name).write_text(content)
     recording = open_recording(path, ReadOptions(**flags))
     return np.concatenate(list(recording.blocks())).T.tolist(), recording
-
-
-def ila(probes, rows):
-    """`probes` gives the radix of each name."""
-    radices = ",".join(probes.values())
-    lines = [f"{COUNTERS},{','.join(probes)}", f"Radix - UNSIGNED,UNSIGNED,UNSIGNED,{radices}"]
-    return "\n".join(lines + [f"{k},{k},0,{','.join(map(str, r))}" for k, r in enumerate(rows)])
-
-
-def signaltap(radix, rows):
-    """Each row is a valid flag, the bus as it is spelt, and its code or None."""
-    bits = [f"top:u|adc[{k}]" for k in range(11, -1, -1)]
-    lines = ["Groups:", f"top:u|adc[11..0] =, {', '.join(bits)},  {radix}", "", "Data:"]
-    lines.append(f"time unit: ns, top:u|valid, top:u|adc[11..0], {', '.join(bits)}, ")
-    for k, (valid, bus, code) in enumerate(rows):
-        each = "X" * 12 if code is None else f"{code % 4096:012b}"
-        lines.append(f"{k}, {valid}, {bus}, {', '.join(each)}, ")
-    return "\r\n".join(lines)
 
 
 @settings(max_examples=30)
@@ -102,12 +84,6 @@ def test_the_columns_of_a_capture_may_be_moved_and_remarks_added(tmp_path):
     ]
 
 
-def wide(fields):
-    words = np.reshape(CODES, (-1, fields))[:, ::-1] % 65_536
-    rows = [["".join(f"{field:04x}" for field in word)] for word in words]
-    return ila({f"tdata[{16 * fields - 1}:0]": "HEX"}, rows)
-
-
 def test_a_wide_word_holds_what_the_core_takes_at_a_clock(tmp_path):
     assert read(tmp_path, wide(8), lanes=8, width=12)[0] == [CODES]
     assert read(tmp_path, wide(8), lanes=8, channels=2)[0] == [CODES[::2], CODES[1::2]]
@@ -140,46 +116,6 @@ def test_simulate_unpacks_a_wide_word_for_a_core_with_lanes(tmp_path):
 def test_a_capture_s_faults_are_named(probes, rows, cause, tmp_path):
     with pytest.raises(hg.RequestError, match=cause):
         read(tmp_path, ila(dict.fromkeys(probes.split(), "HEX"), rows))
-
-
-def audacity(order, body, scale="linear"):
-    rate = f"Sample Rate: 8000 Hz. Sample values on {scale} scale."
-    return f"a.txt   2 channels (stereo)\n{order}\n{rate}\nLength processed: 96 samples\n\n\n{body}"
-
-
-def each(form):
-    pairs = enumerate(zip(LEFT, RIGHT, strict=True))
-    return "".join(form.format(n=n + 1, t=n / 8000, a=a, b=b) for n, (a, b) in pairs)
-
-
-def labview(x_columns, form, segments=1, mark="\t"):
-    gap = "\t\t" if x_columns == "Multi" else "\t"
-    tags = {"Samples": 96, "Y_Unit_Label": "Volts", "X_Dimension": "Time", "Delta_X": "1.25E-4"}
-    segment = "\t\nChannels\t2\t\n" + "".join(f"{k}\t{v}{gap}{v}\t\n" for k, v in tags.items())
-    names = "X_Value\tA\tX_Value\tB" if x_columns == "Multi" else "X_Value\tA\tB"
-    segment += f"***End_of_Header***\t\t\n{names}\tComment\n"
-    rows = np.array_split(each(form).replace("\n", "\ta remark\n", 1).splitlines(True), segments)
-    header = f"LabVIEW Measurement\t\nWriter_Version\t2\nX_Columns\t{x_columns}\n"
-    special = "***Start_Special***\n\t1\t2\n***End_Special***\n***End_of_Header***\t\n"
-    return (header + special + "".join(segment + "".join(r) for r in rows)).replace("\t", mark)
-
-
-ALTERNATE = "Left and right channels on alternate lines."
-HALVES = "Left channel first then right channel."
-STEREO = {
-    "alternate": audacity(ALTERNATE, each("{a}\n{b}\n")),
-    "alternate, counted": audacity(ALTERNATE, each("{n}\t{a}\n{n}\t{b}\n")),
-    "alternate, marked": audacity(ALTERNATE, each("L: {t}\t{a}\nR: {t}\t{b}\n")),
-    "halves": audacity(HALVES, each("{a}\n").join(["Left Channel.\n\n", "\n\nRight Channel.\n\n"]))
-    + each("{b}\n"),
-    "same line": audacity("Left channel then Right channel on same line.", each("{a}\t{b}\n")),
-    "no x": labview("No", "\t{a}\t{b}\n"),
-    "no x, commas": labview("No", "\t{a}\t{b}\n", mark=","),
-    "no x, decimal commas": labview("No", "\t{a}\t{b}\n").replace(".", ","),
-    "segments": labview("No", "\t{a}\t{b}\n", segments=3),
-    "one x": labview("One", "{t:.6f}\t{a}\t{b}\n", segments=2),
-    "an x each": labview("Multi", "{t:.6f}\t{a}\t{t:.6f}\t{b}\n"),
-}
 
 
 @pytest.mark.parametrize("form", STEREO)
@@ -217,27 +153,6 @@ def test_what_would_be_misread_is_refused(content, cause, tmp_path):
 
 def test_empty_fields_after_the_last_sample_move_nothing(tmp_path):
     assert read(tmp_path, 'FORMAT\n0.5\n0.25\n""\n""\n')[0] == [[0.5, 0.25]]
-
-
-# SD2 keeps its header in a second file, and the MAT formats are read as MATLAB's.
-@pytest.mark.parametrize(
-    "kind", sorted(soundfile.available_formats().keys() - {"RAW", "SD2", "MAT4", "MAT5"})
-)
-def test_all_that_soundfile_reads_is_read(kind, tmp_path):
-    tone = 0.5 * np.sin(0.3 * np.arange(70_000))
-    soundfile.write(path := tmp_path / f"in.{kind.lower()}", tone, 8000, format=kind)
-    with soundfile.SoundFile(path) as file:
-        whole, rate = file.read(len(file)), file.samplerate
-    recording = open_recording(path)
-    assert (recording.frames, recording.rate) == (len(whole), rate)
-    assert np.abs(np.concatenate(list(recording.blocks()))[:, 0] - whole).max() < 1e-6
-
-
-def test_damaged_audio_is_an_error(tmp_path):
-    soundfile.write(path := tmp_path / "in.flac", np.resize(LEFT, 90_000), 8000)
-    path.write_bytes(path.read_bytes()[:9000] + bytes(3000))
-    with pytest.raises(hg.RequestError, match="cannot be read as audio"):
-        open_recording(path)
 
 
 def test_unsigned_words_have_their_zero_at_mid_scale(tmp_path):

@@ -1,8 +1,9 @@
 """Recordings as instruments and tools save them: every form of one tone must play alike."""
 
-import io
 import json
 import re
+import tarfile
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -13,96 +14,11 @@ from hypothesis import strategies as st
 
 import hilbertgen as hg
 from hilbertgen.formats.recordings import ReadOptions, open_recording
+from samples import saved, write
+from samples.recordings import CODES, COUNT, FILES, TIMES, VOLTS, mat_array, octave, rows, workspace
 from support import core_of, run_cli
 
 AUDIO = hg.Spec(low=4800, fs=48_000, ripple=0.1)
-COUNT = 200
-CODES = np.rint(1500 * np.cos(0.9 * np.arange(COUNT) + 0.3)).astype(int)
-VOLTS = np.round(CODES / 2048, 4)
-TIMES = (np.arange(COUNT) - 80) / 48_000
-
-
-def rows(form, header=""):
-    """Format a line for each sample, of its n, t, v, code c, and c as 12 and 16 unsigned bits."""
-    return header + "".join(
-        form.format(n=n, t=t, ms=1e3 * t, us=1e6 * t, v=v, c=c, w=c % 4096, x=c % 65536) + "\n"
-        for n, (t, v, c) in enumerate(zip(TIMES, VOLTS, CODES.tolist(), strict=True))
-    )
-
-
-def beside_settings():
-    settings = ["Record Length,200", "Sample Interval,2.083333e-05", ",", "Source,CH2", "Yzero,0.0"]
-    lines = rows("{t:.12f},  {v},").splitlines()
-    return "".join(f"{settings[k] if k < 5 else ','},,{line}\n" for k, line in enumerate(lines))
-
-
-def saved(save, *arguments, **arrays):
-    save(file := io.BytesIO(), *arguments, **arrays)
-    return file.getvalue()
-
-
-ILA = "Sample in Buffer,Sample in Window,TRIGGER,valid,top/adc[11:0]\nRadix - UNSIGNED,UNSIGNED,"
-#: Each file, with the values and the rate that it holds.
-FILES = {
-    "settings.csv": (
-        rows("{n},{t:.6g},{v}", ";Device,M2K\n;Sample rate,48000\n;More,\nSample,Time(S),CH1(V)\n"),
-        VOLTS,
-        48_000,
-    ),
-    "microseconds.csv": (rows("{t:.6f},{v}", "time_s,v\n"), VOLTS, 48_000),
-    "unit.csv": (rows("{us:.4f},{v}", "Time (µs),CH1 (V)\n"), VOLTS, 48_000),
-    "last.csv": (rows("{v},{n},{ms:.6f}", "probe,seq,elapsed_ms\n"), VOLTS, 48_000),
-    "spaces.txt": (rows("{ms:.6f}  {v}", "Time [ms]  Level [V]\n"), VOLTS, 48_000),
-    "german.csv": (rows("{ms:.6f};{v}", "Zeit;A\n(ms);(V)\n\n").replace(".", ","), VOLTS, 48_000),
-    "dashes.csv": (rows("{t:.9f},{v}", "time,left\n-,-\n"), VOLTS, 48_000),
-    "numbered.csv": (rows("{t:+.6E},{v:+.6E}", "x-axis,1\n"), VOLTS, 48_000),
-    "bare.csv": (rows("{v},{t:.9f}"), VOLTS, 48_000),
-    "savetxt.txt": (rows("{us:.3f} {v}", "# t_us volts\n"), VOLTS, 48_000),
-    "beside.csv": (beside_settings(), VOLTS, 48_000),
-    "under.csv": (
-        rows("{n},{v},", "X,CH1,Start,Increment,\nSequence,Volt,-1e-4,1.0e-06\n"),
-        VOLTS,
-        1e6,
-    ),
-    "comment.csv": (rows("{v}", "#Sample rate: 2.5 MSa/s\n\nChannel 1 (V)\n"), VOLTS, 2.5e6),
-    "count.csv": (rows("{n},{v}", "200\nSampling frequency (kHz),44.1\n"), VOLTS, 44_100),
-    "dated.csv": (rows("2026-01-05 10:00:00.{n:03},{v}", "stamp,value\n"), VOLTS, None),
-    "days.csv": (rows("05.01.2026;{v}", "day;value\n"), VOLTS, None),
-    "ila.csv": (rows("{n},{n},0,1,{c}", ILA + "UNSIGNED,HEX,SIGNED\n"), CODES, None),
-    "ila-hex.csv": (rows("{n},{n},0,1,{w:03x}", ILA + "UNSIGNED,HEX,HEX\n"), CODES, None),
-    "ila-binary.csv": (rows("{n},{n},0,1,{w:012b}", ILA + "UNSIGNED,HEX,BINARY\n"), CODES, None),
-    "ila-unsigned.csv": (rows("{n},{n},0,1,{w}", ILA + "UNSIGNED,HEX,UNSIGNED\n"), CODES, None),
-    "labview.lvm": (
-        rows("{t:.6f}\t{v}", "Delta_X\t2.083333E-5\t\nX_Value\tVoltage\tComment\n"),
-        VOLTS,
-        48_000,
-    ),
-    "full-scale.txt": (rows("{v}", "# FS: 2.5 V\n"), VOLTS, None),
-    "headed-hex.txt": (rows("{w:03x}", "adc\n"), CODES, None),
-    "prefixed.csv": (rows("{n},0x{x:04X}", "n,data\n"), CODES, None),
-    "words.hex": (rows("{x:04x} // {n}", "/* a\ncapture */ @0\n"), CODES, None),
-    "narrow.mem": (rows("{w:04x}"), CODES, None),
-    "bits.mem": (rows("{w:012b}"), CODES, None),
-    "in_rows.txt": (saved(np.savetxt, [TIMES, VOLTS]), VOLTS, 48_000),
-    "timed.npy": (saved(np.save, np.c_[TIMES, VOLTS]), VOLTS, 48_000),
-    "raw.s16": (CODES.astype("<i2").tobytes(), CODES, None),
-    "raw.s32": (CODES.astype("<i4").tobytes(), CODES, None),
-    "raw.f64": (VOLTS.tobytes(), VOLTS, None),
-    "row.mat": (saved(scipy.io.savemat, {"rf": VOLTS, "note": "hi"}), VOLTS, None),
-    "rate.mat": (saved(scipy.io.savemat, {"s": {"x": VOLTS, "Fs": 8000}}), VOLTS, 8000),
-    "timed.mat": (saved(scipy.io.savemat, {"t": TIMES, "y": VOLTS}, format="4"), VOLTS, 48_000),
-    "arrays.npz": (saved(np.savez, x=CODES, fs=1e5), CODES, 1e5),
-    "octave.mat": (
-        rows(" {v}", "# name: fs\n# type: scalar\n100\n\n# name: x\n# type: matrix\n# rows: 200\n"),
-        VOLTS,
-        100,
-    ),
-}
-
-
-def write(path, content):
-    path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return path
 
 
 def read(path, **flags):
@@ -207,6 +123,67 @@ def test_sigmf(given_file, kind, dtype, simulate, tmp_path):
     )
 
 
+def test_sigmf_of_i_and_q_as_an_archive_or_with_a_byte_order_mark(tmp_path):
+    meta = {"global": {"core:datatype": "ci16_le", "core:version": "1.0.0"}}
+    meta |= {"captures": [], "annotations": []}
+    pair = [tmp_path / "in.sigmf-meta", tmp_path / "in.sigmf-data"]
+    write(pair[0], json.dumps(meta))
+    write(pair[1], np.c_[CODES, -CODES].astype("<i2").tobytes())
+    with tarfile.open(tmp_path / "in.sigmf", "w") as archive:
+        for path in pair:
+            archive.add(path, f"in/{path.name}")
+    write(pair[0], "\ufeff" + json.dumps(meta))
+    for path in pair[0], tmp_path / "in.sigmf":
+        assert np.array_equal(read(path, takes_complex=True)[0], np.c_[CODES, -CODES])
+        with pytest.raises(hg.RequestError, match="--input iq"):
+            read(path)
+    write(pair[0], json.dumps(meta).replace("ci16_le", "complex64"))
+    with pytest.raises(hg.RequestError, match="no such type"):
+        read(pair[0], takes_complex=True)
+
+
+@pytest.mark.parametrize("kind", ["complex matrix", "float complex matrix"])
+@pytest.mark.parametrize("shape", [(COUNT, 1), (1, COUNT), (1, 1, COUNT)])
+def test_octave_s_complex_arrays(kind, shape, tmp_path):
+    path = write(tmp_path / "in.txt", octave("z", kind, VOLTS + 1j * VOLTS[::-1], shape))
+    assert np.array_equal(read(path, takes_complex=True)[0], np.c_[VOLTS, VOLTS[::-1]])
+
+
+def test_octave_s_arrays_keep_their_shape_and_none_hides_another(tmp_path):
+    path = write(tmp_path / "in.txt", octave("x", "int16 matrix", CODES, (20, 2, 5)))
+    samples, _ = read(path, takes_lines=True)
+    assert np.array_equal(samples.ravel(), np.moveaxis(CODES.reshape(20, 2, 5), 0, -1).ravel())
+    write(path, 2 * octave("<cell-element>", "matrix", VOLTS, (COUNT, 1)))
+    with pytest.raises(hg.RequestError, match="several variables"):
+        read(path)
+
+
+def test_whole_doubles_stay_real_in_a_workspace_with_objects(tmp_path):
+    square = np.sign(CODES)
+    content = workspace(mat_array(b"x", 6, 1, square.astype("i1")))
+    samples, recording = read(write(tmp_path / "in.mat", content))
+    assert np.array_equal(samples[:, 0], square) and recording.fractions
+
+
+def scope(first, second):
+    """Return a table of two channels, each with values only on a range of the rows."""
+    return "x-axis,1,2\n" + "".join(
+        f"{t:.9f},{v if n in first else ''},{-v if n in second else ''}\n"
+        for n, (t, v) in enumerate(zip(TIMES, VOLTS, strict=True))
+    )
+
+
+def test_channels_are_played_where_all_have_values_unless_that_loses_much(tmp_path):
+    path = write(tmp_path / "in.csv", scope(range(4, 190), range(6, 193)))
+    samples, recording = read(path)
+    assert np.array_equal(samples, np.c_[VOLTS, -VOLTS][6:190]) and recording.rate == 48_000
+    assert "16 lack a value" in str(recording.notes)
+    write(path, scope(range(COUNT), range(120)))
+    with pytest.raises(hg.RequestError, match=r"Line 122 .* empty field"):
+        read(path)
+    assert len(read(path, columns=("2",))[0]) == COUNT
+
+
 def test_format_and_rate_say_what_a_raw_file_holds(simulate):
     content = (CODES // 16 + 128).astype("u1").tobytes()
     assert "--format" in simulate("in.bin", content, status=2)
@@ -273,6 +250,11 @@ UNEVEN = timed(np.cumsum(np.resize([5.2e-6, 20e-6, 36.5e-6], COUNT)))
         ("in.csv", "about " + rows("{t:.9f},{v}"), "Line 1 "),
         ("in.csv", rows("{t:.9f},{v}")[1:], "uneven"),
         ("in.csv", rows("1766200000,{v}", "timestamp,v\n"), "uneven.*--rate"),
+        ("in.csv", scope(set(range(COUNT)) - {70}, range(COUNT)), "Line 72 .* empty field"),
+        ("in.csv", "a,b\n0.5,\n" + rows("{v},{v}"), "Line 2 .* empty field"),
+        ("in.txt", octave("x", "matrix", VOLTS, (COUNT, 1))[:-50], "damaged.* rows of 200"),
+        ("in.h5", b"\x89HDF\r\n\x1a\n" + bytes(200), "is an HDF5 file"),
+        ("in.hex", "0123\n/* a\nb */ 0456\n-789\n", "Line 4 "),
         ("in.s16", b"abc", "no multiple"),
         ("in.hex", "0123\n@5\n0456\n", "Line 2 "),
         ("in.hex", ":0200000000639B\n", "Intel HEX"),
@@ -298,12 +280,46 @@ def test_a_line_past_the_limit_is_refused(tmp_path):
         open_recording(write(tmp_path / "in.csv", "1\n" + "1," * (1 << 23) + "1\n"))
 
 
-def test_a_long_file_reads_alike_by_either_parser_and_faults_keep_their_lines(tmp_path):
-    values = np.round(np.random.default_rng(0).uniform(-1, 1, 90_000), 5)
-    lines = [f"{k / 44_100:.6e},{value}" for k, value in enumerate(values)]
-    lines[40_000] += " # a comment, for which this part is read line by line"
-    samples, recording = read(write(tmp_path / "in.csv", "\n".join(["t,x", *lines])))
-    assert np.array_equal(samples[:, 0], values) and recording.rate == 44_100
-    lines[80_000] += ",1"
-    with pytest.raises(hg.RequestError, match="Line 80002 "):
-        read(write(tmp_path / "in.csv", "\n".join(["t,x", *lines])))
+@settings(max_examples=25)
+@given(
+    st.sampled_from([",", ";", "\t", " ", "   "]),
+    st.dictionaries(
+        st.integers(100, 5999), st.sampled_from(["", "# {}", "{} % why", "heading"]), max_size=4
+    ),
+    st.integers(3000, 5990),
+    st.sampled_from(["{mark}1", "x", '"']),
+)
+def test_odd_lines_move_no_sample_and_faults_keep_their_lines(
+    tmp_path_factory, mark, odd, at, damage
+):
+    values = np.round(np.random.default_rng(0).uniform(-1, 1, 6000), 5)
+    lines = [f"t{mark}x"]
+    for k, value in enumerate(values):
+        row = f"{k / 44_100:.6e}{mark}{value}"
+        extra = odd.get(k, "{} ").replace("heading", lines[0]).format(row)
+        lines += [extra] if extra.startswith(row) else [extra, row]
+    path = tmp_path_factory.getbasetemp() / "odd.csv"
+    with patch("hilbertgen.formats.text._CHUNK", 40_000):
+        samples, recording = read(write(path, "\n".join(lines)))
+        assert np.array_equal(samples[:, 0], values) and recording.rate == 44_100
+        lines[at] = f"0.1{mark}0.2{damage.format(mark=mark)}3"
+        with pytest.raises(hg.RequestError, match=f"Line {at + 1} "):
+            read(write(path, "\n".join(lines)))
+
+
+def test_a_quote_that_is_never_closed_loses_no_row(tmp_path):
+    content = rows("{v},ok", "v,remark\n").replace(",ok", ',"so so', 2).replace('"so so', "ok", 1)
+    assert np.array_equal(read(write(tmp_path / "in.csv", content))[0][:, 0], VOLTS)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "utf-32", "cp1252"])
+def test_a_dash_and_a_unit_survive_any_encoding(encoding, tmp_path):
+    content = rows("{us:.4f},{v}", "Größe (µs),v\n").replace("-", "\u2013")
+    samples, recording = read(write(tmp_path / "in.csv", content.encode(encoding)))
+    assert np.array_equal(samples[:, 0], VOLTS) and recording.rate == 48_000
+
+
+@pytest.mark.parametrize(("title", "encoding"), [("Сигнал", "cp1251"), ("時間と電圧", "cp932")])
+def test_a_title_may_be_in_any_code_page(title, encoding, tmp_path):
+    content = rows("{v}", f"{title}\n").encode(encoding)
+    assert np.array_equal(read(write(tmp_path / "in.csv", content))[0][:, 0], VOLTS)

@@ -114,9 +114,9 @@ def _to_real_end(path: Path, info: Any) -> Body | None:
         size = path.stat().st_size
         # A wrapped length need not be one of whole frames.
         wrapped_ends = range(stated_end, size, _WRAP)
-        ends = (end + part for end in wrapped_ends for part in range(frame_bytes))
+        ends = (end + part for end in wrapped_ends for part in reversed(range(frame_bytes)))
         end = next((end for end in ends if _has_no_samples(path, file, end, order)), size)
-    frames = (end - start) // frame_bytes
+    frames = (min(end, size) - start) // frame_bytes
     endian = order if info.endian == "FILE" else info.endian
 
     def blocks() -> Iterator[Floats]:

@@ -3,7 +3,10 @@
 import itertools
 import math
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,7 +16,13 @@ from hilbertgen.formats.cells import may_have_comment
 from hilbertgen.formats.table import Table
 from hilbertgen.formats.text import Line, between
 
+T = TypeVar("T")
+
 _QUOTED_DECIMAL_COMMA = re.compile(r'("[-+]?\d*),(?=\d[\de+-]*")', re.IGNORECASE)
+#: More would only wait for the one that reads the file.
+_THREADS = 2
+#: Lines are not halved into fewer characters than this, as each call of Arrow takes some time.
+_FEWEST_HALVED = 1 << 13
 #: Rows that have a value in only some channels may be left out, up to this share of the others.
 _MOST_PART_FILLED = 0.1
 
@@ -21,8 +30,8 @@ _MOST_PART_FILLED = 0.1
 class Parser:
     """Reads the columns at some positions.
 
-    Arrow parses each chunk that is all rows of numbers. Any other is taken line by line, to pass
-    over comments and repeated headings, and to name the line of a fault.
+    Arrow parses all rows of numbers. The few lines round anything else are taken one by one, to
+    pass over a comment or a repeated heading, or to name the line of a fault.
 
     An oscilloscope gives times to rows that lie outside its record. Rows that lack a value are
     therefore left out at both ends of a table of times, and refused anywhere else.
@@ -40,13 +49,12 @@ class Parser:
         self._gap: int | None = None
 
     def blocks(self, chunks: Iterable[Line]) -> Iterator[Floats]:
-        for first, text in between(chunks, self.layout.start):
-            block = self._by_arrow(text)
-            if block is None:
-                block = np.array(list(self._line_by_line(first, text)), float)
-            elif len(block):
-                self._count_whole(len(block))
-            yield block
+        """Yield the rows of some chunks. Threads parse the next ones meanwhile."""
+        found = between(chunks, self.layout.start)
+        with ThreadPoolExecutor(_THREADS) as pool:
+            started = ((first, text, pool.submit(self._by_arrow, text)) for first, text in found)
+            for first, text, parsed in _made_ahead(started, 2 * _THREADS):
+                yield from self._mended(first, text, parsed.result())
         if len(self._part_filled) > _MOST_PART_FILLED * self._rows:
             raise self.layout.empty_field(self._part_filled[0])
 
@@ -56,8 +64,21 @@ class Parser:
             return ()
         return (f"Of the rows at the ends, {self._left_out} lack a value, and were left out.",)
 
+    def _mended(self, first: int, text: str, block: Floats | None) -> Iterator[Floats]:
+        """Yield the `block` that Arrow made of some lines, or halve them round what it refused."""
+        middle = text.rfind("\n", 0, len(text) // 2) + 1
+        if block is not None:
+            self._count_whole(len(block))
+            yield block
+        elif middle < _FEWEST_HALVED:
+            yield np.array(list(self._line_by_line(first, text)), float)
+        else:
+            for half in text[:middle], text[middle:]:
+                yield from self._mended(first, half, self._by_arrow(half))
+                first += half.count("\n")
+
     def _count_whole(self, rows: int) -> None:
-        if self._gap:
+        if rows and self._gap:
             raise self.layout.empty_field(self._gap)
         self._rows += rows
 
@@ -118,11 +139,20 @@ class Parser:
             self._gap = self._gap or at
 
 
+def _made_ahead(items: Iterator[T], count: int) -> Iterator[T]:
+    """Yield each item only once so many after it have been made."""
+    waiting = deque(itertools.islice(items, count))
+    while waiting:
+        waiting.extend(itertools.islice(items, 1))
+        yield waiting.popleft()
+
+
 def _rising_column(layout: Table) -> int | None:
     """Return the position of the first of several columns, if it rises as a time or an index."""
     position = min(layout.radices)
-    steps = np.diff(layout.first_values(position))
-    return position if layout.width > 1 and len(steps) > 1 and (steps > 0).all() else None
+    values = layout.first_values(position)
+    rises = len(values) > 2 and all(one < other for one, other in itertools.pairwise(values))
+    return position if rises and layout.width > 1 else None
 
 
 def _for_arrow(text: str, delimiter: str) -> bytes:

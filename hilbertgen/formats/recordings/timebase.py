@@ -160,10 +160,15 @@ def _last_place(times: Floats) -> float:
     top = math.floor(math.log10(peak))
     largest = times[np.abs(times) >= peak / 2]
     for power in range(top, top - 13, -1):
-        units = largest / 10.0**power
-        if np.abs(units - np.rint(units)).max() < 1e-3:
-            return 10.0**power
+        place = 10.0**power
+        # The first few rule out most places, at little cost.
+        if _are_whole(largest[:16] / place) and _are_whole(largest / place):
+            return place
     return 0.0
+
+
+def _are_whole(values: Floats) -> bool:
+    return bool(np.abs(values - np.rint(values)).max() < 1e-3)
 
 
 def _simplest(value: float, doubt: float) -> float:

@@ -27,6 +27,8 @@ _DENOMINATORS = ("a", "den", "denom", "denominator")
 #: The most lists that a message names, and the most whose lines it gives.
 _MOST_NAMED = 12
 _MOST_PLACED = 5
+#: A list with a longer name is given by its number.
+_LONGEST_NAMED = 80
 
 
 def read_taps(path: Path, array: str | None = None, fs: float | None = None) -> TapList:
@@ -130,7 +132,7 @@ def _menu(lists: Sequence[TapList], shown: Sequence[TapList]) -> str:
     entries = []
     for number, taps in enumerate(lists, 1):
         if any(taps is other for other in shown[:_MOST_NAMED]):
-            has_own_name = taps.name and names.count(taps.name) == 1
+            has_own_name = 0 < len(taps.name) <= _LONGEST_NAMED and names.count(taps.name) == 1
             label = taps.name if has_own_name else number
             entries.append(f"{label} ({len(taps.values)} taps)")
     return ", ".join(entries)

@@ -12,6 +12,8 @@ from hilbertgen.formats.literals import twos_complement
 
 #: A list is nearly its mirror image if their difference has less than this share of its energy.
 _NEARLY = 0.2
+#: A larger value counts as not finite, as its square would not be.
+LARGEST = 1e150
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class TapList:
     @property
     def floats(self) -> Floats:
         """The values over the largest, with what is not finite as zero."""
-        values = np.array([value if abs(value) < 1e300 else 0 for value in self.values], float)
+        values = np.array([value if abs(value) < LARGEST else 0 for value in self.values], float)
         return values / max(np.abs(values).max(initial=0), 1e-300)
 
     @property

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hilbertgen.design.arrays import Floats
-from hilbertgen.formats.tap_files.lists import TapList
+from hilbertgen.formats.tap_files.lists import LARGEST, TapList
 
 #: A pair's band is where its gain stays within this share of the median, and its image under it.
 _FLATNESS = 0.03
@@ -19,6 +19,8 @@ _MOST_REJECTION = 90
 def other_filter(lists: Sequence[TapList], fs: float | None = None) -> str | None:
     """Say what one or two lists are and what to do, if they are a pair of filters or an allpass."""
     if any(found.fault or len(found.values) < 2 for found in lists):
+        return None
+    if not all(abs(value) < LARGEST for found in lists for value in found.values):
         return None
     if _is_allpass(lists):
         return (
