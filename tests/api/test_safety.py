@@ -15,6 +15,7 @@ import pytest
 import hilbertgen as hg
 from hilbertgen.system.files import staging
 from hilbertgen.system.parallel import in_processes
+from hilbertgen.system.tools import run_tool
 from support import EASY, TINY, core_of, ghdl, icarus, noise, replanned, run, run_cli
 
 TAPS = "-1 0 -6 0 6 0 1"
@@ -281,6 +282,23 @@ def test_a_worker_s_failure_is_explained(monkeypatch):
     monkeypatch.setattr(os, "cpu_count", lambda: 2)
     with pytest.raises(hg.ToolError, match="process failed: ZeroDivisionError"):
         in_processes(divmod, [(1, 1), (1, 0)])
+
+
+@ghdl
+@pytest.mark.parametrize(
+    "statements",
+    [
+        "s <= missing;",
+        "error <= missing;",
+        # This draws a warning first.
+        "process is variable error : bit; begin wait; end process;\ns <= missing;",
+    ],
+)
+def test_the_reason_for_a_ghdl_failure_is_its_first_error(statements, tmp_path):
+    heading = "entity a is end;\narchitecture b of a is signal s, error : bit; begin"
+    (tmp_path / "a.vhd").write_text(f"{heading}\n{statements}\nend;\n")
+    with pytest.raises(hg.ToolError, match=r'failed: a.vhd:.* no declaration for "missing"$'):
+        run_tool("GHDL", ["ghdl", "-a", "a.vhd"], tmp_path)
 
 
 @linux
