@@ -18,6 +18,7 @@ DIGITS = {
 _COMMENT = re.compile(r"(^|\s)(#|%|//).*")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+(e[-+]?\d+)?", re.I)
+_SPACED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}( \d{3})+([.,]\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 
 
@@ -52,7 +53,9 @@ def value_of(cell: str, radix: int = 10) -> int | float | None:
         return int(cell, radix) if DIGITS[radix].fullmatch(cell) else None
     if NUMBER.fullmatch(cell):
         return number(cell)
-    return float(cell.replace(",", ".")) if _DECIMAL_COMMA.fullmatch(cell) else None
+    if _DECIMAL_COMMA.fullmatch(cell) or _SPACED_THOUSANDS.fullmatch(cell):
+        return number(cell.replace(" ", "").replace(",", "."))
+    return None
 
 
 def is_index(column: Sequence[float]) -> bool:

@@ -27,7 +27,7 @@ _LONGEST_SNIFFED = 1 << 16
 #: How pandas heads an index and unnamed columns: ",0,1".
 _PANDAS_HEADING = re.compile(r"[,;]0([,;]\d+)*")
 #: What was meant as a number, and is no word or date.
-_DAMAGED = re.compile(r"(?!\d+([-./])\d+\1\d+$)[-+(]?[.,]?\d[\d.,e+-]* ?\S{0,2}|n/?a|#\S+", re.I)
+_DAMAGED = re.compile(r"(?!\d+([-./])\d+\1\d+$)[-+(]?[.,]?\d[\d.,'e+-]* ?\S{0,2}|n/?a|#\S+", re.I)
 #: A name that says that the number beside it is a setting, and no sample.
 _SETTING = re.compile(r"(?!.*\d).*(.[ _].|[:=]$|rate|interval|length|points|count|^fs$|^dt$)", re.I)
 #: How a CSV writer marks a missing value in a file of one column.

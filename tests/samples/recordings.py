@@ -128,6 +128,15 @@ FILES = {
         VOLTS,
         8000,
     ),
+    "grouped.csv": (
+        "t (us);code\n"
+        + "".join(f"{1e6 * t:,.3f};{c:,}\n" for t, c in zip(TIMES, CODES, strict=True))
+        .replace(",", "\u202f")
+        .replace(".", ","),
+        CODES,
+        48_000,
+    ),
+    "words-as-reals.csv": (rows("{x}.0"), CODES, None),
     "aligned.txt": (rows("  {t:14.9f} \t{v:9} "), VOLTS, 48_000),
     "arrays.npz": (saved(np.savez, x=CODES, fs=1e5), CODES, 1e5),
     "octave.mat": (

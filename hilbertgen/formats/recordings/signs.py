@@ -15,7 +15,7 @@ def word_spans(columns: list[Column], heads: list[Floats], body: Body, notes: li
     unsigned = [
         k
         for k, (column, head) in enumerate(zip(columns, heads, strict=True))
-        if column.bare or (not body.real[k] and len(head) and head.min() >= 0)
+        if column.bare or (len(head) and head.min() >= 0 and (head == np.rint(head)).all())
     ]
     if not unsigned:
         return spans

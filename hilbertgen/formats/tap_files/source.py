@@ -354,7 +354,9 @@ class _Program:
         if self.tokens[at].text not in ("*", ".*"):
             return 1
         start = at - 1
-        while start > 0 and self.tokens[start - 1].text not in _ASSIGNMENTS:
+        while (
+            start > max(opener - _LOOK_BACK, 0) and self.tokens[start - 1].text not in _ASSIGNMENTS
+        ):
             start -= 1
         expression = [*self.tokens[start:at], self.tokens[-1]]
         if any(token.text in _OPENERS for token in expression):
