@@ -16,6 +16,8 @@ DIGITS = {
     16: re.compile(rf"(0x)?[\da-f]{{1,{MOST_HEX_DIGITS}}}", re.I),
 }
 _COMMENT = re.compile(r"(^|\s)(#|%|//).*")
+#: A cell between spaces. A unit in brackets belongs to the name before it.
+_WORD = re.compile(r'"[^"]*"|\S+(?: [(\[][^\s\d]*[)\]])?')
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+(e[-+]?\d+)?", re.I)
 _SPACED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}( \d{3})+([.,]\d+)?")
@@ -37,14 +39,14 @@ def content(lines: Iterable[Line]) -> Iterator[Line]:
 
 
 def cells(text: str, delimiter: str) -> list[str]:
+    """Split a line, at white space if the delimiter is empty."""
     if not delimiter:
-        # A unit in brackets belongs to the name before it.
-        found = re.findall(r'"[^"]*"|\S+(?: [(\[][^\s\d]*[)\]])?', text)
-    elif '"' in text and len(text) < csv.field_size_limit():
-        found = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
-    else:
-        found = text.split(delimiter)
-    return [cell.strip(" \t\"'") for cell in found]
+        return [word.strip(" \"'") for word in _WORD.findall(text)]
+    try:
+        [row] = csv.reader([text], delimiter=delimiter, skipinitialspace=True)
+    except csv.Error:
+        raise RequestError(f"The line that starts {text[:40]!r} has too long a cell.") from None
+    return [cell.strip(" \t\"'") for cell in row] or [""]
 
 
 def value_of(cell: str, radix: int = 10) -> int | float | None:
@@ -64,10 +66,14 @@ def is_index(column: Sequence[float]) -> bool:
 
 
 def likely_delimiter(texts: list[str]) -> str:
-    """Return a delimiter that most of some lines have, or else "" for white space."""
-    for delimiter in ";\t|,":
+    """Return a delimiter that half of some lines have, or else "" for white space.
+
+    `csv.Sniffer` wants every row as long as the rest, and takes a decimal comma for a delimiter.
+    """
+    for delimiter in ";|\t,":
+        # A semicolon that only ends a row is MATLAB's, and parts nothing.
         having = sum(delimiter in text.rstrip(";") for text in texts)
-        if 2 * having > len(texts):
+        if having and 2 * having >= len(texts):
             return delimiter
     return ""
 
@@ -76,11 +82,9 @@ def delimiter_of(path: Path, sample: Sequence[Line], title: str) -> str:
     """Return what parts the cells of some lines of numbers, under a line that is their `title`."""
     rows = [text.strip() for _, text in sample]
     unquoted = [re.sub(r'"[^"]*"', "0", row) for row in rows]
-    for delimiter in ";|\t":
-        # A semicolon that only ends the last row is MATLAB's, and parts nothing.
-        having = sum(delimiter in row.rstrip(";") for row in unquoted)
-        if 2 * having >= len(rows):
-            return delimiter
+    likely = likely_delimiter(unquoted)
+    if likely not in (",", ""):
+        return likely
     if all(row.endswith(";") for row in rows) and len(rows) > 1:
         return ";"
     if not any("," in row for row in unquoted):

@@ -55,8 +55,8 @@ def values(path: Path, run: Line, radix: int) -> list[int]:
     _, text = run
     with suppress(ValueError):
         numbers = list(map(int, text.split(), itertools.repeat(radix)))
-        has_sign = "-" in text or "+" in text
-        if not has_sign and max(numbers, default=0).bit_length() <= MOST_BITS:
+        is_bare = text.isascii() and "-" not in text and "+" not in text
+        if is_bare and max(numbers, default=0).bit_length() <= MOST_BITS:
             return numbers
     return [value(path, word, radix) for word in words([run])]
 

@@ -1,1 +1,1 @@
-"""The operating system: files, outside programs, worker processes and signals."""
+"""The operating system: files, templates, outside programs, worker processes and signals."""

@@ -6,9 +6,10 @@ import re
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.errors import RequestError
@@ -42,9 +43,10 @@ class Parser:
         self.positions = positions
         self._time = _rising_column(layout)
         self._rows = 0
-        #: The rows that were left out, and the lines of those that had some value.
         self._left_out = 0
-        self._part_filled: list[int] = []
+        #: How many of the rows that were left out had some value, and the line of the first.
+        self._part_filled = 0
+        self._first_part_filled = 0
         #: The first line that lacks a value and follows a whole row.
         self._gap: int | None = None
 
@@ -55,8 +57,8 @@ class Parser:
             started = ((first, text, pool.submit(self._by_arrow, text)) for first, text in found)
             for first, text, parsed in _made_ahead(started, 2 * _THREADS):
                 yield from self._mended(first, text, parsed.result())
-        if len(self._part_filled) > _MOST_PART_FILLED * self._rows:
-            raise self.layout.empty_field(self._part_filled[0])
+        if self._part_filled > _MOST_PART_FILLED * self._rows:
+            raise self.layout.empty_field(self._first_part_filled)
 
     def notes(self) -> tuple[str, ...]:
         """Return what the user should know, once the blocks have been read."""
@@ -133,7 +135,8 @@ class Parser:
         if not has_time and not may_be_filler:
             raise self.layout.empty_field(at)
         if any(row[k] for k in self.positions if k != self._time):
-            self._part_filled.append(at)
+            self._part_filled += 1
+            self._first_part_filled = self._first_part_filled or at
         self._left_out += 1
         if self._rows:
             self._gap = self._gap or at
@@ -169,7 +172,7 @@ def _for_arrow(text: str, delimiter: str) -> bytes:
     return characters[~is_padding].tobytes().replace(b" \n", b"\n")
 
 
-def _values(column: Floats, radix: int) -> Floats:
+def _values(column: NDArray[Any], radix: int) -> Floats:
     """Return the numbers of a column, which Arrow leaves as text unless they are decimal."""
     if radix == 10:
         return column
