@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,17 +12,21 @@ from common import SPECS, publish, timed
 import hilbertgen as hg
 
 RATE = 48_000
-CSV_ROWS = 2_000_000
+CSV_ROWS = 2_000_000, 10_000_000
 
 
-def from_csv(folder: Path, samples: np.ndarray) -> list[str]:
+def from_csv(folder: Path, samples: np.ndarray) -> Iterator[list[str]]:
     table = np.c_[np.arange(len(samples)) / RATE, samples / 32_768]
     np.savetxt(folder / "in.csv", table, "%.9f", ",", header="time,v", comments="")
-    seconds, mebibytes = timed(
-        "simulate", folder / "hilbert.json", folder / "in.csv", "-o", folder / "out.npy"
-    )
-    title = "`simulate`, CSV of two million times and values"
-    return [title, f"{len(samples) / seconds / 1e6:.2f}", f"{mebibytes:.0f}"]
+    for suffix in ".npy", ".csv":
+        output = folder / f"out{suffix}"
+        seconds, mebibytes = timed(
+            "simulate", folder / "hilbert.json", folder / "in.csv", "-o", output
+        )
+        title = (
+            f"`simulate`, CSV of {len(samples) // 10**6} million times and values, to `{suffix}`"
+        )
+        yield [title, f"{len(samples) / seconds / 1e6:.1f}", f"{mebibytes:.0f}"]
 
 
 def main() -> None:
@@ -42,7 +47,8 @@ def main() -> None:
             )
             speed = f"{minutes * 60 * RATE / seconds / 1e6:.1f}"
             rows.append([f"`simulate`, {minutes} min of WAV at 48 kHz", speed, f"{mebibytes:.0f}"])
-        rows.append(from_csv(folder, samples[:CSV_ROWS]))
+        for count in CSV_ROWS:
+            rows += from_csv(folder, samples[:count])
     publish("model", ["On sdr", "Million samples a second", "Peak MiB"], rows)
 
 

@@ -13,7 +13,6 @@ from hilbertgen.boards.catalog import Board
 from hilbertgen.boards.link import Cargo
 from hilbertgen.boards.nextpnr import Log, place_and_route, warm_up
 from hilbertgen.boards.programming import program as program
-from hilbertgen.boards.synth import gowin_options
 from hilbertgen.boards.tools import Toolchain
 from hilbertgen.boards.top import Top
 from hilbertgen.design.devices import DEVICES
@@ -74,8 +73,6 @@ def build(cargo: Cargo, board: Board, baud: int, toolchain: Toolchain, folder: P
 def prepared(top: Elaboratable, board: Board) -> BuildPlan:
     """Return the files of the platform's own tool flow."""
     options = {"script_after_read": _AFTER_READ}
-    if board.family == "gowin":
-        options["synth_opts"] = " ".join(gowin_options(DEVICES[board.device]))
     plan = board.platform_class().prepare(top, "top", emit_src=False, **options)
     plan.files["top.ys"] = re.sub("(?m)^synth_ice40 .*", _ICE40_SYNTHESIS, plan.files["top.ys"])
     return plan

@@ -6,7 +6,6 @@ import os
 import re
 import statistics
 from collections import Counter
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -15,6 +14,7 @@ from typing import Any
 
 from hilbertgen.boards.nextpnr import Log, place_and_route, warm_up
 from hilbertgen.boards.tools import Toolchain
+from hilbertgen.boards.yosys import synthesis
 from hilbertgen.design import checks
 from hilbertgen.design.devices import DEVICES, Device
 from hilbertgen.design.families import ECP5, ICE40
@@ -43,13 +43,6 @@ _CELL_TYPES: dict[str, dict[str, int | Fraction]] = {
 _MLAB = "MISTRAL_MLAB"
 _MOST_SEEDS = 99
 _MOST_ROUTES_AT_ONCE = 4
-SCRIPTS = {
-    "ice40": "synth_ice40",
-    "ecp5": "synth_ecp5",
-    "xilinx": "synth_xilinx -flatten -noiopad",
-    "gowin": "synth_gowin -noiopads",
-    "intel": "synth_intel_alm -noiopad -noclkbuf",
-}
 
 
 @dataclass(frozen=True)
@@ -112,14 +105,9 @@ def measure(
 def _synthesize(tools: Toolchain, device: str, top: str, folder: Path) -> Measurement:
     """Turn core.v into core.json, and count its cells."""
     part = DEVICES[device]
-    synth = SCRIPTS[part.family.name]
-    if device == "ice40-up5k":
-        synth += " -dsp"
-    if part.family.name == "gowin":
-        synth = " ".join([synth, *gowin_options(part)])
     script = [
         "read_verilog core.v",
-        f"{synth} -top {top}",
+        *synthesis(part, top),
         "tee -q -o stat.json stat -json",
         "write_json core.json",
     ]
@@ -137,14 +125,6 @@ def _synthesize(tools: Toolchain, device: str, top: str, folder: Path) -> Measur
         dsp_blocks=counted(types, "dsp_blocks"),
         luts=luts,
     )
-
-
-def gowin_options(part: Device) -> Iterator[str]:
-    """Yield the options that keep `synth_gowin` from using what a part lacks."""
-    if not part.family.lut_memory:
-        yield "-nolutram"
-    if not part.dsp_blocks:
-        yield "-nodsp"
 
 
 def counted(types: dict[str, int], kind: str) -> int:
