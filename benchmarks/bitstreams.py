@@ -7,10 +7,9 @@ from common import SPECS, publish
 
 import hilbertgen as hg
 from hilbertgen.boards.catalog import find_board
-from hilbertgen.boards.framing import DEFAULT_BAUD
-from hilbertgen.boards.tools import Toolchain
+from hilbertgen.boards.project.folder import Folder
 from hilbertgen.running.audio import Audio
-from hilbertgen.running.deploy import deploy
+from hilbertgen.running.deploy import Deployment, deploy
 
 BUILDS = [
     ("icestick", "voice", {"clocks_per_sample": 250}),
@@ -36,7 +35,7 @@ AUDIO = [
 def row_of(name: str, title: str, core: hg.Core, audio: Audio | None = None) -> list[str]:
     board = find_board(name)
     with tempfile.TemporaryDirectory() as folder:
-        log = deploy(core, board, Path(folder), DEFAULT_BAUD, Toolchain(), audio=audio).log
+        log = deploy(core, Deployment(board, audio=audio), Folder(Path(folder))).log
     usage = ["{} of {}".format(*log.usage[part]) for part in ("cells", "block RAMs")]
     top, clocks = "i2s" if audio else "uart", [f"{log.fmax:.0f}", f"{board.clock / 1e6:g}"]
     return [name, top, f"{title}, `{core.structure}`", *usage, *clocks]

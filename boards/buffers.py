@@ -18,8 +18,7 @@ def _buffer() -> Memory:
 class Inbox(wiring.Component):
     """Collects a frame while `listening`, and raises `arrived` for a clock if it is whole.
 
-    Stream `o` then gives the body, until `empty`. With `scrambling` it gives pseudo-random bytes
-    instead, from the CRC, which is idle then.
+    Stream `o` then gives the body, until `empty`.
     """
 
     def __init__(self) -> None:
@@ -28,7 +27,6 @@ class Inbox(wiring.Component):
                 "valid": In(1),
                 "byte": In(8),
                 "listening": In(1),
-                "scrambling": In(1),
                 "arrived": Out(1),
                 "header": Out(8),
                 "empty": Out(1),
@@ -55,21 +53,18 @@ class Inbox(wiring.Component):
         m.d.comb += [write.addr.eq(count + CRC_BYTES), write.data.eq(byte)]
         m.d.comb += read.addr.eq(position)
 
-        with m.If(self.scrambling):
-            m.d.comb += [self.o.valid.eq(1), self.o.payload.eq(crc.crc), crc.valid.eq(taken)]
-        with m.Else():
-            m.d.comb += [self.o.valid.eq(fetched), self.o.payload.eq(read.data), crc.data.eq(byte)]
-            with m.If(~self.listening | (self.valid & (self.byte == FLAG))):
-                m.d.comb += crc.start.eq(1)
-                m.d.comb += self.arrived.eq(self.listening & crc.match_detected & ~first)
-                m.d.sync += [count.eq(count.init), first.eq(1), escaped.eq(0)]
-            with m.Elif(self.valid):
-                m.d.sync += escaped.eq(self.byte == ESCAPE)
-                with m.If(self.byte != ESCAPE):
-                    m.d.comb += [crc.valid.eq(1), write.en.eq(1)]
-                    m.d.sync += [count.eq(count + 1), first.eq(0)]
-                    with m.If(first):
-                        m.d.sync += self.header.eq(byte)
+        m.d.comb += [self.o.valid.eq(fetched), self.o.payload.eq(read.data), crc.data.eq(byte)]
+        with m.If(~self.listening | (self.valid & (self.byte == FLAG))):
+            m.d.comb += crc.start.eq(1)
+            m.d.comb += self.arrived.eq(self.listening & crc.match_detected & ~first)
+            m.d.sync += [count.eq(count.init), first.eq(1), escaped.eq(0)]
+        with m.Elif(self.valid):
+            m.d.sync += escaped.eq(self.byte == ESCAPE)
+            with m.If(self.byte != ESCAPE):
+                m.d.comb += [crc.valid.eq(1), write.en.eq(1)]
+                m.d.sync += [count.eq(count + 1), first.eq(0)]
+                with m.If(first):
+                    m.d.sync += self.header.eq(byte)
 
         # The RAM takes a clock to follow a change of position.
         m.d.sync += fetched.eq(~taken & ~self.arrived)
@@ -95,7 +90,6 @@ class Outbox(wiring.Component):
                 "seal": In(1),
                 "resend": In(1),
                 "byte": In(8),
-                "crc": Out(8 * CRC_BYTES),
                 "busy": Out(1),
                 "o": Out(stream.Signature(8)),
             }
@@ -112,7 +106,7 @@ class Outbox(wiring.Component):
         part = Signal(range(CRC_BYTES))
         escaped = Signal()
         m.d.comb += [crc.start.eq(self.start), crc.valid.eq(self.write), crc.data.eq(self.byte)]
-        m.d.comb += [self.crc.eq(crc.crc), write.addr.eq(length), read.addr.eq(position)]
+        m.d.comb += [write.addr.eq(length), read.addr.eq(position)]
         with m.If(self.start):
             m.d.sync += length.eq(0)
         with m.Elif(write.en):

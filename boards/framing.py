@@ -1,4 +1,4 @@
-"""What host and board agree on: frames, samples as bytes, and the self-test.
+"""What host and board agree on: frames, and samples as bytes.
 
 A frame is FLAG, a header byte, a body, their CRC-32, and FLAG. A FLAG or ESCAPE inside it is sent
 as ESCAPE and the byte with one bit flipped. The host sends one frame and waits for the reply, which
@@ -16,7 +16,6 @@ import numpy as np
 from hilbertgen.design.arrays import Ints
 from hilbertgen.design.ports import TUNE_BITS, Ports, padded
 from hilbertgen.design.streams import Timing
-from hilbertgen.sim.golden import Golden
 
 VERSION = 1
 FLAG = 0x7E
@@ -29,10 +28,6 @@ CRC_BYTES = 4
 DEFAULT_BAUD = 1_000_000
 #: What a buffer keeps free of samples: room for the header and the CRC, and a little more.
 _RESERVED_BYTES = 8
-#: Once the history is full, a self-test has at least so many outputs, and so many whole patterns
-#: of decimation.
-_TEST_OUTPUTS = 256
-_TEST_PATTERNS = 8
 
 
 class Frame(NamedTuple):
@@ -139,30 +134,3 @@ def _signed(bits: Ints) -> Ints:
     weights = 1 << np.arange(bits.shape[1])
     weights[-1] *= -1
     return bits @ weights
-
-
-@dataclass(frozen=True)
-class SelfTest:
-    """The board runs `samples` pseudo-random inputs, and expects this CRC-32 of the outputs."""
-
-    samples: int
-    signature: int
-
-    @classmethod
-    def of(cls, golden: Golden) -> "SelfTest":
-        """Return the test of a core.
-
-        Its inputs are the low bytes of the running CRC of zeros, which the board has to hand.
-        """
-        packing = Packing(golden.ports)
-        timing = golden.timing
-        once_full = max(_TEST_OUTPUTS // timing.interpolation, _TEST_PATTERNS * timing.kept.period)
-        count = (golden.span + once_full) * golden.ports.channels
-        crc = 0
-        stream = bytearray()
-        for _ in range(count * packing.input_bytes):
-            stream.append(crc & 0xFF)
-            crc = zlib.crc32(b"\0", crc)
-        samples, tune = packing.read_inputs(bytes(stream))
-        outputs = golden.model().process(samples, tune)
-        return cls(count, zlib.crc32(packing.outputs(outputs)))

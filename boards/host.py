@@ -15,7 +15,7 @@ from hilbertgen.sim.golden import Golden
 _TRIES = 8
 #: Bytes that may arrive in one try before the other side is taken not to be our board.
 _MOST_NOISE = 6 * BUFFER_BYTES
-#: No board's clock is slower, in Hz; it bounds the time that a core takes.
+#: No board's clock is slower, in Hz; with any slower --clock, it bounds the time that a core takes.
 _SLOWEST_CLOCK = 1e6
 #: Seconds that one read may block. It is set once: changing it reconfigures the port, which on an
 #: FTDI chip damages the bytes in flight.
@@ -25,7 +25,7 @@ _MOST_BITS_A_BYTE = 20
 #: A reply is overdue after this many times the silence that is allowed.
 _SILENCES_TO_DEADLINE = 4
 #: The board's link takes no more clocks than this to collect one output.
-_CLOCKS_TO_COLLECT = 20
+_CLOCKS_TO_COLLECT = 50
 #: The headers of frames with samples go round from 1 to this.
 _LAST_HEADER = 255
 
@@ -45,7 +45,7 @@ class Port(Protocol):
 
 
 class SerialPort:
-    def __init__(self, name: str, baud: int, patience: float) -> None:
+    def __init__(self, name: str, baud: int, patience: float, clock: float | None = None) -> None:
         try:
             import serial
         except ImportError:
@@ -54,6 +54,7 @@ class SerialPort:
             raise RequestError(f"--baud is {baud}; it must be greater than 0.")
         self.name = name
         self._deadline = 0.0
+        self._clock = min(clock or _SLOWEST_CLOCK, _SLOWEST_CLOCK)
         # The longest frame, all escapes, may still be on its way out.
         self._silence = patience + _MOST_BITS_A_BYTE * BUFFER_BYTES / baud
         self._overdue = _SILENCES_TO_DEADLINE * self._silence
@@ -77,7 +78,7 @@ class SerialPort:
         self._deadline = time.monotonic() + self._overdue
 
     def read(self, work_clocks: int) -> bytes:
-        self._wait = self._silence + work_clocks / _SLOWEST_CLOCK
+        self._wait = self._silence + work_clocks / self._clock
         until = time.monotonic() + self._wait
         with self._watched():
             while True:

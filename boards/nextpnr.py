@@ -2,8 +2,9 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from hilbertgen.boards.tools import Toolchain
 from hilbertgen.design.devices import Device
@@ -21,6 +22,7 @@ _RESOURCES = {
 _OTHER_MULTIPLIERS = {"MULT9X9": 0.5, "MULT36X36": 4}
 #: The resources that lie in the logic cells, and so shrink with them.
 _IN_CELLS = ("cells", "flip-flops", "distributed RAMs")
+_TIMED = re.compile(r"Max frequency for clock +'(.*)': ([\d.]+) MHz \(\w+ at ([\d.]+) MHz")
 #: The usual limit on a route is this, and a second for each so many cells.
 _LEAST_SECONDS = 60
 _CELLS_A_SECOND = 20
@@ -29,15 +31,23 @@ _TRIES = 3
 _SEED_STEP = 100
 
 
+class Timed(NamedTuple):
+    """What a clock's logic reaches, and what it is asked for, in MHz."""
+
+    fmax: float
+    target: float
+
+
 @dataclass(frozen=True)
 class Log:
     """What nextpnr says of a design.
 
-    `usage` gives (used, available) of each resource. `fmax` is in MHz, once routed.
+    `usage` gives (used, available) of each resource. There are `clocks` once it is routed.
     """
 
     usage: dict[str, tuple[int, int]]
-    fmax: float | None
+    clocks: tuple[Timed, ...] = ()
+    seed: int = 1
 
     @classmethod
     def parse(cls, text: str) -> "Log":
@@ -55,8 +65,23 @@ class Log:
                 usage["DSP blocks"] = used + math.ceil(blocks * counts[name][0]), available
         routed = text.partition("Routing complete")[2]
         # A clock is reported several times, and its last figure counts.
-        by_clock = dict(re.findall(r"Max frequency for clock +'(.*)': ([\d.]+) MHz", routed))
-        return cls(usage, min(map(float, by_clock.values()), default=None))
+        by_clock = {
+            name: Timed(float(fmax), float(target)) for name, fmax, target in _TIMED.findall(routed)
+        }
+        return cls(usage, tuple(by_clock.values()))
+
+    @property
+    def fmax(self) -> float | None:
+        """The MHz that the slowest logic reaches."""
+        return min((clock.fmax for clock in self.clocks), default=None)
+
+    @property
+    def missed(self) -> list[Timed]:
+        return [clock for clock in self.clocks if clock.fmax < clock.target]
+
+    def nearest(self, megahertz: float) -> Timed:
+        """Return the clock that is asked for some rate. nextpnr names clocks in many ways."""
+        return min(self.clocks, key=lambda clock: (abs(clock.target - megahertz), clock.fmax))
 
     def on(self, part: Device) -> "Log":
         """Return the log with a part's own size. For an ECP5 12F, nextpnr gives the 25F's."""
@@ -73,7 +98,7 @@ class Log:
             elif resource == "DSP blocks":
                 available = int(min(available, part.dsp_blocks))
             usage[resource] = used, available
-        return Log(usage, self.fmax)
+        return replace(self, usage=usage)
 
     def used(self, resource: str) -> int:
         used, _ = self.usage.get(resource, (0, 0))
@@ -110,7 +135,7 @@ def place_and_route(toolchain: Toolchain, tool: str, arguments: list[str], folde
         except ToolError:
             if not _says_too_large(log):
                 raise
-        return Log.parse(log.read_text(errors="replace"))
+        return replace(Log.parse(log.read_text(errors="replace")), seed=seed)
     raise TimeLimitError(
         f"{tool} did not finish within {seconds:g} s, with any of {_TRIES} seeds. Allow longer "
         "with --time-limit, or use a larger part."

@@ -1,4 +1,4 @@
-"""The board's top in a simulator, behind a UART that is modelled bit by bit."""
+"""A core and its link in a simulator, behind a UART that is modelled bit by bit."""
 
 import subprocess
 from collections import deque
@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from amaranth.hdl import ClockDomain, Module
+from amaranth.hdl import DomainRenamer, Module, ResetInserter
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.sim import Simulator
 
-from hilbertgen.boards.framing import Packing, SelfTest
+from hilbertgen.boards.driver import Clocked
 from hilbertgen.boards.link import Cargo, Link
+from hilbertgen.boards.selftest import SelfTest
 from hilbertgen.boards.uart import CHARACTER_BITS
 from hilbertgen.design.errors import RequestError, ToolError
 from hilbertgen.hdl.export.verilog import to_verilog
@@ -25,8 +26,6 @@ DIVISOR = 12
 #: The bytes that go to the simulator at a time, and the clocks between two looks for a reply.
 _BATCH_BYTES = 64
 _POLL_CLOCKS = 100 * DIVISOR
-#: A bound on the clocks that the link spends on a sample of its self-test, apart from its bytes.
-_LINK_CLOCKS = 6
 _IDLE_LEVEL = 1
 
 
@@ -46,7 +45,7 @@ module bench (input wire clk);
   wire tx;
   integer level, left = 0, got;
   reg [63:0] clock = 0;
-  board top (.clk(clk), .rx(rx), .tx(tx));
+  board top (.clk(clk), .rst(1'b0), .rx(rx), .tx(tx), .passed(), .failed());
   always @(posedge clk) begin
     // A line of zero clocks asks for the changes so far.
     while (left == 0) begin
@@ -147,20 +146,31 @@ def _level_at(time: float, changes: list[int]) -> int:
     return _IDLE_LEVEL ^ (count % 2)
 
 
-class _Clocked(wiring.Component):
-    """The link with a clock pin and no reset, as on a board."""
+class Loaded(wiring.Component):
+    """A core and its link, with the link's own members. Its UART is in the domain `uart`."""
 
-    def __init__(self, cargo: Cargo) -> None:
-        self.link = Link(cargo, DIVISOR)
-        self.attributes: dict[str, list[str]] = {}
-        super().__init__({"clk": In(1), "rx": In(1, init=1), "tx": Out(1)})
+    def __init__(self, cargo: Cargo, divisor: int = DIVISOR) -> None:
+        self._cargo = cargo
+        self._divisor = divisor
+        super().__init__({"rx": In(1, init=1), "tx": Out(1), "passed": Out(1), "failed": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.domains.sync = domain = ClockDomain()
-        m.submodules.link = self.link
-        m.d.comb += [domain.clk.eq(self.clk), self.link.rx.eq(self.rx), self.tx.eq(self.link.tx)]
+        core = self._cargo.component()
+        m.submodules.link = link = Link(self._cargo, self._divisor)
+        m.submodules.core = ResetInserter(link.core_rst)(core)
+        m.d.comb += [link.rx.eq(self.rx), self.tx.eq(link.tx)]
+        m.d.comb += [self.passed.eq(link.passed), self.failed.eq(link.failed)]
+        m.d.comb += [core.i.valid.eq(link.in_valid), link.in_ready.eq(core.i.ready)]
+        m.d.comb += [link.out_valid.eq(core.o.valid), core.o.ready.eq(1)]
+        m.d.comb += [core.i.payload.eq(link.samples), link.outputs.eq(core.o.payload)]
+        if link.ports.tunable:
+            m.d.comb += core.tune.eq(link.tune)
         return m
+
+
+def _on_one_clock(cargo: Cargo) -> Any:
+    return DomainRenamer({"uart": "sync"})(Loaded(cargo))
 
 
 @contextmanager
@@ -181,16 +191,13 @@ def simulated_board(cargo: Cargo, engine: str) -> Iterator[SimulatedPort]:
 def _self_test_clocks(golden: Golden) -> int:
     """Return a bound on the clocks from power-up to the end of the self-test."""
     timing = golden.timing
-    computing = max(timing.clocks_per_sample, timing.last_clocks)
-    loading = max(Packing(golden.ports).input_bytes, 4)
-    collecting = (sum(golden.ports.outputs.values()) // 8 + 1) * timing.burst
-    clocks_a_sample = _LINK_CLOCKS + loading + computing + collecting
-    return timing.wake_clocks + SelfTest.of(golden).samples * clocks_a_sample
+    feeding = SelfTest.of(golden).inputs * timing.clocks_per_sample
+    return timing.wake_clocks + feeding + timing.last_clocks + _POLL_CLOCKS
 
 
 @contextmanager
 def _in_amaranth(cargo: Cargo) -> Iterator[Wire]:
-    link = Link(cargo, DIVISOR)
+    link = _on_one_clock(cargo)
     waiting: deque[Span] = deque()
     changes: list[int] = []
 
@@ -229,7 +236,7 @@ def _in_amaranth(cargo: Cargo) -> Iterator[Wire]:
 @contextmanager
 def _in_verilog(cargo: Cargo, engine: str) -> Iterator[Wire]:
     with scratch() as folder:
-        (folder / "core.v").write_text(to_verilog(_Clocked(cargo), "board", ""))
+        (folder / "core.v").write_text(to_verilog(Clocked(_on_one_clock(cargo)), "board", ""))
         (folder / "bench.v").write_text(_BENCH)
         command = engines.compile_bench(engine, "bench", folder)
         pipe = subprocess.PIPE

@@ -13,10 +13,15 @@ _COMMANDS = {
 _NO_BUFFERS = {"xilinx": "-noiopad", "gowin": "-noiopads", "intel": "-noiopad -noclkbuf"}
 
 
-def synthesis(part: Device, top: str, on_pins: bool = False) -> list[str]:
-    """Return the commands that map a design to a part's cells, once it has been read."""
+def synthesis(part: Device, top: str, on_pins: bool = False, die: str = "") -> list[str]:
+    """Return the commands that map a design to a part's cells, once it has been read.
+
+    A Gowin device stands for several series, of which the name of a `die` tells one.
+    """
     family = part.family
     words = [_COMMANDS[family.name], *_options(part)]
+    if die.startswith("GW2A"):
+        words.append("-family gw2a")
     if not on_pins and family.name in _NO_BUFFERS:
         words.append(_NO_BUFFERS[family.name])
     command = " ".join([*words, "-top", top])

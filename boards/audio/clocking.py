@@ -1,4 +1,4 @@
-"""The sample rates that the Pmod's converters can have from a board's clock."""
+"""The sample rates that the Pmod's converters can have from a clock."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,7 @@ _SLOWEST_MCLK = 256 * 4e3
 
 @dataclass(frozen=True)
 class Clocking:
-    """MCLK is the board's `clock` over `divider`, and LRCK is MCLK over `ratio`."""
+    """MCLK is `clock` over `divider`, and LRCK is MCLK over `ratio`."""
 
     clock: float
     divider: int

@@ -44,7 +44,8 @@ class I2S(wiring.Component):
         in_word = Signal()
         incoming = Signal(2 * WORD_BITS)
         outgoing = Signal(2 * WORD_BITS)
-        sends = bit < WORD_BITS
+        # A word fills the first three quarters of its half of the frame.
+        sends = ~bit[-2:].all()
         with m.If(edge & ~self.sclk & in_word):
             m.d.sync += incoming.eq(Cat(self.sdout, incoming))
         with m.If(edge & self.sclk):

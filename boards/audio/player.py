@@ -1,23 +1,21 @@
 """A core between line in and line out, with buttons that tune it and a light for clipping."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value, signed
-from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
 from hilbertgen.boards.audio.clocking import Clocking
 from hilbertgen.boards.audio.i2s import I2S, PINS, WORD_BITS
+from hilbertgen.boards.driver import Driver
 from hilbertgen.design.graph.cordic import ANGLES
 from hilbertgen.design.ports import TUNE_BITS, Ports
 from hilbertgen.design.streams import SIGNED, TAGS
 from hilbertgen.hdl.logic import arithmetic
 from hilbertgen.hdl.logic.arithmetic import Number
 from hilbertgen.hdl.logic.sequencer import count
-from hilbertgen.hdl.logic.streams import field_of
 from hilbertgen.hdl.planning.storage import Word
 
 BUTTONS = ("down", "up", "home")
@@ -31,9 +29,8 @@ _FULL_SCALE_BITS = 9
 
 @dataclass(frozen=True)
 class Setting:
-    """A core's component and ports, and how the board runs it. `tune` and `step` are codes."""
+    """A core's ports, and how the board runs it. `tune` and `step` are codes."""
 
-    component: Callable[[], Any]
     ports: Ports
     clocking: Clocking
     tune: int = 0
@@ -46,24 +43,26 @@ def played_outputs(ports: Ports) -> list[str]:
     return [name for name in ports.outputs if name not in TAGS]
 
 
-class Player(wiring.Component):
+class Player(Driver):
     """Gives the core a sample in each frame, and plays its latest outputs in the next."""
 
     def __init__(self, setting: Setting) -> None:
         self._setting = setting
-        super().__init__({**PINS, **dict.fromkeys(BUTTONS, In(1)), "clipping": Out(1)})
+        super().__init__(
+            setting.ports, {**PINS, **dict.fromkeys(BUTTONS, In(1)), "clipping": Out(1)}
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         setting = self._setting
         ports = self._setting.ports
-        m.submodules.core = core = setting.component()
         m.submodules.i2s = i2s = I2S(setting.clocking)
         m.d.comb += [getattr(self, pin).eq(getattr(i2s, pin)) for pin in PINS if pin != "sdout"]
-        m.d.comb += [i2s.sdout.eq(self.sdout), core.i.valid.eq(i2s.frame), core.o.ready.eq(1)]
+        m.d.comb += [i2s.sdout.eq(self.sdout), self.in_valid.eq(i2s.frame)]
+        m.d.sync += self.core_rst.eq(0)
 
         heard = i2s.heard[: len(ports.inputs)]
-        m.d.comb += core.i.payload.eq(Cat(_code(word, ports) for word in heard))
+        m.d.comb += self.samples.eq(Cat(_code(word, ports) for word in heard))
         input_clips = i2s.frame & Cat(_is_full_scale(word) for word in heard).any()
 
         names = played_outputs(ports)[:2]
@@ -71,12 +70,12 @@ class Player(wiring.Component):
             # A lone output goes to both channels.
             names.append(names[0])
         line = Word(-WORD_BITS, WORD_BITS)
-        outputs = [_fraction(core.o.payload[field_of(name)], name, ports) for name in names]
+        outputs = [_fraction(getattr(self, f"out_{name}"), name, ports) for name in names]
         overflows = [arithmetic.exceeds(output, 0) for output in outputs]
         if "overflow" in ports.outputs:
-            overflows.append(core.o.payload.overflow)
-        output_clips = core.o.valid & Cat(overflows).any()
-        with m.If(core.o.valid):
+            overflows.append(self.out_overflow)
+        output_clips = self.out_valid & Cat(overflows).any()
+        with m.If(self.out_valid):
             for word, output in zip(i2s.played, outputs, strict=True):
                 m.d.sync += word.eq(arithmetic.clip(line, output, 0).wires)
 
@@ -86,7 +85,7 @@ class Player(wiring.Component):
             m.d.comb += look.eq(count(m, Signal(range(frames), name="frames"), frames))
         self._light(m, input_clips | output_clips, look)
         if ports.tunable:
-            m.d.comb += core.tune.eq(self._tuning(m, look))
+            m.d.comb += self.tune.eq(self._tuning(m, look))
         return m
 
     def _light(self, m: Module, clipped: Value, look: Value) -> None:

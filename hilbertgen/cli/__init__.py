@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 
 from hilbertgen.design.errors import HilbertgenError
@@ -24,6 +25,12 @@ def main() -> None:
 
 
 def _run_command() -> None:
+    # Nothing is drawn on a screen, and Matplotlib refuses to load for a notebook's missing backend.
+    os.environ["MPLBACKEND"] = "agg"
+    # Importing makes many objects and no garbage.
+    gc.disable()
     from hilbertgen.cli.commands import app
 
+    gc.freeze()
+    gc.enable()
     app(prog_name="hilbertgen")

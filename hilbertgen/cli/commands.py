@@ -23,6 +23,7 @@ for _command in (
     hardware.synth,
     hardware.boards,
     hardware.build,
+    hardware.program,
     hardware.run,
 ):
     app.command()(_command)

@@ -112,6 +112,8 @@ def compare(
         f"\nEstimates for {device}. Area is {family.unit.name}s, plus "
         f"{family.units(family.ram_cells)} for each block RAM or multiplier."
     )
+    if reference := request.target.reference:
+        print(f"MHz are those of a {reference.number}.")
 
 
 def _facts(candidate: Candidate[Core], measured: Measurement | None) -> dict[str, Any]:

@@ -1,13 +1,14 @@
 """The commands that take a design towards an FPGA."""
 
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
-from hilbertgen.boards.catalog import BOARDS, find_board
+from hilbertgen.boards.catalog import Board, find_board, named_boards
 from hilbertgen.boards.framing import DEFAULT_BAUD
 from hilbertgen.boards.host import Host, Port, SerialPort
 from hilbertgen.boards.synth import Measurement, measure
@@ -41,6 +42,7 @@ from hilbertgen.running.playback import channels_of, play
 from hilbertgen.sim import engines
 from hilbertgen.system.files import check_outputs, design_inputs
 
+BoardName = Annotated[str, option("NAME", "See hilbertgen boards.")]
 Baud = Annotated[
     int | None,
     option("N", f"Bits a second on the UART, alike for build and run. Default: {DEFAULT_BAUD}."),
@@ -93,6 +95,10 @@ def _measured_rows(result: Measurement, device: str) -> dict[str, str]:
         fmax = "none: the core does not fit"
     else:
         fmax = "not measured"
+    if result.reference_part:
+        fmax += f" on {result.reference_part}"
+        if result.fmax_mhz and (result.ram_blocks or result.dsp_blocks):
+            fmax += "; nextpnr does not time DSP blocks, or reads of true dual-port RAM"
     return {
         "Device": device,
         "LUTs": luts,
@@ -106,21 +112,25 @@ def _measured_rows(result: Measurement, device: str) -> dict[str, str]:
 
 def boards(as_json: AsJson = False) -> None:
     """List the boards that have a short name."""
-    found = [find_board(name) for name in BOARDS]
+    found = named_boards().values()
     if as_json:
-        keys = "name", "family", "part", "device", "clock"
+        keys = "name", "family", "part", "device", "clock", "has_uart"
         print_json([{key: getattr(board, key) for key in keys} for board in found])
         return
-    rows = [[board.name, board.part, board.device, f"{board.clock / 1e6:g} MHz"] for board in found]
-    print(columns([["Board", "FPGA", "--device", "Clock"], *rows]))
+    rows = [["Board", "FPGA", "--device", "Clock", "UART"]]
+    for board in found:
+        clock = f"{board.clock / 1e6:g} MHz"
+        uart = "yes" if board.has_uart else "no"
+        rows.append([board.name, board.part, board.device or "-", clock, uart])
+    print(columns(rows))
     print("\nAny other iCE40, ECP5 or Gowin platform class works as --board package.module:Class.")
 
 
 def build(
     design: DesignFile,
-    board: Annotated[str, option("NAME", "See hilbertgen boards.")],
+    board: BoardName,
     output: Annotated[Path, option("DIR", "Where the files go.", "-o", "--output")] = Path("build"),
-    program: Annotated[
+    programs: Annotated[
         bool, Option("--program", help="Load the bitstream into the board.")
     ] = False,
     baud: Baud = None,
@@ -130,10 +140,15 @@ def build(
     top: Annotated[str, option("uart|i2s", "Behind a UART, or alone with a Pmod I2S2.")] = "uart",
     pmod: Annotated[int | None, option("N", "For i2s: the connector. Default: the first.")] = None,
     step: Annotated[str | None, option("HZ", "For i2s: a button's step. Default: 1.")] = None,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Replace the project's files, even edited ones.")
+    ] = False,
 ) -> None:
-    """Make a bitstream of a core: behind a UART with a self-test, or between audio lines."""
+    """Make a project and a bitstream: behind a UART with a self-test, or between audio lines."""
+    from hilbertgen.boards.project import programming
+    from hilbertgen.boards.project.folder import Folder
     from hilbertgen.running.audio import Audio, clocking_of
-    from hilbertgen.running.deploy import build_files, deploy
+    from hilbertgen.running.deploy import Deployment, deploy
 
     checks.one_of("--top", top, ("uart", "i2s"))
     audio = Audio(pmod, step) if top == "i2s" else None
@@ -141,23 +156,31 @@ def build(
         raise RequestError("--baud is for --top uart. Leave it out.")
     if not audio and (pmod is not None or step is not None):
         raise RequestError("--pmod and --step are for --top i2s.")
-    baud = DEFAULT_BAUD if baud is None else baud
     toolchain = Toolchain(tools, time_limit)
     target = find_board(board)
+    if not target.has_uart and baud not in (None, DEFAULT_BAUD):
+        raise RequestError(f"--baud is for a UART, and {board} has none. Leave it out.")
+    how = Deployment(target, toolchain, DEFAULT_BAUD if baud is None else baud, audio)
     core = load(design)
-    check_outputs(build_files(output, core.name, target), inputs=[design])
+    is_beside_design = output.resolve() == design.resolve().parent
+    folder = Folder(output, overwrite, [f"{core.name}.v"] if is_beside_design else [])
     with progress(f"Building for {board} ({FIRST_RUN})") as show:
-        result = deploy(core, target, output, baud, toolchain, program, show, audio)
+        result = deploy(core, how, folder, design, show)
+        if programs:
+            show("Programming")
+            programming.program(target, result.files[0])
+    clock = result.clock.hertz
+    fmax = result.log.nearest(clock / 1e6).fmax
     usage = result.log.usage
     files = [str(path) for path in result.files]
-    notes = broken_promises(core)
+    notes = [*_build_notes(target, result.kept, is_audio=bool(audio)), *broken_promises(core)]
     if audio:
-        rate = clocking_of(core, target).rate
+        rate = clocking_of(core, target, clock).rate
     else:
-        rate = target.clock / core.timing.clocks_per_sample / core.ports.channels
+        rate = clock / core.timing.clocks_per_sample / core.ports.channels
     if as_json:
-        timing = {"fmax_mhz": result.log.fmax, "clock_mhz": target.clock / 1e6, "sample_rate": rate}
-        outcome = {"programmed": program, "notes": notes, "files": files}
+        timing = {"fmax_mhz": fmax, "clock_mhz": clock / 1e6, "sample_rate": rate}
+        outcome = {"programmed": programs, "notes": notes, "files": files}
         print_json({"board": board, "top": top, "usage": usage, **timing, **outcome})
         return
     rows = {"Board": f"{board}, {target.part}"}
@@ -165,18 +188,43 @@ def build(
         if used:
             label = resource[0].upper() + resource[1:]
             rows[label] = f"{used} of {available}"
-    rows["Fmax"] = f"{result.log.fmax:.1f} MHz, for a clock of {target.clock / 1e6:g} MHz"
+    rows["Clock"] = result.clock.describe(target, core.request.clock)
+    rows["Fmax"] = f"{fmax:.1f} MHz, for a clock of {clock / 1e6:g} MHz"
     if audio:
-        rows |= audio.summary(core, target)
+        rows |= audio.summary(core, target, clock)
     else:
         rows["Core rate"] = f"up to {rate:.6g} samples a second"
         fs = core.request.spec.fs
         if fs and rate < fs:
             rows["Core rate"] += f", under the design's {fs:g}"
-    rows["Programmed"] = "yes" if program else "no (--program does)"
+    rows["Programmed"] = "yes" if programs else "no (--program does)"
     rows["Files"] = ", ".join(files)
     print(describe.table(rows))
     print_notes(notes)
+
+
+def _build_notes(board: Board, kept: list[Path], is_audio: bool) -> Iterator[str]:
+    for path in kept:
+        if path.name == "Makefile":
+            yield f"{path} was edited, and is kept. This build did not use it; run make for that."
+        else:
+            yield f"{path} is not as this command would write it. It was kept, and built as it is."
+    if not is_audio and not board.has_uart:
+        yield (
+            f"{board.name} has no UART, so it gets the self-test alone, and run cannot reach it. "
+            "The result is on any LEDs, and on the top's wires passed and failed."
+        )
+
+
+def program(
+    bitstream: Annotated[Path, Argument(metavar="BITSTREAM", help="From build or make.")],
+    board: BoardName,
+) -> None:
+    """Load a bitstream into a board."""
+    from hilbertgen.boards.project import programming
+
+    programming.program(find_board(board), bitstream)
+    print(f"Programmed {board} with {bitstream}.")
 
 
 def run(
@@ -231,7 +279,9 @@ def run(
             engine = engine or engines.dependable()[-1]
             link: Port = stack.enter_context(simulated_board(cargo, engine))
         else:
-            link = stack.enter_context(closing(SerialPort(port, speed, patience)))
+            link = stack.enter_context(
+                closing(SerialPort(port, speed, patience, core.request.clock))
+            )
 
         def done(samples: int) -> None:
             nonlocal sent

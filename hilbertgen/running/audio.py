@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
-from hilbertgen.boards.audio import top
+from hilbertgen.boards.audio import pmod
 from hilbertgen.boards.audio.clocking import Clocking, clockings
-from hilbertgen.boards.audio.player import Setting, played_outputs
+from hilbertgen.boards.audio.player import Player, Setting, played_outputs
 from hilbertgen.boards.catalog import Board
+from hilbertgen.boards.project.top import Top
 from hilbertgen.core import Core
 from hilbertgen.design import checks, units
-from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.graph.cordic import tuning
 from hilbertgen.design.ports import TUNE_BITS
@@ -30,12 +31,20 @@ class Audio:
     pmod: int | None = None
     step: float | str | None = None
 
-    def setting(self, core: Core, board: Board) -> Setting:
-        """Return how a board runs a core, or raise RequestError with what would work."""
+    def top(self, core: Core, board: Board, clock: float) -> Top:
+        player = Player(self.setting(core, board, clock))
+        number = self.connector(board)
+        wiring = partial(
+            pmod.pmod_wiring, family=board.family, pmod=number, tunable=core.ports.tunable
+        )
+        return Top("i2s", player, wiring)
+
+    def setting(self, core: Core, board: Board, clock: float) -> Setting:
+        """Return how a board runs a core at a clock, or raise RequestError with what would work."""
         _check_core(core)
         # This refuses a board or a --pmod that has no connector.
         self.connector(board)
-        way = clocking_of(core, board)
+        way = clocking_of(core, board, clock)
         if self.step is not None and not self.buttons(core, board):
             lack = "they need --tunable"
             if core.ports.tunable:
@@ -48,7 +57,7 @@ class Audio:
                 f"--step is {self.hertz:g} Hz; it must be from {least:.2g} Hz to under "
                 f"{way.rate / 2:g} Hz."
             )
-        return Setting(core.component, core.ports, way, core.golden.tune, step)
+        return Setting(core.ports, way, core.golden.tune, step)
 
     @property
     def hertz(self) -> float:
@@ -56,7 +65,7 @@ class Audio:
         return checks.positive("--step", units.frequency("--step", step))
 
     def connector(self, board: Board) -> int:
-        numbers = top.connectors(board)
+        numbers = pmod.connectors(board)
         if not numbers:
             raise RequestError(
                 f"{board.name} has no PMOD connector of two rows that we can name. Add Connector("
@@ -65,12 +74,12 @@ class Audio:
         return numbers[0] if self.pmod is None else checks.one_of("--pmod", self.pmod, numbers)
 
     def buttons(self, core: Core, board: Board) -> dict[str, int]:
-        found = top.buttons(board.platform_class(), self.connector(board))
+        found = pmod.buttons(board.platform_class(), self.connector(board))
         return found if core.ports.tunable else {}
 
-    def summary(self, core: Core, board: Board) -> dict[str, str]:
+    def summary(self, core: Core, board: Board, clock: float) -> dict[str, str]:
         """Return a line on each thing that is plugged in or pressed."""
-        way = clocking_of(core, board)
+        way = clocking_of(core, board, clock)
         outputs = played_outputs(core.ports)
         if len(outputs) == 1:
             given = f"{outputs[0]} on both channels"
@@ -93,43 +102,46 @@ class Audio:
         return rows
 
 
-def clocking_of(core: Core, board: Board) -> Clocking:
+def clocking_of(core: Core, board: Board, clock: float) -> Clocking:
     """Return the clocking for the design's rate, or for the usual one if it has none."""
     request = core.request
     needs = core.timing.clocks_per_sample
     fs = request.spec.fs
-    wanted = fs or _USUAL_RATE
-    nearest_first = sorted(clockings(board.clock), key=lambda way: abs(math.log(way.rate / wanted)))
-    if not nearest_first:
-        raise RequestError(
-            f"The {board.clock / 1e6:g} MHz clock of {board.name} gives no rate that the Pmod I2S2 "
-            "takes. Use a board with another clock."
-        )
-    way = nearest_first[0]
-    if fs and not math.isclose(way.rate, fs, rel_tol=_RATE_TOLERANCE):
-        usable = (other for other in nearest_first if _at_rate_of(request, other, board))
-        way = next(usable, way)
+    way = next(iter(nearest_clockings(request, [clock])), None)
+    if not way:
+        fault = "gives no rate that the Pmod I2S2 takes"
+    elif fs and not math.isclose(way.rate, fs, rel_tol=_RATE_TOLERANCE):
         fault = f"gives the converters {way.rate:.10g} Hz, and not the design's {fs:.10g} Hz"
     elif needs > way.frame_clocks:
         fault = f"gives {way.frame_clocks} clocks a sample, and the core takes {needs}"
     else:
         return way
-    other = _at_rate_of(request, way, board)
-    advice = f"Use: {describe.command(other)}" if other else "Keep the band under half of that."
-    raise RequestError(f"The {board.clock / 1e6:g} MHz clock of {board.name} {fault}. {advice}")
+    ways = nearest_clockings(request, [board.clock, clock])
+    other = next(filter(None, (_at_rate_of(request, way, board) for way in ways)), None)
+    if other:
+        advice = f"Use: {describe.command(other)}"
+    else:
+        advice = "Keep the band under half of that." if ways else "Use a board with another clock."
+    raise RequestError(f"The {clock / 1e6:g} MHz clock on {board.name} {fault}. {advice}")
+
+
+def nearest_clockings(request: Request, clocks: list[float]) -> list[Clocking]:
+    """Return the clockings from some clocks, with the nearest to a request's rate first."""
+    wanted = request.spec.fs or _USUAL_RATE
+    ways = [way for clock in clocks for way in clockings(clock)]
+    return sorted(ways, key=lambda way: abs(math.log(way.rate / wanted)))
 
 
 def _at_rate_of(request: Request, way: Clocking, board: Board) -> Request | None:
     """Return a request at another rate, if its band and shift are still under Nyquist."""
-    device = board.device if board.device in DEVICES else None
-    request = replace(request, clock=None, clocks_per_sample=None, device=device)
+    request = replace(request, clock=None, clocks_per_sample=None, device=board.device)
     if not request.spec.fs:
         return replace(request, clocks_per_sample=way.frame_clocks)
     try:
         moved = replace(request, spec=replace(request.spec, fs=way.rate))
     except RequestError:
         return None
-    return at_clock(moved, board.clock, keep_lanes=False)
+    return at_clock(moved, way.clock, keep_lanes=False)
 
 
 def _check_core(core: Core) -> None:

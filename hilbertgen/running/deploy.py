@@ -3,25 +3,29 @@
 import itertools
 import shutil
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from hilbertgen.boards import build, framing
-from hilbertgen.boards.audio.top import AudioTop
+from hilbertgen.boards import framing
 from hilbertgen.boards.catalog import Board
-from hilbertgen.boards.link import Cargo
+from hilbertgen.boards.link import Cargo, Link
 from hilbertgen.boards.nextpnr import Log
+from hilbertgen.boards.project.clocks import Clock, clock_for
+from hilbertgen.boards.project.flow import Flow, run
+from hilbertgen.boards.project.folder import RECORD, Folder
+from hilbertgen.boards.project.makefile import makefile
+from hilbertgen.boards.project.top import Top, sources, uart_wiring
+from hilbertgen.boards.selftest import Tester
 from hilbertgen.boards.tools import Toolchain
 from hilbertgen.compiler import choose
 from hilbertgen.core import Core
-from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.errors import RequestError
 from hilbertgen.report import describe
-from hilbertgen.running.audio import Audio, clocking_of
+from hilbertgen.running.audio import Audio, nearest_clockings
 from hilbertgen.saving import designfile
 from hilbertgen.saving.codec import encode
-from hilbertgen.system.files import check_folder, staging
+from hilbertgen.system.files import check_folder, check_outputs, staging
 from hilbertgen.system.tools import scratch
 
 
@@ -35,6 +39,11 @@ class _Overhead(NamedTuple):
 
 _LINK = _Overhead("link", cells=900, ram_blocks=4)
 _AUDIO = _Overhead("I2S", cells=250, ram_blocks=0)
+_SELF_TEST = _Overhead("self-test", cells=150, ram_blocks=0)
+#: Clocks that a UART bit needs, for the receiver to find its middle.
+_LEAST_DIVISOR = 8
+#: The share by which the baud rate may be off.
+_BAUD_TOLERANCE = 0.01
 #: Past this many times the cells of the part, synthesis is not worth the wait.
 _HOPELESS = 1.5
 _ALTERNATIVES_BUILT = 2
@@ -44,9 +53,56 @@ _NARROW_WIDTH = 12
 
 
 @dataclass(frozen=True)
+class Deployment:
+    """How a core goes on a board: behind the UART, or with `audio` between line in and line out."""
+
+    board: Board
+    toolchain: Toolchain = field(default_factory=Toolchain)
+    baud: int = framing.DEFAULT_BAUD
+    audio: Audio | None = None
+
+    def project(self, core: Core) -> "Project":
+        """Return what would be built for a core, or refuse one that does not suit."""
+        clock = clock_for(core.request.clock, self.board, f"{core.name}_pll", self.toolchain)
+        flow = Flow(self.board, core.name, clock.hertz)
+        files = sources(self._top(core, clock), core.verilog(), clock, flow)
+        return Project(clock, flow, files)
+
+    def _top(self, core: Core, clock: Clock) -> Top:
+        if self.audio:
+            return self.audio.top(core, self.board, clock.hertz)
+        cargo = cargo_of(core)
+        if not self.board.has_uart:
+            return Top("selftest", Tester(core.golden))
+        return Top("link", Link(cargo, _divisor(self.board, self.baud)), uart_wiring)
+
+    @property
+    def overhead(self) -> _Overhead:
+        if self.audio:
+            return _AUDIO
+        return _LINK if self.board.has_uart else _SELF_TEST
+
+
+@dataclass(frozen=True)
+class Project:
+    clock: Clock
+    flow: Flow
+    #: The text of each source, by its file's name.
+    sources: dict[str, str]
+
+    def write(self, folder: Path) -> None:
+        for name, text in self.sources.items():
+            (folder / name).write_text(text, encoding="utf-8", newline="\n")
+
+
+@dataclass(frozen=True)
 class Deployed:
+    clock: Clock
     log: Log
+    #: The bitstream comes first.
     files: list[Path]
+    #: Those that had been edited, and stay as they are.
+    kept: list[Path]
 
 
 def cargo_of(core: Core) -> Cargo:
@@ -84,107 +140,125 @@ def _check_link(core: Core) -> None:
 
 def deploy(
     core: Core,
-    board: Board,
-    output: Path,
-    baud: int,
-    toolchain: Toolchain,
-    program: bool = False,
+    how: Deployment,
+    folder: Folder,
+    design: Path | None = None,
     show: Callable[[str], None] = lambda _: None,
-    audio: Audio | None = None,
 ) -> Deployed:
-    """Write the bitstream and nextpnr's log to `output`, and load the board if asked.
-
-    The core is behind the UART, or with `audio` between line in and line out.
-    """
-    check_folder(output)
-    if audio:
-        audio.setting(core, board)
+    """Write a project to a folder, with its bitstream and nextpnr's log. None replaces `design`."""
+    check_folder(folder.path)
+    board = how.board
+    overhead = how.overhead
+    if core.cost.cells > _HOPELESS * board.target.cells:
+        fault = f"needs about {core.cost.cells + overhead.cells} cells of {board.target.cells}"
     else:
-        build.divisor(board, baud)
-        _check_link(core)
-    overhead = _AUDIO if audio else _LINK
-
-    def builds(candidate: Core, folder: Path) -> build.Build:
-        if audio:
-            top = AudioTop(audio.setting(candidate, board), board.family, audio.connector(board))
-            return build.build_top(top, board, toolchain, folder)
-        return build.build(cargo_of(candidate), board, baud, toolchain, folder)
-
-    part = DEVICES.get(board.device)
-    if part and core.cost.cells > _HOPELESS * part.cells:
-        fault = f"needs about {core.cost.cells + overhead.cells} cells of {part.cells}"
-    else:
-        with scratch() as folder:
-            result = builds(core, folder)
-            if result.bitstream:
-                files = build_files(output, core.name, board)
-                _deliver(result.bitstream, files)
-                if program:
-                    show("Programming")
-                    build.program(board, folder)
-                return Deployed(result.log, files)
-        fault = _fault(result.log, board)
+        project = how.project(core)
+        files = _with_makefile(project, project.flow, how)
+        names = [*project.flow.bitstreams, project.flow.log, *files]
+        check_outputs(
+            [folder.path / name for name in names if name not in folder.designs],
+            filter(None, [design]),
+        )
+        kept = folder.kept(files)
+        with scratch() as place:
+            if kept:
+                _copy(folder.own_sources(), place)
+            project.write(place)
+            _copy([folder.path / name for name in kept], place)
+            build = run(project.flow, how.toolchain, place)
+            if build.works:
+                _deliver(_with_makefile(project, build.flow, how), build.flow, place, folder, kept)
+                paths = [folder.path / name for name in names]
+                return Deployed(project.clock, build.log, paths, [folder.path / n for n in kept])
+        fault = _fault(build.log)
 
     show("The core does not fit or is too slow; building one that may")
     advice = "Use a larger or faster board, or a looser spec."
-    alternatives = _alternatives(core, board, _clock_budgets(core, board, audio), overhead)
-    for other in itertools.islice(alternatives, _ALTERNATIVES_BUILT):
-        with scratch() as folder:
-            if builds(other, folder).bitstream:
-                advice = f"This builds: {describe.command(other.request)}"
-                break
+    for other in itertools.islice(_alternatives(core, how), _ALTERNATIVES_BUILT):
+        if _builds(other, how):
+            advice = f"This builds: {describe.command(other.request)}"
+            break
     raise RequestError(f"With its {overhead.name}, the core {fault} on {board.name}. {advice}")
 
 
-def build_files(output: Path, name: str, board: Board) -> list[Path]:
-    """Return where the bitstream and nextpnr's log go."""
-    return [output / f"{name}{build.SUFFIXES[board.family]}", output / f"{name}.nextpnr.log"]
+def _with_makefile(project: Project, flow: Flow, how: Deployment) -> dict[str, str]:
+    return project.sources | {"Makefile": makefile(flow, how.toolchain)}
 
 
-def _deliver(bitstream: Path, files: list[Path]) -> None:
-    log = bitstream.with_suffix(".tim")
-    with staging(files[0].parent) as aside:
-        for file, source in zip(files, (bitstream, log), strict=True):
-            shutil.copy(source, aside / file.name)
+def _builds(core: Core, how: Deployment) -> bool:
+    try:
+        project = how.project(core)
+    except RequestError:
+        return False
+    with scratch() as place:
+        project.write(place)
+        return run(project.flow, how.toolchain, place).works
 
 
-def _fault(log: Log, board: Board) -> str:
-    if log.fmax:
-        return f"reaches {log.fmax:.1f} MHz, and the clock is {board.clock / 1e6:g} MHz"
+def _copy(paths: list[Path], folder: Path) -> None:
+    for path in paths:
+        shutil.copyfile(path, folder / path.name)
+
+
+def _divisor(board: Board, baud: int) -> int:
+    """Return the clocks of one bit on a board's UART."""
+    clocks = round(board.clock / baud) if baud > 0 else 0
+    if clocks < _LEAST_DIVISOR or abs(board.clock / clocks / baud - 1) > _BAUD_TOLERANCE:
+        raise RequestError(
+            f"--baud {baud} cannot be made from the {board.clock / 1e6:g} MHz clock of "
+            f"{board.name}. It must be within {_BAUD_TOLERANCE:.0%} of the clock over a whole "
+            f"number from {_LEAST_DIVISOR} up."
+        )
+    return clocks
+
+
+def _deliver(
+    files: dict[str, str], flow: Flow, place: Path, folder: Folder, kept: list[str]
+) -> None:
+    """Put the sources that are not kept, and what was built from them, in a project's folder."""
+    texts = {name: text for name, text in files.items() if name not in kept}
+    texts[RECORD] = folder.record_of(files)
+    with staging(folder.path, folder.outdated(files)) as aside:
+        for name, text in texts.items():
+            (aside / name).write_text(text, encoding="utf-8", newline="\n")
+        _copy([place / name for name in (*flow.bitstreams, flow.log)], aside)
+
+
+def _fault(log: Log) -> str:
+    if log.missed:
+        fmax, target = log.missed[0]
+        return f"reaches {fmax:.1f} MHz, and the clock is {target:g} MHz"
     if log.overfull:
         return f"needs {' and '.join(log.overfull)}"
     return f"needs {log.used('cells')} cells, too many to place"
 
 
-def _clock_budgets(core: Core, board: Board, audio: Audio | None) -> list[int]:
-    """Return the clocks a sample that an alternative may take on a board."""
-    if audio:
-        return [clocking_of(core, board).frame_clocks]
+def _clock_budgets(core: Core, how: Deployment) -> list[int]:
+    """Return the clocks a sample that an alternative may take, at a board's own clock."""
+    clock = how.board.clock
+    if how.audio:
+        return [way.frame_clocks for way in nearest_clockings(core.request, [clock])[:1]]
     fs = core.request.spec.fs
     if not fs:
         return _CLOCKS_WITH_NO_RATE
     rate = fs * core.request.channels
-    return [max(int(board.clock / rate), 1)]
+    return [max(int(clock / rate), 1)]
 
 
-def _alternatives(
-    core: Core, board: Board, budgets: list[int], overhead: _Overhead
-) -> Iterator[Core]:
+def _alternatives(core: Core, how: Deployment) -> Iterator[Core]:
     """Yield cores of the same spec that should have room: with more clocks, then fewer bits."""
     request = core.request
-    part = DEVICES.get(board.device)
     smallest = replace(request, structure="auto", minimize="area", ram="auto", subfilters=1)
-    smallest = replace(smallest, device=board.device if part else None, clock=None)
+    smallest = replace(smallest, device=how.board.device, clock=None)
     widths = [request.width]
     if request.width > _NARROW_WIDTH:
         widths.append(_NARROW_WIDTH)
-    for width, clocks in itertools.product(widths, budgets):
+    for width, clocks in itertools.product(widths, _clock_budgets(core, how)):
         try:
             other = choose(replace(smallest, clocks_per_sample=clocks, width=width))
         except RequestError:
             continue
-        cells = other.cost.cells + overhead.cells
-        ram_blocks = other.cost.ram_blocks + overhead.ram_blocks
-        has_room = not part or part.holds(cells, ram_blocks)
-        if has_room and other.cost != core.cost:
+        cells = other.cost.cells + how.overhead.cells
+        ram_blocks = other.cost.ram_blocks + how.overhead.ram_blocks
+        if how.board.target.holds(cells, ram_blocks) and other.cost != core.cost:
             yield other

@@ -1,13 +1,17 @@
 import json
 import os
+from pathlib import Path
 
 import pytest
 
 import hilbertgen as hg
-from hilbertgen.boards import build
-from hilbertgen.boards.catalog import BOARDS, find_board
+from hilbertgen.boards.catalog import find_board, named_boards
+from hilbertgen.boards.project.flow import SUFFIXES
+from hilbertgen.boards.project.programming import program
+from hilbertgen.boards.synth import measure
 from hilbertgen.boards.tools import Toolchain
-from hilbertgen.running.deploy import cargo_of
+from hilbertgen.design.devices import DEVICES
+from hilbertgen.running.deploy import Deployment
 from support import TEXTBOOK, TINY, core_of, run_cli
 
 PROGRAMMERS = {
@@ -16,6 +20,7 @@ PROGRAMMERS = {
     "ice40-hx8k-evn": ["iceprog", "-S"],
     **{f"ulx3s-{size}f": ["openFPGALoader", "-b", "ulx3s", "-m"] for size in (12, 25, 45, 85)},
     "tang-nano-9k": ["openFPGALoader", "-b", "tangnano9k"],
+    "tang-nano-20k": ["openFPGALoader", "-b", "tangnano20k"],
 }
 
 
@@ -47,19 +52,20 @@ def test_a_bitstream_for_each_family(board, file, mark, cells, tmp_path, program
     assert programmers() == [PROGRAMMERS[board], len(bitstream)]
 
 
-@pytest.mark.parametrize("name", BOARDS)
+@pytest.mark.parametrize("name", PROGRAMMERS)
 def test_the_programming_command(name, tmp_path, programmers):
-    for suffix in "bin", "bit", "fs":
-        (tmp_path / f"top.{suffix}").write_bytes(bytes(7))
-    build.program(find_board(name), tmp_path)
+    (bitstream := tmp_path / f"my core{SUFFIXES[find_board(name).family][0]}").write_bytes(bytes(7))
+    assert run_cli("program", bitstream, "--board", name).status == 0
     assert programmers() == [PROGRAMMERS[name], 7]
+    wrong = bitstream.rename(tmp_path / "hilbert.v")
+    assert f"takes a {bitstream.suffix}" in run_cli("program", wrong, "--board", name).err
 
 
 def test_a_missing_programmer_is_named(tmp_path, monkeypatch):
     (tmp_path / "top.bin").touch()
     monkeypatch.setenv("PATH", os.devnull)
     with pytest.raises(hg.ToolError, match="apt install fpga-icestorm"):
-        build.program(find_board("icestick"), tmp_path)
+        program(find_board("icestick"), tmp_path / "top.bin")
 
 
 @pytest.mark.long
@@ -95,10 +101,11 @@ def test_a_missed_clock_gives_the_numbers(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        ("--board arduino", "icebreaker"),
+        ("--board ice-breaker", "such as icebreaker"),
         ("--board no.such:Board", "cannot be imported"),
         ("--board amaranth_boards.arty_a7:ArtyA7_35Platform", "iCE40, ECP5 or Gowin"),
-        ("--board amaranth_boards.tinyfpga_bx.TinyFPGABXPlatform", "UART"),
+        ("--board amaranth_boards.tang_mega_138k_pro_dock:TangMega138kProDockPlatform", "set up"),
+        ("--board amaranth_boards.tinyfpga_bx.TinyFPGABXPlatform --baud 9600", "has none"),
         ("--board icestick --baud 5000000", "--baud"),
     ],
 )
@@ -108,17 +115,62 @@ def test_bad_boards_are_refused(flags, cause, tmp_path):
     assert result.status == 2 and cause in result.err
 
 
-def test_boards_are_listed():
-    assert [board["name"] for board in json.loads(run_cli("boards", "--json").out)] == list(
-        PROGRAMMERS
-    )
+def test_boards_are_listed_from_the_package():
+    listed = {board["name"]: board for board in json.loads(run_cli("boards", "--json").out)}
+    assert listed.keys() >= {*PROGRAMMERS, "ecpix5-85", "orangecrab-r0-2-25f", "tang-nano"}
+    assert len(listed) > 40 and not any("arty" in name or "machxo" in name for name in listed)
+    assert {board["device"] for board in listed.values()} <= {None, *DEVICES}
+    tinyfpga = {"part": "iCE40LP8K", "clock": 16e6, "has_uart": False}
+    assert listed["tinyfpga-bx"].items() >= tinyfpga.items()
+
+
+def built(core, board, folder, *flags):
+    design = core.write(folder)[2]
+    result = run_cli("build", design, "--board", board, "-o", folder / "b", "--json", *flags)
+    assert result.status == 0, result.err
+    return json.loads(result.out)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", named_boards())
+def test_every_listed_board_builds(name, tmp_path):
+    report = built(core_of(TINY, width=8), name, tmp_path)
+    assert report["fmax_mhz"] >= report["clock_mhz"] == find_board(name).clock / 1e6
+    assert report["usage"]["cells"][0] > 100 and Path(report["files"][0]).stat().st_size > 5000
+    assert ("no UART" in str(report["notes"])) != find_board(name).has_uart
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("board", "clock", "reached"),
+    [
+        ("icebreaker", 49.152e6, 49.5),
+        ("icestick", 140e6, 141),
+        ("upduino-v2", 6.144e6, 6.125),
+        ("ulx3s-25f", 180e6, 180),
+        ("tang-nano-9k", 135e6, 135),
+        ("tang-nano-20k", 61.44e6, 60.75),
+    ],
+)
+def test_a_core_meets_its_own_clock_by_a_pll(board, clock, reached, tmp_path):
+    spec = hg.Spec(low=150e3, ripple=0.05, fs=1e6)
+    report = built(core_of(spec, width=8, clock=clock), board, tmp_path)
+    assert report["fmax_mhz"] >= report["clock_mhz"] == pytest.approx(reached, rel=1e-5)
+
+
+@pytest.mark.long
+def test_a_core_s_multipliers_go_into_dsp_blocks_as_in_synth(tmp_path):
+    core = core_of(TINY, shift=0.123, dsp=True, device="ice40-up5k", width=14)
+    alone = measure(core.verilog(), core.name, "ice40-up5k", seeds=0)
+    usage = built(core, "icebreaker", tmp_path)["usage"]
+    assert usage["DSP blocks"][0] == alone.dsp_blocks > 0 and usage["cells"][0] < alone.cells + 900
 
 
 @pytest.mark.long
 def test_a_top_adds_no_registers_for_a_cores_rams(tmp_path):
     core = core_of(TEXTBOOK, width=16, channels=40)
-    board, cargo = find_board("icebreaker"), cargo_of(core)
-    build.build(cargo, board, 1_000_000, Toolchain(), tmp_path)
-    cells = json.loads((tmp_path / "top.json").read_text())["modules"]["top"]["cells"].values()
+    Deployment(find_board("icebreaker")).project(core).write(tmp_path)
+    Toolchain().run("yosys", ["-q", "top.ys"], tmp_path)
+    cells = json.loads((tmp_path / "top.syn.json").read_text())["modules"]["top"]["cells"].values()
     assert core.cost.ram_blocks >= 8
     assert sum("DFF" in cell["type"] for cell in cells) < core.cost.register_bits + 400

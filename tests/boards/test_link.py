@@ -15,14 +15,26 @@ from hypothesis import strategies as st
 
 import hilbertgen as hg
 from hilbertgen.boards import framing
+from hilbertgen.boards.framing import FLAG, HELLO, Packing, frame, unframe
 from hilbertgen.boards.host import Host
-from hilbertgen.boards.link import Link
-from hilbertgen.boards.simulated import simulated_board
+from hilbertgen.boards.simulated import Loaded, simulated_board
 from hilbertgen.design.graph import Kind
 from hilbertgen.running.deploy import cargo_of
-from support import EASY, TEXTBOOK, core_of, icarus, noise, run_cli, terminal, verilator, with_graph
+from support import (
+    EASY,
+    TEXTBOOK,
+    chain_of,
+    core_of,
+    icarus,
+    noise,
+    run_cli,
+    terminal,
+    verilator,
+    with_graph,
+)
 
 SAMPLES = noise(700)
+BURSTS = "--low 0.3 --ripple 0.05 --width 8 --interpolate 4 --clocks-per-sample 4"
 
 
 def faulty(core):
@@ -199,18 +211,49 @@ def test_other_cores_with_channels_and_odd_widths(options):
 
 @pytest.mark.parametrize("good", [True, False])
 def test_the_self_test_fails_on_a_planted_fault(good):
-    link, seen = Link(cargo_of(core_of(EASY)) if good else faulty(core_of(EASY)), 8), []
+    board, seen = Loaded(cargo_of(core_of(EASY)) if good else faulty(core_of(EASY))), []
 
     async def bench(ctx):
-        seen.extend(
-            await ctx.tick().sample(link.passed, link.failed).until(link.passed | link.failed)
-        )
+        tick = ctx.tick().sample(board.passed, board.failed)
+        seen.extend(await tick.until(board.passed | board.failed))
 
-    simulator = Simulator(link)
+    simulator = Simulator(board)
     simulator.add_clock(1e-6)
     simulator.add_testbench(bench)
-    simulator.run_until(4e-3)
+    simulator.run_until(1e-3)
     assert seen == [good, not good]
+
+
+@pytest.mark.parametrize("core_period", [0.13e-6, 3.7e-6])
+def test_a_burst_crosses_between_any_two_clocks(core_period):
+    core = chain_of(BURSTS)
+    cargo, samples = cargo_of(core), noise(3, 8)
+    board, packing, replies = Loaded(cargo, 8), Packing.of(core.ports, core.timing), []
+
+    async def bench(ctx):
+        await ctx.tick().until(board.passed)
+        for sent in frame(HELLO), frame(1, packing.inputs(samples)):
+            for level in (level for byte in sent for level in f"1{byte:08b}0"[::-1]):
+                await ctx.tick("uart").repeat(8)
+                ctx.set(board.rx, int(level))
+            reply = b""
+            while reply.count(FLAG) < 2:
+                await ctx.tick("uart").until(~board.tx)
+                await ctx.tick("uart").repeat(3)
+                bits = [(await ctx.tick("uart").sample(board.tx).repeat(8))[0] for _ in range(9)]
+                reply += bytes([sum(bit << k for k, bit in enumerate(bits[:8]))])
+            replies.append(unframe(reply[1:-1]).body)
+            await ctx.tick("uart").repeat(8)
+
+    simulator = Simulator(board)
+    simulator.add_clock(core_period)
+    simulator.add_clock(1e-6, domain="uart")
+    simulator.add_testbench(bench)
+    simulator.run_until(7.5e-3 + 700 * core_period)
+    assert replies == [
+        cargo.identity + b"\1",
+        packing.outputs(core.golden.model().process(samples)),
+    ]
 
 
 @icarus

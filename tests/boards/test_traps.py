@@ -13,17 +13,16 @@ from amaranth.lib import io
 from amaranth.lib.memory import Memory
 
 import hilbertgen as hg
-from hilbertgen.boards.build import prepared
 from hilbertgen.boards.catalog import find_board
 from hilbertgen.boards.host import SerialPort
 from hilbertgen.boards.nextpnr import Log
-from hilbertgen.boards.programming import program
+from hilbertgen.boards.project.programming import program
 from hilbertgen.boards.tools import Toolchain
-from hilbertgen.boards.top import Top
+from hilbertgen.boards.yosys import synthesis
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.families import ICE40
 from hilbertgen.hdl.machines.programs.rom import filled
-from hilbertgen.running.deploy import cargo_of
+from hilbertgen.running.deploy import Deployment
 from hilbertgen.sim import engines
 from support import TINY, core_of, icarus, seeds, verilator
 
@@ -35,12 +34,11 @@ def stand_in(name, script, folder, monkeypatch):
 
 
 def test_the_ulx3s_holds_gpio0_high_and_leaves_en_alone():
-    top = Top(cargo_of(core_of(TINY, width=8)), 25)
-    files = find_board("ulx3s-25f").platform_class().prepare(top, "top", emit_src=False).files
-    assert 'LOCATE COMP "esp32_0__gpio0__io" SITE "L2"' in files["top.lpf"]
-    assert "esp32_0__en" not in files["top.il"]
-    buffer = files["top.il"].partition("module \\top.esp32_gpio0")[2].partition("\nend")[0]
-    assert re.findall(r"connect \\(oe?)\S* (1'.)\n", buffer) == [("o", "1'1"), ("oe", "1'1")]
+    files = Deployment(find_board("ulx3s-25f")).project(core_of(TINY, width=8)).sources
+    assert re.findall(r'LOCATE COMP "(esp32\w*)" SITE "(\w+)"', files["top.lpf"]) == [
+        ("esp32_gpio0", "L2")
+    ]
+    assert "assign esp32_gpio0 = 1'b1;" in files["top.v"]
 
 
 class Roms(Elaboratable):
@@ -65,7 +63,7 @@ class Roms(Elaboratable):
 
 
 def assert_roms_are_kept(top, folder, script):
-    prepared(top, find_board("icestick")).extract(folder)
+    find_board("icestick").platform_class().prepare(top, "top").extract(folder)
     Toolchain().run("yosys", ["-q", "-p", script], folder)
     cells = json.loads((folder / "top.json").read_text())["modules"]["top"]["cells"].values()
     rams = [cell["parameters"] for cell in cells if cell["type"] == "SB_RAM40_4K"]
@@ -74,9 +72,10 @@ def assert_roms_are_kept(top, folder, script):
     return len(rams)
 
 
-def test_build_keeps_a_rom_that_leaves_bits_spare(tmp_path):
+def test_our_flow_keeps_a_rom_that_leaves_bits_spare(tmp_path):
     top = Roms([(160, 13), (251, 9), (333, 7), (600, 11), (1501, 3)])
-    assert_roms_are_kept(top, tmp_path, "script top.ys")
+    steps = "; ".join(synthesis(DEVICES["ice40-hx1k"], "top"))
+    assert_roms_are_kept(top, tmp_path, f"read_rtlil top.il; {steps}; write_json top.json")
 
 
 @pytest.mark.parametrize("seed", seeds(1, 30))
@@ -90,7 +89,7 @@ def test_any_flow_keeps_a_rom_that_is_filled(seed, tmp_path):
 
 
 def test_a_12f_has_half_of_what_nextpnr_reports():
-    log = Log({"cells": (13_000, 24_288), "flip-flops": (9, 24_288), "block RAMs": (40, 56)}, 50)
+    log = Log({"cells": (13_000, 24_288), "flip-flops": (9, 24_288), "block RAMs": (40, 56)})
     assert log.on(DEVICES["ecp5-25f"]) == log
     assert log.on(DEVICES["ecp5-12f"]).overfull == ["13000 cells of 12144", "40 block RAMs of 32"]
 
@@ -113,13 +112,12 @@ def test_a_failed_load_is_not_called_programmed(
     board, tool, printed, fault, tmp_path, monkeypatch, capfd
 ):
     stand_in(tool, f"printf '{printed}\\n' >&2; echo progress", tmp_path, monkeypatch)
-    for suffix in "bin", "fs":
-        (tmp_path / f"top.{suffix}").touch()
+    (bitstream := tmp_path / ("top.fs" if "tang" in board else "top.bin")).touch()
     if fault:
         with pytest.raises(hg.ToolError, match=f"did not start.*{fault}"):
-            program(find_board(board), tmp_path)
+            program(find_board(board), bitstream)
     else:
-        program(find_board(board), tmp_path)
+        program(find_board(board), bitstream)
     assert capfd.readouterr().out == ""
 
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -10,21 +11,43 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from hilbertgen.boards.catalog import Board
-from hilbertgen.design.errors import ToolError
+from hilbertgen.boards.project.flow import SUFFIXES, commands_in, plan_of
+from hilbertgen.design.errors import RequestError, ToolError
+from hilbertgen.system.files import check_size
+from hilbertgen.system.tools import scratch
 
+_MAX_MIB = 256
 _STDOUT = 1
 _STDERR = 2
-_PACKAGES = {"iceprog": "fpga-icestorm", "openFPGALoader": "openfpgaloader"}
+_PACKAGES = {
+    "iceprog": "fpga-icestorm",
+    "openFPGALoader": "openfpgaloader",
+    "dfu-util": "dfu-util",
+    "dfu-suffix": "dfu-util",
+    "openocd": "openocd",
+}
 #: What to look at when a board takes a bitstream and does not start.
 _TO_CHECK = {"ice40-hx8k-evn": "Set the jumpers for SRAM: J6 at 1-2 and 3-4, and J7 removed."}
 
 
-def program(board: Board, folder: Path) -> None:
-    """Load the bitstream in `folder` with the command that the board's platform class gives."""
+def program(board: Board, bitstream: Path) -> None:
+    """Load a bitstream with the command that the board's platform class gives."""
     from amaranth.build.run import LocalBuildProducts
 
-    with _captured() as printed:
+    check_size(bitstream, "bitstream", _MAX_MIB)
+    suffix, *other_forms = SUFFIXES[board.family]
+    if bitstream.suffix != suffix:
+        raise RequestError(f"{board.name} takes a {suffix} file, and {bitstream} is none.")
+    with scratch() as folder, _captured() as printed:
+        plan = plan_of(board, "top")
+        plan.extract(folder)
+        for form in map(bitstream.with_suffix, [suffix, *other_forms]):
+            if form.exists():
+                shutil.copyfile(form, folder / f"top{form.suffix}")
         try:
+            # Any steps after the packer's make the bitstream ready for a boot loader.
+            for command in commands_in(plan)[3:]:
+                subprocess.check_call(command, cwd=folder)
             board.platform_class().toolchain_program(LocalBuildProducts(str(folder)), "top")
         except NotImplementedError:
             raise ToolError(f"The class of {board.name} has no way to program it.") from None

@@ -1,14 +1,13 @@
-"""The player on a board's pins."""
+"""The pins of a Pmod I2S2, and the buttons that tune."""
 
 from typing import Any
 
 from amaranth.build import Attrs, Pins, Resource, Subsignal
-from amaranth.hdl import Elaboratable, Module
-from amaranth.lib import io
 
-from hilbertgen.boards.audio.player import Player, Setting
+from hilbertgen.boards.audio.player import BUTTONS
 from hilbertgen.boards.catalog import Board
-from hilbertgen.boards.top import drive_leds, hold_esp32
+from hilbertgen.boards.project.pins import Port, pins_of
+from hilbertgen.boards.project.top import Wiring
 
 #: The pins of the Pmod that each clock or datum goes to. The top row is the D/A converter's.
 _OUTPUTS = {"mclk": "1 7", "lrck": "2 8", "sclk": "3 9", "sdin": "4"}
@@ -60,36 +59,20 @@ def _break_off_buttons(platform: Any, pmod: int) -> list[Resource]:
     return found
 
 
-class AudioTop(Elaboratable):
-    """Uses a PMOD connector, and LED 0 for clipping."""
-
-    def __init__(self, setting: Setting, family: str, pmod: int) -> None:
-        self.player = Player(setting)
-        self._family = family
-        self._pmod = pmod
-        self._tunable = setting.ports.tunable
-
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        connector = ("pmod", self._pmod)
-        m.submodules.player = player = self.player
-        wires = [
-            Subsignal(name, Pins(pins, dir="o", conn=connector)) for name, pins in _OUTPUTS.items()
-        ]
-        wires.append(Subsignal("sdout", Pins(_SDOUT, dir="i", conn=connector)))
-        platform.add_resources([Resource("i2s2", 0, *wires, _STANDARDS[self._family])])
-        pmod = platform.request("i2s2", 0, dir="-")
-        for name in _OUTPUTS:
-            m.submodules[name] = pins = io.Buffer("o", getattr(pmod, name))
-            m.d.comb += pins.o.eq(getattr(player, name).replicate(len(pins.o)))
-
-        inputs = {"sdout": pmod.sdout}
-        if self._tunable:
-            for use, number in buttons(platform, self._pmod).items():
-                inputs[use] = platform.request("button", number, dir="-")
-        for name, port in inputs.items():
-            m.submodules[name] = pin = io.Buffer("i", port)
-            m.d.comb += getattr(player, name).eq(pin.i)
-        hold_esp32(m, platform)
-        drive_leds(m, platform, lambda number, _: player.clipping & (number == 0))
-        return m
+def pmod_wiring(platform: Any, family: str, pmod: int, tunable: bool) -> Wiring:
+    """Request the pins of a PMOD connector, and say which buttons tune."""
+    connector = ("pmod", pmod)
+    wires = [
+        Subsignal(name, Pins(pins, dir="o", conn=connector)) for name, pins in _OUTPUTS.items()
+    ]
+    wires.append(Subsignal("sdout", Pins(_SDOUT, dir="i", conn=connector)))
+    platform.add_resources([Resource("i2s2", 0, *wires, _STANDARDS[family])])
+    requested = platform.request("i2s2", 0, dir="-")
+    pins = [Port(f"pmod_{name}", "output", pins_of(getattr(requested, name))) for name in _OUTPUTS]
+    pins.append(Port("pmod_sdout", "input", pins_of(requested.sdout)))
+    nets = {"sdin": "pmod_sdin", "sdout": "pmod_sdout"} | dict.fromkeys(BUTTONS, "1'b0")
+    if tunable:
+        uses = buttons(platform, pmod)
+        numbers = sorted(number for name, number in platform.resources if name == "button")
+        nets |= {use: f"pressed[{numbers.index(number)}]" for use, number in uses.items()}
+    return Wiring(pins, nets)
