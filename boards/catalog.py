@@ -1,7 +1,6 @@
 """The boards that have a short name, and finding any other by its import path."""
 
 import importlib
-import inspect
 import pkgutil
 import re
 import sys
@@ -85,8 +84,11 @@ def _platforms_in(module: str) -> Iterator[tuple[str, Any]]:
 
     That is the module's own; and where it has several classes, what each adds to that.
     """
-    classes = inspect.getmembers(importlib.import_module(module), _family_of)
-    own = {name: found for name, found in classes if found.__module__ == module and name[0] != "_"}
+    own = {
+        name: found
+        for name, found in vars(importlib.import_module(module)).items()
+        if _family_of(found) and found.__module__ == module and not name.startswith("_")
+    }
     # Lattice's names for its evaluation boards have a B for "breakout".
     stem = module.rpartition(".")[2].replace("_b_evn", "_evn")
     for name, platform_class in own.items():

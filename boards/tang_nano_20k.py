@@ -20,7 +20,7 @@ class TangNano20kPlatform(GowinPlatform):
         *ButtonResources(pins="88 87", attrs=Attrs(IO_TYPE="LVCMOS33", PULL_MODE="DOWN")),
         UARTResource(0, rx="70", tx="69", attrs=_3V3),
     ]
-    connectors: ClassVar = []
+    connectors: ClassVar[list[Any]] = []
 
     def toolchain_program(self, products: Any, name: str) -> None:
         with products.extract(f"{name}.fs") as bitstream:
