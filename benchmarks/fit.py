@@ -75,7 +75,7 @@ def refit(table: Table, errors: Callable[[Table], Sequence[float]]) -> None:
     # Only the ends of a carry chain may save logic.
     least = [-np.inf if name == "chains" else 0 for name in names]
     found = least_squares(residuals, was, bounds=(least, np.inf), loss="soft_l1", f_scale=OUTLIER)
-    fitted = with_figures([float(f"{value:.3g}") * (abs(value) > 1e-3) for value in found.x])
+    fitted = with_figures([float(f"{value:.3g}") if abs(value) > 1e-3 else 0 for value in found.x])
     for label, figures in ("now", table), ("new", fitted):
         sizes = np.abs(errors(figures))
         print(f"  {label}: median {np.median(sizes):.1%}, worst {sizes.max():.1%}: {figures}")

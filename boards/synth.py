@@ -51,6 +51,7 @@ class Measurement:
 
     `cells` are logic cells on iCE40, and elsewhere `luts`, with carry and LUT memory.
     `fmax_mhz` is the median over the seeds; None if the core was not routed, or does not fit.
+    For a whole family, that and `fits` are of the part that `reference_part` names.
     """
 
     device: str
@@ -61,6 +62,7 @@ class Measurement:
     fits: bool | None = None
     fmax_mhz: float | None = None
     luts: int = 0
+    reference_part: str | None = None
 
     @property
     def filled(self) -> int:
@@ -77,18 +79,28 @@ class Measurement:
 def measure(
     verilog: str, top: str, device: str, seeds: int = 1, toolchain: Toolchain | None = None
 ) -> Measurement:
-    """Synthesize, then place and route once for each seed. With no seeds, only pack."""
+    """Synthesize, then place and route once for each seed.
+
+    With no seeds, a part's core is only packed, and a whole family's is only counted.
+    """
     part = DEVICES[checks.one_of("--device", device, DEVICES)]
     seeds = checks.whole("--seeds", seeds, 0, _MOST_SEEDS)
     tools = toolchain or Toolchain()
-    if part.package:
+    runs_nextpnr = part.package or (part.reference and seeds)
+    if runs_nextpnr:
         # A missing router is reported before any long work.
         tools.command(_router(part))
     with scratch() as folder:
         (folder / "core.v").write_text(verilog, encoding="utf-8")
         synthesized = _synthesize(tools, device, top, folder)
-        if not part.package:
+        if not runs_nextpnr:
             return synthesized
+        if part.reference:
+            synthesized = replace(synthesized, reference_part=part.reference.number)
+            # nextpnr counts Gowin's LUTs and carry cells apart, though they share their sites.
+            # So it would not see that they are too many, but try for minutes to place them.
+            if synthesized.luts > part.reference.luts:
+                return replace(synthesized, fits=False)
         _drop_ports_past_the_pins(folder / "core.json", top, part)
         logs = _route_all(tools, device, folder, seeds)
     cells = logs[0].used("cells") if part.family is ICE40 else synthesized.luts
@@ -154,13 +166,19 @@ def _mlab_luts(module: dict[str, Any], part: Device) -> int:
 
 
 def _drop_ports_past_the_pins(netlist: Path, top: str, part: Device) -> None:
-    """Leave the data ports unconnected if the package is too small. The logic is not pruned."""
+    """Leave unconnected the ports that a part has no pins for. The logic is not pruned.
+
+    Fmax is that of the paths between the core's own registers, so it needs no port.
+    """
     design = json.loads(netlist.read_text())
     module = design["modules"][top]
     ports = module["ports"]
-    if sum(len(port["bits"]) for port in ports.values()) > part.pins:
+    if part.reference:
+        # For Gowin, nextpnr does not choose pins, and refuses a port that has been given none.
+        module["ports"] = {}
+    elif sum(len(port["bits"]) for port in ports.values()) > part.pins:
         module["ports"] = {name: port for name, port in ports.items() if len(port["bits"]) == 1}
-        netlist.write_text(json.dumps(design))
+    netlist.write_text(json.dumps(design))
 
 
 def _route_all(tools: Toolchain, device: str, folder: Path, seeds: int) -> list[Log]:
@@ -173,19 +191,28 @@ def _route_all(tools: Toolchain, device: str, folder: Path, seeds: int) -> list[
 
 
 def _route(tools: Toolchain, device: str, folder: Path, seed: int | None) -> Log:
-    part = DEVICES[device]
-    size = device.partition("-")[2]
-    if part.family is ECP5:
-        # nextpnr calls the 25F "25k".
-        size = size.replace("f", "k")
-    arguments = [f"--{size}", "--package", part.package, "--json", "core.json"]
+    arguments = [*_part_arguments(device), "--json", "core.json"]
     arguments += ["--log", f"seed{seed}.log", "--quiet"]
     if seed:
         arguments += ["--seed", str(seed), "--timing-allow-fail"]
     else:
         arguments.append("--pack-only")
-    return place_and_route(tools, _router(part), arguments, folder)
+    return place_and_route(tools, _router(DEVICES[device]), arguments, folder)
+
+
+def _part_arguments(device: str) -> list[str]:
+    """Return the arguments that name a device's part to nextpnr."""
+    part = DEVICES[device]
+    if part.reference:
+        return ["--device", part.reference.number, "--vopt", f"family={part.reference.die}"]
+    size = device.partition("-")[2]
+    if part.family is ECP5:
+        # nextpnr calls the 25F "25k".
+        size = size.replace("f", "k")
+    return [f"--{size}", "--package", part.package]
 
 
 def _router(part: Device) -> str:
+    if part.family.name == "gowin":
+        return "nextpnr-himbaechel-gowin"
     return f"nextpnr-{part.family.name}"

@@ -1,7 +1,7 @@
 """The FPGAs that a core can be tuned for and measured on."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hilbertgen.design.families import ECP5, GOWIN, ICE40, INTEL, XILINX, Family
 
@@ -61,11 +61,33 @@ _ECP5 = Speed(
     copied=0.5,
     multiplier=5.3,
 )
+# nextpnr has no delay for Gowin's DSP blocks, so `multiplier` cannot be fitted.
+_GW1N = Speed(
+    least=1.6,
+    ram=3.5,
+    lut=0.76,
+    chain=1.3,
+    carry=0.073,
+    enable=0.93,
+    wires=0.028,
+    enable_wires=0.066,
+)
+_GW1N_WITH_LUT_MULTIPLIERS = replace(_GW1N, multiplier=14)
+
+
+@dataclass(frozen=True)
+class ReferencePart:
+    """The part on which a whole family's cores are routed."""
+
+    #: Its order number, with package and speed grade; and nextpnr's name for its die.
+    number: str
+    die: str
+    luts: int
 
 
 @dataclass(frozen=True)
 class Device:
-    """A part and its size, or a whole family, with no limits, where we only count cells."""
+    """A part and its size, or a whole family, which has no package and no limits."""
 
     family: Family
     cells: float = math.inf
@@ -73,9 +95,10 @@ class Device:
     #: The package with the most pins, and how many it has.
     package: str = ""
     pins: int = 0
-    #: The delays of the slowest grade; None where we cannot route.
+    #: The delays of the slowest grade, or of the reference part; None where we cannot route.
     speed: Speed | None = None
     dsp_blocks: float = math.inf
+    reference: ReferencePart | None = None
 
     @property
     def area(self) -> float:
@@ -93,9 +116,22 @@ DEVICES = {
     "ecp5-25f": Device(ECP5, 24_288, 56, "CABGA381", 197, _ECP5, dsp_blocks=28),
     "ecp5-45f": Device(ECP5, 43_848, 108, "CABGA381", 203, _ECP5, dsp_blocks=72),
     "ecp5-85f": Device(ECP5, 83_640, 208, "CABGA381", 205, _ECP5, dsp_blocks=156),
-    "gowin": Device(GOWIN),
-    "gowin-no-lutram": Device(GOWIN.without_lut_memory()),
-    "gowin-no-dsp": Device(GOWIN.without_lut_memory(), dsp_blocks=0),
+    "gowin": Device(
+        GOWIN,
+        speed=_GW1N,
+        reference=ReferencePart("GW1NR-LV9QN88PC6/I5", "GW1N-9C", luts=8640),
+    ),
+    "gowin-no-lutram": Device(
+        GOWIN.without_lut_memory(),
+        speed=_GW1N,
+        reference=ReferencePart("GW1N-LV4LQ144C6/I5", "GW1N-4", luts=4608),
+    ),
+    "gowin-no-dsp": Device(
+        GOWIN.without_lut_memory(),
+        speed=_GW1N_WITH_LUT_MULTIPLIERS,
+        dsp_blocks=0,
+        reference=ReferencePart("GW1N-LV1QN48C6/I5", "GW1N-1", luts=1152),
+    ),
     "xilinx": Device(XILINX),
     "intel": Device(INTEL),
 }

@@ -75,7 +75,12 @@ class Solution(Circuit):
 
     @property
     def is_slow(self) -> bool:
-        """Whether it is short of `--clock`."""
+        """Whether it is too slow for `--clock`.
+
+        That is never known for a whole family, which has faster parts than its reference part.
+        """
+        if self.goal.target.reference:
+            return False
         return (self.fmax_mhz or math.inf) < self.goal.goal_mhz
 
     @property

@@ -200,7 +200,9 @@ def _logic(core: Solution) -> str:
 def _fmax_row(core: Solution) -> dict[str, str]:
     request = core.request
     if core.fmax_mhz and core.fits:
-        said = f"about {core.fmax_mhz:.0f} MHz on {request.device or DEFAULT_DEVICE}"
+        reference = request.target.reference
+        part = reference.number if reference else request.device or DEFAULT_DEVICE
+        said = f"about {core.fmax_mhz:.0f} MHz on {part}"
     elif not core.fmax_mhz and request.clock:
         said = f"not estimated for {request.device}"
     else:

@@ -58,7 +58,13 @@ def _of_clock(core: Solution) -> Iterator[str]:
     request = core.request
     mhz = core.fmax_mhz
     if request.clock and core.fits and mhz and mhz * 1e6 < MARGIN * request.clock:
-        if request.device:
+        reference = request.target.reference
+        if reference and mhz < request.goal_mhz:
+            yield (
+                f"On a {reference.number} the core would reach about {mhz:.0f} MHz, short of "
+                "--clock. It needs a faster Gowin part, or a lower clock."
+            )
+        elif request.device:
             yield (
                 f"The core should reach about {mhz:.0f} MHz, which is close to --clock. Check it "
                 "with hilbertgen synth."
