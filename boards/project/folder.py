@@ -50,6 +50,9 @@ class Folder:
                 )
         return kept
 
+    def has(self, name: str, text: str) -> bool:
+        return self._digest_of(name) == _digest(text)
+
     def own_sources(self) -> list[Path]:
         """Return the files that the user may have added for an edited top."""
         found = (path for path in self.path.iterdir() if path.suffix in _OWN_SUFFIXES)
@@ -60,7 +63,9 @@ class Folder:
         unedited = [
             name for name, digest in self._record.items() if self._digest_of(name) == digest
         ]
-        return [self.path / name for name in unedited if name not in files]
+        paths = [self.path / name for name in unedited if name not in files]
+        # A design may have been generated here since, with the same Verilog.
+        return [path for path in paths if not path.with_suffix(".json").exists()]
 
     def record_of(self, files: dict[str, str]) -> str:
         digests = {name: _digest(text) for name, text in files.items() if name not in self.designs}

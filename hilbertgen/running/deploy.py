@@ -25,7 +25,7 @@ from hilbertgen.report import describe
 from hilbertgen.running.audio import Audio, nearest_clockings
 from hilbertgen.saving import designfile
 from hilbertgen.saving.codec import encode
-from hilbertgen.system.files import check_folder, check_outputs, staging
+from hilbertgen.system.files import check_folder, check_outputs, staging, write_all
 from hilbertgen.system.tools import scratch
 
 
@@ -61,20 +61,27 @@ class Deployment:
     baud: int = framing.DEFAULT_BAUD
     audio: Audio | None = None
 
-    def project(self, core: Core) -> "Project":
-        """Return what would be built for a core, or refuse one that does not suit."""
+    def checked_clock(self, core: Core) -> Clock:
+        """Return the clock that a core gets, or refuse a core that does not suit."""
         clock = clock_for(core.request.clock, self.board, f"{core.name}_pll", self.toolchain)
+        if self.audio:
+            self.audio.setting(core, self.board, clock.hertz)
+        else:
+            _check_link(core)
+        return clock
+
+    def project(self, core: Core) -> "Project":
+        clock = self.checked_clock(core)
         flow = Flow(self.board, core.name, clock.hertz)
-        files = sources(self._top(core, clock), core.verilog(), clock, flow)
-        return Project(clock, flow, files)
+        verilog = core.verilog()
+        return Project(clock, flow, sources(self._top(core, clock), verilog, clock, flow))
 
     def _top(self, core: Core, clock: Clock) -> Top:
         if self.audio:
             return self.audio.top(core, self.board, clock.hertz)
-        cargo = cargo_of(core)
         if not self.board.has_uart:
             return Top("selftest", Tester(core.golden))
-        return Top("link", Link(cargo, _divisor(self.board, self.baud)), uart_wiring)
+        return Top("link", Link(cargo_of(core), _divisor(self.board, self.baud)), uart_wiring)
 
     @property
     def overhead(self) -> _Overhead:
@@ -89,10 +96,6 @@ class Project:
     flow: Flow
     #: The text of each source, by its file's name.
     sources: dict[str, str]
-
-    def write(self, folder: Path) -> None:
-        for name, text in self.sources.items():
-            (folder / name).write_text(text, encoding="utf-8", newline="\n")
 
 
 @dataclass(frozen=True)
@@ -150,6 +153,7 @@ def deploy(
     board = how.board
     overhead = how.overhead
     if core.cost.cells > _HOPELESS * board.target.cells:
+        how.checked_clock(core)
         fault = f"needs about {core.cost.cells + overhead.cells} cells of {board.target.cells}"
     else:
         project = how.project(core)
@@ -163,7 +167,7 @@ def deploy(
         with scratch() as place:
             if kept:
                 _copy(folder.own_sources(), place)
-            project.write(place)
+            write_all(place, project.sources)
             _copy([folder.path / name for name in kept], place)
             build = run(project.flow, how.toolchain, place)
             if build.works:
@@ -191,7 +195,7 @@ def _builds(core: Core, how: Deployment) -> bool:
     except RequestError:
         return False
     with scratch() as place:
-        project.write(place)
+        write_all(place, project.sources)
         return run(project.flow, how.toolchain, place).works
 
 
@@ -216,7 +220,11 @@ def _deliver(
     files: dict[str, str], flow: Flow, place: Path, folder: Folder, kept: list[str]
 ) -> None:
     """Put the sources that are not kept, and what was built from them, in a project's folder."""
-    texts = {name: text for name, text in files.items() if name not in kept}
+    texts = {
+        name: text
+        for name, text in files.items()
+        if name not in kept and not folder.has(name, text)
+    }
     texts[RECORD] = folder.record_of(files)
     with staging(folder.path, folder.outdated(files)) as aside:
         for name, text in texts.items():

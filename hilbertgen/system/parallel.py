@@ -18,8 +18,6 @@ from functools import partial
 from threading import Event
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from hilbertgen.design.errors import ToolError
 from hilbertgen.system.tools import end, failure, started
 
@@ -95,6 +93,8 @@ def at_full_speed() -> Iterator[None]:
 
     One thread is faster on matrices this small.
     """
+    from threadpoolctl import threadpool_limits
+
     thresholds = gc.get_threshold()
     gc.set_threshold(100_000)
     try:

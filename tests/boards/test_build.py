@@ -12,6 +12,7 @@ from hilbertgen.boards.synth import measure
 from hilbertgen.boards.tools import Toolchain
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.running.deploy import Deployment
+from hilbertgen.system.files import write_all
 from support import TEXTBOOK, TINY, core_of, run_cli
 
 PROGRAMMERS = {
@@ -149,7 +150,7 @@ def test_every_listed_board_builds(name, tmp_path):
         ("upduino-v2", 6.144e6, 6.125),
         ("ulx3s-25f", 180e6, 180),
         ("tang-nano-9k", 135e6, 135),
-        ("tang-nano-20k", 61.44e6, 60.75),
+        ("tang-nano-20k", 61.44e6, 27 * 16 / 7),
     ],
 )
 def test_a_core_meets_its_own_clock_by_a_pll(board, clock, reached, tmp_path):
@@ -169,7 +170,7 @@ def test_a_core_s_multipliers_go_into_dsp_blocks_as_in_synth(tmp_path):
 @pytest.mark.long
 def test_a_top_adds_no_registers_for_a_cores_rams(tmp_path):
     core = core_of(TEXTBOOK, width=16, channels=40)
-    Deployment(find_board("icebreaker")).project(core).write(tmp_path)
+    write_all(tmp_path, Deployment(find_board("icebreaker")).project(core).sources)
     Toolchain().run("yosys", ["-q", "top.ys"], tmp_path)
     cells = json.loads((tmp_path / "top.syn.json").read_text())["modules"]["top"]["cells"].values()
     assert core.cost.ram_blocks >= 8

@@ -144,7 +144,7 @@ def test_each_kind_of_core_passes_its_self_test_in_a_top(flags, interface, tmp_p
     project = Deployment(find_board("icestick")).project(
         chain_of(f"{flags} --interface {interface}")
     )
-    project.write(tmp_path)
+    write_all(tmp_path, project.sources)
     (tmp_path / "bench.v").write_text(
         "module bench; reg clock = 0; always #1 clock = !clock;\n"
         "top fpga (.board_clk(clock), .uart_rx(1'b1));\n"
