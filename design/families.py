@@ -90,6 +90,9 @@ class Dsp:
     #: Whether it takes in the register behind a product; and also an adder behind that.
     has_register: bool = False
     has_adder: bool = False
+    #: Whether an adder must not take two products straight from their registers. Yosys 0.71 would
+    #: put it in one block with the register of the other, and then drop that other block.
+    loses_added_products: bool = False
     #: The LUTs that a block must save to be worth using.
     worth_luts: int = 60
 
@@ -150,9 +153,6 @@ class Family:
     #: Whether a ROM must fill each word of block RAM that it uses. For the iCE40, Yosys 0.71
     #: reorders a word's bits with XORs, by which any that are undefined wipe out others.
     fills_roms: bool = False
-    #: How an array is kept out of the wrong kind of memory: by "attribute", by a comment for
-    #: "quartus", or not at all.
-    ram_style: str = ""
     #: The clocks after configuration for which block RAM may not work yet; a power of two.
     ram_startup_clocks: int = 0
 
@@ -255,7 +255,7 @@ ICE40 = Family(
         tables=7,
     ),
     adds_only=True,
-    dsp=Dsp((MultiplierShape(16, 16),), has_register=True),
+    dsp=Dsp((MultiplierShape(16, 16),), has_register=True, loses_added_products=True),
     fills_roms=True,
     # It reads zero for about 3 us. This outlasts that at up to 340 MHz, which no iCE40 reaches.
     ram_startup_clocks=1024,
@@ -280,7 +280,6 @@ ECP5 = Family(
     lut_memory=_16_BY_4,
     unit=AreaUnit("slice", cells=2),
     few_rom_bits=2048,
-    ram_style="attribute",
 )
 GOWIN = Family(
     "gowin",
@@ -303,7 +302,6 @@ GOWIN = Family(
     dsp=Dsp((MultiplierShape(9, 9, 1 / 2), MultiplierShape(18, 18))),
     unit=AreaUnit("CFU", cells=6),
     few_rom_bits=2048,
-    ram_style="attribute",
 )
 XILINX = Family(
     "xilinx",
@@ -332,7 +330,6 @@ XILINX = Family(
     unit=AreaUnit("slice", cells=8),
     few_rom_bits=2048,
     lut_inputs=6,
-    ram_style="attribute",
 )
 INTEL = Family(
     "intel",
@@ -360,5 +357,4 @@ INTEL = Family(
     few_ram_bits=511,
     few_rom_bits=511,
     lut_inputs=6,
-    ram_style="quartus",
 )

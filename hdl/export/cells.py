@@ -9,6 +9,7 @@ from typing import Any
 from amaranth.back import rtlil
 from amaranth.lib import wiring
 
+from hilbertgen.hdl.export.names import MEMORY_ATTRIBUTES
 from hilbertgen.hdl.export.rtl import Net, Operator, Role, ones
 from hilbertgen.system.tools import YOSYS, run_tool, scratch
 
@@ -62,7 +63,6 @@ _OPERATORS = {
     "$mem_v2": Operator.READ,
 }
 _REGISTERS = ("$dff", "$dffe", "$sdff", "$sdffe", "$sdffce")
-_MEMORY_ATTRIBUTES = ("no_rw_check", "ram_style", "rom_style", "syn_ramstyle", "quartus_ramstyle")
 #: No bit of these results depends on another, so any part of one can be written by itself.
 BITWISE = (Operator.NOT, Operator.AND, Operator.OR, Operator.XOR, Operator.CHOOSE)
 
@@ -129,7 +129,7 @@ class Cell:
             note=attributes.get("note", ""),
             section=attributes.get("section", ""),
         )
-        for key in _MEMORY_ATTRIBUTES:
+        for key in MEMORY_ATTRIBUTES:
             if key in attributes:
                 net.attributes[key] = _attribute_value(attributes[key])
         has_contents = bool(self.json["parameters"]["INIT"].strip("x"))

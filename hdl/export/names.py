@@ -56,10 +56,22 @@ VHDL_WORDS = frozenset(
     rom_style no_rw_check
     """.split()  # noqa: SIM905
 )
+#: The attributes that an array may have, in the order in which they are written.
+MEMORY_ATTRIBUTES = (
+    "no_rw_check",
+    "ram_block",
+    "rom_block",
+    "ram_style",
+    "rom_style",
+    "ramstyle",
+    "romstyle",
+    "syn_ramstyle",
+    "syn_romstyle",
+)
 #: What our RTL declares inside the module, where it may hide the module's own name.
 _LOCAL_WORDS = frozenset(
-    "unused unused_bits is_equal is_unequal any_set all_set odd_parity syn_ramstyle".split()  # noqa: SIM905
-)
+    "unused unused_bits is_equal is_unequal any_set all_set odd_parity".split()  # noqa: SIM905
+).union(MEMORY_ATTRIBUTES)
 #: No net has one of these names.
 TAKEN = KEYWORDS | VHDL_KEYWORDS | VHDL_WORDS | _LOCAL_WORDS
 #: The ports that a core may have, on either interface.

@@ -49,8 +49,6 @@ _INFIX = {
 _REDUCTIONS = {Operator.ANY: "|", Operator.ALL: "&", Operator.PARITY: "^"}
 #: The operators that need brackets when they are the operand of another.
 _NEED_BRACKETS = (*_INFIX, *_REDUCTIONS, Operator.CHOOSE)
-#: Yosys would refuse this attribute for any family but Intel's, so it is written as a comment.
-_QUARTUS_STYLE = "quartus_ramstyle"
 
 
 def rtl_of(component: wiring.Component, name: str, layout: Layout | None = None) -> Rtl:
@@ -137,11 +135,9 @@ def _declaration(net: Net) -> Iterator[str]:
 
 def _memory(net: Net) -> Iterator[str]:
     """Yield the declaration of a memory, and an initial block if it has contents."""
-    style = net.attributes.get(_QUARTUS_STYLE)
-    for_quartus = f' /* synthesis ramstyle = "{style}" */' if style else ""
     yield from comment("//", net.note, INDENT)
     yield from _attributes(net)
-    yield f"{INDENT}reg {_declarator(net)} [0:{net.depth - 1}]{for_quartus};"
+    yield f"{INDENT}reg {_declarator(net)} [0:{net.depth - 1}];"
     if net.initial:
         words = [
             f"{net.name}[{address}] = {_constant(Constant(word, net.bits), always_hex=True)};"
@@ -154,9 +150,8 @@ def _memory(net: Net) -> Iterator[str]:
 
 def _attributes(net: Net) -> Iterator[str]:
     for key, value in net.attributes.items():
-        if key != _QUARTUS_STYLE:
-            written = f'"{value}"' if isinstance(value, str) else value
-            yield f"{INDENT}(* {key} = {written} *)"
+        written = f'"{value}"' if isinstance(value, str) else value
+        yield f"{INDENT}(* {key} = {written} *)"
 
 
 def _declarator(net: Net) -> str:

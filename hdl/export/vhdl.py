@@ -47,8 +47,6 @@ _COMPARISON_GATES = {Operator.EQUAL: "xnor", Operator.DIFFER: "xor"}
 _REDUCTIONS = {Operator.ANY: "any_set", Operator.ALL: "all_set", Operator.PARITY: "odd_parity"}
 #: The widest constant that is written in binary, if it is no whole number of hex digits.
 _BINARY_BITS = 24
-#: The attributes that have another name in VHDL.
-_ATTRIBUTE_NAMES = {"quartus_ramstyle": "ramstyle"}
 
 
 def printed(rtl: Rtl, header: str) -> str:
@@ -101,8 +99,7 @@ def _attributes(nets: Sequence[Net]) -> Iterator[str]:
     """Yield the attributes of some nets, each declared before its first use."""
     declared = set()
     for net in nets:
-        for key, value in net.attributes.items():
-            name = _ATTRIBUTE_NAMES.get(key, key)
+        for name, value in net.attributes.items():
             is_text = isinstance(value, str)
             if name not in declared:
                 declared.add(name)

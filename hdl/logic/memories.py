@@ -7,6 +7,7 @@ from amaranth.hdl import C, Cat, Module, Signal, Value
 from amaranth.lib.memory import Memory
 
 from hilbertgen.design.families import Family
+from hilbertgen.hdl.logic.memory_styles import styles_of
 from hilbertgen.hdl.logic.notes import noted, placed
 from hilbertgen.hdl.logic.sequencer import delayed
 from hilbertgen.hdl.planning.stores import RINGS, Store
@@ -33,7 +34,8 @@ def add_ram(
 ) -> Signal:
     """Add a RAM, and return the word at an address: at once, or registered at each `step`.
 
-    No read may meet a write. RAM in LUTs is cut into arrays too small to be taken for block RAM.
+    A registered read that meets a write of its address is undefined, and must go unused.
+    RAM in LUTs is cut into arrays too small for Yosys to take them for block RAM.
     """
     depth = 1 << len(address)
     width = len(write.data)
@@ -120,16 +122,7 @@ def add_ring(
 
 
 def _attributes(store: Store, family: Family) -> dict[str, int | str]:
-    """Say only what any other family can do too, so that the text stays portable.
-
-    `no_rw_check` saves the logic for a read that meets a write. In Verilog, `quartus_ramstyle`
-    is a comment that only Quartus reads. Lattice's and Gowin's tools read `syn_ramstyle`.
-    """
-    attributes: dict[str, int | str] = {"no_rw_check": 1}
-    if family.ram_style == "quartus":
-        attributes["quartus_ramstyle"] = (
-            "MLAB, no_rw_check" if store is Store.LUT_RAM else "no_rw_check"
-        )
-    elif store is Store.BLOCK_RAM and family.ram_style:
-        attributes |= {"ram_style": "block", "syn_ramstyle": "block_ram"}
-    return attributes
+    """Return the attributes of a RAM. `no_rw_check` saves Yosys' logic for a collision."""
+    styles = styles_of(family)
+    style = styles.lut_ram if store is Store.LUT_RAM else styles.block_ram
+    return {"no_rw_check": 1, **style}

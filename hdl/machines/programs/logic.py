@@ -6,7 +6,9 @@ from typing import NamedTuple
 from amaranth.hdl import C, Cat, Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
+from hilbertgen.design.families import Family
 from hilbertgen.hdl.logic.arithmetic import Number
+from hilbertgen.hdl.logic.memory_styles import styles_of
 from hilbertgen.hdl.logic.notes import format_of, noted, placed, ref
 from hilbertgen.hdl.logic.sequencer import registered
 from hilbertgen.hdl.machines.programs import PROGRAM, SUM
@@ -26,6 +28,8 @@ class Addend(NamedTuple):
 
     value: Signal
     carry: Value | None = None
+    #: Whether it is the register of a multiplier.
+    is_product: bool = False
 
 
 class Controls(NamedTuple):
@@ -45,7 +49,14 @@ class Controls(NamedTuple):
 
 
 def add_rom(
-    m: Module, name: str, rom: Rom, address: Value, note: str, section: str, enable: Value = ALWAYS
+    m: Module,
+    name: str,
+    rom: Rom,
+    family: Family,
+    address: Value,
+    note: str,
+    section: str,
+    enable: Value = ALWAYS,
 ) -> Value:
     """Add a ROM, and return each of its columns a clock after the address."""
     # Synthesis would drop a spare bit that never changed.
@@ -55,9 +66,9 @@ def add_rom(
     words += words[-1:] * rom.spare_rows
     if rom.spare_rows or rom.spare_bits:
         note += ". Padded, or Yosys 0.71 would corrupt it"
-    attributes = {"note": note, "section": section}
-    if rom.is_marked:
-        attributes["rom_style"] = "block"
+    styles = styles_of(family)
+    style = styles.block_rom if rom.blocks else styles.logic_rom
+    attributes = {"note": note, "section": section, **style}
     memory = Memory(shape=len(columns), depth=len(words), init=words, attrs=attributes)
     m.submodules[name] = memory
     port = memory.read_port()
@@ -67,11 +78,11 @@ def add_rom(
 
 
 def add_program(
-    m: Module, fields: Fields, rom: Rom, row_number: Value, enable: Value = ALWAYS
+    m: Module, fields: Fields, rom: Rom, family: Family, row_number: Value, enable: Value = ALWAYS
 ) -> RowFields:
     """Add the ROM that holds some fields, and return a row's a clock after its number."""
     note = "The program, with a row for each clock"
-    bits = add_rom(m, "rom", rom, row_number, note, PROGRAM, enable)
+    bits = add_rom(m, "rom", rom, family, row_number, note, PROGRAM, enable)
     row: RowFields = {
         name: placed(Signal(len(columns), name=f"row_{name}"), PROGRAM)
         for name, columns in fields.items()
@@ -81,7 +92,12 @@ def add_program(
 
 
 def add_summation(
-    m: Module, prefix: str, summation: Summation, terms: Sequence[Addend], controls: Controls
+    m: Module,
+    prefix: str,
+    summation: Summation,
+    family: Family,
+    terms: Sequence[Addend],
+    controls: Controls,
 ) -> Number:
     """Add a tree over a term from each arm, and an accumulator. `prefix` starts their names.
 
@@ -90,13 +106,15 @@ def add_summation(
     for level in range(summation.levels):
         groups = [terms[start : start + 2] for start in range(0, len(terms), 2)]
         terms = [
-            _add_tree_node(m, f"{prefix}arms{level}_{k}", group, controls.enable)
+            _add_tree_node(m, f"{prefix}arms{level}_{k}", family, group, controls.enable)
             for k, group in enumerate(groups)
         ]
     return _add_accumulator(m, prefix, summation, terms[0], controls)
 
 
-def _add_tree_node(m: Module, name: str, group: Sequence[Addend], enable: Value) -> Addend:
+def _add_tree_node(
+    m: Module, name: str, family: Family, group: Sequence[Addend], enable: Value
+) -> Addend:
     """Return the sum of one or two terms, a clock later.
 
     An adder has one carry in. It takes that of the second term, and that of the first is passed on.
@@ -107,6 +125,10 @@ def _add_tree_node(m: Module, name: str, group: Sequence[Addend], enable: Value)
         second = group[1]
         bits = max(len(first.value), len(second.value)) + 1
         note = f"{ref(name)} = {ref(first.value.name)} + {ref(second.value.name)}; {bits} bits"
+        if first.is_product and family.dsp.loses_added_products:
+            # Under a carry in, neither product starts at bit 0, so no DSP block takes the adder.
+            second = second._replace(carry=NEVER)
+            note += ". Padded, or Yosys 0.71 would lose a product"
         total = _add_adder(m, name, first.value, second, bits, note)
     with m.If(enable):
         value = registered(m, total, name, SUM)

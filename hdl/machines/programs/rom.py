@@ -33,8 +33,6 @@ class Rom:
     #: What pads the memory. See `filled`.
     spare_rows: int = 0
     spare_bits: int = 0
-    #: Whether an attribute asks for block RAM, which synthesis would spend only on a larger one.
-    is_marked: bool = False
 
     @property
     def rows(self) -> int:
@@ -86,9 +84,7 @@ def rom_for(columns: Sequence[Column], family: Family, stores_repeats: bool = Fa
     if family.rom_is_logic(rom.rows, bits):
         return rom
     if not family.fills_roms:
-        return replace(
-            rom, blocks=family.blocks(rom.rows, bits), is_marked=family.ram_style == "attribute"
-        )
+        return replace(rom, blocks=family.blocks(rom.rows, bits))
     shape = filled(family, rom.rows, bits)
     return replace(
         rom, blocks=shape.blocks, spare_rows=shape.rows - rom.rows, spare_bits=shape.bits - bits

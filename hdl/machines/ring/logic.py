@@ -90,7 +90,7 @@ class Ring:
         is_second = Signal(name="second_turn")
         fetch = self._count_rows(restarting, is_second)
         is_last_row = fetch.is_last
-        row = add_program(m, plan.fields, plan.rom(link.family), fetch.row)
+        row = add_program(m, plan.fields, plan.rom(link.family), link.family, fetch.row)
         if plan.scan_rows:
             row |= self._scanned(fetch)
         if plan.takes_turns:
@@ -236,7 +236,7 @@ class Ring:
         factor = delayed(m, factor, f"{name}_factor", PROGRAM, CLOCKS_TO_WORD + 1)
         product = registered(m, sample.as_signed() * factor.as_signed(), f"{name}_term", SUM)
         note = f"{ref(sample.name)} times the row's coefficient; {len(product)} bits"
-        return Addend(noted(product, note))
+        return Addend(noted(product, note), is_product=True)
 
     def _in_turn(self, row: RowFields, is_second: Value) -> RowFields:
         """Return the fields of the terms of whichever output has its turn."""
@@ -253,7 +253,8 @@ class Ring:
         """Add the accumulator of an output, and return its sum, rounded."""
         plan = self.plan
         terms = [self._term(f"{output}{arm}", row, tap) for arm, tap in enumerate(self.taps)]
-        total = add_summation(self.m, f"{output}_", plan.summation, terms, self.controls)
+        family = self.link.family
+        total = add_summation(self.m, f"{output}_", plan.summation, family, terms, self.controls)
         word = Word(plan.output_lsb, plan.gives.width)
         if plan.start:
             return total.stored(word)

@@ -71,7 +71,7 @@ class SerialDatapath:
         control = self.control
         rom = rom_of(plan, control.family)
         rom = replace(rom, spare_rows=plan.spare_rows, spare_bits=plan.spare_bits)
-        return add_program(self.m, plan.fields, rom, control.phase, control.free)
+        return add_program(self.m, plan.fields, rom, control.family, control.phase, control.free)
 
     def _pairs(self, sample: Value) -> list[Pair]:
         # The first row leaves the ROM a clock after the input is accepted.
@@ -94,7 +94,7 @@ class SerialDatapath:
             plus = self.registers.flags("plus", self.row["plus"], CLOCKS_TO_WORD)[-1]
         terms = Terms(plan, control, plus)
         addends = [
-            Addend(terms.term(arm, pair, self.row[f"factor{arm}"]))
+            Addend(terms.term(arm, pair, self.row[f"factor{arm}"]), is_product=plan.multiply)
             for arm, pair in enumerate(pairs)
         ]
 
@@ -112,7 +112,7 @@ class SerialDatapath:
             clear=control.clear | (is_summed & control.free),
             enable=control.free,
         )
-        return add_summation(self.m, "", plan.summation, addends, controls)
+        return add_summation(self.m, "", plan.summation, control.family, addends, controls)
 
     def _outputs(self, sample: Value, pairs: list[Pair], total: Number) -> dict[str, Number]:
         plan = self.plan

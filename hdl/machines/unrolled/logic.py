@@ -202,7 +202,7 @@ class _FlowDatapath(Datapath):
             return Cat(_in_logic(column, address) for column in columns_of(node))
         rom = rom_of(node, self.family)
         note = "The cosine and the sine of the tone, side by side"
-        return add_rom(self.m, f"{node.name}_rom", rom, address, note, node.section)
+        return add_rom(self.m, f"{node.name}_rom", rom, self.family, address, note, node.section)
 
 
 def _first_code(node: Node, register: Number) -> int:
