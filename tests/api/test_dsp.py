@@ -133,6 +133,7 @@ def test_a_core_takes_no_more_blocks_than_its_part_has(lanes):
     core = hg.generate(TINY, structure="folded", device="ice40-up5k", **options)
     assert core.cost.dsp_blocks <= DEVICES["ice40-up5k"].dsp_blocks == 8
     assert lanes > 1 or "6 multipliers in 6 DSP blocks" in describe.summary(core)["Logic"]
+    assert lanes == 1 or "fits the 8 DSP blocks of ice40-up5k" in " ".join(core.notes)
 
 
 @long

@@ -1,5 +1,6 @@
 """What the reports say of a core's response."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -71,6 +72,9 @@ class View(ABC, Generic[R]):
 
 def why_no_multipliers(request: Request) -> str:
     """Say why a core has no multiplier, though --dsp allowed them and its stages can have them."""
-    if not request.goal.dsp_blocks:
+    blocks = request.goal.dsp_blocks
+    if not blocks:
         return f"{request.device} has no DSP blocks"
+    if math.isfinite(blocks):
+        return f"adders are smaller than what fits the {blocks} DSP blocks of {request.device}"
     return "adders are smaller here"
