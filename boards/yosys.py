@@ -11,6 +11,14 @@ _COMMANDS = {
 }
 #: What keeps a command from adding buffers for pins and clocks, where it would.
 _NO_BUFFERS = {"xilinx": "-noiopad", "gowin": "-noiopads", "intel": "-noiopad -noclkbuf"}
+#: An adder of two registered products would go into one DSP block, and the other be lost. So the
+#: wires behind such registers are kept.
+_KEEP_PRODUCTS = (
+    "opt_clean",
+    "setattr -set keep 1 t:$mul %co*:+$mul[Y]:+$add[A,B,Y]:+$dff[D,Q] t:$dff %i %co:+[Q] w:* %i",
+)
+#: Bits of a ROM that are undefined would wipe out others, so they are set once RAM is mapped.
+_FILL_ROMS = ("memory_libmap -lib +/ice40/brams.txt", "setundef -zero -params t:$__ICE40_RAM4K_")
 
 
 def synthesis(part: Device, top: str, on_pins: bool = False, die: str = "") -> list[str]:
@@ -25,14 +33,15 @@ def synthesis(part: Device, top: str, on_pins: bool = False, die: str = "") -> l
     if not on_pins and family.name in _NO_BUFFERS:
         words.append(_NO_BUFFERS[family.name])
     command = " ".join([*words, "-top", top])
-    if not family.fills_roms:
+    if family.name != "ice40":
         return [command]
-    # A core that was tuned for another family has not padded its ROMs. So the script is halted
-    # where RAM is mapped, and the undefined bits are set.
+    # A core that was tuned for another family is not proof against two faults of `synth_ice40`,
+    # so its script is halted twice.
     return [
-        f"{command} -run :map_ram",
-        "memory_libmap -lib +/ice40/brams.txt",
-        "setundef -zero -params t:$__ICE40_RAM4K_",
+        f"{command} -run :coarse",
+        *(_KEEP_PRODUCTS if part.dsp_blocks else ()),
+        f"{command} -run coarse:map_ram",
+        *_FILL_ROMS,
         f"{command} -run map_ram:",
     ]
 

@@ -60,7 +60,7 @@ def _break_off_buttons(platform: Any, pmod: int) -> list[Resource]:
 
 
 def pmod_wiring(platform: Any, family: str, pmod: int, tunable: bool) -> Wiring:
-    """Request the pins of a PMOD connector, and say which buttons tune."""
+    """Take the pins of a PMOD connector, and say which buttons tune."""
     connector = ("pmod", pmod)
     wires = [
         Subsignal(name, Pins(pins, dir="o", conn=connector)) for name, pins in _OUTPUTS.items()

@@ -52,7 +52,7 @@ def pins_of(*requested: Any) -> list[Pin]:
 
 
 def free(platform: Any, name: str) -> dict[int, Any]:
-    """Request each resource with a name, by its number, unless its pins are in use."""
+    """Take each resource with a name, by its number, unless its pins are in use."""
     found = {}
     for number in sorted(number for each, number in platform.resources if each == name):
         with suppress(ResourceError):

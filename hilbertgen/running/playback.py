@@ -14,7 +14,7 @@ from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.units import counted
 from hilbertgen.formats.recordings import Lines, Recording
-from hilbertgen.formats.recordings.levels import check_finite
+from hilbertgen.formats.recordings.levels import all_finite
 from hilbertgen.formats.results import Shape, lines_file, result_file
 from hilbertgen.running import lines as by_line
 from hilbertgen.running.excerpt import (
@@ -198,10 +198,7 @@ class _Playback:
 
     def _stream(self, columns: slice) -> Iterator[Ints]:
         """Yield blocks of codes for some columns."""
-        frames_done = 0
-        for block in self.recording.blocks():
-            check_finite(block, frames_done)
-            frames_done += len(block)
+        for block in all_finite(self.recording.blocks()):
             samples = self._counted_codes(block[:, columns])
             # So a block of outputs is about as long as one of the file.
             pieces = max(min(self.core.timing.interpolation, len(samples)), 1)

@@ -189,3 +189,17 @@ def test_no_multiplier_is_lost_in_the_dsp_blocks_of_an_ice40(flags, method, tmp_
     assert any(method in stage.method for stage in core.stages)
     gates = assert_netlist_passes(core, "ice40-up5k", tmp_path)
     assert gates.count("SB_MAC16 #(") == core.cost.dsp_blocks > 0
+
+
+@icarus
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "flags",
+    [
+        f"{SHIFTER} --tunable --width 12 --device xilinx",
+        f"{SERIAL} --clocks-per-sample 4 --device ecp5-25f",
+    ],
+)
+def test_nor_is_one_of_a_core_for_another_family(flags, tmp_path):
+    gates = assert_netlist_passes(chain_of(f"{flags} --dsp"), "ice40-up5k", tmp_path)
+    assert gates.count("SB_MAC16 #(") == 4

@@ -38,8 +38,7 @@ class Levels:
         mean = 0.0
         whole = True
         rows = 0
-        for block in blocks:
-            check_finite(block, rows)
+        for block in all_finite(blocks):
             least = min(least, float(block.min()))
             most = max(most, float(block.max()))
             rows += len(block)
@@ -96,10 +95,15 @@ class Levels:
             )
 
 
-def check_finite(block: Floats, first: int) -> None:
-    finite = np.isfinite(block).all(axis=1)
-    if not finite.all():
-        raise RequestError(f"Sample {first + finite.argmin()} of the recording is not finite.")
+def all_finite(blocks: Iterator[Floats]) -> Iterator[Floats]:
+    """Yield some blocks, and refuse the first sample that is not finite."""
+    first = 0
+    for block in blocks:
+        if not np.isfinite(block).all():
+            row = np.isfinite(block).all(axis=1).argmin()
+            raise RequestError(f"Sample {first + row} of the recording is not finite.")
+        first += len(block)
+        yield block
 
 
 def _fitted(peak: float, top: int) -> tuple[float, list[str]]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hilbertgen.design.arrays import Floats
+from hilbertgen.formats.recordings.levels import all_finite
 from hilbertgen.formats.recordings.sheet import Body, Column
 
 #: Fewer different values say too little of how a decimal column is spread.
@@ -19,7 +20,7 @@ def word_spans(columns: list[Column], heads: list[Floats], body: Body, notes: li
     ]
     if not unsigned:
         return spans
-    most = np.max([block.max(axis=0) for block in body.blocks()], axis=0)
+    most = np.max([block.max(axis=0) for block in all_finite(body.blocks())], axis=0)
     for k in unsigned:
         bits = _bits(columns[k], heads[k], used=int(most[k]).bit_length())
         if bits:
