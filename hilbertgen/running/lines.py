@@ -8,7 +8,7 @@ from hilbertgen.core import Core
 from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.errors import RequestError
 from hilbertgen.formats.recordings import Lines, Recording
-from hilbertgen.formats.recordings.levels import check_finite
+from hilbertgen.formats.recordings.levels import all_finite
 
 #: The most samples of the lines that are played together, at the higher of a core's two rates.
 MAX_HELD = 20_000_000
@@ -42,8 +42,7 @@ def batches(recording: Recording, lines: Lines) -> Iterator[Floats]:
         for block in recording.blocks():
             yield block.reshape(-1, lines.length, recording.channels)
     else:
-        table = np.concatenate(list(recording.blocks()))
-        check_finite(table, 0)
+        table = np.concatenate(list(all_finite(recording.blocks())))
         yield table.reshape(lines.length, lines.count, -1).swapaxes(0, 1)
 
 
