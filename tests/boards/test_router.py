@@ -14,12 +14,13 @@ seed = sys.argv[sys.argv.index("--seed") + 1]
 print(seed, os.getpid(), file=open({record!r}, "a"), flush=True)
 if seed in {stuck!r}:
     time.sleep(600)
-log = "Info:  ICESTORM_LC: 90/ 1280 7%\\nRouting complete\\nMax frequency for clock 'c': 77.00 MHz"
+log = "Info:  ICESTORM_LC: 90/ 1280 7%\\nRouting complete\\n"
+log += "Max frequency for clock 'c': 77.00 MHz (PASS at 12.00 MHz)"
 open(sys.argv[sys.argv.index("--log") + 1], "w").write(log)
 """
 YOSYS = """#!/bin/sh
 echo '{"design": {"num_cells_by_type": {}}}' > stat.json
-echo '{"modules": {"hilbert": {"ports": {}}}}' | tee core.json > top.json
+echo '{"modules": {"hilbert": {"ports": {}}}}' | tee core.json > top.syn.json
 """
 
 
@@ -31,7 +32,7 @@ def attempt(tmp_path, monkeypatch):
 
     def run(command, stuck):
         router = ROUTER.format(python=sys.executable, record=str(tmp_path / "seeds"), stuck=stuck)
-        tools = {"nextpnr-ice40": router, "yosys": YOSYS, "icepack": "#!/bin/sh\n: > top.bin"}
+        tools = {"nextpnr-ice40": router, "yosys": YOSYS, "icepack": "#!/bin/sh\n: > hilbert.bin"}
         for name, text in tools.items():
             (tmp_path / name).write_text(text)
             (tmp_path / name).chmod(0o755)
@@ -48,9 +49,10 @@ def attempt(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("command", ["synth", "build"])
-def test_another_seed_is_tried(command, attempt):
+def test_another_seed_is_tried(command, attempt, tmp_path):
     result, seeds = attempt(command, stuck=["1"])
     assert json.loads(result.out)["fmax_mhz"] == 77 and seeds == ["1", "101"]
+    assert command == "synth" or "--seed 101" in (tmp_path / "b/Makefile").read_text()
 
 
 @pytest.mark.parametrize("command", ["synth", "build"])
