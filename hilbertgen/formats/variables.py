@@ -132,14 +132,15 @@ def _variables_in_mat(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
     """Return the name, shape and class of each variable, except objects and functions."""
     from scipy.io import matlab
 
-    listed = []
     with path.open("rb") as file:
-        version, _ = matlab.matfile_version(file)
-        # SciPy cannot list an object, such as a string or a table, so each variable is tried alone.
-        parts = [part for _, part in matlab.varmats_from_mat(file)] if version else [file]
-        for part in parts:
-            with suppress(TypeError):
-                listed += matlab.whosmat(part)
+        try:
+            listed = matlab.whosmat(file)
+        except TypeError:
+            # SciPy cannot list an object, such as a string. So each variable is copied out alone.
+            listed = []
+            for _, variable in matlab.varmats_from_mat(file):
+                with suppress(TypeError):
+                    listed += matlab.whosmat(variable)
     # What the objects hold is kept in bytes under a name that no variable can have.
     return [
         (name, shape, kind)
