@@ -89,6 +89,13 @@ def test_what_follows_the_samples_is_not_played(ending, subtype, frames, tmp_pat
     assert len(samples) == frames and not notes
 
 
+def test_a_word_in_a_remark_is_no_chunk(tmp_path):
+    content = saved(soundfile.write, np.tile(STEREO, 8), 8000, format="WAV")
+    remark = b"note" + struct.pack("<I", 16) + b"the data logger."
+    samples, notes = read(write(tmp_path / "in.wav", content + remark))
+    assert samples.shape == (96, 16) and not notes
+
+
 def test_a_length_that_wrapped_at_4_gib_ends_before_the_tags(tmp_path):
     frames = 2**32 // 6 + 50
     header = stating(

@@ -112,9 +112,10 @@ def _to_real_end(path: Path, info: Any) -> Body | None:
         frame_bytes = info.channels * _SAMPLE_BYTES[info.subtype]
         stated_end = start + info.frames * frame_bytes
         size = path.stat().st_size
-        # A wrapped length need not be one of whole frames.
-        wrapped_ends = range(stated_end, size, _WRAP)
-        ends = (end + part for end in wrapped_ends for part in reversed(range(frame_bytes)))
+        ends = [stated_end]
+        for wrapped_end in range(stated_end, size, _WRAP):
+            # libsndfile has rounded the stated length down to whole frames.
+            ends += reversed(range(wrapped_end, wrapped_end + frame_bytes))
         end = next((end for end in ends if _has_no_samples(path, file, end, order)), size)
     frames = (min(end, size) - start) // frame_bytes
     endian = order if info.endian == "FILE" else info.endian
