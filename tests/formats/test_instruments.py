@@ -76,6 +76,14 @@ def test_single_bits_make_a_bus_and_no_radix_need_be_given(tmp_path):
     assert read(tmp_path, "\n".join(lines[:1] + lines[2:]))[0] == [CODES]
 
 
+def test_one_slip_among_few_values_does_not_make_a_bus_hexadecimal(tmp_path):
+    rows = [[code] for code in 50 * [10, 25, 130, 7]]
+    rows[90] = ["1b0"]
+    lines = ila({"adc[11:0]": "HEX"}, rows).split("\n")
+    with pytest.raises(hg.RequestError, match=r"Line 92 .*'1b0'.* radix 10"):
+        read(tmp_path, "\n".join(lines[:1] + lines[2:]))
+
+
 def test_the_columns_of_a_capture_may_be_moved_and_remarks_added(tmp_path):
     rows = [(valid, code, "seen") for code in CODES for valid in (0, 1)]
     lines = ila({"valid": "HEX", "adc[11:0]": "SIGNED", "remark": ""}, rows).split("\n")

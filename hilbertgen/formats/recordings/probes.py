@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -131,7 +132,8 @@ def _probe(
     path: Path, number: int, name: str, declared: str, column: Sequence[str], at: Sequence[int]
 ) -> Probe:
     """Return the probe for a column of cells, which stand on the lines `at`."""
-    known = [cell for cell in dict.fromkeys(column) if not _is_unknown(cell)]
+    # Each spelling is read once, and counted for as many rows as have it.
+    known = {cell: rows for cell, rows in Counter(column).items() if not _is_unknown(cell)}
     ends = _RANGE.search(name)
     bits = abs(int(ends[1]) - int(ends[2])) + 1 if ends else None
     # An analyser names the bits of every probe that has more than one.
@@ -160,16 +162,18 @@ def _is_unknown(cell: str) -> bool:
     return bool(_UNKNOWN.fullmatch(cell)) and _value(cell, 16) is None
 
 
-def _radix(declared: str, known: list[str], bits: int | None) -> int:
+def _radix(declared: str, known: dict[str, int], bits: int | None) -> int:
     """Return the radix that the file declares for a probe, or else that its known cells suggest."""
     for word, radix in _RADICES.items():
         if declared.lower().startswith(word):
             return radix
-    if all(len(cell) == (bits or len(known[0])) and not cell.strip("01") for cell in known):
+    if all(
+        len(cell) == (bits or len(next(iter(known)))) and not cell.strip("01") for cell in known
+    ):
         return 2
     padded = len(set(map(len, known))) == 1 and any(re.match(r"0\d", cell) for cell in known)
-    lettered = sum(value_of(cell) is None for cell in known)
-    return 16 if padded or lettered > len(known) / 50 else 10
+    lettered = sum(rows for cell, rows in known.items() if value_of(cell) is None)
+    return 16 if padded or lettered > sum(known.values()) / 50 else 10
 
 
 def _value(cell: str, radix: int) -> Value | None:
