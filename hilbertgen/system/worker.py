@@ -27,7 +27,9 @@ def main() -> None:
     parent = psutil.Process(int(sys.argv[1]))
     threading.Thread(target=_end_with, args=[parent], daemon=True).start()
     call = pickle.load(sys.stdin.buffer)
-    pickle.dump(call(), sys.stdout.buffer)
+    # `_end_with` may have listed the children already, and would miss any that the call started.
+    if is_alive(parent):
+        pickle.dump(call(), sys.stdout.buffer)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,12 @@
 """A command that is stopped, or whose tools or workers fail, says why and leaves nothing behind."""
 
 import os
+import pickle
 import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -261,3 +263,20 @@ def test_no_read_of_a_worker_s_input_can_block(monkeypatch):
     """On Windows, SciPy's first import would hang behind one."""
     monkeypatch.setattr(os, "cpu_count", lambda: 2)
     assert in_processes(os.read, [(0, 1), (0, 1)]) == [b"", b""]
+
+
+@linux
+def test_a_worker_begins_no_job_once_its_parent_is_killed(tmp_path):
+    """What the job started would be missed by the tidying, which is then under way."""
+    job = pickle.dumps(partial(os.mkdir, "begun"))
+    with subprocess.Popen(["true"]) as parent:
+        os.waitid(os.P_PID, parent.pid, os.WEXITED | os.WNOWAIT)
+        script = f"""
+import sys, time
+from hilbertgen.system import worker
+sys.argv[1:] = ["{parent.pid}"]
+worker.end_children = lambda: time.sleep(60)
+worker.main()
+"""
+        subprocess.run([sys.executable, "-c", script], input=job, cwd=tmp_path, check=True)
+    assert not list(tmp_path.iterdir())
