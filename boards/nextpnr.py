@@ -79,6 +79,11 @@ class Log:
     def missed(self) -> list[Timed]:
         return [clock for clock in self.clocks if clock.fmax < clock.target]
 
+    @property
+    def works(self) -> bool:
+        """Whether the design fits, and meets its clocks."""
+        return not self.overfull and bool(self.clocks) and not self.missed
+
     def nearest(self, megahertz: float) -> Timed:
         """Return the clock that is asked for some rate. nextpnr names clocks in many ways."""
         return min(self.clocks, key=lambda clock: (abs(clock.target - megahertz), clock.fmax))
@@ -111,6 +116,10 @@ class Log:
             for resource, (used, available) in self.usage.items()
             if used > available
         ]
+
+
+def router_of(family: str) -> str:
+    return "nextpnr-himbaechel-gowin" if family == "gowin" else f"nextpnr-{family}"
 
 
 def place_and_route(toolchain: Toolchain, tool: str, arguments: list[str], folder: Path) -> Log:

@@ -36,8 +36,7 @@ class SelfTest:
     #: The bits of the register whose top drives the inputs, and its first value.
     stimulus_bits: int
     seed: int
-    #: So many inputs give so many outputs, and those leave `signature` in its register.
-    inputs: int
+    #: So many outputs leave `signature` in its register.
     outputs: int
     signature_bits: int
     signature: int
@@ -47,9 +46,7 @@ class SelfTest:
         from scipy.signal import max_len_seq
 
         packing = Packing(golden.ports)
-        timing = golden.timing
-        once_full = max(_OUTPUTS // timing.interpolation, _PATTERNS * timing.kept.period)
-        count = (golden.span + once_full) * golden.ports.channels
+        count = inputs_tested(golden)
         input_bits = sum(packing.input_bits)
         stimulus_bits = max(input_bits, _ORDER)
         start = [(_SEED >> k) & 1 for k in range(_ORDER)]
@@ -63,7 +60,14 @@ class SelfTest:
             int.from_bytes(outputs[k : k + size], "little") for k in range(0, len(outputs), size)
         ]
         bits = max(sum(golden.ports.outputs.values()), _SIGNATURE_BITS)
-        return cls(stimulus_bits, seed, count, len(words), bits, _signature(words, bits))
+        return cls(stimulus_bits, seed, len(words), bits, _signature(words, bits))
+
+
+def inputs_tested(golden: Golden) -> int:
+    """Return how many inputs give the outputs that a self-test checks."""
+    timing = golden.timing
+    once_full = max(_OUTPUTS // timing.interpolation, _PATTERNS * timing.kept.period)
+    return (golden.span + once_full) * golden.ports.channels
 
 
 def _signature(words: list[int], bits: int) -> int:

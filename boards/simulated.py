@@ -13,7 +13,7 @@ from amaranth.sim import Simulator
 
 from hilbertgen.boards.driver import Clocked
 from hilbertgen.boards.link import Cargo, Link
-from hilbertgen.boards.selftest import SelfTest
+from hilbertgen.boards.selftest import inputs_tested
 from hilbertgen.boards.uart import CHARACTER_BITS
 from hilbertgen.design.errors import RequestError, ToolError
 from hilbertgen.hdl.export.verilog import to_verilog
@@ -191,7 +191,7 @@ def simulated_board(cargo: Cargo, engine: str) -> Iterator[SimulatedPort]:
 def _self_test_clocks(golden: Golden) -> int:
     """Return a bound on the clocks from power-up to the end of the self-test."""
     timing = golden.timing
-    feeding = SelfTest.of(golden).inputs * timing.clocks_per_sample
+    feeding = inputs_tested(golden) * timing.clocks_per_sample
     return timing.wake_clocks + feeding + timing.last_clocks + _POLL_CLOCKS
 
 

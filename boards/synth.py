@@ -12,7 +12,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from hilbertgen.boards.nextpnr import Log, place_and_route, warm_up
+from hilbertgen.boards.nextpnr import Log, place_and_route, router_of, warm_up
 from hilbertgen.boards.tools import Toolchain
 from hilbertgen.boards.yosys import synthesis
 from hilbertgen.design import checks
@@ -89,7 +89,7 @@ def measure(
     runs_nextpnr = part.package or (part.reference and seeds)
     if runs_nextpnr:
         # A missing router is reported before any long work.
-        tools.command(_router(part))
+        tools.command(router_of(part.family.name))
     with scratch() as folder:
         (folder / "core.v").write_text(verilog, encoding="utf-8")
         synthesized = _synthesize(tools, device, top, folder)
@@ -183,7 +183,7 @@ def _drop_ports_past_the_pins(netlist: Path, top: str, part: Device) -> None:
 
 def _route_all(tools: Toolchain, device: str, folder: Path, seeds: int) -> list[Log]:
     """Return the log of each seed; or with no seeds, that of packing alone."""
-    warm_up(tools, _router(DEVICES[device]), folder)
+    warm_up(tools, router_of(DEVICES[device].family.name), folder)
     runs = range(1, seeds + 1) if seeds else [None]
     # Runs that shared a processor would reach their time limits sooner.
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_ROUTES_AT_ONCE)) as pool:
@@ -197,7 +197,7 @@ def _route(tools: Toolchain, device: str, folder: Path, seed: int | None) -> Log
         arguments += ["--seed", str(seed), "--timing-allow-fail"]
     else:
         arguments.append("--pack-only")
-    return place_and_route(tools, _router(DEVICES[device]), arguments, folder)
+    return place_and_route(tools, router_of(DEVICES[device].family.name), arguments, folder)
 
 
 def _part_arguments(device: str) -> list[str]:
@@ -210,9 +210,3 @@ def _part_arguments(device: str) -> list[str]:
         # nextpnr calls the 25F "25k".
         size = size.replace("f", "k")
     return [f"--{size}", "--package", part.package]
-
-
-def _router(part: Device) -> str:
-    if part.family.name == "gowin":
-        return "nextpnr-himbaechel-gowin"
-    return f"nextpnr-{part.family.name}"

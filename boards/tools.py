@@ -3,7 +3,7 @@
 import shutil
 import sysconfig
 from dataclasses import dataclass
-from importlib.metadata import entry_points
+from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
 from hilbertgen.design import checks
@@ -53,25 +53,30 @@ class Toolchain:
                 f"{tool} is not on PATH. Install it, for instance with the OSS CAD Suite, "
                 "or leave out --tools system."
             )
-        for name in f"yowasp-{tool}", tool:
-            for script in entry_points(group="console_scripts", name=name):
-                return packaged(script.module, f"{script.attr}()")
-        raise ToolError(
-            f"{tool} is not installed. Run pip install {_PACKAGES.get(tool, f'yowasp-{tool}')}, "
-            "or add --tools system to use one on PATH."
-        )
+        script = _script(tool)
+        return packaged(script.module, f"{script.attr}()")
 
     def program(self, tool: str) -> str:
         """Return the program that a shell would start for a tool, even with no venv active."""
         if self.source == "system":
             return Path(self.command(tool)[0]).name
-        name = tool if _PACKAGES.get(tool) == "apycula" else f"yowasp-{tool}"
-        return installed_program(name)
+        return installed_program(_script(tool).name)
 
     def run(
         self, tool: str, arguments: list[str], folder: Path, seconds: float | None = None
     ) -> str:
         return run_tool(tool, [*self.command(tool), *arguments], folder, seconds)
+
+
+def _script(tool: str) -> EntryPoint:
+    """Return the console script that pip has installed for a tool."""
+    for name in f"yowasp-{tool}", tool:
+        for script in entry_points(group="console_scripts", name=name):
+            return script
+    raise ToolError(
+        f"{tool} is not installed. Run pip install {_PACKAGES.get(tool, f'yowasp-{tool}')}, "
+        "or add --tools system to use one on PATH."
+    )
 
 
 def installed_program(name: str) -> str:

@@ -15,7 +15,7 @@ from hilbertgen.system.templates import render
 from hilbertgen.system.tools import scratch
 
 #: The share by which a clock may be off, and that within which it counts as exact.
-TOLERANCE = 0.02
+_TOLERANCE = 0.02
 _EXACT = 1e-5
 #: What each family's PLL takes and gives, in Hz.
 _INPUTS = {"ice40": (10e6, 133e6), "ecp5": (8e6, 400e6), "gowin": (3e6, 400e6)}
@@ -62,14 +62,14 @@ def clock_for(wanted: float | None, board: Board, module: str, toolchain: Toolch
         return best
     for choices in _from_pll(wanted, board, module, toolchain):
         best = min([best, *choices], key=error)
-        if error(best) <= TOLERANCE:
+        if error(best) <= _TOLERANCE:
             break
-    if error(best) > TOLERANCE:
+    if error(best) > _TOLERANCE:
         means = "" if _has_pll(board) else ", which has no PLL for that,"
         raise RequestError(
             f"The core's --clock is {wanted / 1e6:g} MHz, and from the {board.clock / 1e6:g} MHz "
-            f"of {board.name}{means} the nearest is {best.hertz / 1e6:g} MHz, over {TOLERANCE:.0%} "
-            f"off. Generate it with --clock {best.hertz / 1e6:.9g}M."
+            f"of {board.name}{means} the nearest is {best.hertz / 1e6:g} MHz, over "
+            f"{_TOLERANCE:.0%} off. Generate it with --clock {best.hertz / 1e6:.9g}M."
         )
     return best
 

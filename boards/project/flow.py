@@ -2,14 +2,14 @@
 
 import json
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from amaranth.build.run import BuildPlan
 from amaranth.hdl import Module
 
 from hilbertgen.boards.catalog import Board
-from hilbertgen.boards.nextpnr import Log, place_and_route, warm_up
+from hilbertgen.boards.nextpnr import Log, place_and_route, router_of, warm_up
 from hilbertgen.boards.tools import Toolchain
 
 #: The bitstream, and any other form of it that a programmer may want.
@@ -66,16 +66,20 @@ class Flow:
 
     def steps(self) -> tuple[Step, Step, Step]:
         """Return synthesis, place and route, and packing."""
-        _, (router, *routing), (packer, *packing) = self._commands()[:3]
+        _, (_, *routing), (packer, *packing) = self._commands()[:3]
         routing += ["--freq", f"{self.hertz / 1e6:.9g}", "--seed", str(self.seed)]
         if self.board.family == "gowin":
-            router = "nextpnr-himbaechel-gowin"
             routing = [*_for_himbaechel(routing), "--sdc", *self.clock_files]
         script = f"{self.top}.ys"
         routed = self.top + _ROUTED[self.board.family]
         return (
             Step("yosys", ["-q", script], self.netlist, [script]),
-            Step(router, routing, routed, [self.netlist, self.pin_file, *self.clock_files]),
+            Step(
+                router_of(self.board.family),
+                routing,
+                routed,
+                [self.netlist, self.pin_file, *self.clock_files],
+            ),
             Step(packer, packing, self.bitstreams[0], [routed]),
         )
 
@@ -123,21 +127,11 @@ def _for_himbaechel(arguments: list[str]) -> list[str]:
     return rewritten
 
 
-@dataclass(frozen=True)
-class Build:
-    """What came of a flow. It has the seed that was routed, and a bitstream if it `works`."""
+def run(flow: Flow, toolchain: Toolchain, folder: Path) -> Log:
+    """Build the sources in a folder, by the steps that its Makefile has.
 
-    flow: Flow
-    log: Log
-
-    @property
-    def works(self) -> bool:
-        """Whether the design fits, and meets its clocks."""
-        return not self.log.overfull and bool(self.log.clocks) and not self.log.missed
-
-
-def run(flow: Flow, toolchain: Toolchain, folder: Path) -> Build:
-    """Build the sources in a folder, by the steps that its Makefile has."""
+    There is a bitstream only if the log says that the design `works`.
+    """
     synthesis, routing, packing = flow.steps()
     # A missing tool is reported before any long work.
     for step in synthesis, routing, packing:
@@ -146,7 +140,6 @@ def run(flow: Flow, toolchain: Toolchain, folder: Path) -> Build:
     warm_up(toolchain, routing.tool, folder)
     arguments = [*routing.arguments, "--timing-allow-fail"]
     log = place_and_route(toolchain, routing.tool, arguments, folder).on(flow.board.target)
-    build = Build(replace(flow, seed=log.seed), log)
-    if build.works:
+    if log.works:
         toolchain.run(packing.tool, packing.arguments, folder)
-    return build
+    return log

@@ -50,9 +50,6 @@ class Folder:
                 )
         return kept
 
-    def has(self, name: str, text: str) -> bool:
-        return self._digest_of(name) == _digest(text)
-
     def own_sources(self) -> list[Path]:
         """Return the files that the user may have added for an edited top."""
         found = (path for path in self.path.iterdir() if path.suffix in _OWN_SUFFIXES)

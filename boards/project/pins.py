@@ -51,21 +51,21 @@ def pins_of(*requested: Any) -> list[Pin]:
     return pins
 
 
-def free(platform: Any, name: str) -> dict[int, Any]:
-    """Take each resource with a name, by its number, unless its pins are in use."""
-    found = {}
+def free(platform: Any, name: str) -> list[Any]:
+    """Take each resource with a name, in the order of their numbers, unless its pins are in use."""
+    found = []
     for number in sorted(number for each, number in platform.resources if each == name):
         with suppress(ResourceError):
-            found[number] = platform.request(name, number, dir="-")
+            found.append(platform.request(name, number, dir="-"))
     return found
 
 
 def leds(platform: Any) -> list[Port]:
     """Return a port for all the LEDs, so that none glows; or for the colours of the only kind."""
-    lights = list(free(platform, "led").values())
+    lights = free(platform, "led")
     remark = ""
     if not lights:
-        for colours in free(platform, "rgb_led").values():
+        for colours in free(platform, "rgb_led"):
             lights += [colours.r, colours.g, colours.b]
         remark = "red, green and blue in turn"
     return [Port("led", "output", pins_of(*lights), remark)] if lights else []
@@ -74,5 +74,5 @@ def leds(platform: Any) -> list[Port]:
 def esp32_boot(platform: Any) -> list[Port]:
     """Return a port for GPIO0 of a ULX3S's ESP32, which is to be held high."""
     remark = "if it stays low, the ESP32 loads a bitstream of its own"
-    found = [esp32 for esp32 in free(platform, "esp32").values() if hasattr(esp32, "gpio0")]
+    found = [esp32 for esp32 in free(platform, "esp32") if hasattr(esp32, "gpio0")]
     return [Port("esp32_gpio0", "output", pins_of(esp32.gpio0), remark) for esp32 in found[:1]]

@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from amaranth.build.run import LocalBuildProducts
+
 from hilbertgen.boards.catalog import Board
 from hilbertgen.boards.project.flow import SUFFIXES, commands_in, plan_of
 from hilbertgen.design.errors import RequestError, ToolError
@@ -32,8 +34,6 @@ _TO_CHECK = {"ice40-hx8k-evn": "Set the jumpers for SRAM: J6 at 1-2 and 3-4, and
 
 def program(board: Board, bitstream: Path) -> None:
     """Load a bitstream with the command that the board's platform class gives."""
-    from amaranth.build.run import LocalBuildProducts
-
     check_size(bitstream, "bitstream", _MAX_MIB)
     suffix, *other_forms = SUFFIXES[board.family]
     if bitstream.suffix != suffix:

@@ -88,7 +88,7 @@ def _top_and_pins(top: Top, clock: Clock, flow: Flow) -> dict[str, str]:
         steady.append("reset" if reset.pins[0].is_inverted else "!reset")
     wiring = top.wiring(platform)
     pins += [*wiring.pins, *leds(platform), *esp32_boot(platform)]
-    if buttons := pins_of(*free(platform, "button").values()):
+    if buttons := pins_of(*free(platform, "button")):
         pins.append(Port("button", "input", buttons))
 
     ports = top.driver.ports

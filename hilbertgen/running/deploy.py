@@ -25,7 +25,7 @@ from hilbertgen.report import describe
 from hilbertgen.running.audio import Audio, nearest_clockings
 from hilbertgen.saving import designfile
 from hilbertgen.saving.codec import encode
-from hilbertgen.system.files import check_folder, check_outputs, staging, write_all
+from hilbertgen.system.files import check_folder, check_outputs, holds, staging, write_all
 from hilbertgen.system.tools import scratch
 
 
@@ -169,12 +169,13 @@ def deploy(
                 _copy(folder.own_sources(), place)
             write_all(place, project.sources)
             _copy([folder.path / name for name in kept], place)
-            build = run(project.flow, how.toolchain, place)
-            if build.works:
-                _deliver(_with_makefile(project, build.flow, how), build.flow, place, folder, kept)
+            log = run(project.flow, how.toolchain, place)
+            if log.works:
+                routed = replace(project.flow, seed=log.seed)
+                _deliver(_with_makefile(project, routed, how), routed, place, folder, kept)
                 paths = [folder.path / name for name in names]
-                return Deployed(project.clock, build.log, paths, [folder.path / n for n in kept])
-        fault = _fault(build.log)
+                return Deployed(project.clock, log, paths, [folder.path / n for n in kept])
+        fault = _fault(log)
 
     show("The core does not fit or is too slow; building one that may")
     advice = "Use a larger or faster board, or a looser spec."
@@ -223,7 +224,7 @@ def _deliver(
     texts = {
         name: text
         for name, text in files.items()
-        if name not in kept and not folder.has(name, text)
+        if name not in kept and not holds(folder.path / name, text)
     }
     texts[RECORD] = folder.record_of(files)
     with staging(folder.path, folder.outdated(files)) as aside:

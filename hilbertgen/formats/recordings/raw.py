@@ -72,7 +72,6 @@ def sigmf(path: Path, reading: ReadOptions) -> Sheet:
         raise RequestError(f"{meta} has headers between its captures. Keep only one capture.")
     channels = checks.whole(f"core:num_channels in {meta}", recording.num_channels, 1, MAX_CHANNELS)
     data = recording.data_file
-    check_size(data, "SigMF dataset", MAX_MIB)
     start = recording.data_offset
     size = recording.sample_count * channels * recording.get_sample_size()
     dtype = dtype_info(datatype)["component_dtype"]
