@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS ?= area bands chains frames rates lanes analytic blocks signals families prediction choice design_time growth search model_speed bitstreams
+BENCHMARKS ?= rivals sizes bitstreams plots model_speed waits
 MINUTES ?= 30
 SEED ?= 0
 

@@ -1,17 +1,26 @@
-"""What the benchmarks share: the named specs and jobs, and the page that holds their results."""
+"""What the benchmarks share: the named specs, running a command, and the pages of results."""
 
 import os
 import re
+import shlex
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 import hilbertgen as hg
 
-DOCS = Path(__file__).parent.parent / "docs"
-PAGE = DOCS / "benchmarks.md"
+ROOT = Path(__file__).parent.parent
+PAGES = ROOT / "README.md", ROOT / "docs/benchmarks.md"
+#: The exit status of a request that cannot be met.
+REFUSED = 2
 
 # A child inherits its parent's peak memory, so a small process stands between.
 _WATCH = """
@@ -29,46 +38,78 @@ SPECS = {
     "sharp": hg.Spec(low=0.00125, ripple=0.0001),
 }
 
-_JOBS = {
-    "ssb": {"fs": "48k", "low": 300, "high": "3k", "rejection": 60},
-    "mains": {"fs": "10k", "low": 45, "high": 55, "rejection": 70},
-    "if455": {"fs": "10M", "low": "445k", "high": "465k", "rejection": 70, "width": 14},
-    "echo": {"fs": "100M", "low": "3M", "high": "8M", "rejection": 50, "width": 12},
-}
-JOBS = {name: options | {"band_limited": True} for name, options in _JOBS.items()}
+Row = Sequence[object]
 
 
-def publish(table: str, titles: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    """Print a table, and put it between its markers in docs/benchmarks.md."""
+class Run(NamedTuple):
+    """The time of a command from start to exit, and the memory of its largest process."""
+
+    seconds: float
+    mebibytes: float
+
+
+def flags_of(name: str) -> str:
+    """Return the flags that ask for a named spec."""
+    return f"--low {SPECS[name].low} --ripple {SPECS[name].ripple}"
+
+
+def table(titles: Row, rows: Sequence[Row]) -> str:
+    """Return a table in Markdown."""
     lines = [titles, ["---"] * len(titles), *rows]
-    text = "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
+    return "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
+
+
+def publish(name: str, text: str) -> None:
+    """Print some text, and put it between the markers of that name in each page that has them."""
     print(text, flush=True)
-    page = PAGE.read_text()
-    start, end = _between_markers(table, page).span(1)
-    PAGE.write_text(page[:start] + text + page[end:])
+    markers = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    pages = [page for page in PAGES if markers.search(page.read_text())]
+    assert pages, f"No page has markers for {name}."
+    for page in pages:
+        page.write_text(markers.sub(lambda found: found[1] + text + found[2], page.read_text()))
 
 
-def published(table: str) -> list[list[str]]:
-    """Return the rows of a table in docs/benchmarks.md, without its titles."""
-    lines = _between_markers(table, PAGE.read_text())[1].splitlines()
-    return [line.strip("| ").split(" | ") for line in lines[2:]]
+def python(*arguments: object, site: Path | None = None) -> str:
+    """Run Python and return what it prints. It imports the hilbertgen in `site`, if one is given.
 
-
-def _between_markers(table: str, page: str) -> re.Match[str]:
-    found = re.search(rf"<!-- {table} -->\n(.*?)<!-- end -->", page, flags=re.DOTALL)
-    assert found, f"{PAGE.name} has no markers for {table}"
-    return found
-
-
-def timed(*arguments: object, site: Path | None = None, status: int = 0) -> tuple[float, float]:
-    """Run a hilbertgen command; return its seconds, and the MiB of its largest process.
-
-    It is the installed one, or that in a `site`; and it must end with this `status`.
+    Raise RequestError if it ends as a refused request does.
     """
-    command = [sys.executable, "-c", _WATCH, sys.executable, "-Pm", "hilbertgen"]
-    environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
-    environment |= {"PYTHONPATH": str(site)} if site else {}
+    environment = dict(os.environ)
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    if site:
+        environment["PYTHONPATH"] = str(site)
+    command = [sys.executable, "-P", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, env=environment, text=True)
+    if done.returncode == REFUSED:
+        raise hg.RequestError(done.stderr.strip())
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def timed(*arguments: object, site: Path | None = None) -> Run:
+    """Run a command of the installed hilbertgen, or of the one in `site`."""
     start = time.perf_counter()
-    done = subprocess.run([*command, *map(str, arguments)], capture_output=True, env=environment)
-    assert done.returncode == status, done.stderr.decode()
-    return time.perf_counter() - start, int(done.stdout) / 1024
+    kibibytes = python("-c", _WATCH, sys.executable, "-Pm", "hilbertgen", *arguments, site=site)
+    return Run(time.perf_counter() - start, int(kibibytes) / 1024)
+
+
+@cache
+def generated(flags: str, verify: bool = True) -> hg.Core:
+    """Return the core that `hilbertgen generate` makes with some flags."""
+    options = [] if verify else ["--no-verify"]
+    with tempfile.TemporaryDirectory() as folder:
+        timed("generate", *shlex.split(flags), *options, "-o", folder)
+        return hg.load(Path(folder, "hilbert.json"))
+
+
+def noise_for(core: hg.Core, count: int) -> NDArray[np.int64]:
+    """Return input codes of noise at half of full scale, for so many samples at the higher rate."""
+    ports = core.ports
+    rounds = max(count // (core.timing.interpolation * ports.channels), 1)
+    columns = [ports.channels] if ports.channels > 1 else []
+    shape = rounds, *columns, *ports.sample_shape
+    chance = np.random.default_rng(0)
+    if ports.input_width == 1:
+        return chance.integers(0, 2, shape)
+    peak = 2 ** (ports.input_width - 2)
+    return ports.input_zero + chance.integers(-peak, peak, shape)

@@ -3,28 +3,27 @@
     python benchmarks/fit.py [--devices NAME ...] [--cores N] [--no-route] [DESIGN.json ...]
 
 It prints a `LutUse` for design/families.py and a `Speed` for design/devices.py, with the errors of
-the present figures and of the new. The cores are random, and not those of prediction.py; or they
-are the designs given. Each is planned anew for every device.
+the present figures and of the new. The cores are random, or they are the designs given. Each is
+planned anew for every device.
 """
 
 import argparse
+import random
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from itertools import product
+from itertools import count, product
 from typing import TypeVar
 
 import numpy as np
-from prediction import DEVICES as PREDICTED
-from prediction import REQUESTS, random_core
 from scipy.optimize import least_squares
 
 import hilbertgen as hg
 from hilbertgen.boards.synth import Measurement, measure
 from hilbertgen.circuit.solution import Design
-from hilbertgen.design.devices import DEFAULT_DEVICE, DEVICES, Speed
+from hilbertgen.design.devices import DEVICES, Speed
 from hilbertgen.design.families import LutUse
 from hilbertgen.hdl.planning.costs import luts_of
 from hilbertgen.hdl.planning.parts import Part, together
@@ -33,6 +32,9 @@ from hilbertgen.reading import read
 
 Table = TypeVar("Table", LutUse, Speed)
 
+FITTED = "ice40-hx8k", "ice40-up5k", "ecp5-25f", "gowin", "xilinx", "intel"
+#: Larger cores take too long to route.
+MOST_CELLS = 3500
 #: To double a figure must gain as much as this error in one core. So a figure that few cores
 #: depend on stays near what it was.
 STIFFNESS = 0.15
@@ -48,7 +50,26 @@ class Sample:
 
 
 def random_design(number: int) -> Design:
-    return random_core(DEFAULT_DEVICE, REQUESTS + number).design
+    for attempt in count():
+        chance = random.Random(f"{number} {attempt}")
+        low, ripple = 10 ** chance.uniform(-1.7, -0.7), 10 ** chance.uniform(-3.2, -1.6)
+        options = {
+            "structure": chance.choice(["folded", "folded", "frm", "frm", "pps", "pps", "iir"]),
+            "width": chance.choice([8, 12, 14, 16, 16, 18, 24]),
+            "clocks_per_sample": chance.choice([1, 1, 1, 3, 8, 20, 40, 200]),
+            "channels": chance.choice([1, 1, 1, 2, 4]),
+            "interface": chance.choice(["plain", "plain", "axis"]),
+            "out_width": chance.choice([None, None, None, 16]),
+            "decimate": chance.choice([1] * 7 + [2]),
+            "detect": chance.choice([""] * 11 + ["envelope"]),
+        }
+        try:
+            core = hg.generate(hg.Spec(low=low, ripple=ripple), **options)
+        except hg.RequestError:
+            continue
+        if core.cost.cells <= MOST_CELLS:
+            return core.design
+    raise AssertionError
 
 
 def sample_of(routes: bool, job: tuple[str, Design]) -> Sample | None:
@@ -104,7 +125,7 @@ def fit(device: str, samples: list[Sample]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("designs", nargs="*")
-    parser.add_argument("--devices", nargs="+", default=PREDICTED, choices=DEVICES)
+    parser.add_argument("--devices", nargs="+", default=FITTED, choices=DEVICES)
     parser.add_argument("--cores", type=int, default=40)
     parser.add_argument("--no-route", action="store_true", help="fit no delays")
     options = parser.parse_args()

@@ -2,22 +2,22 @@
 
 python benchmarks/growth.py [NAME ...] [--accept] [--keep FOLDER]
 
-Each area is held to the one in docs/benchmarks.md. The page is rewritten only if none has grown by
-over 2%, or with --accept. With names, only those requests run, and the page stays as it is.
+Each estimated area is held to the one in growth.json, and the run fails if any has grown by over
+2%. With --accept, the new areas are recorded instead. With names, only those requests run.
 """
 
 import argparse
+import json
 import shlex
 import sys
 import tempfile
 from pathlib import Path
 
-from common import publish, published, timed
+from common import timed
 
 import hilbertgen as hg
 
-TABLE = "growth"
-TITLES = ["Request", "Flags", "Area", "Seconds"]
+RECORD = Path(__file__).with_suffix(".json")
 MOST_GROWTH = 0.02
 REQUESTS = {
     "short": "--low 0.13 --ripple 0.006 --width 12",
@@ -58,24 +58,24 @@ def searched(name: str, root: Path) -> tuple[int, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME")
-    parser.add_argument("--accept", action="store_true", help="record areas that have grown")
+    parser.add_argument("--accept", action="store_true", help="record the areas that are found")
     parser.add_argument("--keep", type=Path, help="leave each core's files under this folder")
     options = parser.parse_args()
-    recorded = {row[0]: int(row[TITLES.index("Area")]) for row in published(TABLE)}
-    rows = []
+    recorded = json.loads(RECORD.read_text())
+    areas = {}
     grown = []
     with tempfile.TemporaryDirectory() as scratch:
         for name in options.names or REQUESTS:
             area, seconds = searched(name, options.keep or Path(scratch))
             growth = area / recorded.get(name, area) - 1
             print(f"{name}: {area}, {growth:+.1%}, {seconds:.0f} s", flush=True)
-            rows.append([name, f"`{REQUESTS[name]}`", area, f"{seconds:.0f}"])
+            areas[name] = area
             if growth > MOST_GROWTH:
                 grown.append(name)
-    if grown and not options.accept:
-        sys.exit(f"Over {MOST_GROWTH:.0%} larger than docs/benchmarks.md says: {', '.join(grown)}.")
-    if not options.names:
-        publish(TABLE, TITLES, rows)
+    if options.accept:
+        RECORD.write_text(json.dumps(recorded | areas, indent=2) + "\n")
+    elif grown:
+        sys.exit(f"Over {MOST_GROWTH:.0%} larger than {RECORD.name} says: {', '.join(grown)}.")
 
 
 if __name__ == "__main__":

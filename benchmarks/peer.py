@@ -16,8 +16,8 @@ from hilbertgen import Spec
 from hilbertgen.design.filters.response import antisymmetric
 
 
-def peer_verilog(spec: Spec, lanes: int, slack: int, width: int = 16) -> tuple[str, int, int]:
-    """Return the module `peer` with all that it needs, its delay in samples, and its adders.
+def peer_verilog(spec: Spec, lanes: int, slack: int, width: int = 16) -> tuple[str, int]:
+    """Return the module `peer` with all that it needs, and its delay in samples.
 
     Its trees may be `slack` adders deeper than the least that is possible; -1 is no limit.
     """
@@ -29,8 +29,7 @@ def peer_verilog(spec: Spec, lanes: int, slack: int, width: int = 16) -> tuple[s
     formats = ones, (width - 1) * ones, 0 * ones
     window = FixedVariableArray.from_kif(*formats, HWConfig(-1, -1, 1), 0, {"hard_dc": slack})
     q = (window @ matrix[ages]).quantize(1, out - 1, 0, round_mode="RND")
-    logic = comb_trace(window, q)
-    pipeline = to_pipeline(logic, 1, verbose=False)
+    pipeline = to_pipeline(comb_trace(window, q), 1, verbose=False)
     delay = len(taps) // 2 + len(pipeline.solutions) * lanes
     line = range(max(delay, len(taps) - 1) + lanes)
     # Its own input registers get what the line's do, so that synthesis merges the two.
@@ -50,4 +49,4 @@ def peer_verilog(spec: Spec, lanes: int, slack: int, width: int = 16) -> tuple[s
             for name in ("shift_adder.v", "negative.v")
         ),
     ]
-    return "\n".join(text), delay, sum(op.opcode in (0, 1, 4) for op in logic.ops)
+    return "\n".join(text), delay

@@ -15,7 +15,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from itertools import count, islice
 from typing import Any
 
-from common import publish
+from common import table
 
 import hilbertgen as hg
 from hilbertgen.design.filters.estimates import length_for_small_ripple
@@ -113,7 +113,7 @@ def loosening(seed: int) -> None:
     ratios = [ratio for _, _, ratio in steps]
     row = [len(steps), *(sum(ratio > limit for ratio in ratios) for limit in (1, 1.02))]
     titles = ["Steps", "Larger", "Over 2% larger", "At worst"]
-    publish("loosening", titles, [[*row, f"{max(ratios) - 1:+.1%}"]])
+    print(table(titles, [[*row, f"{max(ratios) - 1:+.1%}"]]))
 
 
 def digests(seed: int) -> Iterator[str]:
@@ -138,7 +138,7 @@ def kernels(seed: int) -> None:
     differing = [each[0].partition(" ")[2] for each in lines if len(set(each)) > 1]
     print(*differing, sep="\n")
     row = [len(lines), ", ".join(KERNELS), len(lines) - len(differing)]
-    publish("kernels", ["Requests", "Kernels", "The same under all"], [row])
+    print(table(["Requests", "Kernels", "The same under all"], [row]))
 
 
 def main() -> None:
