@@ -60,61 +60,78 @@ class Channel:
         self._level = 0
         self._is_level_used = False
         self._blocks = 0
-        #: I, Q and Q' of the present block, and how many of its samples have come.
-        self._block = np.zeros((3, balancer.block), np.int64)
-        self._filled = 0
+        #: I and Q of a block that is not yet whole.
+        self._started = np.zeros((2, 0), np.int64)
 
     def corrected(self, i: Ints, q: Ints) -> Ints:
         """Return Q' for the next samples."""
+        block = self._balancer.block
+        earlier = self._started.shape[1]
+        samples = np.concatenate([self._started, [i, q]], axis=1)
+        whole = samples.shape[1] - samples.shape[1] % block
+        self._started = samples[:, whole:]
+        learnt = self._learnt(*samples[:, :whole].reshape(2, -1, block))
+        return np.concatenate([learnt.ravel(), self._balanced(*self._started)])[earlier:]
+
+    def _balanced(self, i: Ints, q: Ints) -> Ints:
+        """Return Q' with the present coefficients."""
+        bits = self._balancer.fraction_bits
+        correction = self.gain.coefficient * q + self.phase.coefficient * i
+        return q + ((correction + (1 << (bits - 1))) >> bits)
+
+    def _learnt(self, i: Ints, q: Ints) -> Ints:
+        """Return Q' for some whole blocks, each in a row, and take them in one after another.
+
+        The error of gain is (x - y) (2 (x + y) + 1), and that of phase -x (2 y + 1). Multiplied
+        out, only the sums of x y and of y (2 y + 1) must wait for the block before.
+        """
         balancer = self._balancer
-        half = 1 << (balancer.fraction_bits - 1)
+        zeros = balancer.zeros
+        levels = self._levels(i, q)
+        x = (i << zeros) >> levels
+        # The part of a block that is in time for the next coefficients, and any that is not.
+        in_time = balancer.block - balancer.lag * balancer.rounds
+        parts = [np.s_[:in_time], np.s_[in_time:]][: 2 if balancer.lag else 1]
+        x_terms = [(x * (2 * x + 1))[:, part].sum(axis=1).tolist() for part in parts]
+
         outputs = np.empty_like(q)
-        done = 0
-        while done < len(q):
-            count = min(balancer.block - self._filled, len(q) - done)
-            taken = slice(done, done + count)
-            correction = self.gain.coefficient * q[taken] + self.phase.coefficient * i[taken]
-            outputs[taken] = q[taken] + ((correction + half) >> balancer.fraction_bits)
-            for row, samples in zip(self._block, (i, q, outputs), strict=True):
-                row[self._filled : self._filled + count] = samples[taken]
-            done += count
-            self._filled = (self._filled + count) % balancer.block
-            if not self._filled:
-                self._learn()
+        for number in range(len(q)):
+            outputs[number] = balanced = self._balanced(i[number], q[number])
+            y = (balanced << zeros) >> levels[number]
+            odd = y + y + 1
+            is_fast = self._blocks // balancer.epoch_blocks < FAST_EPOCHS
+            gear = balancer.gear if is_fast else 0
+            for part, x_term in zip(parts, x_terms, strict=True):
+                self.gain.add((x_term[number] - int(y[part].dot(odd[part]))) << gear)
+                self.phase.add(-int(x[number, part].dot(odd[part])) << gear)
+                if part is parts[0]:
+                    self.gain.follow()
+                    self.phase.follow()
+            self._blocks += 1
         return outputs
 
-    def _learn(self) -> None:
-        """Take in a whole block."""
-        balancer = self._balancer
-        x, y = (self._block[::2] << balancer.zeros) >> self._levels()
-        epoch = self._blocks // balancer.epoch_blocks
-        gear = balancer.gear if epoch < FAST_EPOCHS else 0
-        in_time = balancer.block - balancer.lag * balancer.rounds
-        products = (self.gain, x - y, x + y), (self.phase, x, ~y)
-        for integrator, values, halves in products:
-            errors = values * (2 * halves + 1)
-            integrator.add(int(errors[:in_time].sum()) << gear)
-            integrator.follow()
-            integrator.add(int(errors[in_time:].sum()) << gear)
+    def _levels(self, i: Ints, q: Ints) -> Ints:
+        """Return the level for each sample of the next blocks.
 
-        self._blocks += 1
-        if epoch == 0 or self._blocks % balancer.hold_blocks == 0:
-            if not self._is_level_used:
-                self._level -= 1
-            self._is_level_used = False
-
-    def _levels(self) -> Ints:
-        """Return the level for each sample of the block. It rises as soon as a word needs that."""
+        It rises as soon as a word needs that, and falls if none has needed it for a while.
+        """
         balancer = self._balancer
-        inputs = self._block[:2]
-        i_size, q_size = inputs ^ (inputs >> 63)
-        sizes = (i_size | q_size).reshape(-1, balancer.rounds).max(axis=1)
+        sizes = (i ^ (i >> 63)) | (q ^ (q >> 63))
         _, needed = np.frexp(sizes >> balancer.free_bits)
-        highest = np.maximum.accumulate(needed)
-        levels = np.maximum(highest, self._level)
-        self._is_level_used |= bool(highest[-1] >= self._level)
-        self._level = int(levels[-1])
-        return levels.repeat(balancer.rounds)
+        ends_of_words = np.s_[:, balancer.rounds - 1 :: balancer.rounds]
+        highest = np.maximum.accumulate(needed, axis=1)[ends_of_words]
+
+        at_starts = []
+        for number, most in enumerate(highest[:, -1].tolist(), self._blocks):
+            at_starts.append(self._level)
+            self._is_level_used |= most >= self._level
+            self._level = max(self._level, most)
+            if number < balancer.epoch_blocks or (number + 1) % balancer.hold_blocks == 0:
+                if not self._is_level_used:
+                    self._level -= 1
+                self._is_level_used = False
+        levels = np.maximum(highest, np.array(at_starts, np.int64)[:, None])
+        return levels.repeat(balancer.rounds, axis=1)
 
 
 def balancer_code(balancer: Balancer, inputs: dict[str, str]) -> Code:

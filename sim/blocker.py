@@ -1,7 +1,5 @@
 """The models of a DC blocker, in Python and in C."""
 
-from collections import deque
-
 import numpy as np
 
 from hilbertgen.design.arrays import Ints
@@ -37,8 +35,9 @@ class _Loop:
     def __init__(self, blocker: Blocker) -> None:
         self._blocker = blocker
         self._sum = blocker.first_sum
-        #: The outputs of each word that has yet to reach the sum, added up.
-        self._on_the_way = deque([0] * blocker.lag)
+        #: For each word whose outputs have yet to reach the sum: its inputs added up, and its mean.
+        self._late_sums = np.zeros(blocker.lag, np.int64)
+        self._late_means = [0] * blocker.lag
         #: The samples of a word that is not yet whole.
         self._started = np.zeros(0, np.int64)
 
@@ -46,29 +45,41 @@ class _Loop:
         """Return the mean that is taken off each of the next samples."""
         rounds = self._blocker.rounds
         earlier = len(self._started)
-        samples = np.r_[self._started, samples]
+        samples = np.concatenate([self._started, samples])
         whole = len(samples) - len(samples) % rounds
         self._started = samples[whole:]
         means = self._of_words(samples[:whole].reshape(-1, rounds).sum(axis=1))
-        means.append(self._sum >> self._blocker.shift)
-        return np.repeat(means, rounds)[earlier : len(samples)]
+        means = np.append(means, self._sum >> self._blocker.shift)
+        return means.repeat(rounds)[earlier : len(samples)]
 
-    def _of_words(self, word_sums: Ints) -> list[int]:
-        """Return the mean for each word, given the sum of its samples."""
+    def _of_words(self, word_sums: Ints) -> Ints:
+        """Return the mean for each word, given the sum of its samples.
+
+        The mean forgets too slowly for pieces to run side by side. So this goes word by word, and
+        all that does not depend on the mean is done ahead of the loop.
+        """
         blocker = self._blocker
+        count = len(word_sums)
+        shift = blocker.shift
         rounds = blocker.rounds
-        cut = blocker.shift - GUARD_BITS
-        halves = word_sums >> (cut + 1) if blocker.is_trapezoid else np.zeros_like(word_sums)
-        total = self._sum
-        on_the_way = self._on_the_way
-        means = []
-        for word_sum, half in zip(word_sums.tolist(), halves.tolist(), strict=True):
-            mean = ((total >> cut) + half) >> GUARD_BITS
-            means.append(mean)
-            on_the_way.append(word_sum - rounds * mean)
-            total += on_the_way.popleft()
+        # A trapezoid's half sample is in the sum only for its own word.
+        halves = np.zeros(count + 1, np.int64)
+        if blocker.is_trapezoid:
+            cut = shift - GUARD_BITS
+            halves[:count] = word_sums >> (cut + 1) << cut
+        arriving = np.concatenate([self._late_sums, word_sums])
+        rises = arriving[:count] + np.diff(halves)
+
+        total = self._sum + int(halves[0])
+        means = [*self._late_means, total >> shift]
+        # The list is read as it grows, `lag` words behind its end.
+        for rise, late_mean in zip(rises.tolist(), means, strict=False):
+            total += rise - rounds * late_mean
+            means.append(total >> shift)
         self._sum = total
-        return means
+        self._late_sums = arriving[count:]
+        self._late_means = means[count:-1]
+        return np.fromiter(means, np.int64, len(means))[blocker.lag : -1]
 
 
 def blocker_code(blocker: Blocker, ends: Ends, inputs: dict[str, str]) -> Code:

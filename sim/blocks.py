@@ -1,10 +1,11 @@
 """A block's model, which is its graph and its tone; and the check of that against plain floats."""
 
+import copy
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 from operator import lshift
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -23,7 +24,8 @@ from hilbertgen.design.graph.cordic import (
     Shifter,
 )
 from hilbertgen.design.streams import TUNE, Ends
-from hilbertgen.sim.model import Model, wrapped
+from hilbertgen.sim.integers import wrapped
+from hilbertgen.sim.model import Model
 from hilbertgen.sim.transform.dft import Complexes
 
 Outputs = dict[str, Ints]
@@ -57,9 +59,18 @@ class BlockModel:
         graph = arithmetic.graph
         self._model = Model(graph, ranges(graph), ends.inside)
         self._count = 0
-        self._phase = block.first_phase if block.rotates else 0
+        self._first_phase = block.first_phase if block.rotates else 0
+        self._phase = self._first_phase
         self._ends = ends
         self._inputs = [node.name for node in graph.nodes if node.kind is Kind.INPUT]
+
+    def fresh(self) -> Self:
+        """Return another model of the block, just after a reset. That is quicker than a new one."""
+        model = copy.copy(self)
+        model._model = self._model.fresh()
+        model._count = 0
+        model._phase = self._first_phase
+        return model
 
     def process(self, inputs: Outputs) -> Outputs:
         """Return the outputs beside the inputs. A tunable block needs the `tune` of each sample."""
@@ -107,8 +118,8 @@ class BlockModel:
         return self._ends.as_i_and_q(inputs, lshift, zeros)
 
     def _evaluated(self, inputs: Outputs, tone: Outputs) -> Outputs:
-        columns = [(inputs | tone)[name] for name in self._inputs]
-        return inputs | self._model.evaluated(np.column_stack(columns))
+        known = inputs | tone
+        return inputs | self._model.of_columns([known[name] for name in self._inputs])
 
     def _tone(self, inputs: Outputs) -> Outputs:
         """Return the `phase` and the `place` of the tone at each sample, and move the tone on."""
@@ -118,14 +129,20 @@ class BlockModel:
         if block.takes_phase and TUNE in inputs:
             return {"phase": inputs[TUNE]}
         count = len(inputs["q"])
-        times, channels = np.divmod(self._count + np.arange(count), block.channels)
-        self._count += count
-        steps = np.where(channels == block.channels - 1, inputs.get(TUNE, block.step), 0)
+        # The tone steps after the last channel of each round.
+        lasts = np.s_[(-1 - self._count) % block.channels :: block.channels]
+        steps = np.zeros(1 + count, np.int64)
+        steps[0] = self._phase
+        steps[1:][lasts] = inputs[TUNE][lasts] if TUNE in inputs else block.step
         # The sum may wrap; only its low bits are used.
-        phases = np.cumsum(np.r_[self._phase, steps])
+        phases = steps.cumsum()
+        tone = {"phase": phases[:-1]}
+        if "place" in self._inputs:
+            period = 1 if block.short_tone is None else block.short_tone.denominator
+            tone["place"] = (self._count + np.arange(count)) // block.channels % period
         self._phase = int(phases[-1])
-        period = 1 if block.short_tone is None else block.short_tone.denominator
-        return {"phase": phases[:-1], "place": times % period}
+        self._count += count
+        return tone
 
 
 def shifter_bias(block: Shifter, arithmetic: Arithmetic, ends: Ends) -> float:
@@ -139,6 +156,8 @@ def shifter_bias(block: Shifter, arithmetic: Arithmetic, ends: Ends) -> float:
     # The block's peaks are in its own LSBs, which may be finer than its input's.
     full_peak = max(largest >> -ends.output_lsb, 2)
 
+    model = BlockModel(block, arithmetic, ends)
+
     def bias(peak: int, tune: int | None) -> float:
         chance = np.random.default_rng(0)
         noise = {name: chance.integers(1 - peak, peak, _SAMPLES) for name in ends.takes.parts}
@@ -147,10 +166,7 @@ def shifter_bias(block: Shifter, arithmetic: Arithmetic, ends: Ends) -> float:
         others = {name: np.zeros(_SAMPLES, np.int64) for name in ends.takes.tags}
         if tune is not None:
             others[TUNE] = np.full(_SAMPLES, tune)
-        means = [
-            BlockModel(block, arithmetic, ends).mean_errors(samples | others)
-            for samples in (noise, negated)
-        ]
+        means = [model.fresh().mean_errors(samples | others) for samples in (noise, negated)]
         return float(np.abs(np.mean(means, axis=0)).max())
 
     tune = _RESTLESS_TUNE if block.tunable else None

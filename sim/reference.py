@@ -33,7 +33,11 @@ class Reference:
     copied: str | None
 
     def model(self, checked: bool = False) -> Model:
-        return Model(self.graph, self.ranges, self.ends, checked)
+        return self._first_model.fresh(checked)
+
+    @cached_property
+    def _first_model(self) -> Model:
+        return Model(self.graph, self.ranges, self.ends)
 
     @cached_property
     def responses(self) -> dict[str, list[Floats]]:
