@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from hilbertgen.design import checks, units
 from hilbertgen.design.errors import RequestError
@@ -14,13 +14,6 @@ MAX_RIPPLE = 0.5
 #: Outside the band the gain stays under this plus the ripple.
 GAIN_CEILING = 1.05
 FRAMES = [1 << bits for bits in range(4, 14)]
-#: From this sample rate up, frequencies are shown in MHz.
-_MEGAHERTZ_FROM = 1e7
-
-
-class FrequencyUnit(NamedTuple):
-    size: float
-    name: str
 
 
 def rejection_of(ripple: float) -> float:
@@ -77,7 +70,10 @@ class Spec:
 
     def __new__(cls, *_: Any, **given: Any) -> Self:
         checks.keywords(given, [field.name for field in fields(cls)])
-        return super().__new__(cls)
+        spec = super().__new__(cls)
+        # This is no field, so two spellings of one spec are equal.
+        vars(spec)["_given"] = given
+        return spec
 
     def __post_init__(self) -> None:
         for field, value in numbers_of(vars(self)).items():
@@ -145,22 +141,36 @@ class Spec:
         return low * self.stride
 
     @property
-    def unit(self) -> FrequencyUnit:
-        """The unit in which frequencies are shown."""
-        if self.fs is None:
-            return FrequencyUnit(1, "of Nyquist")
-        if self.fs >= _MEGAHERTZ_FROM:
-            return FrequencyUnit(1e6, "MHz")
-        return FrequencyUnit(1, "Hz")
+    def as_given(self) -> dict[str, Any]:
+        """The arguments that made it, in their order and with any text unread; no defaults."""
+        given: dict[str, Any] = vars(self)["_given"]
+        return {name: value for name, value in given.items() if value != getattr(Spec, name)}
+
+    def unit_for(self, frequency: float) -> units.Unit:
+        """Return the unit in which to show a frequency. Like the edges, that is in Hz with `fs`."""
+        return units.unit_for(frequency) if self.fs else units.Unit(1, "of Nyquist")
+
+    def describe_frequency(self, frequency: float, figures: int = units.ALL_FIGURES) -> str:
+        return self.unit_for(frequency).show(frequency, figures)
+
+    def describe_span(self, low: float, high: float, figures: int = units.ALL_FIGURES) -> str:
+        """Return two frequencies, as "3 to 8 MHz" or "300 Hz to 3 kHz"."""
+        unit = self.unit_for(high)
+        if not low or self.unit_for(low) == unit:
+            return f"{unit.number(low, figures)} to {unit.show(high, figures)}"
+        return f"{self.describe_frequency(low, figures)} to {unit.show(high, figures)}"
+
+    def describe_samples(self, samples: float) -> str:
+        """Return a number of input samples, with the time that they take if that is known."""
+        count = units.counted(samples, "sample")
+        if not (self.fs and samples):
+            return count
+        return f"{units.duration(samples / self.fs)} ({count})"
 
     def describe_band(self) -> str:
-        unit = self.unit
-        low, high = (edge * self.nyquist / unit.size for edge in self.band)
-        band = f"frames of {self.frame}" if self.frame else f"{low:.10g} to {high:.10g} {unit.name}"
-        if not self.fs:
-            return band
-        samples = "million samples" if unit.size > 1 else "samples"
-        return f"{band} at {self.fs / unit.size:.10g} {samples} a second"
+        low, high = (edge * self.nyquist for edge in self.band)
+        band = f"frames of {self.frame}" if self.frame else self.describe_span(low, high)
+        return f"{band} at {units.sample_rate(self.fs)}" if self.fs else band
 
     def _check_frame(self) -> None:
         if isinstance(self.frame, Integral) and self.frame > 0 and self.frame not in FRAMES:
@@ -188,19 +198,21 @@ class Spec:
                     "Give a fraction of Nyquist, or add --fs for edges in Hz."
                 )
             raise RequestError(
-                f"The {side} edge is {edge:g} Hz, at or past Nyquist; "
-                f"it must be under {self.nyquist:g} Hz."
+                f"The {side} edge is {units.hertz(edge)}, at or past Nyquist; "
+                f"it must be under {units.hertz(self.nyquist)}."
             )
         if self.high and self.low and self.high <= self.low:
             raise RequestError(
-                f"The edges are in the wrong order: low is {self.low:g} and high is "
-                f"{self.high:g}. The low edge must be under the high edge."
+                f"The edges are in the wrong order: low is {self.describe_frequency(self.low)} and "
+                f"high is {self.describe_frequency(self.high)}. The low edge must be under the "
+                "high edge."
             )
         low, high = self.band
         if high <= low:
             raise RequestError(
-                f"The low edge {self.low:g} is not under its mirror, the default high edge. "
-                f"Keep it under {self.nyquist / 2:g}, or give --high."
+                f"The low edge {self.describe_frequency(low * self.nyquist)} is not under its "
+                "mirror, the default high edge. Keep it under "
+                f"{self.describe_frequency(self.nyquist / 2)}, or give --high."
             )
 
     def _check_bandwidth(self, bandwidth: float) -> None:
@@ -211,8 +223,8 @@ class Spec:
         if bandwidth >= 2 * self.nyquist:
             hint = " Give a fraction of Nyquist, or add --fs for Hz." if self.fs is None else ""
             raise RequestError(
-                f"--bandwidth is {bandwidth:g}; it must be under the sample rate, "
-                f"{2 * self.nyquist:g}.{hint}"
+                f"--bandwidth is {self.describe_frequency(bandwidth)}; it must be under the sample "
+                f"rate, {self.describe_frequency(2 * self.nyquist)}.{hint}"
             )
 
     def _check_tolerance(self) -> None:

@@ -8,8 +8,8 @@ from hilbertgen.core import Core
 from hilbertgen.design import checks
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.request import Request
-from hilbertgen.design.request.options import DFT, DFT_ERROR
-from hilbertgen.design.request.rules import shift_for
+from hilbertgen.design.request.options import DFT, DFT_ERROR, Options
+from hilbertgen.design.request.rules import flag_of, shift_for
 from hilbertgen.design.spec import Spec, numbers_of
 from hilbertgen.formats.importing import import_taps
 from hilbertgen.hdl.export.names import check_name
@@ -17,8 +17,10 @@ from hilbertgen.reading import read
 from hilbertgen.reading.advice import missed_goal, refusal_of
 from hilbertgen.reading.pace import at_clock, check_lanes
 from hilbertgen.reading.remedies import check_request
+from hilbertgen.saving.spelling import spelt
 from hilbertgen.search.source import Candidate, in_order
 from hilbertgen.stages.pairs import names
+from hilbertgen.system.parallel import at_full_speed
 
 
 def generate(spec: Spec | None = None, **options: Any) -> Core:
@@ -34,8 +36,16 @@ def compare(spec: Spec | None = None, **options: Any) -> list[Candidate[Core]]:
     return candidates(make_request(spec, **options), names())
 
 
-def make_request(
-    spec: Spec | None = None,
+def make_request(spec: Spec | None = None, **options: Any) -> Request:
+    """Check all that can be checked without solving anything. Options may add to the spec."""
+    request = _checked_request(spec, **options)
+    given = spec.as_given if spec else {}
+    given |= {name: value for name, value in options.items() if value is not None}
+    return request.typed_as(spelt(request, given))
+
+
+def _checked_request(
+    spec: Spec | None,
     *,
     clock: float | str | None = None,
     coefficients: Any = None,
@@ -46,14 +56,13 @@ def make_request(
     center: float | str | None = None,
     **options: Any,
 ) -> Request:
-    """Check all that can be checked without solving anything. Options may add to the spec."""
     if not isinstance(spec, Spec | None):
         raise RequestError(f"The spec is {spec!r}; it must be a hilbertgen.Spec.")
     keep_sign = checks.one_of("--keep-sign", keep_sign or False, (False, True))
     normalize = checks.one_of("--normalize", normalize or False, (False, True))
     # Whether each flag for taps was given.
     for_taps = {"keep_sign": keep_sign, "array": array is not None, "normalize": normalize}
-    known = [field.name for field in (*fields(Spec), *fields(Request))]
+    known = [field.name for field in (*fields(Spec), *fields(Options))]
     checks.keywords(options, [*known, "clock", "centre", *for_taps])
     stated = _take_spec_fields(spec, options)
     if options.get("max_error") is None:
@@ -64,8 +73,7 @@ def make_request(
     if coefficients is None:
         for name, is_given in for_taps.items():
             if is_given:
-                flag = name.replace("_", "-")
-                raise RequestError(f"--{flag} is for taps given with --coefficients.")
+                raise RequestError(f"{flag_of(name)} is for taps given with --coefficients.")
         spec = _spec_of(stated)
     else:
         for flag in "bandwidth", "frame":
@@ -108,6 +116,7 @@ def _spec_of(stated: dict[str, Any]) -> Spec:
     return Spec(**stated)
 
 
+@at_full_speed()
 def choose(request: Request) -> Core:
     """Return the best core that the request allows."""
     found = read(request).nearest()
@@ -116,6 +125,7 @@ def choose(request: Request) -> Core:
     return Core(found.design)
 
 
+@at_full_speed()
 def candidates(request: Request, structures: Sequence[str] = ()) -> list[Candidate[Core]]:
     """Design the cores that are worth comparing. The best is first."""
     for source in read(request).source.at_dsp_prices():

@@ -20,6 +20,7 @@ from hilbertgen.hdl.export.names import check_name
 from hilbertgen.hdl.planning.parts import together
 from hilbertgen.report import describe
 from hilbertgen.report.datasheet import datasheet
+from hilbertgen.report.heading import model_header, rtl_header
 from hilbertgen.report.notes import notes
 from hilbertgen.report.sections import layout
 from hilbertgen.saving import designfile
@@ -111,11 +112,11 @@ class Core(Solution):
         from hilbertgen.hdl.export import vhdl
 
         check_name(self.name, self.request.optional_ports, "vhdl")
-        return vhdl.printed(self._rtl, describe.header(self))
+        return vhdl.printed(self._rtl, rtl_header(self))
 
     def c_model(self) -> str:
         """Return the bit-true model as one C99 file."""
-        return c_model(self.golden, self.plan.labels, self.name, describe.model_header(self))
+        return c_model(self.golden, self.plan.labels, self.name, model_header(self))
 
     def verify(
         self,
@@ -185,7 +186,7 @@ class Core(Solution):
     def _verilog(self) -> str:
         from hilbertgen.hdl.export import verilog
 
-        return verilog.printed(self._rtl, describe.header(self))
+        return verilog.printed(self._rtl, rtl_header(self))
 
     @cached_property
     def _rtl(self) -> "Rtl":

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.signal.windows import blackmanharris
 
 from hilbertgen.report import describe
+from hilbertgen.report.stages import dc_settling
 from hilbertgen.sim.players import play_hardware
 
 #: Tones lie this share of the band inside its edges, so that they never repeat.
@@ -45,7 +46,7 @@ def assert_has_no_bias(core, outputs=4000):
     request, chance = core.request, np.random.default_rng(0)
     count = min(outputs * request.decimate // request.interpolate + 4, _MOST_NOISE)
     # A blocker's errors cancel only over several of its time constants.
-    count += 2 * describe.dc_settling(core)
+    count += 2 * dc_settling(core)
     settling = settling_of(core)
     shape = settling + count, *core.ports.sample_shape
     for top in {max(2 ** (request.width - 3), 2), min(2 ** (request.width - 1), 6)}:

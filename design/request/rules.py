@@ -36,7 +36,7 @@ _RANGES = {
     "max_delay": (1, MAX_CLOCKS),
 }
 #: The options that are on or off.
-_SWITCHES = "dsp", "offset_binary", "tunable", "band_limited", "block_dc", "balance", "records"
+SWITCHES = "dsp", "offset_binary", "tunable", "band_limited", "block_dc", "balance", "records"
 #: The Nyquist zones that a centre may lie in. With no rate, a larger number is likely meant as Hz.
 _MOST_ZONES = 1_000_000
 _MOST_ZONES_WITH_NO_RATE = 100
@@ -107,24 +107,24 @@ def checked_accuracy(decibels: float | str | None) -> float | None:
     return value
 
 
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
 def _set(options: Options, name: str, value: Any) -> None:
     object.__setattr__(options, name, value)
 
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 def _read_whole(options: Options, name: str, least: int, most: int) -> None:
-    _set(options, name, checks.whole(_flag(name), getattr(options, name), least, most))
+    _set(options, name, checks.whole(flag_of(name), getattr(options, name), least, most))
 
 
 def _check_choices(options: Options) -> None:
     checks.one_of("--minimize", options.minimize, ("area", "coefficients"))
     checks.one_of("--method", options.method, ("minimax", "window", "halfband"))
     checks.one_of("--ram", options.ram, ("auto", "never"))
-    for name in _SWITCHES:
-        _set(options, name, checks.one_of(_flag(name), getattr(options, name), (False, True)))
+    for name in SWITCHES:
+        _set(options, name, checks.one_of(flag_of(name), getattr(options, name), (False, True)))
     if options.device is not None:
         checks.one_of("--device", options.device, DEVICES)
     checks.one_of("--interface", options.interface, ("plain", "axis"))
@@ -140,7 +140,9 @@ def _check_frames(options: Options) -> None:
             holder = options.spec if name == "type" else options
             default = getattr(type(holder), name)
             if checks.read(getattr(holder, name)) != default:
-                raise RequestError(f"{_flag(name)} does not go with --frame: {why}. Leave it out.")
+                raise RequestError(
+                    f"{flag_of(name)} does not go with --frame: {why}. Leave it out."
+                )
     if options.structure != DFT:
         raise RequestError(
             f"--frame is for {DFT}, and --structure is {options.structure}. Leave out --structure."

@@ -24,12 +24,14 @@ from hilbertgen.compiler import candidates, choose
 from hilbertgen.core import Core, RtlOnDisk, check_destination, load, rtl_beside, write_design
 from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.request import Request
-from hilbertgen.design.units import counted
-from hilbertgen.report import describe
+from hilbertgen.design.structures import STRUCTURES
+from hilbertgen.design.units import counted, duration, listed
+from hilbertgen.report.summary import summary
 from hilbertgen.search.source import Candidate
 from hilbertgen.sim.engines import GHDL, installed
 from hilbertgen.sim.harness import Verdict
 from hilbertgen.system.files import design_files
+from hilbertgen.system.tables import as_text
 
 
 @takes_request
@@ -65,9 +67,9 @@ def generate(
             {"core": brief_facts(core), "verified": verified, "notes": notes, "files": files}
         )
     else:
-        rows = describe.summary(core) | {"Verified": _verdict(verdict), "Files": ", ".join(files)}
+        outcome = {"Verified": _verdict(verdict), "Files": ", ".join(files)}
+        print(as_text(*summary(core), outcome))
         print_notes(notes)
-        print(describe.table(rows))
 
 
 @takes_request
@@ -99,14 +101,17 @@ def compare(
         print_json({"device": device, "best": best, "candidates": facts, "notes": notes})
         return
     family = request.target.family
-    titles = ["Structure", "Coeffs", "Adders", "LUTs", "FFs", "RAMs", family.unit_title, "Area"]
-    titles += ["MHz", "Clocks", "Delay", "dB", "Fits", "Machine"]
+    titles = ["Structure", "Rejection", "Delay", "Area", family.unit_title, "LUTs", "FFs", "RAMs"]
+    titles += ["MHz", "Fits", "Clocks", "Coeffs", "Adders", "Machine"]
     if measured:
         titles += ["Real LUTs", "Real FFs", "Real RAMs", "Real area", "Real MHz"]
     # The column of caveats has no title.
     titles.append("")
-    rows = [_row(candidate, measurements.get(candidate.core)) for candidate in found]
-    print_notes(notes)
+    groups = _alike(found)
+    rows = []
+    for group in groups:
+        names = ", ".join(candidate.structure for candidate in group)
+        rows.append([names, *_cells(group[0], measurements.get(group[0].core))])
     print(columns([titles, *rows]))
     print(
         f"\nEstimates for {device}. Area is {family.unit.name}s, plus "
@@ -114,6 +119,10 @@ def compare(
     )
     if reference := request.target.reference:
         print(f"MHz are those of a {reference.number}.")
+    for group in groups:
+        if len(group) > 1 and group[0].core:
+            print(_why_alike(group))
+    print_notes(notes)
 
 
 def _facts(candidate: Candidate[Core], measured: Measurement | None) -> dict[str, Any]:
@@ -128,26 +137,47 @@ def _facts(candidate: Candidate[Core], measured: Measurement | None) -> dict[str
     }
 
 
-def _row(candidate: Candidate[Core], measured: Measurement | None) -> list[object]:
+def _alike(found: list[Candidate[Core]]) -> list[list[Candidate[Core]]]:
+    """Return the candidates in groups that would have the same row, but for their names."""
+    groups: dict[tuple[object, ...], list[Candidate[Core]]] = {}
+    for candidate in found:
+        groups.setdefault(tuple(_cells(candidate)), []).append(candidate)
+    return list(groups.values())
+
+
+def _why_alike(group: list[Candidate[Core]]) -> str:
+    """Say why some structures that have a core share a row."""
+    names = listed([candidate.structure for candidate in group])
+    cores = [candidate.core for candidate in group if candidate.core]
+    if any(core.structure in STRUCTURES and core.filter.pair.is_duplicate for core in cores):
+        return (
+            f"{names} share a row: they have the same taps, and the {cores[0].machine} machine "
+            "adds those up in its own way."
+        )
+    return f"{names} share a row: for this request, all their figures are the same."
+
+
+def _cells(candidate: Candidate[Core], measured: Measurement | None = None) -> list[object]:
+    """Return a candidate's row of the table, after its name."""
     core = candidate.core
     if not core:
-        return [candidate.structure, f"ruled out: {candidate.reason}"]
+        return [f"ruled out: {candidate.reason}"]
     cost = core.cost
     units = core.request.target.family.units
+    fs = core.request.spec.fs
     row = [
-        candidate.structure,
-        core.coefficient_count,
-        cost.adders,
+        "-" if core.timing.frame else f"{core.performance.rejection:.1f} dB",
+        duration(core.delay / fs, figures=4) if fs and core.delay else f"{core.delay:g}",
+        units(cost.area),
+        units(cost.cells),
         cost.luts,
         cost.register_bits,
         cost.ram_blocks,
-        units(cost.cells),
-        units(cost.area),
         f"{core.fmax_mhz:.0f}" if core.fmax_mhz and core.fits else "-",
-        core.timing.clocks_per_sample,
-        f"{core.delay:g}",
-        "-" if core.timing.frame else f"{core.performance.rejection:.1f}",
         "yes" if core.fits else "no",
+        core.timing.clocks_per_sample,
+        core.coefficient_count,
+        cost.adders,
         core.machine,
     ]
     if measured:

@@ -36,11 +36,11 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.design.units import counted
 from hilbertgen.formats import results
 from hilbertgen.formats.recordings import open_recording
-from hilbertgen.report import describe
 from hilbertgen.report.notes import broken_promises
 from hilbertgen.running.playback import channels_of, play
 from hilbertgen.sim import engines
 from hilbertgen.system.files import check_outputs, design_inputs
+from hilbertgen.system.tables import as_text
 
 BoardName = Annotated[str, option("NAME", "See hilbertgen boards.")]
 Baud = Annotated[
@@ -72,7 +72,7 @@ def synth(
     if as_json:
         print_json(asdict(result))
     else:
-        print(describe.table(_measured_rows(result, device)))
+        print(as_text(_measured_rows(result, device)))
 
 
 def _measured_rows(result: Measurement, device: str) -> dict[str, str]:
@@ -199,7 +199,7 @@ def build(
             rows["Core rate"] += f", under the design's {fs:g}"
     rows["Programmed"] = "yes" if programs else "no (--program does)"
     rows["Files"] = ", ".join(files)
-    print(describe.table(rows))
+    print(as_text(rows))
     print_notes(notes)
 
 

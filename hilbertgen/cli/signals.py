@@ -20,7 +20,7 @@ from hilbertgen.design.units import counted, parse_frequency
 from hilbertgen.formats import export as tap_export
 from hilbertgen.formats import results
 from hilbertgen.formats.recordings import RAW_FORMATS, ReadOptions, open_recording
-from hilbertgen.report import describe, signal_plot
+from hilbertgen.report import signal_plot
 from hilbertgen.report.notes import broken_promises
 from hilbertgen.report.tuning import off_range
 from hilbertgen.running.comparison import Comparison, compare
@@ -29,6 +29,7 @@ from hilbertgen.running.units import full_scale
 from hilbertgen.sim import engines, players
 from hilbertgen.sim.c_model.file import input_names
 from hilbertgen.system.files import check_outputs, design_inputs, replacing
+from hilbertgen.system.tables import as_text
 
 RecordingFile = Annotated[
     Path, Argument(metavar="INPUT", help="WAV, CSV, text, .npy, .mat, SigMF or raw samples.")
@@ -221,7 +222,7 @@ def report(core: Core, played: Played, engine: str, files: list[Path], as_json: 
         rows["Tuning"] = f"{core.golden.tune} on tune, for a shift of {core.request.shift or 0:g}"
     rows["Error"] = _error_row(core, comparison)
     rows["Files"] = ", ".join(map(str, files))
-    print(describe.table(rows))
+    print(as_text(rows))
     print_notes(played.notes)
 
 

@@ -1,5 +1,7 @@
 """Charts over frequency, and of an impulse response."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from hilbertgen.design.arrays import Floats
@@ -23,6 +25,31 @@ def decibels(gains: Floats) -> Floats:
     return 20 * np.log10(gains + LEAST_GAIN)
 
 
+@dataclass(frozen=True)
+class GainErrorAxis:
+    """The axis of gain errors: in dB if the `ripple` was given in that `unit`, else in percent."""
+
+    unit: str
+    ripple: float
+
+    @property
+    def label(self) -> str:
+        return "dB" if self.unit == "dB" else "Percent"
+
+    @property
+    def limits(self) -> Span:
+        low, high = self.heights(np.array([1 - self.ripple, 1 + self.ripple]))
+        return low, high
+
+    @property
+    def span(self) -> Span:
+        lowest, _ = self.limits
+        return OVER_LIMIT * lowest, -OVER_LIMIT * lowest
+
+    def heights(self, gains: Floats) -> Floats:
+        return decibels(np.abs(gains)) if self.unit == "dB" else 100 * (gains - 1)
+
+
 def frequency_chart(
     spec: Spec,
     title: str,
@@ -35,13 +62,14 @@ def frequency_chart(
     limits: list[Limit],
 ) -> Picture:
     """Draw a curve over fractions of Nyquist, in the unit of a spec."""
-    scale = spec.nyquist / spec.unit.size
+    unit = spec.unit_for(max(map(abs, x_span)) * spec.nyquist)
+    scale = spec.nyquist / unit.size
 
     def scaled(span: Span) -> Span:
         start, end = span
         return start * scale, end * scale
 
-    x_label = f"Frequency, {spec.unit.name}" if spec.fs else "Fraction of Nyquist"
+    x_label = f"Frequency, {unit.name}" if spec.fs else "Fraction of Nyquist"
     chart = Chart(
         title, x_label, y_label, scaled(x_span), y_span, shaded=scaled(shaded) if shaded else None
     )

@@ -8,25 +8,19 @@ from hilbertgen.circuit.solution import Solution
 from hilbertgen.design.csd import Coefficients, signed_digits
 from hilbertgen.design.units import counted
 from hilbertgen.hdl.planning.costs import Cost
-from hilbertgen.report import describe
 from hilbertgen.report.diagrams import block_diagram, stage_diagram, timing_diagram
 from hilbertgen.report.picture import Picture
 from hilbertgen.report.ports import handshake, port_list
 from hilbertgen.report.responses import view_of
 from hilbertgen.report.stages import coefficients_of, rate_of
+from hilbertgen.report.summary import summary
+from hilbertgen.saving.spelling import command
 from hilbertgen.system.templates import render
 from hilbertgen.system.version import generator
 
 _TEMPLATE = Path(__file__).with_name("datasheet.html.jinja")
 #: A longer table of coefficients is folded away until it is clicked.
 _MOST_ROWS_SHOWN = 40
-_OUTPUT_NOUNS = {
-    "i": "I",
-    "q": "Q",
-    "envelope": "the envelope",
-    "upper": "the upper sideband",
-    "lower": "the lower sideband",
-}
 
 
 class _CoefficientTable(NamedTuple):
@@ -43,15 +37,16 @@ def datasheet(core: Solution) -> str:
         _TEMPLATE,
         name=core.name,
         noun=view.noun,
-        command=describe.command(core.request),
+        command=command(core.request),
         generator=generator(),
-        summary=describe.summary(core),
+        summary=summary(core),
         charts=view.charts(),
         diagrams=_diagrams(core),
         ports=port_list(core),
         handshake=handshake(core),
         timing_diagram=timing_diagram(core),
-        error_bounds=_error_bounds(core),
+        scope_of_errors=_scope_of_errors(core),
+        stage_errors=_stage_errors(core),
         costs=_costs(core),
         unit_title=core.goal.family.unit_title,
         family=core.request.target.family.name,
@@ -91,25 +86,19 @@ def _costs(core: Solution) -> list[list[object]]:
     return rows
 
 
-def _error_bounds(core: Solution) -> str:
-    claims = []
-    for name, bound in core.golden.output_bounds.items():
-        noun = _OUTPUT_NOUNS[name]
-        if bound:
-            claims.append(
-                f"{noun} is within {describe.upwards(bound)} output LSB of its exact value"
-            )
-        else:
-            claims.append(f"{noun} is exact")
-    for stage in core.stages:
-        claims += stage.claims
-    said = ", and ".join(claims) or "all is exact"
-    if "overflow" in core.ports.outputs:
-        said += ", unless a value saturates"
-    scope = "For every input"
+def _scope_of_errors(core: Solution) -> str:
+    """Say for which inputs the error bounds hold, and what they count from."""
+    scope = "These bounds hold for every input"
     if not all(stage.is_proved for stage in core.stages):
-        scope = "As measured with a margin, and not proved for every input"
-    return f"{scope}, {said}. Exact values come from {view_of(core).exact_values}."
+        scope = "These bounds are measured with a margin, and not proved for every input"
+    if "overflow" in core.ports.outputs:
+        scope += ", unless a value saturates"
+    return f"{scope}. Exact values come from {view_of(core).exact_values}."
+
+
+def _stage_errors(core: Solution) -> list[list[str]]:
+    """Return the rows of the table of what the stages round the filters add to the errors."""
+    return [[label, claim] for label, stage in core.labelled.items() for claim in stage.claims]
 
 
 def _coefficients(part: str, values: Coefficients) -> _CoefficientTable:

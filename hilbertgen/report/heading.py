@@ -9,9 +9,13 @@ from hilbertgen.promises.base import up_to_last_filter
 from hilbertgen.report.ports import handshake
 from hilbertgen.report.responses import view_of
 from hilbertgen.report.stages import coefficients_of
+from hilbertgen.report.summary import results, summary
+from hilbertgen.saving.spelling import command
+from hilbertgen.system.tables import as_text
 from hilbertgen.system.version import generator
 
 _WIDTH = 117
+_MODEL_WIDTH = 97
 #: A longer list would push the logic out of sight.
 _MOST_LISTED = 80
 _NAMES = (
@@ -24,32 +28,25 @@ _NAMES = (
 )
 
 
-def of_rtl(core: Solution, command: str, rows: dict[str, str]) -> str:
+def rtl_header(core: Solution) -> str:
     opening = f"Module {core.name}: a {view_of(core).noun}. {_action(core)}"
     paragraphs = [
-        _wrapped(opening) + _made_by(command),
-        _summary(rows),
-        list(_coefficients(core)),
+        _wrapped(opening) + _made_by(core),
+        [as_text(*summary(core), width=_WIDTH)],
         _wrapped(handshake(core)),
+        list(_coefficients(core)),
         _wrapped(_names(core)),
     ]
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines) + "\n"
 
 
-def of_model(core: Solution, command: str) -> str:
-    return "\n".join([f"The bit-true model of {core.name}. {_action(core)}", *_made_by(command)])
+def model_header(core: Solution) -> str:
+    opening = f"The bit-true model of {core.name}. {_action(core)}"
+    return "\n".join([opening, *_made_by(core), "", as_text(results(core), width=_MODEL_WIDTH)])
 
 
 def _wrapped(text: str, indent: str = "") -> list[str]:
     return textwrap.wrap(text, _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
-
-
-def _summary(rows: dict[str, str]) -> list[str]:
-    label_width = max(map(len, rows)) + 2
-    lines = []
-    for label, text in rows.items():
-        lines += _wrapped(label.ljust(label_width) + text, indent=" " * label_width)
-    return lines
 
 
 def _action(core: Solution) -> str:
@@ -61,10 +58,10 @@ def _action(core: Solution) -> str:
     return action
 
 
-def _made_by(command: str) -> list[str]:
+def _made_by(core: Solution) -> list[str]:
     """Return the lines that name the command. A long one is broken ahead of a flag."""
     lines = ["Made by:"]
-    for part in re.split(r" (?=--)", command):
+    for part in re.split(r" (?=--)", command(core.request)):
         if len(f"{lines[-1]} {part} \\") > _WIDTH:
             lines[-1] += " \\"
             lines.append("   ")

@@ -9,7 +9,7 @@ from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.graph.cordic import ANGLES
 from hilbertgen.design.request import Request
 from hilbertgen.design.request.options import share_of
-from hilbertgen.design.units import counted
+from hilbertgen.design.units import counted, hertz
 from hilbertgen.hdl.planning.speed import MARGIN
 from hilbertgen.reading.advice import saving_at_matched_accuracy, saving_at_near_ratio
 from hilbertgen.reading.brief import shift_is_idle
@@ -72,7 +72,7 @@ def _of_clock(core: Solution) -> Iterator[str]:
         else:
             yield (
                 f"On {DEFAULT_DEVICE} the core would reach about {mhz:.0f} MHz, with --clock at "
-                f"{request.clock / 1e6:g} MHz. Give --device to make the clock a goal."
+                f"{hertz(request.clock)}. Give --device to make the clock a goal."
             )
     has_spare_clocks = (request.clocks_per_sample or 1) > 1
     if has_spare_clocks and core.timing.clocks_per_sample == 1:

@@ -8,9 +8,8 @@ from hilbertgen.circuit.solution import Solution
 from hilbertgen.design.chains.cascade import CIC, FIR
 from hilbertgen.design.csd import Coefficients
 from hilbertgen.design.request.options import DFT
-from hilbertgen.design.units import counted
-
-_PREFIXES = {"G": 1e9, "M": 1e6, "k": 1e3}
+from hilbertgen.design.units import sample_rate
+from hilbertgen.system.tables import Table
 
 
 def stage_facts(core: Solution) -> list[dict[str, Any]]:
@@ -21,22 +20,22 @@ def stage_facts(core: Solution) -> list[dict[str, Any]]:
     ]
 
 
-def stage_lines(core: Solution) -> list[str]:
-    """Return a phrase on each stage, such as "filter to 24 kS/s, about 700 logic cells"."""
+def stage_table(core: Solution) -> Table:
+    """Return a row for each stage: its rate, its share of the cost, and how it is built."""
     family = core.goal.family
-    lines = []
+    rows = []
     for (label, stage), cost in zip(core.labelled.items(), core.estimate.stages, strict=True):
-        line = label
-        if stage.detail:
-            line += f" ({stage.detail})"
-        rate = stage.plan.gives.rate
-        preposition = "at" if rate == stage.plan.takes.rate else "to"
-        size = counted(family.units(cost.cells), family.unit.name)
-        line += f" {preposition} {rate_of(core, rate)}, about {size}"
-        if cost.ram_blocks:
-            line += f" and {counted(cost.ram_blocks, 'block RAM')}"
-        lines.append(line)
-    return lines
+        how = "; ".join(filter(None, [stage.detail, stage.method or stage.purpose]))
+        rate = rate_of(core, stage.plan.gives.rate)
+        rows.append([label, rate, family.units(cost.cells), cost.ram_blocks, cost.dsp_blocks, how])
+    titles = ["Stage", "Output at", family.unit_title, "RAMs", "DSPs", "How"]
+    return Table(titles, rows).without_empty_columns()
+
+
+def dc_settling(core: Solution) -> int:
+    """Return the inputs after which a step has left the outputs; 0 if the core blocks no DC."""
+    blocking = sum(stage.facts.get("dc_settling", 0) for stage in core.stages)
+    return blocking and blocking + core.golden.span
 
 
 def coefficients_of(core: Solution) -> dict[str, Coefficients]:
@@ -59,12 +58,11 @@ def title_of(label: str) -> str:
 def rate_of(core: Solution, rate: Fraction) -> str:
     """Return a multiple of the input's rate in words; in samples a second if that is known."""
     fs = core.request.spec.fs
-    if not fs:
-        return "the input's rate" if rate == 1 else f"{rate} of the input's rate"
-    for prefix, size in _PREFIXES.items():
-        if fs * rate >= size:
-            return f"{fs * rate / size:.6g} {prefix}S/s"
-    return f"{fs * rate:.6g} S/s"
+    if fs:
+        return sample_rate(fs * float(rate))
+    if rate == 1:
+        return "the input's rate"
+    return f"{rate} {'times' if rate > 1 else 'of'} the input's rate"
 
 
 def _number(rate: Fraction) -> float:

@@ -1,11 +1,13 @@
-"""The range in which a tunable core keeps its promises, and the note on a shift outside it."""
+"""A core's shift: the code that tunes it, the range in which it keeps its promises, and notes."""
 
 import math
 from dataclasses import dataclass
 
 from hilbertgen.circuit.solution import Solution
 from hilbertgen.design.chains.scheme import Span
+from hilbertgen.design.ports import TUNE_BITS
 from hilbertgen.design.request import Request
+from hilbertgen.design.spec import Spec
 from hilbertgen.reading.faults import crossing
 
 #: A tuning this close to an end of the range, as a share of the rate, lies on it.
@@ -26,6 +28,9 @@ class TuningRange:
     @property
     def ends(self) -> Span | None:
         return (self.low, self.high) if self.low <= self.high else None
+
+    def describe(self, spec: Spec) -> str:
+        return spec.describe_span(tidy(self.low), tidy(self.high))
 
 
 def tuning_range(core: Solution, centre: float | None = None) -> TuningRange | None:
@@ -80,9 +85,10 @@ def off_range(core: Solution, shift: float | None) -> list[str]:
     past_low_end = (tuned - tunings.low + margin) % rate
     if past_low_end <= tunings.high - tunings.low + 2 * margin:
         return []
+    spec = core.request.spec
     return [
-        f"A {tunings.noun} of {tuned:.10g} is outside the tuning range, {tunings.low:.10g} to "
-        f"{tunings.high:.10g}, within which {tunings.promise}."
+        f"A {tunings.noun} of {spec.describe_frequency(tuned)} is outside the tuning range, "
+        f"{tunings.describe(spec)}, within which {tunings.promise}."
     ]
 
 
@@ -99,28 +105,46 @@ def range_row(core: Solution) -> dict[str, str]:
     tunings = tuning_range(core)
     if not tunings or not tunings.ends:
         return {}
-    unit = core.request.spec.unit
-    low = tidy(tunings.low) / unit.size
-    high = tidy(tunings.high) / unit.size
-    span = f"from {low:.8g} to {high:.8g} {unit.name}"
-    return {"Range": f"{tunings.promise} for a {tunings.noun} {span}"}
+    span = tunings.describe(core.request.spec)
+    return {"Range": f"a {tunings.noun} from {span}, where {tunings.promise}"}
+
+
+def tuning_rows(core: Solution) -> dict[str, str]:
+    """Return the summary's lines on the port `tune`: the code for any shift given, and the rule."""
+    request = core.request
+    if not request.tunable:
+        return {}
+    spec = request.spec
+    noun, sign = ("centre", -1) if request.has_centre else ("shift", 1)
+    rate = spec.describe_frequency(2 * spec.nyquist * core.tuning_rate)
+    turns = f"{'-' if sign < 0 else ''}{noun} / {rate}"
+    rows = {"Tuning": f"tune = round(2^{TUNE_BITS} * {turns}), wrapped to {TUNE_BITS} bits"}
+    if request.shift is None:
+        return rows
+    code = core.golden.tune
+    in_hex = f"0x{code % 2**TUNE_BITS:08X}"
+    asked = spec.describe_frequency(sign * request.shift)
+    return {"Tune code": f"{code} ({in_hex}) for a {noun} of {asked}"} | rows
 
 
 def shift_row(request: Request) -> dict[str, str]:
     """Return the summary's line on what a whole core shifts by, if a shift was asked for."""
     if not request.shifts:
         return {}
-    if request.tunable:
-        said = "from the port tune"
-    else:
-        unit = request.spec.unit
-        said = f"{(request.shift or 0) / unit.size:+.10g} {unit.name}"
+    spec = request.spec
+    shift = request.shift or 0
     if request.shifts_first:
-        said += ", ahead of the band"
-    elif not request.spec.bandwidth:
+        said = "the centre comes out at DC"
+    elif request.tunable:
+        said = "from the port tune"
+    elif request.has_centre:
+        said = f"{spec.describe_frequency(-shift)} comes out at DC"
+    else:
+        said = f"{'down' if shift < 0 else 'up'} by {spec.describe_frequency(abs(shift))}"
+    if not (request.shifts_first or spec.bandwidth):
         said += f"; I is the {request.sideband} sideband"
     elif request.sideband == "lower":
-        said += ", of I - jQ"
+        said += "; it is I - jQ that is shifted"
     return {"Shift": said}
 
 

@@ -16,7 +16,7 @@ from hilbertgen.design.graph.cordic import tuning
 from hilbertgen.design.ports import TUNE_BITS
 from hilbertgen.design.request import Request
 from hilbertgen.reading.pace import at_clock
-from hilbertgen.report import describe
+from hilbertgen.saving.spelling import command
 
 #: The rate to come near, for a design that has none.
 _USUAL_RATE = 48_000
@@ -119,7 +119,7 @@ def clocking_of(core: Core, board: Board, clock: float) -> Clocking:
     ways = nearest_clockings(request, [board.clock, clock])
     other = next(filter(None, (_at_rate_of(request, way, board) for way in ways)), None)
     if other:
-        advice = f"Use: {describe.command(other)}"
+        advice = f"Use: {command(other)}"
     else:
         advice = "Keep the band under half of that." if ways else "Use a board with another clock."
     raise RequestError(f"The {clock / 1e6:g} MHz clock on {board.name} {fault}. {advice}")

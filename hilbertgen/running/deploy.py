@@ -21,10 +21,10 @@ from hilbertgen.boards.tools import Toolchain
 from hilbertgen.compiler import choose
 from hilbertgen.core import Core
 from hilbertgen.design.errors import RequestError
-from hilbertgen.report import describe
 from hilbertgen.running.audio import Audio, nearest_clockings
 from hilbertgen.saving import designfile
 from hilbertgen.saving.codec import encode
+from hilbertgen.saving.spelling import command
 from hilbertgen.system.files import check_folder, check_outputs, holds, staging, write_all
 from hilbertgen.system.tools import scratch
 
@@ -181,7 +181,7 @@ def deploy(
     advice = "Use a larger or faster board, or a looser spec."
     for other in itertools.islice(_alternatives(core, how), _ALTERNATIVES_BUILT):
         if _builds(other, how):
-            advice = f"This builds: {describe.command(other.request)}"
+            advice = f"This builds: {command(other.request)}"
             break
     raise RequestError(f"With its {overhead.name}, the core {fault} on {board.name}. {advice}")
 

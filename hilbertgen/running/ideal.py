@@ -11,7 +11,7 @@ from hilbertgen.core import Core
 from hilbertgen.design.arrays import Floats
 from hilbertgen.design.chains.scheme import Span
 from hilbertgen.design.ports import TUNE_BITS
-from hilbertgen.report.describe import dc_settling
+from hilbertgen.report.stages import dc_settling
 from hilbertgen.sim.transform.dft import Complexes
 from hilbertgen.stages.base import among
 from hilbertgen.stages.blocker import BlockerStage

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from hilbertgen.circuit.circuit import Estimate
 from hilbertgen.circuit.solution import Design
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.request import Request
+from hilbertgen.design.request import Flags, Request
 from hilbertgen.hdl.export.names import check_name
 from hilbertgen.hdl.shell import Shell
 from hilbertgen.promises import PROMISES
@@ -43,7 +43,7 @@ def dumps(design: Design, facts: dict[str, Any]) -> str:
     document = {
         "format_version": FORMAT_VERSION,
         "generator": generator(),
-        "request": encode(design.request),
+        "request": encode(design.request) | {"typed": encode(design.request.typed)},
         "core": facts,
         "promises": list(map(_with_kind, design.promises)),
         "estimate": encode(design.estimate),
@@ -93,12 +93,22 @@ def read(path: Path) -> Design:
 
 def _design(document: dict[str, Any]) -> Design:
     return Design(
-        decode(Request, document["request"]),
+        _request(document["request"]),
         tuple(_of_its_kind(saved, STAGES, "stage") for saved in document["stages"]),
         tuple(_of_its_kind(saved, PROMISES, "promise") for saved in document["promises"]),
         decode(Estimate, document["estimate"]),
         decode(Shell, document["shell"]),
     )
+
+
+def _request(saved: dict[str, Any]) -> Request:
+    """Return a saved request. A file of format 6 does not say how it was typed."""
+    fields = dict(saved)
+    typed = decode(Flags, fields.pop("typed", []))
+    # The command goes into the comments of the RTL, which a line break would end.
+    if not all(text.isascii() and text.isprintable() for flag in typed for text in flag):
+        raise ValueError("its command is not printable")
+    return decode(Request, fields).typed_as(typed)
 
 
 def _with_kind(value: Stage | Promise) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from hilbertgen.design.families import Family
 from hilbertgen.design.problem import Goal
 from hilbertgen.design.spec import Spec
 from hilbertgen.design.streams import Format, Peaks
+from hilbertgen.design.units import duration
 from hilbertgen.hdl.machines.balancer.plan import (
     SECTIONS,
     BalancerPlan,
@@ -69,7 +70,7 @@ class BalancerStage(Stage):
 
     @property
     def method(self) -> str:
-        return f"balancer {self.plan.method}"
+        return self.plan.method
 
     @property
     def sections(self) -> dict[str, str]:
@@ -83,7 +84,7 @@ class BalancerStage(Stage):
 
     def rows(self, spec: Spec) -> dict[str, str]:
         def lasting(samples: int) -> str:
-            return f"{samples / spec.fs:.2g} s" if spec.fs else f"{samples} samples"
+            return duration(samples / spec.fs, figures=2) if spec.fs else f"{samples} samples"
 
         balancer = self.plan.balancer
         fast = lasting(balancer.settling(_SETTLING_DB, is_fast=True))
@@ -96,10 +97,7 @@ class BalancerStage(Stage):
 
     @property
     def claims(self) -> list[str]:
-        return [
-            "the balance counts as exact whatever gain and phase it has found so far, with "
-            f"{_ROUNDING} LSB for its rounding of Q"
-        ]
+        return [f"{_ROUNDING} LSB on Q; the gain and the phase found so far count as exact"]
 
     def bounds(self, incoming: dict[str, float]) -> dict[str, float]:
         passed = self.spent_errors(incoming)

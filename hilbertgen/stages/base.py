@@ -111,8 +111,13 @@ class Stage(Modelled, Buildable):
 
     @property
     def claims(self) -> list[str]:
-        """What the datasheet says of its errors, beyond its bounds."""
+        """The errors that it adds, as rows for the datasheet's table of those."""
         return []
+
+    @property
+    def output_errors(self) -> dict[str, str]:
+        """The most that each of its outputs can be off, for those that have no `bounds` in LSBs."""
+        return {}
 
     @property
     def is_proved(self) -> bool:

@@ -60,18 +60,16 @@ class BlockerStage(Stage):
         return {"dc_settling": self.plan.blocker.settling}
 
     def rows(self, spec: Spec) -> dict[str, str]:
-        unit = spec.unit
-        nyquist = spec.nyquist / unit.size
-        width = 2 * self.plan.blocker.corner / math.pi * nyquist
+        width = 2 * self.plan.blocker.corner / math.pi * spec.nyquist
+        edge = self.edge * spec.nyquist
         return {
-            "DC notch": f"{width:.3g} {unit.name} wide at -3 dB; the ripple holds from "
-            f"{self.edge * nyquist:.3g} {unit.name} each side of DC"
+            "DC notch": f"{spec.describe_frequency(width, figures=3)} wide at -3 dB; the ripple "
+            f"holds from {spec.describe_frequency(edge, figures=3)} each side of DC"
         }
 
     @property
     def claims(self) -> list[str]:
-        error = self.plan.blocker.error
-        return [f"the blocker's part of that comes of at most {error:g} LSB on each of its outputs"]
+        return [f"{self.plan.blocker.error:g} LSB on each of its outputs"]
 
     def bounds(self, incoming: dict[str, float]) -> dict[str, float]:
         own = self.plan.blocker.error

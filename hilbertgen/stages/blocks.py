@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from hilbertgen.design.blocks.bounds import keeps_promise
@@ -17,6 +18,7 @@ from hilbertgen.design.graph.cordic import (
     tuning,
 )
 from hilbertgen.design.streams import TUNE, Format
+from hilbertgen.design.units import listed
 from hilbertgen.sim.blocks import BlockModel
 from hilbertgen.sim.c_model.blocks import block_code
 from hilbertgen.sim.c_model.code import Code
@@ -54,7 +56,7 @@ class BlockStage(MachineStage):
 
     @property
     def method(self) -> str:
-        return f"{self.kind} by {self.arithmetic.method}, {self.plan.method}"
+        return f"by {self.arithmetic.method}, {self.plan.method}"
 
     @property
     def facts(self) -> dict[str, str]:
@@ -68,11 +70,15 @@ class BlockStage(MachineStage):
     @property
     def claims(self) -> list[str]:
         bound = self.arithmetic.bound
-        share = f"{bound.share:.2g} of the magnitude, so a smaller sample has a smaller error"
-        claim = f"the {self.kind}'s part of that is {bound.lsbs:.2f} LSB + {share}"
-        return [claim] if bound.share else []
+        if not bound.share:
+            return [f"{bound.lsbs:.2f} LSB"] if bound.lsbs else []
+        return [f"{bound.lsbs:.2f} LSB + {bound.share:.2g} of the sample's magnitude"]
 
     def model(self) -> BlockModel:
+        return self._first_model.fresh()
+
+    @cached_property
+    def _first_model(self) -> BlockModel:
         return BlockModel(self.block, self.arithmetic, self.plan)
 
     def checked(self, inputs: Codes) -> tuple[Codes, None]:
@@ -113,7 +119,7 @@ class ShifterStage(BlockStage):
     def claims(self) -> list[str]:
         if self.block.short_tone is not None:
             return super().claims
-        tone = f"the shift is by a tone whose frequency has {ACCUMULATOR_BITS} bits"
+        tone = f"the frequency of its tone is rounded to {ACCUMULATOR_BITS} bits"
         return [*super().claims, tone]
 
     def spent_errors(self, incoming: dict[str, float]) -> dict[str, float]:
@@ -141,22 +147,19 @@ class DetectorStage(BlockStage):
     block: Polar
 
     @property
-    def claims(self) -> list[str]:
-        block = self.block
-        more = f"{block.accuracy:.2g} + " if block.accuracy else ""
-        said = {
-            "phase": f"the phase is within 1 LSB + {more}{MOST_SLIP} / magnitude radians of the "
-            "angle of the I + jQ inside",
-            "frequency": "the frequency has the errors of its two phases",
-            "unwrapped": "unwrapped has the error of the phase",
-            "log": f"log is within {LOG_DB} dB of that of the envelope",
+    def output_errors(self) -> dict[str, str]:
+        more = f"{self.block.accuracy:.2g} + " if self.block.accuracy else ""
+        angle = f"1 LSB + {more}{MOST_SLIP} / magnitude radians, from the angle of I + jQ inside"
+        return {
+            "phase": angle,
+            "unwrapped": angle,
+            "frequency": f"that of two phases, each {angle}",
+            "log": f"{LOG_DB} dB, from the envelope inside",
         }
-        named = {*block.wanted, "phase"} if block.needs_angle else set(block.wanted)
-        return super().claims + [text for name, text in said.items() if name in named]
 
     def bounds(self, incoming: dict[str, float]) -> dict[str, float]:
         return incoming | {"envelope": math.hypot(incoming["i"], incoming["q"]) + self.error}
 
     def action(self, before: str) -> str:
         names = ["I and Q" if name == "iq" else name for name in self.block.wanted]
-        return f"It gives the {' and '.join(names)} of the analytic signal."
+        return f"It gives the {listed(names)} of the analytic signal."

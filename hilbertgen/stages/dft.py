@@ -55,7 +55,7 @@ class DftStage(MachineStage):
 
     @property
     def method(self) -> str:
-        return f"{self.plan.method}, {self.rotation.method.replace('shifter', 'turned')}"
+        return f"{self.plan.method}, turned {self.rotation.method}"
 
     @property
     def detail(self) -> str:

@@ -9,6 +9,7 @@ from hilbertgen.design.errors import RequestError
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.structures import STRUCTURES
 from hilbertgen.design.structures.base import AnyStructure
+from hilbertgen.design.units import listed
 from hilbertgen.hdl.machines import graph_machines
 from hilbertgen.hdl.machines.protocol import GraphMachine
 
@@ -129,7 +130,4 @@ def pair_of(name: str, machine: str | None = None) -> Pairing:
 def takers(option: str, problem: Problem) -> str:
     """List the structures that act on an option, in the clocks that a problem allows."""
     able = [pair for pair in pairs() if option in pair.structure.takes and pair.has_time(problem)]
-    listed = list(dict.fromkeys(pair.name for pair in able))
-    if len(listed) == 1:
-        return listed[0]
-    return f"{', '.join(listed[:-1])} and {listed[-1]}"
+    return listed(list(dict.fromkeys(pair.name for pair in able)))

@@ -12,7 +12,7 @@ from hilbertgen.compiler import candidates, make_request
 from hilbertgen.design.filters.response import stretch
 from hilbertgen.report import axes
 from hilbertgen.report.datasheet import datasheet
-from hilbertgen.report.describe import summary
+from hilbertgen.report.summary import summary
 from hilbertgen.search.hilbert import choice
 from hilbertgen.sim import players
 from support import (
@@ -72,8 +72,8 @@ def test_a_stretched_core_keeps_its_promises(spec, structure, machine, options, 
 @icarus
 def test_a_tone_changes_sideband_just_where_the_summary_says():
     core = core_of(SSB, band_limited=True)
-    said = summary(core)["Sign of Q"]
-    turn = float(re.search(r"from 0 to ([\d.]+) Hz; it turns at", said)[1])
+    said = summary(core).results["Sign of Q"]
+    turn = 1000 * float(re.search(r"from 0 to ([\d.]+) kHz; it turns at", said)[1])
     assert turn == pytest.approx(48_000 / core.filter.problem.stride, rel=1e-4)
     assert said in datasheet(core) and "A cosine in the band gives a sine" in core.verilog()
     time = np.arange(700)
@@ -106,7 +106,7 @@ def test_a_note_names_the_flag_only_where_it_saves_a_fifth():
     [note] = plain.notes
     share = int(re.search(r"--band-limited would save at least (\d+)%", note)[1]) / 100
     assert 0.2 <= share <= 1 - limited.cost.area / plain.cost.area
-    assert not limited.notes and "Sign of Q" not in summary(plain)
+    assert not limited.notes and "Sign of Q" not in summary(plain).results
     assert not core_of(hg.Spec(low=0.2, high=0.7, ripple=0.01)).notes
 
 
@@ -188,7 +188,7 @@ def test_imported_taps_with_a_stride_cost_what_our_own_do(options, tmp_path):
     )
     assert taken.request.coefficients.stride == own.filter.filter.stride > 2
     assert taken.cost.area <= 1.03 * own.cost.area
-    assert summary(taken)["Sign of Q"] == summary(own)["Sign of Q"]
+    assert summary(taken).results["Sign of Q"] == summary(own).results["Sign of Q"]
 
 
 def test_zeros_and_dust_between_imported_taps_are_not_counted_or_built():
@@ -214,7 +214,7 @@ def test_zeros_and_dust_between_imported_taps_are_not_counted_or_built():
 )
 def test_a_sharp_bandpass_is_a_cascade(machine, options, tmp_path):
     core = on_machine(NARROW_PASS, "bandpass", machine, transition=0.02, width=8, **options)
-    assert core.filter.filter.prefilters and "prefilters" in summary(core)["Stretch"]
+    assert core.filter.filter.prefilters and "prefilters" in summary(core).structure["Stretch"]
     core.verify("icarus", full=False)
     assert_readable(core)
     assert_c_model_agrees(core, tmp_path)

@@ -15,6 +15,7 @@ from hilbertgen.hdl.machines.blocker.plan import BlockerPlan
 from hilbertgen.hdl.planning.stores import Store
 from hilbertgen.hdl.shell import NO_SHELL
 from hilbertgen.report import describe
+from hilbertgen.report.summary import summary
 from hilbertgen.sim import engines, protocol
 from hilbertgen.sim.stimuli import Burst
 from hilbertgen.stages.blocker import BlockerStage
@@ -190,7 +191,7 @@ def test_an_audio_shifter_has_no_line_at_its_shift():
 
 def test_the_notch_of_i_and_q_is_as_wide_as_the_summary_says():
     core = chain_of("--fs 48k --input iq --bandwidth 20k --decimate 2 --rejection 40 --block-dc")
-    width = float(describe.summary(core)["DC notch"].split()[0])
+    width = float(summary(core).results["DC notch"].split()[0])
     assert 20 < width <= 40
     i, q = core.model(np.rint(tone(width / 2, 48e3, 12_000, 20_000)))
     assert np.hypot(i, q)[-100:] == pytest.approx(20_000 / np.sqrt(2), rel=0.03)

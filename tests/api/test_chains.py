@@ -166,7 +166,7 @@ def test_a_chain_is_the_same_from_its_file_in_c_and_in_vhdl(tmp_path):
     assert (facts["decimation"], rates[0], rates[-1]) == (20, 1, 0.05)
     assert facts["error_bound"] <= 1 and facts["rejection"] >= 36
     assert (facts["stop_edges"], facts["tuning_range"]) == ([-1900, 1900], [1900, 22_100])
-    for words in "from 1900 to 22100 Hz", "strongest alias", "2.4 kS/s", "read with each input,":
+    for words in "from 1.9 to 22.1 kHz", "strongest alias", "2.4 kS/s", "read with each input,":
         assert words in page
     assert core.tuning("-9k") == -round(2**32 * 9 / 48)
 
@@ -368,14 +368,20 @@ def test_simulate_and_generate_name_a_shift_outside_the_range(flags, inside, out
     assert "tuning range" not in run_cli(*command, "--shift", inside).out
     played = run_cli(*command, "--shift", outside)
     low, high = describe.facts(core)["tuning_range"]
-    assert played.status == 0 and f"outside the tuning range, {low:g} to {high:g}," in played.out
+    span = core.request.spec.describe_span(low, high)
+    assert played.status == 0 and f"outside the tuning range, {span}," in played.out
     assert "outside the tuning range" in " ".join(core.tuned(outside).notes)
 
 
 def test_notes_say_what_was_narrowed_or_unused():
     flags = "--low 0.2 --high 0.4 --decimate 3 --rejection 30 --width 7"
     notes = " ".join(chain_of(f"{flags} --transition 0.9 --dsp --band-limited --accuracy 50").notes)
-    for words in "narrowed to 0.4,", "--dsp went", "--band-limited went", "--accuracy went":
+    for words in (
+        "narrowed to 0.4 of Nyquist,",
+        "--dsp went",
+        "--band-limited went",
+        "--accuracy went",
+    ):
         assert words in notes
     assert "held to 42 dB" in " ".join(chain_of(f"{SMALL} --tunable --accuracy 20").notes)
 

@@ -24,7 +24,7 @@ def test_compare_prints_a_table_with_measurements():
     flags = "--low 0.3 --ripple 0.05 --width 6 --structure folded --measure --seeds 0"
     header, row = run_cli("compare", *flags.split()).out.splitlines()[:2]
     assert "Real LUTs  Real FFs  Real RAMs  Real area" in header
-    luts, flip_flops, rams, _, area = map(int, row.split()[3:8])
+    area, _, luts, flip_flops, rams = map(int, row.split()[4:9])
     assert [luts, flip_flops, rams, area] == pytest.approx([*map(int, row.split()[-5:-1])], rel=0.1)
 
 

@@ -128,7 +128,10 @@ def test_taps_are_checked_against_a_spec(tmp_path):
     refused = run_cli(*flags, "--ripple", 0.001)
     assert refused.status == 2 and "a ripple of 0.0" in refused.err
     assert "Note: Integer taps are kept exactly" in run_cli(*flags, "--ripple", 0.05).out
-    assert "--coefficients 'my_taps <b>.txt'\n" in (tmp_path / "out/hilbert.v").read_text()
+    assert (
+        "--coefficients 'my_taps <b>.txt' --low 0.2 --ripple 0.05\n"
+        in (tmp_path / "out/hilbert.v").read_text()
+    )
     assert "<b>" not in (tmp_path / "out/hilbert.html").read_text()
     assert run_cli(*flags, "--structure", "pps").status == 2
 

@@ -84,7 +84,7 @@ def test_simulate_takes_a_centre_and_says_when_that_is_out_of_range(tmp_path, mo
         flags = f"simulate hilbert.json in.npy -o out.npy --json --centre {centre}"
         return json.loads(run_cli(*flags.split()).out)
 
-    assert "outside the tuning range, 580000 to 920000" in played("990k")["notes"][0]
+    assert "outside the tuning range, 580 to 920 kHz" in played("990k")["notes"][0]
     said = played("830k")
     assert (said["tune"], said["notes"]) == (core.tuning(-830e3), [])
     assert amplitude(np.load("out.npy")[100:], 9e3, 1e5) == pytest.approx(400, rel=0.04)

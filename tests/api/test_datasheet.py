@@ -5,7 +5,6 @@ import matplotlib
 import numpy as np
 import pytest
 
-from hilbertgen.report import describe
 from hilbertgen.report.axes import Chart
 from hilbertgen.report.datasheet import datasheet
 from hilbertgen.report.picture import Polyline, Text
@@ -26,7 +25,7 @@ def test_the_datasheet_stands_alone_and_is_whole(structure):
 
 
 def test_text_stays_text(monkeypatch):
-    monkeypatch.setattr(describe, "summary", lambda core: {"<i>": "a & <b>"})
+    monkeypatch.setattr("hilbertgen.report.summary.results", lambda core: {"<i>": "a & <b>"})
     monkeypatch.setattr("hilbertgen.report.diagrams._word", lambda *_: "<b>")
     page = datasheet(core_of(TEXTBOOK))
     assert "<th>&lt;i&gt;<td>a &amp; &lt;b&gt;" in page

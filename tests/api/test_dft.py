@@ -16,6 +16,8 @@ from hilbertgen.compiler import make_request
 from hilbertgen.reading.scheme import needs_chain
 from hilbertgen.report import describe
 from hilbertgen.report.datasheet import datasheet
+from hilbertgen.report.summary import summary
+from hilbertgen.saving.spelling import command
 from hilbertgen.sim import engines, protocol
 from hilbertgen.sim.stimuli import Burst
 from hilbertgen.sim.transform import dft
@@ -233,7 +235,8 @@ def test_the_reports_say_whether_the_error_is_proved():
         chain_of(f"--frame {n}")
         for n in ("16 --clocks-per-sample 250", "1024 --clocks-per-sample 8")
     )
-    assert "For every input, I is exact" in datasheet(proved)
+    assert "These bounds hold for every input" in datasheet(proved)
+    assert summary(proved).outputs.rows[0][-1] == "none"
     assert "not proved for every input" in datasheet(measured)
     assert "measured, not proved" in measured.verilog()
     facts = describe.facts(proved), describe.facts(measured)
@@ -246,7 +249,8 @@ def test_the_reports_say_whether_the_error_is_proved():
 )
 def test_its_command_gives_the_same_request(flags):
     request = make_request(**options_of(flags))
-    assert make_request(**options_of(describe.command(request))) == request
+    for spelt in request, request.typed_as(()):
+        assert make_request(**options_of(command(spelt))) == request
     assert request.structure == "dft" and not needs_chain(request)
 
 

@@ -10,7 +10,7 @@ from hilbertgen.boards.nextpnr import Log
 from hilbertgen.boards.synth import counted, measure
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.families import ECP5, GOWIN, ICE40, INTEL, XILINX
-from hilbertgen.report import describe
+from hilbertgen.report.summary import summary
 from judge import Judge, assert_does_its_job
 from support import (
     TINY,
@@ -132,7 +132,8 @@ def test_a_core_takes_no_more_blocks_than_its_part_has(lanes):
     options = {"shift": 0.123, "width": 14, "dsp": True, "samples_per_clock": lanes}
     core = hg.generate(TINY, structure="folded", device="ice40-up5k", **options)
     assert core.cost.dsp_blocks <= DEVICES["ice40-up5k"].dsp_blocks == 8
-    assert lanes > 1 or "6 multipliers in 6 DSP blocks" in describe.summary(core)["Logic"]
+    said = summary(core).cost
+    assert lanes > 1 or ("6 multipliers" in said["Logic"] and "6 DSP blocks" in said["Size"])
     assert lanes == 1 or "fits the 8 DSP blocks of ice40-up5k" in " ".join(core.notes)
 
 

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 import hilbertgen as hg
 from hilbertgen.boards.synth import measure
 from hilbertgen.compiler import candidates, make_request
-from hilbertgen.report import describe
+from hilbertgen.report.summary import summary
+from hilbertgen.saving.spelling import command
 from support import SDR, TEXTBOOK, TINY, VOICE, assert_meets_spec, core_of, run_cli
 
 HX8K = "ice40-hx8k"
@@ -60,12 +61,12 @@ def test_a_clock_is_no_goal_without_a_part_that_we_route():
     spec = at_rate(TINY, 400)
     assert "Give --device to make the clock a goal" in core_of(spec, clock="400M").notes[0]
     core = core_of(spec, clock="400M", device="xilinx")
-    assert describe.summary(core)["Fmax"] == "not estimated for xilinx; the clock is 400 MHz"
+    assert summary(core).cost["Fmax"] == "not estimated for xilinx; the clock is 400 MHz"
 
 
 def test_the_command_of_a_clocked_core_makes_it_again(tmp_path):
     core = core_of(at_rate(TINY, 12, clocks=4), clock="12M", max_delay=9)
-    words = describe.command(core.request).split()[1:]
+    words = command(core.request).split()[1:]
     assert run_cli(*words, "--no-verify", "-o", tmp_path).status == 0
     assert (tmp_path / "hilbert.v").read_text() == core.verilog()
 

@@ -14,8 +14,9 @@ import soak
 from hilbertgen.design.graph.trim import trim
 from hilbertgen.hdl.export import verilog
 from hilbertgen.hdl.machines import MACHINES
-from hilbertgen.report import describe
 from hilbertgen.report.datasheet import datasheet
+from hilbertgen.report.heading import rtl_header
+from hilbertgen.report.summary import summary
 from hilbertgen.search.hilbert import drafts
 from random_requests import request_of
 from support import (
@@ -107,9 +108,9 @@ def test_the_stated_bound_covers_the_blocks(options):
     shifted = analytic * np.exp(0.25j * np.pi * np.arange(4000))
     exact = {"i": shifted.real, "q": shifted.imag, "envelope": np.abs(shifted)}
     worst = max(np.abs(codes - exact[name]).max() for name, codes in core.outputs(samples).items())
-    [stated] = re.findall(r"within ([\d.]+) LSB", describe.summary(core)["Output"])
+    [stated] = {row[-1].removesuffix(" LSB") for row in summary(core).outputs.rows}
     assert core.filter.reference.error_bound < worst <= float(stated)
-    assert set(re.findall(r"within ([\d.]+) (?:output )?LSB", datasheet(core))) == {stated}
+    assert set(re.findall(r"LSB is the input&#39;s<td>([\d.]+) LSB", datasheet(core))) == {stated}
 
 
 def figures(core):
@@ -126,9 +127,9 @@ def test_both_i_and_q_go_through_the_shifter():
 
 def test_a_detector_is_said_to_give_what_it_gives_and_can_be_plotted(tmp_path):
     core = core_of(TINY, width=6, detect="envelope,frequency")
-    said = describe.summary(core)["Output"]
-    assert said.startswith("envelope (") and "frequency (16 bits" in said
-    assert not re.search(r"I and Q|on Q", describe.header(core))
+    envelope, frequency = summary(core).outputs.rows
+    assert envelope[0] == "envelope" and frequency[:2] == ["frequency", 16]
+    assert not re.search(r"I and Q|on Q", rtl_header(core))
     assert "envelope, frequency" in [text.text for text in figures(core)["Stages"].iter("text")]
     design = core.write(tmp_path)[2]
     np.save(tmp_path / "in.npy", noise(100, 6))
@@ -144,7 +145,7 @@ def test_iir_states_its_phase_error():
         np.polyval(t[::-1], np.exp(-1j * omega))
         for t in (core.filter.filter.i_taps(), core.filter.filter.taps())
     )
-    rows = describe.summary(core)
+    rows = summary(core).results
     stated = float(rows["Phase error"].split()[0])
     assert stated == pytest.approx(np.abs(np.angle(i / q, deg=True) - 90).max(), rel=0.01)
     assert "Ripple" not in rows and "Phase error, and the spec" in figures(core)

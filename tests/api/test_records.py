@@ -7,6 +7,7 @@ from amaranth.sim import Simulator
 
 import hilbertgen as hg
 from hilbertgen.report import describe
+from hilbertgen.report.summary import summary
 from hilbertgen.sim import protocol
 from hilbertgen.sim.stimuli import Burst, joined
 from judge import assert_does_its_job
@@ -99,7 +100,7 @@ def test_the_summary_gives_the_longest_wait_between_two_records(flags):
     changes = events[np.diff(events[:, protocol.IN_READY], prepend=0) != 0, protocol.CLOCK]
     longest = np.diff(changes)[1::2].max()
     assert describe.facts(core)["clocks_between_records"] == longest
-    assert f"at most {longest} clocks between" in describe.summary(core)["Records"]
+    assert f"at most {longest} clocks between" in summary(core).results["Records"]
 
 
 @each_form

@@ -17,6 +17,7 @@ from hilbertgen.design.streams import Pattern, in_turn
 from hilbertgen.hdl.planning.costs import cost
 from hilbertgen.reading import read
 from hilbertgen.report import describe
+from hilbertgen.report.summary import summary
 from hilbertgen.stages import STAGES
 from support import (
     TINY,
@@ -93,8 +94,8 @@ def test_a_new_stage_is_in_every_report(table, tmp_path):
         {"kind": "filter", "rate": 1, "estimated_cells": of_filter},
         {"kind": "thinner", "rate": 2 / 3, "estimated_cells": cells},
     ]
-    rows = describe.summary(core)
-    assert rows["Stages"].endswith(f"; then thinner to 32 kS/s, about {cells} logic cells")
+    assert summary(core).stages.rows[-1][:3] == ["thinner", "32 kS/s", cells]
+    rows = summary(core).results
     assert rows["Thinning"] in sheet and "<td>thinner<td>32 kS/s" in sheet and ">Thinner<" in sheet
     section = core.verilog().split("// ---- Thinner: drops every third sample ----")[1]
     assert "thinner_held_q <= " in section and "each 3 give 2 clocks" in sheet

@@ -152,11 +152,12 @@ def test_costs_are_shown_in_the_units_of_the_family(device, unit, tmp_path):
     facts = json.loads((tmp_path / "hilbert.json").read_text())["core"]
     luts, flip_flops = facts["estimated_luts"], facts["estimated_flip_flops"]
     units = -(-max(2 * luts, flip_flops) // (8 if device == "xilinx" else 4))
-    assert f"{luts} LUTs and {flip_flops} flip-flops, in {units} {unit}s" in made.out
+    assert f"{luts} LUTs and {flip_flops} flip-flops" in made.out
+    assert f"about {units} {unit}s of {device}" in made.out
     assert f"<td>{luts}<td>{flip_flops}<td>0<td>{units}" in (tmp_path / "hilbert.html").read_text()
     titles, row = map(str.split, run_cli("compare", *flags).out.splitlines()[:2])
-    assert titles[6].lower() == f"{unit}s".lower()
-    assert row[3:7] == list(map(str, [luts, flip_flops, 0, units]))
+    assert titles[4].lower() == f"{unit}s".lower()
+    assert row[5:9] == list(map(str, [units, luts, flip_flops, 0]))
 
 
 def test_a_part_with_no_multipliers_pays_for_them_in_luts():

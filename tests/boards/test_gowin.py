@@ -9,7 +9,7 @@ import hilbertgen as hg
 from hilbertgen.boards.synth import measure
 from hilbertgen.boards.tools import Toolchain
 from hilbertgen.design.devices import DEVICES
-from hilbertgen.report import describe
+from hilbertgen.report.summary import summary
 from support import TINY, core_of, run_cli
 
 GOWIN_DEVICES = "gowin", "gowin-no-lutram", "gowin-no-dsp"
@@ -74,7 +74,7 @@ def test_the_clock_is_a_goal():
     fast = allpass_at(140e6)
     assert slow.fmax_mhz < 140 <= fast.fmax_mhz
     assert slow.cost.area < fast.cost.area
-    assert "MHz on GW1NR-LV9QN88PC6/I5; the clock is 140 MHz" in describe.summary(fast)["Fmax"]
+    assert "MHz on GW1NR-LV9QN88PC6/I5; the clock is 140 MHz" in summary(fast).cost["Fmax"]
     assert measure(fast.verilog(), fast.name, "gowin").fmax_mhz >= 140
 
 

@@ -37,7 +37,7 @@ def test_rejection_gives_the_ripple():
         ({"low": 10**400}, "too large"),
         ({"high": 1}, "Nyquist"),
         ({"high": 0.05}, "wrong order"),
-        ({"low": 300, "high": 24_000, "fs": 48_000}, "24000 Hz"),
+        ({"low": 300, "high": 24_000, "fs": 48_000}, "under 24 kHz"),
         ({"fs": math.inf}, "sample rate"),
         ({"ripple": 0}, "ripple is 0"),
         ({"ripple": -0.1}, "ripple is -0.1"),

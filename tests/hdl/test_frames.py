@@ -21,6 +21,7 @@ from hilbertgen.hdl.machines.distributed.tree import smallest_tree
 from hilbertgen.hdl.planning.costs import cost
 from hilbertgen.hdl.planning.lines import Line, plan_lines
 from hilbertgen.report import describe
+from hilbertgen.report.summary import summary
 from hilbertgen.saving import designfile
 from hilbertgen.sim.model import Model
 from hilbertgen.stages.pairs import pair_of
@@ -204,5 +205,5 @@ def test_loops_that_are_too_short_stay_on_whole_words():
     assert pair_of("iir", "digit-serial").refusal(problem) is None
     core = core_of(hg.Spec(low=0.03, ripple=0.003), "iir", clocks_per_sample=2)
     assert core.machine == "pipelined"
-    assert "pipelined: whole words" in describe.summary(core)["Machine"]
+    assert "pipelined: whole words" in summary(core).stages.rows[0][-1]
     assert any("spare clocks went unused" in note for note in core.notes)

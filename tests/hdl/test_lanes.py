@@ -21,8 +21,8 @@ from hilbertgen.hdl.planning.interleave import Section
 from hilbertgen.hdl.planning.parts import keeper
 from hilbertgen.hdl.planning.storage import Word
 from hilbertgen.hdl.planning.unfold import lane_labels, unfold
-from hilbertgen.report import describe
 from hilbertgen.report.datasheet import datasheet
+from hilbertgen.report.heading import rtl_header
 from hilbertgen.stages.pairs import names, pairs
 from support import (
     EASY,
@@ -263,11 +263,11 @@ def test_a_block_of_your_own_connects_to_wide_words():
 def test_a_gigasample_core_is_described_in_megahertz():
     spec = hg.Spec(low="300M", fs="2G", ripple=0.05)
     core = replanned(core_of(TINY), spec=spec, samples_per_clock=8, decimate=2, interface="axis")
-    header = " ".join(describe.header(core).split())
-    assert "300 to 700 MHz at 2000 million samples a second" in header
-    assert "8 samples in and 4 out, the earliest in the lowest bits; 250 million a second" in header
+    header = " ".join(rtl_header(core).split())
+    assert "Band 300 to 700 MHz Rate 2 GS/s in, 1 GS/s out" in header
+    assert "8 samples in and 4 out, the earliest in the lowest bits; they come at 250 MHz" in header
     assert "16 bits higher in s_axis_data_tdata, 48 bits higher in m_axis_data_tdata" in header
-    assert "Frequency, MHz" in datasheet(core) and "x15 … x8" in datasheet(core)
+    assert "Frequency, GHz" in datasheet(core) and "x15 … x8" in datasheet(core)
 
 
 def test_spare_clocks_beside_wide_words_get_a_note():
@@ -281,7 +281,7 @@ def test_a_block_behind_one_output_lane_may_use_spare_clocks():
     options = {"samples_per_clock": 2, "decimate": 2, "clocks_per_sample": 20, "detect": "envelope"}
     core = core_of(TINY, width=8, **options)
     assert core.stages[1].machine == "iterative" and "unused" not in " ".join(core.notes)
-    assert f"2 samples every {core.timing.clocks_per_sample} clocks" in describe.header(core)
+    assert f"2 samples every {core.timing.clocks_per_sample} clocks" in rtl_header(core)
     core.verify("icarus", full=False)
 
 

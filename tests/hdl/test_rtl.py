@@ -17,7 +17,7 @@ from amaranth.sim import Simulator
 
 import hilbertgen as hg
 from hilbertgen.hdl.export import verilog, vhdl
-from hilbertgen.report.describe import command
+from hilbertgen.saving.spelling import command
 from hilbertgen.system.tools import YOSYS
 from support import (
     EASY,

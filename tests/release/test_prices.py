@@ -13,6 +13,7 @@ from hilbertgen.design.devices import DEVICES
 from hilbertgen.hdl.machines.iterative import parts as engine_prices
 from hilbertgen.hdl.machines.iterative import search as engine_search
 from hilbertgen.report import describe
+from hilbertgen.report.summary import summary
 from hilbertgen.saving import designfile
 from hilbertgen.sim import stimuli
 from support import assert_old_bench_passes, icarus, replanned
@@ -120,7 +121,7 @@ def test_a_new_file_keeps_its_verilog(name, monkeypatch, tmp_path):
     )
     verilog = core.verilog()
     change_every_price(monkeypatch, 5)
-    assert describe.summary(replanned(old)) != describe.summary(core)
+    assert summary(replanned(old)) != summary(core)
     assert hg.load(saved).verilog() == verilog
 
 

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from hilbertgen.circuit.solution import Solution
 from hilbertgen.design.request import Request
+from hilbertgen.design.units import plain, show_ripple
 from hilbertgen.promises.base import Response
 from hilbertgen.report.picture import Picture
 from hilbertgen.stages.base import droop_of_all
@@ -47,22 +48,33 @@ class View(ABC, Generic[R]):
         """Return the summary's lines on what is reached in the band."""
         reached = self.core.performance
         request = self.core.request
+        spec = request.spec
         taps = request.coefficients
-        tolerance, decibels = request.spec.limits
-        ripple = f"{reached.ripple:.4g}"
+        unit = request.ripple_unit
+        ripple = show_ripple(reached.ripple, unit)
         rejection = f"{reached.rejection:.1f} dB"
-        if not taps or taps.has_limit:
-            ripple += f" (asked {tolerance:.4g})"
-            rejection += f" (asked {decibels:.1f} dB)"
+        # A limit that was measured from the user's taps was not asked for.
+        is_limited = not taps or taps.has_limit
+        asked_ripple = ""
+        if is_limited and spec.ripple:
+            asked_ripple = f" (asked {show_ripple(spec.ripple, unit)})"
+        if is_limited and spec.rejection:
+            rejection += f" (asked {plain(spec.rejection)} dB)"
         if self.response.has_linear_phase(self.core.stages):
-            return {"Ripple": ripple, "Rejection": rejection}
+            return {"Ripple": ripple + asked_ripple, "Rejection": rejection}
         droop = droop_of_all(self.core.stages)
         gains = f"within {droop:.2g} of 1" if droop else "exactly 1"
         phase = f"{reached.phase_error:.3g} degrees from quadrature; both gains are {gains}"
+        if asked_ripple:
+            rejection += f", as of a ripple of {ripple}{asked_ripple}"
         return {"Phase error": phase, "Rejection": rejection}
 
     def rows(self) -> dict[str, str]:
-        """Return its further lines, for the end of the summary."""
+        """Return the summary's further lines on what becomes of a signal."""
+        return {}
+
+    def build_rows(self) -> dict[str, str]:
+        """Return the summary's further lines on how the core is built."""
         return {}
 
     def facts(self) -> dict[str, Any]:

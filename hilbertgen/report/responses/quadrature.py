@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hilbertgen.design.units import counted
+from hilbertgen.design.units import counted, listed
 from hilbertgen.promises.quadrature import HilbertStage, Quadrature, hilbert_stage
 from hilbertgen.reading import read
 from hilbertgen.report.picture import Picture
@@ -17,6 +17,8 @@ from hilbertgen.stages.pairs import takers
 
 #: The most frequencies that are listed, of those at which the sign of Q turns.
 _TURNS_LISTED = 6
+#: The significant figures of such a frequency.
+_FIGURES = 5
 
 
 class QuadratureView(View[Quadrature]):
@@ -62,13 +64,12 @@ class QuadratureView(View[Quadrature]):
         return {key: (taps + 0.0).tolist() for key, taps in responses.items()}
 
     def rows(self) -> dict[str, str]:
-        stage = self._stage
-        rows = {
-            "Stretch": stage.filter.spacing(stage.problem),
-            "Sign of Q": self._sign_of_q(),
-            "Half rate": self._half_rate(),
-        }
+        rows = {"Sign of Q": self._sign_of_q(), "Half rate": self._half_rate()}
         return {label: text for label, text in rows.items() if text}
+
+    def build_rows(self) -> dict[str, str]:
+        spacing = self._stage.filter.spacing(self._stage.problem)
+        return {"Stretch": spacing} if spacing else {}
 
     def _sign_of_q(self) -> str:
         stage = self._stage
@@ -78,20 +79,16 @@ class QuadratureView(View[Quadrature]):
                 return ""
             return "as in the band from 0 to Nyquist; it does not turn"
         spec = self.response.spec
-        unit = spec.unit
-
-        def shown(frequency: float) -> str:
-            rounded = float(f"{frequency * spec.nyquist / unit.size:.5g}")
-            return f"{rounded:.10g}"
-
-        if len(lobes.turns) <= _TURNS_LISTED:
-            where = f"at {', '.join(map(shown, lobes.turns))} {unit.name}"
+        turns = [spec.describe_frequency(turn * spec.nyquist, _FIGURES) for turn in lobes.turns]
+        if len(turns) <= _TURNS_LISTED:
+            where = f"at {listed(turns)}"
         elif np.allclose(np.diff(lobes.turns), lobes.turns[0], rtol=1e-3):
-            where = f"at every multiple of {shown(lobes.turns[0])} {unit.name}"
+            where = f"at every multiple of {turns[0]}"
         else:
-            where = f"{len(lobes.turns)} times"
-        below, above = map(shown, lobes.own)
-        said = f"as in the band from {below} to {above} {unit.name}; it turns {where}"
+            where = f"{len(turns)} times"
+        below, above = (end * spec.nyquist for end in lobes.own)
+        own = spec.describe_span(below, above, _FIGURES)
+        said = f"as in the band from {own}; it turns {where}"
         if stage.plan.takes.is_complex:
             said += ", and the sidebands swap"
         return said
@@ -101,11 +98,10 @@ class QuadratureView(View[Quadrature]):
         if stage.problem.decimate == 1:
             return ""
         spec = self.response.spec
-        unit = spec.unit
-        nyquist = spec.nyquist * stage.plan.takes.rate / unit.size
-        lands = f"{nyquist:g} - f" if stage.plan.takes.is_complex else f"f - {nyquist:g}"
-        folding = f"a tone at f over {nyquist / 2:g} {unit.name} lands at {lands}"
-        return f"an output for every two inputs; {folding}"
+        nyquist = spec.nyquist * float(stage.plan.takes.rate)
+        rate = spec.describe_frequency(nyquist)
+        lands = f"{rate} - f" if stage.plan.takes.is_complex else f"f - {rate}"
+        return f"a tone at f over {spec.describe_frequency(nyquist / 2)} lands at {lands}"
 
     def notes(self) -> Iterator[str]:
         core = self.core

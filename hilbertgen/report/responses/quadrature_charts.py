@@ -15,6 +15,7 @@ from hilbertgen.design.filters.response import amplitude, dense_amplitude
 from hilbertgen.design.problem import Problem
 from hilbertgen.design.spec import rejection_of
 from hilbertgen.design.structures.base import Filter
+from hilbertgen.design.units import Unit, time_unit_for
 from hilbertgen.promises.quadrature import HilbertStage, hilbert_stage
 from hilbertgen.report.axes import Limit, Span
 from hilbertgen.report.charts import (
@@ -22,6 +23,7 @@ from hilbertgen.report.charts import (
     DECIBELS_PAST_SPEC,
     LEAST_GAIN,
     OVER_LIMIT,
+    GainErrorAxis,
     decibels,
     frequency_chart,
     impulse_chart,
@@ -98,6 +100,7 @@ class _Charts:
     def __init__(self, core: Solution) -> None:
         self.stage = hilbert_stage(core.stages)
         self.spec = core.request.spec
+        self.ripple_unit = core.request.ripple_unit
         self.low, self.high = self.spec.band
         self.is_narrow = self.high - self.low < _NARROW
         #: What the charts of the band show.
@@ -159,10 +162,8 @@ class _Charts:
             # A few ripples of a wide band, and enough below it to see the gain leave the spec.
             extent = min(3 * self.low, (self.high - self.low) / 3)
             span = max(self.low - extent / 4, 0), self.low + extent
-        allowed = 100 * self.spec.tolerance
-        heights = -OVER_LIMIT * allowed, OVER_LIMIT * allowed
-        percent = 100 * (self.q - 1)
-        return self._chart(title, "Percent", span, heights, percent, allowed, -allowed)
+        axis = GainErrorAxis(self.ripple_unit, self.spec.tolerance)
+        return self._chart(title, axis.label, span, axis.span, axis.heights(self.q), *axis.limits)
 
     def both_signs(self) -> list[Picture]:
         """Return all that a filtered pair passes, and for a narrow band its edges too."""
@@ -191,7 +192,12 @@ class _Charts:
         delay = self.stage.filter.group_delay(self.grid) + self.stage.plan.timing.pipeline_delay
         in_band = (self.grid >= self.low) & (self.grid <= self.high)
         top = _OVER_DELAY * delay[in_band].max()
-        return self._chart("Group delay", "Samples", self.close_up, (0, top), delay)
+        unit = Unit(1, "Samples")
+        if fs := self.spec.fs:
+            time = time_unit_for(top / fs)
+            unit = Unit(time.size * fs, time.name)
+        heights = 0, top / unit.size
+        return self._chart("Group delay", unit.name, self.close_up, heights, delay / unit.size)
 
     def rejection(self) -> Picture:
         reached = 20 * np.log10((self.line + LEAST_GAIN) / (self.image + LEAST_GAIN))

@@ -17,7 +17,7 @@ from hilbertgen.report.axes import Limit
 from hilbertgen.report.charts import (
     DECIBELS_OVER_UNITY,
     DECIBELS_PAST_SPEC,
-    OVER_LIMIT,
+    GainErrorAxis,
     decibels,
     frequency_chart,
 )
@@ -27,6 +27,8 @@ from hilbertgen.report.tuning import tidy, tuning_ends
 
 #: The frequencies at which the output's spectrum is drawn.
 _POINTS = 800
+#: The significant figures of the edge of a stopband.
+_EDGE_FIGURES = 8
 #: A transition band under this share of `--transition` is narrower, and not only by rounding.
 _NARROWED = 1 - 1e-9
 
@@ -65,11 +67,20 @@ class SelectivityView(View[Selectivity]):
         return {"stop_edges": self._stop_edges, "tuning_range": tuning_ends(self.core)}
 
     def figures(self) -> dict[str, str]:
-        unit = self.core.request.spec.unit
-        below, above = (edge / unit.size for edge in self._stop_edges)
         folded = "image" if self.response.scheme.rises else "alias"
-        stops = f"all under {below:.8g} and over {above:.8g} {unit.name}, and so every {folded}"
-        return super().figures() | {"Stops": stops}
+        return super().figures() | {"Stops": f"{self._stopband()}, and so every {folded}"}
+
+    def _stopband(self) -> str:
+        request = self.core.request
+        below, above = self._stop_edges
+        under = request.spec.describe_frequency(below, _EDGE_FIGURES)
+        over = request.spec.describe_frequency(above, _EDGE_FIGURES)
+        if below == -above:
+            return f"all over {over}" if request.is_lowpass else f"all past {over} from the centre"
+        if request.receives:
+            return f"for each sideband, all under {under} and over {over} from the centre"
+        origin = " from the centre" if request.shifts_first else ""
+        return f"all under {under} and over {over}{origin}"
 
     def rows(self) -> dict[str, str]:
         request = self.core.request
@@ -88,9 +99,10 @@ class SelectivityView(View[Selectivity]):
             yield "--band-limited went unused: a chain stops all that is outside the band."
         built = min(core.response.transitions(core.stages)) * request.spec.nyquist
         if request.transition and built < request.transition * _NARROWED:
+            width = request.spec.describe_frequency(built, _EDGE_FIGURES)
             yield (
-                f"--transition was narrowed to {built:g}, to stop the "
-                "band's image and all that would fold onto it."
+                f"--transition was narrowed to {width}, to stop the band's image and all that "
+                "would fold onto it."
             )
         clocks: float = request.clocks_per_sample or 1
         if request.clock and request.spec.fs:
@@ -149,15 +161,15 @@ class _Charts:
     def _gain_error(self) -> Picture:
         low, high = self.scheme.band
         margin = (high - low) / 8
-        allowed = 100 * self.scheme.ripple
+        axis = GainErrorAxis(self.request.ripple_unit, self.scheme.ripple)
         return self._chart(
             "Gain error in the band, and the spec",
-            "Percent",
+            axis.label,
             (low - margin, high + margin),
-            (-OVER_LIMIT * allowed, OVER_LIMIT * allowed),
+            axis.span,
             self.offsets,
-            100 * (self.gains - 1),
-            [Limit(low, high, allowed), Limit(low, high, -allowed)],
+            axis.heights(self.gains),
+            [Limit(low, high, level) for level in axis.limits],
         )
 
     def _strongest_alias(self) -> Picture:
