@@ -30,7 +30,7 @@ def receiver_response(core: hg.Core) -> None:
     is_near = np.abs(offsets) < 1.5 * spec.bandwidth
     near.plot(offsets[is_near], levels[is_near], lw=1.2)
     near.set(xlabel="Offset from the tuned frequency", ylabel="Gain, dB", ylim=(-150, 8))
-    near.locator_params("x", nbins=6)
+    near.locator_params("x", nbins=4)
     edges = np.geomspace(spec.bandwidth / 10, spec.nyquist, DRAWN)
     peaks = binned_statistic(np.abs(offsets), levels, "max", edges).statistic
     whole.semilogx(edges[:-1], peaks, lw=1.2)

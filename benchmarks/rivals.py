@@ -15,7 +15,7 @@ from hilbertgen.boards.synth import Measurement
 from hilbertgen.design.filters.response import antisymmetric
 
 SPEC = "sdr"
-RATES = {"4 samples a clock": 4, "1 sample a clock": 1}
+RATES = {"8 samples a clock": 8, "1 sample a clock": 1}
 SPARE_CLOCKS = 16
 #: The adders by which da4ml's trees may be deeper than they must be; -1 is no limit.
 SLACKS = 2, -1

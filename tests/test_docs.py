@@ -30,9 +30,13 @@ BLOCKS = [
 ]
 
 
+_SEARCHED = "recipes", "choosing", "lanes", "families", "chains", "frames", "machines"
 #: The quick run loads the designs that its commands ask for, and has the recipes short of routing.
 #: It leaves these pages out. The long run searches for every design of every page.
-LONG = {f"docs/{n}.md" for n in ("recipes", "choosing", "lanes", "families", "chains", "frames")}
+LONG = {
+    *(f"docs/{name}.md" for name in _SEARCHED),
+    *(page for page in PAGES if page.startswith("docs/structures/")),
+}
 UNROUTED = [each for each in COMMANDS["docs/recipes.md"] if "--program" not in each]
 RUNS = [
     pytest.param(UNROUTED, id="recipes, unrouted"),
@@ -90,6 +94,29 @@ def test_links_lead_somewhere():
             path = (ROOT / page).parent / target
             assert path.exists(), (page, target)
             assert not anchor or anchor in anchors_of(path.read_text()), (page, anchor)
+
+
+def test_each_module_that_a_page_names_exists():
+    folders = "hilbertgen", "design", "hdl", "sim", "boards", "benchmarks", "tests", "examples"
+    modules = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    for page, text in PAGES.items():
+        for name in re.findall(r"`([\w/]+\.py)`", text):
+            assert any(module.endswith(f"/{name}") for module in modules), (page, name)
+
+
+def measured_tables(page):
+    """Return what stands between each pair of the markers that the benchmarks write to."""
+    return dict(re.findall(r"<!-- ([\w-]+) -->\n(.*?)<!-- end -->", PAGES[page], re.S))
+
+
+def test_the_figures_of_the_readme_are_those_of_the_benchmarks():
+    assert measured_tables("README.md").items() <= measured_tables("docs/benchmarks.md").items()
+
+
+def test_each_table_of_the_benchmarks_has_a_script():
+    scripts = "".join(path.read_text() for path in ROOT.glob("benchmarks/*.py"))
+    published = set(re.findall(r'publish\(\s*"([\w-]+)"', scripts))
+    assert published == set(measured_tables("docs/benchmarks.md"))
 
 
 def test_the_reference_names_every_flag():
