@@ -140,9 +140,16 @@ def _level(reference: Floats, wanted: Floats) -> Floats:
     ratios = (weights / np.where(gaps == 0, 1e-200, gaps) for gaps in _gaps(nodes, reference))
     polynomial = np.concatenate([ratio @ values / ratio.sum(axis=1) for ratio in ratios])
 
-    from scipy.fft import idst
+    return _inverse_sine_transform(polynomial * np.sin(np.pi * nodes / 2))
 
-    return idst(polynomial * np.sin(np.pi * nodes / 2), type=4)
+
+def _inverse_sine_transform(values: Floats) -> Floats:
+    """Return the inverse DST of type 4. Loading SciPy's would take longer than most designs."""
+    count = len(values)
+    odd = slice(1, 2 * count, 2)
+    spread = np.zeros(8 * count)
+    spread[odd] = values
+    return -np.fft.rfft(spread)[odd].imag / count
 
 
 def _gaps(rows: Floats, columns: Floats) -> Iterator[Floats]:

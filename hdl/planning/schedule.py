@@ -15,6 +15,7 @@ from itertools import repeat
 
 import numpy as np
 
+from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.graph import Graph, Kind, Tap
 
 
@@ -39,9 +40,6 @@ def schedule(
     the linear program has whole-number solutions. Each node `takes` a time, by default 1.
     With `soonest`, only the schedules with the earliest outputs count.
     """
-    from scipy.optimize import Bounds, LinearConstraint, milp
-    from scipy.sparse import coo_array
-
     # Unknowns: each node's time, each node's last read time, and the output time plus one.
     count = len(graph.nodes)
     unknowns = 2 * count + 1
@@ -57,12 +55,6 @@ def schedule(
         differences.append((tap.node, reader, slack))
         differences.append((reader, count + tap.node, -slack))
     differences += [(index, count + index, 0) for index in range(count)]
-    added, subtracted, limits = np.array(differences).T
-    rows = np.arange(len(limits))
-    matrix = coo_array(
-        (np.repeat([1.0, -1.0], len(rows)), (np.r_[rows, rows], np.r_[added, subtracted])),
-        shape=(len(rows), unknowns),
-    )
 
     least = np.full(unknowns, -np.inf)
     most = np.full(unknowns, np.inf)
@@ -75,16 +67,39 @@ def schedule(
 
     # A step of lateness outweighs a register on every line, or else it only breaks ties.
     lateness_price = sum(bits) if soonest else 0.5
-    # With no integers this is the simplex method of `linprog`, without its slow checks.
-    result = milp(
-        np.r_[-np.array(bits), bits, lateness_price],
-        constraints=LinearConstraint(matrix, ub=limits),
-        bounds=Bounds(least, most),
-    )
-    if not result.success:
+    prices = np.array([*(-each for each in bits), *bits, lateness_price])
+    times = _cheapest(prices, least, most, np.array(differences))
+    if not times:
         return None
-    times = np.rint(result.x).astype(int).tolist()
     return Schedule(tuple(times[:count]), times[output] - 1)
+
+
+def _cheapest(prices: Floats, least: Floats, most: Floats, differences: Ints) -> list[int] | None:
+    """Return the unknowns of least price, within their bounds; None if there are none.
+
+    Each row of `differences` has two unknowns, and the most that the first may exceed the second.
+    """
+    # SciPy has the same solver, but takes ten times as long to load it, and twice as long to call.
+    import highspy
+
+    # An unknown less itself is zero, and the solver takes no row that names one twice.
+    is_loop = differences[:, 0] == differences[:, 1]
+    if (differences[is_loop, 2] < 0).any():
+        return None
+    pairs = differences[~is_loop, :2].ravel()
+    limits = differences[~is_loop, 2]
+    rows = len(limits)
+    solver = highspy.Highs()
+    solver.silent()
+    solver.addVars(len(prices), least, most)
+    solver.changeColsCost(len(prices), np.arange(len(prices)), prices)
+    starts = 2 * np.arange(rows)
+    signs = np.tile([1.0, -1.0], rows)
+    solver.addRows(rows, np.full(rows, -np.inf), limits, len(pairs), starts, pairs, signs)
+    solver.run()
+    if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return None
+    return [round(value) for value in solver.getSolution().col_value]
 
 
 def retime(graph: Graph, plan: Schedule, takes: Sequence[int] = ()) -> Graph:

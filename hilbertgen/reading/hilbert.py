@@ -21,7 +21,6 @@ from hilbertgen.search.hilbert.entrants import ruled_out
 from hilbertgen.search.hilbert.source import HilbertSource, quickest
 from hilbertgen.search.ranking import merit
 from hilbertgen.stages.pairs import Pairing, pairs, stops_a_band
-from hilbertgen.system.parallel import at_full_speed
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,7 @@ class HilbertReading(Reading):
             return None
         # Of those with no estimate, the last in the table takes the most clocks.
         pair = min(reversed(able), key=lambda each: each.structure.estimate(problem))
-        with suppress(HilbertgenError), at_full_speed():
+        with suppress(HilbertgenError):
             slowest = unlimited._with(structure=pair.name)._best_of(pair)
             paced = HilbertReading(self._paced_for(slowest))
             if not slowest.fits or pair.refusal(paced.source.problem):

@@ -1,9 +1,11 @@
-"""Calling a function in several new interpreters.
+"""Sharing a search with worker processes, which last as long as it does.
 
-The pool is of threads that each wait for a program, because pools of processes serve users worse.
-Those of `multiprocessing` import the user's script again, and so break one that has no
-`if __name__ == "__main__"`. Those of loky fail inside the user's own `multiprocessing.Pool`, import
-any `random.py` in the current folder, and outlive a parent that is killed.
+This process makes its calls from the first on, and workers take them from the last back. So it
+never waits for a worker to start, and a result does not depend on where it was worked out.
+
+The pools of libraries serve users worse. Those of `multiprocessing` import the user's script again,
+and so break one that has no `if __name__ == "__main__"`. Those of loky fail inside the user's own
+`multiprocessing.Pool`, import any `random.py` in the current folder, and outlive a killed parent.
 """
 
 import gc
@@ -11,94 +13,168 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from functools import partial
-from threading import Event
-from typing import Any, TypeVar
+from threading import Semaphore, Thread
+from typing import Any, Generic, TypeVar
 
 from hilbertgen.design.errors import ToolError
-from hilbertgen.system.tools import end, failure, started
+from hilbertgen.system.progress import tracked
+from hilbertgen.system.stops import uninterrupted
+from hilbertgen.system.tools import failure
 
 T = TypeVar("T")
 
-#: Seconds of work that are worth helping with. A worker takes half as long to start.
-_WORTH_HELPING = 1.5
+#: A search seldom has work for more.
+_MOST_WORKERS = 5
+#: The seconds that a thread which feeds a worker may have to wait for the interpreter.
+_SWITCH_SECONDS = 0.0005
+#: The objects that are made between two collections of garbage.
+_OBJECTS = 100_000
 
 
-def in_processes(
-    function: Callable[..., T], calls: Sequence[tuple[Any, ...]], helping: bool = False
-) -> list[T]:
-    """Return the result of each call, in order. A single call runs in this process.
+class _Job(Generic[T]):
+    """A call that a worker may take, until its result is asked for."""
 
-    For calls that may be quick, the workers can be only `helping` this process: they take those
-    that are still waiting once it has been busy for some time.
-    """
-    jobs = [partial(function, *arguments) for arguments in calls]
-    processors = min(len(jobs), os.cpu_count() or 1)
-    if processors <= 1 or not sys.executable:
-        return [job() for job in jobs]
-    pool = _Pool(processors - 1, delay=_WORTH_HELPING) if helping else _Pool(processors)
-    try:
-        futures = {pool.submit(job): job for job in jobs}
-        own_results = {}
-        for future, job in futures.items():
-            # Only a job that no worker has begun can be cancelled.
-            if helping and future.cancel():
-                own_results[future] = job()
-        return [own_results[each] if each.cancelled() else each.result() for each in futures]
-    finally:
-        pool.close()
+    def __init__(self, call: Callable[[], T]) -> None:
+        self.call = call
+        self.future: Future[T] = Future()
+
+    def result(self) -> T:
+        # Only a job that no worker has begun can be cancelled.
+        if self.future.cancel():
+            return self.call()
+        return self.future.result()
 
 
-class _Pool:
-    """Runs each job in a worker process of its own, `size` at a time, from `delay` seconds on."""
+class Pool:
+    """Up to `size` workers, each with a thread that feeds it. They start when there is work."""
 
-    def __init__(self, size: int, delay: float = 0) -> None:
-        self._closed = Event()
+    def __init__(self, size: int) -> None:
+        self._size = size
         self._workers: list[subprocess.Popen[bytes]] = []
-        self._threads = ThreadPoolExecutor(size, initializer=self._closed.wait, initargs=(delay,))
+        self._threads: list[Thread] = []
+        #: The last is taken first. None ends the thread that takes it.
+        self._waiting: list[_Job[Any] | None] = []
+        self._count = Semaphore(0)
 
-    def submit(self, job: Callable[[], T]) -> Future[T]:
-        return self._threads.submit(self._run, job)
+    def start(self, count: int) -> None:
+        """Have so many workers, or as many as it may have."""
+        while len(self._workers) < min(count, self._size):
+            with uninterrupted():
+                worker = _new_worker()
+                thread = Thread(target=self._feed, args=[worker], daemon=True)
+                self._workers.append(worker)
+                self._threads.append(thread)
+                thread.start()
+
+    def offer(self, jobs: Sequence[_Job[Any] | None]) -> None:
+        if jobs and self._workers:
+            self._waiting += jobs
+            self._count.release(len(jobs))
 
     def close(self) -> None:
-        """Drop the jobs that are waiting, and end the workers."""
-        self._threads.shutdown(wait=False, cancel_futures=True)
-        self._closed.set()
-        for worker in self._workers:
-            end(worker)
-        self._threads.shutdown()
+        """End the workers. The jobs that they have not begun are left to this process."""
+        with uninterrupted():
+            self.offer([None] * len(self._threads))
+            for worker in self._workers:
+                worker.kill()
+            for thread in self._threads:
+                thread.join()
 
-    def _run(self, job: Callable[[], T]) -> T:
-        command = [sys.executable, "-Pm", "hilbertgen.system.worker", str(os.getpid())]
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
-        pipe = subprocess.PIPE
-        with started(command, env=environment, stdin=pipe, stdout=pipe, stderr=pipe) as worker:
-            self._workers.append(worker)
-            # `close` does not see a worker that was still starting.
-            if self._closed.is_set():
-                raise CancelledError
-            result, log = worker.communicate(pickle.dumps(job))
-        if worker.returncode:
-            reason = failure(log.decode(errors="replace"), worker.returncode)
-            raise ToolError(f"A design process failed: {reason}")
-        return pickle.loads(result)
+    def _feed(self, worker: subprocess.Popen[bytes]) -> None:
+        """Hand jobs to a worker, from when it says that it is ready until either of them ends."""
+        assert worker.stdout
+        with suppress(BrokenPipeError), worker:
+            is_alive = bool(worker.stdout.read(1))
+            while is_alive and (job := self._next()):
+                if job.future.set_running_or_notify_cancel():
+                    _run(job, worker)
+                    is_alive = worker.poll() is None
+
+    def _next(self) -> _Job[Any] | None:
+        self._count.acquire()
+        return self._waiting.pop()
+
+
+def _new_worker() -> subprocess.Popen[bytes]:
+    command = [sys.executable, "-Pm", "hilbertgen.system.worker", str(os.getpid())]
+    path = os.pathsep.join(map(str, sys.path))
+    return subprocess.Popen(
+        command,
+        env=os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+    )
+
+
+def _run(job: _Job[Any], worker: subprocess.Popen[bytes]) -> None:
+    """Give a job the result or the error that it has in a worker."""
+    assert worker.stdin and worker.stdout
+    try:
+        worker.stdin.write(pickle.dumps(job.call))
+        worker.stdin.flush()
+        result, error = pickle.load(worker.stdout)
+    except (BrokenPipeError, EOFError, pickle.UnpicklingError):
+        error = ToolError(f"A design process failed: {failure('', worker.wait())}")
+    except Exception as unpicklable:
+        error = unpicklable
+    if error:
+        job.future.set_exception(error)
+    else:
+        job.future.set_result(result)
+
+
+_pool: ContextVar[Pool | None] = ContextVar("pool", default=None)
 
 
 @contextmanager
-def at_full_speed() -> Iterator[None]:
-    """Suit the interpreter to a search, which makes millions of small objects and little garbage.
+def at_full_speed(workers: int = _MOST_WORKERS) -> Iterator[Pool]:
+    """Suit the interpreter to a search, and let up to so many workers help. Blocks may nest.
 
-    One thread is faster on matrices this small.
+    A search makes millions of small objects and little garbage. Its matrices are so small that
+    one thread is the fastest.
     """
+    if outer := _pool.get():
+        yield outer
+        return
     from threadpoolctl import threadpool_limits
 
-    thresholds = gc.get_threshold()
-    gc.set_threshold(100_000)
-    try:
-        with threadpool_limits(1):
-            yield
-    finally:
-        gc.set_threshold(*thresholds)
+    other_processors = (os.cpu_count() or 1) - 1 if sys.executable else 0
+    pool = Pool(min(workers, other_processors))
+    with ExitStack() as stack:
+        stack.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(_OBJECTS)
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        stack.enter_context(threadpool_limits(1))
+        stack.callback(_pool.reset, _pool.set(pool))
+        stack.callback(pool.close)
+        yield pool
+
+
+def in_processes(
+    function: Callable[..., T], calls: Iterable[tuple[Any, ...]], doing: str = ""
+) -> list[T]:
+    """Return the result of each call, in order. What they are `doing` labels a bar of progress."""
+    jobs = [_Job(partial(function, *arguments)) for arguments in calls]
+    with at_full_speed() as pool:
+        pool.start(len(jobs) - 1)
+        pool.offer(jobs[1:])
+        try:
+            return [job.result() for job in (tracked(jobs, doing) if doing else jobs)]
+        finally:
+            for job in jobs:
+                job.future.cancel()
+
+
+def in_background(function: Callable[..., T], *arguments: Any) -> Callable[[], T]:
+    """Let any worker that has started make a call. Return a function that waits for its result."""
+    job = _Job(partial(function, *arguments))
+    if pool := _pool.get():
+        pool.offer([job])
+    return job.result

@@ -1,5 +1,7 @@
-"""The program of a worker process: a pickled call comes in, and its pickled result goes out."""
+"""The program of a worker process: pickled calls come in, and their results or errors go out."""
 
+import gc
+import importlib
 import os
 import pickle
 import sys
@@ -8,17 +10,20 @@ import time
 
 import psutil
 
-from hilbertgen.system.processes import end_children, is_alive
+from hilbertgen.system.parallel import at_full_speed
+from hilbertgen.system.processes import is_alive
+
+#: What a worker loads before it takes a job, so that no job waits for that.
+_SEARCH = "hilbertgen.reading"
 
 
 def _end_with(parent: psutil.Process) -> None:
     """End this process after its parent, which cannot do so itself if it is killed.
 
-    Waiting for the input to close would not do: on Windows, SciPy's first import would then hang.
+    Waiting here for the input to close would not do: on Windows, an import would then hang.
     """
     while is_alive(parent):
         time.sleep(0.2)
-    end_children()
     os._exit(1)
 
 
@@ -26,10 +31,24 @@ def main() -> None:
     # On Windows, the direct parent may be only the launcher of a virtual environment.
     parent = psutil.Process(int(sys.argv[1]))
     threading.Thread(target=_end_with, args=[parent], daemon=True).start()
-    call = pickle.load(sys.stdin.buffer)
-    # `_end_with` may have listed the children already, and would miss any that the call started.
-    if is_alive(parent):
-        pickle.dump(call(), sys.stdout.buffer)
+    answers = sys.stdout.buffer
+    sys.stdout = sys.stderr
+    # Importing makes many objects and no garbage.
+    gc.disable()
+    importlib.import_module(_SEARCH)
+    gc.freeze()
+    gc.enable()
+    with at_full_speed(workers=0):
+        # One byte says that it is ready.
+        answer = b"\0"
+        while True:
+            answers.write(answer)
+            answers.flush()
+            call = pickle.load(sys.stdin.buffer)
+            try:
+                answer = pickle.dumps((call(), None))
+            except Exception as error:
+                answer = pickle.dumps((None, error))
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ from hilbertgen.search.stager import Stager
 from hilbertgen.stages.base import Stage, among, droop_of_all, gain_of_all, spur_of_all
 from hilbertgen.stages.blocks import ShifterStage
 from hilbertgen.stages.filter import FilterStage
-from hilbertgen.system.parallel import at_full_speed, in_processes
+from hilbertgen.system.parallel import in_processes
 
 #: The layouts that are designed in one round: at most so many, with so many taps in all.
 _DESIGNED = 6
@@ -134,7 +134,8 @@ class ChainSource(Source):
         for _ in range(_ROUNDS):
             batch = _likely(waiting)
             waiting = waiting[len(batch) :]
-            designed = in_processes(_designed, [(self, layout) for layout in batch], helping=True)
+            calls = [(self, layout) for layout in batch]
+            designed = in_processes(_designed, calls, "Designing chains")
             found = [self.circuit(stages) for of_a_layout in designed for stages in of_a_layout]
             if found:
                 return found
@@ -186,22 +187,21 @@ def _likely(waiting: list[Layout]) -> list[Layout]:
 
 def _designed(source: ChainSource, layout: Layout) -> list[Sequence[Stage]]:
     """Return the stages of a layout: the smallest, and for a limit on delay the quickest too."""
-    with at_full_speed():
-        # The filters take off the gain of the mixer, and that of any leading stage.
-        gain = layout.mixer_gain * gain_of_all(Stager(source.brief).stages)
-        ahead = Cascade(layout.stricter or source.filters_scheme, (), gain)
-        for place in layout.places:
-            seen = replace(ahead, scheme=ahead.scheme.narrowed(place.transition_share))
-            subfilter = fitted(seen, place.slot, place.length, place.is_serial, place.factor_bits)
-            if not subfilter:
-                return []
-            ahead = replace(ahead, filters=(*ahead.filters, subfilter))
-        cascade = Cascade(source.filters_scheme, ahead.filters, layout.mixer_gain)
-        found = [source.built(cascade, layout.area)]
-        if source.brief.goal.max_delay:
-            found.append(source.in_style(cascade, layout.area, Style(least_delay=True)))
-        try:
-            found[0].check_figures()
-        except VerificationError:
+    # The filters take off the gain of the mixer, and that of any leading stage.
+    gain = layout.mixer_gain * gain_of_all(Stager(source.brief).stages)
+    ahead = Cascade(layout.stricter or source.filters_scheme, (), gain)
+    for place in layout.places:
+        seen = replace(ahead, scheme=ahead.scheme.narrowed(place.transition_share))
+        subfilter = fitted(seen, place.slot, place.length, place.is_serial, place.factor_bits)
+        if not subfilter:
             return []
+        ahead = replace(ahead, filters=(*ahead.filters, subfilter))
+    cascade = Cascade(source.filters_scheme, ahead.filters, layout.mixer_gain)
+    found = [source.built(cascade, layout.area)]
+    if source.brief.goal.max_delay:
+        found.append(source.in_style(cascade, layout.area, Style(least_delay=True)))
+    try:
+        found[0].check_figures()
+    except VerificationError:
+        return []
     return [circuit.stages for circuit in found]

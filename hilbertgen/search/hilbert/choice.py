@@ -27,7 +27,7 @@ from hilbertgen.search.hilbert.task import Task
 from hilbertgen.search.ranking import Merit, merit
 from hilbertgen.search.source import Candidate, checked, in_order
 from hilbertgen.stages.pairs import Pairing, pair_of, pairs
-from hilbertgen.system.parallel import at_full_speed, in_processes
+from hilbertgen.system.parallel import in_processes
 
 #: `auto` first designs each pair whose estimate is within this factor of the least estimate.
 _NEAR_THE_LEAST = 1.3
@@ -119,7 +119,7 @@ def _likely(task: Task, name: str) -> Found:
         waiting = {pair: area for pair, area in waiting.items() if pair not in batch}
         calls = [(task, group) for group in _by_search(batch)]
         outcomes = []
-        for of_group in in_processes(_drafted, calls, helping=True):
+        for of_group in in_processes(_drafted, calls, "Drafting filters"):
             outcomes += of_group
         found = _with_best_finished(task, outcomes, found, must_fit=bool(task.problem.device))
     return found
@@ -144,14 +144,13 @@ def quickest(task: Task, name: str) -> Circuit:
     limited = replace(task, problem=replace(task.problem, max_delay=1))
     cores = []
     refusals = []
-    with at_full_speed():
-        for pair in single or allowed:
-            try:
-                factor = shortest(ways(limited, pair)).problem.factor
-                draft = drafting.quickest(task.with_factor(factor), pair)
-                cores.append(task.completed(draft.circuit))
-            except RequestError as refusal:
-                refusals.append(refusal)
+    for pair in single or allowed:
+        try:
+            factor = shortest(ways(limited, pair)).problem.factor
+            draft = drafting.quickest(task.with_factor(factor), pair)
+            cores.append(task.completed(draft.circuit))
+        except RequestError as refusal:
+            refusals.append(refusal)
     if not cores:
         raise refusals[0]
     return min(cores, key=lambda core: (core.delay, merit(core)))
@@ -164,20 +163,19 @@ def any_within(task: Task, name: str, limit: Merit) -> Circuit | None:
         return all(figure <= most for figure, most in zip(rank, limit, strict=True))
 
     promising = []
-    with at_full_speed():
-        for trial in _trials_under(task, name, limit.area)[:_SHORT_SEARCH]:
-            drafts = _outcome(trial.task, trial.pair)
-            if isinstance(drafts, Candidate):
-                continue
-            core = task.completed(drafts[0].circuit)
-            if is_within(merit(core)):
-                return core
-            if is_within(best_case(core)):
-                promising.append(_Drafted(trial.task, drafts))
-        if not promising:
-            return None
-        likeliest = min(promising, key=lambda drafted: merit(drafted.drafts[0].circuit))
-        core = finished(likeliest.task, likeliest.drafts)
+    for trial in _trials_under(task, name, limit.area)[:_SHORT_SEARCH]:
+        drafts = _outcome(trial.task, trial.pair)
+        if isinstance(drafts, Candidate):
+            continue
+        core = task.completed(drafts[0].circuit)
+        if is_within(merit(core)):
+            return core
+        if is_within(best_case(core)):
+            promising.append(_Drafted(trial.task, drafts))
+    if not promising:
+        return None
+    likeliest = min(promising, key=lambda drafted: merit(drafted.drafts[0].circuit))
+    core = finished(likeliest.task, likeliest.drafts)
     return core if is_within(merit(core)) else None
 
 
@@ -203,7 +201,7 @@ def each_of(task: Task, names: Iterable[str]) -> Found:
         chosen += allowed or [pair_of(name)]
     calls = [(task, group) for group in _by_search(chosen)]
     found: Found = []
-    for of_group in in_processes(_best_of_each_structure, calls):
+    for of_group in in_processes(_best_of_each_structure, calls, "Designing structures"):
         found += of_group
     # Of two equal cores, the one under its usual name comes first.
     found.sort(key=_is_duplicate)
@@ -301,12 +299,11 @@ def _with_and_without_dsp(task: Task, pair: Pairing) -> list[Task]:
 def _drafted(task: Task, group: list[_PairName]) -> list[Outcome]:
     """Draft each pair of a group, on each of its stretches."""
     outcomes = []
-    with at_full_speed():
-        for name in group:
-            pair = name.pair()
-            for way in ways(task, pair):
-                for attempt in _with_and_without_dsp(way, pair):
-                    outcomes.append(_outcome(attempt, pair))
+    for name in group:
+        pair = name.pair()
+        for way in ways(task, pair):
+            for attempt in _with_and_without_dsp(way, pair):
+                outcomes.append(_outcome(attempt, pair))
     return outcomes
 
 
@@ -337,26 +334,25 @@ def _with_best_finished(
             found.append(outcome)
         else:
             drafts_of[task.completed(outcome[0].circuit)] = outcome
-    with at_full_speed():
-        for core in sorted(drafts_of, key=merit):
-            drafts = drafts_of[core]
-            pair = core.filter.pair
-            leader = _leader(found)
-            rival = merit(leader) if leader else None
-            at_best = min(best_case(task.completed(draft.circuit)) for draft in drafts)
-            if rival and at_best >= rival:
-                continue
-            if at_best.lateness or (must_fit and at_best.misfit):
-                found.append(_candidate(pair, core))
-                continue
-            try:
-                own_task = replace(task, problem=core.filter.problem)
-                result = finished(own_task, drafts, rival)
-                if not rival or merit(result) < rival:
-                    checked(result)
-                    found.append(_candidate(pair, result))
-            except (RequestError, VerificationError) as error:
-                found.append(_candidate(pair, error))
+    for core in sorted(drafts_of, key=merit):
+        drafts = drafts_of[core]
+        pair = core.filter.pair
+        leader = _leader(found)
+        rival = merit(leader) if leader else None
+        at_best = min(best_case(task.completed(draft.circuit)) for draft in drafts)
+        if rival and at_best >= rival:
+            continue
+        if at_best.lateness or (must_fit and at_best.misfit):
+            found.append(_candidate(pair, core))
+            continue
+        try:
+            own_task = replace(task, problem=core.filter.problem)
+            result = finished(own_task, drafts, rival)
+            if not rival or merit(result) < rival:
+                checked(result)
+                found.append(_candidate(pair, result))
+        except (RequestError, VerificationError) as error:
+            found.append(_candidate(pair, error))
     return found
 
 

@@ -17,6 +17,7 @@ from hilbertgen.design.structures.base import Filter
 from hilbertgen.search.hilbert.drafts import Draft
 from hilbertgen.search.ranking import Merit, merit
 from hilbertgen.stages.filter import FilterStage
+from hilbertgen.system.parallel import in_processes
 
 #: The moves that one structure may spend on rewiring: for each node, and at most. Work
 #: bounds it, and never time.
@@ -46,6 +47,8 @@ _BUILDS = 12
 #: nodes may still be rewired into one that it does suit.
 _MISLED = 1.12
 _FEW_NODES = 25
+#: The networks that are rewired, side by side, before that is known.
+_FIRST_TRIED = 2
 #: The most that is likely to be gained: a share of a filter, in one lane and in more; and words.
 _GAIN = 0.035
 _GAIN_IN_LANES = 0.08
@@ -107,13 +110,12 @@ def refine(
     work = _Work.of(stage)
     starts = _starts(drafts, work.first_round)
     moves = work.moves // work.first_round
-    leader = starts[0].rewired(moves)
+    leading = _rewired(starts[:_FIRST_TRIED], moves)
     if nodes > _FEW_NODES:
-        first_result = enter(leader.recipe(0))
-        if first_result.cost.area > _MISLED * leader.drafted_area:
+        first_result = enter(leading[0].recipe(0))
+        if first_result.cost.area > _MISLED * leading[0].drafted_area:
             return
-    others = [entry.rewired(moves) for entry in starts[1:]]
-    entries = _ranked([leader, *others])
+    entries = _ranked(leading + _rewired(starts[_FIRST_TRIED:], moves))
     best_so_far = enter(entries[0].recipe(0))
     if is_beaten(best_so_far, likely_gain(best_so_far, has_begun=True)):
         return
@@ -174,7 +176,7 @@ def _after_later_rounds(entries: list["_Entry"], work: _Work, area: float) -> li
     repeats = [work.later_rounds[-1]] * _MORE_ROUNDS
     for done, networks in enumerate(work.later_rounds + repeats, start=1):
         before = min(entry.area for entry in entries)
-        rewired = [entry.rewired(work.moves // networks) for entry in entries[:networks]]
+        rewired = _rewired(entries[:networks], work.moves // networks)
         entries = _ranked(rewired + entries[networks:])
         gain = before - min(entry.area for entry in entries)
         has_settled = gain * work.effort < _SETTLED * area
@@ -237,15 +239,21 @@ class _Entry:
         gain = start.price - start.lateness - self.priced.price
         return round(self.drafted_area - gain * self.stage.problem.output_lanes, 3)
 
-    def rewired(self, moves: int) -> "_Entry":
-        priced = rewire(self.priced, self.prices, moves, self.seed)
-        return replace(self, priced=priced, seed=self.seed + 1)
-
     def recipe(self, seed: int) -> Recipe:
         """Return one of the ways to build the network."""
         phases = self.stage.problem.decimate
         draw = partial(build, self.priced.network, self.graph, phases, seed)
         return partial(_trimmed, self.stage, draw)
+
+
+def _rewired(entries: list[_Entry], moves: int) -> list[_Entry]:
+    """Return some entries after so many more moves of each."""
+    calls = [(entry.priced, entry.prices, moves, entry.seed) for entry in entries]
+    results = in_processes(rewire, calls, "Rewiring adders")
+    return [
+        replace(entry, priced=priced, seed=entry.seed + 1)
+        for entry, priced in zip(entries, results, strict=True)
+    ]
 
 
 def _ranked(entries: list[_Entry]) -> list[_Entry]:
