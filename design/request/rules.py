@@ -172,7 +172,7 @@ def _read_out_rate(options: Options) -> None:
         raise RequestError("--out-rate needs --fs; without a sample rate, use --decimate.")
     rises = rate > fs
     ratio = rate / fs if rises else fs / rate
-    said = f"--out-rate is {rate:.10g} Hz"
+    said = f"--out-rate is {units.hertz(rate)}"
     if ratio > MAX_RATIO + 1e-3:
         raise RequestError(
             f"{said}; it must be from {fs / MAX_RATIO:.10g} to {fs * MAX_RATIO:.10g} Hz."
@@ -218,9 +218,10 @@ def _check_shift(options: Options) -> None:
         most *= _MOST_ZONES_WITH_NO_RATE
         limit = "in fractions of Nyquist. Add --fs for a frequency in Hz"
     if abs(shift) > most:
+        show = units.hertz if options.spec.fs else units.plain
         raise RequestError(
-            f"--shift is {shift:g}, for a --centre of {-shift:g}; it must be "
-            f"within ±{most:g}, {limit}."
+            f"--shift is {show(shift)}, for a --centre of {show(-shift)}; it must be "
+            f"within ±{show(most)}, {limit}."
         )
     _set(options, "shift", shift)
 

@@ -15,7 +15,8 @@ EXAMPLES = {
         "--fs 10M --centre 455k --bandwidth 20k --out-rate 50k --rejection 70 --tunable"
     ),
     "An SSB transmitter": (
-        "--fs 8k --low 300 --high 3k --rejection 50 --out-rate 64k --shift 12k --output real"
+        "--fs 8k --low 300 --high 3k --rejection 50 --out-rate 64k --shift 12k --output real "
+        "--clock 16M"
     ),
 }
 

@@ -93,7 +93,8 @@ def _scope_of_errors(core: Solution) -> str:
         scope = "These bounds are measured with a margin, and not proved for every input"
     if "overflow" in core.ports.outputs:
         scope += ", unless a value saturates"
-    return f"{scope}. Exact values come from {view_of(core).exact_values}."
+    exact = view_of(core).exact_values
+    return f"{scope}. They count the errors of all stages. Exact values come from {exact}."
 
 
 def _stage_errors(core: Solution) -> list[list[str]]:

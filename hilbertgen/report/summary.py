@@ -126,7 +126,7 @@ def _input(ports: Ports) -> str:
 
 def _output_table(core: Solution) -> Table:
     """Return a row for each output: its format, and its error after all the stages."""
-    errors = {}
+    errors: dict[str, str] = {}
     for stage in core.stages:
         errors |= stage.output_errors
     for name, bound in core.golden.output_bounds.items():

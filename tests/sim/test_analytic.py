@@ -85,7 +85,7 @@ def test_half_rate_keeps_the_even_samples_in_half_the_storage():
     assert np.array_equal(i, np.pad(samples, (half.delay, 0))[:400:2])
     assert np.abs(q - np.convolve(samples, half.impulse_response)[:400:2]).max() <= 1
     assert half.cost.register_bits < full.cost.register_bits
-    assert "lands at f - 1" in half.verilog()
+    assert "lands at f - Nyquist" in half.verilog()
 
 
 @pytest.mark.parametrize(("spec", "most"), [(VOICE, 9), (SHARP, 17)])

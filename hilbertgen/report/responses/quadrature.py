@@ -98,10 +98,9 @@ class QuadratureView(View[Quadrature]):
         if stage.problem.decimate == 1:
             return ""
         spec = self.response.spec
-        nyquist = spec.nyquist * float(stage.plan.takes.rate)
-        rate = spec.describe_frequency(nyquist)
+        rate = spec.describe_frequency(spec.nyquist) if spec.fs else "Nyquist"
         lands = f"{rate} - f" if stage.plan.takes.is_complex else f"f - {rate}"
-        return f"a tone at f over {spec.describe_frequency(nyquist / 2)} lands at {lands}"
+        return f"a tone at f over {spec.describe_frequency(spec.nyquist / 2)} lands at {lands}"
 
     def notes(self) -> Iterator[str]:
         core = self.core
