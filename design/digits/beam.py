@@ -24,6 +24,8 @@ _POWERS = 8, 8, 16, 16, 32
 _LEAST_WEIGHT = 0.002
 #: Against a Hessian's diagonal. On a narrow band it is otherwise singular, to some processors.
 _DAMPING = 1e-13
+#: The branches whose errors are worked out together, so that they stay in the cache.
+_ROWS_AT_ONCE = 64
 
 
 def cheap_sets(model: LinearModel, start: Floats, bits: int, pricing: Pricing) -> list[Floats]:
@@ -61,7 +63,7 @@ def cheap_sets(model: LinearModel, start: Floats, bits: int, pricing: Pricing) -
         adders = adders[parents] + _adders(options, fixed, pricing)
 
         # 3. The most promising branches are taken.
-        kept = _best(adders, errors[parents] + moves * slope, _MAY_MEND, 2 * _WIDTH)
+        kept = _best(adders, _peaks_after(errors, parents, moves, slope), _MAY_MEND, 2 * _WIDTH)
         adders = adders[kept]
         values = values[parents[kept]] + moves[kept] * direction
         values[:, index] = options[kept]
@@ -69,7 +71,8 @@ def cheap_sets(model: LinearModel, start: Floats, bits: int, pricing: Pricing) -
         # 4. Their free values mend the errors, and the better half go on.
         if has_free:
             values[:, :index] += _mending(errors_of(values), slopes[:, :index])
-        kept = _best(adders, errors_of(values), _MENDED if has_free else 1, _WIDTH)
+        peaks = np.abs(errors_of(values)).max(axis=1)
+        kept = _best(adders, peaks, _MENDED if has_free else 1, _WIDTH)
         adders = adders[kept]
         values = values[kept]
     return list(values / 2**bits)
@@ -101,9 +104,20 @@ def _adders(options: Ints, fixed: Ints, pricing: Pricing) -> Ints:
     return np.where(options != 0, adders + round(pricing.nonzero), 0)
 
 
-def _best(adders: Ints, errors: Floats, limit: float, width: int) -> Ints:
+def _peaks_after(errors: Floats, parents: Ints, moves: Floats, slope: Floats) -> Floats:
+    """Return the largest error of each branch: its parent's errors, moved along a slope."""
+    peaks = np.empty(len(parents))
+    for start in range(0, len(parents), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        moved = errors[parents[rows]]
+        moved += moves[rows] * slope
+        peaks[rows] = np.abs(moved, out=moved).max(axis=1)
+    return peaks
+
+
+def _best(adders: Ints, peaks: Floats, limit: float, width: int) -> Ints:
     """Return the choices with the least error, so many for each of the least counts of adders."""
-    peaks = snapped(np.abs(errors).max(axis=1), 16)
+    peaks = snapped(peaks, 16)
     order = np.lexsort((peaks, adders))
     order = order[peaks[order] < limit]
     counts = np.unique(adders[order])[: _COUNTS * width // _WIDTH]
@@ -115,16 +129,27 @@ def _best(adders: Ints, errors: Floats, limit: float, width: int) -> Ints:
 def _mending(errors: Floats, slopes: Floats) -> Floats:
     """Return the moves of some values that lower each row's largest error, by Newton's method."""
     free = slopes.shape[1]
+    # A Hessian is symmetric, so only its upper triangle is summed.
+    rows, columns = np.triu_indices(free)
+    products = slopes[:, rows] * slopes[:, columns]
+    products[:, rows == columns] *= 1 + _DAMPING
+    places = np.zeros((free, free), int)
+    places[rows, columns] = places[columns, rows] = np.arange(len(rows))
+    least_triangle = _LEAST_WEIGHT * products.sum(axis=0)
+
     moves = np.zeros((len(errors), free))
-    products = (slopes[:, :, None] * slopes[:, None]).reshape(len(slopes), -1)
-    for power in _POWERS:
-        moved = errors + moves @ slopes.T
-        weights = moved / np.abs(moved).max(axis=1, keepdims=True)
-        # Squaring is quicker than a power.
-        for _ in range(power.bit_length() - 1):
-            weights *= weights
-        hessians = ((weights + _LEAST_WEIGHT) @ products).reshape(-1, free, free)
-        hessians *= 1 + _DAMPING * np.eye(free)
-        gradients = (weights * moved) @ slopes
-        moves -= np.linalg.solve(hessians, gradients[..., None])[..., 0] / power
+    for start in range(0, len(errors), _ROWS_AT_ONCE):
+        some = slice(start, start + _ROWS_AT_ONCE)
+        for power in _POWERS:
+            moved = moves[some] @ slopes.T
+            moved += errors[some]
+            weights = moved * moved
+            weights *= 1 / weights.max(axis=1, keepdims=True)
+            # Squaring is quicker than a power.
+            for _ in range(power.bit_length() - 2):
+                weights *= weights
+            hessians = (weights @ products + least_triangle)[:, places]
+            moved *= weights
+            gradients = moved @ slopes
+            moves[some] -= np.linalg.solve(hessians, gradients[..., None])[..., 0] / power
     return moves

@@ -6,6 +6,9 @@ of Nyquist.
 """
 
 import math
+from typing import Any
+
+import numpy as np
 
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.spec import Spec
@@ -23,12 +26,12 @@ def length_for_small_ripple(edge: float, ripple: float) -> float:
     return cubic / (edge / 2) + 1
 
 
-def length_for_any_ripple(edge: float, ripple: float) -> float:
-    """Estimate a minimax filter's taps by (88), which also holds for very large ripple."""
-    digits = -math.log10(ripple)
+def length_for_any_ripple(edge: Any, ripple: Any) -> Any:
+    """Estimate a minimax filter's taps by (88), which holds for any ripple. It takes arrays too."""
+    digits = -np.log10(ripple)
     transition = edge / 2
     slope = 2.325 * (0.30103 + digits) ** -0.445 * transition**-1.39 / (0.5 - transition)
-    correction = 2 / (3 * math.pi) * math.atan(slope) + 1 / 6
+    correction = 2 / (3 * math.pi) * np.arctan(slope) + 1 / 6
     return 0.5 + (1.101 * digits**1.1 / transition + 1) * correction
 
 

@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -124,17 +124,23 @@ def transformed(subfilter: Floats, prototype: Floats) -> Floats:
     return total
 
 
-def subfilter_ripple(edge: float) -> float:
+def subfilter_ripple(edge: Any) -> Any:
     """Return the ripple that a prototype with this edge allows a subfilter of unit gain, (80)."""
-    floor = math.sin(math.pi * edge / 2)
+    floor = np.sin(np.pi * edge / 2)
     return (1 - floor) / (1 + floor)
 
 
 def estimated_counts(spec: Spec, edge: float) -> Counts:
     """Return the coefficients of the subfilter and of a prototype with this edge, by (88)."""
-    subfilter = length_for_any_ripple(spec.edge / spec.stride, subfilter_ripple(edge))
-    prototype = length_for_any_ripple(edge, spec.tolerance)
-    return Counts(math.ceil(subfilter / (2 * spec.stride)), math.ceil(prototype / 2))
+    subfilter, prototype = _counts_at(spec, edge)
+    return Counts(int(subfilter), int(prototype))
+
+
+def _counts_at(spec: Spec, edges: Any) -> tuple[Any, Any]:
+    """Return the coefficients of both filters, for one edge of the prototype or for an array."""
+    subfilter = length_for_any_ripple(spec.edge / spec.stride, subfilter_ripple(edges))
+    prototype = length_for_any_ripple(edges, spec.tolerance)
+    return np.ceil(subfilter / (2 * spec.stride)), np.ceil(prototype / 2)
 
 
 @lru_cache(maxsize=64)
@@ -143,11 +149,11 @@ def best_prototype_edge(spec: Spec) -> float:
 
     Counts are whole, so stretches of edges tie. This is the middle of the one with fewest passes.
     """
-    edges = np.arange(0.005, 0.99, 1e-4).tolist()
-    counts = [estimated_counts(spec, edge) for edge in edges]
-    best = min(counts, key=lambda pair: (pair.subfilter + pair.prototype, pair.prototype))
-    tied = [edge for edge, pair in zip(edges, counts, strict=True) if pair == best]
-    return float(np.mean(tied))
+    edges = np.arange(0.005, 0.99, 1e-4)
+    subfilter, prototype = _counts_at(spec, edges)
+    is_fewest = subfilter + prototype == (subfilter + prototype).min()
+    is_best = is_fewest & (prototype == prototype[is_fewest].min())
+    return float(edges[is_best].mean())
 
 
 def search(problem: Problem) -> list[Ft]:

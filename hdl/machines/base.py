@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
-from typing import Any, TypeVar
+from functools import cache, cached_property, partial
+from typing import Any
 
 from hilbertgen.design.blocks.drawing import Arithmetic
 from hilbertgen.design.chains.cascade import Subfilter
@@ -19,15 +19,15 @@ from hilbertgen.design.streams import Ends, Format, Timing, one_in
 from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.costs import Cost, cost
 from hilbertgen.hdl.planning.parts import Part
-from hilbertgen.hdl.planning.plan import Plan
+from hilbertgen.hdl.planning.plan import P, Plan
 from hilbertgen.hdl.planning.speed import Path
 from hilbertgen.hdl.planning.storage import Word, words_of
 from hilbertgen.hdl.planning.stores import fitted
 
-P = TypeVar("P", bound=Plan)
-
 #: Prices of memory, against its usual one. Each leaves a few more short stretches in flip-flops.
 _PRICES = (1.6, 2.2, 3.2, 5.0, 8.0, 16.0)
+#: The ways to plan that are tried at those prices: the best at the usual one.
+_WAYS_BALANCED = 2
 #: The LUTs from the handshake to the enable, in a filter that takes several clocks a sample.
 _BUSY_LUTS = 1.9
 
@@ -75,6 +75,8 @@ class Job:
         plans = [usual]
         for price in _PRICES:
             plan = stored(stock.dearer(price))
+            if plan == plans[-1]:
+                continue
             plans.append(plan)
             if not luts_run_out(plan) or self.rank(plan) > self.rank(usual):
                 break
@@ -84,30 +86,24 @@ class Job:
         self, ways: Iterable[Callable[[Family], P]], parts_of: Callable[[P, Family], Part]
     ) -> P:
         """Return the best of some ways to plan, each of which takes the memory that it may use."""
-        family = self.problem.family
-
-        # Each plan is kept beside its cost, so that no other can get its `id`.
-        known: dict[int, tuple[P, Cost]] = {}
+        problem = self.problem
 
         def priced(plan: P) -> Cost:
-            if id(plan) not in known:
-                known[id(plan)] = plan, cost(parts_of(plan, family), family)
-            return known[id(plan)][1]
+            return cost(parts_of(plan, problem.family), problem.family)
 
         def size(plan: P) -> tuple[float, int]:
             counts = priced(plan)
             return counts.cells, counts.ram_blocks
 
-        def stored(way: Callable[[Family], P]) -> P:
-            return self.balanced(lambda stock: fitted(self.problem, stock, way, size), priced)
-
-        plans = [stored(way) for way in ways]
-        if not plans:
+        stored = [cache(partial(fitted, problem, stored=way, size=size)) for way in ways]
+        if not stored:
             raise RequestError(
-                f"The loops of this filter do not fit in {self.problem.clocks_per_sample} clocks a "
+                f"The loops of this filter do not fit in {problem.clocks_per_sample} clocks a "
                 "sample, taken a digit at a time. Allow more clocks."
             )
-        return self.best(plans)
+        if len(stored) > _WAYS_BALANCED:
+            stored.sort(key=lambda way: self.rank(way(problem.stock)))
+        return self.best(self.balanced(way, priced) for way in stored[:_WAYS_BALANCED])
 
 
 def handshake(plan: Plan, ahead: float = 0, copied: bool = False) -> Iterator[Part]:

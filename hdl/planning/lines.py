@@ -258,7 +258,8 @@ def _lengths(stretches: list[_Stretch], unit: _Unit) -> list[int]:
     for stretch in stretches:
         bits_by_steps[stretch.steps] += stretch.bits
     longest = min(max(bits_by_steps, default=0), unit.depth)
-    if longest < SHORTEST_RAM:
+    outside = unit.cells_outside(np.array(list(bits_by_steps))) @ list(bits_by_steps.values())
+    if longest < SHORTEST_RAM or outside <= unit.price:
         return []
     # A bank that is longer than every stretch gets no piece, and so stands for no bank.
     unused = max(bits_by_steps) + 1
@@ -276,9 +277,10 @@ def _lengths(stretches: list[_Stretch], unit: _Unit) -> list[int]:
 
 def _with_one_changed(lengths: Ints, options: Ints) -> Ints:
     """Return a row for each way to put one option in place of one length, sorted downwards."""
-    trials = np.tile(lengths, (len(lengths), len(options), 1))
-    for changed in range(len(lengths)):
-        trials[changed, :, changed] = options
+    # Of several equal lengths, it is enough to change the first.
+    places = np.flatnonzero(np.diff(lengths, prepend=0))
+    trials = np.tile(lengths, (len(places), len(options), 1))
+    trials[np.arange(len(places)), :, places] = options
     return -np.sort(-trials.reshape(-1, len(lengths)))
 
 

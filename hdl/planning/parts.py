@@ -7,6 +7,7 @@ family; `design.families` has what each is worth there.
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 from hilbertgen.design.families import ICE40, Family
 from hilbertgen.design.graph import Graph, Kind, Node
@@ -25,7 +26,7 @@ _GATE_ROWS = 16
 _TABLE_BITS = 64
 
 
-# The search makes some hundred thousand, which takes three times as long if they are frozen.
+# None is ever changed. But the search makes so many that it would be slower if they were frozen.
 @dataclass(slots=True)
 class Part:
     flip_flops: int = 0
@@ -81,6 +82,7 @@ def together(parts: Iterable[Part]) -> Part:
     )
 
 
+@cache
 def path(luts: float = 0, carries: int = 0, from_ram: bool = False) -> Part:
     """A way between registers, through logic that other parts count."""
     return Part(paths=frozenset({Path(luts, carries, from_ram)}))
@@ -95,20 +97,24 @@ def held_up(part: Part, luts: float, among: int = 0) -> Part:
     return replace(part, paths=(part.paths - enables) | slower)
 
 
+@cache
 def register(bits: int) -> Part:
     return Part(bits)
 
 
+@cache
 def gates(count: float, inputs: int = GATE_INPUTS) -> Part:
     """Functions of a few inputs, each in front of a flip-flop."""
     return Part(logic={"gates" if inputs <= GATE_INPUTS else "wide": count})
 
 
+@cache
 def loose_gates(count: float, kind: str = "gates") -> Part:
     """Logic that feeds other logic, and so needs cells of its own."""
     return Part(logic={kind: count}, loose=count)
 
 
+@cache
 def adder(bits: int, operands: int = 2, ahead: float = 0, from_ram: bool = False) -> Part:
     """A carry chain in front of a register, with so many LUTs `ahead` of it."""
     more = max(operands - 2, 0)
@@ -119,23 +125,27 @@ def adder(bits: int, operands: int = 2, ahead: float = 0, from_ram: bool = False
     )
 
 
+@cache
 def incrementer(bits: int) -> Part:
     """An adder with one constant operand."""
     return gates(bits) if bits <= _SHORT_COUNTER else Part(logic={"counts": bits, "chains": 1})
 
 
+@cache
 def comparator(bits: int) -> Part:
     """The logic that finds one value of a word."""
     count = max(bits - 1, 0) if bits <= _SHORT_COUNTER else 1 + bits / COMPARED
     return replace(gates(count), loose=math.ceil(count))
 
 
+@cache
 def counter(bits: int, wraps: bool = False) -> Part:
     """A register that counts up. One that `wraps` also finds its last value."""
     counting = register(bits) + incrementer(bits)
     return counting + comparator(bits) if wraps else counting
 
 
+@cache
 def modulo_counter(modulus: int) -> Part:
     """A counter that goes round so many values. See `count`."""
     return counter((modulus - 1).bit_length(), wraps=True)
@@ -146,6 +156,7 @@ def count_once(pulses: int) -> Part:
     return modulo_counter(pulses) + register(1) if pulses else Part()
 
 
+@cache
 def choice(bits: int, ways: int) -> Part:
     """A multiplexer in front of a register, with a registered select for each way."""
     selects = 2 * ways

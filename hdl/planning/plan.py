@@ -1,8 +1,13 @@
 """What every machine's plan tells the rest of the compiler."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, wraps
+from typing import TypeVar
 
+from hilbertgen.design.families import Family
 from hilbertgen.design.streams import Ends
+from hilbertgen.hdl.planning.parts import Part
 
 
 @dataclass(frozen=True)
@@ -41,3 +46,23 @@ class Plan(Ends):
     def can_hold(self) -> bool:
         """Whether its last registers can keep each output until the next, with no clock more."""
         return False
+
+    @cached_property
+    def known_parts(self) -> dict[Family, Part]:
+        """Its parts in each family for which they have been listed. See `listed_once`."""
+        return {}
+
+
+P = TypeVar("P", bound=Plan)
+
+
+def listed_once(parts_of: Callable[[P, Family], Part]) -> Callable[[P, Family], Part]:
+    """Keep a plan's parts with it. Each of its rankings, and each core it is in, asks for them."""
+
+    @wraps(parts_of)
+    def listed(plan: P, family: Family) -> Part:
+        if family not in plan.known_parts:
+            plan.known_parts[family] = parts_of(plan, family)
+        return plan.known_parts[family]
+
+    return listed

@@ -4,9 +4,13 @@ import atexit
 import gc
 import os
 import sys
+from contextlib import ExitStack
 
 from hilbertgen.design.errors import HilbertgenError
+from hilbertgen.system.parallel import at_full_speed
 from hilbertgen.system.stops import run_stoppable
+
+_SEARCHING = ["generate"], ["compare"]
 
 
 def main() -> None:
@@ -27,10 +31,16 @@ def main() -> None:
 def _run_command() -> None:
     # Nothing is drawn on a screen, and Matplotlib refuses to load for a notebook's missing backend.
     os.environ["MPLBACKEND"] = "agg"
-    # Importing makes many objects and no garbage.
-    gc.disable()
-    from hilbertgen.cli.commands import app
+    # Its matrices are small, and its threads would only spin on the cores that workers need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    with ExitStack() as stack:
+        if sys.argv[1:2] in _SEARCHING:
+            # A worker takes as long to load the search as this process does.
+            stack.enter_context(at_full_speed()).start(1)
+        # Importing makes many objects and no garbage.
+        gc.disable()
+        from hilbertgen.cli.commands import app
 
-    gc.freeze()
-    gc.enable()
-    app(prog_name="hilbertgen")
+        gc.freeze()
+        gc.enable()
+        app(prog_name="hilbertgen")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
+from itertools import chain
 from typing import NamedTuple
 
 from hilbertgen.design.blocks import lean, periodic, plain
@@ -19,6 +20,7 @@ from hilbertgen.hdl.planning.costs import standing
 from hilbertgen.sim.bias import MAX_BIAS
 from hilbertgen.sim.blocks import shifter_bias
 from hilbertgen.stages.blocks import BlockStage, DetectorStage, ShifterStage, stream_after
+from hilbertgen.system.parallel import in_processes
 
 #: How many lean CORDICs are planned, and how many tables; and how many where that is slow.
 _PLANNED = 2
@@ -31,9 +33,23 @@ _MOST_BIAS = 0.6 * MAX_BIAS
 _MOST_EXTRA_BITS = 3
 #: The decimal places of an LSB to which two biases are told apart.
 _BIAS_DECIMALS = 2
+#: The blocks whose forms are remembered. A search plans each for several paces.
+_FORMS_KEPT = 32
 
 #: Gives some forms of a block with so many extra bits. None stands for one that cannot be.
 _Drawer = Callable[[int], Sequence[Arithmetic | None]]
+
+
+class _Asked(NamedTuple):
+    """A block, the stream that it takes, and the mean error that it may make."""
+
+    block: Follower
+    takes: Format
+    most_bias: float
+
+
+#: Gives the forms of a block that are of one kind.
+_Kind = Callable[[_Asked], list[Arithmetic]]
 
 
 class _Ranked(NamedTuple):
@@ -61,11 +77,9 @@ def best_block(
 
     A shifter's mean error is held to `most_bias` of its own LSBs.
     """
-    gives = stream_after(block, takes)
-    return _best(
-        BlockJob(block, arithmetic, takes, gives, clocks, goal, cells)
-        for arithmetic in _likely(block, takes, clocks, goal, most_bias)
-    )
+    asked = _Asked(block, takes, most_bias)
+    calls = [(asked, kind, clocks, goal, cells) for kind in _kinds(asked, clocks, goal)]
+    return _best(chain.from_iterable(in_processes(_planned, calls, "Designing a block")))
 
 
 def alone(block: Follower, clocks: int = 1) -> BlockStage:
@@ -79,16 +93,29 @@ def in_lanes(stage: BlockStage, lanes: int, clocks: int) -> BlockStage:
     """Return a lone block with the same bits, for words of so many samples."""
     takes = replace(stage.plan.takes, lanes=lanes)
     gives = stream_after(stage.block, takes)
-    return _best([BlockJob(stage.block, stage.arithmetic, takes, gives, clocks, Goal())])
+    return _best(
+        _on_each_machine(BlockJob(stage.block, stage.arithmetic, takes, gives, clocks, Goal()))
+    )
 
 
-def _best(jobs: Iterable[BlockJob]) -> BlockStage:
-    """Return the smallest stage for any of some jobs, of those that come nearest to the clock."""
-    found: list[_Ranked] = []
-    for job in jobs:
-        for machine in machines_for(job):
-            found += _ranked(machine, job)
+def _best(found: Iterable[_Ranked]) -> BlockStage:
+    """Return the smallest stage, of those that come nearest to the clock."""
     return min(found, key=lambda ranked: (ranked.shortfall, ranked.area)).stage
+
+
+def _planned(asked: _Asked, kind: _Kind, clocks: int, goal: Goal, cells: int) -> list[_Ranked]:
+    """Return the stages of each form of one kind."""
+    block, takes, _ = asked
+    gives = stream_after(block, takes)
+    found = list[_Ranked]()
+    for form in kind(asked):
+        found += _on_each_machine(BlockJob(block, form, takes, gives, clocks, goal, cells))
+    return found
+
+
+def _on_each_machine(job: BlockJob) -> Iterator[_Ranked]:
+    for machine in machines_for(job):
+        yield from _ranked(machine, job)
 
 
 def _ranked(machine: AnyMachine, job: BlockJob) -> Iterator[_Ranked]:
@@ -106,36 +133,57 @@ def _ranked(machine: AnyMachine, job: BlockJob) -> Iterator[_Ranked]:
             return
 
 
-def _likely(
-    block: Follower, takes: Format, clocks: int, goal: Goal, most_bias: float
-) -> Iterator[Arithmetic]:
-    """Yield the forms of a block that might be the best."""
-    unbiased = partial(_unbiased, block, takes, most_bias)
+def _kinds(asked: _Asked, clocks: int, goal: Goal) -> Iterator[_Kind]:
+    """Yield each kind of form that might be the best for a block."""
+    block, takes, _ = asked
     # Only a lean CORDIC and a table leave their gain for a filter to take off.
     leaves_gain = block.rotates and block.gain != 1
-    if block.rotates and not leaves_gain:
-        by_constants = unbiased(lambda extra: [periodic.smallest(block, extra)])
-        yield from by_constants
-        if by_constants and (block.never_drifts or _is_exact(by_constants[0])):
+    if block.rotates and not leaves_gain and (by_constants := _by_constants(asked)):
+        yield _by_constants
+        if block.never_drifts or _is_exact(by_constants[0]):
             return
 
     planned = _PLANNED_SLOWLY if takes.lanes > 1 or clocks > 1 else _PLANNED
-    lean_forms = sorted(unbiased(partial(lean.smallest, block)), key=_register_bits)
-    yield from lean_forms[:planned]
-    if block.rotates:
-        # The channels of a word share a table, which its formula does not allow for.
-        sharing = min(takes.lanes, takes.channels)
-        most_luts = _TABLE_MARGIN * sharing * min(map(_register_bits, lean_forms), default=math.inf)
-        yield from unbiased(partial(tabled.smallest, block, goal, planned, most_luts))
+    yield partial(_lean_or_tabled, goal=goal, count=planned)
     if leaves_gain:
         return
 
     # A plain CORDIC can win on engines, or where a subtraction is as cheap as an addition.
-    if clocks > 1 or not goal.family.adds_only or not lean_forms:
-        yield from unbiased(lambda extra: [plain.smallest(block, extra_bits=extra)])
+    if clocks > 1 or not goal.family.adds_only or not _lean(asked):
+        yield partial(_plain, coasts=False)
     # Engines take two clocks a step, and one of them must have all the steps that coast.
     if block.rotates and clocks > block.width and takes.lanes == 1:
-        yield from unbiased(lambda extra: [plain.smallest(block, coasts=True, extra_bits=extra)])
+        yield partial(_plain, coasts=True)
+
+
+@lru_cache(maxsize=_FORMS_KEPT)
+def _by_constants(asked: _Asked) -> list[Arithmetic]:
+    return _unbiased(asked, lambda extra: [periodic.smallest(asked.block, extra)])
+
+
+@lru_cache(maxsize=_FORMS_KEPT)
+def _lean(asked: _Asked) -> list[Arithmetic]:
+    """Return lean CORDICs, that with the fewest register bits first."""
+    return sorted(_unbiased(asked, partial(lean.smallest, asked.block)), key=_register_bits)
+
+
+@lru_cache(maxsize=_FORMS_KEPT)
+def _lean_or_tabled(asked: _Asked, goal: Goal, count: int) -> list[Arithmetic]:
+    """Return so many lean CORDICs; and for a shifter, as many tables if those may be as small."""
+    block, takes, _ = asked
+    lean_forms = _lean(asked)[:count]
+    if not block.rotates:
+        return lean_forms
+    # The channels of a word share a table, which its formula does not allow for.
+    sharing = min(takes.lanes, takes.channels)
+    most_luts = _TABLE_MARGIN * sharing * min(map(_register_bits, lean_forms), default=math.inf)
+    return lean_forms + _unbiased(asked, partial(tabled.smallest, block, goal, count, most_luts))
+
+
+@lru_cache(maxsize=_FORMS_KEPT)
+def _plain(asked: _Asked, coasts: bool) -> list[Arithmetic]:
+    block = asked.block
+    return _unbiased(asked, lambda extra: [plain.smallest(block, coasts=coasts, extra_bits=extra)])
 
 
 def _is_exact(arithmetic: Arithmetic) -> bool:
@@ -146,11 +194,12 @@ def _register_bits(arithmetic: Arithmetic) -> int:
     return sum(node.bits for node in arithmetic.graph.nodes if not node.is_wire)
 
 
-def _unbiased(block: Follower, takes: Format, most_bias: float, draw: _Drawer) -> list[Arithmetic]:
+def _unbiased(asked: _Asked, draw: _Drawer) -> list[Arithmetic]:
     """Return the forms that are drawn with the fewest extra bits that leave a shifter no bias.
 
     A tone of few values may have ties that no bit resolves. Its least biased form then stands.
     """
+    block, takes, most_bias = asked
     # A transform measures the bias of its rotations together.
     if not block.rotates or block.takes_phase:
         return [form for form in draw(0) if form]

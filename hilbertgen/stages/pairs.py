@@ -28,6 +28,10 @@ class Pairing:
     structure: AnyStructure = field(compare=False)
     machine: GraphMachine[Any] = field(compare=False)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Go to another process by name, as a structure holds functions that cannot be pickled."""
+        return pair_of, (self.name, self.machine_name)
+
     @property
     def is_duplicate(self) -> bool:
         """Whether its cores are those of another structure on the same machine."""

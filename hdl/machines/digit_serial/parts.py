@@ -11,6 +11,7 @@ from hilbertgen.hdl.machines.digit_serial.streams import PARALLEL, reads_of
 from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.frames import SMALL_DIGIT
 from hilbertgen.hdl.planning.parts import Part
+from hilbertgen.hdl.planning.plan import listed_once
 
 #: Wide gates for each bit past the first of an adder in plain logic.
 _WIDE_A_BIT = 1.25
@@ -20,6 +21,7 @@ _CARRY_GATES = 1.5
 _COPY_LUTS = 0.5
 
 
+@listed_once
 def digit_serial_parts(plan: DigitSerialPlan, family: Family) -> Part:
     return parts.together([*handshake(plan), plan.frame_parts(family), *_parts(plan, family)])
 

@@ -13,12 +13,14 @@ from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.frames import SMALL_DIGIT
 from hilbertgen.hdl.planning.limbs import chain_bits
 from hilbertgen.hdl.planning.parts import Part
+from hilbertgen.hdl.planning.plan import listed_once
 from hilbertgen.hdl.planning.stores import run
 
 #: The tick reaches every bit of an accumulator, which takes as long as one more LUT.
 _TICK_LUTS = 2
 
 
+@listed_once
 def distributed_parts(plan: DistributedPlan, family: Family) -> Part:
     return parts.together([*handshake(plan), plan.frame_parts(family), *_parts(plan, family)])
 

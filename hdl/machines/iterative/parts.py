@@ -7,6 +7,7 @@ from hilbertgen.hdl.machines.iterative.plan import Engine, IterativePlan
 from hilbertgen.hdl.machines.unrolled.parts import flow_parts
 from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.parts import Part
+from hilbertgen.hdl.planning.plan import listed_once
 
 #: An iCE40's cells for each bit, as synthesized: of an operand with so many choices, and with each
 #: further one; and of the angles of up to 7, 15, 31 and 63 iterations.
@@ -25,6 +26,7 @@ _TABLE_UNIT = 64
 _CHOOSING_LUTS = 3
 
 
+@listed_once
 def iterative_parts(plan: IterativePlan, family: Family) -> Part:
     block = plan.block
     sizes = plan.sizes

@@ -8,6 +8,7 @@ from hilbertgen.hdl.machines.base import handshake
 from hilbertgen.hdl.machines.pipelined.plan import GraphPlan, Stored
 from hilbertgen.hdl.planning import parts
 from hilbertgen.hdl.planning.parts import Part
+from hilbertgen.hdl.planning.plan import listed_once
 from hilbertgen.hdl.planning.polarity import along_lines, clashes, inverters, place
 
 #: LUTs' worth of time: for the count of half rate, and for a carry to leave its chain.
@@ -17,6 +18,7 @@ _CARRY_OUT_LUTS = 1.4
 _WAYS_A_LEVEL = 8
 
 
+@listed_once
 def graph_parts(plan: GraphPlan, family: Family) -> Part:
     copies = plan.clearing.copies
     enable_luts = _HALF_RATE_LUTS if plan.decimates and plan.skips_words else 0.0

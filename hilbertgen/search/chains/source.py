@@ -1,9 +1,11 @@
 """The source whose middle is a chain: the likely layouts, each designed and put on its machines."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +31,10 @@ from hilbertgen.system.parallel import in_processes
 #: The layouts that are designed in one round: at most so many, with so many taps in all.
 _DESIGNED = 6
 _TAPS = 700
-#: Past three of them, a layout's estimate must be within this factor of the least.
-_NEAR = 1.35
+#: The factor of the least estimate that each must be within. The later seldom win.
+_NEAR = math.inf, math.inf, math.inf, 1.35, 1.04, 1.04
+#: A chain is built in other styles if its area is within this factor of the best one's.
+_NEAR_THE_BEST = 1.04
 #: The most rounds, if none of the first layouts will do.
 _ROUNDS = 4
 #: A last shifter that leaves its gain in also raises the filters' error, rounding and all.
@@ -39,6 +43,13 @@ _USUAL = Style()
 #: A last filter that only rounds can leave all other error to those ahead of it. They may spend
 #: nearly all of that on a coarser output, which pays where it saves a RAM.
 _IF_LAST_IS_EXACT = Style(last_share=0), Style(last_share=0, rounding=0.96)
+
+
+class _Designed(NamedTuple):
+    """The core of a layout, and the cells that it was expected to take."""
+
+    cells: float
+    circuit: Circuit
 
 
 @dataclass(frozen=True)
@@ -101,7 +112,9 @@ class ChainSource(Source):
         return layouts(self.setting)[0].area
 
     def candidates(self, structures: Sequence[str] = ()) -> list[Candidate[Circuit]]:
-        found = self._of_likely_layouts()
+        designed = self._of_likely_layouts()
+        found = [circuit for _, circuit in designed]
+        found += self._with_exact_last_filters(designed)
         found += self._variants(min(found, key=merit))
         best_of_each: dict[str, Circuit] = {}
         for circuit in sorted(found, key=merit):
@@ -113,10 +126,9 @@ class ChainSource(Source):
 
     def built(self, cascade: Cascade, cells: float) -> Circuit:
         """Return the smallest core of some filters, which takes about so many cells."""
-        found = [self.in_style(cascade, cells, _USUAL)]
-        if _only_rounds(found[0]):
-            found += (self.in_style(cascade, cells, style) for style in _IF_LAST_IS_EXACT)
-        return min(found, key=merit)
+        usual = self.in_style(cascade, cells, _USUAL)
+        others = self._with_exact_last_filters([_Designed(cells, usual)])
+        return min([usual, *others], key=merit)
 
     def in_style(self, cascade: Cascade, cells: float, style: Style) -> Circuit:
         stager = Stager(self.brief, cells)
@@ -129,14 +141,18 @@ class ChainSource(Source):
         filters = self.response.cascade(circuit.stages).filters
         return Cascade(self.filters_scheme, filters, mixer_gain)
 
-    def _of_likely_layouts(self) -> list[Circuit]:
+    def _of_likely_layouts(self) -> list[_Designed]:
         waiting = layouts(self.setting)
         for _ in range(_ROUNDS):
             batch = _likely(waiting)
             waiting = waiting[len(batch) :]
             calls = [(self, layout) for layout in batch]
             designed = in_processes(_designed, calls, "Designing chains")
-            found = [self.circuit(stages) for of_a_layout in designed for stages in of_a_layout]
+            found = [
+                _Designed(layout.area, self.circuit(stages))
+                for layout, of_a_layout in zip(batch, designed, strict=True)
+                for stages in of_a_layout
+            ]
             if found:
                 return found
             # Those that lean on their last filter are the likeliest to fail too.
@@ -147,6 +163,18 @@ class ChainSource(Source):
             f"No chain reaches this spec on {self.brief.spec.describe_band()}. "
             "Allow more ripple or less rejection, or widen --transition."
         )
+
+    def _with_exact_last_filters(self, designed: list[_Designed]) -> list[Circuit]:
+        """Return the best few cores again, with all the error left to their earlier filters."""
+        best = min(merit(circuit) for _, circuit in designed)
+        limit = best._replace(area=_NEAR_THE_BEST * best.area)
+        calls = [
+            (self, self.cascade_of(circuit), cells)
+            for cells, circuit in designed
+            if _only_rounds(circuit) and merit(circuit) <= limit
+        ]
+        restyled = in_processes(_with_exact_last_filter, calls, "Sharing out the error")
+        return [self.circuit(stages) for stages in restyled]
 
     def _variants(self, best: Circuit) -> Iterator[Circuit]:
         """Yield what may be better still, and takes too long to try on every layout."""
@@ -181,8 +209,9 @@ def _likely(waiting: list[Layout]) -> list[Layout]:
     first = waiting[:_DESIGNED]
     taps = np.cumsum([sum(place.taps for place in layout.places) for layout in first])
     affordable = int(np.count_nonzero(taps <= _TAPS))
-    near = sum(layout.area <= _NEAR * first[0].area for layout in first)
-    return waiting[: max(min(affordable, max(near, 3)), 2)]
+    factors = zip(first, _NEAR, strict=False)
+    near = sum(layout.area <= factor * first[0].area for layout, factor in factors)
+    return waiting[: max(min(affordable, near), 2)]
 
 
 def _designed(source: ChainSource, layout: Layout) -> list[Sequence[Stage]]:
@@ -197,7 +226,7 @@ def _designed(source: ChainSource, layout: Layout) -> list[Sequence[Stage]]:
             return []
         ahead = replace(ahead, filters=(*ahead.filters, subfilter))
     cascade = Cascade(source.filters_scheme, ahead.filters, layout.mixer_gain)
-    found = [source.built(cascade, layout.area)]
+    found = [source.in_style(cascade, layout.area, _USUAL)]
     if source.brief.goal.max_delay:
         found.append(source.in_style(cascade, layout.area, Style(least_delay=True)))
     try:
@@ -205,3 +234,9 @@ def _designed(source: ChainSource, layout: Layout) -> list[Sequence[Stage]]:
     except VerificationError:
         return []
     return [circuit.stages for circuit in found]
+
+
+def _with_exact_last_filter(source: ChainSource, cascade: Cascade, cells: float) -> Sequence[Stage]:
+    """Return the stages of the smallest core of some filters, of which the last only rounds."""
+    found = (source.in_style(cascade, cells, style) for style in _IF_LAST_IS_EXACT)
+    return min(found, key=merit).stages

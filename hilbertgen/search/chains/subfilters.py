@@ -15,10 +15,11 @@ from hilbertgen.stages.filter import FilterStage
 _SHARES = 1, 0.3, 0.05, 0
 #: A bias under this share of the limit leaves room for that of a mixer.
 _SURELY = 0.5
-#: However many clocks it has, a graph takes at least so many cells, and so many for each
-#: coefficient, beside a register for each phase.
-_CELLS = 100
-_CELLS_A_COEFFICIENT = 14
+#: However many clocks it has, a graph takes at least so many cells, so many for each coefficient,
+#: and so many for each bit of a word for each phase. They are fitted under the graphs of chains.
+_CELLS = 68
+_CELLS_A_COEFFICIENT = 11.5
+_CELLS_A_BIT = 2.1
 
 #: The packaged Yosys runs out of stack on a row of 8800 registers, so no row should near that.
 _LONGEST_RUN = 4000
@@ -55,10 +56,10 @@ def _stages(job: ChainJob) -> Iterator[FilterStage[ChainFilter]]:
             return
 
 
-def _least_cells(job: ChainJob) -> int:
+def _least_cells(job: ChainJob) -> float:
     """Return the fewest cells that a filter's graph is likely to take."""
     subfilter = job.subfilter
     phases = min(job.problem.decimate * subfilter.slot.stuffing, subfilter.length)
-    registers = len(job.gives.parts) * phases * job.problem.width
+    bits = len(job.gives.parts) * phases * job.problem.width
     coefficients = subfilter.cosine.nonzero + subfilter.sine.nonzero
-    return _CELLS + _CELLS_A_COEFFICIENT * coefficients + registers
+    return _CELLS + _CELLS_A_COEFFICIENT * coefficients + _CELLS_A_BIT * bits

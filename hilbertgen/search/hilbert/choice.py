@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 from hilbertgen.circuit.circuit import Circuit
@@ -38,7 +39,9 @@ _NEAR_THE_LEAST_IN_LANES = 1.12
 #: `auto` then designs any pair whose estimate is within this factor of the best core so far.
 _NEAR_THE_BEST = 1.2
 #: The most stretched filters that a short search drafts.
-_SHORT_SEARCH = 8
+_SHORT_SEARCH = 4
+#: It tries no other stretch of a pair whose draft is this many times as large as is wanted.
+_FAR_OFF = 1.08
 #: The most by which a stretched filter is likely to be under its estimate.
 _SINGLE_UNDER_ESTIMATE = 1.6
 _SEVERAL_UNDER_ESTIMATE = 1.1
@@ -48,16 +51,6 @@ Outcome = list[Draft] | Candidate[Circuit]
 Found = list[Candidate[Circuit]]
 #: Stands for the pairs that a bound shows to be past `--max-delay`.
 _TOO_LATE: Candidate[Circuit] = Candidate("", None, "No filter is short enough.")
-
-
-class _PairName(NamedTuple):
-    """A pair, in a form that can be sent to another process."""
-
-    structure: str
-    machine: str
-
-    def pair(self) -> Pairing:
-        return pair_of(self.structure, self.machine)
 
 
 class _Trial(NamedTuple):
@@ -163,7 +156,10 @@ def any_within(task: Task, name: str, limit: Merit) -> Circuit | None:
         return all(figure <= most for figure, most in zip(rank, limit, strict=True))
 
     promising = []
-    for trial in _trials_under(task, name, limit.area)[:_SHORT_SEARCH]:
+    # A pair's most promising stretch comes first, so a pair that is far off has had its chance.
+    far_off = set[Pairing]()
+    trials = _trials_under(task, name, limit.area)
+    for trial in islice((each for each in trials if each.pair not in far_off), _SHORT_SEARCH):
         drafts = _outcome(trial.task, trial.pair)
         if isinstance(drafts, Candidate):
             continue
@@ -172,6 +168,8 @@ def any_within(task: Task, name: str, limit: Merit) -> Circuit | None:
             return core
         if is_within(best_case(core)):
             promising.append(_Drafted(trial.task, drafts))
+        elif core.cost.area > _FAR_OFF * limit.area:
+            far_off.add(trial.pair)
     if not promising:
         return None
     likeliest = min(promising, key=lambda drafted: merit(drafted.drafts[0].circuit))
@@ -279,12 +277,12 @@ def _most_cells_to_be_faster(problem: Problem, core: Circuit) -> float:
     return most_cells(core.fmax_mhz or 0, speed)
 
 
-def _by_search(chosen: list[Pairing]) -> list[list[_PairName]]:
+def _by_search(chosen: list[Pairing]) -> list[list[Pairing]]:
     """Group the pairs that share a search. Each group is designed in one process."""
-    groups: dict[object, list[_PairName]] = {}
+    groups: dict[object, list[Pairing]] = {}
     for pair in chosen:
         group = groups.setdefault(pair.structure.search, [])
-        group.append(_PairName(pair.name, pair.machine_name))
+        group.append(pair)
     return list(groups.values())
 
 
@@ -296,11 +294,10 @@ def _with_and_without_dsp(task: Task, pair: Pairing) -> list[Task]:
     return [task]
 
 
-def _drafted(task: Task, group: list[_PairName]) -> list[Outcome]:
+def _drafted(task: Task, group: list[Pairing]) -> list[Outcome]:
     """Draft each pair of a group, on each of its stretches."""
     outcomes = []
-    for name in group:
-        pair = name.pair()
+    for pair in group:
         for way in ways(task, pair):
             for attempt in _with_and_without_dsp(way, pair):
                 outcomes.append(_outcome(attempt, pair))
@@ -356,17 +353,16 @@ def _with_best_finished(
     return found
 
 
-def _best_of_each_structure(task: Task, group: list[_PairName]) -> Found:
+def _best_of_each_structure(task: Task, group: list[Pairing]) -> Found:
     """Return the best core of each structure in a group, over its machines and its stretches."""
     found = []
-    for structure in dict.fromkeys(name.structure for name in group):
-        own = [name for name in group if name.structure == structure]
-        allowed = [name.pair() for name in own]
-        tried = _stretched_and_whole(task, structure, allowed, partial(_all_of, group=own))
+    for structure in dict.fromkeys(pair.name for pair in group):
+        own = [pair for pair in group if pair.name == structure]
+        tried = _stretched_and_whole(task, structure, own, partial(_all_of, group=own))
         found.append(in_order(tried)[0])
     return found
 
 
-def _all_of(task: Task, group: list[_PairName]) -> Found:
+def _all_of(task: Task, group: list[Pairing]) -> Found:
     """Design every pair of a group, whatever its estimate."""
     return _with_best_finished(task, _drafted(task, group))

@@ -10,6 +10,7 @@ from hilbertgen.design.structures.base import Filter
 from hilbertgen.search.hilbert.task import Task
 from hilbertgen.search.ranking import Merit, merit
 from hilbertgen.stages.pairs import Pairing
+from hilbertgen.system.parallel import in_processes
 
 #: Graph nodes that one structure may have planned, over all its drafts. Work, not time, bounds
 #: the search, so that a request always gives the same core.
@@ -100,9 +101,10 @@ def quickest(task: Task, pair: Pairing) -> Draft:
 
 def _built(task: Task, pair: Pairing, filters: Sequence[Filter]) -> list[Draft]:
     """Return drafts of as many filters as are worth planning. The best comes first."""
-    drafts: list[Draft] = []
-    for design in dict.fromkeys(filters):
-        drafts.append(Draft(task.built(pair, design)))
-        if len(drafts) >= most_drafts(drafts[0].circuit):
-            break
-    return in_order(drafts)
+    if not filters:
+        return []
+    first, *others = dict.fromkeys(filters)
+    circuits = [task.built(pair, first)]
+    calls = [(pair, design) for design in others[: most_drafts(circuits[0]) - 1]]
+    circuits += map(task.around, in_processes(task.built_stage, calls))
+    return in_order([Draft(circuit) for circuit in circuits])

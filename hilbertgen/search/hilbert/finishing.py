@@ -3,14 +3,16 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.graph import Node
 from hilbertgen.search.hilbert.drafts import Draft, drafted, in_order, most_drafts
-from hilbertgen.search.hilbert.refine import Recipe, likely_gain, refine, usual_share
+from hilbertgen.search.hilbert.refine import Recipe, Trimmed, likely_gain, refine, usual_share
 from hilbertgen.search.hilbert.task import Task
 from hilbertgen.search.ranking import Merit, merit
 from hilbertgen.sim.bias import MAX_BIAS
+from hilbertgen.system.parallel import in_processes
 
 #: The networks that each filter gets at most, before the best drafts get all the rest.
 _NETWORKS_EACH = 3
@@ -107,16 +109,21 @@ def _cheapest(task: Task, drafts: Sequence[Draft], rival: Merit | None) -> Circu
     # More error to spend may yet give more bits, or leave none for carries to round with.
     ample_shares = [share for share in (1, *_shares(first)) if share >= usual_share(first.filter)]
 
-    def made(recipe: Recipe, share: float) -> Circuit:
-        design, graph = recipe(share)
-        if graph.nodes not in planned:
-            planned[graph.nodes] = task.planned(pair, design, graph)
-        return planned[graph.nodes]
+    def cores_of(graphs: list[Trimmed]) -> list[Circuit]:
+        """Return the core of each graph. Equal graphs are planned once."""
+        new = {each.graph.nodes: each for each in graphs if each.graph.nodes not in planned}
+        stages = in_processes(task.planned_stage, [(pair, *each) for each in new.values()])
+        planned.update(zip(new, map(task.around, stages), strict=True))
+        return [planned[each.graph.nodes] for each in graphs]
 
-    def enter(recipe: Recipe) -> Circuit:
-        """Add the cores of a recipe to those that are chosen among, and return their best."""
-        cores = [made(recipe, share) for share in ample_shares]
-        for core in cores:
+    def made(recipe: Recipe, share: float) -> Circuit:
+        return cores_of([recipe.at(share)])[0]
+
+    def enter(recipes: Sequence[Recipe]) -> Circuit:
+        """Add the cores of some recipes to those that are chosen among, and return their best."""
+        ways = list(product(recipes, ample_shares))
+        cores = cores_of([recipe.at(share) for recipe, share in ways])
+        for core, (recipe, _) in zip(cores, ways, strict=True):
             makers[core] = partial(made, recipe)
         return min(cores, key=merit)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 from hilbertgen.circuit.circuit import Circuit
@@ -68,10 +68,41 @@ class Trimmed(NamedTuple):
     graph: Graph
 
 
-#: Makes a graph of a filter that uses a share of the error allowed beyond rounding.
-Recipe = Callable[[float], Trimmed]
 #: Adds the nodes of a filter to a builder, and returns its outputs.
 _Drawing = Callable[[Builder], dict[str, Tap]]
+
+
+class Recipe:
+    """Makes graphs of a stage's filter from one drawing, and keeps each."""
+
+    def __init__(self, stage: FilterStage[Filter], draw: _Drawing) -> None:
+        self._design = stage.filter
+        self._problem = stage.problem
+        self._usual_share = usual_share(stage)
+        self._draw = draw
+        self._made: dict[float, Trimmed] = {}
+
+    def at(self, share: float) -> Trimmed:
+        """Return a graph that uses a share of the error allowed beyond rounding."""
+        if share not in self._made:
+            self._made[share] = Trimmed(self._design, self._graph(share))
+        return self._made[share]
+
+    def size(self) -> tuple[int, int]:
+        """Return how its usual graph ranks: by its adders, and then by the bits that it cuts."""
+        graph = self.at(self._usual_share).graph
+        bits_cut = sum(node.lsb for node in graph.nodes if node.kind is Kind.SUM)
+        return graph.adders, -bits_cut
+
+    def _graph(self, share: float) -> Graph:
+        """Return a new graph, trimmed, and rounded by carries unless its share is a small one."""
+        problem = self._problem
+        builder = Builder()
+        outputs = self._draw(builder)
+        budget = self._design.error_budget(problem, share)
+        graph = builder.finish(outputs.get("i", builder.input), outputs["q"], problem)
+        graph = trim(graph, budget, problem.output_lsb, problem.lanes)
+        return round_by_carries(graph, budget) if share >= self._usual_share else graph
 
 
 def likely_gain(core: Circuit, has_begun: bool = False) -> float:
@@ -89,7 +120,7 @@ def likely_gain(core: Circuit, has_begun: bool = False) -> float:
 
 def refine(
     drafts: Sequence[Draft],
-    enter: Callable[[Recipe], Circuit],
+    enter: Callable[[Sequence[Recipe]], Circuit],
     is_beaten: Callable[[Circuit, float], bool],
 ) -> None:
     """`enter` recipes for graphs that may be smaller than some drafts, which come best first.
@@ -103,7 +134,7 @@ def refine(
     if stage.graph.recirculates or is_beaten(best.circuit, likely_gain(best.circuit)):
         return
     as_drafted = partial(_drawn, stage, best.variant)
-    enter(partial(_trimmed, stage, as_drafted))
+    enter([Recipe(stage, as_drafted)])
     if nodes > _MOST_NODES:
         return
 
@@ -112,20 +143,19 @@ def refine(
     moves = work.moves // work.first_round
     leading = _rewired(starts[:_FIRST_TRIED], moves)
     if nodes > _FEW_NODES:
-        first_result = enter(leading[0].recipe(0))
+        first_result = enter([leading[0].recipe(0)])
         if first_result.cost.area > _MISLED * leading[0].drafted_area:
             return
     entries = _ranked(leading + _rewired(starts[_FIRST_TRIED:], moves))
-    best_so_far = enter(entries[0].recipe(0))
+    best_so_far = enter([entries[0].recipe(0)])
     if is_beaten(best_so_far, likely_gain(best_so_far, has_begun=True)):
         return
 
     entries = _after_later_rounds(entries, work, best.circuit.filter_cost.area)
     finalists = max(work.later_rounds[-1], _FINAL_NODES // nodes)
     builds = min(max(_BUILD_WORK // nodes, 1), _BUILDS)
-    for entry in entries[:finalists]:
-        for recipe in _ways_round(entry, builds):
-            enter(recipe)
+    calls = [([entry.recipe(seed) for seed in range(builds)],) for entry in entries[:finalists]]
+    enter([recipe for best in in_processes(_best_third, calls) for recipe in best])
 
 
 class _Work(NamedTuple):
@@ -185,16 +215,9 @@ def _after_later_rounds(entries: list["_Entry"], work: _Work, area: float) -> li
     return entries
 
 
-def _ways_round(entry: "_Entry", count: int) -> list[Recipe]:
-    """Return the best third of some ways to build a network, by their adders and then bits."""
-    recipes: list[Recipe] = [cache(entry.recipe(seed)) for seed in range(count)]
-
-    def size(recipe: Recipe) -> tuple[int, int]:
-        graph = recipe(usual_share(entry.stage)).graph
-        bits_cut = sum(node.lsb for node in graph.nodes if node.kind is Kind.SUM)
-        return graph.adders, -bits_cut
-
-    return sorted(recipes, key=size)[: 1 + count // 3]
+def _best_third(recipes: list[Recipe]) -> list[Recipe]:
+    """Return the smallest third of some ways to build a network."""
+    return sorted(recipes, key=Recipe.size)[: 1 + len(recipes) // 3]
 
 
 def usual_share(stage: FilterStage[Filter]) -> float:
@@ -243,7 +266,7 @@ class _Entry:
         """Return one of the ways to build the network."""
         phases = self.stage.problem.decimate
         draw = partial(build, self.priced.network, self.graph, phases, seed)
-        return partial(_trimmed, self.stage, draw)
+        return Recipe(self.stage, draw)
 
 
 def _rewired(entries: list[_Entry], moves: int) -> list[_Entry]:
@@ -270,16 +293,3 @@ def _drawn(stage: FilterStage[Filter], variant: int, builder: Builder) -> dict[s
     if stage.problem.spec.type == 4:
         return {"q": q}
     return {"i": i, "q": q}
-
-
-def _trimmed(stage: FilterStage[Filter], draw: _Drawing, share: float) -> Trimmed:
-    """Return a new graph, trimmed, and rounded by carries unless its share is a small one."""
-    problem = stage.problem
-    builder = Builder()
-    outputs = draw(builder)
-    budget = stage.filter.error_budget(problem, share)
-    graph = builder.finish(outputs.get("i", builder.input), outputs["q"], problem)
-    graph = trim(graph, budget, problem.output_lsb, problem.lanes)
-    if share >= usual_share(stage):
-        graph = round_by_carries(graph, budget)
-    return Trimmed(stage.filter, graph)

@@ -42,13 +42,25 @@ class Task:
 
     def built(self, pair: Pairing, design: Filter, variant: int = 0, share: float = 1.0) -> Circuit:
         """Return a filter's circuit, trimmed to a `share` of the error allowed beyond rounding."""
+        return self.around(self.built_stage(pair, design, variant, share))
+
+    def built_stage(
+        self, pair: Pairing, design: Filter, variant: int = 0, share: float = 1.0
+    ) -> FilterStage[Filter]:
         graph = self.drawn(pair, design, variant)
         budget = design.error_budget(self.problem, share)
-        return self.planned(pair, design, pair.machine.cut(graph, budget, self.problem.output_lsb))
+        trimmed = pair.machine.cut(graph, budget, self.problem.output_lsb)
+        return self.planned_stage(pair, design, trimmed)
 
     def planned(self, pair: Pairing, design: Filter, graph: Graph) -> Circuit:
+        return self.around(self.planned_stage(pair, design, graph))
+
+    def planned_stage(self, pair: Pairing, design: Filter, graph: Graph) -> FilterStage[Filter]:
         job = job_of(self.problem, pair, design, graph, self.drives_ports)
-        stage = stage_of(job, pair, pair.machine.plan(job))
+        return stage_of(job, pair, pair.machine.plan(job))
+
+    def around(self, stage: FilterStage[Filter]) -> Circuit:
+        """Return a filter's stage with the plainest way to build the others."""
         return next(self.circuits(stage))
 
     def replanned(self, circuit: Circuit) -> Circuit:
