@@ -24,8 +24,8 @@ from hilbertgen.design.graph.cordic import (
     Shifter,
 )
 from hilbertgen.design.streams import TUNE, Ends
-from hilbertgen.sim.integers import wrapped
 from hilbertgen.sim.model import Model
+from hilbertgen.sim.model.integers import wrapped
 from hilbertgen.sim.transform.dft import Complexes
 
 Outputs = dict[str, Ints]
@@ -128,7 +128,7 @@ class BlockModel:
             return {}
         if block.takes_phase and TUNE in inputs:
             return {"phase": inputs[TUNE]}
-        count = len(inputs["q"])
+        count = inputs["q"].shape[-1]
         # The tone steps after the last channel of each round.
         lasts = np.s_[(-1 - self._count) % block.channels :: block.channels]
         steps = np.zeros(1 + count, np.int64)

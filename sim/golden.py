@@ -32,6 +32,9 @@ class Modelled(AnyStage):
 
     #: Whether it is one of those that decide which frequencies the core keeps.
     is_filter: ClassVar[bool] = False
+    #: Whether its model can play several records at once, each in a row. A field that has only one
+    #: axis is then the same for them all.
+    plays_rows: ClassVar[bool] = False
 
     def model(self) -> Process:
         """Return its bit-true model, as it is after a reset."""
@@ -72,6 +75,20 @@ class Golden:
     timing: Timing
     #: What a tunable core is given, unless something else is.
     tune: int = 0
+
+    def of_records(self, records: Ints) -> Codes:
+        """Return the outputs of several records of one length, each in a row.
+
+        Short records are many times as quick this way as one by one.
+        """
+
+        def models() -> list[Process]:
+            return [
+                stage.model() if stage.plays_rows else _RowByRow(stage) for stage in self.stages
+            ]
+
+        outputs = RecordModel(self, models).process(records)
+        return dict(zip(outputs, np.broadcast_arrays(*outputs.values()), strict=True))
 
     def model(self) -> "Stream | RecordModel":
         return self._of(lambda: [stage.model() for stage in self.stages])
@@ -123,10 +140,10 @@ class Stream:
         """
         ports = self._golden.ports
         values = np.asarray(samples)
-        parts = values.T if ports.sample_shape else [values]
+        parts = np.moveaxis(values, -1, 0) if ports.sample_shape else values[np.newaxis]
         codes = dict(zip(ports.inputs, parts, strict=True))
         if ports.tunable:
-            codes[TUNE] = np.full(len(values), self._golden.tune) if tune is None else tune
+            codes[TUNE] = np.full(parts.shape[-1], self._golden.tune) if tune is None else tune
         outputs: Codes = {}
         for number, stage in enumerate(self._golden.stages):
             made = self._models[number].process({name: codes[name] for name in stage.reads})
@@ -156,23 +173,40 @@ class RecordModel:
     fresh_models: Callable[[], Sequence[Process]]
 
     def process(self, samples: ArrayLike, tune: Ints | None = None) -> Codes:
-        """Return the outputs for one whole record, which has its channels in turn."""
+        """Return the outputs for one whole record, which has its channels in turn.
+
+        If the models play rows, a first axis may hold several records.
+        """
         timing = self.golden.timing
         ports = self.golden.ports
         assert timing.records, "the core works on records"
         record = np.asarray(samples)
-        length = len(record) // ports.channels
+        time_axis = record.ndim - 1 - len(ports.sample_shape)
+        length = record.shape[time_axis] // ports.channels
         ahead = timing.records.lead_in * ports.channels
         behind = timing.zeros_after(length) * ports.channels
-        padded = np.pad(record, [(ahead, behind), *((0, 0) for _ in ports.sample_shape)])
+        zeros = [(ahead, behind) if axis == time_axis else (0, 0) for axis in range(record.ndim)]
+        padded = np.pad(record, zeros)
         if ports.tunable:
-            own = np.full(len(record), self.golden.tune) if tune is None else tune
+            own = np.full(record.shape[time_axis], self.golden.tune) if tune is None else tune
             tune = np.r_[np.zeros(ahead, np.int64), own]
             tune = np.pad(tune, (0, behind), mode="edge" if length else "constant")
         outputs = Stream(self.golden, self.fresh_models()).process(padded, tune)
         count = timing.outputs_of(length) * ports.channels
         outputs[LAST] = np.where(np.arange(count) == count - 1, 1, 0)
-        return {name: codes[:count] for name, codes in outputs.items()}
+        return {name: codes[..., :count] for name, codes in outputs.items()}
+
+
+@dataclass(frozen=True)
+class _RowByRow:
+    """Plays each row of records through a fresh model of a stage."""
+
+    stage: Modelled
+
+    def process(self, inputs: Codes) -> Codes:
+        rows = zip(*np.broadcast_arrays(*inputs.values()), strict=True)
+        made = [self.stage.model().process(dict(zip(inputs, row, strict=True))) for row in rows]
+        return {name: np.array([outputs[name] for outputs in made]) for name in made[0]}
 
 
 @dataclass

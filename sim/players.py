@@ -1,6 +1,7 @@
 """Running long inputs through the model or a simulator, block by block."""
 
 from collections.abc import Iterator
+from itertools import groupby, islice
 from pathlib import Path
 
 import numpy as np
@@ -12,16 +13,30 @@ from hilbertgen.sim.stimuli import Burst, joined
 
 #: A simulator runs a whole recording at once, so it is held in memory.
 MAX_SIMULATED = 20_000_000
+#: The samples of the records that the model plays together, with their zeros, at the higher rate.
+_TOGETHER = 1 << 15
 
 
 def play_model(
     golden: Golden, blocks: Iterator[Ints], vcd: Path | None = None
 ) -> Iterator[dict[str, Ints]]:
     """Yield the model's outputs. Its waveform has the ports only, and a step for each output."""
-    if vcd is None:
-        yield from map(golden.model().process, blocks)
-    else:
+    if vcd:
         yield from _play_with_waveform(golden, blocks, vcd)
+    elif golden.ports.records:
+        yield from _play_records(golden, blocks)
+    else:
+        yield from map(golden.model().process, blocks)
+
+
+def _play_records(golden: Golden, records: Iterator[Ints]) -> Iterator[dict[str, Ints]]:
+    """Yield the outputs of each record. Neighbours of one length are played together."""
+    for length, alike in groupby(records, len):
+        samples = (length + golden.span * golden.ports.channels) * golden.timing.interpolation
+        while batch := list(islice(alike, 1 + _TOGETHER // (1 + samples))):
+            outputs = golden.of_records(np.array(batch))
+            for row in range(len(batch)):
+                yield {name: codes[row] for name, codes in outputs.items()}
 
 
 def _play_with_waveform(

@@ -88,7 +88,7 @@ class Reference:
         channels = self.ends.takes.channels
         timing = self.ends.timing
         responses = [stretch(taps, channels) for taps in self.responses[output]]
-        samples = stuffed(samples, timing.interpolation)
+        samples = stuffed(samples.T, timing.interpolation).T
         parts = samples.reshape(len(samples), len(responses)).T
         size = 1 << (len(samples) + max(map(len, responses))).bit_length()
         spectrum = sum(

@@ -174,6 +174,7 @@ class _Playback:
         extent = extent_of(core, length)
         measured = Keeper(range(max(EXCERPT // max(length, kept), 1)))
         outputs = slice(extent.outputs.start, extent.outputs.stop, extent.outputs.step)
+        units = output_units(core)
         left = lines.count
         with lines_file(output, self._shape(kept, lines.count), lines) as write:
             for codes in self.player(self._lines(lines)):
@@ -183,7 +184,7 @@ class _Playback:
                 }
                 if "overflow" in padded:
                     self.saturated += int(padded["overflow"][:, :kept].sum())
-                block = in_units(padded, output_units(core))
+                block = in_units(padded, units)
                 measured.show(block[:, outputs])
                 result = block[:, :kept]
                 self.first_outputs.show(result.reshape(-1, result.shape[-1]))

@@ -47,6 +47,7 @@ def stream_after(block: Follower, takes: Format) -> Format:
 
 @dataclass(frozen=True)
 class BlockStage(MachineStage):
+    plays_rows = True
     block: Follower
     arithmetic: Arithmetic = field(metadata={"check": lambda saved: saved.graph.check()})
 

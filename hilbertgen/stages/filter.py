@@ -45,6 +45,7 @@ class FilterStage(MachineStage, Generic[F]):
 
     kind = "filter"
     is_filter = True
+    plays_rows = True
     structure: str
     problem: Problem
     filter: F = field(metadata={"type": _filter_type})

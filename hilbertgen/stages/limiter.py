@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 class LimiterStage(Stage):
     kind = "limiter"
     purpose = "saturates each part, and says when it does"
+    plays_rows = True
 
     @classmethod
     def after(cls, takes: Format, width: int) -> Self:

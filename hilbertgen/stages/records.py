@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 class TrimmerStage(Stage):
     kind = "trimmer"
     purpose = "drops the outputs that lie ahead of a record"
+    plays_rows = True
 
     @classmethod
     def after(cls, takes: Format, records: Records) -> Self:
@@ -61,7 +62,7 @@ class TrimmerStage(Stage):
 
     def process(self, inputs: Codes) -> Codes:
         """Return a whole record, with its zeros, less the samples that are dropped."""
-        return {name: codes[self._samples :] for name, codes in inputs.items()}
+        return {name: codes[..., self._samples :] for name, codes in inputs.items()}
 
     def c_code(self, inputs: dict[str, str]) -> Code:
         return Code(

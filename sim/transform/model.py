@@ -12,7 +12,7 @@ from hilbertgen.design.blocks.transform import Butterflies, Transform
 from hilbertgen.design.errors import VerificationError
 from hilbertgen.design.streams import TUNE
 from hilbertgen.sim.golden import Codes, Process
-from hilbertgen.sim.integers import held
+from hilbertgen.sim.model.integers import held
 
 #: The samples that are transformed together: few enough to stay in the processor's cache.
 _GROUP_SAMPLES = 1 << 17

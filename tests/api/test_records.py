@@ -8,7 +8,7 @@ from amaranth.sim import Simulator
 import hilbertgen as hg
 from hilbertgen.report import describe
 from hilbertgen.report.summary import summary
-from hilbertgen.sim import protocol
+from hilbertgen.sim import players, protocol
 from hilbertgen.sim.stimuli import Burst, joined
 from judge import assert_does_its_job
 from support import assert_c_model_agrees, assert_readable, chain_of, icarus, noise, run_cli
@@ -43,6 +43,22 @@ def test_tones_come_out_in_phase_with_their_record(flags):
     core = chain_of(flags)
     assert core.delay == 0
     assert_does_its_job(core, tones=2)
+
+
+@each_form
+def test_records_that_are_played_together_are_as_each_alone(flags):
+    core = chain_of(flags)
+    ports = core.ports
+    lengths = [40, 40, 40, 1, 1, 7, 40]
+    records = [
+        noise(length * ports.channels, ports.input_width, seed=seed)
+        for seed, length in enumerate(lengths)
+    ]
+    together = players.play_model(core.golden, iter(records))
+    for record, outputs in zip(records, together, strict=True):
+        alone = core.golden.model().process(record)
+        assert outputs.keys() == alone.keys()
+        assert all(np.array_equal(outputs[name], alone[name]) for name in alone)
 
 
 @each_form

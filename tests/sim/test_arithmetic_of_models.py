@@ -9,11 +9,10 @@ from hilbertgen.design.blocks.blocker import GUARD_BITS, Blocker
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.design.graph.analysis import ranges, rescale
 from hilbertgen.design.streams import Ends, Format, Timing
-from hilbertgen.sim import feedback
 from hilbertgen.sim.blocker import BlockerModel
-from hilbertgen.sim.feedback import Digit, in_turn, recursed
-from hilbertgen.sim.integers import as_array, held, wrapped
-from hilbertgen.sim.model import Model
+from hilbertgen.sim.model import Model, feedback
+from hilbertgen.sim.model.feedback import Digit, in_turn, recursed
+from hilbertgen.sim.model.integers import as_array, held, wrapped
 
 
 def signed(value, bits):
@@ -89,6 +88,8 @@ def test_integrators_and_combs_of_any_width_equal_plain_sums(seed):
     model = Model(graph, ranges(graph), ends_of(16, channels), checked=True)
     got = [model.outputs(piece)["q"] for piece in in_pieces(chance, samples)]
     assert np.concatenate(got).tolist() == expected
+    in_rows = model.fresh().of_columns([np.array([~samples, samples])])
+    assert in_rows["q"][1].tolist() == expected
 
 
 def signals(chance, count):
@@ -114,6 +115,7 @@ def test_a_pole_in_pieces_equals_one_taken_step_by_step(seed):
     for name, values in signals(chance, 9001).items():
         got = recursed(history, values, digits)
         assert np.array_equal(got, in_turn(history, values, digits)), name
+        assert np.array_equal(recursed(history, np.array([~values, values]), digits)[1], got), name
 
 
 @pytest.mark.parametrize("name", ["noise", "silence after noise", "dc", "a short tone"])

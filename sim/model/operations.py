@@ -13,15 +13,16 @@ import numpy as np
 from hilbertgen.design.graph import Graph, Kind, Node, Tap
 from hilbertgen.design.graph.analysis import Range
 from hilbertgen.design.graph.nodes import by_digit, plus_first
-from hilbertgen.sim.feedback import Digit, integrated, recursed
-from hilbertgen.sim.integers import Codes, as_array, held
+from hilbertgen.sim.model.feedback import Digit, integrated, recursed
+from hilbertgen.sim.model.integers import Codes, as_array, held
 
+Shape = tuple[int, ...]
 #: The codes of each node: its history, and then any values of the present chunk.
 Lines = list[Codes]
 #: Returns a tap's codes for the present chunk.
 Reader = Callable[[Lines], Codes]
-#: Returns a node's codes for the present chunk, given the samples in that.
-Operation = Callable[[Lines, int], Codes]
+#: Returns a node's codes for the present chunk, given the shape of the first input's.
+Operation = Callable[[Lines, Shape], Codes]
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ class Operations:
         terms = [(tap.sign, self.reader(tap, node.inner_lsb, bits)) for tap in others]
         feed_back = self._feedback(index, bits)
 
-        def operation(lines: Lines, count: int) -> Codes:
+        def operation(lines: Lines, shape: Shape) -> Codes:
             total = None
             for sign, read in terms:
                 if total is None:
@@ -95,7 +96,7 @@ class Operations:
                 else:
                     total = total + read(lines) if sign > 0 else total - read(lines)
             if total is None:
-                total = held(np.zeros(count, np.int64), bits)
+                total = held(np.zeros(shape, np.int64), bits)
             if feed_back:
                 total = feed_back(lines[index], total)
             if offset:
@@ -130,8 +131,9 @@ class Operations:
         length = self.history[source]
         starts = [(length - delay * self.channels, weight) for delay, weight in weights.items()]
 
-        def operation(lines: Lines, count: int) -> Codes:
+        def operation(lines: Lines, shape: Shape) -> Codes:
             line = held(lines[source], bits)
+            count = shape[-1]
             products = (line[..., start : start + count] * weight for start, weight in starts)
             total = next(products)
             for product in products:
@@ -150,7 +152,7 @@ class Operations:
         read = self._whole(tap, max(self.ranges[tap.node].bits, drop + 1, node.bits) + 1)
         under_half = (1 << (drop - 1)) - 1
 
-        def operation(lines: Lines, count: int) -> Codes:
+        def operation(lines: Lines, shape: Shape) -> Codes:
             codes = read(lines)
             is_odd = (codes >> drop) & 1
             return (codes + under_half + is_odd) >> drop
@@ -170,8 +172,8 @@ class Operations:
     def _overflow(self, node: Node) -> Operation:
         operands = [self._against_full_scale(node, tap) for tap in node.taps]
 
-        def operation(lines: Lines, count: int) -> Codes:
-            is_past = np.zeros(count, bool)
+        def operation(lines: Lines, shape: Shape) -> Codes:
+            is_past = np.zeros(shape, bool)
             for read, limit in operands:
                 codes = as_array(read(lines))
                 is_past = is_past | (codes < -limit) | (codes >= limit)
@@ -183,8 +185,8 @@ class Operations:
         fields = [(self._whole(tap), self.graph.nodes[tap.node].bits) for tap in node.taps]
         table = held(np.array(node.values), max(Range.of(node.values).bits, node.bits))
 
-        def operation(lines: Lines, count: int) -> Codes:
-            rows = np.zeros(count, np.int32)
+        def operation(lines: Lines, shape: Shape) -> Codes:
+            rows = np.zeros(shape[-1], np.int32)
             for read, bits in reversed(fields):
                 rows = (rows << bits) | (read(lines) & ((1 << bits) - 1))
             return table.take(rows)
@@ -213,7 +215,7 @@ class Operations:
         read_once = self.reader(value, node.lsb, bits)
         read_twice = self.reader(value.scaled(1), node.lsb, bits)
 
-        def operation(lines: Lines, count: int) -> Codes:
+        def operation(lines: Lines, shape: Shape) -> Codes:
             once = read_once(lines)
             multiples = ~once, 0, once, read_twice(lines)
             return _chosen(read_digit(lines), by_digit(digit, multiples))
@@ -238,7 +240,7 @@ class Operations:
         read_second = self.reader(second, node.lsb, bits)
         read_signs = self._signs(steering, bits)
 
-        def operation(lines: Lines, count: int) -> Codes:
+        def operation(lines: Lines, shape: Shape) -> Codes:
             term = read_second(lines) * (read_signs(lines) | 1)
             return read_first(lines) + term if second.sign > 0 else read_first(lines) - term
 

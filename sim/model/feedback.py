@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hilbertgen.sim.integers import Codes, Wide
+from hilbertgen.sim.model.integers import Codes, Wide, joined
 
 Array = NDArray[Any]
 
@@ -35,10 +35,12 @@ def integrated(history: Codes, values: Codes) -> Codes:
     if isinstance(values, Wide):
         limbs = zip(history.limbs, values.limbs, strict=True)
         return Wide.carried(np.array([integrated(*pair) for pair in limbs]))
-    stride = len(history)
-    padding = np.zeros(-len(values) % stride, values.dtype)
-    rows = np.concatenate([history, values, padding]).reshape(-1, stride)
-    return rows.cumsum(axis=0, dtype=rows.dtype).ravel()[stride : stride + len(values)]
+    stride = history.shape[-1]
+    count = values.shape[-1]
+    # Zeros ahead of the history make the line whole rounds of the streams.
+    line = joined(np.zeros(-count % stride, values.dtype), joined(history, values))
+    rounds = line.reshape(*line.shape[:-1], -1, stride)
+    return rounds.cumsum(axis=-2, dtype=line.dtype).reshape(line.shape)[..., -count:]
 
 
 def recursed(history: Array, values: Array, digits: Sequence[Digit]) -> Array:
@@ -48,6 +50,10 @@ def recursed(history: Array, values: Array, digits: Sequence[Digit]) -> Array:
     nearby states soon agree to the bit. So the values are cut into pieces that run side by side,
     each from where the one before seemed to end. Any that started wrongly is then run again.
     """
+    if values.ndim > 1:
+        # The rows are only more streams.
+        histories = np.broadcast_to(history, (len(values), history.shape[-1]))
+        return recursed(histories.T.ravel(), values.T.ravel(), digits).reshape(-1, len(values)).T
     stride = len(history)
     pole = sum(digit.sign * 2.0**-digit.drop for digit in digits)
     time_constant = 1 / (1 - abs(pole)) if abs(pole) < 1 else len(values)

@@ -12,8 +12,8 @@ from hilbertgen.design.errors import RequestError, VerificationError
 from hilbertgen.design.graph import Graph, Kind
 from hilbertgen.design.graph.analysis import Range, rests
 from hilbertgen.design.streams import Ends
-from hilbertgen.sim.integers import Codes, held, joined, wrapped
-from hilbertgen.sim.operations import Lines, Operation, Operations
+from hilbertgen.sim.model.integers import Codes, held, joined, wrapped
+from hilbertgen.sim.model.operations import Lines, Operation, Operations
 
 #: Samples at a time: few enough that the live nodes stay in the processor's cache.
 _CHUNK = 1 << 14
@@ -79,8 +79,9 @@ class Model:
         return model
 
     def process(self, inputs: dict[str, Ints]) -> dict[str, Ints]:
-        parts = [input_codes(inputs[name], self._graph.width) for name in self._ends.takes.parts]
-        return self.of_columns(parts)
+        parts = (inputs[name] for name in self._ends.takes.parts)
+        width = self._graph.width
+        return self.of_columns([input_codes(x.ravel(), width).reshape(x.shape) for x in parts])
 
     def outputs(self, samples: Ints) -> dict[str, Ints]:
         """Return the codes of each output for the next samples, which are rows of their parts."""
@@ -94,7 +95,7 @@ class Model:
     def of_columns(self, columns: Sequence[Ints]) -> dict[str, Ints]:
         """Return the codes of each output, from an array of unchecked codes for each input node.
 
-        For a graph with no delays, some of those may have several rows. What depends only on the
+        Some of those may have several rows, each a signal of its own. What depends only on the
         others is then worked out once, for all the rows.
         """
         timing = self._ends.timing
@@ -114,17 +115,17 @@ class Model:
             outputs["channel"] = (self._count + np.arange(count)) % self._channels
         if timing.decimation > 1:
             kept = np.flatnonzero(timing.yields(self._count, count, self._channels))
-            outputs = {name: values[kept] for name, values in outputs.items()}
+            outputs = {name: values[..., kept] for name, values in outputs.items()}
         self._count += count
         return outputs
 
     def _lines(self, columns: Sequence[Ints]) -> Lines:
         """Work out one node after another for a chunk. Only the outputs' lines are kept."""
-        count = columns[0].shape[-1]
+        shape = columns[0].shape
         inputs = iter(columns)
         lines = list(self._history)
         for index, (operation, wraps_to, bits, length, done_with) in enumerate(self._steps):
-            values = operation(lines, count) if operation else held(next(inputs), max(bits, 64))
+            values = operation(lines, shape) if operation else held(next(inputs), max(bits, 64))
             if wraps_to:
                 values = wrapped(values, wraps_to)
             if self._checked:
@@ -169,11 +170,11 @@ def _has_poles(graph: Graph) -> bool:
 
 
 def stuffed(samples: Ints, count: int) -> Ints:
-    """Return so many rows for each of some samples: itself, and then zeros."""
+    """Return so many samples for each along the last axis: itself, and then zeros."""
     if count == 1:
         return samples
-    filled = np.zeros((count * len(samples), *samples.shape[1:]), samples.dtype)
-    filled[::count] = samples
+    filled = np.zeros((*samples.shape[:-1], count * samples.shape[-1]), samples.dtype)
+    filled[..., ::count] = samples
     return filled
 
 

@@ -69,7 +69,8 @@ class Wide:
     def _limbs_of(self, other: "Wide | int") -> Ints:
         if isinstance(other, Wide):
             return other.limbs
-        return Wide.of(np.array([other], object), len(self.limbs)).limbs
+        shape = (1,) * (self.limbs.ndim - 1)
+        return Wide.of(np.full(shape, other, object), len(self.limbs)).limbs
 
     def __add__(self, other: "Wide | int") -> "Wide":
         return Wide.carried(self.limbs + self._limbs_of(other))
@@ -143,10 +144,16 @@ def as_array(codes: Codes) -> NDArray[Any]:
 
 
 def joined(first: Codes, second: Codes) -> Codes:
-    """Return some codes and then others of the same type."""
+    """Return some codes and then others of the same type. One row of `first` may serve for all."""
     if isinstance(first, Wide):
-        return Wide(np.concatenate([first.limbs, second.limbs], axis=-1))
-    return np.concatenate([first, second])
+        return Wide(
+            np.array([joined(*pair) for pair in zip(first.limbs, second.limbs, strict=True)])
+        )
+    length = first.shape[-1]
+    both = np.empty((*second.shape[:-1], length + second.shape[-1]), second.dtype)
+    both[..., :length] = first
+    both[..., length:] = second
+    return both
 
 
 def wrapped(codes: Codes, bits: int) -> Codes:
