@@ -37,13 +37,22 @@ class Number:
         return replace(self, lsb=self.lsb + shift, shift=self.shift + shift)
 
     def stored(self, word: Word, inverted: bool = False) -> Value:
-        """Return the bits of the number that fall in `word`, padded and sign-extended."""
+        """Return the bits of the number that fall in `word`, padded and sign-extended.
+
+        Amaranth walks every slice many times, so none is made that is empty or whole.
+        """
         wires = self.wires if inverted == self.inverted else ~self.wires
+        length = len(self.wires)
         zeros = min(max(self.lsb - word.lsb, 0), word.bits)
-        start = min(max(word.lsb - self.lsb, 0), len(wires) - 1)
-        kept = wires[start : min(len(wires), start + word.bits - zeros)]
-        extension = wires[-1].replicate(word.bits - zeros - len(kept))
-        return Cat(zero(zeros, inverted), kept, extension)
+        start = min(max(word.lsb - self.lsb, 0), length - 1)
+        kept = min(length - start, word.bits - zeros)
+        extension = word.bits - zeros - kept
+        parts = [zero(zeros, inverted)] if zeros else []
+        if kept:
+            parts.append(wires if kept == length else wires[start : start + kept])
+        if extension:
+            parts += [wires[-1]] * extension
+        return Cat(parts)
 
 
 class _Term(NamedTuple):
@@ -157,9 +166,9 @@ def add(
     takes_away = subtract != a.inverted
     adds_complement = takes_away and b.inverted
     chain_subtracts = takes_away and not b.inverted
-    a_wires = a.stored(word, a.inverted)
-    left = a_wires[low_bits:][:chain_bits]
-    right = b.stored(high, adds_complement)[:chain_bits]
+    chain = Word(high.lsb, chain_bits)
+    left = a.stored(chain, a.inverted)
+    right = b.stored(chain, adds_complement)
     carry_in = _carry_in(carry, adds_complement)
     if len(carry_in):
         # An extra low bit in both operands makes the carry in, or the borrow.
@@ -168,8 +177,11 @@ def add(
 
     total = noted(Signal(sum_bits + len(carry_in), name=f"{name}_next"), note)
     m.d.comb += total.eq(left - right if chain_subtracts else left + right)
-    signs = a_wires[-1].replicate(high.bits - sum_bits)
-    wires = Cat(a_wires[:low_bits], total[-sum_bits:], signs)
+    wires = total[-sum_bits:]
+    if sum_bits < word.bits:
+        passed = a.stored(Word(word.lsb, low_bits), a.inverted)
+        sign = a.stored(Word(word.top - 1, 1), a.inverted)
+        wires = Cat(passed, wires, sign.replicate(high.bits - sum_bits))
     return Number(wires, word.lsb, a.inverted, ref(total.name), note=note)
 
 
