@@ -2,8 +2,9 @@
 
 import os
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -38,6 +39,7 @@ from hilbertgen.system.files import (
     vhdl_beside,
     write_all,
 )
+from hilbertgen.system.tools import tools_in_background
 
 if TYPE_CHECKING:
     from hilbertgen.hdl.component import HilbertTransformer
@@ -131,11 +133,22 @@ class Core(Solution):
         `verilog` and `vhdl` are run in place of the core's own. Without the first, "amaranth" runs
         only the design.
         """
+        return self._verdict(engine, full, verilog, vhdl)
+
+    def _verdict(
+        self,
+        engine: str | None = None,
+        full: bool = False,
+        verilog: str | None = None,
+        vhdl: str | None = None,
+        meanwhile: Callable[[], object] = lambda: None,
+    ) -> harness.Verdict:
+        """Verify the core, and make a call while the simulators run."""
         self.check_figures()
         whole = harness.Trial(self.golden, self.response.band, self.hardware(verilog, vhdl))
         alone = (_trial_of(segment, whole.hardware) for segment in self.segments())
         with_verilog = engine is None or verilog is not None
-        return harness.verify(whole, alone, engine, full, with_verilog)
+        return harness.verify(whole, alone, engine, full, with_verilog, meanwhile)
 
     def hardware(self, verilog: str | None = None, vhdl: str | None = None) -> Hardware:
         """Return the core as the simulators take it."""
@@ -167,11 +180,21 @@ class Core(Solution):
         return written.paths
 
     def _texts(self) -> dict[str, str]:
-        """Return the text of each file that `write` makes, by its name."""
+        """Return the text of each file that `write` makes, by its name.
+
+        Yosys reads the Verilog back meanwhile, so that none is written that it cannot read.
+        """
+        with tools_in_background() as background:
+            reading = background.start(partial(netlist.check_text, self.verilog(), self.name))
+            texts = self._unchecked_texts()
+            reading.result()
+        return texts
+
+    def _unchecked_texts(self) -> dict[str, str]:
         script = harness.bench_script(self.golden, self.response.band)
         in_vhdl = self.request.language == "vhdl"
         texts = [
-            self._readable_verilog,
+            self.verilog(),
             verilog_benches.self_checking(self.name, self.ports, script),
             designfile.dumps(self.settled, describe.facts(self)),
             datasheet(self),
@@ -192,12 +215,7 @@ class Core(Solution):
     def _rtl(self) -> "Rtl":
         from hilbertgen.hdl.export.verilog import rtl_of
 
-        return rtl_of(self._flat(), self.name, layout(self))
-
-    @cached_property
-    def _readable_verilog(self) -> str:
-        netlist.check_text(self.verilog(), self.name)
-        return self.verilog()
+        return rtl_of(self._flat, self.name, layout(self))
 
     def _flat(self) -> Any:
         """Return a new Amaranth component with the ports of the RTL."""
@@ -215,12 +233,13 @@ def _trial_of(segment: Segment, whole: Hardware) -> harness.Trial:
     from hilbertgen.hdl.export import verilog, vhdl
 
     plan = segment.plan
-    rtl = cache(lambda: verilog.rtl_of(PlainCore(plan), whole.name))
+    component = partial(PlainCore, plan)
+    rtl = cache(lambda: verilog.rtl_of(component, whole.name))
     hardware = replace(
         whole,
         ports=plan.ports,
         register_bits=together(plan.parts()).flip_flops,
-        component=lambda: PlainCore(plan),
+        component=component,
         verilog=lambda: verilog.printed(rtl(), header=""),
         vhdl=lambda: vhdl.printed(rtl(), header=""),
     )
@@ -232,6 +251,8 @@ class Written(NamedTuple):
 
     paths: list[Path]
     notes: list[str]
+    #: That of the quick set of stimuli, if it was run.
+    verdict: harness.Verdict | None
 
 
 class RtlOnDisk(NamedTuple):
@@ -250,13 +271,18 @@ def check_destination(folder: Path, request: Request) -> list[Path]:
     return paths
 
 
-def write_design(core: Core, folder: Path) -> Written:
-    """Write a core's files.
+def write_design(core: Core, folder: Path, verify: bool = False) -> Written:
+    """Write a core's files. With `verify`, it must first pass the quick set of stimuli.
 
     Those of the design that it replaces are removed, if they are just as they were written.
     """
     paths = check_destination(folder, core.request)
-    texts = core._texts()
+    texts: dict[str, str] = {}
+    verdict = None
+    if verify:
+        verdict = core._verdict(meanwhile=lambda: texts.update(core._texts()))
+    else:
+        texts = core._texts()
     design = folder / f"{core.name}.json"
     possible = design_files(folder, core.name, vhdl=True)
     earlier_vhdl = [path for path in possible if path not in paths and path.is_file()]
@@ -270,10 +296,10 @@ def write_design(core: Core, folder: Path) -> Written:
         strays += sorted(path for path in folder.glob(f"{core.name}.*") if path.name not in known)
     write_all(folder, texts, removing=removed)
     if not strays:
-        return Written(paths, notes=[])
+        return Written(paths, [], verdict)
     listed = ", ".join(str(path) for path in strays)
     note = f"Not of this design, though under its name: {listed}. Move each away, or make it again."
-    return Written(paths, [note])
+    return Written(paths, [note], verdict)
 
 
 def _as_written(paths: list[Path], design: Path) -> list[Path]:

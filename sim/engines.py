@@ -5,7 +5,8 @@ import re
 import shutil
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from hilbertgen.design.ports import Ports
 from hilbertgen.design.streams import SIGNED
 from hilbertgen.sim.benches import vectors, verilog, vhdl
 from hilbertgen.sim.protocol import FIRST_OUTPUT
-from hilbertgen.system.tools import run_tool, scratch
+from hilbertgen.system.tools import Background, run_tool, scratch
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,20 @@ _LEAST_REGISTER_BITS = 500
 _HALF_PERIOD = 5e-9
 #: An older Verilator, such as Ubuntu 22.04's, is used only when it is asked for.
 _OLDEST_VERILATOR = 4.2
+#: Every C++ file costs the time to read Verilator's headers. So its library is compiled as one, and
+#: the clock is joined to the model's own files. The library is the same for every core, so ccache
+#: keeps it, if that is installed and works.
+_MAKEFILE = """\
+VM_SUPPORT_FAST = clock
+include Vbench.mk
+COMPILE_LIBRARY = $(CXX) $(CXXFLAGS) $(CPPFLAGS) -O0 -c -o $@ $<
+library.cpp:
+\tprintf '\\043include "%s.cpp"\\n' $(VM_GLOBAL_FAST) $(VM_GLOBAL_SLOW) > $@
+library.o: library.cpp
+\tccache $(COMPILE_LIBRARY) 2> /dev/null || $(COMPILE_LIBRARY)
+bench: library.o $(VK_OBJS)
+\t$(LINK) $(LDFLAGS) $^ $(LOADLIBES) $(LDLIBS) $(LIBS) -o $@
+"""
 
 
 @dataclass(frozen=True)
@@ -75,8 +90,14 @@ def dependable() -> list[str]:
 
 def _outdated_verilator() -> str | None:
     """Return the version of the Verilator on PATH, if it is older than we can vouch for."""
+    program = shutil.which("verilator")
+    return _version_if_outdated(Path(program).absolute()) if program else None
+
+
+@cache
+def _version_if_outdated(verilator: Path) -> str | None:
     with scratch() as folder, suppress(ToolError):
-        printed = run_tool("Verilator", ["verilator", "--version"], folder)
+        printed = run_tool("Verilator", [str(verilator), "--version"], folder)
         version = re.search(r"\d+\.\d+", printed)
         if version and float(version[0]) < _OLDEST_VERILATOR:
             return version[0]
@@ -129,6 +150,23 @@ def simulate(engine: str, hardware: Hardware, drive: Ints, vcd: Path | None = No
         return vectors.read_events((folder / "events.hex").read_text(), hardware.ports, engine)
 
 
+def begin(
+    engine: str, hardware: Hardware, drive: Ints, background: Background
+) -> Callable[[], Ints]:
+    """Begin to `simulate`, and return a function that waits for the events.
+
+    Amaranth is no outside program, and so runs only when that is called.
+    """
+    if engine == "amaranth":
+        return partial(simulate, engine, hardware, drive)
+    # The text is made here, and not in the thread that tends the simulator.
+    if engine == GHDL:
+        printed = replace(hardware, vhdl=partial(str, hardware.vhdl()))
+    else:
+        printed = replace(hardware, verilog=partial(str, hardware.verilog()))
+    return background.start(partial(simulate, engine, printed, drive)).result
+
+
 def _prepare_verilog(
     engine: str, hardware: Hardware, drive: Ints, folder: Path, waves: bool
 ) -> list[str]:
@@ -171,15 +209,17 @@ def _compile_in_icarus(bench: str, folder: Path) -> list[str]:
 
 def _compile_in_verilator(bench: str, folder: Path, trace: bool) -> list[str]:
     shutil.copy(Path(__file__).with_name("clock.cpp"), folder)
-    command = ["verilator", "--cc", "--exe", "--build", "-j", "2", "-Wno-fatal", "-Wno-lint"]
+    command = ["verilator", "--cc", "--exe", "-Wno-fatal", "-Wno-lint"]
     command += ["--prefix", "Vbench", "--top-module", bench, "--output-split-cfuncs", "500"]
-    # Its makefile refuses a CURDIR with a space in it, though every path here is relative.
-    command += ["-MAKEFLAGS", "OPT_FAST=-O1 OPT_GLOBAL=-O0 CURDIR=."]
-    command += ["clock.cpp", "bench.v", "core.v"]
+    command += ["bench.v", "core.v"]
     if trace:
         command.append("--trace")
+    (folder / "bench.mk").write_text(_MAKEFILE)
+    # Its makefile refuses a CURDIR with a space in it, though every path here is relative.
+    build = ["make", "-f", "../bench.mk", "-j", "2", "OPT_FAST=-O1", "CURDIR=.", "bench"]
     try:
         run_tool("Verilator", command, folder)
+        run_tool("Verilator", build, folder / "obj_dir")
     except ToolError as error:
         if version := _outdated_verilator():
             raise ToolError(
@@ -187,7 +227,7 @@ def _compile_in_verilator(bench: str, folder: Path, trace: bool) -> list[str]:
                 "or leave out --engine."
             ) from None
         raise
-    return [str(folder / "obj_dir" / "Vbench")]
+    return [str(folder / "obj_dir" / "bench")]
 
 
 def _simulate_in_amaranth(hardware: Hardware, drive: Ints, vcd: Path | None) -> Ints:

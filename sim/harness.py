@@ -9,16 +9,19 @@ it alone, at its own rate. The whole core then gets a shorter run of ramps.
 """
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
+from hilbertgen.design.arrays import Ints
 from hilbertgen.design.errors import VerificationError
+from hilbertgen.design.ports import Ports
 from hilbertgen.sim import engines, netlist, protocol, stimuli
 from hilbertgen.sim.bias import MAX_BIAS
 from hilbertgen.sim.golden import Golden, in_a_row
 from hilbertgen.sim.stimuli import Length
+from hilbertgen.system.tools import Background, tools_in_background
 
 Band = tuple[float, float]
 
@@ -58,6 +61,15 @@ class Trial(NamedTuple):
     hardware: engines.Hardware
     #: Whether it is only for a joint, and so adds nothing to a whole run that fills the core.
     is_joint: bool = False
+
+
+class _Simulation(NamedTuple):
+    """A run that has begun: what runs it, the events that it should give, and a wait for those."""
+
+    engine: str
+    ports: Ports
+    expected: Ints
+    seen: Callable[[], Ints]
 
 
 def is_long(golden: Golden, limit: Length) -> bool:
@@ -123,6 +135,7 @@ def verify(
     engine: str | None = None,
     full: bool = True,
     with_verilog: bool = False,
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> Verdict:
     """Raise VerificationError unless the core keeps its promises.
 
@@ -130,19 +143,27 @@ def verify(
     a Verilog simulator if any is installed. Amaranth simulates the design and not its Verilog, so
     if it is the only engine, `with_verilog` also runs that as a netlist. A core in VHDL runs on
     GHDL too, if that is installed; the quick set does only if it would be done soon.
+
+    The simulators run side by side, and `meanwhile` is called once all of them have begun.
     """
     if engine is not None:
         engines.require(engine)
-    runner = _Runner(engine, full, with_verilog)
-    if is_long(whole.golden, _within(WHOLE, runner.patience(whole))):
-        verdict = _in_segments(runner, whole, segments)
-    else:
-        verdict = runner.checked(whole)
-    return replace(verdict, bias=checked_bias(whole.golden))
+    with tools_in_background() as background:
+        runner = _Runner(engine, full, with_verilog, background)
+        if is_long(whole.golden, _within(WHOLE, runner.patience(whole))):
+            verdict = _in_segments(runner, whole, segments)
+        else:
+            verdict = runner.checked(whole)
+        bias = checked_bias(whole.golden)
+        meanwhile()
+        for simulation in runner.simulations:
+            seen = simulation.seen()
+            protocol.compare(simulation.expected, seen, simulation.ports, simulation.engine)
+    return replace(verdict, bias=bias)
 
 
 def _in_segments(runner: "_Runner", whole: Trial, segments: Iterable[Trial]) -> Verdict:
-    """Verify each segment alone, and then the whole core on ramps."""
+    """Begin to verify the whole core on ramps, which takes longest, and then each segment alone."""
     golden = whole.golden
     times = _FULL_RAMPS if runner.full else 1
     limit = _with_some_outputs(golden, Length(times * _RAMPS.clocks, times * _RAMPS.samples))
@@ -154,18 +175,28 @@ def _in_segments(runner: "_Runner", whole: Trial, segments: Iterable[Trial]) -> 
         is_affordable = least.clocks <= min(runner.patience(trial), _RAMPS.clocks)
         return not trial.is_joint or (is_affordable and not fills_history)
 
+    verdict = runner.begin(whole, _script(golden, stimuli.ramps(golden, whole.band, limit)))
     alone = [runner.checked(trial) for trial in segments if is_due(trial)]
-    script = _script(golden, stimuli.ramps(golden, whole.band, limit))
-    return replace(runner.run(whole, script, alone[-1].worst_error), segments=len(alone))
+    return replace(verdict, worst_error=alone[-1].worst_error, segments=len(alone))
+
+
+def _played_as_netlist(hardware: engines.Hardware, drive: Ints) -> Ints:
+    cells = netlist.read_back(hardware.verilog(), hardware.name, hardware.ports)
+    return netlist.simulate(cells, hardware.ports, drive)
 
 
 @dataclass(frozen=True)
 class _Runner:
-    """Runs scripts on the engines that `verify` says."""
+    """Begins scripts on the engines that `verify` says.
+
+    The verdicts that it returns hold only once all its `simulations` have been compared.
+    """
 
     engine: str | None
     full: bool
     with_verilog: bool
+    background: Background
+    simulations: list[_Simulation] = field(default_factory=list)
 
     @cached_property
     def _fastest(self) -> str:
@@ -184,24 +215,23 @@ class _Runner:
         return _FULL_RAMPS * clocks if self.full else clocks
 
     def checked(self, trial: Trial) -> Verdict:
-        """Hold the model to its promises, and the hardware to the model."""
+        """Hold the model to its promises, and begin to hold the hardware to the model."""
         script, worst = checked_script(trial.golden, trial.band, self.full, self.patience(trial))
-        return self.run(trial, script, worst)
+        return replace(self.begin(trial, script), worst_error=worst)
 
-    def run(self, trial: Trial, script: protocol.Script, worst_error: float) -> Verdict:
+    def begin(self, trial: Trial, script: protocol.Script) -> Verdict:
         ports = trial.golden.ports
         hardware = trial.hardware
         chosen = self._chosen(hardware, script.clocks)
         for name in chosen:
-            seen = engines.simulate(name, hardware, script.drive)
-            protocol.compare(script.events, seen, ports, name)
+            seen = engines.begin(name, hardware, script.drive, self.background)
+            self.simulations.append(_Simulation(name, ports, script.events, seen))
         as_netlist = self._runs_netlist
         if as_netlist:
-            cells = netlist.read_back(hardware.verilog(), hardware.name, ports)
-            seen = netlist.simulate(cells, ports, script.drive)
-            protocol.compare(script.events, seen, ports, f"{hardware.name}.v")
+            played = partial(_played_as_netlist, hardware, script.drive)
+            self.simulations.append(_Simulation(f"{hardware.name}.v", ports, script.events, played))
         samples = int(script.events[:, protocol.OUT_VALID].sum()) * ports.output_lanes
-        return Verdict(tuple(chosen), samples, script.clocks, worst_error, as_netlist=as_netlist)
+        return Verdict(tuple(chosen), samples, script.clocks, worst_error=0, as_netlist=as_netlist)
 
     def _chosen(self, hardware: engines.Hardware, clocks: int) -> list[str]:
         """Return the engines that are to run so many clocks."""

@@ -2,16 +2,17 @@
 
 import json
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
-
-from amaranth.back import rtlil
-from amaranth.lib import wiring
+from typing import TYPE_CHECKING, Any
 
 from hilbertgen.hdl.export.names import MEMORY_ATTRIBUTES
 from hilbertgen.hdl.export.rtl import Net, Operator, Role, ones
 from hilbertgen.system.tools import YOSYS, run_tool, scratch
+
+if TYPE_CHECKING:
+    from amaranth.lib import wiring
 
 Json = dict[str, Any]
 #: A bit's number in the netlist, or the constant "0", "1" or "x".
@@ -139,14 +140,22 @@ class Cell:
         return net
 
 
-def cells_of(component: wiring.Component) -> Json:
-    """Return a component as the one module of Yosys' JSON netlist."""
-    text = rtlil.convert(component, name="top", emit_src=False)
-    text = _MEMORY_CONTENTS.sub(_unless_blank, text)
+def cells_of(component: Callable[[], "wiring.Component"]) -> Json:
+    """Return the component that a function makes as the one module of Yosys' JSON netlist.
+
+    Yosys starts up while Amaranth is loaded and elaborates, and waits for its script.
+    """
     with scratch() as folder:
-        (folder / "core.il").write_text(text, encoding="utf-8")
-        (folder / "export.ys").write_text(_SCRIPT)
-        run_tool("Yosys", [*YOSYS, "-q", "export.ys"], folder)
+
+        def script() -> str:
+            from amaranth.back import rtlil
+
+            text = rtlil.convert(component(), name="top", emit_src=False)
+            text = _MEMORY_CONTENTS.sub(_unless_blank, text)
+            (folder / "core.il").write_text(text, encoding="utf-8")
+            return _SCRIPT
+
+        run_tool("Yosys", [*YOSYS, "-q", "-s", "-"], folder, prepare=script)
         [module] = json.loads((folder / "core.json").read_text())["modules"].values()
     return module
 

@@ -1,8 +1,10 @@
 """RTL as one Verilog-2005 module."""
 
-from collections.abc import Iterator, Sequence
-
-from amaranth.lib import wiring
+import gc
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import TYPE_CHECKING
 
 from hilbertgen.hdl.export.arrangement import Layout, arranged
 from hilbertgen.hdl.export.cells import cells_of
@@ -34,6 +36,9 @@ from hilbertgen.hdl.export.text import (
     wrapped,
 )
 
+if TYPE_CHECKING:
+    from amaranth.lib import wiring
+
 #: A core has no delays, but simulators object to a mix of modules with and without this.
 _TIMESCALE = "`timescale 1ns / 1ps"
 _INFIX = {
@@ -51,23 +56,38 @@ _REDUCTIONS = {Operator.ANY: "|", Operator.ALL: "&", Operator.PARITY: "^"}
 _NEED_BRACKETS = (*_INFIX, *_REDUCTIONS, Operator.CHOOSE)
 
 
-def rtl_of(component: wiring.Component, name: str, layout: Layout | None = None) -> Rtl:
-    """Return the RTL of a component with flat ports.
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A large core is millions of small objects. A search for garbage doubles the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
+def rtl_of(make: Callable[[], "wiring.Component"], name: str, layout: Layout | None = None) -> Rtl:
+    """Return the RTL of the component that a function makes, which has flat ports.
 
     The component's `attributes` lists those of some ports, each as `key = "value"`.
     """
-    port_order = list(component.signature.members)
-    rtl = arranged(cells_of(component), name, port_order, layout or Layout())
+    component = cache(make)
+    cells = cells_of(component)
+    port_order = list(component().signature.members)
+    rtl = arranged(cells, name, port_order, layout or Layout())
     for port in rtl.ports:
-        for attribute in component.attributes.get(port.name, ()):
+        for attribute in component().attributes.get(port.name, ()):
             key, value = attribute.split(" = ", 1)
             port.attributes[key] = value.strip('"')
     return rtl
 
 
-def to_verilog(component: wiring.Component, name: str, header: str) -> str:
+def to_verilog(component: "wiring.Component", name: str, header: str) -> str:
     """Return the Verilog of a component with flat ports, under a comment that holds `header`."""
-    return printed(rtl_of(component, name), header)
+    return printed(rtl_of(lambda: component, name), header)
 
 
 def printed(rtl: Rtl, header: str) -> str:

@@ -6,13 +6,17 @@ import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from hilbertgen.design.errors import RequestError, TimeLimitError, ToolError
 from hilbertgen.system.stops import uninterrupted
+
+T = TypeVar("T")
 
 
 def packaged(module: str, call: str) -> list[str]:
@@ -27,6 +31,10 @@ _QUOTED_SOURCE = re.compile(r"^.*\n[ \t|~]*\^[~^ ]*$", re.MULTILINE)
 #: GHDL may give an error only a place, as in "core.vhd:4:11: no declaration for y".
 _ERROR = re.compile(r"error|^\S+:\d+:\d+: \S", re.IGNORECASE)
 _REMARK = re.compile(r"\b(warning|note):", re.IGNORECASE)
+#: A compiler may take much memory, so no more tools than these run in the background at once.
+_MOST_IN_BACKGROUND = 4
+#: The seconds that a thread which tends a tool may have to wait for the interpreter.
+_SWITCH_SECONDS = 0.0002
 
 
 @contextmanager
@@ -73,6 +81,8 @@ def started(command: Sequence[str], **options: Any) -> Iterator[subprocess.Popen
     """Yield a running program. It and its own children are ended however the block ends."""
     with subprocess.Popen(command, **options) as process:
         try:
+            if background := _background.get():
+                background.watch(process)
             yield process
         finally:
             end(process)
@@ -87,28 +97,96 @@ def end(process: subprocess.Popen[Any]) -> None:
         end_tree(process.pid)
 
 
-def run_tool(label: str, command: Sequence[str], folder: Path, seconds: float | None = None) -> str:
-    """Run a command in a folder and return all that it printed. YoWASP sees relative paths only."""
+class Background:
+    """Threads for calls that spend their time waiting for tools, while this one works on.
+
+    The calls should find their inputs ready, as only one thread can run Python at a time.
+    """
+
+    def __init__(self) -> None:
+        self._threads = ThreadPoolExecutor(
+            _MOST_IN_BACKGROUND, initializer=_background.set, initargs=(self,)
+        )
+        self._processes: list[subprocess.Popen[Any]] = []
+        self._is_closed = False
+
+    def start(self, call: Callable[[], T]) -> Future[T]:
+        with uninterrupted():
+            return self._threads.submit(call)
+
+    def watch(self, process: subprocess.Popen[Any]) -> None:
+        """Note a tool that one of the calls has started, so that it can be ended."""
+        self._processes.append(process)
+        if self._is_closed:
+            end(process)
+
+    def close(self) -> None:
+        """End the calls that are not done, and wait until they have tidied up."""
+        with uninterrupted():
+            self._is_closed = True
+            self._threads.shutdown(wait=False, cancel_futures=True)
+            for process in self._processes:
+                end(process)
+            self._threads.shutdown()
+
+
+#: In each thread of a `Background`, that very one.
+_background: ContextVar[Background | None] = ContextVar("background", default=None)
+
+
+@contextmanager
+def tools_in_background() -> Iterator[Background]:
+    """Yield a `Background`. None of its tools outlives the block."""
+    background = Background()
+    switch_seconds = sys.getswitchinterval()
     try:
-        with started(
-            command,
-            cwd=folder,
-            # A tool's own scratch files go with the folder, under a name that has no space in it.
-            env=os.environ | dict.fromkeys(("TMPDIR", "TMP", "TEMP"), "."),
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            errors="replace",
-        ) as process:
-            printed: str = process.communicate(timeout=seconds)[0]
-    except subprocess.TimeoutExpired:
-        raise TimeLimitError(f"{label} did not end within {seconds:g} s.") from None
-    except OSError as error:
-        raise ToolError(f"{label} could not be started: {error.strerror}.") from error
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        yield background
+    finally:
+        background.close()
+        sys.setswitchinterval(switch_seconds)
+
+
+def run_tool(
+    label: str,
+    command: Sequence[str],
+    folder: Path,
+    seconds: float | None = None,
+    prepare: Callable[[], str] | None = None,
+) -> str:
+    """Run a command in a folder and return all that it printed. YoWASP sees relative paths only.
+
+    `prepare` is called while the program starts up, and returns its standard input.
+    """
+    with ExitStack() as stack:
+        try:
+            process = stack.enter_context(_started_in(folder, command, has_input=bool(prepare)))
+        except OSError as error:
+            raise ToolError(f"{label} could not be started: {error.strerror}.") from error
+        given = prepare() if prepare else None
+        try:
+            printed: str = process.communicate(input=given, timeout=seconds)[0]
+        except subprocess.TimeoutExpired:
+            raise TimeLimitError(f"{label} did not end within {seconds:g} s.") from None
     if process.returncode:
         raise ToolError(f"{label} failed: {failure(printed, process.returncode)}")
     return printed
+
+
+def _started_in(
+    folder: Path, command: Sequence[str], has_input: bool
+) -> AbstractContextManager[subprocess.Popen[Any]]:
+    return started(
+        command,
+        cwd=folder,
+        # A tool's own scratch files go with the folder, under a name that has no space in it.
+        env=os.environ | dict.fromkeys(("TMPDIR", "TMP", "TEMP"), "."),
+        stdin=subprocess.PIPE if has_input else subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+    )
 
 
 def failure(printed: str, status: int) -> str:

@@ -281,7 +281,7 @@ def assert_hardware_agrees(stage, engine, device="ice40-hx8k", rewritten=str, re
         gaps = chance.integers(0, 30, words) * (chance.random(words) < 0.03)
         runs.append((Burst(samples, gaps), golden.model().process(samples)))
     script = protocol.script(runs, plan.ports, plan.timing)
-    rtl = verilog.rtl_of(PlainCore(plan), "balancer_alone")
+    rtl = verilog.rtl_of(lambda: PlainCore(plan), "balancer_alone")
     hardware = engines.Hardware(
         name="balancer_alone",
         ports=plan.ports,

@@ -240,7 +240,7 @@ def test_any_logic_prints_as_it_simulates(seed, tmp_path):
     simulator = Simulator(design)
     simulator.add_testbench(bench)
     simulator.run()
-    rtl = verilog.rtl_of(Tangle(seed), "tangle")
+    rtl = verilog.rtl_of(lambda: Tangle(seed), "tangle")
     (tmp_path / "tangle.v").write_text(verilog.printed(rtl, ""))
     steps = "".join(
         f'a = {a}; b = {b}; rst = {r}; #1 $display("%h", y); clk = 1; #1 clk = 0;\n'
