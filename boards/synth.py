@@ -6,6 +6,7 @@ import os
 import re
 import statistics
 from collections import Counter
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -18,6 +19,7 @@ from hilbertgen.boards.yosys import synthesis
 from hilbertgen.design import checks
 from hilbertgen.design.devices import DEVICES, Device
 from hilbertgen.design.families import ECP5, ICE40
+from hilbertgen.system.progress import tracked
 from hilbertgen.system.tools import scratch
 
 #: Yosys' cell types for each resource, with how much of it one such cell takes.
@@ -184,10 +186,11 @@ def _drop_ports_past_the_pins(netlist: Path, top: str, part: Device) -> None:
 def _route_all(tools: Toolchain, device: str, folder: Path, seeds: int) -> list[Log]:
     """Return the log of each seed; or with no seeds, that of packing alone."""
     warm_up(tools, router_of(DEVICES[device].family.name), folder)
-    runs = range(1, seeds + 1) if seeds else [None]
+    runs: Sequence[int | None] = range(1, seeds + 1) if seeds else [None]
     # Runs that shared a processor would reach their time limits sooner.
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_ROUTES_AT_ONCE)) as pool:
-        return list(pool.map(lambda seed: _route(tools, device, folder, seed), runs))
+        logs = pool.map(lambda seed: _route(tools, device, folder, seed), runs)
+        return [next(logs) for _ in tracked(runs, "Placing and routing")]
 
 
 def _route(tools: Toolchain, device: str, folder: Path, seed: int | None) -> Log:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from hilbertgen.design import checks
 from hilbertgen.design.errors import RequestError, ToolError
+from hilbertgen.system.progress import task
 from hilbertgen.system.tools import packaged, run_tool
 
 #: The package of each tool that is not named after it.
@@ -65,7 +66,8 @@ class Toolchain:
     def run(
         self, tool: str, arguments: list[str], folder: Path, seconds: float | None = None
     ) -> str:
-        return run_tool(tool, [*self.command(tool), *arguments], folder, seconds)
+        with task(f"Running {tool}"):
+            return run_tool(tool, [*self.command(tool), *arguments], folder, seconds)
 
 
 def _script(tool: str) -> EntryPoint:

@@ -118,7 +118,8 @@ class Bandpass(Pair):
     def notes(self, problem: Problem) -> list[str]:
         built = transition_of(problem) * problem.spec.nyquist
         if problem.transition and built < problem.transition * (1 - 1e-9):
-            return [f"--transition was narrowed to {built:g}, to stop the band's image too."]
+            width = problem.spec.describe_frequency(built, figures=6)
+            return [f"--transition was narrowed to {width}, to stop the band's image too."]
         return []
 
 

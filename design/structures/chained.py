@@ -55,7 +55,7 @@ class ChainFilter(AnyFilter):
         return (self.subfilter.length - 1) * self.step / 2 + self.subfilter.lag
 
     def method(self, machine: str, plan: str) -> str:
-        return f"{self.name} on {plan}"
+        return plan
 
     def probing(self, full: bool) -> Probing:
         """A worst case lasts long at the input's rate, so the quick set has only the sharpest."""

@@ -86,14 +86,14 @@ def _cheapest(prices: Floats, least: Floats, most: Floats, differences: Ints) ->
     is_loop = differences[:, 0] == differences[:, 1]
     if (differences[is_loop, 2] < 0).any():
         return None
-    pairs = differences[~is_loop, :2].ravel()
+    pairs = differences[~is_loop, :2].ravel().astype(np.int32)
     limits = differences[~is_loop, 2]
     rows = len(limits)
     solver = highspy.Highs()
     solver.silent()
-    solver.addVars(len(prices), least, most)
-    solver.changeColsCost(len(prices), np.arange(len(prices)), prices)
-    starts = 2 * np.arange(rows)
+    solver.addVars(len(prices), least.tolist(), most.tolist())
+    solver.changeColsCost(len(prices), np.arange(len(prices), dtype=np.int32), prices.tolist())
+    starts = np.arange(0, 2 * rows, 2, dtype=np.int32)
     signs = np.tile([1.0, -1.0], rows)
     solver.addRows(rows, np.full(rows, -np.inf), limits, len(pairs), starts, pairs, signs)
     solver.run()

@@ -1,6 +1,5 @@
 """The commands that make and check a design: generate, compare and verify."""
 
-import gc
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
@@ -19,7 +18,7 @@ from hilbertgen.cli.options import (
     option,
     takes_request,
 )
-from hilbertgen.cli.output import FIRST_RUN, brief_facts, columns, print_json, print_notes, progress
+from hilbertgen.cli.output import FIRST_RUN, brief_facts, columns, print_json, print_notes
 from hilbertgen.compiler import candidates, choose
 from hilbertgen.core import Core, RtlOnDisk, check_destination, load, rtl_beside, write_design
 from hilbertgen.design.devices import DEFAULT_DEVICE
@@ -31,6 +30,7 @@ from hilbertgen.search.source import Candidate
 from hilbertgen.sim.engines import GHDL, installed
 from hilbertgen.sim.harness import Verdict
 from hilbertgen.system.files import design_files
+from hilbertgen.system.progress import shown, tracked
 from hilbertgen.system.tables import as_text
 
 
@@ -43,13 +43,9 @@ def generate(
 ) -> None:
     """Design a core, verify it, and write its RTL, test bench, design file and datasheet."""
     check_destination(folder, request)
-    # A large core is millions of small objects, which the collector would walk too often.
-    gc.set_threshold(100_000)
-    with progress("Designing") as show:
+    with shown("Designing"):
         core = choose(request)
-        show(f"Writing Verilog ({FIRST_RUN})")
-        core.verilog()
-        show("Verifying")
+    with shown(f"Writing and verifying ({FIRST_RUN})"):
         verdict = None if no_verify else core.verify(full=False)
         before = [path for path in design_files(folder, core.name, vhdl=True) if path.exists()]
         written = write_design(core, folder)
@@ -86,14 +82,10 @@ def compare(
     """Design every structure, or the likely chains, and show them side by side, the best first."""
     toolchain = Toolchain(tools, time_limit)
     device = request.device or DEFAULT_DEVICE
-    measurements: dict[Core | None, Measurement] = {}
-    with progress("Designing every structure") as show:
+    with shown("Designing"):
         found = candidates(request)
-        cores = [candidate.core for candidate in found if candidate.core]
-        if measured:
-            for core in cores:
-                show(f"Measuring {core.structure} ({FIRST_RUN})")
-                measurements[core] = measure(core.verilog(), core.name, device, seeds, toolchain)
+    groups = _alike(found)
+    measurements = _measurements(groups, device, seeds, toolchain) if measured else {}
     notes = request.coefficients.notes if request.coefficients else ()
     if as_json:
         facts = [_facts(candidate, measurements.get(candidate.core)) for candidate in found]
@@ -107,7 +99,6 @@ def compare(
         titles += ["Real LUTs", "Real FFs", "Real RAMs", "Real area", "Real MHz"]
     # The column of caveats has no title.
     titles.append("")
-    groups = _alike(found)
     rows = []
     for group in groups:
         names = ", ".join(candidate.structure for candidate in group)
@@ -123,6 +114,19 @@ def compare(
         if len(group) > 1 and group[0].core:
             print(_why_alike(group))
     print_notes(notes)
+
+
+def _measurements(
+    groups: list[list[Candidate[Core]]], device: str, seeds: int, toolchain: Toolchain
+) -> dict[Core | None, Measurement]:
+    """Measure the first core of each group, which stands for them all."""
+    measurements: dict[Core | None, Measurement] = {}
+    built = [(core, group) for group in groups if (core := group[0].core)]
+    with shown(f"Measuring on {device} ({FIRST_RUN})"):
+        for core, group in tracked(built, "Cores"):
+            result = measure(core.verilog(), core.name, device, seeds, toolchain)
+            measurements |= {candidate.core: result for candidate in group}
+    return measurements
 
 
 def _facts(candidate: Candidate[Core], measured: Measurement | None) -> dict[str, Any]:
@@ -196,7 +200,7 @@ def verify(
     """Hold a core, and the RTL beside its design file, to the golden model."""
     core = load(design)
     rtl = rtl_beside(design, core)
-    with progress("Verifying"):
+    with shown("Verifying"):
         verdict = core.verify(engine, verilog=rtl.verilog, vhdl=rtl.vhdl)
     notes = list(_unchecked(core, rtl, verdict))
     if as_json:

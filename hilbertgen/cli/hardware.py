@@ -14,7 +14,7 @@ from hilbertgen.boards.host import Host, Port, SerialPort
 from hilbertgen.boards.synth import Measurement, measure
 from hilbertgen.boards.tools import Toolchain
 from hilbertgen.cli.options import AsJson, DesignFile, DeviceName, Seeds, TimeLimit, Tools, option
-from hilbertgen.cli.output import FIRST_RUN, columns, print_json, print_notes, progress
+from hilbertgen.cli.output import FIRST_RUN, columns, print_json, print_notes
 from hilbertgen.cli.signals import (
     Centre,
     Columns,
@@ -40,6 +40,7 @@ from hilbertgen.report.notes import broken_promises
 from hilbertgen.running.playback import channels_of, play
 from hilbertgen.sim import engines
 from hilbertgen.system.files import check_outputs, design_inputs
+from hilbertgen.system.progress import shown, task
 from hilbertgen.system.tables import as_text
 
 BoardName = Annotated[str, option("NAME", "See hilbertgen boards.")]
@@ -67,7 +68,7 @@ def synth(
     core = load(design)
     toolchain = Toolchain(tools, time_limit)
     device = device or core.request.device or DEFAULT_DEVICE
-    with progress(f"Measuring on {device} ({FIRST_RUN})"):
+    with shown(f"Measuring on {device} ({FIRST_RUN})"):
         result = measure(core.verilog(), core.name, device, seeds, toolchain)
     if as_json:
         print_json(asdict(result))
@@ -164,10 +165,10 @@ def build(
     core = load(design)
     is_beside_design = output.resolve() == design.resolve().parent
     folder = Folder(output, overwrite, [f"{core.name}.v"] if is_beside_design else [])
-    with progress(f"Building for {board} ({FIRST_RUN})") as show:
-        result = deploy(core, how, folder, design, show)
-        if programs:
-            show("Programming")
+    with shown(f"Building for {board} ({FIRST_RUN})"):
+        result = deploy(core, how, folder, design)
+    if programs:
+        with shown("Programming"):
             programming.program(target, result.files[0])
     clock = result.clock.hertz
     fmax = result.log.nearest(clock / 1e6).fmax
@@ -259,7 +260,8 @@ def run(
     results.check_suffix(output)
     core, tuning_notes = load_tuned(design, shift, centre)
     check_outputs([output], [source, *design_inputs(design, core.name)])
-    recording = open_recording(source, reading_of(core, column, format, rate, offset))
+    with shown(f"Reading {source}"):
+        recording = open_recording(source, reading_of(core, column, format, rate, offset))
     check_outputs([output], recording.files)
     channels = channels_of(core, recording)
     if channels != core.ports.channels:
@@ -272,9 +274,7 @@ def run(
     from hilbertgen.running.deploy import cargo_of
 
     cargo = cargo_of(core)
-    total = recording.frames * channels
-    sent = 0
-    with progress("Starting") as show, ExitStack() as stack:
+    with shown(f"Playing {source}"), ExitStack() as stack:
         if port is None:
             engine = engine or engines.dependable()[-1]
             link: Port = stack.enter_context(simulated_board(cargo, engine))
@@ -282,12 +282,7 @@ def run(
             link = stack.enter_context(
                 closing(SerialPort(port, speed, patience, core.request.clock))
             )
-
-        def done(samples: int) -> None:
-            nonlocal sent
-            sent += samples
-            show(f"{sent} of {total} samples")
-
+        done = stack.enter_context(task("Samples", recording.frames * channels))
         host = Host(link, core.golden, cargo.identity)
         played = play(core, recording, output, lambda blocks: host.play(blocks, done), scale)
     played.notes.extend(unused_notes + tuning_notes)

@@ -1,35 +1,13 @@
 """What the commands print."""
 
 import json
-import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from hilbertgen.core import Core
 from hilbertgen.report import describe
-from hilbertgen.system.stops import uninterrupted
 
 FIRST_RUN = "the first run ever of a YoWASP tool compiles it, for a minute or so"
-
-
-@contextmanager
-def progress(text: str) -> Iterator[Callable[[str], None]]:
-    """Show what is being done, on a terminal only; the value changes the text."""
-    if not sys.stderr.isatty():
-        yield lambda _: None
-        return
-    from rich.console import Console
-
-    status = Console(stderr=True).status(text)
-    # A spinner that is half started or half stopped would leave the cursor hidden.
-    try:
-        with uninterrupted():
-            status.start()
-        yield status.update
-    finally:
-        with uninterrupted():
-            status.stop()
 
 
 def print_json(result: Any) -> None:

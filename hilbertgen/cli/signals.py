@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from typer import Argument
 
 from hilbertgen.cli.options import AsJson, DesignFile, option
-from hilbertgen.cli.output import print_json, print_notes, progress
+from hilbertgen.cli.output import print_json, print_notes
 from hilbertgen.core import Core, load, rtl_beside
 from hilbertgen.design import checks
 from hilbertgen.design.arrays import Ints
@@ -29,6 +29,7 @@ from hilbertgen.running.units import full_scale
 from hilbertgen.sim import engines, players
 from hilbertgen.sim.c_model.file import input_names
 from hilbertgen.system.files import check_outputs, design_inputs, replacing
+from hilbertgen.system.progress import shown, task
 from hilbertgen.system.tables import as_text
 
 RecordingFile = Annotated[
@@ -121,7 +122,8 @@ def simulate(
     core, tuning_notes = load_tuned(design, shift, centre)
     outputs = [output, vcd, plot]
     check_outputs(outputs, [source, *design_inputs(design, core.name)])
-    recording = open_recording(source, reading_of(core, column, format, rate, offset, axis))
+    with shown(f"Reading {source}"):
+        recording = open_recording(source, reading_of(core, column, format, rate, offset, axis))
     check_outputs(outputs, recording.files)
     if plot and recording.frames < _LEAST_PLOTTED:
         raise RequestError(
@@ -130,12 +132,15 @@ def simulate(
     samples = played_samples(core, recording) * core.timing.interpolation
     run = _engine(core, engine, design, samples)
     waveform_file = replacing(vcd) if vcd else nullcontext()
-    with progress("Simulating"), waveform_file as waveform:
+    total = samples / len(core.ports.inputs) / core.timing.decimation
+    with shown("Simulating"), task("Outputs", total) as advance, waveform_file as waveform:
         # Only the first channel's run gets the waveform.
         waveforms = iter([waveform])
 
         def player(blocks: Iterator[Ints]) -> Iterator[dict[str, Ints]]:
-            return run(blocks, next(waveforms, None))
+            for codes in run(blocks, next(waveforms, None)):
+                advance(max(port.size for port in codes.values()))
+                yield codes
 
         played = play(core, recording, output, player, scale)
         if plot:

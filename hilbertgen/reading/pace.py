@@ -70,7 +70,7 @@ def at_clock(request: Request, clock: float | str, keep_lanes: bool) -> Request:
         # The search refuses any that is too slow, as only that knows what would work.
         return replace(request, clocks_per_sample=max(clocks[1], 1), clock=hertz)
     rate = 2 * spec.nyquist * request.channels
-    pace = f"--clock is {hertz:g} Hz, but {rate:g} samples arrive each second"
+    pace = f"--clock is {units.hertz(hertz)}, but samples arrive at {units.sample_rate(rate)}"
     most = counts[-1]
     if not clocks[most]:
         raise RequestError(

@@ -2,7 +2,7 @@
 
 import itertools
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -26,6 +26,7 @@ from hilbertgen.saving import designfile
 from hilbertgen.saving.codec import encode
 from hilbertgen.saving.spelling import command
 from hilbertgen.system.files import check_folder, check_outputs, holds, staging, write_all
+from hilbertgen.system.progress import task
 from hilbertgen.system.tools import scratch
 
 
@@ -146,7 +147,6 @@ def deploy(
     how: Deployment,
     folder: Folder,
     design: Path | None = None,
-    show: Callable[[str], None] = lambda _: None,
 ) -> Deployed:
     """Write a project to a folder, with its bitstream and nextpnr's log. None replaces `design`."""
     check_folder(folder.path)
@@ -177,12 +177,12 @@ def deploy(
                 return Deployed(project.clock, log, paths, [folder.path / n for n in kept])
         fault = _fault(log)
 
-    show("The core does not fit or is too slow; building one that may")
     advice = "Use a larger or faster board, or a looser spec."
-    for other in itertools.islice(_alternatives(core, how), _ALTERNATIVES_BUILT):
-        if _builds(other, how):
-            advice = f"This builds: {command(other.request)}"
-            break
+    with task("The core does not fit or is too slow; building one that may"):
+        for other in itertools.islice(_alternatives(core, how), _ALTERNATIVES_BUILT):
+            if _builds(other, how):
+                advice = f"This builds: {command(other.request)}"
+                break
     raise RequestError(f"With its {overhead.name}, the core {fault} on {board.name}. {advice}")
 
 

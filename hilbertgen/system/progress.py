@@ -1,5 +1,6 @@
 """Telling a waiting user how far some work has come. Only the command line shows it."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -16,8 +17,11 @@ _display: ContextVar["Progress | None"] = ContextVar("display", default=None)
 
 
 @contextmanager
-def shown() -> Iterator[None]:
-    """Draw a line on the terminal for each `task` of a block, for as long as it lasts."""
+def shown(doing: str) -> Iterator[None]:
+    """On a terminal, say what a block is doing, with a line under that for each `task` in it."""
+    if not sys.stderr.isatty():
+        yield
+        return
     from rich import progress
     from rich.console import Console
 
@@ -30,14 +34,14 @@ def shown() -> Iterator[None]:
         console=Console(stderr=True),
         refresh_per_second=4,
         transient=True,
-        redirect_stdout=False,
     )
     token = _display.set(display)
     # A display that is half started or half stopped would leave the cursor hidden.
     try:
         with uninterrupted():
             display.start()
-        yield
+        with task(doing):
+            yield
     finally:
         with uninterrupted():
             display.stop()

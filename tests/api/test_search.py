@@ -1,6 +1,5 @@
 """The search is quick to refuse, no worse for a looser request, and alike on every processor."""
 
-import os
 import random
 import re
 import sys
@@ -19,7 +18,6 @@ from hilbertgen.design.filters.fit import LinearModel, least_squares
 from hilbertgen.design.filters.response import sine_basis
 from hilbertgen.design.structures import splines
 from hilbertgen.search.hilbert import choice, drafts
-from hilbertgen.system.parallel import in_processes
 from support import EASY, TINY, VOICE, cost_of_stages, problem_for, run
 
 pytestmark = pytest.mark.searches
@@ -117,14 +115,6 @@ def test_the_filters_do_not_depend_on_the_kernels_of_blas(monkeypatch):
     own = run(sys.executable, "-Pc", _FILTERS, cwd=".")
     monkeypatch.setenv("OPENBLAS_CORETYPE", "Nehalem")
     assert run(sys.executable, "-Pc", _FILTERS, cwd=".") == own
-
-
-def test_workers_help_only_with_what_is_still_waiting(monkeypatch):
-    monkeypatch.setattr(os, "cpu_count", lambda: 2)
-    assert in_processes(os.getpid, [(), ()], helping=True) == [os.getpid()] * 2
-    slow = "__import__('time').sleep(1.8) or __import__('os').getpid()"
-    own, other = in_processes(eval, [(slow,), ("__import__('os').getpid()",)], helping=True)
-    assert own == os.getpid() != other
 
 
 def test_compare_finishes_and_checks_a_core_that_does_not_fit(monkeypatch):

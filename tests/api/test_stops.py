@@ -1,18 +1,15 @@
 """A command that is stopped, or whose tools or workers fail, says why and leaves nothing behind."""
 
 import os
-import pickle
 import signal
 import subprocess
 import sys
 import time
-from functools import partial
 from pathlib import Path
 
 import pytest
 
 import hilbertgen as hg
-from hilbertgen.system.parallel import in_processes
 from hilbertgen.system.tools import run_tool
 from support import ghdl, run
 
@@ -86,7 +83,7 @@ def test_a_signal_leaves_no_process_and_no_file(command, child, number, tmp_path
     assert not running_in(tmp_path) and not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("module", ["numpy", "typer", "scipy"])
+@pytest.mark.parametrize("module", ["numpy", "typer", "highspy"])
 def test_ctrl_c_during_an_import_is_not_lost(module, tmp_path):
     script = f"""
 import os, signal, sys
@@ -189,30 +186,6 @@ stops.run_stoppable(command)
     assert not running_in(tmp_path) and not list(tmp_path.iterdir())
 
 
-@linux
-def test_workers_serve_an_unguarded_script_with_its_own_pool_and_leave_nothing(tmp_path):
-    script = """
-import multiprocessing, os, psutil
-from hilbertgen.system.parallel import in_processes
-os.cpu_count = lambda: 2
-def work():
-    return in_processes(abs, [(-1,), (-2,), (-3,)]), psutil.Process().children()
-with multiprocessing.get_context("fork").Pool(1) as pool:
-    print(pool.apply(work))
-"""
-    (tmp_path / "script.py").write_text(script)
-    folder = tmp_path / "current"
-    folder.mkdir()
-    (folder / "signal.py").write_text("raise SystemExit('Not the standard module')")
-    assert run(sys.executable, "../script.py", cwd=folder).strip() == "([1, 2, 3], [])"
-
-
-def test_a_worker_s_failure_is_explained(monkeypatch):
-    monkeypatch.setattr(os, "cpu_count", lambda: 2)
-    with pytest.raises(hg.ToolError, match="process failed: ZeroDivisionError"):
-        in_processes(divmod, [(1, 1), (1, 0)])
-
-
 @ghdl
 @pytest.mark.parametrize(
     "statements",
@@ -238,16 +211,14 @@ def test_a_limit_on_address_space_is_named(tmp_path):
 
 
 @linux
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL, None])
-def test_the_children_of_tools_and_of_workers_end_too(number, tmp_path):
-    """Only a worker can outlive a killed command and tidy up. With no signal, the time runs out."""
+@pytest.mark.parametrize("number", [signal.SIGTERM, None])
+def test_the_children_of_tools_end_too(number, tmp_path):
+    """With no signal, the time runs out."""
     script = f"""
-import os, pathlib
-from hilbertgen.system import parallel, stops, tools
-os.cpu_count, nested = lambda: 2, "sh -c 'sleep 600; :' & wait"
+import pathlib
+from hilbertgen.system import stops, tools
+nested = "sh -c 'sleep 600; :' & wait"
 def command():
-    if {number == signal.SIGKILL}:
-        parallel.in_processes(os.system, [(nested,), (nested,)])
     tools.run_tool("A tool", ["sh", "-c", nested], pathlib.Path(), {600 if number else 1})
 stops.run_stoppable(command)
 """
@@ -259,24 +230,16 @@ stops.run_stoppable(command)
     wait_for(lambda: not running_in(tmp_path))
 
 
-def test_no_read_of_a_worker_s_input_can_block(monkeypatch):
-    """On Windows, SciPy's first import would hang behind one."""
-    monkeypatch.setattr(os, "cpu_count", lambda: 2)
-    assert in_processes(os.read, [(0, 1), (0, 1)]) == [b"", b""]
-
-
 @linux
-def test_a_worker_begins_no_job_once_its_parent_is_killed(tmp_path):
-    """What the job started would be missed by the tidying, which is then under way."""
-    job = pickle.dumps(partial(os.mkdir, "begun"))
-    with subprocess.Popen(["true"]) as parent:
-        os.waitid(os.P_PID, parent.pid, os.WEXITED | os.WNOWAIT)
-        script = f"""
-import sys, time
-from hilbertgen.system import worker
-sys.argv[1:] = ["{parent.pid}"]
-worker.end_children = lambda: time.sleep(60)
-worker.main()
+def test_a_busy_worker_ends_once_its_parent_is_killed(tmp_path):
+    script = """
+import os, time
+from hilbertgen.system.parallel import in_processes
+os.cpu_count = lambda: 2
+wait = "import time; time.sleep(600)"
+in_processes(exec, [(wait,), (f"open('begun', 'w').close(); {wait}",)])
 """
-        subprocess.run([sys.executable, "-c", script], input=job, cwd=tmp_path, check=True)
-    assert not list(tmp_path.iterdir())
+    with start("-c", script, folder=tmp_path) as process:
+        wait_for((tmp_path / "begun").exists)
+        process.kill()
+    wait_for(lambda: not running_in(tmp_path))

@@ -32,7 +32,7 @@ from hilbertgen.system.parallel import in_processes
 _DESIGNED = 6
 _TAPS = 700
 #: The factor of the least estimate that each must be within. The later seldom win.
-_NEAR = math.inf, math.inf, math.inf, 1.35, 1.04, 1.04
+_NEAR = math.inf, math.inf, math.inf, 1.35, 1.15, 1.15
 #: A chain is built in other styles if its area is within this factor of the best one's.
 _NEAR_THE_BEST = 1.04
 #: The most rounds, if none of the first layouts will do.

@@ -10,6 +10,7 @@ from hilbertgen.design.blocks.transform import kernel
 from hilbertgen.design.errors import RequestError
 from hilbertgen.design.filters.response import worst_gain
 from hilbertgen.design.problem import NO_ERROR_LEFT, FrameProblem
+from hilbertgen.design.units import hertz
 from hilbertgen.promises.frames import ExactFrames
 from hilbertgen.search.frames import transforms
 from hilbertgen.search.ranking import merit
@@ -79,7 +80,7 @@ class FrameSource(Source):
         asked = f"--clocks-per-sample is {brief.clocks}"
         advice = f"--clocks-per-sample {least}"
         if brief.clock and brief.spec.fs:
-            asked = f"--clock is {brief.clock:.10g} Hz"
+            asked = f"--clock is {hertz(brief.clock)}"
             advice = f"--clock {math.ceil(least * brief.spec.fs)}"
         return (
             f"{asked}, but one butterfly needs {least} clocks a sample for frames of "
