@@ -102,7 +102,7 @@ class Model:
         columns = [stuffed(column, timing.interpolation) for column in columns]
         shape = np.broadcast(*columns).shape
         count = shape[-1]
-        outputs = {name: np.empty(shape, np.int64) for name in self._outputs}
+        outputs: dict[str, Ints] = {name: np.empty(shape, np.int64) for name in self._outputs}
         for start in range(0, count, self._chunk_size):
             chunk = np.s_[..., start : start + self._chunk_size]
             lines = self._lines([column[chunk] for column in columns])
@@ -156,7 +156,7 @@ def _steps(operations: Operations) -> list[_Step]:
     return [
         _Step(
             operation=None if node.kind is Kind.INPUT else operations.of(index),
-            wraps_to=node.bits,
+            wraps_to=operations.wraps_to(node),
             bits=operations.ranges[index].bits,
             length=operations.history[index],
             done_with=[tap.node for tap in node.taps if last_readers[tap.node] == index],

@@ -53,6 +53,16 @@ class Operations:
         }
         return makers[node.kind](node)
 
+    def wraps_to(self, node: Node) -> int:
+        """Return the bits to which a node's result must be wrapped; 0 if it never has more."""
+        if node.kind is Kind.TABLE:
+            most = Range.of(node.values).bits
+        elif node.kind in (Kind.COPY, Kind.FLIP) and node.taps and node.taps[0].sign > 0:
+            most = self._bits(node.taps[0], node.lsb)
+        else:
+            return node.bits
+        return node.bits if most > node.bits else 0
+
     def reader(self, tap: Tap, lsb: int, bits: int) -> Reader:
         """Return what reads a tap, cut down or filled up to an LSB, in a type of so many bits."""
         node = tap.node
