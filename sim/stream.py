@@ -70,9 +70,10 @@ class Stream:
         """Return a receiver's samples with I and Q along a last axis, and others as they are."""
         if not self._ports.sample_shape:
             return values
-        if values.dtype.kind == "c" or not values.size:
+        has_parts = values.ndim >= 2 and values.shape[-1] == 2
+        if values.dtype.kind == "c" or not (values.size or has_parts):
             return np.stack([values.real, values.imag], axis=-1)
-        if values.ndim < 2 or values.shape[-1] != 2:
+        if not has_parts:
             raise RequestError(
                 f"The samples are real, of shape {values.shape}, and the core takes I and Q; give "
                 "complex numbers, or an array of shape (N, 2)."

@@ -58,3 +58,8 @@ def test_bad_samples_are_refused(samples):
 def test_small_integer_types_do_not_wrap():
     core, samples = core_of(EASY), noise(200, 8)
     assert np.array_equal(core.model(samples.astype(np.int8))[1], core.model(samples)[1])
+
+
+@pytest.mark.parametrize("samples", [[], np.zeros((0, 2), int), np.zeros(0, complex)])
+def test_a_receiver_takes_an_empty_block_in_any_form(samples):
+    assert core_of(EASY, input="iq").outputs(samples)["upper"].shape == (0,)
