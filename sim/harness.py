@@ -21,6 +21,7 @@ from hilbertgen.sim import engines, netlist, protocol, stimuli
 from hilbertgen.sim.bias import MAX_BIAS
 from hilbertgen.sim.golden import Golden, in_a_row
 from hilbertgen.sim.stimuli import Length
+from hilbertgen.system.garbage import collector_paused
 from hilbertgen.system.tools import Background, tools_in_background
 
 Band = tuple[float, float]
@@ -150,16 +151,27 @@ def verify(
         engines.require(engine)
     with tools_in_background() as background:
         runner = _Runner(engine, full, with_verilog, background)
-        if is_long(whole.golden, _within(WHOLE, runner.patience(whole))):
-            verdict = _in_segments(runner, whole, segments)
-        else:
-            verdict = runner.checked(whole)
+        verdict = _begun(runner, whole, segments)
         bias = checked_bias(whole.golden)
         meanwhile()
         for simulation in runner.simulations:
             seen = simulation.seen()
             protocol.compare(simulation.expected, seen, simulation.ports, simulation.engine)
     return replace(verdict, bias=bias)
+
+
+# The garbage of the elaboration can wait until the simulators are at work.
+@collector_paused()
+def _begun(runner: "_Runner", whole: Trial, segments: Iterable[Trial]) -> Verdict:
+    """Hold the model to its promises, and begin every simulation."""
+    if runner.engine is None:
+        # Verilator is slow to give its version, and the Verilog is needed in any case.
+        asking = runner.background.start(engines.dependable)
+        whole.hardware.verilog()
+        asking.result()
+    if is_long(whole.golden, _within(WHOLE, runner.patience(whole))):
+        return _in_segments(runner, whole, segments)
+    return runner.checked(whole)
 
 
 def _in_segments(runner: "_Runner", whole: Trial, segments: Iterable[Trial]) -> Verdict:

@@ -1,8 +1,6 @@
 """RTL as one Verilog-2005 module."""
 
-import gc
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -35,6 +33,7 @@ from hilbertgen.hdl.export.text import (
     paragraphs,
     wrapped,
 )
+from hilbertgen.system.garbage import collector_paused
 
 if TYPE_CHECKING:
     from amaranth.lib import wiring
@@ -56,19 +55,7 @@ _REDUCTIONS = {Operator.ANY: "|", Operator.ALL: "&", Operator.PARITY: "^"}
 _NEED_BRACKETS = (*_INFIX, *_REDUCTIONS, Operator.CHOOSE)
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """A large core is millions of small objects. A search for garbage doubles the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
-@_collector_paused()
+@collector_paused()
 def rtl_of(make: Callable[[], "wiring.Component"], name: str, layout: Layout | None = None) -> Rtl:
     """Return the RTL of the component that a function makes, which has flat ports.
 
