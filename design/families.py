@@ -204,7 +204,7 @@ class Family:
             return steps
         # Each stretch is a RAM with one register, or else all registers, whichever is smaller.
         ram_cells = memory.luts_a_bit * self.lut_cells + 1
-        stretches, rest = np.divmod(steps, memory.depth)
+        stretches, rest = divmod(steps, memory.depth)
         return stretches * min(ram_cells, memory.depth) + np.minimum(rest, ram_cells)
 
     def without_ram(self) -> "Family":

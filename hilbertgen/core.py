@@ -39,6 +39,7 @@ from hilbertgen.system.files import (
     vhdl_beside,
     write_all,
 )
+from hilbertgen.system.parallel import at_full_speed, in_background
 from hilbertgen.system.tools import tools_in_background
 
 if TYPE_CHECKING:
@@ -53,6 +54,7 @@ class Core(Solution):
         return f"<Core {self.name}: {self.structure}, {self.request.spec.describe_band()}>"
 
     @cached_property
+    @at_full_speed()
     def notes(self) -> list[str]:
         """What was done to imported taps, and what of the request went unused."""
         return notes(self)
@@ -179,25 +181,25 @@ class Core(Solution):
             warnings.warn(note, stacklevel=2)
         return written.paths
 
-    def _texts(self) -> dict[str, str]:
-        """Return the text of each file that `write` makes, by its name.
+    def _texts(self, page: Callable[[], str]) -> dict[str, str]:
+        """Return the text of each file that `write` makes, by its name. `page` gives the HTML.
 
         Yosys reads the Verilog back meanwhile, so that none is written that it cannot read.
         """
         with tools_in_background() as background:
             reading = background.start(partial(netlist.check_text, self.verilog(), self.name))
-            texts = self._unchecked_texts()
+            texts = self._unchecked_texts(page)
             reading.result()
         return texts
 
-    def _unchecked_texts(self) -> dict[str, str]:
+    def _unchecked_texts(self, page: Callable[[], str]) -> dict[str, str]:
         script = harness.bench_script(self.golden, self.response.band)
         in_vhdl = self.request.language == "vhdl"
         texts = [
             self.verilog(),
             verilog_benches.self_checking(self.name, self.ports, script),
             designfile.dumps(self.settled, describe.facts(self)),
-            datasheet(self),
+            page(),
             core_file(self.name, self.request.spec.describe_band(), in_vhdl),
         ]
         if in_vhdl:
@@ -277,12 +279,10 @@ def write_design(core: Core, folder: Path, verify: bool = False) -> Written:
     Those of the design that it replaces are removed, if they are just as they were written.
     """
     paths = check_destination(folder, core.request)
-    texts: dict[str, str] = {}
-    verdict = None
-    if verify:
-        verdict = core._verdict(meanwhile=lambda: texts.update(core._texts()))
-    else:
-        texts = core._texts()
+    page = in_background(datasheet, Solution(core.settled))
+    make_texts = cache(partial(core._texts, page))
+    verdict = core._verdict(meanwhile=make_texts) if verify else None
+    texts = make_texts()
     design = folder / f"{core.name}.json"
     possible = design_files(folder, core.name, vhdl=True)
     earlier_vhdl = [path for path in possible if path not in paths and path.is_file()]
@@ -307,7 +307,8 @@ def _as_written(paths: list[Path], design: Path) -> list[Path]:
     if not paths:
         return []
     try:
-        texts = load(design)._texts()
+        earlier = load(design)
+        texts = earlier._texts(partial(datasheet, earlier))
         return [path for path in paths if path.name in texts and holds(path, texts[path.name])]
     except HilbertgenError:
         return []

@@ -22,6 +22,7 @@ from hilbertgen.sim.bias import MAX_BIAS
 from hilbertgen.sim.golden import Golden, in_a_row
 from hilbertgen.sim.stimuli import Length
 from hilbertgen.system.garbage import collector_paused
+from hilbertgen.system.progress import tracked
 from hilbertgen.system.tools import Background, tools_in_background
 
 Band = tuple[float, float]
@@ -154,7 +155,7 @@ def verify(
         verdict = _begun(runner, whole, segments)
         bias = checked_bias(whole.golden)
         meanwhile()
-        for simulation in runner.simulations:
+        for simulation in tracked(runner.simulations, "Simulating"):
             seen = simulation.seen()
             protocol.compare(simulation.expected, seen, simulation.ports, simulation.engine)
     return replace(verdict, bias=bias)

@@ -73,7 +73,7 @@ def starts_at_once(side: Floats) -> bool:
 
 
 def quantize_side(
-    side: Floats, edge: float, limits: Limits, pricing: Pricing, rounds: int
+    side: Floats, edge: float, limits: Limits, pricing: Pricing, rounds: int, with_beam: bool = True
 ) -> list[Priced]:
     """Return priced quantizations of `side`, cheapest first, from rounding and from a search."""
 
@@ -85,7 +85,7 @@ def quantize_side(
         mask = limits.mask(edge, 16 * len(side) + 16, reached)
         return LinearModel(sine_basis(len(side), mask.frequencies), mask)
 
-    return quantize_linear(side, model, limits.ripple, accept, pricing, rounds)
+    return quantize_linear(side, model, limits.ripple, accept, pricing, rounds, with_beam)
 
 
 def quantize_linear(
@@ -95,11 +95,12 @@ def quantize_linear(
     accept: Callable[[Floats], bool],
     pricing: Pricing,
     rounds: int,
+    with_beam: bool = True,
 ) -> list[Priced]:
     """Return priced quantizations, cheapest first, of a filter whose errors are linear in `side`.
 
     Those errors may be about `ripple` in size. The model is made only if the filter is short enough
-    to be searched.
+    to be searched. The beam does not depend on the `rounds`, so a second search may go without.
     """
     ripple_bits = int(-math.log2(ripple))
     rounded = _rounded(side, max(1, ripple_bits - 2), accept)
@@ -109,7 +110,7 @@ def quantize_linear(
     if rounds and len(side) <= _SEARCH_LIMIT:
         model = make_model()
         found += quantize(model, side, pricing, accept, rounds)
-        if len(side) <= BEAM_LIMIT:
+        if with_beam and len(side) <= BEAM_LIMIT:
             sets = cheap_sets(model, side, ripple_bits + _FINER_BITS, pricing)
             at_once = [values for values in sets if starts_at_once(values)]
             found += _tested(sets, _TESTED, pricing, accept)

@@ -85,13 +85,14 @@ def _integrated(response: Response, stride: int, name: str) -> Response:
 
 def recursed(response: Response, pole: float, stride: int) -> Response:
     """Return a response through 1 / (1 - pole z^-stride), until what is left is negligible."""
-    from scipy.signal import lfilter
-
     # After n turns of the loop, all that is still to come adds up to pole**n / (1 - pole).
     turns = math.ceil(math.log(_NEGLIGIBLE * (1 - pole)) / math.log(pole))
     rows = np.pad(response.rows, [(0, 0), (0, stride * turns)])
-    for phase in range(stride):
-        rows[:, phase::stride] = lfilter([1], [1, -pole], rows[:, phase::stride])
+    # Each pass doubles the turns that have been added. Loading SciPy's filter would take longer.
+    added = 1
+    while stride * added < rows.shape[1]:
+        rows[:, stride * added :] += pole**added * rows[:, : -stride * added]
+        added *= 2
     envelope = np.abs(rows).max(axis=0)
     sums_from_the_end = envelope[::-1].cumsum()
     length = max(np.count_nonzero(sums_from_the_end > _NEGLIGIBLE), 1)

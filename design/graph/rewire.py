@@ -102,7 +102,9 @@ class _Mover:
 
     def proposal(self, most_added: float) -> _Move | None:
         """Return a random move; None if it would change nothing, or add too many adders."""
-        root = self.adders[self._below(len(self.adders))]
+        # Scaling a random fraction is several times as fast as `randrange`.
+        fraction = self.random
+        root = self.adders[int(fraction() * len(self.adders))]
         terms, opened = self._taken_apart(root)
         freed = {node for node in opened if opened.count(node) >= len(self.reads[node])}
         opened.append(root)
@@ -118,8 +120,8 @@ class _Mover:
                     terms.remove(b)
                     break
             else:
-                a = terms.pop(self._below(len(terms)))
-                b = terms.pop(self._below(len(terms)))
+                a = terms.pop(int(fraction() * len(terms)))
+                b = terms.pop(int(fraction() * len(terms)))
                 adder = self.known.get(_pattern(a, b))
             _, delay, weight = a
             if not adder:
@@ -136,28 +138,25 @@ class _Mover:
             return None
         return _Move(root, changes | {root: tuple(terms)}, len(changes) - len(freed))
 
-    def _below(self, limit: int) -> int:
-        """Return a random index. This is several times as fast as `randrange`."""
-        return int(self.random() * limit)
-
     def _taken_apart(self, root: int) -> tuple[list[Term], list[int]]:
         """Return some terms that add up to a node, and the adders that were opened for them."""
+        fraction = self.random
         terms = list(self.network[root])
         opened = []
-        for _ in range(_DEPTHS[self._below(len(_DEPTHS))]):
+        for _ in range(_DEPTHS[int(fraction() * len(_DEPTHS))]):
             sums = [term for term in terms if term[0] not in self.fixed]
-            if self.random() >= _SHARED:
+            if fraction() >= _SHARED:
                 sums = [term for term in sums if len(self.reads[term[0]]) < 2]
             if not sums:
                 continue
-            term = sums[self._below(len(sums))]
+            term = sums[int(fraction() * len(sums))]
             terms.remove(term)
             adder, adder_delay, adder_weight = term
             opened.append(adder)
             for node, delay, weight in self.network[adder]:
                 _add_term(terms, node, delay + adder_delay, weight * adder_weight)
-        if terms and self.random() < _RECODE:
-            node, delay, weight = terms.pop(self._below(len(terms)))
+        if terms and fraction() < _RECODE:
+            node, delay, weight = terms.pop(int(fraction() * len(terms)))
             _add_term(terms, node, delay, -weight)
             terms.append((node, delay, 2 * weight))
         return terms, opened

@@ -242,10 +242,10 @@ def cheapest(
     check_length(spec, method)
     least = _METHODS[method].shortest(spec.edge, spec.tolerance)
 
-    def priced(count: int, rounds: int) -> list[_PricedFir]:
+    def priced(count: int, rounds: int, with_beam: bool = True) -> list[_PricedFir]:
         return [
             _PricedFir(round(price + storage * len(fir.side), 6), fir)
-            for price, fir in _quantized(spec, method, currency, count, rounds)
+            for price, fir in _quantized(spec, method, currency, count, rounds, with_beam)
         ]
 
     # A quick look at each length, then a thorough search of the best one.
@@ -273,7 +273,7 @@ def cheapest(
         )
     rounds = _thorough_rounds(best)
     if rounds > 4:
-        by_count[best] += priced(best, rounds)
+        by_count[best] += priced(best, rounds, with_beam=False)
     kept = _KEPT_SHORT if best <= BEAM_LIMIT else _KEPT
     return _most_promising(list(by_count.values()))[:kept]
 
@@ -305,7 +305,9 @@ def _pricing(currency: str, count: int) -> Pricing:
 
 
 @lru_cache(maxsize=32)
-def _quantized(spec: Spec, method: str, currency: str, count: int, rounds: int) -> list[_PricedFir]:
+def _quantized(
+    spec: Spec, method: str, currency: str, count: int, rounds: int, with_beam: bool
+) -> list[_PricedFir]:
     """Return filters of so many coefficients that meet a spec, the cheapest first."""
     pricing = _pricing(currency, count)
     # A window design is only rounded; moving its coefficients would make it another design. Where
@@ -316,7 +318,7 @@ def _quantized(spec: Spec, method: str, currency: str, count: int, rounds: int) 
     limits = Limits.of(spec.tolerance)
     return [
         _PricedFir(price, Fir(_trimmed(side), spec.stride, spec.stride))
-        for price, side in quantize_side(start, spec.edge, limits, pricing, rounds)
+        for price, side in quantize_side(start, spec.edge, limits, pricing, rounds, with_beam)
     ]
 
 

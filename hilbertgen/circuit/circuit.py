@@ -123,8 +123,12 @@ class Circuit:
 
     @property
     def filter_cost(self) -> Cost:
+        return self.cost_of(self.filter)
+
+    def cost_of(self, stage: Stage) -> Cost:
+        """Return the share of one of its stages."""
         pairs = zip(self.stages, self.estimate.stages, strict=True)
-        return next(share for stage, share in pairs if stage is self.filter)
+        return next(share for each, share in pairs if each is stage)
 
     @property
     def fmax_mhz(self) -> float | None:

@@ -9,6 +9,7 @@ from typer import Option
 
 from hilbertgen.boards.synth import Measurement, measure
 from hilbertgen.boards.tools import Toolchain
+from hilbertgen.circuit.solution import Solution
 from hilbertgen.cli.options import (
     AsJson,
     DesignFile,
@@ -25,11 +26,13 @@ from hilbertgen.design.devices import DEFAULT_DEVICE
 from hilbertgen.design.request import Request
 from hilbertgen.design.structures import STRUCTURES
 from hilbertgen.design.units import counted, duration, listed
+from hilbertgen.report.notes import notes as notes_on
 from hilbertgen.report.summary import summary
 from hilbertgen.search.source import Candidate
 from hilbertgen.sim.engines import GHDL, installed
 from hilbertgen.sim.harness import Verdict
 from hilbertgen.system.files import design_files
+from hilbertgen.system.parallel import in_background
 from hilbertgen.system.progress import shown, tracked
 from hilbertgen.system.tables import as_text
 
@@ -46,11 +49,12 @@ def generate(
     with shown("Designing"):
         core = choose(request)
     with shown(f"Writing and verifying ({FIRST_RUN})"):
-        verdict = None if no_verify else core.verify(full=False)
+        pending_notes = in_background(notes_on, Solution(core.settled))
         before = [path for path in design_files(folder, core.name, vhdl=True) if path.exists()]
-        written = write_design(core, folder)
+        written = write_design(core, folder, verify=not no_verify)
+        notes = pending_notes() + written.notes
+    verdict = written.verdict
     files = [str(path) for path in written.paths]
-    notes = core.notes + written.notes
     removed = ", ".join(str(path) for path in before if not path.exists())
     if removed:
         notes.append(f"The earlier design's VHDL was removed: {removed}.")

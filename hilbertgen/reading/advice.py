@@ -16,6 +16,7 @@ from hilbertgen.reading import read
 from hilbertgen.reading.base import SPEED_MARGIN, WORTH_A_NOTE
 from hilbertgen.reading.changes import as_flags, near_ratios
 from hilbertgen.reading.pace import amended
+from hilbertgen.stages.base import among
 from hilbertgen.stages.blocks import BlockStage
 
 #: A new search for another part may end in a slightly larger core than one replanned.
@@ -49,8 +50,7 @@ def saving_at_matched_accuracy(core: Solution) -> Saving | None:
     has_tolerance = request.spec.ripple or request.spec.rejection
     if request.accuracy or not request.has_blocks or not has_tolerance:
         return None
-    stages = zip(core.stages, core.estimate.stages, strict=True)
-    in_blocks = sum(share.area for stage, share in stages if isinstance(stage, BlockStage))
+    in_blocks = sum(core.cost_of(stage).area for stage in among(core.stages, BlockStage))
     if in_blocks < WORTH_A_NOTE * core.cost.area:
         return None
     _, rejection = request.spec.limits

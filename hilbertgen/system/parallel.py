@@ -19,7 +19,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
 from threading import Semaphore, Thread
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from hilbertgen.design.errors import ToolError
 from hilbertgen.system.progress import tracked
@@ -50,6 +50,13 @@ class _Job(Generic[T]):
         return self.future.result()
 
 
+class _Offer(NamedTuple):
+    """A job as a worker gets it."""
+
+    pickled_call: bytes
+    future: Future[Any]
+
+
 class Pool:
     """Up to `size` workers, each with a thread that feeds it. They start when there is work."""
 
@@ -58,7 +65,7 @@ class Pool:
         self._workers: list[subprocess.Popen[bytes]] = []
         self._threads: list[Thread] = []
         #: The last is taken first. None ends the thread that takes it.
-        self._waiting: list[_Job[Any] | None] = []
+        self._waiting: list[_Offer | None] = []
         self._count = Semaphore(0)
 
     def start(self, count: int) -> None:
@@ -71,15 +78,16 @@ class Pool:
                 self._threads.append(thread)
                 thread.start()
 
-    def offer(self, jobs: Sequence[_Job[Any] | None]) -> None:
-        if jobs and self._workers:
-            self._waiting += jobs
-            self._count.release(len(jobs))
+    def offer(self, jobs: Sequence[_Job[Any]]) -> None:
+        """Let the workers take some jobs, if any workers have been started."""
+        if self._workers:
+            # Another thread could not pickle them, while this one fills in what they cache.
+            self._queue([_Offer(pickle.dumps(job.call), job.future) for job in jobs])
 
     def close(self) -> None:
         """End the workers. The jobs that they have not begun are left to this process."""
         with uninterrupted():
-            self.offer([None] * len(self._threads))
+            self._queue([None] * len(self._threads))
             for worker in self._workers:
                 worker.kill()
             for thread in self._threads:
@@ -90,12 +98,17 @@ class Pool:
         assert worker.stdout
         with suppress(BrokenPipeError), worker:
             is_alive = bool(worker.stdout.read(1))
-            while is_alive and (job := self._next()):
-                if job.future.set_running_or_notify_cancel():
-                    _run(job, worker)
+            while is_alive and (offer := self._next()):
+                if offer.future.set_running_or_notify_cancel():
+                    _run(offer, worker)
                     is_alive = worker.poll() is None
 
-    def _next(self) -> _Job[Any] | None:
+    def _queue(self, offers: Sequence[_Offer | None]) -> None:
+        if offers:
+            self._waiting += offers
+            self._count.release(len(offers))
+
+    def _next(self) -> _Offer | None:
         self._count.acquire()
         return self._waiting.pop()
 
@@ -112,21 +125,21 @@ def _new_worker() -> subprocess.Popen[bytes]:
     )
 
 
-def _run(job: _Job[Any], worker: subprocess.Popen[bytes]) -> None:
+def _run(offer: _Offer, worker: subprocess.Popen[bytes]) -> None:
     """Give a job the result or the error that it has in a worker."""
     assert worker.stdin and worker.stdout
     try:
-        worker.stdin.write(pickle.dumps(job.call))
+        worker.stdin.write(offer.pickled_call)
         worker.stdin.flush()
         result, error = pickle.load(worker.stdout)
     except (BrokenPipeError, EOFError, pickle.UnpicklingError):
         error = ToolError(f"A design process failed: {failure('', worker.wait())}")
-    except Exception as unpicklable:
-        error = unpicklable
+    except Exception as unreadable:
+        error = unreadable
     if error:
-        job.future.set_exception(error)
+        offer.future.set_exception(error)
     else:
-        job.future.set_result(result)
+        offer.future.set_result(result)
 
 
 _pool: ContextVar[Pool | None] = ContextVar("pool", default=None)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from hilbertgen.circuit.circuit import Circuit
@@ -110,10 +110,7 @@ def _likely(task: Task, name: str) -> Found:
     found: Found = []
     while batch := _contenders(task.problem, waiting, _leader(found)):
         waiting = {pair: area for pair, area in waiting.items() if pair not in batch}
-        calls = [(task, group) for group in _by_search(batch)]
-        outcomes = []
-        for of_group in in_processes(_drafted, calls, "Drafting filters"):
-            outcomes += of_group
+        outcomes = _drafted(task, batch)
         found = _with_best_finished(task, outcomes, found, must_fit=bool(task.problem.device))
     return found
 
@@ -278,7 +275,7 @@ def _most_cells_to_be_faster(problem: Problem, core: Circuit) -> float:
 
 
 def _by_search(chosen: list[Pairing]) -> list[list[Pairing]]:
-    """Group the pairs that share a search. Each group is designed in one process."""
+    """Group the pairs that share a search."""
     groups: dict[object, list[Pairing]] = {}
     for pair in chosen:
         group = groups.setdefault(pair.structure.search, [])
@@ -294,14 +291,29 @@ def _with_and_without_dsp(task: Task, pair: Pairing) -> list[Task]:
     return [task]
 
 
-def _drafted(task: Task, group: list[Pairing]) -> list[Outcome]:
-    """Draft each pair of a group, on each of its stretches."""
-    outcomes = []
-    for pair in group:
-        for way in ways(task, pair):
-            for attempt in _with_and_without_dsp(way, pair):
-                outcomes.append(_outcome(attempt, pair))
-    return outcomes
+def _drafted(task: Task, chosen: list[Pairing]) -> list[Outcome]:
+    """Draft some pairs, each on each of its stretches.
+
+    Those that share a search and a stretch share their filters, and so stay in one process.
+    """
+    trials = [
+        _Trial(attempt, pair)
+        for group in _by_search(chosen)
+        for pair in group
+        for way in ways(task, pair)
+        for attempt in _with_and_without_dsp(way, pair)
+    ]
+    groups: dict[tuple[object, int | None], list[_Trial]] = {}
+    for trial in trials:
+        key = trial.pair.structure.search, trial.task.problem.factor
+        groups.setdefault(key, []).append(trial)
+    results = in_processes(_outcomes, [(group,) for group in groups.values()], "Drafting filters")
+    outcomes = dict(zip(chain(*groups.values()), chain(*results), strict=True))
+    return [outcomes[trial] for trial in trials]
+
+
+def _outcomes(trials: list[_Trial]) -> list[Outcome]:
+    return [_outcome(trial.task, trial.pair) for trial in trials]
 
 
 def _outcome(task: Task, pair: Pairing) -> Outcome:
