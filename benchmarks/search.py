@@ -10,6 +10,7 @@ import os
 import random
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from itertools import count, islice
@@ -121,9 +122,11 @@ def digests(seed: int) -> Iterator[str]:
     for number in count(seed):
         request = random_request(random.Random(number), STRUCTURES[number % len(STRUCTURES)])
         try:
-            texts = hg.generate(**request)._texts()
+            core = hg.generate(**request)
         except hg.RequestError:
             continue
+        with tempfile.TemporaryDirectory() as folder:
+            texts = [path.read_text() for path in core.write(folder)]
         yield f"{hashlib.sha256(json.dumps(texts).encode()).hexdigest()} {request}"
 
 

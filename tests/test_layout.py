@@ -17,13 +17,13 @@ TOP = ("design", "hdl", "sim", "boards")
 #: A layer imports only from itself and those before it. Each takes in the folders below it.
 LAYERS = (
     "design",
+    "system",
     "design.filters",
     "design.digits",
     "design.graph",
     "design.blocks",
     "design.chains",
     "design.structures",
-    "system",
     "hdl.planning",
     "hdl.logic",
     "hdl.machines",

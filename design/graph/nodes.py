@@ -66,7 +66,8 @@ OF_BLOCKS = Kind.FLIP, Kind.STEERED, Kind.SELECT, Kind.TABLE, Kind.PRODUCT, Kind
 _ONE_ADDER = Kind.ROUND, Kind.STEERED
 
 
-@dataclass(frozen=True)
+# No tap or node is ever changed. But the search makes millions, and frozen ones are slow to make.
+@dataclass(unsafe_hash=True)
 class Tap:
     """The value `sign * 2**shift` times what `node` was `delay` samples ago."""
 
@@ -111,7 +112,7 @@ class Turn:
     slot: int
 
 
-@dataclass(frozen=True)
+@dataclass(unsafe_hash=True)
 class Node:
     """An operation whose result is a whole multiple of `2**lsb`."""
 
@@ -158,7 +159,8 @@ class Node:
 
     def map_taps(self, change: Callable[[Tap], Tap]) -> "Node":
         """Return the node with `change` applied to each of its taps."""
-        return replace(self, taps=tuple(map(change, self.taps)))
+        # This takes a third of the time of `replace`.
+        return Node(**vars(self) | {"taps": tuple(map(change, self.taps))})
 
 
 @dataclass(frozen=True)

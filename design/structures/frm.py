@@ -36,6 +36,7 @@ from hilbertgen.design.structures.base import (
 from hilbertgen.design.structures.forms import antisymmetric_products
 from hilbertgen.design.structures.masking import MaskingModel, Shape, masking_length
 from hilbertgen.design.units import counted
+from hilbertgen.system.parallel import in_processes
 
 _SHAPING = "Shaping H1"
 _MASKING = "Masking HM, base Hb, level {}"
@@ -167,7 +168,10 @@ def search(problem: Problem) -> list[Frm]:
     if problem.lanes > 1 and problem.minimize == "area":
         found = _with_fewest_adders(spec, shapes)
     if not found:
-        quantized = filter(None, (_quantized(spec, shape, goal, _ROUNDS) for shape in shapes))
+        calls = [(spec, shape, goal, _ROUNDS) for shape in shapes]
+        likeliest = in_processes(_quantized, calls[:_SHAPES_QUANTIZED])
+        reserves = itertools.starmap(_quantized, calls[_SHAPES_QUANTIZED:])
+        quantized = filter(None, itertools.chain(likeliest, reserves))
         for filters in itertools.islice(quantized, _SHAPES_QUANTIZED):
             found += filters[:_KEPT]
     if not found:
@@ -187,12 +191,9 @@ def _with_fewest_adders(spec: Spec, shapes: list[Shape]) -> list[Frm]:
     A masking filter with a coefficient more often needs fewer digits.
     """
     longer = [shape.resized(_LAST_MASKING, 1) for shape in shapes[:-1]]
-    found = []
-    for shape in shapes + longer:
-        is_quick = _rounds(shape) >= _ROUNDS
-        if is_quick:
-            found += _quantized(spec, shape, _GOALS["area"], _ROUNDS_IN_LANES)[:_KEPT_IN_LANES]
-    return found
+    quick = [shape for shape in shapes + longer if _rounds(shape) >= _ROUNDS]
+    calls = [(spec, shape, _GOALS["area"], _ROUNDS_IN_LANES) for shape in quick]
+    return [frm for found in in_processes(_quantized, calls) for frm in found[:_KEPT_IN_LANES]]
 
 
 def estimate(problem: Problem) -> float:

@@ -304,7 +304,8 @@ def _drafted(task: Task, chosen: list[Pairing]) -> list[Outcome]:
         for attempt in _with_and_without_dsp(way, pair)
     ]
     groups: dict[tuple[object, int | None], list[_Trial]] = {}
-    for trial in trials:
+    # This process takes the first, and can share their work out further. So those are the slowest.
+    for trial in sorted(trials, key=lambda trial: trial.pair.is_single):
         key = trial.pair.structure.search, trial.task.problem.factor
         groups.setdefault(key, []).append(trial)
     results = in_processes(_outcomes, [(group,) for group in groups.values()], "Drafting filters")

@@ -7,6 +7,7 @@ from itertools import product
 
 from hilbertgen.circuit.circuit import Circuit
 from hilbertgen.design.graph import Node
+from hilbertgen.design.structures.base import Filter
 from hilbertgen.search.hilbert.drafts import Draft, drafted, in_order, most_drafts
 from hilbertgen.search.hilbert.refine import Recipe, Trimmed, likely_gain, refine, usual_share
 from hilbertgen.search.hilbert.task import Task
@@ -159,23 +160,27 @@ def _with_networks(task: Task, drafts: list[Draft]) -> list[Draft]:
     if budget <= len(filters):
         return drafts
 
-    turns_shared_evenly = min(_NETWORKS_EACH * len(filters), (budget + len(filters)) // 2)
     seen = {task.drawn(pair, design).nodes for design in filters}
-    for turn in range(len(filters), turns):
+
+    def is_new(design: Filter, variant: int) -> bool:
+        nodes = task.drawn(pair, design, variant).nodes
+        was_seen = nodes in seen
+        seen.add(nodes)
+        return not was_seen
+
+    even_turns = min(_NETWORKS_EACH * len(filters), (budget + len(filters)) // 2)
+    each = ((filters[k % len(filters)], k // len(filters)) for k in range(len(filters), even_turns))
+    new = [(pair, design, variant) for design, variant in each if is_new(design, variant)]
+    for (_, _, variant), stage in zip(new, in_processes(task.built_stage, new), strict=True):
+        drafts = in_order([*drafts, Draft(task.around(stage), variant)])
+
+    for turn in range(even_turns, turns):
         if len(drafts) >= budget:
             break
-        if turn < turns_shared_evenly:
-            design = filters[turn % len(filters)]
-            variant = turn // len(filters)
-        else:
-            leaders = drafts[:_BEST_DRAFTS]
-            design = leaders[turn % len(leaders)].design
-            variant = turn
-        nodes = task.drawn(pair, design, variant).nodes
-        if nodes not in seen:
-            seen.add(nodes)
-            draft = Draft(task.built(pair, design, variant), variant)
-            drafts = in_order([*drafts, draft])
+        leaders = drafts[:_BEST_DRAFTS]
+        design = leaders[turn % len(leaders)].design
+        if is_new(design, variant=turn):
+            drafts = in_order([*drafts, Draft(task.built(pair, design, turn), turn)])
     return drafts
 
 
