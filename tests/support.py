@@ -104,8 +104,6 @@ _BRIEF_SEARCH = [
     (refine, "_MORE_ROUNDS", 0),
     (refine, "_BUILDS", 1),
     (chains, "_DESIGNED", 2),
-    # A worker process would not have these limits.
-    (os, "cpu_count", lambda: 1),
 ]
 
 
@@ -117,6 +115,8 @@ _way = "thorough"
 def cores_by(way):
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(globals(), "_way", way)
+        # The tests fill the cores already, and a worker process would not have their patches.
+        patch.setattr(os, "cpu_count", lambda: 1)
         for limit in _BRIEF_SEARCH if way != "thorough" else ():
             patch.setattr(*limit)
         yield

@@ -7,6 +7,7 @@ import sys
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 import hilbertgen as hg
@@ -70,7 +71,7 @@ SLOW = "-m hilbertgen compare --low 0.002 --ripple 0.0001"
     ],
 )
 def test_a_signal_leaves_no_process_and_no_file(command, child, number, tmp_path):
-    if child == "system.worker" and os.cpu_count() == 1:
+    if child == "system.worker" and psutil.cpu_count() == 1:
         pytest.skip("one core needs no workers")
     with start(*command.split(), folder=tmp_path) as process:
         wait_for(lambda: any(child in line for line in running_in(tmp_path)))

@@ -103,8 +103,8 @@ def test_carries_round_with_no_adder_of_their_own(options):
     plain = realize(request, "folded", made.filter.filter)
     cores = []
 
-    def entered(recipe):
-        cores.append(with_graph(plain, recipe(1)[1]))
+    def entered(recipes):
+        cores.extend(with_graph(plain, recipe.at(1).graph) for recipe in recipes)
         return cores[-1]
 
     refine([Draft(plain)], entered, lambda *_: False)

@@ -46,7 +46,7 @@ def test_array_chooses_by_name_or_number(tmp_path):
     with pytest.raises(hg.RequestError, match="no list 'c'"):
         read_taps(path, "c")
     core = hg.generate(coefficients=path, array="b", normalize=True, structure="folded")
-    assert "--coefficients two.h --array b --normalize\n" in core.verilog()
+    assert "--coefficients two.h --array b --normalize --structure folded\n" in core.verilog()
     assert hg.load(core.write(tmp_path)[2]).verilog() == core.verilog()
 
 
