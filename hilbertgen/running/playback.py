@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from hilbertgen.core import Core
 from hilbertgen.design.arrays import Floats, Ints
 from hilbertgen.design.errors import RequestError
-from hilbertgen.design.units import counted
+from hilbertgen.design.units import counted, hertz
 from hilbertgen.formats.recordings import Lines, Recording
 from hilbertgen.formats.recordings.levels import all_finite
 from hilbertgen.formats.results import Shape, lines_file, result_file
@@ -264,8 +264,8 @@ def _core_notes(core: Core, recording: Recording, frames: int) -> Iterator[str]:
     if rate and spec.fs and not spec.frame and not math.isclose(rate, spec.fs, rel_tol=1e-3):
         low, high = (edge * rate / 2 for edge in spec.band)
         yield (
-            f"The sample rate is {rate:.9g} Hz, and the design's {spec.fs:.9g} Hz. "
-            f"It was not resampled, so the band is {low:.6g} to {high:.6g} Hz."
+            f"The sample rate is {hertz(rate)}, and the design's {hertz(spec.fs)}. "
+            f"It was not resampled, so the band is {spec.describe_span(low, high, figures=6)}."
         )
     if spec.type == 4:
         yield "A Type IV core has no I, so I is written as 0."
