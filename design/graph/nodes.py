@@ -159,8 +159,10 @@ class Node:
 
     def map_taps(self, change: Callable[[Tap], Tap]) -> "Node":
         """Return the node with `change` applied to each of its taps."""
-        # This takes a third of the time of `replace`.
-        return Node(**vars(self) | {"taps": tuple(map(change, self.taps))})
+        # This is quicker than `replace`.
+        fields = vars(self).copy()
+        fields["taps"] = tuple(map(change, self.taps))
+        return Node(**fields)
 
 
 @dataclass(frozen=True)

@@ -189,7 +189,7 @@ def test_format_and_rate_say_what_a_raw_file_holds(simulate):
     assert "--format" in simulate("in.bin", content, status=2)
     report, codes = simulate("in.bin", content, "--format", "u8", "--rate", "1.5M")
     assert np.array_equal(codes, CODES[: len(codes)] // 16)
-    assert report["rate"] == 1.5e6 and "1500000 Hz, and the design's 48000" in report["said"]
+    assert report["rate"] == 1.5e6 and "1.5 MHz, and the design's 48 kHz" in report["said"]
 
 
 def test_the_rate_of_the_design_is_not_shown_as_the_file_s(designs, tmp_path):
