@@ -7,6 +7,7 @@ import pickle
 import sys
 import threading
 import time
+import traceback
 
 import psutil
 
@@ -48,6 +49,8 @@ def main() -> None:
             try:
                 answer = pickle.dumps((call(), None))
             except Exception as error:
+                # A pickled error has no traceback.
+                error.add_note(f"In a worker:\n{traceback.format_exc()}")
                 answer = pickle.dumps((None, error))
 
 

@@ -39,7 +39,7 @@ def test_one_worker_serves_a_whole_search_and_its_errors_come_back(two_cores):
         assert in_processes(eval, [(OWN_ID,), (OWN_ID,)]) == [os.getpid()] * 2
         worker = wait_for_the_worker()
         assert in_processes(eval, [(pause,), ("print(1)",), (OWN_ID,)]) == [None, None, worker]
-        with pytest.raises(ZeroDivisionError):
+        with pytest.raises(ZeroDivisionError, match="In a worker:\nTraceback"):
             in_processes(eval, [(pause,), ("1 / 0",), ("undefined",)])
         pending = in_background(eval, OWN_ID)
         time.sleep(0.3)

@@ -2,15 +2,22 @@
 
 import random
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import hilbertgen as hg
+from hilbertgen.design.blocks import plain
 from hilbertgen.design.families import ICE40
-from hilbertgen.design.graph.cordic import Polar, Shifter
+from hilbertgen.design.graph.cordic import Cordic, Polar, Shifter
+from hilbertgen.design.problem import Goal
+from hilbertgen.hdl.machines.base import BlockJob
+from hilbertgen.hdl.machines.iterative import search as iterative
 from hilbertgen.hdl.planning.costs import cost
 from hilbertgen.search.blocks import alone
+from hilbertgen.sim import harness, netlist, protocol
+from hilbertgen.stages.blocks import ShifterStage
 from support import (
     TINY,
     assert_c_model_agrees,
@@ -104,6 +111,25 @@ def test_steps_coast_where_that_spares_choices(clocks, engines, tmp_path):
     shifter = core.stages[1]
     assert shifter.arithmetic.sizes.coasting and len(shifter.plan.engines) == engines
     assert_is_sound(core, tmp_path)
+
+
+@pytest.mark.parametrize("clocks", [4, 6, 9])
+def test_engines_take_a_gain_off_whose_first_digit_is_not_shifted(clocks):
+    core = replanned(core_of(TINY, width=8), shift=0.123, clocks_per_sample=clocks)
+    first, shifter = core.stages
+    block = shifter.block
+    sizes = Cordic.sized(block.width, iterations=2, angle_bits=8, guard=3, places=2)
+    assert sizes.shrink == ((1, 0), (-1, 2))
+    arithmetic = plain.drawn(block, sizes)
+    job = BlockJob(block, arithmetic, shifter.plan.takes, shifter.plan.gives, clocks, Goal())
+    [plan] = iterative.plans(job)
+    stages = first, ShifterStage(plan, "iterative", block, arithmetic)
+    forced = hg.Core(replace(core.design, stages=stages, estimate=None, shell=None))
+    script = harness.bench_script(forced.golden, forced.response.band)
+    rtl = netlist.read_back(forced.verilog(), forced.name, forced.ports)
+    seen = netlist.simulate(rtl, forced.ports, script.drive)
+    protocol.compare(script.events, seen, forced.ports, "the netlist")
+    assert (not plan.engines[-1].iterations) == (clocks < 9)
 
 
 @pytest.mark.parametrize("seed", seeds(3, 40))

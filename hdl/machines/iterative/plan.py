@@ -88,6 +88,9 @@ class Engine:
         for number, (sign, shift) in enumerate(self.shrink):
             # After any iterations, the parts are in the accumulators, which must start anew.
             reloads = number == 0 and bool(self.iterations)
+            if not reloads and not shift:
+                # This term is the operand, just as the idle row took it.
+                continue
             first, *rest = self._loading(shift) if reloads else self._moving(shift - last_shift)
             first = replace(first, keeps=not reloads, adds=number > 0, negates=sign != last_sign)
             rows += [first, *rest]
