@@ -210,8 +210,8 @@ def _after_later_rounds(entries: list["_Entry"], work: _Work, area: float) -> li
         entries = _ranked(rewired + entries[networks:])
         gain = before - min(entry.area for entry in entries)
         has_settled = gain * work.effort < _SETTLED * area
-        # The rounds of one lane are so short that one may gain nothing by chance.
-        if has_settled and (work.effort > 1 or done >= len(work.later_rounds)):
+        # A round may gain nothing by chance, so the first ones are always run.
+        if has_settled and done >= len(work.later_rounds):
             break
     return entries
 
