@@ -182,17 +182,7 @@ class Core(Solution):
         return written.paths
 
     def _texts(self, page: Callable[[], str]) -> dict[str, str]:
-        """Return the text of each file that `write` makes, by its name. `page` gives the HTML.
-
-        Yosys reads the Verilog back meanwhile, so that none is written that it cannot read.
-        """
-        with tools_in_background() as background:
-            reading = background.start(partial(netlist.check_text, self.verilog(), self.name))
-            texts = self._unchecked_texts(page)
-            reading.result()
-        return texts
-
-    def _unchecked_texts(self, page: Callable[[], str]) -> dict[str, str]:
+        """Return the text of each file that `write` makes, by its name. `page` gives the HTML."""
         script = harness.bench_script(self.golden, self.response.band)
         in_vhdl = self.request.language == "vhdl"
         texts = [
@@ -280,7 +270,7 @@ def write_design(core: Core, folder: Path, verify: bool = False) -> Written:
     """
     paths = check_destination(folder, core.request)
     page = in_background(datasheet, Solution(core.settled))
-    make_texts = cache(partial(core._texts, page))
+    make_texts = cache(partial(_readable_texts, core, page))
     verdict = core._verdict(meanwhile=make_texts) if verify else None
     texts = make_texts()
     design = folder / f"{core.name}.json"
@@ -300,6 +290,15 @@ def write_design(core: Core, folder: Path, verify: bool = False) -> Written:
     listed = ", ".join(str(path) for path in strays)
     note = f"Not of this design, though under its name: {listed}. Move each away, or make it again."
     return Written(paths, [note], verdict)
+
+
+def _readable_texts(core: Core, page: Callable[[], str]) -> dict[str, str]:
+    """Return the texts of a core's files, once Yosys has read its Verilog back."""
+    with tools_in_background() as background:
+        reading = background.start(partial(netlist.check_text, core.verilog(), core.name))
+        texts = core._texts(page)
+        reading.result()
+    return texts
 
 
 def _as_written(paths: list[Path], design: Path) -> list[Path]:

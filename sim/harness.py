@@ -21,7 +21,7 @@ from hilbertgen.sim import engines, netlist, protocol, stimuli
 from hilbertgen.sim.bias import MAX_BIAS
 from hilbertgen.sim.golden import Golden, in_a_row
 from hilbertgen.sim.stimuli import Length
-from hilbertgen.system.garbage import collector_paused
+from hilbertgen.system.interpreter import collector_paused
 from hilbertgen.system.progress import tracked
 from hilbertgen.system.tools import Background, tools_in_background
 

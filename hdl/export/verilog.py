@@ -33,7 +33,7 @@ from hilbertgen.hdl.export.text import (
     paragraphs,
     wrapped,
 )
-from hilbertgen.system.garbage import collector_paused
+from hilbertgen.system.interpreter import collector_paused
 
 if TYPE_CHECKING:
     from amaranth.lib import wiring

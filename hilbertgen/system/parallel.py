@@ -22,6 +22,7 @@ from threading import Semaphore, Thread
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from hilbertgen.design.errors import ToolError
+from hilbertgen.system.interpreter import threads_served_soon
 from hilbertgen.system.progress import tracked
 from hilbertgen.system.stops import uninterrupted
 from hilbertgen.system.tools import failure
@@ -30,8 +31,6 @@ T = TypeVar("T")
 
 #: A search seldom has work for more.
 _MOST_WORKERS = 5
-#: The seconds that a thread which feeds a worker may have to wait for the interpreter.
-_SWITCH_SECONDS = 0.0005
 #: The objects that are made between two collections of garbage.
 _OBJECTS = 100_000
 
@@ -162,8 +161,7 @@ def at_full_speed(workers: int = _MOST_WORKERS) -> Iterator[Pool]:
     with ExitStack() as stack:
         stack.callback(gc.set_threshold, *gc.get_threshold())
         gc.set_threshold(_OBJECTS)
-        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
-        sys.setswitchinterval(_SWITCH_SECONDS)
+        stack.enter_context(threads_served_soon())
         stack.enter_context(threadpool_limits(1))
         stack.callback(_pool.reset, _pool.set(pool))
         stack.callback(pool.close)

@@ -8,12 +8,13 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar
 
 from hilbertgen.design.errors import RequestError, TimeLimitError, ToolError
+from hilbertgen.system.interpreter import threads_served_soon
 from hilbertgen.system.stops import uninterrupted
 
 T = TypeVar("T")
@@ -33,8 +34,6 @@ _ERROR = re.compile(r"error|^\S+:\d+:\d+: \S", re.IGNORECASE)
 _REMARK = re.compile(r"\b(warning|note):", re.IGNORECASE)
 #: A compiler may take much memory, so no more tools than these run in the background at once.
 _MOST_IN_BACKGROUND = 4
-#: The seconds that a thread which tends a tool may have to wait for the interpreter.
-_SWITCH_SECONDS = 0.0002
 
 
 @contextmanager
@@ -137,14 +136,8 @@ _background: ContextVar[Background | None] = ContextVar("background", default=No
 @contextmanager
 def tools_in_background() -> Iterator[Background]:
     """Yield a `Background`. None of its tools outlives the block."""
-    background = Background()
-    switch_seconds = sys.getswitchinterval()
-    try:
-        sys.setswitchinterval(_SWITCH_SECONDS)
+    with threads_served_soon(), closing(Background()) as background:
         yield background
-    finally:
-        background.close()
-        sys.setswitchinterval(switch_seconds)
 
 
 def run_tool(
