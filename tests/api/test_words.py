@@ -68,6 +68,11 @@ def test_a_python_call_gives_a_command_that_means_the_same(request_of):
     assert request_of(command(request).removeprefix("hilbertgen generate")) == request
 
 
+def test_a_stopband_that_ends_at_dc_is_put_in_words():
+    figures, *_ = summary(chain_of("exciter"))
+    assert figures["Stops"] == "negative frequencies and all over 4 kHz, and so every image"
+
+
 def test_a_changed_request_is_spelt_anew(request_of):
     request = replace(make_request(**options_of(TUNABLE)), width=9)
     flags = command(request).removeprefix("hilbertgen generate")

@@ -79,8 +79,11 @@ class SelectivityView(View[Selectivity]):
             return f"all over {over}" if request.is_lowpass else f"all past {over} from the centre"
         if request.receives:
             return f"for each sideband, all under {under} and over {over} from the centre"
-        origin = " from the centre" if request.shifts_first else ""
-        return f"all under {under} and over {over}{origin}"
+        if request.shifts_first:
+            return f"all under {under} and over {over} from the centre"
+        if not below:
+            return f"negative frequencies and all over {over}"
+        return f"all under {under} and over {over}"
 
     def rows(self) -> dict[str, str]:
         request = self.core.request
