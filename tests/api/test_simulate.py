@@ -64,7 +64,7 @@ def test_full_scale_maps_to_full_scale(subtype, simulate, tmp_path):
     soundfile.write(tmp_path / "in.WAV", stereo / 32_768, 44_100, subtype, format="WAV")
     report = simulate("in.WAV")
     assert np.array_equal(np.load(tmp_path / "out.npy"), np.c_[*map(analytic, stereo.T)])
-    assert "44100 Hz" in report["notes"][0] and report["scale"] == 32_768
+    assert "44.1 kHz" in report["notes"][0] and report["scale"] == 32_768
 
 
 @pytest.mark.parametrize(
