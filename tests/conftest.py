@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -84,9 +85,12 @@ def pytest_runtest_setup(item):
 @pytest.fixture(autouse=True, scope="session")
 def yosys_starts_warm():
     import warm_yosys
+    from hilbertgen.sim import netlist
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("hilbertgen.system.tools.started", warm_yosys.started)
+        # Many tests write the same core.
+        patch.setattr(netlist, "check_text", cache(netlist.check_text))
         yield
 
 

@@ -31,15 +31,19 @@ BLOCKS = [
 
 
 _SEARCHED = "recipes", "choosing", "lanes", "families", "chains", "frames", "machines"
-#: The quick run loads the designs that its commands ask for, and has the recipes short of routing.
-#: It leaves these pages out. The long run searches for every design of every page.
+#: The quick run loads the designs that its commands ask for, and neither routes nor verifies the
+#: recipes. It leaves these pages out. The long run does all that each page says.
 LONG = {
     *(f"docs/{name}.md" for name in _SEARCHED),
     *(page for page in PAGES if page.startswith("docs/structures/")),
 }
-UNROUTED = [each for each in COMMANDS["docs/recipes.md"] if "--program" not in each]
+BRIEF_RECIPES = [
+    each.replace("generate ", "generate --no-verify ")
+    for each in COMMANDS["docs/recipes.md"]
+    if "--program" not in each
+]
 RUNS = [
-    pytest.param(UNROUTED, id="recipes, unrouted"),
+    pytest.param(BRIEF_RECIPES, id="recipes, briefly"),
     *(pytest.param(found, id=page) for page, found in COMMANDS.items() if page not in LONG),
     *(
         pytest.param(found, id=f"{page}, searched", marks=pytest.mark.long)

@@ -14,7 +14,7 @@ from hilbertgen.reading.scheme import needs_chain
 from hilbertgen.report import describe
 from judge import assert_does_its_job
 from soak import advised
-from support import ROOT, chain_of, noise, options_of
+from support import ROOT, chain_of, noise, options_of, seeds
 
 HALF = "--fs 48k --rejection 40 --width 10 --decimate 2"
 
@@ -150,7 +150,7 @@ def test_one_sharp_edge_or_a_prime_ratio_is_no_reason_to_refuse(flags, builds):
         assert_does_its_job(hg.compiler.choose(request), tones=2)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds(2, 8))
 def test_advice_on_any_band_and_ratio_passes_at_the_first_try(seed):
     chance, refused = random.Random(seed), 0
     for _ in range(25):
