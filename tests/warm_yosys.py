@@ -43,7 +43,7 @@ def _parent():
 
 def run(command, cwd, given=""):
     """Return the status of a command that starts Yosys, and all that it printed."""
-    return _parent().submit(_run_forked, command, os.path.abspath(cwd), given).result()
+    return _parent().submit(_run_forked, command, pathlib.Path(cwd).resolve(), given).result()
 
 
 def _run_forked(command, cwd, given):
