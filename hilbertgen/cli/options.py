@@ -12,6 +12,7 @@ from hilbertgen.compiler import make_request
 from hilbertgen.design.devices import DEVICES
 from hilbertgen.design.request.options import DETECTABLE, DFT, Options
 from hilbertgen.stages.pairs import names
+from hilbertgen.system.progress import shown
 
 
 def option(metavar: str, help: str, *flags: str) -> Any:
@@ -213,7 +214,9 @@ def takes_request(command: Callable[..., None]) -> Callable[..., None]:
     def wrapper(context: Context, **flags: Any) -> None:
         # A context has its values in the order of the command line, which the RTL's header keeps.
         typed = [name for name in context.params if name in shared and _was_typed(context, name)]
-        request = make_request(**{name: flags[name] for name in typed})
+        # A refusal may try many other requests, to find its advice.
+        with shown("Checking the request"):
+            request = make_request(**{name: flags[name] for name in typed})
         command(request, **{parameter.name: flags[parameter.name] for parameter in own})
 
     wrapper.__signature__ = inspect.Signature([context, *shared.values(), *own])  # type: ignore[attr-defined]

@@ -22,6 +22,8 @@ _DECADES = 12
 #: The least share of the band, and of a rising ratio, that advice leaves.
 _LEAST_BAND = 1 / 4
 _LEAST_RATIO = 1 / 16
+#: Each lesser rising ratio that is tried is at most this share of the one before.
+_RATIO_STEP = 0.9
 #: A ratio that divides this falls in short steps, and so has a small chain.
 _SMOOTH = (2 * 3 * 5) ** 20
 #: Advice on a lesser ratio looks at every one up to this, and past it only at smooth ones.
@@ -135,8 +137,9 @@ def less_interpolation(request: Request, transitions: Transitions) -> Iterator[C
     if clocks >= least:
         most = min(most, clocks)
     for ratio in range(most, least - 1, -1):
-        if _SMOOTH % ratio == 0:
+        if ratio <= most and _SMOOTH % ratio == 0:
             yield _ratio(request, "interpolate", ratio)
+            most = math.floor(_RATIO_STEP * ratio)
 
 
 def _ratio(request: Request, name: str, ratio: int) -> Changes:

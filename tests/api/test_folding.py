@@ -10,7 +10,9 @@ from scipy.signal import remez
 import hilbertgen as hg
 from hilbertgen.compiler import make_request
 from hilbertgen.reading import read
+from hilbertgen.reading.changes import less_interpolation
 from hilbertgen.reading.scheme import needs_chain
+from hilbertgen.reading.transitions import transitions_of
 from hilbertgen.report import describe
 from judge import assert_does_its_job
 from soak import advised
@@ -148,6 +150,13 @@ def test_one_sharp_edge_or_a_prime_ratio_is_no_reason_to_refuse(flags, builds):
     assert needs_chain(request)
     if builds:
         assert_does_its_job(hg.compiler.choose(request), tones=2)
+
+
+def test_advice_tries_few_of_the_many_ratios_under_a_large_one():
+    rising = {"interpolate": 4096, "clocks_per_sample": 4096}
+    request = request_for({"low": 0.2, "high": 0.6, "rejection": 30} | rising)
+    ratios = [each["interpolate"] for each in less_interpolation(request, transitions_of(request))]
+    assert ratios[:3] == [4050, 3645, 3240] and 256 <= ratios[-1] < 300 and len(ratios) < 30
 
 
 @pytest.mark.parametrize("seed", seeds(2, 8))
