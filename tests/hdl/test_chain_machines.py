@@ -85,7 +85,7 @@ def test_every_plan_gives_the_bits_of_its_model(flags, changes, ways, monkeypatc
     for core in every_way(chain_of(flags), monkeypatch, **changes):
         core.verify("icarus", full=False)
         assert_readable(core)
-        methods += (stage.method for stage in core.stages)
+        methods += (f"{stage.name} on {stage.method}" for stage in core.stages)
     assert all(way in " ".join(methods) for way in ways)
 
 
