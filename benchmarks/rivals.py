@@ -79,7 +79,7 @@ def described(size: Measurement) -> str:
 
 def row_of(rate: str, lanes: int) -> Row:
     spec = SPECS[SPEC]
-    core = generated(f"{flags_of(SPEC)} --samples-per-clock {lanes} --ram never")
+    core = generated(f"{flags_of(SPEC)} --samples-per-clock {lanes}")
     trees = [peer_verilog(spec, lanes, slack) for slack in SLACKS]
     forms = FORMS if lanes == 1 else ["folded"]
     plain = [baseline_verilog(spec, form, lanes=lanes) for form in forms]
