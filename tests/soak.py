@@ -89,7 +89,10 @@ def attempt(flags, folder, was_advised=False):
     name = flags.get("name", "hilbert")
     core, chance = hg.load(folder / f"{name}.json"), random.Random(str(flags))
     assert core.delay <= (core.request.max_delay or core.delay)
-    assert (core.fmax_mhz or 0) >= core.request.goal_mhz
+    if (core.fmax_mhz or 0) < core.request.goal_mhz:
+        # Only a family of parts refuses no clock, and it must then say what the core reaches.
+        assert core.request.target.reference
+        assert f"about {core.fmax_mhz:.0f} MHz, short of --clock" in result.out or not core.fits
     slowness = core.request.ratio
     if core.request.block_dc:
         slowness = max(slowness, settling_of(core) * core.request.interpolate // 100)
