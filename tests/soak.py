@@ -125,8 +125,14 @@ def attempt(flags, folder, was_advised=False):
 
 
 def check(core, folder, chance):
-    from hilbertgen.sim import harness, netlist, protocol
-    from support import assert_c_model_agrees, assert_readable, assert_vhdl_synthesizes, run
+    from hilbertgen.sim import harness
+    from support import (
+        assert_c_model_agrees,
+        assert_passes_with_no_simulator,
+        assert_readable,
+        assert_vhdl_synthesizes,
+        run,
+    )
 
     name, verilog = core.name, (folder / f"{core.name}.v").read_text()
     # One request in ten gets every stimulus on every engine, which takes as long as the other nine.
@@ -135,10 +141,7 @@ def check(core, folder, chance):
     # This is all that runs the Verilog for a user with no simulator.
     script = harness.bench_script(core.golden, core.response.band)
     if script.clocks * core.cost.adders < 2e6:
-        seen = netlist.simulate(
-            netlist.read_back(verilog, name, core.ports), core.ports, script.drive
-        )
-        protocol.compare(script.events, seen, core.ports, "the netlist")
+        assert_passes_with_no_simulator(core, verilog, script)
     limit = core.filter.problem.clock_budget if core.response.kind == "quadrature" else 1
     limit = 1000 if core.timing.frame else limit
     assert core.timing.clocks_per_sample <= (core.request.clocks_per_sample or limit)

@@ -32,7 +32,7 @@ from hilbertgen.hdl.shell import NO_SHELL
 from hilbertgen.reading import read
 from hilbertgen.search.chains import source as chains
 from hilbertgen.search.hilbert import drafts, refine
-from hilbertgen.sim import harness, stimuli
+from hilbertgen.sim import harness, netlist, protocol, stimuli
 from hilbertgen.sim.benches import vhdl as vhdl_benches
 from hilbertgen.stages.pairs import pair_of
 
@@ -291,6 +291,13 @@ def assert_c_model_agrees(core, folder):
     outputs = [core.outputs(each.samples + ports.input_zero, each.tune) for each in burst.records()]
     expected = np.concatenate([np.c_[*each.values()] for each in outputs])
     assert np.array_equal(np.frombuffer(seen, np.int64), np.tile(expected.ravel(), 2))
+
+
+def assert_passes_with_no_simulator(core, verilog, script):
+    """Hold a core's Verilog to a script, as the netlist that Yosys reads from it."""
+    cells = netlist.read_back(verilog, core.name, core.ports)
+    seen = netlist.simulate(cells, core.ports, script.drive)
+    protocol.compare(script.events, seen, core.ports, "the netlist")
 
 
 def with_a_wrong_adder(verilog):

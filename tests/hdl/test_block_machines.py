@@ -16,11 +16,12 @@ from hilbertgen.hdl.machines.base import BlockJob
 from hilbertgen.hdl.machines.iterative import search as iterative
 from hilbertgen.hdl.planning.costs import cost
 from hilbertgen.search.blocks import alone
-from hilbertgen.sim import harness, netlist, protocol
+from hilbertgen.sim import harness
 from hilbertgen.stages.blocks import ShifterStage
 from support import (
     TINY,
     assert_c_model_agrees,
+    assert_passes_with_no_simulator,
     assert_readable,
     core_of,
     icarus,
@@ -126,9 +127,7 @@ def test_engines_take_a_gain_off_whose_first_digit_is_not_shifted(clocks):
     stages = first, ShifterStage(plan, "iterative", block, arithmetic)
     forced = hg.Core(replace(core.design, stages=stages, estimate=None, shell=None))
     script = harness.bench_script(forced.golden, forced.response.band)
-    rtl = netlist.read_back(forced.verilog(), forced.name, forced.ports)
-    seen = netlist.simulate(rtl, forced.ports, script.drive)
-    protocol.compare(script.events, seen, forced.ports, "the netlist")
+    assert_passes_with_no_simulator(forced, forced.verilog(), script)
     assert (not plan.engines[-1].iterations) == (clocks < 9)
 
 
